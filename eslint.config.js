@@ -1,0 +1,49 @@
+import js from '@eslint/js'
+import stylistic from '@stylistic/eslint-plugin'
+import globals from 'globals'
+import tseslint from 'typescript-eslint'
+
+const PURE = ['keys', 'layout', 'balance', 'protocol']
+const CORE = ['runtime', 'agreement', 'peer', 'client', 'transaction']
+const SHARED = ['api', 'errors', 'limits']
+
+/** Confines `folders` to themselves, `allowed`, and valibot, and keeps real time and chance out of them. */
+function confine (folders, allowed, message) {
+  const inside = `\\./|\\.\\./(\\.\\./)?(${allowed.join('|')})/|\\.\\./(\\.\\./)?(${SHARED.join('|')})\\.js$|valibot$`
+  const rules = pattern => ({
+    'no-restricted-imports': ['error', { patterns: [{ regex: `^(?!${pattern})`, message }] }],
+    'no-restricted-globals': ['error', 'setTimeout', 'setInterval', 'setImmediate', 'performance', 'process', 'crypto', 'Buffer', 'fetch'],
+    'no-restricted-properties': ['error', { object: 'Date', property: 'now' }, { object: 'Math', property: 'random' }]
+  })
+  return [
+    { files: folders.map(folder => `src/${folder}/*.ts`), rules: rules(inside) },
+    { files: folders.map(folder => `src/${folder}/*/*.ts`), rules: rules(`${inside}|\\.\\./[^.]`) }
+  ]
+}
+
+export default tseslint.config(
+  { ignores: ['dist'] },
+  js.configs.recommended,
+  stylistic.configs.customize({ braceStyle: '1tbs', commaDangle: 'never', quoteProps: 'as-needed', jsx: false }),
+  {
+    languageOptions: { globals: globals.node },
+    rules: {
+      '@stylistic/space-before-function-paren': ['error', 'always'],
+      '@stylistic/generator-star-spacing': ['error', 'both'],
+      '@stylistic/yield-star-spacing': ['error', 'both'],
+      '@stylistic/arrow-parens': ['error', 'as-needed'],
+      '@stylistic/max-statements-per-line': 'off',
+      eqeqeq: 'error'
+    }
+  },
+  { files: ['test/**'], languageOptions: { globals: globals.mocha } },
+  { files: ['src/dashboard/page/**'], languageOptions: { globals: globals.browser } },
+  {
+    files: ['src/**/*.ts'],
+    extends: [tseslint.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: { '@typescript-eslint/explicit-module-boundary-types': 'error' }
+  },
+  confine(PURE, PURE, 'Pure code imports only pure code.'),
+  confine(CORE, [...PURE, ...CORE], 'Core code gets its clock, randomness, network and store as arguments.')
+)

@@ -1,0 +1,140 @@
+// The types that users see. docs/api.md describes each method.
+
+export interface CallOptions {
+  signal?: AbortSignal
+  /** Milliseconds that each request may take. */
+  timeout?: number
+}
+
+/** All bounds given apply together. A tuple `prefix` matches whole leading elements. */
+export interface Bounds<K = string> { gt?: K, gte?: K, lt?: K, lte?: K, prefix?: K }
+export interface ScanOptions<K = string> extends Bounds<K> { reverse?: boolean, limit?: number }
+export interface Entry<K = string, V = string> { key: K, value: V }
+export type Write<K = string, V = string> = { type: 'put', key: K, value: V } | { type: 'delete', key: K }
+export type Change<K = string, V = string> = { type: 'put', key: K, value: V } | { type: 'delete', key: K, value: undefined }
+
+export interface Results<T> extends AsyncIterable<T> { toArray: () => Promise<T[]> }
+
+/** Ends when the loop over it is left, on `close()`, or when its signal is aborted. */
+export interface Watch<K = string, V = string> extends AsyncIterable<Change<K, V>> { close: () => void }
+
+export type TupleElement = string | number | bigint | boolean | Date | Uint8Array
+export type Tuple = TupleElement[]
+
+export interface KeyTypes { utf8: string, bytes: Uint8Array, tuple: Tuple }
+export interface ValueTypes<Json = unknown> { utf8: string, bytes: Uint8Array, json: Json }
+export type KeyEncoding = keyof KeyTypes
+export type ValueEncoding = keyof ValueTypes
+export interface SpaceOptions<K extends KeyEncoding = KeyEncoding, V extends ValueEncoding = ValueEncoding> { keys?: K, values?: V }
+
+export interface LoadOptions extends CallOptions {
+  /** Called with the number of entries written so far. */
+  onProgress?: (written: number) => void
+}
+
+export interface Reader<K, V> {
+  get: (key: K, options?: CallOptions) => Promise<V | undefined>
+  getMany: (keys: readonly K[], options?: CallOptions) => Promise<Array<V | undefined>>
+  scan: (bounds?: ScanOptions<K> & CallOptions, options?: CallOptions) => Results<Entry<K, V>>
+}
+
+/** Writes are gathered at the caller and sent at commit, so `put` and `delete` need no `await`. */
+export interface Transaction<K = string, V = string> extends Reader<K, V> {
+  put: (key: K, value: V) => void
+  delete: (key: K) => void
+  space: <KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'utf8', Json = unknown>(
+    name: string, options?: SpaceOptions<KE, VE>
+  ) => Transaction<KeyTypes[KE], ValueTypes<Json>[VE]>
+}
+
+export interface Space<K = string, V = string> extends Reader<K, V> {
+  put: (key: K, value: V, options?: CallOptions) => Promise<void>
+  delete: (key: K, options?: CallOptions) => Promise<void>
+  count: (bounds?: Bounds<K> & CallOptions, options?: CallOptions) => Promise<number>
+  clear: (bounds?: Bounds<K> & CallOptions, options?: CallOptions) => Promise<void>
+  load: (entries: Iterable<Entry<K, V>> | AsyncIterable<Entry<K, V>>, options?: LoadOptions) => Promise<number>
+  batch: (writes: ReadonlyArray<Write<K, V>>, options?: CallOptions) => Promise<void>
+  transaction: <T>(run: (tx: Transaction<K, V>) => T | Promise<T>, options?: CallOptions) => Promise<T>
+  watch: (bounds?: Bounds<K> & CallOptions, options?: CallOptions) => Promise<Watch<K, V>>
+}
+
+export interface Settings {
+  epsilon: number
+  slack: number
+  replicas: number
+  graceMs: number
+  balance: 'keys' | 'bytes' | 'work'
+  policy: 'thrifty' | 'levels' | 'shift-only'
+}
+
+export interface PeerStatus {
+  id: string
+  name: string
+  state: 'joining' | 'up' | 'leaving' | 'down'
+  /** The users' data that it owns. */
+  keys: number
+  bytes: number
+  /** Keys requested each second, lately. */
+  work: number
+  /** Bytes that it holds, copies included, and the most that it may. */
+  stored: number
+  capacity: number
+  addresses: string[]
+}
+
+export interface RangeStatus {
+  low: string | null
+  high: string | null
+  owner: string
+  copies: string[]
+  version: number
+  keys: number
+}
+
+export interface Status {
+  epoch: number
+  settled: boolean
+  /** Why the mesh is not settled, and whatever else is wrong, in words. */
+  reasons: string[]
+  /** Spans on their way to another owner. */
+  moving: Array<{ low: string | null, high: string | null, from: string, to: string, keys: number }>
+  imbalance: number | null
+  settings: Settings
+  moved: { keys: number, bytes: number, shifts: number, reorders: number }
+  copied: { keys: number, bytes: number }
+  /** In key order. */
+  peers: PeerStatus[]
+  ranges: RangeStatus[]
+}
+
+/** What a peer and a client both offer. */
+export interface Mesh extends Space {
+  space: <KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'utf8', Json = unknown>(
+    name: string, options?: SpaceOptions<KE, VE>
+  ) => Space<KeyTypes[KE], ValueTypes<Json>[VE]>
+  status: (options?: CallOptions) => Promise<Status>
+  settled: (options?: CallOptions) => Promise<Status>
+  configure: (settings: Partial<Settings>, options?: CallOptions) => Promise<void>
+  readonly stats: { requests: number, redirects: number }
+  close: () => Promise<void>
+}
+
+export interface Peer extends Mesh {
+  readonly id: string
+  readonly name: string
+  readonly invite: string
+  /** Resolves when the peer has closed or left; rejects with the cause if it had to stop by itself. */
+  readonly closed: Promise<void>
+  leave: (options?: CallOptions) => Promise<void>
+}
+
+export interface PeerOptions extends Partial<Settings>, CallOptions {
+  dir?: string
+  join?: string
+  name?: string
+  listen?: string | string[]
+  lan?: boolean
+  capacity?: number
+  /** Gets one line for each event that an operator would want to know of. */
+  log?: (line: string) => void
+}

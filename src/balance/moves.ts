@@ -1,0 +1,33 @@
+export type Unit = 'keys' | 'bytes' | 'work'
+
+/** One peer as the planner sees it. Peers come in key order; for copies, the ends wrap round. */
+export interface PeerLoad {
+  /** What it owns. */
+  keys: number
+  bytes: number
+  /** Keys requested each second, and the part of that which falls on its one busiest key. */
+  work: number
+  hottest: number
+  /** Bytes that it holds, copies included, and the most that it may. */
+  stored: number
+  capacity: number
+}
+
+/** Hands `amount` of the edge of the range at position `from` to the neighbour at `to`. `all` empties it. */
+export interface Shift { type: 'shift', from: number, to: number, amount: number, all: boolean }
+
+/** Takes the empty peer at `from` out of the order and puts it back so that its position is `to`. */
+export interface Reorder { type: 'reorder', from: number, to: number }
+
+export type Move = Shift | Reorder
+
+/**
+ * Moves to make in order; positions are those that hold when the move's turn comes, and a SHIFT never
+ * asks for more than its sender then has. No moves means that there is nothing worth doing.
+ */
+export interface Plan {
+  unit: Unit
+  moves: Move[]
+  /** Why these moves are needed or, without moves, why the loads stay uneven or room is short. In words, without names. */
+  reason?: string
+}

@@ -1,0 +1,34 @@
+export const ERROR_CODES = [
+  'INVALID_ARGUMENT', 'TOO_LARGE', 'UNAUTHORIZED', 'WRONG_MESH', 'UNAVAILABLE', 'OUTCOME_UNKNOWN', 'CONFLICT',
+  'FULL', 'LOCKED', 'CORRUPT', 'INCOMPATIBLE', 'WATCH_LOST', 'CLOSED'
+] as const
+
+export type ErrorCode = typeof ERROR_CODES[number]
+
+/** Every error that rangemesh raises. `code` is stable; the message says what to do next. */
+export class RangemeshError extends Error {
+  override readonly name = 'RangemeshError'
+  readonly code: ErrorCode
+
+  constructor (code: ErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options)
+    this.code = code
+  }
+}
+
+export function invalid (message: string): RangemeshError {
+  return new RangemeshError('INVALID_ARGUMENT', message)
+}
+
+export function hasCode (error: unknown, code: ErrorCode): error is RangemeshError {
+  return error instanceof RangemeshError && error.code === code
+}
+
+export function messageOf (error: unknown): string {
+  return error instanceof Error ? error.message : String(error)
+}
+
+/** Holds an invariant in production: carrying on without it could damage data. */
+export function assert (condition: boolean, invariant: string): asserts condition {
+  if (!condition) throw new Error(`rangemesh has a bug; this should hold but does not: ${invariant}`)
+}
