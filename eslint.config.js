@@ -33,6 +33,7 @@ export default tseslint.config(
       '@stylistic/yield-star-spacing': ['error', 'both'],
       '@stylistic/arrow-parens': ['error', 'as-needed'],
       '@stylistic/max-statements-per-line': 'off',
+      '@stylistic/list-style': 'off',
       eqeqeq: 'error'
     }
   },
