@@ -1,0 +1,90 @@
+// Rows with numbers as numbers, for the layers that compare values.
+import { openRows, type ReadOptions } from './reader.js'
+import { badLine, type Cell, findColumn, Numeral } from './row.js'
+import { rereadable } from './source.js'
+
+const MAX_COLUMNS = 10_000
+
+/** A JSON number too long for a double is a bigint if it is whole, and else its text. An empty CSV cell is `null`. */
+export type Value = string | number | bigint | boolean | null | Value[] | { [name: string]: Value }
+
+export interface TypedRow { line: number, values: Record<string, Value> }
+
+export interface TypedFile {
+  /** Every column that any row has. */
+  columns: string[]
+  /** The column that the user means by `asked`, in whatever case. Fails with a list of the real ones. */
+  column: (asked: string) => string
+  count: number
+  rows: AsyncIterable<TypedRow>
+}
+
+function significantDigits (text: string): string {
+  return text.replace(/e.*|\D/gi, '').replace(/^0+|0+$/g, '')
+}
+
+function survives (text: string): boolean {
+  const number = Number(text)
+  if (/^-?\d+$/.test(text)) return Number.isSafeInteger(number)
+  return Number.isFinite(number) && significantDigits(String(number)) === significantDigits(text)
+}
+
+function toValue (cell: Cell): Value {
+  if (cell instanceof Numeral) return survives(cell.text) ? Number(cell.text) : /^-?\d+$/.test(cell.text) ? BigInt(cell.text) : cell.text
+  if (cell instanceof Map) return Object.fromEntries([...cell].map(([name, member]) => [name, toValue(member)]))
+  return Array.isArray(cell) ? cell.map(toValue) : cell
+}
+
+/**
+ * Whether a column of text can be numbers with nothing lost. 00501, +47 and a 19-digit id cannot. Zeros at the
+ * end can go where they are only a format (9.90 beside 12.25, 3.0 beside 2.75), but not in 1.10 beside 1.9.
+ */
+class ColumnType {
+  #text = false
+  #padded = false
+  #decimals: number | 'mixed' | undefined
+
+  see (cell: string): void {
+    if (this.#text || cell === '') return
+    const plain = /^-?(?:0|[1-9]\d*)(?:\.(\d+)|(?:\.\d+)?[eE][-+]\d+)?$/.exec(cell)
+    this.#text = plain === null || !survives(cell)
+    const decimals = plain?.[1]
+    if (decimals === undefined) return
+    this.#padded ||= decimals.length > 1 && decimals.endsWith('0')
+    this.#decimals = this.#decimals === undefined || this.#decimals === decimals.length ? decimals.length : 'mixed'
+  }
+
+  get numeric (): boolean {
+    return !this.#text && !(this.#padded && this.#decimals === 'mixed')
+  }
+}
+
+/** Reads the file twice: once to type its columns, which also finds any bad row before the first is handed out. */
+export async function openTyped (path: string, options: ReadOptions = {}): Promise<TypedFile> {
+  const again = await rereadable(path, options.signal)
+  const { header, rows } = await openRows(again, options)
+  const types = new Map(header?.map(name => [name, new ColumnType()]))
+  let count = 0
+  for await (const { line, cells } of rows) {
+    count++
+    for (const [name, cell] of cells) {
+      if (header !== undefined) types.get(name)?.see((cell as string).trim())
+      else if (!types.has(name) && types.set(name, new ColumnType()).size > MAX_COLUMNS) throw badLine(line, `the rows have more than ${MAX_COLUMNS} different columns.`)
+    }
+  }
+  const columns = [...types.keys()]
+  if (count > 0) for (const name of options.wanted ?? []) findColumn(columns, name)
+
+  function fromText (name: string, cell: string): Value {
+    if (cell.trim() === '') return null
+    return types.get(name)?.numeric === true ? Number(cell) : cell
+  }
+
+  async function * typedRows (): AsyncGenerator<TypedRow> {
+    for await (const { line, cells } of (await openRows(again, { ...options, notice: undefined })).rows) {
+      const values = [...cells].map(([name, cell]) => [name, header === undefined ? toValue(cell) : fromText(name, cell as string)] as const)
+      yield { line, values: Object.fromEntries(values) }
+    }
+  }
+  return { columns, column: asked => count === 0 && header === undefined ? asked : findColumn(columns, asked), count, rows: typedRows() }
+}
