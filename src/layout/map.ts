@@ -1,0 +1,45 @@
+import type { Bytes } from '../keys/bytes.js'
+import { EVERYTHING, indexAt, intersect, overlaps, type Range, without } from '../keys/range.js'
+import { type Pointer, startOf } from './layout.js'
+
+/** What a client believes about who owns which keys. An owner of `''` means that it has no idea. */
+export class OwnerMap {
+  #pointers: Pointer[] = [{ ...EVERYTHING, owner: '', copies: [], version: 0 }]
+
+  at (key: Bytes): Pointer {
+    return this.#pointers[indexAt(this.#pointers, key)]
+  }
+
+  /** Where a walk through `range` starts. */
+  startOf (range: Range, reverse: boolean): Pointer {
+    return startOf(this.#pointers, range, reverse)
+  }
+
+  within (range: Range): Pointer[] {
+    return this.#pointers.filter(pointer => overlaps(pointer, range))
+  }
+
+  /**
+   * Takes `pointer` for the keys of which it is newer news than the map has. A late pointer therefore does
+   * no harm, and following pointers cannot go round in a circle.
+   */
+  learn (pointer: Pointer): void {
+    if (!this.#pointers.some(old => old.version < pointer.version && overlaps(old, pointer))) return
+    const next: Pointer[] = []
+    const append = (part: Pointer): void => {
+      const last = next.at(-1)
+      // Two spans may share a version and an owner; only the parts of this one pointer are joined.
+      if (last?.version === pointer.version && part.version === pointer.version && last.low >= pointer.low && overlaps(part, pointer)) next[next.length - 1] = { ...last, high: part.high }
+      else next.push(part)
+    }
+    for (const old of this.#pointers) {
+      if (old.version >= pointer.version || !overlaps(old, pointer)) {
+        append(old)
+        continue
+      }
+      const parts = [...without(old, pointer).map(rest => ({ ...old, ...rest })), { ...pointer, ...intersect(old, pointer) }]
+      for (const part of parts.sort((a, b) => a.low < b.low ? -1 : 1)) append(part)
+    }
+    this.#pointers = next
+  }
+}

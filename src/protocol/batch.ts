@@ -1,0 +1,69 @@
+import * as v from 'valibot'
+import { countKeys, countValues } from '../keys/packed.js'
+import { SizeShape } from '../layout/layout.js'
+import { Amount, Count, Id, Ids, rangeFields } from '../layout/shapes.js'
+
+export const Keys = v.pipe(v.string(), v.check(packed => countKeys(packed) >= 0, 'a packed list of keys'))
+export const Values = v.pipe(v.string(), v.check(packed => countValues(packed) >= 0, 'a packed list of values'))
+
+/** An object with these fields and a list of writes: packed keys, and as many packed values. */
+export function withWrites<T extends v.ObjectEntries> (fields: T): v.GenericSchema<unknown, v.InferOutput<v.ObjectSchema<T, undefined>> & { keys: string, values: string }> {
+  const shape: v.GenericSchema = v.object({ ...fields, keys: v.string(), values: v.string() })
+  return v.pipe(shape, v.check(input => {
+    const { keys, values } = input as { keys: string, values: string }
+    const count = countKeys(keys)
+    return count >= 0 && count === countValues(values)
+  }, 'packed keys, and as many packed values')) as never
+}
+
+/** Names one write request of a client. The client has finished with all its requests below `floor`. */
+export const TicketShape = v.object({ session: Id, n: Count, floor: Count })
+export type Ticket = v.InferOutput<typeof TicketShape>
+
+/** Says that the request of a ticket was applied to its keys within a range or, if not `ok`, refused for good. */
+export const ReceiptShape = v.object({ ...TicketShape.entries, ...rangeFields, ok: v.boolean() })
+export type Receipt = v.InferOutput<typeof ReceiptShape>
+
+/** A write that waits for the outcome of its transaction, which is decided at the key `anchor`. */
+const IntentShape = v.object({ kind: v.literal('intent'), key: v.string(), txn: Id, anchor: v.string(), value: v.nullable(v.string()) })
+/** Says that a transaction committed. It stays at the anchor until the intents at the `pending` keys are resolved. */
+const OutcomeShape = v.object({ kind: v.literal('outcome'), key: v.string(), txn: Id, pending: Keys })
+export const MarkShape = v.variant('kind', [IntentShape, OutcomeShape])
+export type Intent = v.InferOutput<typeof IntentShape>
+export type Outcome = v.InferOutput<typeof OutcomeShape>
+/** Kept, copied and handed over with the key that it names, but never seen by users. */
+export type Mark = Intent | Outcome
+
+export const batchFields = {
+  seq: Count,
+  /** Of the whole span, after this batch. */
+  size: SizeShape,
+  marks: v.array(v.tuple([v.string(), v.nullable(MarkShape)])),
+  receipts: v.array(ReceiptShape),
+  /** Transactions that may no longer commit. */
+  fenced: Ids,
+  /** For how much longer the span is watched. */
+  watchMs: Amount
+}
+
+/** All that one step of a span changes. Each holder applies the same batches in the same order. */
+export const BatchShape = withWrites(batchFields)
+export type Batch = v.InferOutput<typeof BatchShape>
+
+/** The recent changes of a span, as they travel. `values` is null for a batch that nobody watched. */
+export const HistoryShape = v.object({
+  floors: v.array(v.object({ ...rangeFields, seq: Count })),
+  entries: v.array(v.object({ seq: Count, keys: Keys, values: v.nullable(Values), fenced: Ids }))
+})
+export type PackedHistory = v.InferOutput<typeof HistoryShape>
+
+/** What follows a span's keys to a new holder. */
+export const LuggageShape = v.object({
+  seq: Count,
+  size: SizeShape,
+  marks: v.array(MarkShape),
+  receipts: v.array(ReceiptShape),
+  watchMs: Amount,
+  history: v.nullable(HistoryShape)
+})
+export type Luggage = v.InferOutput<typeof LuggageShape>

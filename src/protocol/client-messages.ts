@@ -1,0 +1,50 @@
+// What a client asks of the owner of some keys. The owner may hold a request for `waitMs` until it can serve it.
+import * as v from 'valibot'
+import { ContactShape, PointerShape } from '../layout/layout.js'
+import { Amount, Count, Id, rangeFields } from '../layout/shapes.js'
+import { Keys, TicketShape, Values, withWrites } from './batch.js'
+import { Done, type Exchange, reply } from './exchange.js'
+
+/** A range that a transaction read, and the last batch that it could have seen there. */
+const ReadShape = v.object({ ...rangeFields, seq: Count })
+export type Read = v.InferOutput<typeof ReadShape>
+
+/** Of two transactions that clash over a lock, the one that was `born` first wins. */
+const TxnShape = v.object({ id: Id, caller: Id, born: Amount })
+export type Txn = v.InferOutput<typeof TxnShape>
+
+const moved = reply('moved', { pointers: v.array(PointerShape), contacts: v.array(ContactShape) })
+const full = reply('full', { name: v.string() })
+const conflict = reply('conflict', {})
+const waitMs = Amount
+const transactional = { ticket: TicketShape, txn: TxnShape, anchor: v.string(), reads: v.array(ReadShape), waitMs }
+
+export const CLIENT_EXCHANGES = {
+  /** `values` may stop short of the keys asked for, to bound the reply. */
+  get: { request: v.object({ keys: Keys, waitMs }), replies: { moved, values: reply('values', { values: Values, seq: Count }) } },
+  /** The reply's `low` and `high` are the part of the range that the page covers. */
+  scan: {
+    request: v.object({ ...rangeFields, reverse: v.boolean(), limit: Count, waitMs }),
+    replies: { moved, page: withWrites({ type: v.literal('page'), ...rangeFields, seq: Count }) }
+  },
+  /** These two get as far as the reply's `high`. */
+  count: { request: v.object({ ...rangeFields, waitMs }), replies: { moved, counted: reply('counted', { count: Count, high: rangeFields.high }) } },
+  clear: { request: v.object({ ticket: TicketShape, ...rangeFields, waitMs }), replies: { moved, cleared: reply('cleared', { high: rangeFields.high }) } },
+  write: { request: withWrites({ ticket: TicketShape, waitMs }), replies: { moved, full, done: Done } },
+  /** The changes after batch `after`, up to the reply's `high`. With `after` null, starts a watch. */
+  changes: {
+    request: v.object({ ...rangeFields, after: v.nullable(Count), waitMs }),
+    replies: { moved, gone: reply('gone', {}), changed: withWrites({ type: v.literal('changed'), high: rangeFields.high, seq: Count }) }
+  },
+  /** Checks the reads and turns the writes into intents. */
+  prepare: { request: withWrites(transactional), replies: { moved, full, conflict, done: Done } },
+  /** Checks the reads and applies the writes. With `pending` intents it also leaves an outcome, unless fenced after batch `since`. */
+  commit: { request: withWrites({ ...transactional, pending: Keys, since: Count }), replies: { moved, full, conflict, done: Done } },
+  check: { request: v.object({ txn: Id, reads: v.array(ReadShape), waitMs }), replies: { moved, conflict, done: Done } },
+  /** Asks for a transaction's outcome, and fences it if it has none. */
+  decide: { request: v.object({ txn: Id, anchor: v.string(), waitMs }), replies: { moved, decided: reply('decided', { committed: v.boolean() }) } },
+  resolve: { request: v.object({ txn: Id, keys: Keys, committed: v.boolean(), waitMs }), replies: { moved, done: Done } },
+  /** Removes an outcome whose intents are all resolved. */
+  release: { request: v.object({ txn: Id, anchor: v.string(), waitMs }), replies: { moved, done: Done } },
+  lock: { request: v.object({ txn: TxnShape, ranges: v.array(v.object(rangeFields)), waitMs }), replies: { moved, done: Done } }
+} satisfies Record<string, Exchange>
