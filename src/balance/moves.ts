@@ -8,12 +8,19 @@ export interface PeerLoad {
   /** Keys requested each second, and the part of that which falls on its one busiest key. */
   work: number
   hottest: number
+  /** The part of its work that falls on keys below the busiest. Without it, the busiest is taken to be in the middle. */
+  belowHottest?: number
+  /** The bytes of its largest entry, if that is known to be far above its average. */
+  largest?: number
   /** Bytes that it holds, copies included, and the most that it may. */
   stored: number
   capacity: number
 }
 
-/** Hands `amount` of the edge of the range at position `from` to the neighbour at `to`. `all` empties it. */
+/**
+ * Hands `amount` of the edge of the range at position `from` to the neighbour at `to`, or as near to it as whole
+ * entries allow. `all` empties the sender. That comes before every REORDER, also of a peer that owns no span.
+ */
 export interface Shift { type: 'shift', from: number, to: number, amount: number, all: boolean }
 
 /** Takes the empty peer at `from` out of the order and puts it back so that its position is `to`. */

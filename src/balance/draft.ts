@@ -1,0 +1,91 @@
+import { clamp, storedAt, sum, type Goal } from './loads.js'
+import type { Move } from './moves.js'
+
+/**
+ * A plan in the making. A policy edits `loads` until it likes them, and only the net flow over each
+ * boundary becomes a SHIFT, so no key crosses a boundary and back however many steps the policy took.
+ */
+export class Draft {
+  /** The loads wanted, by position. Edits must keep their total. */
+  readonly loads: number[]
+  /** The loads once the moves written down so far are made. */
+  private readonly held: number[]
+  private readonly moves: Move[] = []
+  private readonly goal: Goal
+  private spent = 0
+
+  constructor (loads: readonly number[], goal: Goal) {
+    this.loads = loads.slice()
+    this.held = loads.slice()
+    this.goal = goal
+  }
+
+  /** Evens out the positions from `low` up to but not including `high`. The one at `except` is left with nothing. */
+  spread (low = 0, high = this.loads.length, except = -1): this {
+    let left = sum(this.loads, low, high)
+    let takers = high - low - (except < 0 ? 0 : 1)
+    for (let at = low; at < high; at++) {
+      this.loads[at] = at === except ? 0 : Math.round(left / takers--)
+      left -= this.loads[at]
+    }
+    return this
+  }
+
+  /** Empties the peer at `from`, whose wanted load is 0, and puts it back so that its position is `to`. */
+  reorder (from: number, to: number): void {
+    const down = clamp(sum(this.loads, 0, from) - sum(this.held, 0, from), 0, this.held[from])
+    const up = this.held[from] - down
+    if (down > 0) this.shift(from, from - 1, down, up === 0)
+    // A peer without load may still own a range, which it has to give up.
+    if (up > 0 || down === 0) this.shift(from, from + 1 < this.held.length ? from + 1 : from - 1, up, true)
+    this.spent += this.copiesAround(from)
+    for (const list of [this.loads, this.held]) list.splice(to, 0, ...list.splice(from, 1))
+    this.spent += this.copiesAround(to)
+    this.moves.push({ type: 'reorder', from, to })
+  }
+
+  /** Writes down the SHIFTs that are still needed to reach `loads`, and returns all the moves. */
+  settle (): Move[] {
+    const { held, loads } = this
+    const upward: number[] = []
+    const downward: number[] = []
+    const flows: number[] = []
+    for (let at = 0, flow = 0; at < held.length - 1; at++) {
+      flows.push(flow += held[at] - loads[at])
+      if (flow > 0) upward.push(at)
+      if (flow < 0) downward.push(at + 1)
+    }
+    this.shiftAlong(upward.reverse(), +1, from => flows[from])
+    this.shiftAlong(downward, -1, from => -flows[from - 1])
+    return this.moves
+  }
+
+  /** The load that the whole plan sends over the network, with the fixed price of its handovers. */
+  cost (): number {
+    this.settle()
+    return this.spent
+  }
+
+  /** Starts at the far end of the flow, so that a peer makes room before it receives, unless it must receive first. */
+  private shiftAlong (senders: number[], step: number, amountOf: (from: number) => number): void {
+    const waiting: number[] = []
+    for (const from of senders) {
+      if (this.held[from] > amountOf(from)) this.shift(from, from + step, amountOf(from), false)
+      else waiting.push(from)
+    }
+    for (const from of waiting.reverse()) this.shift(from, from + step, amountOf(from), false)
+  }
+
+  private shift (from: number, to: number, amount: number, all: boolean): void {
+    this.held[from] -= amount
+    this.held[to] += amount
+    this.spent += amount + this.goal.handover
+    this.moves.push({ type: 'shift', from, to, amount, all })
+  }
+
+  /** Where a peer leaves or enters the order, its neighbours' ranges get new holders. */
+  private copiesAround (at: number): number {
+    const { held, goal } = this
+    return held.length <= goal.replicas ? 0 : sum(storedAt(at, held.length, goal.replicas).map(position => held[position]))
+  }
+}

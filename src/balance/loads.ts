@@ -1,0 +1,58 @@
+/** What a policy aims for and what a move costs, in the unit of the loads, which are whole numbers. */
+export interface Goal {
+  epsilon: number
+  slack: number
+  replicas: number
+  /** The fixed price of one handover, which keeps a policy from many tiny moves. */
+  handover: number
+}
+
+export function sum (loads: readonly number[], low = 0, high = loads.length): number {
+  let total = 0
+  for (let at = low; at < high; at++) total += loads[at]
+  return total
+}
+
+/** The boundaries between the loads laid end to end, from 0 to their total. */
+export function boundariesOf (loads: readonly number[]): number[] {
+  const boundaries = [0]
+  for (let at = 0; at < loads.length; at++) boundaries.push(boundaries[at] + loads[at])
+  return boundaries
+}
+
+export function loadsBetween (boundaries: readonly number[]): number[] {
+  return boundaries.slice(1).map((boundary, at) => boundary - boundaries[at])
+}
+
+export function heaviest (loads: readonly number[]): number {
+  let found = 0
+  for (let at = 1; at < loads.length; at++) if (loads[at] > loads[found]) found = at
+  return found
+}
+
+export function lightest (loads: readonly number[]): number {
+  let found = 0
+  for (let at = 1; at < loads.length; at++) if (loads[at] < loads[found]) found = at
+  return found
+}
+
+export function withinBound (largest: number, smallest: number, { epsilon, slack }: Goal): boolean {
+  // Whole numbers cannot always be brought closer than 1.
+  return largest <= (1 + epsilon) * smallest || largest - smallest <= Math.max(slack, 1)
+}
+
+export function isBalanced (loads: readonly number[], goal: Goal): boolean {
+  return withinBound(loads[heaviest(loads)], loads[lightest(loads)], goal)
+}
+
+export function clamp (value: number, low: number, high: number): number {
+  return Math.max(low, Math.min(high, value))
+}
+
+/** The positions whose ranges the peer at `at` stores: its own, then next, previous, second next and so on. */
+export function storedAt (at: number, peers: number, replicas: number): number[] {
+  return Array.from({ length: Math.min(replicas, peers) }, (_, nth) => {
+    const offset = nth % 2 === 1 ? (nth + 1) / 2 : -nth / 2
+    return (at + offset + peers) % peers
+  })
+}

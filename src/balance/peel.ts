@@ -1,0 +1,41 @@
+import type { Draft } from './draft.js'
+import { heaviest, sum, type Goal } from './loads.js'
+
+/**
+ * For loads far out of balance: brings light peers to the heaviest one by one, and gives each its share
+ * straight from it. Passed along a row of peers, the same keys would be copied once for each of them.
+ * Returns nothing if no peer is that heavy, or none can be spared.
+ */
+export function peel (draft: Draft, { epsilon }: Goal): Draft | undefined {
+  const { loads } = draft
+  const share = Math.round(sum(loads) / loads.length)
+  let peeled: Draft | undefined
+  for (let left = loads.length; left > 0 && share > 0; left--) {
+    const heavy = heaviest(loads)
+    const spare = loads[heavy] < 1.75 * share ? undefined : sparePeer(loads, (1 + epsilon) * share)
+    if (spare === undefined) break
+    loads[spare.heir] += loads[spare.at]
+    loads[spare.at] = 0
+    // Growing keys pile up at the high end, so that end stays where it is, unless it is the lowest keys that grow.
+    const rest = heavy - (spare.at < heavy ? 1 : 0)
+    const [giver, taker] = heavy === 0 ? [rest, rest + 1] : [rest + 1, rest]
+    if (spare.at !== taker) draft.reorder(spare.at, taker)
+    loads[taker] = Math.min(share, Math.floor(loads[giver] / 2))
+    loads[giver] -= loads[taker]
+    draft.settle()
+    peeled = draft
+  }
+  return peeled
+}
+
+/** The lighter of the two neighbours that are lightest together, if it is empty or the other can take its load. */
+function sparePeer (loads: readonly number[], most: number): { at: number, heir: number } | undefined {
+  let found: { at: number, heir: number } | undefined
+  let least = most
+  for (let low = 0; low + 1 < loads.length; low++) {
+    const [at, heir] = loads[low] <= loads[low + 1] ? [low, low + 1] : [low + 1, low]
+    const together = loads[at] === 0 ? 0 : loads[at] + loads[heir]
+    if (together < least) [found, least] = [{ at, heir }, together]
+  }
+  return found
+}
