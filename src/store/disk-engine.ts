@@ -1,0 +1,98 @@
+import { statfsSync } from 'node:fs'
+import { ClassicLevel } from 'classic-level'
+import type { Range } from '../keys/range.js'
+import type { Batch, Engine } from './engine.js'
+import { corrupt, diskFailure } from './failures.js'
+import { Damage } from './leveldb/cursor.js'
+import { markClosed, unmarkClosed, verify } from './leveldb/verify.js'
+import { DISK_RESERVE_BYTES, LEVELDB_SIZES, MAX_REUSED_BATCH_BYTES } from './limits.js'
+import { Reclaimer } from './reclaimer.js'
+
+/**
+ * The implementor's side of an abstract-level chained batch. The public side makes several objects for each
+ * key, and a new native batch for each commit, whose memory only the garbage collector gives back.
+ */
+interface NativeBatch {
+  _put: (key: string, value: string) => void
+  _del: (key: string) => void
+  _write: (options: { sync: boolean }) => Promise<void>
+  _clear: () => void
+  close: () => Promise<void>
+}
+
+const SYNC = { sync: true }
+
+/** `location` is LevelDB's folder within the data directory `dir`, which the caller has locked. */
+export async function openDiskEngine (dir: string, location: string): Promise<Engine> {
+  try {
+    // Verify first: opening replays the log, skips what is damaged in it, and deletes the evidence.
+    await verify(location)
+    await unmarkClosed(location)
+    const db = new ClassicLevel(location, LEVELDB_SIZES)
+    await db.open()
+    return new DiskEngine(dir, db)
+  } catch (error) {
+    throw error instanceof Damage ? corrupt(dir, error.message) : diskFailure(dir, error)
+  }
+}
+
+class DiskEngine implements Engine {
+  readonly place: string
+  readonly db: ClassicLevel
+  private readonly reclaimer: Reclaimer
+  private readonly spareBatches: NativeBatch[] = []
+  private longestKeyChars = 0
+
+  constructor (dir: string, db: ClassicLevel) {
+    this.place = dir
+    this.db = db
+    this.reclaimer = new Reclaimer(db)
+  }
+
+  get (key: string): string | undefined {
+    // getSync copies the key into a buffer that it grows only when filled to the last byte, so it would look
+    // up a shortened key if a two-byte character met the end. An ASCII key grows the buffer reliably.
+    if (key.length > this.longestKeyChars) {
+      this.longestKeyChars = key.length * 2
+      this.db.getSync(' '.repeat(this.longestKeyChars * 2 + 1))
+    }
+    return this.db.getSync(key)
+  }
+
+  batch (): Batch {
+    const native = this.spareBatches.pop() ?? this.db.batch() as unknown as NativeBatch
+    let bytes = 0
+    return {
+      put (key, value) {
+        bytes += key.length + value.length
+        native._put(key, value)
+      },
+      delete (key) {
+        bytes += key.length
+        native._del(key)
+      },
+      commit: async () => {
+        await native._write(SYNC)
+        native._clear()
+        if (bytes <= MAX_REUSED_BATCH_BYTES) this.spareBatches.push(native)
+        else await native.close()
+      }
+    }
+  }
+
+  reclaim (range: Range & { high: string }): void {
+    this.reclaimer.add(range)
+  }
+
+  freeBytes (): number {
+    const { bavail, blocks, bsize } = statfsSync(this.db.location)
+    return Math.max(0, Math.floor(bavail * bsize - Math.min(DISK_RESERVE_BYTES, blocks * bsize / 4)))
+  }
+
+  async close (intact: boolean): Promise<void> {
+    await this.reclaimer.stop()
+    await this.db.close()
+    // Without the mark, the next start merely takes this stop for a crash.
+    if (intact) await markClosed(this.db.location).catch(() => {})
+  }
+}

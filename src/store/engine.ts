@@ -1,0 +1,30 @@
+import type { AbstractLevel } from 'abstract-level'
+import type { Range } from '../keys/range.js'
+
+export interface Batch {
+  put: (key: string, value: string) => void
+  delete: (key: string) => void
+  /** Atomic, and durable when it resolves. The batch is not used afterwards. */
+  commit: () => Promise<void>
+}
+
+/** What differs between a store on disk and one in memory. */
+export interface Engine {
+  /** Names the store in errors. */
+  readonly place: string
+  readonly db: Pick<AbstractLevel<string, string, string>, 'getMany'> & { iterator: (options: IteratorOptions) => EntryIterator }
+  get: (key: string) => string | undefined
+  batch: () => Batch
+  reclaim: (range: Range & { high: string }) => void
+  freeBytes: () => number
+  /** `intact` says that every write succeeded. */
+  close: (intact: boolean) => Promise<void>
+}
+
+interface IteratorOptions { gte: string, lt: string, reverse?: boolean, highWaterMarkBytes?: number }
+
+interface EntryIterator {
+  nextv: (size: number) => Promise<Array<[string, string]>>
+  all: () => Promise<Array<[string, string]>>
+  close: () => Promise<void>
+}

@@ -1,0 +1,88 @@
+// classic-level reads without checking LevelDB's checksums, and LevelDB skips damaged log records in silence.
+// Either would turn damage into missing or old values, so the files are checked here before they are opened.
+import { mkdir, open, readdir, rm, stat } from 'node:fs/promises'
+import { basename, dirname, join } from 'node:path'
+import { syncFolder, writeAtomically } from '../atomic-file.js'
+import { isMissing } from '../failures.js'
+import { Damage } from './cursor.js'
+import { readLog } from './log.js'
+import { readManifest } from './manifest.js'
+import { verifyTable } from './table.js'
+
+/** Written at a clean stop, with the sizes of the files that grow. While it stands, none of them may be torn. */
+const CLOSED = 'CLOSED'
+const LOG = /^\d+\.log$/
+
+/** Throws `Damage` unless `location` holds a sound LevelDB, or none yet. */
+export async function verify (location: string): Promise<void> {
+  if (await mkdir(location, { recursive: true }) !== undefined) await syncFolder(dirname(location))
+  const names = await readdir(location)
+  if (!names.some(name => name === 'CURRENT' || name === CLOSED || /\.(log|ldb)$/.test(name))) return
+  const check = checker(location)
+  const crashed = !names.includes(CLOSED)
+  if (!crashed) {
+    const sizes = await sizesOfGrowingFiles(location)
+    const expected = await check(CLOSED, bytes => bytes.toString())
+    if (expected !== sizes) throw new Damage(`the logs in ${basename(location)} are not as the last clean stop left them`)
+  }
+  const current = await check('CURRENT', bytes => {
+    if (!/^MANIFEST-\d+\n$/.test(bytes.toString())) throw new Damage('names no manifest')
+    return bytes.toString().trim()
+  })
+  const { tables, firstLog } = await check(current, bytes => readManifest(bytes, crashed))
+  const logs = new Set(names.filter(name => LOG.test(name) && parseInt(name) >= firstLog))
+  if (firstLog > 0) logs.add(fileName(firstLog, 'log'))
+  for (const log of logs) await check(log, bytes => Array.from(readLog(bytes, crashed)))
+  for (const [number, size] of tables) {
+    await check(fileName(number, 'ldb'), bytes => {
+      if (bytes.length !== size) throw new Damage(`has ${bytes.length} bytes instead of ${size}`)
+      verifyTable(bytes)
+    })
+  }
+}
+
+export async function markClosed (location: string): Promise<void> {
+  await writeAtomically(join(location, CLOSED), await sizesOfGrowingFiles(location))
+}
+
+export async function unmarkClosed (location: string): Promise<void> {
+  await rm(join(location, CLOSED), { force: true })
+  await syncFolder(location)
+}
+
+async function sizesOfGrowingFiles (location: string): Promise<string> {
+  const names = (await readdir(location)).filter(name => LOG.test(name) || name.startsWith('MANIFEST-')).sort()
+  const lines = await Promise.all(names.map(async name => `${name} ${(await stat(join(location, name))).size}\n`))
+  return lines.join('')
+}
+
+function fileName (number: number, extension: string): string {
+  return `${String(number).padStart(6, '0')}.${extension}`
+}
+
+/** Reads one file after another into the same buffer, and names the file in whatever is found wrong. */
+function checker (location: string): <T>(name: string, inspect: (bytes: Buffer) => T) => Promise<T> {
+  let buffer = Buffer.alloc(0)
+  async function read (name: string): Promise<Buffer> {
+    const file = await open(join(location, name))
+    try {
+      const { size } = await file.stat()
+      if (size > buffer.length) buffer = Buffer.allocUnsafeSlow(Math.ceil(size * 1.25))
+      for (let at = 0; ;) {
+        const { bytesRead } = await file.read(buffer, at, size - at, at)
+        at += bytesRead
+        if (bytesRead === 0 || at === size) return buffer.subarray(0, at)
+      }
+    } finally {
+      await file.close()
+    }
+  }
+  return async (name, inspect) => {
+    try {
+      return inspect(await read(name))
+    } catch (error) {
+      if (!(error instanceof Damage) && !isMissing(error)) throw error
+      throw new Damage(`${join(basename(location), name)} ${error instanceof Damage ? error.message : 'is missing'}`)
+    }
+  }
+}

@@ -1,0 +1,22 @@
+// The bounds on what a peer's store keeps in memory and on disk.
+
+const MiB = 1024 * 1024
+
+/**
+ * LevelDB maps every open table into memory, so open files times table size bounds the resident set.
+ * It keeps 10 of the files for other uses, and takes no fewer than 74.
+ */
+export const LEVELDB_SIZES = { maxOpenFiles: 74, maxFileSize: 2 * MiB, writeBufferSize: 8 * MiB, cacheSize: 8 * MiB }
+
+/** A native batch never shrinks, so one that has held more than this is not used again. */
+export const MAX_REUSED_BATCH_BYTES = 4 * MiB
+export const MAX_ENTRIES_AT_ONCE = 4096
+
+/** Left free for LevelDB, which writes new tables before it deletes the old. */
+export const DISK_RESERVE_BYTES = 128 * MiB
+export const FREE_BYTES_FRESH_MS = 500
+
+export const RECLAIM_DELAY_MS = 1000
+/** A compaction cannot be interrupted, so this bounds how long closing waits for one. */
+export const RECLAIM_SLICE_BYTES = 16 * MiB
+export const MAX_RECLAIM_RANGES = 64
