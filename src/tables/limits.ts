@@ -1,0 +1,54 @@
+// The bounds on the queues, buffers, retries and waits of tables. Text is measured in UTF-16 units: "chars".
+
+const Ki = 1024
+const Mi = 1024 * Ki
+
+// What users may store and ask.
+export const MAX_NAME_CHARS = 255
+export const MAX_GRID_COLUMNS = 4
+export const MAX_ROW_DEPTH = 64
+export const MAX_CONDITION_CHARS = 256 * Ki
+export const MAX_JOIN_ENTRIES = 4
+
+// The directory has to fit in one value.
+export const DEFAULT_CELL_ROWS = 256
+/** Cells grow once a table would need more of them than this. */
+export const MAX_IDEAL_CELLS = 1024
+export const MAX_CELLS = 16 * Ki
+export const MAX_SCALES_CHARS = 128 * Ki
+/** Only the start of a text places its row. */
+export const MAX_COORDINATE_CHARS = 64
+export const MAX_COLUMN_NAMES_CHARS = 64 * Ki
+
+// Writing. Moving a row takes two writes, and a char up to three bytes.
+export const TRANSACTION_ROWS = 4000
+export const TRANSACTION_CHARS = 2 * Mi
+/** How much of its input an insert into an empty table reads first, to lay out the grid before any row is placed. */
+export const LOOK_AHEAD_ROWS = 250_000
+export const LOOK_AHEAD_CHARS = 32 * Mi
+export const MEDIAN_SAMPLE_ROWS = 1024
+export const WRITES_BETWEEN_RESHAPES = 16
+export const DELTAS_BEFORE_FOLD = 8
+export const DELTAS_IN_A_FOLD = 1000
+
+// Reading.
+export const PIECES_IN_A_STEP = 8
+export const PAGE_CHARS = 128 * Ki
+export const PAGE_ROWS = 2000
+
+// Joins.
+/** Beyond this many values, or pairs of values, degrees are counted for groups of them. */
+export const MAX_DEGREES = 64 * Ki
+export const MAX_JOIN_KEY_CHARS = 64
+export const BATCH_CHARS = 64 * Ki
+export const MAX_JOIN_ATTEMPTS = 3
+
+// A worker.
+export const WORKER_MEMORY_CHARS = 32 * Mi
+/** A hash table may always hold this part of the worker's memory, so that joins never wait for each other. */
+export const GUARANTEED_MEMORY_SHARE = 1 / 64
+export const SPILL_PARTITIONS = 16
+export const MAX_WORKER_JOINS = 64
+export const HEARTBEAT_MS = 500
+/** A worker gives up a caller that it has not heard from for this long. */
+export const CALLER_SILENCE_MS = 60_000
