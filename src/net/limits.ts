@@ -1,0 +1,44 @@
+// The bounds on the network's queues, buffers, retries and waits.
+
+const KiB = 1024
+const MiB = 1024 * KiB
+
+// Before the proofs, and for the greeting that follows them.
+export const MAX_PROOF_FRAME_BYTES = 128
+export const MAX_GREETING_FRAME_BYTES = 16 * KiB
+export const HANDSHAKE_TIMEOUT_MS = 10_000
+
+/** A frame takes no further message once it is this large. */
+export const FULL_FRAME_BYTES = 256 * KiB
+/** What the far side may send ahead of the reader, in a node of our own. */
+export const STREAM_WINDOW_BYTES = 2 * MiB
+/** Above yamux's largest default window: a paused stream must be able to hold a whole one. */
+export const MAX_PAUSED_BYTES = 32 * MiB
+export const MAX_UNREAD_CHANNEL_BYTES = 256 * KiB
+export const MAX_PENDING_REQUESTS = 100_000
+export const MAX_STREAMS_PER_PROTOCOL = 1024
+export const MAX_CONNECTIONS = 4096
+
+/** How often deadlines are looked at. Silence is counted in sweeps, so a stall of our own is not blamed on others. */
+export const SWEEP_MS = 25
+export const PING_AFTER_SWEEPS = 1000 / SWEEP_MS
+export const DROP_AFTER_SWEEPS = 5000 / SWEEP_MS
+
+export const REDIAL_MS = 100
+/** An address that has not answered by now is joined by the next. */
+export const NEXT_ROUTE_MS = 250
+export const DIAL_TIMEOUT_MS = 5000
+export const CLOSE_TIMEOUT_MS = 500
+/** While some member cannot be reached, how often to ask who else now listens at the known addresses. */
+export const SEARCH_MS = 2000
+/** How long a refusal may be outvoted by a member that is still starting, or that mDNS has yet to find. */
+export const REFUSAL_PATIENCE_MS = 3500
+export const MDNS_INTERVAL_MS = 3000
+
+export const MAX_ADDRESSES_PER_PEER = 16
+export const MAX_ADDRESS_CHARS = 512
+export const MAX_KNOWN_PEERS = 4096
+export const MAX_SEEDS = 64
+export const MAX_INVITE_PEERS = 4
+export const MAX_INVITE_ADDRESSES_PER_PEER = 3
+export const MAX_INVITE_CHARS = 8 * KiB

@@ -1,0 +1,73 @@
+import './with-resolvers.js'
+import { noise } from '@chainsafe/libp2p-noise'
+import { yamux } from '@chainsafe/libp2p-yamux'
+import type { ConnectionGater, PrivateKey } from '@libp2p/interface'
+import type { TransportManager } from '@libp2p/interface-internal'
+import { tcp } from '@libp2p/tcp'
+import { multiaddr } from '@multiformats/multiaddr'
+import { createLibp2p } from 'libp2p'
+import { invalid, messageOf } from '../errors.js'
+import type { Host } from './host.js'
+import { CLOSE_TIMEOUT_MS, MAX_CONNECTIONS, MAX_STREAMS_PER_PROTOCOL, STREAM_WINDOW_BYTES } from './limits.js'
+
+export interface OwnNode {
+  host: Host
+  /** An address with port 0 gets its entry of `formerPorts` if that is free. Resolves to the port of each address. */
+  listen: (addresses: readonly string[], formerPorts: readonly number[]) => Promise<number[]>
+  stop: () => Promise<void>
+}
+
+type Components = Host & { transportManager: TransportManager }
+
+/** A libp2p node set up for a cluster rather than the open internet. It listens nowhere until told to. */
+export async function startOwnNode (privateKey?: PrivateKey, connectionGater?: ConnectionGater): Promise<OwnNode> {
+  const node = await createLibp2p({
+    privateKey,
+    connectionGater,
+    transports: [tcp()],
+    connectionEncrypters: [noise()],
+    streamMuxers: [yamux({
+      maxInboundStreams: 4 * MAX_STREAMS_PER_PROTOCOL,
+      maxOutboundStreams: 4 * MAX_STREAMS_PER_PROTOCOL,
+      maxEarlyStreams: MAX_STREAMS_PER_PROTOCOL,
+      streamOptions: { maxStreamWindowSize: STREAM_WINDOW_BYTES }
+    })],
+    // Many peers and clients share one host, and all connect at once after a restart.
+    connectionManager: {
+      maxConnections: MAX_CONNECTIONS,
+      inboundConnectionThreshold: MAX_CONNECTIONS,
+      maxIncomingPendingConnections: MAX_CONNECTIONS / 4,
+      maxParallelDials: MAX_CONNECTIONS / 4,
+      maxDialQueueLength: MAX_CONNECTIONS,
+      connectionCloseTimeout: CLOSE_TIMEOUT_MS
+    },
+    // It closes a connection after one late ping. Each link watches its own.
+    connectionMonitor: { enabled: false },
+    services: { parts: (components: Components) => ({ components }) }
+  })
+  const { components } = node.services.parts
+  return {
+    host: components,
+    async listen (addresses, formerPorts) {
+      const ports: number[] = []
+      for (const [i, address] of addresses.entries()) ports.push(await listenOn(components.transportManager, address, formerPorts.at(i) ?? 0))
+      return ports
+    },
+    stop: async () => { await node.stop() }
+  }
+}
+
+async function listenOn (transports: TransportManager, address: string, formerPort: number): Promise<number> {
+  const attempt = async (address: string): Promise<number> => {
+    await transports.listen([multiaddr(address)])
+    return Number(/\/tcp\/(\d+)/.exec(String(transports.getListeners().at(-1)?.getAddrs()[0]))?.[1] ?? 0)
+  }
+  try {
+    if (formerPort === 0 || !address.endsWith('/tcp/0')) return await attempt(address)
+    return await attempt(address.replace(/0$/, String(formerPort))).catch(() => attempt(address))
+  } catch (error) {
+    const code = /\bE[A-Z]{4,}\b/.exec(messageOf(error))?.[0] ?? 'it is not a TCP address'
+    const reason = { EADDRINUSE: 'the port is in use', EADDRNOTAVAIL: 'this machine has no such address', EACCES: 'this user may not use that port' }[code] ?? code
+    throw invalid(`Cannot listen on ${address}: ${reason}. Give another listen address, such as /ip4/127.0.0.1/tcp/0.`)
+  }
+}
