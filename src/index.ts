@@ -1,0 +1,5 @@
+export type * from './api.js'
+export { type ErrorCode, RangemeshError } from './errors.js'
+export { connect } from './node/connect.js'
+export { createPeer } from './node/create-peer.js'
+export { type RangemeshComponents, type RangemeshInit, rangemesh } from './node/service.js'

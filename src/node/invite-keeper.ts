@@ -1,0 +1,46 @@
+import type { Contact } from '../layout/layout.js'
+import { type Invite, type Seed, formatInvite } from '../net/invite.js'
+import type { Profile } from '../store/directory.js'
+import type { Home } from '../store/home.js'
+import { seedsFor } from './membership.js'
+
+/** Keeps a peer's invite current, in memory and in its directory. */
+export class InviteKeeper {
+  private readonly home: Home
+  private readonly mesh: Invite
+  private readonly self: () => Seed
+  private readonly profile: Omit<Profile, 'invite'>
+  private contacts: readonly Contact[]
+  private saved: Profile
+
+  constructor (home: Home, mesh: Invite, self: () => Seed, profile: Omit<Profile, 'invite'>) {
+    this.home = home
+    this.mesh = mesh
+    this.self = self
+    this.profile = profile
+    this.contacts = mesh.seeds.map(({ peerId, addresses }) => ({ id: '', peerId, addresses: [...addresses] }))
+    this.saved = home.profile
+  }
+
+  get invite (): string {
+    return formatInvite({ ...this.mesh, seeds: seedsFor(this.self(), this.contacts) })
+  }
+
+  setContacts (contacts: readonly Contact[]): Promise<void> {
+    this.contacts = contacts
+    return this.save()
+  }
+
+  becomeMember (): Promise<void> {
+    this.profile.member = true
+    return this.save()
+  }
+
+  async save (): Promise<void> {
+    const { key, member, ports } = this.profile
+    const profile = { key, invite: this.invite, member, ports }
+    if (JSON.stringify(profile) === JSON.stringify(this.saved)) return
+    this.saved = profile
+    await this.home.save(profile)
+  }
+}

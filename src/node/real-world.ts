@@ -1,0 +1,47 @@
+import { randomFillSync } from 'node:crypto'
+import type { Clock, Random } from '../runtime/clock.js'
+
+/** Node fires a longer timer at once. */
+const MAX_TIMER_MS = 2 ** 31 - 1
+
+export interface StoppableClock extends Clock {
+  /** Lets the process exit. What still waits on a timer goes on only while something else keeps it alive. */
+  release: () => void
+}
+
+export function createClock (): StoppableClock {
+  const timers = new Set<NodeJS.Timeout>()
+  let released = false
+  return {
+    now: () => performance.now(),
+    wall: () => Date.now(),
+    after (ms, run) {
+      const timer = setTimeout(() => {
+        timers.delete(timer)
+        run()
+      }, Math.min(ms, MAX_TIMER_MS))
+      if (released) timer.unref()
+      else timers.add(timer)
+      return () => {
+        timers.delete(timer)
+        clearTimeout(timer)
+      }
+    },
+    soon (run) { setImmediate(run) },
+    release () {
+      released = true
+      for (const timer of timers) timer.unref()
+    }
+  }
+}
+
+const pool = new Uint32Array(1024)
+let used = pool.length
+
+export const random: Random = () => {
+  if (used === pool.length) {
+    randomFillSync(pool)
+    used = 0
+  }
+  return (pool[used++] * 2 ** 21 + (pool[used++] >>> 11)) / 2 ** 53
+}

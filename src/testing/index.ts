@@ -1,0 +1,2 @@
+export { type Cluster, type ClusterOptions, startCluster } from './cluster.js'
+export type { ClusterPeer, ClusterPeerOptions } from './cluster-peer.js'
