@@ -1,7 +1,7 @@
 // Rows from delimited text.
 import type { FileFlags } from './flags.js'
 import { filledWidth, type Header, isBlank } from './header.js'
-import { records } from './records.js'
+import { type CsvRecord, records } from './records.js'
 import { badLine, type Row } from './row.js'
 
 export function columnNames (header: Header, flags: FileFlags): string[] {
@@ -16,6 +16,7 @@ export async function * csvRows (text: AsyncIterable<string>, header: Header, fl
   const names = columnNames(header, flags)
   const repeatsHeader = (cells: string[]): boolean => names.length > 1 && names.every((name, at) => cells[at]?.trim() === name)
   let repeated = false
+  let last: CsvRecord | undefined
   for await (const { line, cells } of records(text, header.dialect, header.line)) {
     if (isBlank(cells) || (line === header.line && flags.columns === undefined)) continue
     // Old DOS programs end a file with Ctrl-Z.
@@ -33,6 +34,8 @@ export async function * csvRows (text: AsyncIterable<string>, header: Header, fl
     }
     const row: Row = { line, cells: new Map() }
     names.forEach((name, at) => row.cells.set(name, cells[at] ?? ''))
+    last = { line, cells }
     yield row
   }
+  if (last?.cells.some(cell => /^\s*(grand )?(totals?|sum):?\s*$/i.test(cell)) === true) notice(`Line ${last.line} looks like a total, and is read as a row like any other.`)
 }

@@ -115,8 +115,8 @@ export async function * decode (chunks: AsyncIterable<Buffer>, given: string | u
     afterReturn = good.endsWith('\r')
     if (good.length === text.length) return yield text
     throw badLine(line, encoding === undefined
-      ? 'the bytes are neither plain UTF-8 nor plain Windows-1252 text. Name the encoding with --encoding (such as windows-1250 or shift_jis), or save the file as UTF-8.'
-      : `the bytes are not ${encoding} text. The file is damaged or mixes encodings; repair it, or name another with --encoding.`)
+      ? 'there is a NUL, or a byte that is neither plain UTF-8 nor plain Windows-1252. Remove it, or name the encoding with --encoding (such as windows-1250 or shift_jis).'
+      : `there is a NUL, or a byte that is not ${encoding}. Remove it, or name another encoding with --encoding.`)
   }
 
   for await (const bytes of chunks) {

@@ -49,7 +49,9 @@ function commonest (numbers: readonly number[]): number {
 function headerAt (sample: readonly CsvRecord[], named: (record: CsvRecord) => number): number {
   const width = commonest(sample.map(({ cells }) => filledWidth(cells)))
   const top = sample.slice(0, MAX_TITLE_RECORDS)
-  const wide = top.findIndex(({ cells }) => filledWidth(cells) >= width)
+  let wide = top.findIndex(({ cells }) => filledWidth(cells) >= width)
+  // Nearly as wide and right above the rows: that is a header, and the rows have too many cells.
+  if (wide > 0 && filledWidth(top[wide - 1].cells) > width / 2 && top[wide - 1].line === top[wide].line - 1) wide--
   const most = Math.max(...top.map(named))
   if (most === 0 || (wide >= 0 && named(top[wide]) === most)) return Math.max(0, wide)
   return top.findIndex(record => named(record) === most)

@@ -37,17 +37,23 @@ export async function openSource (path: string, signal?: AbortSignal): Promise<S
   return { chunks: chunks(), share: () => size === undefined || size === 0 ? undefined : Math.min(1, read / size) }
 }
 
-/** A path from which the same bytes can be read twice: a pipe is first copied to a file that lasts until the process ends. */
+/** A temporary directory that lasts until the process ends. */
+export function scratchDir (): string {
+  const dir = mkdtempSync(join(tmpdir(), 'rangemesh-'))
+  process.once('exit', () => { rmSync(dir, { recursive: true, force: true }) })
+  return dir
+}
+
+/** A path from which the same bytes can be read twice: a pipe is first copied to a temporary file. */
 export async function rereadable (path: string, signal?: AbortSignal): Promise<string> {
   if (path !== '-') {
     // openSource explains a path that cannot be read.
     if (await stat(path).then(stats => stats.isFile(), () => true)) return path
   }
   const { chunks } = await openSource(path, signal)
-  const dir = mkdtempSync(join(tmpdir(), 'rangemesh-'))
-  process.once('exit', () => { rmSync(dir, { recursive: true, force: true }) })
-  await pipeline(chunks, createWriteStream(join(dir, 'input')))
-  return join(dir, 'input')
+  const copy = join(scratchDir(), 'input')
+  await pipeline(chunks, createWriteStream(copy))
+  return copy
 }
 
 /** Reads ahead until `enough` is satisfied, and returns what it read and what is left. */

@@ -4,6 +4,10 @@ import { badLine, type Cell, findColumn, Numeral } from './row.js'
 import { rereadable } from './source.js'
 
 const MAX_COLUMNS = 10_000
+const PLAIN_NUMBER = /^-?(?:0|[1-9]\d*)(?:\.(\d+)|(?:\.\d+)?[eE][-+]\d+)?$/
+const LOOKS_NUMERIC = /^\p{Sc}?[-+−]?\.?\p{Nd}[\p{Nd}\s.,']*(e[-+]?\d+)?[%\p{Sc}]?$/iu
+
+interface Witness { cell: string, line: number }
 
 /** A JSON number too long for a double is a bigint if it is whole, and else its text. An empty CSV cell is `null`. */
 export type Value = string | number | bigint | boolean | null | Value[] | { [name: string]: Value }
@@ -16,6 +20,7 @@ export interface TypedFile {
   /** The column that the user means by `asked`, in whatever case. Fails with a list of the real ones. */
   column: (asked: string) => string
   count: number
+  /** Each loop over them reads the file again. */
   rows: AsyncIterable<TypedRow>
 }
 
@@ -40,22 +45,31 @@ function toValue (cell: Cell): Value {
  * end can go where they are only a format (9.90 beside 12.25, 3.0 beside 2.75), but not in 1.10 beside 1.9.
  */
 class ColumnType {
-  #text = false
-  #padded = false
+  #firstText: Witness | undefined
+  #firstPadded: Witness | undefined
   #decimals: number | 'mixed' | undefined
+  /** Cells that people would call numbers, less the others. */
+  #lead = 0
 
-  see (cell: string): void {
-    if (this.#text || cell === '') return
-    const plain = /^-?(?:0|[1-9]\d*)(?:\.(\d+)|(?:\.\d+)?[eE][-+]\d+)?$/.exec(cell)
-    this.#text = plain === null || !survives(cell)
+  see (cell: string, line: number): void {
+    if (cell === '') return
+    this.#lead += LOOKS_NUMERIC.test(cell) ? 1 : -1
+    if (this.#firstText !== undefined) return
+    const plain = PLAIN_NUMBER.exec(cell)
+    if (plain === null || !survives(cell)) this.#firstText = { cell, line }
     const decimals = plain?.[1]
     if (decimals === undefined) return
-    this.#padded ||= decimals.length > 1 && decimals.endsWith('0')
+    if (decimals.length > 1 && decimals.endsWith('0')) this.#firstPadded ??= { cell, line }
     this.#decimals = this.#decimals === undefined || this.#decimals === decimals.length ? decimals.length : 'mixed'
   }
 
-  get numeric (): boolean {
-    return !this.#text && !(this.#padded && this.#decimals === 'mixed')
+  /** A cell that keeps the column text. */
+  get obstacle (): Witness | undefined {
+    return this.#firstText ?? (this.#decimals === 'mixed' ? this.#firstPadded : undefined)
+  }
+
+  get looksNumeric (): boolean {
+    return this.#lead > 0
   }
 }
 
@@ -68,16 +82,19 @@ export async function openTyped (path: string, options: ReadOptions = {}): Promi
   for await (const { line, cells } of rows) {
     count++
     for (const [name, cell] of cells) {
-      if (header !== undefined) types.get(name)?.see((cell as string).trim())
+      if (header !== undefined) types.get(name)?.see((cell as string).trim(), line)
       else if (!types.has(name) && types.set(name, new ColumnType()).size > MAX_COLUMNS) throw badLine(line, `the rows have more than ${MAX_COLUMNS} different columns.`)
     }
   }
   const columns = [...types.keys()]
   if (count > 0) for (const name of options.wanted ?? []) findColumn(columns, name)
+  for (const [name, { obstacle, looksNumeric }] of types) {
+    if (obstacle !== undefined && looksNumeric) options.notice?.(`The column ${JSON.stringify(name)} stays text, because of ${JSON.stringify(obstacle.cell.slice(0, 80))} on line ${obstacle.line}.`)
+  }
 
   function fromText (name: string, cell: string): Value {
     if (cell.trim() === '') return null
-    return types.get(name)?.numeric === true ? Number(cell) : cell
+    return types.get(name)?.obstacle === undefined ? Number(cell) : cell
   }
 
   async function * typedRows (): AsyncGenerator<TypedRow> {
@@ -86,5 +103,5 @@ export async function openTyped (path: string, options: ReadOptions = {}): Promi
       yield { line, values: Object.fromEntries(values) }
     }
   }
-  return { columns, column: asked => count === 0 && header === undefined ? asked : findColumn(columns, asked), count, rows: typedRows() }
+  return { columns, column: asked => count === 0 && header === undefined ? asked : findColumn(columns, asked), count, rows: { [Symbol.asyncIterator]: typedRows } }
 }
