@@ -1,0 +1,30 @@
+// Each peer's load against the band that balance allows.
+import { byId, element, keep, setText, tint, visible } from './dom.js'
+import { count, counted, ratio, size } from './format.js'
+
+const LABELS = { keys: count, bytes: size, work: work => `${count(work)}/s` }
+
+function createRow () {
+  return element('li', '', element('span', 'name'), element('span', 'track', element('span', 'band'), element('span', 'bar')), element('span', 'number'))
+}
+
+export function drawLoads ({ peers, settings: { balance, epsilon } }) {
+  const loads = peers.filter(peer => peer.state === 'up').map(peer => peer[balance])
+  const low = loads.length === 0 ? 0 : Math.min(...loads)
+  const high = low * (1 + epsilon)
+  const scale = Math.max(high, ...peers.map(peer => peer[balance])) * 1.04 || 1
+  const list = byId('loads')
+  list.style.setProperty('--low', low / scale)
+  list.style.setProperty('--high', high / scale)
+  list.classList.toggle('many', peers.length > 12)
+  setText(byId('band'), `by ${balance}, in key order; the band runs from the smallest load to ${ratio(1 + epsilon)} times that`)
+
+  keep(list, peers, createRow, (row, peer) => {
+    const [name, track, number] = tint(row, peer.name).children
+    row.className = peer.state
+    row.title = visible(`${peer.name} owns ${counted(peer.keys, 'key')} (${size(peer.bytes)}), and holds ${size(peer.stored)} with its copies.`)
+    setText(name, peer.name)
+    track.lastChild.style.width = `${peer[balance] / scale * 100}%`
+    setText(number, peer.state === 'up' ? LABELS[balance](peer[balance]) : peer.state)
+  })
+}
