@@ -7,6 +7,8 @@ export const NOT_FOUND = 1
 const BAD_INPUT = 2
 const FAILED = 3
 export const INTERRUPTED = 130
+/** npm and other wrappers pass on a Ctrl-C that this process has had already. */
+const ECHO_MS = 1000
 
 /** Tells the user what went wrong, and returns the exit status for it. */
 export function fail (error: unknown): number {
@@ -25,13 +27,22 @@ export async function exit (status: number): Promise<never> {
   process.exit(status)
 }
 
-/** A signal that is aborted by the first SIGINT or SIGTERM. A second one ends the process at once. */
+/**
+ * A signal that is aborted by SIGINT, by SIGTERM, or when a parent process closes its channel to this one.
+ * Asked again, the process ends at once.
+ */
 export function interruption (): AbortSignal {
   const controller = new AbortController()
+  let askedAt = Infinity
   const stop = (): void => {
-    if (controller.signal.aborted) process.exit(INTERRUPTED)
+    askedAt = Math.min(askedAt, performance.now())
     controller.abort(new Error('Interrupted.'))
   }
-  process.on('SIGINT', stop).on('SIGTERM', stop)
+  const onSignal = (): void => {
+    if (performance.now() - askedAt > ECHO_MS) process.exit(INTERRUPTED)
+    stop()
+  }
+  process.on('SIGINT', onSignal).on('SIGTERM', onSignal).on('disconnect', stop)
+  if (process.send !== undefined && !process.connected) setImmediate(stop)
   return controller.signal
 }

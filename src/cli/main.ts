@@ -1,7 +1,14 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
+import * as backup from './commands/backup.js'
+import * as importing from './commands/import.js'
 import * as keys from './commands/keys.js'
+import * as local from './commands/local.js'
+import * as members from './commands/members.js'
+import * as ranges from './commands/ranges.js'
+import * as start from './commands/start.js'
+import * as status from './commands/status.js'
 import { exit, fail } from './exit.js'
 import { examples } from './flags.js'
 import { safeLines } from './text.js'
@@ -19,6 +26,7 @@ const program = new Command('rangemesh')
   .version(version)
   .exitOverride()
   .configureOutput({ outputError: (message, write) => { write(safeLines(message)) } })
+  .configureHelp({ subcommandTerm: command => `${command.name()} ${command.usage().replace(/\[options\] ?/, '')}` })
   .showHelpAfterError('Add --help for the flags and some examples.')
   .addHelpText('after', examples(
     'rangemesh local --peers 3 --dir ./mesh',
@@ -28,6 +36,9 @@ const program = new Command('rangemesh')
   .addHelpText('after', '\nExit status: 0 done, 1 key not found, 2 wrong usage or bad input, 3 any other failure.')
 
 // Commands import the library only when they run, which keeps --help instant.
-keys.register(program.commandsGroup('Reading and writing:'))
+for (const commands of [start, local]) commands.register(program.commandsGroup('Running a mesh:'))
+for (const commands of [keys, ranges]) commands.register(program.commandsGroup('Reading and writing:'))
+for (const commands of [importing, backup]) commands.register(program.commandsGroup('Files:'))
+for (const commands of [status, members]) commands.register(program.commandsGroup('Looking after it:'))
 
 await exit(await program.parseAsync().then(() => Number(process.exitCode ?? 0), fail))

@@ -1,13 +1,13 @@
 // How a command finds its mesh.
-import { existsSync } from 'node:fs'
 import { readFile } from 'node:fs/promises'
-import { join } from 'node:path'
 import { type Command, Option } from 'commander'
 import type { Mesh } from '../api.js'
 import { hasCode, invalid, messageOf, RangemeshError } from '../errors.js'
 import { exit, INTERRUPTED, interruption } from './exit.js'
 import { milliseconds } from './flags.js'
+import type { LocalPeer } from './local-mesh.js'
 import { note } from './output.js'
+import { shellWord } from './text.js'
 
 /** How long an interrupted command may take to say how far it came. */
 const WIND_DOWN_MS = 3000
@@ -46,14 +46,14 @@ export function inviteFromEnvironment (): string | undefined {
   return process.env.RANGEMESH_INVITE?.trim() || undefined
 }
 
-/** Where `rangemesh local` keeps its peers, which it numbers from 1. */
-export function localPeerDir (dir: string, number: number): string {
-  return join(dir, `peer-${number}`)
+async function membersIn (dir: string): Promise<LocalPeer[]> {
+  return await (await import('./local-mesh.js')).localMembers(dir)
 }
 
+/** `dir` is that of a peer, or of a local mesh. */
 export async function inviteFromDir (dir: string): Promise<string> {
   const { readInvite } = await import('../store/directory.js')
-  return await readInvite(existsSync(localPeerDir(dir, 1)) ? localPeerDir(dir, 1) : dir)
+  return await readInvite((await membersIn(dir)).at(0)?.dir ?? dir)
 }
 
 async function open (flags: MeshFlags, call: Call): Promise<Mesh> {
@@ -66,8 +66,8 @@ async function open (flags: MeshFlags, call: Call): Promise<Mesh> {
     return await connect(invite, call)
   } catch (error) {
     if (dir === undefined || !hasCode(error, 'UNAVAILABLE')) throw error
-    const command = existsSync(localPeerDir(dir, 1)) ? 'local' : 'start'
-    throw new RangemeshError('UNAVAILABLE', `${error.message}\nIf nothing is running in ${dir}, start it with: rangemesh ${command} --dir ${dir}`)
+    const command = (await membersIn(dir)).length > 0 ? 'local' : 'start'
+    throw new RangemeshError('UNAVAILABLE', `${error.message}\nIf nothing is running in ${dir}, start it with: rangemesh ${command} --dir ${shellWord(dir)}`)
   }
 }
 

@@ -52,6 +52,11 @@ export function note (line: string): void {
   process.stderr.write(safe(line) + '\n')
 }
 
+/** An event in the life of a peer. A journal or a log collector adds its own time. */
+export function log (line: string): void {
+  note(process.stderr.isTTY ? `${new Date().toTimeString().slice(0, 8)}  ${line}` : line)
+}
+
 export async function flush (): Promise<void> {
   clearProgress()
   await writePending()

@@ -17,6 +17,12 @@ export function safeLines (text: string): string {
   return text.replace(UNSAFE, character => character === '\n' || character === '\t' ? character : escape(character))
 }
 
+/** A path as it can be pasted into a shell. */
+export function shellWord (text: string): string {
+  if (process.platform === 'win32') return /^[\w.:\\/-]+$/.test(text) ? text : `"${text}"`
+  return /^[\w.:/-]+$/.test(text) ? text : `'${text.replaceAll('\'', '\'\\\'\'')}'`
+}
+
 export function formatCount (count: number): string {
   return String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',')
 }
