@@ -1,5 +1,6 @@
-import { clamp, storedAt, sum, type Goal } from './loads.js'
+import { boundariesOf, clamp, lightest, sum, type Goal } from './loads.js'
 import type { Move } from './moves.js'
+import { applyMove, applyReorder, costOf } from './replay.js'
 
 /**
  * A plan in the making. A policy edits `loads` until it likes them, and only the net flow over each
@@ -12,12 +13,13 @@ export class Draft {
   private readonly held: number[]
   private readonly moves: Move[] = []
   private readonly goal: Goal
-  private spent = 0
+  private readonly before: readonly number[]
 
   constructor (loads: readonly number[], goal: Goal) {
     this.loads = loads.slice()
     this.held = loads.slice()
     this.goal = goal
+    this.before = loads
   }
 
   /** Evens out the positions from `low` up to but not including `high`. The one at `except` is left with nothing. */
@@ -31,6 +33,14 @@ export class Draft {
     return this
   }
 
+  /** Takes every boundary `part` of the way to where `target` has it. */
+  toward (target: readonly number[], part: number): this {
+    const from = boundariesOf(this.loads)
+    const reached = boundariesOf(target).map((to, nth) => nth === target.length ? from[nth] : Math.round(from[nth] + part * (to - from[nth])))
+    for (let at = 0; at < target.length; at++) this.loads[at] = reached[at + 1] - reached[at]
+    return this
+  }
+
   /** Empties the peer at `from`, whose wanted load is 0, and puts it back so that its position is `to`. */
   reorder (from: number, to: number): void {
     const down = clamp(sum(this.loads, 0, from) - sum(this.held, 0, from), 0, this.held[from])
@@ -38,10 +48,9 @@ export class Draft {
     if (down > 0) this.shift(from, from - 1, down, up === 0)
     // A peer without load may still own a range, which it has to give up.
     if (up > 0 || down === 0) this.shift(from, from + 1 < this.held.length ? from + 1 : from - 1, up, true)
-    this.spent += this.copiesAround(from)
-    for (const list of [this.loads, this.held]) list.splice(to, 0, ...list.splice(from, 1))
-    this.spent += this.copiesAround(to)
-    this.moves.push({ type: 'reorder', from, to })
+    const move = { type: 'reorder', from, to } as const
+    applyReorder(this.loads, move)
+    this.write(move)
   }
 
   /** Writes down the SHIFTs that are still needed to reach `loads`, and returns all the moves. */
@@ -60,10 +69,8 @@ export class Draft {
     return this.moves
   }
 
-  /** The load that the whole plan sends over the network, with the fixed price of its handovers. */
   cost (): number {
-    this.settle()
-    return this.spent
+    return costOf(this.before, this.settle(), this.goal)
   }
 
   /** Starts at the far end of the flow, so that a peer makes room before it receives, unless it must receive first. */
@@ -77,15 +84,16 @@ export class Draft {
   }
 
   private shift (from: number, to: number, amount: number, all: boolean): void {
-    this.held[from] -= amount
-    this.held[to] += amount
-    this.spent += amount + this.goal.handover
-    this.moves.push({ type: 'shift', from, to, amount, all })
+    this.write({ type: 'shift', from, to, amount, all })
   }
 
-  /** Where a peer leaves or enters the order, its neighbours' ranges get new holders. */
-  private copiesAround (at: number): number {
-    const { held, goal } = this
-    return held.length <= goal.replicas ? 0 : sum(storedAt(at, held.length, goal.replicas).map(position => held[position]))
+  private write (move: Move): void {
+    applyMove(this.held, move)
+    this.moves.push(move)
   }
+}
+
+/** The first of those that cost least. */
+export function cheapest (drafts: readonly Draft[]): Draft {
+  return drafts[lightest(drafts.map(draft => draft.cost()))]
 }

@@ -7,6 +7,9 @@ export interface Goal {
   handover: number
 }
 
+/** The fixed price of one handover, in keys. */
+export const HANDOVER_KEYS = 20
+
 export function sum (loads: readonly number[], low = 0, high = loads.length): number {
   let total = 0
   for (let at = low; at < high; at++) total += loads[at]
@@ -18,10 +21,6 @@ export function boundariesOf (loads: readonly number[]): number[] {
   const boundaries = [0]
   for (let at = 0; at < loads.length; at++) boundaries.push(boundaries[at] + loads[at])
   return boundaries
-}
-
-export function loadsBetween (boundaries: readonly number[]): number[] {
-  return boundaries.slice(1).map((boundary, at) => boundary - boundaries[at])
 }
 
 export function heaviest (loads: readonly number[]): number {
@@ -55,4 +54,9 @@ export function storedAt (at: number, peers: number, replicas: number): number[]
     const offset = nth % 2 === 1 ? (nth + 1) / 2 : -nth / 2
     return (at + offset + peers) % peers
   })
+}
+
+/** The load that the peer at `at` stores, copies included. */
+export function storedBy (loads: readonly number[], at: number, replicas: number): number {
+  return storedAt(at, loads.length, replicas).reduce((total, position) => total + loads[position], 0)
 }

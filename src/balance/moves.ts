@@ -1,5 +1,8 @@
 export type Unit = 'keys' | 'bytes' | 'work'
 
+/** The work on one key, and on all the keys below it in the same range. */
+export interface BusyKey { work: number, below: number }
+
 /** One peer as the planner sees it. Peers come in key order; for copies, the ends wrap round. */
 export interface PeerLoad {
   /** What it owns. */
@@ -8,8 +11,8 @@ export interface PeerLoad {
   /** Keys requested each second, and the part of that which falls on its one busiest key. */
   work: number
   hottest: number
-  /** The part of its work that falls on keys below the busiest. Without it, the busiest is taken to be in the middle. */
-  belowHottest?: number
+  /** Its few busiest keys. Without them, the one busiest is taken to be in the middle of its work. */
+  busyKeys?: readonly BusyKey[]
   /** The bytes of its largest entry, if that is known to be far above its average. */
   largest?: number
   /** Bytes that it holds, copies included, and the most that it may. */

@@ -1,4 +1,4 @@
-import { Draft } from './draft.js'
+import { cheapest, Draft } from './draft.js'
 import { boundariesOf, heaviest, isBalanced, lightest, sum, type Goal } from './loads.js'
 import { peel } from './peel.js'
 
@@ -21,19 +21,19 @@ type Step = { spread: Reshape } | { drain: Reshape, fill: Reshape }
 
 /** Acts only when the bound is broken, and then by the steps that buy the most evenness for each key copied. */
 export function thrifty (loads: readonly number[], goal: Goal): Draft {
-  const drafts = [improve(new Draft(loads, goal), goal, true)]
-  const peeled = peel(new Draft(loads, goal), goal)
-  if (peeled !== undefined) drafts.push(improve(peeled, goal, true))
-  return cheapest(drafts, loads, goal)
+  return rebalance(loads, goal, true)
 }
 
 export function shiftOnly (loads: readonly number[], goal: Goal): Draft {
-  return cheapest([improve(new Draft(loads, goal), goal, false)], loads, goal)
+  return rebalance(loads, goal, false)
 }
 
-/** Local steps can add up to more than evening out everyone, which also leaves the most room for what comes next. */
-function cheapest (drafts: Draft[], loads: readonly number[], goal: Goal): Draft {
-  return drafts.reduce((best, draft) => draft.cost() < best.cost() ? draft : best, new Draft(loads, goal).spread())
+function rebalance (loads: readonly number[], goal: Goal, mayReorder: boolean): Draft {
+  if (isBalanced(loads, goal)) return new Draft(loads, goal)
+  const starts = [new Draft(loads, goal), mayReorder ? peel(new Draft(loads, goal), goal) : undefined]
+  const improved = starts.filter(start => start !== undefined).map(start => improve(start, goal, mayReorder))
+  // Local steps can add up to more than evening out everyone, which also leaves the most room for what comes next.
+  return cheapest([new Draft(loads, goal).spread(), ...improved])
 }
 
 function improve (draft: Draft, goal: Goal, mayReorder: boolean): Draft {

@@ -1,5 +1,6 @@
 import type { Bytes } from '../keys/bytes.js'
 import { after, compareKeys, contains, type Range } from '../keys/range.js'
+import type { BusyKey } from './moves.js'
 
 /** A request counts for 1/e as much after this long. */
 export const WORK_MEMORY_MS = 10_000
@@ -9,6 +10,7 @@ export const MAX_SAMPLED_KEYS = 2048
 const SAMPLES_PER_MEMORY = 8192
 /** A key whose requests have faded to less than this many is forgotten. */
 const FADED = 0.001
+const BUSY_KEYS = 8
 
 /** A key, and the requests that it stands for, each counted by how recent it is. */
 export type Sample = [key: Bytes, requests: number]
@@ -40,12 +42,17 @@ export class WorkSample {
 
   /** The work on the one busiest key. */
   hottest (range: Range, nowMs: number): number {
-    return perSecond(busiest(this.within(range, nowMs))[1])
+    return perSecond(this.within(range, nowMs).reduce((most, [, requests]) => Math.max(most, requests), 0))
   }
 
-  /** The work on the keys below the busiest. */
-  belowHottest (range: Range, nowMs: number): number {
-    return this.rate({ low: range.low, high: busiest(this.within(range, nowMs))[0] }, nowMs)
+  /** Busiest first. */
+  busyKeys (range: Range, nowMs: number): BusyKey[] {
+    let passed = 0
+    return this.within(range, nowMs)
+      .sort(byKey)
+      .map(([, requests]) => ({ work: perSecond(requests), below: perSecond((passed += requests) - requests) }))
+      .sort((a, b) => b.work - a.work)
+      .slice(0, BUSY_KEYS)
   }
 
   /**
@@ -140,8 +147,4 @@ function perSecond (requests: number): number {
 
 function byKey (a: Sample, b: Sample): number {
   return compareKeys(a[0], b[0])
-}
-
-function busiest (samples: Sample[]): Sample {
-  return samples.reduce((most, sample) => sample[1] > most[1] ? sample : most, ['', 0])
 }

@@ -1,0 +1,38 @@
+// Plans for peers that are short of room. They are in bytes, whatever the mesh balances.
+import { Draft } from './draft.js'
+import { sum, type Goal } from './loads.js'
+import type { Move } from './moves.js'
+import { RELIEVED, type Room, SOFT_LIMIT } from './room.js'
+
+/** Shedding that frees less than this share of a peer's capacity would only pass the trouble round. */
+const LEAST_RELIEF = 0.04
+
+/** Relieves the peers that are past the soft limit, if others have room. `grain` is the largest entry. */
+export function shed (room: Room, goal: Goal, grain: number): Move[] {
+  const fills = room.fills()
+  if (fills.every(fill => fill <= SOFT_LIMIT)) return []
+  const shares = room.fairShares()
+  const fair = room.fills(shares)
+  const needed = fills.map((fill, at) => fill > SOFT_LIMIT && fill - fair[at] > LEAST_RELIEF ? (fill - RELIEVED) / (fill - fair[at]) : 0)
+  return approach(room, shares, Math.min(1, Math.max(...needed)), goal, grain)
+}
+
+/** Balances as far as the peers' sizes allow. */
+export function shareFairly (room: Room, goal: Goal, grain: number): Move[] {
+  const shares = room.fairShares()
+  const leeway = (share: number): number => Math.max(goal.slack, share * goal.epsilon / (2 + goal.epsilon))
+  return shares.every((share, at) => Math.abs(room.bytes[at] - share) <= leeway(share)) ? [] : approach(room, shares, 1, goal, grain)
+}
+
+function approach (room: Room, shares: readonly number[], way: number, goal: Goal, grain: number): Move[] {
+  const moves = room.trim(new Draft(room.bytes, goal).toward(shares, way).settle(), shares)
+  // SHIFTs of less than an entry would move nothing, or too much, and be asked for again.
+  return moves.some(move => move.amount > grain) ? moves : []
+}
+
+/** In words, why room is short even though nothing moves. */
+export function shortage (room: Room): string | undefined {
+  const full = sum(room.fills().map(fill => fill > SOFT_LIMIT ? 1 : 0))
+  if (full === 0) return undefined
+  return `${full === 1 ? 'A peer is' : `${full} peers are`} over ${SOFT_LIMIT * 100}% full, and no move would help. Add a peer, raise a capacity or delete keys.`
+}

@@ -1,0 +1,132 @@
+// The algorithm of Babcock and Ganesan, "A Distributed Ordered Dictionary with (1+ε) Load Balance".
+import { cheapest, Draft } from './draft.js'
+import { heaviest, isBalanced, lightest, type Goal } from './loads.js'
+
+const MAX_STEPS_PER_PEER = 16
+/** Keeps a power of δ that is a whole number from being taken for slightly more. */
+const ROUNDING = 1e-13
+
+/** A level is a band of loads, each δ times the one below, where δ³ = 1+ε. */
+export class Scale {
+  /** How many peers on each side make up a neighbourhood. */
+  readonly reach: number
+  private readonly logDelta: number
+
+  constructor (epsilon: number) {
+    this.logDelta = Math.log1p(epsilon) / 3
+    this.reach = Math.ceil(2 / Math.expm1(this.logDelta) + 1)
+  }
+
+  /** The least whole load of a level. */
+  floorOf (level: number): number {
+    return level <= 0 ? 0 : Math.ceil(Math.exp(level * this.logDelta) * (1 - ROUNDING))
+  }
+
+  levelOf (load: number): number {
+    const level = Math.floor(Math.log(Math.max(load, 1)) / this.logDelta)
+    // Rounding must not let this disagree with floorOf.
+    return load < this.floorOf(level) ? level - 1 : load < this.floorOf(level + 1) ? level : level + 1
+  }
+}
+
+/** The invariants seen as broken by insertions (`sign` 1) or by deletions (-1). */
+interface Strain {
+  sign: 1 | -1
+  /** How much each peer can still gain (or lose); negative where it has gone too far. */
+  room: number[]
+  excess: number
+}
+
+/** Keeps all peers within three levels, and each within one level of its neighbourhood. */
+export function levels (loads: readonly number[], goal: Goal): Draft {
+  const scale = new Scale(goal.epsilon)
+  const draft = new Draft(loads, goal)
+  let manyAtOnce = false
+  for (let left = MAX_STEPS_PER_PEER * loads.length; left > 0; left--) {
+    const strain = strainOf(draft.loads, scale, goal)
+    if (strain === undefined) {
+      // An empty peer counts as level 0, so with a large ε the invariants can hold where the bound does not.
+      if (!isBalanced(draft.loads, goal)) break
+      return manyAtOnce ? cheapest([new Draft(loads, goal).spread(), draft]) : draft
+    }
+    manyAtOnce ||= left === MAX_STEPS_PER_PEER * loads.length && strain.excess > 1
+    relieve(draft, strain, scale)
+  }
+  // The algorithm is made for one change at a time and for large loads. Beyond that, even out everyone.
+  return new Draft(loads, goal).spread()
+}
+
+/** The loads do not tell which operation came last, so the smaller of the two explanations is taken. */
+function strainOf (loads: readonly number[], scale: Scale, { slack }: Goal): Strain | undefined {
+  const smallest = loads[lightest(loads)]
+  const largest = loads[heaviest(loads)]
+  if (largest - smallest <= Math.max(slack, 1)) return undefined
+  const bottom = scale.levelOf(smallest)
+  const top = scale.levelOf(largest)
+  const grown = measure(loads, 1, [1, 2, 3].map(above => scale.floorOf(bottom + above) - 1), scale.reach)
+  if (grown.excess === 0) return undefined
+  if (grown.excess === 1) return grown
+  const shrunk = measure(loads, -1, [0, 1, 2].map(below => scale.floorOf(top - below)), scale.reach)
+  return shrunk.excess < grown.excess ? shrunk : grown
+}
+
+/** The `edges` end the outermost level and the two after it. Near a peer of the outermost, the second is the limit. */
+function measure (loads: readonly number[], sign: 1 | -1, edges: number[], reach: number): Strain {
+  const room = loads.map(load => sign * (edges[2] - load))
+  for (let at = 0, marked = 0; at < loads.length; at++) {
+    if (sign * (edges[0] - loads[at]) < 0) continue
+    const end = Math.min(loads.length, at + reach + 1)
+    for (marked = Math.max(marked, at - reach); marked < end; marked++) room[marked] = sign * (edges[1] - loads[marked])
+  }
+  return { sign, room, excess: room.reduce((excess, left) => left < 0 ? excess - left : excess, 0) }
+}
+
+function relieve (draft: Draft, { sign, room }: Strain, scale: Scale): void {
+  const { loads } = draft
+  const strained = lightest(room)
+  // Case 1: a peer in the extended neighbourhood has room.
+  for (let distance = 1; distance <= 2 * scale.reach; distance++) {
+    const helper = room[strained - distance] > 0 ? strained - distance : strained + distance
+    if (room[helper] > 0) {
+      const amount = sign * Math.min(-room[strained], room[helper])
+      loads[strained] -= amount
+      loads[helper] += amount
+      return
+    }
+  }
+  // Case 2: none has.
+  if (sign === 1) relocate(draft, lightest(loads), strained, scale)
+  else relocate(draft, strained, heaviest(loads), scale)
+}
+
+function relocate (draft: Draft, light: number, heavy: number, scale: Scale): void {
+  const { loads } = draft
+  const heirs = neighbourhood(loads, light, scale)
+  heirs.forEach((heir, nth) => {
+    const part = Math.round(loads[light] / (heirs.length - nth))
+    loads[light] -= part
+    loads[heir] += part
+  })
+  for (const heir of heirs) {
+    for (const other of neighbourhood(loads, heir, scale)) if (other !== light) levelWith(loads, heir, other, scale)
+  }
+  const place = light < heavy ? heavy : heavy + 1
+  draft.reorder(light, place)
+  draft.spread(Math.max(0, place - 1 - scale.reach), Math.min(loads.length, place + 1 + scale.reach))
+}
+
+/** Passes on just enough that `from` is no longer two levels above `to`. */
+function levelWith (loads: number[], from: number, to: number, scale: Scale): void {
+  const level = scale.levelOf(loads[to])
+  const amount = Math.min(loads[from] - scale.floorOf(level + 2) + 1, scale.floorOf(level + 1) - loads[to])
+  if (amount <= 0) return
+  loads[from] -= amount
+  loads[to] += amount
+}
+
+/** Nearest first, without `at` itself. */
+function neighbourhood (loads: readonly number[], at: number, { reach }: Scale): number[] {
+  return Array.from({ length: Math.min(reach, loads.length) }, (_, nth) => [at - nth - 1, at + nth + 1])
+    .flat()
+    .filter(position => position >= 0 && position < loads.length)
+}

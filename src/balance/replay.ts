@@ -1,0 +1,57 @@
+// Works out what moves would do, without making them.
+import { boundariesOf, clamp, storedBy, type Goal } from './loads.js'
+import type { Move, Reorder } from './moves.js'
+
+export function applyMove (loads: number[], move: Move): void {
+  if (move.type === 'reorder') {
+    applyReorder(loads, move)
+  } else {
+    loads[move.from] -= move.amount
+    loads[move.to] += move.amount
+  }
+}
+
+export function applyReorder (list: unknown[], { from, to }: Reorder): void {
+  list.splice(to, 0, ...list.splice(from, 1))
+}
+
+/** The load that `moves` send over the network, with the fixed price of their handovers. */
+export function costOf (before: readonly number[], moves: readonly Move[], { replicas, handover }: Pick<Goal, 'replicas' | 'handover'>): number {
+  const loads = before.slice()
+  // Where a peer leaves or enters the order, its neighbours' ranges get new holders.
+  const copiesAround = (at: number): number => loads.length <= replicas ? 0 : storedBy(loads, at, replicas)
+  let cost = 0
+  for (const move of moves) {
+    cost += move.type === 'shift' ? move.amount + handover : copiesAround(move.from)
+    applyMove(loads, move)
+    if (move.type === 'reorder') cost += copiesAround(move.to)
+  }
+  return cost
+}
+
+/** The same moves with their amounts estimated in bytes, taking each range to be alike throughout. */
+export function inBytes (loads: readonly number[], bytes: readonly number[], moves: readonly Move[]): Move[] {
+  const loadLine = boundariesOf(loads)
+  const byteLine = boundariesOf(bytes)
+  const atLoad = loadLine.slice()
+  const atByte = byteLine.slice()
+  return moves.map(move => {
+    const { from, to } = move
+    if (move.type === 'reorder') {
+      for (const boundaries of [atLoad, atByte]) {
+        boundaries.splice(from, 1)
+        boundaries.splice(to, 0, boundaries[to])
+      }
+      return move
+    }
+    const [edge, farEdge] = to > from ? [to, from] : [from, from + 1]
+    const reached = atLoad[edge] += to > from ? -move.amount : move.amount
+    // Where a stretch carries no load, the cut falls at its nearer end.
+    const range = clamp(to > from ? loadLine.findLastIndex(low => low <= reached) : loadLine.findIndex(high => high >= reached) - 1, 0, loads.length - 1)
+    const estimate = byteLine[range] + bytes[range] * (reached - loadLine[range]) / Math.max(loads[range], 1)
+    const cut = move.all ? atByte[farEdge] : clamp(estimate, atByte[from], atByte[from + 1])
+    const amount = Math.abs(cut - atByte[edge])
+    atByte[edge] = cut
+    return { ...move, amount }
+  })
+}

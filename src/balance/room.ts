@@ -1,0 +1,101 @@
+import { storedAt, storedBy, sum } from './loads.js'
+import type { Move, PeerLoad, Shift } from './moves.js'
+import { applyMove, applyReorder } from './replay.js'
+
+// Shares of a peer's capacity. The gaps between them are what keeps ranges from bouncing.
+/** Past this, a peer sheds keys. */
+export const SOFT_LIMIT = 0.85
+/** It sheds down to this. */
+export const RELIEVED = 0.8
+/** A policy may fill a peer up to this. */
+export const COMFORTABLE = 0.75
+/** Keys that are only passing through may fill a peer up to this. */
+const PASSING = 0.9
+
+/** How much of a plan to try, when all of it does not fit. */
+export const PARTS = [1, 1 / 2, 1 / 4, 1 / 8, 1 / 16]
+
+/** The bytes that the peers own, against what they can store. Each also stores copies of its neighbours' ranges. */
+export class Room {
+  readonly bytes: readonly number[]
+  private readonly replicas: number
+  private readonly limits: number[]
+
+  constructor (peers: readonly PeerLoad[], replicas: number) {
+    this.bytes = peers.map(peer => peer.bytes)
+    this.replicas = Math.min(replicas, peers.length)
+    // Whatever a peer stores besides the ranges of its place in the order, no SHIFT takes away.
+    this.limits = peers.map((peer, at) => Math.max(1, peer.capacity - Math.max(0, peer.stored - storedBy(this.bytes, at, replicas))))
+  }
+
+  /** How full each peer would be, from 0 to 1, if they owned `bytes`. */
+  fills (bytes = this.bytes): number[] {
+    return this.limits.map((limit, at) => storedBy(bytes, at, this.replicas) / limit)
+  }
+
+  /** Whether some peer would lack comfort with a share `margin` above the average. No move changes this. */
+  isShort (margin: number): boolean {
+    const { bytes, replicas, limits } = this
+    const stored = (1 + margin) * replicas * sum(bytes) / bytes.length
+    return replicas < bytes.length && limits.some(limit => stored > COMFORTABLE * limit)
+  }
+
+  /** Whether `moves`, in bytes, overfill no peer on the way, and leave none that gains by them fuller than `most`. */
+  allows (moves: readonly Move[], most: number): boolean {
+    const bytes = this.bytes.slice()
+    const total = sum(bytes)
+    if (this.limits.every(limit => total <= most * limit)) return true
+    const peers = this.limits.map((limit, at) => ({ limit, before: storedBy(bytes, at, this.replicas) }))
+    const fit = (share: number): boolean =>
+      peers.every(({ limit, before }, at) => storedBy(bytes, at, this.replicas) <= Math.max(before, share * limit) + 1)
+    for (const move of moves) {
+      applyMove(bytes, move)
+      if (move.type === 'reorder') applyReorder(peers, move)
+      if (!fit(1)) return false
+    }
+    return fit(most)
+  }
+
+  /** Cuts each SHIFT on the way to `shares` down to what fits when its turn comes. Later plans move the rest. */
+  trim (moves: readonly Move[], shares: readonly number[]): Shift[] {
+    const bytes = this.bytes.slice()
+    const [now, then] = [this.fills(), this.fills(shares)]
+    return moves.filter(move => move.type === 'shift').flatMap(shift => {
+      let amount = Math.min(shift.amount, bytes[shift.from])
+      this.limits.forEach((limit, at) => {
+        const held = storedAt(at, bytes.length, this.replicas)
+        if (!held.includes(shift.to) || held.includes(shift.from)) return
+        amount = Math.min(amount, Math.round(Math.max(PASSING, now[at], then[at]) * limit - storedBy(bytes, at, this.replicas)))
+      })
+      if (amount <= 0) return []
+      applyMove(bytes, { ...shift, amount })
+      return [{ ...shift, amount }]
+    })
+  }
+
+  /** The most even shares that leave every peer comfortable or, if there are none, the fullest as empty as can be. */
+  fairShares (): number[] {
+    const total = sum(this.bytes)
+    const brim = this.pour(1, Infinity)
+    return this.pour(Math.max(COMFORTABLE, total / sum(brim)), total)
+  }
+
+  /** Lets all shares grow alike until they come to `total`. A share stops when any of its holders reaches `fill`. */
+  private pour (fill: number, total: number): number[] {
+    const shares = this.bytes.map(() => 0)
+    const growing = new Set(shares.keys())
+    const held = shares.map((_, at) => storedAt(at, shares.length, this.replicas))
+    while (growing.size > 0) {
+      const rises = held.map((positions, at) => {
+        const open = positions.filter(position => growing.has(position)).length
+        return open === 0 ? Infinity : (fill * this.limits[at] - storedBy(shares, at, this.replicas)) / open
+      })
+      const enough = (total - sum(shares)) / growing.size
+      const rise = Math.min(enough, ...rises)
+      for (const at of growing) shares[at] += Math.max(0, rise)
+      if (rise === enough) break
+      for (const position of held.filter((_, at) => rises[at] === rise).flat()) growing.delete(position)
+    }
+    return shares
+  }
+}
