@@ -32,19 +32,23 @@ export const DELTAS_BEFORE_FOLD = 8
 export const DELTAS_IN_A_FOLD = 1000
 
 // Reading.
+export const MAX_SURVEY_ATTEMPTS = 100
 export const PIECES_IN_A_STEP = 8
 export const PAGE_CHARS = 128 * Ki
 export const PAGE_ROWS = 2000
+/** A query gives up after this many workers have failed it. */
+export const MAX_WORKER_FAILURES = 3
 
 // Joins.
 /** Beyond this many values, or pairs of values, degrees are counted for groups of them. */
 export const MAX_DEGREES = 64 * Ki
 export const MAX_JOIN_KEY_CHARS = 64
 export const BATCH_CHARS = 64 * Ki
-export const MAX_JOIN_ATTEMPTS = 3
 
 // A worker.
-export const WORKER_MEMORY_CHARS = 32 * Mi
+/** For all its joins together. Rows that wait may take half, and hash tables the rest. */
+export const WORKER_MEMORY_BYTES = 64 * Mi
+export const SPOOL_BLOCK_BYTES = 64 * Ki
 /** A hash table may always hold this part of the worker's memory, so that joins never wait for each other. */
 export const GUARANTEED_MEMORY_SHARE = 1 / 64
 export const SPILL_PARTITIONS = 16

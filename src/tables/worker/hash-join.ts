@@ -1,0 +1,91 @@
+import { BATCH_CHARS, GUARANTEED_MEMORY_SHARE, SPILL_PARTITIONS } from '../limits.js'
+import { hashOf } from '../plan/degrees.js'
+import type { Axis } from '../plan/pairs.js'
+import { keyIn, rowsIn } from './lines.js'
+import type { Scratch } from './scratch.js'
+import { partition, Spool } from './spool.js'
+
+/** What a row costs in a hash table, beside its text, which may take two bytes a char. */
+const ENTRY_BYTES = 128
+/** The rows on one worker may agree in their plain hash, since that can be what sent them there. */
+const PARTITION_SEED = 1
+
+type Batches = AsyncIterable<string[]>
+type HashTable = Map<string, string[]>
+
+/**
+ * Extends each line of `probe` with each row of `build` that has its key on `axis`. If `build` does not fit
+ * in memory both are partitioned by key, and a partition that still does not fit is taken a part at a time.
+ */
+export async function * hashJoin (probe: Batches, build: Batches, axis: Axis, scratch: Scratch): AsyncGenerator<string[]> {
+  const built = new Spool(scratch)
+  for await (const lines of build) await built.add(lines)
+
+  const bytes = 2 * built.bytes + ENTRY_BYTES * built.lines
+  if (mayHold(scratch, 0, bytes)) {
+    scratch.hold(bytes)
+    const table: HashTable = new Map()
+    for await (const lines of built.drain()) insert(table, lines, axis)
+    yield * lookUp(probe, table, axis)
+    scratch.release(bytes)
+    return
+  }
+
+  const targetsOf = (line: string): number[] => [hashOf(keyIn(line, axis), PARTITION_SEED) % SPILL_PARTITIONS]
+  const builds = await partition(built.drain(), SPILL_PARTITIONS, targetsOf, scratch)
+  const probes = await partition(probe, SPILL_PARTITIONS, targetsOf, scratch)
+  for (const [part, spool] of probes.entries()) {
+    for await (const table of tablesOf(builds[part], axis, scratch)) yield * lookUp(spool.batches(), table, axis)
+    spool.discard()
+  }
+}
+
+function mayHold (scratch: Scratch, heldBytes: number, moreBytes: number): boolean {
+  return scratch.hasRoom(moreBytes) || heldBytes + moreBytes <= scratch.limitBytes * GUARANTEED_MEMORY_SHARE
+}
+
+/** Hash tables, one after the other, each as large as memory allows. */
+async function * tablesOf (build: Spool, axis: Axis, scratch: Scratch): AsyncGenerator<HashTable> {
+  const table: HashTable = new Map()
+  let heldBytes = 0
+  for await (const lines of build.drain()) {
+    const bytes = lines.reduce((total, line) => total + 2 * line.length + ENTRY_BYTES, 0)
+    if (heldBytes > 0 && !mayHold(scratch, heldBytes, bytes)) {
+      yield table
+      table.clear()
+      scratch.release(heldBytes)
+      heldBytes = 0
+    }
+    scratch.hold(bytes)
+    heldBytes += bytes
+    insert(table, lines, axis)
+  }
+  if (heldBytes > 0) yield table
+  scratch.release(heldBytes)
+}
+
+function insert (table: HashTable, lines: readonly string[], axis: Axis): void {
+  for (const line of lines) {
+    const key = keyIn(line, axis)
+    if (table.get(key)?.push(rowsIn(line)) === undefined) table.set(key, [rowsIn(line)])
+  }
+}
+
+/** One line may match any number of rows, so batches are cut by size as they grow. */
+async function * lookUp (probe: Batches, table: HashTable, axis: Axis): AsyncGenerator<string[]> {
+  let batch: string[] = []
+  let chars = 0
+  for await (const lines of probe) {
+    for (const line of lines) {
+      for (const match of table.get(keyIn(line, axis)) ?? []) {
+        batch.push(`${line}\t${match}`)
+        chars += line.length + match.length
+        if (chars < BATCH_CHARS) continue
+        yield batch
+        batch = []
+        chars = 0
+      }
+    }
+  }
+  if (batch.length > 0) yield batch
+}
