@@ -7,6 +7,7 @@ import * as keys from './commands/keys.js'
 import * as local from './commands/local.js'
 import * as members from './commands/members.js'
 import * as ranges from './commands/ranges.js'
+import * as simulate from './commands/simulate.js'
 import * as start from './commands/start.js'
 import * as status from './commands/status.js'
 import { exit, fail } from './exit.js'
@@ -39,6 +40,6 @@ const program = new Command('rangemesh')
 for (const commands of [start, local]) commands.register(program.commandsGroup('Running a mesh:'))
 for (const commands of [keys, ranges]) commands.register(program.commandsGroup('Reading and writing:'))
 for (const commands of [importing, backup]) commands.register(program.commandsGroup('Files:'))
-for (const commands of [status, members]) commands.register(program.commandsGroup('Looking after it:'))
+for (const commands of [status, members, simulate]) commands.register(program.commandsGroup('Looking after it:'))
 
 await exit(await program.parseAsync().then(() => Number(process.exitCode ?? 0), fail))
