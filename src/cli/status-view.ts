@@ -43,7 +43,7 @@ export function movingLines ({ moving }: Status): string[] {
 }
 
 export function movedLine ({ moved }: Status): string {
-  return `${counted(moved.keys, 'key')} (${formatBytes(moved.bytes)}) have changed owner, in ${counted(moved.shifts, 'SHIFT')} and ${counted(moved.reorders, 'REORDER')}.`
+  return `${counted(moved.keys, 'key')} (${formatBytes(moved.bytes)}) changed owner so far, in ${counted(moved.shifts, 'SHIFT')} and ${counted(moved.reorders, 'REORDER')}.`
 }
 
 export function statusLines (status: Status): string[] {

@@ -94,7 +94,7 @@ function markedEncoding (head: Buffer): string | undefined {
   // In UTF-16 without a mark, each delimiter and line end has a zero byte, always on the same side.
   const zeros = [0, 0]
   for (let at = 0; at < latin.length; at++) if (latin[at] === '\0') zeros[at % 2]++
-  if (Math.max(...zeros) < latin.length / 16 || Math.min(...zeros) > Math.max(...zeros) / 4) return undefined
+  if (Math.max(...zeros) < Math.max(3, latin.length / 16) || Math.min(...zeros) > Math.max(...zeros) / 4) return undefined
   return zeros[1] > zeros[0] ? 'utf-16le' : 'utf-16be'
 }
 

@@ -59,7 +59,7 @@ async function announce (dir: string, peers: number, dashboard: string, flags: L
 }
 
 async function run (dir: string, flags: LocalFlags, children: ChildPeer[], signal: AbortSignal): Promise<void> {
-  const [{ openDashboard }, { connect }] = await Promise.all([import('../../dashboard/server.js'), import('../../index.js')])
+  const [{ openDashboard }, { connect }] = await Promise.all([import('../../dashboard/server.js'), import('../../node/connect.js')])
   const dashboard = await openDashboard(flags.dashboard ?? 0)
   await startPeers(dir, flags, children, signal)
   dashboard.show(await connect(await inviteFromDir(dir), { signal }))

@@ -13,7 +13,6 @@ function drawVerdict (mood, verdict, reasons) {
   document.title = `${verdict} · rangemesh`
   setText(byId('verdict'), verdict)
   setChildren(byId('reasons'), reasons.map(reason => element('li', '', reason)))
-  byId('news').hidden = reasons.length === 0
 }
 
 function drawFigures ({ peers, imbalance, settings, moved }, latest) {
@@ -49,8 +48,8 @@ function draw ({ report, history }) {
 function judge ({ peers, settled, reasons, moving }) {
   const down = peers.filter(peer => peer.state === 'down').length
   if (down > 0) drawVerdict('bad', `${counted(down, 'peer')} down`, reasons)
-  else if (settled) drawVerdict('good', 'Settled', reasons)
-  else drawVerdict('busy', moving.length > 0 ? 'Rebalancing' : 'Not settled', reasons)
+  else if (settled) drawVerdict('good', 'Settled', reasons.length > 0 ? reasons : ['Balanced, fully copied and still.'])
+  else drawVerdict('busy', moving.length > 0 ? 'Rebalancing' : 'Not settled', reasons.length > 0 ? reasons : ['Ranges are moving.'])
 }
 
 async function poll () {
