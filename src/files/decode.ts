@@ -113,7 +113,10 @@ export async function * decode (chunks: AsyncIterable<Buffer>, given: string | u
     const [good] = text.split('\0', 1)
     line += countLineEnds(good) - (afterReturn && good.startsWith('\n') ? 1 : 0)
     afterReturn = good.endsWith('\r')
-    if (good.length === text.length) return yield text
+    if (good.length === text.length) {
+      yield text
+      return
+    }
     throw badLine(line, encoding === undefined
       ? 'there is a NUL, or a byte that is neither plain UTF-8 nor plain Windows-1252. Remove it, or name the encoding with --encoding (such as windows-1250 or shift_jis).'
       : `there is a NUL, or a byte that is not ${encoding}. Remove it, or name another encoding with --encoding.`)

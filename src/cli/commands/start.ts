@@ -32,8 +32,7 @@ async function inviteToJoin (flags: StartFlags): Promise<string | undefined> {
 }
 
 async function announce (peer: Peer, flags: StartFlags, dashboard: string | null): Promise<void> {
-  const { id, name } = peer
-  const addresses = (await import('../../node/listening.js')).listeningOf(peer).addresses()
+  const { id, name, addresses } = peer
   if (flags.json === true) return await printJson({ id, name, addresses, dashboard })
   const dir = shellWord(flags.dir)
   const reachable = addresses.some(address => !/^\/(ip4\/127\.|ip6\/::1\/)/.test(address))
