@@ -1,13 +1,14 @@
 import { hasCode, messageOf, RangemeshError } from '../../errors.js'
 import { DEFAULT_TIMEOUT_MS } from '../../limits.js'
 import type { Channel, Channels } from '../../net/channel.js'
-import { CALLER_SILENCE_MS } from '../limits.js'
+import { CALLER_SILENCE_MS, HEARTBEAT_MS } from '../limits.js'
 import type { Member } from '../storage/owners.js'
 import { pack, type Reply, type ReplyOf, ReplySchema, type Request, unexpected, unpack, type WithLines } from './messages.js'
 import { PROTOCOL } from './protocol-id.js'
 import type { Scope } from './scope.js'
 
-const LONGEST_TIMER_MS = 2 ** 31 - 1
+/** Silence is counted in ticks, so that a stall of this process is not blamed on the worker. */
+const TICK_MS = 100
 
 /** A worker is gone, silent or cut off. Another may be able to do its work. */
 export class WorkerLost extends RangemeshError {
@@ -38,10 +39,13 @@ export class Link {
 
   /** The work may take any time. The timeout is on silence: a busy worker says that it is alive. */
   async ask<T extends Reply['type']> (request: Request, ...expected: T[]): Promise<WithLines<ReplyOf<T>>> {
-    const timeoutMs = Math.min(this.#call.timeout ?? DEFAULT_TIMEOUT_MS, LONGEST_TIMER_MS)
-    const silence = setTimeout(() => { this.#life.abort(new WorkerLost(this.#member, `it was silent for ${timeoutMs} ms`)) }, timeoutMs)
+    const timeoutMs = Math.max(this.#call.timeout ?? DEFAULT_TIMEOUT_MS, 2 * HEARTBEAT_MS)
+    let ticks = 0
+    const silence = setInterval(() => {
+      if (++ticks * TICK_MS >= timeoutMs) this.#life.abort(new WorkerLost(this.#member, `it was silent for ${timeoutMs} ms`))
+    }, TICK_MS)
     try {
-      const reply = await this.#exchange(request, () => silence.refresh())
+      const reply = await this.#exchange(request, () => { ticks = 0 })
       if (reply.type === 'failed') throw this.#failure(reply)
       if (!expected.includes(reply.type as T)) throw unexpected(`the reply "${reply.type}" to "${request.type}"`)
       return reply as WithLines<ReplyOf<T>>
@@ -49,7 +53,7 @@ export class Link {
       this.#life.abort(error)
       throw this.#life.signal.reason
     } finally {
-      clearTimeout(silence)
+      clearInterval(silence)
     }
   }
 
