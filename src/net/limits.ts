@@ -12,6 +12,9 @@ export const HANDSHAKE_TIMEOUT_MS = 10_000
 export const FULL_FRAME_BYTES = 256 * KiB
 /** What the far side may send ahead of the reader, in a node of our own. */
 export const STREAM_WINDOW_BYTES = 2 * MiB
+/** Window updates that wait for a frame to travel with: a quarter of yamux's smallest window. */
+export const MAX_HELD_WINDOW_BYTES = 64 * KiB
+export const MAX_HELD_UPDATES = 64
 /** Above yamux's largest default window: a paused stream must be able to hold a whole one. */
 export const MAX_PAUSED_BYTES = 32 * MiB
 export const MAX_UNREAD_CHANNEL_BYTES = 256 * KiB

@@ -1,5 +1,5 @@
 import './with-resolvers.js'
-import { noise } from '@chainsafe/libp2p-noise'
+import { type NoiseComponents, noise } from '@chainsafe/libp2p-noise'
 import { yamux } from '@chainsafe/libp2p-yamux'
 import type { ConnectionGater, PrivateKey } from '@libp2p/interface'
 import type { TransportManager } from '@libp2p/interface-internal'
@@ -7,6 +7,7 @@ import { tcp } from '@libp2p/tcp'
 import { multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p } from 'libp2p'
 import { invalid, messageOf } from '../errors.js'
+import { withLazyWindowUpdates, withWholeWrites } from './coalesce.js'
 import type { Host } from './host.js'
 import { CLOSE_TIMEOUT_MS, MAX_CONNECTIONS, MAX_STREAMS_PER_PROTOCOL, STREAM_WINDOW_BYTES } from './limits.js'
 
@@ -25,13 +26,13 @@ export async function startOwnNode (privateKey?: PrivateKey, connectionGater?: C
     privateKey,
     connectionGater,
     transports: [tcp()],
-    connectionEncrypters: [noise()],
-    streamMuxers: [yamux({
+    connectionEncrypters: [(components: NoiseComponents) => withWholeWrites(noise()(components))],
+    streamMuxers: [() => withLazyWindowUpdates(yamux({
       maxInboundStreams: 4 * MAX_STREAMS_PER_PROTOCOL,
       maxOutboundStreams: 4 * MAX_STREAMS_PER_PROTOCOL,
       maxEarlyStreams: MAX_STREAMS_PER_PROTOCOL,
       streamOptions: { maxStreamWindowSize: STREAM_WINDOW_BYTES }
-    })],
+    })())],
     // Many peers and clients share one host, and all connect at once after a restart.
     connectionManager: {
       maxConnections: MAX_CONNECTIONS,

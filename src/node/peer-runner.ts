@@ -24,7 +24,12 @@ const trace = debug('rangemesh:peer')
 /** `host` is an application's own libp2p node. Without one the peer starts its own, with `gater` if given. */
 export interface Surroundings { host?: Host, gater?: ConnectionGater }
 
-export interface Started { peer: Peer, core: PeerCore, host: Host }
+export interface ListeningPeer extends Peer {
+  /** The multiaddrs that it listens on, without its peer id. */
+  readonly addresses: string[]
+}
+
+export interface Started { peer: ListeningPeer, core: PeerCore, host: Host }
 
 interface Parts { home: Home, host: Host, network: Libp2pNetwork, keeper: InviteKeeper, core: PeerCore, id: string, joined: boolean }
 
@@ -130,7 +135,7 @@ export class PeerRunner {
     }
   }
 
-  private async present ({ host, network, keeper, core, id }: Parts): Promise<Peer> {
+  private async present ({ host, network, keeper, core, id }: Parts): Promise<ListeningPeer> {
     const client = new Client({ clock: this.clock, random, network, self: id })
     this.teardown.add(() => client.close())
     const handle = createHandle(client, () => this.stop())
@@ -141,10 +146,10 @@ export class PeerRunner {
       this.removed = true
       await this.stop()
     }
-    const peer = Object.assign(handle, { id: host.peerId.toString(), name: core.name, invite: '', closed: this.closed, leave })
+    const peer = Object.assign(handle, { id: host.peerId.toString(), name: core.name, invite: '', addresses: [], closed: this.closed, leave })
     // Not enumerable, so that logging a peer does not give away the secret.
     Object.defineProperty(peer, 'invite', { enumerable: false, get: () => keeper.invite })
-    return peer
+    return Object.defineProperty(peer, 'addresses', { get: () => network.addresses() })
   }
 
   private stop (): Promise<void> {

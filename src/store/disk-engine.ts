@@ -5,7 +5,8 @@ import type { Batch, Engine } from './engine.js'
 import { corrupt, diskFailure } from './failures.js'
 import { Damage } from './leveldb/cursor.js'
 import { markClosed, unmarkClosed, verify } from './leveldb/verify.js'
-import { DISK_RESERVE_BYTES, LEVELDB_SIZES, MAX_REUSED_BATCH_BYTES } from './limits.js'
+import { DISK_RESERVE_BYTES, LEVELDB_SIZES, MAX_REUSED_BATCH_BYTES, NATIVE_ENTRY_BYTES } from './limits.js'
+import { reportNativeGarbage } from './native-garbage.js'
 import { Reclaimer } from './reclaimer.js'
 
 /**
@@ -75,9 +76,13 @@ class DiskEngine implements Engine {
         await native._write(SYNC)
         native._clear()
         if (bytes <= MAX_REUSED_BATCH_BYTES) this.spareBatches.push(native)
-        else await native.close()
+        else await native.close().then(() => { reportNativeGarbage(bytes) })
       }
     }
+  }
+
+  afterRead (entries: number, bytes: number): void {
+    reportNativeGarbage(bytes + entries * NATIVE_ENTRY_BYTES)
   }
 
   reclaim (range: Range & { high: string }): void {

@@ -15,6 +15,8 @@ export interface Engine {
   readonly db: Pick<AbstractLevel<string, string, string>, 'getMany'> & { iterator: (options: IteratorOptions) => EntryIterator }
   get: (key: string) => string | undefined
   batch: () => Batch
+  /** Told how much an iterator that is now closed had read. */
+  afterRead: (entries: number, bytes: number) => void
   reclaim: (range: Range & { high: string }) => void
   freeBytes: () => number
   /** `intact` says that every write succeeded. */

@@ -156,6 +156,7 @@ export class LevelStore implements Store {
       return page
     } finally {
       await iterator.close()
+      this.engine.afterRead(page.keys.length, bytes)
     }
   }
 

@@ -11,6 +11,9 @@ export const LEVELDB_SIZES = { maxOpenFiles: 74, maxFileSize: 2 * MiB, writeBuff
 /** A native batch never shrinks, so one that has held more than this is not used again. */
 export const MAX_REUSED_BATCH_BYTES = 4 * MiB
 export const MAX_ENTRIES_AT_ONCE = 4096
+export const NATIVE_GARBAGE_STEP_BYTES = 33 * MiB
+/** What classic-level keeps for each entry that an iterator has read, beside its bytes. */
+export const NATIVE_ENTRY_BYTES = 128
 
 /** Left free for LevelDB, which writes new tables before it deletes the old. */
 export const DISK_RESERVE_BYTES = 128 * MiB

@@ -16,6 +16,7 @@ export async function openMemoryEngine (): Promise<Engine> {
       const batch = db.batch()
       return { put: (key, value) => batch.put(key, value), delete: key => batch.del(key), commit: () => batch.write() }
     },
+    afterRead () {},
     reclaim () {},
     freeBytes () {
       const heap = getHeapStatistics()

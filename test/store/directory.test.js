@@ -1,0 +1,196 @@
+import assert from 'node:assert/strict'
+import { spawnSync } from 'node:child_process'
+import { createHash } from 'node:crypto'
+import { cpSync, existsSync, readFileSync, readdirSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import fc from 'fast-check'
+import { EVERYTHING } from '../../dist/keys/range.js'
+import { belongsToMesh, readInvite } from '../../dist/store/directory.js'
+import { openHome } from '../../dist/store/home.js'
+import { Damage } from '../../dist/store/leveldb/cursor.js'
+import { readManifest } from '../../dist/store/leveldb/manifest.js'
+import { verifyTable } from '../../dist/store/leveldb/table.js'
+import { scope } from '../support/edge.js'
+
+const KEEP = { erase: false }
+const PROFILE = { key: '', invite: 'an invite', member: true, ports: [1] }
+const CORRUPT = { code: 'CORRUPT', message: /delete the directory.*join again/ }
+
+function edit (path, change) {
+  const bytes = readFileSync(path)
+  change(bytes)
+  writeFileSync(path, bytes)
+}
+
+describe('a data directory', () => {
+  const { dir, defer } = scope()
+
+  it('is private, and shows its invite while it is open', async () => {
+    const path = join(dir(), 'new', 'peer')
+    const home = await openHome(path)
+    defer(() => home.close(KEEP))
+    assert.equal(await belongsToMesh(path), false)
+    await assert.rejects(readInvite(path), { code: 'INVALID_ARGUMENT' })
+    await home.save(PROFILE)
+    assert.equal(await readInvite(path), 'an invite')
+    if (process.platform !== 'win32') assert.deepEqual([path, join(path, 'rangemesh.json')].map(path => statSync(path).mode & 0o777), [0o700, 0o600])
+  })
+
+  it('is LOCKED in this process, and after that attempt still in another', async () => {
+    const path = dir()
+    const home = await openHome(path)
+    await assert.rejects(openHome(join(path, 'store', '..')), { code: 'LOCKED' })
+    const script = `import { openHome } from '${new URL('../../dist/store/home.js', import.meta.url)}'; await openHome(process.argv[1]).catch(error => console.log(error.code))`
+    assert.equal(spawnSync(process.execPath, ['--input-type=module', '-e', script, path], { encoding: 'utf8' }).stdout.trim(), 'LOCKED')
+    await home.close(KEEP)
+    await (await openHome(path)).close(KEEP)
+  })
+
+  it('is refused, untouched, if it is foreign or of a newer format', async () => {
+    for (const [name, text, code] of [['notes.txt', 'mine', 'INVALID_ARGUMENT'], ['rangemesh.json', '{"format":2}', 'INCOMPATIBLE']]) {
+      const path = dir()
+      writeFileSync(join(path, name), text)
+      await assert.rejects(openHome(path), { code })
+      await assert.rejects(openHome(join(path, name)), { code: 'INVALID_ARGUMENT' })
+      assert.deepEqual([readdirSync(path), readFileSync(join(path, name), 'utf8')], [[name], text])
+    }
+  })
+
+  it('is as new once erased', async () => {
+    const path = dir()
+    const home = await openHome(path)
+    await home.save(PROFILE)
+    await home.store.write({ keys: ['k'], values: ['v'] }, [])
+    await home.close({ erase: true })
+    const again = await openHome(path)
+    defer(() => again.close(KEEP))
+    assert.deepEqual([again.profile.invite, again.store.get('k')], ['', undefined])
+  })
+})
+
+describe('a damaged data directory', () => {
+  const shared = scope(after)
+  const { dir, defer } = scope()
+  const keys = Array.from({ length: 3000 }, (_, i) => `key ${String(i).padStart(4, '0')}`)
+  const values = keys.map((key, i) => i < 1000 ? key.repeat(9) : createHash('sha512').update(key).digest('hex'))
+  const samples = {}
+
+  /** The first 2,000 keys end up in a table, and the rest in the log, the last batch over several blocks. */
+  before(async () => {
+    const path = samples.stopped = shared.dir()
+    let home = await openHome(path)
+    const write = (from, to) => home.store.write({ keys: keys.slice(from, to), values: values.slice(from, to) }, [])
+    await home.save(PROFILE)
+    await write(0, 2000)
+    await home.close(KEEP)
+    home = await openHome(path)
+    for (let from = 2000; from < 2500; from += 50) await write(from, from + 50)
+    samples.lastBatchAt = statSync(fileIn(path, /\.log$/)).size
+    await write(2500, 3000)
+    cpSync(path, samples.crashed = shared.dir(), { recursive: true })
+    await home.close(KEEP)
+  })
+
+  function fileIn (path, pattern) {
+    return join(path, 'store', readdirSync(join(path, 'store')).find(name => pattern.test(name)))
+  }
+
+  function copyOf (sample) {
+    const path = dir()
+    cpSync(samples[sample], path, { recursive: true })
+    return path
+  }
+
+  async function contentsOf (path) {
+    const home = await openHome(path)
+    try {
+      return (await home.store.page(EVERYTHING, { limit: 1e6, maxBytes: 1e9 })).values
+    } finally {
+      await home.close(KEEP)
+    }
+  }
+
+  const FILES = { table: /\.ldb$/, log: /\.log$/, manifest: /^MANIFEST/, CURRENT: /^CURRENT/ }
+  for (const [what, pattern] of Object.entries(FILES)) {
+    it(`gives CORRUPT, each time, when the ${what} is missing`, async () => {
+      for (const path of [copyOf('stopped'), copyOf('crashed')]) {
+        rmSync(fileIn(path, pattern))
+        for (let i = 0; i < 2; i++) await assert.rejects(openHome(path), CORRUPT)
+      }
+    })
+
+    it(`gives CORRUPT when a bit of the ${what} has flipped`, async () => {
+      const path = copyOf('crashed')
+      const file = fileIn(path, pattern)
+      const sound = readFileSync(file)
+      // A table's footer is padded, and a block's last bytes may be: nothing reads those.
+      const places = fc.nat(sound.length - (what === 'table' ? 49 : 1)).filter(at => at % 32768 < 32762)
+      await fc.assert(fc.asyncProperty(places, fc.nat(7), async (at, bit) => {
+        writeFileSync(file, sound)
+        edit(file, bytes => { bytes[at] ^= 1 << bit })
+        await assert.rejects(contentsOf(path), CORRUPT)
+      }), { numRuns: 25, endOnFailure: true })
+    })
+
+    it(`gives CORRUPT when the ${what} was cut after a clean stop`, async () => {
+      const path = copyOf('stopped')
+      truncateSync(fileIn(path, pattern), statSync(fileIn(path, pattern)).size - 3)
+      await assert.rejects(openHome(path), CORRUPT)
+    })
+  }
+
+  it('gives CORRUPT when its profile is changed or missing', async () => {
+    const path = copyOf('stopped')
+    edit(join(path, 'rangemesh.json'), bytes => bytes.write('my', bytes.indexOf('an invite')))
+    await assert.rejects(openHome(path), CORRUPT)
+    rmSync(join(path, 'rangemesh.json'))
+    await assert.rejects(openHome(path), CORRUPT)
+  })
+
+  it('takes a log whose last write is cut short or has a blank page for a crash', async () => {
+    const { lastBatchAt } = samples
+    for (const written of [1, 7, 500, 40_000]) {
+      const path = copyOf('crashed')
+      truncateSync(fileIn(path, FILES.log), lastBatchAt + written)
+      assert.deepEqual(await contentsOf(path), values.slice(0, 2500))
+    }
+    const path = copyOf('crashed')
+    const page = Math.ceil(lastBatchAt / 4096) * 4096
+    edit(fileIn(path, FILES.log), bytes => bytes.fill(0, page, page + 4096))
+    assert.deepEqual(await contentsOf(path), values.slice(0, 2500))
+  })
+
+  it('gives CORRUPT for a blank page that acknowledged writes follow', async () => {
+    const path = copyOf('crashed')
+    edit(fileIn(path, FILES.log), bytes => bytes.fill(0, 4096, 8192))
+    await assert.rejects(openHome(path), CORRUPT)
+  })
+
+  it('opens whole when only its lock is damaged', async () => {
+    const path = copyOf('stopped')
+    writeFileSync(join(path, 'rangemesh.lock', 'CURRENT'), 'rubbish')
+    assert.deepEqual(await contentsOf(path), values)
+    assert.ok(existsSync(join(path, 'store', 'CLOSED')))
+  })
+
+  it('gives CORRUPT for a value that rots while it is open', async () => {
+    const path = copyOf('stopped')
+    const table = fileIn(path, FILES.table)
+    const home = await openHome(path)
+    defer(() => home.close(KEEP))
+    edit(table, bytes => { bytes[bytes.indexOf(values[1500].slice(40, 56))] ^= 1 })
+    assert.throws(() => home.store.get(keys[1500]), CORRUPT)
+    await assert.rejects(home.store.getMany([keys[1500]]), CORRUPT)
+    await assert.rejects(home.store.page(EVERYTHING, { limit: 1e6, maxBytes: 1e9 }), CORRUPT)
+  })
+
+  it('reads random and truncated bytes as damage, and nothing worse', () => {
+    const table = readFileSync(fileIn(samples.stopped, FILES.table))
+    fc.assert(fc.property(fc.uint8Array({ maxLength: 200 }), fc.nat(table.length - 1), (noise, length) => {
+      for (const bytes of [Buffer.from(noise), Buffer.concat([noise, table.subarray(-8)]), table.subarray(0, length)]) {
+        assert.throws(() => verifyTable(bytes), Damage)
+        assert.throws(() => readManifest(bytes.subarray(0, 2000), true), Damage)
+      }
+    }), { numRuns: 500 })
+  })
+})
