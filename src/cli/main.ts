@@ -42,5 +42,6 @@ for (const commands of [start, local]) commands.register(program.commandsGroup('
 for (const commands of [keys, ranges]) commands.register(program.commandsGroup('Reading and writing:'))
 for (const commands of [importing, backup]) commands.register(program.commandsGroup('Files:'))
 for (const commands of [status, members, simulate]) commands.register(program.commandsGroup('Looking after it:'))
+table.register(program.commandsGroup('Layers and tools:'))
 
 await exit(await program.parseAsync().then(() => Number(process.exitCode ?? 0), fail))
