@@ -1,0 +1,28 @@
+const MAX_GROUP_ITEMS = 128
+const IDLE = Symbol('idle')
+
+/**
+ * Gathers items so that they can share a request. A group also ends when the source has nothing ready,
+ * since the source may be waiting to hear that the items so far were handled.
+ */
+export async function * groups<T> (source: Iterable<T> | AsyncIterable<T>): AsyncGenerator<T[]> {
+  const items = (async function * () { yield * source })()
+  let next = items.next()
+  try {
+    for (let first = await next; first.done !== true; first = await next) {
+      const group = [first.value]
+      const idle = new Promise<typeof IDLE>(resolve => setTimeout(resolve, 0, IDLE))
+      for (;;) {
+        next = items.next()
+        // A failure of the source is raised by the outer loop, after the items before it have been handled.
+        const ready = await Promise.race([next, idle]).catch((): typeof IDLE => IDLE)
+        if (ready === IDLE || ready.done === true || group.length === MAX_GROUP_ITEMS) break
+        group.push(ready.value)
+      }
+      yield group
+    }
+  } finally {
+    // Not awaited: it queues behind a read that a waiting source may never answer.
+    items.return().catch(() => {})
+  }
+}

@@ -1,0 +1,97 @@
+import { type AbstractDatabaseOptions, type AbstractIterator, AbstractLevel } from 'abstract-level'
+import type { Mesh, Space, Write } from '../api.js'
+import { openSpace } from '../client/open-space.js'
+import { groups } from './groups.js'
+import { boundsOf, LevelIterator, type RangeOptions } from './level-iterator.js'
+
+export interface RangemeshLevelOptions<K, V> extends AbstractDatabaseOptions<K, V> {
+  /** The space that holds the database; `level` by default. */
+  name?: string
+}
+
+type Operation = { type: 'put', key: Uint8Array, value: Uint8Array } | { type: 'del', key: Uint8Array }
+
+// A scan is not a snapshot, every read goes over the network, and a space exists without being created.
+const MANIFEST = {
+  encodings: { view: true },
+  has: true,
+  permanence: true,
+  signals: { iterators: true },
+  implicitSnapshots: false,
+  explicitSnapshots: false,
+  getSync: false,
+  createIfMissing: false,
+  errorIfExists: false
+}
+
+/** An `abstract-level` database in one space of a mesh. Closing it leaves the handle open. */
+export class RangemeshLevel<K = string, V = string> extends AbstractLevel<Uint8Array, K, V> {
+  readonly #space: Space<Uint8Array, Uint8Array>
+  readonly #running = new Set<Promise<unknown>>()
+
+  constructor (handle: Mesh, { name = 'level', ...options }: RangemeshLevelOptions<K, V> = {}) {
+    const space = openSpace(handle, name, 'bytes')
+    super(MANIFEST, options)
+    this.#space = space
+  }
+
+  /** Level code counts on `close()` to see its last writes through, and the handle is likely to be closed next. */
+  protected async _close (): Promise<void> {
+    await Promise.allSettled(this.#running)
+  }
+
+  protected _get (key: Uint8Array): Promise<Uint8Array | undefined> {
+    return this.#track(this.#space.get(key))
+  }
+
+  protected _getMany (keys: Uint8Array[]): Promise<Array<Uint8Array | undefined>> {
+    return this.#track(this.#space.getMany(keys))
+  }
+
+  protected async _has (key: Uint8Array): Promise<boolean> {
+    return await this._get(key) !== undefined
+  }
+
+  protected async _hasMany (keys: Uint8Array[]): Promise<boolean[]> {
+    return (await this._getMany(keys)).map(value => value !== undefined)
+  }
+
+  protected _put (key: Uint8Array, value: Uint8Array): Promise<void> {
+    return this.#track(this.#space.put(key, value))
+  }
+
+  protected _del (key: Uint8Array): Promise<void> {
+    return this.#track(this.#space.delete(key))
+  }
+
+  protected _batch (operations: Operation[]): Promise<void> {
+    return this.#track(this.#space.batch(operations.map(toWrite)))
+  }
+
+  protected _clear (options: RangeOptions): Promise<void> {
+    return this.#track(options.limit < 0 ? this.#space.clear(boundsOf(options)) : this.#clearSome(options))
+  }
+
+  protected _iterator (options: RangeOptions): AbstractIterator<this, Uint8Array, Uint8Array> {
+    return new LevelIterator(this, this.#space, options)
+  }
+
+  async #clearSome (options: RangeOptions): Promise<void> {
+    for await (const entries of groups(this.#space.scan({ ...boundsOf(options), reverse: options.reverse, limit: options.limit }))) {
+      await this.#space.batch(entries.map(({ key }) => ({ type: 'delete', key })))
+    }
+  }
+
+  async #track<T> (operation: Promise<T>): Promise<T> {
+    this.#running.add(operation)
+    try {
+      return await operation
+    } finally {
+      this.#running.delete(operation)
+    }
+  }
+}
+
+function toWrite (operation: Operation): Write<Uint8Array, Uint8Array> {
+  return operation.type === 'put' ? { type: 'put', key: operation.key, value: operation.value } : { type: 'delete', key: operation.key }
+}

@@ -1,0 +1,3 @@
+export function resolve (specifier, context, next) {
+  return next(specifier === 'aegir/chai' ? new URL('aegir-chai.js', import.meta.url).href : specifier, context)
+}
