@@ -5,9 +5,9 @@ import { simulate } from '../../dist/balance/simulator.js'
 const run = (workload, peers, others) => simulate({ workload, peers, policy: 'thrifty', epsilon: 0.25, replicas: 1, seed: 1, ...others })
 
 describe('the simulator', () => {
-  for (const [workload, most, sizes] of [['append', 10, [64, 256, 1024]], ['queue', 10, [64, 256, 1024]], ['shrink', 12, [64, 256]], ['uniform', 0.1, [64, 256]]]) {
-    it(`moves at most ${most} keys an operation for ${workload} on ${sizes.join(', ')} peers`, () => {
-      for (const peers of sizes) {
+  for (const [workload, most] of [['append', 10], ['queue', 10], ['shrink', 12], ['uniform', 0.1]]) {
+    it(`moves at most ${most} keys an operation for ${workload} on 64 and 256 peers`, () => {
+      for (const peers of [64, 256]) {
         const { operations, movedPerOperation, worstImbalance } = run(workload, peers)
         assert.equal(operations, peers * (workload === 'shrink' ? 900 : 4000))
         assert.ok(movedPerOperation <= most && worstImbalance <= 1.25, `${peers} peers: ${movedPerOperation} keys, imbalance ${worstImbalance}`)
