@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
 import * as backup from './commands/backup.js'
+import * as facts from './commands/facts.js'
 import * as importing from './commands/import.js'
 import * as keys from './commands/keys.js'
 import * as local from './commands/local.js'
@@ -42,6 +43,6 @@ for (const commands of [start, local]) commands.register(program.commandsGroup('
 for (const commands of [keys, ranges]) commands.register(program.commandsGroup('Reading and writing:'))
 for (const commands of [importing, backup]) commands.register(program.commandsGroup('Files:'))
 for (const commands of [status, members, simulate]) commands.register(program.commandsGroup('Looking after it:'))
-table.register(program.commandsGroup('Layers and tools:'))
+for (const commands of [facts, table]) commands.register(program.commandsGroup('Layers and tools:'))
 
 await exit(await program.parseAsync().then(() => Number(process.exitCode ?? 0), fail))
