@@ -24,7 +24,8 @@ export function encodeRow (row: unknown, dimensions: readonly Dimension[], subje
   if (text.length * 3 > MAX_VALUE_BYTES && Buffer.byteLength(text) > MAX_VALUE_BYTES) {
     throw new RangemeshError('TOO_LARGE', `${subject} takes ${Buffer.byteLength(text)} bytes as JSON, and a row may take ${MAX_VALUE_BYTES}. Split it into several rows.`)
   }
-  return { text, coordinates: coordinatesOf(row as Row, dimensions) }
+  // From the text, as readers will: a getter or a hidden property could say something else, and the row would be lost.
+  return { text, coordinates: coordinatesOf(decodeRow(text), dimensions) }
 }
 
 export function decodeRow (text: string): Row {

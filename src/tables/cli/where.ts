@@ -34,7 +34,9 @@ export function whereFromFlags (flags: readonly string[], table: Description): W
 /** A command line has only text, so the column's types say whether 501 is a number. Quotes make it text. */
 function valueFrom (text: string, column: string, types: readonly ValueType[]): Scalar | null {
   const holds = (type: ValueType): boolean => types.length === 0 || types.includes(type)
-  if (text === 'null' || text === '') return null
+  // An unset shell variable must not turn into a condition that deletes rows.
+  if (text === '') throw invalid(`The condition on ${JSON.stringify(column)} has no value. Write null for a missing one, or "" for empty text.`)
+  if (text === 'null') return null
   const quoted = /^(["'])(.*)\1$/s.exec(text)?.[2]
   if (quoted === undefined && holds('number') && NUMBER.test(text)) return Number(text)
   if (quoted === undefined && holds('boolean') && /^(true|false)$/.test(text)) return text === 'true'

@@ -1,7 +1,7 @@
 // Reading a table exactly once while its cells split and merge.
 import type { CallOptions } from '../../api.js'
-import { type Condition, matcher, touches } from '../condition.js'
 import type { Row } from '../api.js'
+import { type Condition, matcher, touches } from '../condition.js'
 import { type Box, type Cell, cellAround, coordinatesOf, cut, everywhere, isInside } from '../grid/grid.js'
 import { PAGE_CHARS, PAGE_ROWS, PIECES_IN_A_STEP } from '../limits.js'
 import { decodeRow } from '../rows.js'

@@ -1,4 +1,4 @@
-import { hasCode, messageOf, RangemeshError } from '../../errors.js'
+import { hasCode, RangemeshError } from '../../errors.js'
 import { DEFAULT_TIMEOUT_MS } from '../../limits.js'
 import type { Channel, Channels } from '../../net/channel.js'
 import { CALLER_SILENCE_MS, HEARTBEAT_MS } from '../limits.js'
@@ -14,10 +14,14 @@ const TICK_MS = 100
 export class WorkerLost extends RangemeshError {
   readonly member: string
 
-  constructor (member: Member, reason: string) {
-    super('UNAVAILABLE', `The peer ${member.name} failed during a query on tables: ${reason.replace(/\.?$/, '.')} Any results so far are incomplete; run the query again.`)
-    this.member = member.id
+  constructor (member: string, message: string, options?: ErrorOptions) {
+    super('UNAVAILABLE', message, options)
+    this.member = member
   }
+}
+
+function lost ({ id, name }: Member, reason: string, options?: ErrorOptions): WorkerLost {
+  return new WorkerLost(id, `The peer ${name} failed during a query on tables: ${reason}. Any results so far are incomplete; run the query again.`, options)
 }
 
 /** Requests to one worker, one at a time. It connects at the first, and ends with the scope. */
@@ -42,7 +46,7 @@ export class Link {
     const timeoutMs = Math.max(this.#call.timeout ?? DEFAULT_TIMEOUT_MS, 2 * HEARTBEAT_MS)
     let ticks = 0
     const silence = setInterval(() => {
-      if (++ticks * TICK_MS >= timeoutMs) this.#life.abort(new WorkerLost(this.#member, `it was silent for ${timeoutMs} ms`))
+      if (++ticks * TICK_MS >= timeoutMs) this.#life.abort(lost(this.#member, `it was silent for ${timeoutMs} ms`))
     }, TICK_MS)
     try {
       const reply = await this.#exchange(request, () => { ticks = 0 })
@@ -79,7 +83,7 @@ export class Link {
         onAlive()
       }
     } catch (error) {
-      throw hasCode(error, 'INCOMPATIBLE') || hasCode(error, 'CLOSED') ? error : new WorkerLost(this.#member, messageOf(error))
+      throw hasCode(error, 'INCOMPATIBLE') || hasCode(error, 'CLOSED') ? error : lost(this.#member, 'it could not be reached', { cause: error })
     }
   }
 
@@ -97,9 +101,10 @@ export class Link {
     return { channel, replies: channel[Symbol.asyncIterator]() }
   }
 
-  #failure ({ code, message }: ReplyOf<'failed'>): RangemeshError {
+  #failure ({ code, message, lostMember }: ReplyOf<'failed'>): RangemeshError {
+    if (lostMember !== undefined) return new WorkerLost(lostMember, message)
     // CLOSED is about the worker's peer. To the caller it would say that their own handle was closed.
-    if (code === 'CLOSED') return new WorkerLost(this.#member, 'it is stopping')
+    if (code === 'CLOSED') return lost(this.#member, 'it is stopping')
     return new RangemeshError(code, code === 'INVALID_ARGUMENT' ? message : `On the peer ${this.#member.name}: ${message}`)
   }
 }

@@ -39,7 +39,7 @@ export const ReplySchema = v.variant('type', [
   v.object({ type: v.literal('ready') }),
   v.object({ type: v.literal('rows') }),
   v.object({ type: v.literal('end'), rows: count }),
-  v.object({ type: v.literal('failed'), code: v.picklist(ERROR_CODES), message: v.string() }),
+  v.object({ type: v.literal('failed'), code: v.picklist(ERROR_CODES), message: v.string(), lostMember: v.optional(v.string()) }),
   v.object({ type: v.literal('alive') })
 ])
 

@@ -4,6 +4,7 @@ import type { Channel } from '../../net/channel.js'
 import { CALLER_SILENCE_MS, HEARTBEAT_MS } from '../limits.js'
 import { readStep } from '../storage/pieces.js'
 import { StoredTable } from '../storage/stored-table.js'
+import { WorkerLost } from '../wire/link.js'
 import { pack, type Reply, type Request, type RequestOf, RequestSchema, unexpected, unpack } from '../wire/messages.js'
 import { openScope, type Scope } from '../wire/scope.js'
 import type { WorkerInit } from './index.js'
@@ -62,7 +63,8 @@ export class Session {
     const heartbeat = setInterval(() => { this.#channel.send(pack({ type: 'alive' })).catch(this.#scope.end) }, HEARTBEAT_MS)
     const [reply, lines] = await this.#handle(request).catch((error: unknown): Answer => {
       log('%s failed: %s', request.type, error instanceof Error ? error.stack : error)
-      return [{ type: 'failed', code: error instanceof RangemeshError ? error.code : 'UNAVAILABLE', message: messageOf(error) }]
+      const code = error instanceof RangemeshError ? error.code : 'UNAVAILABLE'
+      return [{ type: 'failed', code, message: messageOf(error), lostMember: error instanceof WorkerLost ? error.member : undefined }]
     })
     clearInterval(heartbeat)
     await this.#channel.send(pack(reply, lines))
