@@ -13,6 +13,7 @@ import { type OwnNode, startOwnNode } from '../net/own-node.js'
 import { openIdentity } from '../peer/identity.js'
 import { PeerCore } from '../peer/peer.js'
 import { type Home, openHome } from '../store/home.js'
+import { startWorker } from '../tables/worker/index.js'
 import { InviteKeeper } from './invite-keeper.js'
 import { chooseMesh } from './membership.js'
 import { type CheckedOptions, checkCallOptions } from './options.js'
@@ -135,11 +136,13 @@ export class PeerRunner {
     }
   }
 
-  private async present ({ host, network, keeper, core, id }: Parts): Promise<ListeningPeer> {
+  private async present ({ home, host, network, keeper, core, id }: Parts): Promise<ListeningPeer> {
     const client = new Client({ clock: this.clock, random, network, self: id })
     this.teardown.add(() => client.close())
     const handle = createHandle(client, () => this.stop())
     setChannels(handle, network.channels)
+    const worker = await startWorker({ handle, id, channels: network.channels, spillDir: home.spillDir })
+    this.teardown.add(worker.stop)
     const leave = async (options: CallOptions = {}): Promise<void> => {
       checkCallOptions(options, 'leave()')
       if (!this.removed) await core.leave(options)

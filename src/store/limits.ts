@@ -4,9 +4,9 @@ const MiB = 1024 * 1024
 
 /**
  * LevelDB maps every open table into memory, so open files times table size bounds the resident set.
- * It keeps 10 of the files for other uses, and takes no fewer than 74.
+ * A full write buffer becomes a table too. It keeps 10 of the files for other uses, and takes no fewer than 74.
  */
-export const LEVELDB_SIZES = { maxOpenFiles: 74, maxFileSize: 2 * MiB, writeBufferSize: 8 * MiB, cacheSize: 8 * MiB }
+export const LEVELDB_SIZES = { maxOpenFiles: 74, maxFileSize: 2 * MiB, writeBufferSize: 2 * MiB, cacheSize: 8 * MiB }
 
 /** A native batch never shrinks, so one that has held more than this is not used again. */
 export const MAX_REUSED_BATCH_BYTES = 4 * MiB
