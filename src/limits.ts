@@ -8,6 +8,8 @@ export const MAX_KEY_BYTES = 4 * KiB
 export const MAX_VALUE_BYTES = MiB
 export const MAX_BATCH_WRITES = 10_000
 export const MAX_BATCH_BYTES = 16 * MiB
+/** Keys, and pages of scans, that one transaction may read. */
+export const MAX_TRANSACTION_READS = 100_000
 export const MAX_SPACE_NAME_BYTES = 255
 export const MAX_PEER_NAME_CHARS = 64
 

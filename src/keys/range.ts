@@ -20,9 +20,9 @@ export function withPrefix (prefix: Bytes): Range {
   return { low: prefix, high: end === 0 ? null : prefix.slice(0, end - 1) + String.fromCharCode(prefix.charCodeAt(end - 1) + 1) }
 }
 
-/** The smallest range that holds all of `keys`, of which there is at least one. */
+/** The smallest range that holds all of `keys`. */
 export function around (keys: readonly Bytes[]): Range {
-  let low = keys[0]
+  let low = keys.at(0) ?? ''
   let last = low
   for (const key of keys) {
     if (key < low) low = key

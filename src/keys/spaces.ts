@@ -24,3 +24,8 @@ export function printable (key: Bytes): string {
   const end = key.indexOf('\x00')
   return key.startsWith(NAMED) && end > 0 ? `[${escape(key.slice(1, end))}] ${escape(key.slice(end + 1))}` : escape(key.slice(1))
 }
+
+/** What an entry counts for in sizes and capacities: its key, with the name of its space, and its value. */
+export function bytesOf (key: Bytes, value: Bytes): number {
+  return key.length - 1 + value.length
+}

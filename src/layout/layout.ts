@@ -55,6 +55,8 @@ export const LayoutShape = v.object({
   /** In the order of their ranges. */
   members: v.array(MemberShape),
   voters: Ids,
+  /** Former members that were given up on. One that returns keeps its data, unlike one that left. */
+  forgotten: Ids,
   spans: v.pipe(v.array(SpanShape), v.minLength(1)),
   settings: SettingsShape,
   moved: v.object({ ...SizeShape.entries, shifts: Count, reorders: Count }),
@@ -71,6 +73,7 @@ export function foundingLayout (founder: Member, settings: Settings): Layout {
     epoch: 1,
     members: [founder],
     voters: [id],
+    forgotten: [],
     spans: [{ low: '', high: null, owner: id, copies: [], version: 1, home: id, moving: false, away: [], base }],
     settings,
     moved: { keys: 0, bytes: 0, shifts: 0, reorders: 0 },

@@ -93,7 +93,7 @@ export function forget (layout: Layout, ids: readonly string[]): Layout {
     const base = { seq: span.base.seq + SALVAGE_SEQ_GAP, keys: 0, bytes: 0, parents: [], salvager: owner }
     return { ...span, owner, copies: [], away: [], moving: false, version: layout.epoch, base }
   }
-  return { ...next, spans: next.spans.map(span => orphans.includes(span) ? salvage(span) : span) }
+  return { ...next, forgotten: [...next.forgotten, ...ids], spans: next.spans.map(span => orphans.includes(span) ? salvage(span) : span) }
 }
 
 export function isRemovable (layout: Layout, member: Member): boolean {

@@ -34,7 +34,7 @@ export type Outcome = v.InferOutput<typeof OutcomeShape>
 /** Kept, copied and handed over with the key that it names, but never seen by users. */
 export type Mark = Intent | Outcome
 
-export const batchFields = {
+const batchFields = {
   seq: Count,
   /** Of the whole span, after this batch. */
   size: SizeShape,
@@ -50,10 +50,14 @@ export const batchFields = {
 export const BatchShape = withWrites(batchFields)
 export type Batch = v.InferOutput<typeof BatchShape>
 
+/** A batch as holders remember it. The values are in the store, and kept here too only for a watch. */
+export const JournalEntryShape = v.object({ ...batchFields, keys: Keys, values: v.nullable(Values) })
+export type JournalEntry = v.InferOutput<typeof JournalEntryShape>
+
 /** The recent changes of a span, as they travel. `values` is null for a batch that nobody watched. */
 export const HistoryShape = v.object({
   floors: v.array(v.object({ ...rangeFields, seq: Count })),
-  entries: v.array(v.object({ seq: Count, keys: Keys, values: v.nullable(Values), fenced: Ids }))
+  entries: v.array(v.object({ ...rangeFields, seq: Count, keys: Keys, values: v.nullable(Values), fenced: Ids }))
 })
 export type PackedHistory = v.InferOutput<typeof HistoryShape>
 
@@ -64,6 +68,7 @@ export const LuggageShape = v.object({
   marks: v.array(MarkShape),
   receipts: v.array(ReceiptShape),
   watchMs: Amount,
+  journal: v.object({ from: Count, entries: v.array(JournalEntryShape) }),
   history: v.nullable(HistoryShape)
 })
 export type Luggage = v.InferOutput<typeof LuggageShape>

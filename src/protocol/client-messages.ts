@@ -16,6 +16,8 @@ export type Txn = v.InferOutput<typeof TxnShape>
 const moved = reply('moved', { pointers: v.array(PointerShape), contacts: v.array(ContactShape) })
 const full = reply('full', { name: v.string() })
 const conflict = reply('conflict', {})
+/** The span of a commit's anchor does not hold all the keys that it names. */
+const misfit = reply('misfit', {})
 const waitMs = Amount
 const transactional = { ticket: TicketShape, txn: TxnShape, anchor: v.string(), reads: v.array(ReadShape), waitMs }
 
@@ -39,7 +41,7 @@ export const CLIENT_EXCHANGES = {
   /** Checks the reads and turns the writes into intents. */
   prepare: { request: withWrites(transactional), replies: { moved, full, conflict, done: Done } },
   /** Checks the reads and applies the writes. With `pending` intents it also leaves an outcome, unless fenced after batch `since`. */
-  commit: { request: withWrites({ ...transactional, pending: Keys, since: Count }), replies: { moved, full, conflict, done: Done } },
+  commit: { request: withWrites({ ...transactional, pending: Keys, since: Count }), replies: { moved, full, conflict, misfit, done: Done } },
   check: { request: v.object({ txn: Id, reads: v.array(ReadShape), waitMs }), replies: { moved, conflict, done: Done } },
   /** Asks for a transaction's outcome, and fences it if it has none. */
   decide: { request: v.object({ txn: Id, anchor: v.string(), waitMs }), replies: { moved, decided: reply('decided', { committed: v.boolean() }) } },

@@ -14,7 +14,7 @@ export type Vote = v.InferOutput<typeof VoteShape>
 
 const LoadShape = v.object({
   epoch: Count,
-  /** The spans that it owns. */
+  /** The spans that it holds; it is `serving` only those that it owns. */
   spans: v.array(v.object({ low: v.string(), version: Count, keys: Count, bytes: Count, work: Amount, hottest: Amount, serving: v.boolean() })),
   stored: Amount,
   capacity: Amount,

@@ -1,0 +1,85 @@
+import type { LoadOptions } from '../api.js'
+import type { Bytes } from '../keys/bytes.js'
+import { around, overlaps, type Range } from '../keys/range.js'
+import { LOAD_WINDOW, REQUEST_BYTES, REQUEST_KEYS } from '../limits.js'
+import type { Client, RawWrite } from './client.js'
+import { byKey, scatterAll } from './scatter.js'
+import { partly } from './walks.js'
+
+interface Flight { writes: RawWrite[], range: Range, keys?: Set<Bytes>, landed: Promise<void> }
+
+/** A bulk write: a few large requests in flight, and the source held back while they are. */
+export class Loader {
+  readonly #client: Client
+  readonly #options: LoadOptions
+  readonly #flights = new Set<Flight>()
+  #writes: RawWrite[] = []
+  #bytes = 0
+  #written = 0
+  #hasBegun = false
+  #failure: { error: unknown } | undefined
+
+  constructor (client: Client, options: LoadOptions) {
+    this.#client = client
+    this.#options = options
+  }
+
+  /** True when it is time to `send()`. */
+  add (key: Bytes, value: Bytes): boolean {
+    this.#writes.push({ key, value })
+    this.#bytes += key.length + value.length
+    return this.#writes.length >= REQUEST_KEYS || this.#bytes >= REQUEST_BYTES
+  }
+
+  async send (): Promise<void> {
+    const writes = this.#writes
+    this.#writes = []
+    this.#bytes = 0
+    const range = around(writes.map(write => write.key))
+    // Requests may overtake each other, and the last value for a key has to win.
+    for (const flight of this.#flights) if (sharesKey(flight, range, writes)) await flight.landed
+    while (this.#flights.size >= LOAD_WINDOW) await Promise.race([...this.#flights].map(flight => flight.landed))
+    this.#throwIfFailed()
+    if (writes.length === 0) return
+    const landed = this.#write(writes).catch((error: unknown) => { this.#failure ??= { error } }).then(() => { this.#flights.delete(flight) })
+    const flight = { writes, range, landed }
+    this.#flights.add(flight)
+  }
+
+  async #write (writes: RawWrite[]): Promise<void> {
+    const client = this.#client
+    const { router } = client
+    await client.tickets.use(ticket => scatterAll(writes, router.effort(this.#options), byKey(router.map, write => write.key), async (pointer, part, effort) => {
+      if (!await client.writePart(ticket, pointer, part, effort)) return part
+      this.#hasBegun = true
+      this.#written += part.length
+      this.#options.onProgress?.(this.#written)
+      return []
+    }))
+  }
+
+  #throwIfFailed (): void {
+    this.#options.signal?.throwIfAborted()
+    if (this.#failure === undefined) return
+    throw this.#hasBegun ? partly(this.#failure.error, `${this.#written} entries were written, and maybe more; load the rest again.`) : this.#failure.error
+  }
+
+  /** Waits for what is in flight, whatever becomes of it. */
+  async settle (): Promise<void> {
+    await Promise.all([...this.#flights].map(flight => flight.landed))
+  }
+
+  /** Resolves to the number of entries written. */
+  async finish (): Promise<number> {
+    await this.send()
+    await this.settle()
+    this.#throwIfFailed()
+    return this.#written
+  }
+}
+
+function sharesKey (flight: Flight, range: Range, writes: RawWrite[]): boolean {
+  if (!overlaps(flight.range, range)) return false
+  const keys = flight.keys ??= new Set(flight.writes.map(write => write.key))
+  return writes.some(write => keys.has(write.key))
+}

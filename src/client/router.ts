@@ -1,0 +1,120 @@
+import type { CallOptions } from '../api.js'
+import type { Layout, Pointer } from '../layout/layout.js'
+import { OwnerMap } from '../layout/map.js'
+import { CALL_MS, FIRST_ATTEMPT_MS, MAX_ATTEMPT_MS, MAX_BACKOFF_MS, PARK_MS } from '../limits.js'
+import type { ClientRequest, ReplyOf } from '../protocol/messages.js'
+import type { Environment } from '../runtime/environment.js'
+import type { Lifetime } from '../runtime/lifetime.js'
+import { Effort } from './effort.js'
+
+type Unsent<R> = R extends unknown ? Omit<R, 'waitMs'> : never
+/** A reply that settles the request. */
+export type Answer<T extends ClientRequest['type']> = Exclude<ReplyOf<T>, { type: 'moved' | 'busy' | 'unknown' }>
+
+/** A refusal should arrive before the deadline, or it could not be told from silence. */
+const REPLY_MARGIN_MS = 100
+const LOCATE_GAP_MS = 20
+/** An attempt gets a millisecond more for each of this many bytes. */
+const BYTES_PER_MS = 1000
+
+/** Sends requests where the map points, and corrects the map by what comes back. */
+export class Router {
+  readonly map = new OwnerMap()
+  readonly stats = { requests: 0, redirects: 0 }
+  readonly #environment: Environment
+  readonly #life: Lifetime
+  readonly #self: string | undefined
+  readonly #locating = new Set<string>()
+  /** The members of the latest layout seen, by id, with their names. */
+  #members = new Map<string, string>()
+  #epoch = 0
+  #locatedAt = -Infinity
+
+  constructor (environment: Environment, life: Lifetime, self: string | undefined) {
+    this.#environment = environment
+    this.#life = life
+    this.#self = self
+  }
+
+  effort (options: CallOptions): Effort {
+    return new Effort(this.#environment.clock, options)
+  }
+
+  /** Whoever may know about the mesh. */
+  get informants (): string[] {
+    return [...this.#members.keys(), ...this.#environment.network.seeds()]
+  }
+
+  /** One attempt. Undefined means: look at the map again, and try anew. Throws once `effort` is spent. */
+  async ask<R extends Unsent<ClientRequest>> (pointer: Pointer, request: R, effort: Effort): Promise<Answer<R['type']> | undefined> {
+    const { network, clock } = this.#environment
+    const leftMs = effort.leftMs(this.#life.stopped)
+    if (pointer.owner === '') return this.#backOff(pointer, effort)
+    const bytes = 'values' in request ? request.keys.length + request.values.length : 0
+    const attemptMs = Math.min(leftMs, Math.min(MAX_ATTEMPT_MS, FIRST_ATTEMPT_MS * 2 ** Math.max(0, effort.timeouts - 1)) + bytes / BYTES_PER_MS)
+    const sentAt = { now: clock.now(), wall: clock.wall() }
+    this.stats.requests++
+    const reply = await network.request(pointer.owner, { ...request, waitMs: Math.max(0, Math.min(PARK_MS, leftMs - REPLY_MARGIN_MS)) } as ClientRequest, attemptMs)
+    const owner = this.#members.get(pointer.owner) ?? 'the owner'
+    switch (reply.type) {
+      case 'moved':
+        this.stats.redirects++
+        for (const contact of reply.contacts) network.learn(contact)
+        for (const news of reply.pointers) this.map.learn(news)
+        effort.obstacle = 'the keys keep moving'
+        if (reply.pointers.some(news => news.version > pointer.version)) return undefined
+        break
+      case 'busy':
+        effort.obstacle = `${owner} cannot serve these keys now, most likely because another of their holders is down`
+        break
+      case 'lost':
+      case 'unknown':
+      case 'unsent':
+        if (reply.type !== 'unsent' && 'ticket' in request) effort.markUncertain(sentAt)
+        if (clock.now() - sentAt.now >= attemptMs) effort.timeouts++
+        effort.obstacle = `${owner} does not answer`
+        break
+      default: return reply as Answer<R['type']>
+    }
+    return this.#backOff(pointer, effort)
+  }
+
+  /** Asks around for a newer layout, and waits a little for one that changes the pointer. */
+  async #backOff (pointer: Pointer, effort: Effort): Promise<undefined> {
+    const { random, clock } = this.#environment
+    if (pointer.owner === '' || clock.now() - this.#locatedAt >= LOCATE_GAP_MS) {
+      this.#locatedAt = clock.now()
+      const { informants } = this
+      const anyone = informants.length === 0 || (pointer.owner === '' && this.#self !== undefined) ? [] : [informants[Math.floor(random() * informants.length)]]
+      for (const id of [this.#self ?? [], pointer.copies, anyone].flat()) this.#life.spawn(this.locate(id))
+    }
+    const waitMs = Math.min(MAX_BACKOFF_MS, 2 * 2 ** effort.failures++) * (0.5 + random() / 2)
+    await this.#life.until(() => this.map.at(pointer.low).version > pointer.version, waitMs)
+    return undefined
+  }
+
+  async locate (id: string, timeoutMs = CALL_MS): Promise<void> {
+    if (this.#locating.has(id)) return
+    this.#locating.add(id)
+    const reply = await this.#environment.network.request(id, { type: 'locate', known: this.#epoch }, timeoutMs)
+    this.#locating.delete(id)
+    if (reply.type === 'layout') this.learn(reply.layout)
+  }
+
+  learn (layout: Layout): void {
+    if (layout.epoch <= this.#epoch) return
+    this.#epoch = layout.epoch
+    this.#members = new Map(layout.members.map(member => [member.id, member.name]))
+    for (const { id, peerId, addresses } of layout.members) this.#environment.network.learn({ id, peerId, addresses })
+    for (const { low, high, owner, copies, version } of layout.spans) this.map.learn({ low, high, owner, copies, version })
+    this.#life.changed()
+  }
+
+  /** Asks the owner at the start of `pointerOf` until there is an answer. */
+  async insist<R extends Unsent<ClientRequest>> (pointerOf: () => Pointer, request: R, options: CallOptions): Promise<Answer<R['type']>> {
+    for (const effort = this.effort(options); ;) {
+      const answer = await this.ask(pointerOf(), request, effort)
+      if (answer !== undefined) return answer
+    }
+  }
+}

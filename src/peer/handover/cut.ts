@@ -1,0 +1,79 @@
+import type { Bytes } from '../../keys/bytes.js'
+import { contains, type Range, without } from '../../keys/range.js'
+import { bytesOf } from '../../keys/spaces.js'
+import type { Size } from '../../layout/layout.js'
+import { CHUNK_BYTES, CHUNK_KEYS } from '../../limits.js'
+import type { Store } from '../../runtime/store.js'
+import { ABSENT, type Draft, resize } from '../owning/draft.js'
+import type { Tap } from '../owning/pipeline.js'
+import { coveredBy } from '../owning/reads.js'
+import type { Tenure } from '../owning/tenure.js'
+
+/** The part ends at whichever of these it reaches first. */
+export interface Extent extends Size { at?: Bytes }
+
+/** Finds where to cut an edge off a span, reading only the keys of that edge, and keeps its size exact while writes go on. */
+export class Cut implements Tap {
+  readonly #store: Store
+  readonly #tenure: Tenure
+  readonly #reverse: boolean
+  readonly #size: Size = { keys: 0, bytes: 0 }
+  /** The keys counted so far. */
+  #part: Range | undefined
+  /** Batches since the store was last looked at. Which of their keys count is known only once that page is in. */
+  #batches: Draft[] = []
+
+  constructor (store: Store, tenure: Tenure, side: 'low' | 'high') {
+    this.#store = store
+    this.#tenure = tenure
+    this.#reverse = side === 'high'
+  }
+
+  onBatch (draft: Draft): void {
+    this.#batches.push(draft)
+  }
+
+  /** The size of the part. Call it only between pages, and while no batch is in flight. */
+  size (): Size {
+    for (const { keys, values, replaced } of this.#batches.splice(0)) {
+      for (const [i, key] of keys.entries()) {
+        const value = values[i]
+        if (this.#part !== undefined && contains(this.#part, key)) resize(this.#size, replaced[i], value === null ? ABSENT : bytesOf(key, value))
+      }
+    }
+    return this.#size
+  }
+
+  /** The key to cut at; `all` if the extent takes in the whole span; undefined if it takes in nothing. */
+  async find (extent: Extent): Promise<{ at: Bytes } | 'all' | undefined> {
+    const { span } = this.#tenure
+    const reverse = this.#reverse
+    for (;;) {
+      const rest = this.#part === undefined ? span : without(span, this.#part).at(0)
+      if (rest === undefined) return 'all'
+      const page = await this.#tenure.inspect(() => {
+        const limit = Math.max(1, Math.min(CHUNK_KEYS, Math.ceil(extent.keys - this.size().keys) + 1))
+        return this.#store.page(rest, { reverse, limit, maxBytes: CHUNK_BYTES })
+      })
+      if (page === undefined) return undefined
+      const taken = page.keys.findIndex((key, i) => !this.#take(key, page.values[i], extent))
+      if (taken < 0) {
+        const covered = coveredBy(page, rest, reverse)
+        this.#part = reverse ? { low: covered.low, high: span.high } : { low: span.low, high: covered.high }
+        continue
+      }
+      if (taken === 0 && this.#part === undefined) return undefined
+      const at = !reverse ? page.keys[taken] : taken > 0 ? page.keys[taken - 1] : rest.high ?? span.low
+      this.#part = reverse ? { low: at, high: span.high } : { low: span.low, high: at }
+      return { at }
+    }
+  }
+
+  #take (key: Bytes, value: Bytes, { keys, bytes, at }: Extent): boolean {
+    const size = bytesOf(key, value)
+    const isPast = at !== undefined && (this.#reverse ? key < at : key >= at)
+    if (isPast || this.#size.keys + 0.5 > keys || this.#size.bytes + size / 2 > bytes) return false
+    resize(this.#size, ABSENT, size)
+    return true
+  }
+}

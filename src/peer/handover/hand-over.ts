@@ -1,0 +1,53 @@
+import { holdersOf, holds } from '../../layout/layout.js'
+import type { Holders } from '../../layout/placement.js'
+import type { Luggage } from '../../protocol/batch.js'
+import type { Context } from '../context.js'
+import { readJournal } from '../holding/journal.js'
+import type { Shelf } from '../holding/shelf.js'
+import type { Tenure } from '../owning/tenure.js'
+import { decide, holdersChange } from './decide.js'
+import { Transfer } from './transfer.js'
+
+/**
+ * Gives a span the holders `target`: offer, copy, seal, decide. Returns the transfers that failed. If it
+ * stops after the seal, the steward lifts that by having the same holders decided at a higher version.
+ */
+export async function handOver (context: Context, shelf: Shelf, tenure: Tenure, target: Holders, attempt: number): Promise<Transfer[]> {
+  const { span, piece, pipeline } = tenure
+  const transfers = holdersOf(target).filter(id => !holds(span, id)).map(id => new Transfer(context, tenure, id, attempt))
+  const failed = (): Transfer[] => transfers.filter(transfer => transfer.failure !== undefined)
+  const each = async (step: (transfer: Transfer) => Promise<void>): Promise<boolean> => {
+    await Promise.all(transfers.map(step))
+    return failed().length === 0 && !tenure.isOver
+  }
+  for (const transfer of transfers) pipeline.taps.add(transfer)
+  try {
+    if (!await each(transfer => transfer.begin())) return failed()
+    while (transfers.some(transfer => transfer.hasBulkLeft)) if (!await each(transfer => transfer.step())) return failed()
+    if (!await context.agreement.votersAnswer() || !await each(transfer => transfer.step())) return failed()
+    // Seal before finishing: a write taken after the receiver said "ready" would be missing from its copy.
+    if (!await tenure.seal()) return failed()
+    const luggage = transfers.length === 0 ? '' : JSON.stringify(await packLuggage(context, shelf, tenure, target))
+    if (!await each(transfer => transfer.finish(luggage))) return failed()
+  } finally {
+    for (const transfer of transfers) pipeline.taps.delete(transfer)
+  }
+  const copied = transfers.reduce((sum, { sent }) => ({ keys: sum.keys + sent.keys, bytes: sum.bytes + sent.bytes }), { keys: 0, bytes: 0 })
+  await decide(context, holdersChange(span, piece, target, copied))
+  return []
+}
+
+async function packLuggage ({ store, clock }: Context, shelf: Shelf, { piece }: Tenure, target: Holders): Promise<Luggage> {
+  const from = target.away.length > 0 ? piece.journalFrom : piece.seq
+  const entries = await readJournal(store, piece, from)
+  const watchMs = Math.max(0, piece.watchedUntil - clock.now())
+  return {
+    seq: piece.seq,
+    size: piece.size,
+    marks: shelf.marks.within(piece),
+    receipts: shelf.receipts.within(piece),
+    watchMs,
+    journal: { from, entries },
+    history: watchMs > 0 ? piece.history.pack() : null
+  }
+}

@@ -1,0 +1,86 @@
+import * as v from 'valibot'
+import { unpackKeys, unpackValues } from '../../keys/packed.js'
+import { holds, type Span, spanIf } from '../../layout/layout.js'
+import { CALL_MS, INTAKE_IDLE_MS } from '../../limits.js'
+import { LuggageShape } from '../../protocol/batch.js'
+import { BUSY, DONE } from '../../protocol/exchange.js'
+import type { ReplyOf, RequestOf } from '../../protocol/messages.js'
+import { type Context, isActive } from '../context.js'
+import { STALE } from '../holding/copy.js'
+import { readJournal } from '../holding/journal.js'
+import type { Piece } from '../holding/piece.js'
+import type { Shelf } from '../holding/shelf.js'
+
+/** One attempt to copy one version of a span here. */
+interface Arrival { version: number, attempt: number, piece?: Piece, nextIndex: number, luggage: string, heardAt: number }
+
+/** The receiving side of handovers. */
+export class Intake {
+  readonly #context: Context
+  readonly #shelf: Shelf
+  /** By the span's `low`. */
+  readonly #arrivals = new Map<string, Arrival>()
+
+  constructor (context: Context, shelf: Shelf) {
+    this.#context = context
+    this.#shelf = shelf
+  }
+
+  onOffer ({ bytes }: RequestOf<'offer'>): ReplyOf<'offer'> {
+    return { type: 'accepted', bytes: Math.floor(Math.min(bytes, this.#shelf.room)) }
+  }
+
+  #spanOf (request: { low: string, version: number }): Span | undefined {
+    const span = spanIf(this.#context.view.layout, request)
+    // Once it has said "ready", the owner may have proposed this copy at any moment.
+    return span === undefined || holds(span, this.#context.id) || this.#shelf.at(span)?.role === 'ready' || !isActive(this.#context) ? undefined : span
+  }
+
+  async onBegin (request: RequestOf<'begin'>): Promise<ReplyOf<'begin'>> {
+    const { presence, life, store, reached } = this.#context
+    const span = this.#spanOf(request)
+    const earlier = this.#arrivals.get(request.low)
+    if (span === undefined || (earlier?.version === request.version && earlier.attempt >= request.attempt)) return STALE
+    const old = this.#shelf.at(span)
+    if (request.bytes > this.#shelf.room + (old?.size.bytes ?? 0)) return { type: 'full' }
+    const arrival: Arrival = { version: request.version, attempt: request.attempt, nextIndex: 0, luggage: '', heardAt: presence.now() }
+    this.#arrivals.set(span.low, arrival)
+    if (old?.role === 'retired' && old.seq >= request.notedFrom) {
+      arrival.piece = old
+      // Its last batch may never have reached the other holders.
+      const last = await readJournal(store, old, old.seq)
+      return { type: 'kept', seq: old.seq, unsure: last.at(0)?.keys ?? '' }
+    }
+    // Keys that were deleted in the meantime would come back.
+    if (old !== undefined) this.#shelf.discard(old)
+    if (old?.role === 'retired') reached?.('copied anew')
+    if (!await life.until(() => this.#shelf.sweeper.isClear(span), CALL_MS)) return BUSY
+    if (this.#spanOf(request) === undefined || this.#arrivals.get(span.low) !== arrival) return STALE
+    arrival.piece = this.#shelf.beginIntake(span, request.bytes)
+    await this.#shelf.save([arrival.piece])
+    return DONE
+  }
+
+  /** Chunks are taken strictly in order, so a late one never overwrites a newer value. */
+  async onChunk (request: RequestOf<'chunk'>): Promise<ReplyOf<'chunk'>> {
+    const span = this.#spanOf(request)
+    const arrival = this.#arrivals.get(request.low)
+    if (span === undefined || arrival?.piece === undefined || arrival.piece !== this.#shelf.at(span)) return STALE
+    if (arrival.version !== request.version || arrival.attempt !== request.attempt || arrival.nextIndex !== request.index) return STALE
+    arrival.nextIndex++
+    arrival.heardAt = this.#context.presence.now()
+    arrival.luggage += request.luggage
+    const writes = { keys: unpackKeys(request.keys), values: unpackValues(request.values) }
+    await (request.last ? this.#shelf.finishIntake(arrival.piece, span, v.parse(LuggageShape, JSON.parse(arrival.luggage)), writes) : this.#shelf.save([], [], writes))
+    return DONE
+  }
+
+  /** Forgets copies that have ended, and drops those that their sender has given up. */
+  tick (): void {
+    const { view, presence } = this.#context
+    for (const [low, { version, heardAt }] of this.#arrivals) {
+      if (spanIf(view.layout, { low, version }) === undefined || presence.now() - heardAt > INTAKE_IDLE_MS) this.#arrivals.delete(low)
+    }
+    for (const piece of this.#shelf.pieces) if (piece.role === 'intake' && !this.#arrivals.has(piece.low)) this.#shelf.discard(piece)
+  }
+}

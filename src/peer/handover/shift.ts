@@ -1,0 +1,48 @@
+import type { WorkSample } from '../../balance/work-sample.js'
+import { holds } from '../../layout/layout.js'
+import { wantedHolders } from '../../layout/placement.js'
+import { CALL_MS } from '../../limits.js'
+import type { RequestOf } from '../../protocol/messages.js'
+import type { Context } from '../context.js'
+import type { Tenure } from '../owning/tenure.js'
+import { Cut, type Extent } from './cut.js'
+import { decide } from './decide.js'
+
+/** Makes the edge of a span part of the neighbour's range. The handover that takes it there follows from the layout. */
+export async function shift (context: Context, tenure: Tenure, work: WorkSample, request: RequestOf<'shift'>): Promise<void> {
+  const { low, version } = tenure.span
+  const { side, to: home } = request
+  const extent = await negotiate(context, tenure, work, request)
+  if (extent === undefined) return
+  const cut = new Cut(context.store, tenure, side)
+  tenure.pipeline.taps.add(cut)
+  try {
+    const found = extent.keys === Infinity && extent.bytes === Infinity && extent.at === undefined ? 'all' : await cut.find(extent)
+    if (found === 'all') {
+      await context.agreement.submit({ type: 'rehome', low, version, home })
+    } else if (found !== undefined && await context.agreement.votersAnswer() && await tenure.seal()) {
+      context.reached?.('split')
+      await decide(context, { type: 'split', low, version, at: found.at, side, home, whole: tenure.contents, part: { ...cut.size() } })
+    }
+  } finally {
+    tenure.pipeline.taps.delete(cut)
+  }
+}
+
+/** What the planner asks for, as far as each peer that would have to store it accepts. */
+async function negotiate (context: Context, { span, piece }: Tenure, work: WorkSample, { to, side, unit, amount, all }: RequestOf<'shift'>): Promise<Extent | undefined> {
+  const extent: Extent = { keys: Infinity, bytes: Infinity }
+  if (!all && unit === 'work') {
+    extent.at = work.cut(span, side, amount, context.clock.now())
+    if (extent.at === undefined) return undefined
+  } else if (!all && unit !== 'work') {
+    extent[unit] = amount
+  }
+  const { bytes } = piece.size
+  const receivers = wantedHolders(context.view.layout, to).filter(id => !holds(span, id))
+  for (const reply of await Promise.all(receivers.map(id => context.network.request(id, { type: 'offer', bytes }, CALL_MS)))) {
+    if (reply.type !== 'accepted') return undefined
+    if (reply.bytes < bytes) extent.bytes = Math.min(extent.bytes, reply.bytes)
+  }
+  return extent
+}

@@ -1,0 +1,67 @@
+import * as v from 'valibot'
+import type { Bytes } from '../../keys/bytes.js'
+import { after, around, overlaps, type Range } from '../../keys/range.js'
+import { rangeFields } from '../../layout/shapes.js'
+import { CHUNK_BYTES, CHUNK_KEYS } from '../../limits.js'
+import { randomId } from '../../runtime/clock.js'
+import type { RecordWrite } from '../../runtime/store.js'
+import type { Context } from '../context.js'
+import { readRecords, record, save } from '../records.js'
+
+const PREFIX = 'sweep/'
+const MANY_DELETES = 500
+
+/** Deletes, in the background and across restarts, the keys of ranges that this peer no longer holds. */
+export class Sweeper {
+  readonly #context: Context
+  readonly #ranges = new Map<string, Range>()
+  #running = false
+
+  constructor (context: Context) {
+    this.#context = context
+  }
+
+  async load (): Promise<void> {
+    for (const [name, range] of await readRecords(this.#context.store, PREFIX, v.object(rangeFields))) this.#ranges.set(name, range)
+  }
+
+  add ({ low, high }: Range, records: RecordWrite[]): void {
+    const name = PREFIX + randomId(this.#context.random)
+    this.#ranges.set(name, { low, high })
+    records.push(record(name, { low, high }))
+  }
+
+  /** Has the store give back the room of a batch that deleted many keys. */
+  noteDeletes (deletedKeys: number, keys: readonly Bytes[]): void {
+    if (deletedKeys >= MANY_DELETES) this.#context.store.reclaim(around(keys))
+  }
+
+  /** Nothing may be written to a range until this is true of it. */
+  isClear (range: Range): boolean {
+    return ![...this.#ranges.values()].some(doomed => overlaps(doomed, range))
+  }
+
+  start (): void {
+    if (!this.#running && this.#ranges.size > 0) this.#context.life.spawn(this.#run())
+  }
+
+  async #run (): Promise<void> {
+    const { store, life } = this.#context
+    this.#running = true
+    for (const [name, range] of this.#ranges) {
+      // Keys that were still on their way to the disk would be missed.
+      await save(store)
+      for (let rest = range, more = true; more;) {
+        if (life.stopped) return
+        const page = await store.page(rest, { limit: CHUNK_KEYS, maxBytes: 8 * CHUNK_BYTES })
+        more = page.more && page.keys.length > 0
+        await store.write({ keys: page.keys, values: page.keys.map(() => null) }, more ? [] : [[name, null]])
+        if (more) rest = { low: after(page.keys[page.keys.length - 1]), high: range.high }
+      }
+      this.#ranges.delete(name)
+      store.reclaim(range)
+      life.changed()
+    }
+    this.#running = false
+  }
+}

@@ -1,0 +1,103 @@
+import type { Span } from '../../layout/layout.js'
+import { CALL_MS, DISK_CALL_MS, LEASE_MS, SILENCE_MS } from '../../limits.js'
+import type { Batch } from '../../protocol/batch.js'
+import type { Context } from '../context.js'
+
+/** Both clocks, read before a lease was asked for. */
+export interface Moment { now: number, wall: number }
+
+interface Follower {
+  leasedAt: Moment
+  /** These two go by the clock of `Presence`. */
+  answeredAt: number
+  storingSince: number | undefined
+  room: number
+  behind: boolean
+}
+
+const RETRY_MS = 50
+
+/** What the owner knows of the copies of a span, at one version. */
+export class Followers {
+  readonly #context: Context
+  readonly #span: Span
+  readonly #isOver: () => boolean
+  readonly #followers: Map<string, Follower>
+
+  constructor (context: Context, span: Span, isOver: () => boolean) {
+    this.#context = context
+    this.#span = span
+    this.#isOver = isOver
+    const never = { now: -Infinity, wall: -Infinity }
+    this.#followers = new Map(span.copies.map(id => [id, { leasedAt: never, answeredAt: context.presence.now(), storingSince: undefined, room: Infinity, behind: false }]))
+  }
+
+  #update (id: string, news: Partial<Follower>): void {
+    const follower = this.#followers.get(id)
+    if (follower !== undefined) Object.assign(follower, news)
+  }
+
+  moment (): Moment {
+    return { now: this.#context.clock.now(), wall: this.#context.clock.wall() }
+  }
+
+  granted (id: string, askedAt: Moment, room: number): void {
+    if (askedAt.now < (this.#followers.get(id)?.leasedAt.now ?? Infinity)) return
+    this.#update(id, { leasedAt: askedAt, answeredAt: this.#context.presence.now(), room })
+  }
+
+  /** Whether no copy can have taken over. The wall clock counts too, because the monotonic one may stop in sleep. */
+  hasLease (): boolean {
+    const { now, wall } = this.moment()
+    for (const { leasedAt } of this.#followers.values()) {
+      if (now - leasedAt.now >= LEASE_MS || wall - leasedAt.wall >= LEASE_MS) return false
+    }
+    return true
+  }
+
+  /** The copy with the least room. */
+  tightest (): { id: string, room: number } {
+    let tightest = { id: '', room: Infinity }
+    for (const [id, { room }] of this.#followers) if (room < tightest.room) tightest = { id, room }
+    return tightest
+  }
+
+  markBehind (id: string): void {
+    this.#update(id, { behind: true })
+  }
+
+  behind (): string[] {
+    return this.#span.copies.filter(id => this.#followers.get(id)?.behind)
+  }
+
+  /** The copies that grant no leases, or store nothing. */
+  silent (): string[] {
+    const now = this.#context.presence.now()
+    return [...this.#followers].filter(([, { answeredAt, storingSince }]) => now - answeredAt > SILENCE_MS || now - (storingSince ?? now) > 2 * DISK_CALL_MS).map(([id]) => id)
+  }
+
+  /** Gives every copy its full time again. */
+  forgive (): void {
+    for (const follower of this.#followers.values()) follower.answeredAt = this.#context.presence.now()
+  }
+
+  /** Sends `batch` until the copy has it on disk. False if that will not happen at this version. */
+  async deliver (id: string, batch: Batch): Promise<boolean> {
+    const { network, view, life, presence } = this.#context
+    const { low, version } = this.#span
+    this.#update(id, { storingSince: presence.now() })
+    for (let timeoutMs = 2 * CALL_MS; !this.#isOver(); timeoutMs = Math.min(2 * timeoutMs, DISK_CALL_MS)) {
+      const reply = await network.request(id, { type: 'replicate', epoch: view.epoch, low, version, batch }, timeoutMs)
+      if (reply.type === 'stored') {
+        this.#update(id, { room: reply.room, storingSince: undefined })
+        return true
+      }
+      if (reply.type === 'behind') {
+        this.markBehind(id)
+        break
+      }
+      await life.sleep(RETRY_MS)
+    }
+    return false
+  }
+}

@@ -1,0 +1,21 @@
+import { CALL_MS } from '../../limits.js'
+import type { Load } from '../../protocol/peer-messages.js'
+import type { Context } from '../context.js'
+import { loadOf, type Survey } from './loads.js'
+
+/** Asks every member that may be there for its load. */
+export async function survey ({ view, network }: Context): Promise<Survey> {
+  for (let tries = 1; ; tries++) {
+    const loads = new Map<string, Load>()
+    const asked = view.layout.members.filter(member => member.health === 'up')
+    await Promise.all(asked.map(async ({ id }) => {
+      const reply = await network.request(id, { type: 'poll', epoch: view.epoch, paceMs: null }, 2 * CALL_MS)
+      if (reply.type !== 'load') return
+      loads.set(id, reply.load)
+      await view.catchUp(id, reply.load.epoch)
+    }))
+    const result = { layout: view.layout, loads }
+    // If a span changed while the answers came in, they do not add up.
+    if (tries === 3 || loads.size < asked.length || result.layout.spans.every(span => !loads.has(span.owner) || loadOf(result, span) !== undefined)) return result
+  }
+}

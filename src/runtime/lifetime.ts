@@ -1,0 +1,64 @@
+import type { Clock } from './clock.js'
+import { Signal } from './signal.js'
+
+const LONGEST_WAIT_MS = 60_000
+
+/** The background work of a peer or client. Once stopped, every wait returns and no timer is left. */
+export class Lifetime {
+  readonly #clock: Clock
+  readonly #onError: (error: unknown) => void
+  readonly #stop: Signal
+  readonly #changed: Signal
+  #stopped = false
+
+  constructor (clock: Clock, onError: (error: unknown) => void) {
+    this.#clock = clock
+    this.#onError = onError
+    this.#stop = new Signal(clock)
+    this.#changed = new Signal(clock)
+  }
+
+  get stopped (): boolean {
+    return this.#stopped
+  }
+
+  /** Lets `task` run by itself. If it throws, that is the end of the whole. */
+  spawn (task: Promise<unknown>): void {
+    task.catch((error: unknown) => this.fail(error))
+  }
+
+  fail (error: unknown): void {
+    if (!this.#stopped) this.#onError(error)
+  }
+
+  sleep (ms: number): Promise<void> {
+    return this.#stopped ? Promise.resolve() : this.#stop.wait(ms)
+  }
+
+  /** Has every `until` look at its condition again. */
+  changed (): void {
+    this.#changed.fire()
+  }
+
+  /** Resolves at the next `changed()`, or after `ms`. */
+  nextChange (ms: number): Promise<void> {
+    return this.#stopped ? Promise.resolve() : this.#changed.wait(ms)
+  }
+
+  /** Whether `condition` came true within `ms`. */
+  async until (condition: () => boolean, ms: number): Promise<boolean> {
+    const deadline = this.#clock.now() + ms
+    while (!condition()) {
+      const leftMs = deadline - this.#clock.now()
+      if (leftMs <= 0 || this.#stopped) return false
+      await this.#changed.wait(Math.min(leftMs, LONGEST_WAIT_MS))
+    }
+    return true
+  }
+
+  stop (): void {
+    this.#stopped = true
+    this.#stop.fire()
+    this.#changed.fire()
+  }
+}
