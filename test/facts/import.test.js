@@ -1,29 +1,27 @@
 import assert from 'node:assert/strict'
-import { mkdtemp, rm, writeFile } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
+import { writeFile } from 'node:fs/promises'
 import { Database } from '../../dist/facts/database.js'
 import { importRows } from '../../dist/facts/import.js'
 import { openTyped } from '../../dist/files/typed.js'
+import { workspace } from '../support/command-line.js'
 import { sharedMesh } from '../support/shared-mesh.js'
 import { factsCommand } from './command.js'
 import { assertWhole, storedKeys } from './stored.js'
 
 describe('importing facts', () => {
   const mesh = sharedMesh(3)
-  let dir, name, db
+  const path = workspace()
+  let name, db
   let count = 0
-  before(async () => { dir = await mkdtemp(join(tmpdir(), 'rangemesh-facts-')) })
-  after(() => rm(dir, { recursive: true, force: true }))
   beforeEach(() => {
     name = `db${count++}`
     db = new Database(mesh.client, name)
   })
 
   async function load (text, options) {
-    await writeFile(join(dir, 'rows'), text)
+    await writeFile(path('rows'), text)
     let totals
-    for await (totals of importRows(db, await openTyped(join(dir, 'rows')), { category: 'ROW', ...options }));
+    for await (totals of importRows(db, await openTyped(path('rows')), { category: 'ROW', ...options }));
     return totals
   }
 
