@@ -39,7 +39,7 @@ export function loadLines ({ peers, ranges, settings: { balance } }: Status): st
 }
 
 export function movingLines ({ moving }: Status): string[] {
-  return moving.map(({ from, to, keys, low, high }) => safe(`Moving ${counted(keys, 'key')} from ${from} to ${to}: ${bound(low, '(start)')} to ${bound(high, '(end)')}`))
+  return moving.map(({ from, to, keys, low, high }) => safe(`- moving ${counted(keys, 'key')} from ${from} to ${to}: ${bound(low, '(start)')} to ${bound(high, '(end)')}`))
 }
 
 export function movedLine ({ moved }: Status): string {
@@ -47,6 +47,6 @@ export function movedLine ({ moved }: Status): string {
 }
 
 export function statusLines (status: Status): string[] {
-  const news = [...status.reasons.map(safe), ...movingLines(status)]
+  const news = [...status.reasons.map(reason => safe(`- ${reason}`)), ...movingLines(status)]
   return [summaryLine(status), '', ...loadLines(status), '', ...news, ...news.length > 0 ? [''] : [], movedLine(status)]
 }

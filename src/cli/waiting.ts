@@ -15,9 +15,9 @@ export async function withReasons<T> (mesh: Mesh, doing: string, work: () => Pro
   async function poll (): Promise<void> {
     for (;;) {
       await delay(process.stderr.isTTY ? POLL_MS : REMIND_MS, undefined, { signal })
-      const reasons = await mesh.status({ signal }).then(status => status.reasons, () => ['The mesh does not answer.'])
+      const reasons = await mesh.status({ signal }).then(status => status.reasons, () => ['the mesh does not answer'])
       signal.throwIfAborted()
-      text = `${doing}. ${reasons.join(' ')}`
+      text = reasons.length === 0 ? `${doing}…` : `${doing}: ${reasons.join('; ')}`
       if (!process.stderr.isTTY) note(text)
     }
   }

@@ -12,6 +12,8 @@ type Metric = [name: string, help: string, series: Series]
 
 function meshMetrics ({ status, served }: Report): Metric[] {
   const { peers, moved, copied, settings } = status
+  // For a peer that is down, a status has zeros that would look like a full disk.
+  const running = peers.filter(peer => peer.state !== 'down')
   // prom-client escapes what would break its format, but not what a terminal obeys.
   const each = <T extends { name: string }>(items: T[], value: (item: T) => number): Series => items.map(item => [{ peer: safe(item.name) }, value(item)])
   return [
@@ -30,8 +32,8 @@ function meshMetrics ({ status, served }: Report): Metric[] {
     ['peer_up', '0 for a member that is down.', each(peers, peer => Number(peer.state !== 'down'))],
     ['peer_keys', 'Keys that a peer owns.', each(peers, peer => peer.keys)],
     ['peer_owned_bytes', 'Bytes that a peer owns.', each(peers, peer => peer.bytes)],
-    ['peer_stored_bytes', 'Bytes that a peer holds, copies included.', each(peers, peer => peer.stored)],
-    ['peer_capacity_bytes', 'Bytes that a peer may hold.', each(peers.filter(peer => Number.isFinite(peer.capacity)), peer => peer.capacity)],
+    ['peer_stored_bytes', 'Bytes that a peer holds, copies included.', each(running, peer => peer.stored)],
+    ['peer_capacity_bytes', 'Bytes that a peer may hold.', each(running.filter(peer => Number.isFinite(peer.capacity)), peer => peer.capacity)],
     ['peer_read_keys_total', 'Keys read from a peer since it started.', each(served, peer => peer.reads)],
     ['peer_written_keys_total', 'Keys written through a peer since it started.', each(served, peer => peer.writes)],
     ['peer_requests_total', 'Requests that a peer has served since it started.', each(served, peer => peer.requests)],

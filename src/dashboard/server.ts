@@ -52,12 +52,13 @@ async function loadPage (): Promise<Map<string, Reply>> {
   return files
 }
 
-/** Healthy means that every key has an owner that is up. A mesh that is rebalancing, or has ridden out a failure, is. */
+/** A span is served only while all its holders are up. A mesh that is rebalancing, or has failed over, is healthy. */
 function health ({ report, failure }: Reading): Reply {
   if (report === undefined || failure !== undefined) return text(503, `The mesh does not answer: ${failure}`)
   const { peers, ranges, reasons } = report.status
-  const orphaned = ranges.some(range => peers.find(peer => peer.name === range.owner)?.state === 'down')
-  return orphaned ? text(503, `Some keys have no owner that is up. ${reasons.join(' ')}`) : text(200, 'ok')
+  const down = new Set(peers.filter(peer => peer.state === 'down').map(peer => peer.name))
+  const stuck = ranges.some(range => [range.owner, ...range.copies].some(holder => down.has(holder)))
+  return stuck ? text(503, `Some keys are waiting for a peer: ${reasons.join('; ')}.`) : text(200, 'ok')
 }
 
 const ROUTES = new Map<string, (shown: Shown, query: URLSearchParams) => Promise<Reply>>([

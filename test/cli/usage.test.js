@@ -45,7 +45,7 @@ describe('the command line, without a mesh', () => {
     const lines = statusLines({
       settled: false,
       imbalance: 2,
-      reasons: ['c is down.'],
+      reasons: ['c is down'],
       moving: [{ low: 'g', high: 'm', from: '東京', to: 'a\x1b[0m', keys: 500 }],
       settings: { balance: 'keys', epsilon: 0.25 },
       moved: { keys: 1, bytes: 10, shifts: 1, reorders: 0 },
@@ -60,8 +60,8 @@ describe('the command line, without a mesh', () => {
       'a\\u001b[0m  up     ██████████            1,000  1.5 kB  m',
       'c           down                             0     0 B',
       '',
-      'c is down.',
-      'Moving 500 keys from 東京 to a\\u001b[0m: g to m',
+      '- c is down',
+      '- moving 500 keys from 東京 to a\\u001b[0m: g to m',
       '',
       '1 key (10 B) changed owner so far, in 1 SHIFT and 0 REORDERs.'
     ])

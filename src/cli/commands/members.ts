@@ -43,7 +43,7 @@ async function forget (name: string, flags: MeshFlags & { yes?: boolean }): Prom
     await insist(`Forget ${name} for good? It cannot come back with its data.`, flags)
     // The question may have stood open for long, and the user agreed to those losses only.
     const added = (await internals.lossIfForgotten(name, call)).filter(loss => !losses.includes(loss))
-    if (added.length > 0) throw new Error(`Nothing was changed, because more could now be lost: ${added.join(' ')} Run the command again.`)
+    if (added.length > 0) throw new Error(`Nothing was changed, because more could now be lost: ${added.join('; ')}\nRun the command again.`)
     await internals.forget(name, call)
     await printResult(flags, { forgotten: name, losses }, `${name} is no longer a member.`)
   })
