@@ -1,5 +1,6 @@
 // Checks on what users pass. Rows are checked in rows.ts, and conditions in condition.ts.
 import type { CallOptions } from '../api.js'
+import { checkOptions } from '../client/arguments.js'
 import { invalid } from '../errors.js'
 import type { Design } from './grid/sizing.js'
 import { DEFAULT_CELL_ROWS, MAX_GRID_COLUMNS, MAX_NAME_CHARS } from './limits.js'
@@ -20,10 +21,8 @@ export function checkKeys (subject: string, given: unknown, known: readonly stri
 
 /** The options that every call takes, out of ones that may also have `others`. */
 export function callOptions (options: CallOptions = {}, ...others: string[]): CallOptions {
-  const { signal, timeout } = checkKeys('The options', options, [...others, 'signal', 'timeout'])
-  if (signal !== undefined && !(signal instanceof AbortSignal)) throw invalid(`The signal must be an AbortSignal, not ${nameOf(signal)}.`)
-  if (timeout !== undefined && !(typeof timeout === 'number' && timeout > 0)) throw invalid(`The timeout must be a number of milliseconds above 0, not ${nameOf(timeout)}.`)
-  return { signal, timeout }
+  checkKeys('The options', options, [...others, 'signal', 'timeout'])
+  return checkOptions('call', { signal: options.signal, timeout: options.timeout })
 }
 
 export function parseDesign (grid: unknown = [], cellRows: unknown = DEFAULT_CELL_ROWS): Design {

@@ -4,7 +4,7 @@ import type { Tables } from './api.js'
 import { callOptions, checkName, parseDesign } from './arguments.js'
 import { explainJoin, join } from './query/join.js'
 import { parseJoin } from './query/join-query.js'
-import { resultsOf } from './query/streams.js'
+import { abortableResults } from './query/streams.js'
 import { createTable, dropTable, findTable, listTables } from './storage/catalog.js'
 import { GridTable } from './table.js'
 
@@ -25,7 +25,7 @@ export function tables (handle: Mesh): Tables {
     join (first, others, options) {
       const call = callOptions(options, 'where', 'strategy')
       const query = parseJoin(first, others, options?.where, options?.strategy)
-      return { ...resultsOf(() => join(handle, query, call), call.signal), explain: async () => await explainJoin(handle, query, call) }
+      return { ...abortableResults(() => join(handle, query, call), call.signal), explain: async () => await explainJoin(handle, query, call) }
     }
   }
 }

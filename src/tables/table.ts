@@ -6,7 +6,7 @@ import { parseWhere } from './condition.js'
 import { countCells } from './grid/grid.js'
 import { largestOf } from './plan/assignment.js'
 import { explainSelect, select, type Selected } from './query/select.js'
-import { resultsOf } from './query/streams.js'
+import { abortableResults } from './query/streams.js'
 import { decodeRow } from './rows.js'
 import type { Definition } from './storage/format.js'
 import { sizesOf, StoredTable } from './storage/stored-table.js'
@@ -35,14 +35,14 @@ export class GridTable<R extends object> implements Table<R> {
     async function * run (): AsyncGenerator<R[]> {
       for await (const batch of select(stored, condition, call)) yield batch.map(({ text }) => decodeRow(text) as R)
     }
-    return { ...resultsOf(run, call.signal), explain: async () => await explainSelect(stored, condition, call) }
+    return { ...abortableResults(run, call.signal), explain: async () => await explainSelect(stored, condition, call) }
   }
 
   async delete (where: Where, options?: CallOptions): Promise<number> {
     if (where === undefined) throw invalid('delete needs a condition. To delete every row, pass {}.')
     const condition = parseWhere(where)
     const call = callOptions(options)
-    return await this.#writer.delete(resultsOf<Selected>(() => select(this.#stored, condition, call), call.signal), call)
+    return await this.#writer.delete(abortableResults<Selected>(() => select(this.#stored, condition, call), call.signal), call)
   }
 
   async describe (options?: CallOptions): Promise<Description> {

@@ -1,20 +1,17 @@
 import type { Results } from '../../api.js'
+import { resultsOf } from '../../client/results.js'
 
-/** Each loop over the results runs the query anew. */
-export function resultsOf<T> (run: () => AsyncIterable<T[]>, signal: AbortSignal | undefined): Results<T> {
+/** One batch can hold thousands of rows, so a loop looks at the signal before each. */
+export function abortableResults<T> (run: () => AsyncIterable<T[]>, signal: AbortSignal | undefined): Results<T> {
+  const results = resultsOf(run)
+  if (signal === undefined) return results
   return {
+    toArray: results.toArray,
     async * [Symbol.asyncIterator] () {
-      for await (const batch of run()) {
-        for (const item of batch) {
-          signal?.throwIfAborted()
-          yield item
-        }
+      for await (const item of results) {
+        signal.throwIfAborted()
+        yield item
       }
-    },
-    async toArray () {
-      const batches: T[][] = []
-      for await (const batch of run()) batches.push(batch)
-      return batches.flat()
     }
   }
 }

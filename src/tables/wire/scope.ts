@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events'
 import type { CallOptions } from '../../api.js'
+import { onAbort } from '../../client/abort.js'
 import { RangemeshError } from '../../errors.js'
 
 /** The lifetime of a query: all that is started with `call` stops at `end()`, or when the outer signal is aborted. */
@@ -10,12 +11,11 @@ export function openScope ({ signal: outer, timeout }: CallOptions): Scope {
   const controller = new AbortController()
   // It has a listener for each worker and each page being read.
   setMaxListeners(0, controller.signal)
-  const follow = (): void => { controller.abort(outer?.reason) }
-  outer?.addEventListener('abort', follow)
+  const unfollow = outer && onAbort(outer, () => { controller.abort(outer.reason) })
   return {
     call: { signal: controller.signal, timeout },
     end () {
-      outer?.removeEventListener('abort', follow)
+      unfollow?.()
       controller.abort(new RangemeshError('CLOSED', 'The query has ended.'))
     }
   }

@@ -1,4 +1,3 @@
-import { setMaxListeners } from 'node:events'
 import { RangemeshError } from '../../errors.js'
 import type { Channel } from '../../net/channel.js'
 import { MAX_WORKER_JOINS, WORKER_MEMORY_BYTES } from '../limits.js'
@@ -23,7 +22,6 @@ export class Worker implements Host {
   constructor (init: WorkerInit) {
     this.init = init
     this.#memory = { limitBytes: init.memoryBytes ?? WORKER_MEMORY_BYTES, usedBytes: 0, peakBytes: 0, spilledBytes: 0 }
-    setMaxListeners(0, this.#life.signal)
   }
 
   async serve (channel: Channel): Promise<void> {
