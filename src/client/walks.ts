@@ -13,11 +13,14 @@ export interface ScanPage extends Range { keys: Bytes[], values: Bytes[], seq: n
 
 /** `wanted` says before each page how many more keys are of use. */
 export async function * scanPages ({ router }: Client, range: Range, reverse: boolean, wanted: () => number, options: CallOptions): AsyncGenerator<ScanPage> {
-  for (let rest: Range | undefined = range; rest !== undefined && !isEmpty(rest) && wanted() > 0;) {
-    const { low, high }: Range = rest
+  const firstPage = async ({ low, high }: Range): Promise<ScanPage> => {
     const request = { type: 'scan' as const, low, high, reverse, limit: Math.min(wanted(), PAGE_KEYS) }
     const page = await abortable(options.signal, () => router.insist(() => router.map.startOf(request, reverse), request, options))
-    yield { low: page.low, high: page.high, keys: unpackKeys(page.keys), values: unpackKeys(page.values), seq: page.seq }
+    return { low: page.low, high: page.high, keys: unpackKeys(page.keys), values: unpackKeys(page.values), seq: page.seq }
+  }
+  for (let rest: Range | undefined = range; rest !== undefined && !isEmpty(rest) && wanted() > 0;) {
+    const page: ScanPage = await firstPage(rest)
+    yield page
     rest = without(rest, page).at(0)
   }
 }
