@@ -21,8 +21,9 @@ export const MAX_COORDINATE_CHARS = 64
 export const MAX_COLUMN_NAMES_CHARS = 64 * Ki
 
 // Writing. Moving a row takes two writes, and a char up to three bytes.
-export const TRANSACTION_ROWS = 4000
-export const TRANSACTION_CHARS = 2 * Mi
+export const TRANSACTION_ROWS = 2000
+export const TRANSACTION_CHARS = Mi
+export const MAX_EDIT_ATTEMPTS = 4
 /** How much of its input an insert into an empty table reads first, to lay out the grid before any row is placed. */
 export const LOOK_AHEAD_ROWS = 250_000
 export const LOOK_AHEAD_CHARS = 32 * Mi
@@ -33,7 +34,7 @@ export const DELTAS_IN_A_FOLD = 1000
 
 // Reading.
 export const MAX_SURVEY_ATTEMPTS = 100
-export const PIECES_IN_A_STEP = 8
+export const PIECES_IN_A_STEP = 16
 export const PAGE_CHARS = 128 * Ki
 export const PAGE_ROWS = 2000
 /** A query gives up after this many workers have failed it. */

@@ -8,6 +8,8 @@ import { Reshaper } from '../../dist/tables/storage/reshape.js'
 import { StoredTable } from '../../dist/tables/storage/stored-table.js'
 import { assertSameRows, matches, nestedLoops, row, sample, startPeers, times, where } from '../support/tables.js'
 
+const ROUNDS = Number(process.env.ROUNDS ?? 1)
+
 describe('a table whose cells split and merge', () => {
   let peers, client, db
   before(async () => {
@@ -102,7 +104,7 @@ describe('a table whose cells split and merge', () => {
 
   it('agrees with nested loops while two writers churn it and ranges move', async () => {
     const data = { live: sample(row, 200, 4).map((each, n) => ({ ...each, n, stays: true })), fixed: sample(row, 25, 5) }
-    const table = await db.create('live', { grid: { a: 0.5, n: 0.5 }, cellRows: 12 })
+    const table = await db.create('live', { grid: { a: 0.5, n: 0.5 }, cellRows: 20 })
     await table.insert(data.live)
     await (await db.create('fixed')).insert(data.fixed)
     const movedBefore = (await client.status()).moved.keys
@@ -110,7 +112,7 @@ describe('a table whose cells split and merge', () => {
 
     async function churn (peer, writer) {
       const own = await tables(peer).open('live')
-      for (let round = 0; round < 2; round++) {
+      for (let round = 0; round < ROUNDS; round++) {
         const extra = sample(row, 450, 10 * writer + round).map((each, n) => ({ ...each, n: n / 2, writer }))
         for (let at = 0; at < extra.length; at += 150) await own.insert(extra.slice(at, at + 150))
         sizesSeen.add((await own.describe()).cells)

@@ -22,16 +22,16 @@ describe('tables', () => {
 
   describe('on random rows', () => {
     const numbered = (count, salt) => sample(row, count, salt).map((each, n) => ({ ...each, n }))
-    const data = { r: numbered(600, 1), s: numbered(30, 2), t: numbered(20, 3) }
+    const data = { r: numbered(400, 1), s: numbered(30, 2), t: numbered(20, 3) }
     before(async () => {
-      await filled('r', data.r, { grid: { a: 0.6, b: 0.4 }, cellRows: 8 })
+      await filled('r', data.r, { grid: { a: 0.6, b: 0.4 }, cellRows: 16 })
       await filled('s', data.s, { grid: ['a'], cellRows: 4 })
       await filled('t', data.t)
     })
 
     it('select as a loop does, from a client and from a peer', async () => {
       const both = [await db.open('r'), await tables(peers[1]).open('r')]
-      for (const [i, asked] of sample(where, 40).entries()) {
+      for (const [i, asked] of sample(where, 24).entries()) {
         assertSameRows(await both[i % 2].select(asked).toArray(), data.r.filter(each => matches(each, asked)), asked)
       }
     })

@@ -1,7 +1,7 @@
 import type { CallOptions, Mesh, Reader, Space, Transaction } from '../../api.js'
-import { invalid, RangemeshError } from '../../errors.js'
+import { hasCode, invalid, RangemeshError } from '../../errors.js'
 import type { Cell, Grid } from '../grid/grid.js'
-import { DELTAS_IN_A_FOLD, MAX_SURVEY_ATTEMPTS } from '../limits.js'
+import { DELTAS_IN_A_FOLD, MAX_EDIT_ATTEMPTS, MAX_SURVEY_ATTEMPTS } from '../limits.js'
 import { catalogOf } from './catalog.js'
 import {
   catalogKeys, type Definition, type Directory, DirectorySchema, parseRecord, randomIds, rowsSpace, type Sizes, SizesSchema, TallySchema
@@ -61,12 +61,20 @@ export class StoredTable {
    * would conflict with all the others.
    */
   async edit<T> (change: (edit: Edit) => T | Promise<T>, call: CallOptions): Promise<T> {
-    return await this.#catalog.transaction(async tx => {
+    const run = async (tx: Transaction<string, unknown>): Promise<T> => {
       const delta = new Tally()
       const result = await change({ directory: await this.#current(tx), rows: tx.space(rowsSpace(this.definition.id)), delta })
       if (delta.cells.size > 0) tx.put(this.#keys.deltas + randomIds(1)[0], delta.stored())
       return result
-    }, call)
+    }
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await this.#catalog.transaction(run, call)
+      } catch (error) {
+        // A large transaction gets only a few tries within one timeout, and ranges that move can spoil them all.
+        if (!hasCode(error, 'CONFLICT') || attempt === MAX_EDIT_ATTEMPTS) throw error
+      }
+    }
   }
 
   /** Does nothing if someone else has replaced `old` first. */

@@ -1,6 +1,7 @@
 import { setImmediate } from 'node:timers/promises'
 import debug from 'weald'
 import type { CallOptions } from '../../api.js'
+import { partly } from '../../client/walks.js'
 import { invalid, messageOf, RangemeshError } from '../../errors.js'
 import { cellAt, coordinatesOf, countCells } from '../grid/grid.js'
 import { LOOK_AHEAD_CHARS, LOOK_AHEAD_ROWS, TRANSACTION_ROWS, WRITES_BETWEEN_RESHAPES } from '../limits.js'
@@ -39,7 +40,7 @@ export class Writer {
       }
       return inserted
     } catch (error) {
-      throw withProgress(error, inserted, `The first ${inserted} rows were inserted.`)
+      throw withProgress(error, inserted, `At least the first ${inserted} rows were inserted.`)
     } finally {
       await batches.return(undefined)
     }
@@ -51,7 +52,7 @@ export class Writer {
     try {
       for await (const batch of transactionBatches(found)) deleted += await this.#remove(batch, call)
     } catch (error) {
-      throw withProgress(error, deleted, `${deleted} rows were deleted; delete again for the rest.`)
+      throw withProgress(error, deleted, `At least ${deleted} rows were deleted; delete again for the rest.`)
     }
     await this.#reshapeIfDue(call)
     return deleted
@@ -158,5 +159,6 @@ async function take<T> (batches: AsyncIterator<T>): Promise<T[]> {
 }
 
 function withProgress (error: unknown, rows: number, progress: string): unknown {
-  return rows > 0 && error instanceof RangemeshError ? new RangemeshError(error.code, `${error.message} ${progress}`, { cause: error }) : error
+  if (rows === 0 || !(error instanceof RangemeshError)) return error
+  return partly(new RangemeshError(error.code, `${error.message} ${progress}`, { cause: error }), progress)
 }
