@@ -1,0 +1,182 @@
+// Each fault does its harm once, and repairs it before it resolves. Several may run at the same time.
+import { holdersOf } from '../../dist/layout/layout.js'
+import { Disk } from './disk.js'
+
+const victimOf = ({ mesh, random }) => random.pick(mesh.running.filter(machine => !machine.isLeaving || random.chance(0.5)))
+const duration = ({ random }) => random.pick([random.between(5, 300), random.between(300, 2500), random.between(2000, 6000)])
+
+async function restartLater (run, machine, ms = duration(run)) {
+  const { process } = machine
+  await run.mesh.world.sleep(ms)
+  if (machine.process === process && !machine.hasLeft) run.mesh.world.spawn(run.mesh.start(machine))
+}
+
+function onVictim (harm) {
+  return async run => {
+    const victim = victimOf(run)
+    if (victim !== undefined) await harm(run, victim)
+  }
+}
+
+async function cutFor (run, isCut) {
+  const heal = run.mesh.wire.cut(isCut)
+  await run.mesh.world.sleep(duration(run))
+  heal()
+}
+
+/** Losing a disk is survived while its spans, and the voters, have others. */
+function isExpendable ({ layout }, { id }) {
+  return layout.voters.length >= 3 && layout.spans.every(span => !holdersOf(span).includes(id) || holdersOf(span).length >= 3)
+}
+
+/** The old member never comes back; the machine joins as a new one. */
+function replaceDisk (run, machine) {
+  run.gone.push(machine.id)
+  machine.disk = new Disk(run.mesh.world)
+  machine.id = undefined
+  machine.isLeaving = false
+}
+
+const CRITICAL = ['promise', 'accept', 'learn', 'level', 'begin', 'chunk', 'replicate', 'shift', 'propose', 'commit', 'prepare', 'resolve']
+
+export const FAULTS = {
+  crash: onVictim(async (run, victim) => {
+    run.mesh.log(`FAULT crash ${victim.name}`)
+    run.mesh.crash(victim, { unplugged: run.random.chance(0.3) })
+    await restartLater(run, victim)
+  }),
+
+  /** Waits for a step of some protocol, and strikes one side just then. */
+  async ambush (run) {
+    const { mesh, random } = run
+    const type = random.pick(CRITICAL)
+    const victim = await Promise.race([mesh.world.sleep(3000), new Promise(resolve => {
+      mesh.wire.onMessage = ({ from, to, request }) => { if (request.type === type && random.chance(0.4)) resolve(random.pick([from, to])) }
+    })])
+    mesh.wire.onMessage = () => {}
+    await mesh.world.sleep(random.between(0, 3))
+    if (victim === undefined || run.isCalm || (victim.id !== '' && victim.core === undefined)) return
+    mesh.log(`FAULT ambush ${victim.name} at ${type}`)
+    if (victim.id === '') return random.chance(0.5) ? run.replaceClient(victim) : victim.process.pause(random.between(1000, 5000))
+    if (random.chance(0.4)) return victim.process.pause(duration(run))
+    mesh.crash(victim)
+    await restartLater(run, victim)
+  },
+
+  stop: onVictim(async (run, victim) => {
+    run.mesh.log(`FAULT stop ${victim.name}`)
+    const { process } = victim
+    await run.mesh.stop(victim)
+    if (victim.process === process) await restartLater(run, victim)
+  }),
+
+  async blackout (run) {
+    const victims = run.mesh.running
+    run.mesh.log('FAULT blackout')
+    for (const victim of victims) run.mesh.crash(victim)
+    await Promise.all(victims.map(victim => restartLater(run, victim, run.random.between(10, 1500))))
+  },
+
+  pause: onVictim((run, victim) => {
+    const asleep = run.random.chance(0.5)
+    run.mesh.log(`FAULT ${asleep ? 'sleep' : 'pause'} ${victim.name}`)
+    return victim.process.pause(duration(run), { asleep })
+  }),
+
+  /** Clients keep their way to both sides, as they may in life. */
+  async partition (run) {
+    const side = new Set(run.random.chance(0.6) ? [victimOf(run)] : run.mesh.machines.filter(() => run.random.chance(0.4)))
+    const oneWay = run.random.pick([undefined, undefined, true, false])
+    run.mesh.log(`FAULT partition ${[...side].map(machine => machine?.name)} ${oneWay === undefined ? '' : oneWay ? 'outward' : 'inward'}`)
+    await cutFor(run, (from, to) => from.id !== '' && to.id !== '' && side.has(from) !== side.has(to) && (oneWay === undefined || side.has(from) === oneWay))
+  },
+
+  async badLink (run) {
+    const ends = [victimOf(run), run.random.pick([...run.mesh.machines, ...run.clients])]
+    run.mesh.log(`FAULT bad link ${ends.map(machine => machine?.name)}`)
+    await cutFor(run, (from, to) => ends.includes(from) && ends.includes(to))
+  },
+
+  async storm (run) {
+    const { mesh: { wire, world }, random } = run
+    run.mesh.log('FAULT storm')
+    Object.assign(wire, { loss: random() * 0.1, doubling: random() * 0.2, lagging: random() * 0.2 })
+    await world.sleep(duration(run))
+    Object.assign(wire, run.isCalm ? { loss: 0, doubling: 0, lagging: 0 } : run.weather)
+  },
+
+  /** A jump back during a sleep would hide it from both clocks, which no lease survives. */
+  clockJump: onVictim(async ({ mesh, random, faults }, victim) => {
+    mesh.log(`FAULT clock jump ${victim.name}`)
+    const { process } = victim
+    const jumpMs = random.between(-1, 1) * random.pick([1000, 3_600_000])
+    if (!process.isPaused && !(jumpMs < 0 && faults.includes('pause'))) process.wallOffset += jumpMs
+  }),
+
+  slowDisk: onVictim(async (run, { disk, name }) => {
+    run.mesh.log(`FAULT slow disk ${name}`)
+    disk.syncMs = run.random.between(20, 600)
+    await run.mesh.world.sleep(duration(run))
+    disk.syncMs = 2
+  }),
+
+  brokenDisk: onVictim(async (run, victim) => {
+    const { disk, process } = victim
+    run.mesh.log(`FAULT broken disk ${victim.name}`)
+    victim.mayFail = disk.isBroken = true
+    await run.mesh.world.sleep(duration(run))
+    disk.isBroken = false
+    if (victim.process !== process || (!process.alive && victim.failure === undefined)) return
+    run.mesh.crash(victim)
+    victim.mayFail = false
+    await restartLater(run, victim, 10)
+  }),
+
+  wipe: onVictim(async (run, victim) => {
+    if (run.gone.length > 0 || run.leavers > 0 || !isExpendable(run.mesh, victim)) return
+    run.mesh.log(`FAULT wipe ${victim.name}`)
+    run.mesh.crash(victim)
+    replaceDisk(run, victim)
+    await restartLater(run, victim)
+  }),
+
+  /** The peer is started from an old backup of its directory. */
+  backup: onVictim(async (run, victim) => {
+    const { mesh, random } = run
+    if (run.isRestoring) return
+    run.isRestoring = true
+    const backup = victim.disk.copy()
+    await mesh.world.sleep(random.between(50, 3000))
+    if (victim.core === undefined || !isExpendable(mesh, victim)) return
+    mesh.log(`FAULT backup ${victim.name}`)
+    mesh.crash(victim)
+    victim.disk = backup
+    await restartLater(run, victim, random.pick([200, 4000]))
+  }),
+
+  async join ({ mesh }) {
+    if (mesh.machines.length >= 8) return
+    mesh.log('FAULT join')
+    mesh.world.spawn(mesh.add())
+  },
+
+  leave: onVictim(async (run, victim) => {
+    if (victim.isLeaving || run.gone.length > 0 || run.mesh.machines.filter(machine => !machine.isLeaving && machine.core !== undefined).length < 2) return
+    run.mesh.log(`FAULT leave ${victim.name}`)
+    run.leavers++
+    victim.isLeaving = true
+    // The peer may crash or stop first; then the call ends, and the leave goes on without it.
+    victim.core.leave().catch(error => { if (error.name !== 'RangemeshError') run.mesh.world.fail(error) })
+  }),
+
+  async clientCrash (run) {
+    run.replaceClient(run.random.pick(run.clients))
+  },
+
+  async reconfigure ({ mesh, random, faults }) {
+    const { db } = mesh.client()
+    const replicas = faults.includes('wipe') ? 3 + random.int(2) : 1 + random.int(4)
+    mesh.log(`FAULT reconfigure to ${replicas} replicas`)
+    await db.configure({ replicas, epsilon: random.pick([0.25, 1]) }, { timeout: 3000 }).catch(error => { if (error.name !== 'RangemeshError') throw error })
+  }
+}

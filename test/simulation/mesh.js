@@ -1,0 +1,199 @@
+import assert from 'node:assert/strict'
+import { Client } from '../../dist/client/client.js'
+import { createHandle } from '../../dist/client/handle.js'
+import { contains, overlaps } from '../../dist/keys/range.js'
+import { flawOf } from '../../dist/layout/invariants.js'
+import { holdersOf } from '../../dist/layout/layout.js'
+import { openIdentity } from '../../dist/peer/identity.js'
+import { PeerCore } from '../../dist/peer/peer.js'
+import { Disk } from './disk.js'
+import { Process } from './process.js'
+import { Wire } from './wire.js'
+import { World } from './world.js'
+
+/** The real core on simulated machines. Every layout that any peer adopts is checked as it goes. */
+export class SimulatedMesh {
+  /** The latest layout that any peer has adopted. */
+  layout
+  reached = new Map()
+  drift = 0
+  trace
+  #layouts = new Map()
+  #count = 0
+
+  constructor (seed) {
+    this.world = new World(seed)
+    this.wire = new Wire(this.world)
+  }
+
+  /** The machines of the peers, running or not. */
+  get machines () {
+    return this.wire.machines
+  }
+
+  get running () {
+    return this.machines.filter(machine => machine.process?.alive && machine.core !== undefined)
+  }
+
+  machineOf (id) {
+    return this.machines.find(machine => machine.id === id)
+  }
+
+  /** The machine that owns a key of the plain space. */
+  ownerOf (key) {
+    return this.machineOf(this.spanOf(key).owner)
+  }
+
+  spanOf (key) {
+    return this.layout.spans.find(span => contains(span, 'k' + key))
+  }
+
+  log (line) {
+    this.trace?.(`${this.world.now.toFixed(1).padStart(9)} ${line}`)
+  }
+
+  #environment (machine) {
+    const reached = branch => {
+      this.log(`${machine.name}: ${branch}`)
+      this.reached.set(branch, (this.reached.get(branch) ?? 0) + 1)
+    }
+    return { clock: machine.process.clock, random: this.world.random, network: this.wire.attach(machine), reached }
+  }
+
+  /** Founds a mesh of `peers` machines, with these settings. */
+  async form (peers, settings = {}, options = {}) {
+    for (let i = 0; i < peers; i++) await this.add({ settings, ...options })
+  }
+
+  async add ({ settings, capacity } = {}) {
+    const machine = { name: `p${this.#count++}`, disk: new Disk(this.world), capacity }
+    this.machines.push(machine)
+    await this.start(machine, settings)
+    return machine
+  }
+
+  /** Starts the machine's peer from its disk. It resolves once that is a member, or has stopped. */
+  async start (machine, settings) {
+    const process = machine.process = new Process(this.world, this.drift)
+    const ended = new Promise(resolve => { machine.onEnd = resolve })
+    Object.assign(machine, { core: undefined, handler: undefined, failure: undefined, isUnplugged: false })
+    machine.disk.onRecord = (name, text) => name === 'layout' && this.#check(text)
+    const stopped = news => {
+      this.crash(machine)
+      Object.assign(machine, news)
+      this.log(`${machine.name} stopped: ${news.failure?.message ?? 'it has left'}`)
+    }
+    const open = async () => {
+      const store = machine.disk.open(process)
+      const identity = await openIdentity(store, this.world.random, `key-of-${machine.name}`)
+      machine.id = identity.id
+      const core = await PeerCore.open({
+        ...this.#environment(machine),
+        store,
+        identity,
+        capacity: machine.capacity,
+        log: () => {},
+        onContacts: () => {},
+        onRemoved: () => stopped({ hasLeft: true }),
+        onFailure: failure => {
+          if (!machine.mayFail) this.world.fail(failure)
+          stopped({ failure })
+        }
+      })
+      if (identity.joined) core.resume()
+      else if (this.layout === undefined) await core.found({ name: machine.name, settings })
+      else await core.join({ name: machine.name }, { timeout: 600_000 })
+      if (process.alive) machine.core = core
+    }
+    await Promise.race([open().catch(error => { if (process.alive) throw error }), ended])
+  }
+
+  /** `unplugged`, the machine does not even refuse connections. */
+  crash (machine, { unplugged = false } = {}) {
+    if (!machine.process.alive) return
+    machine.process.alive = false
+    machine.isUnplugged = unplugged
+    machine.core = undefined
+    machine.disk?.crash()
+    machine.onEnd?.()
+  }
+
+  async stop (machine) {
+    const { process } = machine
+    const closed = machine.core.close({ leave: false })
+    machine.core = undefined
+    await Promise.race([closed, this.world.sleep(10_000)])
+    await this.world.sleep(1)
+    if (machine.process === process) this.crash(machine)
+  }
+
+  /** A client on a machine of its own: `{ db, machine }`. */
+  client () {
+    const machine = { name: `c${this.#count++}`, id: '', process: new Process(this.world, this.drift) }
+    const client = new Client(this.#environment(machine))
+    return { db: createHandle(client, async () => client.close()), machine }
+  }
+
+  /** Resolves once `condition` holds. */
+  async until (condition, what = String(condition), limitMs = 120_000) {
+    for (const deadline = this.world.now + limitMs; !await condition(); await this.world.sleep(20)) assert.ok(this.world.now < deadline, `Never happened: ${what}`)
+  }
+
+  #check (text) {
+    const epoch = parseInt(text.slice('1{"epoch":'.length))
+    const known = this.#layouts.get(epoch)
+    if (known === text) return
+    const layout = JSON.parse(text.slice(1))
+    try {
+      assert.equal(layout.epoch, epoch)
+      if (known !== undefined) return assert.deepEqual(layout, JSON.parse(known.slice(1)), `Two layouts were decided for epoch ${epoch}`)
+      this.#layouts.set(epoch, text)
+      assert.equal(flawOf(layout), undefined)
+      if (epoch < this.layout?.epoch) return
+      for (const span of layout.spans) assert.ok(this.layout?.spans.every(old => !overlaps(old, span) || old.version <= span.version) ?? true, 'A version went down')
+      this.layout = layout
+      if (this.trace !== undefined) this.log(describe(layout))
+    } catch (error) {
+      this.world.fail(error)
+    }
+  }
+
+  /** In a settled mesh every copy equals its owner, the counts are right, and nothing else is kept. */
+  checkDisks (status) {
+    const { spans, members } = this.layout
+    for (const [i, span] of spans.entries()) {
+      const contents = id => this.machineOf(id).disk.keys.filter(key => contains(span, key)).map(key => [key, this.machineOf(id).disk.data.get(key)])
+      const owned = contents(span.owner)
+      for (const id of span.copies) assert.deepEqual(contents(id), owned, `${this.machineOf(id).name}'s copy differs from the owner's`)
+      assert.equal(status.ranges[i].keys, owned.length, 'The count of keys is off')
+      assert.equal(status.peers.find(peer => peer.name === status.ranges[i].owner).bytes, owned.reduce((bytes, [key, value]) => bytes + key.length - 1 + value.length, 0), 'The count of bytes is off')
+    }
+    for (const { id, name } of members.filter(member => member.health === 'up')) {
+      const { disk } = this.machineOf(id)
+      const held = spans.filter(span => holdersOf(span).includes(id))
+      assert.deepEqual(disk.keys.filter(key => !held.some(span => contains(span, key))), [], `${name} has stray keys`)
+      const records = kind => [...disk.records].filter(([name]) => name.startsWith(kind))
+      const pieces = records('piece/').map(([, text]) => JSON.parse(text.slice(1)))
+      assert.equal(pieces.length, held.length, `${name} has stray pieces`)
+      assert.deepEqual(records('journal/').map(([name]) => name).filter(name => !pieces.some(piece => name.includes(piece.id) && parseInt(name.split('/')[2]) >= piece.journalFrom)), [], `${name} has a stray journal`)
+    }
+  }
+
+  get hasMarks () {
+    return this.running.some(({ disk }) => [...disk.records.keys()].some(name => name.startsWith('mark/')))
+  }
+}
+
+function describe ({ epoch, members, voters, spans }) {
+  const name = id => members.find(member => member.id === id).name
+  const state = member => `${member.name}${voters.includes(member.id) ? '*' : ''}${member.health === 'up' ? '' : `:${member.health}`}${member.stage === 'member' ? '' : `:${member.stage}`}`
+  const held = span => `[${JSON.stringify(span.low)} v${span.version} ${holdersOf(span).map(name)}${span.home === span.owner ? '' : ` home ${name(span.home)}`}${span.away.length === 0 ? '' : ` away ${span.away.map(name)}`}]`
+  return `epoch ${epoch}: ${members.map(state).join(' ')} ${spans.map(held).join(' ')}`
+}
+
+/** Runs `story(mesh)` in virtual time. */
+export function simulate (story, seed = 1) {
+  const mesh = new SimulatedMesh(seed)
+  if (process.env.TRACE !== undefined) mesh.trace = console.log
+  return mesh.world.run(() => story(mesh))
+}

@@ -1,0 +1,148 @@
+import assert from 'node:assert/strict'
+import { internalsOf } from '../../dist/client/internals.js'
+import { checkAll, WORKLOADS } from '../workloads/workloads.js'
+import { FAULTS } from './faults.js'
+import { SimulatedMesh } from './mesh.js'
+
+/** Faults that end a process, and with it the history that a watch may need. */
+const FORGETFUL = ['crash', 'ambush', 'stop', 'blackout', 'brokenDisk', 'wipe', 'backup']
+const SETTLE_MS = 180_000
+
+/** All that a seed decides before the run starts. */
+function draw (random) {
+  // A disk that has gone back in time has forgotten its votes too, which is survived only while nothing else fails.
+  const isBackup = random.chance(0.06)
+  const others = Object.keys(FAULTS).filter(name => name !== 'backup')
+  const faults = isBackup ? ['backup'] : [random.pick(others), ...others.filter(() => random.chance(0.25))]
+  const needsCopies = isBackup || faults.includes('wipe')
+  const isRough = !isBackup && random.chance(0.4)
+  return {
+    peers: needsCopies ? 3 + random.int(3) : random.pick([1, 2, 3, 3, 3, 4, 4, 5, 5, 6]),
+    settings: {
+      replicas: needsCopies ? 3 : random.pick([1, 2, 3, 3, 3, 4]),
+      epsilon: random.pick([0.25, 0.25, 1]),
+      slack: random.pick([4, 12]),
+      graceMs: random.pick([500, 3000, 60_000]),
+      policy: random.pick(['thrifty', 'thrifty', 'levels', 'shift-only']),
+      balance: random.pick(['keys', 'keys', 'keys', 'bytes', 'work'])
+    },
+    faults,
+    workloads: ['registers', 'growth', ...['bank', 'lists'].filter(() => random.chance(0.35))],
+    weather: { loss: isRough ? random() * 0.01 : 0, doubling: isRough ? random() * 0.05 : 0, lagging: isRough ? random() * 0.03 : 0 },
+    drift: random.pick([0, 0.04]),
+    durationMs: random.between(4000, 10_000),
+    faultGapMs: random.pick([600, 1500, 3000])
+  }
+}
+
+/** Keeps `actors` of each workload busy, each on a client of its own that a fault may replace. */
+function startActors (run, workloads) {
+  const { mesh, random } = run
+  const actors = new Map()
+  const act = workload => {
+    const { db, machine } = mesh.client()
+    const actor = { workload, isDone: false }
+    actors.set(machine, actor)
+    run.clients.push(machine)
+    mesh.world.spawn((async () => {
+      while (!run.isCalm) {
+        await workload.step(db)
+        await new Promise(resolve => machine.process.after(random() ** 2 * 3 * workload.pauseMs, resolve))
+      }
+      actor.isDone = true
+    })())
+  }
+  run.replaceClient = machine => {
+    const actor = actors.get(machine)
+    if (!actors.delete(machine)) return
+    mesh.log(`FAULT crash ${machine.name}`)
+    mesh.crash(machine)
+    run.clients = run.clients.filter(other => other !== machine)
+    act(actor.workload)
+  }
+  for (const workload of workloads) for (let i = 0; i < workload.actors; i++) act(workload)
+  return () => [...actors.values()].every(actor => actor.isDone)
+}
+
+async function strike (run, { durationMs, faultGapMs }) {
+  const { mesh: { world, wire }, random } = run
+  const striking = []
+  Object.assign(wire, run.weather)
+  for (const end = world.now + durationMs; world.now < end;) {
+    await world.sleep(random() * 2 * faultGapMs)
+    striking.push(FAULTS[random.pick(run.faults)](run).catch(error => world.fail(error)))
+  }
+  await world.sleep(random() * 3000)
+  run.isCalm = true
+  await Promise.all(striking)
+  wire.calm()
+}
+
+/** Once the faults have ended, the mesh has to get well by itself, but for being told which disks are gone. */
+async function settle ({ mesh, gone }, db) {
+  await mesh.until(() => mesh.machines.every(machine => machine.hasLeft || machine.core !== undefined), 'every peer runs', SETTLE_MS)
+  for (const id of gone) {
+    const name = () => mesh.layout.members.find(member => member.id === id).name
+    assert.deepEqual(await internalsOf(db).lossIfForgotten(name(), { timeout: SETTLE_MS }), [])
+    await internalsOf(db).forget(name(), { timeout: SETTLE_MS })
+  }
+  await mesh.until(() => !mesh.hasMarks, 'all intents and outcomes are cleaned up', SETTLE_MS)
+  let status
+  await mesh.until(async () => {
+    status = await db.settled({ timeout: SETTLE_MS })
+    // Messages that the faults held up may still arrive.
+    await mesh.world.sleep(500)
+    return status.epoch === mesh.layout.epoch && status.peers.every(peer => peer.state === 'up') && !mesh.hasMarks
+  }, 'the mesh stays settled', SETTLE_MS)
+  return status
+}
+
+/** One run of workloads and faults, all decided by `seed`. It rejects if the mesh breaks a promise. */
+export async function runScenario (seed, { trace } = {}) {
+  const mesh = new SimulatedMesh(seed)
+  const { world } = mesh
+  const { random } = world
+  const plan = draw(random)
+  Object.assign(mesh, { trace, drift: plan.drift })
+  mesh.wire.checksShapes = seed % 20 === 0
+  mesh.log(JSON.stringify(plan))
+  return world.run(async () => {
+    const run = { mesh, random, faults: plan.faults, weather: plan.weather, clients: [], gone: [], leavers: 0, isCalm: false }
+    const stage = { random, now: () => world.now, sleep: ms => world.sleep(ms), mayLoseHistory: plan.faults.some(name => FORGETFUL.includes(name)) }
+    const workloads = plan.workloads.map(name => WORKLOADS[name](stage))
+    await mesh.form(plan.peers, plan.settings)
+    const { db } = mesh.client()
+    for (const workload of workloads) await workload.setUp(db)
+    const areDone = startActors(run, workloads)
+    await strike(run, plan)
+    mesh.log('CALM')
+    await mesh.until(areDone, 'the actors finish')
+    mesh.checkDisks(await settle(run, db))
+    const notes = await checkAll(workloads, db)
+    return { reached: mesh.reached, events: world.events, endedAt: world.now, epoch: mesh.layout.epoch, ...notes }
+  })
+}
+
+/** Runs the seeds from `first` on. `onFailure` may return true to stop. */
+export async function runSeeds (first, count, { onFailure, onProgress }) {
+  const summary = { passed: 0, failed: 0, events: 0, watchesLost: 0, reached: new Map() }
+  for (let seed = first; seed < first + count; seed++) {
+    try {
+      const { reached, events, watchesLost } = await runScenario(seed)
+      for (const [branch, times] of reached) summary.reached.set(branch, (summary.reached.get(branch) ?? 0) + times)
+      summary.passed++
+      summary.events += events
+      summary.watchesLost += watchesLost
+    } catch (error) {
+      summary.failed++
+      if (onFailure(seed, error) === true) break
+    }
+    onProgress?.(seed - first + 1)
+    await new Promise(setImmediate)
+  }
+  return summary
+}
+
+export function replayHint (seed) {
+  return `npm run simulate:faults -- --seed ${seed} --trace`
+}

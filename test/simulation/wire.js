@@ -1,0 +1,82 @@
+import { isClientRequest, parseReply, parseRequest } from '../../dist/protocol/messages.js'
+
+const REFUSALS = new Set(['moved', 'busy', 'full'])
+
+/** The network between all processes. A machine is `{ name, id, process, handler }`. */
+export class Wire {
+  machines = []
+  loss = 0
+  doubling = 0
+  /** The share of messages that are held up, for up to `lagMs`. */
+  lagging = 0
+  lagMs = 3000
+  /** Whether messages are checked against their shapes, which is slow. */
+  checksShapes = false
+  /** Sees each message as it leaves: `({ from, to, request, reply })`. It may return `'drop'`, or a delay. */
+  onMessage = () => {}
+  #world
+  /** Each says whether messages from one machine to another are cut off. */
+  cuts = new Set()
+
+  constructor (world) {
+    this.#world = world
+  }
+
+  calm () {
+    this.loss = this.doubling = this.lagging = 0
+    this.cuts.clear()
+  }
+
+  /** Cuts the links for which `isCut(from, to)`, until the function returned is called. */
+  cut (isCut) {
+    this.cuts.add(isCut)
+    return () => this.cuts.delete(isCut)
+  }
+
+  #carry (from, to, process, message, arrive) {
+    const { random } = this.#world
+    const fate = this.onMessage({ from, to, ...message })
+    if (from === to) return process.after(0.01, arrive)
+    if (fate === 'drop' || random.chance(this.loss)) return
+    for (const isCut of this.cuts) if (isCut(from, to)) return
+    process.after(fate ?? (random.chance(this.lagging) ? random() ** 3 * this.lagMs : random.between(0.1, 1.5)), arrive)
+  }
+
+  /** The `Network` of the process that `machine` is running now. */
+  attach (machine) {
+    const { process, id: from } = machine
+    const known = new Set([from])
+    const find = to => to.startsWith('seed:') ? this.machines.find(other => other.name === to.slice(5)) : known.has(to) ? this.machines.find(other => other.id === to) : undefined
+    machine.handler = undefined
+    return {
+      learn: contact => { known.add(contact.id) },
+      seeds: () => this.machines.filter(other => other !== machine).map(other => `seed:${other.name}`),
+      addresses: () => from === '' ? [] : [`/memory/${machine.name}`],
+      serve: handler => { machine.handler = handler },
+      request: (to, request, timeoutMs) => new Promise(resolve => {
+        if (!process.alive) return
+        const target = find(to)
+        if (target?.process?.alive !== true && (target?.isUnplugged !== true)) return process.after(0.3, () => resolve({ type: 'unsent' }))
+        const cancel = process.clock.after(timeoutMs, () => resolve({ type: 'lost' }))
+        if (target.process.alive) this.#exchange(machine, target, request, reply => { cancel(); resolve(reply) })
+      })
+    }
+  }
+
+  #exchange (source, target, request, answer) {
+    const { process: caller, id: from } = source
+    const { process: callee } = target
+    const isDoubled = source !== target && this.#world.random.chance(this.doubling)
+    if (this.checksShapes) parseRequest(request)
+    const arrive = () => {
+      if (target.handler === undefined) return
+      this.#world.spawn(target.handler(request, from).then(reply => {
+        if (this.checksShapes) parseReply(request.type, reply)
+        // A refusal of one arrival says nothing of the other.
+        if (!callee.alive || (isDoubled && isClientRequest(request) && REFUSALS.has(reply.type))) return
+        this.#carry(target, source, caller, { request, reply }, () => answer(reply))
+      }))
+    }
+    for (let times = isDoubled ? 2 : 1; times > 0; times--) this.#carry(source, target, callee, { request }, arrive)
+  }
+}
