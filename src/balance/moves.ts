@@ -22,7 +22,7 @@ export interface PeerLoad {
 
 /**
  * Hands `amount` of the edge of the range at position `from` to the neighbour at `to`, or as near to it as whole
- * entries allow. `all` empties the sender. That comes before every REORDER, also of a peer that owns no span.
+ * entries allow. `all` empties the sender. A peer without load may get one, in case it owns an empty span.
  */
 export interface Shift { type: 'shift', from: number, to: number, amount: number, all: boolean }
 

@@ -17,6 +17,17 @@ interface View { peers: readonly PeerLoad[], settings: Settings, room: Room, gra
 /** What to move next. It keeps no state, so planning again after each plan ends in a plan without moves. */
 export function plan (peers: readonly PeerLoad[], settings: Settings): Plan {
   if (peers.length === 0) return { unit: settings.balance, moves: [] }
+  const [first, ...others] = peers
+  const isFirstLoad = peers.length > Math.max(2, settings.replicas) && others.every(peer => peer.keys === 0 && peer.work === 0)
+  if (!isFirstLoad || settings.policy === 'shift-only') return planInOrder(peers, settings)
+  // If keys are still coming in sorted, SHIFTs upward would pass the growing end through every peer, larger each time.
+  // Turning the order round until the owner is last keeps that end in place, and copies nothing: the ends wrap.
+  const planned = planInOrder([...others, first], settings)
+  const turns = others.map((): Move => ({ type: 'reorder', from: others.length, to: 0 }))
+  return planned.moves.length === 0 ? planned : { ...planned, moves: [...turns, ...planned.moves] }
+}
+
+function planInOrder (peers: readonly PeerLoad[], settings: Settings): Plan {
   const grain = Math.max(...peers.map(peer => Math.max(peer.largest ?? 0, peer.bytes / Math.max(1, peer.keys))))
   const view = { peers, settings, room: new Room(peers, settings.replicas), grain }
   const relief = shed(view.room, goalFor(view, 'bytes'), grain)

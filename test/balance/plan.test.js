@@ -44,8 +44,15 @@ describe('planning by keys', () => {
     assert.equal(mesh.moved.keys, 7000)
   })
 
+  it('leaves the highest keys with the founder when it spreads a first load', () => {
+    const mesh = meshOf([6000, 0, 0, 0, 0, 0])
+    const [founder] = mesh.peers
+    mesh.settle(1)
+    assert.equal(mesh.peers.at(-1), founder)
+  })
+
   it('never reorders under shift-only', () => {
-    const mesh = meshOf([0, 0, 0, 0, 0, 0, 0, 8000], { replicas: 1, policy: 'shift-only' })
+    const mesh = meshOf([8000, 0, 0, 0, 0, 0, 0, 0], { replicas: 1, policy: 'shift-only' })
     mesh.settle(1)
     assert.equal(mesh.moved.reorders, 0)
   })

@@ -1,18 +1,17 @@
 import type { Move, PeerLoad, Shift, Unit } from '../../balance/moves.js'
 import { plan } from '../../balance/plan.js'
+import { applyMove, applyReorder } from '../../balance/replay.js'
 import type { Layout } from '../../layout/layout.js'
 import { isAtRest, placed } from '../../layout/placement.js'
 import type { Context } from '../context.js'
 import { rangeLoads, type Survey } from './loads.js'
+import { type Aim, paceMs } from './pace.js'
 import { survey } from './survey.js'
 
 /** Finding the cut in a large range takes a while. */
 const SHIFT_MS = 60_000
 /** A plan whose moves got nowhere is not made again at once. */
 const FUTILE_MS = 1000
-/** A peer may get this many keys beyond twice the mean before its writers are slowed. */
-const HEADROOM_KEYS = 20_000
-const MAX_PACE_MS = 200
 
 /** While a member is in its grace period or on its way in or out, the loads are not what they will be. */
 export function mayBalance (layout: Layout): boolean {
@@ -24,6 +23,7 @@ export class Balancer {
   readonly #context: Context
   readonly #isPlanner: () => boolean
   #running = false
+  #aim: Aim | undefined
 
   constructor (context: Context, isPlanner: () => boolean) {
     this.#context = context
@@ -36,18 +36,18 @@ export class Balancer {
 
   /** For each thousand keys added, how long a member's writers should pause so that they do not outrun the moves. */
   paceMs ({ loads }: Survey, id: string): number {
-    if (!this.#running || this.#context.view.layout.settings.balance === 'work') return 0
-    const owned = (id: string): number => loads.get(id)?.spans.reduce((keys, span) => keys + (span.serving ? span.keys : 0), 0) ?? 0
-    const mean = [...loads.keys()].reduce((keys, id) => keys + owned(id), 0) / loads.size
-    const allowed = (1 + this.#context.view.layout.settings.epsilon) * 1.5 * mean + HEADROOM_KEYS
-    return Math.min(MAX_PACE_MS, Math.max(0, owned(id) / allowed - 1) * MAX_PACE_MS)
+    const load = loads.get(id)
+    return this.#aim === undefined || load === undefined ? 0 : paceMs(load, this.#aim)
   }
 
   /** Starts balancing if the planner's latest loads call for it. */
   consider (latest: Survey): void {
     if (this.#running || this.#planFor(latest) === undefined) return
     this.#running = true
-    this.#context.life.spawn(this.#run().finally(() => { this.#running = false }))
+    this.#context.life.spawn(this.#run().finally(() => {
+      this.#running = false
+      this.#aim = undefined
+    }))
   }
 
   #planFor (survey: Survey): { peers: PeerLoad[], unit: Unit, moves: Move[] } | undefined {
@@ -64,7 +64,11 @@ export class Balancer {
       const made = this.#planFor(current)
       if (made === undefined) return
       const order = placed(current.layout).map(member => member.id)
-      await this.#carryOut(order, made.peers.map(peer => peer[made.unit]), made.unit, [...made.moves])
+      const loads = made.peers.map(peer => peer[made.unit])
+      const after = [...loads]
+      for (const move of made.moves) applyMove(after, move)
+      this.#aim = { unit: made.unit, heaviest: Math.max(...after) }
+      await this.#carryOut(order, loads, made.unit, [...made.moves])
       if (view.epoch === current.layout.epoch) return life.sleep(FUTILE_MS)
     }
   }
@@ -77,10 +81,8 @@ export class Balancer {
       const [first] = moves
       if (first.type === 'reorder') {
         moves.shift()
-        const [id] = order.splice(first.from, 1)
-        order.splice(first.to, 0, id)
-        loads.splice(first.to, 0, ...loads.splice(first.from, 1))
-        await agreement.submit({ type: 'reorder', id, after: order[first.to - 1] ?? null })
+        for (const list of [order, loads]) applyReorder(list, first)
+        await agreement.submit({ type: 'reorder', id: order[first.to], after: order[first.to - 1] ?? null })
         reached?.('reordered')
       } else {
         const wave = takeWave(moves, loads)
@@ -119,8 +121,7 @@ function takeWave (moves: Move[], loads: number[]): Shift[] {
   }
   for (const shift of wave) {
     moves.splice(moves.indexOf(shift), 1)
-    loads[shift.from] -= shift.amount
-    loads[shift.to] += shift.amount
+    applyMove(loads, shift)
   }
   return wave
 }
