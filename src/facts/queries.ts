@@ -1,4 +1,5 @@
 import type { Bounds, CallOptions, Reader, Results, Tuple } from '../api.js'
+import { resultsOf } from '../client/results.js'
 import { invalid } from '../errors.js'
 import type { Match, Queries, QueryOptions, Relationship, Value } from './api.js'
 import { type CategoryFact, factAt, isInverse, objectKey, type ObjectFact, ranges } from './keys.js'
@@ -93,21 +94,12 @@ function otherEnd ({ key, fact, value }: Found): ObjectRef | Value {
   return value ?? new ObjectRef(isInverse(key) ? fact.x : (fact as ObjectFact).y)
 }
 
-/** Each loop over the results runs the query anew. */
 function results<Item, T> (query: () => AsyncIterable<Item>, present: (item: Item) => T, limit?: number): Results<T> {
-  async function * answers (): AsyncGenerator<T> {
+  return resultsOf(async function * () {
     let count = 0
     for await (const item of query()) {
-      yield present(item)
+      yield [present(item)]
       if (++count === limit) return
     }
-  }
-  return {
-    [Symbol.asyncIterator]: answers,
-    async toArray () {
-      const all = []
-      for await (const answer of answers()) all.push(answer)
-      return all
-    }
-  }
+  })
 }

@@ -12,7 +12,7 @@ import { storedValue } from './values.js'
 
 const NOTHING = new Uint8Array()
 
-/** One attempt at a write. A fact is checked in full before either of its keys is touched, so a caught error leaves no half. */
+/** One attempt at a write. A fact is checked in full before any of its keys is touched, so a caught error leaves no half of one. */
 export class FactWriter extends FactReader implements FactsTransaction {
   readonly #tx: Transaction<Tuple, Uint8Array>
   /** For each fact added and not removed since, the objects that must exist at commit. */
@@ -21,6 +21,8 @@ export class FactWriter extends FactReader implements FactsTransaction {
   /** Destroyed objects whose facts have yet to be looked up, and the look-ups under way. */
   readonly #unswept: string[] = []
   #sweeping: Promise<unknown> = Promise.resolve()
+  /** The transaction ran out of room, perhaps between a fact and its inverse. It must not commit, even if that error was caught. */
+  #overflow: { error: unknown } | undefined
   #ended = false
 
   private constructor (tx: Transaction<Tuple, Uint8Array>) {
@@ -99,15 +101,28 @@ export class FactWriter extends FactReader implements FactsTransaction {
     if (destroyed !== undefined) throw noSuchObject(destroyed)
     const keys = keysOf(fact)
     this.#mentioned.set(encodeTuple(keys[0]), objects)
-    if (isLong(fact)) this.#tx.put(longKey(fact), fact.value.content as Uint8Array)
-    for (const key of keys) this.#tx.put(key, NOTHING)
+    this.#together(() => {
+      if (isLong(fact)) this.#tx.put(longKey(fact), fact.value.content as Uint8Array)
+      for (const key of keys) this.#tx.put(key, NOTHING)
+    })
   }
 
   #erase (fact: Fact): void {
     const keys = keysOf(fact)
     this.#mentioned.delete(encodeTuple(keys[0]))
-    if (isLong(fact)) this.#tx.delete(longKey(fact))
-    for (const key of keys) this.#tx.delete(key)
+    this.#together(() => {
+      if (isLong(fact)) this.#tx.delete(longKey(fact))
+      for (const key of keys) this.#tx.delete(key)
+    })
+  }
+
+  #together (writeKeys: () => void): void {
+    try {
+      writeKeys()
+    } catch (error) {
+      this.#overflow = { error }
+      throw error
+    }
   }
 
   /** The scan is part of what the commit checks, so a fact that someone adds meanwhile makes this write run again. */
@@ -122,6 +137,7 @@ export class FactWriter extends FactReader implements FactsTransaction {
 
   /** Reading that an object exists is also what makes this write run again if someone destroys it meanwhile. */
   async #checkIntegrity (): Promise<void> {
+    if (this.#overflow !== undefined) throw this.#overflow.error
     const reader = await this.reader()
     const ids = [...new Set([...this.#mentioned.values()].flat())]
     const missing = (await reader.getMany(ids.map(objectKey))).indexOf(undefined)

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { numbered, sharedMesh } from '../support/shared-mesh.js'
+import { gate, numbered, sharedMesh } from '../support/shared-mesh.js'
 
 describe('load', () => {
   const mesh = sharedMesh(3)
@@ -34,16 +34,16 @@ describe('load', () => {
   it('reads an endless source only a bounded way ahead, and closes it when aborted', async () => {
     const controller = new AbortController()
     let read = 0
-    let closed = false
+    const closed = gate()
     function * source () {
       try {
         for (;;) yield { key: String(read++ % 100), value: '' }
       } finally {
-        closed = true
+        closed.open()
       }
     }
     await assert.rejects(mesh.client.load(source(), { signal: controller.signal, onProgress: () => controller.abort() }), { name: 'AbortError' })
-    assert.ok(closed)
+    await closed
     assert.ok(read < 100_000, `it read ${read} entries`)
   })
 })

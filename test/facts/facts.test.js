@@ -7,7 +7,8 @@ const ids = objects => objects.map(object => object.id).sort()
 const invalid = message => ({ code: 'INVALID_ARGUMENT', message })
 
 describe('facts', () => {
-  const mesh = sharedMesh(3)
+  // With this slack nothing moves, so that each answer lies on one peer.
+  const mesh = sharedMesh(3, { slack: 1_000_000 })
   let name, db
   let count = 0
   beforeEach(() => {
@@ -71,8 +72,6 @@ describe('facts', () => {
     })
 
     it('answers each form of query with one request once the map is warm', async () => {
-      const { ranges } = await mesh.client.settled()
-      assert.equal(ranges.filter(range => range.keys > 0).length, 1, 'so few keys stay on one peer')
       const queries = [
         db.categoriesOf(ibm), db.objectsIn('PRODUCT'), db.related(ibm, 'MANUFACTURED'), db.referrers(thinkpad, 'MANUFACTURED'),
         db.about(thinkpad), db.having('COST', 100), db.between('COST', 0, 4000), db.between('COST', 0, 4000, { limit: 1 })
@@ -162,6 +161,14 @@ describe('facts', () => {
       return x
     })
     assert.deepEqual(await stored(), [['a', x.id]])
+  })
+
+  it('does not commit a write that ran out of room between a fact and its inverse, even if the error is caught', async () => {
+    await assert.rejects(db.write(tx => {
+      const x = tx.create()
+      assert.throws(() => { for (let i = 0; i < 5000; i++) tx.add(x, 'R', i) }, { code: 'TOO_LARGE' })
+    }), { code: 'TOO_LARGE' })
+    assert.deepEqual(await stored(), [])
   })
 
   it('refuses a change made after its write has ended', async () => {

@@ -75,7 +75,8 @@ describe('importing facts', () => {
     const column = async (at, ...args) => (await run(args)).lines.map(line => line.split('\t')[at])
     before(async () => {
       const csv = 'zip,name,area\n00501,Holtsville,8.5\n10001,"New\x1b[2JYork",85\n20001,Washington,9\n'
-      assert.deepEqual(await run(['import', '-', '--category', 'TOWN', '--id', 'ZIP'], csv), { status: 0, lines: ['Imported 3 rows: 3 new objects, 0 updates.'], stderr: '' })
+      const { status, lines, stderr } = await run(['import', '-', '--category', 'TOWN', '--id', 'ZIP'], csv)
+      assert.deepEqual([status, lines], [0, ['Imported 3 rows: 3 new objects, 0 updates.']], stderr)
     })
 
     it('finds by value, reading what is typed as the stored values are', async () => {

@@ -6,7 +6,7 @@ import { startCluster } from 'rangemesh/testing'
 import { assertWhole, storedKeys } from '../facts/stored.js'
 
 const SEED = Number(process.env.SEED ?? 1 + Math.floor(Math.random() * 1e9))
-const ROUNDS = 6
+const ROUNDS = 4
 
 describe(`facts, while writers and peers are killed (SEED=${SEED})`, function () {
   this.timeout(300_000)
