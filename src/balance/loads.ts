@@ -48,10 +48,10 @@ export function clamp (value: number, low: number, high: number): number {
   return Math.max(low, Math.min(high, value))
 }
 
-/** The positions whose ranges the peer at `at` stores: its own, then next, previous, second next and so on. */
+/** The positions whose ranges the peer at `at` stores. Copies go first to the next peer, so it gets the previous range first. */
 export function storedAt (at: number, peers: number, replicas: number): number[] {
   return Array.from({ length: Math.min(replicas, peers) }, (_, nth) => {
-    const offset = nth % 2 === 1 ? (nth + 1) / 2 : -nth / 2
+    const offset = nth % 2 === 1 ? -(nth + 1) / 2 : nth / 2
     return (at + offset + peers) % peers
   })
 }

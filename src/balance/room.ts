@@ -10,7 +10,7 @@ export const RELIEVED = 0.8
 /** A policy may fill a peer up to this. */
 export const COMFORTABLE = 0.75
 /** Keys that are only passing through may fill a peer up to this. */
-const PASSING = 0.9
+export const PASSING = 0.9
 
 /** How much of a plan to try, when all of it does not fit. */
 export const PARTS = [1, 1 / 2, 1 / 4, 1 / 8, 1 / 16]

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import fc from 'fast-check'
-import { sum } from '../../dist/balance/loads.js'
+import { storedAt, sum } from '../../dist/balance/loads.js'
+import { nearest } from '../../dist/layout/placement.js'
 import { entries, ModelMesh } from '../support/model-mesh.js'
 
 const RUNS = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 300) }
@@ -126,6 +127,14 @@ describe('planning by work', () => {
 })
 
 describe('planning within capacity', () => {
+  it('expects copies where the layout puts them', () => {
+    const layout = { members: [0, 1, 2, 3, 4, 5, 6].map(id => ({ id, stage: 'member', health: 'up' })) }
+    for (const replicas of [1, 2, 3, 4, 5]) {
+      const held = layout.members.map(({ id }) => id).filter(home => nearest(layout, home, replicas).includes(1))
+      assert.deepEqual(storedAt(1, 7, replicas).sort(), held)
+    }
+  })
+
   it('sheds from a small peer whatever the policy says, and counts its copies', () => {
     for (const policy of POLICIES) {
       const mesh = meshOf([1000, 1000, 1000, 1000, 1000, 1000], { policy, capacities: [1e7, 1e7, 320_000, 1e7, 1e7, 1e7] })

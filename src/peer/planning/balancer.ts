@@ -7,6 +7,7 @@ import type { Context } from '../context.js'
 import { rangeLoads, type Survey } from './loads.js'
 import { type Aim, paceMs } from './pace.js'
 import { survey } from './survey.js'
+import { spareLoad, takeWave } from './waves.js'
 
 /** Finding the cut in a large range takes a while. */
 const SHIFT_MS = 60_000
@@ -68,13 +69,13 @@ export class Balancer {
       const after = [...loads]
       for (const move of made.moves) applyMove(after, move)
       this.#aim = { unit: made.unit, heaviest: Math.max(...after) }
-      await this.#carryOut(order, loads, made.unit, [...made.moves])
+      await this.#carryOut(order, loads, made.unit, [...made.moves], spareLoad(made.peers, made.unit))
       if (view.epoch === current.layout.epoch) return life.sleep(FUTILE_MS)
     }
   }
 
   /** Makes the moves in waves, each from a layout at rest. It stops if anything else changes the order. */
-  async #carryOut (order: string[], loads: number[], unit: Unit, moves: Move[]): Promise<void> {
+  async #carryOut (order: string[], loads: number[], unit: Unit, moves: Move[], spare: number): Promise<void> {
     const { view, life, agreement, reached } = this.#context
     const isOnTrack = (): boolean => this.#isPlanner() && mayBalance(view.layout) && placed(view.layout).map(member => member.id).join() === order.join()
     while (moves.length > 0 && isOnTrack() && !life.stopped) {
@@ -85,7 +86,7 @@ export class Balancer {
         await agreement.submit({ type: 'reorder', id: order[first.to], after: order[first.to - 1] ?? null })
         reached?.('reordered')
       } else {
-        const wave = takeWave(moves, loads)
+        const wave = takeWave(moves, loads, spare)
         let asked = false
         life.spawn(Promise.all(wave.map(shift => this.#ask(order, unit, shift))).then(() => {
           asked = true
@@ -105,23 +106,4 @@ export class Balancer {
     await network.request(span.owner, { type: 'shift', epoch: view.epoch, low: span.low, version: span.version, to: order[to], side, unit, amount, all }, SHIFT_MS)
     await view.fetch(span.owner)
   }
-}
-
-/** Removes from `moves` the SHIFTs that can run side by side now, and applies them to `loads`. */
-function takeWave (moves: Move[], loads: number[]): Shift[] {
-  const wave: Shift[] = []
-  const senders = new Set<number>()
-  const receivers = new Set<number>()
-  for (const move of moves) {
-    if (move.type === 'reorder') break
-    const waitsForKeys = receivers.has(move.from) && (move.all || move.amount >= loads[move.from])
-    if (!senders.has(move.from) && !waitsForKeys) wave.push(move)
-    senders.add(move.from)
-    receivers.add(move.to)
-  }
-  for (const shift of wave) {
-    moves.splice(moves.indexOf(shift), 1)
-    applyMove(loads, shift)
-  }
-  return wave
 }
