@@ -25,12 +25,7 @@ const trace = debug('rangemesh:peer')
 /** `host` is an application's own libp2p node. Without one the peer starts its own, with `gater` if given. */
 export interface Surroundings { host?: Host, gater?: ConnectionGater }
 
-export interface ListeningPeer extends Peer {
-  /** The multiaddrs that it listens on, without its peer id. */
-  readonly addresses: string[]
-}
-
-export interface Started { peer: ListeningPeer, core: PeerCore, host: Host }
+export interface Started { peer: Peer, core: PeerCore, host: Host }
 
 interface Parts { home: Home, host: Host, network: Libp2pNetwork, keeper: InviteKeeper, core: PeerCore, id: string, joined: boolean }
 
@@ -136,7 +131,7 @@ export class PeerRunner {
     }
   }
 
-  private async present ({ home, host, network, keeper, core, id }: Parts): Promise<ListeningPeer> {
+  private async present ({ home, host, network, keeper, core, id }: Parts): Promise<Peer> {
     const client = new Client({ clock: this.clock, random, network, self: id })
     this.teardown.add(() => client.close())
     const handle = createHandle(client, () => this.stop())

@@ -1,21 +1,21 @@
 import type { Startable } from '@libp2p/interface'
-import type { PeerOptions } from '../api.js'
+import type { Peer, PeerOptions } from '../api.js'
 import { internalsOf, setInternals } from '../client/internals.js'
 import { RangemeshError } from '../errors.js'
 import { channelsOf, setChannels } from '../net/channel.js'
 import type { Host } from '../net/host.js'
 import { SERVICE_RULES, checkPeerOptions } from './options.js'
-import { type ListeningPeer, PeerRunner } from './peer-runner.js'
+import { PeerRunner } from './peer-runner.js'
 
 /** The node decides where it listens, so `lan` only turns on mDNS. */
 export type RangemeshInit = Omit<PeerOptions, 'listen'>
 export type RangemeshComponents = Host
 
 /** A peer as a service of an application's own libp2p node. It opens when the node starts, and closes when it stops. */
-export function rangemesh (init: RangemeshInit = {}): (components: RangemeshComponents) => ListeningPeer {
+export function rangemesh (init: RangemeshInit = {}): (components: RangemeshComponents) => Peer {
   const options = checkPeerOptions(init, 'rangemesh()', SERVICE_RULES)
   return host => {
-    let peer: ListeningPeer | undefined
+    let peer: Peer | undefined
     const lifecycle: Startable = {
       start () {},
       // Only now does the node listen and dial; and handing over needs its connections, so that comes before it stops.
@@ -36,8 +36,8 @@ export function rangemesh (init: RangemeshInit = {}): (components: RangemeshComp
 }
 
 /** libp2p wants the service before there is a peer, and keeps it when the node is started again. */
-function standIn (peer: () => ListeningPeer): ListeningPeer {
-  const service: ListeningPeer = {
+function standIn (peer: () => Peer): Peer {
+  const service: Peer = {
     get id () { return peer().id },
     get name () { return peer().name },
     get invite () { return peer().invite },

@@ -1,5 +1,5 @@
 import type { PeerOptions } from '../api.js'
-import { RangemeshError, hasCode, invalid } from '../errors.js'
+import { hasCode, invalid } from '../errors.js'
 import type { Answer } from './orders.js'
 import { PeerProcess } from './peer-process.js'
 
@@ -30,7 +30,8 @@ export interface ClusterPeer {
 
 /** What a peer needs of its cluster. */
 export interface Keeper {
-  stopped: () => boolean
+  /** Told before a process starts, so that the cluster ends it. Throws if the cluster has stopped. */
+  enlist: (peer: ManagedPeer) => void
   invite: () => Promise<string>
   blockedFor: (peer: ManagedPeer) => string[]
   opened: (invite: string) => Promise<void>
@@ -73,7 +74,7 @@ export class ManagedPeer implements ClusterPeer {
 
   /** Loading the code takes most of a start, so all of a cluster's peers do that at once. */
   spawn (): PeerProcess {
-    if (this.keeper.stopped()) throw new RangemeshError('CLOSED', 'The cluster has been stopped. Start another.')
+    this.keeper.enlist(this)
     if (this.process?.running !== true) {
       this.paused = this.ready = false
       this.process = new PeerProcess(line => { this.keeper.log(`${this.name}: ${line}`) })

@@ -3,7 +3,7 @@ import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import type { CallOptions, Mesh, Settings } from '../api.js'
-import { invalid } from '../errors.js'
+import { RangemeshError, invalid } from '../errors.js'
 import { connect } from '../node/connect.js'
 import { PEER_RULES, type Rules, SETTING_RULES, checkOptions, settingsIn } from '../node/options.js'
 import { type ClusterPeer, type ClusterPeerOptions, type Keeper, ManagedPeer } from './cluster-peer.js'
@@ -70,7 +70,10 @@ class ProcessCluster implements Cluster {
     this.capacity = capacity
     this.keeper = {
       log,
-      stopped: () => this.stopping !== undefined,
+      enlist: peer => {
+        if (this.stopping !== undefined) throw new RangemeshError('CLOSED', 'The cluster has been stopped. Start another.')
+        if (!this.peers.includes(peer)) this.peers = [...this.peers, peer]
+      },
       invite: () => this.freshInvite(),
       blockedFor: peer => this.peers.filter(other => this.cutOff.has(other) !== this.cutOff.has(peer)).map(other => other.id),
       opened: async invite => {
@@ -141,7 +144,6 @@ class ProcessCluster implements Cluster {
     const label = `peer-${++this.created}`
     const peer = new ManagedPeer(this.keeper, join(this.root, label), { name: name ?? label, capacity, listen })
     peer.spawn()
-    this.peers = [...this.peers, peer]
     return peer
   }
 

@@ -40,3 +40,7 @@ export async function until (check, timeoutMs = 45_000) {
 export function numbered (count, prefix = 'key') {
   return Array.from({ length: count }, (_, i) => ({ key: `${prefix}/${String(i).padStart(7, '0')}`, value: `value ${i}` }))
 }
+
+export async function stateOf (mesh, name) {
+  return (await mesh.status()).peers.find(peer => peer.name === name)?.state
+}

@@ -1,0 +1,182 @@
+import assert from 'node:assert/strict'
+import { execFile } from 'node:child_process'
+import { once } from 'node:events'
+import { rmSync } from 'node:fs'
+import { createServer } from 'node:net'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { inspect, promisify } from 'node:util'
+import { noise } from '@chainsafe/libp2p-noise'
+import { yamux } from '@chainsafe/libp2p-yamux'
+import { generateKeyPair } from '@libp2p/crypto/keys'
+import { tcp } from '@libp2p/tcp'
+import { createLibp2p } from 'libp2p'
+import { connect, createPeer, rangemesh } from 'rangemesh'
+import { formatInvite, newCredentials, parseInvite } from '../../dist/net/invite.js'
+import { belongsToMesh, readInvite } from '../../dist/store/directory.js'
+import { numbered, scope, until } from '../support/edge.js'
+
+describe('a peer', () => {
+  const { dir, defer, closing } = scope()
+  const open = options => closing(createPeer(options))
+
+  it('shows all the data to a read that follows joining or connecting at once', async () => {
+    const a = await open()
+    const entries = numbered(500)
+    await a.load(entries)
+    assert.deepEqual(await (await open({ join: a.invite })).scan().toArray(), entries)
+    assert.deepEqual(await (await closing(connect(a.invite))).scan().toArray(), entries)
+  })
+
+  it('reopens with its data, identity and port, and on another port if that is taken', async () => {
+    const path = dir()
+    const first = await open({ dir: path, name: 'first', epsilon: 0.5 })
+    const { id, addresses, invite } = first
+    await first.put('k', 'v')
+    await assert.rejects(createPeer({ dir: path }), { code: 'LOCKED' })
+    await assert.rejects(createPeer({ listen: addresses }), { code: 'INVALID_ARGUMENT', message: /port is in use/ })
+    await first.close()
+    await first.closed
+    await assert.rejects(first.get('k'), { code: 'CLOSED' })
+
+    const lines = []
+    const second = await open({ dir: path, epsilon: 2, log: line => lines.push(line) })
+    assert.deepEqual([await second.get('k'), second.id, second.name, second.invite], ['v', id, 'first', invite])
+    assert.match(lines.join('\n'), /keeps epsilon at 0.5/)
+    await second.close()
+
+    const squatter = createServer().listen(Number(addresses[0].split('/').at(-1)), '127.0.0.1')
+    defer(() => squatter.close())
+    await once(squatter, 'listening')
+    await open({ dir: path })
+    assert.equal(await (await closing(connect(await readInvite(path)))).get('k'), 'v')
+  })
+
+  it('refuses an oversized key or value, and does not show its invite when logged', async () => {
+    const peer = await open()
+    await assert.rejects(peer.put('k'.repeat(4097), 'v'), { code: 'TOO_LARGE' })
+    await assert.rejects(peer.put('k', 'v'.repeat(2 ** 20 + 1)), { code: 'TOO_LARGE' })
+    assert.equal(await peer.count(), 0)
+    assert.doesNotMatch(inspect(peer, { getters: true }) + JSON.stringify(peer), /rangemesh1_/)
+  })
+
+  it('is refused with a wrong secret, and can then join with the same directory', async () => {
+    const a = await open()
+    const wrong = formatInvite({ ...parseInvite(a.invite), secret: newCredentials().secret })
+    const path = dir()
+    await assert.rejects(connect(wrong), { code: 'UNAUTHORIZED' })
+    await assert.rejects(createPeer({ dir: path, join: wrong }), { code: 'UNAUTHORIZED' })
+    assert.deepEqual([await belongsToMesh(path), (await a.status()).peers.length], [false, 1])
+    await open({ dir: path, join: a.invite })
+    assert.deepEqual([await belongsToMesh(path), (await a.status()).peers.length], [true, 2])
+  })
+
+  it('never merges two meshes, by an invite or by taking over an address', async () => {
+    const path = dir()
+    const old = await open({ dir: path })
+    const { invite, addresses } = old
+    await old.close()
+    await assert.rejects(connect(invite, { timeout: 200 }), { code: 'UNAVAILABLE', message: /ECONNREFUSED/ })
+    await assert.rejects(createPeer({ join: invite, signal: AbortSignal.timeout(200) }), { name: 'TimeoutError' })
+    const other = await open({ listen: addresses })
+    await assert.rejects(createPeer({ dir: path, join: other.invite }), { code: 'WRONG_MESH', message: /belongs to mesh/ })
+    await assert.rejects(createPeer({ join: invite }), { code: 'WRONG_MESH' })
+    assert.equal((await other.status()).peers.length, 1)
+  })
+
+  it('gives CORRUPT, and founds no empty mesh, when its store has vanished', async () => {
+    const path = dir()
+    await (await open({ dir: path })).close()
+    rmSync(join(path, 'store'), { recursive: true })
+    for (let i = 0; i < 2; i++) await assert.rejects(createPeer({ dir: path }), { code: 'CORRUPT' })
+  })
+
+  it('hands its data over on leaving, and its directory can then found a mesh', async () => {
+    const path = dir()
+    const a = await open({ dir: path, replicas: 1 })
+    await a.load(numbered(300))
+    const b = await open({ join: a.invite })
+    await until(() => parseInvite(a.invite).seeds.length === 2)
+    await a.leave()
+    await a.closed
+    assert.deepEqual([await b.count(), await belongsToMesh(path)], [300, false])
+    assert.equal(await (await open({ dir: path })).count(), 0)
+  })
+
+  it('finds a peer with which it has swapped addresses', async () => {
+    const dirs = [dir(), dir()]
+    const a = await open({ dir: dirs[0] })
+    const b = await open({ dir: dirs[1], join: a.invite })
+    await a.put('k', 'v')
+    await a.settled()
+    const swapped = [b.addresses, a.addresses]
+    await Promise.all([a.close(), b.close()])
+    const peers = await Promise.all(dirs.map((dir, i) => open({ dir, listen: swapped[i] })))
+    await peers[0].put('k2', 'v2', { timeout: 40_000 })
+    assert.deepEqual(await peers[1].getMany(['k', 'k2']), ['v', 'v2'])
+  })
+
+  it('lets in twenty clients that connect from one host at once', async () => {
+    const peer = await open()
+    const clients = await Promise.all(Array.from({ length: 20 }, () => closing(connect(peer.invite))))
+    await Promise.all(clients.map((client, i) => client.put(`k${i}`, 'v')))
+    assert.equal(await peer.count(), 20)
+  })
+
+  describe('in an application\'s own node', () => {
+    async function startNode (init, extra) {
+      const node = await createLibp2p({
+        addresses: { listen: ['/ip4/127.0.0.1/tcp/0'] }, transports: [tcp()], connectionEncrypters: [noise()], streamMuxers: [yamux()], services: { mesh: rangemesh(init) }, ...extra
+      })
+      defer(() => node.stop())
+      return node
+    }
+
+    it('has all that a peer has, and opens and closes with the node', async () => {
+      const node = await startNode({ dir: dir() }, { start: false })
+      const { mesh } = node.services
+      await assert.rejects(mesh.get('k'), { code: 'CLOSED', message: /node.start/ })
+      await node.start()
+      await mesh.put('k', 'v')
+      assert.equal(mesh.id, node.peerId.toString())
+      assert.deepEqual(Object.getOwnPropertyNames(await open()).filter(name => mesh[name] === undefined), [])
+      await node.stop()
+      await assert.rejects(mesh.get('k'), { code: 'CLOSED' })
+      await node.start()
+      assert.equal(await (await closing(connect(mesh.invite))).get('k'), 'v')
+    })
+
+    it('is a new member when it comes back with its key but an empty directory', async () => {
+      const a = await open({ dir: dir(), graceMs: 500 })
+      await open({ dir: dir(), join: a.invite })
+      const privateKey = await generateKeyPair('Ed25519')
+      const before = await startNode({ dir: dir(), join: a.invite, name: 'before' }, { privateKey })
+      const entries = numbered(600)
+      await a.load(entries)
+      await a.settled()
+      const listen = before.services.mesh.addresses
+      await before.stop()
+      const after = await startNode({ dir: dir(), join: a.invite, name: 'after' }, { privateKey, addresses: { listen } })
+      assert.deepEqual(await after.services.mesh.scan().toArray(), entries)
+      await until(async () => (await a.status()).peers.find(({ name }) => name === 'after').keys > 0)
+      assert.notEqual((await a.status()).peers.find(({ name }) => name === 'before')?.state, 'up')
+      assert.deepEqual(await a.scan().toArray(), entries)
+    })
+  })
+})
+
+describe('the examples', () => {
+  const { dir } = scope()
+  const run = async (name, ...args) =>
+    (await promisify(execFile)(process.execPath, [fileURLToPath(new URL(`../../examples/${name}.js`, import.meta.url)), ...args], { timeout: 50_000 })).stdout
+
+  it('hello writes, reads and exits by itself', async () => {
+    const path = dir()
+    assert.equal(await run('hello', path), 'city/NO/Bergen 213585\ncity/NO/Oslo 580000\nThis was run 1.\n')
+    assert.match(await run('hello', path), /run 2/)
+  })
+
+  it('embedded serves another protocol beside the mesh, and exits by itself', async () => {
+    assert.equal(await run('embedded'), 'alice says: Hello from the mesh\n')
+  })
+})
