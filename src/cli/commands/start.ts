@@ -1,9 +1,8 @@
 // start and invite.
 import { once } from 'node:events'
 import { type Command, Option } from 'commander'
-import type { Settings } from '../../api.js'
+import type { Peer, Settings } from '../../api.js'
 import { invalid } from '../../errors.js'
-import type { ListeningPeer } from '../../node/peer-runner.js'
 import { interruption } from '../exit.js'
 import { byteSize, examples, wholeNumber } from '../flags.js'
 import { addInviteFlags, inviteFromDir, inviteFromEnvironment, inviteFromFlags, type InviteFlags } from '../mesh.js'
@@ -32,7 +31,7 @@ async function inviteToJoin (flags: StartFlags): Promise<string | undefined> {
   return invite
 }
 
-async function announce (peer: ListeningPeer, flags: StartFlags, dashboard: string | null): Promise<void> {
+async function announce (peer: Peer, flags: StartFlags, dashboard: string | null): Promise<void> {
   const { id, name, addresses } = peer
   if (flags.json === true) return await printJson({ id, name, addresses, dashboard })
   const dir = shellWord(flags.dir)
