@@ -40,6 +40,9 @@ export async function finish (client: Client, txn: string, anchor: Bytes, pendin
   await client.router.insist(() => client.router.map.at(anchor), { type: 'release', txn, anchor }, {})
 }
 
+/** Unless `done`, nothing has been or will be written. After a `misfit` the map is corrected, and the reads may still hold. */
+export type Verdict = 'done' | 'conflict' | 'misfit'
+
 /** Commits one attempt that has writes. */
 export class Commit {
   readonly #client: Client
@@ -61,8 +64,7 @@ export class Commit {
     for (const read of reads) if (read.high === after(read.low) && writes.has(read.low) && !this.#readsOfWritten.has(read.low)) this.#readsOfWritten.set(read.low, read)
   }
 
-  /** False after a conflict, when nothing has been or will be written. */
-  async run (): Promise<boolean> {
+  async run (): Promise<Verdict> {
     const home = this.#client.router.map.at(this.#anchor)
     const farWrites = this.#writes.filter(write => !contains(home, write.key))
     const nearReads = this.#reads.filter(read => covers(home, read))
@@ -72,22 +74,22 @@ export class Commit {
     return this.#twoPhase(this.#writes, unguarded, [], [])
   }
 
-  async #twoPhase (intents: RawWrite[], checked: Read[], writes: RawWrite[], reads: Read[]): Promise<boolean> {
+  async #twoPhase (intents: RawWrite[], checked: Read[], writes: RawWrite[], reads: Read[]): Promise<Verdict> {
     const client = this.#client
     const { id } = this.#txn
     const pending = intents.map(intent => intent.key)
     const since = await this.#anchorSeq()
-    let outcome: boolean | 'unknown' = false
+    let outcome: Verdict | 'unknown' = 'conflict'
     try {
       const isPrepared = await this.#prepare(intents) && await checkReads(client, id, checked, this.#options)
-      if (!isPrepared) return false
+      if (!isPrepared) return 'conflict'
       outcome = 'unknown'
       return outcome = await this.#decide(writes, reads, pending, since)
     } catch (error) {
       if (outcome === 'unknown' || !hasCode(error, 'OUTCOME_UNKNOWN')) throw error
       throw new RangemeshError('UNAVAILABLE', 'A peer did not answer in time, so the transaction was given up. Nothing was changed; try again.', { cause: error })
     } finally {
-      if (outcome !== 'unknown') client.chore(outcome ? finish(client, id, this.#anchor, pending) : resolveIntents(client, id, pending, false))
+      if (outcome !== 'unknown') client.chore(outcome === 'done' ? finish(client, id, this.#anchor, pending) : resolveIntents(client, id, pending, false))
     }
   }
 
@@ -110,14 +112,14 @@ export class Commit {
     return isPrepared
   }
 
-  async #decide (writes: RawWrite[], reads: Read[], pending: Bytes[], since: number): Promise<boolean> {
+  async #decide (writes: RawWrite[], reads: Read[], pending: Bytes[], since: number): Promise<Verdict> {
     const { router, tickets } = this.#client
     const anchor = this.#anchor
     const answer = await tickets.use(ticket => {
       return router.insist(() => router.map.at(anchor), { type: 'commit', ticket, txn: this.#txn, anchor, reads, pending: pack(pending), since, ...columns(writes) }, this.#options)
     })
     if (answer.type === 'misfit') await router.locate(router.map.at(anchor).owner)
-    if (answer.type !== 'full') return answer.type === 'done'
+    if (answer.type !== 'full') return answer.type
     this.#client.chore(resolveIntents(this.#client, this.#txn.id, pending, false))
     throw fullError(answer.name)
   }

@@ -12,6 +12,8 @@ import { checkReads, Commit } from './commit.js'
 import { RangeSet } from './range-set.js'
 
 const BACKOFF_MS = 4
+/** How often one attempt is committed anew because spans were cut under it. */
+const MAX_PLANS = 4
 
 /** The locks of one transaction that keeps meeting conflicts. They are renewed while it runs. */
 class HeldLocks {
@@ -73,7 +75,11 @@ async function runOnce<T> (client: Client, txn: Txn, attempt: Attempt, run: (att
     return undefined
   }
   attempt.end()
-  return await (writes.size === 0 ? readsHold() : new Commit(client, txn, reads, writes, options).run()) ? { result } : undefined
+  if (writes.size === 0) return await readsHold() ? { result } : undefined
+  for (let plans = 1; ; plans++) {
+    const verdict = await new Commit(client, { ...txn, id: `${txn.id}.${plans}` }, reads, writes, options).run()
+    if (verdict !== 'misfit' || plans === MAX_PLANS) return verdict === 'done' ? { result } : undefined
+  }
 }
 
 /** Runs `run` until it commits, or conflicts have used up the timeout. */

@@ -5,10 +5,11 @@ export class Disk {
   data = new Map()
   records = new Map()
   syncMs = 2
-  /** Writes fail while this is set. */
-  isBroken = false
+  /** The process whose writes fail. */
+  brokenFor
   /** Pages may end early, so that small data takes many. */
   shortPages = true
+  pagedKeys = 0
   onRecord = () => {}
   #world
   #sorted
@@ -60,6 +61,7 @@ export class Disk {
     const all = this.keys.filter(key => contains(range, key))
     if (reverse) all.reverse()
     const keys = all.slice(0, this.shortPages && random.chance(0.5) ? Math.min(limit, 1 + random.int(30)) : limit)
+    this.pagedKeys += keys.length
     return { keys, values: keys.map(key => this.data.get(key)), more: keys.length < all.length || keys.length === limit }
   }
 
@@ -67,7 +69,6 @@ export class Disk {
   open (process) {
     const { random } = this.#world
     const later = result => new Promise(resolve => process.after(random.between(0.05, 1), () => resolve(result)))
-    let hasFailed = false
     const sync = () => process.after(this.syncMs * random.between(0.3, 1.7), () => {
       const synced = this.#pending.splice(0, 1 + random.int(this.#pending.length) + random.int(4))
       for (const write of synced) this.#show(write)
@@ -82,8 +83,7 @@ export class Disk {
       freeBytes: () => 2 ** 40,
       write: ({ keys, values }, records) => new Promise((resolve, reject) => {
         if (!process.alive) return
-        hasFailed ||= this.isBroken
-        if (hasFailed) return reject(new Error('EIO: the disk is broken'))
+        if (this.brokenFor === process) return reject(new Error('EIO: the disk is broken'))
         for (const [name, text] of records) this.onRecord(name, text)
         const write = { changes: [...keys.map((key, i) => [this.data, key, values[i]]), ...records.map(([name, text]) => [this.records, name, text])], resolve }
         if (this.#pending.every(earlier => earlier.undo !== undefined) && random.chance(0.7)) this.#show(write)

@@ -123,12 +123,10 @@ export const FAULTS = {
   brokenDisk: onVictim(async (run, victim) => {
     const { disk, process } = victim
     run.mesh.log(`FAULT broken disk ${victim.name}`)
-    victim.mayFail = disk.isBroken = true
+    disk.brokenFor = process
     await run.mesh.world.sleep(duration(run))
-    disk.isBroken = false
     if (victim.process !== process || (!process.alive && victim.failure === undefined)) return
     run.mesh.crash(victim)
-    victim.mayFail = false
     await restartLater(run, victim, 10)
   }),
 

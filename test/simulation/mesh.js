@@ -96,7 +96,7 @@ export class SimulatedMesh {
         onContacts: () => {},
         onRemoved: () => stopped({ hasLeft: true }),
         onFailure: failure => {
-          if (!machine.mayFail) this.world.fail(failure)
+          if (!machine.mayFail && machine.disk.brokenFor !== process) this.world.fail(failure)
           stopped({ failure })
         }
       })

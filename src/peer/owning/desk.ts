@@ -11,7 +11,7 @@ import { Locks } from '../../transaction/locks.js'
 import * as participant from '../../transaction/participant.js'
 import { readsHold } from '../../transaction/validate.js'
 import type { Context } from '../context.js'
-import { idOf } from '../holding/marks.js'
+import { idOf, intentId } from '../holding/marks.js'
 import type { Shelf } from '../holding/shelf.js'
 import { AGAIN, type Command } from './command.js'
 import * as reads from './reads.js'
@@ -142,7 +142,8 @@ export class Desk {
     const { marks } = this.#shelf
     const { life, clock } = this.#context
     const afterIntents: Job['attempt'] = async (tenure, part, deadline) => {
-      const intents = marks.within(part).filter(mark => mark.kind === 'intent' && (keys?.includes(mark.key) ?? true))
+      const intents = keys?.flatMap(key => marks.get(intentId(key)) ?? []) ?? marks.within(part).filter(mark => mark.kind === 'intent')
+      if (intents.length === 0) return read(tenure, part, deadline)
       const resolved = await life.until(() => !tenure.isOpen || intents.every(intent => marks.get(idOf(intent)) !== intent), deadline - clock.now())
       return resolved && tenure.isOpen ? read(tenure, part, deadline) : AGAIN
     }
