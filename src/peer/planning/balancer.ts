@@ -13,6 +13,8 @@ import { spareLoad, takeWave } from './waves.js'
 const SHIFT_MS = 60_000
 /** A plan whose moves got nowhere is not made again at once. */
 const FUTILE_MS = 1000
+/** Work must look uneven this long before anything moves: at first, new traffic is hard to tell from what is fading. */
+const PATIENCE_MS = 4000
 
 /** While a member is in its grace period or on its way in or out, the loads are not what they will be. */
 export function mayBalance (layout: Layout): boolean {
@@ -25,6 +27,7 @@ export class Balancer {
   readonly #isPlanner: () => boolean
   #running = false
   #aim: Aim | undefined
+  #unevenSince: number | undefined
 
   constructor (context: Context, isPlanner: () => boolean) {
     this.#context = context
@@ -55,6 +58,9 @@ export class Balancer {
     const { layout } = survey
     const peers = mayBalance(layout) && isAtRest(layout) ? rangeLoads(survey) : undefined
     const made = peers && plan(peers, layout.settings)
+    const now = this.#context.clock.now()
+    this.#unevenSince = made?.unit === 'work' && made.moves.length > 0 ? this.#unevenSince ?? now : undefined
+    if (this.#unevenSince !== undefined && now - this.#unevenSince < PATIENCE_MS) return undefined
     return peers === undefined || made === undefined || made.moves.length === 0 ? undefined : { peers, ...made }
   }
 
@@ -64,6 +70,7 @@ export class Balancer {
       const current = await survey(this.#context)
       const made = this.#planFor(current)
       if (made === undefined) return
+      this.#unevenSince = undefined
       const order = placed(current.layout).map(member => member.id)
       const loads = made.peers.map(peer => peer[made.unit])
       const after = [...loads]
