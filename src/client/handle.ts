@@ -28,7 +28,7 @@ function placementOf ({ layout, loads }: Survey, space: string): Awaited<ReturnT
   const whole = withPrefix(prefix)
   const inSpace = (key: string | null, end: string | null): Uint8Array | null => key === null || key === end ? null : toArray(key.slice(prefix.length))
   return {
-    members: layout.members.filter(member => loads.has(member.id) && member.stage === 'member').map(member => ({ ...contactOf(member), name: member.name })),
+    members: layout.members.filter(member => loads.has(member.id) && member.health === 'up' && member.stage === 'member').map(member => ({ ...contactOf(member), name: member.name })),
     ranges: layout.spans.filter(span => overlaps(span, whole)).map(span => {
       const { low, high } = intersect(span, whole)
       return { low: inSpace(low, whole.low), high: inSpace(high, whole.high), owner: span.owner }

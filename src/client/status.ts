@@ -17,7 +17,7 @@ function peerStatus (survey: Survey, member: Member): PeerStatus {
   const load = survey.loads.get(member.id)
   const owned = survey.layout.spans.filter(span => span.owner === member.id).map(span => sizeOf(survey, span))
   const sum = (unit: 'keys' | 'bytes' | 'work'): number => owned.reduce((total, size) => total + size[unit], 0)
-  const state = load === undefined ? 'down' : member.stage === 'member' ? 'up' : member.stage
+  const state = load === undefined || member.health !== 'up' ? 'down' : member.stage === 'member' ? 'up' : member.stage
   return { id: member.peerId, name: member.name, state, keys: sum('keys'), bytes: sum('bytes'), work: sum('work'), stored: load?.stored ?? 0, capacity: load?.capacity ?? 0, addresses: member.addresses }
 }
 
@@ -28,6 +28,7 @@ function unfinished (survey: Survey): string[] {
   for (const { id, name, health, stage } of layout.members) {
     if (health === 'forgotten') reasons.push(`${name} is being forgotten`)
     else if (health !== 'lost' && !loads.has(id)) reasons.push(`${name} is down`)
+    else if (health !== 'up' && loads.has(id)) reasons.push(`${name} is coming back`)
     else if (stage !== 'member') reasons.push(`${name} is ${stage}`)
     for (const doing of loads.get(id)?.doing ?? []) reasons.push(`${name} is ${doing}`)
   }
@@ -51,7 +52,7 @@ export function statusOf (survey: Survey): Status {
   const next = ranges && plan(ranges, settings)
   const pending = unfinished(survey)
   const settled = pending.length === 0 && next?.moves.length === 0
-  const lost = layout.members.filter(member => member.health === 'lost').map(({ name }) => `${name} has been down for longer than the grace period; start it again, or forget it`)
+  const lost = layout.members.filter(member => member.health === 'lost' && !survey.loads.has(member.id)).map(({ name }) => `${name} has been down for longer than the grace period; start it again, or forget it`)
   const balance = next?.reason ?? (settled || pending.length > 0 ? [] : 'the loads are uneven')
   return {
     epoch,

@@ -74,6 +74,11 @@ export class Planner {
       if (this.#rank(id) > 0) reached?.('planned as a stand-in')
       life.spawn(Promise.all(view.layout.members.map(member => this.#poll(member))).then(() => this.#balancer.consider({ layout: view.layout, loads: this.#loads })))
     }
+    // If most voters seem gone, it may well be this peer that is cut off, and it would mark everyone down on its return.
+    if (view.layout.voters.filter(voter => this.#loads.has(voter)).length * 2 <= view.layout.voters.length) {
+      for (const watch of this.#watches.values()) watch.heardAt = now
+      return
+    }
     for (const member of view.layout.members) this.#submit(member.id, this.#changeFor(member, now))
     const voters = wantedVoters(view.layout)
     if (voters !== view.layout.voters) this.#submit('voters', { type: 'voters', before: view.layout.voters, voters })

@@ -7,15 +7,16 @@ import { loadOf, type Survey } from './loads.js'
 export async function survey ({ view, network }: Context): Promise<Survey> {
   for (let tries = 1; ; tries++) {
     const loads = new Map<string, Load>()
-    const asked = view.layout.members.filter(member => member.health === 'up')
-    await Promise.all(asked.map(async ({ id }) => {
-      const reply = await network.request(id, { type: 'poll', epoch: view.epoch, paceMs: null }, 2 * CALL_MS)
-      if (reply.type !== 'load') return
+    const asked = view.layout.members.filter(member => member.health !== 'forgotten')
+    await Promise.all(asked.map(async ({ id, health }) => {
+      // One that is marked down may be back already, and must not be forgotten then.
+      const reply = await network.request(id, { type: 'poll', epoch: view.epoch, paceMs: null }, health === 'up' ? 2 * CALL_MS : CALL_MS / 3)
+      if (reply.type !== 'load' || reply.run === '') return
       loads.set(id, reply.load)
       await view.catchUp(id, reply.load.epoch)
     }))
     const result = { layout: view.layout, loads }
     // If a span changed while the answers came in, they do not add up.
-    if (tries === 3 || loads.size < asked.length || result.layout.spans.every(span => !loads.has(span.owner) || loadOf(result, span) !== undefined)) return result
+    if (tries === 3 || asked.some(({ id, health }) => health === 'up' && !loads.has(id)) || result.layout.spans.every(span => !loads.has(span.owner) || loadOf(result, span) !== undefined)) return result
   }
 }

@@ -1,0 +1,30 @@
+// Bugs that the fault simulation or chaos found, each as the shortest story that shows it.
+import assert from 'node:assert/strict'
+import { internalsOf } from '../../dist/client/internals.js'
+import { simulate } from './mesh.js'
+import { filled, isolate } from './stories.js'
+
+describe('regressions', () => {
+  it('does not forget a peer that has returned but is still marked down', () => simulate(async mesh => {
+    const db = await filled(mesh, 3, 30)
+    const machine = mesh.machines[2]
+    await mesh.stop(machine)
+    await mesh.start(machine)
+    await assert.rejects(internalsOf(db).forget(machine.name), /is running/)
+  }))
+
+  it('marks nobody else down when the planner has been cut off', async () => {
+    for (let cutMs = 3000; cutMs < 6000; cutMs += 300) {
+      await simulate(async mesh => {
+        await filled(mesh, 3, 30)
+        const planner = mesh.machineOf(mesh.layout.voters[0])
+        const heal = isolate(mesh, planner)
+        await mesh.world.sleep(cutMs)
+        heal()
+        for (const end = mesh.world.now + 3000; mesh.world.now < end; await mesh.world.sleep(20)) {
+          assert.deepEqual(mesh.layout.members.filter(member => member.health !== 'up' && member.id !== planner.id), [])
+        }
+      })
+    }
+  })
+})
