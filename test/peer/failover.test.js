@@ -129,6 +129,7 @@ describe('failover', () => {
 describe('a peer that returns', () => {
   it('is sent just the keys that it missed, deletions included', () => simulate(async mesh => {
     const db = await filled(mesh, 5, 500)
+    await db.configure({ slack: 100 })
     const { copied, moved } = mesh.layout
     const owner = mesh.ownerOf(KEY)
     mesh.crash(owner)
