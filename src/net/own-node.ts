@@ -13,8 +13,8 @@ import { CLOSE_TIMEOUT_MS, MAX_CONNECTIONS, MAX_STREAMS_PER_PROTOCOL, STREAM_WIN
 
 export interface OwnNode {
   host: Host
-  /** An address with port 0 gets its entry of `formerPorts` if that is free. Resolves to the port of each address. */
-  listen: (addresses: readonly string[], formerPorts: readonly number[]) => Promise<number[]>
+  /** Resolves to `address`, with the port that it got in place of 0. */
+  listen: (address: string) => Promise<string>
   stop: () => Promise<void>
 }
 
@@ -49,23 +49,16 @@ export async function startOwnNode (privateKey?: PrivateKey, connectionGater?: C
   const { components } = node.services.parts
   return {
     host: components,
-    async listen (addresses, formerPorts) {
-      const ports: number[] = []
-      for (const [i, address] of addresses.entries()) ports.push(await listenOn(components.transportManager, address, formerPorts.at(i) ?? 0))
-      return ports
-    },
+    listen: address => listenOn(components.transportManager, address),
     stop: async () => { await node.stop() }
   }
 }
 
-async function listenOn (transports: TransportManager, address: string, formerPort: number): Promise<number> {
-  const attempt = async (address: string): Promise<number> => {
-    await transports.listen([multiaddr(address)])
-    return Number(/\/tcp\/(\d+)/.exec(String(transports.getListeners().at(-1)?.getAddrs()[0]))?.[1] ?? 0)
-  }
+async function listenOn (transports: TransportManager, address: string): Promise<string> {
   try {
-    if (formerPort === 0 || !address.endsWith('/tcp/0')) return await attempt(address)
-    return await attempt(address.replace(/0$/, String(formerPort))).catch(() => attempt(address))
+    await transports.listen([multiaddr(address)])
+    const bound = /\/tcp\/\d+/.exec(String(transports.getListeners().at(-1)?.getAddrs()[0]))?.[0]
+    return address.replace(/\/tcp\/0$/, bound ?? '$&')
   } catch (error) {
     const code = /\bE[A-Z]{4,}\b/.exec(messageOf(error))?.[0] ?? 'it is not a TCP address'
     const reason = { EADDRINUSE: 'the port is in use', EADDRNOTAVAIL: 'this machine has no such address', EACCES: 'this user may not use that port' }[code] ?? code

@@ -37,8 +37,8 @@ export class InviteKeeper {
   }
 
   async save (): Promise<void> {
-    const { key, member, ports } = this.profile
-    const profile = { key, invite: this.invite, member, ports }
+    const { key, member, listen } = this.profile
+    const profile = { key, invite: this.invite, member, listen }
     if (JSON.stringify(profile) === JSON.stringify(this.saved)) return
     this.saved = profile
     await this.home.save(profile)

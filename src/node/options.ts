@@ -24,21 +24,17 @@ const CALL_RULES: Rules = {
 const LATER = ['', (): boolean => true] as const
 export const SETTING_RULES: Rules = Object.fromEntries(SETTING_NAMES.map(name => [name, LATER]))
 
-export const SERVICE_RULES: Rules = {
+const COMMON_RULES: Rules = {
   dir: ['the path of a directory', value => typeof value === 'string' && value !== '' && !value.includes('\0')],
   join: LATER,
   name: [`a text of 1 to ${MAX_PEER_NAME_CHARS} characters`, value => typeof value === 'string' && value.trim() !== '' && value.length <= MAX_PEER_NAME_CHARS && !/\p{Surrogate}/u.test(value)],
   lan: ['true or false', value => typeof value === 'boolean'],
   capacity: ['a number of bytes above 0', value => typeof value === 'number' && value > 0 && Number.isFinite(value)],
-  log: ['a function', value => typeof value === 'function'],
-  ...SETTING_RULES,
-  ...CALL_RULES
+  log: ['a function', value => typeof value === 'function']
 }
 
-export const PEER_RULES: Rules = {
-  ...SERVICE_RULES,
-  listen: ['a multiaddr such as /ip4/0.0.0.0/tcp/4001, or a list of them', value => [value].flat().length > 0 && [value].flat().every(isMultiaddr)]
-}
+export const SERVICE_RULES: Rules = { ...COMMON_RULES, ...SETTING_RULES, ...CALL_RULES }
+export const PEER_RULES: Rules = { ...COMMON_RULES, listen: ['a multiaddr such as /ip4/0.0.0.0/tcp/4001, or a list of them', areMultiaddrs], ...SETTING_RULES, ...CALL_RULES }
 
 export function checkPeerOptions (options: PeerOptions, caller: string, rules: Rules): CheckedOptions {
   checkOptions(options, caller, rules)
@@ -85,9 +81,10 @@ function describe (value: unknown): string {
   return typeof value === 'number' || typeof value === 'boolean' || value === null ? String(value) : `a value of type ${typeof value}`
 }
 
-function isMultiaddr (value: unknown): boolean {
+function areMultiaddrs (value: unknown): boolean {
+  const list = [value].flat()
   try {
-    return typeof value === 'string' && multiaddr(value).bytes.length > 0
+    return list.length > 0 && list.every(item => typeof item === 'string' && multiaddr(item).bytes.length > 0)
   } catch {
     return false
   }

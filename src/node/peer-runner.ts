@@ -15,6 +15,7 @@ import { PeerCore } from '../peer/peer.js'
 import { type Home, openHome } from '../store/home.js'
 import { startWorker } from '../tables/worker/index.js'
 import { InviteKeeper } from './invite-keeper.js'
+import { listen } from './listening.js'
 import { chooseMesh } from './membership.js'
 import { type CheckedOptions, checkCallOptions } from './options.js'
 import { createClock, random } from './real-world.js'
@@ -66,7 +67,7 @@ export class PeerRunner {
   }
 
   private async assemble (): Promise<Parts> {
-    const { dir, listen, capacity } = this.options
+    const { dir, capacity } = this.options
     const home = await openHome(dir)
     this.teardown.add(() => home.close({ erase: this.removed }))
     const { host, node, key } = await this.openHost(home)
@@ -77,9 +78,9 @@ export class PeerRunner {
     const network = new Libp2pNetwork(host, mesh, id)
     this.teardown.add(() => network.close())
     await network.accept()
-    const ports = await node?.listen(listen ?? [`/ip4/${mesh.lan ? '0.0.0.0' : '127.0.0.1'}/tcp/0`], home.profile.ports) ?? home.profile.ports
+    const bound = node === undefined ? home.profile.listen : await listen(node, this.options.listen, mesh.lan, home.profile)
     await network.discover()
-    const keeper = new InviteKeeper(home, mesh, () => ({ peerId, addresses: network.addresses() }), { key, ports, member: joined })
+    const keeper = new InviteKeeper(home, mesh, () => ({ peerId, addresses: network.addresses() }), { key, listen: bound, member: joined })
     // The secret must be on disk before the store can say that this is a member.
     await keeper.save()
     const core = await PeerCore.open({

@@ -17,8 +17,8 @@ export interface Profile {
   invite: string
   /** False until founding or joining has succeeded. */
   member: boolean
-  /** The port last used for each listen address. */
-  ports: number[]
+  /** Where it last listened, with the ports that it got. */
+  listen: string[]
 }
 
 export async function readProfile (dir: string): Promise<Profile | undefined> {

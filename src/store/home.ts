@@ -28,7 +28,7 @@ const STORE = 'store'
 const SPILL = 'spill'
 /** What may lie in a directory that holds no peer: our own leavings, and those of file systems and desktops. */
 const HARMLESS = new Set([LOCK, TRASH, PROFILE_FILE + DRAFT_SUFFIX, 'lost+found', '.DS_Store', 'Thumbs.db', 'desktop.ini', '.gitkeep'])
-const BLANK: Profile = { key: '', invite: '', member: false, ports: [] }
+const BLANK: Profile = { key: '', invite: '', member: false, listen: [] }
 
 export async function openHome (dir: string | undefined): Promise<Home> {
   if (dir === undefined) {

@@ -31,7 +31,7 @@ describe('the network', () => {
     defer(stop)
     if (id !== '') {
       await network.accept()
-      await node.listen(['/ip4/127.0.0.1/tcp/0'], [])
+      await node.listen('/ip4/127.0.0.1/tcp/0')
       network.serve(async (request, from) => {
         seen.push({ from, ...request })
         return request.keys === pack(['hang']) ? new Promise(() => {}) : request.type === 'get' ? { ...values(), values: request.keys } : { type: 'stale' }

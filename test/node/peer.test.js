@@ -116,6 +116,34 @@ describe('a peer', () => {
     assert.deepEqual(await peers[1].getMany(['k', 'k2']), ['v', 'v2'])
   })
 
+  it('listens again wherever it was last told to', async () => {
+    const path = dir()
+    const first = await open({ dir: path, listen: ['/ip4/127.0.0.1/tcp/0', '/ip4/127.0.0.1/tcp/0'] })
+    const { addresses } = first
+    await first.close()
+    assert.equal(addresses.length, 2)
+    assert.deepEqual((await open({ dir: path })).addresses, addresses)
+  })
+
+  it('finds the others by one fresh invite when all have moved and there is no mDNS', async () => {
+    const dirs = [dir(), dir(), dir()]
+    const first = await open({ dir: dirs[0] })
+    const before = [first, ...await Promise.all(dirs.slice(1).map(dir => open({ dir, join: first.invite })))]
+    await first.put('k', 'v')
+    await first.settled()
+    const ports = before.map(peer => Number(peer.addresses[0].split('/').at(-1)))
+    await Promise.all(before.map(peer => peer.close()))
+    for (const port of ports) {
+      const squatter = createServer(socket => socket.destroy()).listen(port, '127.0.0.1')
+      defer(() => squatter.close())
+      await once(squatter, 'listening')
+    }
+    const { invite } = await open({ dir: dirs[0] })
+    const [, last] = await Promise.all(dirs.slice(1).map(dir => open({ dir, join: invite })))
+    await until(async () => (await last.settled()).peers.every(({ state }) => state === 'up'))
+    assert.equal(await last.get('k'), 'v')
+  })
+
   it('lets in twenty clients that connect from one host at once', async () => {
     const peer = await open()
     const clients = await Promise.all(Array.from({ length: 20 }, () => closing(connect(peer.invite))))

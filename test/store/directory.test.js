@@ -13,7 +13,7 @@ import { verifyTable } from '../../dist/store/leveldb/table.js'
 import { scope } from '../support/edge.js'
 
 const KEEP = { erase: false }
-const PROFILE = { key: '', invite: 'an invite', member: true, ports: [1] }
+const PROFILE = { key: '', invite: 'an invite', member: true, listen: [] }
 const CORRUPT = { code: 'CORRUPT', message: /delete the directory.*join again/ }
 
 function edit (path, change) {
