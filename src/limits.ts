@@ -38,7 +38,7 @@ export const PARK_MS = 800
 export const FAREWELL_MS = 1500
 
 // Retries. Holders remember a write's ticket for much longer than a client may send it again.
-export const FIRST_ATTEMPT_MS = 1200
+export const FIRST_ATTEMPT_MS = 2500
 export const MAX_ATTEMPT_MS = 10_000
 export const MAX_BACKOFF_MS = 100
 export const MAX_RETRY_MS = 120_000
@@ -50,7 +50,7 @@ export const REQUEST_BYTES = MiB
 export const GET_KEYS = 512
 export const PAGE_KEYS = 1024
 export const PAGE_BYTES = MiB
-export const BATCH_KEYS = 8192
+export const BATCH_KEYS = 4096
 export const BATCH_BYTES = 4 * MiB
 export const CHUNK_KEYS = 4096
 export const CHUNK_BYTES = 512 * KiB

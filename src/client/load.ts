@@ -6,6 +6,8 @@ import type { Client, RawWrite } from './client.js'
 import { byKey, scatterAll } from './scatter.js'
 import { partly } from './walks.js'
 
+const BRISK_MS = 1000
+
 interface Flight { writes: RawWrite[], range: Range, keys?: Set<Bytes>, landed: Promise<void> }
 
 /** A bulk write: a few large requests in flight, and the source held back while they are. */
@@ -15,6 +17,8 @@ export class Loader {
   readonly #flights = new Set<Flight>()
   #writes: RawWrite[] = []
   #bytes = 0
+  /** Of the largest request. Where the mesh is slow, smaller ones still finish within their timeout. */
+  #share = 1 / 8
   #written = 0
   #hasBegun = false
   #failure: { error: unknown } | undefined
@@ -28,7 +32,7 @@ export class Loader {
   add (key: Bytes, value: Bytes): boolean {
     this.#writes.push({ key, value })
     this.#bytes += key.length + value.length
-    return this.#writes.length >= REQUEST_KEYS || this.#bytes >= REQUEST_BYTES
+    return this.#writes.length >= this.#share * REQUEST_KEYS || this.#bytes >= this.#share * REQUEST_BYTES
   }
 
   async send (): Promise<void> {
@@ -48,7 +52,8 @@ export class Loader {
 
   async #write (writes: RawWrite[]): Promise<void> {
     const client = this.#client
-    const { router } = client
+    const { router, environment: { clock } } = client
+    const sentAt = clock.now()
     await client.tickets.use(ticket => scatterAll(writes, router.effort(this.#options), byKey(router.map, write => write.key), async (pointer, part, effort) => {
       if (!await client.writePart(ticket, pointer, part, effort)) return part
       this.#hasBegun = true
@@ -56,6 +61,7 @@ export class Loader {
       this.#options.onProgress?.(this.#written)
       return []
     }))
+    this.#share = clock.now() - sentAt < BRISK_MS ? Math.min(1, this.#share * 1.5) : Math.max(1 / 32, this.#share / 1.5)
   }
 
   #throwIfFailed (): void {

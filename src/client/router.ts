@@ -2,20 +2,23 @@ import type { CallOptions } from '../api.js'
 import type { Layout, Pointer } from '../layout/layout.js'
 import { OwnerMap } from '../layout/map.js'
 import { CALL_MS, FIRST_ATTEMPT_MS, MAX_ATTEMPT_MS, MAX_BACKOFF_MS, PARK_MS } from '../limits.js'
-import type { ClientRequest, ReplyOf } from '../protocol/messages.js'
+import type { ClientRequest, Reply, ReplyOf } from '../protocol/messages.js'
 import type { Environment } from '../runtime/environment.js'
 import type { Lifetime } from '../runtime/lifetime.js'
+import type { Silence } from '../runtime/network.js'
 import { Effort } from './effort.js'
 
 type Unsent<R> = R extends unknown ? Omit<R, 'waitMs'> : never
 /** A reply that settles the request. */
 export type Answer<T extends ClientRequest['type']> = Exclude<ReplyOf<T>, { type: 'moved' | 'busy' | 'unknown' }>
 
+interface Attempt { pointer: Pointer, sentAt: number, resolve: (silence: Silence) => void }
+
 /** A refusal should arrive before the deadline, or it could not be told from silence. */
 const REPLY_MARGIN_MS = 100
 const LOCATE_GAP_MS = 20
 /** An attempt gets a millisecond more for each of this many bytes. */
-const BYTES_PER_MS = 1000
+const BYTES_PER_MS = 200
 
 /** Sends requests where the map points, and corrects the map by what comes back. */
 export class Router {
@@ -27,6 +30,8 @@ export class Router {
   readonly #locating = new Set<string>()
   /** The members of the latest layout seen, by id, with their names. */
   #members = new Map<string, string>()
+  readonly #attempts = new Set<Attempt>()
+  #isMinding = false
   #epoch = 0
   #locatedAt = -Infinity
 
@@ -51,10 +56,10 @@ export class Router {
     const leftMs = effort.leftMs(this.#life.stopped)
     if (pointer.owner === '') return this.#backOff(pointer, effort)
     const bytes = 'values' in request ? request.keys.length + request.values.length : 0
-    const attemptMs = Math.min(leftMs, Math.min(MAX_ATTEMPT_MS, FIRST_ATTEMPT_MS * 2 ** Math.max(0, effort.timeouts - 1)) + bytes / BYTES_PER_MS)
+    const attemptMs = Math.min(leftMs, Math.min(MAX_ATTEMPT_MS, FIRST_ATTEMPT_MS * 2 ** effort.timeouts) + bytes / BYTES_PER_MS)
     const sentAt = { now: clock.now(), wall: clock.wall() }
     this.stats.requests++
-    const reply = await network.request(pointer.owner, { ...request, waitMs: Math.max(0, Math.min(PARK_MS, leftMs - REPLY_MARGIN_MS)) } as ClientRequest, attemptMs)
+    const reply = await this.#send(pointer, { ...request, waitMs: Math.max(0, Math.min(PARK_MS, leftMs - REPLY_MARGIN_MS)) } as ClientRequest, sentAt.now, attemptMs)
     const owner = this.#members.get(pointer.owner) ?? 'the owner'
     switch (reply.type) {
       case 'moved':
@@ -79,16 +84,46 @@ export class Router {
     return this.#backOff(pointer, effort)
   }
 
+  #send (pointer: Pointer, request: ClientRequest, sentAt: number, timeoutMs: number): Promise<Reply<ClientRequest> | Silence> {
+    return new Promise(resolve => {
+      const attempt = { pointer, sentAt, resolve }
+      this.#attempts.add(attempt)
+      void this.#environment.network.request(pointer.owner, request, timeoutMs).then(reply => {
+        this.#attempts.delete(attempt)
+        resolve(reply)
+      })
+      if (!this.#isMinding) this.#life.spawn(this.#mindAttempts())
+    })
+  }
+
+  /** Sending a request again would only add to a slow owner's load, so it is given up early only if the owner has been replaced. */
+  async #mindAttempts (): Promise<void> {
+    this.#isMinding = true
+    while (this.#attempts.size > 0 && !this.#life.stopped) {
+      await this.#life.sleep(2 * MAX_BACKOFF_MS)
+      for (const { pointer } of this.#overdue()) this.#askAround(pointer)
+    }
+    this.#isMinding = false
+  }
+
+  #overdue (): Attempt[] {
+    const now = this.#environment.clock.now()
+    return [...this.#attempts].filter(attempt => now - attempt.sentAt > PARK_MS + 2 * REPLY_MARGIN_MS)
+  }
+
+  #askAround (pointer: Pointer): void {
+    const { random, clock } = this.#environment
+    if (pointer.owner !== '' && clock.now() - this.#locatedAt < LOCATE_GAP_MS) return
+    this.#locatedAt = clock.now()
+    const { informants } = this
+    const anyone = informants.length === 0 || (pointer.owner === '' && this.#self !== undefined) ? [] : [informants[Math.floor(random() * informants.length)]]
+    for (const id of [this.#self ?? [], pointer.copies, anyone].flat()) this.#life.spawn(this.locate(id))
+  }
+
   /** Asks around for a newer layout, and waits a little for one that changes the pointer. */
   async #backOff (pointer: Pointer, effort: Effort): Promise<undefined> {
-    const { random, clock } = this.#environment
-    if (pointer.owner === '' || clock.now() - this.#locatedAt >= LOCATE_GAP_MS) {
-      this.#locatedAt = clock.now()
-      const { informants } = this
-      const anyone = informants.length === 0 || (pointer.owner === '' && this.#self !== undefined) ? [] : [informants[Math.floor(random() * informants.length)]]
-      for (const id of [this.#self ?? [], pointer.copies, anyone].flat()) this.#life.spawn(this.locate(id))
-    }
-    const waitMs = Math.min(MAX_BACKOFF_MS, 2 * 2 ** effort.failures++) * (0.5 + random() / 2)
+    this.#askAround(pointer)
+    const waitMs = Math.min(MAX_BACKOFF_MS, 2 * 2 ** effort.failures++) * (0.5 + this.#environment.random() / 2)
     await this.#life.until(() => this.map.at(pointer.low).version > pointer.version, waitMs)
     return undefined
   }
@@ -99,6 +134,11 @@ export class Router {
     const reply = await this.#environment.network.request(id, { type: 'locate', known: this.#epoch }, timeoutMs)
     this.#locating.delete(id)
     if (reply.type === 'layout') this.learn(reply.layout)
+    for (const attempt of this.#overdue()) {
+      if (this.map.within(attempt.pointer).some(pointer => pointer.owner === attempt.pointer.owner)) continue
+      this.#attempts.delete(attempt)
+      attempt.resolve({ type: 'lost' })
+    }
   }
 
   learn (layout: Layout): void {

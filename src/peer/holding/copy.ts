@@ -67,6 +67,7 @@ export class Copy {
     const piece = this.#following(request)
     if (piece === undefined) return STALE
     const { batch } = request
+    piece.ownerHeardAt = this.#context.presence.now()
     if (piece.seq === BEHIND || batch.seq > piece.seq + 1) return { type: 'behind' }
     // A batch that comes twice may not have reached the disk the first time yet.
     await (batch.seq > piece.seq ? this.#shelf.apply(piece, batch) : this.#shelf.save([]))

@@ -86,10 +86,10 @@ export class Followers {
     const { network, view, life, presence } = this.#context
     const { low, version } = this.#span
     this.#update(id, { storingSince: presence.now() })
-    for (let timeoutMs = 2 * CALL_MS; !this.#isOver(); timeoutMs = Math.min(2 * timeoutMs, DISK_CALL_MS)) {
+    for (let timeoutMs = Math.min(2 * CALL_MS + batch.values.length / 100, DISK_CALL_MS); !this.#isOver(); timeoutMs = Math.min(2 * timeoutMs, DISK_CALL_MS)) {
       const reply = await network.request(id, { type: 'replicate', epoch: view.epoch, low, version, batch }, timeoutMs)
       if (reply.type === 'stored') {
-        this.#update(id, { room: reply.room, storingSince: undefined })
+        this.#update(id, { room: reply.room, answeredAt: presence.now(), storingSince: undefined })
         return true
       }
       if (reply.type === 'behind') {
