@@ -127,8 +127,9 @@ async function * store (db: Database, items: Item[], relations: Set<string>, opt
       return { created, updated: items.length - created }
     }, options.call)
   } catch (error) {
-    // How many old facts an update removes is not known until it runs.
-    if (!hasCode(error, 'TOO_LARGE') || items.length === 1) throw error
+    // How many old facts an update removes is not known until it runs. And a large write can lose to other
+    // writers, or to ranges on the move, for the whole of its timeout. Either way nothing was written.
+    if (!(hasCode(error, 'TOO_LARGE') || hasCode(error, 'CONFLICT')) || items.length === 1) throw error
     const half = items.length >> 1
     yield * store(db, items.slice(0, half), relations, options)
     yield * store(db, items.slice(half), relations, options)

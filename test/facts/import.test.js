@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { writeFile } from 'node:fs/promises'
+import { RangemeshError } from 'rangemesh'
 import { Database } from '../../dist/facts/database.js'
 import { importRows } from '../../dist/facts/import.js'
 import { openTyped } from '../../dist/files/typed.js'
@@ -68,6 +69,14 @@ describe('importing facts', () => {
     await load(rows(2600), { idColumn: 'id' })
     assert.deepEqual(await load(rows(1), { idColumn: 'id' }), { created: 0, updated: 2 })
     assert.equal((await db.between('n').toArray()).length, 2)
+  })
+
+  it('goes on in smaller writes when one has lost to conflicts, and doubles no row', async () => {
+    const write = db.write.bind(db)
+    let writes = 0
+    db.write = run => ++writes <= 2 ? Promise.reject(new RangemeshError('CONFLICT', 'Lost.')) : write(run)
+    assert.deepEqual(await load('n,m\n1,1\n2,2\n3,3\n4,4\n'), { created: 4, updated: 0 })
+    assert.deepEqual((await db.between('n').toArray()).map(({ value }) => value), [1, 2, 3, 4])
   })
 
   describe('on the command line', () => {

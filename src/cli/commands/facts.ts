@@ -107,6 +107,7 @@ async function find (relation: string, flags: FindFlags): Promise<void> {
         if (++count === limit) return
       }
     }
+    if (count === 0) note(`No object matches.${flags.equals === undefined && all.length === 1 && typeof (all[0].low ?? all[0].high) === 'string' ? ' The range was read as text.' : ''}`)
   })
 }
 
