@@ -103,7 +103,7 @@ export class Parts {
       const busy = tenure === undefined ? { work: 0, hottest: 0 } : { work: work.rate(piece, clock.now()), hottest: work.hottest(piece, clock.now()) }
       return { low, version, ...size, ...busy, serving: tenure?.isOpen ?? false }
     })
-    const doing = [...this.steward.doing, ...this.planner.doing, ...shelf.sweeper.isClear(EVERYTHING) ? [] : ['deleting keys that have moved away']]
+    const doing = [...this.steward.doing, ...this.#intake.doing, ...this.planner.doing, ...shelf.sweeper.isClear(EVERYTHING) ? [] : ['deleting keys that have moved away']]
     // A peer that is stopping must not be taken back for answering.
     const load = { epoch: view.epoch, spans, stored: shelf.storedBytes, capacity: shelf.capacity, doing, served: { ...served } }
     return { type: 'load', run: this.steward.isRetired ? '' : run, load }

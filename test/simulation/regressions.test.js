@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict'
 import { internalsOf } from '../../dist/client/internals.js'
 import { simulate } from './mesh.js'
-import { filled, isolate } from './stories.js'
+import { filled, isolate, onFirst } from './stories.js'
 
 describe('regressions', () => {
   it('does not forget a peer that has returned but is still marked down', () => simulate(async mesh => {
@@ -11,6 +11,15 @@ describe('regressions', () => {
     await mesh.stop(machine)
     await mesh.start(machine)
     await assert.rejects(internalsOf(db).forget(machine.name), /is running/)
+  }))
+
+  it('is not settled while a peer keeps a copy that its sender gave up', () => simulate(async mesh => {
+    const db = await filled(mesh, 3, 300, { replicas: 1 })
+    const stalled = onFirst(mesh, ({ request, reply }) => request.type === 'chunk' && reply !== undefined, () => 'drop')
+    await db.configure({ replicas: 2 })
+    await stalled
+    await db.configure({ replicas: 1 })
+    mesh.checkDisks(await db.settled())
   }))
 
   it('marks nobody else down when the planner has been cut off', async () => {

@@ -1,6 +1,7 @@
 import * as v from 'valibot'
 import { unpackKeys, unpackValues } from '../../keys/packed.js'
 import { holds, type Span, spanIf } from '../../layout/layout.js'
+import { isAtHome } from '../../layout/placement.js'
 import { CALL_MS, INTAKE_IDLE_MS } from '../../limits.js'
 import { LuggageShape } from '../../protocol/batch.js'
 import { BUSY, DONE } from '../../protocol/exchange.js'
@@ -24,6 +25,10 @@ export class Intake {
   constructor (context: Context, shelf: Shelf) {
     this.#context = context
     this.#shelf = shelf
+  }
+
+  get doing (): string[] {
+    return this.#shelf.pieces.some(piece => piece.role === 'intake' || piece.role === 'ready') ? ['receiving a copy'] : []
   }
 
   onOffer ({ bytes }: RequestOf<'offer'>): ReplyOf<'offer'> {
@@ -79,7 +84,8 @@ export class Intake {
   tick (): void {
     const { view, presence } = this.#context
     for (const [low, { version, heardAt }] of this.#arrivals) {
-      if (spanIf(view.layout, { low, version }) === undefined || presence.now() - heardAt > INTAKE_IDLE_MS) this.#arrivals.delete(low)
+      const span = spanIf(view.layout, { low, version })
+      if (span === undefined || isAtHome(view.layout, span) || presence.now() - heardAt > INTAKE_IDLE_MS) this.#arrivals.delete(low)
     }
     for (const piece of this.#shelf.pieces) if (piece.role === 'intake' && !this.#arrivals.has(piece.low)) this.#shelf.discard(piece)
   }
