@@ -1,13 +1,13 @@
-import type { Move, PeerLoad, Shift, Unit } from '../../balance/moves.js'
+import type { Shift, Unit } from '../../balance/moves.js'
 import { plan } from '../../balance/plan.js'
-import { applyMove, applyReorder } from '../../balance/replay.js'
+import { applyReorder } from '../../balance/replay.js'
 import type { Layout } from '../../layout/layout.js'
 import { isAtRest, placed } from '../../layout/placement.js'
 import type { Context } from '../context.js'
 import { rangeLoads, type Survey } from './loads.js'
 import { type Aim, paceMs } from './pace.js'
 import { survey } from './survey.js'
-import { spareLoad, takeWave } from './waves.js'
+import { Waves } from './waves.js'
 
 /** Finding the cut in a large range takes a while. */
 const SHIFT_MS = 60_000
@@ -40,8 +40,7 @@ export class Balancer {
 
   /** For each thousand keys added, how long a member's writers should pause so that they do not outrun the moves. */
   paceMs ({ loads }: Survey, id: string): number {
-    const load = loads.get(id)
-    return this.#aim === undefined || load === undefined ? 0 : paceMs(load, this.#aim)
+    return this.#aim === undefined ? 0 : paceMs(loads, id, this.#aim)
   }
 
   /** Starts balancing if the planner's latest loads call for it. */
@@ -54,48 +53,41 @@ export class Balancer {
     }))
   }
 
-  #planFor (survey: Survey): { peers: PeerLoad[], unit: Unit, moves: Move[] } | undefined {
+  #planFor (survey: Survey): Waves | undefined {
     const { layout } = survey
     const peers = mayBalance(layout) && isAtRest(layout) ? rangeLoads(survey) : undefined
     const made = peers && plan(peers, layout.settings)
     const now = this.#context.clock.now()
     this.#unevenSince = made?.unit === 'work' && made.moves.length > 0 ? this.#unevenSince ?? now : undefined
     if (this.#unevenSince !== undefined && now - this.#unevenSince < PATIENCE_MS) return undefined
-    return peers === undefined || made === undefined || made.moves.length === 0 ? undefined : { peers, ...made }
+    return peers === undefined || made === undefined || made.moves.length === 0 ? undefined : new Waves(peers, made)
   }
 
   async #run (): Promise<void> {
     const { view, life } = this.#context
     while (this.#isPlanner() && !life.stopped) {
       const current = await survey(this.#context)
-      const made = this.#planFor(current)
-      if (made === undefined) return
+      const waves = this.#aim = this.#planFor(current)
+      if (waves === undefined) return
       this.#unevenSince = undefined
-      const order = placed(current.layout).map(member => member.id)
-      const loads = made.peers.map(peer => peer[made.unit])
-      const after = [...loads]
-      for (const move of made.moves) applyMove(after, move)
-      this.#aim = { unit: made.unit, heaviest: Math.max(...after) }
-      await this.#carryOut(order, loads, made.unit, [...made.moves], spareLoad(made.peers, made.unit))
+      await this.#carryOut(placed(current.layout).map(member => member.id), waves)
       if (view.epoch === current.layout.epoch) return life.sleep(FUTILE_MS)
     }
   }
 
   /** Makes the moves in waves, each from a layout at rest. It stops if anything else changes the order. */
-  async #carryOut (order: string[], loads: number[], unit: Unit, moves: Move[], spare: number): Promise<void> {
+  async #carryOut (order: string[], waves: Waves): Promise<void> {
     const { view, life, agreement, reached } = this.#context
     const isOnTrack = (): boolean => this.#isPlanner() && mayBalance(view.layout) && placed(view.layout).map(member => member.id).join() === order.join()
-    while (moves.length > 0 && isOnTrack() && !life.stopped) {
-      const [first] = moves
+    for (let wave = waves.next(); wave.length > 0 && isOnTrack() && !life.stopped; wave = waves.next()) {
+      const [first] = wave
       if (first.type === 'reorder') {
-        moves.shift()
-        for (const list of [order, loads]) applyReorder(list, first)
+        applyReorder(order, first)
         await agreement.submit({ type: 'reorder', id: order[first.to], after: order[first.to - 1] ?? null })
         reached?.('reordered')
       } else {
-        const wave = takeWave(moves, loads, spare)
         let asked = false
-        life.spawn(Promise.all(wave.map(shift => this.#ask(order, unit, shift))).then(() => {
+        life.spawn(Promise.all(wave.filter(move => move.type === 'shift').map(shift => this.#ask(order, waves.unit, shift))).then(() => {
           asked = true
           life.changed()
         }))

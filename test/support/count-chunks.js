@@ -1,0 +1,16 @@
+// Preloaded into peer processes. Notes the keys and bytes of each chunk that one sends, a line each, in the file CHUNK_LOG.
+import { appendFileSync } from 'node:fs'
+import { unpackKeys, unpackValues } from '../../dist/keys/packed.js'
+import { PLAIN_PREFIX } from '../../dist/keys/spaces.js'
+import { Libp2pNetwork } from '../../dist/net/libp2p-network.js'
+
+const { request } = Libp2pNetwork.prototype
+
+Libp2pNetwork.prototype.request = function (to, message, timeoutMs) {
+  if (message.type === 'chunk') {
+    const keys = unpackKeys(message.keys)
+    const bytes = [...keys, ...unpackValues(message.values)].join('').length - keys.length * PLAIN_PREFIX.length
+    appendFileSync(process.env.CHUNK_LOG, `${keys.length} ${bytes}\n`)
+  }
+  return request.call(this, to, message, timeoutMs)
+}
