@@ -50,7 +50,12 @@ export async function startOwnNode (privateKey?: PrivateKey, connectionGater?: C
   return {
     host: components,
     listen: address => listenOn(components.transportManager, address),
-    stop: async () => { await node.stop() }
+    async stop () {
+      await node.stop()
+      // Closing a listener starts a one-second timer there, which libp2p does not clear when it stops.
+      const { _updatePeerStoreAddresses: debounced } = components.addressManager as { _updatePeerStoreAddresses?: { stop?: () => void } }
+      debounced?.stop?.()
+    }
   }
 }
 

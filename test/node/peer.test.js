@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { execFile } from 'node:child_process'
-import { once } from 'node:events'
+import { getEventListeners, once } from 'node:events'
 import { rmSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { join } from 'node:path'
@@ -13,6 +13,8 @@ import { tcp } from '@libp2p/tcp'
 import { createLibp2p } from 'libp2p'
 import { connect, createPeer, rangemesh } from 'rangemesh'
 import { formatInvite, newCredentials, parseInvite } from '../../dist/net/invite.js'
+import { PEER_RULES, checkPeerOptions } from '../../dist/node/options.js'
+import { PeerRunner } from '../../dist/node/peer-runner.js'
 import { belongsToMesh, readInvite } from '../../dist/store/directory.js'
 import { numbered, scope, until } from '../support/edge.js'
 
@@ -144,6 +146,26 @@ describe('a peer', () => {
     assert.equal(await last.get('k'), 'v')
   })
 
+  it('keeps no listener or stream of 10,000 requests that were aborted', async () => {
+    const { peer, host } = await new PeerRunner(checkPeerOptions({}, 'test', PEER_RULES)).start()
+    defer(() => peer.close())
+    const client = await closing(connect(peer.invite))
+    const streams = () => host.connectionManager.getConnections().flatMap(connection => connection.streams).length
+    await client.get('k')
+    const before = streams()
+    for (let round = 0; round < 10; round++) {
+      const controller = new AbortController()
+      const calls = Array.from({ length: 1000 }, (_, i) => client.get(`k${i}`, { signal: controller.signal }))
+      // Half of the rounds are aborted before the requests leave, and half after.
+      if (round % 2 === 1) await new Promise(setImmediate)
+      controller.abort()
+      assert.ok((await Promise.allSettled(calls)).every(({ reason }) => reason?.name === 'AbortError'))
+      await until(() => getEventListeners(controller.signal, 'abort').length === 0)
+    }
+    assert.equal(await client.get('k'), undefined)
+    assert.ok(streams() <= before)
+  })
+
   it('lets in twenty clients that connect from one host at once', async () => {
     const peer = await open()
     const clients = await Promise.all(Array.from({ length: 20 }, () => closing(connect(peer.invite))))
@@ -190,6 +212,27 @@ describe('a peer', () => {
       assert.notEqual((await a.status()).peers.find(({ name }) => name === 'before')?.state, 'up')
       assert.deepEqual(await a.scan().toArray(), entries)
     })
+  })
+})
+
+describe('closing', () => {
+  const { dir } = scope()
+
+  it('leaves no timer or socket, though a member is gone', async () => {
+    const script = `
+      import { connect, createPeer } from '${new URL('../../dist/index.js', import.meta.url)}'
+      const first = await createPeer({ dir: process.argv[1] })
+      const second = await createPeer({ join: first.invite })
+      const client = await connect(first.invite)
+      await client.put('k', 'v')
+      await first.close()
+      await client.put('k', 'w', { timeout: 200 }).catch(() => {})
+      await Promise.all([client.close(), second.close()])
+      // A handle that has been closed is listed until the loop has turned.
+      for (let turn = 0; turn < 3; turn++) await new Promise(setImmediate)
+      console.log(JSON.stringify(process.getActiveResourcesInfo().filter(name => /Timeout|TCP|UDP/.test(name))))`
+    const { stdout } = await promisify(execFile)(process.execPath, ['--input-type=module', '-e', script, dir()], { timeout: 50_000 })
+    assert.deepEqual(JSON.parse(stdout), [])
   })
 })
 
