@@ -1,0 +1,15 @@
+// The figures in docs/performance.md that have no counterpart in etcd. Some read /proc, so they need Linux.
+// Usage: npm run measure -- NAME [NUMBER]
+import * as availability from './measure/availability.js'
+import * as peers from './measure/peers.js'
+import * as size from './measure/size.js'
+
+const MEASURES = { ...availability, ...peers, ...size }
+const [name, number] = process.argv.slice(2)
+if (!Object.hasOwn(MEASURES, name) || (number !== undefined && !(Number(number) > 0))) {
+  console.error(`Usage: npm run measure -- ${Object.keys(MEASURES).join('|')} [NUMBER]`)
+  process.exit(2)
+}
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1))
+const result = await MEASURES[name](number && Number(number))
+console.log(JSON.stringify(result, (_, value) => typeof value === 'number' ? Number(value.toFixed(2)) : value, 1).replace(/\s*\n\s{2,}|\n (?=[\]}])/g, ' '))

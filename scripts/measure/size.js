@@ -1,0 +1,55 @@
+import assert from 'node:assert/strict'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { keyOf, sustain, timed, valueOf } from '../bench/timing.js'
+import { anyOf, entries, rejoin, withMesh } from './mesh.js'
+import { diskMB, residentMB } from './processes.js'
+
+/** What each key costs on five peers that hold `keys`. */
+export function scale (keys = 1_000_000) {
+  return withMesh({ peers: 5 }, 0, async (cluster, db) => {
+    const disk = () => cluster.peers.reduce((total, peer) => total + diskMB(peer.dir), 0)
+    const result = { keys }
+    const note = (name, value) => console.error(name, result[name] = value)
+    note('load, µs a key', await timed(() => db.load(entries(0, keys)).then(() => db.settled())) * 1000 / keys)
+    note('get, µs a key', 1e6 / (await sustain(64, 4000, async () => {
+      const i = anyOf(keys)
+      assert.equal(await db.get(keyOf(i)), valueOf(i))
+    })).rate)
+    note('scan, µs a key', 1e3 / (await sustain(4, 4000, () => db.scan({ gte: keyOf(anyOf(keys)), limit: 1000 }).toArray())).rate)
+    note('count, ms', await timed(async () => assert.equal(await db.count(), keys)))
+    note('status, ms', await timed(() => db.status()))
+    note('disk, MB', disk())
+    const { copied } = await db.status()
+    const joinMs = await timed(() => cluster.add().then(() => db.settled()))
+    note('handover, µs a key', joinMs * 1000 / ((await db.status()).copied.keys - copied.keys))
+    note('most resident, MB', cluster.peers.map(peer => residentMB(peer.pid)))
+    note('restart, ms', await timed(() => cluster.peers[0].restart()))
+    await rejoin(cluster.peers[0], db)
+    note('disk after the join, MB', disk())
+    await db.clear({ lt: '2' })
+    for (let last = Infinity; disk() < last; await sleep(5000)) last = disk()
+    note('disk after deleting an eighth, MB', disk())
+    return result
+  })
+}
+
+/** The resident memory of both sides, after each quarter of a load that never waits and of a scan that dawdles. */
+export function pressure (keys = 2_000_000) {
+  return withMesh({ peers: 3 }, 0, async (cluster, db) => {
+    const sample = () => [process.pid, cluster.peers[0].pid].map(pid => residentMB(pid, 'VmRSS')).join(' / ')
+    const result = { 'load, MB of client / peer': [], 'scan, MB of client / peer': [] }
+    let next = keys / 4
+    await db.load(entries(0, keys), {
+      onProgress (written) {
+        for (; written >= next; next += keys / 4) result['load, MB of client / peer'].push(sample())
+      }
+    })
+    let seen = 0
+    for await (const { key } of db.scan()) {
+      if (++seen % (keys / 4) !== 0) continue
+      await sleep(1000, key)
+      result['scan, MB of client / peer'].push(sample())
+    }
+    return result
+  })
+}

@@ -1,0 +1,63 @@
+// Everything that programs may rely on, a fact to a line: exports with their types, commands, flags, routes and metrics.
+import { execFile } from 'node:child_process'
+import { readFileSync } from 'node:fs'
+import { fileURLToPath } from 'node:url'
+import { promisify } from 'node:util'
+import ts from 'typescript'
+
+const pathOf = path => fileURLToPath(new URL(`../../${path}`, import.meta.url))
+export const REPORT = pathOf('test/compatibility/surface.txt')
+
+function exportLines () {
+  const entries = Object.entries(JSON.parse(readFileSync(pathOf('package.json'), 'utf8')).exports).filter(([, target]) => target.types !== undefined)
+  const program = ts.createProgram(entries.map(([, { types }]) => pathOf(types)), { module: ts.ModuleKind.NodeNext, types: [], noLib: true })
+  const checker = program.getTypeChecker()
+  const printer = ts.createPrinter({ removeComments: true })
+  const print = node => printer.printNode(ts.EmitHint.Unspecified, node, node.getSourceFile()).replace(/\s+/g, ' ').replace(/^(export )?(declare )?|;$/g, '')
+  const resolve = symbol => symbol !== undefined && (symbol.flags & ts.SymbolFlags.Alias) !== 0 ? checker.getAliasedSymbol(symbol) : symbol
+  const isOurs = node => !node.getSourceFile().fileName.includes('/node_modules/') && !ts.isTypeParameterDeclaration(node) && (ts.isSourceFile(node.parent) || ts.isVariableDeclaration(node))
+  const lines = []
+  const reached = new Set()
+  for (const [entry, { types }] of entries) {
+    for (const symbol of checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(pathOf(types))))) {
+      lines.push(`export rangemesh${entry.slice(1)} ${symbol.name}`)
+      for (const node of resolve(symbol).declarations) reached.add(node)
+    }
+  }
+  const follow = node => {
+    if (ts.isIdentifier(node)) for (const target of resolve(checker.getSymbolAtLocation(node))?.declarations ?? []) if (target.parent !== undefined && isOurs(target)) reached.add(target)
+    ts.forEachChild(node, follow)
+  }
+  for (const node of reached) {
+    const members = ts.isInterfaceDeclaration(node) || ts.isClassDeclaration(node) ? node.members.filter(member => !/^(private |#)/.test(print(member))) : undefined
+    const head = [...node.typeParameters ?? [], ...node.heritageClauses ?? []]
+    lines.push(members === undefined ? print(node) : `type ${node.name.text} ${head.map(print).join(' ')}`.trim(), ...members?.map(member => `member ${node.name.text} ${print(member)}`) ?? [])
+    for (const part of members === undefined ? [node] : [...head, ...members]) follow(part)
+  }
+  return lines
+}
+
+async function commandLines (words = []) {
+  const { stdout } = await promisify(execFile)(process.execPath, [pathOf('dist/cli/main.js'), ...words, '--help'])
+  const help = stdout.split(/^Examples?:/m)[0]
+  const terms = [...help.matchAll(/^ {2}(\S.*?)(?: {2}|$)/gm)].map(([, term]) => term)
+  const commands = help.split('\n')[0].includes('[command]') ? terms.filter(term => /^[a-z]/.test(term)).map(term => term.split(' ')[0]).filter(name => name !== 'help') : []
+  const name = ['rangemesh', ...words].join(' ')
+  const lines = [`command ${help.split('\n')[0].replace('Usage: ', '')}`, ...terms.filter(term => term.startsWith('-')).map(flag => `flag ${name} ${flag}`)]
+  for (const command of commands) lines.push(...await commandLines([...words, command]))
+  return lines
+}
+
+function dashboardLines () {
+  const found = (file, pattern) => [...readFileSync(pathOf(`dist/dashboard/${file}`), 'utf8').matchAll(pattern)].map(([, name]) => name)
+  // The routes under /api/ serve the page alone.
+  return [...found('server.js', /\[['"](\/\w+)['"], async/g).map(route => `route ${route}`), ...found('metrics.js', /['"](rangemesh_\w+)['"]/g).map(metric => `metric ${metric}`)]
+}
+
+export async function currentSurface () {
+  return [...new Set([...exportLines(), ...await commandLines(), ...dashboardLines()])].sort()
+}
+
+export function promisedSurface () {
+  return readFileSync(REPORT, 'utf8').split(/\r?\n/).filter(line => line !== '')
+}
