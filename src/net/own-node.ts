@@ -1,4 +1,5 @@
 import './with-resolvers.js'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { type NoiseComponents, noise } from '@chainsafe/libp2p-noise'
 import { yamux } from '@chainsafe/libp2p-yamux'
 import type { ConnectionGater, PrivateKey } from '@libp2p/interface'
@@ -55,6 +56,8 @@ export async function startOwnNode (privateKey?: PrivateKey, connectionGater?: C
       // Closing a listener starts a one-second timer there, which libp2p does not clear when it stops.
       const { _updatePeerStoreAddresses: debounced } = components.addressManager as { _updatePeerStoreAddresses?: { stop?: () => void } }
       debounced?.stop?.()
+      // Nor does it clear the one-millisecond timers of its peer store's queue.
+      await sleep(2)
     }
   }
 }
