@@ -9,6 +9,9 @@ export interface RangemeshLevelOptions<K, V> extends AbstractDatabaseOptions<K, 
   name?: string
 }
 
+/** As `level` and `memory-level` declare it, so that code typed for those takes this database too. */
+type Format = string | Buffer | Uint8Array
+
 type Operation = { type: 'put', key: Uint8Array, value: Uint8Array } | { type: 'del', key: Uint8Array }
 
 // A scan is not a snapshot, every read goes over the network, and a space exists without being created.
@@ -25,7 +28,7 @@ const MANIFEST = {
 }
 
 /** An `abstract-level` database in one space of a mesh. Closing it leaves the handle open. */
-export class RangemeshLevel<K = string, V = string> extends AbstractLevel<Uint8Array, K, V> {
+export class RangemeshLevel<K = string, V = string> extends AbstractLevel<Format, K, V> {
   readonly #space: Space<Uint8Array, Uint8Array>
   readonly #running = new Set<Promise<unknown>>()
 
