@@ -1,0 +1,44 @@
+// What the mesh in each fixture holds. Add to it only for a new fixture, and leave what is here as it is.
+import assert from 'node:assert/strict'
+import { facts } from 'rangemesh/facts'
+import { tables } from 'rangemesh/tables'
+
+export const NAMES = ['a', 'b', 'c']
+
+const plain = [{ key: '', value: '' }, ...Array.from({ length: 300 }, (_, i) => ({ key: `key/${1000 + i}`, value: `value ${i}` })), { key: 'ø/😀', value: 'blåbær' }]
+const binary = [{ key: Uint8Array.of(0), value: Uint8Array.of(255, 254, 0) }, { key: Uint8Array.of(255, 255), value: Uint8Array.from({ length: 256 }, (_, i) => i) }]
+const typed = [-1.5, 0, 2].map(n => ({ key: ['t', n, 10n ** 30n, true, new Date(86_400_000), Uint8Array.of(1)], value: { n, list: [null] } }))
+const rows = Array.from({ length: 120 }, (_, i) => ({ n: i, parity: i % 2 === 0 ? 'even' : 'odd' }))
+const LONG = 'long '.repeat(2000)
+
+const binarySpace = db => db.space('binary', { keys: 'bytes', values: 'bytes' })
+const typedSpace = db => db.space('typed', { keys: 'tuple', values: 'json' })
+
+export async function fill (db) {
+  await db.load(plain)
+  await binarySpace(db).load(binary)
+  await typedSpace(db).load(typed)
+  await facts(db, 'catalog').write(tx => {
+    const lamp = tx.create('PRODUCT')
+    tx.add(tx.create('COMPANY'), 'MAKES', lamp)
+    tx.add(lamp, 'COST', 40)
+    tx.add(lamp, 'NOTE', LONG)
+  })
+  await (await tables(db).create('numbers', { grid: { n: 0.7, parity: 0.3 }, cellRows: 20 })).insert(rows)
+}
+
+export async function check (db) {
+  assert.deepEqual(await db.scan().toArray(), plain)
+  assert.equal(await db.count(), plain.length)
+  assert.deepEqual(await binarySpace(db).scan().toArray(), binary)
+  assert.deepEqual(await typedSpace(db).scan().toArray(), typed)
+  const catalog = facts(db, 'catalog')
+  const ids = async results => (await results.toArray()).map(object => object.id)
+  const [lamp] = await catalog.objectsIn('PRODUCT').toArray()
+  assert.deepEqual(await ids(catalog.referrers(lamp, 'MAKES')), await ids(catalog.objectsIn('COMPANY')))
+  assert.deepEqual([await ids(catalog.having('COST', 40)), await ids(catalog.having('NOTE', LONG))], [[lamp.id], [lamp.id]])
+  assert.deepEqual(await catalog.related(lamp, 'NOTE').toArray(), [LONG])
+  const numbers = await tables(db).open('numbers')
+  assert.deepEqual((await numbers.select({ n: { gte: 50 } }).toArray()).sort((a, b) => a.n - b.n), rows.slice(50))
+  assert.equal((await numbers.describe()).rows, rows.length)
+}
