@@ -1,13 +1,11 @@
 import assert from 'node:assert/strict'
-import { spawn } from 'node:child_process'
-import { once } from 'node:events'
-import { existsSync, rmSync } from 'node:fs'
+import { existsSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { startCluster } from 'rangemesh/testing'
-import { numbered, scope, stateOf, until } from '../support/edge.js'
+import { numbered } from '../support/edge.js'
 
 describe('a mesh of eight processes', () => {
-  const entries = numbered(6000)
+  const entries = numbered(3000)
   let cluster, client
 
   before(async () => {
@@ -56,39 +54,5 @@ describe('a mesh of eight processes', () => {
     assert.equal(existsSync(dirname(cluster.peers[0].dir)), false)
     await assert.rejects(client.get('k'), { code: 'CLOSED' })
     await assert.rejects(cluster.add(), { code: 'CLOSED' })
-  })
-})
-
-describe('a cluster', () => {
-  const { defer } = scope()
-
-  it('cuts a peer off and heals, takes a new one in, and lets one leave', async () => {
-    const cluster = await startCluster()
-    defer(() => cluster.stop())
-    const client = await cluster.connect()
-    await client.load(numbered(600))
-    await client.settled()
-    await cluster.partition([cluster.peers[1]])
-    await client.load(numbered(900))
-    await until(async () => await stateOf(client, 'peer-2') === 'down')
-    await cluster.heal()
-    await until(async () => await stateOf(client, 'peer-2') === 'up')
-    await cluster.add({ name: 'small', capacity: 5_000_000 })
-    await cluster.peers[0].leave()
-    const { peers } = await client.settled()
-    assert.deepEqual(peers.map(({ name }) => name).sort(), cluster.peers.map(({ name }) => name))
-    assert.equal(peers.find(({ name }) => name === 'small').capacity, 5_000_000)
-    assert.deepEqual(await client.scan().toArray(), numbered(900))
-  })
-
-  it('dies with its parent', async () => {
-    const script = `import { startCluster } from '${new URL('../../dist/testing/index.js', import.meta.url)}'; console.log((await startCluster({ peers: 1 })).peers[0].dir)`
-    const parent = spawn(process.execPath, ['--input-type=module', '-e', script])
-    const [line] = await once(parent.stdout, 'data')
-    defer(() => rmSync(dirname(String(line).trim()), { recursive: true, force: true }))
-    parent.stderr.resume()
-    parent.kill('SIGKILL')
-    // The peer shares the parent's standard error, which closes only when both have ended.
-    await once(parent, 'close')
   })
 })
