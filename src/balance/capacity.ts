@@ -25,9 +25,9 @@ export function shareFairly (room: Room, goal: Goal, grain: number): Move[] {
 }
 
 function approach (room: Room, shares: readonly number[], way: number, goal: Goal, grain: number): Move[] {
-  const moves = room.trim(new Draft(room.bytes, goal).toward(shares, way).settle(), shares)
-  // SHIFTs of less than an entry would move nothing, or too much, and be asked for again.
-  return moves.some(move => move.amount > grain) ? moves : []
+  // Where small peers share neighbours, even shares can be worse than what chance has made.
+  if (Math.max(...room.fills(shares)) > Math.max(SOFT_LIMIT, ...room.fills())) return []
+  return room.trim(new Draft(room.bytes, goal).toward(shares, way).settle(), shares, grain)
 }
 
 /** In words, why room is short even though nothing moves. */

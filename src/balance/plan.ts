@@ -64,7 +64,9 @@ function balanceBy (view: View, unit: 'keys' | 'bytes'): Plan {
 function balanceWithinRoom (view: View): Plan {
   const wanted = policyMoves(view, 'bytes')
   if (wanted.length === 0) return { unit: 'bytes', moves: [] }
-  const moves = view.room.allows(wanted, COMFORTABLE) ? wanted : shareFairly(view.room, goalFor(view, 'bytes'), view.grain)
+  // A SHIFT of less than an entry may move nothing, and then makes no room for those after it.
+  const certain = wanted.filter(move => move.type === 'reorder' || move.all || move.amount > view.grain)
+  const moves = [wanted, certain].every(moves => view.room.allows(moves, COMFORTABLE)) ? wanted : shareFairly(view.room, goalFor(view, 'bytes'), view.grain)
   const reason = moves.length > 0 ? 'Room is short, so the peers share the bytes as their capacities allow.' : 'The loads are uneven, because some peers have no room for an even share.'
   return { unit: 'bytes', moves, reason }
 }

@@ -57,7 +57,7 @@ export class Room {
   }
 
   /** Cuts each SHIFT on the way to `shares` down to what fits when its turn comes. Later plans move the rest. */
-  trim (moves: readonly Move[], shares: readonly number[]): Shift[] {
+  trim (moves: readonly Move[], shares: readonly number[], grain: number): Shift[] {
     const bytes = this.bytes.slice()
     const [now, then] = [this.fills(), this.fills(shares)]
     return moves.filter(move => move.type === 'shift').flatMap(shift => {
@@ -67,7 +67,8 @@ export class Room {
         if (!held.includes(shift.to) || held.includes(shift.from)) return
         amount = Math.min(amount, Math.round(Math.max(PASSING, now[at], then[at]) * limit - storedBy(bytes, at, this.replicas)))
       })
-      if (amount <= 0) return []
+      // Less than an entry would move nothing, or too much, and be asked for again.
+      if (amount <= grain) return []
       applyMove(bytes, { ...shift, amount })
       return [{ ...shift, amount }]
     })

@@ -1,11 +1,11 @@
 import type { Shift, Unit } from '../../balance/moves.js'
 import { plan } from '../../balance/plan.js'
 import { applyReorder } from '../../balance/replay.js'
-import type { Layout } from '../../layout/layout.js'
 import { isAtRest, placed } from '../../layout/placement.js'
 import type { Context } from '../context.js'
 import { rangeLoads, type Survey } from './loads.js'
 import { type Aim, paceMs } from './pace.js'
+import { isSteady, isWaitingForRoom } from './readiness.js'
 import { survey } from './survey.js'
 import { Waves } from './waves.js'
 
@@ -15,11 +15,6 @@ const SHIFT_MS = 60_000
 const FUTILE_MS = 1000
 /** Work must look uneven this long before anything moves: at first, new traffic is hard to tell from what is fading. */
 const PATIENCE_MS = 4000
-
-/** While a member is in its grace period or on its way in or out, the loads are not what they will be. */
-export function mayBalance (layout: Layout): boolean {
-  return layout.members.every(member => member.health === 'lost' || (member.health === 'up' && member.stage === 'member'))
-}
 
 /** Runs the policy, and has the owners carry out its moves. */
 export class Balancer {
@@ -55,7 +50,7 @@ export class Balancer {
 
   #planFor (survey: Survey): Waves | undefined {
     const { layout } = survey
-    const peers = mayBalance(layout) && isAtRest(layout) ? rangeLoads(survey) : undefined
+    const peers = isSteady(layout) && (isAtRest(layout) || isWaitingForRoom(survey)) ? rangeLoads(survey) : undefined
     const made = peers && plan(peers, layout.settings)
     const now = this.#context.clock.now()
     this.#unevenSince = made?.unit === 'work' && made.moves.length > 0 ? this.#unevenSince ?? now : undefined
@@ -75,10 +70,10 @@ export class Balancer {
     }
   }
 
-  /** Makes the moves in waves, each from a layout at rest. It stops if anything else changes the order. */
+  /** Makes the moves in waves, each from a layout that is as near rest as room allows. It stops if anything else changes the order. */
   async #carryOut (order: string[], waves: Waves): Promise<void> {
     const { view, life, agreement, reached } = this.#context
-    const isOnTrack = (): boolean => this.#isPlanner() && mayBalance(view.layout) && placed(view.layout).map(member => member.id).join() === order.join()
+    const isOnTrack = (): boolean => this.#isPlanner() && isSteady(view.layout) && placed(view.layout).map(member => member.id).join() === order.join()
     for (let wave = waves.next(); wave.length > 0 && isOnTrack() && !life.stopped; wave = waves.next()) {
       const [first] = wave
       if (first.type === 'reorder') {
@@ -93,15 +88,17 @@ export class Balancer {
         }))
         await life.until(() => asked || !isOnTrack(), SHIFT_MS)
       }
-      while (!await life.until(() => isAtRest(view.layout) || !isOnTrack(), FUTILE_MS) && !life.stopped);
+      while (!await life.until(() => isAtRest(view.layout) || !isOnTrack(), FUTILE_MS) && !life.stopped) {
+        if (isWaitingForRoom(await survey(this.#context))) break
+      }
     }
   }
 
   async #ask (order: string[], unit: Unit, { from, to, amount, all }: Shift): Promise<void> {
     const { view, network } = this.#context
-    const span = view.layout.spans.find(span => span.home === order[from])
-    if (span === undefined) return
     const side = to < from ? 'low' : 'high'
+    const span = view.layout.spans.filter(span => span.home === order[from]).at(side === 'low' ? 0 : -1)
+    if (span === undefined) return
     await network.request(span.owner, { type: 'shift', epoch: view.epoch, low: span.low, version: span.version, to: order[to], side, unit, amount, all }, SHIFT_MS)
     await view.fetch(span.owner)
   }
