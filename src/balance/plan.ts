@@ -5,14 +5,14 @@ import { HANDOVER_KEYS, heaviest, isBalanced, sum, type Goal } from './loads.js'
 import type { Move, PeerLoad, Plan } from './moves.js'
 import { POLICIES } from './policies.js'
 import { inBytes } from './replay.js'
-import { COMFORTABLE, PARTS, Room } from './room.js'
+import { PARTS, Room } from './room.js'
 import { planWork } from './work.js'
 
 /** Room counts as short once a peer could not hold this much more than the average, or ε more if that is less. */
 const HEADROOM = 0.25
 
-/** The mesh as the steps of planning need it. `grain` is the bytes of the largest entry, as far as is known. */
-interface View { peers: readonly PeerLoad[], settings: Settings, room: Room, grain: number }
+/** The mesh as the steps of planning need it. */
+interface View { peers: readonly PeerLoad[], settings: Settings, room: Room }
 
 /** What to move next. It keeps no state, so planning again after each plan ends in a plan without moves. */
 export function plan (peers: readonly PeerLoad[], settings: Settings): Plan {
@@ -28,9 +28,8 @@ export function plan (peers: readonly PeerLoad[], settings: Settings): Plan {
 }
 
 function planInOrder (peers: readonly PeerLoad[], settings: Settings): Plan {
-  const grain = Math.max(...peers.map(peer => Math.max(peer.largest ?? 0, peer.bytes / Math.max(1, peer.keys))))
-  const view = { peers, settings, room: new Room(peers, settings.replicas), grain }
-  const relief = shed(view.room, goalFor(view, 'bytes'), grain)
+  const view = { peers, settings, room: new Room(peers, settings.replicas) }
+  const relief = shed(view.room, goalFor(view, 'bytes'))
   if (relief.length > 0) return { unit: 'bytes', moves: relief, reason: 'A peer is nearly full, and is shedding keys.' }
   const planned = balance(view)
   return planned.moves.length > 0 ? planned : { ...planned, reason: shortage(view.room) ?? planned.reason }
@@ -48,7 +47,7 @@ function balance (view: View): Plan {
 function balanceBy (view: View, unit: 'keys' | 'bytes'): Plan {
   const { room } = view
   const loads = view.peers.map(peer => peer[unit])
-  const fits = (moves: Move[]): boolean => room.allows(inBytes(loads, room.bytes, moves), COMFORTABLE)
+  const fits = (moves: Move[]): boolean => room.allowsEstimated(inBytes(loads, room.bytes, moves))
   const wanted = policyMoves(view, unit)
   if (wanted.length === 0) return { unit, moves: [] }
   const reason = `The peers own uneven numbers of ${unit}`
@@ -65,8 +64,8 @@ function balanceWithinRoom (view: View): Plan {
   const wanted = policyMoves(view, 'bytes')
   if (wanted.length === 0) return { unit: 'bytes', moves: [] }
   // A SHIFT of less than an entry may move nothing, and then makes no room for those after it.
-  const certain = wanted.filter(move => move.type === 'reorder' || move.all || move.amount > view.grain)
-  const moves = [wanted, certain].every(moves => view.room.allows(moves, COMFORTABLE)) ? wanted : shareFairly(view.room, goalFor(view, 'bytes'), view.grain)
+  const certain = wanted.filter(move => move.type === 'reorder' || move.all || move.amount > view.room.grain)
+  const moves = [wanted, certain].every(moves => view.room.allows(moves)) ? wanted : shareFairly(view.room, goalFor(view, 'bytes'))
   const reason = moves.length > 0 ? 'Room is short, so the peers share the bytes as their capacities allow.' : 'The loads are uneven, because some peers have no room for an even share.'
   return { unit: 'bytes', moves, reason }
 }
@@ -78,13 +77,12 @@ function policyMoves (view: View, unit: 'keys' | 'bytes'): Move[] {
   if (unit === 'keys') return policy(loads, goal).settle()
   if (isBalanced(loads, goal)) return []
   // A cut may miss by half an entry, so aim far enough inside the bound to land in it.
-  const epsilon = goal.epsilon - 2 * (2 + goal.epsilon) * view.grain * loads.length / sum(loads)
+  const epsilon = goal.epsilon - 2 * (2 + goal.epsilon) * view.room.grain * loads.length / sum(loads)
   return (epsilon < goal.epsilon / 2 ? new Draft(loads, goal).spread() : policy(loads, { ...goal, epsilon, slack: 0 })).settle()
 }
 
-function goalFor ({ peers, settings, room, grain }: View, unit: 'keys' | 'bytes'): Goal {
+function goalFor ({ settings, room: { grain, perKey } }: View, unit: 'keys' | 'bytes'): Goal {
   if (unit === 'keys') return { ...settings, handover: HANDOVER_KEYS }
-  const perKey = sum(room.bytes) / Math.max(1, sum(peers.map(peer => peer.keys)))
   return { ...settings, slack: Math.max(settings.slack * perKey, 2 * grain), handover: HANDOVER_KEYS * perKey }
 }
 
@@ -95,7 +93,7 @@ function employ ({ peers, settings, room }: View): Plan | undefined {
     if (owned > 0 || work > 0) continue
     const from = to - 1 + 2 * heaviest([keys[to - 1] ?? 0, keys[to + 1] ?? 0])
     const moves: Move[] = [{ type: 'shift', from, to, amount: Math.floor(keys[from] / 2), all: false }]
-    if (keys[from] > Math.max(settings.slack, 1) && room.allows(inBytes(keys, room.bytes, moves), COMFORTABLE)) {
+    if (keys[from] > Math.max(settings.slack, 1) && room.allowsEstimated(inBytes(keys, room.bytes, moves))) {
       return { unit: 'keys', moves, reason: 'A peer owns no keys.' }
     }
   }

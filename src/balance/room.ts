@@ -8,7 +8,7 @@ export const SOFT_LIMIT = 0.85
 /** It sheds down to this. */
 export const RELIEVED = 0.8
 /** A policy may fill a peer up to this. */
-export const COMFORTABLE = 0.75
+const COMFORTABLE = 0.75
 /** Keys that are only passing through may fill a peer up to this. */
 export const PASSING = 0.9
 
@@ -18,11 +18,16 @@ export const PARTS = [1, 1 / 2, 1 / 4, 1 / 8, 1 / 16]
 /** The bytes that the peers own, against what they can store. Each also stores copies of its neighbours' ranges. */
 export class Room {
   readonly bytes: readonly number[]
+  /** The bytes of the largest entry, as far as is known, and of the average one. */
+  readonly grain: number
+  readonly perKey: number
   private readonly replicas: number
   private readonly limits: number[]
 
   constructor (peers: readonly PeerLoad[], replicas: number) {
     this.bytes = peers.map(peer => peer.bytes)
+    this.grain = Math.max(...peers.map(peer => Math.max(peer.largest ?? 0, peer.bytes / Math.max(1, peer.keys))))
+    this.perKey = sum(this.bytes) / Math.max(1, sum(peers.map(peer => peer.keys)))
     this.replicas = Math.min(replicas, peers.length)
     // Whatever a peer stores besides the ranges of its place in the order, no SHIFT takes away.
     this.limits = peers.map((peer, at) => Math.max(1, peer.capacity - Math.max(0, peer.stored - storedBy(this.bytes, at, replicas))))
@@ -40,24 +45,32 @@ export class Room {
     return replicas < bytes.length && limits.some(limit => stored > COMFORTABLE * limit)
   }
 
-  /** Whether `moves`, in bytes, overfill no peer on the way, and leave none that gains by them fuller than `most`. */
-  allows (moves: readonly Move[], most: number): boolean {
+  /**
+   * The same as `allows`, for moves whose bytes are estimates. A peer that has shed a few large entries may be
+   * well below its limit, and must not be given them back as if they were average ones.
+   */
+  allowsEstimated (moves: readonly Move[]): boolean {
+    return this.allows(moves, 3 * Math.max(0, this.grain - this.perKey))
+  }
+
+  /** Whether `moves`, in bytes, overfill no peer on the way, and leave those that gain comfortable with `spare` bytes more. */
+  allows (moves: readonly Move[], spare = 0): boolean {
     const bytes = this.bytes.slice()
     const total = sum(bytes)
-    if (this.limits.every(limit => total <= most * limit)) return true
+    if (this.limits.every(limit => total + spare <= COMFORTABLE * limit)) return true
     const peers = this.limits.map((limit, at) => ({ limit, before: storedBy(bytes, at, this.replicas) }))
-    const fit = (share: number): boolean =>
-      peers.every(({ limit, before }, at) => storedBy(bytes, at, this.replicas) <= Math.max(before, share * limit) + 1)
+    const fit = (most: (limit: number) => number): boolean =>
+      peers.every(({ limit, before }, at) => storedBy(bytes, at, this.replicas) <= Math.max(before, most(limit)) + 1)
     for (const move of moves) {
       applyMove(bytes, move)
       if (move.type === 'reorder') applyReorder(peers, move)
-      if (!fit(1)) return false
+      if (!fit(limit => limit)) return false
     }
-    return fit(most)
+    return fit(limit => COMFORTABLE * limit - spare)
   }
 
   /** Cuts each SHIFT on the way to `shares` down to what fits when its turn comes. Later plans move the rest. */
-  trim (moves: readonly Move[], shares: readonly number[], grain: number): Shift[] {
+  trim (moves: readonly Move[], shares: readonly number[]): Shift[] {
     const bytes = this.bytes.slice()
     const [now, then] = [this.fills(), this.fills(shares)]
     return moves.filter(move => move.type === 'shift').flatMap(shift => {
@@ -68,7 +81,7 @@ export class Room {
         amount = Math.min(amount, Math.round(Math.max(PASSING, now[at], then[at]) * limit - storedBy(bytes, at, this.replicas)))
       })
       // Less than an entry would move nothing, or too much, and be asked for again.
-      if (amount <= grain) return []
+      if (amount <= this.grain) return []
       applyMove(bytes, { ...shift, amount })
       return [{ ...shift, amount }]
     })

@@ -5,7 +5,7 @@ import { heaviest, sum } from './loads.js'
 import type { Move, PeerLoad, Plan } from './moves.js'
 import { peel } from './peel.js'
 import { applyMove, costOf, inBytes } from './replay.js'
-import { COMFORTABLE, PARTS, type Room } from './room.js'
+import { PARTS, type Room } from './room.js'
 import { WORK_SCALE, WorkLine } from './work-line.js'
 import { WORK_MEMORY_MS } from './work-sample.js'
 
@@ -33,7 +33,7 @@ export function planWork (peers: readonly PeerLoad[], room: Room, settings: Sett
 
   const fitting = candidates(line, peak, settings)
     .map(moves => ({ moves, bytes: inBytes(loads, room.bytes, moves), relief: reliefOf(loads, moves) }))
-    .filter(({ bytes, relief }) => relief > margin / 2 && room.allows(bytes, COMFORTABLE))
+    .filter(({ bytes, relief }) => relief > margin / 2 && room.allowsEstimated(bytes))
   if (fitting.length === 0) return rest('The requests are uneven, but the quieter peers have no room for more keys.')
   const worth = fitting.map(({ bytes, relief }) =>
     relief / WORK_SCALE * BYTES_WORTH_ONE_WORK - costOf(room.bytes, bytes, { replicas: settings.replicas, handover: HANDOVER_BYTES }))

@@ -144,6 +144,12 @@ describe('planning within capacity', () => {
     }
   })
 
+  it('sheds a whole entry where less would do', () => {
+    const mesh = new ModelMesh([entries(4, { bytes: 2200 }), [], []], { replicas: 1, capacities: [10_000, 10_000, 10_000] })
+    mesh.settle()
+    assert.ok(mesh.fills()[0] <= 0.8)
+  })
+
   it('balances the large peers among themselves beside a small one', () => {
     const mesh = meshOf([100, 9000, 0, 0], { replicas: 1, capacities: [20_000, 1e7, 1e7, 1e7] })
     mesh.settle()
