@@ -58,7 +58,7 @@ async function sortedCities () {
 async function tour (cluster, cities) {
   const client = await cluster.connect()
 
-  step(`Loading ${formatCount(cities.length)} cities in sorted order. Every key lands on the last peer, so the ranges have to move.`)
+  step(`Loading ${formatCount(cities.length)} cities in sorted order. Each new key is the largest yet, so the ranges have to move.`)
   await showing(client, () => client.load(cities))
 
   step('A range query: client.scan({ gte: \'NO/Os\', lt: \'NO/P\' })')

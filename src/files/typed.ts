@@ -5,7 +5,7 @@ import { rereadable } from './source.js'
 
 const MAX_COLUMNS = 10_000
 const PLAIN_NUMBER = /^-?(?:0|[1-9]\d*)(?:\.(\d+)|(?:\.\d+)?[eE][-+]\d+)?$/
-const LOOKS_NUMERIC = /^\p{Sc}?[-+−]?\.?\p{Nd}[\p{Nd}\s.,']*(e[-+]?\d+)?[%\p{Sc}]?$/iu
+const LOOKS_NUMERIC = /^\(?\p{Sc}?[-+−]?\.?\p{Nd}[\p{Nd}\s.,']*(e[-+]?\d+)?[%\p{Sc}]?[-)]?$/iu
 
 interface Witness { cell: string, line: number }
 

@@ -144,6 +144,7 @@ describe('the file reader', () => {
       ['a,b;c\n1,2;3\n', /--delimiter/, { delimiter: ';' }, [{ 'a,b': '1,2', c: '3' }]],
       ['1,x\n2,y\n', /--columns/, { columns: ['n', 's'] }, [{ n: '1', s: 'x' }, { n: '2', s: 'y' }]],
       ['a,b\n1,2\n3\n', /--short-rows/, { shortRows: true }, [{ a: '1', b: '2' }, { a: '3', b: '' }]],
+      [iconv.encode('a,b\n1,表クケオ\n', 'shift_jis'), /--encoding/, { encoding: 'shift_jis' }, [{ a: '1', b: '表クケオ' }]],
       [russian, /^Line 2: .*--encoding/, { encoding: 'windows-1251' }, [{ a: '1', b: 'Москва' }]]
     ]
     for (const [contents, message, flags, rows] of cases) {
