@@ -11,7 +11,7 @@ describe('the flags of the table commands', () => {
 
   it('read a value as the type that its column holds', () => {
     assert.deepEqual(where('delay>=-6e1', 'DELAY < 90', 'zip=501', 'seen!=true'), { delay: { gte: -60, lt: 90 }, zip: { eq: '501' }, seen: { ne: true } })
-    assert.deepEqual(where('zip=null', 'film title="null"'), { zip: { eq: null }, 'Film title': { eq: 'null' } })
+    assert.deepEqual(where('zip=null', 'zip>"60"', 'film title="null"'), { zip: { eq: null, gt: '60' }, 'Film title': { eq: 'null' } })
   })
 
   it('take "and" between conditions, but not inside a value', () => {
@@ -20,7 +20,7 @@ describe('the flags of the table commands', () => {
   })
 
   it('refuse a condition that cannot mean what was meant', () => {
-    const cases = [['delay', /quotes for the shell/], ['delay=>5', /Cannot read/], ['dealy>5', /no column "dealy"/], ['delay>soon', /holds number/], ['zip=1 and zip=2', /twice/], ['zip=', /no value/]]
+    const cases = [['delay', /quotes for the shell/], ['delay=>5', /Cannot read/], ['dealy>5', /no column "dealy"/], ['delay>soon', /holds number/], ['zip=1 and zip=2', /twice/], ['zip=', /no value/], ['zip>60', /holds text/]]
     for (const [flag, message] of cases) assert.throws(() => where(flag), { code: 'INVALID_ARGUMENT', message })
   })
 

@@ -26,7 +26,12 @@ export function whereFromFlags (flags: readonly string[], table: Description): W
     const comparison = where.get(column) ?? {}
     if (operator in comparison) throw invalid(`${JSON.stringify(column)} has ${symbol} twice. All conditions must hold at once, so give it once.`)
     const types = table.columns.find(({ name }) => name === column)?.types ?? []
-    where.set(column, { ...comparison, [operator]: valueFrom(text, column, types) })
+    const value = valueFrom(text, column, types)
+    // One "n/a" in a file keeps its whole column text, and as text 7 is above 60.
+    if (typeof value === 'string' && NUMBER.test(text) && operator !== 'eq' && operator !== 'ne') {
+      throw invalid(`${JSON.stringify(column)} holds text, which sorts 7 above 60. Import it with only numbers in that column, or compare as text: --where '${column}${symbol}"${text}"'.`)
+    }
+    where.set(column, { ...comparison, [operator]: value })
   }
   return Object.fromEntries(where)
 }
