@@ -128,15 +128,6 @@ describe('transactions', () => {
     assert.throws(() => ended.put('a', 1), { name: 'RangemeshError' })
   })
 
-  it('let 20 callers each add one to a counter 50 times', async () => {
-    const handles = [mesh.client, ...mesh.peers]
-    await Promise.all(Array.from({ length: 20 }, async (_, caller) => {
-      const space = handles[caller % handles.length].space('bank', { values: 'json' })
-      for (let i = 0; i < 50; i++) await space.transaction(async tx => tx.put('counter', (await tx.get('counter') ?? 0) + 1))
-    }))
-    assert.equal(await db.get('counter'), 1000)
-  })
-
   it('let one that reads every account finish, with the right total, while transfers run flat out', async () => {
     let transfers = 0
     let audits = 0

@@ -140,4 +140,21 @@ describe('facts, against a model', () => {
       assertWhole(await storedKeys(mesh.client, name))
     }), { numRuns: 20 })
   })
+
+  // Random changes seldom give one relation several long values that start alike.
+  it('agree on every range of one relation that has every value', async () => {
+    const db = facts(mesh.client, 'every value')
+    const [relation] = RELATIONS
+    const model = await db.write(tx => {
+      const model = new Model()
+      apply(tx, model, { type: 'create', category: 'C' })
+      for (const value of VALUES.flat()) apply(tx, model, { type: 'add', relation, value, x: 0 })
+      return model
+    })
+    for (const values of VALUES) {
+      const ends = [undefined, ...values]
+      const options = [{}, { limit: 2 }, { limit: 2, reverse: true }]
+      await assertAgree(db, model, ends.flatMap(low => ends.flatMap(high => options.map(option => ({ relation, low, high, ...option })))))
+    }
+  })
 })
