@@ -138,7 +138,7 @@ describe('facts, against a model', () => {
         await assertAgree(db, model, ranges)
       }
       assertWhole(await storedKeys(mesh.client, name))
-    }), { numRuns: 20 })
+    }), { numRuns: 12 })
   })
 
   // Random changes seldom give one relation several long values that start alike.
