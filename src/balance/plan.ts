@@ -17,13 +17,14 @@ interface View { peers: readonly PeerLoad[], settings: Settings, room: Room }
 /** What to move next. It keeps no state, so planning again after each plan ends in a plan without moves. */
 export function plan (peers: readonly PeerLoad[], settings: Settings): Plan {
   if (peers.length === 0) return { unit: settings.balance, moves: [] }
-  const [first, ...others] = peers
-  const isFirstLoad = peers.length > Math.max(2, settings.replicas) && others.every(peer => peer.keys === 0 && peer.work === 0)
+  const owners = peers.filter(peer => peer.keys > 0 || peer.work > 0)
+  const isFirstLoad = owners.length === 1 && peers.length > Math.max(2, settings.replicas)
   if (!isFirstLoad || settings.policy === 'shift-only') return planInOrder(peers, settings)
   // If keys are still coming in sorted, SHIFTs upward would pass the growing end through every peer, larger each time.
   // Turning the order round until the owner is last keeps that end in place, and copies nothing: the ends wrap.
-  const planned = planInOrder([...others, first], settings)
-  const turns = others.map((): Move => ({ type: 'reorder', from: others.length, to: 0 }))
+  const end = peers.indexOf(owners[0]) + 1
+  const planned = planInOrder([...peers.slice(end), ...peers.slice(0, end)], settings)
+  const turns = peers.slice(end).map((): Move => ({ type: 'reorder', from: peers.length - 1, to: 0 }))
   return planned.moves.length === 0 ? planned : { ...planned, moves: [...turns, ...planned.moves] }
 }
 

@@ -48,11 +48,11 @@ describe('balance under a sorted load', function () {
     // A handover now carries about 8,000 keys a second, and the writer 40,000.
     mesh.wire.onMessage = ({ request, reply }) => reply === undefined ? { chunk: 500, write: 400 }[request.type] : undefined
     let isLoading = true
-    const loaded = db.load(numbered(300_000)).finally(() => { isLoading = false })
+    const loaded = db.load(numbered(500_000)).finally(() => { isLoading = false })
     for (; isLoading; await mesh.world.sleep(500)) {
       const loads = (await db.status()).peers.map(peer => peer.keys)
-      // Pace is at its strongest from 2.25 times the mean and 30,000 keys; it takes a poll or two to set in.
-      assert.ok(Math.max(...loads) <= 2.25 * sum(loads) / 5 + 60_000, String(loads))
+      // Pace is at its strongest from 2.25 times the mean and 120,000 keys; it takes a poll or two to change.
+      assert.ok(Math.max(...loads) <= 2.25 * sum(loads) / 5 + 140_000, String(loads))
     }
     await loaded
   }))

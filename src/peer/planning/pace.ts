@@ -4,8 +4,8 @@ import type { Unit } from '../../balance/moves.js'
 import { SOFT_LIMIT } from '../../balance/room.js'
 import type { Load } from '../../protocol/peer-messages.js'
 
-/** A peer may own this much more than it should before its writers notice: a few requests of a bulk load. */
-const HEADROOM = { keys: 20_000, bytes: 10_000_000 }
+/** A peer may own this much more than it should before its writers notice: a few seconds of a bulk load. */
+const HEADROOM = { keys: 80_000, bytes: 40_000_000 }
 /** The longest pause for each thousand keys. With more, the requests that queue behind a full batch would time out. */
 const MAX_PACE_MS = 200
 
