@@ -1,4 +1,5 @@
 import type { LoadOptions } from '../api.js'
+import { hasCode } from '../errors.js'
 import type { Bytes } from '../keys/bytes.js'
 import { around, overlaps, type Range } from '../keys/range.js'
 import { LOAD_WINDOW, REQUEST_BYTES, REQUEST_KEYS } from '../limits.js'
@@ -55,7 +56,15 @@ export class Loader {
     const { router, environment: { clock } } = client
     const sentAt = clock.now()
     await client.tickets.use(ticket => scatterAll(writes, router.effort(this.#options), byKey(router.map, write => write.key), async (pointer, part, effort) => {
-      if (!await client.writePart(ticket, pointer, part, effort)) return part
+      try {
+        if (!await client.writePart(ticket, pointer, part, effort)) return part
+      } catch (error) {
+        if (!hasCode(error, 'FULL') || part.length === 1) throw error
+        // A request may be too large for a small peer that has room for its halves, one after the other.
+        await this.#write(part.slice(0, part.length >> 1))
+        await this.#write(part.slice(part.length >> 1))
+        return []
+      }
       this.#hasBegun = true
       this.#written += part.length
       this.#options.onProgress?.(this.#written)

@@ -2,6 +2,7 @@ import type { CallOptions } from '../api.js'
 import type { Layout, Pointer } from '../layout/layout.js'
 import { OwnerMap } from '../layout/map.js'
 import { CALL_MS, FIRST_ATTEMPT_MS, MAX_ATTEMPT_MS, MAX_BACKOFF_MS, PARK_MS } from '../limits.js'
+import { Relief } from '../peer/planning/relief.js'
 import type { ClientRequest, Reply, ReplyOf } from '../protocol/messages.js'
 import type { Environment } from '../runtime/environment.js'
 import type { Lifetime } from '../runtime/lifetime.js'
@@ -27,6 +28,7 @@ export class Router {
   readonly #environment: Environment
   readonly #life: Lifetime
   readonly #self: string | undefined
+  readonly #relief: Relief
   readonly #locating = new Set<string>()
   /** The members of the latest layout seen, by id, with their names. */
   #members = new Map<string, string>()
@@ -39,6 +41,7 @@ export class Router {
     this.#environment = environment
     this.#life = life
     this.#self = self
+    this.#relief = new Relief(environment.network)
   }
 
   effort (options: CallOptions): Effort {
@@ -68,6 +71,10 @@ export class Router {
         for (const news of reply.pointers) this.map.learn(news)
         effort.obstacle = 'the keys keep moving'
         if (reply.pointers.some(news => news.version > pointer.version)) return undefined
+        break
+      case 'full':
+        if (leftMs < PARK_MS + REPLY_MARGIN_MS || !await this.#relief.mayCome(pointer.owner, reply.name, bytes)) return reply as Answer<R['type']>
+        effort.obstacle = `${reply.name} is full, and its keys are still being moved`
         break
       case 'busy':
         effort.obstacle = `${owner} cannot serve these keys now, most likely because another of their holders is down`

@@ -100,12 +100,12 @@ export class Parts {
     const spans = shelf.pieces.filter(piece => piece.role === 'holder').map(piece => {
       const { low, version, size } = piece
       const tenure = tenures.of(piece)
-      const busy = tenure === undefined ? { work: 0, hottest: 0 } : { work: work.rate(piece, clock.now()), hottest: work.hottest(piece, clock.now()) }
+      const busy = tenure === undefined ? { work: 0, busyKeys: [] } : { work: work.rate(piece, clock.now()), busyKeys: view.layout.settings.balance === 'work' ? work.busyKeys(piece, clock.now()) : [] }
       return { low, version, ...size, ...busy, serving: tenure?.isOpen ?? false }
     })
     const doing = [...this.steward.doing, ...this.#intake.doing, ...this.planner.doing, ...shelf.sweeper.isClear(EVERYTHING) ? [] : ['deleting keys that have moved away']]
     // A peer that is stopping must not be taken back for answering.
-    const load = { epoch: view.epoch, spans, stored: shelf.storedBytes, capacity: shelf.capacity, doing, served: { ...served } }
+    const load = { epoch: view.epoch, spans, largest: this.steward.largestEntry, stored: shelf.storedBytes, capacity: shelf.capacity, doing, served: { ...served } }
     return { type: 'load', run: this.steward.isRetired ? '' : run, load }
   }
 }

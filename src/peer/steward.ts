@@ -28,6 +28,8 @@ const keyOf = (span: Span): string => `${span.version} ${span.low}`
  * layout wants for it. It remembers no plan, so work that a crash cuts off is simply begun again.
  */
 export class Steward {
+  /** Tells the planner how finely bytes can be shared out, so that it stops asking for a cut through one large value. */
+  largestEntry = 0
   readonly #context: Context
   readonly #shelf: Shelf
   readonly #tenures: Tenures
@@ -145,7 +147,7 @@ export class Steward {
     if (this.#moving.has(keyOf(span))) return BUSY
     await this.#run(this.#moving, [span], async () => {
       await this.#context.life.until(() => tenure.isOpen || tenure.isOver, CALL_MS)
-      if (tenure.isOpen) await shift(this.#context, tenure, this.#work, request)
+      if (tenure.isOpen) await shift(this.#context, tenure, this.#work, request, bytes => { this.largestEntry = Math.max(this.largestEntry, bytes) })
     })
     return DONE
   }

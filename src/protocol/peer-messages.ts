@@ -15,7 +15,9 @@ export type Vote = v.InferOutput<typeof VoteShape>
 const LoadShape = v.object({
   epoch: Count,
   /** The spans that it holds; it is `serving` only those that it owns. */
-  spans: v.array(v.object({ low: v.string(), version: Count, keys: Count, bytes: Count, work: Amount, hottest: Amount, serving: v.boolean() })),
+  spans: v.array(v.object({ low: v.string(), version: Count, keys: Count, bytes: Count, work: Amount, busyKeys: v.array(v.object({ work: Amount, below: Amount })), serving: v.boolean() })),
+  /** The bytes of the largest entry that it has met in looking for a cut. */
+  largest: Count,
   stored: Amount,
   capacity: Amount,
   /** What it is in the middle of, in words. */

@@ -9,11 +9,13 @@ import type { Tap } from '../owning/pipeline.js'
 import { coveredBy } from '../owning/reads.js'
 import type { Tenure } from '../owning/tenure.js'
 
-/** The part ends at whichever of these it reaches first. */
-export interface Extent extends Size { at?: Bytes }
+/** The part ends at whichever of these it reaches first. It may pass `bytes` by half an entry, but never `room`. */
+export interface Extent extends Size { at?: Bytes, room: number }
 
 /** Finds where to cut an edge off a span, reading only the keys of that edge, and keeps its size exact while writes go on. */
 export class Cut implements Tap {
+  /** The bytes of the largest entry that it has looked at. */
+  largest = 0
   readonly #store: Store
   readonly #tenure: Tenure
   readonly #reverse: boolean
@@ -50,7 +52,7 @@ export class Cut implements Tap {
     const reverse = this.#reverse
     for (;;) {
       const rest = this.#part === undefined ? span : without(span, this.#part).at(0)
-      if (rest === undefined) return 'all'
+      if (rest === undefined) return extent.at === undefined ? 'all' : this.#endAt(extent.at)
       const page = await this.#tenure.inspect(() => {
         const limit = Math.max(1, Math.min(CHUNK_KEYS, Math.ceil(extent.keys - this.size().keys) + 1))
         return this.#store.page(rest, { reverse, limit, maxBytes: CHUNK_BYTES })
@@ -62,17 +64,28 @@ export class Cut implements Tap {
         this.#part = reverse ? { low: covered.low, high: span.high } : { low: span.low, high: covered.high }
         continue
       }
+      // Requests for keys that are absent are work too, so this part may be empty.
+      if (extent.at !== undefined && this.#isPast(page.keys[taken], extent.at)) return this.#endAt(extent.at)
       if (taken === 0 && this.#part === undefined) return undefined
-      const at = !reverse ? page.keys[taken] : taken > 0 ? page.keys[taken - 1] : rest.high ?? span.low
-      this.#part = reverse ? { low: at, high: span.high } : { low: span.low, high: at }
-      return { at }
+      return this.#endAt(!reverse ? page.keys[taken] : taken > 0 ? page.keys[taken - 1] : rest.high ?? span.low)
     }
   }
 
-  #take (key: Bytes, value: Bytes, { keys, bytes, at }: Extent): boolean {
+  #endAt (at: Bytes): { at: Bytes } {
+    const { low, high } = this.#tenure.span
+    this.#part = this.#reverse ? { low: at, high } : { low, high: at }
+    return { at }
+  }
+
+  #isPast (key: Bytes, at: Bytes): boolean {
+    return this.#reverse ? key < at : key >= at
+  }
+
+  #take (key: Bytes, value: Bytes, { keys, bytes, at, room }: Extent): boolean {
     const size = bytesOf(key, value)
-    const isPast = at !== undefined && (this.#reverse ? key < at : key >= at)
-    if (isPast || this.#size.keys + 0.5 > keys || this.#size.bytes + size / 2 > bytes) return false
+    const isPast = at !== undefined && this.#isPast(key, at)
+    this.largest = Math.max(this.largest, size)
+    if (isPast || this.#size.keys + 0.5 > keys || this.#size.bytes + size / 2 > bytes || this.#size.bytes + size > room) return false
     resize(this.#size, ABSENT, size)
     return true
   }

@@ -9,7 +9,7 @@ import { Cut, type Extent } from './cut.js'
 import { decide } from './decide.js'
 
 /** Makes the edge of a span part of the neighbour's range. The handover that takes it there follows from the layout. */
-export async function shift (context: Context, tenure: Tenure, work: WorkSample, request: RequestOf<'shift'>): Promise<void> {
+export async function shift (context: Context, tenure: Tenure, work: WorkSample, request: RequestOf<'shift'>, onLargest: (bytes: number) => void): Promise<void> {
   const { low, version } = tenure.span
   const { side, to: home } = request
   const extent = await negotiate(context, tenure, work, request)
@@ -17,7 +17,8 @@ export async function shift (context: Context, tenure: Tenure, work: WorkSample,
   const cut = new Cut(context.store, tenure, side)
   tenure.pipeline.taps.add(cut)
   try {
-    const found = extent.keys === Infinity && extent.bytes === Infinity && extent.at === undefined ? 'all' : await cut.find(extent)
+    const found = request.all && extent.room === Infinity ? 'all' : await cut.find(extent)
+    onLargest(cut.largest)
     if (found === 'all') {
       await context.agreement.submit({ type: 'rehome', low, version, home })
     } else if (found !== undefined && await context.agreement.votersAnswer() && await tenure.seal()) {
@@ -31,7 +32,7 @@ export async function shift (context: Context, tenure: Tenure, work: WorkSample,
 
 /** What the planner asks for, as far as each peer that would have to store it accepts. */
 async function negotiate (context: Context, { span, piece }: Tenure, work: WorkSample, { to, side, unit, amount, all }: RequestOf<'shift'>): Promise<Extent | undefined> {
-  const extent: Extent = { keys: Infinity, bytes: Infinity }
+  const extent: Extent = { keys: Infinity, bytes: Infinity, room: Infinity }
   if (!all && unit === 'work') {
     extent.at = work.cut(span, side, amount, context.clock.now())
     if (extent.at === undefined) return undefined
@@ -42,7 +43,7 @@ async function negotiate (context: Context, { span, piece }: Tenure, work: WorkS
   const receivers = wantedHolders(context.view.layout, to).filter(id => !holds(span, id))
   for (const reply of await Promise.all(receivers.map(id => context.network.request(id, { type: 'offer', bytes }, CALL_MS)))) {
     if (reply.type !== 'accepted') return undefined
-    if (reply.bytes < bytes) extent.bytes = Math.min(extent.bytes, reply.bytes)
+    if (reply.bytes < bytes) extent.room = Math.min(extent.room, reply.bytes)
   }
   return extent
 }

@@ -32,7 +32,7 @@ export class Draft {
   readonly #receipts: Receipt[] = []
   readonly #tickets = new Set<string>()
   readonly #size: Size
-  readonly #keysBefore: number
+  readonly #sizeBefore: Size
   #payloadBytes = 0
 
   /** `tightest` is the holder with the least room. */
@@ -42,7 +42,7 @@ export class Draft {
     this.piece = piece
     this.#tightest = tightest
     this.#size = { ...piece.size }
-    this.#keysBefore = piece.size.keys
+    this.#sizeBefore = { ...piece.size }
     this.watchMs = Math.max(0, Math.floor(piece.watchedUntil - now))
   }
 
@@ -50,8 +50,9 @@ export class Draft {
     return this.keys.length + this.marks.size >= BATCH_KEYS || this.#payloadBytes >= BATCH_BYTES
   }
 
-  get addedKeys (): number {
-    return this.#size.keys - this.#keysBefore
+  /** In keys, of which a large entry counts as several. */
+  get growth (): number {
+    return Math.max(this.#size.keys - this.#sizeBefore.keys, (this.#size.bytes - this.#sizeBefore.bytes) * BATCH_KEYS / BATCH_BYTES)
   }
 
   #bytesAt (key: Bytes): number {

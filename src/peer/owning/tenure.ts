@@ -35,7 +35,7 @@ export class Tenure {
       takesWrites: () => this.#takesWrites(),
       newDraft: () => this.#newDraft(),
       store: draft => this.#store(draft),
-      pauseMs: draft => paceMs() * draft.addedKeys / 1000
+      pauseMs: draft => paceMs() * draft.growth / 1000
     })
   }
 

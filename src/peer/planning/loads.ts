@@ -19,7 +19,7 @@ export function rangeLoads (survey: Survey): PeerLoad[] | undefined {
   for (const { id } of placed(survey.layout)) {
     const load = survey.loads.get(id)
     if (load === undefined) return undefined
-    peers.set(id, { keys: 0, bytes: 0, work: 0, hottest: 0, stored: load.stored, capacity: load.capacity })
+    peers.set(id, { keys: 0, bytes: 0, work: 0, hottest: 0, busyKeys: [], largest: load.largest, stored: load.stored, capacity: load.capacity })
   }
   for (const span of survey.layout.spans) {
     const load = loadOf(survey, span)
@@ -27,8 +27,9 @@ export function rangeLoads (survey: Survey): PeerLoad[] | undefined {
     if (load === undefined || peer === undefined) return undefined
     peer.keys += load.keys
     peer.bytes += load.bytes
+    peer.busyKeys = peer.busyKeys?.concat(load.busyKeys.map(({ work, below }) => ({ work, below: peer.work + below })))
+    peer.hottest = Math.max(peer.hottest, ...load.busyKeys.map(key => key.work))
     peer.work += load.work
-    peer.hottest = Math.max(peer.hottest, load.hottest)
   }
   return [...peers.values()]
 }
