@@ -77,5 +77,7 @@ export const MAX_RUNS_REMEMBERED = 64
 // Transactions.
 /** An intent or outcome this old has been abandoned by its caller. */
 export const ABANDONED_MS = 2000
+/** A caller whose commit is large or has been slow may ask for up to this long. */
+export const MAX_PATIENCE_MS = 10_000
 export const LOCK_MS = 1500
 export const CONFLICTS_BEFORE_LOCKING = 2

@@ -25,7 +25,7 @@ export const ReceiptShape = v.object({ ...TicketShape.entries, ...rangeFields, o
 export type Receipt = v.InferOutput<typeof ReceiptShape>
 
 /** A write that waits for the outcome of its transaction, which is decided at the key `anchor`. */
-const IntentShape = v.object({ kind: v.literal('intent'), key: v.string(), txn: Id, anchor: v.string(), value: v.nullable(v.string()) })
+const IntentShape = v.object({ kind: v.literal('intent'), key: v.string(), txn: Id, anchor: v.string(), value: v.nullable(v.string()), patienceMs: Amount })
 /** Says that a transaction committed. It stays at the anchor until the intents at the `pending` keys are resolved. */
 const OutcomeShape = v.object({ kind: v.literal('outcome'), key: v.string(), txn: Id, pending: Keys })
 export const MarkShape = v.variant('kind', [IntentShape, OutcomeShape])

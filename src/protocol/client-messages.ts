@@ -9,8 +9,8 @@ import { Done, type Exchange, reply } from './exchange.js'
 const ReadShape = v.object({ ...rangeFields, seq: Count })
 export type Read = v.InferOutput<typeof ReadShape>
 
-/** Of two transactions that clash over a lock, the one that was `born` first wins. */
-const TxnShape = v.object({ id: Id, caller: Id, born: Amount })
+/** Of two transactions that clash over a lock, the one that was `born` first wins. Its intents count as abandoned after `patienceMs`. */
+const TxnShape = v.object({ id: Id, caller: Id, born: Amount, patienceMs: Amount })
 export type Txn = v.InferOutput<typeof TxnShape>
 
 const moved = reply('moved', { pointers: v.array(PointerShape), contacts: v.array(ContactShape) })

@@ -35,7 +35,7 @@ export class Janitor {
     for (const mark of this.#marks.all()) {
       const since = this.#seenAt.get(mark.txn) ?? now
       seenAt.set(mark.txn, since)
-      if (now - since < ABANDONED_MS || this.#busy.has(mark.txn) || !owned.some(tenure => contains(tenure.span, mark.key))) continue
+      if (now - since < (mark.kind === 'intent' ? mark.patienceMs : ABANDONED_MS) || this.#busy.has(mark.txn) || !owned.some(tenure => contains(tenure.span, mark.key))) continue
       const marks = abandoned.get(mark.txn) ?? []
       marks.push(mark)
       abandoned.set(mark.txn, marks)

@@ -32,7 +32,7 @@ export function prepare (context: ParticipantContext, request: RequestOf<'prepar
       const writes = notYetApplied(all, receipts)
       const refused = refusal(context, draft, request, writes)
       if (refused !== undefined) return refused
-      for (const [i, key] of writes.keys.entries()) draft.setMark(intentId(key), { kind: 'intent', key, txn: txn.id, anchor, value: writes.values[i] })
+      for (const [i, key] of writes.keys.entries()) draft.setMark(intentId(key), { kind: 'intent', key, txn: txn.id, anchor, value: writes.values[i], patienceMs: txn.patienceMs })
       draft.receipt(ticket, around(all.keys))
       return DONE
     })

@@ -4,7 +4,7 @@ import { closedError } from '../client/effort.js'
 import { byRange, scatter } from '../client/scatter.js'
 import { RangemeshError } from '../errors.js'
 import { after, only, type Range } from '../keys/range.js'
-import { CALL_MS, CONFLICTS_BEFORE_LOCKING, DEFAULT_TIMEOUT_MS, LOCK_MS } from '../limits.js'
+import { ABANDONED_MS, CALL_MS, CONFLICTS_BEFORE_LOCKING, DEFAULT_TIMEOUT_MS, LOCK_MS, MAX_PATIENCE_MS } from '../limits.js'
 import type { Txn } from '../protocol/client-messages.js'
 import { randomId } from '../runtime/clock.js'
 import { Attempt } from './attempt.js'
@@ -12,6 +12,7 @@ import { checkReads, Commit } from './commit.js'
 import { RangeSet } from './range-set.js'
 
 const BACKOFF_MS = 4
+const PATIENCE_PER_WRITE_MS = 0.5
 /** How often one attempt is committed anew because spans were cut under it. */
 const MAX_PLANS = 4
 
@@ -25,7 +26,7 @@ class HeldLocks {
 
   constructor (client: Client, txn: Txn) {
     this.#client = client
-    this.#txn = txn
+    this.#txn = { ...txn }
   }
 
   /** Resolves once no older transaction holds any of what `attempt` touched, or at the timeout. */
@@ -63,6 +64,7 @@ type Outcome<T> = { result: T } | undefined
 
 async function runOnce<T> (client: Client, txn: Txn, attempt: Attempt, run: (attempt: Attempt) => T | Promise<T>, options: CallOptions): Promise<Outcome<T>> {
   const { reads, writes } = attempt
+  const { clock } = client.environment
   // One key read once is consistent in itself.
   const readsHold = async (): Promise<boolean> => (reads.length === 1 && reads[0].high === after(reads[0].low)) || checkReads(client, txn.id, reads, options)
   let result: T
@@ -77,7 +79,11 @@ async function runOnce<T> (client: Client, txn: Txn, attempt: Attempt, run: (att
   attempt.end()
   if (writes.size === 0) return await readsHold() ? { result } : undefined
   for (let plans = 1; ; plans++) {
-    const verdict = await new Commit(client, { ...txn, id: `${txn.id}.${plans}` }, reads, writes, options).run()
+    const startedAt = clock.now()
+    const patienceMs = Math.min(MAX_PATIENCE_MS, txn.patienceMs + writes.size * PATIENCE_PER_WRITE_MS)
+    const verdict = await new Commit(client, { ...txn, id: `${txn.id}.${plans}`, patienceMs }, reads, writes, options).run()
+    // Where commits are slow, the next would be taken for abandoned again.
+    txn.patienceMs = Math.max(txn.patienceMs, 2 * (clock.now() - startedAt))
     if (verdict !== 'misfit' || plans === MAX_PLANS) return verdict === 'done' ? { result } : undefined
   }
 }
@@ -87,13 +93,13 @@ export async function runTransaction<T> (client: Client, run: (attempt: Attempt)
   const { clock, random } = client.environment
   const deadline = clock.now() + (options.timeout ?? DEFAULT_TIMEOUT_MS)
   const caller = randomId(random)
-  const born = clock.wall()
+  const txn = { id: '', caller, born: clock.wall(), patienceMs: ABANDONED_MS }
   let locks: HeldLocks | undefined
   try {
     for (let conflicts = 1; ; conflicts++) {
       if (client.life.stopped) throw closedError()
       options.signal?.throwIfAborted()
-      const txn = { id: `${caller}.${conflicts}`, caller, born }
+      txn.id = `${caller}.${conflicts}`
       const attempt = new Attempt(client, options)
       const outcome = await runOnce(client, txn, attempt, run, options)
       if (outcome !== undefined) return outcome.result

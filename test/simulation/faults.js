@@ -83,6 +83,23 @@ export const FAULTS = {
     return victim.process.pause(duration(run), { asleep })
   }),
 
+  /** Keeps a peer away until it has been replaced, then meets it with clients that still take it for the owner. */
+  zombie: onVictim(async (run, victim) => {
+    const { mesh, random } = run
+    const how = random.pick(['paused', 'asleep', 'cut off'])
+    const clients = [mesh.client(), mesh.client(), mesh.client()]
+    await Promise.race([mesh.world.sleep(200), Promise.allSettled(clients.map(({ db }) => db.get('')))])
+    mesh.log(`FAULT zombie ${victim.name}, ${how}`)
+    const ms = random.between(2800, 4500)
+    const heal = mesh.wire.cut((from, to) => from.id !== '' && to.id !== '' && (from === victim) !== (to === victim))
+    if (how !== 'cut off') victim.process.pause(ms, { asleep: how === 'asleep' })
+    await mesh.world.sleep(ms - 50)
+    const steps = Promise.all(clients.flatMap(({ db }) => [run.step(db), run.step(db)]))
+    await mesh.world.sleep(random.pick([0, 300]))
+    heal()
+    await steps
+  }),
+
   /** Clients keep their way to both sides, as they may in life. */
   async partition (run) {
     const side = new Set(run.random.chance(0.6) ? [victimOf(run)] : run.mesh.machines.filter(() => run.random.chance(0.4)))
@@ -110,7 +127,7 @@ export const FAULTS = {
     mesh.log(`FAULT clock jump ${victim.name}`)
     const { process } = victim
     const jumpMs = random.between(-1, 1) * random.pick([1000, 3_600_000])
-    if (!process.isPaused && !(jumpMs < 0 && faults.includes('pause'))) process.wallOffset += jumpMs
+    if (!process.isPaused && !(jumpMs < 0 && (faults.includes('pause') || faults.includes('zombie')))) process.wallOffset += jumpMs
   }),
 
   slowDisk: onVictim(async (run, { disk, name }) => {

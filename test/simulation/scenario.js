@@ -110,6 +110,7 @@ export async function runScenario (seed, { trace } = {}) {
     const run = { mesh, random, faults: plan.faults, weather: plan.weather, clients: [], gone: [], leavers: 0, isCalm: false }
     const stage = { random, now: () => world.now, sleep: ms => world.sleep(ms), mayLoseHistory: plan.faults.some(name => FORGETFUL.includes(name)) }
     const workloads = plan.workloads.map(name => WORKLOADS[name](stage))
+    run.step = workloads[0].step
     await mesh.form(plan.peers, plan.settings)
     const { db } = mesh.client()
     for (const workload of workloads) await workload.setUp(db)

@@ -47,6 +47,13 @@ describe('a commit across peers', () => {
     assert.deepEqual(await db.getMany(WRITTEN), ['old+', 'old+', 'old+'])
   }))
 
+  it('gets through although each of its commits takes longer than an abandoned one is given', () => simulate(async mesh => {
+    const db = await filled(mesh, 4, 100)
+    mesh.wire.onMessage = ({ request, reply }) => ['prepare', 'check'].includes(request.type) && reply !== undefined ? 1500 : undefined
+    await change(db)
+    assert.deepEqual(await db.getMany(WRITTEN), ['old+', 'old+', 'old+'])
+  }))
+
   it('does not run its function again merely because its map was stale', () => simulate(async mesh => {
     const db = await filled(mesh, 1, 100)
     await mesh.add()
