@@ -1,6 +1,9 @@
 import assert from 'node:assert/strict'
-import { connect } from 'rangemesh'
+import { connect, RangemeshError } from 'rangemesh'
 import { tables } from 'rangemesh/tables'
+import { findTable } from '../../dist/tables/storage/catalog.js'
+import { StoredTable } from '../../dist/tables/storage/stored-table.js'
+import { Writer } from '../../dist/tables/storage/writer.js'
 import { assertSameRows, matches, nestedLoops, row, sample, startPeers, times, where } from '../support/tables.js'
 
 const INVALID = message => ({ code: 'INVALID_ARGUMENT', message })
@@ -102,6 +105,26 @@ describe('tables', () => {
       cells: 1,
       largestCell: 0
     })
+  })
+
+  it('ride out a stall in the middle of a large insert, and say how far they came if it lasts', async () => {
+    await db.create('stalled')
+    const insertWith = async isStalled => {
+      const stored = new StoredTable(client, await findTable(client, 'stalled', {}))
+      const edit = stored.edit.bind(stored)
+      stored.edit = (change, ...rest) => edit(args => {
+        if (isStalled()) throw new RangemeshError('UNAVAILABLE', 'No answer.')
+        return change(args)
+      }, ...rest)
+      return await new Writer(stored).insert(times(2001, () => ({})), {}, () => { isFirstIn = true })
+    }
+    let isFirstIn = false
+    let stalls = 0
+    assert.equal(await insertWith(() => isFirstIn && stalls++ < 2), 2001)
+    isFirstIn = false
+    await assert.rejects(insertWith(() => isFirstIn), { code: 'OUTCOME_UNKNOWN', message: /At least the first 2000 rows/ })
+    assert.equal((await (await db.open('stalled')).describe()).rows, 4001)
+    await db.drop('stalled')
   })
 
   it('take many single inserts at once', async () => {

@@ -58,9 +58,10 @@ export class StoredTable {
 
   /**
    * Sizes change by a record of their own for each transaction. If writers added to shared counters, each
-   * would conflict with all the others.
+   * would conflict with all the others. An edit that follows others of the same call waits out a stall of the
+   * mesh for longer, since giving up would leave that call half done.
    */
-  async edit<T> (change: (edit: Edit) => T | Promise<T>, call: CallOptions): Promise<T> {
+  async edit<T> (change: (edit: Edit) => T | Promise<T>, call: CallOptions, followsOthers = false): Promise<T> {
     const run = async (tx: Transaction<string, unknown>): Promise<T> => {
       const delta = new Tally()
       const result = await change({ directory: await this.#current(tx), rows: tx.space(rowsSpace(this.definition.id)), delta })
@@ -72,7 +73,8 @@ export class StoredTable {
         return await this.#catalog.transaction(run, call)
       } catch (error) {
         // A large transaction gets only a few tries within one timeout, and ranges that move can spoil them all.
-        if (!hasCode(error, 'CONFLICT') || attempt === MAX_EDIT_ATTEMPTS) throw error
+        const mayRetry = hasCode(error, 'CONFLICT') || (followsOthers && hasCode(error, 'UNAVAILABLE'))
+        if (!mayRetry || attempt === MAX_EDIT_ATTEMPTS) throw error
       }
     }
   }

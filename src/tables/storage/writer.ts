@@ -32,7 +32,7 @@ export class Writer {
     try {
       for (let ahead = await this.#lookAhead(batches, call); ahead.length > 0; ahead = await take(batches)) {
         for (const batch of ahead) {
-          await this.#put(batch, call)
+          await this.#put(batch, call, inserted > 0)
           inserted += batch.length
           onProgress?.(inserted)
         }
@@ -50,7 +50,7 @@ export class Writer {
   async delete (found: AsyncIterable<{ id: string, text: string }>, call: CallOptions): Promise<number> {
     let deleted = 0
     try {
-      for await (const batch of transactionBatches(found)) deleted += await this.#remove(batch, call)
+      for await (const batch of transactionBatches(found)) deleted += await this.#remove(batch, call, deleted > 0)
     } catch (error) {
       throw withProgress(error, deleted, `At least ${deleted} rows were deleted; delete again for the rest.`)
     }
@@ -98,7 +98,7 @@ export class Writer {
     return ahead
   }
 
-  async #put (batch: readonly EncodedRow[], call: CallOptions): Promise<void> {
+  async #put (batch: readonly EncodedRow[], call: CallOptions, followsOthers: boolean): Promise<void> {
     const ids = randomIds(batch.length)
     await this.#table.edit(({ directory, rows, delta }) => {
       batch.forEach(({ text, coordinates }, i) => {
@@ -107,11 +107,11 @@ export class Writer {
         delta.count(cell, 1)
         delta.see(decodeRow(text))
       })
-    }, call)
+    }, call, followsOthers)
     this.#wrote(batch.length)
   }
 
-  async #remove (batch: ReadonlyArray<{ id: string, text: string }>, call: CallOptions): Promise<number> {
+  async #remove (batch: ReadonlyArray<{ id: string, text: string }>, call: CallOptions, followsOthers: boolean): Promise<number> {
     const { dimensions } = this.#table.definition
     const targets = batch.map(({ id, text }) => ({ id, coordinates: coordinatesOf(decodeRow(text), dimensions) }))
     const removed = await this.#table.edit(async ({ directory, rows, delta }) => {
@@ -124,7 +124,7 @@ export class Writer {
         delta.count(cell, -1)
       }
       return present.length
-    }, call)
+    }, call, followsOthers)
     this.#wrote(removed)
     return removed
   }
