@@ -1,8 +1,10 @@
 // The flights and airports are from the vega-datasets package.
 import assert from 'node:assert/strict'
+import { fileURLToPath } from 'node:url'
 import { createPeer } from 'rangemesh'
 import { tables } from 'rangemesh/tables'
 import { startCluster } from 'rangemesh/testing'
+import { run } from '../support/command-line.js'
 import { assertSameRows, matches, vegaRows } from '../support/tables.js'
 
 describe('tables on eight peer processes', function () {
@@ -74,5 +76,13 @@ describe('a table of 200,000 flights', function () {
     const { cells } = await table.describe()
     assert.ok(cells < total.cells / 2, `${cells} of ${total.cells}`)
     assertSameRows(await table.select().toArray(), rows.filter(({ tenth }) => tenth === 0))
+  })
+})
+
+describe('the example of tables', () => {
+  it('prints its results and exits by itself', async () => {
+    const { status, stdout, stderr } = await run([], { script: fileURLToPath(new URL('../../examples/tables-flights.js', import.meta.url)) })
+    assert.deepEqual([status, stderr], [0, ''])
+    assert.match(stdout, /^126 short flights[^]*Atlanta to Newark, 365 minutes[^]*balanced +1250 1250 1250 1250/)
   })
 })
