@@ -40,12 +40,7 @@ export class WorkSample {
     return perSecond(this.within(range, nowMs).reduce((total, [, requests]) => total + requests, 0))
   }
 
-  /** The work on the one busiest key. */
-  hottest (range: Range, nowMs: number): number {
-    return perSecond(this.within(range, nowMs).reduce((most, [, requests]) => Math.max(most, requests), 0))
-  }
-
-  /** Busiest first. */
+  /** The few keys with the most work, busiest first. */
   busyKeys (range: Range, nowMs: number): BusyKey[] {
     let passed = 0
     return this.within(range, nowMs)

@@ -37,7 +37,7 @@ describe('a work sample', () => {
 
   it('finds a hot key that comes in a fixed rhythm, and its place', () => {
     const sample = sampleOf(4000, (share, nth) => nth % 4 === 0 ? '0.5' : keyAt(share))
-    near(sample.hottest(EVERYTHING, END_MS), 1000)
+    near(sample.busyKeys(EVERYTHING, END_MS)[0].work, 1000)
     near(sample.busyKeys(EVERYTHING, END_MS)[0].below, 1500)
   })
 
