@@ -43,7 +43,10 @@ export default tseslint.config(
     files: ['src/**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
-    rules: { '@typescript-eslint/explicit-module-boundary-types': 'error' }
+    rules: {
+      '@typescript-eslint/explicit-module-boundary-types': 'error',
+      '@typescript-eslint/prefer-promise-reject-errors': ['error', { allowThrowingUnknown: true }]
+    }
   },
   confine(PURE, PURE, 'Pure code imports only pure code.'),
   confine(CORE, [...PURE, ...CORE], 'Core code gets its clock, randomness, network and store as arguments.')

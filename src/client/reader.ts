@@ -21,7 +21,7 @@ export function createReader<K, V> (source: Source, codec: Codec<K, V>): Reader<
       try {
         resolve(codec.toValue(value))
       } catch (error) {
-        reject(error as Error)
+        reject(error)
       }
     }, reject)
   })

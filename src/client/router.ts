@@ -62,7 +62,7 @@ export class Router {
     const attemptMs = Math.min(leftMs, Math.min(MAX_ATTEMPT_MS, FIRST_ATTEMPT_MS * 2 ** effort.timeouts) + bytes / BYTES_PER_MS)
     const sentAt = { now: clock.now(), wall: clock.wall() }
     this.stats.requests++
-    const reply = await this.#send(pointer, { ...request, waitMs: Math.max(0, Math.min(PARK_MS, leftMs - REPLY_MARGIN_MS)) } as ClientRequest, sentAt.now, attemptMs)
+    const reply = await this.#send(pointer, { ...request, waitMs: Math.max(0, Math.min(PARK_MS, leftMs - REPLY_MARGIN_MS)) }, sentAt.now, attemptMs)
     const owner = this.#members.get(pointer.owner) ?? 'the owner'
     switch (reply.type) {
       case 'moved':

@@ -69,7 +69,7 @@ export class Pipeline {
         try {
           resolve(run())
         } catch (error) {
-          reject(error as Error)
+          reject(error)
         }
       }
       if (this.#flight === undefined) attempt()
