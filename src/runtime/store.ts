@@ -27,8 +27,6 @@ export interface Page {
  */
 export interface Store {
   get: (key: Bytes) => Bytes | undefined
-  /** Reads the keys as they are at the moment of the call. */
-  getMany: (keys: readonly Bytes[]) => Promise<Array<Bytes | undefined>>
   /** Reads the start of `range` as it is at the moment of the call. */
   page: (range: Range, options: PageOptions) => Promise<Page>
   /**

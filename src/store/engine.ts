@@ -1,4 +1,3 @@
-import type { AbstractLevel } from 'abstract-level'
 import type { Range } from '../keys/range.js'
 
 export interface Batch {
@@ -12,7 +11,7 @@ export interface Batch {
 export interface Engine {
   /** Names the store in errors. */
   readonly place: string
-  readonly db: Pick<AbstractLevel<string, string, string>, 'getMany'> & { iterator: (options: IteratorOptions) => EntryIterator }
+  readonly db: { iterator: (options: IteratorOptions) => EntryIterator }
   get: (key: string) => string | undefined
   batch: () => Batch
   /** Told how much an iterator that is now closed had read. */

@@ -33,15 +33,6 @@ export class LevelStore implements Store {
     }
   }
 
-  async getMany (keys: readonly Bytes[]): Promise<Array<Bytes | undefined>> {
-    try {
-      const values: Array<string | undefined> = await this.engine.db.getMany(keys.map(key => KEY_PREFIX + key))
-      return values.map((stored, i) => stored === undefined ? undefined : this.decode(keys[i], stored))
-    } catch (error) {
-      throw this.explain(error)
-    }
-  }
-
   async page (range: Range, options: PageOptions): Promise<Page> {
     if (isEmpty(range)) return { keys: [], values: [], more: false }
     try {

@@ -180,7 +180,6 @@ describe('a damaged data directory', () => {
     defer(() => home.close(KEEP))
     edit(table, bytes => { bytes[bytes.indexOf(values[1500].slice(40, 56))] ^= 1 })
     assert.throws(() => home.store.get(keys[1500]), CORRUPT)
-    await assert.rejects(home.store.getMany([keys[1500]]), CORRUPT)
     await assert.rejects(home.store.page(EVERYTHING, { limit: 1e6, maxBytes: 1e9 }), CORRUPT)
   })
 

@@ -41,7 +41,7 @@ for (const place of ['on disk', 'in memory']) {
         assert.ok(page.more || page.keys.length === inRange.length)
         assert.ok([...page.keys.slice(0, -1), ...page.values.slice(0, -1)].join('').length < options.maxBytes)
         assert.equal(store.get(range.low), model.get(range.low))
-        assert.deepEqual(await store.getMany([...model.keys()]), [...model.values()])
+        assert.deepEqual([...model.keys()].map(key => store.get(key)), [...model.values()])
       }), { numRuns: 150 })
     })
 
@@ -60,9 +60,9 @@ for (const place of ['on disk', 'in memory']) {
 
     it('reads the keys as they were at the moment of the call', async () => {
       await put(store, 'k', 'old')
-      const reads = [store.getMany(['k']), store.page(EVERYTHING, { limit: 9, maxBytes: 99 })]
+      const read = store.page(EVERYTHING, { limit: 9, maxBytes: 99 })
       await put(store, 'k', 'new')
-      assert.deepEqual([(await reads[0])[0], (await reads[1]).values[0]], ['old', 'old'])
+      assert.deepEqual((await read).values, ['old'])
     })
 
     it('finishes its writes on closing, and takes no more', async () => {

@@ -61,6 +61,8 @@ export class Intake {
     if (old?.role === 'retired') reached?.('copied anew')
     if (!await life.until(() => this.#shelf.sweeper.isClear(span), CALL_MS)) return BUSY
     if (this.#spanOf(request) === undefined || this.#arrivals.get(span.low) !== arrival) return STALE
+    // Another copy may have taken the room during the wait.
+    if (request.bytes > this.#shelf.room) return { type: 'full' }
     arrival.piece = this.#shelf.beginIntake(span, request.bytes)
     await this.#shelf.save([arrival.piece])
     return DONE
