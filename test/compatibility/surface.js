@@ -51,7 +51,7 @@ async function commandLines (words = []) {
 function dashboardLines () {
   const found = (file, pattern) => [...readFileSync(pathOf(`dist/dashboard/${file}`), 'utf8').matchAll(pattern)].map(([, name]) => name)
   // The routes under /api/ serve the page alone.
-  return [...found('server.js', /\[['"](\/\w+)['"], async/g).map(route => `route ${route}`), ...found('metrics.js', /\[['"](\w+)['"], ['"]/g).map(metric => `metric rangemesh_${metric}`)]
+  return [...found('server.js', /\[['"](\/\w+)['"], async/g).map(route => `route ${route}`), ...found('metrics.js', /\[['"](\w+)['"], ['"][A-Z\d]/g).map(metric => `metric rangemesh_${metric}`)]
 }
 
 export async function currentSurface () {
