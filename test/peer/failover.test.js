@@ -17,7 +17,7 @@ describe('failover', () => {
       }
       const status = await db.settled()
       assert.deepEqual(status.ranges.map(range => range.copies.length), [2, 2, 2])
-      mesh.checkDisks(status)
+      mesh.checkDisks()
     }))
   }
 

@@ -159,29 +159,32 @@ export class SimulatedMesh {
   }
 
   /** In a settled mesh every copy equals its owner, the counts are right, and nothing else is kept. */
-  checkDisks (status) {
+  checkDisks () {
     const { spans, members } = this.layout
-    for (const [i, span] of spans.entries()) {
+    for (const span of spans) {
       const contents = id => this.machineOf(id).disk.keys.filter(key => contains(span, key)).map(key => [key, this.machineOf(id).disk.data.get(key)])
       const owned = contents(span.owner)
       for (const id of span.copies) assert.deepEqual(contents(id), owned, `${this.machineOf(id).name}'s copy differs from the owner's`)
-      assert.equal(status.ranges[i].keys, owned.length, 'The count of keys is off')
-      assert.equal(status.peers.find(peer => peer.name === status.ranges[i].owner).bytes, owned.reduce((bytes, [key, value]) => bytes + key.length - 1 + value.length, 0), 'The count of bytes is off')
+      const size = { keys: owned.length, bytes: owned.reduce((bytes, [key, value]) => bytes + key.length - 1 + value.length, 0) }
+      for (const id of holdersOf(span)) assert.deepEqual(piecesOn(this.machineOf(id).disk).find(piece => piece.low === span.low).size, size, 'The counts are off')
     }
     for (const { id, name } of members.filter(member => member.health === 'up')) {
       const { disk } = this.machineOf(id)
       const held = spans.filter(span => holdersOf(span).includes(id))
       assert.deepEqual(disk.keys.filter(key => !held.some(span => contains(span, key))), [], `${name} has stray keys`)
-      const records = kind => [...disk.records].filter(([name]) => name.startsWith(kind))
-      const pieces = records('piece/').map(([, text]) => JSON.parse(text.slice(1)))
+      const pieces = piecesOn(disk)
       assert.equal(pieces.length, held.length, `${name} has stray pieces`)
-      assert.deepEqual(records('journal/').map(([name]) => name).filter(name => !pieces.some(piece => name.includes(piece.id) && parseInt(name.split('/')[2]) >= piece.journalFrom)), [], `${name} has a stray journal`)
+      assert.deepEqual([...disk.records.keys()].filter(name => name.startsWith('journal/') && !pieces.some(piece => name.includes(piece.id) && parseInt(name.split('/')[2]) >= piece.journalFrom)), [], `${name} has a stray journal`)
     }
   }
 
   get hasMarks () {
     return this.running.some(({ disk }) => [...disk.records.keys()].some(name => name.startsWith('mark/')))
   }
+}
+
+function piecesOn (disk) {
+  return [...disk.records].filter(([name]) => name.startsWith('piece/')).map(([, text]) => JSON.parse(text.slice(1)))
 }
 
 function describe ({ epoch, members, voters, spans }) {

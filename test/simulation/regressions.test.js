@@ -19,7 +19,16 @@ describe('regressions', () => {
     await db.configure({ replicas: 2 })
     await stalled
     await db.configure({ replicas: 1 })
-    mesh.checkDisks(await db.settled())
+    await db.settled()
+    mesh.checkDisks()
+  }))
+
+  it('REORDERs a peer whose range has become empty', () => simulate(async mesh => {
+    const db = await filled(mesh, 5, 500)
+    await db.configure({ slack: 1000 })
+    await db.clear({ gte: (await db.status()).ranges[1].low })
+    await db.configure({ slack: 4 })
+    assert.ok((await db.settled({ timeout: 60_000 })).imbalance <= 1.25)
   }))
 
   it('marks nobody else down when the planner has been cut off', async () => {

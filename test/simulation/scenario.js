@@ -87,14 +87,12 @@ async function settle ({ mesh, gone }, db) {
     await internalsOf(db).forget(name(), { timeout: SETTLE_MS })
   }
   await mesh.until(() => !mesh.hasMarks, 'all intents and outcomes are cleaned up', SETTLE_MS)
-  let status
   await mesh.until(async () => {
-    status = await db.settled({ timeout: SETTLE_MS })
+    const status = await db.settled({ timeout: SETTLE_MS })
     // Messages that the faults held up may still arrive.
     await mesh.world.sleep(500)
     return status.epoch === mesh.layout.epoch && status.peers.every(peer => peer.state === 'up') && !mesh.hasMarks
   }, 'the mesh stays settled', SETTLE_MS)
-  return status
 }
 
 /** One run of workloads and faults, all decided by `seed`. It rejects if the mesh breaks a promise. */
@@ -118,7 +116,8 @@ export async function runScenario (seed, { trace } = {}) {
     await strike(run, plan)
     mesh.log('CALM')
     await mesh.until(areDone, 'the actors finish')
-    mesh.checkDisks(await settle(run, db))
+    await settle(run, db)
+    mesh.checkDisks()
     const notes = await checkAll(workloads, db)
     return { reached: mesh.reached, events: world.events, endedAt: world.now, epoch: mesh.layout.epoch, ...notes }
   })

@@ -34,6 +34,6 @@ export function onFirst (mesh, matches, strike = () => {}) {
 export async function settledAndEqual (mesh, db) {
   await mesh.until(() => !mesh.hasMarks && mesh.layout.members.every(member => member.health !== 'down'))
   const status = await db.settled({ timeout: 120_000 })
-  mesh.checkDisks(status)
+  mesh.checkDisks()
   return status
 }

@@ -77,6 +77,8 @@ export class Balancer {
     for (let wave = waves.next(); wave.length > 0 && isOnTrack() && !life.stopped; wave = waves.next()) {
       const [first] = wave
       if (first.type === 'reorder') {
+        // A peer without keys may still have a range, and cannot change its place until it has given that up.
+        await this.#ask(order, waves.unit, { type: 'shift', from: first.from, to: first.from + (first.from === 0 ? 1 : -1), amount: 0, all: true })
         applyReorder(order, first)
         await agreement.submit({ type: 'reorder', id: order[first.to], after: order[first.to - 1] ?? null })
         reached?.('reordered')
