@@ -27,6 +27,8 @@ describe('regressions', () => {
     const db = await filled(mesh, 5, 500)
     await db.configure({ slack: 1000 })
     await db.clear({ gte: (await db.status()).ranges[1].low })
+    // Until the requests have faded, the emptied peers count as busy.
+    await mesh.world.sleep(200_000)
     await db.configure({ slack: 4 })
     assert.ok((await db.settled({ timeout: 60_000 })).imbalance <= 1.25)
   }))
