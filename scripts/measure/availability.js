@@ -51,8 +51,7 @@ export function restarts () {
   })
 }
 
-export function join () {
-  const keys = 1_000_000
+export function join (keys = 1_000_000) {
   return withMesh({ peers: 3 }, keys, async (cluster, db) => {
     const traffic = until => sustain(64, until, () => {
       const i = anyOf(keys)

@@ -21,9 +21,9 @@ export function idle (peers = 24) {
 }
 
 /** Traffic at rest, and from a cold map, in simulated meshes. */
-export async function growth () {
+export async function growth (only) {
   const results = {}
-  for (const peers of [16, 64, 256]) {
+  for (const peers of only === undefined ? [16, 64, 256] : [only]) {
     results[peers] = await simulate(async mesh => {
       await filled(mesh, peers, 20 * peers)
       await mesh.world.sleep(5000)

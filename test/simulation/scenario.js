@@ -117,6 +117,11 @@ export async function runScenario (seed, { trace } = {}) {
     mesh.log('CALM')
     await mesh.until(areDone, 'the actors finish')
     await settle(run, db)
+    // A write that its caller has given up may still be on its way, and would change the contents under the checks.
+    while (mesh.wire.lastWriteArrivesAt > world.now) {
+      await world.sleep(mesh.wire.lagMs)
+      await settle({ mesh, gone: [] }, db)
+    }
     mesh.checkDisks()
     const notes = await checkAll(workloads, db)
     return { reached: mesh.reached, events: world.events, endedAt: world.now, epoch: mesh.layout.epoch, ...notes }

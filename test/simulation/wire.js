@@ -10,6 +10,7 @@ export class Wire {
   /** The share of messages that are held up, for up to `lagMs`. */
   lagging = 0
   lagMs = 3000
+  lastWriteArrivesAt = 0
   /** Whether messages are checked against their shapes, which is slow. */
   checksShapes = false
   /** Sees each message as it leaves: `({ from, to, request, reply })`. It may return `'drop'`, or a delay. */
@@ -39,7 +40,8 @@ export class Wire {
     if (from === to) return process.after(0.01, arrive)
     if (fate === 'drop' || random.chance(this.loss)) return
     for (const isCut of this.cuts) if (isCut(from, to)) return
-    process.after(fate ?? (random.chance(this.lagging) ? random() ** 3 * this.lagMs : random.between(0.1, 1.5)), arrive)
+    const { at } = process.after(fate ?? (random.chance(this.lagging) ? random() ** 3 * this.lagMs : random.between(0.1, 1.5)), arrive)
+    if (message.reply === undefined && 'ticket' in message.request) this.lastWriteArrivesAt = Math.max(this.lastWriteArrivesAt, at)
   }
 
   /** The `Network` of the process that `machine` is running now. */
