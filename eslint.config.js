@@ -5,6 +5,7 @@ import tseslint from 'typescript-eslint'
 
 const PURE = ['keys', 'layout', 'balance', 'protocol']
 const CORE = ['runtime', 'agreement', 'peer', 'client', 'transaction']
+const OUTER = ['balance', 'cli', 'files', 'dashboard', 'facts', 'tables', 'adapters', 'testing']
 const SHARED = ['api', 'errors', 'limits']
 
 /** Confines `folders` to themselves, `allowed`, and valibot, and keeps real time and chance out of them. */
@@ -46,6 +47,12 @@ export default tseslint.config(
     rules: {
       '@typescript-eslint/explicit-module-boundary-types': 'error',
       '@typescript-eslint/prefer-promise-reject-errors': ['error', { allowThrowingUnknown: true }]
+    }
+  },
+  {
+    files: OUTER.map(folder => `src/${folder}/**/*.ts`),
+    rules: {
+      'no-restricted-syntax': ['error', { selector: '[accessibility="private"]:not([kind="constructor"])', message: 'Write #name, which is private at run time too.' }]
     }
   },
   confine(PURE, PURE, 'Pure code imports only pure code.'),

@@ -10,16 +10,16 @@ export class Draft {
   /** The loads wanted, by position. Edits must keep their total. */
   readonly loads: number[]
   /** The loads once the moves written down so far are made. */
-  private readonly held: number[]
-  private readonly moves: Move[] = []
-  private readonly goal: Goal
-  private readonly before: readonly number[]
+  readonly #held: number[]
+  readonly #moves: Move[] = []
+  readonly #goal: Goal
+  readonly #before: readonly number[]
 
   constructor (loads: readonly number[], goal: Goal) {
     this.loads = loads.slice()
-    this.held = loads.slice()
-    this.goal = goal
-    this.before = loads
+    this.#held = loads.slice()
+    this.#goal = goal
+    this.#before = loads
   }
 
   /** Evens out the positions from `low` up to but not including `high`. The one at `except` is left with nothing. */
@@ -43,19 +43,20 @@ export class Draft {
 
   /** Empties the peer at `from`, whose wanted load is 0, and puts it back so that its position is `to`. */
   reorder (from: number, to: number): void {
-    const down = clamp(sum(this.loads, 0, from) - sum(this.held, 0, from), 0, this.held[from])
-    const up = this.held[from] - down
-    if (down > 0) this.shift(from, from - 1, down, up === 0)
+    const down = clamp(sum(this.loads, 0, from) - sum(this.#held, 0, from), 0, this.#held[from])
+    const up = this.#held[from] - down
+    if (down > 0) this.#shift(from, from - 1, down, up === 0)
     // A peer without load may still own a range, which it has to give up.
-    if (up > 0 || down === 0) this.shift(from, from + 1 < this.held.length ? from + 1 : from - 1, up, true)
+    if (up > 0 || down === 0) this.#shift(from, from + 1 < this.#held.length ? from + 1 : from - 1, up, true)
     const move = { type: 'reorder', from, to } as const
     applyReorder(this.loads, move)
-    this.write(move)
+    this.#write(move)
   }
 
   /** Writes down the SHIFTs that are still needed to reach `loads`, and returns all the moves. */
   settle (): Move[] {
-    const { held, loads } = this
+    const { loads } = this
+    const held = this.#held
     const upward: number[] = []
     const downward: number[] = []
     const flows: number[] = []
@@ -64,32 +65,32 @@ export class Draft {
       if (flow > 0) upward.push(at)
       if (flow < 0) downward.push(at + 1)
     }
-    this.shiftAlong(upward.reverse(), +1, from => flows[from])
-    this.shiftAlong(downward, -1, from => -flows[from - 1])
-    return this.moves
+    this.#shiftAlong(upward.reverse(), +1, from => flows[from])
+    this.#shiftAlong(downward, -1, from => -flows[from - 1])
+    return this.#moves
   }
 
   cost (): number {
-    return costOf(this.before, this.settle(), this.goal)
+    return costOf(this.#before, this.settle(), this.#goal)
   }
 
   /** Starts at the far end of the flow, so that a peer makes room before it receives, unless it must receive first. */
-  private shiftAlong (senders: number[], step: number, amountOf: (from: number) => number): void {
+  #shiftAlong (senders: number[], step: number, amountOf: (from: number) => number): void {
     const waiting: number[] = []
     for (const from of senders) {
-      if (this.held[from] > amountOf(from)) this.shift(from, from + step, amountOf(from), false)
+      if (this.#held[from] > amountOf(from)) this.#shift(from, from + step, amountOf(from), false)
       else waiting.push(from)
     }
-    for (const from of waiting.reverse()) this.shift(from, from + step, amountOf(from), false)
+    for (const from of waiting.reverse()) this.#shift(from, from + step, amountOf(from), false)
   }
 
-  private shift (from: number, to: number, amount: number, all: boolean): void {
-    this.write({ type: 'shift', from, to, amount, all })
+  #shift (from: number, to: number, amount: number, all: boolean): void {
+    this.#write({ type: 'shift', from, to, amount, all })
   }
 
-  private write (move: Move): void {
-    applyMove(this.held, move)
-    this.moves.push(move)
+  #write (move: Move): void {
+    applyMove(this.#held, move)
+    this.#moves.push(move)
   }
 }
 

@@ -10,20 +10,20 @@ const ROUNDING = 1e-13
 export class Scale {
   /** How many peers on each side make up a neighbourhood. */
   readonly reach: number
-  private readonly logDelta: number
+  readonly #logDelta: number
 
   constructor (epsilon: number) {
-    this.logDelta = Math.log1p(epsilon) / 3
-    this.reach = Math.ceil(2 / Math.expm1(this.logDelta) + 1)
+    this.#logDelta = Math.log1p(epsilon) / 3
+    this.reach = Math.ceil(2 / Math.expm1(this.#logDelta) + 1)
   }
 
   /** The least whole load of a level. */
   floorOf (level: number): number {
-    return level <= 0 ? 0 : Math.ceil(Math.exp(level * this.logDelta) * (1 - ROUNDING))
+    return level <= 0 ? 0 : Math.ceil(Math.exp(level * this.#logDelta) * (1 - ROUNDING))
   }
 
   levelOf (load: number): number {
-    const level = Math.floor(Math.log(Math.max(load, 1)) / this.logDelta)
+    const level = Math.floor(Math.log(Math.max(load, 1)) / this.#logDelta)
     // Rounding must not let this disagree with floorOf.
     return load < this.floorOf(level) ? level - 1 : load < this.floorOf(level + 1) ? level : level + 1
   }

@@ -11,7 +11,7 @@ export class Population {
   heavy = 0
   light = 0
   /** A Fenwick tree over the loads, made when first needed after a move. */
-  private tree: number[] | undefined
+  #tree: number[] | undefined
 
   constructor (loads: readonly number[]) {
     this.loads = loads.slice()
@@ -20,7 +20,8 @@ export class Population {
   }
 
   change (at: number, by: 1 | -1): void {
-    const { loads, tree } = this
+    const { loads } = this
+    const tree = this.#tree
     loads[at] += by
     this.total += by
     if (by < 0 && at === this.heavy) this.heavy = heaviest(loads)
@@ -39,12 +40,12 @@ export class Population {
     }
     this.heavy = heaviest(this.loads)
     this.light = lightest(this.loads)
-    this.tree = undefined
+    this.#tree = undefined
   }
 
   /** The position of the peer that owns the key with `rank` keys below it. */
   ownerOf (rank: number): number {
-    const tree = this.tree ??= fenwick(this.loads)
+    const tree = this.#tree ??= fenwick(this.loads)
     let at = 0
     for (let step = 1 << (31 - Math.clz32(tree.length)); step > 0; step >>= 1) {
       if (at + step < tree.length && tree[at + step] <= rank) rank -= tree[at += step]

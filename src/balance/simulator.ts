@@ -30,27 +30,28 @@ export class Simulator {
   readonly population: Population
   readonly operations: number
   done = 0
-  private readonly goal: Goal
-  private readonly scale: Scale | undefined
-  private readonly next: () => Operation
-  private readonly tally = { moved: 0, shifts: 0, reorders: 0, worstImbalance: 1 }
+  readonly #goal: Goal
+  readonly #scale: Scale | undefined
+  readonly #next: () => Operation
+  readonly #tally = { moved: 0, shifts: 0, reorders: 0, worstImbalance: 1 }
 
   constructor (scenario: Scenario) {
     const { peers, workload, policy, epsilon, replicas, seed } = scenario
     this.scenario = scenario
     this.population = new Population(new Array<number>(peers).fill(START_KEYS))
     this.operations = peers * WORKLOADS[workload].operationsPerPeer
-    this.goal = { epsilon, replicas, slack: 0, handover: HANDOVER_KEYS }
-    this.scale = policy === 'levels' ? new Scale(epsilon) : undefined
-    this.next = WORKLOADS[workload].start(this.population, seededRandom(seed))
+    this.#goal = { epsilon, replicas, slack: 0, handover: HANDOVER_KEYS }
+    this.#scale = policy === 'levels' ? new Scale(epsilon) : undefined
+    this.#next = WORKLOADS[workload].start(this.population, seededRandom(seed))
   }
 
   /** Makes one operation, and returns the moves that it led to. */
   step (): readonly Move[] {
-    const { population, tally } = this
-    const [at, change] = this.next()
+    const { population } = this
+    const tally = this.#tally
+    const [at, change] = this.#next()
     population.change(at, change)
-    const moves = this.mayMove(at, change) ? POLICIES[this.scenario.policy](population.loads, this.goal).settle() : []
+    const moves = this.#mayMove(at, change) ? POLICIES[this.scenario.policy](population.loads, this.#goal).settle() : []
     if (moves.length > 0) population.apply(moves)
     for (const move of moves) {
       if (move.type === 'reorder') {
@@ -71,14 +72,14 @@ export class Simulator {
   }
 
   outcome (): Outcome {
-    const { moved, shifts, reorders, worstImbalance } = this.tally
+    const { moved, shifts, reorders, worstImbalance } = this.#tally
     return { operations: this.done, movedPerOperation: moved / this.done, shifts, reorders, worstImbalance }
   }
 
   /** Asking the policy means looking at every peer, so it is not asked when its answer cannot have changed. */
-  private mayMove (at: number, change: number): boolean {
+  #mayMove (at: number, change: number): boolean {
     const { loads, heavy, light } = this.population
-    return !withinBound(loads[heavy], loads[light], this.goal) || this.scale?.levelOf(loads[at]) !== this.scale?.levelOf(loads[at] - change)
+    return !withinBound(loads[heavy], loads[light], this.#goal) || this.#scale?.levelOf(loads[at]) !== this.#scale?.levelOf(loads[at] - change)
   }
 }
 

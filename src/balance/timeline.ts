@@ -22,9 +22,9 @@ export interface Slice {
 export class Timeline {
   readonly slices: Slice[] = []
   readonly simulator: Simulator
-  private least = Infinity
-  private most = 1
-  private reorders: Slice['reorders'] = new Map()
+  #least = Infinity
+  #most = 1
+  #reorders: Slice['reorders'] = new Map()
 
   constructor (simulator: Simulator) {
     this.simulator = simulator
@@ -33,19 +33,19 @@ export class Timeline {
   /** Called after each operation, with the moves that it led to. */
   note (moves: readonly Move[]): void {
     const { simulator } = this
-    this.least = Math.min(this.least, simulator.imbalance())
-    this.most = Math.max(this.most, simulator.imbalance())
+    this.#least = Math.min(this.#least, simulator.imbalance())
+    this.#most = Math.max(this.#most, simulator.imbalance())
     for (const { type, from, to } of moves) {
-      if (type === 'reorder') this.reorders.set(`${this.rowOf(from)} ${this.rowOf(to)}`, [this.rowOf(from), this.rowOf(to)])
+      if (type === 'reorder') this.#reorders.set(`${this.#rowOf(from)} ${this.#rowOf(to)}`, [this.#rowOf(from), this.#rowOf(to)])
     }
-    if (simulator.done * SLICES >= (this.slices.length + 1) * simulator.operations) this.endSlice()
+    if (simulator.done * SLICES >= (this.slices.length + 1) * simulator.operations) this.#endSlice()
   }
 
-  private endSlice (): void {
+  #endSlice (): void {
     const { loads, heavy, light } = this.simulator.population
     const rows: Array<{ total: number, peers: number }> = []
     loads.forEach((load, at) => {
-      const row = rows[this.rowOf(at)] ??= { total: 0, peers: 0 }
+      const row = rows[this.#rowOf(at)] ??= { total: 0, peers: 0 }
       row.total += load
       row.peers++
     })
@@ -53,15 +53,15 @@ export class Timeline {
       largest: loads[heavy],
       smallest: loads[light],
       rows: rows.map(({ total, peers }) => total / peers),
-      imbalance: [this.least, this.most],
-      reorders: this.reorders
+      imbalance: [this.#least, this.#most],
+      reorders: this.#reorders
     })
-    this.least = Infinity
-    this.most = 1
-    this.reorders = new Map()
+    this.#least = Infinity
+    this.#most = 1
+    this.#reorders = new Map()
   }
 
-  private rowOf (position: number): number {
+  #rowOf (position: number): number {
     const { peers } = this.simulator.scenario
     return Math.floor(position * Math.min(peers, MAX_ROWS) / peers)
   }

@@ -17,33 +17,33 @@ export type Sample = [key: Bytes, requests: number]
 
 /** A decaying sample of the keys requested from one peer. Work is in keys a second. */
 export class WorkSample {
-  private readonly random: () => number
+  readonly #random: () => number
   /** As of `sinceMs`. Later requests are given more weight, so that earlier ones need not be touched. */
-  private readonly weights = new Map<Bytes, number>()
-  private total = 0
-  private sinceMs = 0
+  readonly #weights = new Map<Bytes, number>()
+  #total = 0
+  #sinceMs = 0
   /** One request in `stride` is sampled, at random: a fixed rhythm could fall in step with the callers'. */
-  private stride = 1
-  private toSkip = 0
+  #stride = 1
+  #toSkip = 0
 
   constructor (random: () => number) {
-    this.random = random
+    this.#random = random
   }
 
   record (key: Bytes, nowMs: number): void {
-    if (this.toSkip-- > 0) return
-    this.keep(key, this.stride, nowMs)
-    this.chooseNext(nowMs)
+    if (this.#toSkip-- > 0) return
+    this.#keep(key, this.#stride, nowMs)
+    this.#chooseNext(nowMs)
   }
 
   rate (range: Range, nowMs: number): number {
-    return perSecond(this.within(range, nowMs).reduce((total, [, requests]) => total + requests, 0))
+    return perSecond(this.#within(range, nowMs).reduce((total, [, requests]) => total + requests, 0))
   }
 
   /** The few keys with the most work, busiest first. */
   busyKeys (range: Range, nowMs: number): BusyKey[] {
     let passed = 0
-    return this.within(range, nowMs)
+    return this.#within(range, nowMs)
       .sort(byKey)
       .map(([, requests]) => ({ work: perSecond(requests), below: perSecond((passed += requests) - requests) }))
       .sort((a, b) => b.work - a.work)
@@ -55,7 +55,7 @@ export class WorkSample {
    * other keys as can be. There is none if moving no work at all comes closest.
    */
   cut (range: Range, side: 'low' | 'high', amount: number, nowMs: number): Bytes | undefined {
-    const samples = this.within(range, nowMs).sort(byKey)
+    const samples = this.#within(range, nowMs).sort(byKey)
     let cut: Bytes | undefined
     let left = amount
     for (const [key, requests] of side === 'low' ? samples : samples.reverse()) {
@@ -69,67 +69,67 @@ export class WorkSample {
 
   /** Removes the samples of a range that changes owner, for the new owner to `add`. */
   take (range: Range, nowMs: number): Sample[] {
-    const samples = this.within(range, nowMs)
-    for (const [key] of samples) this.weights.delete(key)
-    this.fade(nowMs)
+    const samples = this.#within(range, nowMs)
+    for (const [key] of samples) this.#weights.delete(key)
+    this.#fade(nowMs)
     return samples
   }
 
   add (samples: ReadonlyArray<readonly [Bytes, number]>, nowMs: number): void {
-    for (const [key, requests] of samples) this.keep(key, requests, nowMs)
+    for (const [key, requests] of samples) this.#keep(key, requests, nowMs)
   }
 
-  private within (range: Range, nowMs: number): Sample[] {
-    this.fade(nowMs)
+  #within (range: Range, nowMs: number): Sample[] {
+    this.#fade(nowMs)
     // A stride chosen in a rush would miss the trickle that follows it.
-    this.chooseNext(nowMs)
-    return [...this.weights].filter(([key]) => contains(range, key))
+    this.#chooseNext(nowMs)
+    return [...this.#weights].filter(([key]) => contains(range, key))
   }
 
-  private keep (key: Bytes, requests: number, nowMs: number): void {
-    if (Math.abs(nowMs - this.sinceMs) > WORK_MEMORY_MS) this.fade(nowMs)
-    const weight = requests * this.growth(nowMs)
-    const before = this.weights.get(key)
+  #keep (key: Bytes, requests: number, nowMs: number): void {
+    if (Math.abs(nowMs - this.#sinceMs) > WORK_MEMORY_MS) this.#fade(nowMs)
+    const weight = requests * this.#growth(nowMs)
+    const before = this.#weights.get(key)
     // A key cut from a frame would keep the whole frame alive; joining makes a string of its own.
-    this.weights.set(before === undefined ? (' ' + key).slice(1) : key, (before ?? 0) + weight)
-    this.total += weight
-    if (this.weights.size > MAX_SAMPLED_KEYS) this.thin()
+    this.#weights.set(before === undefined ? (' ' + key).slice(1) : key, (before ?? 0) + weight)
+    this.#total += weight
+    if (this.#weights.size > MAX_SAMPLED_KEYS) this.#thin()
   }
 
-  private chooseNext (nowMs: number): void {
-    this.stride = Math.max(1, this.total / this.growth(nowMs) / SAMPLES_PER_MEMORY)
-    this.toSkip = this.stride === 1 ? 0 : Math.floor(Math.log(1 - this.random()) / Math.log(1 - 1 / this.stride))
+  #chooseNext (nowMs: number): void {
+    this.#stride = Math.max(1, this.#total / this.#growth(nowMs) / SAMPLES_PER_MEMORY)
+    this.#toSkip = this.#stride === 1 ? 0 : Math.floor(Math.log(1 - this.#random()) / Math.log(1 - 1 / this.#stride))
   }
 
-  private growth (nowMs: number): number {
-    return Math.exp(Math.max(0, nowMs - this.sinceMs) / WORK_MEMORY_MS)
+  #growth (nowMs: number): number {
+    return Math.exp(Math.max(0, nowMs - this.#sinceMs) / WORK_MEMORY_MS)
   }
 
-  private fade (nowMs: number): void {
-    const growth = this.growth(nowMs)
-    this.sinceMs = nowMs
-    this.total = 0
-    for (const [key, weight] of this.weights) {
+  #fade (nowMs: number): void {
+    const growth = this.#growth(nowMs)
+    this.#sinceMs = nowMs
+    this.#total = 0
+    for (const [key, weight] of this.#weights) {
       if (weight / growth < FADED) {
-        this.weights.delete(key)
+        this.#weights.delete(key)
       } else {
-        this.weights.set(key, weight / growth)
-        this.total += weight / growth
+        this.#weights.set(key, weight / growth)
+        this.#total += weight / growth
       }
     }
   }
 
   /** Halves the sample. Light keys are merged in key order, so the work in any range stays nearly exact. */
-  private thin (): void {
-    const step = this.total / (MAX_SAMPLED_KEYS / 2)
-    let gathered = this.random() * step
-    for (const [key, weight] of [...this.weights].sort(byKey)) {
+  #thin (): void {
+    const step = this.#total / (MAX_SAMPLED_KEYS / 2)
+    let gathered = this.#random() * step
+    for (const [key, weight] of [...this.#weights].sort(byKey)) {
       if (weight >= step) continue
       gathered += weight
       if (gathered < step) {
-        this.weights.delete(key)
+        this.#weights.delete(key)
       } else {
-        this.weights.set(key, step)
+        this.#weights.set(key, step)
         gathered -= step
       }
     }

@@ -47,103 +47,103 @@ export class ManagedPeer implements ClusterPeer {
   name: string
   readonly dir: string
   paused = false
-  private readonly keeper: Keeper
-  private options: ClusterPeerOptions
-  private process: PeerProcess | undefined
-  private ready = false
+  readonly #keeper: Keeper
+  #options: ClusterPeerOptions
+  #process: PeerProcess | undefined
+  #ready = false
 
   constructor (keeper: Keeper, dir: string, options: ClusterPeerOptions & { name: string }) {
-    this.keeper = keeper
+    this.#keeper = keeper
     this.dir = dir
     this.name = options.name
-    this.options = options
+    this.#options = options
   }
 
   get running (): boolean {
-    return this.process?.running === true
+    return this.#process?.running === true
   }
 
   get pid (): number | undefined {
-    return this.running ? this.process?.pid : undefined
+    return this.running ? this.#process?.pid : undefined
   }
 
   /** Whether it would answer an order now. */
   get responsive (): boolean {
-    return this.running && this.ready && !this.paused
+    return this.running && this.#ready && !this.paused
   }
 
   /** Loading the code takes most of a start, so all of a cluster's peers do that at once. */
   spawn (): PeerProcess {
-    this.keeper.enlist(this)
-    if (this.process?.running !== true) {
-      this.paused = this.ready = false
-      this.process = new PeerProcess(line => { this.keeper.log(`${this.name}: ${line}`) })
+    this.#keeper.enlist(this)
+    if (this.#process?.running !== true) {
+      this.paused = this.#ready = false
+      this.#process = new PeerProcess(line => { this.#keeper.log(`${this.name}: ${line}`) })
     }
-    return this.process
+    return this.#process
   }
 
   async open (options: Omit<PeerOptions, 'log' | 'signal'>): Promise<void> {
     let answer: Answer
     try {
-      answer = await this.spawn().order({ type: 'open', options: { ...options, ...this.options, dir: this.dir, timeout: OPEN_TIMEOUT_MS }, blocked: this.keeper.blockedFor(this) })
+      answer = await this.spawn().order({ type: 'open', options: { ...options, ...this.#options, dir: this.dir, timeout: OPEN_TIMEOUT_MS }, blocked: this.#keeper.blockedFor(this) })
     } catch (error) {
       await this.kill()
       throw error
     }
     this.id = answer.id
     this.name = answer.name
-    this.ready = true
-    await this.keeper.opened(answer.invite)
+    this.#ready = true
+    await this.#keeper.opened(answer.invite)
   }
 
   async kill (): Promise<void> {
-    this.process?.signal('SIGKILL')
-    await this.process?.exited
+    this.#process?.signal('SIGKILL')
+    await this.#process?.exited
   }
 
   async stop (): Promise<void> {
-    if (this.running) await this.end('close')
+    if (this.running) await this.#end('close')
   }
 
   async restart (options: ClusterPeerOptions = {}): Promise<void> {
     await this.stop()
-    this.options = { ...this.options, ...options }
-    await this.open({ join: await this.keeper.invite() })
+    this.#options = { ...this.#options, ...options }
+    await this.open({ join: await this.#keeper.invite() })
   }
 
   pause (): Promise<void> {
     if (process.platform === 'win32') return Promise.reject(invalid('Windows cannot pause a process. Use partition() instead.'))
     this.paused = true
-    this.process?.signal('SIGSTOP')
+    this.#process?.signal('SIGSTOP')
     return Promise.resolve()
   }
 
   async resume (): Promise<void> {
     if (!this.paused) return
     this.paused = false
-    this.process?.signal('SIGCONT')
+    this.#process?.signal('SIGCONT')
     await this.sync()
   }
 
   async leave (): Promise<void> {
-    await this.end('leave')
-    await this.keeper.left(this)
+    await this.#end('leave')
+    await this.#keeper.left(this)
   }
 
   /** Tells it whom it is cut off from, if it can be told now. Resolves to its invite. */
   async sync (): Promise<string | undefined> {
     if (!this.responsive) return undefined
     try {
-      return (await this.process?.order({ type: 'block', blocked: this.keeper.blockedFor(this) }))?.invite
+      return (await this.#process?.order({ type: 'block', blocked: this.#keeper.blockedFor(this) }))?.invite
     } catch (error) {
       if (hasCode(error, 'CLOSED')) return undefined
       throw error
     }
   }
 
-  private async end (type: 'close' | 'leave'): Promise<void> {
+  async #end (type: 'close' | 'leave'): Promise<void> {
     await this.resume()
-    const process = this.process
+    const process = this.#process
     await process?.order({ type })
     await process?.exited
   }

@@ -57,56 +57,56 @@ export async function startCluster (options: ClusterOptions = {}): Promise<Clust
 class ProcessCluster implements Cluster {
   peers: readonly ManagedPeer[] = []
   invite = ''
-  private readonly root: string
-  private readonly capacity: number | undefined
-  private readonly keeper: Keeper
-  private readonly clients: Mesh[] = []
-  private cutOff = new Set<ClusterPeer>()
-  private created = 0
-  private stopping: Promise<void> | undefined
+  readonly #root: string
+  readonly #capacity: number | undefined
+  readonly #keeper: Keeper
+  readonly #clients: Mesh[] = []
+  #cutOff = new Set<ClusterPeer>()
+  #created = 0
+  #stopping: Promise<void> | undefined
 
   constructor (root: string, { capacity, log = () => {} }: ClusterOptions) {
-    this.root = root
-    this.capacity = capacity
-    this.keeper = {
+    this.#root = root
+    this.#capacity = capacity
+    this.#keeper = {
       log,
       enlist: peer => {
-        if (this.stopping !== undefined) throw new RangemeshError('CLOSED', 'The cluster has been stopped. Start another.')
+        if (this.#stopping !== undefined) throw new RangemeshError('CLOSED', 'The cluster has been stopped. Start another.')
         if (!this.peers.includes(peer)) this.peers = [...this.peers, peer]
       },
-      invite: () => this.freshInvite(),
-      blockedFor: peer => this.peers.filter(other => this.cutOff.has(other) !== this.cutOff.has(peer)).map(other => other.id),
+      invite: () => this.#freshInvite(),
+      blockedFor: peer => this.peers.filter(other => this.#cutOff.has(other) !== this.#cutOff.has(peer)).map(other => other.id),
       opened: async invite => {
         this.invite = invite
-        if (this.cutOff.size > 0) await this.syncAll()
+        if (this.#cutOff.size > 0) await this.#syncAll()
       },
       left: async peer => {
         this.peers = this.peers.filter(other => other !== peer)
-        await this.freshInvite()
+        await this.#freshInvite()
       }
     }
-    process.on('exit', this.removeAtExit)
+    process.on('exit', this.#removeAtExit)
   }
 
   async found (count: number, settings: Partial<Settings>): Promise<void> {
-    const [first, ...others] = Array.from({ length: count }, () => this.create({}))
+    const [first, ...others] = Array.from({ length: count }, () => this.#create({}))
     await first.open(settings)
     const invite = this.invite
     await Promise.all(others.map(peer => peer.open({ join: invite })))
-    await this.freshInvite()
+    await this.#freshInvite()
   }
 
   async connect (options?: CallOptions): Promise<Mesh> {
-    const client = await connect(await this.freshInvite(), options)
-    this.clients.push(client)
+    const client = await connect(await this.#freshInvite(), options)
+    this.#clients.push(client)
     return client
   }
 
   async add (options: ClusterPeerOptions = {}): Promise<ClusterPeer> {
     checkOptions(options, 'add()', ADD_RULES)
-    const peer = this.create(options)
+    const peer = this.#create(options)
     try {
-      await peer.open({ join: await this.freshInvite() })
+      await peer.open({ join: await this.#freshInvite() })
       return peer
     } catch (error) {
       this.peers = this.peers.filter(other => other !== peer)
@@ -118,8 +118,8 @@ class ProcessCluster implements Cluster {
     if (!Array.isArray(peers) || !peers.every(peer => this.peers.some(own => own === peer))) {
       throw invalid('partition() takes a list of this cluster\'s peers, such as [cluster.peers[0]].')
     }
-    this.cutOff = new Set<ClusterPeer>(peers)
-    await this.syncAll()
+    this.#cutOff = new Set<ClusterPeer>(peers)
+    await this.#syncAll()
   }
 
   heal (): Promise<void> {
@@ -127,34 +127,34 @@ class ProcessCluster implements Cluster {
   }
 
   stop (): Promise<void> {
-    this.stopping ??= (async () => {
-      await Promise.allSettled([...this.clients.map(client => client.close()), ...this.peers.map(peer => peer.kill())])
-      await rm(this.root, { recursive: true, force: true, maxRetries: 3 })
-      process.off('exit', this.removeAtExit)
+    this.#stopping ??= (async () => {
+      await Promise.allSettled([...this.#clients.map(client => client.close()), ...this.peers.map(peer => peer.kill())])
+      await rm(this.#root, { recursive: true, force: true, maxRetries: 3 })
+      process.off('exit', this.#removeAtExit)
     })()
-    return this.stopping
+    return this.#stopping
   }
 
-  private readonly removeAtExit = (): void => {
+  readonly #removeAtExit = (): void => {
     for (const peer of this.peers) void peer.kill()
-    rmSync(this.root, { recursive: true, force: true, maxRetries: 3 })
+    rmSync(this.#root, { recursive: true, force: true, maxRetries: 3 })
   }
 
-  private create ({ name, capacity = this.capacity, listen }: ClusterPeerOptions): ManagedPeer {
-    const label = `peer-${++this.created}`
-    const peer = new ManagedPeer(this.keeper, join(this.root, label), { name: name ?? label, capacity, listen })
+  #create ({ name, capacity = this.#capacity, listen }: ClusterPeerOptions): ManagedPeer {
+    const label = `peer-${++this.#created}`
+    const peer = new ManagedPeer(this.#keeper, join(this.#root, label), { name: name ?? label, capacity, listen })
     peer.spawn()
     return peer
   }
 
-  private async syncAll (): Promise<void> {
+  async #syncAll (): Promise<void> {
     await Promise.all(this.peers.map(peer => peer.sync()))
   }
 
   /** From a peer that is running, and not cut off if there is one. */
-  private async freshInvite (): Promise<string> {
+  async #freshInvite (): Promise<string> {
     const responsive = this.peers.filter(peer => peer.responsive)
-    const source = responsive.find(peer => !this.cutOff.has(peer)) ?? responsive.at(0)
+    const source = responsive.find(peer => !this.#cutOff.has(peer)) ?? responsive.at(0)
     this.invite = await source?.sync() ?? this.invite
     return this.invite
   }
