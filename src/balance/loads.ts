@@ -29,6 +29,7 @@ export function heaviest (loads: readonly number[]): number {
   return found
 }
 
+/** The position of the least; the first, if several tie. */
 export function lightest (loads: readonly number[]): number {
   let found = 0
   for (let at = 1; at < loads.length; at++) if (loads[at] < loads[found]) found = at

@@ -7,7 +7,7 @@ import { Population } from './population.js'
 import { seededRandom } from './seeded-random.js'
 import { type Operation, type WorkloadName, WORKLOADS } from './workloads.js'
 
-export const START_KEYS = 1000
+const START_KEYS = 1000
 
 export interface Scenario extends Pick<Settings, 'policy' | 'epsilon' | 'replicas'> {
   peers: number

@@ -38,7 +38,7 @@ export function loadLines ({ peers, ranges, settings: { balance } }: Status): st
   return columns([heading, ...peers.map(row)], balance === 'work' ? [3, 4, 5] : [3, 4])
 }
 
-export function movingLines ({ moving }: Status): string[] {
+function movingLines ({ moving }: Status): string[] {
   return moving.map(({ from, to, keys, low, high }) => safe(`- moving ${counted(keys, 'key')} from ${from} to ${to}: ${bound(low, '(start)')} to ${bound(high, '(end)')}`))
 }
 

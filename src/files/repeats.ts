@@ -1,17 +1,12 @@
 // Counts repeated keys in flat memory, however many there are.
 import { closeSync, openSync, readSync, writeSync } from 'node:fs'
 import { join } from 'node:path'
+import { stir } from '../balance/stir.js'
 import { scratchDir } from './source.js'
 
 const BUCKETS = 1024
 const BLOCK_HASHES = 512
 const BLOCK_BYTES = BLOCK_HASHES * 8
-
-function mix (hash: number): number {
-  hash = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b)
-  hash = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35)
-  return hash ^ (hash >>> 16)
-}
 
 /**
  * Keeps a 64-bit hash of each key, in buckets that spill to a temporary file, and sorts one bucket at a time
@@ -29,10 +24,10 @@ export class Repeats {
     let low = key.length
     let high = 0x9e3779b9
     for (let at = 0; at < key.length; at++) {
-      low = mix(low ^ key.charCodeAt(at)) + high | 0
-      high = mix(high ^ low)
+      low = stir(low ^ key.charCodeAt(at)) + high | 0
+      high = stir(high ^ low)
     }
-    const bucket = (high >>> 0) % BUCKETS
+    const bucket = high % BUCKETS
     const slot = (bucket * BLOCK_HASHES + this.#filled[bucket]++) * 2
     this.#halves[slot] = low
     this.#halves[slot + 1] = high

@@ -1,10 +1,11 @@
 // Checks on what users pass. Rows are checked in rows.ts, and conditions in condition.ts.
 import type { CallOptions } from '../api.js'
+import { sum } from '../balance/loads.js'
 import { checkOptions } from '../client/arguments.js'
 import { invalid } from '../errors.js'
 import type { Design } from './grid/sizing.js'
 import { DEFAULT_CELL_ROWS, MAX_GRID_COLUMNS, MAX_NAME_CHARS } from './limits.js'
-import { isPlainObject, nameOf, sum } from './values.js'
+import { isPlainObject, nameOf } from './values.js'
 
 export function checkName (name: unknown): string {
   if (typeof name === 'string' && name !== '' && name.length <= MAX_NAME_CHARS) return name

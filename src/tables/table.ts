@@ -1,4 +1,5 @@
 import type { CallOptions, Mesh } from '../api.js'
+import { sum } from '../balance/loads.js'
 import { invalid } from '../errors.js'
 import type { Description, InsertOptions, Selection, Table, Where } from './api.js'
 import { callOptions } from './arguments.js'
@@ -11,7 +12,7 @@ import { decodeRow } from './rows.js'
 import type { Definition } from './storage/format.js'
 import { sizesOf, StoredTable } from './storage/stored-table.js'
 import { Writer } from './storage/writer.js'
-import { compareValues, sum } from './values.js'
+import { compareValues } from './values.js'
 
 export class GridTable<R extends object> implements Table<R> {
   readonly name: string

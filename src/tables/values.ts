@@ -36,9 +36,3 @@ export function nameOf (value: unknown): string {
   if (typeof value !== 'object') return `a ${typeof value}`
   return isPlainObject(value) ? 'an object' : `a ${Object.prototype.toString.call(value).slice('[object '.length, -1)}`
 }
-
-export function sum (numbers: Iterable<number>): number {
-  let total = 0
-  for (const number of numbers) total += number
-  return total
-}

@@ -45,7 +45,7 @@ export function countCells (grid: Grid): number {
 }
 
 /** The position of the interval that holds `coordinate`. */
-export function positionOf ({ points }: Scale, coordinate: Coordinate): number {
+function positionOf ({ points }: Scale, coordinate: Coordinate): number {
   let first = 0
   for (let count = points.length; count > 0;) {
     const half = count >>> 1

@@ -1,4 +1,4 @@
-import { sum } from '../values.js'
+import { sum } from '../../balance/loads.js'
 import { type Cell, cellNamed, type Grid, idsOf } from './grid.js'
 import { type Design, idealIntervalRows } from './sizing.js'
 
@@ -15,7 +15,7 @@ interface Slab { id: number, rows: number, cells: Map<string, Placed> }
  * Lee, section 4.2). Returns the same grid if there are none. Only the outcome counts: no row moves twice.
  */
 export function mergeIntervals (design: Design, grid: Grid, sizes: ReadonlyMap<Cell, number>, ownerOf: (cell: Cell) => string): Grid {
-  const total = sum(sizes.values())
+  const total = sum([...sizes.values()])
   let cells = [...sizes].map(([cell, rows]) => ({ ids: idsOf(cell), rows, owner: ownerOf(cell) }))
   for (const dimension of grid.keys()) {
     const slabs = new Map(grid[dimension].ids.map(id => [id, { id, rows: 0, cells: new Map<string, Placed>() }]))

@@ -1,6 +1,7 @@
+import { sum } from '../../balance/loads.js'
 import type { Scalar } from '../api.js'
 import { MAX_CELLS, MAX_SCALES_CHARS, MEDIAN_SAMPLE_ROWS } from '../limits.js'
-import { compareValues, sum } from '../values.js'
+import { compareValues } from '../values.js'
 import { type Cell, cellAt, type Coordinate, countCells, type Grid, idsOf, splitAt, wholeGrid } from './grid.js'
 import { type Design, idealCellRows, idealIntervalRows } from './sizing.js'
 
@@ -10,7 +11,7 @@ export interface Overfull { cell: Cell, rows: number, dimensions: number[] }
 /** Largest first. */
 export function overfullCells (design: Design, grid: Grid, sizes: ReadonlyMap<Cell, number>): Overfull[] {
   if (JSON.stringify(grid).length > MAX_SCALES_CHARS) return []
-  const total = sum(sizes.values())
+  const total = sum([...sizes.values()])
   const intervalRows = grid.map(() => new Map<number, number>())
   for (const [cell, rows] of sizes) {
     idsOf(cell).forEach((id, dimension) => intervalRows[dimension].set(id, (intervalRows[dimension].get(id) ?? 0) + rows))

@@ -11,11 +11,6 @@ export function loadsOf (sizes: readonly number[], assignment: Assignment, worke
   return loads
 }
 
-/** The first of them, if several tie. */
-export function indexOfLeast (numbers: readonly number[]): number {
-  return numbers.reduce((least, number, index) => number < numbers[least] ? index : least, 0)
-}
-
 export function largestOf (numbers: readonly number[]): number {
   return numbers.reduce((largest, number) => Math.max(largest, number), 0)
 }

@@ -1,18 +1,17 @@
+import { stir } from '../../balance/stir.js'
 import { MAX_DEGREES } from '../limits.js'
 import { AXES, both, type Both, type Pairs } from './pairs.js'
 
-export const HASH_BITS = 32
+const HASH_BITS = 32
 
 /** Triples of a group on axis 0, a group on axis 1, and the rows that have both. */
 export interface DegreeReport { bits: number, counts: number[] }
 
-/** FNV-1a, then a finalizer that lets every input bit reach the low bits. All peers must agree on it. */
+/** FNV-1a, stirred because groups go by the low bits. All peers must agree on it. */
 export function hashOf (key: string, seed = 0): number {
   let hash = 0x811c9dc5 ^ seed
   for (let i = 0; i < key.length; i++) hash = Math.imul(hash ^ key.charCodeAt(i), 0x01000193)
-  hash = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b)
-  hash = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35)
-  return (hash ^ (hash >>> 16)) >>> 0
+  return stir(hash)
 }
 
 export function groupOf (hash: number, bits: number): number {

@@ -1,6 +1,6 @@
 // Cells to workers, after Hua and Lee, section 3.
-import { sum } from '../values.js'
-import { type Assignment, indexOfLeast, largestFirst, largestOf, zeros } from './assignment.js'
+import { lightest, sum } from '../../balance/loads.js'
+import { type Assignment, largestFirst, largestOf, zeros } from './assignment.js'
 
 /** The initial distribution: the largest cell left goes to the worker that has least. */
 export function distribute (sizes: readonly number[], workers: number): Assignment {
@@ -24,7 +24,7 @@ export function rebalance (sizes: readonly number[], hosts: Assignment, workers:
   // In each round everyone catches up with the leader. A round in which someone runs out is finished, and is the last.
   do {
     // Level sums, as at the start, have no leader: the largest cell of all makes one.
-    if (loads.every(load => load === loads[0])) keep(indexOfLeast(open.map((_, worker) => -nextSize(worker))))
+    if (loads.every(load => load === loads[0])) keep(lightest(open.map((_, worker) => -nextSize(worker))))
     const lead = largestOf(loads)
     for (const worker of open.keys()) {
       while (loads[worker] < lead && open[worker].length > 0) keep(worker)
@@ -46,7 +46,7 @@ export function rebalance (sizes: readonly number[], hosts: Assignment, workers:
 
 function deal (cells: readonly number[], sizes: readonly number[], loads: number[], assignment: Assignment): void {
   for (const cell of cells) {
-    assignment[cell] = indexOfLeast(loads)
+    assignment[cell] = lightest(loads)
     loads[assignment[cell]] += sizes[cell]
   }
 }

@@ -1,4 +1,4 @@
-import { sum } from '../values.js'
+import { sum } from '../../balance/loads.js'
 import type { Assignment } from './assignment.js'
 
 /**

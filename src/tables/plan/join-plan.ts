@@ -1,6 +1,6 @@
+import { lightest, sum } from '../../balance/loads.js'
 import type { Strategy } from '../api.js'
-import { sum } from '../values.js'
-import { type Assignment, indexOfLeast, largestOf } from './assignment.js'
+import { type Assignment, largestOf } from './assignment.js'
 import type { Degrees } from './degrees.js'
 import { distribute } from './distribute.js'
 import { greedyBalance } from './greedy-balance.js'
@@ -43,7 +43,7 @@ export function chooseShape (pairs: Pairs, workers: number, otherRows: readonly 
   for (let side = workers; side >= 1; side--) {
     if (workers % side === 0) shapes.push([side, workers / side])
   }
-  return shapes[indexOfLeast(shapes.map(shape => lowerBound(pairs, shape) + sum(AXES.map(axis => otherRows[axis] / shape[axis]))))]
+  return shapes[lightest(shapes.map(shape => lowerBound(pairs, shape) + sum(AXES.map(axis => otherRows[axis] / shape[axis]))))]
 }
 
 function greedily (pairs: Pairs, shape: Both<number>): Both<Assignment> {
@@ -64,5 +64,5 @@ function balanced (pairs: Pairs, shape: Both<number>): Both<Assignment> {
       plans.push(plan)
     }
   }
-  return plans[indexOfLeast(plans.map(plan => largestOf(loadsIn(pairs, shape, plan))))]
+  return plans[lightest(plans.map(plan => largestOf(loadsIn(pairs, shape, plan))))]
 }

@@ -1,5 +1,5 @@
-import { sum } from '../values.js'
-import { type Assignment, indexOfLeast, largestFirst, largestOf, zeros } from './assignment.js'
+import { lightest, sum } from '../../balance/loads.js'
+import { type Assignment, largestFirst, largestOf, zeros } from './assignment.js'
 
 /** Any constant above 1 keeps the paper's bound; a small one punishes a high load most. */
 const GAMMA = 1.1
@@ -16,9 +16,9 @@ export function vectorBalance (jobs: ReadonlyArray<readonly number[]>, machines:
   // β^load, for each component of each machine.
   const powers = Array.from({ length: machines }, () => zeros(components).fill(1))
   const assignment = zeros(jobs.length)
-  for (const j of largestFirst(jobs.map(sum))) {
+  for (const j of largestFirst(jobs.map(job => sum(job)))) {
     const growth = jobs[j].map(load => Math.expm1(load * logBeta))
-    assignment[j] = indexOfLeast(powers.map(machine => machine.reduce((cost, power, k) => cost + power * growth[k], 0)))
+    assignment[j] = lightest(powers.map(machine => machine.reduce((cost, power, k) => cost + power * growth[k], 0)))
     growth.forEach((factor, k) => { powers[assignment[j]][k] *= 1 + factor })
   }
   return assignment

@@ -1,4 +1,5 @@
 import type { CallOptions } from '../../api.js'
+import { sum } from '../../balance/loads.js'
 import { channelsOf } from '../../net/channel.js'
 import type { SelectPlan } from '../api.js'
 import type { Condition } from '../condition.js'
@@ -8,7 +9,6 @@ import { ID_CHARS } from '../storage/format.js'
 import { type Member, ownersOf } from '../storage/owners.js'
 import { type Piece, piecesFor } from '../storage/pieces.js'
 import { sizesOf, type StoredTable } from '../storage/stored-table.js'
-import { sum } from '../values.js'
 import { Link, WorkerLost } from '../wire/link.js'
 import { openScope, type Scope } from '../wire/scope.js'
 import { host, needWorkers, sharesOf } from './shares.js'
@@ -52,6 +52,6 @@ export async function explainSelect (table: StoredTable, condition: Condition, c
   const pieces = piecesFor(table.definition, survey, condition)
   return {
     read: { cells: new Set(pieces.map(({ cell }) => cell)).size, rows: sum(pieces.map(({ rows }) => rows)) },
-    total: { cells: countCells(survey.directory.grid), rows: sum(sizesOf(survey).values()) }
+    total: { cells: countCells(survey.directory.grid), rows: sum([...sizesOf(survey).values()]) }
   }
 }

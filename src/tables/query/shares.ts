@@ -1,11 +1,11 @@
 // Who reads which part of a table.
+import { sum } from '../../balance/loads.js'
 import { RangemeshError } from '../../errors.js'
 import type { Assignment } from '../plan/assignment.js'
 import { rebalance, rowsMoved } from '../plan/distribute.js'
 import { AFTER_IDS, BEFORE_IDS, rowKey } from '../storage/format.js'
 import type { Member } from '../storage/owners.js'
 import type { Piece, SizedPiece } from '../storage/pieces.js'
-import { sum } from '../values.js'
 
 /** With pieces this much smaller than a worker's share, the shares can be made even. */
 const PIECES_IN_A_SHARE = 16

@@ -1,11 +1,11 @@
 // Reading a table exactly once while its cells split and merge.
 import type { CallOptions } from '../../api.js'
+import { sum } from '../../balance/loads.js'
 import type { Row } from '../api.js'
 import { type Condition, matcher, touches } from '../condition.js'
 import { type Box, type Cell, cellAround, coordinatesOf, cut, everywhere, isInside } from '../grid/grid.js'
 import { PAGE_CHARS, PAGE_ROWS, PIECES_IN_A_STEP } from '../limits.js'
 import { decodeRow } from '../rows.js'
-import { sum } from '../values.js'
 import { AFTER_IDS, BEFORE_IDS, type Definition, type Directory, ID_CHARS, rowKey } from './format.js'
 import { gridsOf, type StoredTable, type Survey } from './stored-table.js'
 

@@ -1,16 +1,17 @@
 import { setImmediate } from 'node:timers/promises'
-import debug from 'weald'
 import type { CallOptions } from '../../api.js'
+import { sum } from '../../balance/loads.js'
 import { partly } from '../../client/walks.js'
 import { invalid, messageOf, RangemeshError } from '../../errors.js'
 import { cellAt, coordinatesOf, countCells } from '../grid/grid.js'
 import { LOOK_AHEAD_CHARS, LOOK_AHEAD_ROWS, TRANSACTION_ROWS, WRITES_BETWEEN_RESHAPES } from '../limits.js'
 import { decodeRow, type EncodedRow, encodeRow } from '../rows.js'
-import { nameOf, sum } from '../values.js'
+import { nameOf } from '../values.js'
 import { transactionBatches } from './batches.js'
 import { randomIds, rowKey } from './format.js'
 import { Reshaper } from './reshape.js'
 import { gridsOf, sizesOf, type StoredTable } from './stored-table.js'
+import debug from 'weald'
 
 const log = debug('rangemesh:tables')
 
@@ -40,7 +41,7 @@ export class Writer {
       }
       return inserted
     } catch (error) {
-      throw withProgress(error, inserted, `At least the first ${inserted} rows were inserted.`)
+      throw sayingHowFar(error, inserted, `At least the first ${inserted} rows were inserted.`)
     } finally {
       await batches.return(undefined)
     }
@@ -52,7 +53,7 @@ export class Writer {
     try {
       for await (const batch of transactionBatches(found)) deleted += await this.#remove(batch, call, deleted > 0)
     } catch (error) {
-      throw withProgress(error, deleted, `At least ${deleted} rows were deleted; delete again for the rest.`)
+      throw sayingHowFar(error, deleted, `At least ${deleted} rows were deleted; delete again for the rest.`)
     }
     await this.#reshapeIfDue(call)
     return deleted
@@ -158,7 +159,7 @@ async function take<T> (batches: AsyncIterator<T>): Promise<T[]> {
   return next.done === true ? [] : [next.value]
 }
 
-function withProgress (error: unknown, rows: number, progress: string): unknown {
+function sayingHowFar (error: unknown, rows: number, progress: string): unknown {
   if (rows === 0 || !(error instanceof RangemeshError)) return error
   return partly(new RangemeshError(error.code, `${error.message} ${progress}`, { cause: error }), progress)
 }

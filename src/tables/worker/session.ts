@@ -12,7 +12,8 @@ import type { JoinPart } from './join-part.js'
 
 const log = debug('rangemesh:tables')
 
-export interface Host {
+/** What a session needs of its worker. */
+export interface Joins {
   init: WorkerInit
   beginJoin: (request: RequestOf<'stage'>, call: Scope['call']) => JoinPart
   findJoin: (id: string) => JoinPart
@@ -23,15 +24,15 @@ type Answer = [reply: Reply, lines?: string[]]
 
 /** One channel, from a caller or another worker. All that it started ends with it, so a lost caller leaves nothing behind. */
 export class Session {
-  readonly #host: Host
+  readonly #joins: Joins
   readonly #channel: Channel
   readonly #scope: Scope
   #table: StoredTable | undefined
   #join: JoinPart | undefined
   #batches: AsyncIterator<string[], number> | undefined
 
-  constructor (host: Host, channel: Channel, stopping: AbortSignal) {
-    this.#host = host
+  constructor (joins: Joins, channel: Channel, stopping: AbortSignal) {
+    this.#joins = joins
     this.#channel = channel
     this.#scope = openScope({ signal: stopping })
     this.#scope.call.signal.addEventListener('abort', () => { channel.abort(new Error('the worker has ended the query')) })
@@ -55,7 +56,7 @@ export class Session {
       clearTimeout(silence)
       this.#scope.end()
       await working
-      if (this.#join !== undefined) await this.#host.endJoin(this.#join)
+      if (this.#join !== undefined) await this.#joins.endJoin(this.#join)
     }
   }
 
@@ -75,7 +76,7 @@ export class Session {
       case 'read': return await this.#read(request)
       case 'stage':
         if (this.#join !== undefined) throw unexpected('two joins on one channel')
-        this.#join = this.#host.beginJoin(request, { ...this.#scope.call, timeout: request.timeout })
+        this.#join = this.#joins.beginJoin(request, { ...this.#scope.call, timeout: request.timeout })
         return [await this.#join.stage()]
       case 'route':
         if (this.#join === undefined) throw unexpected('a plan for a join that has not begun')
@@ -83,7 +84,7 @@ export class Session {
         this.#batches = this.#join.results(request.workers)
         return [{ type: 'ready' }]
       case 'pull':
-        this.#batches = this.#host.findJoin(request.join).outbox(request.input, request.worker)
+        this.#batches = this.#joins.findJoin(request.join).outbox(request.input, request.worker)
         return [{ type: 'ready' }]
       case 'next': {
         if (this.#batches === undefined) throw unexpected('a request for rows before there are any')
@@ -94,7 +95,7 @@ export class Session {
   }
 
   async #read ({ table, pieces, condition, timeout }: RequestOf<'read'>): Promise<Answer> {
-    if (this.#table?.definition.id !== table.id) this.#table = new StoredTable(this.#host.init.handle, table)
+    if (this.#table?.definition.id !== table.id) this.#table = new StoredTable(this.#joins.init.handle, table)
     const { found, rest } = await readStep(this.#table, pieces, condition, { ...this.#scope.call, timeout })
     return [{ type: 'read', rest }, found.map(({ id, text }) => id + text)]
   }

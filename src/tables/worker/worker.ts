@@ -6,13 +6,13 @@ import type { Scope } from '../wire/scope.js'
 import type { WorkerInit } from './index.js'
 import { JoinPart } from './join-part.js'
 import { type Memory, Scratch } from './scratch.js'
-import { type Host, Session } from './session.js'
+import { type Joins, Session } from './session.js'
 
 /** What a worker holds now, and the most memory and the total disk that it has used. */
 export interface Usage { sessions: number, joins: number, memoryBytes: number, peakMemoryBytes: number, spilledBytes: number }
 
 /** What the sessions of one peer share: its joins, and the memory that those may use. */
-export class Worker implements Host {
+export class Worker implements Joins {
   readonly init: WorkerInit
   readonly #memory: Memory
   readonly #joins = new Map<string, JoinPart>()
