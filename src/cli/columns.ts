@@ -1,5 +1,5 @@
 import stringWidth from 'string-width'
-import { safe } from './text.js'
+import { safe } from '../safe-text.js'
 
 /** Lines up rows of cells, made safe for a terminal. The columns at the positions in `right` are right-aligned. */
 export function columns (rows: ReadonlyArray<readonly string[]>, right: readonly number[] = []): string[] {

@@ -1,7 +1,7 @@
 import { CommanderError } from 'commander'
 import { messageOf, RangemeshError } from '../errors.js'
+import { safeLines } from '../safe-text.js'
 import { flush, note } from './output.js'
-import { safeLines } from './text.js'
 
 export const NOT_FOUND = 1
 const BAD_INPUT = 2

@@ -41,3 +41,8 @@ export function nameList (text: string, earlier: string[] = []): string[] {
   if (names.includes('')) throw new InvalidArgumentError('Give one or more names, with commas between them.')
   return [...earlier, ...names]
 }
+
+/** For a flag that may be given several times. */
+export function repeated (text: string, earlier: string[] = []): string[] {
+  return [...earlier, text]
+}

@@ -1,20 +1,16 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
-import * as backup from './commands/backup.js'
+import { safeLines } from '../safe-text.js'
 import * as facts from './commands/facts.js'
-import * as importing from './commands/import.js'
+import * as files from './commands/files.js'
 import * as keys from './commands/keys.js'
-import * as local from './commands/local.js'
-import * as members from './commands/members.js'
-import * as ranges from './commands/ranges.js'
+import * as running from './commands/running.js'
 import * as simulate from './commands/simulate.js'
-import * as start from './commands/start.js'
-import * as status from './commands/status.js'
 import * as table from './commands/table.js'
+import * as upkeep from './commands/upkeep.js'
 import { exit, fail } from './exit.js'
 import { examples } from './flags.js'
-import { safeLines } from './text.js'
 
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string }
 
@@ -38,11 +34,10 @@ const program = new Command('rangemesh')
   ))
   .addHelpText('after', '\nExit status: 0 done, 1 key not found, 2 wrong usage or bad input, 3 any other failure.')
 
-// Commands import the library only when they run, which keeps --help instant.
-for (const commands of [start, local]) commands.register(program.commandsGroup('Running a mesh:'))
-for (const commands of [keys, ranges]) commands.register(program.commandsGroup('Reading and writing:'))
-for (const commands of [importing, backup]) commands.register(program.commandsGroup('Files:'))
-for (const commands of [status, members, simulate]) commands.register(program.commandsGroup('Looking after it:'))
+running.register(program.commandsGroup('Running a mesh:'))
+keys.register(program.commandsGroup('Reading and writing:'))
+files.register(program.commandsGroup('Files:'))
+for (const commands of [upkeep, simulate]) commands.register(program.commandsGroup('Looking after it:'))
 for (const commands of [facts, table]) commands.register(program.commandsGroup('Layers and tools:'))
 
 await exit(await program.parseAsync().then(() => Number(process.exitCode ?? 0), fail))

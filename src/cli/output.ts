@@ -1,5 +1,6 @@
 // Results go to standard output; notes and progress go to standard error.
-import { bar, safe } from './text.js'
+import { safe } from '../safe-text.js'
+import { bar } from './text.js'
 
 const FLUSH_CHARS = 64 * 1024
 const REDRAW_MS = 100

@@ -1,7 +1,8 @@
 // A mesh's status as lines for a terminal.
 import type { PeerStatus, Status } from '../api.js'
+import { safe } from '../safe-text.js'
 import { columns } from './columns.js'
-import { bar, counted, formatBytes, formatCount, safe } from './text.js'
+import { bar, counted, formatBytes, formatCount } from './text.js'
 
 const BAR_COLUMNS = 20
 const KEY_CHARS = 24

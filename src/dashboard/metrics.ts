@@ -1,6 +1,6 @@
 import { Counter, Gauge, Registry } from 'prom-client'
-import { safe } from '../cli/text.js'
 import type { Report } from '../client/internals.js'
+import { safe } from '../safe-text.js'
 
 export const METRICS_TYPE = Registry.PROMETHEUS_CONTENT_TYPE
 

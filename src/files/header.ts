@@ -1,6 +1,6 @@
 // Finds the delimiter and the header of a table from its first lines.
 import { invalid } from '../errors.js'
-import type { FileFlags } from './flags.js'
+import type { Hints } from './hints.js'
 import { type CsvRecord, type Dialect, records } from './records.js'
 import { badLine, fold } from './row.js'
 
@@ -57,31 +57,31 @@ function headerAt (sample: readonly CsvRecord[], named: (record: CsvRecord) => n
   return top.findIndex(record => named(record) === most)
 }
 
-async function read (text: string, delimiter: string, flags: FileFlags, wanted: readonly string[], line: number): Promise<Reading | undefined> {
+async function read (text: string, delimiter: string, hints: Hints, wanted: readonly string[], line: number): Promise<Reading | undefined> {
   const sample = await sampleRecords(text, { delimiter, padded: false }, line)
   if (sample.length === 0) return undefined
   const named = ({ cells }: CsvRecord): number => wanted.filter(name => cells.some(cell => fold(cell) === fold(name))).length
-  const at = flags.headerLine === undefined && flags.columns === undefined ? headerAt(sample, named) : 0
+  const at = hints.headerLine === undefined && hints.columns === undefined ? headerAt(sample, named) : 0
   const { cells } = sample[at]
   const dialect = { delimiter, padded: cells.length > 1 && delimiter !== '\t' && cells.slice(1).every(cell => cell.startsWith(' ')) }
   const [first, ...body] = dialect.padded ? await sampleRecords(text, dialect, sample[at].line) : sample.slice(at)
   const header = { ...first, dialect, titles: sample.slice(0, at) }
-  const width = flags.columns?.length ?? first.cells.length
+  const width = hints.columns?.length ?? first.cells.length
   const fitting = [first, ...body].filter(record => record.cells.length === width).length
   return { header, named: named(first), fit: width < 2 ? 0 : fitting / sample.length }
 }
 
 /** `wanted` are columns that the command was told of, which tell a header from a title. Returns nothing for blank text. */
-export async function findHeader (text: string, flags: FileFlags, wanted: readonly string[], usual: string): Promise<Header | undefined> {
+export async function findHeader (text: string, hints: Hints, wanted: readonly string[], usual: string): Promise<Header | undefined> {
   // Excel reads the delimiter from such a first line.
   const declared = /^"?sep=(.)"?[\r\n]/i.exec(text)?.[1]
-  const given = flags.delimiter ?? declared ?? (flags.format === 'tsv' ? '\t' : undefined)
-  const line = flags.headerLine ?? (declared === undefined ? 1 : 2)
+  const given = hints.delimiter ?? declared ?? (hints.format === 'tsv' ? '\t' : undefined)
+  const line = hints.headerLine ?? (declared === undefined ? 1 : 2)
   const delimiters = given === undefined ? [...new Set([usual, ...DELIMITERS])] : [given]
-  const readings = await Promise.all(delimiters.map(async delimiter => await read(text, delimiter, flags, wanted, line)))
+  const readings = await Promise.all(delimiters.map(async delimiter => await read(text, delimiter, hints, wanted, line)))
   const [best, second] = readings.filter(reading => reading !== undefined).sort((a, b) => b.named - a.named || b.fit - a.fit)
   if (best === undefined) {
-    if (flags.headerLine !== undefined) throw invalid(`There is no header at line ${line}. Check --header-line.`)
+    if (hints.headerLine !== undefined) throw invalid(`There is no header at line ${line}. Check --header-line.`)
     if (/^[\s,;|]*$/.test(linesFrom(text, line))) return undefined
     throw badLine(line, 'a quote (") opens a cell and is never closed. If the header is further down, give --header-line.')
   }
@@ -90,7 +90,7 @@ export async function findHeader (text: string, flags: FileFlags, wanted: readon
     throw invalid(`Either ${one} or ${other} could stand between the cells. Say which with --delimiter.`)
   }
   const { header } = best
-  if (best.named === 0 && flags.headerLine === undefined && flags.columns === undefined && header.cells.some(cell => /^-?\d+([.,]\d+)?$/.test(cell.trim()))) {
+  if (best.named === 0 && hints.headerLine === undefined && hints.columns === undefined && header.cells.some(cell => /^-?\d+([.,]\d+)?$/.test(cell.trim()))) {
     throw badLine(header.line, `this looks like data, not like the names of columns${wanted.length > 0 ? `, and no line above has ${JSON.stringify(wanted[0])}` : ''}: ${header.cells.join(', ').slice(0, 500)}. Say where the header is with --header-line, or name the columns with --columns.`)
   }
   return header

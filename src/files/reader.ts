@@ -2,8 +2,8 @@
 import { invalid } from '../errors.js'
 import { columnNames, csvRows } from './csv.js'
 import { decode } from './decode.js'
-import type { FileFlags } from './flags.js'
 import { findHeader, linesFrom } from './header.js'
+import type { Hints } from './hints.js'
 import { jsonRows } from './json.js'
 import { findColumn, type Row } from './row.js'
 import { chain, openSource, peek } from './source.js'
@@ -11,7 +11,7 @@ import { chain, openSource, peek } from './source.js'
 /** How much is looked at to tell the encoding, the format and the header. */
 const SAMPLE_BYTES = 64 * 1024
 
-export interface ReadOptions extends FileFlags {
+export interface ReadOptions extends Hints {
   /** The columns that the user named. They help to find the header, and a table that lacks one is refused. */
   wanted?: readonly string[]
   /** Hears of each guess that the user may want to overrule. */
@@ -31,9 +31,9 @@ function sampled (pieces: ReadonlyArray<{ length: number }>): boolean {
   return pieces.reduce((sum, piece) => sum + piece.length, 0) >= SAMPLE_BYTES
 }
 
-function isJson (path: string, sample: string, flags: FileFlags): boolean {
-  if (flags.format !== undefined) return flags.format.startsWith('json')
-  if (flags.delimiter !== undefined || flags.headerLine !== undefined || flags.columns !== undefined) return false
+function isJson (path: string, sample: string, hints: Hints): boolean {
+  if (hints.format !== undefined) return hints.format.startsWith('json')
+  if (hints.delimiter !== undefined || hints.headerLine !== undefined || hints.columns !== undefined) return false
   return /\.(json|jsonl|ndjson)$/i.test(path) || /^\s*(\{\s*["}]|\[\s*[[{\]])/.test(sample)
 }
 

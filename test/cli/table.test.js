@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { createPeer } from 'rangemesh'
-import { entriesFromFlags } from '../../dist/tables/cli/entries.js'
-import { whereFromFlags } from '../../dist/tables/cli/where.js'
+import { entriesFromFlags } from '../../dist/cli/table/entries.js'
+import { whereFromFlags } from '../../dist/cli/table/where.js'
 import { run, workspace } from '../support/command-line.js'
 
 describe('the flags of the table commands', () => {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { existsSync } from 'node:fs'
 import { statusLines } from '../../dist/cli/status-view.js'
-import { safe } from '../../dist/cli/text.js'
+import { safe } from '../../dist/safe-text.js'
 import { run, workspace } from '../support/command-line.js'
 
 describe('the command line, without a mesh', () => {
@@ -14,6 +14,7 @@ describe('the command line, without a mesh', () => {
     assert.match(stdout, /Examples:\n {2}rangemesh import/)
     assert.match(stderr, /node_modules\/commander/)
     assert.doesNotMatch(stderr, /node_modules\/(@?libp2p|classic-level|csv-parse|valibot|prom-client|string-width)/)
+    assert.doesNotMatch(stderr, /dist\/(cli\/actions|client|files|facts|tables|store)\//)
   })
 
   it('names what is wrong with the usage, and exits with 2', async () => {

@@ -1,19 +1,10 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
-import { addFileFlags } from '../../files/flags.js'
-import type * as Actions from '../../tables/cli/actions.js'
-import { examples, nameList, wholeNumber } from '../flags.js'
-import { meshCommand } from '../mesh.js'
+import { addFileFlags } from '../file-flags.js'
+import { examples, nameList, repeated, wholeNumber } from '../flags.js'
+import { actionsIn } from '../lazy.js'
+import { meshCommand } from '../mesh-flags.js'
 
-function action (name: keyof typeof Actions): (...args: unknown[]) => Promise<void> {
-  return async (...args) => {
-    const actions = await import('../../tables/cli/actions.js')
-    await (actions[name] as (...args: unknown[]) => Promise<void>)(...args)
-  }
-}
-
-function repeated (text: string, earlier: string[] = []): string[] {
-  return [...earlier, text]
-}
+const action = actionsIn(() => import('../actions/table.js'))
 
 function gridColumns (text: string, earlier: Array<[string, number]> = []): Array<[string, number]> {
   return [...earlier, ...nameList(text).map((item): [string, number] => {

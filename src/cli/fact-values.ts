@@ -1,7 +1,7 @@
 // Values as they are typed on a command line, and as they are printed there.
 
-import type { Value } from './api.js'
-import { ObjectRef } from './object-ref.js'
+import type { Value } from '../facts/api.js'
+import { ObjectRef } from '../facts/object-ref.js'
 
 /** With a zero in front, digits are a code and not a number, as in an import. */
 const NUMBER = /^-?((0|[1-9]\d*)(\.\d+)?|\.\d+)(e[-+]?\d+)?$|^-?Infinity$/i

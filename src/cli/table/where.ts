@@ -1,7 +1,7 @@
 // Conditions as they are typed on a command line.
 import { invalid } from '../../errors.js'
 import { findColumn } from '../../files/row.js'
-import type { Comparison, Description, Scalar, ValueType, Where } from '../api.js'
+import type { Comparison, Description, Scalar, ValueType, Where } from '../../tables/api.js'
 
 const OPERATORS = { '>=': 'gte', '<=': 'lte', '!=': 'ne', '<>': 'ne', '==': 'eq', '=': 'eq', '>': 'gt', '<': 'lt' } as const
 const TEST = /^\s*(.+?)\s*(>=|<=|!=|<>|==|=|>|<)\s*(.*?)\s*$/s

@@ -2,28 +2,23 @@ import { once } from 'node:events'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import type { Command } from 'commander'
 import type { Settings } from '../../api.js'
 import { invalid } from '../../errors.js'
-import type { ChildPeer } from '../child-peer.js'
+import { belongsToMesh } from '../../store/directory.js'
+import { type ChildPeer, startChild } from '../child-peer.js'
 import { interruption } from '../exit.js'
-import { examples, wholeNumber } from '../flags.js'
-import type { LocalPeer } from '../local-mesh.js'
+import { localMembers, type LocalPeer, newLocalPeers } from '../local-mesh.js'
 import { inviteFromDir } from '../mesh.js'
 import { note, printJson, printLines, withProgress } from '../output.js'
-import { addSettingFlags, settingArguments } from '../settings.js'
+import { settingArguments } from '../settings.js'
 import { counted, shellWord } from '../text.js'
 
 const DEFAULT_PEERS = 3
-const MAX_PEERS = 64
 
 interface LocalFlags extends Partial<Settings> { peers?: number, dir?: string, dashboard?: number, json?: boolean }
 
 /** Starts the members that `dir` has, or founds a mesh there, and adds peers up to the number asked for. */
 async function startPeers (dir: string, flags: LocalFlags, children: ChildPeer[], signal: AbortSignal): Promise<void> {
-  const [{ startChild }, { localMembers, newLocalPeers }, { belongsToMesh }] = await Promise.all([
-    import('../child-peer.js'), import('../local-mesh.js'), import('../../store/directory.js')
-  ])
   if (await belongsToMesh(dir)) throw invalid(`${dir} is the directory of one peer. Run it with: rangemesh start --dir ${shellWord(dir)}`)
   const members = await localMembers(dir)
   const wanted = flags.peers ?? (members.length || DEFAULT_PEERS)
@@ -68,7 +63,7 @@ async function run (dir: string, flags: LocalFlags, children: ChildPeer[], signa
   throw new Error('Every peer has stopped.')
 }
 
-async function local (flags: LocalFlags): Promise<void> {
+export async function local (flags: LocalFlags): Promise<void> {
   const signal = interruption()
   const stopped = once(signal, 'abort')
   const dir = flags.dir ?? await mkdtemp(join(tmpdir(), 'rangemesh-'))
@@ -79,15 +74,4 @@ async function local (flags: LocalFlags): Promise<void> {
     await Promise.all(children.map(async child => { await child.stop() }))
     if (flags.dir === undefined) await rm(dir, { recursive: true, force: true })
   }
-}
-
-export function register (program: Command): void {
-  addSettingFlags(program.command('local')
-    .description('run a mesh of several processes on this machine, with the dashboard')
-    .option('--peers <count>', `how many (default: those in --dir, or ${DEFAULT_PEERS})`, wholeNumber(1, MAX_PEERS))
-    .option('--dir <dir>', 'keep the data here (default: a temporary directory, deleted at the end)')
-    .option('--dashboard <port>', 'the port of the dashboard (default: a free one)', wholeNumber(0, 65535))
-    .option('--json', 'once it is running, print { dir, peers, dashboard }'))
-    .addHelpText('after', examples('rangemesh local --peers 5', 'rangemesh local --peers 8 --dir ./mesh --dashboard 8080 --epsilon 0.5'))
-    .action(local)
 }

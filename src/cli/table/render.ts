@@ -1,9 +1,9 @@
 // What the table commands print for people.
-import { columns } from '../../cli/columns.js'
-import { bar, counted, formatCount } from '../../cli/text.js'
-import type { Description, JoinPlan, Row, SelectPlan } from '../api.js'
-import { largestOf } from '../plan/assignment.js'
-import { valueAt } from '../values.js'
+import type { Description, JoinPlan, Row, SelectPlan } from '../../tables/api.js'
+import { largestOf } from '../../tables/plan/assignment.js'
+import { valueAt } from '../../tables/values.js'
+import { columns } from '../columns.js'
+import { bar, counted, formatCount } from '../text.js'
 
 const BAR_WIDTH = 40
 

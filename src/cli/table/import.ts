@@ -1,13 +1,13 @@
 import type { CallOptions } from '../../api.js'
-import { note, withProgress } from '../../cli/output.js'
-import { counted, formatCount } from '../../cli/text.js'
 import { invalid } from '../../errors.js'
 import { badLine } from '../../files/row.js'
 import type { TypedFile, TypedRow, Value as FileValue } from '../../files/typed.js'
-import type { Description, Row, Table, Tables, Value } from '../api.js'
-import { parseDesign } from '../arguments.js'
-import { encodeRow } from '../rows.js'
-import { Tally } from '../storage/tally.js'
+import type { Description, Row, Table, Tables, Value } from '../../tables/api.js'
+import { parseDesign } from '../../tables/arguments.js'
+import { encodeRow } from '../../tables/rows.js'
+import { Tally } from '../../tables/storage/tally.js'
+import { note, withProgress } from '../output.js'
+import { counted, formatCount } from '../text.js'
 
 export interface ImportOptions {
   /** Columns as the user named them, each with its importance. */

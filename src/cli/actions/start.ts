@@ -1,13 +1,13 @@
 // start and invite.
 import { once } from 'node:events'
-import { type Command, Option } from 'commander'
 import type { Peer, Settings } from '../../api.js'
 import { invalid } from '../../errors.js'
+import { belongsToMesh } from '../../store/directory.js'
 import { interruption } from '../exit.js'
-import { byteSize, examples, wholeNumber } from '../flags.js'
-import { addInviteFlags, inviteFromDir, inviteFromEnvironment, inviteFromFlags, type InviteFlags } from '../mesh.js'
+import { inviteFromDir, inviteFromEnvironment, inviteFromFlags } from '../mesh.js'
+import type { InviteFlags } from '../mesh-flags.js'
 import { log, note, printJson, printLines, printResult } from '../output.js'
-import { addSettingFlags, settingsOf } from '../settings.js'
+import { settingsOf } from '../settings.js'
 import { shellWord } from '../text.js'
 
 interface StartFlags extends InviteFlags, Partial<Settings> {
@@ -23,7 +23,6 @@ interface StartFlags extends InviteFlags, Partial<Settings> {
 
 /** An empty directory never founds a mesh by accident: it may be a mistyped path, or a disk that is not mounted. */
 async function inviteToJoin (flags: StartFlags): Promise<string | undefined> {
-  const { belongsToMesh } = await import('../../store/directory.js')
   const given = await inviteFromFlags(flags)
   if (given !== undefined || flags.create === true || await belongsToMesh(flags.dir)) return given
   const invite = inviteFromEnvironment()
@@ -50,13 +49,13 @@ async function announce (peer: Peer, flags: StartFlags, dashboard: string | null
   ])
 }
 
-async function start (flags: StartFlags): Promise<void> {
+export async function start (flags: StartFlags): Promise<void> {
   const signal = interruption()
   const stopped = once(signal, 'abort')
   const join = await inviteToJoin(flags)
   // The port comes first, so that a taken one fails the command before it has joined anything.
   const dashboard = flags.dashboard === undefined ? undefined : await (await import('../../dashboard/server.js')).openDashboard(flags.dashboard)
-  const { createPeer } = await import('../../index.js')
+  const { createPeer } = await import('../../node/create-peer.js')
   const { dir, name, listen, lan, capacity } = flags
   const peer = await createPeer({ dir, join, name, listen, lan, capacity, ...settingsOf(flags), log, signal }).catch((error: unknown) => {
     if (!signal.aborted) throw error
@@ -73,32 +72,7 @@ async function start (flags: StartFlags): Promise<void> {
   log(`${peer.name} has stopped.`)
 }
 
-export function register (program: Command): void {
-  const command = program.command('start')
-    .description('run a peer')
-    .requiredOption('--dir <dir>', 'where it keeps its data, its identity and the secret')
-    .addOption(new Option('--create', 'found a new mesh, unless the directory has one').conflicts(['join', 'joinFile']))
-  addSettingFlags(addInviteFlags(command)
-    .option('--name <name>', 'what to call it; unique in the mesh')
-    .option('--listen <multiaddr>', 'where to listen, such as /ip4/0.0.0.0/tcp/4700; may be repeated', (address, earlier: string[] = []) => [...earlier, address])
-    .option('--lan', 'listen on every interface, and find members by mDNS')
-    .option('--capacity <size>', 'how much it may store, such as 20GB (default: the free disk)', byteSize)
-    .option('--dashboard <port>', 'serve the dashboard, /metrics and /healthz on loopback; 0 takes a free port', wholeNumber(0, 65535))
-    .option('--json', 'once it is open, print { id, name, addresses, dashboard }'))
-    .addHelpText('after', examples(
-      'rangemesh start --dir ./data --create --lan --dashboard 8080',
-      'rangemesh start --dir ./data --join-file invite.txt --name attic',
-      'rangemesh start --dir ./data'
-    ))
-    .action(start)
-
-  program.command('invite')
-    .description('print the invite, which lets peers and clients in')
-    .requiredOption('--dir <dir>', 'the directory of a peer, running or not, or of a local mesh')
-    .option('--json', 'print { invite }')
-    .addHelpText('after', examples('rangemesh invite --dir ./data > invite.txt'))
-    .action(async (flags: { dir: string, json?: boolean }) => {
-      const invite = await inviteFromDir(flags.dir)
-      await printResult(flags, { invite }, invite)
-    })
+export async function invite (flags: { dir: string, json?: boolean }): Promise<void> {
+  const invite = await inviteFromDir(flags.dir)
+  await printResult(flags, { invite }, invite)
 }

@@ -1,23 +1,22 @@
-import type { Command } from 'commander'
 import type { Entry } from '../../api.js'
-import { addFileFlags, type FileFlags } from '../../files/flags.js'
-import { examples, nameList } from '../flags.js'
+import { toEntry } from '../../files/entries.js'
+import type { Hints } from '../../files/hints.js'
+import { openRows } from '../../files/reader.js'
+import { Repeats } from '../../files/repeats.js'
 import { loadWithProgress } from '../loading.js'
-import { meshCommand, type MeshFlags, withMesh } from '../mesh.js'
+import { withMesh } from '../mesh.js'
+import type { MeshFlags } from '../mesh-flags.js'
 import { note, printResult } from '../output.js'
 import { counted } from '../text.js'
 
-interface ImportFlags extends MeshFlags, FileFlags { key: string[], value?: string, prefix?: string }
+interface ImportFlags extends MeshFlags, Hints { key: string[], value?: string, prefix?: string }
 
 function summary (rows: number, repeated: number): string {
   if (repeated === 0) return `Wrote ${counted(rows, 'row')}.`
   return `Wrote ${counted(rows, 'row')} to ${counted(rows - repeated, 'key')}: ${counted(repeated, 'row')} repeated an earlier key, and the last value stands.`
 }
 
-async function importFile (path: string, flags: ImportFlags): Promise<void> {
-  const [{ openRows }, { toEntry }, { Repeats }] = await Promise.all([
-    import('../../files/reader.js'), import('../../files/entries.js'), import('../../files/repeats.js')
-  ])
+export async function importFile (path: string, flags: ImportFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const wanted = flags.value === undefined ? flags.key : [...flags.key, flags.value]
     const file = await openRows(path, { ...flags, wanted, notice: note, signal: call.signal }).catch((error: unknown) => {
@@ -46,18 +45,4 @@ async function importFile (path: string, flags: ImportFlags): Promise<void> {
     note(rows === 0 ? 'Nothing was written.' : `${summary(rows, repeated)} The rest of the file was not read. It is safe to run the command again.`)
     throw fault
   })
-}
-
-export function register (program: Command): void {
-  addFileFlags(meshCommand(program, 'import <file>')
-    .description('load a CSV, TSV, JSON or JSON Lines file; - is standard input')
-    .requiredOption('--key <columns>', 'the columns that make the key, which joins them with /', nameList)
-    .option('--value <column>', 'the column to store (default: the whole row, as JSON)')
-    .option('--prefix <text>', 'put this before every key'))
-    .addHelpText('after', examples(
-      'rangemesh import cities.csv --key country,name --dir ./data',
-      'rangemesh import prices.csv --key sku --value price --prefix price/',
-      'gunzip -c events.jsonl.gz | rangemesh import - --key time,id'
-    ))
-    .action(importFile)
 }

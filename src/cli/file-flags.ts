@@ -1,15 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
-import { nameList, wholeNumber } from '../cli/flags.js'
-
-/** What settles a file that could be read in more than one way. */
-export interface FileFlags {
-  format?: 'csv' | 'tsv' | 'json' | 'jsonl'
-  encoding?: string
-  delimiter?: string
-  headerLine?: number
-  columns?: string[]
-  shortRows?: boolean
-}
+import { nameList, wholeNumber } from './flags.js'
 
 function delimiter (text: string): string {
   if (text === 'tab' || text === '\\t') return '\t'
@@ -17,6 +7,7 @@ function delimiter (text: string): string {
   throw new InvalidArgumentError('Give one character, or the word tab.')
 }
 
+/** A flag for each of the file reader's `Hints`. */
 export function addFileFlags (command: Command): Command {
   return command.optionsGroup('Reading the file (all detected unless given):')
     .addOption(new Option('--format <format>', 'what the file holds').choices(['csv', 'tsv', 'json', 'jsonl']))

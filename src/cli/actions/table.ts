@@ -1,21 +1,22 @@
-// What the table commands do. src/cli/commands/table.ts declares them, and loads this when one runs.
-import { type MeshFlags, withMesh } from '../../cli/mesh.js'
-import { note, print, printJson, printLines, printResult } from '../../cli/output.js'
-import { counted } from '../../cli/text.js'
+// The table commands.
 import { invalid } from '../../errors.js'
-import type { FileFlags } from '../../files/flags.js'
+import type { Hints } from '../../files/hints.js'
 import { openTyped } from '../../files/typed.js'
-import type { Strategy } from '../api.js'
-import { tables } from '../index.js'
-import { entriesFromFlags } from './entries.js'
-import { importFile } from './import.js'
-import { cellsOf, describeLines, joinPlanLines, selectPlanLines } from './render.js'
-import { whereFromFlags } from './where.js'
+import type { Strategy } from '../../tables/api.js'
+import { tables } from '../../tables/index.js'
+import { withMesh } from '../mesh.js'
+import type { MeshFlags } from '../mesh-flags.js'
+import { note, print, printJson, printLines, printResult } from '../output.js'
+import { entriesFromFlags } from '../table/entries.js'
+import { importFile } from '../table/import.js'
+import { cellsOf, describeLines, joinPlanLines, selectPlanLines } from '../table/render.js'
+import { whereFromFlags } from '../table/where.js'
+import { counted } from '../text.js'
 
-export interface ImportFlags extends MeshFlags, FileFlags { grid?: Array<[string, number]>, text?: string[] }
-export interface QueryFlags extends MeshFlags { where?: string[], limit?: number, explain?: boolean }
-export interface JoinFlags extends QueryFlags { on: string[], strategy?: Strategy }
-export interface DeleteFlags extends MeshFlags { where?: string[], all?: boolean }
+interface ImportFlags extends MeshFlags, Hints { grid?: Array<[string, number]>, text?: string[] }
+interface QueryFlags extends MeshFlags { where?: string[], limit?: number, explain?: boolean }
+interface JoinFlags extends QueryFlags { on: string[], strategy?: Strategy }
+interface DeleteFlags extends MeshFlags { where?: string[], all?: boolean }
 
 export async function importInto (name: string, path: string, flags: ImportFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {

@@ -1,20 +1,17 @@
 // leave, forget and recover.
-import type { Command } from 'commander'
+import { createInterface } from 'node:readline'
 import { internalsOf } from '../../client/internals.js'
 import { invalid } from '../../errors.js'
-import { examples } from '../flags.js'
-import { meshCommand, type MeshFlags, withMesh } from '../mesh.js'
+import { safe } from '../../safe-text.js'
+import { withMesh } from '../mesh.js'
+import type { MeshFlags } from '../mesh-flags.js'
 import { note, printResult } from '../output.js'
-import { safe } from '../text.js'
 import { withReasons } from '../waiting.js'
-
-const YES_HELP = 'go ahead without asking'
 
 /** Resolves only if the user agrees. Anything but a yes, the end of input included, is a no. */
 async function insist (question: string, { yes }: { yes?: boolean }): Promise<void> {
   if (yes === true) return
   if (!process.stdin.isTTY) throw invalid('Nothing was changed: there is no terminal to ask on. Give --yes to go ahead.')
-  const { createInterface } = await import('node:readline')
   const terminal = createInterface({ input: process.stdin, output: process.stderr })
   const answer = await new Promise<string>(resolve => {
     terminal.on('close', () => { resolve('') }).question(`${safe(question)} [y/N] `, resolve)
@@ -28,14 +25,14 @@ function tellLosses (losses: readonly string[], otherwise: string): void {
   for (const loss of losses) note(`  ${loss}`)
 }
 
-async function leave (name: string, flags: MeshFlags): Promise<void> {
+export async function leave (name: string, flags: MeshFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     await withReasons(mesh, `${name} is handing over`, async () => { await internalsOf(mesh).leave(name, call) })
     await printResult(flags, { left: name }, `${name} has handed everything over and left. Its directory can be deleted.`)
   })
 }
 
-async function forget (name: string, flags: MeshFlags & { yes?: boolean }): Promise<void> {
+export async function forget (name: string, flags: MeshFlags & { yes?: boolean }): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const internals = internalsOf(mesh)
     const losses = await internals.lossIfForgotten(name, call)
@@ -49,7 +46,7 @@ async function forget (name: string, flags: MeshFlags & { yes?: boolean }): Prom
   })
 }
 
-async function recover (flags: { dir: string, yes?: boolean, json?: boolean }): Promise<void> {
+export async function recover (flags: { dir: string, yes?: boolean, json?: boolean }): Promise<void> {
   const { recover } = await import('../../node/recover.js')
   let lost: string[] = []
   await recover(flags.dir, async losses => {
@@ -59,25 +56,4 @@ async function recover (flags: { dir: string, yes?: boolean, json?: boolean }): 
     return true
   })
   await printResult(flags, { recovered: flags.dir, losses: lost }, `Recovered. Start this peer with: rangemesh start --dir ${flags.dir}`)
-}
-
-export function register (program: Command): void {
-  meshCommand(program, 'leave <name>')
-    .description('have a running peer hand over its keys and go')
-    .addHelpText('after', examples('rangemesh leave attic --dir ./data'))
-    .action(leave)
-
-  meshCommand(program, 'forget <name>')
-    .description('give up on a peer that is dead for good')
-    .option('-y, --yes', YES_HELP)
-    .addHelpText('after', examples('rangemesh forget attic --dir ./data'))
-    .action(forget)
-
-  program.command('recover')
-    .description('carry on from a stopped peer after most voters are lost for good')
-    .requiredOption('--dir <dir>', 'the directory of a surviving peer, which must not be running')
-    .option('-y, --yes', YES_HELP)
-    .option('--json', 'print JSON')
-    .addHelpText('after', examples('rangemesh recover --dir ./data'))
-    .action(recover)
 }

@@ -1,18 +1,20 @@
 // export and restore.
-import type { Command } from 'commander'
 import { internalsOf } from '../../client/internals.js'
-import { examples } from '../flags.js'
+import { readExport, writeExport } from '../../files/export-format.js'
+import { save } from '../../files/save.js'
+import { openSource, rereadable } from '../../files/source.js'
+import { safeLines } from '../../safe-text.js'
 import { loadWithProgress } from '../loading.js'
-import { meshCommand, type MeshFlags, withMesh } from '../mesh.js'
+import { withMesh } from '../mesh.js'
+import type { MeshFlags } from '../mesh-flags.js'
 import { note, printResult, withProgress, write } from '../output.js'
-import { counted, safeLines } from '../text.js'
+import { counted } from '../text.js'
 
 async function toStandardOutput (chunks: AsyncIterable<string>): Promise<void> {
   for await (const chunk of chunks) await write(process.stdout.isTTY ? safeLines(chunk) : chunk)
 }
 
-async function exportAll (path: string | undefined, flags: MeshFlags): Promise<void> {
-  const [{ writeExport }, { save }] = await Promise.all([import('../../files/export-format.js'), import('../../files/save.js')])
+export async function exportAll (path: string | undefined, flags: MeshFlags): Promise<void> {
   const file = path === '-' ? undefined : path
   await withMesh(flags, async (mesh, call) => {
     let total = 0
@@ -31,7 +33,6 @@ async function exportAll (path: string | undefined, flags: MeshFlags): Promise<v
 
 /** Reads the whole export, and returns a path to read it again from and the number of its keys. */
 async function verify (path: string, signal: AbortSignal): Promise<{ again: string, keys: number }> {
-  const [{ readExport }, { openSource, rereadable }] = await Promise.all([import('../../files/export-format.js'), import('../../files/source.js')])
   const again = await rereadable(path, signal)
   const { chunks, share } = await openSource(again, signal)
   let keys = 0
@@ -41,12 +42,11 @@ async function verify (path: string, signal: AbortSignal): Promise<{ again: stri
   return { again, keys }
 }
 
-async function restore (path: string, flags: MeshFlags & { check?: boolean }): Promise<void> {
+export async function restore (path: string, flags: MeshFlags & { check?: boolean }): Promise<void> {
   if (flags.check === true) {
     const { keys } = await verify(path, new AbortController().signal)
     return await printResult(flags, { keys }, `The export is whole, and holds ${counted(keys, 'key')}.`)
   }
-  const [{ readExport }, { openSource }] = await Promise.all([import('../../files/export-format.js'), import('../../files/source.js')])
   await withMesh(flags, async (mesh, call) => {
     const { again } = await verify(path, call.signal).catch((error: unknown) => {
       note('Nothing was written.')
@@ -58,17 +58,4 @@ async function restore (path: string, flags: MeshFlags & { check?: boolean }): P
     const keys = await loadWithProgress(raw, readExport(chunks), call, 'key', share)
     await printResult(flags, { keys }, `Restored ${counted(keys, 'key')}.`)
   })
-}
-
-export function register (program: Command): void {
-  meshCommand(program, 'export [file]')
-    .description('save every space, byte for byte, to a file or standard output')
-    .addHelpText('after', examples('rangemesh export backup.jsonl --dir ./data', 'rangemesh export | gzip > backup.jsonl.gz'))
-    .action(exportAll)
-
-  meshCommand(program, 'restore <file>')
-    .description('check an export, then write its keys; - is standard input')
-    .option('--check', 'only check the file; needs no mesh')
-    .addHelpText('after', examples('rangemesh restore backup.jsonl --dir ./data', 'gunzip -c backup.jsonl.gz | rangemesh restore - --check'))
-    .action(restore)
 }

@@ -1,5 +1,5 @@
 import { invalid } from '../../errors.js'
-import type { Description, JoinEntry } from '../api.js'
+import type { Description, JoinEntry } from '../../tables/api.js'
 import { columnIn } from './where.js'
 
 export interface NamedEntry { alias: string, table: Description, entry: JoinEntry }
