@@ -1,17 +1,7 @@
-import type { Mesh } from '../../api.js'
-import type { Channel, Channels } from '../../net/channel.js'
+import type { Channel } from '../../net/channel.js'
 import { PROTOCOL } from '../wire/protocol-id.js'
+import type { WorkerInit } from './init.js'
 import type { Usage, Worker } from './worker.js'
-
-export interface WorkerInit {
-  handle: Mesh
-  /** This peer's member id. */
-  id: string
-  channels: Channels
-  /** Where joins put what does not fit in memory; by default the system's temporary directory. */
-  spillDir: string | undefined
-  memoryBytes?: number
-}
 
 /** Serves this peer's part of selects and joins. Until the first of them it loads nothing and runs no timer. */
 export async function startWorker (init: WorkerInit): Promise<{ stop: () => Promise<void>, usage: () => Promise<Usage> }> {

@@ -7,7 +7,7 @@ import { StoredTable } from '../storage/stored-table.js'
 import { WorkerLost } from '../wire/link.js'
 import { pack, type Reply, type Request, type RequestOf, RequestSchema, unexpected, unpack } from '../wire/messages.js'
 import { openScope, type Scope } from '../wire/scope.js'
-import type { WorkerInit } from './index.js'
+import type { WorkerInit } from './init.js'
 import type { JoinPart } from './join-part.js'
 
 const log = debug('rangemesh:tables')
