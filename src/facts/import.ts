@@ -2,8 +2,8 @@
 
 import type { CallOptions } from '../api.js'
 import { hasCode, invalid, messageOf } from '../errors.js'
-import { badLine } from '../files/row.js'
-import type { TypedFile, TypedRow, Value as Cell } from '../files/typed.js'
+import { badLine, Numeral } from '../files/row.js'
+import type { TypedFile, TypedRow, Value as FileValue } from '../files/typed.js'
 import { encodeTuple } from '../keys/tuple.js'
 import { MAX_BATCH_BYTES, MAX_BATCH_WRITES } from '../limits.js'
 import type { Value } from './api.js'
@@ -51,7 +51,6 @@ export async function * importRows (db: Database, file: TypedFile, options: Impo
       yield { created: totals.created += created, updated: totals.updated += updated }
     }
   }
-  if (totals.created + totals.updated !== file.count) throw invalid('The file changed while it was being imported. Import a copy that nothing writes to.')
 }
 
 async function * batches (rows: AsyncIterable<TypedRow>, options: ImportOptions): AsyncGenerator<Item[]> {
@@ -70,25 +69,26 @@ async function * batches (rows: AsyncIterable<TypedRow>, options: ImportOptions)
   if (items.length > 0) yield items
 }
 
-function itemOf ({ line, values }: TypedRow, { category, idColumn }: ImportOptions): Item {
+function itemOf ({ line, cells, values }: TypedRow, { category, idColumn }: ImportOptions): Item {
   try {
     const attributes = Object.entries(values).flatMap(([column, cell]) => attributesOf(column, cell))
-    return { object: idColumn === undefined ? undefined : importedObject(category, keyIn(values, idColumn)), attributes, share: shareOf(attributes) }
+    return { object: idColumn === undefined ? undefined : importedObject(category, keyIn(cells, idColumn)), attributes, share: shareOf(attributes) }
   } catch (error) {
     throw badLine(line, messageOf(error))
   }
 }
 
-function keyIn (values: TypedRow['values'], idColumn: string): string {
-  const cell = Object.hasOwn(values, idColumn) ? values[idColumn] : null
-  if (typeof cell === 'object' || cell === '') {
-    throw invalid(`the id column ${JSON.stringify(idColumn)} ${cell === null || cell === '' ? 'is empty' : 'holds more than one value'}. Give every row an id, or leave out --id.`)
-  }
-  return String(cell).trim()
+/** As written. By its value, 1.10 would be one object in a file of numbers and another in a file that has text too. */
+function keyIn (cells: TypedRow['cells'], idColumn: string): string {
+  const cell = cells.get(idColumn) ?? ''
+  if (cell instanceof Numeral) return cell.text
+  const key = typeof cell === 'object' ? undefined : String(cell).trim()
+  if (key !== undefined && key !== '') return key
+  throw invalid(`the id column ${JSON.stringify(idColumn)} ${key === '' ? 'is empty' : 'holds more than one value'}. Give every row an id, or leave out --id.`)
 }
 
 /** A list gives a fact for each element, and the members of an object get names like `address.city`. */
-function attributesOf (relation: string, cell: Cell): Item['attributes'] {
+function attributesOf (relation: string, cell: FileValue): Item['attributes'] {
   if (cell === null || cell === '' || (Array.isArray(cell) && cell.length === 0)) return [{ relation }]
   if (typeof cell !== 'object') return [{ relation, value: cell }]
   if (!Array.isArray(cell)) return Object.entries(cell).flatMap(([name, member]) => attributesOf(`${relation}.${name}`, member))
@@ -96,7 +96,7 @@ function attributesOf (relation: string, cell: Cell): Item['attributes'] {
   return cell.flatMap(element => attributesOf(relation, typeof element === 'object' && element !== null ? jsonOf(element) : element))
 }
 
-function jsonOf (cell: Cell): string {
+function jsonOf (cell: FileValue): string {
   return JSON.stringify(cell, (_name, value: unknown) => typeof value === 'bigint' ? String(value) : value)
 }
 

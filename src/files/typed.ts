@@ -1,6 +1,7 @@
 // Rows with numbers as numbers, for the layers that compare values.
+import { invalid } from '../errors.js'
 import { openRows, type ReadOptions } from './reader.js'
-import { badLine, type Cell, findColumn, Numeral } from './row.js'
+import { badLine, type Cell, findColumn, Numeral, type Row } from './row.js'
 import { rereadable } from './source.js'
 
 const MAX_COLUMNS = 10_000
@@ -12,7 +13,8 @@ interface Witness { cell: string, line: number }
 /** A JSON number too long for a double is a bigint if it is whole, and else its text. An empty CSV cell is `null`. */
 export type Value = string | number | bigint | boolean | null | Value[] | { [name: string]: Value }
 
-export interface TypedRow { line: number, values: Record<string, Value> }
+/** Its `cells` are as written, for a column that names a thing rather than measures it. */
+export interface TypedRow extends Row { values: Record<string, Value> }
 
 export interface TypedFile {
   /** Every column that any row has. */
@@ -73,6 +75,10 @@ class ColumnType {
   }
 }
 
+function changed (): never {
+  throw invalid('The file changed while it was being read. Import a copy that nothing writes to.')
+}
+
 /** Reads the file twice: once to type its columns, which also finds any bad row before the first is handed out. */
 export async function openTyped (path: string, options: ReadOptions = {}): Promise<TypedFile> {
   const again = await rereadable(path, options.signal)
@@ -94,14 +100,18 @@ export async function openTyped (path: string, options: ReadOptions = {}): Promi
 
   function fromText (name: string, cell: string): Value {
     if (cell.trim() === '') return null
-    return types.get(name)?.obstacle === undefined ? Number(cell) : cell
+    if (types.get(name)?.obstacle !== undefined) return cell
+    return PLAIN_NUMBER.test(cell.trim()) ? Number(cell) : changed()
   }
 
   async function * typedRows (): AsyncGenerator<TypedRow> {
+    let left = count
     for await (const { line, cells } of (await openRows(again, { ...options, notice: undefined })).rows) {
+      if (left-- === 0) changed()
       const values = [...cells].map(([name, cell]) => [name, header === undefined ? toValue(cell) : fromText(name, cell as string)] as const)
-      yield { line, values: Object.fromEntries(values) }
+      yield { line, cells, values: Object.fromEntries(values) }
     }
+    if (left > 0) changed()
   }
   return { columns, column: asked => count === 0 && header === undefined ? asked : findColumn(columns, asked), count, rows: { [Symbol.asyncIterator]: typedRows } }
 }

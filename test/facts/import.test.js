@@ -45,6 +45,11 @@ describe('importing facts', () => {
     ])
   })
 
+  it('knows a row by its id as written, whatever type the column gets in each file', async () => {
+    assert.deepEqual(await load('part,note\n1.10,a\n3.00,b\n3,c\n', { idColumn: 'part' }), { created: 3, updated: 0 })
+    assert.deepEqual(await load('part,note\n1.10,d\nspare,e\n', { idColumn: 'part' }), { created: 1, updated: 1 })
+  })
+
   it('updates by id, and keeps the links and relations that the file knows nothing of', async () => {
     assert.deepEqual(await load('sku,price,note\n1,10,old\n2,20,\n', { idColumn: 'sku' }), { created: 2, updated: 0 })
     const [x] = await db.having('sku', 1).toArray()

@@ -213,6 +213,14 @@ describe('the file reader', () => {
       assert.deepEqual(notices, ['The column "x" stays text, because of "n/a" on line 4.'])
     })
 
+    it('refuses a file that changes between its two readings', async () => {
+      for (const changed of ['id,x\na,1\n', 'id,x\na,1\nb,2\nc,3\n', 'id,x\na,1\nb,007\n']) {
+        const file = await openTyped(saved('id,x\na,1\nb,2\n'))
+        saved(changed)
+        await assert.rejects(collect(file.rows), { code: 'INVALID_ARGUMENT', message: /file changed/ })
+      }
+    })
+
     it('keeps the types of JSON, and the digits of long numbers', async () => {
       const file = await openTyped(saved('{"a":"1","b":1.50}\n{"Long":1234567890123456789,"c":[0.12345678901234567891,null]}'))
       assert.deepEqual(file.columns, ['a', 'b', 'Long', 'c'])

@@ -46,7 +46,7 @@ export function register (program: Command): void {
   addFileFlags(meshCommand(table, 'import <name> <file>')
     .description('add the rows of a CSV, TSV, JSON or JSON Lines file to a table, creating it if need be; - is standard input')
     .option('--grid <columns>', 'up to four columns that conditions will use, each with an importance if you like', gridColumns)
-    .option('--text <columns>', 'store the whole numbers in these columns as text', nameList))
+    .option('--text <columns>', 'store the numbers in these columns as text, as they are written', nameList))
     .addHelpText('after', examples(
       'rangemesh table import airports airports.csv --grid iata --dir ./data',
       'rangemesh table import flights flights.json --grid delay=0.6,distance=0.4'

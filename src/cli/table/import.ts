@@ -1,6 +1,6 @@
 import type { CallOptions } from '../../api.js'
 import { invalid } from '../../errors.js'
-import { badLine } from '../../files/row.js'
+import { Numeral } from '../../files/row.js'
 import type { TypedFile, TypedRow, Value as FileValue } from '../../files/typed.js'
 import type { Description, Row, Table, Tables, Value } from '../../tables/api.js'
 import { parseDesign } from '../../tables/arguments.js'
@@ -12,7 +12,7 @@ import { counted, formatCount } from '../text.js'
 export interface ImportOptions {
   /** Columns as the user named them, each with its importance. */
   grid: Array<[string, number]> | undefined
-  /** Columns whose whole numbers are to be stored as text. */
+  /** Columns whose numbers are to be stored as text. */
   text: string[]
   call: CallOptions
 }
@@ -67,16 +67,15 @@ function noteNewTypes ({ columns }: Description, seen: Tally): void {
   for (const { name, types } of columns) {
     const added = [...seen.columns.get(name) ?? []].find(type => types.length > 0 && !types.includes(type))
     if (added === undefined) continue
-    note(`${JSON.stringify(name)} had ${types.join(' and ')} values, and this file adds ${added} values, which never equal those. --text stores whole numbers as text.`)
+    note(`${JSON.stringify(name)} had ${types.join(' and ')} values, and this file adds ${added} values, which never equal those. --text stores numbers as text.`)
   }
 }
 
-function rowFrom ({ line, values }: TypedRow, asText: ReadonlySet<string>): Row {
+function rowFrom ({ cells, values }: TypedRow, asText: ReadonlySet<string>): Row {
   return Object.fromEntries(Object.entries(values).map(([column, value]) => {
     if (typeof value !== 'number' || !asText.has(column)) return [column, storable(value)]
-    // Whether the file said 9.9 or 9.90 is no longer known.
-    if (!Number.isSafeInteger(value)) throw badLine(line, `${JSON.stringify(column)} has ${value}, and --text is for columns of whole numbers.`)
-    return [column, String(value)]
+    const cell = cells.get(column)
+    return [column, cell instanceof Numeral ? cell.text : cell as string]
   }))
 }
 
