@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { createPeer } from 'rangemesh'
+import { tables } from 'rangemesh/tables'
 import { entriesFromFlags } from '../../dist/cli/table/entries.js'
 import { whereFromFlags } from '../../dist/cli/table/where.js'
 import { run, workspace } from '../support/command-line.js'
@@ -16,7 +17,14 @@ describe('the flags of the table commands', () => {
 
   it('take "and" between conditions, but not inside a value', () => {
     assert.deepEqual(where('Film title=Pride and Prejudice AND delay>1'), { 'Film title': { eq: 'Pride and Prejudice' }, delay: { gt: 1 } })
-    assert.deepEqual(where('zip="a and b=c"'), { zip: { eq: 'a and b=c' } })
+    for (const quote of ['"', '\'']) assert.deepEqual(where(`zip=${quote}a and b=c${quote} and delay=1`), { zip: { eq: 'a and b=c' }, delay: { eq: 1 } })
+    assert.deepEqual(where('zip!=O\'Hare and Film title=5" nails'), { zip: { ne: 'O\'Hare' }, 'Film title': { eq: '5" nails' } })
+  })
+
+  it('do not take a second condition for part of a value, which != would match in every row', () => {
+    for (const flag of ['zip!=1 or delay>5', 'zip!="1" && zip!="2"', 'zip!=1,delay=5', 'zip!="1', '']) {
+      assert.throws(() => where(flag), { code: 'INVALID_ARGUMENT', message: /Cannot read/ }, flag)
+    }
   })
 
   it('refuse a condition that cannot mean what was meant', () => {
@@ -71,5 +79,13 @@ describe('the table commands', () => {
     assert.deepEqual([badRow.status, noCondition.status], [2, 2])
     assert.match(badRow.stderr, /Line 2: the row has an array in "a"/)
     assert.deepEqual(await lines(['list']), ['places', 'trips'])
+  })
+
+  it('store a --text column as it was written', async () => {
+    const written = ['1.0', '2.50', '1e+3', '7']
+    await lines(['import', 'versions', '-', '--text', 'v'], `id,v\n${written.map(v => `a,${v}\n`).join('')}b,\n`)
+    await lines(['import', 'versions', '-', '--text', 'v'], '{"v":3.0}\n{"v":true}')
+    const rows = await (await tables(peer).open('versions')).select().toArray()
+    assert.deepEqual(rows.map(({ v }) => v).sort(), [...written, null, '3.0', true].sort())
   })
 })

@@ -4,9 +4,9 @@ import { findColumn } from '../../files/row.js'
 import type { Comparison, Description, Scalar, ValueType, Where } from '../../tables/api.js'
 
 const OPERATORS = { '>=': 'gte', '<=': 'lte', '!=': 'ne', '<>': 'ne', '==': 'eq', '=': 'eq', '>': 'gt', '<': 'lt' } as const
-const TEST = /^\s*(.+?)\s*(>=|<=|!=|<>|==|=|>|<)\s*(.*?)\s*$/s
-/** An "and" that has a test after it, and is not inside quotes. */
-const AND = /\s+and\s+(?=(?:(?!\sand\s)[^"'<>=])+[<>=])(?=(?:[^"]*"[^"]*")*[^"]*$)/i
+/** A column, an operator and a value, up to the end or to an "and" that is outside quotes and has a test after it. */
+const TEST = /\s*(.+?)\s*(>=|<=|!=|<>|==|=|>|<)\s*("[^"]*"|'[^']*'|.*?)\s*(?:$|(?<=\s)and\s+(?=(?:(?!\sand\s)[^"'<>=])+[<>=]))/gisy
+const QUOTED = /^("[^"]*"|'[^']*')$/
 const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i
 
 /** The column that the user means, in whatever case. A table that never had a row has no columns to check against. */
@@ -14,13 +14,16 @@ export function columnIn ({ columns }: Description, asked: string): string {
   return columns.length === 0 ? asked : findColumn(columns.map(({ name }) => name), asked)
 }
 
+function testsIn (flag: string): RegExpExecArray[] {
+  const tests = [...flag.matchAll(TEST)]
+  // Taken as text, `SFO or delay>5` would differ from every value, and != would then delete every row.
+  if (tests.length > 0 && tests.every(([, , , text]) => QUOTED.test(text) || !/^["']|[<>=]/.test(text))) return tests
+  throw invalid(`Cannot read the condition ${JSON.stringify(flag)}. Write a column, one of = != < <= > >=, and a value, all in quotes for the shell: --where 'delay>=60'. Only "and" joins conditions, and a value with < > or = needs quotes of its own.`)
+}
+
 export function whereFromFlags (flags: readonly string[], table: Description): Where {
   const where = new Map<string, Comparison>()
-  for (const test of flags.flatMap(flag => flag.split(AND))) {
-    const [, asked, symbol, text] = TEST.exec(test) ?? []
-    if (asked === undefined || /^[<>=]/.test(text)) {
-      throw invalid(`Cannot read the condition ${JSON.stringify(test)}. Write a column, one of = != < <= > >=, and a value, all in quotes for the shell: --where 'delay>=60'.`)
-    }
+  for (const [, asked, symbol, text] of flags.flatMap(testsIn)) {
     const column = columnIn(table, asked)
     const operator = OPERATORS[symbol as keyof typeof OPERATORS]
     const comparison = where.get(column) ?? {}
@@ -42,7 +45,7 @@ function valueFrom (text: string, column: string, types: readonly ValueType[]): 
   // An unset shell variable must not turn into a condition that deletes rows.
   if (text === '') throw invalid(`The condition on ${JSON.stringify(column)} has no value. Write null for a missing one, or "" for empty text.`)
   if (text === 'null') return null
-  const quoted = /^(["'])(.*)\1$/s.exec(text)?.[2]
+  const quoted = QUOTED.test(text) ? text.slice(1, -1) : undefined
   if (quoted === undefined && holds('number') && NUMBER.test(text)) return Number(text)
   if (quoted === undefined && holds('boolean') && /^(true|false)$/.test(text)) return text === 'true'
   if (holds('text')) return quoted ?? text
