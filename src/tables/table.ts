@@ -12,7 +12,7 @@ import { decodeRow } from './rows.js'
 import type { Definition } from './storage/format.js'
 import { sizesOf, StoredTable } from './storage/stored-table.js'
 import { Writer } from './storage/writer.js'
-import { compareValues } from './values.js'
+import { compareValues, nameOf } from './values.js'
 
 export class GridTable<R extends object> implements Table<R> {
   readonly name: string
@@ -26,7 +26,11 @@ export class GridTable<R extends object> implements Table<R> {
   }
 
   async insert (rows: Iterable<R> | AsyncIterable<R>, options?: InsertOptions): Promise<number> {
-    return await this.#writer.insert(rows, callOptions(options, 'onProgress'), options?.onProgress)
+    const call = callOptions(options, 'onProgress')
+    const onProgress = options?.onProgress
+    // It is first called after rows are written, and a caller who then tried again would double them.
+    if (onProgress !== undefined && typeof onProgress !== 'function') throw invalid(`onProgress must be a function, not ${nameOf(onProgress)}.`)
+    return await this.#writer.insert(rows, call, onProgress)
   }
 
   select (where: Where = {}, options?: CallOptions): Selection<R> {

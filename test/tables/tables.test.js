@@ -39,6 +39,17 @@ describe('tables', () => {
       }
     })
 
+    it('select and join without a time limit', async () => {
+      assertSameRows(await (await db.open('t')).select({}, { timeout: Infinity }).toArray(), data.t)
+      assert.equal((await db.join('t', { again: { table: 't', on: 'n' } }, { timeout: Infinity }).toArray()).length, data.t.length)
+    })
+
+    it('write nothing when onProgress is not a function', async () => {
+      const table = await db.open('t')
+      await assert.rejects(table.insert([{ n: -1 }], { onProgress: true }), INVALID(/onProgress/))
+      assert.equal((await table.describe()).rows, data.t.length)
+    })
+
     const joins = {
       'one column': { s: { on: ['a', 'c'] } },
       'two columns': { s: { on: ['a', 'a'] }, other: { table: 't', on: ['c', 'b'], where: { c: { ne: 7 } } } },

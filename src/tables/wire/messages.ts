@@ -10,7 +10,8 @@ const counts = v.array(count)
 const coordinate = v.nullable(ScalarSchema)
 const pieces = v.array(v.object({ box: v.array(v.tuple([coordinate, coordinate])), after: v.string(), until: v.string() }))
 const share = { table: DefinitionSchema, pieces, condition: ConditionSchema }
-const timeout = v.optional(v.number())
+/** JSON writes Infinity as null. */
+const timeout = v.optional(v.pipe(v.nullable(v.number()), v.transform(ms => ms ?? Infinity)))
 
 /** One worker's share of a table in a join. `keys` are the columns that it joins on, each with its axis. */
 const InputSchema = v.object({ ...share, keys: v.array(v.object({ column: v.string(), axis: v.picklist([0, 1]) })) })
