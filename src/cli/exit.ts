@@ -6,9 +6,11 @@ import { flush, note } from './output.js'
 export const NOT_FOUND = 1
 const BAD_INPUT = 2
 const FAILED = 3
-export const INTERRUPTED = 130
+const INTERRUPTED = 130
 /** npm and other wrappers pass on a Ctrl-C that this process has had already. */
 const ECHO_MS = 1000
+/** How long an interrupted command may take to say how far it came. */
+const WIND_DOWN_MS = 3000
 
 /** Tells the user what went wrong, and returns the exit status for it. */
 export function fail (error: unknown): number {
@@ -45,4 +47,17 @@ export function interruption (): AbortSignal {
   process.on('SIGINT', onSignal).on('SIGTERM', onSignal).on('disconnect', stop)
   if (process.send !== undefined && !process.connected) setImmediate(stop)
   return controller.signal
+}
+
+/** Runs `work` with a signal that Ctrl-C aborts. The process then ends by `exit`, and so removes its temporary files. */
+export async function interruptibly (work: (signal: AbortSignal) => Promise<void>): Promise<void> {
+  const signal = interruption()
+  signal.addEventListener('abort', () => setTimeout(() => { void exit(INTERRUPTED) }, WIND_DOWN_MS))
+  try {
+    await work(signal)
+  } catch (error) {
+    if (!signal.aborted) throw error
+    note('Interrupted.')
+    process.exitCode = INTERRUPTED
+  }
 }

@@ -3,14 +3,10 @@ import { readFile } from 'node:fs/promises'
 import type { Mesh } from '../api.js'
 import { hasCode, invalid, messageOf, RangemeshError } from '../errors.js'
 import { readInvite } from '../store/directory.js'
-import { exit, INTERRUPTED, interruption } from './exit.js'
+import { interruptibly } from './exit.js'
 import { localMembers } from './local-mesh.js'
 import type { InviteFlags, MeshFlags } from './mesh-flags.js'
-import { note } from './output.js'
 import { shellWord } from './text.js'
-
-/** How long an interrupted command may take to say how far it came. */
-const WIND_DOWN_MS = 3000
 
 /** Options to pass to each call on the mesh. Ctrl-C aborts the signal. */
 export interface Call { signal: AbortSignal, timeout?: number }
@@ -50,18 +46,13 @@ async function open (flags: MeshFlags, call: Call): Promise<Mesh> {
 
 /** Connects to the mesh that the flags name, runs `work`, and closes. */
 export async function withMesh (flags: MeshFlags, work: (mesh: Mesh, call: Call) => Promise<void>): Promise<void> {
-  const signal = interruption()
-  signal.addEventListener('abort', () => setTimeout(() => { void exit(INTERRUPTED) }, WIND_DOWN_MS))
-  const call = flags.timeout === undefined ? { signal } : { signal, timeout: flags.timeout }
-  let mesh: Mesh | undefined
-  try {
-    mesh = await open(flags, call)
-    await work(mesh, call)
-  } catch (error) {
-    if (!signal.aborted) throw error
-    note('Interrupted.')
-    process.exitCode = INTERRUPTED
-  } finally {
-    await mesh?.close()
-  }
+  await interruptibly(async signal => {
+    const call = { signal, timeout: flags.timeout }
+    const mesh = await open(flags, call)
+    try {
+      await work(mesh, call)
+    } finally {
+      await mesh.close()
+    }
+  })
 }

@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict'
-import { existsSync } from 'node:fs'
+import { existsSync, mkdirSync, readdirSync } from 'node:fs'
 import { statusLines } from '../../dist/cli/status-view.js'
 import { safe } from '../../dist/safe-text.js'
-import { run, workspace } from '../support/command-line.js'
+import { launch, run, workspace } from '../support/command-line.js'
+import { until } from '../support/edge.js'
 
 describe('the command line, without a mesh', () => {
   const path = workspace()
@@ -25,7 +26,8 @@ describe('the command line, without a mesh', () => {
       [['get', 'k'], /--dir DIR or --join INVITE, or set RANGEMESH_INVITE/],
       [['get', 'k', '--dir', path('absent')], /absent is not the directory of a peer/],
       [['get', 'k', '--join', 'nonsense'], /invite/],
-      [['clear', '--prefix', ''], /--all/],
+      [['clear'], /--all/],
+      [['clear', '--prefix', '', '--lt', 'log/2025'], /--prefix is empty.*--all/],
       [['start', '--dir', path('absent')], /--create.*--join/],
       [['start', '--dir', path('absent'), '--create', '--capacity', 'lots'], /--capacity.*500MB/]
     ]
@@ -36,6 +38,14 @@ describe('the command line, without a mesh', () => {
       assert.deepEqual({ status, stdout }, { status: 2, stdout: '' })
     }))
     assert.equal(existsSync(path('absent')), false)
+  })
+
+  it('leaves no copy of its input behind when a check of an export is interrupted', async () => {
+    mkdirSync(path('temporary'))
+    const check = launch(['restore', '-', '--check'], { input: null, env: { TMPDIR: path('temporary'), TEMP: path('temporary') } })
+    await until(() => readdirSync(path('temporary')).length > 0)
+    assert.equal((await check.stop()).status, 130)
+    assert.deepEqual(readdirSync(path('temporary')), [])
   })
 
   it('spells out all that a terminal would obey, and nothing else', () => {

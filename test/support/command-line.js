@@ -9,13 +9,14 @@ import { fileURLToPath } from 'node:url'
 const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
 const running = new Set()
 
-/** Starts a command. `said` waits for output that matches, and `ended` gives `{ status, stdout, stderr }`. */
+/** Starts a command, whose input stays open if it is `null`. `said` waits for output that matches, and `ended` gives `{ status, stdout, stderr }`. */
 export function launch (args, { invite = '', input = '', env, script = MAIN, detached } = {}) {
   const child = spawn(process.execPath, [script, ...args], { env: { ...process.env, DEBUG: '', RANGEMESH_INVITE: invite, ...env }, detached })
   const output = { stdout: '', stderr: '' }
   for (const name of ['stdout', 'stderr']) child[name].setEncoding('utf8').on('data', text => { output[name] += text })
   // A command that refuses its flags never reads its input.
-  child.stdin.on('error', () => {}).end(input)
+  child.stdin.on('error', () => {})
+  if (input !== null) child.stdin.end(input)
   const ended = once(child, 'close').then(([status]) => ({ status, ...output })).finally(() => running.delete(command))
 
   async function said (pattern, name = 'stdout') {

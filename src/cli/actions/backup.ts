@@ -4,6 +4,7 @@ import { readExport, writeExport } from '../../files/export-format.js'
 import { save } from '../../files/save.js'
 import { openSource, rereadable } from '../../files/source.js'
 import { safeLines } from '../../safe-text.js'
+import { interruptibly } from '../exit.js'
 import { loadWithProgress } from '../loading.js'
 import { withMesh } from '../mesh.js'
 import type { MeshFlags } from '../mesh-flags.js'
@@ -42,11 +43,15 @@ async function verify (path: string, signal: AbortSignal): Promise<{ again: stri
   return { again, keys }
 }
 
+async function check (path: string, flags: MeshFlags): Promise<void> {
+  await interruptibly(async signal => {
+    const { keys } = await verify(path, signal)
+    await printResult(flags, { keys }, `The export is whole, and holds ${counted(keys, 'key')}.`)
+  })
+}
+
 export async function restore (path: string, flags: MeshFlags & { check?: boolean }): Promise<void> {
-  if (flags.check === true) {
-    const { keys } = await verify(path, new AbortController().signal)
-    return await printResult(flags, { keys }, `The export is whole, and holds ${counted(keys, 'key')}.`)
-  }
+  if (flags.check === true) return await check(path, flags)
   await withMesh(flags, async (mesh, call) => {
     const { again } = await verify(path, call.signal).catch((error: unknown) => {
       note('Nothing was written.')

@@ -6,6 +6,7 @@ import { safe } from '../../safe-text.js'
 import { withMesh } from '../mesh.js'
 import type { MeshFlags } from '../mesh-flags.js'
 import { note, printResult } from '../output.js'
+import { shellWord } from '../text.js'
 import { withReasons } from '../waiting.js'
 
 /** Resolves only if the user agrees. Anything but a yes, the end of input included, is a no. */
@@ -55,5 +56,5 @@ export async function recover (flags: { dir: string, yes?: boolean, json?: boole
     await insist('Carry on without the lost peers? They must never be started again.', flags)
     return true
   })
-  await printResult(flags, { recovered: flags.dir, losses: lost }, `Recovered. Start this peer with: rangemesh start --dir ${flags.dir}`)
+  await printResult(flags, { recovered: flags.dir, losses: lost }, `Recovered. Start this peer with: rangemesh start --dir ${shellWord(flags.dir)}`)
 }
