@@ -1,9 +1,12 @@
 import type { PeerOptions } from '../api.js'
 import { hasCode, invalid } from '../errors.js'
+import { checkOptions, PEER_RULES, type Rules } from '../node/options.js'
 import type { Answer } from './orders.js'
 import { PeerProcess } from './peer-process.js'
 
 export type ClusterPeerOptions = Pick<PeerOptions, 'name' | 'capacity' | 'listen'>
+
+export const CLUSTER_PEER_RULES: Rules = { name: PEER_RULES.name, capacity: PEER_RULES.capacity, listen: PEER_RULES.listen }
 
 /** A peer in a process of its own, with a directory that outlasts the process. */
 export interface ClusterPeer {
@@ -106,6 +109,7 @@ export class ManagedPeer implements ClusterPeer {
   }
 
   async restart (options: ClusterPeerOptions = {}): Promise<void> {
+    checkOptions(options, 'restart()', CLUSTER_PEER_RULES)
     await this.stop()
     this.#options = { ...this.#options, ...options }
     await this.open({ join: await this.#keeper.invite() })

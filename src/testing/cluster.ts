@@ -6,7 +6,7 @@ import type { CallOptions, Mesh, Settings } from '../api.js'
 import { RangemeshError, invalid } from '../errors.js'
 import { connect } from '../node/connect.js'
 import { PEER_RULES, type Rules, SETTING_RULES, checkOptions, settingsIn } from '../node/options.js'
-import { type ClusterPeer, type ClusterPeerOptions, type Keeper, ManagedPeer } from './cluster-peer.js'
+import { CLUSTER_PEER_RULES, type ClusterPeer, type ClusterPeerOptions, type Keeper, ManagedPeer } from './cluster-peer.js'
 
 export interface ClusterOptions extends Partial<Settings> {
   /** How many; 3 by default. */
@@ -38,7 +38,6 @@ const CLUSTER_RULES: Rules = {
   log: PEER_RULES.log,
   ...SETTING_RULES
 }
-const ADD_RULES: Rules = { name: PEER_RULES.name, capacity: PEER_RULES.capacity, listen: PEER_RULES.listen }
 
 /** Starts a mesh of real processes on loopback, in a temporary directory. Resolves once all are members. */
 export async function startCluster (options: ClusterOptions = {}): Promise<Cluster> {
@@ -71,7 +70,7 @@ class ProcessCluster implements Cluster {
     this.#keeper = {
       log,
       enlist: peer => {
-        if (this.#stopping !== undefined) throw new RangemeshError('CLOSED', 'The cluster has been stopped. Start another.')
+        this.#checkRunning()
         if (!this.peers.includes(peer)) this.peers = [...this.peers, peer]
       },
       invite: () => this.#freshInvite(),
@@ -97,13 +96,15 @@ class ProcessCluster implements Cluster {
   }
 
   async connect (options?: CallOptions): Promise<Mesh> {
+    this.#checkRunning()
     const client = await connect(await this.#freshInvite(), options)
     this.#clients.push(client)
+    if (this.#stopping !== undefined) await client.close()
     return client
   }
 
   async add (options: ClusterPeerOptions = {}): Promise<ClusterPeer> {
-    checkOptions(options, 'add()', ADD_RULES)
+    checkOptions(options, 'add()', CLUSTER_PEER_RULES)
     const peer = this.#create(options)
     try {
       await peer.open({ join: await this.#freshInvite() })
@@ -138,6 +139,10 @@ class ProcessCluster implements Cluster {
   readonly #removeAtExit = (): void => {
     for (const peer of this.peers) void peer.kill()
     rmSync(this.#root, { recursive: true, force: true, maxRetries: 3 })
+  }
+
+  #checkRunning (): void {
+    if (this.#stopping !== undefined) throw new RangemeshError('CLOSED', 'The cluster has been stopped. Start another.')
   }
 
   #create ({ name, capacity = this.#capacity, listen }: ClusterPeerOptions): ManagedPeer {

@@ -47,6 +47,12 @@ describe('a mesh of eight processes', () => {
     assert.deepEqual(await client.scan().toArray(), entries)
   })
 
+  it('leaves a peer running when the options of its restart are wrong', async () => {
+    const [peer] = cluster.peers
+    await assert.rejects(peer.restart({ capcity: 1 }), { code: 'INVALID_ARGUMENT', message: /capcity/ })
+    assert.ok(peer.running)
+  })
+
   it('leaves no process or directory behind', async () => {
     const pids = cluster.peers.map(peer => peer.pid)
     await cluster.stop()
@@ -54,5 +60,6 @@ describe('a mesh of eight processes', () => {
     assert.equal(existsSync(dirname(cluster.peers[0].dir)), false)
     await assert.rejects(client.get('k'), { code: 'CLOSED' })
     await assert.rejects(cluster.add(), { code: 'CLOSED' })
+    await assert.rejects(cluster.connect({ timeout: 100 }), { code: 'CLOSED' })
   })
 })
