@@ -19,7 +19,8 @@ export function drawLoads ({ peers, settings: { balance, epsilon } }) {
   list.classList.toggle('many', peers.length > 12)
   setText(byId('band'), `by ${balance}, in key order; the band runs from the smallest load to ${ratio(1 + epsilon)} times that`)
 
-  keep(list, peers, createRow, (row, peer) => {
+  // By name: a peer that returns with its key but no data is a second member with the same id.
+  keep(list, peers.map(peer => ({ ...peer, id: peer.name })), createRow, (row, peer) => {
     const [name, track, number] = tint(row, peer.name).children
     row.className = peer.state
     row.title = visible(`${peer.name} owns ${counted(peer.keys, 'key')} (${size(peer.bytes)}), and holds ${size(peer.stored)} with its copies.`)

@@ -4,11 +4,10 @@ import { brief, count, counted, duration, ratio, size } from './format.js'
 import { noticeKeys, startBrowser } from './keys.js'
 import { drawLoads } from './loads.js'
 import { drawMoves } from './moves.js'
+import { gathered } from './reasons.js'
 import { drawStrip } from './strip.js'
 
 const POLL_MS = 500
-/** The strip and the list of moves show these better, and they would bury what is wrong. */
-const ROUTINE = / is (handing over|receiving a copy|planning moves)$/
 
 function drawVerdict (mood, verdict, reasons) {
   document.body.dataset.mood = mood
@@ -48,12 +47,12 @@ function draw ({ report, history }) {
 }
 
 function judge ({ peers, settings, settled, reasons: all, moving }) {
-  const reasons = all.filter(reason => !ROUTINE.test(reason))
+  const reasons = gathered(all, peers.map(peer => peer.name))
   const calm = Math.min(peers.length, settings.replicas) > 1 ? 'Balanced, fully copied and still.' : 'Balanced and still. Each key is on one peer only.'
   const down = peers.filter(peer => peer.state === 'down').length
   if (down > 0) drawVerdict('bad', `${counted(down, 'peer')} down`, reasons)
   else if (settled) drawVerdict('good', 'Settled', reasons.length > 0 ? reasons : [calm])
-  else drawVerdict('busy', moving.length > 0 ? 'Rebalancing' : 'Not settled', reasons.length > 0 ? reasons : ['Ranges are moving.'])
+  else drawVerdict('busy', moving.length > 0 ? 'Rebalancing' : 'Not settled', reasons)
 }
 
 async function poll () {
