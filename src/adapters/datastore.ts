@@ -9,8 +9,6 @@ export interface RangemeshDatastoreOptions {
   name?: string
 }
 
-type Source<T> = Iterable<T> | AsyncIterable<T>
-
 /** What `Query` and `KeyQuery` have in common. */
 interface Selection<T> extends Pick<Query, 'prefix' | 'offset' | 'limit'> {
   filters?: Array<(item: T) => boolean>
@@ -21,8 +19,8 @@ interface Selection<T> extends Pick<Query, 'prefix' | 'offset' | 'limit'> {
 export class RangemeshDatastore implements Datastore {
   readonly #space: Space<Uint8Array, Uint8Array>
 
-  constructor (handle: Mesh, { name = 'datastore' }: RangemeshDatastoreOptions = {}) {
-    this.#space = openSpace(handle, name, 'bytes')
+  constructor (handle: Mesh, options: RangemeshDatastoreOptions = {}) {
+    this.#space = openSpace(handle, options.name ?? 'datastore', 'bytes')
   }
 
   async has (key: Key, options?: CallOptions): Promise<boolean> {
@@ -42,21 +40,21 @@ export class RangemeshDatastore implements Datastore {
     await this.#space.delete(key.uint8Array(), callOptions(options))
   }
 
-  async * getMany (source: Source<Key>, options?: CallOptions): AsyncGenerator<Pair> {
+  async * getMany (source: Iterable<Key> | AsyncIterable<Key>, options?: CallOptions): AsyncGenerator<Pair> {
     for await (const keys of groups(source)) {
       const values = await this.#space.getMany(keys.map(key => key.uint8Array()), callOptions(options))
       for (const [i, key] of keys.entries()) yield { key, value: found(key, values[i]) }
     }
   }
 
-  async * putMany (source: Source<Pair>, options?: CallOptions): AsyncGenerator<Key> {
+  async * putMany (source: Iterable<Pair> | AsyncIterable<Pair>, options?: CallOptions): AsyncGenerator<Key> {
     for await (const pairs of groups(source)) {
       await this.#space.load(pairs.map(({ key, value }) => ({ key: key.uint8Array(), value })), callOptions(options))
       yield * pairs.map(({ key }) => key)
     }
   }
 
-  async * deleteMany (source: Source<Key>, options?: CallOptions): AsyncGenerator<Key> {
+  async * deleteMany (source: Iterable<Key> | AsyncIterable<Key>, options?: CallOptions): AsyncGenerator<Key> {
     for await (const keys of groups(source)) {
       await this.#space.batch(keys.map(key => ({ type: 'delete', key: key.uint8Array() })), callOptions(options))
       yield * keys

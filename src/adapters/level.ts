@@ -9,8 +9,6 @@ export interface RangemeshLevelOptions<K, V> extends AbstractDatabaseOptions<K, 
   name?: string
 }
 
-/** As `level` and `memory-level` declare it, so that code typed for those takes this database too. */
-type Format = string | Buffer | Uint8Array
 
 type Operation = { type: 'put', key: Uint8Array, value: Uint8Array } | { type: 'del', key: Uint8Array }
 
@@ -27,14 +25,18 @@ const MANIFEST = {
   errorIfExists: false
 }
 
-/** An `abstract-level` database in one space of a mesh. Closing it leaves the handle open. */
-export class RangemeshLevel<K = string, V = string> extends AbstractLevel<Format, K, V> {
+/**
+ * An `abstract-level` database in one space of a mesh. Closing it leaves the handle open. Its formats are
+ * those that `level` and `memory-level` declare, so that code typed for them takes it too.
+ */
+export class RangemeshLevel<K = string, V = string> extends AbstractLevel<string | Buffer | Uint8Array, K, V> {
   readonly #space: Space<Uint8Array, Uint8Array>
   readonly #running = new Set<Promise<unknown>>()
 
-  constructor (handle: Mesh, { name = 'level', ...options }: RangemeshLevelOptions<K, V> = {}) {
+  constructor (handle: Mesh, options: RangemeshLevelOptions<K, V> = {}) {
+    const { name = 'level', ...others } = options
     const space = openSpace(handle, name, 'bytes')
-    super(MANIFEST, options)
+    super(MANIFEST, others)
     this.#space = space
   }
 

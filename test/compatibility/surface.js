@@ -1,12 +1,17 @@
-// Everything that programs may rely on, a fact to a line: exports with their types, commands, flags, routes and metrics.
+// Everything that programs may rely on, a fact to a line: exports with their types, error codes, commands, flags, routes and metrics.
+import assert from 'node:assert/strict'
 import { execFile } from 'node:child_process'
 import { readFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import ts from 'typescript'
+import { ERROR_CODES } from '../../dist/errors.js'
 
 const pathOf = path => fileURLToPath(new URL(`../../${path}`, import.meta.url))
 export const REPORT = pathOf('test/compatibility/surface.txt')
+
+/** Only their names are promised: libp2p fills in the components, and each error code has a line of its own. */
+const OPAQUE = ['RangemeshComponents', 'ErrorCode']
 
 function exportLines () {
   const entries = Object.entries(JSON.parse(readFileSync(pathOf('package.json'), 'utf8')).exports).filter(([, target]) => target.types !== undefined)
@@ -17,22 +22,23 @@ function exportLines () {
   const resolve = symbol => symbol !== undefined && (symbol.flags & ts.SymbolFlags.Alias) !== 0 ? checker.getAliasedSymbol(symbol) : symbol
   const isOurs = node => !node.getSourceFile().fileName.includes('/node_modules/') && !ts.isTypeParameterDeclaration(node) && (ts.isSourceFile(node.parent) || ts.isVariableDeclaration(node))
   const lines = []
-  const reached = new Set()
+  const exported = new Set()
   for (const [entry, { types }] of entries) {
     for (const symbol of checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(pathOf(types))))) {
       lines.push(`export rangemesh${entry.slice(1)} ${symbol.name}`)
-      for (const node of resolve(symbol).declarations) reached.add(node)
+      for (const node of resolve(symbol).declarations) exported.add(node)
     }
   }
-  const follow = node => {
-    if (ts.isIdentifier(node)) for (const target of resolve(checker.getSymbolAtLocation(node))?.declarations ?? []) if (target.parent !== undefined && isOurs(target)) reached.add(target)
-    ts.forEachChild(node, follow)
+  const checkExported = node => {
+    if (ts.isIdentifier(node)) for (const target of resolve(checker.getSymbolAtLocation(node))?.declarations ?? []) if (target.parent !== undefined && isOurs(target)) assert.ok(exported.has(target), `${node.text} shows in a public type. Export it, or keep it out.`)
+    ts.forEachChild(node, checkExported)
   }
-  for (const node of reached) {
-    const members = ts.isInterfaceDeclaration(node) || ts.isClassDeclaration(node) ? node.members.filter(member => !/^(private |#)/.test(print(member))) : undefined
+  for (const node of exported) {
+    if (OPAQUE.includes(node.name.text)) continue
+    const members = ts.isInterfaceDeclaration(node) || ts.isClassDeclaration(node) ? node.members.filter(member => !/^(protected _|#)/.test(print(member))) : undefined
     const head = [...node.typeParameters ?? [], ...node.heritageClauses ?? []]
-    lines.push(members === undefined ? print(node) : `type ${node.name.text} ${head.map(print).join(' ')}`.trim(), ...members?.map(member => `member ${node.name.text} ${print(member)}`) ?? [])
-    for (const part of members === undefined ? [node] : [...head, ...members]) follow(part)
+    lines.push(members === undefined ? print(node) : `type ${node.name.text} ${head.map(part => print(part).trim()).join(' ')}`.trim(), ...members?.map(member => `member ${node.name.text} ${print(member)}`) ?? [])
+    for (const part of members === undefined ? [node] : [...head, ...members]) checkExported(part)
   }
   return lines
 }
@@ -55,7 +61,7 @@ function dashboardLines () {
 }
 
 export async function currentSurface () {
-  return [...new Set([...exportLines(), ...await commandLines(), ...dashboardLines()])].sort()
+  return [...new Set([...exportLines(), ...ERROR_CODES.map(code => `code ${code}`), ...await commandLines(), ...dashboardLines()])].sort()
 }
 
 export function promisedSurface () {
