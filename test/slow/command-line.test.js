@@ -1,8 +1,11 @@
 import assert from 'node:assert/strict'
+import { spawn, spawnSync } from 'node:child_process'
+import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { connect, createPeer } from 'rangemesh'
 import { startCluster } from 'rangemesh/testing'
-import { launch, run, workspace } from '../support/command-line.js'
+import { launch, MAIN, run, workspace } from '../support/command-line.js'
+import { stateOf, until } from '../support/edge.js'
 
 describe('the command line, on several peers', function () {
   this.timeout(120_000)
@@ -67,6 +70,32 @@ describe('the command line, on several peers', function () {
     await succeeds(['forget', dead.name, '--yes'], mesh.invite)
     assert.equal((await client.settled()).peers.length, 2)
     assert.equal(await client.count(), 900 - keys)
+  })
+
+  it('asks on a terminal before it forgets, and takes only a yes for one', async function () {
+    if (process.platform !== 'linux' || spawnSync('script', ['--version']).status !== 0) {
+      console.log('      Skipped: the terminal comes from `script` of util-linux.')
+      this.skip()
+    }
+    const mesh = await cluster({ peers: 3 })
+    const client = await mesh.connect()
+    await client.settled()
+    await mesh.peers[2].kill()
+    await until(async () => await stateOf(client, 'peer-3') === 'down')
+    async function answer (keys) {
+      const env = { ...process.env, SHELL: '/bin/sh', NODE: process.execPath, MAIN, RANGEMESH_INVITE: mesh.invite }
+      const terminal = spawn('script', ['-qec', 'exec "$NODE" "$MAIN" forget peer-3', '/dev/null'], { env })
+      closers.push(() => terminal.kill())
+      let shown = ''
+      terminal.stdout.on('data', text => { shown += text })
+      const closed = once(terminal, 'close')
+      await until(() => shown.includes('[y/N]'))
+      terminal.stdin.write(keys)
+      return { status: (await closed)[0], last: shown.trim().split('\n').at(-1) }
+    }
+    for (const keys of ['\r', 'yet\r', '\x03', '\x04']) assert.deepEqual(await answer(keys), { status: 3, last: 'error: Nothing was changed.' })
+    assert.equal(await stateOf(client, 'peer-3'), 'down')
+    assert.deepEqual(await answer('Y\r'), { status: 0, last: 'peer-3 is no longer a member.' })
   })
 
   it('recovers from the last of three peers, once told to', async () => {

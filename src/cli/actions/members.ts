@@ -14,11 +14,13 @@ async function insist (question: string, { yes }: { yes?: boolean }): Promise<vo
   if (yes === true) return
   if (!process.stdin.isTTY) throw invalid('Nothing was changed: there is no terminal to ask on. Give --yes to go ahead.')
   const terminal = createInterface({ input: process.stdin, output: process.stderr })
-  const answer = await new Promise<string>(resolve => {
-    terminal.on('close', () => { resolve('') }).question(`${safe(question)} [y/N] `, resolve)
+  const answer = await new Promise<string | undefined>(resolve => {
+    terminal.on('close', () => { resolve(undefined) }).question(`${safe(question)} [y/N] `, resolve)
   })
   terminal.close()
-  if (!/^y(es)?$/i.test(answer.trim())) throw new Error('Nothing was changed.')
+  // Ctrl-C and Ctrl-D leave the cursor behind the question.
+  if (answer === undefined) note('')
+  if (!/^y(es)?$/i.test(answer?.trim() ?? '')) throw new Error('Nothing was changed.')
 }
 
 function tellLosses (losses: readonly string[], otherwise: string): void {
