@@ -9,7 +9,6 @@ export interface RangemeshLevelOptions<K, V> extends AbstractDatabaseOptions<K, 
   name?: string
 }
 
-
 type Operation = { type: 'put', key: Uint8Array, value: Uint8Array } | { type: 'del', key: Uint8Array }
 
 // A scan is not a snapshot, every read goes over the network, and a space exists without being created.
