@@ -13,7 +13,7 @@ if (unknown !== undefined) {
   console.error(`There is no benchmark "${unknown}". They are ${Object.keys(WORKLOADS).join(', ')}.`)
   process.exit(2)
 }
-const plan = flags.quick ? { rounds: 1, roundMs: 700, loadKeys: 30_000, data: dataSet(30_000) } : { rounds: 3, roundMs: 1500, loadKeys: 100_000, data: dataSet(100_000) }
+const plan = flags.quick ? { rounds: 1, warmMs: 1100, roundMs: 700, loadKeys: 30_000, data: dataSet(30_000) } : { rounds: 3, warmMs: 4000, roundMs: 1500, loadKeys: 100_000, data: dataSet(100_000) }
 for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1))
 
 const version = etcdVersion()
@@ -27,7 +27,7 @@ async function measure (name) {
   const rounds = sides.map(() => [])
   for (let round = 0; round <= plan.rounds; round++) {
     for (const [i, side] of sides.entries()) {
-      const result = await WORKLOADS[name](side, plan)
+      const result = await WORKLOADS[name](side, round === 0 ? { ...plan, roundMs: plan.warmMs } : plan)
       await side.store.settle()
       if (round > 0) rounds[i].push(result)
     }

@@ -54,6 +54,9 @@ export const BATCH_KEYS = 4096
 export const BATCH_BYTES = 4 * MiB
 export const CHUNK_KEYS = 4096
 export const CHUNK_BYTES = 512 * KiB
+/** Fewer writes than this wait for the answer to a client's last write request, for so long at most, to share the next. */
+export const HOLD_BELOW_WRITES = 256
+export const HOLD_WRITES_MS = 10
 /** Requests that `load` keeps in flight. */
 export const LOAD_WINDOW = 4
 

@@ -58,14 +58,14 @@ async function transaction (side, { data, roundMs }) {
 
 /** In the order in which they run: those that read come first, while both stores hold the same. */
 export const WORKLOADS = {
-  'get-1': get(1),
-  'get-64': get(64),
   'get-512': get(512),
+  'get-64': get(64),
   scan,
+  'get-1': get(1),
   transaction,
   load: load(false),
-  'put-1': put(1),
-  'put-64': put(64),
   'put-512': put(512),
+  'put-64': put(64),
+  'put-1': put(1),
   'load-sorted': load(true)
 }

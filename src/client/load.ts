@@ -1,7 +1,7 @@
 import type { LoadOptions } from '../api.js'
 import { hasCode } from '../errors.js'
 import type { Bytes } from '../keys/bytes.js'
-import { around, overlaps, type Range } from '../keys/range.js'
+import { around, compareKeys, overlaps, type Range } from '../keys/range.js'
 import { LOAD_WINDOW, REQUEST_BYTES, REQUEST_KEYS } from '../limits.js'
 import type { Client, RawWrite } from './client.js'
 import { byKey, scatterAll } from './scatter.js'
@@ -37,7 +37,8 @@ export class Loader {
   }
 
   async send (): Promise<void> {
-    const writes = this.#writes
+    // Holders store keys faster in order. The sort is stable, so the last value for a key still wins.
+    const writes = this.#writes.sort((a, b) => compareKeys(a.key, b.key))
     this.#writes = []
     this.#bytes = 0
     const range = around(writes.map(write => write.key))

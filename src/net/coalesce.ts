@@ -6,7 +6,9 @@ import { MAX_HELD_UPDATES, MAX_HELD_WINDOW_BYTES } from './limits.js'
 const YAMUX_HEADER_BYTES = 12
 /** A yamux header's version, type and flags, for a window update that says nothing else. */
 const PLAIN_WINDOW_UPDATE = 0x00010000
+const NOISE_LENGTH_BYTES = 2
 
+interface NoiseDecoder { lengthDecoder: (data: { byteLength: number, getUint16: (at: number) => number }) => number }
 type Data = Parameters<MessageStream['send']>[0]
 
 /** Lets window updates travel with the next frame. So little room is held back that no sender waits for it. */
@@ -38,14 +40,18 @@ function windowGrantedBy (data: Data): number | undefined {
   return header.readUInt32BE(0) === PLAIN_WINDOW_UPDATE ? header.readUInt32BE(8) : undefined
 }
 
-/** Hands the socket each encrypted message in one piece. */
-export function withWholeWrites<T> (encrypter: ConnectionEncrypter<T>): ConnectionEncrypter<T> {
+/** Hands the socket each encrypted message in one piece, and reads without an exception for each. */
+export function withWholeMessages<T> (encrypter: ConnectionEncrypter<T>): ConnectionEncrypter<T> {
   for (const method of ['secureInbound', 'secureOutbound'] as const) {
     const secure = encrypter[method].bind(encrypter)
-    encrypter[method] = (connection, options) => {
+    encrypter[method] = async (connection, options) => {
       const send = connection.send.bind(connection)
       connection.send = data => send(data.subarray())
-      return secure(connection, options)
+      const secured = await secure(connection, options)
+      const { decoder } = secured.connection as { decoder?: NoiseDecoder }
+      // Noise learns that its buffer is empty by catching a RangeError, stack trace and all. Told 0, it waits just the same.
+      if (decoder !== undefined) decoder.lengthDecoder = data => data.byteLength < NOISE_LENGTH_BYTES ? 0 : data.getUint16(0)
+      return secured
     }
   }
   return encrypter

@@ -8,7 +8,7 @@ import { tcp } from '@libp2p/tcp'
 import { multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p } from 'libp2p'
 import { invalid, messageOf } from '../errors.js'
-import { withLazyWindowUpdates, withWholeWrites } from './coalesce.js'
+import { withLazyWindowUpdates, withWholeMessages } from './coalesce.js'
 import type { Host } from './host.js'
 import { CLOSE_TIMEOUT_MS, MAX_CONNECTIONS, MAX_STREAMS_PER_PROTOCOL, STREAM_WINDOW_BYTES } from './limits.js'
 
@@ -27,7 +27,7 @@ export async function startOwnNode (privateKey?: PrivateKey, connectionGater?: C
     privateKey,
     connectionGater,
     transports: [tcp()],
-    connectionEncrypters: [(components: NoiseComponents) => withWholeWrites(noise()(components))],
+    connectionEncrypters: [(components: NoiseComponents) => withWholeMessages(noise()(components))],
     streamMuxers: [() => withLazyWindowUpdates(yamux({
       maxInboundStreams: 4 * MAX_STREAMS_PER_PROTOCOL,
       maxOutboundStreams: 4 * MAX_STREAMS_PER_PROTOCOL,

@@ -1,11 +1,13 @@
 import { statfsSync } from 'node:fs'
+import { join } from 'node:path'
 import { ClassicLevel } from 'classic-level'
 import type { Range } from '../keys/range.js'
+import { type Ballast, holdBallast } from './ballast.js'
 import type { Batch, Engine } from './engine.js'
 import { corrupt, diskFailure } from './failures.js'
 import { Damage } from './leveldb/cursor.js'
 import { markClosed, unmarkClosed, verify } from './leveldb/verify.js'
-import { DISK_RESERVE_BYTES, LEVELDB_SIZES, MAX_REUSED_BATCH_BYTES, NATIVE_ENTRY_BYTES } from './limits.js'
+import { BALLAST_FROM_BYTES, BALLAST_WAIT_MS, DISK_RESERVE_BYTES, LEVELDB_SIZES, MAX_REUSED_BATCH_BYTES, NATIVE_ENTRY_BYTES } from './limits.js'
 import { reportNativeGarbage } from './native-garbage.js'
 import { Reclaimer } from './reclaimer.js'
 
@@ -23,15 +25,18 @@ interface NativeBatch {
 
 const SYNC = { sync: true }
 
-/** `location` is LevelDB's folder within the data directory `dir`, which the caller has locked. */
-export async function openDiskEngine (dir: string, location: string): Promise<Engine> {
+/** `location` is LevelDB's folder within the data directory `dir`, which the caller has locked. `spillDir` is for temporary files. */
+export async function openDiskEngine (dir: string, location: string, spillDir: string): Promise<Engine> {
   try {
     // Verify first: opening replays the log, skips what is damaged in it, and deletes the evidence.
-    await verify(location)
+    const tableBytes = await verify(location)
     await unmarkClosed(location)
     const db = new ClassicLevel(location, LEVELDB_SIZES)
     await db.open()
-    return new DiskEngine(dir, db)
+    const engine = new DiskEngine(dir, db, join(spillDir, 'ballast'))
+    engine.grow(tableBytes)
+    await engine.awaitBallast()
+    return engine
   } catch (error) {
     throw error instanceof Damage ? corrupt(dir, error.message) : diskFailure(dir, error)
   }
@@ -42,12 +47,32 @@ class DiskEngine implements Engine {
   readonly db: ClassicLevel
   private readonly reclaimer: Reclaimer
   private readonly spareBatches: NativeBatch[] = []
+  private readonly ballastFolder: string
+  private ballast: Ballast | undefined
+  private grownBytes = 0
   private longestKeyChars = 0
 
-  constructor (dir: string, db: ClassicLevel) {
+  constructor (dir: string, db: ClassicLevel, ballastFolder: string) {
     this.place = dir
     this.db = db
     this.reclaimer = new Reclaimer(db)
+    this.ballastFolder = ballastFolder
+  }
+
+  grow (bytes: number): void {
+    this.grownBytes += bytes
+    if (this.grownBytes >= BALLAST_FROM_BYTES) this.ballast ??= holdBallast(this.ballastFolder)
+  }
+
+  /** A table that is opened before the ballast is in place stays mapped. */
+  awaitBallast (): Promise<void> {
+    return new Promise(resolve => {
+      const timer = setTimeout(resolve, BALLAST_WAIT_MS)
+      void Promise.resolve(this.ballast?.ready).then(() => {
+        clearTimeout(timer)
+        resolve()
+      })
+    })
   }
 
   get (key: string): string | undefined {
@@ -73,6 +98,7 @@ class DiskEngine implements Engine {
         native._del(key)
       },
       commit: async () => {
+        this.grow(bytes)
         await native._write(SYNC)
         native._clear()
         if (bytes <= MAX_REUSED_BATCH_BYTES) this.spareBatches.push(native)
@@ -95,7 +121,7 @@ class DiskEngine implements Engine {
   }
 
   async close (intact: boolean): Promise<void> {
-    await this.reclaimer.stop()
+    await Promise.all([this.reclaimer.stop(), this.ballast?.release()])
     await this.db.close()
     // Without the mark, the next start merely takes this stop for a crash.
     if (intact) await markClosed(this.db.location).catch(() => {})

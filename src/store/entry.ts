@@ -12,11 +12,16 @@ const BASE64_FLAG = 0x10
 const FNV_OFFSET = 0x811c9dc5 | 0
 const FNV_PRIME = 0x01000193
 
-/** FNV-1a. The key's length goes in too, so that bytes cannot pass unnoticed between key and value. */
-function hashKey (key: string): number {
-  let hash = FNV_OFFSET ^ key.length
-  for (let i = 0; i < key.length; i++) hash = Math.imul(hash ^ key.charCodeAt(i), FNV_PRIME)
+/** FNV-1a. It takes a position because a slice of a string is slower to read than the string. */
+function hashOnward (before: number, text: string, from: number): number {
+  let hash = before
+  for (let i = from; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), FNV_PRIME)
   return hash
+}
+
+/** The key's length goes in too, so that bytes cannot pass unnoticed between key and value. */
+function hashKey (key: string): number {
+  return hashOnward(FNV_OFFSET ^ key.length, key, 0)
 }
 
 /** Seven bits to a character, so that each takes one byte. */
@@ -46,8 +51,7 @@ export function decodeValue (key: string, stored: string): Bytes | undefined {
   const flags = stored.charCodeAt(HEADER_CHARS - 1) & BASE64_FLAG
   const body = stored.slice(HEADER_CHARS)
   const value = flags === 0 ? body : Buffer.from(body, 'base64').toString('latin1')
-  let hash = hashKey(key)
-  for (let i = 0; i < value.length; i++) hash = Math.imul(hash ^ value.charCodeAt(i), FNV_PRIME)
+  const hash = flags === 0 ? hashOnward(hashKey(key), stored, HEADER_CHARS) : hashOnward(hashKey(key), value, 0)
   return stored.startsWith(header(hash, flags)) ? value : undefined
 }
 

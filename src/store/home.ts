@@ -71,7 +71,7 @@ async function openLocked (dir: string, unlock: () => Promise<void>): Promise<Ho
   await remove(join(dir, TRASH))
   await remove(join(dir, SPILL))
   await mkdir(join(dir, SPILL))
-  const store = new LevelStore(await openDiskEngine(dir, join(dir, STORE)))
+  const store = new LevelStore(await openDiskEngine(dir, join(dir, STORE), join(dir, SPILL)))
   let saving = Promise.resolve()
   return {
     store,

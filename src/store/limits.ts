@@ -3,10 +3,13 @@
 const MiB = 1024 * 1024
 
 /**
- * LevelDB maps every open table into memory, so open files times table size bounds the resident set.
- * A full write buffer becomes a table too. It keeps 10 of the files for other uses, and takes no fewer than 74.
+ * An open table keeps its index and filter in memory, about 40 kB. The write buffer is held twice while it
+ * becomes a table, and is replayed from the log at a start.
  */
-export const LEVELDB_SIZES = { maxOpenFiles: 74, maxFileSize: 2 * MiB, writeBufferSize: 2 * MiB, cacheSize: 8 * MiB }
+export const LEVELDB_SIZES = { maxOpenFiles: 1000, maxFileSize: 2 * MiB, writeBufferSize: 16 * MiB, cacheSize: 8 * MiB }
+/** A store this large needs the ballast (`ballast.ts`), and waits this long for it when it opens. */
+export const BALLAST_FROM_BYTES = 32 * MiB
+export const BALLAST_WAIT_MS = 3000
 
 /** A native batch never shrinks, so one that has held more than this is not used again. */
 export const MAX_REUSED_BATCH_BYTES = 4 * MiB

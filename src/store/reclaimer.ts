@@ -1,11 +1,9 @@
 import type { ClassicLevel } from 'classic-level'
-import debug from 'weald'
 import { messageOf } from '../errors.js'
 import type { Bytes } from '../keys/bytes.js'
 import { compareKeys } from '../keys/range.js'
 import { MAX_RECLAIM_RANGES, RECLAIM_DELAY_MS, RECLAIM_SLICE_BYTES } from './limits.js'
-
-const log = debug('rangemesh:store')
+import { log } from './log.js'
 
 interface Stretch { low: Bytes, high: Bytes }
 

@@ -2,6 +2,7 @@
 import type { PeerId } from '@libp2p/interface'
 import { RangemeshError, messageOf } from '../errors.js'
 import { PEER_RULES, checkPeerOptions } from '../node/options.js'
+import { tuneOwnProcess } from '../node/own-process.js'
 import { PeerRunner, type Started } from '../node/peer-runner.js'
 import type { Answer, Order, Report } from './orders.js'
 
@@ -47,6 +48,7 @@ function exitIfDone (): void {
   if (closed && obeying === 0) void report({ type: 'log', line: 'Closed.' }).then(() => process.exit())
 }
 
+tuneOwnProcess()
 process.on('message', ({ number, order }: { number: number, order: Order }) => {
   obeying++
   void obey(order).then(

@@ -55,7 +55,8 @@ export async function start (flags: StartFlags): Promise<void> {
   const join = await inviteToJoin(flags)
   // The port comes first, so that a taken one fails the command before it has joined anything.
   const dashboard = flags.dashboard === undefined ? undefined : await (await import('../../dashboard/server.js')).openDashboard(flags.dashboard)
-  const { createPeer } = await import('../../node/create-peer.js')
+  const [{ createPeer }, { tuneOwnProcess }] = await Promise.all([import('../../node/create-peer.js'), import('../../node/own-process.js')])
+  tuneOwnProcess()
   const { dir, name, listen, lan, capacity } = flags
   const peer = await createPeer({ dir, join, name, listen, lan, capacity, ...settingsOf(flags), log, signal }).catch((error: unknown) => {
     if (!signal.aborted) throw error

@@ -13,11 +13,11 @@ import { verifyTable } from './table.js'
 const CLOSED = 'CLOSED'
 const LOG = /^\d+\.log$/
 
-/** Throws `Damage` unless `location` holds a sound LevelDB, or none yet. */
-export async function verify (location: string): Promise<void> {
+/** Throws `Damage` unless `location` holds a sound LevelDB, or none yet. Resolves to the bytes in its tables. */
+export async function verify (location: string): Promise<number> {
   if (await mkdir(location, { recursive: true }) !== undefined) await syncFolder(dirname(location))
   const names = await readdir(location)
-  if (!names.some(name => name === 'CURRENT' || name === CLOSED || /\.(log|ldb)$/.test(name))) return
+  if (!names.some(name => name === 'CURRENT' || name === CLOSED || /\.(log|ldb)$/.test(name))) return 0
   const check = checker(location)
   const crashed = !names.includes(CLOSED)
   if (!crashed) {
@@ -39,6 +39,7 @@ export async function verify (location: string): Promise<void> {
       verifyTable(bytes)
     })
   }
+  return [...tables.values()].reduce((bytes, size) => bytes + size, 0)
 }
 
 export async function markClosed (location: string): Promise<void> {

@@ -1,0 +1,4 @@
+import debug from 'weald'
+
+/** Shown with `DEBUG=rangemesh:*`. */
+export const log = debug('rangemesh:store')
