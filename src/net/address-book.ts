@@ -15,44 +15,44 @@ export function seedName (peerId: string): string {
 
 /** Where members have been said to listen, the likeliest address first. Addresses go by libp2p peer id, as invites and mDNS know no other. */
 export class AddressBook {
-  private readonly peerIds = new Map<string, string>()
-  private readonly addresses = new Map<string, readonly string[]>()
-  private seedPeerIds: string[] = []
+  readonly #peerIds = new Map<string, string>()
+  readonly #addresses = new Map<string, readonly string[]>()
+  #seedPeerIds: string[] = []
 
   /** Hearsay may be old, so it does not reorder what is known. */
   learn ({ id, peerId, addresses }: Contact): void {
-    remember(this.peerIds, id, peerId)
-    const known = this.addresses.get(peerId) ?? []
-    this.prefer(peerId, addresses.filter(address => !known.includes(address)))
+    remember(this.#peerIds, id, peerId)
+    const known = this.#addresses.get(peerId) ?? []
+    this.#prefer(peerId, addresses.filter(address => !known.includes(address)))
   }
 
   /** What a member has just said of itself. */
   confirm (contact: Contact): void {
-    remember(this.peerIds, contact.id, contact.peerId)
-    this.prefer(contact.peerId, contact.addresses)
-    if (this.seedPeerIds.includes(contact.peerId)) this.seedPeerIds = [...new Set([contact.peerId, ...this.seedPeerIds])]
+    remember(this.#peerIds, contact.id, contact.peerId)
+    this.#prefer(contact.peerId, contact.addresses)
+    if (this.#seedPeerIds.includes(contact.peerId)) this.#seedPeerIds = [...new Set([contact.peerId, ...this.#seedPeerIds])]
   }
 
   addSeed ({ peerId, addresses }: Seed): void {
-    this.prefer(peerId, addresses)
-    if (!this.seedPeerIds.includes(peerId)) this.seedPeerIds = [...this.seedPeerIds.slice(0, MAX_SEEDS - 1), peerId]
+    this.#prefer(peerId, addresses)
+    if (!this.#seedPeerIds.includes(peerId)) this.#seedPeerIds = [...this.#seedPeerIds.slice(0, MAX_SEEDS - 1), peerId]
   }
 
   /** Those that have answered come first. */
   seeds (): readonly string[] {
-    return this.seedPeerIds
+    return this.#seedPeerIds
   }
 
   peerIdOf (name: string): string | undefined {
-    return isSeedName(name) ? name.slice(SEED_MARK.length) : this.peerIds.get(name)
+    return isSeedName(name) ? name.slice(SEED_MARK.length) : this.#peerIds.get(name)
   }
 
   addressesOf (peerId: string): readonly string[] {
-    return this.addresses.get(peerId) ?? []
+    return this.#addresses.get(peerId) ?? []
   }
 
-  private prefer (peerId: string, addresses: readonly string[]): void {
-    remember(this.addresses, peerId, [...new Set([...addresses, ...this.addressesOf(peerId)])].slice(0, MAX_ADDRESSES_PER_PEER))
+  #prefer (peerId: string, addresses: readonly string[]): void {
+    remember(this.#addresses, peerId, [...new Set([...addresses, ...this.addressesOf(peerId)])].slice(0, MAX_ADDRESSES_PER_PEER))
   }
 }
 

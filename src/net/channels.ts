@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import { RangemeshError } from '../errors.js'
 import { MAX_FRAME_BYTES } from '../limits.js'
 import type { Channel, Channels } from './channel.js'
-import { msgpack } from './frames.js'
+import { packValue } from './frames.js'
 import { type Gate, describeFailure } from './gate.js'
 import { Inbox } from './inbox.js'
 import type { Wire } from './wire.js'
@@ -67,20 +67,20 @@ function remoteChannel (wire: Wire): Channel {
 class LocalPipe {
   open = true
   room: Promise<void> | undefined
-  private makeRoom: (() => void) | undefined
+  #makeRoom: (() => void) | undefined
   readonly inbox = new Inbox(full => {
-    if (full) this.room ??= new Promise(resolve => { this.makeRoom = resolve })
-    else this.release()
+    if (full) this.room ??= new Promise(resolve => { this.#makeRoom = resolve })
+    else this.#release()
   })
 
   abort (error: Error): void {
     this.open = false
     this.inbox.abort(error)
-    this.release()
+    this.#release()
   }
 
-  private release (): void {
-    this.makeRoom?.()
+  #release (): void {
+    this.#makeRoom?.()
     this.room = undefined
   }
 }
@@ -112,7 +112,7 @@ function localPair (): [Channel, Channel] {
 }
 
 function pack (message: unknown): Buffer {
-  const packed = msgpack.pack(message)
+  const packed = packValue(message)
   if (packed.length > MAX_FRAME_BYTES) throw new RangemeshError('TOO_LARGE', `A message of ${packed.length} bytes is over the limit of ${MAX_FRAME_BYTES}. Send it in parts.`)
   return packed
 }

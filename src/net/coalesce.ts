@@ -21,13 +21,17 @@ export function withLazyWindowUpdates (muxer: StreamMuxerFactory): StreamMuxerFa
     connection.send = data => {
       const windowBytes = windowGrantedBy(data)
       if (windowBytes === undefined && held.length === 0) return send(data)
-      held.push(data.subarray())
       heldWindowBytes += windowBytes ?? Infinity
-      if (heldWindowBytes < MAX_HELD_WINDOW_BYTES && held.length < MAX_HELD_UPDATES) return true
-      const joined = Buffer.concat(held)
+      if (heldWindowBytes < MAX_HELD_WINDOW_BYTES && held.length < MAX_HELD_UPDATES) {
+        held.push(data.subarray())
+        return true
+      }
+      const updates = held
       held = []
       heldWindowBytes = 0
-      return send(joined)
+      if (data instanceof Uint8Array) return send(Buffer.concat([...updates, data]))
+      data.prepend(Buffer.concat(updates))
+      return send(data)
     }
     return create(connection)
   }

@@ -1,20 +1,43 @@
-// A frame of the request protocol is a run of envelopes, each the MessagePack array [number, message].
-import { msgpack } from './frames.js'
+// A frame of the request protocol is a run of envelopes, each the MessagePack array [number, message] or [number, message, values].
+import { type Part, msgpack, packValue } from './frames.js'
+import { LOOSE_VALUES_BYTES } from './limits.js'
 
 export const PROTOCOL = '/rangemesh/1'
 
 /** The number of an envelope that only asks for a sign of life, and of its answer. */
 export const PING = 0
 
-export function packEnvelope (number: number, message: unknown): Buffer {
-  return msgpack.pack([number, message])
+const BIN_32 = 0xc6
+
+/** A message holds its packed values itself, or in its batch. */
+interface Carrier { values?: unknown, batch?: Carrier | null }
+
+/** Long values follow their message as plain bytes. As a string they would pass through UTF-8 and one more buffer. */
+export function packEnvelope (number: number, message: unknown): Part[] {
+  const carrier = message as Carrier | null
+  const values = (carrier?.batch ?? carrier)?.values
+  if (typeof values !== 'string' || values.length < LOOSE_VALUES_BYTES) return [packValue([number, message])]
+  const rest = carrier?.batch === undefined ? { ...carrier, values: '' } : { ...carrier, batch: { ...carrier.batch, values: '' } }
+  const length = Buffer.of(BIN_32, 0, 0, 0, 0)
+  length.writeUInt32BE(values.length, 1)
+  // The bytes take the place of the nil.
+  return [packValue([number, rest, null]).subarray(0, -1), length, values]
 }
 
 /** Throws on anything that is not a run of envelopes. */
 export function unpackEnvelopes (frame: Buffer): Array<[number: number, message: unknown]> {
   const envelopes = msgpack.unpackMultiple(frame) as unknown[]
   for (const envelope of envelopes) {
-    if (!Array.isArray(envelope) || envelope.length !== 2 || !Number.isSafeInteger(envelope[0])) throw new TypeError('Malformed envelope')
+    if (!Array.isArray(envelope) || !Number.isSafeInteger(envelope[0])) throw new TypeError('Malformed envelope')
+    if (envelope.length !== 2) restoreValues(envelope)
   }
   return envelopes as Array<[number, unknown]>
+}
+
+function restoreValues (envelope: unknown[]): void {
+  const message = envelope[1] as Carrier | null | undefined
+  const carrier = message?.batch ?? message
+  const values = envelope.pop()
+  if (envelope.length !== 2 || carrier?.values !== '' || !Buffer.isBuffer(values)) throw new TypeError('Malformed envelope')
+  carrier.values = values.toString('latin1')
 }

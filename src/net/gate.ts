@@ -23,72 +23,72 @@ export class Gate {
   readonly book = new AddressBook()
   readonly connections: Connections
   readonly self: string
-  private readonly host: Host
-  private readonly credentials: Credentials
-  private readonly protocols = new Set<string>()
-  private readonly handled: string[] = []
-  private readonly wires = new Set<Wire>()
-  private readonly closing = new AbortController()
+  readonly #host: Host
+  readonly #credentials: Credentials
+  readonly #protocols = new Set<string>()
+  readonly #handled: string[] = []
+  readonly #wires = new Set<Wire>()
+  readonly #closing = new AbortController()
 
   constructor (host: Host, credentials: Credentials, self: string) {
-    this.host = host
-    this.credentials = credentials
+    this.#host = host
+    this.#credentials = credentials
     this.self = self
     this.connections = new Connections(host)
-    setMaxListeners(Infinity, this.closing.signal)
+    setMaxListeners(Infinity, this.#closing.signal)
   }
 
   /** Opens a stream to the member or seed `name`. Fails with an `AggregateError` of what each route met. */
   async open (name: string, protocol: string, signal?: AbortSignal): Promise<Admitted> {
     const peerId = this.book.peerIdOf(name)
     if (peerId === undefined) throw new AggregateError([new Error('No address is known')])
-    return this.openVia(() => this.routesTo(peerId), peerId, protocol, id => isSeedName(name) ? id !== '' : id === name, signal)
+    return this.#openVia(() => this.#routesTo(peerId), peerId, protocol, id => isSeedName(name) ? id !== '' : id === name, signal)
   }
 
   /** Learns who listens at `address`, and tells them where we do. */
   async greet (address: string, peerId: string, protocol: string): Promise<void> {
-    const { wire } = await this.openVia(() => [address], peerId, protocol, () => true)
+    const { wire } = await this.#openVia(() => [address], peerId, protocol, () => true)
     await wire.close()
   }
 
   async accept (protocol: string, handler: (admitted: Admitted) => void): Promise<void> {
-    if (this.host.registrar.getProtocols().includes(protocol)) throw invalid(`This libp2p node already handles ${protocol}. Give each rangemesh peer a node of its own.`)
-    this.protocols.add(protocol)
-    this.handled.push(protocol)
-    await this.host.registrar.handle(protocol, (stream, connection) => {
-      this.answer(stream, connection).then(handler).catch((error: unknown) => {
+    if (this.#host.registrar.getProtocols().includes(protocol)) throw invalid(`This libp2p node already handles ${protocol}. Give each rangemesh peer a node of its own.`)
+    this.#protocols.add(protocol)
+    this.#handled.push(protocol)
+    await this.#host.registrar.handle(protocol, (stream, connection) => {
+      this.#answer(stream, connection).then(handler).catch((error: unknown) => {
         log('refused %s: %s', String(connection.remoteAddr), messageOf(error))
       })
     }, STREAM_LIMITS)
   }
 
   async close (): Promise<void> {
-    this.closing.abort()
-    for (const protocol of this.handled) await this.host.registrar.unhandle(protocol)
-    await Promise.all([...this.wires].map(wire => wire.close()))
-    await this.connections.close(this.protocols)
-    for (const wire of this.wires) wire.abort(new Error('Closed'))
+    this.#closing.abort()
+    for (const protocol of this.#handled) await this.#host.registrar.unhandle(protocol)
+    await Promise.all([...this.#wires].map(wire => wire.close()))
+    await this.connections.close(this.#protocols)
+    for (const wire of this.#wires) wire.abort(new Error('Closed'))
   }
 
   /** Connections that are open come first, so that all streams to a member reach the same process. */
-  private routesTo (peerId: string): Route[] {
-    const own = addressesOf(this.host)
+  #routesTo (peerId: string): Route[] {
+    const own = addressesOf(this.#host)
     return [...this.connections.openTo(peerId), ...this.book.addressesOf(peerId).filter(address => !own.includes(address))]
   }
 
-  private async openVia (routes: () => Route[], peerId: string, protocol: string, wanted: (id: string) => boolean, signal?: AbortSignal): Promise<Admitted> {
-    this.protocols.add(protocol)
+  async #openVia (routes: () => Route[], peerId: string, protocol: string, wanted: (id: string) => boolean, signal?: AbortSignal): Promise<Admitted> {
+    this.#protocols.add(protocol)
     const deadline = new AbortController()
     const timer = setTimeout(() => { deadline.abort(TIMED_OUT) }, DIAL_TIMEOUT_MS)
     const cancel = (): void => { deadline.abort() }
-    const signals = signal === undefined ? [this.closing.signal] : [this.closing.signal, signal]
+    const signals = signal === undefined ? [this.#closing.signal] : [this.#closing.signal, signal]
     for (const each of signals) {
       each.addEventListener('abort', cancel)
       if (each.aborted) cancel()
     }
     const attempt = async (route: Route, signal: AbortSignal): Promise<Admitted> => {
       const connection = typeof route === 'string' ? await this.connections.dial(route, peerId) : route
-      const admitted = await this.openOn(connection, protocol, signal)
+      const admitted = await this.#openOn(connection, protocol, signal)
       if (wanted(admitted.id)) return admitted
       void admitted.wire.close()
       throw new Error(`Another peer answers at ${String(connection.remoteAddr)}`)
@@ -101,7 +101,7 @@ export class Gate {
     }
   }
 
-  private async openOn (connection: Connection, protocol: string, signal: AbortSignal): Promise<Admitted> {
+  async #openOn (connection: Connection, protocol: string, signal: AbortSignal): Promise<Admitted> {
     signal.throwIfAborted()
     setMaxListeners(Infinity, signal)
     const startedMs = performance.now()
@@ -109,10 +109,10 @@ export class Gate {
     const abort = (): void => { wire?.abort(signal.reason) }
     signal.addEventListener('abort', abort)
     try {
-      wire = this.track(await connection.newStream(protocol, { signal, ...STREAM_LIMITS }))
+      wire = this.#track(await connection.newStream(protocol, { signal, ...STREAM_LIMITS }))
       signal.throwIfAborted()
-      const parties = this.parties(protocol, this.host.peerId.toString(), connection.remotePeer.toString())
-      return this.admit(wire, connection, await openHandshake(wire, parties))
+      const parties = this.#parties(protocol, this.#host.peerId.toString(), connection.remotePeer.toString())
+      return this.#admit(wire, connection, await openHandshake(wire, parties))
     } catch (error) {
       wire?.abort(error)
       if (signal.reason === TIMED_OUT && performance.now() - startedMs > DIAL_TIMEOUT_MS / 2) this.connections.drop(connection)
@@ -123,15 +123,15 @@ export class Gate {
     }
   }
 
-  private async answer (stream: Stream, connection: Connection): Promise<Admitted> {
-    const wire = this.track(stream)
+  async #answer (stream: Stream, connection: Connection): Promise<Admitted> {
+    const wire = this.#track(stream)
     const timer = setTimeout(() => { wire.abort(TIMED_OUT) }, HANDSHAKE_TIMEOUT_MS).unref()
     stream.addEventListener('close', () => { clearTimeout(timer) })
     try {
-      const greeting = await answerHandshake(wire, this.parties(stream.protocol, connection.remotePeer.toString(), this.host.peerId.toString()))
-      this.closing.signal.throwIfAborted()
+      const greeting = await answerHandshake(wire, this.#parties(stream.protocol, connection.remotePeer.toString(), this.#host.peerId.toString()))
+      this.#closing.signal.throwIfAborted()
       clearTimeout(timer)
-      return this.admit(wire, connection, greeting)
+      return this.#admit(wire, connection, greeting)
     } catch (error) {
       // A reset could overtake the verdict. The timer still ends the stream if the caller does not.
       if (isRefusal(error)) void wire.close()
@@ -140,19 +140,19 @@ export class Gate {
     }
   }
 
-  private parties (protocol: string, opener: string, answerer: string): Parties {
-    return { credentials: this.credentials, protocol, opener, answerer, own: { id: this.self, addresses: this.self === '' ? [] : addressesOf(this.host) } }
+  #parties (protocol: string, opener: string, answerer: string): Parties {
+    return { credentials: this.#credentials, protocol, opener, answerer, own: { id: this.self, addresses: this.self === '' ? [] : addressesOf(this.#host) } }
   }
 
-  private admit (wire: Wire, connection: Connection, { id, addresses }: Parties['own']): Admitted {
+  #admit (wire: Wire, connection: Connection, { id, addresses }: Parties['own']): Admitted {
     if (id !== '') this.book.confirm({ id, peerId: connection.remotePeer.toString(), addresses })
     return { wire, id, connection }
   }
 
-  private track (stream: Stream): Wire {
+  #track (stream: Stream): Wire {
     const wire = new Wire(stream)
-    if (stream.status === 'open') this.wires.add(wire)
-    stream.addEventListener('close', () => { this.wires.delete(wire) })
+    if (stream.status === 'open') this.#wires.add(wire)
+    stream.addEventListener('close', () => { this.#wires.delete(wire) })
     return wire
   }
 }

@@ -3,50 +3,50 @@ import { MAX_UNREAD_CHANNEL_BYTES } from './limits.js'
 
 /** The frames of a channel that have arrived and are not yet read. */
 export class Inbox {
-  private readonly onFull: (full: boolean) => void
-  private readonly frames: Buffer[] = []
-  private bytes = 0
-  private ending: { error?: Error } | undefined
-  private wake: (() => void) | undefined
+  readonly #onFull: (full: boolean) => void
+  readonly #frames: Buffer[] = []
+  #bytes = 0
+  #ending: { error?: Error } | undefined
+  #wake: (() => void) | undefined
 
   /** `onFull` is told when the sender should stop, and when it may go on. */
   constructor (onFull: (full: boolean) => void) {
-    this.onFull = onFull
+    this.#onFull = onFull
   }
 
   push (frame: Buffer): void {
-    if (this.ending !== undefined) return
-    this.frames.push(frame)
-    this.bytes += frame.length
-    if (this.bytes > MAX_UNREAD_CHANNEL_BYTES) this.onFull(true)
-    this.wake?.()
+    if (this.#ending !== undefined) return
+    this.#frames.push(frame)
+    this.#bytes += frame.length
+    if (this.#bytes > MAX_UNREAD_CHANNEL_BYTES) this.#onFull(true)
+    this.#wake?.()
   }
 
   /** What has arrived is still read first. */
   end (error?: Error): void {
-    this.ending ??= { error }
-    this.wake?.()
+    this.#ending ??= { error }
+    this.#wake?.()
   }
 
   abort (error: Error): void {
-    this.frames.length = 0
+    this.#frames.length = 0
     this.end(error)
   }
 
   /** Calls `onGarbage` before it throws for a frame that is not MessagePack. */
   async * messages (onGarbage: (error: Error) => void): AsyncGenerator<unknown> {
     for (;;) {
-      const frame = this.frames.shift()
+      const frame = this.#frames.shift()
       if (frame !== undefined) {
-        this.bytes -= frame.length
-        if (this.frames.length === 0) this.onFull(false)
+        this.#bytes -= frame.length
+        if (this.#frames.length === 0) this.#onFull(false)
         yield decode(frame, onGarbage)
-      } else if (this.ending === undefined) {
-        await new Promise<void>(resolve => { this.wake = resolve })
-      } else if (this.ending.error === undefined) {
+      } else if (this.#ending === undefined) {
+        await new Promise<void>(resolve => { this.#wake = resolve })
+      } else if (this.#ending.error === undefined) {
         return
       } else {
-        throw this.ending.error
+        throw this.#ending.error
       }
     }
   }

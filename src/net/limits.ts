@@ -10,6 +10,10 @@ export const HANDSHAKE_TIMEOUT_MS = 10_000
 
 /** A frame takes no further message once it is this large. */
 export const FULL_FRAME_BYTES = 256 * KiB
+/** Packed values this long travel beside their message. */
+export const LOOSE_VALUES_BYTES = KiB
+/** The largest buffer that MessagePack keeps for packing. */
+export const MAX_PACKING_BYTES = MiB
 /** What the far side may send ahead of the reader, in a node of our own. */
 export const STREAM_WINDOW_BYTES = 2 * MiB
 /** Window updates that wait for a frame to travel with: a quarter of yamux's smallest window. */

@@ -2,6 +2,7 @@ import { MAX_FRAME_BYTES } from '../limits.js'
 import { parseReply } from '../protocol/messages.js'
 import { type Call, LOST, type Link, UNSENT, expire } from './calls.js'
 import { PING, PROTOCOL, packEnvelope, unpackEnvelopes } from './envelope.js'
+import { type Part, lengthOf } from './frames.js'
 import { type Admitted, type Gate, describeFailure } from './gate.js'
 import { DROP_AFTER_SWEEPS, FULL_FRAME_BYTES, MAX_PENDING_REQUESTS, PING_AFTER_SWEEPS, REDIAL_MS } from './limits.js'
 import { log } from './log.js'
@@ -9,154 +10,154 @@ import type { Wire } from './wire.js'
 
 /** Our requests to one member, on one stream that we opened, and their answers. */
 export class RemoteLink implements Link {
-  private readonly name: string
-  private readonly gate: Gate
-  private readonly onUnreachable: () => void
+  readonly #name: string
+  readonly #gate: Gate
+  readonly #onUnreachable: () => void
   /** Not yet written, so certainly not handled. */
-  private readonly queued = new Map<number, Call>()
-  private readonly written = new Map<number, Call>()
-  private lastNumber = PING
-  private stream: Admitted | undefined
-  private dialling = false
-  private redialTimer: NodeJS.Timeout | undefined
-  private flushDue = false
+  readonly #queued = new Map<number, Call>()
+  readonly #written = new Map<number, Call>()
+  #lastNumber = PING
+  #stream: Admitted | undefined
+  #dialling = false
+  #redialTimer: NodeJS.Timeout | undefined
+  #flushDue = false
   /** Something was written since the far side was last heard from. */
-  private expecting = false
-  private silentSweeps = 0
-  private progress = { receivedBytes: 0, takenBytes: 0 }
-  private closed = false
+  #expecting = false
+  #silentSweeps = 0
+  #progress = { receivedBytes: 0, takenBytes: 0 }
+  #closed = false
 
   constructor (name: string, gate: Gate, onUnreachable: () => void) {
-    this.name = name
-    this.gate = gate
-    this.onUnreachable = onUnreachable
+    this.#name = name
+    this.#gate = gate
+    this.#onUnreachable = onUnreachable
   }
 
   /** Holds nothing that a new link would lack. */
   get unused (): boolean {
-    return this.stream === undefined && !this.dialling && this.queued.size === 0
+    return this.#stream === undefined && !this.#dialling && this.#queued.size === 0
   }
 
   add (call: Call): void {
-    if (this.queued.size + this.written.size >= MAX_PENDING_REQUESTS) return call.resolve(UNSENT)
-    this.queued.set(++this.lastNumber, call)
-    if (this.stream === undefined) this.dial()
-    else this.flushSoon()
+    if (this.#queued.size + this.#written.size >= MAX_PENDING_REQUESTS) return call.resolve(UNSENT)
+    this.#queued.set(++this.#lastNumber, call)
+    if (this.#stream === undefined) this.#dial()
+    else this.#flushSoon()
   }
 
   sweep (nowMs: number): boolean {
-    expire(this.queued, nowMs, UNSENT)
-    expire(this.written, nowMs, LOST)
-    if (this.stream !== undefined) this.watch(this.stream)
-    return this.queued.size + this.written.size > 0 || this.expecting
+    expire(this.#queued, nowMs, UNSENT)
+    expire(this.#written, nowMs, LOST)
+    if (this.#stream !== undefined) this.#watch(this.#stream)
+    return this.#queued.size + this.#written.size > 0 || this.#expecting
   }
 
   close (): void {
-    this.closed = true
-    clearTimeout(this.redialTimer)
-    this.stream = undefined
-    expire(this.queued, Infinity, UNSENT)
-    expire(this.written, Infinity, LOST)
+    this.#closed = true
+    clearTimeout(this.#redialTimer)
+    this.#stream = undefined
+    expire(this.#queued, Infinity, UNSENT)
+    expire(this.#written, Infinity, LOST)
   }
 
-  private dial (): void {
-    if (this.dialling || this.closed || this.stream !== undefined || this.queued.size === 0) return
-    this.dialling = true
-    this.gate.open(this.name, PROTOCOL).then(stream => { this.attach(stream) }, (error: unknown) => {
-      if (this.closed) return
-      log('cannot reach %s: %s', this.name, describeFailure(error))
-      expire(this.queued, Infinity, UNSENT)
-      this.onUnreachable()
+  #dial (): void {
+    if (this.#dialling || this.#closed || this.#stream !== undefined || this.#queued.size === 0) return
+    this.#dialling = true
+    this.#gate.open(this.#name, PROTOCOL).then(stream => { this.#attach(stream) }, (error: unknown) => {
+      if (this.#closed) return
+      log('cannot reach %s: %s', this.#name, describeFailure(error))
+      expire(this.#queued, Infinity, UNSENT)
+      this.#onUnreachable()
     }).finally(() => {
-      if (this.closed) return
+      if (this.#closed) return
       // Also after a success, in case the stream breaks at once each time.
-      this.redialTimer = setTimeout(() => {
-        this.dialling = false
-        this.dial()
+      this.#redialTimer = setTimeout(() => {
+        this.#dialling = false
+        this.#dial()
       }, REDIAL_MS)
     })
   }
 
-  private attach (stream: Admitted): void {
-    if (this.closed) return
-    log('reached %s at %s', this.name, String(stream.connection.remoteAddr))
-    this.stream = stream
-    this.silentSweeps = 0
-    this.flushDue = false
+  #attach (stream: Admitted): void {
+    if (this.#closed) return
+    log('reached %s at %s', this.#name, String(stream.connection.remoteAddr))
+    this.#stream = stream
+    this.#silentSweeps = 0
+    this.#flushDue = false
     stream.wire.listen(MAX_FRAME_BYTES, {
-      frame: frame => { this.receive(frame) },
+      frame: frame => { this.#receive(frame) },
       end: error => {
-        log('lost %s: %s', this.name, error?.message ?? 'it closed the stream')
+        log('lost %s: %s', this.#name, error?.message ?? 'it closed the stream')
         void stream.wire.close()
-        this.stream = undefined
-        this.expecting = false
-        expire(this.written, Infinity, LOST)
-        this.dial()
+        this.#stream = undefined
+        this.#expecting = false
+        expire(this.#written, Infinity, LOST)
+        this.#dial()
       }
     })
-    this.flush()
+    this.#flush()
   }
 
-  private flushSoon (): void {
-    if (this.flushDue) return
-    this.flushDue = true
-    setImmediate(() => { this.flush() })
+  #flushSoon (): void {
+    if (this.#flushDue) return
+    this.#flushDue = true
+    setImmediate(() => { this.#flush() })
   }
 
-  private flush (): void {
-    this.flushDue = false
-    const wire = this.stream?.wire
-    while (wire?.writable === true && this.queued.size > 0) {
+  #flush (): void {
+    this.#flushDue = false
+    const wire = this.#stream?.wire
+    while (wire?.writable === true && this.#queued.size > 0) {
       // Requests wait here rather than in the stream's buffer, from which one that times out could not be withdrawn.
       if (wire.congested) {
-        this.flushDue = true
-        return wire.onRoom(() => { this.flush() })
+        this.#flushDue = true
+        return wire.onRoom(() => { this.#flush() })
       }
-      this.writeFrame(wire)
+      this.#writeFrame(wire)
     }
   }
 
-  private writeFrame (wire: Wire): void {
+  #writeFrame (wire: Wire): void {
     const nowMs = performance.now()
-    const envelopes: Buffer[] = []
+    const envelopes: Part[] = []
     let bytes = 0
-    for (const [number, call] of this.queued) {
+    for (const [number, call] of this.#queued) {
       const envelope = call.deadlineMs > nowMs ? packEnvelope(number, call.request) : undefined
-      this.queued.delete(number)
-      if (envelope === undefined || envelope.length > MAX_FRAME_BYTES - FULL_FRAME_BYTES) {
+      this.#queued.delete(number)
+      if (envelope === undefined || lengthOf(envelope) > MAX_FRAME_BYTES - FULL_FRAME_BYTES) {
         call.resolve(UNSENT)
         continue
       }
-      this.written.set(number, call)
-      envelopes.push(envelope)
-      bytes += envelope.length
+      this.#written.set(number, call)
+      envelopes.push(...envelope)
+      bytes += lengthOf(envelope)
       if (bytes >= FULL_FRAME_BYTES) break
     }
     if (envelopes.length === 0) return
-    this.expecting = true
+    this.#expecting = true
     wire.send(envelopes)
   }
 
-  private receive (frame: Buffer): void {
-    this.expecting = false
+  #receive (frame: Buffer): void {
+    this.#expecting = false
     for (const [number, message] of unpackEnvelopes(frame)) {
-      const call = this.written.get(number)
+      const call = this.#written.get(number)
       if (call === undefined) continue
       call.resolve(message === null ? LOST : parseReply(call.request.type, message))
-      this.written.delete(number)
+      this.#written.delete(number)
     }
   }
 
   /** A request may rightly take long, so silence is first met with a ping, which the far side answers at once. */
-  private watch ({ wire, connection }: Admitted): void {
+  #watch ({ wire, connection }: Admitted): void {
     const { receivedBytes, takenBytes } = wire
-    const alive = receivedBytes !== this.progress.receivedBytes || (wire.congested && takenBytes !== this.progress.takenBytes)
-    this.progress = { receivedBytes, takenBytes }
-    this.silentSweeps = alive || (!this.expecting && this.written.size === 0) ? 0 : this.silentSweeps + 1
-    if (this.silentSweeps === PING_AFTER_SWEEPS) {
-      wire.send([packEnvelope(PING, null)])
-    } else if (this.silentSweeps >= DROP_AFTER_SWEEPS) {
-      this.gate.connections.drop(connection)
+    const alive = receivedBytes !== this.#progress.receivedBytes || (wire.congested && takenBytes !== this.#progress.takenBytes)
+    this.#progress = { receivedBytes, takenBytes }
+    this.#silentSweeps = alive || (!this.#expecting && this.#written.size === 0) ? 0 : this.#silentSweeps + 1
+    if (this.#silentSweeps === PING_AFTER_SWEEPS) {
+      wire.send(packEnvelope(PING, null))
+    } else if (this.#silentSweeps >= DROP_AFTER_SWEEPS) {
+      this.#gate.connections.drop(connection)
       wire.abort(new Error('It has answered nothing for seconds'))
     }
   }

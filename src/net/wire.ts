@@ -1,6 +1,6 @@
 import type { Stream } from '@libp2p/interface'
 import { messageOf } from '../errors.js'
-import { FrameReader, toFrame } from './frames.js'
+import { FrameReader, type Part, toFrame } from './frames.js'
 import { CLOSE_TIMEOUT_MS, MAX_PAUSED_BYTES, MAX_PROOF_FRAME_BYTES } from './limits.js'
 import { log } from './log.js'
 
@@ -15,55 +15,55 @@ export interface WireListener {
 export class Wire {
   /** Bytes that have arrived, whole frames or not. */
   receivedBytes = 0
-  private readonly stream: Stream
-  private readonly reader = new FrameReader(MAX_PROOF_FRAME_BYTES)
-  private listener: WireListener | undefined
-  private ending: { error?: Error } | undefined
-  private sentBytes = 0
-  private held = false
-  private resuming = false
-  private waitingForRoom: Array<() => void> = []
+  readonly #stream: Stream
+  readonly #reader = new FrameReader(MAX_PROOF_FRAME_BYTES)
+  #listener: WireListener | undefined
+  #ending: { error?: Error } | undefined
+  #sentBytes = 0
+  #held = false
+  #resuming = false
+  #waitingForRoom: Array<() => void> = []
 
   constructor (stream: Stream) {
-    this.stream = stream
+    this.#stream = stream
     stream.maxReadBufferLength = Math.max(stream.maxReadBufferLength, MAX_PAUSED_BYTES)
     stream.addEventListener('message', ({ data }) => {
       this.receivedBytes += data.byteLength
-      for (const chunk of data instanceof Uint8Array ? [data] : data) this.reader.push(chunk)
-      this.deliver()
+      for (const chunk of data instanceof Uint8Array ? [data] : data) this.#reader.push(chunk)
+      this.#deliver()
     })
     // Not onDrain(): its promise is never reset, so after the first drain it no longer waits.
-    stream.addEventListener('idle', () => { this.offerRoom() })
+    stream.addEventListener('idle', () => { this.#offerRoom() })
     stream.addEventListener('end', () => {
       const broken = stream.status === 'aborted' || stream.status === 'reset'
       // Later, so that the cause that comes with 'close' goes first.
-      queueMicrotask(() => { this.finish(broken ? new Error('The stream was reset') : undefined) })
+      queueMicrotask(() => { this.#finish(broken ? new Error('The stream was reset') : undefined) })
     })
     stream.addEventListener('close', ({ error }) => {
-      if (error !== undefined) this.finish(error)
-      this.offerRoom()
+      if (error !== undefined) this.#finish(error)
+      this.#offerRoom()
     })
-    if (stream.readableEnded) this.finish(new Error('The stream closed as it opened'))
+    if (stream.readableEnded) this.#finish(new Error('The stream closed as it opened'))
   }
 
   get writable (): boolean {
-    return this.stream.writeStatus === 'writable'
+    return this.#stream.writeStatus === 'writable'
   }
 
   /** Whether bytes that were sent still wait for the far side to take them. */
   get congested (): boolean {
-    return this.writable && this.stream.writeBufferLength > 0
+    return this.writable && this.#stream.writeBufferLength > 0
   }
 
   get takenBytes (): number {
-    return this.sentBytes - this.stream.writeBufferLength
+    return this.#sentBytes - this.#stream.writeBufferLength
   }
 
   /** Frames that came earlier go to `listener` at once. */
   listen (maxFrameBytes: number, listener: WireListener): void {
-    this.reader.maxFrameBytes = maxFrameBytes
-    this.listener = listener
-    this.deliver()
+    this.#reader.maxFrameBytes = maxFrameBytes
+    this.#listener = listener
+    this.#deliver()
   }
 
   /** One frame, for the handshake. */
@@ -71,7 +71,7 @@ export class Wire {
     return new Promise((resolve, reject) => {
       this.listen(maxFrameBytes, {
         frame: frame => {
-          this.listener = undefined
+          this.#listener = undefined
           resolve(frame)
         },
         end: error => { reject(error ?? new Error('The stream ended during the handshake')) }
@@ -80,11 +80,11 @@ export class Wire {
   }
 
   /** Never throws: a stream that cannot be written to is aborted, and the listener hears of it. */
-  send (parts: readonly Uint8Array[]): void {
+  send (parts: readonly Part[]): void {
     const frame = toFrame(parts)
-    this.sentBytes += frame.length
+    this.#sentBytes += frame.length
     try {
-      this.stream.send(frame)
+      this.#stream.send(frame)
     } catch (error) {
       this.abort(error)
     }
@@ -92,69 +92,70 @@ export class Wire {
 
   /** Calls `run` once, when the congestion has passed or the stream has closed. */
   onRoom (run: () => void): void {
-    this.waitingForRoom.push(run)
+    this.#waitingForRoom.push(run)
   }
 
   /** While held, the far side gets no more room to send in. What it may send already still arrives. */
   hold (held: boolean): void {
-    this.held = held
+    this.#held = held
     // Pausing from within resume() would be undone by yamux, leaving a paused stream that still grants room.
-    if (this.resuming) return
-    if (!held && this.stream.readStatus === 'paused') {
-      this.resuming = true
+    if (this.#resuming) return
+    if (!held && this.#stream.readStatus === 'paused') {
+      this.#resuming = true
       try {
-        this.stream.resume()
+        this.#stream.resume()
       } catch (error) {
         // The window update had no connection to go on. What had arrived has been delivered.
         log('could not resume a stream: %s', messageOf(error))
       }
-      this.resuming = false
+      this.#resuming = false
     }
-    if (this.held && this.stream.readStatus === 'readable') this.stream.pause()
+    if (this.#held && this.#stream.readStatus === 'readable') this.#stream.pause()
   }
 
   /** Ends our direction once all that was sent has left. */
   finishSending (signal?: AbortSignal): Promise<void> {
-    return this.stream.close({ signal })
+    return this.#stream.close({ signal })
   }
 
   /** Gives what was sent a moment to leave, and wants nothing more. */
   async close (): Promise<void> {
-    this.listener = { frame () {}, end () {} }
+    this.#listener = { frame () {}, end () {} }
     this.hold(false)
     await this.finishSending(AbortSignal.timeout(CLOSE_TIMEOUT_MS)).catch((error: unknown) => { this.abort(error) })
   }
 
   abort (cause: unknown): void {
     const error = cause instanceof Error ? cause : new Error(messageOf(cause))
-    this.finish(error)
-    this.stream.abort(error)
+    this.#finish(error)
+    this.#stream.abort(error)
   }
 
-  private deliver (): void {
+  #deliver (): void {
     try {
-      while (this.listener !== undefined && this.ending?.error === undefined) {
-        const frame = this.reader.next()
+      while (this.#listener !== undefined && this.#ending?.error === undefined) {
+        const frame = this.#reader.next()
         if (frame === undefined) break
-        this.listener.frame(frame)
+        this.#listener.frame(frame)
       }
     } catch (error) {
       log('closing a stream that sent something wrong: %s', messageOf(error))
       this.abort(error)
     }
-    const { listener, ending } = this
+    const listener = this.#listener
+    const ending = this.#ending
     if (listener === undefined || ending === undefined) return
-    this.listener = undefined
-    listener.end(ending.error ?? (this.reader.bufferedBytes > 0 ? new Error('The stream ended within a frame') : undefined))
+    this.#listener = undefined
+    listener.end(ending.error ?? (this.#reader.bufferedBytes > 0 ? new Error('The stream ended within a frame') : undefined))
   }
 
-  private finish (error?: Error): void {
-    if (this.ending?.error === undefined) this.ending = { error }
-    this.deliver()
+  #finish (error?: Error): void {
+    if (this.#ending?.error === undefined) this.#ending = { error }
+    this.#deliver()
   }
 
-  private offerRoom (): void {
+  #offerRoom (): void {
     // 'idle' comes from within the stream's sending loop, which would overlook anything sent at once.
-    for (const run of this.waitingForRoom.splice(0)) setImmediate(run)
+    for (const run of this.#waitingForRoom.splice(0)) setImmediate(run)
   }
 }

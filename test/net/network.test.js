@@ -172,7 +172,7 @@ describe('the network', () => {
       await assert.rejects(client.network.prove({}), { code })
       const { wire, parties } = await rawWire(client, a)
       await assert.rejects(openHandshake(wire, { ...parties, credentials }), { code })
-      wire.send([packEnvelope(1, get('k'))])
+      wire.send(packEnvelope(1, get('k')))
       await assert.rejects(wire.read(1e6))
       assert.equal(wire.receivedBytes, (4 + 33) + (4 + 1))
     }
@@ -200,7 +200,7 @@ describe('the network', () => {
     const [kept] = a.streams()
     const cases = [
       [false, Buffer.of(0, 0, 1, 0)], [false, toFrame([])], [true, Buffer.of(0x7f, 0, 0, 0)], [true, toFrame([Buffer.from('garbage')])],
-      [true, toFrame([packEnvelope(1, { type: 'get', keys: 7 })])], [true, toFrame([packEnvelope(1, { type: 'constructor' })])]
+      [true, toFrame(packEnvelope(1, { type: 'get', keys: 7 }))], [true, toFrame(packEnvelope(1, { type: 'constructor' }))]
     ]
     for (const [proved, bytes] of cases) {
       const { stream, wire, parties } = await rawWire(a, b)

@@ -65,6 +65,21 @@ describe('frames', () => {
     }))
   })
 
+  it('carry values of any bytes and length, in a message or its batch', () => {
+    const bytes = fc.uint8Array({ maxLength: 3000, size: 'max' }).map(array => Buffer.from(array).toString('latin1'))
+    fc.assert(fc.property(fc.array(fc.tuple(bytes, fc.boolean()), { minLength: 1, maxLength: 4 }), all => {
+      const messages = all.map(([values, inBatch], i) => [i, inBatch ? { type: 'replicate', batch: { seq: i, values } } : { type: 'page', values }])
+      const sent = structuredClone(messages)
+      assert.deepEqual(unpackEnvelopes(toFrame(sent.flatMap(envelope => packEnvelope(...envelope))).subarray(4)), messages)
+      assert.deepEqual(sent, messages)
+    }))
+  })
+
+  it('are packed in a small buffer again after a huge one', () => {
+    packEnvelope(1, { keys: 'k'.repeat(20e6) })
+    assert.ok(packEnvelope(2, { keys: 'k' })[0].buffer.byteLength < 1e6)
+  })
+
   it('are refused by their length alone when oversized', () => {
     const reader = new FrameReader(100)
     reader.push(Buffer.of(0, 0, 0, 101))
@@ -72,7 +87,7 @@ describe('frames', () => {
   })
 
   it('give an error for truncated or random contents, and allocate nothing for lengths that they merely claim', () => {
-    const sound = Buffer.from(packEnvelope(7, { type: 'get', keys: pack(['a', 'b']), waitMs: 5 }))
+    const sound = Buffer.concat(packEnvelope(7, { type: 'get', keys: pack(['a', 'b']), waitMs: 5 }))
     const parse = frame => unpackEnvelopes(frame).map(([, message]) => parseRequest(message))
     for (let length = 0; length < sound.length; length++) assert.throws(() => parse(sound.subarray(0, length)), Error)
     // An array, a map, a string, a binary and an extension, each claiming gigabytes.
