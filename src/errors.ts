@@ -20,6 +20,10 @@ export function invalid (message: string): RangemeshError {
   return new RangemeshError('INVALID_ARGUMENT', message)
 }
 
+export function closedError (): RangemeshError {
+  return new RangemeshError('CLOSED', 'This peer or client is closed. Open another to go on.')
+}
+
 export function hasCode (error: unknown, code: ErrorCode): error is RangemeshError {
   return error instanceof RangemeshError && error.code === code
 }

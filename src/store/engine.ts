@@ -12,6 +12,8 @@ export interface Engine {
   /** Names the store in errors. */
   readonly place: string
   readonly db: { iterator: (options: IteratorOptions) => EntryIterator }
+  /** Throws if damage has come to light since the store was opened. */
+  checkIntact: () => void
   get: (key: string) => string | undefined
   batch: () => Batch
   /** Told how much an iterator that is now closed had read. */

@@ -6,14 +6,17 @@ const MiB = 1024 * 1024
  * An open table keeps its index and filter in memory, about 40 kB. The write buffer is held twice while it
  * becomes a table, and is replayed from the log at a start.
  */
-export const LEVELDB_SIZES = { maxOpenFiles: 1000, maxFileSize: 2 * MiB, writeBufferSize: 16 * MiB, cacheSize: 8 * MiB }
+export const LEVELDB_SIZES = { maxOpenFiles: 1000, maxFileSize: 2 * MiB, writeBufferSize: 12 * MiB, cacheSize: 4 * MiB }
+/** Tables beyond this much are checked in the background, so that a start does not grow with the data. */
+export const VERIFY_AT_OPEN_BYTES = 64 * MiB
 /** A store this large needs the ballast (`ballast.ts`), and waits this long for it when it opens. */
-export const BALLAST_FROM_BYTES = 32 * MiB
+export const BALLAST_FROM_BYTES = 12 * MiB
 export const BALLAST_WAIT_MS = 3000
 
 /** A native batch never shrinks, so one that has held more than this is not used again. */
 export const MAX_REUSED_BATCH_BYTES = 4 * MiB
 export const MAX_ENTRIES_AT_ONCE = 4096
+export const LARGE_PAGE_ENTRIES = 512
 export const NATIVE_GARBAGE_STEP_BYTES = 33 * MiB
 /** What classic-level keeps for each entry that an iterator has read, beside its bytes. */
 export const NATIVE_ENTRY_BYTES = 128

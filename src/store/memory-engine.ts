@@ -11,6 +11,7 @@ export async function openMemoryEngine (): Promise<Engine> {
   return {
     place: 'The store in memory',
     db,
+    checkIntact () {},
     get: key => db.getSync(key),
     batch (): Batch {
       const batch = db.batch()

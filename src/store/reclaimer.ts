@@ -12,56 +12,56 @@ const CUT_BYTES = 64
 
 /** Compacts ranges whose keys were deleted, a slice at a time. Until then iterators crawl over the tombstones. */
 export class Reclaimer {
-  private readonly db: ClassicLevel
-  private waiting: Stretch[] = []
-  private timer: NodeJS.Timeout | undefined
-  private running: Promise<void> | undefined
-  private stopped = false
+  readonly #db: ClassicLevel
+  #waiting: Stretch[] = []
+  #timer: NodeJS.Timeout | undefined
+  #running: Promise<void> | undefined
+  #stopped = false
 
   constructor (db: ClassicLevel) {
-    this.db = db
+    this.#db = db
   }
 
   add (stretch: Stretch): void {
-    this.waiting = merge([...this.waiting, stretch])
-    this.schedule()
+    this.#waiting = merge([...this.#waiting, stretch])
+    this.#schedule()
   }
 
   async stop (): Promise<void> {
-    this.stopped = true
-    clearTimeout(this.timer)
-    await this.running
+    this.#stopped = true
+    clearTimeout(this.#timer)
+    await this.#running
   }
 
-  private schedule (): void {
-    if (this.stopped || this.timer !== undefined || this.waiting.length === 0) return
-    this.timer = setTimeout(() => {
-      this.running = this.compact(this.waiting.splice(0))
+  #schedule (): void {
+    if (this.#stopped || this.#timer !== undefined || this.#waiting.length === 0) return
+    this.#timer = setTimeout(() => {
+      this.#running = this.#compact(this.#waiting.splice(0))
         // If the disk is at fault, the next write says so.
         .catch((error: unknown) => { log('compaction failed: %s', messageOf(error)) })
         .finally(() => {
-          this.timer = undefined
-          this.schedule()
+          this.#timer = undefined
+          this.#schedule()
         })
     }, RECLAIM_DELAY_MS).unref()
   }
 
-  private async compact (stretches: Stretch[]): Promise<void> {
+  async #compact (stretches: Stretch[]): Promise<void> {
     for (const stretch of stretches) {
-      for (let low = stretch.low; low < stretch.high && !this.stopped;) {
-        const cut = await this.endOfSlice(low, stretch.high)
-        await this.db.compactRange(low, cut)
+      for (let low = stretch.low; low < stretch.high && !this.#stopped;) {
+        const cut = await this.#endOfSlice(low, stretch.high)
+        await this.#db.compactRange(low, cut)
         low = cut
       }
     }
   }
 
   /** Bisects the key space by size on disk: the keys themselves are deleted, so they cannot be listed. */
-  private async endOfSlice (low: Bytes, high: Bytes): Promise<Bytes> {
-    if (await this.db.approximateSize(low, high) <= RECLAIM_SLICE_BYTES) return high
+  async #endOfSlice (low: Bytes, high: Bytes): Promise<Bytes> {
+    if (await this.#db.approximateSize(low, high) <= RECLAIM_SLICE_BYTES) return high
     let [tooSmall, tooLarge] = [low, high]
     for (let cut = midpoint(low, high); cut > tooSmall && cut < tooLarge; cut = midpoint(tooSmall, tooLarge)) {
-      const bytes = await this.db.approximateSize(low, cut)
+      const bytes = await this.#db.approximateSize(low, cut)
       if (bytes > RECLAIM_SLICE_BYTES) tooLarge = cut
       else if (bytes < RECLAIM_SLICE_BYTES / 2) tooSmall = cut
       else return cut

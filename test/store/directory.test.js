@@ -10,6 +10,8 @@ import { openHome } from '../../dist/store/home.js'
 import { Damage } from '../../dist/store/leveldb/cursor.js'
 import { readManifest } from '../../dist/store/leveldb/manifest.js'
 import { verifyTable } from '../../dist/store/leveldb/table.js'
+import { verify } from '../../dist/store/leveldb/verify.js'
+import { Scrubber } from '../../dist/store/scrubber.js'
 import { scope } from '../support/edge.js'
 
 const KEEP = { erase: false }
@@ -138,6 +140,19 @@ describe('a damaged data directory', () => {
       await assert.rejects(openHome(path), CORRUPT)
     })
   }
+
+  it('finds damage in the background in the tables that it had no time for, and passes over those that are gone', async () => {
+    const path = copyOf('stopped')
+    const table = fileIn(path, /\.ldb$/)
+    edit(table, bytes => { bytes[10] ^= 1 })
+    const { later } = await verify(join(path, 'store'), 0)
+    const scrubber = new Scrubber(later)
+    await scrubber.stop()
+    assert.ok(scrubber.damage instanceof Damage)
+    rmSync(table)
+    await later[0]()
+    await assert.rejects(verify(join(path, 'store'), 0), /is missing/)
+  })
 
   it('gives CORRUPT when its profile is changed or missing', async () => {
     const path = copyOf('stopped')

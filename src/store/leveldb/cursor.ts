@@ -3,25 +3,25 @@ export class Damage extends Error {}
 
 /** Reads LevelDB's encodings from a buffer, and never past its end. */
 export class Cursor {
-  private readonly bytes: Buffer
-  private at = 0
+  readonly #bytes: Buffer
+  #at = 0
 
   constructor (bytes: Buffer) {
-    this.bytes = bytes
+    this.#bytes = bytes
   }
 
   get done (): boolean {
-    return this.at >= this.bytes.length
+    return this.#at >= this.#bytes.length
   }
 
   take (length: number): Buffer {
-    if (length > this.bytes.length - this.at) throw new Damage('ends too soon')
-    return this.bytes.subarray(this.at, this.at += length)
+    if (length > this.#bytes.length - this.#at) throw new Damage('ends too soon')
+    return this.#bytes.subarray(this.#at, this.#at += length)
   }
 
   byte (): number {
     if (this.done) throw new Damage('ends too soon')
-    return this.bytes[this.at++]
+    return this.#bytes[this.#at++]
   }
 
   littleEndian (length: number): number {

@@ -4,6 +4,7 @@ import { mkdir, open, readdir, rm, stat } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
 import { syncFolder, writeAtomically } from '../atomic-file.js'
 import { isMissing } from '../failures.js'
+import { VERIFY_AT_OPEN_BYTES } from '../limits.js'
 import { Damage } from './cursor.js'
 import { readLog } from './log.js'
 import { readManifest } from './manifest.js'
@@ -13,11 +14,14 @@ import { verifyTable } from './table.js'
 const CLOSED = 'CLOSED'
 const LOG = /^\d+\.log$/
 
-/** Throws `Damage` unless `location` holds a sound LevelDB, or none yet. Resolves to the bytes in its tables. */
-export async function verify (location: string): Promise<number> {
+/** `later` checks the tables that were too many to read now. Those that LevelDB has deleted by then pass. */
+export interface Verified { tableBytes: number, later: Array<() => Promise<void>> }
+
+/** Throws `Damage` unless `location` holds a sound LevelDB, or none yet. */
+export async function verify (location: string, mostBytes = VERIFY_AT_OPEN_BYTES): Promise<Verified> {
   if (await mkdir(location, { recursive: true }) !== undefined) await syncFolder(dirname(location))
   const names = await readdir(location)
-  if (!names.some(name => name === 'CURRENT' || name === CLOSED || /\.(log|ldb)$/.test(name))) return 0
+  if (!names.some(name => name === 'CURRENT' || name === CLOSED || /\.(log|ldb)$/.test(name))) return { tableBytes: 0, later: [] }
   const check = checker(location)
   const crashed = !names.includes(CLOSED)
   if (!crashed) {
@@ -33,13 +37,33 @@ export async function verify (location: string): Promise<number> {
   const logs = new Set(names.filter(name => LOG.test(name) && parseInt(name) >= firstLog))
   if (firstLog > 0) logs.add(fileName(firstLog, 'log'))
   for (const log of logs) await check(log, bytes => Array.from(readLog(bytes, crashed)))
-  for (const [number, size] of tables) {
-    await check(fileName(number, 'ldb'), bytes => {
+  return verifyTables(location, tables, mostBytes)
+}
+
+/** The newest first: they are the ones that a crash may have touched. */
+async function verifyTables (location: string, tables: ReadonlyMap<number, number>, mostBytes: number): Promise<Verified> {
+  const check = checker(location)
+  const verified: Verified = { tableBytes: 0, later: [] }
+  for (const [number, size] of [...tables].sort(([a], [b]) => b - a)) {
+    const name = fileName(number, 'ldb')
+    const checkTable = (): Promise<void> => check(name, bytes => {
       if (bytes.length !== size) throw new Damage(`has ${bytes.length} bytes instead of ${size}`)
       verifyTable(bytes)
     })
+    verified.tableBytes += size
+    if (verified.tableBytes <= mostBytes || await sizeOf(join(location, name)) !== size) await checkTable()
+    else verified.later.push(() => checkTable().catch(async (error: unknown) => { if (await sizeOf(join(location, name)) !== undefined) throw error }))
   }
-  return [...tables.values()].reduce((bytes, size) => bytes + size, 0)
+  return verified
+}
+
+async function sizeOf (path: string): Promise<number | undefined> {
+  try {
+    return (await stat(path)).size
+  } catch (error) {
+    if (isMissing(error)) return undefined
+    throw error
+  }
 }
 
 export async function markClosed (location: string): Promise<void> {
