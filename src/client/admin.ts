@@ -3,7 +3,7 @@ import { hasCode, invalid, RangemeshError } from '../errors.js'
 import type { LayoutChange } from '../layout/changes.js'
 import { type Layout, type Member, memberOf } from '../layout/layout.js'
 import { lossIfForgotten } from '../layout/losses.js'
-import { placed } from '../layout/placement.js'
+import { hasMajority, placed } from '../layout/placement.js'
 import { checkSettings, hasSettings } from '../layout/settings.js'
 import { DISK_CALL_MS, MAX_BACKOFF_MS } from '../limits.js'
 import type { Survey } from '../peer/planning/loads.js'
@@ -52,8 +52,7 @@ export class Admin {
       const survey = await this.#ask({ type: 'survey' }, effort)
       if (survey === undefined) continue
       // A member that is cut off from the voters has only old news; another may know better.
-      const { voters } = survey.layout
-      if (voters.filter(id => survey.loads.has(id)).length * 2 > voters.length || this.#client.self !== undefined || effort.timeouts++ >= 2) return survey
+      if (hasMajority(survey.layout.voters, survey.loads) || this.#client.self !== undefined || effort.timeouts++ >= 2) return survey
       this.#informant = undefined
     }
   }
@@ -109,7 +108,7 @@ export class Admin {
     const { layout, loads } = await this.survey(options)
     const member = named(layout, name)
     if (loads.has(member.id)) throw invalid(`${name} is running. Let it leave instead, so that it hands its data over.`)
-    if (layout.voters.filter(id => loads.has(id)).length * 2 <= layout.voters.length) {
+    if (!hasMajority(layout.voters, loads)) {
       throw new RangemeshError('UNAVAILABLE', 'Most voters are down, so nothing can be decided. Start them; or, if they are gone for good, use recover.')
     }
     return { layout, member }

@@ -2,7 +2,7 @@ import type { PeerStatus, RangeStatus, Status } from '../api.js'
 import { plan } from '../balance/plan.js'
 import { printable } from '../keys/spaces.js'
 import { holdersOf, type Member, nameOf, type Span } from '../layout/layout.js'
-import { isAtHome, isAtRest, wantedHolders, wantedVoters } from '../layout/placement.js'
+import { hasMajority, isAtHome, isAtRest, wantedHolders, wantedVoters } from '../layout/placement.js'
 import { loadOf, rangeLoads, type SpanLoad, type Survey } from '../peer/planning/loads.js'
 
 function sizeOf (survey: Survey, span: Span): Pick<SpanLoad, 'keys' | 'bytes' | 'work'> {
@@ -32,7 +32,7 @@ function unfinished (survey: Survey): string[] {
     else if (stage !== 'member') reasons.push(`${name} is ${stage}`)
     for (const doing of loads.get(id)?.doing ?? []) reasons.push(`${name} is ${doing}`)
   }
-  if (layout.voters.filter(id => loads.has(id)).length * 2 <= layout.voters.length) reasons.push('most voters are down, so nothing can move or fail over')
+  if (!hasMajority(layout.voters, loads)) reasons.push('most voters are down, so nothing can move or fail over')
   else if (wantedVoters(layout) !== layout.voters) reasons.push('the voters are being replaced')
   const short = layout.spans.filter(span => holdersOf(span).length < wantedHolders(layout, span.home).length).length
   const idle = layout.spans.filter(span => loadOf(survey, span)?.serving !== true).length

@@ -73,6 +73,10 @@ export function isAtRest (layout: Layout): boolean {
   return layout.spans.every((span, i) => isAtHome(layout, span) && span.home !== layout.spans[i + 1]?.home)
 }
 
+export function hasMajority (voters: readonly string[], present: { has: (id: string) => boolean }): boolean {
+  return voters.filter(id => present.has(id)).length * 2 > voters.length
+}
+
 /** The voters that the membership calls for. Those in office stay, unless one that is up can replace one that is not. */
 export function wantedVoters (layout: Layout): string[] {
   const eligible = layout.members.filter(member => member.stage !== 'leaving' && member.health !== 'forgotten')
@@ -83,9 +87,9 @@ export function wantedVoters (layout: Layout): string[] {
     return ['up', 'down', 'lost'].indexOf(member.health) * 10 + (seat < 0 ? 9 : seat)
   }
   const chosen = eligible.toSorted((a, b) => rank(a) - rank(b)).slice(0, size)
-  const hasMajority = chosen.filter(member => member.health === 'up').length * 2 > chosen.length
+  const areMostUp = chosen.filter(member => member.health === 'up').length * 2 > chosen.length
   const ids = chosen.map(member => member.id)
-  return hasMajority && !sameIds(ids, layout.voters) ? ids : layout.voters
+  return areMostUp && !sameIds(ids, layout.voters) ? ids : layout.voters
 }
 
 /** The voters in the order in which they take the planner's role. */

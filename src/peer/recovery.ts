@@ -2,6 +2,7 @@ import { invalid } from '../errors.js'
 import { recoveredLayout } from '../layout/changes.js'
 import { nameOf } from '../layout/layout.js'
 import { lossIfForgotten } from '../layout/losses.js'
+import { hasMajority } from '../layout/placement.js'
 import { CALL_MS, DISK_CALL_MS } from '../limits.js'
 import { type Context, isActive } from './context.js'
 import { save } from './records.js'
@@ -27,8 +28,7 @@ export class Recovery {
         if (reply.type === 'layout') view.adopt(reply.layout)
         if (reply.type === 'layout' || reply.type === 'done') present.add(member.id)
       })])
-      const { voters } = view.layout
-      if (voters.filter(voter => present.has(voter)).length * 2 > voters.length) {
+      if (hasMajority(view.layout.voters, present)) {
         throw invalid('Most voters answer, so there is nothing to recover from. Start this peer as usual, and use forget for a peer that is gone.')
       }
     }

@@ -13,6 +13,17 @@ describe('regressions', () => {
     await assert.rejects(internalsOf(db).forget(machine.name), /is running/)
   }))
 
+  it('gives the only vote to no peer that is dead', () => simulate(async mesh => {
+    await filled(mesh, 2, 30)
+    const [voter, other] = mesh.machines
+    mesh.crash(voter)
+    mesh.crash(other)
+    await mesh.start(voter)
+    await mesh.world.sleep(500)
+    await mesh.stop(voter)
+    assert.deepEqual(mesh.layout.voters, [voter.id])
+  }))
+
   it('is not settled while a peer keeps a copy that its sender gave up', () => simulate(async mesh => {
     const db = await filled(mesh, 3, 300, { replicas: 1 })
     const stalled = onFirst(mesh, ({ request, reply }) => request.type === 'chunk' && reply !== undefined, () => 'drop')

@@ -1,7 +1,7 @@
 import type { LayoutChange } from '../../layout/changes.js'
 import { holds, type Member } from '../../layout/layout.js'
 import { isRemovable } from '../../layout/member-changes.js'
-import { plannersOf, wantedVoters } from '../../layout/placement.js'
+import { hasMajority, plannersOf, wantedVoters } from '../../layout/placement.js'
 import { BEAT_MS, SILENCE_MS, STEADY_MS } from '../../limits.js'
 import type { Load } from '../../protocol/peer-messages.js'
 import { type Context, isActive } from '../context.js'
@@ -75,13 +75,14 @@ export class Planner {
       life.spawn(Promise.all(view.layout.members.map(member => this.#poll(member))).then(() => this.#balancer.consider({ layout: view.layout, loads: this.#loads })))
     }
     // If most voters seem gone, it may well be this peer that is cut off, and it would mark everyone down on its return.
-    if (view.layout.voters.filter(voter => this.#loads.has(voter)).length * 2 <= view.layout.voters.length) {
+    if (!hasMajority(view.layout.voters, this.#loads)) {
       for (const watch of this.#watches.values()) watch.heardAt = now
       return
     }
     for (const member of view.layout.members) this.#submit(member.id, this.#changeFor(member, now))
     const voters = wantedVoters(view.layout)
-    if (voters !== view.layout.voters) this.#submit('voters', { type: 'voters', before: view.layout.voters, voters })
+    // A member counts as up until it has been silent for a while, and votes given to a dead one could not be taken back.
+    if (voters !== view.layout.voters && hasMajority(voters, this.#loads)) this.#submit('voters', { type: 'voters', before: view.layout.voters, voters })
   }
 
   /** A peer that no planner polls may have been left behind by the layout, or be at an address that nobody knows. */
