@@ -55,10 +55,13 @@ export const BATCH_BYTES = 4 * MiB
 export const CHUNK_KEYS = 4096
 export const CHUNK_BYTES = 512 * KiB
 /** Fewer writes than this wait for the answer to a client's last write request, for so long at most, to share the next. */
-export const HOLD_BELOW_WRITES = 256
-export const HOLD_WRITES_MS = 10
+export const HOLD_WRITES = { belowCalls: 256, ms: 10 }
 /** Requests that `load` keeps in flight. */
 export const LOAD_WINDOW = 4
+
+// Bulk work rests after each step, for so long at most, while requests come closer together than this gap.
+export const BUSY_REQUEST_GAP_MS = 20
+export const MAX_COURTESY_MS = 100
 
 // What a peer keeps for others.
 /** Writes waiting at one span; more are told to come back. */
@@ -71,6 +74,8 @@ export const MAX_UNSENT_KEYS = 20_000
 export const INTAKE_IDLE_MS = 15_000
 /** Recent changes of one span, for watches and for validating transactions. */
 export const HISTORY_BYTES = 8 * MiB
+/** A copy of a span that nobody watches needs less: it matters only to the transactions under way when it becomes the owner. */
+export const COPY_HISTORY_BYTES = MiB
 export const HISTORY_MS = 60_000
 /** Changes that a watch holds for its reader. */
 export const WATCH_BUFFER_BYTES = 16 * MiB

@@ -57,8 +57,9 @@ export function join (keys = 1_000_000) {
       const i = anyOf(keys)
       return i % 2 === 0 ? db.get(keyOf(i)) : db.put(keyOf(i), valueOf(i))
     })
-    await traffic(3000)
-    const normal = await traffic(5000)
+    // Until the code is compiled, and the load's compactions are over.
+    await traffic(15_000)
+    const normal = await traffic(8000)
     await cluster.add()
     let isFilled = false
     const [during, ms] = await Promise.all([traffic(() => isFilled), timed(() => db.settled()).finally(() => { isFilled = true })])

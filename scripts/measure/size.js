@@ -4,6 +4,11 @@ import { keyOf, sustain, timed, valueOf } from '../bench/timing.js'
 import { anyOf, entries, rejoin, withMesh } from './mesh.js'
 import { diskMB, residentMB } from './processes.js'
 
+async function warmRate (inFlight, operation) {
+  await sustain(inFlight, 8000, operation)
+  return (await sustain(inFlight, 4000, operation)).rate
+}
+
 /** What each key costs on five peers that hold `keys`. */
 export function scale (keys = 1_000_000) {
   return withMesh({ peers: 5 }, 0, async (cluster, db) => {
@@ -11,11 +16,11 @@ export function scale (keys = 1_000_000) {
     const result = { keys }
     const note = (name, value) => console.error(name, result[name] = value)
     note('load, µs a key', await timed(() => db.load(entries(0, keys)).then(() => db.settled())) * 1000 / keys)
-    note('get, µs a key', 1e6 / (await sustain(64, 4000, async () => {
+    note('get, µs a key', 1e6 / await warmRate(64, async () => {
       const i = anyOf(keys)
       assert.equal(await db.get(keyOf(i)), valueOf(i))
-    })).rate)
-    note('scan, µs a key', 1e3 / (await sustain(4, 4000, () => db.scan({ gte: keyOf(anyOf(keys)), limit: 1000 }).toArray())).rate)
+    }))
+    note('scan, µs a key', 1e3 / await warmRate(4, () => db.scan({ gte: keyOf(anyOf(keys)), limit: 1000 }).toArray()))
     note('count, ms', await timed(async () => assert.equal(await db.count(), keys)))
     note('status, ms', await timed(() => db.status()))
     note('disk, MB', disk())

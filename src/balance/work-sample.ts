@@ -37,7 +37,11 @@ export class WorkSample {
   }
 
   rate (range: Range, nowMs: number): number {
-    return perSecond(this.#within(range, nowMs).reduce((total, [, requests]) => total + requests, 0))
+    this.#fadeIfDue(nowMs)
+    this.#chooseNext(nowMs)
+    let weight = 0
+    this.#weights.forEach((each, key) => { if (contains(range, key)) weight += each })
+    return perSecond(weight / this.#growth(nowMs))
   }
 
   /** The few keys with the most work, busiest first. */
@@ -87,7 +91,7 @@ export class WorkSample {
   }
 
   #keep (key: Bytes, requests: number, nowMs: number): void {
-    if (Math.abs(nowMs - this.#sinceMs) > WORK_MEMORY_MS) this.#fade(nowMs)
+    this.#fadeIfDue(nowMs)
     const weight = requests * this.#growth(nowMs)
     const before = this.#weights.get(key)
     // A key cut from a frame would keep the whole frame alive; joining makes a string of its own.
@@ -103,6 +107,10 @@ export class WorkSample {
 
   #growth (nowMs: number): number {
     return Math.exp(Math.max(0, nowMs - this.#sinceMs) / WORK_MEMORY_MS)
+  }
+
+  #fadeIfDue (nowMs: number): void {
+    if (Math.abs(nowMs - this.#sinceMs) > WORK_MEMORY_MS) this.#fade(nowMs)
   }
 
   #fade (nowMs: number): void {

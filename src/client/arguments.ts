@@ -18,6 +18,7 @@ export function checkOptions<T extends CallOptions> (kind: keyof typeof NAMES, o
   const { signal, timeout } = options
   if (timeout !== undefined && !(typeof timeout === 'number' && timeout > 0)) throw invalid('timeout must be a number of milliseconds above 0.')
   if (signal !== undefined && typeof signal?.addEventListener !== 'function') throw invalid(`signal must be an AbortSignal, not ${kindOf(signal)}.`)
+  if ('onProgress' in options && options.onProgress !== undefined && typeof options.onProgress !== 'function') throw invalid(`onProgress must be a function, not ${kindOf(options.onProgress)}.`)
   return options
 }
 

@@ -3,7 +3,7 @@ import { RangemeshError } from '../errors.js'
 import type { Bytes } from '../keys/bytes.js'
 import { pack, unpackValues } from '../keys/packed.js'
 import type { Pointer } from '../layout/layout.js'
-import { DISK_CALL_MS, FAREWELL_MS, GET_KEYS, HOLD_BELOW_WRITES, HOLD_WRITES_MS, MAX_BACKOFF_MS, REQUEST_BYTES, REQUEST_KEYS } from '../limits.js'
+import { DISK_CALL_MS, FAREWELL_MS, GET_KEYS, HOLD_WRITES, MAX_BACKOFF_MS, REQUEST_BYTES, REQUEST_KEYS } from '../limits.js'
 import type { Ticket } from '../protocol/batch.js'
 import { randomId } from '../runtime/clock.js'
 import type { Environment } from '../runtime/environment.js'
@@ -43,7 +43,7 @@ export class Client {
     this.router = new Router(environment, this.life, self)
     this.tickets = new Tickets(randomId(random))
     this.#gets = new Gatherer(clock, { calls: GET_KEYS, bytes: REQUEST_BYTES }, (calls, options) => this.#sendGets(calls, options))
-    this.#writes = new Gatherer(clock, { calls: REQUEST_KEYS, bytes: REQUEST_BYTES, hold: { belowCalls: HOLD_BELOW_WRITES, ms: HOLD_WRITES_MS } }, (calls, options) => this.#sendWrites(calls, options))
+    this.#writes = new Gatherer(clock, { calls: REQUEST_KEYS, bytes: REQUEST_BYTES, hold: HOLD_WRITES }, (calls, options) => this.#sendWrites(calls, options))
   }
 
   /** Resolves once some member has answered. */

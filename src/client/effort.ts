@@ -1,11 +1,7 @@
 import type { CallOptions } from '../api.js'
-import { RangemeshError } from '../errors.js'
+import { closedError, RangemeshError } from '../errors.js'
 import { DEFAULT_TIMEOUT_MS, MAX_RETRY_MS } from '../limits.js'
-import type { Clock } from '../runtime/clock.js'
-
-export function closedError (): RangemeshError {
-  return new RangemeshError('CLOSED', 'This peer or client is closed. Open another to go on.')
-}
+import type { Clock, Moment } from '../runtime/clock.js'
 
 /** The attempts at one request, up to its deadline. */
 export class Effort {
@@ -17,7 +13,7 @@ export class Effort {
   readonly #options: CallOptions
   #deadline: number
   /** When a write was first sent that may have been applied. */
-  #uncertainSince: { now: number, wall: number } | undefined
+  #uncertainSince: Moment | undefined
 
   constructor (clock: Clock, options: CallOptions) {
     this.#clock = clock
@@ -38,7 +34,7 @@ export class Effort {
     return this.#uncertainSince !== undefined
   }
 
-  markUncertain (sentAt: { now: number, wall: number }): void {
+  markUncertain (sentAt: Moment): void {
     this.#uncertainSince ??= sentAt
   }
 

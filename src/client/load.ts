@@ -1,7 +1,7 @@
 import type { LoadOptions } from '../api.js'
 import { hasCode } from '../errors.js'
 import type { Bytes } from '../keys/bytes.js'
-import { around, compareKeys, overlaps, type Range } from '../keys/range.js'
+import { compareKeys } from '../keys/range.js'
 import { LOAD_WINDOW, REQUEST_BYTES, REQUEST_KEYS } from '../limits.js'
 import type { Client, RawWrite } from './client.js'
 import { byKey, scatterAll } from './scatter.js'
@@ -9,7 +9,7 @@ import { partly } from './walks.js'
 
 const BRISK_MS = 1000
 
-interface Flight { writes: RawWrite[], range: Range, keys?: Set<Bytes>, landed: Promise<void> }
+interface Flight { writes: RawWrite[], landed: Promise<void> }
 
 /** A bulk write: a few large requests in flight, and the source held back while they are. */
 export class Loader {
@@ -41,14 +41,13 @@ export class Loader {
     const writes = this.#writes.sort((a, b) => compareKeys(a.key, b.key))
     this.#writes = []
     this.#bytes = 0
-    const range = around(writes.map(write => write.key))
     // Requests may overtake each other, and the last value for a key has to win.
-    for (const flight of this.#flights) if (sharesKey(flight, range, writes)) await flight.landed
+    for (const flight of this.#flights) if (shareKey(flight.writes, writes)) await flight.landed
     while (this.#flights.size >= LOAD_WINDOW) await Promise.race([...this.#flights].map(flight => flight.landed))
     this.#throwIfFailed()
     if (writes.length === 0) return
     const landed = this.#write(writes).catch((error: unknown) => { this.#failure ??= { error } }).then(() => { this.#flights.delete(flight) })
-    const flight = { writes, range, landed }
+    const flight = { writes, landed }
     this.#flights.add(flight)
   }
 
@@ -94,8 +93,12 @@ export class Loader {
   }
 }
 
-function sharesKey (flight: Flight, range: Range, writes: RawWrite[]): boolean {
-  if (!overlaps(flight.range, range)) return false
-  const keys = flight.keys ??= new Set(flight.writes.map(write => write.key))
-  return writes.some(write => keys.has(write.key))
+/** Both are in order. */
+function shareKey (some: RawWrite[], others: RawWrite[]): boolean {
+  for (let i = 0, j = 0; i < some.length && j < others.length;) {
+    if (some[i].key < others[j].key) i++
+    else if (some[i].key === others[j].key) return true
+    else j++
+  }
+  return false
 }

@@ -1,9 +1,10 @@
 import type { CallOptions } from '../api.js'
-import type { Layout, Pointer } from '../layout/layout.js'
+import { contactOf, type Layout, type Pointer, pointerOf } from '../layout/layout.js'
 import { OwnerMap } from '../layout/map.js'
 import { CALL_MS, FIRST_ATTEMPT_MS, MAX_ATTEMPT_MS, MAX_BACKOFF_MS, PARK_MS } from '../limits.js'
 import { Relief } from '../peer/planning/relief.js'
 import type { ClientRequest, Reply, ReplyOf } from '../protocol/messages.js'
+import { momentOf } from '../runtime/clock.js'
 import type { Environment } from '../runtime/environment.js'
 import type { Lifetime } from '../runtime/lifetime.js'
 import type { Silence } from '../runtime/network.js'
@@ -60,7 +61,7 @@ export class Router {
     if (pointer.owner === '') return this.#backOff(pointer, effort)
     const bytes = 'values' in request ? request.keys.length + request.values.length : 0
     const attemptMs = Math.min(leftMs, Math.min(MAX_ATTEMPT_MS, FIRST_ATTEMPT_MS * 2 ** effort.timeouts) + bytes / BYTES_PER_MS)
-    const sentAt = { now: clock.now(), wall: clock.wall() }
+    const sentAt = momentOf(clock)
     this.stats.requests++
     const reply = await this.#send(pointer, { ...request, waitMs: Math.max(0, Math.min(PARK_MS, leftMs - REPLY_MARGIN_MS)) }, sentAt.now, attemptMs)
     const owner = this.#members.get(pointer.owner) ?? 'the owner'
@@ -152,15 +153,15 @@ export class Router {
     if (layout.epoch <= this.#epoch) return
     this.#epoch = layout.epoch
     this.#members = new Map(layout.members.map(member => [member.id, member.name]))
-    for (const { id, peerId, addresses } of layout.members) this.#environment.network.learn({ id, peerId, addresses })
-    for (const { low, high, owner, copies, version } of layout.spans) this.map.learn({ low, high, owner, copies, version })
+    for (const member of layout.members) this.#environment.network.learn(contactOf(member))
+    for (const span of layout.spans) this.map.learn(pointerOf(span))
     this.#life.changed()
   }
 
-  /** Asks the owner at the start of `pointerOf` until there is an answer. */
-  async insist<R extends Unsent<ClientRequest>> (pointerOf: () => Pointer, request: R, options: CallOptions): Promise<Answer<R['type']>> {
+  /** Asks the owner that `target` names until there is an answer. */
+  async insist<R extends Unsent<ClientRequest>> (target: () => Pointer, request: R, options: CallOptions): Promise<Answer<R['type']>> {
     for (const effort = this.effort(options); ;) {
-      const answer = await this.ask(pointerOf(), request, effort)
+      const answer = await this.ask(target(), request, effort)
       if (answer !== undefined) return answer
     }
   }

@@ -1,12 +1,11 @@
 import type { CallOptions } from '../api.js'
-import { RangemeshError } from '../errors.js'
+import { closedError, RangemeshError } from '../errors.js'
 import type { Bytes } from '../keys/bytes.js'
 import { unpackKeys, unpackValues } from '../keys/packed.js'
 import type { Range } from '../keys/range.js'
 import { PARK_MS, WATCH_BUFFER_BYTES } from '../limits.js'
 import { onAbort } from './abort.js'
 import type { Client, RawWrite } from './client.js'
-import { closedError } from './effort.js'
 import { walk } from './walks.js'
 
 /** Some of the watched keys, all of whose changes up to batch `seq` have been received. */

@@ -3,6 +3,7 @@ import { memberOf } from '../layout/layout.js'
 import type { Environment } from '../runtime/environment.js'
 import type { Lifetime } from '../runtime/lifetime.js'
 import type { Store } from '../runtime/store.js'
+import type { Courtesy } from './courtesy.js'
 import type { Presence } from './presence.js'
 import type { View } from './view.js'
 
@@ -14,6 +15,7 @@ export interface Context extends Environment {
   life: Lifetime
   view: View
   presence: Presence
+  courtesy: Courtesy
   agreement: Agreement
   log: (line: string) => void
   /** Has the steward and the planner look for work now, rather than at the next tick. */

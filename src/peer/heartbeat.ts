@@ -1,4 +1,5 @@
 import { BEAT_MS, LEASE_MS } from '../limits.js'
+import { momentOf } from '../runtime/clock.js'
 import { type Context, isActive } from './context.js'
 import type { Tenure } from './owning/tenure.js'
 import type { Tenures } from './owning/tenures.js'
@@ -27,7 +28,7 @@ export class Heartbeat {
 
   async #beat (to: string, tenures: Tenure[]): Promise<void> {
     const { view, network, clock, presence, life, run } = this.#context
-    const askedAt = { now: clock.now(), wall: clock.wall() }
+    const askedAt = momentOf(clock)
     const leases = tenures.map(({ span: { low, version } }) => ({ low, version }))
     const reply = await network.request(to, { type: 'beat', epoch: view.epoch, run, leases }, LEASE_MS)
     if (reply.type !== 'beat') return presence.missed(to)

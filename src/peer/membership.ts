@@ -27,10 +27,6 @@ export class Membership {
     this.#identity = identity
   }
 
-  get hasLeft (): boolean {
-    return this.#hasLeft
-  }
-
   get #self (): Member | undefined {
     const { view, id } = this.#context
     return view.epoch > 0 ? memberOf(view.layout, id) : undefined

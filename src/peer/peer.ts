@@ -10,6 +10,7 @@ import type { Environment } from '../runtime/environment.js'
 import { Lifetime } from '../runtime/lifetime.js'
 import type { Store } from '../runtime/store.js'
 import { type Context, isActive } from './context.js'
+import { Courtesy } from './courtesy.js'
 import { type Identity, LAYOUT_RECORD } from './identity.js'
 import { Membership } from './membership.js'
 import { memberNews } from './news.js'
@@ -60,7 +61,7 @@ export class PeerCore {
     const common = { clock, random, network, reached, id: identity.id, run: identity.run, life, view }
     const agreement = new Agreement(common, voter, state => save(store, record(VOTER_RECORD, state)))
     this.#init = init
-    this.#context = { ...common, store, log, agreement, presence: new Presence(clock), wake: () => this.#wake() }
+    this.#context = { ...common, store, log, agreement, presence: new Presence(clock), courtesy: new Courtesy(clock, life), wake: () => this.#wake() }
     this.#parts = new Parts(this.#context, init.capacity)
     this.#membership = new Membership(this.#context, identity)
     this.#recovery = new Recovery(this.#context)

@@ -9,6 +9,13 @@ export interface Clock {
   soon: (run: () => void) => void
 }
 
+/** Both clocks at once. A time has passed as soon as either says so. */
+export interface Moment { now: number, wall: number }
+
+export function momentOf (clock: Clock): Moment {
+  return { now: clock.now(), wall: clock.wall() }
+}
+
 /** A number from 0 up to but not including 1. Ids are made of it, so outside a simulation it must not be seeded. */
 export type Random = () => number
 

@@ -46,4 +46,9 @@ describe('load', () => {
     await closed
     assert.ok(read < 100_000, `it read ${read} entries`)
   })
+
+  it('refuses an onProgress that is no function before it writes', async () => {
+    await assert.rejects(mesh.client.load([{ key: 'unwritten', value: 'v' }], { onProgress: true }), { code: 'INVALID_ARGUMENT' })
+    assert.equal(await mesh.client.get('unwritten'), undefined)
+  })
 })

@@ -3,7 +3,7 @@ import { contains, type Range, without } from '../../keys/range.js'
 import { bytesOf } from '../../keys/spaces.js'
 import type { Size } from '../../layout/layout.js'
 import { CHUNK_BYTES, CHUNK_KEYS } from '../../limits.js'
-import type { Store } from '../../runtime/store.js'
+import type { Context } from '../context.js'
 import { ABSENT, type Draft, resize } from '../owning/draft.js'
 import type { Tap } from '../owning/pipeline.js'
 import { coveredBy } from '../owning/reads.js'
@@ -16,7 +16,7 @@ export interface Extent extends Size { at?: Bytes, room: number }
 export class Cut implements Tap {
   /** The bytes of the largest entry that it has looked at. */
   largest = 0
-  readonly #store: Store
+  readonly #context: Context
   readonly #tenure: Tenure
   readonly #reverse: boolean
   readonly #size: Size = { keys: 0, bytes: 0 }
@@ -25,8 +25,8 @@ export class Cut implements Tap {
   /** Batches since the store was last looked at. Which of their keys count is known only once that page is in. */
   #batches: Draft[] = []
 
-  constructor (store: Store, tenure: Tenure, side: 'low' | 'high') {
-    this.#store = store
+  constructor (context: Context, tenure: Tenure, side: 'low' | 'high') {
+    this.#context = context
     this.#tenure = tenure
     this.#reverse = side === 'high'
   }
@@ -48,15 +48,16 @@ export class Cut implements Tap {
 
   /** The key to cut at; `all` if the extent takes in the whole span; undefined if it takes in nothing. */
   async find (extent: Extent): Promise<{ at: Bytes } | 'all' | undefined> {
+    const { store, courtesy } = this.#context
     const { span } = this.#tenure
     const reverse = this.#reverse
     for (;;) {
       const rest = this.#part === undefined ? span : without(span, this.#part).at(0)
       if (rest === undefined) return extent.at === undefined ? 'all' : this.#endAt(extent.at)
-      const page = await this.#tenure.inspect(() => {
+      const page = await courtesy.step(() => this.#tenure.inspect(() => {
         const limit = Math.max(1, Math.min(CHUNK_KEYS, Math.ceil(extent.keys - this.size().keys) + 1))
-        return this.#store.page(rest, { reverse, limit, maxBytes: CHUNK_BYTES })
-      })
+        return store.page(rest, { reverse, limit, maxBytes: CHUNK_BYTES })
+      }))
       if (page === undefined) return undefined
       const taken = page.keys.findIndex((key, i) => !this.#take(key, page.values[i], extent))
       if (taken < 0) {

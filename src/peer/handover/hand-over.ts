@@ -23,8 +23,10 @@ export async function handOver (context: Context, shelf: Shelf, tenure: Tenure, 
   for (const transfer of transfers) pipeline.taps.add(transfer)
   try {
     if (!await each(transfer => transfer.begin())) return failed()
-    while (transfers.some(transfer => transfer.hasBulkLeft)) if (!await each(transfer => transfer.step())) return failed()
-    if (!await context.agreement.votersAnswer() || !await each(transfer => transfer.step())) return failed()
+    const step = (): Promise<boolean> => each(transfer => transfer.step())
+    // Callers that wait for the span to gain a holder are best served by haste.
+    while (transfers.some(transfer => transfer.hasBulkLeft)) if (!await (tenure.needsHolder ? step() : context.courtesy.step(step))) return failed()
+    if (!await context.agreement.votersAnswer() || !await step()) return failed()
     // Seal before finishing: a write taken after the receiver said "ready" would be missing from its copy.
     if (!await tenure.seal()) return failed()
     const luggage = transfers.length === 0 ? '' : JSON.stringify(await packLuggage(context, shelf, tenure, target))

@@ -14,7 +14,7 @@ export async function shift (context: Context, tenure: Tenure, work: WorkSample,
   const { side, to: home } = request
   const extent = await negotiate(context, tenure, work, request)
   if (extent === undefined) return
-  const cut = new Cut(context.store, tenure, side)
+  const cut = new Cut(context, tenure, side)
   tenure.pipeline.taps.add(cut)
   try {
     const found = request.all && extent.room === Infinity ? 'all' : await cut.find(extent)

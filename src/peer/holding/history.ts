@@ -56,18 +56,18 @@ export class History {
     return { floors: this.#floors, entries: this.#entries.slice(this.#first).map(({ low, high, seq, keys, values, fenced }) => ({ low, high, seq, keys, values, fenced })) }
   }
 
-  add ({ low, high, seq, keys, values, fenced }: HistoryEntry, now: number): void {
+  add ({ low, high, seq, keys, values, fenced }: HistoryEntry, now: number, mostBytes = HISTORY_BYTES): void {
     const entry = { low, high, seq, keys, values, fenced, at: now }
     this.#entries.push(entry)
     this.#bytes += sizeOf(entry)
-    this.trim(now)
+    this.trim(now, mostBytes)
   }
 
-  trim (now: number): void {
+  trim (now: number, mostBytes = HISTORY_BYTES): void {
     while (this.#first < this.#entries.length) {
       const entry = this.#entries[this.#first]
       // However large they are, the last two stay: a watch cannot have read the one that is in flight.
-      if (now - entry.at < HISTORY_MS && (this.#bytes <= HISTORY_BYTES || this.#entries.length - this.#first <= 2)) break
+      if (now - entry.at < HISTORY_MS && (this.#bytes <= mostBytes || this.#entries.length - this.#first <= 2)) break
       this.#bytes -= sizeOf(entry)
       this.#entries[this.#first++] = { ...entry, keys: '', values: null }
       this.#raiseFloors(entry)

@@ -2,7 +2,7 @@ import { unpackKeys, unpackValues } from '../../keys/packed.js'
 import { overlaps, type Range, sameBounds, without } from '../../keys/range.js'
 import { holds, type Layout, type Span, spanAt } from '../../layout/layout.js'
 import { NOTHING } from '../../layout/span-changes.js'
-import { HISTORY_MS, LEASE_MARGIN, LEASE_MS } from '../../limits.js'
+import { COPY_HISTORY_BYTES, HISTORY_BYTES, HISTORY_MS, LEASE_MARGIN, LEASE_MS } from '../../limits.js'
 import type { Batch, Luggage } from '../../protocol/batch.js'
 import { randomId } from '../../runtime/clock.js'
 import { NO_WRITES, type RecordWrite, type Writes } from '../../runtime/store.js'
@@ -80,14 +80,16 @@ export class Shelf {
   apply (piece: Piece, batch: Batch, writes: Writes = { keys: unpackKeys(batch.keys), values: unpackValues(batch.values) }): Promise<void> {
     const now = this.#context.clock.now()
     const records: RecordWrite[] = []
+    const span = spanAt(this.#context.view.layout, piece.low)
+    const historyBytes = span.owner === this.#context.id || batch.watchMs > 0 ? HISTORY_BYTES : COPY_HISTORY_BYTES
     const deletedKeys = piece.size.keys - batch.size.keys
     piece.seq = batch.seq
     piece.size = batch.size
     piece.watchedUntil = now + batch.watchMs
-    piece.history.add({ low: piece.low, high: piece.high, seq: batch.seq, keys: batch.keys, values: batch.watchMs > 0 ? batch.values : null, fenced: batch.fenced }, now)
+    piece.history.add({ low: piece.low, high: piece.high, seq: batch.seq, keys: batch.keys, values: batch.watchMs > 0 ? batch.values : null, fenced: batch.fenced }, now, historyBytes)
     for (const [id, mark] of batch.marks) this.marks.set(id, mark, records)
     for (const receipt of batch.receipts) this.receipts.add(receipt, records)
-    appendToJournal(piece, batch, writes.keys.length, spanAt(this.#context.view.layout, piece.low).away.length > 0, records)
+    appendToJournal(piece, batch, writes.keys.length, span.away.length > 0, records)
     const saved = this.save([piece], records, writes)
     this.sweeper.noteDeletes(deletedKeys, writes.keys)
     return saved

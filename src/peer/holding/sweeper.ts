@@ -46,22 +46,29 @@ export class Sweeper {
   }
 
   async #run (): Promise<void> {
-    const { store, life } = this.#context
+    const { store, life, courtesy } = this.#context
     this.#running = true
     for (const [name, range] of this.#ranges) {
       // Keys that were still on their way to the disk would be missed.
       await save(store)
-      for (let rest = range, more = true; more;) {
+      for (let low: Bytes | undefined = range.low; low !== undefined;) {
         if (life.stopped) return
-        const page = await store.page(rest, { limit: CHUNK_KEYS, maxBytes: 8 * CHUNK_BYTES })
-        more = page.more && page.keys.length > 0
-        await store.write({ keys: page.keys, values: page.keys.map(() => null) }, more ? [] : [[name, null]])
-        if (more) rest = { low: after(page.keys[page.keys.length - 1]), high: range.high }
+        const rest: Range = { low, high: range.high }
+        low = await courtesy.step(() => this.#sweepPage(name, rest))
       }
       this.#ranges.delete(name)
       store.reclaim(range)
       life.changed()
     }
     this.#running = false
+  }
+
+  /** Resolves to where the next page starts, unless this was the last. */
+  async #sweepPage (name: string, range: Range): Promise<Bytes | undefined> {
+    const { store } = this.#context
+    const { keys, more } = await store.page(range, { limit: CHUNK_KEYS, maxBytes: 8 * CHUNK_BYTES })
+    const last = more ? keys.at(-1) : undefined
+    await store.write({ keys, values: keys.map(() => null) }, last === undefined ? [[name, null]] : [])
+    return last === undefined ? undefined : after(last)
   }
 }

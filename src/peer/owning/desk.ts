@@ -52,7 +52,8 @@ export class Desk {
   }
 
   async serve (request: ClientRequest): Promise<Answer> {
-    const { view, clock, life, id } = this.#context
+    const { view, clock, life, courtesy, id } = this.#context
+    courtesy.noteRequest()
     const arrivedAt = clock.now()
     const deadline = arrivedAt + Math.min(request.waitMs, PARK_MS)
     const job = this.#jobOf(request)

@@ -1,12 +1,11 @@
 import type { Span } from '../../layout/layout.js'
 import { CALL_MS, DISK_CALL_MS, LEASE_MS, SILENCE_MS } from '../../limits.js'
 import type { Batch } from '../../protocol/batch.js'
+import { type Moment, momentOf } from '../../runtime/clock.js'
 import type { Context } from '../context.js'
 
-/** Both clocks, read before a lease was asked for. */
-export interface Moment { now: number, wall: number }
-
 interface Follower {
+  /** Before the lease was asked for. */
   leasedAt: Moment
   /** These two go by the clock of `Presence`. */
   answeredAt: number
@@ -37,10 +36,6 @@ export class Followers {
     if (follower !== undefined) Object.assign(follower, news)
   }
 
-  moment (): Moment {
-    return { now: this.#context.clock.now(), wall: this.#context.clock.wall() }
-  }
-
   granted (id: string, askedAt: Moment, room: number): void {
     if (askedAt.now < (this.#followers.get(id)?.leasedAt.now ?? Infinity)) return
     this.#update(id, { leasedAt: askedAt, answeredAt: this.#context.presence.now(), room })
@@ -48,7 +43,7 @@ export class Followers {
 
   /** Whether no copy can have taken over. The wall clock counts too, because the monotonic one may stop in sleep. */
   hasLease (): boolean {
-    const { now, wall } = this.moment()
+    const { now, wall } = momentOf(this.#context.clock)
     for (const { leasedAt } of this.#followers.values()) {
       if (now - leasedAt.now >= LEASE_MS || wall - leasedAt.wall >= LEASE_MS) return false
     }

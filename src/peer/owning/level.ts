@@ -3,6 +3,7 @@
 import type { Span } from '../../layout/layout.js'
 import { CALL_MS, DISK_CALL_MS } from '../../limits.js'
 import type { Batch } from '../../protocol/batch.js'
+import { momentOf } from '../../runtime/clock.js'
 import type { Context } from '../context.js'
 import { History } from '../holding/history.js'
 import { lastBatch } from '../holding/journal.js'
@@ -37,7 +38,7 @@ export async function level (job: Levelling): Promise<boolean> {
 }
 
 async function ask ({ context, span, followers }: Levelling, id: string): Promise<State | undefined> {
-  const askedAt = followers.moment()
+  const askedAt = momentOf(context.clock)
   const reply = await context.network.request(id, { type: 'level', epoch: context.view.epoch, low: span.low, version: span.version, run: context.run }, 2 * CALL_MS)
   if (reply.type !== 'state') return undefined
   followers.granted(id, askedAt, reply.room)

@@ -1,5 +1,5 @@
 import type { Bytes } from '../../keys/bytes.js'
-import { around, contains, overlaps, type Range } from '../../keys/range.js'
+import { around, contains, type Range } from '../../keys/range.js'
 import { HISTORY_MS } from '../../limits.js'
 import type { Receipt, Ticket } from '../../protocol/batch.js'
 import { DONE, UNKNOWN } from '../../protocol/exchange.js'
@@ -61,7 +61,7 @@ export function clear (context: WriteContext, ticket: Ticket, range: Range): Com
       const covered = coveredBy(page, range)
       // An intent may stand for an acknowledged write to a key that the store does not have yet.
       const intents = [...draft.intents()].map(intent => intent.key).filter(key => contains(covered, key))
-      const keys = page.keys.filter(key => !receipts.some(receipt => overlaps(receipt, covered) && contains(receipt, key)))
+      const keys = page.keys.filter(key => !receipts.some(receipt => contains(receipt, key)))
       if (mustWait(draft, [...keys, ...intents], context)) return LATER
       for (const key of keys) draft.write(key, null)
       draft.receipt(ticket, covered)
