@@ -5,7 +5,6 @@ import tseslint from 'typescript-eslint'
 
 const PURE = ['keys', 'layout', 'balance', 'protocol']
 const CORE = ['runtime', 'agreement', 'peer', 'client', 'transaction']
-const OUTER = ['balance', 'cli', 'files', 'dashboard', 'facts', 'tables', 'adapters', 'testing']
 const SHARED = ['api', 'errors', 'limits']
 
 /** Confines `folders` to themselves, `allowed`, and valibot, and keeps real time and chance out of them. */
@@ -46,12 +45,7 @@ export default tseslint.config(
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/explicit-module-boundary-types': 'error',
-      '@typescript-eslint/prefer-promise-reject-errors': ['error', { allowThrowingUnknown: true }]
-    }
-  },
-  {
-    files: OUTER.map(folder => `src/${folder}/**/*.ts`),
-    rules: {
+      '@typescript-eslint/prefer-promise-reject-errors': ['error', { allowThrowingUnknown: true }],
       'no-restricted-syntax': ['error', { selector: '[accessibility="private"]:not([kind="constructor"])', message: 'Write #name, which is private at run time too.' }]
     }
   },

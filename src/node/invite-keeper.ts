@@ -6,41 +6,41 @@ import { seedsFor } from './membership.js'
 
 /** Keeps a peer's invite current, in memory and in its directory. */
 export class InviteKeeper {
-  private readonly home: Home
-  private readonly mesh: Invite
-  private readonly self: () => Seed
-  private readonly profile: Omit<Profile, 'invite'>
-  private contacts: readonly Contact[]
-  private saved: Profile
+  readonly #home: Home
+  readonly #mesh: Invite
+  readonly #self: () => Seed
+  readonly #profile: Omit<Profile, 'invite'>
+  #contacts: readonly Contact[]
+  #saved: Profile
 
   constructor (home: Home, mesh: Invite, self: () => Seed, profile: Omit<Profile, 'invite'>) {
-    this.home = home
-    this.mesh = mesh
-    this.self = self
-    this.profile = profile
-    this.contacts = mesh.seeds.map(({ peerId, addresses }) => ({ id: '', peerId, addresses: [...addresses] }))
-    this.saved = home.profile
+    this.#home = home
+    this.#mesh = mesh
+    this.#self = self
+    this.#profile = profile
+    this.#contacts = mesh.seeds.map(({ peerId, addresses }) => ({ id: '', peerId, addresses: [...addresses] }))
+    this.#saved = home.profile
   }
 
   get invite (): string {
-    return formatInvite({ ...this.mesh, seeds: seedsFor(this.self(), this.contacts) })
+    return formatInvite({ ...this.#mesh, seeds: seedsFor(this.#self(), this.#contacts) })
   }
 
   setContacts (contacts: readonly Contact[]): Promise<void> {
-    this.contacts = contacts
+    this.#contacts = contacts
     return this.save()
   }
 
   becomeMember (): Promise<void> {
-    this.profile.member = true
+    this.#profile.member = true
     return this.save()
   }
 
   async save (): Promise<void> {
-    const { key, member, listen } = this.profile
+    const { key, member, listen } = this.#profile
     const profile = { key, invite: this.invite, member, listen }
-    if (JSON.stringify(profile) === JSON.stringify(this.saved)) return
-    this.saved = profile
-    await this.home.save(profile)
+    if (JSON.stringify(profile) === JSON.stringify(this.#saved)) return
+    this.#saved = profile
+    await this.#home.save(profile)
   }
 }

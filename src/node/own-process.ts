@@ -1,7 +1,7 @@
 import { setFlagsFromString } from 'node:v8'
 
 /** The heap may grow by this much between two full collections. */
-const HEAP_GROWTH_PERCENT = 200
+const HEAP_GROWTH_PERCENT = 150
 
 /**
  * For a process that runs a peer and nothing else. A peer's heap is small, and V8 counts every passing network

@@ -32,90 +32,90 @@ interface Parts { home: Home, host: Host, network: Libp2pNetwork, keeper: Invite
 
 /** One run of a peer: gives the core its directory and its network, and takes them away again. */
 export class PeerRunner {
-  private readonly options: CheckedOptions
-  private readonly surroundings: Surroundings
-  private readonly teardown = new Teardown()
-  private readonly clock = createClock()
-  private failure: RangemeshError | undefined
-  private removed = false
-  private member = false
-  private started = false
-  private stopping: Promise<void> | undefined
-  private readonly closed: Promise<void>
-  private settleClosed!: (outcome: Promise<void>) => void
+  readonly #options: CheckedOptions
+  readonly #surroundings: Surroundings
+  readonly #teardown = new Teardown()
+  readonly #clock = createClock()
+  #failure: RangemeshError | undefined
+  #removed = false
+  #member = false
+  #started = false
+  #stopping: Promise<void> | undefined
+  readonly #closed: Promise<void>
+  #settleClosed!: (outcome: Promise<void>) => void
 
   constructor (options: CheckedOptions, surroundings: Surroundings = {}) {
-    this.options = options
-    this.surroundings = surroundings
-    this.closed = new Promise(resolve => { this.settleClosed = resolve })
+    this.#options = options
+    this.#surroundings = surroundings
+    this.#closed = new Promise(resolve => { this.#settleClosed = resolve })
     // Nobody has to wait for it.
-    this.closed.catch(() => {})
+    this.#closed.catch(() => {})
   }
 
   start (): Promise<Started> {
-    return this.teardown.guard(async () => {
-      this.options.call.signal?.throwIfAborted()
-      this.teardown.add(this.clock.release)
-      const parts = await this.assemble()
-      await this.enter(parts)
-      const peer = await this.present(parts)
-      if (this.failure !== undefined) throw this.failure
-      this.started = true
-      if (this.removed) this.stopByItself()
+    return this.#teardown.guard(async () => {
+      this.#options.call.signal?.throwIfAborted()
+      this.#teardown.add(this.#clock.release)
+      const parts = await this.#assemble()
+      await this.#enter(parts)
+      const peer = await this.#present(parts)
+      if (this.#failure !== undefined) throw this.#failure
+      this.#started = true
+      if (this.#removed) this.#stopByItself()
       return { peer, core: parts.core, host: parts.host }
     })
   }
 
-  private async assemble (): Promise<Parts> {
-    const { dir, capacity } = this.options
+  async #assemble (): Promise<Parts> {
+    const { dir, capacity } = this.#options
     const home = await openHome(dir)
-    this.teardown.add(() => home.close({ erase: this.removed }))
-    const { host, node, key } = await this.openHost(home)
+    this.#teardown.add(() => home.close({ erase: this.#removed }))
+    const { host, node, key } = await this.#openHost(home)
     const peerId = host.peerId.toString()
     const identity = await openIdentity(home.store, random, peerId)
     const { id, joined } = identity
-    const mesh = chooseMesh(this.options, home.profile, joined)
+    const mesh = chooseMesh(this.#options, home.profile, joined)
     const network = new Libp2pNetwork(host, mesh, id)
-    this.teardown.add(() => network.close())
+    this.#teardown.add(() => network.close())
     await network.accept()
-    const bound = node === undefined ? home.profile.listen : await listen(node, this.options.listen, mesh.lan, home.profile)
+    const bound = node === undefined ? home.profile.listen : await listen(node, this.#options.listen, mesh.lan, home.profile)
     await network.discover()
     const keeper = new InviteKeeper(home, mesh, () => ({ peerId, addresses: network.addresses() }), { key, listen: bound, member: joined })
     // The secret must be on disk before the store can say that this is a member.
     await keeper.save()
     const core = await PeerCore.open({
-      clock: this.clock,
+      clock: this.#clock,
       random,
       network,
       store: home.store,
       identity,
       capacity,
-      log: line => { this.log(line) },
-      onContacts: contacts => { keeper.setContacts(contacts).catch((error: unknown) => { this.log(`Could not save the invite: ${messageOf(error)}`) }) },
+      log: line => { this.#log(line) },
+      onContacts: contacts => { keeper.setContacts(contacts).catch((error: unknown) => { this.#log(`Could not save the invite: ${messageOf(error)}`) }) },
       onFailure: error => {
-        this.failure ??= error
-        this.stopByItself()
+        this.#failure ??= error
+        this.#stopByItself()
       },
       onRemoved: () => {
-        this.removed = true
-        this.stopByItself()
+        this.#removed = true
+        this.#stopByItself()
       }
     })
-    this.teardown.add(() => core.close({ leave: dir === undefined && this.member && !this.removed && this.failure === undefined }))
+    this.#teardown.add(() => core.close({ leave: dir === undefined && this.#member && !this.#removed && this.#failure === undefined }))
     return { home, host, network, keeper, core, id, joined }
   }
 
-  private async openHost ({ profile }: Home): Promise<{ host: Host, node?: OwnNode, key: string }> {
-    const { host, gater } = this.surroundings
+  async #openHost ({ profile }: Home): Promise<{ host: Host, node?: OwnNode, key: string }> {
+    const { host, gater } = this.#surroundings
     if (host !== undefined) return { host, key: profile.key }
     const privateKey = profile.key === '' ? await generateKeyPair('Ed25519') : privateKeyFromProtobuf(Buffer.from(profile.key, 'base64'))
     const node = await startOwnNode(privateKey, gater)
-    this.teardown.add(node.stop)
+    this.#teardown.add(node.stop)
     return { host: node.host, node, key: Buffer.from(privateKeyToProtobuf(privateKey)).toString('base64') }
   }
 
-  private async enter ({ core, network, keeper, joined }: Parts): Promise<void> {
-    const { join, name, settings, call } = this.options
+  async #enter ({ core, network, keeper, joined }: Parts): Promise<void> {
+    const { join, name, settings, call } = this.#options
     if (joined) {
       core.resume()
     } else if (join === undefined) {
@@ -124,50 +124,50 @@ export class PeerRunner {
       await network.prove(call)
       await core.join({ name }, call)
     }
-    this.member = true
+    this.#member = true
     await keeper.becomeMember()
-    if (name !== undefined && name !== core.name) this.log(`This peer keeps its name, ${core.name}: a name is given once, on joining.`)
+    if (name !== undefined && name !== core.name) this.#log(`This peer keeps its name, ${core.name}: a name is given once, on joining.`)
     for (const setting of SETTING_NAMES.filter(setting => settings[setting] !== undefined && settings[setting] !== core.settings[setting])) {
-      this.log(`The mesh keeps ${setting} at ${core.settings[setting]}: settings apply when it is founded, and configure changes them later.`)
+      this.#log(`The mesh keeps ${setting} at ${core.settings[setting]}: settings apply when it is founded, and configure changes them later.`)
     }
   }
 
-  private async present ({ home, host, network, keeper, core, id }: Parts): Promise<Peer> {
-    const client = new Client({ clock: this.clock, random, network, self: id })
-    this.teardown.add(() => client.close())
-    const handle = createHandle(client, () => this.stop())
+  async #present ({ home, host, network, keeper, core, id }: Parts): Promise<Peer> {
+    const client = new Client({ clock: this.#clock, random, network, self: id })
+    this.#teardown.add(() => client.close())
+    const handle = createHandle(client, () => this.#stop())
     setChannels(handle, network.channels)
     const worker = await startWorker({ handle, id, channels: network.channels, spillDir: home.spillDir })
-    this.teardown.add(worker.stop)
+    this.#teardown.add(worker.stop)
     const leave = async (options: CallOptions = {}): Promise<void> => {
       checkCallOptions(options, 'leave()')
-      if (!this.removed) await core.leave(options)
-      this.removed = true
-      await this.stop()
+      if (!this.#removed) await core.leave(options)
+      this.#removed = true
+      await this.#stop()
     }
-    const peer = Object.assign(handle, { id: host.peerId.toString(), name: core.name, invite: '', addresses: [], closed: this.closed, leave })
+    const peer = Object.assign(handle, { id: host.peerId.toString(), name: core.name, invite: '', addresses: [], closed: this.#closed, leave })
     // Not enumerable, so that logging a peer does not give away the secret.
     Object.defineProperty(peer, 'invite', { enumerable: false, get: () => keeper.invite })
     return Object.defineProperty(peer, 'addresses', { get: () => network.addresses() })
   }
 
-  private stop (): Promise<void> {
-    if (this.stopping === undefined) {
-      this.stopping = this.teardown.run()
-      this.settleClosed(this.stopping.finally(() => { if (this.failure !== undefined) throw this.failure }))
+  #stop (): Promise<void> {
+    if (this.#stopping === undefined) {
+      this.#stopping = this.#teardown.run()
+      this.#settleClosed(this.#stopping.finally(() => { if (this.#failure !== undefined) throw this.#failure }))
     }
-    return this.stopping
+    return this.#stopping
   }
 
   /** While the peer is starting, `start` sees to it. */
-  private stopByItself (): void {
-    if (this.started) this.stop().catch(() => {})
+  #stopByItself (): void {
+    if (this.#started) this.#stop().catch(() => {})
   }
 
-  private log (line: string): void {
+  #log (line: string): void {
     trace('%s', line)
     try {
-      this.options.log?.(line)
+      this.#options.log?.(line)
     } catch (error) {
       // The core must not be cut off halfway through a step by an application's logger.
       trace('the log function threw: %s', messageOf(error))

@@ -1,16 +1,16 @@
 /** Undoes, last first, what was set up. A step that fails keeps no other from running. */
 export class Teardown {
-  private readonly steps: Array<() => unknown> = []
-  private running: Promise<void> | undefined
+  readonly #steps: Array<() => unknown> = []
+  #running: Promise<void> | undefined
 
   add (step: () => unknown): void {
-    this.steps.push(step)
+    this.#steps.push(step)
   }
 
   /** Runs once, however often it is called, and fails with the first error. */
   run (): Promise<void> {
-    this.running ??= this.runSteps()
-    return this.running
+    this.#running ??= this.#runSteps()
+    return this.#running
   }
 
   /** Runs `setUp`, and tears down if that fails. */
@@ -23,11 +23,11 @@ export class Teardown {
     }
   }
 
-  private async runSteps (): Promise<void> {
+  async #runSteps (): Promise<void> {
     // So that `running` is set before a step can ask for the teardown again.
     await Promise.resolve()
     const errors: unknown[] = []
-    for (const step of this.steps.toReversed()) {
+    for (const step of this.#steps.toReversed()) {
       try {
         await step()
       } catch (error) {
