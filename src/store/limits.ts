@@ -1,12 +1,13 @@
 // The bounds on what a peer's store keeps in memory and on disk.
 
-const MiB = 1024 * 1024
+const KiB = 1024
+const MiB = 1024 * KiB
 
 /**
- * An open table keeps its index and filter in memory, about 40 kB. The write buffer is held twice while it
- * becomes a table, and is replayed from the log at a start.
+ * An open table keeps its index and filter in memory, about 30 kB. The write buffer is held twice while it
+ * becomes a table, and is replayed from the log at a start. Each block is written and read with a system call of its own.
  */
-export const LEVELDB_SIZES = { maxOpenFiles: 1000, maxFileSize: 2 * MiB, writeBufferSize: 12 * MiB, cacheSize: 4 * MiB }
+export const LEVELDB_SIZES = { maxOpenFiles: 1000, maxFileSize: 2 * MiB, writeBufferSize: 12 * MiB, cacheSize: 4 * MiB, blockSize: 16 * KiB }
 /** Tables beyond this much are checked in the background, so that a start does not grow with the data. */
 export const VERIFY_AT_OPEN_BYTES = 64 * MiB
 /** A store this large needs the ballast (`ballast.ts`), and waits this long for it when it opens. */

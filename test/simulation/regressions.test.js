@@ -21,6 +21,8 @@ describe('regressions', () => {
     await mesh.start(voter)
     await mesh.world.sleep(500)
     await mesh.stop(voter)
+    await mesh.start(voter)
+    await mesh.world.sleep(5000)
     assert.deepEqual(mesh.layout.voters, [voter.id])
   }))
 
