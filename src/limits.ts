@@ -59,9 +59,10 @@ export const HOLD_WRITES = { belowCalls: 256, ms: 10 }
 /** Requests that `load` keeps in flight. */
 export const LOAD_WINDOW = 4
 
-// Bulk work rests after each step, for so long at most, while requests come closer together than this gap.
+// While requests come closer together than this gap, bulk work rests after each step, for a multiple of the time that it took.
 export const BUSY_REQUEST_GAP_MS = 20
-export const MAX_COURTESY_MS = 100
+export const COURTESY_FACTOR = 3
+export const MAX_COURTESY_MS = 250
 
 // What a peer keeps for others.
 /** Writes waiting at one span; more are told to come back. */

@@ -63,6 +63,6 @@ export function join (keys = 1_000_000) {
     await cluster.add()
     let isFilled = false
     const [during, ms] = await Promise.all([traffic(() => isFilled), timed(() => db.settled()).finally(() => { isFilled = true })])
-    return { normal, during, 'filled in s': ms / 1000, 'share of throughput': during.rate / normal.rate, 'times the p99': during.p99 / normal.p99 }
+    return { normal, during, after: await traffic(8000), 'filled in s': ms / 1000, 'share of throughput': during.rate / normal.rate, 'times the p99': during.p99 / normal.p99 }
   })
 }

@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict'
+import { readdirSync } from 'node:fs'
+import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { keyOf, sustain, timed, valueOf } from '../bench/timing.js'
 import { anyOf, entries, rejoin, withMesh } from './mesh.js'
@@ -16,10 +18,17 @@ export function scale (keys = 1_000_000) {
     const result = { keys }
     const note = (name, value) => console.error(name, result[name] = value)
     note('load, µs a key', await timed(() => db.load(entries(0, keys)).then(() => db.settled())) * 1000 / keys)
-    note('get, µs a key', 1e6 / await warmRate(64, async () => {
+    const get = async () => {
       const i = anyOf(keys)
       assert.equal(await db.get(keyOf(i)), valueOf(i))
-    }))
+    }
+    note('get at first, µs a key', 1e6 / await warmRate(64, get))
+    // Reads that pass through several levels make LevelDB merge those.
+    const files = () => cluster.peers.map(peer => readdirSync(join(peer.dir, 'store'))).join()
+    note('merging, s', await timed(async () => {
+      for (let last; files() !== last; await sustain(64, 3000, get)) last = files()
+    }) / 1000)
+    note('get, µs a key', 1e6 / await warmRate(64, get))
     note('scan, µs a key', 1e3 / await warmRate(4, () => db.scan({ gte: keyOf(anyOf(keys)), limit: 1000 }).toArray()))
     note('count, ms', await timed(async () => assert.equal(await db.count(), keys)))
     note('status, ms', await timed(() => db.status()))

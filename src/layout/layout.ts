@@ -24,7 +24,7 @@ export const SizeShape = v.object({ keys: Count, bytes: Count })
 export type Size = v.InferOutput<typeof SizeShape>
 
 /** What every holder had when a span got its bounds. */
-export const BaseShape = v.object({
+const BaseShape = v.object({
   ...SizeShape.entries,
   /** The number of the last batch of writes. It only ever rises for a key, whatever span the key is in. */
   seq: Count,
