@@ -8,7 +8,7 @@ import type { Batch, Engine } from './engine.js'
 import { corrupt, diskFailure } from './failures.js'
 import { Damage } from './leveldb/cursor.js'
 import { markClosed, unmarkClosed, verify } from './leveldb/verify.js'
-import { BALLAST_FROM_BYTES, BALLAST_WAIT_MS, DISK_RESERVE_BYTES, LARGE_PAGE_ENTRIES, LEVELDB_SIZES, MAX_REUSED_BATCH_BYTES, NATIVE_ENTRY_BYTES } from './limits.js'
+import { BALLAST_BYTES_PER_MS, BALLAST_FROM_BYTES, BALLAST_WAIT_MS, DISK_RESERVE_BYTES, LARGE_PAGE_ENTRIES, LEVELDB_SIZES, MAX_REUSED_BATCH_BYTES, NATIVE_ENTRY_BYTES } from './limits.js'
 import { reportNativeGarbage } from './native-garbage.js'
 import { Reclaimer } from './reclaimer.js'
 import { Scrubber } from './scrubber.js'
@@ -37,7 +37,7 @@ export async function openDiskEngine (dir: string, location: string, spillDir: s
     await db.open()
     const engine = new DiskEngine(dir, db, join(spillDir, 'ballast'), new Scrubber(later))
     engine.grow(tableBytes)
-    await engine.awaitBallast()
+    await engine.awaitBallast(BALLAST_WAIT_MS)
     return engine
   } catch (error) {
     throw failureOf(dir, error)
@@ -76,10 +76,10 @@ class DiskEngine implements Engine {
     if (this.#grownBytes >= BALLAST_FROM_BYTES) this.#ballast ??= holdBallast(this.#ballastFolder)
   }
 
-  /** A table that is opened before the ballast is in place stays mapped. */
-  awaitBallast (): Promise<void> {
+  /** Each table that is opened before the ballast is in place takes a mapping from it for good. */
+  awaitBallast (mostMs: number): Promise<void> {
     return new Promise(resolve => {
-      const timer = setTimeout(resolve, BALLAST_WAIT_MS)
+      const timer = setTimeout(resolve, mostMs)
       void Promise.resolve(this.#ballast?.ready).then(() => {
         clearTimeout(timer)
         resolve()
@@ -112,6 +112,7 @@ class DiskEngine implements Engine {
       commit: async () => {
         this.checkIntact()
         this.grow(bytes)
+        if (bytes > 10 * BALLAST_BYTES_PER_MS) await this.awaitBallast(Math.min(bytes / BALLAST_BYTES_PER_MS, BALLAST_WAIT_MS / 3))
         await native._write(SYNC)
         // There LevelDB's fsync leaves the data in the drive's cache. Node's empties that cache, whatever the file.
         if (process.platform === 'darwin') await syncFolder(this.db.location)

@@ -13,6 +13,8 @@ export const VERIFY_AT_OPEN_BYTES = 64 * MiB
 /** A store this large needs the ballast (`ballast.ts`), and waits this long for it when it opens. */
 export const BALLAST_FROM_BYTES = 12 * MiB
 export const BALLAST_WAIT_MS = 3000
+/** While the ballast is being made, bulk writes are slowed to this. */
+export const BALLAST_BYTES_PER_MS = 2000
 
 /** A native batch never shrinks, so one that has held more than this is not used again. */
 export const MAX_REUSED_BATCH_BYTES = 4 * MiB
