@@ -13,7 +13,8 @@ if (unknown !== undefined) {
   console.error(`There is no benchmark "${unknown}". They are ${Object.keys(WORKLOADS).join(', ')}.`)
   process.exit(2)
 }
-const plan = flags.quick ? { rounds: 1, warmMs: 1100, roundMs: 700, loadKeys: 30_000, data: dataSet(30_000) } : { rounds: 3, warmMs: 4000, roundMs: 1500, loadKeys: 100_000, data: dataSet(100_000) }
+const pace = flags.quick ? { rounds: 1, warmMs: 900, roundMs: 600, loadKeys: 30_000 } : { rounds: 3, warmMs: 4000, roundMs: 1500, loadKeys: 100_000 }
+const plan = { ...pace, data: dataSet(100_000) }
 for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1))
 
 const version = etcdVersion()
