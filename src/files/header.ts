@@ -63,8 +63,11 @@ async function read (text: string, delimiter: string, hints: Hints, wanted: read
   const named = ({ cells }: CsvRecord): number => wanted.filter(name => cells.some(cell => fold(cell) === fold(name))).length
   const at = hints.headerLine === undefined && hints.columns === undefined ? headerAt(sample, named) : 0
   const { cells } = sample[at]
-  const dialect = { delimiter, padded: cells.length > 1 && delimiter !== '\t' && cells.slice(1).every(cell => cell.startsWith(' ')) }
-  const [first, ...body] = dialect.padded ? await sampleRecords(text, dialect, sample[at].line) : sample.slice(at)
+  const looksPadded = cells.length > 1 && delimiter !== '\t' && cells.slice(1).every(cell => cell.startsWith(' '))
+  // A quote after the padding opens a cell, which may leave nothing that can be read.
+  const trimmed = looksPadded ? await sampleRecords(text, { delimiter, padded: true }, sample[at].line) : []
+  const dialect = { delimiter, padded: trimmed.length > 0 }
+  const [first, ...body] = dialect.padded ? trimmed : sample.slice(at)
   const header = { ...first, dialect, titles: sample.slice(0, at) }
   const width = hints.columns?.length ?? first.cells.length
   const fitting = [first, ...body].filter(record => record.cells.length === width).length

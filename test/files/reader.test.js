@@ -172,6 +172,11 @@ describe('the file reader', () => {
     await assert.rejects(openRows(dir), /is a directory/)
   })
 
+  it('is not misled by a quoted comma and space in a file of semicolons', async () => {
+    const written = [{ id: '0', one: '', two: ', ' }, { id: '0', one: '', two: ',' }, { id: '0', one: '', two: '' }]
+    assert.deepEqual((await read(table(written, ';', '\n'), { wanted: ['id'] })).rows, written)
+  })
+
   it('reads back any table that was written by the rules', async () => {
     const cell = fc.string({ unit: fc.constantFrom(...'ab ,;"\t\r\n|é😀'), maxLength: 6 })
     const rows = fc.array(fc.record({ id: fc.nat().map(String), one: cell, two: cell }, { noNullPrototype: true }), { minLength: 1 })
