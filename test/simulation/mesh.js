@@ -178,6 +178,11 @@ export class SimulatedMesh {
     }
   }
 
+  get areHoldersLevel () {
+    const seqOn = (id, { low }) => piecesOn(this.machineOf(id).disk).find(piece => piece.low === low)?.seq
+    return this.layout.spans.every(span => span.copies.every(id => seqOn(id, span) === seqOn(span.owner, span)))
+  }
+
   get hasMarks () {
     return this.running.some(({ disk }) => [...disk.records.keys()].some(name => name.startsWith('mark/')))
   }

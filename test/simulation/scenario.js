@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { internalsOf } from '../../dist/client/internals.js'
+import { DISK_CALL_MS } from '../../dist/limits.js'
 import { checkAll, WORKLOADS } from '../workloads/workloads.js'
 import { FAULTS } from './faults.js'
 import { SimulatedMesh } from './mesh.js'
@@ -122,6 +123,8 @@ export async function runScenario (seed, { trace } = {}) {
       await world.sleep(mesh.wire.lagMs)
       await settle({ mesh, gone: [] }, db)
     }
+    // Or its batch may be waiting to be sent to a copy again.
+    await mesh.until(() => mesh.areHoldersLevel, 'all holders have the same last batch', 2 * DISK_CALL_MS)
     mesh.checkDisks()
     const notes = await checkAll(workloads, db)
     return { reached: mesh.reached, events: world.events, endedAt: world.now, epoch: mesh.layout.epoch, ...notes }
