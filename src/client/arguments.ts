@@ -18,8 +18,13 @@ export function checkOptions<T extends CallOptions> (kind: keyof typeof NAMES, o
   const { signal, timeout } = options
   if (timeout !== undefined && !(typeof timeout === 'number' && timeout > 0)) throw invalid('timeout must be a number of milliseconds above 0.')
   if (signal !== undefined && typeof signal?.addEventListener !== 'function') throw invalid(`signal must be an AbortSignal, not ${kindOf(signal)}.`)
-  if ('onProgress' in options && options.onProgress !== undefined && typeof options.onProgress !== 'function') throw invalid(`onProgress must be a function, not ${kindOf(options.onProgress)}.`)
+  if ('onProgress' in options) checkOnProgress(options.onProgress, kindOf)
   return options
+}
+
+/** It is first called after something is written, and a caller who then tried again would write that twice. */
+export function checkOnProgress (onProgress: unknown, describe: (value: unknown) => string): void {
+  if (onProgress !== undefined && typeof onProgress !== 'function') throw invalid(`onProgress must be a function, not ${describe(onProgress)}.`)
 }
 
 /** `signal` and `timeout` may stand with the bounds, or after them. */

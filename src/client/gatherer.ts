@@ -66,7 +66,9 @@ export class Gatherer<T extends Call> {
   }
 
   #dispatch (calls: T[], timeout: number | undefined): void {
-    const sent = this.#unanswered = this.#send(calls, { timeout })
+    const sent = this.#send(calls, { timeout })
+    if (this.#most.hold === undefined) return
+    this.#unanswered = sent
     void sent.finally(() => {
       if (this.#unanswered !== sent) return
       this.#unanswered = undefined

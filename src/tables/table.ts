@@ -1,5 +1,6 @@
 import type { CallOptions, Mesh } from '../api.js'
 import { sum } from '../balance/loads.js'
+import { checkOnProgress } from '../client/arguments.js'
 import { invalid } from '../errors.js'
 import type { Description, InsertOptions, Selection, Table, Where } from './api.js'
 import { callOptions } from './arguments.js'
@@ -28,8 +29,7 @@ export class GridTable<R extends object> implements Table<R> {
   async insert (rows: Iterable<R> | AsyncIterable<R>, options?: InsertOptions): Promise<number> {
     const call = callOptions(options, 'onProgress')
     const onProgress = options?.onProgress
-    // It is first called after rows are written, and a caller who then tried again would double them.
-    if (onProgress !== undefined && typeof onProgress !== 'function') throw invalid(`onProgress must be a function, not ${nameOf(onProgress)}.`)
+    checkOnProgress(onProgress, nameOf)
     return await this.#writer.insert(rows, call, onProgress)
   }
 
