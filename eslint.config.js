@@ -5,7 +5,19 @@ import tseslint from 'typescript-eslint'
 
 const PURE = ['keys', 'layout', 'balance', 'protocol']
 const CORE = ['runtime', 'agreement', 'peer', 'client', 'transaction']
-const SHARED = ['api', 'errors', 'limits']
+const SHARED = ['api', 'built-ins', 'errors', 'limits']
+
+/** Each realm has its own of these, so a value's may not be ours. */
+const BUILT_IN = `/^(${[...Object.keys(globals.builtin), ...Object.keys(globals.nodeBuiltin)].join('|')})$/`
+const PRIVATE_MEMBERS = {
+  selector: '[accessibility="private"]:not([kind="constructor"])',
+  message: 'Write #name, which is private at run time too.'
+}
+const CHECKS_OF_ONE_REALM = [
+  `BinaryExpression[operator="instanceof"][right.name=${BUILT_IN}]`,
+  `BinaryExpression[left.property.name="constructor"][right.name=${BUILT_IN}]`,
+  `BinaryExpression[right.object.name=${BUILT_IN}][right.property.name="prototype"]`
+].map(selector => ({ selector, message: 'This is false under Jest. Use src/built-ins.ts.' }))
 
 /** Confines `folders` to themselves, `allowed`, and valibot, and keeps real time and chance out of them. */
 function confine (folders, allowed, message) {
@@ -38,6 +50,7 @@ export default tseslint.config(
     }
   },
   { files: ['test/**'], languageOptions: { globals: globals.mocha } },
+  { files: ['scripts/under-test-runners.js'], languageOptions: { globals: globals.jest } },
   { files: ['src/dashboard/page/**'], languageOptions: { globals: globals.browser } },
   {
     files: ['src/**/*.ts'],
@@ -46,9 +59,10 @@ export default tseslint.config(
     rules: {
       '@typescript-eslint/explicit-module-boundary-types': 'error',
       '@typescript-eslint/prefer-promise-reject-errors': ['error', { allowThrowingUnknown: true }],
-      'no-restricted-syntax': ['error', { selector: '[accessibility="private"]:not([kind="constructor"])', message: 'Write #name, which is private at run time too.' }]
+      'no-restricted-syntax': ['error', PRIVATE_MEMBERS, ...CHECKS_OF_ONE_REALM]
     }
   },
+  { files: ['src/built-ins.ts'], rules: { 'no-restricted-syntax': ['error', PRIVATE_MEMBERS] } },
   confine(PURE, PURE, 'Pure code imports only pure code.'),
   confine(CORE, [...PURE, ...CORE], 'Core code gets its clock, randomness, network and store as arguments.')
 )

@@ -1,7 +1,8 @@
-// Installs the package outside the checkout, from a tarball and from git, and tries it there on two versions of Node.
+// Installs the package outside the checkout, from a tarball and from git, and tries it there on two versions of Node,
+// and under Jest and vitest.
 import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { copyFileSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
@@ -70,6 +71,15 @@ function tryOut (dir, nodes) {
   }
 }
 
+function tryUnderTestRunners (dir) {
+  copyFileSync(join(root, 'scripts/under-test-runners.js'), join(dir, 'mesh.test.js'))
+  const node = (...args) => run(dir, process.execPath, ...args)
+  const jest = 'node_modules/jest/bin/jest.js'
+  node('--experimental-vm-modules', '--no-warnings', jest, '--transform={}')
+  node('node_modules/vitest/vitest.mjs', 'run', '--globals', '--pool=vmThreads')
+  console.log('Works under Jest, and under vitest with vmThreads.')
+}
+
 try {
   const [{ filename, files }] = JSON.parse(npm(root, 'pack', '--json', '--ignore-scripts', '--pack-destination', scratch))
   const tarball = join(scratch, filename)
@@ -82,6 +92,7 @@ try {
   const nodes = [process.execPath, join(bin, readdirSync(bin).find(file => file.startsWith('node')))]
   tryOut(install('tarball', tarball), nodes)
   tryOut(install('git', `git+${pathToFileURL(root).href}`), nodes)
+  tryUnderTestRunners(install('runners', tarball, 'jest@30', 'vitest@3'))
 } finally {
   rmSync(scratch, { recursive: true, force: true })
 }

@@ -1,3 +1,5 @@
+import { isError } from './built-ins.js'
+
 export const ERROR_CODES = [
   'INVALID_ARGUMENT', 'TOO_LARGE', 'UNAUTHORIZED', 'WRONG_MESH', 'UNAVAILABLE', 'OUTCOME_UNKNOWN', 'CONFLICT',
   'FULL', 'LOCKED', 'CORRUPT', 'INCOMPATIBLE', 'WATCH_LOST', 'CLOSED'
@@ -29,7 +31,7 @@ export function hasCode (error: unknown, code: ErrorCode): error is RangemeshErr
 }
 
 export function messageOf (error: unknown): string {
-  return error instanceof Error ? error.message : String(error)
+  return isError(error) ? error.message : String(error)
 }
 
 /** Holds an invariant in production: carrying on without it could damage data. */

@@ -1,4 +1,5 @@
 import { CommanderError } from 'commander'
+import { isError } from '../built-ins.js'
 import { messageOf, RangemeshError } from '../errors.js'
 import { safeLines } from '../safe-text.js'
 import { flush, note } from './output.js'
@@ -17,7 +18,7 @@ export function fail (error: unknown): number {
   // Commander has already printed its message, the help or the version.
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : BAD_INPUT
   const code = error instanceof RangemeshError ? error.code : undefined
-  const detail = process.env.DEBUG?.includes('rangemesh') === true && error instanceof Error ? error.stack : undefined
+  const detail = process.env.DEBUG?.includes('rangemesh') === true && isError(error) ? error.stack : undefined
   const text = `error: ${detail ?? messageOf(error)}${code === undefined || code === 'INVALID_ARGUMENT' ? '' : ` (${code})`}`
   for (const line of safeLines(text).split('\n')) note(line)
   return code === 'INVALID_ARGUMENT' || code === 'TOO_LARGE' ? BAD_INPUT : FAILED

@@ -1,5 +1,6 @@
 // Values as they are typed on a command line, and as they are printed there.
 
+import { isDate, isUint8Array } from '../built-ins.js'
 import type { Value } from '../facts/api.js'
 import { ObjectRef } from '../facts/object-ref.js'
 
@@ -20,13 +21,13 @@ export const READERS = {
 export type TypeName = keyof typeof READERS
 
 export function asText (value: ObjectRef | Value): string {
-  if (value instanceof Date) return value.toISOString()
-  return value instanceof Uint8Array ? Buffer.from(value).toString('base64') : String(value)
+  if (isDate(value)) return value.toISOString()
+  return isUint8Array(value) ? Buffer.from(value).toString('base64') : String(value)
 }
 
 /** What JSON has no type for becomes an object that names the type. */
 export function asJson (value: ObjectRef | Value): unknown {
   if (typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value)) return value
-  const type = value instanceof ObjectRef ? 'object' : value instanceof Date ? 'date' : value instanceof Uint8Array ? 'bytes' : typeof value
+  const type = value instanceof ObjectRef ? 'object' : isDate(value) ? 'date' : isUint8Array(value) ? 'bytes' : typeof value
   return { [type]: asText(value) }
 }

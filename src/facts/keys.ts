@@ -10,6 +10,7 @@
 //   LONG      x  R  digest                            holds the whole of a long v; all other keys hold nothing
 
 import type { Bounds, Tuple } from '../api.js'
+import { isDate, isUint8Array } from '../built-ins.js'
 import { invalid } from '../errors.js'
 import { fromText } from '../keys/bytes.js'
 import type { Value } from './api.js'
@@ -123,6 +124,6 @@ function between (relation: string, low?: StoredValue, high?: StoredValue): Boun
 }
 
 function typeOf (value: Value): number {
-  const name = value instanceof Date ? 'date' : value instanceof Uint8Array ? 'byte array' : typeof value
+  const name = isDate(value) ? 'date' : isUint8Array(value) ? 'byte array' : typeof value
   return TYPES.findIndex(type => type.name === name)
 }

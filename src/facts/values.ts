@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import { isUint8Array } from '../built-ins.js'
 import { invalid, RangemeshError } from '../errors.js'
 import { encodeTuple } from '../keys/tuple.js'
 import { MAX_VALUE_BYTES } from '../limits.js'
@@ -42,7 +43,7 @@ function checkValue (value: Value): void {
 
 /** Cut after a number of characters, not of bytes: only then does a larger string never get a smaller head. */
 function headOf (value: Value): Value {
-  if (value instanceof Uint8Array) return value.length > HEAD_LENGTH ? value.subarray(0, HEAD_LENGTH) : value
+  if (isUint8Array(value)) return value.length > HEAD_LENGTH ? value.subarray(0, HEAD_LENGTH) : value
   if (typeof value !== 'string' || value.length <= HEAD_LENGTH) return value
   return Array.from(value.slice(0, 2 * HEAD_LENGTH)).slice(0, HEAD_LENGTH).join('')
 }

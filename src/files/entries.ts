@@ -1,5 +1,6 @@
 // Turns the rows of a file into keys and values.
 import type { Entry } from '../api.js'
+import { isMap } from '../built-ins.js'
 import { RangemeshError } from '../errors.js'
 import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../limits.js'
 import { badLine, type Cell, listColumns, matchColumn, type Row, toJson } from './row.js'
@@ -9,7 +10,7 @@ export interface Mapping { key: readonly string[], value?: string, prefix?: stri
 function cellOf ({ line, cells }: Row, asked: string): Cell {
   const name = cells.has(asked) ? asked : matchColumn([...cells.keys()], asked)
   if (name !== undefined) return cells.get(name) ?? null
-  const wrapped = [...cells].find(([, cell]) => Array.isArray(cell) && cell[0] instanceof Map)?.[0]
+  const wrapped = [...cells].find(([, cell]) => Array.isArray(cell) && isMap(cell[0]))?.[0]
   const advice = wrapped === undefined ? '' : ` If the rows are those inside ${JSON.stringify(wrapped)}, save that array as a file of its own.`
   throw badLine(line, `there is no column ${JSON.stringify(asked)}. The columns are ${listColumns([...cells.keys()])}.${advice}`)
 }
@@ -21,7 +22,7 @@ function textOf (cell: Cell): string {
 function keyOf (row: Row, columns: readonly string[]): string {
   const parts = columns.map(column => {
     const cell = cellOf(row, column)
-    if (cell instanceof Map || Array.isArray(cell)) throw badLine(row.line, `the key column ${JSON.stringify(column)} holds an object or a list. Choose another with --key.`)
+    if (isMap(cell) || Array.isArray(cell)) throw badLine(row.line, `the key column ${JSON.stringify(column)} holds an object or a list. Choose another with --key.`)
     return cell === null ? '' : textOf(cell)
   })
   if (parts.every(part => part.trim() === '')) throw badLine(row.line, `the key (${listColumns(columns)}) is empty. Fill it in, remove the row, or choose other columns with --key.`)

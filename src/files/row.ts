@@ -1,3 +1,4 @@
+import { isMap } from '../built-ins.js'
 import { invalid, type RangemeshError } from '../errors.js'
 
 /** Room for the largest value, written with escapes or indentation. */
@@ -34,7 +35,7 @@ export function countLineEnds (text: string): number {
 export function toJson (cell: Cell): string {
   if (cell instanceof Numeral) return cell.text
   if (Array.isArray(cell)) return `[${cell.map(toJson).join(',')}]`
-  if (!(cell instanceof Map)) return JSON.stringify(cell)
+  if (!isMap(cell)) return JSON.stringify(cell)
   const members: string[] = []
   for (const [name, member] of cell) members.push(`${JSON.stringify(name)}:${toJson(member)}`)
   return `{${members.join(',')}}`

@@ -1,4 +1,5 @@
 // Rows with numbers as numbers, for the layers that compare values.
+import { isMap } from '../built-ins.js'
 import { invalid } from '../errors.js'
 import { openRows, type ReadOptions } from './reader.js'
 import { badLine, type Cell, findColumn, Numeral, type Row } from './row.js'
@@ -38,7 +39,7 @@ function survives (text: string): boolean {
 
 function toValue (cell: Cell): Value {
   if (cell instanceof Numeral) return survives(cell.text) ? Number(cell.text) : /^-?\d+$/.test(cell.text) ? BigInt(cell.text) : cell.text
-  if (cell instanceof Map) return Object.fromEntries([...cell].map(([name, member]) => [name, toValue(member)]))
+  if (isMap(cell)) return Object.fromEntries([...cell].map(([name, member]) => [name, toValue(member)]))
   return Array.isArray(cell) ? cell.map(toValue) : cell
 }
 

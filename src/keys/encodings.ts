@@ -1,4 +1,5 @@
 import type { KeyEncoding, Tuple, ValueEncoding } from '../api.js'
+import { isUint8Array } from '../built-ins.js'
 import { invalid, messageOf } from '../errors.js'
 import { type Bytes, fromArray, fromText, toArray, toText } from './bytes.js'
 import { decodeTuple, encodeTuple } from './tuple.js'
@@ -11,7 +12,7 @@ export interface Encoding<T = unknown> {
 
 export function kindOf (value: unknown): string {
   if (value === null || value === undefined) return String(value)
-  return Array.isArray(value) ? 'an array' : value instanceof Uint8Array ? 'bytes' : typeof value === 'object' ? 'an object' : `a ${typeof value}`
+  return Array.isArray(value) ? 'an array' : isUint8Array(value) ? 'bytes' : typeof value === 'object' ? 'an object' : `a ${typeof value}`
 }
 
 export const UTF8: Encoding<string> = {
@@ -24,7 +25,7 @@ export const UTF8: Encoding<string> = {
 
 export const BYTES: Encoding<Uint8Array> = {
   encode (value, what) {
-    if (!(value instanceof Uint8Array)) throw invalid(`In this space the ${what} must be a Uint8Array, not ${kindOf(value)}.`)
+    if (!isUint8Array(value)) throw invalid(`In this space the ${what} must be a Uint8Array, not ${kindOf(value)}.`)
     return fromArray(value)
   },
   decode: toArray

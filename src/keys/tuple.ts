@@ -4,6 +4,7 @@
 // whole leading elements only. Apart from the contents of strings and byte arrays, every byte is below 0x80.
 
 import type { Tuple, TupleElement } from '../api.js'
+import { isDate, isUint8Array } from '../built-ins.js'
 import { invalid, type RangemeshError } from '../errors.js'
 import { type Bytes, fromArray, fromText, toArray, toText } from './bytes.js'
 
@@ -45,14 +46,14 @@ function encodeElement (element: TupleElement): Bytes {
   if (typeof element === 'boolean') return element ? TRUE : FALSE
   if (typeof element === 'number' && !Number.isNaN(element)) return signed(element, NEGATIVE_NUMBER, NUMBER)
   if (typeof element === 'bigint') return element < 0n ? NEGATIVE_BIGINT + flipped(whole(-element), REVERSED) : BIGINT + whole(element)
-  if (element instanceof Date && !Number.isNaN(element.getTime())) return signed(element.getTime(), NEGATIVE_DATE, DATE)
-  if (element instanceof Uint8Array) return BYTES + terminated(fromArray(element))
+  if (isDate(element) && !Number.isNaN(element.getTime())) return signed(element.getTime(), NEGATIVE_DATE, DATE)
+  if (isUint8Array(element)) return BYTES + terminated(fromArray(element))
   throw invalid(`Cannot store ${describe(element)} in key order. Use a string, number, bigint, boolean, Date or Uint8Array.`)
 }
 
 function describe (value: unknown): string {
   if (value === null || value === undefined || Number.isNaN(value)) return String(value)
-  if (value instanceof Date) return Number.isNaN(value.getTime()) ? 'an invalid Date' : 'a Date'
+  if (isDate(value)) return Number.isNaN(value.getTime()) ? 'an invalid Date' : 'a Date'
   if (Array.isArray(value)) return 'an array'
   return typeof value === 'object' ? 'an object' : `a ${typeof value}`
 }

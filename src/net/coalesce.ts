@@ -1,6 +1,7 @@
 // As they come, yamux and Noise make four system calls for each small message: yamux answers every frame
 // with a window update, and Noise writes each length apart from its text. These wrappers make that one.
 import type { ConnectionEncrypter, MessageStream, StreamMuxerFactory } from '@libp2p/interface'
+import { isUint8Array } from '../built-ins.js'
 import { MAX_HELD_UPDATES, MAX_HELD_WINDOW_BYTES } from './limits.js'
 
 const YAMUX_HEADER_BYTES = 12
@@ -29,7 +30,7 @@ export function withLazyWindowUpdates (muxer: StreamMuxerFactory): StreamMuxerFa
       const updates = held
       held = []
       heldWindowBytes = 0
-      if (data instanceof Uint8Array) return send(Buffer.concat([...updates, data]))
+      if (isUint8Array(data)) return send(Buffer.concat([...updates, data]))
       data.prepend(Buffer.concat(updates))
       return send(data)
     }

@@ -1,4 +1,5 @@
 import { type Connection, type Stream, setMaxListeners } from '@libp2p/interface'
+import { isAggregateError, isError } from '../built-ins.js'
 import { RangemeshError, hasCode, invalid, messageOf } from '../errors.js'
 import { AddressBook, isSeedName } from './address-book.js'
 import { Connections } from './connections.js'
@@ -116,7 +117,7 @@ export class Gate {
     } catch (error) {
       wire?.abort(error)
       if (signal.reason === TIMED_OUT && performance.now() - startedMs > DIAL_TIMEOUT_MS / 2) this.connections.drop(connection)
-      if (!(error instanceof Error) || error.name !== 'UnsupportedProtocolError') throw error
+      if (!isError(error) || error.name !== 'UnsupportedProtocolError') throw error
       throw new RangemeshError('INCOMPATIBLE', `The libp2p node at ${String(connection.remoteAddr)} does not speak ${protocol}: it runs another release of rangemesh, or none. Run the same release on both.`)
     } finally {
       signal.removeEventListener('abort', abort)
@@ -163,7 +164,7 @@ export function isRefusal (error: unknown): error is RangemeshError {
 
 /** What the routes of a failed `open` met. */
 export function causesOf (error: unknown): unknown[] {
-  return error instanceof AggregateError ? error.errors : [error]
+  return isAggregateError(error) ? error.errors : [error]
 }
 
 export function describeFailure (error: unknown): string {

@@ -1,4 +1,5 @@
 import type { Stream } from '@libp2p/interface'
+import { isError, isUint8Array } from '../built-ins.js'
 import { messageOf } from '../errors.js'
 import { FrameReader, type Part, toFrame } from './frames.js'
 import { CLOSE_TIMEOUT_MS, MAX_PAUSED_BYTES, MAX_PROOF_FRAME_BYTES } from './limits.js'
@@ -29,7 +30,7 @@ export class Wire {
     stream.maxReadBufferLength = Math.max(stream.maxReadBufferLength, MAX_PAUSED_BYTES)
     stream.addEventListener('message', ({ data }) => {
       this.receivedBytes += data.byteLength
-      for (const chunk of data instanceof Uint8Array ? [data] : data) this.#reader.push(chunk)
+      for (const chunk of isUint8Array(data) ? [data] : data) this.#reader.push(chunk)
       this.#deliver()
     })
     // Not onDrain(): its promise is never reset, so after the first drain it no longer waits.
@@ -126,7 +127,7 @@ export class Wire {
   }
 
   abort (cause: unknown): void {
-    const error = cause instanceof Error ? cause : new Error(messageOf(cause))
+    const error = isError(cause) ? cause : new Error(messageOf(cause))
     this.#finish(error)
     this.#stream.abort(error)
   }

@@ -1,5 +1,6 @@
 import { multiaddr } from '@multiformats/multiaddr'
 import type { CallOptions, PeerOptions, Settings } from '../api.js'
+import { isAbortSignal } from '../built-ins.js'
 import { invalid } from '../errors.js'
 import { SETTING_NAMES, checkSettings } from '../layout/settings.js'
 import { MAX_PEER_NAME_CHARS } from '../limits.js'
@@ -16,7 +17,7 @@ export interface CheckedOptions extends Pick<PeerOptions, 'dir' | 'name' | 'lan'
 export type Rules = Record<string, readonly [expected: string, test: (value: unknown) => boolean]>
 
 const CALL_RULES: Rules = {
-  signal: ['an AbortSignal', value => value instanceof AbortSignal],
+  signal: ['an AbortSignal', isAbortSignal],
   timeout: ['a number of milliseconds above 0', value => typeof value === 'number' && value > 0]
 }
 

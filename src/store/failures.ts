@@ -1,3 +1,4 @@
+import { isError } from '../built-ins.js'
 import { RangemeshError, messageOf } from '../errors.js'
 
 export function corrupt (dir: string, what: string, cause?: unknown): RangemeshError {
@@ -8,7 +9,7 @@ export function corrupt (dir: string, what: string, cause?: unknown): RangemeshE
 export function diskFailure (dir: string, error: unknown): RangemeshError {
   if (error instanceof RangemeshError) return error
   // abstract-level wraps what went wrong while opening.
-  const reason = messageOf(error instanceof Error && error.cause !== undefined ? error.cause : error)
+  const reason = messageOf(isError(error) && error.cause !== undefined ? error.cause : error)
   if (reason.startsWith('Corruption')) return corrupt(dir, reason, error)
   if (/ENOSPC|EDQUOT|no space left|not enough space|quota exceeded/i.test(reason)) {
     return new RangemeshError('FULL', `The disk that holds ${dir} is full. Free some room, then start the peer again; nothing that was acknowledged is lost.`, { cause: error })
@@ -20,5 +21,5 @@ export function diskFailure (dir: string, error: unknown): RangemeshError {
 }
 
 export function isMissing (error: unknown): boolean {
-  return error instanceof Error && 'code' in error && error.code === 'ENOENT'
+  return isError(error) && 'code' in error && error.code === 'ENOENT'
 }

@@ -1,5 +1,6 @@
 import { mkdir, stat } from 'node:fs/promises'
 import { ClassicLevel } from 'classic-level'
+import { isError } from '../built-ins.js'
 import { RangemeshError } from '../errors.js'
 
 /**
@@ -46,7 +47,7 @@ async function openEmpty (location: string): Promise<ClassicLevel> {
 }
 
 function isLocked (error: unknown): boolean {
-  return error instanceof Error && (('code' in error && error.code === 'LEVEL_LOCKED') || isLocked(error.cause))
+  return isError(error) && (('code' in error && error.code === 'LEVEL_LOCKED') || isLocked(error.cause))
 }
 
 function locked (dir: string, holder: string): RangemeshError {

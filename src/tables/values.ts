@@ -1,3 +1,4 @@
+import { tagOf } from '../built-ins.js'
 import type { Row, Scalar, Value, ValueType } from './api.js'
 
 /** A missing value is `null`, whether the row says so or lacks the column. */
@@ -10,7 +11,7 @@ export function isScalar (value: unknown): value is Scalar {
 }
 
 export function isPlainObject (value: unknown): value is Record<string, unknown> {
-  return Object.prototype.toString.call(value) === '[object Object]'
+  return tagOf(value) === 'Object'
 }
 
 export function typeOf (value: NonNullable<Value>): ValueType {
@@ -34,5 +35,5 @@ export function nameOf (value: unknown): string {
   if (typeof value === 'number' || value === null || value === undefined) return String(value)
   if (Array.isArray(value)) return 'an array'
   if (typeof value !== 'object') return `a ${typeof value}`
-  return isPlainObject(value) ? 'an object' : `a ${Object.prototype.toString.call(value).slice('[object '.length, -1)}`
+  return isPlainObject(value) ? 'an object' : `a ${tagOf(value)}`
 }

@@ -1,4 +1,5 @@
 import debug from 'weald'
+import { isError } from '../../built-ins.js'
 import { messageOf, RangemeshError } from '../../errors.js'
 import type { Channel } from '../../net/channel.js'
 import { CALLER_SILENCE_MS, HEARTBEAT_MS } from '../limits.js'
@@ -63,7 +64,7 @@ export class Session {
   async #answer (request: Exclude<Request, { type: 'alive' }>): Promise<void> {
     const heartbeat = setInterval(() => { this.#channel.send(pack({ type: 'alive' })).catch(this.#scope.end) }, HEARTBEAT_MS)
     const [reply, lines] = await this.#handle(request).catch((error: unknown): Answer => {
-      log('%s failed: %s', request.type, error instanceof Error ? error.stack : error)
+      log('%s failed: %s', request.type, isError(error) ? error.stack : error)
       const code = error instanceof RangemeshError ? error.code : 'UNAVAILABLE'
       return [{ type: 'failed', code, message: messageOf(error), lostMember: error instanceof WorkerLost ? error.member : undefined }]
     })
