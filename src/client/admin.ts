@@ -96,12 +96,20 @@ export class Admin {
     const survey = await this.survey({ signal, timeout })
     const { id } = named(survey.layout, name)
     if (!survey.loads.has(id)) throw invalid(`${name} is down, so it cannot hand over. Start it again, or forget it if it is gone for good.`)
-    await this.#change(survey.layout, { signal, timeout }, layout => {
-      if (!placed(layout).some(member => member.id !== id)) throw invalid(`${name} is the last peer of the mesh, so nobody could take its data.`)
-      return (memberOf(layout, id)?.stage ?? 'leaving') === 'leaving' ? undefined : { type: 'leave', id }
-    })
+    const next = (layout: Layout): LayoutChange | undefined => {
+      const member = memberOf(layout, id)
+      if (member === undefined || member.stage === 'leaving') return undefined
+      if (member.health === 'forgotten') throw invalid(`${name} was forgotten before it had left.`)
+      if (placed(layout).some(other => other !== member)) return { type: 'leave', id }
+      throw invalid(`${name} is the last peer of the mesh, so nobody could take its data.`)
+    }
     const effort = this.#client.router.effort({ signal, timeout: timeout ?? Infinity })
-    while (memberOf((await this.#survey(effort)).layout, id) !== undefined) await this.#client.life.sleep(MAX_SETTLE_POLL_MS)
+    // The leave is called off if the last peer that could take the data is given up meanwhile.
+    for (let { layout } = survey; memberOf(layout, id) !== undefined;) {
+      await this.#change(layout, { signal, timeout }, next)
+      await this.#client.life.sleep(MAX_SETTLE_POLL_MS)
+      layout = (await this.#survey(effort)).layout
+    }
   }
 
   async #downMember (name: string, options: CallOptions): Promise<{ layout: Layout, member: Member }> {

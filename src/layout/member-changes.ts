@@ -1,6 +1,6 @@
 import * as v from 'valibot'
 import { holdersOf, holds, type Layout, type Member, memberOf, MemberShape, nameOf, sameIds, type Span } from './layout.js'
-import { isPlaced } from './placement.js'
+import { hasMajority, isPlaced } from './placement.js'
 import { hasSettings, SettingsShape } from './settings.js'
 import { Id, Ids } from './shapes.js'
 
@@ -27,7 +27,10 @@ const SALVAGE_SEQ_GAP = 2 ** 36
 /** `layout` already has the epoch that it is to be decided at. Undefined means that the change does not apply. */
 export function applyMemberChange (layout: Layout, change: MemberChange): Layout | undefined {
   if (change.type === 'join') return join(layout, change)
-  if (change.type === 'voters') return sameIds(layout.voters, change.before) ? { ...layout, voters: change.voters } : undefined
+  if (change.type === 'voters') {
+    const applies = sameIds(layout.voters, change.before) && canDecide(layout, change.voters)
+    return applies ? { ...layout, voters: change.voters } : undefined
+  }
   if (change.type === 'configure') return hasSettings(layout.settings, change.before) ? { ...layout, settings: change.settings } : undefined
   const member = memberOf(layout, change.id)
   if (member === undefined) return undefined
@@ -38,10 +41,34 @@ export function applyMemberChange (layout: Layout, change: MemberChange): Layout
     case 'addresses': return member.run === change.run ? update(layout, { ...member, addresses: change.addresses }) : undefined
     case 'health': return member.run === change.run && member.health !== change.health ? update(layout, { ...member, health: change.health }) : undefined
     case 'admit': return member.stage === 'joining' ? update(layout, { ...member, stage: 'member' }) : undefined
-    case 'leave': return member.stage === 'leaving' ? undefined : update(layout, { ...member, stage: 'leaving' })
-    case 'forget': return member.health === 'up' ? undefined : forget(layout, [member.id])
+    case 'leave': return leave(layout, member)
+    case 'forget': {
+      if (member.health === 'up') return undefined
+      const next = forget(layout, [member.id])
+      return canDecide(next, next.voters) ? next : undefined
+    }
     case 'reorder': return reorder(layout, member, change.after)
   }
+}
+
+/** A forgotten member stops for good, so voters of whom most are forgotten would decide nothing. */
+function canDecide ({ members }: Layout, voters: readonly string[]): boolean {
+  const remembered = members.filter(member => member.health !== 'forgotten')
+  return hasMajority(voters, new Set(remembered.map(member => member.id)))
+}
+
+function leave (layout: Layout, member: Member): Layout | undefined {
+  const hasHeir = layout.members.some(other => other !== member && isPlaced(other))
+  if (member.stage === 'leaving' || !hasHeir) return undefined
+  return update(layout, { ...member, stage: 'leaving' })
+}
+
+/** Some member must have a place. Once the last is given up, one that was leaving has to stay. */
+function keepOnePlaced (members: Member[]): Member[] {
+  if (members.some(isPlaced)) return members
+  const leavers = members.filter(member => isPlaced({ ...member, stage: 'member' }))
+  const stayer = leavers.find(member => member.health === 'up') ?? leavers.at(0)
+  return members.map(member => member === stayer ? { ...member, stage: 'member' } : member)
 }
 
 function insert (members: Member[], member: Member, after: string | null): Member[] {
@@ -63,7 +90,7 @@ function resume (layout: Layout, member: Member): Layout {
 
 /** Replaces a member. If that takes its place away, its range goes to a neighbour. */
 function update (layout: Layout, member: Member): Layout {
-  const members = layout.members.map(old => old.id === member.id ? member : old)
+  const members = keepOnePlaced(layout.members.map(old => old.id === member.id ? member : old))
   if (isPlaced(member)) return { ...layout, members }
   const at = members.indexOf(member)
   const neighbours = [members.slice(at).find(isPlaced), members.slice(0, at).findLast(isPlaced)].filter(other => other !== undefined)

@@ -1,5 +1,6 @@
 import type { Agreement } from '../agreement/agreement.js'
 import { memberOf } from '../layout/layout.js'
+import { CALL_MS } from '../limits.js'
 import type { Environment } from '../runtime/environment.js'
 import type { Lifetime } from '../runtime/lifetime.js'
 import type { Store } from '../runtime/store.js'
@@ -30,4 +31,10 @@ export function isActive ({ view, id, run }: Context): boolean {
 /** Whether a member is fit to be given a span. */
 export function isUsable ({ view, presence }: Context, id: string): boolean {
   return memberOf(view.layout, id)?.health === 'up' && presence.isSteady(id)
+}
+
+/** Asks a member for a sign of life. One that has died still counts as up for a while. */
+export async function answers ({ view, network }: Context, id: string): Promise<boolean> {
+  const { type } = await network.request(id, { type: 'locate', known: view.epoch }, CALL_MS)
+  return type === 'done' || type === 'layout'
 }

@@ -4,7 +4,7 @@ import { foundingLayout, type Layout, type Member, memberOf, sameIds } from '../
 import { placed } from '../layout/placement.js'
 import { checkSettings, DEFAULT_SETTINGS } from '../layout/settings.js'
 import { CALL_MS, DEFAULT_TIMEOUT_MS, DISK_CALL_MS, TICK_MS } from '../limits.js'
-import { type Context, isActive } from './context.js'
+import { answers, type Context, isActive } from './context.js'
 import type { Identity } from './identity.js'
 import { checkName, generateName } from './names.js'
 import { save } from './records.js'
@@ -115,13 +115,12 @@ export class Membership {
 
   /** Whether there is anyone to hand over to. */
   async #hasCompany (): Promise<boolean> {
-    const { view, network, agreement, id } = this.#context
+    const { view, agreement, id } = this.#context
     const others = placed(view.layout).filter(member => member.id !== id)
-    const answers = others.map(async other => {
-      const { type } = await network.request(other.id, { type: 'locate', known: view.epoch }, CALL_MS)
-      if (type !== 'done' && type !== 'layout') throw new Error('No answer')
+    const calls = others.map(async other => {
+      if (!await answers(this.#context, other.id)) throw new Error('No answer')
     })
-    return await Promise.any(answers).then(() => true, () => false) && agreement.votersAnswer()
+    return await Promise.any(calls).then(() => true, () => false) && agreement.votersAnswer()
   }
 
   /** Resolves once the others hold everything and this peer is no member. `isStuck` gives up early. */

@@ -1,7 +1,7 @@
 import { holdersOf, holds } from '../../layout/layout.js'
 import type { Holders } from '../../layout/placement.js'
 import type { Luggage } from '../../protocol/batch.js'
-import type { Context } from '../context.js'
+import { answers, type Context } from '../context.js'
 import { readJournal } from '../holding/journal.js'
 import type { Shelf } from '../holding/shelf.js'
 import type { Tenure } from '../owning/tenure.js'
@@ -26,6 +26,9 @@ export async function handOver (context: Context, shelf: Shelf, tenure: Tenure, 
     const step = (): Promise<boolean> => each(transfer => transfer.step())
     // Callers that wait for the span to gain a holder are best served by haste.
     while (transfers.some(transfer => transfer.hasBulkLeft)) if (!await (tenure.needsHolder ? step() : context.courtesy.step(step))) return failed()
+    // Otherwise a peer that leaves could give up the last copy but for that of one that just died.
+    const shrinks = target.copies.length < span.copies.length
+    if (shrinks && !await allAnswer(context, holdersOf(target))) return failed()
     if (!await context.agreement.votersAnswer() || !await step()) return failed()
     // Seal before finishing: a write taken after the receiver said "ready" would be missing from its copy.
     if (!await tenure.seal()) return failed()
@@ -37,6 +40,10 @@ export async function handOver (context: Context, shelf: Shelf, tenure: Tenure, 
   const copied = transfers.reduce((sum, { sent }) => ({ keys: sum.keys + sent.keys, bytes: sum.bytes + sent.bytes }), { keys: 0, bytes: 0 })
   await decide(context, holdersChange(span, piece, target, copied))
   return []
+}
+
+async function allAnswer (context: Context, ids: string[]): Promise<boolean> {
+  return (await Promise.all(ids.map(id => answers(context, id)))).every(Boolean)
 }
 
 async function packLuggage ({ store, clock }: Context, shelf: Shelf, { piece }: Tenure, target: Holders): Promise<Luggage> {

@@ -1,10 +1,11 @@
+import { majorityOf } from '../../agreement/quorum.js'
 import type { LayoutChange } from '../../layout/changes.js'
 import { holds, type Member } from '../../layout/layout.js'
 import { isRemovable } from '../../layout/member-changes.js'
 import { hasMajority, plannersOf, wantedVoters } from '../../layout/placement.js'
 import { BEAT_MS, SILENCE_MS, STEADY_MS } from '../../limits.js'
 import type { Load } from '../../protocol/peer-messages.js'
-import { type Context, isActive } from '../context.js'
+import { answers, type Context, isActive } from '../context.js'
 import { Balancer } from './balancer.js'
 
 /** Members are polled this often while anything is happening, and less often at rest. */
@@ -81,8 +82,9 @@ export class Planner {
     }
     for (const member of view.layout.members) this.#submit(member.id, this.#changeFor(member, now))
     const voters = wantedVoters(view.layout)
-    // A member counts as up until it has been silent for a while, and votes given to a dead one could not be taken back.
-    if (voters !== view.layout.voters && hasMajority(voters, this.#loads)) this.#submit('voters', { type: 'voters', before: view.layout.voters, voters })
+    if (voters !== view.layout.voters && hasMajority(voters, this.#loads)) {
+      this.#submit('voters', { type: 'voters', before: view.layout.voters, voters })
+    }
   }
 
   /** A peer that no planner polls may have been left behind by the layout, or be at an address that nobody knows. */
@@ -139,11 +141,25 @@ export class Planner {
   }
 
   #submit (about: string, change: LayoutChange | undefined): void {
-    const { agreement, life, reached } = this.#context
+    const { life, reached } = this.#context
     if (change === undefined || this.#submitting.has(about)) return
     if (change.type === 'voters' && change.voters.length === change.before.length) reached?.('replaced voters')
     if (change.type === 'health' && change.health === 'lost') reached?.('gave up on a member')
     this.#submitting.add(about)
-    life.spawn(agreement.submit(change).then(() => this.#submitting.delete(about)))
+    life.spawn(this.#propose(change).then(() => this.#submitting.delete(about)))
+  }
+
+  async #propose (change: LayoutChange): Promise<void> {
+    const { agreement } = this.#context
+    // A member may have died since its last poll, and votes given to it could not be taken back.
+    if (change.type === 'voters' && !await this.#mostAnswer(change.voters)) return
+    await agreement.submit(change)
+  }
+
+  async #mostAnswer (ids: string[]): Promise<boolean> {
+    const ask = async (id: string): Promise<true | undefined> => {
+      return await answers(this.#context, id) ? true : undefined
+    }
+    return await majorityOf(ids, ask) !== undefined
   }
 }
