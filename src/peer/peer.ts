@@ -24,6 +24,8 @@ export interface PeerCoreInit extends Environment {
   store: Store
   identity: Identity
   capacity?: number
+  /** The failure detector. The simulation brings one that errs. */
+  presence?: Presence
   log: (line: string) => void
   /** The members or their addresses have changed. */
   onContacts: (contacts: Contact[]) => void
@@ -56,12 +58,13 @@ export class PeerCore {
 
   private constructor (init: PeerCoreInit, voter: typeof NEW_VOTER) {
     const { clock, random, network, reached, store, log, identity } = init
+    const { presence = new Presence(clock) } = init
     const life = new Lifetime(clock, error => this.#fail(error))
     const view = new View(network, identity.layout, layout => this.#admit(layout), (layout, before) => this.#onLayout(layout, before))
     const common = { clock, random, network, reached, id: identity.id, run: identity.run, life, view }
     const agreement = new Agreement(common, voter, state => save(store, record(VOTER_RECORD, state)))
     this.#init = init
-    this.#context = { ...common, store, log, agreement, presence: new Presence(clock), courtesy: new Courtesy(clock, life), wake: () => this.#wake() }
+    this.#context = { ...common, store, log, agreement, presence, courtesy: new Courtesy(clock, life), wake: () => this.#wake() }
     this.#parts = new Parts(this.#context, init.capacity)
     this.#membership = new Membership(this.#context, identity)
     this.#recovery = new Recovery(this.#context)

@@ -10,7 +10,11 @@ export class Disk {
   /** Pages may end early, so that small data takes many. */
   shortPages = true
   pagedKeys = 0
+  /** No sync ends before this time. */
+  stalledUntil = 0
+  /** These two see each record: as it is written, and once no crash can take it back. */
   onRecord = () => {}
+  onSynced = () => {}
   #world
   #sorted
   /** Writes that are not yet synced, oldest first. */
@@ -38,10 +42,16 @@ export class Disk {
     })
   }
 
+  #keep (write) {
+    this.#show(write)
+    for (const [name, text] of write.records) this.onSynced(name, text)
+  }
+
   crash () {
     const kept = this.#world.random.int(this.#pending.length + 1)
+    this.stalledUntil = 0
     for (const write of this.#pending.slice(kept).reverse()) for (const change of write.undo?.reverse() ?? []) this.#set(...change)
-    for (const write of this.#pending.slice(0, kept)) this.#show(write)
+    for (const write of this.#pending.slice(0, kept)) this.#keep(write)
     this.#pending = []
   }
 
@@ -70,8 +80,10 @@ export class Disk {
     const { random } = this.#world
     const later = result => new Promise(resolve => process.after(random.between(0.05, 1), () => resolve(result)))
     const sync = () => process.after(this.syncMs * random.between(0.3, 1.7), () => {
+      const stalledMs = this.stalledUntil - this.#world.now
+      if (stalledMs > 0) return process.after(stalledMs, sync)
       const synced = this.#pending.splice(0, 1 + random.int(this.#pending.length) + random.int(4))
-      for (const write of synced) this.#show(write)
+      for (const write of synced) this.#keep(write)
       for (const write of synced) write.resolve()
       if (this.#pending.length > 0) sync()
     })
@@ -85,7 +97,7 @@ export class Disk {
         if (!process.alive) return
         if (this.brokenFor === process) return reject(new Error('EIO: the disk is broken'))
         for (const [name, text] of records) this.onRecord(name, text)
-        const write = { changes: [...keys.map((key, i) => [this.data, key, values[i]]), ...records.map(([name, text]) => [this.records, name, text])], resolve }
+        const write = { changes: [...keys.map((key, i) => [this.data, key, values[i]]), ...records.map(([name, text]) => [this.records, name, text])], records, resolve }
         if (this.#pending.every(earlier => earlier.undo !== undefined) && random.chance(0.7)) this.#show(write)
         if (this.#pending.push(write) === 1) sync()
       })

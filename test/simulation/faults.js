@@ -37,6 +37,25 @@ function replaceDisk (run, machine) {
   machine.isLeaving = false
 }
 
+/** Resolves to the next request that arrives and `matches`, or to nothing if none comes soon. */
+async function nextRequest ({ mesh: { wire, world } }, matches) {
+  let listener
+  const arrival = await Promise.race([world.sleep(3000), new Promise(resolve => {
+    wire.on('request', listener = message => matches(message) && resolve(message))
+  })])
+  wire.off('request', listener)
+  return arrival
+}
+
+/** Has `hook` in the set `hooks` for `ms`. */
+async function hookFor ({ mesh }, hooks, hook, ms) {
+  hooks.add(hook)
+  await mesh.world.sleep(ms)
+  hooks.delete(hook)
+}
+
+/** The requests whose answers wait for a sync. */
+const SYNCED = ['promise', 'accept', 'accept', 'replicate', 'replicate', 'level', 'begin', 'chunk']
 const CRITICAL = ['promise', 'accept', 'learn', 'level', 'begin', 'chunk', 'replicate', 'shift', 'propose', 'commit', 'prepare', 'resolve']
 
 export const FAULTS = {
@@ -62,6 +81,54 @@ export const FAULTS = {
     mesh.crash(victim)
     await restartLater(run, victim)
   },
+
+  /** Holds a disk between a write and its sync while the request comes again, then may cut power. */
+  async tornSync (run) {
+    const { mesh, random } = run
+    const type = random.pick(SYNCED)
+    const echo = request => request.type === type ? random.between(1, 5) : undefined
+    mesh.wire.echoes.add(echo)
+    const arrival = await nextRequest(run, ({ request }) => request.type === type)
+    mesh.wire.echoes.delete(echo)
+    if (arrival === undefined || run.isCalm) return
+    const ms = random.pick([random.between(5, 50), random.between(50, 2500)])
+    mesh.log(`FAULT torn sync of ${arrival.to.name} at ${type}`)
+    arrival.to.disk.stalledUntil = mesh.world.now + ms
+    await mesh.world.sleep(ms)
+    const struck = random.pick([[], [arrival.to], [arrival.to, arrival.from], mesh.machines])
+    const victims = mesh.running.filter(machine => struck.includes(machine))
+    for (const victim of victims) mesh.crash(victim)
+    await Promise.all(victims.map(victim => restartLater(run, victim, random.between(5, 500))))
+  },
+
+  /** Writes are applied but their replies lost, so that retries meet a mesh that has moved on. */
+  lostReplies (run) {
+    const { mesh, random } = run
+    const share = random.pick([0.3, 1])
+    const types = random.pick([['write'], ['clear'], ['commit'], ['write', 'clear', 'prepare', 'commit']])
+    mesh.log(`FAULT lost replies to ${types}`)
+    const isLost = ({ request, reply }) => reply !== undefined && types.includes(request.type)
+    const meddle = message => isLost(message) && random.chance(share) ? 'drop' : undefined
+    return hookFor(run, mesh.wire.meddlers, meddle, random.between(500, 5000))
+  },
+
+  /** Requests arrive a second time, some long after their senders have gone on. */
+  echoes (run) {
+    const { mesh, random } = run
+    const mostMs = random.pick([20, 500, 3000])
+    mesh.log(`FAULT echoes within ${mostMs} ms`)
+    const echo = () => random.chance(0.5) ? mostMs * random() ** 2 : undefined
+    return hookFor(run, mesh.wire.echoes, echo, duration(run))
+  },
+
+  /** A peer takes the others for silent while they are well. Its clients still reach them all. */
+  falseAlarm: onVictim(async (run, victim) => {
+    run.mesh.log(`FAULT false alarm at ${victim.name}`)
+    victim.presence.leap(run.random.between(1500, 3000))
+    if (run.random.chance(0.5)) return
+    const other = victimOf(run)
+    await cutFor(run, (from, to) => from.id !== '' && to.id !== '' && (from === other) !== (to === other))
+  }),
 
   stop: onVictim(async (run, victim) => {
     run.mesh.log(`FAULT stop ${victim.name}`)

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { EventEmitter } from 'node:events'
 import { Client } from '../../dist/client/client.js'
 import { createHandle } from '../../dist/client/handle.js'
 import { contains, overlaps } from '../../dist/keys/range.js'
@@ -7,12 +8,16 @@ import { holdersOf } from '../../dist/layout/layout.js'
 import { openIdentity } from '../../dist/peer/identity.js'
 import { PeerCore } from '../../dist/peer/peer.js'
 import { Disk } from './disk.js'
+import { FalliblePresence } from './presence.js'
 import { Process } from './process.js'
 import { Wire } from './wire.js'
 import { World } from './world.js'
 
-/** The real core on simulated machines. Every layout that any peer adopts is checked as it goes. */
-export class SimulatedMesh {
+/**
+ * The real core on simulated machines. Every layout that any peer adopts is checked as it goes. It
+ * emits each new `layout`, each record that a machine has `synced`, and each machine that `woke`.
+ */
+export class SimulatedMesh extends EventEmitter {
   /** The latest layout that any peer has adopted. */
   layout
   reached = new Map()
@@ -22,6 +27,7 @@ export class SimulatedMesh {
   #count = 0
 
   constructor (seed) {
+    super()
     this.world = new World(seed)
     this.wire = new Wire(this.world)
   }
@@ -37,6 +43,10 @@ export class SimulatedMesh {
 
   machineOf (id) {
     return this.machines.find(machine => machine.id === id)
+  }
+
+  layoutAt (epoch) {
+    return this.#layouts.get(epoch)?.layout
   }
 
   /** The machine that owns a key of the plain space. */
@@ -77,7 +87,12 @@ export class SimulatedMesh {
     const process = machine.process = new Process(this.world, this.drift)
     const ended = new Promise(resolve => { machine.onEnd = resolve })
     Object.assign(machine, { core: undefined, handler: undefined, failure: undefined, isUnplugged: false })
-    machine.disk.onRecord = (name, text) => name === 'layout' && this.#check(text)
+    machine.presence = new FalliblePresence(process.clock)
+    machine.disk.onRecord = (name, text) => {
+      if (name === 'layout') machine.layout = this.#check(text)
+    }
+    machine.disk.onSynced = (name, text) => this.#announce('synced', machine, name, text)
+    process.onWake = () => this.#announce('woke', machine)
     const stopped = news => {
       this.crash(machine)
       Object.assign(machine, news)
@@ -87,11 +102,13 @@ export class SimulatedMesh {
       const store = machine.disk.open(process)
       const identity = await openIdentity(store, this.world.random, `key-of-${machine.name}`)
       machine.id = identity.id
+      machine.layout = identity.layout
       const core = await PeerCore.open({
         ...this.#environment(machine),
         store,
         identity,
         capacity: machine.capacity,
+        presence: machine.presence,
         log: () => {},
         onContacts: () => {},
         onRemoved: () => stopped({ hasLeft: true }),
@@ -139,23 +156,38 @@ export class SimulatedMesh {
     for (const deadline = this.world.now + limitMs; !await condition(); await this.world.sleep(20)) assert.ok(this.world.now < deadline, `Never happened: ${what}`)
   }
 
-  #check (text) {
-    const epoch = parseInt(text.slice('1{"epoch":'.length))
-    const known = this.#layouts.get(epoch)
-    if (known === text) return
-    const layout = JSON.parse(text.slice(1))
+  /** What a listener throws ends the run, and must not pass for an error of the peer's disk. */
+  #announce (...news) {
     try {
-      assert.equal(layout.epoch, epoch)
-      if (known !== undefined) return assert.deepEqual(layout, JSON.parse(known.slice(1)), `Two layouts were decided for epoch ${epoch}`)
-      this.#layouts.set(epoch, text)
-      assert.equal(flawOf(layout), undefined)
-      if (epoch < this.layout?.epoch) return
-      for (const span of layout.spans) assert.ok(this.layout?.spans.every(old => !overlaps(old, span) || old.version <= span.version) ?? true, 'A version went down')
-      this.layout = layout
-      if (this.trace !== undefined) this.log(describe(layout))
+      this.emit(...news)
     } catch (error) {
       this.world.fail(error)
     }
+  }
+
+  /** Returns the layout. */
+  #check (text) {
+    const epoch = parseInt(text.slice('1{"epoch":'.length))
+    const known = this.#layouts.get(epoch)
+    if (known?.text === text) return known.layout
+    const layout = JSON.parse(text.slice(1))
+    try {
+      assert.equal(layout.epoch, epoch)
+      if (known !== undefined) {
+        assert.deepEqual(layout, known.layout, `Two layouts were decided for epoch ${epoch}`)
+        return layout
+      }
+      this.#layouts.set(epoch, { text, layout })
+      assert.equal(flawOf(layout), undefined)
+      if (epoch < this.layout?.epoch) return layout
+      for (const span of layout.spans) assert.ok(this.layout?.spans.every(old => !overlaps(old, span) || old.version <= span.version) ?? true, 'A version went down')
+      this.layout = layout
+      if (this.trace !== undefined) this.log(describe(layout))
+      this.emit('layout', layout)
+    } catch (error) {
+      this.world.fail(error)
+    }
+    return layout
   }
 
   /** In a settled mesh every copy equals its owner, the counts are right, and nothing else is kept. */

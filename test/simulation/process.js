@@ -2,6 +2,8 @@
 export class Process {
   alive = true
   wallOffset = 1.7e12
+  /** Called as a pause ends, before anything that was held up. */
+  onWake = () => {}
   #world
   #rate
   #monotonicOffset
@@ -37,6 +39,7 @@ export class Process {
     if (asleep) this.#monotonicOffset -= ms * this.#rate
     const held = this.#held
     this.#held = undefined
+    this.onWake()
     for (const run of held) this.after(this.#world.random() * 0.5, run)
   }
 

@@ -2,12 +2,17 @@ import assert from 'node:assert/strict'
 import { internalsOf } from '../../dist/client/internals.js'
 import { DISK_CALL_MS } from '../../dist/limits.js'
 import { checkAll, WORKLOADS } from '../workloads/workloads.js'
+import { audit } from './audit.js'
 import { FAULTS } from './faults.js'
 import { SimulatedMesh } from './mesh.js'
+import { seededRandom } from './world.js'
 
 /** Faults that end a process, and with it the history that a watch may need. */
-const FORGETFUL = ['crash', 'ambush', 'stop', 'blackout', 'brokenDisk', 'wipe', 'backup']
+const FORGETFUL = ['crash', 'ambush', 'tornSync', 'stop', 'blackout', 'brokenDisk', 'wipe', 'backup']
 const SETTLE_MS = 180_000
+/** `npm test` runs the seeds up to the first of these, and `npm run test:slow` on to the second. */
+export const QUICK_SEEDS = 20
+export const CI_SEEDS = 320
 
 /** All that a seed decides before the run starts. */
 function draw (random) {
@@ -28,13 +33,15 @@ function draw (random) {
       balance: random.pick(['keys', 'keys', 'keys', 'bytes', 'work'])
     },
     faults,
-    workloads: ['registers', 'growth', ...['bank', 'lists'].filter(() => random.chance(0.35))],
+    workloads: ['registers', 'growth', 'contention', ...['bank', 'lists'].filter(() => random.chance(0.15))],
     weather: { loss: isRough ? random() * 0.01 : 0, doubling: isRough ? random() * 0.05 : 0, lagging: isRough ? random() * 0.03 : 0 },
     drift: random.pick([0, 0.04]),
     durationMs: random.between(4000, 10_000),
     faultGapMs: random.pick([600, 1500, 3000])
   }
 }
+
+export const planOf = seed => draw(seededRandom(seed))
 
 /** Keeps `actors` of each workload busy, each on a client of its own that a fault may replace. */
 function startActors (run, workloads) {
@@ -105,6 +112,7 @@ export async function runScenario (seed, { trace } = {}) {
   Object.assign(mesh, { trace, drift: plan.drift })
   mesh.wire.checksShapes = seed % 20 === 0
   mesh.log(JSON.stringify(plan))
+  audit(mesh)
   return world.run(async () => {
     const run = { mesh, random, faults: plan.faults, weather: plan.weather, clients: [], gone: [], leavers: 0, isCalm: false }
     const stage = { random, now: () => world.now, sleep: ms => world.sleep(ms), mayLoseHistory: plan.faults.some(name => FORGETFUL.includes(name)) }

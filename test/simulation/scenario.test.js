@@ -2,12 +2,12 @@ import assert from 'node:assert/strict'
 import { readFileSync } from 'node:fs'
 import { MUTATIONS } from '../../scripts/mutations.js'
 import { checkDependencies } from '../workloads/dependencies.js'
-import { replayHint, runScenario, runSeeds } from './scenario.js'
+import { QUICK_SEEDS, replayHint, runScenario, runSeeds } from './scenario.js'
 
 describe('the fault simulation', () => {
   it('passes its first seeds', async () => {
     const failures = []
-    await runSeeds(1, 20, { onFailure: (seed, error) => failures.push(`${error.message}\n${replayHint(seed)}`) })
+    await runSeeds(1, QUICK_SEEDS, { onFailure: (seed, error) => failures.push(`${error.message}\n${replayHint(seed)}`) })
     assert.deepEqual(failures, [])
   })
 

@@ -1,9 +1,13 @@
+import { EventEmitter } from 'node:events'
 import { isClientRequest, parseReply, parseRequest } from '../../dist/protocol/messages.js'
 
 const REFUSALS = new Set(['moved', 'busy', 'full'])
 
-/** The network between all processes. A machine is `{ name, id, process, handler }`. */
-export class Wire {
+/**
+ * The network between all processes. A machine is `{ name, id, process, handler }`. It emits each
+ * `request` as it arrives and each `reply` as it is given, both as `{ from, to, request, reply }`.
+ */
+export class Wire extends EventEmitter {
   machines = []
   loss = 0
   doubling = 0
@@ -15,11 +19,17 @@ export class Wire {
   checksShapes = false
   /** Sees each message as it leaves: `({ from, to, request, reply })`. It may return `'drop'`, or a delay. */
   onMessage = () => {}
+  /** The same, for faults, of which several may meddle at once. */
+  meddlers = new Set()
+  /** Each may say of a request after how many milliseconds it arrives once more. */
+  echoes = new Set()
   #world
   /** Each says whether messages from one machine to another are cut off. */
   cuts = new Set()
 
   constructor (world) {
+    super()
+    this.setMaxListeners(0)
     this.#world = world
   }
 
@@ -34,9 +44,11 @@ export class Wire {
     return () => this.cuts.delete(isCut)
   }
 
-  #carry (from, to, process, message, arrive) {
+  #carry (from, to, process, message, arrive, delayMs) {
     const { random } = this.#world
-    const fate = this.onMessage({ from, to, ...message })
+    const seen = { from, to, ...message }
+    let fate = this.onMessage(seen) ?? delayMs
+    for (const meddle of this.meddlers) fate = meddle(seen) ?? fate
     if (from === to) return process.after(0.01, arrive)
     if (fate === 'drop' || random.chance(this.loss)) return
     for (const isCut of this.cuts) if (isCut(from, to)) return
@@ -68,17 +80,23 @@ export class Wire {
   #exchange (source, target, request, answer) {
     const { process: caller, id: from } = source
     const { process: callee } = target
-    const isDoubled = source !== target && this.#world.random.chance(this.doubling)
+    let echoMs
+    for (const echo of this.echoes) echoMs ??= echo(request)
+    const isDoubled = source !== target
+      && (echoMs !== undefined || this.#world.random.chance(this.doubling))
     if (this.checksShapes) parseRequest(request)
     const arrive = () => {
       if (target.handler === undefined) return
+      this.emit('request', { from: source, to: target, request })
       this.#world.spawn(target.handler(request, from).then(reply => {
         if (this.checksShapes) parseReply(request.type, reply)
+        if (callee.alive) this.emit('reply', { from: target, to: source, request, reply })
         // A refusal of one arrival says nothing of the other.
         if (!callee.alive || (isDoubled && isClientRequest(request) && REFUSALS.has(reply.type))) return
         this.#carry(target, source, caller, { request, reply }, () => answer(reply))
       }))
     }
-    for (let times = isDoubled ? 2 : 1; times > 0; times--) this.#carry(source, target, callee, { request }, arrive)
+    this.#carry(source, target, callee, { request }, arrive)
+    if (isDoubled) this.#carry(source, target, callee, { request }, arrive, echoMs)
   }
 }

@@ -1,6 +1,7 @@
 // A workload has `setUp`, a `step` that its `actors` repeat while faults strike, and `check` for when they have
 // ended. It runs on a stage, `{ random, now, sleep, onError }`, in the simulation and on real processes alike.
 import assert from 'node:assert/strict'
+import { contention } from './contention.js'
 import { checkDependencies } from './dependencies.js'
 import { attempt, History } from './history.js'
 
@@ -83,14 +84,32 @@ function growth (stage) {
   const history = new History(stage)
   const runs = []
   let letter = random.pick(['a', 'm', 'z'])
+  let loads = 0
+  const fill = (db, keys) => {
+    const value = `${loads++}.`.repeat(1 + random.int(5))
+    const entries = keys.map(key => ({ key, value }))
+    return history.write(keys.map(key => [key, value]), () => db.load(entries))
+  }
   const load = (db, first) => {
     const prefix = `${first}/run${String(runs.length).padStart(5, '0')}/`
     const keys = Array.from({ length: scale * (2 + random.int(10)) }, (_, i) => prefix + String(i).padStart(4, '0'))
-    const value = `${runs.length}`.repeat(1 + random.int(8))
     runs.push({ prefix, keys })
-    return history.write(keys.map(key => [key, value]), () => db.load(keys.map(key => ({ key, value }))))
+    return fill(db, keys)
   }
   const scan = (db, prefix) => history.scan(db, { prefix, reverse: random.chance(0.5) }, runs.filter(run => run.prefix.startsWith(prefix)).flatMap(run => run.keys))
+  /** Keys come back while their `clear` may still be retrying, and must then stay. */
+  const clearAndRefill = async (db, first) => {
+    const chosen = runs.filter(run => run.prefix.startsWith(first)).slice(-3)
+    const keys = chosen.flatMap(run => run.keys)
+    const bounds = { gte: keys[0], lte: keys.at(-1) }
+    const refill = async () => {
+      await stage.sleep(random() * 100)
+      await history.scan(db, bounds, keys)
+      await fill(db, keys)
+    }
+    await Promise.all([history.write(keys.map(key => [key, undefined]), () => db.clear(bounds)), refill()])
+    await history.scan(db, bounds, keys)
+  }
   return {
     actors: 1,
     pauseMs: 500,
@@ -101,8 +120,9 @@ function growth (stage) {
       const draw = random()
       const { prefix, keys } = random.pick(runs)
       if (draw < 0.05) letter = random.pick(['a', 'g', 'm', 'z'])
-      if (draw < 0.6) await load(db, letter)
-      else if (draw < 0.85) await history.write(keys.map(key => [key, undefined]), () => db.clear({ prefix }))
+      if (draw < 0.5) await load(db, letter)
+      else if (draw < 0.75) await clearAndRefill(db, prefix[0])
+      else if (draw < 0.9) await history.write(keys.map(key => [key, undefined]), () => db.clear({ prefix }))
       else await scan(db, scale === 1 ? random.pick(['', prefix[0]]) : prefix.slice(0, -2))
     },
     async check (db) {
@@ -176,7 +196,7 @@ function lists ({ random, now, onError, scale = 1 }) {
   }
 }
 
-export const WORKLOADS = { registers, growth, bank, lists }
+export const WORKLOADS = { registers, growth, contention, bank, lists }
 
 /** The watch of `registers` is set up first and checked last, because it takes in the others' keys. */
 export async function checkAll (workloads, db) {

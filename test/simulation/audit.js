@@ -1,0 +1,27 @@
+// Invariants that are checked at the moment when they break. Most breaches would do harm only if a
+// second fault struck within milliseconds, which no affordable number of seeds would show.
+import assert from 'node:assert/strict'
+import { auditLeases } from './audit-leases.js'
+import { auditReplies } from './audit-replies.js'
+import { auditVotes } from './audit-votes.js'
+import { Ledger } from './ledger.js'
+
+/** Call it before the mesh is formed. */
+export function audit (mesh) {
+  const ledgers = new Map()
+  const ledgerOf = machine => {
+    if (!ledgers.has(machine)) ledgers.set(machine, new Ledger())
+    return ledgers.get(machine)
+  }
+  mesh.on('synced', (machine, name, text) => ledgerOf(machine).note(name, text))
+  mesh.on('layout', layout => {
+    for (const { id, run } of layout.members) {
+      const machine = mesh.machineOf(id)
+      const isKept = machine === undefined || ledgerOf(machine).runs.has(run)
+      assert.ok(isKept, 'The mesh knows of a run that is not on its disk')
+    }
+  })
+  auditVotes(mesh, ledgerOf)
+  auditReplies(mesh, ledgerOf)
+  auditLeases(mesh)
+}
