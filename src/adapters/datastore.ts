@@ -1,8 +1,9 @@
 import { type Batch, type Datastore, Key, type KeyQuery, type Pair, type Query } from 'interface-datastore'
 import { NotFoundError } from 'interface-store'
-import type { CallOptions, Mesh, Space, Write } from '../api.js'
-import { openSpace } from '../client/open-space.js'
+import type { CallOptions, Mesh } from '../api.js'
+import { checkOptions } from '../client/arguments.js'
 import { groups } from './groups.js'
+import { type ByteWrite, OrderedSpace } from './ordered-space.js'
 
 export interface RangemeshDatastoreOptions {
   /** The space that holds the datastore; `datastore` by default. */
@@ -17,10 +18,10 @@ interface Selection<T> extends Pick<Query, 'prefix' | 'offset' | 'limit'> {
 
 /** An `interface-datastore` in one space of a mesh. */
 export class RangemeshDatastore implements Datastore {
-  readonly #space: Space<Uint8Array, Uint8Array>
+  readonly #space: OrderedSpace
 
   constructor (handle: Mesh, options: RangemeshDatastoreOptions = {}) {
-    this.#space = openSpace(handle, options.name ?? 'datastore', 'bytes')
+    this.#space = new OrderedSpace(handle, options.name ?? 'datastore')
   }
 
   async has (key: Key, options?: CallOptions): Promise<boolean> {
@@ -32,12 +33,12 @@ export class RangemeshDatastore implements Datastore {
   }
 
   async put (key: Key, value: Uint8Array, options?: CallOptions): Promise<Key> {
-    await this.#space.put(key.uint8Array(), value, callOptions(options))
+    await this.#space.write({ type: 'put', key: key.uint8Array(), value }, callOptions(options))
     return key
   }
 
   async delete (key: Key, options?: CallOptions): Promise<void> {
-    await this.#space.delete(key.uint8Array(), callOptions(options))
+    await this.#space.write({ type: 'delete', key: key.uint8Array() }, callOptions(options))
   }
 
   async * getMany (source: Iterable<Key> | AsyncIterable<Key>, options?: CallOptions): AsyncGenerator<Pair> {
@@ -62,7 +63,7 @@ export class RangemeshDatastore implements Datastore {
   }
 
   batch (): Batch {
-    let writes: Array<Write<Uint8Array, Uint8Array>> = []
+    let writes: ByteWrite[] = []
     return {
       put: (key, value) => { writes.push({ type: 'put', key: key.uint8Array(), value }) },
       delete: key => { writes.push({ type: 'delete', key: key.uint8Array() }) },
@@ -113,7 +114,7 @@ export class RangemeshDatastore implements Datastore {
 
 /** libp2p hands a datastore the options of its own calls, which hold much else. */
 function callOptions (options: CallOptions | undefined): CallOptions {
-  return { signal: options?.signal, timeout: options?.timeout }
+  return checkOptions('call', { signal: options?.signal, timeout: options?.timeout })
 }
 
 function found (key: Key, value: Uint8Array | undefined): Uint8Array {

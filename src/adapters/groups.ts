@@ -1,4 +1,5 @@
-const MAX_GROUP_ITEMS = 128
+import { MAX_GROUP_ITEMS } from './limits.js'
+
 const IDLE = Symbol('idle')
 
 /**

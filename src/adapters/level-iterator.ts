@@ -1,6 +1,7 @@
 import { AbstractIterator } from 'abstract-level'
-import type { Bounds, Entry, Space } from '../api.js'
+import type { Bounds, Entry } from '../api.js'
 import { fromArray } from '../keys/bytes.js'
+import type { OrderedSpace } from './ordered-space.js'
 
 /** What `abstract-level` makes of a user's options. A `limit` of -1 is none. */
 export interface RangeOptions extends Omit<Bounds<Uint8Array>, 'prefix'> {
@@ -18,14 +19,14 @@ export function boundsOf ({ gt, gte, lt, lte }: RangeOptions): Bounds<Uint8Array
 
 /** A scan that starts at the first read, and anew after each `seek()` or failure. */
 export class LevelIterator<Database> extends AbstractIterator<Database, Uint8Array, Uint8Array> {
-  readonly #space: Space<Uint8Array, Uint8Array>
+  readonly #space: OrderedSpace
   readonly #options: RangeOptions
   #scan: AsyncIterator<Entry<Uint8Array, Uint8Array>> | undefined
   /** Where the next scan starts; `null` after a seek out of range. */
   #position: Bounds<Uint8Array> | null = {}
   #sought = false
 
-  constructor (db: Database, space: Space<Uint8Array, Uint8Array>, options: RangeOptions) {
+  constructor (db: Database, space: OrderedSpace, options: RangeOptions) {
     super(db, options)
     this.#space = space
     this.#options = options
@@ -37,7 +38,7 @@ export class LevelIterator<Database> extends AbstractIterator<Database, Uint8Arr
     if (this.#position === null) return undefined
     this.#scan ??= this.#space.scan({
       ...boundsOf(this.#options), ...this.#position, reverse, signal, limit: this.limit === Infinity ? undefined : this.limit - this.count
-    })[Symbol.asyncIterator]()
+    })
     try {
       const next = await this.#scan.next()
       if (next.done === true) return undefined

@@ -1,8 +1,7 @@
 import { type AbstractDatabaseOptions, type AbstractIterator, AbstractLevel } from 'abstract-level'
-import type { Mesh, Space, Write } from '../api.js'
-import { openSpace } from '../client/open-space.js'
-import { groups } from './groups.js'
+import type { Mesh } from '../api.js'
 import { boundsOf, LevelIterator, type RangeOptions } from './level-iterator.js'
+import { type ByteWrite, OrderedSpace } from './ordered-space.js'
 
 export interface RangemeshLevelOptions<K, V> extends AbstractDatabaseOptions<K, V> {
   /** The space that holds the database; `level` by default. */
@@ -29,27 +28,26 @@ const MANIFEST = {
  * those that `level` and `memory-level` declare, so that code typed for them takes it too.
  */
 export class RangemeshLevel<K = string, V = string> extends AbstractLevel<string | Buffer | Uint8Array, K, V> {
-  readonly #space: Space<Uint8Array, Uint8Array>
-  readonly #running = new Set<Promise<unknown>>()
+  readonly #space: OrderedSpace
 
   constructor (handle: Mesh, options: RangemeshLevelOptions<K, V> = {}) {
     const { name = 'level', ...others } = options
-    const space = openSpace(handle, name, 'bytes')
+    const space = new OrderedSpace(handle, name)
     super(MANIFEST, others)
     this.#space = space
   }
 
   /** Level code counts on `close()` to see its last writes through, and the handle is likely to be closed next. */
   protected async _close (): Promise<void> {
-    await Promise.allSettled(this.#running)
+    await this.#space.idle()
   }
 
   protected _get (key: Uint8Array): Promise<Uint8Array | undefined> {
-    return this.#track(this.#space.get(key))
+    return this.#space.get(key)
   }
 
   protected _getMany (keys: Uint8Array[]): Promise<Array<Uint8Array | undefined>> {
-    return this.#track(this.#space.getMany(keys))
+    return this.#space.getMany(keys)
   }
 
   protected async _has (key: Uint8Array): Promise<boolean> {
@@ -61,41 +59,27 @@ export class RangemeshLevel<K = string, V = string> extends AbstractLevel<string
   }
 
   protected _put (key: Uint8Array, value: Uint8Array): Promise<void> {
-    return this.#track(this.#space.put(key, value))
+    return this.#space.write({ type: 'put', key, value })
   }
 
   protected _del (key: Uint8Array): Promise<void> {
-    return this.#track(this.#space.delete(key))
+    return this.#space.write({ type: 'delete', key })
   }
 
   protected _batch (operations: Operation[]): Promise<void> {
-    return this.#track(this.#space.batch(operations.map(toWrite)))
+    return this.#space.batch(operations.map(toWrite))
   }
 
   protected _clear (options: RangeOptions): Promise<void> {
-    return this.#track(options.limit < 0 ? this.#space.clear(boundsOf(options)) : this.#clearSome(options))
+    const limit = options.limit < 0 ? undefined : options.limit
+    return this.#space.clear({ ...boundsOf(options), limit, reverse: options.reverse })
   }
 
   protected _iterator (options: RangeOptions): AbstractIterator<this, Uint8Array, Uint8Array> {
     return new LevelIterator(this, this.#space, options)
   }
-
-  async #clearSome (options: RangeOptions): Promise<void> {
-    for await (const entries of groups(this.#space.scan({ ...boundsOf(options), reverse: options.reverse, limit: options.limit }))) {
-      await this.#space.batch(entries.map(({ key }) => ({ type: 'delete', key })))
-    }
-  }
-
-  async #track<T> (operation: Promise<T>): Promise<T> {
-    this.#running.add(operation)
-    try {
-      return await operation
-    } finally {
-      this.#running.delete(operation)
-    }
-  }
 }
 
-function toWrite (operation: Operation): Write<Uint8Array, Uint8Array> {
+function toWrite (operation: Operation): ByteWrite {
   return operation.type === 'put' ? { type: 'put', key: operation.key, value: operation.value } : { type: 'delete', key: operation.key }
 }
