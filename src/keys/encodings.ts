@@ -2,6 +2,7 @@ import type { KeyEncoding, Tuple, ValueEncoding } from '../api.js'
 import { isUint8Array } from '../built-ins.js'
 import { invalid, messageOf } from '../errors.js'
 import { type Bytes, fromArray, fromText, toArray, toText } from './bytes.js'
+import { lossOf } from './json-loss.js'
 import { decodeTuple, encodeTuple } from './tuple.js'
 
 export interface Encoding<T = unknown> {
@@ -58,6 +59,8 @@ const JSON_TEXT: Encoding = {
       throw invalid(`The ${what} cannot be written as JSON: ${messageOf(error)}`)
     }
     if (text === undefined) throw invalid(`The ${what} cannot be written as JSON: it is ${kindOf(value)}.`)
+    const loss = lossOf(value, text)
+    if (loss !== undefined) throw invalid(`JSON would keep nothing of the ${what}: it is ${loss}`)
     return fromText(text)
   },
   decode: reading('JSON', bytes => JSON.parse(toText(bytes)) as unknown)

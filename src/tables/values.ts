@@ -11,7 +11,11 @@ export function isScalar (value: unknown): value is Scalar {
 }
 
 export function isPlainObject (value: unknown): value is Record<string, unknown> {
-  return tagOf(value) === 'Object'
+  if (tagOf(value) !== 'Object') return false
+  // A collection that shows no member would pass for `{}`: an empty row, or a match for every row.
+  const object = value as object
+  const isIterable = Symbol.iterator in object || Symbol.asyncIterator in object
+  return !isIterable || Object.keys(object).length > 0
 }
 
 export function typeOf (value: NonNullable<Value>): ValueType {
@@ -35,5 +39,6 @@ export function nameOf (value: unknown): string {
   if (typeof value === 'number' || value === null || value === undefined) return String(value)
   if (Array.isArray(value)) return 'an array'
   if (typeof value !== 'object') return `a ${typeof value}`
-  return isPlainObject(value) ? 'an object' : `a ${tagOf(value)}`
+  if (isPlainObject(value)) return 'an object'
+  return tagOf(value) === 'Object' ? 'an iterable' : `a ${tagOf(value)}`
 }
