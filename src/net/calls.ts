@@ -7,6 +7,8 @@ export const LOST: Silence = { type: 'lost' }
 /** A request that waits for its answer. */
 export interface Call {
   request: Request
+  /** What the request weighs. */
+  bytes: number
   deadlineMs: number
   resolve: (reply: Reply<Request> | Silence) => void
 }
@@ -19,8 +21,15 @@ export interface Link {
   close: () => void
 }
 
+/** Not at once, or a caller that tries again would never let the queue drain. */
+export function refuse (call: Call): void {
+  setImmediate(call.resolve, UNSENT)
+}
+
+interface Calls extends Iterable<[number, Call]> { delete: (number: number) => unknown }
+
 /** Ends with `silence` those of `calls` that are due by `nowMs`. */
-export function expire (calls: Map<number, Call>, nowMs: number, silence: Silence): void {
+export function expire (calls: Calls, nowMs: number, silence: Silence): void {
   for (const [number, call] of calls) {
     if (call.deadlineMs > nowMs) continue
     calls.delete(number)

@@ -1,10 +1,42 @@
-import { type Connection, setMaxListeners } from '@libp2p/interface'
+import { type Connection, type NewStreamOptions, type Stream, setMaxListeners } from '@libp2p/interface'
 import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr } from '@multiformats/multiaddr'
+import { messageOf } from '../errors.js'
 import type { Host } from './host.js'
 import { CLOSE_TIMEOUT_MS, DIAL_TIMEOUT_MS } from './limits.js'
+import { log } from './log.js'
 
 const PLAIN_TCP = /^\/(ip4|ip6|dns[46]?)\/[^/]+\/tcp\/\d+$/
+
+/**
+ * libp2p checks that the connection is open, but yamux writes the stream's first frame a microtask
+ * later, where nobody can catch what it throws if the connection has closed in between. At the start
+ * of a turn no other microtask is queued, so nothing can come between the two, whoever owns the node.
+ */
+export function openStream (
+  connection: Connection, protocol: string, options: NewStreamOptions
+): Promise<Stream> {
+  return new Promise((resolve, reject) => {
+    // A callback, since code after an `await` runs among other microtasks.
+    setImmediate(() => {
+      try {
+        options.signal?.throwIfAborted()
+        resolve(connection.newStream(protocol, options))
+      } catch (error) {
+        reject(error)
+      }
+    })
+  })
+}
+
+/** Aborting writes a last frame, which throws if the connection is already closing. */
+function abort (connection: Connection, reason: string): void {
+  try {
+    connection.abort(new Error(reason))
+  } catch (error) {
+    log('could not abort a connection: %s', messageOf(error))
+  }
+}
 
 /** The connections that rangemesh has dialled, one for each address, and those of the host that it may share. */
 export class Connections {
@@ -22,9 +54,15 @@ export class Connections {
     return connection.status === 'open' && connection.limits === undefined && !this.#silent.has(connection)
   }
 
-  /** Oldest first. */
+  /** Oldest first. Timers call this, so it does not throw for a `peerId` that is none. */
   openTo (peerId: string): Connection[] {
-    return this.#host.connectionManager.getConnections(peerIdFromString(peerId)).filter(connection => this.isUsable(connection))
+    try {
+      const connections = this.#host.connectionManager.getConnections(peerIdFromString(peerId))
+      return connections.filter(connection => this.isUsable(connection))
+    } catch (error) {
+      log('cannot look up %s: %s', peerId, messageOf(error))
+      return []
+    }
   }
 
   /** Whoever answers at `address` may not be `peerId`. */
@@ -47,7 +85,7 @@ export class Connections {
   /** Gives up a connection that has gone silent. One that we did not dial may be the application's, so it is only avoided. */
   drop (connection: Connection): void {
     this.#silent.add(connection)
-    if (this.#dialled.has(connection)) connection.abort(new Error('The connection went silent'))
+    if (this.#dialled.has(connection)) abort(connection, 'The connection went silent')
   }
 
   /** Leaves open the connections that another protocol has come to use. */
@@ -56,7 +94,7 @@ export class Connections {
     await Promise.allSettled(this.#byAddress.values())
     const unused = [...this.#dialled].filter(({ streams }) => streams.every(({ protocol }) => protocol === '' || protocols.has(protocol)))
     await Promise.all(unused.map(connection =>
-      connection.close({ signal: AbortSignal.timeout(CLOSE_TIMEOUT_MS) }).catch(() => { connection.abort(new Error('Closing took too long')) })))
+      connection.close({ signal: AbortSignal.timeout(CLOSE_TIMEOUT_MS) }).catch(() => { abort(connection, 'Closing took too long') })))
   }
 
   async #connect (target: string, peerId: string): Promise<Connection> {

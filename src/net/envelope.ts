@@ -1,6 +1,11 @@
 // A frame of the request protocol is a run of envelopes, each the MessagePack array [number, message] or [number, message, values].
-import { type Part, msgpack, packValue } from './frames.js'
-import { LOOSE_VALUES_BYTES } from './limits.js'
+import { messageOf } from '../errors.js'
+import { MAX_FRAME_BYTES } from '../limits.js'
+import type { Backlog } from './backlog.js'
+import { type Part, lengthOf, msgpack, packValue } from './frames.js'
+import { FULL_FRAME_BYTES, LOOSE_VALUES_BYTES } from './limits.js'
+import { log } from './log.js'
+import type { Wire } from './wire.js'
 
 export const PROTOCOL = '/rangemesh/1'
 
@@ -22,6 +27,39 @@ export function packEnvelope (number: number, message: unknown): Part[] {
   length.writeUInt32BE(values.length, 1)
   // The bytes take the place of the nil.
   return [packValue([number, rest, null]).subarray(0, -1), length, values]
+}
+
+/** Gives nothing for a message that cannot be packed, or that might not fit in a frame. */
+export function tryPackEnvelope (number: number, message: unknown): Part[] | undefined {
+  try {
+    const envelope = packEnvelope(number, message)
+    if (lengthOf(envelope) <= MAX_FRAME_BYTES - FULL_FRAME_BYTES) return envelope
+    log('a message of %d bytes is too large to send', lengthOf(envelope))
+  } catch (error) {
+    log('could not pack a message: %s', messageOf(error))
+  }
+  return undefined
+}
+
+/**
+ * Moves messages from `backlog` into frames until the wire is congested. The rest wait there
+ * rather than in the stream's buffer, from which none could be withdrawn.
+ */
+export function sendWhileRoom<T extends { bytes: number }> (
+  wire: Wire, backlog: Backlog<T>, toEnvelope: (item: T, number: number) => Part[]
+): void {
+  while (backlog.size > 0 && wire.writable && !wire.congested) {
+    const frame: Part[] = []
+    let bytes = 0
+    for (const [number, item] of backlog) {
+      backlog.delete(number)
+      const envelope = toEnvelope(item, number)
+      frame.push(...envelope)
+      bytes += lengthOf(envelope)
+      if (bytes >= FULL_FRAME_BYTES) break
+    }
+    if (bytes > 0) wire.send(frame)
+  }
 }
 
 /** Throws on anything that is not a run of envelopes. */

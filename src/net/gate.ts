@@ -2,7 +2,7 @@ import { type Connection, type Stream, setMaxListeners } from '@libp2p/interface
 import { isAggregateError, isError } from '../built-ins.js'
 import { RangemeshError, hasCode, invalid, messageOf } from '../errors.js'
 import { AddressBook, isSeedName } from './address-book.js'
-import { Connections } from './connections.js'
+import { Connections, openStream } from './connections.js'
 import { type Parties, answerHandshake, openHandshake } from './handshake.js'
 import { type Host, addressesOf } from './host.js'
 import type { Credentials } from './invite.js'
@@ -110,7 +110,7 @@ export class Gate {
     const abort = (): void => { wire?.abort(signal.reason) }
     signal.addEventListener('abort', abort)
     try {
-      wire = this.#track(await connection.newStream(protocol, { signal, ...STREAM_LIMITS }))
+      wire = this.#track(await openStream(connection, protocol, { signal, ...STREAM_LIMITS }))
       signal.throwIfAborted()
       const parties = this.#parties(protocol, this.#host.peerId.toString(), connection.remotePeer.toString())
       return this.#admit(wire, connection, await openHandshake(wire, parties))

@@ -5,6 +5,7 @@ import type { Contact } from '../layout/layout.js'
 import { BULK, type Reply, type Request } from '../protocol/messages.js'
 import type { Handler, Network, Silence } from '../runtime/network.js'
 import { seedName } from './address-book.js'
+import { weightOf } from './backlog.js'
 import { type Call, type Link, UNSENT } from './calls.js'
 import type { Channels } from './channel.js'
 import { createChannels } from './channels.js'
@@ -62,7 +63,12 @@ export class Libp2pNetwork implements Network {
     // Not at once, or a caller that tries again would never let go of the event loop.
     if (this.#closed) return nextTurn(UNSENT)
     return new Promise(resolve => {
-      this.#linkFor(to, request).add({ request, deadlineMs: performance.now() + timeoutMs, resolve: resolve as Call['resolve'] })
+      this.#linkFor(to, request).add({
+        request,
+        bytes: weightOf(request),
+        deadlineMs: performance.now() + timeoutMs,
+        resolve: resolve as Call['resolve']
+      })
       if (this.#sweepTimer === undefined) this.#sweepLater()
     })
   }

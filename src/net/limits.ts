@@ -23,6 +23,13 @@ export const MAX_HELD_UPDATES = 64
 export const MAX_PAUSED_BYTES = 32 * MiB
 export const MAX_UNREAD_CHANNEL_BYTES = 256 * KiB
 export const MAX_PENDING_REQUESTS = 100_000
+/** For each stream: of requests not yet sent, of requests not yet answered, and of unsent replies. */
+export const MAX_WAITING_BYTES = 128 * MiB
+/** A reply this small is kept however many wait: it may be all that tells of a write. */
+export const SMALL_REPLY_BYTES = KiB
+/** One caller's share of a turn of the event loop. */
+export const REQUESTS_PER_TURN = 32
+export const TURN_MS = 10
 export const MAX_STREAMS_PER_PROTOCOL = 1024
 export const MAX_CONNECTIONS = 4096
 

@@ -1,13 +1,16 @@
 import type { Handler } from '../runtime/network.js'
-import { type Call, LOST, type Link, UNSENT, expire } from './calls.js'
+import { Backlog } from './backlog.js'
+import { type Call, LOST, type Link, UNSENT, expire, refuse } from './calls.js'
+import { Dispatcher } from './dispatcher.js'
+import { MAX_PENDING_REQUESTS } from './limits.js'
 
 /** A peer's requests to itself, which are not serialized. */
 export class LocalLink implements Link {
   readonly #self: string
   readonly #handler: () => Handler | undefined
-  readonly #queued = new Map<number, Call>()
+  readonly #queued = new Backlog<Call>()
   readonly #handed = new Map<number, Call>()
-  #lastNumber = 0
+  readonly #dispatcher = new Dispatcher()
 
   constructor (self: string, handler: () => Handler | undefined) {
     this.#self = self
@@ -15,8 +18,10 @@ export class LocalLink implements Link {
   }
 
   add (call: Call): void {
-    if (this.#queued.size === 0) setImmediate(() => { this.#handOver() })
-    this.#queued.set(++this.#lastNumber, call)
+    const isTooMany = this.#queued.size + this.#handed.size >= MAX_PENDING_REQUESTS
+    if (isTooMany || !this.#queued.hasRoomFor(call.bytes)) return refuse(call)
+    const number = this.#queued.add(call)
+    this.#dispatcher.add(() => { this.#handOver(number, call) })
   }
 
   sweep (nowMs: number): boolean {
@@ -29,18 +34,15 @@ export class LocalLink implements Link {
     expire(this.#handed, Infinity, LOST)
   }
 
-  #handOver (): void {
+  #handOver (number: number, call: Call): void {
+    if (!this.#queued.has(number)) return
+    this.#queued.delete(number)
     const handler = this.#handler()
-    if (handler === undefined) return expire(this.#queued, Infinity, UNSENT)
-    expire(this.#queued, performance.now(), UNSENT)
-    const calls = [...this.#queued]
-    this.#queued.clear()
-    for (const [number, call] of calls) {
-      this.#handed.set(number, call)
-      void handler(call.request, this.#self).then(reply => {
-        this.#handed.delete(number)
-        call.resolve(reply)
-      })
-    }
+    if (handler === undefined || call.deadlineMs <= performance.now()) return call.resolve(UNSENT)
+    this.#handed.set(number, call)
+    void handler(call.request, this.#self).then(reply => {
+      this.#handed.delete(number)
+      call.resolve(reply)
+    })
   }
 }

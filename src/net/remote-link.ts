@@ -1,12 +1,12 @@
 import { MAX_FRAME_BYTES } from '../limits.js'
 import { parseReply } from '../protocol/messages.js'
-import { type Call, LOST, type Link, UNSENT, expire } from './calls.js'
-import { PING, PROTOCOL, packEnvelope, unpackEnvelopes } from './envelope.js'
-import { type Part, lengthOf } from './frames.js'
+import { Backlog } from './backlog.js'
+import { type Call, LOST, type Link, UNSENT, expire, refuse } from './calls.js'
+import { PING, PROTOCOL, packEnvelope, sendWhileRoom, tryPackEnvelope, unpackEnvelopes } from './envelope.js'
+import type { Part } from './frames.js'
 import { type Admitted, type Gate, describeFailure } from './gate.js'
-import { DROP_AFTER_SWEEPS, FULL_FRAME_BYTES, MAX_PENDING_REQUESTS, PING_AFTER_SWEEPS, REDIAL_MS } from './limits.js'
+import { DROP_AFTER_SWEEPS, MAX_PENDING_REQUESTS, PING_AFTER_SWEEPS, REDIAL_MS } from './limits.js'
 import { log } from './log.js'
-import type { Wire } from './wire.js'
 
 /** Our requests to one member, on one stream that we opened, and their answers. */
 export class RemoteLink implements Link {
@@ -14,9 +14,8 @@ export class RemoteLink implements Link {
   readonly #gate: Gate
   readonly #onUnreachable: () => void
   /** Not yet written, so certainly not handled. */
-  readonly #queued = new Map<number, Call>()
+  readonly #queued = new Backlog<Call>()
   readonly #written = new Map<number, Call>()
-  #lastNumber = PING
   #stream: Admitted | undefined
   #dialling = false
   #redialTimer: NodeJS.Timeout | undefined
@@ -39,8 +38,9 @@ export class RemoteLink implements Link {
   }
 
   add (call: Call): void {
-    if (this.#queued.size + this.#written.size >= MAX_PENDING_REQUESTS) return call.resolve(UNSENT)
-    this.#queued.set(++this.#lastNumber, call)
+    const isTooMany = this.#queued.size + this.#written.size >= MAX_PENDING_REQUESTS
+    if (isTooMany || !this.#queued.hasRoomFor(call.bytes)) return refuse(call)
+    this.#queued.add(call)
     if (this.#stream === undefined) this.#dial()
     else this.#flushSoon()
   }
@@ -107,35 +107,24 @@ export class RemoteLink implements Link {
   #flush (): void {
     this.#flushDue = false
     const wire = this.#stream?.wire
-    while (wire?.writable === true && this.#queued.size > 0) {
-      // Requests wait here rather than in the stream's buffer, from which one that times out could not be withdrawn.
-      if (wire.congested) {
-        this.#flushDue = true
-        return wire.onRoom(() => { this.#flush() })
-      }
-      this.#writeFrame(wire)
-    }
+    if (wire === undefined) return
+    sendWhileRoom(wire, this.#queued, (call, number) => this.#toEnvelope(call, number))
+    if (this.#queued.size === 0 || !wire.congested) return
+    this.#flushDue = true
+    wire.onRoom(() => { this.#flush() })
   }
 
-  #writeFrame (wire: Wire): void {
-    const nowMs = performance.now()
-    const envelopes: Part[] = []
-    let bytes = 0
-    for (const [number, call] of this.#queued) {
-      const envelope = call.deadlineMs > nowMs ? packEnvelope(number, call.request) : undefined
-      this.#queued.delete(number)
-      if (envelope === undefined || lengthOf(envelope) > MAX_FRAME_BYTES - FULL_FRAME_BYTES) {
-        call.resolve(UNSENT)
-        continue
-      }
-      this.#written.set(number, call)
-      envelopes.push(...envelope)
-      bytes += lengthOf(envelope)
-      if (bytes >= FULL_FRAME_BYTES) break
+  /** From here on the call counts as written, unless it ends here. */
+  #toEnvelope (call: Call, number: number): Part[] {
+    const isInTime = call.deadlineMs > performance.now()
+    const envelope = isInTime ? tryPackEnvelope(number, call.request) : undefined
+    if (envelope === undefined) {
+      call.resolve(UNSENT)
+      return []
     }
-    if (envelopes.length === 0) return
+    this.#written.set(number, call)
     this.#expecting = true
-    wire.send(envelopes)
+    return envelope
   }
 
   #receive (frame: Buffer): void {

@@ -1,19 +1,26 @@
 import { MAX_FRAME_BYTES } from '../limits.js'
+import { BUSY } from '../protocol/exchange.js'
 import { parseRequest } from '../protocol/messages.js'
 import type { Handler } from '../runtime/network.js'
-import { PING, packEnvelope, unpackEnvelopes } from './envelope.js'
-import { type Part, lengthOf } from './frames.js'
+import { Backlog, fits, weightOf } from './backlog.js'
+import { Dispatcher } from './dispatcher.js'
+import { PING, packEnvelope, sendWhileRoom, tryPackEnvelope, unpackEnvelopes } from './envelope.js'
 import type { Admitted } from './gate.js'
-import { FULL_FRAME_BYTES, MAX_PENDING_REQUESTS } from './limits.js'
+import { MAX_PENDING_REQUESTS, SMALL_REPLY_BYTES } from './limits.js'
 import type { Wire } from './wire.js'
+
+/** A `reply` of `null` tells the caller that its request is lost. */
+interface Answer { number: number, reply: unknown, bytes: number }
 
 /** Answers the requests of one stream, on that stream. */
 export class Responder {
   readonly #wire: Wire
   readonly #from: string
   readonly #handler: () => Handler | undefined
-  #replies: Array<[number: number, reply: unknown]> = []
+  readonly #dispatcher = new Dispatcher()
+  readonly #answers = new Backlog<Answer>()
   #unanswered = 0
+  #unansweredBytes = 0
   #flushDue = false
 
   constructor ({ wire, id }: Admitted, handler: () => Handler | undefined) {
@@ -28,22 +35,42 @@ export class Responder {
 
   #receive (frame: Buffer): void {
     for (const [number, message] of unpackEnvelopes(frame)) {
-      const request = number === PING ? undefined : parseRequest(message)
-      const handler = this.#handler()
-      if (request === undefined || handler === undefined) {
-        this.#reply(number, null)
-        continue
-      }
-      if (++this.#unanswered > 2 * MAX_PENDING_REQUESTS) throw new RangeError('Too many requests at once')
-      void handler(request, this.#from).then(reply => {
+      if (number === PING) this.#reply(number, null)
+      else this.#admit(number, message)
+    }
+    this.#dispatcher.dispatch()
+  }
+
+  #admit (number: number, message: unknown): void {
+    const bytes = weightOf(message)
+    // Not by pausing the stream, which would also hold up the pings and get it dropped.
+    if (!fits(bytes, this.#unansweredBytes)) return this.#reply(number, BUSY)
+    if (++this.#unanswered > 2 * MAX_PENDING_REQUESTS) throw new RangeError('Too many requests at once')
+    this.#unansweredBytes += bytes
+    this.#dispatcher.add(() => {
+      void this.#handle(message).then(reply => {
         this.#unanswered--
+        this.#unansweredBytes -= bytes
         this.#reply(number, reply)
       })
+    })
+  }
+
+  #handle (message: unknown): Promise<unknown> {
+    try {
+      const request = parseRequest(message)
+      return this.#handler()?.(request, this.#from) ?? Promise.resolve(null)
+    } catch (error) {
+      this.#wire.reject(error)
+      return Promise.resolve(null)
     }
   }
 
   #reply (number: number, reply: unknown): void {
-    this.#replies.push([number, reply])
+    const bytes = weightOf(reply)
+    // Small requests can ask for any amount. What is large has only been read, and can be read again.
+    const isKept = bytes <= SMALL_REPLY_BYTES || this.#answers.hasRoomFor(bytes)
+    this.#answers.add(isKept ? { number, reply, bytes } : { number, reply: null, bytes: 0 })
     if (this.#flushDue) return
     this.#flushDue = true
     setImmediate(() => { this.#flush() })
@@ -51,20 +78,10 @@ export class Responder {
 
   #flush (): void {
     const wire = this.#wire
-    const replies = this.#replies
-    let next = 0
-    while (next < replies.length && wire.writable && !wire.congested) {
-      const envelopes: Part[] = []
-      for (let bytes = 0; next < replies.length && bytes < FULL_FRAME_BYTES; next++) {
-        let envelope = packEnvelope(...replies[next])
-        if (lengthOf(envelope) > MAX_FRAME_BYTES - FULL_FRAME_BYTES) envelope = packEnvelope(replies[next][0], null)
-        envelopes.push(...envelope)
-        bytes += lengthOf(envelope)
-      }
-      wire.send(envelopes)
-    }
-    this.#replies = wire.writable ? replies.slice(next) : []
-    this.#flushDue = this.#replies.length > 0
+    sendWhileRoom(wire, this.#answers, ({ number, reply }) =>
+      tryPackEnvelope(number, reply) ?? packEnvelope(number, null))
+    if (!wire.writable) this.#answers.clear()
+    this.#flushDue = this.#answers.size > 0
     if (this.#flushDue) wire.onRoom(() => { this.#flush() })
     // A caller that does not take its answers gets to ask no more.
     wire.hold(this.#flushDue)

@@ -132,6 +132,12 @@ export class Wire {
     this.#stream.abort(error)
   }
 
+  /** Aborts because of what the far side has sent. */
+  reject (error: unknown): void {
+    log('closing a stream that sent something wrong: %s', messageOf(error))
+    this.abort(error)
+  }
+
   #deliver (): void {
     try {
       while (this.#listener !== undefined && this.#ending?.error === undefined) {
@@ -140,8 +146,7 @@ export class Wire {
         this.#listener.frame(frame)
       }
     } catch (error) {
-      log('closing a stream that sent something wrong: %s', messageOf(error))
-      this.abort(error)
+      this.reject(error)
     }
     const listener = this.#listener
     const ending = this.#ending

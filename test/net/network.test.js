@@ -1,7 +1,11 @@
 import assert from 'node:assert/strict'
 import { once } from 'node:events'
 import { connect as connectSocket, createServer } from 'node:net'
+import { noise } from '@chainsafe/libp2p-noise'
+import { yamux } from '@chainsafe/libp2p-yamux'
+import { tcp } from '@libp2p/tcp'
 import { multiaddr } from '@multiformats/multiaddr'
+import { createLibp2p } from 'libp2p'
 import { pack } from '../../dist/keys/packed.js'
 import { MAX_FRAME_BYTES } from '../../dist/limits.js'
 import { PROTOCOL, packEnvelope } from '../../dist/net/envelope.js'
@@ -9,21 +13,33 @@ import { toFrame } from '../../dist/net/frames.js'
 import { openHandshake } from '../../dist/net/handshake.js'
 import { newCredentials } from '../../dist/net/invite.js'
 import { Libp2pNetwork } from '../../dist/net/libp2p-network.js'
+import { MAX_WAITING_BYTES } from '../../dist/net/limits.js'
 import { startOwnNode } from '../../dist/net/own-node.js'
 import { Wire } from '../../dist/net/wire.js'
-import { scope, until } from '../support/edge.js'
+import { scope, turnMeter, until } from '../support/edge.js'
 
 const MESH = newCredentials()
 const LONG_MS = 50_000
 const get = (...keys) => ({ type: 'get', keys: pack(keys), waitMs: 0 })
 const values = (...values) => ({ type: 'values', values: pack(values), seq: 0 })
 
+/** A node as an application would set it up, with the libraries as they come. */
+async function startPlainNode () {
+  const node = await createLibp2p({
+    transports: [tcp()],
+    connectionEncrypters: [noise()],
+    streamMuxers: [yamux()],
+    services: { parts: components => ({ components }) }
+  })
+  return { host: node.services.parts.components, stop: () => node.stop() }
+}
+
 describe('the network', () => {
   const { defer } = scope()
 
   /** A member that echoes keys, and never answers for the key "hang"; or with `id` empty, a client. */
-  async function start (id, { credentials = MESH, seeds = [] } = {}) {
-    const node = await startOwnNode()
+  async function start (id, { credentials = MESH, seeds = [], startNode = startOwnNode } = {}) {
+    const node = await startNode()
     const network = new Libp2pNetwork(node.host, { ...credentials, lan: false, seeds }, id)
     const seen = []
     let stopped
@@ -210,6 +226,101 @@ describe('the network', () => {
     }
     assert.deepEqual(await a.network.request('b', get('k'), LONG_MS), values('k'))
     assert.deepEqual([a.streams().map(stream => stream.id), b.seen.length], [[kept.id], 2])
+  })
+
+  for (const [where, startNode] of [['our own', startOwnNode], ['an application\'s', startPlainNode]]) {
+    it(`outlives a connection that closes as a stream is opened on it, in ${where} node`, async () => {
+      const [client, b] = await Promise.all([start('', { startNode }), start('b')])
+      await b.network.channels.accept('/test/1', () => {})
+      const open = () => client.network.channels.open(b.contact, '/test/1')
+      const later = [run => run(), queueMicrotask, process.nextTick, setImmediate]
+      for (const schedule of later) {
+        await open()
+        const connections = client.host.connectionManager.getConnections()
+        const abort = () => connections.forEach(connection => connection.abort(new Error('Cut')))
+        // Once before the stream is asked for, and once after.
+        if (schedule !== later[0]) schedule(abort)
+        const opening = open()
+        schedule(abort)
+        await opening.catch(error => assert.equal(error.code, 'UNAVAILABLE'))
+      }
+      assert.deepEqual(await client.network.request('b', get('k'), LONG_MS), values('k'))
+    })
+  }
+
+  it('outlives a member or seed whose peer id is none', async () => {
+    const odd = { id: 'odd', peerId: 'nonsense', addresses: ['/ip4/127.0.0.1/tcp/0'] }
+    const a = await start('a', { seeds: [odd] })
+    a.network.learn(odd)
+    assert.deepEqual(await a.network.request('odd', get('k'), LONG_MS), { type: 'unsent' })
+    await assert.rejects(a.network.prove({ timeout: 600 }), { code: 'UNAVAILABLE' })
+  })
+
+  it('outlives a request and a reply that cannot be packed', async () => {
+    const [a, b] = await pair()
+    const unpackable = { ...get('k'), extra: 2n ** 70n }
+    b.network.serve(async () => unpackable)
+    assert.deepEqual(await a.network.request('b', get('k'), LONG_MS), { type: 'lost' })
+    assert.deepEqual(await a.network.request('b', unpackable, LONG_MS), { type: 'unsent' })
+  })
+
+  describe('under more than it can take', () => {
+    const large = get('x'.repeat(2 ** 20))
+    const fitting = Math.floor(MAX_WAITING_BYTES / 2 ** 20)
+
+    for (const [whom, to] of [['another peer', 'b'], ['the peer itself', 'a']]) {
+      it(`queues a bounded number of bytes for ${whom}, and says unsent for the rest`, async () => {
+        const [a] = await pair()
+        const calls = Array.from({ length: fitting + 1 }, () => a.network.request(to, large, LONG_MS))
+        assert.deepEqual(await calls.at(-1), { type: 'unsent' })
+        assert.equal((await calls[0]).type, 'values')
+      })
+
+      it(`lets the event loop turn within a burst of requests to ${whom}`, async () => {
+        const [a, b] = await pair()
+        const meter = turnMeter()
+        const order = []
+        for (const { network } of [a, b]) {
+          network.serve(async ({ keys }) => {
+            meter.add()
+            order.push(keys)
+            return values()
+          })
+        }
+        const requests = Array.from({ length: 3000 }, (_, i) => get(String(i)))
+        await Promise.all(requests.map(request => a.network.request(to, request, LONG_MS)))
+        assert.ok(meter.most <= 100, `${meter.most} requests in one turn`)
+        assert.deepEqual(order, requests.map(({ keys }) => keys))
+      })
+    }
+
+    it('holds a bounded number of bytes of unanswered requests, and says busy to more', async () => {
+      const [a, b] = await pair()
+      const [held, replies] = [[], []]
+      b.network.serve(() => new Promise(resolve => held.push(resolve)))
+      const larger = get('x'.repeat(MAX_WAITING_BYTES / 8))
+      for (let sent = 1; sent <= 8; sent++) {
+        a.network.request('b', larger, LONG_MS).then(reply => replies.push(reply))
+        await until(() => held.length + replies.length === sent)
+      }
+      assert.deepEqual(replies, [{ type: 'busy' }])
+      for (const answer of held) answer(values())
+      await until(() => replies.length === 8)
+      b.network.serve(async () => values())
+      assert.deepEqual(await a.network.request('b', larger, LONG_MS), values())
+    })
+
+    it('keeps a bounded number of bytes of replies, and never drops a small one', async () => {
+      const [a, b] = await pair()
+      const held = []
+      b.network.serve(() => new Promise(resolve => held.push(resolve)))
+      const calls = Array.from({ length: 10 }, () => a.network.request('b', get('k'), LONG_MS))
+      await until(() => held.length === 10)
+      const page = values('x'.repeat(MAX_WAITING_BYTES / 8))
+      held.forEach((answer, i) => answer(i < 9 ? page : values()))
+      const types = (await Promise.all(calls)).map(({ type }) => type)
+      assert.deepEqual(types, [...Array(7).fill('values'), 'lost', 'lost', 'values'])
+    })
   })
 
   for (const target of ['another peer', 'the peer itself']) {

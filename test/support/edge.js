@@ -37,6 +37,20 @@ export async function until (check, timeoutMs = 45_000) {
   throw new Error(`Never came true: ${check}`)
 }
 
+/** Adds up what `add` is given in each turn of the event loop, and keeps the largest sum. */
+export function turnMeter () {
+  let sum = 0
+  const meter = {
+    most: 0,
+    add (amount = 1) {
+      if (sum === 0) setImmediate(() => { sum = 0 })
+      sum += amount
+      meter.most = Math.max(meter.most, sum)
+    }
+  }
+  return meter
+}
+
 export function numbered (count, prefix = 'key') {
   return Array.from({ length: count }, (_, i) => ({ key: `${prefix}/${String(i).padStart(7, '0')}`, value: `value ${i}` }))
 }
