@@ -12,8 +12,18 @@ import { save } from './records.js'
 const RETRY_MS = 2 * TICK_MS
 const WITNESSES = 3
 
-function oldCopy (name: string, detail: string): string {
-  return `This directory is a copy of the one that ${JSON.stringify(name)} ${detail}. Use the original; or move this one aside and join the mesh anew, and the other peers rebuild it.`
+// A copy and the directory that it was made from look alike, so neither message says which this is.
+const REBUILD = 'or move this one aside and join the mesh anew, and the other peers rebuild it.'
+
+function outOfDate (name: string): RangemeshError {
+  const what = `${JSON.stringify(name)} has since been started from another copy of it`
+  const advice = `Use the directory that ran last; ${REBUILD}`
+  return new RangemeshError('CORRUPT', `This directory is out of date: ${what}. ${advice}`)
+}
+
+function runsElsewhere (name: string): RangemeshError {
+  const what = `${JSON.stringify(name)} is already running from another copy of this directory`
+  return new RangemeshError('LOCKED', `${what}. Keep to the one that is running; ${REBUILD}`)
 }
 
 /** How this peer becomes a member, comes back as one, and stops being one. */
@@ -47,7 +57,7 @@ export class Membership {
       this.#hasLeft = this.#context.view.epoch > 0
       return this.#hasLeft ? 'left' : 'yet'
     }
-    return member.run === run || earlier.includes(member.run) ? 'member' : new RangemeshError('CORRUPT', oldCopy(member.name, 'has been started from since'))
+    return member.run === run || earlier.includes(member.run) ? 'member' : outOfDate(member.name)
   }
 
   #card (name: string | undefined): Member {
@@ -102,7 +112,7 @@ export class Membership {
     const witnesses = [...members.slice(at + 1), ...members.slice(0, at)].slice(0, WITNESSES)
     await Promise.all(witnesses.map(async witness => {
       const reply = await network.request(witness.id, { type: 'witness' }, CALL_MS)
-      if (reply.type === 'witnessed' && reply.run !== null && this.#identity.earlier.includes(reply.run)) life.fail(new RangemeshError('LOCKED', oldCopy(this.name, 'is running from')))
+      if (reply.type === 'witnessed' && reply.run !== null && this.#identity.earlier.includes(reply.run)) life.fail(runsElsewhere(this.name))
     }))
   }
 

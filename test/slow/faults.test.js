@@ -110,7 +110,7 @@ describe('a mesh of three processes', () => {
     const revived = await closing(createPeer({ dir: peer.dir }))
     const found = await revived.scan().toArray().catch(error => assert.equal(error.code, 'CLOSED'))
     if (found !== undefined) assert.deepEqual(found, entries)
-    await assert.rejects(revived.closed, { code: 'CORRUPT', message: /is a copy/ })
+    await assert.rejects(revived.closed, { code: 'CORRUPT', message: /is out of date/ })
     await assertWhole()
   })
 
