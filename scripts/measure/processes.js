@@ -6,9 +6,27 @@ export function cpuMs (pid) {
   return readdirSync(`/proc/${pid}/task`).reduce((ms, task) => ms + parseInt(readFileSync(`/proc/${pid}/task/${task}/schedstat`, 'utf8')) / 1e6, 0)
 }
 
-/** The most that has been resident, or with `VmRSS` what is now. */
-export function residentMB (pid, field = 'VmHWM') {
-  return Math.round(Number(readFileSync(`/proc/${pid}/status`, 'utf8').match(`${field}:\\s+(\\d+)`)[1]) * 1024 / 1e6)
+/**
+ * The memory that the process needs now. Resident memory would also count the tables that LevelDB
+ * maps, which are cache: the kernel takes them back whenever it wants the room.
+ */
+export function anonymousMB (pid) {
+  const kiB = readFileSync(`/proc/${pid}/status`, 'utf8').match(/RssAnon:\s+(\d+)/)[1]
+  return Math.round(Number(kiB) * 1024 / 1e6)
+}
+
+/** Linux keeps no peak of anonymous memory, so this samples it. Gives the function that stops. */
+export function trackAnonymousMB (pids) {
+  const most = []
+  const sample = () => pids().forEach((pid, i) => {
+    if (pid !== undefined) most[i] = Math.max(most[i] ?? 0, anonymousMB(pid))
+  })
+  const timer = setInterval(sample, 100).unref()
+  return () => {
+    clearInterval(timer)
+    sample()
+    return most
+  }
 }
 
 export function diskMB (dir) {

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { keyOf, sustain, timed, valueOf } from '../bench/timing.js'
 import { anyOf, entries, rejoin, withMesh } from './mesh.js'
-import { diskMB, residentMB } from './processes.js'
+import { anonymousMB, diskMB, trackAnonymousMB } from './processes.js'
 
 async function warmRate (inFlight, operation) {
   await sustain(inFlight, 8000, operation)
@@ -17,6 +17,7 @@ export function scale (keys = 1_000_000) {
     const disk = () => cluster.peers.reduce((total, peer) => total + diskMB(peer.dir), 0)
     const result = { keys }
     const note = (name, value) => console.error(name, result[name] = value)
+    const mostMemory = trackAnonymousMB(() => cluster.peers.map(peer => peer.pid))
     note('load, µs a key', await timed(() => db.load(entries(0, keys)).then(() => db.settled())) * 1000 / keys)
     const get = async () => {
       const i = anyOf(keys)
@@ -36,7 +37,7 @@ export function scale (keys = 1_000_000) {
     const { copied } = await db.status()
     const joinMs = await timed(() => cluster.add().then(() => db.settled()))
     note('handover, µs a key', joinMs * 1000 / ((await db.status()).copied.keys - copied.keys))
-    note('most resident, MB', cluster.peers.map(peer => residentMB(peer.pid)))
+    note('most anonymous memory, MB', mostMemory())
     note('restart, ms', await timed(() => cluster.peers[0].restart()))
     await rejoin(cluster.peers[0], db)
     note('disk after the join, MB', disk())
@@ -47,10 +48,10 @@ export function scale (keys = 1_000_000) {
   })
 }
 
-/** The resident memory of both sides, after each quarter of a load that never waits and of a scan that dawdles. */
+/** The anonymous memory of both sides, after each quarter of a load that never waits and of a scan that dawdles. */
 export function pressure (keys = 2_000_000) {
   return withMesh({ peers: 3 }, 0, async (cluster, db) => {
-    const sample = () => [process.pid, cluster.peers[0].pid].map(pid => residentMB(pid, 'VmRSS')).join(' / ')
+    const sample = () => [process.pid, cluster.peers[0].pid].map(pid => anonymousMB(pid)).join(' / ')
     const result = { 'load, MB of client / peer': [], 'scan, MB of client / peer': [] }
     let next = keys / 4
     await db.load(entries(0, keys), {

@@ -70,6 +70,8 @@ export class PeerRunner {
     const { dir, capacity } = this.#options
     const home = await openHome(dir)
     this.#teardown.add(() => home.close({ erase: this.#removed }))
+    // The core would learn of it only at its next read or write.
+    void home.store.failed.then(error => { this.#fail(error) })
     const { host, node, key } = await this.#openHost(home)
     const peerId = host.peerId.toString()
     const identity = await openIdentity(home.store, random, peerId)
@@ -92,10 +94,7 @@ export class PeerRunner {
       capacity,
       log: line => { this.#log(line) },
       onContacts: contacts => { keeper.setContacts(contacts).catch((error: unknown) => { this.#log(`Could not save the invite: ${messageOf(error)}`) }) },
-      onFailure: error => {
-        this.#failure ??= error
-        this.#stopByItself()
-      },
+      onFailure: error => { this.#fail(error) },
       onRemoved: () => {
         this.#removed = true
         this.#stopByItself()
@@ -157,6 +156,11 @@ export class PeerRunner {
       this.#settleClosed(this.#stopping.finally(() => { if (this.#failure !== undefined) throw this.#failure }))
     }
     return this.#stopping
+  }
+
+  #fail (error: RangemeshError): void {
+    this.#failure ??= error
+    this.#stopByItself()
   }
 
   /** While the peer is starting, `start` sees to it. */

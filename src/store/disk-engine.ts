@@ -1,15 +1,15 @@
 import { statfsSync } from 'node:fs'
-import { join } from 'node:path'
 import { ClassicLevel } from 'classic-level'
 import type { Range } from '../keys/range.js'
 import { syncFolder } from './atomic-file.js'
-import { type Ballast, holdBallast } from './ballast.js'
 import type { Batch, Engine } from './engine.js'
 import { corrupt, diskFailure } from './failures.js'
+import { Health } from './health.js'
 import { Damage } from './leveldb/cursor.js'
-import { markClosed, unmarkClosed, verify } from './leveldb/verify.js'
-import { BALLAST_BYTES_PER_MS, BALLAST_FROM_BYTES, BALLAST_WAIT_MS, DISK_RESERVE_BYTES, LARGE_PAGE_ENTRIES, LEVELDB_SIZES, MAX_REUSED_BATCH_BYTES, NATIVE_ENTRY_BYTES } from './limits.js'
+import { type Verified, markClosed, unmarkClosed, verify } from './leveldb/verify.js'
+import { DISK_RESERVE_BYTES, LARGE_PAGE_ENTRIES, LEVELDB_SIZES, MAX_REUSED_BATCH_BYTES, NATIVE_ENTRY_BYTES, PRESENCE_CHECK_MS } from './limits.js'
 import { reportNativeGarbage } from './native-garbage.js'
+import { presenceCheck } from './presence.js'
 import { Reclaimer } from './reclaimer.js'
 import { Scrubber } from './scrubber.js'
 
@@ -27,18 +27,15 @@ interface NativeBatch {
 
 const SYNC = { sync: true }
 
-/** `location` is LevelDB's folder within the data directory `dir`, which the caller has locked. `spillDir` is for temporary files. */
-export async function openDiskEngine (dir: string, location: string, spillDir: string): Promise<Engine> {
+/** `location` is LevelDB's folder within the data directory `dir`, which the caller has locked. */
+export async function openDiskEngine (dir: string, location: string): Promise<Engine> {
   try {
     // Verify first: opening replays the log, skips what is damaged in it, and deletes the evidence.
-    const { tableBytes, later } = await verify(location)
+    const { later } = await verify(location)
     await unmarkClosed(location)
     const db = new ClassicLevel(location, LEVELDB_SIZES)
     await db.open()
-    const engine = new DiskEngine(dir, db, join(spillDir, 'ballast'), new Scrubber(later))
-    engine.grow(tableBytes)
-    await engine.awaitBallast(BALLAST_WAIT_MS)
-    return engine
+    return new DiskEngine(dir, db, later)
   } catch (error) {
     throw failureOf(dir, error)
   }
@@ -49,42 +46,30 @@ function failureOf (dir: string, error: unknown): Error {
 }
 
 class DiskEngine implements Engine {
-  readonly place: string
+  readonly health: Health
   readonly db: ClassicLevel
   readonly #reclaimer: Reclaimer
   readonly #scrubber: Scrubber
   readonly #spareBatches: NativeBatch[] = []
-  readonly #ballastFolder: string
-  #ballast: Ballast | undefined
-  #grownBytes = 0
+  readonly #throwIfGone: () => void
+  readonly #presenceTimer: NodeJS.Timeout
   #longestKeyChars = 0
 
-  constructor (dir: string, db: ClassicLevel, ballastFolder: string, scrubber: Scrubber) {
-    this.place = dir
+  constructor (dir: string, db: ClassicLevel, checks: Verified['later']) {
+    this.health = new Health(dir)
     this.db = db
+    this.#throwIfGone = presenceCheck(dir, db.location)
     this.#reclaimer = new Reclaimer(db)
-    this.#ballastFolder = ballastFolder
-    this.#scrubber = scrubber
+    this.#scrubber = new Scrubber(checks, error => { this.health.fail(failureOf(dir, error)) })
+    this.#presenceTimer = setInterval(() => { this.checkPresent() }, PRESENCE_CHECK_MS).unref()
   }
 
-  checkIntact (): void {
-    if (this.#scrubber.damage !== undefined) throw failureOf(this.place, this.#scrubber.damage)
-  }
-
-  grow (bytes: number): void {
-    this.#grownBytes += bytes
-    if (this.#grownBytes >= BALLAST_FROM_BYTES) this.#ballast ??= holdBallast(this.#ballastFolder)
-  }
-
-  /** Each table that is opened before the ballast is in place takes a mapping from it for good. */
-  awaitBallast (mostMs: number): Promise<void> {
-    return new Promise(resolve => {
-      const timer = setTimeout(resolve, mostMs)
-      void Promise.resolve(this.#ballast?.ready).then(() => {
-        clearTimeout(timer)
-        resolve()
-      })
-    })
+  checkPresent (): void {
+    try {
+      this.#throwIfGone()
+    } catch (error) {
+      this.health.fail(error)
+    }
   }
 
   get (key: string): string | undefined {
@@ -110,9 +95,6 @@ class DiskEngine implements Engine {
         native._del(key)
       },
       commit: async () => {
-        this.checkIntact()
-        this.grow(bytes)
-        if (bytes > 10 * BALLAST_BYTES_PER_MS) await this.awaitBallast(Math.min(bytes / BALLAST_BYTES_PER_MS, BALLAST_WAIT_MS / 3))
         await native._write(SYNC)
         // There LevelDB's fsync leaves the data in the drive's cache. Node's empties that cache, whatever the file.
         if (process.platform === 'darwin') await syncFolder(this.db.location)
@@ -137,10 +119,12 @@ class DiskEngine implements Engine {
     return Math.max(0, Math.floor(bavail * bsize - Math.min(DISK_RESERVE_BYTES, blocks * bsize / 4)))
   }
 
-  async close (intact: boolean): Promise<void> {
-    await Promise.all([this.#reclaimer.stop(), this.#scrubber.stop(), this.#ballast?.release()])
+  async close (): Promise<void> {
+    clearInterval(this.#presenceTimer)
+    await Promise.all([this.#reclaimer.stop(), this.#scrubber.stop()])
+    this.checkPresent()
     await this.db.close()
     // Without the mark, the next start merely takes this stop for a crash.
-    if (intact) await markClosed(this.db.location).catch(() => {})
+    if (this.health.failure === undefined) await markClosed(this.db.location).catch(() => {})
   }
 }

@@ -1,4 +1,5 @@
 import type { Range } from '../keys/range.js'
+import type { Health } from './health.js'
 
 export interface Batch {
   put: (key: string, value: string) => void
@@ -9,25 +10,22 @@ export interface Batch {
 
 /** What differs between a store on disk and one in memory. */
 export interface Engine {
-  /** Names the store in errors. */
-  readonly place: string
+  readonly health: Health
   readonly db: { iterator: (options: IteratorOptions) => EntryIterator }
-  /** Throws if damage has come to light since the store was opened. */
-  checkIntact: () => void
+  /** Fails `health` if the store's files are no longer where they were opened. */
+  checkPresent: () => void
   get: (key: string) => string | undefined
   batch: () => Batch
   /** Told how much an iterator that is now closed had read. */
   afterRead: (entries: number, bytes: number) => void
   reclaim: (range: Range & { high: string }) => void
   freeBytes: () => number
-  /** `intact` says that every write succeeded. */
-  close: (intact: boolean) => Promise<void>
+  close: () => Promise<void>
 }
 
 interface IteratorOptions { gte: string, lt: string, reverse?: boolean, highWaterMarkBytes?: number }
 
-interface EntryIterator {
+export interface EntryIterator {
   nextv: (size: number) => Promise<Array<[string, string]>>
-  all: () => Promise<Array<[string, string]>>
   close: () => Promise<void>
 }

@@ -5,6 +5,12 @@ export function corrupt (dir: string, what: string, cause?: unknown): RangemeshE
   return new RangemeshError('CORRUPT', `${dir} is damaged: ${what}. To rebuild this peer from the others, delete the directory (or move it aside) and join again with an invite from another member. If there is no other, restore an export.`, { cause })
 }
 
+export function gone (dir: string): RangemeshError {
+  const advice = 'If it was moved, start the peer from its new place. If not, join again with an '
+    + 'empty directory and an invite from another member; if there is no other, restore an export.'
+  return new RangemeshError('CORRUPT', `${dir} is gone: it was deleted or moved while in use. ${advice}`)
+}
+
 /** Says what an error from LevelDB or the file system means for the peer in `dir`. */
 export function diskFailure (dir: string, error: unknown): RangemeshError {
   if (error instanceof RangemeshError) return error

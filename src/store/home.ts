@@ -71,14 +71,18 @@ async function openLocked (dir: string, unlock: () => Promise<void>): Promise<Ho
   await remove(join(dir, TRASH))
   await remove(join(dir, SPILL))
   await mkdir(join(dir, SPILL))
-  const store = new LevelStore(await openDiskEngine(dir, join(dir, STORE), join(dir, SPILL)))
+  const store = new LevelStore(await openDiskEngine(dir, join(dir, STORE)))
   let saving = Promise.resolve()
   return {
     store,
     profile: found ?? BLANK,
     spillDir: join(dir, SPILL),
     save (profile) {
-      const saved = saving.then(() => writeProfile(dir, profile)).catch((error: unknown) => { throw diskFailure(dir, error) })
+      const saved = saving.then(() => {
+        // Another peer's directory may have taken the place of ours.
+        store.checkUsable()
+        return writeProfile(dir, profile)
+      }).catch((error: unknown) => { throw diskFailure(dir, error) })
       saving = saved.catch(() => {})
       return saved
     },
@@ -86,7 +90,7 @@ async function openLocked (dir: string, unlock: () => Promise<void>): Promise<Ho
       try {
         await saving
         await store.close()
-        if (erase) await eraseContents(dir)
+        if (erase && store.failure === undefined) await eraseContents(dir)
       } finally {
         await unlock()
       }

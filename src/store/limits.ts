@@ -10,15 +10,15 @@ const MiB = 1024 * KiB
 export const LEVELDB_SIZES = { maxOpenFiles: 1000, maxFileSize: 2 * MiB, writeBufferSize: 12 * MiB, cacheSize: 4 * MiB, blockSize: 16 * KiB }
 /** Tables beyond this much are checked in the background, so that a start does not grow with the data. */
 export const VERIFY_AT_OPEN_BYTES = 64 * MiB
-/** A store this large needs the ballast (`ballast.ts`), and waits this long for it when it opens. */
-export const BALLAST_FROM_BYTES = 12 * MiB
-export const BALLAST_WAIT_MS = 3000
-/** While the ballast is being made, bulk writes are slowed to this. */
-export const BALLAST_BYTES_PER_MS = 2000
 
 /** A native batch never shrinks, so one that has held more than this is not used again. */
 export const MAX_REUSED_BATCH_BYTES = 4 * MiB
 export const MAX_ENTRIES_AT_ONCE = 4096
+/** More would only queue for Node's four threads, ahead of the writes, and then finish all at once. */
+export const MAX_PAGES_AT_ONCE = 16
+/** A larger write is encoded over several turns of the event loop. */
+export const ENTRIES_PER_TURN = 4096
+export const BYTES_PER_TURN = 2 * MiB
 export const LARGE_PAGE_ENTRIES = 512
 export const NATIVE_GARBAGE_STEP_BYTES = 33 * MiB
 /** What classic-level keeps for each entry that an iterator has read, beside its bytes. */
@@ -27,6 +27,8 @@ export const NATIVE_ENTRY_BYTES = 128
 /** Left free for LevelDB, which writes new tables before it deletes the old. */
 export const DISK_RESERVE_BYTES = 128 * MiB
 export const FREE_BYTES_FRESH_MS = 500
+/** How often a store that is not written to looks whether its directory is still there. */
+export const PRESENCE_CHECK_MS = 1000
 
 export const RECLAIM_DELAY_MS = 1000
 /** A compaction cannot be interrupted, so this bounds how long closing waits for one. */

@@ -1,13 +1,20 @@
-import { mkdir, stat } from 'node:fs/promises'
+import { mkdir, realpath, stat } from 'node:fs/promises'
+import { join } from 'node:path'
 import { ClassicLevel } from 'classic-level'
 import { isError } from '../built-ins.js'
-import { RangemeshError } from '../errors.js'
+import { RangemeshError, messageOf } from '../errors.js'
+
+// A POSIX lock is lost when its process closes any descriptor of the file, which LevelDB does on
+// finding that it holds the lock already. So a second attempt in one process must be stopped before
+// it gets there, and two things see to that.
 
 /**
- * A POSIX lock is lost when its process closes any descriptor of the file, which LevelDB does on finding that
- * it holds the lock already. So a second attempt in one process, even by another copy of this package, must
- * be stopped before it gets there.
+ * Another empty LevelDB, opened first. LevelDB's list of the paths that it has locked is shared by
+ * all threads, and outlasts the POSIX lock that a refused attempt costs this one.
  */
+const GUARD = 'threads'
+
+/** Within one thread this also stops another copy of LevelDB, and another mount of the directory. */
 const held = (globalThis as Record<symbol, Set<string> | undefined>)[Symbol.for('rangemesh.locks')] ??= new Set<string>()
 
 /**
@@ -21,15 +28,20 @@ export async function lock (dir: string, location: string): Promise<() => Promis
   const identity = `${dev}:${ino}`
   if (held.has(identity)) throw locked(dir, 'this process')
   held.add(identity)
-  try {
-    const db = await openEmpty(location)
-    return async () => {
-      await db.close()
-      held.delete(identity)
-    }
-  } catch (error) {
+  const opened: ClassicLevel[] = []
+  const unlock = async (): Promise<void> => {
+    for (const db of opened.toReversed()) await db.close()
     held.delete(identity)
-    throw isLocked(error) ? locked(dir, 'another process') : error
+  }
+  try {
+    opened.push(await openEmpty(join(await realpath(location), GUARD)))
+    opened.push(await openEmpty(location))
+    return unlock
+  } catch (error) {
+    await unlock()
+    if (!isLocked(error)) throw error
+    const isOurs = messageOf((error as Error).cause).includes('already held by process')
+    throw locked(dir, isOurs ? 'this process' : 'another process')
   }
 }
 

@@ -1,21 +1,44 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { getHeapStatistics } from 'node:v8'
 import { MemoryLevel } from 'memory-level'
 import type { Batch, Engine } from './engine.js'
+import { Health } from './health.js'
+import { ENTRIES_PER_TURN } from './limits.js'
 
 /** The rest of the heap is left for requests, and for garbage. */
 const USABLE_HEAP = 0.75
 
+type Operation = { type: 'put', key: string, value: string } | { type: 'del', key: string }
+
 export async function openMemoryEngine (): Promise<Engine> {
   const db = new MemoryLevel({ storeEncoding: 'utf8' })
   await db.open()
+  /** While a large batch goes in over several turns, reads see the store as it was before. */
+  let snapshot: ReturnType<typeof db.snapshot> | undefined
+
+  async function commit (operations: Operation[]): Promise<void> {
+    if (operations.length <= ENTRIES_PER_TURN) return db.batch(operations)
+    const before = snapshot = db.snapshot()
+    for (let at = 0; at < operations.length; at += ENTRIES_PER_TURN) {
+      await nextTurn()
+      await db.batch(operations.slice(at, at + ENTRIES_PER_TURN))
+    }
+    snapshot = undefined
+    await before.close()
+  }
+
   return {
-    place: 'The store in memory',
-    db,
-    checkIntact () {},
-    get: key => db.getSync(key),
+    health: new Health('The store in memory'),
+    db: { iterator: options => db.iterator({ ...options, snapshot }) },
+    checkPresent () {},
+    get: key => snapshot === undefined ? db.getSync(key) : db.getSync(key, { snapshot }),
     batch (): Batch {
-      const batch = db.batch()
-      return { put: (key, value) => batch.put(key, value), delete: key => batch.del(key), commit: () => batch.write() }
+      const operations: Operation[] = []
+      return {
+        put: (key, value) => operations.push({ type: 'put', key, value }),
+        delete: key => operations.push({ type: 'del', key }),
+        commit: () => commit(operations)
+      }
     },
     afterRead () {},
     reclaim () {},

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { execFile } from 'node:child_process'
 import { getEventListeners, once } from 'node:events'
-import { rmSync } from 'node:fs'
+import { cpSync, existsSync, rmSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -16,7 +16,7 @@ import { formatInvite, newCredentials, parseInvite } from '../../dist/net/invite
 import { PEER_RULES, checkPeerOptions } from '../../dist/node/options.js'
 import { PeerRunner } from '../../dist/node/peer-runner.js'
 import { belongsToMesh, readInvite } from '../../dist/store/directory.js'
-import { numbered, scope, until } from '../support/edge.js'
+import { numbered, scope, stateOf, until } from '../support/edge.js'
 
 describe('a peer', () => {
   const { dir, defer, closing } = scope()
@@ -91,6 +91,38 @@ describe('a peer', () => {
     await (await open({ dir: path })).close()
     rmSync(join(path, 'store'), { recursive: true })
     for (let i = 0; i < 2; i++) await assert.rejects(createPeer({ dir: path }), { code: 'CORRUPT' })
+  })
+
+  for (const isWriting of [true, false]) {
+    it(`stops and says so when its directory is deleted, ${isWriting ? 'at a write' : 'at rest'}`, async function () {
+      if (process.platform === 'win32') this.skip()
+      const path = dir()
+      const peer = await open({ dir: path })
+      await peer.put('k', 'v')
+      rmSync(path, { recursive: true })
+      if (isWriting) await assert.rejects(peer.put('k', 'w'), ({ code }) => code !== 'FULL')
+      await assert.rejects(peer.closed, { code: 'CORRUPT', message: /is gone/ })
+      assert.equal(existsSync(path), false)
+    })
+  }
+
+  it('is sent to the directory that ran last, when a copy was started in its place', async () => {
+    const [original, copy] = [dir(), dir()]
+    const a = await open({ dir: dir() })
+    await open({ dir: dir(), join: a.invite })
+    const first = await open({ dir: original, join: a.invite, name: 'c' })
+    await a.settled()
+    await first.close()
+    cpSync(original, copy, { recursive: true })
+    const standIn = await open({ dir: copy })
+    await until(async () => await stateOf(a, 'c') === 'up')
+    await standIn.close()
+    await assert.rejects(open({ dir: original }).then(peer => peer.closed), error => {
+      assert.equal(error.code, 'CORRUPT')
+      assert.match(error.message, /Use the directory that ran last/)
+      assert.doesNotMatch(error.message, /original|is a copy/)
+      return true
+    })
   })
 
   it('hands its data over on leaving, and its directory can then found a mesh', async () => {

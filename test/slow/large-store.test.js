@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
-import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { openHome } from '../../dist/store/home.js'
 import { scope, until } from '../support/edge.js'
@@ -24,18 +24,6 @@ describe('a store of 100 MB', () => {
     cpSync(sample, path, { recursive: true })
     return path
   }
-
-  it('is read without being mapped into memory (Linux)', async function () {
-    if (!existsSync('/proc/self/maps')) this.skip()
-    const path = copy()
-    const home = await openHome(path)
-    defer(() => home.close(KEEP))
-    await until(() => readdirSync(home.spillDir).length === 0)
-    for (const key of keys) assert.equal(home.store.get(key).length, 100_000)
-    const mapped = readFileSync('/proc/self/maps', 'utf8').split('\n').filter(line => line.includes(join(path, 'store')))
-    // The table that LevelDB makes of its log as it opens comes before the ballast.
-    assert.ok(mapped.length <= 1, mapped.join('\n'))
-  })
 
   it('opens without reading its oldest table, and fails every call once it has found that damaged', async () => {
     const path = copy()

@@ -1,8 +1,10 @@
 import assert from 'node:assert/strict'
 import { spawnSync } from 'node:child_process'
 import { createHash } from 'node:crypto'
-import { cpSync, existsSync, readFileSync, readdirSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs'
+import { once } from 'node:events'
+import { cpSync, existsSync, readFileSync, renameSync, readdirSync, rmSync, statSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { Worker } from 'node:worker_threads'
 import fc from 'fast-check'
 import { EVERYTHING } from '../../dist/keys/range.js'
 import { belongsToMesh, readInvite } from '../../dist/store/directory.js'
@@ -17,6 +19,28 @@ import { scope } from '../support/edge.js'
 const KEEP = { erase: false }
 const PROFILE = { key: '', invite: 'an invite', member: true, listen: [] }
 const CORRUPT = { code: 'CORRUPT', message: /delete the directory.*join again/ }
+const GONE = { code: 'CORRUPT', message: /is gone/ }
+const HOME_MODULE = new URL('../../dist/store/home.js', import.meta.url)
+
+function refusalInProcess (path) {
+  const script = `
+    import { openHome } from '${HOME_MODULE}'
+    await openHome(process.argv[1]).catch(error => console.log(error.code))`
+  const args = ['--input-type=module', '-e', script, path]
+  return spawnSync(process.execPath, args, { encoding: 'utf8' }).stdout.trim()
+}
+
+async function refusalInThread (path) {
+  const script = `
+    const { parentPort, workerData } = require('node:worker_threads')
+    import('${HOME_MODULE}')
+      .then(({ openHome }) => openHome(workerData))
+      .then(() => 'opened', error => error.code + ' ' + error.message)
+      .then(outcome => parentPort.postMessage(outcome))`
+  const worker = new Worker(script, { eval: true, workerData: path })
+  const [[outcome]] = await Promise.all([once(worker, 'message'), once(worker, 'exit')])
+  return outcome
+}
 
 function edit (path, change) {
   const bytes = readFileSync(path)
@@ -42,11 +66,48 @@ describe('a data directory', () => {
     const path = dir()
     const home = await openHome(path)
     await assert.rejects(openHome(join(path, 'store', '..')), { code: 'LOCKED' })
-    const script = `import { openHome } from '${new URL('../../dist/store/home.js', import.meta.url)}'; await openHome(process.argv[1]).catch(error => console.log(error.code))`
-    assert.equal(spawnSync(process.execPath, ['--input-type=module', '-e', script, path], { encoding: 'utf8' }).stdout.trim(), 'LOCKED')
+    assert.equal(refusalInProcess(path), 'LOCKED')
     await home.close(KEEP)
     await (await openHome(path)).close(KEEP)
   })
+
+  it('is LOCKED in a worker thread, by any path, and after that still in another process', async () => {
+    const [path, link] = [dir(), join(dir(), 'link')]
+    symlinkSync(path, link, 'junction')
+    const home = await openHome(path)
+    defer(() => home.close(KEEP))
+    writeFileSync(join(home.spillDir, 'rows'), '')
+    for (const way of [path, link]) {
+      assert.match(await refusalInThread(way), /^LOCKED .* in this process/)
+      assert.equal(refusalInProcess(path), 'LOCKED')
+    }
+    assert.deepEqual(readdirSync(home.spillDir), ['rows'])
+  })
+
+  const LOSSES = {
+    deleted: path => rmSync(path, { recursive: true }),
+    moved: path => renameSync(path, join(dir(), 'moved')),
+    'replaced by a copy' (path) {
+      const moved = join(dir(), 'moved')
+      renameSync(path, moved)
+      cpSync(moved, path, { recursive: true })
+    }
+  }
+  for (const [how, lose] of Object.entries(LOSSES)) {
+    it(`acknowledges no write once it is ${how}, and leaves the path alone`, async function () {
+      // Windows does not let go of a directory with open files.
+      if (process.platform === 'win32') this.skip()
+      const path = join(dir(), 'peer')
+      const list = () => existsSync(path) && readdirSync(path, { recursive: true })
+      const home = await openHome(path)
+      lose(path)
+      const before = list()
+      await assert.rejects(home.store.write({ keys: ['k'], values: ['v'] }, []), GONE)
+      await assert.rejects(home.save(PROFILE), GONE)
+      await home.close({ erase: true })
+      assert.deepEqual(list(), before)
+    })
+  }
 
   it('is refused, untouched, if it is foreign or of a newer format', async () => {
     for (const [name, text, code] of [['notes.txt', 'mine', 'INVALID_ARGUMENT'], ['rangemesh.json', '{"format":2}', 'INCOMPATIBLE']]) {
@@ -146,9 +207,9 @@ describe('a damaged data directory', () => {
     const table = fileIn(path, /\.ldb$/)
     edit(table, bytes => { bytes[10] ^= 1 })
     const { later } = await verify(join(path, 'store'), 0)
-    const scrubber = new Scrubber(later)
-    await scrubber.stop()
-    assert.ok(scrubber.damage instanceof Damage)
+    let damage
+    await new Scrubber(later, error => { damage = error }).stop()
+    assert.ok(damage instanceof Damage)
     rmSync(table)
     await later[0]()
     await assert.rejects(verify(join(path, 'store'), 0), /is missing/)

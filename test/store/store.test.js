@@ -8,7 +8,7 @@ import { LevelStore } from '../../dist/store/level-store.js'
 import { RECLAIM_SLICE_BYTES } from '../../dist/store/limits.js'
 import { openMemoryEngine } from '../../dist/store/memory-engine.js'
 import { Reclaimer } from '../../dist/store/reclaimer.js'
-import { scope, until } from '../support/edge.js'
+import { scope, turnMeter, until } from '../support/edge.js'
 
 const awkward = fc.string({ unit: fc.constantFrom('\0', 'a', 'k', 'r', '\x7f', '\x80', '\xff'), maxLength: 3 })
 const bytes = fc.uint8Array({ maxLength: 40 }).map(array => Buffer.from(array).toString('latin1'))
@@ -65,6 +65,26 @@ for (const place of ['on disk', 'in memory']) {
       assert.deepEqual((await read).values, ['old'])
     })
 
+    it('shows all of a large write or none, and keeps it in order with its neighbours', async () => {
+      const keys = Array.from({ length: 30_000 }, (_, i) => String(i).padStart(5, '0'))
+      const ends = [keys[1], keys.at(-2)]
+      const endsByPage = () => Promise.all(ends.map(async low =>
+        (await store.page({ low, high: low + '\0' }, { limit: 1, maxBytes: 99 })).values.length))
+      put(store, keys[0], 'before')
+      store.write({ keys, values: keys }, [['record', 'text']])
+      let isWritten = false
+      put(store, keys.at(-1), 'after').then(() => { isWritten = true })
+      while (!isWritten) {
+        // The first is read first, so the write may land between the two.
+        const [first, last] = ends.map(key => store.get(key))
+        assert.ok(first === undefined || last !== undefined)
+        assert.notDeepEqual(await endsByPage(), [1, 0])
+        await new Promise(setImmediate)
+      }
+      assert.deepEqual(keys.map(key => store.get(key)), keys.with(-1, 'after'))
+      assert.deepEqual(await store.records(''), [['record', 'text']])
+    })
+
     it('finishes its writes on closing, and takes no more', async () => {
       const written = put(store, 'k', 'v')
       await store.close()
@@ -110,6 +130,42 @@ describe('group commit', () => {
     commits[0].reject(new Error('IO error: 000003.log: No space left on device'))
     for (const write of [first, second, put(store, 'c', '3'), store.write(NO_WRITES, [])]) await assert.rejects(write, { code: 'FULL' })
     assert.equal(commits.length, 1)
+  })
+})
+
+describe('a store under load', () => {
+  const SHAPES = { 'many keys': [50_000, 'v'], 'long values': [16, 'v'.repeat(2 ** 20)] }
+
+  for (const [shape, [count, value]] of Object.entries(SHAPES)) {
+    it(`lets the event loop turn within a write of ${shape}`, async () => {
+      const meter = turnMeter()
+      const batch = () => ({ put: () => meter.add(), commit: async () => {} })
+      const store = new LevelStore({ ...await openMemoryEngine(), batch })
+      const keys = Array.from({ length: count }, (_, i) => String(i))
+      await store.write({ keys, values: keys.map(() => value) }, [])
+      assert.ok(meter.most <= count / 4, `${meter.most} entries in one turn`)
+    })
+  }
+
+  it('reads only a few pages at a time, each as it was at the call', async () => {
+    const engine = await openMemoryEngine()
+    let [reading, most] = [0, 0]
+    const iterator = options => {
+      const real = engine.db.iterator(options)
+      const nextv = async size => {
+        most = Math.max(most, ++reading)
+        await new Promise(setImmediate)
+        reading--
+        return real.nextv(size)
+      }
+      return { nextv, close: () => real.close() }
+    }
+    const store = new LevelStore({ ...engine, db: { iterator } })
+    await put(store, 'k', 'old')
+    const pages = Array.from({ length: 500 }, () => store.page(EVERYTHING, { limit: 9, maxBytes: 99 }))
+    await put(store, 'k', 'new')
+    assert.ok((await Promise.all(pages)).every(({ values }) => values[0] === 'old'))
+    assert.ok(most <= 16, `${most} pages at once`)
   })
 })
 

@@ -15,13 +15,13 @@ const CLOSED = 'CLOSED'
 const LOG = /^\d+\.log$/
 
 /** `later` checks the tables that were too many to read now. Those that LevelDB has deleted by then pass. */
-export interface Verified { tableBytes: number, later: Array<() => Promise<void>> }
+export interface Verified { later: Array<() => Promise<void>> }
 
 /** Throws `Damage` unless `location` holds a sound LevelDB, or none yet. */
 export async function verify (location: string, mostBytes = VERIFY_AT_OPEN_BYTES): Promise<Verified> {
   if (await mkdir(location, { recursive: true }) !== undefined) await syncFolder(dirname(location))
   const names = await readdir(location)
-  if (!names.some(name => name === 'CURRENT' || name === CLOSED || /\.(log|ldb)$/.test(name))) return { tableBytes: 0, later: [] }
+  if (!names.some(name => name === 'CURRENT' || name === CLOSED || /\.(log|ldb)$/.test(name))) return { later: [] }
   const check = checker(location)
   const crashed = !names.includes(CLOSED)
   if (!crashed) {
@@ -43,15 +43,16 @@ export async function verify (location: string, mostBytes = VERIFY_AT_OPEN_BYTES
 /** The newest first: they are the ones that a crash may have touched. */
 async function verifyTables (location: string, tables: ReadonlyMap<number, number>, mostBytes: number): Promise<Verified> {
   const check = checker(location)
-  const verified: Verified = { tableBytes: 0, later: [] }
+  const verified: Verified = { later: [] }
+  let tableBytes = 0
   for (const [number, size] of [...tables].sort(([a], [b]) => b - a)) {
     const name = fileName(number, 'ldb')
     const checkTable = (): Promise<void> => check(name, bytes => {
       if (bytes.length !== size) throw new Damage(`has ${bytes.length} bytes instead of ${size}`)
       verifyTable(bytes)
     })
-    verified.tableBytes += size
-    if (verified.tableBytes <= mostBytes || await sizeOf(join(location, name)) !== size) await checkTable()
+    tableBytes += size
+    if (tableBytes <= mostBytes || await sizeOf(join(location, name)) !== size) await checkTable()
     else verified.later.push(() => checkTable().catch(async (error: unknown) => { if (await sizeOf(join(location, name)) !== undefined) throw error }))
   }
   return verified
