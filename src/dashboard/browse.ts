@@ -24,11 +24,19 @@ function preview (array: Uint8Array): string {
 export async function browse (mesh: Mesh, query: URLSearchParams): Promise<KeyPage> {
   const [space, prefix, after] = ['space', 'prefix', 'after'].map(name => query.get(name) ?? '')
   const spacePrefix = Buffer.from(space === '' ? PLAIN_PREFIX : prefixOf(space), 'latin1')
-  const found = await internalsOf(mesh).raw.scan({
-    prefix: Buffer.concat([spacePrefix, Buffer.from(prefix)]), gt: after === '' ? undefined : Buffer.from(after, 'base64url'), limit: PAGE_KEYS + 1
-  }).toArray()
-  return {
-    entries: found.slice(0, PAGE_KEYS).map(({ key, value }) => ({ key: preview(key.subarray(spacePrefix.length)), value: preview(value), bytes: value.length })),
-    next: found.length > PAGE_KEYS ? Buffer.from(found[PAGE_KEYS - 1].key).toString('base64url') : null
+  const found = internalsOf(mesh).raw.scan({
+    prefix: Buffer.concat([spacePrefix, Buffer.from(prefix)]),
+    gt: after === '' ? undefined : Buffer.from(after, 'base64url'),
+    limit: PAGE_KEYS + 1
+  })
+  const entries: KeyPage['entries'] = []
+  let lastKey = ''
+  // Only previews are kept, since each value may take a megabyte.
+  for await (const { key, value } of found) {
+    if (entries.length === PAGE_KEYS) return { entries, next: lastKey }
+    const shownKey = preview(key.subarray(spacePrefix.length))
+    entries.push({ key: shownKey, value: preview(value), bytes: value.length })
+    lastKey = Buffer.from(key).toString('base64url')
   }
+  return { entries, next: null }
 }

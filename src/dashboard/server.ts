@@ -13,6 +13,8 @@ import { METRICS_TYPE, renderMetrics } from './metrics.js'
 import { Monitor, type Reading } from './monitor.js'
 
 const MAX_CONNECTIONS = 64
+/** One connection can carry any number of requests at once. A browser makes up to six. */
+const MAX_BROWSES = 8
 const PAGE = new URL('page/', import.meta.url)
 const TYPES: Record<string, string> = { '.html': 'text/html', '.css': 'text/css', '.js': 'text/javascript', '.svg': 'image/svg+xml' }
 /** Any other name could be a foreign site's, pointed at this machine. Any port will do, for the sake of tunnels. */
@@ -34,7 +36,7 @@ export interface Dashboard {
 }
 
 interface Reply { status: number, type: string, body: string | Buffer }
-interface Shown { mesh: Mesh, monitor: Monitor }
+interface Shown { mesh: Mesh, monitor: Monitor, browses: number }
 
 function text (status: number, line: string): Reply {
   return { status, type: 'text/plain; charset=utf-8', body: safe(line) + '\n' }
@@ -61,9 +63,19 @@ function health ({ report, failure }: Reading): Reply {
   return stuck ? text(503, `Some keys are waiting for a peer: ${reasons.join('; ')}.`) : text(200, 'ok')
 }
 
+async function keys (shown: Shown, query: URLSearchParams): Promise<Reply> {
+  if (shown.browses >= MAX_BROWSES) return text(503, 'Too many pages of keys are being read. Try again.')
+  shown.browses++
+  try {
+    return json(await browse(shown.mesh, query))
+  } finally {
+    shown.browses--
+  }
+}
+
 const ROUTES = new Map<string, (shown: Shown, query: URLSearchParams) => Promise<Reply>>([
   ['/api/state', async ({ monitor }) => json(await monitor.read())],
-  ['/api/keys', async ({ mesh }, query) => json(await browse(mesh, query))],
+  ['/api/keys', keys],
   ['/healthz', async ({ monitor }) => health(await monitor.read())],
   ['/metrics', async ({ monitor }) => {
     const { report, failure } = await monitor.read()
@@ -101,7 +113,7 @@ export async function openDashboard (port: number): Promise<Dashboard> {
   return {
     url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
     show (mesh) {
-      shown = { mesh, monitor: new Monitor(async options => await internalsOf(mesh).report(options)) }
+      shown = { mesh, browses: 0, monitor: new Monitor(async options => await internalsOf(mesh).report(options)) }
     },
     async close () {
       shown?.monitor.stop()

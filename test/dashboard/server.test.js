@@ -4,7 +4,8 @@ import { get } from 'node:http'
 import { createPeer } from 'rangemesh'
 import { renderMetrics } from '../../dist/dashboard/metrics.js'
 import { openDashboard } from '../../dist/dashboard/server.js'
-import { internalsOf } from '../../dist/client/internals.js'
+import { internalsOf, setInternals } from '../../dist/client/internals.js'
+import { gate } from '../support/shared-mesh.js'
 
 describe('the dashboard\'s server', () => {
   let peer, dashboard
@@ -40,6 +41,27 @@ describe('the dashboard\'s server', () => {
 
   it('never shows the invite', async () => {
     for (const path of ['/', '/api/state', '/api/keys', '/metrics', '/healthz']) assert.ok(!(await (await ask(path)).text()).includes(peer.invite.slice(0, 40)), path)
+  })
+
+  it('reads only a few pages of keys at once', async () => {
+    const held = gate()
+    const slow = {}
+    setInternals(slow, { ...internalsOf(peer), raw: { scan: options => scanAfter(held, options) } })
+    async function * scanAfter (opened, options) {
+      await opened
+      yield * internalsOf(peer).raw.scan(options)
+    }
+    const other = await openDashboard(0)
+    other.show(slow)
+    try {
+      const asked = Array.from({ length: 9 }, () => fetch(other.url + '/api/keys'))
+      assert.match(await (await Promise.race(asked)).text(), /Too many/)
+      held.open()
+      assert.equal((await Promise.all(asked)).filter(({ ok }) => ok).length, 8)
+      assert.ok((await fetch(other.url + '/api/keys')).ok)
+    } finally {
+      await other.close()
+    }
   })
 
   it('pages through keys by prefix, in any space', async () => {
