@@ -9,12 +9,11 @@ import { MAX_BATCH_BYTES, MAX_BATCH_WRITES } from '../limits.js'
 import type { Value } from './api.js'
 import type { Database } from './database.js'
 import { checkName } from './keys.js'
+import { IMPORT_BYTES, IMPORT_WRITES } from './limits.js'
 import { importedObject, ObjectRef } from './object-ref.js'
 import { storedValue } from './values.js'
 import type { FactWriter } from './writer.js'
 
-/** Far below a transaction's limits, so that other writers are never kept waiting for long. */
-const SHARE_OF_A_WRITE = 0.25
 const MAX_RELATIONS = 100_000
 /** What a key holds besides the relation and the value, at most: the database's name, the id and a digest. */
 const KEY_OVERHEAD_BYTES = 320
@@ -33,7 +32,7 @@ interface Item {
   object?: ObjectRef
   /** An empty cell is here too, without a value. */
   attributes: Array<{ relation: string, value?: Value }>
-  /** How much of a transaction it fills, from 0 to 1. */
+  /** How much of one of the import's writes it fills. Above 1, it gets a write to itself. */
   share: number
 }
 
@@ -58,7 +57,7 @@ async function * batches (rows: AsyncIterable<TypedRow>, options: ImportOptions)
   let share = 0
   for await (const row of rows) {
     const item = itemOf(row, options)
-    if (items.length > 0 && share + item.share > SHARE_OF_A_WRITE) {
+    if (items.length > 0 && share + item.share > 1) {
       yield items
       items = []
       share = 0
@@ -112,9 +111,10 @@ function shareOf (attributes: Item['attributes']): number {
     writes += keys
     bytes += keys * (encodeTuple([checkName('relation', relation), head]).length + KEY_OVERHEAD_BYTES) + (content?.length ?? 0)
   }
-  const share = Math.max(writes / MAX_BATCH_WRITES, bytes / MAX_BATCH_BYTES)
-  if (share > 1) throw invalid('the row holds more than one write can. Split it over several rows.')
-  return share
+  if (writes > MAX_BATCH_WRITES || bytes > MAX_BATCH_BYTES) {
+    throw invalid('the row holds more than one write can. Split it over several rows.')
+  }
+  return Math.max(writes / IMPORT_WRITES, bytes / IMPORT_BYTES)
 }
 
 async function * store (db: Database, items: Item[], relations: Set<string>, options: ImportOptions): AsyncGenerator<Imported> {

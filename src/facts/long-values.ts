@@ -5,6 +5,7 @@ import { RangemeshError } from '../errors.js'
 import type { Bytes } from '../keys/bytes.js'
 import { compareKeys } from '../keys/range.js'
 import { encodeTuple } from '../keys/tuple.js'
+import { pace } from '../pace.js'
 import type { Value } from './api.js'
 import { type Fact, factAt, longKey, type ValueFact } from './keys.js'
 import { longValue, SHORT } from './values.js'
@@ -63,6 +64,7 @@ export async function * inValueOrder (facts: AsyncIterable<Found>, low: Value | 
       yield found
       continue
     }
+    await pace((found.value as string | Uint8Array).length)
     const order = encodeTuple([found.value as Value])
     if ((lowest === undefined || order >= lowest) && (highest === undefined || order <= highest)) run.add(found, order)
   }

@@ -3,8 +3,10 @@ import { invalid, RangemeshError } from '../errors.js'
 import type { Bytes } from '../keys/bytes.js'
 import { encodeTuple } from '../keys/tuple.js'
 import { MAX_BATCH_WRITES } from '../limits.js'
+import { inSlices, pace } from '../pace.js'
 import type { FactsTransaction, Value } from './api.js'
 import { checkName, type Fact, factAt, keysOf, longKey, objectKey, ranges } from './keys.js'
+import { FACT_WORK, SWEEPS_AT_ONCE } from './limits.js'
 import { isLong } from './long-values.js'
 import { idOf, ObjectRef, randomObject } from './object-ref.js'
 import { FactReader } from './queries.js'
@@ -86,7 +88,8 @@ export class FactWriter extends FactReader implements FactsTransaction {
   }
 
   protected override async reader (): Promise<Reader<Tuple, Uint8Array>> {
-    if (this.#unswept.length > 0) this.#sweeping = Promise.all([this.#sweeping, ...this.#unswept.splice(0).map(id => this.#sweep(id))])
+    const ids = this.#unswept.splice(0)
+    if (ids.length > 0) this.#sweeping = Promise.all([this.#sweeping, this.#sweepAll(ids)])
     await this.#sweeping
     return this.#tx
   }
@@ -125,23 +128,36 @@ export class FactWriter extends FactReader implements FactsTransaction {
     }
   }
 
+  /** Not all at once, since each holds a page of facts in memory. */
+  async #sweepAll (ids: readonly string[]): Promise<void> {
+    for (let at = 0; at < ids.length; at += SWEEPS_AT_ONCE) {
+      await Promise.all(ids.slice(at, at + SWEEPS_AT_ONCE).map(id => this.#sweep(id)))
+    }
+  }
+
   /** The scan is part of what the commit checks, so a fact that someone adds meanwhile makes this write run again. */
   async #sweep (id: string): Promise<void> {
     const most = MAX_BATCH_WRITES / 2
-    const entries = await this.#tx.scan({ ...ranges.factsOf(id), limit: most }).toArray()
-    if (entries.length === most) {
-      throw new RangemeshError('TOO_LARGE', `Object ${id} is in too many facts to destroy in one write (${most} or more). Remove them in several writes first.`)
+    let count = 0
+    for await (const { key } of this.#tx.scan({ ...ranges.factsOf(id), limit: most })) {
+      if (++count === most) {
+        throw new RangemeshError('TOO_LARGE', `Object ${id} is in too many facts to destroy in one write (${most} or more). Remove them in several writes first.`)
+      }
+      await pace(FACT_WORK)
+      this.#erase(factAt(key))
     }
-    for (const { key } of entries) this.#erase(factAt(key))
   }
 
   /** Reading that an object exists is also what makes this write run again if someone destroys it meanwhile. */
   async #checkIntegrity (): Promise<void> {
     if (this.#overflow !== undefined) throw this.#overflow.error
     const reader = await this.reader()
-    const ids = [...new Set([...this.#mentioned.values()].flat())]
-    const missing = (await reader.getMany(ids.map(objectKey))).indexOf(undefined)
-    if (missing !== -1) throw noSuchObject(ids[missing])
+    const mentioned = new Set<string>()
+    for (const ids of this.#mentioned.values()) for (const id of ids) mentioned.add(id)
+    for await (const ids of inSlices(mentioned, () => 0)) {
+      const missing = (await reader.getMany(ids.map(objectKey))).indexOf(undefined)
+      if (missing !== -1) throw noSuchObject(ids[missing])
+    }
   }
 }
 

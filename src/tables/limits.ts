@@ -53,6 +53,10 @@ export const SPOOL_BLOCK_BYTES = 64 * Ki
 /** A hash table may always hold this part of the worker's memory, so that joins never wait for each other. */
 export const GUARANTEED_MEMORY_SHARE = 1 / 64
 export const SPILL_PARTITIONS = 16
+/** Spilling stops this far from a full disk: twice what the store leaves to LevelDB. */
+export const SPILL_RESERVE_BYTES = 256 * Mi
+/** How much a worker spills between two looks at the free space. */
+export const SPILL_LOOK_BYTES = 4 * Mi
 export const MAX_WORKER_JOINS = 64
 export const HEARTBEAT_MS = 500
 /** A worker gives up a caller that it has not heard from for this long. */

@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict'
-import { mkdtemp, readdir, rm, writeFile } from 'node:fs/promises'
+import fs, { mkdtemp, readdir, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { mock } from 'node:test'
 import { hashJoin } from '../../dist/tables/worker/hash-join.js'
 import { joinKey, lineOf, rowsIn } from '../../dist/tables/worker/lines.js'
 import { Scratch } from '../../dist/tables/worker/scratch.js'
@@ -48,6 +49,18 @@ describe('a worker\'s hash join', () => {
   it('stays within its memory when one key alone does not fit', async () => {
     const { peakBytes } = await run(wide(6, n => n % 3), wide(6000, () => 1))
     assert.ok(peakBytes <= 1.2 * LIMIT_BYTES, String(peakBytes))
+  })
+
+  it('stops spilling before it takes the room that the store needs', async () => {
+    const freeMiB = [1000, 200]
+    const disk = () => ({ bsize: 2 ** 20, blocks: 10_000, bavail: freeMiB.shift() })
+    const statfs = mock.method(fs, 'statfs', async () => disk())
+    try {
+      await assert.rejects(run(wide(10, n => n), wide(6000, n => n)), { code: 'FULL' })
+      assert.deepEqual(freeMiB, [])
+    } finally {
+      statfs.mock.restore()
+    }
   })
 
   it('says where it could not spill', async () => {

@@ -124,33 +124,33 @@ describe('joins in two dimensions (Koutris and Vadivelu)', () => {
 })
 
 describe('join plans', () => {
-  it('place every row, never beat the lower bound, and by default are no worse than greedy', () => {
-    fc.assert(fc.property(countList, workerCount, fc.boolean(), (counts, workers, twoColumns) => {
+  it('place every row, never beat the lower bound, and by default are no worse than greedy', async () => {
+    await fc.assert(fc.asyncProperty(countList, workerCount, fc.boolean(), async (counts, workers, twoColumns) => {
       const degrees = degreesFrom(counts.map(([x, y, rows]) => [x, twoColumns ? y : 0, rows]))
-      const [balanced, greedy] = ['balanced', 'greedy', 'hash'].map(strategy => {
-        const plan = planJoin({ strategy, workers, degrees, otherRows: twoColumns ? [500, 500] : [500] })
+      const [balanced, greedy] = await Promise.all(['balanced', 'greedy', 'hash'].map(async strategy => {
+        const plan = await planJoin({ strategy, workers, degrees, otherRows: twoColumns ? [500, 500] : [500] })
         assert.equal(plan.loads.length, workers)
         assert.equal(sum(plan.loads), sum(counts.map(count => count[2])))
         assert.ok(Math.max(...plan.loads) >= plan.lowerBound)
         return Math.max(...plan.loads)
-      })
+      }))
       assert.ok(balanced <= greedy)
     }), { numRuns: 300 })
   })
 
-  it('are the same however the rows were shared out for counting, also when values are grouped', () => {
-    fc.assert(fc.property(countList, fc.nat(150), fc.constantFrom(20, 1000), (counts, cut, limit) => {
+  it('are the same however the rows were shared out for counting, also when values are grouped', async () => {
+    await fc.assert(fc.asyncProperty(countList, fc.nat(150), fc.constantFrom(20, 1000), async (counts, cut, limit) => {
       const merged = new Degrees(limit)
       for (const part of [counts.slice(cut), counts.slice(0, cut).reverse()]) merged.merge(degreesFrom(part, limit).report())
       const plan = degrees => planJoin({ strategy: 'balanced', workers: 6, degrees, otherRows: [50, 50] })
-      assert.deepEqual(plan(merged), plan(degreesFrom(counts, limit)))
+      assert.deepEqual(await plan(merged), await plan(degreesFrom(counts, limit)))
     }), { numRuns: 200 })
   })
 
-  it('stay even, from a bounded number of counts, when nearly every value is different', () => {
+  it('stay even, from a bounded number of counts, when nearly every value is different', async () => {
     const degrees = degreesFrom([...times(100_000, i => [i, i * 7, 1]), ...times(10_000, i => ['common', i, 1])])
     assert.ok(degrees.report().counts.length / 3 <= 65_536)
-    const { loads } = planJoin({ strategy: 'balanced', workers: 8, degrees, otherRows: [1000, 1000] })
+    const { loads } = await planJoin({ strategy: 'balanced', workers: 8, degrees, otherRows: [1000, 1000] })
     assert.ok(Math.max(...loads) <= 1.02 * 110_000 / 8, String(loads))
   })
 })

@@ -61,7 +61,7 @@ describe('a table whose cells split and merge', () => {
     }
     const { found, rest } = await readStep(table, [{ box: [[30, null]], after: '', until: 'g' }], [], {})
     assert.ok(scans >= scanNumber && rest.length === 0)
-    return found.map(({ row }) => row)
+    return found.map(({ text }) => JSON.parse(text))
   }
   const finish = async name => { await new Reshaper(await stored(name)).settle({}) }
 

@@ -56,10 +56,16 @@ export class Degrees {
 
   /** The groups of each axis in rising order, and the counts by position in those lists. */
   pairs (): { groups: Both<number[]>, pairs: Pairs } {
-    const found = [...this.#counts].flatMap(([x, row]) => [...row].map(([y, rows]) => ({ at: [x, y], rows })))
-    const groups = both(axis => [...new Set(found.map(({ at }) => at[axis]))].sort((a, b) => a - b))
-    const positions = AXES.map(axis => new Map(groups[axis].map((group, position) => [group, position])))
-    const counts = found.map(({ at, rows }) => ({ at: both(axis => positions[axis].get(at[axis]) ?? 0), rows }))
+    const ys = new Set<number>()
+    for (const row of this.#counts.values()) for (const y of row.keys()) ys.add(y)
+    const groups: Both<number[]> = [inOrder(this.#counts.keys()), inOrder(ys)]
+    const positions = AXES.map(axis => positionsIn(groups[axis]))
+    const counts: Array<Pairs['counts'][number]> = []
+    for (const [x, row] of this.#counts) {
+      for (const [y, rows] of row) {
+        counts.push({ at: [positions[0].get(x) ?? 0, positions[1].get(y) ?? 0], rows })
+      }
+    }
     return { groups, pairs: { values: both(axis => groups[axis].length), counts } }
   }
 
@@ -80,4 +86,14 @@ export class Degrees {
     this.#size = 0
     for (const [x, row] of finer) for (const [y, rows] of row) this.#count(x, y, rows)
   }
+}
+
+function inOrder (groups: Iterable<number>): number[] {
+  return Array.from(Uint32Array.from(groups).sort())
+}
+
+function positionsIn (groups: readonly number[]): Map<number, number> {
+  const positions = new Map<number, number>()
+  groups.forEach((group, position) => positions.set(group, position))
+  return positions
 }

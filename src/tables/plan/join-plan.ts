@@ -1,4 +1,5 @@
 import { lightest, sum } from '../../balance/loads.js'
+import { ownTurn } from '../../pace.js'
 import type { Strategy } from '../api.js'
 import { type Assignment, largestOf } from './assignment.js'
 import type { Degrees } from './degrees.js'
@@ -21,12 +22,22 @@ export interface Problem {
   otherRows: number[]
 }
 
-export function planJoin ({ strategy, workers, degrees, otherRows }: Problem): { routes: Routes, loads: number[], lowerBound: number } {
-  const { groups, pairs } = degrees.pairs()
+export interface Plan { routes: Routes, loads: number[], lowerBound: number }
+
+/** One pass over all the counts fills a turn of the event loop, and a plan takes many. */
+async function step<T> (work: () => T): Promise<T> {
+  await ownTurn()
+  return work()
+}
+
+export async function planJoin ({ strategy, workers, degrees, otherRows }: Problem): Promise<Plan> {
+  const { groups, pairs } = await step(() => degrees.pairs())
+  await ownTurn()
   const shape: Both<number> = otherRows.length === 1 ? [workers, 1] : chooseShape(pairs, workers, otherRows)
   const places = strategy === 'hash'
     ? both(axis => groups[axis].map(group => group % shape[axis]))
-    : strategy === 'greedy' ? greedily(pairs, shape) : balanced(pairs, shape)
+    : strategy === 'greedy' ? greedily(pairs, shape) : await balanced(pairs, shape)
+  await ownTurn()
   return { routes: { shape, bits: degrees.bits, groups, places }, loads: loadsIn(pairs, shape, places), lowerBound: lowerBound(pairs, shape) }
 }
 
@@ -51,18 +62,22 @@ function greedily (pairs: Pairs, shape: Both<number>): Both<Assignment> {
 }
 
 /** The best of several plans, the greedy one among them, so it is never worse than that. */
-function balanced (pairs: Pairs, shape: Both<number>): Both<Assignment> {
-  const plans = [both(axis => distribute(degreesOf(pairs, axis), shape[axis])), greedily(pairs, shape)]
+async function balanced (pairs: Pairs, shape: Both<number>): Promise<Both<Assignment>> {
+  const plans = [
+    await step(() => both(axis => distribute(degreesOf(pairs, axis), shape[axis]))),
+    await step(() => greedily(pairs, shape))
+  ]
   if (shape[0] > 1 && shape[1] > 1) {
     // 2-Balance places its heavy values greedily, which can overfill a line. Placing each axis again,
     // against the other, takes that out.
-    let plan = twoBalance(pairs, shape)
+    let plan = await step(() => twoBalance(pairs, shape))
     plans.push(plan)
     for (let round = 0; round < REFINEMENTS; round++) {
-      const x = placeAgainst(pairs, shape, 0, plan[1])
-      plan = [x, placeAgainst(pairs, shape, 1, x)]
+      const x = await step(() => placeAgainst(pairs, shape, 0, plan[1]))
+      plan = [x, await step(() => placeAgainst(pairs, shape, 1, x))]
       plans.push(plan)
     }
   }
+  await ownTurn()
   return plans[lightest(plans.map(plan => largestOf(loadsIn(pairs, shape, plan))))]
 }

@@ -3,6 +3,7 @@ import type { CallOptions, Mesh } from '../../api.js'
 import { sum } from '../../balance/loads.js'
 import { assert } from '../../errors.js'
 import { channelsOf } from '../../net/channel.js'
+import { ownTurn } from '../../pace.js'
 import type { JoinPlan, Row } from '../api.js'
 import { MAX_WORKER_FAILURES } from '../limits.js'
 import { Degrees } from '../plan/degrees.js'
@@ -78,10 +79,13 @@ async function stageAndPlan (attempt: Attempt, countOnly: boolean): Promise<Plan
   checkTypes(sides, staged)
 
   const degrees = new Degrees()
-  for (const reply of staged) degrees.merge(reply.degrees)
+  for (const reply of staged) {
+    await ownTurn()
+    degrees.merge(reply.degrees)
+  }
   const rowsOf = (input: number): number => sum(staged.map(reply => reply.inputs[input].rows))
   const otherRows = sides[0].keys.map(({ axis }) => sum(sides.map((side, input) => input > 0 && side.keys[0].axis === axis ? rowsOf(input) : 0)))
-  const { routes, loads, lowerBound } = planJoin({ strategy, workers: workers.length, degrees, otherRows })
+  const { routes, loads, lowerBound } = await planJoin({ strategy, workers: workers.length, degrees, otherRows })
   const shape = routes.shape.slice(0, otherRows.length)
   return { workers, links, routes, plan: { strategy, shape, workers: workers.map(({ name }) => name), loads, lowerBound, moved } }
 }
@@ -92,12 +96,17 @@ async function shareOut ({ handle, query, lost, call }: Attempt): Promise<{ work
     const table = new StoredTable(handle, await findTable(handle, side.table, call))
     const [survey, owners] = await Promise.all([table.survey(call), ownersOf(table, call)])
     checkColumns(side, survey)
+    await ownTurn()
     return { side, definition: table.definition, cells: piecesFor(table.definition, survey, side.condition), ...owners }
   }))
   // By name, since the order of the ranges changes as the mesh balances.
   const workers = tables[0].members.filter(({ id }) => !lost.has(id)).sort((a, b) => compareValues(a.name, b.name))
   needWorkers(workers)
-  const evened = tables.map(({ cells, ownerOf, definition }) => evenShares(host(cells, workers, ownerOf, definition.cellRows), workers.length))
+  const evened: Array<ReturnType<typeof evenShares>> = []
+  for (const { cells, ownerOf, definition } of tables) {
+    await ownTurn()
+    evened.push(evenShares(host(cells, workers, ownerOf, definition.cellRows), workers.length))
+  }
   const inputs = workers.map((_, worker) => tables.map(({ side: { condition, keys }, definition }, input) =>
     ({ table: definition, pieces: evened[input].shares[worker], condition, keys })))
   return { workers, inputs, moved: sum(evened.map(({ moved }) => moved)) }

@@ -1,6 +1,7 @@
 import type { CallOptions } from '../../api.js'
 import { sum } from '../../balance/loads.js'
 import { channelsOf } from '../../net/channel.js'
+import { inSlices } from '../../pace.js'
 import type { SelectPlan } from '../api.js'
 import type { Condition } from '../condition.js'
 import { countCells } from '../grid/grid.js'
@@ -23,8 +24,9 @@ export async function * select (table: StoredTable, condition: Condition, option
     const [survey, { members, ownerOf }] = await Promise.all([table.survey(call), ownersOf(table, call)])
     needWorkers(members)
     const { pieces, hosts } = host(piecesFor(table.definition, survey, condition), members, ownerOf, table.definition.cellRows)
-    yield * interleave(sharesOf(pieces, hosts, members.length).map((share, owner) =>
+    const batches = interleave(sharesOf(pieces, hosts, members.length).map((share, owner) =>
       readShare(table, condition, share, [...members.slice(owner), ...members.slice(0, owner)], call)))
+    for await (const batch of batches) yield * inSlices(batch, ({ text }) => text.length)
   } finally {
     end()
   }

@@ -1,11 +1,13 @@
 // Reading a table exactly once while its cells split and merge.
 import type { CallOptions } from '../../api.js'
 import { sum } from '../../balance/loads.js'
-import type { Row } from '../api.js'
+import { inSlices } from '../../pace.js'
+import type { Value } from '../api.js'
 import { type Condition, matcher, touches } from '../condition.js'
 import { type Box, type Cell, cellAround, coordinatesOf, cut, everywhere, isInside } from '../grid/grid.js'
 import { PAGE_CHARS, PAGE_ROWS, PIECES_IN_A_STEP } from '../limits.js'
 import { decodeRow } from '../rows.js'
+import { valueAt } from '../values.js'
 import { AFTER_IDS, BEFORE_IDS, type Definition, type Directory, ID_CHARS, rowKey } from './format.js'
 import { gridsOf, type StoredTable, type Survey } from './stored-table.js'
 
@@ -15,7 +17,10 @@ import { gridsOf, type StoredTable, type Survey } from './stored-table.js'
  */
 export interface Piece { box: Box, after: string, until: string }
 
-export interface FoundRow { id: string, text: string, row: Row }
+export interface FoundRow { id: string, text: string, values: Value[] }
+
+/** The rows of a cell up to the id `until`. Those outside `box` belong to another piece. */
+interface Page { box: Box, texts: Array<[id: string, text: string]>, until: string }
 
 /** A piece that is a whole cell, or while rows move, a part of one. */
 export interface SizedPiece { piece: Piece, cell: Cell, rows: number }
@@ -39,9 +44,17 @@ export function piecesFor ({ dimensions }: Definition, { directory, tally }: Sur
   }))
 }
 
-/** Reads a bounded part of `pieces`. What is left to read is `rest`, which any peer can take up. */
-export async function readStep (table: StoredTable, pieces: readonly Piece[], condition: Condition, call: CallOptions): Promise<{ found: FoundRow[], rest: Piece[] }> {
-  const matches = matcher(condition)
+/**
+ * Reads a bounded part of `pieces`. What is left to read is `rest`, which any peer can take up.
+ * Each row that is found comes with its values in `columns`.
+ */
+export async function readStep (
+  table: StoredTable,
+  pieces: readonly Piece[],
+  condition: Condition,
+  call: CallOptions,
+  columns: readonly string[] = []
+): Promise<{ found: FoundRow[], rest: Piece[] }> {
   for (;;) {
     const directory = await table.knownDirectory(call)
     const parts = pieces.slice(0, PIECES_IN_A_STEP).flatMap(piece => cut(piece.box, gridsOf(directory)).map(box => ({ ...piece, box })))
@@ -50,17 +63,40 @@ export async function readStep (table: StoredTable, pieces: readonly Piece[], co
     if (!await table.stillHolds(directory, call)) continue
     const unfinished = pages.flatMap(({ until }, i) => until === parts[i].until ? [] : [{ ...parts[i], after: until }])
     return {
-      found: pages.flatMap(page => page.found).filter(({ row }) => matches(row)),
+      found: await rowsMatching(pages, table.definition, condition, columns, call),
       rest: [...unfinished, ...parts.slice(PIECES_IN_A_STEP), ...pieces.slice(PIECES_IN_A_STEP)]
     }
   }
+}
+
+/** Keeps no parsed row, which can take twenty times the memory of its text. */
+async function rowsMatching (
+  pages: readonly Page[],
+  { dimensions }: Definition,
+  condition: Condition,
+  columns: readonly string[],
+  { signal }: CallOptions
+): Promise<FoundRow[]> {
+  const matches = matcher(condition)
+  const found: FoundRow[] = []
+  for (const { box, texts } of pages) {
+    for await (const slice of inSlices(texts, ([, text]) => text.length + condition.length)) {
+      signal?.throwIfAborted()
+      for (const [id, text] of slice) {
+        const row = decodeRow(text)
+        if (!isInside(box, coordinatesOf(row, dimensions)) || !matches(row)) continue
+        found.push({ id, text, values: columns.map(column => valueAt(row, column)) })
+      }
+    }
+  }
+  return found
 }
 
 /**
  * Reads the cell that rows are leaving before the one that they go to. A row that moves in between is
  * then seen in both, which its id shows; the other way round it would be seen in neither.
  */
-async function readPage (table: StoredTable, directory: Directory, piece: Piece, call: CallOptions): Promise<{ found: FoundRow[], until: string }> {
+async function readPage (table: StoredTable, directory: Directory, piece: Piece, call: CallOptions): Promise<Page> {
   const texts = new Map<string, string>()
   let { until } = piece
   for (const cell of cellsAround(directory, piece.box)) {
@@ -75,9 +111,5 @@ async function readPage (table: StoredTable, directory: Directory, piece: Piece,
       break
     }
   }
-  const found = [...texts]
-    .filter(([id]) => id <= until)
-    .map(([id, text]) => ({ id, text, row: decodeRow(text) }))
-    .filter(({ row }) => isInside(piece.box, coordinatesOf(row, table.definition.dimensions)))
-  return { found, until }
+  return { box: piece.box, texts: [...texts].filter(([id]) => id <= until), until }
 }

@@ -1,6 +1,6 @@
 // Splits and merges. Whoever writes to a table does them, and anyone can finish one that another began.
-import { setImmediate } from 'node:timers/promises'
 import type { CallOptions } from '../../api.js'
+import { ownTurn } from '../../pace.js'
 import { type Cell, cellAt, type Coordinate, coordinatesOf, countCells, cut, everywhere, type Grid } from '../grid/grid.js'
 import { mergeIntervals } from '../grid/merge.js'
 import { layOut, overfullCells, splitCell } from '../grid/split.js'
@@ -41,8 +41,7 @@ export class Reshaper {
   /** Gives a table that has one cell the grid that these rows will need, so that none of them has to move later. */
   async prepareFor (rows: Coordinate[][], { directory }: Survey, call: CallOptions): Promise<void> {
     let grid = directory.grid
-    // The caller may be a peer, which has to keep answering.
-    for (grid of layOut(this.#table.definition, rows)) await setImmediate()
+    for (grid of layOut(this.#table.definition, rows)) await ownTurn()
     if (countCells(grid) === 1) return
     await this.#begin(directory, grid, call)
     await this.#finish(await this.#table.survey(call), call)

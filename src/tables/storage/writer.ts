@@ -1,10 +1,10 @@
-import { setImmediate } from 'node:timers/promises'
 import type { CallOptions } from '../../api.js'
 import { sum } from '../../balance/loads.js'
 import { partly } from '../../client/walks.js'
 import { invalid, messageOf, RangemeshError } from '../../errors.js'
+import { ITEM_WORK, pace } from '../../pace.js'
 import { cellAt, coordinatesOf, countCells } from '../grid/grid.js'
-import { LOOK_AHEAD_CHARS, LOOK_AHEAD_ROWS, TRANSACTION_ROWS, WRITES_BETWEEN_RESHAPES } from '../limits.js'
+import { LOOK_AHEAD_CHARS, LOOK_AHEAD_ROWS, WRITES_BETWEEN_RESHAPES } from '../limits.js'
 import { decodeRow, type EncodedRow, encodeRow } from '../rows.js'
 import { nameOf } from '../values.js'
 import { transactionBatches } from './batches.js'
@@ -68,9 +68,9 @@ export class Writer {
     async function * encodeEach (rows: AsyncIterable<unknown>): AsyncGenerator<EncodedRow> {
       let number = 0
       for await (const row of rows) {
-        yield encodeRow(row, dimensions, `Row ${++number}`)
-        // The caller may be a peer, which has to keep answering.
-        if (number % TRANSACTION_ROWS === 0) await setImmediate()
+        const encoded = encodeRow(row, dimensions, `Row ${++number}`)
+        yield encoded
+        await pace(ITEM_WORK + encoded.text.length)
       }
     }
     const rows = encodeEach(input as AsyncIterable<unknown>)

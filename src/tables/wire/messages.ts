@@ -6,7 +6,9 @@ import { ConditionSchema, ScalarSchema } from '../condition.js'
 import { DefinitionSchema, ValueTypeSchema } from '../storage/format.js'
 
 const count = v.pipe(v.number(), v.integer(), v.minValue(0))
-const counts = v.array(count)
+/** Up to 200,000 of them, for which a schema for each would hold up the peer. */
+const counts = v.custom<number[]>(list =>
+  Array.isArray(list) && list.every((item: number) => Number.isInteger(item) && item >= 0))
 const coordinate = v.nullable(ScalarSchema)
 const pieces = v.array(v.object({ box: v.array(v.tuple([coordinate, coordinate])), after: v.string(), until: v.string() }))
 const share = { table: DefinitionSchema, pieces, condition: ConditionSchema }

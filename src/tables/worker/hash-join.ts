@@ -1,3 +1,4 @@
+import { pace } from '../../pace.js'
 import { BATCH_CHARS, GUARANTEED_MEMORY_SHARE, SPILL_PARTITIONS } from '../limits.js'
 import { hashOf } from '../plan/degrees.js'
 import type { Axis } from '../plan/pairs.js'
@@ -81,6 +82,8 @@ async function * lookUp (probe: Batches, table: HashTable, axis: Axis): AsyncGen
         batch.push(`${line}\t${match}`)
         chars += line.length + match.length
         if (chars < BATCH_CHARS) continue
+        // The next join may match none of these, and then nothing else would make this one pause.
+        await pace(chars)
         yield batch
         batch = []
         chars = 0

@@ -1,4 +1,5 @@
 import { assert } from '../../errors.js'
+import { inSlices, ownTurn } from '../../pace.js'
 import type { ValueType } from '../api.js'
 import { Degrees, groupOf, hashOf } from '../plan/degrees.js'
 import type { Routes } from '../plan/join-plan.js'
@@ -6,7 +7,7 @@ import { across, type Axis, both, type Both, workerAt } from '../plan/pairs.js'
 import type { Member } from '../storage/owners.js'
 import { type FoundRow, readStep } from '../storage/pieces.js'
 import { StoredTable } from '../storage/stored-table.js'
-import { isScalar, typeOf, valueAt } from '../values.js'
+import { isScalar, typeOf } from '../values.js'
 import { Link } from '../wire/link.js'
 import { type Input, type ReplyOf, type RequestOf, unexpected } from '../wire/messages.js'
 import type { Scope } from '../wire/scope.js'
@@ -53,11 +54,13 @@ export class JoinPart {
       }
       inputs.push({ rows, types: types.map(seen => [...seen]) })
     }
+    await ownTurn()
     return { type: 'staged', degrees: degrees.report(), inputs }
   }
 
   /** A row of the first table goes to one worker. A row of another goes to a whole line of the rectangle. */
   async route ({ shape, bits, groups, places }: Routes): Promise<void> {
+    await ownTurn()
     const placeByGroup = both(axis => new Map(groups[axis].map((group, i) => [group, places[axis][i]])))
     const placeOf = (line: string, axis: Axis): number | undefined => placeByGroup[axis].get(groupOf(hashOf(keyIn(line, axis)), bits))
     const pointOf = (line: string): number[] => {
@@ -105,11 +108,12 @@ export class JoinPart {
     return this.#request.inputs[input].keys[0].axis
   }
 
-  async * #read ({ table: definition, pieces, condition }: Input): AsyncGenerator<FoundRow[]> {
+  async * #read ({ table: definition, pieces, condition, keys }: Input): AsyncGenerator<FoundRow[]> {
     const table = new StoredTable(this.#init.handle, definition)
+    const columns = keys.map(({ column }) => column)
     while (pieces.length > 0) {
-      const { found, rest } = await readStep(table, pieces, condition, this.#call)
-      yield found
+      const { found, rest } = await readStep(table, pieces, condition, this.#call, columns)
+      yield * inSlices(found, ({ text }) => text.length)
       pieces = rest
     }
   }
@@ -125,11 +129,11 @@ export class JoinPart {
 }
 
 /** Nothing for a row that can match nothing. Notes the types of its values either way. */
-function withKeys ({ row, text }: FoundRow, input: Input, types: ReadonlyArray<Set<ValueType>>): { keys: Both<string>, text: string } | undefined {
+function withKeys ({ values, text }: FoundRow, input: Input, types: ReadonlyArray<Set<ValueType>>): { keys: Both<string>, text: string } | undefined {
   const keys: Both<string> = ['', '']
   let canMatch = true
-  for (const [i, { column, axis }] of input.keys.entries()) {
-    const value = valueAt(row, column)
+  for (const [i, { axis }] of input.keys.entries()) {
+    const value = values[i]
     if (value !== null) types[i].add(typeOf(value))
     if (isScalar(value)) keys[axis] = joinKey(value)
     else canMatch = false

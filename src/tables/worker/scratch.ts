@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto'
-import { type FileHandle, mkdir, open, unlink } from 'node:fs/promises'
+import fs, { type FileHandle, mkdir, open, unlink } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { messageOf, RangemeshError } from '../../errors.js'
+import { SPILL_LOOK_BYTES, SPILL_RESERVE_BYTES } from '../limits.js'
 
 /** Shared by all the joins on a peer. */
 export interface Memory { readonly limitBytes: number, usedBytes: number, peakBytes: number, spilledBytes: number }
@@ -50,8 +51,15 @@ export class Scratch {
   async write (block: Buffer): Promise<Extent> {
     const extent = { position: this.#fileBytes, length: block.length }
     this.#fileBytes += block.length
+    const looks = (): number => Math.floor(this.#memory.spilledBytes / SPILL_LOOK_BYTES)
+    const looksBefore = looks()
     this.#memory.spilledBytes += block.length
-    await this.#transfer(extent, async (file, done) => (await file.write(block, done, block.length - done, extent.position + done)).bytesWritten)
+    const isLookDue = extent.position === 0 || looks() > looksBefore
+    await this.#transfer(extent, async (file, done) => {
+      if (isLookDue) await this.#checkRoom()
+      const position = extent.position + done
+      return (await file.write(block, done, block.length - done, position)).bytesWritten
+    })
     return extent
   }
 
@@ -64,6 +72,13 @@ export class Scratch {
   async dispose (): Promise<void> {
     this.release(this.#heldBytes)
     await this.#file?.then(async file => { await file.close() }, () => {})
+  }
+
+  /** A join can make far more rows than its tables hold, and a peer whose disk fills has to stop. */
+  async #checkRoom (): Promise<void> {
+    const { bavail, blocks, bsize } = await fs.statfs(this.#dir)
+    if (bavail * bsize > Math.min(SPILL_RESERVE_BYTES, blocks * bsize / 2)) return
+    throw Object.assign(new Error('the disk is nearly full'), { code: 'ENOSPC' })
   }
 
   /** One read or write may do only part of what was asked. */

@@ -1,4 +1,4 @@
-import { setImmediate } from 'node:timers/promises'
+import { ownTurn } from '../../pace.js'
 import { SPOOL_BLOCK_BYTES } from '../limits.js'
 import type { Extent, Scratch } from './scratch.js'
 
@@ -61,7 +61,7 @@ export class Spool {
 
   async #linesOf (block: Buffer | Extent): Promise<string[]> {
     // Without a pause, a join that runs from memory would keep the peer from answering anyone.
-    await setImmediate()
+    await ownTurn()
     this.#scratch.signal.throwIfAborted()
     return (Buffer.isBuffer(block) ? block : await this.#scratch.read(block)).toString().slice(0, -1).split('\n')
   }

@@ -1,0 +1,46 @@
+// Facts and tables compute inside peers, and in applications that may be peers. A peer that does not
+// get to its event loop answers nobody, and is soon taken for dead.
+import { setImmediate } from 'node:timers/promises'
+
+/** The unit of work is about that of parsing one character of JSON. This much takes some 10 ms. */
+export const SLICE_WORK = 256 * 1024
+/** What it takes to handle a row or a key at all, whatever its size. */
+export const ITEM_WORK = 128
+
+// One account for the process, since it has one event loop however many queries run.
+let workSincePause = 0
+let lastPause = Promise.resolve()
+
+/** Await this before `work`. Those who have to wait go on in order, one in each turn of the loop. */
+export async function pace (work: number): Promise<void> {
+  workSincePause += work
+  if (workSincePause <= SLICE_WORK) return
+  await (lastPause = lastPause.then(() => setImmediate()))
+  workSincePause = work
+}
+
+/** Await this before a step that fills a turn of the event loop by itself. */
+export function ownTurn (): Promise<void> {
+  return pace(SLICE_WORK + 1)
+}
+
+/** Hands out `items` in runs, each of which can be worked on without a pause. */
+export async function * inSlices<T> (
+  items: Iterable<T>,
+  workOf: (item: T) => number
+): AsyncGenerator<T[]> {
+  let slice: T[] = []
+  let work = 0
+  for (const item of items) {
+    slice.push(item)
+    work += ITEM_WORK + workOf(item)
+    if (work < SLICE_WORK) continue
+    await pace(work)
+    yield slice
+    slice = []
+    work = 0
+  }
+  if (slice.length === 0) return
+  await pace(work)
+  yield slice
+}
