@@ -71,6 +71,10 @@ export const MAX_QUEUED_BYTES = 64 * MiB
 export const MAX_JOURNAL_KEYS = 250_000
 /** Keys written since they were copied; past this, writes wait for the handover to catch up. */
 export const MAX_UNSENT_KEYS = 20_000
+/** A batch that adds more than this share of a copy's last known room reserves it first. */
+export const UNRESERVED_SHARE = 1 / 128
+/** Room is kept this long for a batch that does not come. */
+export const RESERVATION_MS = 30_000
 /** A handover's receiver gives up after this long without a chunk. */
 export const INTAKE_IDLE_MS = 15_000
 /** Recent changes of one span, for watches and for validating transactions. */

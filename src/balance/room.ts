@@ -8,7 +8,7 @@ export const SOFT_LIMIT = 0.85
 /** It sheds down to this. */
 export const RELIEVED = 0.8
 /** A policy may fill a peer up to this. */
-const COMFORTABLE = 0.75
+export const COMFORTABLE = 0.75
 /** Keys that are only passing through may fill a peer up to this. */
 export const PASSING = 0.9
 

@@ -2,8 +2,9 @@ import type { PeerStatus, RangeStatus, Status } from '../api.js'
 import { plan } from '../balance/plan.js'
 import { printable } from '../keys/spaces.js'
 import { holdersOf, type Member, nameOf, type Span } from '../layout/layout.js'
-import { hasMajority, isAtHome, isAtRest, wantedHolders, wantedVoters } from '../layout/placement.js'
+import { fewestHolders, hasMajority, isAtHome, isAtRest, wantedHolders, wantedVoters } from '../layout/placement.js'
 import { loadOf, rangeLoads, type SpanLoad, type Survey } from '../peer/planning/loads.js'
+import { remedyFor } from '../peer/planning/remedy.js'
 
 function sizeOf (survey: Survey, span: Span): Pick<SpanLoad, 'keys' | 'bytes' | 'work'> {
   return holdersOf(span).map(id => loadOf(survey, span, id)).find(load => load !== undefined) ?? { ...span.base, work: 0 }
@@ -39,6 +40,8 @@ function unfinished (survey: Survey): string[] {
   const ranges = (count: number): string => count === 1 ? '1 range is' : `${count} ranges are`
   if (short > 0) reasons.push(`${ranges(short)} short of copies`)
   else if (!isAtRest(layout)) reasons.push(`${ranges(Math.max(1, layout.spans.filter(span => !isAtHome(layout, span)).length))} being handed over`)
+  const stalled = layout.spans.filter(span => holdersOf(span).length < fewestHolders(layout)).length
+  if (stalled > 0) reasons.push(`${ranges(stalled)} taking no writes without a second holder`)
   if (idle > 0) reasons.push(`${ranges(idle)} not being served at this moment`)
   return reasons
 }
@@ -53,7 +56,8 @@ export function statusOf (survey: Survey): Status {
   const pending = unfinished(survey)
   const settled = pending.length === 0 && next?.moves.length === 0
   const lost = layout.members.filter(member => member.health === 'lost' && !survey.loads.has(member.id)).map(({ name }) => `${name} has been down for longer than the grace period; start it again, or forget it`)
-  const balance = next?.reason ?? (settled || pending.length > 0 ? [] : 'the loads are uneven')
+  const why = remedyFor(survey)?.reason ?? next?.reason
+  const balance = why ?? (settled || pending.length > 0 ? [] : 'the loads are uneven')
   return {
     epoch,
     settled,

@@ -4,6 +4,8 @@ import { Count, Id, Ids } from './shapes.js'
 
 /** Every change names the span by its start and by the version that it expects. */
 const expected = { low: v.string(), version: Count }
+/** A `firm` home stands even if its holders have no room yet, so the span is not `moving`. */
+const homed = { home: Id, firm: v.optional(v.boolean()) }
 const ContentsShape = v.object({ ...SizeShape.entries, seq: Count })
 export type Contents = v.InferOutput<typeof ContentsShape>
 
@@ -11,9 +13,9 @@ export const SpanChangeShapes = [
   /** Commits a handover or, with the holders that the span has, aborts one. */
   v.object({ type: v.literal('holders'), ...expected, owner: Id, copies: Ids, away: Ids, size: SizeShape, copied: SizeShape }),
   /** Cuts `part` off one side, for the range of `home`. */
-  v.object({ type: v.literal('split'), ...expected, at: v.string(), side: v.picklist(['low', 'high']), home: Id, whole: ContentsShape, part: SizeShape }),
+  v.object({ type: v.literal('split'), ...expected, at: v.string(), side: v.picklist(['low', 'high']), ...homed, whole: ContentsShape, part: SizeShape }),
   v.object({ type: v.literal('merge'), ...expected, nextVersion: Count, first: ContentsShape, second: ContentsShape }),
-  v.object({ type: v.literal('rehome'), ...expected, home: Id })
+  v.object({ type: v.literal('rehome'), ...expected, ...homed })
 ] as const
 export type SpanChange = v.InferOutput<typeof SpanChangeShapes[number]>
 type Of<T> = Extract<SpanChange, { type: T }>
@@ -33,8 +35,13 @@ export function applySpanChange (layout: Layout, change: SpanChange): Layout | u
     case 'holders': return changeHolders(layout, span, change)
     case 'split': return split(layout, span, change)
     case 'merge': return merge(layout, span, change)
-    case 'rehome': return span.home === change.home ? undefined : replace(layout, span, 1, { ...span, home: change.home, moving: span.owner !== change.home })
+    case 'rehome': return span.home === change.home ? undefined : replace(layout, span, 1, { ...span, ...homeOf(span, change) })
   }
+}
+
+function homeOf (span: Span, change: Of<'split' | 'rehome'>): Pick<Span, 'home' | 'moving'> {
+  const { home, firm } = change
+  return { home, moving: home !== span.owner && firm !== true }
 }
 
 function replace (layout: Layout, span: Span, count: number, ...spans: Span[]): Layout {
@@ -61,9 +68,10 @@ function baseOf (size: Size, parents: number[]): Base {
   return { keys: size.keys, bytes: size.bytes, seq: Math.max(...parents) + 1, parents, salvager: null }
 }
 
-function split (layout: Layout, span: Span, { at, side, home, whole, part }: Of<'split'>): Layout {
+function split (layout: Layout, span: Span, change: Of<'split'>): Layout {
+  const { at, side, whole, part } = change
   const common = { ...span, version: layout.epoch, away: [] }
-  const given = { ...common, home, moving: home !== span.owner, base: baseOf(part, [whole.seq]) }
+  const given = { ...common, ...homeOf(span, change), base: baseOf(part, [whole.seq]) }
   const kept = { ...common, base: baseOf({ keys: whole.keys - part.keys, bytes: whole.bytes - part.bytes }, [whole.seq]) }
   const [first, second] = side === 'low' ? [given, kept] : [kept, given]
   return replace(layout, span, 1, { ...first, high: at }, { ...second, low: at })

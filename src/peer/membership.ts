@@ -7,6 +7,8 @@ import { CALL_MS, DEFAULT_TIMEOUT_MS, DISK_CALL_MS, TICK_MS } from '../limits.js
 import { answers, type Context, isActive } from './context.js'
 import type { Identity } from './identity.js'
 import { checkName, generateName } from './names.js'
+import { isWaitingForRoom } from './planning/readiness.js'
+import { survey } from './planning/survey.js'
 import { save } from './records.js'
 
 const RETRY_MS = 2 * TICK_MS
@@ -89,7 +91,11 @@ export class Membership {
     await save(store)
     life.spawn(this.resume())
     // The second peer of a mesh is a member once it has its copy, however long that takes while the first is there.
-    while (!await life.until(() => this.#self?.stage !== 'joining', DISK_CALL_MS) && !life.stopped && await this.#hasCompany()) signal?.throwIfAborted()
+    while (!await life.until(() => this.#self?.stage !== 'joining', DISK_CALL_MS) && !life.stopped && await this.#hasCompany()) {
+      signal?.throwIfAborted()
+      // One that is too small for the copy stays `joining`, and status says why.
+      if (isWaitingForRoom(await survey(this.#context))) return
+    }
   }
 
   /** Tells the mesh of this run. */

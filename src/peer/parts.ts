@@ -101,7 +101,8 @@ export class Parts {
       const { low, version, size } = piece
       const tenure = tenures.of(piece)
       const busy = tenure === undefined ? { work: 0, busyKeys: [] } : { work: work.rate(piece, clock.now()), busyKeys: view.layout.settings.balance === 'work' ? work.busyKeys(piece, clock.now()) : [] }
-      return { low, version, ...size, ...busy, serving: tenure?.isOpen ?? false }
+      const refusedBy = this.steward.refusersOf(piece)
+      return { low, version, ...size, ...busy, serving: tenure?.isOpen ?? false, refusedBy }
     })
     const doing = [...this.steward.doing, ...this.#intake.doing, ...this.planner.doing, ...shelf.sweeper.isClear(EVERYTHING) ? [] : ['deleting keys that have moved away']]
     // A peer that is stopping must not be taken back for answering.

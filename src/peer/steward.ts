@@ -20,8 +20,10 @@ import type { Tenures } from './owning/tenures.js'
 const STARTUP_MS = 10_000
 const RETRY_MS = 200
 const NO_ROOM_RETRY_MS = 2000
+/** Long enough to last until the next refusal, if room stays short. */
+const REFUSAL_MEMORY_MS = 2 * NO_ROOM_RETRY_MS
 
-const keyOf = (span: Span): string => `${span.version} ${span.low}`
+const keyOf = (span: Pick<Span, 'low' | 'version'>): string => `${span.version} ${span.low}`
 
 /**
  * Looks at each span that this peer holds and starts whatever brings it closer to the holders that the
@@ -38,8 +40,8 @@ export class Steward {
   /** Spans, each at one version, for which something is under way. Failover goes on beside the rest. */
   readonly #moving = new Set<string>()
   readonly #failing = new Set<string>()
-  /** Members that had no room, and until when not to ask them again. */
-  readonly #noRoomUntil = new Map<string, number>()
+  /** Members that lately had no room for a span. They may still have room for a smaller one. */
+  #refusals: Array<{ span: string, by: string, at: number }> = []
   #attempts = 0
   #retired = false
 
@@ -53,9 +55,16 @@ export class Steward {
 
   /** What is under way, in words. */
   get doing (): string[] {
-    const { view, presence } = this.#context
-    const full = [...this.#noRoomUntil].filter(([, until]) => presence.now() < until + NO_ROOM_RETRY_MS).map(([id]) => `waiting for ${nameOf(view.layout, id)} to have room for a copy`)
+    const { layout } = this.#context.view
+    const full = [...new Set(layout.spans.flatMap(span => this.refusersOf(span)))]
+      .map(id => `waiting for ${nameOf(layout, id)} to have room for a copy`)
     return [...this.#moving.size + this.#failing.size > 0 ? ['handing over'] : [], ...full]
+  }
+
+  /** The members that have lately had no room for `span`. */
+  refusersOf (span: Pick<Span, 'low' | 'version'>, withinMs = REFUSAL_MEMORY_MS): string[] {
+    const since = this.#context.presence.now() - withinMs
+    return this.#refusals.filter(it => it.span === keyOf(span) && it.at > since).map(it => it.by)
   }
 
   get isRetired (): boolean {
@@ -106,7 +115,8 @@ export class Steward {
   #improve (span: Span, tenure: Tenure): void {
     const { view, presence, reached } = this.#context
     const { layout } = view
-    const usable = (id: string): boolean => isUsable(this.#context, id) && presence.now() >= (this.#noRoomUntil.get(id) ?? 0)
+    const full = this.refusersOf(span, NO_ROOM_RETRY_MS)
+    const usable = (id: string): boolean => isUsable(this.#context, id) && !full.includes(id)
     const target = isAtHome(layout, span) ? span : nextHolders(layout, span, usable, tenure.needsHolder || presence.now() > STARTUP_MS)
     if (!hasHolders(span, target)) {
       if (span.away.length > 0 && span.copies.length + 1 < fewestHolders(layout)) reached?.('repaired at once')
@@ -121,9 +131,11 @@ export class Steward {
   async #handOver (span: Span, tenure: Tenure, target: Holders): Promise<void> {
     const { view, presence, network, agreement, clock, id } = this.#context
     const failed = await handOver(this.#context, this.#shelf, tenure, target, ++this.#attempts)
+    const now = presence.now()
+    this.#refusals = this.#refusals.filter(({ at }) => now - at < REFUSAL_MEMORY_MS)
     for (const { to, failure } of failed) {
       if (failure === 'silent') presence.doubt(to)
-      if (failure === 'full') this.#noRoomUntil.set(to, presence.now() + NO_ROOM_RETRY_MS)
+      if (failure === 'full') this.#refusals.push({ span: keyOf(span), by: to, at: now })
     }
     // An edge that its new holders have no room for goes back to the range that it came from.
     if (span.moving && failed.some(({ failure }) => failure === 'full') && isPlaced(memberOf(view.layout, id))) {
@@ -143,7 +155,8 @@ export class Steward {
   async onShift (request: RequestOf<'shift'>): Promise<ReplyOf<'shift'>> {
     const tenure = this.#tenures.of(request)
     const span = spanIf(this.#context.view.layout, request)
-    if (tenure === undefined || span?.home !== this.#context.id || this.#retired) return STALE
+    if (tenure === undefined || span === undefined || this.#retired) return STALE
+    if (span.home !== this.#context.id && request.firm !== true) return STALE
     if (this.#moving.has(keyOf(span))) return BUSY
     await this.#run(this.#moving, [span], async () => {
       await this.#context.life.until(() => tenure.isOpen || tenure.isOver, CALL_MS)

@@ -3,7 +3,7 @@ import * as v from 'valibot'
 import { ERROR_CODES } from '../errors.js'
 import { ChangeShape } from '../layout/changes.js'
 import { LayoutShape, MemberShape } from '../layout/layout.js'
-import { Amount, Count, Id } from '../layout/shapes.js'
+import { Amount, Count, Id, Ids } from '../layout/shapes.js'
 import { BatchShape, HistoryShape, Keys, withWrites } from './batch.js'
 import { Done, type Exchange, reply } from './exchange.js'
 
@@ -15,7 +15,17 @@ export type Vote = v.InferOutput<typeof VoteShape>
 const LoadShape = v.object({
   epoch: Count,
   /** The spans that it holds; it is `serving` only those that it owns. */
-  spans: v.array(v.object({ low: v.string(), version: Count, keys: Count, bytes: Count, work: Amount, busyKeys: v.array(v.object({ work: Amount, below: Amount })), serving: v.boolean() })),
+  spans: v.array(v.object({
+    low: v.string(),
+    version: Count,
+    keys: Count,
+    bytes: Count,
+    work: Amount,
+    busyKeys: v.array(v.object({ work: Amount, below: Amount })),
+    serving: v.boolean(),
+    /** The members that lately had no room for a copy of it. */
+    refusedBy: v.optional(Ids)
+  })),
   /** The bytes of the largest entry that it has met in looking for a cut. */
   largest: Count,
   stored: Amount,
@@ -65,18 +75,47 @@ export const PEER_EXCHANGES = {
 
   // The handover.
   shift: {
-    request: v.object({ ...span, to: Id, side: v.picklist(['low', 'high']), unit: v.picklist(['keys', 'bytes', 'work']), amount: Amount, all: v.boolean() }),
+    request: v.object({
+      ...span,
+      to: Id,
+      side: v.picklist(['low', 'high']),
+      unit: v.picklist(['keys', 'bytes', 'work']),
+      amount: Amount,
+      all: v.boolean(),
+      /** The edge gets its new home even if the holders there have no room for it yet. */
+      firm: v.optional(v.boolean())
+    }),
     replies: { stale, done: Done }
   },
-  /** The reply says how many of the bytes on offer the receiver would take. */
-  offer: { request: v.object({ bytes: Count }), replies: { accepted: reply('accepted', { bytes: Count }) } },
+  /**
+   * The reply says how many of the bytes on offer the receiver would take. If they are those of a
+   * `batch` and it takes them all, it keeps that room until the batch comes.
+   */
+  offer: {
+    request: v.object({
+      bytes: Count,
+      batch: v.optional(v.object({ low: v.string(), version: Count, seq: Count }))
+    }),
+    replies: { accepted: reply('accepted', { bytes: Count }) }
+  },
   /** The sender can tell which keys changed from batch `notedFrom` on. A receiver that kept the span until then answers `kept`. */
   begin: {
     request: v.object({ ...span, attempt: Count, bytes: Count, notedFrom: Count }),
     replies: { stale, full: reply('full', {}), done: Done, kept: reply('kept', { seq: Count, unsure: Keys }) }
   },
   /** `luggage` is JSON, cut into pieces. The reply to the `last` chunk is the receiver's "ready". */
-  chunk: { request: withWrites({ ...span, attempt: Count, index: Count, luggage: v.string(), last: v.boolean() }), replies: { stale, done: Done } },
+  chunk: {
+    request: withWrites({
+      ...span,
+      attempt: Count,
+      index: Count,
+      luggage: v.string(),
+      last: v.boolean(),
+      /** The size of the span, which may have grown since `begin`. */
+      bytes: v.optional(Count)
+    }),
+    replies: { stale, full: reply('full', {}), done: Done }
+  },
   /** The sample of requested keys follows a span to its new owner. */
   samples: { request: v.object({ samples: v.array(v.tuple([v.string(), Amount])) }), replies: { done: Done } },
   unlock: { request: v.object({ caller: Id }), replies: { done: Done } }

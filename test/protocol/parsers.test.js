@@ -7,6 +7,8 @@ import { parseReply, parseRequest } from '../../dist/protocol/messages.js'
 import { simulate } from '../simulation/mesh.js'
 import { filled } from '../simulation/stories.js'
 
+/** Fields that earlier releases do not send. */
+const OPTIONAL = ['chunk.bytes', 'offer.batch', 'shift.firm']
 const seeded = { seed: 20261221, numRuns: 500 }
 const bytes = fc.uint8Array({ maxLength: 1500 }).map(array => String.fromCharCode(...array))
 
@@ -34,11 +36,13 @@ describe('messages and stored records', () => {
     layout = mesh.machines[0].disk.records.get('layout')
   }))
 
-  it('refuses a request that lacks any of its fields', () => {
+  it('refuses a request that lacks any field that it must have', () => {
     assert.ok(requests.size > 15)
     for (const request of requests.values()) {
       assert.equal(parseRequest(request), request)
-      for (const field of Object.keys(request)) assert.throws(() => parseRequest({ ...request, [field]: undefined }), TypeError, `${request.type} without ${field}`)
+      const isOptional = field => OPTIONAL.includes(`${request.type}.${field}`)
+      const required = Object.keys(request).filter(field => !isOptional(field))
+      for (const field of required) assert.throws(() => parseRequest({ ...request, [field]: undefined }), TypeError, `${request.type} without ${field}`)
     }
   })
 

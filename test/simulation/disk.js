@@ -13,6 +13,7 @@ export class Disk {
   /** No sync ends before this time. */
   stalledUntil = 0
   /** These two see each record: as it is written, and once no crash can take it back. */
+  freeBytes = () => 2 ** 40
   onRecord = () => {}
   onSynced = () => {}
   #world
@@ -92,7 +93,7 @@ export class Disk {
       page: (range, options) => later(this.#page(range, options)),
       records: prefix => later([...this.records].filter(([name]) => name.startsWith(prefix))),
       reclaim () {},
-      freeBytes: () => 2 ** 40,
+      freeBytes: () => this.freeBytes(),
       write: ({ keys, values }, records) => new Promise((resolve, reject) => {
         if (!process.alive) return
         if (this.brokenFor === process) return reject(new Error('EIO: the disk is broken'))

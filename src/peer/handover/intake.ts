@@ -31,8 +31,16 @@ export class Intake {
     return this.#shelf.pieces.some(piece => piece.role === 'intake' || piece.role === 'ready') ? ['receiving a copy'] : []
   }
 
-  onOffer ({ bytes }: RequestOf<'offer'>): ReplyOf<'offer'> {
-    return { type: 'accepted', bytes: Math.floor(Math.min(bytes, this.#shelf.room)) }
+  async onOffer ({ bytes, batch }: RequestOf<'offer'>): Promise<ReplyOf<'offer'>> {
+    const piece = batch && this.#shelf.at(batch)
+    // A late offer must not keep room for a batch that has come already, or never will.
+    if (batch === undefined || piece?.version !== batch.version || piece.seq >= batch.seq) {
+      return { type: 'accepted', bytes: Math.floor(Math.min(bytes, this.#shelf.room)) }
+    }
+    const taken = this.#shelf.reserve(piece, bytes)
+    // After a restart, levelling still brings the batch here.
+    if (taken === bytes) await this.#shelf.save([piece])
+    return { type: 'accepted', bytes: taken }
   }
 
   #spanOf (request: { low: string, version: number }): Span | undefined {
@@ -52,6 +60,7 @@ export class Intake {
     this.#arrivals.set(span.low, arrival)
     if (old?.role === 'retired' && old.seq >= request.notedFrom) {
       arrival.piece = old
+      this.#shelf.expect(old, request.bytes)
       // Its last batch may never have reached the other holders.
       const last = await readJournal(store, old, old.seq)
       return { type: 'kept', seq: old.seq, unsure: last.at(0)?.keys ?? '' }
@@ -74,6 +83,12 @@ export class Intake {
     const arrival = this.#arrivals.get(request.low)
     if (span === undefined || arrival?.piece === undefined || arrival.piece !== this.#shelf.at(span)) return STALE
     if (arrival.version !== request.version || arrival.attempt !== request.attempt || arrival.nextIndex !== request.index) return STALE
+    const { piece } = arrival
+    if (!this.#shelf.expect(piece, request.bytes ?? 0)) {
+      this.#arrivals.delete(request.low)
+      return { type: 'full' }
+    }
+    piece.dueBytes = Math.max(0, piece.dueBytes - request.keys.length - request.values.length)
     arrival.nextIndex++
     arrival.heardAt = this.#context.presence.now()
     arrival.luggage += request.luggage

@@ -113,7 +113,8 @@ export class Transfer implements Tap {
   }
 
   async #send ({ keys, values }: Writes, luggage = '', last = false): Promise<void> {
-    const chunk = { type: 'chunk' as const, ...this.#about, index: this.#index++, keys: pack(keys), values: pack(values), luggage, last }
+    const { bytes } = this.#tenure.piece.size
+    const chunk = { type: 'chunk' as const, ...this.#about, bytes, index: this.#index++, keys: pack(keys), values: pack(values), luggage, last }
     this.sent.keys += keys.length
     for (const [i, key] of keys.entries()) this.sent.bytes += bytesOf(key, values[i] ?? '')
     // While the span is sealed its callers wait, so a receiver that has gone gets less time.

@@ -26,7 +26,9 @@ export const PieceShape = v.object({
   counted: v.boolean(),
   /** The journal has every batch from this one on. */
   journalFrom: Count,
-  watched: v.boolean()
+  watched: v.boolean(),
+  /** Bytes of room that are kept for the next batch. */
+  reserved: v.optional(Count)
 })
 export type PieceRecord = v.InferOutput<typeof PieceShape>
 
@@ -41,6 +43,7 @@ export class Piece {
   size: Size
   counted: boolean
   journalFrom: number
+  reserved: number
 
   // The rest is lost in a restart, after which a piece counts as sealed until its span has a new version.
   /** A sealed holder takes no write, serves no read and grants no lease. Only a new version lifts the seal. */
@@ -55,6 +58,9 @@ export class Piece {
   /** Keys in the journal since it was last cut short. */
   notedKeys = 0
   watchedUntil = 0
+  reservedUntil = 0
+  /** While it is copied here, the bytes of its `size` that have yet to arrive. */
+  dueBytes = 0
   history: History
   /** Whether the history was lost in a restart. */
   restarted = false
@@ -69,11 +75,12 @@ export class Piece {
     this.size = stored.size
     this.counted = stored.counted
     this.journalFrom = stored.journalFrom
+    this.reserved = stored.reserved ?? 0
     this.history = History.startingAt(stored, stored.seq)
   }
 
   toRecord (now: number): RecordWrite {
-    const { id, low, high, version, role, seq, size, counted, journalFrom } = this
-    return record(PIECE_PREFIX + id, { id, low, high, version, role, seq, size, counted, journalFrom, watched: this.watchedUntil > now } satisfies PieceRecord)
+    const { id, low, high, version, role, seq, size, counted, journalFrom, reserved } = this
+    return record(PIECE_PREFIX + id, { id, low, high, version, role, seq, size, counted, journalFrom, reserved, watched: this.watchedUntil > now } satisfies PieceRecord)
   }
 }

@@ -2,7 +2,7 @@ import { unpackKeys, unpackValues } from '../../keys/packed.js'
 import { overlaps, type Range, sameBounds, without } from '../../keys/range.js'
 import { holds, type Layout, type Span, spanAt } from '../../layout/layout.js'
 import { NOTHING } from '../../layout/span-changes.js'
-import { COPY_HISTORY_BYTES, HISTORY_BYTES, HISTORY_MS, LEASE_MARGIN, LEASE_MS } from '../../limits.js'
+import { COPY_HISTORY_BYTES, HISTORY_BYTES, HISTORY_MS, LEASE_MARGIN, LEASE_MS, RESERVATION_MS } from '../../limits.js'
 import type { Batch, Luggage } from '../../protocol/batch.js'
 import { randomId } from '../../runtime/clock.js'
 import { NO_WRITES, type RecordWrite, type Writes } from '../../runtime/store.js'
@@ -38,6 +38,7 @@ export class Shelf {
       const piece = new Piece(stored)
       piece.sealed = true
       piece.restarted = true
+      piece.reservedUntil = clock.now() + RESERVATION_MS
       // It may have granted a lease just before it stopped.
       piece.grant.until = clock.now() + LEASE_MS * LEASE_MARGIN
       piece.watchedUntil = stored.watched ? clock.now() + HISTORY_MS : 0
@@ -62,11 +63,35 @@ export class Shelf {
 
   /** Bytes that it can still take. */
   get room (): number {
-    return Math.max(0, Math.min(this.#capacity - this.storedBytes, this.#context.store.freeBytes()))
+    let reserved = 0
+    for (const piece of this.#pieces.values()) reserved += piece.reserved
+    return Math.max(0, this.capacity - this.storedBytes - reserved)
   }
 
   get capacity (): number {
-    return Math.min(this.#capacity, this.storedBytes + this.#context.store.freeBytes())
+    // What is due counts as stored, but has not taken its part of the disk yet.
+    let free = this.#context.store.freeBytes()
+    for (const piece of this.#pieces.values()) free -= piece.dueBytes
+    return Math.min(this.#capacity, this.storedBytes + Math.max(0, free))
+  }
+
+  /** Keeps `bytes` for the next batch of `piece`, or returns the lesser room that there is. */
+  reserve (piece: Piece, bytes: number): number {
+    const room = Math.floor(this.room + piece.reserved)
+    if (bytes > room) return room
+    piece.reserved = Math.max(piece.reserved, bytes)
+    piece.reservedUntil = this.#context.clock.now() + RESERVATION_MS
+    return bytes
+  }
+
+  /** Takes room for a piece that is being copied here to reach `bytes`, if there is enough. */
+  expect (piece: Piece, bytes: number): boolean {
+    const growth = bytes - piece.size.bytes
+    if (growth <= 0) return true
+    if (growth > this.room) return false
+    piece.size = { ...piece.size, bytes }
+    piece.dueBytes += growth
+    return true
   }
 
   /** Writes `records`, and with them the state of `pieces`. */
@@ -85,6 +110,7 @@ export class Shelf {
     const deletedKeys = piece.size.keys - batch.size.keys
     piece.seq = batch.seq
     piece.size = batch.size
+    piece.reserved = 0
     piece.watchedUntil = now + batch.watchMs
     piece.history.add({ low: piece.low, high: piece.high, seq: batch.seq, keys: batch.keys, values: batch.watchMs > 0 ? batch.values : null, fenced: batch.fenced }, now, historyBytes)
     for (const [id, mark] of batch.marks) this.marks.set(id, mark, records)
@@ -98,6 +124,7 @@ export class Shelf {
   /** Makes an empty piece for a span that is about to be copied here. */
   beginIntake (span: Span, bytes: number): Piece {
     const piece = this.#create(span, { role: 'intake', seq: BEHIND, size: { keys: 0, bytes } })
+    piece.dueBytes = bytes
     this.#pieces.set(piece.low, piece)
     return piece
   }
@@ -114,6 +141,7 @@ export class Shelf {
     piece.version = span.version
     piece.seq = luggage.seq
     piece.size = luggage.size
+    piece.dueBytes = 0
     piece.counted = true
     piece.journalFrom = luggage.journal.from
     piece.watchedUntil = now + luggage.watchMs
@@ -208,6 +236,10 @@ export class Shelf {
     const records: RecordWrite[] = []
     this.receipts.expire(records)
     if (records.length > 0) this.#context.life.spawn(this.save([], records))
-    for (const piece of this.#pieces.values()) piece.history.trim(this.#context.clock.now())
+    const now = this.#context.clock.now()
+    for (const piece of this.#pieces.values()) {
+      piece.history.trim(now)
+      if (now > piece.reservedUntil) piece.reserved = 0
+    }
   }
 }

@@ -74,9 +74,18 @@ export class Draft {
     this.#payloadBytes += key.length + (value?.length ?? 0)
   }
 
+  get #addedBytes (): number {
+    return this.#size.bytes - this.#sizeBefore.bytes
+  }
+
+  /** The room that it counts on. Whatever it adds beyond that is what may not be refused. */
+  get claimedBytes (): number {
+    return Math.floor(Math.min(this.#addedBytes, this.#tightest.room))
+  }
+
   /** The name of a holder that has no room for `writes`. Writes that free room always fit. */
   lacksRoom ({ keys, values }: Writes): string | undefined {
-    const room = Math.max(0, this.#tightest.room - (this.#size.bytes - this.piece.size.bytes))
+    const room = Math.max(0, this.#tightest.room - this.#addedBytes)
     let growth = 0
     for (let i = 0; i < keys.length; i++) {
       const value = values[i]

@@ -1,5 +1,5 @@
 import type { Span } from '../../layout/layout.js'
-import { CALL_MS, DISK_CALL_MS, LEASE_MS, SILENCE_MS } from '../../limits.js'
+import { CALL_MS, DISK_CALL_MS, LEASE_MS, SILENCE_MS, UNRESERVED_SHARE } from '../../limits.js'
 import type { Batch } from '../../protocol/batch.js'
 import { type Moment, momentOf } from '../../runtime/clock.js'
 import type { Context } from '../context.js'
@@ -11,6 +11,8 @@ interface Follower {
   answeredAt: number
   storingSince: number | undefined
   room: number
+  /** When `room` was last told in answer to a batch or a reservation. */
+  roomAt: number
   behind: boolean
 }
 
@@ -28,7 +30,7 @@ export class Followers {
     this.#span = span
     this.#isOver = isOver
     const never = { now: -Infinity, wall: -Infinity }
-    this.#followers = new Map(span.copies.map(id => [id, { leasedAt: never, answeredAt: context.presence.now(), storingSince: undefined, room: Infinity, behind: false }]))
+    this.#followers = new Map(span.copies.map(id => [id, { leasedAt: never, answeredAt: context.presence.now(), storingSince: undefined, room: Infinity, roomAt: -Infinity, behind: false }]))
   }
 
   #update (id: string, news: Partial<Follower>): void {
@@ -38,7 +40,37 @@ export class Followers {
 
   granted (id: string, askedAt: Moment, room: number): void {
     if (askedAt.now < (this.#followers.get(id)?.leasedAt.now ?? Infinity)) return
-    this.#update(id, { leasedAt: askedAt, answeredAt: this.#context.presence.now(), room })
+    this.#update(id, { leasedAt: askedAt, answeredAt: this.#context.presence.now() })
+    // A slow answer may tell of room that a batch has taken since.
+    if (askedAt.now >= (this.#followers.get(id)?.roomAt ?? 0)) this.#update(id, { room })
+  }
+
+  #learnRoom (id: string, room: number): void {
+    this.#update(id, { room, roomAt: this.#context.clock.now() })
+  }
+
+  /** The copies that cannot be sent `bytes` unasked, since other owners count on their room too. */
+  tightFor (bytes: number): string[] {
+    const tight = [...this.#followers].filter(([, { room }]) => bytes > room * UNRESERVED_SHARE)
+    return tight.map(([id]) => id)
+  }
+
+  /** Has a copy keep room for the batch `seq`. False if it has less than was thought. */
+  async reserve (id: string, seq: number, bytes: number): Promise<boolean> {
+    const { network, life, presence } = this.#context
+    const { low, version } = this.#span
+    const offer = { type: 'offer' as const, bytes, batch: { low, version, seq } }
+    this.#update(id, { storingSince: presence.now() })
+    for (let ms = 2 * CALL_MS; !this.#isOver(); ms = Math.min(2 * ms, DISK_CALL_MS)) {
+      const reply = await network.request(id, offer, ms)
+      if (reply.type === 'accepted') {
+        this.#update(id, { storingSince: undefined })
+        if (reply.bytes < bytes) this.#learnRoom(id, reply.bytes)
+        return reply.bytes >= bytes
+      }
+      await life.sleep(RETRY_MS)
+    }
+    return false
   }
 
   /** Whether no copy can have taken over. The wall clock counts too, because the monotonic one may stop in sleep. */
@@ -84,7 +116,8 @@ export class Followers {
     for (let timeoutMs = Math.min(2 * CALL_MS + batch.values.length / 100, DISK_CALL_MS); !this.#isOver(); timeoutMs = Math.min(2 * timeoutMs, DISK_CALL_MS)) {
       const reply = await network.request(id, { type: 'replicate', epoch: view.epoch, low, version, batch }, timeoutMs)
       if (reply.type === 'stored') {
-        this.#update(id, { room: reply.room, answeredAt: presence.now(), storingSince: undefined })
+        this.#learnRoom(id, reply.room)
+        this.#update(id, { answeredAt: presence.now(), storingSince: undefined })
         return true
       }
       if (reply.type === 'behind') {

@@ -12,6 +12,8 @@ export interface Tap { onBatch: (draft: Draft) => void, isFull?: () => boolean }
 export interface PipelineOwner {
   takesWrites: () => boolean
   newDraft: () => Draft
+  /** False if the holders turn out to lack the room that the draft counts on. */
+  reserve: (draft: Draft) => Promise<boolean> | undefined
   /** True once every holder has the batch on disk. */
   store: (draft: Draft) => Promise<boolean>
   /** How long to pause after a batch, so that rebalancing keeps up. */
@@ -86,7 +88,7 @@ export class Pipeline {
   /** The span has a new version. The batch in flight may yet be completed by whoever levels it. */
   end (): void {
     this.turnAway(true)
-    this.#land(false)
+    this.#land(UNKNOWN)
   }
 
   #take (isTaken: (waiting: Waiting) => boolean): Waiting[] {
@@ -115,9 +117,14 @@ export class Pipeline {
         this.turnAway(false)
         continue
       }
+      const reservation = this.#owner.reserve(draft)
+      if (reservation !== undefined && !await reservation) {
+        this.#land(AGAIN)
+        continue
+      }
       // If it fails, the batch stays in flight until the span has a new version: nothing may read past it.
       if (!await this.#owner.store(draft)) return
-      this.#land(true)
+      this.#land()
       const pauseMs = this.#owner.pauseMs(draft)
       if (pauseMs >= 1) await life.sleep(pauseMs)
     }
@@ -138,12 +145,13 @@ export class Pipeline {
     return draft
   }
 
-  #land (stored: boolean): void {
+  /** `failure` is what all are told if the batch was not stored everywhere. */
+  #land (failure?: typeof AGAIN | typeof UNKNOWN): void {
     const flight = this.#flight
     if (flight === undefined) return
     this.#flight = undefined
-    for (const waiting of flight.taken) waiting.resolve(stored ? waiting.reply : UNKNOWN)
-    if (stored) for (const tap of this.taps) tap.onBatch(flight.draft)
+    for (const waiting of flight.taken) waiting.resolve(failure ?? waiting.reply)
+    if (failure === undefined) for (const tap of this.taps) tap.onBatch(flight.draft)
     for (const run of this.#onQuiet.splice(0)) run()
     this.#context.life.changed()
   }

@@ -34,6 +34,7 @@ export class Tenure {
     this.pipeline = new Pipeline(context, {
       takesWrites: () => this.#takesWrites(),
       newDraft: () => this.#newDraft(),
+      reserve: draft => this.#reserve(draft),
       store: draft => this.#store(draft),
       pauseMs: draft => paceMs() * draft.growth / 1000
     })
@@ -101,6 +102,20 @@ export class Tenure {
     const { room } = this.#shelf
     const tightest = { name: nameOf(view.layout, copy.room < room ? copy.id : id), room: Math.min(room, copy.room) }
     return new Draft(store, this.#shelf, this.piece, tightest, clock.now())
+  }
+
+  /** Undefined, as a rule: no copy is so short of room that it has to be asked first. */
+  #reserve ({ claimedBytes: bytes }: Draft): Promise<boolean> | undefined {
+    const { followers, piece } = this
+    const tight = followers.tightFor(bytes)
+    if (tight.length === 0) return undefined
+    this.#shelf.reserve(piece, bytes)
+    return Promise.all(tight.map(id => followers.reserve(id, piece.seq + 1, bytes))).then(kept => {
+      if (this.isOpen && !kept.includes(false)) return true
+      if (this.isOpen) this.#context.reached?.('was refused a reservation')
+      piece.reserved = 0
+      return false
+    })
   }
 
   /** The copies write while this peer does. */

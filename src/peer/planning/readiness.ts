@@ -1,5 +1,5 @@
 // When the balancer may act.
-import { holds, type Layout, type Span } from '../../layout/layout.js'
+import type { Layout, Span } from '../../layout/layout.js'
 import { isAtHome, wantedHolders } from '../../layout/placement.js'
 import { loadOf, type Survey } from './loads.js'
 
@@ -8,16 +8,19 @@ export function isSteady (layout: Layout): boolean {
   return layout.members.every(member => member.health === 'lost' || (member.health === 'up' && member.stage !== 'joining'))
 }
 
+/** The members that should hold `span`, and have just told its owner that they have no room. */
+export function lackingRoom (survey: Survey, span: Span): string[] {
+  const refusers = loadOf(survey, span)?.refusedBy ?? []
+  return wantedHolders(survey.layout, span.home).filter(id => refusers.includes(id))
+}
+
 /**
- * Whether the only spans that are not where they belong wait for a holder to have room, as when a small peer
- * joins between large ranges. The layout then never comes to rest unless those ranges are made smaller.
+ * Whether the only spans that are not where they belong wait for a holder to have room, as when a
+ * small peer joins between large ranges. The layout then never comes to rest by itself.
  */
 export function isWaitingForRoom (survey: Survey): boolean {
-  const { layout, loads } = survey
-  const lacksRoom = (id: string, span: Span): boolean => {
-    const load = loads.get(id)
-    return load !== undefined && !holds(span, id) && load.capacity - load.stored < (loadOf(survey, span)?.bytes ?? 0)
-  }
-  const away = layout.spans.filter(span => !isAtHome(layout, span))
-  return away.length > 0 && away.every(span => wantedHolders(layout, span.home).some(id => lacksRoom(id, span)))
+  const { layout } = survey
+  if (layout.members.some(member => member.health === 'down')) return false
+  const astray = layout.spans.filter(span => !isAtHome(layout, span))
+  return astray.length > 0 && astray.every(span => lackingRoom(survey, span).length > 0)
 }

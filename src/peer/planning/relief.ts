@@ -4,6 +4,7 @@ import type { Reply, RequestOf } from '../../protocol/messages.js'
 import type { Network, Silence } from '../../runtime/network.js'
 import { rangeLoads, type Survey } from './loads.js'
 import { isSteady } from './readiness.js'
+import { isActionable, remedyFor } from './remedy.js'
 
 /** A burst of writes can fill one peer before its keys have been moved to those with room. That is no reason to refuse them. */
 export class Relief {
@@ -27,6 +28,8 @@ function mayGainRoom (survey: Survey, name: string, bytes: number): boolean {
   const load = loads.get(layout.members.find(member => member.name === name)?.id ?? '')
   if (load === undefined) return false
   if (load.capacity - load.stored >= bytes) return true
+  const remedy = remedyFor(survey)
+  if (remedy !== undefined) return isActionable(remedy)
   if (!isSteady(layout)) return false
   const ranges = rangeLoads(survey)
   return ranges === undefined || layout.spans.some(span => span.moving) || plan(ranges, layout.settings).moves.length > 0

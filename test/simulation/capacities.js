@@ -1,0 +1,167 @@
+// Peers with little room. None may pass its capacity, and the mesh must settle if its data fits.
+import assert from 'node:assert/strict'
+import { contains } from '../../dist/keys/range.js'
+
+/** A batch this small a share of a holder's room is sent without a reservation. */
+const UNRESERVED = 1 / 128
+const WATCH_MS = 50
+const SETTLE_MS = 180_000
+
+const sum = numbers => numbers.reduce((total, number) => total + number, 0)
+const bytesAt = (disk, key) => key.length - 1 + disk.data.get(key).length
+
+function recordsOn (disk, prefix) {
+  const found = [...disk.records].filter(([name]) => name.startsWith(prefix))
+  return found.map(([, text]) => JSON.parse(text.slice(1)))
+}
+
+/** The bytes of the keys and values on a disk, but for those that are being deleted. */
+export function bytesOn (disk) {
+  const doomed = recordsOn(disk, 'sweep/')
+  const kept = disk.keys.filter(key => !doomed.some(range => contains(range, key)))
+  return sum(kept.map(key => bytesAt(disk, key)))
+}
+
+/** The most bytes of intents that each peer has held at once, by name. */
+function watchIntents (mesh) {
+  const most = new Map()
+  mesh.wire.meddlers.add(({ request }) => {
+    if (request.type !== 'resolve') return
+    for (const { name, disk } of mesh.machines) {
+      const puts = recordsOn(disk, 'mark/i').filter(intent => intent.value !== null)
+      const bytes = sum(puts.map(({ key, value }) => key.length - 1 + value.length))
+      most.set(name, Math.max(most.get(name) ?? 0, bytes))
+    }
+  })
+  return most
+}
+
+/**
+ * Fails the run if a peer passes its capacity by more than one unreserved batch for each span that
+ * it has, and its intents, which cannot be refused once they have committed. It looks at the disks,
+ * not at what the peers believe. Returns what ends the watch.
+ */
+export function watchCapacities (mesh) {
+  const mostSpans = new Map()
+  const mostIntents = watchIntents(mesh)
+  let isOver = false
+  mesh.world.spawn((async () => {
+    for (; !isOver; await mesh.world.sleep(WATCH_MS)) {
+      for (const { name, disk, capacity = Infinity } of mesh.machines) {
+        const bytes = bytesOn(disk)
+        mostSpans.set(name, Math.max(mostSpans.get(name) ?? 0, recordsOn(disk, 'piece/').length))
+        const margin = capacity * mostSpans.get(name) * UNRESERVED + (mostIntents.get(name) ?? 0)
+        if (bytes > capacity + margin) assert.fail(`${name} stores ${bytes} of ${+capacity} bytes`)
+      }
+    }
+  })())
+  return () => { isOver = true }
+}
+
+/**
+ * The most data that peers of these capacities can hold in this order, however the ranges are cut.
+ * If each range has at least `k` of its holders in some set of peers, that set has to store all the
+ * data `k` times. The tightest set gives the answer, by the duality of linear programs.
+ */
+export function mostData (capacities, replicas) {
+  const count = capacities.length
+  const steps = [0, 1, -1, 2, -2].slice(0, Math.min(replicas, count))
+  let most = Infinity
+  for (let set = 1; set < 2 ** count; set++) {
+    const has = at => (set >> (at + count) % count) & 1
+    const times = Math.min(...capacities.map((_, home) => sum(steps.map(step => has(home + step)))))
+    if (times > 0) most = Math.min(most, sum(capacities.filter((_, at) => has(at))) / times)
+  }
+  return most
+}
+
+/** Whether the data fits with room on each peer for three more entries, since none can be cut. */
+function fits (mesh) {
+  const { spans, members, settings } = mesh.layout
+  const sizes = spans.flatMap(span => {
+    const { disk } = mesh.machineOf(span.owner)
+    return disk.keys.filter(key => contains(span, key)).map(key => bytesAt(disk, key))
+  })
+  const staying = members.filter(member => member.stage !== 'leaving')
+  const spare = 3 * Math.max(0, ...sizes)
+  const capacities = staying.map(({ id }) => Math.max(0, mesh.machineOf(id).capacity - spare))
+  return sum(sizes) <= mostData(capacities, settings.replicas)
+}
+
+/** Resolves to true once the mesh has settled, or to false if it rightly says that it cannot. */
+export async function settlesIfItFits (mesh, db) {
+  let status
+  let stillSince = mesh.world.now
+  for (const deadline = mesh.world.now + SETTLE_MS; ; await mesh.world.sleep(250)) {
+    const { epoch } = status ?? {}
+    status = await db.status({ timeout: SETTLE_MS })
+    if (status.settled) return true
+    const reasons = status.reasons.join('; ')
+    if (status.epoch !== epoch || !/no room for all/.test(reasons)) stillSince = mesh.world.now
+    if (mesh.world.now - stillSince > 10_000) break
+    if (mesh.world.now > deadline) assert.fail(`Never settled (fits: ${fits(mesh)}): ${reasons}`)
+  }
+  assert.ok(!fits(mesh), `The data fits, but status says: ${status.reasons.join('; ')}`)
+  // A range on one disk takes no writes, so a read may wait there for an intent to be resolved.
+  const { spans, settings } = mesh.layout
+  const isOnOneDisk = settings.replicas > 1 && spans.some(span => span.copies.length === 0)
+  if (!isOnOneDisk) assert.equal((await db.scan().toArray()).length, await db.count())
+  return false
+}
+
+/** A peer is given its capacity as it starts. The `bytes` of this one can be set while it runs. */
+export function changeableCapacity (bytes = Infinity) {
+  return { bytes, valueOf () { return this.bytes } }
+}
+
+/** How much room peers have, as multiples of an even share of the data at the start. */
+const SIZES = {
+  'nearly full': random => random.between(1.05, 1.6),
+  roomy: random => random.between(2, 5),
+  mixed: random => random.pick([1.1, 1.5, 3, 10])
+}
+
+/** The capacities of one run. They hold from the end of its set-up until its final checks. */
+export class Capacities {
+  #mesh
+  #draw = () => Infinity
+  #stopWatching
+
+  /** Call it before the first peer is added. */
+  constructor (mesh) {
+    this.#mesh = mesh
+    const add = mesh.add.bind(mesh)
+    mesh.add = options => add({ ...options, capacity: changeableCapacity(this.#draw()) })
+  }
+
+  /** Gives each peer a capacity that what it has fits into. `mayJoin` allows a small newcomer. */
+  async impose (db, { mayJoin }) {
+    const mesh = this.#mesh
+    const { random } = mesh.world
+    await db.settled({ timeout: SETTLE_MS })
+    const share = sum(mesh.machines.map(({ disk }) => bytesOn(disk))) / mesh.machines.length
+    const kind = random.pick(Object.keys(SIZES))
+    const draw = () => Math.ceil(share * SIZES[kind](random))
+    for (const { capacity, disk } of mesh.machines) capacity.bytes = Math.max(draw(), bytesOn(disk))
+    this.#draw = () => {
+      const bytes = random.chance(0.5) ? draw() : Math.ceil(share * random.between(0.1, 0.8))
+      mesh.log(`CAPACITY of the newcomer: ${bytes}`)
+      return bytes
+    }
+    mesh.log(`CAPACITIES ${kind}: ${mesh.machines.map(machine => +machine.capacity)}`)
+    // Owners hear of the room of their copies with each heartbeat.
+    await mesh.world.sleep(1000)
+    this.#stopWatching = watchCapacities(mesh)
+    if (!mayJoin || random.chance(0.4)) return
+    mesh.world.spawn(mesh.world.sleep(random() * 4000).then(() => mesh.add()))
+  }
+
+  /** Checks what the mesh makes of its room, then gives it all that the final checks need. */
+  async lift (db) {
+    const mesh = this.#mesh
+    if (!await settlesIfItFits(mesh, db)) mesh.log('NO ROOM')
+    this.#stopWatching()
+    for (const { capacity } of mesh.machines) capacity.bytes = Infinity
+    await mesh.world.sleep(1000)
+  }
+}
