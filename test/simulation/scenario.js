@@ -3,6 +3,7 @@ import { internalsOf } from '../../dist/client/internals.js'
 import { DISK_CALL_MS } from '../../dist/limits.js'
 import { checkAll, WORKLOADS } from '../workloads/workloads.js'
 import { audit } from './audit.js'
+import { Capacities } from './capacities.js'
 import { FAULTS } from './faults.js'
 import { SimulatedMesh } from './mesh.js'
 import { seededRandom } from './world.js'
@@ -87,13 +88,14 @@ async function strike (run, { durationMs, faultGapMs }) {
 }
 
 /** Once the faults have ended, the mesh has to get well by itself, but for being told which disks are gone. */
-async function settle ({ mesh, gone }, db) {
+async function settle ({ mesh, gone, capacities }, db) {
   await mesh.until(() => mesh.machines.every(machine => machine.hasLeft || machine.core !== undefined), 'every peer runs', SETTLE_MS)
   for (const id of gone) {
     const name = () => mesh.layout.members.find(member => member.id === id).name
     assert.deepEqual(await internalsOf(db).lossIfForgotten(name(), { timeout: SETTLE_MS }), [])
     await internalsOf(db).forget(name(), { timeout: SETTLE_MS })
   }
+  await capacities?.lift(db)
   await mesh.until(() => !mesh.hasMarks, 'all intents and outcomes are cleaned up', SETTLE_MS)
   await mesh.until(async () => {
     const status = await db.settled({ timeout: SETTLE_MS })
@@ -116,11 +118,14 @@ export async function runScenario (seed, { trace } = {}) {
   return world.run(async () => {
     const run = { mesh, random, faults: plan.faults, weather: plan.weather, clients: [], gone: [], leavers: 0, isCalm: false }
     const stage = { random, now: () => world.now, sleep: ms => world.sleep(ms), mayLoseHistory: plan.faults.some(name => FORGETFUL.includes(name)) }
+    stage.onError = error => assert.ok(error.code !== 'FULL' || run.capacities, error)
     const workloads = plan.workloads.map(name => WORKLOADS[name](stage))
     run.step = workloads[0].step
+    if (seed % 4 === 3) run.capacities = new Capacities(mesh)
     await mesh.form(plan.peers, plan.settings)
     const { db } = mesh.client()
     for (const workload of workloads) await workload.setUp(db)
+    await run.capacities?.impose(db, { mayJoin: !plan.faults.includes('backup') })
     const areDone = startActors(run, workloads)
     await strike(run, plan)
     mesh.log('CALM')

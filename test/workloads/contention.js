@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { attempt } from './history.js'
+import { attempt, loadSome } from './history.js'
 import { findUnorderable } from './serial-order.js'
 
 /** The actors all call at the same moments, or calls of a few milliseconds would seldom meet. */
@@ -98,7 +98,7 @@ export function contention (stage) {
   function load (db, group, options) {
     const writes = entriesOf(someOf(group.keys, 4), fresh)
     const entries = Object.entries(writes).map(([key, value]) => ({ key, value }))
-    return group.write(writes, () => db.load(entries, options))
+    return group.write(writes, () => loadSome(db, entries, options))
   }
 
   function clear (db, group, options) {

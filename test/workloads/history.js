@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict'
 import { checkLinearizable } from '../support/linearizability.js'
 
-/** The errors that faults may cause. The first two promise that nothing was applied. */
-const NOT_APPLIED = ['UNAVAILABLE', 'CONFLICT']
+/** The errors that faults may cause. The first three promise that nothing was applied. */
+const NOT_APPLIED = ['UNAVAILABLE', 'CONFLICT', 'FULL']
 const EXPECTED = [...NOT_APPLIED, 'OUTCOME_UNKNOWN']
 
 /** Resolves to `{ result }`, `'failed'` or `'unknown'`, and tells `onError`. Any other error is a bug. */
@@ -14,6 +14,15 @@ export async function attempt (promise, onError) {
     onError?.(error)
     return NOT_APPLIED.includes(error.code) ? 'failed' : 'unknown'
   }
+}
+
+/** Unlike any other call, a load that ends in `FULL` may have written a part. */
+export function loadSome (db, entries, options) {
+  return db.load(entries, options).catch(error => {
+    const mayBePartial = error.code === 'FULL' && entries.length > 1
+    if (!mayBePartial) throw error
+    throw Object.assign(new Error(error.message), { code: 'OUTCOME_UNKNOWN' })
+  })
 }
 
 /** Records single-key operations for the linearizability check. */

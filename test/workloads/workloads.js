@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict'
 import { contention } from './contention.js'
 import { checkDependencies } from './dependencies.js'
-import { attempt, History } from './history.js'
+import { attempt, History, loadSome } from './history.js'
 
 /** Keys of different workloads lie among each other, so each has some on most peers. */
 const spread = (kind, count) => Array.from({ length: count }, (_, i) => `${String.fromCharCode(97 + Math.floor(i * 26 / count))}/${kind}`)
@@ -88,7 +88,7 @@ function growth (stage) {
   const fill = (db, keys) => {
     const value = `${loads++}.`.repeat(1 + random.int(5))
     const entries = keys.map(key => ({ key, value }))
-    return history.write(keys.map(key => [key, value]), () => db.load(entries))
+    return history.write(keys.map(key => [key, value]), () => loadSome(db, entries))
   }
   const load = (db, first) => {
     const prefix = `${first}/run${String(runs.length).padStart(5, '0')}/`
