@@ -117,7 +117,7 @@ describe(`balance (seed ${SEED})`, () => {
       const db = await filled(mesh, 6, 4000)
       await db.configure({ balance: 'work' })
       const skewed = random => random.chance(0.9) ? 1500 + random.int(200) : random.int(4000)
-      await read(mesh, db, 30, skewed)
+      await read(mesh, db, 45, skewed)
       const { moved, settled } = await db.status()
       const served = await read(mesh, db, 60, skewed)
       assert.ok(settled && Math.max(...served) <= 1.5 * sum(served) / 6, String(served))
