@@ -1,53 +1,113 @@
-// Takes each safety rule out of a temporary copy of the source, and shows that the simulation then fails.
-// Usage: npm run mutate [-- RULE…]
-import { spawnSync } from 'node:child_process'
-import { cpSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+// Takes each safety rule out of a temporary copy of the source, and shows that one of CI's seeds
+// then fails. With --catches N it looks for N such seeds, which shows the margin.
+// Usage: npm run mutate [-- [--catches N] [--jobs N] RULE…]
+import { execFile } from 'node:child_process'
+import { cpSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import { availableParallelism, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { parseArgs, promisify } from 'node:util'
 import ts from 'typescript'
+import { CI_SEEDS, planOf } from '../test/simulation/scenario.js'
+import { misfitsAmong, mutatedSource } from './mutate/edit.js'
 import { MUTATIONS } from './mutations.js'
 
-const SEEDS = 3000
 const root = fileURLToPath(new URL('..', import.meta.url))
-const rules = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(MUTATIONS)
-const unknown = rules.find(rule => !Object.hasOwn(MUTATIONS, rule))
-if (unknown !== undefined) {
-  console.error(`There is no rule "${unknown}". The rules are ${Object.keys(MUTATIONS).join(', ')}.`)
+const COMPILER_OPTIONS = { target: 'es2023', module: 'esnext', verbatimModuleSyntax: true }
+/** Most hunts end within a few seeds, before the optimizing compiler has earned its keep. */
+const NODE_FLAGS = ['--no-opt', '--single-threaded-gc']
+
+function refuse (...lines) {
+  console.error(lines.join('\n'))
   process.exit(2)
 }
 
-function simulate (cwd, ...args) {
-  return spawnSync(process.execPath, ['scripts/simulate-faults.js', ...args], { cwd, encoding: 'utf8' })
+/** How likely a plan is to break a rule that `needs` these. It is a guess. */
+function oddsOf (plan, needs) {
+  const { peers, settings, faults, hazards, durationMs, faultGapMs } = plan
+  const strikesOfEach = durationMs / faultGapMs / faults.length
+  const traits = [...hazards, plan.isWatched ? 'watch' : 'noWatch', plan.drift > 0 && 'drift']
+  const weightOf = name => traits.includes(name) ? 3 : Number(faults.includes(name)) * strikesOfEach
+  const canFailOver = peers >= 3 && settings.replicas >= 2
+  return needs.reduce((product, name) => product * (0.2 + weightOf(name)), canFailOver ? 1 : 0.1)
 }
 
-/** The first failure that the simulation reports without the rule. */
-function failureWithout (rule, copy) {
-  const [file, before, after] = MUTATIONS[rule]
-  const parts = readFileSync(join(root, 'src', file), 'utf8').split(before)
-  if (parts.length !== 2) throw new Error(`src/${file} should hold this exactly once: ${before}`)
-  const built = join('dist', file.replace(/ts$/, 'js'))
-  const { outputText } = ts.transpileModule(parts.join(after), { compilerOptions: { target: 'es2023', module: 'esnext', verbatimModuleSyntax: true } })
-  writeFileSync(join(copy, built), outputText)
-  const { stdout } = simulate(copy, '--seeds', String(SEEDS), '--bail')
+/** All of CI's seeds, the most promising first. */
+function seedsFor ({ needs }) {
+  const seeds = Array.from({ length: CI_SEEDS }, (_, i) => i + 1)
+  const ranked = seeds.map(seed => ({ seed, odds: oddsOf(planOf(seed), needs) }))
+  return ranked.sort((a, b) => b.odds - a.odds).map(({ seed }) => seed)
+}
+
+async function hunt (cwd, enough, seeds) {
+  const args = [...NODE_FLAGS, 'scripts/mutate/hunt.js', enough, ...seeds]
+  return JSON.parse((await promisify(execFile)(process.execPath, args, { cwd })).stdout)
+}
+
+async function huntWithout (mutation, copy, enough) {
+  const built = join('dist', mutation.file.replace(/ts$/, 'js'))
+  const compiled = ts.transpileModule(mutatedSource(mutation), { compilerOptions: COMPILER_OPTIONS })
+  writeFileSync(join(copy, built), compiled.outputText)
+  const result = await hunt(copy, enough, seedsFor(mutation))
   cpSync(join(root, built), join(copy, built))
-  const failure = /^Seed (\d+) failed: .*/m.exec(stdout)
-  if (failure !== null && simulate(copy, '--seed', failure[1]).status !== 0) throw new Error(`Seed ${failure[1]} fails with every rule in place.`)
-  return failure?.[0]
+  return result
 }
 
-const copy = mkdtempSync(join(tmpdir(), 'rangemesh-mutant-'))
-let survivors = 0
-try {
-  for (const path of ['dist', 'test', 'scripts', 'package.json']) cpSync(join(root, path), join(copy, path), { recursive: true })
-  symlinkSync(join(root, 'node_modules'), join(copy, 'node_modules'), 'junction')
-  for (const rule of rules) {
-    const failure = failureWithout(rule, copy)
-    if (failure === undefined) survivors++
-    console.log(`${rule.padEnd(24)} ${failure?.slice(0, 110) ?? `NOT CAUGHT in ${SEEDS} seeds`}`)
-  }
-} finally {
-  rmSync(copy, { recursive: true, force: true })
+/** A mutant that merely stumbles over a name which no longer exists proves nothing. */
+const isBroken = ({ why }) => /is not defined|is not a function/.test(why)
+
+function report (rule, { tried, failures }) {
+  const seeds = failures.map(({ seed }) => seed).join(' ')
+  const broken = failures.find(isBroken)
+  let verdict = `NOT CAUGHT in ${tried} seeds`
+  if (broken !== undefined) verdict = `DOES NOT RUN: ${broken.why}`
+  else if (failures.length > 0) verdict = `seed ${seeds} (${tried} tried): ${failures[0].why}`
+  console.log(`${rule.padEnd(32)} ${verdict}`.slice(0, 140))
+  return broken === undefined && failures.length > 0
 }
-console.log(`${rules.length - survivors} passed, ${survivors} failed`)
-process.exitCode = survivors > 0 ? 1 : 0
+
+/** Takes rules from `queue` until it is empty. Returns the seeds that failed, for each one caught. */
+async function work (queue, enough) {
+  const copy = mkdtempSync(join(tmpdir(), 'rangemesh-mutant-'))
+  const catches = []
+  try {
+    for (const path of ['dist', 'test', 'scripts', 'package.json']) {
+      cpSync(join(root, path), join(copy, path), { recursive: true })
+    }
+    symlinkSync(join(root, 'node_modules'), join(copy, 'node_modules'), 'junction')
+    while (queue.length > 0) {
+      const rule = queue.shift()
+      const result = await huntWithout(MUTATIONS[rule], copy, enough)
+      if (report(rule, result)) catches.push(result.failures.map(({ seed }) => seed))
+    }
+  } finally {
+    rmSync(copy, { recursive: true, force: true })
+  }
+  return catches
+}
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    catches: { type: 'string', default: '1' },
+    jobs: { type: 'string', default: String(availableParallelism()) }
+  }
+})
+const [enough, jobs] = [values.catches, values.jobs].map(Number)
+if (![enough, jobs].every(count => Number.isInteger(count) && count > 0)) {
+  refuse('--catches and --jobs each take a whole number above 0.')
+}
+const rules = positionals.length > 0 ? positionals : Object.keys(MUTATIONS)
+const unknown = rules.find(rule => !Object.hasOwn(MUTATIONS, rule))
+if (unknown !== undefined) refuse(`There is no rule "${unknown}". There are:`, ...Object.keys(MUTATIONS))
+const misfits = misfitsAmong(MUTATIONS)
+if (misfits.length > 0) refuse('Bring scripts/mutations.js in line with the source.', ...misfits)
+
+const queue = [...rules]
+const workers = Array.from({ length: Math.min(jobs, rules.length) }, () => work(queue, enough))
+const catches = (await Promise.all(workers)).flat()
+const { failures } = await hunt(root, Infinity, new Set(catches.flat()))
+for (const { seed, why } of failures) console.log(`Seed ${seed} fails with every rule in place: ${why}`)
+const failed = rules.length - catches.length + failures.length
+console.log(`${catches.length} passed, ${failed} failed`)
+process.exitCode = failed > 0 ? 1 : 0

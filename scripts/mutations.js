@@ -1,15 +1,189 @@
-// Each safety rule, and the edit to the source that takes it out. Every one has to make the simulation fail.
+// Each safety rule, and the edit to the source that takes it out: in `file`, `from` becomes `to`.
+// Every one has to make the simulation fail. `needs` names what provokes it, so that the seeds
+// which draw that are tried first: faults, hazards, `drift`, `watch` or `noWatch`.
+
+/** The rules in one file, each as `[from, to, ...needs]`. */
+function within (file, rules) {
+  return Object.fromEntries(Object.entries(rules).map(([name, [from, to, ...needs]]) => {
+    return [name, { file, from, to, needs }]
+  }))
+}
+
+const AGREEMENT = {
+  ...within('agreement/agreement.ts', {
+    'voter syncs': ['await this.#persist(state)', 'void this.#persist(state)']
+  }),
+  ...within('agreement/voter.ts', {
+    'voter keeps its promise': ['isAbove(current.promised, ballot) ?', 'false ?', 'lostVotes', 'lateProposals'],
+    'voter keeps its vote': ['{ ...current, promised: ballot }', '{ epoch, promised: ballot, vote: null }', 'lostVotes', 'lateProposals']
+  }),
+  ...within('agreement/proposer.ts', {
+    'earlier vote': ['latest?.layout ?? wanted', 'wanted', 'lostVotes', 'lateProposals'],
+    'latest vote': ['isAbove(vote.ballot, latest.ballot)', 'isAbove(latest.ballot, vote.ballot)', 'lostVotes']
+  }),
+  ...within('agreement/quorum.ts', {
+    majority: ['answers.length * 2 > voters.length', 'answers.length * 2 >= voters.length - 1']
+  }),
+  ...within('peer/peer.ts', {
+    'voter remembers': ['await readRecord(init.store, VOTER_RECORD, VoterStateShape) ?? NEW_VOTER', 'NEW_VOTER', 'lostVotes', 'tornSync']
+  }),
+  ...within('layout/span-changes.ts', {
+    expect: ['return span.version === version', 'return true', 'lateProposals', 'falseAlarm'],
+    'merge expects both': ['|| !hasVersion(next, nextVersion)', '', 'lateProposals', 'falseAlarm']
+  })
+}
+
+const MEMBERSHIP = {
+  ...within('peer/identity.ts', {
+    incarnation: ['stored?.id ?? randomId(random)', 'peerId', 'wipe'],
+    'run is synced': ['await save(store,', 'void save(store,']
+  }),
+  ...within('peer/membership.ts', {
+    'founder syncs': ['await save(this.#context.store)', ''],
+    'joiner syncs': ['await save(store)', '']
+  })
+}
+
+const REPLICATION = {
+  ...within('peer/holding/copy.ts', {
+    version: ['if (piece.version !== request.version) return undefined', '', 'lateProposals', 'falseAlarm'],
+    'sealed copy': ['return piece.sealed ? undefined : piece', 'return piece', 'falseAlarm'],
+    'copy syncs': ['? this.#shelf.apply(piece, batch)', '? void this.#shelf.apply(piece, batch)'],
+    'copy syncs a repeat': [': this.#shelf.save([]))', ': undefined)', 'tornSync', 'echoes'],
+    'copy syncs its state': ['await this.#shelf.save([]) return state', 'return state'],
+    'copy skips a repeat': ['batch.seq > piece.seq ?', 'true ?', 'echoes']
+  }),
+  ...within('peer/owning/tenure.ts', {
+    'owner syncs': ['[this.#shelf.apply(this.piece, batch, draft),', '[void this.#shelf.apply(this.piece, batch, draft),'],
+    'owner waits for copies': [', ...delivered]', ']'],
+    'scan waits for the batch': ['this.pipeline.whenQuiet<T | typeof AGAIN>(() => this.mayRead ? read() : AGAIN)', 'Promise.resolve(this.mayRead ? read() : AGAIN)']
+  }),
+  ...within('peer/owning/reads.ts', {
+    'get waits for the batch': ['keys.some(key => tenure.pipeline.isInFlight(key))', 'false'],
+    'watch waits for the batch': ['entry.seq > tenure.seq ||', '', 'watch'],
+    'watch notices a gap': ['!history.reaches(range, seen) ||', '', 'watch', 'blackout']
+  }),
+  ...within('peer/owning/pipeline.ts', {
+    'cut-off batch is unknown': ['this.#land(UNKNOWN)', 'this.#land(AGAIN)', 'falseAlarm']
+  }),
+  ...within('peer/owning/level.ts', {
+    level: ['if (piece.seq === top && lagging.length === 0) return true', 'return true'],
+    'level hears every copy': ['states.length === span.copies.length &&', '', 'falseAlarm', 'partition'],
+    'level syncs the owner': ['[shelf.save([]),', '[undefined,', 'slowDisk', 'tornSync'],
+    'level syncs a fetched batch': ['await shelf.apply(piece, batch)', 'void shelf.apply(piece, batch)', 'tornSync'],
+    'level notices an old disk': ['seq === BEHIND || seq < top - tolerated', 'false', 'backup']
+  })
+}
+
+const LEASES = {
+  ...within('peer/owning/tenure.ts', {
+    lease: ['return this.isOpen && this.followers.hasLease()', 'return this.isOpen', 'zombie']
+  }),
+  ...within('peer/owning/followers.ts', {
+    'lease by the wall clock': ['|| wall - leasedAt.wall >= LEASE_MS', '', 'zombie'],
+    'lease by the monotonic clock': ['now - leasedAt.now >= LEASE_MS ||', '', 'zombie'],
+    'lease counts from the request': ['leasedAt: askedAt', 'leasedAt: momentOf(this.#context.clock)', 'zombie']
+  }),
+  ...within('peer/heartbeat.ts', {
+    'lease must be granted': ['if (reply.granted[i])', '', 'falseAlarm']
+  }),
+  ...within('peer/owning/desk.ts', {
+    'check needs a lease': ['!tenure.mayRead ? AGAIN', 'false ? AGAIN', 'zombie']
+  }),
+  ...within('peer/failover.ts', {
+    'takeover waits for the lease': ['clock.now() < piece.grant.until &&', 'false &&', 'falseAlarm'],
+    'takeover seals': ['return piece.sealed = true', 'return', 'falseAlarm'],
+    'resignation seals': ['piece.sealed = true await tenure?.seal()', '', 'stop']
+  }),
+  ...within('peer/holding/copy.ts', {
+    'lease margin': ['LEASE_MS * LEASE_MARGIN', 'LEASE_MS', 'falseAlarm', 'drift']
+  }),
+  ...within('peer/holding/shelf.ts', {
+    'restart waits for the lease': ['piece.grant.until = clock.now() + LEASE_MS * LEASE_MARGIN', '', 'forgottenLease']
+  })
+}
+
+const HANDOVER = {
+  ...within('peer/owning/tenure.ts', {
+    seal: ['this.piece.sealed = true', ''],
+    'seal waits for the batch': ['return await this.inspect(() => true) ?? false', 'return true']
+  }),
+  ...within('peer/handover/hand-over.ts', {
+    ready: ['if (!await each(transfer => transfer.finish(luggage))) return failed()', 'void each(transfer => transfer.finish(luggage))', 'slowCopies'],
+    'intents move': ['shelf.marks.within(piece)', '[]', 'lostResolves'],
+    'receipts move': ['shelf.receipts.within(piece)', '[]', 'lostReplies']
+  }),
+  ...within('peer/handover/intake.ts', {
+    'intake syncs': ['await (request.last ?', 'void (request.last ?'],
+    'chunks in order': ['|| arrival.nextIndex !== request.index', '', 'echoes', 'slowCopies'],
+    'intake waits for the sweep': ['this.#shelf.sweeper.isClear(span)', 'true'],
+    'old copy is too old': ['&& old.seq >= request.notedFrom', ''],
+    'last batch is unsure': ['last.at(0)?.keys ?? \'\'', '\'\'', 'zombie', 'partition']
+  }),
+  ...within('peer/handover/transfer.ts', {
+    'changed keys are resent': ['this.#written.add(key)', 'void key', 'slowCopies'],
+    'missed keys are sent': ['...entries.flatMap(entry => unpackKeys(entry.keys))', '', 'falseAlarm']
+  }),
+  ...within('peer/holding/shelf.ts', {
+    'fresh copy': ['this.#erase(piece, [piece], records)', 'this.#erase(piece, [], records)'],
+    'parents are level': ['|| parents.some((parent, i) => parent.seq !== base.parents[i])', '', 'backup']
+  }),
+  ...within('peer/holding/sweeper.ts', {
+    'sweep waits for writes': ['await save(store)', '', 'tornSync', 'slowDisk']
+  })
+}
+
+const RETRIES = {
+  ...within('peer/owning/writes.ts', {
+    once: ['if (receipts.length === 0) return writes', 'return writes', 'lostReplies'],
+    'once after the caller is done': ['if (past === \'spent\') return UNKNOWN', 'if (past === \'spent\') return apply([])', 'echoes'],
+    'once within a batch': ['if (past === \'drafted\') return LATER', 'if (past === \'drafted\') return apply([])', 'echoes'],
+    'clear once': ['draft.receipt(ticket, covered)', 'draft.receipt(ticket, { low: \'\', high: \'\' })', 'lostClears']
+  }),
+  ...within('client/router.ts', {
+    'silence is uncertain': ['effort.markUncertain(sentAt)', 'void 0', 'lostReplies']
+  }),
+  ...within('client/walks.ts', {
+    'half done is uncertain': ['hasCode(error, \'UNAVAILABLE\') ?', 'false ?', 'crash']
+  })
+}
+
+const TRANSACTIONS = {
+  ...within('transaction/validate.ts', {
+    validation: ['if (reads.length === 0) return true', 'return true'],
+    'validation sees its batch': ['if (drafted.some(key => all.has(key))) return false', ''],
+    'validation sees intents': ['mark.txn !== txn &&', 'false &&'],
+    'validation needs history': ['&& history.reaches(read, read.seq)', '', 'noWatch', 'crash']
+  }),
+  ...within('transaction/attempt.ts', {
+    phantoms: ['this.#noteRead({ low: page.low, high: page.high, seq: page.seq })', 'for (const key of page.keys) this.#noteRead({ ...only(key), seq: page.seq })']
+  }),
+  ...within('transaction/run.ts', {
+    'read-only is validated': ['if (writes.size === 0) return await readsHold() ?', 'if (writes.size === 0) return true ?']
+  }),
+  ...within('transaction/commit.ts', {
+    'far reads are validated': ['&& await checkReads(client, id, checked, this.#options)', ''],
+    'outcome outlives intents': ['await resolveIntents(client, txn, pending, true)', 'client.chore(resolveIntents(client, txn, pending, true))', 'lostResolves'],
+    'unknown commit keeps intents': ['if (outcome !== \'unknown\')', '', 'lostReplies']
+  }),
+  ...within('transaction/participant.ts', {
+    fence: ['if (!committed) draft.fenced.push(txn)', '', 'lateCommits'],
+    'fence needs history': ['|| !piece.history.reaches(only(anchor), since)', '', 'lateCommits', 'noWatch'],
+    'refusal leaves a receipt': ['draft.receipt(ticket, only(anchor), refused === undefined)', 'if (refused === undefined) draft.receipt(ticket, only(anchor))'],
+    'commit once': ['if (earlier !== undefined) return earlier.ok ? DONE : CONFLICT', '', 'lostReplies'],
+    'commit fits its span': ['!fitsSpan ?', 'false ?'],
+    'one intent to a key': ['|| (draft.intentAt(key)?.txn ?? txn.id) !== txn.id', ''],
+    'resolve takes its own intents': ['intent?.txn !== txn', 'intent === undefined', 'echoes']
+  }),
+  ...within('peer/owning/writes.ts', {
+    'write waits for intents': ['if (mustWait(draft, keys, context)) return LATER', ''],
+    'clear waits for intents': ['[...keys, ...intents]', 'keys', 'lostResolves']
+  }),
+  ...within('peer/owning/desk.ts', {
+    'read waits for intents': ['intents.length === 0', 'true']
+  })
+}
+
 export const MUTATIONS = {
-  version: ['peer/holding/copy.ts', 'if (piece.version !== request.version) return undefined', ''],
-  seal: ['peer/owning/tenure.ts', 'this.piece.sealed = true', ''],
-  expect: ['layout/span-changes.ts', 'return span.version === version', 'return true'],
-  ready: ['peer/handover/hand-over.ts', 'if (!await each(transfer => transfer.finish(luggage))) return failed()', 'void each(transfer => transfer.finish(luggage))'],
-  level: ['peer/owning/level.ts', 'if (piece.seq === top && lagging.length === 0) return true', 'return true'],
-  lease: ['peer/owning/tenure.ts', 'return this.isOpen && this.followers.hasLease()', 'return this.isOpen'],
-  'lease by the wall clock': ['peer/owning/followers.ts', ' || wall - leasedAt.wall >= LEASE_MS', ''],
-  'fresh copy': ['peer/holding/shelf.ts', 'this.#erase(piece, [piece], records)', 'this.#erase(piece, [], records)'],
-  incarnation: ['peer/identity.ts', 'stored?.id ?? randomId(random)', 'peerId'],
-  once: ['peer/owning/writes.ts', 'if (receipts.length === 0) return writes', 'return writes'],
-  validation: ['transaction/validate.ts', 'if (reads.length === 0) return true', 'return true'],
-  fence: ['transaction/participant.ts', 'if (!committed) draft.fenced.push(txn)', '']
+  ...AGREEMENT, ...MEMBERSHIP, ...REPLICATION, ...LEASES, ...HANDOVER, ...RETRIES, ...TRANSACTIONS
 }

@@ -26,7 +26,11 @@ export function auditLeases (mesh) {
 
   // Not at once: the peer that tells of the layout is in the middle of adopting it.
   mesh.on('layout', () => mesh.world.after(0, () => mesh.machines.forEach(probe)))
-  mesh.on('woke', probe)
+  mesh.on('woke', machine => {
+    probe(machine)
+    // And again once it has taken the messages that waited for it.
+    mesh.world.after(1, () => probe(machine))
+  })
 }
 
 function readsOf (key) {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { unpackKeys } from '../../dist/keys/packed.js'
 import { holdersOf, spanAt } from '../../dist/layout/layout.js'
-import { nameOfBallot, nameOfTicket } from './ledger.js'
+import { nameOfBallot, nameOfEntry, nameOfTicket } from './ledger.js'
 
 /** Whatever a reply vouches for is on disk by the time that the reply leaves. */
 export function auditReplies (mesh, ledgerOf) {
@@ -28,6 +28,11 @@ export function auditReplies (mesh, ledgerOf) {
     'chunk done': (peer, request) => !request.last || ledgerOf(peer).has(request, -1, 'ready'),
     'get values': (peer, request, { seq }) => {
       return onEveryHolder(peer, firstKey(request), (ledger, span) => ledger.has(span, seq))
+    },
+    'scan page': (peer, _, page) => {
+      const values = unpackKeys(page.values)
+      const { entries } = ledgerOf(peer)
+      return unpackKeys(page.keys).every((key, i) => entries.has(nameOfEntry(key, values[i])))
     },
     'write done': (peer, request) => hasReceipt(peer, request, firstKey(request)),
     'prepare done': (peer, request) => hasReceipt(peer, request, firstKey(request)),

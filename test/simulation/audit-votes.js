@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict'
+import { isDeepStrictEqual } from 'node:util'
+import { nameOfBallot } from './ledger.js'
 
 const compare = (a, b) => a.round - b.round || Number(a.run > b.run) - Number(a.run < b.run)
 
@@ -6,8 +8,21 @@ const compare = (a, b) => a.round - b.round || Number(a.run > b.run) - Number(a.
 export function auditVotes (mesh, ledgerOf) {
   /** By disk, since one that is restored from a backup has gone back on its word. */
   const lastStates = new Map()
-  /** By epoch, then by the layout's text: the ballots in which it got votes, and from whom. */
-  const tallies = new Map()
+  /** By ballot, then by voter: the earlier vote that it told of with its promise, or null. */
+  const promises = new Map()
+  /** By epoch, then by ballot: who has voted. */
+  const votes = new Map()
+
+  const isMajority = (epoch, hasAgreed) => {
+    const { voters } = mesh.layoutAt(epoch - 1)
+    return 2 * voters.filter(hasAgreed).length > voters.length
+  }
+
+  mesh.wire.on('reply', ({ from, request, reply }) => {
+    if (reply.type !== 'promised') return
+    const told = entryOf(promises, nameOfBallot(request.base.epoch + 1, request.ballot), Map)
+    if (!told.has(from.id)) told.set(from.id, reply.vote)
+  })
 
   mesh.on('synced', (machine, name, text) => {
     if (name !== 'voter') return
@@ -15,32 +30,32 @@ export function auditVotes (mesh, ledgerOf) {
     checkKeepsWord(machine, lastStates.get(machine.disk), state)
     lastStates.set(machine.disk, state)
     ledgerOf(machine).noteVoter(state)
-    if (state.vote !== null) count(machine.id, state.vote)
+    if (state.vote === null) return
+    const ballot = nameOfBallot(state.epoch, state.vote.ballot)
+    const voters = entryOf(entryOf(votes, state.epoch, Map), ballot, Set)
+    if (voters.size === 0) checkProposal(state.vote.layout, promises.get(ballot) ?? new Map())
+    voters.add(machine.id)
   })
 
-  function count (voter, { ballot, layout }) {
-    if (!tallies.has(layout.epoch)) tallies.set(layout.epoch, [])
-    const all = tallies.get(layout.epoch)
-    let tally = all.find(other => compare(other.ballot, ballot) === 0)
-    if (tally === undefined) all.push(tally = { ballot, layout, voters: new Set() })
-    tally.voters.add(voter)
-    for (const chosen of chosenAt(layout.epoch)) {
-      for (const later of all.filter(other => compare(other.ballot, chosen.ballot) > 0)) {
-        assert.deepEqual(later.layout, chosen.layout, 'A later ballot replaced a chosen layout')
-      }
-    }
-  }
-
-  function chosenAt (epoch) {
-    const voters = mesh.layoutAt(epoch - 1)?.voters ?? []
-    const isMajority = tally => 2 * voters.filter(id => tally.voters.has(id)).length > voters.length
-    return tallies.get(epoch)?.filter(isMajority) ?? []
+  /** Some majority has promised, and either knew of no vote or had this layout as its latest. */
+  function checkProposal (layout, told) {
+    const alike = [...told.values()].filter(vote => vote && isDeepStrictEqual(vote.layout, layout))
+    const allows = id => told.get(id) === null
+      || (told.has(id) && alike.some(({ ballot }) => compare(told.get(id).ballot, ballot) <= 0))
+    assert.ok(isMajority(layout.epoch, allows), `No majority allowed a proposal for ${layout.epoch}`)
   }
 
   mesh.on('layout', ({ epoch }) => {
-    const isFounding = mesh.layoutAt(epoch - 1) === undefined
-    assert.ok(isFounding || chosenAt(epoch).length > 0, `No majority voted for epoch ${epoch}`)
+    if (mesh.layoutAt(epoch - 1) === undefined) return
+    const ballots = [...votes.get(epoch)?.values() ?? []]
+    const isChosen = ballots.some(voters => isMajority(epoch, id => voters.has(id)))
+    assert.ok(isChosen, `No majority voted for epoch ${epoch}`)
   })
+}
+
+function entryOf (map, key, Empty) {
+  if (!map.has(key)) map.set(key, new Empty())
+  return map.get(key)
 }
 
 function checkKeepsWord ({ name }, before, after) {

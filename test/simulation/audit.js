@@ -1,10 +1,13 @@
 // Invariants that are checked at the moment when they break. Most breaches would do harm only if a
 // second fault struck within milliseconds, which no affordable number of seeds would show.
 import assert from 'node:assert/strict'
+import { auditCommits } from './audit-commits.js'
+import { auditHandovers, auditSweeps } from './audit-handovers.js'
 import { auditLeases } from './audit-leases.js'
 import { auditReplies } from './audit-replies.js'
+import { auditSeals } from './audit-seals.js'
 import { auditVotes } from './audit-votes.js'
-import { Ledger } from './ledger.js'
+import { Ledger, nameOfEntry } from './ledger.js'
 
 /** Call it before the mesh is formed. */
 export function audit (mesh) {
@@ -14,6 +17,7 @@ export function audit (mesh) {
     return ledgers.get(machine)
   }
   mesh.on('synced', (machine, name, text) => ledgerOf(machine).note(name, text))
+  mesh.on('stored', (machine, key, value) => ledgerOf(machine).entries.add(nameOfEntry(key, value)))
   mesh.on('layout', layout => {
     for (const { id, run } of layout.members) {
       const machine = mesh.machineOf(id)
@@ -21,7 +25,14 @@ export function audit (mesh) {
       assert.ok(isKept, 'The mesh knows of a run that is not on its disk')
     }
   })
+  mesh.on('started', machine => {
+    assert.ok(ledgerOf(machine).hasLayout, `${machine.name} has joined, but its disk does not say so`)
+  })
   auditVotes(mesh, ledgerOf)
   auditReplies(mesh, ledgerOf)
+  auditHandovers(mesh, ledgerOf)
+  auditSweeps(mesh)
+  auditSeals(mesh)
+  auditCommits(mesh)
   auditLeases(mesh)
 }

@@ -25,7 +25,7 @@ export function bytesOn (disk) {
 /** The most bytes of intents that each peer has held at once, by name. */
 function watchIntents (mesh) {
   const most = new Map()
-  mesh.wire.meddlers.add(({ request }) => {
+  mesh.wire.on('request', ({ request }) => {
     if (request.type !== 'resolve') return
     for (const { name, disk } of mesh.machines) {
       const puts = recordsOn(disk, 'mark/i').filter(intent => intent.value !== null)

@@ -10,12 +10,14 @@ export class Disk {
   /** Pages may end early, so that small data takes many. */
   shortPages = true
   pagedKeys = 0
-  /** No sync ends before this time. */
+  /** No sync ends before this time, and until the next one does, a crash loses all that waits. */
   stalledUntil = 0
   /** These two see each record: as it is written, and once no crash can take it back. */
   freeBytes = () => 2 ** 40
   onRecord = () => {}
   onSynced = () => {}
+  /** The same for each entry that is put. */
+  onStored = () => {}
   #world
   #sorted
   /** Writes that are not yet synced, oldest first. */
@@ -46,10 +48,13 @@ export class Disk {
   #keep (write) {
     this.#show(write)
     for (const [name, text] of write.records) this.onSynced(name, text)
+    for (const [map, key, value] of write.changes) {
+      if (map === this.data && value !== null) this.onStored(key, value)
+    }
   }
 
   crash () {
-    const kept = this.#world.random.int(this.#pending.length + 1)
+    const kept = this.stalledUntil > 0 ? 0 : this.#world.random.int(this.#pending.length + 1)
     this.stalledUntil = 0
     for (const write of this.#pending.slice(kept).reverse()) for (const change of write.undo?.reverse() ?? []) this.#set(...change)
     for (const write of this.#pending.slice(0, kept)) this.#keep(write)
@@ -83,6 +88,7 @@ export class Disk {
     const sync = () => process.after(this.syncMs * random.between(0.3, 1.7), () => {
       const stalledMs = this.stalledUntil - this.#world.now
       if (stalledMs > 0) return process.after(stalledMs, sync)
+      this.stalledUntil = 0
       const synced = this.#pending.splice(0, 1 + random.int(this.#pending.length) + random.int(4))
       for (const write of synced) this.#keep(write)
       for (const write of synced) write.resolve()

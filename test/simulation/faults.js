@@ -1,6 +1,7 @@
 // Each fault does its harm once, and repairs it before it resolves. Several may run at the same time.
 import { holdersOf } from '../../dist/layout/layout.js'
 import { Disk } from './disk.js'
+import { isolate } from './stories.js'
 
 const victimOf = ({ mesh, random }) => random.pick(mesh.running.filter(machine => !machine.isLeaving || random.chance(0.5)))
 const duration = ({ random }) => random.pick([random.between(5, 300), random.between(300, 2500), random.between(2000, 6000)])
@@ -38,24 +39,17 @@ function replaceDisk (run, machine) {
 }
 
 /** Resolves to the next request that arrives and `matches`, or to nothing if none comes soon. */
-async function nextRequest ({ mesh: { wire, world } }, matches) {
+async function nextRequest ({ mesh: { wire, world } }, matches, withinMs = 3000) {
   let listener
-  const arrival = await Promise.race([world.sleep(3000), new Promise(resolve => {
+  const arrival = await Promise.race([world.sleep(withinMs), new Promise(resolve => {
     wire.on('request', listener = message => matches(message) && resolve(message))
   })])
   wire.off('request', listener)
   return arrival
 }
 
-/** Has `hook` in the set `hooks` for `ms`. */
-async function hookFor ({ mesh }, hooks, hook, ms) {
-  hooks.add(hook)
-  await mesh.world.sleep(ms)
-  hooks.delete(hook)
-}
-
 /** The requests whose answers wait for a sync. */
-const SYNCED = ['promise', 'accept', 'accept', 'replicate', 'replicate', 'level', 'begin', 'chunk']
+const SYNCED = ['promise', 'accept', 'accept', 'replicate', 'replicate', 'replicate', 'level', 'chunk']
 const CRITICAL = ['promise', 'accept', 'learn', 'level', 'begin', 'chunk', 'replicate', 'shift', 'propose', 'commit', 'prepare', 'resolve']
 
 export const FAULTS = {
@@ -92,43 +86,46 @@ export const FAULTS = {
     mesh.wire.echoes.delete(echo)
     if (arrival === undefined || run.isCalm) return
     const ms = random.pick([random.between(5, 50), random.between(50, 2500)])
-    mesh.log(`FAULT torn sync of ${arrival.to.name} at ${type}`)
-    arrival.to.disk.stalledUntil = mesh.world.now + ms
+    const { from, to } = arrival
+    // An owner writes its batch while its copies do.
+    const slow = type === 'replicate' ? random.pick([from, from, to]) : to
+    mesh.log(`FAULT torn sync of ${slow.name} at ${type}`)
+    slow.disk.stalledUntil = mesh.world.now + ms
     await mesh.world.sleep(ms)
-    const struck = random.pick([[], [arrival.to], [arrival.to, arrival.from], mesh.machines])
+    if (run.isCalm) return
+    const struck = random.pick([[], [slow], [slow], [from, to], mesh.machines])
     const victims = mesh.running.filter(machine => struck.includes(machine))
     for (const victim of victims) mesh.crash(victim)
     await Promise.all(victims.map(victim => restartLater(run, victim, random.between(5, 500))))
   },
 
-  /** Writes are applied but their replies lost, so that retries meet a mesh that has moved on. */
-  lostReplies (run) {
+  /** A copy takes the others for silent while they are well. */
+  async falseAlarm (run) {
     const { mesh, random } = run
-    const share = random.pick([0.3, 1])
-    const types = random.pick([['write'], ['clear'], ['commit'], ['write', 'clear', 'prepare', 'commit']])
-    mesh.log(`FAULT lost replies to ${types}`)
-    const isLost = ({ request, reply }) => reply !== undefined && types.includes(request.type)
-    const meddle = message => isLost(message) && random.chance(share) ? 'drop' : undefined
-    return hookFor(run, mesh.wire.meddlers, meddle, random.between(500, 5000))
+    const span = random.pick(mesh.layout.spans)
+    const victim = mesh.running.find(({ id }) => id === span.copies[0]) ?? victimOf(run)
+    if (victim === undefined) return
+    mesh.log(`FAULT false alarm at ${victim.name}`)
+    victim.presence.leap(random.between(2000, 4000))
   },
 
-  /** Requests arrive a second time, some long after their senders have gone on. */
-  echoes (run) {
+  /** The same just after a restart, of which the owner has not heard: it still has its lease. */
+  async forgottenLease (run) {
     const { mesh, random } = run
-    const mostMs = random.pick([20, 500, 3000])
-    mesh.log(`FAULT echoes within ${mostMs} ms`)
-    const echo = () => random.chance(0.5) ? mostMs * random() ** 2 : undefined
-    return hookFor(run, mesh.wire.echoes, echo, duration(run))
+    const span = random.pick(mesh.layout.spans)
+    const victim = mesh.running.find(({ id }) => id === span.copies[0])
+    if (victim === undefined) return
+    mesh.log(`FAULT forgotten lease at ${victim.name}`)
+    const heal = isolate(mesh, mesh.machineOf(span.owner))
+    mesh.crash(victim)
+    await restartLater(run, victim, 5)
+    const { presence } = victim
+    for (let leaps = 0; leaps < 10; leaps++) {
+      await mesh.world.sleep(150)
+      presence.leap(1000)
+    }
+    heal()
   },
-
-  /** A peer takes the others for silent while they are well. Its clients still reach them all. */
-  falseAlarm: onVictim(async (run, victim) => {
-    run.mesh.log(`FAULT false alarm at ${victim.name}`)
-    victim.presence.leap(run.random.between(1500, 3000))
-    if (run.random.chance(0.5)) return
-    const other = victimOf(run)
-    await cutFor(run, (from, to) => from.id !== '' && to.id !== '' && (from === other) !== (to === other))
-  }),
 
   stop: onVictim(async (run, victim) => {
     run.mesh.log(`FAULT stop ${victim.name}`)
@@ -153,13 +150,17 @@ export const FAULTS = {
   /** Keeps a peer away until it has been replaced, then meets it with clients that still take it for the owner. */
   zombie: onVictim(async (run, victim) => {
     const { mesh, random } = run
-    const how = random.pick(['paused', 'asleep', 'cut off'])
+    const how = random.pick(['paused', 'asleep', 'cut off', 'set back'])
     const clients = [mesh.client(), mesh.client(), mesh.client()]
     await Promise.race([mesh.world.sleep(200), Promise.allSettled(clients.map(({ db }) => db.get('')))])
+    // The answers to this beat then wait for it, and must not pass for fresh leases.
+    await nextRequest(run, ({ from, request }) => from === victim && request.type === 'beat', 500)
     mesh.log(`FAULT zombie ${victim.name}, ${how}`)
     const ms = random.between(2800, 4500)
-    const heal = mesh.wire.cut((from, to) => from.id !== '' && to.id !== '' && (from === victim) !== (to === victim))
-    if (how !== 'cut off') victim.process.pause(ms, { asleep: how === 'asleep' })
+    if (how === 'paused' || how === 'asleep') victim.process.pause(ms, { asleep: how === 'asleep' })
+    await mesh.world.sleep(5)
+    const heal = isolate(mesh, victim)
+    if (how === 'set back') victim.process.stepWall(-ms)
     await mesh.world.sleep(ms - 50)
     const steps = Promise.all(clients.flatMap(({ db }) => [run.step(db), run.step(db)]))
     await mesh.world.sleep(random.pick([0, 300]))
@@ -189,12 +190,9 @@ export const FAULTS = {
     Object.assign(wire, run.isCalm ? { loss: 0, doubling: 0, lagging: 0 } : run.weather)
   },
 
-  /** A jump back during a sleep would hide it from both clocks, which no lease survives. */
-  clockJump: onVictim(async ({ mesh, random, faults }, victim) => {
+  clockJump: onVictim(async ({ mesh, random }, victim) => {
     mesh.log(`FAULT clock jump ${victim.name}`)
-    const { process } = victim
-    const jumpMs = random.between(-1, 1) * random.pick([1000, 3_600_000])
-    if (!process.isPaused && !(jumpMs < 0 && (faults.includes('pause') || faults.includes('zombie')))) process.wallOffset += jumpMs
+    victim.process.stepWall(random.between(-1, 1) * random.pick([1000, 3_600_000]))
   }),
 
   slowDisk: onVictim(async (run, { disk, name }) => {

@@ -1,10 +1,13 @@
 const parse = text => JSON.parse(text.slice(1))
 
+export const nameOfEntry = (key, value) => `${key} ${value}`
 export const nameOfTicket = ({ session, n }) => `${session} ${n}`
 export const nameOfBallot = (epoch, { round, run }) => `${epoch} ${round} ${run}`
 
 /** What one machine has ever had safely on disk. A later delete, or a lost disk, takes none back. */
 export class Ledger {
+  hasLayout = false
+  entries = new Set()
   runs = new Set()
   tickets = new Set()
   promises = new Set()
@@ -16,6 +19,7 @@ export class Ledger {
     if (text === null) return
     if (name.startsWith('piece/')) this.#notePiece(parse(text))
     else if (name.startsWith('receipt/')) this.tickets.add(nameOfTicket(parse(text)))
+    else if (name === 'layout') this.hasLayout = true
     else if (name === 'identity') this.runs.add(parse(text).runs.at(-1))
   }
 

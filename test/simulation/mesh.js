@@ -15,7 +15,8 @@ import { World } from './world.js'
 
 /**
  * The real core on simulated machines. Every layout that any peer adopts is checked as it goes. It
- * emits each new `layout`, each record that a machine has `synced`, and each machine that `woke`.
+ * emits each new `layout`, each record that a machine has `synced` and entry that it has `stored`,
+ * and each machine that has `opened` its disk, `started`, or `woke` from a pause.
  */
 export class SimulatedMesh extends EventEmitter {
   /** The latest layout that any peer has adopted. */
@@ -92,6 +93,7 @@ export class SimulatedMesh extends EventEmitter {
       if (name === 'layout') machine.layout = this.#check(text)
     }
     machine.disk.onSynced = (name, text) => this.#announce('synced', machine, name, text)
+    machine.disk.onStored = (key, value) => this.#announce('stored', machine, key, value)
     process.onWake = () => this.#announce('woke', machine)
     const stopped = news => {
       this.crash(machine)
@@ -103,6 +105,7 @@ export class SimulatedMesh extends EventEmitter {
       const identity = await openIdentity(store, this.world.random, `key-of-${machine.name}`)
       machine.id = identity.id
       machine.layout = identity.layout
+      this.#announce('opened', machine)
       const core = await PeerCore.open({
         ...this.#environment(machine),
         store,
@@ -120,7 +123,9 @@ export class SimulatedMesh extends EventEmitter {
       if (identity.joined) core.resume()
       else if (this.layout === undefined) await core.found({ name: machine.name, settings })
       else await core.join({ name: machine.name }, { timeout: 600_000 })
-      if (process.alive) machine.core = core
+      if (!process.alive) return
+      machine.core = core
+      this.#announce('started', machine)
     }
     await Promise.race([open().catch(error => { if (process.alive) throw error }), ended])
   }

@@ -1,3 +1,5 @@
+import { LEASE_MS } from '../../dist/limits.js'
+
 /** One run of a peer or client: its clocks, and the events that it is there to take. */
 export class Process {
   alive = true
@@ -8,6 +10,8 @@ export class Process {
   #rate
   #monotonicOffset
   #held
+  #setBackAt = -Infinity
+  #wokeAt = -Infinity
 
   /** Its monotonic clock runs up to `drift` fast or slow. */
   constructor (world, drift) {
@@ -31,12 +35,27 @@ export class Process {
     else if (this.alive) run()
   }
 
+  /** A step back close to a sleep would hide that from both clocks, which no lease survives. */
+  stepWall (ms) {
+    if (this.isPaused || (ms < 0 && this.#isRecent(this.#wokeAt))) return
+    if (ms < 0) this.#setBackAt = this.#world.now
+    this.wallOffset += ms
+  }
+
+  #isRecent (moment) {
+    return this.#world.now - moment < 2 * LEASE_MS
+  }
+
   /** Stops for `ms`. Asleep, its monotonic clock stops too. */
   async pause (ms, { asleep = false } = {}) {
     if (this.isPaused) return
+    const sleeps = asleep && !this.#isRecent(this.#setBackAt)
     this.#held = []
     await this.#world.sleep(ms)
-    if (asleep) this.#monotonicOffset -= ms * this.#rate
+    if (sleeps) {
+      this.#monotonicOffset -= ms * this.#rate
+      this.#wokeAt = this.#world.now
+    }
     const held = this.#held
     this.#held = undefined
     this.onWake()

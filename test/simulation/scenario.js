@@ -5,11 +5,12 @@ import { checkAll, WORKLOADS } from '../workloads/workloads.js'
 import { audit } from './audit.js'
 import { Capacities } from './capacities.js'
 import { FAULTS } from './faults.js'
+import { HAZARDS } from './hazards.js'
 import { SimulatedMesh } from './mesh.js'
 import { seededRandom } from './world.js'
 
 /** Faults that end a process, and with it the history that a watch may need. */
-const FORGETFUL = ['crash', 'ambush', 'tornSync', 'stop', 'blackout', 'brokenDisk', 'wipe', 'backup']
+const FORGETFUL = ['crash', 'ambush', 'tornSync', 'forgottenLease', 'stop', 'blackout', 'brokenDisk', 'wipe', 'backup']
 const SETTLE_MS = 180_000
 /** `npm test` runs the seeds up to the first of these, and `npm run test:slow` on to the second. */
 export const QUICK_SEEDS = 20
@@ -34,6 +35,9 @@ function draw (random) {
       balance: random.pick(['keys', 'keys', 'keys', 'bytes', 'work'])
     },
     faults,
+    hazards: isBackup ? [] : Object.keys(HAZARDS).filter(() => random.chance(0.15)),
+    // A watch makes holders keep and hand over more, which would hide what they do without one.
+    isWatched: random.chance(0.6),
     workloads: ['registers', 'growth', 'contention', ...['bank', 'lists'].filter(() => random.chance(0.15))],
     weather: { loss: isRough ? random() * 0.01 : 0, doubling: isRough ? random() * 0.05 : 0, lagging: isRough ? random() * 0.03 : 0 },
     drift: random.pick([0, 0.04]),
@@ -73,10 +77,11 @@ function startActors (run, workloads) {
   return () => [...actors.values()].every(actor => actor.isDone)
 }
 
-async function strike (run, { durationMs, faultGapMs }) {
+async function strike (run, { hazards, durationMs, faultGapMs }) {
   const { mesh: { world, wire }, random } = run
   const striking = []
   Object.assign(wire, run.weather)
+  for (const name of hazards) HAZARDS[name](wire, random)
   for (const end = world.now + durationMs; world.now < end;) {
     await world.sleep(random() * 2 * faultGapMs)
     striking.push(FAULTS[random.pick(run.faults)](run).catch(error => world.fail(error)))
@@ -119,6 +124,7 @@ export async function runScenario (seed, { trace } = {}) {
     const run = { mesh, random, faults: plan.faults, weather: plan.weather, clients: [], gone: [], leavers: 0, isCalm: false }
     const stage = { random, now: () => world.now, sleep: ms => world.sleep(ms), mayLoseHistory: plan.faults.some(name => FORGETFUL.includes(name)) }
     stage.onError = error => assert.ok(error.code !== 'FULL' || run.capacities, error)
+    stage.isWatched = plan.isWatched
     const workloads = plan.workloads.map(name => WORKLOADS[name](stage))
     run.step = workloads[0].step
     if (seed % 4 === 3) run.capacities = new Capacities(mesh)

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { readFileSync } from 'node:fs'
+import { misfitsAmong, placesOf } from '../../scripts/mutate/edit.js'
 import { MUTATIONS } from '../../scripts/mutations.js'
 import { checkDependencies } from '../workloads/dependencies.js'
 import { QUICK_SEEDS, replayHint, runScenario, runSeeds } from './scenario.js'
@@ -19,9 +19,18 @@ describe('the fault simulation', () => {
     assert.deepEqual(traces[0], traces[1])
     assert.deepEqual(results[0], results[1])
   })
+})
 
-  it('has mutations that still fit the source', () => {
-    for (const [file, text] of Object.values(MUTATIONS)) assert.equal(readFileSync(new URL(`../../src/${file}`, import.meta.url), 'utf8').split(text).length, 2, `${file}: ${text}`)
+describe('the mutations', () => {
+  it('still fit the source', () => {
+    assert.deepEqual(misfitsAmong(MUTATIONS), [])
+  })
+
+  it('find their text however it is formatted', () => {
+    const formatted = '(key) =>\n  has(\n    key, // Why.\n    "a b",\n  );\nnext()'
+    const places = placesOf('key => has(key, \'a b\') next()', `some(${formatted})`)
+    assert.deepEqual(places, [{ start: 5, end: 5 + formatted.length }])
+    assert.deepEqual(placesOf('has(key)', 'has(keys) // has(key)'), [])
   })
 })
 

@@ -5,7 +5,7 @@ const REFUSALS = new Set(['moved', 'busy', 'full'])
 
 /**
  * The network between all processes. A machine is `{ name, id, process, handler }`. It emits each
- * `request` as it arrives and each `reply` as it is given, both as `{ from, to, request, reply }`.
+ * `request` as it arrives and each `reply` as it is given: `{ from, to, request, reply, arrivedAt }`.
  */
 export class Wire extends EventEmitter {
   machines = []
@@ -19,7 +19,7 @@ export class Wire extends EventEmitter {
   checksShapes = false
   /** Sees each message as it leaves: `({ from, to, request, reply })`. It may return `'drop'`, or a delay. */
   onMessage = () => {}
-  /** The same, for faults, of which several may meddle at once. */
+  /** The same, for hazards, of which several may meddle at once. */
   meddlers = new Set()
   /** Each may say of a request after how many milliseconds it arrives once more. */
   echoes = new Set()
@@ -35,7 +35,7 @@ export class Wire extends EventEmitter {
 
   calm () {
     this.loss = this.doubling = this.lagging = 0
-    this.cuts.clear()
+    for (const hooks of [this.cuts, this.meddlers, this.echoes]) hooks.clear()
   }
 
   /** Cuts the links for which `isCut(from, to)`, until the function returned is called. */
@@ -87,10 +87,11 @@ export class Wire extends EventEmitter {
     if (this.checksShapes) parseRequest(request)
     const arrive = () => {
       if (target.handler === undefined) return
+      const arrivedAt = this.#world.now
       this.emit('request', { from: source, to: target, request })
       this.#world.spawn(target.handler(request, from).then(reply => {
         if (this.checksShapes) parseReply(request.type, reply)
-        if (callee.alive) this.emit('reply', { from: target, to: source, request, reply })
+        if (callee.alive) this.emit('reply', { from: target, to: source, request, reply, arrivedAt })
         // A refusal of one arrival says nothing of the other.
         if (!callee.alive || (isDoubled && isClientRequest(request) && REFUSALS.has(reply.type))) return
         this.#carry(target, source, caller, { request, reply }, () => answer(reply))

@@ -127,12 +127,14 @@ export function contention (stage) {
     const written = random.chance(0.15) ? [] : someOf(group.keys, 3)
     const scanned = random.chance(0.5) ? someOf(group.prefixes, 2) : []
     const got = random.chance(0.5) && written.length > 0 ? written : someOf(group.keys, 3)
-    const thinkMs = random.pick([0, 0, 8 * random()])
+    // Now and then the first run takes so long that spans move or fail over under it.
+    let thinkMs = random.chance(0.15) ? 1000 * random() : random.pick([0, 8 * random()])
     const operation = { reads: {}, writes: {} }
     return group.record([operation], () => db.transaction(async tx => {
       const scans = scanned.map(prefix => group.scan(tx, prefix))
       const seen = await Promise.all(scans.length > 0 ? scans : [group.get(tx, got)])
       if (thinkMs > 0) await sleep(thinkMs)
+      thinkMs = 0
       // Each run has values of its own, so that one that commits after it was given up shows.
       Object.assign(operation, { reads: Object.assign({}, ...seen), writes: changes(written) })
       for (const entry of Object.entries(operation.writes)) apply(tx, entry)

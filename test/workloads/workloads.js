@@ -11,7 +11,7 @@ const isOf = kind => ({ key }) => key.endsWith(`/${kind}`)
 
 /** Single keys that are read, written and deleted, and a watch that must see every change to them. */
 function registers (stage) {
-  const { random } = stage
+  const { random, isWatched = true } = stage
   const history = new History(stage)
   const keys = spread('register', 8)
   const changes = []
@@ -25,6 +25,7 @@ function registers (stage) {
     actors: 3,
     pauseMs: 120,
     async setUp (db) {
+      if (!isWatched) return
       watch = await db.watch()
       following = (async () => {
         for await (const change of watch) changes.push(change)
@@ -42,6 +43,7 @@ function registers (stage) {
     async check (db) {
       await history.read(async () => (await db.getMany(keys)).map((value, i) => [keys[i], value]))
       history.check()
+      if (!isWatched) return { watchesLost: 0 }
       const final = new Map((await db.scan().toArray()).map(({ key, value }) => [key, value]))
       // Once the watch has seen a last change to every range, it has seen all before them.
       const marks = [...new Set([...final.keys(), ...changes.map(change => change.key), ...keys])].map(key => ({ type: 'put', key, value: 'last' }))
@@ -85,10 +87,12 @@ function growth (stage) {
   const runs = []
   let letter = random.pick(['a', 'm', 'z'])
   let loads = 0
+  // Some calls are given up early, so that no retry repairs what they left half done.
+  const options = () => ({ timeout: random.pick([300, 10_000]) })
   const fill = (db, keys) => {
     const value = `${loads++}.`.repeat(1 + random.int(5))
     const entries = keys.map(key => ({ key, value }))
-    return history.write(keys.map(key => [key, value]), () => loadSome(db, entries))
+    return history.write(keys.map(key => [key, value]), () => loadSome(db, entries, options()))
   }
   const load = (db, first) => {
     const prefix = `${first}/run${String(runs.length).padStart(5, '0')}/`

@@ -1,0 +1,47 @@
+import assert from 'node:assert/strict'
+import { contains } from '../../dist/keys/range.js'
+import { holdersOf, holds, spanAt, spanIf } from '../../dist/layout/layout.js'
+
+/** A new holder enters the layout only once it is ready, and is ready only with an exact copy. */
+export function auditHandovers (mesh, ledgerOf) {
+  mesh.on('layout', ({ epoch, spans }) => {
+    const before = mesh.layoutAt(epoch - 1)
+    if (before === undefined) return
+    for (const span of spans.filter(({ version }) => version === epoch)) {
+      const old = spanAt(before, span.low)
+      const added = holdersOf(span).filter(id => !holds(old, id) && id !== span.base.salvager)
+      for (const machine of added.flatMap(id => mesh.machineOf(id) ?? [])) {
+        assert.ok(ledgerOf(machine).has(old, -1, 'ready'), `${machine.name} holds a span unready`)
+      }
+    }
+  })
+
+  // Later writes would paper over most differences before the end of the run.
+  mesh.wire.on('reply', ({ from: receiver, to: owner, request, reply }) => {
+    if (request.type !== 'chunk' || !request.last || reply.type !== 'done') return
+    const spans = [receiver, owner].map(({ layout }) => layout && spanIf(layout, request))
+    if (spans.includes(undefined) || !owner.process.alive) return
+    const [copied, owned] = [receiver, owner].map(({ disk }) => contentsOf(disk, spans[0]))
+    assert.deepEqual(copied, owned, `${receiver.name} is ready with a copy that differs`)
+  })
+}
+
+/** A sweep that has ended has left no key behind. */
+export function auditSweeps (mesh) {
+  const ranges = new Map()
+  mesh.on('synced', ({ name: peer, disk }, name, text) => {
+    if (!name.startsWith('sweep/')) return
+    if (text !== null) return ranges.set(name, JSON.parse(text.slice(1)))
+    assert.ok(!disk.keys.some(key => contains(ranges.get(name), key)), `${peer} swept past a key`)
+  })
+}
+
+function contentsOf ({ keys, data, records }, span) {
+  const marks = [...records].filter(([name, text]) => {
+    return name.startsWith('mark/') && contains(span, JSON.parse(text.slice(1)).key)
+  })
+  return {
+    entries: keys.filter(key => contains(span, key)).map(key => [key, data.get(key)]),
+    marks: marks.map(([name]) => name).sort()
+  }
+}

@@ -1,0 +1,44 @@
+// A hazard lasts as long as the faults do, and spoils one kind of message. It holds open a window
+// that is otherwise a few milliseconds wide, so that faults, moves and other callers fall into it.
+
+/** Gives `fate(random)` to a `share` of the requests of `types`, or else of their replies. */
+function meddler (side, types, share, fate) {
+  return ({ meddlers }, random) => meddlers.add(({ request, reply }) => {
+    const isAimedAt = types.includes(request.type) && (reply === undefined) === (side === 'requests')
+    return isAimedAt && random.chance(share) ? fate(random) : undefined
+  })
+}
+
+const lose = () => 'drop'
+const delay = (leastMs, mostMs) => random => random.between(leastMs, mostMs)
+
+export const HAZARDS = {
+  /** Writes are applied unbeknown to their callers, whose retries meet a mesh that has moved on. */
+  lostReplies: meddler('replies', ['write', 'prepare', 'commit'], 0.15, lose),
+  lostClears: meddler('replies', ['clear'], 0.6, lose),
+  /** Intents stay, for others to run into. */
+  lostResolves: meddler('requests', ['resolve'], 0.3, lose),
+  /** Spans stay sealed, and proposers that tire of waiting compete. */
+  lateProposals: meddler('requests', ['propose'], 0.4, delay(100, 2500)),
+  /** Votes are split, so that a later proposer finds several. */
+  lostVotes: meddler('requests', ['accept'], 0.7, lose),
+  /** Keys change while they are copied. */
+  slowCopies: meddler('replies', ['chunk'], 1, delay(10, 300)),
+
+  /** A commit gets through only at some retry, after its intents were given up for abandoned. */
+  lateCommits ({ meddlers }, random) {
+    const lossesLeft = new Map()
+    meddlers.add(({ request: { type, txn, pending }, reply }) => {
+      if (type !== 'commit' || pending === '' || reply !== undefined) return undefined
+      const left = lossesLeft.get(txn.id) ?? random.pick([0, 0, 1, 2])
+      lossesLeft.set(txn.id, left - 1)
+      return left > 0 ? 'drop' : undefined
+    })
+  },
+
+  /** Requests arrive a second time, some long after their senders have gone on. */
+  echoes ({ echoes }, random) {
+    const mostMs = random.pick([20, 600, 3000])
+    echoes.add(() => random.chance(0.3) ? mostMs * random() ** 2 : undefined)
+  }
+}
