@@ -1,7 +1,7 @@
 // Makes an object of each row of a file.
 
 import type { CallOptions } from '../api.js'
-import { hasCode, invalid, messageOf } from '../errors.js'
+import { hasCode, invalid, messageOf, RangemeshError } from '../errors.js'
 import { badLine, Numeral } from '../files/row.js'
 import type { TypedFile, TypedRow, Value as FileValue } from '../files/typed.js'
 import { encodeTuple } from '../keys/tuple.js'
@@ -9,7 +9,7 @@ import { MAX_BATCH_BYTES, MAX_BATCH_WRITES } from '../limits.js'
 import type { Value } from './api.js'
 import type { Database } from './database.js'
 import { checkName } from './keys.js'
-import { IMPORT_BYTES, IMPORT_WRITES } from './limits.js'
+import { IMPORT_BYTES, IMPORT_REMOVALS, IMPORT_WRITES } from './limits.js'
 import { importedObject, ObjectRef } from './object-ref.js'
 import { storedValue } from './values.js'
 import type { FactWriter } from './writer.js'
@@ -122,7 +122,13 @@ async function * store (db: Database, items: Item[], relations: Set<string>, opt
     yield await db.write(async tx => {
       // Of rows with the same id, the last wins.
       const distinct = new Map(items.map((item, at) => [item.object?.id ?? at, item]))
-      const existed = await Promise.all([...distinct.values()].map(item => storeItem(tx, item, relations, options.category)))
+      let removals = 0
+      const onRemoval = (): void => {
+        if (++removals <= IMPORT_REMOVALS || items.length === 1) return
+        throw new RangemeshError('TOO_LARGE', 'These rows replace too many facts for one write.')
+      }
+      const existed = await Promise.all([...distinct.values()].map(item =>
+        storeItem(tx, item, relations, options.category, onRemoval)))
       const created = existed.filter(did => !did).length
       return { created, updated: items.length - created }
     }, options.call)
@@ -137,7 +143,13 @@ async function * store (db: Database, items: Item[], relations: Set<string>, opt
 }
 
 /** Resolves to whether the object was there before. Its links to objects, and relations that the file lacks, stay. */
-async function storeItem (tx: FactWriter, { object, attributes }: Item, relations: Set<string>, category: string): Promise<boolean> {
+async function storeItem (
+  tx: FactWriter,
+  { object, attributes }: Item,
+  relations: Set<string>,
+  category: string,
+  onRemoval: () => void
+): Promise<boolean> {
   const existed = object !== undefined && await tx.exists(object)
   const stale = new Map<string, { relation: string, value: Value }>()
   for (const { relation, value } of existed ? await tx.about(object).toArray() : []) {
@@ -147,6 +159,9 @@ async function storeItem (tx: FactWriter, { object, attributes }: Item, relation
   for (const { relation, value } of attributes) {
     if (value !== undefined && !stale.delete(encodeTuple([relation, value]))) tx.add(x, relation, value)
   }
-  for (const { relation, value } of stale.values()) tx.remove(x, relation, value)
+  for (const { relation, value } of stale.values()) {
+    onRemoval()
+    tx.remove(x, relation, value)
+  }
   return existed
 }

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { RangemeshLevel } from 'rangemesh/level'
+import { MAX_BATCH_WRITES } from '../../dist/limits.js'
 import { numbered, sharedMesh } from '../support/shared-mesh.js'
 
 const puts = entries => entries.map(entry => ({ type: 'put', ...entry }))
@@ -46,7 +47,7 @@ describe('rangemesh/level', () => {
 
   it('refuses a batch past the limit, and writes none of it', async () => {
     const db = new RangemeshLevel(mesh.client, { name: 'large' })
-    await assert.rejects(db.batch(puts(numbered('', 10_001))), { code: 'TOO_LARGE' })
+    await assert.rejects(db.batch(puts(numbered('', MAX_BATCH_WRITES + 1))), { code: 'TOO_LARGE' })
     assert.deepEqual(await db.keys().all(), [])
   })
 

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { facts, ObjectRef } from 'rangemesh/facts'
+import { MAX_BATCH_WRITES } from '../../dist/limits.js'
 import { gate, sharedMesh } from '../support/shared-mesh.js'
 import { storedKeys } from './stored.js'
 
@@ -166,7 +167,8 @@ describe('facts', () => {
   it('does not commit a write that ran out of room between a fact and its inverse, even if the error is caught', async () => {
     await assert.rejects(db.write(tx => {
       const x = tx.create()
-      assert.throws(() => { for (let i = 0; i < 5000; i++) tx.add(x, 'R', i) }, { code: 'TOO_LARGE' })
+      const fill = () => { for (let i = 0; i < MAX_BATCH_WRITES / 2; i++) tx.add(x, 'R', i) }
+      assert.throws(fill, { code: 'TOO_LARGE' })
     }), { code: 'TOO_LARGE' })
     assert.deepEqual(await stored(), [])
   })

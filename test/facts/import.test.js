@@ -26,6 +26,17 @@ describe('importing facts', () => {
     return totals
   }
 
+  function countWrites () {
+    const write = db.write.bind(db)
+    const committed = { writes: 0 }
+    db.write = async run => {
+      const result = await write(run)
+      committed.writes++
+      return result
+    }
+    return committed
+  }
+
   async function attributes (relation, value) {
     const [x, ...others] = await db.having(relation, value).toArray()
     assert.deepEqual(others, [])
@@ -69,10 +80,19 @@ describe('importing facts', () => {
     assert.deepEqual(await storedKeys(mesh.client, name), [])
   })
 
+  it('writes 2,500 keys at a time, however many a transaction may hold', async () => {
+    const committed = countWrites()
+    // Each row takes five keys.
+    await load(Array.from({ length: 1800 }, (_, n) => JSON.stringify({ n })).join('\n'))
+    assert.equal(committed.writes, 4)
+  })
+
   it('splits a write when the old facts that it removes are too many for one', async () => {
     const rows = length => ['a', 'b'].map(id => JSON.stringify({ id, n: Array.from({ length }, (_, i) => i) })).join('\n')
     await load(rows(2600), { idColumn: 'id' })
+    const committed = countWrites()
     assert.deepEqual(await load(rows(1), { idColumn: 'id' }), { created: 0, updated: 2 })
+    assert.equal(committed.writes, 2)
     assert.equal((await db.between('n').toArray()).length, 2)
   })
 
