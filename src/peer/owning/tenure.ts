@@ -113,7 +113,8 @@ export class Tenure {
     return Promise.all(tight.map(id => followers.reserve(id, piece.seq + 1, bytes))).then(kept => {
       if (this.isOpen && !kept.includes(false)) return true
       if (this.isOpen) this.#context.reached?.('was refused a reservation')
-      piece.reserved = 0
+      // Once this version is over, the reservation may be that of the next.
+      if (!this.isOver) piece.reserved = 0
       return false
     })
   }
