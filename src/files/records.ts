@@ -23,7 +23,7 @@ export async function * records (text: AsyncIterable<string> | Iterable<string>,
   })
   // Records are taken as they come, since a stream that fails drops those that it had buffered.
   const parsed: Array<{ record: string[], raw: string }> = []
-  parser.push = (item: typeof parsed[number] | null) => item === null || parsed.push(item) > 0
+  parser.on('data', (item: typeof parsed[number]) => parsed.push(item))
   parser.on('error', () => {})
   // The parser's own count takes CR LF inside quotes for two lines.
   let line = firstLine

@@ -7,23 +7,11 @@ import { corrupt, diskFailure } from './failures.js'
 import { Health } from './health.js'
 import { Damage } from './leveldb/cursor.js'
 import { type Verified, markClosed, unmarkClosed, verify } from './leveldb/verify.js'
-import { DISK_RESERVE_BYTES, LARGE_PAGE_ENTRIES, LEVELDB_SIZES, MAX_REUSED_BATCH_BYTES, NATIVE_ENTRY_BYTES, PRESENCE_CHECK_MS } from './limits.js'
+import { DISK_RESERVE_BYTES, LARGE_PAGE_ENTRIES, LEVELDB_SIZES, NATIVE_BATCH_BYTES, NATIVE_ENTRY_BYTES, PRESENCE_CHECK_MS } from './limits.js'
 import { reportNativeGarbage } from './native-garbage.js'
 import { presenceCheck } from './presence.js'
 import { Reclaimer } from './reclaimer.js'
 import { Scrubber } from './scrubber.js'
-
-/**
- * The implementor's side of an abstract-level chained batch. The public side makes several objects for each
- * key, and a new native batch for each commit, whose memory only the garbage collector gives back.
- */
-interface NativeBatch {
-  _put: (key: string, value: string) => void
-  _del: (key: string) => void
-  _write: (options: { sync: boolean }) => Promise<void>
-  _clear: () => void
-  close: () => Promise<void>
-}
 
 const SYNC = { sync: true }
 
@@ -50,7 +38,6 @@ class DiskEngine implements Engine {
   readonly db: ClassicLevel
   readonly #reclaimer: Reclaimer
   readonly #scrubber: Scrubber
-  readonly #spareBatches: NativeBatch[] = []
   readonly #throwIfGone: () => void
   readonly #presenceTimer: NodeJS.Timeout
   #longestKeyChars = 0
@@ -83,24 +70,23 @@ class DiskEngine implements Engine {
   }
 
   batch (): Batch {
-    const native = this.#spareBatches.pop() ?? this.db.batch() as unknown as NativeBatch
-    let bytes = 0
+    const batch = this.db.batch()
+    let bytes = NATIVE_BATCH_BYTES
     return {
       put (key, value) {
         bytes += key.length + value.length
-        native._put(key, value)
+        batch.put(key, value)
       },
       delete (key) {
         bytes += key.length
-        native._del(key)
+        batch.del(key)
       },
       commit: async () => {
-        await native._write(SYNC)
+        await batch.write(SYNC)
         // There LevelDB's fsync leaves the data in the drive's cache. Node's empties that cache, whatever the file.
         if (process.platform === 'darwin') await syncFolder(this.db.location)
-        native._clear()
-        if (bytes <= MAX_REUSED_BATCH_BYTES) this.#spareBatches.push(native)
-        else await native.close().then(() => { reportNativeGarbage(bytes) })
+        // Its buffer grew by doubling.
+        reportNativeGarbage(2 * bytes)
       }
     }
   }

@@ -11,8 +11,6 @@ export const LEVELDB_SIZES = { maxOpenFiles: 1000, maxFileSize: 2 * MiB, writeBu
 /** Tables beyond this much are checked in the background, so that a start does not grow with the data. */
 export const VERIFY_AT_OPEN_BYTES = 64 * MiB
 
-/** A native batch never shrinks, so one that has held more than this is not used again. */
-export const MAX_REUSED_BATCH_BYTES = 4 * MiB
 export const MAX_ENTRIES_AT_ONCE = 4096
 /** More would only queue for Node's four threads, ahead of the writes, and then finish all at once. */
 export const MAX_PAGES_AT_ONCE = 16
@@ -23,6 +21,8 @@ export const LARGE_PAGE_ENTRIES = 512
 export const NATIVE_GARBAGE_STEP_BYTES = 33 * MiB
 /** What classic-level keeps for each entry that an iterator has read, beside its bytes. */
 export const NATIVE_ENTRY_BYTES = 128
+/** The same for each batch that was written. */
+export const NATIVE_BATCH_BYTES = 256
 
 /** Left free for LevelDB, which writes new tables before it deletes the old. */
 export const DISK_RESERVE_BYTES = 128 * MiB

@@ -25,9 +25,7 @@ export class Cursor {
   }
 
   littleEndian (length: number): number {
-    let value = 0
-    for (let i = 0; i < length; i++) value += this.byte() * 256 ** i
-    return value
+    return this.take(length).readUIntLE(0, length)
   }
 
   varint (): number {
