@@ -53,13 +53,21 @@ export async function startOwnNode (privateKey?: PrivateKey, connectionGater?: C
     listen: address => listenOn(components.transportManager, address),
     async stop () {
       await node.stop()
-      // Closing a listener starts a one-second timer there, which libp2p does not clear when it stops.
-      const { _updatePeerStoreAddresses: debounced } = components.addressManager as { _updatePeerStoreAddresses?: { stop?: () => void } }
-      debounced?.stop?.()
-      // Nor does it clear the one-millisecond timers of its peer store's queue.
+      stopAddressTimer(components.addressManager)
+      // libp2p does not clear the one-millisecond timers of its peer store's queue.
       await sleep(2)
     }
   }
+}
+
+/**
+ * Closing a listener starts a one-second timer, which libp2p does not clear when it stops, and has
+ * no public way to. If the timer is not found, the process merely exits that much later.
+ */
+export function stopAddressTimer (addressManager: object): void {
+  const internals = addressManager as { _updatePeerStoreAddresses?: { stop?: unknown } | null }
+  const debounced = internals._updatePeerStoreAddresses
+  if (typeof debounced?.stop === 'function') debounced.stop.call(debounced)
 }
 
 async function listenOn (transports: TransportManager, address: string): Promise<string> {
