@@ -47,7 +47,7 @@ const MEMBERSHIP = {
 const REPLICATION = {
   ...within('peer/holding/copy.ts', {
     version: ['if (piece.version !== request.version) return undefined', '', 'lateProposals', 'falseAlarm'],
-    'sealed copy': ['return piece.sealed ? undefined : piece', 'return piece', 'falseAlarm'],
+    'sealed copy': ['return piece.sealed ? undefined : piece', 'return piece', 'stop', 'lateProposals'],
     'copy syncs': ['? this.#shelf.apply(piece, batch)', '? void this.#shelf.apply(piece, batch)'],
     'copy syncs a repeat': [': this.#shelf.save([]))', ': undefined)', 'tornSync', 'echoes'],
     'copy syncs its state': ['await this.#shelf.save([]) return state', 'return state'],
@@ -82,7 +82,7 @@ const LEASES = {
   ...within('peer/owning/followers.ts', {
     'lease by the wall clock': ['|| wall - leasedAt.wall >= LEASE_MS', '', 'zombie'],
     'lease by the monotonic clock': ['now - leasedAt.now >= LEASE_MS ||', '', 'zombie'],
-    'lease counts from the request': ['leasedAt: askedAt', 'leasedAt: momentOf(this.#context.clock)', 'zombie']
+    'lease counts from the request': ['leasedAt: askedAt', 'leasedAt: momentOf(this.#context.clock)', 'lateLeases', 'falseAlarm']
   }),
   ...within('peer/heartbeat.ts', {
     'lease must be granted': ['if (reply.granted[i])', '', 'falseAlarm']
@@ -127,9 +127,6 @@ const HANDOVER = {
   ...within('peer/holding/shelf.ts', {
     'fresh copy': ['this.#erase(piece, [piece], records)', 'this.#erase(piece, [], records)'],
     'parents are level': ['|| parents.some((parent, i) => parent.seq !== base.parents[i])', '', 'backup']
-  }),
-  ...within('peer/holding/sweeper.ts', {
-    'sweep waits for writes': ['await save(store)', '', 'tornSync', 'slowDisk']
   })
 }
 
@@ -153,7 +150,7 @@ const TRANSACTIONS = {
     validation: ['if (reads.length === 0) return true', 'return true'],
     'validation sees its batch': ['if (drafted.some(key => all.has(key))) return false', ''],
     'validation sees intents': ['mark.txn !== txn &&', 'false &&'],
-    'validation needs history': ['&& history.reaches(read, read.seq)', '', 'noWatch', 'crash']
+    'validation needs history': ['&& history.reaches(read, read.seq)', '', 'amnesia', 'noWatch']
   }),
   ...within('transaction/attempt.ts', {
     phantoms: ['this.#noteRead({ low: page.low, high: page.high, seq: page.seq })', 'for (const key of page.keys) this.#noteRead({ ...only(key), seq: page.seq })']
@@ -164,13 +161,13 @@ const TRANSACTIONS = {
   ...within('transaction/commit.ts', {
     'far reads are validated': ['&& await checkReads(client, id, checked, this.#options)', ''],
     'outcome outlives intents': ['await resolveIntents(client, txn, pending, true)', 'client.chore(resolveIntents(client, txn, pending, true))', 'lostResolves'],
-    'unknown commit keeps intents': ['if (outcome !== \'unknown\')', '', 'lostReplies']
+    'unknown commit keeps intents': ['if (outcome !== \'unknown\')', '', 'lostVerdicts']
   }),
   ...within('transaction/participant.ts', {
     fence: ['if (!committed) draft.fenced.push(txn)', '', 'lateCommits'],
-    'fence needs history': ['|| !piece.history.reaches(only(anchor), since)', '', 'lateCommits', 'noWatch'],
+    'fence needs history': ['|| !piece.history.reaches(only(anchor), since)', '', 'amnesia', 'noWatch'],
     'refusal leaves a receipt': ['draft.receipt(ticket, only(anchor), refused === undefined)', 'if (refused === undefined) draft.receipt(ticket, only(anchor))'],
-    'commit once': ['if (earlier !== undefined) return earlier.ok ? DONE : CONFLICT', '', 'lostReplies'],
+    'commit once': ['if (earlier !== undefined) return earlier.ok ? DONE : CONFLICT', '', 'lostVerdicts'],
     'commit fits its span': ['!fitsSpan ?', 'false ?'],
     'one intent to a key': ['|| (draft.intentAt(key)?.txn ?? txn.id) !== txn.id', ''],
     'resolve takes its own intents': ['intent?.txn !== txn', 'intent === undefined', 'echoes']

@@ -1,5 +1,6 @@
 // Each fault does its harm once, and repairs it before it resolves. Several may run at the same time.
 import { holdersOf } from '../../dist/layout/layout.js'
+import { FIRST_ATTEMPT_MS } from '../../dist/limits.js'
 import { Disk } from './disk.js'
 import { isolate } from './stories.js'
 
@@ -125,6 +126,28 @@ export const FAULTS = {
       presence.leap(1000)
     }
     heal()
+  },
+
+  /** A commit is lost, and its retry meets an owner that has restarted and forgotten its history. */
+  async amnesia (run) {
+    const { mesh } = run
+    const owners = new Set()
+    const callers = new Set()
+    const meddle = ({ from, to, request, reply }) => {
+      if (request.type !== 'commit' || reply !== undefined || callers.size >= 2) return undefined
+      callers.add(from)
+      owners.add(to)
+      return 'drop'
+    }
+    mesh.wire.meddlers.add(meddle)
+    await mesh.until(() => callers.size > 0 || run.isCalm)
+    await mesh.world.sleep(20)
+    mesh.wire.meddlers.delete(meddle)
+    await mesh.world.sleep(FIRST_ATTEMPT_MS - 200)
+    const victims = mesh.running.filter(machine => owners.has(machine))
+    mesh.log(`FAULT amnesia of ${victims.map(({ name }) => name)}`)
+    for (const victim of victims) mesh.crash(victim)
+    await Promise.all(victims.map(victim => restartLater(run, victim, 5)))
   },
 
   stop: onVictim(async (run, victim) => {

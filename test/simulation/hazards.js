@@ -14,7 +14,8 @@ const delay = (leastMs, mostMs) => random => random.between(leastMs, mostMs)
 
 export const HAZARDS = {
   /** Writes are applied unbeknown to their callers, whose retries meet a mesh that has moved on. */
-  lostReplies: meddler('replies', ['write', 'prepare', 'commit'], 0.15, lose),
+  lostReplies: meddler('replies', ['write', 'prepare'], 0.15, lose),
+  lostVerdicts: meddler('replies', ['commit'], 0.5, lose),
   lostClears: meddler('replies', ['clear'], 0.6, lose),
   /** Intents stay, for others to run into. */
   lostResolves: meddler('requests', ['resolve'], 0.3, lose),
@@ -22,6 +23,8 @@ export const HAZARDS = {
   lateProposals: meddler('requests', ['propose'], 0.4, delay(100, 2500)),
   /** Votes are split, so that a later proposer finds several. */
   lostVotes: meddler('requests', ['accept'], 0.7, lose),
+  /** Much of a lease has passed by the time that its owner hears of it. */
+  lateLeases: meddler('replies', ['beat'], 1, delay(200, 900)),
   /** Keys change while they are copied. */
   slowCopies: meddler('replies', ['chunk'], 1, delay(10, 300)),
 

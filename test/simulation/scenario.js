@@ -10,7 +10,7 @@ import { SimulatedMesh } from './mesh.js'
 import { seededRandom } from './world.js'
 
 /** Faults that end a process, and with it the history that a watch may need. */
-const FORGETFUL = ['crash', 'ambush', 'tornSync', 'forgottenLease', 'stop', 'blackout', 'brokenDisk', 'wipe', 'backup']
+const FORGETFUL = ['crash', 'ambush', 'tornSync', 'forgottenLease', 'amnesia', 'stop', 'blackout', 'brokenDisk', 'wipe', 'backup']
 const SETTLE_MS = 180_000
 /** `npm test` runs the seeds up to the first of these, and `npm run test:slow` on to the second. */
 export const QUICK_SEEDS = 20

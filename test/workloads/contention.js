@@ -95,10 +95,11 @@ export function contention (stage) {
     return group.write(writes, () => apply(db, Object.entries(writes)[0], options))
   }
 
-  function load (db, group, options) {
-    const writes = entriesOf(someOf(group.keys, 4), fresh)
+  /** It gives up soon, so that it often ends with only a part written. */
+  function load (db, group) {
+    const writes = entriesOf(someOf(group.keys, 6), fresh)
     const entries = Object.entries(writes).map(([key, value]) => ({ key, value }))
-    return group.write(writes, () => loadSome(db, entries, options))
+    return group.write(writes, () => loadSome(db, entries, { timeout: 300 }))
   }
 
   function clear (db, group, options) {

@@ -18,7 +18,10 @@ export async function attempt (promise, onError) {
 
 /** Unlike any other call, a load that ends in `FULL` may have written a part. */
 export function loadSome (db, entries, options) {
-  return db.load(entries, options).catch(error => {
+  let written = 0
+  const onProgress = count => { written = count }
+  return db.load(entries, { ...options, onProgress }).catch(error => {
+    assert.ok(written === 0 || error.code !== 'UNAVAILABLE', 'A load denied what it had written')
     const mayBePartial = error.code === 'FULL' && entries.length > 1
     if (!mayBePartial) throw error
     throw Object.assign(new Error(error.message), { code: 'OUTCOME_UNKNOWN' })
