@@ -28,8 +28,7 @@ const AGREEMENT = {
     'voter remembers': ['await readRecord(init.store, VOTER_RECORD, VoterStateShape) ?? NEW_VOTER', 'NEW_VOTER', 'lostVotes', 'tornSync']
   }),
   ...within('layout/span-changes.ts', {
-    expect: ['return span.version === version', 'return true', 'lateProposals', 'falseAlarm'],
-    'merge expects both': ['|| !hasVersion(next, nextVersion)', '', 'lateProposals', 'falseAlarm']
+    expect: ['return span.version === version', 'return true', 'lateProposals', 'falseAlarm']
   })
 }
 

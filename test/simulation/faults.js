@@ -132,15 +132,13 @@ export const FAULTS = {
   async amnesia (run) {
     const { mesh } = run
     const owners = new Set()
-    const callers = new Set()
-    const meddle = ({ from, to, request, reply }) => {
-      if (request.type !== 'commit' || reply !== undefined || callers.size >= 2) return undefined
-      callers.add(from)
+    const meddle = ({ to, request, reply }) => {
+      if (request.type !== 'commit' || reply !== undefined) return undefined
       owners.add(to)
       return 'drop'
     }
     mesh.wire.meddlers.add(meddle)
-    await mesh.until(() => callers.size > 0 || run.isCalm)
+    await mesh.until(() => owners.size > 0 || run.isCalm)
     await mesh.world.sleep(20)
     mesh.wire.meddlers.delete(meddle)
     await mesh.world.sleep(FIRST_ATTEMPT_MS - 200)
