@@ -1,6 +1,7 @@
 // Invariants that are checked at the moment when they break. Most breaches would do harm only if a
 // second fault struck within milliseconds, which no affordable number of seeds would show.
 import assert from 'node:assert/strict'
+import { auditClears } from './audit-clears.js'
 import { auditCommits } from './audit-commits.js'
 import { auditHandovers, auditSweeps } from './audit-handovers.js'
 import { auditLeases } from './audit-leases.js'
@@ -28,6 +29,7 @@ export function audit (mesh) {
   mesh.on('started', machine => {
     assert.ok(ledgerOf(machine).hasLayout, `${machine.name} has joined, but its disk does not say so`)
   })
+  auditClears(mesh)
   auditVotes(mesh, ledgerOf)
   auditReplies(mesh, ledgerOf)
   auditHandovers(mesh, ledgerOf)

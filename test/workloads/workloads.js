@@ -103,7 +103,7 @@ function growth (stage) {
   const scan = (db, prefix) => history.scan(db, { prefix, reverse: random.chance(0.5) }, runs.filter(run => run.prefix.startsWith(prefix)).flatMap(run => run.keys))
   /** Keys come back while their `clear` may still be retrying, and must then stay. */
   const clearAndRefill = async (db, first) => {
-    const chosen = runs.filter(run => run.prefix.startsWith(first)).slice(-3)
+    const chosen = runs.filter(run => run.prefix.startsWith(first)).slice(-12)
     const keys = chosen.flatMap(run => run.keys)
     const bounds = { gte: keys[0], lte: keys.at(-1) }
     const refill = async () => {
