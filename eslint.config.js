@@ -19,9 +19,9 @@ const CHECKS_OF_ONE_REALM = [
   `BinaryExpression[right.object.name=${BUILT_IN}][right.property.name="prototype"]`
 ].map(selector => ({ selector, message: 'This is false under Jest. Use src/built-ins.ts.' }))
 
-/** Confines `folders` to themselves, `allowed`, and valibot, and keeps real time and chance out of them. */
+/** Confines `folders` to themselves, `allowed`, and two pure libraries, and keeps real time and chance out of them. */
 function confine (folders, allowed, message) {
-  const inside = `\\./|\\.\\./(\\.\\./)?(${allowed.join('|')})/|\\.\\./(\\.\\./)?(${SHARED.join('|')})\\.js$|valibot$`
+  const inside = `\\./|\\.\\./(\\.\\./)?(${allowed.join('|')})/|\\.\\./(\\.\\./)?(${SHARED.join('|')})\\.js$|(valibot|sorted-btree)$`
   const rules = pattern => ({
     'no-restricted-imports': ['error', { patterns: [{ regex: `^(?!${pattern})`, message }] }],
     'no-restricted-globals': ['error', 'setTimeout', 'setInterval', 'setImmediate', 'performance', 'process', 'crypto', 'Buffer', 'fetch'],

@@ -1,10 +1,11 @@
 // The figures in docs/performance.md that have no counterpart in etcd. Some read /proc, so they need Linux.
 // Usage: npm run measure -- NAME [NUMBER]
 import * as availability from './measure/availability.js'
+import * as overload from './measure/overload.js'
 import * as peers from './measure/peers.js'
 import * as size from './measure/size.js'
 
-const MEASURES = { ...availability, ...peers, ...size }
+const MEASURES = { ...availability, ...overload, ...peers, ...size }
 const [name, number] = process.argv.slice(2)
 if (!Object.hasOwn(MEASURES, name) || (number !== undefined && !(Number(number) > 0))) {
   console.error(`Usage: npm run measure -- ${Object.keys(MEASURES).join('|')} [NUMBER]`)

@@ -6,14 +6,14 @@ const MiB = 1024 * KiB
 // What users may store.
 export const MAX_KEY_BYTES = 4 * KiB
 export const MAX_VALUE_BYTES = MiB
-export const MAX_BATCH_WRITES = 10_000
-export const MAX_BATCH_BYTES = 16 * MiB
+export const MAX_BATCH_WRITES = 250_000
+export const MAX_BATCH_BYTES = 64 * MiB
 /** Keys, and pages of scans, that one transaction may read. */
 export const MAX_TRANSACTION_READS = 100_000
 export const MAX_SPACE_NAME_BYTES = 255
 export const MAX_PEER_NAME_CHARS = 64
 
-/** Room for the largest transaction, every byte of which may take two on the wire, and its keys again in a journal. */
+/** Far above what is sent today. A client of format 1 may still commit 16 MiB in one request. */
 export const MAX_FRAME_BYTES = 80 * MiB
 
 export const DEFAULT_TIMEOUT_MS = 10_000
@@ -59,6 +59,24 @@ export const HOLD_WRITES = { belowCalls: 256, ms: 10 }
 /** Requests that `load` keeps in flight. */
 export const LOAD_WINDOW = 4
 
+// Work that grows with a request is done in steps, between which the event loop turns.
+export const STEP_KEYS = 4096
+export const STEP_BYTES = 4 * MiB
+export const STEP_MS = 10
+/** One batch takes no further request once it has done the work of this many steps. */
+export const STEPS_PER_BATCH = 3
+
+// What one client has on its way to one span. Each kind of request has a window of its own.
+/** A request with more bytes than this is bulk. */
+export const BULK_BYTES = 64 * KiB
+export const BULK_WINDOW_BYTES = 8 * MiB
+export const SMALL_WINDOW_REQUESTS = 1024
+/** A page of a scan counts as `PAGE_WEIGHT` keys. */
+export const READ_WINDOW_KEYS = 8192
+export const PAGE_WEIGHT = 128
+/** A window shrinks while answers take longer than this. */
+export const SLOW_ANSWER_MS = 1000
+
 // While requests come closer together than this gap, bulk work rests after each step, for a multiple of the time that it took.
 export const BUSY_REQUEST_GAP_MS = 20
 export const COURTESY_FACTOR = 3
@@ -67,10 +85,18 @@ export const MAX_COURTESY_MS = 250
 // What a peer keeps for others.
 /** Writes waiting at one span; more are told to come back. */
 export const MAX_QUEUED_BYTES = 64 * MiB
-/** Keys noted for a holder that is away; past this it is copied anew. */
+/** What a waiting request counts for, besides its keys and values. */
+export const REQUEST_OVERHEAD_BYTES = KiB
+/** Pages that are being read for callers at one time. */
+export const MAX_PAGE_READS = 16
+/** What is noted for a holder that is away; past either it is copied anew. */
 export const MAX_JOURNAL_KEYS = 250_000
+export const MAX_JOURNAL_BYTES = 16 * MiB
+/** The receipts of one client; past this, its writes wait until it has finished with its oldest. */
+export const MAX_RECEIPT_BYTES = 32 * MiB
 /** Keys written since they were copied; past this, writes wait for the handover to catch up. */
 export const MAX_UNSENT_KEYS = 20_000
+export const MAX_UNSENT_BYTES = 8 * MiB
 /** A batch that adds more than this share of a copy's last known room reserves it first. */
 export const UNRESERVED_SHARE = 1 / 128
 /** Room is kept this long for a batch that does not come. */
@@ -94,3 +120,15 @@ export const ABANDONED_MS = 2000
 export const MAX_PATIENCE_MS = 10_000
 export const LOCK_MS = 1500
 export const CONFLICTS_BEFORE_LOCKING = 2
+/** Of one client's transactions on a busy key, this many wait at the owner, and the rest at home. */
+export const CONTENDERS_PER_KEY = 2
+/** How long a request waits for an intent or a lock before it looks for a way round. */
+export const BLOCKED_MS = 20
+/** A commit with more writes or reads than this many steps of keys is sent in parts. */
+export const SINGLE_COMMIT_STEPS = 2.5
+/** Parts of one commit that are in flight. */
+export const COMMIT_WINDOW = 3
+/** What an intent counts for, besides its keys and value. */
+export const INTENT_OVERHEAD_BYTES = 200
+/** Intents that a peer holds; past this, of the large commits only the largest goes on. */
+export const MAX_INTENT_BYTES = 256 * MiB

@@ -9,6 +9,8 @@ export class Effort {
   timeouts = 0
   /** What was in the way last, for the error. */
   obstacle = 'no member of the mesh answers'
+  /** The keys, packed, that held up the last attempt at a write whose other keys were free. */
+  blocked: string | undefined
   readonly #clock: Clock
   readonly #options: CallOptions
   #deadline: number
@@ -38,14 +40,14 @@ export class Effort {
     this.#uncertainSince ??= sentAt
   }
 
-  /** The time left for another attempt. Throws if there is to be none. */
-  leftMs (isClosed: boolean): number {
+  /** The time left for another attempt. Throws if there is to be none, or none of `neededMs`. */
+  leftMs (isClosed: boolean, neededMs = 0): number {
     this.#options.signal?.throwIfAborted()
     const leftMs = this.#deadline - this.#clock.now()
     const since = this.#uncertainSince
     // A retry any later might find that the holders have forgotten the first attempt.
     const isTooLate = since !== undefined && Math.max(this.#clock.now() - since.now, this.#clock.wall() - since.wall) > MAX_RETRY_MS
-    if (leftMs >= 1 && !isClosed && !isTooLate) return leftMs
+    if (leftMs >= Math.max(1, neededMs) && !isClosed && !isTooLate) return leftMs
     if (since !== undefined) throw this.unknownOutcome(isClosed ? 'its peer or client was closed' : this.obstacle)
     throw isClosed ? closedError() : new RangemeshError('UNAVAILABLE', `The request was not carried out in time: ${this.obstacle}. Nothing was changed; check the status of the mesh, and try again.`)
   }

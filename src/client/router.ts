@@ -9,8 +9,8 @@ import type { Environment } from '../runtime/environment.js'
 import type { Lifetime } from '../runtime/lifetime.js'
 import type { Silence } from '../runtime/network.js'
 import { Effort } from './effort.js'
+import { bytesOfRequest, type Slot, type UnsentRequest, Windows } from './window.js'
 
-type Unsent<R> = R extends unknown ? Omit<R, 'waitMs'> : never
 /** A reply that settles the request. */
 export type Answer<T extends ClientRequest['type']> = Exclude<ReplyOf<T>, { type: 'moved' | 'busy' | 'unknown' }>
 
@@ -30,6 +30,7 @@ export class Router {
   readonly #life: Lifetime
   readonly #self: string | undefined
   readonly #relief: Relief
+  readonly #windows: Windows
   readonly #locating = new Set<string>()
   /** The members of the latest layout seen, by id, with their names. */
   #members = new Map<string, string>()
@@ -43,6 +44,7 @@ export class Router {
     this.#life = life
     this.#self = self
     this.#relief = new Relief(environment.network)
+    this.#windows = new Windows(life)
   }
 
   effort (options: CallOptions): Effort {
@@ -55,16 +57,23 @@ export class Router {
   }
 
   /** One attempt. Undefined means: look at the map again, and try anew. Throws once `effort` is spent. */
-  async ask<R extends Unsent<ClientRequest>> (pointer: Pointer, request: R, effort: Effort): Promise<Answer<R['type']> | undefined> {
+  async ask<R extends UnsentRequest> (pointer: Pointer, request: R, effort: Effort): Promise<Answer<R['type']> | undefined> {
     const { network, clock } = this.#environment
-    const leftMs = effort.leftMs(this.#life.stopped)
+    let leftMs = effort.leftMs(this.#life.stopped)
     if (pointer.owner === '') return this.#backOff(pointer, effort)
-    const bytes = 'values' in request ? request.keys.length + request.values.length : 0
+    const slot = this.#windows.of(pointer, request)
+    if (slot !== undefined && !slot.window.tryEnter(slot.weight)) {
+      leftMs = await this.#awaitSlot(pointer, slot, effort)
+      if (leftMs === 0) return undefined
+    }
+    const bytes = bytesOfRequest(request)
     const attemptMs = Math.min(leftMs, Math.min(MAX_ATTEMPT_MS, FIRST_ATTEMPT_MS * 2 ** effort.timeouts) + bytes / BYTES_PER_MS)
     const sentAt = momentOf(clock)
     this.stats.requests++
     const reply = await this.#send(pointer, { ...request, waitMs: Math.max(0, Math.min(PARK_MS, leftMs - REPLY_MARGIN_MS)) }, sentAt.now, attemptMs)
-    const owner = this.#members.get(pointer.owner) ?? 'the owner'
+    const isAnswered = reply.type !== 'lost' && reply.type !== 'unsent'
+    slot?.window.leave(slot.weight, isAnswered ? clock.now() - sentAt.now : undefined)
+    const owner = this.#nameOf(pointer)
     switch (reply.type) {
       case 'moved':
         this.stats.redirects++
@@ -78,6 +87,11 @@ export class Router {
         effort.obstacle = `${reply.name} is full, and its keys are still being moved`
         break
       case 'busy':
+        if (reply.blocked !== undefined) {
+          effort.obstacle = 'a transaction holds these keys'
+          effort.blocked = reply.blocked
+          return undefined
+        }
         effort.obstacle = `${owner} cannot serve these keys now, most likely because another of their holders is down`
         break
       case 'lost':
@@ -90,6 +104,25 @@ export class Router {
       default: return reply as Answer<R['type']>
     }
     return this.#backOff(pointer, effort)
+  }
+
+  #nameOf (pointer: Pointer): string {
+    return this.#members.get(pointer.owner) ?? 'the owner'
+  }
+
+  /** Resolves inside the window, to the time that is left; or outside, to 0, if the map has changed. */
+  async #awaitSlot (pointer: Pointer, { window, weight }: Slot, effort: Effort): Promise<number> {
+    effort.obstacle = `earlier requests are still waiting for ${this.#nameOf(pointer)}`
+    if (!await window.enter(weight, effort.leftMs(this.#life.stopped))) return 0
+    let leftMs = 0
+    try {
+      if (this.map.at(pointer.low) !== pointer) return 0
+      // A write that is sent too late to be answered would leave its caller in doubt.
+      leftMs = effort.leftMs(this.#life.stopped, 2 * window.answerMs)
+      return leftMs
+    } finally {
+      if (leftMs === 0) window.leave(weight)
+    }
   }
 
   #send (pointer: Pointer, request: ClientRequest, sentAt: number, timeoutMs: number): Promise<Reply<ClientRequest> | Silence> {
@@ -159,7 +192,7 @@ export class Router {
   }
 
   /** Asks the owner that `target` names until there is an answer. */
-  async insist<R extends Unsent<ClientRequest>> (target: () => Pointer, request: R, options: CallOptions): Promise<Answer<R['type']>> {
+  async insist<R extends UnsentRequest> (target: () => Pointer, request: R, options: CallOptions): Promise<Answer<R['type']>> {
     for (const effort = this.effort(options); ;) {
       const answer = await this.ask(target(), request, effort)
       if (answer !== undefined) return answer

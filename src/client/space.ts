@@ -2,6 +2,7 @@ import type { CallOptions, Change, Entry, Space, Transaction, Watch, Write } fro
 import { invalid } from '../errors.js'
 import { type Codec, codecOf } from '../keys/codec.js'
 import { kindOf } from '../keys/encodings.js'
+import { STEP_BYTES } from '../limits.js'
 import type { Attempt } from '../transaction/attempt.js'
 import { runTransaction } from '../transaction/run.js'
 import { abortable } from './abort.js'
@@ -96,10 +97,22 @@ export function createSpace<K, V> (client: Client, codec: Codec<K, V>): Space<K,
       return Promise.reject(error as Error)
     }
   }
+  const stageAll = async (tx: Transaction<K, V>, writes: ReadonlyArray<Write<K, V>>, attempt: Attempt): Promise<void> => {
+    let pausedAt = 0
+    for (const write of writes) {
+      stage(tx, write)
+      if (attempt.weight - pausedAt < STEP_BYTES) continue
+      pausedAt = attempt.weight
+      await client.life.nextTurn()
+    }
+  }
+  const transact = <T>(run: (tx: Transaction<K, V>, attempt: Attempt) => T | Promise<T>, options: CallOptions): Promise<T> => {
+    return abortable(options.signal, () => runTransaction(client, attempt => run(createTransaction(attempt, codec), attempt), options))
+  }
   const transaction: Space<K, V>['transaction'] = async (run, given) => {
     const options = checkOptions('call', given)
     if (typeof run !== 'function') throw invalid(`transaction takes a function, not ${kindOf(run)}.`)
-    return abortable(options.signal, () => runTransaction(client, attempt => run(createTransaction(attempt, codec)), options))
+    return transact(tx => run(tx), options)
   }
   return {
     ...createReader(sourceOf(client), codec),
@@ -119,7 +132,7 @@ export function createSpace<K, V> (client: Client, codec: Codec<K, V>): Space<K,
     },
     async batch (writes, options) {
       const list = [...checkList(writes, 'writes')]
-      return transaction(tx => list.forEach(write => stage(tx, write)), options)
+      return transact((tx, attempt) => stageAll(tx, list, attempt), checkOptions('call', options))
     },
     transaction,
     async watch (bounds, given) {

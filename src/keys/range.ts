@@ -14,6 +14,10 @@ export function only (key: Bytes): Range {
   return { low: key, high: after(key) }
 }
 
+export function isSingleKey (range: Range): boolean {
+  return range.high === after(range.low)
+}
+
 export function withPrefix (prefix: Bytes): Range {
   let end = prefix.length
   while (end > 0 && prefix.charCodeAt(end - 1) === 0xff) end--
@@ -29,6 +33,20 @@ export function around (keys: readonly Bytes[]): Range {
     else if (key > last) last = key
   }
   return { low, high: after(last) }
+}
+
+/** The smallest range that holds all of `ranges`. */
+export function hull (ranges: readonly Range[]): Range {
+  let { low, high } = ranges.at(0) ?? only('')
+  for (const range of ranges) {
+    if (range.low < low) low = range.low
+    if (high !== null && (range.high === null || range.high > high)) high = range.high
+  }
+  return { low, high }
+}
+
+export function bytesOfBounds ({ low, high }: Range): number {
+  return low.length + (high?.length ?? 0)
 }
 
 export function contains (range: Range, key: Bytes): boolean {

@@ -30,17 +30,17 @@ export class Parts {
   readonly #janitor: Janitor
 
   constructor (context: Context, capacity: number | undefined) {
-    const { clock, random, network, id } = context
+    const { clock, random, network, stepKeys, id } = context
     this.#context = context
     this.shelf = new Shelf(context, capacity)
     this.tenures = new Tenures(context, this.shelf)
-    this.#desk = new Desk(context, this.shelf, this.tenures)
+    this.client = new Client({ clock, random, network, stepKeys, self: id })
+    this.#desk = new Desk(context, this.shelf, this.tenures, this.client)
     this.#copy = new Copy(context, this.shelf)
     this.#intake = new Intake(context, this.shelf)
     this.steward = new Steward(context, this.shelf, this.tenures, this.#desk.work)
     this.planner = new Planner(context)
     this.#heartbeat = new Heartbeat(context, this.tenures)
-    this.client = new Client({ clock, random, network, self: id })
     this.#janitor = new Janitor(context, this.shelf.marks, this.tenures, this.client)
   }
 
@@ -51,6 +51,7 @@ export class Parts {
     this.planner.tick()
     this.#intake.tick()
     this.#janitor.tick()
+    this.#desk.tick()
     this.shelf.tick()
     for (const tenure of this.tenures.all) tenure.pipeline.turnAway(false)
   }

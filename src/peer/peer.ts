@@ -57,11 +57,11 @@ export class PeerCore {
   }
 
   private constructor (init: PeerCoreInit, voter: typeof NEW_VOTER) {
-    const { clock, random, network, reached, store, log, identity } = init
+    const { clock, random, network, reached, stepKeys, store, log, identity } = init
     const { presence = new Presence(clock) } = init
     const life = new Lifetime(clock, error => this.#fail(error))
     const view = new View(network, identity.layout, layout => this.#admit(layout), (layout, before) => this.#onLayout(layout, before))
-    const common = { clock, random, network, reached, id: identity.id, run: identity.run, life, view }
+    const common = { clock, random, network, reached, stepKeys, id: identity.id, run: identity.run, life, view }
     const agreement = new Agreement(common, voter, state => save(store, record(VOTER_RECORD, state)))
     this.#init = init
     this.#context = { ...common, store, log, agreement, presence, courtesy: new Courtesy(clock, life), wake: () => this.#wake() }

@@ -25,9 +25,27 @@ export const ReceiptShape = v.object({ ...TicketShape.entries, ...rangeFields, o
 export type Receipt = v.InferOutput<typeof ReceiptShape>
 
 /** A write that waits for the outcome of its transaction, which is decided at the key `anchor`. */
-const IntentShape = v.object({ kind: v.literal('intent'), key: v.string(), txn: Id, anchor: v.string(), value: v.nullable(v.string()), patienceMs: Amount })
+const IntentShape = v.object({
+  kind: v.literal('intent'),
+  key: v.string(),
+  txn: Id,
+  anchor: v.string(),
+  value: v.nullable(v.string()),
+  patienceMs: Amount,
+  /** The bytes of room that are kept for it. */
+  growth: v.optional(Count),
+  /** The transaction takes effect when its outcome is written, so until then reads may go past. */
+  passable: v.optional(v.boolean())
+})
 /** Says that a transaction committed. It stays at the anchor until the intents at the `pending` keys are resolved. */
-const OutcomeShape = v.object({ kind: v.literal('outcome'), key: v.string(), txn: Id, pending: Keys })
+const OutcomeShape = v.object({
+  kind: v.literal('outcome'),
+  key: v.string(),
+  txn: Id,
+  pending: Keys,
+  /** Where its other intents are, if they are too many to list. */
+  among: v.optional(v.object(rangeFields))
+})
 export const MarkShape = v.variant('kind', [IntentShape, OutcomeShape])
 export type Intent = v.InferOutput<typeof IntentShape>
 export type Outcome = v.InferOutput<typeof OutcomeShape>
@@ -72,3 +90,7 @@ export const LuggageShape = v.object({
   history: v.nullable(HistoryShape)
 })
 export type Luggage = v.InferOutput<typeof LuggageShape>
+
+/** Marks and journal entries that are too many for the luggage go ahead of it, in parts. */
+export const AheadShape = v.object({ marks: v.array(MarkShape), journal: v.array(JournalEntryShape) })
+export type Ahead = v.InferOutput<typeof AheadShape>

@@ -9,21 +9,28 @@ import { Done, type Exchange, reply } from './exchange.js'
 const ReadShape = v.object({ ...rangeFields, seq: Count })
 export type Read = v.InferOutput<typeof ReadShape>
 
-/** Of two transactions that clash over a lock, the one that was `born` first wins. Its intents count as abandoned after `patienceMs`. */
+/**
+ * `id` names one attempt and `caller` all of them. `born` is its place in the line for locks, which
+ * owners give out; the lower goes first. Its intents count as abandoned after `patienceMs`.
+ */
 const TxnShape = v.object({ id: Id, caller: Id, born: Amount, patienceMs: Amount })
 export type Txn = v.InferOutput<typeof TxnShape>
 
 const moved = reply('moved', { pointers: v.array(PointerShape), contacts: v.array(ContactShape) })
 const full = reply('full', { name: v.string() })
-const conflict = reply('conflict', {})
+/** `contended` is a key that another transaction has locked or is committing. */
+const conflict = reply('conflict', { contended: v.optional(v.string()) })
 /** The span of a commit's anchor does not hold all the keys that it names. */
 const misfit = reply('misfit', {})
 const waitMs = Amount
 const transactional = { ticket: TicketShape, txn: TxnShape, anchor: v.string(), reads: v.array(ReadShape), waitMs }
 
 export const CLIENT_EXCHANGES = {
-  /** `values` may stop short of the keys asked for, to bound the reply. */
-  get: { request: v.object({ keys: Keys, waitMs }), replies: { moved, values: reply('values', { values: Values, seq: Count }) } },
+  /** `values` may stop short of the keys asked for, to bound the reply. It says which are `locked`. */
+  get: {
+    request: v.object({ keys: Keys, waitMs }),
+    replies: { moved, values: reply('values', { values: Values, seq: Count, locked: v.optional(Keys) }) }
+  },
   /** The reply's `low` and `high` are the part of the range that the page covers. */
   scan: {
     request: v.object({ ...rangeFields, reverse: v.boolean(), limit: Count, waitMs }),
@@ -32,21 +39,47 @@ export const CLIENT_EXCHANGES = {
   /** These two get as far as the reply's `high`. */
   count: { request: v.object({ ...rangeFields, waitMs }), replies: { moved, counted: reply('counted', { count: Count, high: rangeFields.high }) } },
   clear: { request: v.object({ ticket: TicketShape, ...rangeFields, waitMs }), replies: { moved, cleared: reply('cleared', { high: rangeFields.high }) } },
-  write: { request: withWrites({ ticket: TicketShape, waitMs }), replies: { moved, full, done: Done } },
+  /** A write that is `divisible` is told soon which of its keys are blocked, if only some are. */
+  write: { request: withWrites({ ticket: TicketShape, divisible: v.optional(v.boolean()), waitMs }), replies: { moved, full, done: Done } },
   /** The changes after batch `after`, up to the reply's `high`. With `after` null, starts a watch. */
   changes: {
     request: v.object({ ...rangeFields, after: v.nullable(Count), waitMs }),
     replies: { moved, gone: reply('gone', {}), changed: withWrites({ type: v.literal('changed'), high: rangeFields.high, seq: Count }) }
   },
   /** Checks the reads and turns the writes into intents. */
-  prepare: { request: withWrites(transactional), replies: { moved, full, conflict, done: Done } },
+  prepare: { request: withWrites({ ...transactional, passable: v.optional(v.boolean()) }), replies: { moved, full, conflict, done: Done } },
   /** Checks the reads and applies the writes. With `pending` intents it also leaves an outcome, unless fenced after batch `since`. */
-  commit: { request: withWrites({ ...transactional, pending: Keys, since: Count }), replies: { moved, full, conflict, misfit, done: Done } },
+  commit: { request: withWrites({ ...transactional, pending: Keys, among: v.optional(v.object(rangeFields)), since: Count }), replies: { moved, full, conflict, misfit, done: Done } },
   check: { request: v.object({ txn: Id, reads: v.array(ReadShape), waitMs }), replies: { moved, conflict, done: Done } },
-  /** Asks for a transaction's outcome, and fences it if it has none. */
-  decide: { request: v.object({ txn: Id, anchor: v.string(), waitMs }), replies: { moved, decided: reply('decided', { committed: v.boolean() }) } },
+  /** Asks for a transaction's outcome, and fences it if it has none, unless this is only a `peek`. */
+  decide: {
+    request: v.object({ txn: Id, anchor: v.string(), peek: v.optional(v.boolean()), waitMs }),
+    replies: { moved, decided: reply('decided', { committed: v.boolean() }) }
+  },
+  /** Says that a long commit's caller lives. The reply is a later batch by which it was not fenced. */
+  renew: {
+    request: v.object({ txn: Id, anchor: v.string(), since: Count, waitMs }),
+    replies: { moved, conflict, renewed: reply('renewed', { since: Count }) }
+  },
+  /** The keys at which a transaction has intents, as far as the reply's `high`. */
+  intents: {
+    request: v.object({ txn: Id, ...rangeFields, waitMs }),
+    replies: { moved, listed: reply('listed', { keys: Keys, high: rangeFields.high }) }
+  },
   resolve: { request: v.object({ txn: Id, keys: Keys, committed: v.boolean(), waitMs }), replies: { moved, done: Done } },
   /** Removes an outcome whose intents are all resolved. */
   release: { request: v.object({ txn: Id, anchor: v.string(), waitMs }), replies: { moved, done: Done } },
-  lock: { request: v.object({ txn: TxnShape, ranges: v.array(v.object(rangeFields)), waitMs }), replies: { moved, done: Done } }
+  /**
+   * Waits until no transaction before this one wants any of `ranges`. With `enter` it first gets a
+   * place behind all that are here, and is told that: at once, or when it has waited.
+   */
+  lock: {
+    request: v.object({
+      txn: TxnShape,
+      ranges: v.array(v.object(rangeFields)),
+      enter: v.optional(v.picklist(['now', 'waiting'])),
+      waitMs
+    }),
+    replies: { moved, done: Done, entered: reply('entered', { born: Amount, isFirst: v.boolean() }) }
+  }
 } satisfies Record<string, Exchange>

@@ -1,12 +1,13 @@
 import * as v from 'valibot'
+import { Keys } from './batch.js'
 
 /** A reply of type `type` with these fields. */
 export function reply<const T extends string, F extends v.ObjectEntries> (type: T, fields: F): v.ObjectSchema<{ type: v.LiteralSchema<T, undefined> } & F, undefined> {
   return v.object({ type: v.literal(type), ...fields })
 }
 
-/** Nothing was done; ask again. */
-export const Busy = reply('busy', {})
+/** Nothing was done; ask again. A write names the keys that are `blocked`, if its others are not. */
+export const Busy = reply('busy', { blocked: v.optional(Keys) })
 /** The peer cannot say whether anything was done. */
 export const Unknown = reply('unknown', {})
 export const Done = reply('done', {})

@@ -1,6 +1,6 @@
 import * as v from 'valibot'
 import { CLIENT_EXCHANGES } from './client-messages.js'
-import { Busy, type BUSY, type Exchange, Unknown, type UNKNOWN } from './exchange.js'
+import { Busy, type Exchange, Unknown, type UNKNOWN } from './exchange.js'
 import { PEER_EXCHANGES } from './peer-messages.js'
 
 const EXCHANGES = { ...CLIENT_EXCHANGES, ...PEER_EXCHANGES }
@@ -10,7 +10,7 @@ type ValuesOf<T> = T extends unknown ? T[keyof T] : never
 
 export type RequestType = keyof Exchanges
 export type RequestOf<T extends RequestType> = T extends unknown ? { type: T } & Output<Exchanges[T]['request']> : never
-export type ReplyOf<T extends RequestType> = Output<ValuesOf<Exchanges[T]['replies']>> | typeof BUSY | typeof UNKNOWN
+export type ReplyOf<T extends RequestType> = Output<ValuesOf<Exchanges[T]['replies']>> | Output<typeof Busy> | typeof UNKNOWN
 export type Request = RequestOf<RequestType>
 export type Reply<R extends { type: RequestType }> = ReplyOf<R['type']>
 

@@ -4,7 +4,7 @@ import { ERROR_CODES } from '../errors.js'
 import { ChangeShape } from '../layout/changes.js'
 import { LayoutShape, MemberShape } from '../layout/layout.js'
 import { Amount, Count, Id, Ids } from '../layout/shapes.js'
-import { BatchShape, HistoryShape, Keys, withWrites } from './batch.js'
+import { AheadShape, BatchShape, HistoryShape, Keys, withWrites } from './batch.js'
 import { Done, type Exchange, reply } from './exchange.js'
 
 export const BallotShape = v.object({ round: Count, run: Id })
@@ -112,9 +112,11 @@ export const PEER_EXCHANGES = {
       luggage: v.string(),
       last: v.boolean(),
       /** The size of the span, which may have grown since `begin`. */
-      bytes: v.optional(Count)
+      bytes: v.optional(Count),
+      /** Answered with `taken`. A peer that says `done` is too old to know of it. */
+      ahead: v.optional(AheadShape)
     }),
-    replies: { stale, full: reply('full', {}), done: Done }
+    replies: { stale, full: reply('full', {}), done: Done, taken: reply('taken', {}) }
   },
   /** The sample of requested keys follows a span to its new owner. */
   samples: { request: v.object({ samples: v.array(v.tuple([v.string(), Amount])) }), replies: { done: Done } },

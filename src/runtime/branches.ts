@@ -6,6 +6,7 @@ export const BRANCHES = [
   'redrew the ranges to fit', 'sent a part ahead', 'was refused a reservation',
   'reordered', 'gave up on a member', 'replaced voters', 'planned as a stand-in', 'recognized a retry',
   'resolved an abandoned commit', 'resolved an abandoned abort', 'refused a fenced commit', 'waited for a lock',
+  'committed in parts', 'read past an intent', 'sent intents ahead', 'looked for stray intents',
   'watch followed a split', 'watch joined two parts'
 ] as const
 

@@ -10,6 +10,7 @@ export class Lifetime {
   readonly #stop: Signal
   readonly #changed: Signal
   #stopped = false
+  #lastTurn = Promise.resolve()
 
   constructor (clock: Clock, onError: (error: unknown) => void) {
     this.#clock = clock
@@ -33,6 +34,35 @@ export class Lifetime {
 
   sleep (ms: number): Promise<void> {
     return this.#stopped ? Promise.resolve() : this.#stop.wait(ms)
+  }
+
+  /** Calls `run` after `ms` or at the stop, unless the function returned is called first. */
+  after (ms: number, run: () => void): () => void {
+    return this.#stop.listen(this.#stopped ? 0 : ms, run)
+  }
+
+  /** Runs `task` again and again, with `ms` before each run, until the function returned is called. */
+  every (ms: number, task: () => Promise<unknown>): () => void {
+    let isOver = false
+    let cancel = (): void => {}
+    const schedule = (): void => {
+      if (isOver || this.#stopped) return
+      cancel = this.after(ms, () => {
+        if (!this.#stopped) this.spawn(task().then(schedule))
+      })
+    }
+    schedule()
+    return () => {
+      isOver = true
+      cancel()
+    }
+  }
+
+  /** Lets the event loop turn. Each caller gets a turn of its own, so their steps never add up. */
+  nextTurn (): Promise<void> {
+    const turn = (): Promise<void> => new Promise(resolve => this.#clock.soon(resolve))
+    this.#lastTurn = this.#lastTurn.then(turn)
+    return this.#lastTurn
   }
 
   /** Has every `until` look at its condition again. */

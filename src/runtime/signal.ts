@@ -11,15 +11,22 @@ export class Signal {
 
   /** Resolves at the next `fire()`, or after `ms`. */
   wait (ms: number): Promise<void> {
-    return new Promise(resolve => {
-      const wake = (): void => {
-        this.#waiters.delete(wake)
-        cancel()
-        resolve()
-      }
-      const cancel = this.#clock.after(ms, wake)
-      this.#waiters.add(wake)
-    })
+    return new Promise(resolve => this.listen(ms, resolve))
+  }
+
+  /** Calls `run` at that moment instead, unless the function returned is called first. */
+  listen (ms: number, run: () => void): () => void {
+    const wake = (): void => {
+      stop()
+      run()
+    }
+    const cancel = this.#clock.after(ms, wake)
+    const stop = (): void => {
+      this.#waiters.delete(wake)
+      cancel()
+    }
+    this.#waiters.add(wake)
+    return stop
   }
 
   fire (): void {

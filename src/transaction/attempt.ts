@@ -4,24 +4,36 @@ import type { Source } from '../client/reader.js'
 import { type ScanPage, scanPages } from '../client/walks.js'
 import { invalid, RangemeshError } from '../errors.js'
 import type { Bytes } from '../keys/bytes.js'
-import { compareKeys, contains, only, type Range } from '../keys/range.js'
+import { bytesOfBounds, compareKeys, contains, only, type Range } from '../keys/range.js'
 import { bytesOf } from '../keys/spaces.js'
-import { MAX_BATCH_BYTES, MAX_BATCH_WRITES, MAX_TRANSACTION_READS } from '../limits.js'
+import { INTENT_OVERHEAD_BYTES, MAX_BATCH_BYTES, MAX_BATCH_WRITES, MAX_TRANSACTION_READS } from '../limits.js'
 import type { Read } from '../protocol/client-messages.js'
 
 /** One run of a transaction's function: what it has read, and what it wants to write. */
 export class Attempt implements Source {
   readonly reads: Read[] = []
   readonly writes = new Map<Bytes, Bytes | null>()
+  /** The keys that were locked by someone when they were read. */
+  readonly locked = new Set<Bytes>()
+  /** Of the keys and values written, and of the bounds of what was read. */
+  bytes = { written: 0, read: 0 }
   readonly #client: Client
   readonly #options: CallOptions
   readonly #seen = new Map<Bytes, Bytes | undefined>()
-  #bytes = 0
   #isOver = false
 
   constructor (client: Client, options: CallOptions) {
     this.#client = client
     this.#options = options
+  }
+
+  /** About the memory that its writes take. */
+  get weight (): number {
+    return this.bytes.written + this.writes.size * INTENT_OVERHEAD_BYTES
+  }
+
+  hasRead (key: Bytes): boolean {
+    return this.#seen.has(key)
   }
 
   end (): void {
@@ -34,17 +46,19 @@ export class Attempt implements Source {
 
   #noteRead (read: Read): void {
     if (this.reads.length >= MAX_TRANSACTION_READS) throw new RangemeshError('TOO_LARGE', `A transaction may read ${MAX_TRANSACTION_READS} single keys. Scan a range instead, or split the work.`)
-    if (!this.#isOver) this.reads.push(read)
+    if (this.#isOver) return
+    this.reads.push(read)
+    this.bytes.read += bytesOfBounds(read)
   }
 
   write (key: Bytes, value: Bytes | null): void {
     this.#checkOpen()
     const old = this.writes.get(key)
-    const bytes = this.#bytes + bytesOf(key, value ?? '') - (old === undefined ? 0 : bytesOf(key, old ?? ''))
+    const bytes = this.bytes.written + bytesOf(key, value ?? '') - (old === undefined ? 0 : bytesOf(key, old ?? ''))
     if (bytes > MAX_BATCH_BYTES || (old === undefined && this.writes.size >= MAX_BATCH_WRITES)) {
-      throw new RangemeshError('TOO_LARGE', `A batch or transaction may hold ${MAX_BATCH_WRITES} writes and 16 MiB. Split it, or use load() if it need not be atomic.`)
+      throw new RangemeshError('TOO_LARGE', `A batch or transaction may hold ${MAX_BATCH_WRITES} writes and 64 MiB. Split it, or use load() if it need not be atomic.`)
     }
-    this.#bytes = bytes
+    this.bytes.written = bytes
     this.writes.set(key, value)
   }
 
@@ -52,10 +66,11 @@ export class Attempt implements Source {
     this.#checkOpen()
     if (this.writes.has(key)) return resolve(this.writes.get(key) ?? undefined)
     if (this.#seen.has(key)) return resolve(this.#seen.get(key))
-    this.#client.read(key, { ...this.#options, ...options }, (value, seq) => {
+    this.#client.read(key, { ...this.#options, ...options }, (value, seq, isLocked) => {
       try {
         this.#noteRead({ ...only(key), seq })
         this.#seen.set(key, value)
+        if (isLocked) this.locked.add(key)
         resolve(value)
       } catch (error) {
         reject(error)

@@ -1,13 +1,14 @@
 import type { Client } from '../client/client.js'
+import { RangemeshError } from '../errors.js'
+import type { Bytes } from '../keys/bytes.js'
 import { unpackKeys } from '../keys/packed.js'
 import { contains } from '../keys/range.js'
 import { ABANDONED_MS } from '../limits.js'
 import type { Context } from '../peer/context.js'
-import type { Marks } from '../peer/holding/marks.js'
+import { type Marks, outcomeId } from '../peer/holding/marks.js'
 import type { Tenures } from '../peer/owning/tenures.js'
 import type { Mark } from '../protocol/batch.js'
-import { RangemeshError } from '../errors.js'
-import { askOutcome, finish, resolveIntents } from './commit.js'
+import { decideOutcome, finish, resolveIntents } from './requests.js'
 
 /** Finishes the transactions whose callers have left marks in this peer's spans. */
 export class Janitor {
@@ -27,34 +28,42 @@ export class Janitor {
   }
 
   tick (): void {
-    if (this.#marks.size + this.#seenAt.size === 0) return
     const now = this.#context.clock.now()
-    const owned = this.#tenures.all.filter(tenure => tenure.isOpen)
     const seenAt = new Map<string, number>()
-    const abandoned = new Map<string, Mark[]>()
-    for (const mark of this.#marks.all()) {
-      const since = this.#seenAt.get(mark.txn) ?? now
-      seenAt.set(mark.txn, since)
-      if (now - since < (mark.kind === 'intent' ? mark.patienceMs : ABANDONED_MS) || this.#busy.has(mark.txn) || !owned.some(tenure => contains(tenure.span, mark.key))) continue
-      const marks = abandoned.get(mark.txn) ?? []
-      marks.push(mark)
-      abandoned.set(mark.txn, marks)
+    for (const [txn, { marks }] of this.#marks.byTxn) {
+      const since = this.#seenAt.get(txn) ?? now
+      seenAt.set(txn, since)
+      const [first] = marks
+      const patienceMs = first.kind === 'intent' ? first.patienceMs : ABANDONED_MS
+      if (now - since < patienceMs || this.#busy.has(txn)) continue
+      const [owned] = this.#owned(txn)
+      if (owned !== undefined) this.#context.life.spawn(this.#clean(owned))
     }
     this.#seenAt = seenAt
-    for (const [txn, marks] of abandoned) this.#context.life.spawn(this.#clean(txn, marks))
   }
 
-  async #clean (txn: string, marks: Mark[]): Promise<void> {
-    const [first] = marks
-    const anchor = first.kind === 'intent' ? first.anchor : first.key
-    const outcome = marks.find(mark => mark.kind === 'outcome')
+  * #owned (txn: string): Generator<Mark> {
+    const spans = this.#tenures.all.filter(tenure => tenure.isOpen).map(tenure => tenure.span)
+    for (const mark of this.#marks.byTxn.get(txn)?.marks ?? []) {
+      if (spans.some(span => contains(span, mark.key))) yield mark
+    }
+  }
+
+  async #clean (mark: Mark): Promise<void> {
+    const { txn } = mark
+    const anchor = mark.kind === 'intent' ? mark.anchor : mark.key
     this.#busy.add(txn)
     try {
       // An outcome seen here may be part of a batch that is still in flight, so it is asked for like any other.
-      const committed = await askOutcome(this.#client, txn, anchor)
+      const committed = await decideOutcome(this.#client, txn, anchor)
       this.#context.reached?.(committed ? 'resolved an abandoned commit' : 'resolved an abandoned abort')
-      if (committed && outcome !== undefined) await finish(this.#client, txn, anchor, unpackKeys(outcome.pending))
-      else await resolveIntents(this.#client, txn, marks.filter(mark => mark.kind === 'intent').map(mark => mark.key), committed)
+      const keys: Bytes[] = []
+      for (const own of this.#owned(txn)) if (own.kind === 'intent') keys.push(own.key)
+      await resolveIntents(this.#client, { txn, keys, committed })
+      const outcome = this.#marks.get(outcomeId(txn))
+      if (!committed || outcome?.kind !== 'outcome') return
+      if (outcome.among !== undefined) this.#context.reached?.('looked for stray intents')
+      await finish(this.#client, { txn, anchor, keys: unpackKeys(outcome.pending), among: outcome.among })
     } catch (error) {
       // A span that it needs is out of service. The marks stay, so a later tick tries again.
       if (!(error instanceof RangemeshError)) throw error

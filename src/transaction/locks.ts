@@ -1,46 +1,121 @@
 import type { Bytes } from '../keys/bytes.js'
-import type { Range } from '../keys/range.js'
+import { only, type Range } from '../keys/range.js'
 import { LOCK_MS } from '../limits.js'
 import type { Txn } from '../protocol/client-messages.js'
 import type { Clock } from '../runtime/clock.js'
+import { Signal } from '../runtime/signal.js'
 import { RangeSet } from './range-set.js'
 
-type Claimant = Pick<Txn, 'caller' | 'born'>
-interface Lock extends Claimant { ranges: RangeSet, until: number }
+type Place = Pick<Txn, 'caller' | 'born'>
 
-function isOlder (a: Claimant, b: Claimant): boolean {
-  return a.caller !== b.caller && (a.born < b.born || (a.born === b.born && a.caller < b.caller))
+/** What one transaction wants of the span that starts at `low`. It lapses at `until`. */
+export interface Claim extends Place {
+  low: Bytes
+  ranges: RangeSet
+  until: number
+  /** When it came to be first in line, by the count of `Locks.grants`. */
+  grantedAt: number | undefined
+  /** Fires when it is gone, or has a new place. */
+  changed: Signal
 }
 
-/** Lets the oldest of the transactions that keep clashing get through. Safety never rests on a lock. */
+function isBefore (a: Place, b: Place): boolean {
+  return a.born < b.born || (a.born === b.born && a.caller < b.caller)
+}
+
+/**
+ * The line of the transactions that keep clashing, in which the first gets through. Each waits only
+ * for the nearest one before it, so a release wakes one, however many wait. Safety never rests on a lock.
+ */
 export class Locks {
+  /** How many claims have come to be first. A plain write waits only for those before it came. */
+  grants = 0
   readonly #clock: Clock
-  readonly #locks = new Map<string, Lock>()
+  /** In order. */
+  #line: Claim[] = []
+  readonly #granted = new Set<Claim>()
+  #lastPlace = 0
 
   constructor (clock: Clock) {
     this.#clock = clock
   }
 
-  /** Holds younger writers off `ranges` from now on, in place of what the caller had locked in the span at `low`. */
-  claim ({ caller, born }: Claimant, low: Bytes, ranges: readonly Range[]): void {
-    this.#locks.set(`${caller} ${low}`, { caller, born, ranges: new RangeSet(ranges), until: this.#clock.now() + LOCK_MS })
+  /** A place behind every transaction that has been here. */
+  nextPlace (): number {
+    return ++this.#lastPlace
+  }
+
+  /** Holds later writers off `ranges` from now on, in place of what the caller had claimed in that span. */
+  claim ({ caller, born }: Place, low: Bytes, ranges: readonly Range[]): Claim {
+    const old = this.#line.find(claim => claim.caller === caller && claim.low === low)
+    const claim = old ?? { caller, born, low, grantedAt: undefined, changed: new Signal(this.#clock) }
+    const renewed = Object.assign(claim, { ranges: new RangeSet(ranges), until: this.#clock.now() + LOCK_MS })
+    this.#lastPlace = Math.max(this.#lastPlace, born)
+    if (old?.born === born) return renewed
+    if (old !== undefined) this.#line.splice(this.#line.indexOf(old), 1)
+    renewed.born = born
+    this.#line.splice(this.#line.findLastIndex(other => isBefore(other, renewed)) + 1, 0, renewed)
+    renewed.changed.fire()
+    return renewed
+  }
+
+  /** The nearest claim before this one that wants any of its keys. */
+  blockerOf (claim: Claim): Claim | undefined {
+    for (let at = this.#line.indexOf(claim) - 1; at >= 0; at--) {
+      const other = this.#line[at]
+      if (this.#isRival(other, claim.caller) && other.ranges.meets(claim.ranges)) return other
+    }
+    return undefined
+  }
+
+  grant (claim: Claim): void {
+    if (claim.grantedAt !== undefined || !this.#line.includes(claim)) return
+    claim.grantedAt = this.grants++
+    this.#granted.add(claim)
   }
 
   release (caller: string): void {
-    for (const [name, lock] of this.#locks) if (lock.caller === caller) this.#locks.delete(name)
+    this.#drop(claim => claim.caller === caller)
   }
 
-  #older (than: Claimant): Lock[] {
+  expire (): void {
     const now = this.#clock.now()
-    for (const [name, lock] of this.#locks) if (lock.until <= now) this.#locks.delete(name)
-    return [...this.#locks.values()].filter(lock => isOlder(lock, than))
+    this.#drop(claim => claim.until <= now)
   }
 
-  blocksKeys (claimant: Claimant, keys: readonly Bytes[]): boolean {
-    return this.#locks.size > 0 && this.#older(claimant).some(lock => keys.some(key => lock.ranges.has(key)))
+  #drop (isDropped: (claim: Claim) => boolean): void {
+    const dropped = this.#line.filter(isDropped)
+    if (dropped.length === 0) return
+    this.#line = this.#line.filter(claim => !isDropped(claim))
+    for (const claim of dropped) {
+      this.#granted.delete(claim)
+      claim.changed.fire()
+    }
   }
 
-  blocksRanges (claimant: Claimant, ranges: readonly Range[]): boolean {
-    return this.#older(claimant).some(lock => ranges.some(range => lock.ranges.overlaps(range)))
+  #isRival (claim: Claim, caller: string): boolean {
+    return claim.caller !== caller && claim.until > this.#clock.now()
+  }
+
+  /** One of `keys` that a transaction before `caller` wants. A caller with no claim here comes last. */
+  wantedBefore (caller: string, keys: readonly Bytes[]): Bytes | undefined {
+    if (this.#line.length === 0) return undefined
+    const wanted = new RangeSet(keys.map(only))
+    const first = this.#line.find(claim => {
+      return claim.caller === caller || (this.#isRival(claim, caller) && claim.ranges.meets(wanted))
+    })
+    return first?.caller === caller ? undefined : keys.find(key => first?.ranges.has(key))
+  }
+
+  /** Those of `keys` that are held by one of the first `grants` claims to have been granted. */
+  held (keys: readonly Bytes[], grants = Infinity): Bytes[] {
+    if (this.#granted.size === 0) return []
+    const wanted = new RangeSet(keys.map(only))
+    const holders = [...this.#granted].filter(claim => {
+      const isEarlier = (claim.grantedAt ?? Infinity) < grants
+      return isEarlier && this.#isRival(claim, '') && claim.ranges.meets(wanted)
+    })
+    const locked = new RangeSet(holders.flatMap(claim => claim.ranges.ranges))
+    return keys.filter(key => locked.has(key))
   }
 }

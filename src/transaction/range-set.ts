@@ -19,6 +19,11 @@ export class RangeSet {
     return at >= 0 && contains(this.ranges[at], key)
   }
 
+  meets (other: RangeSet): boolean {
+    const [fewer, more] = this.ranges.length < other.ranges.length ? [this, other] : [other, this]
+    return fewer.ranges.some(range => more.overlaps(range))
+  }
+
   overlaps (range: Range): boolean {
     const at = Math.max(0, indexAt(this.ranges, range.low))
     return this.ranges.slice(at, at + 2).some(other => overlaps(other, range))

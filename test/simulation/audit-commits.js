@@ -22,8 +22,8 @@ export function auditCommits (mesh) {
     abortedByCaller.add(txn)
     check(txn)
   })
-  mesh.wire.on('reply', ({ request: { type, txn }, reply }) => {
-    if (reply.type === 'decided' && !reply.committed && !recorded.has(txn)) fenced.add(txn)
+  mesh.wire.on('reply', ({ request: { type, txn, peek }, reply }) => {
+    if (reply.type === 'decided' && !reply.committed && !peek && !recorded.has(txn)) fenced.add(txn)
     if (type !== 'commit' || reply.type !== 'done') return
     committed.add(txn.id)
     check(txn.id)

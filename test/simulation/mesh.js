@@ -23,6 +23,8 @@ export class SimulatedMesh extends EventEmitter {
   layout
   reached = new Map()
   drift = 0
+  /** If set, work that is done in steps takes a step for so few keys. */
+  stepKeys
   trace
   #layouts = new Map()
   #count = 0
@@ -68,7 +70,7 @@ export class SimulatedMesh extends EventEmitter {
       this.log(`${machine.name}: ${branch}`)
       this.reached.set(branch, (this.reached.get(branch) ?? 0) + 1)
     }
-    return { clock: machine.process.clock, random: this.world.random, network: this.wire.attach(machine), reached }
+    return { clock: machine.process.clock, random: this.world.random, network: this.wire.attach(machine), reached, stepKeys: this.stepKeys }
   }
 
   /** Founds a mesh of `peers` machines, with these settings. */

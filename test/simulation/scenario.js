@@ -117,6 +117,8 @@ export async function runScenario (seed, { trace } = {}) {
   const { random } = world
   const plan = draw(random)
   Object.assign(mesh, { trace, drift: plan.drift })
+  // Every third seed does in many steps what would otherwise take thousands of keys for that.
+  if (seed % 3 === 2) mesh.stepKeys = 1 + seed % 2
   mesh.wire.checksShapes = seed % 20 === 0
   mesh.log(JSON.stringify(plan))
   audit(mesh)

@@ -2,7 +2,7 @@ import type { Bytes } from '../../keys/bytes.js'
 import { contains, type Range, without } from '../../keys/range.js'
 import { bytesOf } from '../../keys/spaces.js'
 import type { Size } from '../../layout/layout.js'
-import { CHUNK_BYTES, CHUNK_KEYS } from '../../limits.js'
+import { CHUNK_BYTES, CHUNK_KEYS, MAX_UNSENT_BYTES } from '../../limits.js'
 import type { Context } from '../context.js'
 import { ABSENT, type Draft, resize } from '../owning/draft.js'
 import type { Tap } from '../owning/pipeline.js'
@@ -23,7 +23,8 @@ export class Cut implements Tap {
   /** The keys counted so far. */
   #part: Range | undefined
   /** Batches since the store was last looked at. Which of their keys count is known only once that page is in. */
-  #batches: Draft[] = []
+  #batches: Array<{ keys: Bytes[], before: number[], after: number[] }> = []
+  #batchBytes = 0
 
   constructor (context: Context, tenure: Tenure, side: 'low' | 'high') {
     this.#context = context
@@ -31,16 +32,22 @@ export class Cut implements Tap {
     this.#reverse = side === 'high'
   }
 
-  onBatch (draft: Draft): void {
-    this.#batches.push(draft)
+  onBatch ({ keys, values, replaced }: Draft): void {
+    const after = values.map((value, i) => value === null ? ABSENT : bytesOf(keys[i], value))
+    this.#batches.push({ keys, before: replaced, after })
+    for (const key of keys) this.#batchBytes += key.length
+  }
+
+  isFull (): boolean {
+    return this.#batchBytes > MAX_UNSENT_BYTES
   }
 
   /** The size of the part. Call it only between pages, and while no batch is in flight. */
   size (): Size {
-    for (const { keys, values, replaced } of this.#batches.splice(0)) {
+    this.#batchBytes = 0
+    for (const { keys, before, after } of this.#batches.splice(0)) {
       for (const [i, key] of keys.entries()) {
-        const value = values[i]
-        if (this.#part !== undefined && contains(this.#part, key)) resize(this.#size, replaced[i], value === null ? ABSENT : bytesOf(key, value))
+        if (this.#part !== undefined && contains(this.#part, key)) resize(this.#size, before[i], after[i])
       }
     }
     return this.#size

@@ -1,11 +1,11 @@
 import { holdersOf, holds } from '../../layout/layout.js'
 import type { Holders } from '../../layout/placement.js'
-import type { Luggage } from '../../protocol/batch.js'
+import { MAX_PATIENCE_MS, TICK_MS } from '../../limits.js'
 import { answers, type Context } from '../context.js'
-import { readJournal } from '../holding/journal.js'
 import type { Shelf } from '../holding/shelf.js'
 import type { Tenure } from '../owning/tenure.js'
 import { decide, holdersChange } from './decide.js'
+import { hasManyMarks, NO_LUGGAGE, packLuggage } from './luggage.js'
 import { Transfer } from './transfer.js'
 
 /**
@@ -26,13 +26,20 @@ export async function handOver (context: Context, shelf: Shelf, tenure: Tenure, 
     const step = (): Promise<boolean> => each(transfer => transfer.step())
     // Callers that wait for the span to gain a holder are best served by haste.
     while (transfers.some(transfer => transfer.hasBulkLeft)) if (!await (tenure.needsHolder ? step() : context.courtesy.step(step))) return failed()
+    // The intents of a large commit would keep the span sealed for long, and are soon gone.
+    const patientUntil = context.clock.now() + MAX_PATIENCE_MS
+    const mayWait = (): boolean => !tenure.needsHolder && context.clock.now() < patientUntil
+    while (transfers.length > 0 && mayWait() && hasManyMarks(context, shelf, piece)) {
+      await context.life.sleep(TICK_MS)
+      if (!await step()) return failed()
+    }
     // Otherwise a peer that leaves could give up the last copy but for that of one that just died.
     const shrinks = target.copies.length < span.copies.length
     if (shrinks && !await allAnswer(context, holdersOf(target))) return failed()
     if (!await context.agreement.votersAnswer() || !await step()) return failed()
     // Seal before finishing: a write taken after the receiver said "ready" would be missing from its copy.
     if (!await tenure.seal()) return failed()
-    const luggage = transfers.length === 0 ? '' : JSON.stringify(await packLuggage(context, shelf, tenure, target))
+    const luggage = transfers.length === 0 ? NO_LUGGAGE : await packLuggage(context, shelf, piece, target)
     if (!await each(transfer => transfer.finish(luggage))) return failed()
   } finally {
     for (const transfer of transfers) pipeline.taps.delete(transfer)
@@ -44,19 +51,4 @@ export async function handOver (context: Context, shelf: Shelf, tenure: Tenure, 
 
 async function allAnswer (context: Context, ids: string[]): Promise<boolean> {
   return (await Promise.all(ids.map(id => answers(context, id)))).every(Boolean)
-}
-
-async function packLuggage ({ store, clock }: Context, shelf: Shelf, { piece }: Tenure, target: Holders): Promise<Luggage> {
-  const from = target.away.length > 0 ? piece.journalFrom : piece.seq
-  const entries = await readJournal(store, piece, from)
-  const watchMs = Math.max(0, piece.watchedUntil - clock.now())
-  return {
-    seq: piece.seq,
-    size: piece.size,
-    marks: shelf.marks.within(piece),
-    receipts: shelf.receipts.within(piece),
-    watchMs,
-    journal: { from, entries },
-    history: watchMs > 0 ? piece.history.pack() : null
-  }
 }

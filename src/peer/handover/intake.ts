@@ -3,9 +3,10 @@ import { unpackKeys, unpackValues } from '../../keys/packed.js'
 import { holds, type Span, spanIf } from '../../layout/layout.js'
 import { isAtHome } from '../../layout/placement.js'
 import { CALL_MS, INTAKE_IDLE_MS } from '../../limits.js'
-import { LuggageShape } from '../../protocol/batch.js'
+import { type Ahead, type JournalEntry, LuggageShape } from '../../protocol/batch.js'
 import { BUSY, DONE } from '../../protocol/exchange.js'
 import type { ReplyOf, RequestOf } from '../../protocol/messages.js'
+import type { RecordWrite } from '../../runtime/store.js'
 import { type Context, isActive } from '../context.js'
 import { STALE } from '../holding/copy.js'
 import { readJournal } from '../holding/journal.js'
@@ -13,7 +14,7 @@ import type { Piece } from '../holding/piece.js'
 import type { Shelf } from '../holding/shelf.js'
 
 /** One attempt to copy one version of a span here. */
-interface Arrival { version: number, attempt: number, piece?: Piece, nextIndex: number, luggage: string, heardAt: number }
+interface Arrival { version: number, attempt: number, piece?: Piece, nextIndex: number, luggage: string, journal: JournalEntry[], heardAt: number }
 
 /** The receiving side of handovers. */
 export class Intake {
@@ -50,19 +51,23 @@ export class Intake {
   }
 
   async onBegin (request: RequestOf<'begin'>): Promise<ReplyOf<'begin'>> {
-    const { presence, life, store, reached } = this.#context
+    const { presence, life, reached } = this.#context
     const span = this.#spanOf(request)
     const earlier = this.#arrivals.get(request.low)
     if (span === undefined || (earlier?.version === request.version && earlier.attempt >= request.attempt)) return STALE
     const old = this.#shelf.at(span)
     if (request.bytes > this.#shelf.room + (old?.size.bytes ?? 0)) return { type: 'full' }
-    const arrival: Arrival = { version: request.version, attempt: request.attempt, nextIndex: 0, luggage: '', heardAt: presence.now() }
+    const arrival: Arrival = { version: request.version, attempt: request.attempt, nextIndex: 0, luggage: '', journal: [], heardAt: presence.now() }
     this.#arrivals.set(span.low, arrival)
     if (old?.role === 'retired' && old.seq >= request.notedFrom) {
       arrival.piece = old
       this.#shelf.expect(old, request.bytes)
       // Its last batch may never have reached the other holders.
-      const last = await readJournal(store, old, old.seq)
+      const last = await readJournal(this.#context, old, old.seq)
+      // Its intents may have been resolved since. The sender's take their place.
+      const isCurrent = (): boolean => this.#arrivals.get(span.low) === arrival && this.#spanOf(request) !== undefined
+      await this.#shelf.sweeper.removeMarks(old, isCurrent)
+      if (!isCurrent()) return STALE
       return { type: 'kept', seq: old.seq, unsure: last.at(0)?.keys ?? '' }
     }
     // Keys that were deleted in the meantime would come back.
@@ -92,9 +97,24 @@ export class Intake {
     arrival.nextIndex++
     arrival.heardAt = this.#context.presence.now()
     arrival.luggage += request.luggage
+    if (request.ahead !== undefined) return this.#takeAhead(arrival, request.ahead)
     const writes = { keys: unpackKeys(request.keys), values: unpackValues(request.values) }
-    await (request.last ? this.#shelf.finishIntake(arrival.piece, span, v.parse(LuggageShape, JSON.parse(arrival.luggage)), writes) : this.#shelf.save([], [], writes))
+    if (request.last) {
+      const luggage = v.parse(LuggageShape, JSON.parse(arrival.luggage))
+      luggage.journal.entries = arrival.journal.concat(luggage.journal.entries)
+      await this.#shelf.finishIntake(piece, span, luggage, writes)
+    } else {
+      await this.#shelf.save([], [], writes)
+    }
     return DONE
+  }
+
+  async #takeAhead (arrival: Arrival, { marks, journal }: Ahead): Promise<ReplyOf<'chunk'>> {
+    const records: RecordWrite[] = []
+    this.#shelf.marks.addAll(marks, records)
+    arrival.journal.push(...journal)
+    await this.#shelf.save([], records)
+    return { type: 'taken' }
   }
 
   /** Forgets copies that have ended, and drops those that their sender has given up. */

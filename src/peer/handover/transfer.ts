@@ -2,7 +2,8 @@ import type { Bytes } from '../../keys/bytes.js'
 import { pack, unpackKeys } from '../../keys/packed.js'
 import { bytesOf } from '../../keys/spaces.js'
 import type { Size } from '../../layout/layout.js'
-import { CHUNK_BYTES, CHUNK_KEYS, DISK_CALL_MS, MAX_UNSENT_KEYS } from '../../limits.js'
+import { CHUNK_BYTES, CHUNK_KEYS, DISK_CALL_MS, MAX_UNSENT_BYTES, MAX_UNSENT_KEYS } from '../../limits.js'
+import type { Ahead } from '../../protocol/batch.js'
 import { NO_WRITES, type Writes } from '../../runtime/store.js'
 import type { Context } from '../context.js'
 import { readJournal } from '../holding/journal.js'
@@ -10,6 +11,7 @@ import type { Draft } from '../owning/draft.js'
 import type { Tap } from '../owning/pipeline.js'
 import { coveredBy } from '../owning/reads.js'
 import type { Tenure } from '../owning/tenure.js'
+import type { PackedLuggage } from './luggage.js'
 
 /** Copies a span to one new holder while writes go on: page by page, and again each key that changes behind the pages. */
 export class Transfer implements Tap {
@@ -21,6 +23,7 @@ export class Transfer implements Tap {
   readonly #tenure: Tenure
   readonly #attempt: number
   #written = new Set<Bytes>()
+  #writtenBytes = 0
   /** Keys that a returning holder missed. */
   #missed: Bytes[] = []
   /** Where the next page starts; null once all are sent. */
@@ -36,11 +39,14 @@ export class Transfer implements Tap {
   }
 
   onBatch (draft: Draft): void {
-    for (const key of draft.keys) this.#written.add(key)
+    for (const key of draft.keys) {
+      if (!this.#written.has(key)) this.#writtenBytes += key.length
+      this.#written.add(key)
+    }
   }
 
   isFull (): boolean {
-    return this.#written.size > MAX_UNSENT_KEYS
+    return this.#written.size > MAX_UNSENT_KEYS || this.#writtenBytes > MAX_UNSENT_BYTES
   }
 
   get hasBulkLeft (): boolean {
@@ -57,11 +63,11 @@ export class Transfer implements Tap {
   }
 
   async begin (): Promise<void> {
-    const { network, store, reached } = this.#context
+    const { network, reached } = this.#context
     const { piece } = this.#tenure
     const reply = await network.request(this.to, { type: 'begin', ...this.#about, bytes: piece.size.bytes, notedFrom: piece.journalFrom }, DISK_CALL_MS)
     if (reply.type !== 'kept') return reply.type === 'done' ? undefined : this.#fail(reply.type)
-    const entries = await readJournal(store, piece, reply.seq)
+    const entries = await readJournal(this.#context, piece, reply.seq)
     // The journal may have been cut short in the meantime.
     if (piece.journalFrom > reply.seq) return this.#fail('stale')
     reached?.('caught up')
@@ -75,6 +81,7 @@ export class Transfer implements Tap {
     // A key beyond the cursor will come with its page. Sent now, it would stay if it were deleted before then.
     const written = [...this.#written].filter(key => cursor === null || key < cursor)
     this.#written = new Set()
+    this.#writtenBytes = 0
     if (written.length > 0) this.#context.reached?.('resent keys written during a copy')
     await this.#sendKeys([...written, ...this.#missed.splice(-CHUNK_KEYS)])
     if (cursor === null || this.failure !== undefined) return
@@ -87,10 +94,11 @@ export class Transfer implements Tap {
   }
 
   /** With the span sealed and drained, sends all that is left. Without a failure, the receiver is then ready. */
-  async finish (luggage: string): Promise<void> {
+  async finish ({ ahead, rest: luggage }: PackedLuggage): Promise<void> {
     await this.step()
+    for (const part of ahead) if (this.failure === undefined) await this.#send(NO_WRITES, { ahead: part })
     for (let at = 0; at < luggage.length && this.failure === undefined; at += CHUNK_BYTES) {
-      await this.#send(NO_WRITES, luggage.slice(at, at + CHUNK_BYTES), at + CHUNK_BYTES >= luggage.length)
+      await this.#send(NO_WRITES, { luggage: luggage.slice(at, at + CHUNK_BYTES), last: at + CHUNK_BYTES >= luggage.length })
     }
   }
 
@@ -112,13 +120,13 @@ export class Transfer implements Tap {
     }
   }
 
-  async #send ({ keys, values }: Writes, luggage = '', last = false): Promise<void> {
+  async #send ({ keys, values }: Writes, extras: { luggage?: string, last?: boolean, ahead?: Ahead } = {}): Promise<void> {
     const { bytes } = this.#tenure.piece.size
-    const chunk = { type: 'chunk' as const, ...this.#about, bytes, index: this.#index++, keys: pack(keys), values: pack(values), luggage, last }
+    const chunk = { type: 'chunk' as const, ...this.#about, bytes, index: this.#index++, keys: pack(keys), values: pack(values), luggage: '', last: false, ...extras }
     this.sent.keys += keys.length
     for (const [i, key] of keys.entries()) this.sent.bytes += bytesOf(key, values[i] ?? '')
     // While the span is sealed its callers wait, so a receiver that has gone gets less time.
     const reply = await this.#context.network.request(this.to, chunk, this.#tenure.piece.sealed ? DISK_CALL_MS / 3 : DISK_CALL_MS)
-    if (reply.type !== 'done') this.#fail(reply.type)
+    if (reply.type !== (extras.ahead === undefined ? 'done' : 'taken')) this.#fail(reply.type)
   }
 }

@@ -55,7 +55,7 @@ export class Copy {
 
   async onFetch (request: RequestOf<'fetch'>): Promise<ReplyOf<'fetch'>> {
     const piece = this.#following(request)
-    return piece === undefined ? STALE : { type: 'batch', batch: await lastBatch(this.#context.store, piece, request.seq) ?? null }
+    return piece === undefined ? STALE : { type: 'batch', batch: await lastBatch(this.#context, piece, request.seq) ?? null }
   }
 
   onRecall (request: RequestOf<'recall'>): ReplyOf<'recall'> {

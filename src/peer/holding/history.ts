@@ -9,6 +9,7 @@ export type HistoryEntry = PackedHistory['entries'][number]
 type Timed = HistoryEntry & { at: number }
 
 const ENTRY_OVERHEAD_BYTES = 200
+const UNPACKED_BYTES = HISTORY_BYTES / 8
 const sizeOf = (entry: HistoryEntry): number => ENTRY_OVERHEAD_BYTES + entry.keys.length + (entry.values?.length ?? 0)
 
 /**
@@ -22,6 +23,9 @@ export class History {
   #entries: Timed[]
   #first = 0
   #bytes: number
+  /** The keys of the entries that were asked for last: most transactions ask for the same few. */
+  readonly #unpacked = new Map<HistoryEntry, Set<Bytes>>()
+  #unpackedBytes = 0
 
   private constructor (floors: Floor[], entries: Timed[]) {
     this.#floors = floors
@@ -87,6 +91,19 @@ export class History {
   /** Whether every change to `range` after batch `seq` is still here. */
   reaches (range: Range, seq: number): boolean {
     return this.#floors.every(floor => floor.seq <= seq || !overlaps(floor, range))
+  }
+
+  keysOf (entry: HistoryEntry): ReadonlySet<Bytes> {
+    let keys = this.#unpacked.get(entry)
+    if (keys !== undefined) return keys
+    if (this.#unpackedBytes > UNPACKED_BYTES) {
+      this.#unpacked.clear()
+      this.#unpackedBytes = 0
+    }
+    keys = new Set(unpackKeys(entry.keys))
+    this.#unpacked.set(entry, keys)
+    this.#unpackedBytes += sizeOf(entry)
+    return keys
   }
 
   /** The entries after batch `seq`, oldest first. */

@@ -1,47 +1,114 @@
+import btree from 'sorted-btree'
 import type { Bytes } from '../../keys/bytes.js'
-import { contains, type Range } from '../../keys/range.js'
-import { type Mark, MarkShape } from '../../protocol/batch.js'
+import { compareKeys, contains, type Range } from '../../keys/range.js'
+import { INTENT_OVERHEAD_BYTES } from '../../limits.js'
+import { type Intent, type Mark, MarkShape, type Outcome } from '../../protocol/batch.js'
+import { partsOf } from '../../protocol/parts.js'
 import type { RecordWrite, Store } from '../../runtime/store.js'
 import { readRecords, record } from '../records.js'
 
 const PREFIX = 'mark/'
+const BTree = btree.default
 
 export const intentId = (key: Bytes): string => 'i' + key
 export const outcomeId = (txn: string): string => 'o' + txn
 export const idOf = (mark: Mark): string => mark.kind === 'intent' ? intentId(mark.key) : outcomeId(mark.txn)
 
-/** The intents and outcomes of the transactions under way. They are few, so all are in memory too. */
+export function bytesOfMark (mark: Mark): number {
+  const rest = mark.kind === 'intent' ? mark.anchor.length + (mark.value?.length ?? 0) : mark.pending.length
+  return INTENT_OVERHEAD_BYTES + mark.key.length + rest
+}
+
+export function growthOf (mark: Mark | null | undefined): number {
+  return mark?.kind === 'intent' ? mark.growth ?? 0 : 0
+}
+
+/** What one transaction has at this peer. */
+export interface TxnMarks { marks: Set<Mark>, bytes: number }
+
+/** The intents and outcomes of the transactions under way. All are in memory too. */
 export class Marks {
-  readonly #marks = new Map<string, Mark>()
+  bytes = 0
+  /** The room that is kept for the intents. */
+  growth = 0
+  readonly #intents = new BTree<Bytes, Intent>(undefined, compareKeys)
+  readonly #outcomes = new Map<string, Outcome>()
+  readonly #byTxn = new Map<string, TxnMarks>()
 
   async load (store: Store): Promise<void> {
-    for (const [, mark] of await readRecords(store, PREFIX, MarkShape)) this.#marks.set(idOf(mark), mark)
+    for (const [, mark] of await readRecords(store, PREFIX, MarkShape)) this.#add(mark)
   }
 
-  get size (): number {
-    return this.#marks.size
+  get isEmpty (): boolean {
+    return this.#byTxn.size === 0
+  }
+
+  get byTxn (): ReadonlyMap<string, Readonly<TxnMarks>> {
+    return this.#byTxn
   }
 
   get (id: string): Mark | undefined {
-    return this.#marks.get(id)
+    return id.startsWith('i') ? this.intentAt(id.slice(1)) : this.#outcomes.get(id.slice(1))
   }
 
-  all (): Iterable<Mark> {
-    return this.#marks.values()
+  intentAt (key: Bytes): Intent | undefined {
+    return this.#intents.get(key)
   }
 
-  within (range: Range): Mark[] {
-    return [...this.all()].filter(mark => contains(range, mark.key))
+  /** In order. Nothing may be set while this is read. */
+  * intentsIn (range: Range, reverse = false): Generator<Intent> {
+    if (this.#intents.size === 0) return
+    const tree = this.#intents
+    const entries = reverse ? tree.entriesReversed(range.high ?? undefined) : tree.entries(range.low)
+    for (const [key, intent] of entries) {
+      if (contains(range, key)) yield intent
+      else if (!reverse || key < range.low) return
+    }
+  }
+
+  /** Nothing may be set while this is read. */
+  * within (range: Range): Generator<Mark> {
+    for (const outcome of this.#outcomes.values()) if (contains(range, outcome.key)) yield outcome
+    yield * this.intentsIn(range)
   }
 
   set (id: string, mark: Mark | null, records: RecordWrite[]): void {
-    if (mark === null) this.#marks.delete(id)
-    else this.#marks.set(id, mark)
+    const old = this.get(id)
+    if (old !== undefined) this.#remove(old)
+    if (mark !== null) this.#add(mark)
     records.push(mark === null ? [PREFIX + id, null] : record(PREFIX + id, mark))
   }
 
-  replace (range: Range, marks: Mark[], records: RecordWrite[]): void {
-    for (const mark of this.within(range)) this.set(idOf(mark), null, records)
+  addAll (marks: readonly Mark[], records: RecordWrite[]): void {
     for (const mark of marks) this.set(idOf(mark), mark, records)
+  }
+
+  /** Removes the first few marks of `range`. Returns the records for that, which are none once all are gone. */
+  removeSome (range: Range, most: number): RecordWrite[] {
+    const records: RecordWrite[] = []
+    const [first = []] = partsOf(this.within(range), most, mark => mark.key.length)
+    for (const mark of first) this.set(idOf(mark), null, records)
+    return records
+  }
+
+  #add (mark: Mark): void {
+    if (mark.kind === 'intent') this.#intents.set(mark.key, mark)
+    else this.#outcomes.set(mark.txn, mark)
+    const own = this.#byTxn.get(mark.txn) ?? { marks: new Set(), bytes: 0 }
+    this.#byTxn.set(mark.txn, own)
+    own.marks.add(mark)
+    own.bytes += bytesOfMark(mark)
+    this.bytes += bytesOfMark(mark)
+    this.growth += growthOf(mark)
+  }
+
+  #remove (mark: Mark): void {
+    if (mark.kind === 'intent') this.#intents.delete(mark.key)
+    else this.#outcomes.delete(mark.txn)
+    const own = this.#byTxn.get(mark.txn)
+    if (own?.marks.delete(mark) === true) own.bytes -= bytesOfMark(mark)
+    if (own?.marks.size === 0) this.#byTxn.delete(mark.txn)
+    this.bytes -= bytesOfMark(mark)
+    this.growth -= growthOf(mark)
   }
 }

@@ -27,6 +27,8 @@ export const PieceShape = v.object({
   /** The journal has every batch from this one on. */
   journalFrom: Count,
   watched: v.boolean(),
+  /** What the journal has gained since it was last cut short. */
+  noted: v.optional(SizeShape),
   /** Bytes of room that are kept for the next batch. */
   reserved: v.optional(Count)
 })
@@ -43,6 +45,7 @@ export class Piece {
   size: Size
   counted: boolean
   journalFrom: number
+  noted: Size
   reserved: number
 
   // The rest is lost in a restart, after which a piece counts as sealed until its span has a new version.
@@ -55,8 +58,8 @@ export class Piece {
   grant = { until: 0, owner: '', run: '', twinUntil: 0 }
   /** By the clock of `Presence`. */
   ownerHeardAt = 0
-  /** Keys in the journal since it was last cut short. */
-  notedKeys = 0
+  /** The journal's entry for the last batch, and the bytes that it takes. */
+  lastEntry: { seq: number, size: Size, keys: string, bytes: number } | undefined
   watchedUntil = 0
   reservedUntil = 0
   /** While it is copied here, the bytes of its `size` that have yet to arrive. */
@@ -75,12 +78,13 @@ export class Piece {
     this.size = stored.size
     this.counted = stored.counted
     this.journalFrom = stored.journalFrom
+    this.noted = stored.noted ?? { keys: 0, bytes: 0 }
     this.reserved = stored.reserved ?? 0
     this.history = History.startingAt(stored, stored.seq)
   }
 
   toRecord (now: number): RecordWrite {
-    const { id, low, high, version, role, seq, size, counted, journalFrom, reserved } = this
-    return record(PIECE_PREFIX + id, { id, low, high, version, role, seq, size, counted, journalFrom, reserved, watched: this.watchedUntil > now } satisfies PieceRecord)
+    const { id, low, high, version, role, seq, size, counted, journalFrom, noted, reserved } = this
+    return record(PIECE_PREFIX + id, { id, low, high, version, role, seq, size, counted, journalFrom, noted, reserved, watched: this.watchedUntil > now } satisfies PieceRecord)
   }
 }

@@ -1,5 +1,5 @@
-import { intersect, overlaps, type Range, without } from '../../keys/range.js'
-import { TICKET_MEMORY_MS } from '../../limits.js'
+import { bytesOfBounds, overlaps, type Range, without } from '../../keys/range.js'
+import { MAX_RECEIPT_BYTES, TICKET_MEMORY_MS } from '../../limits.js'
 import { type Receipt, ReceiptShape, type Ticket } from '../../protocol/batch.js'
 import type { Clock } from '../../runtime/clock.js'
 import type { RecordWrite, Store } from '../../runtime/store.js'
@@ -9,8 +9,10 @@ const PREFIX = 'receipt/'
 /** A receipt for no keys still carries its client's floor. */
 const NO_KEYS: Range = { low: '', high: '' }
 
-interface Kept { name: string, receipt: Receipt }
-interface Session { floor: number, touchedAt: number, requests: Map<number, Kept[]> }
+const OVERHEAD_BYTES = 100
+
+interface Kept { name: string, receipt: Receipt, bytes: number }
+interface Session { floor: number, touchedAt: number, bytes: number, requests: Map<number, Kept[]> }
 
 /** Which write requests have been applied to which keys, so that a retry is not applied again. */
 export class Receipts {
@@ -31,10 +33,12 @@ export class Receipts {
 
   #keep (name: string, receipt: Receipt): Session {
     let session = this.#sessions.get(receipt.session)
-    if (session === undefined) this.#sessions.set(receipt.session, session = { floor: 0, touchedAt: 0, requests: new Map() })
+    if (session === undefined) this.#sessions.set(receipt.session, session = { floor: 0, touchedAt: 0, bytes: 0, requests: new Map() })
     session.floor = Math.max(session.floor, receipt.floor)
     session.touchedAt = this.#clock.now()
-    session.requests.set(receipt.n, [...session.requests.get(receipt.n) ?? [], { name, receipt }])
+    const bytes = OVERHEAD_BYTES + bytesOfBounds(receipt)
+    session.bytes += bytes
+    session.requests.set(receipt.n, [...session.requests.get(receipt.n) ?? [], { name, receipt, bytes }])
     return session
   }
 
@@ -44,7 +48,10 @@ export class Receipts {
     const session = this.#keep(name, receipt)
     for (const [n, kept] of session.requests) {
       if (n >= session.floor) break
-      for (const { name } of kept) records.push([name, null])
+      for (const { name, bytes } of kept) {
+        records.push([name, null])
+        session.bytes -= bytes
+      }
       session.requests.delete(n)
     }
   }
@@ -54,15 +61,25 @@ export class Receipts {
     return n < (this.#sessions.get(session)?.floor ?? 0)
   }
 
+  /** Whether the client has too many receipts here for another, and has not finished with any of them. */
+  isFull ({ session: id, n, floor }: Ticket): boolean {
+    const session = this.#sessions.get(id)
+    if (session === undefined || session.bytes <= MAX_RECEIPT_BYTES) return false
+    return floor <= session.floor && n > session.floor && !session.requests.has(n)
+  }
+
   of ({ session, n }: Ticket): Receipt[] {
     return this.#sessions.get(session)?.requests.get(n)?.map(kept => kept.receipt) ?? []
   }
 
-  /** All that a new holder of `range` has to know. */
+  /**
+   * All that a new holder of `range` has to know. A receipt goes whole, also where it reaches beyond:
+   * the retry of a `clear` learns from it how far the first attempt got, and goes on from there.
+   */
   within (range: Range): Receipt[] {
     return [...this.#sessions].flatMap(([id, { floor, requests }]) => {
       const receipts = [...requests.values()].flat().map(kept => kept.receipt).filter(receipt => receipt.n >= floor && receipt.high !== '' && overlaps(receipt, range))
-      return [{ session: id, n: floor, floor, ...NO_KEYS, ok: true }, ...receipts.map(receipt => ({ ...receipt, ...intersect(receipt, range) }))]
+      return [{ session: id, n: floor, floor, ...NO_KEYS, ok: true }, ...receipts]
     })
   }
 

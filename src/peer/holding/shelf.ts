@@ -9,7 +9,7 @@ import { NO_WRITES, type RecordWrite, type Writes } from '../../runtime/store.js
 import type { Context } from '../context.js'
 import { readRecords } from '../records.js'
 import { History } from './history.js'
-import { appendToJournal, eraseJournal, journalRecord } from './journal.js'
+import { addToJournal, appendToJournal, eraseJournal } from './journal.js'
 import { Marks } from './marks.js'
 import { BEHIND, Piece, PIECE_PREFIX, type PieceRecord, PieceShape } from './piece.js'
 import { Receipts } from './receipts.js'
@@ -29,7 +29,7 @@ export class Shelf {
     this.#context = context
     this.#capacity = capacity ?? Infinity
     this.receipts = new Receipts(context.clock)
-    this.sweeper = new Sweeper(context)
+    this.sweeper = new Sweeper(context, this.marks)
   }
 
   async load (): Promise<void> {
@@ -63,7 +63,7 @@ export class Shelf {
 
   /** Bytes that it can still take. */
   get room (): number {
-    let reserved = 0
+    let reserved = this.marks.growth
     for (const piece of this.#pieces.values()) reserved += piece.reserved
     return Math.max(0, this.capacity - this.storedBytes - reserved)
   }
@@ -134,8 +134,8 @@ export class Shelf {
     const now = this.#context.clock.now()
     const records: RecordWrite[] = []
     eraseJournal(piece, records)
-    for (const entry of luggage.journal.entries) records.push(journalRecord(piece, entry))
-    this.marks.replace(piece, luggage.marks, records)
+    for (const entry of luggage.journal.entries) addToJournal(piece, entry, records)
+    this.marks.addAll(luggage.marks, records)
     this.receipts.replace(piece, luggage.receipts, records)
     piece.role = 'ready'
     piece.version = span.version
@@ -182,10 +182,7 @@ export class Shelf {
   #erase (piece: Piece, doomed: Range[], records: RecordWrite[]): void {
     records.push([PIECE_PREFIX + piece.id, null])
     eraseJournal(piece, records)
-    for (const range of doomed) {
-      this.marks.replace(range, [], records)
-      this.sweeper.add(range, records)
-    }
+    for (const range of doomed) this.sweeper.add(range, records)
   }
 
   /** What becomes of the pieces that overlap `span`. */

@@ -4,21 +4,25 @@ import { after, around, overlaps, type Range } from '../../keys/range.js'
 import { rangeFields } from '../../layout/shapes.js'
 import { CHUNK_BYTES, CHUNK_KEYS } from '../../limits.js'
 import { randomId } from '../../runtime/clock.js'
-import type { RecordWrite } from '../../runtime/store.js'
+import { stepKeysOf } from '../../runtime/environment.js'
+import { NO_WRITES, type RecordWrite } from '../../runtime/store.js'
 import type { Context } from '../context.js'
 import { readRecords, record, save } from '../records.js'
+import type { Marks } from './marks.js'
 
 const PREFIX = 'sweep/'
 const MANY_DELETES = 500
 
-/** Deletes, in the background and across restarts, the keys of ranges that this peer no longer holds. */
+/** Deletes, in the background and across restarts, the keys and marks of ranges that this peer no longer holds. */
 export class Sweeper {
   readonly #context: Context
+  readonly #marks: Marks
   readonly #ranges = new Map<string, Range>()
   #running = false
 
-  constructor (context: Context) {
+  constructor (context: Context, marks: Marks) {
     this.#context = context
+    this.#marks = marks
   }
 
   async load (): Promise<void> {
@@ -45,10 +49,21 @@ export class Sweeper {
     if (!this.#running && this.#ranges.size > 0) this.#context.life.spawn(this.#run())
   }
 
+  /** Removes the marks of `range`, step by step, for as long as that `isWanted`. */
+  async removeMarks (range: Range, isWanted: () => boolean): Promise<void> {
+    const { store, life } = this.#context
+    while (isWanted() && !life.stopped) {
+      const records = this.#marks.removeSome(range, stepKeysOf(this.#context))
+      if (records.length === 0) return
+      await store.write(NO_WRITES, records)
+    }
+  }
+
   async #run (): Promise<void> {
     const { store, life, courtesy } = this.#context
     this.#running = true
     for (const [name, range] of this.#ranges) {
+      await this.removeMarks(range, () => true)
       // Keys that were still on their way to the disk would be missed.
       await save(store)
       for (let low: Bytes | undefined = range.low; low !== undefined;) {

@@ -1,19 +1,27 @@
 import { WorkSample } from '../../balance/work-sample.js'
+import type { Client } from '../../client/client.js'
 import type { Bytes } from '../../keys/bytes.js'
-import { unpackKeys, unpackValues } from '../../keys/packed.js'
-import { around, contains, covers, intersect, only, overlaps, type Range } from '../../keys/range.js'
+import { pack, unpackKeys, unpackValues } from '../../keys/packed.js'
+import { after, around, compareKeys, contains, covers, hull, intersect, only, overlaps, type Range } from '../../keys/range.js'
 import { contactOf, holds, pointerOf, startOf } from '../../layout/layout.js'
-import { HISTORY_MS, PARK_MS } from '../../limits.js'
+import { BLOCKED_MS, HISTORY_MS, MAX_PAGE_READS, PARK_MS } from '../../limits.js'
 import { BUSY, DONE } from '../../protocol/exchange.js'
 import type { ClientRequest, ClientRequestType, ReplyOf, RequestOf } from '../../protocol/messages.js'
+import { partsOf } from '../../protocol/parts.js'
 import type { Load } from '../../protocol/peer-messages.js'
-import { Locks } from '../../transaction/locks.js'
+import { Budget } from '../../runtime/budget.js'
+import { stepKeysOf } from '../../runtime/environment.js'
+import { Semaphore } from '../../runtime/semaphore.js'
+import type { Writes } from '../../runtime/store.js'
+import { type Claim, Locks } from '../../transaction/locks.js'
 import * as participant from '../../transaction/participant.js'
-import { readsHold } from '../../transaction/validate.js'
+import { Renewals } from '../../transaction/renewals.js'
+import { ReadCheck } from '../../transaction/validate.js'
 import type { Context } from '../context.js'
-import { idOf, intentId } from '../holding/marks.js'
+import { outcomeId } from '../holding/marks.js'
 import type { Shelf } from '../holding/shelf.js'
 import { AGAIN, type Command } from './command.js'
+import { IntentWait } from './intent-wait.js'
 import * as reads from './reads.js'
 import type { Tenure } from './tenure.js'
 import type { Tenures } from './tenures.js'
@@ -30,10 +38,6 @@ interface Job {
   attempt: (tenure: Tenure, range: Range, deadline: number) => Attempt | Promise<Attempt>
 }
 
-function hull (ranges: readonly Range[]): Range {
-  return ranges.reduce((a, b) => ({ low: a.low < b.low ? a.low : b.low, high: a.high === null || b.high === null ? null : a.high > b.high ? a.high : b.high }), ranges.at(0) ?? only(''))
-}
-
 /** Takes clients' requests to the span that they are for, or answers with a pointer. */
 export class Desk {
   readonly locks: Locks
@@ -42,13 +46,24 @@ export class Desk {
   readonly #context: Context
   readonly #shelf: Shelf
   readonly #tenures: Tenures
+  readonly #renewals: Renewals
+  readonly #intents: IntentWait
+  readonly #pageReads: Semaphore
 
-  constructor (context: Context, shelf: Shelf, tenures: Tenures) {
+  constructor (context: Context, shelf: Shelf, tenures: Tenures, client: Client) {
+    this.#renewals = new Renewals(context.clock)
+    this.#intents = new IntentWait(context, shelf.marks, client)
+    this.#pageReads = new Semaphore(context.life, MAX_PAGE_READS)
     this.#context = context
     this.#shelf = shelf
     this.#tenures = tenures
     this.locks = new Locks(context.clock)
     this.work = new WorkSample(context.random)
+  }
+
+  tick (): void {
+    this.locks.expire()
+    this.#renewals.expire()
   }
 
   async serve (request: ClientRequest): Promise<Answer> {
@@ -86,31 +101,42 @@ export class Desk {
     switch (request.type) {
       case 'get': {
         const keys = unpackKeys(request.keys)
-        return this.#reading(around(keys), 'whole', keys, tenure => {
+        const read = (tenure: Tenure): Attempt | Promise<Attempt> => {
           this.#note('reads', keys)
-          return reads.get(store, tenure, keys)
-        })
+          return reads.get(store, tenure, keys, locks)
+        }
+        return {
+          range: around(keys),
+          from: 'whole',
+          attempt: (tenure, _, deadline) => {
+            const intents = this.#intents.at(keys)
+            return intents.length === 0 ? read(tenure) : this.#intents.pass(tenure, intents, deadline).then(passed => passed ? read(tenure) : AGAIN)
+          }
+        }
       }
-      case 'scan': return this.#reading(request, request.reverse ? 'high' : 'low', undefined, (tenure, range) => reads.scan(store, tenure, range, request.reverse, request.limit, keys => this.#note('reads', keys)))
-      case 'count': return this.#reading(request, 'low', undefined, (tenure, range) => reads.count(store, tenure, range))
-      case 'changes': return request.after === null ? this.#reading(request, 'low', undefined, (tenure, range, deadline) => this.#beginWatch(tenure, range, deadline)) : this.#following(request, request.after)
-      case 'check': return { range: hull(request.reads), from: 'whole', attempt: tenure => !tenure.mayRead ? AGAIN : readsHold(request.txn, request.reads, tenure.piece, this.#shelf.marks.all()) ? DONE : participant.CONFLICT }
-      case 'lock': return { range: hull(request.ranges), from: 'whole', attempt: tenure => this.#lock(tenure, request) }
-      case 'decide': return this.#writing(only(request.anchor), [], () => participant.decide(request.txn))
+      case 'scan': return this.#reading(request, request.reverse, this.#paging((tenure, range) => reads.scan(store, tenure, range, request.reverse, request.limit, keys => this.#note('reads', keys))))
+      case 'count': return this.#reading(request, false, this.#paging((tenure, range) => reads.count(store, tenure, range)))
+      case 'changes': return request.after === null ? this.#reading(request, false, (tenure, range, deadline) => this.#beginWatch(tenure, range, deadline)) : this.#following(request, request.after)
+      case 'check': return { range: hull(request.reads), from: 'whole', attempt: tenure => this.#check(tenure, request) }
+      case 'lock': return this.#locking(request)
+      case 'decide': return { range: only(request.anchor), from: 'whole', attempt: (tenure, _, deadline) => this.#decide(tenure, request, deadline) }
+      case 'renew': return { range: only(request.anchor), from: 'whole', attempt: tenure => this.#renew(tenure, request) }
+      case 'intents': return { range: request, from: 'low', attempt: (tenure, range) => tenure.read(() => this.#listIntents(request.txn, range)) }
       case 'release': return this.#writing(only(request.anchor), [], () => participant.release(request.txn))
       case 'resolve': {
         const keys = unpackKeys(request.keys)
-        return this.#writing(around(keys), [], () => participant.resolve(request.txn, keys, request.committed))
+        return { range: around(keys), from: 'whole', attempt: tenure => this.#resolve(tenure, request, keys) }
       }
     }
-    const claimant = { caller: '', born: clock.wall() }
-    const plain = { reached, isLocked: (keys: readonly Bytes[]) => locks.blocksKeys(claimant, keys) }
+    const { grants } = locks
+    const divideAt = request.type === 'write' && request.divisible === true ? clock.now() + BLOCKED_MS : Infinity
+    const plain = { reached, locked: (keys: readonly Bytes[]) => locks.held(keys, grants), mayDivide: () => clock.now() >= divideAt }
     if (request.type === 'clear') return { ...this.#writing(request, [], (_, range) => writes.clear(plain, request.ticket, range)), from: 'low' }
     const columns = { keys: unpackKeys(request.keys), values: unpackValues(request.values) }
     const { keys } = columns
     switch (request.type) {
       case 'write': return this.#writing(around(keys), keys, () => writes.write(plain, request.ticket, columns, request.keys.length + request.values.length))
-      case 'prepare': return this.#writing(hull([around(keys), ...request.reads]), keys, () => participant.prepare({ reached, locks }, request, columns))
+      case 'prepare': return { range: hull([around(keys), ...request.reads]), from: 'whole', attempt: (tenure, _, deadline) => this.#prepare(tenure, request, columns, deadline) }
       case 'commit': return this.#writing(only(request.anchor), keys, ({ span }) => {
         return participant.commit({ reached, locks }, request, columns, keys.every(key => contains(span, key)) && request.reads.every(read => covers(span, read)))
       })
@@ -135,20 +161,77 @@ export class Desk {
     }
   }
 
-  /**
-   * A read first waits for the intents in its way, any of which may stand for an acknowledged write. It need
-   * not wait for later ones: it counts as having happened before them.
-   */
-  #reading (range: Range, from: Job['from'], keys: readonly Bytes[] | undefined, read: Job['attempt']): Job {
-    const { marks } = this.#shelf
-    const { life, clock } = this.#context
-    const afterIntents: Job['attempt'] = async (tenure, part, deadline) => {
-      const intents = keys?.flatMap(key => marks.get(intentId(key)) ?? []) ?? marks.within(part).filter(mark => mark.kind === 'intent')
-      if (intents.length === 0) return read(tenure, part, deadline)
-      const resolved = await life.until(() => !tenure.isOpen || intents.every(intent => marks.get(idOf(intent)) !== intent), deadline - clock.now())
-      return resolved && tenure.isOpen ? read(tenure, part, deadline) : AGAIN
+  #reading (range: Range, reverse: boolean, read: Job['attempt']): Job {
+    const afterIntents: Job['attempt'] = async (tenure, whole, deadline) => {
+      const { range, intents } = this.#intents.startOf(whole, reverse)
+      return intents.length === 0 || await this.#intents.pass(tenure, intents, deadline) ? read(tenure, range, deadline) : AGAIN
     }
-    return { range, from, attempt: (tenure, part, deadline) => (marks.size === 0 ? read : afterIntents)(tenure, part, deadline) }
+    return { range, from: reverse ? 'high' : 'low', attempt: (tenure, part, deadline) => (this.#shelf.marks.isEmpty ? read : afterIntents)(tenure, part, deadline) }
+  }
+
+  #paging (read: Job['attempt']): Job['attempt'] {
+    return async (tenure, range, deadline) => {
+      const slots = this.#pageReads
+      if (!slots.tryAcquire(1) && !await slots.acquire(1, deadline - this.#context.clock.now())) return AGAIN
+      try {
+        return await read(tenure, range, deadline)
+      } finally {
+        slots.release(1)
+      }
+    }
+  }
+
+  async #check (tenure: Tenure, { txn, reads }: RequestOf<'check'>): Promise<Attempt> {
+    const check = new ReadCheck(txn, reads)
+    while (tenure.mayRead) {
+      if (check.advance(tenure.piece, new Budget(this.#context))) return check.holds(this.#shelf.marks) ? DONE : participant.CONFLICT
+      await this.#context.life.nextTurn()
+    }
+    return AGAIN
+  }
+
+  /** A client of format 1 may send more than a batch can hold, since each intent repeats the anchor. */
+  async #prepare (tenure: Tenure, request: RequestOf<'prepare'>, { keys, values }: Writes, deadline: number): Promise<Attempt> {
+    const context = { reached: this.#context.reached, locks: this.locks }
+    const bytesAt = (i: number): number => keys[i].length + (values[i]?.length ?? 0) + request.anchor.length
+    const order = [...keys.keys()]
+    // Each part leaves a receipt for the keys between its first and its last.
+    const [, second] = partsOf(order, Infinity, bytesAt)
+    if (second !== undefined) order.sort((a, b) => compareKeys(keys[a], keys[b]))
+    const parts = [...partsOf(order, Infinity, bytesAt)]
+    for (const [i, part] of parts.entries()) {
+      const some = { keys: part.map(at => keys[at]), values: part.map(at => values[at]) }
+      const command = participant.prepare(context, { ...request, reads: i === parts.length - 1 ? request.reads : [] }, some)
+      const answer = await tenure.pipeline.submit(command, i === 0 ? deadline : this.#context.clock.now() + PARK_MS)
+      if (answer !== DONE) return answer
+    }
+    this.#note('writes', keys)
+    return DONE
+  }
+
+  async #resolve (tenure: Tenure, { txn, committed }: RequestOf<'resolve'>, keys: Bytes[]): Promise<Attempt> {
+    for (let left = keys; left.length > 0;) {
+      const count = await tenure.pipeline.submit(participant.resolve(txn, left, committed), this.#context.clock.now() + PARK_MS)
+      if (typeof count !== 'number') return count
+      left = left.slice(count)
+    }
+    return DONE
+  }
+
+  #decide (tenure: Tenure, { txn, peek }: RequestOf<'decide'>, deadline: number): Attempt | Promise<Attempt> {
+    if (peek === true) return tenure.read(() => ({ type: 'decided' as const, committed: this.#shelf.marks.get(outcomeId(txn)) !== undefined }))
+    return this.#renewals.has(txn) ? AGAIN : tenure.pipeline.submit(participant.decide(txn), deadline)
+  }
+
+  #renew (tenure: Tenure, { txn, anchor, since }: RequestOf<'renew'>): Promise<Attempt> {
+    this.#renewals.renew(txn)
+    return tenure.read(() => participant.wasFenced(tenure.piece, txn, anchor, since) ? participant.CONFLICT : { type: 'renewed' as const, since: tenure.seq })
+  }
+
+  #listIntents (txn: string, range: Range): Answer {
+    const [intents = [], more] = partsOf(this.#shelf.marks.intentsIn(range), stepKeysOf(this.#context), intent => intent.key.length)
+    const keys = intents.filter(intent => intent.txn === txn).map(intent => intent.key)
+    return { type: 'listed', keys: pack(keys), high: more === undefined ? range.high : after(intents[intents.length - 1].key) }
   }
 
   async #beginWatch (tenure: Tenure, range: Range, deadline: number): Promise<Attempt> {
@@ -166,7 +249,7 @@ export class Desk {
         if (tenure.piece.watchedUntil - clock.now() < HISTORY_MS * 2 / 3) await tenure.pipeline.submit(writes.KEEP_WATCHED, deadline)
         for (let after = seen; tenure.mayRead; await life.nextChange(deadline - clock.now())) {
           const answer = reads.changes(tenure, range, after)
-          if (answer.type === 'gone' || answer.keys !== '' || range.high !== whole.high || clock.now() >= deadline) return answer
+          if (answer.type === 'gone' || answer.keys !== '' || answer.seq < tenure.seq || range.high !== whole.high || clock.now() >= deadline) return answer
           after = answer.seq
         }
         return AGAIN
@@ -174,10 +257,33 @@ export class Desk {
     }
   }
 
-  #lock (tenure: Tenure, { txn, ranges }: RequestOf<'lock'>): Attempt {
-    this.locks.claim(txn, tenure.span.low, ranges)
-    if (!this.locks.blocksRanges(txn, ranges)) return DONE
-    this.#context.reached?.('waited for a lock')
-    return AGAIN
+  #locking ({ txn, ranges, enter }: RequestOf<'lock'>): Job {
+    const born = enter === undefined ? txn.born : this.locks.nextPlace()
+    let claim: Claim | undefined
+    return {
+      range: hull(ranges),
+      from: 'whole',
+      attempt: async (tenure, _, deadline) => {
+        // Once only: claimed again after its caller's unlock, it would hold up the others until it lapsed.
+        claim ??= this.locks.claim({ caller: txn.caller, born }, tenure.span.low, ranges)
+        const isFirst = enter !== 'now' && await this.#awaitFirst(claim, deadline)
+        if (enter !== undefined) return { type: 'entered', born, isFirst }
+        return isFirst ? DONE : BUSY
+      }
+    }
+  }
+
+  async #awaitFirst (claim: Claim, deadline: number): Promise<boolean> {
+    const { clock, life, reached } = this.#context
+    const { marks } = this.#shelf
+    for (let blocker; (blocker = this.locks.blockerOf(claim)) !== undefined;) {
+      if (clock.now() >= deadline || life.stopped) return false
+      reached?.('waited for a lock')
+      await blocker.changed.wait(deadline - clock.now())
+    }
+    this.locks.grant(claim)
+    // The one before may have left intents, which would refuse this one's commit.
+    const isClear = (): boolean => claim.ranges.ranges.every(range => marks.intentsIn(range).next().done)
+    return life.until(isClear, deadline - clock.now())
   }
 }

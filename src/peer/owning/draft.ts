@@ -1,12 +1,14 @@
 import type { Bytes } from '../../keys/bytes.js'
 import { pack } from '../../keys/packed.js'
-import type { Range } from '../../keys/range.js'
+import { bytesOfBounds, contains, type Range } from '../../keys/range.js'
 import { bytesOf } from '../../keys/spaces.js'
 import type { Size } from '../../layout/layout.js'
-import { BATCH_BYTES, BATCH_KEYS } from '../../limits.js'
+import { BATCH_BYTES, BATCH_KEYS, STEPS_PER_BATCH } from '../../limits.js'
 import type { Batch, Intent, Mark, Receipt, Ticket } from '../../protocol/batch.js'
+import { Budget } from '../../runtime/budget.js'
 import type { Store, Writes } from '../../runtime/store.js'
-import { intentId } from '../holding/marks.js'
+import type { Context } from '../context.js'
+import { bytesOfMark, growthOf, intentId, type Marks } from '../holding/marks.js'
 import type { Piece } from '../holding/piece.js'
 import type { Shelf } from '../holding/shelf.js'
 
@@ -25,7 +27,11 @@ export class Draft {
   readonly fenced: string[] = []
   /** Keys that a plain write is waiting for. No new intent may take them, or it might wait for ever. */
   readonly awaited = new Set<Bytes>()
+  /** The work of putting it together. */
+  readonly budget: Budget
   watchMs: number
+  /** The bytes of stored entries that were looked up ahead. */
+  lookedUp: ReadonlyMap<Bytes, number> | undefined
   readonly #store: Store
   readonly #shelf: Shelf
   readonly #tightest: { name: string, room: number }
@@ -34,20 +40,34 @@ export class Draft {
   readonly #size: Size
   readonly #sizeBefore: Size
   #payloadBytes = 0
+  /** By how much the room that is kept for intents changes. */
+  #intentGrowth = 0
 
   /** `tightest` is the holder with the least room. */
-  constructor (store: Store, shelf: Shelf, piece: Piece, tightest: { name: string, room: number }, now: number) {
-    this.#store = store
+  constructor (context: Context, shelf: Shelf, piece: Piece, tightest: { name: string, room: number }) {
+    this.budget = new Budget(context, STEPS_PER_BATCH)
+    this.#store = context.store
     this.#shelf = shelf
     this.piece = piece
     this.#tightest = tightest
     this.#size = { ...piece.size }
     this.#sizeBefore = { ...piece.size }
-    this.watchMs = Math.max(0, Math.floor(piece.watchedUntil - now))
+    this.watchMs = Math.max(0, Math.floor(piece.watchedUntil - context.clock.now()))
   }
 
   get isFull (): boolean {
-    return this.keys.length + this.marks.size >= BATCH_KEYS || this.#payloadBytes >= BATCH_BYTES
+    const items = Math.max(this.keys.length + this.marks.size, this.#receipts.length, this.fenced.length)
+    return items >= BATCH_KEYS || this.isOverfull || this.budget.isSpent
+  }
+
+  /** Too large to send any more of a command that can be cut short. */
+  get isOverfull (): boolean {
+    return this.#payloadBytes >= BATCH_BYTES
+  }
+
+  /** The marks of the whole peer, before this batch. */
+  get storedMarks (): Marks {
+    return this.#shelf.marks
   }
 
   /** In keys, of which a large entry counts as several. */
@@ -55,11 +75,20 @@ export class Draft {
     return Math.max(this.#size.keys - this.#sizeBefore.keys, (this.#size.bytes - this.#sizeBefore.bytes) * BATCH_KEYS / BATCH_BYTES)
   }
 
-  #bytesAt (key: Bytes): number {
-    const written = this.written.get(key)
-    if (written !== undefined) return written
+  /** Reads the whole value, so it is charged to `budget`. */
+  storedBytesAt (key: Bytes, budget = this.budget): number {
     const value = this.#store.get(key)
+    budget.spend(1, value?.length ?? 0)
     return value === undefined ? ABSENT : bytesOf(key, value)
+  }
+
+  #bytesAt (key: Bytes): number {
+    return this.written.get(key) ?? this.lookedUp?.get(key) ?? this.storedBytesAt(key)
+  }
+
+  /** The room that this write would take. */
+  growthBy (key: Bytes, value: Bytes | null): number {
+    return value === null ? 0 : Math.max(0, bytesOf(key, value) - Math.max(0, this.#bytesAt(key)))
   }
 
   write (key: Bytes, value: Bytes | null): void {
@@ -75,7 +104,7 @@ export class Draft {
   }
 
   get #addedBytes (): number {
-    return this.#size.bytes - this.#sizeBefore.bytes
+    return this.#size.bytes - this.#sizeBefore.bytes + this.#intentGrowth
   }
 
   /** The room that it counts on. Whatever it adds beyond that is what may not be refused. */
@@ -96,7 +125,7 @@ export class Draft {
   }
 
   get hasMarks (): boolean {
-    return this.marks.size + this.#shelf.marks.size > 0
+    return this.marks.size > 0 || !this.#shelf.marks.isEmpty
   }
 
   mark (id: string): Mark | undefined {
@@ -104,29 +133,34 @@ export class Draft {
   }
 
   setMark (id: string, mark: Mark | null): void {
+    this.#intentGrowth += growthOf(mark) - growthOf(this.mark(id))
     this.marks.set(id, mark)
-    this.#payloadBytes += id.length + (mark?.kind === 'intent' ? mark.value?.length ?? 0 : 0)
+    this.#payloadBytes += id.length + (mark === null ? 0 : bytesOfMark(mark))
   }
 
   intentAt (key: Bytes): Intent | undefined {
-    const mark = this.mark(intentId(key))
+    const mark = this.hasMarks ? this.mark(intentId(key)) : undefined
     return mark?.kind === 'intent' ? mark : undefined
   }
 
-  * intents (): Generator<Intent> {
-    for (const mark of this.#shelf.marks.all()) if (mark.kind === 'intent' && !this.marks.has(intentId(mark.key))) yield mark
-    for (const mark of this.marks.values()) if (mark?.kind === 'intent') yield mark
+  /** In no order. */
+  * intentsIn (range: Range): Generator<Intent> {
+    for (const intent of this.#shelf.marks.intentsIn(range)) if (!this.marks.has(intentId(intent.key))) yield intent
+    this.budget.spend(this.marks.size / 32, 0)
+    for (const mark of this.marks.values()) if (mark?.kind === 'intent' && contains(range, mark.key)) yield mark
   }
 
-  /** What has become of a request before: `spent` if its client is done with it, `drafted` if it is in this very batch. */
-  pastOf (ticket: Ticket): Receipt[] | 'spent' | 'drafted' {
-    if (this.#shelf.receipts.isSpent(ticket)) return 'spent'
-    return this.#tickets.has(`${ticket.session} ${ticket.n}`) ? 'drafted' : this.#shelf.receipts.of(ticket)
+  /** What has become of a request before: `spent` if its client is done with it, `early` if it is in this very batch or has no room for a receipt. */
+  pastOf (ticket: Ticket): Receipt[] | 'spent' | 'early' {
+    const { receipts } = this.#shelf
+    if (receipts.isSpent(ticket)) return 'spent'
+    return this.#tickets.has(`${ticket.session} ${ticket.n}`) || receipts.isFull(ticket) ? 'early' : receipts.of(ticket)
   }
 
   receipt ({ session, n, floor }: Ticket, { low, high }: Range, ok = true): void {
     this.#tickets.add(`${session} ${n}`)
     this.#receipts.push({ session, n, floor, low, high, ok })
+    this.#payloadBytes += bytesOfBounds({ low, high })
   }
 
   toBatch (): Batch {

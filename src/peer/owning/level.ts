@@ -63,7 +63,7 @@ async function rollForward (job: Levelling, states: State[]): Promise<boolean> {
   let batch: Batch | null | undefined
   const source = piece.seq === top ? undefined : states.find(state => state.seq === top)
   if (source === undefined) {
-    batch = await lastBatch(context.store, piece, top)
+    batch = await lastBatch(context, piece, top)
   } else {
     const reply = await context.network.request(source.id, { type: 'fetch', epoch: context.view.epoch, low: span.low, version: span.version, seq: top }, DISK_CALL_MS)
     if (reply.type !== 'batch') return false

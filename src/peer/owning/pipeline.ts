@@ -1,6 +1,7 @@
 import type { Bytes } from '../../keys/bytes.js'
-import { CHUNK_KEYS, BATCH_BYTES, MAX_QUEUED_BYTES } from '../../limits.js'
+import { CHUNK_KEYS, BATCH_BYTES, MAX_QUEUED_BYTES, PARK_MS, REQUEST_OVERHEAD_BYTES } from '../../limits.js'
 import { UNKNOWN } from '../../protocol/exchange.js'
+import { Budget } from '../../runtime/budget.js'
 import type { Page } from '../../runtime/store.js'
 import type { Context } from '../context.js'
 import { AGAIN, type Command, LATER } from './command.js'
@@ -42,12 +43,13 @@ export class Pipeline {
   }
 
   submit<R> (command: Command<R>, deadline: number): Promise<R | typeof AGAIN | typeof UNKNOWN> {
-    if (!this.#owner.takesWrites() || this.#queuedBytes > MAX_QUEUED_BYTES) return Promise.resolve(AGAIN)
+    const isFull = this.#queuedBytes > MAX_QUEUED_BYTES && command.urgent !== true
+    if (!this.#owner.takesWrites() || isFull) return Promise.resolve(AGAIN)
     return new Promise(resolve => {
       const waiting = { command, deadline, resolve: resolve as (reply: unknown) => void }
       if (command.urgent === true) this.#queue.unshift(waiting)
       else this.#queue.push(waiting)
-      this.#queuedBytes += command.bytes
+      this.#queuedBytes += REQUEST_OVERHEAD_BYTES + command.bytes
       if (this.#blocked) this.#context.life.changed()
       if (this.#running) return
       this.#running = true
@@ -96,7 +98,7 @@ export class Pipeline {
     this.#queue = this.#queue.filter(waiting => {
       if (!isTaken(waiting)) return true
       taken.push(waiting)
-      this.#queuedBytes -= waiting.command.bytes
+      this.#queuedBytes -= REQUEST_OVERHEAD_BYTES + waiting.command.bytes
       return false
     })
     return taken
@@ -110,6 +112,10 @@ export class Pipeline {
       const preview = range && await store.page(range, { limit: CHUNK_KEYS, maxBytes: BATCH_BYTES })
       if (!this.#owner.takesWrites()) break
       const draft = this.#start(previewer, preview)
+      if (draft === 'unfinished') {
+        await life.nextTurn()
+        continue
+      }
       if (draft === undefined) {
         this.#blocked = true
         await life.nextChange(BLOCKED_RETRY_MS)
@@ -132,17 +138,31 @@ export class Pipeline {
     this.turnAway(true)
   }
 
-  #start (previewer: Waiting | undefined, preview: Page | undefined): Draft | undefined {
+  #start (previewer: Waiting | undefined, preview: Page | undefined): Draft | 'unfinished' | undefined {
     for (const tap of this.taps) if (tap.isFull?.() === true) return undefined
     const draft = this.#owner.newDraft()
-    const isTaken = (waiting: Waiting, page?: Page): boolean => (waiting.reply = waiting.command.apply(draft, page)) !== LATER
+    const unfinished = new Set<Waiting>()
+    const isTaken = (waiting: Waiting, page?: Page): boolean => {
+      const { command } = waiting
+      if (command.advance?.(draft, new Budget(this.#context, 1, draft.budget)) === false) unfinished.add(waiting)
+      else return (waiting.reply = command.apply(draft, page)) !== LATER
+      return false
+    }
     const taken = [
       ...this.#take(waiting => waiting === previewer && isTaken(waiting, preview)),
       ...this.#take(waiting => waiting.command.preview === undefined && !draft.isFull && isTaken(waiting))
     ]
-    if (taken.length === 0) return undefined
+    if (unfinished.size > 0) this.#putLast(unfinished)
+    if (taken.length === 0) return unfinished.size > 0 ? 'unfinished' : undefined
     this.#flight = { draft, taken }
     return draft
+  }
+
+  /** Commands that take several steps let the others pass, and are not turned away while they get on. */
+  #putLast (unfinished: Set<Waiting>): void {
+    const deadline = this.#context.clock.now() + PARK_MS
+    for (const waiting of unfinished) waiting.deadline = Math.max(waiting.deadline, deadline)
+    this.#queue = [...this.#queue.filter(waiting => !unfinished.has(waiting)), ...unfinished]
   }
 
   /** `failure` is what all are told if the batch was not stored everywhere. */

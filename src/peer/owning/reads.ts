@@ -4,13 +4,14 @@ import { after, intersect, type Range, without } from '../../keys/range.js'
 import { CHUNK_KEYS, PAGE_BYTES, PAGE_KEYS } from '../../limits.js'
 import type { ReplyOf } from '../../protocol/messages.js'
 import type { Page, Store } from '../../runtime/store.js'
+import type { Locks } from '../../transaction/locks.js'
 import { writesOf } from '../holding/history.js'
 import { AGAIN } from './command.js'
 import type { Tenure } from './tenure.js'
 
 type Answer<T extends 'get' | 'scan' | 'count'> = ReplyOf<T> | typeof AGAIN
 
-export function get (store: Store, tenure: Tenure, keys: Bytes[]): Answer<'get'> | Promise<Answer<'get'>> {
+export function get (store: Store, tenure: Tenure, keys: Bytes[], locks: Locks): Answer<'get'> | Promise<Answer<'get'>> {
   const read = (): ReplyOf<'get'> => {
     const values: Array<Bytes | undefined> = []
     for (let bytes = 0; values.length < keys.length && bytes < PAGE_BYTES;) {
@@ -18,7 +19,9 @@ export function get (store: Store, tenure: Tenure, keys: Bytes[]): Answer<'get'>
       values.push(value)
       bytes += value?.length ?? 0
     }
-    return { type: 'values', values: pack(values), seq: tenure.seq }
+    const answer = { type: 'values' as const, values: pack(values), seq: tenure.seq }
+    const locked = locks.held(keys)
+    return locked.length === 0 ? answer : { ...answer, locked: pack(locked) }
   }
   if (!tenure.pipeline.isQuiet && keys.some(key => tenure.pipeline.isInFlight(key))) return tenure.read(read)
   return tenure.mayRead ? read() : AGAIN
@@ -60,10 +63,13 @@ export function changes (tenure: Tenure, range: Range, seen: number): Extract<Re
   const keys: Bytes[] = []
   const values: Array<Bytes | null> = []
   let bytes = 0
+  let scannedBytes = 0
   let seq = seen
   for (const entry of history.after(seen)) {
     // Spans that were merged may each have a batch of the same number, and the reply has to hold both.
-    if (entry.seq > tenure.seq || (bytes >= PAGE_BYTES && entry.seq > seq)) break
+    const isEnough = bytes >= PAGE_BYTES || scannedBytes >= PAGE_BYTES
+    if (entry.seq > tenure.seq || (isEnough && entry.seq > seq)) break
+    scannedBytes += entry.keys.length
     for (const [key, value] of writesOf(entry, intersect(range, tenure.span))) {
       if (value === undefined) return { type: 'gone' }
       keys.push(key)

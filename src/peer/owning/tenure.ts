@@ -97,11 +97,11 @@ export class Tenure {
   }
 
   #newDraft (): Draft {
-    const { store, clock, view, id } = this.#context
+    const { view, id } = this.#context
     const copy = this.followers.tightest()
     const { room } = this.#shelf
     const tightest = { name: nameOf(view.layout, copy.room < room ? copy.id : id), room: Math.min(room, copy.room) }
-    return new Draft(store, this.#shelf, this.piece, tightest, clock.now())
+    return new Draft(this.#context, this.#shelf, this.piece, tightest)
   }
 
   /** Undefined, as a rule: no copy is so short of room that it has to be asked first. */

@@ -1,25 +1,31 @@
 import type { Bytes } from '../../keys/bytes.js'
-import { around, contains, type Range } from '../../keys/range.js'
-import { HISTORY_MS } from '../../limits.js'
+import { pack } from '../../keys/packed.js'
+import { around, contains, hull, type Range } from '../../keys/range.js'
+import { bytesOf } from '../../keys/spaces.js'
+import { BATCH_KEYS, HISTORY_MS } from '../../limits.js'
 import type { Receipt, Ticket } from '../../protocol/batch.js'
 import { DONE, UNKNOWN } from '../../protocol/exchange.js'
 import type { ReplyOf } from '../../protocol/messages.js'
+import { partsOf } from '../../protocol/parts.js'
 import type { Environment } from '../../runtime/environment.js'
 import type { Writes } from '../../runtime/store.js'
 import { type Command, LATER } from './command.js'
 import type { Draft } from './draft.js'
 import { coveredBy } from './reads.js'
+import { SizeLookup } from './size-lookup.js'
 
 export interface WriteContext extends Pick<Environment, 'reached'> {
-  /** Whether a transaction that began before this request has locked one of `keys`. */
-  isLocked: (keys: readonly Bytes[]) => boolean
+  /** Those of `keys` that a transaction has held since before this request came. */
+  locked: (keys: readonly Bytes[]) => Bytes[]
+  /** Whether the caller would by now rather send the keys that are free by themselves. */
+  mayDivide: () => boolean
 }
 
 /** Wraps a command that carries a ticket. `apply` is told what earlier arrivals of the request did. */
 export function once<R> (ticket: Ticket, { reached }: Pick<Environment, 'reached'>, draft: Draft, apply: (receipts: Receipt[]) => R | typeof LATER): R | typeof LATER | typeof UNKNOWN {
   const past = draft.pastOf(ticket)
   if (past === 'spent') return UNKNOWN
-  if (past === 'drafted') return LATER
+  if (past === 'early') return LATER
   if (past.length > 0) reached?.('recognized a retry')
   return apply(past)
 }
@@ -31,23 +37,35 @@ export function notYetApplied (writes: Writes, receipts: Receipt[]): Writes {
   return { keys: writes.keys.filter((_, i) => isNew[i]), values: writes.values.filter((_, i) => isNew[i]) }
 }
 
-function mustWait (draft: Draft, keys: readonly Bytes[], context: WriteContext): boolean {
-  if (!context.isLocked(keys) && !(draft.hasMarks && keys.some(key => draft.intentAt(key) !== undefined || draft.awaited.has(key)))) return false
-  for (const key of keys) draft.awaited.add(key)
-  return true
+/** Those of `keys` that have to wait. */
+function blockedOf (draft: Draft, keys: readonly Bytes[], context: WriteContext): Bytes[] {
+  const locked = context.locked(keys)
+  // Whoever has the lock may need intents at these keys, so they are not awaited yet.
+  if (locked.length > 0 || !draft.hasMarks) return locked
+  const taken = keys.filter(key => draft.intentAt(key) !== undefined)
+  if (taken.length > 0) for (const key of keys) draft.awaited.add(key)
+  return taken
 }
 
 export function write (context: WriteContext, ticket: Ticket, all: Writes, bytes: number): Command<ReplyOf<'write'>> {
   const apply = (draft: Draft, receipts: Receipt[]): ReplyOf<'write'> | typeof LATER => {
     const { keys, values } = notYetApplied(all, receipts)
-    if (mustWait(draft, keys, context)) return LATER
+    const blocked = blockedOf(draft, keys, context)
+    const isDivided = blocked.length > 0 && blocked.length < keys.length && context.mayDivide()
+    if (isDivided) return { type: 'busy', blocked: pack(blocked) }
+    if (blocked.length > 0) return LATER
     const name = draft.lacksRoom({ keys, values })
     if (name !== undefined) return { type: 'full', name }
     for (let i = 0; i < keys.length; i++) draft.write(keys[i], values[i])
     if (keys.length > 0) draft.receipt(ticket, around(all.keys))
     return DONE
   }
-  return { bytes, apply: draft => once(ticket, context, draft, receipts => apply(draft, receipts)) }
+  const sizes = new SizeLookup(all.keys)
+  return {
+    bytes,
+    advance: (draft, budget) => sizes.advance(draft, budget),
+    apply: draft => once(ticket, context, draft, receipts => apply(draft, receipts))
+  }
 }
 
 /** Deletes the first keys of `range`. */
@@ -56,13 +74,14 @@ export function clear (context: WriteContext, ticket: Ticket, range: Range): Com
     bytes: 0,
     preview: range,
     apply: (draft, page = { keys: [], values: [], more: false }) => once(ticket, context, draft, (receipts): ReplyOf<'clear'> | typeof LATER => {
-      const earlier = receipts.find(receipt => contains(receipt, range.low))
-      if (earlier !== undefined) return { type: 'cleared', high: earlier.high }
+      const earlier = receipts.filter(receipt => contains(receipt, range.low))
+      if (earlier.length > 0) return { type: 'cleared', high: hull(earlier).high }
       const covered = coveredBy(page, range)
       // An intent may stand for an acknowledged write to a key that the store does not have yet.
-      const intents = [...draft.intents()].map(intent => intent.key).filter(key => contains(covered, key))
+      const [intents = []] = partsOf(draft.intentsIn(covered), BATCH_KEYS, intent => intent.key.length)
       const keys = page.keys.filter(key => !receipts.some(receipt => contains(receipt, key)))
-      if (mustWait(draft, [...keys, ...intents], context)) return LATER
+      if (blockedOf(draft, [...keys, ...intents.map(intent => intent.key)], context).length > 0) return LATER
+      draft.lookedUp = new Map(page.keys.map((key, i) => [key, bytesOf(key, page.values[i])]))
       for (const key of keys) draft.write(key, null)
       draft.receipt(ticket, covered)
       return { type: 'cleared', high: covered.high }
