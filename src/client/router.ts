@@ -1,7 +1,7 @@
 import type { CallOptions } from '../api.js'
 import { contactOf, type Layout, type Pointer, pointerOf } from '../layout/layout.js'
 import { OwnerMap } from '../layout/map.js'
-import { CALL_MS, FIRST_ATTEMPT_MS, MAX_ATTEMPT_MS, MAX_BACKOFF_MS, PARK_MS } from '../limits.js'
+import { CALL_MS, FIRST_ATTEMPT_MS, MAX_ATTEMPT_MS, MAX_BACKOFF_MS, PARK_MS, SLOW_ANSWER_MS } from '../limits.js'
 import { Relief } from '../peer/planning/relief.js'
 import type { ClientRequest, Reply, ReplyOf } from '../protocol/messages.js'
 import { momentOf } from '../runtime/clock.js'
@@ -118,7 +118,7 @@ export class Router {
     try {
       if (this.map.at(pointer.low) !== pointer) return 0
       // A write that is sent too late to be answered would leave its caller in doubt.
-      leftMs = effort.leftMs(this.#life.stopped, 2 * window.answerMs)
+      leftMs = effort.leftMs(this.#life.stopped, 2 * Math.min(window.answerMs, SLOW_ANSWER_MS))
       return leftMs
     } finally {
       if (leftMs === 0) window.leave(weight)

@@ -31,6 +31,8 @@ export class Marks {
   bytes = 0
   /** The room that is kept for the intents. */
   growth = 0
+  /** Twice: the tree for ranges, and the map because it finds one key many times faster. */
+  readonly #intentsByKey = new Map<Bytes, Intent>()
   readonly #intents = new BTree<Bytes, Intent>(undefined, compareKeys)
   readonly #outcomes = new Map<string, Outcome>()
   readonly #byTxn = new Map<string, TxnMarks>()
@@ -52,7 +54,7 @@ export class Marks {
   }
 
   intentAt (key: Bytes): Intent | undefined {
-    return this.#intents.get(key)
+    return this.#intentsByKey.get(key)
   }
 
   /** In order. Nothing may be set while this is read. */
@@ -92,8 +94,12 @@ export class Marks {
   }
 
   #add (mark: Mark): void {
-    if (mark.kind === 'intent') this.#intents.set(mark.key, mark)
-    else this.#outcomes.set(mark.txn, mark)
+    if (mark.kind === 'intent') {
+      this.#intents.set(mark.key, mark)
+      this.#intentsByKey.set(mark.key, mark)
+    } else {
+      this.#outcomes.set(mark.txn, mark)
+    }
     const own = this.#byTxn.get(mark.txn) ?? { marks: new Set(), bytes: 0 }
     this.#byTxn.set(mark.txn, own)
     own.marks.add(mark)
@@ -103,8 +109,12 @@ export class Marks {
   }
 
   #remove (mark: Mark): void {
-    if (mark.kind === 'intent') this.#intents.delete(mark.key)
-    else this.#outcomes.delete(mark.txn)
+    if (mark.kind === 'intent') {
+      this.#intents.delete(mark.key)
+      this.#intentsByKey.delete(mark.key)
+    } else {
+      this.#outcomes.delete(mark.txn)
+    }
     const own = this.#byTxn.get(mark.txn)
     if (own?.marks.delete(mark) === true) own.bytes -= bytesOfMark(mark)
     if (own?.marks.size === 0) this.#byTxn.delete(mark.txn)
