@@ -97,14 +97,14 @@ describe('the order of calls on one adapter', () => {
     const held = gate()
     const db = await level(watched(held))
     const made = [
-      db.put('09000', 'before'),
-      db.batch(numbered('', 9500).map(entry => ({ type: 'put', ...entry }))),
-      db.put('09001', 'after')
+      db.put('24000', 'before'),
+      db.batch(numbered('', 25_000).map(entry => ({ type: 'put', ...entry }))),
+      db.put('24001', 'after')
     ]
-    const read = db.values({ gte: '09000', limit: 2 }).all()
+    const read = db.values({ gte: '24000', limit: 2 }).all()
     await db.put('other', 'passes')
     held.open()
-    assert.deepEqual(await read, ['9000', 'after'])
+    assert.deepEqual(await read, ['24000', 'after'])
     await Promise.all(made)
   })
 
