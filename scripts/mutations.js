@@ -180,6 +180,11 @@ const TRANSACTIONS = {
   })
 }
 
+const ROOM = within('peer/owning/tenure.ts', {
+  'reserve room': ['followers.tightFor(bytes)', '[]']
+})
+
 export const MUTATIONS = {
-  ...AGREEMENT, ...MEMBERSHIP, ...REPLICATION, ...LEASES, ...HANDOVER, ...RETRIES, ...TRANSACTIONS
+  ...AGREEMENT, ...MEMBERSHIP, ...REPLICATION, ...LEASES, ...HANDOVER, ...RETRIES, ...TRANSACTIONS,
+  ...ROOM
 }

@@ -1,6 +1,7 @@
 // Peers with little room. None may pass its capacity, and the mesh must settle if its data fits.
 import assert from 'node:assert/strict'
 import { contains } from '../../dist/keys/range.js'
+import { attempt, loadSome } from '../workloads/history.js'
 
 /** A batch this small a share of a holder's room is sent without a reservation. */
 const UNRESERVED = 1 / 128
@@ -114,6 +115,22 @@ export function changeableCapacity (bytes = Infinity) {
   return { bytes, valueOf () { return this.bytes } }
 }
 
+/** Writes most of the tightest peer's room to several ranges at once, and deletes it again. */
+async function rush (mesh, db) {
+  const room = Math.min(...mesh.running.map(({ capacity, disk }) => capacity - bytesOn(disk)))
+  const count = Math.min(40, Math.floor(0.7 * room / 'a/rush/00rush'.length))
+  const options = { timeout: 1000 }
+  await Promise.all([...'amz'].map(async letter => {
+    const prefix = `${letter}/rush/`
+    const entries = Array.from({ length: count }, (_, i) => {
+      return { key: prefix + String(i).padStart(2, '0'), value: 'rush' }
+    })
+    await attempt(loadSome(db, entries, options))
+    await mesh.world.sleep(2 * WATCH_MS)
+    await attempt(db.clear({ prefix, ...options }))
+  }))
+}
+
 /** How much room peers have, as multiples of an even share of the data at the start. */
 const SIZES = {
   'nearly full': random => random.between(1.05, 1.6),
@@ -126,6 +143,7 @@ export class Capacities {
   #mesh
   #draw = () => Infinity
   #stopWatching
+  #rushes
 
   /** Call it before the first peer is added. */
   constructor (mesh) {
@@ -152,6 +170,11 @@ export class Capacities {
     // Owners hear of the room of their copies with each heartbeat.
     await mesh.world.sleep(1000)
     this.#stopWatching = watchCapacities(mesh)
+    this.#rushes = (async () => {
+      await rush(mesh, db)
+      await mesh.world.sleep(random() * 3000)
+      await rush(mesh, db)
+    })().catch(error => mesh.world.fail(error))
     if (!mayJoin || random.chance(0.4)) return
     mesh.world.spawn(mesh.world.sleep(random() * 4000).then(() => mesh.add()))
   }
@@ -159,6 +182,7 @@ export class Capacities {
   /** Checks what the mesh makes of its room, then gives it all that the final checks need. */
   async lift (db) {
     const mesh = this.#mesh
+    await this.#rushes
     if (!await settlesIfItFits(mesh, db)) mesh.log('NO ROOM')
     this.#stopWatching()
     for (const { capacity } of mesh.machines) capacity.bytes = Infinity
