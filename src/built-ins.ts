@@ -32,3 +32,9 @@ export function isAggregateError (value: unknown): value is AggregateError {
 export function isAbortSignal (value: unknown): value is AbortSignal {
   return value instanceof AbortSignal || tagOf(value) === 'AbortSignal'
 }
+
+/** An object whose contents are its properties. A Promise or a Map would pass for an empty one. */
+export function isRecord (value: unknown): value is object {
+  const tag = tagOf(value)
+  return tag === 'Object' || tag === 'Module'
+}

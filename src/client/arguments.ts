@@ -1,4 +1,5 @@
 import type { CallOptions, ScanOptions } from '../api.js'
+import { isRecord } from '../built-ins.js'
 import { invalid } from '../errors.js'
 import { kindOf } from '../keys/encodings.js'
 
@@ -10,7 +11,7 @@ const NONE = {}
 /** A mistyped bound would otherwise widen a scan, or a `clear`, to everything. */
 export function checkOptions<T extends CallOptions> (kind: keyof typeof NAMES, options: T | undefined): T {
   if (options === undefined) return NONE as T
-  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
+  if (!isRecord(options)) {
     throw invalid(`Expected an object with any of ${NAMES[kind].join(', ')}, not ${kindOf(options)}.`)
   }
   const unknown = Object.keys(options).find(name => !NAMES[kind].includes(name))

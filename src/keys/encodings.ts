@@ -1,5 +1,5 @@
 import type { KeyEncoding, Tuple, ValueEncoding } from '../api.js'
-import { isUint8Array } from '../built-ins.js'
+import { isRecord, isUint8Array, tagOf } from '../built-ins.js'
 import { invalid, messageOf } from '../errors.js'
 import { type Bytes, fromArray, fromText, toArray, toText } from './bytes.js'
 import { lossOf } from './json-loss.js'
@@ -13,7 +13,10 @@ export interface Encoding<T = unknown> {
 
 export function kindOf (value: unknown): string {
   if (value === null || value === undefined) return String(value)
-  return Array.isArray(value) ? 'an array' : isUint8Array(value) ? 'bytes' : typeof value === 'object' ? 'an object' : `a ${typeof value}`
+  if (typeof value !== 'object') return `a ${typeof value}`
+  if (isUint8Array(value)) return 'bytes'
+  if (Array.isArray(value)) return 'an array'
+  return isRecord(value) ? 'an object' : `an object of type ${tagOf(value)}`
 }
 
 export const UTF8: Encoding<string> = {

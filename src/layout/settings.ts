@@ -1,5 +1,6 @@
 import * as v from 'valibot'
 import type { Settings } from '../api.js'
+import { isRecord } from '../built-ins.js'
 import { invalid } from '../errors.js'
 import { Count } from './shapes.js'
 
@@ -27,7 +28,7 @@ export const SETTING_NAMES = Object.keys(EXPECTED) as Array<keyof Settings>
 
 /** Returns the settings that are given, or throws an error that names the wrong one. */
 export function checkSettings (settings: unknown): Partial<Settings> {
-  if (typeof settings !== 'object' || settings === null) throw invalid('Settings are an object, such as { epsilon: 0.5 }.')
+  if (!isRecord(settings)) throw invalid('Settings are an object, such as { epsilon: 0.5 }.')
   const given = Object.entries(settings as Record<string, unknown>).filter(([, value]) => value !== undefined)
   for (const [key, value] of given) {
     const name = SETTING_NAMES.find(name => name === key)

@@ -4,7 +4,8 @@ import type { Source } from '../client/reader.js'
 import { type ScanPage, scanPages } from '../client/walks.js'
 import { invalid, RangemeshError } from '../errors.js'
 import type { Bytes } from '../keys/bytes.js'
-import { bytesOfBounds, compareKeys, contains, only, type Range } from '../keys/range.js'
+import { bytesOfBounds, compareKeys, only, type Range } from '../keys/range.js'
+import { entriesIn, sortedMap } from '../keys/sorted-map.js'
 import { bytesOf } from '../keys/spaces.js'
 import { INTENT_OVERHEAD_BYTES, MAX_BATCH_BYTES, MAX_BATCH_WRITES, MAX_TRANSACTION_READS } from '../limits.js'
 import type { Read } from '../protocol/client-messages.js'
@@ -20,6 +21,9 @@ export class Attempt implements Source {
   readonly #client: Client
   readonly #options: CallOptions
   readonly #seen = new Map<Bytes, Bytes | undefined>()
+  /** The writes in order, but for those at `#unsorted` keys. Only scans need that. */
+  readonly #sorted = sortedMap<Bytes | null>()
+  #unsorted: Bytes[] = []
   #isOver = false
 
   constructor (client: Client, options: CallOptions) {
@@ -60,6 +64,7 @@ export class Attempt implements Source {
     }
     this.bytes.written = bytes
     this.writes.set(key, value)
+    if (old === undefined || this.#sorted.size > 0) this.#unsorted.push(key)
   }
 
   read (key: Bytes, options: CallOptions, resolve: (value: Bytes | undefined) => void, reject: (error: unknown) => void): void {
@@ -81,11 +86,13 @@ export class Attempt implements Source {
   /** The stored pages, with the writes that the transaction had made when the scan began. */
   async * pages (range: Range, reverse: boolean, limit: number, options: CallOptions): AsyncGenerator<{ keys: Bytes[], values: Bytes[] }> {
     this.#checkOpen()
-    const own = [...this.writes].filter(([key]) => contains(range, key))
+    for (const key of this.#unsorted) this.#sorted.set(key, this.writes.get(key) ?? null)
+    this.#unsorted = []
+    const own = this.#sorted.clone()
     let left = limit
     for await (const page of scanPages(this.#client, range, reverse, () => left, { ...this.#options, ...options })) {
       this.#noteRead({ low: page.low, high: page.high, seq: page.seq })
-      const { keys, values } = overlay(page, own.filter(([key]) => contains(page, key)), reverse)
+      const { keys, values } = overlay(page, [...entriesIn(own, page)], reverse)
       yield keys.length <= left ? { keys, values } : { keys: keys.slice(0, left), values: values.slice(0, left) }
       left -= keys.length
     }

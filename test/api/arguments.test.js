@@ -22,6 +22,14 @@ describe('the arguments of a call', () => {
   beforeEach(() => { db = mesh.client.space(`space${count++}`) })
   afterEach(() => db.clear())
 
+  it('take no promise, map or date for bounds, which would clear everything', async () => {
+    await db.put('k', 'v')
+    for (const bounds of [Promise.resolve({ prefix: 'x' }), new Map([['prefix', 'x']]), new Date()]) {
+      await refuses('INVALID_ARGUMENT', () => db.clear(bounds))
+    }
+    assert.equal(await db.count(), 1)
+  })
+
   describe('at the limits', () => {
     it('take a key of 4 KiB and a value of 1 MiB, counted in bytes', async () => {
       const [key, value] = ['é'.repeat(2 * KiB), 'é'.repeat(MiB / 2)]
@@ -45,8 +53,8 @@ describe('the arguments of a call', () => {
       assert.equal(await db.count(), 10_000)
     })
 
-    it('give TOO_LARGE for a batch or transaction past 10,000 writes or 16 MiB, and write nothing', async () => {
-      for (const entries of [numbered('', 10_001), numbered('', 17, () => 'x'.repeat(MiB))]) {
+    it('give TOO_LARGE for a batch or transaction past 250,000 writes or 64 MiB, and write nothing', async () => {
+      for (const entries of [numbered('', 250_001), numbered('', 65, () => 'x'.repeat(MiB))]) {
         await refuses('TOO_LARGE', () => db.batch(puts(entries)))
         await refuses('TOO_LARGE', () => db.transaction(tx => { for (const { key, value } of entries) tx.put(key, value) }))
       }

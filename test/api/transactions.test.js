@@ -44,6 +44,20 @@ describe('transactions', () => {
     assert.deepEqual(await other.getMany(['a', 'z']), [undefined, 2])
   })
 
+  it('show each scan the writes that were made before it began', async () => {
+    const keysOf = async results => (await results.toArray()).map(({ key, value }) => key + value).join()
+    await db.transaction(async tx => {
+      tx.put('b', 0)
+      tx.put('a', 1)
+      tx.put('b', 1)
+      assert.equal(await keysOf(tx.scan({ lt: 'm/' })), 'a1,b1')
+      tx.put('a', 2)
+      tx.delete('b')
+      tx.put('c', 2)
+      assert.equal(await keysOf(tx.scan({ lt: 'm/', reverse: true })), 'c2,a2')
+    })
+  })
+
   it('span spaces', async () => {
     await db.transaction(tx => {
       tx.put('a', 1)

@@ -1,6 +1,6 @@
-import btree from 'sorted-btree'
 import type { Bytes } from '../../keys/bytes.js'
-import { compareKeys, contains, type Range } from '../../keys/range.js'
+import { contains, type Range } from '../../keys/range.js'
+import { entriesIn, sortedMap } from '../../keys/sorted-map.js'
 import { INTENT_OVERHEAD_BYTES } from '../../limits.js'
 import { type Intent, type Mark, MarkShape, type Outcome } from '../../protocol/batch.js'
 import { partsOf } from '../../protocol/parts.js'
@@ -8,7 +8,6 @@ import type { RecordWrite, Store } from '../../runtime/store.js'
 import { readRecords, record } from '../records.js'
 
 const PREFIX = 'mark/'
-const BTree = btree.default
 
 export const intentId = (key: Bytes): string => 'i' + key
 export const outcomeId = (txn: string): string => 'o' + txn
@@ -33,7 +32,7 @@ export class Marks {
   growth = 0
   /** Twice: the tree for ranges, and the map because it finds one key many times faster. */
   readonly #intentsByKey = new Map<Bytes, Intent>()
-  readonly #intents = new BTree<Bytes, Intent>(undefined, compareKeys)
+  readonly #intents = sortedMap<Intent>()
   readonly #outcomes = new Map<string, Outcome>()
   readonly #byTxn = new Map<string, TxnMarks>()
 
@@ -60,12 +59,7 @@ export class Marks {
   /** In order. Nothing may be set while this is read. */
   * intentsIn (range: Range, reverse = false): Generator<Intent> {
     if (this.#intents.size === 0) return
-    const tree = this.#intents
-    const entries = reverse ? tree.entriesReversed(range.high ?? undefined) : tree.entries(range.low)
-    for (const [key, intent] of entries) {
-      if (contains(range, key)) yield intent
-      else if (!reverse || key < range.low) return
-    }
+    for (const [, intent] of entriesIn(this.#intents, range, reverse)) yield intent
   }
 
   /** Nothing may be set while this is read. */
