@@ -1,6 +1,6 @@
 // Each safety rule, and the edit to the source that takes it out: in `file`, `from` becomes `to`.
 // Every one has to make the simulation fail. `needs` names what provokes it, so that the seeds
-// which draw that are tried first: faults, hazards, `drift`, `watch` or `noWatch`.
+// which draw that are tried first: faults, hazards, `rush`, `drift`, `watch` or `noWatch`.
 
 /** The rules in one file, each as `[from, to, ...needs]`. */
 function within (file, rules) {
@@ -58,8 +58,8 @@ const REPLICATION = {
     'scan waits for the batch': ['this.pipeline.whenQuiet<T | typeof AGAIN>(() => this.mayRead ? read() : AGAIN)', 'Promise.resolve(this.mayRead ? read() : AGAIN)']
   }),
   ...within('peer/owning/reads.ts', {
-    'get waits for the batch': ['keys.some(key => tenure.pipeline.isInFlight(key))', 'false'],
-    'watch waits for the batch': ['entry.seq > tenure.seq ||', '', 'watch'],
+    'get waits for the batch': ['keys.some(key => tenure.pipeline.isInFlight(key))', 'false', 'rush'],
+    'watch waits for the batch': ['entry.seq > tenure.seq ||', '', 'watch', 'rush'],
     'watch notices a gap': ['!history.reaches(range, seen) ||', '', 'watch', 'blackout']
   }),
   ...within('peer/owning/pipeline.ts', {
@@ -114,7 +114,7 @@ const HANDOVER = {
   }),
   ...within('peer/handover/intake.ts', {
     'intake syncs': ['await (request.last ?', 'void (request.last ?'],
-    'chunks in order': ['|| arrival.nextIndex !== request.index', '', 'echoes', 'slowCopies'],
+    'chunks in order': ['|| arrival.nextIndex !== request.index', '', 'slowCopies', 'rush'],
     'intake waits for the sweep': ['this.#shelf.sweeper.isClear(span)', 'true'],
     'old copy is too old': ['&& old.seq >= request.notedFrom', ''],
     'last batch is unsure': ['last.at(0)?.keys ?? \'\'', '\'\'', 'zombie', 'partition']
@@ -133,7 +133,7 @@ const RETRIES = {
   ...within('peer/owning/writes.ts', {
     once: ['if (receipts.length === 0) return writes', 'return writes', 'lostReplies'],
     'once after the caller is done': ['if (past === \'spent\') return UNKNOWN', 'if (past === \'spent\') return apply([])', 'echoes'],
-    'once within a batch': ['if (past === \'drafted\') return LATER', 'if (past === \'drafted\') return apply([])', 'echoes'],
+    'once within a batch': ['if (past === \'drafted\') return LATER', 'if (past === \'drafted\') return apply([])', 'echoes', 'rush'],
     'clear once': ['draft.receipt(ticket, covered)', 'draft.receipt(ticket, { low: \'\', high: \'\' })', 'lostClears']
   }),
   ...within('client/router.ts', {
@@ -147,15 +147,15 @@ const RETRIES = {
 const TRANSACTIONS = {
   ...within('transaction/validate.ts', {
     validation: ['if (reads.length === 0) return true', 'return true'],
-    'validation sees its batch': ['if (drafted.some(key => all.has(key))) return false', ''],
-    'validation sees intents': ['mark.txn !== txn &&', 'false &&'],
+    'validation sees its batch': ['if (drafted.some(key => all.has(key))) return false', '', 'rush'],
+    'validation sees intents': ['mark.txn !== txn &&', 'false &&', 'rush'],
     'validation needs history': ['&& history.reaches(read, read.seq)', '', 'amnesia', 'noWatch']
   }),
   ...within('transaction/attempt.ts', {
     phantoms: ['this.#noteRead({ low: page.low, high: page.high, seq: page.seq })', 'for (const key of page.keys) this.#noteRead({ ...only(key), seq: page.seq })']
   }),
   ...within('transaction/run.ts', {
-    'read-only is validated': ['if (writes.size === 0) return await readsHold() ?', 'if (writes.size === 0) return true ?']
+    'read-only is validated': ['if (writes.size === 0) return await readsHold() ?', 'if (writes.size === 0) return true ?', 'rush']
   }),
   ...within('transaction/commit.ts', {
     'far reads are validated': ['&& await checkReads(client, id, checked, this.#options)', ''],
@@ -168,15 +168,15 @@ const TRANSACTIONS = {
     'refusal leaves a receipt': ['draft.receipt(ticket, only(anchor), refused === undefined)', 'if (refused === undefined) draft.receipt(ticket, only(anchor))'],
     'commit once': ['if (earlier !== undefined) return earlier.ok ? DONE : CONFLICT', '', 'lostVerdicts'],
     'commit fits its span': ['!fitsSpan ?', 'false ?'],
-    'one intent to a key': ['|| (draft.intentAt(key)?.txn ?? txn.id) !== txn.id', ''],
+    'one intent to a key': ['|| (draft.intentAt(key)?.txn ?? txn.id) !== txn.id', '', 'rush'],
     'resolve takes its own intents': ['intent?.txn !== txn', 'intent === undefined', 'echoes']
   }),
   ...within('peer/owning/writes.ts', {
-    'write waits for intents': ['if (mustWait(draft, keys, context)) return LATER', ''],
-    'clear waits for intents': ['[...keys, ...intents]', 'keys', 'lostResolves']
+    'write waits for intents': ['if (mustWait(draft, keys, context)) return LATER', '', 'rush'],
+    'clear waits for intents': ['[...keys, ...intents]', 'keys', 'rush', 'lostResolves']
   }),
   ...within('peer/owning/desk.ts', {
-    'read waits for intents': ['intents.length === 0', 'true']
+    'read waits for intents': ['intents.length === 0', 'true', 'rush']
   })
 }
 

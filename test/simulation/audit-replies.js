@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { unpackKeys } from '../../dist/keys/packed.js'
+import { unpackKeys, unpackValues } from '../../dist/keys/packed.js'
 import { holdersOf, spanAt } from '../../dist/layout/layout.js'
 import { nameOfBallot, nameOfEntry, nameOfTicket } from './ledger.js'
 
@@ -12,6 +12,12 @@ export function auditReplies (mesh, ledgerOf) {
   }
   const hasReceipt = (peer, { ticket }, key) => {
     return onEveryHolder(peer, key, ledger => ledger.tickets.has(nameOfTicket(ticket)))
+  }
+  const hasEntries = (peer, packedKeys, packedValues) => {
+    const keys = unpackKeys(packedKeys)
+    const { entries } = ledgerOf(peer)
+    const isKept = (value, i) => value === null || entries.has(nameOfEntry(keys[i], value))
+    return unpackValues(packedValues).every(isKept)
   }
   const firstKey = request => unpackKeys(request.keys)[0]
 
@@ -26,14 +32,9 @@ export function auditReplies (mesh, ledgerOf) {
     'replicate stored': (peer, request) => ledgerOf(peer).has(request, request.batch.seq),
     'level state': (peer, request, { seq }) => ledgerOf(peer).has(request, seq),
     'chunk done': (peer, request) => !request.last || ledgerOf(peer).has(request, -1, 'ready'),
-    'get values': (peer, request, { seq }) => {
-      return onEveryHolder(peer, firstKey(request), (ledger, span) => ledger.has(span, seq))
-    },
-    'scan page': (peer, _, page) => {
-      const values = unpackKeys(page.values)
-      const { entries } = ledgerOf(peer)
-      return unpackKeys(page.keys).every((key, i) => entries.has(nameOfEntry(key, values[i])))
-    },
+    'get values': (peer, request, { seq, values }) => hasEntries(peer, request.keys, values) &&
+      onEveryHolder(peer, firstKey(request), (ledger, span) => ledger.has(span, seq)),
+    'scan page': (peer, _, { keys, values }) => hasEntries(peer, keys, values),
     'write done': (peer, request) => hasReceipt(peer, request, firstKey(request)),
     'prepare done': (peer, request) => hasReceipt(peer, request, firstKey(request)),
     'clear cleared': (peer, request) => hasReceipt(peer, request, request.low),

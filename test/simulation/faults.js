@@ -169,8 +169,11 @@ export const FAULTS = {
   }),
 
   /** Keeps a peer away until it has been replaced, then meets it with clients that still take it for the owner. */
-  zombie: onVictim(async (run, victim) => {
+  async zombie (run) {
     const { mesh, random } = run
+    const { owner } = random.pick(mesh.layout.spans)
+    const victim = mesh.running.find(({ id }) => id === owner)
+    if (victim === undefined) return
     const how = random.pick(['paused', 'asleep', 'cut off', 'set back'])
     const clients = [mesh.client(), mesh.client(), mesh.client()]
     await Promise.race([mesh.world.sleep(200), Promise.allSettled(clients.map(({ db }) => db.get('')))])
@@ -187,7 +190,7 @@ export const FAULTS = {
     await mesh.world.sleep(random.pick([0, 300]))
     heal()
     await steps
-  }),
+  },
 
   /** Clients keep their way to both sides, as they may in life. */
   async partition (run) {

@@ -25,8 +25,6 @@ export const HAZARDS = {
   lostVotes: meddler('requests', ['accept'], 0.7, lose),
   /** Much of a lease has passed by the time that its owner hears of it. */
   lateLeases: meddler('replies', ['beat'], 1, delay(200, 900)),
-  /** Keys change while they are copied. */
-  slowCopies: meddler('replies', ['chunk'], 1, delay(10, 300)),
 
   /** A commit gets through only at some retry, after its intents were given up for abandoned. */
   lateCommits ({ meddlers }, random) {
@@ -37,6 +35,12 @@ export const HAZARDS = {
       lossesLeft.set(txn.id, left - 1)
       return left > 0 ? 'drop' : undefined
     })
+  },
+
+  /** Keys change while they are copied, and some chunks come again after newer ones. */
+  slowCopies (wire, random) {
+    meddler('replies', ['chunk'], 1, delay(10, 300))(wire, random)
+    wire.echoes.add(({ type }) => type === 'chunk' ? random.between(150, 700) : undefined)
   },
 
   /** Requests arrive a second time, some long after their senders have gone on. */

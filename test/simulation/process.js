@@ -13,10 +13,10 @@ export class Process {
   #setBackAt = -Infinity
   #wokeAt = -Infinity
 
-  /** Its monotonic clock runs up to `drift` fast or slow. */
+  /** Its monotonic clock runs by `drift` fast or slow. */
   constructor (world, drift) {
     this.#world = world
-    this.#rate = 1 + world.random.between(-drift, drift)
+    this.#rate = 1 + world.random.pick([-drift, drift])
     this.#monotonicOffset = world.random() * 1e6
     this.wallOffset += world.random.between(-200, 200)
   }

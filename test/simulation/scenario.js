@@ -38,6 +38,7 @@ function draw (random) {
     hazards: isBackup ? [] : Object.keys(HAZARDS).filter(() => random.chance(0.15)),
     // A watch makes holders keep and hand over more, which would hide what they do without one.
     isWatched: random.chance(0.6),
+    isRush: random.chance(0.1),
     workloads: ['registers', 'growth', 'contention', ...['bank', 'lists'].filter(() => random.chance(0.15))],
     weather: { loss: isRough ? random() * 0.01 : 0, doubling: isRough ? random() * 0.05 : 0, lagging: isRough ? random() * 0.03 : 0 },
     drift: random.pick([0, 0.04]),
@@ -126,7 +127,7 @@ export async function runScenario (seed, { trace } = {}) {
     const run = { mesh, random, faults: plan.faults, weather: plan.weather, clients: [], gone: [], leavers: 0, isCalm: false }
     const stage = { random, now: () => world.now, sleep: ms => world.sleep(ms), mayLoseHistory: plan.faults.some(name => FORGETFUL.includes(name)) }
     stage.onError = error => assert.ok(error.code !== 'FULL' || run.capacities, error)
-    stage.isWatched = plan.isWatched
+    Object.assign(stage, { isWatched: plan.isWatched, isRush: plan.isRush })
     const workloads = plan.workloads.map(name => WORKLOADS[name](stage))
     run.step = workloads[0].step
     if (seed % 4 === 3) run.capacities = new Capacities(mesh)

@@ -3,7 +3,7 @@ import { attempt, loadSome } from './history.js'
 import { findUnorderable } from './serial-order.js'
 
 /** The actors all call at the same moments, or calls of a few milliseconds would seldom meet. */
-const BEAT_MS = 400
+const BEAT_MS = { usual: 400, rush: 50 }
 const CALLS_PER_GROUP = 150
 
 const entriesOf = (keys, valueOf) => Object.fromEntries(keys.map((key, i) => [key, valueOf(key, i)]))
@@ -78,6 +78,7 @@ class Group {
 /** Every kind of call on the same few keys. One serial order has to explain all that they saw. */
 export function contention (stage) {
   const { random, now, sleep } = stage
+  const beatMs = stage.isRush ? BEAT_MS.rush : BEAT_MS.usual
   const groups = []
   let calls = 0
   let values = 0
@@ -148,7 +149,7 @@ export function contention (stage) {
     pauseMs: 10,
     setUp () {},
     async step (db) {
-      await sleep(BEAT_MS - now() % BEAT_MS + 12 * random())
+      await sleep(beatMs - now() % beatMs + 12 * random())
       const at = Math.floor(calls++ / CALLS_PER_GROUP)
       const group = groups[at] ??= new Group(stage, `shared${at}`)
       const options = { timeout: random.pick([300, 2500, 10_000, 10_000]) }
