@@ -27,7 +27,7 @@ function oddsOf (plan, needs) {
   const { peers, settings, faults, hazards, durationMs, faultGapMs, isWatched, isRush, drift } = plan
   const strikesOfEach = durationMs / faultGapMs / faults.length
   const has = { watch: isWatched, noWatch: !isWatched, rush: isRush, drift: drift > 0 }
-  const traits = [...hazards, ...Object.keys(has).filter(name => has[name])]
+  const traits = [...hazards, ...plan.workloads, ...Object.keys(has).filter(name => has[name])]
   const weightOf = name => traits.includes(name) ? 3 : Number(faults.includes(name)) * strikesOfEach
   const canFailOver = peers >= 3 && settings.replicas >= 2
   return needs.reduce((product, name) => product * (0.2 + weightOf(name)), canFailOver ? 1 : 0.1)

@@ -1,6 +1,6 @@
 // Each safety rule, and the edit to the source that takes it out: in `file`, `from` becomes `to`.
 // Every one has to make the simulation fail. `needs` names what provokes it, so that the seeds
-// which draw that are tried first: faults, hazards, `rush`, `drift`, `watch` or `noWatch`.
+// which draw that are tried first: faults, hazards, workloads, `rush`, `drift`, `watch` or `noWatch`.
 
 /** The rules in one file, each as `[from, to, ...needs]`. */
 function within (file, rules) {
@@ -87,7 +87,7 @@ const LEASES = {
     'lease must be granted': ['if (reply.granted[i])', '', 'falseAlarm']
   }),
   ...within('peer/owning/desk.ts', {
-    'check needs a lease': ['!tenure.mayRead ? AGAIN', 'false ? AGAIN', 'zombie']
+    'check needs a lease': ['while (tenure.mayRead)', 'while (tenure.isOpen)', 'zombie']
   }),
   ...within('peer/failover.ts', {
     'takeover waits for the lease': ['clock.now() < piece.grant.until &&', 'false &&', 'falseAlarm'],
@@ -108,12 +108,15 @@ const HANDOVER = {
     'seal waits for the batch': ['return await this.inspect(() => true) ?? false', 'return true']
   }),
   ...within('peer/handover/hand-over.ts', {
-    ready: ['if (!await each(transfer => transfer.finish(luggage))) return failed()', 'void each(transfer => transfer.finish(luggage))', 'slowCopies'],
-    'intents move': ['shelf.marks.within(piece)', '[]', 'lostResolves'],
+    ready: ['if (!await each(transfer => transfer.finish(luggage))) return failed()', 'void each(transfer => transfer.finish(luggage))', 'slowCopies']
+  }),
+  ...within('peer/handover/luggage.ts', {
+    'intents move': ['marks.pop() ?? []', '[]', 'lostResolves'],
     'receipts move': ['shelf.receipts.within(piece)', '[]', 'lostReplies']
   }),
   ...within('peer/handover/intake.ts', {
-    'intake syncs': ['await (request.last ?', 'void (request.last ?'],
+    'intake syncs': ['await this.#shelf.finishIntake(', 'void this.#shelf.finishIntake('],
+    'old intents go': ['await this.#shelf.sweeper.removeMarks(old, isCurrent)', '', 'falseAlarm', 'lostResolves'],
     'chunks in order': ['|| arrival.nextIndex !== request.index', '', 'slowCopies', 'rush'],
     'intake waits for the sweep': ['this.#shelf.sweeper.isClear(span)', 'true'],
     'old copy is too old': ['&& old.seq >= request.notedFrom', ''],
@@ -133,8 +136,11 @@ const RETRIES = {
   ...within('peer/owning/writes.ts', {
     once: ['if (receipts.length === 0) return writes', 'return writes', 'lostReplies'],
     'once after the caller is done': ['if (past === \'spent\') return UNKNOWN', 'if (past === \'spent\') return apply([])', 'echoes'],
-    'once within a batch': ['if (past === \'drafted\') return LATER', 'if (past === \'drafted\') return apply([])', 'echoes', 'rush'],
+    'once within a batch': ['if (past === \'early\') return LATER', 'if (past === \'early\') return apply([])', 'echoes', 'rush'],
     'clear once': ['draft.receipt(ticket, covered)', 'draft.receipt(ticket, { low: \'\', high: \'\' })', 'lostClears']
+  }),
+  ...within('peer/holding/receipts.ts', {
+    'receipts move whole': ['ok: true }, ...receipts]', 'ok: true }, ...receipts.map(each => ({ ...each, high: range.high !== null && !(each.high !== null && each.high < range.high) ? range.high : each.high }))]', 'rush']
   }),
   ...within('client/router.ts', {
     'silence is uncertain': ['effort.markUncertain(sentAt)', 'void 0', 'lostReplies']
@@ -144,39 +150,51 @@ const RETRIES = {
   })
 }
 
-const TRANSACTIONS = {
+const VALIDATION = {
   ...within('transaction/validate.ts', {
-    validation: ['if (reads.length === 0) return true', 'return true'],
-    'validation sees its batch': ['if (drafted.some(key => all.has(key))) return false', '', 'rush'],
-    'validation sees intents': ['mark.txn !== txn &&', 'false &&', 'rush'],
-    'validation needs history': ['&& history.reaches(read, read.seq)', '', 'amnesia', 'noWatch']
+    validation: ['this.#readAt(key) < entry.seq &&', 'false &&', 'rush'],
+    'validation sees its batch': ['if (this.#hasChanged) return false', 'return !this.#hasChanged;', 'rush'],
+    'validation sees intents': ['(marks.intentAt(key)?.txn ?? this.#txn) !== this.#txn', 'false', 'rush'],
+    'scans see intents': ['intent.txn !== this.#txn', 'false', 'rush'],
+    'validation needs history': ['&& history.reaches(read, Math.max(read.seq, this.#seq))', '', 'amnesia', 'noWatch']
   }),
   ...within('transaction/attempt.ts', {
-    phantoms: ['this.#noteRead({ low: page.low, high: page.high, seq: page.seq })', 'for (const key of page.keys) this.#noteRead({ ...only(key), seq: page.seq })']
+    phantoms: ['this.#noteRead({ low: page.low, high: page.high, seq: page.seq })', 'for (const key of page.keys) this.#noteRead({ ...only(key), seq: page.seq })', 'rush']
   }),
   ...within('transaction/run.ts', {
-    'read-only is validated': ['if (writes.size === 0) return await readsHold() ?', 'if (writes.size === 0) return true ?', 'rush']
+    'read-only is validated': ['reads.length === 1 && isSingleKey(reads[0])', 'true', 'rush']
   }),
   ...within('transaction/commit.ts', {
-    'far reads are validated': ['&& await checkReads(client, id, checked, this.#options)', ''],
-    'outcome outlives intents': ['await resolveIntents(client, txn, pending, true)', 'client.chore(resolveIntents(client, txn, pending, true))', 'lostResolves'],
-    'unknown commit keeps intents': ['if (outcome !== \'unknown\')', '', 'lostVerdicts']
+    'far reads are validated': ['return checkReads(client, this.#txn.id, checked, this.#options)', 'return true', 'rush']
+  })
+}
+
+const COMMITS = {
+  ...within('transaction/commit.ts', {
+    'unknown commit keeps intents': ['isReady ? await this.#decide(plan)', 'isReady ? await this.#decide(plan).catch(error => { void this.#cleanUp(false); throw error })', 'lostVerdicts']
+  }),
+  ...within('transaction/requests.ts', {
+    'outcome outlives intents': ['await resolveIntents(client, { txn, keys, committed: true })', 'client.chore(resolveIntents(client, { txn, keys, committed: true }))', 'lostResolves']
   }),
   ...within('transaction/participant.ts', {
     fence: ['if (!committed) draft.fenced.push(txn)', '', 'lateCommits'],
-    'fence needs history': ['|| !piece.history.reaches(only(anchor), since)', '', 'amnesia', 'noWatch'],
+    'fence needs history': ['!history.reaches(only(anchor), since) ||', '', 'amnesia', 'noWatch'],
     'refusal leaves a receipt': ['draft.receipt(ticket, only(anchor), refused === undefined)', 'if (refused === undefined) draft.receipt(ticket, only(anchor))'],
     'commit once': ['if (earlier !== undefined) return earlier.ok ? DONE : CONFLICT', '', 'lostVerdicts'],
-    'commit fits its span': ['!fitsSpan ?', 'false ?'],
-    'one intent to a key': ['|| (draft.intentAt(key)?.txn ?? txn.id) !== txn.id', '', 'rush'],
-    'resolve takes its own intents': ['intent?.txn !== txn', 'intent === undefined', 'echoes']
+    'commit fits its span': ['if (!fitsSpan) return { type: \'misfit\' }', ''],
+    'one intent to a key': ['writes.keys.find(isTaken) ??', '', 'rush'],
+    'resolve takes its own intents': ['intent?.txn !== txn', 'intent === undefined', 'echoes', 'rush']
   }),
   ...within('peer/owning/writes.ts', {
-    'write waits for intents': ['if (mustWait(draft, keys, context)) return LATER', '', 'rush'],
-    'clear waits for intents': ['[...keys, ...intents]', 'keys', 'rush', 'lostResolves']
+    'write waits for intents': ['blocked = blockedOf(draft, keys, context)', 'blocked = context.locked(keys)', 'rush'],
+    'clear waits for intents': [', ...intents.map(intent => intent.key)]', ']', 'rush']
   }),
   ...within('peer/owning/desk.ts', {
-    'read waits for intents': ['intents.length === 0', 'true', 'rush']
+    'get waits for intents': ['this.#intents.at(keys)', '[]', 'rush'],
+    'scan waits for intents': ['this.#shelf.marks.isEmpty ? read : afterIntents', 'read', 'rush']
+  }),
+  ...within('peer/owning/intent-wait.ts', {
+    'read asks for the outcome': ['!await peekAtOutcome(this.#client, txn, anchor, options)', 'true', 'lostResolves']
   })
 }
 
@@ -185,6 +203,6 @@ const ROOM = within('peer/owning/tenure.ts', {
 })
 
 export const MUTATIONS = {
-  ...AGREEMENT, ...MEMBERSHIP, ...REPLICATION, ...LEASES, ...HANDOVER, ...RETRIES, ...TRANSACTIONS,
-  ...ROOM
+  ...AGREEMENT, ...MEMBERSHIP, ...REPLICATION, ...LEASES, ...HANDOVER, ...RETRIES,
+  ...VALIDATION, ...COMMITS, ...ROOM
 }

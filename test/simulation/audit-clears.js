@@ -1,18 +1,36 @@
 import assert from 'node:assert/strict'
+import { contains } from '../../dist/keys/range.js'
+import { spanIf } from '../../dist/layout/layout.js'
 import { nameOfTicket } from './ledger.js'
+
+const reaches = (high, goal) => high === null || (goal !== null && high >= goal)
 
 /**
  * A caller clears on from where the answer ends, under a new ticket. So the answer to a retry must
  * not end before an earlier one did, or the keys in between are cleared twice.
  */
 export function auditClears (mesh) {
-  const reached = new Map()
-  mesh.wire.on('reply', ({ request, reply: { type, high } }) => {
+  const cleared = new Map()
+
+  mesh.wire.on('reply', ({ request: { ticket, low }, reply: { type, high } }) => {
     if (type !== 'cleared') return
-    const name = nameOfTicket(request.ticket)
-    const before = reached.get(name)
-    const reachesAsFar = before === undefined || high === null || (before !== null && high >= before)
-    assert.ok(reachesAsFar, 'The retry of a clear was told of less than had been cleared')
-    reached.set(name, high)
+    const name = nameOfTicket(ticket)
+    const isWhole = !cleared.has(name) || reaches(high, cleared.get(name).high)
+    assert.ok(isWhole, 'The retry of a clear was told of less than had been cleared')
+    cleared.set(name, { low, high })
+  })
+
+  // A retry seldom follows a move, so the receipts that it would be answered from are checked too.
+  mesh.wire.on('request', ({ from, request }) => {
+    const span = request.type === 'chunk' && request.last && from.layout && spanIf(from.layout, request)
+    if (!span) return
+    const { receipts } = JSON.parse(request.luggage)
+    for (const name of new Set(receipts.map(nameOfTicket))) {
+      const { low, high } = cleared.get(name) ?? {}
+      if (low === undefined || !contains(span, low)) continue
+      const own = receipts.filter(each => nameOfTicket(each) === name && contains(each, low))
+      const isWhole = own.length === 0 || own.some(receipt => reaches(receipt.high, high))
+      assert.ok(isWhole, 'The receipt of a clear was cut short in a handover')
+    }
   })
 }

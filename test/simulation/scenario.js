@@ -12,6 +12,7 @@ import { seededRandom } from './world.js'
 /** Faults that end a process, and with it the history that a watch may need. */
 const FORGETFUL = ['crash', 'ambush', 'tornSync', 'forgottenLease', 'amnesia', 'stop', 'blackout', 'brokenDisk', 'wipe', 'backup']
 const SETTLE_MS = 180_000
+const RUSH_MS = 1500
 /** `npm test` runs the seeds up to the first of these, and `npm run test:slow` on to the second. */
 export const QUICK_SEEDS = 20
 export const CI_SEEDS = 320
@@ -38,7 +39,8 @@ function draw (random) {
     hazards: isBackup ? [] : Object.keys(HAZARDS).filter(() => random.chance(0.15)),
     // A watch makes holders keep and hand over more, which would hide what they do without one.
     isWatched: random.chance(0.6),
-    isRush: random.chance(0.1),
+    // Faults keep callers waiting most of the time, so some runs open with a rush that has none.
+    isRush: random.chance(0.2),
     workloads: ['registers', 'growth', 'contention', ...['bank', 'lists'].filter(() => random.chance(0.15))],
     weather: { loss: isRough ? random() * 0.01 : 0, doubling: isRough ? random() * 0.05 : 0, lagging: isRough ? random() * 0.03 : 0 },
     drift: random.pick([0, 0.04]),
@@ -135,7 +137,10 @@ export async function runScenario (seed, { trace } = {}) {
     const { db } = mesh.client()
     for (const workload of workloads) await workload.setUp(db)
     await run.capacities?.impose(db, { mayJoin: !plan.faults.includes('backup') })
+    if (plan.isRush && run.capacities === undefined) await db.settled({ timeout: SETTLE_MS })
     const areDone = startActors(run, workloads)
+    if (plan.isRush) await world.sleep(RUSH_MS)
+    stage.isRush = false
     await strike(run, plan)
     mesh.log('CALM')
     await mesh.until(areDone, 'the actors finish')

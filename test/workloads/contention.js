@@ -78,7 +78,6 @@ class Group {
 /** Every kind of call on the same few keys. One serial order has to explain all that they saw. */
 export function contention (stage) {
   const { random, now, sleep } = stage
-  const beatMs = stage.isRush ? BEAT_MS.rush : BEAT_MS.usual
   const groups = []
   let calls = 0
   let values = 0
@@ -127,18 +126,20 @@ export function contention (stage) {
 
   function transaction (db, group, options) {
     const written = random.chance(0.15) ? [] : someOf(group.keys, 3)
-    const scanned = random.chance(0.5) ? someOf(group.prefixes, 2) : []
+    const some = random.chance(0.5) ? someOf(group.prefixes, 2) : []
+    const scanned = written.length === 0 ? group.prefixes : some
     const got = random.chance(0.5) && written.length > 0 ? written : someOf(group.keys, 3)
     // Now and then the first run takes so long that spans move or fail over under it.
-    let thinkMs = random.chance(0.15) ? 1000 * random() : random.pick([0, 8 * random()])
+    const isSlow = !stage.isRush && random.chance(0.15)
+    let thinkMs = isSlow ? 1000 * random() : random.pick([0, 8 * random()])
     const operation = { reads: {}, writes: {} }
     return group.record([operation], () => db.transaction(async tx => {
-      const scans = scanned.map(prefix => group.scan(tx, prefix))
-      const seen = await Promise.all(scans.length > 0 ? scans : [group.get(tx, got)])
+      const reads = await (scanned.length > 0 ? group.scan(tx, scanned[0]) : group.get(tx, got))
       if (thinkMs > 0) await sleep(thinkMs)
       thinkMs = 0
+      if (scanned.length > 1) Object.assign(reads, await group.scan(tx, scanned[1]))
       // Each run has values of its own, so that one that commits after it was given up shows.
-      Object.assign(operation, { reads: Object.assign({}, ...seen), writes: changes(written) })
+      Object.assign(operation, { reads, writes: changes(written) })
       for (const entry of Object.entries(operation.writes)) apply(tx, entry)
     }, options))
   }
@@ -149,11 +150,14 @@ export function contention (stage) {
     pauseMs: 10,
     setUp () {},
     async step (db) {
+      const beatMs = stage.isRush ? BEAT_MS.rush : BEAT_MS.usual
       await sleep(beatMs - now() % beatMs + 12 * random())
       const at = Math.floor(calls++ / CALLS_PER_GROUP)
       const group = groups[at] ??= new Group(stage, `shared${at}`)
       const options = { timeout: random.pick([300, 2500, 10_000, 10_000]) }
       await random.pick(writers)(db, group, options)
+      // On the heels of a commit, it meets intents that stand for acknowledged writes.
+      if (random.chance(0.2)) await random.pick([write, clear, clear])(db, group, options)
       await random.pick([get, scan])(db, group, options)
     },
     async check (db) {
