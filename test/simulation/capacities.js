@@ -23,35 +23,19 @@ export function bytesOn (disk) {
   return sum(kept.map(key => bytesAt(disk, key)))
 }
 
-/** The most bytes of intents that each peer has held at once, by name. */
-function watchIntents (mesh) {
-  const most = new Map()
-  mesh.wire.on('request', ({ request }) => {
-    if (request.type !== 'resolve') return
-    for (const { name, disk } of mesh.machines) {
-      const puts = recordsOn(disk, 'mark/i').filter(intent => intent.value !== null)
-      const bytes = sum(puts.map(({ key, value }) => key.length - 1 + value.length))
-      most.set(name, Math.max(most.get(name) ?? 0, bytes))
-    }
-  })
-  return most
-}
-
 /**
  * Fails the run if a peer passes its capacity by more than one unreserved batch for each span that
- * it has, and its intents, which cannot be refused once they have committed. It looks at the disks,
- * not at what the peers believe. Returns what ends the watch.
+ * it has. It looks at the disks, not at what the peers believe. Returns what ends the watch.
  */
 export function watchCapacities (mesh) {
   const mostSpans = new Map()
-  const mostIntents = watchIntents(mesh)
   let isOver = false
   mesh.world.spawn((async () => {
     for (; !isOver; await mesh.world.sleep(WATCH_MS)) {
       for (const { name, disk, capacity = Infinity } of mesh.machines) {
         const bytes = bytesOn(disk)
         mostSpans.set(name, Math.max(mostSpans.get(name) ?? 0, recordsOn(disk, 'piece/').length))
-        const margin = capacity * mostSpans.get(name) * UNRESERVED + (mostIntents.get(name) ?? 0)
+        const margin = capacity * mostSpans.get(name) * UNRESERVED
         if (bytes > capacity + margin) assert.fail(`${name} stores ${bytes} of ${+capacity} bytes`)
       }
     }
