@@ -111,7 +111,7 @@ const HANDOVER = {
     ready: ['if (!await each(transfer => transfer.finish(luggage))) return failed()', 'void each(transfer => transfer.finish(luggage))', 'slowCopies']
   }),
   ...within('peer/handover/luggage.ts', {
-    'intents move': ['marks.pop() ?? []', '[]', 'lostResolves'],
+    'intents move': ['marks.pop() ?? []', 'marks.pop()?.slice(0, 0) ?? []', 'lostResolves'],
     'receipts move': ['shelf.receipts.within(piece)', '[]', 'lostReplies']
   }),
   ...within('peer/handover/intake.ts', {
@@ -140,7 +140,7 @@ const RETRIES = {
     'clear once': ['draft.receipt(ticket, covered)', 'draft.receipt(ticket, { low: \'\', high: \'\' })', 'lostClears']
   }),
   ...within('peer/holding/receipts.ts', {
-    'receipts move whole': ['ok: true }, ...receipts]', 'ok: true }, ...receipts.map(each => ({ ...each, high: range.high !== null && !(each.high !== null && each.high < range.high) ? range.high : each.high }))]', 'rush']
+    'receipts move whole': ['ok: true }, ...receipts]', 'ok: true }, ...receipts.map(each => ({ ...each, high: range.high !== null && !(each.high !== null && each.high < range.high) ? range.high : each.high }))]', 'lostClears']
   }),
   ...within('client/router.ts', {
     'silence is uncertain': ['effort.markUncertain(sentAt)', 'void 0', 'lostReplies']
@@ -154,7 +154,7 @@ const VALIDATION = {
   ...within('transaction/validate.ts', {
     validation: ['this.#readAt(key) < entry.seq &&', 'false &&', 'rush'],
     'validation sees its batch': ['if (this.#hasChanged) return false', 'return !this.#hasChanged;', 'rush'],
-    'validation sees intents': ['(marks.intentAt(key)?.txn ?? this.#txn) !== this.#txn', 'false', 'rush'],
+    'validation sees intents': ['(marks.intentAt(key)?.txn ?? this.#txn) !== this.#txn', 'false', 'rush', 'lists'],
     'scans see intents': ['intent.txn !== this.#txn', 'false', 'rush'],
     'validation needs history': ['&& history.reaches(read, Math.max(read.seq, this.#seq))', '', 'amnesia', 'noWatch']
   }),

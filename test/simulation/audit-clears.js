@@ -22,7 +22,8 @@ export function auditClears (mesh) {
 
   // A retry seldom follows a move, so the receipts that it would be answered from are checked too.
   mesh.wire.on('request', ({ from, request }) => {
-    const span = request.type === 'chunk' && request.last && from.layout && spanIf(from.layout, request)
+    const hasAll = request.type === 'chunk' && request.last && request.luggage.startsWith('{"seq"')
+    const span = hasAll && from.layout && spanIf(from.layout, request)
     if (!span) return
     const { receipts } = JSON.parse(request.luggage)
     for (const name of new Set(receipts.map(nameOfTicket))) {
