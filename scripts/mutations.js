@@ -154,7 +154,7 @@ const VALIDATION = {
   ...within('transaction/validate.ts', {
     validation: ['this.#readAt(key) < entry.seq &&', 'false &&', 'rush'],
     'validation sees its batch': ['if (this.#hasChanged) return false', 'return !this.#hasChanged;', 'rush'],
-    'validation sees intents': ['(marks.intentAt(key)?.txn ?? this.#txn) !== this.#txn', 'false', 'rush', 'lists'],
+    'validation sees intents': ['(marks.intentAt(key)?.txn ?? this.#txn) !== this.#txn', 'false', 'rush', 'lostResolves'],
     'scans see intents': ['intent.txn !== this.#txn', 'false', 'rush'],
     'validation needs history': ['&& history.reaches(read, Math.max(read.seq, this.#seq))', '', 'amnesia', 'noWatch']
   }),

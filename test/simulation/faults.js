@@ -103,8 +103,13 @@ export const FAULTS = {
   /** A copy takes the others for silent while they are well. */
   async falseAlarm (run) {
     const { mesh, random } = run
-    const span = random.pick(mesh.layout.spans)
-    const victim = mesh.running.find(({ id }) => id === span.copies[0]) ?? victimOf(run)
+    const rateOf = id => mesh.machineOf(id)?.process.rate
+    // A copy whose clock outruns the owner's is the first to think that a lease is over.
+    const hasty = mesh.layout.spans.flatMap(({ owner, copies }) => {
+      return copies.filter(id => rateOf(id) > rateOf(owner))
+    })
+    const chosen = random.pick(hasty.length > 0 ? hasty : random.pick(mesh.layout.spans).copies)
+    const victim = mesh.running.find(({ id }) => id === chosen) ?? victimOf(run)
     if (victim === undefined) return
     mesh.log(`FAULT false alarm at ${victim.name}`)
     victim.presence.leap(random.between(2000, 4000))

@@ -4,10 +4,11 @@ import { LEASE_MS } from '../../dist/limits.js'
 export class Process {
   alive = true
   wallOffset = 1.7e12
+  /** Of its monotonic clock. */
+  rate
   /** Called as a pause ends, before anything that was held up. */
   onWake = () => {}
   #world
-  #rate
   #monotonicOffset
   #held
   #setBackAt = -Infinity
@@ -16,7 +17,7 @@ export class Process {
   /** Its monotonic clock runs by `drift` fast or slow. */
   constructor (world, drift) {
     this.#world = world
-    this.#rate = 1 + world.random.pick([-drift, drift])
+    this.rate = 1 + world.random.pick([-drift, drift])
     this.#monotonicOffset = world.random() * 1e6
     this.wallOffset += world.random.between(-200, 200)
   }
@@ -53,7 +54,7 @@ export class Process {
     this.#held = []
     await this.#world.sleep(ms)
     if (sleeps) {
-      this.#monotonicOffset -= ms * this.#rate
+      this.#monotonicOffset -= ms * this.rate
       this.#wokeAt = this.#world.now
     }
     const held = this.#held
@@ -63,7 +64,7 @@ export class Process {
   }
 
   clock = {
-    now: () => this.#world.now * this.#rate + this.#monotonicOffset,
+    now: () => this.#world.now * this.rate + this.#monotonicOffset,
     wall: () => this.#world.now + this.wallOffset,
     soon: run => { this.after(0.01, run) },
     after: (ms, run) => {
@@ -71,7 +72,7 @@ export class Process {
       let event
       let isCancelled = false
       const arm = () => {
-        event = this.after(Math.max(0, due - this.clock.now()) / this.#rate + 0.01, () => {
+        event = this.after(Math.max(0, due - this.clock.now()) / this.rate + 0.01, () => {
           if (isCancelled) return
           if (this.clock.now() < due) arm()
           else run()

@@ -128,7 +128,7 @@ export function contention (stage) {
     const written = random.chance(0.15) ? [] : someOf(group.keys, 3)
     const some = random.chance(0.5) ? someOf(group.prefixes, 2) : []
     const scanned = written.length === 0 ? group.prefixes : some
-    const got = random.chance(0.5) && written.length > 0 ? written : someOf(group.keys, 3)
+    const got = random.chance(0.3) ? written : someOf(group.keys, 6)
     // Now and then the first run takes so long that spans move or fail over under it.
     const isSlow = !stage.isRush && random.chance(0.15)
     let thinkMs = isSlow ? 1000 * random() : random.pick([0, 8 * random()])
