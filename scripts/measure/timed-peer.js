@@ -1,14 +1,21 @@
-// A peer in a process of its own, which tells its parent how long its event loop was held.
-import { monitorEventLoopDelay } from 'node:perf_hooks'
+// A peer in a process of its own, which tells its parent how long its event loop was held. That is
+// counted in processor time, so that waiting for a core does not pass for work.
+import { readFileSync } from 'node:fs'
 import { createPeer } from 'rangemesh'
 
 const [dir, join] = process.argv.slice(2)
 const peer = await createPeer({ dir, join })
-const delays = monitorEventLoopDelay({ resolution: 2 })
-delays.enable()
+const threadMs = () => parseInt(readFileSync('/proc/thread-self/schedstat', 'utf8')) / 1e6
+let lastMs = threadMs()
+let longestMs = 0
+setInterval(() => {
+  const nowMs = threadMs()
+  longestMs = Math.max(longestMs, nowMs - lastMs)
+  lastMs = nowMs
+}, 2)
 process.on('message', () => {
-  process.send(delays.max / 1e6)
-  delays.reset()
+  process.send(longestMs)
+  longestMs = 0
 })
 process.on('disconnect', () => process.exit())
 process.send(peer.invite)
