@@ -1,7 +1,7 @@
 // Prints the figures in docs/tables.md, or with `joins` or `grid` one half of them. The data is from the vega-datasets package.
 import { tables } from 'rangemesh/tables'
 import { startCluster } from 'rangemesh/testing'
-import { loadsOf } from '../dist/tables/plan/assignment.js'
+import { loadsOf } from '../test/support/outcomes.js'
 import { distribute, rebalance, rowsMoved } from '../dist/tables/plan/distribute.js'
 import { host } from '../dist/tables/query/shares.js'
 import { findTable } from '../dist/tables/storage/catalog.js'

@@ -82,9 +82,3 @@ export class Simulator {
     return !withinBound(loads[heavy], loads[light], this.#goal) || this.#scale?.levelOf(loads[at]) !== this.#scale?.levelOf(loads[at] - change)
   }
 }
-
-export function simulate (scenario: Scenario): Outcome {
-  const simulator = new Simulator(scenario)
-  while (simulator.done < simulator.operations) simulator.step()
-  return simulator.outcome()
-}

@@ -1,15 +1,8 @@
-/** A seeded generator (sfc32) with the draws that scenarios need. */
+import { seededRandom as generator } from '../../dist/balance/seeded-random.js'
+
+/** A seeded generator with the draws that scenarios need. */
 export function seededRandom (seed) {
-  let [a, b, c, d] = [0x9e3779b9, 0x243f6a88, seed | 0, 1]
-  const random = () => {
-    const t = (a + b | 0) + d | 0
-    d = d + 1 | 0
-    a = b ^ b >>> 9
-    b = c + (c << 3) | 0
-    c = (c << 21 | c >>> 11) + t | 0
-    return (t >>> 0) / 2 ** 32
-  }
-  for (let i = 0; i < 16; i++) random()
+  const random = generator(seed)
   return Object.assign(random, {
     between: (low, high) => low + random() * (high - low),
     int: count => Math.floor(random() * count),

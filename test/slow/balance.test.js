@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { startCluster } from 'rangemesh/testing'
 import { sum } from '../../dist/balance/loads.js'
-import { simulate as simulateCounts } from '../../dist/balance/simulator.js'
+import { simulate as simulateCounts } from '../support/outcomes.js'
 import { simulate } from '../simulation/mesh.js'
 import { numbered, scope } from '../support/edge.js'
 

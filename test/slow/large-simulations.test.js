@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { simulate } from '../../dist/balance/simulator.js'
+import { simulate } from '../support/outcomes.js'
 
 describe('the simulator, on large meshes', () => {
   for (const workload of ['append', 'queue']) {

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import fc from 'fast-check'
-import { loadsOf } from '../../dist/tables/plan/assignment.js'
+import { loadsOf } from '../support/outcomes.js'
 import { Degrees, hashOf } from '../../dist/tables/plan/degrees.js'
 import { distribute, rebalance, rowsMoved } from '../../dist/tables/plan/distribute.js'
 import { greedyBalance } from '../../dist/tables/plan/greedy-balance.js'

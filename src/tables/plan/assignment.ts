@@ -5,12 +5,6 @@ export function zeros (length: number): number[] {
   return new Array<number>(length).fill(0)
 }
 
-export function loadsOf (sizes: readonly number[], assignment: Assignment, workers: number): number[] {
-  const loads = zeros(workers)
-  sizes.forEach((size, item) => { loads[assignment[item]] += size })
-  return loads
-}
-
 export function largestOf (numbers: readonly number[]): number {
   return numbers.reduce((largest, number) => Math.max(largest, number), 0)
 }
