@@ -2,10 +2,7 @@ import js from '@eslint/js'
 import stylistic from '@stylistic/eslint-plugin'
 import globals from 'globals'
 import tseslint from 'typescript-eslint'
-
-const PURE = ['keys', 'layout', 'balance', 'protocol']
-const CORE = ['runtime', 'agreement', 'peer', 'client', 'transaction']
-const SHARED = ['api', 'built-ins', 'errors', 'limits']
+import { tiers } from './scripts/lint/tiers.js'
 
 /** Each realm has its own of these, so a value's may not be ours. */
 const BUILT_IN = `/^(${[...Object.keys(globals.builtin), ...Object.keys(globals.nodeBuiltin)].join('|')})$/`
@@ -18,20 +15,6 @@ const CHECKS_OF_ONE_REALM = [
   `BinaryExpression[left.property.name="constructor"][right.name=${BUILT_IN}]`,
   `BinaryExpression[right.object.name=${BUILT_IN}][right.property.name="prototype"]`
 ].map(selector => ({ selector, message: 'This is false under Jest. Use src/built-ins.ts.' }))
-
-/** Confines `folders` to themselves, `allowed`, and two pure libraries, and keeps real time and chance out of them. */
-function confine (folders, allowed, message) {
-  const inside = `\\./|\\.\\./(\\.\\./)?(${allowed.join('|')})/|\\.\\./(\\.\\./)?(${SHARED.join('|')})\\.js$|(valibot|sorted-btree)$`
-  const rules = pattern => ({
-    'no-restricted-imports': ['error', { patterns: [{ regex: `^(?!${pattern})`, message }] }],
-    'no-restricted-globals': ['error', 'setTimeout', 'setInterval', 'setImmediate', 'performance', 'process', 'crypto', 'Buffer', 'fetch'],
-    'no-restricted-properties': ['error', { object: 'Date', property: 'now' }, { object: 'Math', property: 'random' }]
-  })
-  return [
-    { files: folders.map(folder => `src/${folder}/*.ts`), rules: rules(inside) },
-    { files: folders.map(folder => `src/${folder}/*/*.ts`), rules: rules(`${inside}|\\.\\./[^.]`) }
-  ]
-}
 
 export default tseslint.config(
   { ignores: ['dist'] },
@@ -51,18 +34,26 @@ export default tseslint.config(
   },
   { files: ['test/**'], languageOptions: { globals: globals.mocha } },
   { files: ['scripts/under-test-runners.js'], languageOptions: { globals: globals.jest } },
-  { files: ['src/dashboard/page/**'], languageOptions: { globals: globals.browser } },
+  { files: ['src/programs/dashboard/page/**'], languageOptions: { globals: globals.browser } },
   {
     files: ['src/**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { local: { rules: { tiers } } },
     rules: {
+      'local/tiers': 'error',
       '@typescript-eslint/explicit-module-boundary-types': 'error',
       '@typescript-eslint/prefer-promise-reject-errors': ['error', { allowThrowingUnknown: true }],
       'no-restricted-syntax': ['error', PRIVATE_MEMBERS, ...CHECKS_OF_ONE_REALM]
     }
   },
   { files: ['src/built-ins.ts'], rules: { 'no-restricted-syntax': ['error', PRIVATE_MEMBERS] } },
-  confine(PURE, PURE, 'Pure code imports only pure code.'),
-  confine(CORE, [...PURE, ...CORE], 'Core code gets its clock, randomness, network and store as arguments.')
+  {
+    // These get their time and chance as arguments.
+    files: ['src/model/**', 'src/core/**'],
+    rules: {
+      'no-restricted-globals': ['error', 'setTimeout', 'setInterval', 'setImmediate', 'performance', 'process', 'crypto', 'Buffer', 'fetch'],
+      'no-restricted-properties': ['error', { object: 'Date', property: 'now' }, { object: 'Math', property: 'random' }]
+    }
+  }
 )

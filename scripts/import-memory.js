@@ -8,7 +8,7 @@ import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { startCluster } from 'rangemesh/testing'
 
-const MAIN = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url))
+const MAIN = fileURLToPath(new URL('../dist/programs/cli/main.js', import.meta.url))
 const REPORT_PEAK = 'process.on("exit", () => console.log(`Peak resident memory: ${Math.round(process.resourceUsage().maxRSS * 1024 / 1e6)} MB`))'
 const [megabytes = '1000', format = 'csv'] = process.argv.slice(2)
 if (!(Number(megabytes) > 0) || !['csv', 'json'].includes(format)) throw new Error('Usage: node scripts/import-memory.js [megabytes] [csv | json]')

@@ -2,12 +2,12 @@
 import { tables } from 'rangemesh/tables'
 import { startCluster } from 'rangemesh/testing'
 import { loadsOf } from '../test/support/outcomes.js'
-import { distribute, rebalance, rowsMoved } from '../dist/tables/plan/distribute.js'
-import { host } from '../dist/tables/query/shares.js'
-import { findTable } from '../dist/tables/storage/catalog.js'
-import { ownersOf } from '../dist/tables/storage/owners.js'
-import { piecesFor } from '../dist/tables/storage/pieces.js'
-import { StoredTable } from '../dist/tables/storage/stored-table.js'
+import { distribute, rebalance, rowsMoved } from '../dist/layers/tables/plan/distribute.js'
+import { host } from '../dist/layers/tables/query/shares.js'
+import { findTable } from '../dist/layers/tables/storage/catalog.js'
+import { ownersOf } from '../dist/layers/tables/storage/owners.js'
+import { piecesFor } from '../dist/layers/tables/storage/pieces.js'
+import { StoredTable } from '../dist/layers/tables/storage/stored-table.js'
 import { vegaRows } from '../test/support/tables.js'
 
 const GRID = { delay: 0.6, distance: 0.4 }

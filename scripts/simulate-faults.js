@@ -1,6 +1,6 @@
 // Runs the real core under seeded faults. See docs/guarantees.md.
 import { parseArgs } from 'node:util'
-import { BRANCHES } from '../dist/runtime/branches.js'
+import { BRANCHES } from '../dist/core/runtime/branches.js'
 import { replayHint, runScenario, runSeeds } from '../test/simulation/scenario.js'
 
 /** With fewer seeds, a rare branch may be missed by chance. */

@@ -3,9 +3,9 @@
 import assert from 'node:assert/strict'
 import { setTimeout as delay } from 'node:timers/promises'
 import { startCluster } from 'rangemesh/testing'
-import { columns } from '../dist/cli/columns.js'
-import { loadLines, movedLine, summaryLine } from '../dist/cli/status-view.js'
-import { formatCount } from '../dist/cli/text.js'
+import { columns } from '../dist/programs/cli/columns.js'
+import { loadLines, movedLine, summaryLine } from '../dist/programs/cli/status-view.js'
+import { formatCount } from '../dist/programs/cli/text.js'
 
 const PEERS = 8
 const GOAL = 1.25

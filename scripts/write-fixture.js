@@ -20,7 +20,7 @@ const peers = []
 for (const name of NAMES) peers.push(await createPeer({ dir: join(root, name), name, join: peers.at(0)?.invite }))
 await fill(peers[0])
 await peers[0].settled()
-await promisify(execFile)(process.execPath, [fileURLToPath(new URL('../dist/cli/main.js', import.meta.url)), 'export', join(root, 'export'), '--dir', join(root, NAMES[0])])
+await promisify(execFile)(process.execPath, [fileURLToPath(new URL('../dist/programs/cli/main.js', import.meta.url)), 'export', join(root, 'export'), '--dir', join(root, NAMES[0])])
 for (const peer of peers) await peer.close()
 
 // LevelDB's LOG is a diary of its own, and no part of the data.

@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict'
 import { readdirSync, readFileSync } from 'node:fs'
 import { posix, sep } from 'node:path'
+import { fileURLToPath } from 'node:url'
 import ts from 'typescript'
+import { objectionTo } from '../scripts/lint/tiers.js'
 
 const SRC = new URL('../src/', import.meta.url)
 
@@ -38,6 +40,15 @@ describe('the imports of src/', () => {
 
   it('form no cycle', () => {
     assert.deepEqual(cyclesIn(graph), [])
+  })
+
+  it('are held to one direction by the linter', () => {
+    const isRefused = (file, specifier) => objectionTo(fileURLToPath(new URL(file, SRC)), specifier) !== undefined
+    assert.ok(isRefused('core/client/router.ts', '../peer/peer.js'))
+    assert.ok(isRefused('model/keys/range.ts', '../../core/runtime/clock.js'))
+    assert.ok(isRefused('layers/tables/table.ts', '../../core/client/internals.js'))
+    assert.ok(isRefused('core/peer/peer.ts', 'node:fs'))
+    assert.ok(!isRefused('core/peer/peer.ts', '../client/client.js'))
   })
 
   it('would be seen to, if a file imported one that depends on it', () => {

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
-import { msgpack } from '../../dist/net/frames.js'
+import { msgpack } from '../../dist/platform/net/frames.js'
 import { simulate } from '../../test/simulation/mesh.js'
 import { filled, keyOf as storyKey } from '../../test/simulation/stories.js'
 import { keyOf, quantile, timed } from '../bench/timing.js'
@@ -56,7 +56,7 @@ export function shell () {
       for (let i = 0; i < 7; i++) times.push(await timed(() => execFileSync(process.execPath, args)))
       return Math.round(quantile(times, 0.5))
     }
-    const main = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
+    const main = fileURLToPath(new URL('../../dist/programs/cli/main.js', import.meta.url))
     return { 'get, ms': await median(main, 'get', keyOf(1), '--dir', cluster.peers[0].dir), '--help, ms': await median(main, '--help'), 'bare node, ms': await median('-e', '') }
   })
 }

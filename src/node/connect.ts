@@ -1,10 +1,9 @@
 import type { CallOptions, Mesh } from '../api.js'
-import { Client } from '../client/client.js'
-import { createHandle } from '../client/handle.js'
-import { setChannels } from '../net/channel.js'
-import { parseInvite } from '../net/invite.js'
-import { Libp2pNetwork } from '../net/libp2p-network.js'
-import { startOwnNode } from '../net/own-node.js'
+import { Client } from '../core/client/client.js'
+import { createHandle } from '../core/client/handle.js'
+import { parseInvite } from '../platform/net/invite.js'
+import { Libp2pNetwork } from '../platform/net/libp2p-network.js'
+import { startOwnNode } from '../platform/net/own-node.js'
 import { checkCallOptions } from './options.js'
 import { createClock, random } from './real-world.js'
 import { Teardown } from './teardown.js'
@@ -26,8 +25,6 @@ export async function connect (invite: string, options: CallOptions = {}): Promi
     const client = new Client({ clock, random, network })
     teardown.add(() => client.close())
     await client.connect(options)
-    const handle = createHandle(client, () => teardown.run())
-    setChannels(handle, network.channels)
-    return handle
+    return createHandle(client, () => teardown.run(), network.channels)
   })
 }

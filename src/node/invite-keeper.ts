@@ -1,7 +1,7 @@
-import type { Contact } from '../layout/layout.js'
-import { type Invite, type Seed, formatInvite } from '../net/invite.js'
-import type { Profile } from '../store/directory.js'
-import type { Home } from '../store/home.js'
+import type { Contact } from '../model/layout/layout.js'
+import { type Invite, type Seed, formatInvite } from '../platform/net/invite.js'
+import type { Profile } from '../platform/store/directory.js'
+import type { Home } from '../platform/store/home.js'
 import { seedsFor } from './membership.js'
 
 /** Keeps a peer's invite current, in memory and in its directory. */

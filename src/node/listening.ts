@@ -1,6 +1,6 @@
-import { parseInvite } from '../net/invite.js'
-import type { OwnNode } from '../net/own-node.js'
-import type { Profile } from '../store/directory.js'
+import { parseInvite } from '../platform/net/invite.js'
+import type { OwnNode } from '../platform/net/own-node.js'
+import type { Profile } from '../platform/store/directory.js'
 
 const PORT = /\/tcp\/\d+$/
 

@@ -1,8 +1,8 @@
 import { RangemeshError } from '../errors.js'
-import type { Contact } from '../layout/layout.js'
-import { type Invite, type Seed, meshName, newCredentials, parseInvite } from '../net/invite.js'
-import type { Profile } from '../store/directory.js'
-import { corrupt } from '../store/failures.js'
+import type { Contact } from '../model/layout/layout.js'
+import { type Invite, type Seed, meshName, newCredentials, parseInvite } from '../platform/net/invite.js'
+import type { Profile } from '../platform/store/directory.js'
+import { corrupt } from '../platform/store/failures.js'
 import type { CheckedOptions } from './options.js'
 
 /** The mesh that a starting peer belongs to, will join, or will found. `joined` says whether its store holds a layout. */

@@ -2,18 +2,17 @@ import { generateKeyPair, privateKeyFromProtobuf, privateKeyToProtobuf } from '@
 import type { ConnectionGater } from '@libp2p/interface'
 import debug from 'weald'
 import type { CallOptions, Peer } from '../api.js'
-import { Client } from '../client/client.js'
-import { createHandle } from '../client/handle.js'
+import { Client } from '../core/client/client.js'
+import { createHandle } from '../core/client/handle.js'
 import { type RangemeshError, messageOf } from '../errors.js'
-import { SETTING_NAMES } from '../layout/settings.js'
-import { setChannels } from '../net/channel.js'
-import type { Host } from '../net/host.js'
-import { Libp2pNetwork } from '../net/libp2p-network.js'
-import { type OwnNode, startOwnNode } from '../net/own-node.js'
-import { openIdentity } from '../peer/identity.js'
-import { PeerCore } from '../peer/peer.js'
-import { type Home, openHome } from '../store/home.js'
-import { startWorker } from '../tables/worker/index.js'
+import { SETTING_NAMES } from '../model/layout/settings.js'
+import type { Host } from '../platform/net/host.js'
+import { Libp2pNetwork } from '../platform/net/libp2p-network.js'
+import { type OwnNode, startOwnNode } from '../platform/net/own-node.js'
+import { openIdentity } from '../core/peer/identity.js'
+import { PeerCore } from '../core/peer/peer.js'
+import { type Home, openHome } from '../platform/store/home.js'
+import { startWorker } from '../layers/tables/worker/index.js'
 import { InviteKeeper } from './invite-keeper.js'
 import { listen } from './listening.js'
 import { chooseMesh } from './membership.js'
@@ -134,8 +133,7 @@ export class PeerRunner {
   async #present ({ home, host, network, keeper, core, id }: Parts): Promise<Peer> {
     const client = new Client({ clock: this.#clock, random, network, self: id })
     this.#teardown.add(() => client.close())
-    const handle = createHandle(client, () => this.#stop())
-    setChannels(handle, network.channels)
+    const handle = createHandle(client, () => this.#stop(), network.channels)
     const worker = await startWorker({ handle, id, channels: network.channels, spillDir: home.spillDir })
     this.#teardown.add(worker.stop)
     const leave = async (options: CallOptions = {}): Promise<void> => {

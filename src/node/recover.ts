@@ -1,5 +1,5 @@
 import type { PeerOptions } from '../api.js'
-import { readInvite } from '../store/directory.js'
+import { readInvite } from '../platform/store/directory.js'
 import { PEER_RULES, checkPeerOptions } from './options.js'
 import { PeerRunner } from './peer-runner.js'
 

@@ -1,9 +1,9 @@
 import type { Startable } from '@libp2p/interface'
 import type { Peer, PeerOptions } from '../api.js'
-import { internalsOf, setInternals } from '../client/internals.js'
+import { internalsOf, setInternals } from '../core/client/internals.js'
 import { RangemeshError } from '../errors.js'
-import { channelsOf, setChannels } from '../net/channel.js'
-import type { Host } from '../net/host.js'
+import { layerHostOf, setLayerHost } from '../core/client/layer-host.js'
+import type { Host } from '../platform/net/host.js'
 import { SERVICE_RULES, checkPeerOptions } from './options.js'
 import { PeerRunner } from './peer-runner.js'
 
@@ -22,7 +22,7 @@ export function rangemesh (init: RangemeshInit = {}): (components: RangemeshComp
       async afterStart () {
         peer = (await new PeerRunner(options, { host }).start()).peer
         setInternals(service, internalsOf(peer))
-        setChannels(service, channelsOf(peer))
+        setLayerHost(service, layerHostOf(peer))
       },
       beforeStop: () => peer?.close(),
       stop () {}

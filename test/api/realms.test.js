@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { runInNewContext as foreign } from 'node:vm'
 import { facts } from 'rangemesh/facts'
 import { messageOf } from '../../dist/errors.js'
-import { diskFailure, isMissing } from '../../dist/store/failures.js'
+import { diskFailure, isMissing } from '../../dist/platform/store/failures.js'
 import { sharedMesh } from '../support/shared-mesh.js'
 
 // `npm run check:package` runs a whole peer in such a realm, under Jest.

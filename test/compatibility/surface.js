@@ -44,7 +44,7 @@ function exportLines () {
 }
 
 async function commandLines (words = []) {
-  const { stdout } = await promisify(execFile)(process.execPath, [pathOf('dist/cli/main.js'), ...words, '--help'])
+  const { stdout } = await promisify(execFile)(process.execPath, [pathOf('dist/programs/cli/main.js'), ...words, '--help'])
   const help = stdout.split(/^Examples?:/m)[0]
   const terms = [...help.matchAll(/^ {2}(\S.*?)(?: {2}|$)/gm)].map(([, term]) => term)
   const commands = help.split('\n')[0].includes('[command]') ? terms.filter(term => /^[a-z]/.test(term)).map(term => term.split(' ')[0]).filter(name => name !== 'help') : []
@@ -55,7 +55,7 @@ async function commandLines (words = []) {
 }
 
 function dashboardLines () {
-  const found = (file, pattern) => [...readFileSync(pathOf(`dist/dashboard/${file}`), 'utf8').matchAll(pattern)].map(([, name]) => name)
+  const found = (file, pattern) => [...readFileSync(pathOf(`dist/programs/dashboard/${file}`), 'utf8').matchAll(pattern)].map(([, name]) => name)
   // The routes under /api/ serve the page alone.
   return [...found('server.js', /\[['"](\/\w+)['"], async/g).map(route => `route ${route}`), ...found('metrics.js', /\[['"](\w+)['"], ['"][A-Z\d]/g).map(metric => `metric rangemesh_${metric}`)]
 }

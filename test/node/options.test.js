@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { connect, createPeer, rangemesh } from 'rangemesh'
 import { startCluster } from 'rangemesh/testing'
-import { formatInvite, newCredentials } from '../../dist/net/invite.js'
+import { formatInvite, newCredentials } from '../../dist/platform/net/invite.js'
 
 describe('options', () => {
   const invite = formatInvite({ ...newCredentials(), lan: false, seeds: [] })

@@ -12,10 +12,10 @@ import { generateKeyPair } from '@libp2p/crypto/keys'
 import { tcp } from '@libp2p/tcp'
 import { createLibp2p } from 'libp2p'
 import { connect, createPeer, rangemesh } from 'rangemesh'
-import { formatInvite, newCredentials, parseInvite } from '../../dist/net/invite.js'
+import { formatInvite, newCredentials, parseInvite } from '../../dist/platform/net/invite.js'
 import { PEER_RULES, checkPeerOptions } from '../../dist/node/options.js'
 import { PeerRunner } from '../../dist/node/peer-runner.js'
-import { belongsToMesh, readInvite } from '../../dist/store/directory.js'
+import { belongsToMesh, readInvite } from '../../dist/platform/store/directory.js'
 import { numbered, scope, stateOf, until } from '../support/edge.js'
 
 describe('a peer', () => {

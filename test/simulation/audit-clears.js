@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
-import { contains } from '../../dist/keys/range.js'
-import { spanIf } from '../../dist/layout/layout.js'
+import { contains } from '../../dist/model/keys/range.js'
+import { spanIf } from '../../dist/model/layout/layout.js'
 import { nameOfTicket } from './ledger.js'
 
 const reaches = (high, goal) => high === null || (goal !== null && high >= goal)

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
-import { contains } from '../../dist/keys/range.js'
-import { holdersOf, holds, spanAt, spanIf } from '../../dist/layout/layout.js'
+import { contains } from '../../dist/model/keys/range.js'
+import { holdersOf, holds, spanAt, spanIf } from '../../dist/model/layout/layout.js'
 
 /** A new holder enters the layout only once it is ready, and is ready only with an exact copy. */
 export function auditHandovers (mesh, ledgerOf) {

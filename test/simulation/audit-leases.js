@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
-import { pack } from '../../dist/keys/packed.js'
-import { only, overlaps } from '../../dist/keys/range.js'
+import { pack } from '../../dist/model/keys/packed.js'
+import { only, overlaps } from '../../dist/model/keys/range.js'
 
 /**
  * No two peers may read one key at the same instant. A new owner may serve as soon as it is

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
-import { unpackKeys, unpackValues } from '../../dist/keys/packed.js'
-import { holdersOf, spanAt } from '../../dist/layout/layout.js'
+import { unpackKeys, unpackValues } from '../../dist/model/keys/packed.js'
+import { holdersOf, spanAt } from '../../dist/model/layout/layout.js'
 import { nameOfBallot, nameOfEntry, nameOfTicket } from './ledger.js'
 
 /** Whatever a reply vouches for is on disk by the time that the reply leaves. */

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
-import { unpackKeys } from '../../dist/keys/packed.js'
-import { spanAt } from '../../dist/layout/layout.js'
+import { unpackKeys } from '../../dist/model/keys/packed.js'
+import { spanAt } from '../../dist/model/layout/layout.js'
 
 const SEALING = ['holders', 'split', 'merge']
 

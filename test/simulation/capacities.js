@@ -1,6 +1,6 @@
 // Peers with little room. None may pass its capacity, and the mesh must settle if its data fits.
 import assert from 'node:assert/strict'
-import { contains } from '../../dist/keys/range.js'
+import { contains } from '../../dist/model/keys/range.js'
 import { attempt, loadSome } from '../workloads/history.js'
 
 /** A batch this small a share of a holder's room is sent without a reservation. */

@@ -1,4 +1,4 @@
-import { contains } from '../../dist/keys/range.js'
+import { contains } from '../../dist/model/keys/range.js'
 
 /** A disk that keeps what was synced through a crash, and any first part of the rest. */
 export class Disk {

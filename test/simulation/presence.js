@@ -1,4 +1,4 @@
-import { Presence } from '../../dist/peer/presence.js'
+import { Presence } from '../../dist/core/peer/presence.js'
 
 /**
  * A failure detector that can be made to err. It may decide only when a peer acts, never whether

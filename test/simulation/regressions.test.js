@@ -1,6 +1,6 @@
 // Bugs that the fault simulation or chaos found, each as the shortest story that shows it.
 import assert from 'node:assert/strict'
-import { internalsOf } from '../../dist/client/internals.js'
+import { internalsOf } from '../../dist/core/client/internals.js'
 import { simulate } from './mesh.js'
 import { filled, isolate, onFirst } from './stories.js'
 

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { internalsOf } from '../../dist/client/internals.js'
+import { internalsOf } from '../../dist/core/client/internals.js'
 import { DISK_CALL_MS } from '../../dist/limits.js'
 import { checkAll, WORKLOADS } from '../workloads/workloads.js'
 import { audit } from './audit.js'

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events'
-import { isClientRequest, parseReply, parseRequest } from '../../dist/protocol/messages.js'
+import { isClientRequest, parseReply, parseRequest } from '../../dist/model/protocol/messages.js'
 
 const REFUSALS = new Set(['moved', 'busy', 'full'])
 

@@ -1,4 +1,4 @@
-import { seededRandom as generator } from '../../dist/balance/seeded-random.js'
+import { seededRandom as generator } from '../../dist/programs/simulator/seeded-random.js'
 
 /** A seeded generator with the draws that scenarios need. */
 export function seededRandom (seed) {

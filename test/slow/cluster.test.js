@@ -29,7 +29,7 @@ describe('a cluster', () => {
   })
 
   it('dies with its parent', async () => {
-    const script = `import { startCluster } from '${new URL('../../dist/testing/index.js', import.meta.url)}'; console.log((await startCluster({ peers: 1 })).peers[0].dir)`
+    const script = `import { startCluster } from '${new URL('../../dist/programs/testing/index.js', import.meta.url)}'; console.log((await startCluster({ peers: 1 })).peers[0].dir)`
     const parent = spawn(process.execPath, ['--input-type=module', '-e', script])
     const [line] = await once(parent.stdout, 'data')
     defer(() => rmSync(dirname(String(line).trim()), { recursive: true, force: true }))

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { chromium } from 'playwright-core'
 import { startCluster } from 'rangemesh/testing'
-import { openDashboard } from '../../dist/dashboard/server.js'
+import { openDashboard } from '../../dist/programs/dashboard/server.js'
 
 const executablePath = process.env.CHROMIUM ?? process.env.PATH.split(delimiter)
   .flatMap(dir => ['chromium', 'chromium-browser', 'google-chrome'].map(name => join(dir, name))).find(existsSync)

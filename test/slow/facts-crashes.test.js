@@ -3,7 +3,7 @@ import { fork } from 'node:child_process'
 import { EventEmitter, once } from 'node:events'
 import { facts } from 'rangemesh/facts'
 import { startCluster } from 'rangemesh/testing'
-import { assertWhole, storedKeys } from '../facts/stored.js'
+import { assertWhole, storedKeys } from '../layers/facts/stored.js'
 
 const SEED = Number(process.env.SEED ?? 1 + Math.floor(Math.random() * 1e9))
 const ROUNDS = 4
@@ -18,7 +18,7 @@ describe(`facts, while writers and peers are killed (SEED=${SEED})`, function ()
   let writers = []
 
   function startWriter () {
-    const writer = fork(new URL('../facts/random-writer.js', import.meta.url), [String(1 + random(1e9))], { env: { ...process.env, RANGEMESH_INVITE: cluster.invite }, execArgv: [] })
+    const writer = fork(new URL('../layers/facts/random-writer.js', import.meta.url), [String(1 + random(1e9))], { env: { ...process.env, RANGEMESH_INVITE: cluster.invite }, execArgv: [] })
     writer.on('message', id => { acknowledged.push(id); news.emit('write') })
     writer.on('exit', status => { if (status !== null) news.emit('error', new Error(`A writer failed with status ${status}.`)) })
     return { writer, exited: once(writer, 'exit') }

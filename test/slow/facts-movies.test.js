@@ -4,7 +4,7 @@ import { readFile } from 'node:fs/promises'
 import { fileURLToPath } from 'node:url'
 import { facts } from 'rangemesh/facts'
 import { startCluster } from 'rangemesh/testing'
-import { factsCommand } from '../facts/command.js'
+import { factsCommand } from '../layers/facts/command.js'
 
 const MOVIES = fileURLToPath(new URL('../data/movies.json', import.meta.resolve('vega-datasets')))
 

@@ -6,9 +6,9 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { connect, createPeer } from 'rangemesh'
 import { startCluster } from 'rangemesh/testing'
-import { internalsOf } from '../../dist/client/internals.js'
+import { internalsOf } from '../../dist/core/client/internals.js'
 import { recover } from '../../dist/node/recover.js'
-import { LevelStore } from '../../dist/store/level-store.js'
+import { LevelStore } from '../../dist/platform/store/level-store.js'
 import { numbered, scope, stateOf, until } from '../support/edge.js'
 
 describe('a mesh of three processes', () => {

@@ -6,10 +6,10 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
-import { parseInvite } from '../../dist/net/invite.js'
+import { parseInvite } from '../../dist/platform/net/invite.js'
 import { numbered, scope, until } from '../support/edge.js'
 
-const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
+const CLI = fileURLToPath(new URL('../../dist/programs/cli/main.js', import.meta.url))
 const MACHINES = [0, 1, 2, 3]
 const SWITCH = `rangemesh-${process.pid}-switch`
 const namespace = machine => `rangemesh-${process.pid}-${machine}`

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
 import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { openHome } from '../../dist/store/home.js'
+import { openHome } from '../../dist/platform/store/home.js'
 import { scope, until } from '../support/edge.js'
 
 const KEEP = { erase: false }

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { BRANCHES } from '../../dist/runtime/branches.js'
+import { BRANCHES } from '../../dist/core/runtime/branches.js'
 import { CI_SEEDS, QUICK_SEEDS, replayHint, runSeeds } from '../simulation/scenario.js'
 
 describe('the fault simulation, at length', () => {

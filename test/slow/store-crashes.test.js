@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
-import { openHome } from '../../dist/store/home.js'
+import { openHome } from '../../dist/platform/store/home.js'
 import { scope } from '../support/edge.js'
 
 const KEYS = 40
@@ -12,7 +12,7 @@ const KEYS = 40
 const WRITER = `
   import { randomBytes } from 'node:crypto'
   import { writeSync } from 'node:fs'
-  import { openHome } from '${new URL('../../dist/store/home.js', import.meta.url)}'
+  import { openHome } from '${new URL('../../dist/platform/store/home.js', import.meta.url)}'
   const { store } = await openHome(process.argv[1])
   const keys = Array.from({ length: ${KEYS} }, (_, i) => 'key' + i)
   for (let batch = parseInt(store.get('key0') ?? '0') + 1; ; batch++) {

@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
-export const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
+export const MAIN = fileURLToPath(new URL('../../dist/programs/cli/main.js', import.meta.url))
 const running = new Set()
 
 /** Starts a command, whose input stays open if it is `null`. `said` waits for output that matches, and `ended` gives `{ status, stdout, stderr }`. */

@@ -1,8 +1,8 @@
 // Preloaded into peer processes. Notes the keys and bytes of each chunk that one sends, a line each, in the file CHUNK_LOG.
 import { appendFileSync } from 'node:fs'
-import { unpackKeys, unpackValues } from '../../dist/keys/packed.js'
-import { PLAIN_PREFIX } from '../../dist/keys/spaces.js'
-import { Libp2pNetwork } from '../../dist/net/libp2p-network.js'
+import { unpackKeys, unpackValues } from '../../dist/model/keys/packed.js'
+import { PLAIN_PREFIX } from '../../dist/model/keys/spaces.js'
+import { Libp2pNetwork } from '../../dist/platform/net/libp2p-network.js'
 
 const { request } = Libp2pNetwork.prototype
 

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { existsSync, readFileSync } from 'node:fs'
-import { seededRandom } from '../../dist/balance/seeded-random.js'
+import { seededRandom } from '../../dist/programs/simulator/seeded-random.js'
 import { checkLinearizable } from './linearizability.js'
 
 const RECORDED = new URL('../../../shared/histories/', import.meta.url)

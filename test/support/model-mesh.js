@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
-import { storedBy, sum } from '../../dist/balance/loads.js'
-import { plan } from '../../dist/balance/plan.js'
-import { DEFAULT_SETTINGS } from '../../dist/layout/settings.js'
+import { storedBy, sum } from '../../dist/model/balance/loads.js'
+import { plan } from '../../dist/model/balance/plan.js'
+import { DEFAULT_SETTINGS } from '../../dist/model/layout/settings.js'
 
 export const entries = (count, entry = {}) => Array.from({ length: count }, () => ({ bytes: 100, work: 0, ...entry }))
 

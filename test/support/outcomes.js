@@ -1,4 +1,4 @@
-import { Simulator } from '../../dist/balance/simulator.js'
+import { Simulator } from '../../dist/programs/simulator/simulator.js'
 
 /** Runs a scenario of the balance simulator to its end. */
 export function simulate (scenario) {

@@ -1,0 +1,84 @@
+import type { LayoutChange } from '../../model/layout/changes.js'
+import { plannersOf } from '../../model/layout/placement.js'
+import { CALL_MS } from '../../limits.js'
+import { BUSY } from '../../model/protocol/exchange.js'
+import type { ReplyOf, RequestOf } from '../../model/protocol/messages.js'
+import { Proposer, type ProposerContext } from './proposer.js'
+import { majorityOf } from './quorum.js'
+import { accept, promise, type Step, type VoterState } from './voter.js'
+
+/** How long a sign of life from the voters is trusted. */
+const FRESH_MS = 200
+/** How long a voter that failed to answer is passed over. */
+const AVOID_MS = 3000
+
+/** A peer's part in deciding layouts: it votes, proposes, and has its own changes decided. */
+export class Agreement {
+  readonly #context: ProposerContext
+  readonly #proposer: Proposer
+  readonly #persist: (state: VoterState) => Promise<void>
+  /** When each voter was last asked, if it has not answered since. */
+  readonly #unansweredAt = new Map<string, number>()
+  #voter: VoterState
+  #answeredAt = -Infinity
+
+  constructor (context: ProposerContext, voter: VoterState, persist: (state: VoterState) => Promise<void>) {
+    this.#context = context
+    this.#proposer = new Proposer(context)
+    this.#voter = voter
+    this.#persist = persist
+  }
+
+  /**
+   * True once the change has been applied or found not to apply, and the view shows which. False leaves it
+   * open. Changes go to one voter, so that proposers seldom outvote each other; any other will do as well.
+   */
+  async submit (change: LayoutChange): Promise<boolean> {
+    const { view, network, clock, id } = this.#context
+    const voter = plannersOf(view.layout).find(voter => clock.now() - (this.#unansweredAt.get(voter) ?? -Infinity) > AVOID_MS)
+    if (voter !== undefined && voter !== id) {
+      const reply = await network.request(voter, { type: 'propose', epoch: view.epoch, change }, CALL_MS)
+      if (reply.type === 'layout') {
+        view.adopt(reply.layout)
+        this.#answeredAt = clock.now()
+        return true
+      }
+      this.#unansweredAt.set(voter, clock.now())
+    }
+    return this.#proposer.propose(change)
+  }
+
+  /** Whether a majority of the voters can be reached. Without one, a sealed span would stay sealed. */
+  async votersAnswer (): Promise<boolean> {
+    const { view, network, clock } = this.#context
+    if (clock.now() - this.#answeredAt < FRESH_MS) return true
+    const answers = await majorityOf(view.layout.voters, async voter => {
+      const reply = await network.request(voter, { type: 'locate', known: view.epoch }, CALL_MS)
+      if (reply.type === 'layout') view.adopt(reply.layout)
+      if (reply.type === 'layout' || reply.type === 'done') return true
+      this.#unansweredAt.set(voter, clock.now())
+      return undefined
+    })
+    if (answers !== undefined) this.#answeredAt = clock.now()
+    return answers !== undefined
+  }
+
+  async onPropose ({ change }: RequestOf<'propose'>): Promise<ReplyOf<'propose'>> {
+    return await this.#proposer.propose(change) ? { type: 'layout', layout: this.#context.view.layout } : BUSY
+  }
+
+  onPromise ({ base, ballot }: RequestOf<'promise'>): Promise<ReplyOf<'promise'>> {
+    return this.#take(promise(this.#voter, this.#context.view.layout, base.epoch + 1, ballot))
+  }
+
+  onAccept ({ vote }: RequestOf<'accept'>): Promise<ReplyOf<'accept'>> {
+    return this.#take(accept(this.#voter, this.#context.view.layout, vote))
+  }
+
+  async #take<R> ({ state, reply }: Step<R>): Promise<R> {
+    if (state === this.#voter) return reply
+    this.#voter = state
+    await this.#persist(state)
+    return reply
+  }
+}

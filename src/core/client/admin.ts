@@ -1,0 +1,139 @@
+import type { CallOptions, Settings, Status } from '../../api.js'
+import { hasCode, invalid, RangemeshError } from '../../errors.js'
+import type { LayoutChange } from '../../model/layout/changes.js'
+import { type Layout, type Member, memberOf } from '../../model/layout/layout.js'
+import { lossIfForgotten } from '../../model/layout/losses.js'
+import { hasMajority, placed } from '../../model/layout/placement.js'
+import { checkSettings, hasSettings } from '../../model/layout/settings.js'
+import { DISK_CALL_MS, MAX_BACKOFF_MS } from '../../limits.js'
+import type { Survey } from '../../model/balance/survey.js'
+import type { RequestOf } from '../../model/protocol/messages.js'
+import type { Client } from './client.js'
+import type { Effort } from './effort.js'
+import { statusOf } from './status.js'
+
+const SETTLE_POLL_MS = 50
+const MAX_SETTLE_POLL_MS = 250
+
+function named (layout: Layout, name: string): Member {
+  const member = layout.members.find(member => member.name === name) ?? layout.members.find(member => member.peerId === name)
+  if (member === undefined) throw invalid(`The mesh has no peer called ${JSON.stringify(name)}. Its peers are ${layout.members.map(member => member.name).join(', ')}.`)
+  return member
+}
+
+/** Looks at the mesh as a whole and changes it, through any one member. */
+export class Admin {
+  readonly #client: Client
+  #informant: string | undefined
+
+  constructor (client: Client) {
+    this.#client = client
+    this.#informant = client.self
+  }
+
+  /** One attempt, with the member that answered last or else the next. */
+  async #ask (request: RequestOf<'survey' | 'request'>, effort: Effort): Promise<Survey | undefined> {
+    const { router, life, self, environment: { network, random } } = this.#client
+    const { informants } = router
+    const leftMs = effort.leftMs(life.stopped)
+    const to = this.#informant ??= self ?? informants.at(Math.floor(random() * informants.length))
+    const reply = to === undefined ? undefined : await network.request(to, request, Math.min(leftMs, DISK_CALL_MS / 2))
+    if (reply?.type === 'survey' || reply?.type === 'layout') {
+      router.learn(reply.layout)
+      return { layout: reply.layout, loads: new Map(reply.type === 'survey' ? reply.loads : []) }
+    }
+    this.#informant = undefined
+    await life.sleep(Math.min(MAX_BACKOFF_MS, 2 ** effort.failures++))
+    return undefined
+  }
+
+  async #survey (effort: Effort): Promise<Survey> {
+    for (;;) {
+      const survey = await this.#ask({ type: 'survey' }, effort)
+      if (survey === undefined) continue
+      // A member that is cut off from the voters has only old news; another may know better.
+      if (hasMajority(survey.layout.voters, survey.loads) || this.#client.self !== undefined || effort.timeouts++ >= 2) return survey
+      this.#informant = undefined
+    }
+  }
+
+  survey (options: CallOptions): Promise<Survey> {
+    return this.#survey(this.#client.router.effort(options))
+  }
+
+  async settled ({ signal, timeout = Infinity }: CallOptions): Promise<Status> {
+    const effort = this.#client.router.effort({ signal, timeout })
+    for (let waitMs = SETTLE_POLL_MS; ; waitMs = Math.min(MAX_SETTLE_POLL_MS, waitMs * 1.2)) {
+      const status = statusOf(await this.#survey(effort))
+      if (status.settled) return status
+      effort.obstacle = `the mesh has not settled (${status.reasons.join('; ')})`
+      await this.#client.life.sleep(waitMs)
+    }
+  }
+
+  /** Has `next(layout)` decided, until there is nothing left to change. */
+  async #change (layout: Layout, options: CallOptions, next: (layout: Layout) => LayoutChange | undefined): Promise<void> {
+    const { router, life } = this.#client
+    const effort = router.effort(options)
+    try {
+      for (let current = layout, change = next(current); change !== undefined; change = next(current)) {
+        const answer = await this.#ask({ type: 'request', epoch: current.epoch, change }, effort)
+        if (answer?.layout.epoch === current.epoch) await life.sleep(MAX_BACKOFF_MS)
+        current = answer?.layout ?? current
+      }
+    } catch (error) {
+      if (!hasCode(error, 'UNAVAILABLE')) throw error
+      throw new RangemeshError('OUTCOME_UNKNOWN', 'The voters did not decide the change in time; they may yet. Check with status that most of them are up.', { cause: error })
+    }
+  }
+
+  async configure (settings: Partial<Settings>, options: CallOptions): Promise<void> {
+    const wanted = checkSettings(settings)
+    await this.#change((await this.survey(options)).layout, options, ({ settings: before }) => hasSettings(before, wanted) ? undefined : { type: 'configure', before, settings: { ...before, ...wanted } })
+  }
+
+  async leave (name: string, { signal, timeout }: CallOptions): Promise<void> {
+    const survey = await this.survey({ signal, timeout })
+    const { id } = named(survey.layout, name)
+    if (!survey.loads.has(id)) throw invalid(`${name} is down, so it cannot hand over. Start it again, or forget it if it is gone for good.`)
+    const next = (layout: Layout): LayoutChange | undefined => {
+      const member = memberOf(layout, id)
+      if (member === undefined || member.stage === 'leaving') return undefined
+      if (member.health === 'forgotten') throw invalid(`${name} was forgotten before it had left.`)
+      if (placed(layout).some(other => other !== member)) return { type: 'leave', id }
+      throw invalid(`${name} is the last peer of the mesh, so nobody could take its data.`)
+    }
+    const effort = this.#client.router.effort({ signal, timeout: timeout ?? Infinity })
+    // The leave is called off if the last peer that could take the data is given up meanwhile.
+    for (let { layout } = survey; memberOf(layout, id) !== undefined;) {
+      await this.#change(layout, { signal, timeout }, next)
+      await this.#client.life.sleep(MAX_SETTLE_POLL_MS)
+      layout = (await this.#survey(effort)).layout
+    }
+  }
+
+  async #downMember (name: string, options: CallOptions): Promise<{ layout: Layout, member: Member }> {
+    const { layout, loads } = await this.survey(options)
+    const member = named(layout, name)
+    if (loads.has(member.id)) throw invalid(`${name} is running. Let it leave instead, so that it hands its data over.`)
+    if (!hasMajority(layout.voters, loads)) {
+      throw new RangemeshError('UNAVAILABLE', 'Most voters are down, so nothing can be decided. Start them; or, if they are gone for good, use recover.')
+    }
+    return { layout, member }
+  }
+
+  async lossIfForgotten (name: string, options: CallOptions): Promise<string[]> {
+    const { layout, member } = await this.#downMember(name, options)
+    return lossIfForgotten(layout, [member.id])
+  }
+
+  async forget (name: string, options: CallOptions): Promise<void> {
+    const { layout, member: { id, run } } = await this.#downMember(name, options)
+    await this.#change(layout, options, current => {
+      const member = memberOf(current, id)
+      if (member === undefined || member.health === 'forgotten') return undefined
+      if (member.run !== run) throw invalid(`${name} has been started again, so it was not forgotten.`)
+      return member.health === 'up' ? { type: 'health', id, run, health: 'down' } : { type: 'forget', id }
+    })
+  }
+}

@@ -1,0 +1,58 @@
+import type { CallOptions } from '../../api.js'
+import { closedError, RangemeshError } from '../../errors.js'
+import { DEFAULT_TIMEOUT_MS, MAX_RETRY_MS } from '../../limits.js'
+import type { Clock, Moment } from '../runtime/clock.js'
+
+/** The attempts at one request, up to its deadline. */
+export class Effort {
+  failures = 0
+  timeouts = 0
+  /** What was in the way last, for the error. */
+  obstacle = 'no member of the mesh answers'
+  /** The keys, packed, that held up the last attempt at a write whose other keys were free. */
+  blocked: string | undefined
+  readonly #clock: Clock
+  readonly #options: CallOptions
+  #deadline: number
+  /** When a write was first sent that may have been applied. */
+  #uncertainSince: Moment | undefined
+
+  constructor (clock: Clock, options: CallOptions) {
+    this.#clock = clock
+    this.#options = options
+    this.#deadline = clock.now() + (options.timeout ?? DEFAULT_TIMEOUT_MS)
+  }
+
+  /** For one of the parts that a request falls into. */
+  fork (): Effort {
+    const fork = new Effort(this.#clock, this.#options)
+    fork.#deadline = this.#deadline
+    fork.#uncertainSince = this.#uncertainSince
+    fork.failures = this.failures
+    return fork
+  }
+
+  get isUncertain (): boolean {
+    return this.#uncertainSince !== undefined
+  }
+
+  markUncertain (sentAt: Moment): void {
+    this.#uncertainSince ??= sentAt
+  }
+
+  /** The time left for another attempt. Throws if there is to be none, or none of `neededMs`. */
+  leftMs (isClosed: boolean, neededMs = 0): number {
+    this.#options.signal?.throwIfAborted()
+    const leftMs = this.#deadline - this.#clock.now()
+    const since = this.#uncertainSince
+    // A retry any later might find that the holders have forgotten the first attempt.
+    const isTooLate = since !== undefined && Math.max(this.#clock.now() - since.now, this.#clock.wall() - since.wall) > MAX_RETRY_MS
+    if (leftMs >= Math.max(1, neededMs) && !isClosed && !isTooLate) return leftMs
+    if (since !== undefined) throw this.unknownOutcome(isClosed ? 'its peer or client was closed' : this.obstacle)
+    throw isClosed ? closedError() : new RangemeshError('UNAVAILABLE', `The request was not carried out in time: ${this.obstacle}. Nothing was changed; check the status of the mesh, and try again.`)
+  }
+
+  unknownOutcome (why: string): RangemeshError {
+    return new RangemeshError('OUTCOME_UNKNOWN', `A write got no answer: ${why}. It is applied at most once; read the key to see whether it was.`)
+  }
+}

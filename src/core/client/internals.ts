@@ -1,0 +1,27 @@
+import type { CallOptions, Mesh, Space, Status } from '../../api.js'
+import { registry } from './registry.js'
+
+/** A recent change of owner or place, for the dashboard. `from` and `to` are names. */
+export interface MoveEvent { epoch: number, type: 'shift' | 'reorder', from: string, to: string, keys: number }
+
+/** What one peer has served since it started: keys read and written, requests, and the time that those took. */
+export interface Served { name: string, reads: number, writes: number, requests: number, requestMs: number }
+
+export interface Report { status: Status, events: MoveEvent[], served: Served[] }
+
+/** What rangemesh's own programs need of a handle, and users are not promised. */
+export interface Internals {
+  /** Every space at once, with keys as they are stored. */
+  raw: Space<Uint8Array, Uint8Array>
+  report: (options?: CallOptions) => Promise<Report>
+  /** Resolves once the member has handed everything over and been removed. No default timeout. */
+  leave: (name: string, options?: CallOptions) => Promise<void>
+  /** In words, the data that forgetting a member may lose; empty if none. Fails unless that member is down. */
+  lossIfForgotten: (name: string, options?: CallOptions) => Promise<string[]>
+  forget: (name: string, options?: CallOptions) => Promise<void>
+}
+
+const all = registry<Internals>()
+
+export const setInternals: (handle: Mesh, internals: Internals) => void = all.set
+export const internalsOf: (handle: Mesh) => Internals = all.get

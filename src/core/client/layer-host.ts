@@ -1,0 +1,29 @@
+// All that facts, tables and adapters may use of the core, besides the handle that users get too.
+import type { CallOptions, Mesh } from '../../api.js'
+import type { Contact } from '../../model/layout/layout.js'
+import type { Channels } from '../runtime/channel.js'
+import { registry } from './registry.js'
+
+export type { Channel, Channels } from '../runtime/channel.js'
+// So that a layer's calls take options, end on a signal and give results as the handle's own do.
+export { abortable, onAbort } from './abort.js'
+export { checkOnProgress, checkOptions } from './arguments.js'
+export { resultsOf } from './results.js'
+export { partly } from './walks.js'
+
+/** The members that are up, in key order, and who owns which keys of a space (`null` at its ends). */
+export interface Placement {
+  members: Array<Contact & { name: string }>
+  ranges: Array<{ low: Uint8Array | null, high: Uint8Array | null, owner: string }>
+}
+
+/** What a layer needs to do its work on the peers that own the data. */
+export interface LayerHost {
+  placement: (space: string, options?: CallOptions) => Promise<Placement>
+  channels: Channels
+}
+
+const hosts = registry<LayerHost>()
+
+export const setLayerHost: (handle: Mesh, host: LayerHost) => void = hosts.set
+export const layerHostOf: (handle: Mesh) => LayerHost = hosts.get

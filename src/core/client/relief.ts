@@ -1,0 +1,36 @@
+import { plan } from '../../model/balance/plan.js'
+import { CALL_MS } from '../../limits.js'
+import type { Reply, RequestOf } from '../../model/protocol/messages.js'
+import type { Network, Silence } from '../runtime/network.js'
+import { rangeLoads, type Survey } from '../../model/balance/survey.js'
+import { isSteady } from '../../model/balance/readiness.js'
+import { isActionable, remedyFor } from '../../model/balance/remedy.js'
+
+/** A burst of writes can fill one peer before its keys have been moved to those with room. That is no reason to refuse them. */
+export class Relief {
+  readonly #network: Network
+  /** Writes that are refused together share one survey. */
+  #survey: Promise<Reply<RequestOf<'survey'>> | Silence> | undefined
+
+  constructor (network: Network) {
+    this.#network = network
+  }
+
+  /** Asks `informant` whether the peer called `name` may soon have room for `bytes`, without anyone's help. */
+  async mayCome (informant: string, name: string, bytes: number): Promise<boolean> {
+    const reply = await (this.#survey ??= this.#network.request(informant, { type: 'survey' }, CALL_MS).finally(() => { this.#survey = undefined }))
+    return reply.type !== 'survey' || mayGainRoom({ layout: reply.layout, loads: new Map(reply.loads) }, name, bytes)
+  }
+}
+
+function mayGainRoom (survey: Survey, name: string, bytes: number): boolean {
+  const { layout, loads } = survey
+  const load = loads.get(layout.members.find(member => member.name === name)?.id ?? '')
+  if (load === undefined) return false
+  if (load.capacity - load.stored >= bytes) return true
+  const remedy = remedyFor(survey)
+  if (remedy !== undefined) return isActionable(remedy)
+  if (!isSteady(layout)) return false
+  const ranges = rangeLoads(survey)
+  return ranges === undefined || layout.spans.some(span => span.moving) || plan(ranges, layout.settings).moves.length > 0
+}

@@ -1,0 +1,201 @@
+import type { CallOptions } from '../../api.js'
+import { contactOf, type Layout, type Pointer, pointerOf } from '../../model/layout/layout.js'
+import { OwnerMap } from '../../model/layout/map.js'
+import { CALL_MS, FIRST_ATTEMPT_MS, MAX_ATTEMPT_MS, MAX_BACKOFF_MS, PARK_MS, SLOW_ANSWER_MS } from '../../limits.js'
+import { Relief } from './relief.js'
+import type { ClientRequest, Reply, ReplyOf } from '../../model/protocol/messages.js'
+import { momentOf } from '../runtime/clock.js'
+import type { Environment } from '../runtime/environment.js'
+import type { Lifetime } from '../runtime/lifetime.js'
+import type { Silence } from '../runtime/network.js'
+import { Effort } from './effort.js'
+import { bytesOfRequest, type Slot, type UnsentRequest, Windows } from './window.js'
+
+/** A reply that settles the request. */
+export type Answer<T extends ClientRequest['type']> = Exclude<ReplyOf<T>, { type: 'moved' | 'busy' | 'unknown' }>
+
+interface Attempt { pointer: Pointer, sentAt: number, resolve: (silence: Silence) => void }
+
+/** A refusal should arrive before the deadline, or it could not be told from silence. */
+const REPLY_MARGIN_MS = 100
+const LOCATE_GAP_MS = 20
+/** An attempt gets a millisecond more for each of this many bytes. */
+const BYTES_PER_MS = 200
+
+/** Sends requests where the map points, and corrects the map by what comes back. */
+export class Router {
+  readonly map = new OwnerMap()
+  readonly stats = { requests: 0, redirects: 0 }
+  readonly #environment: Environment
+  readonly #life: Lifetime
+  readonly #self: string | undefined
+  readonly #relief: Relief
+  readonly #windows: Windows
+  readonly #locating = new Set<string>()
+  /** The members of the latest layout seen, by id, with their names. */
+  #members = new Map<string, string>()
+  readonly #attempts = new Set<Attempt>()
+  #isMinding = false
+  #epoch = 0
+  #locatedAt = -Infinity
+
+  constructor (environment: Environment, life: Lifetime, self: string | undefined) {
+    this.#environment = environment
+    this.#life = life
+    this.#self = self
+    this.#relief = new Relief(environment.network)
+    this.#windows = new Windows(life)
+  }
+
+  effort (options: CallOptions): Effort {
+    return new Effort(this.#environment.clock, options)
+  }
+
+  /** Whoever may know about the mesh. */
+  get informants (): string[] {
+    return [...this.#members.keys(), ...this.#environment.network.seeds()]
+  }
+
+  /** One attempt. Undefined means: look at the map again, and try anew. Throws once `effort` is spent. */
+  async ask<R extends UnsentRequest> (pointer: Pointer, request: R, effort: Effort): Promise<Answer<R['type']> | undefined> {
+    const { network, clock } = this.#environment
+    let leftMs = effort.leftMs(this.#life.stopped)
+    if (pointer.owner === '') return this.#backOff(pointer, effort)
+    const slot = this.#windows.of(pointer, request)
+    if (slot !== undefined && !slot.window.tryEnter(slot.weight)) {
+      leftMs = await this.#awaitSlot(pointer, slot, effort)
+      if (leftMs === 0) return undefined
+    }
+    const bytes = bytesOfRequest(request)
+    const attemptMs = Math.min(leftMs, Math.min(MAX_ATTEMPT_MS, FIRST_ATTEMPT_MS * 2 ** effort.timeouts) + bytes / BYTES_PER_MS)
+    const sentAt = momentOf(clock)
+    this.stats.requests++
+    const reply = await this.#send(pointer, { ...request, waitMs: Math.max(0, Math.min(PARK_MS, leftMs - REPLY_MARGIN_MS)) }, sentAt.now, attemptMs)
+    const isAnswered = reply.type !== 'lost' && reply.type !== 'unsent'
+    slot?.window.leave(slot.weight, isAnswered ? clock.now() - sentAt.now : undefined)
+    const owner = this.#nameOf(pointer)
+    switch (reply.type) {
+      case 'moved':
+        this.stats.redirects++
+        for (const contact of reply.contacts) network.learn(contact)
+        for (const news of reply.pointers) this.map.learn(news)
+        effort.obstacle = 'the keys keep moving'
+        if (reply.pointers.some(news => news.version > pointer.version)) return undefined
+        break
+      case 'full':
+        if (leftMs < PARK_MS + REPLY_MARGIN_MS || !await this.#relief.mayCome(pointer.owner, reply.name, bytes)) return reply as Answer<R['type']>
+        effort.obstacle = `${reply.name} is full, and its keys are still being moved`
+        break
+      case 'busy':
+        if (reply.blocked !== undefined) {
+          effort.obstacle = 'a transaction holds these keys'
+          effort.blocked = reply.blocked
+          return undefined
+        }
+        effort.obstacle = `${owner} cannot serve these keys now, most likely because another of their holders is down`
+        break
+      case 'lost':
+      case 'unknown':
+      case 'unsent':
+        if (reply.type !== 'unsent' && 'ticket' in request) effort.markUncertain(sentAt)
+        if (clock.now() - sentAt.now >= attemptMs) effort.timeouts++
+        effort.obstacle = `${owner} does not answer`
+        break
+      default: return reply as Answer<R['type']>
+    }
+    return this.#backOff(pointer, effort)
+  }
+
+  #nameOf (pointer: Pointer): string {
+    return this.#members.get(pointer.owner) ?? 'the owner'
+  }
+
+  /** Resolves inside the window, to the time that is left; or outside, to 0, if the map has changed. */
+  async #awaitSlot (pointer: Pointer, { window, weight }: Slot, effort: Effort): Promise<number> {
+    effort.obstacle = `earlier requests are still waiting for ${this.#nameOf(pointer)}`
+    if (!await window.enter(weight, effort.leftMs(this.#life.stopped))) return 0
+    let leftMs = 0
+    try {
+      if (this.map.at(pointer.low) !== pointer) return 0
+      // A write that is sent too late to be answered would leave its caller in doubt.
+      leftMs = effort.leftMs(this.#life.stopped, 2 * Math.min(window.answerMs, SLOW_ANSWER_MS))
+      return leftMs
+    } finally {
+      if (leftMs === 0) window.leave(weight)
+    }
+  }
+
+  #send (pointer: Pointer, request: ClientRequest, sentAt: number, timeoutMs: number): Promise<Reply<ClientRequest> | Silence> {
+    return new Promise(resolve => {
+      const attempt = { pointer, sentAt, resolve }
+      this.#attempts.add(attempt)
+      void this.#environment.network.request(pointer.owner, request, timeoutMs).then(reply => {
+        this.#attempts.delete(attempt)
+        resolve(reply)
+      })
+      if (!this.#isMinding) this.#life.spawn(this.#mindAttempts())
+    })
+  }
+
+  /** Sending a request again would only add to a slow owner's load, so it is given up early only if the owner has been replaced. */
+  async #mindAttempts (): Promise<void> {
+    this.#isMinding = true
+    while (this.#attempts.size > 0 && !this.#life.stopped) {
+      await this.#life.sleep(2 * MAX_BACKOFF_MS)
+      for (const { pointer } of this.#overdue()) this.#askAround(pointer)
+    }
+    this.#isMinding = false
+  }
+
+  #overdue (): Attempt[] {
+    const now = this.#environment.clock.now()
+    return [...this.#attempts].filter(attempt => now - attempt.sentAt > PARK_MS + 2 * REPLY_MARGIN_MS)
+  }
+
+  #askAround (pointer: Pointer): void {
+    const { random, clock } = this.#environment
+    if (pointer.owner !== '' && clock.now() - this.#locatedAt < LOCATE_GAP_MS) return
+    this.#locatedAt = clock.now()
+    const { informants } = this
+    const anyone = informants.length === 0 || (pointer.owner === '' && this.#self !== undefined) ? [] : [informants[Math.floor(random() * informants.length)]]
+    for (const id of [this.#self ?? [], pointer.copies, anyone].flat()) this.#life.spawn(this.locate(id))
+  }
+
+  /** Asks around for a newer layout, and waits a little for one that changes the pointer. */
+  async #backOff (pointer: Pointer, effort: Effort): Promise<undefined> {
+    this.#askAround(pointer)
+    const waitMs = Math.min(MAX_BACKOFF_MS, 2 * 2 ** effort.failures++) * (0.5 + this.#environment.random() / 2)
+    await this.#life.until(() => this.map.at(pointer.low).version > pointer.version, waitMs)
+    return undefined
+  }
+
+  async locate (id: string, timeoutMs = CALL_MS): Promise<void> {
+    if (this.#locating.has(id)) return
+    this.#locating.add(id)
+    const reply = await this.#environment.network.request(id, { type: 'locate', known: this.#epoch }, timeoutMs)
+    this.#locating.delete(id)
+    if (reply.type === 'layout') this.learn(reply.layout)
+    for (const attempt of this.#overdue()) {
+      if (this.map.within(attempt.pointer).some(pointer => pointer.owner === attempt.pointer.owner)) continue
+      this.#attempts.delete(attempt)
+      attempt.resolve({ type: 'lost' })
+    }
+  }
+
+  learn (layout: Layout): void {
+    if (layout.epoch <= this.#epoch) return
+    this.#epoch = layout.epoch
+    this.#members = new Map(layout.members.map(member => [member.id, member.name]))
+    for (const member of layout.members) this.#environment.network.learn(contactOf(member))
+    for (const span of layout.spans) this.map.learn(pointerOf(span))
+    this.#life.changed()
+  }
+
+  /** Asks the owner that `target` names until there is an answer. */
+  async insist<R extends UnsentRequest> (target: () => Pointer, request: R, options: CallOptions): Promise<Answer<R['type']>> {
+    for (const effort = this.effort(options); ;) {
+      const answer = await this.ask(target(), request, effort)
+      if (answer !== undefined) return answer
+    }
+  }
+}

@@ -1,0 +1,80 @@
+import type { CallOptions } from '../../../api.js'
+import type { Client } from '../client.js'
+import type { Answer } from '../router.js'
+import { byKey, byRange, scatter } from '../scatter.js'
+import { bytesOfBounds, hull, only, type Range } from '../../../model/keys/range.js'
+import { CALL_MS, LOCK_MS, REQUEST_BYTES, STEP_KEYS } from '../../../limits.js'
+import type { Txn } from '../../../model/protocol/client-messages.js'
+import type { Attempt } from './attempt.js'
+import { RangeSet } from '../../../model/keys/range-set.js'
+
+/** The locks of one transaction that keeps meeting conflicts. They are renewed while it runs. */
+export class HeldLocks {
+  readonly #client: Client
+  readonly #txn: Txn
+  readonly #owners = new Set<string>()
+  #ranges: Range[] = []
+  #isReleased = false
+  #stopRenewing: (() => void) | undefined
+
+  constructor (client: Client, txn: Txn) {
+    this.#client = client
+    this.#txn = { ...txn }
+  }
+
+  /** Resolves once no earlier transaction wants any of what `attempt` touched, or at the timeout. */
+  async take (attempt: Attempt, options: CallOptions): Promise<void> {
+    const isFirst = this.#ranges.length === 0
+    const touched = [...this.#ranges, ...attempt.reads, ...Array.from(attempt.writes.keys(), only)]
+    this.#ranges = new RangeSet(this.#fewEnough(touched)).ranges
+    const isHeld = isFirst && await this.#enterLine(options)
+    const renew = (): Promise<unknown> => this.#claim({ timeout: LOCK_MS / 4 })
+    this.#stopRenewing ??= this.#client.life.every(LOCK_MS / 2, renew)
+    if (!isHeld) await this.#claim(options)
+  }
+
+  /** What would not fit a request is locked as one range in each span. */
+  #fewEnough (ranges: Range[]): Range[] {
+    const bytes = ranges.reduce((sum, range) => sum + bytesOfBounds(range), 0)
+    if (ranges.length <= STEP_KEYS && bytes <= REQUEST_BYTES) return ranges
+    const { map } = this.#client.router
+    return Array.from(byKey<Range>(map, range => range.low)(ranges).values(), hull)
+  }
+
+  /**
+   * Each owner gives a place behind all that it knows of, and the last of these holds everywhere. So
+   * all owners agree on the order, and no clock has a say in it. True if that took the locks too.
+   */
+  async #enterLine (options: CallOptions): Promise<boolean> {
+    const isOneSpan = this.#client.router.map.within(hull(this.#ranges)).length === 1
+    const answers = await this.#claim(options, isOneSpan ? 'waiting' : 'now')
+    for (const answer of answers) {
+      if (answer.type === 'entered') this.#txn.born = Math.max(this.#txn.born, answer.born)
+    }
+    return answers.length === 1 && answers[0].type === 'entered' && answers[0].isFirst
+  }
+
+  /** Locks only buy progress, so failing to get one is no error. */
+  async #claim (options: CallOptions, enter?: 'now' | 'waiting'): Promise<Array<Answer<'lock'>>> {
+    const { router } = this.#client
+    const answers: Array<Answer<'lock'>> = []
+    await scatter(this.#ranges, router.effort(options), byRange(router.map), async (pointer, ranges, effort) => {
+      if (this.#isReleased) return []
+      this.#owners.add(pointer.owner)
+      const answer = await router.ask(pointer, { type: 'lock', txn: { ...this.#txn }, ranges, enter }, effort)
+      if (answer === undefined) return ranges
+      answers.push(answer)
+      return []
+    }, () => {})
+    return answers
+  }
+
+  release (): void {
+    const { network } = this.#client.environment
+    const unlock = { type: 'unlock' as const, caller: this.#txn.caller }
+    this.#isReleased = true
+    this.#stopRenewing?.()
+    this.#owners.delete('')
+    void this.#client.chore(Promise.all([...this.#owners].map(owner => network.request(owner, unlock, CALL_MS))))
+  }
+}

@@ -1,0 +1,86 @@
+// The steps of a commit that a caller takes, and that a peer takes for a caller that has gone.
+import type { CallOptions } from '../../../api.js'
+import type { Client } from '../client.js'
+import { byKey, byRange, scatterAll } from '../scatter.js'
+import { walk } from '../walks.js'
+import type { Bytes } from '../../../model/keys/bytes.js'
+import { pack, unpackKeys } from '../../../model/keys/packed.js'
+import { bytesOfBounds, type Range } from '../../../model/keys/range.js'
+import { COMMIT_WINDOW } from '../../../limits.js'
+import type { Read } from '../../../model/protocol/client-messages.js'
+import { partsOf } from '../../../model/protocol/parts.js'
+import { stepKeysOf } from '../../runtime/environment.js'
+
+/** Sends a few parts at a time, until one fails or gives false. It ends with none in flight. */
+export async function sendParts<T> (parts: Iterator<T>, send: (part: T) => Promise<boolean>): Promise<boolean> {
+  let isGoing = true
+  const errors: unknown[] = []
+  const work = async (): Promise<void> => {
+    while (isGoing) {
+      const next = parts.next()
+      if (next.done === true) return
+      if (!await send(next.value)) isGoing = false
+    }
+  }
+  const fail = (error: unknown): void => {
+    isGoing = false
+    errors.push(error)
+  }
+  await Promise.all(Array.from({ length: COMMIT_WINDOW }, () => work().catch(fail)))
+  if (errors.length > 0) throw errors[0]
+  return isGoing
+}
+
+/** Whether nothing that was read has changed. */
+export function checkReads ({ router, environment }: Client, txn: string, reads: readonly Read[], options: CallOptions): Promise<boolean> {
+  let hold = true
+  return sendParts(partsOf(reads, stepKeysOf(environment), bytesOfBounds), async some => {
+    await scatterAll(some, router.effort(options), byRange<Read>(router.map), async (pointer, part, effort) => {
+      const answer = await router.ask(pointer, { type: 'check', txn, reads: part }, effort)
+      if (answer?.type === 'conflict') hold = false
+      return answer === undefined && hold ? part : []
+    })
+    return hold
+  })
+}
+
+/** Whether the transaction has committed. If not, it never will. */
+export async function decideOutcome ({ router }: Client, txn: string, anchor: Bytes): Promise<boolean> {
+  return (await router.insist(() => router.map.at(anchor), { type: 'decide', txn, anchor }, {})).committed
+}
+
+/** Whether the transaction has committed so far. */
+export async function peekAtOutcome ({ router }: Client, txn: string, anchor: Bytes, options: CallOptions): Promise<boolean> {
+  return (await router.insist(() => router.map.at(anchor), { type: 'decide', txn, anchor, peek: true }, options)).committed
+}
+
+export interface Resolution { txn: string, keys: readonly Bytes[], committed: boolean }
+
+export async function resolveIntents ({ router, environment }: Client, { txn, keys, committed }: Resolution, options: CallOptions = {}): Promise<void> {
+  await sendParts(partsOf(keys, stepKeysOf(environment), key => key.length), async some => {
+    await scatterAll(some, router.effort(options), byKey<Bytes>(router.map, key => key), async (pointer, part, effort) => {
+      return await router.ask(pointer, { type: 'resolve', txn, keys: pack(part), committed }, effort) === undefined ? part : []
+    })
+    return true
+  })
+}
+
+/** A transaction that has committed. Its intents are at `keys`, and anywhere `among` a range. */
+export interface Committed { txn: string, anchor: Bytes, keys: readonly Bytes[], among?: Range }
+
+/** The outcome may go only after the last intent: an intent without one counts as aborted. */
+export async function finish (client: Client, { txn, anchor, keys, among }: Committed): Promise<void> {
+  const { router } = client
+  await resolveIntents(client, { txn, keys, committed: true })
+  if (among !== undefined) await resolveAmong(client, txn, among)
+  await router.insist(() => router.map.at(anchor), { type: 'release', txn, anchor }, {})
+}
+
+function resolveAmong (client: Client, txn: string, range: Range): Promise<void> {
+  const { router } = client
+  return walk(range, async rest => {
+    const listed = await router.insist(() => router.map.at(rest.low), { type: 'intents', txn, ...rest }, {})
+    await resolveIntents(client, { txn, keys: unpackKeys(listed.keys), committed: true })
+    return listed
+  })
+}

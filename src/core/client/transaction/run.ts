@@ -1,0 +1,139 @@
+import type { CallOptions } from '../../../api.js'
+import type { Client } from '../client.js'
+import { closedError, RangemeshError } from '../../../errors.js'
+import type { Bytes } from '../../../model/keys/bytes.js'
+import { isSingleKey } from '../../../model/keys/range.js'
+import { ABANDONED_MS, CONFLICTS_BEFORE_LOCKING, DEFAULT_TIMEOUT_MS, MAX_PATIENCE_MS } from '../../../limits.js'
+import type { Txn } from '../../../model/protocol/client-messages.js'
+import { randomId } from '../../runtime/clock.js'
+import { Attempt } from './attempt.js'
+import { Commit } from './commit.js'
+import { HeldLocks } from './held-locks.js'
+import { checkReads } from './requests.js'
+
+const BACKOFF_MS = 4
+const PATIENCE_PER_WRITE_MS = 0.5
+/** How often one attempt is committed anew because spans were cut under it. */
+const MAX_PLANS = 4
+/** An attempt with more writes than this does not look for rivals in its own client. */
+const FEW_WRITES = 64
+
+type Run<T> = (attempt: Attempt) => T | Promise<T>
+/** `contended` is a key that other transactions are after as well. */
+type Ending<T> = { result: T } | { contended?: Bytes }
+
+/** All the attempts at one transaction. */
+class Runner<T> {
+  readonly #client: Client
+  readonly #run: Run<T>
+  readonly #options: CallOptions
+  readonly #deadline: number
+  readonly #txn: Txn
+  #conflicts = 0
+  #locks: HeldLocks | undefined
+  #endTurn: (() => void) | undefined
+
+  constructor (client: Client, run: Run<T>, options: CallOptions) {
+    const { clock, random } = client.environment
+    this.#client = client
+    this.#run = run
+    this.#options = options
+    this.#deadline = clock.now() + (options.timeout ?? DEFAULT_TIMEOUT_MS)
+    this.#txn = { id: '', caller: randomId(random), born: 0, patienceMs: ABANDONED_MS }
+  }
+
+  get #leftMs (): number {
+    return this.#deadline - this.#client.environment.clock.now()
+  }
+
+  async untilCommitted (): Promise<T> {
+    try {
+      for (;;) {
+        this.#throwIfCalledOff()
+        this.#txn.id = `${this.#txn.caller}.${this.#conflicts}`
+        const attempt = new Attempt(this.#client, this.#options)
+        const ending = await this.#runOnce(attempt)
+        if ('result' in ending) return ending.result
+        this.#conflicts++
+        await this.#awaitChance(attempt, ending.contended)
+      }
+    } finally {
+      this.#locks?.release()
+      this.#endTurn?.()
+    }
+  }
+
+  #throwIfCalledOff (): void {
+    if (this.#client.life.stopped) throw closedError()
+    this.#options.signal?.throwIfAborted()
+  }
+
+  #timedOut (): RangemeshError {
+    return new RangemeshError('CONFLICT', 'The transaction met conflicts until its timeout. Nothing was changed; let it read less, or give it longer.')
+  }
+
+  async #awaitChance (attempt: Attempt, contended: Bytes | undefined): Promise<void> {
+    const { life, contention, environment } = this.#client
+    if (this.#leftMs <= 0) throw this.#timedOut()
+    const wantsLocks = contended !== undefined || this.#conflicts >= CONFLICTS_BEFORE_LOCKING
+    if (wantsLocks && this.#locks === undefined) {
+      const [firstWritten = ''] = attempt.writes.keys()
+      const key = contended ?? attempt.reads.at(0)?.low ?? firstWritten
+      this.#endTurn = await contention.awaitTurn(key, this.#leftMs)
+      this.#throwIfCalledOff()
+      if (this.#endTurn === undefined) throw this.#timedOut()
+      this.#locks = new HeldLocks(this.#client, this.#txn)
+    } else {
+      await life.sleep(environment.random() * BACKOFF_MS * Math.min(this.#conflicts, 10))
+    }
+    await this.#locks?.take(attempt, { signal: this.#options.signal, timeout: this.#leftMs })
+  }
+
+  async #readsHold ({ reads }: Attempt): Promise<boolean> {
+    // One key read once is consistent in itself.
+    if (reads.length === 1 && isSingleKey(reads[0])) return true
+    return checkReads(this.#client, this.#txn.id, reads, this.#options)
+  }
+
+  async #runOnce (attempt: Attempt): Promise<Ending<T>> {
+    let result: T
+    try {
+      result = await this.#run(attempt)
+    } catch (error) {
+      attempt.end()
+      // The function may have stumbled over a state that never existed.
+      if (await this.#readsHold(attempt)) throw error
+      return {}
+    }
+    attempt.end()
+    const { writes, locked } = attempt
+    if (writes.size === 0) return await this.#readsHold(attempt) ? { result } : {}
+    const { contention } = this.#client
+    const updated = writes.size > FEW_WRITES ? [] : [...writes.keys()].filter(key => attempt.hasRead(key))
+    // A commit that is all but sure to be refused would only hold up the one whose turn it is.
+    const mayQueue = this.#locks === undefined && this.#leftMs > 0
+    const contended = mayQueue ? updated.find(key => locked.has(key) || contention.isBusy(key)) : undefined
+    if (contended !== undefined) return { contended }
+    return contention.whileUpdating(updated, () => this.#commit(attempt, result))
+  }
+
+  async #commit (attempt: Attempt, result: T): Promise<Ending<T>> {
+    const { clock } = this.#client.environment
+    const txn = this.#txn
+    for (let plans = 1; ; plans++) {
+      const startedAt = clock.now()
+      const patienceMs = Math.min(MAX_PATIENCE_MS, txn.patienceMs + attempt.writes.size * PATIENCE_PER_WRITE_MS)
+      const commit = new Commit(this.#client, { ...txn, id: `${txn.id}.${plans}`, patienceMs }, attempt, this.#options)
+      const verdict = await commit.run()
+      // Where commits are slow, the next would be taken for abandoned again.
+      txn.patienceMs = Math.max(txn.patienceMs, 2 * (clock.now() - startedAt))
+      if (verdict === 'done') return { result }
+      if (verdict === 'conflict' || plans === MAX_PLANS) return { contended: commit.contended }
+    }
+  }
+}
+
+/** Runs `run` until it commits, or conflicts have used up the timeout. */
+export function runTransaction<T> (client: Client, run: Run<T>, options: CallOptions): Promise<T> {
+  return new Runner(client, run, options).untilCommitted()
+}

@@ -1,0 +1,133 @@
+import type { CallOptions } from '../../api.js'
+import { closedError, RangemeshError } from '../../errors.js'
+import type { Bytes } from '../../model/keys/bytes.js'
+import { unpackKeys, unpackValues } from '../../model/keys/packed.js'
+import type { Range } from '../../model/keys/range.js'
+import { PARK_MS, WATCH_BUFFER_BYTES } from '../../limits.js'
+import { onAbort } from './abort.js'
+import type { Client, RawWrite } from './client.js'
+import { walk } from './walks.js'
+
+/** Some of the watched keys, all of whose changes up to batch `seq` have been received. */
+interface Part { low: Bytes, high: Bytes | null, seq: number }
+
+/**
+ * Follows the changes to a range. Owners keep no state for it: each part asks whoever owns its keys now for
+ * the changes after the last batch that it has seen, which is what carries it through moves and failovers.
+ */
+export class Watcher {
+  readonly #client: Client
+  readonly #parts = new Set<Part>()
+  readonly #ended = new AbortController()
+  #pages: Array<{ keys: string, values: string }> = []
+  #bytes = 0
+  #failure: { error: unknown } | undefined
+  #stopListening = (): void => {}
+
+  private constructor (client: Client) {
+    this.#client = client
+  }
+
+  /** Resolves once every later change will be seen. */
+  static async start (client: Client, range: Range, options: CallOptions): Promise<Watcher> {
+    const { router, life } = client
+    const { signal } = options
+    const watcher = new Watcher(client)
+    const parts: Part[] = []
+    await walk(range, async rest => {
+      const answer = await router.insist(() => router.map.at(rest.low), { type: 'changes', ...rest, after: null }, options)
+      if (answer.type === 'gone') throw lostError()
+      parts.push({ low: rest.low, high: answer.high, seq: answer.seq })
+      return answer
+    })
+    signal?.throwIfAborted()
+    if (signal !== undefined) watcher.#stopListening = onAbort(signal, () => watcher.#end({ error: signal.reason }, true))
+    for (const part of parts) life.spawn(watcher.#follow(part))
+    return watcher
+  }
+
+  get #isOver (): boolean {
+    return this.#ended.signal.aborted || this.#client.life.stopped
+  }
+
+  close (): void {
+    this.#end(undefined, true)
+  }
+
+  #end (failure: { error: unknown } | undefined, discard: boolean): void {
+    if (discard) this.#pages = []
+    if (this.#isOver) return
+    this.#failure = failure
+    this.#ended.abort()
+    this.#stopListening()
+    this.#client.life.changed()
+  }
+
+  /** The next changes, in order for each key; undefined once the watch is closed. */
+  async next (): Promise<RawWrite[] | undefined> {
+    const { life } = this.#client
+    await life.until(() => this.#pages.length > 0 || this.#isOver, Infinity)
+    const page = this.#pages.shift()
+    if (page === undefined) {
+      this.#stopListening()
+      if (this.#failure !== undefined) throw this.#failure.error
+      if (!this.#ended.signal.aborted) throw closedError()
+      return undefined
+    }
+    if (this.#bytes >= WATCH_BUFFER_BYTES) life.changed()
+    this.#bytes -= sizeOf(page)
+    const values = unpackValues(page.values)
+    return unpackKeys(page.keys).map((key, i) => ({ key, value: values[i] }))
+  }
+
+  async #follow (part: Part): Promise<void> {
+    const { router, life, environment } = this.#client
+    this.#parts.add(part)
+    try {
+      while (this.#parts.has(part) && !this.#isOver) {
+        // A reader that stays behind for longer than the owners remember loses the watch.
+        if (!await life.until(() => this.#bytes < WATCH_BUFFER_BYTES || this.#isOver, PARK_MS)) continue
+        const { low, high, seq } = part
+        const answer = await router.insist(() => router.map.at(low), { type: 'changes', low, high, after: seq }, { timeout: Infinity, signal: this.#ended.signal })
+        if (!this.#parts.has(part) || this.#isOver) return
+        if (answer.type === 'gone') throw lostError()
+        if (answer.keys !== '') {
+          this.#pages.push(answer)
+          this.#bytes += sizeOf(answer)
+          life.changed()
+        }
+        part.high = answer.high
+        part.seq = answer.seq
+        if (answer.high !== null && answer.high !== high) {
+          environment.reached?.('watch followed a split')
+          life.spawn(this.#follow({ low: answer.high, high, seq }))
+        } else if (answer.seq > seq) {
+          this.#absorbNeighbours(part)
+        }
+      }
+    } catch (error) {
+      this.#end({ error }, false)
+    }
+  }
+
+  /** Spans merge again, and so must the parts, or they would only ever multiply. */
+  #absorbNeighbours (part: Part): void {
+    for (const other of this.#parts) {
+      if (other.seq !== part.seq || (other.low !== part.high && other.high !== part.low)) continue
+      this.#client.environment.reached?.('watch joined two parts')
+      this.#parts.delete(other)
+      if (other.low === part.high) part.high = other.high
+      else part.low = other.low
+    }
+  }
+}
+
+const PAGE_OVERHEAD_BYTES = 100
+
+function sizeOf (page: { keys: string, values: string }): number {
+  return PAGE_OVERHEAD_BYTES + page.keys.length + page.values.length
+}
+
+function lostError (): RangemeshError {
+  return new RangemeshError('WATCH_LOST', 'The watch has missed changes that the peers no longer remember. Start a new watch, then read the range again.')
+}

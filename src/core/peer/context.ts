@@ -1,0 +1,40 @@
+import type { Agreement } from '../agreement/agreement.js'
+import { memberOf } from '../../model/layout/layout.js'
+import { CALL_MS } from '../../limits.js'
+import type { Environment } from '../runtime/environment.js'
+import type { Lifetime } from '../runtime/lifetime.js'
+import type { Store } from '../runtime/store.js'
+import type { Courtesy } from './courtesy.js'
+import type { Presence } from './presence.js'
+import type { View } from './view.js'
+
+/** What every part of a peer works with. */
+export interface Context extends Environment {
+  id: string
+  run: string
+  store: Store
+  life: Lifetime
+  view: View
+  presence: Presence
+  courtesy: Courtesy
+  agreement: Agreement
+  log: (line: string) => void
+  /** Has the steward and the planner look for work now, rather than at the next tick. */
+  wake: () => void
+}
+
+/** Whether the mesh knows of this run. Until then the peer votes, but acts as no span's holder. */
+export function isActive ({ view, id, run }: Context): boolean {
+  return view.epoch > 0 && memberOf(view.layout, id)?.run === run
+}
+
+/** Whether a member is fit to be given a span. */
+export function isUsable ({ view, presence }: Context, id: string): boolean {
+  return memberOf(view.layout, id)?.health === 'up' && presence.isSteady(id)
+}
+
+/** Asks a member for a sign of life. One that has died still counts as up for a while. */
+export async function answers ({ view, network }: Context, id: string): Promise<boolean> {
+  const { type } = await network.request(id, { type: 'locate', known: view.epoch }, CALL_MS)
+  return type === 'done' || type === 'layout'
+}

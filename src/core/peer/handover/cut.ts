@@ -1,0 +1,100 @@
+import type { Bytes } from '../../../model/keys/bytes.js'
+import { contains, type Range, without } from '../../../model/keys/range.js'
+import { bytesOf } from '../../../model/keys/spaces.js'
+import type { Size } from '../../../model/layout/layout.js'
+import { CHUNK_BYTES, CHUNK_KEYS, MAX_UNSENT_BYTES } from '../../../limits.js'
+import type { Context } from '../context.js'
+import { ABSENT, type Draft, resize } from '../owning/draft.js'
+import type { Tap } from '../owning/pipeline.js'
+import { coveredBy } from '../owning/reads.js'
+import type { Tenure } from '../owning/tenure.js'
+
+/** The part ends at whichever of these it reaches first. It may pass `bytes` by half an entry, but never `room`. */
+export interface Extent extends Size { at?: Bytes, room: number }
+
+/** Finds where to cut an edge off a span, reading only the keys of that edge, and keeps its size exact while writes go on. */
+export class Cut implements Tap {
+  /** The bytes of the largest entry that it has looked at. */
+  largest = 0
+  readonly #context: Context
+  readonly #tenure: Tenure
+  readonly #reverse: boolean
+  readonly #size: Size = { keys: 0, bytes: 0 }
+  /** The keys counted so far. */
+  #part: Range | undefined
+  /** Batches since the store was last looked at. Which of their keys count is known only once that page is in. */
+  #batches: Array<{ keys: Bytes[], before: number[], after: number[] }> = []
+  #batchBytes = 0
+
+  constructor (context: Context, tenure: Tenure, side: 'low' | 'high') {
+    this.#context = context
+    this.#tenure = tenure
+    this.#reverse = side === 'high'
+  }
+
+  onBatch ({ keys, values, replaced }: Draft): void {
+    const after = values.map((value, i) => value === null ? ABSENT : bytesOf(keys[i], value))
+    this.#batches.push({ keys, before: replaced, after })
+    for (const key of keys) this.#batchBytes += key.length
+  }
+
+  isFull (): boolean {
+    return this.#batchBytes > MAX_UNSENT_BYTES
+  }
+
+  /** The size of the part. Call it only between pages, and while no batch is in flight. */
+  size (): Size {
+    this.#batchBytes = 0
+    for (const { keys, before, after } of this.#batches.splice(0)) {
+      for (const [i, key] of keys.entries()) {
+        if (this.#part !== undefined && contains(this.#part, key)) resize(this.#size, before[i], after[i])
+      }
+    }
+    return this.#size
+  }
+
+  /** The key to cut at; `all` if the extent takes in the whole span; undefined if it takes in nothing. */
+  async find (extent: Extent): Promise<{ at: Bytes } | 'all' | undefined> {
+    const { store, courtesy } = this.#context
+    const { span } = this.#tenure
+    const reverse = this.#reverse
+    for (;;) {
+      const rest = this.#part === undefined ? span : without(span, this.#part).at(0)
+      if (rest === undefined) return extent.at === undefined ? 'all' : this.#endAt(extent.at)
+      const page = await courtesy.step(() => this.#tenure.inspect(() => {
+        const limit = Math.max(1, Math.min(CHUNK_KEYS, Math.ceil(extent.keys - this.size().keys) + 1))
+        return store.page(rest, { reverse, limit, maxBytes: CHUNK_BYTES })
+      }))
+      if (page === undefined) return undefined
+      const taken = page.keys.findIndex((key, i) => !this.#take(key, page.values[i], extent))
+      if (taken < 0) {
+        const covered = coveredBy(page, rest, reverse)
+        this.#part = reverse ? { low: covered.low, high: span.high } : { low: span.low, high: covered.high }
+        continue
+      }
+      // Requests for keys that are absent are work too, so this part may be empty.
+      if (extent.at !== undefined && this.#isPast(page.keys[taken], extent.at)) return this.#endAt(extent.at)
+      if (taken === 0 && this.#part === undefined) return undefined
+      return this.#endAt(!reverse ? page.keys[taken] : taken > 0 ? page.keys[taken - 1] : rest.high ?? span.low)
+    }
+  }
+
+  #endAt (at: Bytes): { at: Bytes } {
+    const { low, high } = this.#tenure.span
+    this.#part = this.#reverse ? { low: at, high } : { low, high: at }
+    return { at }
+  }
+
+  #isPast (key: Bytes, at: Bytes): boolean {
+    return this.#reverse ? key < at : key >= at
+  }
+
+  #take (key: Bytes, value: Bytes, { keys, bytes, at, room }: Extent): boolean {
+    const size = bytesOf(key, value)
+    const isPast = at !== undefined && this.#isPast(key, at)
+    this.largest = Math.max(this.largest, size)
+    if (isPast || this.#size.keys + 0.5 > keys || this.#size.bytes + size / 2 > bytes || this.#size.bytes + size > room) return false
+    resize(this.#size, ABSENT, size)
+    return true
+  }
+}

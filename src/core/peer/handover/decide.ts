@@ -1,0 +1,16 @@
+import { spanIf } from '../../../model/layout/layout.js'
+import type { Holders } from '../../../model/layout/placement.js'
+import { NOTHING, type SpanChange } from '../../../model/layout/span-changes.js'
+import type { Context } from '../context.js'
+import type { Piece } from '../holding/piece.js'
+
+const RETRY_MS = 100
+
+/** Proposes a change to a span that this peer has sealed, until the voters have taken or refused it. */
+export async function decide ({ view, agreement, life, random }: Context, change: SpanChange): Promise<void> {
+  while (spanIf(view.layout, change) !== undefined && !life.stopped && !await agreement.submit(change)) await life.sleep(RETRY_MS * (1 + random()))
+}
+
+export function holdersChange (span: { low: string, version: number }, piece: Piece, { owner, copies, away }: Holders, copied = NOTHING): SpanChange {
+  return { type: 'holders', low: span.low, version: span.version, owner, copies, away, size: piece.size, copied }
+}

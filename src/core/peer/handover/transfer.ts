@@ -1,0 +1,132 @@
+import type { Bytes } from '../../../model/keys/bytes.js'
+import { pack, unpackKeys } from '../../../model/keys/packed.js'
+import { bytesOf } from '../../../model/keys/spaces.js'
+import type { Size } from '../../../model/layout/layout.js'
+import { CHUNK_BYTES, CHUNK_KEYS, DISK_CALL_MS, MAX_UNSENT_BYTES, MAX_UNSENT_KEYS } from '../../../limits.js'
+import type { Ahead } from '../../../model/protocol/batch.js'
+import { NO_WRITES, type Writes } from '../../runtime/store.js'
+import type { Context } from '../context.js'
+import { readJournal } from '../holding/journal.js'
+import type { Draft } from '../owning/draft.js'
+import type { Tap } from '../owning/pipeline.js'
+import { coveredBy } from '../owning/reads.js'
+import type { Tenure } from '../owning/tenure.js'
+import type { PackedLuggage } from './luggage.js'
+
+/** Copies a span to one new holder while writes go on: page by page, and again each key that changes behind the pages. */
+export class Transfer implements Tap {
+  readonly to: string
+  readonly sent: Size = { keys: 0, bytes: 0 }
+  /** Why the transfer cannot go on. */
+  failure: 'full' | 'silent' | 'refused' | undefined
+  readonly #context: Context
+  readonly #tenure: Tenure
+  readonly #attempt: number
+  #written = new Set<Bytes>()
+  #writtenBytes = 0
+  /** Keys that a returning holder missed. */
+  #missed: Bytes[] = []
+  /** Where the next page starts; null once all are sent. */
+  #cursor: Bytes | null
+  #index = 0
+
+  constructor (context: Context, tenure: Tenure, to: string, attempt: number) {
+    this.#context = context
+    this.#tenure = tenure
+    this.to = to
+    this.#attempt = attempt
+    this.#cursor = tenure.span.low
+  }
+
+  onBatch (draft: Draft): void {
+    for (const key of draft.keys) {
+      if (!this.#written.has(key)) this.#writtenBytes += key.length
+      this.#written.add(key)
+    }
+  }
+
+  isFull (): boolean {
+    return this.#written.size > MAX_UNSENT_KEYS || this.#writtenBytes > MAX_UNSENT_BYTES
+  }
+
+  get hasBulkLeft (): boolean {
+    return this.#cursor !== null || this.#missed.length > 0
+  }
+
+  get #about (): { epoch: number, low: Bytes, version: number, attempt: number } {
+    const { low, version } = this.#tenure.span
+    return { epoch: this.#context.view.epoch, low, version, attempt: this.#attempt }
+  }
+
+  #fail (type: string): void {
+    this.failure ??= type === 'full' ? 'full' : type === 'lost' || type === 'unsent' ? 'silent' : 'refused'
+  }
+
+  async begin (): Promise<void> {
+    const { network, reached } = this.#context
+    const { piece } = this.#tenure
+    const reply = await network.request(this.to, { type: 'begin', ...this.#about, bytes: piece.size.bytes, notedFrom: piece.journalFrom }, DISK_CALL_MS)
+    if (reply.type !== 'kept') return reply.type === 'done' ? undefined : this.#fail(reply.type)
+    const entries = await readJournal(this.#context, piece, reply.seq)
+    // The journal may have been cut short in the meantime.
+    if (piece.journalFrom > reply.seq) return this.#fail('stale')
+    reached?.('caught up')
+    this.#missed = [...new Set([...unpackKeys(reply.unsure), ...entries.flatMap(entry => unpackKeys(entry.keys))])]
+    this.#cursor = null
+  }
+
+  /** Sends what was written since the last step, then the next part of the bulk. */
+  async step (): Promise<void> {
+    const cursor = this.#cursor
+    // A key beyond the cursor will come with its page. Sent now, it would stay if it were deleted before then.
+    const written = [...this.#written].filter(key => cursor === null || key < cursor)
+    this.#written = new Set()
+    this.#writtenBytes = 0
+    if (written.length > 0) this.#context.reached?.('resent keys written during a copy')
+    await this.#sendKeys([...written, ...this.#missed.splice(-CHUNK_KEYS)])
+    if (cursor === null || this.failure !== undefined) return
+    const rest = { low: cursor, high: this.#tenure.span.high }
+    const page = await this.#tenure.inspect(() => this.#context.store.page(rest, { limit: CHUNK_KEYS, maxBytes: CHUNK_BYTES }))
+    if (page === undefined) return this.#fail('stale')
+    const { high } = coveredBy(page, rest)
+    this.#cursor = high === rest.high ? null : high
+    if (page.keys.length > 0) await this.#send(page)
+  }
+
+  /** With the span sealed and drained, sends all that is left. Without a failure, the receiver is then ready. */
+  async finish ({ ahead, rest: luggage }: PackedLuggage): Promise<void> {
+    await this.step()
+    for (const part of ahead) if (this.failure === undefined) await this.#send(NO_WRITES, { ahead: part })
+    for (let at = 0; at < luggage.length && this.failure === undefined; at += CHUNK_BYTES) {
+      await this.#send(NO_WRITES, { luggage: luggage.slice(at, at + CHUNK_BYTES), last: at + CHUNK_BYTES >= luggage.length })
+    }
+  }
+
+  async #sendKeys (all: Bytes[]): Promise<void> {
+    for (let at = 0; at < all.length && this.failure === undefined;) {
+      const writes = await this.#tenure.inspect(() => {
+        const values: Array<Bytes | null> = []
+        for (let bytes = 0; at + values.length < all.length && values.length < CHUNK_KEYS && bytes < CHUNK_BYTES;) {
+          const key = all[at + values.length]
+          const value = this.#context.store.get(key) ?? null
+          values.push(value)
+          bytes += key.length + (value?.length ?? 0)
+        }
+        return { keys: all.slice(at, at + values.length), values }
+      })
+      if (writes === undefined) return this.#fail('stale')
+      at += writes.keys.length
+      await this.#send(writes)
+    }
+  }
+
+  async #send ({ keys, values }: Writes, extras: { luggage?: string, last?: boolean, ahead?: Ahead } = {}): Promise<void> {
+    const { bytes } = this.#tenure.piece.size
+    const chunk = { type: 'chunk' as const, ...this.#about, bytes, index: this.#index++, keys: pack(keys), values: pack(values), luggage: '', last: false, ...extras }
+    this.sent.keys += keys.length
+    for (const [i, key] of keys.entries()) this.sent.bytes += bytesOf(key, values[i] ?? '')
+    // While the span is sealed its callers wait, so a receiver that has gone gets less time.
+    const reply = await this.#context.network.request(this.to, chunk, this.#tenure.piece.sealed ? DISK_CALL_MS / 3 : DISK_CALL_MS)
+    if (reply.type !== (extras.ahead === undefined ? 'done' : 'taken')) this.#fail(reply.type)
+  }
+}

@@ -1,0 +1,90 @@
+import * as v from 'valibot'
+import type { Bytes } from '../../../model/keys/bytes.js'
+import { type Size, SizeShape } from '../../../model/layout/layout.js'
+import { Amount, Count, Id, rangeFields } from '../../../model/layout/shapes.js'
+import type { RecordWrite } from '../../runtime/store.js'
+import { record } from '../records.js'
+import { History } from './history.js'
+
+/** The `seq` of a piece that lacks writes which it is known to have had: its disk has gone back in time. */
+export const BEHIND = -1
+
+export const PIECE_PREFIX = 'piece/'
+export const PieceShape = v.object({
+  id: Id,
+  ...rangeFields,
+  version: Count,
+  /**
+   * `intake`: being copied here. `ready`: copied, and waiting for the outcome of the handover.
+   * `retired`: no longer held, but kept so as to catch up.
+   */
+  role: v.picklist(['holder', 'intake', 'ready', 'retired']),
+  /** The last batch applied. */
+  seq: Amount,
+  size: SizeShape,
+  /** False for a salvaged piece until its keys have been counted. */
+  counted: v.boolean(),
+  /** The journal has every batch from this one on. */
+  journalFrom: Count,
+  watched: v.boolean(),
+  /** What the journal has gained since it was last cut short. */
+  noted: v.optional(SizeShape),
+  /** Bytes of room that are kept for the next batch. */
+  reserved: v.optional(Count)
+})
+export type PieceRecord = v.InferOutput<typeof PieceShape>
+
+/** What a peer has of one span. */
+export class Piece {
+  readonly id: string
+  readonly low: Bytes
+  readonly high: Bytes | null
+  version: number
+  role: PieceRecord['role']
+  seq: number
+  size: Size
+  counted: boolean
+  journalFrom: number
+  noted: Size
+  reserved: number
+
+  // The rest is lost in a restart, after which a piece counts as sealed until its span has a new version.
+  /** A sealed holder takes no write, serves no read and grants no lease. Only a new version lifts the seal. */
+  sealed = false
+  /**
+   * When the last lease that this copy granted has surely run out, and who got it. `twinUntil` is the same
+   * for an earlier run of that owner, which may be alive still if its directory was copied.
+   */
+  grant = { until: 0, owner: '', run: '', twinUntil: 0 }
+  /** By the clock of `Presence`. */
+  ownerHeardAt = 0
+  /** The journal's entry for the last batch, and the bytes that it takes. */
+  lastEntry: { seq: number, size: Size, keys: string, bytes: number } | undefined
+  watchedUntil = 0
+  reservedUntil = 0
+  /** While it is copied here, the bytes of its `size` that have yet to arrive. */
+  dueBytes = 0
+  history: History
+  /** Whether the history was lost in a restart. */
+  restarted = false
+
+  constructor (stored: Omit<PieceRecord, 'watched'>) {
+    this.id = stored.id
+    this.low = stored.low
+    this.high = stored.high
+    this.version = stored.version
+    this.role = stored.role
+    this.seq = stored.seq
+    this.size = stored.size
+    this.counted = stored.counted
+    this.journalFrom = stored.journalFrom
+    this.noted = stored.noted ?? { keys: 0, bytes: 0 }
+    this.reserved = stored.reserved ?? 0
+    this.history = History.startingAt(stored, stored.seq)
+  }
+
+  toRecord (now: number): RecordWrite {
+    const { id, low, high, version, role, seq, size, counted, journalFrom, noted, reserved } = this
+    return record(PIECE_PREFIX + id, { id, low, high, version, role, seq, size, counted, journalFrom, noted, reserved, watched: this.watchedUntil > now } satisfies PieceRecord)
+  }
+}

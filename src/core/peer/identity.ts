@@ -1,0 +1,35 @@
+import * as v from 'valibot'
+import { type Layout, LayoutShape, memberOf } from '../../model/layout/layout.js'
+import { Id, Ids } from '../../model/layout/shapes.js'
+import { MAX_RUNS_REMEMBERED } from '../../limits.js'
+import { type Random, randomId } from '../runtime/clock.js'
+import type { Store } from '../runtime/store.js'
+import { damaged, readRecord, record, save } from './records.js'
+
+export const LAYOUT_RECORD = 'layout'
+const IdentityShape = v.object({ id: Id, runs: Ids })
+
+export interface Identity {
+  /** The member id: random, and lost with the data, so that a wiped peer cannot pass for its former self. */
+  id: string
+  peerId: string
+  /** This start of the peer. */
+  run: string
+  /** The starts of this directory that the mesh may take for the latest. Any other run means that this is an old copy. */
+  earlier: string[]
+  layout: Layout | undefined
+  joined: boolean
+}
+
+export async function openIdentity (store: Store, random: Random, peerId: string): Promise<Identity> {
+  const stored = await readRecord(store, 'identity', IdentityShape)
+  const layout = await readRecord(store, LAYOUT_RECORD, LayoutShape)
+  if (stored === undefined && layout !== undefined) throw damaged('it has lost its identity')
+  const id = stored?.id ?? randomId(random)
+  const runs = stored?.runs ?? []
+  const since = runs.slice(Math.max(0, runs.indexOf((layout && memberOf(layout, id)?.run) ?? '')))
+  const earlier = since.length <= MAX_RUNS_REMEMBERED ? since : since.toSpliced(MAX_RUNS_REMEMBERED / 2, 1)
+  const run = randomId(random)
+  await save(store, record('identity', { id, runs: [...earlier, run] }))
+  return { id, peerId, run, earlier, layout, joined: layout !== undefined }
+}

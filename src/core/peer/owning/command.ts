@@ -1,0 +1,22 @@
+import type { Page } from '../../runtime/store.js'
+import type { Range } from '../../../model/keys/range.js'
+import type { Budget } from '../../runtime/budget.js'
+import type { Draft } from './draft.js'
+
+/** Nothing was done, and this owner cannot do it now. The request starts over. */
+export const AGAIN = Symbol('again')
+/** Something is in the way. The command keeps its place in the queue. */
+export const LATER = Symbol('later')
+
+/** A change to a span, as it waits for its batch. */
+export interface Command<R> {
+  bytes: number
+  /** Goes before the others, because they may be waiting for it. */
+  urgent?: boolean
+  /** Goes first in its batch, and is shown the first keys of this range. */
+  preview?: Range
+  /** Does a step of the work that has to come before `apply`. False while some is left. */
+  advance?: (draft: Draft, budget: Budget) => boolean
+  /** Adds the change to the batch. What it returns is the reply, once every holder has the batch. */
+  apply: (draft: Draft, preview?: Page) => R | typeof LATER
+}

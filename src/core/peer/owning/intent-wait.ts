@@ -1,0 +1,87 @@
+import type { Client } from '../../client/client.js'
+import { RangemeshError } from '../../../errors.js'
+import type { Bytes } from '../../../model/keys/bytes.js'
+import { after, isEmpty, type Range } from '../../../model/keys/range.js'
+import { BLOCKED_MS } from '../../../limits.js'
+import type { Intent } from '../../../model/protocol/batch.js'
+import { partsOf } from '../../../model/protocol/parts.js'
+import { stepKeysOf } from '../../runtime/environment.js'
+import { peekAtOutcome, resolveIntents } from '../../client/transaction/requests.js'
+import type { Context } from '../context.js'
+import type { Marks } from '../holding/marks.js'
+import type { Tenure } from './tenure.js'
+
+/**
+ * A read has to mind the intents that are in its way when it comes, any of which may stand for an
+ * acknowledged write. It need not mind later ones: it counts as having happened before them.
+ */
+export class IntentWait {
+  readonly #context: Context
+  readonly #marks: Marks
+  readonly #client: Client
+
+  constructor (context: Context, marks: Marks, client: Client) {
+    this.#context = context
+    this.#marks = marks
+    this.#client = client
+  }
+
+  at (keys: readonly Bytes[]): Intent[] {
+    return this.#marks.isEmpty ? [] : keys.flatMap(key => this.#marks.intentAt(key) ?? [])
+  }
+
+  /** The start of `range`, and the intents there. It is all of it unless they are many. */
+  startOf (range: Range, reverse: boolean): { range: Range, intents: Intent[] } {
+    const most = stepKeysOf(this.#context)
+    const [intents = [], more] = partsOf(this.#marks.intentsIn(range, reverse), most, intent => intent.key.length)
+    if (more === undefined) return { range, intents }
+    const upTo = ({ key }: Intent): Range => reverse ? { low: after(key), high: range.high } : { low: range.low, high: key }
+    // The caller may want no more than the keys before the first.
+    const clear = upTo(intents[0])
+    return isEmpty(clear) ? { range: upTo(more[0]), intents } : { range: clear, intents: [] }
+  }
+
+  /** True once a read may go past `intents`. */
+  async pass (tenure: Tenure, intents: Intent[], deadline: number): Promise<boolean> {
+    const { clock } = this.#context
+    if (await this.#awaitGone(tenure, intents, Math.min(deadline, clock.now() + BLOCKED_MS))) return tenure.isOpen
+    const byTxn = new Map<string, Intent[]>()
+    for (const intent of intents.filter(intent => intent.passable === true)) {
+      const own = byTxn.get(intent.txn) ?? []
+      byTxn.set(intent.txn, own)
+      own.push(intent)
+    }
+    const passed = await Promise.all([
+      ...Array.from(byTxn.values(), own => this.#overtake(tenure, own, deadline)),
+      this.#awaitGone(tenure, intents.filter(intent => intent.passable !== true), deadline)
+    ])
+    return passed.every(Boolean) && tenure.isOpen
+  }
+
+  /** Drops from `intents` those that it finds gone. */
+  #awaitGone (tenure: Tenure, intents: Intent[], deadline: number): Promise<boolean> {
+    const { life, clock } = this.#context
+    const isGone = (intent: Intent): boolean => this.#marks.intentAt(intent.key) !== intent
+    return life.until(() => {
+      while (intents.length > 0 && isGone(intents[intents.length - 1])) intents.pop()
+      return intents.length === 0 || !tenure.isOpen
+    }, deadline - clock.now())
+  }
+
+  /** Asks after one transaction. A read comes before one that has not committed, and hurries one that has. */
+  async #overtake (tenure: Tenure, intents: Intent[], deadline: number): Promise<boolean> {
+    const { clock, reached } = this.#context
+    const [{ txn, anchor }] = intents
+    const options = { timeout: deadline - clock.now() }
+    try {
+      if (!await peekAtOutcome(this.#client, txn, anchor, options)) {
+        reached?.('read past an intent')
+        return true
+      }
+      await resolveIntents(this.#client, { txn, keys: intents.map(intent => intent.key), committed: true }, options)
+    } catch (error) {
+      if (!(error instanceof RangemeshError)) throw error
+    }
+    return this.#awaitGone(tenure, intents, deadline)
+  }
+}

@@ -1,0 +1,178 @@
+import type { Bytes } from '../../../model/keys/bytes.js'
+import { CHUNK_KEYS, BATCH_BYTES, MAX_QUEUED_BYTES, PARK_MS, REQUEST_OVERHEAD_BYTES } from '../../../limits.js'
+import { UNKNOWN } from '../../../model/protocol/exchange.js'
+import { Budget } from '../../runtime/budget.js'
+import type { Page } from '../../runtime/store.js'
+import type { Context } from '../context.js'
+import { AGAIN, type Command, LATER } from './command.js'
+import type { Draft } from './draft.js'
+
+/** Sees each batch once every holder has it. While `isFull`, no further batch starts. */
+export interface Tap { onBatch: (draft: Draft) => void, isFull?: () => boolean }
+
+export interface PipelineOwner {
+  takesWrites: () => boolean
+  newDraft: () => Draft
+  /** False if the holders turn out to lack the room that the draft counts on. */
+  reserve: (draft: Draft) => Promise<boolean> | undefined
+  /** True once every holder has the batch on disk. */
+  store: (draft: Draft) => Promise<boolean>
+  /** How long to pause after a batch, so that rebalancing keeps up. */
+  pauseMs: (draft: Draft) => number
+}
+
+interface Waiting { command: Command<unknown>, deadline: number, reply?: unknown, resolve: (reply: unknown) => void }
+
+const BLOCKED_RETRY_MS = 20
+
+/** Orders a span's writes. One batch is in flight at a time, and all that arrives meanwhile shares the next. */
+export class Pipeline {
+  readonly taps = new Set<Tap>()
+  readonly #context: Context
+  readonly #owner: PipelineOwner
+  #queue: Waiting[] = []
+  #queuedBytes = 0
+  #flight: { draft: Draft, taken: Waiting[] } | undefined
+  #onQuiet: Array<() => void> = []
+  #running = false
+  #blocked = false
+
+  constructor (context: Context, owner: PipelineOwner) {
+    this.#context = context
+    this.#owner = owner
+  }
+
+  submit<R> (command: Command<R>, deadline: number): Promise<R | typeof AGAIN | typeof UNKNOWN> {
+    const isFull = this.#queuedBytes > MAX_QUEUED_BYTES && command.urgent !== true
+    if (!this.#owner.takesWrites() || isFull) return Promise.resolve(AGAIN)
+    return new Promise(resolve => {
+      const waiting = { command, deadline, resolve: resolve as (reply: unknown) => void }
+      if (command.urgent === true) this.#queue.unshift(waiting)
+      else this.#queue.push(waiting)
+      this.#queuedBytes += REQUEST_OVERHEAD_BYTES + command.bytes
+      if (this.#blocked) this.#context.life.changed()
+      if (this.#running) return
+      this.#running = true
+      this.#context.clock.soon(() => this.#context.life.spawn(this.#run()))
+    })
+  }
+
+  get isQuiet (): boolean {
+    return this.#flight === undefined
+  }
+
+  /** Whether some holder may lack the latest write to `key`. */
+  isInFlight (key: Bytes): boolean {
+    return this.#flight?.draft.written.has(key) ?? false
+  }
+
+  /** Calls `run` at the next moment when no batch is in flight: then the store shows just what every holder has. */
+  whenQuiet<T> (run: () => T | Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const attempt = (): void => {
+        try {
+          resolve(run())
+        } catch (error) {
+          reject(error)
+        }
+      }
+      if (this.#flight === undefined) attempt()
+      else this.#onQuiet.push(attempt)
+    })
+  }
+
+  /** Sends back the commands that have waited too long, or all of them. */
+  turnAway (all: boolean): void {
+    const now = this.#context.clock.now()
+    this.#take(waiting => all || waiting.deadline <= now).forEach(waiting => waiting.resolve(AGAIN))
+  }
+
+  /** The span has a new version. The batch in flight may yet be completed by whoever levels it. */
+  end (): void {
+    this.turnAway(true)
+    this.#land(UNKNOWN)
+  }
+
+  #take (isTaken: (waiting: Waiting) => boolean): Waiting[] {
+    const taken: Waiting[] = []
+    this.#queue = this.#queue.filter(waiting => {
+      if (!isTaken(waiting)) return true
+      taken.push(waiting)
+      this.#queuedBytes -= REQUEST_OVERHEAD_BYTES + waiting.command.bytes
+      return false
+    })
+    return taken
+  }
+
+  async #run (): Promise<void> {
+    const { life, store } = this.#context
+    while (this.#queue.length > 0 && this.#owner.takesWrites()) {
+      const previewer = this.#queue.find(waiting => waiting.command.preview !== undefined)
+      const range = previewer?.command.preview
+      const preview = range && await store.page(range, { limit: CHUNK_KEYS, maxBytes: BATCH_BYTES })
+      if (!this.#owner.takesWrites()) break
+      const draft = this.#start(previewer, preview)
+      if (draft === 'unfinished') {
+        await life.nextTurn()
+        continue
+      }
+      if (draft === undefined) {
+        this.#blocked = true
+        await life.nextChange(BLOCKED_RETRY_MS)
+        this.#blocked = false
+        this.turnAway(false)
+        continue
+      }
+      const reservation = this.#owner.reserve(draft)
+      if (reservation !== undefined && !await reservation) {
+        this.#land(AGAIN)
+        continue
+      }
+      // If it fails, the batch stays in flight until the span has a new version: nothing may read past it.
+      if (!await this.#owner.store(draft)) return
+      this.#land()
+      const pauseMs = this.#owner.pauseMs(draft)
+      if (pauseMs >= 1) await life.sleep(pauseMs)
+    }
+    this.#running = false
+    this.turnAway(true)
+  }
+
+  #start (previewer: Waiting | undefined, preview: Page | undefined): Draft | 'unfinished' | undefined {
+    for (const tap of this.taps) if (tap.isFull?.() === true) return undefined
+    const draft = this.#owner.newDraft()
+    const unfinished = new Set<Waiting>()
+    const isTaken = (waiting: Waiting, page?: Page): boolean => {
+      const { command } = waiting
+      if (command.advance?.(draft, new Budget(this.#context, 1, draft.budget)) === false) unfinished.add(waiting)
+      else return (waiting.reply = command.apply(draft, page)) !== LATER
+      return false
+    }
+    const taken = [
+      ...this.#take(waiting => waiting === previewer && isTaken(waiting, preview)),
+      ...this.#take(waiting => waiting.command.preview === undefined && !draft.isFull && isTaken(waiting))
+    ]
+    if (unfinished.size > 0) this.#putLast(unfinished)
+    if (taken.length === 0) return unfinished.size > 0 ? 'unfinished' : undefined
+    this.#flight = { draft, taken }
+    return draft
+  }
+
+  /** Commands that take several steps let the others pass, and are not turned away while they get on. */
+  #putLast (unfinished: Set<Waiting>): void {
+    const deadline = this.#context.clock.now() + PARK_MS
+    for (const waiting of unfinished) waiting.deadline = Math.max(waiting.deadline, deadline)
+    this.#queue = [...this.#queue.filter(waiting => !unfinished.has(waiting)), ...unfinished]
+  }
+
+  /** `failure` is what all are told if the batch was not stored everywhere. */
+  #land (failure?: typeof AGAIN | typeof UNKNOWN): void {
+    const flight = this.#flight
+    if (flight === undefined) return
+    this.#flight = undefined
+    for (const waiting of flight.taken) waiting.resolve(failure ?? waiting.reply)
+    if (failure === undefined) for (const tap of this.taps) tap.onBatch(flight.draft)
+    for (const run of this.#onQuiet.splice(0)) run()
+    this.#context.life.changed()
+  }
+}

@@ -1,0 +1,43 @@
+import type { Bytes } from '../../../model/keys/bytes.js'
+import type { Budget } from '../../runtime/budget.js'
+import type { Draft } from './draft.js'
+
+/** The values of this many keys are quickly read, however large they are. */
+const FEW_KEYS = 4
+
+/**
+ * Finds, step by step, the sizes of the entries that a command replaces. A few kilobytes of keys can
+ * stand for gigabytes of values, each of which has to be read for that.
+ */
+export class SizeLookup {
+  readonly #keys: readonly Bytes[]
+  /** As of batch `#seq`. */
+  readonly #sizes = new Map<Bytes, number>()
+  #seq = 0
+
+  constructor (keys: readonly Bytes[]) {
+    this.#keys = keys
+  }
+
+  /** True once `draft` knows them all. */
+  advance (draft: Draft, budget: Budget): boolean {
+    if (this.#keys.length <= FEW_KEYS) return true
+    this.#forgetChanged(draft)
+    for (const key of this.#keys) {
+      if (this.#sizes.has(key)) continue
+      if (budget.isSpent) return false
+      this.#sizes.set(key, draft.storedBytesAt(key, budget))
+    }
+    draft.lookedUp = this.#sizes
+    return true
+  }
+
+  #forgetChanged ({ piece }: Draft): void {
+    const { history } = piece
+    if (!history.reaches(piece, this.#seq)) this.#sizes.clear()
+    if (this.#sizes.size > 0) {
+      for (const entry of history.after(this.#seq)) for (const key of history.keysOf(entry)) this.#sizes.delete(key)
+    }
+    this.#seq = piece.seq
+  }
+}

@@ -1,0 +1,131 @@
+import { nameOf, type Span } from '../../../model/layout/layout.js'
+import { fewestHolders } from '../../../model/layout/placement.js'
+import type { Contents } from '../../../model/layout/span-changes.js'
+import type { Context } from '../context.js'
+import type { Piece } from '../holding/piece.js'
+import type { Shelf } from '../holding/shelf.js'
+import { AGAIN } from './command.js'
+import { Draft } from './draft.js'
+import { Followers } from './followers.js'
+import { level } from './level.js'
+import { Pipeline } from './pipeline.js'
+
+/** This peer's ownership of one span at one version. It starts by levelling, and ends with that version. */
+export class Tenure {
+  readonly span: Span
+  readonly piece: Piece
+  readonly followers: Followers
+  readonly pipeline: Pipeline
+  /** The last batch that every holder has. */
+  seq = 0
+  /** Whether a write has had to wait for the span to gain a holder. */
+  needsHolder = false
+  readonly #context: Context
+  readonly #shelf: Shelf
+  #state: 'levelling' | 'serving' | 'over' = 'levelling'
+
+  /** `paceMs` is the pause that is asked for each thousand keys added. */
+  constructor (context: Context, shelf: Shelf, span: Span, piece: Piece, paceMs: () => number) {
+    this.#context = context
+    this.#shelf = shelf
+    this.span = span
+    this.piece = piece
+    this.followers = new Followers(context, span, () => this.isOver)
+    this.pipeline = new Pipeline(context, {
+      takesWrites: () => this.#takesWrites(),
+      newDraft: () => this.#newDraft(),
+      reserve: draft => this.#reserve(draft),
+      store: draft => this.#store(draft),
+      pauseMs: draft => paceMs() * draft.growth / 1000
+    })
+  }
+
+  async start (): Promise<void> {
+    const { span, piece, followers } = this
+    // Otherwise a write that nobody answered could appear, and vanish again with the next failover.
+    if (!await level({ context: this.#context, shelf: this.#shelf, span, piece, followers, isOver: () => this.isOver })) return
+    this.seq = piece.seq
+    this.#state = 'serving'
+    this.#context.life.changed()
+    this.#context.wake()
+  }
+
+  get isOver (): boolean {
+    return this.#state === 'over' || this.#context.life.stopped
+  }
+
+  get isOpen (): boolean {
+    return this.#state === 'serving' && !this.piece.sealed && !this.#context.life.stopped
+  }
+
+  get mayRead (): boolean {
+    return this.isOpen && this.followers.hasLease()
+  }
+
+  /** Meaningful only while no batch is in flight. */
+  get contents (): Contents {
+    return { ...this.piece.size, seq: this.piece.seq }
+  }
+
+  /** Calls `read` once the store shows just what every holder has, if this peer may then still answer for the span. */
+  read<T> (read: () => T | Promise<T>): Promise<T | typeof AGAIN> {
+    return this.pipeline.whenQuiet<T | typeof AGAIN>(() => this.mayRead ? read() : AGAIN)
+  }
+
+  /** The same for a handover, which needs no lease: what it reads counts only if this version is then replaced by its own. */
+  inspect<T> (read: () => T | Promise<T>): Promise<T | undefined> {
+    return this.pipeline.whenQuiet<T | undefined>(() => this.isOver ? undefined : read())
+  }
+
+  /** Stops serving. Resolves once the batch in flight is everywhere, to whether this version still stands. */
+  async seal (): Promise<boolean> {
+    if (this.isOver) return false
+    this.piece.sealed = true
+    this.pipeline.turnAway(true)
+    return await this.inspect(() => true) ?? false
+  }
+
+  end (): void {
+    this.#state = 'over'
+    this.pipeline.end()
+  }
+
+  #takesWrites (): boolean {
+    if (!this.isOpen) return false
+    this.needsHolder = this.span.copies.length + 1 < fewestHolders(this.#context.view.layout)
+    return !this.needsHolder
+  }
+
+  #newDraft (): Draft {
+    const { view, id } = this.#context
+    const copy = this.followers.tightest()
+    const { room } = this.#shelf
+    const tightest = { name: nameOf(view.layout, copy.room < room ? copy.id : id), room: Math.min(room, copy.room) }
+    return new Draft(this.#context, this.#shelf, this.piece, tightest)
+  }
+
+  /** Undefined, as a rule: no copy is so short of room that it has to be asked first. */
+  #reserve ({ claimedBytes: bytes }: Draft): Promise<boolean> | undefined {
+    const { followers, piece } = this
+    const tight = followers.tightFor(bytes)
+    if (tight.length === 0) return undefined
+    this.#shelf.reserve(piece, bytes)
+    return Promise.all(tight.map(id => followers.reserve(id, piece.seq + 1, bytes))).then(kept => {
+      if (this.isOpen && !kept.includes(false)) return true
+      if (this.isOpen) this.#context.reached?.('was refused a reservation')
+      // Once this version is over, the reservation may be that of the next.
+      if (!this.isOver) piece.reserved = 0
+      return false
+    })
+  }
+
+  /** The copies write while this peer does. */
+  async #store (draft: Draft): Promise<boolean> {
+    const batch = draft.toBatch()
+    const delivered = this.span.copies.map(id => this.followers.deliver(id, batch))
+    const [, ...stored] = await Promise.all([this.#shelf.apply(this.piece, batch, draft), ...delivered])
+    if (stored.includes(false) || this.isOver) return false
+    this.seq = batch.seq
+    return true
+  }
+}

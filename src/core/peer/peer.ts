@@ -1,0 +1,217 @@
+import { Agreement } from '../agreement/agreement.js'
+import { NEW_VOTER, VoterStateShape } from '../agreement/voter.js'
+import type { CallOptions, Settings } from '../../api.js'
+import { messageOf, RangemeshError } from '../../errors.js'
+import { type Contact, contactOf, type Layout } from '../../model/layout/layout.js'
+import { DISK_CALL_MS, FAREWELL_MS, TICK_MS } from '../../limits.js'
+import { BUSY, UNKNOWN } from '../../model/protocol/exchange.js'
+import type { Reply, Request } from '../../model/protocol/messages.js'
+import type { Environment } from '../runtime/environment.js'
+import { Lifetime } from '../runtime/lifetime.js'
+import type { Store } from '../runtime/store.js'
+import { type Context, isActive } from './context.js'
+import { Courtesy } from './courtesy.js'
+import { type Identity, LAYOUT_RECORD } from './identity.js'
+import { Membership } from './membership.js'
+import { memberNews } from './news.js'
+import { Parts } from './parts.js'
+import { Presence } from './presence.js'
+import { readRecord, record, save } from './records.js'
+import { Recovery } from './recovery.js'
+import { View } from './view.js'
+
+export interface PeerCoreInit extends Environment {
+  store: Store
+  identity: Identity
+  capacity?: number
+  /** The failure detector. The simulation brings one that errs. */
+  presence?: Presence
+  log: (line: string) => void
+  /** The members or their addresses have changed. */
+  onContacts: (contacts: Contact[]) => void
+  /** The peer has stopped itself. */
+  onFailure: (error: RangemeshError) => void
+  /** The peer has left the mesh, and stopped. */
+  onRemoved: () => void
+}
+
+const VOTER_RECORD = 'voter'
+const ANNOUNCE_MS = 2000
+
+/** A peer without its network, disk and clock. After `open`, call one of `found`, `join` and `resume`. */
+export class PeerCore {
+  readonly #init: PeerCoreInit
+  readonly #context: Context
+  readonly #parts: Parts
+  readonly #membership: Membership
+  readonly #recovery: Recovery
+  #contacts = ''
+  #isLookDue = false
+
+  static async open (init: PeerCoreInit): Promise<PeerCore> {
+    const core = new PeerCore(init, await readRecord(init.store, VOTER_RECORD, VoterStateShape) ?? NEW_VOTER)
+    await core.#parts.shelf.load()
+    if (init.identity.layout !== undefined) core.#learnContacts(init.identity.layout)
+    init.network.serve((request, from) => core.#handle(request, from))
+    return core
+  }
+
+  private constructor (init: PeerCoreInit, voter: typeof NEW_VOTER) {
+    const { clock, random, network, reached, stepKeys, store, log, identity } = init
+    const { presence = new Presence(clock) } = init
+    const life = new Lifetime(clock, error => this.#fail(error))
+    const view = new View(network, identity.layout, layout => this.#admit(layout), (layout, before) => this.#onLayout(layout, before))
+    const common = { clock, random, network, reached, stepKeys, id: identity.id, run: identity.run, life, view }
+    const agreement = new Agreement(common, voter, state => save(store, record(VOTER_RECORD, state)))
+    this.#init = init
+    this.#context = { ...common, store, log, agreement, presence, courtesy: new Courtesy(clock, life), wake: () => this.#wake() }
+    this.#parts = new Parts(this.#context, init.capacity)
+    this.#membership = new Membership(this.#context, identity)
+    this.#recovery = new Recovery(this.#context)
+  }
+
+  get name (): string {
+    return this.#membership.name
+  }
+
+  get settings (): Settings {
+    return this.#context.view.layout.settings
+  }
+
+  async found ({ name, settings }: { name?: string, settings?: Partial<Settings> }): Promise<void> {
+    await this.#membership.found(name, settings ?? {})
+  }
+
+  async join ({ name }: { name?: string }, options: CallOptions = {}): Promise<void> {
+    await this.#membership.join(name, options)
+  }
+
+  resume (): void {
+    this.#start()
+    this.#context.life.spawn(this.#membership.resume())
+  }
+
+  leave (options: CallOptions = {}): Promise<void> {
+    return this.#membership.leave(options)
+  }
+
+  lossIfRecovered (): Promise<string[]> {
+    return this.#recovery.assess()
+  }
+
+  recover (): Promise<void> {
+    return this.#recovery.recover()
+  }
+
+  /** Hands over what it quickly can, or with `leave` everything, and stops. It never waits for peers that are gone. */
+  async close ({ leave }: { leave: boolean }): Promise<void> {
+    const { life } = this.#context
+    if (leave && !life.stopped && isActive(this.#context)) await this.#leaveIfPossible()
+    if (!life.stopped && isActive(this.#context)) await Promise.race([this.#sayFarewell(), life.sleep(FAREWELL_MS)])
+    this.#stop()
+  }
+
+  async #leaveIfPossible (): Promise<void> {
+    const { view, clock } = this.#context
+    let progress = { epoch: view.epoch, at: clock.now() }
+    const isStuck = (): boolean => {
+      if (view.epoch !== progress.epoch || this.#parts.steward.isCopying) progress = { epoch: view.epoch, at: clock.now() }
+      return clock.now() - progress.at > DISK_CALL_MS
+    }
+    await this.#membership.leave({}, isStuck).catch((error: unknown) => {
+      if (!(error instanceof RangemeshError)) throw error
+    })
+  }
+
+  async #sayFarewell (): Promise<void> {
+    const { view, agreement, id, run } = this.#context
+    if (view.layout.members.length === 1 || !await agreement.votersAnswer()) return
+    await Promise.all([this.#parts.steward.retire(), agreement.submit({ type: 'health', id, run, health: 'down' })])
+  }
+
+  #start (): void {
+    const { life, clock } = this.#context
+    const tick = async (): Promise<void> => {
+      for (let announcedAt = clock.now(); !life.stopped; await life.sleep(TICK_MS)) {
+        this.#parts.tick()
+        if (clock.now() - announcedAt < ANNOUNCE_MS) continue
+        announcedAt = clock.now()
+        life.spawn(this.#membership.announceAddresses())
+      }
+    }
+    this.#parts.shelf.sweeper.start()
+    life.spawn(tick())
+  }
+
+  #stop (): void {
+    this.#context.life.stop()
+    this.#parts.tenures.endOutdated(undefined)
+    this.#parts.client.close()
+  }
+
+  #fail (error: unknown): void {
+    this.#stop()
+    this.#init.onFailure(error instanceof RangemeshError ? error : new RangemeshError('UNAVAILABLE', `The peer stopped to keep its data safe: ${messageOf(error)}`, { cause: error }))
+  }
+
+  async #handle (request: Request, from: string): Promise<Reply<Request>> {
+    const { view, life } = this.#context
+    try {
+      if (request.type === 'learn') view.adopt(request.layout)
+      else if (request.type === 'promise') view.adopt(request.base)
+      else if ('epoch' in request && request.epoch > view.epoch && from !== '') await view.catchUp(from, request.epoch)
+      return life.stopped || view.epoch === 0 || ('epoch' in request && request.epoch > view.epoch) ? BUSY : await this.#parts.answer(request, from)
+    } catch (error) {
+      life.fail(error)
+      return UNKNOWN
+    }
+  }
+
+  #admit (layout: Layout): boolean {
+    if (this.#context.life.stopped) return false
+    const standing = this.#membership.standingIn(layout)
+    if (standing === 'left') {
+      this.#stop()
+      this.#init.onRemoved()
+    } else if (standing instanceof RangemeshError) {
+      this.#fail(standing)
+    }
+    return standing === 'member'
+  }
+
+  #onLayout (layout: Layout, before: Layout | undefined): void {
+    const { presence, life, log, id } = this.#context
+    const { shelf, tenures, planner } = this.#parts
+    this.#learnContacts(layout)
+    presence.onLayout(layout, before)
+    tenures.endOutdated(layout)
+    shelf.adopt(layout, [record(LAYOUT_RECORD, layout)])
+    tenures.beginNew(layout)
+    planner.onLayout()
+    if (before === undefined) this.#start()
+    else for (const line of memberNews(before, layout, id)) log(line)
+    life.changed()
+    this.#wake()
+  }
+
+  #wake (): void {
+    const { clock, life } = this.#context
+    if (this.#isLookDue) return
+    this.#isLookDue = true
+    life.spawn(new Promise<void>(resolve => clock.soon(resolve)).then(() => {
+      this.#isLookDue = false
+      if (life.stopped) return
+      this.#parts.steward.look()
+      this.#parts.planner.tick()
+    }))
+  }
+
+  #learnContacts (layout: Layout): void {
+    const contacts = layout.members.filter(member => member.health !== 'forgotten').map(contactOf)
+    const gist = JSON.stringify(contacts)
+    if (gist === this.#contacts) return
+    this.#contacts = gist
+    for (const contact of contacts) this.#context.network.learn(contact)
+    this.#init.onContacts(contacts)
+  }
+}

@@ -1,0 +1,165 @@
+import { majorityOf } from '../../agreement/quorum.js'
+import type { LayoutChange } from '../../../model/layout/changes.js'
+import { holds, type Member } from '../../../model/layout/layout.js'
+import { isRemovable } from '../../../model/layout/member-changes.js'
+import { hasMajority, plannersOf, wantedVoters } from '../../../model/layout/placement.js'
+import { BEAT_MS, SILENCE_MS, STEADY_MS } from '../../../limits.js'
+import type { Load } from '../../../model/protocol/peer-messages.js'
+import { answers, type Context, isActive } from '../context.js'
+import { Balancer } from './balancer.js'
+
+/** Members are polled this often while anything is happening, and less often at rest. */
+const BUSY_POLL_MS = 200
+const IDLE_POLL_MS = 1000
+const ABSENT_MS = SILENCE_MS + IDLE_POLL_MS
+
+/** Times go by the clock of `Presence`. */
+interface Watch { heardAt: number, answeringSince?: number, downSince?: number, isAsked: boolean }
+
+/** The duties of the first voter that is up: who is down, who votes, and balance. Safety depends on none of them. */
+export class Planner {
+  readonly #context: Context
+  readonly #balancer: Balancer
+  readonly #watches = new Map<string, Watch>()
+  readonly #loads = new Map<string, Load>()
+  readonly #submitting = new Set<string>()
+  /** When any planner last polled this peer, and when one did that comes before it. */
+  #polledAt = 0
+  #outrankedAt = 0
+  #roundAt = -Infinity
+  #changedAt = 0
+  #strayedAt = 0
+
+  constructor (context: Context) {
+    this.#context = context
+    this.#balancer = new Balancer(context, () => this.#isPlanner())
+  }
+
+  get doing (): string[] {
+    return this.#balancer.isRunning ? ['planning moves'] : []
+  }
+
+  #rank (id: string): number {
+    return plannersOf(this.#context.view.layout).indexOf(id)
+  }
+
+  #isPlanner (): boolean {
+    const rank = this.#rank(this.#context.id)
+    return isActive(this.#context) && (rank === 0 || (rank > 0 && this.#context.presence.now() - this.#outrankedAt > ABSENT_MS + (rank - 1) * BEAT_MS))
+  }
+
+  onPolled (by: string): void {
+    const rank = this.#rank(by)
+    this.#polledAt = this.#context.presence.now()
+    if (rank >= 0 && rank < this.#rank(this.#context.id)) this.#outrankedAt = this.#polledAt
+  }
+
+  onLayout (): void {
+    const now = this.#context.presence.now()
+    this.#changedAt = now
+    if (this.#rank(this.#context.id) <= 0) this.#outrankedAt = now
+  }
+
+  tick (): void {
+    const { view, presence, life, reached, id } = this.#context
+    const now = presence.now()
+    if (!this.#isPlanner()) {
+      this.#watches.clear()
+      this.#loads.clear()
+      if (this.#rank(id) < 0) this.#outrankedAt = now
+      return this.#lookForNews(now)
+    }
+    const isBusy = now - this.#changedAt < 2 * IDLE_POLL_MS
+    if (now - this.#roundAt >= (isBusy ? BUSY_POLL_MS : IDLE_POLL_MS) * 0.9) {
+      this.#roundAt = now
+      if (this.#rank(id) > 0) reached?.('planned as a stand-in')
+      life.spawn(Promise.all(view.layout.members.map(member => this.#poll(member))).then(() => this.#balancer.consider({ layout: view.layout, loads: this.#loads })))
+    }
+    // If most voters seem gone, it may well be this peer that is cut off, and it would mark everyone down on its return.
+    if (!hasMajority(view.layout.voters, this.#loads)) {
+      for (const watch of this.#watches.values()) watch.heardAt = now
+      return
+    }
+    for (const member of view.layout.members) this.#submit(member.id, this.#changeFor(member, now))
+    const voters = wantedVoters(view.layout)
+    if (voters !== view.layout.voters && hasMajority(voters, this.#loads)) {
+      this.#submit('voters', { type: 'voters', before: view.layout.voters, voters })
+    }
+  }
+
+  /** A peer that no planner polls may have been left behind by the layout, or be at an address that nobody knows. */
+  #lookForNews (now: number): void {
+    const { view, network, random, life, id } = this.#context
+    if (now - this.#polledAt < ABSENT_MS || now - this.#strayedAt < BEAT_MS) return
+    this.#strayedAt = now
+    const others = [...view.layout.members.map(member => member.id).filter(other => other !== id), ...network.seeds()]
+    if (others.length > 0) life.spawn(view.fetch(others[Math.floor(random() * others.length)]))
+  }
+
+  #watchOf (id: string): Watch {
+    let watch = this.#watches.get(id)
+    if (watch === undefined) this.#watches.set(id, watch = { heardAt: this.#context.presence.now(), isAsked: false })
+    return watch
+  }
+
+  async #poll ({ id, run, health }: Member): Promise<void> {
+    const { view, network, presence } = this.#context
+    const watch = this.#watchOf(id)
+    if (watch.isAsked || health === 'forgotten') return
+    watch.isAsked = true
+    const paceMs = this.#balancer.paceMs({ layout: view.layout, loads: this.#loads }, id)
+    const reply = await network.request(id, { type: 'poll', epoch: view.epoch, paceMs }, IDLE_POLL_MS)
+    watch.isAsked = false
+    if (reply.type === 'load' && reply.run === run) {
+      watch.heardAt = presence.now()
+      watch.answeringSince ??= watch.heardAt
+      if (health !== 'up' || reply.load.stored !== this.#loads.get(id)?.stored) this.#changedAt = watch.heardAt
+      this.#loads.set(id, reply.load)
+    } else {
+      watch.answeringSince = undefined
+      presence.missed(id)
+      this.#loads.delete(id)
+    }
+    if (reply.type === 'load') await view.catchUp(id, reply.load.epoch)
+  }
+
+  #changeFor (member: Member, now: number): LayoutChange | undefined {
+    const { view: { layout }, presence } = this.#context
+    const { id, run, health } = member
+    const watch = this.#watchOf(id)
+    if (isRemovable(layout, member)) return { type: 'remove', id }
+    watch.downSince = health === 'down' ? watch.downSince ?? now : undefined
+    if (health === 'up') {
+      if (now - watch.heardAt > ABSENT_MS) return { type: 'health', id, run, health: 'down' }
+      const hasCopies = layout.settings.replicas === 1 || layout.spans.every(span => span.copies.length > 0 || holds(span, id))
+      return member.stage === 'joining' && hasCopies ? { type: 'admit', id } : undefined
+    }
+    if (health === 'forgotten') return undefined
+    const isBack = watch.answeringSince !== undefined && watch.heardAt - watch.answeringSince >= STEADY_MS / 2 && presence.isSteady(id)
+    if (isBack) return { type: 'health', id, run, health: 'up' }
+    return watch.downSince !== undefined && now - watch.downSince > layout.settings.graceMs && watch.answeringSince === undefined ? { type: 'health', id, run, health: 'lost' } : undefined
+  }
+
+  #submit (about: string, change: LayoutChange | undefined): void {
+    const { life, reached } = this.#context
+    if (change === undefined || this.#submitting.has(about)) return
+    if (change.type === 'voters' && change.voters.length === change.before.length) reached?.('replaced voters')
+    if (change.type === 'health' && change.health === 'lost') reached?.('gave up on a member')
+    this.#submitting.add(about)
+    life.spawn(this.#propose(change).then(() => this.#submitting.delete(about)))
+  }
+
+  async #propose (change: LayoutChange): Promise<void> {
+    const { agreement } = this.#context
+    // A member may have died since its last poll, and votes given to it could not be taken back.
+    if (change.type === 'voters' && !await this.#mostAnswer(change.voters)) return
+    await agreement.submit(change)
+  }
+
+  async #mostAnswer (ids: string[]): Promise<boolean> {
+    const ask = async (id: string): Promise<true | undefined> => {
+      return await answers(this.#context, id) ? true : undefined
+    }
+    return await majorityOf(ids, ask) !== undefined
+  }
+}

@@ -1,0 +1,52 @@
+import { invalid } from '../../errors.js'
+import { recoveredLayout } from '../../model/layout/changes.js'
+import { nameOf } from '../../model/layout/layout.js'
+import { lossIfForgotten } from '../../model/layout/losses.js'
+import { hasMajority } from '../../model/layout/placement.js'
+import { CALL_MS, DISK_CALL_MS } from '../../limits.js'
+import { type Context, isActive } from './context.js'
+import { save } from './records.js'
+
+const ROLL_CALLS = 4
+
+/** Carries on after most voters are gone for good, with whichever members are running. */
+export class Recovery {
+  readonly #context: Context
+  #gone: string[] = []
+
+  constructor (context: Context) {
+    this.#context = context
+  }
+
+  /** Finds the members that still answer and the latest layout among them. Returns what giving up the rest may lose. */
+  async assess (): Promise<string[]> {
+    const { view, network, life, id } = this.#context
+    const present = new Set([id])
+    for (let call = 0; call < ROLL_CALLS; call++) {
+      await Promise.all([life.sleep(CALL_MS), ...view.layout.members.map(async member => {
+        const reply = await network.request(member.id, { type: 'locate', known: view.epoch }, CALL_MS)
+        if (reply.type === 'layout') view.adopt(reply.layout)
+        if (reply.type === 'layout' || reply.type === 'done') present.add(member.id)
+      })])
+      if (hasMajority(view.layout.voters, present)) {
+        throw invalid('Most voters answer, so there is nothing to recover from. Start this peer as usual, and use forget for a peer that is gone.')
+      }
+    }
+    const { layout } = view
+    this.#gone = layout.members.map(member => member.id).filter(other => !present.has(other))
+    return [
+      `These peers do not answer and will be forgotten: ${this.#gone.map(other => nameOf(layout, other)).join(', ')}. They must never be started again.`,
+      'If they went on without the peers that are left, what was written in that time is lost.',
+      ...lossIfForgotten(layout, this.#gone)
+    ]
+  }
+
+  async recover (): Promise<void> {
+    const { view, network, store, life, id } = this.#context
+    const layout = recoveredLayout(view.layout, id, this.#gone)
+    view.adopt(layout)
+    await save(store)
+    await Promise.all(layout.members.filter(member => member.health !== 'forgotten').map(member => network.request(member.id, { type: 'learn', layout }, DISK_CALL_MS)))
+    await life.until(() => isActive(this.#context), DISK_CALL_MS)
+  }
+}

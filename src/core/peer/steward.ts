@@ -1,0 +1,181 @@
+import type { WorkSample } from '../../model/balance/work-sample.js'
+import { holds, memberOf, nameOf, type Span, spanAt, spanIf } from '../../model/layout/layout.js'
+import { fewestHolders, hasHolders, type Holders, isAtHome, isPlaced, nextHolders } from '../../model/layout/placement.js'
+import { areMergeable } from '../../model/layout/span-changes.js'
+import { CALL_MS } from '../../limits.js'
+import { BUSY, DONE } from '../../model/protocol/exchange.js'
+import type { ReplyOf, RequestOf } from '../../model/protocol/messages.js'
+import { type Context, isActive, isUsable } from './context.js'
+import { Failover } from './failover.js'
+import { decide, holdersChange } from './handover/decide.js'
+import { handOver } from './handover/hand-over.js'
+import { shift } from './handover/shift.js'
+import { STALE } from './holding/copy.js'
+import type { Piece } from './holding/piece.js'
+import type { Shelf } from './holding/shelf.js'
+import type { Tenure } from './owning/tenure.js'
+import type { Tenures } from './owning/tenures.js'
+
+/** After its own start, a peer gives the others this long to start too before it copies their spans. */
+const STARTUP_MS = 10_000
+const RETRY_MS = 200
+const NO_ROOM_RETRY_MS = 2000
+/** Long enough to last until the next refusal, if room stays short. */
+const REFUSAL_MEMORY_MS = 2 * NO_ROOM_RETRY_MS
+
+const keyOf = (span: Pick<Span, 'low' | 'version'>): string => `${span.version} ${span.low}`
+
+/**
+ * Looks at each span that this peer holds and starts whatever brings it closer to the holders that the
+ * layout wants for it. It remembers no plan, so work that a crash cuts off is simply begun again.
+ */
+export class Steward {
+  /** Tells the planner how finely bytes can be shared out, so that it stops asking for a cut through one large value. */
+  largestEntry = 0
+  readonly #context: Context
+  readonly #shelf: Shelf
+  readonly #tenures: Tenures
+  readonly #work: WorkSample
+  readonly #failover: Failover
+  /** Spans, each at one version, for which something is under way. Failover goes on beside the rest. */
+  readonly #moving = new Set<string>()
+  readonly #failing = new Set<string>()
+  /** Members that lately had no room for a span. They may still have room for a smaller one. */
+  #refusals: Array<{ span: string, by: string, at: number }> = []
+  #attempts = 0
+  #retired = false
+
+  constructor (context: Context, shelf: Shelf, tenures: Tenures, work: WorkSample) {
+    this.#context = context
+    this.#shelf = shelf
+    this.#tenures = tenures
+    this.#work = work
+    this.#failover = new Failover(context)
+  }
+
+  /** What is under way, in words. */
+  get doing (): string[] {
+    const { layout } = this.#context.view
+    const full = [...new Set(layout.spans.flatMap(span => this.refusersOf(span)))]
+      .map(id => `waiting for ${nameOf(layout, id)} to have room for a copy`)
+    return [...this.#moving.size + this.#failing.size > 0 ? ['handing over'] : [], ...full]
+  }
+
+  /** The members that have lately had no room for `span`. */
+  refusersOf (span: Pick<Span, 'low' | 'version'>, withinMs = REFUSAL_MEMORY_MS): string[] {
+    const since = this.#context.presence.now() - withinMs
+    return this.#refusals.filter(it => it.span === keyOf(span) && it.at > since).map(it => it.by)
+  }
+
+  get isRetired (): boolean {
+    return this.#retired
+  }
+
+  get isCopying (): boolean {
+    return this.#tenures.all.some(tenure => tenure.pipeline.taps.size > 0)
+  }
+
+  look (): void {
+    const { view, id } = this.#context
+    if (this.#retired || !isActive(this.#context)) return
+    for (const piece of this.#shelf.pieces) {
+      const span = spanAt(view.layout, piece.low)
+      if (!holds(span, id) || this.#failing.has(keyOf(span))) continue
+      const tenure = this.#tenures.of(span)
+      const failover = this.#failover.taskFor(span, piece, tenure)
+      if (failover !== undefined) this.#start(this.#failing, [span], failover)
+      else if (this.#moving.has(keyOf(span))) continue
+      else if (piece.sealed) this.#start(this.#moving, [span], () => this.#abort(span, piece))
+      else if (tenure?.isOpen === true) this.#improve(span, tenure)
+    }
+  }
+
+  #start (busy: Set<string>, spans: Span[], task: () => Promise<void>): void {
+    this.#context.life.spawn(this.#run(busy, spans, task))
+  }
+
+  async #run (busy: Set<string>, spans: Span[], task: () => Promise<void>): Promise<void> {
+    const { view, life } = this.#context
+    for (const span of spans) busy.add(keyOf(span))
+    await task()
+    // A task that got nowhere is not begun again at once, unless it has left a seal to lift.
+    const [span] = spans
+    if (this.#shelf.at(span)?.sealed !== true) await life.until(() => spanIf(view.layout, span)?.home !== span.home, RETRY_MS)
+    for (const span of spans) busy.delete(keyOf(span))
+    this.#context.wake()
+  }
+
+  /** A seal is lifted only by a new version, since the proposal that it was made for may still be decided. */
+  async #abort (span: Span, piece: Piece): Promise<void> {
+    this.#context.reached?.('aborted after sealing')
+    await decide(this.#context, holdersChange(span, piece, span))
+    await this.#context.life.until(() => spanIf(this.#context.view.layout, span) === undefined, RETRY_MS)
+  }
+
+  #improve (span: Span, tenure: Tenure): void {
+    const { view, presence, reached } = this.#context
+    const { layout } = view
+    const full = this.refusersOf(span, NO_ROOM_RETRY_MS)
+    const usable = (id: string): boolean => isUsable(this.#context, id) && !full.includes(id)
+    const target = isAtHome(layout, span) ? span : nextHolders(layout, span, usable, tenure.needsHolder || presence.now() > STARTUP_MS)
+    if (!hasHolders(span, target)) {
+      if (span.away.length > 0 && span.copies.length + 1 < fewestHolders(layout)) reached?.('repaired at once')
+      return this.#start(this.#moving, [span], () => this.#handOver(span, tenure, target))
+    }
+    const next = layout.spans.at(layout.spans.indexOf(span) + 1)
+    if (!isAtHome(layout, span) || !areMergeable(span, next) || this.#moving.has(keyOf(next)) || this.#failing.has(keyOf(next))) return
+    const second = this.#tenures.of(next)
+    if (second?.isOpen === true) this.#start(this.#moving, [span, next], () => this.#merge(tenure, second))
+  }
+
+  async #handOver (span: Span, tenure: Tenure, target: Holders): Promise<void> {
+    const { view, presence, network, agreement, clock, id } = this.#context
+    const failed = await handOver(this.#context, this.#shelf, tenure, target, ++this.#attempts)
+    const now = presence.now()
+    this.#refusals = this.#refusals.filter(({ at }) => now - at < REFUSAL_MEMORY_MS)
+    for (const { to, failure } of failed) {
+      if (failure === 'silent') presence.doubt(to)
+      if (failure === 'full') this.#refusals.push({ span: keyOf(span), by: to, at: now })
+    }
+    // An edge that its new holders have no room for goes back to the range that it came from.
+    if (span.moving && failed.some(({ failure }) => failure === 'full') && isPlaced(memberOf(view.layout, id))) {
+      await agreement.submit({ type: 'rehome', low: span.low, version: span.version, home: id })
+    }
+    const { owner } = spanAt(view.layout, span.low)
+    if (owner !== id) void network.request(owner, { type: 'samples', samples: this.#work.take(span, clock.now()) }, CALL_MS)
+  }
+
+  async #merge (first: Tenure, second: Tenure): Promise<void> {
+    if (!await this.#context.agreement.votersAnswer() || (await Promise.all([first.seal(), second.seal()])).includes(false)) return
+    this.#context.reached?.('merged')
+    const { low, version } = first.span
+    await decide(this.#context, { type: 'merge', low, version, nextVersion: second.span.version, first: first.contents, second: second.contents })
+  }
+
+  async onShift (request: RequestOf<'shift'>): Promise<ReplyOf<'shift'>> {
+    const tenure = this.#tenures.of(request)
+    const span = spanIf(this.#context.view.layout, request)
+    if (tenure === undefined || span === undefined || this.#retired) return STALE
+    if (span.home !== this.#context.id && request.firm !== true) return STALE
+    if (this.#moving.has(keyOf(span))) return BUSY
+    await this.#run(this.#moving, [span], async () => {
+      await this.#context.life.until(() => tenure.isOpen || tenure.isOver, CALL_MS)
+      if (tenure.isOpen) await shift(this.#context, tenure, this.#work, request, bytes => { this.largestEntry = Math.max(this.largestEntry, bytes) })
+    })
+    return DONE
+  }
+
+  /** Starts nothing more, and leaves every span that it can to the other holders. */
+  async retire (): Promise<void> {
+    const { view, life, id } = this.#context
+    this.#retired = true
+    const resign = (span: Span): Promise<boolean> => {
+      const piece = this.#shelf.at(span)
+      return piece === undefined ? Promise.resolve(false) : this.#failover.resign(span, piece, this.#tenures.of(span))
+    }
+    // A resignation misses if the span changed just before it.
+    for (let tries = 0; tries < 3 && !life.stopped; tries++) {
+      if (!(await Promise.all(view.layout.spans.filter(span => holds(span, id)).map(resign))).includes(true)) return
+    }
+  }
+}

@@ -1,0 +1,121 @@
+import type { Bytes } from '../../../model/keys/bytes.js'
+import { only, type Range } from '../../../model/keys/range.js'
+import { LOCK_MS } from '../../../limits.js'
+import type { Txn } from '../../../model/protocol/client-messages.js'
+import type { Clock } from '../../runtime/clock.js'
+import { Signal } from '../../runtime/signal.js'
+import { RangeSet } from '../../../model/keys/range-set.js'
+
+type Place = Pick<Txn, 'caller' | 'born'>
+
+/** What one transaction wants of the span that starts at `low`. It lapses at `until`. */
+export interface Claim extends Place {
+  low: Bytes
+  ranges: RangeSet
+  until: number
+  /** When it came to be first in line, by the count of `Locks.grants`. */
+  grantedAt: number | undefined
+  /** Fires when it is gone, or has a new place. */
+  changed: Signal
+}
+
+function isBefore (a: Place, b: Place): boolean {
+  return a.born < b.born || (a.born === b.born && a.caller < b.caller)
+}
+
+/**
+ * The line of the transactions that keep clashing, in which the first gets through. Each waits only
+ * for the nearest one before it, so a release wakes one, however many wait. Safety never rests on a lock.
+ */
+export class Locks {
+  /** How many claims have come to be first. A plain write waits only for those before it came. */
+  grants = 0
+  readonly #clock: Clock
+  /** In order. */
+  #line: Claim[] = []
+  readonly #granted = new Set<Claim>()
+  #lastPlace = 0
+
+  constructor (clock: Clock) {
+    this.#clock = clock
+  }
+
+  /** A place behind every transaction that has been here. */
+  nextPlace (): number {
+    return ++this.#lastPlace
+  }
+
+  /** Holds later writers off `ranges` from now on, in place of what the caller had claimed in that span. */
+  claim ({ caller, born }: Place, low: Bytes, ranges: readonly Range[]): Claim {
+    const old = this.#line.find(claim => claim.caller === caller && claim.low === low)
+    const claim = old ?? { caller, born, low, grantedAt: undefined, changed: new Signal(this.#clock) }
+    const renewed = Object.assign(claim, { ranges: new RangeSet(ranges), until: this.#clock.now() + LOCK_MS })
+    this.#lastPlace = Math.max(this.#lastPlace, born)
+    if (old?.born === born) return renewed
+    if (old !== undefined) this.#line.splice(this.#line.indexOf(old), 1)
+    renewed.born = born
+    this.#line.splice(this.#line.findLastIndex(other => isBefore(other, renewed)) + 1, 0, renewed)
+    renewed.changed.fire()
+    return renewed
+  }
+
+  /** The nearest claim before this one that wants any of its keys. */
+  blockerOf (claim: Claim): Claim | undefined {
+    for (let at = this.#line.indexOf(claim) - 1; at >= 0; at--) {
+      const other = this.#line[at]
+      if (this.#isRival(other, claim.caller) && other.ranges.meets(claim.ranges)) return other
+    }
+    return undefined
+  }
+
+  grant (claim: Claim): void {
+    if (claim.grantedAt !== undefined || !this.#line.includes(claim)) return
+    claim.grantedAt = this.grants++
+    this.#granted.add(claim)
+  }
+
+  release (caller: string): void {
+    this.#drop(claim => claim.caller === caller)
+  }
+
+  expire (): void {
+    const now = this.#clock.now()
+    this.#drop(claim => claim.until <= now)
+  }
+
+  #drop (isDropped: (claim: Claim) => boolean): void {
+    const dropped = this.#line.filter(isDropped)
+    if (dropped.length === 0) return
+    this.#line = this.#line.filter(claim => !isDropped(claim))
+    for (const claim of dropped) {
+      this.#granted.delete(claim)
+      claim.changed.fire()
+    }
+  }
+
+  #isRival (claim: Claim, caller: string): boolean {
+    return claim.caller !== caller && claim.until > this.#clock.now()
+  }
+
+  /** One of `keys` that a transaction before `caller` wants. A caller with no claim here comes last. */
+  wantedBefore (caller: string, keys: readonly Bytes[]): Bytes | undefined {
+    if (this.#line.length === 0) return undefined
+    const wanted = new RangeSet(keys.map(only))
+    const first = this.#line.find(claim => {
+      return claim.caller === caller || (this.#isRival(claim, caller) && claim.ranges.meets(wanted))
+    })
+    return first?.caller === caller ? undefined : keys.find(key => first?.ranges.has(key))
+  }
+
+  /** Those of `keys` that are held by one of the first `grants` claims to have been granted. */
+  held (keys: readonly Bytes[], grants = Infinity): Bytes[] {
+    if (this.#granted.size === 0) return []
+    const wanted = new RangeSet(keys.map(only))
+    const holders = [...this.#granted].filter(claim => {
+      const isEarlier = (claim.grantedAt ?? Infinity) < grants
+      return isEarlier && this.#isRival(claim, '') && claim.ranges.meets(wanted)
+    })
+    const locked = new RangeSet(holders.flatMap(claim => claim.ranges.ranges))
+    return keys.filter(key => locked.has(key))
+  }
+}

@@ -1,0 +1,106 @@
+import type { Bytes } from '../../../model/keys/bytes.js'
+import { compareKeys, contains, hull, indexAt, isSingleKey, overlaps } from '../../../model/keys/range.js'
+import type { History, HistoryEntry } from '../holding/history.js'
+import type { Marks } from '../holding/marks.js'
+import type { Piece } from '../holding/piece.js'
+import type { Draft } from '../owning/draft.js'
+import type { Read } from '../../../model/protocol/client-messages.js'
+import type { Budget } from '../../runtime/budget.js'
+
+/** Looking a key up in memory is this much less work than reading it from the store. */
+const KEY_WORK = 1 / 8
+
+/** Scans that overlap count as one, made at the time of the earlier. */
+function disjoint (scans: Read[]): Read[] {
+  const merged: Read[] = []
+  for (const scan of scans.sort((a, b) => compareKeys(a.low, b.low))) {
+    const last = merged.at(-1)
+    if (last === undefined || !overlaps(last, scan)) merged.push(scan)
+    else merged[merged.length - 1] = { ...hull([last, scan]), seq: Math.min(last.seq, scan.seq) }
+  }
+  return merged
+}
+
+/** Finds out, step by step, whether anything that a transaction read has changed since, or is about to. */
+export class ReadCheck {
+  readonly #txn: string
+  readonly #reads: readonly Read[]
+  /** For each single key, the last batch that its first read could have seen. */
+  readonly #keys = new Map<Bytes, number>()
+  /** In order, and apart. */
+  readonly #scans: Read[]
+  /** The batches up to this one have been looked through. */
+  #seq = Infinity
+  #hasChanged = false
+
+  constructor (txn: string, reads: readonly Read[]) {
+    const scans: Read[] = []
+    this.#txn = txn
+    this.#reads = reads
+    for (const read of reads) {
+      this.#seq = Math.min(this.#seq, read.seq)
+      if (isSingleKey(read)) this.#keys.set(read.low, Math.min(read.seq, this.#keys.get(read.low) ?? Infinity))
+      else scans.push(read)
+    }
+    this.#scans = disjoint(scans)
+  }
+
+  /** Looks through the span's history as far as `budget` allows. True once there is nothing left to look at. */
+  advance (piece: Piece, budget: Budget): boolean {
+    const { history } = piece
+    const isKnown = (read: Read): boolean => read.seq <= piece.seq && history.reaches(read, Math.max(read.seq, this.#seq))
+    // If the history is too short to tell, it has changed.
+    this.#hasChanged ||= !this.#reads.every(isKnown)
+    if (this.#hasChanged) return true
+    for (const entry of history.after(this.#seq)) {
+      // Spans that were merged may each have a batch of the same number.
+      if (entry.seq > this.#seq && budget.isSpent) return false
+      this.#hasChanged = this.#isTouchedBy(history, entry, budget)
+      if (this.#hasChanged) return true
+      this.#seq = entry.seq
+    }
+    return true
+  }
+
+  #isTouchedBy (history: History, entry: HistoryEntry, budget: Budget): boolean {
+    const written = history.keysOf(entry)
+    const isFewer = this.#scans.length === 0 && this.#keys.size < written.size
+    budget.spend(KEY_WORK * (1 + (isFewer ? this.#keys.size : written.size)), 0)
+    for (const key of isFewer ? this.#keys.keys() : written) {
+      if (this.#readAt(key) < entry.seq && written.has(key) && contains(entry, key)) return true
+    }
+    return false
+  }
+
+  /** `Infinity` if the key was not read. */
+  #readAt (key: Bytes): number {
+    const scan = this.#scans[indexAt(this.#scans, key)] as Read | undefined
+    const scannedAt = scan !== undefined && contains(scan, key) ? scan.seq : Infinity
+    return Math.min(scannedAt, this.#keys.get(key) ?? Infinity)
+  }
+
+  /** Ask in the same turn in which `advance` said true. */
+  holds (marks: Marks): boolean {
+    return !this.#hasChanged && this.takenKey(marks) === undefined
+  }
+
+  /** A key that was read, and at which another transaction has an intent. */
+  takenKey (marks: Pick<Marks, 'intentAt' | 'intentsIn'>): Bytes | undefined {
+    for (const key of this.#keys.keys()) {
+      if ((marks.intentAt(key)?.txn ?? this.#txn) !== this.#txn) return key
+    }
+    for (const scan of this.#scans) {
+      for (const intent of marks.intentsIn(scan)) if (intent.txn !== this.#txn) return intent.key
+    }
+    return undefined
+  }
+
+  /** Whether neither the history nor the writes so far in `draft` have changed what was read. */
+  holdsAfter (draft: Draft): boolean {
+    if (this.#hasChanged) return false
+    for (const key of this.#keys.keys()) if (draft.written.has(key)) return false
+    if (this.#scans.length === 0) return true
+    draft.budget.spend(KEY_WORK * draft.keys.length, 0)
+    return draft.keys.every(key => this.#readAt(key) === Infinity)
+  }
+}

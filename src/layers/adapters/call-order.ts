@@ -1,0 +1,150 @@
+// Lets calls overlap, but for those that touch the same key. The client keeps no order among calls
+// in flight: a put waits to share a request, a batch does not, and either may be sent again.
+import type { Bytes } from '../../model/keys/bytes.js'
+import { contains, covers, overlaps, type Range } from '../../model/keys/range.js'
+import { SLICE_KEYS } from './limits.js'
+
+/** Keys are given by position, so that those of a large call can be worked out a slice at a time. */
+export interface KeyClaim { type: 'read' | 'write', count: number, keyAt: (at: number) => Bytes }
+
+/** What a call touches. A scan holds up no write: its reader may be waiting for that write. */
+export type Claim = KeyClaim | { type: 'clear' | 'scan', range: Range }
+
+/** One call's place in the order. */
+export class Turn {
+  /** Resolves when the call has ended, whether it succeeded or not. */
+  readonly ended: Promise<void>
+  /** The keys under which it has been noted. */
+  readonly keys: Bytes[] = []
+  /** The calls that have to end before it starts. */
+  readonly earlier = new Set<Turn>()
+  /** Whether a later call waits for it. */
+  isFollowed = false
+  end!: () => void
+
+  constructor () {
+    this.ended = new Promise(resolve => { this.end = resolve })
+  }
+
+  follow (other: Turn | undefined): void {
+    if (other === undefined || other === this) return
+    other.isFollowed = true
+    this.earlier.add(other)
+  }
+}
+
+/** A timer, and not `setImmediate`, which browsers lack. */
+function pause (): Promise<void> {
+  return new Promise(resolve => setTimeout(resolve, 0))
+}
+
+/**
+ * Only the last call to write a key is remembered, since it ends after all that came before it.
+ * So a call waits for few others, however many are queued.
+ */
+export class CallOrder {
+  readonly #lastWrites = new Map<Bytes, Turn>()
+  /** The reads of each key since its last write. */
+  readonly #reads = new Map<Bytes, Set<Turn>>()
+  readonly #clears = new Map<Turn, Range>()
+  readonly #unended = new Set<Turn>()
+  /** Set while a large claim is being noted. Later claims are noted after it, in order. */
+  #backlog: Promise<void> | undefined
+
+  /** Calls `start` once the earlier calls that clash with `claim` have ended; at once if none do. */
+  async run<T> (claim: Claim, start: () => Promise<T>, turn = new Turn()): Promise<T> {
+    this.#unended.add(turn)
+    try {
+      const noting = this.#note(claim, turn)
+      if (noting !== undefined) await noting
+      for (const other of turn.earlier) await other.ended
+      // Otherwise the last call of a long queue would keep all the others in memory.
+      turn.earlier.clear()
+      return await start()
+    } finally {
+      this.#unended.delete(turn)
+      this.#clears.delete(turn)
+      turn.end()
+      void this.#forget(turn)
+    }
+  }
+
+  /** Whether it is certain that no later call has to see what this one does. */
+  isLast (turn: Turn): boolean {
+    return !turn.isFollowed && this.#backlog === undefined
+  }
+
+  /** Resolves when all calls made so far have ended. */
+  async idle (): Promise<void> {
+    for (const turn of [...this.#unended]) await turn.ended
+  }
+
+  /** Returns a promise only if it cannot be done in this turn of the event loop. */
+  #note (claim: Claim, turn: Turn): Promise<void> | undefined {
+    const isLarge = 'count' in claim && claim.count > SLICE_KEYS
+    if (!isLarge && this.#backlog === undefined) {
+      this.#noteSlice(claim, turn)
+      return undefined
+    }
+    const noting = Promise.resolve(this.#backlog).then(async () => {
+      do {
+        if (isLarge) await pause()
+        this.#noteSlice(claim, turn)
+      } while (isLarge && turn.keys.length < claim.count)
+    })
+    const backlog = this.#backlog = noting.then(() => {
+      if (this.#backlog === backlog) this.#backlog = undefined
+    })
+    return backlog
+  }
+
+  #noteSlice (claim: Claim, turn: Turn): void {
+    if ('range' in claim) {
+      if (claim.type === 'clear') this.#noteClear(claim.range, turn)
+      else this.#followWritesIn(claim.range, turn)
+      return
+    }
+    const end = Math.min(claim.count, turn.keys.length + SLICE_KEYS)
+    for (let at = turn.keys.length; at < end; at++) {
+      const key = claim.keyAt(at)
+      turn.keys.push(key)
+      turn.follow(this.#lastWrites.get(key))
+      for (const [clear, range] of this.#clears) if (contains(range, key)) turn.follow(clear)
+      if (claim.type === 'read') {
+        this.#reads.set(key, (this.#reads.get(key) ?? new Set<Turn>()).add(turn))
+      } else {
+        this.#followReadsOf(key, turn)
+        this.#lastWrites.set(key, turn)
+      }
+    }
+  }
+
+  /** A clear takes the place of the calls within its range. */
+  #noteClear (range: Range, turn: Turn): void {
+    this.#followWritesIn(range, turn)
+    for (const key of this.#reads.keys()) if (contains(range, key)) this.#followReadsOf(key, turn)
+    for (const key of this.#lastWrites.keys()) if (contains(range, key)) this.#lastWrites.delete(key)
+    for (const [clear, cleared] of this.#clears) if (covers(range, cleared)) this.#clears.delete(clear)
+    this.#clears.set(turn, range)
+  }
+
+  #followWritesIn (range: Range, turn: Turn): void {
+    for (const [key, write] of this.#lastWrites) if (contains(range, key)) turn.follow(write)
+    for (const [clear, cleared] of this.#clears) if (overlaps(range, cleared)) turn.follow(clear)
+  }
+
+  #followReadsOf (key: Bytes, turn: Turn): void {
+    for (const read of this.#reads.get(key) ?? []) turn.follow(read)
+    this.#reads.delete(key)
+  }
+
+  /** It may take its time: to follow a call that has ended costs nothing. */
+  async #forget (turn: Turn): Promise<void> {
+    for (const [at, key] of turn.keys.entries()) {
+      if (at > 0 && at % SLICE_KEYS === 0) await pause()
+      if (this.#lastWrites.get(key) === turn) this.#lastWrites.delete(key)
+      const reads = this.#reads.get(key)
+      if (reads?.delete(turn) === true && reads.size === 0) this.#reads.delete(key)
+    }
+  }
+}

@@ -1,0 +1,40 @@
+// The types that users of `rangemesh/facts` see. docs/facts.md describes each method.
+
+import type { CallOptions, Results, TupleElement } from '../../api.js'
+import type { ObjectRef } from './object-ref.js'
+
+export type Value = TupleElement
+
+export interface QueryOptions extends CallOptions { limit?: number, reverse?: boolean }
+
+/** With `inverse`, it is `value` that has the relation to the object asked about. */
+export interface Relationship { relation: string, value: ObjectRef | Value, inverse: boolean }
+
+export interface Match { object: ObjectRef, value: Value }
+
+export interface Queries {
+  exists: (x: ObjectRef, options?: CallOptions) => Promise<boolean>
+  categoriesOf: (x: ObjectRef, options?: QueryOptions) => Results<string>
+  objectsIn: (category: string, options?: QueryOptions) => Results<ObjectRef>
+  related: (x: ObjectRef, relation: string, options?: QueryOptions) => Results<ObjectRef | Value>
+  referrers: (y: ObjectRef, relation: string, options?: QueryOptions) => Results<ObjectRef>
+  about: (x: ObjectRef, options?: QueryOptions) => Results<Relationship>
+  having: (relation: string, value: Value, options?: QueryOptions) => Results<ObjectRef>
+  /** Both ends are included. An end left `undefined` reaches as far as values of the other end's type. */
+  between: (relation: string, low?: Value, high?: Value, options?: QueryOptions) => Results<Match>
+}
+
+/** Changes are gathered at the caller and sent at commit, so they need no `await`. */
+export interface FactsTransaction extends Queries {
+  create: (...categories: string[]) => ObjectRef
+  destroy: (x: ObjectRef) => void
+  classify: (x: ObjectRef, category: string) => void
+  declassify: (x: ObjectRef, category: string) => void
+  add: (x: ObjectRef, relation: string, y: ObjectRef | Value) => void
+  remove: (x: ObjectRef, relation: string, y: ObjectRef | Value) => void
+}
+
+export interface Facts extends Queries {
+  ref: (id: string) => ObjectRef
+  write: <T>(run: (tx: FactsTransaction) => T | Promise<T>, options?: CallOptions) => Promise<T>
+}

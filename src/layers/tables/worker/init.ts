@@ -1,0 +1,12 @@
+import type { Mesh } from '../../../api.js'
+import type { Channels } from '../../../core/client/layer-host.js'
+
+export interface WorkerInit {
+  handle: Mesh
+  /** This peer's member id. */
+  id: string
+  channels: Channels
+  /** Where joins put what does not fit in memory; by default the system's temporary directory. */
+  spillDir: string | undefined
+  memoryBytes?: number
+}

@@ -1,0 +1,129 @@
+import * as v from 'valibot'
+import type { Settings } from '../../api.js'
+import type { Bytes } from '../keys/bytes.js'
+import { indexAt, type Range } from '../keys/range.js'
+import { SettingsShape } from './settings.js'
+import { Count, Id, Ids, rangeFields } from './shapes.js'
+
+/** `id` is the random id of a data directory, so a peer that comes back without its data is another member. */
+export const ContactShape = v.object({ id: Id, peerId: Id, addresses: v.array(v.string()) })
+export type Contact = v.InferOutput<typeof ContactShape>
+
+export const MemberShape = v.object({
+  ...ContactShape.entries,
+  name: v.string(),
+  /** A random id for each start of the peer. Only the run named here may hold spans. */
+  run: Id,
+  /** `down` is within its grace period, `lost` past it, and `forgotten` given up for good. */
+  health: v.picklist(['up', 'down', 'lost', 'forgotten']),
+  stage: v.picklist(['joining', 'member', 'leaving'])
+})
+export type Member = v.InferOutput<typeof MemberShape>
+
+export const SizeShape = v.object({ keys: Count, bytes: Count })
+export type Size = v.InferOutput<typeof SizeShape>
+
+/** What every holder had when a span got its bounds. */
+const BaseShape = v.object({
+  ...SizeShape.entries,
+  /** The number of the last batch of writes. It only ever rises for a key, whatever span the key is in. */
+  seq: Count,
+  /** The last batch of each span that this one was cut or merged from. */
+  parents: v.array(Count),
+  /** A span without parents starts from whatever this member has of it. */
+  salvager: v.nullable(Id)
+})
+export type Base = v.InferOutput<typeof BaseShape>
+
+export const PointerShape = v.object({ ...rangeFields, owner: Id, copies: Ids, version: Count })
+export type Pointer = v.InferOutput<typeof PointerShape>
+
+const SpanShape = v.object({
+  ...PointerShape.entries,
+  /** The member whose range this is part of. Owners hand spans over until each is held by its home and that one's neighbours. */
+  home: Id,
+  /** Whether the span was sent to its home to balance, join or leave, and has yet to arrive. */
+  moving: v.boolean(),
+  /** Former holders that keep their keys and may catch up, the latest last. */
+  away: Ids,
+  base: BaseShape
+})
+export type Span = v.InferOutput<typeof SpanShape>
+
+export const LayoutShape = v.object({
+  epoch: Count,
+  /** In the order of their ranges. */
+  members: v.array(MemberShape),
+  voters: Ids,
+  /** Former members that were given up on. One that returns keeps its data, unlike one that left. */
+  forgotten: Ids,
+  spans: v.pipe(v.array(SpanShape), v.minLength(1)),
+  settings: SettingsShape,
+  moved: v.object({ ...SizeShape.entries, shifts: Count, reorders: Count }),
+  copied: SizeShape,
+  recent: v.array(v.object({ epoch: Count, type: v.picklist(['shift', 'reorder']), from: v.string(), to: v.string(), keys: Count }))
+})
+/** Who holds what. Never changed in place. */
+export type Layout = v.InferOutput<typeof LayoutShape>
+
+export function foundingLayout (founder: Member, settings: Settings): Layout {
+  const { id } = founder
+  const base = { seq: 0, keys: 0, bytes: 0, parents: [], salvager: id }
+  return {
+    epoch: 1,
+    members: [founder],
+    voters: [id],
+    forgotten: [],
+    spans: [{ low: '', high: null, owner: id, copies: [], version: 1, home: id, moving: false, away: [], base }],
+    settings,
+    moved: { keys: 0, bytes: 0, shifts: 0, reorders: 0 },
+    copied: { keys: 0, bytes: 0 },
+    recent: []
+  }
+}
+
+export function memberOf (layout: Layout, id: string): Member | undefined {
+  return layout.members.find(member => member.id === id)
+}
+
+export function nameOf (layout: Layout, id: string): string {
+  return memberOf(layout, id)?.name ?? id
+}
+
+export function contactOf ({ id, peerId, addresses }: Contact): Contact {
+  return { id, peerId, addresses }
+}
+
+export function pointerOf ({ low, high, owner, copies, version }: Pointer): Pointer {
+  return { low, high, owner, copies, version }
+}
+
+export function spanAt (layout: Layout, key: Bytes): Span {
+  return layout.spans[indexAt(layout.spans, key)]
+}
+
+/** The one of the ordered, gapless `ranges` in which a walk through `range` starts. */
+export function startOf<T extends Range> (ranges: readonly T[], range: Range, reverse: boolean): T {
+  if (!reverse) return ranges[indexAt(ranges, range.low)]
+  if (range.high === null) return ranges[ranges.length - 1]
+  const at = indexAt(ranges, range.high)
+  return ranges[ranges[at].low === range.high && at > 0 ? at - 1 : at]
+}
+
+/** The span that starts at `low`, if it still has that version. */
+export function spanIf (layout: Layout, { low, version }: { low: Bytes, version: number }): Span | undefined {
+  const span = spanAt(layout, low)
+  return span.low === low && span.version === version ? span : undefined
+}
+
+export function holdersOf (span: Pick<Pointer, 'owner' | 'copies'>): string[] {
+  return [span.owner, ...span.copies]
+}
+
+export function holds (span: Pick<Pointer, 'owner' | 'copies'>, id: string): boolean {
+  return span.owner === id || span.copies.includes(id)
+}
+
+export function sameIds (a: readonly string[], b: readonly string[]): boolean {
+  return a.length === b.length && a.every(id => b.includes(id))
+}

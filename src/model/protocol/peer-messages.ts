@@ -1,0 +1,124 @@
+// What members ask of each other. A request with an `epoch` makes a receiver that is behind fetch the sender's layout first.
+import * as v from 'valibot'
+import { ERROR_CODES } from '../../errors.js'
+import { ChangeShape } from '../layout/changes.js'
+import { LayoutShape, MemberShape } from '../layout/layout.js'
+import { Amount, Count, Id, Ids } from '../layout/shapes.js'
+import { AheadShape, BatchShape, HistoryShape, Keys, withWrites } from './batch.js'
+import { Done, type Exchange, reply } from './exchange.js'
+
+export const BallotShape = v.object({ round: Count, run: Id })
+export type Ballot = v.InferOutput<typeof BallotShape>
+export const VoteShape = v.object({ ballot: BallotShape, layout: LayoutShape })
+export type Vote = v.InferOutput<typeof VoteShape>
+
+const LoadShape = v.object({
+  epoch: Count,
+  /** The spans that it holds; it is `serving` only those that it owns. */
+  spans: v.array(v.object({
+    low: v.string(),
+    version: Count,
+    keys: Count,
+    bytes: Count,
+    work: Amount,
+    busyKeys: v.array(v.object({ work: Amount, below: Amount })),
+    serving: v.boolean(),
+    /** The members that lately had no room for a copy of it. */
+    refusedBy: v.optional(Ids)
+  })),
+  /** The bytes of the largest entry that it has met in looking for a cut. */
+  largest: Count,
+  stored: Amount,
+  capacity: Amount,
+  /** What it is in the middle of, in words. */
+  doing: v.array(v.string()),
+  served: v.object({ reads: Count, writes: Count, requests: Count, requestMs: Amount })
+})
+export type Load = v.InferOutput<typeof LoadShape>
+
+const span = { epoch: Count, low: v.string(), version: Count }
+const layout = reply('layout', { layout: LayoutShape })
+const outvoted = reply('outvoted', { ballot: BallotShape })
+/** The receiver does not hold the span at that version, or has sealed it. */
+const stale = reply('stale', {})
+const refused = reply('refused', { code: v.picklist(ERROR_CODES), message: v.string() })
+
+export const PEER_EXCHANGES = {
+  // Spreading the layout. Clients use `locate`, `survey` and `request` too.
+  locate: { request: v.object({ known: Count }), replies: { layout, done: Done } },
+  learn: { request: v.object({ layout: LayoutShape }), replies: { done: Done } },
+  survey: { request: v.object({}), replies: { survey: reply('survey', { layout: LayoutShape, loads: v.array(v.tuple([Id, LoadShape])) }) } },
+  /** Asks any member to have a change decided. */
+  request: { request: v.object({ epoch: Count, change: ChangeShape }), replies: { layout } },
+  join: { request: v.object({ member: MemberShape }), replies: { layout, refused } },
+  /** Asks which run of the sender answers when the receiver calls it. */
+  witness: { request: v.object({}), replies: { witnessed: reply('witnessed', { run: v.nullable(Id) }) } },
+
+  // Agreement.
+  propose: { request: v.object({ epoch: Count, change: ChangeShape }), replies: { layout } },
+  promise: { request: v.object({ base: LayoutShape, ballot: BallotShape }), replies: { layout, outvoted, promised: reply('promised', { vote: v.nullable(VoteShape) }) } },
+  accept: { request: v.object({ vote: VoteShape }), replies: { layout, outvoted, done: Done } },
+
+  /** Says that the sender is alive, and asks for leases on the spans that it owns. `run` in the reply is the receiver's. */
+  beat: {
+    request: v.object({ epoch: Count, run: Id, leases: v.array(v.object({ low: v.string(), version: Count })) }),
+    replies: { beat: reply('beat', { epoch: Count, run: Id, granted: v.array(v.boolean()), room: Amount }) }
+  },
+  /** `paceMs` comes from the planner alone: how long the receiver should pause for each thousand keys that it adds. */
+  poll: { request: v.object({ epoch: Count, paceMs: v.nullable(Amount) }), replies: { load: reply('load', { run: Id, load: LoadShape }) } },
+
+  // From an owner to its copies. A `seq` of -1 means that the copy lacks writes that it once had.
+  level: { request: v.object({ ...span, run: Id }), replies: { stale, state: reply('state', { seq: Amount, room: Amount, waitMs: Amount, floor: Count }) } },
+  fetch: { request: v.object({ ...span, seq: Count }), replies: { stale, batch: reply('batch', { batch: v.nullable(BatchShape) }) } },
+  recall: { request: v.object(span), replies: { stale, history: reply('history', { history: HistoryShape }) } },
+  replicate: { request: v.object({ ...span, batch: BatchShape }), replies: { stale, behind: reply('behind', {}), stored: reply('stored', { room: Amount }) } },
+
+  // The handover.
+  shift: {
+    request: v.object({
+      ...span,
+      to: Id,
+      side: v.picklist(['low', 'high']),
+      unit: v.picklist(['keys', 'bytes', 'work']),
+      amount: Amount,
+      all: v.boolean(),
+      /** The edge gets its new home even if the holders there have no room for it yet. */
+      firm: v.optional(v.boolean())
+    }),
+    replies: { stale, done: Done }
+  },
+  /**
+   * The reply says how many of the bytes on offer the receiver would take. If they are those of a
+   * `batch` and it takes them all, it keeps that room until the batch comes.
+   */
+  offer: {
+    request: v.object({
+      bytes: Count,
+      batch: v.optional(v.object({ low: v.string(), version: Count, seq: Count }))
+    }),
+    replies: { accepted: reply('accepted', { bytes: Count }) }
+  },
+  /** The sender can tell which keys changed from batch `notedFrom` on. A receiver that kept the span until then answers `kept`. */
+  begin: {
+    request: v.object({ ...span, attempt: Count, bytes: Count, notedFrom: Count }),
+    replies: { stale, full: reply('full', {}), done: Done, kept: reply('kept', { seq: Count, unsure: Keys }) }
+  },
+  /** `luggage` is JSON, cut into pieces. The reply to the `last` chunk is the receiver's "ready". */
+  chunk: {
+    request: withWrites({
+      ...span,
+      attempt: Count,
+      index: Count,
+      luggage: v.string(),
+      last: v.boolean(),
+      /** The size of the span, which may have grown since `begin`. */
+      bytes: v.optional(Count),
+      /** Answered with `taken`. A peer that says `done` is too old to know of it. */
+      ahead: v.optional(AheadShape)
+    }),
+    replies: { stale, full: reply('full', {}), done: Done, taken: reply('taken', {}) }
+  },
+  /** The sample of requested keys follows a span to its new owner. */
+  samples: { request: v.object({ samples: v.array(v.tuple([v.string(), Amount])) }), replies: { done: Done } },
+  unlock: { request: v.object({ caller: Id }), replies: { done: Done } }
+} satisfies Record<string, Exchange>

@@ -1,0 +1,38 @@
+import type { Reply, Request } from '../../model/protocol/messages.js'
+import type { Silence } from '../../core/runtime/network.js'
+
+export const UNSENT: Silence = { type: 'unsent' }
+export const LOST: Silence = { type: 'lost' }
+
+/** A request that waits for its answer. */
+export interface Call {
+  request: Request
+  /** What the request weighs. */
+  bytes: number
+  deadlineMs: number
+  resolve: (reply: Reply<Request> | Silence) => void
+}
+
+/** The way to one member. It has no timers for its calls: `sweep` is called often while any link has some. */
+export interface Link {
+  add: (call: Call) => void
+  /** Ends the calls whose time is up. Returns whether any still wait. */
+  sweep: (nowMs: number) => boolean
+  close: () => void
+}
+
+/** Not at once, or a caller that tries again would never let the queue drain. */
+export function refuse (call: Call): void {
+  setImmediate(call.resolve, UNSENT)
+}
+
+interface Calls extends Iterable<[number, Call]> { delete: (number: number) => unknown }
+
+/** Ends with `silence` those of `calls` that are due by `nowMs`. */
+export function expire (calls: Calls, nowMs: number, silence: Silence): void {
+  for (const [number, call] of calls) {
+    if (call.deadlineMs > nowMs) continue
+    calls.delete(number)
+    call.resolve(silence)
+  }
+}

@@ -1,0 +1,81 @@
+// A frame of the request protocol is a run of envelopes, each the MessagePack array [number, message] or [number, message, values].
+import { messageOf } from '../../errors.js'
+import { MAX_FRAME_BYTES } from '../../limits.js'
+import type { Backlog } from './backlog.js'
+import { type Part, lengthOf, msgpack, packValue } from './frames.js'
+import { FULL_FRAME_BYTES, LOOSE_VALUES_BYTES } from './limits.js'
+import { log } from './log.js'
+import type { Wire } from './wire.js'
+
+export const PROTOCOL = '/rangemesh/1'
+
+/** The number of an envelope that only asks for a sign of life, and of its answer. */
+export const PING = 0
+
+const BIN_32 = 0xc6
+
+/** A message holds its packed values itself, or in its batch. */
+interface Carrier { values?: unknown, batch?: Carrier | null }
+
+/** Long values follow their message as plain bytes. As a string they would pass through UTF-8 and one more buffer. */
+export function packEnvelope (number: number, message: unknown): Part[] {
+  const carrier = message as Carrier | null
+  const values = (carrier?.batch ?? carrier)?.values
+  if (typeof values !== 'string' || values.length < LOOSE_VALUES_BYTES) return [packValue([number, message])]
+  const rest = carrier?.batch === undefined ? { ...carrier, values: '' } : { ...carrier, batch: { ...carrier.batch, values: '' } }
+  const length = Buffer.of(BIN_32, 0, 0, 0, 0)
+  length.writeUInt32BE(values.length, 1)
+  // The bytes take the place of the nil.
+  return [packValue([number, rest, null]).subarray(0, -1), length, values]
+}
+
+/** Gives nothing for a message that cannot be packed, or that might not fit in a frame. */
+export function tryPackEnvelope (number: number, message: unknown): Part[] | undefined {
+  try {
+    const envelope = packEnvelope(number, message)
+    if (lengthOf(envelope) <= MAX_FRAME_BYTES - FULL_FRAME_BYTES) return envelope
+    log('a message of %d bytes is too large to send', lengthOf(envelope))
+  } catch (error) {
+    log('could not pack a message: %s', messageOf(error))
+  }
+  return undefined
+}
+
+/**
+ * Moves messages from `backlog` into frames until the wire is congested. The rest wait there
+ * rather than in the stream's buffer, from which none could be withdrawn.
+ */
+export function sendWhileRoom<T extends { bytes: number }> (
+  wire: Wire, backlog: Backlog<T>, toEnvelope: (item: T, number: number) => Part[]
+): void {
+  while (backlog.size > 0 && wire.writable && !wire.congested) {
+    const frame: Part[] = []
+    let bytes = 0
+    for (const [number, item] of backlog) {
+      backlog.delete(number)
+      const envelope = toEnvelope(item, number)
+      frame.push(...envelope)
+      bytes += lengthOf(envelope)
+      if (bytes >= FULL_FRAME_BYTES) break
+    }
+    if (bytes > 0) wire.send(frame)
+  }
+}
+
+/** Throws on anything that is not a run of envelopes. */
+export function unpackEnvelopes (frame: Buffer): Array<[number: number, message: unknown]> {
+  const envelopes = msgpack.unpackMultiple(frame) as unknown[]
+  for (const envelope of envelopes) {
+    if (!Array.isArray(envelope) || !Number.isSafeInteger(envelope[0])) throw new TypeError('Malformed envelope')
+    if (envelope.length !== 2) restoreValues(envelope)
+  }
+  return envelopes as Array<[number, unknown]>
+}
+
+function restoreValues (envelope: unknown[]): void {
+  const message = envelope[1] as Carrier | null | undefined
+  const carrier = message?.batch ?? message
+  const values = envelope.pop()
+  if (envelope.length !== 2 || carrier?.values !== '' || !Buffer.isBuffer(values)) throw new TypeError('Malformed envelope')
+  carrier.values = values.toString('latin1')
+}

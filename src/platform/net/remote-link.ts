@@ -1,0 +1,153 @@
+import { MAX_FRAME_BYTES } from '../../limits.js'
+import { parseReply } from '../../model/protocol/messages.js'
+import { Backlog } from './backlog.js'
+import { type Call, LOST, type Link, UNSENT, expire, refuse } from './calls.js'
+import { PING, PROTOCOL, packEnvelope, sendWhileRoom, tryPackEnvelope, unpackEnvelopes } from './envelope.js'
+import type { Part } from './frames.js'
+import { type Admitted, type Gate, describeFailure } from './gate.js'
+import { DROP_AFTER_SWEEPS, MAX_PENDING_REQUESTS, PING_AFTER_SWEEPS, REDIAL_MS } from './limits.js'
+import { log } from './log.js'
+
+/** Our requests to one member, on one stream that we opened, and their answers. */
+export class RemoteLink implements Link {
+  readonly #name: string
+  readonly #gate: Gate
+  readonly #onUnreachable: () => void
+  /** Not yet written, so certainly not handled. */
+  readonly #queued = new Backlog<Call>()
+  readonly #written = new Map<number, Call>()
+  #stream: Admitted | undefined
+  #dialling = false
+  #redialTimer: NodeJS.Timeout | undefined
+  #flushDue = false
+  /** Something was written since the far side was last heard from. */
+  #expecting = false
+  #silentSweeps = 0
+  #progress = { receivedBytes: 0, takenBytes: 0 }
+  #closed = false
+
+  constructor (name: string, gate: Gate, onUnreachable: () => void) {
+    this.#name = name
+    this.#gate = gate
+    this.#onUnreachable = onUnreachable
+  }
+
+  /** Holds nothing that a new link would lack. */
+  get unused (): boolean {
+    return this.#stream === undefined && !this.#dialling && this.#queued.size === 0
+  }
+
+  add (call: Call): void {
+    const isTooMany = this.#queued.size + this.#written.size >= MAX_PENDING_REQUESTS
+    if (isTooMany || !this.#queued.hasRoomFor(call.bytes)) return refuse(call)
+    this.#queued.add(call)
+    if (this.#stream === undefined) this.#dial()
+    else this.#flushSoon()
+  }
+
+  sweep (nowMs: number): boolean {
+    expire(this.#queued, nowMs, UNSENT)
+    expire(this.#written, nowMs, LOST)
+    if (this.#stream !== undefined) this.#watch(this.#stream)
+    return this.#queued.size + this.#written.size > 0 || this.#expecting
+  }
+
+  close (): void {
+    this.#closed = true
+    clearTimeout(this.#redialTimer)
+    this.#stream = undefined
+    expire(this.#queued, Infinity, UNSENT)
+    expire(this.#written, Infinity, LOST)
+  }
+
+  #dial (): void {
+    if (this.#dialling || this.#closed || this.#stream !== undefined || this.#queued.size === 0) return
+    this.#dialling = true
+    this.#gate.open(this.#name, PROTOCOL).then(stream => { this.#attach(stream) }, (error: unknown) => {
+      if (this.#closed) return
+      log('cannot reach %s: %s', this.#name, describeFailure(error))
+      expire(this.#queued, Infinity, UNSENT)
+      this.#onUnreachable()
+    }).finally(() => {
+      if (this.#closed) return
+      // Also after a success, in case the stream breaks at once each time.
+      this.#redialTimer = setTimeout(() => {
+        this.#dialling = false
+        this.#dial()
+      }, REDIAL_MS)
+    })
+  }
+
+  #attach (stream: Admitted): void {
+    if (this.#closed) return
+    log('reached %s at %s', this.#name, String(stream.connection.remoteAddr))
+    this.#stream = stream
+    this.#silentSweeps = 0
+    this.#flushDue = false
+    stream.wire.listen(MAX_FRAME_BYTES, {
+      frame: frame => { this.#receive(frame) },
+      end: error => {
+        log('lost %s: %s', this.#name, error?.message ?? 'it closed the stream')
+        void stream.wire.close()
+        this.#stream = undefined
+        this.#expecting = false
+        expire(this.#written, Infinity, LOST)
+        this.#dial()
+      }
+    })
+    this.#flush()
+  }
+
+  #flushSoon (): void {
+    if (this.#flushDue) return
+    this.#flushDue = true
+    setImmediate(() => { this.#flush() })
+  }
+
+  #flush (): void {
+    this.#flushDue = false
+    const wire = this.#stream?.wire
+    if (wire === undefined) return
+    sendWhileRoom(wire, this.#queued, (call, number) => this.#toEnvelope(call, number))
+    if (this.#queued.size === 0 || !wire.congested) return
+    this.#flushDue = true
+    wire.onRoom(() => { this.#flush() })
+  }
+
+  /** From here on the call counts as written, unless it ends here. */
+  #toEnvelope (call: Call, number: number): Part[] {
+    const isInTime = call.deadlineMs > performance.now()
+    const envelope = isInTime ? tryPackEnvelope(number, call.request) : undefined
+    if (envelope === undefined) {
+      call.resolve(UNSENT)
+      return []
+    }
+    this.#written.set(number, call)
+    this.#expecting = true
+    return envelope
+  }
+
+  #receive (frame: Buffer): void {
+    this.#expecting = false
+    for (const [number, message] of unpackEnvelopes(frame)) {
+      const call = this.#written.get(number)
+      if (call === undefined) continue
+      call.resolve(message === null ? LOST : parseReply(call.request.type, message))
+      this.#written.delete(number)
+    }
+  }
+
+  /** A request may rightly take long, so silence is first met with a ping, which the far side answers at once. */
+  #watch ({ wire, connection }: Admitted): void {
+    const { receivedBytes, takenBytes } = wire
+    const alive = receivedBytes !== this.#progress.receivedBytes || (wire.congested && takenBytes !== this.#progress.takenBytes)
+    this.#progress = { receivedBytes, takenBytes }
+    this.#silentSweeps = alive || (!this.#expecting && this.#written.size === 0) ? 0 : this.#silentSweeps + 1
+    if (this.#silentSweeps === PING_AFTER_SWEEPS) {
+      wire.send(packEnvelope(PING, null))
+    } else if (this.#silentSweeps >= DROP_AFTER_SWEEPS) {
+      this.#gate.connections.drop(connection)
+      wire.abort(new Error('It has answered nothing for seconds'))
+    }
+  }
+}

@@ -1,0 +1,262 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { closedError, type RangemeshError } from '../../errors.js'
+import type { Bytes } from '../../model/keys/bytes.js'
+import { type Range, isEmpty } from '../../model/keys/range.js'
+import type { Page, PageOptions, RecordWrite, Store, Writes } from '../../core/runtime/store.js'
+import type { Batch, Engine, EntryIterator } from './engine.js'
+import { ESCAPED_END, KEYS_END, KEY_PREFIX, RECORD_PREFIX, decodeValue, encodeValue, escapeText, unescapeText } from './entry.js'
+import { corrupt, diskFailure } from './failures.js'
+import type { Health } from './health.js'
+import {
+  BYTES_PER_TURN, ENTRIES_PER_TURN, FREE_BYTES_FRESH_MS, MAX_ENTRIES_AT_ONCE, MAX_PAGES_AT_ONCE
+} from './limits.js'
+import { Slots } from './slots.js'
+
+/** The writes that share one commit, and the one promise that they all get. */
+interface Group {
+  batch: Batch
+  /** Set once a write has needed more than one turn. Resolves when all so far are in `batch`. */
+  filling?: Promise<void>
+  done: Promise<void>
+  resolve: () => void
+  reject: (error: Error) => void
+}
+
+const MAX_UINT32 = 2 ** 32 - 1
+
+export class LevelStore implements Store {
+  readonly #engine: Engine
+  readonly #health: Health
+  readonly #pageSlots = new Slots(MAX_PAGES_AT_ONCE)
+  #gathering: Group | undefined
+  #committing: Group | undefined
+  #closing: Promise<void> | undefined
+  #free = { bytes: 0, atMs: -Infinity }
+
+  constructor (engine: Engine) {
+    this.#engine = engine
+    this.#health = engine.health
+  }
+
+  get failure (): RangemeshError | undefined {
+    return this.#health.failure
+  }
+
+  /** Resolves to what has made the store unusable, if anything ever does. */
+  get failed (): Promise<RangemeshError> {
+    return this.#health.failed
+  }
+
+  /** Throws unless the store is usable, and its files are still where they were opened. */
+  checkUsable (): void {
+    this.#engine.checkPresent()
+    this.#health.check()
+  }
+
+  get (key: Bytes): Bytes | undefined {
+    try {
+      this.#health.check()
+      const stored = this.#engine.get(KEY_PREFIX + key)
+      return stored === undefined ? undefined : this.#decode(key, stored)
+    } catch (error) {
+      throw this.#explain(error)
+    }
+  }
+
+  async page (range: Range, options: PageOptions): Promise<Page> {
+    if (isEmpty(range)) return { keys: [], values: [], more: false }
+    try {
+      this.#health.check()
+      return await this.#readPage(range, options)
+    } catch (error) {
+      throw this.#explain(error)
+    }
+  }
+
+  write ({ keys, values }: Writes, records: readonly RecordWrite[]): Promise<void> {
+    if (this.#health.failure !== undefined) return Promise.reject(this.#health.failure)
+    if (this.#closing !== undefined) return Promise.reject(closedError())
+    if (keys.length === 0 && records.length === 0) return this.#written()
+    const group = this.#gathering ??= this.#newGroup()
+    // Copies, since the steps may run after the caller has gone on.
+    const steps = this.#fill(group.batch, { keys: [...keys], values: [...values] }, [...records])
+    if (group.filling !== undefined || steps.next().done !== true) {
+      group.filling = finish(steps, group.filling)
+      // The commit reports it, but may not be waiting yet.
+      group.filling.catch(() => {})
+    }
+    return group.done
+  }
+
+  reclaim (range: Range): void {
+    if (!isEmpty(range)) this.#engine.reclaim(storedRange(range))
+  }
+
+  async records (prefix: string): Promise<Array<[name: string, text: string]>> {
+    const gte = RECORD_PREFIX + escapeText(prefix)
+    const records: Array<[name: string, text: string]> = []
+    try {
+      const iterator = this.#engine.db.iterator({ gte, lt: gte + ESCAPED_END, highWaterMarkBytes: BYTES_PER_TURN })
+      try {
+        for (let entries; (entries = await iterator.nextv(ENTRIES_PER_TURN)).length > 0;) {
+          for (const [key, stored] of entries) {
+            const name = unescapeText(key.slice(RECORD_PREFIX.length))
+            records.push([name, unescapeText(this.#decode(key, stored))])
+          }
+        }
+      } finally {
+        await iterator.close()
+      }
+      return records
+    } catch (error) {
+      throw this.#explain(error)
+    }
+  }
+
+  freeBytes (): number {
+    const nowMs = performance.now()
+    if (nowMs - this.#free.atMs > FREE_BYTES_FRESH_MS) {
+      this.#free.atMs = nowMs
+      try {
+        this.#free.bytes = this.#engine.freeBytes()
+      } catch {
+        this.#engine.checkPresent()
+        // A disk that cannot say how full it is should not be given more. But one that has failed is
+        // not full, and the next write says what it is.
+        if (this.#health.failure === undefined) this.#free.bytes = 0
+      }
+    }
+    return Math.max(0, this.#free.bytes)
+  }
+
+  /** Finishes the writes already made. */
+  close (): Promise<void> {
+    this.#closing ??= this.#written().catch(() => {}).then(() => this.#engine.close())
+    return this.#closing
+  }
+
+  #written (): Promise<void> {
+    return (this.#gathering ?? this.#committing)?.done ?? Promise.resolve()
+  }
+
+  #newGroup (): Group {
+    // Waiting for the rest of this turn's input lets requests from several connections share the fsync.
+    if (this.#committing === undefined) setImmediate(() => { this.#commit() })
+    let settle!: Pick<Group, 'resolve' | 'reject'>
+    const done = new Promise<void>((resolve, reject) => { settle = { resolve, reject } })
+    return { batch: this.#engine.batch(), done, ...settle }
+  }
+
+  /** Encodes one write into `batch`, and yields whenever it has done enough for one turn. */
+  * #fill (batch: Batch, { keys, values }: Writes, records: readonly RecordWrite[]): Generator<void> {
+    let [entries, bytes] = [0, 0]
+    for (let i = 0; i < keys.length + records.length; i++) {
+      if (entries >= ENTRIES_PER_TURN || bytes >= BYTES_PER_TURN) {
+        yield
+        entries = bytes = 0
+      }
+      entries++
+      bytes += i < keys.length
+        ? this.#addEntry(batch, keys[i], values[i])
+        : addRecord(batch, records[i - keys.length])
+    }
+  }
+
+  /** Returns its size. */
+  #addEntry (batch: Batch, key: Bytes, value: Bytes | null): number {
+    if (value === null) {
+      batch.delete(KEY_PREFIX + key)
+      return key.length
+    }
+    batch.put(KEY_PREFIX + key, encodeValue(key, value))
+    this.#free.bytes -= key.length + value.length
+    return key.length + value.length
+  }
+
+  #commit (): void {
+    const group = this.#committing = this.#gathering
+    this.#gathering = undefined
+    if (group === undefined) return
+    this.#makeDurable(group).then(() => {
+      this.#commit()
+      group.resolve()
+    }, (error: unknown) => {
+      // If the directory is gone, that explains whatever LevelDB has met.
+      this.#engine.checkPresent()
+      // The log may now end in half a record, and whatever was appended after that would be lost.
+      const failure = this.#health.fail(error)
+      group.reject(failure)
+      this.#gathering?.reject(failure)
+      this.#gathering = this.#committing = undefined
+    })
+  }
+
+  async #makeDurable ({ batch, filling }: Group): Promise<void> {
+    if (filling !== undefined) await filling
+    this.#health.check()
+    await batch.commit()
+    // A sync succeeds on a deleted file too.
+    this.checkUsable()
+  }
+
+  async #readPage (range: Range, options: PageOptions): Promise<Page> {
+    const { low, high } = storedRange(range)
+    const { reverse = false, maxBytes } = options
+    // Made before the wait for a slot, since it fixes the moment that the page shows.
+    const iterator = this.#engine.db.iterator({ gte: low, lt: high, reverse, highWaterMarkBytes: Math.min(maxBytes, MAX_UINT32) })
+    return this.#pageSlots.run(() => this.#drain(iterator, options))
+  }
+
+  async #drain (iterator: EntryIterator, { limit, maxBytes }: PageOptions): Promise<Page> {
+    const page: Page = { keys: [], values: [], more: true }
+    let bytes = 0
+    try {
+      while (page.keys.length < limit) {
+        const likelyToFit = bytes === 0 ? Infinity : Math.ceil((maxBytes - bytes) * page.keys.length / bytes)
+        const entries = await iterator.nextv(Math.min(limit - page.keys.length, likelyToFit, MAX_ENTRIES_AT_ONCE))
+        if (entries.length === 0) return { ...page, more: false }
+        for (const entry of entries) {
+          const key = entry[0].slice(KEY_PREFIX.length)
+          const value = this.#decode(key, entry[1])
+          page.keys.push(key)
+          page.values.push(value)
+          bytes += key.length + value.length
+          if (bytes >= maxBytes) return page
+        }
+      }
+      return page
+    } finally {
+      await iterator.close()
+      this.#engine.afterRead(page.keys.length, bytes)
+    }
+  }
+
+  #decode (key: string, stored: string): Bytes {
+    const value = decodeValue(key, stored)
+    if (value === undefined) throw corrupt(this.#health.place, 'a stored entry does not match its checksum')
+    return value
+  }
+
+  #explain (error: unknown): RangemeshError {
+    return this.#closing === undefined ? diskFailure(this.#health.place, error) : closedError()
+  }
+}
+
+/** Takes the remaining steps of a write, one in each turn, after those of the writes before it. */
+async function finish (steps: Generator<void>, before: Promise<void> | undefined): Promise<void> {
+  await before
+  do await nextTurn()
+  while (steps.next().done !== true)
+}
+
+/** Returns its size. */
+function addRecord (batch: Batch, [name, text]: RecordWrite): number {
+  const key = RECORD_PREFIX + escapeText(name)
+  if (text === null) batch.delete(key)
+  else batch.put(key, encodeValue(key, escapeText(text)))
+  return key.length + (text?.length ?? 0)
+}
+
+function storedRange ({ low, high }: Range): { low: string, high: string } {
+  return { low: KEY_PREFIX + low, high: high === null ? KEYS_END : KEY_PREFIX + high }
+}

@@ -1,0 +1,79 @@
+// start and invite.
+import { once } from 'node:events'
+import type { Peer, Settings } from '../../../api.js'
+import { invalid } from '../../../errors.js'
+import { belongsToMesh } from '../../../platform/store/directory.js'
+import { interruption } from '../exit.js'
+import { inviteFromDir, inviteFromEnvironment, inviteFromFlags } from '../mesh.js'
+import type { InviteFlags } from '../mesh-flags.js'
+import { log, note, printJson, printLines, printResult } from '../output.js'
+import { settingsOf } from '../settings.js'
+import { shellWord } from '../text.js'
+
+interface StartFlags extends InviteFlags, Partial<Settings> {
+  dir: string
+  create?: boolean
+  name?: string
+  listen?: string[]
+  lan?: boolean
+  capacity?: number
+  dashboard?: number
+  json?: boolean
+}
+
+/** An empty directory never founds a mesh by accident: it may be a mistyped path, or a disk that is not mounted. */
+async function inviteToJoin (flags: StartFlags): Promise<string | undefined> {
+  const given = await inviteFromFlags(flags)
+  if (given !== undefined || flags.create === true || await belongsToMesh(flags.dir)) return given
+  const invite = inviteFromEnvironment()
+  if (invite === undefined) throw invalid(`${flags.dir} does not belong to a mesh yet. Give --create to found one, or --join INVITE to join one.`)
+  return invite
+}
+
+async function announce (peer: Peer, flags: StartFlags, dashboard: string | null): Promise<void> {
+  const { id, name, addresses } = peer
+  if (flags.json === true) return await printJson({ id, name, addresses, dashboard })
+  const dir = shellWord(flags.dir)
+  const reachable = addresses.some(address => !/^\/(ip4\/127\.|ip6\/::1\/)/.test(address))
+  // The invite is the key to all the data, so it stays out of log files.
+  const invite = process.stdout.isTTY ? peer.invite : 'INVITE'
+  await printLines([
+    `${name} is running in ${flags.dir}. Ctrl-C stops it.`,
+    ...addresses.map(address => `  Listening on ${address}`),
+    ...dashboard === null ? [] : [`  Dashboard at ${dashboard}`],
+    '',
+    reachable ? 'To add a peer, run this on the next machine:' : 'To add a peer on this machine (for other machines, start with --lan):',
+    `  rangemesh start --dir ${reachable ? dir : shellWord(`${flags.dir.replace(/[\\/]+$/, '')}-next`)} --join ${invite}`,
+    process.stdout.isTTY ? 'Whoever has that invite can read and change everything.' : `where INVITE is what this prints: rangemesh invite --dir ${dir}`,
+    ''
+  ])
+}
+
+export async function start (flags: StartFlags): Promise<void> {
+  const signal = interruption()
+  const stopped = once(signal, 'abort')
+  const join = await inviteToJoin(flags)
+  // The port comes first, so that a taken one fails the command before it has joined anything.
+  const dashboard = flags.dashboard === undefined ? undefined : await (await import('../../dashboard/server.js')).openDashboard(flags.dashboard)
+  const [{ createPeer }, { tuneOwnProcess }] = await Promise.all([import('../../../node/create-peer.js'), import('../../../node/own-process.js')])
+  tuneOwnProcess()
+  const { dir, name, listen, lan, capacity } = flags
+  const peer = await createPeer({ dir, join, name, listen, lan, capacity, ...settingsOf(flags), log, signal }).catch((error: unknown) => {
+    if (!signal.aborted) throw error
+  })
+  if (peer === undefined) return note('Stopped before the peer was open.')
+  try {
+    dashboard?.show(peer)
+    await announce(peer, flags, dashboard?.url ?? null)
+    await Promise.race([stopped, peer.closed])
+  } finally {
+    await dashboard?.close()
+    await peer.close()
+  }
+  log(`${peer.name} has stopped.`)
+}
+
+export async function invite (flags: { dir: string, json?: boolean }): Promise<void> {
+  const invite = await inviteFromDir(flags.dir)
+  await printResult(flags, { invite }, invite)
+}

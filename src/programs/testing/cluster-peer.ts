@@ -1,0 +1,154 @@
+import type { PeerOptions } from '../../api.js'
+import { hasCode, invalid } from '../../errors.js'
+import { checkOptions, PEER_RULES, type Rules } from '../../node/options.js'
+import type { Answer } from './orders.js'
+import { PeerProcess } from './peer-process.js'
+
+export type ClusterPeerOptions = Pick<PeerOptions, 'name' | 'capacity' | 'listen'>
+
+export const CLUSTER_PEER_RULES: Rules = { name: PEER_RULES.name, capacity: PEER_RULES.capacity, listen: PEER_RULES.listen }
+
+/** A peer in a process of its own, with a directory that outlasts the process. */
+export interface ClusterPeer {
+  /** Its libp2p peer id. */
+  readonly id: string
+  readonly name: string
+  readonly dir: string
+  /** Undefined while it is not running. */
+  readonly pid: number | undefined
+  /** True while paused, too. */
+  readonly running: boolean
+  /** SIGKILL. */
+  kill: () => Promise<void>
+  /** Closes it cleanly; it stays a member. */
+  stop: () => Promise<void>
+  /** Stops it if it is running, and starts it again. If its directory is empty, it joins anew. */
+  restart: (options?: ClusterPeerOptions) => Promise<void>
+  /** SIGSTOP, which Windows lacks. */
+  pause: () => Promise<void>
+  resume: () => Promise<void>
+  /** Hands its data over and ends. It is then no longer among the cluster's peers. */
+  leave: () => Promise<void>
+}
+
+/** What a peer needs of its cluster. */
+export interface Keeper {
+  /** Told before a process starts, so that the cluster ends it. Throws if the cluster has stopped. */
+  enlist: (peer: ManagedPeer) => void
+  invite: () => Promise<string>
+  blockedFor: (peer: ManagedPeer) => string[]
+  opened: (invite: string) => Promise<void>
+  left: (peer: ManagedPeer) => Promise<void>
+  log: (line: string) => void
+}
+
+/** Generous, since a test machine may start many processes on few cores. */
+const OPEN_TIMEOUT_MS = 60_000
+
+export class ManagedPeer implements ClusterPeer {
+  id = ''
+  name: string
+  readonly dir: string
+  paused = false
+  readonly #keeper: Keeper
+  #options: ClusterPeerOptions
+  #process: PeerProcess | undefined
+  #ready = false
+
+  constructor (keeper: Keeper, dir: string, options: ClusterPeerOptions & { name: string }) {
+    this.#keeper = keeper
+    this.dir = dir
+    this.name = options.name
+    this.#options = options
+  }
+
+  get running (): boolean {
+    return this.#process?.running === true
+  }
+
+  get pid (): number | undefined {
+    return this.running ? this.#process?.pid : undefined
+  }
+
+  /** Whether it would answer an order now. */
+  get responsive (): boolean {
+    return this.running && this.#ready && !this.paused
+  }
+
+  /** Loading the code takes most of a start, so all of a cluster's peers do that at once. */
+  spawn (): PeerProcess {
+    this.#keeper.enlist(this)
+    if (this.#process?.running !== true) {
+      this.paused = this.#ready = false
+      this.#process = new PeerProcess(line => { this.#keeper.log(`${this.name}: ${line}`) })
+    }
+    return this.#process
+  }
+
+  async open (options: Omit<PeerOptions, 'log' | 'signal'>): Promise<void> {
+    let answer: Answer
+    try {
+      answer = await this.spawn().order({ type: 'open', options: { ...options, ...this.#options, dir: this.dir, timeout: OPEN_TIMEOUT_MS }, blocked: this.#keeper.blockedFor(this) })
+    } catch (error) {
+      await this.kill()
+      throw error
+    }
+    this.id = answer.id
+    this.name = answer.name
+    this.#ready = true
+    await this.#keeper.opened(answer.invite)
+  }
+
+  async kill (): Promise<void> {
+    this.#process?.signal('SIGKILL')
+    await this.#process?.exited
+  }
+
+  async stop (): Promise<void> {
+    if (this.running) await this.#end('close')
+  }
+
+  async restart (options: ClusterPeerOptions = {}): Promise<void> {
+    checkOptions(options, 'restart()', CLUSTER_PEER_RULES)
+    await this.stop()
+    this.#options = { ...this.#options, ...options }
+    await this.open({ join: await this.#keeper.invite() })
+  }
+
+  pause (): Promise<void> {
+    if (process.platform === 'win32') return Promise.reject(invalid('Windows cannot pause a process. Use partition() instead.'))
+    this.paused = true
+    this.#process?.signal('SIGSTOP')
+    return Promise.resolve()
+  }
+
+  async resume (): Promise<void> {
+    if (!this.paused) return
+    this.paused = false
+    this.#process?.signal('SIGCONT')
+    await this.sync()
+  }
+
+  async leave (): Promise<void> {
+    await this.#end('leave')
+    await this.#keeper.left(this)
+  }
+
+  /** Tells it whom it is cut off from, if it can be told now. Resolves to its invite. */
+  async sync (): Promise<string | undefined> {
+    if (!this.responsive) return undefined
+    try {
+      return (await this.#process?.order({ type: 'block', blocked: this.#keeper.blockedFor(this) }))?.invite
+    } catch (error) {
+      if (hasCode(error, 'CLOSED')) return undefined
+      throw error
+    }
+  }
+
+  async #end (type: 'close' | 'leave'): Promise<void> {
+    await this.resume()
+    const process = this.#process
+    await process?.order({ type })
+    await process?.exited
+  }
+}

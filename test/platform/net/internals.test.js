@@ -1,0 +1,147 @@
+// What we do to the internals of libraries, with those as installed and with others.
+import assert from 'node:assert/strict'
+import { randomBytes } from 'node:crypto'
+import { readFileSync } from 'node:fs'
+import { noise } from '@chainsafe/libp2p-noise'
+import { yamux } from '@chainsafe/libp2p-yamux'
+import { tcp } from '@libp2p/tcp'
+import { createLibp2p } from 'libp2p'
+import { withLazyWindowUpdates, withWholeMessages } from '../../../dist/platform/net/coalesce.js'
+import { startOwnNode, stopAddressTimer } from '../../../dist/platform/net/own-node.js'
+import { Wire } from '../../../dist/platform/net/wire.js'
+import { scope } from '../../support/edge.js'
+
+const ROUND_TRIPS = 50
+
+function lockSend (stream) {
+  Object.defineProperty(stream, 'send', { value: stream.send, writable: false })
+}
+
+describe('the internals of libraries', () => {
+  const { defer } = scope()
+
+  it('are those of exact versions', () => {
+    const { dependencies } = JSON.parse(readFileSync(new URL('../../../package.json', import.meta.url)))
+    for (const name of ['@chainsafe/libp2p-noise', '@chainsafe/libp2p-yamux', 'libp2p']) {
+      assert.match(dependencies[name], /^\d+\.\d+\.\d+$/)
+    }
+  })
+
+  /** `alter` changes the socket's stream before our wrappers see it, and Noise's after it is made. */
+  async function startNode (alter) {
+    const seen = { writes: 0, decoder: undefined }
+    const encrypter = components => {
+      const inner = noise()(components)
+      const eachWay = wrap => {
+        for (const name of ['secureInbound', 'secureOutbound']) inner[name] = wrap(inner[name].bind(inner))
+      }
+      eachWay(secure => async (...args) => {
+        const secured = await secure(...args)
+        alter.secured?.(secured.connection)
+        seen.decoder = secured.connection.decoder
+        return secured
+      })
+      withWholeMessages(inner)
+      eachWay(secure => (connection, options) => {
+        const write = connection.socket.write.bind(connection.socket)
+        connection.socket.write = bytes => {
+          seen.writes++
+          return write(bytes)
+        }
+        alter.plain?.(connection)
+        return secure(connection, options)
+      })
+      return inner
+    }
+    const node = await createLibp2p({
+      addresses: { listen: ['/ip4/127.0.0.1/tcp/0'] },
+      transports: [tcp()],
+      connectionEncrypters: [encrypter],
+      streamMuxers: [() => withLazyWindowUpdates(yamux()())],
+      connectionMonitor: { enabled: false }
+    })
+    defer(() => node.stop())
+    return { node, seen }
+  }
+
+  /** Echoes small messages and one that is larger than the window. */
+  async function echo (alter = {}) {
+    const [near, far] = await Promise.all([startNode(alter), startNode(alter)])
+    await far.node.handle('/echo/1', stream => {
+      const wire = new Wire(stream)
+      wire.listen(Infinity, { frame: frame => wire.send([frame]), end () {} })
+    })
+    const wire = new Wire(await near.node.dialProtocol(far.node.getMultiaddrs(), '/echo/1'))
+    async function roundTrip (bytes) {
+      const message = randomBytes(bytes)
+      wire.send([message])
+      assert.ok(message.equals(await wire.read(Infinity)))
+    }
+    await roundTrip(1_000_000)
+    near.seen.writes = 0
+    for (let i = 0; i < ROUND_TRIPS; i++) await roundTrip(100)
+    await wire.close()
+    const { writes, decoder } = near.seen
+    return { writesEach: Math.floor(writes / ROUND_TRIPS), decoder }
+  }
+
+  it('as installed, let a message take one write and no exception', async () => {
+    const { writesEach, decoder } = await echo()
+    assert.equal(writesEach, 1)
+    assert.equal(decoder.lengthDecoder(new Uint8Array()), 0)
+  })
+
+  it('still carry messages when nothing can be replaced', async () => {
+    const secured = stream => {
+      lockSend(stream)
+      Object.freeze(stream.decoder)
+    }
+    const { writesEach, decoder } = await echo({ plain: lockSend, secured })
+    assert.ok(writesEach >= 4)
+    assert.throws(() => decoder.lengthDecoder(new Uint8Array()), RangeError)
+  })
+
+  it('still carry messages when Noise reads its lengths from plain bytes', async () => {
+    await echo({
+      secured ({ decoder }) {
+        let readLength = decoder.lengthDecoder
+        Object.defineProperty(decoder, 'lengthDecoder', {
+          get: () => (read => data => read(data.subarray(0, Math.min(2, data.byteLength))))(readLength),
+          set: read => { readLength = read }
+        })
+      }
+    })
+  })
+
+  it('are left alone when the decoder is missing, or would not wait if told 0', async () => {
+    const lengthDecoder = () => 1
+    class Spinning {
+      constructor (init) { Object.assign(this, init) }
+      decode (data) { for (;;) this.lengthDecoder(data) }
+    }
+    class Eager extends Spinning {
+      decode (data) { return [data] }
+    }
+    const odd = [{ lengthDecoder }, new Spinning({ lengthDecoder }), new Eager({ lengthDecoder })]
+    for (const decoder of [undefined, null, 'text', ...odd]) {
+      const secure = async () => ({ connection: { decoder } })
+      await withWholeMessages({ secureInbound: secure, secureOutbound: secure }).secureOutbound({ send () {} })
+    }
+    assert.ok(odd.every(decoder => decoder.lengthDecoder === lengthDecoder))
+  })
+
+  it('are left alone in a muxer with another frame format', () => {
+    const createStreamMuxer = () => {}
+    const muxer = withLazyWindowUpdates({ protocol: '/yamux/2.0.0', createStreamMuxer })
+    assert.equal(muxer.createStreamMuxer, createStreamMuxer)
+  })
+
+  it('give up libp2p\'s address timer if it is where it was, and do no harm if not', async () => {
+    const node = await startOwnNode()
+    defer(node.stop)
+    assert.equal(typeof node.host.addressManager._updatePeerStoreAddresses.stop, 'function')
+    for (const debounced of [undefined, null, () => {}, { stop: true }]) {
+      stopAddressTimer({ _updatePeerStoreAddresses: debounced })
+    }
+  })
+})

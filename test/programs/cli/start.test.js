@@ -1,0 +1,49 @@
+import assert from 'node:assert/strict'
+import { createPeer } from 'rangemesh'
+import { launch, run, workspace } from '../../support/command-line.js'
+
+describe('rangemesh start', () => {
+  const path = workspace()
+  let first, opened, invite
+
+  before(async () => {
+    first = launch(['start', '--dir', path('a'), '--create', '--name', 'a', '--replicas', '2', '--dashboard', '0', '--json'])
+    opened = JSON.parse((await first.said(/.*\n/))[0])
+    invite = (await run(['invite', '--dir', path('a')])).stdout
+  })
+
+  it('says who and where it is, and serves the dashboard', async () => {
+    assert.deepEqual(Object.keys(opened), ['id', 'name', 'addresses', 'dashboard'])
+    assert.match(opened.addresses[0], /^\/ip4\/127\.0\.0\.1\/tcp\/\d+/)
+    assert.equal((await fetch(`${opened.dashboard}/healthz`)).status, 200)
+    assert.match(invite, /^\S+\n$/)
+  })
+
+  it('refuses a directory or a port that is in use', async () => {
+    const [locked, taken] = await Promise.all([
+      run(['start', '--dir', path('a')]), run(['start', '--dir', path('c'), '--create', '--dashboard', new URL(opened.dashboard).port])
+    ])
+    assert.match(locked.stderr, /^error: .*\(LOCKED\)\n$/)
+    assert.match(taken.stderr, /^error: .*it is in use.*--dashboard.*\n$/)
+    assert.deepEqual([locked.status, taken.status], [3, 2])
+  })
+
+  it('joins by the invite in its environment, keeps that out of its log, and ends when told to leave', async () => {
+    const second = launch(['start', '--dir', path('b'), '--name', 'b'], { invite })
+    await second.said(/rangemesh start --dir .* --join INVITE\n.*rangemesh invite --dir/)
+    assert.match((await run(['leave', 'b'], { invite })).stdout, /b has handed everything over and left/)
+    const { status, stdout, stderr } = await second.ended
+    assert.equal(status, 0, stderr)
+    assert.ok(!(stdout + stderr).includes(invite.slice(0, 40)))
+  })
+
+  it('stops cleanly on SIGTERM, and then tells a command how to start it again', async () => {
+    assert.equal((await first.stop('SIGTERM')).status, 0)
+    const { status, stderr } = await run(['get', 'k', '--dir', path('a'), '--timeout', '300'])
+    assert.equal(status, 3)
+    assert.match(stderr, /start it with: rangemesh start --dir/)
+    const reopened = await createPeer({ dir: path('a') })
+    const { settings } = await reopened.status().finally(() => reopened.close())
+    assert.deepEqual([reopened.id, settings.replicas], [opened.id, 2])
+  })
+})
