@@ -45,37 +45,37 @@ const MEMBERSHIP = {
 
 const REPLICATION = {
   ...within('core/peer/holding/copy.ts', {
-    version: ['if (piece.version !== request.version) return undefined', '', 'lateProposals', 'falseAlarm'],
-    'sealed copy': ['return piece.sealed ? undefined : piece', 'return piece', 'stop', 'lateProposals'],
-    'copy syncs': ['? this.#shelf.apply(piece, batch)', '? void this.#shelf.apply(piece, batch)'],
-    'copy syncs a repeat': [': this.#shelf.save([]))', ': undefined)', 'tornSync', 'echoes'],
-    'copy syncs its state': ['await this.#shelf.save([]) return state', 'return state'],
-    'copy skips a repeat': ['batch.seq > piece.seq ?', 'true ?', 'echoes']
+    version: ['if (replica.version !== request.version) return undefined', '', 'lateProposals', 'falseAlarm'],
+    'sealed copy': ['return replica.sealed ? undefined : replica', 'return replica', 'stop', 'lateProposals'],
+    'copy syncs': ['? this.#replicas.apply(replica, batch)', '? void this.#replicas.apply(replica, batch)'],
+    'copy syncs a repeat': [': this.#replicas.save([]))', ': undefined)', 'tornSync', 'echoes'],
+    'copy syncs its state': ['await this.#replicas.save([]) return state', 'return state'],
+    'copy skips a repeat': ['batch.seq > replica.seq ?', 'true ?', 'echoes']
   }),
-  ...within('core/peer/owning/tenure.ts', {
-    'owner syncs': ['[this.#shelf.apply(this.piece, batch, draft),', '[void this.#shelf.apply(this.piece, batch, draft),'],
+  ...within('core/peer/owning/ownership.ts', {
+    'owner syncs': ['[this.#replicas.apply(this.replica, batch, builder),', '[void this.#replicas.apply(this.replica, batch, builder),'],
     'owner waits for copies': [', ...delivered]', ']'],
     'scan waits for the batch': ['this.pipeline.whenQuiet<T | typeof AGAIN>(() => this.mayRead ? read() : AGAIN)', 'Promise.resolve(this.mayRead ? read() : AGAIN)']
   }),
   ...within('core/peer/owning/reads.ts', {
-    'get waits for the batch': ['keys.some(key => tenure.pipeline.isInFlight(key))', 'false', 'rush'],
-    'watch waits for the batch': ['entry.seq > tenure.seq ||', '', 'watch', 'rush'],
+    'get waits for the batch': ['keys.some(key => ownership.pipeline.isInFlight(key))', 'false', 'rush'],
+    'watch waits for the batch': ['entry.seq > ownership.seq ||', '', 'watch', 'rush'],
     'watch notices a gap': ['!history.reaches(range, seen) ||', '', 'watch', 'blackout']
   }),
   ...within('core/peer/owning/pipeline.ts', {
     'cut-off batch is unknown': ['this.#land(UNKNOWN)', 'this.#land(AGAIN)', 'falseAlarm']
   }),
-  ...within('core/peer/owning/level.ts', {
-    level: ['if (piece.seq === top && lagging.length === 0) return true', 'return true'],
-    'level hears every copy': ['states.length === span.copies.length &&', '', 'falseAlarm', 'partition'],
-    'level syncs the owner': ['[shelf.save([]),', '[undefined,', 'slowDisk', 'tornSync'],
-    'level syncs a fetched batch': ['await shelf.apply(piece, batch)', 'void shelf.apply(piece, batch)', 'tornSync'],
-    'level notices an old disk': ['seq === BEHIND || seq < top - tolerated', 'false', 'backup']
+  ...within('core/peer/owning/align.ts', {
+    align: ['if (replica.seq === top && lagging.length === 0) return true', 'return true'],
+    'align hears every copy': ['states.length === span.copies.length &&', '', 'falseAlarm', 'partition'],
+    'align syncs the owner': ['[replicas.save([]),', '[undefined,', 'slowDisk', 'tornSync'],
+    'align syncs a fetched batch': ['await replicas.apply(replica, batch)', 'void replicas.apply(replica, batch)', 'tornSync'],
+    'align notices an old disk': ['seq === BEHIND || seq < top - tolerated', 'false', 'backup']
   })
 }
 
 const LEASES = {
-  ...within('core/peer/owning/tenure.ts', {
+  ...within('core/peer/owning/ownership.ts', {
     lease: ['return this.isOpen && this.followers.hasLease()', 'return this.isOpen', 'zombie']
   }),
   ...within('core/peer/owning/followers.ts', {
@@ -86,39 +86,39 @@ const LEASES = {
   ...within('core/peer/heartbeat.ts', {
     'lease must be granted': ['if (reply.granted[i])', '', 'falseAlarm']
   }),
-  ...within('core/peer/owning/desk.ts', {
-    'check needs a lease': ['while (tenure.mayRead)', 'while (tenure.isOpen)', 'zombie']
+  ...within('core/peer/owning/dispatcher.ts', {
+    'check needs a lease': ['while (ownership.mayRead)', 'while (ownership.isOpen)', 'zombie']
   }),
   ...within('core/peer/failover.ts', {
-    'takeover waits for the lease': ['clock.now() < piece.grant.until &&', 'false &&', 'falseAlarm'],
-    'takeover seals': ['return piece.sealed = true', 'return', 'falseAlarm'],
-    'resignation seals': ['piece.sealed = true await tenure?.seal()', '', 'stop']
+    'takeover waits for the lease': ['clock.now() < replica.grant.until &&', 'false &&', 'falseAlarm'],
+    'takeover seals': ['return replica.sealed = true', 'return', 'falseAlarm'],
+    'resignation seals': ['replica.sealed = true await ownership?.seal()', '', 'stop']
   }),
   ...within('core/peer/holding/copy.ts', {
     'lease margin': ['LEASE_MS * LEASE_MARGIN', 'LEASE_MS', 'falseAlarm', 'drift']
   }),
-  ...within('core/peer/holding/shelf.ts', {
-    'restart waits for the lease': ['piece.grant.until = clock.now() + LEASE_MS * LEASE_MARGIN', '', 'forgottenLease']
+  ...within('core/peer/holding/replica-store.ts', {
+    'restart waits for the lease': ['replica.grant.until = clock.now() + LEASE_MS * LEASE_MARGIN', '', 'forgottenLease']
   })
 }
 
 const HANDOVER = {
-  ...within('core/peer/owning/tenure.ts', {
-    seal: ['this.piece.sealed = true', ''],
+  ...within('core/peer/owning/ownership.ts', {
+    seal: ['this.replica.sealed = true', ''],
     'seal waits for the batch': ['return await this.inspect(() => true) ?? false', 'return true']
   }),
   ...within('core/peer/handover/hand-over.ts', {
-    ready: ['if (!await each(transfer => transfer.finish(luggage))) return failed()', 'void each(transfer => transfer.finish(luggage))', 'slowCopies']
+    ready: ['if (!await each(transfer => transfer.finish(metadata))) return failed()', 'void each(transfer => transfer.finish(metadata))', 'slowCopies']
   }),
-  ...within('core/peer/handover/luggage.ts', {
-    'intents move': ['marks.pop() ?? []', 'marks.pop()?.slice(0, 0) ?? []', 'lostResolves'],
-    'receipts move': ['shelf.receipts.within(piece)', '[]', 'lostReplies']
+  ...within('core/peer/handover/metadata.ts', {
+    'intents move': ['txnRecords.pop() ?? []', 'txnRecords.pop()?.slice(0, 0) ?? []', 'lostResolves'],
+    'receipts move': ['replicas.receipts.within(replica)', '[]', 'lostReplies']
   }),
-  ...within('core/peer/handover/intake.ts', {
-    'intake syncs': ['await this.#shelf.finishIntake(', 'void this.#shelf.finishIntake('],
-    'old intents go': ['await this.#shelf.sweeper.removeMarks(old, isCurrent)', '', 'falseAlarm', 'lostResolves'],
-    'chunks in order': ['|| arrival.nextIndex !== request.index', '', 'slowCopies', 'rush'],
-    'intake waits for the sweep': ['this.#shelf.sweeper.isClear(span)', 'true'],
+  ...within('core/peer/handover/receiver.ts', {
+    'receiver syncs': ['await this.#replicas.finishCopy(', 'void this.#replicas.finishCopy('],
+    'old intents go': ['await this.#replicas.deleter.removeTxnRecords(old, isCurrent)', '', 'falseAlarm', 'lostResolves'],
+    'chunks in order': ['|| incoming.nextIndex !== request.index', '', 'slowCopies', 'rush'],
+    'receiver waits for deletion': ['this.#replicas.deleter.isClear(span)', 'true'],
     'old copy is too old': ['&& old.seq >= request.notedFrom', ''],
     'last batch is unsure': ['last.at(0)?.keys ?? \'\'', '\'\'', 'zombie', 'partition']
   }),
@@ -126,9 +126,9 @@ const HANDOVER = {
     'changed keys are resent': ['this.#written.add(key)', 'void key', 'slowCopies'],
     'missed keys are sent': ['...entries.flatMap(entry => unpackKeys(entry.keys))', '', 'falseAlarm']
   }),
-  ...within('core/peer/holding/shelf.ts', {
-    'fresh copy': ['this.#erase(piece, [piece], records)', 'this.#erase(piece, [], records)'],
-    'parents are level': ['|| parents.some((parent, i) => parent.seq !== base.parents[i])', '', 'backup']
+  ...within('core/peer/holding/replica-store.ts', {
+    'fresh copy': ['this.#erase(replica, [replica], records)', 'this.#erase(replica, [], records)'],
+    'parents are aligned': ['|| parents.some((parent, i) => parent.seq !== base.parents[i])', '', 'backup']
   })
 }
 
@@ -137,13 +137,13 @@ const RETRIES = {
     once: ['if (receipts.length === 0) return writes', 'return writes', 'lostReplies'],
     'once after the caller is done': ['if (past === \'spent\') return UNKNOWN', 'if (past === \'spent\') return apply([])', 'echoes'],
     'once within a batch': ['if (past === \'early\') return LATER', 'if (past === \'early\') return apply([])', 'echoes', 'rush'],
-    'clear once': ['draft.receipt(ticket, covered)', 'draft.receipt(ticket, { low: \'\', high: \'\' })', 'lostClears']
+    'clear once': ['builder.receipt(ticket, covered)', 'builder.receipt(ticket, { low: \'\', high: \'\' })', 'lostClears']
   }),
   ...within('core/peer/holding/receipts.ts', {
     'receipts move whole': ['ok: true }, ...receipts]', 'ok: true }, ...receipts.map(each => ({ ...each, high: range.high !== null && !(each.high !== null && each.high < range.high) ? range.high : each.high }))]', 'lostClears']
   }),
   ...within('core/client/router.ts', {
-    'silence is uncertain': ['effort.markUncertain(sentAt)', 'void 0', 'lostReplies']
+    'silence is uncertain': ['retries.markUncertain(sentAt)', 'void 0', 'lostReplies']
   }),
   ...within('core/client/walks.ts', {
     'half done is uncertain': ['hasCode(error, \'UNAVAILABLE\') ?', 'false ?', 'crash']
@@ -154,7 +154,7 @@ const VALIDATION = {
   ...within('core/peer/transaction/validate.ts', {
     validation: ['this.#readAt(key) < entry.seq &&', 'false &&', 'rush'],
     'validation sees its batch': ['if (this.#hasChanged) return false', 'return !this.#hasChanged;', 'rush'],
-    'validation sees intents': ['(marks.intentAt(key)?.txn ?? this.#txn) !== this.#txn', 'false', 'rush', 'lostResolves'],
+    'validation sees intents': ['(txnRecords.intentAt(key)?.txn ?? this.#txn) !== this.#txn', 'false', 'rush', 'lostResolves'],
     'scans see intents': ['intent.txn !== this.#txn', 'false', 'rush'],
     'validation needs history': ['&& history.reaches(read, Math.max(read.seq, this.#seq))', '', 'amnesia', 'noWatch']
   }),
@@ -174,31 +174,31 @@ const COMMITS = {
     'unknown commit keeps intents': ['isReady ? await this.#decide(plan)', 'isReady ? await this.#decide(plan).catch(error => { void this.#cleanUp(false); throw error })', 'lostVerdicts']
   }),
   ...within('core/client/transaction/requests.ts', {
-    'outcome outlives intents': ['await resolveIntents(client, { txn, keys, committed: true })', 'client.chore(resolveIntents(client, { txn, keys, committed: true }))', 'lostResolves']
+    'outcome outlives intents': ['await resolveIntents(client, { txn, keys, committed: true })', 'client.inBackground(resolveIntents(client, { txn, keys, committed: true }))', 'lostResolves']
   }),
   ...within('core/peer/transaction/participant.ts', {
-    fence: ['if (!committed) draft.fenced.push(txn)', '', 'lateCommits'],
+    fence: ['if (!committed) builder.fenced.push(txn)', '', 'lateCommits'],
     'fence needs history': ['!history.reaches(only(anchor), since) ||', '', 'amnesia', 'noWatch'],
-    'refusal leaves a receipt': ['draft.receipt(ticket, only(anchor), refused === undefined)', 'if (refused === undefined) draft.receipt(ticket, only(anchor))'],
+    'refusal leaves a receipt': ['builder.receipt(ticket, only(anchor), refused === undefined)', 'if (refused === undefined) builder.receipt(ticket, only(anchor))'],
     'commit once': ['if (earlier !== undefined) return earlier.ok ? DONE : CONFLICT', '', 'lostVerdicts'],
     'commit fits its span': ['if (!fitsSpan) return { type: \'misfit\' }', ''],
     'one intent to a key': ['writes.keys.find(isTaken) ??', '', 'rush'],
     'resolve takes its own intents': ['intent?.txn !== txn', 'intent === undefined', 'echoes', 'rush']
   }),
   ...within('core/peer/owning/writes.ts', {
-    'write waits for intents': ['blocked = blockedOf(draft, keys, context)', 'blocked = context.locked(keys)', 'rush'],
+    'write waits for intents': ['blocked = blockedOf(builder, keys, context)', 'blocked = context.locked(keys)', 'rush'],
     'clear waits for intents': [', ...intents.map(intent => intent.key)]', ']', 'rush']
   }),
-  ...within('core/peer/owning/desk.ts', {
+  ...within('core/peer/owning/dispatcher.ts', {
     'get waits for intents': ['this.#intents.at(keys)', '[]', 'rush'],
-    'scan waits for intents': ['this.#shelf.marks.isEmpty ? read : afterIntents', 'read', 'rush']
+    'scan waits for intents': ['this.#replicas.txnRecords.isEmpty ? read : afterIntents', 'read', 'rush']
   }),
   ...within('core/peer/owning/intent-wait.ts', {
     'read asks for the outcome': ['!await peekAtOutcome(this.#client, txn, anchor, options)', 'true', 'lostResolves']
   })
 }
 
-const ROOM = within('core/peer/owning/tenure.ts', {
+const ROOM = within('core/peer/owning/ownership.ts', {
   'reserve room': ['followers.tightFor(bytes)', '[]']
 })
 

@@ -33,9 +33,9 @@ export const CALL_MS = 700
 /** A request between peers that waits for a disk, or carries a batch or a chunk. */
 export const DISK_CALL_MS = 5000
 /** How long an owner holds a request that it cannot serve yet. */
-export const PARK_MS = 800
+export const OWNER_WAIT_MS = 800
 /** How long a stopping peer tries to hand over. */
-export const FAREWELL_MS = 1500
+export const SHUTDOWN_MS = 1500
 
 // Retries. Holders remember a write's ticket for much longer than a client may send it again.
 export const FIRST_ATTEMPT_MS = 2500
@@ -79,8 +79,8 @@ export const SLOW_ANSWER_MS = 1000
 
 // While requests come closer together than this gap, bulk work rests after each step, for a multiple of the time that it took.
 export const BUSY_REQUEST_GAP_MS = 20
-export const COURTESY_FACTOR = 3
-export const MAX_COURTESY_MS = 250
+export const THROTTLE_FACTOR = 3
+export const MAX_THROTTLE_MS = 250
 
 // What a peer keeps for others.
 /** Writes waiting at one span; more are told to come back. */
@@ -102,7 +102,7 @@ export const UNRESERVED_SHARE = 1 / 128
 /** Room is kept this long for a batch that does not come. */
 export const RESERVATION_MS = 30_000
 /** A handover's receiver gives up after this long without a chunk. */
-export const INTAKE_IDLE_MS = 15_000
+export const RECEIVER_IDLE_MS = 15_000
 /** Recent changes of one span, for watches and for validating transactions. */
 export const HISTORY_BYTES = 8 * MiB
 /** A copy of a span that nobody watches needs less: it matters only to the transactions under way when it becomes the owner. */

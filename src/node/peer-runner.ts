@@ -13,7 +13,7 @@ import { openIdentity } from '../core/peer/identity.js'
 import { PeerCore } from '../core/peer/peer.js'
 import { type Home, openHome } from '../platform/store/home.js'
 import { startWorker } from '../layers/tables/worker/index.js'
-import { InviteKeeper } from './invite-keeper.js'
+import { CurrentInvite } from './current-invite.js'
 import { listen } from './listening.js'
 import { chooseMesh } from './membership.js'
 import { type CheckedOptions, checkCallOptions } from './options.js'
@@ -27,7 +27,7 @@ export interface Surroundings { host?: Host, gater?: ConnectionGater }
 
 export interface Started { peer: Peer, core: PeerCore, host: Host }
 
-interface Parts { home: Home, host: Host, network: Libp2pNetwork, keeper: InviteKeeper, core: PeerCore, id: string, joined: boolean }
+interface Parts { home: Home, host: Host, network: Libp2pNetwork, invites: CurrentInvite, core: PeerCore, id: string, joined: boolean }
 
 /** One run of a peer: gives the core its directory and its network, and takes them away again. */
 export class PeerRunner {
@@ -81,9 +81,9 @@ export class PeerRunner {
     await network.accept()
     const bound = node === undefined ? home.profile.listen : await listen(node, this.#options.listen, mesh.lan, home.profile)
     await network.discover()
-    const keeper = new InviteKeeper(home, mesh, () => ({ peerId, addresses: network.addresses() }), { key, listen: bound, member: joined })
+    const invites = new CurrentInvite(home, mesh, () => ({ peerId, addresses: network.addresses() }), { key, listen: bound, member: joined })
     // The secret must be on disk before the store can say that this is a member.
-    await keeper.save()
+    await invites.save()
     const core = await PeerCore.open({
       clock: this.#clock,
       random,
@@ -92,7 +92,7 @@ export class PeerRunner {
       identity,
       capacity,
       log: line => { this.#log(line) },
-      onContacts: contacts => { keeper.setContacts(contacts).catch((error: unknown) => { this.#log(`Could not save the invite: ${messageOf(error)}`) }) },
+      onContacts: contacts => { invites.setContacts(contacts).catch((error: unknown) => { this.#log(`Could not save the invite: ${messageOf(error)}`) }) },
       onFailure: error => { this.#fail(error) },
       onRemoved: () => {
         this.#removed = true
@@ -100,7 +100,7 @@ export class PeerRunner {
       }
     })
     this.#teardown.add(() => core.close({ leave: dir === undefined && this.#member && !this.#removed && this.#failure === undefined }))
-    return { home, host, network, keeper, core, id, joined }
+    return { home, host, network, invites, core, id, joined }
   }
 
   async #openHost ({ profile }: Home): Promise<{ host: Host, node?: OwnNode, key: string }> {
@@ -112,7 +112,7 @@ export class PeerRunner {
     return { host: node.host, node, key: Buffer.from(privateKeyToProtobuf(privateKey)).toString('base64') }
   }
 
-  async #enter ({ core, network, keeper, joined }: Parts): Promise<void> {
+  async #enter ({ core, network, invites, joined }: Parts): Promise<void> {
     const { join, name, settings, call } = this.#options
     if (joined) {
       core.resume()
@@ -123,14 +123,14 @@ export class PeerRunner {
       await core.join({ name }, call)
     }
     this.#member = true
-    await keeper.becomeMember()
+    await invites.becomeMember()
     if (name !== undefined && name !== core.name) this.#log(`This peer keeps its name, ${core.name}: a name is given once, on joining.`)
     for (const setting of SETTING_NAMES.filter(setting => settings[setting] !== undefined && settings[setting] !== core.settings[setting])) {
       this.#log(`The mesh keeps ${setting} at ${core.settings[setting]}: settings apply when it is founded, and configure changes them later.`)
     }
   }
 
-  async #present ({ home, host, network, keeper, core, id }: Parts): Promise<Peer> {
+  async #present ({ home, host, network, invites, core, id }: Parts): Promise<Peer> {
     const client = new Client({ clock: this.#clock, random, network, self: id })
     this.#teardown.add(() => client.close())
     const handle = createHandle(client, () => this.#stop(), network.channels)
@@ -144,7 +144,7 @@ export class PeerRunner {
     }
     const peer = Object.assign(handle, { id: host.peerId.toString(), name: core.name, invite: '', addresses: [], closed: this.#closed, leave })
     // Not enumerable, so that logging a peer does not give away the secret.
-    Object.defineProperty(peer, 'invite', { enumerable: false, get: () => keeper.invite })
+    Object.defineProperty(peer, 'invite', { enumerable: false, get: () => invites.invite })
     return Object.defineProperty(peer, 'addresses', { get: () => network.addresses() })
   }
 

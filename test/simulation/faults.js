@@ -112,7 +112,7 @@ export const FAULTS = {
     const victim = mesh.running.find(({ id }) => id === chosen) ?? victimOf(run)
     if (victim === undefined) return
     mesh.log(`FAULT false alarm at ${victim.name}`)
-    victim.presence.leap(random.between(2000, 4000))
+    victim.detector.leap(random.between(2000, 4000))
   },
 
   /** The same just after a restart, of which the owner has not heard: it still has its lease. */
@@ -125,10 +125,10 @@ export const FAULTS = {
     const heal = isolate(mesh, mesh.machineOf(span.owner))
     mesh.crash(victim)
     await restartLater(run, victim, 5)
-    const { presence } = victim
+    const { detector } = victim
     for (let leaps = 0; leaps < 10; leaps++) {
       await mesh.world.sleep(150)
-      presence.leap(1000)
+      detector.leap(1000)
     }
     heal()
   },

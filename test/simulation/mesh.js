@@ -8,7 +8,7 @@ import { holdersOf } from '../../dist/model/layout/layout.js'
 import { openIdentity } from '../../dist/core/peer/identity.js'
 import { PeerCore } from '../../dist/core/peer/peer.js'
 import { Disk } from './disk.js'
-import { FalliblePresence } from './presence.js'
+import { FallibleDetector } from './failure-detector.js'
 import { Process } from './process.js'
 import { Wire } from './wire.js'
 import { World } from './world.js'
@@ -90,7 +90,7 @@ export class SimulatedMesh extends EventEmitter {
     const process = machine.process = new Process(this.world, this.drift)
     const ended = new Promise(resolve => { machine.onEnd = resolve })
     Object.assign(machine, { core: undefined, handler: undefined, failure: undefined, isUnplugged: false })
-    machine.presence = new FalliblePresence(process.clock)
+    machine.detector = new FallibleDetector(process.clock)
     machine.disk.onRecord = (name, text) => {
       if (name === 'layout') machine.layout = this.#check(text)
     }
@@ -113,7 +113,7 @@ export class SimulatedMesh extends EventEmitter {
         store,
         identity,
         capacity: machine.capacity,
-        presence: machine.presence,
+        detector: machine.detector,
         log: () => {},
         onContacts: () => {},
         onRemoved: () => stopped({ hasLeft: true }),
@@ -222,7 +222,7 @@ export class SimulatedMesh extends EventEmitter {
     return this.layout.spans.every(span => span.copies.every(id => seqOn(id, span) === seqOn(span.owner, span)))
   }
 
-  get hasMarks () {
+  get hasTxnRecords () {
     return this.running.some(({ disk }) => [...disk.records.keys()].some(name => name.startsWith('mark/')))
   }
 }

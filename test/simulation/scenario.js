@@ -104,12 +104,12 @@ async function settle ({ mesh, gone, capacities }, db) {
     await internalsOf(db).forget(name(), { timeout: SETTLE_MS })
   }
   await capacities?.lift(db)
-  await mesh.until(() => !mesh.hasMarks, 'all intents and outcomes are cleaned up', SETTLE_MS)
+  await mesh.until(() => !mesh.hasTxnRecords, 'all intents and outcomes are cleaned up', SETTLE_MS)
   await mesh.until(async () => {
     const status = await db.settled({ timeout: SETTLE_MS })
     // Messages that the faults held up may still arrive.
     await mesh.world.sleep(500)
-    return status.epoch === mesh.layout.epoch && status.peers.every(peer => peer.state === 'up') && !mesh.hasMarks
+    return status.epoch === mesh.layout.epoch && status.peers.every(peer => peer.state === 'up') && !mesh.hasTxnRecords
   }, 'the mesh stays settled', SETTLE_MS)
 }
 

@@ -32,7 +32,7 @@ export function onFirst (mesh, matches, strike = () => {}) {
 }
 
 export async function settledAndEqual (mesh, db) {
-  await mesh.until(() => !mesh.hasMarks && mesh.layout.members.every(member => member.health !== 'down'))
+  await mesh.until(() => !mesh.hasTxnRecords && mesh.layout.members.every(member => member.health !== 'down'))
   const status = await db.settled({ timeout: 120_000 })
   mesh.checkDisks()
   return status

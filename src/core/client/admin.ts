@@ -9,7 +9,7 @@ import { DISK_CALL_MS, MAX_BACKOFF_MS } from '../../limits.js'
 import type { Survey } from '../../model/balance/survey.js'
 import type { RequestOf } from '../../model/protocol/messages.js'
 import type { Client } from './client.js'
-import type { Effort } from './effort.js'
+import type { Retries } from './retries.js'
 import { statusOf } from './status.js'
 
 const SETTLE_POLL_MS = 50
@@ -24,49 +24,49 @@ function named (layout: Layout, name: string): Member {
 /** Looks at the mesh as a whole and changes it, through any one member. */
 export class Admin {
   readonly #client: Client
-  #informant: string | undefined
+  #lastAnswered: string | undefined
 
   constructor (client: Client) {
     this.#client = client
-    this.#informant = client.self
+    this.#lastAnswered = client.self
   }
 
   /** One attempt, with the member that answered last or else the next. */
-  async #ask (request: RequestOf<'survey' | 'request'>, effort: Effort): Promise<Survey | undefined> {
+  async #ask (request: RequestOf<'survey' | 'request'>, retries: Retries): Promise<Survey | undefined> {
     const { router, life, self, environment: { network, random } } = this.#client
-    const { informants } = router
-    const leftMs = effort.leftMs(life.stopped)
-    const to = this.#informant ??= self ?? informants.at(Math.floor(random() * informants.length))
+    const { knownPeers } = router
+    const leftMs = retries.leftMs(life.stopped)
+    const to = this.#lastAnswered ??= self ?? knownPeers.at(Math.floor(random() * knownPeers.length))
     const reply = to === undefined ? undefined : await network.request(to, request, Math.min(leftMs, DISK_CALL_MS / 2))
     if (reply?.type === 'survey' || reply?.type === 'layout') {
       router.learn(reply.layout)
       return { layout: reply.layout, loads: new Map(reply.type === 'survey' ? reply.loads : []) }
     }
-    this.#informant = undefined
-    await life.sleep(Math.min(MAX_BACKOFF_MS, 2 ** effort.failures++))
+    this.#lastAnswered = undefined
+    await life.sleep(Math.min(MAX_BACKOFF_MS, 2 ** retries.failures++))
     return undefined
   }
 
-  async #survey (effort: Effort): Promise<Survey> {
+  async #survey (retries: Retries): Promise<Survey> {
     for (;;) {
-      const survey = await this.#ask({ type: 'survey' }, effort)
+      const survey = await this.#ask({ type: 'survey' }, retries)
       if (survey === undefined) continue
       // A member that is cut off from the voters has only old news; another may know better.
-      if (hasMajority(survey.layout.voters, survey.loads) || this.#client.self !== undefined || effort.timeouts++ >= 2) return survey
-      this.#informant = undefined
+      if (hasMajority(survey.layout.voters, survey.loads) || this.#client.self !== undefined || retries.timeouts++ >= 2) return survey
+      this.#lastAnswered = undefined
     }
   }
 
   survey (options: CallOptions): Promise<Survey> {
-    return this.#survey(this.#client.router.effort(options))
+    return this.#survey(this.#client.router.retries(options))
   }
 
   async settled ({ signal, timeout = Infinity }: CallOptions): Promise<Status> {
-    const effort = this.#client.router.effort({ signal, timeout })
+    const retries = this.#client.router.retries({ signal, timeout })
     for (let waitMs = SETTLE_POLL_MS; ; waitMs = Math.min(MAX_SETTLE_POLL_MS, waitMs * 1.2)) {
-      const status = statusOf(await this.#survey(effort))
+      const status = statusOf(await this.#survey(retries))
       if (status.settled) return status
-      effort.obstacle = `the mesh has not settled (${status.reasons.join('; ')})`
+      retries.obstacle = `the mesh has not settled (${status.reasons.join('; ')})`
       await this.#client.life.sleep(waitMs)
     }
   }
@@ -74,10 +74,10 @@ export class Admin {
   /** Has `next(layout)` decided, until there is nothing left to change. */
   async #change (layout: Layout, options: CallOptions, next: (layout: Layout) => LayoutChange | undefined): Promise<void> {
     const { router, life } = this.#client
-    const effort = router.effort(options)
+    const retries = router.retries(options)
     try {
       for (let current = layout, change = next(current); change !== undefined; change = next(current)) {
-        const answer = await this.#ask({ type: 'request', epoch: current.epoch, change }, effort)
+        const answer = await this.#ask({ type: 'request', epoch: current.epoch, change }, retries)
         if (answer?.layout.epoch === current.epoch) await life.sleep(MAX_BACKOFF_MS)
         current = answer?.layout ?? current
       }
@@ -103,12 +103,12 @@ export class Admin {
       if (placed(layout).some(other => other !== member)) return { type: 'leave', id }
       throw invalid(`${name} is the last peer of the mesh, so nobody could take its data.`)
     }
-    const effort = this.#client.router.effort({ signal, timeout: timeout ?? Infinity })
+    const retries = this.#client.router.retries({ signal, timeout: timeout ?? Infinity })
     // The leave is called off if the last peer that could take the data is given up meanwhile.
     for (let { layout } = survey; memberOf(layout, id) !== undefined;) {
       await this.#change(layout, { signal, timeout }, next)
       await this.#client.life.sleep(MAX_SETTLE_POLL_MS)
-      layout = (await this.#survey(effort)).layout
+      layout = (await this.#survey(retries)).layout
     }
   }
 

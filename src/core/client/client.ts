@@ -3,14 +3,14 @@ import { RangemeshError } from '../../errors.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import { pack, unpackKeys, unpackValues } from '../../model/keys/packed.js'
 import type { Pointer } from '../../model/layout/layout.js'
-import { DISK_CALL_MS, FAREWELL_MS, GET_KEYS, HOLD_WRITES, MAX_BACKOFF_MS, REQUEST_BYTES, REQUEST_KEYS } from '../../limits.js'
+import { DISK_CALL_MS, SHUTDOWN_MS, GET_KEYS, HOLD_WRITES, MAX_BACKOFF_MS, REQUEST_BYTES, REQUEST_KEYS } from '../../limits.js'
 import type { Ticket } from '../../model/protocol/batch.js'
 import { randomId } from '../runtime/clock.js'
 import type { Environment } from '../runtime/environment.js'
 import { Lifetime } from '../runtime/lifetime.js'
 import { Contention } from './transaction/contention.js'
-import type { Effort } from './effort.js'
-import { type Call, Gatherer, rejectAll, stillWanted } from './gatherer.js'
+import type { Retries } from './retries.js'
+import { type Call, CallBuffer, rejectAll, stillWanted } from './call-buffer.js'
 import { Router } from './router.js'
 import { byKey, scatter } from './scatter.js'
 import { Tickets } from './tickets.js'
@@ -33,9 +33,9 @@ export class Client {
   readonly router: Router
   readonly tickets: Tickets
   readonly contention: Contention
-  readonly #gets: Gatherer<GetCall>
-  readonly #writes: Gatherer<WriteCall>
-  readonly #chores = new Set<Promise<unknown>>()
+  readonly #gets: CallBuffer<GetCall>
+  readonly #writes: CallBuffer<WriteCall>
+  readonly #background = new Set<Promise<unknown>>()
 
   constructor ({ self, ...environment }: Environment & { self?: string }) {
     const { clock, random } = environment
@@ -45,20 +45,20 @@ export class Client {
     this.router = new Router(environment, this.life, self)
     this.tickets = new Tickets(randomId(random))
     this.contention = new Contention(this.life)
-    this.#gets = new Gatherer(clock, { calls: GET_KEYS, bytes: REQUEST_BYTES }, (calls, options) => this.#sendGets(calls, options))
-    this.#writes = new Gatherer(clock, { calls: REQUEST_KEYS, bytes: REQUEST_BYTES, hold: HOLD_WRITES }, (calls, options) => this.#sendWrites(calls, options))
+    this.#gets = new CallBuffer(clock, { calls: GET_KEYS, bytes: REQUEST_BYTES }, (calls, options) => this.#sendGets(calls, options))
+    this.#writes = new CallBuffer(clock, { calls: REQUEST_KEYS, bytes: REQUEST_BYTES, hold: HOLD_WRITES }, (calls, options) => this.#sendWrites(calls, options))
   }
 
   /** Resolves once some member has answered. */
   async connect (options: CallOptions = {}): Promise<void> {
     const { router, life } = this
     const isConnected = (): boolean => router.map.at('').owner !== ''
-    for (const effort = router.effort(options); !isConnected(); await life.until(isConnected, MAX_BACKOFF_MS)) {
-      effort.leftMs(life.stopped)
-      const [first, ...others] = router.informants
+    for (const retries = router.retries(options); !isConnected(); await life.until(isConnected, MAX_BACKOFF_MS)) {
+      retries.leftMs(life.stopped)
+      const [first, ...others] = router.knownPeers
       // Any one member will do, and every connection costs a handshake.
       if (first !== undefined) life.spawn(router.locate(first, DISK_CALL_MS))
-      if (effort.failures++ > 1) for (const id of others) life.spawn(router.locate(id, DISK_CALL_MS))
+      if (retries.failures++ > 1) for (const id of others) life.spawn(router.locate(id, DISK_CALL_MS))
     }
   }
 
@@ -73,8 +73,8 @@ export class Client {
 
   #sendGets (all: GetCall[], options: CallOptions): Promise<void> {
     const { router } = this
-    return scatter(all, router.effort(options), byKey(router.map, call => call.key), async (pointer, calls, effort) => {
-      const answer = await router.ask(pointer, { type: 'get', keys: pack(calls.map(call => call.key)) }, effort)
+    return scatter(all, router.retries(options), byKey(router.map, call => call.key), async (pointer, calls, retries) => {
+      const answer = await router.ask(pointer, { type: 'get', keys: pack(calls.map(call => call.key)) }, retries)
       if (answer === undefined) return stillWanted(calls)
       const values = unpackValues(answer.values)
       const locked = answer.locked === undefined ? undefined : new Set(unpackKeys(answer.locked))
@@ -83,12 +83,12 @@ export class Client {
     }, rejectAll)
   }
 
-  #sendWrites (all: WriteCall[], options: CallOptions, whole = this.router.effort(options)): Promise<void> {
+  #sendWrites (all: WriteCall[], options: CallOptions, whole = this.router.retries(options)): Promise<void> {
     const { router } = this
-    return this.tickets.use(ticket => scatter(stillWanted(all), whole, byKey(router.map, call => call.key), async (pointer, calls, effort) => {
+    return this.tickets.use(ticket => scatter(stillWanted(all), whole, byKey(router.map, call => call.key), async (pointer, calls, retries) => {
       // Writes that go on alone get a new ticket, which must not be while the old one may be applied.
-      const divisible = calls.length > 1 && !effort.isUncertain
-      if (!await this.writePart(ticket, pointer, calls, effort, divisible)) return this.#sendFree(stillWanted(calls), options, effort)
+      const divisible = calls.length > 1 && !retries.isUncertain
+      if (!await this.writePart(ticket, pointer, calls, retries, divisible)) return this.#sendFree(stillWanted(calls), options, retries)
       for (const call of calls) call.resolve()
       return []
     }, (error, calls) => {
@@ -99,37 +99,37 @@ export class Client {
   }
 
   /** Sends on their own the writes that only shared a request with blocked ones. Returns the rest. */
-  #sendFree (calls: WriteCall[], options: CallOptions, effort: Effort): WriteCall[] {
-    if (effort.blocked === undefined) return calls
-    const blocked = new Set(unpackKeys(effort.blocked))
-    effort.blocked = undefined
+  #sendFree (calls: WriteCall[], options: CallOptions, retries: Retries): WriteCall[] {
+    if (retries.blocked === undefined) return calls
+    const blocked = new Set(unpackKeys(retries.blocked))
+    retries.blocked = undefined
     const free = calls.filter(call => !blocked.has(call.key))
-    this.life.spawn(this.#sendWrites(free, options, effort.fork()))
+    this.life.spawn(this.#sendWrites(free, options, retries.fork()))
     return calls.filter(call => blocked.has(call.key))
   }
 
   /** One attempt to write to one span. False means: look at the map again, and try anew. */
-  async writePart (ticket: Ticket, pointer: Pointer, writes: readonly RawWrite[], effort: Effort, divisible = false): Promise<boolean> {
-    const answer = await this.router.ask(pointer, { type: 'write', ticket, divisible, keys: pack(writes.map(write => write.key)), values: pack(writes.map(write => write.value)) }, effort)
-    if (answer?.type === 'full') throw effort.isUncertain ? effort.unknownOutcome(`${answer.name} is full`) : fullError(answer.name)
+  async writePart (ticket: Ticket, pointer: Pointer, writes: readonly RawWrite[], retries: Retries, divisible = false): Promise<boolean> {
+    const answer = await this.router.ask(pointer, { type: 'write', ticket, divisible, keys: pack(writes.map(write => write.key)), values: pack(writes.map(write => write.value)) }, retries)
+    if (answer?.type === 'full') throw retries.isUncertain ? retries.unknownOutcome(`${answer.name} is full`) : fullError(answer.name)
     return answer !== undefined
   }
 
   /** Runs clean-up that no caller need wait for. If it fails, the peers do it later. */
-  chore (work: Promise<unknown>): Promise<void> {
+  inBackground (work: Promise<unknown>): Promise<void> {
     const done = work.catch(() => {}).then(() => {
-      this.#chores.delete(done)
+      this.#background.delete(done)
       this.life.changed()
     })
-    this.#chores.add(done)
+    this.#background.add(done)
     return done
   }
 
-  /** Gives the writes and chores under way a moment to finish. */
+  /** Gives the writes and background work under way a moment to finish. */
   async drain (): Promise<void> {
     const { clock } = this.environment
     this.#writes.flush()
-    for (const deadline = clock.now() + FAREWELL_MS / 2; this.#chores.size + this.tickets.openCount > 0 && clock.now() < deadline && !this.life.stopped;) {
+    for (const deadline = clock.now() + SHUTDOWN_MS / 2; this.#background.size + this.tickets.openCount > 0 && clock.now() < deadline && !this.life.stopped;) {
       await this.life.nextChange(5)
     }
   }

@@ -55,9 +55,9 @@ export class Loader {
     const client = this.#client
     const { router, environment: { clock } } = client
     const sentAt = clock.now()
-    await client.tickets.use(ticket => scatterAll(writes, router.effort(this.#options), byKey(router.map, write => write.key), async (pointer, part, effort) => {
+    await client.tickets.use(ticket => scatterAll(writes, router.retries(this.#options), byKey(router.map, write => write.key), async (pointer, part, retries) => {
       try {
-        if (!await client.writePart(ticket, pointer, part, effort)) return part
+        if (!await client.writePart(ticket, pointer, part, retries)) return part
       } catch (error) {
         if (!hasCode(error, 'FULL') || part.length === 1) throw error
         // A request may be too large for a small peer that has room for its halves, one after the other.

@@ -1,14 +1,14 @@
 import type { CallOptions } from '../../api.js'
 import { contactOf, type Layout, type Pointer, pointerOf } from '../../model/layout/layout.js'
 import { OwnerMap } from '../../model/layout/map.js'
-import { CALL_MS, FIRST_ATTEMPT_MS, MAX_ATTEMPT_MS, MAX_BACKOFF_MS, PARK_MS, SLOW_ANSWER_MS } from '../../limits.js'
-import { Relief } from './relief.js'
+import { CALL_MS, FIRST_ATTEMPT_MS, MAX_ATTEMPT_MS, MAX_BACKOFF_MS, OWNER_WAIT_MS, SLOW_ANSWER_MS } from '../../limits.js'
+import { RoomForecast } from './room-forecast.js'
 import type { ClientRequest, Reply, ReplyOf } from '../../model/protocol/messages.js'
 import { momentOf } from '../runtime/clock.js'
 import type { Environment } from '../runtime/environment.js'
 import type { Lifetime } from '../runtime/lifetime.js'
 import type { Silence } from '../runtime/network.js'
-import { Effort } from './effort.js'
+import { Retries } from './retries.js'
 import { bytesOfRequest, type Slot, type UnsentRequest, Windows } from './window.js'
 
 /** A reply that settles the request. */
@@ -29,13 +29,13 @@ export class Router {
   readonly #environment: Environment
   readonly #life: Lifetime
   readonly #self: string | undefined
-  readonly #relief: Relief
+  readonly #roomForecast: RoomForecast
   readonly #windows: Windows
   readonly #locating = new Set<string>()
   /** The members of the latest layout seen, by id, with their names. */
   #members = new Map<string, string>()
   readonly #attempts = new Set<Attempt>()
-  #isMinding = false
+  #isWatching = false
   #epoch = 0
   #locatedAt = -Infinity
 
@@ -43,34 +43,34 @@ export class Router {
     this.#environment = environment
     this.#life = life
     this.#self = self
-    this.#relief = new Relief(environment.network)
+    this.#roomForecast = new RoomForecast(environment.network)
     this.#windows = new Windows(life)
   }
 
-  effort (options: CallOptions): Effort {
-    return new Effort(this.#environment.clock, options)
+  retries (options: CallOptions): Retries {
+    return new Retries(this.#environment.clock, options)
   }
 
   /** Whoever may know about the mesh. */
-  get informants (): string[] {
+  get knownPeers (): string[] {
     return [...this.#members.keys(), ...this.#environment.network.seeds()]
   }
 
-  /** One attempt. Undefined means: look at the map again, and try anew. Throws once `effort` is spent. */
-  async ask<R extends UnsentRequest> (pointer: Pointer, request: R, effort: Effort): Promise<Answer<R['type']> | undefined> {
+  /** One attempt. Undefined means: look at the map again, and try anew. Throws once `retries` are spent. */
+  async ask<R extends UnsentRequest> (pointer: Pointer, request: R, retries: Retries): Promise<Answer<R['type']> | undefined> {
     const { network, clock } = this.#environment
-    let leftMs = effort.leftMs(this.#life.stopped)
-    if (pointer.owner === '') return this.#backOff(pointer, effort)
+    let leftMs = retries.leftMs(this.#life.stopped)
+    if (pointer.owner === '') return this.#backOff(pointer, retries)
     const slot = this.#windows.of(pointer, request)
     if (slot !== undefined && !slot.window.tryEnter(slot.weight)) {
-      leftMs = await this.#awaitSlot(pointer, slot, effort)
+      leftMs = await this.#awaitSlot(pointer, slot, retries)
       if (leftMs === 0) return undefined
     }
     const bytes = bytesOfRequest(request)
-    const attemptMs = Math.min(leftMs, Math.min(MAX_ATTEMPT_MS, FIRST_ATTEMPT_MS * 2 ** effort.timeouts) + bytes / BYTES_PER_MS)
+    const attemptMs = Math.min(leftMs, Math.min(MAX_ATTEMPT_MS, FIRST_ATTEMPT_MS * 2 ** retries.timeouts) + bytes / BYTES_PER_MS)
     const sentAt = momentOf(clock)
     this.stats.requests++
-    const reply = await this.#send(pointer, { ...request, waitMs: Math.max(0, Math.min(PARK_MS, leftMs - REPLY_MARGIN_MS)) }, sentAt.now, attemptMs)
+    const reply = await this.#send(pointer, { ...request, waitMs: Math.max(0, Math.min(OWNER_WAIT_MS, leftMs - REPLY_MARGIN_MS)) }, sentAt.now, attemptMs)
     const isAnswered = reply.type !== 'lost' && reply.type !== 'unsent'
     slot?.window.leave(slot.weight, isAnswered ? clock.now() - sentAt.now : undefined)
     const owner = this.#nameOf(pointer)
@@ -79,31 +79,31 @@ export class Router {
         this.stats.redirects++
         for (const contact of reply.contacts) network.learn(contact)
         for (const news of reply.pointers) this.map.learn(news)
-        effort.obstacle = 'the keys keep moving'
+        retries.obstacle = 'the keys keep moving'
         if (reply.pointers.some(news => news.version > pointer.version)) return undefined
         break
       case 'full':
-        if (leftMs < PARK_MS + REPLY_MARGIN_MS || !await this.#relief.mayCome(pointer.owner, reply.name, bytes)) return reply as Answer<R['type']>
-        effort.obstacle = `${reply.name} is full, and its keys are still being moved`
+        if (leftMs < OWNER_WAIT_MS + REPLY_MARGIN_MS || !await this.#roomForecast.mayCome(pointer.owner, reply.name, bytes)) return reply as Answer<R['type']>
+        retries.obstacle = `${reply.name} is full, and its keys are still being moved`
         break
       case 'busy':
         if (reply.blocked !== undefined) {
-          effort.obstacle = 'a transaction holds these keys'
-          effort.blocked = reply.blocked
+          retries.obstacle = 'a transaction holds these keys'
+          retries.blocked = reply.blocked
           return undefined
         }
-        effort.obstacle = `${owner} cannot serve these keys now, most likely because another of their holders is down`
+        retries.obstacle = `${owner} cannot serve these keys now, most likely because another of their holders is down`
         break
       case 'lost':
       case 'unknown':
       case 'unsent':
-        if (reply.type !== 'unsent' && 'ticket' in request) effort.markUncertain(sentAt)
-        if (clock.now() - sentAt.now >= attemptMs) effort.timeouts++
-        effort.obstacle = `${owner} does not answer`
+        if (reply.type !== 'unsent' && 'ticket' in request) retries.markUncertain(sentAt)
+        if (clock.now() - sentAt.now >= attemptMs) retries.timeouts++
+        retries.obstacle = `${owner} does not answer`
         break
       default: return reply as Answer<R['type']>
     }
-    return this.#backOff(pointer, effort)
+    return this.#backOff(pointer, retries)
   }
 
   #nameOf (pointer: Pointer): string {
@@ -111,14 +111,14 @@ export class Router {
   }
 
   /** Resolves inside the window, to the time that is left; or outside, to 0, if the map has changed. */
-  async #awaitSlot (pointer: Pointer, { window, weight }: Slot, effort: Effort): Promise<number> {
-    effort.obstacle = `earlier requests are still waiting for ${this.#nameOf(pointer)}`
-    if (!await window.enter(weight, effort.leftMs(this.#life.stopped))) return 0
+  async #awaitSlot (pointer: Pointer, { window, weight }: Slot, retries: Retries): Promise<number> {
+    retries.obstacle = `earlier requests are still waiting for ${this.#nameOf(pointer)}`
+    if (!await window.enter(weight, retries.leftMs(this.#life.stopped))) return 0
     let leftMs = 0
     try {
       if (this.map.at(pointer.low) !== pointer) return 0
       // A write that is sent too late to be answered would leave its caller in doubt.
-      leftMs = effort.leftMs(this.#life.stopped, 2 * Math.min(window.answerMs, SLOW_ANSWER_MS))
+      leftMs = retries.leftMs(this.#life.stopped, 2 * Math.min(window.answerMs, SLOW_ANSWER_MS))
       return leftMs
     } finally {
       if (leftMs === 0) window.leave(weight)
@@ -133,38 +133,38 @@ export class Router {
         this.#attempts.delete(attempt)
         resolve(reply)
       })
-      if (!this.#isMinding) this.#life.spawn(this.#mindAttempts())
+      if (!this.#isWatching) this.#life.spawn(this.#watchAttempts())
     })
   }
 
   /** Sending a request again would only add to a slow owner's load, so it is given up early only if the owner has been replaced. */
-  async #mindAttempts (): Promise<void> {
-    this.#isMinding = true
+  async #watchAttempts (): Promise<void> {
+    this.#isWatching = true
     while (this.#attempts.size > 0 && !this.#life.stopped) {
       await this.#life.sleep(2 * MAX_BACKOFF_MS)
       for (const { pointer } of this.#overdue()) this.#askAround(pointer)
     }
-    this.#isMinding = false
+    this.#isWatching = false
   }
 
   #overdue (): Attempt[] {
     const now = this.#environment.clock.now()
-    return [...this.#attempts].filter(attempt => now - attempt.sentAt > PARK_MS + 2 * REPLY_MARGIN_MS)
+    return [...this.#attempts].filter(attempt => now - attempt.sentAt > OWNER_WAIT_MS + 2 * REPLY_MARGIN_MS)
   }
 
   #askAround (pointer: Pointer): void {
     const { random, clock } = this.#environment
     if (pointer.owner !== '' && clock.now() - this.#locatedAt < LOCATE_GAP_MS) return
     this.#locatedAt = clock.now()
-    const { informants } = this
-    const anyone = informants.length === 0 || (pointer.owner === '' && this.#self !== undefined) ? [] : [informants[Math.floor(random() * informants.length)]]
+    const { knownPeers } = this
+    const anyone = knownPeers.length === 0 || (pointer.owner === '' && this.#self !== undefined) ? [] : [knownPeers[Math.floor(random() * knownPeers.length)]]
     for (const id of [this.#self ?? [], pointer.copies, anyone].flat()) this.#life.spawn(this.locate(id))
   }
 
   /** Asks around for a newer layout, and waits a little for one that changes the pointer. */
-  async #backOff (pointer: Pointer, effort: Effort): Promise<undefined> {
+  async #backOff (pointer: Pointer, retries: Retries): Promise<undefined> {
     this.#askAround(pointer)
-    const waitMs = Math.min(MAX_BACKOFF_MS, 2 * 2 ** effort.failures++) * (0.5 + this.#environment.random() / 2)
+    const waitMs = Math.min(MAX_BACKOFF_MS, 2 * 2 ** retries.failures++) * (0.5 + this.#environment.random() / 2)
     await this.#life.until(() => this.map.at(pointer.low).version > pointer.version, waitMs)
     return undefined
   }
@@ -193,8 +193,8 @@ export class Router {
 
   /** Asks the owner that `target` names until there is an answer. */
   async insist<R extends UnsentRequest> (target: () => Pointer, request: R, options: CallOptions): Promise<Answer<R['type']>> {
-    for (const effort = this.effort(options); ;) {
-      const answer = await this.ask(target(), request, effort)
+    for (const retries = this.retries(options); ;) {
+      const answer = await this.ask(target(), request, retries)
       if (answer !== undefined) return answer
     }
   }

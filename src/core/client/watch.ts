@@ -3,7 +3,7 @@ import { closedError, RangemeshError } from '../../errors.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import { unpackKeys, unpackValues } from '../../model/keys/packed.js'
 import type { Range } from '../../model/keys/range.js'
-import { PARK_MS, WATCH_BUFFER_BYTES } from '../../limits.js'
+import { OWNER_WAIT_MS, WATCH_BUFFER_BYTES } from '../../limits.js'
 import { onAbort } from './abort.js'
 import type { Client, RawWrite } from './client.js'
 import { walk } from './walks.js'
@@ -86,7 +86,7 @@ export class Watcher {
     try {
       while (this.#parts.has(part) && !this.#isOver) {
         // A reader that stays behind for longer than the owners remember loses the watch.
-        if (!await life.until(() => this.#bytes < WATCH_BUFFER_BYTES || this.#isOver, PARK_MS)) continue
+        if (!await life.until(() => this.#bytes < WATCH_BUFFER_BYTES || this.#isOver, OWNER_WAIT_MS)) continue
         const { low, high, seq } = part
         const answer = await router.insist(() => router.map.at(low), { type: 'changes', low, high, after: seq }, { timeout: Infinity, signal: this.#ended.signal })
         if (!this.#parts.has(part) || this.#isOver) return

@@ -4,8 +4,8 @@ import { CALL_MS } from '../../limits.js'
 import type { Environment } from '../runtime/environment.js'
 import type { Lifetime } from '../runtime/lifetime.js'
 import type { Store } from '../runtime/store.js'
-import type { Courtesy } from './courtesy.js'
-import type { Presence } from './presence.js'
+import type { Throttle } from './throttle.js'
+import type { FailureDetector } from './failure-detector.js'
 import type { View } from './view.js'
 
 /** What every part of a peer works with. */
@@ -15,11 +15,11 @@ export interface Context extends Environment {
   store: Store
   life: Lifetime
   view: View
-  presence: Presence
-  courtesy: Courtesy
+  detector: FailureDetector
+  throttle: Throttle
   agreement: Agreement
   log: (line: string) => void
-  /** Has the steward and the planner look for work now, rather than at the next tick. */
+  /** Has the reconciler and the planner look for work now, rather than at the next tick. */
   wake: () => void
 }
 
@@ -29,8 +29,8 @@ export function isActive ({ view, id, run }: Context): boolean {
 }
 
 /** Whether a member is fit to be given a span. */
-export function isUsable ({ view, presence }: Context, id: string): boolean {
-  return memberOf(view.layout, id)?.health === 'up' && presence.isSteady(id)
+export function isUsable ({ view, detector }: Context, id: string): boolean {
+  return memberOf(view.layout, id)?.health === 'up' && detector.isSteady(id)
 }
 
 /** Asks a member for a sign of life. One that has died still counts as up for a while. */

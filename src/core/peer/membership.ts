@@ -62,36 +62,36 @@ export class Membership {
     return member.run === run || earlier.includes(member.run) ? 'member' : outOfDate(member.name)
   }
 
-  #card (name: string | undefined): Member {
+  #asMember (name: string | undefined): Member {
     const { id, peerId, run } = this.#identity
     if (name !== undefined) checkName(name)
     return { id, peerId, run, name: name ?? generateName(this.#context.random), addresses: this.#context.network.addresses(), health: 'up', stage: 'member' }
   }
 
   async found (name: string | undefined, settings: Partial<Settings>): Promise<void> {
-    this.#context.view.adopt(foundingLayout(this.#card(name), { ...DEFAULT_SETTINGS, ...checkSettings(settings) }))
+    this.#context.view.adopt(foundingLayout(this.#asMember(name), { ...DEFAULT_SETTINGS, ...checkSettings(settings) }))
     await save(this.#context.store)
   }
 
   async join (name: string | undefined, { signal, timeout = DEFAULT_TIMEOUT_MS }: CallOptions): Promise<void> {
     const { view, network, clock, life, store } = this.#context
     const deadline = clock.now() + timeout
-    for (let tries = 0, card = this.#card(name); view.epoch === 0; tries++) {
+    for (let tries = 0, asMember = this.#asMember(name); view.epoch === 0; tries++) {
       signal?.throwIfAborted()
       if (clock.now() >= deadline || life.stopped) {
         throw new RangemeshError('UNAVAILABLE', 'The mesh did not take this peer in. Check that the peer that gave the invite, and most of the voters, are running and can be reached.')
       }
       const seeds = network.seeds()
-      const reply = seeds.length === 0 ? undefined : await network.request(seeds[tries % seeds.length], { type: 'join', member: card }, Math.min(DISK_CALL_MS, deadline - clock.now()))
+      const reply = seeds.length === 0 ? undefined : await network.request(seeds[tries % seeds.length], { type: 'join', member: asMember }, Math.min(DISK_CALL_MS, deadline - clock.now()))
       if (reply?.type === 'layout') view.adopt(reply.layout)
       else if (reply?.type !== 'refused') await life.sleep(tries < seeds.length ? 0 : RETRY_MS)
-      else if (name === undefined) card = this.#card(undefined)
+      else if (name === undefined) asMember = this.#asMember(undefined)
       else throw new RangemeshError(reply.code, reply.message)
     }
     await save(store)
     life.spawn(this.resume())
     // The second peer of a mesh is a member once it has its copy, however long that takes while the first is there.
-    while (!await life.until(() => this.#self?.stage !== 'joining', DISK_CALL_MS) && !life.stopped && await this.#hasCompany()) {
+    while (!await life.until(() => this.#self?.stage !== 'joining', DISK_CALL_MS) && !life.stopped && await this.#hasSuccessor()) {
       signal?.throwIfAborted()
       // One that is too small for the copy stays `joining`, and status says why.
       if (isWaitingForRoom(await survey(this.#context))) return
@@ -103,7 +103,7 @@ export class Membership {
     const { agreement, network, life, random } = this.#context
     const { id, run, earlier } = this.#identity
     while (!isActive(this.#context) && !life.stopped) {
-      await this.#refuseIfTwinRuns()
+      await this.#refuseIfRunningElsewhere()
       if (life.stopped) return
       await agreement.submit({ type: 'resume', id, run, earlier, addresses: network.addresses() })
       await life.until(() => isActive(this.#context), RETRY_MS * (0.5 + random()))
@@ -111,7 +111,7 @@ export class Membership {
   }
 
   /** If another member's call to this one is answered by an earlier run, that run is alive and this is a copy. */
-  async #refuseIfTwinRuns (): Promise<void> {
+  async #refuseIfRunningElsewhere (): Promise<void> {
     const { view, network, life, id } = this.#context
     const { members } = view.layout
     const at = members.findIndex(member => member.id === id)
@@ -130,7 +130,7 @@ export class Membership {
   }
 
   /** Whether there is anyone to hand over to. */
-  async #hasCompany (): Promise<boolean> {
+  async #hasSuccessor (): Promise<boolean> {
     const { view, agreement, id } = this.#context
     const others = placed(view.layout).filter(member => member.id !== id)
     const calls = others.map(async other => {
@@ -147,7 +147,7 @@ export class Membership {
       signal?.throwIfAborted()
       if (life.stopped) throw new RangemeshError('CLOSED', 'The peer was closed before it had left. It goes on leaving when it is started again.')
       if (!placed(view.layout).some(member => member.id !== id)) throw invalid('This is the last peer of the mesh, so nobody could take its data. Close it instead.')
-      if (clock.now() >= deadline || (isStuck !== undefined && (isStuck() || !await this.#hasCompany()) && !this.#hasLeft)) {
+      if (clock.now() >= deadline || (isStuck !== undefined && (isStuck() || !await this.#hasSuccessor()) && !this.#hasLeft)) {
         throw new RangemeshError('UNAVAILABLE', 'The peer has not finished leaving. It goes on trying while it runs; status() says what it waits for.')
       }
       if (this.#self?.stage !== 'leaving' && !this.#hasLeft) await agreement.submit({ type: 'leave', id })

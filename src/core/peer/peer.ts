@@ -3,19 +3,19 @@ import { NEW_VOTER, VoterStateShape } from '../agreement/voter.js'
 import type { CallOptions, Settings } from '../../api.js'
 import { messageOf, RangemeshError } from '../../errors.js'
 import { type Contact, contactOf, type Layout } from '../../model/layout/layout.js'
-import { DISK_CALL_MS, FAREWELL_MS, TICK_MS } from '../../limits.js'
+import { DISK_CALL_MS, SHUTDOWN_MS, TICK_MS } from '../../limits.js'
 import { BUSY, UNKNOWN } from '../../model/protocol/exchange.js'
 import type { Reply, Request } from '../../model/protocol/messages.js'
 import type { Environment } from '../runtime/environment.js'
 import { Lifetime } from '../runtime/lifetime.js'
 import type { Store } from '../runtime/store.js'
 import { type Context, isActive } from './context.js'
-import { Courtesy } from './courtesy.js'
+import { Throttle } from './throttle.js'
 import { type Identity, LAYOUT_RECORD } from './identity.js'
 import { Membership } from './membership.js'
 import { memberNews } from './news.js'
-import { Parts } from './parts.js'
-import { Presence } from './presence.js'
+import { Components } from './components.js'
+import { FailureDetector } from './failure-detector.js'
 import { readRecord, record, save } from './records.js'
 import { Recovery } from './recovery.js'
 import { View } from './view.js'
@@ -25,7 +25,7 @@ export interface PeerCoreInit extends Environment {
   identity: Identity
   capacity?: number
   /** The failure detector. The simulation brings one that errs. */
-  presence?: Presence
+  detector?: FailureDetector
   log: (line: string) => void
   /** The members or their addresses have changed. */
   onContacts: (contacts: Contact[]) => void
@@ -42,7 +42,7 @@ const ANNOUNCE_MS = 2000
 export class PeerCore {
   readonly #init: PeerCoreInit
   readonly #context: Context
-  readonly #parts: Parts
+  readonly #components: Components
   readonly #membership: Membership
   readonly #recovery: Recovery
   #contacts = ''
@@ -50,7 +50,7 @@ export class PeerCore {
 
   static async open (init: PeerCoreInit): Promise<PeerCore> {
     const core = new PeerCore(init, await readRecord(init.store, VOTER_RECORD, VoterStateShape) ?? NEW_VOTER)
-    await core.#parts.shelf.load()
+    await core.#components.replicas.load()
     if (init.identity.layout !== undefined) core.#learnContacts(init.identity.layout)
     init.network.serve((request, from) => core.#handle(request, from))
     return core
@@ -58,14 +58,14 @@ export class PeerCore {
 
   private constructor (init: PeerCoreInit, voter: typeof NEW_VOTER) {
     const { clock, random, network, reached, stepKeys, store, log, identity } = init
-    const { presence = new Presence(clock) } = init
+    const { detector = new FailureDetector(clock) } = init
     const life = new Lifetime(clock, error => this.#fail(error))
     const view = new View(network, identity.layout, layout => this.#admit(layout), (layout, before) => this.#onLayout(layout, before))
     const common = { clock, random, network, reached, stepKeys, id: identity.id, run: identity.run, life, view }
     const agreement = new Agreement(common, voter, state => save(store, record(VOTER_RECORD, state)))
     this.#init = init
-    this.#context = { ...common, store, log, agreement, presence, courtesy: new Courtesy(clock, life), wake: () => this.#wake() }
-    this.#parts = new Parts(this.#context, init.capacity)
+    this.#context = { ...common, store, log, agreement, detector, throttle: new Throttle(clock, life), wake: () => this.#wake() }
+    this.#components = new Components(this.#context, init.capacity)
     this.#membership = new Membership(this.#context, identity)
     this.#recovery = new Recovery(this.#context)
   }
@@ -107,7 +107,7 @@ export class PeerCore {
   async close ({ leave }: { leave: boolean }): Promise<void> {
     const { life } = this.#context
     if (leave && !life.stopped && isActive(this.#context)) await this.#leaveIfPossible()
-    if (!life.stopped && isActive(this.#context)) await Promise.race([this.#sayFarewell(), life.sleep(FAREWELL_MS)])
+    if (!life.stopped && isActive(this.#context)) await Promise.race([this.#handOverForStop(), life.sleep(SHUTDOWN_MS)])
     this.#stop()
   }
 
@@ -115,7 +115,7 @@ export class PeerCore {
     const { view, clock } = this.#context
     let progress = { epoch: view.epoch, at: clock.now() }
     const isStuck = (): boolean => {
-      if (view.epoch !== progress.epoch || this.#parts.steward.isCopying) progress = { epoch: view.epoch, at: clock.now() }
+      if (view.epoch !== progress.epoch || this.#components.reconciler.isCopying) progress = { epoch: view.epoch, at: clock.now() }
       return clock.now() - progress.at > DISK_CALL_MS
     }
     await this.#membership.leave({}, isStuck).catch((error: unknown) => {
@@ -123,30 +123,30 @@ export class PeerCore {
     })
   }
 
-  async #sayFarewell (): Promise<void> {
+  async #handOverForStop (): Promise<void> {
     const { view, agreement, id, run } = this.#context
     if (view.layout.members.length === 1 || !await agreement.votersAnswer()) return
-    await Promise.all([this.#parts.steward.retire(), agreement.submit({ type: 'health', id, run, health: 'down' })])
+    await Promise.all([this.#components.reconciler.retire(), agreement.submit({ type: 'health', id, run, health: 'down' })])
   }
 
   #start (): void {
     const { life, clock } = this.#context
     const tick = async (): Promise<void> => {
       for (let announcedAt = clock.now(); !life.stopped; await life.sleep(TICK_MS)) {
-        this.#parts.tick()
+        this.#components.tick()
         if (clock.now() - announcedAt < ANNOUNCE_MS) continue
         announcedAt = clock.now()
         life.spawn(this.#membership.announceAddresses())
       }
     }
-    this.#parts.shelf.sweeper.start()
+    this.#components.replicas.deleter.start()
     life.spawn(tick())
   }
 
   #stop (): void {
     this.#context.life.stop()
-    this.#parts.tenures.endOutdated(undefined)
-    this.#parts.client.close()
+    this.#components.ownerships.endOutdated(undefined)
+    this.#components.client.close()
   }
 
   #fail (error: unknown): void {
@@ -160,7 +160,7 @@ export class PeerCore {
       if (request.type === 'learn') view.adopt(request.layout)
       else if (request.type === 'promise') view.adopt(request.base)
       else if ('epoch' in request && request.epoch > view.epoch && from !== '') await view.catchUp(from, request.epoch)
-      return life.stopped || view.epoch === 0 || ('epoch' in request && request.epoch > view.epoch) ? BUSY : await this.#parts.answer(request, from)
+      return life.stopped || view.epoch === 0 || ('epoch' in request && request.epoch > view.epoch) ? BUSY : await this.#components.answer(request, from)
     } catch (error) {
       life.fail(error)
       return UNKNOWN
@@ -180,13 +180,13 @@ export class PeerCore {
   }
 
   #onLayout (layout: Layout, before: Layout | undefined): void {
-    const { presence, life, log, id } = this.#context
-    const { shelf, tenures, planner } = this.#parts
+    const { detector, life, log, id } = this.#context
+    const { replicas, ownerships, planner } = this.#components
     this.#learnContacts(layout)
-    presence.onLayout(layout, before)
-    tenures.endOutdated(layout)
-    shelf.adopt(layout, [record(LAYOUT_RECORD, layout)])
-    tenures.beginNew(layout)
+    detector.onLayout(layout, before)
+    ownerships.endOutdated(layout)
+    replicas.adopt(layout, [record(LAYOUT_RECORD, layout)])
+    ownerships.beginNew(layout)
     planner.onLayout()
     if (before === undefined) this.#start()
     else for (const line of memberNews(before, layout, id)) log(line)
@@ -201,8 +201,8 @@ export class PeerCore {
     life.spawn(new Promise<void>(resolve => clock.soon(resolve)).then(() => {
       this.#isLookDue = false
       if (life.stopped) return
-      this.#parts.steward.look()
-      this.#parts.planner.tick()
+      this.#components.reconciler.look()
+      this.#components.planner.tick()
     }))
   }
 

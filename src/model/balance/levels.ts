@@ -108,7 +108,7 @@ function relocate (draft: Draft, light: number, heavy: number, scale: Scale): vo
     loads[heir] += part
   })
   for (const heir of heirs) {
-    for (const other of neighbourhood(loads, heir, scale)) if (other !== light) levelWith(loads, heir, other, scale)
+    for (const other of neighbourhood(loads, heir, scale)) if (other !== light) closeGap(loads, heir, other, scale)
   }
   const place = light < heavy ? heavy : heavy + 1
   draft.reorder(light, place)
@@ -116,7 +116,7 @@ function relocate (draft: Draft, light: number, heavy: number, scale: Scale): vo
 }
 
 /** Passes on just enough that `from` is no longer two levels above `to`. */
-function levelWith (loads: number[], from: number, to: number, scale: Scale): void {
+function closeGap (loads: number[], from: number, to: number, scale: Scale): void {
   const level = scale.levelOf(loads[to])
   const amount = Math.min(loads[from] - scale.floorOf(level + 2) + 1, scale.floorOf(level + 1) - loads[to])
   if (amount <= 0) return

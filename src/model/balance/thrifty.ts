@@ -1,6 +1,6 @@
 import { cheapest, Draft } from './draft.js'
 import { boundariesOf, heaviest, isBalanced, lightest, sum, type Goal } from './loads.js'
-import { peel } from './peel.js'
+import { splitHeaviest } from './split-heaviest.js'
 
 /** Runs are tried at every length and offset up to this many, and beyond it at ever wider steps. */
 const FINE_STEPS = 8
@@ -30,7 +30,7 @@ export function shiftOnly (loads: readonly number[], goal: Goal): Draft {
 
 function rebalance (loads: readonly number[], goal: Goal, mayReorder: boolean): Draft {
   if (isBalanced(loads, goal)) return new Draft(loads, goal)
-  const starts = [new Draft(loads, goal), mayReorder ? peel(new Draft(loads, goal), goal) : undefined]
+  const starts = [new Draft(loads, goal), mayReorder ? splitHeaviest(new Draft(loads, goal), goal) : undefined]
   const improved = starts.filter(start => start !== undefined).map(start => improve(start, goal, mayReorder))
   // Local steps can add up to more than evening out everyone, which also leaves the most room for what comes next.
   return cheapest([new Draft(loads, goal).spread(), ...improved])

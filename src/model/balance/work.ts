@@ -3,7 +3,7 @@ import type { Settings } from '../../api.js'
 import { Draft } from './draft.js'
 import { heaviest, sum } from './loads.js'
 import type { Move, PeerLoad, Plan } from './moves.js'
-import { peel } from './peel.js'
+import { splitHeaviest } from './split-heaviest.js'
 import { applyMove, costOf, inBytes } from './replay.js'
 import { PARTS, type Room } from './room.js'
 import { WORK_SCALE, WorkLine } from './work-line.js'
@@ -53,10 +53,10 @@ function candidates (line: WorkLine, peak: number, settings: Settings): Move[][]
   const goal = { ...settings, handover: 0 }
   const capped = line.capped(line.loads, peak)
   const drafts = PARTS.map(part => new Draft(line.loads, goal).toward(capped, part))
-  // Peeling, like going part of the way, cuts wherever it likes.
+  // Splitting the heaviest, like going part of the way, cuts wherever it likes.
   if (line.hottest() > SAMPLING_ERROR * peak) return [drafts[0].settle()]
-  const peeled = settings.policy === 'shift-only' ? undefined : peel(new Draft(line.loads, goal), goal)
-  if (peeled !== undefined) drafts.push(peeled.toward(line.capped(peeled.loads, peak), 1))
+  const split = settings.policy === 'shift-only' ? undefined : splitHeaviest(new Draft(line.loads, goal), goal)
+  if (split !== undefined) drafts.push(split.toward(line.capped(split.loads, peak), 1))
   return drafts.map(draft => draft.settle())
 }
 

@@ -83,7 +83,7 @@ function join (layout: Layout, { member, after, replaces }: Extract<MemberChange
   return { ...layout, members: insert(members, { ...member, health: 'up', stage: isSecond ? 'joining' : 'member' }, after) }
 }
 
-/** A restarted peer counts as having sealed all that it holds, so each of its spans gets a new version and is levelled. */
+/** A restarted peer counts as having sealed all that it holds, so each of its spans gets a new version and is aligned. */
 function resume (layout: Layout, member: Member): Layout {
   return { ...update(layout, member), spans: layout.spans.map(span => holds(span, member.id) ? { ...span, version: layout.epoch } : span) }
 }

@@ -46,17 +46,17 @@ const OutcomeShape = v.object({
   /** Where its other intents are, if they are too many to list. */
   among: v.optional(v.object(rangeFields))
 })
-export const MarkShape = v.variant('kind', [IntentShape, OutcomeShape])
+export const TxnRecordShape = v.variant('kind', [IntentShape, OutcomeShape])
 export type Intent = v.InferOutput<typeof IntentShape>
 export type Outcome = v.InferOutput<typeof OutcomeShape>
 /** Kept, copied and handed over with the key that it names, but never seen by users. */
-export type Mark = Intent | Outcome
+export type TxnRecord = Intent | Outcome
 
 const batchFields = {
   seq: Count,
   /** Of the whole span, after this batch. */
   size: SizeShape,
-  marks: v.array(v.tuple([v.string(), v.nullable(MarkShape)])),
+  marks: v.array(v.tuple([v.string(), v.nullable(TxnRecordShape)])),
   receipts: v.array(ReceiptShape),
   /** Transactions that may no longer commit. */
   fenced: Ids,
@@ -80,17 +80,17 @@ export const HistoryShape = v.object({
 export type PackedHistory = v.InferOutput<typeof HistoryShape>
 
 /** What follows a span's keys to a new holder. */
-export const LuggageShape = v.object({
+export const SpanMetadataShape = v.object({
   seq: Count,
   size: SizeShape,
-  marks: v.array(MarkShape),
+  marks: v.array(TxnRecordShape),
   receipts: v.array(ReceiptShape),
   watchMs: Amount,
   journal: v.object({ from: Count, entries: v.array(JournalEntryShape) }),
   history: v.nullable(HistoryShape)
 })
-export type Luggage = v.InferOutput<typeof LuggageShape>
+export type SpanMetadata = v.InferOutput<typeof SpanMetadataShape>
 
-/** Marks and journal entries that are too many for the luggage go ahead of it, in parts. */
-export const AheadShape = v.object({ marks: v.array(MarkShape), journal: v.array(JournalEntryShape) })
+/** Transaction records and journal entries that are too many for the metadata go ahead of it, in parts. */
+export const AheadShape = v.object({ marks: v.array(TxnRecordShape), journal: v.array(JournalEntryShape) })
 export type Ahead = v.InferOutput<typeof AheadShape>

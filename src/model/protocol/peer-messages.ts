@@ -103,7 +103,7 @@ export const PEER_EXCHANGES = {
     request: v.object({ ...span, attempt: Count, bytes: Count, notedFrom: Count }),
     replies: { stale, full: reply('full', {}), done: Done, kept: reply('kept', { seq: Count, unsure: Keys }) }
   },
-  /** `luggage` is JSON, cut into pieces. The reply to the `last` chunk is the receiver's "ready". */
+  /** `luggage` is the span's metadata as JSON, cut into parts. The reply to the `last` chunk is the receiver's "ready". */
   chunk: {
     request: withWrites({
       ...span,

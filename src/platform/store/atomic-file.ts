@@ -1,18 +1,18 @@
 import { open, rename } from 'node:fs/promises'
 import { dirname } from 'node:path'
 
-export const DRAFT_SUFFIX = '.draft'
+export const TEMPORARY_SUFFIX = '.draft'
 
 /** After a crash the file is wholly old or wholly new. Only its owner may read it. */
 export async function writeAtomically (path: string, text: string): Promise<void> {
-  const file = await open(path + DRAFT_SUFFIX, 'w', 0o600)
+  const file = await open(path + TEMPORARY_SUFFIX, 'w', 0o600)
   try {
     await file.writeFile(text)
     await file.sync()
   } finally {
     await file.close()
   }
-  await rename(path + DRAFT_SUFFIX, path)
+  await rename(path + TEMPORARY_SUFFIX, path)
   await syncFolder(dirname(path))
 }
 

@@ -1,7 +1,7 @@
 import { chmod, mkdir, readdir, rename, rm } from 'node:fs/promises'
 import { dirname, join, resolve } from 'node:path'
 import { invalid } from '../../errors.js'
-import { DRAFT_SUFFIX, syncFolder } from './atomic-file.js'
+import { TEMPORARY_SUFFIX, syncFolder } from './atomic-file.js'
 import { PROFILE_FILE, type Profile, readProfile, writeProfile } from './directory.js'
 import { openDiskEngine } from './disk-engine.js'
 import { corrupt, diskFailure, isMissing } from './failures.js'
@@ -27,7 +27,7 @@ const TRASH = 'rangemesh.trash'
 const STORE = 'store'
 const SPILL = 'spill'
 /** What may lie in a directory that holds no peer: our own leavings, and those of file systems and desktops. */
-const HARMLESS = new Set([LOCK, TRASH, PROFILE_FILE + DRAFT_SUFFIX, 'lost+found', '.DS_Store', 'Thumbs.db', 'desktop.ini', '.gitkeep'])
+const HARMLESS = new Set([LOCK, TRASH, PROFILE_FILE + TEMPORARY_SUFFIX, 'lost+found', '.DS_Store', 'Thumbs.db', 'desktop.ini', '.gitkeep'])
 const BLANK: Profile = { key: '', invite: '', member: false, listen: [] }
 
 export async function openHome (dir: string | undefined): Promise<Home> {

@@ -1,7 +1,7 @@
 // Counts repeated keys in flat memory, however many there are.
 import { closeSync, openSync, readSync, writeSync } from 'node:fs'
 import { join } from 'node:path'
-import { stir } from '../../model/balance/stir.js'
+import { mixBits } from '../../model/balance/mix-bits.js'
 import { scratchDir } from './source.js'
 
 const BUCKETS = 1024
@@ -24,8 +24,8 @@ export class Repeats {
     let low = key.length
     let high = 0x9e3779b9
     for (let at = 0; at < key.length; at++) {
-      low = stir(low ^ key.charCodeAt(at)) + high | 0
-      high = stir(high ^ low)
+      low = mixBits(low ^ key.charCodeAt(at)) + high | 0
+      high = mixBits(high ^ low)
     }
     const bucket = high % BUCKETS
     const slot = (bucket * BLOCK_HASHES + this.#filled[bucket]++) * 2

@@ -127,7 +127,7 @@ export class Commit {
   async #cleanUp (committed: boolean): Promise<void> {
     const client = this.#client
     const about = { txn: this.#txn.id, anchor: this.#anchor, keys: this.#pending, committed }
-    const done = client.chore(committed ? finish(client, about) : resolveIntents(client, about))
+    const done = client.inBackground(committed ? finish(client, about) : resolveIntents(client, about))
     if (this.#isLarge) await done
   }
 
@@ -156,9 +156,9 @@ export class Commit {
     const common = { type: 'prepare' as const, txn: this.#txn, anchor: this.#anchor, passable }
     let isPrepared = true
     for (const [key] of writes) this.#pending.push(key)
-    await tickets.use(ticket => scatterAll(writes, router.effort(this.#options), byKey(router.map, ([key]) => key), async (pointer, part, effort) => {
+    await tickets.use(ticket => scatterAll(writes, router.retries(this.#options), byKey(router.map, ([key]) => key), async (pointer, part, retries) => {
       const reads = part.flatMap(([key]) => this.#guarded.get(key) ?? [])
-      const answer = await router.ask(pointer, { ...common, ticket, reads, ...columns(part) }, effort)
+      const answer = await router.ask(pointer, { ...common, ticket, reads, ...columns(part) }, retries)
       if (answer?.type === 'full') throw fullError(answer.name)
       if (answer?.type === 'conflict') {
         isPrepared = false

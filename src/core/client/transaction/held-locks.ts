@@ -58,10 +58,10 @@ export class HeldLocks {
   async #claim (options: CallOptions, enter?: 'now' | 'waiting'): Promise<Array<Answer<'lock'>>> {
     const { router } = this.#client
     const answers: Array<Answer<'lock'>> = []
-    await scatter(this.#ranges, router.effort(options), byRange(router.map), async (pointer, ranges, effort) => {
+    await scatter(this.#ranges, router.retries(options), byRange(router.map), async (pointer, ranges, retries) => {
       if (this.#isReleased) return []
       this.#owners.add(pointer.owner)
-      const answer = await router.ask(pointer, { type: 'lock', txn: { ...this.#txn }, ranges, enter }, effort)
+      const answer = await router.ask(pointer, { type: 'lock', txn: { ...this.#txn }, ranges, enter }, retries)
       if (answer === undefined) return ranges
       answers.push(answer)
       return []
@@ -75,6 +75,6 @@ export class HeldLocks {
     this.#isReleased = true
     this.#stopRenewing?.()
     this.#owners.delete('')
-    void this.#client.chore(Promise.all([...this.#owners].map(owner => network.request(owner, unlock, CALL_MS))))
+    void this.#client.inBackground(Promise.all([...this.#owners].map(owner => network.request(owner, unlock, CALL_MS))))
   }
 }

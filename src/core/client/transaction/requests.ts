@@ -35,8 +35,8 @@ export async function sendParts<T> (parts: Iterator<T>, send: (part: T) => Promi
 export function checkReads ({ router, environment }: Client, txn: string, reads: readonly Read[], options: CallOptions): Promise<boolean> {
   let hold = true
   return sendParts(partsOf(reads, stepKeysOf(environment), bytesOfBounds), async some => {
-    await scatterAll(some, router.effort(options), byRange<Read>(router.map), async (pointer, part, effort) => {
-      const answer = await router.ask(pointer, { type: 'check', txn, reads: part }, effort)
+    await scatterAll(some, router.retries(options), byRange<Read>(router.map), async (pointer, part, retries) => {
+      const answer = await router.ask(pointer, { type: 'check', txn, reads: part }, retries)
       if (answer?.type === 'conflict') hold = false
       return answer === undefined && hold ? part : []
     })
@@ -58,8 +58,8 @@ export interface Resolution { txn: string, keys: readonly Bytes[], committed: bo
 
 export async function resolveIntents ({ router, environment }: Client, { txn, keys, committed }: Resolution, options: CallOptions = {}): Promise<void> {
   await sendParts(partsOf(keys, stepKeysOf(environment), key => key.length), async some => {
-    await scatterAll(some, router.effort(options), byKey<Bytes>(router.map, key => key), async (pointer, part, effort) => {
-      return await router.ask(pointer, { type: 'resolve', txn, keys: pack(part), committed }, effort) === undefined ? part : []
+    await scatterAll(some, router.retries(options), byKey<Bytes>(router.map, key => key), async (pointer, part, retries) => {
+      return await router.ask(pointer, { type: 'resolve', txn, keys: pack(part), committed }, retries) === undefined ? part : []
     })
     return true
   })

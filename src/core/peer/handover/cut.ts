@@ -4,20 +4,20 @@ import { bytesOf } from '../../../model/keys/spaces.js'
 import type { Size } from '../../../model/layout/layout.js'
 import { CHUNK_BYTES, CHUNK_KEYS, MAX_UNSENT_BYTES } from '../../../limits.js'
 import type { Context } from '../context.js'
-import { ABSENT, type Draft, resize } from '../owning/draft.js'
-import type { Tap } from '../owning/pipeline.js'
+import { ABSENT, type BatchBuilder, resize } from '../owning/batch-builder.js'
+import type { BatchObserver } from '../owning/pipeline.js'
 import { coveredBy } from '../owning/reads.js'
-import type { Tenure } from '../owning/tenure.js'
+import type { Ownership } from '../owning/ownership.js'
 
 /** The part ends at whichever of these it reaches first. It may pass `bytes` by half an entry, but never `room`. */
 export interface Extent extends Size { at?: Bytes, room: number }
 
 /** Finds where to cut an edge off a span, reading only the keys of that edge, and keeps its size exact while writes go on. */
-export class Cut implements Tap {
+export class Cut implements BatchObserver {
   /** The bytes of the largest entry that it has looked at. */
   largest = 0
   readonly #context: Context
-  readonly #tenure: Tenure
+  readonly #ownership: Ownership
   readonly #reverse: boolean
   readonly #size: Size = { keys: 0, bytes: 0 }
   /** The keys counted so far. */
@@ -26,13 +26,13 @@ export class Cut implements Tap {
   #batches: Array<{ keys: Bytes[], before: number[], after: number[] }> = []
   #batchBytes = 0
 
-  constructor (context: Context, tenure: Tenure, side: 'low' | 'high') {
+  constructor (context: Context, ownership: Ownership, side: 'low' | 'high') {
     this.#context = context
-    this.#tenure = tenure
+    this.#ownership = ownership
     this.#reverse = side === 'high'
   }
 
-  onBatch ({ keys, values, replaced }: Draft): void {
+  onBatch ({ keys, values, replaced }: BatchBuilder): void {
     const after = values.map((value, i) => value === null ? ABSENT : bytesOf(keys[i], value))
     this.#batches.push({ keys, before: replaced, after })
     for (const key of keys) this.#batchBytes += key.length
@@ -55,13 +55,13 @@ export class Cut implements Tap {
 
   /** The key to cut at; `all` if the extent takes in the whole span; undefined if it takes in nothing. */
   async find (extent: Extent): Promise<{ at: Bytes } | 'all' | undefined> {
-    const { store, courtesy } = this.#context
-    const { span } = this.#tenure
+    const { store, throttle } = this.#context
+    const { span } = this.#ownership
     const reverse = this.#reverse
     for (;;) {
       const rest = this.#part === undefined ? span : without(span, this.#part).at(0)
       if (rest === undefined) return extent.at === undefined ? 'all' : this.#endAt(extent.at)
-      const page = await courtesy.step(() => this.#tenure.inspect(() => {
+      const page = await throttle.step(() => this.#ownership.inspect(() => {
         const limit = Math.max(1, Math.min(CHUNK_KEYS, Math.ceil(extent.keys - this.size().keys) + 1))
         return store.page(rest, { reverse, limit, maxBytes: CHUNK_BYTES })
       }))
@@ -80,7 +80,7 @@ export class Cut implements Tap {
   }
 
   #endAt (at: Bytes): { at: Bytes } {
-    const { low, high } = this.#tenure.span
+    const { low, high } = this.#ownership.span
     this.#part = this.#reverse ? { low: at, high } : { low, high: at }
     return { at }
   }

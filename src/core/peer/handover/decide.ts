@@ -2,7 +2,7 @@ import { spanIf } from '../../../model/layout/layout.js'
 import type { Holders } from '../../../model/layout/placement.js'
 import { NOTHING, type SpanChange } from '../../../model/layout/span-changes.js'
 import type { Context } from '../context.js'
-import type { Piece } from '../holding/piece.js'
+import type { Replica } from '../holding/replica.js'
 
 const RETRY_MS = 100
 
@@ -11,6 +11,6 @@ export async function decide ({ view, agreement, life, random }: Context, change
   while (spanIf(view.layout, change) !== undefined && !life.stopped && !await agreement.submit(change)) await life.sleep(RETRY_MS * (1 + random()))
 }
 
-export function holdersChange (span: { low: string, version: number }, piece: Piece, { owner, copies, away }: Holders, copied = NOTHING): SpanChange {
-  return { type: 'holders', low: span.low, version: span.version, owner, copies, away, size: piece.size, copied }
+export function holdersChange (span: { low: string, version: number }, replica: Replica, { owner, copies, away }: Holders, copied = NOTHING): SpanChange {
+  return { type: 'holders', low: span.low, version: span.version, owner, copies, away, size: replica.size, copied }
 }

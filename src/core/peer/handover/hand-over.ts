@@ -2,34 +2,34 @@ import { holdersOf, holds } from '../../../model/layout/layout.js'
 import type { Holders } from '../../../model/layout/placement.js'
 import { MAX_PATIENCE_MS, TICK_MS } from '../../../limits.js'
 import { answers, type Context } from '../context.js'
-import type { Shelf } from '../holding/shelf.js'
-import type { Tenure } from '../owning/tenure.js'
+import type { ReplicaStore } from '../holding/replica-store.js'
+import type { Ownership } from '../owning/ownership.js'
 import { decide, holdersChange } from './decide.js'
-import { hasManyMarks, NO_LUGGAGE, packLuggage } from './luggage.js'
+import { hasManyIntents, NO_METADATA, packMetadata } from './metadata.js'
 import { Transfer } from './transfer.js'
 
 /**
  * Gives a span the holders `target`: offer, copy, seal, decide. Returns the transfers that failed. If it
- * stops after the seal, the steward lifts that by having the same holders decided at a higher version.
+ * stops after the seal, the reconciler lifts that by having the same holders decided at a higher version.
  */
-export async function handOver (context: Context, shelf: Shelf, tenure: Tenure, target: Holders, attempt: number): Promise<Transfer[]> {
-  const { span, piece, pipeline } = tenure
-  const transfers = holdersOf(target).filter(id => !holds(span, id)).map(id => new Transfer(context, tenure, id, attempt))
+export async function handOver (context: Context, replicas: ReplicaStore, ownership: Ownership, target: Holders, attempt: number): Promise<Transfer[]> {
+  const { span, replica, pipeline } = ownership
+  const transfers = holdersOf(target).filter(id => !holds(span, id)).map(id => new Transfer(context, ownership, id, attempt))
   const failed = (): Transfer[] => transfers.filter(transfer => transfer.failure !== undefined)
   const each = async (step: (transfer: Transfer) => Promise<void>): Promise<boolean> => {
     await Promise.all(transfers.map(step))
-    return failed().length === 0 && !tenure.isOver
+    return failed().length === 0 && !ownership.isOver
   }
-  for (const transfer of transfers) pipeline.taps.add(transfer)
+  for (const transfer of transfers) pipeline.observers.add(transfer)
   try {
     if (!await each(transfer => transfer.begin())) return failed()
     const step = (): Promise<boolean> => each(transfer => transfer.step())
     // Callers that wait for the span to gain a holder are best served by haste.
-    while (transfers.some(transfer => transfer.hasBulkLeft)) if (!await (tenure.needsHolder ? step() : context.courtesy.step(step))) return failed()
+    while (transfers.some(transfer => transfer.hasBulkLeft)) if (!await (ownership.needsHolder ? step() : context.throttle.step(step))) return failed()
     // The intents of a large commit would keep the span sealed for long, and are soon gone.
     const patientUntil = context.clock.now() + MAX_PATIENCE_MS
-    const mayWait = (): boolean => !tenure.needsHolder && context.clock.now() < patientUntil
-    while (transfers.length > 0 && mayWait() && hasManyMarks(context, shelf, piece)) {
+    const mayWait = (): boolean => !ownership.needsHolder && context.clock.now() < patientUntil
+    while (transfers.length > 0 && mayWait() && hasManyIntents(context, replicas, replica)) {
       await context.life.sleep(TICK_MS)
       if (!await step()) return failed()
     }
@@ -38,14 +38,14 @@ export async function handOver (context: Context, shelf: Shelf, tenure: Tenure, 
     if (shrinks && !await allAnswer(context, holdersOf(target))) return failed()
     if (!await context.agreement.votersAnswer() || !await step()) return failed()
     // Seal before finishing: a write taken after the receiver said "ready" would be missing from its copy.
-    if (!await tenure.seal()) return failed()
-    const luggage = transfers.length === 0 ? NO_LUGGAGE : await packLuggage(context, shelf, piece, target)
-    if (!await each(transfer => transfer.finish(luggage))) return failed()
+    if (!await ownership.seal()) return failed()
+    const metadata = transfers.length === 0 ? NO_METADATA : await packMetadata(context, replicas, replica, target)
+    if (!await each(transfer => transfer.finish(metadata))) return failed()
   } finally {
-    for (const transfer of transfers) pipeline.taps.delete(transfer)
+    for (const transfer of transfers) pipeline.observers.delete(transfer)
   }
   const copied = transfers.reduce((sum, { sent }) => ({ keys: sum.keys + sent.keys, bytes: sum.bytes + sent.bytes }), { keys: 0, bytes: 0 })
-  await decide(context, holdersChange(span, piece, target, copied))
+  await decide(context, holdersChange(span, replica, target, copied))
   return []
 }
 

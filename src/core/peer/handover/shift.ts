@@ -4,34 +4,34 @@ import { wantedHolders } from '../../../model/layout/placement.js'
 import { CALL_MS } from '../../../limits.js'
 import type { RequestOf } from '../../../model/protocol/messages.js'
 import type { Context } from '../context.js'
-import type { Tenure } from '../owning/tenure.js'
+import type { Ownership } from '../owning/ownership.js'
 import { Cut, type Extent } from './cut.js'
 import { decide } from './decide.js'
 
 /** Makes the edge of a span part of the neighbour's range. The handover that takes it there follows from the layout. */
-export async function shift (context: Context, tenure: Tenure, work: WorkSample, request: RequestOf<'shift'>, onLargest: (bytes: number) => void): Promise<void> {
-  const { low, version } = tenure.span
+export async function shift (context: Context, ownership: Ownership, work: WorkSample, request: RequestOf<'shift'>, onLargest: (bytes: number) => void): Promise<void> {
+  const { low, version } = ownership.span
   const { side, to: home, firm } = request
-  const extent = await negotiate(context, tenure, work, request)
+  const extent = await negotiate(context, ownership, work, request)
   if (extent === undefined) return
-  const cut = new Cut(context, tenure, side)
-  tenure.pipeline.taps.add(cut)
+  const cut = new Cut(context, ownership, side)
+  ownership.pipeline.observers.add(cut)
   try {
     const found = request.all && extent.room === Infinity ? 'all' : await cut.find(extent)
     onLargest(cut.largest)
     if (found === 'all') {
       await context.agreement.submit({ type: 'rehome', low, version, home, firm })
-    } else if (found !== undefined && await context.agreement.votersAnswer() && await tenure.seal()) {
+    } else if (found !== undefined && await context.agreement.votersAnswer() && await ownership.seal()) {
       context.reached?.('split')
-      await decide(context, { type: 'split', low, version, at: found.at, side, home, firm, whole: tenure.contents, part: { ...cut.size() } })
+      await decide(context, { type: 'split', low, version, at: found.at, side, home, firm, whole: ownership.contents, part: { ...cut.size() } })
     }
   } finally {
-    tenure.pipeline.taps.delete(cut)
+    ownership.pipeline.observers.delete(cut)
   }
 }
 
 /** What the planner asks for, as far as each peer that would have to store it accepts. */
-async function negotiate (context: Context, { span, piece }: Tenure, work: WorkSample, request: RequestOf<'shift'>): Promise<Extent | undefined> {
+async function negotiate (context: Context, { span, replica }: Ownership, work: WorkSample, request: RequestOf<'shift'>): Promise<Extent | undefined> {
   const { to, side, unit, amount, all, firm } = request
   const extent: Extent = { keys: Infinity, bytes: Infinity, room: Infinity }
   if (!all && unit === 'work') {
@@ -43,7 +43,7 @@ async function negotiate (context: Context, { span, piece }: Tenure, work: WorkS
   // A part that keeps its home is cut off to fit the room that a new holder has.
   const keepsHome = to === spanAt(context.view.layout, span.low).home
   if (firm === true) return keepsHome ? { ...extent, room: amount } : extent
-  const { bytes } = piece.size
+  const { bytes } = replica.size
   const receivers = wantedHolders(context.view.layout, to).filter(id => !holds(span, id))
   for (const reply of await Promise.all(receivers.map(id => context.network.request(id, { type: 'offer', bytes }, CALL_MS)))) {
     if (reply.type !== 'accepted') return undefined

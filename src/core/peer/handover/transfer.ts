@@ -7,20 +7,20 @@ import type { Ahead } from '../../../model/protocol/batch.js'
 import { NO_WRITES, type Writes } from '../../runtime/store.js'
 import type { Context } from '../context.js'
 import { readJournal } from '../holding/journal.js'
-import type { Draft } from '../owning/draft.js'
-import type { Tap } from '../owning/pipeline.js'
+import type { BatchBuilder } from '../owning/batch-builder.js'
+import type { BatchObserver } from '../owning/pipeline.js'
 import { coveredBy } from '../owning/reads.js'
-import type { Tenure } from '../owning/tenure.js'
-import type { PackedLuggage } from './luggage.js'
+import type { Ownership } from '../owning/ownership.js'
+import type { PackedMetadata } from './metadata.js'
 
 /** Copies a span to one new holder while writes go on: page by page, and again each key that changes behind the pages. */
-export class Transfer implements Tap {
+export class Transfer implements BatchObserver {
   readonly to: string
   readonly sent: Size = { keys: 0, bytes: 0 }
   /** Why the transfer cannot go on. */
   failure: 'full' | 'silent' | 'refused' | undefined
   readonly #context: Context
-  readonly #tenure: Tenure
+  readonly #ownership: Ownership
   readonly #attempt: number
   #written = new Set<Bytes>()
   #writtenBytes = 0
@@ -30,16 +30,16 @@ export class Transfer implements Tap {
   #cursor: Bytes | null
   #index = 0
 
-  constructor (context: Context, tenure: Tenure, to: string, attempt: number) {
+  constructor (context: Context, ownership: Ownership, to: string, attempt: number) {
     this.#context = context
-    this.#tenure = tenure
+    this.#ownership = ownership
     this.to = to
     this.#attempt = attempt
-    this.#cursor = tenure.span.low
+    this.#cursor = ownership.span.low
   }
 
-  onBatch (draft: Draft): void {
-    for (const key of draft.keys) {
+  onBatch (builder: BatchBuilder): void {
+    for (const key of builder.keys) {
       if (!this.#written.has(key)) this.#writtenBytes += key.length
       this.#written.add(key)
     }
@@ -54,7 +54,7 @@ export class Transfer implements Tap {
   }
 
   get #about (): { epoch: number, low: Bytes, version: number, attempt: number } {
-    const { low, version } = this.#tenure.span
+    const { low, version } = this.#ownership.span
     return { epoch: this.#context.view.epoch, low, version, attempt: this.#attempt }
   }
 
@@ -64,12 +64,12 @@ export class Transfer implements Tap {
 
   async begin (): Promise<void> {
     const { network, reached } = this.#context
-    const { piece } = this.#tenure
-    const reply = await network.request(this.to, { type: 'begin', ...this.#about, bytes: piece.size.bytes, notedFrom: piece.journalFrom }, DISK_CALL_MS)
+    const { replica } = this.#ownership
+    const reply = await network.request(this.to, { type: 'begin', ...this.#about, bytes: replica.size.bytes, notedFrom: replica.journalFrom }, DISK_CALL_MS)
     if (reply.type !== 'kept') return reply.type === 'done' ? undefined : this.#fail(reply.type)
-    const entries = await readJournal(this.#context, piece, reply.seq)
+    const entries = await readJournal(this.#context, replica, reply.seq)
     // The journal may have been cut short in the meantime.
-    if (piece.journalFrom > reply.seq) return this.#fail('stale')
+    if (replica.journalFrom > reply.seq) return this.#fail('stale')
     reached?.('caught up')
     this.#missed = [...new Set([...unpackKeys(reply.unsure), ...entries.flatMap(entry => unpackKeys(entry.keys))])]
     this.#cursor = null
@@ -85,8 +85,8 @@ export class Transfer implements Tap {
     if (written.length > 0) this.#context.reached?.('resent keys written during a copy')
     await this.#sendKeys([...written, ...this.#missed.splice(-CHUNK_KEYS)])
     if (cursor === null || this.failure !== undefined) return
-    const rest = { low: cursor, high: this.#tenure.span.high }
-    const page = await this.#tenure.inspect(() => this.#context.store.page(rest, { limit: CHUNK_KEYS, maxBytes: CHUNK_BYTES }))
+    const rest = { low: cursor, high: this.#ownership.span.high }
+    const page = await this.#ownership.inspect(() => this.#context.store.page(rest, { limit: CHUNK_KEYS, maxBytes: CHUNK_BYTES }))
     if (page === undefined) return this.#fail('stale')
     const { high } = coveredBy(page, rest)
     this.#cursor = high === rest.high ? null : high
@@ -94,17 +94,17 @@ export class Transfer implements Tap {
   }
 
   /** With the span sealed and drained, sends all that is left. Without a failure, the receiver is then ready. */
-  async finish ({ ahead, rest: luggage }: PackedLuggage): Promise<void> {
+  async finish ({ ahead, rest: metadata }: PackedMetadata): Promise<void> {
     await this.step()
     for (const part of ahead) if (this.failure === undefined) await this.#send(NO_WRITES, { ahead: part })
-    for (let at = 0; at < luggage.length && this.failure === undefined; at += CHUNK_BYTES) {
-      await this.#send(NO_WRITES, { luggage: luggage.slice(at, at + CHUNK_BYTES), last: at + CHUNK_BYTES >= luggage.length })
+    for (let at = 0; at < metadata.length && this.failure === undefined; at += CHUNK_BYTES) {
+      await this.#send(NO_WRITES, { luggage: metadata.slice(at, at + CHUNK_BYTES), last: at + CHUNK_BYTES >= metadata.length })
     }
   }
 
   async #sendKeys (all: Bytes[]): Promise<void> {
     for (let at = 0; at < all.length && this.failure === undefined;) {
-      const writes = await this.#tenure.inspect(() => {
+      const writes = await this.#ownership.inspect(() => {
         const values: Array<Bytes | null> = []
         for (let bytes = 0; at + values.length < all.length && values.length < CHUNK_KEYS && bytes < CHUNK_BYTES;) {
           const key = all[at + values.length]
@@ -121,12 +121,12 @@ export class Transfer implements Tap {
   }
 
   async #send ({ keys, values }: Writes, extras: { luggage?: string, last?: boolean, ahead?: Ahead } = {}): Promise<void> {
-    const { bytes } = this.#tenure.piece.size
+    const { bytes } = this.#ownership.replica.size
     const chunk = { type: 'chunk' as const, ...this.#about, bytes, index: this.#index++, keys: pack(keys), values: pack(values), luggage: '', last: false, ...extras }
     this.sent.keys += keys.length
     for (const [i, key] of keys.entries()) this.sent.bytes += bytesOf(key, values[i] ?? '')
     // While the span is sealed its callers wait, so a receiver that has gone gets less time.
-    const reply = await this.#context.network.request(this.to, chunk, this.#tenure.piece.sealed ? DISK_CALL_MS / 3 : DISK_CALL_MS)
+    const reply = await this.#context.network.request(this.to, chunk, this.#ownership.replica.sealed ? DISK_CALL_MS / 3 : DISK_CALL_MS)
     if (reply.type !== (extras.ahead === undefined ? 'done' : 'taken')) this.#fail(reply.type)
   }
 }

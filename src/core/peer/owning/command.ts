@@ -1,7 +1,7 @@
 import type { Page } from '../../runtime/store.js'
 import type { Range } from '../../../model/keys/range.js'
 import type { Budget } from '../../runtime/budget.js'
-import type { Draft } from './draft.js'
+import type { BatchBuilder } from './batch-builder.js'
 
 /** Nothing was done, and this owner cannot do it now. The request starts over. */
 export const AGAIN = Symbol('again')
@@ -16,7 +16,7 @@ export interface Command<R> {
   /** Goes first in its batch, and is shown the first keys of this range. */
   preview?: Range
   /** Does a step of the work that has to come before `apply`. False while some is left. */
-  advance?: (draft: Draft, budget: Budget) => boolean
+  advance?: (builder: BatchBuilder, budget: Budget) => boolean
   /** Adds the change to the batch. What it returns is the reply, once every holder has the batch. */
-  apply: (draft: Draft, preview?: Page) => R | typeof LATER
+  apply: (builder: BatchBuilder, preview?: Page) => R | typeof LATER
 }

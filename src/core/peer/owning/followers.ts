@@ -7,7 +7,7 @@ import type { Context } from '../context.js'
 interface Follower {
   /** Before the lease was asked for. */
   leasedAt: Moment
-  /** These two go by the clock of `Presence`. */
+  /** These two go by the clock of `FailureDetector`. */
   answeredAt: number
   storingSince: number | undefined
   room: number
@@ -30,7 +30,7 @@ export class Followers {
     this.#span = span
     this.#isOver = isOver
     const never = { now: -Infinity, wall: -Infinity }
-    this.#followers = new Map(span.copies.map(id => [id, { leasedAt: never, answeredAt: context.presence.now(), storingSince: undefined, room: Infinity, roomAt: -Infinity, behind: false }]))
+    this.#followers = new Map(span.copies.map(id => [id, { leasedAt: never, answeredAt: context.detector.now(), storingSince: undefined, room: Infinity, roomAt: -Infinity, behind: false }]))
   }
 
   #update (id: string, news: Partial<Follower>): void {
@@ -40,7 +40,7 @@ export class Followers {
 
   granted (id: string, askedAt: Moment, room: number): void {
     if (askedAt.now < (this.#followers.get(id)?.leasedAt.now ?? Infinity)) return
-    this.#update(id, { leasedAt: askedAt, answeredAt: this.#context.presence.now() })
+    this.#update(id, { leasedAt: askedAt, answeredAt: this.#context.detector.now() })
     // A slow answer may tell of room that a batch has taken since.
     if (askedAt.now >= (this.#followers.get(id)?.roomAt ?? 0)) this.#update(id, { room })
   }
@@ -57,10 +57,10 @@ export class Followers {
 
   /** Has a copy keep room for the batch `seq`. False if it has less than was thought. */
   async reserve (id: string, seq: number, bytes: number): Promise<boolean> {
-    const { network, life, presence } = this.#context
+    const { network, life, detector } = this.#context
     const { low, version } = this.#span
     const offer = { type: 'offer' as const, bytes, batch: { low, version, seq } }
-    this.#update(id, { storingSince: presence.now() })
+    this.#update(id, { storingSince: detector.now() })
     for (let ms = 2 * CALL_MS; !this.#isOver(); ms = Math.min(2 * ms, DISK_CALL_MS)) {
       const reply = await network.request(id, offer, ms)
       if (reply.type === 'accepted') {
@@ -99,25 +99,25 @@ export class Followers {
 
   /** The copies that grant no leases, or store nothing. */
   silent (): string[] {
-    const now = this.#context.presence.now()
+    const now = this.#context.detector.now()
     return [...this.#followers].filter(([, { answeredAt, storingSince }]) => now - answeredAt > SILENCE_MS || now - (storingSince ?? now) > 2 * DISK_CALL_MS).map(([id]) => id)
   }
 
   /** Gives every copy its full time again. */
-  forgive (): void {
-    for (const follower of this.#followers.values()) follower.answeredAt = this.#context.presence.now()
+  resetTimeouts (): void {
+    for (const follower of this.#followers.values()) follower.answeredAt = this.#context.detector.now()
   }
 
   /** Sends `batch` until the copy has it on disk. False if that will not happen at this version. */
   async deliver (id: string, batch: Batch): Promise<boolean> {
-    const { network, view, life, presence } = this.#context
+    const { network, view, life, detector } = this.#context
     const { low, version } = this.#span
-    this.#update(id, { storingSince: presence.now() })
+    this.#update(id, { storingSince: detector.now() })
     for (let timeoutMs = Math.min(2 * CALL_MS + batch.values.length / 100, DISK_CALL_MS); !this.#isOver(); timeoutMs = Math.min(2 * timeoutMs, DISK_CALL_MS)) {
       const reply = await network.request(id, { type: 'replicate', epoch: view.epoch, low, version, batch }, timeoutMs)
       if (reply.type === 'stored') {
         this.#learnRoom(id, reply.room)
-        this.#update(id, { answeredAt: presence.now(), storingSince: undefined })
+        this.#update(id, { answeredAt: detector.now(), storingSince: undefined })
         return true
       }
       if (reply.type === 'behind') {

@@ -8,8 +8,8 @@ import { partsOf } from '../../../model/protocol/parts.js'
 import { stepKeysOf } from '../../runtime/environment.js'
 import { peekAtOutcome, resolveIntents } from '../../client/transaction/requests.js'
 import type { Context } from '../context.js'
-import type { Marks } from '../holding/marks.js'
-import type { Tenure } from './tenure.js'
+import type { TxnRecords } from '../holding/txn-records.js'
+import type { Ownership } from './ownership.js'
 
 /**
  * A read has to mind the intents that are in its way when it comes, any of which may stand for an
@@ -17,23 +17,23 @@ import type { Tenure } from './tenure.js'
  */
 export class IntentWait {
   readonly #context: Context
-  readonly #marks: Marks
+  readonly #txnRecords: TxnRecords
   readonly #client: Client
 
-  constructor (context: Context, marks: Marks, client: Client) {
+  constructor (context: Context, txnRecords: TxnRecords, client: Client) {
     this.#context = context
-    this.#marks = marks
+    this.#txnRecords = txnRecords
     this.#client = client
   }
 
   at (keys: readonly Bytes[]): Intent[] {
-    return this.#marks.isEmpty ? [] : keys.flatMap(key => this.#marks.intentAt(key) ?? [])
+    return this.#txnRecords.isEmpty ? [] : keys.flatMap(key => this.#txnRecords.intentAt(key) ?? [])
   }
 
   /** The start of `range`, and the intents there. It is all of it unless they are many. */
   startOf (range: Range, reverse: boolean): { range: Range, intents: Intent[] } {
     const most = stepKeysOf(this.#context)
-    const [intents = [], more] = partsOf(this.#marks.intentsIn(range, reverse), most, intent => intent.key.length)
+    const [intents = [], more] = partsOf(this.#txnRecords.intentsIn(range, reverse), most, intent => intent.key.length)
     if (more === undefined) return { range, intents }
     const upTo = ({ key }: Intent): Range => reverse ? { low: after(key), high: range.high } : { low: range.low, high: key }
     // The caller may want no more than the keys before the first.
@@ -42,9 +42,9 @@ export class IntentWait {
   }
 
   /** True once a read may go past `intents`. */
-  async pass (tenure: Tenure, intents: Intent[], deadline: number): Promise<boolean> {
+  async pass (ownership: Ownership, intents: Intent[], deadline: number): Promise<boolean> {
     const { clock } = this.#context
-    if (await this.#awaitGone(tenure, intents, Math.min(deadline, clock.now() + BLOCKED_MS))) return tenure.isOpen
+    if (await this.#awaitGone(ownership, intents, Math.min(deadline, clock.now() + BLOCKED_MS))) return ownership.isOpen
     const byTxn = new Map<string, Intent[]>()
     for (const intent of intents.filter(intent => intent.passable === true)) {
       const own = byTxn.get(intent.txn) ?? []
@@ -52,24 +52,24 @@ export class IntentWait {
       own.push(intent)
     }
     const passed = await Promise.all([
-      ...Array.from(byTxn.values(), own => this.#overtake(tenure, own, deadline)),
-      this.#awaitGone(tenure, intents.filter(intent => intent.passable !== true), deadline)
+      ...Array.from(byTxn.values(), own => this.#overtake(ownership, own, deadline)),
+      this.#awaitGone(ownership, intents.filter(intent => intent.passable !== true), deadline)
     ])
-    return passed.every(Boolean) && tenure.isOpen
+    return passed.every(Boolean) && ownership.isOpen
   }
 
   /** Drops from `intents` those that it finds gone. */
-  #awaitGone (tenure: Tenure, intents: Intent[], deadline: number): Promise<boolean> {
+  #awaitGone (ownership: Ownership, intents: Intent[], deadline: number): Promise<boolean> {
     const { life, clock } = this.#context
-    const isGone = (intent: Intent): boolean => this.#marks.intentAt(intent.key) !== intent
+    const isGone = (intent: Intent): boolean => this.#txnRecords.intentAt(intent.key) !== intent
     return life.until(() => {
       while (intents.length > 0 && isGone(intents[intents.length - 1])) intents.pop()
-      return intents.length === 0 || !tenure.isOpen
+      return intents.length === 0 || !ownership.isOpen
     }, deadline - clock.now())
   }
 
   /** Asks after one transaction. A read comes before one that has not committed, and hurries one that has. */
-  async #overtake (tenure: Tenure, intents: Intent[], deadline: number): Promise<boolean> {
+  async #overtake (ownership: Ownership, intents: Intent[], deadline: number): Promise<boolean> {
     const { clock, reached } = this.#context
     const [{ txn, anchor }] = intents
     const options = { timeout: deadline - clock.now() }
@@ -82,6 +82,6 @@ export class IntentWait {
     } catch (error) {
       if (!(error instanceof RangemeshError)) throw error
     }
-    return this.#awaitGone(tenure, intents, deadline)
+    return this.#awaitGone(ownership, intents, deadline)
   }
 }

@@ -1,24 +1,24 @@
 import type { Bytes } from '../../../model/keys/bytes.js'
-import { CHUNK_KEYS, BATCH_BYTES, MAX_QUEUED_BYTES, PARK_MS, REQUEST_OVERHEAD_BYTES } from '../../../limits.js'
+import { CHUNK_KEYS, BATCH_BYTES, MAX_QUEUED_BYTES, OWNER_WAIT_MS, REQUEST_OVERHEAD_BYTES } from '../../../limits.js'
 import { UNKNOWN } from '../../../model/protocol/exchange.js'
 import { Budget } from '../../runtime/budget.js'
 import type { Page } from '../../runtime/store.js'
 import type { Context } from '../context.js'
 import { AGAIN, type Command, LATER } from './command.js'
-import type { Draft } from './draft.js'
+import type { BatchBuilder } from './batch-builder.js'
 
 /** Sees each batch once every holder has it. While `isFull`, no further batch starts. */
-export interface Tap { onBatch: (draft: Draft) => void, isFull?: () => boolean }
+export interface BatchObserver { onBatch: (builder: BatchBuilder) => void, isFull?: () => boolean }
 
 export interface PipelineOwner {
   takesWrites: () => boolean
-  newDraft: () => Draft
-  /** False if the holders turn out to lack the room that the draft counts on. */
-  reserve: (draft: Draft) => Promise<boolean> | undefined
+  newBuilder: () => BatchBuilder
+  /** False if the holders turn out to lack the room that the batch counts on. */
+  reserve: (builder: BatchBuilder) => Promise<boolean> | undefined
   /** True once every holder has the batch on disk. */
-  store: (draft: Draft) => Promise<boolean>
+  store: (builder: BatchBuilder) => Promise<boolean>
   /** How long to pause after a batch, so that rebalancing keeps up. */
-  pauseMs: (draft: Draft) => number
+  pauseMs: (builder: BatchBuilder) => number
 }
 
 interface Waiting { command: Command<unknown>, deadline: number, reply?: unknown, resolve: (reply: unknown) => void }
@@ -27,12 +27,12 @@ const BLOCKED_RETRY_MS = 20
 
 /** Orders a span's writes. One batch is in flight at a time, and all that arrives meanwhile shares the next. */
 export class Pipeline {
-  readonly taps = new Set<Tap>()
+  readonly observers = new Set<BatchObserver>()
   readonly #context: Context
   readonly #owner: PipelineOwner
   #queue: Waiting[] = []
   #queuedBytes = 0
-  #flight: { draft: Draft, taken: Waiting[] } | undefined
+  #flight: { builder: BatchBuilder, taken: Waiting[] } | undefined
   #onQuiet: Array<() => void> = []
   #running = false
   #blocked = false
@@ -63,7 +63,7 @@ export class Pipeline {
 
   /** Whether some holder may lack the latest write to `key`. */
   isInFlight (key: Bytes): boolean {
-    return this.#flight?.draft.written.has(key) ?? false
+    return this.#flight?.builder.written.has(key) ?? false
   }
 
   /** Calls `run` at the next moment when no batch is in flight: then the store shows just what every holder has. */
@@ -87,7 +87,7 @@ export class Pipeline {
     this.#take(waiting => all || waiting.deadline <= now).forEach(waiting => waiting.resolve(AGAIN))
   }
 
-  /** The span has a new version. The batch in flight may yet be completed by whoever levels it. */
+  /** The span has a new version. The batch in flight may yet be completed by whoever aligns its holders. */
   end (): void {
     this.turnAway(true)
     this.#land(UNKNOWN)
@@ -111,56 +111,56 @@ export class Pipeline {
       const range = previewer?.command.preview
       const preview = range && await store.page(range, { limit: CHUNK_KEYS, maxBytes: BATCH_BYTES })
       if (!this.#owner.takesWrites()) break
-      const draft = this.#start(previewer, preview)
-      if (draft === 'unfinished') {
+      const builder = this.#start(previewer, preview)
+      if (builder === 'unfinished') {
         await life.nextTurn()
         continue
       }
-      if (draft === undefined) {
+      if (builder === undefined) {
         this.#blocked = true
         await life.nextChange(BLOCKED_RETRY_MS)
         this.#blocked = false
         this.turnAway(false)
         continue
       }
-      const reservation = this.#owner.reserve(draft)
+      const reservation = this.#owner.reserve(builder)
       if (reservation !== undefined && !await reservation) {
         this.#land(AGAIN)
         continue
       }
       // If it fails, the batch stays in flight until the span has a new version: nothing may read past it.
-      if (!await this.#owner.store(draft)) return
+      if (!await this.#owner.store(builder)) return
       this.#land()
-      const pauseMs = this.#owner.pauseMs(draft)
+      const pauseMs = this.#owner.pauseMs(builder)
       if (pauseMs >= 1) await life.sleep(pauseMs)
     }
     this.#running = false
     this.turnAway(true)
   }
 
-  #start (previewer: Waiting | undefined, preview: Page | undefined): Draft | 'unfinished' | undefined {
-    for (const tap of this.taps) if (tap.isFull?.() === true) return undefined
-    const draft = this.#owner.newDraft()
+  #start (previewer: Waiting | undefined, preview: Page | undefined): BatchBuilder | 'unfinished' | undefined {
+    for (const observer of this.observers) if (observer.isFull?.() === true) return undefined
+    const builder = this.#owner.newBuilder()
     const unfinished = new Set<Waiting>()
     const isTaken = (waiting: Waiting, page?: Page): boolean => {
       const { command } = waiting
-      if (command.advance?.(draft, new Budget(this.#context, 1, draft.budget)) === false) unfinished.add(waiting)
-      else return (waiting.reply = command.apply(draft, page)) !== LATER
+      if (command.advance?.(builder, new Budget(this.#context, 1, builder.budget)) === false) unfinished.add(waiting)
+      else return (waiting.reply = command.apply(builder, page)) !== LATER
       return false
     }
     const taken = [
       ...this.#take(waiting => waiting === previewer && isTaken(waiting, preview)),
-      ...this.#take(waiting => waiting.command.preview === undefined && !draft.isFull && isTaken(waiting))
+      ...this.#take(waiting => waiting.command.preview === undefined && !builder.isFull && isTaken(waiting))
     ]
     if (unfinished.size > 0) this.#putLast(unfinished)
     if (taken.length === 0) return unfinished.size > 0 ? 'unfinished' : undefined
-    this.#flight = { draft, taken }
-    return draft
+    this.#flight = { builder, taken }
+    return builder
   }
 
   /** Commands that take several steps let the others pass, and are not turned away while they get on. */
   #putLast (unfinished: Set<Waiting>): void {
-    const deadline = this.#context.clock.now() + PARK_MS
+    const deadline = this.#context.clock.now() + OWNER_WAIT_MS
     for (const waiting of unfinished) waiting.deadline = Math.max(waiting.deadline, deadline)
     this.#queue = [...this.#queue.filter(waiting => !unfinished.has(waiting)), ...unfinished]
   }
@@ -171,7 +171,7 @@ export class Pipeline {
     if (flight === undefined) return
     this.#flight = undefined
     for (const waiting of flight.taken) waiting.resolve(failure ?? waiting.reply)
-    if (failure === undefined) for (const tap of this.taps) tap.onBatch(flight.draft)
+    if (failure === undefined) for (const observer of this.observers) observer.onBatch(flight.builder)
     for (const run of this.#onQuiet.splice(0)) run()
     this.#context.life.changed()
   }

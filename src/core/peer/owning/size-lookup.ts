@@ -1,6 +1,6 @@
 import type { Bytes } from '../../../model/keys/bytes.js'
 import type { Budget } from '../../runtime/budget.js'
-import type { Draft } from './draft.js'
+import type { BatchBuilder } from './batch-builder.js'
 
 /** The values of this many keys are quickly read, however large they are. */
 const FEW_KEYS = 4
@@ -19,25 +19,25 @@ export class SizeLookup {
     this.#keys = keys
   }
 
-  /** True once `draft` knows them all. */
-  advance (draft: Draft, budget: Budget): boolean {
+  /** True once `builder` knows them all. */
+  advance (builder: BatchBuilder, budget: Budget): boolean {
     if (this.#keys.length <= FEW_KEYS) return true
-    this.#forgetChanged(draft)
+    this.#forgetChanged(builder)
     for (const key of this.#keys) {
       if (this.#sizes.has(key)) continue
       if (budget.isSpent) return false
-      this.#sizes.set(key, draft.storedBytesAt(key, budget))
+      this.#sizes.set(key, builder.storedBytesAt(key, budget))
     }
-    draft.lookedUp = this.#sizes
+    builder.lookedUp = this.#sizes
     return true
   }
 
-  #forgetChanged ({ piece }: Draft): void {
-    const { history } = piece
-    if (!history.reaches(piece, this.#seq)) this.#sizes.clear()
+  #forgetChanged ({ replica }: BatchBuilder): void {
+    const { history } = replica
+    if (!history.reaches(replica, this.#seq)) this.#sizes.clear()
     if (this.#sizes.size > 0) {
       for (const entry of history.after(this.#seq)) for (const key of history.keysOf(entry)) this.#sizes.delete(key)
     }
-    this.#seq = piece.seq
+    this.#seq = replica.seq
   }
 }

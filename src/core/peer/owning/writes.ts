@@ -10,7 +10,7 @@ import { partsOf } from '../../../model/protocol/parts.js'
 import type { Environment } from '../../runtime/environment.js'
 import type { Writes } from '../../runtime/store.js'
 import { type Command, LATER } from './command.js'
-import type { Draft } from './draft.js'
+import type { BatchBuilder } from './batch-builder.js'
 import { coveredBy } from './reads.js'
 import { SizeLookup } from './size-lookup.js'
 
@@ -22,8 +22,8 @@ export interface WriteContext extends Pick<Environment, 'reached'> {
 }
 
 /** Wraps a command that carries a ticket. `apply` is told what earlier arrivals of the request did. */
-export function once<R> (ticket: Ticket, { reached }: Pick<Environment, 'reached'>, draft: Draft, apply: (receipts: Receipt[]) => R | typeof LATER): R | typeof LATER | typeof UNKNOWN {
-  const past = draft.pastOf(ticket)
+export function once<R> (ticket: Ticket, { reached }: Pick<Environment, 'reached'>, builder: BatchBuilder, apply: (receipts: Receipt[]) => R | typeof LATER): R | typeof LATER | typeof UNKNOWN {
+  const past = builder.pastOf(ticket)
   if (past === 'spent') return UNKNOWN
   if (past === 'early') return LATER
   if (past.length > 0) reached?.('recognized a retry')
@@ -38,33 +38,33 @@ export function notYetApplied (writes: Writes, receipts: Receipt[]): Writes {
 }
 
 /** Those of `keys` that have to wait. */
-function blockedOf (draft: Draft, keys: readonly Bytes[], context: WriteContext): Bytes[] {
+function blockedOf (builder: BatchBuilder, keys: readonly Bytes[], context: WriteContext): Bytes[] {
   const locked = context.locked(keys)
   // Whoever has the lock may need intents at these keys, so they are not awaited yet.
-  if (locked.length > 0 || !draft.hasMarks) return locked
-  const taken = keys.filter(key => draft.intentAt(key) !== undefined)
-  if (taken.length > 0) for (const key of keys) draft.awaited.add(key)
+  if (locked.length > 0 || !builder.hasTxnRecords) return locked
+  const taken = keys.filter(key => builder.intentAt(key) !== undefined)
+  if (taken.length > 0) for (const key of keys) builder.awaited.add(key)
   return taken
 }
 
 export function write (context: WriteContext, ticket: Ticket, all: Writes, bytes: number): Command<ReplyOf<'write'>> {
-  const apply = (draft: Draft, receipts: Receipt[]): ReplyOf<'write'> | typeof LATER => {
+  const apply = (builder: BatchBuilder, receipts: Receipt[]): ReplyOf<'write'> | typeof LATER => {
     const { keys, values } = notYetApplied(all, receipts)
-    const blocked = blockedOf(draft, keys, context)
+    const blocked = blockedOf(builder, keys, context)
     const isDivided = blocked.length > 0 && blocked.length < keys.length && context.mayDivide()
     if (isDivided) return { type: 'busy', blocked: pack(blocked) }
     if (blocked.length > 0) return LATER
-    const name = draft.lacksRoom({ keys, values })
+    const name = builder.lacksRoom({ keys, values })
     if (name !== undefined) return { type: 'full', name }
-    for (let i = 0; i < keys.length; i++) draft.write(keys[i], values[i])
-    if (keys.length > 0) draft.receipt(ticket, around(all.keys))
+    for (let i = 0; i < keys.length; i++) builder.write(keys[i], values[i])
+    if (keys.length > 0) builder.receipt(ticket, around(all.keys))
     return DONE
   }
   const sizes = new SizeLookup(all.keys)
   return {
     bytes,
-    advance: (draft, budget) => sizes.advance(draft, budget),
-    apply: draft => once(ticket, context, draft, receipts => apply(draft, receipts))
+    advance: (builder, budget) => sizes.advance(builder, budget),
+    apply: builder => once(ticket, context, builder, receipts => apply(builder, receipts))
   }
 }
 
@@ -73,17 +73,17 @@ export function clear (context: WriteContext, ticket: Ticket, range: Range): Com
   return {
     bytes: 0,
     preview: range,
-    apply: (draft, page = { keys: [], values: [], more: false }) => once(ticket, context, draft, (receipts): ReplyOf<'clear'> | typeof LATER => {
+    apply: (builder, page = { keys: [], values: [], more: false }) => once(ticket, context, builder, (receipts): ReplyOf<'clear'> | typeof LATER => {
       const earlier = receipts.filter(receipt => contains(receipt, range.low))
       if (earlier.length > 0) return { type: 'cleared', high: hull(earlier).high }
       const covered = coveredBy(page, range)
       // An intent may stand for an acknowledged write to a key that the store does not have yet.
-      const [intents = []] = partsOf(draft.intentsIn(covered), BATCH_KEYS, intent => intent.key.length)
+      const [intents = []] = partsOf(builder.intentsIn(covered), BATCH_KEYS, intent => intent.key.length)
       const keys = page.keys.filter(key => !receipts.some(receipt => contains(receipt, key)))
-      if (blockedOf(draft, [...keys, ...intents.map(intent => intent.key)], context).length > 0) return LATER
-      draft.lookedUp = new Map(page.keys.map((key, i) => [key, bytesOf(key, page.values[i])]))
-      for (const key of keys) draft.write(key, null)
-      draft.receipt(ticket, covered)
+      if (blockedOf(builder, [...keys, ...intents.map(intent => intent.key)], context).length > 0) return LATER
+      builder.lookedUp = new Map(page.keys.map((key, i) => [key, bytesOf(key, page.values[i])]))
+      for (const key of keys) builder.write(key, null)
+      builder.receipt(ticket, covered)
       return { type: 'cleared', high: covered.high }
     })
   }
@@ -92,8 +92,8 @@ export function clear (context: WriteContext, ticket: Ticket, range: Range): Com
 /** Has every holder keep the values of the batches to come. */
 export const KEEP_WATCHED: Command<typeof DONE> = {
   bytes: 0,
-  apply (draft) {
-    draft.watchMs = HISTORY_MS
+  apply (builder) {
+    builder.watchMs = HISTORY_MS
     return DONE
   }
 }

@@ -13,7 +13,7 @@ const BUSY_POLL_MS = 200
 const IDLE_POLL_MS = 1000
 const ABSENT_MS = SILENCE_MS + IDLE_POLL_MS
 
-/** Times go by the clock of `Presence`. */
+/** Times go by the clock of `FailureDetector`. */
 interface Watch { heardAt: number, answeringSince?: number, downSince?: number, isAsked: boolean }
 
 /** The duties of the first voter that is up: who is down, who votes, and balance. Safety depends on none of them. */
@@ -45,24 +45,24 @@ export class Planner {
 
   #isPlanner (): boolean {
     const rank = this.#rank(this.#context.id)
-    return isActive(this.#context) && (rank === 0 || (rank > 0 && this.#context.presence.now() - this.#outrankedAt > ABSENT_MS + (rank - 1) * BEAT_MS))
+    return isActive(this.#context) && (rank === 0 || (rank > 0 && this.#context.detector.now() - this.#outrankedAt > ABSENT_MS + (rank - 1) * BEAT_MS))
   }
 
   onPolled (by: string): void {
     const rank = this.#rank(by)
-    this.#polledAt = this.#context.presence.now()
+    this.#polledAt = this.#context.detector.now()
     if (rank >= 0 && rank < this.#rank(this.#context.id)) this.#outrankedAt = this.#polledAt
   }
 
   onLayout (): void {
-    const now = this.#context.presence.now()
+    const now = this.#context.detector.now()
     this.#changedAt = now
     if (this.#rank(this.#context.id) <= 0) this.#outrankedAt = now
   }
 
   tick (): void {
-    const { view, presence, life, reached, id } = this.#context
-    const now = presence.now()
+    const { view, detector, life, reached, id } = this.#context
+    const now = detector.now()
     if (!this.#isPlanner()) {
       this.#watches.clear()
       this.#loads.clear()
@@ -98,12 +98,12 @@ export class Planner {
 
   #watchOf (id: string): Watch {
     let watch = this.#watches.get(id)
-    if (watch === undefined) this.#watches.set(id, watch = { heardAt: this.#context.presence.now(), isAsked: false })
+    if (watch === undefined) this.#watches.set(id, watch = { heardAt: this.#context.detector.now(), isAsked: false })
     return watch
   }
 
   async #poll ({ id, run, health }: Member): Promise<void> {
-    const { view, network, presence } = this.#context
+    const { view, network, detector } = this.#context
     const watch = this.#watchOf(id)
     if (watch.isAsked || health === 'forgotten') return
     watch.isAsked = true
@@ -111,20 +111,20 @@ export class Planner {
     const reply = await network.request(id, { type: 'poll', epoch: view.epoch, paceMs }, IDLE_POLL_MS)
     watch.isAsked = false
     if (reply.type === 'load' && reply.run === run) {
-      watch.heardAt = presence.now()
+      watch.heardAt = detector.now()
       watch.answeringSince ??= watch.heardAt
       if (health !== 'up' || reply.load.stored !== this.#loads.get(id)?.stored) this.#changedAt = watch.heardAt
       this.#loads.set(id, reply.load)
     } else {
       watch.answeringSince = undefined
-      presence.missed(id)
+      detector.missed(id)
       this.#loads.delete(id)
     }
     if (reply.type === 'load') await view.catchUp(id, reply.load.epoch)
   }
 
   #changeFor (member: Member, now: number): LayoutChange | undefined {
-    const { view: { layout }, presence } = this.#context
+    const { view: { layout }, detector } = this.#context
     const { id, run, health } = member
     const watch = this.#watchOf(id)
     if (isRemovable(layout, member)) return { type: 'remove', id }
@@ -135,7 +135,7 @@ export class Planner {
       return member.stage === 'joining' && hasCopies ? { type: 'admit', id } : undefined
     }
     if (health === 'forgotten') return undefined
-    const isBack = watch.answeringSince !== undefined && watch.heardAt - watch.answeringSince >= STEADY_MS / 2 && presence.isSteady(id)
+    const isBack = watch.answeringSince !== undefined && watch.heardAt - watch.answeringSince >= STEADY_MS / 2 && detector.isSteady(id)
     if (isBack) return { type: 'health', id, run, health: 'up' }
     return watch.downSince !== undefined && now - watch.downSince > layout.settings.graceMs && watch.answeringSince === undefined ? { type: 'health', id, run, health: 'lost' } : undefined
   }

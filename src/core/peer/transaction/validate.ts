@@ -1,9 +1,9 @@
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { compareKeys, contains, hull, indexAt, isSingleKey, overlaps } from '../../../model/keys/range.js'
 import type { History, HistoryEntry } from '../holding/history.js'
-import type { Marks } from '../holding/marks.js'
-import type { Piece } from '../holding/piece.js'
-import type { Draft } from '../owning/draft.js'
+import type { TxnRecords } from '../holding/txn-records.js'
+import type { Replica } from '../holding/replica.js'
+import type { BatchBuilder } from '../owning/batch-builder.js'
 import type { Read } from '../../../model/protocol/client-messages.js'
 import type { Budget } from '../../runtime/budget.js'
 
@@ -46,9 +46,9 @@ export class ReadCheck {
   }
 
   /** Looks through the span's history as far as `budget` allows. True once there is nothing left to look at. */
-  advance (piece: Piece, budget: Budget): boolean {
-    const { history } = piece
-    const isKnown = (read: Read): boolean => read.seq <= piece.seq && history.reaches(read, Math.max(read.seq, this.#seq))
+  advance (replica: Replica, budget: Budget): boolean {
+    const { history } = replica
+    const isKnown = (read: Read): boolean => read.seq <= replica.seq && history.reaches(read, Math.max(read.seq, this.#seq))
     // If the history is too short to tell, it has changed.
     this.#hasChanged ||= !this.#reads.every(isKnown)
     if (this.#hasChanged) return true
@@ -80,27 +80,27 @@ export class ReadCheck {
   }
 
   /** Ask in the same turn in which `advance` said true. */
-  holds (marks: Marks): boolean {
-    return !this.#hasChanged && this.takenKey(marks) === undefined
+  holds (txnRecords: TxnRecords): boolean {
+    return !this.#hasChanged && this.takenKey(txnRecords) === undefined
   }
 
   /** A key that was read, and at which another transaction has an intent. */
-  takenKey (marks: Pick<Marks, 'intentAt' | 'intentsIn'>): Bytes | undefined {
+  takenKey (txnRecords: Pick<TxnRecords, 'intentAt' | 'intentsIn'>): Bytes | undefined {
     for (const key of this.#keys.keys()) {
-      if ((marks.intentAt(key)?.txn ?? this.#txn) !== this.#txn) return key
+      if ((txnRecords.intentAt(key)?.txn ?? this.#txn) !== this.#txn) return key
     }
     for (const scan of this.#scans) {
-      for (const intent of marks.intentsIn(scan)) if (intent.txn !== this.#txn) return intent.key
+      for (const intent of txnRecords.intentsIn(scan)) if (intent.txn !== this.#txn) return intent.key
     }
     return undefined
   }
 
-  /** Whether neither the history nor the writes so far in `draft` have changed what was read. */
-  holdsAfter (draft: Draft): boolean {
+  /** Whether neither the history nor the writes so far in `builder` have changed what was read. */
+  holdsAfter (builder: BatchBuilder): boolean {
     if (this.#hasChanged) return false
-    for (const key of this.#keys.keys()) if (draft.written.has(key)) return false
+    for (const key of this.#keys.keys()) if (builder.written.has(key)) return false
     if (this.#scans.length === 0) return true
-    draft.budget.spend(KEY_WORK * draft.keys.length, 0)
-    return draft.keys.every(key => this.#readAt(key) === Infinity)
+    builder.budget.spend(KEY_WORK * builder.keys.length, 0)
+    return builder.keys.every(key => this.#readAt(key) === Infinity)
   }
 }

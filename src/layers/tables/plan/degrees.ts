@@ -1,4 +1,4 @@
-import { stir } from '../../../model/balance/stir.js'
+import { mixBits } from '../../../model/balance/mix-bits.js'
 import { MAX_DEGREES } from '../limits.js'
 import { AXES, both, type Both, type Pairs } from './pairs.js'
 
@@ -11,7 +11,7 @@ export interface DegreeReport { bits: number, counts: number[] }
 export function hashOf (key: string, seed = 0): number {
   let hash = 0x811c9dc5 ^ seed
   for (let i = 0; i < key.length; i++) hash = Math.imul(hash ^ key.charCodeAt(i), 0x01000193)
-  return stir(hash)
+  return mixBits(hash)
 }
 
 export function groupOf (hash: number, bits: number): number {

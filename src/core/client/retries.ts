@@ -4,7 +4,7 @@ import { DEFAULT_TIMEOUT_MS, MAX_RETRY_MS } from '../../limits.js'
 import type { Clock, Moment } from '../runtime/clock.js'
 
 /** The attempts at one request, up to its deadline. */
-export class Effort {
+export class Retries {
   failures = 0
   timeouts = 0
   /** What was in the way last, for the error. */
@@ -24,8 +24,8 @@ export class Effort {
   }
 
   /** For one of the parts that a request falls into. */
-  fork (): Effort {
-    const fork = new Effort(this.#clock, this.#options)
+  fork (): Retries {
+    const fork = new Retries(this.#clock, this.#options)
     fork.#deadline = this.#deadline
     fork.#uncertainSince = this.#uncertainSince
     fork.failures = this.failures

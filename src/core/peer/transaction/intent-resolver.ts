@@ -5,35 +5,35 @@ import { unpackKeys } from '../../../model/keys/packed.js'
 import { contains } from '../../../model/keys/range.js'
 import { ABANDONED_MS } from '../../../limits.js'
 import type { Context } from '../context.js'
-import { type Marks, outcomeId } from '../holding/marks.js'
-import type { Tenures } from '../owning/tenures.js'
-import type { Mark } from '../../../model/protocol/batch.js'
+import { type TxnRecords, outcomeId } from '../holding/txn-records.js'
+import type { Ownerships } from '../owning/ownerships.js'
+import type { TxnRecord } from '../../../model/protocol/batch.js'
 import { decideOutcome, finish, resolveIntents } from '../../client/transaction/requests.js'
 
-/** Finishes the transactions whose callers have left marks in this peer's spans. */
-export class Janitor {
+/** Finishes the transactions whose callers have left transaction records in this peer's spans. */
+export class IntentResolver {
   readonly #context: Context
-  readonly #marks: Marks
-  readonly #tenures: Tenures
+  readonly #txnRecords: TxnRecords
+  readonly #ownerships: Ownerships
   readonly #client: Client
   /** When each transaction was first seen here. */
   #seenAt = new Map<string, number>()
   readonly #busy = new Set<string>()
 
-  constructor (context: Context, marks: Marks, tenures: Tenures, client: Client) {
+  constructor (context: Context, txnRecords: TxnRecords, ownerships: Ownerships, client: Client) {
     this.#context = context
-    this.#marks = marks
-    this.#tenures = tenures
+    this.#txnRecords = txnRecords
+    this.#ownerships = ownerships
     this.#client = client
   }
 
   tick (): void {
     const now = this.#context.clock.now()
     const seenAt = new Map<string, number>()
-    for (const [txn, { marks }] of this.#marks.byTxn) {
+    for (const [txn, { txnRecords }] of this.#txnRecords.byTxn) {
       const since = this.#seenAt.get(txn) ?? now
       seenAt.set(txn, since)
-      const [first] = marks
+      const [first] = txnRecords
       const patienceMs = first.kind === 'intent' ? first.patienceMs : ABANDONED_MS
       if (now - since < patienceMs || this.#busy.has(txn)) continue
       const [owned] = this.#owned(txn)
@@ -42,16 +42,16 @@ export class Janitor {
     this.#seenAt = seenAt
   }
 
-  * #owned (txn: string): Generator<Mark> {
-    const spans = this.#tenures.all.filter(tenure => tenure.isOpen).map(tenure => tenure.span)
-    for (const mark of this.#marks.byTxn.get(txn)?.marks ?? []) {
-      if (spans.some(span => contains(span, mark.key))) yield mark
+  * #owned (txn: string): Generator<TxnRecord> {
+    const spans = this.#ownerships.all.filter(ownership => ownership.isOpen).map(ownership => ownership.span)
+    for (const txnRecord of this.#txnRecords.byTxn.get(txn)?.txnRecords ?? []) {
+      if (spans.some(span => contains(span, txnRecord.key))) yield txnRecord
     }
   }
 
-  async #clean (mark: Mark): Promise<void> {
-    const { txn } = mark
-    const anchor = mark.kind === 'intent' ? mark.anchor : mark.key
+  async #clean (txnRecord: TxnRecord): Promise<void> {
+    const { txn } = txnRecord
+    const anchor = txnRecord.kind === 'intent' ? txnRecord.anchor : txnRecord.key
     this.#busy.add(txn)
     try {
       // An outcome seen here may be part of a batch that is still in flight, so it is asked for like any other.
@@ -60,12 +60,12 @@ export class Janitor {
       const keys: Bytes[] = []
       for (const own of this.#owned(txn)) if (own.kind === 'intent') keys.push(own.key)
       await resolveIntents(this.#client, { txn, keys, committed })
-      const outcome = this.#marks.get(outcomeId(txn))
+      const outcome = this.#txnRecords.get(outcomeId(txn))
       if (!committed || outcome?.kind !== 'outcome') return
       if (outcome.among !== undefined) this.#context.reached?.('looked for stray intents')
       await finish(this.#client, { txn, anchor, keys: unpackKeys(outcome.pending), among: outcome.among })
     } catch (error) {
-      // A span that it needs is out of service. The marks stay, so a later tick tries again.
+      // A span that it needs is out of service. The transaction records stay, so a later tick tries again.
       if (!(error instanceof RangemeshError)) throw error
     } finally {
       this.#busy.delete(txn)

@@ -11,10 +11,10 @@ import { decide, holdersChange } from './handover/decide.js'
 import { handOver } from './handover/hand-over.js'
 import { shift } from './handover/shift.js'
 import { STALE } from './holding/copy.js'
-import type { Piece } from './holding/piece.js'
-import type { Shelf } from './holding/shelf.js'
-import type { Tenure } from './owning/tenure.js'
-import type { Tenures } from './owning/tenures.js'
+import type { Replica } from './holding/replica.js'
+import type { ReplicaStore } from './holding/replica-store.js'
+import type { Ownership } from './owning/ownership.js'
+import type { Ownerships } from './owning/ownerships.js'
 
 /** After its own start, a peer gives the others this long to start too before it copies their spans. */
 const STARTUP_MS = 10_000
@@ -29,12 +29,12 @@ const keyOf = (span: Pick<Span, 'low' | 'version'>): string => `${span.version} 
  * Looks at each span that this peer holds and starts whatever brings it closer to the holders that the
  * layout wants for it. It remembers no plan, so work that a crash cuts off is simply begun again.
  */
-export class Steward {
+export class Reconciler {
   /** Tells the planner how finely bytes can be shared out, so that it stops asking for a cut through one large value. */
   largestEntry = 0
   readonly #context: Context
-  readonly #shelf: Shelf
-  readonly #tenures: Tenures
+  readonly #replicas: ReplicaStore
+  readonly #ownerships: Ownerships
   readonly #work: WorkSample
   readonly #failover: Failover
   /** Spans, each at one version, for which something is under way. Failover goes on beside the rest. */
@@ -45,10 +45,10 @@ export class Steward {
   #attempts = 0
   #retired = false
 
-  constructor (context: Context, shelf: Shelf, tenures: Tenures, work: WorkSample) {
+  constructor (context: Context, replicas: ReplicaStore, ownerships: Ownerships, work: WorkSample) {
     this.#context = context
-    this.#shelf = shelf
-    this.#tenures = tenures
+    this.#replicas = replicas
+    this.#ownerships = ownerships
     this.#work = work
     this.#failover = new Failover(context)
   }
@@ -63,7 +63,7 @@ export class Steward {
 
   /** The members that have lately had no room for `span`. */
   refusersOf (span: Pick<Span, 'low' | 'version'>, withinMs = REFUSAL_MEMORY_MS): string[] {
-    const since = this.#context.presence.now() - withinMs
+    const since = this.#context.detector.now() - withinMs
     return this.#refusals.filter(it => it.span === keyOf(span) && it.at > since).map(it => it.by)
   }
 
@@ -72,21 +72,21 @@ export class Steward {
   }
 
   get isCopying (): boolean {
-    return this.#tenures.all.some(tenure => tenure.pipeline.taps.size > 0)
+    return this.#ownerships.all.some(ownership => ownership.pipeline.observers.size > 0)
   }
 
   look (): void {
     const { view, id } = this.#context
     if (this.#retired || !isActive(this.#context)) return
-    for (const piece of this.#shelf.pieces) {
-      const span = spanAt(view.layout, piece.low)
+    for (const replica of this.#replicas.all) {
+      const span = spanAt(view.layout, replica.low)
       if (!holds(span, id) || this.#failing.has(keyOf(span))) continue
-      const tenure = this.#tenures.of(span)
-      const failover = this.#failover.taskFor(span, piece, tenure)
+      const ownership = this.#ownerships.of(span)
+      const failover = this.#failover.taskFor(span, replica, ownership)
       if (failover !== undefined) this.#start(this.#failing, [span], failover)
       else if (this.#moving.has(keyOf(span))) continue
-      else if (piece.sealed) this.#start(this.#moving, [span], () => this.#abort(span, piece))
-      else if (tenure?.isOpen === true) this.#improve(span, tenure)
+      else if (replica.sealed) this.#start(this.#moving, [span], () => this.#abort(span, replica))
+      else if (ownership?.isOpen === true) this.#improve(span, ownership)
     }
   }
 
@@ -100,41 +100,41 @@ export class Steward {
     await task()
     // A task that got nowhere is not begun again at once, unless it has left a seal to lift.
     const [span] = spans
-    if (this.#shelf.at(span)?.sealed !== true) await life.until(() => spanIf(view.layout, span)?.home !== span.home, RETRY_MS)
+    if (this.#replicas.at(span)?.sealed !== true) await life.until(() => spanIf(view.layout, span)?.home !== span.home, RETRY_MS)
     for (const span of spans) busy.delete(keyOf(span))
     this.#context.wake()
   }
 
   /** A seal is lifted only by a new version, since the proposal that it was made for may still be decided. */
-  async #abort (span: Span, piece: Piece): Promise<void> {
+  async #abort (span: Span, replica: Replica): Promise<void> {
     this.#context.reached?.('aborted after sealing')
-    await decide(this.#context, holdersChange(span, piece, span))
+    await decide(this.#context, holdersChange(span, replica, span))
     await this.#context.life.until(() => spanIf(this.#context.view.layout, span) === undefined, RETRY_MS)
   }
 
-  #improve (span: Span, tenure: Tenure): void {
-    const { view, presence, reached } = this.#context
+  #improve (span: Span, ownership: Ownership): void {
+    const { view, detector, reached } = this.#context
     const { layout } = view
     const full = this.refusersOf(span, NO_ROOM_RETRY_MS)
     const usable = (id: string): boolean => isUsable(this.#context, id) && !full.includes(id)
-    const target = isAtHome(layout, span) ? span : nextHolders(layout, span, usable, tenure.needsHolder || presence.now() > STARTUP_MS)
+    const target = isAtHome(layout, span) ? span : nextHolders(layout, span, usable, ownership.needsHolder || detector.now() > STARTUP_MS)
     if (!hasHolders(span, target)) {
       if (span.away.length > 0 && span.copies.length + 1 < fewestHolders(layout)) reached?.('repaired at once')
-      return this.#start(this.#moving, [span], () => this.#handOver(span, tenure, target))
+      return this.#start(this.#moving, [span], () => this.#handOver(span, ownership, target))
     }
     const next = layout.spans.at(layout.spans.indexOf(span) + 1)
     if (!isAtHome(layout, span) || !areMergeable(span, next) || this.#moving.has(keyOf(next)) || this.#failing.has(keyOf(next))) return
-    const second = this.#tenures.of(next)
-    if (second?.isOpen === true) this.#start(this.#moving, [span, next], () => this.#merge(tenure, second))
+    const second = this.#ownerships.of(next)
+    if (second?.isOpen === true) this.#start(this.#moving, [span, next], () => this.#merge(ownership, second))
   }
 
-  async #handOver (span: Span, tenure: Tenure, target: Holders): Promise<void> {
-    const { view, presence, network, agreement, clock, id } = this.#context
-    const failed = await handOver(this.#context, this.#shelf, tenure, target, ++this.#attempts)
-    const now = presence.now()
+  async #handOver (span: Span, ownership: Ownership, target: Holders): Promise<void> {
+    const { view, detector, network, agreement, clock, id } = this.#context
+    const failed = await handOver(this.#context, this.#replicas, ownership, target, ++this.#attempts)
+    const now = detector.now()
     this.#refusals = this.#refusals.filter(({ at }) => now - at < REFUSAL_MEMORY_MS)
     for (const { to, failure } of failed) {
-      if (failure === 'silent') presence.doubt(to)
+      if (failure === 'silent') detector.suspect(to)
       if (failure === 'full') this.#refusals.push({ span: keyOf(span), by: to, at: now })
     }
     // An edge that its new holders have no room for goes back to the range that it came from.
@@ -145,7 +145,7 @@ export class Steward {
     if (owner !== id) void network.request(owner, { type: 'samples', samples: this.#work.take(span, clock.now()) }, CALL_MS)
   }
 
-  async #merge (first: Tenure, second: Tenure): Promise<void> {
+  async #merge (first: Ownership, second: Ownership): Promise<void> {
     if (!await this.#context.agreement.votersAnswer() || (await Promise.all([first.seal(), second.seal()])).includes(false)) return
     this.#context.reached?.('merged')
     const { low, version } = first.span
@@ -153,14 +153,14 @@ export class Steward {
   }
 
   async onShift (request: RequestOf<'shift'>): Promise<ReplyOf<'shift'>> {
-    const tenure = this.#tenures.of(request)
+    const ownership = this.#ownerships.of(request)
     const span = spanIf(this.#context.view.layout, request)
-    if (tenure === undefined || span === undefined || this.#retired) return STALE
+    if (ownership === undefined || span === undefined || this.#retired) return STALE
     if (span.home !== this.#context.id && request.firm !== true) return STALE
     if (this.#moving.has(keyOf(span))) return BUSY
     await this.#run(this.#moving, [span], async () => {
-      await this.#context.life.until(() => tenure.isOpen || tenure.isOver, CALL_MS)
-      if (tenure.isOpen) await shift(this.#context, tenure, this.#work, request, bytes => { this.largestEntry = Math.max(this.largestEntry, bytes) })
+      await this.#context.life.until(() => ownership.isOpen || ownership.isOver, CALL_MS)
+      if (ownership.isOpen) await shift(this.#context, ownership, this.#work, request, bytes => { this.largestEntry = Math.max(this.largestEntry, bytes) })
     })
     return DONE
   }
@@ -170,8 +170,8 @@ export class Steward {
     const { view, life, id } = this.#context
     this.#retired = true
     const resign = (span: Span): Promise<boolean> => {
-      const piece = this.#shelf.at(span)
-      return piece === undefined ? Promise.resolve(false) : this.#failover.resign(span, piece, this.#tenures.of(span))
+      const replica = this.#replicas.at(span)
+      return replica === undefined ? Promise.resolve(false) : this.#failover.resign(span, replica, this.#ownerships.of(span))
     }
     // A resignation misses if the span changed just before it.
     for (let tries = 0; tries < 3 && !life.stopped; tries++) {

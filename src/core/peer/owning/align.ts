@@ -1,4 +1,4 @@
-// Only one batch of a span is ever in flight, so its holders differ by that batch at most. Levelling
+// Only one batch of a span is ever in flight, so its holders differ by that batch at most. Aligning
 // gives it to those that lack it. A holder that lacks more has gone back in time.
 import type { Span } from '../../../model/layout/layout.js'
 import { CALL_MS, DISK_CALL_MS } from '../../../limits.js'
@@ -7,23 +7,23 @@ import { momentOf } from '../../runtime/clock.js'
 import type { Context } from '../context.js'
 import { History } from '../holding/history.js'
 import { lastBatch } from '../holding/journal.js'
-import { BEHIND, type Piece } from '../holding/piece.js'
+import { BEHIND, type Replica } from '../holding/replica.js'
 import { recount } from '../holding/recount.js'
-import type { Shelf } from '../holding/shelf.js'
+import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Followers } from './followers.js'
 
-export interface Levelling { context: Context, shelf: Shelf, span: Span, piece: Piece, followers: Followers, isOver: () => boolean }
+export interface Alignment { context: Context, replicas: ReplicaStore, span: Span, replica: Replica, followers: Followers, isOver: () => boolean }
 
 interface State { id: string, seq: number, waitMs: number, floor: number }
 
 const RETRY_MS = 50
 
 /** True once every holder has the same. False if this version of the span cannot get there. */
-export async function level (job: Levelling): Promise<boolean> {
-  const { context, shelf, span, piece, isOver } = job
-  if (!piece.counted) await recount(context, shelf, piece, isOver)
+export async function alignHolders (job: Alignment): Promise<boolean> {
+  const { context, replicas, span, replica, isOver } = job
+  if (!replica.counted) await recount(context, replicas, replica, isOver)
   while (!isOver()) {
-    const [, ...answers] = await Promise.all([shelf.save([]), ...span.copies.map(id => ask(job, id))])
+    const [, ...answers] = await Promise.all([replicas.save([]), ...span.copies.map(id => ask(job, id))])
     const states = answers.filter(state => state !== undefined)
     if (isOver() || !await noteWhoIsBehind(job, states)) return false
     if (states.length === span.copies.length && await rollForward(job, states)) {
@@ -37,7 +37,7 @@ export async function level (job: Levelling): Promise<boolean> {
   return false
 }
 
-async function ask ({ context, span, followers }: Levelling, id: string): Promise<State | undefined> {
+async function ask ({ context, span, followers }: Alignment, id: string): Promise<State | undefined> {
   const askedAt = momentOf(context.clock)
   const reply = await context.network.request(id, { type: 'level', epoch: context.view.epoch, low: span.low, version: span.version, run: context.run }, 2 * CALL_MS)
   if (reply.type !== 'state') return undefined
@@ -45,25 +45,25 @@ async function ask ({ context, span, followers }: Levelling, id: string): Promis
   return { id, ...reply }
 }
 
-/** False if any holder is behind; the steward then has it dropped. */
-async function noteWhoIsBehind ({ shelf, piece, followers }: Levelling, states: State[], tolerated = 1): Promise<boolean> {
-  const top = Math.max(piece.seq, ...states.map(state => state.seq))
+/** False if any holder is behind; the reconciler then has it dropped. */
+async function noteWhoIsBehind ({ replicas, replica, followers }: Alignment, states: State[], tolerated = 1): Promise<boolean> {
+  const top = Math.max(replica.seq, ...states.map(state => state.seq))
   const isBehind = (seq: number): boolean => seq === BEHIND || seq < top - tolerated
   for (const { id, seq } of states) if (isBehind(seq)) followers.markBehind(id)
-  if (!isBehind(piece.seq)) return followers.behind().length === 0
-  await shelf.disown(piece)
+  if (!isBehind(replica.seq)) return followers.behind().length === 0
+  await replicas.markBehind(replica)
   return false
 }
 
-async function rollForward (job: Levelling, states: State[]): Promise<boolean> {
-  const { context, shelf, span, piece, followers, isOver } = job
-  const top = Math.max(piece.seq, ...states.map(state => state.seq))
+async function rollForward (job: Alignment, states: State[]): Promise<boolean> {
+  const { context, replicas, span, replica, followers, isOver } = job
+  const top = Math.max(replica.seq, ...states.map(state => state.seq))
   const lagging = states.filter(state => state.seq < top)
-  if (piece.seq === top && lagging.length === 0) return true
+  if (replica.seq === top && lagging.length === 0) return true
   let batch: Batch | null | undefined
-  const source = piece.seq === top ? undefined : states.find(state => state.seq === top)
+  const source = replica.seq === top ? undefined : states.find(state => state.seq === top)
   if (source === undefined) {
-    batch = await lastBatch(context, piece, top)
+    batch = await lastBatch(context, replica, top)
   } else {
     const reply = await context.network.request(source.id, { type: 'fetch', epoch: context.view.epoch, low: span.low, version: span.version, seq: top }, DISK_CALL_MS)
     if (reply.type !== 'batch') return false
@@ -72,17 +72,17 @@ async function rollForward (job: Levelling, states: State[]): Promise<boolean> {
   if (isOver()) return false
   if (batch === null || batch === undefined) return noteWhoIsBehind(job, states, 0)
   context.reached?.(source === undefined ? 'rolled a copy forward' : 'rolled itself forward')
-  if (source !== undefined) await shelf.apply(piece, batch)
+  if (source !== undefined) await replicas.apply(replica, batch)
   return (await Promise.all(lagging.map(({ id }) => followers.deliver(id, batch)))).every(stored => stored)
 }
 
 /** A restart loses the history, which a watch may still need. A copy may have kept it. */
-async function recall ({ context, span, piece, isOver }: Levelling, states: State[]): Promise<void> {
+async function recall ({ context, span, replica, isOver }: Alignment, states: State[]): Promise<void> {
   const source = states.toSorted((a, b) => a.floor - b.floor).at(0)
-  if (source === undefined || piece.watchedUntil <= context.clock.now() || !piece.restarted || source.floor >= piece.history.floor) return
+  if (source === undefined || replica.watchedUntil <= context.clock.now() || !replica.restarted || source.floor >= replica.history.floor) return
   const reply = await context.network.request(source.id, { type: 'recall', epoch: context.view.epoch, low: span.low, version: span.version }, 2 * CALL_MS)
   if (reply.type !== 'history' || isOver()) return
   context.reached?.('recalled history')
-  piece.history = History.unpack(reply.history, context.clock.now())
-  piece.restarted = false
+  replica.history = History.unpack(reply.history, context.clock.now())
+  replica.restarted = false
 }

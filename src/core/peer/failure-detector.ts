@@ -2,12 +2,12 @@ import { type Layout, memberOf } from '../../model/layout/layout.js'
 import { MAX_STEADY_MS, STEADY_MS, TICK_MS } from '../../limits.js'
 import type { Clock } from '../runtime/clock.js'
 
-interface Doubt { steadyMs: number, until: number }
+interface Suspicion { steadyMs: number, until: number }
 
 /** Which members this peer has had trouble with. It decides when to act, never whether acting is safe. */
-export class Presence {
+export class FailureDetector {
   readonly #clock: Clock
-  readonly #doubts = new Map<string, Doubt>()
+  readonly #suspicions = new Map<string, Suspicion>()
   #awakeMs = 0
   #tickedAt: number
 
@@ -27,30 +27,30 @@ export class Presence {
   }
 
   /** The member let this peer down. Each relapse doubles the time that it then has to stay reachable. */
-  doubt (id: string): void {
-    const last = this.#doubts.get(id)
+  suspect (id: string): void {
+    const last = this.#suspicions.get(id)
     const now = this.now()
     const relapsed = last !== undefined && now < last.until + MAX_STEADY_MS
     const steadyMs = !relapsed ? STEADY_MS : now < last.until ? last.steadyMs : Math.min(2 * last.steadyMs, MAX_STEADY_MS)
-    this.#doubts.set(id, { steadyMs, until: now + steadyMs })
+    this.#suspicions.set(id, { steadyMs, until: now + steadyMs })
   }
 
   /** The member did not answer. If it is in doubt, its time starts again. */
   missed (id: string): void {
-    if (!this.isSteady(id)) this.doubt(id)
+    if (!this.isSteady(id)) this.suspect(id)
   }
 
   isSteady (id: string): boolean {
-    return this.now() >= (this.#doubts.get(id)?.until ?? 0)
+    return this.now() >= (this.#suspicions.get(id)?.until ?? 0)
   }
 
   onLayout (layout: Layout, before: Layout | undefined): void {
-    for (const id of this.#doubts.keys()) if (memberOf(layout, id) === undefined) this.#doubts.delete(id)
+    for (const id of this.#suspicions.keys()) if (memberOf(layout, id) === undefined) this.#suspicions.delete(id)
     for (const member of layout.members) {
       const old = before && memberOf(before, member.id)
       // A restart is a new beginning, not a bad link.
-      if (old !== undefined && old.run !== member.run) this.#doubts.delete(member.id)
-      else if (old?.health === 'up' && member.health === 'down') this.doubt(member.id)
+      if (old !== undefined && old.run !== member.run) this.#suspicions.delete(member.id)
+      else if (old?.health === 'up' && member.health === 'down') this.suspect(member.id)
     }
   }
 }

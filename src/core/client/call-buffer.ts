@@ -6,7 +6,7 @@ export interface Call { key: string, signal: AbortSignal | undefined, reject: (e
 
 interface Bundle<T> { calls: T[], bytes: number }
 
-export interface GatherLimits {
+export interface BufferLimits {
   calls: number
   bytes: number
   /** While the last request is unanswered, fewer calls than `belowCalls` wait for it, but no longer than `ms`. */
@@ -17,9 +17,9 @@ export interface GatherLimits {
  * Collects the calls made in one turn of the event loop, so that they share requests. Owners answer one by one,
  * so without a hold the requests of callers that wait for each answer would become ever smaller.
  */
-export class Gatherer<T extends Call> {
+export class CallBuffer<T extends Call> {
   readonly #clock: Clock
-  readonly #most: GatherLimits
+  readonly #most: BufferLimits
   readonly #send: (calls: T[], options: CallOptions) => Promise<void>
   /** By timeout. */
   readonly #bundles = new Map<number | undefined, Bundle<T>>()
@@ -27,7 +27,7 @@ export class Gatherer<T extends Call> {
   #endHold: (() => void) | undefined
   #isLookDue = false
 
-  constructor (clock: Clock, most: GatherLimits, send: (calls: T[], options: CallOptions) => Promise<void>) {
+  constructor (clock: Clock, most: BufferLimits, send: (calls: T[], options: CallOptions) => Promise<void>) {
     this.#clock = clock
     this.#most = most
     this.#send = send

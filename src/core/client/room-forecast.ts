@@ -7,7 +7,7 @@ import { isSteady } from '../../model/balance/readiness.js'
 import { isActionable, remedyFor } from '../../model/balance/remedy.js'
 
 /** A burst of writes can fill one peer before its keys have been moved to those with room. That is no reason to refuse them. */
-export class Relief {
+export class RoomForecast {
   readonly #network: Network
   /** Writes that are refused together share one survey. */
   #survey: Promise<Reply<RequestOf<'survey'>> | Silence> | undefined
@@ -16,9 +16,9 @@ export class Relief {
     this.#network = network
   }
 
-  /** Asks `informant` whether the peer called `name` may soon have room for `bytes`, without anyone's help. */
-  async mayCome (informant: string, name: string, bytes: number): Promise<boolean> {
-    const reply = await (this.#survey ??= this.#network.request(informant, { type: 'survey' }, CALL_MS).finally(() => { this.#survey = undefined }))
+  /** Asks `member` whether the peer called `name` may soon have room for `bytes`, without anyone's help. */
+  async mayCome (member: string, name: string, bytes: number): Promise<boolean> {
+    const reply = await (this.#survey ??= this.#network.request(member, { type: 'survey' }, CALL_MS).finally(() => { this.#survey = undefined }))
     return reply.type !== 'survey' || mayGainRoom({ layout: reply.layout, loads: new Map(reply.loads) }, name, bytes)
   }
 }

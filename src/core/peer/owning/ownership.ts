@@ -2,18 +2,18 @@ import { nameOf, type Span } from '../../../model/layout/layout.js'
 import { fewestHolders } from '../../../model/layout/placement.js'
 import type { Contents } from '../../../model/layout/span-changes.js'
 import type { Context } from '../context.js'
-import type { Piece } from '../holding/piece.js'
-import type { Shelf } from '../holding/shelf.js'
+import type { Replica } from '../holding/replica.js'
+import type { ReplicaStore } from '../holding/replica-store.js'
 import { AGAIN } from './command.js'
-import { Draft } from './draft.js'
+import { BatchBuilder } from './batch-builder.js'
 import { Followers } from './followers.js'
-import { level } from './level.js'
+import { alignHolders } from './align.js'
 import { Pipeline } from './pipeline.js'
 
-/** This peer's ownership of one span at one version. It starts by levelling, and ends with that version. */
-export class Tenure {
+/** This peer's ownership of one span at one version. It starts by aligning, and ends with that version. */
+export class Ownership {
   readonly span: Span
-  readonly piece: Piece
+  readonly replica: Replica
   readonly followers: Followers
   readonly pipeline: Pipeline
   /** The last batch that every holder has. */
@@ -21,30 +21,30 @@ export class Tenure {
   /** Whether a write has had to wait for the span to gain a holder. */
   needsHolder = false
   readonly #context: Context
-  readonly #shelf: Shelf
-  #state: 'levelling' | 'serving' | 'over' = 'levelling'
+  readonly #replicas: ReplicaStore
+  #state: 'aligning' | 'serving' | 'over' = 'aligning'
 
   /** `paceMs` is the pause that is asked for each thousand keys added. */
-  constructor (context: Context, shelf: Shelf, span: Span, piece: Piece, paceMs: () => number) {
+  constructor (context: Context, replicas: ReplicaStore, span: Span, replica: Replica, paceMs: () => number) {
     this.#context = context
-    this.#shelf = shelf
+    this.#replicas = replicas
     this.span = span
-    this.piece = piece
+    this.replica = replica
     this.followers = new Followers(context, span, () => this.isOver)
     this.pipeline = new Pipeline(context, {
       takesWrites: () => this.#takesWrites(),
-      newDraft: () => this.#newDraft(),
-      reserve: draft => this.#reserve(draft),
-      store: draft => this.#store(draft),
-      pauseMs: draft => paceMs() * draft.growth / 1000
+      newBuilder: () => this.#newBuilder(),
+      reserve: builder => this.#reserve(builder),
+      store: builder => this.#store(builder),
+      pauseMs: builder => paceMs() * builder.growth / 1000
     })
   }
 
   async start (): Promise<void> {
-    const { span, piece, followers } = this
+    const { span, replica, followers } = this
     // Otherwise a write that nobody answered could appear, and vanish again with the next failover.
-    if (!await level({ context: this.#context, shelf: this.#shelf, span, piece, followers, isOver: () => this.isOver })) return
-    this.seq = piece.seq
+    if (!await alignHolders({ context: this.#context, replicas: this.#replicas, span, replica, followers, isOver: () => this.isOver })) return
+    this.seq = replica.seq
     this.#state = 'serving'
     this.#context.life.changed()
     this.#context.wake()
@@ -55,7 +55,7 @@ export class Tenure {
   }
 
   get isOpen (): boolean {
-    return this.#state === 'serving' && !this.piece.sealed && !this.#context.life.stopped
+    return this.#state === 'serving' && !this.replica.sealed && !this.#context.life.stopped
   }
 
   get mayRead (): boolean {
@@ -64,7 +64,7 @@ export class Tenure {
 
   /** Meaningful only while no batch is in flight. */
   get contents (): Contents {
-    return { ...this.piece.size, seq: this.piece.seq }
+    return { ...this.replica.size, seq: this.replica.seq }
   }
 
   /** Calls `read` once the store shows just what every holder has, if this peer may then still answer for the span. */
@@ -80,7 +80,7 @@ export class Tenure {
   /** Stops serving. Resolves once the batch in flight is everywhere, to whether this version still stands. */
   async seal (): Promise<boolean> {
     if (this.isOver) return false
-    this.piece.sealed = true
+    this.replica.sealed = true
     this.pipeline.turnAway(true)
     return await this.inspect(() => true) ?? false
   }
@@ -96,34 +96,34 @@ export class Tenure {
     return !this.needsHolder
   }
 
-  #newDraft (): Draft {
+  #newBuilder (): BatchBuilder {
     const { view, id } = this.#context
     const copy = this.followers.tightest()
-    const { room } = this.#shelf
+    const { room } = this.#replicas
     const tightest = { name: nameOf(view.layout, copy.room < room ? copy.id : id), room: Math.min(room, copy.room) }
-    return new Draft(this.#context, this.#shelf, this.piece, tightest)
+    return new BatchBuilder(this.#context, this.#replicas, this.replica, tightest)
   }
 
   /** Undefined, as a rule: no copy is so short of room that it has to be asked first. */
-  #reserve ({ claimedBytes: bytes }: Draft): Promise<boolean> | undefined {
-    const { followers, piece } = this
+  #reserve ({ claimedBytes: bytes }: BatchBuilder): Promise<boolean> | undefined {
+    const { followers, replica } = this
     const tight = followers.tightFor(bytes)
     if (tight.length === 0) return undefined
-    this.#shelf.reserve(piece, bytes)
-    return Promise.all(tight.map(id => followers.reserve(id, piece.seq + 1, bytes))).then(kept => {
+    this.#replicas.reserve(replica, bytes)
+    return Promise.all(tight.map(id => followers.reserve(id, replica.seq + 1, bytes))).then(kept => {
       if (this.isOpen && !kept.includes(false)) return true
       if (this.isOpen) this.#context.reached?.('was refused a reservation')
       // Once this version is over, the reservation may be that of the next.
-      if (!this.isOver) piece.reserved = 0
+      if (!this.isOver) replica.reserved = 0
       return false
     })
   }
 
   /** The copies write while this peer does. */
-  async #store (draft: Draft): Promise<boolean> {
-    const batch = draft.toBatch()
+  async #store (builder: BatchBuilder): Promise<boolean> {
+    const batch = builder.toBatch()
     const delivered = this.span.copies.map(id => this.followers.deliver(id, batch))
-    const [, ...stored] = await Promise.all([this.#shelf.apply(this.piece, batch, draft), ...delivered])
+    const [, ...stored] = await Promise.all([this.#replicas.apply(this.replica, batch, builder), ...delivered])
     if (stored.includes(false) || this.isOver) return false
     this.seq = batch.seq
     return true

@@ -1,10 +1,10 @@
-import { Presence } from '../../dist/core/peer/presence.js'
+import { FailureDetector } from '../../dist/core/peer/failure-detector.js'
 
 /**
  * A failure detector that can be made to err. It may decide only when a peer acts, never whether
  * that is safe; but a patient one hides the waits that safety does rest on.
  */
-export class FalliblePresence extends Presence {
+export class FallibleDetector extends FailureDetector {
   #leapMs = 0
 
   now () {

@@ -4,26 +4,26 @@ import { bytesOfBounds, contains, type Range } from '../../../model/keys/range.j
 import { bytesOf } from '../../../model/keys/spaces.js'
 import type { Size } from '../../../model/layout/layout.js'
 import { BATCH_BYTES, BATCH_KEYS, STEPS_PER_BATCH } from '../../../limits.js'
-import type { Batch, Intent, Mark, Receipt, Ticket } from '../../../model/protocol/batch.js'
+import type { Batch, Intent, TxnRecord, Receipt, Ticket } from '../../../model/protocol/batch.js'
 import { Budget } from '../../runtime/budget.js'
 import type { Store, Writes } from '../../runtime/store.js'
 import type { Context } from '../context.js'
-import { bytesOfMark, growthOf, intentId, type Marks } from '../holding/marks.js'
-import type { Piece } from '../holding/piece.js'
-import type { Shelf } from '../holding/shelf.js'
+import { bytesOfTxnRecord, growthOf, intentId, type TxnRecords } from '../holding/txn-records.js'
+import type { Replica } from '../holding/replica.js'
+import type { ReplicaStore } from '../holding/replica-store.js'
 
 export const ABSENT = -1
 
 /** A span's next batch while it is put together. It shows the span as it will be once the batch is applied. */
-export class Draft {
-  readonly piece: Piece
+export class BatchBuilder {
+  readonly replica: Replica
   readonly keys: Bytes[] = []
   readonly values: Array<Bytes | null> = []
   /** For each write, the bytes of the entry that it replaces, or `ABSENT`. */
   readonly replaced: number[] = []
   /** The bytes that each key written here ends up with. */
   readonly written = new Map<Bytes, number>()
-  readonly marks = new Map<string, Mark | null>()
+  readonly txnRecords = new Map<string, TxnRecord | null>()
   readonly fenced: string[] = []
   /** Keys that a plain write is waiting for. No new intent may take them, or it might wait for ever. */
   readonly awaited = new Set<Bytes>()
@@ -33,7 +33,7 @@ export class Draft {
   /** The bytes of stored entries that were looked up ahead. */
   lookedUp: ReadonlyMap<Bytes, number> | undefined
   readonly #store: Store
-  readonly #shelf: Shelf
+  readonly #replicas: ReplicaStore
   readonly #tightest: { name: string, room: number }
   readonly #receipts: Receipt[] = []
   readonly #tickets = new Set<string>()
@@ -44,19 +44,19 @@ export class Draft {
   #intentGrowth = 0
 
   /** `tightest` is the holder with the least room. */
-  constructor (context: Context, shelf: Shelf, piece: Piece, tightest: { name: string, room: number }) {
+  constructor (context: Context, replicas: ReplicaStore, replica: Replica, tightest: { name: string, room: number }) {
     this.budget = new Budget(context, STEPS_PER_BATCH)
     this.#store = context.store
-    this.#shelf = shelf
-    this.piece = piece
+    this.#replicas = replicas
+    this.replica = replica
     this.#tightest = tightest
-    this.#size = { ...piece.size }
-    this.#sizeBefore = { ...piece.size }
-    this.watchMs = Math.max(0, Math.floor(piece.watchedUntil - context.clock.now()))
+    this.#size = { ...replica.size }
+    this.#sizeBefore = { ...replica.size }
+    this.watchMs = Math.max(0, Math.floor(replica.watchedUntil - context.clock.now()))
   }
 
   get isFull (): boolean {
-    const items = Math.max(this.keys.length + this.marks.size, this.#receipts.length, this.fenced.length)
+    const items = Math.max(this.keys.length + this.txnRecords.size, this.#receipts.length, this.fenced.length)
     return items >= BATCH_KEYS || this.isOverfull || this.budget.isSpent
   }
 
@@ -65,9 +65,9 @@ export class Draft {
     return this.#payloadBytes >= BATCH_BYTES
   }
 
-  /** The marks of the whole peer, before this batch. */
-  get storedMarks (): Marks {
-    return this.#shelf.marks
+  /** The transaction records of the whole peer, before this batch. */
+  get storedTxnRecords (): TxnRecords {
+    return this.#replicas.txnRecords
   }
 
   /** In keys, of which a large entry counts as several. */
@@ -124,35 +124,35 @@ export class Draft {
     return growth > room ? this.#tightest.name : undefined
   }
 
-  get hasMarks (): boolean {
-    return this.marks.size > 0 || !this.#shelf.marks.isEmpty
+  get hasTxnRecords (): boolean {
+    return this.txnRecords.size > 0 || !this.#replicas.txnRecords.isEmpty
   }
 
-  mark (id: string): Mark | undefined {
-    return this.marks.has(id) ? this.marks.get(id) ?? undefined : this.#shelf.marks.get(id)
+  txnRecord (id: string): TxnRecord | undefined {
+    return this.txnRecords.has(id) ? this.txnRecords.get(id) ?? undefined : this.#replicas.txnRecords.get(id)
   }
 
-  setMark (id: string, mark: Mark | null): void {
-    this.#intentGrowth += growthOf(mark) - growthOf(this.mark(id))
-    this.marks.set(id, mark)
-    this.#payloadBytes += id.length + (mark === null ? 0 : bytesOfMark(mark))
+  setTxnRecord (id: string, txnRecord: TxnRecord | null): void {
+    this.#intentGrowth += growthOf(txnRecord) - growthOf(this.txnRecord(id))
+    this.txnRecords.set(id, txnRecord)
+    this.#payloadBytes += id.length + (txnRecord === null ? 0 : bytesOfTxnRecord(txnRecord))
   }
 
   intentAt (key: Bytes): Intent | undefined {
-    const mark = this.hasMarks ? this.mark(intentId(key)) : undefined
-    return mark?.kind === 'intent' ? mark : undefined
+    const txnRecord = this.hasTxnRecords ? this.txnRecord(intentId(key)) : undefined
+    return txnRecord?.kind === 'intent' ? txnRecord : undefined
   }
 
   /** In no order. */
   * intentsIn (range: Range): Generator<Intent> {
-    for (const intent of this.#shelf.marks.intentsIn(range)) if (!this.marks.has(intentId(intent.key))) yield intent
-    this.budget.spend(this.marks.size / 32, 0)
-    for (const mark of this.marks.values()) if (mark?.kind === 'intent' && contains(range, mark.key)) yield mark
+    for (const intent of this.#replicas.txnRecords.intentsIn(range)) if (!this.txnRecords.has(intentId(intent.key))) yield intent
+    this.budget.spend(this.txnRecords.size / 32, 0)
+    for (const txnRecord of this.txnRecords.values()) if (txnRecord?.kind === 'intent' && contains(range, txnRecord.key)) yield txnRecord
   }
 
   /** What has become of a request before: `spent` if its client is done with it, `early` if it is in this very batch or has no room for a receipt. */
   pastOf (ticket: Ticket): Receipt[] | 'spent' | 'early' {
-    const { receipts } = this.#shelf
+    const { receipts } = this.#replicas
     if (receipts.isSpent(ticket)) return 'spent'
     return this.#tickets.has(`${ticket.session} ${ticket.n}`) || receipts.isFull(ticket) ? 'early' : receipts.of(ticket)
   }
@@ -165,7 +165,7 @@ export class Draft {
 
   toBatch (): Batch {
     const { fenced, watchMs } = this
-    return { seq: this.piece.seq + 1, keys: pack(this.keys), values: pack(this.values), size: this.#size, marks: [...this.marks], receipts: this.#receipts, fenced, watchMs }
+    return { seq: this.replica.seq + 1, keys: pack(this.keys), values: pack(this.values), size: this.#size, marks: [...this.txnRecords], receipts: this.#receipts, fenced, watchMs }
   }
 }
 

@@ -8,21 +8,21 @@ import { stepKeysOf } from '../../runtime/environment.js'
 import { NO_WRITES, type RecordWrite } from '../../runtime/store.js'
 import type { Context } from '../context.js'
 import { readRecords, record, save } from '../records.js'
-import type { Marks } from './marks.js'
+import type { TxnRecords } from './txn-records.js'
 
 const PREFIX = 'sweep/'
 const MANY_DELETES = 500
 
-/** Deletes, in the background and across restarts, the keys and marks of ranges that this peer no longer holds. */
-export class Sweeper {
+/** Deletes, in the background and across restarts, the keys and transaction records of ranges that this peer no longer holds. */
+export class RangeDeleter {
   readonly #context: Context
-  readonly #marks: Marks
+  readonly #txnRecords: TxnRecords
   readonly #ranges = new Map<string, Range>()
   #running = false
 
-  constructor (context: Context, marks: Marks) {
+  constructor (context: Context, txnRecords: TxnRecords) {
     this.#context = context
-    this.#marks = marks
+    this.#txnRecords = txnRecords
   }
 
   async load (): Promise<void> {
@@ -42,34 +42,34 @@ export class Sweeper {
 
   /** Nothing may be written to a range until this is true of it. */
   isClear (range: Range): boolean {
-    return ![...this.#ranges.values()].some(doomed => overlaps(doomed, range))
+    return ![...this.#ranges.values()].some(unwanted => overlaps(unwanted, range))
   }
 
   start (): void {
     if (!this.#running && this.#ranges.size > 0) this.#context.life.spawn(this.#run())
   }
 
-  /** Removes the marks of `range`, step by step, for as long as that `isWanted`. */
-  async removeMarks (range: Range, isWanted: () => boolean): Promise<void> {
+  /** Removes the transaction records of `range`, step by step, for as long as that `isWanted`. */
+  async removeTxnRecords (range: Range, isWanted: () => boolean): Promise<void> {
     const { store, life } = this.#context
     while (isWanted() && !life.stopped) {
-      const records = this.#marks.removeSome(range, stepKeysOf(this.#context))
+      const records = this.#txnRecords.removeSome(range, stepKeysOf(this.#context))
       if (records.length === 0) return
       await store.write(NO_WRITES, records)
     }
   }
 
   async #run (): Promise<void> {
-    const { store, life, courtesy } = this.#context
+    const { store, life, throttle } = this.#context
     this.#running = true
     for (const [name, range] of this.#ranges) {
-      await this.removeMarks(range, () => true)
+      await this.removeTxnRecords(range, () => true)
       // Keys that were still on their way to the disk would be missed.
       await save(store)
       for (let low: Bytes | undefined = range.low; low !== undefined;) {
         if (life.stopped) return
         const rest: Range = { low, high: range.high }
-        low = await courtesy.step(() => this.#sweepPage(name, rest))
+        low = await throttle.step(() => this.#deletePage(name, rest))
       }
       this.#ranges.delete(name)
       store.reclaim(range)
@@ -79,7 +79,7 @@ export class Sweeper {
   }
 
   /** Resolves to where the next page starts, unless this was the last. */
-  async #sweepPage (name: string, range: Range): Promise<Bytes | undefined> {
+  async #deletePage (name: string, range: Range): Promise<Bytes | undefined> {
     const { store } = this.#context
     const { keys, more } = await store.page(range, { limit: CHUNK_KEYS, maxBytes: 8 * CHUNK_BYTES })
     const last = more ? keys.at(-1) : undefined

@@ -6,10 +6,10 @@ import { heaviest, sum, type Goal } from './loads.js'
  * straight from it. Passed along a row of peers, the same keys would be copied once for each of them.
  * Returns nothing if no peer is that heavy, or none can be spared.
  */
-export function peel (draft: Draft, { epsilon }: Goal): Draft | undefined {
+export function splitHeaviest (draft: Draft, { epsilon }: Goal): Draft | undefined {
   const { loads } = draft
   const share = Math.round(sum(loads) / loads.length)
-  let peeled: Draft | undefined
+  let split: Draft | undefined
   for (let left = loads.length; left > 0 && share > 0; left--) {
     const heavy = heaviest(loads)
     const spare = loads[heavy] < 1.75 * share ? undefined : sparePeer(loads, (1 + epsilon) * share)
@@ -23,9 +23,9 @@ export function peel (draft: Draft, { epsilon }: Goal): Draft | undefined {
     loads[taker] = Math.min(share, Math.floor(loads[giver] / 2))
     loads[giver] -= loads[taker]
     draft.settle()
-    peeled = draft
+    split = draft
   }
-  return peeled
+  return split
 }
 
 /** The lighter of the two neighbours that are lightest together, if it is empty or the other can take its load. */

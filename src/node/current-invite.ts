@@ -5,7 +5,7 @@ import type { Home } from '../platform/store/home.js'
 import { seedsFor } from './membership.js'
 
 /** Keeps a peer's invite current, in memory and in its directory. */
-export class InviteKeeper {
+export class CurrentInvite {
   readonly #home: Home
   readonly #mesh: Invite
   readonly #self: () => Seed

@@ -6,11 +6,11 @@ import type { RecordWrite } from '../../runtime/store.js'
 import { record } from '../records.js'
 import { History } from './history.js'
 
-/** The `seq` of a piece that lacks writes which it is known to have had: its disk has gone back in time. */
+/** The `seq` of a replica that lacks writes which it is known to have had: its disk has gone back in time. */
 export const BEHIND = -1
 
-export const PIECE_PREFIX = 'piece/'
-export const PieceShape = v.object({
+export const REPLICA_PREFIX = 'piece/'
+export const ReplicaShape = v.object({
   id: Id,
   ...rangeFields,
   version: Count,
@@ -22,7 +22,7 @@ export const PieceShape = v.object({
   /** The last batch applied. */
   seq: Amount,
   size: SizeShape,
-  /** False for a salvaged piece until its keys have been counted. */
+  /** False for a salvaged replica until its keys have been counted. */
   counted: v.boolean(),
   /** The journal has every batch from this one on. */
   journalFrom: Count,
@@ -32,15 +32,15 @@ export const PieceShape = v.object({
   /** Bytes of room that are kept for the next batch. */
   reserved: v.optional(Count)
 })
-export type PieceRecord = v.InferOutput<typeof PieceShape>
+export type ReplicaRecord = v.InferOutput<typeof ReplicaShape>
 
 /** What a peer has of one span. */
-export class Piece {
+export class Replica {
   readonly id: string
   readonly low: Bytes
   readonly high: Bytes | null
   version: number
-  role: PieceRecord['role']
+  role: ReplicaRecord['role']
   seq: number
   size: Size
   counted: boolean
@@ -48,15 +48,15 @@ export class Piece {
   noted: Size
   reserved: number
 
-  // The rest is lost in a restart, after which a piece counts as sealed until its span has a new version.
+  // The rest is lost in a restart, after which a replica counts as sealed until its span has a new version.
   /** A sealed holder takes no write, serves no read and grants no lease. Only a new version lifts the seal. */
   sealed = false
   /**
    * When the last lease that this copy granted has surely run out, and who got it. `twinUntil` is the same
    * for an earlier run of that owner, which may be alive still if its directory was copied.
    */
-  grant = { until: 0, owner: '', run: '', twinUntil: 0 }
-  /** By the clock of `Presence`. */
+  grant = { until: 0, owner: '', run: '', earlierRunUntil: 0 }
+  /** By the clock of `FailureDetector`. */
   ownerHeardAt = 0
   /** The journal's entry for the last batch, and the bytes that it takes. */
   lastEntry: { seq: number, size: Size, keys: string, bytes: number } | undefined
@@ -68,7 +68,7 @@ export class Piece {
   /** Whether the history was lost in a restart. */
   restarted = false
 
-  constructor (stored: Omit<PieceRecord, 'watched'>) {
+  constructor (stored: Omit<ReplicaRecord, 'watched'>) {
     this.id = stored.id
     this.low = stored.low
     this.high = stored.high
@@ -85,6 +85,6 @@ export class Piece {
 
   toRecord (now: number): RecordWrite {
     const { id, low, high, version, role, seq, size, counted, journalFrom, noted, reserved } = this
-    return record(PIECE_PREFIX + id, { id, low, high, version, role, seq, size, counted, journalFrom, noted, reserved, watched: this.watchedUntil > now } satisfies PieceRecord)
+    return record(REPLICA_PREFIX + id, { id, low, high, version, role, seq, size, counted, journalFrom, noted, reserved, watched: this.watchedUntil > now } satisfies ReplicaRecord)
   }
 }

@@ -1,9 +1,9 @@
-import { BUSY_REQUEST_GAP_MS, COURTESY_FACTOR, MAX_COURTESY_MS } from '../../limits.js'
+import { BUSY_REQUEST_GAP_MS, THROTTLE_FACTOR, MAX_THROTTLE_MS } from '../../limits.js'
 import type { Clock } from '../runtime/clock.js'
 import type { Lifetime } from '../runtime/lifetime.js'
 
 /** Has bulk work leave time to callers. A bulk load makes few requests, so moves do not fall behind one. */
-export class Courtesy {
+export class Throttle {
   readonly #clock: Clock
   readonly #life: Lifetime
   #requests = 0
@@ -23,7 +23,7 @@ export class Courtesy {
     const before = this.#requests
     const result = await work()
     const tookMs = this.#clock.now() - startedAt
-    if (this.#requests - before > 1 + tookMs / BUSY_REQUEST_GAP_MS) await this.#life.sleep(Math.min(COURTESY_FACTOR * tookMs, MAX_COURTESY_MS))
+    if (this.#requests - before > 1 + tookMs / BUSY_REQUEST_GAP_MS) await this.#life.sleep(Math.min(THROTTLE_FACTOR * tookMs, MAX_THROTTLE_MS))
     return result
   }
 }

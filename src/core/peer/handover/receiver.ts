@@ -1,0 +1,129 @@
+import * as v from 'valibot'
+import { unpackKeys, unpackValues } from '../../../model/keys/packed.js'
+import { holds, type Span, spanIf } from '../../../model/layout/layout.js'
+import { isAtHome } from '../../../model/layout/placement.js'
+import { CALL_MS, RECEIVER_IDLE_MS } from '../../../limits.js'
+import { type Ahead, type JournalEntry, SpanMetadataShape } from '../../../model/protocol/batch.js'
+import { BUSY, DONE } from '../../../model/protocol/exchange.js'
+import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
+import type { RecordWrite } from '../../runtime/store.js'
+import { type Context, isActive } from '../context.js'
+import { STALE } from '../holding/copy.js'
+import { readJournal } from '../holding/journal.js'
+import type { Replica } from '../holding/replica.js'
+import type { ReplicaStore } from '../holding/replica-store.js'
+
+/** One attempt to copy one version of a span here. */
+interface Incoming { version: number, attempt: number, replica?: Replica, nextIndex: number, metadata: string, journal: JournalEntry[], heardAt: number }
+
+/** The receiving side of handovers. */
+export class Receiver {
+  readonly #context: Context
+  readonly #replicas: ReplicaStore
+  /** By the span's `low`. */
+  readonly #incoming = new Map<string, Incoming>()
+
+  constructor (context: Context, replicas: ReplicaStore) {
+    this.#context = context
+    this.#replicas = replicas
+  }
+
+  get doing (): string[] {
+    return this.#replicas.all.some(replica => replica.role === 'intake' || replica.role === 'ready') ? ['receiving a copy'] : []
+  }
+
+  async onOffer ({ bytes, batch }: RequestOf<'offer'>): Promise<ReplyOf<'offer'>> {
+    const replica = batch && this.#replicas.at(batch)
+    // A late offer must not keep room for a batch that has come already, or never will.
+    if (batch === undefined || replica?.version !== batch.version || replica.seq >= batch.seq) {
+      return { type: 'accepted', bytes: Math.floor(Math.min(bytes, this.#replicas.room)) }
+    }
+    const taken = this.#replicas.reserve(replica, bytes)
+    // After a restart, aligning still brings the batch here.
+    if (taken === bytes) await this.#replicas.save([replica])
+    return { type: 'accepted', bytes: taken }
+  }
+
+  #spanOf (request: { low: string, version: number }): Span | undefined {
+    const span = spanIf(this.#context.view.layout, request)
+    // Once it has said "ready", the owner may have proposed this copy at any moment.
+    return span === undefined || holds(span, this.#context.id) || this.#replicas.at(span)?.role === 'ready' || !isActive(this.#context) ? undefined : span
+  }
+
+  async onBegin (request: RequestOf<'begin'>): Promise<ReplyOf<'begin'>> {
+    const { detector, life, reached } = this.#context
+    const span = this.#spanOf(request)
+    const earlier = this.#incoming.get(request.low)
+    if (span === undefined || (earlier?.version === request.version && earlier.attempt >= request.attempt)) return STALE
+    const old = this.#replicas.at(span)
+    if (request.bytes > this.#replicas.room + (old?.size.bytes ?? 0)) return { type: 'full' }
+    const incoming: Incoming = { version: request.version, attempt: request.attempt, nextIndex: 0, metadata: '', journal: [], heardAt: detector.now() }
+    this.#incoming.set(span.low, incoming)
+    if (old?.role === 'retired' && old.seq >= request.notedFrom) {
+      incoming.replica = old
+      this.#replicas.expect(old, request.bytes)
+      // Its last batch may never have reached the other holders.
+      const last = await readJournal(this.#context, old, old.seq)
+      // Its intents may have been resolved since. The sender's take their place.
+      const isCurrent = (): boolean => this.#incoming.get(span.low) === incoming && this.#spanOf(request) !== undefined
+      await this.#replicas.deleter.removeTxnRecords(old, isCurrent)
+      if (!isCurrent()) return STALE
+      return { type: 'kept', seq: old.seq, unsure: last.at(0)?.keys ?? '' }
+    }
+    // Keys that were deleted in the meantime would come back.
+    if (old !== undefined) this.#replicas.discard(old)
+    if (old?.role === 'retired') reached?.('copied anew')
+    if (!await life.until(() => this.#replicas.deleter.isClear(span), CALL_MS)) return BUSY
+    if (this.#spanOf(request) === undefined || this.#incoming.get(span.low) !== incoming) return STALE
+    // Another copy may have taken the room during the wait.
+    if (request.bytes > this.#replicas.room) return { type: 'full' }
+    incoming.replica = this.#replicas.beginCopy(span, request.bytes)
+    await this.#replicas.save([incoming.replica])
+    return DONE
+  }
+
+  /** Chunks are taken strictly in order, so a late one never overwrites a newer value. */
+  async onChunk (request: RequestOf<'chunk'>): Promise<ReplyOf<'chunk'>> {
+    const span = this.#spanOf(request)
+    const incoming = this.#incoming.get(request.low)
+    if (span === undefined || incoming?.replica === undefined || incoming.replica !== this.#replicas.at(span)) return STALE
+    if (incoming.version !== request.version || incoming.attempt !== request.attempt || incoming.nextIndex !== request.index) return STALE
+    const { replica } = incoming
+    if (!this.#replicas.expect(replica, request.bytes ?? 0)) {
+      this.#incoming.delete(request.low)
+      return { type: 'full' }
+    }
+    replica.dueBytes = Math.max(0, replica.dueBytes - request.keys.length - request.values.length)
+    incoming.nextIndex++
+    incoming.heardAt = this.#context.detector.now()
+    incoming.metadata += request.luggage
+    if (request.ahead !== undefined) return this.#takeAhead(incoming, request.ahead)
+    const writes = { keys: unpackKeys(request.keys), values: unpackValues(request.values) }
+    if (request.last) {
+      const metadata = v.parse(SpanMetadataShape, JSON.parse(incoming.metadata))
+      metadata.journal.entries = incoming.journal.concat(metadata.journal.entries)
+      await this.#replicas.finishCopy(replica, span, metadata, writes)
+    } else {
+      await this.#replicas.save([], [], writes)
+    }
+    return DONE
+  }
+
+  async #takeAhead (incoming: Incoming, { marks: txnRecords, journal }: Ahead): Promise<ReplyOf<'chunk'>> {
+    const records: RecordWrite[] = []
+    this.#replicas.txnRecords.addAll(txnRecords, records)
+    incoming.journal.push(...journal)
+    await this.#replicas.save([], records)
+    return { type: 'taken' }
+  }
+
+  /** Forgets copies that have ended, and drops those that their sender has given up. */
+  tick (): void {
+    const { view, detector } = this.#context
+    for (const [low, { version, heardAt }] of this.#incoming) {
+      const span = spanIf(view.layout, { low, version })
+      if (span === undefined || isAtHome(view.layout, span) || detector.now() - heardAt > RECEIVER_IDLE_MS) this.#incoming.delete(low)
+    }
+    for (const replica of this.#replicas.all) if (replica.role === 'intake' && !this.#incoming.has(replica.low)) this.#replicas.discard(replica)
+  }
+}
