@@ -44,23 +44,29 @@ const MEMBERSHIP = {
 }
 
 const REPLICATION = {
+  ...within('core/peer/handlers/changes.ts', {
+    'watch waits for the batch': ['entry.seq > ownership.seq ||', '', 'watch', 'rush'],
+    'watch notices a gap': ['!history.reaches(range, seen) ||', '', 'watch', 'blackout'],
+  }),
+  ...within('core/peer/handlers/get.ts', {
+    'get waits for the batch': ['keys.some(key => pipeline.isInFlight(key))', 'false', 'rush'],
+  }),
+  ...within('core/peer/handlers/level.ts', {
+    'copy syncs its state': ['await replicas.save([]) return state', 'return state'],
+  }),
+  ...within('core/peer/handlers/replicate.ts', {
+    'copy syncs': ['? replicas.apply(replica, batch)', '? void replicas.apply(replica, batch)'],
+    'copy syncs a repeat': [': replicas.save([]))', ': undefined)', 'tornSync', 'echoes'],
+    'copy skips a repeat': ['batch.seq > replica.seq ?', 'true ?', 'echoes'],
+  }),
   ...within('core/peer/holding/copy.ts', {
     version: ['if (replica.version !== request.version) return undefined', '', 'lateProposals', 'falseAlarm'],
     'sealed copy': ['return replica.sealed ? undefined : replica', 'return replica', 'stop', 'lateProposals'],
-    'copy syncs': ['? this.#replicas.apply(replica, batch)', '? void this.#replicas.apply(replica, batch)'],
-    'copy syncs a repeat': [': this.#replicas.save([]))', ': undefined)', 'tornSync', 'echoes'],
-    'copy syncs its state': ['await this.#replicas.save([]) return state', 'return state'],
-    'copy skips a repeat': ['batch.seq > replica.seq ?', 'true ?', 'echoes']
   }),
   ...within('core/peer/owning/ownership.ts', {
     'owner syncs': ['[this.#replicas.apply(this.replica, batch, builder),', '[void this.#replicas.apply(this.replica, batch, builder),'],
     'owner waits for copies': [', ...delivered]', ']'],
     'scan waits for the batch': ['this.pipeline.whenQuiet<T | typeof AGAIN>(() => this.mayRead ? read() : AGAIN)', 'Promise.resolve(this.mayRead ? read() : AGAIN)']
-  }),
-  ...within('core/peer/owning/reads.ts', {
-    'get waits for the batch': ['keys.some(key => ownership.pipeline.isInFlight(key))', 'false', 'rush'],
-    'watch waits for the batch': ['entry.seq > ownership.seq ||', '', 'watch', 'rush'],
-    'watch notices a gap': ['!history.reaches(range, seen) ||', '', 'watch', 'blackout']
   }),
   ...within('core/peer/owning/pipeline.ts', {
     'cut-off batch is unknown': ['this.#land(UNKNOWN)', 'this.#land(AGAIN)', 'falseAlarm']
@@ -75,6 +81,9 @@ const REPLICATION = {
 }
 
 const LEASES = {
+  ...within('core/peer/handlers/check.ts', {
+    'check needs a lease': ['while (ownership.mayRead)', 'while (ownership.isOpen)', 'zombie'],
+  }),
   ...within('core/peer/owning/ownership.ts', {
     lease: ['return this.isOpen && this.followers.hasLease()', 'return this.isOpen', 'zombie']
   }),
@@ -85,9 +94,6 @@ const LEASES = {
   }),
   ...within('core/peer/heartbeat.ts', {
     'lease must be granted': ['if (reply.granted[i])', '', 'falseAlarm']
-  }),
-  ...within('core/peer/owning/dispatcher.ts', {
-    'check needs a lease': ['while (ownership.mayRead)', 'while (ownership.isOpen)', 'zombie']
   }),
   ...within('core/peer/failover.ts', {
     'takeover waits for the lease': ['clock.now() < replica.grant.until &&', 'false &&', 'falseAlarm'],
@@ -133,11 +139,13 @@ const HANDOVER = {
 }
 
 const RETRIES = {
-  ...within('core/peer/owning/writes.ts', {
-    once: ['if (receipts.length === 0) return writes', 'return writes', 'lostReplies'],
-    'once after the caller is done': ['if (past === \'spent\') return UNKNOWN', 'if (past === \'spent\') return apply([])', 'echoes'],
-    'once within a batch': ['if (past === \'early\') return LATER', 'if (past === \'early\') return apply([])', 'echoes', 'rush'],
-    'clear once': ['builder.receipt(ticket, covered)', 'builder.receipt(ticket, { low: \'\', high: \'\' })', 'lostClears']
+  ...within('core/peer/owning/once.ts', {
+    'once': ['if (receipts.length === 0) return writes', 'return writes', 'lostReplies'],
+    'once after the caller is done': ['if (past === \'spent\') return UNKNOWN', 'if (past === \'spent\') return apply(builder, [], preview)', 'echoes'],
+    'once within a batch': ['if (past === \'early\') return LATER', 'if (past === \'early\') return apply(builder, [], preview)', 'echoes', 'rush'],
+  }),
+  ...within('core/peer/handlers/clear.ts', {
+    'clear once': ['builder.receipt(ticket, covered)', 'builder.receipt(ticket, { low: \'\', high: \'\' })', 'lostClears'],
   }),
   ...within('core/peer/holding/receipts.ts', {
     'receipts move whole': ['ok: true }, ...receipts]', 'ok: true }, ...receipts.map(each => ({ ...each, high: range.high !== null && !(each.high !== null && each.high < range.high) ? range.high : each.high }))]', 'lostClears']
@@ -170,6 +178,29 @@ const VALIDATION = {
 }
 
 const COMMITS = {
+  ...within('core/peer/owning/range-reads.ts', {
+    'scan waits for intents': ['this.#txnRecords.isEmpty ? read : afterIntents', 'read', 'rush'],
+  }),
+  ...within('core/peer/handlers/get.ts', {
+    'get waits for intents': ['intentWait.at(keys)', '[]', 'rush'],
+  }),
+  ...within('core/peer/handlers/clear.ts', {
+    'clear waits for intents': [', ...intents.map(intent => intent.key)]', ']', 'rush'],
+  }),
+  ...within('core/peer/handlers/write.ts', {
+    'write waits for intents': ['blocked = blockedOf(builder, keys, peer.locks.held(keys, grants))', 'blocked = peer.locks.held(keys, grants)', 'rush'],
+  }),
+  ...within('core/peer/handlers/resolve.ts', {
+    'resolve takes its own intents': ['intent?.txn !== txn', 'intent === undefined', 'echoes', 'rush'],
+  }),
+  ...within('core/peer/handlers/commit.ts', {
+    'refusal leaves a receipt': ['builder.receipt(ticket, only(anchor), refused === undefined)', 'if (refused === undefined) builder.receipt(ticket, only(anchor))'],
+    'commit once': ['if (earlier !== undefined) return earlier.ok ? DONE : CONFLICT', '', 'lostVerdicts'],
+    'commit fits its span': ['if (!fitsSpan) return { type: \'misfit\' }', ''],
+  }),
+  ...within('core/peer/handlers/decide.ts', {
+    'fence': ['if (!committed) builder.fenced.push(txn)', '', 'lateCommits'],
+  }),
   ...within('core/client/transaction/commit.ts', {
     'unknown commit keeps intents': ['isReady ? await this.#decide(plan)', 'isReady ? await this.#decide(plan).catch(error => { void this.#cleanUp(false); throw error })', 'lostVerdicts']
   }),
@@ -177,21 +208,8 @@ const COMMITS = {
     'outcome outlives intents': ['await resolveIntents(client, { txn, keys, committed: true })', 'client.inBackground(resolveIntents(client, { txn, keys, committed: true }))', 'lostResolves']
   }),
   ...within('core/peer/transaction/participant.ts', {
-    fence: ['if (!committed) builder.fenced.push(txn)', '', 'lateCommits'],
     'fence needs history': ['!history.reaches(only(anchor), since) ||', '', 'amnesia', 'noWatch'],
-    'refusal leaves a receipt': ['builder.receipt(ticket, only(anchor), refused === undefined)', 'if (refused === undefined) builder.receipt(ticket, only(anchor))'],
-    'commit once': ['if (earlier !== undefined) return earlier.ok ? DONE : CONFLICT', '', 'lostVerdicts'],
-    'commit fits its span': ['if (!fitsSpan) return { type: \'misfit\' }', ''],
     'one intent to a key': ['writes.keys.find(isTaken) ??', '', 'rush'],
-    'resolve takes its own intents': ['intent?.txn !== txn', 'intent === undefined', 'echoes', 'rush']
-  }),
-  ...within('core/peer/owning/writes.ts', {
-    'write waits for intents': ['blocked = blockedOf(builder, keys, context)', 'blocked = context.locked(keys)', 'rush'],
-    'clear waits for intents': [', ...intents.map(intent => intent.key)]', ']', 'rush']
-  }),
-  ...within('core/peer/owning/dispatcher.ts', {
-    'get waits for intents': ['this.#intents.at(keys)', '[]', 'rush'],
-    'scan waits for intents': ['this.#replicas.txnRecords.isEmpty ? read : afterIntents', 'read', 'rush']
   }),
   ...within('core/peer/owning/intent-wait.ts', {
     'read asks for the outcome': ['!await peekAtOutcome(this.#client, txn, anchor, options)', 'true', 'lostResolves']

@@ -1,23 +1,24 @@
-import { Agreement } from '../agreement/agreement.js'
-import { NEW_VOTER, VoterStateShape } from '../agreement/voter.js'
 import type { CallOptions, Settings } from '../../api.js'
 import { messageOf, RangemeshError } from '../../errors.js'
-import { type Contact, contactOf, type Layout } from '../../model/layout/layout.js'
 import { DISK_CALL_MS, SHUTDOWN_MS, TICK_MS } from '../../limits.js'
+import { type Contact, contactOf, type Layout } from '../../model/layout/layout.js'
 import { BUSY, UNKNOWN } from '../../model/protocol/exchange.js'
 import type { Reply, Request } from '../../model/protocol/messages.js'
+import { Agreement } from '../agreement/agreement.js'
+import { NEW_VOTER, VoterStateShape } from '../agreement/voter.js'
 import type { Environment } from '../runtime/environment.js'
 import { Lifetime } from '../runtime/lifetime.js'
 import type { Store } from '../runtime/store.js'
+import { Components } from './components.js'
 import { type Context, isActive } from './context.js'
-import { Throttle } from './throttle.js'
+import { FailureDetector } from './failure-detector.js'
+import { answer } from './handlers/index.js'
 import { type Identity, LAYOUT_RECORD } from './identity.js'
 import { Membership } from './membership.js'
 import { memberNews } from './news.js'
-import { Components } from './components.js'
-import { FailureDetector } from './failure-detector.js'
 import { readRecord, record, save } from './records.js'
 import { Recovery } from './recovery.js'
+import { Throttle } from './throttle.js'
 import { View } from './view.js'
 
 export interface PeerCoreInit extends Environment {
@@ -160,7 +161,7 @@ export class PeerCore {
       if (request.type === 'learn') view.adopt(request.layout)
       else if (request.type === 'promise') view.adopt(request.base)
       else if ('epoch' in request && request.epoch > view.epoch && from !== '') await view.catchUp(from, request.epoch)
-      return life.stopped || view.epoch === 0 || ('epoch' in request && request.epoch > view.epoch) ? BUSY : await this.#components.answer(request, from)
+      return life.stopped || view.epoch === 0 || ('epoch' in request && request.epoch > view.epoch) ? BUSY : await answer(this.#components, request, from)
     } catch (error) {
       life.fail(error)
       return UNKNOWN

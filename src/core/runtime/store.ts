@@ -1,5 +1,6 @@
 import type { Bytes } from '../../model/keys/bytes.js'
-import type { Range } from '../../model/keys/range.js'
+import { unpackKeys, unpackValues } from '../../model/keys/packed.js'
+import { after, type Range } from '../../model/keys/range.js'
 
 /** Writes in order, as two columns. A `null` value deletes its key. */
 export interface Writes { readonly keys: readonly Bytes[], readonly values: ReadonlyArray<Bytes | null> }
@@ -43,3 +44,14 @@ export interface Store {
 }
 
 export const NO_WRITES: Writes = { keys: [], values: [] }
+
+/** The part of `range` of which `page` has every key. */
+export function coveredBy (page: Page, range: Range, reverse = false): Range {
+  const last = page.keys.at(-1)
+  if (!page.more || last === undefined) return range
+  return reverse ? { low: last, high: range.high } : { low: range.low, high: after(last) }
+}
+
+export function unpackWrites (packed: { keys: string, values: string }): Writes {
+  return { keys: unpackKeys(packed.keys), values: unpackValues(packed.values) }
+}

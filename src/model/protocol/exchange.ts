@@ -15,6 +15,8 @@ export const Done = reply('done', {})
 export const BUSY = { type: 'busy' } as const
 export const UNKNOWN = { type: 'unknown' } as const
 export const DONE = { type: 'done' } as const
+export const CONFLICT = { type: 'conflict' } as const
+export const STALE = { type: 'stale' } as const
 
 /** The fields of a request, and the replies that it may get besides `busy` and `unknown`. */
 export interface Exchange { request: v.GenericSchema, replies: Readonly<Record<string, v.GenericSchema>> }

@@ -1,13 +1,13 @@
+import { CHUNK_BYTES, CHUNK_KEYS, MAX_UNSENT_BYTES } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { contains, type Range, without } from '../../../model/keys/range.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
 import type { Size } from '../../../model/layout/layout.js'
-import { CHUNK_BYTES, CHUNK_KEYS, MAX_UNSENT_BYTES } from '../../../limits.js'
+import { coveredBy } from '../../runtime/store.js'
 import type { Context } from '../context.js'
 import { ABSENT, type BatchBuilder, resize } from '../owning/batch-builder.js'
-import type { BatchObserver } from '../owning/pipeline.js'
-import { coveredBy } from '../owning/reads.js'
 import type { Ownership } from '../owning/ownership.js'
+import type { BatchObserver } from '../owning/pipeline.js'
 
 /** The part ends at whichever of these it reaches first. It may pass `bytes` by half an entry, but never `room`. */
 export interface Extent extends Size { at?: Bytes, room: number }

@@ -1,17 +1,15 @@
 import * as v from 'valibot'
-import { unpackKeys, unpackValues } from '../../../model/keys/packed.js'
+import { CALL_MS, RECEIVER_IDLE_MS } from '../../../limits.js'
 import { holds, type Span, spanIf } from '../../../model/layout/layout.js'
 import { isAtHome } from '../../../model/layout/placement.js'
-import { CALL_MS, RECEIVER_IDLE_MS } from '../../../limits.js'
 import { type Ahead, type JournalEntry, SpanMetadataShape } from '../../../model/protocol/batch.js'
-import { BUSY, DONE } from '../../../model/protocol/exchange.js'
+import { BUSY, DONE, STALE } from '../../../model/protocol/exchange.js'
 import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
-import type { RecordWrite } from '../../runtime/store.js'
+import { type RecordWrite, unpackWrites } from '../../runtime/store.js'
 import { type Context, isActive } from '../context.js'
-import { STALE } from '../holding/copy.js'
 import { readJournal } from '../holding/journal.js'
-import type { Replica } from '../holding/replica.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
+import type { Replica } from '../holding/replica.js'
 
 /** One attempt to copy one version of a span here. */
 interface Incoming { version: number, attempt: number, replica?: Replica, nextIndex: number, metadata: string, journal: JournalEntry[], heardAt: number }
@@ -98,7 +96,7 @@ export class Receiver {
     incoming.heardAt = this.#context.detector.now()
     incoming.metadata += request.luggage
     if (request.ahead !== undefined) return this.#takeAhead(incoming, request.ahead)
-    const writes = { keys: unpackKeys(request.keys), values: unpackValues(request.values) }
+    const writes = unpackWrites(request)
     if (request.last) {
       const metadata = v.parse(SpanMetadataShape, JSON.parse(incoming.metadata))
       metadata.journal.entries = incoming.journal.concat(metadata.journal.entries)

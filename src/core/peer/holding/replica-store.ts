@@ -1,19 +1,18 @@
-import { unpackKeys, unpackValues } from '../../../model/keys/packed.js'
+import { COPY_HISTORY_BYTES, HISTORY_BYTES, HISTORY_MS, LEASE_MARGIN, LEASE_MS, RESERVATION_MS } from '../../../limits.js'
 import { overlaps, type Range, sameBounds, without } from '../../../model/keys/range.js'
 import { holds, type Layout, type Span, spanAt } from '../../../model/layout/layout.js'
 import { NOTHING } from '../../../model/layout/span-changes.js'
-import { COPY_HISTORY_BYTES, HISTORY_BYTES, HISTORY_MS, LEASE_MARGIN, LEASE_MS, RESERVATION_MS } from '../../../limits.js'
 import type { Batch, SpanMetadata } from '../../../model/protocol/batch.js'
 import { randomId } from '../../runtime/clock.js'
-import { NO_WRITES, type RecordWrite, type Writes } from '../../runtime/store.js'
+import { NO_WRITES, type RecordWrite, unpackWrites, type Writes } from '../../runtime/store.js'
 import type { Context } from '../context.js'
 import { readRecords } from '../records.js'
 import { History } from './history.js'
 import { addToJournal, appendToJournal, eraseJournal } from './journal.js'
-import { TxnRecords } from './txn-records.js'
-import { BEHIND, Replica, REPLICA_PREFIX, type ReplicaRecord, ReplicaShape } from './replica.js'
-import { Receipts } from './receipts.js'
 import { RangeDeleter } from './range-deleter.js'
+import { Receipts } from './receipts.js'
+import { BEHIND, Replica, REPLICA_PREFIX, type ReplicaRecord, ReplicaShape } from './replica.js'
+import { TxnRecords } from './txn-records.js'
 
 /** All that a peer holds. Each replica has the bounds of a span in the peer's layout, on disk as in memory. */
 export class ReplicaStore {
@@ -102,7 +101,7 @@ export class ReplicaStore {
   }
 
   /** Applies the replica's next batch. Memory shows it at once, and the disk when this resolves. */
-  apply (replica: Replica, batch: Batch, writes: Writes = { keys: unpackKeys(batch.keys), values: unpackValues(batch.values) }): Promise<void> {
+  apply (replica: Replica, batch: Batch, writes = unpackWrites(batch)): Promise<void> {
     const now = this.#context.clock.now()
     const records: RecordWrite[] = []
     const span = spanAt(this.#context.view.layout, replica.low)

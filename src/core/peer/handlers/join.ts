@@ -1,15 +1,12 @@
-// A member's part when another peer joins or returns.
-import { memberOf } from '../../model/layout/layout.js'
-import { isPlaced, placed } from '../../model/layout/placement.js'
-import { CALL_MS } from '../../limits.js'
-import { BUSY } from '../../model/protocol/exchange.js'
-import type { ReplyOf, RequestOf } from '../../model/protocol/messages.js'
-import type { Context } from './context.js'
-import { loadOf } from '../../model/balance/survey.js'
-import { survey } from './planning/survey.js'
+import { loadOf } from '../../../model/balance/survey.js'
+import { memberOf } from '../../../model/layout/layout.js'
+import { isPlaced, placed } from '../../../model/layout/placement.js'
+import { BUSY } from '../../../model/protocol/exchange.js'
+import { survey } from '../planning/survey.js'
+import type { RequestHandler } from './handler.js'
 
 /** Places a newcomer next to the heaviest peer. */
-export async function onJoin (context: Context, { member }: RequestOf<'join'>): Promise<ReplyOf<'join'>> {
+export const onJoin: RequestHandler<'join'> = async ({ context }, { member }) => {
   const { view, agreement, network } = context
   network.learn(member)
   if (memberOf(view.layout, member.id) === undefined) {
@@ -26,9 +23,4 @@ export async function onJoin (context: Context, { member }: RequestOf<'join'>): 
     await agreement.submit({ type: 'join', member, after, replaces: namesake?.id ?? null })
   }
   return memberOf(view.layout, member.id) === undefined ? BUSY : { type: 'layout', layout: view.layout }
-}
-
-export async function onWitness ({ network, view, run }: Context, from: string): Promise<ReplyOf<'witness'>> {
-  const reply = await network.request(from, { type: 'beat', epoch: view.epoch, run, leases: [] }, CALL_MS / 2)
-  return { type: 'witnessed', run: reply.type === 'beat' ? reply.run : null }
 }

@@ -1,0 +1,43 @@
+import { PAGE_BYTES } from '../../../limits.js'
+import type { Bytes } from '../../../model/keys/bytes.js'
+import { pack, unpackKeys } from '../../../model/keys/packed.js'
+import { around } from '../../../model/keys/range.js'
+import type { ReplyOf } from '../../../model/protocol/messages.js'
+import type { Components } from '../components.js'
+import { AGAIN } from '../owning/command.js'
+import type { Result } from '../owning/dispatcher.js'
+import type { Ownership } from '../owning/ownership.js'
+import type { RequestHandler } from './handler.js'
+
+export const onGet: RequestHandler<'get'> = (peer, request) => {
+  const { intentWait, traffic } = peer
+  const keys = unpackKeys(request.keys)
+  const read = (ownership: Ownership): Result<'get'> | Promise<Result<'get'>> => {
+    const { pipeline } = ownership
+    traffic.noteKeys('reads', keys)
+    // The store may already show a write that some holder lacks, and that may yet be lost.
+    const isUnsettled = !pipeline.isQuiet && keys.some(key => pipeline.isInFlight(key))
+    if (isUnsettled) return ownership.read(() => valuesOf(peer, ownership, keys))
+    return ownership.mayRead ? valuesOf(peer, ownership, keys) : AGAIN
+  }
+  return peer.dispatcher.serve(request, {
+    range: around(keys),
+    attempt (ownership, _, deadline) {
+      const intents = intentWait.at(keys)
+      if (intents.length === 0) return read(ownership)
+      return intentWait.pass(ownership, intents, deadline).then(passed => passed ? read(ownership) : AGAIN)
+    }
+  })
+}
+
+function valuesOf ({ context, locks }: Components, { seq }: Ownership, keys: Bytes[]): ReplyOf<'get'> {
+  const values: Array<Bytes | undefined> = []
+  for (let bytes = 0; values.length < keys.length && bytes < PAGE_BYTES;) {
+    const value = context.store.get(keys[values.length])
+    values.push(value)
+    bytes += value?.length ?? 0
+  }
+  const answer = { type: 'values' as const, values: pack(values), seq }
+  const locked = locks.held(keys)
+  return locked.length === 0 ? answer : { ...answer, locked: pack(locked) }
+}

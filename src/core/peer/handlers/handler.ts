@@ -1,0 +1,5 @@
+import type { ReplyOf, RequestOf, RequestType } from '../../../model/protocol/messages.js'
+import type { Components } from '../components.js'
+
+/** Answers one type of request. The peer is a member, and has the layout that the sender had. */
+export type RequestHandler<T extends RequestType> = (peer: Components, request: RequestOf<T>, from: string) => ReplyOf<T> | Promise<ReplyOf<T>>

@@ -1,0 +1,87 @@
+// Every request that a peer answers. A new one needs its shape in `model/protocol`, a file here, and a line below.
+import { DONE } from '../../../model/protocol/exchange.js'
+import type { Reply, Request, RequestType } from '../../../model/protocol/messages.js'
+import type { Components } from '../components.js'
+import { onBeat } from './beat.js'
+import { onChanges } from './changes.js'
+import { onCheck } from './check.js'
+import { onClear } from './clear.js'
+import { onCommit } from './commit.js'
+import { onCount } from './count.js'
+import { onDecide } from './decide.js'
+import { onFetch } from './fetch.js'
+import { onGet } from './get.js'
+import type { RequestHandler } from './handler.js'
+import { onIntents } from './intents.js'
+import { onJoin } from './join.js'
+import { onLevel } from './level.js'
+import { onLocate } from './locate.js'
+import { onLock } from './lock.js'
+import { onPoll } from './poll.js'
+import { onPrepare } from './prepare.js'
+import { onRecall } from './recall.js'
+import { onRelease } from './release.js'
+import { onRenew } from './renew.js'
+import { onReplicate } from './replicate.js'
+import { onRequest } from './request.js'
+import { onResolve } from './resolve.js'
+import { onSamples } from './samples.js'
+import { onScan } from './scan.js'
+import { onSurvey } from './survey.js'
+import { onUnlock } from './unlock.js'
+import { onWitness } from './witness.js'
+import { onWrite } from './write.js'
+
+const HANDLERS: { [T in RequestType]: RequestHandler<T> } = {
+  // From clients, to the owner of some keys.
+  get: onGet,
+  scan: onScan,
+  count: onCount,
+  changes: onChanges,
+  write: onWrite,
+  clear: onClear,
+
+  // Transactions.
+  prepare: onPrepare,
+  check: onCheck,
+  commit: onCommit,
+  resolve: onResolve,
+  release: onRelease,
+  decide: onDecide,
+  renew: onRenew,
+  intents: onIntents,
+  lock: onLock,
+  unlock: onUnlock,
+
+  // From an owner to its copies.
+  replicate: onReplicate,
+  beat: onBeat,
+  level: onLevel,
+  fetch: onFetch,
+  recall: onRecall,
+
+  // Members and the layout.
+  locate: onLocate,
+  survey: onSurvey,
+  request: onRequest,
+  join: onJoin,
+  witness: onWitness,
+  poll: onPoll,
+  samples: onSamples,
+  // Its layout is adopted before it gets here.
+  learn: () => DONE,
+
+  // Steps of a longer exchange, answered by the part that keeps its state.
+  propose: ({ context }, request) => context.agreement.onPropose(request),
+  promise: ({ context }, request) => context.agreement.onPromise(request),
+  accept: ({ context }, request) => context.agreement.onAccept(request),
+  shift: ({ reconciler }, request) => reconciler.onShift(request),
+  offer: ({ receiver }, request) => receiver.onOffer(request),
+  begin: ({ receiver }, request) => receiver.onBegin(request),
+  chunk: ({ receiver }, request) => receiver.onChunk(request)
+}
+
+export function answer (peer: Components, request: Request, from: string): Reply<Request> | Promise<Reply<Request>> {
+  const handler = HANDLERS[request.type] as RequestHandler<RequestType>
+  return handler(peer, request, from)
+}

@@ -1,0 +1,44 @@
+import { OWNER_WAIT_MS } from '../../../limits.js'
+import type { Bytes } from '../../../model/keys/bytes.js'
+import { unpackKeys } from '../../../model/keys/packed.js'
+import { around } from '../../../model/keys/range.js'
+import { DONE } from '../../../model/protocol/exchange.js'
+import { intentId } from '../holding/txn-records.js'
+import type { Command } from '../owning/command.js'
+import { SizeLookup } from '../owning/size-lookup.js'
+import type { RequestHandler } from './handler.js'
+
+export const onResolve: RequestHandler<'resolve'> = ({ context, dispatcher }, request) => {
+  const keys = unpackKeys(request.keys)
+  return dispatcher.serve(request, {
+    range: around(keys),
+    async attempt ({ pipeline }) {
+      for (let left = keys; left.length > 0;) {
+        const count = await pipeline.submit(resolveSome(request.txn, left, request.committed), context.clock.now() + OWNER_WAIT_MS)
+        if (typeof count !== 'number') return count
+        left = left.slice(count)
+      }
+      return DONE
+    }
+  })
+}
+
+/** Resolves as many of the intents as fit one batch. The reply is the number of keys that it got through. */
+function resolveSome (txn: string, keys: readonly Bytes[], committed: boolean): Command<number> {
+  const sizes = new SizeLookup(committed ? keys : [])
+  return {
+    bytes: 0,
+    urgent: true,
+    advance: (builder, budget) => sizes.advance(builder, budget),
+    apply (builder) {
+      for (const [i, key] of keys.entries()) {
+        if (i > 0 && builder.isOverfull) return i
+        const intent = builder.intentAt(key)
+        if (intent?.txn !== txn) continue
+        builder.setTxnRecord(intentId(key), null)
+        if (committed) builder.write(key, intent.value)
+      }
+      return keys.length
+    }
+  }
+}

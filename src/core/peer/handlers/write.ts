@@ -1,0 +1,44 @@
+import { BLOCKED_MS } from '../../../limits.js'
+import { pack } from '../../../model/keys/packed.js'
+import { around } from '../../../model/keys/range.js'
+import type { Receipt } from '../../../model/protocol/batch.js'
+import { DONE } from '../../../model/protocol/exchange.js'
+import type { ReplyOf } from '../../../model/protocol/messages.js'
+import { unpackWrites } from '../../runtime/store.js'
+import type { BatchBuilder } from '../owning/batch-builder.js'
+import { blockedOf } from '../owning/blocked.js'
+import { type Command, LATER } from '../owning/command.js'
+import { notYetApplied, once } from '../owning/once.js'
+import { SizeLookup } from '../owning/size-lookup.js'
+import type { RequestHandler } from './handler.js'
+
+export const onWrite: RequestHandler<'write'> = (peer, request) => {
+  const { clock } = peer.context
+  const writes = unpackWrites(request)
+  const { grants } = peer.locks
+  const divideAt = request.divisible === true ? clock.now() + BLOCKED_MS : Infinity
+
+  function apply (builder: BatchBuilder, receipts: Receipt[]): ReplyOf<'write'> | typeof LATER {
+    const { keys, values } = notYetApplied(writes, receipts)
+    const blocked = blockedOf(builder, keys, peer.locks.held(keys, grants))
+    const isDivided = blocked.length > 0 && blocked.length < keys.length && clock.now() >= divideAt
+    if (isDivided) return { type: 'busy', blocked: pack(blocked) }
+    if (blocked.length > 0) return LATER
+    const name = builder.lacksRoom({ keys, values })
+    if (name !== undefined) return { type: 'full', name }
+    for (let i = 0; i < keys.length; i++) builder.write(keys[i], values[i])
+    if (keys.length > 0) builder.receipt(request.ticket, around(writes.keys))
+    return DONE
+  }
+
+  function command (): Command<ReplyOf<'write'>> {
+    const sizes = new SizeLookup(writes.keys)
+    return {
+      bytes: request.keys.length + request.values.length,
+      advance: (builder, budget) => sizes.advance(builder, budget),
+      apply: once(peer.context, request.ticket, apply)
+    }
+  }
+
+  return peer.dispatcher.submit(request, { range: around(writes.keys), keys: writes.keys, command })
+}
