@@ -2,8 +2,8 @@ import { multiaddr } from '@multiformats/multiaddr'
 import type { CallOptions, PeerOptions, Settings } from '../api.js'
 import { isAbortSignal } from '../built-ins.js'
 import { invalid } from '../errors.js'
-import { SETTING_NAMES, checkSettings } from '../model/layout/settings.js'
 import { MAX_PEER_NAME_CHARS } from '../limits.js'
+import { SETTING_NAMES, checkSettings } from '../model/layout/settings.js'
 import { type Invite, parseInvite } from '../platform/net/invite.js'
 
 export interface CheckedOptions extends Pick<PeerOptions, 'dir' | 'name' | 'lan' | 'capacity' | 'log'> {

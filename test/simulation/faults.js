@@ -1,6 +1,6 @@
 // Each fault does its harm once, and repairs it before it resolves. Several may run at the same time.
-import { holdersOf } from '../../dist/model/layout/layout.js'
 import { FIRST_ATTEMPT_MS } from '../../dist/limits.js'
+import { holdersOf } from '../../dist/model/layout/layout.js'
 import { Disk } from './disk.js'
 import { isolate } from './stories.js'
 

@@ -3,9 +3,9 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { startCluster } from 'rangemesh/testing'
 import { sum } from '../../dist/model/balance/loads.js'
-import { simulate as simulateCounts } from '../support/outcomes.js'
 import { simulate } from '../simulation/mesh.js'
 import { numbered, scope } from '../support/edge.js'
+import { simulate as simulateCounts } from '../support/outcomes.js'
 
 describe('balance under a sorted load', function () {
   this.timeout(600_000)

@@ -1,6 +1,6 @@
+import { CALL_MS } from '../../limits.js'
 import type { LayoutChange } from '../../model/layout/changes.js'
 import { plannersOf } from '../../model/layout/placement.js'
-import { CALL_MS } from '../../limits.js'
 import { BUSY } from '../../model/protocol/exchange.js'
 import type { ReplyOf, RequestOf } from '../../model/protocol/messages.js'
 import { Proposer, type ProposerContext } from './proposer.js'

@@ -1,6 +1,6 @@
+import { CALL_MS } from '../../limits.js'
 import { type LayoutChange, nextLayout } from '../../model/layout/changes.js'
 import { holdersOf, type Layout } from '../../model/layout/layout.js'
-import { CALL_MS } from '../../limits.js'
 import type { ReplyOf } from '../../model/protocol/messages.js'
 import type { Vote } from '../../model/protocol/peer-messages.js'
 import type { Environment } from '../runtime/environment.js'

@@ -1,19 +1,19 @@
 import type { CallOptions } from '../../api.js'
 import { RangemeshError } from '../../errors.js'
+import { DISK_CALL_MS, SHUTDOWN_MS, GET_KEYS, HOLD_WRITES, MAX_BACKOFF_MS, REQUEST_BYTES, REQUEST_KEYS } from '../../limits.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import { pack, unpackKeys, unpackValues } from '../../model/keys/packed.js'
 import type { Pointer } from '../../model/layout/layout.js'
-import { DISK_CALL_MS, SHUTDOWN_MS, GET_KEYS, HOLD_WRITES, MAX_BACKOFF_MS, REQUEST_BYTES, REQUEST_KEYS } from '../../limits.js'
 import type { Ticket } from '../../model/protocol/batch.js'
 import { randomId } from '../runtime/clock.js'
 import type { Environment } from '../runtime/environment.js'
 import { Lifetime } from '../runtime/lifetime.js'
-import { Contention } from './transaction/contention.js'
-import type { Retries } from './retries.js'
 import { type Call, CallBuffer, rejectAll, stillWanted } from './call-buffer.js'
+import type { Retries } from './retries.js'
 import { Router } from './router.js'
 import { byKey, scatter } from './scatter.js'
 import { Tickets } from './tickets.js'
+import { Contention } from './transaction/contention.js'
 
 /** `seq` is the last batch of the key's span that the value reflects. */
 interface GetCall extends Call { resolve: (value: Bytes | undefined, seq: number, isLocked: boolean) => void }

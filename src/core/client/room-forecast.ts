@@ -1,10 +1,10 @@
-import { plan } from '../../model/balance/plan.js'
 import { CALL_MS } from '../../limits.js'
-import type { Reply, RequestOf } from '../../model/protocol/messages.js'
-import type { Network, Silence } from '../runtime/network.js'
-import { rangeLoads, type Survey } from '../../model/balance/survey.js'
+import { plan } from '../../model/balance/plan.js'
 import { isSteady } from '../../model/balance/readiness.js'
 import { isActionable, remedyFor } from '../../model/balance/remedy.js'
+import { rangeLoads, type Survey } from '../../model/balance/survey.js'
+import type { Reply, RequestOf } from '../../model/protocol/messages.js'
+import type { Network, Silence } from '../runtime/network.js'
 
 /** A burst of writes can fill one peer before its keys have been moved to those with room. That is no reason to refuse them. */
 export class RoomForecast {

@@ -1,14 +1,14 @@
 import type { CallOptions } from '../../api.js'
+import { CALL_MS, FIRST_ATTEMPT_MS, MAX_ATTEMPT_MS, MAX_BACKOFF_MS, OWNER_WAIT_MS, SLOW_ANSWER_MS } from '../../limits.js'
 import { contactOf, type Layout, type Pointer, pointerOf } from '../../model/layout/layout.js'
 import { OwnerMap } from '../../model/layout/map.js'
-import { CALL_MS, FIRST_ATTEMPT_MS, MAX_ATTEMPT_MS, MAX_BACKOFF_MS, OWNER_WAIT_MS, SLOW_ANSWER_MS } from '../../limits.js'
-import { RoomForecast } from './room-forecast.js'
 import type { ClientRequest, Reply, ReplyOf } from '../../model/protocol/messages.js'
 import { momentOf } from '../runtime/clock.js'
 import type { Environment } from '../runtime/environment.js'
 import type { Lifetime } from '../runtime/lifetime.js'
 import type { Silence } from '../runtime/network.js'
 import { Retries } from './retries.js'
+import { RoomForecast } from './room-forecast.js'
 import { bytesOfRequest, type Slot, type UnsentRequest, Windows } from './window.js'
 
 /** A reply that settles the request. */

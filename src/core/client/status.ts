@@ -1,10 +1,10 @@
 import type { PeerStatus, RangeStatus, Status } from '../../api.js'
 import { plan } from '../../model/balance/plan.js'
+import { remedyFor } from '../../model/balance/remedy.js'
+import { loadOf, rangeLoads, type SpanLoad, type Survey } from '../../model/balance/survey.js'
 import { printable } from '../../model/keys/spaces.js'
 import { holdersOf, type Member, nameOf, type Span } from '../../model/layout/layout.js'
 import { fewestHolders, hasMajority, isAtHome, isAtRest, wantedHolders, wantedVoters } from '../../model/layout/placement.js'
-import { loadOf, rangeLoads, type SpanLoad, type Survey } from '../../model/balance/survey.js'
-import { remedyFor } from '../../model/balance/remedy.js'
 
 function sizeOf (survey: Survey, span: Span): Pick<SpanLoad, 'keys' | 'bytes' | 'work'> {
   return holdersOf(span).map(id => loadOf(survey, span, id)).find(load => load !== undefined) ?? { ...span.base, work: 0 }

@@ -1,10 +1,10 @@
 // Operations on a range of keys. Each goes from span to span, and on from where its last answer ended.
 import type { CallOptions } from '../../api.js'
 import { hasCode, RangemeshError } from '../../errors.js'
+import { PAGE_KEYS } from '../../limits.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import { unpackKeys } from '../../model/keys/packed.js'
 import { isEmpty, type Range, without } from '../../model/keys/range.js'
-import { PAGE_KEYS } from '../../limits.js'
 import { abortable } from './abort.js'
 import type { Client } from './client.js'
 

@@ -1,8 +1,8 @@
-import type { Pointer } from '../../model/layout/layout.js'
-import { countKeys } from '../../model/keys/packed.js'
 import {
   BULK_BYTES, BULK_WINDOW_BYTES, PAGE_WEIGHT, READ_WINDOW_KEYS, SLOW_ANSWER_MS, SMALL_WINDOW_REQUESTS
 } from '../../limits.js'
+import { countKeys } from '../../model/keys/packed.js'
+import type { Pointer } from '../../model/layout/layout.js'
 import type { ClientRequest } from '../../model/protocol/messages.js'
 import type { Lifetime } from '../runtime/lifetime.js'
 import { Semaphore } from '../runtime/semaphore.js'

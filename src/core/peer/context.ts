@@ -1,11 +1,11 @@
-import type { Agreement } from '../agreement/agreement.js'
-import { memberOf } from '../../model/layout/layout.js'
 import { CALL_MS } from '../../limits.js'
+import { memberOf } from '../../model/layout/layout.js'
+import type { Agreement } from '../agreement/agreement.js'
 import type { Environment } from '../runtime/environment.js'
 import type { Lifetime } from '../runtime/lifetime.js'
 import type { Store } from '../runtime/store.js'
-import type { Throttle } from './throttle.js'
 import type { FailureDetector } from './failure-detector.js'
+import type { Throttle } from './throttle.js'
 import type { View } from './view.js'
 
 /** What every part of a peer works with. */

@@ -1,7 +1,7 @@
+import { SILENCE_MS, TICK_MS } from '../../limits.js'
 import { printable } from '../../model/keys/spaces.js'
 import { holdersOf, memberOf, nameOf, type Span, spanAt, spanIf } from '../../model/layout/layout.js'
 import { fewestHolders, type Holders, mayDrop } from '../../model/layout/placement.js'
-import { SILENCE_MS, TICK_MS } from '../../limits.js'
 import { type Context, isUsable } from './context.js'
 import { decide, holdersChange } from './handover/decide.js'
 import { BEHIND, type Replica } from './holding/replica.js'

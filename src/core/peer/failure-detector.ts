@@ -1,5 +1,5 @@
-import { type Layout, memberOf } from '../../model/layout/layout.js'
 import { MAX_STEADY_MS, STEADY_MS, TICK_MS } from '../../limits.js'
+import { type Layout, memberOf } from '../../model/layout/layout.js'
 import type { Clock } from '../runtime/clock.js'
 
 interface Suspicion { steadyMs: number, until: number }

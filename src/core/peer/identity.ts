@@ -1,7 +1,7 @@
 import * as v from 'valibot'
+import { MAX_RUNS_REMEMBERED } from '../../limits.js'
 import { type Layout, LayoutShape, memberOf } from '../../model/layout/layout.js'
 import { Id, Ids } from '../../model/layout/shapes.js'
-import { MAX_RUNS_REMEMBERED } from '../../limits.js'
 import { type Random, randomId } from '../runtime/clock.js'
 import type { Store } from '../runtime/store.js'
 import { damaged, readRecord, record, save } from './records.js'

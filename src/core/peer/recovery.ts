@@ -1,9 +1,9 @@
 import { invalid } from '../../errors.js'
+import { CALL_MS, DISK_CALL_MS } from '../../limits.js'
 import { recoveredLayout } from '../../model/layout/changes.js'
 import { nameOf } from '../../model/layout/layout.js'
 import { lossIfForgotten } from '../../model/layout/losses.js'
 import { hasMajority } from '../../model/layout/placement.js'
-import { CALL_MS, DISK_CALL_MS } from '../../limits.js'
 import { type Context, isActive } from './context.js'
 import { save } from './records.js'
 

@@ -1,6 +1,6 @@
 import { assert } from '../../errors.js'
-import type { Layout } from '../../model/layout/layout.js'
 import { CALL_MS } from '../../limits.js'
+import type { Layout } from '../../model/layout/layout.js'
 import type { Network } from '../runtime/network.js'
 
 /** The latest layout that this peer has heard of. */

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto'
 import { isUint8Array } from '../../built-ins.js'
 import { invalid, RangemeshError } from '../../errors.js'
-import { encodeTuple } from '../../model/keys/tuple.js'
 import { MAX_VALUE_BYTES } from '../../limits.js'
+import { encodeTuple } from '../../model/keys/tuple.js'
 import type { Value } from './api.js'
 import { ObjectRef } from './object-ref.js'
 

@@ -1,8 +1,8 @@
 // Checks on what users pass. Rows are checked in rows.ts, and conditions in condition.ts.
 import type { CallOptions } from '../../api.js'
-import { sum } from '../../model/balance/loads.js'
 import { checkOptions } from '../../core/client/layer-host.js'
 import { invalid } from '../../errors.js'
+import { sum } from '../../model/balance/loads.js'
 import type { Design } from './grid/sizing.js'
 import { DEFAULT_CELL_ROWS, MAX_GRID_COLUMNS, MAX_NAME_CHARS } from './limits.js'
 import { isPlainObject, nameOf } from './values.js'

@@ -1,7 +1,7 @@
 import type { CallOptions, Mesh } from '../../api.js'
-import { sum } from '../../model/balance/loads.js'
 import { checkOnProgress } from '../../core/client/layer-host.js'
 import { invalid } from '../../errors.js'
+import { sum } from '../../model/balance/loads.js'
 import type { Description, InsertOptions, Selection, Table, Where } from './api.js'
 import { callOptions } from './arguments.js'
 import { parseWhere } from './condition.js'

@@ -1,12 +1,12 @@
 // What to do when the layout cannot come to rest, because peers lack room for what it gives them.
+import type { Layout, Span } from '../layout/layout.js'
 import { Draft } from './draft.js'
 import { sharesThatFit } from './fit.js'
 import { storedBy } from './loads.js'
 import type { PeerLoad, Shift } from './moves.js'
-import { Room } from './room.js'
-import type { Layout, Span } from '../layout/layout.js'
-import { loadOf, rangeLoads, type Survey } from './survey.js'
 import { isWaitingForRoom, lackingRoom } from './readiness.js'
+import { Room } from './room.js'
+import { loadOf, rangeLoads, type Survey } from './survey.js'
 
 /** With neither `shifts` nor `part`, only the operator can help. */
 export interface Remedy {

@@ -1,7 +1,7 @@
-import type { PeerLoad } from './moves.js'
 import type { Layout, Span } from '../layout/layout.js'
 import { placed } from '../layout/placement.js'
 import type { Load } from '../protocol/peer-messages.js'
+import type { PeerLoad } from './moves.js'
 
 /** A layout, and what each member that answered said of itself. */
 export interface Survey { layout: Layout, loads: ReadonlyMap<string, Load> }

@@ -1,5 +1,5 @@
-import type { Reply, Request } from '../../model/protocol/messages.js'
 import type { Silence } from '../../core/runtime/network.js'
+import type { Reply, Request } from '../../model/protocol/messages.js'
 
 export const UNSENT: Silence = { type: 'unsent' }
 export const LOST: Silence = { type: 'lost' }

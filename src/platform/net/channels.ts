@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
+import type { Channel, Channels } from '../../core/runtime/channel.js'
 import { RangemeshError } from '../../errors.js'
 import { MAX_FRAME_BYTES } from '../../limits.js'
-import type { Channel, Channels } from '../../core/runtime/channel.js'
 import { packValue } from './frames.js'
 import { type Gate, describeFailure } from './gate.js'
 import { Inbox } from './inbox.js'

@@ -1,7 +1,7 @@
+import type { Handler } from '../../core/runtime/network.js'
 import { MAX_FRAME_BYTES } from '../../limits.js'
 import { BUSY } from '../../model/protocol/exchange.js'
 import { parseRequest } from '../../model/protocol/messages.js'
-import type { Handler } from '../../core/runtime/network.js'
 import { Backlog, fits, weightOf } from './backlog.js'
 import { Dispatcher } from './dispatcher.js'
 import { PING, packEnvelope, sendWhileRoom, tryPackEnvelope, unpackEnvelopes } from './envelope.js'

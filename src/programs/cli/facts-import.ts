@@ -2,10 +2,6 @@
 
 import type { CallOptions } from '../../api.js'
 import { hasCode, invalid, messageOf, RangemeshError } from '../../errors.js'
-import { badLine, Numeral } from '../files/row.js'
-import type { TypedFile, TypedRow, Value as FileValue } from '../files/typed.js'
-import { encodeTuple } from '../../model/keys/tuple.js'
-import { MAX_BATCH_BYTES, MAX_BATCH_WRITES } from '../../limits.js'
 import type { Value } from '../../layers/facts/api.js'
 import type { Database } from '../../layers/facts/database.js'
 import { checkName } from '../../layers/facts/keys.js'
@@ -13,6 +9,10 @@ import { IMPORT_BYTES, IMPORT_REMOVALS, IMPORT_WRITES } from '../../layers/facts
 import { importedObject, ObjectRef } from '../../layers/facts/object-ref.js'
 import { storedValue } from '../../layers/facts/values.js'
 import type { FactWriter } from '../../layers/facts/writer.js'
+import { MAX_BATCH_BYTES, MAX_BATCH_WRITES } from '../../limits.js'
+import { encodeTuple } from '../../model/keys/tuple.js'
+import { badLine, Numeral } from '../files/row.js'
+import type { TypedFile, TypedRow, Value as FileValue } from '../files/typed.js'
 
 const MAX_RELATIONS = 100_000
 /** What a key holds besides the relation and the value, at most: the database's name, the id and a digest. */

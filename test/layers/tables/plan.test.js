@@ -1,6 +1,5 @@
 import assert from 'node:assert/strict'
 import fc from 'fast-check'
-import { loadsOf } from '../../support/outcomes.js'
 import { Degrees, hashOf } from '../../../dist/layers/tables/plan/degrees.js'
 import { distribute, rebalance, rowsMoved } from '../../../dist/layers/tables/plan/distribute.js'
 import { greedyBalance } from '../../../dist/layers/tables/plan/greedy-balance.js'
@@ -8,6 +7,7 @@ import { chooseShape, lowerBound, planJoin } from '../../../dist/layers/tables/p
 import { loadsIn } from '../../../dist/layers/tables/plan/pairs.js'
 import { twoBalance } from '../../../dist/layers/tables/plan/two-balance.js'
 import { vectorBalance } from '../../../dist/layers/tables/plan/vector-balance.js'
+import { loadsOf } from '../../support/outcomes.js'
 import { times } from '../../support/tables.js'
 
 const sum = numbers => numbers.reduce((a, b) => a + b, 0)

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
-import { seededRandom } from '../../../dist/programs/simulator/seeded-random.js'
 import { MAX_SAMPLED_KEYS, WORK_MEMORY_MS, WorkSample } from '../../../dist/model/balance/work-sample.js'
 import { EVERYTHING } from '../../../dist/model/keys/range.js'
+import { seededRandom } from '../../../dist/programs/simulator/seeded-random.js'
 
 const END_MS = 6 * WORK_MEMORY_MS
 const keyAt = share => share.toFixed(7)

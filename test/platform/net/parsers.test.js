@@ -2,11 +2,11 @@ import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
 import fc from 'fast-check'
 import { pack } from '../../../dist/model/keys/packed.js'
+import { parseRequest } from '../../../dist/model/protocol/messages.js'
 import { serviceTag } from '../../../dist/platform/net/discovery.js'
 import { packEnvelope, unpackEnvelopes } from '../../../dist/platform/net/envelope.js'
 import { FrameReader, toFrame } from '../../../dist/platform/net/frames.js'
 import { formatInvite, newCredentials, parseInvite } from '../../../dist/platform/net/invite.js'
-import { parseRequest } from '../../../dist/model/protocol/messages.js'
 
 describe('an invite', () => {
   const seeds = [{ peerId: '12D3KooWD3eckifWpRn9wQpMG9R9hX3sD158z7EqHWmweQAJU5SA', addresses: ['/ip4/192.0.2.1/tcp/4001', '/ip6/::1/tcp/9', '/dns4/db.example/tcp/1'] }]

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import fc from 'fast-check'
-import { EVERYTHING, contains } from '../../../dist/model/keys/range.js'
 import { NO_WRITES } from '../../../dist/core/runtime/store.js'
+import { EVERYTHING, contains } from '../../../dist/model/keys/range.js'
 import { decodeValue, encodeValue } from '../../../dist/platform/store/entry.js'
 import { openHome } from '../../../dist/platform/store/home.js'
 import { LevelStore } from '../../../dist/platform/store/level-store.js'

@@ -4,10 +4,10 @@ import { RangemeshError } from 'rangemesh'
 import { Database } from '../../../dist/layers/facts/database.js'
 import { importRows } from '../../../dist/programs/cli/facts-import.js'
 import { openTyped } from '../../../dist/programs/files/typed.js'
-import { workspace } from '../../support/command-line.js'
-import { sharedMesh } from '../../support/shared-mesh.js'
 import { factsCommand } from '../../layers/facts/command.js'
 import { assertWhole, storedKeys } from '../../layers/facts/stored.js'
+import { workspace } from '../../support/command-line.js'
+import { sharedMesh } from '../../support/shared-mesh.js'
 
 describe('importing facts', () => {
   const mesh = sharedMesh(3)

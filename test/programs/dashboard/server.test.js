@@ -2,9 +2,9 @@ import assert from 'node:assert/strict'
 import { once } from 'node:events'
 import { get } from 'node:http'
 import { createPeer } from 'rangemesh'
+import { internalsOf, setInternals } from '../../../dist/core/client/internals.js'
 import { renderMetrics } from '../../../dist/programs/dashboard/metrics.js'
 import { openDashboard } from '../../../dist/programs/dashboard/server.js'
-import { internalsOf, setInternals } from '../../../dist/core/client/internals.js'
 import { gate } from '../../support/shared-mesh.js'
 
 describe('the dashboard\'s server', () => {

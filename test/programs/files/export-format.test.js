@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
 import fc from 'fast-check'
-import { readExport, writeExport } from '../../../dist/programs/files/export-format.js'
 import { PLAIN_PREFIX, prefixOf } from '../../../dist/model/keys/spaces.js'
+import { readExport, writeExport } from '../../../dist/programs/files/export-format.js'
 
 const stored = (space, key, value) => ({
   key: Buffer.concat([Buffer.from(space === undefined ? PLAIN_PREFIX : prefixOf(space), 'latin1'), Buffer.from(key)]), value: Buffer.from(value)

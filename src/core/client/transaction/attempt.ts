@@ -1,14 +1,14 @@
 import type { CallOptions } from '../../../api.js'
-import type { Client } from '../client.js'
-import type { Source } from '../reader.js'
-import { type ScanPage, scanPages } from '../walks.js'
 import { invalid, RangemeshError } from '../../../errors.js'
+import { INTENT_OVERHEAD_BYTES, MAX_BATCH_BYTES, MAX_BATCH_WRITES, MAX_TRANSACTION_READS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { bytesOfBounds, compareKeys, only, type Range } from '../../../model/keys/range.js'
 import { entriesIn, sortedMap } from '../../../model/keys/sorted-map.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
-import { INTENT_OVERHEAD_BYTES, MAX_BATCH_BYTES, MAX_BATCH_WRITES, MAX_TRANSACTION_READS } from '../../../limits.js'
 import type { Read } from '../../../model/protocol/client-messages.js'
+import type { Client } from '../client.js'
+import type { Source } from '../reader.js'
+import { type ScanPage, scanPages } from '../walks.js'
 
 /** One run of a transaction's function: what it has read, and what it wants to write. */
 export class Attempt implements Source {

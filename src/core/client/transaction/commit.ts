@@ -3,17 +3,17 @@
 // the caller has its answer. A read that no intent protects is checked once all the intents are in place.
 // A commit that is too large for one request makes intents of all its writes, part by part.
 import type { CallOptions } from '../../../api.js'
-import { abortable } from '../abort.js'
-import { type Client, fullError } from '../client.js'
-import { byKey, scatterAll } from '../scatter.js'
 import { closedError, hasCode, RangemeshError } from '../../../errors.js'
+import { ABANDONED_MS, BATCH_BYTES, SINGLE_COMMIT_STEPS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { pack } from '../../../model/keys/packed.js'
 import { around, contains, covers, isSingleKey } from '../../../model/keys/range.js'
-import { ABANDONED_MS, BATCH_BYTES, SINGLE_COMMIT_STEPS } from '../../../limits.js'
 import type { Read, Txn } from '../../../model/protocol/client-messages.js'
 import { partsOf } from '../../../model/protocol/parts.js'
 import { stepKeysOf } from '../../runtime/environment.js'
+import { abortable } from '../abort.js'
+import { type Client, fullError } from '../client.js'
+import { byKey, scatterAll } from '../scatter.js'
 import type { Attempt } from './attempt.js'
 import { checkReads, finish, resolveIntents, sendParts } from './requests.js'
 

@@ -1,5 +1,5 @@
-import type { Bytes } from '../../../model/keys/bytes.js'
 import { CONTENDERS_PER_KEY, MAX_BATCH_BYTES } from '../../../limits.js'
+import type { Bytes } from '../../../model/keys/bytes.js'
 import type { Lifetime } from '../../runtime/lifetime.js'
 import { Semaphore } from '../../runtime/semaphore.js'
 

@@ -1,12 +1,12 @@
 import type { CallOptions } from '../../../api.js'
+import { CALL_MS, LOCK_MS, REQUEST_BYTES, STEP_KEYS } from '../../../limits.js'
+import { RangeSet } from '../../../model/keys/range-set.js'
+import { bytesOfBounds, hull, only, type Range } from '../../../model/keys/range.js'
+import type { Txn } from '../../../model/protocol/client-messages.js'
 import type { Client } from '../client.js'
 import type { Answer } from '../router.js'
 import { byKey, byRange, scatter } from '../scatter.js'
-import { bytesOfBounds, hull, only, type Range } from '../../../model/keys/range.js'
-import { CALL_MS, LOCK_MS, REQUEST_BYTES, STEP_KEYS } from '../../../limits.js'
-import type { Txn } from '../../../model/protocol/client-messages.js'
 import type { Attempt } from './attempt.js'
-import { RangeSet } from '../../../model/keys/range-set.js'
 
 /** The locks of one transaction that keeps meeting conflicts. They are renewed while it runs. */
 export class HeldLocks {

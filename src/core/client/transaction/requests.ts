@@ -1,15 +1,15 @@
 // The steps of a commit that a caller takes, and that a peer takes for a caller that has gone.
 import type { CallOptions } from '../../../api.js'
-import type { Client } from '../client.js'
-import { byKey, byRange, scatterAll } from '../scatter.js'
-import { walk } from '../walks.js'
+import { COMMIT_WINDOW } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { pack, unpackKeys } from '../../../model/keys/packed.js'
 import { bytesOfBounds, type Range } from '../../../model/keys/range.js'
-import { COMMIT_WINDOW } from '../../../limits.js'
 import type { Read } from '../../../model/protocol/client-messages.js'
 import { partsOf } from '../../../model/protocol/parts.js'
 import { stepKeysOf } from '../../runtime/environment.js'
+import type { Client } from '../client.js'
+import { byKey, byRange, scatterAll } from '../scatter.js'
+import { walk } from '../walks.js'
 
 /** Sends a few parts at a time, until one fails or gives false. It ends with none in flight. */
 export async function sendParts<T> (parts: Iterator<T>, send: (part: T) => Promise<boolean>): Promise<boolean> {

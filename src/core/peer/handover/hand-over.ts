@@ -1,6 +1,6 @@
+import { MAX_PATIENCE_MS, TICK_MS } from '../../../limits.js'
 import { holdersOf, holds } from '../../../model/layout/layout.js'
 import type { Holders } from '../../../model/layout/placement.js'
-import { MAX_PATIENCE_MS, TICK_MS } from '../../../limits.js'
 import { answers, type Context } from '../context.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Ownership } from '../owning/ownership.js'

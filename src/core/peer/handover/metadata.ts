@@ -4,9 +4,9 @@ import { partsOf } from '../../../model/protocol/parts.js'
 import { stepKeysOf } from '../../runtime/environment.js'
 import type { Context } from '../context.js'
 import { readJournal } from '../holding/journal.js'
-import { bytesOfTxnRecord } from '../holding/txn-records.js'
-import type { Replica } from '../holding/replica.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
+import type { Replica } from '../holding/replica.js'
+import { bytesOfTxnRecord } from '../holding/txn-records.js'
 
 /** `rest` is a `SpanMetadata` as JSON, without what goes `ahead`. */
 export interface PackedMetadata { ahead: Ahead[], rest: string }

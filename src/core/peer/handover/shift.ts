@@ -1,7 +1,7 @@
+import { CALL_MS } from '../../../limits.js'
 import type { WorkSample } from '../../../model/balance/work-sample.js'
 import { holds, spanAt } from '../../../model/layout/layout.js'
 import { wantedHolders } from '../../../model/layout/placement.js'
-import { CALL_MS } from '../../../limits.js'
 import type { RequestOf } from '../../../model/protocol/messages.js'
 import type { Context } from '../context.js'
 import type { Ownership } from '../owning/ownership.js'

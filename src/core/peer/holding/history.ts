@@ -1,7 +1,7 @@
+import { HISTORY_BYTES, HISTORY_MS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { unpackKeys, unpackValues } from '../../../model/keys/packed.js'
 import { contains, covers, intersect, overlaps, type Range } from '../../../model/keys/range.js'
-import { HISTORY_BYTES, HISTORY_MS } from '../../../limits.js'
 import type { PackedHistory } from '../../../model/protocol/batch.js'
 
 type Floor = PackedHistory['floors'][number]

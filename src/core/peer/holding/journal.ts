@@ -1,7 +1,7 @@
 // A replica's journal has its last two batches, to align the holders with. While a holder is away it has
 // the keys of all since then, to tell that one what it missed.
-import { countKeys, pack, unpackKeys } from '../../../model/keys/packed.js'
 import { MAX_JOURNAL_BYTES, MAX_JOURNAL_KEYS, STEP_KEYS } from '../../../limits.js'
+import { countKeys, pack, unpackKeys } from '../../../model/keys/packed.js'
 import { type Batch, type JournalEntry, JournalEntryShape } from '../../../model/protocol/batch.js'
 import { partsOf } from '../../../model/protocol/parts.js'
 import type { RecordWrite } from '../../runtime/store.js'

@@ -1,5 +1,5 @@
-import { bytesOfBounds, overlaps, type Range, without } from '../../../model/keys/range.js'
 import { MAX_RECEIPT_BYTES, TICKET_MEMORY_MS } from '../../../limits.js'
+import { bytesOfBounds, overlaps, type Range, without } from '../../../model/keys/range.js'
 import { type Receipt, ReceiptShape, type Ticket } from '../../../model/protocol/batch.js'
 import type { Clock } from '../../runtime/clock.js'
 import type { RecordWrite, Store } from '../../runtime/store.js'

@@ -1,9 +1,9 @@
+import { CHUNK_BYTES, CHUNK_KEYS } from '../../../limits.js'
 import { after, type Range } from '../../../model/keys/range.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
-import { CHUNK_BYTES, CHUNK_KEYS } from '../../../limits.js'
 import type { Context } from '../context.js'
-import type { Replica } from './replica.js'
 import type { ReplicaStore } from './replica-store.js'
+import type { Replica } from './replica.js'
 
 /** Finds the size of a replica that starts from whatever the store has of its span. Nothing may write to it meanwhile. */
 export async function recount ({ store, life }: Context, replicas: ReplicaStore, replica: Replica, isOver: () => boolean): Promise<void> {

@@ -1,7 +1,7 @@
+import { INTENT_OVERHEAD_BYTES } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { contains, type Range } from '../../../model/keys/range.js'
 import { entriesIn, sortedMap } from '../../../model/keys/sorted-map.js'
-import { INTENT_OVERHEAD_BYTES } from '../../../limits.js'
 import { type Intent, type TxnRecord, TxnRecordShape, type Outcome } from '../../../model/protocol/batch.js'
 import { partsOf } from '../../../model/protocol/parts.js'
 import type { RecordWrite, Store } from '../../runtime/store.js'

@@ -1,15 +1,15 @@
 // Only one batch of a span is ever in flight, so its holders differ by that batch at most. Aligning
 // gives it to those that lack it. A holder that lacks more has gone back in time.
-import type { Span } from '../../../model/layout/layout.js'
 import { CALL_MS, DISK_CALL_MS } from '../../../limits.js'
+import type { Span } from '../../../model/layout/layout.js'
 import type { Batch } from '../../../model/protocol/batch.js'
 import { momentOf } from '../../runtime/clock.js'
 import type { Context } from '../context.js'
 import { History } from '../holding/history.js'
 import { lastBatch } from '../holding/journal.js'
-import { BEHIND, type Replica } from '../holding/replica.js'
 import { recount } from '../holding/recount.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
+import { BEHIND, type Replica } from '../holding/replica.js'
 import type { Followers } from './followers.js'
 
 export interface Alignment { context: Context, replicas: ReplicaStore, span: Span, replica: Replica, followers: Followers, isOver: () => boolean }

@@ -1,16 +1,16 @@
+import { BATCH_BYTES, BATCH_KEYS, STEPS_PER_BATCH } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { pack } from '../../../model/keys/packed.js'
 import { bytesOfBounds, contains, type Range } from '../../../model/keys/range.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
 import type { Size } from '../../../model/layout/layout.js'
-import { BATCH_BYTES, BATCH_KEYS, STEPS_PER_BATCH } from '../../../limits.js'
 import type { Batch, Intent, TxnRecord, Receipt, Ticket } from '../../../model/protocol/batch.js'
 import { Budget } from '../../runtime/budget.js'
 import type { Store, Writes } from '../../runtime/store.js'
 import type { Context } from '../context.js'
-import { bytesOfTxnRecord, growthOf, intentId, type TxnRecords } from '../holding/txn-records.js'
-import type { Replica } from '../holding/replica.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
+import type { Replica } from '../holding/replica.js'
+import { bytesOfTxnRecord, growthOf, intentId, type TxnRecords } from '../holding/txn-records.js'
 
 export const ABSENT = -1
 

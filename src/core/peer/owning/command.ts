@@ -1,6 +1,6 @@
-import type { Page } from '../../runtime/store.js'
 import type { Range } from '../../../model/keys/range.js'
 import type { Budget } from '../../runtime/budget.js'
+import type { Page } from '../../runtime/store.js'
 import type { BatchBuilder } from './batch-builder.js'
 
 /** Nothing was done, and this owner cannot do it now. The request starts over. */

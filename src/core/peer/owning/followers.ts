@@ -1,5 +1,5 @@
-import type { Span } from '../../../model/layout/layout.js'
 import { CALL_MS, DISK_CALL_MS, LEASE_MS, SILENCE_MS, UNRESERVED_SHARE } from '../../../limits.js'
+import type { Span } from '../../../model/layout/layout.js'
 import type { Batch } from '../../../model/protocol/batch.js'
 import { type Moment, momentOf } from '../../runtime/clock.js'
 import type { Context } from '../context.js'

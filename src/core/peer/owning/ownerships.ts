@@ -1,5 +1,5 @@
-import { type Layout, spanIf } from '../../../model/layout/layout.js'
 import { SILENCE_MS } from '../../../limits.js'
+import { type Layout, spanIf } from '../../../model/layout/layout.js'
 import { type Context, isActive } from '../context.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import { Ownership } from './ownership.js'

@@ -1,11 +1,11 @@
-import type { Bytes } from '../../../model/keys/bytes.js'
 import { CHUNK_KEYS, BATCH_BYTES, MAX_QUEUED_BYTES, OWNER_WAIT_MS, REQUEST_OVERHEAD_BYTES } from '../../../limits.js'
+import type { Bytes } from '../../../model/keys/bytes.js'
 import { UNKNOWN } from '../../../model/protocol/exchange.js'
 import { Budget } from '../../runtime/budget.js'
 import type { Page } from '../../runtime/store.js'
 import type { Context } from '../context.js'
-import { AGAIN, type Command, LATER } from './command.js'
 import type { BatchBuilder } from './batch-builder.js'
+import { AGAIN, type Command, LATER } from './command.js'
 
 /** Sees each batch once every holder has it. While `isFull`, no further batch starts. */
 export interface BatchObserver { onBatch: (builder: BatchBuilder) => void, isFull?: () => boolean }

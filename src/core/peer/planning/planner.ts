@@ -1,10 +1,10 @@
-import { majorityOf } from '../../agreement/quorum.js'
+import { BEAT_MS, SILENCE_MS, STEADY_MS } from '../../../limits.js'
 import type { LayoutChange } from '../../../model/layout/changes.js'
 import { holds, type Member } from '../../../model/layout/layout.js'
 import { isRemovable } from '../../../model/layout/member-changes.js'
 import { hasMajority, plannersOf, wantedVoters } from '../../../model/layout/placement.js'
-import { BEAT_MS, SILENCE_MS, STEADY_MS } from '../../../limits.js'
 import type { Load } from '../../../model/protocol/peer-messages.js'
+import { majorityOf } from '../../agreement/quorum.js'
 import { answers, type Context, isActive } from '../context.js'
 import { Balancer } from './balancer.js'
 

@@ -1,7 +1,7 @@
 import { CALL_MS } from '../../../limits.js'
+import { loadOf, type Survey } from '../../../model/balance/survey.js'
 import type { Load } from '../../../model/protocol/peer-messages.js'
 import type { Context } from '../context.js'
-import { loadOf, type Survey } from '../../../model/balance/survey.js'
 
 /** Asks every member that may be there for its load. */
 export async function survey ({ view, network }: Context): Promise<Survey> {

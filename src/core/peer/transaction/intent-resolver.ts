@@ -1,14 +1,14 @@
-import type { Client } from '../../client/client.js'
 import { RangemeshError } from '../../../errors.js'
+import { ABANDONED_MS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { unpackKeys } from '../../../model/keys/packed.js'
 import { contains } from '../../../model/keys/range.js'
-import { ABANDONED_MS } from '../../../limits.js'
+import type { TxnRecord } from '../../../model/protocol/batch.js'
+import type { Client } from '../../client/client.js'
+import { decideOutcome, finish, resolveIntents } from '../../client/transaction/requests.js'
 import type { Context } from '../context.js'
 import { type TxnRecords, outcomeId } from '../holding/txn-records.js'
 import type { Ownerships } from '../owning/ownerships.js'
-import type { TxnRecord } from '../../../model/protocol/batch.js'
-import { decideOutcome, finish, resolveIntents } from '../../client/transaction/requests.js'
 
 /** Finishes the transactions whose callers have left transaction records in this peer's spans. */
 export class IntentResolver {

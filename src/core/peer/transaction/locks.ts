@@ -1,10 +1,10 @@
-import type { Bytes } from '../../../model/keys/bytes.js'
-import { only, type Range } from '../../../model/keys/range.js'
 import { LOCK_MS } from '../../../limits.js'
+import type { Bytes } from '../../../model/keys/bytes.js'
+import { RangeSet } from '../../../model/keys/range-set.js'
+import { only, type Range } from '../../../model/keys/range.js'
 import type { Txn } from '../../../model/protocol/client-messages.js'
 import type { Clock } from '../../runtime/clock.js'
 import { Signal } from '../../runtime/signal.js'
-import { RangeSet } from '../../../model/keys/range-set.js'
 
 type Place = Pick<Txn, 'caller' | 'born'>
 

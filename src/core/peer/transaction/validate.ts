@@ -1,11 +1,11 @@
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { compareKeys, contains, hull, indexAt, isSingleKey, overlaps } from '../../../model/keys/range.js'
-import type { History, HistoryEntry } from '../holding/history.js'
-import type { TxnRecords } from '../holding/txn-records.js'
-import type { Replica } from '../holding/replica.js'
-import type { BatchBuilder } from '../owning/batch-builder.js'
 import type { Read } from '../../../model/protocol/client-messages.js'
 import type { Budget } from '../../runtime/budget.js'
+import type { History, HistoryEntry } from '../holding/history.js'
+import type { Replica } from '../holding/replica.js'
+import type { TxnRecords } from '../holding/txn-records.js'
+import type { BatchBuilder } from '../owning/batch-builder.js'
 
 /** Looking a key up in memory is this much less work than reading it from the store. */
 const KEY_WORK = 1 / 8

@@ -1,8 +1,8 @@
 // The caller's part in a join: it shares out the reading, plans from the workers' counts, and takes the results.
 import type { CallOptions, Mesh } from '../../../api.js'
-import { sum } from '../../../model/balance/loads.js'
-import { assert } from '../../../errors.js'
 import { layerHostOf } from '../../../core/client/layer-host.js'
+import { assert } from '../../../errors.js'
+import { sum } from '../../../model/balance/loads.js'
 import { ownTurn } from '../../pace.js'
 import type { JoinPlan, Row } from '../api.js'
 import { MAX_WORKER_FAILURES } from '../limits.js'

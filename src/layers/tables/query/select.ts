@@ -1,6 +1,6 @@
 import type { CallOptions } from '../../../api.js'
-import { sum } from '../../../model/balance/loads.js'
 import { layerHostOf } from '../../../core/client/layer-host.js'
+import { sum } from '../../../model/balance/loads.js'
 import { inSlices } from '../../pace.js'
 import type { SelectPlan } from '../api.js'
 import type { Condition } from '../condition.js'

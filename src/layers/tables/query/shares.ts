@@ -1,6 +1,6 @@
 // Who reads which part of a table.
-import { sum } from '../../../model/balance/loads.js'
 import { RangemeshError } from '../../../errors.js'
+import { sum } from '../../../model/balance/loads.js'
 import type { Assignment } from '../plan/assignment.js'
 import { rebalance, rowsMoved } from '../plan/distribute.js'
 import { AFTER_IDS, BEFORE_IDS, rowKey } from '../storage/format.js'

@@ -1,7 +1,7 @@
 import type { CallOptions } from '../../../api.js'
-import { sum } from '../../../model/balance/loads.js'
 import { partly } from '../../../core/client/layer-host.js'
 import { invalid, messageOf, RangemeshError } from '../../../errors.js'
+import { sum } from '../../../model/balance/loads.js'
 import { ITEM_WORK, pace } from '../../pace.js'
 import { cellAt, coordinatesOf, countCells } from '../grid/grid.js'
 import { LOOK_AHEAD_CHARS, LOOK_AHEAD_ROWS, WRITES_BETWEEN_RESHAPES } from '../limits.js'

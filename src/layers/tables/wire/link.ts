@@ -1,6 +1,6 @@
+import type { Channel, Channels } from '../../../core/client/layer-host.js'
 import { hasCode, RangemeshError } from '../../../errors.js'
 import { DEFAULT_TIMEOUT_MS } from '../../../limits.js'
-import type { Channel, Channels } from '../../../core/client/layer-host.js'
 import { CALLER_SILENCE_MS, HEARTBEAT_MS } from '../limits.js'
 import type { Member } from '../storage/owners.js'
 import { pack, type Reply, type ReplyOf, ReplySchema, type Request, unexpected, unpack, type WithLines } from './messages.js'

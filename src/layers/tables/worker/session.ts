@@ -1,7 +1,7 @@
 import debug from 'weald'
 import { isError } from '../../../built-ins.js'
-import { messageOf, RangemeshError } from '../../../errors.js'
 import type { Channel } from '../../../core/client/layer-host.js'
+import { messageOf, RangemeshError } from '../../../errors.js'
 import { CALLER_SILENCE_MS, HEARTBEAT_MS } from '../limits.js'
 import { readStep } from '../storage/pieces.js'
 import { StoredTable } from '../storage/stored-table.js'

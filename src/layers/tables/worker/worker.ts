@@ -1,5 +1,5 @@
-import { RangemeshError } from '../../../errors.js'
 import type { Channel } from '../../../core/client/layer-host.js'
+import { RangemeshError } from '../../../errors.js'
 import { MAX_WORKER_JOINS, WORKER_MEMORY_BYTES } from '../limits.js'
 import type { RequestOf } from '../wire/messages.js'
 import type { Scope } from '../wire/scope.js'

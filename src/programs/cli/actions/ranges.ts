@@ -1,8 +1,8 @@
 // scan, count, clear and watch.
 import type { Bounds } from '../../../api.js'
 import { invalid } from '../../../errors.js'
-import { withMesh } from '../mesh.js'
 import type { MeshFlags } from '../mesh-flags.js'
+import { withMesh } from '../mesh.js'
 import { note, print, printJson, printResult, withProgress } from '../output.js'
 
 type RangeFlags = MeshFlags & Bounds

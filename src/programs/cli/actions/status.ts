@@ -1,7 +1,7 @@
 // status and configure.
 import type { Mesh, Settings, Status } from '../../../api.js'
-import { type Call, withMesh } from '../mesh.js'
 import type { MeshFlags } from '../mesh-flags.js'
+import { type Call, withMesh } from '../mesh.js'
 import { printJson, printLines } from '../output.js'
 import { settingsOf } from '../settings.js'
 import { statusLines } from '../status-view.js'

@@ -1,11 +1,11 @@
 import type { CallOptions } from '../../../api.js'
 import { invalid } from '../../../errors.js'
-import { Numeral } from '../../files/row.js'
-import type { TypedFile, TypedRow, Value as FileValue } from '../../files/typed.js'
 import type { Description, Row, Table, Tables, Value } from '../../../layers/tables/api.js'
 import { parseDesign } from '../../../layers/tables/arguments.js'
 import { encodeRow } from '../../../layers/tables/rows.js'
 import { Tally } from '../../../layers/tables/storage/tally.js'
+import { Numeral } from '../../files/row.js'
+import type { TypedFile, TypedRow, Value as FileValue } from '../../files/typed.js'
 import { note, withProgress } from '../output.js'
 import { counted, formatCount } from '../text.js'
 

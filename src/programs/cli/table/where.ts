@@ -1,7 +1,7 @@
 // Conditions as they are typed on a command line.
 import { invalid } from '../../../errors.js'
-import { findColumn } from '../../files/row.js'
 import type { Comparison, Description, Scalar, ValueType, Where } from '../../../layers/tables/api.js'
+import { findColumn } from '../../files/row.js'
 
 const OPERATORS = { '>=': 'gte', '<=': 'lte', '!=': 'ne', '<>': 'ne', '==': 'eq', '=': 'eq', '>': 'gt', '<': 'lt' } as const
 /** A column, an operator and a value, up to the end or to an "and" that is outside quotes and has a test after it. */

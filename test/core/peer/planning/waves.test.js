@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict'
 import fc from 'fast-check'
+import { Waves } from '../../../../dist/core/peer/planning/waves.js'
 import { plan } from '../../../../dist/model/balance/plan.js'
 import { applyMove } from '../../../../dist/model/balance/replay.js'
 import { DEFAULT_SETTINGS } from '../../../../dist/model/layout/settings.js'
-import { Waves } from '../../../../dist/core/peer/planning/waves.js'
 
 const RUNS = { seed: Number(process.env.SEED ?? 1), numRuns: 200 }
 
