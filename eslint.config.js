@@ -1,5 +1,4 @@
 import js from '@eslint/js'
-import stylistic from '@stylistic/eslint-plugin'
 import globals from 'globals'
 import tseslint from 'typescript-eslint'
 import { tiers } from './scripts/lint/tiers.js'
@@ -19,16 +18,9 @@ const CHECKS_OF_ONE_REALM = [
 export default tseslint.config(
   { ignores: ['dist'] },
   js.configs.recommended,
-  stylistic.configs.customize({ braceStyle: '1tbs', commaDangle: 'never', quoteProps: 'as-needed', jsx: false }),
   {
     languageOptions: { globals: globals.node },
     rules: {
-      '@stylistic/space-before-function-paren': ['error', 'always'],
-      '@stylistic/generator-star-spacing': ['error', 'both'],
-      '@stylistic/yield-star-spacing': ['error', 'both'],
-      '@stylistic/arrow-parens': ['error', 'as-needed'],
-      '@stylistic/max-statements-per-line': 'off',
-      '@stylistic/list-style': 'off',
       eqeqeq: 'error'
     }
   },
