@@ -44,8 +44,22 @@ export default tseslint.config(
     // These get their time and chance as arguments.
     files: ['src/model/**', 'src/core/**'],
     rules: {
-      'no-restricted-globals': ['error', 'setTimeout', 'setInterval', 'setImmediate', 'performance', 'process', 'crypto', 'Buffer', 'fetch'],
-      'no-restricted-properties': ['error', { object: 'Date', property: 'now' }, { object: 'Math', property: 'random' }]
+      'no-restricted-globals': [
+        'error',
+        'setTimeout',
+        'setInterval',
+        'setImmediate',
+        'performance',
+        'process',
+        'crypto',
+        'Buffer',
+        'fetch'
+      ],
+      'no-restricted-properties': [
+        'error',
+        { object: 'Date', property: 'now' },
+        { object: 'Math', property: 'random' }
+      ]
     }
   }
 )

@@ -3,16 +3,20 @@ import { createPeer } from 'rangemesh'
 
 const peer = await createPeer()
 const accounts = peer.space('accounts', { values: 'json' })
-await accounts.batch([{ type: 'put', key: 'ada', value: 100 }, { type: 'put', key: 'bob', value: 0 }])
+await accounts.batch([
+  { type: 'put', key: 'ada', value: 100 },
+  { type: 'put', key: 'bob', value: 0 }
+])
 
 // The function runs again if another transfer got in between, so it changes nothing but `tx`.
-const transfer = (from, to, amount) => accounts.transaction(async tx => {
-  const [has, gets] = await tx.getMany([from, to])
-  if (has < amount) return false
-  tx.put(from, has - amount)
-  tx.put(to, gets + amount)
-  return true
-})
+const transfer = (from, to, amount) =>
+  accounts.transaction(async tx => {
+    const [has, gets] = await tx.getMany([from, to])
+    if (has < amount) return false
+    tx.put(from, has - amount)
+    tx.put(to, gets + amount)
+    return true
+  })
 
 const outcomes = await Promise.all([1, 2, 3, 4, 5].map(() => transfer('ada', 'bob', 30)))
 console.log(`${outcomes.filter(Boolean).length} of 5 transfers went through`)

@@ -4,10 +4,11 @@ import { createPeer } from 'rangemesh'
 const messages = peer => peer.space('chat', { keys: 'tuple', values: 'json' })
 
 // A transaction gives each message the next number in its room, whatever the members' clocks say.
-const say = (peer, room, text) => messages(peer).transaction(async tx => {
-  const [last] = await tx.scan({ prefix: [room], reverse: true, limit: 1 }).toArray()
-  tx.put([room, (last?.key[1] ?? 0) + 1], { from: peer.name, text })
-})
+const say = (peer, room, text) =>
+  messages(peer).transaction(async tx => {
+    const [last] = await tx.scan({ prefix: [room], reverse: true, limit: 1 }).toArray()
+    tx.put([room, (last?.key[1] ?? 0) + 1], { from: peer.name, text })
+  })
 
 const ada = await createPeer({ name: 'ada' })
 const bob = await createPeer({ name: 'bob', join: ada.invite })
@@ -21,6 +22,7 @@ for await (const { value } of news) {
 await say(bob, 'lobby', 'Yes!')
 
 const cy = await createPeer({ name: 'cy', join: bob.invite })
-for await (const { key, value } of messages(cy).scan({ prefix: ['lobby'] })) console.log(`cy reads ${key[1]}. ${value.from}: ${value.text}`)
+for await (const { key, value } of messages(cy).scan({ prefix: ['lobby'] }))
+  console.log(`cy reads ${key[1]}. ${value.from}: ${value.text}`)
 
 for (const peer of [cy, bob, ada]) await peer.close()

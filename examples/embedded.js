@@ -8,7 +8,7 @@ import { rangemesh } from 'rangemesh'
 
 const GREET = '/example/greet/1'
 
-function startNode (meshOptions) {
+function startNode(meshOptions) {
   return createLibp2p({
     addresses: { listen: ['/ip4/127.0.0.1/tcp/0'] },
     transports: [tcp()],
@@ -31,7 +31,8 @@ await bob.services.mesh.put('greeting', 'Hello from the mesh')
 
 const stream = await bob.dialProtocol(alice.getMultiaddrs(), GREET)
 await stream.close()
-for await (const bytes of stream) console.log(`alice says: ${new TextDecoder().decode(bytes.subarray())}`)
+for await (const bytes of stream)
+  console.log(`alice says: ${new TextDecoder().decode(bytes.subarray())}`)
 
 await bob.stop()
 await alice.stop()

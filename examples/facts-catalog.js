@@ -8,7 +8,11 @@ const db = facts(peer, 'catalog')
 const maker = await db.write(tx => {
   const maker = tx.create('COMPANY')
   tx.add(maker, 'NAME', 'Fjord Cycles')
-  for (const [name, cost] of [['Cargo bike', 3200], ['Bell', 12.5], ['Lamp', 40]]) {
+  for (const [name, cost] of [
+    ['Cargo bike', 3200],
+    ['Bell', 12.5],
+    ['Lamp', 40]
+  ]) {
     const product = tx.create('PRODUCT')
     tx.add(product, 'NAME', name)
     tx.add(product, 'COST', cost)

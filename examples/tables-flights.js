@@ -4,10 +4,13 @@ import { parse } from 'csv-parse/sync'
 import { createPeer } from 'rangemesh'
 import { tables } from 'rangemesh/tables'
 
-const read = name => readFile(new URL(`../data/${name}`, import.meta.resolve('vega-datasets')), 'utf8')
+const read = name =>
+  readFile(new URL(`../data/${name}`, import.meta.resolve('vega-datasets')), 'utf8')
 
 const first = await createPeer({ name: 'ada' })
-const others = await Promise.all(['bea', 'cyd', 'dot'].map(name => createPeer({ name, join: first.invite })))
+const others = await Promise.all(
+  ['bea', 'cyd', 'dot'].map(name => createPeer({ name, join: first.invite }))
+)
 const db = tables(first)
 
 const flights = await db.create('flights', { grid: { delay: 0.6, distance: 0.4 }, cellRows: 64 })
@@ -18,14 +21,18 @@ await first.settled()
 
 const late = flights.select({ delay: { gte: 60 }, distance: { lt: 500 } })
 const plan = await late.explain()
-console.log(`${(await late.toArray()).length} short flights were an hour late. Finding them reads ${plan.read.rows} of ${plan.total.rows} rows.`)
+console.log(
+  `${(await late.toArray()).length} short flights were an hour late. Finding them reads ${plan.read.rows} of ${plan.total.rows} rows.`
+)
 
 const bothEnds = {
   from: { table: 'airports', on: ['origin', 'iata'] },
   to: { table: 'airports', on: ['destination', 'iata'] }
 }
 console.log('\nOver four hours late:')
-for await (const { flights, from, to } of db.join('flights', bothEnds, { where: { delay: { gt: 240 } } })) {
+for await (const { flights, from, to } of db.join('flights', bothEnds, {
+  where: { delay: { gt: 240 } }
+})) {
   console.log(`  ${from.city} to ${to.city}, ${flights.delay} minutes`)
 }
 

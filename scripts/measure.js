@@ -13,4 +13,10 @@ if (!Object.hasOwn(MEASURES, name) || (number !== undefined && !(Number(number) 
 }
 for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1))
 const result = await MEASURES[name](number && Number(number))
-console.log(JSON.stringify(result, (_, value) => typeof value === 'number' ? Number(value.toFixed(2)) : value, 1).replace(/\s*\n\s{2,}|\n (?=[\]}])/g, ' '))
+console.log(
+  JSON.stringify(
+    result,
+    (_, value) => (typeof value === 'number' ? Number(value.toFixed(2)) : value),
+    1
+  ).replace(/\s*\n\s{2,}|\n (?=[\]}])/g, ' ')
+)

@@ -17,37 +17,41 @@ const COMPILER_OPTIONS = { target: 'es2023', module: 'esnext', verbatimModuleSyn
 /** Most hunts end within a few seeds, before the optimizing compiler has earned its keep. */
 const NODE_FLAGS = ['--no-opt', '--single-threaded-gc']
 
-function refuse (...lines) {
+function refuse(...lines) {
   console.error(lines.join('\n'))
   process.exit(2)
 }
 
 /** How likely a plan is to break a rule that `needs` these. It is a guess. */
-function oddsOf (plan, needs) {
-  const { peers, settings, faults, hazards, durationMs, faultGapMs, isWatched, isRush, drift } = plan
+function oddsOf(plan, needs) {
+  const { peers, settings, faults, hazards, durationMs, faultGapMs, isWatched, isRush, drift } =
+    plan
   const strikesOfEach = durationMs / faultGapMs / faults.length
   const has = { watch: isWatched, noWatch: !isWatched, rush: isRush, drift: drift > 0 }
   const traits = [...hazards, ...plan.workloads, ...Object.keys(has).filter(name => has[name])]
-  const weightOf = name => traits.includes(name) ? 3 : Number(faults.includes(name)) * strikesOfEach
+  const weightOf = name =>
+    traits.includes(name) ? 3 : Number(faults.includes(name)) * strikesOfEach
   const canFailOver = peers >= 3 && settings.replicas >= 2
   return needs.reduce((product, name) => product * (0.2 + weightOf(name)), canFailOver ? 1 : 0.1)
 }
 
 /** All of CI's seeds, the most promising first. */
-function seedsFor ({ needs }) {
+function seedsFor({ needs }) {
   const seeds = Array.from({ length: CI_SEEDS }, (_, i) => i + 1)
   const ranked = seeds.map(seed => ({ seed, odds: oddsOf(planOf(seed), needs) }))
   return ranked.sort((a, b) => b.odds - a.odds).map(({ seed }) => seed)
 }
 
-async function hunt (cwd, enough, seeds) {
+async function hunt(cwd, enough, seeds) {
   const args = [...NODE_FLAGS, 'scripts/mutate/hunt.js', enough, ...seeds]
   return JSON.parse((await promisify(execFile)(process.execPath, args, { cwd })).stdout)
 }
 
-async function huntWithout (mutation, copy, enough) {
+async function huntWithout(mutation, copy, enough) {
   const built = join('dist', mutation.file.replace(/ts$/, 'js'))
-  const compiled = ts.transpileModule(mutatedSource(mutation), { compilerOptions: COMPILER_OPTIONS })
+  const compiled = ts.transpileModule(mutatedSource(mutation), {
+    compilerOptions: COMPILER_OPTIONS
+  })
   writeFileSync(join(copy, built), compiled.outputText)
   const result = await hunt(copy, enough, seedsFor(mutation))
   cpSync(join(root, built), join(copy, built))
@@ -57,7 +61,7 @@ async function huntWithout (mutation, copy, enough) {
 /** A mutant that merely stumbles over a name which no longer exists proves nothing. */
 const isBroken = ({ why }) => /is not defined|is not a function/.test(why)
 
-function report (rule, { tried, failures }) {
+function report(rule, { tried, failures }) {
   const seeds = failures.map(({ seed }) => seed).join(' ')
   const broken = failures.find(isBroken)
   let verdict = `NOT CAUGHT in ${tried} seeds`
@@ -68,7 +72,7 @@ function report (rule, { tried, failures }) {
 }
 
 /** Takes rules from `queue` until it is empty. Returns the seeds that failed, for each one caught. */
-async function work (queue, enough) {
+async function work(queue, enough) {
   const copy = mkdtempSync(join(tmpdir(), 'rangemesh-mutant-'))
   const catches = []
   try {
@@ -100,7 +104,8 @@ if (![enough, jobs].every(count => Number.isInteger(count) && count > 0)) {
 }
 const rules = positionals.length > 0 ? positionals : Object.keys(MUTATIONS)
 const unknown = rules.find(rule => !Object.hasOwn(MUTATIONS, rule))
-if (unknown !== undefined) refuse(`There is no rule "${unknown}". There are:`, ...Object.keys(MUTATIONS))
+if (unknown !== undefined)
+  refuse(`There is no rule "${unknown}". There are:`, ...Object.keys(MUTATIONS))
 const misfits = misfitsAmong(MUTATIONS)
 if (misfits.length > 0) refuse('Bring scripts/mutations.js in line with the source.', ...misfits)
 
@@ -108,7 +113,8 @@ const queue = [...rules]
 const workers = Array.from({ length: Math.min(jobs, rules.length) }, () => work(queue, enough))
 const catches = (await Promise.all(workers)).flat()
 const { failures } = await hunt(root, Infinity, new Set(catches.flat()))
-for (const { seed, why } of failures) console.log(`Seed ${seed} fails with every rule in place: ${why}`)
+for (const { seed, why } of failures)
+  console.log(`Seed ${seed} fails with every rule in place: ${why}`)
 const failed = rules.length - catches.length + failures.length
 console.log(`${catches.length} passed, ${failed} failed`)
 process.exitCode = failed > 0 ? 1 : 0

@@ -3,10 +3,12 @@
 // which draw that are tried first: faults, hazards, workloads, `rush`, `drift`, `watch` or `noWatch`.
 
 /** The rules in one file, each as `[from, to, ...needs]`. */
-function within (file, rules) {
-  return Object.fromEntries(Object.entries(rules).map(([name, [from, to, ...needs]]) => {
-    return [name, { file, from, to, needs }]
-  }))
+function within(file, rules) {
+  return Object.fromEntries(
+    Object.entries(rules).map(([name, [from, to, ...needs]]) => {
+      return [name, { file, from, to, needs }]
+    })
+  )
 }
 
 const AGREEMENT = {
@@ -14,18 +16,37 @@ const AGREEMENT = {
     'voter syncs': ['await this.#persist(state)', 'void this.#persist(state)']
   }),
   ...within('core/agreement/voter.ts', {
-    'voter keeps its promise': ['isAbove(current.promised, ballot) ?', 'false ?', 'lostVotes', 'lateProposals'],
-    'voter keeps its vote': ['{ ...current, promised: ballot }', '{ epoch, promised: ballot, vote: null }', 'lostVotes', 'lateProposals']
+    'voter keeps its promise': [
+      'isAbove(current.promised, ballot) ?',
+      'false ?',
+      'lostVotes',
+      'lateProposals'
+    ],
+    'voter keeps its vote': [
+      '{ ...current, promised: ballot }',
+      '{ epoch, promised: ballot, vote: null }',
+      'lostVotes',
+      'lateProposals'
+    ]
   }),
   ...within('core/agreement/proposer.ts', {
     'earlier vote': ['latest?.layout ?? wanted', 'wanted', 'lostVotes', 'lateProposals'],
-    'latest vote': ['isAbove(vote.ballot, latest.ballot)', 'isAbove(latest.ballot, vote.ballot)', 'lostVotes']
+    'latest vote': [
+      'isAbove(vote.ballot, latest.ballot)',
+      'isAbove(latest.ballot, vote.ballot)',
+      'lostVotes'
+    ]
   }),
   ...within('core/agreement/quorum.ts', {
     majority: ['answers.length * 2 > voters.length', 'answers.length * 2 >= voters.length - 1']
   }),
   ...within('core/peer/peer.ts', {
-    'voter remembers': ['await readRecord(init.store, VOTER_RECORD, VoterStateShape) ?? NEW_VOTER', 'NEW_VOTER', 'lostVotes', 'tornSync']
+    'voter remembers': [
+      'await readRecord(init.store, VOTER_RECORD, VoterStateShape) ?? NEW_VOTER',
+      'NEW_VOTER',
+      'lostVotes',
+      'tornSync'
+    ]
   }),
   ...within('model/layout/span-changes.ts', {
     expect: ['return span.version === version', 'return true', 'lateProposals', 'falseAlarm']
@@ -46,43 +67,68 @@ const MEMBERSHIP = {
 const REPLICATION = {
   ...within('core/peer/handlers/changes.ts', {
     'watch waits for the batch': ['entry.seq > ownership.seq ||', '', 'watch', 'rush'],
-    'watch notices a gap': ['!history.reaches(range, seen) ||', '', 'watch', 'blackout'],
+    'watch notices a gap': ['!history.reaches(range, seen) ||', '', 'watch', 'blackout']
   }),
   ...within('core/peer/handlers/get.ts', {
-    'get waits for the batch': ['keys.some(key => pipeline.isInFlight(key))', 'false', 'rush'],
+    'get waits for the batch': ['keys.some(key => pipeline.isInFlight(key))', 'false', 'rush']
   }),
   ...within('core/peer/handlers/level.ts', {
-    'copy syncs its state': ['await replicas.save([]) return state', 'return state'],
+    'copy syncs its state': ['await replicas.save([]) return state', 'return state']
   }),
   ...within('core/peer/handlers/replicate.ts', {
     'copy syncs': ['? replicas.apply(replica, batch)', '? void replicas.apply(replica, batch)'],
     'copy syncs a repeat': [': replicas.save([]))', ': undefined)', 'tornSync', 'echoes'],
-    'copy skips a repeat': ['batch.seq > replica.seq ?', 'true ?', 'echoes'],
+    'copy skips a repeat': ['batch.seq > replica.seq ?', 'true ?', 'echoes']
   }),
   ...within('core/peer/holding/copy.ts', {
-    version: ['if (replica.version !== request.version) return undefined', '', 'lateProposals', 'falseAlarm'],
-    'sealed copy': ['return replica.sealed ? undefined : replica', 'return replica', 'stop', 'lateProposals'],
+    version: [
+      'if (replica.version !== request.version) return undefined',
+      '',
+      'lateProposals',
+      'falseAlarm'
+    ],
+    'sealed copy': [
+      'return replica.sealed ? undefined : replica',
+      'return replica',
+      'stop',
+      'lateProposals'
+    ]
   }),
   ...within('core/peer/owning/ownership.ts', {
-    'owner syncs': ['[this.#replicas.apply(this.replica, batch, builder),', '[void this.#replicas.apply(this.replica, batch, builder),'],
+    'owner syncs': [
+      '[this.#replicas.apply(this.replica, batch, builder),',
+      '[void this.#replicas.apply(this.replica, batch, builder),'
+    ],
     'owner waits for copies': [', ...delivered]', ']'],
-    'scan waits for the batch': ['this.pipeline.whenQuiet<T | typeof AGAIN>(() => this.mayRead ? read() : AGAIN)', 'Promise.resolve(this.mayRead ? read() : AGAIN)']
+    'scan waits for the batch': [
+      'this.pipeline.whenQuiet<T | typeof AGAIN>(() => this.mayRead ? read() : AGAIN)',
+      'Promise.resolve(this.mayRead ? read() : AGAIN)'
+    ]
   }),
   ...within('core/peer/owning/pipeline.ts', {
     'cut-off batch is unknown': ['this.#land(UNKNOWN)', 'this.#land(AGAIN)', 'falseAlarm']
   }),
   ...within('core/peer/owning/align.ts', {
     align: ['if (replica.seq === top && lagging.length === 0) return true', 'return true'],
-    'align hears every copy': ['states.length === span.copies.length &&', '', 'falseAlarm', 'partition'],
+    'align hears every copy': [
+      'states.length === span.copies.length &&',
+      '',
+      'falseAlarm',
+      'partition'
+    ],
     'align syncs the owner': ['[replicas.save([]),', '[undefined,', 'slowDisk', 'tornSync'],
-    'align syncs a fetched batch': ['await replicas.apply(replica, batch)', 'void replicas.apply(replica, batch)', 'tornSync'],
+    'align syncs a fetched batch': [
+      'await replicas.apply(replica, batch)',
+      'void replicas.apply(replica, batch)',
+      'tornSync'
+    ],
     'align notices an old disk': ['seq === BEHIND || seq < top - tolerated', 'false', 'backup']
   })
 }
 
 const LEASES = {
   ...within('core/peer/handlers/check.ts', {
-    'check needs a lease': ['while (ownership.mayRead)', 'while (ownership.isOpen)', 'zombie'],
+    'check needs a lease': ['while (ownership.mayRead)', 'while (ownership.isOpen)', 'zombie']
   }),
   ...within('core/peer/owning/ownership.ts', {
     lease: ['return this.isOpen && this.followers.hasLease()', 'return this.isOpen', 'zombie']
@@ -90,13 +136,22 @@ const LEASES = {
   ...within('core/peer/owning/followers.ts', {
     'lease by the wall clock': ['|| wall - leasedAt.wall >= LEASE_MS', '', 'zombie'],
     'lease by the monotonic clock': ['now - leasedAt.now >= LEASE_MS ||', '', 'zombie'],
-    'lease counts from the request': ['leasedAt: askedAt', 'leasedAt: momentOf(this.#context.clock)', 'lateLeases', 'falseAlarm']
+    'lease counts from the request': [
+      'leasedAt: askedAt',
+      'leasedAt: momentOf(this.#context.clock)',
+      'lateLeases',
+      'falseAlarm'
+    ]
   }),
   ...within('core/peer/heartbeat.ts', {
     'lease must be granted': ['if (reply.granted[i])', '', 'falseAlarm']
   }),
   ...within('core/peer/failover.ts', {
-    'takeover waits for the lease': ['clock.now() < replica.grant.until &&', 'false &&', 'falseAlarm'],
+    'takeover waits for the lease': [
+      'clock.now() < replica.grant.until &&',
+      'false &&',
+      'falseAlarm'
+    ],
     'takeover seals': ['return replica.sealed = true', 'return', 'falseAlarm'],
     'resignation seals': ['replica.sealed = true await ownership?.seal()', '', 'stop']
   }),
@@ -104,7 +159,11 @@ const LEASES = {
     'lease margin': ['LEASE_MS * LEASE_MARGIN', 'LEASE_MS', 'falseAlarm', 'drift']
   }),
   ...within('core/peer/holding/replica-store.ts', {
-    'restart waits for the lease': ['replica.grant.until = clock.now() + LEASE_MS * LEASE_MARGIN', '', 'forgottenLease']
+    'restart waits for the lease': [
+      'replica.grant.until = clock.now() + LEASE_MS * LEASE_MARGIN',
+      '',
+      'forgottenLease'
+    ]
   })
 }
 
@@ -114,105 +173,193 @@ const HANDOVER = {
     'seal waits for the batch': ['return await this.inspect(() => true) ?? false', 'return true']
   }),
   ...within('core/peer/handover/hand-over.ts', {
-    ready: ['if (!await each(transfer => transfer.finish(metadata))) return failed()', 'void each(transfer => transfer.finish(metadata))', 'slowCopies']
+    ready: [
+      'if (!await each(transfer => transfer.finish(metadata))) return failed()',
+      'void each(transfer => transfer.finish(metadata))',
+      'slowCopies'
+    ]
   }),
   ...within('core/peer/handover/metadata.ts', {
-    'intents move': ['txnRecords.pop() ?? []', 'txnRecords.pop()?.slice(0, 0) ?? []', 'lostResolves'],
+    'intents move': [
+      'txnRecords.pop() ?? []',
+      'txnRecords.pop()?.slice(0, 0) ?? []',
+      'lostResolves'
+    ],
     'receipts move': ['replicas.receipts.within(replica)', '[]', 'lostReplies']
   }),
   ...within('core/peer/handover/receiver.ts', {
     'receiver syncs': ['await this.#replicas.finishCopy(', 'void this.#replicas.finishCopy('],
-    'old intents go': ['await this.#replicas.deleter.removeTxnRecords(old, isCurrent)', '', 'falseAlarm', 'lostResolves'],
+    'old intents go': [
+      'await this.#replicas.deleter.removeTxnRecords(old, isCurrent)',
+      '',
+      'falseAlarm',
+      'lostResolves'
+    ],
     'chunks in order': ['|| incoming.nextIndex !== request.index', '', 'slowCopies', 'rush'],
     'receiver waits for deletion': ['this.#replicas.deleter.isClear(span)', 'true'],
     'old copy is too old': ['&& old.seq >= request.notedFrom', ''],
-    'last batch is unsure': ['last.at(0)?.keys ?? \'\'', '\'\'', 'zombie', 'partition']
+    'last batch is unsure': ["last.at(0)?.keys ?? ''", "''", 'zombie', 'partition']
   }),
   ...within('core/peer/handover/transfer.ts', {
     'changed keys are resent': ['this.#written.add(key)', 'void key', 'slowCopies'],
-    'missed keys are sent': ['...entries.flatMap(entry => unpackKeys(entry.keys))', '', 'falseAlarm']
+    'missed keys are sent': [
+      '...entries.flatMap(entry => unpackKeys(entry.keys))',
+      '',
+      'falseAlarm'
+    ]
   }),
   ...within('core/peer/holding/replica-store.ts', {
     'fresh copy': ['this.#erase(replica, [replica], records)', 'this.#erase(replica, [], records)'],
-    'parents are aligned': ['|| parents.some((parent, i) => parent.seq !== base.parents[i])', '', 'backup']
+    'parents are aligned': [
+      '|| parents.some((parent, i) => parent.seq !== base.parents[i])',
+      '',
+      'backup'
+    ]
   })
 }
 
 const RETRIES = {
   ...within('core/peer/owning/once.ts', {
-    'once': ['if (receipts.length === 0) return writes', 'return writes', 'lostReplies'],
-    'once after the caller is done': ['if (past === \'spent\') return UNKNOWN', 'if (past === \'spent\') return apply(builder, [], preview)', 'echoes'],
-    'once within a batch': ['if (past === \'early\') return LATER', 'if (past === \'early\') return apply(builder, [], preview)', 'echoes', 'rush'],
+    once: ['if (receipts.length === 0) return writes', 'return writes', 'lostReplies'],
+    'once after the caller is done': [
+      "if (past === 'spent') return UNKNOWN",
+      "if (past === 'spent') return apply(builder, [], preview)",
+      'echoes'
+    ],
+    'once within a batch': [
+      "if (past === 'early') return LATER",
+      "if (past === 'early') return apply(builder, [], preview)",
+      'echoes',
+      'rush'
+    ]
   }),
   ...within('core/peer/handlers/clear.ts', {
-    'clear once': ['builder.receipt(ticket, covered)', 'builder.receipt(ticket, { low: \'\', high: \'\' })', 'lostClears'],
+    'clear once': [
+      'builder.receipt(ticket, covered)',
+      "builder.receipt(ticket, { low: '', high: '' })",
+      'lostClears'
+    ]
   }),
   ...within('core/peer/holding/receipts.ts', {
-    'receipts move whole': ['ok: true }, ...receipts]', 'ok: true }, ...receipts.map(each => ({ ...each, high: range.high !== null && !(each.high !== null && each.high < range.high) ? range.high : each.high }))]', 'lostClears']
+    'receipts move whole': [
+      'ok: true }, ...receipts]',
+      'ok: true }, ...receipts.map(each => ({ ...each, high: range.high !== null && !(each.high !== null && each.high < range.high) ? range.high : each.high }))]',
+      'lostClears'
+    ]
   }),
   ...within('core/client/router.ts', {
     'silence is uncertain': ['retries.markUncertain(sentAt)', 'void 0', 'lostReplies']
   }),
   ...within('core/client/walks.ts', {
-    'half done is uncertain': ['hasCode(error, \'UNAVAILABLE\') ?', 'false ?', 'crash']
+    'half done is uncertain': ["hasCode(error, 'UNAVAILABLE') ?", 'false ?', 'crash']
   })
 }
 
 const VALIDATION = {
   ...within('core/peer/transaction/validate.ts', {
     validation: ['this.#readAt(key) < entry.seq &&', 'false &&', 'rush'],
-    'validation sees its batch': ['if (this.#hasChanged) return false', 'return !this.#hasChanged;', 'rush'],
-    'validation sees intents': ['(txnRecords.intentAt(key)?.txn ?? this.#txn) !== this.#txn', 'false', 'rush', 'lostResolves'],
+    'validation sees its batch': [
+      'if (this.#hasChanged) return false',
+      'return !this.#hasChanged;',
+      'rush'
+    ],
+    'validation sees intents': [
+      '(txnRecords.intentAt(key)?.txn ?? this.#txn) !== this.#txn',
+      'false',
+      'rush',
+      'lostResolves'
+    ],
     'scans see intents': ['intent.txn !== this.#txn', 'false', 'rush'],
-    'validation needs history': ['&& history.reaches(read, Math.max(read.seq, this.#seq))', '', 'amnesia', 'noWatch']
+    'validation needs history': [
+      '&& history.reaches(read, Math.max(read.seq, this.#seq))',
+      '',
+      'amnesia',
+      'noWatch'
+    ]
   }),
   ...within('core/client/transaction/attempt.ts', {
-    phantoms: ['this.#noteRead({ low: page.low, high: page.high, seq: page.seq })', 'for (const key of page.keys) this.#noteRead({ ...only(key), seq: page.seq })', 'rush']
+    phantoms: [
+      'this.#noteRead({ low: page.low, high: page.high, seq: page.seq })',
+      'for (const key of page.keys) this.#noteRead({ ...only(key), seq: page.seq })',
+      'rush'
+    ]
   }),
   ...within('core/client/transaction/run.ts', {
     'read-only is validated': ['reads.length === 1 && isSingleKey(reads[0])', 'true', 'rush']
   }),
   ...within('core/client/transaction/commit.ts', {
-    'far reads are validated': ['return checkReads(client, this.#txn.id, checked, this.#options)', 'return true', 'rush']
+    'far reads are validated': [
+      'return checkReads(client, this.#txn.id, checked, this.#options)',
+      'return true',
+      'rush'
+    ]
   })
 }
 
 const COMMITS = {
   ...within('core/peer/owning/range-reads.ts', {
-    'scan waits for intents': ['this.#txnRecords.isEmpty ? read : afterIntents', 'read', 'rush'],
+    'scan waits for intents': ['this.#txnRecords.isEmpty ? read : afterIntents', 'read', 'rush']
   }),
   ...within('core/peer/handlers/get.ts', {
-    'get waits for intents': ['intentWait.at(keys)', '[]', 'rush'],
+    'get waits for intents': ['intentWait.at(keys)', '[]', 'rush']
   }),
   ...within('core/peer/handlers/clear.ts', {
-    'clear waits for intents': [', ...intents.map(intent => intent.key)]', ']', 'rush'],
+    'clear waits for intents': [', ...intents.map(intent => intent.key)]', ']', 'rush']
   }),
   ...within('core/peer/handlers/write.ts', {
-    'write waits for intents': ['blocked = blockedOf(builder, keys, peer.locks.held(keys, grants))', 'blocked = peer.locks.held(keys, grants)', 'rush'],
+    'write waits for intents': [
+      'blocked = blockedOf(builder, keys, peer.locks.held(keys, grants))',
+      'blocked = peer.locks.held(keys, grants)',
+      'rush'
+    ]
   }),
   ...within('core/peer/handlers/resolve.ts', {
-    'resolve takes its own intents': ['intent?.txn !== txn', 'intent === undefined', 'echoes', 'rush'],
+    'resolve takes its own intents': [
+      'intent?.txn !== txn',
+      'intent === undefined',
+      'echoes',
+      'rush'
+    ]
   }),
   ...within('core/peer/handlers/commit.ts', {
-    'refusal leaves a receipt': ['builder.receipt(ticket, only(anchor), refused === undefined)', 'if (refused === undefined) builder.receipt(ticket, only(anchor))'],
-    'commit once': ['if (earlier !== undefined) return earlier.ok ? DONE : CONFLICT', '', 'lostVerdicts'],
-    'commit fits its span': ['if (!fitsSpan) return { type: \'misfit\' }', ''],
+    'refusal leaves a receipt': [
+      'builder.receipt(ticket, only(anchor), refused === undefined)',
+      'if (refused === undefined) builder.receipt(ticket, only(anchor))'
+    ],
+    'commit once': [
+      'if (earlier !== undefined) return earlier.ok ? DONE : CONFLICT',
+      '',
+      'lostVerdicts'
+    ],
+    'commit fits its span': ["if (!fitsSpan) return { type: 'misfit' }", '']
   }),
   ...within('core/peer/handlers/decide.ts', {
-    'fence': ['if (!committed) builder.fenced.push(txn)', '', 'lateCommits'],
+    fence: ['if (!committed) builder.fenced.push(txn)', '', 'lateCommits']
   }),
   ...within('core/client/transaction/commit.ts', {
-    'unknown commit keeps intents': ['isReady ? await this.#decide(plan)', 'isReady ? await this.#decide(plan).catch(error => { void this.#cleanUp(false); throw error })', 'lostVerdicts']
+    'unknown commit keeps intents': [
+      'isReady ? await this.#decide(plan)',
+      'isReady ? await this.#decide(plan).catch(error => { void this.#cleanUp(false); throw error })',
+      'lostVerdicts'
+    ]
   }),
   ...within('core/client/transaction/requests.ts', {
-    'outcome outlives intents': ['await resolveIntents(client, { txn, keys, committed: true })', 'client.inBackground(resolveIntents(client, { txn, keys, committed: true }))', 'lostResolves']
+    'outcome outlives intents': [
+      'await resolveIntents(client, { txn, keys, committed: true })',
+      'client.inBackground(resolveIntents(client, { txn, keys, committed: true }))',
+      'lostResolves'
+    ]
   }),
   ...within('core/peer/transaction/participant.ts', {
     'fence needs history': ['!history.reaches(only(anchor), since) ||', '', 'amnesia', 'noWatch'],
-    'one intent to a key': ['writes.keys.find(isTaken) ??', '', 'rush'],
+    'one intent to a key': ['writes.keys.find(isTaken) ??', '', 'rush']
   }),
   ...within('core/peer/owning/intent-wait.ts', {
-    'read asks for the outcome': ['!await peekAtOutcome(this.#client, txn, anchor, options)', 'true', 'lostResolves']
+    'read asks for the outcome': [
+      '!await peekAtOutcome(this.#client, txn, anchor, options)',
+      'true',
+      'lostResolves'
+    ]
   })
 }
 
@@ -221,6 +368,13 @@ const ROOM = within('core/peer/owning/ownership.ts', {
 })
 
 export const MUTATIONS = {
-  ...AGREEMENT, ...MEMBERSHIP, ...REPLICATION, ...LEASES, ...HANDOVER, ...RETRIES,
-  ...VALIDATION, ...COMMITS, ...ROOM
+  ...AGREEMENT,
+  ...MEMBERSHIP,
+  ...REPLICATION,
+  ...LEASES,
+  ...HANDOVER,
+  ...RETRIES,
+  ...VALIDATION,
+  ...COMMITS,
+  ...ROOM
 }

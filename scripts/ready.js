@@ -5,9 +5,9 @@ import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
-const changedAt = path => existsSync(path) ? statSync(path).mtimeMs : 0
+const changedAt = path => (existsSync(path) ? statSync(path).mtimeMs : 0)
 
-function run (...args) {
+function run(...args) {
   // Standard output belongs to the script that follows, which may be printing JSON.
   const { status } = spawnSync(process.execPath, args, { stdio: ['ignore', 2, 2] })
   if (status !== 0) process.exit(status ?? 1)
@@ -15,7 +15,15 @@ function run (...args) {
 
 if (changedAt('node_modules/.package-lock.json') < changedAt('package-lock.json')) {
   console.error('Installing dependencies…')
-  run(process.env.npm_execpath, 'ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error')
+  run(
+    process.env.npm_execpath,
+    'ci',
+    '--include=dev',
+    '--ignore-scripts',
+    '--no-audit',
+    '--no-fund',
+    '--loglevel=error'
+  )
 }
 const builtAt = existsSync('dist/index.js') ? changedAt('node_modules/.built') : 0
 if (readdirSync('src', { recursive: true }).some(file => changedAt(join('src', file)) > builtAt)) {

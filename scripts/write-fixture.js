@@ -17,14 +17,29 @@ if (name === undefined) {
 }
 const root = mkdtempSync(join(tmpdir(), 'rangemesh-fixture-'))
 const peers = []
-for (const name of NAMES) peers.push(await createPeer({ dir: join(root, name), name, join: peers.at(0)?.invite }))
+for (const name of NAMES)
+  peers.push(await createPeer({ dir: join(root, name), name, join: peers.at(0)?.invite }))
 await fill(peers[0])
 await peers[0].settled()
-await promisify(execFile)(process.execPath, [fileURLToPath(new URL('../dist/programs/cli/main.js', import.meta.url)), 'export', join(root, 'export'), '--dir', join(root, NAMES[0])])
+await promisify(execFile)(process.execPath, [
+  fileURLToPath(new URL('../dist/programs/cli/main.js', import.meta.url)),
+  'export',
+  join(root, 'export'),
+  '--dir',
+  join(root, NAMES[0])
+])
 for (const peer of peers) await peer.close()
 
 // LevelDB's LOG is a diary of its own, and no part of the data.
-const files = readdirSync(root, { recursive: true }).filter(file => statSync(join(root, file)).isFile() && !/LOG(\.old)?$/.test(file))
-const contents = Object.fromEntries(files.map(file => [file.replaceAll(sep, '/'), readFileSync(join(root, file), 'base64')]))
-writeFileSync(new URL(`../test/compatibility/${name}.json.gz`, import.meta.url), gzipSync(JSON.stringify(contents)), { flag: 'wx' })
+const files = readdirSync(root, { recursive: true }).filter(
+  file => statSync(join(root, file)).isFile() && !/LOG(\.old)?$/.test(file)
+)
+const contents = Object.fromEntries(
+  files.map(file => [file.replaceAll(sep, '/'), readFileSync(join(root, file), 'base64')])
+)
+writeFileSync(
+  new URL(`../test/compatibility/${name}.json.gz`, import.meta.url),
+  gzipSync(JSON.stringify(contents)),
+  { flag: 'wx' }
+)
 rmSync(root, { recursive: true })

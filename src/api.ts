@@ -7,25 +7,57 @@ export interface CallOptions {
 }
 
 /** All bounds given apply together. A tuple `prefix` matches whole leading elements. */
-export interface Bounds<K = string> { gt?: K, gte?: K, lt?: K, lte?: K, prefix?: K }
-export interface ScanOptions<K = string> extends Bounds<K> { reverse?: boolean, limit?: number }
-export interface Entry<K = string, V = string> { key: K, value: V }
-export type Write<K = string, V = string> = { type: 'put', key: K, value: V } | { type: 'delete', key: K }
-export type Change<K = string, V = string> = { type: 'put', key: K, value: V } | { type: 'delete', key: K, value: undefined }
+export interface Bounds<K = string> {
+  gt?: K
+  gte?: K
+  lt?: K
+  lte?: K
+  prefix?: K
+}
+export interface ScanOptions<K = string> extends Bounds<K> {
+  reverse?: boolean
+  limit?: number
+}
+export interface Entry<K = string, V = string> {
+  key: K
+  value: V
+}
+export type Write<K = string, V = string> =
+  { type: 'put'; key: K; value: V } | { type: 'delete'; key: K }
+export type Change<K = string, V = string> =
+  { type: 'put'; key: K; value: V } | { type: 'delete'; key: K; value: undefined }
 
-export interface Results<T> extends AsyncIterable<T> { toArray: () => Promise<T[]> }
+export interface Results<T> extends AsyncIterable<T> {
+  toArray: () => Promise<T[]>
+}
 
 /** Ends when the loop over it is left, on `close()`, or when its signal is aborted. */
-export interface Watch<K = string, V = string> extends AsyncIterable<Change<K, V>> { close: () => void }
+export interface Watch<K = string, V = string> extends AsyncIterable<Change<K, V>> {
+  close: () => void
+}
 
 export type TupleElement = string | number | bigint | boolean | Date | Uint8Array
 export type Tuple = TupleElement[]
 
-export interface KeyTypes { utf8: string, bytes: Uint8Array, tuple: Tuple }
-export interface ValueTypes<Json = unknown> { utf8: string, bytes: Uint8Array, json: Json }
+export interface KeyTypes {
+  utf8: string
+  bytes: Uint8Array
+  tuple: Tuple
+}
+export interface ValueTypes<Json = unknown> {
+  utf8: string
+  bytes: Uint8Array
+  json: Json
+}
 export type KeyEncoding = keyof KeyTypes
 export type ValueEncoding = keyof ValueTypes
-export interface SpaceOptions<K extends KeyEncoding = KeyEncoding, V extends ValueEncoding = ValueEncoding> { keys?: K, values?: V }
+export interface SpaceOptions<
+  K extends KeyEncoding = KeyEncoding,
+  V extends ValueEncoding = ValueEncoding
+> {
+  keys?: K
+  values?: V
+}
 
 export interface LoadOptions extends CallOptions {
   /** Called with the number of entries written so far. */
@@ -43,7 +75,8 @@ export interface Transaction<K = string, V = string> extends Reader<K, V> {
   put: (key: K, value: V) => void
   delete: (key: K) => void
   space: <KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'utf8', Json = unknown>(
-    name: string, options?: SpaceOptions<KE, VE>
+    name: string,
+    options?: SpaceOptions<KE, VE>
   ) => Transaction<KeyTypes[KE], ValueTypes<Json>[VE]>
 }
 
@@ -52,9 +85,15 @@ export interface Space<K = string, V = string> extends Reader<K, V> {
   delete: (key: K, options?: CallOptions) => Promise<void>
   count: (bounds?: Bounds<K> & CallOptions, options?: CallOptions) => Promise<number>
   clear: (bounds?: Bounds<K> & CallOptions, options?: CallOptions) => Promise<void>
-  load: (entries: Iterable<Entry<K, V>> | AsyncIterable<Entry<K, V>>, options?: LoadOptions) => Promise<number>
+  load: (
+    entries: Iterable<Entry<K, V>> | AsyncIterable<Entry<K, V>>,
+    options?: LoadOptions
+  ) => Promise<number>
   batch: (writes: ReadonlyArray<Write<K, V>>, options?: CallOptions) => Promise<void>
-  transaction: <T>(run: (tx: Transaction<K, V>) => T | Promise<T>, options?: CallOptions) => Promise<T>
+  transaction: <T>(
+    run: (tx: Transaction<K, V>) => T | Promise<T>,
+    options?: CallOptions
+  ) => Promise<T>
   watch: (bounds?: Bounds<K> & CallOptions, options?: CallOptions) => Promise<Watch<K, V>>
 }
 
@@ -97,11 +136,11 @@ export interface Status {
   /** Why the mesh is not settled, and whatever else is wrong, in words. */
   reasons: string[]
   /** Spans on their way to another owner. */
-  moving: Array<{ low: string | null, high: string | null, from: string, to: string, keys: number }>
+  moving: Array<{ low: string | null; high: string | null; from: string; to: string; keys: number }>
   imbalance: number | null
   settings: Settings
-  moved: { keys: number, bytes: number, shifts: number, reorders: number }
-  copied: { keys: number, bytes: number }
+  moved: { keys: number; bytes: number; shifts: number; reorders: number }
+  copied: { keys: number; bytes: number }
   /** In key order. */
   peers: PeerStatus[]
   ranges: RangeStatus[]
@@ -110,12 +149,13 @@ export interface Status {
 /** What a peer and a client both offer. */
 export interface Mesh extends Space {
   space: <KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'utf8', Json = unknown>(
-    name: string, options?: SpaceOptions<KE, VE>
+    name: string,
+    options?: SpaceOptions<KE, VE>
   ) => Space<KeyTypes[KE], ValueTypes<Json>[VE]>
   status: (options?: CallOptions) => Promise<Status>
   settled: (options?: CallOptions) => Promise<Status>
   configure: (settings: Partial<Settings>, options?: CallOptions) => Promise<void>
-  readonly stats: { requests: number, redirects: number }
+  readonly stats: { requests: number; redirects: number }
   close: () => Promise<void>
 }
 

@@ -3,38 +3,38 @@
 // frame of a page has its own too. `instanceof` is false across that border.
 
 /** The name that the language gives to a value's type, such as `Object`, `Map` or `Date`. */
-export function tagOf (value: unknown): string {
+export function tagOf(value: unknown): string {
   return Object.prototype.toString.call(value).slice('[object '.length, -1)
 }
 
 /** A `Buffer` is one too. */
-export function isUint8Array (value: unknown): value is Uint8Array {
+export function isUint8Array(value: unknown): value is Uint8Array {
   return ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array'
 }
 
-export function isDate (value: unknown): value is Date {
+export function isDate(value: unknown): value is Date {
   return value instanceof Date || tagOf(value) === 'Date'
 }
 
-export function isMap (value: unknown): value is Map<unknown, unknown> {
+export function isMap(value: unknown): value is Map<unknown, unknown> {
   return typeof value === 'object' && tagOf(value) === 'Map'
 }
 
-export function isError (value: unknown): value is Error {
+export function isError(value: unknown): value is Error {
   // Some libraries build their errors on `Error.prototype` alone, and those have no tag.
   return value instanceof Error || ['Error', 'DOMException'].includes(tagOf(value))
 }
 
-export function isAggregateError (value: unknown): value is AggregateError {
+export function isAggregateError(value: unknown): value is AggregateError {
   return isError(value) && 'errors' in value && Array.isArray(value.errors)
 }
 
-export function isAbortSignal (value: unknown): value is AbortSignal {
+export function isAbortSignal(value: unknown): value is AbortSignal {
   return value instanceof AbortSignal || tagOf(value) === 'AbortSignal'
 }
 
 /** An object whose contents are its properties. A Promise or a Map would pass for an empty one. */
-export function isRecord (value: unknown): value is object {
+export function isRecord(value: unknown): value is object {
   const tag = tagOf(value)
   return tag === 'Object' || tag === 'Module'
 }

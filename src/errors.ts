@@ -1,40 +1,52 @@
 import { isError } from './built-ins.js'
 
 export const ERROR_CODES = [
-  'INVALID_ARGUMENT', 'TOO_LARGE', 'UNAUTHORIZED', 'WRONG_MESH', 'UNAVAILABLE', 'OUTCOME_UNKNOWN', 'CONFLICT',
-  'FULL', 'LOCKED', 'CORRUPT', 'INCOMPATIBLE', 'WATCH_LOST', 'CLOSED'
+  'INVALID_ARGUMENT',
+  'TOO_LARGE',
+  'UNAUTHORIZED',
+  'WRONG_MESH',
+  'UNAVAILABLE',
+  'OUTCOME_UNKNOWN',
+  'CONFLICT',
+  'FULL',
+  'LOCKED',
+  'CORRUPT',
+  'INCOMPATIBLE',
+  'WATCH_LOST',
+  'CLOSED'
 ] as const
 
-export type ErrorCode = typeof ERROR_CODES[number]
+export type ErrorCode = (typeof ERROR_CODES)[number]
 
 /** Every error that rangemesh raises. `code` is stable; the message says what to do next. */
 export class RangemeshError extends Error {
   override readonly name = 'RangemeshError'
   readonly code: ErrorCode
 
-  constructor (code: ErrorCode, message: string, options?: ErrorOptions) {
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
     super(message, options)
     this.code = code
   }
 }
 
-export function invalid (message: string): RangemeshError {
+export function invalid(message: string): RangemeshError {
   return new RangemeshError('INVALID_ARGUMENT', message)
 }
 
-export function closedError (): RangemeshError {
+export function closedError(): RangemeshError {
   return new RangemeshError('CLOSED', 'This peer or client is closed. Open another to go on.')
 }
 
-export function hasCode (error: unknown, code: ErrorCode): error is RangemeshError {
+export function hasCode(error: unknown, code: ErrorCode): error is RangemeshError {
   return error instanceof RangemeshError && error.code === code
 }
 
-export function messageOf (error: unknown): string {
+export function messageOf(error: unknown): string {
   return isError(error) ? error.message : String(error)
 }
 
 /** Holds an invariant in production: carrying on without it could damage data. */
-export function assert (condition: boolean, invariant: string): asserts condition {
-  if (!condition) throw new Error(`rangemesh has a bug; this should hold but does not: ${invariant}`)
+export function assert(condition: boolean, invariant: string): asserts condition {
+  if (!condition)
+    throw new Error(`rangemesh has a bug; this should hold but does not: ${invariant}`)
 }

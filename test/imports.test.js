@@ -8,23 +8,32 @@ import { objectionTo } from '../scripts/lint/tiers.js'
 const SRC = new URL('../src/', import.meta.url)
 
 /** For each file of src/, those that it imports, whether for types, at once or later. */
-function importGraph () {
-  const files = readdirSync(SRC, { recursive: true }).filter(file => /\.[jt]s$/.test(file)).map(file => file.replaceAll(sep, '/'))
+function importGraph() {
+  const files = readdirSync(SRC, { recursive: true })
+    .filter(file => /\.[jt]s$/.test(file))
+    .map(file => file.replaceAll(sep, '/'))
   const resolve = (file, path) => {
     const target = posix.join(posix.dirname(file), path)
     return files.includes(target) ? target : target.replace(/\.js$/, '.ts')
   }
-  return new Map(files.map(file => {
-    const { importedFiles } = ts.preProcessFile(readFileSync(new URL(file, SRC), 'utf8'))
-    return [file, importedFiles.filter(({ fileName }) => fileName.startsWith('.')).map(({ fileName }) => resolve(file, fileName))]
-  }))
+  return new Map(
+    files.map(file => {
+      const { importedFiles } = ts.preProcessFile(readFileSync(new URL(file, SRC), 'utf8'))
+      return [
+        file,
+        importedFiles
+          .filter(({ fileName }) => fileName.startsWith('.'))
+          .map(({ fileName }) => resolve(file, fileName))
+      ]
+    })
+  )
 }
 
 /** Not every cycle, but at least one of each knot. */
-function cyclesIn (graph) {
+function cyclesIn(graph) {
   const cycles = []
   const visited = new Set()
-  function visit (file, path) {
+  function visit(file, path) {
     if (path.includes(file)) cycles.push([...path.slice(path.indexOf(file)), file].join(' → '))
     if (visited.has(file)) return
     visited.add(file)
@@ -36,14 +45,17 @@ function cyclesIn (graph) {
 
 describe('the imports of src/', () => {
   let graph
-  before(() => { graph = importGraph() })
+  before(() => {
+    graph = importGraph()
+  })
 
   it('form no cycle', () => {
     assert.deepEqual(cyclesIn(graph), [])
   })
 
   it('are held to one direction by the linter', () => {
-    const isRefused = (file, specifier) => objectionTo(fileURLToPath(new URL(file, SRC)), specifier) !== undefined
+    const isRefused = (file, specifier) =>
+      objectionTo(fileURLToPath(new URL(file, SRC)), specifier) !== undefined
     assert.ok(isRefused('core/client/router.ts', '../peer/peer.js'))
     assert.ok(isRefused('model/keys/range.ts', '../../core/runtime/clock.js'))
     assert.ok(isRefused('layers/tables/table.ts', '../../core/client/internals.js'))
@@ -52,6 +64,9 @@ describe('the imports of src/', () => {
   })
 
   it('would be seen to, if a file imported one that depends on it', () => {
-    assert.match(cyclesIn(new Map([...graph, ['errors.ts', ['index.ts']]])).join('\n'), /errors\.ts → index\.ts|index\.ts → errors\.ts/)
+    assert.match(
+      cyclesIn(new Map([...graph, ['errors.ts', ['index.ts']]])).join('\n'),
+      /errors\.ts → index\.ts|index\.ts → errors\.ts/
+    )
   })
 })

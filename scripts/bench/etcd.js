@@ -10,11 +10,11 @@ import { setTimeout as sleep } from 'node:timers/promises'
 const BATCH_KEYS = 1000
 const LOADERS = 4
 
-export function etcdVersion () {
+export function etcdVersion() {
   return spawnSync('etcd', ['--version'], { encoding: 'utf8' }).stdout?.match(/\d+\.\d+\.\d+/)?.[0]
 }
 
-async function freePorts (count) {
+async function freePorts(count) {
   const servers = Array.from({ length: count }, () => createServer().listen(0, '127.0.0.1'))
   await Promise.all(servers.map(server => once(server, 'listening')))
   const ports = servers.map(server => server.address().port)
@@ -23,61 +23,95 @@ async function freePorts (count) {
 }
 
 /** A client of the leader, which spares etcd the forwarding of each request. */
-async function leaderOf (urls) {
+async function leaderOf(urls) {
   const { Etcd3 } = await import('etcd3')
   for (let tries = 0; tries < 100; tries++, await sleep(200)) {
     for (const url of urls) {
-      const status = await fetch(`${url}/v3/maintenance/status`, { method: 'POST', body: '{}' }).then(response => response.json(), () => ({}))
-      if (status.leader !== undefined && status.leader === status.header.member_id) return new Etcd3({ hosts: url })
+      const status = await fetch(`${url}/v3/maintenance/status`, {
+        method: 'POST',
+        body: '{}'
+      }).then(
+        response => response.json(),
+        () => ({})
+      )
+      if (status.leader !== undefined && status.leader === status.header.member_id)
+        return new Etcd3({ hosts: url })
     }
   }
   throw new Error('etcd elected no leader')
 }
 
 /** Three members on loopback, with etcd's defaults: synced writes and linearizable reads. */
-export async function startEtcd () {
+export async function startEtcd() {
   const root = mkdtempSync(join(tmpdir(), 'rangemesh-etcd-'))
   const urls = (await freePorts(6)).map(port => `http://127.0.0.1:${port}`)
-  const members = [0, 1, 2].map(i => spawn('etcd', Object.entries({
-    name: `m${i}`,
-    'data-dir': join(root, `m${i}`),
-    'listen-client-urls': urls[i],
-    'advertise-client-urls': urls[i],
-    'listen-peer-urls': urls[3 + i],
-    'initial-advertise-peer-urls': urls[3 + i],
-    'initial-cluster': [0, 1, 2].map(j => `m${j}=${urls[3 + j]}`).join(),
-    'max-txn-ops': BATCH_KEYS
-  }).map(([flag, value]) => `--${flag}=${value}`), { stdio: 'ignore' }))
+  const members = [0, 1, 2].map(i =>
+    spawn(
+      'etcd',
+      Object.entries({
+        name: `m${i}`,
+        'data-dir': join(root, `m${i}`),
+        'listen-client-urls': urls[i],
+        'advertise-client-urls': urls[i],
+        'listen-peer-urls': urls[3 + i],
+        'initial-advertise-peer-urls': urls[3 + i],
+        'initial-cluster': [0, 1, 2].map(j => `m${j}=${urls[3 + j]}`).join(),
+        'max-txn-ops': BATCH_KEYS
+      }).map(([flag, value]) => `--${flag}=${value}`),
+      { stdio: 'ignore' }
+    )
+  )
   const kill = () => {
     for (const member of members) member.kill('SIGKILL')
     rmSync(root, { recursive: true, force: true, maxRetries: 5 })
   }
   process.once('exit', kill)
   const client = await leaderOf(urls.slice(0, 3))
-  const put = (key, value) => ({ request_put: { key: Buffer.from(key), value: Buffer.from(value) } })
+  const put = (key, value) => ({
+    request_put: { key: Buffer.from(key), value: Buffer.from(value) }
+  })
   const range = key => ({ request_range: { key: Buffer.from(key) } })
   return {
     put: (key, value) => client.kv.put(put(key, value).request_put),
     get: async key => (await client.kv.range(range(key).request_range)).kvs[0]?.value.toString(),
     // etcd 3.4 walks its index over the whole range whatever the limit, so it is also told where the keys end.
-    scan: async (gte, limit, lt) => (await client.kv.range({ key: Buffer.from(gte), range_end: Buffer.from(lt), limit })).kvs.map(kv => ({ key: kv.key.toString(), value: kv.value.toString() })),
+    scan: async (gte, limit, lt) =>
+      (await client.kv.range({ key: Buffer.from(gte), range_end: Buffer.from(lt), limit })).kvs.map(
+        kv => ({ key: kv.key.toString(), value: kv.value.toString() })
+      ),
     count: async prefix => client.getAll().prefix(prefix).count(),
-    async load (entries) {
+    async load(entries) {
       let at = 0
-      await Promise.all(Array.from({ length: LOADERS }, async () => {
-        while (at < entries.length) await client.kv.txn({ success: entries.slice(at, at += BATCH_KEYS).map(({ key, value }) => put(key, value)) })
-      }))
+      await Promise.all(
+        Array.from({ length: LOADERS }, async () => {
+          while (at < entries.length)
+            await client.kv.txn({
+              success: entries
+                .slice(at, (at += BATCH_KEYS))
+                .map(({ key, value }) => put(key, value))
+            })
+        })
+      )
     },
-    async update (keys, change) {
+    async update(keys, change) {
       for (let isDone = false; !isDone;) {
-        const found = (await client.kv.txn({ success: keys.map(range) })).responses.map(response => response.response_range.kvs[0])
+        const found = (await client.kv.txn({ success: keys.map(range) })).responses.map(
+          response => response.response_range.kvs[0]
+        )
         const values = change(found.map(kv => kv.value.toString()))
-        const compare = found.map(kv => ({ key: kv.key, target: 'Mod', result: 'Equal', mod_revision: kv.mod_revision }))
-        isDone = (await client.kv.txn({ compare, success: keys.map((key, i) => put(key, values[i])) })).succeeded
+        const compare = found.map(kv => ({
+          key: kv.key,
+          target: 'Mod',
+          result: 'Equal',
+          mod_revision: kv.mod_revision
+        }))
+        isDone = (
+          await client.kv.txn({ compare, success: keys.map((key, i) => put(key, values[i])) })
+        ).succeeded
       }
     },
-    settle () {},
-    stop () {
+    settle() {},
+    stop() {
       client.close()
       process.off('exit', kill)
       kill()

@@ -1,7 +1,7 @@
 import { startCluster } from 'rangemesh/testing'
 
 /** Three peers on loopback, with default settings. */
-export async function startRangemesh () {
+export async function startRangemesh() {
   const cluster = await startCluster({ peers: 3 })
   const db = await cluster.connect()
   return {
@@ -10,9 +10,10 @@ export async function startRangemesh () {
     scan: (gte, limit, lt) => db.scan({ gte, lt, limit }).toArray(),
     count: prefix => db.count({ prefix }),
     load: entries => db.load(entries),
-    update: (keys, change) => db.transaction(async tx => {
-      for (const [i, value] of change(await tx.getMany(keys)).entries()) tx.put(keys[i], value)
-    }),
+    update: (keys, change) =>
+      db.transaction(async tx => {
+        for (const [i, value] of change(await tx.getMany(keys)).entries()) tx.put(keys[i], value)
+      }),
     settle: () => db.settled(),
     stop: () => cluster.stop()
   }

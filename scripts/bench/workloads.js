@@ -5,53 +5,87 @@ import { keyOf, sustain, timed, valueOf } from './timing.js'
 const SCAN_KEYS = 100
 
 /** What both stores hold from the start, and the numbers that each store's rounds go through. */
-export function dataSet (count) {
-  const entries = Array.from({ length: count }, (_, i) => ({ key: `${keyOf(i)}/data`, value: valueOf(i) }))
-  return { entries, sorted: entries.map(entry => entry.key).sort(), values: new Map(entries.map(({ key, value }) => [key, value])) }
+export function dataSet(count) {
+  const entries = Array.from({ length: count }, (_, i) => ({
+    key: `${keyOf(i)}/data`,
+    value: valueOf(i)
+  }))
+  return {
+    entries,
+    sorted: entries.map(entry => entry.key).sort(),
+    values: new Map(entries.map(({ key, value }) => [key, value]))
+  }
 }
 
-const next = (side, count) => (side.draws = (side.draws ?? 0) + 1) * 7919 % count
+const next = (side, count) => ((side.draws = (side.draws ?? 0) + 1) * 7919) % count
 
-const put = inFlight => async (side, { data, roundMs }) => {
-  const fresh = i => `${keyOf(data.entries.length + i)}/put`
-  const first = side.puts ??= 0
-  const result = await sustain(inFlight, roundMs, () => side.store.put(fresh(side.puts), valueOf(side.puts++)))
-  for (const i of [first, first + side.puts >> 1, side.puts - 1]) assert.equal(await side.store.get(fresh(i)), valueOf(i))
-  return result
-}
+const put =
+  inFlight =>
+  async (side, { data, roundMs }) => {
+    const fresh = i => `${keyOf(data.entries.length + i)}/put`
+    const first = (side.puts ??= 0)
+    const result = await sustain(inFlight, roundMs, () =>
+      side.store.put(fresh(side.puts), valueOf(side.puts++))
+    )
+    for (const i of [first, (first + side.puts) >> 1, side.puts - 1])
+      assert.equal(await side.store.get(fresh(i)), valueOf(i))
+    return result
+  }
 
-const get = inFlight => (side, { data: { entries }, roundMs }) => sustain(inFlight, roundMs, async () => {
-  const { key, value } = entries[next(side, entries.length)]
-  if (await side.store.get(key) !== value) throw new Error(`${side.name} gave a wrong value for ${key}`)
-})
+const get =
+  inFlight =>
+  (side, { data: { entries }, roundMs }) =>
+    sustain(inFlight, roundMs, async () => {
+      const { key, value } = entries[next(side, entries.length)]
+      if ((await side.store.get(key)) !== value)
+        throw new Error(`${side.name} gave a wrong value for ${key}`)
+    })
 
-const scan = (side, { data: { sorted, values }, roundMs }) => sustain(16, roundMs, async () => {
-  const at = next(side, sorted.length - SCAN_KEYS)
-  const found = await side.store.scan(sorted[at], SCAN_KEYS, sorted[at + SCAN_KEYS])
-  if (found.length !== SCAN_KEYS || found.at(-1).value !== values.get(sorted[at + SCAN_KEYS - 1])) throw new Error(`${side.name} gave a wrong scan from ${sorted[at]}`)
-})
-
-const load = isSorted => async (side, { loadKeys }) => {
-  const round = side.loads = (side.loads ?? 0) + 1
-  const before = await side.store.count('')
-  const entries = Array.from({ length: loadKeys }, (_, i) => ({ key: isSorted ? `z${String(round * loadKeys + i).padStart(11, '0')}` : `${keyOf(round * loadKeys + i)}/load`, value: valueOf(i) }))
-  const ms = await timed(async () => {
-    await side.store.load(entries)
-    if (isSorted) await side.store.settle()
+const scan = (side, { data: { sorted, values }, roundMs }) =>
+  sustain(16, roundMs, async () => {
+    const at = next(side, sorted.length - SCAN_KEYS)
+    const found = await side.store.scan(sorted[at], SCAN_KEYS, sorted[at + SCAN_KEYS])
+    if (found.length !== SCAN_KEYS || found.at(-1).value !== values.get(sorted[at + SCAN_KEYS - 1]))
+      throw new Error(`${side.name} gave a wrong scan from ${sorted[at]}`)
   })
-  assert.deepEqual([await side.store.count(''), await side.store.get(entries.at(-1).key)], [before + loadKeys, entries.at(-1).value])
-  return { rate: loadKeys / ms * 1000 }
-}
+
+const load =
+  isSorted =>
+  async (side, { loadKeys }) => {
+    const round = (side.loads = (side.loads ?? 0) + 1)
+    const before = await side.store.count('')
+    const entries = Array.from({ length: loadKeys }, (_, i) => ({
+      key: isSorted
+        ? `z${String(round * loadKeys + i).padStart(11, '0')}`
+        : `${keyOf(round * loadKeys + i)}/load`,
+      value: valueOf(i)
+    }))
+    const ms = await timed(async () => {
+      await side.store.load(entries)
+      if (isSorted) await side.store.settle()
+    })
+    assert.deepEqual(
+      [await side.store.count(''), await side.store.get(entries.at(-1).key)],
+      [before + loadKeys, entries.at(-1).value]
+    )
+    return { rate: (loadKeys / ms) * 1000 }
+  }
 
 /** Swaps the values of two keys, anywhere in the store. */
-async function transaction (side, { data, roundMs }) {
+async function transaction(side, { data, roundMs }) {
   const keys = data.entries.slice(0, 10_000).map(({ key }) => `${key}/swap`)
-  if (side.hasSwapKeys !== true) await side.store.load(keys.map((key, i) => ({ key, value: valueOf(i) })))
+  if (side.hasSwapKeys !== true)
+    await side.store.load(keys.map((key, i) => ({ key, value: valueOf(i) })))
   side.hasSwapKeys = true
   await side.store.settle()
-  const result = await sustain(16, roundMs, () => side.store.update([keys[next(side, keys.length)], keys[next(side, keys.length)]], values => values.toReversed()))
+  const result = await sustain(16, roundMs, () =>
+    side.store.update([keys[next(side, keys.length)], keys[next(side, keys.length)]], values =>
+      values.toReversed()
+    )
+  )
   const values = []
-  for (let at = 0; at < keys.length; at += 500) values.push(...await Promise.all(keys.slice(at, at + 500).map(key => side.store.get(key))))
+  for (let at = 0; at < keys.length; at += 500)
+    values.push(...(await Promise.all(keys.slice(at, at + 500).map(key => side.store.get(key)))))
   assert.deepEqual(values.sort(), keys.map((_, i) => valueOf(i)).sort())
   return result
 }

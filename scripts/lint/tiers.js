@@ -28,7 +28,7 @@ const TIERS = [
 const inSource = path => relative(SRC, path).replaceAll(sep, '/')
 
 /** Why the file at `path` may not import `specifier`, if it may not. */
-export function objectionTo (path, specifier) {
+export function objectionTo(path, specifier) {
   const file = inSource(path)
   const [tier, others] = TIERS.find(([prefix]) => file.startsWith(prefix)) ?? [file, []]
   if (!specifier.startsWith('.')) {
@@ -42,12 +42,14 @@ export function objectionTo (path, specifier) {
 }
 
 export const tiers = {
-  create (context) {
+  create(context) {
     const check = ({ source }) => {
       if (typeof source?.value !== 'string') return
       const message = objectionTo(context.filename, source.value)
       if (message !== undefined) context.report({ node: source, message })
     }
-    return { 'ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration': check }
+    return {
+      'ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration': check
+    }
   }
 }

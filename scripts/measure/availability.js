@@ -6,16 +6,23 @@ import { anyOf, entries, rejoin, withMesh } from './mesh.js'
 const KEYS = 50_000
 
 /** Reads and writes keys in every range. */
-async function touchAll (db) {
+async function touchAll(db) {
   const some = [...entries(0, 200)]
   const [values] = await Promise.all([db.getMany(some.map(entry => entry.key)), db.load(some)])
-  assert.deepEqual(values, some.map(entry => entry.value))
+  assert.deepEqual(
+    values,
+    some.map(entry => entry.value)
+  )
 }
 
-export function failover () {
+export function failover() {
   return withMesh({ peers: 5 }, KEYS, async (cluster, db) => {
     const outage = async strike => Math.round(await timed(() => strike().then(() => touchAll(db))))
-    const result = { 'SIGKILL of each peer, ms': [], 'SIGSTOP, ms': 0, 'two neighbours killed in turn, ms': [] }
+    const result = {
+      'SIGKILL of each peer, ms': [],
+      'SIGSTOP, ms': 0,
+      'two neighbours killed in turn, ms': []
+    }
     for (const peer of cluster.peers) {
       result['SIGKILL of each peer, ms'].push(await outage(peer.kill.bind(peer)))
       await rejoin(peer, db)
@@ -23,46 +30,80 @@ export function failover () {
     result['SIGSTOP, ms'] = await outage(() => cluster.peers[0].pause())
     await cluster.peers[0].resume()
     await db.settled()
-    for (const { owner } of (await db.status()).ranges.slice(0, 2)) result['two neighbours killed in turn, ms'].push(await outage(() => cluster.peers.find(peer => peer.name === owner).kill()))
+    for (const { owner } of (await db.status()).ranges.slice(0, 2))
+      result['two neighbours killed in turn, ms'].push(
+        await outage(() => cluster.peers.find(peer => peer.name === owner).kill())
+      )
     await db.configure({ graceMs: 1000 })
-    return { ...result, 'holders of each range after the grace period': (await db.settled()).ranges.map(range => range.copies.length + 1) }
+    return {
+      ...result,
+      'holders of each range after the grace period': (await db.settled()).ranges.map(
+        range => range.copies.length + 1
+      )
+    }
   })
 }
 
 /** Any failed request ends the run. */
-export function restarts () {
+export function restarts() {
   const keys = 4 * KEYS
   return withMesh({ peers: 5 }, keys, async (cluster, db) => {
     const before = await db.status()
     let isOver = false
     let writes = 0
-    const traffic = sustain(4, () => isOver, async () => {
-      const i = anyOf(keys)
-      await Promise.all([db.put(keyOf(i), valueOf(i)), db.get(keyOf(anyOf(keys))), sleep(10)])
-      writes++
-    })
-    await Promise.race([traffic, (async () => {
-      for (const peer of cluster.peers) await rejoin(peer, db)
-    })()])
+    const traffic = sustain(
+      4,
+      () => isOver,
+      async () => {
+        const i = anyOf(keys)
+        await Promise.all([db.put(keyOf(i), valueOf(i)), db.get(keyOf(anyOf(keys))), sleep(10)])
+        writes++
+      }
+    )
+    await Promise.race([
+      traffic,
+      (async () => {
+        for (const peer of cluster.peers) await rejoin(peer, db)
+      })()
+    ])
     isOver = true
     const { p99 } = await traffic
     const { copied, moved } = await db.settled()
-    return { keys, writes, 'p99 ms': p99, 'keys copied': copied.keys - before.copied.keys, 'keys moved': moved.keys - before.moved.keys }
+    return {
+      keys,
+      writes,
+      'p99 ms': p99,
+      'keys copied': copied.keys - before.copied.keys,
+      'keys moved': moved.keys - before.moved.keys
+    }
   })
 }
 
-export function join (keys = 1_000_000) {
+export function join(keys = 1_000_000) {
   return withMesh({ peers: 3 }, keys, async (cluster, db) => {
-    const traffic = until => sustain(64, until, () => {
-      const i = anyOf(keys)
-      return i % 2 === 0 ? db.get(keyOf(i)) : db.put(keyOf(i), valueOf(i))
-    })
+    const traffic = until =>
+      sustain(64, until, () => {
+        const i = anyOf(keys)
+        return i % 2 === 0 ? db.get(keyOf(i)) : db.put(keyOf(i), valueOf(i))
+      })
     // Until the code is compiled, and the load's compactions are over.
     await traffic(15_000)
     const normal = await traffic(8000)
     await cluster.add()
     let isFilled = false
-    const [during, ms] = await Promise.all([traffic(() => isFilled), timed(() => db.settled()).finally(() => { isFilled = true })])
-    return { normal, during, after: await traffic(8000), 'filled in s': ms / 1000, 'share of throughput': during.rate / normal.rate, 'times the p99': during.p99 / normal.p99 }
+    const [during, ms] = await Promise.all([
+      traffic(() => isFilled),
+      timed(() => db.settled()).finally(() => {
+        isFilled = true
+      })
+    ])
+    return {
+      normal,
+      during,
+      after: await traffic(8000),
+      'filled in s': ms / 1000,
+      'share of throughput': during.rate / normal.rate,
+      'times the p99': during.p99 / normal.p99
+    }
   })
 }

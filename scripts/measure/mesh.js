@@ -1,12 +1,12 @@
 import { startCluster } from 'rangemesh/testing'
 import { keyOf, valueOf } from '../bench/timing.js'
 
-export function * entries (from, to) {
+export function* entries(from, to) {
   for (let i = from; i < to; i++) yield { key: keyOf(i), value: valueOf(i) }
 }
 
 /** Runs `work` on a settled mesh of real processes that holds `keys` keys. */
-export async function withMesh (options, keys, work) {
+export async function withMesh(options, keys, work) {
   const cluster = await startCluster(options)
   try {
     const db = await cluster.connect()
@@ -19,7 +19,7 @@ export async function withMesh (options, keys, work) {
 }
 
 /** Until the peer is back in the mesh, and all is settled again. */
-export async function rejoin (peer, db) {
+export async function rejoin(peer, db) {
   await peer.restart()
   await db.settled()
 }

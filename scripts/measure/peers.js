@@ -8,20 +8,26 @@ import { keyOf, quantile, timed } from '../bench/timing.js'
 import { withMesh } from './mesh.js'
 import { cpuMs } from './processes.js'
 
-export function idle (peers = 24) {
+export function idle(peers = 24) {
   return withMesh({ peers }, 100_000, async (cluster, db) => {
     const { imbalance } = await db.status()
     // Compaction and garbage collection go on for a while after the load.
     await sleep(15_000)
     const before = cluster.peers.map(peer => cpuMs(peer.pid))
     const ms = await timed(() => sleep(15_000))
-    const shares = cluster.peers.map((peer, i) => 100 * (cpuMs(peer.pid) - before[i]) / ms)
-    return { peers, imbalance, keys: await db.count(), 'median % of a core': quantile(shares, 0.5), 'busiest % of a core': Math.max(...shares) }
+    const shares = cluster.peers.map((peer, i) => (100 * (cpuMs(peer.pid) - before[i])) / ms)
+    return {
+      peers,
+      imbalance,
+      keys: await db.count(),
+      'median % of a core': quantile(shares, 0.5),
+      'busiest % of a core': Math.max(...shares)
+    }
   })
 }
 
 /** Traffic at rest, and from a cold map, in simulated meshes. */
-export async function growth (only) {
+export async function growth(only) {
   const results = {}
   for (const peers of only === undefined ? [16, 64, 256] : [only]) {
     results[peers] = await simulate(async mesh => {
@@ -29,11 +35,21 @@ export async function growth (only) {
       await mesh.world.sleep(5000)
       const sent = new Map(mesh.machines.map(machine => [machine, { messages: 0, bytes: 0 }]))
       mesh.wire.onMessage = ({ from, to, request, reply }) => {
-        for (const total of from === to ? [] : [sent.get(from), sent.get(to)]) Object.assign(total, { messages: total.messages + 1, bytes: total.bytes + msgpack.pack(reply ?? request).length })
+        for (const total of from === to ? [] : [sent.get(from), sent.get(to)])
+          Object.assign(total, {
+            messages: total.messages + 1,
+            bytes: total.bytes + msgpack.pack(reply ?? request).length
+          })
       }
       await mesh.world.sleep(10_000)
       mesh.wire.onMessage = () => {}
-      const rate = (unit, q) => Math.round(quantile([...sent.values()].map(total => total[unit]), q) / 10)
+      const rate = (unit, q) =>
+        Math.round(
+          quantile(
+            [...sent.values()].map(total => total[unit]),
+            q
+          ) / 10
+        )
       const { db } = mesh.client()
       for (let i = 0; i < 100; i++) await db.get(storyKey(mesh.world.random.int(20 * peers)))
       return {
@@ -49,14 +65,19 @@ export async function growth (only) {
   return results
 }
 
-export function shell () {
+export function shell() {
   return withMesh({ peers: 3 }, 1000, async cluster => {
     const median = async (...args) => {
       const times = []
-      for (let i = 0; i < 7; i++) times.push(await timed(() => execFileSync(process.execPath, args)))
+      for (let i = 0; i < 7; i++)
+        times.push(await timed(() => execFileSync(process.execPath, args)))
       return Math.round(quantile(times, 0.5))
     }
     const main = fileURLToPath(new URL('../../dist/programs/cli/main.js', import.meta.url))
-    return { 'get, ms': await median(main, 'get', keyOf(1), '--dir', cluster.peers[0].dir), '--help, ms': await median(main, '--help'), 'bare node, ms': await median('-e', '') }
+    return {
+      'get, ms': await median(main, 'get', keyOf(1), '--dir', cluster.peers[0].dir),
+      '--help, ms': await median(main, '--help'),
+      'bare node, ms': await median('-e', '')
+    }
   })
 }

@@ -12,7 +12,7 @@ let workSincePause = 0
 let lastPause = Promise.resolve()
 
 /** Await this before `work`. Those who have to wait go on in order, one in each turn of the loop. */
-export async function pace (work: number): Promise<void> {
+export async function pace(work: number): Promise<void> {
   workSincePause += work
   if (workSincePause <= SLICE_WORK) return
   await (lastPause = lastPause.then(() => setImmediate()))
@@ -20,12 +20,12 @@ export async function pace (work: number): Promise<void> {
 }
 
 /** Await this before a step that fills a turn of the event loop by itself. */
-export function ownTurn (): Promise<void> {
+export function ownTurn(): Promise<void> {
   return pace(SLICE_WORK + 1)
 }
 
 /** Hands out `items` in runs, each of which can be worked on without a pause. */
-export async function * inSlices<T> (
+export async function* inSlices<T>(
   items: Iterable<T>,
   workOf: (item: T) => number
 ): AsyncGenerator<T[]> {

@@ -9,7 +9,7 @@ import { createClock, random } from './real-world.js'
 import { Teardown } from './teardown.js'
 
 /** A handle on the mesh that holds no data. Resolves once a member has answered. */
-export async function connect (invite: string, options: CallOptions = {}): Promise<Mesh> {
+export async function connect(invite: string, options: CallOptions = {}): Promise<Mesh> {
   const parsed = parseInvite(invite)
   checkCallOptions(options, 'connect()')
   const teardown = new Teardown()

@@ -13,30 +13,34 @@ export class CurrentInvite {
   #contacts: readonly Contact[]
   #saved: Profile
 
-  constructor (home: Home, mesh: Invite, self: () => Seed, profile: Omit<Profile, 'invite'>) {
+  constructor(home: Home, mesh: Invite, self: () => Seed, profile: Omit<Profile, 'invite'>) {
     this.#home = home
     this.#mesh = mesh
     this.#self = self
     this.#profile = profile
-    this.#contacts = mesh.seeds.map(({ peerId, addresses }) => ({ id: '', peerId, addresses: [...addresses] }))
+    this.#contacts = mesh.seeds.map(({ peerId, addresses }) => ({
+      id: '',
+      peerId,
+      addresses: [...addresses]
+    }))
     this.#saved = home.profile
   }
 
-  get invite (): string {
+  get invite(): string {
     return formatInvite({ ...this.#mesh, seeds: seedsFor(this.#self(), this.#contacts) })
   }
 
-  setContacts (contacts: readonly Contact[]): Promise<void> {
+  setContacts(contacts: readonly Contact[]): Promise<void> {
     this.#contacts = contacts
     return this.save()
   }
 
-  becomeMember (): Promise<void> {
+  becomeMember(): Promise<void> {
     this.#profile.member = true
     return this.save()
   }
 
-  async save (): Promise<void> {
+  async save(): Promise<void> {
     const { key, member, listen } = this.#profile
     const profile = { key, invite: this.invite, member, listen }
     if (JSON.stringify(profile) === JSON.stringify(this.#saved)) return

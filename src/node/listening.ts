@@ -8,7 +8,12 @@ const PORT = /\/tcp\/\d+$/
  * Listens where the peer is told to, or else where it did before: that is where the others will look for it.
  * Resolves to the addresses to remember.
  */
-export async function listen (node: OwnNode, given: readonly string[] | undefined, lan: boolean, profile: Profile): Promise<string[]> {
+export async function listen(
+  node: OwnNode,
+  given: readonly string[] | undefined,
+  lan: boolean,
+  profile: Profile
+): Promise<string[]> {
   const former = profile.member ? profile.listen : []
   const listenOn = (address: string, i: number): Promise<string> => {
     const formerPort = PORT.exec(former.at(i) ?? '')?.[0]
@@ -20,7 +25,13 @@ export async function listen (node: OwnNode, given: readonly string[] | undefine
     for (const [i, address] of given.entries()) bound.push(await listenOn(address, i))
   } else if (former.length > 0 && parseInvite(profile.invite).lan === lan) {
     // The machine may have lost some of those addresses since.
-    for (const [i, address] of former.entries()) await listenOn(address.replace(PORT, '/tcp/0'), i).then(kept => bound.push(kept), () => {})
+    for (const [i, address] of former.entries())
+      await listenOn(address.replace(PORT, '/tcp/0'), i).then(
+        kept => bound.push(kept),
+        () => {}
+      )
   }
-  return bound.length > 0 ? bound : [await listenOn(`/ip4/${lan ? '0.0.0.0' : '127.0.0.1'}/tcp/0`, 0)]
+  return bound.length > 0
+    ? bound
+    : [await listenOn(`/ip4/${lan ? '0.0.0.0' : '127.0.0.1'}/tcp/0`, 0)]
 }

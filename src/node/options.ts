@@ -6,7 +6,10 @@ import { MAX_PEER_NAME_CHARS } from '../limits.js'
 import { SETTING_NAMES, checkSettings } from '../model/layout/settings.js'
 import { type Invite, parseInvite } from '../platform/net/invite.js'
 
-export interface CheckedOptions extends Pick<PeerOptions, 'dir' | 'name' | 'lan' | 'capacity' | 'log'> {
+export interface CheckedOptions extends Pick<
+  PeerOptions,
+  'dir' | 'name' | 'lan' | 'capacity' | 'log'
+> {
   join: Invite | undefined
   listen: string[] | undefined
   settings: Partial<Settings>
@@ -26,18 +29,40 @@ const LATER = ['', (): boolean => true] as const
 export const SETTING_RULES: Rules = Object.fromEntries(SETTING_NAMES.map(name => [name, LATER]))
 
 const COMMON_RULES: Rules = {
-  dir: ['the path of a directory', value => typeof value === 'string' && value !== '' && !value.includes('\0')],
+  dir: [
+    'the path of a directory',
+    value => typeof value === 'string' && value !== '' && !value.includes('\0')
+  ],
   join: LATER,
-  name: [`a text of 1 to ${MAX_PEER_NAME_CHARS} characters`, value => typeof value === 'string' && value.trim() !== '' && value.length <= MAX_PEER_NAME_CHARS && !/\p{Surrogate}/u.test(value)],
+  name: [
+    `a text of 1 to ${MAX_PEER_NAME_CHARS} characters`,
+    value =>
+      typeof value === 'string' &&
+      value.trim() !== '' &&
+      value.length <= MAX_PEER_NAME_CHARS &&
+      !/\p{Surrogate}/u.test(value)
+  ],
   lan: ['true or false', value => typeof value === 'boolean'],
-  capacity: ['a number of bytes above 0', value => typeof value === 'number' && value > 0 && Number.isFinite(value)],
+  capacity: [
+    'a number of bytes above 0',
+    value => typeof value === 'number' && value > 0 && Number.isFinite(value)
+  ],
   log: ['a function', value => typeof value === 'function']
 }
 
 export const SERVICE_RULES: Rules = { ...COMMON_RULES, ...SETTING_RULES, ...CALL_RULES }
-export const PEER_RULES: Rules = { ...COMMON_RULES, listen: ['a multiaddr such as /ip4/0.0.0.0/tcp/4001, or a list of them', areMultiaddrs], ...SETTING_RULES, ...CALL_RULES }
+export const PEER_RULES: Rules = {
+  ...COMMON_RULES,
+  listen: ['a multiaddr such as /ip4/0.0.0.0/tcp/4001, or a list of them', areMultiaddrs],
+  ...SETTING_RULES,
+  ...CALL_RULES
+}
 
-export function checkPeerOptions (options: PeerOptions, caller: string, rules: Rules): CheckedOptions {
+export function checkPeerOptions(
+  options: PeerOptions,
+  caller: string,
+  rules: Rules
+): CheckedOptions {
   checkOptions(options, caller, rules)
   const { dir, name, lan, capacity, log, join, listen, signal, timeout } = options
   return {
@@ -53,49 +78,65 @@ export function checkPeerOptions (options: PeerOptions, caller: string, rules: R
   }
 }
 
-export function checkCallOptions (options: CallOptions, caller: string): void {
+export function checkCallOptions(options: CallOptions, caller: string): void {
   checkOptions(options, caller, CALL_RULES)
 }
 
-export function settingsIn (options: Partial<Settings>): Partial<Settings> {
+export function settingsIn(options: Partial<Settings>): Partial<Settings> {
   return checkSettings(Object.fromEntries(SETTING_NAMES.map(name => [name, options[name]])))
 }
 
-export function checkOptions (options: unknown, caller: string, rules: Rules): void {
+export function checkOptions(options: unknown, caller: string, rules: Rules): void {
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
-    throw invalid(`${caller} takes an object of options (${Object.keys(rules).join(', ')}), not ${Array.isArray(options) ? 'a list' : options === null ? 'null' : `a ${typeof options}`}.`)
+    throw invalid(
+      `${caller} takes an object of options (${Object.keys(rules).join(', ')}), not ${Array.isArray(options) ? 'a list' : options === null ? 'null' : `a ${typeof options}`}.`
+    )
   }
   for (const [name, value] of Object.entries(options)) {
     if (!Object.hasOwn(rules, name)) {
       const names = Object.keys(rules)
-      const near = names.find(known => editDistance(known.toLowerCase(), name.toLowerCase()) <= (known.length > 3 ? 2 : 1) || name.startsWith(known))
-      throw invalid(`${caller} has no option ${JSON.stringify(name)}. ${near === undefined ? `Its options are ${names.join(', ')}.` : `Did you mean "${near}"?`}`)
+      const near = names.find(
+        known =>
+          editDistance(known.toLowerCase(), name.toLowerCase()) <= (known.length > 3 ? 2 : 1) ||
+          name.startsWith(known)
+      )
+      throw invalid(
+        `${caller} has no option ${JSON.stringify(name)}. ${near === undefined ? `Its options are ${names.join(', ')}.` : `Did you mean "${near}"?`}`
+      )
     }
     const [expected, test] = rules[name]
-    if (value !== undefined && !test(value)) throw invalid(`The option "${name}" must be ${expected}, not ${describe(value)}.`)
+    if (value !== undefined && !test(value))
+      throw invalid(`The option "${name}" must be ${expected}, not ${describe(value)}.`)
   }
 }
 
-function describe (value: unknown): string {
-  if (typeof value === 'string') return JSON.stringify(value.length > 80 ? value.slice(0, 40) + '…' : value)
+function describe(value: unknown): string {
+  if (typeof value === 'string')
+    return JSON.stringify(value.length > 80 ? value.slice(0, 40) + '…' : value)
   if (Array.isArray(value)) return `[${value.slice(0, 4).map(describe).join(', ')}]`
-  return typeof value === 'number' || typeof value === 'boolean' || value === null ? String(value) : `a value of type ${typeof value}`
+  return typeof value === 'number' || typeof value === 'boolean' || value === null
+    ? String(value)
+    : `a value of type ${typeof value}`
 }
 
-function areMultiaddrs (value: unknown): boolean {
+function areMultiaddrs(value: unknown): boolean {
   const list = [value].flat()
   try {
-    return list.length > 0 && list.every(item => typeof item === 'string' && multiaddr(item).bytes.length > 0)
+    return (
+      list.length > 0 &&
+      list.every(item => typeof item === 'string' && multiaddr(item).bytes.length > 0)
+    )
   } catch {
     return false
   }
 }
 
-function editDistance (a: string, b: string): number {
+function editDistance(a: string, b: string): number {
   let row = Array.from({ length: b.length + 1 }, (_, j) => j)
   for (let i = 0; i < a.length; i++) {
     const next = [i + 1]
-    for (let j = 0; j < b.length; j++) next.push(Math.min(row[j] + Number(a[i] !== b[j]), row[j + 1] + 1, next[j] + 1))
+    for (let j = 0; j < b.length; j++)
+      next.push(Math.min(row[j] + Number(a[i] !== b[j]), row[j + 1] + 1, next[j] + 1))
     row = next
   }
   return row[b.length]

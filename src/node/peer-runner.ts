@@ -23,11 +23,26 @@ import { Teardown } from './teardown.js'
 const trace = debug('rangemesh:peer')
 
 /** `host` is an application's own libp2p node. Without one the peer starts its own, with `gater` if given. */
-export interface Surroundings { host?: Host, gater?: ConnectionGater }
+export interface Surroundings {
+  host?: Host
+  gater?: ConnectionGater
+}
 
-export interface Started { peer: Peer, core: PeerCore, host: Host }
+export interface Started {
+  peer: Peer
+  core: PeerCore
+  host: Host
+}
 
-interface Parts { home: Home, host: Host, network: Libp2pNetwork, invites: CurrentInvite, core: PeerCore, id: string, joined: boolean }
+interface Parts {
+  home: Home
+  host: Host
+  network: Libp2pNetwork
+  invites: CurrentInvite
+  core: PeerCore
+  id: string
+  joined: boolean
+}
 
 /** One run of a peer: gives the core its directory and its network, and takes them away again. */
 export class PeerRunner {
@@ -43,15 +58,17 @@ export class PeerRunner {
   readonly #closed: Promise<void>
   #settleClosed!: (outcome: Promise<void>) => void
 
-  constructor (options: CheckedOptions, surroundings: Surroundings = {}) {
+  constructor(options: CheckedOptions, surroundings: Surroundings = {}) {
     this.#options = options
     this.#surroundings = surroundings
-    this.#closed = new Promise(resolve => { this.#settleClosed = resolve })
+    this.#closed = new Promise(resolve => {
+      this.#settleClosed = resolve
+    })
     // Nobody has to wait for it.
     this.#closed.catch(() => {})
   }
 
-  start (): Promise<Started> {
+  start(): Promise<Started> {
     return this.#teardown.guard(async () => {
       this.#options.call.signal?.throwIfAborted()
       this.#teardown.add(this.#clock.release)
@@ -65,12 +82,14 @@ export class PeerRunner {
     })
   }
 
-  async #assemble (): Promise<Parts> {
+  async #assemble(): Promise<Parts> {
     const { dir, capacity } = this.#options
     const home = await openHome(dir)
     this.#teardown.add(() => home.close({ erase: this.#removed }))
     // The core would learn of it only at its next read or write.
-    void home.store.failed.then(error => { this.#fail(error) })
+    void home.store.failed.then(error => {
+      this.#fail(error)
+    })
     const { host, node, key } = await this.#openHost(home)
     const peerId = host.peerId.toString()
     const identity = await openIdentity(home.store, random, peerId)
@@ -79,9 +98,17 @@ export class PeerRunner {
     const network = new Libp2pNetwork(host, mesh, id)
     this.#teardown.add(() => network.close())
     await network.accept()
-    const bound = node === undefined ? home.profile.listen : await listen(node, this.#options.listen, mesh.lan, home.profile)
+    const bound =
+      node === undefined
+        ? home.profile.listen
+        : await listen(node, this.#options.listen, mesh.lan, home.profile)
     await network.discover()
-    const invites = new CurrentInvite(home, mesh, () => ({ peerId, addresses: network.addresses() }), { key, listen: bound, member: joined })
+    const invites = new CurrentInvite(
+      home,
+      mesh,
+      () => ({ peerId, addresses: network.addresses() }),
+      { key, listen: bound, member: joined }
+    )
     // The secret must be on disk before the store can say that this is a member.
     await invites.save()
     const core = await PeerCore.open({
@@ -91,28 +118,47 @@ export class PeerRunner {
       store: home.store,
       identity,
       capacity,
-      log: line => { this.#log(line) },
-      onContacts: contacts => { invites.setContacts(contacts).catch((error: unknown) => { this.#log(`Could not save the invite: ${messageOf(error)}`) }) },
-      onFailure: error => { this.#fail(error) },
+      log: line => {
+        this.#log(line)
+      },
+      onContacts: contacts => {
+        invites.setContacts(contacts).catch((error: unknown) => {
+          this.#log(`Could not save the invite: ${messageOf(error)}`)
+        })
+      },
+      onFailure: error => {
+        this.#fail(error)
+      },
       onRemoved: () => {
         this.#removed = true
         this.#stopByItself()
       }
     })
-    this.#teardown.add(() => core.close({ leave: dir === undefined && this.#member && !this.#removed && this.#failure === undefined }))
+    this.#teardown.add(() =>
+      core.close({
+        leave: dir === undefined && this.#member && !this.#removed && this.#failure === undefined
+      })
+    )
     return { home, host, network, invites, core, id, joined }
   }
 
-  async #openHost ({ profile }: Home): Promise<{ host: Host, node?: OwnNode, key: string }> {
+  async #openHost({ profile }: Home): Promise<{ host: Host; node?: OwnNode; key: string }> {
     const { host, gater } = this.#surroundings
     if (host !== undefined) return { host, key: profile.key }
-    const privateKey = profile.key === '' ? await generateKeyPair('Ed25519') : privateKeyFromProtobuf(Buffer.from(profile.key, 'base64'))
+    const privateKey =
+      profile.key === ''
+        ? await generateKeyPair('Ed25519')
+        : privateKeyFromProtobuf(Buffer.from(profile.key, 'base64'))
     const node = await startOwnNode(privateKey, gater)
     this.#teardown.add(node.stop)
-    return { host: node.host, node, key: Buffer.from(privateKeyToProtobuf(privateKey)).toString('base64') }
+    return {
+      host: node.host,
+      node,
+      key: Buffer.from(privateKeyToProtobuf(privateKey)).toString('base64')
+    }
   }
 
-  async #enter ({ core, network, invites, joined }: Parts): Promise<void> {
+  async #enter({ core, network, invites, joined }: Parts): Promise<void> {
     const { join, name, settings, call } = this.#options
     if (joined) {
       core.resume()
@@ -124,17 +170,27 @@ export class PeerRunner {
     }
     this.#member = true
     await invites.becomeMember()
-    if (name !== undefined && name !== core.name) this.#log(`This peer keeps its name, ${core.name}: a name is given once, on joining.`)
-    for (const setting of SETTING_NAMES.filter(setting => settings[setting] !== undefined && settings[setting] !== core.settings[setting])) {
-      this.#log(`The mesh keeps ${setting} at ${core.settings[setting]}: settings apply when it is founded, and configure changes them later.`)
+    if (name !== undefined && name !== core.name)
+      this.#log(`This peer keeps its name, ${core.name}: a name is given once, on joining.`)
+    for (const setting of SETTING_NAMES.filter(
+      setting => settings[setting] !== undefined && settings[setting] !== core.settings[setting]
+    )) {
+      this.#log(
+        `The mesh keeps ${setting} at ${core.settings[setting]}: settings apply when it is founded, and configure changes them later.`
+      )
     }
   }
 
-  async #present ({ home, host, network, invites, core, id }: Parts): Promise<Peer> {
+  async #present({ home, host, network, invites, core, id }: Parts): Promise<Peer> {
     const client = new Client({ clock: this.#clock, random, network, self: id })
     this.#teardown.add(() => client.close())
     const handle = createHandle(client, () => this.#stop(), network.channels)
-    const worker = await startWorker({ handle, id, channels: network.channels, spillDir: home.spillDir })
+    const worker = await startWorker({
+      handle,
+      id,
+      channels: network.channels,
+      spillDir: home.spillDir
+    })
     this.#teardown.add(worker.stop)
     const leave = async (options: CallOptions = {}): Promise<void> => {
       checkCallOptions(options, 'leave()')
@@ -142,31 +198,42 @@ export class PeerRunner {
       this.#removed = true
       await this.#stop()
     }
-    const peer = Object.assign(handle, { id: host.peerId.toString(), name: core.name, invite: '', addresses: [], closed: this.#closed, leave })
+    const peer = Object.assign(handle, {
+      id: host.peerId.toString(),
+      name: core.name,
+      invite: '',
+      addresses: [],
+      closed: this.#closed,
+      leave
+    })
     // Not enumerable, so that logging a peer does not give away the secret.
     Object.defineProperty(peer, 'invite', { enumerable: false, get: () => invites.invite })
     return Object.defineProperty(peer, 'addresses', { get: () => network.addresses() })
   }
 
-  #stop (): Promise<void> {
+  #stop(): Promise<void> {
     if (this.#stopping === undefined) {
       this.#stopping = this.#teardown.run()
-      this.#settleClosed(this.#stopping.finally(() => { if (this.#failure !== undefined) throw this.#failure }))
+      this.#settleClosed(
+        this.#stopping.finally(() => {
+          if (this.#failure !== undefined) throw this.#failure
+        })
+      )
     }
     return this.#stopping
   }
 
-  #fail (error: RangemeshError): void {
+  #fail(error: RangemeshError): void {
     this.#failure ??= error
     this.#stopByItself()
   }
 
   /** While the peer is starting, `start` sees to it. */
-  #stopByItself (): void {
+  #stopByItself(): void {
     if (this.#started) this.#stop().catch(() => {})
   }
 
-  #log (line: string): void {
+  #log(line: string): void {
     trace('%s', line)
     try {
       this.#options.log?.(line)

@@ -9,17 +9,20 @@ export interface StoppableClock extends Clock {
   release: () => void
 }
 
-export function createClock (): StoppableClock {
+export function createClock(): StoppableClock {
   const timers = new Set<NodeJS.Timeout>()
   let released = false
   return {
     now: () => performance.now(),
     wall: () => Date.now(),
-    after (ms, run) {
-      const timer = setTimeout(() => {
-        timers.delete(timer)
-        run()
-      }, Math.min(ms, MAX_TIMER_MS))
+    after(ms, run) {
+      const timer = setTimeout(
+        () => {
+          timers.delete(timer)
+          run()
+        },
+        Math.min(ms, MAX_TIMER_MS)
+      )
       if (released) timer.unref()
       else timers.add(timer)
       return () => {
@@ -27,8 +30,10 @@ export function createClock (): StoppableClock {
         clearTimeout(timer)
       }
     },
-    soon (run) { setImmediate(run) },
-    release () {
+    soon(run) {
+      setImmediate(run)
+    },
+    release() {
       released = true
       for (const timer of timers) timer.unref()
     }

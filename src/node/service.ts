@@ -12,38 +12,58 @@ export type RangemeshInit = Omit<PeerOptions, 'listen'>
 export type RangemeshComponents = Host
 
 /** A peer as a service of an application's own libp2p node. It opens when the node starts, and closes when it stops. */
-export function rangemesh (init: RangemeshInit = {}): (components: RangemeshComponents) => Peer {
+export function rangemesh(init: RangemeshInit = {}): (components: RangemeshComponents) => Peer {
   const options = checkPeerOptions(init, 'rangemesh()', SERVICE_RULES)
   return host => {
     let peer: Peer | undefined
     const lifecycle: Startable = {
-      start () {},
+      start() {},
       // Only now does the node listen and dial; and handing over needs its connections, so that comes before it stops.
-      async afterStart () {
+      async afterStart() {
         peer = (await new PeerRunner(options, { host }).start()).peer
         setInternals(service, internalsOf(peer))
         setLayerHost(service, layerHostOf(peer))
       },
       beforeStop: () => peer?.close(),
-      stop () {}
+      stop() {}
     }
-    const service = Object.assign(standIn(() => {
-      if (peer === undefined) throw new RangemeshError('CLOSED', 'The libp2p node has not started yet. Await node.start() first.')
-      return peer
-    }), lifecycle, { [Symbol.toStringTag]: 'rangemesh' })
+    const service = Object.assign(
+      standIn(() => {
+        if (peer === undefined)
+          throw new RangemeshError(
+            'CLOSED',
+            'The libp2p node has not started yet. Await node.start() first.'
+          )
+        return peer
+      }),
+      lifecycle,
+      { [Symbol.toStringTag]: 'rangemesh' }
+    )
     return service
   }
 }
 
 /** libp2p wants the service before there is a peer, and keeps it when the node is started again. */
-function standIn (peer: () => Peer): Peer {
+function standIn(peer: () => Peer): Peer {
   const service: Peer = {
-    get id () { return peer().id },
-    get name () { return peer().name },
-    get invite () { return peer().invite },
-    get addresses () { return peer().addresses },
-    get closed () { return peer().closed },
-    get stats () { return peer().stats },
+    get id() {
+      return peer().id
+    },
+    get name() {
+      return peer().name
+    },
+    get invite() {
+      return peer().invite
+    },
+    get addresses() {
+      return peer().addresses
+    },
+    get closed() {
+      return peer().closed
+    },
+    get stats() {
+      return peer().stats
+    },
     get: async (...args) => peer().get(...args),
     getMany: async (...args) => peer().getMany(...args),
     put: async (...args) => peer().put(...args),

@@ -3,18 +3,18 @@ export class Teardown {
   readonly #steps: Array<() => unknown> = []
   #running: Promise<void> | undefined
 
-  add (step: () => unknown): void {
+  add(step: () => unknown): void {
     this.#steps.push(step)
   }
 
   /** Runs once, however often it is called, and fails with the first error. */
-  run (): Promise<void> {
+  run(): Promise<void> {
     this.#running ??= this.#runSteps()
     return this.#running
   }
 
   /** Runs `setUp`, and tears down if that fails. */
-  async guard<T> (setUp: () => Promise<T>): Promise<T> {
+  async guard<T>(setUp: () => Promise<T>): Promise<T> {
     try {
       return await setUp()
     } catch (error) {
@@ -23,7 +23,7 @@ export class Teardown {
     }
   }
 
-  async #runSteps (): Promise<void> {
+  async #runSteps(): Promise<void> {
     // So that `running` is set before a step can ask for the teardown again.
     await Promise.resolve()
     const errors: unknown[] = []

@@ -4,16 +4,18 @@
 const UNSAFE = /[\p{Control}\p{Bidi_Control}\u2028\u2029]/gu
 const SHORT_ESCAPES: Record<string, string | undefined> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' }
 
-function escape (character: string): string {
+function escape(character: string): string {
   return SHORT_ESCAPES[character] ?? `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
 }
 
 /** `text` on one line, with nothing left in it that a terminal would obey. */
-export function safe (text: string): string {
+export function safe(text: string): string {
   return text.replace(UNSAFE, escape)
 }
 
 /** As `safe`, but line feeds and tabs stay. */
-export function safeLines (text: string): string {
-  return text.replace(UNSAFE, character => character === '\n' || character === '\t' ? character : escape(character))
+export function safeLines(text: string): string {
+  return text.replace(UNSAFE, character =>
+    character === '\n' || character === '\t' ? character : escape(character)
+  )
 }

@@ -11,14 +11,32 @@ class Cache extends Map {
 class Bag {
   #items = [1];
 
-  * [Symbol.iterator] () { yield * this.#items }
+  *[Symbol.iterator]() {
+    yield* this.#items
+  }
 }
 
 const LOST_WHOLE = [
-  new Map([[1, 2]]), new Map(), new Set([1]), new WeakMap(), runInNewContext('new Set([1])'),
-  new Cache([[1, 2]]), new Bag(), [1].values(), (async function * () {})(), Promise.resolve(1),
-  /a/, new Error('lost'), new ArrayBuffer(1), new DataView(new ArrayBuffer(1)), new Blob(['a']),
-  new URLSearchParams('a=1'), NaN, -Infinity, new Date(NaN), { toJSON: async () => 1 }
+  new Map([[1, 2]]),
+  new Map(),
+  new Set([1]),
+  new WeakMap(),
+  runInNewContext('new Set([1])'),
+  new Cache([[1, 2]]),
+  new Bag(),
+  [1].values(),
+  (async function* () {})(),
+  Promise.resolve(1),
+  /a/,
+  new Error('lost'),
+  new ArrayBuffer(1),
+  new DataView(new ArrayBuffer(1)),
+  new Blob(['a']),
+  new URLSearchParams('a=1'),
+  NaN,
+  -Infinity,
+  new Date(NaN),
+  { toJSON: async () => 1 }
 ]
 const REFUSED = { code: 'INVALID_ARGUMENT' }
 
@@ -32,7 +50,10 @@ describe('JSON values', () => {
       await assert.rejects(db.put('k', value), REFUSED)
       await assert.rejects(db.batch([{ type: 'put', key: 'k', value }]), REFUSED)
       await assert.rejects(db.load([{ key: 'k', value }]), REFUSED)
-      await assert.rejects(db.transaction(tx => tx.put('k', value)), REFUSED)
+      await assert.rejects(
+        db.transaction(tx => tx.put('k', value)),
+        REFUSED
+      )
     }
     assert.equal(await db.count(), 0)
     await assert.rejects(db.put('k', Promise.resolve(1)), /Promise.*Await it/)
@@ -41,9 +62,19 @@ describe('JSON values', () => {
   it('are otherwise stored as JSON writes them', async () => {
     const db = open('kept')
     const values = [
-      null, {}, [], Object.create(null), runInNewContext('({})'), { gone: undefined },
-      new (class Settings {})(), new Date(0), new Uint8Array(), { toJSON: () => null },
-      Object.assign(new Set([1]), { toJSON: () => [1] }), { inside: new Map([[1, 2]]) }, [NaN]
+      null,
+      {},
+      [],
+      Object.create(null),
+      runInNewContext('({})'),
+      { gone: undefined },
+      new (class Settings {})(),
+      new Date(0),
+      new Uint8Array(),
+      { toJSON: () => null },
+      Object.assign(new Set([1]), { toJSON: () => [1] }),
+      { inside: new Map([[1, 2]]) },
+      [NaN]
     ]
     for (const value of values) {
       await db.put('k', value)

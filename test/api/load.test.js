@@ -8,24 +8,34 @@ describe('load', () => {
   it('writes an async iterable, reports its progress, and resolves to the number of entries', async () => {
     const entries = numbered('', 10_000)
     const progress = []
-    async function * source () { yield * entries }
-    assert.equal(await mesh.client.load(source(), { onProgress: written => progress.push(written) }), entries.length)
+    async function* source() {
+      yield* entries
+    }
+    assert.equal(
+      await mesh.client.load(source(), { onProgress: written => progress.push(written) }),
+      entries.length
+    )
     assert.ok(progress.length > 1)
-    assert.deepEqual(progress, progress.toSorted((a, b) => a - b))
+    assert.deepEqual(
+      progress,
+      progress.toSorted((a, b) => a - b)
+    )
     assert.equal(progress.at(-1), entries.length)
     assert.deepEqual(await mesh.client.scan().toArray(), entries)
   })
 
   it('keeps the last value of a key, also when the values travel in different requests', async () => {
-    const entries = Array.from({ length: 20 }, (_, round) => numbered('', 1000, () => String(round))).flat()
+    const entries = Array.from({ length: 20 }, (_, round) =>
+      numbered('', 1000, () => String(round))
+    ).flat()
     assert.equal(await mesh.client.load(entries), entries.length)
     assert.deepEqual(await mesh.client.scan().toArray(), entries.slice(-1000))
   })
 
   it('passes on the error of its source', async () => {
     const broken = new Error('The source broke.')
-    function * source () {
-      yield * numbered('', 10)
+    function* source() {
+      yield* numbered('', 10)
       throw broken
     }
     await assert.rejects(mesh.client.load(source()), error => error === broken)
@@ -35,20 +45,29 @@ describe('load', () => {
     const controller = new AbortController()
     let read = 0
     const closed = gate()
-    function * source () {
+    function* source() {
       try {
         for (;;) yield { key: String(read++ % 100), value: '' }
       } finally {
         closed.open()
       }
     }
-    await assert.rejects(mesh.client.load(source(), { signal: controller.signal, onProgress: () => controller.abort() }), { name: 'AbortError' })
+    await assert.rejects(
+      mesh.client.load(source(), {
+        signal: controller.signal,
+        onProgress: () => controller.abort()
+      }),
+      { name: 'AbortError' }
+    )
     await closed
     assert.ok(read < 100_000, `it read ${read} entries`)
   })
 
   it('refuses an onProgress that is no function before it writes', async () => {
-    await assert.rejects(mesh.client.load([{ key: 'unwritten', value: 'v' }], { onProgress: true }), { code: 'INVALID_ARGUMENT' })
+    await assert.rejects(
+      mesh.client.load([{ key: 'unwritten', value: 'v' }], { onProgress: true }),
+      { code: 'INVALID_ARGUMENT' }
+    )
     assert.equal(await mesh.client.get('unwritten'), undefined)
   })
 })

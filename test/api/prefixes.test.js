@@ -7,7 +7,12 @@ describe('a prefix', () => {
   it('may end in 0xff, and with other bounds gives the intersection, which may be empty', async () => {
     const space = mesh.client.space('bytes', { keys: 'bytes' })
     const bytes = hex => Buffer.from(hex, 'hex')
-    await space.load(['01fe', '01ff', '01ff00', '01ffff', '02', 'ff', 'ffff'].map(hex => ({ key: bytes(hex), value: hex })))
+    await space.load(
+      ['01fe', '01ff', '01ff00', '01ffff', '02', 'ff', 'ffff'].map(hex => ({
+        key: bytes(hex),
+        value: hex
+      }))
+    )
     const cases = [
       [{ prefix: '01ff' }, ['01ff', '01ff00', '01ffff']],
       [{ prefix: 'ff' }, ['ff', 'ffff']],
@@ -17,8 +22,14 @@ describe('a prefix', () => {
       [{ gte: 'ff', lt: '02' }, []]
     ]
     for (const [given, expected] of cases) {
-      const bounds = Object.fromEntries(Object.entries(given).map(([name, hex]) => [name, bytes(hex)]))
-      assert.deepEqual((await space.scan(bounds).toArray()).map(({ value }) => value), expected, JSON.stringify(given))
+      const bounds = Object.fromEntries(
+        Object.entries(given).map(([name, hex]) => [name, bytes(hex)])
+      )
+      assert.deepEqual(
+        (await space.scan(bounds).toArray()).map(({ value }) => value),
+        expected,
+        JSON.stringify(given)
+      )
     }
   })
 })

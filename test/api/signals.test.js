@@ -32,7 +32,7 @@ describe('signals and timeouts', () => {
   after(() => cluster?.stop())
 
   /** Makes all `calls` at once, and gives what each was rejected with. */
-  async function failures (calls, options) {
+  async function failures(calls, options) {
     const outcomes = await Promise.allSettled(Object.values(calls).map(call => call(db, options)))
     return Object.keys(calls).map((name, i) => [name, outcomes[i].reason])
   }
@@ -40,7 +40,8 @@ describe('signals and timeouts', () => {
   it('a signal that is already aborted rejects every call with its reason, and nothing is written', async () => {
     await db.put('k', 'old')
     const reason = new Error('No longer wanted.')
-    for (const [name, error] of await failures(CALLS, { signal: AbortSignal.abort(reason) })) assert.equal(error, reason, name)
+    for (const [name, error] of await failures(CALLS, { signal: AbortSignal.abort(reason) }))
+      assert.equal(error, reason, name)
     assert.equal(await db.get('k'), 'old')
   })
 
@@ -58,7 +59,8 @@ describe('signals and timeouts', () => {
     const controller = new AbortController()
     let seen = 0
     await assert.rejects(async () => {
-      for await (const { key } of space.scan({ signal: controller.signal })) if (++seen === 1) controller.abort(new Error(`stopped at ${key}`))
+      for await (const { key } of space.scan({ signal: controller.signal }))
+        if (++seen === 1) controller.abort(new Error(`stopped at ${key}`))
     }, /stopped at 00000/)
     assert.ok(seen < 5000)
   })
@@ -71,23 +73,32 @@ describe('signals and timeouts', () => {
     })
 
     it('reads time out with UNAVAILABLE, and a write that was sent with OUTCOME_UNKNOWN', async () => {
-      const [reads, writes] = await Promise.all([failures(READS, { timeout: 200 }), failures(WRITES, { timeout: 200 })])
+      const [reads, writes] = await Promise.all([
+        failures(READS, { timeout: 200 }),
+        failures(WRITES, { timeout: 200 })
+      ])
       for (const [name, error] of reads) assert.equal(error?.code, 'UNAVAILABLE', name)
       for (const [name, error] of writes) assert.equal(error?.code, 'OUTCOME_UNKNOWN', name)
     })
 
     it('a signal ends every call that is waiting', async () => {
       const signal = AbortSignal.timeout(100)
-      for (const [name, error] of await failures(CALLS, { signal, timeout: 3_600_000 })) assert.equal(error, signal.reason, name)
+      for (const [name, error] of await failures(CALLS, { signal, timeout: 3_600_000 }))
+        assert.equal(error, signal.reason, name)
     })
 
     it('closing a handle ends every call that is waiting', async () => {
       await cluster.peers[0].resume()
       const other = await cluster.connect()
       await cluster.peers[0].pause()
-      const waiting = Promise.allSettled(Object.values(READS).map(call => call(other, { timeout: 3_600_000 })))
+      const waiting = Promise.allSettled(
+        Object.values(READS).map(call => call(other, { timeout: 3_600_000 }))
+      )
       await other.close()
-      assert.deepEqual((await waiting).map(({ reason }) => reason?.code), Object.keys(READS).map(() => 'CLOSED'))
+      assert.deepEqual(
+        (await waiting).map(({ reason }) => reason?.code),
+        Object.keys(READS).map(() => 'CLOSED')
+      )
     })
   })
 })

@@ -5,14 +5,18 @@ const ACCOUNTS = numbered('m/', 90, () => 100)
 const sum = entries => entries.reduce((total, { value }) => total + value, 0)
 
 /** Runs two transactions so that, the first time round, both have read before either writes. */
-function interleaved (spaces, read, write) {
+function interleaved(spaces, read, write) {
   const haveRead = [gate(), gate()]
-  return Promise.all(spaces.map((space, me) => space.transaction(async tx => {
-    const seen = await read(tx)
-    haveRead[me].open()
-    await Promise.all(haveRead)
-    return write(tx, seen, me)
-  })))
+  return Promise.all(
+    spaces.map((space, me) =>
+      space.transaction(async tx => {
+        const seen = await read(tx)
+        haveRead[me].open()
+        await Promise.all(haveRead)
+        return write(tx, seen, me)
+      })
+    )
+  )
 }
 
 describe('transactions', () => {
@@ -20,14 +24,23 @@ describe('transactions', () => {
   // The accounts lie between `a` and `z`, which puts those two on different peers.
   let db, other
   before(async () => {
-    [db, other] = [mesh.client, mesh.peers[1]].map(handle => handle.space('bank', { values: 'json' }))
+    ;[db, other] = [mesh.client, mesh.peers[1]].map(handle =>
+      handle.space('bank', { values: 'json' })
+    )
     await spread(mesh.client, db, ACCOUNTS)
   })
   afterEach(() => Promise.all([db.clear({ lt: 'm/' }), db.clear({ gte: 'n' })]))
-  const put = entries => db.batch(Object.entries(entries).map(([key, value]) => ({ type: 'put', key, value })))
+  const put = entries =>
+    db.batch(Object.entries(entries).map(([key, value]) => ({ type: 'put', key, value })))
 
   it('apply a batch in order, across ranges', async () => {
-    await db.batch([{ type: 'put', key: 'a', value: 1 }, { type: 'delete', key: 'z' }, { type: 'put', key: 'z', value: 2 }, { type: 'put', key: 'b', value: 3 }, { type: 'delete', key: 'b' }])
+    await db.batch([
+      { type: 'put', key: 'a', value: 1 },
+      { type: 'delete', key: 'z' },
+      { type: 'put', key: 'z', value: 2 },
+      { type: 'put', key: 'b', value: 3 },
+      { type: 'delete', key: 'b' }
+    ])
     assert.deepEqual(await other.getMany(['a', 'b', 'z']), [1, undefined, 2])
   })
 
@@ -36,7 +49,10 @@ describe('transactions', () => {
     const result = await db.transaction(async tx => {
       tx.delete('a')
       tx.put('z', 2)
-      assert.deepEqual([await tx.get('a'), await tx.get('z'), await tx.getMany(['z', 'a'])], [undefined, 2, [2, undefined]])
+      assert.deepEqual(
+        [await tx.get('a'), await tx.get('z'), await tx.getMany(['z', 'a'])],
+        [undefined, 2, [2, undefined]]
+      )
       assert.deepEqual(await other.getMany(['a', 'z']), [1, undefined])
       return 'done'
     })
@@ -45,7 +61,8 @@ describe('transactions', () => {
   })
 
   it('show each scan the writes that were made before it began', async () => {
-    const keysOf = async results => (await results.toArray()).map(({ key, value }) => key + value).join()
+    const keysOf = async results =>
+      (await results.toArray()).map(({ key, value }) => key + value).join()
     await db.transaction(async tx => {
       tx.put('b', 0)
       tx.put('a', 1)
@@ -63,18 +80,24 @@ describe('transactions', () => {
       tx.put('a', 1)
       tx.space('audit', { keys: 'tuple' }).put(['a', 1], 'opened')
     })
-    assert.deepEqual([await db.get('a'), await mesh.client.space('audit', { keys: 'tuple' }).get(['a', 1])], [1, 'opened'])
+    assert.deepEqual(
+      [await db.get('a'), await mesh.client.space('audit', { keys: 'tuple' }).get(['a', 1])],
+      [1, 'opened']
+    )
   })
 
   it('write nothing, and run once, when the function throws on a consistent view', async () => {
     const refusal = new Error('Not today.')
     let runs = 0
-    await assert.rejects(db.transaction(async tx => {
-      runs++
-      await tx.getMany(['a', 'z'])
-      tx.put('a', 1)
-      throw refusal
-    }), error => error === refusal)
+    await assert.rejects(
+      db.transaction(async tx => {
+        runs++
+        await tx.getMany(['a', 'z'])
+        tx.put('a', 1)
+        throw refusal
+      }),
+      error => error === refusal
+    )
     assert.deepEqual([runs, await db.get('a')], [1, undefined])
   })
 
@@ -95,24 +118,36 @@ describe('transactions', () => {
 
   it('allow no write skew', async () => {
     await put({ a: 'on call', z: 'on call' })
-    await interleaved([db, other], tx => tx.getMany(['a', 'z']), (tx, doctors, me) => {
-      if (doctors.every(state => state === 'on call')) tx.put(['a', 'z'][me], 'at home')
-    })
+    await interleaved(
+      [db, other],
+      tx => tx.getMany(['a', 'z']),
+      (tx, doctors, me) => {
+        if (doctors.every(state => state === 'on call')) tx.put(['a', 'z'][me], 'at home')
+      }
+    )
     assert.deepEqual((await db.getMany(['a', 'z'])).sort(), ['at home', 'on call'])
   })
 
   it('allow no phantom in a range that was empty', async () => {
-    await interleaved([db, other], tx => tx.scan({ prefix: 'z/' }).toArray(), (tx, bookings, me) => {
-      if (bookings.length === 0) tx.put(`z/${me}`, 'booked')
-    })
+    await interleaved(
+      [db, other],
+      tx => tx.scan({ prefix: 'z/' }).toArray(),
+      (tx, bookings, me) => {
+        if (bookings.length === 0) tx.put(`z/${me}`, 'booked')
+      }
+    )
     assert.equal(await db.count({ prefix: 'z/' }), 1)
   })
 
   it('allow no phantom in a range that lies on several peers', async () => {
-    const counts = await interleaved([db, other], tx => tx.scan().toArray(), (tx, entries, me) => {
-      tx.put(['a', 'z'][me], 0)
-      return entries.length
-    })
+    const counts = await interleaved(
+      [db, other],
+      tx => tx.scan().toArray(),
+      (tx, entries, me) => {
+        tx.put(['a', 'z'][me], 0)
+        return entries.length
+      }
+    )
     assert.deepEqual(counts.sort(), [ACCOUNTS.length, ACCOUNTS.length + 1])
   })
 
@@ -121,10 +156,10 @@ describe('transactions', () => {
       await put({ a: 1 })
       let runs = 0
       await db.transaction(async tx => {
-        tx.put('z', await tx.get('a') ?? null)
+        tx.put('z', (await tx.get('a')) ?? null)
         if (++runs === 1) await change()
       })
-      assert.equal(await db.get('z'), await db.get('a') ?? null)
+      assert.equal(await db.get('z'), (await db.get('a')) ?? null)
     }
   })
 
@@ -156,14 +191,21 @@ describe('transactions', () => {
         })
       }
     })
-    async function audit () {
+    async function audit() {
       try {
-        for (; going(); audits++) assert.equal(await db.transaction(async tx => sum(await tx.scan({ prefix: 'm/' }).toArray())), sum(ACCOUNTS))
+        for (; going(); audits++)
+          assert.equal(
+            await db.transaction(async tx => sum(await tx.scan({ prefix: 'm/' }).toArray())),
+            sum(ACCOUNTS)
+          )
       } finally {
         audits = transfers = Infinity
       }
     }
     await Promise.all([audit(), ...transferring])
-    assert.deepEqual((await db.scan().toArray()).map(({ key }) => key), ACCOUNTS.map(({ key }) => key))
+    assert.deepEqual(
+      (await db.scan().toArray()).map(({ key }) => key),
+      ACCOUNTS.map(({ key }) => key)
+    )
   })
 })

@@ -3,7 +3,7 @@ import { connect } from 'rangemesh'
 import { numbered, sharedMesh, spread } from '../support/shared-mesh.js'
 
 /** Reads changes until `enough` holds, and so ends the watch. */
-async function collect (watch, enough = () => false) {
+async function collect(watch, enough = () => false) {
   const changes = []
   for await (const change of watch) {
     changes.push(change)
@@ -13,9 +13,10 @@ async function collect (watch, enough = () => false) {
 }
 
 /** Order is promised for each key, so that is how changes are compared. `null` is a delete. */
-function byKey (changes) {
+function byKey(changes) {
   const histories = {}
-  for (const { type, key, value } of changes) (histories[key] ??= []).push(type === 'put' ? value : null)
+  for (const { type, key, value } of changes)
+    (histories[key] ??= []).push(type === 'put' ? value : null)
   return histories
 }
 
@@ -33,17 +34,32 @@ describe('watch', () => {
     await db.put('a', 'before the watch')
     const watch = await mesh.peers[1].watch()
     await db.put('a', 'put')
-    await db.load([{ key: 'a', value: 'load' }, { key: 'z', value: 'load' }])
-    await db.batch([{ type: 'delete', key: 'a' }, { type: 'put', key: 'z', value: 'batch' }])
-    await assert.rejects(db.transaction(tx => { tx.put('a', 'undone'); throw new Error('undo') }), /undo/)
+    await db.load([
+      { key: 'a', value: 'load' },
+      { key: 'z', value: 'load' }
+    ])
+    await db.batch([
+      { type: 'delete', key: 'a' },
+      { type: 'put', key: 'z', value: 'batch' }
+    ])
+    await assert.rejects(
+      db.transaction(tx => {
+        tx.put('a', 'undone')
+        throw new Error('undo')
+      }),
+      /undo/
+    )
     await db.transaction(async tx => {
-      tx.put('a', await tx.get('z') + ', then transaction')
+      tx.put('a', (await tx.get('z')) + ', then transaction')
       tx.put('z', 'transaction')
     })
     await db.clear({ gte: 'z' })
     await db.delete('a')
     await Promise.all([db.put('a', 'end'), db.put('z', 'end')])
-    const changes = await collect(watch, changes => changes.filter(({ value }) => value === 'end').length === 2)
+    const changes = await collect(
+      watch,
+      changes => changes.filter(({ value }) => value === 'end').length === 2
+    )
     assert.deepEqual(byKey(changes), {
       a: ['put', 'load', null, 'batch, then transaction', null, 'end'],
       z: ['load', 'batch', 'transaction', null, 'end']
@@ -54,7 +70,12 @@ describe('watch', () => {
     const space = db.space('typed', { keys: 'tuple', values: 'json' })
     const watch = await space.watch({ prefix: ['room'], gt: ['room', 1] })
     await db.space('typed2', { keys: 'tuple' }).put(['room', 2], 'in another space')
-    for (const key of [['room', 1], ['rooms', 2], ['room', 2]]) await space.put(key, { n: 1 })
+    for (const key of [
+      ['room', 1],
+      ['rooms', 2],
+      ['room', 2]
+    ])
+      await space.put(key, { n: 1 })
     await space.delete(['room', 2])
     assert.deepEqual(await collect(watch, changes => changes.length === 2), [
       { type: 'put', key: ['room', 2], value: { n: 1 } },
@@ -66,9 +87,14 @@ describe('watch', () => {
     const { moved } = await db.settled()
     const written = []
     const rounds = 12
-    const hot = numbered('m/', 90).filter((_, i) => i % 6 === 0).map(({ key }) => key)
-    const reading = collect(await db.watch(), changes => changes.length === rounds * (hot.length + 2 + 60))
-    async function write (entries, how) {
+    const hot = numbered('m/', 90)
+      .filter((_, i) => i % 6 === 0)
+      .map(({ key }) => key)
+    const reading = collect(
+      await db.watch(),
+      changes => changes.length === rounds * (hot.length + 2 + 60)
+    )
+    async function write(entries, how) {
       written.push(...entries.map(entry => ({ type: 'put', ...entry })))
       await how(entries)
     }
@@ -76,7 +102,13 @@ describe('watch', () => {
       const value = String(round)
       await Promise.all([
         write(numbered(`z/${100 + round}/`, 60), entries => db.load(entries)),
-        write([{ key: 'a', value }, { key: 'n', value }], entries => db.batch(entries.map(entry => ({ type: 'put', ...entry })))),
+        write(
+          [
+            { key: 'a', value },
+            { key: 'n', value }
+          ],
+          entries => db.batch(entries.map(entry => ({ type: 'put', ...entry })))
+        ),
         ...hot.map(key => write([{ key, value }], () => mesh.peers[round % 3].put(key, value)))
       ])
       // Some rounds follow a move, and the others race with one.
@@ -91,16 +123,26 @@ describe('watch', () => {
     const writes = 64
     for (let i = 0; i < writes; i++) await db.put('a', String(i).padEnd(2 ** 19))
     const seen = []
-    await assert.rejects(async () => {
-      for await (const { value } of watch) if (seen.push(Number(value)) === writes) break
-    }, { code: 'WATCH_LOST' })
-    assert.deepEqual(seen, seen.map((_, i) => i))
+    await assert.rejects(
+      async () => {
+        for await (const { value } of watch) if (seen.push(Number(value)) === writes) break
+      },
+      { code: 'WATCH_LOST' }
+    )
+    assert.deepEqual(
+      seen,
+      seen.map((_, i) => i)
+    )
   })
 
   it('ends a waiting loop on close(), on its signal, and when its handle is closed', async () => {
     const controller = new AbortController()
     const client = await connect(mesh.invite)
-    const watches = await Promise.all([db.watch(), db.watch({ signal: controller.signal }), client.watch()])
+    const watches = await Promise.all([
+      db.watch(),
+      db.watch({ signal: controller.signal }),
+      client.watch()
+    ])
     const loops = Promise.allSettled(watches.map(watch => collect(watch)))
     watches[0].close()
     controller.abort()

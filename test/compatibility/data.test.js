@@ -6,14 +6,18 @@ import { createPeer } from 'rangemesh'
 import { run, workspace } from '../support/command-line.js'
 import { check, NAMES } from './contents.js'
 
-const fixtures = readdirSync(new URL('.', import.meta.url)).filter(file => file.endsWith('.json.gz'))
+const fixtures = readdirSync(new URL('.', import.meta.url)).filter(file =>
+  file.endsWith('.json.gz')
+)
 
 describe('data that earlier versions stored', () => {
   const path = workspace()
   const peers = []
 
-  function unpack (fixture) {
-    for (const [file, base64] of Object.entries(JSON.parse(gunzipSync(readFileSync(new URL(fixture, import.meta.url)))))) {
+  function unpack(fixture) {
+    for (const [file, base64] of Object.entries(
+      JSON.parse(gunzipSync(readFileSync(new URL(fixture, import.meta.url))))
+    )) {
       mkdirSync(dirname(path(`${fixture}/${file}`)), { recursive: true })
       writeFileSync(path(`${fixture}/${file}`), base64, 'base64')
     }
@@ -27,8 +31,12 @@ describe('data that earlier versions stored', () => {
   for (const fixture of fixtures) {
     it(`opens the mesh of ${fixture} whole, and takes writes`, async () => {
       // The invite tells the others where to look, should the ports that they remember be taken.
-      for (const name of NAMES) peers.push(await createPeer({ dir: path(`${fixture}/${name}`), join: peers.at(0)?.invite }))
-      assert.deepEqual((await peers[0].settled({ timeout: 50_000 })).peers.map(peer => peer.name).sort(), NAMES)
+      for (const name of NAMES)
+        peers.push(await createPeer({ dir: path(`${fixture}/${name}`), join: peers.at(0)?.invite }))
+      assert.deepEqual(
+        (await peers[0].settled({ timeout: 50_000 })).peers.map(peer => peer.name).sort(),
+        NAMES
+      )
       await check(peers[0])
       await peers[1].put('new', 'value')
       assert.equal(await peers[2].get('new'), 'value')
@@ -36,7 +44,9 @@ describe('data that earlier versions stored', () => {
 
     it(`restores the export of ${fixture} whole`, async () => {
       peers.push(await createPeer())
-      const { status, stderr } = await run(['restore', path(`${fixture}/export`)], { invite: peers[0].invite })
+      const { status, stderr } = await run(['restore', path(`${fixture}/export`)], {
+        invite: peers[0].invite
+      })
       assert.equal(status, 0, stderr)
       await check(peers[0])
     })

@@ -9,19 +9,35 @@ describe('options', () => {
     'a misspelt name': [() => createPeer({ replica: 2 }), /no option "replica".*"replicas"/],
     'an unknown name': [() => createPeer({ colour: 'red' }), /no option "colour".*dir, join/],
     'a path in place of the options': [() => createPeer('./data'), /object of options/],
-    'a value of the wrong type': [() => createPeer({ capacity: '1GB' }), /"capacity" must be a number.*"1GB"/],
+    'a value of the wrong type': [
+      () => createPeer({ capacity: '1GB' }),
+      /"capacity" must be a number.*"1GB"/
+    ],
     'a setting out of range': [() => createPeer({ replicas: 9 }), /replicas must be/],
     'an empty name': [() => createPeer({ name: ' ' }), /"name"/],
-    'a listen address that is no multiaddr': [() => createPeer({ listen: 'localhost:4001' }), /"listen".*localhost:4001/],
-    'a listen address that is not TCP': [() => createPeer({ listen: '/ip4/127.0.0.1/udp/0' }), /not a TCP address/],
+    'a listen address that is no multiaddr': [
+      () => createPeer({ listen: 'localhost:4001' }),
+      /"listen".*localhost:4001/
+    ],
+    'a listen address that is not TCP': [
+      () => createPeer({ listen: '/ip4/127.0.0.1/udp/0' }),
+      /not a TCP address/
+    ],
     'a cut invite': [() => createPeer({ join: invite.slice(0, -2) }), /invite is mistyped/],
     'a missing invite': [() => connect(), /invite is a string/],
-    'a peer\'s option given to a client': [() => connect(invite, { dir: 'x' }), /connect\(\) has no option "dir"/],
-    'a listen address given to the service': [async () => rangemesh({ listen: [] }), /no option "listen"/],
+    "a peer's option given to a client": [
+      () => connect(invite, { dir: 'x' }),
+      /connect\(\) has no option "dir"/
+    ],
+    'a listen address given to the service': [
+      async () => rangemesh({ listen: [] }),
+      /no option "listen"/
+    ],
     'a cluster of no peers': [() => startCluster({ peers: 0 }), /"peers"/]
   }
 
   for (const [mistake, [attempt, message]] of Object.entries(MISTAKES)) {
-    it(`names ${mistake}`, () => assert.rejects(attempt(), { name: 'RangemeshError', code: 'INVALID_ARGUMENT', message }))
+    it(`names ${mistake}`, () =>
+      assert.rejects(attempt(), { name: 'RangemeshError', code: 'INVALID_ARGUMENT', message }))
   }
 })

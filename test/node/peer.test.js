@@ -36,14 +36,20 @@ describe('a peer', () => {
     const { id, addresses, invite } = first
     await first.put('k', 'v')
     await assert.rejects(createPeer({ dir: path }), { code: 'LOCKED' })
-    await assert.rejects(createPeer({ listen: addresses }), { code: 'INVALID_ARGUMENT', message: /port is in use/ })
+    await assert.rejects(createPeer({ listen: addresses }), {
+      code: 'INVALID_ARGUMENT',
+      message: /port is in use/
+    })
     await first.close()
     await first.closed
     await assert.rejects(first.get('k'), { code: 'CLOSED' })
 
     const lines = []
     const second = await open({ dir: path, epsilon: 2, log: line => lines.push(line) })
-    assert.deepEqual([await second.get('k'), second.id, second.name, second.invite], ['v', id, 'first', invite])
+    assert.deepEqual(
+      [await second.get('k'), second.id, second.name, second.invite],
+      ['v', id, 'first', invite]
+    )
     assert.match(lines.join('\n'), /keeps epsilon at 0.5/)
     await second.close()
 
@@ -78,10 +84,18 @@ describe('a peer', () => {
     const old = await open({ dir: path })
     const { invite, addresses } = old
     await old.close()
-    await assert.rejects(connect(invite, { timeout: 200 }), { code: 'UNAVAILABLE', message: /ECONNREFUSED/ })
-    await assert.rejects(createPeer({ join: invite, signal: AbortSignal.timeout(200) }), { name: 'TimeoutError' })
+    await assert.rejects(connect(invite, { timeout: 200 }), {
+      code: 'UNAVAILABLE',
+      message: /ECONNREFUSED/
+    })
+    await assert.rejects(createPeer({ join: invite, signal: AbortSignal.timeout(200) }), {
+      name: 'TimeoutError'
+    })
     const other = await open({ listen: addresses })
-    await assert.rejects(createPeer({ dir: path, join: other.invite }), { code: 'WRONG_MESH', message: /belongs to mesh/ })
+    await assert.rejects(createPeer({ dir: path, join: other.invite }), {
+      code: 'WRONG_MESH',
+      message: /belongs to mesh/
+    })
     await assert.rejects(createPeer({ join: invite }), { code: 'WRONG_MESH' })
     assert.equal((await other.status()).peers.length, 1)
   })
@@ -115,14 +129,17 @@ describe('a peer', () => {
     await first.close()
     cpSync(original, copy, { recursive: true })
     const standIn = await open({ dir: copy })
-    await until(async () => await stateOf(a, 'c') === 'up')
+    await until(async () => (await stateOf(a, 'c')) === 'up')
     await standIn.close()
-    await assert.rejects(open({ dir: original }).then(peer => peer.closed), error => {
-      assert.equal(error.code, 'CORRUPT')
-      assert.match(error.message, /Use the directory that ran last/)
-      assert.doesNotMatch(error.message, /original|is a copy/)
-      return true
-    })
+    await assert.rejects(
+      open({ dir: original }).then(peer => peer.closed),
+      error => {
+        assert.equal(error.code, 'CORRUPT')
+        assert.match(error.message, /Use the directory that ran last/)
+        assert.doesNotMatch(error.message, /original|is a copy/)
+        return true
+      }
+    )
   })
 
   it('hands its data over on leaving, and its directory can then found a mesh', async () => {
@@ -152,7 +169,10 @@ describe('a peer', () => {
 
   it('listens again wherever it was last told to', async () => {
     const path = dir()
-    const first = await open({ dir: path, listen: ['/ip4/127.0.0.1/tcp/0', '/ip4/127.0.0.1/tcp/0'] })
+    const first = await open({
+      dir: path,
+      listen: ['/ip4/127.0.0.1/tcp/0', '/ip4/127.0.0.1/tcp/0']
+    })
     const { addresses } = first
     await first.close()
     assert.equal(addresses.length, 2)
@@ -162,7 +182,10 @@ describe('a peer', () => {
   it('finds the others by one fresh invite when all have moved and there is no mDNS', async () => {
     const dirs = [dir(), dir(), dir()]
     const first = await open({ dir: dirs[0] })
-    const before = [first, ...await Promise.all(dirs.slice(1).map(dir => open({ dir, join: first.invite })))]
+    const before = [
+      first,
+      ...(await Promise.all(dirs.slice(1).map(dir => open({ dir, join: first.invite }))))
+    ]
     await first.put('k', 'v')
     await first.settled()
     const ports = before.map(peer => Number(peer.addresses[0].split('/').at(-1)))
@@ -182,16 +205,21 @@ describe('a peer', () => {
     const { peer, host } = await new PeerRunner(checkPeerOptions({}, 'test', PEER_RULES)).start()
     defer(() => peer.close())
     const client = await closing(connect(peer.invite))
-    const streams = () => host.connectionManager.getConnections().flatMap(connection => connection.streams).length
+    const streams = () =>
+      host.connectionManager.getConnections().flatMap(connection => connection.streams).length
     await client.get('k')
     const before = streams()
     for (let round = 0; round < 10; round++) {
       const controller = new AbortController()
-      const calls = Array.from({ length: 1000 }, (_, i) => client.get(`k${i}`, { signal: controller.signal }))
+      const calls = Array.from({ length: 1000 }, (_, i) =>
+        client.get(`k${i}`, { signal: controller.signal })
+      )
       // Half of the rounds are aborted before the requests leave, and half after.
       if (round % 2 === 1) await new Promise(setImmediate)
       controller.abort()
-      assert.ok((await Promise.allSettled(calls)).every(({ reason }) => reason?.name === 'AbortError'))
+      assert.ok(
+        (await Promise.allSettled(calls)).every(({ reason }) => reason?.name === 'AbortError')
+      )
       await until(() => getEventListeners(controller.signal, 'abort').length === 0)
     }
     assert.equal(await client.get('k'), undefined)
@@ -200,15 +228,22 @@ describe('a peer', () => {
 
   it('lets in twenty clients that connect from one host at once', async () => {
     const peer = await open()
-    const clients = await Promise.all(Array.from({ length: 20 }, () => closing(connect(peer.invite))))
+    const clients = await Promise.all(
+      Array.from({ length: 20 }, () => closing(connect(peer.invite)))
+    )
     await Promise.all(clients.map((client, i) => client.put(`k${i}`, 'v')))
     assert.equal(await peer.count(), 20)
   })
 
-  describe('in an application\'s own node', () => {
-    async function startNode (init, extra) {
+  describe("in an application's own node", () => {
+    async function startNode(init, extra) {
       const node = await createLibp2p({
-        addresses: { listen: ['/ip4/127.0.0.1/tcp/0'] }, transports: [tcp()], connectionEncrypters: [noise()], streamMuxers: [yamux()], services: { mesh: rangemesh(init) }, ...extra
+        addresses: { listen: ['/ip4/127.0.0.1/tcp/0'] },
+        transports: [tcp()],
+        connectionEncrypters: [noise()],
+        streamMuxers: [yamux()],
+        services: { mesh: rangemesh(init) },
+        ...extra
       })
       defer(() => node.stop())
       return node
@@ -221,7 +256,10 @@ describe('a peer', () => {
       await node.start()
       await mesh.put('k', 'v')
       assert.equal(mesh.id, node.peerId.toString())
-      assert.deepEqual(Object.getOwnPropertyNames(await open()).filter(name => mesh[name] === undefined), [])
+      assert.deepEqual(
+        Object.getOwnPropertyNames(await open()).filter(name => mesh[name] === undefined),
+        []
+      )
       await node.stop()
       await assert.rejects(mesh.get('k'), { code: 'CLOSED' })
       await node.start()
@@ -238,9 +276,14 @@ describe('a peer', () => {
       await a.settled()
       const listen = before.services.mesh.addresses
       await before.stop()
-      const after = await startNode({ dir: dir(), join: a.invite, name: 'after' }, { privateKey, addresses: { listen } })
+      const after = await startNode(
+        { dir: dir(), join: a.invite, name: 'after' },
+        { privateKey, addresses: { listen } }
+      )
       assert.deepEqual(await after.services.mesh.scan().toArray(), entries)
-      await until(async () => (await a.status()).peers.find(({ name }) => name === 'after').keys > 0)
+      await until(
+        async () => (await a.status()).peers.find(({ name }) => name === 'after').keys > 0
+      )
       assert.notEqual((await a.status()).peers.find(({ name }) => name === 'before')?.state, 'up')
       assert.deepEqual(await a.scan().toArray(), entries)
     })
@@ -263,7 +306,11 @@ describe('closing', () => {
       // A handle that has been closed is listed until the loop has turned.
       for (let turn = 0; turn < 3; turn++) await new Promise(setImmediate)
       console.log(JSON.stringify(process.getActiveResourcesInfo().filter(name => /Timeout|TCP|UDP/.test(name))))`
-    const { stdout } = await promisify(execFile)(process.execPath, ['--input-type=module', '-e', script, dir()], { timeout: 50_000 })
+    const { stdout } = await promisify(execFile)(
+      process.execPath,
+      ['--input-type=module', '-e', script, dir()],
+      { timeout: 50_000 }
+    )
     assert.deepEqual(JSON.parse(stdout), [])
   })
 })
@@ -271,11 +318,20 @@ describe('closing', () => {
 describe('the examples', () => {
   const { dir } = scope()
   const run = async (name, ...args) =>
-    (await promisify(execFile)(process.execPath, [fileURLToPath(new URL(`../../examples/${name}.js`, import.meta.url)), ...args], { timeout: 50_000 })).stdout
+    (
+      await promisify(execFile)(
+        process.execPath,
+        [fileURLToPath(new URL(`../../examples/${name}.js`, import.meta.url)), ...args],
+        { timeout: 50_000 }
+      )
+    ).stdout
 
   it('hello writes, reads and exits by itself', async () => {
     const path = dir()
-    assert.equal(await run('hello', path), 'city/NO/Bergen 213585\ncity/NO/Oslo 580000\nThis was run 1.\n')
+    assert.equal(
+      await run('hello', path),
+      'city/NO/Bergen 213585\ncity/NO/Oslo 580000\nThis was run 1.\n'
+    )
     assert.match(await run('hello', path), /run 2/)
   })
 

@@ -9,7 +9,7 @@ const reaches = (high, goal) => high === null || (goal !== null && high >= goal)
  * A caller clears on from where the answer ends, under a new ticket. So the answer to a retry must
  * not end before an earlier one did, or the keys in between are cleared twice.
  */
-export function auditClears (mesh) {
+export function auditClears(mesh) {
   const cleared = new Map()
 
   mesh.wire.on('reply', ({ request: { ticket, low }, reply: { type, high } }) => {

@@ -1,14 +1,14 @@
 import assert from 'node:assert/strict'
 
 /** A transaction has one outcome. Later writes soon hide the keys at which it had another. */
-export function auditCommits (mesh) {
+export function auditCommits(mesh) {
   const committed = new Set()
   const abortedByCaller = new Set()
   /** Transactions that some disk has had an outcome for, and those that were fenced before that. */
   const recorded = new Set()
   const fenced = new Set()
 
-  function check (txn) {
+  function check(txn) {
     if (!committed.has(txn)) return
     assert.ok(!fenced.has(txn), 'A transaction committed after it had been given up for dead')
     assert.ok(!abortedByCaller.has(txn), 'A caller took back the intents of what it committed')

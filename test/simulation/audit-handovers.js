@@ -3,7 +3,7 @@ import { contains } from '../../dist/model/keys/range.js'
 import { holdersOf, holds, spanAt, spanIf } from '../../dist/model/layout/layout.js'
 
 /** A new holder enters the layout only once it is ready, and is ready only with an exact copy. */
-export function auditHandovers (mesh, ledgerOf) {
+export function auditHandovers(mesh, ledgerOf) {
   mesh.on('layout', ({ epoch, spans }) => {
     const before = mesh.layoutAt(epoch - 1)
     if (before === undefined) return
@@ -27,7 +27,7 @@ export function auditHandovers (mesh, ledgerOf) {
 }
 
 /** A sweep that has ended has left no key behind. */
-export function auditSweeps (mesh) {
+export function auditSweeps(mesh) {
   const ranges = new Map()
   mesh.on('synced', ({ name: peer, disk }, name, text) => {
     if (!name.startsWith('sweep/')) return
@@ -36,7 +36,7 @@ export function auditSweeps (mesh) {
   })
 }
 
-function contentsOf ({ keys, data, records }, span) {
+function contentsOf({ keys, data, records }, span) {
   const marks = [...records].filter(([name, text]) => {
     return name.startsWith('mark/') && contains(span, JSON.parse(text.slice(1)).key)
   })

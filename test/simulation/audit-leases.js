@@ -6,8 +6,8 @@ import { only, overlaps } from '../../dist/model/keys/range.js'
  * No two peers may read one key at the same instant. A new owner may serve as soon as it is
  * decided, so by then its predecessor must have stopped. That one is asked then, and when it wakes.
  */
-export function auditLeases (mesh) {
-  function probe (machine) {
+export function auditLeases(mesh) {
+  function probe(machine) {
     const { id, process, layout, handler } = machine
     // A paused peer answers nothing, and its clocks are not yet what it will find on waking.
     if (!process?.alive || process.isPaused || handler === undefined || layout === undefined) return
@@ -16,10 +16,12 @@ export function auditLeases (mesh) {
       if (heir === undefined) continue
       const key = heir.low > span.low ? heir.low : span.low
       for (const request of readsOf(key)) {
-        mesh.world.spawn(handler({ ...request, waitMs: 0 }, '').then(({ type }) => {
-          const isRefused = type === 'busy' || type === 'moved'
-          assert.ok(isRefused, `${machine.name} answers a ${request.type} for another's keys`)
-        }))
+        mesh.world.spawn(
+          handler({ ...request, waitMs: 0 }, '').then(({ type }) => {
+            const isRefused = type === 'busy' || type === 'moved'
+            assert.ok(isRefused, `${machine.name} answers a ${request.type} for another's keys`)
+          })
+        )
       }
     }
   }
@@ -33,7 +35,7 @@ export function auditLeases (mesh) {
   })
 }
 
-function readsOf (key) {
+function readsOf(key) {
   return [
     { type: 'get', keys: pack([key]) },
     { type: 'scan', ...only(key), reverse: false, limit: 1 },

@@ -4,7 +4,7 @@ import { holdersOf, spanAt } from '../../dist/model/layout/layout.js'
 import { nameOfBallot, nameOfEntry, nameOfTicket } from './ledger.js'
 
 /** Whatever a reply vouches for is on disk by the time that the reply leaves. */
-export function auditReplies (mesh, ledgerOf) {
+export function auditReplies(mesh, ledgerOf) {
   const onEveryHolder = (peer, key, has) => {
     const span = spanAt(peer.layout, key)
     const holders = holdersOf(span).flatMap(id => mesh.machineOf(id) ?? [])
@@ -32,8 +32,9 @@ export function auditReplies (mesh, ledgerOf) {
     'replicate stored': (peer, request) => ledgerOf(peer).has(request, request.batch.seq),
     'level state': (peer, request, { seq }) => ledgerOf(peer).has(request, seq),
     'chunk done': (peer, request) => !request.last || ledgerOf(peer).has(request, -1, 'ready'),
-    'get values': (peer, request, { seq, values }) => hasEntries(peer, request.keys, values)
-      && onEveryHolder(peer, firstKey(request), (ledger, span) => ledger.has(span, seq)),
+    'get values': (peer, request, { seq, values }) =>
+      hasEntries(peer, request.keys, values) &&
+      onEveryHolder(peer, firstKey(request), (ledger, span) => ledger.has(span, seq)),
     'scan page': (peer, _, { keys, values }) => hasEntries(peer, keys, values),
     'write done': (peer, request) => hasReceipt(peer, request, firstKey(request)),
     'prepare done': (peer, request) => hasReceipt(peer, request, firstKey(request)),

@@ -8,7 +8,7 @@ const SEALING = ['holders', 'split', 'merge']
  * A proposal may be decided at any later time. So whoever has made one for a span, or may have
  * before a restart, takes no batch, grants no lease and serves no read at that version.
  */
-export function auditSeals (mesh) {
+export function auditSeals(mesh) {
   const sealedAt = new Map()
   const nameOf = ({ id }, { version, low }) => `${id} ${version} ${low}`
   const seal = (machine, span) => {
@@ -29,12 +29,16 @@ export function auditSeals (mesh) {
   })
 }
 
-function spansServed ({ layout }, request, reply) {
+function spansServed({ layout }, request, reply) {
   switch (reply.type) {
     case 'stored':
-    case 'state': return [request]
-    case 'beat': return request.leases.filter((_, i) => reply.granted[i])
-    case 'values': return [spanAt(layout, unpackKeys(request.keys)[0])]
-    default: return []
+    case 'state':
+      return [request]
+    case 'beat':
+      return request.leases.filter((_, i) => reply.granted[i])
+    case 'values':
+      return [spanAt(layout, unpackKeys(request.keys)[0])]
+    default:
+      return []
   }
 }

@@ -5,7 +5,7 @@ import { nameOfBallot } from './ledger.js'
 const compare = (a, b) => a.round - b.round || Number(a.run > b.run) - Number(a.run < b.run)
 
 /** The invariants of Paxos, which break long before two layouts are decided for one epoch. */
-export function auditVotes (mesh, ledgerOf) {
+export function auditVotes(mesh, ledgerOf) {
   /** By disk, since one that is restored from a backup has gone back on its word. */
   const lastStates = new Map()
   /** By ballot, then by voter: the earlier vote that it told of with its promise, or null. */
@@ -38,27 +38,31 @@ export function auditVotes (mesh, ledgerOf) {
   })
 
   /** Some majority has promised, and either knew of no vote or had this layout as its latest. */
-  function checkProposal (layout, told) {
+  function checkProposal(layout, told) {
     const alike = [...told.values()].filter(vote => vote && isDeepStrictEqual(vote.layout, layout))
-    const allows = id => told.get(id) === null
-      || (told.has(id) && alike.some(({ ballot }) => compare(told.get(id).ballot, ballot) <= 0))
-    assert.ok(isMajority(layout.epoch, allows), `No majority allowed a proposal for ${layout.epoch}`)
+    const allows = id =>
+      told.get(id) === null ||
+      (told.has(id) && alike.some(({ ballot }) => compare(told.get(id).ballot, ballot) <= 0))
+    assert.ok(
+      isMajority(layout.epoch, allows),
+      `No majority allowed a proposal for ${layout.epoch}`
+    )
   }
 
   mesh.on('layout', ({ epoch }) => {
     if (mesh.layoutAt(epoch - 1) === undefined) return
-    const ballots = [...votes.get(epoch)?.values() ?? []]
+    const ballots = [...(votes.get(epoch)?.values() ?? [])]
     const isChosen = ballots.some(voters => isMajority(epoch, id => voters.has(id)))
     assert.ok(isChosen, `No majority voted for epoch ${epoch}`)
   })
 }
 
-function entryOf (map, key, Empty) {
+function entryOf(map, key, Empty) {
   if (!map.has(key)) map.set(key, new Empty())
   return map.get(key)
 }
 
-function checkKeepsWord ({ name }, before, after) {
+function checkKeepsWord({ name }, before, after) {
   if (before === undefined || after.epoch > before.epoch) return
   const keepsPromise = after.epoch === before.epoch && compare(after.promised, before.promised) >= 0
   assert.ok(keepsPromise, `${name} went back on a promise`)

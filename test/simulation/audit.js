@@ -11,7 +11,7 @@ import { auditVotes } from './audit-votes.js'
 import { Ledger, nameOfEntry } from './ledger.js'
 
 /** Call it before the mesh is formed. */
-export function audit (mesh) {
+export function audit(mesh) {
   const ledgers = new Map()
   const ledgerOf = machine => {
     if (!ledgers.has(machine)) ledgers.set(machine, new Ledger())
@@ -27,7 +27,10 @@ export function audit (mesh) {
     }
   })
   mesh.on('started', machine => {
-    assert.ok(ledgerOf(machine).hasLayout, `${machine.name} has joined, but its disk does not say so`)
+    assert.ok(
+      ledgerOf(machine).hasLayout,
+      `${machine.name} has joined, but its disk does not say so`
+    )
   })
   auditClears(mesh)
   auditVotes(mesh, ledgerOf)

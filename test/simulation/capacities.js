@@ -11,13 +11,13 @@ const SETTLE_MS = 180_000
 const sum = numbers => numbers.reduce((total, number) => total + number, 0)
 const bytesAt = (disk, key) => key.length - 1 + disk.data.get(key).length
 
-function recordsOn (disk, prefix) {
+function recordsOn(disk, prefix) {
   const found = [...disk.records].filter(([name]) => name.startsWith(prefix))
   return found.map(([, text]) => JSON.parse(text.slice(1)))
 }
 
 /** The bytes of the keys and values on a disk, but for those that are being deleted. */
-export function bytesOn (disk) {
+export function bytesOn(disk) {
   const doomed = recordsOn(disk, 'sweep/')
   const kept = disk.keys.filter(key => !doomed.some(range => contains(range, key)))
   return sum(kept.map(key => bytesAt(disk, key)))
@@ -27,20 +27,25 @@ export function bytesOn (disk) {
  * Fails the run if a peer passes its capacity by more than one unreserved batch for each span that
  * it has. It looks at the disks, not at what the peers believe. Returns what ends the watch.
  */
-export function watchCapacities (mesh) {
+export function watchCapacities(mesh) {
   const mostSpans = new Map()
   let isOver = false
-  mesh.world.spawn((async () => {
-    for (; !isOver; await mesh.world.sleep(WATCH_MS)) {
-      for (const { name, disk, capacity = Infinity } of mesh.machines) {
-        const bytes = bytesOn(disk)
-        mostSpans.set(name, Math.max(mostSpans.get(name) ?? 0, recordsOn(disk, 'piece/').length))
-        const margin = capacity * mostSpans.get(name) * UNRESERVED
-        if (bytes > capacity + margin) assert.fail(`${name} stores ${bytes} of ${+capacity} bytes`)
+  mesh.world.spawn(
+    (async () => {
+      for (; !isOver; await mesh.world.sleep(WATCH_MS)) {
+        for (const { name, disk, capacity = Infinity } of mesh.machines) {
+          const bytes = bytesOn(disk)
+          mostSpans.set(name, Math.max(mostSpans.get(name) ?? 0, recordsOn(disk, 'piece/').length))
+          const margin = capacity * mostSpans.get(name) * UNRESERVED
+          if (bytes > capacity + margin)
+            assert.fail(`${name} stores ${bytes} of ${+capacity} bytes`)
+        }
       }
-    }
-  })())
-  return () => { isOver = true }
+    })()
+  )
+  return () => {
+    isOver = true
+  }
 }
 
 /**
@@ -48,12 +53,12 @@ export function watchCapacities (mesh) {
  * If each range has at least `k` of its holders in some set of peers, that set has to store all the
  * data `k` times. The tightest set gives the answer, by the duality of linear programs.
  */
-export function mostData (capacities, replicas) {
+export function mostData(capacities, replicas) {
   const count = capacities.length
   const steps = [0, 1, -1, 2, -2].slice(0, Math.min(replicas, count))
   let most = Infinity
   for (let set = 1; set < 2 ** count; set++) {
-    const has = at => (set >> (at + count) % count) & 1
+    const has = at => (set >> ((at + count) % count)) & 1
     const times = Math.min(...capacities.map((_, home) => sum(steps.map(step => has(home + step)))))
     if (times > 0) most = Math.min(most, sum(capacities.filter((_, at) => has(at))) / times)
   }
@@ -61,7 +66,7 @@ export function mostData (capacities, replicas) {
 }
 
 /** Whether the data fits with room on each peer for three more entries, since none can be cut. */
-function fits (mesh) {
+function fits(mesh) {
   const { spans, members, settings } = mesh.layout
   const sizes = spans.flatMap(span => {
     const { disk } = mesh.machineOf(span.owner)
@@ -74,7 +79,7 @@ function fits (mesh) {
 }
 
 /** Resolves to true once the mesh has settled, or to false if it rightly says that it cannot. */
-export async function settlesIfItFits (mesh, db) {
+export async function settlesIfItFits(mesh, db) {
   let status
   let stillSince = mesh.world.now
   for (const deadline = mesh.world.now + SETTLE_MS; ; await mesh.world.sleep(250)) {
@@ -95,24 +100,31 @@ export async function settlesIfItFits (mesh, db) {
 }
 
 /** A peer is given its capacity as it starts. The `bytes` of this one can be set while it runs. */
-export function changeableCapacity (bytes = Infinity) {
-  return { bytes, valueOf () { return this.bytes } }
+export function changeableCapacity(bytes = Infinity) {
+  return {
+    bytes,
+    valueOf() {
+      return this.bytes
+    }
+  }
 }
 
 /** Writes most of the tightest peer's room to several ranges at once, and deletes it again. */
-async function rush (mesh, db) {
+async function rush(mesh, db) {
   const room = Math.min(...mesh.running.map(({ capacity, disk }) => capacity - bytesOn(disk)))
-  const count = Math.min(40, Math.floor(0.7 * room / 'a/rush/00rush'.length))
+  const count = Math.min(40, Math.floor((0.7 * room) / 'a/rush/00rush'.length))
   const options = { timeout: 1000 }
-  await Promise.all([...'amz'].map(async letter => {
-    const prefix = `${letter}/rush/`
-    const entries = Array.from({ length: count }, (_, i) => {
-      return { key: prefix + String(i).padStart(2, '0'), value: 'rush' }
+  await Promise.all(
+    [...'amz'].map(async letter => {
+      const prefix = `${letter}/rush/`
+      const entries = Array.from({ length: count }, (_, i) => {
+        return { key: prefix + String(i).padStart(2, '0'), value: 'rush' }
+      })
+      await attempt(loadSome(db, entries, options))
+      await mesh.world.sleep(2 * WATCH_MS)
+      await attempt(db.clear({ prefix, ...options }))
     })
-    await attempt(loadSome(db, entries, options))
-    await mesh.world.sleep(2 * WATCH_MS)
-    await attempt(db.clear({ prefix, ...options }))
-  }))
+  )
 }
 
 /** How much room peers have, as multiples of an even share of the data at the start. */
@@ -130,14 +142,14 @@ export class Capacities {
   #rushes
 
   /** Call it before the first peer is added. */
-  constructor (mesh) {
+  constructor(mesh) {
     this.#mesh = mesh
     const add = mesh.add.bind(mesh)
     mesh.add = options => add({ ...options, capacity: changeableCapacity(this.#draw()) })
   }
 
   /** Gives each peer a capacity that what it has fits into. `mayJoin` allows a small newcomer. */
-  async impose (db, { mayJoin }) {
+  async impose(db, { mayJoin }) {
     const mesh = this.#mesh
     const { random } = mesh.world
     await db.settled({ timeout: SETTLE_MS })
@@ -164,10 +176,10 @@ export class Capacities {
   }
 
   /** Checks what the mesh makes of its room, then gives it all that the final checks need. */
-  async lift (db) {
+  async lift(db) {
     const mesh = this.#mesh
     await this.#rushes
-    if (!await settlesIfItFits(mesh, db)) mesh.log('NO ROOM')
+    if (!(await settlesIfItFits(mesh, db))) mesh.log('NO ROOM')
     this.#stopWatching()
     for (const { capacity } of mesh.machines) capacity.bytes = Infinity
     await mesh.world.sleep(1000)

@@ -23,21 +23,22 @@ export class Disk {
   /** Writes that are not yet synced, oldest first. */
   #pending = []
 
-  constructor (world) {
+  constructor(world) {
     this.#world = world
   }
 
-  get keys () {
-    return this.#sorted ??= [...this.data.keys()].sort()
+  get keys() {
+    return (this.#sorted ??= [...this.data.keys()].sort())
   }
 
-  #set (map, key, value) {
-    if (map === this.data && map.has(key) === (value === null || value === undefined)) this.#sorted = undefined
+  #set(map, key, value) {
+    if (map === this.data && map.has(key) === (value === null || value === undefined))
+      this.#sorted = undefined
     if (value === null || value === undefined) map.delete(key)
     else map.set(key, value)
   }
 
-  #show (write) {
+  #show(write) {
     write.undo ??= write.changes.map(([map, key, value]) => {
       const old = map.get(key)
       this.#set(map, key, value)
@@ -45,7 +46,7 @@ export class Disk {
     })
   }
 
-  #keep (write) {
+  #keep(write) {
     this.#show(write)
     for (const [name, text] of write.records) this.onSynced(name, text)
     for (const [map, key, value] of write.changes) {
@@ -53,61 +54,81 @@ export class Disk {
     }
   }
 
-  crash () {
+  crash() {
     const kept = this.stalledUntil > 0 ? 0 : this.#world.random.int(this.#pending.length + 1)
     this.stalledUntil = 0
-    for (const write of this.#pending.slice(kept).reverse()) for (const change of write.undo?.reverse() ?? []) this.#set(...change)
+    for (const write of this.#pending.slice(kept).reverse())
+      for (const change of write.undo?.reverse() ?? []) this.#set(...change)
     for (const write of this.#pending.slice(0, kept)) this.#keep(write)
     this.#pending = []
   }
 
   /** A backup: what a crash would be sure to leave. */
-  copy () {
+  copy() {
     const copy = new Disk(this.#world)
     copy.data = new Map(this.data)
     copy.records = new Map(this.records)
     for (const write of this.#pending.toReversed()) {
-      for (const [map, key, old] of write.undo?.toReversed() ?? []) copy.#set(map === this.data ? copy.data : copy.records, key, old)
+      for (const [map, key, old] of write.undo?.toReversed() ?? [])
+        copy.#set(map === this.data ? copy.data : copy.records, key, old)
     }
     return copy
   }
 
-  #page (range, { reverse, limit }) {
+  #page(range, { reverse, limit }) {
     const { random } = this.#world
     const all = this.keys.filter(key => contains(range, key))
     if (reverse) all.reverse()
-    const keys = all.slice(0, this.shortPages && random.chance(0.5) ? Math.min(limit, 1 + random.int(30)) : limit)
+    const keys = all.slice(
+      0,
+      this.shortPages && random.chance(0.5) ? Math.min(limit, 1 + random.int(30)) : limit
+    )
     this.pagedKeys += keys.length
-    return { keys, values: keys.map(key => this.data.get(key)), more: keys.length < all.length || keys.length === limit }
+    return {
+      keys,
+      values: keys.map(key => this.data.get(key)),
+      more: keys.length < all.length || keys.length === limit
+    }
   }
 
   /** The `Store` of one process. */
-  open (process) {
+  open(process) {
     const { random } = this.#world
-    const later = result => new Promise(resolve => process.after(random.between(0.05, 1), () => resolve(result)))
-    const sync = () => process.after(this.syncMs * random.between(0.3, 1.7), () => {
-      const stalledMs = this.stalledUntil - this.#world.now
-      if (stalledMs > 0) return process.after(stalledMs, sync)
-      this.stalledUntil = 0
-      const synced = this.#pending.splice(0, 1 + random.int(this.#pending.length) + random.int(4))
-      for (const write of synced) this.#keep(write)
-      for (const write of synced) write.resolve()
-      if (this.#pending.length > 0) sync()
-    })
+    const later = result =>
+      new Promise(resolve => process.after(random.between(0.05, 1), () => resolve(result)))
+    const sync = () =>
+      process.after(this.syncMs * random.between(0.3, 1.7), () => {
+        const stalledMs = this.stalledUntil - this.#world.now
+        if (stalledMs > 0) return process.after(stalledMs, sync)
+        this.stalledUntil = 0
+        const synced = this.#pending.splice(0, 1 + random.int(this.#pending.length) + random.int(4))
+        for (const write of synced) this.#keep(write)
+        for (const write of synced) write.resolve()
+        if (this.#pending.length > 0) sync()
+      })
     return {
       get: key => this.data.get(key),
       page: (range, options) => later(this.#page(range, options)),
       records: prefix => later([...this.records].filter(([name]) => name.startsWith(prefix))),
-      reclaim () {},
+      reclaim() {},
       freeBytes: () => this.freeBytes(),
-      write: ({ keys, values }, records) => new Promise((resolve, reject) => {
-        if (!process.alive) return
-        if (this.brokenFor === process) return reject(new Error('EIO: the disk is broken'))
-        for (const [name, text] of records) this.onRecord(name, text)
-        const write = { changes: [...keys.map((key, i) => [this.data, key, values[i]]), ...records.map(([name, text]) => [this.records, name, text])], records, resolve }
-        if (this.#pending.every(earlier => earlier.undo !== undefined) && random.chance(0.7)) this.#show(write)
-        if (this.#pending.push(write) === 1) sync()
-      })
+      write: ({ keys, values }, records) =>
+        new Promise((resolve, reject) => {
+          if (!process.alive) return
+          if (this.brokenFor === process) return reject(new Error('EIO: the disk is broken'))
+          for (const [name, text] of records) this.onRecord(name, text)
+          const write = {
+            changes: [
+              ...keys.map((key, i) => [this.data, key, values[i]]),
+              ...records.map(([name, text]) => [this.records, name, text])
+            ],
+            records,
+            resolve
+          }
+          if (this.#pending.every(earlier => earlier.undo !== undefined) && random.chance(0.7))
+            this.#show(write)
+          if (this.#pending.push(write) === 1) sync()
+        })
     }
   }
 }

@@ -7,12 +7,12 @@ import { FailureDetector } from '../../dist/core/peer/failure-detector.js'
 export class FallibleDetector extends FailureDetector {
   #leapMs = 0
 
-  now () {
+  now() {
     return super.now() + this.#leapMs
   }
 
   /** Makes every other member seem to have been silent for `ms` longer. */
-  leap (ms) {
+  leap(ms) {
     this.#leapMs = ms
     this.tick()
     this.#leapMs = 0

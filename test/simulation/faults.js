@@ -4,35 +4,40 @@ import { holdersOf } from '../../dist/model/layout/layout.js'
 import { Disk } from './disk.js'
 import { isolate } from './stories.js'
 
-const victimOf = ({ mesh, random }) => random.pick(mesh.running.filter(machine => !machine.isLeaving || random.chance(0.5)))
-const duration = ({ random }) => random.pick([random.between(5, 300), random.between(300, 2500), random.between(2000, 6000)])
+const victimOf = ({ mesh, random }) =>
+  random.pick(mesh.running.filter(machine => !machine.isLeaving || random.chance(0.5)))
+const duration = ({ random }) =>
+  random.pick([random.between(5, 300), random.between(300, 2500), random.between(2000, 6000)])
 
-async function restartLater (run, machine, ms = duration(run)) {
+async function restartLater(run, machine, ms = duration(run)) {
   const { process } = machine
   await run.mesh.world.sleep(ms)
   if (machine.process === process && !machine.hasLeft) run.mesh.world.spawn(run.mesh.start(machine))
 }
 
-function onVictim (harm) {
+function onVictim(harm) {
   return async run => {
     const victim = victimOf(run)
     if (victim !== undefined) await harm(run, victim)
   }
 }
 
-async function cutFor (run, isCut) {
+async function cutFor(run, isCut) {
   const heal = run.mesh.wire.cut(isCut)
   await run.mesh.world.sleep(duration(run))
   heal()
 }
 
 /** Losing a disk is survived while its spans, and the voters, have others. */
-function isExpendable ({ layout }, { id }) {
-  return layout.voters.length >= 3 && layout.spans.every(span => !holdersOf(span).includes(id) || holdersOf(span).length >= 3)
+function isExpendable({ layout }, { id }) {
+  return (
+    layout.voters.length >= 3 &&
+    layout.spans.every(span => !holdersOf(span).includes(id) || holdersOf(span).length >= 3)
+  )
 }
 
 /** The old member never comes back; the machine joins as a new one. */
-function replaceDisk (run, machine) {
+function replaceDisk(run, machine) {
   run.gone.push(machine.id)
   machine.disk = new Disk(run.mesh.world)
   machine.id = undefined
@@ -40,18 +45,43 @@ function replaceDisk (run, machine) {
 }
 
 /** Resolves to the next request that arrives and `matches`, or to nothing if none comes soon. */
-async function nextRequest ({ mesh: { wire, world } }, matches, withinMs = 3000) {
+async function nextRequest({ mesh: { wire, world } }, matches, withinMs = 3000) {
   let listener
-  const arrival = await Promise.race([world.sleep(withinMs), new Promise(resolve => {
-    wire.on('request', listener = message => matches(message) && resolve(message))
-  })])
+  const arrival = await Promise.race([
+    world.sleep(withinMs),
+    new Promise(resolve => {
+      wire.on('request', (listener = message => matches(message) && resolve(message)))
+    })
+  ])
   wire.off('request', listener)
   return arrival
 }
 
 /** The requests whose answers wait for a sync. */
-const SYNCED = ['promise', 'accept', 'accept', 'replicate', 'replicate', 'replicate', 'level', 'chunk']
-const CRITICAL = ['promise', 'accept', 'learn', 'level', 'begin', 'chunk', 'replicate', 'shift', 'propose', 'commit', 'prepare', 'resolve']
+const SYNCED = [
+  'promise',
+  'accept',
+  'accept',
+  'replicate',
+  'replicate',
+  'replicate',
+  'level',
+  'chunk'
+]
+const CRITICAL = [
+  'promise',
+  'accept',
+  'learn',
+  'level',
+  'begin',
+  'chunk',
+  'replicate',
+  'shift',
+  'propose',
+  'commit',
+  'prepare',
+  'resolve'
+]
 
 export const FAULTS = {
   crash: onVictim(async (run, victim) => {
@@ -61,27 +91,36 @@ export const FAULTS = {
   }),
 
   /** Waits for a step of some protocol, and strikes one side just then. */
-  async ambush (run) {
+  async ambush(run) {
     const { mesh, random } = run
     const type = random.pick(CRITICAL)
-    const victim = await Promise.race([mesh.world.sleep(3000), new Promise(resolve => {
-      mesh.wire.onMessage = ({ from, to, request }) => { if (request.type === type && random.chance(0.4)) resolve(random.pick([from, to])) }
-    })])
+    const victim = await Promise.race([
+      mesh.world.sleep(3000),
+      new Promise(resolve => {
+        mesh.wire.onMessage = ({ from, to, request }) => {
+          if (request.type === type && random.chance(0.4)) resolve(random.pick([from, to]))
+        }
+      })
+    ])
     mesh.wire.onMessage = () => {}
     await mesh.world.sleep(random.between(0, 3))
-    if (victim === undefined || run.isCalm || (victim.id !== '' && victim.core === undefined)) return
+    if (victim === undefined || run.isCalm || (victim.id !== '' && victim.core === undefined))
+      return
     mesh.log(`FAULT ambush ${victim.name} at ${type}`)
-    if (victim.id === '') return random.chance(0.5) ? run.replaceClient(victim) : victim.process.pause(random.between(1000, 5000))
+    if (victim.id === '')
+      return random.chance(0.5)
+        ? run.replaceClient(victim)
+        : victim.process.pause(random.between(1000, 5000))
     if (random.chance(0.4)) return victim.process.pause(duration(run))
     mesh.crash(victim)
     await restartLater(run, victim)
   },
 
   /** Holds a disk between a write and its sync while the request comes again, then may cut power. */
-  async tornSync (run) {
+  async tornSync(run) {
     const { mesh, random } = run
     const type = random.pick(SYNCED)
-    const echo = request => request.type === type ? random.between(1, 5) : undefined
+    const echo = request => (request.type === type ? random.between(1, 5) : undefined)
     mesh.wire.echoes.add(echo)
     const arrival = await nextRequest(run, ({ request }) => request.type === type)
     mesh.wire.echoes.delete(echo)
@@ -101,7 +140,7 @@ export const FAULTS = {
   },
 
   /** A copy takes the others for silent while they are well. */
-  async falseAlarm (run) {
+  async falseAlarm(run) {
     const { mesh, random } = run
     const rateOf = id => mesh.machineOf(id)?.process.rate
     // A copy whose clock outruns the owner's is the first to think that a lease is over.
@@ -116,7 +155,7 @@ export const FAULTS = {
   },
 
   /** The same just after a restart, of which the owner has not heard: it still has its lease. */
-  async forgottenLease (run) {
+  async forgottenLease(run) {
     const { mesh, random } = run
     const span = random.pick(mesh.layout.spans)
     const victim = mesh.running.find(({ id }) => id === span.copies[0])
@@ -134,7 +173,7 @@ export const FAULTS = {
   },
 
   /** A commit is lost, and its retry meets an owner that has restarted and forgotten its history. */
-  async amnesia (run) {
+  async amnesia(run) {
     const { mesh } = run
     const owners = new Set()
     const meddle = ({ to, request, reply }) => {
@@ -160,11 +199,13 @@ export const FAULTS = {
     if (victim.process === process) await restartLater(run, victim)
   }),
 
-  async blackout (run) {
+  async blackout(run) {
     const victims = run.mesh.running
     run.mesh.log('FAULT blackout')
     for (const victim of victims) run.mesh.crash(victim)
-    await Promise.all(victims.map(victim => restartLater(run, victim, run.random.between(10, 1500))))
+    await Promise.all(
+      victims.map(victim => restartLater(run, victim, run.random.between(10, 1500)))
+    )
   },
 
   pause: onVictim((run, victim) => {
@@ -174,14 +215,17 @@ export const FAULTS = {
   }),
 
   /** Keeps a peer away until it has been replaced, then meets it with clients that still take it for the owner. */
-  async zombie (run) {
+  async zombie(run) {
     const { mesh, random } = run
     const { owner } = random.pick(mesh.layout.spans)
     const victim = mesh.running.find(({ id }) => id === owner)
     if (victim === undefined) return
     const how = random.pick(['paused', 'asleep', 'cut off', 'set back'])
     const clients = [mesh.client(), mesh.client(), mesh.client()]
-    await Promise.race([mesh.world.sleep(200), Promise.allSettled(clients.map(({ db }) => db.get('')))])
+    await Promise.race([
+      mesh.world.sleep(200),
+      Promise.allSettled(clients.map(({ db }) => db.get('')))
+    ])
     // The answers to this beat then wait for it, and must not pass for fresh leases.
     await nextRequest(run, ({ from, request }) => from === victim && request.type === 'beat', 500)
     mesh.log(`FAULT zombie ${victim.name}, ${how}`)
@@ -198,21 +242,37 @@ export const FAULTS = {
   },
 
   /** Clients keep their way to both sides, as they may in life. */
-  async partition (run) {
-    const side = new Set(run.random.chance(0.6) ? [victimOf(run)] : run.mesh.machines.filter(() => run.random.chance(0.4)))
+  async partition(run) {
+    const side = new Set(
+      run.random.chance(0.6)
+        ? [victimOf(run)]
+        : run.mesh.machines.filter(() => run.random.chance(0.4))
+    )
     const oneWay = run.random.pick([undefined, undefined, true, false])
-    run.mesh.log(`FAULT partition ${[...side].map(machine => machine?.name)} ${oneWay === undefined ? '' : oneWay ? 'outward' : 'inward'}`)
-    await cutFor(run, (from, to) => from.id !== '' && to.id !== '' && side.has(from) !== side.has(to) && (oneWay === undefined || side.has(from) === oneWay))
+    run.mesh.log(
+      `FAULT partition ${[...side].map(machine => machine?.name)} ${oneWay === undefined ? '' : oneWay ? 'outward' : 'inward'}`
+    )
+    await cutFor(
+      run,
+      (from, to) =>
+        from.id !== '' &&
+        to.id !== '' &&
+        side.has(from) !== side.has(to) &&
+        (oneWay === undefined || side.has(from) === oneWay)
+    )
   },
 
-  async badLink (run) {
+  async badLink(run) {
     const ends = [victimOf(run), run.random.pick([...run.mesh.machines, ...run.clients])]
     run.mesh.log(`FAULT bad link ${ends.map(machine => machine?.name)}`)
     await cutFor(run, (from, to) => ends.includes(from) && ends.includes(to))
   },
 
-  async storm (run) {
-    const { mesh: { wire, world }, random } = run
+  async storm(run) {
+    const {
+      mesh: { wire, world },
+      random
+    } = run
     run.mesh.log('FAULT storm')
     Object.assign(wire, { loss: random() * 0.1, doubling: random() * 0.2, lagging: random() * 0.2 })
     await world.sleep(duration(run))
@@ -263,29 +323,41 @@ export const FAULTS = {
     await restartLater(run, victim, random.pick([200, 4000]))
   }),
 
-  async join ({ mesh }) {
+  async join({ mesh }) {
     if (mesh.machines.length >= 8) return
     mesh.log('FAULT join')
     mesh.world.spawn(mesh.add())
   },
 
   leave: onVictim(async (run, victim) => {
-    if (victim.isLeaving || run.gone.length > 0 || run.mesh.machines.filter(machine => !machine.isLeaving && machine.core !== undefined).length < 2) return
+    if (
+      victim.isLeaving ||
+      run.gone.length > 0 ||
+      run.mesh.machines.filter(machine => !machine.isLeaving && machine.core !== undefined).length <
+        2
+    )
+      return
     run.mesh.log(`FAULT leave ${victim.name}`)
     run.leavers++
     victim.isLeaving = true
     // The peer may crash or stop first; then the call ends, and the leave goes on without it.
-    victim.core.leave().catch(error => { if (error.name !== 'RangemeshError') run.mesh.world.fail(error) })
+    victim.core.leave().catch(error => {
+      if (error.name !== 'RangemeshError') run.mesh.world.fail(error)
+    })
   }),
 
-  async clientCrash (run) {
+  async clientCrash(run) {
     run.replaceClient(run.random.pick(run.clients))
   },
 
-  async reconfigure ({ mesh, random, faults }) {
+  async reconfigure({ mesh, random, faults }) {
     const { db } = mesh.client()
     const replicas = faults.includes('wipe') ? 3 + random.int(2) : 1 + random.int(4)
     mesh.log(`FAULT reconfigure to ${replicas} replicas`)
-    await db.configure({ replicas, epsilon: random.pick([0.25, 1]) }, { timeout: 3000 }).catch(error => { if (error.name !== 'RangemeshError') throw error })
+    await db
+      .configure({ replicas, epsilon: random.pick([0.25, 1]) }, { timeout: 3000 })
+      .catch(error => {
+        if (error.name !== 'RangemeshError') throw error
+      })
   }
 }

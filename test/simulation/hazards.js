@@ -2,11 +2,13 @@
 // that is otherwise a few milliseconds wide, so that faults, moves and other callers fall into it.
 
 /** Gives `fate(random)` to a `share` of the requests of `types`, or else of their replies. */
-function meddler (side, types, share, fate) {
-  return ({ meddlers }, random) => meddlers.add(({ request, reply }) => {
-    const isAimedAt = types.includes(request.type) && (reply === undefined) === (side === 'requests')
-    return isAimedAt && random.chance(share) ? fate(random) : undefined
-  })
+function meddler(side, types, share, fate) {
+  return ({ meddlers }, random) =>
+    meddlers.add(({ request, reply }) => {
+      const isAimedAt =
+        types.includes(request.type) && (reply === undefined) === (side === 'requests')
+      return isAimedAt && random.chance(share) ? fate(random) : undefined
+    })
 }
 
 const lose = () => 'drop'
@@ -27,7 +29,7 @@ export const HAZARDS = {
   lateLeases: meddler('replies', ['beat'], 1, delay(200, 900)),
 
   /** A commit gets through only at some retry, after its intents were given up for abandoned. */
-  lateCommits ({ meddlers }, random) {
+  lateCommits({ meddlers }, random) {
     const lossesLeft = new Map()
     meddlers.add(({ request: { type, txn, pending }, reply }) => {
       if (type !== 'commit' || pending === '' || reply !== undefined) return undefined
@@ -38,14 +40,14 @@ export const HAZARDS = {
   },
 
   /** Keys change while they are copied, and some chunks come again after newer ones. */
-  slowCopies (wire, random) {
+  slowCopies(wire, random) {
     meddler('replies', ['chunk'], 1, delay(10, 300))(wire, random)
-    wire.echoes.add(({ type }) => type === 'chunk' ? random.between(150, 700) : undefined)
+    wire.echoes.add(({ type }) => (type === 'chunk' ? random.between(150, 700) : undefined))
   },
 
   /** Requests arrive a second time, some long after their senders have gone on. */
-  echoes ({ echoes }, random) {
+  echoes({ echoes }, random) {
     const mostMs = random.pick([20, 600, 3000])
-    echoes.add(() => random.chance(0.3) ? mostMs * random() ** 2 : undefined)
+    echoes.add(() => (random.chance(0.3) ? mostMs * random() ** 2 : undefined))
   }
 }

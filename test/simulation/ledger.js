@@ -15,7 +15,7 @@ export class Ledger {
   /** The highest `seq`, by role, version and `low`. */
   #pieces = new Map()
 
-  note (name, text) {
+  note(name, text) {
     if (text === null) return
     if (name.startsWith('piece/')) this.#notePiece(parse(text))
     else if (name.startsWith('receipt/')) this.tickets.add(nameOfTicket(parse(text)))
@@ -23,18 +23,18 @@ export class Ledger {
     else if (name === 'identity') this.runs.add(parse(text).runs.at(-1))
   }
 
-  noteVoter ({ epoch, promised, vote }) {
+  noteVoter({ epoch, promised, vote }) {
     this.promises.add(nameOfBallot(epoch, promised))
     if (vote !== null) this.votes.add(nameOfBallot(epoch, vote.ballot))
   }
 
-  #notePiece ({ role, version, low, seq }) {
+  #notePiece({ role, version, low, seq }) {
     const name = `${role} ${version} ${low}`
     this.#pieces.set(name, Math.max(seq, this.#pieces.get(name) ?? seq))
   }
 
   /** Whether it has had the span at that version, up to batch `seq`. */
-  has ({ version, low }, seq, role = 'holder') {
+  has({ version, low }, seq, role = 'holder') {
     return this.#pieces.get(`${role} ${version} ${low}`) >= seq
   }
 }

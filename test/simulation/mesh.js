@@ -29,56 +29,62 @@ export class SimulatedMesh extends EventEmitter {
   #layouts = new Map()
   #count = 0
 
-  constructor (seed) {
+  constructor(seed) {
     super()
     this.world = new World(seed)
     this.wire = new Wire(this.world)
   }
 
   /** The machines of the peers, running or not. */
-  get machines () {
+  get machines() {
     return this.wire.machines
   }
 
-  get running () {
+  get running() {
     return this.machines.filter(machine => machine.process?.alive && machine.core !== undefined)
   }
 
-  machineOf (id) {
+  machineOf(id) {
     return this.machines.find(machine => machine.id === id)
   }
 
-  layoutAt (epoch) {
+  layoutAt(epoch) {
     return this.#layouts.get(epoch)?.layout
   }
 
   /** The machine that owns a key of the plain space. */
-  ownerOf (key) {
+  ownerOf(key) {
     return this.machineOf(this.spanOf(key).owner)
   }
 
-  spanOf (key) {
+  spanOf(key) {
     return this.layout.spans.find(span => contains(span, 'k' + key))
   }
 
-  log (line) {
+  log(line) {
     this.trace?.(`${this.world.now.toFixed(1).padStart(9)} ${line}`)
   }
 
-  #environment (machine) {
+  #environment(machine) {
     const reached = branch => {
       this.log(`${machine.name}: ${branch}`)
       this.reached.set(branch, (this.reached.get(branch) ?? 0) + 1)
     }
-    return { clock: machine.process.clock, random: this.world.random, network: this.wire.attach(machine), reached, stepKeys: this.stepKeys }
+    return {
+      clock: machine.process.clock,
+      random: this.world.random,
+      network: this.wire.attach(machine),
+      reached,
+      stepKeys: this.stepKeys
+    }
   }
 
   /** Founds a mesh of `peers` machines, with these settings. */
-  async form (peers, settings = {}, options = {}) {
+  async form(peers, settings = {}, options = {}) {
     for (let i = 0; i < peers; i++) await this.add({ settings, ...options })
   }
 
-  async add ({ settings, capacity } = {}) {
+  async add({ settings, capacity } = {}) {
     const machine = { name: `p${this.#count++}`, disk: new Disk(this.world), capacity }
     this.machines.push(machine)
     await this.start(machine, settings)
@@ -86,10 +92,17 @@ export class SimulatedMesh extends EventEmitter {
   }
 
   /** Starts the machine's peer from its disk. It resolves once that is a member, or has stopped. */
-  async start (machine, settings) {
-    const process = machine.process = new Process(this.world, this.drift)
-    const ended = new Promise(resolve => { machine.onEnd = resolve })
-    Object.assign(machine, { core: undefined, handler: undefined, failure: undefined, isUnplugged: false })
+  async start(machine, settings) {
+    const process = (machine.process = new Process(this.world, this.drift))
+    const ended = new Promise(resolve => {
+      machine.onEnd = resolve
+    })
+    Object.assign(machine, {
+      core: undefined,
+      handler: undefined,
+      failure: undefined,
+      isUnplugged: false
+    })
     machine.detector = new FallibleDetector(process.clock)
     machine.disk.onRecord = (name, text) => {
       if (name === 'layout') machine.layout = this.#check(text)
@@ -129,11 +142,16 @@ export class SimulatedMesh extends EventEmitter {
       machine.core = core
       this.#announce('started', machine)
     }
-    await Promise.race([open().catch(error => { if (process.alive) throw error }), ended])
+    await Promise.race([
+      open().catch(error => {
+        if (process.alive) throw error
+      }),
+      ended
+    ])
   }
 
   /** `unplugged`, the machine does not even refuse connections. */
-  crash (machine, { unplugged = false } = {}) {
+  crash(machine, { unplugged = false } = {}) {
     if (!machine.process.alive) return
     machine.process.alive = false
     machine.isUnplugged = unplugged
@@ -142,7 +160,7 @@ export class SimulatedMesh extends EventEmitter {
     machine.onEnd?.()
   }
 
-  async stop (machine) {
+  async stop(machine) {
     const { process } = machine
     const closed = machine.core.close({ leave: false })
     machine.core = undefined
@@ -152,19 +170,28 @@ export class SimulatedMesh extends EventEmitter {
   }
 
   /** A client on a machine of its own: `{ db, machine }`. */
-  client () {
-    const machine = { name: `c${this.#count++}`, id: '', process: new Process(this.world, this.drift) }
+  client() {
+    const machine = {
+      name: `c${this.#count++}`,
+      id: '',
+      process: new Process(this.world, this.drift)
+    }
     const client = new Client(this.#environment(machine))
     return { db: createHandle(client, async () => client.close()), machine }
   }
 
   /** Resolves once `condition` holds. */
-  async until (condition, what = String(condition), limitMs = 120_000) {
-    for (const deadline = this.world.now + limitMs; !await condition(); await this.world.sleep(20)) assert.ok(this.world.now < deadline, `Never happened: ${what}`)
+  async until(condition, what = String(condition), limitMs = 120_000) {
+    for (
+      const deadline = this.world.now + limitMs;
+      !(await condition());
+      await this.world.sleep(20)
+    )
+      assert.ok(this.world.now < deadline, `Never happened: ${what}`)
   }
 
   /** What a listener throws ends the run, and must not pass for an error of the peer's disk. */
-  #announce (...news) {
+  #announce(...news) {
     try {
       this.emit(...news)
     } catch (error) {
@@ -173,7 +200,7 @@ export class SimulatedMesh extends EventEmitter {
   }
 
   /** Returns the layout. */
-  #check (text) {
+  #check(text) {
     const epoch = parseInt(text.slice('1{"epoch":'.length))
     const known = this.#layouts.get(epoch)
     if (known?.text === text) return known.layout
@@ -187,7 +214,12 @@ export class SimulatedMesh extends EventEmitter {
       this.#layouts.set(epoch, { text, layout })
       assert.equal(flawOf(layout), undefined)
       if (epoch < this.layout?.epoch) return layout
-      for (const span of layout.spans) assert.ok(this.layout?.spans.every(old => !overlaps(old, span) || old.version <= span.version) ?? true, 'A version went down')
+      for (const span of layout.spans)
+        assert.ok(
+          this.layout?.spans.every(old => !overlaps(old, span) || old.version <= span.version) ??
+            true,
+          'A version went down'
+        )
       this.layout = layout
       if (this.trace !== undefined) this.log(describe(layout))
       this.emit('layout', layout)
@@ -198,48 +230,87 @@ export class SimulatedMesh extends EventEmitter {
   }
 
   /** In a settled mesh every copy equals its owner, the counts are right, and nothing else is kept. */
-  checkDisks () {
+  checkDisks() {
     const { spans, members } = this.layout
     for (const span of spans) {
-      const contents = id => this.machineOf(id).disk.keys.filter(key => contains(span, key)).map(key => [key, this.machineOf(id).disk.data.get(key)])
+      const contents = id =>
+        this.machineOf(id)
+          .disk.keys.filter(key => contains(span, key))
+          .map(key => [key, this.machineOf(id).disk.data.get(key)])
       const owned = contents(span.owner)
-      for (const id of span.copies) assert.deepEqual(contents(id), owned, `${this.machineOf(id).name}'s copy differs from the owner's`)
-      const size = { keys: owned.length, bytes: owned.reduce((bytes, [key, value]) => bytes + key.length - 1 + value.length, 0) }
-      for (const id of holdersOf(span)) assert.deepEqual(piecesOn(this.machineOf(id).disk).find(piece => piece.low === span.low).size, size, 'The counts are off')
+      for (const id of span.copies)
+        assert.deepEqual(
+          contents(id),
+          owned,
+          `${this.machineOf(id).name}'s copy differs from the owner's`
+        )
+      const size = {
+        keys: owned.length,
+        bytes: owned.reduce((bytes, [key, value]) => bytes + key.length - 1 + value.length, 0)
+      }
+      for (const id of holdersOf(span))
+        assert.deepEqual(
+          piecesOn(this.machineOf(id).disk).find(piece => piece.low === span.low).size,
+          size,
+          'The counts are off'
+        )
     }
     for (const { id, name } of members.filter(member => member.health === 'up')) {
       const { disk } = this.machineOf(id)
       const held = spans.filter(span => holdersOf(span).includes(id))
-      assert.deepEqual(disk.keys.filter(key => !held.some(span => contains(span, key))), [], `${name} has stray keys`)
+      assert.deepEqual(
+        disk.keys.filter(key => !held.some(span => contains(span, key))),
+        [],
+        `${name} has stray keys`
+      )
       const pieces = piecesOn(disk)
       assert.equal(pieces.length, held.length, `${name} has stray pieces`)
-      assert.deepEqual([...disk.records.keys()].filter(name => name.startsWith('journal/') && !pieces.some(piece => name.includes(piece.id) && parseInt(name.split('/')[2]) >= piece.journalFrom)), [], `${name} has a stray journal`)
+      assert.deepEqual(
+        [...disk.records.keys()].filter(
+          name =>
+            name.startsWith('journal/') &&
+            !pieces.some(
+              piece => name.includes(piece.id) && parseInt(name.split('/')[2]) >= piece.journalFrom
+            )
+        ),
+        [],
+        `${name} has a stray journal`
+      )
     }
   }
 
-  get areHoldersLevel () {
-    const seqOn = (id, { low }) => piecesOn(this.machineOf(id).disk).find(piece => piece.low === low)?.seq
-    return this.layout.spans.every(span => span.copies.every(id => seqOn(id, span) === seqOn(span.owner, span)))
+  get areHoldersLevel() {
+    const seqOn = (id, { low }) =>
+      piecesOn(this.machineOf(id).disk).find(piece => piece.low === low)?.seq
+    return this.layout.spans.every(span =>
+      span.copies.every(id => seqOn(id, span) === seqOn(span.owner, span))
+    )
   }
 
-  get hasTxnRecords () {
-    return this.running.some(({ disk }) => [...disk.records.keys()].some(name => name.startsWith('mark/')))
+  get hasTxnRecords() {
+    return this.running.some(({ disk }) =>
+      [...disk.records.keys()].some(name => name.startsWith('mark/'))
+    )
   }
 }
 
-function piecesOn (disk) {
-  return [...disk.records].filter(([name]) => name.startsWith('piece/')).map(([, text]) => JSON.parse(text.slice(1)))
+function piecesOn(disk) {
+  return [...disk.records]
+    .filter(([name]) => name.startsWith('piece/'))
+    .map(([, text]) => JSON.parse(text.slice(1)))
 }
 
-function describe ({ epoch, members, voters, spans }) {
+function describe({ epoch, members, voters, spans }) {
   const name = id => members.find(member => member.id === id).name
-  const state = member => `${member.name}${voters.includes(member.id) ? '*' : ''}${member.health === 'up' ? '' : `:${member.health}`}${member.stage === 'member' ? '' : `:${member.stage}`}`
-  const held = span => `[${JSON.stringify(span.low)} v${span.version} ${holdersOf(span).map(name)}${span.home === span.owner ? '' : ` home ${name(span.home)}`}${span.away.length === 0 ? '' : ` away ${span.away.map(name)}`}]`
+  const state = member =>
+    `${member.name}${voters.includes(member.id) ? '*' : ''}${member.health === 'up' ? '' : `:${member.health}`}${member.stage === 'member' ? '' : `:${member.stage}`}`
+  const held = span =>
+    `[${JSON.stringify(span.low)} v${span.version} ${holdersOf(span).map(name)}${span.home === span.owner ? '' : ` home ${name(span.home)}`}${span.away.length === 0 ? '' : ` away ${span.away.map(name)}`}]`
   return `epoch ${epoch}: ${members.map(state).join(' ')} ${spans.map(held).join(' ')}`
 }
 
 /** Runs `story(mesh)` in virtual time. */
-export function simulate (story, seed = 1) {
+export function simulate(story, seed = 1) {
   const mesh = new SimulatedMesh(seed)
   if (process.env.TRACE !== undefined) mesh.trace = console.log
   return mesh.world.run(() => story(mesh))

@@ -15,40 +15,40 @@ export class Process {
   #wokeAt = -Infinity
 
   /** Its monotonic clock runs by `drift` fast or slow. */
-  constructor (world, drift) {
+  constructor(world, drift) {
     this.#world = world
     this.rate = 1 + world.random.pick([-drift, drift])
     this.#monotonicOffset = world.random() * 1e6
     this.wallOffset += world.random.between(-200, 200)
   }
 
-  get isPaused () {
+  get isPaused() {
     return this.#held !== undefined
   }
 
   /** Runs `run` in this process after `ms` of the world's time. */
-  after (ms, run) {
+  after(ms, run) {
     return this.#world.after(ms, () => this.take(run))
   }
 
-  take (run) {
+  take(run) {
     if (this.#held !== undefined) this.#held.push(run)
     else if (this.alive) run()
   }
 
   /** A step back close to a sleep would hide that from both clocks, which no lease survives. */
-  stepWall (ms) {
+  stepWall(ms) {
     if (this.isPaused || (ms < 0 && this.#isRecent(this.#wokeAt))) return
     if (ms < 0) this.#setBackAt = this.#world.now
     this.wallOffset += ms
   }
 
-  #isRecent (moment) {
+  #isRecent(moment) {
     return this.#world.now - moment < 2 * LEASE_MS
   }
 
   /** Stops for `ms`. Asleep, its monotonic clock stops too. */
-  async pause (ms, { asleep = false } = {}) {
+  async pause(ms, { asleep = false } = {}) {
     if (this.isPaused) return
     const sleeps = asleep && !this.#isRecent(this.#setBackAt)
     this.#held = []
@@ -66,7 +66,9 @@ export class Process {
   clock = {
     now: () => this.#world.now * this.rate + this.#monotonicOffset,
     wall: () => this.#world.now + this.wallOffset,
-    soon: run => { this.after(0.01, run) },
+    soon: run => {
+      this.after(0.01, run)
+    },
     after: (ms, run) => {
       const due = this.clock.now() + ms
       let event

@@ -10,7 +10,18 @@ import { SimulatedMesh } from './mesh.js'
 import { seededRandom } from './world.js'
 
 /** Faults that end a process, and with it the history that a watch may need. */
-const FORGETFUL = ['crash', 'ambush', 'tornSync', 'forgottenLease', 'amnesia', 'stop', 'blackout', 'brokenDisk', 'wipe', 'backup']
+const FORGETFUL = [
+  'crash',
+  'ambush',
+  'tornSync',
+  'forgottenLease',
+  'amnesia',
+  'stop',
+  'blackout',
+  'brokenDisk',
+  'wipe',
+  'backup'
+]
 const SETTLE_MS = 180_000
 const RUSH_MS = 1500
 /** `npm test` runs the seeds up to the first of these, and `npm run test:slow` on to the second. */
@@ -18,11 +29,13 @@ export const QUICK_SEEDS = 20
 export const CI_SEEDS = 320
 
 /** All that a seed decides before the run starts. */
-function draw (random) {
+function draw(random) {
   // A disk that has gone back in time has forgotten its votes too, which is survived only while nothing else fails.
   const isBackup = random.chance(0.06)
   const others = Object.keys(FAULTS).filter(name => name !== 'backup')
-  const faults = isBackup ? ['backup'] : [random.pick(others), ...others.filter(() => random.chance(0.25))]
+  const faults = isBackup
+    ? ['backup']
+    : [random.pick(others), ...others.filter(() => random.chance(0.25))]
   const needsCopies = isBackup || faults.includes('wipe')
   const isRough = !isBackup && random.chance(0.4)
   return {
@@ -41,8 +54,17 @@ function draw (random) {
     isWatched: random.chance(0.6),
     // Faults keep callers waiting most of the time, so some runs open with a rush that has none.
     isRush: random.chance(0.2),
-    workloads: ['registers', 'growth', 'contention', ...['bank', 'lists'].filter(() => random.chance(0.15))],
-    weather: { loss: isRough ? random() * 0.01 : 0, doubling: isRough ? random() * 0.05 : 0, lagging: isRough ? random() * 0.03 : 0 },
+    workloads: [
+      'registers',
+      'growth',
+      'contention',
+      ...['bank', 'lists'].filter(() => random.chance(0.15))
+    ],
+    weather: {
+      loss: isRough ? random() * 0.01 : 0,
+      doubling: isRough ? random() * 0.05 : 0,
+      lagging: isRough ? random() * 0.03 : 0
+    },
     drift: random.pick([0, 0.04]),
     durationMs: random.between(4000, 10_000),
     faultGapMs: random.pick([600, 1500, 3000])
@@ -52,7 +74,7 @@ function draw (random) {
 export const planOf = seed => draw(seededRandom(seed))
 
 /** Keeps `actors` of each workload busy, each on a client of its own that a fault may replace. */
-function startActors (run, workloads) {
+function startActors(run, workloads) {
   const { mesh, random } = run
   const actors = new Map()
   const act = workload => {
@@ -60,13 +82,17 @@ function startActors (run, workloads) {
     const actor = { workload, isDone: false }
     actors.set(machine, actor)
     run.clients.push(machine)
-    mesh.world.spawn((async () => {
-      while (!run.isCalm) {
-        await workload.step(db)
-        await new Promise(resolve => machine.process.after(random() ** 2 * 3 * workload.pauseMs, resolve))
-      }
-      actor.isDone = true
-    })())
+    mesh.world.spawn(
+      (async () => {
+        while (!run.isCalm) {
+          await workload.step(db)
+          await new Promise(resolve =>
+            machine.process.after(random() ** 2 * 3 * workload.pauseMs, resolve)
+          )
+        }
+        actor.isDone = true
+      })()
+    )
   }
   run.replaceClient = machine => {
     const actor = actors.get(machine)
@@ -80,8 +106,11 @@ function startActors (run, workloads) {
   return () => [...actors.values()].every(actor => actor.isDone)
 }
 
-async function strike (run, { hazards, durationMs, faultGapMs }) {
-  const { mesh: { world, wire }, random } = run
+async function strike(run, { hazards, durationMs, faultGapMs }) {
+  const {
+    mesh: { world, wire },
+    random
+  } = run
   const striking = []
   Object.assign(wire, run.weather)
   for (const name of hazards) HAZARDS[name](wire, random)
@@ -96,8 +125,12 @@ async function strike (run, { hazards, durationMs, faultGapMs }) {
 }
 
 /** Once the faults have ended, the mesh has to get well by itself, but for being told which disks are gone. */
-async function settle ({ mesh, gone, capacities }, db) {
-  await mesh.until(() => mesh.machines.every(machine => machine.hasLeft || machine.core !== undefined), 'every peer runs', SETTLE_MS)
+async function settle({ mesh, gone, capacities }, db) {
+  await mesh.until(
+    () => mesh.machines.every(machine => machine.hasLeft || machine.core !== undefined),
+    'every peer runs',
+    SETTLE_MS
+  )
   for (const id of gone) {
     const name = () => mesh.layout.members.find(member => member.id === id).name
     assert.deepEqual(await internalsOf(db).lossIfForgotten(name(), { timeout: SETTLE_MS }), [])
@@ -105,29 +138,51 @@ async function settle ({ mesh, gone, capacities }, db) {
   }
   await capacities?.lift(db)
   await mesh.until(() => !mesh.hasTxnRecords, 'all intents and outcomes are cleaned up', SETTLE_MS)
-  await mesh.until(async () => {
-    const status = await db.settled({ timeout: SETTLE_MS })
-    // Messages that the faults held up may still arrive.
-    await mesh.world.sleep(500)
-    return status.epoch === mesh.layout.epoch && status.peers.every(peer => peer.state === 'up') && !mesh.hasTxnRecords
-  }, 'the mesh stays settled', SETTLE_MS)
+  await mesh.until(
+    async () => {
+      const status = await db.settled({ timeout: SETTLE_MS })
+      // Messages that the faults held up may still arrive.
+      await mesh.world.sleep(500)
+      return (
+        status.epoch === mesh.layout.epoch &&
+        status.peers.every(peer => peer.state === 'up') &&
+        !mesh.hasTxnRecords
+      )
+    },
+    'the mesh stays settled',
+    SETTLE_MS
+  )
 }
 
 /** One run of workloads and faults, all decided by `seed`. It rejects if the mesh breaks a promise. */
-export async function runScenario (seed, { trace } = {}) {
+export async function runScenario(seed, { trace } = {}) {
   const mesh = new SimulatedMesh(seed)
   const { world } = mesh
   const { random } = world
   const plan = draw(random)
   Object.assign(mesh, { trace, drift: plan.drift })
   // Every third seed does in many steps what would otherwise take thousands of keys for that.
-  if (seed % 3 === 2) mesh.stepKeys = 1 + seed % 2
+  if (seed % 3 === 2) mesh.stepKeys = 1 + (seed % 2)
   mesh.wire.checksShapes = seed % 20 === 0
   mesh.log(JSON.stringify(plan))
   audit(mesh)
   return world.run(async () => {
-    const run = { mesh, random, faults: plan.faults, weather: plan.weather, clients: [], gone: [], leavers: 0, isCalm: false }
-    const stage = { random, now: () => world.now, sleep: ms => world.sleep(ms), mayLoseHistory: plan.faults.some(name => FORGETFUL.includes(name)) }
+    const run = {
+      mesh,
+      random,
+      faults: plan.faults,
+      weather: plan.weather,
+      clients: [],
+      gone: [],
+      leavers: 0,
+      isCalm: false
+    }
+    const stage = {
+      random,
+      now: () => world.now,
+      sleep: ms => world.sleep(ms),
+      mayLoseHistory: plan.faults.some(name => FORGETFUL.includes(name))
+    }
     stage.onError = error => assert.ok(error.code !== 'FULL' || run.capacities, error)
     Object.assign(stage, { isWatched: plan.isWatched, isRush: plan.isRush })
     const workloads = plan.workloads.map(name => WORKLOADS[name](stage))
@@ -151,20 +206,31 @@ export async function runScenario (seed, { trace } = {}) {
       await settle({ mesh, gone: [] }, db)
     }
     // Or its batch may be waiting to be sent to a copy again.
-    await mesh.until(() => mesh.areHoldersLevel, 'all holders have the same last batch', 2 * DISK_CALL_MS)
+    await mesh.until(
+      () => mesh.areHoldersLevel,
+      'all holders have the same last batch',
+      2 * DISK_CALL_MS
+    )
     mesh.checkDisks()
     const notes = await checkAll(workloads, db)
-    return { reached: mesh.reached, events: world.events, endedAt: world.now, epoch: mesh.layout.epoch, ...notes }
+    return {
+      reached: mesh.reached,
+      events: world.events,
+      endedAt: world.now,
+      epoch: mesh.layout.epoch,
+      ...notes
+    }
   })
 }
 
 /** Runs the seeds from `first` on. `onFailure` may return true to stop. */
-export async function runSeeds (first, count, { onFailure, onProgress }) {
+export async function runSeeds(first, count, { onFailure, onProgress }) {
   const summary = { passed: 0, failed: 0, events: 0, watchesLost: 0, reached: new Map() }
   for (let seed = first; seed < first + count; seed++) {
     try {
       const { reached, events, watchesLost } = await runScenario(seed)
-      for (const [branch, times] of reached) summary.reached.set(branch, (summary.reached.get(branch) ?? 0) + times)
+      for (const [branch, times] of reached)
+        summary.reached.set(branch, (summary.reached.get(branch) ?? 0) + times)
       summary.passed++
       summary.events += events
       summary.watchesLost += watchesLost
@@ -178,6 +244,6 @@ export async function runSeeds (first, count, { onFailure, onProgress }) {
   return summary
 }
 
-export function replayHint (seed) {
+export function replayHint(seed) {
   return `npm run simulate:faults -- --seed ${seed} --trace`
 }

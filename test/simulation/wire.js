@@ -27,24 +27,24 @@ export class Wire extends EventEmitter {
   /** Each says whether messages from one machine to another are cut off. */
   cuts = new Set()
 
-  constructor (world) {
+  constructor(world) {
     super()
     this.setMaxListeners(0)
     this.#world = world
   }
 
-  calm () {
+  calm() {
     this.loss = this.doubling = this.lagging = 0
     for (const hooks of [this.cuts, this.meddlers, this.echoes]) hooks.clear()
   }
 
   /** Cuts the links for which `isCut(from, to)`, until the function returned is called. */
-  cut (isCut) {
+  cut(isCut) {
     this.cuts.add(isCut)
     return () => this.cuts.delete(isCut)
   }
 
-  #carry (from, to, process, message, arrive, delayMs) {
+  #carry(from, to, process, message, arrive, delayMs) {
     const { random } = this.#world
     const seen = { from, to, ...message }
     let fate = this.onMessage(seen) ?? delayMs
@@ -52,50 +52,74 @@ export class Wire extends EventEmitter {
     if (from === to) return process.after(0.01, arrive)
     if (fate === 'drop' || random.chance(this.loss)) return
     for (const isCut of this.cuts) if (isCut(from, to)) return
-    const { at } = process.after(fate ?? (random.chance(this.lagging) ? random() ** 3 * this.lagMs : random.between(0.1, 1.5)), arrive)
-    if (message.reply === undefined && 'ticket' in message.request) this.lastWriteArrivesAt = Math.max(this.lastWriteArrivesAt, at)
+    const { at } = process.after(
+      fate ?? (random.chance(this.lagging) ? random() ** 3 * this.lagMs : random.between(0.1, 1.5)),
+      arrive
+    )
+    if (message.reply === undefined && 'ticket' in message.request)
+      this.lastWriteArrivesAt = Math.max(this.lastWriteArrivesAt, at)
   }
 
   /** The `Network` of the process that `machine` is running now. */
-  attach (machine) {
+  attach(machine) {
     const { process, id: from } = machine
     const known = new Set([from])
-    const find = to => to.startsWith('seed:') ? this.machines.find(other => other.name === to.slice(5)) : known.has(to) ? this.machines.find(other => other.id === to) : undefined
+    const find = to =>
+      to.startsWith('seed:')
+        ? this.machines.find(other => other.name === to.slice(5))
+        : known.has(to)
+          ? this.machines.find(other => other.id === to)
+          : undefined
     machine.handler = undefined
     return {
-      learn: contact => { known.add(contact.id) },
-      seeds: () => this.machines.filter(other => other !== machine).map(other => `seed:${other.name}`),
-      addresses: () => from === '' ? [] : [`/memory/${machine.name}`],
-      serve: handler => { machine.handler = handler },
-      request: (to, request, timeoutMs) => new Promise(resolve => {
-        if (!process.alive) return
-        const target = find(to)
-        if (target?.process?.alive !== true && (target?.isUnplugged !== true)) return process.after(0.3, () => resolve({ type: 'unsent' }))
-        const cancel = process.clock.after(timeoutMs, () => resolve({ type: 'lost' }))
-        if (target.process.alive) this.#exchange(machine, target, request, reply => { cancel(); resolve(reply) })
-      })
+      learn: contact => {
+        known.add(contact.id)
+      },
+      seeds: () =>
+        this.machines.filter(other => other !== machine).map(other => `seed:${other.name}`),
+      addresses: () => (from === '' ? [] : [`/memory/${machine.name}`]),
+      serve: handler => {
+        machine.handler = handler
+      },
+      request: (to, request, timeoutMs) =>
+        new Promise(resolve => {
+          if (!process.alive) return
+          const target = find(to)
+          if (target?.process?.alive !== true && target?.isUnplugged !== true)
+            return process.after(0.3, () => resolve({ type: 'unsent' }))
+          const cancel = process.clock.after(timeoutMs, () => resolve({ type: 'lost' }))
+          if (target.process.alive)
+            this.#exchange(machine, target, request, reply => {
+              cancel()
+              resolve(reply)
+            })
+        })
     }
   }
 
-  #exchange (source, target, request, answer) {
+  #exchange(source, target, request, answer) {
     const { process: caller, id: from } = source
     const { process: callee } = target
     let echoMs
     for (const echo of this.echoes) echoMs ??= echo(request)
-    const isDoubled = source !== target
-      && (echoMs !== undefined || this.#world.random.chance(this.doubling))
+    const isDoubled =
+      source !== target && (echoMs !== undefined || this.#world.random.chance(this.doubling))
     if (this.checksShapes) parseRequest(request)
     const arrive = () => {
       if (target.handler === undefined) return
       const arrivedAt = this.#world.now
       this.emit('request', { from: source, to: target, request })
-      this.#world.spawn(target.handler(request, from).then(reply => {
-        if (this.checksShapes) parseReply(request.type, reply)
-        if (callee.alive) this.emit('reply', { from: target, to: source, request, reply, arrivedAt })
-        // A refusal of one arrival says nothing of the other.
-        if (!callee.alive || (isDoubled && isClientRequest(request) && REFUSALS.has(reply.type))) return
-        this.#carry(target, source, caller, { request, reply }, () => answer(reply))
-      }))
+      this.#world.spawn(
+        target.handler(request, from).then(reply => {
+          if (this.checksShapes) parseReply(request.type, reply)
+          if (callee.alive)
+            this.emit('reply', { from: target, to: source, request, reply, arrivedAt })
+          // A refusal of one arrival says nothing of the other.
+          if (!callee.alive || (isDoubled && isClientRequest(request) && REFUSALS.has(reply.type)))
+            return
+          this.#carry(target, source, caller, { request, reply }, () => answer(reply))
+        })
+      )
     }
     this.#carry(source, target, callee, { request }, arrive)
     if (isDoubled) this.#carry(source, target, callee, { request }, arrive, echoMs)

@@ -1,7 +1,7 @@
 import { seededRandom as generator } from '../../dist/programs/simulator/seeded-random.js'
 
 /** A seeded generator with the draws that scenarios need. */
-export function seededRandom (seed) {
+export function seededRandom(seed) {
   const random = generator(seed)
   return Object.assign(random, {
     between: (low, high) => low + random() * (high - low),
@@ -21,20 +21,21 @@ export class World {
   #order = 0
   #failure
 
-  constructor (seed) {
+  constructor(seed) {
     this.random = seededRandom(seed)
   }
 
-  after (ms, run) {
+  after(ms, run) {
     const heap = this.#heap
     const event = { at: this.now + ms, order: this.#order++, run }
     let i = heap.length
-    for (; i > 0 && isBefore(event, heap[i - 1 >> 1]); i = i - 1 >> 1) heap[i] = heap[i - 1 >> 1]
+    for (; i > 0 && isBefore(event, heap[(i - 1) >> 1]); i = (i - 1) >> 1)
+      heap[i] = heap[(i - 1) >> 1]
     heap[i] = event
     return event
   }
 
-  #pop () {
+  #pop() {
     const heap = this.#heap
     const [first] = heap
     const last = heap.pop()
@@ -49,24 +50,29 @@ export class World {
     return first
   }
 
-  sleep (ms) {
+  sleep(ms) {
     return new Promise(resolve => this.after(ms, resolve))
   }
 
   /** Ends the run with `error`. */
-  fail (error) {
+  fail(error) {
     this.#failure ??= error
   }
 
-  spawn (task) {
+  spawn(task) {
     task.catch(error => this.fail(error))
   }
 
   /** Runs `story` to its end, and returns what it returns. */
-  run (story, limitMs = 3_600_000) {
+  run(story, limitMs = 3_600_000) {
     return new Promise((resolve, reject) => {
       let outcome
-      story().then(result => { outcome = { result } }, error => this.fail(error))
+      story().then(
+        result => {
+          outcome = { result }
+        },
+        error => this.fail(error)
+      )
       // A tick that is queued from a microtask runs once there is no microtask left.
       const drain = () => process.nextTick(step)
       const settled = Promise.resolve()
@@ -76,7 +82,8 @@ export class World {
         let event
         do event = this.#pop()
         while (event !== undefined && event.run === undefined)
-        if (event === undefined || event.at > limitMs || ++this.events > 20_000_000) return reject(new Error('The story never ends'))
+        if (event === undefined || event.at > limitMs || ++this.events > 20_000_000)
+          return reject(new Error('The story never ends'))
         this.now = event.at
         try {
           event.run()

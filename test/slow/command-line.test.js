@@ -16,18 +16,18 @@ describe('the command line, on several peers', function () {
     closers = []
   })
 
-  async function cluster (options) {
+  async function cluster(options) {
     const started = await startCluster(options)
     closers.push(() => started.stop())
     return started
   }
 
-  function closing (handle) {
+  function closing(handle) {
     closers.push(() => handle.close())
     return handle
   }
 
-  async function succeeds (args, invite) {
+  async function succeeds(args, invite) {
     const result = await run(args, { invite })
     assert.equal(result.status, 0, result.stderr)
     return result
@@ -36,21 +36,38 @@ describe('the command line, on several peers', function () {
   it('exports from five peers, restores into two, and exports the same again', async () => {
     const [five, two] = await Promise.all([cluster({ peers: 5 }), cluster({ peers: 2 })])
     const source = await five.connect()
-    const binary = [[], [0], [0xff, 0xff], Array(4096).fill(0xfe), ...Array.from({ length: 256 }, (_, byte) => [byte, 1])]
-      .map(bytes => ({ key: Uint8Array.from(bytes), value: Uint8Array.from(bytes).reverse() }))
+    const binary = [
+      [],
+      [0],
+      [0xff, 0xff],
+      Array(4096).fill(0xfe),
+      ...Array.from({ length: 256 }, (_, byte) => [byte, 1])
+    ].map(bytes => ({ key: Uint8Array.from(bytes), value: Uint8Array.from(bytes).reverse() }))
     const blobs = mesh => mesh.space('blobs', { keys: 'bytes', values: 'bytes' })
     const events = mesh => mesh.space('händelser', { keys: 'tuple', values: 'json' })
-    await source.load(Array.from({ length: 3000 }, (_, at) => ({ key: `key/${at}`, value: `värde ${at}` })))
-    await source.batch([{ type: 'put', key: '', value: '\0'.repeat(2 ** 20) }, { type: 'put', key: '\u{10ffff}', value: '' }])
+    await source.load(
+      Array.from({ length: 3000 }, (_, at) => ({ key: `key/${at}`, value: `värde ${at}` }))
+    )
+    await source.batch([
+      { type: 'put', key: '', value: '\0'.repeat(2 ** 20) },
+      { type: 'put', key: '\u{10ffff}', value: '' }
+    ])
     await blobs(source).load(binary)
     await events(source).put(['a', -1.5, 2n ** 70n], { ok: true })
     assert.ok((await source.settled()).peers.every(peer => peer.keys > 0))
 
     await succeeds(['export', path('first')], five.invite)
-    assert.equal((await succeeds(['restore', path('first')], two.invite)).stdout, 'Restored 3,263 keys.\n')
-    assert.equal((await succeeds(['export'], two.invite)).stdout, readFileSync(path('first'), 'utf8'))
+    assert.equal(
+      (await succeeds(['restore', path('first')], two.invite)).stdout,
+      'Restored 3,263 keys.\n'
+    )
+    assert.equal(
+      (await succeeds(['export'], two.invite)).stdout,
+      readFileSync(path('first'), 'utf8')
+    )
     const target = await two.connect()
-    for (const space of [mesh => mesh, blobs, events]) assert.deepEqual(await space(target).scan().toArray(), await space(source).scan().toArray())
+    for (const space of [mesh => mesh, blobs, events])
+      assert.deepEqual(await space(target).scan().toArray(), await space(source).scan().toArray())
   })
 
   it('forgets a dead peer only after saying what is lost and being told to', async () => {
@@ -81,19 +98,32 @@ describe('the command line, on several peers', function () {
     const client = await mesh.connect()
     await client.settled()
     await mesh.peers[2].kill()
-    await until(async () => await stateOf(client, 'peer-3') === 'down')
-    async function answer (keys) {
-      const env = { ...process.env, SHELL: '/bin/sh', NODE: process.execPath, MAIN, RANGEMESH_INVITE: mesh.invite }
-      const terminal = spawn('script', ['-qec', 'exec "$NODE" "$MAIN" forget peer-3', '/dev/null'], { env })
+    await until(async () => (await stateOf(client, 'peer-3')) === 'down')
+    async function answer(keys) {
+      const env = {
+        ...process.env,
+        SHELL: '/bin/sh',
+        NODE: process.execPath,
+        MAIN,
+        RANGEMESH_INVITE: mesh.invite
+      }
+      const terminal = spawn(
+        'script',
+        ['-qec', 'exec "$NODE" "$MAIN" forget peer-3', '/dev/null'],
+        { env }
+      )
       closers.push(() => terminal.kill())
       let shown = ''
-      terminal.stdout.on('data', text => { shown += text })
+      terminal.stdout.on('data', text => {
+        shown += text
+      })
       const closed = once(terminal, 'close')
       await until(() => shown.includes('[y/N]'))
       terminal.stdin.write(keys)
       return { status: (await closed)[0], last: shown.trim().split('\n').at(-1) }
     }
-    for (const keys of ['\r', 'yet\r', '\x03', '\x04']) assert.deepEqual(await answer(keys), { status: 3, last: 'error: Nothing was changed.' })
+    for (const keys of ['\r', 'yet\r', '\x03', '\x04'])
+      assert.deepEqual(await answer(keys), { status: 3, last: 'error: Nothing was changed.' })
     assert.equal(await stateOf(client, 'peer-3'), 'down')
     assert.deepEqual(await answer('Y\r'), { status: 0, last: 'peer-3 is no longer a member.' })
   })
@@ -116,7 +146,10 @@ describe('the command line, on several peers', function () {
     const dir = path('local')
     const first = launch(['local', '--peers', '3', '--dir', dir, '--json'])
     const { dashboard } = JSON.parse((await first.said(/.*\n/))[0])
-    assert.match(await (await fetch(`${dashboard}/metrics`)).text(), /rangemesh_peer_up\{peer="peer-3"\} 1/)
+    assert.match(
+      await (await fetch(`${dashboard}/metrics`)).text(),
+      /rangemesh_peer_up\{peer="peer-3"\} 1/
+    )
     await succeeds(['put', 'kept', 'yes', '--dir', dir])
     assert.equal((await first.stop()).status, 0)
 

@@ -13,16 +13,21 @@ describe('a peer whose process stands still', () => {
   let cluster
 
   beforeEach(async () => {
-    const started = cluster = await startCluster({ peers: 2 })
+    const started = (cluster = await startCluster({ peers: 2 }))
     defer(() => started.stop())
   })
 
   it('keeps its connections through a second of that', async () => {
-    const { peer, host } = await new PeerRunner(checkPeerOptions({ join: cluster.invite }, 'test', PEER_RULES)).start()
+    const { peer, host } = await new PeerRunner(
+      checkPeerOptions({ join: cluster.invite }, 'test', PEER_RULES)
+    ).start()
     defer(() => peer.close())
     const { epoch } = await peer.settled()
     const [stalled] = cluster.peers
-    const connections = () => host.connectionManager.getConnections().filter(({ remotePeer }) => remotePeer.toString() === stalled.id)
+    const connections = () =>
+      host.connectionManager
+        .getConnections()
+        .filter(({ remotePeer }) => remotePeer.toString() === stalled.id)
     const before = connections()
     assert.ok(before.length > 0)
 
@@ -32,7 +37,10 @@ describe('a peer whose process stands still', () => {
     await stalled.resume()
     await writing
     assert.equal((await peer.settled()).epoch, epoch)
-    assert.deepEqual(before.map(({ status }) => status), before.map(() => 'open'))
+    assert.deepEqual(
+      before.map(({ status }) => status),
+      before.map(() => 'open')
+    )
   })
 
   it('leaves a client no memory of 10,000 requests that were aborted or timed out', async () => {
@@ -43,7 +51,7 @@ describe('a peer whose process stands still', () => {
     await Promise.all(cluster.peers.map(peer => peer.pause()))
 
     // Whatever still knew of a call would hold its signal.
-    async function fail (at) {
+    async function fail(at) {
       const controller = new AbortController()
       const call = client.get(`k${at}`, { signal: controller.signal, timeout: 200 })
       if (at % 2 === 0) void setImmediate().then(() => controller.abort())
@@ -51,7 +59,8 @@ describe('a peer whose process stands still', () => {
       return new WeakRef(controller.signal)
     }
     const signals = []
-    while (signals.length < 10_000) signals.push(...await Promise.all(Array.from({ length: 2000 }, (_, at) => fail(at))))
+    while (signals.length < 10_000)
+      signals.push(...(await Promise.all(Array.from({ length: 2000 }, (_, at) => fail(at)))))
 
     await Promise.all(cluster.peers.map(peer => peer.resume()))
     assert.equal(await client.get('k'), 'v')

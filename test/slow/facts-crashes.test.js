@@ -11,25 +11,34 @@ const ROUNDS = 4
 describe(`facts, while writers and peers are killed (SEED=${SEED})`, function () {
   this.timeout(300_000)
   let state = SEED
-  const random = below => (state = state * 16807 % 2147483647) % below
+  const random = below => (state = (state * 16807) % 2147483647) % below
   const acknowledged = []
   const news = new EventEmitter()
   let cluster
   let writers = []
 
-  function startWriter () {
-    const writer = fork(new URL('../layers/facts/random-writer.js', import.meta.url), [String(1 + random(1e9))], { env: { ...process.env, RANGEMESH_INVITE: cluster.invite }, execArgv: [] })
-    writer.on('message', id => { acknowledged.push(id); news.emit('write') })
-    writer.on('exit', status => { if (status !== null) news.emit('error', new Error(`A writer failed with status ${status}.`)) })
+  function startWriter() {
+    const writer = fork(
+      new URL('../layers/facts/random-writer.js', import.meta.url),
+      [String(1 + random(1e9))],
+      { env: { ...process.env, RANGEMESH_INVITE: cluster.invite }, execArgv: [] }
+    )
+    writer.on('message', id => {
+      acknowledged.push(id)
+      news.emit('write')
+    })
+    writer.on('exit', status => {
+      if (status !== null) news.emit('error', new Error(`A writer failed with status ${status}.`))
+    })
     return { writer, exited: once(writer, 'exit') }
   }
 
-  async function kill ({ writer, exited }) {
+  async function kill({ writer, exited }) {
     writer.kill('SIGKILL')
     await exited
   }
 
-  async function moreWrites () {
+  async function moreWrites() {
     for (let left = 10 + random(20); left > 0; left--) await once(news, 'write')
   }
 
@@ -59,8 +68,16 @@ describe(`facts, while writers and peers are killed (SEED=${SEED})`, function ()
 
     const keys = await storedKeys(client, 'chaos')
     assertWhole(keys)
-    assert.ok(keys.some(key => key[2] === 'i') && keys.some(key => key[0] === 'c'), 'there are links and long values to check')
-    const receipts = new Set((await facts(client, 'chaos').objectsIn('RECEIPT').toArray()).map(String))
-    assert.deepEqual(acknowledged.filter(id => !receipts.has(id)), [])
+    assert.ok(
+      keys.some(key => key[2] === 'i') && keys.some(key => key[0] === 'c'),
+      'there are links and long values to check'
+    )
+    const receipts = new Set(
+      (await facts(client, 'chaos').objectsIn('RECEIPT').toArray()).map(String)
+    )
+    assert.deepEqual(
+      acknowledged.filter(id => !receipts.has(id)),
+      []
+    )
   })
 })

@@ -16,24 +16,27 @@ describe('a mesh of three processes', () => {
   let cluster, client, entries, log
 
   /** Gives every key a new value, so that any stale read shows. */
-  async function overwrite (label) {
+  async function overwrite(label) {
     entries = numbered(900).map(({ key }) => ({ key, value: label }))
     await client.load(entries)
   }
 
-  async function assertWhole (mesh = client) {
+  async function assertWhole(mesh = client) {
     assert.deepEqual(await mesh.scan().toArray(), entries)
   }
 
-  async function settledWith (count) {
+  async function settledWith(count) {
     const status = await client.settled({ timeout: 45_000 })
-    assert.deepEqual(status.peers.map(({ state, keys }) => [state, keys > 0]), Array(count).fill(['up', true]))
+    assert.deepEqual(
+      status.peers.map(({ state, keys }) => [state, keys > 0]),
+      Array(count).fill(['up', true])
+    )
     await assertWhole()
   }
 
   beforeEach(async () => {
     log = []
-    const started = cluster = await startCluster({ log: line => log.push(line) })
+    const started = (cluster = await startCluster({ log: line => log.push(line) }))
     defer(() => started.stop())
     client = await cluster.connect()
     await overwrite('first')
@@ -64,11 +67,15 @@ describe('a mesh of three processes', () => {
     await settledWith(3)
   })
 
-  it('finds its members by identity when they restart on each other\'s addresses', async () => {
+  it("finds its members by identity when they restart on each other's addresses", async () => {
     const { peers } = await client.status()
-    const addresses = cluster.peers.map(peer => peers.find(({ name }) => name === peer.name).addresses)
+    const addresses = cluster.peers.map(
+      peer => peers.find(({ name }) => name === peer.name).addresses
+    )
     await Promise.all(cluster.peers.map(peer => peer.kill()))
-    await Promise.all(cluster.peers.map((peer, i) => peer.restart({ listen: addresses[(i + 1) % 3] })))
+    await Promise.all(
+      cluster.peers.map((peer, i) => peer.restart({ listen: addresses[(i + 1) % 3] }))
+    )
     await overwrite('second')
     await settledWith(3)
   })
@@ -85,7 +92,10 @@ describe('a mesh of three processes', () => {
     for (const label of ['third', 'fourth', 'fifth']) {
       await overwrite(label)
       // The impostor may be refused, or get the right answer from the others.
-      const found = await impostor.scan({ timeout: 2000 }).toArray().catch(error => assert.match(error.code, /UNAVAILABLE|CLOSED/))
+      const found = await impostor
+        .scan({ timeout: 2000 })
+        .toArray()
+        .catch(error => assert.match(error.code, /UNAVAILABLE|CLOSED/))
       if (found !== undefined) assert.deepEqual(found, entries)
       await assertWhole()
     }
@@ -108,7 +118,10 @@ describe('a mesh of three processes', () => {
     cpSync(backup, peer.dir, { recursive: true })
     // It opens without waiting for the others, and stops once it has heard from them.
     const revived = await closing(createPeer({ dir: peer.dir }))
-    const found = await revived.scan().toArray().catch(error => assert.equal(error.code, 'CLOSED'))
+    const found = await revived
+      .scan()
+      .toArray()
+      .catch(error => assert.equal(error.code, 'CLOSED'))
     if (found !== undefined) assert.deepEqual(found, entries)
     await assert.rejects(revived.closed, { code: 'CORRUPT', message: /is out of date/ })
     await assertWhole()
@@ -117,13 +130,17 @@ describe('a mesh of three processes', () => {
   it('refuses a damaged directory, and rebuilds the peer once that is deleted as the error says', async () => {
     const [peer] = cluster.peers
     await peer.kill()
-    const log = join(peer.dir, 'store', readdirSync(join(peer.dir, 'store')).find(name => name.endsWith('.log')))
+    const log = join(
+      peer.dir,
+      'store',
+      readdirSync(join(peer.dir, 'store')).find(name => name.endsWith('.log'))
+    )
     const bytes = readFileSync(log)
     bytes[bytes.indexOf('first')] ^= 1
     writeFileSync(log, bytes)
     await assert.rejects(peer.restart(), { code: 'CORRUPT', message: /delete the directory/ })
     await assertWhole()
-    await until(async () => await stateOf(client, 'peer-1') === 'down')
+    await until(async () => (await stateOf(client, 'peer-1')) === 'down')
     assert.deepEqual(await internalsOf(client).lossIfForgotten('peer-1'), [])
     await internalsOf(client).forget('peer-1')
     rmSync(peer.dir, { recursive: true })
@@ -138,7 +155,11 @@ describe('a mesh of three processes', () => {
     rmSync(peer.dir, { recursive: true })
     await peer.restart()
     await assertWhole()
-    const former = await until(async () => (await client.status()).peers.find(({ name, state }) => name.startsWith('peer-1~') && state === 'down'))
+    const former = await until(async () =>
+      (await client.status()).peers.find(
+        ({ name, state }) => name.startsWith('peer-1~') && state === 'down'
+      )
+    )
     await internalsOf(client).forget(former.name)
     await settledWith(3)
   })
@@ -154,7 +175,7 @@ describe('a mesh of three processes', () => {
     await settledWith(1)
   })
 
-  it('carries on when one peer\'s disk fills up, and takes it back once there is room', async function () {
+  it("carries on when one peer's disk fills up, and takes it back once there is room", async function () {
     const disk = dir()
     if (spawnSync('mount', ['-t', 'tmpfs', '-o', 'size=16m', 'tmpfs', disk]).status !== 0) {
       console.log('      Skipped: mounting a small file system needs Linux and root.')
@@ -166,9 +187,14 @@ describe('a mesh of three processes', () => {
     await settledWith(4)
     assert.throws(() => writeFileSync(join(disk, 'filler'), Buffer.alloc(17e6)), { code: 'ENOSPC' })
     // Deletes are let through to a full peer, so in the end one of its writes fails.
-    const failure = small.closed.then(() => assert.fail('It closed without an error'), error => error)
+    const failure = small.closed.then(
+      () => assert.fail('It closed without an error'),
+      error => error
+    )
     let failed = false
-    failure.then(() => { failed = true })
+    failure.then(() => {
+      failed = true
+    })
     await until(async () => {
       await Promise.all(entries.map(({ key }) => client.delete(`${key}/absent`)))
       await overwrite('second').catch(error => assert.equal(error.code, 'FULL'))

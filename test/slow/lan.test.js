@@ -26,22 +26,34 @@ describe('a mesh on a LAN', function () {
 
   const dirOf = machine => join(root, `peer-${machine}`)
 
-  async function cli (machine, ...args) {
-    return (await promisify(execFile)('ip', within(machine, process.execPath, CLI, ...args), { timeout: 60_000 })).stdout.trim()
+  async function cli(machine, ...args) {
+    return (
+      await promisify(execFile)('ip', within(machine, process.execPath, CLI, ...args), {
+        timeout: 60_000
+      })
+    ).stdout.trim()
   }
 
   /** Resolves, once the peer is open, to the function that ends it. */
-  async function start (machine, ...args) {
+  async function start(machine, ...args) {
     const child = spawn('ip', within(machine, process.execPath, CLI, 'start', '--json', ...args))
     const exited = once(child, 'close')
-    const stop = async signal => { child.kill(signal); await exited }
+    const stop = async signal => {
+      child.kill(signal)
+      await exited
+    }
     defer(() => stop('SIGKILL'))
     child.stderr.on('data', text => log.push(`${machine}: ${String(text).trim()}`))
-    await Promise.race([once(child.stdout, 'data'), exited.then(() => { throw new Error(`The peer ended: ${log.at(-1)}`) })])
+    await Promise.race([
+      once(child.stdout, 'data'),
+      exited.then(() => {
+        throw new Error(`The peer ended: ${log.at(-1)}`)
+      })
+    ])
     return stop
   }
 
-  function assignAddresses (subnet) {
+  function assignAddresses(subnet) {
     for (const machine of MACHINES) {
       ip(`-n ${namespace(machine)} address flush dev eth0`)
       ip(`-n ${namespace(machine)} address add 10.77.${subnet}.${machine + 1}/24 dev eth0`)
@@ -50,33 +62,50 @@ describe('a mesh on a LAN', function () {
   }
 
   /** Drops the packets that `match` describes, both ways. Returns the function that lets them through again. */
-  function block (machine, match = '') {
-    const chain = (hook, device) => `chain ${hook} { type filter hook ${hook} priority 0; ${device} "eth0" ${match} drop; }`
-    execFileSync('ip', within(machine, 'nft', '-f', '-'), { input: `table inet cut {\n${chain('input', 'iifname')}\n${chain('output', 'oifname')}\n}\n` })
+  function block(machine, match = '') {
+    const chain = (hook, device) =>
+      `chain ${hook} { type filter hook ${hook} priority 0; ${device} "eth0" ${match} drop; }`
+    execFileSync('ip', within(machine, 'nft', '-f', '-'), {
+      input: `table inet cut {\n${chain('input', 'iifname')}\n${chain('output', 'oifname')}\n}\n`
+    })
     return () => execFileSync('ip', within(machine, 'nft', 'delete', 'table', 'inet', 'cut'))
   }
 
-  async function write (machine, prefix) {
+  async function write(machine, prefix) {
     const entries = numbered(1000, prefix)
     const file = join(root, `${prefix}.jsonl`)
     writeFileSync(file, entries.map(entry => JSON.stringify(entry)).join('\n'))
     await cli(machine, 'import', file, '--key', 'key', '--value', 'value', '--dir', dirOf(machine))
-    expected = [...expected, ...entries].sort((a, b) => a.key < b.key ? -1 : 1)
+    expected = [...expected, ...entries].sort((a, b) => (a.key < b.key ? -1 : 1))
   }
 
-  const status = async (machine, ...args) => JSON.parse(await cli(machine, 'status', '--json', ...args))
+  const status = async (machine, ...args) =>
+    JSON.parse(await cli(machine, 'status', '--json', ...args))
 
-  async function assertWhole (machine, ...flags) {
-    await until(async () => (await status(machine, '--wait', ...flags)).peers.every(({ state }) => state === 'up'))
+  async function assertWhole(machine, ...flags) {
+    await until(async () =>
+      (await status(machine, '--wait', ...flags)).peers.every(({ state }) => state === 'up')
+    )
     const { peers } = await status(machine, ...flags)
-    assert.deepEqual(peers.map(({ name }) => name).sort(), MACHINES.map(machine => `machine-${machine}`))
-    assert.deepEqual((await cli(machine, 'scan', '--json', ...flags)).split('\n').map(line => JSON.parse(line)), expected)
+    assert.deepEqual(
+      peers.map(({ name }) => name).sort(),
+      MACHINES.map(machine => `machine-${machine}`)
+    )
+    assert.deepEqual(
+      (await cli(machine, 'scan', '--json', ...flags)).split('\n').map(line => JSON.parse(line)),
+      expected
+    )
     return peers
   }
 
   before(async function () {
-    if (spawnSync('nft', ['--version']).status !== 0 || spawnSync('ip', ['netns', 'add', SWITCH]).status !== 0) {
-      console.log('    Skipped: building network namespaces needs Linux, root, iproute2 and nftables.')
+    if (
+      spawnSync('nft', ['--version']).status !== 0 ||
+      spawnSync('ip', ['netns', 'add', SWITCH]).status !== 0
+    ) {
+      console.log(
+        '    Skipped: building network namespaces needs Linux, root, iproute2 and nftables.'
+      )
       this.skip()
     }
     defer(() => ip(`netns delete ${SWITCH}`))
@@ -86,15 +115,27 @@ describe('a mesh on a LAN', function () {
     for (const machine of MACHINES) {
       ip(`netns add ${namespace(machine)}`)
       defer(() => ip(`netns delete ${namespace(machine)}`))
-      ip(`-n ${SWITCH} link add port${machine} up master br0 type veth peer name eth0 netns ${namespace(machine)}`)
+      ip(
+        `-n ${SWITCH} link add port${machine} up master br0 type veth peer name eth0 netns ${namespace(machine)}`
+      )
       for (const device of ['lo', 'eth0']) ip(`-n ${namespace(machine)} link set ${device} up`)
     }
     assignAddresses(1)
     peers[0] = await start(0, '--dir', dirOf(0), '--create', '--lan', '--name', 'machine-0')
     firstInvite = await cli(0, 'invite', '--dir', dirOf(0))
-    await Promise.all(MACHINES.slice(1).map(async machine => {
-      peers[machine] = await start(machine, '--dir', dirOf(machine), '--join', firstInvite, '--name', `machine-${machine}`)
-    }))
+    await Promise.all(
+      MACHINES.slice(1).map(async machine => {
+        peers[machine] = await start(
+          machine,
+          '--dir',
+          dirOf(machine),
+          '--join',
+          firstInvite,
+          '--name',
+          `machine-${machine}`
+        )
+      })
+    )
     await write(0, 'first')
   })
 
@@ -102,20 +143,28 @@ describe('a mesh on a LAN', function () {
     if (this.currentTest.state === 'failed') console.log(log.join('\n'))
   })
 
-  async function restartAll (between) {
+  async function restartAll(between) {
     await Promise.all(peers.map((stop, machine) => stop(machine % 2 === 0 ? 'SIGTERM' : 'SIGKILL')))
     between()
-    await Promise.all(MACHINES.map(async machine => { peers[machine] = await start(machine, '--dir', dirOf(machine)) }))
+    await Promise.all(
+      MACHINES.map(async machine => {
+        peers[machine] = await start(machine, '--dir', dirOf(machine))
+      })
+    )
   }
 
   it('spreads the keys over four machines', async () => {
     const peers = await assertWhole(3, '--dir', dirOf(3))
-    assert.ok(peers.every(({ keys, addresses }) => keys > 0 && addresses[0].startsWith('/ip4/10.77.1.')))
+    assert.ok(
+      peers.every(({ keys, addresses }) => keys > 0 && addresses[0].startsWith('/ip4/10.77.1.'))
+    )
   })
 
   it('finds its members by remembered addresses where multicast is blocked', async () => {
     let unblock
-    await restartAll(() => { unblock = MACHINES.map(machine => block(machine, 'udp dport 5353')) })
+    await restartAll(() => {
+      unblock = MACHINES.map(machine => block(machine, 'udp dport 5353'))
+    })
     await write(1, 'remembered')
     for (const undo of unblock) undo()
   })
@@ -123,38 +172,58 @@ describe('a mesh on a LAN', function () {
   it('finds its members, and honours its first invite, after every address has changed', async () => {
     await restartAll(() => assignAddresses(2))
     await write(2, 'moved')
-    await until(async () => (await status(2, '--join', firstInvite)).peers.every(({ addresses }) => addresses[0].startsWith('/ip4/10.77.2.')))
+    await until(async () =>
+      (await status(2, '--join', firstInvite)).peers.every(({ addresses }) =>
+        addresses[0].startsWith('/ip4/10.77.2.')
+      )
+    )
     await assertWhole(2, '--join', firstInvite)
   })
 
   it('stays apart from a second mesh on the same switch, and announces nothing secret', async () => {
-    const listen = 'const s = dgram.createSocket({ type: "udp4", reuseAddr: true }).on("message", m => process.stdout.write(m)).bind(5353, () => s.addMembership("224.0.0.251"))'
+    const listen =
+      'const s = dgram.createSocket({ type: "udp4", reuseAddr: true }).on("message", m => process.stdout.write(m)).bind(5353, () => s.addMembership("224.0.0.251"))'
     const listener = spawn('ip', within(3, process.execPath, '-e', listen))
     defer(() => listener.kill())
     let heard = ''
-    listener.stdout.on('data', bytes => { heard += bytes.toString('latin1') })
+    listener.stdout.on('data', bytes => {
+      heard += bytes.toString('latin1')
+    })
 
     const other = join(root, 'other')
     const stops = [await start(1, '--dir', other, '--create', '--lan', '--name', 'other-1')]
     const invite = await cli(1, 'invite', '--dir', other)
     stops.push(await start(2, '--dir', `${other}-2`, '--join', invite, '--name', 'other-2'))
     await cli(0, 'put', 'only', 'here', '--join', invite)
-    assert.deepEqual((await status(3, '--join', invite)).peers.map(({ name }) => name).sort(), ['other-1', 'other-2'])
+    assert.deepEqual((await status(3, '--join', invite)).peers.map(({ name }) => name).sort(), [
+      'other-1',
+      'other-2'
+    ])
     assert.equal(await cli(3, 'count', '--join', invite), '1')
     await assertWhole(1, '--dir', dirOf(1))
     await Promise.all(stops.map(stop => stop('SIGTERM')))
 
     for (const { seeds, secret, meshId } of [firstInvite, invite].map(parseInvite)) {
       await until(() => heard.includes(seeds[0].peerId))
-      for (const encoding of ['latin1', 'hex', 'base64url']) assert.ok(![secret, meshId].some(bytes => heard.includes(bytes.toString(encoding).slice(0, 10))))
+      for (const encoding of ['latin1', 'hex', 'base64url'])
+        assert.ok(
+          ![secret, meshId].some(bytes => heard.includes(bytes.toString(encoding).slice(0, 10)))
+        )
     }
   })
 
   it('loses nothing when a machine is cut off and comes back', async () => {
     const heal = block(0)
     await write(1, 'cut')
-    await until(async () => (await status(1, '--dir', dirOf(1))).peers.find(({ name }) => name === 'machine-0').state === 'down')
-    await assert.rejects(cli(0, 'get', expected[0].key, '--dir', dirOf(0), '--timeout', '1s'), /UNAVAILABLE/)
+    await until(
+      async () =>
+        (await status(1, '--dir', dirOf(1))).peers.find(({ name }) => name === 'machine-0')
+          .state === 'down'
+    )
+    await assert.rejects(
+      cli(0, 'get', expected[0].key, '--dir', dirOf(0), '--timeout', '1s'),
+      /UNAVAILABLE/
+    )
     heal()
     await write(3, 'healed')
     await assertWhole(0, '--dir', dirOf(0))

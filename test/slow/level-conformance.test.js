@@ -10,9 +10,15 @@ describe('rangemesh/level', () => {
 
   it('passes the suite of abstract-level on three peers', async function () {
     this.timeout(300_000)
-    const child = spawn(process.execPath, [fileURLToPath(new URL('../layers/adapters/level-suite.js', import.meta.url))], {
-      env: { ...process.env, RANGEMESH_INVITE: mesh.invite }, stdio: ['ignore', 'pipe', 'inherit'], timeout: 290_000
-    })
+    const child = spawn(
+      process.execPath,
+      [fileURLToPath(new URL('../layers/adapters/level-suite.js', import.meta.url))],
+      {
+        env: { ...process.env, RANGEMESH_INVITE: mesh.invite },
+        stdio: ['ignore', 'pipe', 'inherit'],
+        timeout: 290_000
+      }
+    )
     const [tap, [status]] = await Promise.all([text(child.stdout), once(child, 'close')])
     assert.deepEqual(tap.match(/^not ok.*(\n .*)*/gm), null)
     assert.equal(status, 0)

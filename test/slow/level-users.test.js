@@ -21,14 +21,20 @@ describe('libraries on rangemesh/level', function () {
     const dataFactory = new DataFactory()
     const node = name => dataFactory.namedNode(`http://example.org/${name}`)
     const quads = times(20_000, n =>
-      dataFactory.quad(node(`thing/${n}`), node(`property/${n % 20}`), dataFactory.literal(`${n}`)))
-    const store = new Quadstore({ backend: new RangemeshLevel(client, { name: 'quads' }), dataFactory })
+      dataFactory.quad(node(`thing/${n}`), node(`property/${n % 20}`), dataFactory.literal(`${n}`))
+    )
+    const store = new Quadstore({
+      backend: new RangemeshLevel(client, { name: 'quads' }),
+      dataFactory
+    })
     await store.open()
 
     await store.multiPut(quads)
     assert.equal(await client.space('quads').count(), 120_000)
     assert.equal((await store.get({ predicate: node('property/7') })).items.length, 1000)
-    const { items: [found] } = await store.get({ subject: node('thing/19999') })
+    const {
+      items: [found]
+    } = await store.get({ subject: node('thing/19999') })
     assert.ok(found.equals(quads.at(-1)))
 
     await store.multiDel(quads)
@@ -37,19 +43,22 @@ describe('libraries on rangemesh/level', function () {
   })
 
   it('search-index takes 5,000 documents at once, and finds what it finds in memory', async () => {
-    const documents = times(5000, n =>
-      ({ _id: String(n), title: `word${n} group${n % 50}`, body: `common shade${n % 7} rare${n}` }))
+    const documents = times(5000, n => ({
+      _id: String(n),
+      title: `word${n} group${n % 50}`,
+      body: `common shade${n % 7} rare${n}`
+    }))
     class OnMesh extends RangemeshLevel {
-      constructor (name, options) {
+      constructor(name, options) {
         super(client, { ...options, name })
       }
     }
     class InMemory extends MemoryLevel {
-      constructor (name, options) {
+      constructor(name, options) {
         super(options)
       }
     }
-    async function search (Level) {
+    async function search(Level) {
       const index = new SearchIndex({ name: 'search', Level })
       await index.PUT(documents)
       assert.equal(await index.DOCUMENT_COUNT(), 5000)

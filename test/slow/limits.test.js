@@ -20,8 +20,16 @@ describe('calls at their limits', () => {
       const call = async () => {
         for (const run of Object.values(callsAtTheirLimits(db))) await run()
       }
-      await Promise.all([serve(), call().finally(() => { isDone = true })])
-      assert.deepEqual(lines.filter(line => /Took over|is down/.test(line)), [])
+      await Promise.all([
+        serve(),
+        call().finally(() => {
+          isDone = true
+        })
+      ])
+      assert.deepEqual(
+        lines.filter(line => /Took over|is down/.test(line)),
+        []
+      )
     } finally {
       await cluster.stop()
     }

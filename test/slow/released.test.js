@@ -21,11 +21,11 @@ describe('the released version', function () {
     const { root, bin, load } = await released()
     // Its own copy of this file writes and reads through its own facts and tables.
     const contents = await import(pathToFileURL(join(root, 'test/compatibility/contents.js')))
-    old = { bin, ...contents, ...await load('rangemesh') }
+    old = { bin, ...contents, ...(await load('rangemesh')) }
     assert.notEqual(old.connect, connect)
   })
 
-  async function startMesh (create, folder, open = closing) {
+  async function startMesh(create, folder, open = closing) {
     const peers = []
     for (const name of NAMES) {
       peers.push(await open(create({ dir: join(folder, name), name, join: peers.at(0)?.invite })))
@@ -34,7 +34,7 @@ describe('the released version', function () {
     return peers
   }
 
-  async function command (script, args, invite) {
+  async function command(script, args, invite) {
     const { status, stdout, stderr } = await run(args, { script, invite })
     assert.equal(status, 0, stderr)
     return stdout
@@ -73,7 +73,7 @@ describe('the released version', function () {
     })
   })
 
-  it('writes facts and tables to today\'s peers, and both versions read them', async () => {
+  it("writes facts and tables to today's peers, and both versions read them", async () => {
     const [peer] = await startMesh(createPeer, dir())
     const client = await closing(old.connect(peer.invite))
     await old.fill(client)
@@ -81,7 +81,7 @@ describe('the released version', function () {
     await check(peer)
   })
 
-  describe('as a client of today\'s peers', () => {
+  describe("as a client of today's peers", () => {
     const shared = scope(after)
     const entries = numbered(3000)
     /** Below and above all the entries, and so with different owners. */
@@ -89,7 +89,7 @@ describe('the released version', function () {
     let peer, client
 
     before(async () => {
-      [peer] = await startMesh(createPeer, shared.dir(), shared.closing)
+      ;[peer] = await startMesh(createPeer, shared.dir(), shared.closing)
       client = await shared.closing(old.connect(peer.invite))
       assert.equal(await client.load(entries), entries.length)
       await until(async () => {
@@ -103,7 +103,10 @@ describe('the released version', function () {
     it('reads', async () => {
       const some = [entries[0], entries[1500], entries.at(-1)]
       assert.equal(await client.get(some[1].key), some[1].value)
-      assert.deepEqual(await client.getMany(some.map(({ key }) => key)), some.map(({ value }) => value))
+      assert.deepEqual(
+        await client.getMany(some.map(({ key }) => key)),
+        some.map(({ value }) => value)
+      )
       assert.deepEqual(await client.scan().toArray(), entries)
       assert.deepEqual(await client.scan({ reverse: true }).toArray(), entries.toReversed())
       assert.equal(await client.count(), entries.length)
@@ -119,19 +122,27 @@ describe('the released version', function () {
       assert.deepEqual(await peer.getMany([FIRST, LAST]), [undefined, undefined])
     })
 
-    for (const [where, keys] of [['in one span', [FIRST, 'aa']], ['across spans', [FIRST, LAST]]]) {
+    for (const [where, keys] of [
+      ['in one span', [FIRST, 'aa']],
+      ['across spans', [FIRST, LAST]]
+    ]) {
       it(`commits the largest batch that it knows, ${where}`, async () => {
         const key = i => `${keys[i % 2]}/${i}`
-        const writes = Array.from({ length: 10_000 }, (_, i) => ({ type: 'put', key: key(i), value: 'v' }))
+        const writes = Array.from({ length: 10_000 }, (_, i) => ({
+          type: 'put',
+          key: key(i),
+          value: 'v'
+        }))
         await client.batch(writes, PATIENT)
         assert.equal(await peer.count(), entries.length + writes.length)
       })
 
       it(`commits transactions that race with today's, ${where}`, async () => {
-        const increment = db => db.transaction(async tx => {
-          const values = await tx.getMany(keys)
-          keys.forEach((key, i) => tx.put(key, String(Number(values[i] ?? 0) + 1)))
-        }, PATIENT)
+        const increment = db =>
+          db.transaction(async tx => {
+            const values = await tx.getMany(keys)
+            keys.forEach((key, i) => tx.put(key, String(Number(values[i] ?? 0) + 1)))
+          }, PATIENT)
         await Promise.all(Array.from({ length: 20 }, (_, i) => increment(i % 2 ? client : peer)))
         assert.deepEqual(await client.getMany(keys), ['20', '20'])
       })

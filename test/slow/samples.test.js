@@ -1,13 +1,26 @@
 import assert from 'node:assert/strict'
 import { execFile } from 'node:child_process'
-import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  symlinkSync,
+  writeFileSync
+} from 'node:fs'
 import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import { workspace } from '../support/command-line.js'
 
 const root = fileURLToPath(new URL('../..', import.meta.url))
-const pages = ['README.md', 'CONTRIBUTING.md', ...readdirSync(join(root, 'docs')).filter(file => file.endsWith('.md')).map(file => `docs/${file}`)]
+const pages = [
+  'README.md',
+  'CONTRIBUTING.md',
+  ...readdirSync(join(root, 'docs'))
+    .filter(file => file.endsWith('.md'))
+    .map(file => `docs/${file}`)
+]
 const textOf = page => readFileSync(join(root, page), 'utf8')
 
 /** What a sample that is no whole program takes as given. */
@@ -24,15 +37,24 @@ describe('the manual', () => {
   before(() => {
     mkdirSync(path('node_modules'))
     symlinkSync(root, path('node_modules/rangemesh'), 'junction')
-    symlinkSync(join(root, 'node_modules/interface-datastore'), path('node_modules/interface-datastore'), 'junction')
+    symlinkSync(
+      join(root, 'node_modules/interface-datastore'),
+      path('node_modules/interface-datastore'),
+      'junction'
+    )
   })
 
   for (const page of pages) {
-    for (const [i, [, code]] of [...textOf(page).matchAll(/^```[jt]s\r?\n(.*?)^```/gms)].entries()) {
+    for (const [i, [, code]] of [
+      ...textOf(page).matchAll(/^```[jt]s\r?\n(.*?)^```/gms)
+    ].entries()) {
       it(`runs sample ${i + 1} of ${page}`, async () => {
         const cwd = path(`${page}-${i}`)
         mkdirSync(cwd, { recursive: true })
-        writeFileSync(join(cwd, 'sample.mjs'), /createPeer|startCluster/.test(code) ? code : `${GIVEN}${code}\nawait peer.close()`)
+        writeFileSync(
+          join(cwd, 'sample.mjs'),
+          /createPeer|startCluster/.test(code) ? code : `${GIVEN}${code}\nawait peer.close()`
+        )
         const { stderr } = await promisify(execFile)(process.execPath, ['sample.mjs'], { cwd })
         assert.equal(stderr, '')
       })
@@ -40,11 +62,23 @@ describe('the manual', () => {
   }
 
   it('links only to files and headings that exist', () => {
-    const anchors = page => [...textOf(page).matchAll(/^#+ (.*)/gm)].map(([, title]) => title.toLowerCase().replace(/[^\p{L}\d _-]/gu, '').replaceAll(' ', '-'))
-    const broken = pages.flatMap(page => [...textOf(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].filter(([, file, anchor]) => {
-      const target = file === '' ? page : join(dirname(page), file)
-      return !existsSync(join(root, target)) || (anchor !== '' && !anchors(target).includes(anchor))
-    }).map(([link]) => `${page}: ${link}`))
+    const anchors = page =>
+      [...textOf(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+        title
+          .toLowerCase()
+          .replace(/[^\p{L}\d _-]/gu, '')
+          .replaceAll(' ', '-')
+      )
+    const broken = pages.flatMap(page =>
+      [...textOf(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)]
+        .filter(([, file, anchor]) => {
+          const target = file === '' ? page : join(dirname(page), file)
+          return (
+            !existsSync(join(root, target)) || (anchor !== '' && !anchors(target).includes(anchor))
+          )
+        })
+        .map(([link]) => `${page}: ${link}`)
+    )
     assert.deepEqual(broken, [])
   })
 })

@@ -27,15 +27,20 @@ describe('a store that is killed while it writes and compacts', () => {
     this.timeout(180_000)
     const path = dir()
     for (let round = 0; round < 20; round++) {
-      const writer = spawn(process.execPath, ['--input-type=module', '-e', WRITER, path], { stdio: ['ignore', 'pipe', 'inherit'] })
+      const writer = spawn(process.execPath, ['--input-type=module', '-e', WRITER, path], {
+        stdio: ['ignore', 'pipe', 'inherit']
+      })
       let printed = ''
       writer.stdout.on('data', text => {
         printed += text
-        if (printed.split('\n').length > round * 4) setTimeout(() => writer.kill('SIGKILL'), round % 7)
+        if (printed.split('\n').length > round * 4)
+          setTimeout(() => writer.kill('SIGKILL'), round % 7)
       })
       assert.equal((await once(writer, 'close'))[1], 'SIGKILL')
       const home = await openHome(path)
-      const batches = new Set(Array.from({ length: KEYS }, (_, i) => parseInt(home.store.get(`key${i}`))))
+      const batches = new Set(
+        Array.from({ length: KEYS }, (_, i) => parseInt(home.store.get(`key${i}`)))
+      )
       await home.close({ erase: false })
       assert.equal(batches.size, 1)
       assert.ok([...batches][0] >= Number(printed.trim().split('\n').at(-1)), `round ${round}`)

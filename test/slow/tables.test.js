@@ -24,15 +24,28 @@ describe('tables on eight peer processes', function () {
   })
   after(() => cluster.stop())
 
-  function assertComplete (results) {
-    assertSameRows(results.map(result => result.flights), flights)
-    assert.ok(results.every(({ flights, from, to }) => from.iata === flights.origin && (to === undefined || to.iata === flights.destination)))
+  function assertComplete(results) {
+    assertSameRows(
+      results.map(result => result.flights),
+      flights
+    )
+    assert.ok(
+      results.every(
+        ({ flights, from, to }) =>
+          from.iata === flights.origin && (to === undefined || to.iata === flights.destination)
+      )
+    )
   }
 
-  for (const [name, others, most] of [['origin', FROM, 1.05], ['origin and destination', FROM_AND_TO, 1.1]]) {
+  for (const [name, others, most] of [
+    ['origin', FROM, 1.05],
+    ['origin and destination', FROM_AND_TO, 1.1]
+  ]) {
     it(`join flights to airports on ${name}, within ${most} of the lower bound`, async () => {
       assertComplete(await db.join('flights', others).toArray())
-      const [balanced, hash] = await Promise.all([undefined, 'hash'].map(strategy => db.join('flights', others, { strategy }).explain()))
+      const [balanced, hash] = await Promise.all(
+        [undefined, 'hash'].map(strategy => db.join('flights', others, { strategy }).explain())
+      )
       assert.deepEqual([balanced.loads.length, balanced.lowerBound], [8, 2500])
       assert.ok(Math.max(...balanced.loads) <= most * 2500, String(balanced.loads))
       assert.ok(Math.max(...hash.loads) > 1.3 * 2500, String(hash.loads))
@@ -43,7 +56,8 @@ describe('tables on eight peer processes', function () {
     const results = []
     const [victim] = cluster.peers.slice(-1)
     try {
-      for await (const result of db.join('flights', FROM_AND_TO)) if (results.push(result) === 1) await victim.kill()
+      for await (const result of db.join('flights', FROM_AND_TO))
+        if (results.push(result) === 1) await victim.kill()
       assertComplete(results)
     } catch (error) {
       assert.equal(error.code, 'UNAVAILABLE', error.stack)
@@ -58,7 +72,9 @@ describe('tables on eight peer processes', function () {
 describe('a table of 200,000 flights', function () {
   this.timeout(300_000)
   let peer
-  before(async () => { peer = await createPeer() })
+  before(async () => {
+    peer = await createPeer()
+  })
   after(() => peer.close())
 
   it('answers a select by reading under 5% of them, and shrinks its directory after deletes', async () => {
@@ -68,21 +84,32 @@ describe('a table of 200,000 flights', function () {
     const where = { delay: { gte: 60, lte: 90 }, distance: { gte: 1000, lt: 1500 } }
     const found = await table.select(where).toArray()
     assert.equal(found.length, 806)
-    assertSameRows(found, rows.filter(row => matches(row, where)))
+    assertSameRows(
+      found,
+      rows.filter(row => matches(row, where))
+    )
     const { read, total } = await table.select(where).explain()
     assert.ok(total.rows === 200_000 && read.rows < 10_000, String(read.rows))
 
     assert.equal(await table.delete({ tenth: { ne: 0 } }), 180_000)
     const { cells } = await table.describe()
     assert.ok(cells < total.cells / 2, `${cells} of ${total.cells}`)
-    assertSameRows(await table.select().toArray(), rows.filter(({ tenth }) => tenth === 0))
+    assertSameRows(
+      await table.select().toArray(),
+      rows.filter(({ tenth }) => tenth === 0)
+    )
   })
 })
 
 describe('the example of tables', () => {
   it('prints its results and exits by itself', async () => {
-    const { status, stdout, stderr } = await run([], { script: fileURLToPath(new URL('../../examples/tables-flights.js', import.meta.url)) })
+    const { status, stdout, stderr } = await run([], {
+      script: fileURLToPath(new URL('../../examples/tables-flights.js', import.meta.url))
+    })
     assert.deepEqual([status, stderr], [0, ''])
-    assert.match(stdout, /^126 short flights[^]*Atlanta to Newark, 365 minutes[^]*balanced +1250 1250 1250 1250/)
+    assert.match(
+      stdout,
+      /^126 short flights[^]*Atlanta to Newark, 365 minutes[^]*balanced +1250 1250 1250 1250/
+    )
   })
 })

@@ -9,7 +9,8 @@ const { request } = Libp2pNetwork.prototype
 Libp2pNetwork.prototype.request = function (to, message, timeoutMs) {
   if (message.type === 'chunk') {
     const keys = unpackKeys(message.keys)
-    const bytes = [...keys, ...unpackValues(message.values)].join('').length - keys.length * PLAIN_PREFIX.length
+    const bytes =
+      [...keys, ...unpackValues(message.values)].join('').length - keys.length * PLAIN_PREFIX.length
     appendFileSync(process.env.CHUNK_LOG, `${keys.length} ${bytes}\n`)
   }
   return request.call(this, to, message, timeoutMs)

@@ -9,10 +9,11 @@
  * Returns `{ ok: true }`, or `{ ok: false, key, operations, stuckAt }` with the operations on the first key
  * at fault, and the one among them that no order could get past (for a stale read, the write that it missed).
  */
-export function checkLinearizable (operations, { initial } = {}) {
+export function checkLinearizable(operations, { initial } = {}) {
   const byKey = new Map()
   for (const operation of operations) {
-    if (!TYPES.includes(operation.type) || !(operation.start <= operation.end)) throw new TypeError(`Not an operation: ${JSON.stringify(operation)}`)
+    if (!TYPES.includes(operation.type) || !(operation.start <= operation.end))
+      throw new TypeError(`Not an operation: ${JSON.stringify(operation)}`)
     if (!byKey.has(operation.key)) byKey.set(operation.key, [])
     byKey.get(operation.key).push(operation)
   }
@@ -34,10 +35,16 @@ const UNSEEN = Symbol('unseen')
  * (`next`), which of those are still `open`, the `value`, and how many optional writes of each kind are `used`.
  */
 class Search {
-  constructor (history, initial) {
+  constructor(history, initial) {
     const all = history
       .filter(({ type, end }) => type !== 'get' || end !== Infinity)
-      .map(source => ({ source, type: source.type, value: source.type === 'delete' ? undefined : source.value, start: source.start, end: source.end }))
+      .map(source => ({
+        source,
+        type: source.type,
+        value: source.type === 'delete' ? undefined : source.value,
+        start: source.start,
+        end: source.end
+      }))
     this.initial = initial
     this.appends = all.some(({ type }) => type === 'append')
     this.gets = groupByValue(all.filter(({ type }) => type === 'get'))
@@ -45,20 +52,27 @@ class Search {
     for (const write of all) {
       // The only write that explains a get did happen, and before that get ended.
       if (write.end === Infinity && this.hasOneSource(write.value) && this.gets.has(write.value)) {
-        write.end = Math.max(write.start, this.gets.get(write.value).reduce((end, get) => Math.min(end, get.end), Infinity))
+        write.end = Math.max(
+          write.start,
+          this.gets.get(write.value).reduce((end, get) => Math.min(end, get.end), Infinity)
+        )
       }
     }
     this.required = all.filter(({ end }) => end !== Infinity)
-    this.required.forEach((operation, index) => { operation.index = index })
+    this.required.forEach((operation, index) => {
+      operation.index = index
+    })
     const optional = all.filter(write => write.end === Infinity && this.mayMatter(write))
-    this.optional = [true, false].flatMap(appends => [...groupByValue(optional.filter(({ type }) => (type === 'append') === appends)).values()])
+    this.optional = [true, false].flatMap(appends => [
+      ...groupByValue(optional.filter(({ type }) => (type === 'append') === appends)).values()
+    ])
     this.lastSeen = new Map()
     this.names = new Map()
     this.rounds = []
   }
 
   /** Returns nothing if some order works. */
-  run () {
+  run() {
     let furthest
     this.offer({ next: 0, open: [], value: this.initial, used: this.optional.map(() => 0) })
     for (let done = 0; done < this.required.length; done++) {
@@ -69,16 +83,22 @@ class Search {
       }
       this.rounds[done] = undefined
     }
-    return this.rounds[this.required.length] === undefined ? firstToEnd(furthest.open).source : undefined
+    return this.rounds[this.required.length] === undefined
+      ? firstToEnd(furthest.open).source
+      : undefined
   }
 
-  * successors (state) {
+  *successors(state) {
     const { open, value, used } = state
     // Nothing could bring the value back for the gets that have yet to read it.
     if (value !== UNSEEN && this.hasOneSource(value)) return
     for (const write of open) {
       // Of equal writes, the one that must end first goes first.
-      if (write.type !== 'get' && write === firstToEnd(open.filter(other => other.type === write.type && other.value === write.value))) {
+      if (
+        write.type !== 'get' &&
+        write ===
+          firstToEnd(open.filter(other => other.type === write.type && other.value === write.value))
+      ) {
         yield { ...state, open: open.filter(other => other !== write), value: apply(write, value) }
       }
     }
@@ -88,17 +108,19 @@ class Search {
       if (write === undefined || write.start > end) continue
       const after = apply(write, value)
       // An optional write can always wait, so it is made only when a get calls for it.
-      const wanted = this.appends ? this.isSeen(after, state) : open.some(get => this.sees(get, after))
+      const wanted = this.appends
+        ? this.isSeen(after, state)
+        : open.some(get => this.sees(get, after))
       if (wanted) yield { ...state, value: after, used: used.with(kind, used[kind] + 1) }
     }
   }
 
   /** Queues a state, unless the same one was reached with no more optional writes. */
-  offer (state) {
+  offer(state) {
     this.advance(state)
     if (!this.names.has(state.value)) this.names.set(state.value, this.names.size)
     const name = `${this.names.get(state.value)} ${state.next} ${state.open.map(({ index }) => index)}`
-    const round = this.rounds[state.next - state.open.length] ??= { queue: [], byName: new Map() }
+    const round = (this.rounds[state.next - state.open.length] ??= { queue: [], byName: new Map() })
     const rivals = round.byName.get(name) ?? []
     const noWorse = (a, b) => a.used.every((count, kind) => count <= b.used[kind])
     if (rivals.some(rival => noWorse(rival, state))) return
@@ -109,7 +131,7 @@ class Search {
   }
 
   /** Takes every step that cannot be a mistake. */
-  advance (state) {
+  advance(state) {
     state.open = [...state.open]
     for (;;) {
       let end = firstToEnd(state.open)?.end ?? Infinity
@@ -118,9 +140,11 @@ class Search {
         state.open.push(this.required[state.next++])
       }
       if (!this.isSeen(state.value, state)) state.value = UNSEEN
-      const step = state.open.find(operation => operation.type === 'get'
-        ? operation.value === state.value
-        : state.value === UNSEEN && this.leavesNoTrace(operation, state))
+      const step = state.open.find(operation =>
+        operation.type === 'get'
+          ? operation.value === state.value
+          : state.value === UNSEEN && this.leavesNoTrace(operation, state)
+      )
       if (step === undefined) return
       state.open.splice(state.open.indexOf(step), 1)
       if (step.type !== 'get') state.value = step.value
@@ -128,44 +152,67 @@ class Search {
   }
 
   /** Whether a write and all the gets that could see it can be dealt with here and now. */
-  leavesNoTrace ({ type, value }, { next, open }) {
-    return type !== 'append' && this.lastToSee(value) < next && open.every(get => !this.sees(get, value) || get.value === value)
+  leavesNoTrace({ type, value }, { next, open }) {
+    return (
+      type !== 'append' &&
+      this.lastToSee(value) < next &&
+      open.every(get => !this.sees(get, value) || get.value === value)
+    )
   }
 
-  isSeen (value, { next, open }) {
-    return value !== UNSEEN && (this.lastToSee(value) >= next || open.some(get => this.sees(get, value)))
+  isSeen(value, { next, open }) {
+    return (
+      value !== UNSEEN && (this.lastToSee(value) >= next || open.some(get => this.sees(get, value)))
+    )
   }
 
   /** Whether `get` read `value`, or what appends may have made of it. */
-  sees (get, value) {
-    return get.type === 'get' && (get.value === value || (this.appends && get.value !== undefined && get.value.startsWith(value ?? '')))
+  sees(get, value) {
+    return (
+      get.type === 'get' &&
+      (get.value === value ||
+        (this.appends && get.value !== undefined && get.value.startsWith(value ?? '')))
+    )
   }
 
-  lastToSee (value) {
+  lastToSee(value) {
     if (!this.appends) return this.gets.get(value)?.at(-1).index ?? -1
-    if (!this.lastSeen.has(value)) this.lastSeen.set(value, this.required.findLastIndex(get => this.sees(get, value)))
+    if (!this.lastSeen.has(value))
+      this.lastSeen.set(
+        value,
+        this.required.findLastIndex(get => this.sees(get, value))
+      )
     return this.lastSeen.get(value)
   }
 
-  hasOneSource (value) {
-    return !this.appends && (this.writes.get(value)?.length ?? 0) + (value === this.initial ? 1 : 0) === 1
+  hasOneSource(value) {
+    return (
+      !this.appends &&
+      (this.writes.get(value)?.length ?? 0) + (value === this.initial ? 1 : 0) === 1
+    )
   }
 
-  mayMatter ({ value }) {
-    return this.gets.has(value) || (this.appends && [...this.gets.keys()].some(read => read?.includes(value ?? '')))
+  mayMatter({ value }) {
+    return (
+      this.gets.has(value) ||
+      (this.appends && [...this.gets.keys()].some(read => read?.includes(value ?? '')))
+    )
   }
 }
 
-function apply (write, value) {
+function apply(write, value) {
   if (write.type !== 'append') return write.value
   return value === UNSEEN ? UNSEEN : (value ?? '') + write.value
 }
 
-function firstToEnd (operations) {
-  return operations.reduce((first, operation) => operation.end < first.end ? operation : first, operations[0])
+function firstToEnd(operations) {
+  return operations.reduce(
+    (first, operation) => (operation.end < first.end ? operation : first),
+    operations[0]
+  )
 }
 
-function groupByValue (operations) {
+function groupByValue(operations) {
   const groups = new Map()
   for (const operation of operations) {
     if (!groups.has(operation.value)) groups.set(operation.value, [])

@@ -3,57 +3,69 @@ import { storedBy, sum } from '../../dist/model/balance/loads.js'
 import { plan } from '../../dist/model/balance/plan.js'
 import { DEFAULT_SETTINGS } from '../../dist/model/layout/settings.js'
 
-export const entries = (count, entry = {}) => Array.from({ length: count }, () => ({ bytes: 100, work: 0, ...entry }))
+export const entries = (count, entry = {}) =>
+  Array.from({ length: count }, () => ({ bytes: 100, work: 0, ...entry }))
 
-const weigh = (list, unit) => unit === 'keys' ? list.length : sum(list.map(entry => entry[unit]))
+const weigh = (list, unit) => (unit === 'keys' ? list.length : sum(list.map(entry => entry[unit])))
 
 /** Peers that are only lists of `{ bytes, work }` in key order. It makes a plan's moves at once, with whole entries. */
 export class ModelMesh {
   moved = { keys: 0, reorders: 0 }
 
-  constructor (ranges, { capacities = [], ...settings } = {}) {
+  constructor(ranges, { capacities = [], ...settings } = {}) {
     this.peers = ranges.map((owned, at) => ({ owned, capacity: capacities[at] ?? 1e15 }))
     this.settings = { ...DEFAULT_SETTINGS, ...settings }
   }
 
-  loads (unit = this.settings.balance) {
+  loads(unit = this.settings.balance) {
     return this.peers.map(({ owned }) => weigh(owned, unit))
   }
 
-  fills () {
+  fills() {
     const bytes = this.loads('bytes')
-    return this.peers.map(({ capacity }, at) => storedBy(bytes, at, this.settings.replicas) / capacity)
+    return this.peers.map(
+      ({ capacity }, at) => storedBy(bytes, at, this.settings.replicas) / capacity
+    )
   }
 
-  plan () {
+  plan() {
     const fills = this.fills()
-    return plan(this.peers.map(({ owned, capacity }, at) => {
-      let passed = 0
-      const busyKeys = owned.map(({ work }) => ({ work, below: (passed += work) - work })).sort((a, b) => b.work - a.work).slice(0, 8)
-      return {
-        keys: owned.length,
-        bytes: weigh(owned, 'bytes'),
-        largest: owned.reduce((most, { bytes }) => Math.max(most, bytes), 0),
-        work: passed,
-        hottest: busyKeys[0]?.work ?? 0,
-        busyKeys,
-        stored: fills[at] * capacity,
-        capacity
-      }
-    }), this.settings)
+    return plan(
+      this.peers.map(({ owned, capacity }, at) => {
+        let passed = 0
+        const busyKeys = owned
+          .map(({ work }) => ({ work, below: (passed += work) - work }))
+          .sort((a, b) => b.work - a.work)
+          .slice(0, 8)
+        return {
+          keys: owned.length,
+          bytes: weigh(owned, 'bytes'),
+          largest: owned.reduce((most, { bytes }) => Math.max(most, bytes), 0),
+          work: passed,
+          hottest: busyKeys[0]?.work ?? 0,
+          busyKeys,
+          stored: fills[at] * capacity,
+          capacity
+        }
+      }),
+      this.settings
+    )
   }
 
   /** Plans and moves until nothing is left to do. Returns how many plans that took. */
-  settle (mostPlans = 40) {
+  settle(mostPlans = 40) {
     for (let plans = 0; ; plans++) {
       const { unit, moves } = this.plan()
       if (moves.length === 0) return plans
-      assert.ok(plans < mostPlans, `still moving after ${plans} plans: ${JSON.stringify({ unit, moves, loads: this.loads(unit) })}`)
+      assert.ok(
+        plans < mostPlans,
+        `still moving after ${plans} plans: ${JSON.stringify({ unit, moves, loads: this.loads(unit) })}`
+      )
       for (const move of moves) this.make(move, unit)
     }
   }
 
-  make ({ type, from, to, amount, all }, unit) {
+  make({ type, from, to, amount, all }, unit) {
     const { owned } = this.peers[from]
     if (type === 'reorder') {
       assert.equal(owned.length, 0)
@@ -70,7 +82,10 @@ export class ModelMesh {
       left -= weight
     }
     const taker = this.peers[to]
-    taker.owned = to < from ? taker.owned.concat(owned.splice(0, count)) : owned.splice(owned.length - count).concat(taker.owned)
+    taker.owned =
+      to < from
+        ? taker.owned.concat(owned.splice(0, count))
+        : owned.splice(owned.length - count).concat(taker.owned)
     this.moved.keys += count
   }
 }

@@ -19,17 +19,17 @@ let building
  * Resolves to `{ root, bin, load }`: the package's folder, the script of its command, and a
  * function that imports one of its exports, such as `rangemesh/facts`. Builds once in a process.
  */
-export function released () {
+export function released() {
   building ??= build()
   return building
 }
 
 /** The same for the working tree, so that a test can treat both versions alike. */
-export function current () {
+export function current() {
   return packageAt(REPOSITORY)
 }
 
-function packageAt (root) {
+function packageAt(root) {
   const manifest = join(root, 'package.json')
   const { resolve } = createRequire(manifest)
   return {
@@ -39,9 +39,10 @@ function packageAt (root) {
   }
 }
 
-async function build () {
+async function build() {
   await run(REPOSITORY, 'git', 'cat-file', '-e', RELEASED_COMMIT).catch(cause => {
-    const advice = 'Use a git clone with its history; in a shallow one, run "git fetch --unshallow".'
+    const advice =
+      'Use a git clone with its history; in a shallow one, run "git fetch --unshallow".'
     throw new Error(`The released commit ${RELEASED_COMMIT} is not here. ${advice}`, { cause })
   })
   // Outside the repository, where nothing can resolve to today's node_modules.
@@ -51,12 +52,20 @@ async function build () {
   mkdirSync(root)
   await run(REPOSITORY, 'git', 'archive', '--output', archive, RELEASED_COMMIT)
   await run(root, 'tar', '-xf', archive)
-  await run(root, 'npm', 'ci', '--include=dev', '--ignore-scripts', '--prefer-offline', '--no-audit')
+  await run(
+    root,
+    'npm',
+    'ci',
+    '--include=dev',
+    '--ignore-scripts',
+    '--prefer-offline',
+    '--no-audit'
+  )
   await run(root, 'npm', 'run', 'build')
   return packageAt(root)
 }
 
-function run (cwd, command, ...args) {
+function run(cwd, command, ...args) {
   // An npm script passes its own project on in this variable.
   const env = { ...process.env, npm_config_local_prefix: undefined }
   return promisify(execFile)(command, args, { cwd, env })

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { connect, createPeer } from 'rangemesh'
 
 /** One mesh for the tests of the enclosing `describe`: peers in this process, over real connections, and a client. */
-export function sharedMesh (size, settings = {}) {
+export function sharedMesh(size, settings = {}) {
   const mesh = { peers: [] }
   before(async () => {
     mesh.peers.push(await createPeer(settings))
@@ -19,18 +19,29 @@ export function sharedMesh (size, settings = {}) {
 }
 
 /** Loads `entries`, and waits until every peer owns some. The mesh must hold little else. */
-export async function spread (client, space, entries) {
+export async function spread(client, space, entries) {
   await space.load(entries)
   const { peers } = await client.settled()
-  assert.ok(peers.every(peer => peer.keys > 0), `the keys should be on every peer, but the loads are ${peers.map(peer => peer.keys)}`)
+  assert.ok(
+    peers.every(peer => peer.keys > 0),
+    `the keys should be on every peer, but the loads are ${peers.map(peer => peer.keys)}`
+  )
 }
 
-export function numbered (prefix, count, value = String) {
-  return Array.from({ length: count }, (_, i) => ({ key: prefix + String(i).padStart(5, '0'), value: value(i) }))
+export function numbered(prefix, count, value = String) {
+  return Array.from({ length: count }, (_, i) => ({
+    key: prefix + String(i).padStart(5, '0'),
+    value: value(i)
+  }))
 }
 
 /** A promise that a test resolves by hand, to force an order on concurrent calls. */
-export function gate () {
+export function gate() {
   let open
-  return Object.assign(new Promise(resolve => { open = resolve }), { open })
+  return Object.assign(
+    new Promise(resolve => {
+      open = resolve
+    }),
+    { open }
+  )
 }

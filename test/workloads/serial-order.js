@@ -6,7 +6,7 @@
  *
  * Returns nothing if some order works, and otherwise an operation that no order gets past.
  */
-export function findUnorderable (operations) {
+export function findUnorderable(operations) {
   const { certain, strayDeletes } = settleOutcomes(operations)
   return new Search(certain, strayDeletes).run()
 }
@@ -15,12 +15,16 @@ export function findUnorderable (operations) {
  * An open operation happened if one of its values was read. If none was, only its deletes can
  * matter. Each of them is then allowed by itself, which is lenient but never raises a false alarm.
  */
-function settleOutcomes (operations) {
+function settleOutcomes(operations) {
   const certain = operations.filter(({ end }) => end !== Infinity)
   const open = new Set(operations.filter(({ end }) => end === Infinity))
-  const writerOf = new Map([...open].flatMap(writer => valuesOf(writer.writes).map(value => {
-    return [value, writer]
-  })))
+  const writerOf = new Map(
+    [...open].flatMap(writer =>
+      valuesOf(writer.writes).map(value => {
+        return [value, writer]
+      })
+    )
+  )
   for (const reader of certain) {
     for (const writer of valuesOf(reader.reads).map(value => writerOf.get(value))) {
       if (open.delete(writer)) certain.push({ ...writer, end: Math.max(writer.start, reader.end) })
@@ -29,7 +33,7 @@ function settleOutcomes (operations) {
   const strayDeletes = new Map()
   for (const { start, writes } of [...open].sort(byStart)) {
     for (const key of Object.keys(writes).filter(key => writes[key] === null)) {
-      strayDeletes.set(key, [...strayDeletes.get(key) ?? [], start])
+      strayDeletes.set(key, [...(strayDeletes.get(key) ?? []), start])
     }
   }
   return { certain: certain.sort(byStart), strayDeletes }
@@ -54,7 +58,7 @@ class Search {
   #lastReader = new Map()
   #visited = new Map()
 
-  constructor (operations, strayDeletes) {
+  constructor(operations, strayDeletes) {
     this.#operations = operations.map((operation, index) => ({ ...operation, index }))
     this.#strayDeletes = strayDeletes
     this.#keys = [...new Set(operations.flatMap(keysOf))]
@@ -63,7 +67,7 @@ class Search {
     }
   }
 
-  run () {
+  run() {
     const each = value => Object.fromEntries(this.#keys.map(key => [key, value]))
     const stack = [{ begun: 0, open: [], values: each(null), spent: each(0) }]
     const progress = ({ begun, open }) => begun - open.length
@@ -79,7 +83,7 @@ class Search {
   }
 
   /** Takes the steps that cannot be a mistake. `open` ends up in the order of the ends. */
-  #advance ({ begun, open, values, spent }) {
+  #advance({ begun, open, values, spent }) {
     const state = { begun, open: [...open], values: { ...values }, spent }
     for (;;) {
       let end = Math.min(...state.open.map(operation => operation.end))
@@ -99,28 +103,32 @@ class Search {
     return state
   }
 
-  #isAwaited (key, value, { begun, open }, except) {
+  #isAwaited(key, value, { begun, open }, except) {
     if (value === null || value === UNREAD) return false
-    return this.#lastReader.get(value) >= begun
-      || open.some(operation => operation !== except && operation.reads[key] === value)
+    return (
+      this.#lastReader.get(value) >= begun ||
+      open.some(operation => operation !== except && operation.reads[key] === value)
+    )
   }
 
-  #fits (operation, state) {
+  #fits(operation, state) {
     const { reads, writes } = operation
     const { values } = state
     // A value that is overwritten never comes back for those that have yet to read it.
-    return Object.keys(reads).every(key => values[key] === reads[key])
-      && Object.keys(writes).every(key => !this.#isAwaited(key, values[key], state, operation))
+    return (
+      Object.keys(reads).every(key => values[key] === reads[key]) &&
+      Object.keys(writes).every(key => !this.#isAwaited(key, values[key], state, operation))
+    )
   }
 
-  #leavesNoTrace (operation, state) {
-    const isInvisible = ([key, value]) => state.values[key] === UNREAD && value !== null
-      && !this.#lastReader.has(value)
+  #leavesNoTrace(operation, state) {
+    const isInvisible = ([key, value]) =>
+      state.values[key] === UNREAD && value !== null && !this.#lastReader.has(value)
     return Object.entries(operation.writes).every(isInvisible) && this.#fits(operation, state)
   }
 
   /** False if the same state was reached before with no more stray deletes. */
-  #isNew ({ begun, open, values, spent }) {
+  #isNew({ begun, open, values, spent }) {
     const name = `${begun} ${open.map(({ index }) => index)} ${Object.values(values)}`
     const earlier = this.#visited.get(name) ?? []
     if (earlier.some(other => this.#keys.every(key => other[key] <= spent[key]))) return false
@@ -128,27 +136,33 @@ class Search {
     return true
   }
 
-  #successors (state) {
+  #successors(state) {
     const { open, values, spent } = state
     const rivals = linkedWithFirst(open)
-    const steps = rivals.filter(operation => this.#fits(operation, state)).map(operation => ({
-      ...state,
-      open: open.filter(other => other !== operation),
-      values: { ...values, ...operation.writes }
-    }))
-    const mayVanish = key => values[key] === UNREAD
-      && this.#strayDeletes.get(key)?.[spent[key]] <= open[0].end
-      && rivals.some(({ reads }) => reads[key] === null)
-    return [...steps, ...this.#keys.filter(mayVanish).map(key => ({
-      ...state,
-      values: { ...values, [key]: null },
-      spent: { ...spent, [key]: spent[key] + 1 }
-    }))]
+    const steps = rivals
+      .filter(operation => this.#fits(operation, state))
+      .map(operation => ({
+        ...state,
+        open: open.filter(other => other !== operation),
+        values: { ...values, ...operation.writes }
+      }))
+    const mayVanish = key =>
+      values[key] === UNREAD &&
+      this.#strayDeletes.get(key)?.[spent[key]] <= open[0].end &&
+      rivals.some(({ reads }) => reads[key] === null)
+    return [
+      ...steps,
+      ...this.#keys.filter(mayVanish).map(key => ({
+        ...state,
+        values: { ...values, [key]: null },
+        spent: { ...spent, [key]: spent[key] + 1 }
+      }))
+    ]
   }
 }
 
 /** The first to end, and all that share keys with it or with each other. The rest can wait. */
-function linkedWithFirst (open) {
+function linkedWithFirst(open) {
   const linked = new Set([open[0]])
   for (const operation of linked) {
     const keys = keysOf(operation)

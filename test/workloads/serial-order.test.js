@@ -6,25 +6,31 @@ const op = (start, end, reads, writes = {}) => ({ start, end, reads, writes })
 const isSerial = (...operations) => findUnorderable(operations) === undefined
 
 /** Tries every order, with and without each open operation. */
-function hasOrder (left, values = { x: null, y: null }) {
+function hasOrder(left, values = { x: null, y: null }) {
   if (left.every(({ end }) => end === Infinity)) return true
-  return left.some(next => left.every(other => other.end >= next.start)
-    && Object.entries(next.reads).every(([key, value]) => values[key] === value)
-    && hasOrder(left.filter(other => other !== next), { ...values, ...next.writes }))
+  return left.some(
+    next =>
+      left.every(other => other.end >= next.start) &&
+      Object.entries(next.reads).every(([key, value]) => values[key] === value) &&
+      hasOrder(
+        left.filter(other => other !== next),
+        { ...values, ...next.writes }
+      )
+  )
 }
 
 /** A serial run with blurred times, in which a read now and then sees an earlier state. */
-function randomHistory (random) {
+function randomHistory(random) {
   const states = [{ x: null, y: null }]
   const some = value => {
     return Object.fromEntries(['x', 'y'].filter(() => random.chance(0.5)).map(k => [k, value(k)]))
   }
   return Array.from({ length: 7 }, (_, at) => {
     const reads = some(key => (random.chance(0.2) ? random.pick(states) : states.at(-1))[key])
-    const writes = some(key => random.chance(0.4) ? null : key + at)
+    const writes = some(key => (random.chance(0.4) ? null : key + at))
     states.push({ ...states.at(-1), ...writes })
-    const isOpen = random.chance(0.2) && Object.keys(reads).length === 0
-      && Object.keys(writes).length === 1
+    const isOpen =
+      random.chance(0.2) && Object.keys(reads).length === 0 && Object.keys(writes).length === 1
     return op(at - 3 * random(), isOpen ? Infinity : at + 3 * random(), reads, writes)
   })
 }

@@ -22,7 +22,11 @@ export class Agreement {
   #voter: VoterState
   #answeredAt = -Infinity
 
-  constructor (context: ProposerContext, voter: VoterState, persist: (state: VoterState) => Promise<void>) {
+  constructor(
+    context: ProposerContext,
+    voter: VoterState,
+    persist: (state: VoterState) => Promise<void>
+  ) {
     this.#context = context
     this.#proposer = new Proposer(context)
     this.#voter = voter
@@ -33,11 +37,17 @@ export class Agreement {
    * True once the change has been applied or found not to apply, and the view shows which. False leaves it
    * open. Changes go to one voter, so that proposers seldom outvote each other; any other will do as well.
    */
-  async submit (change: LayoutChange): Promise<boolean> {
+  async submit(change: LayoutChange): Promise<boolean> {
     const { view, network, clock, id } = this.#context
-    const voter = plannersOf(view.layout).find(voter => clock.now() - (this.#unansweredAt.get(voter) ?? -Infinity) > AVOID_MS)
+    const voter = plannersOf(view.layout).find(
+      voter => clock.now() - (this.#unansweredAt.get(voter) ?? -Infinity) > AVOID_MS
+    )
     if (voter !== undefined && voter !== id) {
-      const reply = await network.request(voter, { type: 'propose', epoch: view.epoch, change }, CALL_MS)
+      const reply = await network.request(
+        voter,
+        { type: 'propose', epoch: view.epoch, change },
+        CALL_MS
+      )
       if (reply.type === 'layout') {
         view.adopt(reply.layout)
         this.#answeredAt = clock.now()
@@ -49,7 +59,7 @@ export class Agreement {
   }
 
   /** Whether a majority of the voters can be reached. Without one, a sealed span would stay sealed. */
-  async votersAnswer (): Promise<boolean> {
+  async votersAnswer(): Promise<boolean> {
     const { view, network, clock } = this.#context
     if (clock.now() - this.#answeredAt < FRESH_MS) return true
     const answers = await majorityOf(view.layout.voters, async voter => {
@@ -63,19 +73,21 @@ export class Agreement {
     return answers !== undefined
   }
 
-  async onPropose ({ change }: RequestOf<'propose'>): Promise<ReplyOf<'propose'>> {
-    return await this.#proposer.propose(change) ? { type: 'layout', layout: this.#context.view.layout } : BUSY
+  async onPropose({ change }: RequestOf<'propose'>): Promise<ReplyOf<'propose'>> {
+    return (await this.#proposer.propose(change))
+      ? { type: 'layout', layout: this.#context.view.layout }
+      : BUSY
   }
 
-  onPromise ({ base, ballot }: RequestOf<'promise'>): Promise<ReplyOf<'promise'>> {
+  onPromise({ base, ballot }: RequestOf<'promise'>): Promise<ReplyOf<'promise'>> {
     return this.#take(promise(this.#voter, this.#context.view.layout, base.epoch + 1, ballot))
   }
 
-  onAccept ({ vote }: RequestOf<'accept'>): Promise<ReplyOf<'accept'>> {
+  onAccept({ vote }: RequestOf<'accept'>): Promise<ReplyOf<'accept'>> {
     return this.#take(accept(this.#voter, this.#context.view.layout, vote))
   }
 
-  async #take<R> ({ state, reply }: Step<R>): Promise<R> {
+  async #take<R>({ state, reply }: Step<R>): Promise<R> {
     if (state === this.#voter) return reply
     this.#voter = state
     await this.#persist(state)

@@ -3,39 +3,66 @@ import type { Layout } from '../../model/layout/layout.js'
 import { Count } from '../../model/layout/shapes.js'
 import { DONE } from '../../model/protocol/exchange.js'
 import type { ReplyOf } from '../../model/protocol/messages.js'
-import { type Ballot, BallotShape, type Vote, VoteShape } from '../../model/protocol/peer-messages.js'
+import {
+  type Ballot,
+  BallotShape,
+  type Vote,
+  VoteShape
+} from '../../model/protocol/peer-messages.js'
 
 /** What a voter has said about the layout of one epoch. */
-export const VoterStateShape = v.object({ epoch: Count, promised: BallotShape, vote: v.nullable(VoteShape) })
+export const VoterStateShape = v.object({
+  epoch: Count,
+  promised: BallotShape,
+  vote: v.nullable(VoteShape)
+})
 export type VoterState = v.InferOutput<typeof VoterStateShape>
 
 const NO_BALLOT: Ballot = { round: 0, run: '' }
 export const NEW_VOTER: VoterState = { epoch: 0, promised: NO_BALLOT, vote: null }
 
-export function isAbove (a: Ballot, b: Ballot): boolean {
+export function isAbove(a: Ballot, b: Ballot): boolean {
   return a.round > b.round || (a.round === b.round && a.run > b.run)
 }
 
 /** The reply may be sent only once `state` is on disk. */
-export interface Step<R> { state: VoterState, reply: R }
+export interface Step<R> {
+  state: VoterState
+  reply: R
+}
 
-type Refusal = { type: 'layout', layout: Layout } | { type: 'outvoted', ballot: Ballot } | { type: 'busy' }
+type Refusal =
+  { type: 'layout'; layout: Layout } | { type: 'outvoted'; ballot: Ballot } | { type: 'busy' }
 
 /** The voter's state for `epoch`, or its reason not to heed `ballot`. `known` is the latest decided layout that it has. */
-function heed (state: VoterState, known: Layout, epoch: number, ballot: Ballot): VoterState | Refusal {
+function heed(
+  state: VoterState,
+  known: Layout,
+  epoch: number,
+  ballot: Ballot
+): VoterState | Refusal {
   if (known.epoch >= epoch) return { type: 'layout', layout: known }
   // Voting on an epoch forgets the votes on the one before, so that one has to be known as decided.
   if (known.epoch !== epoch - 1 || state.epoch > epoch) return { type: 'busy' }
   const current = state.epoch === epoch ? state : { ...NEW_VOTER, epoch }
-  return isAbove(current.promised, ballot) ? { type: 'outvoted', ballot: current.promised } : { ...current, promised: ballot }
+  return isAbove(current.promised, ballot)
+    ? { type: 'outvoted', ballot: current.promised }
+    : { ...current, promised: ballot }
 }
 
-export function promise (state: VoterState, known: Layout, epoch: number, ballot: Ballot): Step<ReplyOf<'promise'>> {
+export function promise(
+  state: VoterState,
+  known: Layout,
+  epoch: number,
+  ballot: Ballot
+): Step<ReplyOf<'promise'>> {
   const next = heed(state, known, epoch, ballot)
-  return 'type' in next ? { state, reply: next } : { state: next, reply: { type: 'promised', vote: next.vote } }
+  return 'type' in next
+    ? { state, reply: next }
+    : { state: next, reply: { type: 'promised', vote: next.vote } }
 }
 
-export function accept (state: VoterState, known: Layout, vote: Vote): Step<ReplyOf<'accept'>> {
+export function accept(state: VoterState, known: Layout, vote: Vote): Step<ReplyOf<'accept'>> {
   const next = heed(state, known, vote.layout.epoch, vote.ballot)
   return 'type' in next ? { state, reply: next } : { state: { ...next, vote }, reply: DONE }
 }

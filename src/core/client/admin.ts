@@ -15,9 +15,14 @@ import { statusOf } from './status.js'
 const SETTLE_POLL_MS = 50
 const MAX_SETTLE_POLL_MS = 250
 
-function named (layout: Layout, name: string): Member {
-  const member = layout.members.find(member => member.name === name) ?? layout.members.find(member => member.peerId === name)
-  if (member === undefined) throw invalid(`The mesh has no peer called ${JSON.stringify(name)}. Its peers are ${layout.members.map(member => member.name).join(', ')}.`)
+function named(layout: Layout, name: string): Member {
+  const member =
+    layout.members.find(member => member.name === name) ??
+    layout.members.find(member => member.peerId === name)
+  if (member === undefined)
+    throw invalid(
+      `The mesh has no peer called ${JSON.stringify(name)}. Its peers are ${layout.members.map(member => member.name).join(', ')}.`
+    )
   return member
 }
 
@@ -26,18 +31,30 @@ export class Admin {
   readonly #client: Client
   #lastAnswered: string | undefined
 
-  constructor (client: Client) {
+  constructor(client: Client) {
     this.#client = client
     this.#lastAnswered = client.self
   }
 
   /** One attempt, with the member that answered last or else the next. */
-  async #ask (request: RequestOf<'survey' | 'request'>, retries: Retries): Promise<Survey | undefined> {
-    const { router, life, self, environment: { network, random } } = this.#client
+  async #ask(
+    request: RequestOf<'survey' | 'request'>,
+    retries: Retries
+  ): Promise<Survey | undefined> {
+    const {
+      router,
+      life,
+      self,
+      environment: { network, random }
+    } = this.#client
     const { knownPeers } = router
     const leftMs = retries.leftMs(life.stopped)
-    const to = this.#lastAnswered ??= self ?? knownPeers.at(Math.floor(random() * knownPeers.length))
-    const reply = to === undefined ? undefined : await network.request(to, request, Math.min(leftMs, DISK_CALL_MS / 2))
+    const to = (this.#lastAnswered ??=
+      self ?? knownPeers.at(Math.floor(random() * knownPeers.length)))
+    const reply =
+      to === undefined
+        ? undefined
+        : await network.request(to, request, Math.min(leftMs, DISK_CALL_MS / 2))
     if (reply?.type === 'survey' || reply?.type === 'layout') {
       router.learn(reply.layout)
       return { layout: reply.layout, loads: new Map(reply.type === 'survey' ? reply.loads : []) }
@@ -47,21 +64,26 @@ export class Admin {
     return undefined
   }
 
-  async #survey (retries: Retries): Promise<Survey> {
+  async #survey(retries: Retries): Promise<Survey> {
     for (;;) {
       const survey = await this.#ask({ type: 'survey' }, retries)
       if (survey === undefined) continue
       // A member that is cut off from the voters has only old news; another may know better.
-      if (hasMajority(survey.layout.voters, survey.loads) || this.#client.self !== undefined || retries.timeouts++ >= 2) return survey
+      if (
+        hasMajority(survey.layout.voters, survey.loads) ||
+        this.#client.self !== undefined ||
+        retries.timeouts++ >= 2
+      )
+        return survey
       this.#lastAnswered = undefined
     }
   }
 
-  survey (options: CallOptions): Promise<Survey> {
+  survey(options: CallOptions): Promise<Survey> {
     return this.#survey(this.#client.router.retries(options))
   }
 
-  async settled ({ signal, timeout = Infinity }: CallOptions): Promise<Status> {
+  async settled({ signal, timeout = Infinity }: CallOptions): Promise<Status> {
     const retries = this.#client.router.retries({ signal, timeout })
     for (let waitMs = SETTLE_POLL_MS; ; waitMs = Math.min(MAX_SETTLE_POLL_MS, waitMs * 1.2)) {
       const status = statusOf(await this.#survey(retries))
@@ -72,30 +94,49 @@ export class Admin {
   }
 
   /** Has `next(layout)` decided, until there is nothing left to change. */
-  async #change (layout: Layout, options: CallOptions, next: (layout: Layout) => LayoutChange | undefined): Promise<void> {
+  async #change(
+    layout: Layout,
+    options: CallOptions,
+    next: (layout: Layout) => LayoutChange | undefined
+  ): Promise<void> {
     const { router, life } = this.#client
     const retries = router.retries(options)
     try {
-      for (let current = layout, change = next(current); change !== undefined; change = next(current)) {
+      for (
+        let current = layout, change = next(current);
+        change !== undefined;
+        change = next(current)
+      ) {
         const answer = await this.#ask({ type: 'request', epoch: current.epoch, change }, retries)
         if (answer?.layout.epoch === current.epoch) await life.sleep(MAX_BACKOFF_MS)
         current = answer?.layout ?? current
       }
     } catch (error) {
       if (!hasCode(error, 'UNAVAILABLE')) throw error
-      throw new RangemeshError('OUTCOME_UNKNOWN', 'The voters did not decide the change in time; they may yet. Check with status that most of them are up.', { cause: error })
+      throw new RangemeshError(
+        'OUTCOME_UNKNOWN',
+        'The voters did not decide the change in time; they may yet. Check with status that most of them are up.',
+        { cause: error }
+      )
     }
   }
 
-  async configure (settings: Partial<Settings>, options: CallOptions): Promise<void> {
+  async configure(settings: Partial<Settings>, options: CallOptions): Promise<void> {
     const wanted = checkSettings(settings)
-    await this.#change((await this.survey(options)).layout, options, ({ settings: before }) => hasSettings(before, wanted) ? undefined : { type: 'configure', before, settings: { ...before, ...wanted } })
+    await this.#change((await this.survey(options)).layout, options, ({ settings: before }) =>
+      hasSettings(before, wanted)
+        ? undefined
+        : { type: 'configure', before, settings: { ...before, ...wanted } }
+    )
   }
 
-  async leave (name: string, { signal, timeout }: CallOptions): Promise<void> {
+  async leave(name: string, { signal, timeout }: CallOptions): Promise<void> {
     const survey = await this.survey({ signal, timeout })
     const { id } = named(survey.layout, name)
-    if (!survey.loads.has(id)) throw invalid(`${name} is down, so it cannot hand over. Start it again, or forget it if it is gone for good.`)
+    if (!survey.loads.has(id))
+      throw invalid(
+        `${name} is down, so it cannot hand over. Start it again, or forget it if it is gone for good.`
+      )
     const next = (layout: Layout): LayoutChange | undefined => {
       const member = memberOf(layout, id)
       if (member === undefined || member.stage === 'leaving') return undefined
@@ -112,28 +153,41 @@ export class Admin {
     }
   }
 
-  async #downMember (name: string, options: CallOptions): Promise<{ layout: Layout, member: Member }> {
+  async #downMember(
+    name: string,
+    options: CallOptions
+  ): Promise<{ layout: Layout; member: Member }> {
     const { layout, loads } = await this.survey(options)
     const member = named(layout, name)
-    if (loads.has(member.id)) throw invalid(`${name} is running. Let it leave instead, so that it hands its data over.`)
+    if (loads.has(member.id))
+      throw invalid(`${name} is running. Let it leave instead, so that it hands its data over.`)
     if (!hasMajority(layout.voters, loads)) {
-      throw new RangemeshError('UNAVAILABLE', 'Most voters are down, so nothing can be decided. Start them; or, if they are gone for good, use recover.')
+      throw new RangemeshError(
+        'UNAVAILABLE',
+        'Most voters are down, so nothing can be decided. Start them; or, if they are gone for good, use recover.'
+      )
     }
     return { layout, member }
   }
 
-  async lossIfForgotten (name: string, options: CallOptions): Promise<string[]> {
+  async lossIfForgotten(name: string, options: CallOptions): Promise<string[]> {
     const { layout, member } = await this.#downMember(name, options)
     return lossIfForgotten(layout, [member.id])
   }
 
-  async forget (name: string, options: CallOptions): Promise<void> {
-    const { layout, member: { id, run } } = await this.#downMember(name, options)
+  async forget(name: string, options: CallOptions): Promise<void> {
+    const {
+      layout,
+      member: { id, run }
+    } = await this.#downMember(name, options)
     await this.#change(layout, options, current => {
       const member = memberOf(current, id)
       if (member === undefined || member.health === 'forgotten') return undefined
-      if (member.run !== run) throw invalid(`${name} has been started again, so it was not forgotten.`)
-      return member.health === 'up' ? { type: 'health', id, run, health: 'down' } : { type: 'forget', id }
+      if (member.run !== run)
+        throw invalid(`${name} has been started again, so it was not forgotten.`)
+      return member.health === 'up'
+        ? { type: 'health', id, run, health: 'down' }
+        : { type: 'forget', id }
     })
   }
 }

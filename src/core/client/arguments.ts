@@ -5,39 +5,61 @@ import { kindOf } from '../../model/keys/encodings.js'
 
 const CALL = ['signal', 'timeout']
 const BOUNDS = ['gt', 'gte', 'lt', 'lte', 'prefix', ...CALL]
-const NAMES = { call: CALL, bounds: BOUNDS, scan: ['reverse', 'limit', ...BOUNDS], load: ['onProgress', ...CALL] }
+const NAMES = {
+  call: CALL,
+  bounds: BOUNDS,
+  scan: ['reverse', 'limit', ...BOUNDS],
+  load: ['onProgress', ...CALL]
+}
 const NONE = {}
 
 /** A mistyped bound would otherwise widen a scan, or a `clear`, to everything. */
-export function checkOptions<T extends CallOptions> (kind: keyof typeof NAMES, options: T | undefined): T {
+export function checkOptions<T extends CallOptions>(
+  kind: keyof typeof NAMES,
+  options: T | undefined
+): T {
   if (options === undefined) return NONE as T
   if (!isRecord(options)) {
-    throw invalid(`Expected an object with any of ${NAMES[kind].join(', ')}, not ${kindOf(options)}.`)
+    throw invalid(
+      `Expected an object with any of ${NAMES[kind].join(', ')}, not ${kindOf(options)}.`
+    )
   }
   const unknown = Object.keys(options).find(name => !NAMES[kind].includes(name))
-  if (unknown !== undefined) throw invalid(`There is no option "${unknown}" here. The options are ${NAMES[kind].join(', ')}.`)
+  if (unknown !== undefined)
+    throw invalid(
+      `There is no option "${unknown}" here. The options are ${NAMES[kind].join(', ')}.`
+    )
   const { signal, timeout } = options
-  if (timeout !== undefined && !(typeof timeout === 'number' && timeout > 0)) throw invalid('timeout must be a number of milliseconds above 0.')
-  if (signal !== undefined && typeof signal?.addEventListener !== 'function') throw invalid(`signal must be an AbortSignal, not ${kindOf(signal)}.`)
+  if (timeout !== undefined && !(typeof timeout === 'number' && timeout > 0))
+    throw invalid('timeout must be a number of milliseconds above 0.')
+  if (signal !== undefined && typeof signal?.addEventListener !== 'function')
+    throw invalid(`signal must be an AbortSignal, not ${kindOf(signal)}.`)
   if ('onProgress' in options) checkOnProgress(options.onProgress, kindOf)
   return options
 }
 
 /** It is first called after something is written, and a caller who then tried again would write that twice. */
-export function checkOnProgress (onProgress: unknown, describe: (value: unknown) => string): void {
-  if (onProgress !== undefined && typeof onProgress !== 'function') throw invalid(`onProgress must be a function, not ${describe(onProgress)}.`)
+export function checkOnProgress(onProgress: unknown, describe: (value: unknown) => string): void {
+  if (onProgress !== undefined && typeof onProgress !== 'function')
+    throw invalid(`onProgress must be a function, not ${describe(onProgress)}.`)
 }
 
 /** `signal` and `timeout` may stand with the bounds, or after them. */
-export function checkBounds<K> (kind: 'bounds' | 'scan', bounds: (ScanOptions<K> & CallOptions) | undefined, options: CallOptions | undefined): ScanOptions<K> & CallOptions {
+export function checkBounds<K>(
+  kind: 'bounds' | 'scan',
+  bounds: (ScanOptions<K> & CallOptions) | undefined,
+  options: CallOptions | undefined
+): ScanOptions<K> & CallOptions {
   const all = { ...checkOptions(kind, bounds), ...checkOptions('call', options) }
   const { limit, reverse } = all
-  if (limit !== undefined && limit !== Infinity && !(Number.isInteger(limit) && limit >= 0)) throw invalid('limit must be a whole number from 0 up.')
-  if (reverse !== undefined && typeof reverse !== 'boolean') throw invalid(`reverse must be true or false, not ${kindOf(reverse)}.`)
+  if (limit !== undefined && limit !== Infinity && !(Number.isInteger(limit) && limit >= 0))
+    throw invalid('limit must be a whole number from 0 up.')
+  if (reverse !== undefined && typeof reverse !== 'boolean')
+    throw invalid(`reverse must be true or false, not ${kindOf(reverse)}.`)
   return all
 }
 
-export function checkList<T> (list: readonly T[], what: string): readonly T[] {
+export function checkList<T>(list: readonly T[], what: string): readonly T[] {
   if (!Array.isArray(list)) throw invalid(`Expected an array of ${what}, not ${kindOf(list)}.`)
   return list as readonly T[]
 }

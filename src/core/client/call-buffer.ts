@@ -2,15 +2,22 @@ import type { CallOptions } from '../../api.js'
 import type { Clock } from '../runtime/clock.js'
 
 /** One caller's part of a shared request. */
-export interface Call { key: string, signal: AbortSignal | undefined, reject: (error: unknown) => void }
+export interface Call {
+  key: string
+  signal: AbortSignal | undefined
+  reject: (error: unknown) => void
+}
 
-interface Bundle<T> { calls: T[], bytes: number }
+interface Bundle<T> {
+  calls: T[]
+  bytes: number
+}
 
 export interface BufferLimits {
   calls: number
   bytes: number
   /** While the last request is unanswered, fewer calls than `belowCalls` wait for it, but no longer than `ms`. */
-  hold?: { belowCalls: number, ms: number }
+  hold?: { belowCalls: number; ms: number }
 }
 
 /**
@@ -27,16 +34,20 @@ export class CallBuffer<T extends Call> {
   #endHold: (() => void) | undefined
   #isLookDue = false
 
-  constructor (clock: Clock, most: BufferLimits, send: (calls: T[], options: CallOptions) => Promise<void>) {
+  constructor(
+    clock: Clock,
+    most: BufferLimits,
+    send: (calls: T[], options: CallOptions) => Promise<void>
+  ) {
     this.#clock = clock
     this.#most = most
     this.#send = send
   }
 
-  add (call: T, bytes: number, timeout: number | undefined): void {
+  add(call: T, bytes: number, timeout: number | undefined): void {
     this.#lookSoon()
     let bundle = this.#bundles.get(timeout)
-    if (bundle === undefined) this.#bundles.set(timeout, bundle = { calls: [], bytes: 0 })
+    if (bundle === undefined) this.#bundles.set(timeout, (bundle = { calls: [], bytes: 0 }))
     bundle.calls.push(call)
     bundle.bytes += bytes
     if (bundle.calls.length < this.#most.calls && bundle.bytes < this.#most.bytes) return
@@ -44,7 +55,7 @@ export class CallBuffer<T extends Call> {
     this.#dispatch(bundle.calls, timeout)
   }
 
-  flush (): void {
+  flush(): void {
     this.#endHold?.()
     this.#endHold = undefined
     const bundles = [...this.#bundles]
@@ -52,7 +63,7 @@ export class CallBuffer<T extends Call> {
     for (const [timeout, { calls }] of bundles) this.#dispatch(calls, timeout)
   }
 
-  #lookSoon (): void {
+  #lookSoon(): void {
     if (this.#isLookDue) return
     this.#isLookDue = true
     this.#clock.soon(() => {
@@ -60,12 +71,18 @@ export class CallBuffer<T extends Call> {
       const { hold } = this.#most
       let calls = 0
       for (const bundle of this.#bundles.values()) calls += bundle.calls.length
-      if (hold === undefined || this.#unanswered === undefined || calls === 0 || calls >= hold.belowCalls) this.flush()
+      if (
+        hold === undefined ||
+        this.#unanswered === undefined ||
+        calls === 0 ||
+        calls >= hold.belowCalls
+      )
+        this.flush()
       else this.#endHold ??= this.#clock.after(hold.ms, () => this.flush())
     })
   }
 
-  #dispatch (calls: T[], timeout: number | undefined): void {
+  #dispatch(calls: T[], timeout: number | undefined): void {
     const sent = this.#send(calls, { timeout })
     if (this.#most.hold === undefined) return
     this.#unanswered = sent
@@ -78,10 +95,10 @@ export class CallBuffer<T extends Call> {
 }
 
 /** A call that was aborted has been answered already. */
-export function stillWanted<T extends Call> (calls: T[]): T[] {
+export function stillWanted<T extends Call>(calls: T[]): T[] {
   return calls.filter(call => call.signal?.aborted !== true)
 }
 
-export function rejectAll (error: unknown, calls: Call[]): void {
+export function rejectAll(error: unknown, calls: Call[]): void {
   for (const call of calls) call.reject(error)
 }

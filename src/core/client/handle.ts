@@ -14,31 +14,47 @@ import { type Channels, type Placement, setLayerHost } from './layer-host.js'
 import { createSpace } from './space.js'
 import { statusOf } from './status.js'
 
-async function call<T> (given: CallOptions | undefined, work: (options: CallOptions) => Promise<T>): Promise<T> {
+async function call<T>(
+  given: CallOptions | undefined,
+  work: (options: CallOptions) => Promise<T>
+): Promise<T> {
   const options = checkOptions('call', given)
   return abortable(options.signal, () => work(options))
 }
 
-function reportOf (survey: Survey): Report {
+function reportOf(survey: Survey): Report {
   const { layout, loads } = survey
-  return { status: statusOf(survey), events: layout.recent, served: [...loads].map(([id, load]) => ({ name: nameOf(layout, id), ...load.served })) }
+  return {
+    status: statusOf(survey),
+    events: layout.recent,
+    served: [...loads].map(([id, load]) => ({ name: nameOf(layout, id), ...load.served }))
+  }
 }
 
-function placementOf ({ layout, loads }: Survey, space: string): Placement {
+function placementOf({ layout, loads }: Survey, space: string): Placement {
   const prefix = prefixOf(space)
   const whole = withPrefix(prefix)
-  const inSpace = (key: string | null, end: string | null): Uint8Array | null => key === null || key === end ? null : toArray(key.slice(prefix.length))
+  const inSpace = (key: string | null, end: string | null): Uint8Array | null =>
+    key === null || key === end ? null : toArray(key.slice(prefix.length))
   return {
-    members: layout.members.filter(member => loads.has(member.id) && member.health === 'up' && member.stage === 'member').map(member => ({ ...contactOf(member), name: member.name })),
-    ranges: layout.spans.filter(span => overlaps(span, whole)).map(span => {
-      const { low, high } = intersect(span, whole)
-      return { low: inSpace(low, whole.low), high: inSpace(high, whole.high), owner: span.owner }
-    })
+    members: layout.members
+      .filter(member => loads.has(member.id) && member.health === 'up' && member.stage === 'member')
+      .map(member => ({ ...contactOf(member), name: member.name })),
+    ranges: layout.spans
+      .filter(span => overlaps(span, whole))
+      .map(span => {
+        const { low, high } = intersect(span, whole)
+        return { low: inSpace(low, whole.low), high: inSpace(high, whole.high), owner: span.owner }
+      })
   }
 }
 
 /** What users hold. `close` releases whatever the client runs on. Without `channels` it takes no layers that need them. */
-export function createHandle (client: Client, close: () => Promise<void>, channels?: Channels): Mesh {
+export function createHandle(
+  client: Client,
+  close: () => Promise<void>,
+  channels?: Channels
+): Mesh {
   const admin = new Admin(client)
   const handle: Mesh = {
     ...createSpace(client, PLAIN_CODEC),
@@ -46,10 +62,10 @@ export function createHandle (client: Client, close: () => Promise<void>, channe
     status: options => call(options, async checked => statusOf(await admin.survey(checked))),
     settled: options => call(options, checked => admin.settled(checked)),
     configure: (settings, options) => call(options, checked => admin.configure(settings, checked)),
-    get stats () {
+    get stats() {
       return { ...client.router.stats }
     },
-    async close () {
+    async close() {
       await client.drain()
       await close()
     }
@@ -58,10 +74,12 @@ export function createHandle (client: Client, close: () => Promise<void>, channe
     raw: createSpace(client, RAW_CODEC),
     report: options => call(options, async checked => reportOf(await admin.survey(checked))),
     leave: (name, options) => call(options, checked => admin.leave(name, checked)),
-    lossIfForgotten: (name, options) => call(options, checked => admin.lossIfForgotten(name, checked)),
+    lossIfForgotten: (name, options) =>
+      call(options, checked => admin.lossIfForgotten(name, checked)),
     forget: (name, options) => call(options, checked => admin.forget(name, checked))
   })
-  const placement = (space: string, options?: CallOptions): Promise<Placement> => call(options, async checked => placementOf(await admin.survey(checked), space))
+  const placement = (space: string, options?: CallOptions): Promise<Placement> =>
+    call(options, async checked => placementOf(await admin.survey(checked), space))
   if (channels !== undefined) setLayerHost(handle, { placement, channels })
   return handle
 }

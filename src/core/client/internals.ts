@@ -2,12 +2,28 @@ import type { CallOptions, Mesh, Space, Status } from '../../api.js'
 import { registry } from './registry.js'
 
 /** A recent change of owner or place, for the dashboard. `from` and `to` are names. */
-export interface MoveEvent { epoch: number, type: 'shift' | 'reorder', from: string, to: string, keys: number }
+export interface MoveEvent {
+  epoch: number
+  type: 'shift' | 'reorder'
+  from: string
+  to: string
+  keys: number
+}
 
 /** What one peer has served since it started: keys read and written, requests, and the time that those took. */
-export interface Served { name: string, reads: number, writes: number, requests: number, requestMs: number }
+export interface Served {
+  name: string
+  reads: number
+  writes: number
+  requests: number
+  requestMs: number
+}
 
-export interface Report { status: Status, events: MoveEvent[], served: Served[] }
+export interface Report {
+  status: Status
+  events: MoveEvent[]
+  served: Served[]
+}
 
 /** What rangemesh's own programs need of a handle, and users are not promised. */
 export interface Internals {

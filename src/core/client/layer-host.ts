@@ -14,7 +14,7 @@ export { partly } from './walks.js'
 /** The members that are up, in key order, and who owns which keys of a space (`null` at its ends). */
 export interface Placement {
   members: Array<Contact & { name: string }>
-  ranges: Array<{ low: Uint8Array | null, high: Uint8Array | null, owner: string }>
+  ranges: Array<{ low: Uint8Array | null; high: Uint8Array | null; owner: string }>
 }
 
 /** What a layer needs to do its work on the peers that own the data. */

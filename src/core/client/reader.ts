@@ -9,45 +9,72 @@ import { resultsOf } from './results.js'
 
 /** Where reads of stored keys come from: the mesh, or a transaction's view of it. */
 export interface Source {
-  read: (key: Bytes, options: CallOptions, resolve: (value: Bytes | undefined) => void, reject: (error: unknown) => void) => void
-  pages: (range: Range, reverse: boolean, limit: number, options: CallOptions) => AsyncIterable<{ keys: Bytes[], values: Bytes[] }>
+  read: (
+    key: Bytes,
+    options: CallOptions,
+    resolve: (value: Bytes | undefined) => void,
+    reject: (error: unknown) => void
+  ) => void
+  pages: (
+    range: Range,
+    reverse: boolean,
+    limit: number,
+    options: CallOptions
+  ) => AsyncIterable<{ keys: Bytes[]; values: Bytes[] }>
 }
 
 const KEYS_AT_ONCE = 8 * GET_KEYS
 
-export function createReader<K, V> (source: Source, codec: Codec<K, V>): Reader<K, V> {
-  const read = (key: Bytes, options: CallOptions): Promise<V | undefined> => new Promise((resolve, reject) => {
-    source.read(key, options, value => {
-      try {
-        resolve(codec.toValue(value))
-      } catch (error) {
-        reject(error)
-      }
-    }, reject)
-  })
+export function createReader<K, V>(source: Source, codec: Codec<K, V>): Reader<K, V> {
+  const read = (key: Bytes, options: CallOptions): Promise<V | undefined> =>
+    new Promise((resolve, reject) => {
+      source.read(
+        key,
+        options,
+        value => {
+          try {
+            resolve(codec.toValue(value))
+          } catch (error) {
+            reject(error)
+          }
+        },
+        reject
+      )
+    })
   return {
-    get (key, given) {
+    get(key, given) {
       try {
         const options = checkOptions('call', given)
         const stored = codec.key(key)
-        return options.signal === undefined ? read(stored, options) : abortable(options.signal, () => read(stored, options))
+        return options.signal === undefined
+          ? read(stored, options)
+          : abortable(options.signal, () => read(stored, options))
       } catch (error) {
         return Promise.reject(error as Error)
       }
     },
-    async getMany (keys, given) {
+    async getMany(keys, given) {
       const options = checkOptions('call', given)
       const stored = checkList(keys, 'keys').map(key => codec.key(key))
       const values: Array<V | undefined> = []
       for (let at = 0; at < stored.length; at += KEYS_AT_ONCE) {
-        values.push(...await abortable(options.signal, () => Promise.all(stored.slice(at, at + KEYS_AT_ONCE).map(key => read(key, options)))))
+        values.push(
+          ...(await abortable(options.signal, () =>
+            Promise.all(stored.slice(at, at + KEYS_AT_ONCE).map(key => read(key, options)))
+          ))
+        )
       }
       return values
     },
-    scan (bounds, given) {
-      return resultsOf(async function * () {
+    scan(bounds, given) {
+      return resultsOf(async function* () {
         const options = checkBounds('scan', bounds, given)
-        for await (const { keys, values } of source.pages(codec.range(options), options.reverse ?? false, options.limit ?? Infinity, options)) {
+        for await (const { keys, values } of source.pages(
+          codec.range(options),
+          options.reverse ?? false,
+          options.limit ?? Infinity,
+          options
+        )) {
           yield keys.map((key, i) => codec.toEntry(key, values[i]))
         }
       })

@@ -17,14 +17,14 @@ export class Retries {
   /** When a write was first sent that may have been applied. */
   #uncertainSince: Moment | undefined
 
-  constructor (clock: Clock, options: CallOptions) {
+  constructor(clock: Clock, options: CallOptions) {
     this.#clock = clock
     this.#options = options
     this.#deadline = clock.now() + (options.timeout ?? DEFAULT_TIMEOUT_MS)
   }
 
   /** For one of the parts that a request falls into. */
-  fork (): Retries {
+  fork(): Retries {
     const fork = new Retries(this.#clock, this.#options)
     fork.#deadline = this.#deadline
     fork.#uncertainSince = this.#uncertainSince
@@ -32,27 +32,38 @@ export class Retries {
     return fork
   }
 
-  get isUncertain (): boolean {
+  get isUncertain(): boolean {
     return this.#uncertainSince !== undefined
   }
 
-  markUncertain (sentAt: Moment): void {
+  markUncertain(sentAt: Moment): void {
     this.#uncertainSince ??= sentAt
   }
 
   /** The time left for another attempt. Throws if there is to be none, or none of `neededMs`. */
-  leftMs (isClosed: boolean, neededMs = 0): number {
+  leftMs(isClosed: boolean, neededMs = 0): number {
     this.#options.signal?.throwIfAborted()
     const leftMs = this.#deadline - this.#clock.now()
     const since = this.#uncertainSince
     // A retry any later might find that the holders have forgotten the first attempt.
-    const isTooLate = since !== undefined && Math.max(this.#clock.now() - since.now, this.#clock.wall() - since.wall) > MAX_RETRY_MS
+    const isTooLate =
+      since !== undefined &&
+      Math.max(this.#clock.now() - since.now, this.#clock.wall() - since.wall) > MAX_RETRY_MS
     if (leftMs >= Math.max(1, neededMs) && !isClosed && !isTooLate) return leftMs
-    if (since !== undefined) throw this.unknownOutcome(isClosed ? 'its peer or client was closed' : this.obstacle)
-    throw isClosed ? closedError() : new RangemeshError('UNAVAILABLE', `The request was not carried out in time: ${this.obstacle}. Nothing was changed; check the status of the mesh, and try again.`)
+    if (since !== undefined)
+      throw this.unknownOutcome(isClosed ? 'its peer or client was closed' : this.obstacle)
+    throw isClosed
+      ? closedError()
+      : new RangemeshError(
+          'UNAVAILABLE',
+          `The request was not carried out in time: ${this.obstacle}. Nothing was changed; check the status of the mesh, and try again.`
+        )
   }
 
-  unknownOutcome (why: string): RangemeshError {
-    return new RangemeshError('OUTCOME_UNKNOWN', `A write got no answer: ${why}. It is applied at most once; read the key to see whether it was.`)
+  unknownOutcome(why: string): RangemeshError {
+    return new RangemeshError(
+      'OUTCOME_UNKNOWN',
+      `A write got no answer: ${why}. It is applied at most once; read the key to see whether it was.`
+    )
   }
 }

@@ -12,18 +12,25 @@ export class RoomForecast {
   /** Writes that are refused together share one survey. */
   #survey: Promise<Reply<RequestOf<'survey'>> | Silence> | undefined
 
-  constructor (network: Network) {
+  constructor(network: Network) {
     this.#network = network
   }
 
   /** Asks `member` whether the peer called `name` may soon have room for `bytes`, without anyone's help. */
-  async mayCome (member: string, name: string, bytes: number): Promise<boolean> {
-    const reply = await (this.#survey ??= this.#network.request(member, { type: 'survey' }, CALL_MS).finally(() => { this.#survey = undefined }))
-    return reply.type !== 'survey' || mayGainRoom({ layout: reply.layout, loads: new Map(reply.loads) }, name, bytes)
+  async mayCome(member: string, name: string, bytes: number): Promise<boolean> {
+    const reply = await (this.#survey ??= this.#network
+      .request(member, { type: 'survey' }, CALL_MS)
+      .finally(() => {
+        this.#survey = undefined
+      }))
+    return (
+      reply.type !== 'survey' ||
+      mayGainRoom({ layout: reply.layout, loads: new Map(reply.loads) }, name, bytes)
+    )
   }
 }
 
-function mayGainRoom (survey: Survey, name: string, bytes: number): boolean {
+function mayGainRoom(survey: Survey, name: string, bytes: number): boolean {
   const { layout, loads } = survey
   const load = loads.get(layout.members.find(member => member.name === name)?.id ?? '')
   if (load === undefined) return false
@@ -32,5 +39,9 @@ function mayGainRoom (survey: Survey, name: string, bytes: number): boolean {
   if (remedy !== undefined) return isActionable(remedy)
   if (!isSteady(layout)) return false
   const ranges = rangeLoads(survey)
-  return ranges === undefined || layout.spans.some(span => span.moving) || plan(ranges, layout.settings).moves.length > 0
+  return (
+    ranges === undefined ||
+    layout.spans.some(span => span.moving) ||
+    plan(ranges, layout.settings).moves.length > 0
+  )
 }

@@ -1,5 +1,12 @@
 import type { CallOptions } from '../../api.js'
-import { CALL_MS, FIRST_ATTEMPT_MS, MAX_ATTEMPT_MS, MAX_BACKOFF_MS, OWNER_WAIT_MS, SLOW_ANSWER_MS } from '../../limits.js'
+import {
+  CALL_MS,
+  FIRST_ATTEMPT_MS,
+  MAX_ATTEMPT_MS,
+  MAX_BACKOFF_MS,
+  OWNER_WAIT_MS,
+  SLOW_ANSWER_MS
+} from '../../limits.js'
 import { contactOf, type Layout, type Pointer, pointerOf } from '../../model/layout/layout.js'
 import { OwnerMap } from '../../model/layout/map.js'
 import type { ClientRequest, Reply, ReplyOf } from '../../model/protocol/messages.js'
@@ -12,9 +19,16 @@ import { RoomForecast } from './room-forecast.js'
 import { bytesOfRequest, type Slot, type UnsentRequest, Windows } from './window.js'
 
 /** A reply that settles the request. */
-export type Answer<T extends ClientRequest['type']> = Exclude<ReplyOf<T>, { type: 'moved' | 'busy' | 'unknown' }>
+export type Answer<T extends ClientRequest['type']> = Exclude<
+  ReplyOf<T>,
+  { type: 'moved' | 'busy' | 'unknown' }
+>
 
-interface Attempt { pointer: Pointer, sentAt: number, resolve: (silence: Silence) => void }
+interface Attempt {
+  pointer: Pointer
+  sentAt: number
+  resolve: (silence: Silence) => void
+}
 
 /** A refusal should arrive before the deadline, or it could not be told from silence. */
 const REPLY_MARGIN_MS = 100
@@ -39,7 +53,7 @@ export class Router {
   #epoch = 0
   #locatedAt = -Infinity
 
-  constructor (environment: Environment, life: Lifetime, self: string | undefined) {
+  constructor(environment: Environment, life: Lifetime, self: string | undefined) {
     this.#environment = environment
     this.#life = life
     this.#self = self
@@ -47,17 +61,21 @@ export class Router {
     this.#windows = new Windows(life)
   }
 
-  retries (options: CallOptions): Retries {
+  retries(options: CallOptions): Retries {
     return new Retries(this.#environment.clock, options)
   }
 
   /** Whoever may know about the mesh. */
-  get knownPeers (): string[] {
+  get knownPeers(): string[] {
     return [...this.#members.keys(), ...this.#environment.network.seeds()]
   }
 
   /** One attempt. Undefined means: look at the map again, and try anew. Throws once `retries` are spent. */
-  async ask<R extends UnsentRequest> (pointer: Pointer, request: R, retries: Retries): Promise<Answer<R['type']> | undefined> {
+  async ask<R extends UnsentRequest>(
+    pointer: Pointer,
+    request: R,
+    retries: Retries
+  ): Promise<Answer<R['type']> | undefined> {
     const { network, clock } = this.#environment
     let leftMs = retries.leftMs(this.#life.stopped)
     if (pointer.owner === '') return this.#backOff(pointer, retries)
@@ -67,10 +85,18 @@ export class Router {
       if (leftMs === 0) return undefined
     }
     const bytes = bytesOfRequest(request)
-    const attemptMs = Math.min(leftMs, Math.min(MAX_ATTEMPT_MS, FIRST_ATTEMPT_MS * 2 ** retries.timeouts) + bytes / BYTES_PER_MS)
+    const attemptMs = Math.min(
+      leftMs,
+      Math.min(MAX_ATTEMPT_MS, FIRST_ATTEMPT_MS * 2 ** retries.timeouts) + bytes / BYTES_PER_MS
+    )
     const sentAt = momentOf(clock)
     this.stats.requests++
-    const reply = await this.#send(pointer, { ...request, waitMs: Math.max(0, Math.min(OWNER_WAIT_MS, leftMs - REPLY_MARGIN_MS)) }, sentAt.now, attemptMs)
+    const reply = await this.#send(
+      pointer,
+      { ...request, waitMs: Math.max(0, Math.min(OWNER_WAIT_MS, leftMs - REPLY_MARGIN_MS)) },
+      sentAt.now,
+      attemptMs
+    )
     const isAnswered = reply.type !== 'lost' && reply.type !== 'unsent'
     slot?.window.leave(slot.weight, isAnswered ? clock.now() - sentAt.now : undefined)
     const owner = this.#nameOf(pointer)
@@ -83,7 +109,11 @@ export class Router {
         if (reply.pointers.some(news => news.version > pointer.version)) return undefined
         break
       case 'full':
-        if (leftMs < OWNER_WAIT_MS + REPLY_MARGIN_MS || !await this.#roomForecast.mayCome(pointer.owner, reply.name, bytes)) return reply as Answer<R['type']>
+        if (
+          leftMs < OWNER_WAIT_MS + REPLY_MARGIN_MS ||
+          !(await this.#roomForecast.mayCome(pointer.owner, reply.name, bytes))
+        )
+          return reply as Answer<R['type']>
         retries.obstacle = `${reply.name} is full, and its keys are still being moved`
         break
       case 'busy':
@@ -101,19 +131,20 @@ export class Router {
         if (clock.now() - sentAt.now >= attemptMs) retries.timeouts++
         retries.obstacle = `${owner} does not answer`
         break
-      default: return reply as Answer<R['type']>
+      default:
+        return reply as Answer<R['type']>
     }
     return this.#backOff(pointer, retries)
   }
 
-  #nameOf (pointer: Pointer): string {
+  #nameOf(pointer: Pointer): string {
     return this.#members.get(pointer.owner) ?? 'the owner'
   }
 
   /** Resolves inside the window, to the time that is left; or outside, to 0, if the map has changed. */
-  async #awaitSlot (pointer: Pointer, { window, weight }: Slot, retries: Retries): Promise<number> {
+  async #awaitSlot(pointer: Pointer, { window, weight }: Slot, retries: Retries): Promise<number> {
     retries.obstacle = `earlier requests are still waiting for ${this.#nameOf(pointer)}`
-    if (!await window.enter(weight, retries.leftMs(this.#life.stopped))) return 0
+    if (!(await window.enter(weight, retries.leftMs(this.#life.stopped)))) return 0
     let leftMs = 0
     try {
       if (this.map.at(pointer.low) !== pointer) return 0
@@ -125,7 +156,12 @@ export class Router {
     }
   }
 
-  #send (pointer: Pointer, request: ClientRequest, sentAt: number, timeoutMs: number): Promise<Reply<ClientRequest> | Silence> {
+  #send(
+    pointer: Pointer,
+    request: ClientRequest,
+    sentAt: number,
+    timeoutMs: number
+  ): Promise<Reply<ClientRequest> | Silence> {
     return new Promise(resolve => {
       const attempt = { pointer, sentAt, resolve }
       this.#attempts.add(attempt)
@@ -138,7 +174,7 @@ export class Router {
   }
 
   /** Sending a request again would only add to a slow owner's load, so it is given up early only if the owner has been replaced. */
-  async #watchAttempts (): Promise<void> {
+  async #watchAttempts(): Promise<void> {
     this.#isWatching = true
     while (this.#attempts.size > 0 && !this.#life.stopped) {
       await this.#life.sleep(2 * MAX_BACKOFF_MS)
@@ -147,42 +183,54 @@ export class Router {
     this.#isWatching = false
   }
 
-  #overdue (): Attempt[] {
+  #overdue(): Attempt[] {
     const now = this.#environment.clock.now()
-    return [...this.#attempts].filter(attempt => now - attempt.sentAt > OWNER_WAIT_MS + 2 * REPLY_MARGIN_MS)
+    return [...this.#attempts].filter(
+      attempt => now - attempt.sentAt > OWNER_WAIT_MS + 2 * REPLY_MARGIN_MS
+    )
   }
 
-  #askAround (pointer: Pointer): void {
+  #askAround(pointer: Pointer): void {
     const { random, clock } = this.#environment
     if (pointer.owner !== '' && clock.now() - this.#locatedAt < LOCATE_GAP_MS) return
     this.#locatedAt = clock.now()
     const { knownPeers } = this
-    const anyone = knownPeers.length === 0 || (pointer.owner === '' && this.#self !== undefined) ? [] : [knownPeers[Math.floor(random() * knownPeers.length)]]
-    for (const id of [this.#self ?? [], pointer.copies, anyone].flat()) this.#life.spawn(this.locate(id))
+    const anyone =
+      knownPeers.length === 0 || (pointer.owner === '' && this.#self !== undefined)
+        ? []
+        : [knownPeers[Math.floor(random() * knownPeers.length)]]
+    for (const id of [this.#self ?? [], pointer.copies, anyone].flat())
+      this.#life.spawn(this.locate(id))
   }
 
   /** Asks around for a newer layout, and waits a little for one that changes the pointer. */
-  async #backOff (pointer: Pointer, retries: Retries): Promise<undefined> {
+  async #backOff(pointer: Pointer, retries: Retries): Promise<undefined> {
     this.#askAround(pointer)
-    const waitMs = Math.min(MAX_BACKOFF_MS, 2 * 2 ** retries.failures++) * (0.5 + this.#environment.random() / 2)
+    const waitMs =
+      Math.min(MAX_BACKOFF_MS, 2 * 2 ** retries.failures++) * (0.5 + this.#environment.random() / 2)
     await this.#life.until(() => this.map.at(pointer.low).version > pointer.version, waitMs)
     return undefined
   }
 
-  async locate (id: string, timeoutMs = CALL_MS): Promise<void> {
+  async locate(id: string, timeoutMs = CALL_MS): Promise<void> {
     if (this.#locating.has(id)) return
     this.#locating.add(id)
-    const reply = await this.#environment.network.request(id, { type: 'locate', known: this.#epoch }, timeoutMs)
+    const reply = await this.#environment.network.request(
+      id,
+      { type: 'locate', known: this.#epoch },
+      timeoutMs
+    )
     this.#locating.delete(id)
     if (reply.type === 'layout') this.learn(reply.layout)
     for (const attempt of this.#overdue()) {
-      if (this.map.within(attempt.pointer).some(pointer => pointer.owner === attempt.pointer.owner)) continue
+      if (this.map.within(attempt.pointer).some(pointer => pointer.owner === attempt.pointer.owner))
+        continue
       this.#attempts.delete(attempt)
       attempt.resolve({ type: 'lost' })
     }
   }
 
-  learn (layout: Layout): void {
+  learn(layout: Layout): void {
     if (layout.epoch <= this.#epoch) return
     this.#epoch = layout.epoch
     this.#members = new Map(layout.members.map(member => [member.id, member.name]))
@@ -192,7 +240,11 @@ export class Router {
   }
 
   /** Asks the owner that `target` names until there is an answer. */
-  async insist<R extends UnsentRequest> (target: () => Pointer, request: R, options: CallOptions): Promise<Answer<R['type']>> {
+  async insist<R extends UnsentRequest>(
+    target: () => Pointer,
+    request: R,
+    options: CallOptions
+  ): Promise<Answer<R['type']>> {
     for (const retries = this.retries(options); ;) {
       const answer = await this.ask(target(), request, retries)
       if (answer !== undefined) return answer

@@ -13,10 +13,10 @@ import { runTransaction } from './transaction/run.js'
 import { clear, count, scanPages } from './walks.js'
 import { Watcher } from './watch.js'
 
-function sourceOf (client: Client): Source {
+function sourceOf(client: Client): Source {
   return {
     read: (key, options, resolve, reject) => client.read(key, options, resolve, reject),
-    async * pages (range, reverse, limit, options) {
+    async *pages(range, reverse, limit, options) {
       let left = limit
       for await (const page of scanPages(client, range, reverse, () => left, options)) {
         left -= page.keys.length
@@ -26,7 +26,7 @@ function sourceOf (client: Client): Source {
   }
 }
 
-function createTransaction<K, V> (attempt: Attempt, codec: Codec<K, V>): Transaction<K, V> {
+function createTransaction<K, V>(attempt: Attempt, codec: Codec<K, V>): Transaction<K, V> {
   return {
     ...createReader(attempt, codec),
     put: (key, value) => attempt.write(codec.key(key), codec.value(value)),
@@ -35,11 +35,14 @@ function createTransaction<K, V> (attempt: Attempt, codec: Codec<K, V>): Transac
   }
 }
 
-function createWatch<K, V> (watcher: Watcher, codec: Codec<K, V>): Watch<K, V> {
-  async function * changes (): AsyncGenerator<Change<K, V>> {
+function createWatch<K, V>(watcher: Watcher, codec: Codec<K, V>): Watch<K, V> {
+  async function* changes(): AsyncGenerator<Change<K, V>> {
     try {
       for (let page = await watcher.next(); page !== undefined; page = await watcher.next()) {
-        for (const { key, value } of page) yield value === null ? { type: 'delete', key: codec.toKey(key), value: undefined } : { type: 'put', ...codec.toEntry(key, value) }
+        for (const { key, value } of page)
+          yield value === null
+            ? { type: 'delete', key: codec.toKey(key), value: undefined }
+            : { type: 'put', ...codec.toEntry(key, value) }
       }
     } finally {
       watcher.close()
@@ -60,12 +63,18 @@ function createWatch<K, V> (watcher: Watcher, codec: Codec<K, V>): Watch<K, V> {
   }
 }
 
-async function load<K, V> (loader: Loader, codec: Codec<K, V>, entries: Iterable<Entry<K, V>> | AsyncIterable<Entry<K, V>>): Promise<number> {
+async function load<K, V>(
+  loader: Loader,
+  codec: Codec<K, V>,
+  entries: Iterable<Entry<K, V>> | AsyncIterable<Entry<K, V>>
+): Promise<number> {
   const add = (entry: Entry<K, V>): boolean => {
-    if (typeof entry !== 'object' || entry === null || !('key' in entry)) throw invalid(`load takes entries of the form { key, value }, not ${kindOf(entry)}.`)
+    if (typeof entry !== 'object' || entry === null || !('key' in entry))
+      throw invalid(`load takes entries of the form { key, value }, not ${kindOf(entry)}.`)
     return loader.add(codec.key(entry.key), codec.value(entry.value))
   }
-  if (typeof entries !== 'object' || entries === null) throw invalid(`load takes an iterable of { key, value }, not ${kindOf(entries)}.`)
+  if (typeof entries !== 'object' || entries === null)
+    throw invalid(`load takes an iterable of { key, value }, not ${kindOf(entries)}.`)
   try {
     if (Symbol.asyncIterator in entries) {
       for await (const entry of entries) if (add(entry)) await loader.send()
@@ -80,24 +89,38 @@ async function load<K, V> (loader: Loader, codec: Codec<K, V>, entries: Iterable
   }
 }
 
-function stage<K, V> (tx: Transaction<K, V>, write: Write<K, V>): void {
+function stage<K, V>(tx: Transaction<K, V>, write: Write<K, V>): void {
   if (write?.type === 'put') tx.put(write.key, write.value)
   else if (write?.type === 'delete') tx.delete(write.key)
-  else throw invalid('Each write of a batch is { type: \'put\', key, value } or { type: \'delete\', key }.')
+  else
+    throw invalid(
+      "Each write of a batch is { type: 'put', key, value } or { type: 'delete', key }."
+    )
 }
 
-export function createSpace<K, V> (client: Client, codec: Codec<K, V>): Space<K, V> {
-  const write = (key: K, value: V | undefined, isPut: boolean, given: CallOptions | undefined): Promise<void> => {
+export function createSpace<K, V>(client: Client, codec: Codec<K, V>): Space<K, V> {
+  const write = (
+    key: K,
+    value: V | undefined,
+    isPut: boolean,
+    given: CallOptions | undefined
+  ): Promise<void> => {
     try {
       const options = checkOptions('call', given)
       const storedKey = codec.key(key)
       const storedValue = isPut ? codec.value(value as V) : null
-      return options.signal === undefined ? client.write(storedKey, storedValue, options) : abortable(options.signal, () => client.write(storedKey, storedValue, options))
+      return options.signal === undefined
+        ? client.write(storedKey, storedValue, options)
+        : abortable(options.signal, () => client.write(storedKey, storedValue, options))
     } catch (error) {
       return Promise.reject(error as Error)
     }
   }
-  const stageAll = async (tx: Transaction<K, V>, writes: ReadonlyArray<Write<K, V>>, attempt: Attempt): Promise<void> => {
+  const stageAll = async (
+    tx: Transaction<K, V>,
+    writes: ReadonlyArray<Write<K, V>>,
+    attempt: Attempt
+  ): Promise<void> => {
     let pausedAt = 0
     for (const write of writes) {
       stage(tx, write)
@@ -106,38 +129,47 @@ export function createSpace<K, V> (client: Client, codec: Codec<K, V>): Space<K,
       await client.life.nextTurn()
     }
   }
-  const transact = <T>(run: (tx: Transaction<K, V>, attempt: Attempt) => T | Promise<T>, options: CallOptions): Promise<T> => {
-    return abortable(options.signal, () => runTransaction(client, attempt => run(createTransaction(attempt, codec), attempt), options))
+  const transact = <T>(
+    run: (tx: Transaction<K, V>, attempt: Attempt) => T | Promise<T>,
+    options: CallOptions
+  ): Promise<T> => {
+    return abortable(options.signal, () =>
+      runTransaction(client, attempt => run(createTransaction(attempt, codec), attempt), options)
+    )
   }
   const transaction: Space<K, V>['transaction'] = async (run, given) => {
     const options = checkOptions('call', given)
-    if (typeof run !== 'function') throw invalid(`transaction takes a function, not ${kindOf(run)}.`)
+    if (typeof run !== 'function')
+      throw invalid(`transaction takes a function, not ${kindOf(run)}.`)
     return transact(tx => run(tx), options)
   }
   return {
     ...createReader(sourceOf(client), codec),
     put: (key, value, options) => write(key, value, true, options),
     delete: (key, options) => write(key, undefined, false, options),
-    async count (bounds, given) {
+    async count(bounds, given) {
       const options = checkBounds('bounds', bounds, given)
       return abortable(options.signal, () => count(client, codec.range(options), options))
     },
-    async clear (bounds, given) {
+    async clear(bounds, given) {
       const options = checkBounds('bounds', bounds, given)
       return abortable(options.signal, () => clear(client, codec.range(options), options))
     },
-    async load (entries, given) {
+    async load(entries, given) {
       const options = checkOptions('load', given)
       return abortable(options.signal, () => load(new Loader(client, options), codec, entries))
     },
-    async batch (writes, options) {
+    async batch(writes, options) {
       const list = [...checkList(writes, 'writes')]
       return transact((tx, attempt) => stageAll(tx, list, attempt), checkOptions('call', options))
     },
     transaction,
-    async watch (bounds, given) {
+    async watch(bounds, given) {
       const options = checkBounds('bounds', bounds, given)
-      return createWatch(await abortable(options.signal, () => Watcher.start(client, codec.range(options), options)), codec)
+      return createWatch(
+        await abortable(options.signal, () => Watcher.start(client, codec.range(options), options)),
+        codec
+      )
     }
   }
 }

@@ -4,26 +4,55 @@ import { remedyFor } from '../../model/balance/remedy.js'
 import { loadOf, rangeLoads, type SpanLoad, type Survey } from '../../model/balance/survey.js'
 import { printable } from '../../model/keys/spaces.js'
 import { holdersOf, type Member, nameOf, type Span } from '../../model/layout/layout.js'
-import { fewestHolders, hasMajority, isAtHome, isAtRest, wantedHolders, wantedVoters } from '../../model/layout/placement.js'
+import {
+  fewestHolders,
+  hasMajority,
+  isAtHome,
+  isAtRest,
+  wantedHolders,
+  wantedVoters
+} from '../../model/layout/placement.js'
 
-function sizeOf (survey: Survey, span: Span): Pick<SpanLoad, 'keys' | 'bytes' | 'work'> {
-  return holdersOf(span).map(id => loadOf(survey, span, id)).find(load => load !== undefined) ?? { ...span.base, work: 0 }
+function sizeOf(survey: Survey, span: Span): Pick<SpanLoad, 'keys' | 'bytes' | 'work'> {
+  return (
+    holdersOf(span)
+      .map(id => loadOf(survey, span, id))
+      .find(load => load !== undefined) ?? { ...span.base, work: 0 }
+  )
 }
 
-function boundsOf ({ low, high }: Span): Pick<RangeStatus, 'low' | 'high'> {
+function boundsOf({ low, high }: Span): Pick<RangeStatus, 'low' | 'high'> {
   return { low: low === '' ? null : printable(low), high: high === null ? null : printable(high) }
 }
 
-function peerStatus (survey: Survey, member: Member): PeerStatus {
+function peerStatus(survey: Survey, member: Member): PeerStatus {
   const load = survey.loads.get(member.id)
-  const owned = survey.layout.spans.filter(span => span.owner === member.id).map(span => sizeOf(survey, span))
-  const sum = (unit: 'keys' | 'bytes' | 'work'): number => owned.reduce((total, size) => total + size[unit], 0)
-  const state = load === undefined || member.health !== 'up' ? 'down' : member.stage === 'member' ? 'up' : member.stage
-  return { id: member.peerId, name: member.name, state, keys: sum('keys'), bytes: sum('bytes'), work: sum('work'), stored: load?.stored ?? 0, capacity: load?.capacity ?? 0, addresses: member.addresses }
+  const owned = survey.layout.spans
+    .filter(span => span.owner === member.id)
+    .map(span => sizeOf(survey, span))
+  const sum = (unit: 'keys' | 'bytes' | 'work'): number =>
+    owned.reduce((total, size) => total + size[unit], 0)
+  const state =
+    load === undefined || member.health !== 'up'
+      ? 'down'
+      : member.stage === 'member'
+        ? 'up'
+        : member.stage
+  return {
+    id: member.peerId,
+    name: member.name,
+    state,
+    keys: sum('keys'),
+    bytes: sum('bytes'),
+    work: sum('work'),
+    stored: load?.stored ?? 0,
+    capacity: load?.capacity ?? 0,
+    addresses: member.addresses
+  }
 }
 
 /** What has to happen before the mesh is settled. */
-function unfinished (survey: Survey): string[] {
+function unfinished(survey: Survey): string[] {
   const { layout, loads } = survey
   const reasons: string[] = []
   for (const { id, name, health, stage } of layout.members) {
@@ -33,20 +62,26 @@ function unfinished (survey: Survey): string[] {
     else if (stage !== 'member') reasons.push(`${name} is ${stage}`)
     for (const doing of loads.get(id)?.doing ?? []) reasons.push(`${name} is ${doing}`)
   }
-  if (!hasMajority(layout.voters, loads)) reasons.push('most voters are down, so nothing can move or fail over')
+  if (!hasMajority(layout.voters, loads))
+    reasons.push('most voters are down, so nothing can move or fail over')
   else if (wantedVoters(layout) !== layout.voters) reasons.push('the voters are being replaced')
-  const short = layout.spans.filter(span => holdersOf(span).length < wantedHolders(layout, span.home).length).length
+  const short = layout.spans.filter(
+    span => holdersOf(span).length < wantedHolders(layout, span.home).length
+  ).length
   const idle = layout.spans.filter(span => loadOf(survey, span)?.serving !== true).length
-  const ranges = (count: number): string => count === 1 ? '1 range is' : `${count} ranges are`
+  const ranges = (count: number): string => (count === 1 ? '1 range is' : `${count} ranges are`)
   if (short > 0) reasons.push(`${ranges(short)} short of copies`)
-  else if (!isAtRest(layout)) reasons.push(`${ranges(Math.max(1, layout.spans.filter(span => !isAtHome(layout, span)).length))} being handed over`)
+  else if (!isAtRest(layout))
+    reasons.push(
+      `${ranges(Math.max(1, layout.spans.filter(span => !isAtHome(layout, span)).length))} being handed over`
+    )
   const stalled = layout.spans.filter(span => holdersOf(span).length < fewestHolders(layout)).length
   if (stalled > 0) reasons.push(`${ranges(stalled)} taking no writes without a second holder`)
   if (idle > 0) reasons.push(`${ranges(idle)} not being served at this moment`)
   return reasons
 }
 
-export function statusOf (survey: Survey): Status {
+export function statusOf(survey: Survey): Status {
   const { layout } = survey
   const { epoch, settings, moved, copied } = layout
   const peers = layout.members.map(member => peerStatus(survey, member))
@@ -55,19 +90,40 @@ export function statusOf (survey: Survey): Status {
   const next = ranges && plan(ranges, settings)
   const pending = unfinished(survey)
   const settled = pending.length === 0 && next?.moves.length === 0
-  const lost = layout.members.filter(member => member.health === 'lost' && !survey.loads.has(member.id)).map(({ name }) => `${name} has been down for longer than the grace period; start it again, or forget it`)
+  const lost = layout.members
+    .filter(member => member.health === 'lost' && !survey.loads.has(member.id))
+    .map(
+      ({ name }) =>
+        `${name} has been down for longer than the grace period; start it again, or forget it`
+    )
   const why = remedyFor(survey)?.reason ?? next?.reason
   const balance = why ?? (settled || pending.length > 0 ? [] : 'the loads are uneven')
   return {
     epoch,
     settled,
     reasons: [pending, balance, lost].flat(),
-    moving: layout.spans.filter(span => span.moving).map(span => ({ ...boundsOf(span), from: nameOf(layout, span.owner), to: nameOf(layout, span.home), keys: sizeOf(survey, span).keys })),
-    imbalance: loads.length === 0 || Math.min(...loads) === 0 ? null : Math.max(...loads) / Math.min(...loads),
+    moving: layout.spans
+      .filter(span => span.moving)
+      .map(span => ({
+        ...boundsOf(span),
+        from: nameOf(layout, span.owner),
+        to: nameOf(layout, span.home),
+        keys: sizeOf(survey, span).keys
+      })),
+    imbalance:
+      loads.length === 0 || Math.min(...loads) === 0
+        ? null
+        : Math.max(...loads) / Math.min(...loads),
     settings: { ...settings },
     moved: { ...moved },
     copied: { ...copied },
     peers,
-    ranges: layout.spans.map(span => ({ ...boundsOf(span), owner: nameOf(layout, span.owner), copies: span.copies.map(id => nameOf(layout, id)), version: span.version, keys: sizeOf(survey, span).keys }))
+    ranges: layout.spans.map(span => ({
+      ...boundsOf(span),
+      owner: nameOf(layout, span.owner),
+      copies: span.copies.map(id => nameOf(layout, id)),
+      version: span.version,
+      keys: sizeOf(survey, span).keys
+    }))
   }
 }

@@ -7,16 +7,16 @@ export class Tickets {
   readonly #open = new Set<number>()
   #count = 0
 
-  constructor (session: string) {
+  constructor(session: string) {
     this.#session = session
   }
 
-  get openCount (): number {
+  get openCount(): number {
     return this.#open.size
   }
 
   /** Runs one request, all of whose attempts carry the same number. */
-  async use<T> (run: (ticket: Ticket) => Promise<T>): Promise<T> {
+  async use<T>(run: (ticket: Ticket) => Promise<T>): Promise<T> {
     const n = ++this.#count
     this.#open.add(n)
     const [floor] = this.#open

@@ -9,14 +9,38 @@ import { abortable } from './abort.js'
 import type { Client } from './client.js'
 
 /** All the keys that lay between `low` and `high` as of batch `seq`. */
-export interface ScanPage extends Range { keys: Bytes[], values: Bytes[], seq: number }
+export interface ScanPage extends Range {
+  keys: Bytes[]
+  values: Bytes[]
+  seq: number
+}
 
 /** `wanted` says before each page how many more keys are of use. */
-export async function * scanPages ({ router }: Client, range: Range, reverse: boolean, wanted: () => number, options: CallOptions): AsyncGenerator<ScanPage> {
+export async function* scanPages(
+  { router }: Client,
+  range: Range,
+  reverse: boolean,
+  wanted: () => number,
+  options: CallOptions
+): AsyncGenerator<ScanPage> {
   const firstPage = async ({ low, high }: Range): Promise<ScanPage> => {
-    const request = { type: 'scan' as const, low, high, reverse, limit: Math.min(wanted(), PAGE_KEYS) }
-    const page = await abortable(options.signal, () => router.insist(() => router.map.startOf(request, reverse), request, options))
-    return { low: page.low, high: page.high, keys: unpackKeys(page.keys), values: unpackKeys(page.values), seq: page.seq }
+    const request = {
+      type: 'scan' as const,
+      low,
+      high,
+      reverse,
+      limit: Math.min(wanted(), PAGE_KEYS)
+    }
+    const page = await abortable(options.signal, () =>
+      router.insist(() => router.map.startOf(request, reverse), request, options)
+    )
+    return {
+      low: page.low,
+      high: page.high,
+      keys: unpackKeys(page.keys),
+      values: unpackKeys(page.values),
+      seq: page.seq
+    }
   }
   for (let rest: Range | undefined = range; rest !== undefined && !isEmpty(rest) && wanted() > 0;) {
     const page: ScanPage = await firstPage(rest)
@@ -26,34 +50,59 @@ export async function * scanPages ({ router }: Client, range: Range, reverse: bo
 }
 
 /** Calls `step` with what is left of `range`, until it has reached the end. */
-export async function walk (range: Range, step: (rest: Range) => Promise<{ high: Bytes | null }>): Promise<void> {
+export async function walk(
+  range: Range,
+  step: (rest: Range) => Promise<{ high: Bytes | null }>
+): Promise<void> {
   for (let low: Bytes | null = range.low; low !== null && !isEmpty({ low, high: range.high });) {
     low = (await step({ low, high: range.high })).high
   }
 }
 
-export async function count ({ router }: Client, range: Range, options: CallOptions): Promise<number> {
+export async function count(
+  { router }: Client,
+  range: Range,
+  options: CallOptions
+): Promise<number> {
   let total = 0
   await walk(range, async rest => {
-    const answer = await router.insist(() => router.map.at(rest.low), { type: 'count', ...rest }, options)
+    const answer = await router.insist(
+      () => router.map.at(rest.low),
+      { type: 'count', ...rest },
+      options
+    )
     total += answer.count
     return answer
   })
   return total
 }
 
-export async function clear ({ router, tickets }: Client, range: Range, options: CallOptions): Promise<void> {
+export async function clear(
+  { router, tickets }: Client,
+  range: Range,
+  options: CallOptions
+): Promise<void> {
   let hasBegun = false
   await walk(range, async rest => {
-    const answer = await tickets.use(ticket => router.insist(() => router.map.at(rest.low), { type: 'clear', ticket, ...rest }, options)).catch((error: unknown) => {
-      throw hasBegun ? partly(error, 'The range was cleared only in part; clear it again.') : error
-    })
+    const answer = await tickets
+      .use(ticket =>
+        router.insist(() => router.map.at(rest.low), { type: 'clear', ticket, ...rest }, options)
+      )
+      .catch((error: unknown) => {
+        throw hasBegun
+          ? partly(error, 'The range was cleared only in part; clear it again.')
+          : error
+      })
     hasBegun = true
     return answer
   })
 }
 
 /** `UNAVAILABLE` promises that nothing was applied, which is no longer so once a part of the work is done. */
-export function partly (error: unknown, advice: string): unknown {
-  return hasCode(error, 'UNAVAILABLE') ? new RangemeshError('OUTCOME_UNKNOWN', `The mesh stopped answering. ${advice}`, { cause: error }) : error
+export function partly(error: unknown, advice: string): unknown {
+  return hasCode(error, 'UNAVAILABLE')
+    ? new RangemeshError('OUTCOME_UNKNOWN', `The mesh stopped answering. ${advice}`, {
+        cause: error
+      })
+    : error
 }

@@ -9,7 +9,11 @@ import type { Client, RawWrite } from './client.js'
 import { walk } from './walks.js'
 
 /** Some of the watched keys, all of whose changes up to batch `seq` have been received. */
-interface Part { low: Bytes, high: Bytes | null, seq: number }
+interface Part {
+  low: Bytes
+  high: Bytes | null
+  seq: number
+}
 
 /**
  * Follows the changes to a range. Owners keep no state for it: each part asks whoever owns its keys now for
@@ -19,42 +23,47 @@ export class Watcher {
   readonly #client: Client
   readonly #parts = new Set<Part>()
   readonly #ended = new AbortController()
-  #pages: Array<{ keys: string, values: string }> = []
+  #pages: Array<{ keys: string; values: string }> = []
   #bytes = 0
   #failure: { error: unknown } | undefined
   #stopListening = (): void => {}
 
-  private constructor (client: Client) {
+  private constructor(client: Client) {
     this.#client = client
   }
 
   /** Resolves once every later change will be seen. */
-  static async start (client: Client, range: Range, options: CallOptions): Promise<Watcher> {
+  static async start(client: Client, range: Range, options: CallOptions): Promise<Watcher> {
     const { router, life } = client
     const { signal } = options
     const watcher = new Watcher(client)
     const parts: Part[] = []
     await walk(range, async rest => {
-      const answer = await router.insist(() => router.map.at(rest.low), { type: 'changes', ...rest, after: null }, options)
+      const answer = await router.insist(
+        () => router.map.at(rest.low),
+        { type: 'changes', ...rest, after: null },
+        options
+      )
       if (answer.type === 'gone') throw lostError()
       parts.push({ low: rest.low, high: answer.high, seq: answer.seq })
       return answer
     })
     signal?.throwIfAborted()
-    if (signal !== undefined) watcher.#stopListening = onAbort(signal, () => watcher.#end({ error: signal.reason }, true))
+    if (signal !== undefined)
+      watcher.#stopListening = onAbort(signal, () => watcher.#end({ error: signal.reason }, true))
     for (const part of parts) life.spawn(watcher.#follow(part))
     return watcher
   }
 
-  get #isOver (): boolean {
+  get #isOver(): boolean {
     return this.#ended.signal.aborted || this.#client.life.stopped
   }
 
-  close (): void {
+  close(): void {
     this.#end(undefined, true)
   }
 
-  #end (failure: { error: unknown } | undefined, discard: boolean): void {
+  #end(failure: { error: unknown } | undefined, discard: boolean): void {
     if (discard) this.#pages = []
     if (this.#isOver) return
     this.#failure = failure
@@ -64,7 +73,7 @@ export class Watcher {
   }
 
   /** The next changes, in order for each key; undefined once the watch is closed. */
-  async next (): Promise<RawWrite[] | undefined> {
+  async next(): Promise<RawWrite[] | undefined> {
     const { life } = this.#client
     await life.until(() => this.#pages.length > 0 || this.#isOver, Infinity)
     const page = this.#pages.shift()
@@ -80,15 +89,22 @@ export class Watcher {
     return unpackKeys(page.keys).map((key, i) => ({ key, value: values[i] }))
   }
 
-  async #follow (part: Part): Promise<void> {
+  async #follow(part: Part): Promise<void> {
     const { router, life, environment } = this.#client
     this.#parts.add(part)
     try {
       while (this.#parts.has(part) && !this.#isOver) {
         // A reader that stays behind for longer than the owners remember loses the watch.
-        if (!await life.until(() => this.#bytes < WATCH_BUFFER_BYTES || this.#isOver, OWNER_WAIT_MS)) continue
+        if (
+          !(await life.until(() => this.#bytes < WATCH_BUFFER_BYTES || this.#isOver, OWNER_WAIT_MS))
+        )
+          continue
         const { low, high, seq } = part
-        const answer = await router.insist(() => router.map.at(low), { type: 'changes', low, high, after: seq }, { timeout: Infinity, signal: this.#ended.signal })
+        const answer = await router.insist(
+          () => router.map.at(low),
+          { type: 'changes', low, high, after: seq },
+          { timeout: Infinity, signal: this.#ended.signal }
+        )
         if (!this.#parts.has(part) || this.#isOver) return
         if (answer.type === 'gone') throw lostError()
         if (answer.keys !== '') {
@@ -111,7 +127,7 @@ export class Watcher {
   }
 
   /** Spans merge again, and so must the parts, or they would only ever multiply. */
-  #absorbNeighbours (part: Part): void {
+  #absorbNeighbours(part: Part): void {
     for (const other of this.#parts) {
       if (other.seq !== part.seq || (other.low !== part.high && other.high !== part.low)) continue
       this.#client.environment.reached?.('watch joined two parts')
@@ -124,10 +140,13 @@ export class Watcher {
 
 const PAGE_OVERHEAD_BYTES = 100
 
-function sizeOf (page: { keys: string, values: string }): number {
+function sizeOf(page: { keys: string; values: string }): number {
   return PAGE_OVERHEAD_BYTES + page.keys.length + page.values.length
 }
 
-function lostError (): RangemeshError {
-  return new RangemeshError('WATCH_LOST', 'The watch has missed changes that the peers no longer remember. Start a new watch, then read the range again.')
+function lostError(): RangemeshError {
+  return new RangemeshError(
+    'WATCH_LOST',
+    'The watch has missed changes that the peers no longer remember. Start a new watch, then read the range again.'
+  )
 }

@@ -1,5 +1,10 @@
 import {
-  BULK_BYTES, BULK_WINDOW_BYTES, PAGE_WEIGHT, READ_WINDOW_KEYS, SLOW_ANSWER_MS, SMALL_WINDOW_REQUESTS
+  BULK_BYTES,
+  BULK_WINDOW_BYTES,
+  PAGE_WEIGHT,
+  READ_WINDOW_KEYS,
+  SLOW_ANSWER_MS,
+  SMALL_WINDOW_REQUESTS
 } from '../../limits.js'
 import { countKeys } from '../../model/keys/packed.js'
 import type { Pointer } from '../../model/layout/layout.js'
@@ -17,21 +22,21 @@ export class SendWindow {
   readonly #slots: Semaphore
   readonly #most: number
 
-  constructor (life: Lifetime, most: number) {
+  constructor(life: Lifetime, most: number) {
     this.#slots = new Semaphore(life, most / 2)
     this.#most = most
   }
 
-  tryEnter (weight: number): boolean {
+  tryEnter(weight: number): boolean {
     return this.#slots.tryAcquire(weight)
   }
 
-  enter (weight: number, waitMs: number): Promise<boolean> {
+  enter(weight: number, waitMs: number): Promise<boolean> {
     return this.#slots.acquire(weight, waitMs)
   }
 
   /** `tookMs` is left out for a request that was not sent, or got no answer. */
-  leave (weight: number, tookMs?: number): void {
+  leave(weight: number, tookMs?: number): void {
     if (tookMs !== undefined) {
       this.answerMs = tookMs
       const step = tookMs > SLOW_ANSWER_MS ? -weight / 2 : weight / 4
@@ -42,7 +47,10 @@ export class SendWindow {
   }
 }
 
-export interface Slot { window: SendWindow, weight: number }
+export interface Slot {
+  window: SendWindow
+  weight: number
+}
 
 type Kind = 'reads' | 'small' | 'bulk'
 
@@ -51,12 +59,12 @@ export class Windows {
   readonly #life: Lifetime
   readonly #windows = new WeakMap<Pointer, Record<Kind, SendWindow>>()
 
-  constructor (life: Lifetime) {
+  constructor(life: Lifetime) {
     this.#life = life
   }
 
   /** Requests that wait at the owner, or that others wait for, have no window. */
-  of (pointer: Pointer, request: UnsentRequest): Slot | undefined {
+  of(pointer: Pointer, request: UnsentRequest): Slot | undefined {
     const [kind, weight] = weigh(request) ?? []
     if (kind === undefined || weight === undefined) return undefined
     let windows = this.#windows.get(pointer)
@@ -72,11 +80,11 @@ export class Windows {
   }
 }
 
-export function bytesOfRequest (request: UnsentRequest): number {
+export function bytesOfRequest(request: UnsentRequest): number {
   return 'values' in request ? request.keys.length + request.values.length : 0
 }
 
-function weigh (request: UnsentRequest): [Kind, number] | undefined {
+function weigh(request: UnsentRequest): [Kind, number] | undefined {
   if (request.type === 'get') return ['reads', countKeys(request.keys)]
   if (request.type === 'scan' || request.type === 'count') return ['reads', PAGE_WEIGHT]
   if (request.type === 'check') return ['reads', request.reads.length]

@@ -38,7 +38,7 @@ export class Components {
   readonly #heartbeat: Heartbeat
   readonly #intentResolver: IntentResolver
 
-  constructor (context: Context, capacity: number | undefined) {
+  constructor(context: Context, capacity: number | undefined) {
     const { clock, random, network, stepKeys, id } = context
     this.context = context
     this.client = new Client({ clock, random, network, stepKeys, self: id })
@@ -59,7 +59,7 @@ export class Components {
     this.#intentResolver = new IntentResolver(context, txnRecords, this.ownerships, this.client)
   }
 
-  tick (): void {
+  tick(): void {
     this.context.detector.tick()
     this.#heartbeat.tick()
     this.reconciler.look()

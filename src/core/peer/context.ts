@@ -24,17 +24,17 @@ export interface Context extends Environment {
 }
 
 /** Whether the mesh knows of this run. Until then the peer votes, but acts as no span's holder. */
-export function isActive ({ view, id, run }: Context): boolean {
+export function isActive({ view, id, run }: Context): boolean {
   return view.epoch > 0 && memberOf(view.layout, id)?.run === run
 }
 
 /** Whether a member is fit to be given a span. */
-export function isUsable ({ view, detector }: Context, id: string): boolean {
+export function isUsable({ view, detector }: Context, id: string): boolean {
   return memberOf(view.layout, id)?.health === 'up' && detector.isSteady(id)
 }
 
 /** Asks a member for a sign of life. One that has died still counts as up for a while. */
-export async function answers ({ view, network }: Context, id: string): Promise<boolean> {
+export async function answers({ view, network }: Context, id: string): Promise<boolean> {
   const { type } = await network.request(id, { type: 'locate', known: view.epoch }, CALL_MS)
   return type === 'done' || type === 'layout'
 }

@@ -1,6 +1,13 @@
 import { SILENCE_MS, TICK_MS } from '../../limits.js'
 import { printable } from '../../model/keys/spaces.js'
-import { holdersOf, memberOf, nameOf, type Span, spanAt, spanIf } from '../../model/layout/layout.js'
+import {
+  holdersOf,
+  memberOf,
+  nameOf,
+  type Span,
+  spanAt,
+  spanIf
+} from '../../model/layout/layout.js'
 import { fewestHolders, type Holders, mayDrop } from '../../model/layout/placement.js'
 import { type Context, isUsable } from './context.js'
 import { decide, holdersChange } from './handover/decide.js'
@@ -8,12 +15,19 @@ import { BEHIND, type Replica } from './holding/replica.js'
 import type { Ownership } from './owning/ownership.js'
 
 /** The span's holders without `silent`, which may catch up later, and `behind`, which may not. */
-function holdersWithout (span: Span, owner: string, silent: string[], behind: string[] = []): Holders {
-  const copies = holdersOf(span).filter(id => id !== owner && !silent.includes(id) && !behind.includes(id))
+function holdersWithout(
+  span: Span,
+  owner: string,
+  silent: string[],
+  behind: string[] = []
+): Holders {
+  const copies = holdersOf(span).filter(
+    id => id !== owner && !silent.includes(id) && !behind.includes(id)
+  )
   return { owner, copies, away: [...span.away, ...silent] }
 }
 
-function describe (span: Span): string {
+function describe(span: Span): string {
   return span.low === '' ? 'the first range' : `the range from ${printable(span.low)}`
 }
 
@@ -21,79 +35,120 @@ function describe (span: Span): string {
 export class Failover {
   readonly #context: Context
 
-  constructor (context: Context) {
+  constructor(context: Context) {
     this.#context = context
   }
 
-  #names (ids: string[]): string {
+  #names(ids: string[]): string {
     return ids.map(id => nameOf(this.#context.view.layout, id)).join(' and ')
   }
 
   /** What this peer has to do about a failed holder of `span`, if anything. */
-  taskFor (span: Span, replica: Replica, ownership: Ownership | undefined): (() => Promise<void>) | undefined {
-    if (ownership === undefined) return this.#isOwnerGone(span, replica) ? () => this.#takeOver(span, replica) : undefined
+  taskFor(
+    span: Span,
+    replica: Replica,
+    ownership: Ownership | undefined
+  ): (() => Promise<void>) | undefined {
+    if (ownership === undefined)
+      return this.#isOwnerGone(span, replica) ? () => this.#takeOver(span, replica) : undefined
     const behind = ownership.followers.behind()
     if (replica.seq === BEHIND) {
       const successor = span.copies.find(id => !behind.includes(id))
       return successor === undefined ? undefined : () => this.#giveWay(span, replica, successor)
     }
-    return behind.length + this.#silent(ownership).length > 0 ? () => this.#dropCopies(span, ownership) : undefined
+    return behind.length + this.#silent(ownership).length > 0
+      ? () => this.#dropCopies(span, ownership)
+      : undefined
   }
 
-  #isOwnerGone (span: Span, replica: Replica): boolean {
+  #isOwnerGone(span: Span, replica: Replica): boolean {
     const { detector, view, id } = this.#context
     // The copies take turns, so that as a rule only the first one acts.
     const patienceMs = SILENCE_MS + 2 * TICK_MS * span.copies.indexOf(id)
-    return span.owner !== id && replica.seq !== BEHIND && detector.now() - replica.ownerHeardAt > patienceMs && mayDrop(view.layout, span.owner)
+    return (
+      span.owner !== id &&
+      replica.seq !== BEHIND &&
+      detector.now() - replica.ownerHeardAt > patienceMs &&
+      mayDrop(view.layout, span.owner)
+    )
   }
 
-  #silent (ownership: Ownership): string[] {
-    return ownership.followers.silent().filter(id => mayDrop(this.#context.view.layout, id) && !ownership.followers.behind().includes(id))
+  #silent(ownership: Ownership): string[] {
+    return ownership.followers
+      .silent()
+      .filter(
+        id => mayDrop(this.#context.view.layout, id) && !ownership.followers.behind().includes(id)
+      )
   }
 
-  async #takeOver (span: Span, replica: Replica): Promise<void> {
+  async #takeOver(span: Span, replica: Replica): Promise<void> {
     const { agreement, view, detector, clock, life, id, log, reached } = this.#context
     // If it is this peer that is cut off, the owner should get its full time once the network is back.
-    if (!await agreement.votersAnswer()) replica.ownerHeardAt = detector.now()
+    if (!(await agreement.votersAnswer())) replica.ownerHeardAt = detector.now()
     if (spanIf(view.layout, span) === undefined || !this.#isOwnerGone(span, replica)) return
     replica.sealed = true
     // The owner may still be answering reads under the last lease from here.
-    while (clock.now() < replica.grant.until && spanIf(view.layout, span) !== undefined && !life.stopped) await life.sleep(replica.grant.until - clock.now())
+    while (
+      clock.now() < replica.grant.until &&
+      spanIf(view.layout, span) !== undefined &&
+      !life.stopped
+    )
+      await life.sleep(replica.grant.until - clock.now())
     detector.suspect(span.owner)
-    await decide(this.#context, holdersChange(span, replica, holdersWithout(span, id, [span.owner])))
+    await decide(
+      this.#context,
+      holdersChange(span, replica, holdersWithout(span, id, [span.owner]))
+    )
     if (spanAt(view.layout, span.low).owner !== id) return
     reached?.('took over')
     log(`Took over ${describe(span)} from ${this.#names([span.owner])}, which does not answer.`)
   }
 
-  async #dropCopies (span: Span, ownership: Ownership): Promise<void> {
+  async #dropCopies(span: Span, ownership: Ownership): Promise<void> {
     const { agreement, detector, id, log, reached } = this.#context
-    if (!await agreement.votersAnswer()) return ownership.followers.resetTimeouts()
+    if (!(await agreement.votersAnswer())) return ownership.followers.resetTimeouts()
     const silent = this.#silent(ownership)
     const behind = ownership.followers.behind()
-    if (ownership.isOver || ownership.replica.seq === BEHIND || silent.length + behind.length === 0) return
+    if (ownership.isOver || ownership.replica.seq === BEHIND || silent.length + behind.length === 0)
+      return
     // The batch in flight cannot be waited for. The next version aligns its holders.
     void ownership.seal()
     for (const copy of silent) detector.suspect(copy)
     reached?.(behind.length > 0 ? 'dropped a copy that is behind' : 'dropped a silent copy')
-    if (behind.length > 0) log(`${this.#names(behind)} lacks writes to ${describe(span)} that it once had, and gets a new copy.`)
-    await decide(this.#context, holdersChange(span, ownership.replica, holdersWithout(span, id, silent, behind)))
+    if (behind.length > 0)
+      log(
+        `${this.#names(behind)} lacks writes to ${describe(span)} that it once had, and gets a new copy.`
+      )
+    await decide(
+      this.#context,
+      holdersChange(span, ownership.replica, holdersWithout(span, id, silent, behind))
+    )
   }
 
-  async #giveWay (span: Span, replica: Replica, successor: string): Promise<void> {
+  async #giveWay(span: Span, replica: Replica, successor: string): Promise<void> {
     const { id, log, reached } = this.#context
     replica.sealed = true
     reached?.('gave way to a copy')
-    log(`This peer lacks writes to ${describe(span)} that it once had, and gets a new copy from ${this.#names([successor])}.`)
-    await decide(this.#context, holdersChange(span, replica, holdersWithout(span, successor, [], [id])))
+    log(
+      `This peer lacks writes to ${describe(span)} that it once had, and gets a new copy from ${this.#names([successor])}.`
+    )
+    await decide(
+      this.#context,
+      holdersChange(span, replica, holdersWithout(span, successor, [], [id]))
+    )
   }
 
   /** Before a clean stop: leaves the span to its other holders, if they are enough to take writes. False if it cannot. */
-  async resign (span: Span, replica: Replica, ownership: Ownership | undefined): Promise<boolean> {
+  async resign(span: Span, replica: Replica, ownership: Ownership | undefined): Promise<boolean> {
     const { view, agreement, id, reached } = this.#context
-    const others = holdersOf(span).filter(other => other !== id && memberOf(view.layout, other)?.health === 'up')
+    const others = holdersOf(span).filter(
+      other => other !== id && memberOf(view.layout, other)?.health === 'up'
+    )
     if (!mayDrop(view.layout, id) || others.length < fewestHolders(view.layout)) return false
-    const owner = span.owner === id ? others.find(other => isUsable(this.#context, other)) ?? others[0] : span.owner
+    const owner =
+      span.owner === id
+        ? (others.find(other => isUsable(this.#context, other)) ?? others[0])
+        : span.owner
     replica.sealed = true
     await ownership?.seal()
     reached?.('resigned')

@@ -2,7 +2,10 @@ import { MAX_STEADY_MS, STEADY_MS, TICK_MS } from '../../limits.js'
 import { type Layout, memberOf } from '../../model/layout/layout.js'
 import type { Clock } from '../runtime/clock.js'
 
-interface Suspicion { steadyMs: number, until: number }
+interface Suspicion {
+  steadyMs: number
+  until: number
+}
 
 /** Which members this peer has had trouble with. It decides when to act, never whether acting is safe. */
 export class FailureDetector {
@@ -11,41 +14,46 @@ export class FailureDetector {
   #awakeMs = 0
   #tickedAt: number
 
-  constructor (clock: Clock) {
+  constructor(clock: Clock) {
     this.#clock = clock
     this.#tickedAt = clock.now()
   }
 
   /** How long this peer has been listening. Its own pauses do not count, or it would blame them on others. */
-  now (): number {
+  now(): number {
     return this.#awakeMs + Math.min(this.#clock.now() - this.#tickedAt, 3 * TICK_MS)
   }
 
-  tick (): void {
+  tick(): void {
     this.#awakeMs = this.now()
     this.#tickedAt = this.#clock.now()
   }
 
   /** The member let this peer down. Each relapse doubles the time that it then has to stay reachable. */
-  suspect (id: string): void {
+  suspect(id: string): void {
     const last = this.#suspicions.get(id)
     const now = this.now()
     const relapsed = last !== undefined && now < last.until + MAX_STEADY_MS
-    const steadyMs = !relapsed ? STEADY_MS : now < last.until ? last.steadyMs : Math.min(2 * last.steadyMs, MAX_STEADY_MS)
+    const steadyMs = !relapsed
+      ? STEADY_MS
+      : now < last.until
+        ? last.steadyMs
+        : Math.min(2 * last.steadyMs, MAX_STEADY_MS)
     this.#suspicions.set(id, { steadyMs, until: now + steadyMs })
   }
 
   /** The member did not answer. If it is in doubt, its time starts again. */
-  missed (id: string): void {
+  missed(id: string): void {
     if (!this.isSteady(id)) this.suspect(id)
   }
 
-  isSteady (id: string): boolean {
+  isSteady(id: string): boolean {
     return this.now() >= (this.#suspicions.get(id)?.until ?? 0)
   }
 
-  onLayout (layout: Layout, before: Layout | undefined): void {
-    for (const id of this.#suspicions.keys()) if (memberOf(layout, id) === undefined) this.#suspicions.delete(id)
+  onLayout(layout: Layout, before: Layout | undefined): void {
+    for (const id of this.#suspicions.keys())
+      if (memberOf(layout, id) === undefined) this.#suspicions.delete(id)
     for (const member of layout.members) {
       const old = before && memberOf(before, member.id)
       // A restart is a new beginning, not a bad link.

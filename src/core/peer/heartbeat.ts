@@ -10,30 +10,39 @@ export class Heartbeat {
   readonly #ownerships: Ownerships
   #beatAt = -Infinity
 
-  constructor (context: Context, ownerships: Ownerships) {
+  constructor(context: Context, ownerships: Ownerships) {
     this.#context = context
     this.#ownerships = ownerships
   }
 
-  tick (): void {
+  tick(): void {
     const { view, clock, detector, life, id } = this.#context
     if (clock.now() - this.#beatAt < BEAT_MS * 0.9 || !isActive(this.#context)) return
     this.#beatAt = clock.now()
     const all = this.#ownerships.all
     for (const member of view.layout.members) {
       const ownerships = all.filter(ownership => ownership.span.copies.includes(member.id))
-      if (member.id !== id && (ownerships.length > 0 || (member.health === 'up' && !detector.isSteady(member.id)))) life.spawn(this.#beat(member.id, ownerships))
+      if (
+        member.id !== id &&
+        (ownerships.length > 0 || (member.health === 'up' && !detector.isSteady(member.id)))
+      )
+        life.spawn(this.#beat(member.id, ownerships))
     }
   }
 
-  async #beat (to: string, ownerships: Ownership[]): Promise<void> {
+  async #beat(to: string, ownerships: Ownership[]): Promise<void> {
     const { view, network, clock, detector, life, run } = this.#context
     const askedAt = momentOf(clock)
     const leases = ownerships.map(({ span: { low, version } }) => ({ low, version }))
-    const reply = await network.request(to, { type: 'beat', epoch: view.epoch, run, leases }, LEASE_MS)
+    const reply = await network.request(
+      to,
+      { type: 'beat', epoch: view.epoch, run, leases },
+      LEASE_MS
+    )
     if (reply.type !== 'beat') return detector.missed(to)
     const hadLeases = ownerships.every(ownership => ownership.followers.hasLease())
-    for (const [i, ownership] of ownerships.entries()) if (reply.granted[i]) ownership.followers.granted(to, askedAt, reply.room)
+    for (const [i, ownership] of ownerships.entries())
+      if (reply.granted[i]) ownership.followers.granted(to, askedAt, reply.room)
     if (!hadLeases) life.changed()
     await view.catchUp(to, reply.epoch)
   }

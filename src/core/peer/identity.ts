@@ -21,14 +21,19 @@ export interface Identity {
   joined: boolean
 }
 
-export async function openIdentity (store: Store, random: Random, peerId: string): Promise<Identity> {
+export async function openIdentity(
+  store: Store,
+  random: Random,
+  peerId: string
+): Promise<Identity> {
   const stored = await readRecord(store, 'identity', IdentityShape)
   const layout = await readRecord(store, LAYOUT_RECORD, LayoutShape)
   if (stored === undefined && layout !== undefined) throw damaged('it has lost its identity')
   const id = stored?.id ?? randomId(random)
   const runs = stored?.runs ?? []
   const since = runs.slice(Math.max(0, runs.indexOf((layout && memberOf(layout, id)?.run) ?? '')))
-  const earlier = since.length <= MAX_RUNS_REMEMBERED ? since : since.toSpliced(MAX_RUNS_REMEMBERED / 2, 1)
+  const earlier =
+    since.length <= MAX_RUNS_REMEMBERED ? since : since.toSpliced(MAX_RUNS_REMEMBERED / 2, 1)
   const run = randomId(random)
   await save(store, record('identity', { id, runs: [...earlier, run] }))
   return { id, peerId, run, earlier, layout, joined: layout !== undefined }

@@ -49,74 +49,104 @@ export class PeerCore {
   #contacts = ''
   #isLookDue = false
 
-  static async open (init: PeerCoreInit): Promise<PeerCore> {
-    const core = new PeerCore(init, await readRecord(init.store, VOTER_RECORD, VoterStateShape) ?? NEW_VOTER)
+  static async open(init: PeerCoreInit): Promise<PeerCore> {
+    const core = new PeerCore(
+      init,
+      (await readRecord(init.store, VOTER_RECORD, VoterStateShape)) ?? NEW_VOTER
+    )
     await core.#components.replicas.load()
     if (init.identity.layout !== undefined) core.#learnContacts(init.identity.layout)
     init.network.serve((request, from) => core.#handle(request, from))
     return core
   }
 
-  private constructor (init: PeerCoreInit, voter: typeof NEW_VOTER) {
+  private constructor(init: PeerCoreInit, voter: typeof NEW_VOTER) {
     const { clock, random, network, reached, stepKeys, store, log, identity } = init
     const { detector = new FailureDetector(clock) } = init
     const life = new Lifetime(clock, error => this.#fail(error))
-    const view = new View(network, identity.layout, layout => this.#admit(layout), (layout, before) => this.#onLayout(layout, before))
-    const common = { clock, random, network, reached, stepKeys, id: identity.id, run: identity.run, life, view }
-    const agreement = new Agreement(common, voter, state => save(store, record(VOTER_RECORD, state)))
+    const view = new View(
+      network,
+      identity.layout,
+      layout => this.#admit(layout),
+      (layout, before) => this.#onLayout(layout, before)
+    )
+    const common = {
+      clock,
+      random,
+      network,
+      reached,
+      stepKeys,
+      id: identity.id,
+      run: identity.run,
+      life,
+      view
+    }
+    const agreement = new Agreement(common, voter, state =>
+      save(store, record(VOTER_RECORD, state))
+    )
     this.#init = init
-    this.#context = { ...common, store, log, agreement, detector, throttle: new Throttle(clock, life), wake: () => this.#wake() }
+    this.#context = {
+      ...common,
+      store,
+      log,
+      agreement,
+      detector,
+      throttle: new Throttle(clock, life),
+      wake: () => this.#wake()
+    }
     this.#components = new Components(this.#context, init.capacity)
     this.#membership = new Membership(this.#context, identity)
     this.#recovery = new Recovery(this.#context)
   }
 
-  get name (): string {
+  get name(): string {
     return this.#membership.name
   }
 
-  get settings (): Settings {
+  get settings(): Settings {
     return this.#context.view.layout.settings
   }
 
-  async found ({ name, settings }: { name?: string, settings?: Partial<Settings> }): Promise<void> {
+  async found({ name, settings }: { name?: string; settings?: Partial<Settings> }): Promise<void> {
     await this.#membership.found(name, settings ?? {})
   }
 
-  async join ({ name }: { name?: string }, options: CallOptions = {}): Promise<void> {
+  async join({ name }: { name?: string }, options: CallOptions = {}): Promise<void> {
     await this.#membership.join(name, options)
   }
 
-  resume (): void {
+  resume(): void {
     this.#start()
     this.#context.life.spawn(this.#membership.resume())
   }
 
-  leave (options: CallOptions = {}): Promise<void> {
+  leave(options: CallOptions = {}): Promise<void> {
     return this.#membership.leave(options)
   }
 
-  lossIfRecovered (): Promise<string[]> {
+  lossIfRecovered(): Promise<string[]> {
     return this.#recovery.assess()
   }
 
-  recover (): Promise<void> {
+  recover(): Promise<void> {
     return this.#recovery.recover()
   }
 
   /** Hands over what it quickly can, or with `leave` everything, and stops. It never waits for peers that are gone. */
-  async close ({ leave }: { leave: boolean }): Promise<void> {
+  async close({ leave }: { leave: boolean }): Promise<void> {
     const { life } = this.#context
     if (leave && !life.stopped && isActive(this.#context)) await this.#leaveIfPossible()
-    if (!life.stopped && isActive(this.#context)) await Promise.race([this.#handOverForStop(), life.sleep(SHUTDOWN_MS)])
+    if (!life.stopped && isActive(this.#context))
+      await Promise.race([this.#handOverForStop(), life.sleep(SHUTDOWN_MS)])
     this.#stop()
   }
 
-  async #leaveIfPossible (): Promise<void> {
+  async #leaveIfPossible(): Promise<void> {
     const { view, clock } = this.#context
     let progress = { epoch: view.epoch, at: clock.now() }
     const isStuck = (): boolean => {
-      if (view.epoch !== progress.epoch || this.#components.reconciler.isCopying) progress = { epoch: view.epoch, at: clock.now() }
+      if (view.epoch !== progress.epoch || this.#components.reconciler.isCopying)
+        progress = { epoch: view.epoch, at: clock.now() }
       return clock.now() - progress.at > DISK_CALL_MS
     }
     await this.#membership.leave({}, isStuck).catch((error: unknown) => {
@@ -124,13 +154,16 @@ export class PeerCore {
     })
   }
 
-  async #handOverForStop (): Promise<void> {
+  async #handOverForStop(): Promise<void> {
     const { view, agreement, id, run } = this.#context
-    if (view.layout.members.length === 1 || !await agreement.votersAnswer()) return
-    await Promise.all([this.#components.reconciler.retire(), agreement.submit({ type: 'health', id, run, health: 'down' })])
+    if (view.layout.members.length === 1 || !(await agreement.votersAnswer())) return
+    await Promise.all([
+      this.#components.reconciler.retire(),
+      agreement.submit({ type: 'health', id, run, health: 'down' })
+    ])
   }
 
-  #start (): void {
+  #start(): void {
     const { life, clock } = this.#context
     const tick = async (): Promise<void> => {
       for (let announcedAt = clock.now(); !life.stopped; await life.sleep(TICK_MS)) {
@@ -144,31 +177,42 @@ export class PeerCore {
     life.spawn(tick())
   }
 
-  #stop (): void {
+  #stop(): void {
     this.#context.life.stop()
     this.#components.ownerships.endOutdated(undefined)
     this.#components.client.close()
   }
 
-  #fail (error: unknown): void {
+  #fail(error: unknown): void {
     this.#stop()
-    this.#init.onFailure(error instanceof RangemeshError ? error : new RangemeshError('UNAVAILABLE', `The peer stopped to keep its data safe: ${messageOf(error)}`, { cause: error }))
+    this.#init.onFailure(
+      error instanceof RangemeshError
+        ? error
+        : new RangemeshError(
+            'UNAVAILABLE',
+            `The peer stopped to keep its data safe: ${messageOf(error)}`,
+            { cause: error }
+          )
+    )
   }
 
-  async #handle (request: Request, from: string): Promise<Reply<Request>> {
+  async #handle(request: Request, from: string): Promise<Reply<Request>> {
     const { view, life } = this.#context
     try {
       if (request.type === 'learn') view.adopt(request.layout)
       else if (request.type === 'promise') view.adopt(request.base)
-      else if ('epoch' in request && request.epoch > view.epoch && from !== '') await view.catchUp(from, request.epoch)
-      return life.stopped || view.epoch === 0 || ('epoch' in request && request.epoch > view.epoch) ? BUSY : await answer(this.#components, request, from)
+      else if ('epoch' in request && request.epoch > view.epoch && from !== '')
+        await view.catchUp(from, request.epoch)
+      return life.stopped || view.epoch === 0 || ('epoch' in request && request.epoch > view.epoch)
+        ? BUSY
+        : await answer(this.#components, request, from)
     } catch (error) {
       life.fail(error)
       return UNKNOWN
     }
   }
 
-  #admit (layout: Layout): boolean {
+  #admit(layout: Layout): boolean {
     if (this.#context.life.stopped) return false
     const standing = this.#membership.standingIn(layout)
     if (standing === 'left') {
@@ -180,7 +224,7 @@ export class PeerCore {
     return standing === 'member'
   }
 
-  #onLayout (layout: Layout, before: Layout | undefined): void {
+  #onLayout(layout: Layout, before: Layout | undefined): void {
     const { detector, life, log, id } = this.#context
     const { replicas, ownerships, planner } = this.#components
     this.#learnContacts(layout)
@@ -195,19 +239,21 @@ export class PeerCore {
     this.#wake()
   }
 
-  #wake (): void {
+  #wake(): void {
     const { clock, life } = this.#context
     if (this.#isLookDue) return
     this.#isLookDue = true
-    life.spawn(new Promise<void>(resolve => clock.soon(resolve)).then(() => {
-      this.#isLookDue = false
-      if (life.stopped) return
-      this.#components.reconciler.look()
-      this.#components.planner.tick()
-    }))
+    life.spawn(
+      new Promise<void>(resolve => clock.soon(resolve)).then(() => {
+        this.#isLookDue = false
+        if (life.stopped) return
+        this.#components.reconciler.look()
+        this.#components.planner.tick()
+      })
+    )
   }
 
-  #learnContacts (layout: Layout): void {
+  #learnContacts(layout: Layout): void {
     const contacts = layout.members.filter(member => member.health !== 'forgotten').map(contactOf)
     const gist = JSON.stringify(contacts)
     if (gist === this.#contacts) return

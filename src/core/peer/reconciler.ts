@@ -1,7 +1,14 @@
 import { CALL_MS } from '../../limits.js'
 import type { WorkSample } from '../../model/balance/work-sample.js'
 import { holds, memberOf, nameOf, type Span, spanAt, spanIf } from '../../model/layout/layout.js'
-import { fewestHolders, hasHolders, type Holders, isAtHome, isPlaced, nextHolders } from '../../model/layout/placement.js'
+import {
+  fewestHolders,
+  hasHolders,
+  type Holders,
+  isAtHome,
+  isPlaced,
+  nextHolders
+} from '../../model/layout/placement.js'
 import { areMergeable } from '../../model/layout/span-changes.js'
 import { BUSY, DONE, STALE } from '../../model/protocol/exchange.js'
 import type { ReplyOf, RequestOf } from '../../model/protocol/messages.js'
@@ -40,11 +47,11 @@ export class Reconciler {
   readonly #moving = new Set<string>()
   readonly #failing = new Set<string>()
   /** Members that lately had no room for a span. They may still have room for a smaller one. */
-  #refusals: Array<{ span: string, by: string, at: number }> = []
+  #refusals: Array<{ span: string; by: string; at: number }> = []
   #attempts = 0
   #retired = false
 
-  constructor (context: Context, replicas: ReplicaStore, ownerships: Ownerships, work: WorkSample) {
+  constructor(context: Context, replicas: ReplicaStore, ownerships: Ownerships, work: WorkSample) {
     this.#context = context
     this.#replicas = replicas
     this.#ownerships = ownerships
@@ -53,28 +60,29 @@ export class Reconciler {
   }
 
   /** What is under way, in words. */
-  get doing (): string[] {
+  get doing(): string[] {
     const { layout } = this.#context.view
-    const full = [...new Set(layout.spans.flatMap(span => this.refusersOf(span)))]
-      .map(id => `waiting for ${nameOf(layout, id)} to have room for a copy`)
-    return [...this.#moving.size + this.#failing.size > 0 ? ['handing over'] : [], ...full]
+    const full = [...new Set(layout.spans.flatMap(span => this.refusersOf(span)))].map(
+      id => `waiting for ${nameOf(layout, id)} to have room for a copy`
+    )
+    return [...(this.#moving.size + this.#failing.size > 0 ? ['handing over'] : []), ...full]
   }
 
   /** The members that have lately had no room for `span`. */
-  refusersOf (span: Pick<Span, 'low' | 'version'>, withinMs = REFUSAL_MEMORY_MS): string[] {
+  refusersOf(span: Pick<Span, 'low' | 'version'>, withinMs = REFUSAL_MEMORY_MS): string[] {
     const since = this.#context.detector.now() - withinMs
     return this.#refusals.filter(it => it.span === keyOf(span) && it.at > since).map(it => it.by)
   }
 
-  get isRetired (): boolean {
+  get isRetired(): boolean {
     return this.#retired
   }
 
-  get isCopying (): boolean {
+  get isCopying(): boolean {
     return this.#ownerships.all.some(ownership => ownership.pipeline.observers.size > 0)
   }
 
-  look (): void {
+  look(): void {
     const { view, id } = this.#context
     if (this.#retired || !isActive(this.#context)) return
     for (const replica of this.#replicas.all) {
@@ -89,47 +97,67 @@ export class Reconciler {
     }
   }
 
-  #start (busy: Set<string>, spans: Span[], task: () => Promise<void>): void {
+  #start(busy: Set<string>, spans: Span[], task: () => Promise<void>): void {
     this.#context.life.spawn(this.#run(busy, spans, task))
   }
 
-  async #run (busy: Set<string>, spans: Span[], task: () => Promise<void>): Promise<void> {
+  async #run(busy: Set<string>, spans: Span[], task: () => Promise<void>): Promise<void> {
     const { view, life } = this.#context
     for (const span of spans) busy.add(keyOf(span))
     await task()
     // A task that got nowhere is not begun again at once, unless it has left a seal to lift.
     const [span] = spans
-    if (this.#replicas.at(span)?.sealed !== true) await life.until(() => spanIf(view.layout, span)?.home !== span.home, RETRY_MS)
+    if (this.#replicas.at(span)?.sealed !== true)
+      await life.until(() => spanIf(view.layout, span)?.home !== span.home, RETRY_MS)
     for (const span of spans) busy.delete(keyOf(span))
     this.#context.wake()
   }
 
   /** A seal is lifted only by a new version, since the proposal that it was made for may still be decided. */
-  async #abort (span: Span, replica: Replica): Promise<void> {
+  async #abort(span: Span, replica: Replica): Promise<void> {
     this.#context.reached?.('aborted after sealing')
     await decide(this.#context, holdersChange(span, replica, span))
-    await this.#context.life.until(() => spanIf(this.#context.view.layout, span) === undefined, RETRY_MS)
+    await this.#context.life.until(
+      () => spanIf(this.#context.view.layout, span) === undefined,
+      RETRY_MS
+    )
   }
 
-  #improve (span: Span, ownership: Ownership): void {
+  #improve(span: Span, ownership: Ownership): void {
     const { view, detector, reached } = this.#context
     const { layout } = view
     const full = this.refusersOf(span, NO_ROOM_RETRY_MS)
     const usable = (id: string): boolean => isUsable(this.#context, id) && !full.includes(id)
-    const target = isAtHome(layout, span) ? span : nextHolders(layout, span, usable, ownership.needsHolder || detector.now() > STARTUP_MS)
+    const target = isAtHome(layout, span)
+      ? span
+      : nextHolders(layout, span, usable, ownership.needsHolder || detector.now() > STARTUP_MS)
     if (!hasHolders(span, target)) {
-      if (span.away.length > 0 && span.copies.length + 1 < fewestHolders(layout)) reached?.('repaired at once')
+      if (span.away.length > 0 && span.copies.length + 1 < fewestHolders(layout))
+        reached?.('repaired at once')
       return this.#start(this.#moving, [span], () => this.#handOver(span, ownership, target))
     }
     const next = layout.spans.at(layout.spans.indexOf(span) + 1)
-    if (!isAtHome(layout, span) || !areMergeable(span, next) || this.#moving.has(keyOf(next)) || this.#failing.has(keyOf(next))) return
+    if (
+      !isAtHome(layout, span) ||
+      !areMergeable(span, next) ||
+      this.#moving.has(keyOf(next)) ||
+      this.#failing.has(keyOf(next))
+    )
+      return
     const second = this.#ownerships.of(next)
-    if (second?.isOpen === true) this.#start(this.#moving, [span, next], () => this.#merge(ownership, second))
+    if (second?.isOpen === true)
+      this.#start(this.#moving, [span, next], () => this.#merge(ownership, second))
   }
 
-  async #handOver (span: Span, ownership: Ownership, target: Holders): Promise<void> {
+  async #handOver(span: Span, ownership: Ownership, target: Holders): Promise<void> {
     const { view, detector, network, agreement, clock, id } = this.#context
-    const failed = await handOver(this.#context, this.#replicas, ownership, target, ++this.#attempts)
+    const failed = await handOver(
+      this.#context,
+      this.#replicas,
+      ownership,
+      target,
+      ++this.#attempts
+    )
     const now = detector.now()
     this.#refusals = this.#refusals.filter(({ at }) => now - at < REFUSAL_MEMORY_MS)
     for (const { to, failure } of failed) {
@@ -137,21 +165,41 @@ export class Reconciler {
       if (failure === 'full') this.#refusals.push({ span: keyOf(span), by: to, at: now })
     }
     // An edge that its new holders have no room for goes back to the range that it came from.
-    if (span.moving && failed.some(({ failure }) => failure === 'full') && isPlaced(memberOf(view.layout, id))) {
+    if (
+      span.moving &&
+      failed.some(({ failure }) => failure === 'full') &&
+      isPlaced(memberOf(view.layout, id))
+    ) {
       await agreement.submit({ type: 'rehome', low: span.low, version: span.version, home: id })
     }
     const { owner } = spanAt(view.layout, span.low)
-    if (owner !== id) void network.request(owner, { type: 'samples', samples: this.#work.take(span, clock.now()) }, CALL_MS)
+    if (owner !== id)
+      void network.request(
+        owner,
+        { type: 'samples', samples: this.#work.take(span, clock.now()) },
+        CALL_MS
+      )
   }
 
-  async #merge (first: Ownership, second: Ownership): Promise<void> {
-    if (!await this.#context.agreement.votersAnswer() || (await Promise.all([first.seal(), second.seal()])).includes(false)) return
+  async #merge(first: Ownership, second: Ownership): Promise<void> {
+    if (
+      !(await this.#context.agreement.votersAnswer()) ||
+      (await Promise.all([first.seal(), second.seal()])).includes(false)
+    )
+      return
     this.#context.reached?.('merged')
     const { low, version } = first.span
-    await decide(this.#context, { type: 'merge', low, version, nextVersion: second.span.version, first: first.contents, second: second.contents })
+    await decide(this.#context, {
+      type: 'merge',
+      low,
+      version,
+      nextVersion: second.span.version,
+      first: first.contents,
+      second: second.contents
+    })
   }
 
-  async onShift (request: RequestOf<'shift'>): Promise<ReplyOf<'shift'>> {
+  async onShift(request: RequestOf<'shift'>): Promise<ReplyOf<'shift'>> {
     const ownership = this.#ownerships.of(request)
     const span = spanIf(this.#context.view.layout, request)
     if (ownership === undefined || span === undefined || this.#retired) return STALE
@@ -159,22 +207,32 @@ export class Reconciler {
     if (this.#moving.has(keyOf(span))) return BUSY
     await this.#run(this.#moving, [span], async () => {
       await this.#context.life.until(() => ownership.isOpen || ownership.isOver, CALL_MS)
-      if (ownership.isOpen) await shift(this.#context, ownership, this.#work, request, bytes => { this.largestEntry = Math.max(this.largestEntry, bytes) })
+      if (ownership.isOpen)
+        await shift(this.#context, ownership, this.#work, request, bytes => {
+          this.largestEntry = Math.max(this.largestEntry, bytes)
+        })
     })
     return DONE
   }
 
   /** Starts nothing more, and leaves every span that it can to the other holders. */
-  async retire (): Promise<void> {
+  async retire(): Promise<void> {
     const { view, life, id } = this.#context
     this.#retired = true
     const resign = (span: Span): Promise<boolean> => {
       const replica = this.#replicas.at(span)
-      return replica === undefined ? Promise.resolve(false) : this.#failover.resign(span, replica, this.#ownerships.of(span))
+      return replica === undefined
+        ? Promise.resolve(false)
+        : this.#failover.resign(span, replica, this.#ownerships.of(span))
     }
     // A resignation misses if the span changed just before it.
     for (let tries = 0; tries < 3 && !life.stopped; tries++) {
-      if (!(await Promise.all(view.layout.spans.filter(span => holds(span, id)).map(resign))).includes(true)) return
+      if (
+        !(
+          await Promise.all(view.layout.spans.filter(span => holds(span, id)).map(resign))
+        ).includes(true)
+      )
+        return
     }
   }
 }

@@ -14,22 +14,31 @@ export class Recovery {
   readonly #context: Context
   #gone: string[] = []
 
-  constructor (context: Context) {
+  constructor(context: Context) {
     this.#context = context
   }
 
   /** Finds the members that still answer and the latest layout among them. Returns what giving up the rest may lose. */
-  async assess (): Promise<string[]> {
+  async assess(): Promise<string[]> {
     const { view, network, life, id } = this.#context
     const present = new Set([id])
     for (let call = 0; call < ROLL_CALLS; call++) {
-      await Promise.all([life.sleep(CALL_MS), ...view.layout.members.map(async member => {
-        const reply = await network.request(member.id, { type: 'locate', known: view.epoch }, CALL_MS)
-        if (reply.type === 'layout') view.adopt(reply.layout)
-        if (reply.type === 'layout' || reply.type === 'done') present.add(member.id)
-      })])
+      await Promise.all([
+        life.sleep(CALL_MS),
+        ...view.layout.members.map(async member => {
+          const reply = await network.request(
+            member.id,
+            { type: 'locate', known: view.epoch },
+            CALL_MS
+          )
+          if (reply.type === 'layout') view.adopt(reply.layout)
+          if (reply.type === 'layout' || reply.type === 'done') present.add(member.id)
+        })
+      ])
       if (hasMajority(view.layout.voters, present)) {
-        throw invalid('Most voters answer, so there is nothing to recover from. Start this peer as usual, and use forget for a peer that is gone.')
+        throw invalid(
+          'Most voters answer, so there is nothing to recover from. Start this peer as usual, and use forget for a peer that is gone.'
+        )
       }
     }
     const { layout } = view
@@ -41,12 +50,16 @@ export class Recovery {
     ]
   }
 
-  async recover (): Promise<void> {
+  async recover(): Promise<void> {
     const { view, network, store, life, id } = this.#context
     const layout = recoveredLayout(view.layout, id, this.#gone)
     view.adopt(layout)
     await save(store)
-    await Promise.all(layout.members.filter(member => member.health !== 'forgotten').map(member => network.request(member.id, { type: 'learn', layout }, DISK_CALL_MS)))
+    await Promise.all(
+      layout.members
+        .filter(member => member.health !== 'forgotten')
+        .map(member => network.request(member.id, { type: 'learn', layout }, DISK_CALL_MS))
+    )
     await life.until(() => isActive(this.#context), DISK_CALL_MS)
   }
 }

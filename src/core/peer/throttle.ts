@@ -8,22 +8,23 @@ export class Throttle {
   readonly #life: Lifetime
   #requests = 0
 
-  constructor (clock: Clock, life: Lifetime) {
+  constructor(clock: Clock, life: Lifetime) {
     this.#clock = clock
     this.#life = life
   }
 
-  noteRequest (): void {
+  noteRequest(): void {
     this.#requests++
   }
 
   /** Runs one step of bulk work. If callers kept this peer busy meanwhile, it then rests. */
-  async step<T> (work: () => Promise<T>): Promise<T> {
+  async step<T>(work: () => Promise<T>): Promise<T> {
     const startedAt = this.#clock.now()
     const before = this.#requests
     const result = await work()
     const tookMs = this.#clock.now() - startedAt
-    if (this.#requests - before > 1 + tookMs / BUSY_REQUEST_GAP_MS) await this.#life.sleep(Math.min(THROTTLE_FACTOR * tookMs, MAX_THROTTLE_MS))
+    if (this.#requests - before > 1 + tookMs / BUSY_REQUEST_GAP_MS)
+      await this.#life.sleep(Math.min(THROTTLE_FACTOR * tookMs, MAX_THROTTLE_MS))
     return result
   }
 }

@@ -11,24 +11,29 @@ export class View {
   readonly #fetching = new Map<string, Promise<void>>()
   #layout: Layout | undefined
 
-  constructor (network: Network, stored: Layout | undefined, admit: (layout: Layout) => boolean, onChange: (layout: Layout, before: Layout | undefined) => void) {
+  constructor(
+    network: Network,
+    stored: Layout | undefined,
+    admit: (layout: Layout) => boolean,
+    onChange: (layout: Layout, before: Layout | undefined) => void
+  ) {
     this.#network = network
     this.#layout = stored
     this.#admit = admit
     this.#onChange = onChange
   }
 
-  get epoch (): number {
+  get epoch(): number {
     return this.#layout?.epoch ?? 0
   }
 
-  get layout (): Layout {
+  get layout(): Layout {
     assert(this.#layout !== undefined, 'a peer acts only once it is a member')
     return this.#layout
   }
 
   /** Takes a decided layout, if it is news. */
-  adopt (layout: Layout): void {
+  adopt(layout: Layout): void {
     if (layout.epoch <= this.epoch || !this.#admit(layout)) return
     const before = this.#layout
     this.#layout = layout
@@ -36,20 +41,22 @@ export class View {
   }
 
   /** Asks `from` for a newer layout. */
-  fetch (from: string): Promise<void> {
+  fetch(from: string): Promise<void> {
     let fetching = this.#fetching.get(from)
     if (fetching === undefined) {
-      fetching = this.#network.request(from, { type: 'locate', known: this.epoch }, CALL_MS).then(reply => {
-        this.#fetching.delete(from)
-        if (reply.type === 'layout') this.adopt(reply.layout)
-      })
+      fetching = this.#network
+        .request(from, { type: 'locate', known: this.epoch }, CALL_MS)
+        .then(reply => {
+          this.#fetching.delete(from)
+          if (reply.type === 'layout') this.adopt(reply.layout)
+        })
       this.#fetching.set(from, fetching)
     }
     return fetching
   }
 
   /** Tries to reach `epoch`, which `from` has. */
-  async catchUp (from: string, epoch: number): Promise<void> {
+  async catchUp(from: string, epoch: number): Promise<void> {
     // A fetch that was already under way may bring an older one.
     for (let tries = 0; tries < 2 && this.epoch < epoch; tries++) await this.fetch(from)
   }

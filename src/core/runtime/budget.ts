@@ -14,7 +14,7 @@ export class Budget {
   #charges = 0
 
   /** What is spent of it is spent of the `whole` too. */
-  constructor (environment: Environment, steps = 1, whole?: Budget) {
+  constructor(environment: Environment, steps = 1, whole?: Budget) {
     this.#environment = environment
     this.#whole = whole
     this.#until = environment.clock.now() + steps * STEP_MS
@@ -22,11 +22,11 @@ export class Budget {
     this.#bytes = steps * STEP_BYTES
   }
 
-  get isSpent (): boolean {
+  get isSpent(): boolean {
     return this.#keys <= 0 || this.#bytes <= 0
   }
 
-  spend (keys: number, bytes: number): void {
+  spend(keys: number, bytes: number): void {
     this.#keys -= keys
     this.#bytes -= bytes
     this.#charges += Math.max(1, keys)

@@ -10,16 +10,22 @@ export interface Clock {
 }
 
 /** Both clocks at once. A time has passed as soon as either says so. */
-export interface Moment { now: number, wall: number }
+export interface Moment {
+  now: number
+  wall: number
+}
 
-export function momentOf (clock: Clock): Moment {
+export function momentOf(clock: Clock): Moment {
   return { now: clock.now(), wall: clock.wall() }
 }
 
 /** A number from 0 up to but not including 1. Ids are made of it, so outside a simulation it must not be seeded. */
 export type Random = () => number
 
-export function randomId (random: Random): string {
-  const word = (): string => Math.floor(random() * 36 ** 6).toString(36).padStart(6, '0')
+export function randomId(random: Random): string {
+  const word = (): string =>
+    Math.floor(random() * 36 ** 6)
+      .toString(36)
+      .padStart(6, '0')
   return word() + word() + word()
 }

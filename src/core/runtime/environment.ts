@@ -13,6 +13,6 @@ export interface Environment {
   stepKeys?: number
 }
 
-export function stepKeysOf ({ stepKeys }: Pick<Environment, 'stepKeys'>): number {
+export function stepKeysOf({ stepKeys }: Pick<Environment, 'stepKeys'>): number {
   return stepKeys ?? STEP_KEYS
 }

@@ -12,37 +12,37 @@ export class Lifetime {
   #stopped = false
   #lastTurn = Promise.resolve()
 
-  constructor (clock: Clock, onError: (error: unknown) => void) {
+  constructor(clock: Clock, onError: (error: unknown) => void) {
     this.#clock = clock
     this.#onError = onError
     this.#stop = new Signal(clock)
     this.#changed = new Signal(clock)
   }
 
-  get stopped (): boolean {
+  get stopped(): boolean {
     return this.#stopped
   }
 
   /** Lets `task` run by itself. If it throws, that is the end of the whole. */
-  spawn (task: Promise<unknown>): void {
+  spawn(task: Promise<unknown>): void {
     task.catch((error: unknown) => this.fail(error))
   }
 
-  fail (error: unknown): void {
+  fail(error: unknown): void {
     if (!this.#stopped) this.#onError(error)
   }
 
-  sleep (ms: number): Promise<void> {
+  sleep(ms: number): Promise<void> {
     return this.#stopped ? Promise.resolve() : this.#stop.wait(ms)
   }
 
   /** Calls `run` after `ms` or at the stop, unless the function returned is called first. */
-  after (ms: number, run: () => void): () => void {
+  after(ms: number, run: () => void): () => void {
     return this.#stop.listen(this.#stopped ? 0 : ms, run)
   }
 
   /** Runs `task` again and again, with `ms` before each run, until the function returned is called. */
-  every (ms: number, task: () => Promise<unknown>): () => void {
+  every(ms: number, task: () => Promise<unknown>): () => void {
     let isOver = false
     let cancel = (): void => {}
     const schedule = (): void => {
@@ -59,24 +59,24 @@ export class Lifetime {
   }
 
   /** Lets the event loop turn. Each caller gets a turn of its own, so their steps never add up. */
-  nextTurn (): Promise<void> {
+  nextTurn(): Promise<void> {
     const turn = (): Promise<void> => new Promise(resolve => this.#clock.soon(resolve))
     this.#lastTurn = this.#lastTurn.then(turn)
     return this.#lastTurn
   }
 
   /** Has every `until` look at its condition again. */
-  changed (): void {
+  changed(): void {
     this.#changed.fire()
   }
 
   /** Resolves at the next `changed()`, or after `ms`. */
-  nextChange (ms: number): Promise<void> {
+  nextChange(ms: number): Promise<void> {
     return this.#stopped ? Promise.resolve() : this.#changed.wait(ms)
   }
 
   /** Whether `condition` came true within `ms`. */
-  async until (condition: () => boolean, ms: number): Promise<boolean> {
+  async until(condition: () => boolean, ms: number): Promise<boolean> {
     const deadline = this.#clock.now() + ms
     while (!condition()) {
       const leftMs = deadline - this.#clock.now()
@@ -86,7 +86,7 @@ export class Lifetime {
     return true
   }
 
-  stop (): void {
+  stop(): void {
     this.#stopped = true
     this.#stop.fire()
     this.#changed.fire()

@@ -2,7 +2,9 @@ import type { Contact } from '../../model/layout/layout.js'
 import type { Reply, Request } from '../../model/protocol/messages.js'
 
 /** No answer. `unsent` is certain that the request never left; `lost` may have been handled. */
-export interface Silence { type: 'unsent' | 'lost' }
+export interface Silence {
+  type: 'unsent' | 'lost'
+}
 
 /** `from` is the caller's member id, or `''` for a client. The promise never rejects. */
 export type Handler = (request: Request, from: string) => Promise<Reply<Request>>
@@ -13,7 +15,11 @@ export type Handler = (request: Request, from: string) => Promise<Reply<Request>
  */
 export interface Network {
   /** Never rejects. A request to this peer's own id goes straight to its handler. */
-  request: <R extends Request>(to: string, request: R, timeoutMs: number) => Promise<Reply<R> | Silence>
+  request: <R extends Request>(
+    to: string,
+    request: R,
+    timeoutMs: number
+  ) => Promise<Reply<R> | Silence>
   /** Adds to what is known of where a member listens. */
   learn: (contact: Contact) => void
   /** Names that `request` accepts for whoever answers at an address from an invite, or one found on the LAN. */

@@ -1,6 +1,9 @@
 import type { Lifetime } from './lifetime.js'
 
-interface Waiter { weight: number, admit: () => void }
+interface Waiter {
+  weight: number
+  admit: () => void
+}
 
 /** Lets callers in, in the order of their coming, while their weights fit. One alone always fits. */
 export class Semaphore {
@@ -11,22 +14,22 @@ export class Semaphore {
   #inside = 0
   #weight = 0
 
-  constructor (life: Lifetime, capacity: number) {
+  constructor(life: Lifetime, capacity: number) {
     this.#life = life
     this.capacity = capacity
   }
 
-  get isIdle (): boolean {
+  get isIdle(): boolean {
     return this.#inside === 0
   }
 
   /** Enters if that takes no waiting. */
-  tryAcquire (weight: number): boolean {
+  tryAcquire(weight: number): boolean {
     return this.#waiters.size === 0 && this.#enter(weight)
   }
 
   /** False if `waitMs` passed first, or the lifetime ended. */
-  acquire (weight: number, waitMs = Infinity): Promise<boolean> {
+  acquire(weight: number, waitMs = Infinity): Promise<boolean> {
     if (this.tryAcquire(weight)) return Promise.resolve(true)
     return new Promise(resolve => {
       const cancel = this.#life.after(waitMs, () => {
@@ -42,7 +45,7 @@ export class Semaphore {
     })
   }
 
-  release (weight: number): void {
+  release(weight: number): void {
     this.#inside--
     this.#weight -= weight
     for (const waiter of this.#waiters) {
@@ -52,7 +55,7 @@ export class Semaphore {
     }
   }
 
-  #enter (weight: number): boolean {
+  #enter(weight: number): boolean {
     if (this.#inside > 0 && this.#weight + weight > this.capacity) return false
     this.#inside++
     this.#weight += weight

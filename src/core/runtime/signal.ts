@@ -5,17 +5,17 @@ export class Signal {
   readonly #clock: Clock
   #waiters = new Set<() => void>()
 
-  constructor (clock: Clock) {
+  constructor(clock: Clock) {
     this.#clock = clock
   }
 
   /** Resolves at the next `fire()`, or after `ms`. */
-  wait (ms: number): Promise<void> {
+  wait(ms: number): Promise<void> {
     return new Promise(resolve => this.listen(ms, resolve))
   }
 
   /** Calls `run` at that moment instead, unless the function returned is called first. */
-  listen (ms: number, run: () => void): () => void {
+  listen(ms: number, run: () => void): () => void {
     const wake = (): void => {
       stop()
       run()
@@ -29,7 +29,7 @@ export class Signal {
     return stop
   }
 
-  fire (): void {
+  fire(): void {
     if (this.#waiters.size === 0) return
     const waiters = this.#waiters
     this.#waiters = new Set()

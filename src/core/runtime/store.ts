@@ -3,7 +3,10 @@ import { unpackKeys, unpackValues } from '../../model/keys/packed.js'
 import { after, type Range } from '../../model/keys/range.js'
 
 /** Writes in order, as two columns. A `null` value deletes its key. */
-export interface Writes { readonly keys: readonly Bytes[], readonly values: ReadonlyArray<Bytes | null> }
+export interface Writes {
+  readonly keys: readonly Bytes[]
+  readonly values: ReadonlyArray<Bytes | null>
+}
 
 /** A peer's own bookkeeping: a name, and text to keep under it or `null` to remove it. Both may hold any character. */
 export type RecordWrite = readonly [name: string, text: string | null]
@@ -46,12 +49,12 @@ export interface Store {
 export const NO_WRITES: Writes = { keys: [], values: [] }
 
 /** The part of `range` of which `page` has every key. */
-export function coveredBy (page: Page, range: Range, reverse = false): Range {
+export function coveredBy(page: Page, range: Range, reverse = false): Range {
   const last = page.keys.at(-1)
   if (!page.more || last === undefined) return range
   return reverse ? { low: last, high: range.high } : { low: range.low, high: after(last) }
 }
 
-export function unpackWrites (packed: { keys: string, values: string }): Writes {
+export function unpackWrites(packed: { keys: string; values: string }): Writes {
   return { keys: unpackKeys(packed.keys), values: unpackValues(packed.values) }
 }

@@ -5,10 +5,14 @@ import { contains, covers, overlaps, type Range } from '../../model/keys/range.j
 import { SLICE_KEYS } from './limits.js'
 
 /** Keys are given by position, so that those of a large call can be worked out a slice at a time. */
-export interface KeyClaim { type: 'read' | 'write', count: number, keyAt: (at: number) => Bytes }
+export interface KeyClaim {
+  type: 'read' | 'write'
+  count: number
+  keyAt: (at: number) => Bytes
+}
 
 /** What a call touches. A scan holds up no write: its reader may be waiting for that write. */
-export type Claim = KeyClaim | { type: 'clear' | 'scan', range: Range }
+export type Claim = KeyClaim | { type: 'clear' | 'scan'; range: Range }
 
 /** One call's place in the order. */
 export class Turn {
@@ -22,11 +26,13 @@ export class Turn {
   isFollowed = false
   end!: () => void
 
-  constructor () {
-    this.ended = new Promise(resolve => { this.end = resolve })
+  constructor() {
+    this.ended = new Promise(resolve => {
+      this.end = resolve
+    })
   }
 
-  follow (other: Turn | undefined): void {
+  follow(other: Turn | undefined): void {
     if (other === undefined || other === this) return
     other.isFollowed = true
     this.earlier.add(other)
@@ -34,7 +40,7 @@ export class Turn {
 }
 
 /** A timer, and not `setImmediate`, which browsers lack. */
-function pause (): Promise<void> {
+function pause(): Promise<void> {
   return new Promise(resolve => setTimeout(resolve, 0))
 }
 
@@ -52,7 +58,7 @@ export class CallOrder {
   #backlog: Promise<void> | undefined
 
   /** Calls `start` once the earlier calls that clash with `claim` have ended; at once if none do. */
-  async run<T> (claim: Claim, start: () => Promise<T>, turn = new Turn()): Promise<T> {
+  async run<T>(claim: Claim, start: () => Promise<T>, turn = new Turn()): Promise<T> {
     this.#unended.add(turn)
     try {
       const noting = this.#note(claim, turn)
@@ -70,17 +76,17 @@ export class CallOrder {
   }
 
   /** Whether it is certain that no later call has to see what this one does. */
-  isLast (turn: Turn): boolean {
+  isLast(turn: Turn): boolean {
     return !turn.isFollowed && this.#backlog === undefined
   }
 
   /** Resolves when all calls made so far have ended. */
-  async idle (): Promise<void> {
+  async idle(): Promise<void> {
     for (const turn of [...this.#unended]) await turn.ended
   }
 
   /** Returns a promise only if it cannot be done in this turn of the event loop. */
-  #note (claim: Claim, turn: Turn): Promise<void> | undefined {
+  #note(claim: Claim, turn: Turn): Promise<void> | undefined {
     const isLarge = 'count' in claim && claim.count > SLICE_KEYS
     if (!isLarge && this.#backlog === undefined) {
       this.#noteSlice(claim, turn)
@@ -92,13 +98,13 @@ export class CallOrder {
         this.#noteSlice(claim, turn)
       } while (isLarge && turn.keys.length < claim.count)
     })
-    const backlog = this.#backlog = noting.then(() => {
+    const backlog = (this.#backlog = noting.then(() => {
       if (this.#backlog === backlog) this.#backlog = undefined
-    })
+    }))
     return backlog
   }
 
-  #noteSlice (claim: Claim, turn: Turn): void {
+  #noteSlice(claim: Claim, turn: Turn): void {
     if ('range' in claim) {
       if (claim.type === 'clear') this.#noteClear(claim.range, turn)
       else this.#followWritesIn(claim.range, turn)
@@ -120,26 +126,28 @@ export class CallOrder {
   }
 
   /** A clear takes the place of the calls within its range. */
-  #noteClear (range: Range, turn: Turn): void {
+  #noteClear(range: Range, turn: Turn): void {
     this.#followWritesIn(range, turn)
     for (const key of this.#reads.keys()) if (contains(range, key)) this.#followReadsOf(key, turn)
-    for (const key of this.#lastWrites.keys()) if (contains(range, key)) this.#lastWrites.delete(key)
-    for (const [clear, cleared] of this.#clears) if (covers(range, cleared)) this.#clears.delete(clear)
+    for (const key of this.#lastWrites.keys())
+      if (contains(range, key)) this.#lastWrites.delete(key)
+    for (const [clear, cleared] of this.#clears)
+      if (covers(range, cleared)) this.#clears.delete(clear)
     this.#clears.set(turn, range)
   }
 
-  #followWritesIn (range: Range, turn: Turn): void {
+  #followWritesIn(range: Range, turn: Turn): void {
     for (const [key, write] of this.#lastWrites) if (contains(range, key)) turn.follow(write)
     for (const [clear, cleared] of this.#clears) if (overlaps(range, cleared)) turn.follow(clear)
   }
 
-  #followReadsOf (key: Bytes, turn: Turn): void {
+  #followReadsOf(key: Bytes, turn: Turn): void {
     for (const read of this.#reads.get(key) ?? []) turn.follow(read)
     this.#reads.delete(key)
   }
 
   /** It may take its time: to follow a call that has ended costs nothing. */
-  async #forget (turn: Turn): Promise<void> {
+  async #forget(turn: Turn): Promise<void> {
     for (const [at, key] of turn.keys.entries()) {
       if (at > 0 && at % SLICE_KEYS === 0) await pause()
       if (this.#lastWrites.get(key) === turn) this.#lastWrites.delete(key)

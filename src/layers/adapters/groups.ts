@@ -6,8 +6,10 @@ const IDLE = Symbol('idle')
  * Gathers items so that they can share a request. A group also ends when the source has nothing ready,
  * since the source may be waiting to hear that the items so far were handled.
  */
-export async function * groups<T> (source: Iterable<T> | AsyncIterable<T>): AsyncGenerator<T[]> {
-  const items = (async function * () { yield * source })()
+export async function* groups<T>(source: Iterable<T> | AsyncIterable<T>): AsyncGenerator<T[]> {
+  const items = (async function* () {
+    yield* source
+  })()
   let next = items.next()
   try {
     for (let first = await next; first.done !== true; first = await next) {

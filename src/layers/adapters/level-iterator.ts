@@ -13,8 +13,8 @@ export interface RangeOptions extends Omit<Bounds<Uint8Array>, 'prefix'> {
 }
 
 /** In Level, `gte` and `lte` replace `gt` and `lt`, whereas a scan would apply both. */
-export function boundsOf ({ gt, gte, lt, lte }: RangeOptions): Bounds<Uint8Array> {
-  return { ...gte === undefined ? { gt } : { gte }, ...lte === undefined ? { lt } : { lte } }
+export function boundsOf({ gt, gte, lt, lte }: RangeOptions): Bounds<Uint8Array> {
+  return { ...(gte === undefined ? { gt } : { gte }), ...(lte === undefined ? { lt } : { lte }) }
 }
 
 /** A scan that starts at the first read, and anew after each `seek()` or failure. */
@@ -26,18 +26,22 @@ export class LevelIterator<Database> extends AbstractIterator<Database, Uint8Arr
   #position: Bounds<Uint8Array> | null = {}
   #sought = false
 
-  constructor (db: Database, space: OrderedSpace, options: RangeOptions) {
+  constructor(db: Database, space: OrderedSpace, options: RangeOptions) {
     super(db, options)
     this.#space = space
     this.#options = options
   }
 
-  protected async _next (): Promise<[Uint8Array | undefined, Uint8Array | undefined] | undefined> {
+  protected async _next(): Promise<[Uint8Array | undefined, Uint8Array | undefined] | undefined> {
     const { keys, values, reverse, signal } = this.#options
     if (this.#sought) await this._close()
     if (this.#position === null) return undefined
     this.#scan ??= this.#space.scan({
-      ...boundsOf(this.#options), ...this.#position, reverse, signal, limit: this.limit === Infinity ? undefined : this.limit - this.count
+      ...boundsOf(this.#options),
+      ...this.#position,
+      reverse,
+      signal,
+      limit: this.limit === Infinity ? undefined : this.limit - this.count
     })
     try {
       const next = await this.#scan.next()
@@ -52,13 +56,14 @@ export class LevelIterator<Database> extends AbstractIterator<Database, Uint8Arr
     }
   }
 
-  protected _seek (target: Uint8Array): void {
+  protected _seek(target: Uint8Array): void {
     this.#sought = true
-    if (isWithin(target, boundsOf(this.#options))) this.#position = this.#options.reverse ? { lte: target } : { gte: target }
+    if (isWithin(target, boundsOf(this.#options)))
+      this.#position = this.#options.reverse ? { lte: target } : { gte: target }
     else this.#position = null
   }
 
-  protected async _close (): Promise<void> {
+  protected async _close(): Promise<void> {
     const scan = this.#scan
     this.#scan = undefined
     this.#sought = false
@@ -66,12 +71,19 @@ export class LevelIterator<Database> extends AbstractIterator<Database, Uint8Arr
   }
 }
 
-function isWithin (target: Uint8Array, { gt, gte, lt, lte }: Bounds<Uint8Array>): boolean {
+function isWithin(target: Uint8Array, { gt, gte, lt, lte }: Bounds<Uint8Array>): boolean {
   const key = fromArray(target)
-  return (gt === undefined || key > fromArray(gt)) && (gte === undefined || key >= fromArray(gte))
-    && (lt === undefined || key < fromArray(lt)) && (lte === undefined || key <= fromArray(lte))
+  return (
+    (gt === undefined || key > fromArray(gt)) &&
+    (gte === undefined || key >= fromArray(gte)) &&
+    (lt === undefined || key < fromArray(lt)) &&
+    (lte === undefined || key <= fromArray(lte))
+  )
 }
 
-function aborted (cause: unknown): Error {
-  return Object.assign(new Error('The iterator was aborted by its signal.', { cause }), { name: 'AbortError', code: 'LEVEL_ABORTED' })
+function aborted(cause: unknown): Error {
+  return Object.assign(new Error('The iterator was aborted by its signal.', { cause }), {
+    name: 'AbortError',
+    code: 'LEVEL_ABORTED'
+  })
 }

@@ -8,7 +8,8 @@ export interface RangemeshLevelOptions<K, V> extends AbstractDatabaseOptions<K, 
   name?: string
 }
 
-type Operation = { type: 'put', key: Uint8Array, value: Uint8Array } | { type: 'del', key: Uint8Array }
+type Operation =
+  { type: 'put'; key: Uint8Array; value: Uint8Array } | { type: 'del'; key: Uint8Array }
 
 // A scan is not a snapshot, every read goes over the network, and a space exists without being created.
 const MANIFEST = {
@@ -27,10 +28,14 @@ const MANIFEST = {
  * An `abstract-level` database in one space of a mesh. Closing it leaves the handle open. Its formats are
  * those that `level` and `memory-level` declare, so that code typed for them takes it too.
  */
-export class RangemeshLevel<K = string, V = string> extends AbstractLevel<string | Buffer | Uint8Array, K, V> {
+export class RangemeshLevel<K = string, V = string> extends AbstractLevel<
+  string | Buffer | Uint8Array,
+  K,
+  V
+> {
   readonly #space: OrderedSpace
 
-  constructor (handle: Mesh, options: RangemeshLevelOptions<K, V> = {}) {
+  constructor(handle: Mesh, options: RangemeshLevelOptions<K, V> = {}) {
     const { name = 'level', ...others } = options
     const space = new OrderedSpace(handle, name)
     super(MANIFEST, others)
@@ -38,48 +43,50 @@ export class RangemeshLevel<K = string, V = string> extends AbstractLevel<string
   }
 
   /** Level code counts on `close()` to see its last writes through, and the handle is likely to be closed next. */
-  protected async _close (): Promise<void> {
+  protected async _close(): Promise<void> {
     await this.#space.idle()
   }
 
-  protected _get (key: Uint8Array): Promise<Uint8Array | undefined> {
+  protected _get(key: Uint8Array): Promise<Uint8Array | undefined> {
     return this.#space.get(key)
   }
 
-  protected _getMany (keys: Uint8Array[]): Promise<Array<Uint8Array | undefined>> {
+  protected _getMany(keys: Uint8Array[]): Promise<Array<Uint8Array | undefined>> {
     return this.#space.getMany(keys)
   }
 
-  protected async _has (key: Uint8Array): Promise<boolean> {
-    return await this._get(key) !== undefined
+  protected async _has(key: Uint8Array): Promise<boolean> {
+    return (await this._get(key)) !== undefined
   }
 
-  protected async _hasMany (keys: Uint8Array[]): Promise<boolean[]> {
+  protected async _hasMany(keys: Uint8Array[]): Promise<boolean[]> {
     return (await this._getMany(keys)).map(value => value !== undefined)
   }
 
-  protected _put (key: Uint8Array, value: Uint8Array): Promise<void> {
+  protected _put(key: Uint8Array, value: Uint8Array): Promise<void> {
     return this.#space.write({ type: 'put', key, value })
   }
 
-  protected _del (key: Uint8Array): Promise<void> {
+  protected _del(key: Uint8Array): Promise<void> {
     return this.#space.write({ type: 'delete', key })
   }
 
-  protected _batch (operations: Operation[]): Promise<void> {
+  protected _batch(operations: Operation[]): Promise<void> {
     return this.#space.batch(operations.map(toWrite))
   }
 
-  protected _clear (options: RangeOptions): Promise<void> {
+  protected _clear(options: RangeOptions): Promise<void> {
     const limit = options.limit < 0 ? undefined : options.limit
     return this.#space.clear({ ...boundsOf(options), limit, reverse: options.reverse })
   }
 
-  protected _iterator (options: RangeOptions): AbstractIterator<this, Uint8Array, Uint8Array> {
+  protected _iterator(options: RangeOptions): AbstractIterator<this, Uint8Array, Uint8Array> {
     return new LevelIterator(this, this.#space, options)
   }
 }
 
-function toWrite (operation: Operation): ByteWrite {
-  return operation.type === 'put' ? { type: 'put', key: operation.key, value: operation.value } : { type: 'delete', key: operation.key }
+function toWrite(operation: Operation): ByteWrite {
+  return operation.type === 'put'
+    ? { type: 'put', key: operation.key, value: operation.value }
+    : { type: 'delete', key: operation.key }
 }

@@ -14,7 +14,11 @@ export type ByteWrite = Write<Uint8Array, Uint8Array>
 export type ByteEntry = Entry<Uint8Array, Uint8Array>
 
 /** A put or delete that has not been sent. A later one of the same key may take its place. */
-interface Unsent { write: ByteWrite, turn: Turn, written?: Promise<void> }
+interface Unsent {
+  write: ByteWrite
+  turn: Turn
+  written?: Promise<void>
+}
 
 /**
  * A space of bytes, in which calls that touch the same key take effect in the order in which they
@@ -25,22 +29,22 @@ export class OrderedSpace {
   readonly #order = new CallOrder()
   readonly #unsent = new Map<Bytes, Unsent>()
 
-  constructor (handle: Mesh, name: string) {
+  constructor(handle: Mesh, name: string) {
     this.#space = openSpace(handle, name, 'bytes')
   }
 
-  get (key: Uint8Array, options?: CallOptions): Promise<Uint8Array | undefined> {
+  get(key: Uint8Array, options?: CallOptions): Promise<Uint8Array | undefined> {
     const copy = copyOf(key)
     return this.#run(claimOf('read', [copy]), options, () => this.#space.get(copy, options))
   }
 
-  getMany (keys: Uint8Array[], options?: CallOptions): Promise<Array<Uint8Array | undefined>> {
+  getMany(keys: Uint8Array[], options?: CallOptions): Promise<Array<Uint8Array | undefined>> {
     const copies = keys.length > SLICE_KEYS ? keys : keys.map(copyOf)
     return this.#run(claimOf('read', copies), options, () => this.#space.getMany(copies, options))
   }
 
   /** Many writes of one key cost two requests, and not a round trip each. */
-  write (given: ByteWrite, options?: CallOptions): Promise<void> {
+  write(given: ByteWrite, options?: CallOptions): Promise<void> {
     const write = copyOfWrite(given)
     const claim = claimOf('write', [write.key])
     if (!canShareOutcome(write, options)) {
@@ -54,81 +58,93 @@ export class OrderedSpace {
     }
     const unsent: Unsent = { write, turn: new Turn() }
     this.#unsent.set(key, unsent)
-    unsent.written = this.#order.run(claim, () => {
-      if (this.#unsent.get(key) === unsent) this.#unsent.delete(key)
-      return this.#send(unsent.write)
-    }, unsent.turn)
+    unsent.written = this.#order.run(
+      claim,
+      () => {
+        if (this.#unsent.get(key) === unsent) this.#unsent.delete(key)
+        return this.#send(unsent.write)
+      },
+      unsent.turn
+    )
     return unsent.written
   }
 
-  batch (given: ByteWrite[], options?: CallOptions): Promise<void> {
+  batch(given: ByteWrite[], options?: CallOptions): Promise<void> {
     // To copy a large one would hold the event loop.
     const writes = given.length > SLICE_KEYS ? given : given.map(copyOfWrite)
-    const claim = claimOf('write', writes.map(({ key }) => key))
+    const claim = claimOf(
+      'write',
+      writes.map(({ key }) => key)
+    )
     return this.#run(claim, options, () => this.#space.batch(writes, options))
   }
 
-  load (given: ByteEntry[], options?: CallOptions): Promise<number> {
+  load(given: ByteEntry[], options?: CallOptions): Promise<number> {
     const entries = given.map(({ key, value }) => ({ key: copyOf(key), value: copyOf(value) }))
-    const claim = claimOf('write', entries.map(({ key }) => key))
+    const claim = claimOf(
+      'write',
+      entries.map(({ key }) => key)
+    )
     return this.#run(claim, options, () => this.#space.load(entries, options))
   }
 
   /** With a `limit`, deletes only so many keys, from the end that `reverse` says. */
-  clear ({ limit, reverse, ...bounds }: ScanOptions<Uint8Array>): Promise<void> {
+  clear({ limit, reverse, ...bounds }: ScanOptions<Uint8Array>): Promise<void> {
     const range = RAW_CODEC.range(bounds)
     return this.#order.run({ type: 'clear', range }, async () => {
       if (limit === undefined) return await this.#space.clear(boundsOf(range))
-      for await (const entries of groups(this.#space.scan({ ...boundsOf(range), limit, reverse }))) {
+      for await (const entries of groups(
+        this.#space.scan({ ...boundsOf(range), limit, reverse })
+      )) {
         await this.#space.batch(entries.map(({ key }) => ({ type: 'delete', key })))
       }
     })
   }
 
   /** Sees every write that was made before its first read. */
-  async * scan (options: ScanOptions<Uint8Array> & CallOptions): AsyncGenerator<ByteEntry> {
+  async *scan(options: ScanOptions<Uint8Array> & CallOptions): AsyncGenerator<ByteEntry> {
     await this.#run({ type: 'scan', range: RAW_CODEC.range(options) }, options, async () => {})
-    yield * this.#space.scan(options)
+    yield* this.#space.scan(options)
   }
 
-  idle (): Promise<void> {
+  idle(): Promise<void> {
     return this.#order.idle()
   }
 
   /** An aborted call keeps its place, since later ones count on it to outlast the earlier ones. */
-  #run<T> (claim: Claim, options: CallOptions | undefined, start: () => Promise<T>): Promise<T> {
+  #run<T>(claim: Claim, options: CallOptions | undefined, start: () => Promise<T>): Promise<T> {
     return abortable(options?.signal, () => this.#order.run(claim, start))
   }
 
-  #send (write: ByteWrite, options?: CallOptions): Promise<void> {
+  #send(write: ByteWrite, options?: CallOptions): Promise<void> {
     if (write.type === 'put') return this.#space.put(write.key, write.value, options)
     return this.#space.delete(write.key, options)
   }
 }
 
 /** Not if it may fail for a reason of its own. */
-function canShareOutcome (write: ByteWrite, options: CallOptions | undefined): boolean {
+function canShareOutcome(write: ByteWrite, options: CallOptions | undefined): boolean {
   if (options?.signal !== undefined || options?.timeout !== undefined) return false
   if (write.type === 'delete') return true
   return isUint8Array(write.value) && write.value.length <= MAX_VALUE_BYTES
 }
 
-function claimOf (type: KeyClaim['type'], keys: readonly Uint8Array[]): KeyClaim {
+function claimOf(type: KeyClaim['type'], keys: readonly Uint8Array[]): KeyClaim {
   // What is not bytes is refused when its turn comes. Until then it needs some place.
-  const keyAt = (at: number): Bytes => isUint8Array(keys[at]) ? fromArray(keys[at]) : ''
+  const keyAt = (at: number): Bytes => (isUint8Array(keys[at]) ? fromArray(keys[at]) : '')
   return { type, count: keys.length, keyAt }
 }
 
-function boundsOf ({ low, high }: Range): Bounds<Uint8Array> {
+function boundsOf({ low, high }: Range): Bounds<Uint8Array> {
   return { gte: toArray(low), lt: high === null ? undefined : toArray(high) }
 }
 
 /** What is not bytes stays as it is, for the space to refuse. */
-function copyOf (bytes: Uint8Array): Uint8Array {
+function copyOf(bytes: Uint8Array): Uint8Array {
   return isUint8Array(bytes) ? new Uint8Array(bytes) : bytes
 }
 
-function copyOfWrite (write: ByteWrite): ByteWrite {
+function copyOfWrite(write: ByteWrite): ByteWrite {
   const key = copyOf(write.key)
   if (write.type === 'delete') return { type: 'delete', key }
   return { type: 'put', key, value: copyOf(write.value) }

@@ -5,12 +5,22 @@ import type { ObjectRef } from './object-ref.js'
 
 export type Value = TupleElement
 
-export interface QueryOptions extends CallOptions { limit?: number, reverse?: boolean }
+export interface QueryOptions extends CallOptions {
+  limit?: number
+  reverse?: boolean
+}
 
 /** With `inverse`, it is `value` that has the relation to the object asked about. */
-export interface Relationship { relation: string, value: ObjectRef | Value, inverse: boolean }
+export interface Relationship {
+  relation: string
+  value: ObjectRef | Value
+  inverse: boolean
+}
 
-export interface Match { object: ObjectRef, value: Value }
+export interface Match {
+  object: ObjectRef
+  value: Value
+}
 
 export interface Queries {
   exists: (x: ObjectRef, options?: CallOptions) => Promise<boolean>

@@ -6,6 +6,6 @@ export type * from './api.js'
 export { ObjectRef } from './object-ref.js'
 
 /** The database of facts called `name`. It needs no creating and no closing. */
-export function facts (handle: Mesh, name: string): Facts {
+export function facts(handle: Mesh, name: string): Facts {
   return new Database(handle, name)
 }

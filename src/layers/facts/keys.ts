@@ -36,7 +36,7 @@ const FIRST_LONG_DIGEST = '\x00'
 const ABOVE_DIGESTS = '~'
 
 /** Where the values of each type start, in the order of tuples. There is no smallest bigint, so those start after the last number. */
-const TYPES: Array<{ name: string, start: Tuple }> = [
+const TYPES: Array<{ name: string; start: Tuple }> = [
   { name: 'boolean', start: [false] },
   { name: 'number', start: [-Infinity] },
   { name: 'bigint', start: [Infinity, ABOVE_DIGESTS] },
@@ -45,52 +45,89 @@ const TYPES: Array<{ name: string, start: Tuple }> = [
   { name: 'byte array', start: [new Uint8Array()] }
 ]
 
-export interface CategoryFact { type: 'category', x: string, category: string }
-export interface ObjectFact { type: 'object', x: string, relation: string, y: string }
-export interface ValueFact { type: 'value', x: string, relation: string, value: StoredValue }
+export interface CategoryFact {
+  type: 'category'
+  x: string
+  category: string
+}
+export interface ObjectFact {
+  type: 'object'
+  x: string
+  relation: string
+  y: string
+}
+export interface ValueFact {
+  type: 'value'
+  x: string
+  relation: string
+  value: StoredValue
+}
 export type Fact = CategoryFact | ObjectFact | ValueFact
 
-export function spaceName (database: string): string {
+export function spaceName(database: string): string {
   return `facts/${FORMAT_VERSION}/${checkName('database', database, MAX_DATABASE_NAME_BYTES)}`
 }
 
-export function checkName (kind: string, name: string, maxBytes = MAX_NAME_BYTES): string {
+export function checkName(kind: string, name: string, maxBytes = MAX_NAME_BYTES): string {
   if (typeof name !== 'string' || name === '' || fromText(name).length > maxBytes) {
     throw invalid(`The name of a ${kind} must be a string of 1 to ${maxBytes} bytes.`)
   }
   return name
 }
 
-export function objectKey (x: string): Tuple {
+export function objectKey(x: string): Tuple {
   return [OBJECTS, x]
 }
 
-export function longKey ({ x, relation, value }: ValueFact): Tuple {
+export function longKey({ x, relation, value }: ValueFact): Tuple {
   return [LONG, x, relation, value.digest]
 }
 
-export function keysOf (fact: Fact): [direct: Tuple, inverse: Tuple] {
+export function keysOf(fact: Fact): [direct: Tuple, inverse: Tuple] {
   const { x } = fact
-  if (fact.type === 'category') return [[OBJECTS, x, CATEGORY, fact.category], [INVERTED, CATEGORY, fact.category, x]]
+  if (fact.type === 'category')
+    return [
+      [OBJECTS, x, CATEGORY, fact.category],
+      [INVERTED, CATEGORY, fact.category, x]
+    ]
   const { relation } = fact
-  if (fact.type === 'object') return [[OBJECTS, x, DIRECT, relation, OBJECT, fact.y], [OBJECTS, fact.y, INVERSE, relation, OBJECT, x]]
+  if (fact.type === 'object')
+    return [
+      [OBJECTS, x, DIRECT, relation, OBJECT, fact.y],
+      [OBJECTS, fact.y, INVERSE, relation, OBJECT, x]
+    ]
   const { head, digest } = fact.value
-  return [[OBJECTS, x, DIRECT, relation, VALUE, head, digest], [INVERTED, VALUE, relation, head, digest, x]]
+  return [
+    [OBJECTS, x, DIRECT, relation, VALUE, head, digest],
+    [INVERTED, VALUE, relation, head, digest, x]
+  ]
 }
 
 /** The fact that `key` is either of the two keys of. */
-export function factAt (key: Tuple): Fact {
+export function factAt(key: Tuple): Fact {
   if (key[0] === INVERTED) {
     const [, part, name, head, digest, x] = key as [string, string, string, Value, string, string]
-    return part === CATEGORY ? { type: 'category', x: head as string, category: name } : { type: 'value', x, relation: name, value: { head, digest } }
+    return part === CATEGORY
+      ? { type: 'category', x: head as string, category: name }
+      : { type: 'value', x, relation: name, value: { head, digest } }
   }
-  const [, x, part, name, target, y, digest] = key as [string, string, string, string, string, Value, string]
+  const [, x, part, name, target, y, digest] = key as [
+    string,
+    string,
+    string,
+    string,
+    string,
+    Value,
+    string
+  ]
   if (part === CATEGORY) return { type: 'category', x, category: name }
   if (part === INVERSE) return { type: 'object', x: y as string, relation: name, y: x }
-  return target === OBJECT ? { type: 'object', x, relation: name, y: y as string } : { type: 'value', x, relation: name, value: { head: y, digest } }
+  return target === OBJECT
+    ? { type: 'object', x, relation: name, y: y as string }
+    : { type: 'value', x, relation: name, value: { head: y, digest } }
 }
 
-export function isInverse (key: Tuple): boolean {
+export function isInverse(key: Tuple): boolean {
   return key[0] === INVERTED || key[2] === INVERSE
 }
 
@@ -98,32 +135,48 @@ export function isInverse (key: Tuple): boolean {
 export const ranges = {
   factsOf: (x: string): Bounds<Tuple> => ({ prefix: objectKey(x), gt: objectKey(x) }),
   categoriesOf: (x: string): Bounds<Tuple> => ({ prefix: [OBJECTS, x, CATEGORY] }),
-  objectsIn: (category: string): Bounds<Tuple> => ({ prefix: [INVERTED, CATEGORY, checkName('category', category)] }),
-  related: (x: string, relation: string): Bounds<Tuple> => ({ prefix: [OBJECTS, x, DIRECT, checkName('relation', relation)] }),
-  referrers: (y: string, relation: string): Bounds<Tuple> => ({ prefix: [OBJECTS, y, INVERSE, checkName('relation', relation)] }),
+  objectsIn: (category: string): Bounds<Tuple> => ({
+    prefix: [INVERTED, CATEGORY, checkName('category', category)]
+  }),
+  related: (x: string, relation: string): Bounds<Tuple> => ({
+    prefix: [OBJECTS, x, DIRECT, checkName('relation', relation)]
+  }),
+  referrers: (y: string, relation: string): Bounds<Tuple> => ({
+    prefix: [OBJECTS, y, INVERSE, checkName('relation', relation)]
+  }),
   about: (x: string): Bounds<Tuple> => ({ prefix: objectKey(x), gte: [OBJECTS, x, DIRECT] }),
-  having: (relation: string, { head, digest }: StoredValue): Bounds<Tuple> => ({ prefix: [...attribute(relation), head, digest] }),
+  having: (relation: string, { head, digest }: StoredValue): Bounds<Tuple> => ({
+    prefix: [...attribute(relation), head, digest]
+  }),
   between
 }
 
-function attribute (relation: string): Tuple {
+function attribute(relation: string): Tuple {
   return [INVERTED, VALUE, checkName('relation', relation)]
 }
 
 /** A long end takes in every long value that has its head, since digests say nothing of order. */
-function between (relation: string, low?: StoredValue, high?: StoredValue): Bounds<Tuple> {
+function between(relation: string, low?: StoredValue, high?: StoredValue): Bounds<Tuple> {
   const prefix = attribute(relation)
-  const types = [low, high].flatMap(end => end === undefined ? [] : typeOf(end.head))
+  const types = [low, high].flatMap(end => (end === undefined ? [] : typeOf(end.head)))
   if (types.length === 0) return { prefix }
   if (types.some(type => type !== types[0])) {
-    throw invalid(`The ends of a range must have one type, but these are a ${TYPES[types[0]].name} and a ${TYPES[types[1]].name}. Leave an end out to have none.`)
+    throw invalid(
+      `The ends of a range must have one type, but these are a ${TYPES[types[0]].name} and a ${TYPES[types[1]].name}. Leave an end out to have none.`
+    )
   }
-  const start = low === undefined ? TYPES[types[0]].start : [low.head, low.digest === SHORT ? SHORT : FIRST_LONG_DIGEST]
-  const end = high === undefined ? TYPES.at(types[0] + 1)?.start : [high.head, high.digest === SHORT ? FIRST_LONG_DIGEST : ABOVE_DIGESTS]
+  const start =
+    low === undefined
+      ? TYPES[types[0]].start
+      : [low.head, low.digest === SHORT ? SHORT : FIRST_LONG_DIGEST]
+  const end =
+    high === undefined
+      ? TYPES.at(types[0] + 1)?.start
+      : [high.head, high.digest === SHORT ? FIRST_LONG_DIGEST : ABOVE_DIGESTS]
   return { prefix, gte: [...prefix, ...start], lt: end && [...prefix, ...end] }
 }
 
-function typeOf (value: Value): number {
+function typeOf(value: Value): number {
   const name = isDate(value) ? 'date' : isUint8Array(value) ? 'byte array' : typeof value
   return TYPES.findIndex(type => type.name === name)
 }

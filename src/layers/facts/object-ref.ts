@@ -9,28 +9,36 @@ const MAX_ID_CHARS = 64
 export class ObjectRef {
   readonly id: string
 
-  constructor (id: string) {
+  constructor(id: string) {
     if (typeof id !== 'string' || id === '' || id.length > MAX_ID_CHARS) {
-      throw invalid(`An object's id is a string of 1 to ${MAX_ID_CHARS} characters. Take it from the \`id\` of a reference.`)
+      throw invalid(
+        `An object's id is a string of 1 to ${MAX_ID_CHARS} characters. Take it from the \`id\` of a reference.`
+      )
     }
     this.id = id
   }
 
-  toString (): string {
+  toString(): string {
     return this.id
   }
 }
 
-export function randomObject (): ObjectRef {
+export function randomObject(): ObjectRef {
   return new ObjectRef(randomBytes(ID_BYTES).toString('hex'))
 }
 
 /** The object that an import keeps under `key`. A hash spreads as evenly as a random id, and needs no index to be found again. */
-export function importedObject (category: string, key: string): ObjectRef {
-  return new ObjectRef(createHash('sha256').update(encodeTuple([category, key]), 'latin1').digest('hex').slice(0, 2 * ID_BYTES))
+export function importedObject(category: string, key: string): ObjectRef {
+  return new ObjectRef(
+    createHash('sha256')
+      .update(encodeTuple([category, key]), 'latin1')
+      .digest('hex')
+      .slice(0, 2 * ID_BYTES)
+  )
 }
 
-export function idOf (object: ObjectRef): string {
-  if (!(object instanceof ObjectRef)) throw invalid('Expected an object reference. Get one from tx.create(), a query, or db.ref(id).')
+export function idOf(object: ObjectRef): string {
+  if (!(object instanceof ObjectRef))
+    throw invalid('Expected an object reference. Get one from tx.create(), a query, or db.ref(id).')
   return object.id
 }

@@ -12,41 +12,55 @@ const OPTIONS = ['limit', 'reverse', 'signal', 'timeout']
 /** The seven elementary queries, each a scan of one range, on a space or inside a transaction. */
 export abstract class FactReader implements Queries {
   /** What to read from, once it shows every change made so far. */
-  protected abstract reader (): Promise<Reader<Tuple, Uint8Array>>
+  protected abstract reader(): Promise<Reader<Tuple, Uint8Array>>
 
-  async exists (x: ObjectRef, options?: CallOptions): Promise<boolean> {
-    return await (await this.reader()).get(objectKey(idOf(x)), options) !== undefined
+  async exists(x: ObjectRef, options?: CallOptions): Promise<boolean> {
+    return (await (await this.reader()).get(objectKey(idOf(x)), options)) !== undefined
   }
 
-  categoriesOf (x: ObjectRef, options?: QueryOptions): Results<string> {
-    return results(() => this.#scan(ranges.categoriesOf(idOf(x)), options), ({ key }) => (factAt(key) as CategoryFact).category)
+  categoriesOf(x: ObjectRef, options?: QueryOptions): Results<string> {
+    return results(
+      () => this.#scan(ranges.categoriesOf(idOf(x)), options),
+      ({ key }) => (factAt(key) as CategoryFact).category
+    )
   }
 
-  objectsIn (category: string, options?: QueryOptions): Results<ObjectRef> {
+  objectsIn(category: string, options?: QueryOptions): Results<ObjectRef> {
     return results(() => this.#scan(ranges.objectsIn(category), options), subjectAt)
   }
 
-  related (x: ObjectRef, relation: string, options?: QueryOptions): Results<ObjectRef | Value> {
-    return results(() => this.#facts(ranges.related(idOf(x), relation), options), otherEnd, options?.limit)
-  }
-
-  referrers (y: ObjectRef, relation: string, options?: QueryOptions): Results<ObjectRef> {
-    return results(() => this.#scan(ranges.referrers(idOf(y), relation), options), subjectAt)
-  }
-
-  about (x: ObjectRef, options?: QueryOptions): Results<Relationship> {
+  related(x: ObjectRef, relation: string, options?: QueryOptions): Results<ObjectRef | Value> {
     return results(
-      () => this.#facts(ranges.about(idOf(x)), options),
-      found => ({ relation: (found.fact as ObjectFact).relation, value: otherEnd(found), inverse: isInverse(found.key) }),
+      () => this.#facts(ranges.related(idOf(x), relation), options),
+      otherEnd,
       options?.limit
     )
   }
 
-  having (relation: string, value: Value, options?: QueryOptions): Results<ObjectRef> {
-    return results(() => this.#scan(ranges.having(relation, storedValue(value)), options), subjectAt)
+  referrers(y: ObjectRef, relation: string, options?: QueryOptions): Results<ObjectRef> {
+    return results(() => this.#scan(ranges.referrers(idOf(y), relation), options), subjectAt)
   }
 
-  between (relation: string, low?: Value, high?: Value, options?: QueryOptions): Results<Match> {
+  about(x: ObjectRef, options?: QueryOptions): Results<Relationship> {
+    return results(
+      () => this.#facts(ranges.about(idOf(x)), options),
+      found => ({
+        relation: (found.fact as ObjectFact).relation,
+        value: otherEnd(found),
+        inverse: isInverse(found.key)
+      }),
+      options?.limit
+    )
+  }
+
+  having(relation: string, value: Value, options?: QueryOptions): Results<ObjectRef> {
+    return results(
+      () => this.#scan(ranges.having(relation, storedValue(value)), options),
+      subjectAt
+    )
+  }
+
+  between(relation: string, low?: Value, high?: Value, options?: QueryOptions): Results<Match> {
     return results(
       () => this.#between(relation, low, high, options),
       ({ fact, value }) => ({ object: new ObjectRef(fact.x), value: value as Value }),
@@ -54,48 +68,67 @@ export abstract class FactReader implements Queries {
     )
   }
 
-  async * #scan (range: Bounds<Tuple>, options: QueryOptions = {}): AsyncGenerator<{ key: Tuple }> {
+  async *#scan(range: Bounds<Tuple>, options: QueryOptions = {}): AsyncGenerator<{ key: Tuple }> {
     const unknown = Object.keys(options).find(name => !OPTIONS.includes(name))
-    if (unknown !== undefined) throw invalid(`A query has no option "${unknown}". It takes ${OPTIONS.join(', ')}.`)
-    yield * (await this.reader()).scan({ ...range, ...options })
+    if (unknown !== undefined)
+      throw invalid(`A query has no option "${unknown}". It takes ${OPTIONS.join(', ')}.`)
+    yield* (await this.reader()).scan({ ...range, ...options })
   }
 
   /**
    * Goes on past the limit if it is asked for more. That happens only with long values: those at the limit may
    * have yet to be put in order, and one may have been removed while it was being read.
    */
-  async * #facts (range: Bounds<Tuple>, options: QueryOptions = {}): AsyncGenerator<Found> {
+  async *#facts(range: Bounds<Tuple>, options: QueryOptions = {}): AsyncGenerator<Found> {
     const entries = this.#scan(range, options)
     let last: Tuple | undefined
     let count = 0
-    async function * counted (): AsyncGenerator<{ key: Tuple }> {
+    async function* counted(): AsyncGenerator<{ key: Tuple }> {
       for await (const entry of entries) {
         last = entry.key
         count++
         yield entry
       }
     }
-    yield * readFacts(await this.reader(), counted(), { signal: options.signal, timeout: options.timeout })
+    yield* readFacts(await this.reader(), counted(), {
+      signal: options.signal,
+      timeout: options.timeout
+    })
     if (last === undefined || count !== options.limit) return
-    yield * this.#facts({ ...range, [options.reverse === true ? 'lt' : 'gt']: last }, { ...options, limit: undefined })
+    yield* this.#facts(
+      { ...range, [options.reverse === true ? 'lt' : 'gt']: last },
+      { ...options, limit: undefined }
+    )
   }
 
-  #between (relation: string, low?: Value, high?: Value, options?: QueryOptions): AsyncGenerator<Found> {
-    const range = ranges.between(relation, ...[low, high].map(end => end === undefined ? undefined : storedValue(end)))
+  #between(
+    relation: string,
+    low?: Value,
+    high?: Value,
+    options?: QueryOptions
+  ): AsyncGenerator<Found> {
+    const range = ranges.between(
+      relation,
+      ...[low, high].map(end => (end === undefined ? undefined : storedValue(end)))
+    )
     return inValueOrder(this.#facts(range, options), low, high, options?.reverse === true)
   }
 }
 
-function subjectAt ({ key }: { key: Tuple }): ObjectRef {
+function subjectAt({ key }: { key: Tuple }): ObjectRef {
   return new ObjectRef(factAt(key).x)
 }
 
-function otherEnd ({ key, fact, value }: Found): ObjectRef | Value {
+function otherEnd({ key, fact, value }: Found): ObjectRef | Value {
   return value ?? new ObjectRef(isInverse(key) ? fact.x : (fact as ObjectFact).y)
 }
 
-function results<Item, T> (query: () => AsyncIterable<Item>, present: (item: Item) => T, limit?: number): Results<T> {
-  return resultsOf(async function * () {
+function results<Item, T>(
+  query: () => AsyncIterable<Item>,
+  present: (item: Item) => T,
+  limit?: number
+): Results<T> {
+  return resultsOf(async function* () {
     let count = 0
     for await (const item of query()) {
       yield [present(item)]

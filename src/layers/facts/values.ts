@@ -15,35 +15,51 @@ const BIGINT_LIMIT = 1n << MAX_BIGINT_BITS
 export const SHORT = ''
 
 /** A value as keys hold it. Of a long one they hold the start and a digest, and `content` is kept aside. */
-export interface StoredValue { head: Value, digest: string, content?: Uint8Array }
+export interface StoredValue {
+  head: Value
+  digest: string
+  content?: Uint8Array
+}
 
-export function storedValue (value: Value): StoredValue {
+export function storedValue(value: Value): StoredValue {
   checkValue(value)
   const head = headOf(value)
   if (head === value) return { head, digest: SHORT }
-  const content = typeof value === 'string' ? Buffer.from(value) : value as Uint8Array
+  const content = typeof value === 'string' ? Buffer.from(value) : (value as Uint8Array)
   if (content.length > MAX_VALUE_BYTES) {
-    throw new RangemeshError('TOO_LARGE', `The value has ${content.length} bytes, and a fact holds at most ${MAX_VALUE_BYTES}. Split it over several facts.`)
+    throw new RangemeshError(
+      'TOO_LARGE',
+      `The value has ${content.length} bytes, and a fact holds at most ${MAX_VALUE_BYTES}. Split it over several facts.`
+    )
   }
   return { head, digest: createHash('sha256').update(content).digest('base64url'), content }
 }
 
-export function longValue (head: Value, content: Uint8Array): Value {
-  return typeof head === 'string' ? Buffer.from(content.buffer, content.byteOffset, content.length).toString() : content
+export function longValue(head: Value, content: Uint8Array): Value {
+  return typeof head === 'string'
+    ? Buffer.from(content.buffer, content.byteOffset, content.length).toString()
+    : content
 }
 
-function checkValue (value: Value): void {
-  if (value instanceof ObjectRef) throw invalid('Expected a value, not an object. referrers() finds what refers to an object.')
+function checkValue(value: Value): void {
+  if (value instanceof ObjectRef)
+    throw invalid('Expected a value, not an object. referrers() finds what refers to an object.')
   if (typeof value === 'bigint' && (value >= BIGINT_LIMIT || value <= -BIGINT_LIMIT)) {
-    throw new RangemeshError('TOO_LARGE', `A bigint in a fact has at most ${MAX_BIGINT_BITS} bits. Store a larger one as bytes.`)
+    throw new RangemeshError(
+      'TOO_LARGE',
+      `A bigint in a fact has at most ${MAX_BIGINT_BITS} bits. Store a larger one as bytes.`
+    )
   }
   // Throws for whatever has no place in the order.
   encodeTuple([value])
 }
 
 /** Cut after a number of characters, not of bytes: only then does a larger string never get a smaller head. */
-function headOf (value: Value): Value {
-  if (isUint8Array(value)) return value.length > HEAD_LENGTH ? value.subarray(0, HEAD_LENGTH) : value
+function headOf(value: Value): Value {
+  if (isUint8Array(value))
+    return value.length > HEAD_LENGTH ? value.subarray(0, HEAD_LENGTH) : value
   if (typeof value !== 'string' || value.length <= HEAD_LENGTH) return value
-  return Array.from(value.slice(0, 2 * HEAD_LENGTH)).slice(0, HEAD_LENGTH).join('')
+  return Array.from(value.slice(0, 2 * HEAD_LENGTH))
+    .slice(0, HEAD_LENGTH)
+    .join('')
 }

@@ -27,13 +27,18 @@ export class FactWriter extends FactReader implements FactsTransaction {
   #overflow: { error: unknown } | undefined
   #ended = false
 
-  private constructor (tx: Transaction<Tuple, Uint8Array>) {
+  private constructor(tx: Transaction<Tuple, Uint8Array>) {
     super()
     this.#tx = tx
   }
 
-  static async write<T> (space: Space<Tuple, Uint8Array>, run: (tx: FactWriter) => T | Promise<T>, options?: CallOptions): Promise<T> {
-    if (typeof run !== 'function') throw invalid('write() takes a function, as in db.write(tx => tx.create(\'PERSON\')).')
+  static async write<T>(
+    space: Space<Tuple, Uint8Array>,
+    run: (tx: FactWriter) => T | Promise<T>,
+    options?: CallOptions
+  ): Promise<T> {
+    if (typeof run !== 'function')
+      throw invalid("write() takes a function, as in db.write(tx => tx.create('PERSON')).")
     return await space.transaction(async tx => {
       const writer = new FactWriter(tx)
       let result: T
@@ -47,12 +52,12 @@ export class FactWriter extends FactReader implements FactsTransaction {
     }, options)
   }
 
-  create (...categories: string[]): ObjectRef {
+  create(...categories: string[]): ObjectRef {
     return this.createAs(randomObject(), categories)
   }
 
   /** For imports, which choose their ids. */
-  createAs (x: ObjectRef, categories: string[]): ObjectRef {
+  createAs(x: ObjectRef, categories: string[]): ObjectRef {
     this.#checkOpen()
     const facts = categories.map(category => categoryFact(x, category))
     this.#tx.put(objectKey(x.id), NOTHING)
@@ -60,45 +65,49 @@ export class FactWriter extends FactReader implements FactsTransaction {
     return x
   }
 
-  destroy (x: ObjectRef): void {
+  destroy(x: ObjectRef): void {
     this.#checkOpen()
     this.#tx.delete(objectKey(idOf(x)))
     if (!this.#destroyed.has(x.id)) this.#unswept.push(x.id)
     this.#destroyed.add(x.id)
   }
 
-  classify (x: ObjectRef, category: string): void {
+  classify(x: ObjectRef, category: string): void {
     this.#checkOpen()
     this.#store(categoryFact(x, category))
   }
 
-  declassify (x: ObjectRef, category: string): void {
+  declassify(x: ObjectRef, category: string): void {
     this.#checkOpen()
     this.#erase(categoryFact(x, category))
   }
 
-  add (x: ObjectRef, relation: string, y: ObjectRef | Value): void {
+  add(x: ObjectRef, relation: string, y: ObjectRef | Value): void {
     this.#checkOpen()
     this.#store(relationFact(x, relation, y))
   }
 
-  remove (x: ObjectRef, relation: string, y: ObjectRef | Value): void {
+  remove(x: ObjectRef, relation: string, y: ObjectRef | Value): void {
     this.#checkOpen()
     this.#erase(relationFact(x, relation, y))
   }
 
-  protected override async reader (): Promise<Reader<Tuple, Uint8Array>> {
+  protected override async reader(): Promise<Reader<Tuple, Uint8Array>> {
     const ids = this.#unswept.splice(0)
     if (ids.length > 0) this.#sweeping = Promise.all([this.#sweeping, this.#sweepAll(ids)])
     await this.#sweeping
     return this.#tx
   }
 
-  #checkOpen (): void {
-    if (this.#ended) throw new RangemeshError('CLOSED', 'This write has ended, so the change was not made. Await all of its work inside the function given to write().')
+  #checkOpen(): void {
+    if (this.#ended)
+      throw new RangemeshError(
+        'CLOSED',
+        'This write has ended, so the change was not made. Await all of its work inside the function given to write().'
+      )
   }
 
-  #store (fact: Fact): void {
+  #store(fact: Fact): void {
     const objects = fact.type === 'object' ? [fact.x, fact.y] : [fact.x]
     const destroyed = objects.find(id => this.#destroyed.has(id))
     if (destroyed !== undefined) throw noSuchObject(destroyed)
@@ -110,7 +119,7 @@ export class FactWriter extends FactReader implements FactsTransaction {
     })
   }
 
-  #erase (fact: Fact): void {
+  #erase(fact: Fact): void {
     const keys = keysOf(fact)
     this.#mentioned.delete(encodeTuple(keys[0]))
     this.#together(() => {
@@ -119,7 +128,7 @@ export class FactWriter extends FactReader implements FactsTransaction {
     })
   }
 
-  #together (writeKeys: () => void): void {
+  #together(writeKeys: () => void): void {
     try {
       writeKeys()
     } catch (error) {
@@ -129,19 +138,22 @@ export class FactWriter extends FactReader implements FactsTransaction {
   }
 
   /** Not all at once, since each holds a page of facts in memory. */
-  async #sweepAll (ids: readonly string[]): Promise<void> {
+  async #sweepAll(ids: readonly string[]): Promise<void> {
     for (let at = 0; at < ids.length; at += SWEEPS_AT_ONCE) {
       await Promise.all(ids.slice(at, at + SWEEPS_AT_ONCE).map(id => this.#sweep(id)))
     }
   }
 
   /** The scan is part of what the commit checks, so a fact that someone adds meanwhile makes this write run again. */
-  async #sweep (id: string): Promise<void> {
+  async #sweep(id: string): Promise<void> {
     const most = MAX_BATCH_WRITES / 2
     let count = 0
     for await (const { key } of this.#tx.scan({ ...ranges.factsOf(id), limit: most })) {
       if (++count === most) {
-        throw new RangemeshError('TOO_LARGE', `Object ${id} is in too many facts to destroy in one write (${most} or more). Remove them in several writes first.`)
+        throw new RangemeshError(
+          'TOO_LARGE',
+          `Object ${id} is in too many facts to destroy in one write (${most} or more). Remove them in several writes first.`
+        )
       }
       await pace(FACT_WORK)
       this.#erase(factAt(key))
@@ -149,7 +161,7 @@ export class FactWriter extends FactReader implements FactsTransaction {
   }
 
   /** Reading that an object exists is also what makes this write run again if someone destroys it meanwhile. */
-  async #checkIntegrity (): Promise<void> {
+  async #checkIntegrity(): Promise<void> {
     if (this.#overflow !== undefined) throw this.#overflow.error
     const reader = await this.reader()
     const mentioned = new Set<string>()
@@ -161,15 +173,19 @@ export class FactWriter extends FactReader implements FactsTransaction {
   }
 }
 
-function categoryFact (x: ObjectRef, category: string): Fact {
+function categoryFact(x: ObjectRef, category: string): Fact {
   return { type: 'category', x: idOf(x), category: checkName('category', category) }
 }
 
-function relationFact (x: ObjectRef, relation: string, y: ObjectRef | Value): Fact {
+function relationFact(x: ObjectRef, relation: string, y: ObjectRef | Value): Fact {
   const subject = { x: idOf(x), relation: checkName('relation', relation) }
-  return y instanceof ObjectRef ? { type: 'object', ...subject, y: y.id } : { type: 'value', ...subject, value: storedValue(y) }
+  return y instanceof ObjectRef
+    ? { type: 'object', ...subject, y: y.id }
+    : { type: 'value', ...subject, value: storedValue(y) }
 }
 
-function noSuchObject (id: string): RangemeshError {
-  return invalid(`Object ${id} does not exist in this database, so there can be no fact about it. It was destroyed, or never created here.`)
+function noSuchObject(id: string): RangemeshError {
+  return invalid(
+    `Object ${id} does not exist in this database, so there can be no fact about it. It was destroyed, or never created here.`
+  )
 }

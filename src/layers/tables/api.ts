@@ -36,9 +36,9 @@ export interface Description {
   name: string
   rows: number
   /** Every column that a row has had, with the types of its values. */
-  columns: Array<{ name: string, types: ValueType[] }>
+  columns: Array<{ name: string; types: ValueType[] }>
   /** Each point starts an interval, so a column has one interval more than it has points. */
-  grid: Array<{ column: string, importance: number, points: Scalar[] }>
+  grid: Array<{ column: string; importance: number; points: Scalar[] }>
   /** The size of the directory: the product of the numbers of intervals. */
   cells: number
   largestCell: number
@@ -46,8 +46,8 @@ export interface Description {
 
 export interface SelectPlan {
   /** What the condition touches, which is what the peers read. */
-  read: { cells: number, rows: number }
-  total: { cells: number, rows: number }
+  read: { cells: number; rows: number }
+  total: { cells: number; rows: number }
 }
 
 export interface Selection<R = Row> extends Results<R> {
@@ -104,6 +104,8 @@ export interface Tables {
   list: (options?: CallOptions) => Promise<string[]>
   drop: (name: string, options?: CallOptions) => Promise<void>
   join: <First extends string, Alias extends string>(
-    first: First, others: Record<Alias, JoinEntry>, options?: JoinOptions
+    first: First,
+    others: Record<Alias, JoinEntry>,
+    options?: JoinOptions
   ) => Join<First | Alias>
 }

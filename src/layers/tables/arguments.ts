@@ -7,38 +7,63 @@ import type { Design } from './grid/sizing.js'
 import { DEFAULT_CELL_ROWS, MAX_GRID_COLUMNS, MAX_NAME_CHARS } from './limits.js'
 import { isPlainObject, nameOf } from './values.js'
 
-export function checkName (name: unknown): string {
+export function checkName(name: unknown): string {
   if (typeof name === 'string' && name !== '' && name.length <= MAX_NAME_CHARS) return name
   throw invalid(`The name of a table is a string of 1 to ${MAX_NAME_CHARS} characters.`)
 }
 
 /** A misspelt option would be ignored in silence, and a misspelt `where` would match every row. */
-export function checkKeys (subject: string, given: unknown, known: readonly string[]): Record<string, unknown> {
+export function checkKeys(
+  subject: string,
+  given: unknown,
+  known: readonly string[]
+): Record<string, unknown> {
   if (!isPlainObject(given)) throw invalid(`${subject} must be an object, not ${nameOf(given)}.`)
   const unknown = Object.keys(given).find(key => !known.includes(key))
-  if (unknown !== undefined) throw invalid(`${subject} cannot have ${JSON.stringify(unknown)}. Use ${known.join(', ')}.`)
+  if (unknown !== undefined)
+    throw invalid(`${subject} cannot have ${JSON.stringify(unknown)}. Use ${known.join(', ')}.`)
   return given
 }
 
 /** The options that every call takes, out of ones that may also have `others`. */
-export function callOptions (options: CallOptions = {}, ...others: string[]): CallOptions {
+export function callOptions(options: CallOptions = {}, ...others: string[]): CallOptions {
   checkKeys('The options', options, [...others, 'signal', 'timeout'])
   return checkOptions('call', { signal: options.signal, timeout: options.timeout })
 }
 
-export function parseDesign (grid: unknown = [], cellRows: unknown = DEFAULT_CELL_ROWS): Design {
-  const entries = Array.isArray(grid) ? grid.map((column: unknown) => [column, 1]) : isPlainObject(grid) ? Object.entries(grid) : undefined
-  if (entries === undefined) throw invalid(`A grid is an object such as { delay: 0.6, distance: 0.4 } or an array of columns, not ${nameOf(grid)}.`)
-  if (entries.length > MAX_GRID_COLUMNS) throw invalid(`A grid takes up to ${MAX_GRID_COLUMNS} columns. Keep those that conditions use most.`)
+export function parseDesign(grid: unknown = [], cellRows: unknown = DEFAULT_CELL_ROWS): Design {
+  const entries = Array.isArray(grid)
+    ? grid.map((column: unknown) => [column, 1])
+    : isPlainObject(grid)
+      ? Object.entries(grid)
+      : undefined
+  if (entries === undefined)
+    throw invalid(
+      `A grid is an object such as { delay: 0.6, distance: 0.4 } or an array of columns, not ${nameOf(grid)}.`
+    )
+  if (entries.length > MAX_GRID_COLUMNS)
+    throw invalid(
+      `A grid takes up to ${MAX_GRID_COLUMNS} columns. Keep those that conditions use most.`
+    )
   const given = entries.map(([column, importance], at) => {
-    if (typeof column !== 'string' || column.length > MAX_NAME_CHARS) throw invalid(`A column of a grid is named by a string of up to ${MAX_NAME_CHARS} characters.`)
-    if (entries.findIndex(([other]) => other === column) < at) throw invalid(`The grid has the column ${JSON.stringify(column)} twice. Give it once.`)
+    if (typeof column !== 'string' || column.length > MAX_NAME_CHARS)
+      throw invalid(
+        `A column of a grid is named by a string of up to ${MAX_NAME_CHARS} characters.`
+      )
+    if (entries.findIndex(([other]) => other === column) < at)
+      throw invalid(`The grid has the column ${JSON.stringify(column)} twice. Give it once.`)
     if (typeof importance !== 'number' || !(importance >= 1e-9 && importance <= 1e9)) {
-      throw invalid(`The importance of ${JSON.stringify(column)} must be a number above 0, such as 0.5, not ${nameOf(importance)}.`)
+      throw invalid(
+        `The importance of ${JSON.stringify(column)} must be a number above 0, such as 0.5, not ${nameOf(importance)}.`
+      )
     }
     return { column, importance }
   })
-  if (typeof cellRows !== 'number' || !Number.isSafeInteger(cellRows) || cellRows < 1) throw invalid(`cellRows must be a whole number from 1 up, not ${nameOf(cellRows)}.`)
+  if (typeof cellRows !== 'number' || !Number.isSafeInteger(cellRows) || cellRows < 1)
+    throw invalid(`cellRows must be a whole number from 1 up, not ${nameOf(cellRows)}.`)
   const total = sum(given.map(({ importance }) => importance))
-  return { dimensions: given.map(({ column, importance }) => ({ column, importance: importance / total })), cellRows }
+  return {
+    dimensions: given.map(({ column, importance }) => ({ column, importance: importance / total })),
+    cellRows
+  }
 }

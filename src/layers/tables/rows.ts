@@ -6,39 +6,61 @@ import { MAX_ROW_DEPTH } from './limits.js'
 import { isPlainObject, isScalar, nameOf, valueAt } from './values.js'
 
 /** A row as it is stored, and where it belongs. */
-export interface EncodedRow { text: string, coordinates: Coordinate[] }
+export interface EncodedRow {
+  text: string
+  coordinates: Coordinate[]
+}
 
 /** Refuses whatever JSON would change in silence, so that a row comes back as it went in. `subject` names the row. */
-export function encodeRow (row: unknown, dimensions: readonly Dimension[], subject: string): EncodedRow {
-  if (!isPlainObject(row)) throw invalid(`${subject} is ${nameOf(row)}. A row is an object, such as { delay: 5 }.`)
+export function encodeRow(
+  row: unknown,
+  dimensions: readonly Dimension[],
+  subject: string
+): EncodedRow {
+  if (!isPlainObject(row))
+    throw invalid(`${subject} is ${nameOf(row)}. A row is an object, such as { delay: 5 }.`)
   for (const column in row) {
     const fault = row[column] === undefined ? undefined : faultIn(row[column], 1)
-    if (fault !== undefined) throw invalid(`${subject} has ${fault} in ${JSON.stringify(column)}. Use strings, finite numbers, booleans, null, and arrays or objects of those.`)
+    if (fault !== undefined)
+      throw invalid(
+        `${subject} has ${fault} in ${JSON.stringify(column)}. Use strings, finite numbers, booleans, null, and arrays or objects of those.`
+      )
   }
-  if (typeof row.toJSON === 'function') throw invalid(`${subject} has a toJSON method. Insert what that returns.`)
+  if (typeof row.toJSON === 'function')
+    throw invalid(`${subject} has a toJSON method. Insert what that returns.`)
   for (const { column } of dimensions) {
     const value = valueAt(row as Row, column)
-    if (value !== null && !isScalar(value)) throw invalid(`${subject} has ${nameOf(value)} in ${JSON.stringify(column)}, which is in the grid. Use a string, a number, a boolean or null there.`)
+    if (value !== null && !isScalar(value))
+      throw invalid(
+        `${subject} has ${nameOf(value)} in ${JSON.stringify(column)}, which is in the grid. Use a string, a number, a boolean or null there.`
+      )
   }
   const text = JSON.stringify(row)
   if (text.length * 3 > MAX_VALUE_BYTES && Buffer.byteLength(text) > MAX_VALUE_BYTES) {
-    throw new RangemeshError('TOO_LARGE', `${subject} takes ${Buffer.byteLength(text)} bytes as JSON, and a row may take ${MAX_VALUE_BYTES}. Split it into several rows.`)
+    throw new RangemeshError(
+      'TOO_LARGE',
+      `${subject} takes ${Buffer.byteLength(text)} bytes as JSON, and a row may take ${MAX_VALUE_BYTES}. Split it into several rows.`
+    )
   }
   // From the text, as readers will: a getter or a hidden property could say something else, and the row would be lost.
   return { text, coordinates: coordinatesOf(decodeRow(text), dimensions) }
 }
 
-export function decodeRow (text: string): Row {
+export function decodeRow(text: string): Row {
   return JSON.parse(text) as Row
 }
 
-function faultIn (value: unknown, depth: number): string | undefined {
+function faultIn(value: unknown, depth: number): string | undefined {
   if (value === null || isScalar(value)) return undefined
-  if (depth > MAX_ROW_DEPTH) return `a value that contains itself or is nested over ${MAX_ROW_DEPTH} deep`
+  if (depth > MAX_ROW_DEPTH)
+    return `a value that contains itself or is nested over ${MAX_ROW_DEPTH} deep`
   const members: unknown[] | undefined = Array.isArray(value)
     ? value
-    : isPlainObject(value) && typeof value.toJSON !== 'function' ? Object.values(value).filter(member => member !== undefined) : undefined
-  if (members === undefined) return isPlainObject(value) ? 'an object with a toJSON method' : nameOf(value)
+    : isPlainObject(value) && typeof value.toJSON !== 'function'
+      ? Object.values(value).filter(member => member !== undefined)
+      : undefined
+  if (members === undefined)
+    return isPlainObject(value) ? 'an object with a toJSON method' : nameOf(value)
   for (const member of members) {
     const fault = faultIn(member, depth + 1)
     if (fault !== undefined) return fault

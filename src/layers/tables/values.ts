@@ -2,15 +2,19 @@ import { tagOf } from '../../built-ins.js'
 import type { Row, Scalar, Value, ValueType } from './api.js'
 
 /** A missing value is `null`, whether the row says so or lacks the column. */
-export function valueAt (row: Row, column: string): Value {
-  return Object.hasOwn(row, column) ? row[column] ?? null : null
+export function valueAt(row: Row, column: string): Value {
+  return Object.hasOwn(row, column) ? (row[column] ?? null) : null
 }
 
-export function isScalar (value: unknown): value is Scalar {
-  return typeof value === 'string' || typeof value === 'boolean' || (typeof value === 'number' && Number.isFinite(value))
+export function isScalar(value: unknown): value is Scalar {
+  return (
+    typeof value === 'string' ||
+    typeof value === 'boolean' ||
+    (typeof value === 'number' && Number.isFinite(value))
+  )
 }
 
-export function isPlainObject (value: unknown): value is Record<string, unknown> {
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
   if (tagOf(value) !== 'Object') return false
   // A collection that shows no member would pass for `{}`: an empty row, or a match for every row.
   const object = value as object
@@ -18,24 +22,24 @@ export function isPlainObject (value: unknown): value is Record<string, unknown>
   return !isIterable || Object.keys(object).length > 0
 }
 
-export function typeOf (value: NonNullable<Value>): ValueType {
+export function typeOf(value: NonNullable<Value>): ValueType {
   if (typeof value === 'string') return 'text'
   if (typeof value === 'number') return 'number'
   return typeof value === 'boolean' ? 'boolean' : 'nested'
 }
 
-function rank (value: Scalar | null): number {
+function rank(value: Scalar | null): number {
   return value === null ? 0 : typeof value === 'boolean' ? 1 : typeof value === 'number' ? 2 : 3
 }
 
 /** The order of a scale: missing values, then booleans, numbers and text. */
-export function compareValues (a: Scalar | null, b: Scalar | null): number {
+export function compareValues(a: Scalar | null, b: Scalar | null): number {
   if (a === null || b === null || typeof a !== typeof b) return rank(a) - rank(b)
   return a < b ? -1 : a > b ? 1 : 0
 }
 
 /** What a user passed, in a few words for an error message. */
-export function nameOf (value: unknown): string {
+export function nameOf(value: unknown): string {
   if (typeof value === 'number' || value === null || value === undefined) return String(value)
   if (Array.isArray(value)) return 'an array'
   if (typeof value !== 'object') return `a ${typeof value}`

@@ -15,7 +15,7 @@ export class Draft {
   readonly #goal: Goal
   readonly #before: readonly number[]
 
-  constructor (loads: readonly number[], goal: Goal) {
+  constructor(loads: readonly number[], goal: Goal) {
     this.loads = loads.slice()
     this.#held = loads.slice()
     this.#goal = goal
@@ -23,7 +23,7 @@ export class Draft {
   }
 
   /** Evens out the positions from `low` up to but not including `high`. The one at `except` is left with nothing. */
-  spread (low = 0, high = this.loads.length, except = -1): this {
+  spread(low = 0, high = this.loads.length, except = -1): this {
     let left = sum(this.loads, low, high)
     let takers = high - low - (except < 0 ? 0 : 1)
     for (let at = low; at < high; at++) {
@@ -34,34 +34,37 @@ export class Draft {
   }
 
   /** Takes every boundary `part` of the way to where `target` has it. */
-  toward (target: readonly number[], part: number): this {
+  toward(target: readonly number[], part: number): this {
     const from = boundariesOf(this.loads)
-    const reached = boundariesOf(target).map((to, nth) => nth === target.length ? from[nth] : Math.round(from[nth] + part * (to - from[nth])))
+    const reached = boundariesOf(target).map((to, nth) =>
+      nth === target.length ? from[nth] : Math.round(from[nth] + part * (to - from[nth]))
+    )
     for (let at = 0; at < target.length; at++) this.loads[at] = reached[at + 1] - reached[at]
     return this
   }
 
   /** Empties the peer at `from`, whose wanted load is 0, and puts it back so that its position is `to`. */
-  reorder (from: number, to: number): void {
+  reorder(from: number, to: number): void {
     const down = clamp(sum(this.loads, 0, from) - sum(this.#held, 0, from), 0, this.#held[from])
     const up = this.#held[from] - down
     if (down > 0) this.#shift(from, from - 1, down, up === 0)
     // A peer without load may still own a range, which it has to give up.
-    if (up > 0 || down === 0) this.#shift(from, from + 1 < this.#held.length ? from + 1 : from - 1, up, true)
+    if (up > 0 || down === 0)
+      this.#shift(from, from + 1 < this.#held.length ? from + 1 : from - 1, up, true)
     const move = { type: 'reorder', from, to } as const
     applyReorder(this.loads, move)
     this.#write(move)
   }
 
   /** Writes down the SHIFTs that are still needed to reach `loads`, and returns all the moves. */
-  settle (): Move[] {
+  settle(): Move[] {
     const { loads } = this
     const held = this.#held
     const upward: number[] = []
     const downward: number[] = []
     const flows: number[] = []
     for (let at = 0, flow = 0; at < held.length - 1; at++) {
-      flows.push(flow += held[at] - loads[at])
+      flows.push((flow += held[at] - loads[at]))
       if (flow > 0) upward.push(at)
       if (flow < 0) downward.push(at + 1)
     }
@@ -70,12 +73,12 @@ export class Draft {
     return this.#moves
   }
 
-  cost (): number {
+  cost(): number {
     return costOf(this.#before, this.settle(), this.#goal)
   }
 
   /** Starts at the far end of the flow, so that a peer makes room before it receives, unless it must receive first. */
-  #shiftAlong (senders: number[], step: number, amountOf: (from: number) => number): void {
+  #shiftAlong(senders: number[], step: number, amountOf: (from: number) => number): void {
     const waiting: number[] = []
     for (const from of senders) {
       if (this.#held[from] > amountOf(from)) this.#shift(from, from + step, amountOf(from), false)
@@ -84,17 +87,17 @@ export class Draft {
     for (const from of waiting.reverse()) this.#shift(from, from + step, amountOf(from), false)
   }
 
-  #shift (from: number, to: number, amount: number, all: boolean): void {
+  #shift(from: number, to: number, amount: number, all: boolean): void {
     this.#write({ type: 'shift', from, to, amount, all })
   }
 
-  #write (move: Move): void {
+  #write(move: Move): void {
     applyMove(this.#held, move)
     this.#moves.push(move)
   }
 }
 
 /** The first of those that cost least. */
-export function cheapest (drafts: readonly Draft[]): Draft {
+export function cheapest(drafts: readonly Draft[]): Draft {
   return drafts[lightest(drafts.map(draft => draft.cost()))]
 }

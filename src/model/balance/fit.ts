@@ -7,13 +7,20 @@ import { COMFORTABLE, PASSING, RELIEVED, Room, SOFT_LIMIT } from './room.js'
 const FILLS = [COMFORTABLE, RELIEVED, SOFT_LIMIT, PASSING, 0.95, 1]
 
 /** Shares of the bytes that leave each peer `spare` bytes of room, if there are any. */
-export function sharesThatFit (
-  peers: readonly PeerLoad[], replicas: number, spare: number
+export function sharesThatFit(
+  peers: readonly PeerLoad[],
+  replicas: number,
+  spare: number
 ): number[] | undefined {
   const total = sum(peers.map(peer => peer.bytes))
   // What a peer stores besides its place in the order goes once the ranges have got there.
-  const fair = new Room(peers.map(peer => ({ ...peer, stored: 0 })), replicas).fairShares()
-  const start = boundariesOf(fair).slice(0, -1).map(low => Math.min(total, Math.round(low)))
+  const fair = new Room(
+    peers.map(peer => ({ ...peer, stored: 0 })),
+    replicas
+  ).fairShares()
+  const start = boundariesOf(fair)
+    .slice(0, -1)
+    .map(low => Math.min(total, Math.round(low)))
   for (const fill of FILLS) {
     const limits = peers.map(peer => Math.floor(fill * Math.max(0, peer.capacity - spare)))
     const shares = squeeze(start, total, limits, Math.min(replicas, peers.length))
@@ -28,8 +35,11 @@ export function sharesThatFit (
  * This lowers boundaries until all bounds hold, which is Bellman-Ford: if they are still sinking
  * after as many rounds as there are peers, no shares fit.
  */
-function squeeze (
-  start: readonly number[], total: number, limits: readonly number[], replicas: number
+function squeeze(
+  start: readonly number[],
+  total: number,
+  limits: readonly number[],
+  replicas: number
 ): number[] | undefined {
   const count = limits.length
   const lows = start.slice()

@@ -12,20 +12,24 @@ export class Scale {
   readonly reach: number
   readonly #logDelta: number
 
-  constructor (epsilon: number) {
+  constructor(epsilon: number) {
     this.#logDelta = Math.log1p(epsilon) / 3
     this.reach = Math.ceil(2 / Math.expm1(this.#logDelta) + 1)
   }
 
   /** The least whole load of a level. */
-  floorOf (level: number): number {
+  floorOf(level: number): number {
     return level <= 0 ? 0 : Math.ceil(Math.exp(level * this.#logDelta) * (1 - ROUNDING))
   }
 
-  levelOf (load: number): number {
+  levelOf(load: number): number {
     const level = Math.floor(Math.log(Math.max(load, 1)) / this.#logDelta)
     // Rounding must not let this disagree with floorOf.
-    return load < this.floorOf(level) ? level - 1 : load < this.floorOf(level + 1) ? level : level + 1
+    return load < this.floorOf(level)
+      ? level - 1
+      : load < this.floorOf(level + 1)
+        ? level
+        : level + 1
   }
 }
 
@@ -38,7 +42,7 @@ interface Strain {
 }
 
 /** Keeps all peers within three levels, and each within one level of its neighbourhood. */
-export function levels (loads: readonly number[], goal: Goal): Draft {
+export function levels(loads: readonly number[], goal: Goal): Draft {
   const scale = new Scale(goal.epsilon)
   const draft = new Draft(loads, goal)
   let manyAtOnce = false
@@ -57,31 +61,46 @@ export function levels (loads: readonly number[], goal: Goal): Draft {
 }
 
 /** The loads do not tell which operation came last, so the smaller of the two explanations is taken. */
-function strainOf (loads: readonly number[], scale: Scale, { slack }: Goal): Strain | undefined {
+function strainOf(loads: readonly number[], scale: Scale, { slack }: Goal): Strain | undefined {
   const smallest = loads[lightest(loads)]
   const largest = loads[heaviest(loads)]
   if (largest - smallest <= Math.max(slack, 1)) return undefined
   const bottom = scale.levelOf(smallest)
   const top = scale.levelOf(largest)
-  const grown = measure(loads, 1, [1, 2, 3].map(above => scale.floorOf(bottom + above) - 1), scale.reach)
+  const grown = measure(
+    loads,
+    1,
+    [1, 2, 3].map(above => scale.floorOf(bottom + above) - 1),
+    scale.reach
+  )
   if (grown.excess === 0) return undefined
   if (grown.excess === 1) return grown
-  const shrunk = measure(loads, -1, [0, 1, 2].map(below => scale.floorOf(top - below)), scale.reach)
+  const shrunk = measure(
+    loads,
+    -1,
+    [0, 1, 2].map(below => scale.floorOf(top - below)),
+    scale.reach
+  )
   return shrunk.excess < grown.excess ? shrunk : grown
 }
 
 /** The `edges` end the outermost level and the two after it. Near a peer of the outermost, the second is the limit. */
-function measure (loads: readonly number[], sign: 1 | -1, edges: number[], reach: number): Strain {
+function measure(loads: readonly number[], sign: 1 | -1, edges: number[], reach: number): Strain {
   const room = loads.map(load => sign * (edges[2] - load))
   for (let at = 0, marked = 0; at < loads.length; at++) {
     if (sign * (edges[0] - loads[at]) < 0) continue
     const end = Math.min(loads.length, at + reach + 1)
-    for (marked = Math.max(marked, at - reach); marked < end; marked++) room[marked] = sign * (edges[1] - loads[marked])
+    for (marked = Math.max(marked, at - reach); marked < end; marked++)
+      room[marked] = sign * (edges[1] - loads[marked])
   }
-  return { sign, room, excess: room.reduce((excess, left) => left < 0 ? excess - left : excess, 0) }
+  return {
+    sign,
+    room,
+    excess: room.reduce((excess, left) => (left < 0 ? excess - left : excess), 0)
+  }
 }
 
-function relieve (draft: Draft, { sign, room }: Strain, scale: Scale): void {
+function relieve(draft: Draft, { sign, room }: Strain, scale: Scale): void {
   const { loads } = draft
   const strained = lightest(room)
   // Case 1: a peer in the extended neighbourhood has room.
@@ -99,7 +118,7 @@ function relieve (draft: Draft, { sign, room }: Strain, scale: Scale): void {
   else relocate(draft, strained, heaviest(loads), scale)
 }
 
-function relocate (draft: Draft, light: number, heavy: number, scale: Scale): void {
+function relocate(draft: Draft, light: number, heavy: number, scale: Scale): void {
   const { loads } = draft
   const heirs = neighbourhood(loads, light, scale)
   heirs.forEach((heir, nth) => {
@@ -108,25 +127,35 @@ function relocate (draft: Draft, light: number, heavy: number, scale: Scale): vo
     loads[heir] += part
   })
   for (const heir of heirs) {
-    for (const other of neighbourhood(loads, heir, scale)) if (other !== light) closeGap(loads, heir, other, scale)
+    for (const other of neighbourhood(loads, heir, scale))
+      if (other !== light) closeGap(loads, heir, other, scale)
   }
   const place = light < heavy ? heavy : heavy + 1
   draft.reorder(light, place)
-  draft.spread(Math.max(0, place - 1 - scale.reach), Math.min(loads.length, place + 1 + scale.reach))
+  draft.spread(
+    Math.max(0, place - 1 - scale.reach),
+    Math.min(loads.length, place + 1 + scale.reach)
+  )
 }
 
 /** Passes on just enough that `from` is no longer two levels above `to`. */
-function closeGap (loads: number[], from: number, to: number, scale: Scale): void {
+function closeGap(loads: number[], from: number, to: number, scale: Scale): void {
   const level = scale.levelOf(loads[to])
-  const amount = Math.min(loads[from] - scale.floorOf(level + 2) + 1, scale.floorOf(level + 1) - loads[to])
+  const amount = Math.min(
+    loads[from] - scale.floorOf(level + 2) + 1,
+    scale.floorOf(level + 1) - loads[to]
+  )
   if (amount <= 0) return
   loads[from] -= amount
   loads[to] += amount
 }
 
 /** Nearest first, without `at` itself. */
-function neighbourhood (loads: readonly number[], at: number, { reach }: Scale): number[] {
-  return Array.from({ length: Math.min(reach, loads.length) }, (_, nth) => [at - nth - 1, at + nth + 1])
+function neighbourhood(loads: readonly number[], at: number, { reach }: Scale): number[] {
+  return Array.from({ length: Math.min(reach, loads.length) }, (_, nth) => [
+    at - nth - 1,
+    at + nth + 1
+  ])
     .flat()
     .filter(position => position >= 0 && position < loads.length)
 }

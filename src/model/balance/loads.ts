@@ -10,47 +10,47 @@ export interface Goal {
 /** The fixed price of one handover, in keys. */
 export const HANDOVER_KEYS = 20
 
-export function sum (loads: readonly number[], low = 0, high = loads.length): number {
+export function sum(loads: readonly number[], low = 0, high = loads.length): number {
   let total = 0
   for (let at = low; at < high; at++) total += loads[at]
   return total
 }
 
 /** The boundaries between the loads laid end to end, from 0 to their total. */
-export function boundariesOf (loads: readonly number[]): number[] {
+export function boundariesOf(loads: readonly number[]): number[] {
   const boundaries = [0]
   for (let at = 0; at < loads.length; at++) boundaries.push(boundaries[at] + loads[at])
   return boundaries
 }
 
-export function heaviest (loads: readonly number[]): number {
+export function heaviest(loads: readonly number[]): number {
   let found = 0
   for (let at = 1; at < loads.length; at++) if (loads[at] > loads[found]) found = at
   return found
 }
 
 /** The position of the least; the first, if several tie. */
-export function lightest (loads: readonly number[]): number {
+export function lightest(loads: readonly number[]): number {
   let found = 0
   for (let at = 1; at < loads.length; at++) if (loads[at] < loads[found]) found = at
   return found
 }
 
-export function withinBound (largest: number, smallest: number, { epsilon, slack }: Goal): boolean {
+export function withinBound(largest: number, smallest: number, { epsilon, slack }: Goal): boolean {
   // Whole numbers cannot always be brought closer than 1.
   return largest <= (1 + epsilon) * smallest || largest - smallest <= Math.max(slack, 1)
 }
 
-export function isBalanced (loads: readonly number[], goal: Goal): boolean {
+export function isBalanced(loads: readonly number[], goal: Goal): boolean {
   return withinBound(loads[heaviest(loads)], loads[lightest(loads)], goal)
 }
 
-export function clamp (value: number, low: number, high: number): number {
+export function clamp(value: number, low: number, high: number): number {
   return Math.max(low, Math.min(high, value))
 }
 
 /** The positions whose ranges the peer at `at` stores. Copies go first to the next peer, so it gets the previous range first. */
-export function storedAt (at: number, peers: number, replicas: number): number[] {
+export function storedAt(at: number, peers: number, replicas: number): number[] {
   return Array.from({ length: Math.min(replicas, peers) }, (_, nth) => {
     const offset = nth % 2 === 1 ? -(nth + 1) / 2 : nth / 2
     return (at + offset + peers) % peers
@@ -58,6 +58,9 @@ export function storedAt (at: number, peers: number, replicas: number): number[]
 }
 
 /** The load that the peer at `at` stores, copies included. */
-export function storedBy (loads: readonly number[], at: number, replicas: number): number {
-  return storedAt(at, loads.length, replicas).reduce((total, position) => total + loads[position], 0)
+export function storedBy(loads: readonly number[], at: number, replicas: number): number {
+  return storedAt(at, loads.length, replicas).reduce(
+    (total, position) => total + loads[position],
+    0
+  )
 }

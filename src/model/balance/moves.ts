@@ -1,7 +1,10 @@
 export type Unit = 'keys' | 'bytes' | 'work'
 
 /** The work on one key, and on all the keys below it in the same range. */
-export interface BusyKey { work: number, below: number }
+export interface BusyKey {
+  work: number
+  below: number
+}
 
 /** One peer as the planner sees it. Peers come in key order; for copies, the ends wrap round. */
 export interface PeerLoad {
@@ -24,10 +27,20 @@ export interface PeerLoad {
  * Hands `amount` of the edge of the range at position `from` to the neighbour at `to`, or as near to it as whole
  * entries allow. `all` empties the sender. A peer without load may get one, in case it owns an empty span.
  */
-export interface Shift { type: 'shift', from: number, to: number, amount: number, all: boolean }
+export interface Shift {
+  type: 'shift'
+  from: number
+  to: number
+  amount: number
+  all: boolean
+}
 
 /** Takes the empty peer at `from` out of the order and puts it back so that its position is `to`. */
-export interface Reorder { type: 'reorder', from: number, to: number }
+export interface Reorder {
+  type: 'reorder'
+  from: number
+  to: number
+}
 
 export type Move = Shift | Reorder
 

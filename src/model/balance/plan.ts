@@ -12,10 +12,14 @@ import { planWork } from './work.js'
 const HEADROOM = 0.25
 
 /** The mesh as the steps of planning need it. */
-interface View { peers: readonly PeerLoad[], settings: Settings, room: Room }
+interface View {
+  peers: readonly PeerLoad[]
+  settings: Settings
+  room: Room
+}
 
 /** What to move next. It keeps no state, so planning again after each plan ends in a plan without moves. */
-export function plan (peers: readonly PeerLoad[], settings: Settings): Plan {
+export function plan(peers: readonly PeerLoad[], settings: Settings): Plan {
   if (peers.length === 0) return { unit: settings.balance, moves: [] }
   const owners = peers.filter(peer => peer.keys > 0 || peer.work > 0)
   const isFirstLoad = owners.length === 1 && peers.length > Math.max(2, settings.replicas)
@@ -24,28 +28,33 @@ export function plan (peers: readonly PeerLoad[], settings: Settings): Plan {
   // Turning the order round until the owner is last keeps that end in place, and copies nothing: the ends wrap.
   const end = peers.indexOf(owners[0]) + 1
   const planned = planInOrder([...peers.slice(end), ...peers.slice(0, end)], settings)
-  const turns = peers.slice(end).map((): Move => ({ type: 'reorder', from: peers.length - 1, to: 0 }))
+  const turns = peers
+    .slice(end)
+    .map((): Move => ({ type: 'reorder', from: peers.length - 1, to: 0 }))
   return planned.moves.length === 0 ? planned : { ...planned, moves: [...turns, ...planned.moves] }
 }
 
-function planInOrder (peers: readonly PeerLoad[], settings: Settings): Plan {
+function planInOrder(peers: readonly PeerLoad[], settings: Settings): Plan {
   const view = { peers, settings, room: new Room(peers, settings.replicas) }
   const relief = shed(view.room, goalFor(view, 'bytes'))
-  if (relief.length > 0) return { unit: 'bytes', moves: relief, reason: 'A peer is nearly full, and is shedding keys.' }
+  if (relief.length > 0)
+    return { unit: 'bytes', moves: relief, reason: 'A peer is nearly full, and is shedding keys.' }
   const planned = balance(view)
-  return planned.moves.length > 0 ? planned : { ...planned, reason: shortage(view.room) ?? planned.reason }
+  return planned.moves.length > 0
+    ? planned
+    : { ...planned, reason: shortage(view.room) ?? planned.reason }
 }
 
-function balance (view: View): Plan {
+function balance(view: View): Plan {
   const { peers, settings, room } = view
   // Only in bytes is it certain what a move does to a peer's room. A guess could be undone by shedding, again and again.
   if (room.isShort(Math.min(settings.epsilon, HEADROOM))) return balanceWithinRoom(view)
   if (settings.balance !== 'work') return balanceBy(view, settings.balance)
   const planned = planWork(peers, room, settings)
-  return planned.moves.length > 0 ? planned : employ(view) ?? planned
+  return planned.moves.length > 0 ? planned : (employ(view) ?? planned)
 }
 
-function balanceBy (view: View, unit: 'keys' | 'bytes'): Plan {
+function balanceBy(view: View, unit: 'keys' | 'bytes'): Plan {
   const { room } = view
   const loads = view.peers.map(peer => peer[unit])
   const fits = (moves: Move[]): boolean => room.allowsEstimated(inBytes(loads, room.bytes, moves))
@@ -55,46 +64,74 @@ function balanceBy (view: View, unit: 'keys' | 'bytes'): Plan {
   if (fits(wanted)) return { unit, moves: wanted, reason: `${reason}.` }
   const goal = goalFor(view, unit)
   const even = new Draft(loads, goal).spread().loads
-  const moves = PARTS
-    .map(part => new Draft(loads, goal).toward(even, part).settle())
-    .find(moves => moves.some(move => move.type === 'shift' && move.amount > goal.slack / 2) && fits(moves)) ?? []
-  return { unit, moves, reason: moves.length > 0 ? `${reason}.` : `${reason}, because the lighter ones have no room for more.` }
+  const moves =
+    PARTS.map(part => new Draft(loads, goal).toward(even, part).settle()).find(
+      moves =>
+        moves.some(move => move.type === 'shift' && move.amount > goal.slack / 2) && fits(moves)
+    ) ?? []
+  return {
+    unit,
+    moves,
+    reason:
+      moves.length > 0 ? `${reason}.` : `${reason}, because the lighter ones have no room for more.`
+  }
 }
 
-function balanceWithinRoom (view: View): Plan {
+function balanceWithinRoom(view: View): Plan {
   const wanted = policyMoves(view, 'bytes')
   if (wanted.length === 0) return { unit: 'bytes', moves: [] }
   // A SHIFT of less than an entry may move nothing, and then makes no room for those after it.
-  const certain = wanted.filter(move => move.type === 'reorder' || move.all || move.amount > view.room.grain)
-  const moves = [wanted, certain].every(moves => view.room.allows(moves)) ? wanted : shareFairly(view.room, goalFor(view, 'bytes'))
-  const reason = moves.length > 0 ? 'Room is short, so the peers share the bytes as their capacities allow.' : 'The loads are uneven, because some peers have no room for an even share.'
+  const certain = wanted.filter(
+    move => move.type === 'reorder' || move.all || move.amount > view.room.grain
+  )
+  const moves = [wanted, certain].every(moves => view.room.allows(moves))
+    ? wanted
+    : shareFairly(view.room, goalFor(view, 'bytes'))
+  const reason =
+    moves.length > 0
+      ? 'Room is short, so the peers share the bytes as their capacities allow.'
+      : 'The loads are uneven, because some peers have no room for an even share.'
   return { unit: 'bytes', moves, reason }
 }
 
-function policyMoves (view: View, unit: 'keys' | 'bytes'): Move[] {
+function policyMoves(view: View, unit: 'keys' | 'bytes'): Move[] {
   const loads = view.peers.map(peer => peer[unit])
   const goal = goalFor(view, unit)
   const policy = POLICIES[view.settings.policy]
   if (unit === 'keys') return policy(loads, goal).settle()
   if (isBalanced(loads, goal)) return []
   // A cut may miss by half an entry, so aim far enough inside the bound to land in it.
-  const epsilon = goal.epsilon - 2 * (2 + goal.epsilon) * view.room.grain * loads.length / sum(loads)
-  return (epsilon < goal.epsilon / 2 ? new Draft(loads, goal).spread() : policy(loads, { ...goal, epsilon, slack: 0 })).settle()
+  const epsilon =
+    goal.epsilon - (2 * (2 + goal.epsilon) * view.room.grain * loads.length) / sum(loads)
+  return (
+    epsilon < goal.epsilon / 2
+      ? new Draft(loads, goal).spread()
+      : policy(loads, { ...goal, epsilon, slack: 0 })
+  ).settle()
 }
 
-function goalFor ({ settings, room: { grain, perKey } }: View, unit: 'keys' | 'bytes'): Goal {
+function goalFor({ settings, room: { grain, perKey } }: View, unit: 'keys' | 'bytes'): Goal {
   if (unit === 'keys') return { ...settings, handover: HANDOVER_KEYS }
-  return { ...settings, slack: Math.max(settings.slack * perKey, 2 * grain), handover: HANDOVER_KEYS * perKey }
+  return {
+    ...settings,
+    slack: Math.max(settings.slack * perKey, 2 * grain),
+    handover: HANDOVER_KEYS * perKey
+  }
 }
 
 /** Requests alone might never give a newcomer anything. Half a neighbour's keys make no peer busier than the busiest. */
-function employ ({ peers, settings, room }: View): Plan | undefined {
+function employ({ peers, settings, room }: View): Plan | undefined {
   const keys = peers.map(peer => peer.keys)
   for (const [to, { keys: owned, work }] of peers.entries()) {
     if (owned > 0 || work > 0) continue
     const from = to - 1 + 2 * heaviest([keys[to - 1] ?? 0, keys[to + 1] ?? 0])
-    const moves: Move[] = [{ type: 'shift', from, to, amount: Math.floor(keys[from] / 2), all: false }]
-    if (keys[from] > Math.max(settings.slack, 1) && room.allowsEstimated(inBytes(keys, room.bytes, moves))) {
+    const moves: Move[] = [
+      { type: 'shift', from, to, amount: Math.floor(keys[from] / 2), all: false }
+    ]
+    if (
+      keys[from] > Math.max(settings.slack, 1) &&
+      room.allowsEstimated(inBytes(keys, room.bytes, moves))
+    ) {
       return { unit: 'keys', moves, reason: 'A peer owns no keys.' }
     }
   }

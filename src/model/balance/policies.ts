@@ -7,4 +7,8 @@ import { shiftOnly, thrifty } from './thrifty.js'
 /** Its draft ends within the bound, and needs no moves if the policy is content with `loads`. */
 export type Policy = (loads: readonly number[], goal: Goal) => Draft
 
-export const POLICIES: Record<Settings['policy'], Policy> = { thrifty, levels, 'shift-only': shiftOnly }
+export const POLICIES: Record<Settings['policy'], Policy> = {
+  thrifty,
+  levels,
+  'shift-only': shiftOnly
+}

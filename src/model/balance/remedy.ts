@@ -14,10 +14,10 @@ export interface Remedy {
   /** In bytes. They redraw the ranges, whether or not the keys can follow yet. */
   shifts: Shift[]
   /** So much of a span is to be cut off and sent ahead. */
-  part?: { span: Span, bytes: number }
+  part?: { span: Span; bytes: number }
 }
 
-export function isActionable ({ shifts, part }: Remedy): boolean {
+export function isActionable({ shifts, part }: Remedy): boolean {
   return shifts.length > 0 || part !== undefined
 }
 
@@ -26,16 +26,17 @@ export function isActionable ({ shifts, part }: Remedy): boolean {
  * some part can always move: if all that the full peers must give up were meant for full peers,
  * they would be as full at rest. No copy is dropped before the one that replaces it is made.
  */
-export function remedyFor (survey: Survey): Remedy | undefined {
+export function remedyFor(survey: Survey): Remedy | undefined {
   const peers = isWaitingForRoom(survey) ? rangeLoads(survey) : undefined
   if (peers === undefined) return undefined
   const { replicas } = survey.layout.settings
   const { bytes, grain: placedGrain } = new Room(peers, replicas)
   // A peer that is leaving cuts its spans too, but is not among `peers`.
   const grain = Math.max(placedGrain, ...[...survey.loads.values()].map(load => load.largest))
-  const fitsWith = (spare: number): boolean => peers.every(({ capacity }, at) => {
-    return storedBy(bytes, at, replicas) <= Math.max(0, capacity - spare)
-  })
+  const fitsWith = (spare: number): boolean =>
+    peers.every(({ capacity }, at) => {
+      return storedBy(bytes, at, replicas) <= Math.max(0, capacity - spare)
+    })
   const shifts = fitsWith(grain) ? [] : redraw(peers, survey.layout, grain)
   if (shifts.length > 0) {
     return { shifts, reason: 'The ranges are being redrawn to fit the capacities of the peers.' }
@@ -45,22 +46,30 @@ export function remedyFor (survey: Survey): Remedy | undefined {
   return { shifts, part, reason: 'Room is short, so copies change places a part at a time.' }
 }
 
-function noRoom (replicas: number): string {
+function noRoom(replicas: number): string {
   const advice = replicas > 1 ? ', lower replicas' : ''
-  return 'The peers have no room for all the data and its copies, however the ranges are cut. '
-    + `Add a peer, raise a capacity${advice} or delete keys.`
+  return (
+    'The peers have no room for all the data and its copies, however the ranges are cut. ' +
+    `Add a peer, raise a capacity${advice} or delete keys.`
+  )
 }
 
-function redraw (peers: readonly PeerLoad[], { settings }: Layout, grain: number): Shift[] {
+function redraw(peers: readonly PeerLoad[], { settings }: Layout, grain: number): Shift[] {
   // The cuts at the two ends of what a peer stores may each miss by half an entry.
   const shares = sharesThatFit(peers, settings.replicas, 2 * grain)
   if (shares === undefined) return []
-  const draft = new Draft(peers.map(peer => peer.bytes), { ...settings, handover: 0 })
-  return draft.toward(shares, 1).settle().filter(move => move.type === 'shift')
+  const draft = new Draft(
+    peers.map(peer => peer.bytes),
+    { ...settings, handover: 0 }
+  )
+  return draft
+    .toward(shares, 1)
+    .settle()
+    .filter(move => move.type === 'shift')
 }
 
 /** The largest part of a waiting span that one of its new holders has room for. */
-function partThatFits (survey: Survey, grain: number): Remedy['part'] {
+function partThatFits(survey: Survey, grain: number): Remedy['part'] {
   let best: Remedy['part']
   for (const span of survey.layout.spans) {
     for (const id of lackingRoom(survey, span)) {

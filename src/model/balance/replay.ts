@@ -2,7 +2,7 @@
 import { boundariesOf, clamp, storedBy, type Goal } from './loads.js'
 import type { Move, Reorder } from './moves.js'
 
-export function applyMove (loads: number[], move: Move): void {
+export function applyMove(loads: number[], move: Move): void {
   if (move.type === 'reorder') {
     applyReorder(loads, move)
   } else {
@@ -11,15 +11,20 @@ export function applyMove (loads: number[], move: Move): void {
   }
 }
 
-export function applyReorder (list: unknown[], { from, to }: Reorder): void {
+export function applyReorder(list: unknown[], { from, to }: Reorder): void {
   list.splice(to, 0, ...list.splice(from, 1))
 }
 
 /** The load that `moves` send over the network, with the fixed price of their handovers. */
-export function costOf (before: readonly number[], moves: readonly Move[], { replicas, handover }: Pick<Goal, 'replicas' | 'handover'>): number {
+export function costOf(
+  before: readonly number[],
+  moves: readonly Move[],
+  { replicas, handover }: Pick<Goal, 'replicas' | 'handover'>
+): number {
   const loads = before.slice()
   // Where a peer leaves or enters the order, its neighbours' ranges get new holders.
-  const copiesAround = (at: number): number => loads.length <= replicas ? 0 : storedBy(loads, at, replicas)
+  const copiesAround = (at: number): number =>
+    loads.length <= replicas ? 0 : storedBy(loads, at, replicas)
   let cost = 0
   for (const move of moves) {
     cost += move.type === 'shift' ? move.amount + handover : copiesAround(move.from)
@@ -30,7 +35,11 @@ export function costOf (before: readonly number[], moves: readonly Move[], { rep
 }
 
 /** The same moves with their amounts estimated in bytes, taking each range to be alike throughout. */
-export function inBytes (loads: readonly number[], bytes: readonly number[], moves: readonly Move[]): Move[] {
+export function inBytes(
+  loads: readonly number[],
+  bytes: readonly number[],
+  moves: readonly Move[]
+): Move[] {
   const loadLine = boundariesOf(loads)
   const byteLine = boundariesOf(bytes)
   const atLoad = loadLine.slice()
@@ -45,10 +54,17 @@ export function inBytes (loads: readonly number[], bytes: readonly number[], mov
       return move
     }
     const [edge, farEdge] = to > from ? [to, from] : [from, from + 1]
-    const reached = atLoad[edge] += to > from ? -move.amount : move.amount
+    const reached = (atLoad[edge] += to > from ? -move.amount : move.amount)
     // Where a stretch carries no load, the cut falls at its nearer end.
-    const range = clamp(to > from ? loadLine.findLastIndex(low => low <= reached) : loadLine.findIndex(high => high >= reached) - 1, 0, loads.length - 1)
-    const estimate = byteLine[range] + bytes[range] * (reached - loadLine[range]) / Math.max(loads[range], 1)
+    const range = clamp(
+      to > from
+        ? loadLine.findLastIndex(low => low <= reached)
+        : loadLine.findIndex(high => high >= reached) - 1,
+      0,
+      loads.length - 1
+    )
+    const estimate =
+      byteLine[range] + (bytes[range] * (reached - loadLine[range])) / Math.max(loads[range], 1)
     const cut = move.all ? atByte[farEdge] : clamp(estimate, atByte[from], atByte[from + 1])
     const amount = Math.abs(cut - atByte[edge])
     atByte[edge] = cut

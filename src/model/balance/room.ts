@@ -24,24 +24,28 @@ export class Room {
   readonly #replicas: number
   readonly #limits: number[]
 
-  constructor (peers: readonly PeerLoad[], replicas: number) {
+  constructor(peers: readonly PeerLoad[], replicas: number) {
     this.bytes = peers.map(peer => peer.bytes)
-    this.grain = Math.max(...peers.map(peer => Math.max(peer.largest ?? 0, peer.bytes / Math.max(1, peer.keys))))
+    this.grain = Math.max(
+      ...peers.map(peer => Math.max(peer.largest ?? 0, peer.bytes / Math.max(1, peer.keys)))
+    )
     this.perKey = sum(this.bytes) / Math.max(1, sum(peers.map(peer => peer.keys)))
     this.#replicas = Math.min(replicas, peers.length)
     // Whatever a peer stores besides the ranges of its place in the order, no SHIFT takes away.
-    this.#limits = peers.map((peer, at) => Math.max(1, peer.capacity - Math.max(0, peer.stored - storedBy(this.bytes, at, replicas))))
+    this.#limits = peers.map((peer, at) =>
+      Math.max(1, peer.capacity - Math.max(0, peer.stored - storedBy(this.bytes, at, replicas)))
+    )
   }
 
   /** How full each peer would be, from 0 to 1, if they owned `bytes`. */
-  fills (bytes = this.bytes): number[] {
+  fills(bytes = this.bytes): number[] {
     return this.#limits.map((limit, at) => storedBy(bytes, at, this.#replicas) / limit)
   }
 
   /** Whether some peer would lack comfort with a share `margin` above the average. No move changes this. */
-  isShort (margin: number): boolean {
+  isShort(margin: number): boolean {
     const { bytes } = this
-    const stored = (1 + margin) * this.#replicas * sum(bytes) / bytes.length
+    const stored = ((1 + margin) * this.#replicas * sum(bytes)) / bytes.length
     return this.#replicas < bytes.length && this.#limits.some(limit => stored > COMFORTABLE * limit)
   }
 
@@ -49,18 +53,24 @@ export class Room {
    * The same as `allows`, for moves whose bytes are estimates. A peer that has shed a few large entries may be
    * well below its limit, and must not be given them back as if they were average ones.
    */
-  allowsEstimated (moves: readonly Move[]): boolean {
+  allowsEstimated(moves: readonly Move[]): boolean {
     return this.allows(moves, 3 * Math.max(0, this.grain - this.perKey))
   }
 
   /** Whether `moves`, in bytes, overfill no peer on the way, and leave those that gain comfortable with `spare` bytes more. */
-  allows (moves: readonly Move[], spare = 0): boolean {
+  allows(moves: readonly Move[], spare = 0): boolean {
     const bytes = this.bytes.slice()
     const total = sum(bytes)
     if (this.#limits.every(limit => total + spare <= COMFORTABLE * limit)) return true
-    const peers = this.#limits.map((limit, at) => ({ limit, before: storedBy(bytes, at, this.#replicas) }))
+    const peers = this.#limits.map((limit, at) => ({
+      limit,
+      before: storedBy(bytes, at, this.#replicas)
+    }))
     const fit = (most: (limit: number) => number): boolean =>
-      peers.every(({ limit, before }, at) => storedBy(bytes, at, this.#replicas) <= Math.max(before, most(limit)) + 1)
+      peers.every(
+        ({ limit, before }, at) =>
+          storedBy(bytes, at, this.#replicas) <= Math.max(before, most(limit)) + 1
+      )
     for (const move of moves) {
       applyMove(bytes, move)
       if (move.type === 'reorder') applyReorder(peers, move)
@@ -70,45 +80,55 @@ export class Room {
   }
 
   /** Cuts each SHIFT on the way to `shares` down to what fits when its turn comes. Later plans move the rest. */
-  trim (moves: readonly Move[], shares: readonly number[]): Shift[] {
+  trim(moves: readonly Move[], shares: readonly number[]): Shift[] {
     const bytes = this.bytes.slice()
     const [now, then] = [this.fills(), this.fills(shares)]
-    return moves.filter(move => move.type === 'shift').flatMap(shift => {
-      let amount = Math.min(shift.amount, bytes[shift.from])
-      this.#limits.forEach((limit, at) => {
-        const held = storedAt(at, bytes.length, this.#replicas)
-        if (!held.includes(shift.to) || held.includes(shift.from)) return
-        amount = Math.min(amount, Math.round(Math.max(PASSING, now[at], then[at]) * limit - storedBy(bytes, at, this.#replicas)))
+    return moves
+      .filter(move => move.type === 'shift')
+      .flatMap(shift => {
+        let amount = Math.min(shift.amount, bytes[shift.from])
+        this.#limits.forEach((limit, at) => {
+          const held = storedAt(at, bytes.length, this.#replicas)
+          if (!held.includes(shift.to) || held.includes(shift.from)) return
+          amount = Math.min(
+            amount,
+            Math.round(
+              Math.max(PASSING, now[at], then[at]) * limit - storedBy(bytes, at, this.#replicas)
+            )
+          )
+        })
+        // Less than an entry would move nothing, or too much, and be asked for again.
+        if (amount <= this.grain) return []
+        applyMove(bytes, { ...shift, amount })
+        return [{ ...shift, amount }]
       })
-      // Less than an entry would move nothing, or too much, and be asked for again.
-      if (amount <= this.grain) return []
-      applyMove(bytes, { ...shift, amount })
-      return [{ ...shift, amount }]
-    })
   }
 
   /** The most even shares that leave every peer comfortable or, if there are none, the fullest as empty as can be. */
-  fairShares (): number[] {
+  fairShares(): number[] {
     const total = sum(this.bytes)
     const brim = this.#pour(1, Infinity)
     return this.#pour(Math.max(COMFORTABLE, total / sum(brim)), total)
   }
 
   /** Lets all shares grow alike until they come to `total`. A share stops when any of its holders reaches `fill`. */
-  #pour (fill: number, total: number): number[] {
+  #pour(fill: number, total: number): number[] {
     const shares = this.bytes.map(() => 0)
     const growing = new Set(shares.keys())
     const held = shares.map((_, at) => storedAt(at, shares.length, this.#replicas))
     while (growing.size > 0) {
       const rises = held.map((positions, at) => {
         const open = positions.filter(position => growing.has(position)).length
-        return open === 0 ? Infinity : (fill * this.#limits[at] - storedBy(shares, at, this.#replicas)) / open
+        return open === 0
+          ? Infinity
+          : (fill * this.#limits[at] - storedBy(shares, at, this.#replicas)) / open
       })
       const enough = (total - sum(shares)) / growing.size
       const rise = Math.min(enough, ...rises)
       for (const at of growing) shares[at] += Math.max(0, rise)
       if (rise === enough) break
-      for (const position of held.filter((_, at) => rises[at] === rise).flat()) growing.delete(position)
+      for (const position of held.filter((_, at) => rises[at] === rise).flat())
+        growing.delete(position)
     }
     return shares
   }

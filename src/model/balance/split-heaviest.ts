@@ -6,7 +6,7 @@ import { heaviest, sum, type Goal } from './loads.js'
  * straight from it. Passed along a row of peers, the same keys would be copied once for each of them.
  * Returns nothing if no peer is that heavy, or none can be spared.
  */
-export function splitHeaviest (draft: Draft, { epsilon }: Goal): Draft | undefined {
+export function splitHeaviest(draft: Draft, { epsilon }: Goal): Draft | undefined {
   const { loads } = draft
   const share = Math.round(sum(loads) / loads.length)
   let split: Draft | undefined
@@ -29,8 +29,11 @@ export function splitHeaviest (draft: Draft, { epsilon }: Goal): Draft | undefin
 }
 
 /** The lighter of the two neighbours that are lightest together, if it is empty or the other can take its load. */
-function sparePeer (loads: readonly number[], most: number): { at: number, heir: number } | undefined {
-  let found: { at: number, heir: number } | undefined
+function sparePeer(
+  loads: readonly number[],
+  most: number
+): { at: number; heir: number } | undefined {
+  let found: { at: number; heir: number } | undefined
   let least = most
   for (let low = 0; low + 1 < loads.length; low++) {
     const [at, heir] = loads[low] <= loads[low + 1] ? [low, low + 1] : [low + 1, low]

@@ -17,26 +17,31 @@ interface Reshape {
   cost: number
 }
 type Change = -1 | 0 | 1
-type Step = { spread: Reshape } | { drain: Reshape, fill: Reshape }
+type Step = { spread: Reshape } | { drain: Reshape; fill: Reshape }
 
 /** Acts only when the bound is broken, and then by the steps that buy the most evenness for each key copied. */
-export function thrifty (loads: readonly number[], goal: Goal): Draft {
+export function thrifty(loads: readonly number[], goal: Goal): Draft {
   return rebalance(loads, goal, true)
 }
 
-export function shiftOnly (loads: readonly number[], goal: Goal): Draft {
+export function shiftOnly(loads: readonly number[], goal: Goal): Draft {
   return rebalance(loads, goal, false)
 }
 
-function rebalance (loads: readonly number[], goal: Goal, mayReorder: boolean): Draft {
+function rebalance(loads: readonly number[], goal: Goal, mayReorder: boolean): Draft {
   if (isBalanced(loads, goal)) return new Draft(loads, goal)
-  const starts = [new Draft(loads, goal), mayReorder ? splitHeaviest(new Draft(loads, goal), goal) : undefined]
-  const improved = starts.filter(start => start !== undefined).map(start => improve(start, goal, mayReorder))
+  const starts = [
+    new Draft(loads, goal),
+    mayReorder ? splitHeaviest(new Draft(loads, goal), goal) : undefined
+  ]
+  const improved = starts
+    .filter(start => start !== undefined)
+    .map(start => improve(start, goal, mayReorder))
   // Local steps can add up to more than evening out everyone, which also leaves the most room for what comes next.
   return cheapest([new Draft(loads, goal).spread(), ...improved])
 }
 
-function improve (draft: Draft, goal: Goal, mayReorder: boolean): Draft {
+function improve(draft: Draft, goal: Goal, mayReorder: boolean): Draft {
   for (let left = MAX_STEPS_PER_PEER * draft.loads.length; !isBalanced(draft.loads, goal); left--) {
     const step = left > 0 ? bestStep(draft.loads, goal, mayReorder) : undefined
     if (step === undefined) return draft.spread()
@@ -45,7 +50,7 @@ function improve (draft: Draft, goal: Goal, mayReorder: boolean): Draft {
   return draft
 }
 
-function take (draft: Draft, step: Step): void {
+function take(draft: Draft, step: Step): void {
   if ('spread' in step) {
     draft.spread(step.spread.low, step.spread.high)
     return
@@ -57,7 +62,7 @@ function take (draft: Draft, step: Step): void {
   draft.spread(fill.low - closed, fill.high - closed + 1)
 }
 
-function bestStep (loads: readonly number[], goal: Goal, mayReorder: boolean): Step | undefined {
+function bestStep(loads: readonly number[], goal: Goal, mayReorder: boolean): Step | undefined {
   const heavy = heaviest(loads)
   const light = lightest(loads)
   let best: Step | undefined
@@ -67,29 +72,43 @@ function bestStep (loads: readonly number[], goal: Goal, mayReorder: boolean): S
   }
   if (!mayReorder) return best
 
-  const newCopies = loads.length <= goal.replicas ? 0 : 2 * (goal.replicas - 1) * sum(loads) / loads.length
+  const newCopies =
+    loads.length <= goal.replicas ? 0 : (2 * (goal.replicas - 1) * sum(loads)) / loads.length
   const fills = reshapes(loads, heavy, 1, goal)
   for (const drain of reshapes(loads, light, -1, goal)) {
     for (const fill of fills) {
       const gain = drain.gain + fill.gain
       const cost = drain.cost + fill.cost + newCopies
-      if (gain > worth * cost && (drain.high <= fill.low || fill.high <= drain.low)) [best, worth] = [{ drain, fill }, gain / cost]
+      if (gain > worth * cost && (drain.high <= fill.low || fill.high <= drain.low))
+        [best, worth] = [{ drain, fill }, gain / cost]
     }
   }
   return best
 }
 
 /** The runs that hold position `at`, each priced for `change`. */
-function reshapes (loads: readonly number[], at: number, change: Change, goal: Goal): Reshape[] {
+function reshapes(loads: readonly number[], at: number, change: Change, goal: Goal): Reshape[] {
   // About 1/ε peers can absorb a whole range within the bound; far longer runs only cost more.
   const longest = Math.min(loads.length, Math.max(4, Math.ceil(4 / goal.epsilon)))
   const first = Math.max(0, at - longest + 1)
   const near = loads.slice(first, at + longest)
-  const line = { first, boundaries: boundariesOf(near), squares: boundariesOf(near.map(load => load * load)) }
+  const line = {
+    first,
+    boundaries: boundariesOf(near),
+    squares: boundariesOf(near.map(load => load * load))
+  }
   const found: Reshape[] = []
-  for (let length = change === 1 ? 1 : 2; length <= longest; length += Math.ceil(length / FINE_STEPS)) {
+  for (
+    let length = change === 1 ? 1 : 2;
+    length <= longest;
+    length += Math.ceil(length / FINE_STEPS)
+  ) {
     const last = Math.min(at, loads.length - length)
-    for (let low = Math.max(0, at - length + 1); ; low = Math.min(last, low + Math.ceil(length / FINE_STEPS))) {
+    for (
+      let low = Math.max(0, at - length + 1);
+      ;
+      low = Math.min(last, low + Math.ceil(length / FINE_STEPS))
+    ) {
       found.push(reshape(line, low, length, change, goal))
       if (low === last) break
     }
@@ -98,18 +117,33 @@ function reshapes (loads: readonly number[], at: number, change: Change, goal: G
 }
 
 /** Running totals of the loads from position `first` on, and of their squares. */
-interface Line { first: number, boundaries: number[], squares: number[] }
+interface Line {
+  first: number
+  boundaries: number[]
+  squares: number[]
+}
 
-function reshape ({ first, boundaries, squares }: Line, low: number, length: number, change: Change, goal: Goal): Reshape {
+function reshape(
+  { first, boundaries, squares }: Line,
+  low: number,
+  length: number,
+  change: Change,
+  goal: Goal
+): Reshape {
   const start = low - first
   const peers = length + change
   const total = boundaries[start + length] - boundaries[start]
   const share = total / peers
   const whole = Math.floor(share)
-  const gain = squares[start + length] - squares[start] - peers * whole * whole - (total - peers * whole) * (2 * whole + 1)
+  const gain =
+    squares[start + length] -
+    squares[start] -
+    peers * whole * whole -
+    (total - peers * whole) * (2 * whole + 1)
 
   // What crosses a boundary if it keeps its number, as those below the pivot do, or is renumbered by `change`.
-  const flow = (nth: number, by: number): number => Math.abs(boundaries[start + nth] - boundaries[start] - (nth + by) * share)
+  const flow = (nth: number, by: number): number =>
+    Math.abs(boundaries[start + nth] - boundaries[start] - (nth + by) * share)
   const skip = change === -1 ? 1 : 0
   let moved = 0
   for (let nth = skip; nth <= length; nth++) moved += flow(nth, change)
@@ -119,5 +153,11 @@ function reshape ({ first, boundaries, squares }: Line, low: number, length: num
     moved += flow(nth, 0) - flow(nth - 1 + skip, change)
     if (moved < least) [least, pivot] = [moved, nth]
   }
-  return { low, high: low + length, pivot: low + pivot, gain, cost: least + goal.handover * (Math.max(length, peers) - 1) }
+  return {
+    low,
+    high: low + length,
+    pivot: low + pivot,
+    gain,
+    cost: least + goal.handover * (Math.max(length, peers) - 1)
+  }
 }

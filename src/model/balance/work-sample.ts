@@ -26,30 +26,35 @@ export class WorkSample {
   #stride = 1
   #toSkip = 0
 
-  constructor (random: () => number) {
+  constructor(random: () => number) {
     this.#random = random
   }
 
-  record (key: Bytes, nowMs: number): void {
+  record(key: Bytes, nowMs: number): void {
     if (this.#toSkip-- > 0) return
     this.#keep(key, this.#stride, nowMs)
     this.#chooseNext(nowMs)
   }
 
-  rate (range: Range, nowMs: number): number {
+  rate(range: Range, nowMs: number): number {
     this.#fadeIfDue(nowMs)
     this.#chooseNext(nowMs)
     let weight = 0
-    this.#weights.forEach((each, key) => { if (contains(range, key)) weight += each })
+    this.#weights.forEach((each, key) => {
+      if (contains(range, key)) weight += each
+    })
     return perSecond(weight / this.#growth(nowMs))
   }
 
   /** The few keys with the most work, busiest first. */
-  busyKeys (range: Range, nowMs: number): BusyKey[] {
+  busyKeys(range: Range, nowMs: number): BusyKey[] {
     let passed = 0
     return this.#within(range, nowMs)
       .sort(byKey)
-      .map(([, requests]) => ({ work: perSecond(requests), below: perSecond((passed += requests) - requests) }))
+      .map(([, requests]) => ({
+        work: perSecond(requests),
+        below: perSecond((passed += requests) - requests)
+      }))
       .sort((a, b) => b.work - a.work)
       .slice(0, BUSY_KEYS)
   }
@@ -58,7 +63,7 @@ export class WorkSample {
    * The key, strictly inside `range`, that has as nearly `amount` of work on `side` as can be, and as few
    * other keys as can be. There is none if moving no work at all comes closest.
    */
-  cut (range: Range, side: 'low' | 'high', amount: number, nowMs: number): Bytes | undefined {
+  cut(range: Range, side: 'low' | 'high', amount: number, nowMs: number): Bytes | undefined {
     const samples = this.#within(range, nowMs).sort(byKey)
     let cut: Bytes | undefined
     let left = amount
@@ -72,25 +77,25 @@ export class WorkSample {
   }
 
   /** Removes the samples of a range that changes owner, for the new owner to `add`. */
-  take (range: Range, nowMs: number): Sample[] {
+  take(range: Range, nowMs: number): Sample[] {
     const samples = this.#within(range, nowMs)
     for (const [key] of samples) this.#weights.delete(key)
     this.#fade(nowMs)
     return samples
   }
 
-  add (samples: ReadonlyArray<readonly [Bytes, number]>, nowMs: number): void {
+  add(samples: ReadonlyArray<readonly [Bytes, number]>, nowMs: number): void {
     for (const [key, requests] of samples) this.#keep(key, requests, nowMs)
   }
 
-  #within (range: Range, nowMs: number): Sample[] {
+  #within(range: Range, nowMs: number): Sample[] {
     this.#fade(nowMs)
     // A stride chosen in a rush would miss the trickle that follows it.
     this.#chooseNext(nowMs)
     return [...this.#weights].filter(([key]) => contains(range, key))
   }
 
-  #keep (key: Bytes, requests: number, nowMs: number): void {
+  #keep(key: Bytes, requests: number, nowMs: number): void {
     this.#fadeIfDue(nowMs)
     const weight = requests * this.#growth(nowMs)
     const before = this.#weights.get(key)
@@ -100,20 +105,23 @@ export class WorkSample {
     if (this.#weights.size > MAX_SAMPLED_KEYS) this.#thin()
   }
 
-  #chooseNext (nowMs: number): void {
+  #chooseNext(nowMs: number): void {
     this.#stride = Math.max(1, this.#total / this.#growth(nowMs) / SAMPLES_PER_MEMORY)
-    this.#toSkip = this.#stride === 1 ? 0 : Math.floor(Math.log(1 - this.#random()) / Math.log(1 - 1 / this.#stride))
+    this.#toSkip =
+      this.#stride === 1
+        ? 0
+        : Math.floor(Math.log(1 - this.#random()) / Math.log(1 - 1 / this.#stride))
   }
 
-  #growth (nowMs: number): number {
+  #growth(nowMs: number): number {
     return Math.exp(Math.max(0, nowMs - this.#sinceMs) / WORK_MEMORY_MS)
   }
 
-  #fadeIfDue (nowMs: number): void {
+  #fadeIfDue(nowMs: number): void {
     if (Math.abs(nowMs - this.#sinceMs) > WORK_MEMORY_MS) this.#fade(nowMs)
   }
 
-  #fade (nowMs: number): void {
+  #fade(nowMs: number): void {
     const growth = this.#growth(nowMs)
     this.#sinceMs = nowMs
     this.#total = 0
@@ -128,7 +136,7 @@ export class WorkSample {
   }
 
   /** Halves the sample. Light keys are merged in key order, so the work in any range stays nearly exact. */
-  #thin (): void {
+  #thin(): void {
     const step = this.#total / (MAX_SAMPLED_KEYS / 2)
     let gathered = this.#random() * step
     for (const [key, weight] of [...this.#weights].sort(byKey)) {
@@ -144,10 +152,10 @@ export class WorkSample {
   }
 }
 
-function perSecond (requests: number): number {
-  return requests * 1000 / WORK_MEMORY_MS
+function perSecond(requests: number): number {
+  return (requests * 1000) / WORK_MEMORY_MS
 }
 
-function byKey (a: Sample, b: Sample): number {
+function byKey(a: Sample, b: Sample): number {
   return compareKeys(a[0], b[0])
 }

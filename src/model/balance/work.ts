@@ -18,50 +18,68 @@ const BYTES_WORTH_ONE_WORK = 600_000
 /** What a handover, and the span that it cuts, cost besides the bytes that it copies. */
 const HANDOVER_BYTES = 64_000
 
-export function planWork (peers: readonly PeerLoad[], room: Room, settings: Settings): Plan {
+export function planWork(peers: readonly PeerLoad[], room: Room, settings: Settings): Plan {
   const rest = (reason?: string): Plan => ({ unit: 'work', moves: [], reason })
   const line = new WorkLine(peers)
   const { loads } = line
   const busiest = heaviest(loads)
   const least = line.leastPeak()
   const peak = Math.ceil(least * (1 + settings.epsilon / 3))
-  const margin = Math.max(least * settings.epsilon * 2 / 3, noise(least, settings.slack))
+  const margin = Math.max((least * settings.epsilon * 2) / 3, noise(least, settings.slack))
   if (loads[busiest] < IDLE_WORK * WORK_SCALE) return rest()
   if (loads.every((load, at) => load <= peak + Math.max(margin, line.grains[at]))) {
-    return rest(line.hottest() > (1 + settings.epsilon) * sum(loads) / loads.length ? 'One key takes more than a peer\'s share of the requests, and moving it would not help.' : undefined)
+    return rest(
+      line.hottest() > ((1 + settings.epsilon) * sum(loads)) / loads.length
+        ? "One key takes more than a peer's share of the requests, and moving it would not help."
+        : undefined
+    )
   }
 
   const fitting = candidates(line, peak, settings)
-    .map(moves => ({ moves, bytes: inBytes(loads, room.bytes, moves), relief: reliefOf(loads, moves) }))
+    .map(moves => ({
+      moves,
+      bytes: inBytes(loads, room.bytes, moves),
+      relief: reliefOf(loads, moves)
+    }))
     .filter(({ bytes, relief }) => relief > margin / 2 && room.allowsEstimated(bytes))
-  if (fitting.length === 0) return rest('The requests are uneven, but the quieter peers have no room for more keys.')
-  const worth = fitting.map(({ bytes, relief }) =>
-    relief / WORK_SCALE * BYTES_WORTH_ONE_WORK - costOf(room.bytes, bytes, { replicas: settings.replicas, handover: HANDOVER_BYTES }))
+  if (fitting.length === 0)
+    return rest('The requests are uneven, but the quieter peers have no room for more keys.')
+  const worth = fitting.map(
+    ({ bytes, relief }) =>
+      (relief / WORK_SCALE) * BYTES_WORTH_ONE_WORK -
+      costOf(room.bytes, bytes, { replicas: settings.replicas, handover: HANDOVER_BYTES })
+  )
   const best = heaviest(worth)
-  if (worth[best] <= 0) return rest('The requests are uneven, but too few to be worth the bytes that a move would copy.')
-  const moves = fitting[best].moves.map(move => move.type === 'shift' ? { ...move, amount: move.amount / WORK_SCALE } : move)
+  if (worth[best] <= 0)
+    return rest(
+      'The requests are uneven, but too few to be worth the bytes that a move would copy.'
+    )
+  const moves = fitting[best].moves.map(move =>
+    move.type === 'shift' ? { ...move, amount: move.amount / WORK_SCALE } : move
+  )
   return { unit: 'work', moves, reason: 'One peer takes more than its share of the requests.' }
 }
 
 /** How far above `load` a peer may seem to be by chance: over five standard deviations, had requests come at random. */
-function noise (load: number, slack: number): number {
-  const perRequest = WORK_SCALE * 1000 / WORK_MEMORY_MS
+function noise(load: number, slack: number): number {
+  const perRequest = (WORK_SCALE * 1000) / WORK_MEMORY_MS
   return Math.max(SAMPLING_ERROR * load, 4 * Math.sqrt(load * perRequest), slack * perRequest)
 }
 
-function candidates (line: WorkLine, peak: number, settings: Settings): Move[][] {
+function candidates(line: WorkLine, peak: number, settings: Settings): Move[][] {
   const goal = { ...settings, handover: 0 }
   const capped = line.capped(line.loads, peak)
   const drafts = PARTS.map(part => new Draft(line.loads, goal).toward(capped, part))
   // Splitting the heaviest, like going part of the way, cuts wherever it likes.
   if (line.hottest() > SAMPLING_ERROR * peak) return [drafts[0].settle()]
-  const split = settings.policy === 'shift-only' ? undefined : splitHeaviest(new Draft(line.loads, goal), goal)
+  const split =
+    settings.policy === 'shift-only' ? undefined : splitHeaviest(new Draft(line.loads, goal), goal)
   if (split !== undefined) drafts.push(split.toward(line.capped(split.loads, peak), 1))
   return drafts.map(draft => draft.settle())
 }
 
 /** How much less work the busiest peer has afterwards. */
-function reliefOf (before: readonly number[], moves: readonly Move[]): number {
+function reliefOf(before: readonly number[], moves: readonly Move[]): number {
   const after = before.slice()
   for (const move of moves) applyMove(after, move)
   return before[heaviest(before)] - after[heaviest(after)]

@@ -13,27 +13,36 @@ export class Codec<K = unknown, V = unknown> {
   readonly #values: Encoding<V>
   readonly #maxKeyBytes: number
 
-  constructor (prefix: Bytes, keys: Encoding<K>, values: Encoding<V>, maxKeyBytes = MAX_KEY_BYTES) {
+  constructor(prefix: Bytes, keys: Encoding<K>, values: Encoding<V>, maxKeyBytes = MAX_KEY_BYTES) {
     this.#prefix = prefix
     this.#keys = keys
     this.#values = values
     this.#maxKeyBytes = maxKeyBytes
   }
 
-  key (key: K): Bytes {
+  key(key: K): Bytes {
     const bytes = this.#keys.encode(key, 'key')
-    if (bytes.length > this.#maxKeyBytes) throw new RangemeshError('TOO_LARGE', `A key may take ${MAX_KEY_BYTES} bytes; this one takes ${bytes.length}. Use a shorter key, or a hash of it.`)
+    if (bytes.length > this.#maxKeyBytes)
+      throw new RangemeshError(
+        'TOO_LARGE',
+        `A key may take ${MAX_KEY_BYTES} bytes; this one takes ${bytes.length}. Use a shorter key, or a hash of it.`
+      )
     return this.#prefix + bytes
   }
 
-  value (value: V): Bytes {
+  value(value: V): Bytes {
     const bytes = this.#values.encode(value, 'value')
-    if (bytes.length > MAX_VALUE_BYTES) throw new RangemeshError('TOO_LARGE', `A value may take ${MAX_VALUE_BYTES} bytes (1 MiB); this one takes ${bytes.length}. Split it over several keys.`)
+    if (bytes.length > MAX_VALUE_BYTES)
+      throw new RangemeshError(
+        'TOO_LARGE',
+        `A value may take ${MAX_VALUE_BYTES} bytes (1 MiB); this one takes ${bytes.length}. Split it over several keys.`
+      )
     return bytes
   }
 
-  range ({ gt, gte, lt, lte, prefix }: Bounds<K>): Range {
-    const stored = (bound: K, what: string): Bytes => this.#prefix + this.#keys.encode(bound, `bound "${what}"`)
+  range({ gt, gte, lt, lte, prefix }: Bounds<K>): Range {
+    const stored = (bound: K, what: string): Bytes =>
+      this.#prefix + this.#keys.encode(bound, `bound "${what}"`)
     let range = withPrefix(prefix === undefined ? this.#prefix : stored(prefix, 'prefix'))
     if (gt !== undefined) range = intersect(range, { low: after(stored(gt, 'gt')), high: null })
     if (gte !== undefined) range = intersect(range, { low: stored(gte, 'gte'), high: null })
@@ -42,15 +51,15 @@ export class Codec<K = unknown, V = unknown> {
     return range
   }
 
-  toKey (key: Bytes): K {
+  toKey(key: Bytes): K {
     return this.#keys.decode(key.slice(this.#prefix.length))
   }
 
-  toValue (value: Bytes | undefined): V | undefined {
+  toValue(value: Bytes | undefined): V | undefined {
     return value === undefined ? undefined : this.#values.decode(value)
   }
 
-  toEntry (key: Bytes, value: Bytes): Entry<K, V> {
+  toEntry(key: Bytes, value: Bytes): Entry<K, V> {
     return { key: this.toKey(key), value: this.#values.decode(value) }
   }
 }
@@ -58,14 +67,26 @@ export class Codec<K = unknown, V = unknown> {
 export const PLAIN_CODEC = new Codec(PLAIN_PREFIX, UTF8, UTF8)
 export const RAW_CODEC = new Codec('', BYTES, BYTES, MAX_KEY_BYTES + MAX_SPACE_NAME_BYTES + 2)
 
-function pick (encodings: Record<string, Encoding>, option: string, name: unknown = 'utf8'): Encoding {
+function pick(
+  encodings: Record<string, Encoding>,
+  option: string,
+  name: unknown = 'utf8'
+): Encoding {
   if (typeof name === 'string' && Object.hasOwn(encodings, name)) return encodings[name]
-  throw invalid(`The option "${option}" must be one of ${Object.keys(encodings).join(', ')}, not ${typeof name === 'string' ? JSON.stringify(name) : kindOf(name)}.`)
+  throw invalid(
+    `The option "${option}" must be one of ${Object.keys(encodings).join(', ')}, not ${typeof name === 'string' ? JSON.stringify(name) : kindOf(name)}.`
+  )
 }
 
-export function codecOf<K, V> (name: string, options: SpaceOptions = {}): Codec<K, V> {
-  if (typeof options !== 'object' || options === null) throw invalid(`The options of a space are an object, not ${kindOf(options)}.`)
+export function codecOf<K, V>(name: string, options: SpaceOptions = {}): Codec<K, V> {
+  if (typeof options !== 'object' || options === null)
+    throw invalid(`The options of a space are an object, not ${kindOf(options)}.`)
   const unknown = Object.keys(options).find(option => option !== 'keys' && option !== 'values')
-  if (unknown !== undefined) throw invalid(`A space has no option "${unknown}". Its options are keys and values.`)
-  return new Codec(prefixOf(name), pick(KEY_ENCODINGS, 'keys', options.keys), pick(VALUE_ENCODINGS, 'values', options.values)) as Codec<K, V>
+  if (unknown !== undefined)
+    throw invalid(`A space has no option "${unknown}". Its options are keys and values.`)
+  return new Codec(
+    prefixOf(name),
+    pick(KEY_ENCODINGS, 'keys', options.keys),
+    pick(VALUE_ENCODINGS, 'values', options.values)
+  ) as Codec<K, V>
 }

@@ -11,7 +11,7 @@ export interface Encoding<T = unknown> {
   decode: (bytes: Bytes) => T
 }
 
-export function kindOf (value: unknown): string {
+export function kindOf(value: unknown): string {
   if (value === null || value === undefined) return String(value)
   if (typeof value !== 'object') return `a ${typeof value}`
   if (isUint8Array(value)) return 'bytes'
@@ -20,48 +20,56 @@ export function kindOf (value: unknown): string {
 }
 
 export const UTF8: Encoding<string> = {
-  encode (value, what) {
-    if (typeof value !== 'string') throw invalid(`The ${what} must be a string, not ${kindOf(value)}. For other types, use space(name, { keys, values }).`)
+  encode(value, what) {
+    if (typeof value !== 'string')
+      throw invalid(
+        `The ${what} must be a string, not ${kindOf(value)}. For other types, use space(name, { keys, values }).`
+      )
     return fromText(value)
   },
   decode: toText
 }
 
 export const BYTES: Encoding<Uint8Array> = {
-  encode (value, what) {
-    if (!isUint8Array(value)) throw invalid(`In this space the ${what} must be a Uint8Array, not ${kindOf(value)}.`)
+  encode(value, what) {
+    if (!isUint8Array(value))
+      throw invalid(`In this space the ${what} must be a Uint8Array, not ${kindOf(value)}.`)
     return fromArray(value)
   },
   decode: toArray
 }
 
-function reading<T> (what: string, decode: (bytes: Bytes) => T): (bytes: Bytes) => T {
+function reading<T>(what: string, decode: (bytes: Bytes) => T): (bytes: Bytes) => T {
   return bytes => {
     try {
       return decode(bytes)
     } catch {
-      throw invalid(`This space holds something that is not ${what}. Open it with the encodings that it was written with.`)
+      throw invalid(
+        `This space holds something that is not ${what}. Open it with the encodings that it was written with.`
+      )
     }
   }
 }
 
 const TUPLE: Encoding<Tuple> = {
-  encode (value, what) {
-    if (!Array.isArray(value)) throw invalid(`In this space the ${what} must be an array, not ${kindOf(value)}.`)
+  encode(value, what) {
+    if (!Array.isArray(value))
+      throw invalid(`In this space the ${what} must be an array, not ${kindOf(value)}.`)
     return encodeTuple(value as Tuple)
   },
   decode: reading('a tuple', decodeTuple)
 }
 
 const JSON_TEXT: Encoding = {
-  encode (value, what) {
+  encode(value, what) {
     let text: string | undefined
     try {
       text = JSON.stringify(value)
     } catch (error) {
       throw invalid(`The ${what} cannot be written as JSON: ${messageOf(error)}`)
     }
-    if (text === undefined) throw invalid(`The ${what} cannot be written as JSON: it is ${kindOf(value)}.`)
+    if (text === undefined)
+      throw invalid(`The ${what} cannot be written as JSON: it is ${kindOf(value)}.`)
     const loss = lossOf(value, text)
     if (loss !== undefined) throw invalid(`JSON would keep nothing of the ${what}: it is ${loss}`)
     return fromText(text)
@@ -69,5 +77,13 @@ const JSON_TEXT: Encoding = {
   decode: reading('JSON', bytes => JSON.parse(toText(bytes)) as unknown)
 }
 
-export const KEY_ENCODINGS: Record<KeyEncoding, Encoding> = { utf8: UTF8, bytes: BYTES, tuple: TUPLE }
-export const VALUE_ENCODINGS: Record<ValueEncoding, Encoding> = { utf8: UTF8, bytes: BYTES, json: JSON_TEXT }
+export const KEY_ENCODINGS: Record<KeyEncoding, Encoding> = {
+  utf8: UTF8,
+  bytes: BYTES,
+  tuple: TUPLE
+}
+export const VALUE_ENCODINGS: Record<ValueEncoding, Encoding> = {
+  utf8: UTF8,
+  bytes: BYTES,
+  json: JSON_TEXT
+}

@@ -10,13 +10,15 @@ export type Packed = string
 const MORE = 0x23
 const LAST = 0x5d
 
-function digits (n: number): string {
-  return n < 32 ? String.fromCharCode(LAST + n) : String.fromCharCode(MORE + (n & 31)) + digits(n >>> 5)
+function digits(n: number): string {
+  return n < 32
+    ? String.fromCharCode(LAST + n)
+    : String.fromCharCode(MORE + (n & 31)) + digits(n >>> 5)
 }
 
 const SHORT = Array.from({ length: 1024 }, (_, n) => digits(n))
 
-export function pack (items: ReadonlyArray<Bytes | null | undefined>): Packed {
+export function pack(items: ReadonlyArray<Bytes | null | undefined>): Packed {
   let packed = ''
   for (const item of items) {
     if (item === null || item === undefined) packed += SHORT[0]
@@ -26,7 +28,7 @@ export function pack (items: ReadonlyArray<Bytes | null | undefined>): Packed {
 }
 
 /** Returns the number of items, or -1 if `packed` is malformed. */
-function walk (packed: Packed, nulls: boolean, into?: Array<Bytes | null>): number {
+function walk(packed: Packed, nulls: boolean, into?: Array<Bytes | null>): number {
   let count = 0
   for (let at = 0; at < packed.length; count++) {
     let n = 0
@@ -45,21 +47,21 @@ function walk (packed: Packed, nulls: boolean, into?: Array<Bytes | null>): numb
   return count
 }
 
-export function countKeys (packed: Packed): number {
+export function countKeys(packed: Packed): number {
   return walk(packed, false)
 }
 
-export function countValues (packed: Packed): number {
+export function countValues(packed: Packed): number {
   return walk(packed, true)
 }
 
-export function unpackValues (packed: Packed): Array<Bytes | null> {
+export function unpackValues(packed: Packed): Array<Bytes | null> {
   const values: Array<Bytes | null> = []
   if (walk(packed, true, values) < 0) throw new RangeError('Malformed list of values')
   return values
 }
 
-export function unpackKeys (packed: Packed): Bytes[] {
+export function unpackKeys(packed: Packed): Bytes[] {
   const keys: Bytes[] = []
   if (walk(packed, false, keys) < 0) throw new RangeError('Malformed list of keys')
   return keys

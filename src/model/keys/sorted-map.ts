@@ -5,12 +5,16 @@ import { compareKeys, contains, type Range } from './range.js'
 /** A map in key order. Its `clone()` copies nothing until one of the two changes. */
 export type SortedMap<V> = btree.default<Bytes, V>
 
-export function sortedMap<V> (): SortedMap<V> {
+export function sortedMap<V>(): SortedMap<V> {
   return new btree.default<Bytes, V>(undefined, compareKeys)
 }
 
 /** `map` must not change while this is read. */
-export function * entriesIn<V> (map: SortedMap<V>, range: Range, reverse = false): Generator<[Bytes, V]> {
+export function* entriesIn<V>(
+  map: SortedMap<V>,
+  range: Range,
+  reverse = false
+): Generator<[Bytes, V]> {
   const entries = reverse ? map.entriesReversed(range.high ?? undefined) : map.entries(range.low)
   for (const entry of entries) {
     if (contains(range, entry[0])) yield entry

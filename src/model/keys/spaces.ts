@@ -6,26 +6,32 @@ import { type Bytes, fromText, toText } from './bytes.js'
 export const PLAIN_PREFIX = 'k'
 const NAMED = 's'
 
-export function prefixOf (space: unknown): Bytes {
-  if (typeof space !== 'string' || space === '' || space.includes('\x00')) throw invalid('A space needs a name: a string that is not empty and holds no NUL.')
+export function prefixOf(space: unknown): Bytes {
+  if (typeof space !== 'string' || space === '' || space.includes('\x00'))
+    throw invalid('A space needs a name: a string that is not empty and holds no NUL.')
   const name = fromText(space)
-  if (name.length > MAX_SPACE_NAME_BYTES) throw invalid(`The name of a space may take ${MAX_SPACE_NAME_BYTES} bytes; this one takes ${name.length}.`)
+  if (name.length > MAX_SPACE_NAME_BYTES)
+    throw invalid(
+      `The name of a space may take ${MAX_SPACE_NAME_BYTES} bytes; this one takes ${name.length}.`
+    )
   return NAMED + name + '\x00'
 }
 
-function escape (bytes: Bytes): string {
+function escape(bytes: Bytes): string {
   const hex = (char: string): string => '\\x' + char.charCodeAt(0).toString(16).padStart(2, '0')
   const text = toText(bytes)
   return fromText(text) === bytes ? text.replace(/\p{Cc}/gu, hex) : bytes.replace(/[^ -~]/g, hex)
 }
 
 /** A stored key for people to read: `key` in the plain space, `[name] key` in a named one. */
-export function printable (key: Bytes): string {
+export function printable(key: Bytes): string {
   const end = key.indexOf('\x00')
-  return key.startsWith(NAMED) && end > 0 ? `[${escape(key.slice(1, end))}] ${escape(key.slice(end + 1))}` : escape(key.slice(1))
+  return key.startsWith(NAMED) && end > 0
+    ? `[${escape(key.slice(1, end))}] ${escape(key.slice(end + 1))}`
+    : escape(key.slice(1))
 }
 
 /** What an entry counts for in sizes and capacities: its key, with the name of its space, and its value. */
-export function bytesOf (key: Bytes, value: Bytes): number {
+export function bytesOf(key: Bytes, value: Bytes): number {
   return key.length - 1 + value.length
 }

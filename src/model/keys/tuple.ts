@@ -27,43 +27,51 @@ const ESCAPE = '\x01'
 const MAX_DIGITS = 11
 const float = new DataView(new ArrayBuffer(8))
 
-export function encodeTuple (tuple: Tuple): Bytes {
-  if (!Array.isArray(tuple)) throw invalid(`A tuple key is an array, such as ['city', 7], but this is ${describe(tuple)}.`)
+export function encodeTuple(tuple: Tuple): Bytes {
+  if (!Array.isArray(tuple))
+    throw invalid(`A tuple key is an array, such as ['city', 7], but this is ${describe(tuple)}.`)
   let bytes = ''
   for (const element of tuple) bytes += encodeElement(element)
   return bytes
 }
 
-export function decodeTuple (bytes: Bytes): Tuple {
+export function decodeTuple(bytes: Bytes): Tuple {
   const reader = new ElementReader(bytes)
   const tuple: Tuple = []
   while (!reader.done) tuple.push(reader.element())
   return tuple
 }
 
-function encodeElement (element: TupleElement): Bytes {
+function encodeElement(element: TupleElement): Bytes {
   if (typeof element === 'string') return STRING + terminated(fromText(element))
   if (typeof element === 'boolean') return element ? TRUE : FALSE
-  if (typeof element === 'number' && !Number.isNaN(element)) return signed(element, NEGATIVE_NUMBER, NUMBER)
-  if (typeof element === 'bigint') return element < 0n ? NEGATIVE_BIGINT + flipped(whole(-element), REVERSED) : BIGINT + whole(element)
-  if (isDate(element) && !Number.isNaN(element.getTime())) return signed(element.getTime(), NEGATIVE_DATE, DATE)
+  if (typeof element === 'number' && !Number.isNaN(element))
+    return signed(element, NEGATIVE_NUMBER, NUMBER)
+  if (typeof element === 'bigint')
+    return element < 0n
+      ? NEGATIVE_BIGINT + flipped(whole(-element), REVERSED)
+      : BIGINT + whole(element)
+  if (isDate(element) && !Number.isNaN(element.getTime()))
+    return signed(element.getTime(), NEGATIVE_DATE, DATE)
   if (isUint8Array(element)) return BYTES + terminated(fromArray(element))
-  throw invalid(`Cannot store ${describe(element)} in key order. Use a string, number, bigint, boolean, Date or Uint8Array.`)
+  throw invalid(
+    `Cannot store ${describe(element)} in key order. Use a string, number, bigint, boolean, Date or Uint8Array.`
+  )
 }
 
-function describe (value: unknown): string {
+function describe(value: unknown): string {
   if (value === null || value === undefined || Number.isNaN(value)) return String(value)
   if (isDate(value)) return Number.isNaN(value.getTime()) ? 'an invalid Date' : 'a Date'
   if (Array.isArray(value)) return 'an array'
   return typeof value === 'object' ? 'an object' : `a ${typeof value}`
 }
 
-function terminated (content: Bytes): Bytes {
+function terminated(content: Bytes): Bytes {
   if (!content.includes(END) && !content.includes(ESCAPE)) return content + END
   return content.replaceAll(ESCAPE, ESCAPE + '\x02').replaceAll(END, ESCAPE + '\x01') + END
 }
 
-function signed (value: number, negativeTag: Bytes, tag: Bytes): Bytes {
+function signed(value: number, negativeTag: Bytes, tag: Bytes): Bytes {
   return value < 0 ? negativeTag + magnitude(-value, REVERSED) : tag + magnitude(value, 0)
 }
 
@@ -71,7 +79,7 @@ function signed (value: number, negativeTag: Bytes, tag: Bytes): Bytes {
  * Without its sign, a double's bits sort as its value does. They go six to a byte, above one bit that says
  * whether more follow. Trailing zeros are left off, so a small integer takes two or three bytes.
  */
-function magnitude (value: number, mask: number): Bytes {
+function magnitude(value: number, mask: number): Bytes {
   float.setFloat64(0, value)
   // Shifting the sign out is also what makes -0 the same key as 0.
   let high = (float.getInt32(0) << 1) | (float.getInt32(4) >>> 31)
@@ -88,61 +96,76 @@ function magnitude (value: number, mask: number): Bytes {
 }
 
 /** The number of digits comes first: of two integers, the longer is the larger. */
-function whole (value: bigint): Bytes {
+function whole(value: bigint): Bytes {
   const digits = value.toString(16)
   return magnitude(digits.length, 0) + digits
 }
 
-function flipped (bytes: Bytes, mask: number): Bytes {
+function flipped(bytes: Bytes, mask: number): Bytes {
   return fromArray(toArray(bytes).map(byte => byte ^ mask))
 }
 
-function notATuple (): RangemeshError {
-  return invalid('This space holds a key that is not a tuple. Open it with the key encoding that it was written with.')
+function notATuple(): RangemeshError {
+  return invalid(
+    'This space holds a key that is not a tuple. Open it with the key encoding that it was written with.'
+  )
 }
 
 class ElementReader {
   readonly #bytes: Bytes
   #at = 0
 
-  constructor (bytes: Bytes) {
+  constructor(bytes: Bytes) {
     this.#bytes = bytes
   }
 
-  get done (): boolean {
+  get done(): boolean {
     return this.#at === this.#bytes.length
   }
 
-  element (): TupleElement {
+  element(): TupleElement {
     switch (this.#take(1)) {
-      case FALSE: return false
-      case TRUE: return true
-      case NEGATIVE_NUMBER: return -this.#magnitude(REVERSED)
-      case NUMBER: return this.#magnitude(0)
-      case NEGATIVE_BIGINT: return -this.#whole(REVERSED)
-      case BIGINT: return this.#whole(0)
-      case NEGATIVE_DATE: return new Date(-this.#magnitude(REVERSED))
-      case DATE: return new Date(this.#magnitude(0))
-      case STRING: return toText(this.#terminated())
-      case BYTES: return toArray(this.#terminated())
-      default: throw notATuple()
+      case FALSE:
+        return false
+      case TRUE:
+        return true
+      case NEGATIVE_NUMBER:
+        return -this.#magnitude(REVERSED)
+      case NUMBER:
+        return this.#magnitude(0)
+      case NEGATIVE_BIGINT:
+        return -this.#whole(REVERSED)
+      case BIGINT:
+        return this.#whole(0)
+      case NEGATIVE_DATE:
+        return new Date(-this.#magnitude(REVERSED))
+      case DATE:
+        return new Date(this.#magnitude(0))
+      case STRING:
+        return toText(this.#terminated())
+      case BYTES:
+        return toArray(this.#terminated())
+      default:
+        throw notATuple()
     }
   }
 
-  #take (length: number): Bytes {
+  #take(length: number): Bytes {
     if (!Number.isInteger(length) || this.#at + length > this.#bytes.length) throw notATuple()
-    return this.#bytes.slice(this.#at, this.#at += length)
+    return this.#bytes.slice(this.#at, (this.#at += length))
   }
 
-  #terminated (): Bytes {
+  #terminated(): Bytes {
     const end = this.#bytes.indexOf(END, this.#at)
     if (end === -1) throw notATuple()
     const content = this.#bytes.slice(this.#at, end)
     this.#at = end + 1
-    return content.includes(ESCAPE) ? content.replaceAll(ESCAPE + '\x01', END).replaceAll(ESCAPE + '\x02', ESCAPE) : content
+    return content.includes(ESCAPE)
+      ? content.replaceAll(ESCAPE + '\x01', END).replaceAll(ESCAPE + '\x02', ESCAPE)
+      : content
   }
 
-  #magnitude (mask: number): number {
+  #magnitude(mask: number): number {
     let high = 0
     let low = 0
     // `bit` counts from the sign, and is where the digit starts.
@@ -160,7 +183,7 @@ class ElementReader {
     return float.getFloat64(0)
   }
 
-  #whole (mask: number): bigint {
+  #whole(mask: number): bigint {
     const digits = flipped(this.#take(this.#magnitude(mask)), mask)
     if (!/^[0-9a-f]+$/.test(digits)) throw notATuple()
     return BigInt('0x' + digits)

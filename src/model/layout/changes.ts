@@ -12,18 +12,24 @@ export type LayoutChange = v.InferOutput<typeof ChangeShape>
 const RECOVERY_EPOCH_GAP = 1_000_000
 
 /** The layout that follows `layout` by those of `changes` that apply, or undefined if none does. */
-export function nextLayout (layout: Layout, changes: readonly LayoutChange[]): Layout | undefined {
+export function nextLayout(layout: Layout, changes: readonly LayoutChange[]): Layout | undefined {
   const start = { ...layout, epoch: layout.epoch + 1 }
   let next = start
   for (const change of changes) {
-    const changed = 'low' in change ? applySpanChange(next, change) : applyMemberChange(next, change)
+    const changed =
+      'low' in change ? applySpanChange(next, change) : applyMemberChange(next, change)
     if (changed !== undefined && flawOf(changed) === undefined) next = changed
   }
   return next === start ? undefined : { ...next, recent: next.recent.slice(-MAX_RECENT_MOVES) }
 }
 
 /** The one layout that is not decided by vote: `survivor` becomes the only voter, and `gone` are forgotten. */
-export function recoveredLayout (layout: Layout, survivor: string, gone: readonly string[]): Layout {
-  const members = layout.members.map(member => member.id === survivor ? { ...member, health: 'up' as const, stage: 'member' as const } : member)
-  return forget({ ...layout, epoch: layout.epoch + RECOVERY_EPOCH_GAP, members, voters: [survivor] }, gone)
+export function recoveredLayout(layout: Layout, survivor: string, gone: readonly string[]): Layout {
+  const members = layout.members.map(member =>
+    member.id === survivor ? { ...member, health: 'up' as const, stage: 'member' as const } : member
+  )
+  return forget(
+    { ...layout, epoch: layout.epoch + RECOVERY_EPOCH_GAP, members, voters: [survivor] },
+    gone
+  )
 }

@@ -61,12 +61,20 @@ export const LayoutShape = v.object({
   settings: SettingsShape,
   moved: v.object({ ...SizeShape.entries, shifts: Count, reorders: Count }),
   copied: SizeShape,
-  recent: v.array(v.object({ epoch: Count, type: v.picklist(['shift', 'reorder']), from: v.string(), to: v.string(), keys: Count }))
+  recent: v.array(
+    v.object({
+      epoch: Count,
+      type: v.picklist(['shift', 'reorder']),
+      from: v.string(),
+      to: v.string(),
+      keys: Count
+    })
+  )
 })
 /** Who holds what. Never changed in place. */
 export type Layout = v.InferOutput<typeof LayoutShape>
 
-export function foundingLayout (founder: Member, settings: Settings): Layout {
+export function foundingLayout(founder: Member, settings: Settings): Layout {
   const { id } = founder
   const base = { seq: 0, keys: 0, bytes: 0, parents: [], salvager: id }
   return {
@@ -74,7 +82,19 @@ export function foundingLayout (founder: Member, settings: Settings): Layout {
     members: [founder],
     voters: [id],
     forgotten: [],
-    spans: [{ low: '', high: null, owner: id, copies: [], version: 1, home: id, moving: false, away: [], base }],
+    spans: [
+      {
+        low: '',
+        high: null,
+        owner: id,
+        copies: [],
+        version: 1,
+        home: id,
+        moving: false,
+        away: [],
+        base
+      }
+    ],
     settings,
     moved: { keys: 0, bytes: 0, shifts: 0, reorders: 0 },
     copied: { keys: 0, bytes: 0 },
@@ -82,28 +102,28 @@ export function foundingLayout (founder: Member, settings: Settings): Layout {
   }
 }
 
-export function memberOf (layout: Layout, id: string): Member | undefined {
+export function memberOf(layout: Layout, id: string): Member | undefined {
   return layout.members.find(member => member.id === id)
 }
 
-export function nameOf (layout: Layout, id: string): string {
+export function nameOf(layout: Layout, id: string): string {
   return memberOf(layout, id)?.name ?? id
 }
 
-export function contactOf ({ id, peerId, addresses }: Contact): Contact {
+export function contactOf({ id, peerId, addresses }: Contact): Contact {
   return { id, peerId, addresses }
 }
 
-export function pointerOf ({ low, high, owner, copies, version }: Pointer): Pointer {
+export function pointerOf({ low, high, owner, copies, version }: Pointer): Pointer {
   return { low, high, owner, copies, version }
 }
 
-export function spanAt (layout: Layout, key: Bytes): Span {
+export function spanAt(layout: Layout, key: Bytes): Span {
   return layout.spans[indexAt(layout.spans, key)]
 }
 
 /** The one of the ordered, gapless `ranges` in which a walk through `range` starts. */
-export function startOf<T extends Range> (ranges: readonly T[], range: Range, reverse: boolean): T {
+export function startOf<T extends Range>(ranges: readonly T[], range: Range, reverse: boolean): T {
   if (!reverse) return ranges[indexAt(ranges, range.low)]
   if (range.high === null) return ranges[ranges.length - 1]
   const at = indexAt(ranges, range.high)
@@ -111,19 +131,22 @@ export function startOf<T extends Range> (ranges: readonly T[], range: Range, re
 }
 
 /** The span that starts at `low`, if it still has that version. */
-export function spanIf (layout: Layout, { low, version }: { low: Bytes, version: number }): Span | undefined {
+export function spanIf(
+  layout: Layout,
+  { low, version }: { low: Bytes; version: number }
+): Span | undefined {
   const span = spanAt(layout, low)
   return span.low === low && span.version === version ? span : undefined
 }
 
-export function holdersOf (span: Pick<Pointer, 'owner' | 'copies'>): string[] {
+export function holdersOf(span: Pick<Pointer, 'owner' | 'copies'>): string[] {
   return [span.owner, ...span.copies]
 }
 
-export function holds (span: Pick<Pointer, 'owner' | 'copies'>, id: string): boolean {
+export function holds(span: Pick<Pointer, 'owner' | 'copies'>, id: string): boolean {
   return span.owner === id || span.copies.includes(id)
 }
 
-export function sameIds (a: readonly string[], b: readonly string[]): boolean {
+export function sameIds(a: readonly string[], b: readonly string[]): boolean {
   return a.length === b.length && a.every(id => b.includes(id))
 }

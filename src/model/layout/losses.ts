@@ -3,7 +3,7 @@ import { type Layout, nameOf } from './layout.js'
 import { orphanedBy, salvagerOf } from './member-changes.js'
 
 /** In words, the data that may be lost if these members are forgotten. */
-export function lossIfForgotten (layout: Layout, ids: readonly string[]): string[] {
+export function lossIfForgotten(layout: Layout, ids: readonly string[]): string[] {
   return orphanedBy(layout, ids).map(span => {
     const keys = `The keys from ${span.low === '' ? 'the start' : printable(span.low)} to ${span.high === null ? 'the end' : printable(span.high)}`
     const salvager = salvagerOf(layout, span, ids)

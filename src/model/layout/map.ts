@@ -6,16 +6,16 @@ import { type Pointer, startOf } from './layout.js'
 export class OwnerMap {
   #pointers: Pointer[] = [{ ...EVERYTHING, owner: '', copies: [], version: 0 }]
 
-  at (key: Bytes): Pointer {
+  at(key: Bytes): Pointer {
     return this.#pointers[indexAt(this.#pointers, key)]
   }
 
   /** Where a walk through `range` starts. */
-  startOf (range: Range, reverse: boolean): Pointer {
+  startOf(range: Range, reverse: boolean): Pointer {
     return startOf(this.#pointers, range, reverse)
   }
 
-  within (range: Range): Pointer[] {
+  within(range: Range): Pointer[] {
     return this.#pointers.filter(pointer => overlaps(pointer, range))
   }
 
@@ -23,13 +23,19 @@ export class OwnerMap {
    * Takes `pointer` for the keys of which it is newer news than the map has. A late pointer therefore does
    * no harm, and following pointers cannot go round in a circle.
    */
-  learn (pointer: Pointer): void {
+  learn(pointer: Pointer): void {
     if (!this.#pointers.some(old => old.version < pointer.version && overlaps(old, pointer))) return
     const next: Pointer[] = []
     const append = (part: Pointer): void => {
       const last = next.at(-1)
       // Two spans may share a version and an owner; only the parts of this one pointer are joined.
-      if (last?.version === pointer.version && part.version === pointer.version && last.low >= pointer.low && overlaps(part, pointer)) next[next.length - 1] = { ...last, high: part.high }
+      if (
+        last?.version === pointer.version &&
+        part.version === pointer.version &&
+        last.low >= pointer.low &&
+        overlaps(part, pointer)
+      )
+        next[next.length - 1] = { ...last, high: part.high }
       else next.push(part)
     }
     for (const old of this.#pointers) {
@@ -37,8 +43,11 @@ export class OwnerMap {
         append(old)
         continue
       }
-      const parts = [...without(old, pointer).map(rest => ({ ...old, ...rest })), { ...pointer, ...intersect(old, pointer) }]
-      for (const part of parts.sort((a, b) => a.low < b.low ? -1 : 1)) append(part)
+      const parts = [
+        ...without(old, pointer).map(rest => ({ ...old, ...rest })),
+        { ...pointer, ...intersect(old, pointer) }
+      ]
+      for (const part of parts.sort((a, b) => (a.low < b.low ? -1 : 1))) append(part)
     }
     this.#pointers = next
   }

@@ -1,18 +1,26 @@
 import { holdersOf, type Layout, type Member, memberOf, sameIds, type Span } from './layout.js'
 
-export interface Holders { owner: string, copies: string[], away: string[] }
-
-/** Whether the member has a place in the order, and so a range and its neighbours' copies. */
-export function isPlaced (member: Member | undefined): boolean {
-  return member !== undefined && member.stage !== 'leaving' && (member.health === 'up' || member.health === 'down')
+export interface Holders {
+  owner: string
+  copies: string[]
+  away: string[]
 }
 
-export function placed (layout: Layout): Member[] {
+/** Whether the member has a place in the order, and so a range and its neighbours' copies. */
+export function isPlaced(member: Member | undefined): boolean {
+  return (
+    member !== undefined &&
+    member.stage !== 'leaving' &&
+    (member.health === 'up' || member.health === 'down')
+  )
+}
+
+export function placed(layout: Layout): Member[] {
   return layout.members.filter(isPlaced)
 }
 
 /** `home`, then the `most - 1` placed members nearest to it: next, previous, second next, and so on round the ends. */
-export function nearest (layout: Layout, home: string, most: number): string[] {
+export function nearest(layout: Layout, home: string, most: number): string[] {
   const ring = placed(layout)
   const at = ring.findIndex(member => member.id === home)
   return Array.from({ length: Math.min(most, ring.length) }, (_, i) => {
@@ -22,26 +30,36 @@ export function nearest (layout: Layout, home: string, most: number): string[] {
 }
 
 /** The holders that the range of `home` has at rest. */
-export function wantedHolders (layout: Layout, home: string): string[] {
+export function wantedHolders(layout: Layout, home: string): string[] {
   return nearest(layout, home, layout.settings.replicas)
 }
 
 /** The disks that must have a write before it is acknowledged. */
-export function fewestHolders (layout: Layout): number {
-  const members = layout.members.filter(member => member.stage === 'member' && member.health !== 'forgotten')
+export function fewestHolders(layout: Layout): number {
+  const members = layout.members.filter(
+    member => member.stage === 'member' && member.health !== 'forgotten'
+  )
   return Math.max(1, Math.min(2, layout.settings.replicas, members.length))
 }
 
 /** With two members nothing is gained by going on without one: the other may not take writes alone. */
-export function mayDrop (layout: Layout, id: string): boolean {
-  return memberOf(layout, id)?.health === 'forgotten' || layout.members.filter(member => member.health !== 'forgotten').length >= 3
+export function mayDrop(layout: Layout, id: string): boolean {
+  return (
+    memberOf(layout, id)?.health === 'forgotten' ||
+    layout.members.filter(member => member.health !== 'forgotten').length >= 3
+  )
 }
 
 /**
  * The holders to hand `span` to now: those wanted at rest as far as they are `usable`. A member in its
  * grace period is not replaced, unless `urgent` and the span has too few holders to take writes.
  */
-export function nextHolders (layout: Layout, span: Span, usable: (id: string) => boolean, urgent: boolean): Holders {
+export function nextHolders(
+  layout: Layout,
+  span: Span,
+  usable: (id: string) => boolean,
+  urgent: boolean
+): Holders {
   const current = holdersOf(span)
   const wanted = wantedHolders(layout, span.home)
   const next = wanted.filter(id => current.includes(id) || usable(id))
@@ -49,37 +67,58 @@ export function nextHolders (layout: Layout, span: Span, usable: (id: string) =>
     for (const id of ids) if (next.length < upTo && !next.includes(id)) next.push(id)
   }
   const fewest = fewestHolders(layout)
-  fill(current.filter(id => isPlaced(memberOf(layout, id))), wanted.length)
-  if (urgent && next.length < fewest) fill(nearest(layout, span.home, Infinity).filter(usable), fewest)
+  fill(
+    current.filter(id => isPlaced(memberOf(layout, id))),
+    wanted.length
+  )
+  if (urgent && next.length < fewest)
+    fill(nearest(layout, span.home, Infinity).filter(usable), fewest)
   fill(current, fewest)
   const candidates = [span.home, span.owner, ...next].filter(id => next.includes(id))
   const owner = candidates.find(id => id === span.owner || usable(id)) ?? span.owner
   if (!next.includes(owner)) next.push(owner)
   // Beside a single holder, the former ones are all that `forget` could fall back on.
-  const away = span.away.filter(id => !next.includes(id) && (wanted.includes(id) || next.length < fewest))
+  const away = span.away.filter(
+    id => !next.includes(id) && (wanted.includes(id) || next.length < fewest)
+  )
   return { owner, copies: next.filter(id => id !== owner), away }
 }
 
-export function hasHolders (span: Span, holders: Holders): boolean {
-  return span.owner === holders.owner && sameIds(span.copies, holders.copies) && sameIds(span.away, holders.away)
+export function hasHolders(span: Span, holders: Holders): boolean {
+  return (
+    span.owner === holders.owner &&
+    sameIds(span.copies, holders.copies) &&
+    sameIds(span.away, holders.away)
+  )
 }
 
-export function isAtHome (layout: Layout, span: Span): boolean {
-  return span.owner === span.home && span.away.length === 0 && sameIds(holdersOf(span), wantedHolders(layout, span.home))
+export function isAtHome(layout: Layout, span: Span): boolean {
+  return (
+    span.owner === span.home &&
+    span.away.length === 0 &&
+    sameIds(holdersOf(span), wantedHolders(layout, span.home))
+  )
 }
 
 /** Whether every range is one span, held where it belongs. */
-export function isAtRest (layout: Layout): boolean {
-  return layout.spans.every((span, i) => isAtHome(layout, span) && span.home !== layout.spans[i + 1]?.home)
+export function isAtRest(layout: Layout): boolean {
+  return layout.spans.every(
+    (span, i) => isAtHome(layout, span) && span.home !== layout.spans[i + 1]?.home
+  )
 }
 
-export function hasMajority (voters: readonly string[], present: { has: (id: string) => boolean }): boolean {
+export function hasMajority(
+  voters: readonly string[],
+  present: { has: (id: string) => boolean }
+): boolean {
   return voters.filter(id => present.has(id)).length * 2 > voters.length
 }
 
 /** The voters that the membership calls for. Those in office stay, unless one that is up can replace one that is not. */
-export function wantedVoters (layout: Layout): string[] {
-  const eligible = layout.members.filter(member => member.stage !== 'leaving' && member.health !== 'forgotten')
+export function wantedVoters(layout: Layout): string[] {
+  const eligible = layout.members.filter(
+    member => member.stage !== 'leaving' && member.health !== 'forgotten'
+  )
   const present = eligible.filter(member => member.health !== 'lost').length
   const size = present >= 5 ? 5 : eligible.length >= 3 ? 3 : 1
   const rank = (member: Member): number => {
@@ -93,7 +132,7 @@ export function wantedVoters (layout: Layout): string[] {
 }
 
 /** The voters in the order in which they take the planner's role. */
-export function plannersOf (layout: Layout): string[] {
+export function plannersOf(layout: Layout): string[] {
   const isUp = (id: string): boolean => memberOf(layout, id)?.health === 'up'
   return [...layout.voters.filter(isUp), ...layout.voters.filter(id => !isUp(id))]
 }

@@ -4,7 +4,14 @@ import { isRecord } from '../../built-ins.js'
 import { invalid } from '../../errors.js'
 import { Count } from './shapes.js'
 
-export const DEFAULT_SETTINGS: Settings = { epsilon: 0.25, slack: 64, replicas: 3, graceMs: 60_000, balance: 'keys', policy: 'thrifty' }
+export const DEFAULT_SETTINGS: Settings = {
+  epsilon: 0.25,
+  slack: 64,
+  replicas: 3,
+  graceMs: 60_000,
+  balance: 'keys',
+  policy: 'thrifty'
+}
 
 export const SettingsShape = v.object({
   epsilon: v.pipe(v.number(), v.finite(), v.minValue(0.01)),
@@ -27,19 +34,24 @@ const EXPECTED: Record<keyof Settings, string> = {
 export const SETTING_NAMES = Object.keys(EXPECTED) as Array<keyof Settings>
 
 /** Returns the settings that are given, or throws an error that names the wrong one. */
-export function checkSettings (settings: unknown): Partial<Settings> {
+export function checkSettings(settings: unknown): Partial<Settings> {
   if (!isRecord(settings)) throw invalid('Settings are an object, such as { epsilon: 0.5 }.')
-  const given = Object.entries(settings as Record<string, unknown>).filter(([, value]) => value !== undefined)
+  const given = Object.entries(settings as Record<string, unknown>).filter(
+    ([, value]) => value !== undefined
+  )
   for (const [key, value] of given) {
     const name = SETTING_NAMES.find(name => name === key)
-    if (name === undefined) throw invalid(`There is no setting "${key}". The settings are ${SETTING_NAMES.join(', ')}.`)
+    if (name === undefined)
+      throw invalid(`There is no setting "${key}". The settings are ${SETTING_NAMES.join(', ')}.`)
     if (!v.is(SettingsShape.entries[name], value)) {
-      throw invalid(`${name} must be ${EXPECTED[name]}, not ${typeof value === 'number' ? value : typeof value === 'string' ? JSON.stringify(value) : `a value of type ${typeof value}`}.`)
+      throw invalid(
+        `${name} must be ${EXPECTED[name]}, not ${typeof value === 'number' ? value : typeof value === 'string' ? JSON.stringify(value) : `a value of type ${typeof value}`}.`
+      )
     }
   }
   return Object.fromEntries(given)
 }
 
-export function hasSettings (settings: Settings, wanted: Partial<Settings>): boolean {
+export function hasSettings(settings: Settings, wanted: Partial<Settings>): boolean {
   return SETTING_NAMES.every(name => wanted[name] === undefined || wanted[name] === settings[name])
 }

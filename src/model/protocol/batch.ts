@@ -3,17 +3,31 @@ import { countKeys, countValues } from '../keys/packed.js'
 import { SizeShape } from '../layout/layout.js'
 import { Amount, Count, Id, Ids, rangeFields } from '../layout/shapes.js'
 
-export const Keys = v.pipe(v.string(), v.check(packed => countKeys(packed) >= 0, 'a packed list of keys'))
-export const Values = v.pipe(v.string(), v.check(packed => countValues(packed) >= 0, 'a packed list of values'))
+export const Keys = v.pipe(
+  v.string(),
+  v.check(packed => countKeys(packed) >= 0, 'a packed list of keys')
+)
+export const Values = v.pipe(
+  v.string(),
+  v.check(packed => countValues(packed) >= 0, 'a packed list of values')
+)
 
 /** An object with these fields and a list of writes: packed keys, and as many packed values. */
-export function withWrites<T extends v.ObjectEntries> (fields: T): v.GenericSchema<unknown, v.InferOutput<v.ObjectSchema<T, undefined>> & { keys: string, values: string }> {
+export function withWrites<T extends v.ObjectEntries>(
+  fields: T
+): v.GenericSchema<
+  unknown,
+  v.InferOutput<v.ObjectSchema<T, undefined>> & { keys: string; values: string }
+> {
   const shape: v.GenericSchema = v.object({ ...fields, keys: v.string(), values: v.string() })
-  return v.pipe(shape, v.check(input => {
-    const { keys, values } = input as { keys: string, values: string }
-    const count = countKeys(keys)
-    return count >= 0 && count === countValues(values)
-  }, 'packed keys, and as many packed values')) as never
+  return v.pipe(
+    shape,
+    v.check(input => {
+      const { keys, values } = input as { keys: string; values: string }
+      const count = countKeys(keys)
+      return count >= 0 && count === countValues(values)
+    }, 'packed keys, and as many packed values')
+  ) as never
 }
 
 /** Names one write request of a client. The client has finished with all its requests below `floor`. */
@@ -69,13 +83,19 @@ export const BatchShape = withWrites(batchFields)
 export type Batch = v.InferOutput<typeof BatchShape>
 
 /** A batch as holders remember it. The values are in the store, and kept here too only for a watch. */
-export const JournalEntryShape = v.object({ ...batchFields, keys: Keys, values: v.nullable(Values) })
+export const JournalEntryShape = v.object({
+  ...batchFields,
+  keys: Keys,
+  values: v.nullable(Values)
+})
 export type JournalEntry = v.InferOutput<typeof JournalEntryShape>
 
 /** The recent changes of a span, as they travel. `values` is null for a batch that nobody watched. */
 export const HistoryShape = v.object({
   floors: v.array(v.object({ ...rangeFields, seq: Count })),
-  entries: v.array(v.object({ ...rangeFields, seq: Count, keys: Keys, values: v.nullable(Values), fenced: Ids }))
+  entries: v.array(
+    v.object({ ...rangeFields, seq: Count, keys: Keys, values: v.nullable(Values), fenced: Ids })
+  )
 })
 export type PackedHistory = v.InferOutput<typeof HistoryShape>
 
@@ -92,5 +112,8 @@ export const SpanMetadataShape = v.object({
 export type SpanMetadata = v.InferOutput<typeof SpanMetadataShape>
 
 /** Transaction records and journal entries that are too many for the metadata go ahead of it, in parts. */
-export const AheadShape = v.object({ marks: v.array(TxnRecordShape), journal: v.array(JournalEntryShape) })
+export const AheadShape = v.object({
+  marks: v.array(TxnRecordShape),
+  journal: v.array(JournalEntryShape)
+})
 export type Ahead = v.InferOutput<typeof AheadShape>

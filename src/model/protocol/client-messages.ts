@@ -23,13 +23,22 @@ const conflict = reply('conflict', { contended: v.optional(v.string()) })
 /** The span of a commit's anchor does not hold all the keys that it names. */
 const misfit = reply('misfit', {})
 const waitMs = Amount
-const transactional = { ticket: TicketShape, txn: TxnShape, anchor: v.string(), reads: v.array(ReadShape), waitMs }
+const transactional = {
+  ticket: TicketShape,
+  txn: TxnShape,
+  anchor: v.string(),
+  reads: v.array(ReadShape),
+  waitMs
+}
 
 export const CLIENT_EXCHANGES = {
   /** `values` may stop short of the keys asked for, to bound the reply. It says which are `locked`. */
   get: {
     request: v.object({ keys: Keys, waitMs }),
-    replies: { moved, values: reply('values', { values: Values, seq: Count, locked: v.optional(Keys) }) }
+    replies: {
+      moved,
+      values: reply('values', { values: Values, seq: Count, locked: v.optional(Keys) })
+    }
   },
   /** The reply's `low` and `high` are the part of the range that the page covers. */
   scan: {
@@ -37,20 +46,47 @@ export const CLIENT_EXCHANGES = {
     replies: { moved, page: withWrites({ type: v.literal('page'), ...rangeFields, seq: Count }) }
   },
   /** These two get as far as the reply's `high`. */
-  count: { request: v.object({ ...rangeFields, waitMs }), replies: { moved, counted: reply('counted', { count: Count, high: rangeFields.high }) } },
-  clear: { request: v.object({ ticket: TicketShape, ...rangeFields, waitMs }), replies: { moved, cleared: reply('cleared', { high: rangeFields.high }) } },
+  count: {
+    request: v.object({ ...rangeFields, waitMs }),
+    replies: { moved, counted: reply('counted', { count: Count, high: rangeFields.high }) }
+  },
+  clear: {
+    request: v.object({ ticket: TicketShape, ...rangeFields, waitMs }),
+    replies: { moved, cleared: reply('cleared', { high: rangeFields.high }) }
+  },
   /** A write that is `divisible` is told soon which of its keys are blocked, if only some are. */
-  write: { request: withWrites({ ticket: TicketShape, divisible: v.optional(v.boolean()), waitMs }), replies: { moved, full, done: Done } },
+  write: {
+    request: withWrites({ ticket: TicketShape, divisible: v.optional(v.boolean()), waitMs }),
+    replies: { moved, full, done: Done }
+  },
   /** The changes after batch `after`, up to the reply's `high`. With `after` null, starts a watch. */
   changes: {
     request: v.object({ ...rangeFields, after: v.nullable(Count), waitMs }),
-    replies: { moved, gone: reply('gone', {}), changed: withWrites({ type: v.literal('changed'), high: rangeFields.high, seq: Count }) }
+    replies: {
+      moved,
+      gone: reply('gone', {}),
+      changed: withWrites({ type: v.literal('changed'), high: rangeFields.high, seq: Count })
+    }
   },
   /** Checks the reads and turns the writes into intents. */
-  prepare: { request: withWrites({ ...transactional, passable: v.optional(v.boolean()) }), replies: { moved, full, conflict, done: Done } },
+  prepare: {
+    request: withWrites({ ...transactional, passable: v.optional(v.boolean()) }),
+    replies: { moved, full, conflict, done: Done }
+  },
   /** Checks the reads and applies the writes. With `pending` intents it also leaves an outcome, unless fenced after batch `since`. */
-  commit: { request: withWrites({ ...transactional, pending: Keys, among: v.optional(v.object(rangeFields)), since: Count }), replies: { moved, full, conflict, misfit, done: Done } },
-  check: { request: v.object({ txn: Id, reads: v.array(ReadShape), waitMs }), replies: { moved, conflict, done: Done } },
+  commit: {
+    request: withWrites({
+      ...transactional,
+      pending: Keys,
+      among: v.optional(v.object(rangeFields)),
+      since: Count
+    }),
+    replies: { moved, full, conflict, misfit, done: Done }
+  },
+  check: {
+    request: v.object({ txn: Id, reads: v.array(ReadShape), waitMs }),
+    replies: { moved, conflict, done: Done }
+  },
   /** Asks for a transaction's outcome, and fences it if it has none, unless this is only a `peek`. */
   decide: {
     request: v.object({ txn: Id, anchor: v.string(), peek: v.optional(v.boolean()), waitMs }),
@@ -66,9 +102,15 @@ export const CLIENT_EXCHANGES = {
     request: v.object({ txn: Id, ...rangeFields, waitMs }),
     replies: { moved, listed: reply('listed', { keys: Keys, high: rangeFields.high }) }
   },
-  resolve: { request: v.object({ txn: Id, keys: Keys, committed: v.boolean(), waitMs }), replies: { moved, done: Done } },
+  resolve: {
+    request: v.object({ txn: Id, keys: Keys, committed: v.boolean(), waitMs }),
+    replies: { moved, done: Done }
+  },
   /** Removes an outcome whose intents are all resolved. */
-  release: { request: v.object({ txn: Id, anchor: v.string(), waitMs }), replies: { moved, done: Done } },
+  release: {
+    request: v.object({ txn: Id, anchor: v.string(), waitMs }),
+    replies: { moved, done: Done }
+  },
   /**
    * Waits until no transaction before this one wants any of `ranges`. With `enter` it first gets a
    * place behind all that are here, and is told that: at once, or when it has waited.
@@ -80,6 +122,10 @@ export const CLIENT_EXCHANGES = {
       enter: v.optional(v.picklist(['now', 'waiting'])),
       waitMs
     }),
-    replies: { moved, done: Done, entered: reply('entered', { born: Amount, isFirst: v.boolean() }) }
+    replies: {
+      moved,
+      done: Done,
+      entered: reply('entered', { born: Amount, isFirst: v.boolean() })
+    }
   }
 } satisfies Record<string, Exchange>

@@ -2,7 +2,10 @@ import * as v from 'valibot'
 import { Keys } from './batch.js'
 
 /** A reply of type `type` with these fields. */
-export function reply<const T extends string, F extends v.ObjectEntries> (type: T, fields: F): v.ObjectSchema<{ type: v.LiteralSchema<T, undefined> } & F, undefined> {
+export function reply<const T extends string, F extends v.ObjectEntries>(
+  type: T,
+  fields: F
+): v.ObjectSchema<{ type: v.LiteralSchema<T, undefined> } & F, undefined> {
   return v.object({ type: v.literal(type), ...fields })
 }
 
@@ -19,4 +22,7 @@ export const CONFLICT = { type: 'conflict' } as const
 export const STALE = { type: 'stale' } as const
 
 /** The fields of a request, and the replies that it may get besides `busy` and `unknown`. */
-export interface Exchange { request: v.GenericSchema, replies: Readonly<Record<string, v.GenericSchema>> }
+export interface Exchange {
+  request: v.GenericSchema
+  replies: Readonly<Record<string, v.GenericSchema>>
+}

@@ -9,8 +9,11 @@ type Output<T> = T extends v.GenericSchema ? v.InferOutput<T> : never
 type ValuesOf<T> = T extends unknown ? T[keyof T] : never
 
 export type RequestType = keyof Exchanges
-export type RequestOf<T extends RequestType> = T extends unknown ? { type: T } & Output<Exchanges[T]['request']> : never
-export type ReplyOf<T extends RequestType> = Output<ValuesOf<Exchanges[T]['replies']>> | Output<typeof Busy> | typeof UNKNOWN
+export type RequestOf<T extends RequestType> = T extends unknown
+  ? { type: T } & Output<Exchanges[T]['request']>
+  : never
+export type ReplyOf<T extends RequestType> =
+  Output<ValuesOf<Exchanges[T]['replies']>> | Output<typeof Busy> | typeof UNKNOWN
 export type Request = RequestOf<RequestType>
 export type Reply<R extends { type: RequestType }> = ReplyOf<R['type']>
 
@@ -20,33 +23,43 @@ export type ClientRequest = RequestOf<ClientRequestType>
 /** Requests that travel on a stream of their own, so that they hold up no others. */
 export const BULK: ReadonlySet<RequestType> = new Set(['chunk', 'recall'] as const)
 
-export function isClientRequest (request: Request): request is ClientRequest {
+export function isClientRequest(request: Request): request is ClientRequest {
   return Object.hasOwn(CLIENT_EXCHANGES, request.type)
 }
 
-function typeOf (value: unknown): string {
-  const type = typeof value === 'object' && value !== null && 'type' in value ? value.type : undefined
+function typeOf(value: unknown): string {
+  const type =
+    typeof value === 'object' && value !== null && 'type' in value ? value.type : undefined
   if (typeof type !== 'string') throw new TypeError('A message has no type')
   return type
 }
 
-function check (shape: v.GenericSchema | undefined, value: unknown, what: string): void {
+function check(shape: v.GenericSchema | undefined, value: unknown, what: string): void {
   if (shape === undefined) throw new TypeError(`Unknown kind of ${what}`)
   const { issues } = v.safeParse(shape, value, { abortEarly: true })
-  if (issues !== undefined) throw new TypeError(`Malformed ${what}, at ${v.getDotPath(issues[0]) ?? 'its top'}`)
+  if (issues !== undefined)
+    throw new TypeError(`Malformed ${what}, at ${v.getDotPath(issues[0]) ?? 'its top'}`)
 }
 
-function own<T> (table: Readonly<Record<string, T>>, name: string): T | undefined {
+function own<T>(table: Readonly<Record<string, T>>, name: string): T | undefined {
   return Object.hasOwn(table, name) ? table[name] : undefined
 }
 
-export function parseRequest (value: unknown): Request {
+export function parseRequest(value: unknown): Request {
   check(own<Exchange>(EXCHANGES, typeOf(value))?.request, value, 'request')
   return value as Request
 }
 
-export function parseReply<T extends RequestType> (asked: T, value: unknown): ReplyOf<T> {
+export function parseReply<T extends RequestType>(asked: T, value: unknown): ReplyOf<T> {
   const type = typeOf(value)
-  check(type === 'busy' ? Busy : type === 'unknown' ? Unknown : own<v.GenericSchema>(EXCHANGES[asked].replies, type), value, `reply to ${asked}`)
+  check(
+    type === 'busy'
+      ? Busy
+      : type === 'unknown'
+        ? Unknown
+        : own<v.GenericSchema>(EXCHANGES[asked].replies, type),
+    value,
+    `reply to ${asked}`
+  )
   return value as ReplyOf<T>
 }

@@ -1,7 +1,7 @@
 import { REQUEST_BYTES } from '../../limits.js'
 
 /** Cuts `items` into parts that each fit one message: `most` items, and about `REQUEST_BYTES`. */
-export function * partsOf<T> (
+export function* partsOf<T>(
   items: Iterable<T>,
   most: number,
   bytesOf: (item: T) => number

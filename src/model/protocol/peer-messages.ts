@@ -15,17 +15,19 @@ export type Vote = v.InferOutput<typeof VoteShape>
 const LoadShape = v.object({
   epoch: Count,
   /** The spans that it holds; it is `serving` only those that it owns. */
-  spans: v.array(v.object({
-    low: v.string(),
-    version: Count,
-    keys: Count,
-    bytes: Count,
-    work: Amount,
-    busyKeys: v.array(v.object({ work: Amount, below: Amount })),
-    serving: v.boolean(),
-    /** The members that lately had no room for a copy of it. */
-    refusedBy: v.optional(Ids)
-  })),
+  spans: v.array(
+    v.object({
+      low: v.string(),
+      version: Count,
+      keys: Count,
+      bytes: Count,
+      work: Amount,
+      busyKeys: v.array(v.object({ work: Amount, below: Amount })),
+      serving: v.boolean(),
+      /** The members that lately had no room for a copy of it. */
+      refusedBy: v.optional(Ids)
+    })
+  ),
   /** The bytes of the largest entry that it has met in looking for a cut. */
   largest: Count,
   stored: Amount,
@@ -47,31 +49,66 @@ export const PEER_EXCHANGES = {
   // Spreading the layout. Clients use `locate`, `survey` and `request` too.
   locate: { request: v.object({ known: Count }), replies: { layout, done: Done } },
   learn: { request: v.object({ layout: LayoutShape }), replies: { done: Done } },
-  survey: { request: v.object({}), replies: { survey: reply('survey', { layout: LayoutShape, loads: v.array(v.tuple([Id, LoadShape])) }) } },
+  survey: {
+    request: v.object({}),
+    replies: {
+      survey: reply('survey', { layout: LayoutShape, loads: v.array(v.tuple([Id, LoadShape])) })
+    }
+  },
   /** Asks any member to have a change decided. */
   request: { request: v.object({ epoch: Count, change: ChangeShape }), replies: { layout } },
   join: { request: v.object({ member: MemberShape }), replies: { layout, refused } },
   /** Asks which run of the sender answers when the receiver calls it. */
-  witness: { request: v.object({}), replies: { witnessed: reply('witnessed', { run: v.nullable(Id) }) } },
+  witness: {
+    request: v.object({}),
+    replies: { witnessed: reply('witnessed', { run: v.nullable(Id) }) }
+  },
 
   // Agreement.
   propose: { request: v.object({ epoch: Count, change: ChangeShape }), replies: { layout } },
-  promise: { request: v.object({ base: LayoutShape, ballot: BallotShape }), replies: { layout, outvoted, promised: reply('promised', { vote: v.nullable(VoteShape) }) } },
+  promise: {
+    request: v.object({ base: LayoutShape, ballot: BallotShape }),
+    replies: { layout, outvoted, promised: reply('promised', { vote: v.nullable(VoteShape) }) }
+  },
   accept: { request: v.object({ vote: VoteShape }), replies: { layout, outvoted, done: Done } },
 
   /** Says that the sender is alive, and asks for leases on the spans that it owns. `run` in the reply is the receiver's. */
   beat: {
-    request: v.object({ epoch: Count, run: Id, leases: v.array(v.object({ low: v.string(), version: Count })) }),
-    replies: { beat: reply('beat', { epoch: Count, run: Id, granted: v.array(v.boolean()), room: Amount }) }
+    request: v.object({
+      epoch: Count,
+      run: Id,
+      leases: v.array(v.object({ low: v.string(), version: Count }))
+    }),
+    replies: {
+      beat: reply('beat', { epoch: Count, run: Id, granted: v.array(v.boolean()), room: Amount })
+    }
   },
   /** `paceMs` comes from the planner alone: how long the receiver should pause for each thousand keys that it adds. */
-  poll: { request: v.object({ epoch: Count, paceMs: v.nullable(Amount) }), replies: { load: reply('load', { run: Id, load: LoadShape }) } },
+  poll: {
+    request: v.object({ epoch: Count, paceMs: v.nullable(Amount) }),
+    replies: { load: reply('load', { run: Id, load: LoadShape }) }
+  },
 
   // From an owner to its copies. A `seq` of -1 means that the copy lacks writes that it once had.
-  level: { request: v.object({ ...span, run: Id }), replies: { stale, state: reply('state', { seq: Amount, room: Amount, waitMs: Amount, floor: Count }) } },
-  fetch: { request: v.object({ ...span, seq: Count }), replies: { stale, batch: reply('batch', { batch: v.nullable(BatchShape) }) } },
-  recall: { request: v.object(span), replies: { stale, history: reply('history', { history: HistoryShape }) } },
-  replicate: { request: v.object({ ...span, batch: BatchShape }), replies: { stale, behind: reply('behind', {}), stored: reply('stored', { room: Amount }) } },
+  level: {
+    request: v.object({ ...span, run: Id }),
+    replies: {
+      stale,
+      state: reply('state', { seq: Amount, room: Amount, waitMs: Amount, floor: Count })
+    }
+  },
+  fetch: {
+    request: v.object({ ...span, seq: Count }),
+    replies: { stale, batch: reply('batch', { batch: v.nullable(BatchShape) }) }
+  },
+  recall: {
+    request: v.object(span),
+    replies: { stale, history: reply('history', { history: HistoryShape }) }
+  },
+  replicate: {
+    request: v.object({ ...span, batch: BatchShape }),
+    replies: { stale, behind: reply('behind', {}), stored: reply('stored', { room: Amount }) }
+  },
 
   // The handover.
   shift: {
@@ -101,7 +138,12 @@ export const PEER_EXCHANGES = {
   /** The sender can tell which keys changed from batch `notedFrom` on. A receiver that kept the span until then answers `kept`. */
   begin: {
     request: v.object({ ...span, attempt: Count, bytes: Count, notedFrom: Count }),
-    replies: { stale, full: reply('full', {}), done: Done, kept: reply('kept', { seq: Count, unsure: Keys }) }
+    replies: {
+      stale,
+      full: reply('full', {}),
+      done: Done,
+      kept: reply('kept', { seq: Count, unsure: Keys })
+    }
   },
   /** `luggage` is the span's metadata as JSON, cut into parts. The reply to the `last` chunk is the receiver's "ready". */
   chunk: {
@@ -119,6 +161,9 @@ export const PEER_EXCHANGES = {
     replies: { stale, full: reply('full', {}), done: Done, taken: reply('taken', {}) }
   },
   /** The sample of requested keys follows a span to its new owner. */
-  samples: { request: v.object({ samples: v.array(v.tuple([v.string(), Amount])) }), replies: { done: Done } },
+  samples: {
+    request: v.object({ samples: v.array(v.tuple([v.string(), Amount])) }),
+    replies: { done: Done }
+  },
   unlock: { request: v.object({ caller: Id }), replies: { done: Done } }
 } satisfies Record<string, Exchange>

@@ -4,7 +4,7 @@ import { MAX_WAITING_BYTES } from './limits.js'
 const SMALL_BYTES = 8
 
 /** About how much memory a message holds, found without packing it. */
-export function weightOf (message: unknown): number {
+export function weightOf(message: unknown): number {
   if (typeof message === 'string') return SMALL_BYTES + message.length
   if (typeof message !== 'object' || message === null) return SMALL_BYTES
   if (ArrayBuffer.isView(message)) return SMALL_BYTES + message.byteLength
@@ -14,7 +14,7 @@ export function weightOf (message: unknown): number {
 }
 
 /** Whether `bytes` more may wait. One message by itself always may, or it could never be sent. */
-export function fits (bytes: number, waitingBytes: number): boolean {
+export function fits(bytes: number, waitingBytes: number): boolean {
   return waitingBytes === 0 || waitingBytes + bytes <= MAX_WAITING_BYTES
 }
 
@@ -24,35 +24,35 @@ export class Backlog<T extends { readonly bytes: number }> {
   #lastNumber = 0
   #bytes = 0
 
-  get size (): number {
+  get size(): number {
     return this.#items.size
   }
 
-  hasRoomFor (bytes: number): boolean {
+  hasRoomFor(bytes: number): boolean {
     return fits(bytes, this.#bytes)
   }
 
-  add (item: T): number {
+  add(item: T): number {
     this.#items.set(++this.#lastNumber, item)
     this.#bytes += item.bytes
     return this.#lastNumber
   }
 
-  has (number: number): boolean {
+  has(number: number): boolean {
     return this.#items.has(number)
   }
 
-  delete (number: number): void {
+  delete(number: number): void {
     this.#bytes -= this.#items.get(number)?.bytes ?? 0
     this.#items.delete(number)
   }
 
-  clear (): void {
+  clear(): void {
     this.#items.clear()
     this.#bytes = 0
   }
 
-  [Symbol.iterator] (): Iterator<[number, T]> {
+  [Symbol.iterator](): Iterator<[number, T]> {
     return this.#items.entries()
   }
 }

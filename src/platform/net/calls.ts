@@ -22,14 +22,16 @@ export interface Link {
 }
 
 /** Not at once, or a caller that tries again would never let the queue drain. */
-export function refuse (call: Call): void {
+export function refuse(call: Call): void {
   setImmediate(call.resolve, UNSENT)
 }
 
-interface Calls extends Iterable<[number, Call]> { delete: (number: number) => unknown }
+interface Calls extends Iterable<[number, Call]> {
+  delete: (number: number) => unknown
+}
 
 /** Ends with `silence` those of `calls` that are due by `nowMs`. */
-export function expire (calls: Calls, nowMs: number, silence: Silence): void {
+export function expire(calls: Calls, nowMs: number, silence: Silence): void {
   for (const [number, call] of calls) {
     if (call.deadlineMs > nowMs) continue
     calls.delete(number)

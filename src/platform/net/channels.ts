@@ -10,14 +10,18 @@ import type { Wire } from './wire.js'
 /** Follows the last message. No message packs to nothing, and without it a dead process would look like one that had finished. */
 const GOODBYE: Buffer[] = []
 
-export function createChannels (gate: Gate): Channels {
+export function createChannels(gate: Gate): Channels {
   const handlers = new Map<string, (channel: Channel) => void>()
   return {
-    async open (to, protocol, signal) {
+    async open(to, protocol, signal) {
       signal?.throwIfAborted()
       if (to.id === gate.self) {
         const handler = handlers.get(protocol)
-        if (handler === undefined) throw new RangemeshError('UNAVAILABLE', `This peer does not serve ${protocol} yet. Try again.`)
+        if (handler === undefined)
+          throw new RangemeshError(
+            'UNAVAILABLE',
+            `This peer does not serve ${protocol} yet. Try again.`
+          )
         const [near, far] = localPair()
         handler(far)
         return near
@@ -27,37 +31,55 @@ export function createChannels (gate: Gate): Channels {
         return remoteChannel((await gate.open(to.id, protocol, signal)).wire)
       } catch (cause) {
         signal?.throwIfAborted()
-        throw new RangemeshError('UNAVAILABLE', `A member did not answer on ${protocol} (${describeFailure(cause)}). Try again when it is up.`, { cause })
+        throw new RangemeshError(
+          'UNAVAILABLE',
+          `A member did not answer on ${protocol} (${describeFailure(cause)}). Try again when it is up.`,
+          { cause }
+        )
       }
     },
-    async accept (protocol, handler) {
-      await gate.accept(protocol, ({ wire }) => { handler(remoteChannel(wire)) })
+    async accept(protocol, handler) {
+      await gate.accept(protocol, ({ wire }) => {
+        handler(remoteChannel(wire))
+      })
       handlers.set(protocol, handler)
     }
   }
 }
 
-function remoteChannel (wire: Wire): Channel {
-  const inbox = new Inbox(full => { wire.hold(full) })
+function remoteChannel(wire: Wire): Channel {
+  const inbox = new Inbox(full => {
+    wire.hold(full)
+  })
   const abort = (error: Error): void => {
     inbox.abort(error)
     wire.abort(error)
   }
   wire.listen(MAX_FRAME_BYTES, {
-    frame: frame => { if (frame.length === 0) inbox.end(); else inbox.push(frame) },
-    end: error => { inbox.end(broken(error)) }
+    frame: frame => {
+      if (frame.length === 0) inbox.end()
+      else inbox.push(frame)
+    },
+    end: error => {
+      inbox.end(broken(error))
+    }
   })
   return {
     [Symbol.asyncIterator]: () => inbox.messages(abort),
-    async send (message) {
+    async send(message) {
       if (!wire.writable) throw broken()
       wire.send([pack(message)])
-      while (wire.congested) await new Promise<void>(resolve => { wire.onRoom(resolve) })
+      while (wire.congested)
+        await new Promise<void>(resolve => {
+          wire.onRoom(resolve)
+        })
     },
-    async close () {
+    async close() {
       if (!wire.writable) return
       wire.send(GOODBYE)
-      await wire.finishSending().catch((error: unknown) => { throw broken(error) })
+      await wire.finishSending().catch((error: unknown) => {
+        throw broken(error)
+      })
     },
     abort
   }
@@ -69,23 +91,26 @@ class LocalPipe {
   room: Promise<void> | undefined
   #makeRoom: (() => void) | undefined
   readonly inbox = new Inbox(full => {
-    if (full) this.room ??= new Promise(resolve => { this.#makeRoom = resolve })
+    if (full)
+      this.room ??= new Promise(resolve => {
+        this.#makeRoom = resolve
+      })
     else this.#release()
   })
 
-  abort (error: Error): void {
+  abort(error: Error): void {
     this.open = false
     this.inbox.abort(error)
     this.#release()
   }
 
-  #release (): void {
+  #release(): void {
     this.#makeRoom?.()
     this.room = undefined
   }
 }
 
-function localPair (): [Channel, Channel] {
+function localPair(): [Channel, Channel] {
   const end = (incoming: LocalPipe, outgoing: LocalPipe): Channel => {
     const abort = (error: Error): void => {
       incoming.abort(error)
@@ -93,13 +118,13 @@ function localPair (): [Channel, Channel] {
     }
     return {
       [Symbol.asyncIterator]: () => incoming.inbox.messages(abort),
-      async send (message) {
+      async send(message) {
         if (!outgoing.open) throw broken()
         outgoing.inbox.push(pack(message))
         // Two ends that only ever wait for each other would keep the peer from its heartbeats.
         await (outgoing.room ?? nextTurn())
       },
-      close () {
+      close() {
         outgoing.open = false
         outgoing.inbox.end()
         return Promise.resolve()
@@ -111,12 +136,20 @@ function localPair (): [Channel, Channel] {
   return [end(back, there), end(there, back)]
 }
 
-function pack (message: unknown): Buffer {
+function pack(message: unknown): Buffer {
   const packed = packValue(message)
-  if (packed.length > MAX_FRAME_BYTES) throw new RangemeshError('TOO_LARGE', `A message of ${packed.length} bytes is over the limit of ${MAX_FRAME_BYTES}. Send it in parts.`)
+  if (packed.length > MAX_FRAME_BYTES)
+    throw new RangemeshError(
+      'TOO_LARGE',
+      `A message of ${packed.length} bytes is over the limit of ${MAX_FRAME_BYTES}. Send it in parts.`
+    )
   return packed
 }
 
-function broken (cause?: unknown): RangemeshError {
-  return new RangemeshError('UNAVAILABLE', 'The channel to a member was closed or broke. Try again.', { cause })
+function broken(cause?: unknown): RangemeshError {
+  return new RangemeshError(
+    'UNAVAILABLE',
+    'The channel to a member was closed or broke. Try again.',
+    { cause }
+  )
 }

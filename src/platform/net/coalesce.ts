@@ -28,12 +28,16 @@ interface Decoder {
 }
 
 /** Unlike an assignment, this does not throw if the library has made the method read-only. */
-function replace<T extends object, K extends keyof T & string> (target: T, name: K, method: T[K]): void {
+function replace<T extends object, K extends keyof T & string>(
+  target: T,
+  name: K,
+  method: T[K]
+): void {
   if (!Reflect.set(target, name, method)) log('%s cannot be wrapped, and stays as it is', name)
 }
 
 /** Lets window updates travel with the next frame. So little room is held back that no sender waits for it. */
-export function withLazyWindowUpdates (muxer: StreamMuxerFactory): StreamMuxerFactory {
+export function withLazyWindowUpdates(muxer: StreamMuxerFactory): StreamMuxerFactory {
   if (muxer.protocol !== YAMUX_PROTOCOL) return muxer
   const create = muxer.createStreamMuxer.bind(muxer)
   replace(muxer, 'createStreamMuxer', connection => {
@@ -60,14 +64,14 @@ export function withLazyWindowUpdates (muxer: StreamMuxerFactory): StreamMuxerFa
   return muxer
 }
 
-function windowGrantedBy (data: Data): number | undefined {
+function windowGrantedBy(data: Data): number | undefined {
   if (data.byteLength !== YAMUX_HEADER_BYTES) return undefined
   const header = Buffer.from(data.subarray())
   return header.readUInt32BE(0) === PLAIN_WINDOW_UPDATE ? header.readUInt32BE(8) : undefined
 }
 
 /** Hands the socket each encrypted message in one piece, and reads without an exception for each. */
-export function withWholeMessages<T> (encrypter: ConnectionEncrypter<T>): ConnectionEncrypter<T> {
+export function withWholeMessages<T>(encrypter: ConnectionEncrypter<T>): ConnectionEncrypter<T> {
   for (const method of ['secureInbound', 'secureOutbound'] as const) {
     const secure = encrypter[method].bind(encrypter)
     replace(encrypter, method, async (connection, options) => {
@@ -85,28 +89,34 @@ export function withWholeMessages<T> (encrypter: ConnectionEncrypter<T>): Connec
 }
 
 /** Noise learns that its buffer is empty by catching a RangeError, stack trace and all. */
-function zeroIfShort (readLength: ReadLength): ReadLength {
-  return data => data.byteLength < NOISE_LENGTH_BYTES ? 0 : readLength(data)
+function zeroIfShort(readLength: ReadLength): ReadLength {
+  return data => (data.byteLength < NOISE_LENGTH_BYTES ? 0 : readLength(data))
 }
 
 /**
  * Tries `zeroIfShort` on a spare decoder of the same kind. That class belongs to a dependency of
  * Noise, which pinning Noise does not hold still.
  */
-function waitsWhenToldZero (decoder: Decoder): boolean {
+function waitsWhenToldZero(decoder: Decoder): boolean {
   const bytes = [0, 2, 7, 8, 0, 1, 9]
   try {
     const readLength = zeroIfShort(decoder.lengthDecoder)
     let readsLeft = 4 * bytes.length
     const spare = new decoder.constructor({
       encodingLength: decoder.encodingLength,
-      lengthDecoder (data) {
+      lengthDecoder(data) {
         if (readsLeft-- === 0) throw new Error('The decoder does not wait')
         return readLength(data)
       }
     })
     const messages = bytes.flatMap(byte => [...spare.decode(Uint8Array.of(byte))])
-    if (isDeepStrictEqual(messages.map(message => [...message.subarray()]), [[7, 8], [9]])) return true
+    if (
+      isDeepStrictEqual(
+        messages.map(message => [...message.subarray()]),
+        [[7, 8], [9]]
+      )
+    )
+      return true
   } catch (error) {
     log('could not try the decoder of Noise: %s', messageOf(error))
   }

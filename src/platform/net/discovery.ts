@@ -6,12 +6,16 @@ import type { Seed } from './invite.js'
 import { MDNS_INTERVAL_MS } from './limits.js'
 
 /** Differs for each mesh, and gives away neither its id nor its secret. */
-export function serviceTag (meshId: Buffer): string {
+export function serviceTag(meshId: Buffer): string {
   return `_rm-${createHash('sha256').update('rangemesh mdns').update(meshId).digest('hex').slice(0, 12)}._udp.local`
 }
 
 /** Announces the host's addresses by mDNS, if it has any, and reports the others'. Resolves to the function that stops it. */
-export async function discover (host: Host, meshId: Buffer, onSeed: (seed: Seed) => void): Promise<() => Promise<void>> {
+export async function discover(
+  host: Host,
+  meshId: Buffer,
+  onSeed: (seed: Seed) => void
+): Promise<() => Promise<void>> {
   const discovery = mdns({ serviceTag: serviceTag(meshId), interval: MDNS_INTERVAL_MS })(host)
   discovery.addEventListener('peer', ({ detail }) => {
     const addresses = detail.multiaddrs.map(String)

@@ -12,13 +12,13 @@ export class Dispatcher {
   #isNextTurnDue = false
 
   /** Runs `start` at the next `dispatch()` or in a later turn. It must not throw. */
-  add (start: () => void): void {
+  add(start: () => void): void {
     this.#waiting.add(start)
     this.#awaitNextTurn()
   }
 
   /** Starts as many as this turn still allows. */
-  dispatch (): void {
+  dispatch(): void {
     for (const start of this.#waiting) {
       this.#awaitNextTurn()
       const nowMs = performance.now()
@@ -30,7 +30,7 @@ export class Dispatcher {
     }
   }
 
-  #awaitNextTurn (): void {
+  #awaitNextTurn(): void {
     if (this.#isNextTurnDue) return
     this.#isNextTurnDue = true
     setImmediate(() => {

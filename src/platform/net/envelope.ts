@@ -15,14 +15,21 @@ export const PING = 0
 const BIN_32 = 0xc6
 
 /** A message holds its packed values itself, or in its batch. */
-interface Carrier { values?: unknown, batch?: Carrier | null }
+interface Carrier {
+  values?: unknown
+  batch?: Carrier | null
+}
 
 /** Long values follow their message as plain bytes. As a string they would pass through UTF-8 and one more buffer. */
-export function packEnvelope (number: number, message: unknown): Part[] {
+export function packEnvelope(number: number, message: unknown): Part[] {
   const carrier = message as Carrier | null
   const values = (carrier?.batch ?? carrier)?.values
-  if (typeof values !== 'string' || values.length < LOOSE_VALUES_BYTES) return [packValue([number, message])]
-  const rest = carrier?.batch === undefined ? { ...carrier, values: '' } : { ...carrier, batch: { ...carrier.batch, values: '' } }
+  if (typeof values !== 'string' || values.length < LOOSE_VALUES_BYTES)
+    return [packValue([number, message])]
+  const rest =
+    carrier?.batch === undefined
+      ? { ...carrier, values: '' }
+      : { ...carrier, batch: { ...carrier.batch, values: '' } }
   const length = Buffer.of(BIN_32, 0, 0, 0, 0)
   length.writeUInt32BE(values.length, 1)
   // The bytes take the place of the nil.
@@ -30,7 +37,7 @@ export function packEnvelope (number: number, message: unknown): Part[] {
 }
 
 /** Gives nothing for a message that cannot be packed, or that might not fit in a frame. */
-export function tryPackEnvelope (number: number, message: unknown): Part[] | undefined {
+export function tryPackEnvelope(number: number, message: unknown): Part[] | undefined {
   try {
     const envelope = packEnvelope(number, message)
     if (lengthOf(envelope) <= MAX_FRAME_BYTES - FULL_FRAME_BYTES) return envelope
@@ -45,8 +52,10 @@ export function tryPackEnvelope (number: number, message: unknown): Part[] | und
  * Moves messages from `backlog` into frames until the wire is congested. The rest wait there
  * rather than in the stream's buffer, from which none could be withdrawn.
  */
-export function sendWhileRoom<T extends { bytes: number }> (
-  wire: Wire, backlog: Backlog<T>, toEnvelope: (item: T, number: number) => Part[]
+export function sendWhileRoom<T extends { bytes: number }>(
+  wire: Wire,
+  backlog: Backlog<T>,
+  toEnvelope: (item: T, number: number) => Part[]
 ): void {
   while (backlog.size > 0 && wire.writable && !wire.congested) {
     const frame: Part[] = []
@@ -63,19 +72,21 @@ export function sendWhileRoom<T extends { bytes: number }> (
 }
 
 /** Throws on anything that is not a run of envelopes. */
-export function unpackEnvelopes (frame: Buffer): Array<[number: number, message: unknown]> {
+export function unpackEnvelopes(frame: Buffer): Array<[number: number, message: unknown]> {
   const envelopes = msgpack.unpackMultiple(frame) as unknown[]
   for (const envelope of envelopes) {
-    if (!Array.isArray(envelope) || !Number.isSafeInteger(envelope[0])) throw new TypeError('Malformed envelope')
+    if (!Array.isArray(envelope) || !Number.isSafeInteger(envelope[0]))
+      throw new TypeError('Malformed envelope')
     if (envelope.length !== 2) restoreValues(envelope)
   }
   return envelopes as Array<[number, unknown]>
 }
 
-function restoreValues (envelope: unknown[]): void {
+function restoreValues(envelope: unknown[]): void {
   const message = envelope[1] as Carrier | null | undefined
   const carrier = message?.batch ?? message
   const values = envelope.pop()
-  if (envelope.length !== 2 || carrier?.values !== '' || !Buffer.isBuffer(values)) throw new TypeError('Malformed envelope')
+  if (envelope.length !== 2 || carrier?.values !== '' || !Buffer.isBuffer(values))
+    throw new TypeError('Malformed envelope')
   carrier.values = values.toString('latin1')
 }

@@ -9,21 +9,22 @@ export const msgpack = new Packr({ useRecords: false, variableMapSize: true })
 
 export type Part = Uint8Array | Bytes
 
-export function packValue (value: unknown): Buffer {
+export function packValue(value: unknown): Buffer {
   const packed = msgpack.pack(value)
   // msgpackr makes each new buffer as large as the one before, so one huge message would cost memory for good.
-  if (packed.buffer.byteLength > MAX_PACKING_BYTES) msgpack.useBuffer(Buffer.allocUnsafeSlow(MAX_PACKING_BYTES / 16))
+  if (packed.buffer.byteLength > MAX_PACKING_BYTES)
+    msgpack.useBuffer(Buffer.allocUnsafeSlow(MAX_PACKING_BYTES / 16))
   return packed
 }
 
-export function lengthOf (parts: readonly Part[]): number {
+export function lengthOf(parts: readonly Part[]): number {
   let length = 0
   for (const part of parts) length += part.length
   return length
 }
 
 /** A frame is its length in four bytes, big-endian, and then that many bytes. */
-export function toFrame (parts: readonly Part[]): Buffer {
+export function toFrame(parts: readonly Part[]): Buffer {
   const length = lengthOf(parts)
   const frame = Buffer.allocUnsafe(LENGTH_BYTES + length)
   let at = frame.writeUInt32BE(length)
@@ -41,20 +42,21 @@ export class FrameReader {
   bufferedBytes = 0
   #chunks: Buffer[] = []
 
-  constructor (maxFrameBytes: number) {
+  constructor(maxFrameBytes: number) {
     this.maxFrameBytes = maxFrameBytes
   }
 
-  push (chunk: Uint8Array): void {
+  push(chunk: Uint8Array): void {
     this.#chunks.push(Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length))
     this.bufferedBytes += chunk.length
   }
 
   /** The next frame, if all of it is here. Throws as soon as it is known to be too large. */
-  next (): Buffer | undefined {
+  next(): Buffer | undefined {
     if (this.bufferedBytes < LENGTH_BYTES) return undefined
     const length = this.#front(LENGTH_BYTES).readUInt32BE(0)
-    if (length > this.maxFrameBytes) throw new RangeError(`A frame of ${length} bytes is over the limit of ${this.maxFrameBytes}`)
+    if (length > this.maxFrameBytes)
+      throw new RangeError(`A frame of ${length} bytes is over the limit of ${this.maxFrameBytes}`)
     const end = LENGTH_BYTES + length
     if (this.bufferedBytes < end) return undefined
     const front = this.#front(end)
@@ -65,9 +67,10 @@ export class FrameReader {
   }
 
   /** The first chunk, joined with the next until it holds at least `bytes`. */
-  #front (bytes: number): Buffer {
+  #front(bytes: number): Buffer {
     let count = 1
-    for (let joined = this.#chunks[0].length; joined < bytes; count++) joined += this.#chunks[count].length
+    for (let joined = this.#chunks[0].length; joined < bytes; count++)
+      joined += this.#chunks[count].length
     if (count > 1) this.#chunks.splice(0, count, Buffer.concat(this.#chunks.slice(0, count)))
     return this.#chunks[0]
   }

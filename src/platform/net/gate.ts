@@ -12,12 +12,19 @@ import { race } from './race.js'
 import { Wire } from './wire.js'
 
 /** A stream whose far side has proved the secret. `id` is the member id that it gave, or `''` for a client. */
-export interface Admitted { wire: Wire, id: string, connection: Connection }
+export interface Admitted {
+  wire: Wire
+  id: string
+  connection: Connection
+}
 
 type Route = Connection | string
 
 const TIMED_OUT = new Error('No answer in time')
-const STREAM_LIMITS = { maxInboundStreams: MAX_STREAMS_PER_PROTOCOL, maxOutboundStreams: MAX_STREAMS_PER_PROTOCOL }
+const STREAM_LIMITS = {
+  maxInboundStreams: MAX_STREAMS_PER_PROTOCOL,
+  maxOutboundStreams: MAX_STREAMS_PER_PROTOCOL
+}
 
 /** Every stream, in or out, passes through here and through the handshake. */
 export class Gate {
@@ -31,7 +38,7 @@ export class Gate {
   readonly #wires = new Set<Wire>()
   readonly #closing = new AbortController()
 
-  constructor (host: Host, credentials: Credentials, self: string) {
+  constructor(host: Host, credentials: Credentials, self: string) {
     this.#host = host
     this.#credentials = credentials
     this.self = self
@@ -40,30 +47,50 @@ export class Gate {
   }
 
   /** Opens a stream to the member or seed `name`. Fails with an `AggregateError` of what each route met. */
-  async open (name: string, protocol: string, signal?: AbortSignal): Promise<Admitted> {
+  async open(name: string, protocol: string, signal?: AbortSignal): Promise<Admitted> {
     const peerId = this.book.peerIdOf(name)
     if (peerId === undefined) throw new AggregateError([new Error('No address is known')])
-    return this.#openVia(() => this.#routesTo(peerId), peerId, protocol, id => isSeedName(name) ? id !== '' : id === name, signal)
+    return this.#openVia(
+      () => this.#routesTo(peerId),
+      peerId,
+      protocol,
+      id => (isSeedName(name) ? id !== '' : id === name),
+      signal
+    )
   }
 
   /** Learns who listens at `address`, and tells them where we do. */
-  async greet (address: string, peerId: string, protocol: string): Promise<void> {
-    const { wire } = await this.#openVia(() => [address], peerId, protocol, () => true)
+  async greet(address: string, peerId: string, protocol: string): Promise<void> {
+    const { wire } = await this.#openVia(
+      () => [address],
+      peerId,
+      protocol,
+      () => true
+    )
     await wire.close()
   }
 
-  async accept (protocol: string, handler: (admitted: Admitted) => void): Promise<void> {
-    if (this.#host.registrar.getProtocols().includes(protocol)) throw invalid(`This libp2p node already handles ${protocol}. Give each rangemesh peer a node of its own.`)
+  async accept(protocol: string, handler: (admitted: Admitted) => void): Promise<void> {
+    if (this.#host.registrar.getProtocols().includes(protocol))
+      throw invalid(
+        `This libp2p node already handles ${protocol}. Give each rangemesh peer a node of its own.`
+      )
     this.#protocols.add(protocol)
     this.#handled.push(protocol)
-    await this.#host.registrar.handle(protocol, (stream, connection) => {
-      this.#answer(stream, connection).then(handler).catch((error: unknown) => {
-        log('refused %s: %s', String(connection.remoteAddr), messageOf(error))
-      })
-    }, STREAM_LIMITS)
+    await this.#host.registrar.handle(
+      protocol,
+      (stream, connection) => {
+        this.#answer(stream, connection)
+          .then(handler)
+          .catch((error: unknown) => {
+            log('refused %s: %s', String(connection.remoteAddr), messageOf(error))
+          })
+      },
+      STREAM_LIMITS
+    )
   }
 
-  async close (): Promise<void> {
+  async close(): Promise<void> {
     this.#closing.abort()
     for (const protocol of this.#handled) await this.#host.registrar.unhandle(protocol)
     await Promise.all([...this.#wires].map(wire => wire.close()))
@@ -72,64 +99,108 @@ export class Gate {
   }
 
   /** Connections that are open come first, so that all streams to a member reach the same process. */
-  #routesTo (peerId: string): Route[] {
+  #routesTo(peerId: string): Route[] {
     const own = addressesOf(this.#host)
-    return [...this.connections.openTo(peerId), ...this.book.addressesOf(peerId).filter(address => !own.includes(address))]
+    return [
+      ...this.connections.openTo(peerId),
+      ...this.book.addressesOf(peerId).filter(address => !own.includes(address))
+    ]
   }
 
-  async #openVia (routes: () => Route[], peerId: string, protocol: string, wanted: (id: string) => boolean, signal?: AbortSignal): Promise<Admitted> {
+  async #openVia(
+    routes: () => Route[],
+    peerId: string,
+    protocol: string,
+    wanted: (id: string) => boolean,
+    signal?: AbortSignal
+  ): Promise<Admitted> {
     this.#protocols.add(protocol)
     const deadline = new AbortController()
-    const timer = setTimeout(() => { deadline.abort(TIMED_OUT) }, DIAL_TIMEOUT_MS)
-    const cancel = (): void => { deadline.abort() }
+    const timer = setTimeout(() => {
+      deadline.abort(TIMED_OUT)
+    }, DIAL_TIMEOUT_MS)
+    const cancel = (): void => {
+      deadline.abort()
+    }
     const signals = signal === undefined ? [this.#closing.signal] : [this.#closing.signal, signal]
     for (const each of signals) {
       each.addEventListener('abort', cancel)
       if (each.aborted) cancel()
     }
     const attempt = async (route: Route, signal: AbortSignal): Promise<Admitted> => {
-      const connection = typeof route === 'string' ? await this.connections.dial(route, peerId) : route
+      const connection =
+        typeof route === 'string' ? await this.connections.dial(route, peerId) : route
       const admitted = await this.#openOn(connection, protocol, signal)
       if (wanted(admitted.id)) return admitted
       void admitted.wire.close()
       throw new Error(`Another peer answers at ${String(connection.remoteAddr)}`)
     }
     try {
-      return await race({ routes, attempt, discard: ({ wire }) => { void wire.close() } }, deadline.signal)
+      return await race(
+        {
+          routes,
+          attempt,
+          discard: ({ wire }) => {
+            void wire.close()
+          }
+        },
+        deadline.signal
+      )
     } finally {
       clearTimeout(timer)
       for (const each of signals) each.removeEventListener('abort', cancel)
     }
   }
 
-  async #openOn (connection: Connection, protocol: string, signal: AbortSignal): Promise<Admitted> {
+  async #openOn(connection: Connection, protocol: string, signal: AbortSignal): Promise<Admitted> {
     signal.throwIfAborted()
     setMaxListeners(Infinity, signal)
     const startedMs = performance.now()
     let wire: Wire | undefined
-    const abort = (): void => { wire?.abort(signal.reason) }
+    const abort = (): void => {
+      wire?.abort(signal.reason)
+    }
     signal.addEventListener('abort', abort)
     try {
       wire = this.#track(await openStream(connection, protocol, { signal, ...STREAM_LIMITS }))
       signal.throwIfAborted()
-      const parties = this.#parties(protocol, this.#host.peerId.toString(), connection.remotePeer.toString())
+      const parties = this.#parties(
+        protocol,
+        this.#host.peerId.toString(),
+        connection.remotePeer.toString()
+      )
       return this.#admit(wire, connection, await openHandshake(wire, parties))
     } catch (error) {
       wire?.abort(error)
-      if (signal.reason === TIMED_OUT && performance.now() - startedMs > DIAL_TIMEOUT_MS / 2) this.connections.drop(connection)
+      if (signal.reason === TIMED_OUT && performance.now() - startedMs > DIAL_TIMEOUT_MS / 2)
+        this.connections.drop(connection)
       if (!isError(error) || error.name !== 'UnsupportedProtocolError') throw error
-      throw new RangemeshError('INCOMPATIBLE', `The libp2p node at ${String(connection.remoteAddr)} does not speak ${protocol}: it runs another release of rangemesh, or none. Run the same release on both.`)
+      throw new RangemeshError(
+        'INCOMPATIBLE',
+        `The libp2p node at ${String(connection.remoteAddr)} does not speak ${protocol}: it runs another release of rangemesh, or none. Run the same release on both.`
+      )
     } finally {
       signal.removeEventListener('abort', abort)
     }
   }
 
-  async #answer (stream: Stream, connection: Connection): Promise<Admitted> {
+  async #answer(stream: Stream, connection: Connection): Promise<Admitted> {
     const wire = this.#track(stream)
-    const timer = setTimeout(() => { wire.abort(TIMED_OUT) }, HANDSHAKE_TIMEOUT_MS).unref()
-    stream.addEventListener('close', () => { clearTimeout(timer) })
+    const timer = setTimeout(() => {
+      wire.abort(TIMED_OUT)
+    }, HANDSHAKE_TIMEOUT_MS).unref()
+    stream.addEventListener('close', () => {
+      clearTimeout(timer)
+    })
     try {
-      const greeting = await answerHandshake(wire, this.#parties(stream.protocol, connection.remotePeer.toString(), this.#host.peerId.toString()))
+      const greeting = await answerHandshake(
+        wire,
+        this.#parties(
+          stream.protocol,
+          connection.remotePeer.toString(),
+          this.#host.peerId.toString()
+        )
+      )
       this.#closing.signal.throwIfAborted()
       clearTimeout(timer)
       return this.#admit(wire, connection, greeting)
@@ -141,32 +212,42 @@ export class Gate {
     }
   }
 
-  #parties (protocol: string, opener: string, answerer: string): Parties {
-    return { credentials: this.#credentials, protocol, opener, answerer, own: { id: this.self, addresses: this.self === '' ? [] : addressesOf(this.#host) } }
+  #parties(protocol: string, opener: string, answerer: string): Parties {
+    return {
+      credentials: this.#credentials,
+      protocol,
+      opener,
+      answerer,
+      own: { id: this.self, addresses: this.self === '' ? [] : addressesOf(this.#host) }
+    }
   }
 
-  #admit (wire: Wire, connection: Connection, { id, addresses }: Parties['own']): Admitted {
+  #admit(wire: Wire, connection: Connection, { id, addresses }: Parties['own']): Admitted {
     if (id !== '') this.book.confirm({ id, peerId: connection.remotePeer.toString(), addresses })
     return { wire, id, connection }
   }
 
-  #track (stream: Stream): Wire {
+  #track(stream: Stream): Wire {
     const wire = new Wire(stream)
     if (stream.status === 'open') this.#wires.add(wire)
-    stream.addEventListener('close', () => { this.#wires.delete(wire) })
+    stream.addEventListener('close', () => {
+      this.#wires.delete(wire)
+    })
     return wire
   }
 }
 
-export function isRefusal (error: unknown): error is RangemeshError {
-  return hasCode(error, 'UNAUTHORIZED') || hasCode(error, 'WRONG_MESH') || hasCode(error, 'INCOMPATIBLE')
+export function isRefusal(error: unknown): error is RangemeshError {
+  return (
+    hasCode(error, 'UNAUTHORIZED') || hasCode(error, 'WRONG_MESH') || hasCode(error, 'INCOMPATIBLE')
+  )
 }
 
 /** What the routes of a failed `open` met. */
-export function causesOf (error: unknown): unknown[] {
+export function causesOf(error: unknown): unknown[] {
   return isAggregateError(error) ? error.errors : [error]
 }
 
-export function describeFailure (error: unknown): string {
+export function describeFailure(error: unknown): string {
   return [...new Set(causesOf(error).map(messageOf))].join('; ') || 'no answer'
 }

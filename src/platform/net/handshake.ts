@@ -5,7 +5,12 @@ import * as v from 'valibot'
 import { RangemeshError } from '../../errors.js'
 import { msgpack } from './frames.js'
 import { type Credentials, meshName } from './invite.js'
-import { MAX_ADDRESSES_PER_PEER, MAX_ADDRESS_CHARS, MAX_GREETING_FRAME_BYTES, MAX_PROOF_FRAME_BYTES } from './limits.js'
+import {
+  MAX_ADDRESSES_PER_PEER,
+  MAX_ADDRESS_CHARS,
+  MAX_GREETING_FRAME_BYTES,
+  MAX_PROOF_FRAME_BYTES
+} from './limits.js'
 import type { Wire } from './wire.js'
 
 const VERSION = 1
@@ -15,7 +20,10 @@ const [ACCEPTED, OTHER_MESH, WRONG_SECRET] = [0, 1, 2]
 
 const GreetingShape = v.object({
   id: v.pipe(v.string(), v.maxLength(64)),
-  addresses: v.pipe(v.array(v.pipe(v.string(), v.maxLength(MAX_ADDRESS_CHARS), v.check(isAddress))), v.maxLength(MAX_ADDRESSES_PER_PEER))
+  addresses: v.pipe(
+    v.array(v.pipe(v.string(), v.maxLength(MAX_ADDRESS_CHARS), v.check(isAddress))),
+    v.maxLength(MAX_ADDRESSES_PER_PEER)
+  )
 })
 
 /** What each side says of itself after the proofs. `id` is its member id, or `''` for a client. */
@@ -30,23 +38,29 @@ export interface Parties {
   own: Greeting
 }
 
-export async function openHandshake (wire: Wire, parties: Parties): Promise<Greeting> {
+export async function openHandshake(wire: Wire, parties: Parties): Promise<Greeting> {
   const nonce = randomBytes(NONCE_BYTES)
   wire.send([Buffer.of(VERSION), nonce])
   const proofs = proofsOf(parties, nonce, nonceOf(await wire.read(MAX_PROOF_FRAME_BYTES)))
   wire.send([proofs.mesh, proofs.opener])
   const verdict = await wire.read(MAX_PROOF_FRAME_BYTES)
   if (verdict[0] === OTHER_MESH) {
-    throw new RangemeshError('WRONG_MESH', `The invite is for mesh ${meshName(parties.credentials)}, but the peer at its address belongs to another. Get a fresh invite from a member.`)
+    throw new RangemeshError(
+      'WRONG_MESH',
+      `The invite is for mesh ${meshName(parties.credentials)}, but the peer at its address belongs to another. Get a fresh invite from a member.`
+    )
   }
   if (verdict[0] !== ACCEPTED || !matches(verdict.subarray(1), proofs.answerer)) {
-    throw new RangemeshError('UNAUTHORIZED', 'The mesh does not accept the secret in this invite. Get a fresh invite from a member.')
+    throw new RangemeshError(
+      'UNAUTHORIZED',
+      'The mesh does not accept the secret in this invite. Get a fresh invite from a member.'
+    )
   }
   wire.send([msgpack.pack(parties.own)])
   return readGreeting(wire)
 }
 
-export async function answerHandshake (wire: Wire, parties: Parties): Promise<Greeting> {
+export async function answerHandshake(wire: Wire, parties: Parties): Promise<Greeting> {
   const hello = await wire.read(MAX_PROOF_FRAME_BYTES)
   const nonce = randomBytes(NONCE_BYTES)
   // Sent even to another version, so that it can say what is wrong.
@@ -66,30 +80,45 @@ export async function answerHandshake (wire: Wire, parties: Parties): Promise<Gr
   return readGreeting(wire)
 }
 
-function nonceOf (hello: Buffer): Buffer {
+function nonceOf(hello: Buffer): Buffer {
   if (hello.length > 0 && hello[0] !== VERSION) {
-    throw new RangemeshError('INCOMPATIBLE', `The other peer speaks version ${hello[0]} of the handshake, and this one version ${VERSION}. Run the same release of rangemesh on both.`)
+    throw new RangemeshError(
+      'INCOMPATIBLE',
+      `The other peer speaks version ${hello[0]} of the handshake, and this one version ${VERSION}. Run the same release of rangemesh on both.`
+    )
   }
   if (hello.length !== 1 + NONCE_BYTES) throw new Error('Malformed handshake')
   return hello.subarray(1)
 }
 
 /** The role keeps a proof from being reflected, the peer ids from being relayed, and the nonces from being replayed. */
-function proofsOf ({ credentials, protocol, opener, answerer }: Parties, openerNonce: Buffer, answererNonce: Buffer): Record<'mesh' | 'opener' | 'answerer', Buffer> {
+function proofsOf(
+  { credentials, protocol, opener, answerer }: Parties,
+  openerNonce: Buffer,
+  answererNonce: Buffer
+): Record<'mesh' | 'opener' | 'answerer', Buffer> {
   const prove = (key: Buffer, role: string): Buffer =>
-    createHmac('sha256', key).update([role, protocol, opener, answerer, ''].join('\n')).update(openerNonce).update(answererNonce).digest()
-  return { mesh: prove(credentials.meshId, 'mesh'), opener: prove(credentials.secret, 'opener'), answerer: prove(credentials.secret, 'answerer') }
+    createHmac('sha256', key)
+      .update([role, protocol, opener, answerer, ''].join('\n'))
+      .update(openerNonce)
+      .update(answererNonce)
+      .digest()
+  return {
+    mesh: prove(credentials.meshId, 'mesh'),
+    opener: prove(credentials.secret, 'opener'),
+    answerer: prove(credentials.secret, 'answerer')
+  }
 }
 
-function matches (given: Buffer, expected: Buffer): boolean {
+function matches(given: Buffer, expected: Buffer): boolean {
   return given.length === expected.length && timingSafeEqual(given, expected)
 }
 
-async function readGreeting (wire: Wire): Promise<Greeting> {
+async function readGreeting(wire: Wire): Promise<Greeting> {
   return v.parse(GreetingShape, msgpack.unpack(await wire.read(MAX_GREETING_FRAME_BYTES)))
 }
 
-function isAddress (text: string): boolean {
+function isAddress(text: string): boolean {
   try {
     return multiaddr(text).bytes.length > 0
   } catch {

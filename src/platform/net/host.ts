@@ -15,8 +15,9 @@ export interface Host {
 const LOOPBACK = /^\/(ip4\/127\.|ip6\/::1\/)/
 
 /** Without the peer id, and loopback last, since only this machine can use it. */
-export function addressesOf (host: Host): string[] {
-  return host.addressManager.getAddresses()
+export function addressesOf(host: Host): string[] {
+  return host.addressManager
+    .getAddresses()
     .map(address => address.toString().replace(/\/p2p\/\w+$/, ''))
     .filter(address => address.length <= MAX_ADDRESS_CHARS)
     .sort((a, b) => Number(LOOPBACK.test(a)) - Number(LOOPBACK.test(b)))

@@ -10,11 +10,11 @@ export class Inbox {
   #wake: (() => void) | undefined
 
   /** `onFull` is told when the sender should stop, and when it may go on. */
-  constructor (onFull: (full: boolean) => void) {
+  constructor(onFull: (full: boolean) => void) {
     this.#onFull = onFull
   }
 
-  push (frame: Buffer): void {
+  push(frame: Buffer): void {
     if (this.#ending !== undefined) return
     this.#frames.push(frame)
     this.#bytes += frame.length
@@ -23,18 +23,18 @@ export class Inbox {
   }
 
   /** What has arrived is still read first. */
-  end (error?: Error): void {
+  end(error?: Error): void {
     this.#ending ??= { error }
     this.#wake?.()
   }
 
-  abort (error: Error): void {
+  abort(error: Error): void {
     this.#frames.length = 0
     this.end(error)
   }
 
   /** Calls `onGarbage` before it throws for a frame that is not MessagePack. */
-  async * messages (onGarbage: (error: Error) => void): AsyncGenerator<unknown> {
+  async *messages(onGarbage: (error: Error) => void): AsyncGenerator<unknown> {
     for (;;) {
       const frame = this.#frames.shift()
       if (frame !== undefined) {
@@ -42,7 +42,9 @@ export class Inbox {
         if (this.#frames.length === 0) this.#onFull(false)
         yield decode(frame, onGarbage)
       } else if (this.#ending === undefined) {
-        await new Promise<void>(resolve => { this.#wake = resolve })
+        await new Promise<void>(resolve => {
+          this.#wake = resolve
+        })
       } else if (this.#ending.error === undefined) {
         return
       } else {
@@ -52,7 +54,7 @@ export class Inbox {
   }
 }
 
-function decode (frame: Buffer, onGarbage: (error: Error) => void): unknown {
+function decode(frame: Buffer, onGarbage: (error: Error) => void): unknown {
   try {
     return msgpack.unpack(frame)
   } catch (cause) {

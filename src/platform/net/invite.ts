@@ -3,9 +3,18 @@ import { multiaddr } from '@multiformats/multiaddr'
 import { RangemeshError, invalid } from '../../errors.js'
 import { MAX_INVITE_ADDRESSES_PER_PEER, MAX_INVITE_CHARS, MAX_INVITE_PEERS } from './limits.js'
 
-export interface Credentials { meshId: Buffer, secret: Buffer }
-export interface Seed { peerId: string, addresses: readonly string[] }
-export interface Invite extends Credentials { lan: boolean, seeds: readonly Seed[] }
+export interface Credentials {
+  meshId: Buffer
+  secret: Buffer
+}
+export interface Seed {
+  peerId: string
+  addresses: readonly string[]
+}
+export interface Invite extends Credentials {
+  lan: boolean
+  seeds: readonly Seed[]
+}
 
 const FORMAT = 1
 const PREFIX = `rangemesh${FORMAT}_`
@@ -17,46 +26,75 @@ const LAN_FLAG = 1
 const MAX_PART_BYTES = 255
 const ADVICE = 'Copy the whole of it again, from peer.invite or "rangemesh invite --dir DIR".'
 
-export function newCredentials (): Credentials {
+export function newCredentials(): Credentials {
   return { meshId: randomBytes(MESH_ID_BYTES), secret: randomBytes(SECRET_BYTES) }
 }
 
 /** Enough of a mesh's id to tell two apart in a message. */
-export function meshName ({ meshId }: Credentials): string {
+export function meshName({ meshId }: Credentials): string {
   return meshId.toString('hex', 0, 4) + '…'
 }
 
 /** Keeps the first few seeds, and the first few addresses of each. */
-export function formatInvite ({ meshId, secret, lan, seeds }: Invite): string {
-  const parts = seeds.slice(0, MAX_INVITE_PEERS)
-    .flatMap(({ peerId, addresses }) => [`/p2p/${peerId}`, ...addresses.slice(0, MAX_INVITE_ADDRESSES_PER_PEER)])
+export function formatInvite({ meshId, secret, lan, seeds }: Invite): string {
+  const parts = seeds
+    .slice(0, MAX_INVITE_PEERS)
+    .flatMap(({ peerId, addresses }) => [
+      `/p2p/${peerId}`,
+      ...addresses.slice(0, MAX_INVITE_ADDRESSES_PER_PEER)
+    ])
     .map(address => multiaddr(address).bytes)
     .filter(part => part.length <= MAX_PART_BYTES)
-  const body = Buffer.concat([Buffer.of(lan ? LAN_FLAG : 0), meshId, secret, ...parts.flatMap(part => [Buffer.of(part.length), part])])
+  const body = Buffer.concat([
+    Buffer.of(lan ? LAN_FLAG : 0),
+    meshId,
+    secret,
+    ...parts.flatMap(part => [Buffer.of(part.length), part])
+  ])
   return PREFIX + Buffer.concat([body, checksumOf(body)]).toString('base64url')
 }
 
 /** Errors never quote the text: a mistyped invite still holds most of the secret. */
-export function parseInvite (text: unknown): Invite {
-  if (typeof text !== 'string') throw invalid(`An invite is a string, not ${text === null ? 'null' : typeof text}. Get one from peer.invite or "rangemesh invite --dir DIR".`)
+export function parseInvite(text: unknown): Invite {
+  if (typeof text !== 'string')
+    throw invalid(
+      `An invite is a string, not ${text === null ? 'null' : typeof text}. Get one from peer.invite or "rangemesh invite --dir DIR".`
+    )
   // Mail and terminals wrap long lines.
-  const match = text.length > MAX_INVITE_CHARS ? null : /^rangemesh(\d{1,4})_(.*)$/.exec(text.replace(/\s/g, ''))
+  const match =
+    text.length > MAX_INVITE_CHARS
+      ? null
+      : /^rangemesh(\d{1,4})_(.*)$/.exec(text.replace(/\s/g, ''))
   if (match === null) throw invalid(`This is not an invite: one starts with "${PREFIX}". ${ADVICE}`)
-  if (Number(match[1]) > FORMAT) throw new RangemeshError('INCOMPATIBLE', `The invite is of format ${match[1]}, from a newer rangemesh. Upgrade rangemesh to use it.`)
+  if (Number(match[1]) > FORMAT)
+    throw new RangemeshError(
+      'INCOMPATIBLE',
+      `The invite is of format ${match[1]}, from a newer rangemesh. Upgrade rangemesh to use it.`
+    )
   const bytes = Buffer.from(match[2], 'base64url')
   const body = bytes.subarray(0, -CHECKSUM_BYTES)
-  const intact = match[0] === PREFIX + bytes.toString('base64url') && checksumOf(body).equals(bytes.subarray(-CHECKSUM_BYTES))
-  const seeds = intact && body.length >= HEAD_BYTES ? parseSeeds(body.subarray(HEAD_BYTES)) : undefined
+  const intact =
+    match[0] === PREFIX + bytes.toString('base64url') &&
+    checksumOf(body).equals(bytes.subarray(-CHECKSUM_BYTES))
+  const seeds =
+    intact && body.length >= HEAD_BYTES ? parseSeeds(body.subarray(HEAD_BYTES)) : undefined
   if (seeds === undefined) throw invalid(`The invite is mistyped or cut short. ${ADVICE}`)
-  return { lan: (body[0] & LAN_FLAG) !== 0, meshId: body.subarray(1, 1 + MESH_ID_BYTES), secret: body.subarray(1 + MESH_ID_BYTES, HEAD_BYTES), seeds }
+  return {
+    lan: (body[0] & LAN_FLAG) !== 0,
+    meshId: body.subarray(1, 1 + MESH_ID_BYTES),
+    secret: body.subarray(1 + MESH_ID_BYTES, HEAD_BYTES),
+    seeds
+  }
 }
 
-function parseSeeds (bytes: Buffer): Seed[] | undefined {
-  const seeds: Array<{ peerId: string, addresses: string[] }> = []
+function parseSeeds(bytes: Buffer): Seed[] | undefined {
+  const seeds: Array<{ peerId: string; addresses: string[] }> = []
   try {
     for (let at = 0; at < bytes.length; at += 1 + bytes[at]) {
       if (at + 1 + bytes[at] > bytes.length) return undefined
-      const address = multiaddr(Uint8Array.from(bytes.subarray(at + 1, at + 1 + bytes[at]))).toString()
+      const address = multiaddr(
+        Uint8Array.from(bytes.subarray(at + 1, at + 1 + bytes[at]))
+      ).toString()
       const peerId = /^\/p2p\/(\w+)$/.exec(address)?.[1]
       if (peerId !== undefined) seeds.push({ peerId, addresses: [] })
       else seeds[seeds.length - 1].addresses.push(address)
@@ -67,6 +105,6 @@ function parseSeeds (bytes: Buffer): Seed[] | undefined {
   return seeds
 }
 
-function checksumOf (body: Buffer): Buffer {
+function checksumOf(body: Buffer): Buffer {
   return createHash('sha256').update(PREFIX).update(body).digest().subarray(0, CHECKSUM_BYTES)
 }

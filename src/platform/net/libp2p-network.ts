@@ -35,7 +35,7 @@ export class Libp2pNetwork implements Network {
   #closed = false
 
   /** `self` is this peer's member id, or `''` for a client. */
-  constructor (host: Host, invite: Invite, self: string) {
+  constructor(host: Host, invite: Invite, self: string) {
     this.#host = host
     this.#invite = invite
     this.#gate = new Gate(host, invite, self)
@@ -45,21 +45,30 @@ export class Libp2pNetwork implements Network {
   }
 
   /** Takes streams from now on. */
-  async accept (): Promise<void> {
-    await this.#gate.accept(PROTOCOL, admitted => { new Responder(admitted, () => this.#handler).start() })
+  async accept(): Promise<void> {
+    await this.#gate.accept(PROTOCOL, admitted => {
+      new Responder(admitted, () => this.#handler).start()
+    })
   }
 
   /** Looks for members on the LAN, and announces this one, if the invite says so. */
-  async discover (): Promise<void> {
-    if (this.#invite.lan) this.#stopDiscovery = await discover(this.#host, this.#invite.meshId, seed => { this.#gate.book.addSeed(seed) })
+  async discover(): Promise<void> {
+    if (this.#invite.lan)
+      this.#stopDiscovery = await discover(this.#host, this.#invite.meshId, seed => {
+        this.#gate.book.addSeed(seed)
+      })
   }
 
   /** Fails with `UNAUTHORIZED`, `WRONG_MESH`, `INCOMPATIBLE` or `UNAVAILABLE` unless some seed accepts the invite. */
-  prove (options: CallOptions): Promise<void> {
+  prove(options: CallOptions): Promise<void> {
     return proveInvite(this.#gate, () => this.seeds(), this.#invite.lan, options)
   }
 
-  request<R extends Request> (to: string, request: R, timeoutMs: number): Promise<Reply<R> | Silence> {
+  request<R extends Request>(
+    to: string,
+    request: R,
+    timeoutMs: number
+  ): Promise<Reply<R> | Silence> {
     // Not at once, or a caller that tries again would never let go of the event loop.
     if (this.#closed) return nextTurn(UNSENT)
     return new Promise(resolve => {
@@ -73,48 +82,62 @@ export class Libp2pNetwork implements Network {
     })
   }
 
-  learn (contact: Contact): void {
+  learn(contact: Contact): void {
     this.#gate.book.learn(contact)
   }
 
-  seeds (): string[] {
+  seeds(): string[] {
     const own = this.#host.peerId.toString()
-    return this.#gate.book.seeds().filter(peerId => peerId !== own).map(seedName)
+    return this.#gate.book
+      .seeds()
+      .filter(peerId => peerId !== own)
+      .map(seedName)
   }
 
-  addresses (): string[] {
+  addresses(): string[] {
     return addressesOf(this.#host)
   }
 
-  serve (handler: Handler): void {
+  serve(handler: Handler): void {
     this.#handler = handler
   }
 
-  async close (): Promise<void> {
+  async close(): Promise<void> {
     // Answers that are ready go out first: one may tell an operator that this peer has left.
     await nextTurn()
     await nextTurn()
     this.#closed = true
     this.#handler = undefined
     clearTimeout(this.#sweepTimer)
-    for (const link of [this.#local, ...this.#links.values(), ...this.#bulkLinks.values()]) link.close()
+    for (const link of [this.#local, ...this.#links.values(), ...this.#bulkLinks.values()])
+      link.close()
     await Promise.all([this.#stopDiscovery?.(), this.#gate.close()])
   }
 
-  #linkFor (to: string, request: Request): Link {
+  #linkFor(to: string, request: Request): Link {
     if (to === this.#gate.self) return this.#local
     const links = BULK.has(request.type) ? this.#bulkLinks : this.#links
     let link = links.get(to)
-    if (link === undefined) links.set(to, link = new RemoteLink(to, this.#gate, () => { this.#search() }))
+    if (link === undefined)
+      links.set(
+        to,
+        (link = new RemoteLink(to, this.#gate, () => {
+          this.#search()
+        }))
+      )
     return link
   }
 
-  #sweepLater (): void {
+  #sweepLater(): void {
     // Timers run before input. After a stall, the answers that have arrived meanwhile must be read first.
-    this.#sweepTimer = setTimeout(() => { setImmediate(() => { this.#sweep() }) }, SWEEP_MS)
+    this.#sweepTimer = setTimeout(() => {
+      setImmediate(() => {
+        this.#sweep()
+      })
+    }, SWEEP_MS)
   }
 
-  #sweep (): void {
+  #sweep(): void {
     if (this.#closed) return
     const nowMs = performance.now()
     let waiting = this.#local.sweep(nowMs)
@@ -129,7 +152,7 @@ export class Libp2pNetwork implements Network {
   }
 
   /** A member that is not where it was may be at another's address, or at the one that this peer had before. */
-  #search (): void {
+  #search(): void {
     if (performance.now() < this.#nextSearchMs) return
     this.#nextSearchMs = performance.now() + SEARCH_MS
     const { book, connections } = this.#gate

@@ -12,29 +12,31 @@ export class LocalLink implements Link {
   readonly #handed = new Map<number, Call>()
   readonly #dispatcher = new Dispatcher()
 
-  constructor (self: string, handler: () => Handler | undefined) {
+  constructor(self: string, handler: () => Handler | undefined) {
     this.#self = self
     this.#handler = handler
   }
 
-  add (call: Call): void {
+  add(call: Call): void {
     const isTooMany = this.#queued.size + this.#handed.size >= MAX_PENDING_REQUESTS
     if (isTooMany || !this.#queued.hasRoomFor(call.bytes)) return refuse(call)
     const number = this.#queued.add(call)
-    this.#dispatcher.add(() => { this.#handOver(number, call) })
+    this.#dispatcher.add(() => {
+      this.#handOver(number, call)
+    })
   }
 
-  sweep (nowMs: number): boolean {
+  sweep(nowMs: number): boolean {
     expire(this.#handed, nowMs, LOST)
     return this.#handed.size + this.#queued.size > 0
   }
 
-  close (): void {
+  close(): void {
     expire(this.#queued, Infinity, UNSENT)
     expire(this.#handed, Infinity, LOST)
   }
 
-  #handOver (number: number, call: Call): void {
+  #handOver(number: number, call: Call): void {
     if (!this.#queued.has(number)) return
     this.#queued.delete(number)
     const handler = this.#handler()

@@ -10,7 +10,12 @@ import { createLibp2p } from 'libp2p'
 import { invalid, messageOf } from '../../errors.js'
 import { withLazyWindowUpdates, withWholeMessages } from './coalesce.js'
 import type { Host } from './host.js'
-import { CLOSE_TIMEOUT_MS, MAX_CONNECTIONS, MAX_STREAMS_PER_PROTOCOL, STREAM_WINDOW_BYTES } from './limits.js'
+import {
+  CLOSE_TIMEOUT_MS,
+  MAX_CONNECTIONS,
+  MAX_STREAMS_PER_PROTOCOL,
+  STREAM_WINDOW_BYTES
+} from './limits.js'
 
 export interface OwnNode {
   host: Host
@@ -22,18 +27,26 @@ export interface OwnNode {
 type Components = Host & { transportManager: TransportManager }
 
 /** A libp2p node set up for a cluster rather than the open internet. It listens nowhere until told to. */
-export async function startOwnNode (privateKey?: PrivateKey, connectionGater?: ConnectionGater): Promise<OwnNode> {
+export async function startOwnNode(
+  privateKey?: PrivateKey,
+  connectionGater?: ConnectionGater
+): Promise<OwnNode> {
   const node = await createLibp2p({
     privateKey,
     connectionGater,
     transports: [tcp()],
     connectionEncrypters: [(components: NoiseComponents) => withWholeMessages(noise()(components))],
-    streamMuxers: [() => withLazyWindowUpdates(yamux({
-      maxInboundStreams: 4 * MAX_STREAMS_PER_PROTOCOL,
-      maxOutboundStreams: 4 * MAX_STREAMS_PER_PROTOCOL,
-      maxEarlyStreams: MAX_STREAMS_PER_PROTOCOL,
-      streamOptions: { maxStreamWindowSize: STREAM_WINDOW_BYTES }
-    })())],
+    streamMuxers: [
+      () =>
+        withLazyWindowUpdates(
+          yamux({
+            maxInboundStreams: 4 * MAX_STREAMS_PER_PROTOCOL,
+            maxOutboundStreams: 4 * MAX_STREAMS_PER_PROTOCOL,
+            maxEarlyStreams: MAX_STREAMS_PER_PROTOCOL,
+            streamOptions: { maxStreamWindowSize: STREAM_WINDOW_BYTES }
+          })()
+        )
+    ],
     // Many peers and clients share one host, and all connect at once after a restart.
     connectionManager: {
       maxConnections: MAX_CONNECTIONS,
@@ -51,7 +64,7 @@ export async function startOwnNode (privateKey?: PrivateKey, connectionGater?: C
   return {
     host: components,
     listen: address => listenOn(components.transportManager, address),
-    async stop () {
+    async stop() {
       await node.stop()
       stopAddressTimer(components.addressManager)
       // libp2p does not clear the one-millisecond timers of its peer store's queue.
@@ -64,20 +77,27 @@ export async function startOwnNode (privateKey?: PrivateKey, connectionGater?: C
  * Closing a listener starts a one-second timer, which libp2p does not clear when it stops, and has
  * no public way to. If the timer is not found, the process merely exits that much later.
  */
-export function stopAddressTimer (addressManager: object): void {
+export function stopAddressTimer(addressManager: object): void {
   const internals = addressManager as { _updatePeerStoreAddresses?: { stop?: unknown } | null }
   const debounced = internals._updatePeerStoreAddresses
   if (typeof debounced?.stop === 'function') debounced.stop.call(debounced)
 }
 
-async function listenOn (transports: TransportManager, address: string): Promise<string> {
+async function listenOn(transports: TransportManager, address: string): Promise<string> {
   try {
     await transports.listen([multiaddr(address)])
     const bound = /\/tcp\/\d+/.exec(String(transports.getListeners().at(-1)?.getAddrs()[0]))?.[0]
     return address.replace(/\/tcp\/0$/, bound ?? '$&')
   } catch (error) {
     const code = /\bE[A-Z]{4,}\b/.exec(messageOf(error))?.[0] ?? 'it is not a TCP address'
-    const reason = { EADDRINUSE: 'the port is in use', EADDRNOTAVAIL: 'this machine has no such address', EACCES: 'this user may not use that port' }[code] ?? code
-    throw invalid(`Cannot listen on ${address}: ${reason}. Give another listen address, such as /ip4/127.0.0.1/tcp/0.`)
+    const reason =
+      {
+        EADDRINUSE: 'the port is in use',
+        EADDRNOTAVAIL: 'this machine has no such address',
+        EACCES: 'this user may not use that port'
+      }[code] ?? code
+    throw invalid(
+      `Cannot listen on ${address}: ${reason}. Give another listen address, such as /ip4/127.0.0.1/tcp/0.`
+    )
   }
 }

@@ -11,31 +11,49 @@ import { REDIAL_MS, REFUSAL_PATIENCE_MS } from './limits.js'
  * Resolves once some seed has accepted the invite. Requests can only say that nobody answered; this says why.
  * Each seed is tried again and again by itself, and those that mDNS finds meanwhile join in.
  */
-export async function proveInvite (gate: Gate, seeds: () => string[], lan: boolean, { signal, timeout = DEFAULT_TIMEOUT_MS }: CallOptions): Promise<void> {
+export async function proveInvite(
+  gate: Gate,
+  seeds: () => string[],
+  lan: boolean,
+  { signal, timeout = DEFAULT_TIMEOUT_MS }: CallOptions
+): Promise<void> {
   const startedMs = performance.now()
   const over = new AbortController()
   setMaxListeners(Infinity, over.signal)
   const running = new Set<string>()
   const failures = new Map<string, unknown[]>()
   let accept!: (accepted: true) => void
-  const accepted = new Promise<true>(resolve => { accept = resolve })
+  const accepted = new Promise<true>(resolve => {
+    accept = resolve
+  })
   try {
     for (;;) {
       signal?.throwIfAborted()
       for (const seed of seeds().filter(seed => !running.has(seed))) {
         running.add(seed)
-        gate.open(seed, PROTOCOL, over.signal).then(({ wire }) => {
-          accept(true)
-          return wire.close()
-        }, (error: unknown) => { failures.set(seed, causesOf(error)) }).finally(() => running.delete(seed))
+        gate
+          .open(seed, PROTOCOL, over.signal)
+          .then(
+            ({ wire }) => {
+              accept(true)
+              return wire.close()
+            },
+            (error: unknown) => {
+              failures.set(seed, causesOf(error))
+            }
+          )
+          .finally(() => running.delete(seed))
       }
       if (await Promise.race([accepted, sleep(REDIAL_MS, false, { signal: over.signal })])) return
       const elapsedMs = performance.now() - startedMs
       const causes = [...failures.values()].flat()
       const refusal = causes.find(cause => hasCode(cause, 'UNAUTHORIZED')) ?? causes.find(isRefusal)
       // The addresses of an old invite may have passed to another mesh, while its own can still be found.
-      const final = refusal?.code === 'UNAUTHORIZED' || (refusal?.code === 'WRONG_MESH' && !lan && failures.size >= seeds().length)
-      if (refusal !== undefined && (final || elapsedMs >= Math.min(timeout, REFUSAL_PATIENCE_MS))) throw refusal
+      const final =
+        refusal?.code === 'UNAUTHORIZED' ||
+        (refusal?.code === 'WRONG_MESH' && !lan && failures.size >= seeds().length)
+      if (refusal !== undefined && (final || elapsedMs >= Math.min(timeout, REFUSAL_PATIENCE_MS)))
+        throw refusal
       if (elapsedMs >= timeout) throw unreachable(causes, timeout)
     }
   } finally {
@@ -43,6 +61,9 @@ export async function proveInvite (gate: Gate, seeds: () => string[], lan: boole
   }
 }
 
-function unreachable (causes: unknown[], timeoutMs: number): RangemeshError {
-  return new RangemeshError('UNAVAILABLE', `No member of the mesh answered within ${timeoutMs} ms (${describeFailure(new AggregateError(causes))}). Check that one is running and can be reached from here, or get a fresh invite from it.`)
+function unreachable(causes: unknown[], timeoutMs: number): RangemeshError {
+  return new RangemeshError(
+    'UNAVAILABLE',
+    `No member of the mesh answered within ${timeoutMs} ms (${describeFailure(new AggregateError(causes))}). Check that one is running and can be reached from here, or get a fresh invite from it.`
+  )
 }

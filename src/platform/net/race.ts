@@ -13,25 +13,30 @@ export interface Race<Route, Result> {
  * Tries routes one after another, without waiting for one that hangs; while one does, those that failed are
  * tried again. Fails with an `AggregateError` once all have failed, or `signal` is aborted.
  */
-export function race<Route, Result> ({ routes, attempt, discard }: Race<Route, Result>, signal: AbortSignal): Promise<Result> {
+export function race<Route, Result>(
+  { routes, attempt, discard }: Race<Route, Result>,
+  signal: AbortSignal
+): Promise<Result> {
   return new Promise((resolve, reject) => {
     const running = new Set<Route>()
     const failures = new Map<Route, unknown>()
     const over = new AbortController()
-    const timer = setInterval(() => { advance(true) }, NEXT_ROUTE_MS)
+    const timer = setInterval(() => {
+      advance(true)
+    }, NEXT_ROUTE_MS)
 
-    function end (): void {
+    function end(): void {
       clearInterval(timer)
       signal.removeEventListener('abort', giveUp)
       over.abort(signal.reason)
     }
 
-    function giveUp (): void {
+    function giveUp(): void {
       end()
       reject(new AggregateError([...failures.values()], 'No route answered'))
     }
 
-    function advance (retry: boolean): void {
+    function advance(retry: boolean): void {
       if (over.signal.aborted) return
       const idle = routes().filter(route => !running.has(route))
       const untried = idle.find(route => !failures.has(route))
@@ -40,17 +45,20 @@ export function race<Route, Result> ({ routes, attempt, discard }: Race<Route, R
       else if (retry) idle.forEach(run)
     }
 
-    function run (route: Route): void {
+    function run(route: Route): void {
       running.add(route)
-      attempt(route, over.signal).then(result => {
-        if (over.signal.aborted) return discard(result)
-        end()
-        resolve(result)
-      }, (error: unknown) => {
-        running.delete(route)
-        failures.set(route, error)
-        advance(false)
-      })
+      attempt(route, over.signal).then(
+        result => {
+          if (over.signal.aborted) return discard(result)
+          end()
+          resolve(result)
+        },
+        (error: unknown) => {
+          running.delete(route)
+          failures.set(route, error)
+          advance(false)
+        }
+      )
     }
 
     signal.addEventListener('abort', giveUp)

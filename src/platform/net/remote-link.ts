@@ -2,7 +2,14 @@ import { MAX_FRAME_BYTES } from '../../limits.js'
 import { parseReply } from '../../model/protocol/messages.js'
 import { Backlog } from './backlog.js'
 import { type Call, LOST, type Link, UNSENT, expire, refuse } from './calls.js'
-import { PING, PROTOCOL, packEnvelope, sendWhileRoom, tryPackEnvelope, unpackEnvelopes } from './envelope.js'
+import {
+  PING,
+  PROTOCOL,
+  packEnvelope,
+  sendWhileRoom,
+  tryPackEnvelope,
+  unpackEnvelopes
+} from './envelope.js'
 import type { Part } from './frames.js'
 import { type Admitted, type Gate, describeFailure } from './gate.js'
 import { DROP_AFTER_SWEEPS, MAX_PENDING_REQUESTS, PING_AFTER_SWEEPS, REDIAL_MS } from './limits.js'
@@ -26,18 +33,18 @@ export class RemoteLink implements Link {
   #progress = { receivedBytes: 0, takenBytes: 0 }
   #closed = false
 
-  constructor (name: string, gate: Gate, onUnreachable: () => void) {
+  constructor(name: string, gate: Gate, onUnreachable: () => void) {
     this.#name = name
     this.#gate = gate
     this.#onUnreachable = onUnreachable
   }
 
   /** Holds nothing that a new link would lack. */
-  get unused (): boolean {
+  get unused(): boolean {
     return this.#stream === undefined && !this.#dialling && this.#queued.size === 0
   }
 
-  add (call: Call): void {
+  add(call: Call): void {
     const isTooMany = this.#queued.size + this.#written.size >= MAX_PENDING_REQUESTS
     if (isTooMany || !this.#queued.hasRoomFor(call.bytes)) return refuse(call)
     this.#queued.add(call)
@@ -45,14 +52,14 @@ export class RemoteLink implements Link {
     else this.#flushSoon()
   }
 
-  sweep (nowMs: number): boolean {
+  sweep(nowMs: number): boolean {
     expire(this.#queued, nowMs, UNSENT)
     expire(this.#written, nowMs, LOST)
     if (this.#stream !== undefined) this.#watch(this.#stream)
     return this.#queued.size + this.#written.size > 0 || this.#expecting
   }
 
-  close (): void {
+  close(): void {
     this.#closed = true
     clearTimeout(this.#redialTimer)
     this.#stream = undefined
@@ -60,32 +67,43 @@ export class RemoteLink implements Link {
     expire(this.#written, Infinity, LOST)
   }
 
-  #dial (): void {
-    if (this.#dialling || this.#closed || this.#stream !== undefined || this.#queued.size === 0) return
+  #dial(): void {
+    if (this.#dialling || this.#closed || this.#stream !== undefined || this.#queued.size === 0)
+      return
     this.#dialling = true
-    this.#gate.open(this.#name, PROTOCOL).then(stream => { this.#attach(stream) }, (error: unknown) => {
-      if (this.#closed) return
-      log('cannot reach %s: %s', this.#name, describeFailure(error))
-      expire(this.#queued, Infinity, UNSENT)
-      this.#onUnreachable()
-    }).finally(() => {
-      if (this.#closed) return
-      // Also after a success, in case the stream breaks at once each time.
-      this.#redialTimer = setTimeout(() => {
-        this.#dialling = false
-        this.#dial()
-      }, REDIAL_MS)
-    })
+    this.#gate
+      .open(this.#name, PROTOCOL)
+      .then(
+        stream => {
+          this.#attach(stream)
+        },
+        (error: unknown) => {
+          if (this.#closed) return
+          log('cannot reach %s: %s', this.#name, describeFailure(error))
+          expire(this.#queued, Infinity, UNSENT)
+          this.#onUnreachable()
+        }
+      )
+      .finally(() => {
+        if (this.#closed) return
+        // Also after a success, in case the stream breaks at once each time.
+        this.#redialTimer = setTimeout(() => {
+          this.#dialling = false
+          this.#dial()
+        }, REDIAL_MS)
+      })
   }
 
-  #attach (stream: Admitted): void {
+  #attach(stream: Admitted): void {
     if (this.#closed) return
     log('reached %s at %s', this.#name, String(stream.connection.remoteAddr))
     this.#stream = stream
     this.#silentSweeps = 0
     this.#flushDue = false
     stream.wire.listen(MAX_FRAME_BYTES, {
-      frame: frame => { this.#receive(frame) },
+      frame: frame => {
+        this.#receive(frame)
+      },
       end: error => {
         log('lost %s: %s', this.#name, error?.message ?? 'it closed the stream')
         void stream.wire.close()
@@ -98,24 +116,28 @@ export class RemoteLink implements Link {
     this.#flush()
   }
 
-  #flushSoon (): void {
+  #flushSoon(): void {
     if (this.#flushDue) return
     this.#flushDue = true
-    setImmediate(() => { this.#flush() })
+    setImmediate(() => {
+      this.#flush()
+    })
   }
 
-  #flush (): void {
+  #flush(): void {
     this.#flushDue = false
     const wire = this.#stream?.wire
     if (wire === undefined) return
     sendWhileRoom(wire, this.#queued, (call, number) => this.#toEnvelope(call, number))
     if (this.#queued.size === 0 || !wire.congested) return
     this.#flushDue = true
-    wire.onRoom(() => { this.#flush() })
+    wire.onRoom(() => {
+      this.#flush()
+    })
   }
 
   /** From here on the call counts as written, unless it ends here. */
-  #toEnvelope (call: Call, number: number): Part[] {
+  #toEnvelope(call: Call, number: number): Part[] {
     const isInTime = call.deadlineMs > performance.now()
     const envelope = isInTime ? tryPackEnvelope(number, call.request) : undefined
     if (envelope === undefined) {
@@ -127,7 +149,7 @@ export class RemoteLink implements Link {
     return envelope
   }
 
-  #receive (frame: Buffer): void {
+  #receive(frame: Buffer): void {
     this.#expecting = false
     for (const [number, message] of unpackEnvelopes(frame)) {
       const call = this.#written.get(number)
@@ -138,11 +160,14 @@ export class RemoteLink implements Link {
   }
 
   /** A request may rightly take long, so silence is first met with a ping, which the far side answers at once. */
-  #watch ({ wire, connection }: Admitted): void {
+  #watch({ wire, connection }: Admitted): void {
     const { receivedBytes, takenBytes } = wire
-    const alive = receivedBytes !== this.#progress.receivedBytes || (wire.congested && takenBytes !== this.#progress.takenBytes)
+    const alive =
+      receivedBytes !== this.#progress.receivedBytes ||
+      (wire.congested && takenBytes !== this.#progress.takenBytes)
     this.#progress = { receivedBytes, takenBytes }
-    this.#silentSweeps = alive || (!this.#expecting && this.#written.size === 0) ? 0 : this.#silentSweeps + 1
+    this.#silentSweeps =
+      alive || (!this.#expecting && this.#written.size === 0) ? 0 : this.#silentSweeps + 1
     if (this.#silentSweeps === PING_AFTER_SWEEPS) {
       wire.send(packEnvelope(PING, null))
     } else if (this.#silentSweeps >= DROP_AFTER_SWEEPS) {

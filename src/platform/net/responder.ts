@@ -10,7 +10,11 @@ import { MAX_PENDING_REQUESTS, SMALL_REPLY_BYTES } from './limits.js'
 import type { Wire } from './wire.js'
 
 /** A `reply` of `null` tells the caller that its request is lost. */
-interface Answer { number: number, reply: unknown, bytes: number }
+interface Answer {
+  number: number
+  reply: unknown
+  bytes: number
+}
 
 /** Answers the requests of one stream, on that stream. */
 export class Responder {
@@ -23,17 +27,24 @@ export class Responder {
   #unansweredBytes = 0
   #flushDue = false
 
-  constructor ({ wire, id }: Admitted, handler: () => Handler | undefined) {
+  constructor({ wire, id }: Admitted, handler: () => Handler | undefined) {
     this.#wire = wire
     this.#from = id
     this.#handler = handler
   }
 
-  start (): void {
-    this.#wire.listen(MAX_FRAME_BYTES, { frame: frame => { this.#receive(frame) }, end: () => { void this.#wire.close() } })
+  start(): void {
+    this.#wire.listen(MAX_FRAME_BYTES, {
+      frame: frame => {
+        this.#receive(frame)
+      },
+      end: () => {
+        void this.#wire.close()
+      }
+    })
   }
 
-  #receive (frame: Buffer): void {
+  #receive(frame: Buffer): void {
     for (const [number, message] of unpackEnvelopes(frame)) {
       if (number === PING) this.#reply(number, null)
       else this.#admit(number, message)
@@ -41,11 +52,12 @@ export class Responder {
     this.#dispatcher.dispatch()
   }
 
-  #admit (number: number, message: unknown): void {
+  #admit(number: number, message: unknown): void {
     const bytes = weightOf(message)
     // Not by pausing the stream, which would also hold up the pings and get it dropped.
     if (!fits(bytes, this.#unansweredBytes)) return this.#reply(number, BUSY)
-    if (++this.#unanswered > 2 * MAX_PENDING_REQUESTS) throw new RangeError('Too many requests at once')
+    if (++this.#unanswered > 2 * MAX_PENDING_REQUESTS)
+      throw new RangeError('Too many requests at once')
     this.#unansweredBytes += bytes
     this.#dispatcher.add(() => {
       void this.#handle(message).then(reply => {
@@ -56,7 +68,7 @@ export class Responder {
     })
   }
 
-  #handle (message: unknown): Promise<unknown> {
+  #handle(message: unknown): Promise<unknown> {
     try {
       const request = parseRequest(message)
       return this.#handler()?.(request, this.#from) ?? Promise.resolve(null)
@@ -66,23 +78,31 @@ export class Responder {
     }
   }
 
-  #reply (number: number, reply: unknown): void {
+  #reply(number: number, reply: unknown): void {
     const bytes = weightOf(reply)
     // Small requests can ask for any amount. What is large has only been read, and can be read again.
     const isKept = bytes <= SMALL_REPLY_BYTES || this.#answers.hasRoomFor(bytes)
     this.#answers.add(isKept ? { number, reply, bytes } : { number, reply: null, bytes: 0 })
     if (this.#flushDue) return
     this.#flushDue = true
-    setImmediate(() => { this.#flush() })
+    setImmediate(() => {
+      this.#flush()
+    })
   }
 
-  #flush (): void {
+  #flush(): void {
     const wire = this.#wire
-    sendWhileRoom(wire, this.#answers, ({ number, reply }) =>
-      tryPackEnvelope(number, reply) ?? packEnvelope(number, null))
+    sendWhileRoom(
+      wire,
+      this.#answers,
+      ({ number, reply }) => tryPackEnvelope(number, reply) ?? packEnvelope(number, null)
+    )
     if (!wire.writable) this.#answers.clear()
     this.#flushDue = this.#answers.size > 0
-    if (this.#flushDue) wire.onRoom(() => { this.#flush() })
+    if (this.#flushDue)
+      wire.onRoom(() => {
+        this.#flush()
+      })
     // A caller that does not take its answers gets to ask no more.
     wire.hold(this.#flushDue)
   }

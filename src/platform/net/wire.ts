@@ -25,7 +25,7 @@ export class Wire {
   #resuming = false
   #waitingForRoom: Array<() => void> = []
 
-  constructor (stream: Stream) {
+  constructor(stream: Stream) {
     this.#stream = stream
     stream.maxReadBufferLength = Math.max(stream.maxReadBufferLength, MAX_PAUSED_BYTES)
     stream.addEventListener('message', ({ data }) => {
@@ -34,11 +34,15 @@ export class Wire {
       this.#deliver()
     })
     // Not onDrain(): its promise is never reset, so after the first drain it no longer waits.
-    stream.addEventListener('idle', () => { this.#offerRoom() })
+    stream.addEventListener('idle', () => {
+      this.#offerRoom()
+    })
     stream.addEventListener('end', () => {
       const broken = stream.status === 'aborted' || stream.status === 'reset'
       // Later, so that the cause that comes with 'close' goes first.
-      queueMicrotask(() => { this.#finish(broken ? new Error('The stream was reset') : undefined) })
+      queueMicrotask(() => {
+        this.#finish(broken ? new Error('The stream was reset') : undefined)
+      })
     })
     stream.addEventListener('close', ({ error }) => {
       if (error !== undefined) this.#finish(error)
@@ -47,41 +51,43 @@ export class Wire {
     if (stream.readableEnded) this.#finish(new Error('The stream closed as it opened'))
   }
 
-  get writable (): boolean {
+  get writable(): boolean {
     return this.#stream.writeStatus === 'writable'
   }
 
   /** Whether bytes that were sent still wait for the far side to take them. */
-  get congested (): boolean {
+  get congested(): boolean {
     return this.writable && this.#stream.writeBufferLength > 0
   }
 
-  get takenBytes (): number {
+  get takenBytes(): number {
     return this.#sentBytes - this.#stream.writeBufferLength
   }
 
   /** Frames that came earlier go to `listener` at once. */
-  listen (maxFrameBytes: number, listener: WireListener): void {
+  listen(maxFrameBytes: number, listener: WireListener): void {
     this.#reader.maxFrameBytes = maxFrameBytes
     this.#listener = listener
     this.#deliver()
   }
 
   /** One frame, for the handshake. */
-  read (maxFrameBytes: number): Promise<Buffer> {
+  read(maxFrameBytes: number): Promise<Buffer> {
     return new Promise((resolve, reject) => {
       this.listen(maxFrameBytes, {
         frame: frame => {
           this.#listener = undefined
           resolve(frame)
         },
-        end: error => { reject(error ?? new Error('The stream ended during the handshake')) }
+        end: error => {
+          reject(error ?? new Error('The stream ended during the handshake'))
+        }
       })
     })
   }
 
   /** Never throws: a stream that cannot be written to is aborted, and the listener hears of it. */
-  send (parts: readonly Part[]): void {
+  send(parts: readonly Part[]): void {
     const frame = toFrame(parts)
     this.#sentBytes += frame.length
     try {
@@ -92,12 +98,12 @@ export class Wire {
   }
 
   /** Calls `run` once, when the congestion has passed or the stream has closed. */
-  onRoom (run: () => void): void {
+  onRoom(run: () => void): void {
     this.#waitingForRoom.push(run)
   }
 
   /** While held, the far side gets no more room to send in. What it may send already still arrives. */
-  hold (held: boolean): void {
+  hold(held: boolean): void {
     this.#held = held
     // Pausing from within resume() would be undone by yamux, leaving a paused stream that still grants room.
     if (this.#resuming) return
@@ -115,30 +121,32 @@ export class Wire {
   }
 
   /** Ends our direction once all that was sent has left. */
-  finishSending (signal?: AbortSignal): Promise<void> {
+  finishSending(signal?: AbortSignal): Promise<void> {
     return this.#stream.close({ signal })
   }
 
   /** Gives what was sent a moment to leave, and wants nothing more. */
-  async close (): Promise<void> {
-    this.#listener = { frame () {}, end () {} }
+  async close(): Promise<void> {
+    this.#listener = { frame() {}, end() {} }
     this.hold(false)
-    await this.finishSending(AbortSignal.timeout(CLOSE_TIMEOUT_MS)).catch((error: unknown) => { this.abort(error) })
+    await this.finishSending(AbortSignal.timeout(CLOSE_TIMEOUT_MS)).catch((error: unknown) => {
+      this.abort(error)
+    })
   }
 
-  abort (cause: unknown): void {
+  abort(cause: unknown): void {
     const error = isError(cause) ? cause : new Error(messageOf(cause))
     this.#finish(error)
     this.#stream.abort(error)
   }
 
   /** Aborts because of what the far side has sent. */
-  reject (error: unknown): void {
+  reject(error: unknown): void {
     log('closing a stream that sent something wrong: %s', messageOf(error))
     this.abort(error)
   }
 
-  #deliver (): void {
+  #deliver(): void {
     try {
       while (this.#listener !== undefined && this.#ending?.error === undefined) {
         const frame = this.#reader.next()
@@ -152,15 +160,18 @@ export class Wire {
     const ending = this.#ending
     if (listener === undefined || ending === undefined) return
     this.#listener = undefined
-    listener.end(ending.error ?? (this.#reader.bufferedBytes > 0 ? new Error('The stream ended within a frame') : undefined))
+    listener.end(
+      ending.error ??
+        (this.#reader.bufferedBytes > 0 ? new Error('The stream ended within a frame') : undefined)
+    )
   }
 
-  #finish (error?: Error): void {
+  #finish(error?: Error): void {
     if (this.#ending?.error === undefined) this.#ending = { error }
     this.#deliver()
   }
 
-  #offerRoom (): void {
+  #offerRoom(): void {
     // 'idle' comes from within the stream's sending loop, which would overlook anything sent at once.
     for (const run of this.#waitingForRoom.splice(0)) setImmediate(run)
   }

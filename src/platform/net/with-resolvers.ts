@@ -3,9 +3,11 @@ if (!('withResolvers' in Promise)) {
   Object.defineProperty(Promise, 'withResolvers', {
     configurable: true,
     writable: true,
-    value: function withResolvers (this: PromiseConstructor) {
+    value: function withResolvers(this: PromiseConstructor) {
       let settlers = {}
-      const promise = new this((resolve, reject) => { settlers = { resolve, reject } })
+      const promise = new this((resolve, reject) => {
+        settlers = { resolve, reject }
+      })
       return { promise, ...settlers }
     }
   })

@@ -21,7 +21,7 @@ export interface Profile {
   listen: string[]
 }
 
-export async function readProfile (dir: string): Promise<Profile | undefined> {
+export async function readProfile(dir: string): Promise<Profile | undefined> {
   let text: string
   try {
     text = await readFile(join(dir, PROFILE_FILE), 'utf8')
@@ -31,35 +31,46 @@ export async function readProfile (dir: string): Promise<Profile | undefined> {
   }
   const { format, checksum, ...profile } = parseObject(text)
   if (typeof format === 'number' && format > FORMAT) {
-    throw new RangemeshError('INCOMPATIBLE', `${dir} was written by a newer rangemesh (format ${format}; this one reads ${FORMAT}). It has not been touched. Upgrade rangemesh to open it.`)
+    throw new RangemeshError(
+      'INCOMPATIBLE',
+      `${dir} was written by a newer rangemesh (format ${format}; this one reads ${FORMAT}). It has not been touched. Upgrade rangemesh to open it.`
+    )
   }
-  if (format !== FORMAT || checksum !== checksumOf(profile)) throw corrupt(dir, `${PROFILE_FILE} does not match its checksum`)
+  if (format !== FORMAT || checksum !== checksumOf(profile))
+    throw corrupt(dir, `${PROFILE_FILE} does not match its checksum`)
   return profile as unknown as Profile
 }
 
-export async function writeProfile (dir: string, profile: Profile): Promise<void> {
-  const text = JSON.stringify({ format: FORMAT, ...profile, checksum: checksumOf(profile) }, null, 2)
+export async function writeProfile(dir: string, profile: Profile): Promise<void> {
+  const text = JSON.stringify(
+    { format: FORMAT, ...profile, checksum: checksumOf(profile) },
+    null,
+    2
+  )
   await writeAtomically(join(dir, PROFILE_FILE), text + '\n')
 }
 
-export async function belongsToMesh (dir: string): Promise<boolean> {
+export async function belongsToMesh(dir: string): Promise<boolean> {
   return (await readProfile(dir))?.member === true
 }
 
 /** Works while the peer runs, too. */
-export async function readInvite (dir: string): Promise<string> {
+export async function readInvite(dir: string): Promise<string> {
   const profile = await readProfile(dir)
-  if (profile?.member !== true) throw invalid(`${dir} is not the directory of a peer in a mesh. Check the path, or start a peer there first.`)
+  if (profile?.member !== true)
+    throw invalid(
+      `${dir} is not the directory of a peer in a mesh. Check the path, or start a peer there first.`
+    )
   return profile.invite
 }
 
-function checksumOf (profile: object): string {
+function checksumOf(profile: object): string {
   return createHash('sha256').update(JSON.stringify(profile)).digest('hex').slice(0, 16)
 }
 
-function parseObject (text: string): Record<string, unknown> {
+function parseObject(text: string): Record<string, unknown> {
   try {
-    return { ...JSON.parse(text) as object }
+    return { ...(JSON.parse(text) as object) }
   } catch {
     return {}
   }

@@ -7,7 +7,14 @@ import { corrupt, diskFailure } from './failures.js'
 import { Health } from './health.js'
 import { Damage } from './leveldb/cursor.js'
 import { type Verified, markClosed, unmarkClosed, verify } from './leveldb/verify.js'
-import { DISK_RESERVE_BYTES, LARGE_PAGE_ENTRIES, LEVELDB_SIZES, NATIVE_BATCH_BYTES, NATIVE_ENTRY_BYTES, PRESENCE_CHECK_MS } from './limits.js'
+import {
+  DISK_RESERVE_BYTES,
+  LARGE_PAGE_ENTRIES,
+  LEVELDB_SIZES,
+  NATIVE_BATCH_BYTES,
+  NATIVE_ENTRY_BYTES,
+  PRESENCE_CHECK_MS
+} from './limits.js'
 import { reportNativeGarbage } from './native-garbage.js'
 import { presenceCheck } from './presence.js'
 import { Reclaimer } from './reclaimer.js'
@@ -16,7 +23,7 @@ import { Scrubber } from './scrubber.js'
 const SYNC = { sync: true }
 
 /** `location` is LevelDB's folder within the data directory `dir`, which the caller has locked. */
-export async function openDiskEngine (dir: string, location: string): Promise<Engine> {
+export async function openDiskEngine(dir: string, location: string): Promise<Engine> {
   try {
     // Verify first: opening replays the log, skips what is damaged in it, and deletes the evidence.
     const { later } = await verify(location)
@@ -29,7 +36,7 @@ export async function openDiskEngine (dir: string, location: string): Promise<En
   }
 }
 
-function failureOf (dir: string, error: unknown): Error {
+function failureOf(dir: string, error: unknown): Error {
   return error instanceof Damage ? corrupt(dir, error.message) : diskFailure(dir, error)
 }
 
@@ -42,16 +49,20 @@ class DiskEngine implements Engine {
   readonly #presenceTimer: NodeJS.Timeout
   #longestKeyChars = 0
 
-  constructor (dir: string, db: ClassicLevel, checks: Verified['later']) {
+  constructor(dir: string, db: ClassicLevel, checks: Verified['later']) {
     this.health = new Health(dir)
     this.db = db
     this.#throwIfGone = presenceCheck(dir, db.location)
     this.#reclaimer = new Reclaimer(db)
-    this.#scrubber = new Scrubber(checks, error => { this.health.fail(failureOf(dir, error)) })
-    this.#presenceTimer = setInterval(() => { this.checkPresent() }, PRESENCE_CHECK_MS).unref()
+    this.#scrubber = new Scrubber(checks, error => {
+      this.health.fail(failureOf(dir, error))
+    })
+    this.#presenceTimer = setInterval(() => {
+      this.checkPresent()
+    }, PRESENCE_CHECK_MS).unref()
   }
 
-  checkPresent (): void {
+  checkPresent(): void {
     try {
       this.#throwIfGone()
     } catch (error) {
@@ -59,7 +70,7 @@ class DiskEngine implements Engine {
     }
   }
 
-  get (key: string): string | undefined {
+  get(key: string): string | undefined {
     // getSync copies the key into a buffer that it grows only when filled to the last byte, so it would look
     // up a shortened key if a two-byte character met the end. An ASCII key grows the buffer reliably.
     if (key.length > this.#longestKeyChars) {
@@ -69,15 +80,15 @@ class DiskEngine implements Engine {
     return this.db.getSync(key)
   }
 
-  batch (): Batch {
+  batch(): Batch {
     const batch = this.db.batch()
     let bytes = NATIVE_BATCH_BYTES
     return {
-      put (key, value) {
+      put(key, value) {
         bytes += key.length + value.length
         batch.put(key, value)
       },
-      delete (key) {
+      delete(key) {
         bytes += key.length
         batch.del(key)
       },
@@ -91,21 +102,26 @@ class DiskEngine implements Engine {
     }
   }
 
-  afterRead (entries: number, bytes: number): void {
+  afterRead(entries: number, bytes: number): void {
     // Large pages come from bulk work, which can better afford a collection than the memory.
-    reportNativeGarbage((bytes + entries * NATIVE_ENTRY_BYTES) * (entries < LARGE_PAGE_ENTRIES ? 1 : 2))
+    reportNativeGarbage(
+      (bytes + entries * NATIVE_ENTRY_BYTES) * (entries < LARGE_PAGE_ENTRIES ? 1 : 2)
+    )
   }
 
-  reclaim (range: Range & { high: string }): void {
+  reclaim(range: Range & { high: string }): void {
     this.#reclaimer.add(range)
   }
 
-  freeBytes (): number {
+  freeBytes(): number {
     const { bavail, blocks, bsize } = statfsSync(this.db.location)
-    return Math.max(0, Math.floor(bavail * bsize - Math.min(DISK_RESERVE_BYTES, blocks * bsize / 4)))
+    return Math.max(
+      0,
+      Math.floor(bavail * bsize - Math.min(DISK_RESERVE_BYTES, (blocks * bsize) / 4))
+    )
   }
 
-  async close (): Promise<void> {
+  async close(): Promise<void> {
     clearInterval(this.#presenceTimer)
     await Promise.all([this.#reclaimer.stop(), this.#scrubber.stop()])
     this.checkPresent()

@@ -23,7 +23,12 @@ export interface Engine {
   close: () => Promise<void>
 }
 
-interface IteratorOptions { gte: string, lt: string, reverse?: boolean, highWaterMarkBytes?: number }
+interface IteratorOptions {
+  gte: string
+  lt: string
+  reverse?: boolean
+  highWaterMarkBytes?: number
+}
 
 export interface EntryIterator {
   nextv: (size: number) => Promise<Array<[string, string]>>

@@ -13,24 +13,30 @@ const FNV_OFFSET = 0x811c9dc5 | 0
 const FNV_PRIME = 0x01000193
 
 /** FNV-1a. It takes a position because a slice of a string is slower to read than the string. */
-function hashOnward (before: number, text: string, from: number): number {
+function hashOnward(before: number, text: string, from: number): number {
   let hash = before
   for (let i = from; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), FNV_PRIME)
   return hash
 }
 
 /** The key's length goes in too, so that bytes cannot pass unnoticed between key and value. */
-function hashKey (key: string): number {
+function hashKey(key: string): number {
   return hashOnward(FNV_OFFSET ^ key.length, key, 0)
 }
 
 /** Seven bits to a character, so that each takes one byte. */
-function header (hash: number, flags: number): string {
-  return String.fromCharCode(hash & 0x7f, (hash >>> 7) & 0x7f, (hash >>> 14) & 0x7f, (hash >>> 21) & 0x7f, (hash >>> 28) | flags)
+function header(hash: number, flags: number): string {
+  return String.fromCharCode(
+    hash & 0x7f,
+    (hash >>> 7) & 0x7f,
+    (hash >>> 14) & 0x7f,
+    (hash >>> 21) & 0x7f,
+    (hash >>> 28) | flags
+  )
 }
 
 /** Puts a checksum of `key` and `value` before the value. */
-export function encodeValue (key: string, value: string): string {
+export function encodeValue(key: string, value: string): string {
   let hash = hashKey(key)
   let highBytes = 0
   let allBits = 0
@@ -46,20 +52,28 @@ export function encodeValue (key: string, value: string): string {
 }
 
 /** The value, or `undefined` if `stored` is not what was written under `key`. */
-export function decodeValue (key: string, stored: string): Bytes | undefined {
+export function decodeValue(key: string, stored: string): Bytes | undefined {
   if (stored.length < HEADER_CHARS) return undefined
   const flags = stored.charCodeAt(HEADER_CHARS - 1) & BASE64_FLAG
   const body = stored.slice(HEADER_CHARS)
   const value = flags === 0 ? body : Buffer.from(body, 'base64').toString('latin1')
-  const hash = flags === 0 ? hashOnward(hashKey(key), stored, HEADER_CHARS) : hashOnward(hashKey(key), value, 0)
+  const hash =
+    flags === 0
+      ? hashOnward(hashKey(key), stored, HEADER_CHARS)
+      : hashOnward(hashKey(key), value, 0)
   return stored.startsWith(header(hash, flags)) ? value : undefined
 }
 
 /** Records may hold half a surrogate pair, which UTF-8 cannot. A prefix of a text stays a prefix. */
-export function escapeText (text: string): string {
-  return text.replace(/[\u0100-\uffff]/g, char => '\u0100' + char.charCodeAt(0).toString(16).padStart(4, '0'))
+export function escapeText(text: string): string {
+  return text.replace(
+    /[\u0100-\uffff]/g,
+    char => '\u0100' + char.charCodeAt(0).toString(16).padStart(4, '0')
+  )
 }
 
-export function unescapeText (escaped: string): string {
-  return escaped.replace(/\u0100(.{4})/g, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)))
+export function unescapeText(escaped: string): string {
+  return escaped.replace(/\u0100(.{4})/g, (_, hex: string) =>
+    String.fromCharCode(parseInt(hex, 16))
+  )
 }

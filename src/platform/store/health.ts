@@ -13,23 +13,25 @@ export class Health {
   #failure: RangemeshError | undefined
   #announce!: (failure: RangemeshError) => void
 
-  constructor (place: string) {
+  constructor(place: string) {
     this.place = place
-    this.failed = new Promise(resolve => { this.#announce = resolve })
+    this.failed = new Promise(resolve => {
+      this.#announce = resolve
+    })
   }
 
-  get failure (): RangemeshError | undefined {
+  get failure(): RangemeshError | undefined {
     return this.#failure
   }
 
   /** Returns the failure that counts, which may be an earlier one. */
-  fail (error: unknown): RangemeshError {
+  fail(error: unknown): RangemeshError {
     this.#failure ??= diskFailure(this.place, error)
     this.#announce(this.#failure)
     return this.#failure
   }
 
-  check (): void {
+  check(): void {
     if (this.#failure !== undefined) throw this.#failure
   }
 }

@@ -27,13 +27,28 @@ const TRASH = 'rangemesh.trash'
 const STORE = 'store'
 const SPILL = 'spill'
 /** What may lie in a directory that holds no peer: our own leavings, and those of file systems and desktops. */
-const HARMLESS = new Set([LOCK, TRASH, PROFILE_FILE + TEMPORARY_SUFFIX, 'lost+found', '.DS_Store', 'Thumbs.db', 'desktop.ini', '.gitkeep'])
+const HARMLESS = new Set([
+  LOCK,
+  TRASH,
+  PROFILE_FILE + TEMPORARY_SUFFIX,
+  'lost+found',
+  '.DS_Store',
+  'Thumbs.db',
+  'desktop.ini',
+  '.gitkeep'
+])
 const BLANK: Profile = { key: '', invite: '', member: false, listen: [] }
 
-export async function openHome (dir: string | undefined): Promise<Home> {
+export async function openHome(dir: string | undefined): Promise<Home> {
   if (dir === undefined) {
     const store = new LevelStore(await openMemoryEngine())
-    return { store, profile: BLANK, spillDir: undefined, save: () => Promise.resolve(), close: () => store.close() }
+    return {
+      store,
+      profile: BLANK,
+      spillDir: undefined,
+      save: () => Promise.resolve(),
+      close: () => store.close()
+    }
   }
   let unlock: (() => Promise<void>) | undefined
   try {
@@ -49,23 +64,27 @@ export async function openHome (dir: string | undefined): Promise<Home> {
 }
 
 /** Writes nothing to a directory that is not ours, or that is of a newer format. */
-async function claim (dir: string): Promise<void> {
+async function claim(dir: string): Promise<void> {
   const names = await readdir(dir).catch((error: unknown): string[] => {
     if (isMissing(error)) return []
     throw error
   })
-  if (await readProfile(dir) !== undefined) return
-  if (names.includes(LOCK) && names.includes(STORE)) throw corrupt(dir, `${PROFILE_FILE} is missing`)
+  if ((await readProfile(dir)) !== undefined) return
+  if (names.includes(LOCK) && names.includes(STORE))
+    throw corrupt(dir, `${PROFILE_FILE} is missing`)
   const foreign = names.find(name => !HARMLESS.has(name))
   if (foreign !== undefined) {
-    throw invalid(`${dir} is not empty (it holds ${JSON.stringify(foreign)}) and is not a rangemesh directory. Give a new or empty directory.`)
+    throw invalid(
+      `${dir} is not empty (it holds ${JSON.stringify(foreign)}) and is not a rangemesh directory. Give a new or empty directory.`
+    )
   }
   const created = await mkdir(dir, { recursive: true })
   await chmod(dir, 0o700)
-  for (let made = dir; created !== undefined && made.length >= created.length; made = dirname(made)) await syncFolder(dirname(made))
+  for (let made = dir; created !== undefined && made.length >= created.length; made = dirname(made))
+    await syncFolder(dirname(made))
 }
 
-async function openLocked (dir: string, unlock: () => Promise<void>): Promise<Home> {
+async function openLocked(dir: string, unlock: () => Promise<void>): Promise<Home> {
   const found = await readProfile(dir)
   if (found === undefined) await writeProfile(dir, BLANK)
   await remove(join(dir, TRASH))
@@ -77,16 +96,20 @@ async function openLocked (dir: string, unlock: () => Promise<void>): Promise<Ho
     store,
     profile: found ?? BLANK,
     spillDir: join(dir, SPILL),
-    save (profile) {
-      const saved = saving.then(() => {
-        // Another peer's directory may have taken the place of ours.
-        store.checkUsable()
-        return writeProfile(dir, profile)
-      }).catch((error: unknown) => { throw diskFailure(dir, error) })
+    save(profile) {
+      const saved = saving
+        .then(() => {
+          // Another peer's directory may have taken the place of ours.
+          store.checkUsable()
+          return writeProfile(dir, profile)
+        })
+        .catch((error: unknown) => {
+          throw diskFailure(dir, error)
+        })
       saving = saved.catch(() => {})
       return saved
     },
-    async close ({ erase }) {
+    async close({ erase }) {
       try {
         await saving
         await store.close()
@@ -99,8 +122,8 @@ async function openLocked (dir: string, unlock: () => Promise<void>): Promise<Ho
 }
 
 /** In an order that leaves a directory that opens, wherever a crash cuts it short. */
-async function eraseContents (dir: string): Promise<void> {
-  await writeProfile(dir, { ...await readProfile(dir) ?? BLANK, member: false })
+async function eraseContents(dir: string): Promise<void> {
+  await writeProfile(dir, { ...((await readProfile(dir)) ?? BLANK), member: false })
   await rename(join(dir, STORE), join(dir, TRASH))
   await remove(join(dir, SPILL))
   await syncFolder(dir)
@@ -108,6 +131,6 @@ async function eraseContents (dir: string): Promise<void> {
   await remove(join(dir, TRASH))
 }
 
-function remove (path: string): Promise<void> {
+function remove(path: string): Promise<void> {
   return rm(path, { recursive: true, force: true })
 }

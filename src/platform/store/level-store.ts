@@ -4,11 +4,24 @@ import { closedError, type RangemeshError } from '../../errors.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import { type Range, isEmpty } from '../../model/keys/range.js'
 import type { Batch, Engine, EntryIterator } from './engine.js'
-import { ESCAPED_END, KEYS_END, KEY_PREFIX, RECORD_PREFIX, decodeValue, encodeValue, escapeText, unescapeText } from './entry.js'
+import {
+  ESCAPED_END,
+  KEYS_END,
+  KEY_PREFIX,
+  RECORD_PREFIX,
+  decodeValue,
+  encodeValue,
+  escapeText,
+  unescapeText
+} from './entry.js'
 import { corrupt, diskFailure } from './failures.js'
 import type { Health } from './health.js'
 import {
-  BYTES_PER_TURN, ENTRIES_PER_TURN, FREE_BYTES_FRESH_MS, MAX_ENTRIES_AT_ONCE, MAX_PAGES_AT_ONCE
+  BYTES_PER_TURN,
+  ENTRIES_PER_TURN,
+  FREE_BYTES_FRESH_MS,
+  MAX_ENTRIES_AT_ONCE,
+  MAX_PAGES_AT_ONCE
 } from './limits.js'
 import { Slots } from './slots.js'
 
@@ -33,27 +46,27 @@ export class LevelStore implements Store {
   #closing: Promise<void> | undefined
   #free = { bytes: 0, atMs: -Infinity }
 
-  constructor (engine: Engine) {
+  constructor(engine: Engine) {
     this.#engine = engine
     this.#health = engine.health
   }
 
-  get failure (): RangemeshError | undefined {
+  get failure(): RangemeshError | undefined {
     return this.#health.failure
   }
 
   /** Resolves to what has made the store unusable, if anything ever does. */
-  get failed (): Promise<RangemeshError> {
+  get failed(): Promise<RangemeshError> {
     return this.#health.failed
   }
 
   /** Throws unless the store is usable, and its files are still where they were opened. */
-  checkUsable (): void {
+  checkUsable(): void {
     this.#engine.checkPresent()
     this.#health.check()
   }
 
-  get (key: Bytes): Bytes | undefined {
+  get(key: Bytes): Bytes | undefined {
     try {
       this.#health.check()
       const stored = this.#engine.get(KEY_PREFIX + key)
@@ -63,7 +76,7 @@ export class LevelStore implements Store {
     }
   }
 
-  async page (range: Range, options: PageOptions): Promise<Page> {
+  async page(range: Range, options: PageOptions): Promise<Page> {
     if (isEmpty(range)) return { keys: [], values: [], more: false }
     try {
       this.#health.check()
@@ -73,11 +86,11 @@ export class LevelStore implements Store {
     }
   }
 
-  write ({ keys, values }: Writes, records: readonly RecordWrite[]): Promise<void> {
+  write({ keys, values }: Writes, records: readonly RecordWrite[]): Promise<void> {
     if (this.#health.failure !== undefined) return Promise.reject(this.#health.failure)
     if (this.#closing !== undefined) return Promise.reject(closedError())
     if (keys.length === 0 && records.length === 0) return this.#written()
-    const group = this.#gathering ??= this.#newGroup()
+    const group = (this.#gathering ??= this.#newGroup())
     // Copies, since the steps may run after the caller has gone on.
     const steps = this.#fill(group.batch, { keys: [...keys], values: [...values] }, [...records])
     if (group.filling !== undefined || steps.next().done !== true) {
@@ -88,15 +101,19 @@ export class LevelStore implements Store {
     return group.done
   }
 
-  reclaim (range: Range): void {
+  reclaim(range: Range): void {
     if (!isEmpty(range)) this.#engine.reclaim(storedRange(range))
   }
 
-  async records (prefix: string): Promise<Array<[name: string, text: string]>> {
+  async records(prefix: string): Promise<Array<[name: string, text: string]>> {
     const gte = RECORD_PREFIX + escapeText(prefix)
     const records: Array<[name: string, text: string]> = []
     try {
-      const iterator = this.#engine.db.iterator({ gte, lt: gte + ESCAPED_END, highWaterMarkBytes: BYTES_PER_TURN })
+      const iterator = this.#engine.db.iterator({
+        gte,
+        lt: gte + ESCAPED_END,
+        highWaterMarkBytes: BYTES_PER_TURN
+      })
       try {
         for (let entries; (entries = await iterator.nextv(ENTRIES_PER_TURN)).length > 0;) {
           for (const [key, stored] of entries) {
@@ -113,7 +130,7 @@ export class LevelStore implements Store {
     }
   }
 
-  freeBytes (): number {
+  freeBytes(): number {
     const nowMs = performance.now()
     if (nowMs - this.#free.atMs > FREE_BYTES_FRESH_MS) {
       this.#free.atMs = nowMs
@@ -130,25 +147,32 @@ export class LevelStore implements Store {
   }
 
   /** Finishes the writes already made. */
-  close (): Promise<void> {
-    this.#closing ??= this.#written().catch(() => {}).then(() => this.#engine.close())
+  close(): Promise<void> {
+    this.#closing ??= this.#written()
+      .catch(() => {})
+      .then(() => this.#engine.close())
     return this.#closing
   }
 
-  #written (): Promise<void> {
+  #written(): Promise<void> {
     return (this.#gathering ?? this.#committing)?.done ?? Promise.resolve()
   }
 
-  #newGroup (): Group {
+  #newGroup(): Group {
     // Waiting for the rest of this turn's input lets requests from several connections share the fsync.
-    if (this.#committing === undefined) setImmediate(() => { this.#commit() })
+    if (this.#committing === undefined)
+      setImmediate(() => {
+        this.#commit()
+      })
     let settle!: Pick<Group, 'resolve' | 'reject'>
-    const done = new Promise<void>((resolve, reject) => { settle = { resolve, reject } })
+    const done = new Promise<void>((resolve, reject) => {
+      settle = { resolve, reject }
+    })
     return { batch: this.#engine.batch(), done, ...settle }
   }
 
   /** Encodes one write into `batch`, and yields whenever it has done enough for one turn. */
-  * #fill (batch: Batch, { keys, values }: Writes, records: readonly RecordWrite[]): Generator<void> {
+  *#fill(batch: Batch, { keys, values }: Writes, records: readonly RecordWrite[]): Generator<void> {
     let [entries, bytes] = [0, 0]
     for (let i = 0; i < keys.length + records.length; i++) {
       if (entries >= ENTRIES_PER_TURN || bytes >= BYTES_PER_TURN) {
@@ -156,14 +180,15 @@ export class LevelStore implements Store {
         entries = bytes = 0
       }
       entries++
-      bytes += i < keys.length
-        ? this.#addEntry(batch, keys[i], values[i])
-        : addRecord(batch, records[i - keys.length])
+      bytes +=
+        i < keys.length
+          ? this.#addEntry(batch, keys[i], values[i])
+          : addRecord(batch, records[i - keys.length])
     }
   }
 
   /** Returns its size. */
-  #addEntry (batch: Batch, key: Bytes, value: Bytes | null): number {
+  #addEntry(batch: Batch, key: Bytes, value: Bytes | null): number {
     if (value === null) {
       batch.delete(KEY_PREFIX + key)
       return key.length
@@ -173,25 +198,28 @@ export class LevelStore implements Store {
     return key.length + value.length
   }
 
-  #commit (): void {
-    const group = this.#committing = this.#gathering
+  #commit(): void {
+    const group = (this.#committing = this.#gathering)
     this.#gathering = undefined
     if (group === undefined) return
-    this.#makeDurable(group).then(() => {
-      this.#commit()
-      group.resolve()
-    }, (error: unknown) => {
-      // If the directory is gone, that explains whatever LevelDB has met.
-      this.#engine.checkPresent()
-      // The log may now end in half a record, and whatever was appended after that would be lost.
-      const failure = this.#health.fail(error)
-      group.reject(failure)
-      this.#gathering?.reject(failure)
-      this.#gathering = this.#committing = undefined
-    })
+    this.#makeDurable(group).then(
+      () => {
+        this.#commit()
+        group.resolve()
+      },
+      (error: unknown) => {
+        // If the directory is gone, that explains whatever LevelDB has met.
+        this.#engine.checkPresent()
+        // The log may now end in half a record, and whatever was appended after that would be lost.
+        const failure = this.#health.fail(error)
+        group.reject(failure)
+        this.#gathering?.reject(failure)
+        this.#gathering = this.#committing = undefined
+      }
+    )
   }
 
-  async #makeDurable ({ batch, filling }: Group): Promise<void> {
+  async #makeDurable({ batch, filling }: Group): Promise<void> {
     if (filling !== undefined) await filling
     this.#health.check()
     await batch.commit()
@@ -199,21 +227,29 @@ export class LevelStore implements Store {
     this.checkUsable()
   }
 
-  async #readPage (range: Range, options: PageOptions): Promise<Page> {
+  async #readPage(range: Range, options: PageOptions): Promise<Page> {
     const { low, high } = storedRange(range)
     const { reverse = false, maxBytes } = options
     // Made before the wait for a slot, since it fixes the moment that the page shows.
-    const iterator = this.#engine.db.iterator({ gte: low, lt: high, reverse, highWaterMarkBytes: Math.min(maxBytes, MAX_UINT32) })
+    const iterator = this.#engine.db.iterator({
+      gte: low,
+      lt: high,
+      reverse,
+      highWaterMarkBytes: Math.min(maxBytes, MAX_UINT32)
+    })
     return this.#pageSlots.run(() => this.#drain(iterator, options))
   }
 
-  async #drain (iterator: EntryIterator, { limit, maxBytes }: PageOptions): Promise<Page> {
+  async #drain(iterator: EntryIterator, { limit, maxBytes }: PageOptions): Promise<Page> {
     const page: Page = { keys: [], values: [], more: true }
     let bytes = 0
     try {
       while (page.keys.length < limit) {
-        const likelyToFit = bytes === 0 ? Infinity : Math.ceil((maxBytes - bytes) * page.keys.length / bytes)
-        const entries = await iterator.nextv(Math.min(limit - page.keys.length, likelyToFit, MAX_ENTRIES_AT_ONCE))
+        const likelyToFit =
+          bytes === 0 ? Infinity : Math.ceil(((maxBytes - bytes) * page.keys.length) / bytes)
+        const entries = await iterator.nextv(
+          Math.min(limit - page.keys.length, likelyToFit, MAX_ENTRIES_AT_ONCE)
+        )
         if (entries.length === 0) return { ...page, more: false }
         for (const entry of entries) {
           const key = entry[0].slice(KEY_PREFIX.length)
@@ -231,32 +267,33 @@ export class LevelStore implements Store {
     }
   }
 
-  #decode (key: string, stored: string): Bytes {
+  #decode(key: string, stored: string): Bytes {
     const value = decodeValue(key, stored)
-    if (value === undefined) throw corrupt(this.#health.place, 'a stored entry does not match its checksum')
+    if (value === undefined)
+      throw corrupt(this.#health.place, 'a stored entry does not match its checksum')
     return value
   }
 
-  #explain (error: unknown): RangemeshError {
+  #explain(error: unknown): RangemeshError {
     return this.#closing === undefined ? diskFailure(this.#health.place, error) : closedError()
   }
 }
 
 /** Takes the remaining steps of a write, one in each turn, after those of the writes before it. */
-async function finish (steps: Generator<void>, before: Promise<void> | undefined): Promise<void> {
+async function finish(steps: Generator<void>, before: Promise<void> | undefined): Promise<void> {
   await before
   do await nextTurn()
   while (steps.next().done !== true)
 }
 
 /** Returns its size. */
-function addRecord (batch: Batch, [name, text]: RecordWrite): number {
+function addRecord(batch: Batch, [name, text]: RecordWrite): number {
   const key = RECORD_PREFIX + escapeText(name)
   if (text === null) batch.delete(key)
   else batch.put(key, encodeValue(key, escapeText(text)))
   return key.length + (text?.length ?? 0)
 }
 
-function storedRange ({ low, high }: Range): { low: string, high: string } {
+function storedRange({ low, high }: Range): { low: string; high: string } {
   return { low: KEY_PREFIX + low, high: high === null ? KEYS_END : KEY_PREFIX + high }
 }

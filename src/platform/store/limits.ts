@@ -7,7 +7,13 @@ const MiB = 1024 * KiB
  * An open table keeps its index and filter in memory, about 30 kB. The write buffer is held twice while it
  * becomes a table, and is replayed from the log at a start. Each block is written and read with a system call of its own.
  */
-export const LEVELDB_SIZES = { maxOpenFiles: 1000, maxFileSize: 2 * MiB, writeBufferSize: 12 * MiB, cacheSize: 4 * MiB, blockSize: 16 * KiB }
+export const LEVELDB_SIZES = {
+  maxOpenFiles: 1000,
+  maxFileSize: 2 * MiB,
+  writeBufferSize: 12 * MiB,
+  cacheSize: 4 * MiB,
+  blockSize: 16 * KiB
+}
 /** Tables beyond this much are checked in the background, so that a start does not grow with the data. */
 export const VERIFY_AT_OPEN_BYTES = 64 * MiB
 

@@ -15,14 +15,16 @@ import { RangemeshError, messageOf } from '../../errors.js'
 const GUARD = 'threads'
 
 /** Within one thread this also stops another copy of LevelDB, and another mount of the directory. */
-const held = (globalThis as Record<symbol, Set<string> | undefined>)[Symbol.for('rangemesh.locks')] ??= new Set<string>()
+const held = ((globalThis as Record<symbol, Set<string> | undefined>)[
+  Symbol.for('rangemesh.locks')
+] ??= new Set<string>())
 
 /**
  * Takes a lock that the operating system gives up when the process dies. Node has no call for that, so it
  * is the lock of an empty LevelDB at `location`; the store's own comes too late, as the store is verified
  * before it is opened. Resolves to the function that unlocks.
  */
-export async function lock (dir: string, location: string): Promise<() => Promise<void>> {
+export async function lock(dir: string, location: string): Promise<() => Promise<void>> {
   await mkdir(location, { recursive: true })
   const { dev, ino } = await stat(location, { bigint: true })
   const identity = `${dev}:${ino}`
@@ -45,7 +47,7 @@ export async function lock (dir: string, location: string): Promise<() => Promis
   }
 }
 
-async function openEmpty (location: string): Promise<ClassicLevel> {
+async function openEmpty(location: string): Promise<ClassicLevel> {
   const db = new ClassicLevel(location)
   try {
     await db.open()
@@ -58,10 +60,15 @@ async function openEmpty (location: string): Promise<ClassicLevel> {
   return db
 }
 
-function isLocked (error: unknown): boolean {
-  return isError(error) && (('code' in error && error.code === 'LEVEL_LOCKED') || isLocked(error.cause))
+function isLocked(error: unknown): boolean {
+  return (
+    isError(error) && (('code' in error && error.code === 'LEVEL_LOCKED') || isLocked(error.cause))
+  )
 }
 
-function locked (dir: string, holder: string): RangemeshError {
-  return new RangemeshError('LOCKED', `${dir} is in use by a peer in ${holder}. Stop that peer, or use another directory.`)
+function locked(dir: string, holder: string): RangemeshError {
+  return new RangemeshError(
+    'LOCKED',
+    `${dir} is in use by a peer in ${holder}. Stop that peer, or use another directory.`
+  )
 }

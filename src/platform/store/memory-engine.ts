@@ -8,17 +8,17 @@ import { ENTRIES_PER_TURN } from './limits.js'
 /** The rest of the heap is left for requests, and for garbage. */
 const USABLE_HEAP = 0.75
 
-type Operation = { type: 'put', key: string, value: string } | { type: 'del', key: string }
+type Operation = { type: 'put'; key: string; value: string } | { type: 'del'; key: string }
 
-export async function openMemoryEngine (): Promise<Engine> {
+export async function openMemoryEngine(): Promise<Engine> {
   const db = new MemoryLevel({ storeEncoding: 'utf8' })
   await db.open()
   /** While a large batch goes in over several turns, reads see the store as it was before. */
   let snapshot: ReturnType<typeof db.snapshot> | undefined
 
-  async function commit (operations: Operation[]): Promise<void> {
+  async function commit(operations: Operation[]): Promise<void> {
     if (operations.length <= ENTRIES_PER_TURN) return db.batch(operations)
-    const before = snapshot = db.snapshot()
+    const before = (snapshot = db.snapshot())
     for (let at = 0; at < operations.length; at += ENTRIES_PER_TURN) {
       await nextTurn()
       await db.batch(operations.slice(at, at + ENTRIES_PER_TURN))
@@ -30,9 +30,9 @@ export async function openMemoryEngine (): Promise<Engine> {
   return {
     health: new Health('The store in memory'),
     db: { iterator: options => db.iterator({ ...options, snapshot }) },
-    checkPresent () {},
-    get: key => snapshot === undefined ? db.getSync(key) : db.getSync(key, { snapshot }),
-    batch (): Batch {
+    checkPresent() {},
+    get: key => (snapshot === undefined ? db.getSync(key) : db.getSync(key, { snapshot })),
+    batch(): Batch {
       const operations: Operation[] = []
       return {
         put: (key, value) => operations.push({ type: 'put', key, value }),
@@ -40,9 +40,9 @@ export async function openMemoryEngine (): Promise<Engine> {
         commit: () => commit(operations)
       }
     },
-    afterRead () {},
-    reclaim () {},
-    freeBytes () {
+    afterRead() {},
+    reclaim() {},
+    freeBytes() {
       const heap = getHeapStatistics()
       return Math.max(0, Math.floor(heap.heap_size_limit * USABLE_HEAP - heap.used_heap_size))
     },

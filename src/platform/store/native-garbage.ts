@@ -9,7 +9,7 @@ let unreportedBytes = 0
  * V8 does not know of them: a long scan would pile up a gigabyte. V8 does count buffers, so a buffer that is never
  * touched, and so takes no real memory, stands in for them.
  */
-export function reportNativeGarbage (bytes: number): void {
+export function reportNativeGarbage(bytes: number): void {
   unreportedBytes += bytes
   if (unreportedBytes < NATIVE_GARBAGE_STEP_BYTES) return
   weights.register({}, Buffer.allocUnsafeSlow(unreportedBytes))

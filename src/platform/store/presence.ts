@@ -7,10 +7,11 @@ import { gone } from './failures.js'
  * itself goes on writing and syncing a deleted log without complaint. It keeps its `LOCK` file
  * open, so no other file can come to have that inode.
  */
-export function presenceCheck (dir: string, location: string): () => void {
+export function presenceCheck(dir: string, location: string): () => void {
   const path = join(location, 'LOCK')
   const opened = statSync(path, { bigint: true })
-  const isSame = (found: BigIntStats): boolean => found.ino === opened.ino && found.dev === opened.dev
+  const isSame = (found: BigIntStats): boolean =>
+    found.ino === opened.ino && found.dev === opened.dev
   return () => {
     const found = statSync(path, { bigint: true, throwIfNoEntry: false })
     if (found === undefined || !isSame(found)) throw gone(dir)

@@ -3,16 +3,16 @@ export class Scrubber {
   readonly #running: Promise<void>
   #stopped = false
 
-  constructor (checks: Iterable<() => Promise<void>>, onDamage: (error: unknown) => void) {
+  constructor(checks: Iterable<() => Promise<void>>, onDamage: (error: unknown) => void) {
     this.#running = this.#run(checks).catch(onDamage)
   }
 
-  async stop (): Promise<void> {
+  async stop(): Promise<void> {
     this.#stopped = true
     await this.#running
   }
 
-  async #run (checks: Iterable<() => Promise<void>>): Promise<void> {
+  async #run(checks: Iterable<() => Promise<void>>): Promise<void> {
     for (const check of checks) if (!this.#stopped) await check()
   }
 }

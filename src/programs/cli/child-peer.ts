@@ -14,17 +14,29 @@ export interface ChildPeer {
   stop: () => Promise<void>
 }
 
-export function startChild ({ name, dir }: LocalPeer, flags: readonly string[], invite = ''): ChildPeer {
+export function startChild(
+  { name, dir }: LocalPeer,
+  flags: readonly string[],
+  invite = ''
+): ChildPeer {
   // The peer stops when the channel closes, so it cannot outlive this process, however that ends.
-  const child = spawn(process.execPath, [MAIN, 'start', '--json', '--dir', dir, '--name', name, ...flags], {
-    env: { ...process.env, RANGEMESH_INVITE: invite }, stdio: ['ignore', 'pipe', 'pipe', 'ipc']
-  })
+  const child = spawn(
+    process.execPath,
+    [MAIN, 'start', '--json', '--dir', dir, '--name', name, ...flags],
+    {
+      env: { ...process.env, RANGEMESH_INVITE: invite },
+      stdio: ['ignore', 'pipe', 'pipe', 'ipc']
+    }
+  )
   let stopping = false
   createInterface({ input: child.stderr! }).on('line', line => {
     if (!stopping || line.startsWith('error:')) note(`[${name}] ${line}`)
   })
   const ended = new Promise<void>(resolve => {
-    child.on('error', error => { note(`[${name}] ${error.message}`); resolve() })
+    child.on('error', error => {
+      note(`[${name}] ${error.message}`)
+      resolve()
+    })
     child.on('exit', (_, signal) => {
       if (signal !== null && !stopping) note(`[${name}] was ended by ${signal}.`)
       // Its last words come after the exit.
@@ -33,10 +45,14 @@ export function startChild ({ name, dir }: LocalPeer, flags: readonly string[], 
     })
   })
   const opened = new Promise<void>((resolve, reject) => {
-    child.stdout!.once('data', () => { resolve() })
-    void ended.then(() => { reject(new Error(`${name} did not start.`)) })
+    child.stdout!.once('data', () => {
+      resolve()
+    })
+    void ended.then(() => {
+      reject(new Error(`${name} did not start.`))
+    })
   })
-  async function stop (): Promise<void> {
+  async function stop(): Promise<void> {
     stopping = true
     if (child.connected) child.disconnect()
     await ended

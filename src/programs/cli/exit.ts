@@ -14,18 +14,19 @@ const ECHO_MS = 1000
 const WIND_DOWN_MS = 3000
 
 /** Tells the user what went wrong, and returns the exit status for it. */
-export function fail (error: unknown): number {
+export function fail(error: unknown): number {
   // Commander has already printed its message, the help or the version.
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : BAD_INPUT
   const code = error instanceof RangemeshError ? error.code : undefined
-  const detail = process.env.DEBUG?.includes('rangemesh') === true && isError(error) ? error.stack : undefined
+  const detail =
+    process.env.DEBUG?.includes('rangemesh') === true && isError(error) ? error.stack : undefined
   const text = `error: ${detail ?? messageOf(error)}${code === undefined || code === 'INVALID_ARGUMENT' ? '' : ` (${code})`}`
   for (const line of safeLines(text).split('\n')) note(line)
   return code === 'INVALID_ARGUMENT' || code === 'TOO_LARGE' ? BAD_INPUT : FAILED
 }
 
 /** Ends the process once its output is out, without waiting for standard input to close. */
-export async function exit (status: number): Promise<never> {
+export async function exit(status: number): Promise<never> {
   await flush()
   process.exit(status)
 }
@@ -34,7 +35,7 @@ export async function exit (status: number): Promise<never> {
  * A signal that is aborted by SIGINT, by SIGTERM, or when a parent process closes its channel to this one.
  * Asked again, the process ends at once.
  */
-export function interruption (): AbortSignal {
+export function interruption(): AbortSignal {
   const controller = new AbortController()
   let askedAt = Infinity
   const stop = (): void => {
@@ -51,9 +52,13 @@ export function interruption (): AbortSignal {
 }
 
 /** Runs `work` with a signal that Ctrl-C aborts. The process then ends by `exit`, and so removes its temporary files. */
-export async function interruptibly (work: (signal: AbortSignal) => Promise<void>): Promise<void> {
+export async function interruptibly(work: (signal: AbortSignal) => Promise<void>): Promise<void> {
   const signal = interruption()
-  signal.addEventListener('abort', () => setTimeout(() => { void exit(INTERRUPTED) }, WIND_DOWN_MS))
+  signal.addEventListener('abort', () =>
+    setTimeout(() => {
+      void exit(INTERRUPTED)
+    }, WIND_DOWN_MS)
+  )
   try {
     await work(signal)
   } catch (error) {

@@ -11,23 +11,32 @@ const ISO_DATE = /^\d{4}-\d\d-\d\d(T\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:\d\d))?
 
 /** For each type, the value that a text means, if any. */
 export const READERS = {
-  boolean: text => text === 'true' || text === 'false' ? text === 'true' : undefined,
-  number: text => NUMBER.test(text) && !Number.isNaN(Number(text)) ? Number(text) : undefined,
-  bigint: text => INTEGER.test(text) ? BigInt(text) : undefined,
-  date: text => ISO_DATE.test(text) && !Number.isNaN(Date.parse(text)) ? new Date(text) : undefined,
+  boolean: text => (text === 'true' || text === 'false' ? text === 'true' : undefined),
+  number: text => (NUMBER.test(text) && !Number.isNaN(Number(text)) ? Number(text) : undefined),
+  bigint: text => (INTEGER.test(text) ? BigInt(text) : undefined),
+  date: text =>
+    ISO_DATE.test(text) && !Number.isNaN(Date.parse(text)) ? new Date(text) : undefined,
   string: text => text
 } satisfies Record<string, (text: string) => Value | undefined>
 
 export type TypeName = keyof typeof READERS
 
-export function asText (value: ObjectRef | Value): string {
+export function asText(value: ObjectRef | Value): string {
   if (isDate(value)) return value.toISOString()
   return isUint8Array(value) ? Buffer.from(value).toString('base64') : String(value)
 }
 
 /** What JSON has no type for becomes an object that names the type. */
-export function asJson (value: ObjectRef | Value): unknown {
-  if (typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value)) return value
-  const type = value instanceof ObjectRef ? 'object' : isDate(value) ? 'date' : isUint8Array(value) ? 'bytes' : typeof value
+export function asJson(value: ObjectRef | Value): unknown {
+  if (typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value))
+    return value
+  const type =
+    value instanceof ObjectRef
+      ? 'object'
+      : isDate(value)
+        ? 'date'
+        : isUint8Array(value)
+          ? 'bytes'
+          : typeof value
   return { [type]: asText(value) }
 }

@@ -25,34 +25,45 @@ export interface ImportOptions {
   call?: CallOptions
 }
 
-export interface Imported { created: number, updated: number }
+export interface Imported {
+  created: number
+  updated: number
+}
 
 interface Item {
   /** Only with an id column. */
   object?: ObjectRef
   /** An empty cell is here too, without a value. */
-  attributes: Array<{ relation: string, value?: Value }>
+  attributes: Array<{ relation: string; value?: Value }>
   /** How much of one of the import's writes it fills. Above 1, it gets a write to itself. */
   share: number
 }
 
 /** Checks every row before it writes the first. Yields the totals after each write. */
-export async function * importRows (db: Database, file: TypedFile, options: ImportOptions): AsyncGenerator<Imported> {
+export async function* importRows(
+  db: Database,
+  file: TypedFile,
+  options: ImportOptions
+): AsyncGenerator<Imported> {
   checkName('category', options.category)
   const relations = new Set<string>()
   for await (const row of file.rows) {
     for (const { relation } of itemOf(row, options).attributes) relations.add(relation)
-    if (relations.size > MAX_RELATIONS) throw badLine(row.line, `the rows have more than ${MAX_RELATIONS} different names.`)
+    if (relations.size > MAX_RELATIONS)
+      throw badLine(row.line, `the rows have more than ${MAX_RELATIONS} different names.`)
   }
   const totals = { created: 0, updated: 0 }
   for await (const items of batches(file.rows, options)) {
     for await (const { created, updated } of store(db, items, relations, options)) {
-      yield { created: totals.created += created, updated: totals.updated += updated }
+      yield { created: (totals.created += created), updated: (totals.updated += updated) }
     }
   }
 }
 
-async function * batches (rows: AsyncIterable<TypedRow>, options: ImportOptions): AsyncGenerator<Item[]> {
+async function* batches(
+  rows: AsyncIterable<TypedRow>,
+  options: ImportOptions
+): AsyncGenerator<Item[]> {
   let items: Item[] = []
   let share = 0
   for await (const row of rows) {
@@ -68,39 +79,58 @@ async function * batches (rows: AsyncIterable<TypedRow>, options: ImportOptions)
   if (items.length > 0) yield items
 }
 
-function itemOf ({ line, cells, values }: TypedRow, { category, idColumn }: ImportOptions): Item {
+function itemOf({ line, cells, values }: TypedRow, { category, idColumn }: ImportOptions): Item {
   try {
-    const attributes = Object.entries(values).flatMap(([column, cell]) => attributesOf(column, cell))
-    return { object: idColumn === undefined ? undefined : importedObject(category, keyIn(cells, idColumn)), attributes, share: shareOf(attributes) }
+    const attributes = Object.entries(values).flatMap(([column, cell]) =>
+      attributesOf(column, cell)
+    )
+    return {
+      object: idColumn === undefined ? undefined : importedObject(category, keyIn(cells, idColumn)),
+      attributes,
+      share: shareOf(attributes)
+    }
   } catch (error) {
     throw badLine(line, messageOf(error))
   }
 }
 
 /** As written. By its value, 1.10 would be one object in a file of numbers and another in a file that has text too. */
-function keyIn (cells: TypedRow['cells'], idColumn: string): string {
+function keyIn(cells: TypedRow['cells'], idColumn: string): string {
   const cell = cells.get(idColumn) ?? ''
   if (cell instanceof Numeral) return cell.text
   const key = typeof cell === 'object' ? undefined : String(cell).trim()
   if (key !== undefined && key !== '') return key
-  throw invalid(`the id column ${JSON.stringify(idColumn)} ${key === '' ? 'is empty' : 'holds more than one value'}. Give every row an id, or leave out --id.`)
+  throw invalid(
+    `the id column ${JSON.stringify(idColumn)} ${key === '' ? 'is empty' : 'holds more than one value'}. Give every row an id, or leave out --id.`
+  )
 }
 
 /** A list gives a fact for each element, and the members of an object get names like `address.city`. */
-function attributesOf (relation: string, cell: FileValue): Item['attributes'] {
-  if (cell === null || cell === '' || (Array.isArray(cell) && cell.length === 0)) return [{ relation }]
+function attributesOf(relation: string, cell: FileValue): Item['attributes'] {
+  if (cell === null || cell === '' || (Array.isArray(cell) && cell.length === 0))
+    return [{ relation }]
   if (typeof cell !== 'object') return [{ relation, value: cell }]
-  if (!Array.isArray(cell)) return Object.entries(cell).flatMap(([name, member]) => attributesOf(`${relation}.${name}`, member))
+  if (!Array.isArray(cell))
+    return Object.entries(cell).flatMap(([name, member]) =>
+      attributesOf(`${relation}.${name}`, member)
+    )
   // Taking apart the objects in a list would lose which members belong together.
-  return cell.flatMap(element => attributesOf(relation, typeof element === 'object' && element !== null ? jsonOf(element) : element))
+  return cell.flatMap(element =>
+    attributesOf(
+      relation,
+      typeof element === 'object' && element !== null ? jsonOf(element) : element
+    )
+  )
 }
 
-function jsonOf (cell: FileValue): string {
-  return JSON.stringify(cell, (_name, value: unknown) => typeof value === 'bigint' ? String(value) : value)
+function jsonOf(cell: FileValue): string {
+  return JSON.stringify(cell, (_name, value: unknown) =>
+    typeof value === 'bigint' ? String(value) : value
+  )
 }
 
 /** Also throws for a name or a value that a fact cannot hold. */
-function shareOf (attributes: Item['attributes']): number {
+function shareOf(attributes: Item['attributes']): number {
   // That the object exists, its category, and the inverse of that.
   let writes = 3
   let bytes = 0
@@ -109,7 +139,9 @@ function shareOf (attributes: Item['attributes']): number {
     const { head, content } = storedValue(value)
     const keys = content === undefined ? 2 : 3
     writes += keys
-    bytes += keys * (encodeTuple([checkName('relation', relation), head]).length + KEY_OVERHEAD_BYTES) + (content?.length ?? 0)
+    bytes +=
+      keys * (encodeTuple([checkName('relation', relation), head]).length + KEY_OVERHEAD_BYTES) +
+      (content?.length ?? 0)
   }
   if (writes > MAX_BATCH_WRITES || bytes > MAX_BATCH_BYTES) {
     throw invalid('the row holds more than one write can. Split it over several rows.')
@@ -117,7 +149,12 @@ function shareOf (attributes: Item['attributes']): number {
   return Math.max(writes / IMPORT_WRITES, bytes / IMPORT_BYTES)
 }
 
-async function * store (db: Database, items: Item[], relations: Set<string>, options: ImportOptions): AsyncGenerator<Imported> {
+async function* store(
+  db: Database,
+  items: Item[],
+  relations: Set<string>,
+  options: ImportOptions
+): AsyncGenerator<Imported> {
   try {
     yield await db.write(async tx => {
       // Of rows with the same id, the last wins.
@@ -127,37 +164,43 @@ async function * store (db: Database, items: Item[], relations: Set<string>, opt
         if (++removals <= IMPORT_REMOVALS || items.length === 1) return
         throw new RangemeshError('TOO_LARGE', 'These rows replace too many facts for one write.')
       }
-      const existed = await Promise.all([...distinct.values()].map(item =>
-        storeItem(tx, item, relations, options.category, onRemoval)))
+      const existed = await Promise.all(
+        [...distinct.values()].map(item =>
+          storeItem(tx, item, relations, options.category, onRemoval)
+        )
+      )
       const created = existed.filter(did => !did).length
       return { created, updated: items.length - created }
     }, options.call)
   } catch (error) {
     // How many old facts an update removes is not known until it runs. And a large write can lose to other
     // writers, or to ranges on the move, for the whole of its timeout. Either way nothing was written.
-    if (!(hasCode(error, 'TOO_LARGE') || hasCode(error, 'CONFLICT')) || items.length === 1) throw error
+    if (!(hasCode(error, 'TOO_LARGE') || hasCode(error, 'CONFLICT')) || items.length === 1)
+      throw error
     const half = items.length >> 1
-    yield * store(db, items.slice(0, half), relations, options)
-    yield * store(db, items.slice(half), relations, options)
+    yield* store(db, items.slice(0, half), relations, options)
+    yield* store(db, items.slice(half), relations, options)
   }
 }
 
 /** Resolves to whether the object was there before. Its links to objects, and relations that the file lacks, stay. */
-async function storeItem (
+async function storeItem(
   tx: FactWriter,
   { object, attributes }: Item,
   relations: Set<string>,
   category: string,
   onRemoval: () => void
 ): Promise<boolean> {
-  const existed = object !== undefined && await tx.exists(object)
-  const stale = new Map<string, { relation: string, value: Value }>()
+  const existed = object !== undefined && (await tx.exists(object))
+  const stale = new Map<string, { relation: string; value: Value }>()
   for (const { relation, value } of existed ? await tx.about(object).toArray() : []) {
-    if (relations.has(relation) && !(value instanceof ObjectRef)) stale.set(encodeTuple([relation, value]), { relation, value })
+    if (relations.has(relation) && !(value instanceof ObjectRef))
+      stale.set(encodeTuple([relation, value]), { relation, value })
   }
   const x = object === undefined ? tx.create(category) : tx.createAs(object, [category])
   for (const { relation, value } of attributes) {
-    if (value !== undefined && !stale.delete(encodeTuple([relation, value]))) tx.add(x, relation, value)
+    if (value !== undefined && !stale.delete(encodeTuple([relation, value])))
+      tx.add(x, relation, value)
   }
   for (const { relation, value } of stale.values()) {
     onRemoval()

@@ -3,19 +3,25 @@ import { readdir } from 'node:fs/promises'
 import { join } from 'node:path'
 import { belongsToMesh } from '../../platform/store/directory.js'
 
-export interface LocalPeer { name: string, dir: string }
-
-async function numbersIn (dir: string): Promise<number[]> {
-  const names = await readdir(dir).catch(() => [])
-  return names.filter(name => /^peer-[1-9]\d*$/.test(name)).map(name => Number(name.slice('peer-'.length))).sort((a, b) => a - b)
+export interface LocalPeer {
+  name: string
+  dir: string
 }
 
-function localPeer (dir: string, number: number): LocalPeer {
+async function numbersIn(dir: string): Promise<number[]> {
+  const names = await readdir(dir).catch(() => [])
+  return names
+    .filter(name => /^peer-[1-9]\d*$/.test(name))
+    .map(name => Number(name.slice('peer-'.length)))
+    .sort((a, b) => a - b)
+}
+
+function localPeer(dir: string, number: number): LocalPeer {
   return { name: `peer-${number}`, dir: join(dir, `peer-${number}`) }
 }
 
 /** The peers in `dir` that are still members; none if it is not a local mesh. */
-export async function localMembers (dir: string): Promise<LocalPeer[]> {
+export async function localMembers(dir: string): Promise<LocalPeer[]> {
   const members: LocalPeer[] = []
   for (const number of await numbersIn(dir)) {
     const peer = localPeer(dir, number)
@@ -25,7 +31,7 @@ export async function localMembers (dir: string): Promise<LocalPeer[]> {
 }
 
 /** Places for more peers, under names that no earlier one had. */
-export async function newLocalPeers (dir: string, count: number): Promise<LocalPeer[]> {
+export async function newLocalPeers(dir: string, count: number): Promise<LocalPeer[]> {
   const last = (await numbersIn(dir)).at(-1) ?? 0
   return Array.from({ length: count }, (_, at) => localPeer(dir, last + at + 1))
 }

@@ -2,17 +2,29 @@
 import { type Command, Option } from 'commander'
 import { milliseconds } from './flags.js'
 
-export interface InviteFlags { join?: string, joinFile?: string }
-export interface MeshFlags extends InviteFlags { dir?: string, timeout?: number, json?: boolean }
+export interface InviteFlags {
+  join?: string
+  joinFile?: string
+}
+export interface MeshFlags extends InviteFlags {
+  dir?: string
+  timeout?: number
+  json?: boolean
+}
 
-export function addInviteFlags (command: Command): Command {
+export function addInviteFlags(command: Command): Command {
   return command
     .option('--join <invite>', 'an invite to the mesh (or set RANGEMESH_INVITE)')
-    .addOption(new Option('--join-file <file>', 'read the invite from a file, which keeps it out of the process list').conflicts('join'))
+    .addOption(
+      new Option(
+        '--join-file <file>',
+        'read the invite from a file, which keeps it out of the process list'
+      ).conflicts('join')
+    )
 }
 
 /** Adds a subcommand that takes the flags of `MeshFlags`. */
-export function meshCommand (parent: Command, nameAndArguments: string): Command {
+export function meshCommand(parent: Command, nameAndArguments: string): Command {
   return addInviteFlags(parent.command(nameAndArguments).optionsGroup('Finding the mesh:'))
     .option('--dir <dir>', 'the directory of one of its peers, or of a local mesh')
     .option('--timeout <time>', 'how long each request may take (default: 10s)', milliseconds)

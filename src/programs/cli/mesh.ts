@@ -9,9 +9,15 @@ import type { InviteFlags, MeshFlags } from './mesh-flags.js'
 import { shellWord } from './text.js'
 
 /** Options to pass to each call on the mesh. Ctrl-C aborts the signal. */
-export interface Call { signal: AbortSignal, timeout?: number }
+export interface Call {
+  signal: AbortSignal
+  timeout?: number
+}
 
-export async function inviteFromFlags ({ join, joinFile }: InviteFlags): Promise<string | undefined> {
+export async function inviteFromFlags({
+  join,
+  joinFile
+}: InviteFlags): Promise<string | undefined> {
   if (joinFile === undefined) return join?.trim()
   try {
     return (await readFile(joinFile, 'utf8')).trim()
@@ -20,32 +26,39 @@ export async function inviteFromFlags ({ join, joinFile }: InviteFlags): Promise
   }
 }
 
-export function inviteFromEnvironment (): string | undefined {
+export function inviteFromEnvironment(): string | undefined {
   return process.env.RANGEMESH_INVITE?.trim() || undefined
 }
 
 /** `dir` is that of a peer, or of a local mesh. */
-export async function inviteFromDir (dir: string): Promise<string> {
+export async function inviteFromDir(dir: string): Promise<string> {
   return await readInvite((await localMembers(dir)).at(0)?.dir ?? dir)
 }
 
-async function open (flags: MeshFlags, call: Call): Promise<Mesh> {
+async function open(flags: MeshFlags, call: Call): Promise<Mesh> {
   const given = await inviteFromFlags(flags)
   const dir = given === undefined ? flags.dir : undefined
   const invite = given ?? (dir === undefined ? inviteFromEnvironment() : await inviteFromDir(dir))
-  if (invite === undefined) throw invalid('Say which mesh: give --dir DIR or --join INVITE, or set RANGEMESH_INVITE.')
+  if (invite === undefined)
+    throw invalid('Say which mesh: give --dir DIR or --join INVITE, or set RANGEMESH_INVITE.')
   const { connect } = await import('../../node/connect.js')
   try {
     return await connect(invite, call)
   } catch (error) {
     if (dir === undefined || !hasCode(error, 'UNAVAILABLE')) throw error
     const command = (await localMembers(dir)).length > 0 ? 'local' : 'start'
-    throw new RangemeshError('UNAVAILABLE', `${error.message}\nIf nothing is running in ${dir}, start it with: rangemesh ${command} --dir ${shellWord(dir)}`)
+    throw new RangemeshError(
+      'UNAVAILABLE',
+      `${error.message}\nIf nothing is running in ${dir}, start it with: rangemesh ${command} --dir ${shellWord(dir)}`
+    )
   }
 }
 
 /** Connects to the mesh that the flags name, runs `work`, and closes. */
-export async function withMesh (flags: MeshFlags, work: (mesh: Mesh, call: Call) => Promise<void>): Promise<void> {
+export async function withMesh(
+  flags: MeshFlags,
+  work: (mesh: Mesh, call: Call) => Promise<void>
+): Promise<void> {
   await interruptibly(async signal => {
     const call = { signal, timeout: flags.timeout }
     const mesh = await open(flags, call)

@@ -6,24 +6,52 @@ import { decimal, milliseconds, wholeNumber } from './flags.js'
 const NAMES = ['epsilon', 'slack', 'replicas', 'graceMs', 'balance', 'policy'] as const
 
 /** Spelt out so that --help loads no policy. The compiler refuses a list that lacks one. */
-export const POLICY_NAMES = Object.keys({ thrifty: 0, levels: 0, 'shift-only': 0 } satisfies Record<Settings['policy'], 0>)
+export const POLICY_NAMES = Object.keys({ thrifty: 0, levels: 0, 'shift-only': 0 } satisfies Record<
+  Settings['policy'],
+  0
+>)
 
-export function addSettingFlags (command: Command, heading = 'Settings of a new mesh (configure changes them later):'): Command {
-  return command.optionsGroup(heading)
-    .option('--epsilon <number>', 'no peer holds over 1+epsilon times the load of another (at first 0.25)', decimal(0.01))
+export function addSettingFlags(
+  command: Command,
+  heading = 'Settings of a new mesh (configure changes them later):'
+): Command {
+  return command
+    .optionsGroup(heading)
+    .option(
+      '--epsilon <number>',
+      'no peer holds over 1+epsilon times the load of another (at first 0.25)',
+      decimal(0.01)
+    )
     .option('--slack <keys>', 'a difference that is left alone (at first 64)', wholeNumber(0))
     .option('--replicas <count>', 'holders of each key, 1 to 5 (at first 3)', wholeNumber(1, 5))
-    .option('--grace-ms <time>', 'how long a peer may be down before its copies are rebuilt (at first 60s)', milliseconds)
-    .addOption(new Option('--balance <measure>', 'what to even out (at first keys)').choices(['keys', 'bytes', 'work']))
-    .addOption(new Option('--policy <policy>', 'how to even it out (at first thrifty)').choices(POLICY_NAMES))
+    .option(
+      '--grace-ms <time>',
+      'how long a peer may be down before its copies are rebuilt (at first 60s)',
+      milliseconds
+    )
+    .addOption(
+      new Option('--balance <measure>', 'what to even out (at first keys)').choices([
+        'keys',
+        'bytes',
+        'work'
+      ])
+    )
+    .addOption(
+      new Option('--policy <policy>', 'how to even it out (at first thrifty)').choices(POLICY_NAMES)
+    )
     .optionsGroup('Options:')
 }
 
 /** The settings among `flags`. */
-export function settingsOf (flags: Partial<Settings>): Partial<Settings> {
-  return Object.fromEntries(NAMES.filter(name => flags[name] !== undefined).map(name => [name, flags[name]]))
+export function settingsOf(flags: Partial<Settings>): Partial<Settings> {
+  return Object.fromEntries(
+    NAMES.filter(name => flags[name] !== undefined).map(name => [name, flags[name]])
+  )
 }
 
-export function settingArguments (flags: Partial<Settings>): string[] {
-  return Object.entries(settingsOf(flags)).flatMap(([name, value]) => [name === 'graceMs' ? '--grace-ms' : `--${name}`, String(value)])
+export function settingArguments(flags: Partial<Settings>): string[] {
+  return Object.entries(settingsOf(flags)).flatMap(([name, value]) => [
+    name === 'graceMs' ? '--grace-ms' : `--${name}`,
+    String(value)
+  ])
 }

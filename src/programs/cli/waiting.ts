@@ -7,15 +7,22 @@ const POLL_MS = 500
 const REMIND_MS = 15_000
 
 /** Runs `work`, which waits for the mesh, and meanwhile shows what the mesh is busy with. */
-export async function withReasons<T> (mesh: Mesh, doing: string, work: () => Promise<T>): Promise<T> {
+export async function withReasons<T>(
+  mesh: Mesh,
+  doing: string,
+  work: () => Promise<T>
+): Promise<T> {
   const done = new AbortController()
   const { signal } = done
   let text = `${doing}…`
 
-  async function poll (): Promise<void> {
+  async function poll(): Promise<void> {
     for (;;) {
       await delay(process.stderr.isTTY ? POLL_MS : REMIND_MS, undefined, { signal })
-      const reasons = await mesh.status({ signal }).then(status => status.reasons, () => ['the mesh does not answer'])
+      const reasons = await mesh.status({ signal }).then(
+        status => status.reasons,
+        () => ['the mesh does not answer']
+      )
       signal.throwIfAborted()
       text = reasons.length === 0 ? `${doing}…` : `${doing}: ${reasons.join('; ')}`
       if (!process.stderr.isTTY) note(text)

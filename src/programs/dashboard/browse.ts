@@ -8,20 +8,22 @@ const PAGE_KEYS = 20
 const PREVIEW_CHARS = 300
 
 export interface KeyPage {
-  entries: Array<{ key: string, value: string, bytes: number }>
+  entries: Array<{ key: string; value: string; bytes: number }>
   /** Give it as `after` for the next page. */
   next: string | null
 }
 
-function preview (array: Uint8Array): string {
+function preview(array: Uint8Array): string {
   const bytes = Buffer.from(array.buffer, array.byteOffset, array.length)
   const text = isUtf8(bytes)
     ? bytes.toString('utf8', 0, PREVIEW_CHARS * 4)
-    : bytes.toString('latin1', 0, PREVIEW_CHARS + 1).replace(/[^ -~]/g, byte => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`)
+    : bytes
+        .toString('latin1', 0, PREVIEW_CHARS + 1)
+        .replace(/[^ -~]/g, byte => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`)
   return text.length > PREVIEW_CHARS ? `${text.slice(0, PREVIEW_CHARS)}…` : text
 }
 
-export async function browse (mesh: Mesh, query: URLSearchParams): Promise<KeyPage> {
+export async function browse(mesh: Mesh, query: URLSearchParams): Promise<KeyPage> {
   const [space, prefix, after] = ['space', 'prefix', 'after'].map(name => query.get(name) ?? '')
   const spacePrefix = Buffer.from(space === '' ? PLAIN_PREFIX : prefixOf(space), 'latin1')
   const found = internalsOf(mesh).raw.scan({

@@ -10,7 +10,12 @@ const REPORT_TIMEOUT_MS = 3000
 const HISTORY_MS = 5 * 60_000
 
 /** The mesh at one moment. A figure is `null` where there is none, and the page draws a gap. */
-export interface Sample { at: number, imbalance: number | null, requestsPerSecond: number | null, latencyMs: number | null }
+export interface Sample {
+  at: number
+  imbalance: number | null
+  requestsPerSecond: number | null
+  latencyMs: number | null
+}
 
 export interface Reading {
   /** The latest that the mesh gave; stale if there is a `failure`. */
@@ -20,7 +25,10 @@ export interface Reading {
 }
 
 /** What was served between two reports. A peer that restarted or was away in one of them counts for nothing. */
-function servedBetween (before: readonly Served[], after: readonly Served[]): { requests: number, requestMs: number } {
+function servedBetween(
+  before: readonly Served[],
+  after: readonly Served[]
+): { requests: number; requestMs: number } {
   const earlier = new Map(before.map(served => [served.name, served]))
   const sum = { requests: 0, requestMs: 0 }
   for (const { name, requests, requestMs } of after) {
@@ -33,30 +41,35 @@ function servedBetween (before: readonly Served[], after: readonly Served[]): { 
 }
 
 export class Monitor {
-  readonly #ask: (options: { timeout: number, signal: AbortSignal }) => Promise<Report>
+  readonly #ask: (options: { timeout: number; signal: AbortSignal }) => Promise<Report>
   readonly #stopping = new AbortController()
-  readonly #timer = setInterval(() => { if (performance.now() - this.#readAt > UNWATCHED_MS) void this.read() }, WATCHED_MS).unref()
+  readonly #timer = setInterval(() => {
+    if (performance.now() - this.#readAt > UNWATCHED_MS) void this.read()
+  }, WATCHED_MS).unref()
   readonly #reading: Reading = { report: undefined, failure: undefined, history: [] }
   #readAt = -Infinity
-  #sampled: { at: number, served: Served[] | undefined } = { at: -Infinity, served: undefined }
+  #sampled: { at: number; served: Served[] | undefined } = { at: -Infinity, served: undefined }
   #asking: Promise<void> | undefined
 
-  constructor (ask: (options: { timeout: number, signal: AbortSignal }) => Promise<Report>) {
+  constructor(ask: (options: { timeout: number; signal: AbortSignal }) => Promise<Report>) {
     this.#ask = ask
   }
 
   /** However many callers there are, the mesh gets one question at a time, and few a second. */
-  async read (): Promise<Reading> {
-    if (performance.now() - this.#readAt > FRESH_MS) await (this.#asking ??= this.#refresh().finally(() => { this.#asking = undefined }))
+  async read(): Promise<Reading> {
+    if (performance.now() - this.#readAt > FRESH_MS)
+      await (this.#asking ??= this.#refresh().finally(() => {
+        this.#asking = undefined
+      }))
     return this.#reading
   }
 
-  stop (): void {
+  stop(): void {
     clearInterval(this.#timer)
     this.#stopping.abort()
   }
 
-  async #refresh (): Promise<void> {
+  async #refresh(): Promise<void> {
     let report: Report | undefined
     try {
       report = await this.#ask({ timeout: REPORT_TIMEOUT_MS, signal: this.#stopping.signal })
@@ -68,16 +81,24 @@ export class Monitor {
     if (this.#readAt - this.#sampled.at >= WATCHED_MS) this.#sample(report)
   }
 
-  #sample (report: Report | undefined): void {
+  #sample(report: Report | undefined): void {
     const { at: then, served: before } = this.#sampled
-    const served = report === undefined || before === undefined ? undefined : servedBetween(before, report.served)
+    const served =
+      report === undefined || before === undefined
+        ? undefined
+        : servedBetween(before, report.served)
     const at = Date.now()
-    this.#reading.history = [...this.#reading.history.filter(sample => sample.at <= at && at - sample.at < HISTORY_MS), {
-      at,
-      imbalance: report?.status.imbalance ?? null,
-      requestsPerSecond: served === undefined ? null : served.requests / (this.#readAt - then) * 1000,
-      latencyMs: served === undefined || served.requests === 0 ? null : served.requestMs / served.requests
-    }]
+    this.#reading.history = [
+      ...this.#reading.history.filter(sample => sample.at <= at && at - sample.at < HISTORY_MS),
+      {
+        at,
+        imbalance: report?.status.imbalance ?? null,
+        requestsPerSecond:
+          served === undefined ? null : (served.requests / (this.#readAt - then)) * 1000,
+        latencyMs:
+          served === undefined || served.requests === 0 ? null : served.requestMs / served.requests
+      }
+    ]
     this.#sampled = { at: this.#readAt, served: report?.served }
   }
 }

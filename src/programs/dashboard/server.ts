@@ -16,11 +16,17 @@ const MAX_CONNECTIONS = 64
 /** One connection can carry any number of requests at once. A browser makes up to six. */
 const MAX_BROWSES = 8
 const PAGE = new URL('page/', import.meta.url)
-const TYPES: Record<string, string> = { '.html': 'text/html', '.css': 'text/css', '.js': 'text/javascript', '.svg': 'image/svg+xml' }
+const TYPES: Record<string, string> = {
+  '.html': 'text/html',
+  '.css': 'text/css',
+  '.js': 'text/javascript',
+  '.svg': 'image/svg+xml'
+}
 /** Any other name could be a foreign site's, pointed at this machine. Any port will do, for the sake of tunnels. */
 const OWN_HOST = /^(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/i
 const HEADERS = {
-  'content-security-policy': 'default-src \'none\'; script-src \'self\'; style-src \'self\'; img-src \'self\'; connect-src \'self\'; base-uri \'none\'; form-action \'none\'; frame-ancestors \'none\'',
+  'content-security-policy':
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
   'cross-origin-resource-policy': 'same-origin',
   'x-content-type-options': 'nosniff',
   'referrer-policy': 'no-referrer',
@@ -35,36 +41,54 @@ export interface Dashboard {
   close: () => Promise<void>
 }
 
-interface Reply { status: number, type: string, body: string | Buffer }
-interface Shown { mesh: Mesh, monitor: Monitor, browses: number }
+interface Reply {
+  status: number
+  type: string
+  body: string | Buffer
+}
+interface Shown {
+  mesh: Mesh
+  monitor: Monitor
+  browses: number
+}
 
-function text (status: number, line: string): Reply {
+function text(status: number, line: string): Reply {
   return { status, type: 'text/plain; charset=utf-8', body: safe(line) + '\n' }
 }
 
-function json (value: unknown): Reply {
+function json(value: unknown): Reply {
   return { status: 200, type: 'application/json', body: JSON.stringify(value) }
 }
 
-async function loadPage (): Promise<Map<string, Reply>> {
+async function loadPage(): Promise<Map<string, Reply>> {
   const files = new Map<string, Reply>()
   for (const name of await readdir(PAGE)) {
-    files.set(name === 'index.html' ? '/' : `/${name}`, { status: 200, type: `${TYPES[extname(name)]}; charset=utf-8`, body: await readFile(new URL(name, PAGE)) })
+    files.set(name === 'index.html' ? '/' : `/${name}`, {
+      status: 200,
+      type: `${TYPES[extname(name)]}; charset=utf-8`,
+      body: await readFile(new URL(name, PAGE))
+    })
   }
   return files
 }
 
 /** A span is served only while all its holders are up. A mesh that is rebalancing, or has failed over, is healthy. */
-function health ({ report, failure }: Reading): Reply {
-  if (report === undefined || failure !== undefined) return text(503, `The mesh does not answer: ${failure}`)
+function health({ report, failure }: Reading): Reply {
+  if (report === undefined || failure !== undefined)
+    return text(503, `The mesh does not answer: ${failure}`)
   const { peers, ranges, reasons } = report.status
   const down = new Set(peers.filter(peer => peer.state === 'down').map(peer => peer.name))
-  const stuck = ranges.some(range => [range.owner, ...range.copies].some(holder => down.has(holder)))
-  return stuck ? text(503, `Some keys are waiting for a peer: ${reasons.join('; ')}.`) : text(200, 'ok')
+  const stuck = ranges.some(range =>
+    [range.owner, ...range.copies].some(holder => down.has(holder))
+  )
+  return stuck
+    ? text(503, `Some keys are waiting for a peer: ${reasons.join('; ')}.`)
+    : text(200, 'ok')
 }
 
-async function keys (shown: Shown, query: URLSearchParams): Promise<Reply> {
-  if (shown.browses >= MAX_BROWSES) return text(503, 'Too many pages of keys are being read. Try again.')
+async function keys(shown: Shown, query: URLSearchParams): Promise<Reply> {
+  if (shown.browses >= MAX_BROWSES)
+    return text(503, 'Too many pages of keys are being read. Try again.')
   shown.browses++
   try {
     return json(await browse(shown.mesh, query))
@@ -77,45 +101,75 @@ const ROUTES = new Map<string, (shown: Shown, query: URLSearchParams) => Promise
   ['/api/state', async ({ monitor }) => json(await monitor.read())],
   ['/api/keys', keys],
   ['/healthz', async ({ monitor }) => health(await monitor.read())],
-  ['/metrics', async ({ monitor }) => {
-    const { report, failure } = await monitor.read()
-    return { status: 200, type: METRICS_TYPE, body: await renderMetrics(failure === undefined ? report : undefined) }
-  }]
+  [
+    '/metrics',
+    async ({ monitor }) => {
+      const { report, failure } = await monitor.read()
+      return {
+        status: 200,
+        type: METRICS_TYPE,
+        body: await renderMetrics(failure === undefined ? report : undefined)
+      }
+    }
+  ]
 ])
 
-async function answer (request: IncomingMessage, page: Map<string, Reply>, shown: Shown | undefined): Promise<Reply> {
-  if (!OWN_HOST.test(request.headers.host ?? '')) return text(403, 'The dashboard answers only as localhost or 127.0.0.1.')
-  if (request.method !== 'GET' && request.method !== 'HEAD') return text(405, 'The dashboard is read-only.')
+async function answer(
+  request: IncomingMessage,
+  page: Map<string, Reply>,
+  shown: Shown | undefined
+): Promise<Reply> {
+  if (!OWN_HOST.test(request.headers.host ?? ''))
+    return text(403, 'The dashboard answers only as localhost or 127.0.0.1.')
+  if (request.method !== 'GET' && request.method !== 'HEAD')
+    return text(405, 'The dashboard is read-only.')
   const [, path, query] = /^([^?]*)\??(.*)$/s.exec(request.url ?? '')!
   const route = ROUTES.get(path)
   if (route === undefined) return page.get(path) ?? text(404, 'There is no such page.')
   // Another site cannot read the answer, but it could learn of keys from how long that takes.
-  if (path.startsWith('/api/') && /^(cross|same)-site$/.test(request.headers['sec-fetch-site'] ?? '')) return text(403, 'Only the dashboard itself may ask for this.')
+  if (
+    path.startsWith('/api/') &&
+    /^(cross|same)-site$/.test(request.headers['sec-fetch-site'] ?? '')
+  )
+    return text(403, 'Only the dashboard itself may ask for this.')
   if (shown === undefined) return text(503, 'The peer is starting.')
   try {
     return await route(shown, new URLSearchParams(query))
   } catch (error) {
-    return text(hasCode(error, 'INVALID_ARGUMENT') || hasCode(error, 'TOO_LARGE') ? 400 : 503, messageOf(error))
+    return text(
+      hasCode(error, 'INVALID_ARGUMENT') || hasCode(error, 'TOO_LARGE') ? 400 : 503,
+      messageOf(error)
+    )
   }
 }
 
 /** Port 0 takes a free one. */
-export async function openDashboard (port: number): Promise<Dashboard> {
+export async function openDashboard(port: number): Promise<Dashboard> {
   const page = await loadPage()
   let shown: Shown | undefined
   const server = createServer((request, response) => {
-    void answer(request, page, shown).then(({ status, type, body }) => response.writeHead(status, { ...HEADERS, 'content-type': type }).end(body))
+    void answer(request, page, shown).then(({ status, type, body }) =>
+      response.writeHead(status, { ...HEADERS, 'content-type': type }).end(body)
+    )
   })
   server.maxConnections = MAX_CONNECTIONS
-  await once(server.listen(port, '127.0.0.1'), 'listening').catch((error: NodeJS.ErrnoException) => {
-    throw invalid(`The dashboard cannot have port ${port}: ${error.code === 'EADDRINUSE' ? 'it is in use' : error.message}. Give another with --dashboard, or 0 for a free one.`)
-  })
+  await once(server.listen(port, '127.0.0.1'), 'listening').catch(
+    (error: NodeJS.ErrnoException) => {
+      throw invalid(
+        `The dashboard cannot have port ${port}: ${error.code === 'EADDRINUSE' ? 'it is in use' : error.message}. Give another with --dashboard, or 0 for a free one.`
+      )
+    }
+  )
   return {
     url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
-    show (mesh) {
-      shown = { mesh, browses: 0, monitor: new Monitor(async options => await internalsOf(mesh).report(options)) }
+    show(mesh) {
+      shown = {
+        mesh,
+        browses: 0,
+        monitor: new Monitor(async options => await internalsOf(mesh).report(options))
+      }
     },
-    async close () {
+    async close() {
       shown?.monitor.stop()
       const closed = once(server.close(), 'close')
       server.closeAllConnections()

@@ -7,50 +7,70 @@ import { badLine, countLineEnds } from './row.js'
 // These patterns match bytes, read as Latin-1.
 /* eslint-disable no-control-regex */
 const MARKS: Array<[RegExp, string]> = [
-  [/^\xef\xbb\xbf/, 'utf-8'], [/^\xff\xfe\0\0/, 'utf-32le'], [/^\0\0\xfe\xff/, 'utf-32be'], [/^\xff\xfe/, 'utf-16le'], [/^\xfe\xff/, 'utf-16be']
+  [/^\xef\xbb\xbf/, 'utf-8'],
+  [/^\xff\xfe\0\0/, 'utf-32le'],
+  [/^\0\0\xfe\xff/, 'utf-32be'],
+  [/^\xff\xfe/, 'utf-16le'],
+  [/^\xfe\xff/, 'utf-16be']
 ]
 const NOT_TEXT: Array<[RegExp, string]> = [
-  [/^(PK\x03\x04|\xd0\xcf\x11\xe0)/, 'This is a workbook or a zip archive, not text. Save the sheet as CSV, or unpack the archive.'],
-  [/^\x1f\x8b/, 'This file is compressed with gzip. Unpack it, or pipe it in and give - as the file.']
+  [
+    /^(PK\x03\x04|\xd0\xcf\x11\xe0)/,
+    'This is a workbook or a zip archive, not text. Save the sheet as CSV, or unpack the archive.'
+  ],
+  [
+    /^\x1f\x8b/,
+    'This file is compressed with gzip. Unpack it, or pipe it in and give - as the file.'
+  ]
 ]
 const UTF8_SEQUENCE = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}/g
 /** As above, without the pairs that Western text has too, such as a capital É before a closing quote. */
 const LIKELY_UTF8 = /[\xc2-\xc5\xd0\xd1][\x80-\xbf]|\xe2[\x80-\xbf]{2}|\xef\xbb\xbf/
 /** Bytes that Windows-1252 lacks, whole words of accented letters, the pairs of Shift JIS, and signs in the middle of a word. */
-const NOT_WESTERN = /[\x81\x8d\x8f\x90\x9d]|[\xc0-\xff]{4}|[\x82-\x8c\xa1-\xff]{5}|(?:[\x82-\x9f][\x40-\xfc]){3}|[a-z][\x81-\x84\x86-\x89\xa1-\xa6\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbf][a-z]/
+const NOT_WESTERN =
+  /[\x81\x8d\x8f\x90\x9d]|[\xc0-\xff]{4}|[\x82-\x8c\xa1-\xff]{5}|(?:[\x82-\x9f][\x40-\xfc]){3}|[a-z][\x81-\x84\x86-\x89\xa1-\xa6\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbf][a-z]/
 /* eslint-enable no-control-regex */
 
 /** Takes the next bytes, or nothing at the end, and returns their text with U+0000 from where it went wrong. */
 type Decoder = (bytes?: Buffer) => string
 
-function knownDecoder (encoding: string): Decoder {
+function knownDecoder(encoding: string): Decoder {
   const name = encoding.toLowerCase().replace(/[^a-z0-9]/g, '')
   if (name === 'utf8') return utf8Decoder()
-  if (!iconv.encodingExists(name) || name === 'hex' || name === 'base64') throw invalid(`--encoding ${encoding} is not known. Try utf-8, utf-16le, windows-1252 or shift_jis.`)
+  if (!iconv.encodingExists(name) || name === 'hex' || name === 'base64')
+    throw invalid(
+      `--encoding ${encoding} is not known. Try utf-8, utf-16le, windows-1252 or shift_jis.`
+    )
   const decoder = iconv.getDecoder(name)
   const unicode = name.startsWith('utf')
   let total = 0
   return bytes => {
     total += bytes?.length ?? 0
-    const text = bytes === undefined ? decoder.end() ?? '' : decoder.write(bytes)
+    const text = bytes === undefined ? (decoder.end() ?? '') : decoder.write(bytes)
     if (!unicode) return text.replace('\ufffd', '\0')
     return bytes === undefined && name.startsWith('utf16') && total % 2 === 1 ? '\0' : text
   }
 }
 
-function utf8Decoder (): Decoder {
+function utf8Decoder(): Decoder {
   const decoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true })
   return bytes => {
     try {
       return decoder.decode(bytes, { stream: bytes !== undefined })
     } catch {
       // The first bytes may finish a character from the chunk before.
-      return (bytes?.toString().replace(/^\ufffd{1,3}/, '').split('\ufffd')[0].replace(/[^\r\n]*$/, '') ?? '') + '\0'
+      return (
+        (bytes
+          ?.toString()
+          .replace(/^\ufffd{1,3}/, '')
+          .split('\ufffd')[0]
+          .replace(/[^\r\n]*$/, '') ?? '') + '\0'
+      )
     }
   }
 }
 
-function westernDecoder (): Decoder {
+function westernDecoder(): Decoder {
   return bytes => {
     if (bytes === undefined) return ''
     const latin = bytes.toString('latin1')
@@ -61,7 +81,7 @@ function westernDecoder (): Decoder {
 }
 
 /** ASCII reads the same either way, so the choice waits for the first bytes beyond it. */
-function guessingDecoder (notice: (line: string) => void): Decoder {
+function guessingDecoder(notice: (line: string) => void): Decoder {
   let chosen: Decoder | undefined
   let held: Buffer = Buffer.alloc(0)
   return bytes => {
@@ -79,13 +99,15 @@ function guessingDecoder (notice: (line: string) => void): Decoder {
     const text = chosen(all) + (bytes === undefined ? chosen() : '')
     if (western && !text.includes('\0')) {
       const [example] = /\p{L}{0,20}\P{ASCII}\p{L}{0,20}/u.exec(text) ?? []
-      notice(`The file is not UTF-8, so it is read as Windows-1252, which gives "${example}". If that is wrong, give --encoding.`)
+      notice(
+        `The file is not UTF-8, so it is read as Windows-1252, which gives "${example}". If that is wrong, give --encoding.`
+      )
     }
     return text
   }
 }
 
-function markedEncoding (head: Buffer): string | undefined {
+function markedEncoding(head: Buffer): string | undefined {
   const latin = head.toString('latin1', 0, 4096)
   const refusal = NOT_TEXT.find(([magic]) => magic.test(latin))
   if (refusal !== undefined) throw invalid(refusal[1])
@@ -94,19 +116,27 @@ function markedEncoding (head: Buffer): string | undefined {
   // In UTF-16 without a mark, each delimiter and line end has a zero byte, always on the same side.
   const zeros = [0, 0]
   for (let at = 0; at < latin.length; at++) if (latin[at] === '\0') zeros[at % 2]++
-  if (Math.max(...zeros) < Math.max(3, latin.length / 16) || Math.min(...zeros) > Math.max(...zeros) / 4) return undefined
+  if (
+    Math.max(...zeros) < Math.max(3, latin.length / 16) ||
+    Math.min(...zeros) > Math.max(...zeros) / 4
+  )
+    return undefined
   return zeros[1] > zeros[0] ? 'utf-16le' : 'utf-16be'
 }
 
 /** The first chunk must be long enough to show a byte-order mark. */
-export async function * decode (chunks: AsyncIterable<Buffer>, given: string | undefined, notice: (line: string) => void): AsyncGenerator<string> {
+export async function* decode(
+  chunks: AsyncIterable<Buffer>,
+  given: string | undefined,
+  notice: (line: string) => void
+): AsyncGenerator<string> {
   let decoder: Decoder | undefined
   let encoding = given
   let line = 1
   let afterReturn = false
   let started = false
 
-  function * checked (decoded: string): Generator<string> {
+  function* checked(decoded: string): Generator<string> {
     const text = started ? decoded : decoded.replace(/^\ufeff+/, '')
     if (text === '') return
     started = true
@@ -117,9 +147,12 @@ export async function * decode (chunks: AsyncIterable<Buffer>, given: string | u
       yield text
       return
     }
-    throw badLine(line, encoding === undefined
-      ? 'there is a NUL, or a byte that is neither plain UTF-8 nor plain Windows-1252. Remove it, or name the encoding with --encoding (such as windows-1250 or shift_jis).'
-      : `there is a NUL, or a byte that is not ${encoding}. Remove it, or name another encoding with --encoding.`)
+    throw badLine(
+      line,
+      encoding === undefined
+        ? 'there is a NUL, or a byte that is neither plain UTF-8 nor plain Windows-1252. Remove it, or name the encoding with --encoding (such as windows-1250 or shift_jis).'
+        : `there is a NUL, or a byte that is not ${encoding}. Remove it, or name another encoding with --encoding.`
+    )
   }
 
   for await (const bytes of chunks) {
@@ -128,7 +161,7 @@ export async function * decode (chunks: AsyncIterable<Buffer>, given: string | u
       encoding ??= marked
       decoder = encoding === undefined ? guessingDecoder(notice) : knownDecoder(encoding)
     }
-    yield * checked(decoder(bytes))
+    yield* checked(decoder(bytes))
   }
-  yield * checked(decoder?.() ?? '')
+  yield* checked(decoder?.() ?? '')
 }

@@ -5,41 +5,72 @@ import { RangemeshError } from '../../errors.js'
 import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../../limits.js'
 import { badLine, type Cell, listColumns, matchColumn, type Row, toJson } from './row.js'
 
-export interface Mapping { key: readonly string[], value?: string, prefix?: string }
+export interface Mapping {
+  key: readonly string[]
+  value?: string
+  prefix?: string
+}
 
-function cellOf ({ line, cells }: Row, asked: string): Cell {
+function cellOf({ line, cells }: Row, asked: string): Cell {
   const name = cells.has(asked) ? asked : matchColumn([...cells.keys()], asked)
   if (name !== undefined) return cells.get(name) ?? null
   const wrapped = [...cells].find(([, cell]) => Array.isArray(cell) && isMap(cell[0]))?.[0]
-  const advice = wrapped === undefined ? '' : ` If the rows are those inside ${JSON.stringify(wrapped)}, save that array as a file of its own.`
-  throw badLine(line, `there is no column ${JSON.stringify(asked)}. The columns are ${listColumns([...cells.keys()])}.${advice}`)
+  const advice =
+    wrapped === undefined
+      ? ''
+      : ` If the rows are those inside ${JSON.stringify(wrapped)}, save that array as a file of its own.`
+  throw badLine(
+    line,
+    `there is no column ${JSON.stringify(asked)}. The columns are ${listColumns([...cells.keys()])}.${advice}`
+  )
 }
 
-function textOf (cell: Cell): string {
+function textOf(cell: Cell): string {
   return typeof cell === 'string' ? cell : toJson(cell)
 }
 
-function keyOf (row: Row, columns: readonly string[]): string {
+function keyOf(row: Row, columns: readonly string[]): string {
   const parts = columns.map(column => {
     const cell = cellOf(row, column)
-    if (isMap(cell) || Array.isArray(cell)) throw badLine(row.line, `the key column ${JSON.stringify(column)} holds an object or a list. Choose another with --key.`)
+    if (isMap(cell) || Array.isArray(cell))
+      throw badLine(
+        row.line,
+        `the key column ${JSON.stringify(column)} holds an object or a list. Choose another with --key.`
+      )
     return cell === null ? '' : textOf(cell)
   })
-  if (parts.every(part => part.trim() === '')) throw badLine(row.line, `the key (${listColumns(columns)}) is empty. Fill it in, remove the row, or choose other columns with --key.`)
+  if (parts.every(part => part.trim() === ''))
+    throw badLine(
+      row.line,
+      `the key (${listColumns(columns)}) is empty. Fill it in, remove the row, or choose other columns with --key.`
+    )
   return parts.join('/')
 }
 
 /** The mesh would refuse these too, but it could not tell the line. */
-function storable (text: string, what: string, mostBytes: number, line: number): string {
-  if (/\p{Surrogate}/u.test(text)) throw badLine(line, `the ${what} holds half of a surrogate pair, which UTF-8 cannot store. Repair the text.`)
+function storable(text: string, what: string, mostBytes: number, line: number): string {
+  if (/\p{Surrogate}/u.test(text))
+    throw badLine(
+      line,
+      `the ${what} holds half of a surrogate pair, which UTF-8 cannot store. Repair the text.`
+    )
   const bytes = Buffer.byteLength(text)
-  if (bytes > mostBytes) throw new RangemeshError('TOO_LARGE', `Line ${line}: the ${what} has ${bytes} bytes, and ${mostBytes} is the most. Shorten it, or choose another column with --${what}.`)
+  if (bytes > mostBytes)
+    throw new RangemeshError(
+      'TOO_LARGE',
+      `Line ${line}: the ${what} has ${bytes} bytes, and ${mostBytes} is the most. Shorten it, or choose another column with --${what}.`
+    )
   return text
 }
 
-export function toEntry (row: Row, mapping: Mapping): Entry {
+export function toEntry(row: Row, mapping: Mapping): Entry {
   return {
     key: storable((mapping.prefix ?? '') + keyOf(row, mapping.key), 'key', MAX_KEY_BYTES, row.line),
-    value: storable(textOf(mapping.value === undefined ? row.cells : cellOf(row, mapping.value)), 'value', MAX_VALUE_BYTES, row.line)
+    value: storable(
+      textOf(mapping.value === undefined ? row.cells : cellOf(row, mapping.value)),
+      'value',
+      MAX_VALUE_BYTES,
+      row.line
+    )
   }
 }

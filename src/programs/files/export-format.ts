@@ -21,30 +21,39 @@ const headerShape = v.object({ format: v.literal(FORMAT), version: v.number() })
 const entryShape = v.strictObject({ space: v.optional(v.string()), key: bytes, value: bytes })
 const trailerShape = v.strictObject({ entries: v.number(), sha256: v.string() })
 
-function asBuffer (array: Uint8Array): Buffer {
+function asBuffer(array: Uint8Array): Buffer {
   return Buffer.from(array.buffer, array.byteOffset, array.length)
 }
 
-function spell (buffer: Buffer): v.InferOutput<typeof bytes> {
+function spell(buffer: Buffer): v.InferOutput<typeof bytes> {
   return isUtf8(buffer) ? buffer.toString() : { base64: buffer.toString('base64') }
 }
 
-function unspell (spelled: v.InferOutput<typeof bytes>): Buffer {
+function unspell(spelled: v.InferOutput<typeof bytes>): Buffer {
   return typeof spelled === 'string' ? Buffer.from(spelled) : Buffer.from(spelled.base64, 'base64')
 }
 
 /** The file names each space, so that it does not depend on how a version of rangemesh stores keys. */
-function entryLine (entry: Stored): string {
+function entryLine(entry: Stored): string {
   const stored = asBuffer(entry.key)
   const key = stored.toString('latin1')
   const space = key.startsWith(PLAIN_PREFIX) ? undefined : toText(key.slice(1, key.indexOf('\0')))
   const prefix = space === undefined ? PLAIN_PREFIX : prefixOf(space)
   assert(key.startsWith(prefix), 'every key belongs to a space')
-  return JSON.stringify({ space, key: spell(stored.subarray(prefix.length)), value: spell(asBuffer(entry.value)) }) + '\n'
+  return (
+    JSON.stringify({
+      space,
+      key: spell(stored.subarray(prefix.length)),
+      value: spell(asBuffer(entry.value))
+    }) + '\n'
+  )
 }
 
 /** `entries` have their keys as stored. */
-export async function * writeExport (entries: AsyncIterable<Stored> | Iterable<Stored>, onEntry: () => void): AsyncGenerator<string> {
+export async function* writeExport(
+  entries: AsyncIterable<Stored> | Iterable<Stored>,
+  onEntry: () => void
+): AsyncGenerator<string> {
   const hash = createHash('sha256')
   let chunk = JSON.stringify({ format: FORMAT, version: VERSION }) + '\n'
   let count = 0
@@ -60,27 +69,34 @@ export async function * writeExport (entries: AsyncIterable<Stored> | Iterable<S
   yield chunk + JSON.stringify({ entries: count, sha256: hash.update(chunk).digest('hex') }) + '\n'
 }
 
-function damaged (problem: string): RangemeshError {
+function damaged(problem: string): RangemeshError {
   return invalid(`The export is damaged: ${problem}. Use another copy, or export again.`)
 }
 
 /** Each line with its line feed; the last may lack one. A line longer than any that export writes comes in pieces. */
-async function * lines (chunks: AsyncIterable<Buffer> | Iterable<Buffer>): AsyncGenerator<Buffer> {
+async function* lines(chunks: AsyncIterable<Buffer> | Iterable<Buffer>): AsyncGenerator<Buffer> {
   let begun: Buffer[] = []
   for await (const chunk of chunks) {
     let start = 0
-    for (let end = chunk.indexOf(LINE_FEED) + 1; end > 0; end = chunk.indexOf(LINE_FEED, start) + 1) {
-      yield begun.length === 0 ? chunk.subarray(start, end) : Buffer.concat([...begun, chunk.subarray(start, end)])
+    for (
+      let end = chunk.indexOf(LINE_FEED) + 1;
+      end > 0;
+      end = chunk.indexOf(LINE_FEED, start) + 1
+    ) {
+      yield begun.length === 0
+        ? chunk.subarray(start, end)
+        : Buffer.concat([...begun, chunk.subarray(start, end)])
       begun = []
       start = end
     }
     if (start < chunk.length) begun.push(chunk.subarray(start))
-    if (begun.reduce((sum, piece) => sum + piece.length, 0) > MAX_ROW_CHARS) yield Buffer.concat(begun.splice(0))
+    if (begun.reduce((sum, piece) => sum + piece.length, 0) > MAX_ROW_CHARS)
+      yield Buffer.concat(begun.splice(0))
   }
   if (begun.length > 0) yield Buffer.concat(begun)
 }
 
-function parse (line: Buffer): unknown {
+function parse(line: Buffer): unknown {
   try {
     return JSON.parse(line.toString())
   } catch {
@@ -88,25 +104,35 @@ function parse (line: Buffer): unknown {
   }
 }
 
-function checkHeader (line: Buffer): void {
+function checkHeader(line: Buffer): void {
   const header = parse(line)
   if (!v.is(headerShape, header)) {
-    if (line.toString('latin1', 0, 100).replaceAll('\0', '').includes(FORMAT)) throw damaged('its first line is cut, or it was saved in another encoding')
-    throw invalid('This is not a file from rangemesh export. If it is compressed, unpack it; for CSV or JSON, use rangemesh import.')
+    if (line.toString('latin1', 0, 100).replaceAll('\0', '').includes(FORMAT))
+      throw damaged('its first line is cut, or it was saved in another encoding')
+    throw invalid(
+      'This is not a file from rangemesh export. If it is compressed, unpack it; for CSV or JSON, use rangemesh import.'
+    )
   }
-  if (header.version !== VERSION) throw new RangemeshError('INCOMPATIBLE', `The export has format ${header.version}, and this rangemesh reads format ${VERSION}. Upgrade rangemesh to restore it.`)
+  if (header.version !== VERSION)
+    throw new RangemeshError(
+      'INCOMPATIBLE',
+      `The export has format ${header.version}, and this rangemesh reads format ${VERSION}. Upgrade rangemesh to restore it.`
+    )
   if (line.includes('\r')) throw damaged('its line ends were changed to those of Windows')
 }
 
-function toStored (entry: v.InferOutput<typeof entryShape>, line: number): Stored {
+function toStored(entry: v.InferOutput<typeof entryShape>, line: number): Stored {
   const [key, value] = [unspell(entry.key), unspell(entry.value)]
-  if (key.length > MAX_KEY_BYTES || value.length > MAX_VALUE_BYTES) throw damaged(`the entry on line ${line} is larger than a mesh allows`)
+  if (key.length > MAX_KEY_BYTES || value.length > MAX_VALUE_BYTES)
+    throw damaged(`the entry on line ${line} is larger than a mesh allows`)
   const prefix = entry.space === undefined ? PLAIN_PREFIX : prefixOf(entry.space)
   return { key: Buffer.concat([Buffer.from(prefix, 'latin1'), key]), value }
 }
 
 /** The checksum comes last, so read a file to its end once before acting on any entry. */
-export async function * readExport (chunks: AsyncIterable<Buffer> | Iterable<Buffer>): AsyncGenerator<Stored> {
+export async function* readExport(
+  chunks: AsyncIterable<Buffer> | Iterable<Buffer>
+): AsyncGenerator<Stored> {
   const hash = createHash('sha256')
   let number = 0
   let complete = false
@@ -117,11 +143,16 @@ export async function * readExport (chunks: AsyncIterable<Buffer> | Iterable<Buf
     } else {
       const record = line.at(-1) === LINE_FEED ? parse(line) : undefined
       if (v.is(entryShape, record)) yield toStored(record, number)
-      else if (!v.is(trailerShape, record)) throw damaged(`line ${number} is ${line.at(-1) === LINE_FEED ? 'not an entry' : 'cut short'}`)
-      else if (record.entries !== number - 2 || record.sha256 !== hash.copy().digest('hex')) throw damaged('it does not match its checksum')
+      else if (!v.is(trailerShape, record))
+        throw damaged(
+          `line ${number} is ${line.at(-1) === LINE_FEED ? 'not an entry' : 'cut short'}`
+        )
+      else if (record.entries !== number - 2 || record.sha256 !== hash.copy().digest('hex'))
+        throw damaged('it does not match its checksum')
       else complete = true
     }
     hash.update(line)
   }
-  if (!complete) throw damaged(number === 0 ? 'it is empty' : `it is cut short after line ${number}`)
+  if (!complete)
+    throw damaged(number === 0 ? 'it is empty' : `it is cut short after line ${number}`)
 }

@@ -27,31 +27,47 @@ export interface RowFile {
   share: () => number | undefined
 }
 
-function sampled (pieces: ReadonlyArray<{ length: number }>): boolean {
+function sampled(pieces: ReadonlyArray<{ length: number }>): boolean {
   return pieces.reduce((sum, piece) => sum + piece.length, 0) >= SAMPLE_BYTES
 }
 
-function isJson (path: string, sample: string, hints: Hints): boolean {
+function isJson(path: string, sample: string, hints: Hints): boolean {
   if (hints.format !== undefined) return hints.format.startsWith('json')
-  if (hints.delimiter !== undefined || hints.headerLine !== undefined || hints.columns !== undefined) return false
+  if (
+    hints.delimiter !== undefined ||
+    hints.headerLine !== undefined ||
+    hints.columns !== undefined
+  )
+    return false
   return /\.(json|jsonl|ndjson)$/i.test(path) || /^\s*(\{\s*["}]|\[\s*[[{\]])/.test(sample)
 }
 
 /** `-` is standard input. A fault in a row is thrown when its turn comes, and gives its line. */
-export async function openRows (path: string, options: ReadOptions = {}): Promise<RowFile> {
+export async function openRows(path: string, options: ReadOptions = {}): Promise<RowFile> {
   const { wanted = [], notice = () => {} } = options
   const { chunks, share } = await openSource(path, options.signal)
   const bytes = await peek(chunks, sampled)
-  const text = await peek(decode(chain(Buffer.concat(bytes.head), bytes.rest), options.encoding, notice), sampled)
+  const text = await peek(
+    decode(chain(Buffer.concat(bytes.head), bytes.rest), options.encoding, notice),
+    sampled
+  )
   const sample = text.head.join('')
   const empty = invalid(`${path === '-' ? 'Standard input' : path} is empty.`)
   if (text.ended && sample.trim() === '') throw empty
-  if (isJson(path, sample, options)) return { header: undefined, rows: jsonRows(chain(sample, text.rest)), share }
+  if (isJson(path, sample, options))
+    return { header: undefined, rows: jsonRows(chain(sample, text.rest)), share }
 
   const header = await findHeader(sample, options, wanted, /\.(tsv|tab)$/i.test(path) ? '\t' : ',')
   if (header === undefined) throw empty
   const names = columnNames(header, options)
   for (const name of wanted) findColumn(names, name)
-  if (header.titles.length > 0) notice(`The header is taken from line ${header.line}, and what stands above it is left out. If that is wrong, give --header-line.`)
-  return { header: names, rows: csvRows(chain(linesFrom(sample, header.line), text.rest), header, options, notice), share }
+  if (header.titles.length > 0)
+    notice(
+      `The header is taken from line ${header.line}, and what stands above it is left out. If that is wrong, give --header-line.`
+    )
+  return {
+    header: names,
+    rows: csvRows(chain(linesFrom(sample, header.line), text.rest), header, options, notice),
+    share
+  }
 }

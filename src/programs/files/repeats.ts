@@ -20,11 +20,11 @@ export class Repeats {
   #file: number | undefined
   #fileBytes = 0
 
-  add (key: string): void {
+  add(key: string): void {
     let low = key.length
     let high = 0x9e3779b9
     for (let at = 0; at < key.length; at++) {
-      low = mixBits(low ^ key.charCodeAt(at)) + high | 0
+      low = (mixBits(low ^ key.charCodeAt(at)) + high) | 0
       high = mixBits(high ^ low)
     }
     const bucket = high % BUCKETS
@@ -33,19 +33,28 @@ export class Repeats {
     this.#halves[slot + 1] = high
     if (this.#filled[bucket] < BLOCK_HASHES) return
     this.#file ??= openSync(join(scratchDir(), 'keys'), 'w+')
-    if (writeSync(this.#file, this.#halves, bucket * BLOCK_BYTES, BLOCK_BYTES, this.#fileBytes) < BLOCK_BYTES) throw new Error('The disk with the temporary directory is full.')
+    if (
+      writeSync(this.#file, this.#halves, bucket * BLOCK_BYTES, BLOCK_BYTES, this.#fileBytes) <
+      BLOCK_BYTES
+    )
+      throw new Error('The disk with the temporary directory is full.')
     this.#spilled[bucket].push(this.#fileBytes)
     this.#fileBytes += BLOCK_BYTES
     this.#filled[bucket] = 0
   }
 
   /** How many of the keys added had been added before. Call it once, at the end. */
-  finish (): number {
+  finish(): number {
     let repeats = 0
     this.#spilled.forEach((positions, bucket) => {
       const hashes = new BigUint64Array(positions.length * BLOCK_HASHES + this.#filled[bucket])
-      positions.forEach((position, at) => readSync(this.#file!, hashes, at * BLOCK_BYTES, BLOCK_BYTES, position))
-      hashes.set(new BigUint64Array(this.#halves.buffer, bucket * BLOCK_BYTES, this.#filled[bucket]), positions.length * BLOCK_HASHES)
+      positions.forEach((position, at) =>
+        readSync(this.#file!, hashes, at * BLOCK_BYTES, BLOCK_BYTES, position)
+      )
+      hashes.set(
+        new BigUint64Array(this.#halves.buffer, bucket * BLOCK_BYTES, this.#filled[bucket]),
+        positions.length * BLOCK_HASHES
+      )
       hashes.sort()
       for (let at = 1; at < hashes.length; at++) if (hashes[at] === hashes[at - 1]) repeats++
     })

@@ -9,7 +9,7 @@ const MAX_COLUMNS_LISTED = 50
 export class Numeral {
   readonly text: string
 
-  constructor (text: string) {
+  constructor(text: string) {
     this.text = text
   }
 }
@@ -24,15 +24,15 @@ export interface Row {
 }
 
 /** Bad input at a line of the file that is being read. */
-export function badLine (line: number, problem: string): RangemeshError {
+export function badLine(line: number, problem: string): RangemeshError {
   return invalid(`Line ${line}: ${problem}`)
 }
 
-export function countLineEnds (text: string): number {
+export function countLineEnds(text: string): number {
   return text.match(/\r\n?|\n/g)?.length ?? 0
 }
 
-export function toJson (cell: Cell): string {
+export function toJson(cell: Cell): string {
   if (cell instanceof Numeral) return cell.text
   if (Array.isArray(cell)) return `[${cell.map(toJson).join(',')}]`
   if (!isMap(cell)) return JSON.stringify(cell)
@@ -42,25 +42,36 @@ export function toJson (cell: Cell): string {
 }
 
 /** A column's name without what people do not see as a difference. */
-export function fold (name: string): string {
+export function fold(name: string): string {
   return name.normalize('NFKC').trim().replace(/\s+/g, ' ').toLowerCase()
 }
 
-export function listColumns (names: readonly string[]): string {
+export function listColumns(names: readonly string[]): string {
   const more = names.length - MAX_COLUMNS_LISTED
-  return names.slice(0, MAX_COLUMNS_LISTED).map(name => JSON.stringify(name.slice(0, 80))).join(', ') + (more > 0 ? ` and ${more} more` : '')
+  return (
+    names
+      .slice(0, MAX_COLUMNS_LISTED)
+      .map(name => JSON.stringify(name.slice(0, 80)))
+      .join(', ') + (more > 0 ? ` and ${more} more` : '')
+  )
 }
 
 /** Which of `names` the user means by `asked`: the very same, or else the one that differs only in case or spacing. */
-export function matchColumn (names: readonly string[], asked: string): string | undefined {
+export function matchColumn(names: readonly string[], asked: string): string | undefined {
   if (names.includes(asked)) return asked
   const alike = names.filter(name => fold(name) === fold(asked))
-  if (alike.length > 1) throw invalid(`The column ${JSON.stringify(asked)} could be any of ${listColumns(alike)}. Spell it exactly.`)
+  if (alike.length > 1)
+    throw invalid(
+      `The column ${JSON.stringify(asked)} could be any of ${listColumns(alike)}. Spell it exactly.`
+    )
   return alike[0]
 }
 
-export function findColumn (names: readonly string[], asked: string): string {
+export function findColumn(names: readonly string[], asked: string): string {
   const name = matchColumn(names, asked)
-  if (name === undefined) throw invalid(`There is no column ${JSON.stringify(asked)}. The columns are ${listColumns(names)}.`)
+  if (name === undefined)
+    throw invalid(
+      `There is no column ${JSON.stringify(asked)}. The columns are ${listColumns(names)}.`
+    )
   return name
 }

@@ -13,42 +13,63 @@ export interface Source {
   share: () => number | undefined
 }
 
-async function openFile (path: string): Promise<{ stream: ReadStream, size?: number }> {
+async function openFile(path: string): Promise<{ stream: ReadStream; size?: number }> {
   const file = await open(path).catch((error: NodeJS.ErrnoException) => {
-    throw invalid(error.code === 'ENOENT' ? `There is no file ${path}.` : `Cannot read ${path}: ${messageOf(error)}`)
+    throw invalid(
+      error.code === 'ENOENT'
+        ? `There is no file ${path}.`
+        : `Cannot read ${path}: ${messageOf(error)}`
+    )
   })
   const stats = await file.stat()
-  if (!stats.isDirectory()) return { stream: file.createReadStream(), size: stats.isFile() ? stats.size : undefined }
+  if (!stats.isDirectory())
+    return { stream: file.createReadStream(), size: stats.isFile() ? stats.size : undefined }
   await file.close()
   throw invalid(`${path} is a directory. Give a file.`)
 }
 
 /** `-` is standard input. */
-export async function openSource (path: string, signal?: AbortSignal): Promise<Source> {
-  const { stream, size } = path === '-' ? { stream: process.stdin, size: undefined } : await openFile(path)
-  if (signal !== undefined) addAbortSignal(signal, stream.on('error', () => {}))
+export async function openSource(path: string, signal?: AbortSignal): Promise<Source> {
+  const { stream, size } =
+    path === '-' ? { stream: process.stdin, size: undefined } : await openFile(path)
+  if (signal !== undefined)
+    addAbortSignal(
+      signal,
+      stream.on('error', () => {})
+    )
   let read = 0
-  async function * chunks (): AsyncGenerator<Buffer> {
+  async function* chunks(): AsyncGenerator<Buffer> {
     for await (const chunk of stream as AsyncIterable<Buffer>) {
       read += chunk.length
       yield chunk
     }
   }
-  return { chunks: chunks(), share: () => size === undefined || size === 0 ? undefined : Math.min(1, read / size) }
+  return {
+    chunks: chunks(),
+    share: () => (size === undefined || size === 0 ? undefined : Math.min(1, read / size))
+  }
 }
 
 /** A temporary directory that lasts until the process ends. */
-export function scratchDir (): string {
+export function scratchDir(): string {
   const dir = mkdtempSync(join(tmpdir(), 'rangemesh-'))
-  process.once('exit', () => { rmSync(dir, { recursive: true, force: true }) })
+  process.once('exit', () => {
+    rmSync(dir, { recursive: true, force: true })
+  })
   return dir
 }
 
 /** A path from which the same bytes can be read twice: a pipe is first copied to a temporary file. */
-export async function rereadable (path: string, signal?: AbortSignal): Promise<string> {
+export async function rereadable(path: string, signal?: AbortSignal): Promise<string> {
   if (path !== '-') {
     // openSource explains a path that cannot be read.
-    if (await stat(path).then(stats => stats.isFile(), () => true)) return path
+    if (
+      await stat(path).then(
+        stats => stats.isFile(),
+        () => true
+      )
+    )
+      return path
   }
   const { chunks } = await openSource(path, signal)
   const copy = join(scratchDir(), 'input')
@@ -57,7 +78,10 @@ export async function rereadable (path: string, signal?: AbortSignal): Promise<s
 }
 
 /** Reads ahead until `enough` is satisfied, and returns what it read and what is left. */
-export async function peek<T> (items: AsyncIterable<T>, enough: (head: T[]) => boolean): Promise<{ head: T[], ended: boolean, rest: AsyncIterable<T> }> {
+export async function peek<T>(
+  items: AsyncIterable<T>,
+  enough: (head: T[]) => boolean
+): Promise<{ head: T[]; ended: boolean; rest: AsyncIterable<T> }> {
   const iterator = items[Symbol.asyncIterator]()
   const rest = { [Symbol.asyncIterator]: () => iterator }
   const head: T[] = []
@@ -69,7 +93,7 @@ export async function peek<T> (items: AsyncIterable<T>, enough: (head: T[]) => b
   return { head, ended: false, rest }
 }
 
-export async function * chain<T> (first: T, rest: AsyncIterable<T>): AsyncGenerator<T> {
+export async function* chain<T>(first: T, rest: AsyncIterable<T>): AsyncGenerator<T> {
   yield first
-  yield * rest
+  yield* rest
 }

@@ -9,13 +9,18 @@ const MAX_COLUMNS = 10_000
 const PLAIN_NUMBER = /^-?(?:0|[1-9]\d*)(?:\.(\d+)|(?:\.\d+)?[eE][-+]\d+)?$/
 const LOOKS_NUMERIC = /^\(?\p{Sc}?[-+−]?\.?\p{Nd}[\p{Nd}\s.,']*(e[-+]?\d+)?[%\p{Sc}]?[-)]?$/iu
 
-interface Witness { cell: string, line: number }
+interface Witness {
+  cell: string
+  line: number
+}
 
 /** A JSON number too long for a double is a bigint if it is whole, and else its text. An empty CSV cell is `null`. */
 export type Value = string | number | bigint | boolean | null | Value[] | { [name: string]: Value }
 
 /** Its `cells` are as written, for a column that names a thing rather than measures it. */
-export interface TypedRow extends Row { values: Record<string, Value> }
+export interface TypedRow extends Row {
+  values: Record<string, Value>
+}
 
 export interface TypedFile {
   /** Every column that any row has. */
@@ -27,19 +32,25 @@ export interface TypedFile {
   rows: AsyncIterable<TypedRow>
 }
 
-function significantDigits (text: string): string {
+function significantDigits(text: string): string {
   return text.replace(/e.*|\D/gi, '').replace(/^0+|0+$/g, '')
 }
 
-function survives (text: string): boolean {
+function survives(text: string): boolean {
   const number = Number(text)
   if (/^-?\d+$/.test(text)) return Number.isSafeInteger(number)
   return Number.isFinite(number) && significantDigits(String(number)) === significantDigits(text)
 }
 
-function toValue (cell: Cell): Value {
-  if (cell instanceof Numeral) return survives(cell.text) ? Number(cell.text) : /^-?\d+$/.test(cell.text) ? BigInt(cell.text) : cell.text
-  if (isMap(cell)) return Object.fromEntries([...cell].map(([name, member]) => [name, toValue(member)]))
+function toValue(cell: Cell): Value {
+  if (cell instanceof Numeral)
+    return survives(cell.text)
+      ? Number(cell.text)
+      : /^-?\d+$/.test(cell.text)
+        ? BigInt(cell.text)
+        : cell.text
+  if (isMap(cell))
+    return Object.fromEntries([...cell].map(([name, member]) => [name, toValue(member)]))
   return Array.isArray(cell) ? cell.map(toValue) : cell
 }
 
@@ -54,7 +65,7 @@ class ColumnType {
   /** Cells that people would call numbers, less the others. */
   #lead = 0
 
-  see (cell: string, line: number): void {
+  see(cell: string, line: number): void {
     if (cell === '') return
     this.#lead += LOOKS_NUMERIC.test(cell) ? 1 : -1
     if (this.#firstText !== undefined) return
@@ -63,25 +74,26 @@ class ColumnType {
     const decimals = plain?.[1]
     if (decimals === undefined) return
     if (decimals.length > 1 && decimals.endsWith('0')) this.#firstPadded ??= { cell, line }
-    this.#decimals = this.#decimals === undefined || this.#decimals === decimals.length ? decimals.length : 'mixed'
+    this.#decimals =
+      this.#decimals === undefined || this.#decimals === decimals.length ? decimals.length : 'mixed'
   }
 
   /** A cell that keeps the column text. */
-  get obstacle (): Witness | undefined {
+  get obstacle(): Witness | undefined {
     return this.#firstText ?? (this.#decimals === 'mixed' ? this.#firstPadded : undefined)
   }
 
-  get looksNumeric (): boolean {
+  get looksNumeric(): boolean {
     return this.#lead > 0
   }
 }
 
-function changed (): never {
+function changed(): never {
   throw invalid('The file changed while it was being read. Import a copy that nothing writes to.')
 }
 
 /** Reads the file twice: once to type its columns, which also finds any bad row before the first is handed out. */
-export async function openTyped (path: string, options: ReadOptions = {}): Promise<TypedFile> {
+export async function openTyped(path: string, options: ReadOptions = {}): Promise<TypedFile> {
   const again = await rereadable(path, options.signal)
   const { header, rows } = await openRows(again, options)
   const types = new Map(header?.map(name => [name, new ColumnType()]))
@@ -90,29 +102,42 @@ export async function openTyped (path: string, options: ReadOptions = {}): Promi
     count++
     for (const [name, cell] of cells) {
       if (header !== undefined) types.get(name)?.see((cell as string).trim(), line)
-      else if (!types.has(name) && types.set(name, new ColumnType()).size > MAX_COLUMNS) throw badLine(line, `the rows have more than ${MAX_COLUMNS} different columns.`)
+      else if (!types.has(name) && types.set(name, new ColumnType()).size > MAX_COLUMNS)
+        throw badLine(line, `the rows have more than ${MAX_COLUMNS} different columns.`)
     }
   }
   const columns = [...types.keys()]
   if (count > 0) for (const name of options.wanted ?? []) findColumn(columns, name)
   for (const [name, { obstacle, looksNumeric }] of types) {
-    if (obstacle !== undefined && looksNumeric) options.notice?.(`The column ${JSON.stringify(name)} stays text, because of ${JSON.stringify(obstacle.cell.slice(0, 80))} on line ${obstacle.line}.`)
+    if (obstacle !== undefined && looksNumeric)
+      options.notice?.(
+        `The column ${JSON.stringify(name)} stays text, because of ${JSON.stringify(obstacle.cell.slice(0, 80))} on line ${obstacle.line}.`
+      )
   }
 
-  function fromText (name: string, cell: string): Value {
+  function fromText(name: string, cell: string): Value {
     if (cell.trim() === '') return null
     if (types.get(name)?.obstacle !== undefined) return cell
     return PLAIN_NUMBER.test(cell.trim()) ? Number(cell) : changed()
   }
 
-  async function * typedRows (): AsyncGenerator<TypedRow> {
+  async function* typedRows(): AsyncGenerator<TypedRow> {
     let left = count
-    for await (const { line, cells } of (await openRows(again, { ...options, notice: undefined })).rows) {
+    for await (const { line, cells } of (await openRows(again, { ...options, notice: undefined }))
+      .rows) {
       if (left-- === 0) changed()
-      const values = [...cells].map(([name, cell]) => [name, header === undefined ? toValue(cell) : fromText(name, cell as string)] as const)
+      const values = [...cells].map(
+        ([name, cell]) =>
+          [name, header === undefined ? toValue(cell) : fromText(name, cell as string)] as const
+      )
       yield { line, cells, values: Object.fromEntries(values) }
     }
     if (left > 0) changed()
   }
-  return { columns, column: asked => count === 0 && header === undefined ? asked : findColumn(columns, asked), count, rows: { [Symbol.asyncIterator]: typedRows } }
+  return {
+    columns,
+    column: asked => (count === 0 && header === undefined ? asked : findColumn(columns, asked)),
+    count,
+    rows: { [Symbol.asyncIterator]: typedRows }
+  }
 }

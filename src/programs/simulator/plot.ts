@@ -9,12 +9,26 @@ const SPAN = 820
 const INK = '#1f2933'
 const BLUE = '#2166ac'
 const MARK = '#d9480f'
-const SHADES = ['#f4f8fc', '#e0ebf6', '#c8dcef', '#a9c9e5', '#86b2d9', '#6399cb', '#447fba', '#2b66a5']
+const SHADES = [
+  '#f4f8fc',
+  '#e0ebf6',
+  '#c8dcef',
+  '#a9c9e5',
+  '#86b2d9',
+  '#6399cb',
+  '#447fba',
+  '#2b66a5'
+]
 
 /** A strip of the picture, and the values at its lower and upper edge. */
-interface Panel { top: number, height: number, low: number, high: number }
+interface Panel {
+  top: number
+  height: number
+  low: number
+  high: number
+}
 
-export function plot ({ simulator, slices }: Timeline): string {
+export function plot({ simulator, slices }: Timeline): string {
   const { workload, peers, policy, epsilon } = simulator.scenario
   const { operations, movedPerOperation, shifts, reorders, worstImbalance } = simulator.outcome()
   const title = `${workload} on ${label(peers)} ${peers === 1 ? 'peer' : 'peers'}, ${policy}, ε = ${epsilon}`
@@ -23,50 +37,80 @@ export function plot ({ simulator, slices }: Timeline): string {
     `<title>${title}</title>`,
     `<rect width="${WIDTH}" height="${HEIGHT}" fill="#fff"/>`,
     text(LEFT, 28, title, 'font-size="18" font-weight="600"'),
-    text(LEFT, 48, `Keys moved for each operation: ${movedPerOperation.toFixed(2)} · SHIFTs: ${label(shifts)} · REORDERs: ${label(reorders)} · Worst imbalance: ${worstImbalance.toFixed(3)}`),
+    text(
+      LEFT,
+      48,
+      `Keys moved for each operation: ${movedPerOperation.toFixed(2)} · SHIFTs: ${label(shifts)} · REORDERs: ${label(reorders)} · Worst imbalance: ${worstImbalance.toFixed(3)}`
+    ),
     ...loadsPanel(slices),
     ...peersPanel(slices, peers, epsilon),
     ...imbalancePanel(slices, epsilon),
-    ...ticks(0, operations).map(tick => text(LEFT + SPAN * tick / operations, HEIGHT - 32, label(tick), 'text-anchor="middle"')),
+    ...ticks(0, operations).map(tick =>
+      text(LEFT + (SPAN * tick) / operations, HEIGHT - 32, label(tick), 'text-anchor="middle"')
+    ),
     text(LEFT + SPAN / 2, HEIGHT - 12, 'operations', 'text-anchor="middle"'),
     '</svg>\n'
   ].join('\n')
 }
 
-function loadsPanel (slices: Slice[]): string[] {
-  const panel = { top: 90, height: 130, low: 0, high: 1.05 * Math.max(...slices.map(slice => slice.largest)) }
-  return [...frame(panel, 'Keys on a peer, from the lightest to the heaviest'), band(panel, slices.map(slice => [slice.smallest, slice.largest]))]
+function loadsPanel(slices: Slice[]): string[] {
+  const panel = {
+    top: 90,
+    height: 130,
+    low: 0,
+    high: 1.05 * Math.max(...slices.map(slice => slice.largest))
+  }
+  return [
+    ...frame(panel, 'Keys on a peer, from the lightest to the heaviest'),
+    band(
+      panel,
+      slices.map(slice => [slice.smallest, slice.largest])
+    )
+  ]
 }
 
-function imbalancePanel (slices: Slice[], epsilon: number): string[] {
+function imbalancePanel(slices: Slice[], epsilon: number): string[] {
   const worst = Math.max(1 + epsilon, ...slices.map(slice => slice.imbalance[1]))
   const panel = { top: 610, height: 110, low: 1, high: 1 + 1.2 * (worst - 1) }
   const bound = yOf(panel, 1 + epsilon)
   return [
     ...frame(panel, 'Imbalance: heaviest ÷ lightest'),
-    band(panel, slices.map(slice => slice.imbalance)),
+    band(
+      panel,
+      slices.map(slice => slice.imbalance)
+    ),
     `<path d="M${LEFT} ${short(bound)}h${SPAN}" stroke="${INK}" stroke-dasharray="5 4"/>`,
     text(LEFT + SPAN, bound - 5, `bound ${label(1 + epsilon)}`, 'text-anchor="end"')
   ]
 }
 
-function peersPanel (slices: Slice[], peers: number, epsilon: number): string[] {
+function peersPanel(slices: Slice[], peers: number, epsilon: number): string[] {
   const [top, height] = [265, 300]
   const [cellWidth, cellHeight] = [SPAN / slices.length, height / slices[0].rows.length]
   const cells = SHADES.map(() => '')
   const marks: string[] = []
   slices.forEach(({ rows, smallest, reorders }, nth) => {
     const x = LEFT + nth * cellWidth
-    const shades = rows.map(load => clamp(Math.floor((load / smallest - 1) / epsilon * SHADES.length), 0, SHADES.length - 1))
+    const shades = rows.map(load =>
+      clamp(Math.floor(((load / smallest - 1) / epsilon) * SHADES.length), 0, SHADES.length - 1)
+    )
     for (let row = 0, end = 1; row < rows.length; row = end++) {
       while (shades[end] === shades[row]) end++
-      cells[shades[row]] += `M${short(x)} ${short(top + row * cellHeight)}h${short(cellWidth)}V${short(top + end * cellHeight)}H${short(x)}z`
+      cells[shades[row]] +=
+        `M${short(x)} ${short(top + row * cellHeight)}h${short(cellWidth)}V${short(top + end * cellHeight)}H${short(x)}z`
     }
-    for (const rows of reorders.values()) marks.push(...rows.map((row, end) => mark(x + cellWidth / 2, top + (row + 0.5) * cellHeight, end === 1)))
+    for (const rows of reorders.values())
+      marks.push(
+        ...rows.map((row, end) =>
+          mark(x + cellWidth / 2, top + (row + 0.5) * cellHeight, end === 1)
+        )
+      )
   })
   return [
     text(LEFT, top - 10, 'Peers in key order', 'font-weight="600"'),
-    ...cells.map((path, shade) => `<path d="${path}" fill="${SHADES[shade]}" shape-rendering="crispEdges"/>`),
+    ...cells.map(
+      (path, shade) => `<path d="${path}" fill="${SHADES[shade]}" shape-rendering="crispEdges"/>`
+    ),
     `<rect x="${LEFT}" y="${top}" width="${SPAN}" height="${height}" fill="none" stroke="#cbd2d9"/>`,
     ...new Set(marks),
     text(LEFT - 8, top + 10, '1', 'text-anchor="end"'),
@@ -75,10 +119,13 @@ function peersPanel (slices: Slice[], peers: number, epsilon: number): string[] 
   ]
 }
 
-function legend (y: number, epsilon: number): string[] {
+function legend(y: number, epsilon: number): string[] {
   return [
     text(330, y, 'lightest', 'text-anchor="end"'),
-    ...SHADES.map((shade, nth) => `<rect x="${336 + 12 * nth}" y="${y - 10}" width="12" height="11" fill="${shade}"/>`),
+    ...SHADES.map(
+      (shade, nth) =>
+        `<rect x="${336 + 12 * nth}" y="${y - 10}" width="12" height="11" fill="${shade}"/>`
+    ),
     text(438, y, `${label(1 + epsilon)} × lightest`),
     mark(600, y - 4, false),
     text(609, y, 'a REORDER takes a peer'),
@@ -87,11 +134,11 @@ function legend (y: number, epsilon: number): string[] {
   ]
 }
 
-function mark (x: number, y: number, filled: boolean): string {
+function mark(x: number, y: number, filled: boolean): string {
   return `<circle cx="${short(x)}" cy="${short(y)}" r="2.6" fill="${filled ? MARK : '#fff'}" stroke="${MARK}" stroke-width="1.3"/>`
 }
 
-function frame (panel: Panel, heading: string): string[] {
+function frame(panel: Panel, heading: string): string[] {
   return [
     text(LEFT, panel.top - 10, heading, 'font-weight="600"'),
     ...ticks(panel.low, panel.high).flatMap(tick => [
@@ -101,31 +148,38 @@ function frame (panel: Panel, heading: string): string[] {
   ]
 }
 
-function band (panel: Panel, ranges: Array<[low: number, high: number]>): string {
-  const edge = (side: number): string[] => ranges.map((range, nth) => `${short(LEFT + SPAN * (nth + 1) / ranges.length)},${short(yOf(panel, range[side]))}`)
+function band(panel: Panel, ranges: Array<[low: number, high: number]>): string {
+  const edge = (side: number): string[] =>
+    ranges.map(
+      (range, nth) =>
+        `${short(LEFT + (SPAN * (nth + 1)) / ranges.length)},${short(yOf(panel, range[side]))}`
+    )
   return `<polygon points="${[...edge(1), ...edge(0).reverse()].join(' ')}" fill="${SHADES[2]}" stroke="${BLUE}" stroke-linejoin="round"/>`
 }
 
 /** Up to six round values. */
-function ticks (low: number, high: number): number[] {
+function ticks(low: number, high: number): number[] {
   const power = 10 ** Math.floor(Math.log10((high - low) / 5))
   const step = power * ([1, 2, 5].find(factor => (high - low) / (power * factor) < 6) ?? 10)
   const first = Math.ceil(low / step - 1e-9)
-  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, nth) => (first + nth) * step)
+  return Array.from(
+    { length: Math.floor(high / step) - first + 1 },
+    (_, nth) => (first + nth) * step
+  )
 }
 
-function yOf ({ top, height, low, high }: Panel, value: number): number {
-  return top + height * (high - value) / (high - low)
+function yOf({ top, height, low, high }: Panel, value: number): number {
+  return top + (height * (high - value)) / (high - low)
 }
 
-function text (x: number, y: number, words: string, attributes = ''): string {
+function text(x: number, y: number, words: string, attributes = ''): string {
   return `<text x="${short(x)}" y="${short(y)}" ${attributes}>${words}</text>`
 }
 
-function short (coordinate: number): number {
+function short(coordinate: number): number {
   return Math.round(coordinate * 10) / 10
 }
 
-function label (value: number): string {
+function label(value: number): string {
   return value.toLocaleString('en-US')
 }

@@ -13,13 +13,13 @@ export class Population {
   /** A Fenwick tree over the loads, made when first needed after a move. */
   #tree: number[] | undefined
 
-  constructor (loads: readonly number[]) {
+  constructor(loads: readonly number[]) {
     this.loads = loads.slice()
     this.total = sum(loads)
     this.apply([])
   }
 
-  change (at: number, by: 1 | -1): void {
+  change(at: number, by: 1 | -1): void {
     const { loads } = this
     const tree = this.#tree
     loads[at] += by
@@ -28,14 +28,20 @@ export class Population {
     if (by > 0 && at === this.light) this.light = lightest(loads)
     if (loads[at] > loads[this.heavy]) this.heavy = at
     if (loads[at] < loads[this.light]) this.light = at
-    for (let node = at + 1; tree !== undefined && node < tree.length; node += node & -node) tree[node] += by
+    for (let node = at + 1; tree !== undefined && node < tree.length; node += node & -node)
+      tree[node] += by
   }
 
   /** Holds the moves to the rules that a live mesh would. */
-  apply (moves: readonly Move[]): void {
+  apply(moves: readonly Move[]): void {
     for (const move of moves) {
       const owned = this.loads[move.from]
-      assert(move.type === 'reorder' ? owned === 0 : move.amount <= owned && Math.abs(move.from - move.to) === 1, 'a planned move can be made')
+      assert(
+        move.type === 'reorder'
+          ? owned === 0
+          : move.amount <= owned && Math.abs(move.from - move.to) === 1,
+        'a planned move can be made'
+      )
       applyMove(this.loads, move)
     }
     this.heavy = heaviest(this.loads)
@@ -44,17 +50,17 @@ export class Population {
   }
 
   /** The position of the peer that owns the key with `rank` keys below it. */
-  ownerOf (rank: number): number {
-    const tree = this.#tree ??= fenwick(this.loads)
+  ownerOf(rank: number): number {
+    const tree = (this.#tree ??= fenwick(this.loads))
     let at = 0
     for (let step = 1 << (31 - Math.clz32(tree.length)); step > 0; step >>= 1) {
-      if (at + step < tree.length && tree[at + step] <= rank) rank -= tree[at += step]
+      if (at + step < tree.length && tree[at + step] <= rank) rank -= tree[(at += step)]
     }
     return at
   }
 }
 
-function fenwick (loads: readonly number[]): number[] {
+function fenwick(loads: readonly number[]): number[] {
   const tree = [0, ...loads]
   for (let node = 1; node < tree.length; node++) {
     const parent = node + (node & -node)

@@ -35,7 +35,7 @@ export class Simulator {
   readonly #next: () => Operation
   readonly #tally = { moved: 0, shifts: 0, reorders: 0, worstImbalance: 1 }
 
-  constructor (scenario: Scenario) {
+  constructor(scenario: Scenario) {
     const { peers, workload, policy, epsilon, replicas, seed } = scenario
     this.scenario = scenario
     this.population = new Population(new Array<number>(peers).fill(START_KEYS))
@@ -46,12 +46,14 @@ export class Simulator {
   }
 
   /** Makes one operation, and returns the moves that it led to. */
-  step (): readonly Move[] {
+  step(): readonly Move[] {
     const { population } = this
     const tally = this.#tally
     const [at, change] = this.#next()
     population.change(at, change)
-    const moves = this.#mayMove(at, change) ? POLICIES[this.scenario.policy](population.loads, this.#goal).settle() : []
+    const moves = this.#mayMove(at, change)
+      ? POLICIES[this.scenario.policy](population.loads, this.#goal).settle()
+      : []
     if (moves.length > 0) population.apply(moves)
     for (const move of moves) {
       if (move.type === 'reorder') {
@@ -66,19 +68,28 @@ export class Simulator {
     return moves
   }
 
-  imbalance (): number {
+  imbalance(): number {
     const { loads, heavy, light } = this.population
     return loads[heavy] / loads[light]
   }
 
-  outcome (): Outcome {
+  outcome(): Outcome {
     const { moved, shifts, reorders, worstImbalance } = this.#tally
-    return { operations: this.done, movedPerOperation: moved / this.done, shifts, reorders, worstImbalance }
+    return {
+      operations: this.done,
+      movedPerOperation: moved / this.done,
+      shifts,
+      reorders,
+      worstImbalance
+    }
   }
 
   /** Asking the policy means looking at every peer, so it is not asked when its answer cannot have changed. */
-  #mayMove (at: number, change: number): boolean {
+  #mayMove(at: number, change: number): boolean {
     const { loads, heavy, light } = this.population
-    return !withinBound(loads[heavy], loads[light], this.#goal) || this.#scale?.levelOf(loads[at]) !== this.#scale?.levelOf(loads[at] - change)
+    return (
+      !withinBound(loads[heavy], loads[light], this.#goal) ||
+      this.#scale?.levelOf(loads[at]) !== this.#scale?.levelOf(loads[at] - change)
+    )
   }
 }

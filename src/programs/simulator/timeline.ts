@@ -26,26 +26,30 @@ export class Timeline {
   #most = 1
   #reorders: Slice['reorders'] = new Map()
 
-  constructor (simulator: Simulator) {
+  constructor(simulator: Simulator) {
     this.simulator = simulator
   }
 
   /** Called after each operation, with the moves that it led to. */
-  note (moves: readonly Move[]): void {
+  note(moves: readonly Move[]): void {
     const { simulator } = this
     this.#least = Math.min(this.#least, simulator.imbalance())
     this.#most = Math.max(this.#most, simulator.imbalance())
     for (const { type, from, to } of moves) {
-      if (type === 'reorder') this.#reorders.set(`${this.#rowOf(from)} ${this.#rowOf(to)}`, [this.#rowOf(from), this.#rowOf(to)])
+      if (type === 'reorder')
+        this.#reorders.set(`${this.#rowOf(from)} ${this.#rowOf(to)}`, [
+          this.#rowOf(from),
+          this.#rowOf(to)
+        ])
     }
     if (simulator.done * SLICES >= (this.slices.length + 1) * simulator.operations) this.#endSlice()
   }
 
-  #endSlice (): void {
+  #endSlice(): void {
     const { loads, heavy, light } = this.simulator.population
-    const rows: Array<{ total: number, peers: number }> = []
+    const rows: Array<{ total: number; peers: number }> = []
     loads.forEach((load, at) => {
-      const row = rows[this.#rowOf(at)] ??= { total: 0, peers: 0 }
+      const row = (rows[this.#rowOf(at)] ??= { total: 0, peers: 0 })
       row.total += load
       row.peers++
     })
@@ -61,8 +65,8 @@ export class Timeline {
     this.#reorders = new Map()
   }
 
-  #rowOf (position: number): number {
+  #rowOf(position: number): number {
     const { peers } = this.simulator.scenario
-    return Math.floor(position * Math.min(peers, MAX_ROWS) / peers)
+    return Math.floor((position * Math.min(peers, MAX_ROWS)) / peers)
   }
 }

@@ -11,29 +11,47 @@ let started: Started | undefined
 let obeying = 0
 let closed = false
 
-function report (report: Report): Promise<void> {
-  return new Promise(resolve => process.send?.(report, undefined, undefined, () => { resolve() }))
+function report(report: Report): Promise<void> {
+  return new Promise(resolve =>
+    process.send?.(report, undefined, undefined, () => {
+      resolve()
+    })
+  )
 }
 
-async function open (order: Order & { type: 'open' }): Promise<Started> {
-  const log = (line: string): void => { void report({ type: 'log', line }) }
+async function open(order: Order & { type: 'open' }): Promise<Started> {
+  const log = (line: string): void => {
+    void report({ type: 'log', line })
+  }
   const deny = (peerId: PeerId): boolean => blocked.has(peerId.toString())
-  const gater = { denyDialPeer: deny, denyInboundEncryptedConnection: deny, denyOutboundEncryptedConnection: deny, denyInboundUpgradedConnection: deny, denyOutboundUpgradedConnection: deny }
-  const opened = await new PeerRunner(checkPeerOptions({ ...order.options, log }, 'A peer of a cluster', PEER_RULES), { gater }).start()
-  void opened.peer.closed.catch((error: unknown) => {
-    log(`Stopped: ${messageOf(error)}`)
-    process.exitCode = 3
-  }).then(() => {
-    closed = true
-    exitIfDone()
-  })
+  const gater = {
+    denyDialPeer: deny,
+    denyInboundEncryptedConnection: deny,
+    denyOutboundEncryptedConnection: deny,
+    denyInboundUpgradedConnection: deny,
+    denyOutboundUpgradedConnection: deny
+  }
+  const opened = await new PeerRunner(
+    checkPeerOptions({ ...order.options, log }, 'A peer of a cluster', PEER_RULES),
+    { gater }
+  ).start()
+  void opened.peer.closed
+    .catch((error: unknown) => {
+      log(`Stopped: ${messageOf(error)}`)
+      process.exitCode = 3
+    })
+    .then(() => {
+      closed = true
+      exitIfDone()
+    })
   return opened
 }
 
-async function obey (order: Order): Promise<Answer> {
+async function obey(order: Order): Promise<Answer> {
   if ('blocked' in order) blocked = new Set(order.blocked)
   if (order.type === 'open') started = await open(order)
-  if (started === undefined) throw new RangemeshError('CLOSED', 'This peer has not opened yet. Await its start first.')
+  if (started === undefined)
+    throw new RangemeshError('CLOSED', 'This peer has not opened yet. Await its start first.')
   const { peer, host } = started
   const answer = { id: peer.id, name: peer.name, invite: peer.invite }
   for (const connection of host.connectionManager.getConnections()) {
@@ -44,20 +62,29 @@ async function obey (order: Order): Promise<Answer> {
   return answer
 }
 
-function exitIfDone (): void {
-  if (closed && obeying === 0) void report({ type: 'log', line: 'Closed.' }).then(() => process.exit())
+function exitIfDone(): void {
+  if (closed && obeying === 0)
+    void report({ type: 'log', line: 'Closed.' }).then(() => process.exit())
 }
 
 tuneOwnProcess()
-process.on('message', ({ number, order }: { number: number, order: Order }) => {
+process.on('message', ({ number, order }: { number: number; order: Order }) => {
   obeying++
-  void obey(order).then(
-    answer => report({ type: 'answer', number, answer }),
-    (error: unknown) => report({ type: 'error', number, code: error instanceof RangemeshError ? error.code : undefined, message: messageOf(error) })
-  ).then(() => {
-    obeying--
-    exitIfDone()
-  })
+  void obey(order)
+    .then(
+      answer => report({ type: 'answer', number, answer }),
+      (error: unknown) =>
+        report({
+          type: 'error',
+          number,
+          code: error instanceof RangemeshError ? error.code : undefined,
+          message: messageOf(error)
+        })
+    )
+    .then(() => {
+      obeying--
+      exitIfDone()
+    })
 })
 
 // The parent has died, however that came about.

@@ -6,7 +6,11 @@ import { PeerProcess } from './peer-process.js'
 
 export type ClusterPeerOptions = Pick<PeerOptions, 'name' | 'capacity' | 'listen'>
 
-export const CLUSTER_PEER_RULES: Rules = { name: PEER_RULES.name, capacity: PEER_RULES.capacity, listen: PEER_RULES.listen }
+export const CLUSTER_PEER_RULES: Rules = {
+  name: PEER_RULES.name,
+  capacity: PEER_RULES.capacity,
+  listen: PEER_RULES.listen
+}
 
 /** A peer in a process of its own, with a directory that outlasts the process. */
 export interface ClusterPeer {
@@ -55,40 +59,46 @@ export class ManagedPeer implements ClusterPeer {
   #process: PeerProcess | undefined
   #ready = false
 
-  constructor (keeper: Keeper, dir: string, options: ClusterPeerOptions & { name: string }) {
+  constructor(keeper: Keeper, dir: string, options: ClusterPeerOptions & { name: string }) {
     this.#keeper = keeper
     this.dir = dir
     this.name = options.name
     this.#options = options
   }
 
-  get running (): boolean {
+  get running(): boolean {
     return this.#process?.running === true
   }
 
-  get pid (): number | undefined {
+  get pid(): number | undefined {
     return this.running ? this.#process?.pid : undefined
   }
 
   /** Whether it would answer an order now. */
-  get responsive (): boolean {
+  get responsive(): boolean {
     return this.running && this.#ready && !this.paused
   }
 
   /** Loading the code takes most of a start, so all of a cluster's peers do that at once. */
-  spawn (): PeerProcess {
+  spawn(): PeerProcess {
     this.#keeper.enlist(this)
     if (this.#process?.running !== true) {
       this.paused = this.#ready = false
-      this.#process = new PeerProcess(line => { this.#keeper.log(`${this.name}: ${line}`) })
+      this.#process = new PeerProcess(line => {
+        this.#keeper.log(`${this.name}: ${line}`)
+      })
     }
     return this.#process
   }
 
-  async open (options: Omit<PeerOptions, 'log' | 'signal'>): Promise<void> {
+  async open(options: Omit<PeerOptions, 'log' | 'signal'>): Promise<void> {
     let answer: Answer
     try {
-      answer = await this.spawn().order({ type: 'open', options: { ...options, ...this.#options, dir: this.dir, timeout: OPEN_TIMEOUT_MS }, blocked: this.#keeper.blockedFor(this) })
+      answer = await this.spawn().order({
+        type: 'open',
+        options: { ...options, ...this.#options, dir: this.dir, timeout: OPEN_TIMEOUT_MS },
+        blocked: this.#keeper.blockedFor(this)
+      })
     } catch (error) {
       await this.kill()
       throw error
@@ -99,53 +109,55 @@ export class ManagedPeer implements ClusterPeer {
     await this.#keeper.opened(answer.invite)
   }
 
-  async kill (): Promise<void> {
+  async kill(): Promise<void> {
     this.#process?.signal('SIGKILL')
     await this.#process?.exited
   }
 
-  async stop (): Promise<void> {
+  async stop(): Promise<void> {
     if (this.running) await this.#end('close')
   }
 
-  async restart (options: ClusterPeerOptions = {}): Promise<void> {
+  async restart(options: ClusterPeerOptions = {}): Promise<void> {
     checkOptions(options, 'restart()', CLUSTER_PEER_RULES)
     await this.stop()
     this.#options = { ...this.#options, ...options }
     await this.open({ join: await this.#keeper.invite() })
   }
 
-  pause (): Promise<void> {
-    if (process.platform === 'win32') return Promise.reject(invalid('Windows cannot pause a process. Use partition() instead.'))
+  pause(): Promise<void> {
+    if (process.platform === 'win32')
+      return Promise.reject(invalid('Windows cannot pause a process. Use partition() instead.'))
     this.paused = true
     this.#process?.signal('SIGSTOP')
     return Promise.resolve()
   }
 
-  async resume (): Promise<void> {
+  async resume(): Promise<void> {
     if (!this.paused) return
     this.paused = false
     this.#process?.signal('SIGCONT')
     await this.sync()
   }
 
-  async leave (): Promise<void> {
+  async leave(): Promise<void> {
     await this.#end('leave')
     await this.#keeper.left(this)
   }
 
   /** Tells it whom it is cut off from, if it can be told now. Resolves to its invite. */
-  async sync (): Promise<string | undefined> {
+  async sync(): Promise<string | undefined> {
     if (!this.responsive) return undefined
     try {
-      return (await this.#process?.order({ type: 'block', blocked: this.#keeper.blockedFor(this) }))?.invite
+      return (await this.#process?.order({ type: 'block', blocked: this.#keeper.blockedFor(this) }))
+        ?.invite
     } catch (error) {
       if (hasCode(error, 'CLOSED')) return undefined
       throw error
     }
   }
 
-  async #end (type: 'close' | 'leave'): Promise<void> {
+  async #end(type: 'close' | 'leave'): Promise<void> {
     await this.resume()
     const process = this.#process
     await process?.order({ type })

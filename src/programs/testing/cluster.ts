@@ -5,8 +5,20 @@ import { join } from 'node:path'
 import type { CallOptions, Mesh, Settings } from '../../api.js'
 import { RangemeshError, invalid } from '../../errors.js'
 import { connect } from '../../node/connect.js'
-import { PEER_RULES, type Rules, SETTING_RULES, checkOptions, settingsIn } from '../../node/options.js'
-import { CLUSTER_PEER_RULES, type ClusterPeer, type ClusterPeerOptions, type Keeper, ManagedPeer } from './cluster-peer.js'
+import {
+  PEER_RULES,
+  type Rules,
+  SETTING_RULES,
+  checkOptions,
+  settingsIn
+} from '../../node/options.js'
+import {
+  CLUSTER_PEER_RULES,
+  type ClusterPeer,
+  type ClusterPeerOptions,
+  type Keeper,
+  ManagedPeer
+} from './cluster-peer.js'
 
 export interface ClusterOptions extends Partial<Settings> {
   /** How many; 3 by default. */
@@ -33,14 +45,17 @@ export interface Cluster {
 
 const MAX_PEERS = 256
 const CLUSTER_RULES: Rules = {
-  peers: [`a whole number from 1 to ${MAX_PEERS}`, value => Number.isInteger(value) && Number(value) >= 1 && Number(value) <= MAX_PEERS],
+  peers: [
+    `a whole number from 1 to ${MAX_PEERS}`,
+    value => Number.isInteger(value) && Number(value) >= 1 && Number(value) <= MAX_PEERS
+  ],
   capacity: PEER_RULES.capacity,
   log: PEER_RULES.log,
   ...SETTING_RULES
 }
 
 /** Starts a mesh of real processes on loopback, in a temporary directory. Resolves once all are members. */
-export async function startCluster (options: ClusterOptions = {}): Promise<Cluster> {
+export async function startCluster(options: ClusterOptions = {}): Promise<Cluster> {
   checkOptions(options, 'startCluster()', CLUSTER_RULES)
   const settings = settingsIn(options)
   const cluster = new ProcessCluster(await mkdtemp(join(tmpdir(), 'rangemesh-')), options)
@@ -64,7 +79,7 @@ class ProcessCluster implements Cluster {
   #created = 0
   #stopping: Promise<void> | undefined
 
-  constructor (root: string, { capacity, log = () => {} }: ClusterOptions) {
+  constructor(root: string, { capacity, log = () => {} }: ClusterOptions) {
     this.#root = root
     this.#capacity = capacity
     this.#keeper = {
@@ -74,7 +89,10 @@ class ProcessCluster implements Cluster {
         if (!this.peers.includes(peer)) this.peers = [...this.peers, peer]
       },
       invite: () => this.#freshInvite(),
-      blockedFor: peer => this.peers.filter(other => this.#cutOff.has(other) !== this.#cutOff.has(peer)).map(other => other.id),
+      blockedFor: peer =>
+        this.peers
+          .filter(other => this.#cutOff.has(other) !== this.#cutOff.has(peer))
+          .map(other => other.id),
       opened: async invite => {
         this.invite = invite
         if (this.#cutOff.size > 0) await this.#syncAll()
@@ -87,7 +105,7 @@ class ProcessCluster implements Cluster {
     process.on('exit', this.#removeAtExit)
   }
 
-  async found (count: number, settings: Partial<Settings>): Promise<void> {
+  async found(count: number, settings: Partial<Settings>): Promise<void> {
     const [first, ...others] = Array.from({ length: count }, () => this.#create({}))
     await first.open(settings)
     const invite = this.invite
@@ -95,7 +113,7 @@ class ProcessCluster implements Cluster {
     await this.#freshInvite()
   }
 
-  async connect (options?: CallOptions): Promise<Mesh> {
+  async connect(options?: CallOptions): Promise<Mesh> {
     this.#checkRunning()
     const client = await connect(await this.#freshInvite(), options)
     this.#clients.push(client)
@@ -103,7 +121,7 @@ class ProcessCluster implements Cluster {
     return client
   }
 
-  async add (options: ClusterPeerOptions = {}): Promise<ClusterPeer> {
+  async add(options: ClusterPeerOptions = {}): Promise<ClusterPeer> {
     checkOptions(options, 'add()', CLUSTER_PEER_RULES)
     const peer = this.#create(options)
     try {
@@ -115,21 +133,24 @@ class ProcessCluster implements Cluster {
     }
   }
 
-  async partition (peers: readonly ClusterPeer[]): Promise<void> {
+  async partition(peers: readonly ClusterPeer[]): Promise<void> {
     if (!Array.isArray(peers) || !peers.every(peer => this.peers.some(own => own === peer))) {
-      throw invalid('partition() takes a list of this cluster\'s peers, such as [cluster.peers[0]].')
+      throw invalid("partition() takes a list of this cluster's peers, such as [cluster.peers[0]].")
     }
     this.#cutOff = new Set<ClusterPeer>(peers)
     await this.#syncAll()
   }
 
-  heal (): Promise<void> {
+  heal(): Promise<void> {
     return this.partition([])
   }
 
-  stop (): Promise<void> {
+  stop(): Promise<void> {
     this.#stopping ??= (async () => {
-      await Promise.allSettled([...this.#clients.map(client => client.close()), ...this.peers.map(peer => peer.kill())])
+      await Promise.allSettled([
+        ...this.#clients.map(client => client.close()),
+        ...this.peers.map(peer => peer.kill())
+      ])
       await rm(this.#root, { recursive: true, force: true, maxRetries: 3 })
       process.off('exit', this.#removeAtExit)
     })()
@@ -141,26 +162,31 @@ class ProcessCluster implements Cluster {
     rmSync(this.#root, { recursive: true, force: true, maxRetries: 3 })
   }
 
-  #checkRunning (): void {
-    if (this.#stopping !== undefined) throw new RangemeshError('CLOSED', 'The cluster has been stopped. Start another.')
+  #checkRunning(): void {
+    if (this.#stopping !== undefined)
+      throw new RangemeshError('CLOSED', 'The cluster has been stopped. Start another.')
   }
 
-  #create ({ name, capacity = this.#capacity, listen }: ClusterPeerOptions): ManagedPeer {
+  #create({ name, capacity = this.#capacity, listen }: ClusterPeerOptions): ManagedPeer {
     const label = `peer-${++this.#created}`
-    const peer = new ManagedPeer(this.#keeper, join(this.#root, label), { name: name ?? label, capacity, listen })
+    const peer = new ManagedPeer(this.#keeper, join(this.#root, label), {
+      name: name ?? label,
+      capacity,
+      listen
+    })
     peer.spawn()
     return peer
   }
 
-  async #syncAll (): Promise<void> {
+  async #syncAll(): Promise<void> {
     await Promise.all(this.peers.map(peer => peer.sync()))
   }
 
   /** From a peer that is running, and not cut off if there is one. */
-  async #freshInvite (): Promise<string> {
+  async #freshInvite(): Promise<string> {
     const responsive = this.peers.filter(peer => peer.responsive)
     const source = responsive.find(peer => !this.#cutOff.has(peer)) ?? responsive.at(0)
-    this.invite = await source?.sync() ?? this.invite
+    this.invite = (await source?.sync()) ?? this.invite
     return this.invite
   }
 }

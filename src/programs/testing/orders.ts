@@ -4,13 +4,17 @@ import type { ErrorCode } from '../../errors.js'
 
 /** `blocked` lists the libp2p peer ids that the peer is cut off from. */
 export type Order =
-  | { type: 'open', options: Omit<PeerOptions, 'log' | 'signal'>, blocked: string[] }
-  | { type: 'block', blocked: string[] }
+  | { type: 'open'; options: Omit<PeerOptions, 'log' | 'signal'>; blocked: string[] }
+  | { type: 'block'; blocked: string[] }
   | { type: 'leave' | 'close' }
 
-export interface Answer { id: string, name: string, invite: string }
+export interface Answer {
+  id: string
+  name: string
+  invite: string
+}
 
 export type Report =
-  | { type: 'answer', number: number, answer: Answer }
-  | { type: 'error', number: number, code: ErrorCode | undefined, message: string }
-  | { type: 'log', line: string }
+  | { type: 'answer'; number: number; answer: Answer }
+  | { type: 'error'; number: number; code: ErrorCode | undefined; message: string }
+  | { type: 'log'; line: string }

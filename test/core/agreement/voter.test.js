@@ -8,7 +8,10 @@ const vote = (round, epoch = 5) => ({ ballot: ballot(round), layout: { epoch } }
 describe('a voter', () => {
   it('accepts nothing below what it has promised', () => {
     const { state } = promise(NEW_VOTER, known, 5, ballot(2, 'b'))
-    assert.deepEqual(accept(state, known, vote(2)), { state, reply: { type: 'outvoted', ballot: ballot(2, 'b') } })
+    assert.deepEqual(accept(state, known, vote(2)), {
+      state,
+      reply: { type: 'outvoted', ballot: ballot(2, 'b') }
+    })
   })
 
   it('tells a later proposer what it voted for', () => {
@@ -17,12 +20,18 @@ describe('a voter', () => {
   })
 
   it('answers a proposer that is behind with the decided layout', () => {
-    assert.deepEqual(promise(NEW_VOTER, known, 4, ballot(9)).reply, { type: 'layout', layout: known })
+    assert.deepEqual(promise(NEW_VOTER, known, 4, ballot(9)).reply, {
+      type: 'layout',
+      layout: known
+    })
   })
 
   it('keeps its vote on an epoch until it knows how that was decided', () => {
     const { state } = accept(NEW_VOTER, known, vote(1))
     assert.deepEqual(accept(state, known, vote(1, 6)), { state, reply: { type: 'busy' } })
-    assert.deepEqual(promise(state, { epoch: 5 }, 6, ballot(1)).reply, { type: 'promised', vote: null })
+    assert.deepEqual(promise(state, { epoch: 5 }, 6, ballot(1)).reply, {
+      type: 'promised',
+      vote: null
+    })
   })
 })

@@ -3,23 +3,28 @@ import { simulate } from '../../simulation/mesh.js'
 import { filled, keyOf } from '../../simulation/stories.js'
 
 describe('the writes of one client', () => {
-  it('keep sharing requests when each caller waits for its answer', () => simulate(async mesh => {
-    const db = await filled(mesh, 3, 300)
-    const before = db.stats.requests
-    await Promise.all(Array.from({ length: 60 }, async () => {
-      for (let round = 0; round < 20; round++) await db.put(keyOf(mesh.world.random.int(300)), 'new')
+  it('keep sharing requests when each caller waits for its answer', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 3, 300)
+      const before = db.stats.requests
+      await Promise.all(
+        Array.from({ length: 60 }, async () => {
+          for (let round = 0; round < 20; round++)
+            await db.put(keyOf(mesh.world.random.int(300)), 'new')
+        })
+      )
+      assert.ok(db.stats.requests - before < 1200 / 8, `${db.stats.requests - before} requests`)
     }))
-    assert.ok(db.stats.requests - before < 1200 / 8, `${db.stats.requests - before} requests`)
-  }))
 
-  it('wait only briefly for one whose owner does not answer', () => simulate(async mesh => {
-    const db = await filled(mesh, 3, 300, { replicas: 1 })
-    mesh.crash(mesh.ownerOf(keyOf(0)), { unplugged: true })
-    const stuck = assert.rejects(db.put(keyOf(0), 'new', { timeout: 2000 }))
-    await mesh.world.sleep(1)
-    const startedAt = mesh.world.now
-    await db.put(keyOf(299), 'new')
-    assert.ok(mesh.world.now - startedAt < 100)
-    await stuck
-  }))
+  it('wait only briefly for one whose owner does not answer', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 3, 300, { replicas: 1 })
+      mesh.crash(mesh.ownerOf(keyOf(0)), { unplugged: true })
+      const stuck = assert.rejects(db.put(keyOf(0), 'new', { timeout: 2000 }))
+      await mesh.world.sleep(1)
+      const startedAt = mesh.world.now
+      await db.put(keyOf(299), 'new')
+      assert.ok(mesh.world.now - startedAt < 100)
+      await stuck
+    }))
 })

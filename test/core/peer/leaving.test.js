@@ -11,41 +11,52 @@ import { entries, filled, settledAndEqual } from '../../simulation/stories.js'
 
 describe('a leave with nobody left to take the data', () => {
   for (const peers of [2, 3]) {
-    it(`does not keep the dead one of ${peers} from being forgotten`, () => simulate(async mesh => {
-      const db = await filled(mesh, peers, 100)
-      const dead = mesh.machines.at(-1)
-      mesh.crash(dead)
-      for (const { core } of mesh.running) {
-        await assert.rejects(core.leave({ timeout: 1000 }), { code: 'UNAVAILABLE' })
-      }
-      await internalsOf(db).forget(dead.name)
-      const status = await settledAndEqual(mesh, db)
-      assert.deepEqual(status.peers.map(peer => peer.state), ['up'])
-      await db.put('new', 'value')
-      assert.deepEqual(await db.scan({ prefix: 'key' }).toArray(), entries(100))
-    }))
+    it(`does not keep the dead one of ${peers} from being forgotten`, () =>
+      simulate(async mesh => {
+        const db = await filled(mesh, peers, 100)
+        const dead = mesh.machines.at(-1)
+        mesh.crash(dead)
+        for (const { core } of mesh.running) {
+          await assert.rejects(core.leave({ timeout: 1000 }), { code: 'UNAVAILABLE' })
+        }
+        await internalsOf(db).forget(dead.name)
+        const status = await settledAndEqual(mesh, db)
+        assert.deepEqual(
+          status.peers.map(peer => peer.state),
+          ['up']
+        )
+        await db.put('new', 'value')
+        assert.deepEqual(await db.scan({ prefix: 'key' }).toArray(), entries(100))
+      }))
   }
 
-  it('is called off once the others are past their grace period', () => simulate(async mesh => {
-    const db = await filled(mesh, 2, 100, { graceMs: 5000 })
-    const [leaver, dead] = mesh.machines
-    mesh.crash(dead)
-    const options = { timeout: 60_000 }
-    const calls = [leaver.core.leave(options), internalsOf(db).leave(leaver.name, options)]
-    await Promise.all(calls.map(call => assert.rejects(call, /last peer/)))
-    await mesh.start(dead)
-    assert.equal((await settledAndEqual(mesh, db)).peers.length, 2)
-  }))
+  it('is called off once the others are past their grace period', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 2, 100, { graceMs: 5000 })
+      const [leaver, dead] = mesh.machines
+      mesh.crash(dead)
+      const options = { timeout: 60_000 }
+      const calls = [leaver.core.leave(options), internalsOf(db).leave(leaver.name, options)]
+      await Promise.all(calls.map(call => assert.rejects(call, /last peer/)))
+      await mesh.start(dead)
+      assert.equal((await settledAndEqual(mesh, db)).peers.length, 2)
+    }))
 })
 
 describe('every state that three members can reach', () => {
   const card = id => ({
-    id, peerId: id, run: id, name: id, addresses: [], health: 'up', stage: 'member'
+    id,
+    peerId: id,
+    run: id,
+    name: id,
+    addresses: [],
+    health: 'up',
+    stage: 'member'
   })
   const votersThat = ({ members, voters }, test) =>
     members.filter(member => voters.includes(member.id) && test(member)).length / voters.length
 
-  function changesOf (layout) {
+  function changesOf(layout) {
     const { members, voters, forgotten } = layout
     const join = id => ({ type: 'join', member: card(id), after: members[0].id, replaces: null })
     return [

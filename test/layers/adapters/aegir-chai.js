@@ -4,10 +4,18 @@ import chaiAsPromised from 'chai-as-promised'
 
 use(chaiAsPromised)
 // The suite calls these, as in `.to.be.true()`; in plain chai they are getters.
-for (const [name, holds] of Object.entries({ true: value => value === true, false: value => value === false, exist: value => value !== undefined && value !== null })) {
+for (const [name, holds] of Object.entries({
+  true: value => value === true,
+  false: value => value === false,
+  exist: value => value !== undefined && value !== null
+})) {
   delete Assertion.prototype[name]
   Assertion.addMethod(name, function () {
-    this.assert(holds(this._obj), `expected #{this} to be ${name}`, `expected #{this} not to be ${name}`)
+    this.assert(
+      holds(this._obj),
+      `expected #{this} to be ${name}`,
+      `expected #{this} not to be ${name}`
+    )
   })
 }
 

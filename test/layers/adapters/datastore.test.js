@@ -11,7 +11,7 @@ const { interfaceDatastoreTests } = await import('interface-datastore-tests')
 const value = Uint8Array.of(1)
 const pair = key => ({ key: new Key(key), value })
 
-async function names (keys) {
+async function names(keys) {
   const all = []
   for await (const key of keys) all.push(key.toString())
   return all
@@ -23,26 +23,31 @@ describe('rangemesh/datastore', () => {
   const open = () => new RangemeshDatastore(mesh.client, { name: `store${count++}` })
 
   describe('the suite of interface-datastore, on three peers', () => {
-    interfaceDatastoreTests({ setup: open, teardown () {} })
+    interfaceDatastoreTests({ setup: open, teardown() {} })
   })
 
   it('reads only the range of a prefix, and shares requests among many keys', async () => {
     const store = open()
-    const keys = [...numbered('/a/', 2500), ...numbered('/b/', 3), ...numbered('/c/', 2500)].map(({ key }) => key)
+    const keys = [...numbered('/a/', 2500), ...numbered('/b/', 3), ...numbered('/c/', 2500)].map(
+      ({ key }) => key
+    )
     const start = mesh.client.stats.requests
     assert.deepEqual(await names(store.putMany(keys.map(pair))), keys)
     assert.ok(mesh.client.stats.requests - start < keys.length / 5)
     await mesh.client.settled()
     await names(store.queryKeys({ prefix: '/b' }))
     const before = mesh.client.stats.requests
-    assert.deepEqual(await names(store.queryKeys({ prefix: '/b', offset: 1, limit: 5 })), ['/b/00001', '/b/00002'])
+    assert.deepEqual(await names(store.queryKeys({ prefix: '/b', offset: 1, limit: 5 })), [
+      '/b/00001',
+      '/b/00002'
+    ])
     // Two if a range ends among the three keys.
     assert.ok(mesh.client.stats.requests - before <= 2)
   })
 
   it('serves a source that waits to hear of each key', async () => {
     const heard = [gate(), gate()]
-    async function * source () {
+    async function* source() {
       for (const [i, stored] of heard.entries()) {
         yield pair(`/${i}`)
         await stored
@@ -55,7 +60,7 @@ describe('rangemesh/datastore', () => {
 
   it('stores what a source gave before it failed', async () => {
     const store = open()
-    async function * source () {
+    async function* source() {
       yield pair('/first')
       throw new Error('The source broke.')
     }

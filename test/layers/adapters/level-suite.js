@@ -6,5 +6,8 @@ import test from 'tape'
 
 const client = await connect(process.env.RANGEMESH_INVITE)
 let count = 0
-suite({ test, factory: options => new RangemeshLevel(client, { ...options, name: `level${count++}` }) })
+suite({
+  test,
+  factory: options => new RangemeshLevel(client, { ...options, name: `level${count++}` })
+})
 test.onFinish(() => client.close())

@@ -9,7 +9,9 @@ describe('rangemesh/level', () => {
   const mesh = sharedMesh(3)
 
   it('keeps its entries in the space that it names, for every handle to see', async () => {
-    await new RangemeshLevel(mesh.client, { name: 'shared', valueEncoding: 'json' }).put('k', { n: 1 })
+    await new RangemeshLevel(mesh.client, { name: 'shared', valueEncoding: 'json' }).put('k', {
+      n: 1
+    })
     assert.equal(await mesh.peers[1].space('shared').get('k'), '{"n":1}')
     assert.equal(await new RangemeshLevel(mesh.client).get('k'), undefined)
   })
@@ -18,7 +20,9 @@ describe('rangemesh/level', () => {
     const db = new RangemeshLevel(mesh.client, { name: 'closing' })
     await db.open()
     let written = false
-    const writing = db.put('k', 'v').then(() => { written = true })
+    const writing = db.put('k', 'v').then(() => {
+      written = true
+    })
     await db.close()
     await new Promise(resolve => setImmediate(resolve))
     assert.ok(written)
@@ -34,8 +38,8 @@ describe('rangemesh/level', () => {
 
   it('goes on from the last key when an iterator is read again after a failure', async () => {
     const space = mesh.client.space('failing', { keys: 'bytes', values: 'bytes' })
-    async function * scan (bounds) {
-      yield * space.scan({ ...bounds, limit: 1 })
+    async function* scan(bounds) {
+      yield* space.scan({ ...bounds, limit: 1 })
       throw new Error('The mesh went away.')
     }
     await mesh.client.space('failing').load(numbered('', 2))
@@ -52,6 +56,9 @@ describe('rangemesh/level', () => {
   })
 
   it('says so when it is given no handle', () => {
-    assert.throws(() => new RangemeshLevel('./location'), { code: 'INVALID_ARGUMENT', message: /peer or a client/ })
+    assert.throws(() => new RangemeshLevel('./location'), {
+      code: 'INVALID_ARGUMENT',
+      message: /peer or a client/
+    })
   })
 })

@@ -10,15 +10,18 @@ const key = fc.constantFrom('a', 'b', 'c', 'd')
 const value = fc.nat(999).map(String)
 const writes = fc.array(fc.record({ type: fc.constantFrom('put', 'del'), key, value }))
 const bounds = fc.record({ gt: key, lte: key, limit: fc.nat(2) }, { requiredKeys: [] })
-const call = fc.tuple(fc.constantFrom('root', 'sublevel'), fc.oneof(
-  fc.tuple(fc.constant('put'), key, value),
-  fc.tuple(fc.constantFrom('del', 'get', 'has'), key),
-  fc.tuple(fc.constantFrom('getMany', 'hasMany'), fc.array(key)),
-  fc.tuple(fc.constantFrom('batch', 'chained'), writes),
-  fc.tuple(fc.constant('clear'), bounds)
-))
+const call = fc.tuple(
+  fc.constantFrom('root', 'sublevel'),
+  fc.oneof(
+    fc.tuple(fc.constant('put'), key, value),
+    fc.tuple(fc.constantFrom('del', 'get', 'has'), key),
+    fc.tuple(fc.constantFrom('getMany', 'hasMany'), fc.array(key)),
+    fc.tuple(fc.constantFrom('batch', 'chained'), writes),
+    fc.tuple(fc.constant('clear'), bounds)
+  )
+)
 
-function make (db, [method, ...args]) {
+function make(db, [method, ...args]) {
   if (method !== 'chained') return db[method](...args)
   const batch = db.batch()
   for (const { type, key, value } of args[0]) {
@@ -28,7 +31,7 @@ function make (db, [method, ...args]) {
   return batch.write()
 }
 
-async function withSublevel (root) {
+async function withSublevel(root) {
   const sublevel = root.sublevel('sub')
   await sublevel.open()
   return { root, sublevel }
@@ -39,37 +42,42 @@ describe('the order of calls on one adapter', () => {
   let spaces = 0
 
   /** A handle whose spaces note each call, and hold back batches until `held` resolves. */
-  function watched (held) {
+  function watched(held) {
     const calls = []
-    function space (...args) {
+    function space(...args) {
       const real = mesh.client.space(...args)
-      const noting = method => (...given) => {
-        calls.push(method)
-        return real[method](...given)
-      }
+      const noting =
+        method =>
+        (...given) => {
+          calls.push(method)
+          return real[method](...given)
+        }
       const batch = (...given) => held.then(() => real.batch(...given))
       return { ...real, put: noting('put'), get: noting('get'), batch }
     }
     return { space, calls }
   }
 
-  async function level (handle = mesh.client, options = {}) {
+  async function level(handle = mesh.client, options = {}) {
     const db = new RangemeshLevel(handle, { name: `order${spaces++}`, ...options })
     await db.open()
     return db
   }
 
   it('gives calls that nobody awaits the results that they have one by one', async () => {
-    await fc.assert(fc.asyncProperty(fc.array(call, { size: 'medium' }), async calls => {
-      const model = await withSublevel(new MemoryLevel())
-      const expected = []
-      for (const [on, call] of calls) expected.push(await make(model[on], call))
-      expected.push(await model.root.iterator().all())
+    await fc.assert(
+      fc.asyncProperty(fc.array(call, { size: 'medium' }), async calls => {
+        const model = await withSublevel(new MemoryLevel())
+        const expected = []
+        for (const [on, call] of calls) expected.push(await make(model[on], call))
+        expected.push(await model.root.iterator().all())
 
-      const real = await withSublevel(await level())
-      const made = calls.map(([on, call]) => make(real[on], call))
-      assert.deepEqual(await Promise.all([...made, real.root.iterator().all()]), expected)
-    }), { numRuns: 30, seed: 1, endOnFailure: true })
+        const real = await withSublevel(await level())
+        const made = calls.map(([on, call]) => make(real[on], call))
+        assert.deepEqual(await Promise.all([...made, real.root.iterator().all()]), expected)
+      }),
+      { numRuns: 30, seed: 1, endOnFailure: true }
+    )
   })
 
   it('holds for calls made before the database is open', async () => {

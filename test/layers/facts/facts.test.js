@@ -18,10 +18,10 @@ describe('facts', () => {
   })
   const stored = () => storedKeys(mesh.client, name)
 
-  describe('the example in section 3 of Rishe\'s paper', () => {
+  describe("the example in section 3 of Rishe's paper", () => {
     let ibm, thinkpad, trackpoint
     beforeEach(async () => {
-      [ibm, thinkpad, trackpoint] = await db.write(tx => {
+      ;[ibm, thinkpad, trackpoint] = await db.write(tx => {
         const objects = [tx.create('COMPANY'), tx.create('PRODUCT'), tx.create('PRODUCT')]
         tx.add(objects[0], 'COMPANY-NAME', 'IBM')
         tx.add(objects[0], 'MANUFACTURED', objects[1])
@@ -36,7 +36,11 @@ describe('facts', () => {
 
     it('is stored as its ten facts and their ten inverted facts', async () => {
       const [o1, o2, o3] = [ibm.id, thinkpad.id, trackpoint.id]
-      const objects = [['a', o1], ['a', o2], ['a', o3]]
+      const objects = [
+        ['a', o1],
+        ['a', o2],
+        ['a', o3]
+      ]
       const direct = [
         ['a', o1, 'c', 'COMPANY'],
         ['a', o1, 'd', 'COMPANY-NAME', 'v', 'IBM', ''],
@@ -65,17 +69,28 @@ describe('facts', () => {
     })
 
     it('finds what the company makes', async () => {
-      assert.deepEqual(ids(await db.related(ibm, 'MANUFACTURED').toArray()), ids([thinkpad, trackpoint]))
+      assert.deepEqual(
+        ids(await db.related(ibm, 'MANUFACTURED').toArray()),
+        ids([thinkpad, trackpoint])
+      )
     })
 
     it('finds the products that cost from 0 to 800', async () => {
-      assert.deepEqual(await db.between('COST', 0, 800).toArray(), [{ object: trackpoint, value: 100 }])
+      assert.deepEqual(await db.between('COST', 0, 800).toArray(), [
+        { object: trackpoint, value: 100 }
+      ])
     })
 
     it('answers each form of query with one request once the map is warm', async () => {
       const queries = [
-        db.categoriesOf(ibm), db.objectsIn('PRODUCT'), db.related(ibm, 'MANUFACTURED'), db.referrers(thinkpad, 'MANUFACTURED'),
-        db.about(thinkpad), db.having('COST', 100), db.between('COST', 0, 4000), db.between('COST', 0, 4000, { limit: 1 })
+        db.categoriesOf(ibm),
+        db.objectsIn('PRODUCT'),
+        db.related(ibm, 'MANUFACTURED'),
+        db.referrers(thinkpad, 'MANUFACTURED'),
+        db.about(thinkpad),
+        db.having('COST', 100),
+        db.between('COST', 0, 4000),
+        db.between('COST', 0, 4000, { limit: 1 })
       ]
       for (const query of queries) {
         await query.toArray()
@@ -96,9 +111,25 @@ describe('facts', () => {
 
   it('writes nothing if a fact is about an object that does not exist', async () => {
     const ghost = db.ref('ghost')
-    const changes = [(tx, x) => tx.add(x, 'R', ghost), (tx, x) => tx.add(ghost, 'R', x), tx => tx.add(ghost, 'R', 1), tx => tx.classify(ghost, 'C')]
-    for (const change of changes) await assert.rejects(db.write(tx => change(tx, tx.create('C'))), invalid(/ghost does not exist/))
-    await assert.rejects(db.write(tx => { const x = tx.create('C'); tx.destroy(x); tx.add(x, 'R', 1) }), invalid(/does not exist/))
+    const changes = [
+      (tx, x) => tx.add(x, 'R', ghost),
+      (tx, x) => tx.add(ghost, 'R', x),
+      tx => tx.add(ghost, 'R', 1),
+      tx => tx.classify(ghost, 'C')
+    ]
+    for (const change of changes)
+      await assert.rejects(
+        db.write(tx => change(tx, tx.create('C'))),
+        invalid(/ghost does not exist/)
+      )
+    await assert.rejects(
+      db.write(tx => {
+        const x = tx.create('C')
+        tx.destroy(x)
+        tx.add(x, 'R', 1)
+      }),
+      invalid(/does not exist/)
+    )
     assert.deepEqual(await stored(), [])
   })
 
@@ -126,8 +157,15 @@ describe('facts', () => {
 
   it('keeps a long value aside, finds it, and drops it with its fact', async () => {
     const text = '\ufeff' + 'é😀'.repeat(100_000)
-    const x = await db.write(tx => { const x = tx.create(); tx.add(x, 'TEXT', text); return x })
-    assert.deepEqual((await stored()).map(key => key[0]), ['a', 'a', 'b', 'c'])
+    const x = await db.write(tx => {
+      const x = tx.create()
+      tx.add(x, 'TEXT', text)
+      return x
+    })
+    assert.deepEqual(
+      (await stored()).map(key => key[0]),
+      ['a', 'a', 'b', 'c']
+    )
     assert.deepEqual(await db.related(x, 'TEXT').toArray(), [text])
     assert.deepEqual(await db.having('TEXT', text).toArray(), [x])
     assert.deepEqual(await db.having('TEXT', text + '.').toArray(), [])
@@ -137,7 +175,11 @@ describe('facts', () => {
 
   it('fills its limit when a long value is removed during the query', async () => {
     const values = Array.from({ length: 40 }, (_, i) => String(i + 10).repeat(300))
-    const x = await db.write(tx => { const x = tx.create(); for (const value of values) tx.add(x, 'R', value); return x })
+    const x = await db.write(tx => {
+      const x = tx.create()
+      for (const value of values) tx.add(x, 'R', value)
+      return x
+    })
     const seen = []
     for await (const value of db.related(x, 'R', { limit: 38 })) {
       if (seen.push(value) === 1) await db.write(tx => tx.remove(x, 'R', values[35]))
@@ -149,15 +191,21 @@ describe('facts', () => {
     const widest = facts(mesh.client, 'n'.repeat(200))
     const relation = '\0'.repeat(512)
     const values = [2n ** 8192n - 1n, '😀'.repeat(512), '😀'.repeat(513)]
-    const x = await widest.write(tx => { const x = tx.create(); for (const value of values) tx.add(x, relation, value); return x })
+    const x = await widest.write(tx => {
+      const x = tx.create()
+      for (const value of values) tx.add(x, relation, value)
+      return x
+    })
     assert.deepEqual(await widest.related(x, relation).toArray(), values)
   })
 
   it('leaves no half of a fact when its error is caught', async () => {
     const x = await db.write(tx => {
       const x = tx.create()
-      for (const value of [null, NaN, {}, 'x'.repeat(600) + '\ud800']) assert.throws(() => tx.add(x, 'R', value), { code: 'INVALID_ARGUMENT' })
-      for (const value of [new Uint8Array(2 ** 20 + 1), 2n ** 8192n]) assert.throws(() => tx.add(x, 'R', value), { code: 'TOO_LARGE' })
+      for (const value of [null, NaN, {}, 'x'.repeat(600) + '\ud800'])
+        assert.throws(() => tx.add(x, 'R', value), { code: 'INVALID_ARGUMENT' })
+      for (const value of [new Uint8Array(2 ** 20 + 1), 2n ** 8192n])
+        assert.throws(() => tx.add(x, 'R', value), { code: 'TOO_LARGE' })
       assert.throws(() => tx.create('C', ''), invalid(/category/))
       return x
     })
@@ -165,11 +213,16 @@ describe('facts', () => {
   })
 
   it('does not commit a write that ran out of room between a fact and its inverse, even if the error is caught', async () => {
-    await assert.rejects(db.write(tx => {
-      const x = tx.create()
-      const fill = () => { for (let i = 0; i < MAX_BATCH_WRITES / 2; i++) tx.add(x, 'R', i) }
-      assert.throws(fill, { code: 'TOO_LARGE' })
-    }), { code: 'TOO_LARGE' })
+    await assert.rejects(
+      db.write(tx => {
+        const x = tx.create()
+        const fill = () => {
+          for (let i = 0; i < MAX_BATCH_WRITES / 2; i++) tx.add(x, 'R', i)
+        }
+        assert.throws(fill, { code: 'TOO_LARGE' })
+      }),
+      { code: 'TOO_LARGE' }
+    )
     assert.deepEqual(await stored(), [])
   })
 
@@ -177,7 +230,9 @@ describe('facts', () => {
     const x = await db.write(tx => tx.create())
     const ended = gate()
     let late
-    await db.write(tx => { late = ended.then(() => tx.destroy(x)) })
+    await db.write(tx => {
+      late = ended.then(() => tx.destroy(x))
+    })
     ended.open()
     await assert.rejects(late, { code: 'CLOSED' })
   })

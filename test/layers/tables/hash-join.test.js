@@ -10,44 +10,75 @@ import { assertSameRows, times } from '../../support/tables.js'
 
 const LIMIT_BYTES = 1024 * 1024
 
-async function * batchesOf (rows) {
-  for (let at = 0; at < rows.length; at += 100) yield rows.slice(at, at + 100).map(row => lineOf([joinKey(row.key), ''], JSON.stringify(row)))
+async function* batchesOf(rows) {
+  for (let at = 0; at < rows.length; at += 100)
+    yield rows.slice(at, at + 100).map(row => lineOf([joinKey(row.key), ''], JSON.stringify(row)))
 }
 
-describe('a worker\'s hash join', () => {
+describe("a worker's hash join", () => {
   let dir
-  before(async () => { dir = await mkdtemp(join(tmpdir(), 'rangemesh-')) })
+  before(async () => {
+    dir = await mkdtemp(join(tmpdir(), 'rangemesh-'))
+  })
   after(() => rm(dir, { recursive: true }))
 
-  async function run (probe, build, spillDir = dir) {
+  async function run(probe, build, spillDir = dir) {
     const memory = { limitBytes: LIMIT_BYTES, usedBytes: 0, peakBytes: 0, spilledBytes: 0 }
     const scratch = new Scratch(memory, spillDir, new AbortController().signal)
     const found = []
     try {
       for await (const lines of hashJoin(batchesOf(probe), batchesOf(build), 0, scratch)) {
-        found.push(...lines.map(line => rowsIn(line).split('\t').map(text => JSON.parse(text).n)))
+        found.push(
+          ...lines.map(line =>
+            rowsIn(line)
+              .split('\t')
+              .map(text => JSON.parse(text).n)
+          )
+        )
       }
       assert.equal(memory.usedBytes, 0)
       assert.deepEqual(await readdir(dir), [])
     } finally {
       await scratch.dispose()
     }
-    assertSameRows(found, probe.flatMap(left => build.filter(right => right.key === left.key).map(right => [left.n, right.n])))
+    assertSameRows(
+      found,
+      probe.flatMap(left =>
+        build.filter(right => right.key === left.key).map(right => [left.n, right.n])
+      )
+    )
     return memory
   }
   const wide = (count, keyOf) => times(count, n => ({ n, key: keyOf(n), padding: 'é'.repeat(300) }))
 
   it('stays off the disk when the rows fit', async () => {
-    assert.equal((await run(wide(3000, n => n % 70), wide(100, n => n % 50))).spilledBytes, 0)
+    assert.equal(
+      (
+        await run(
+          wide(3000, n => n % 70),
+          wide(100, n => n % 50)
+        )
+      ).spilledBytes,
+      0
+    )
   })
 
   it('spills, within its memory, when they do not', async () => {
-    const { spilledBytes, peakBytes } = await run(wide(3000, n => n), wide(6000, n => n % 4000))
-    assert.ok(spilledBytes > 4 * LIMIT_BYTES && peakBytes <= 1.2 * LIMIT_BYTES, `${spilledBytes} ${peakBytes}`)
+    const { spilledBytes, peakBytes } = await run(
+      wide(3000, n => n),
+      wide(6000, n => n % 4000)
+    )
+    assert.ok(
+      spilledBytes > 4 * LIMIT_BYTES && peakBytes <= 1.2 * LIMIT_BYTES,
+      `${spilledBytes} ${peakBytes}`
+    )
   })
 
   it('stays within its memory when one key alone does not fit', async () => {
-    const { peakBytes } = await run(wide(6, n => n % 3), wide(6000, () => 1))
+    const { peakBytes } = await run(
+      wide(6, n => n % 3),
+      wide(6000, () => 1)
+    )
     assert.ok(peakBytes <= 1.2 * LIMIT_BYTES, String(peakBytes))
   })
 
@@ -56,7 +87,13 @@ describe('a worker\'s hash join', () => {
     const disk = () => ({ bsize: 2 ** 20, blocks: 10_000, bavail: freeMiB.shift() })
     const statfs = mock.method(fs, 'statfs', async () => disk())
     try {
-      await assert.rejects(run(wide(10, n => n), wide(6000, n => n)), { code: 'FULL' })
+      await assert.rejects(
+        run(
+          wide(10, n => n),
+          wide(6000, n => n)
+        ),
+        { code: 'FULL' }
+      )
       assert.deepEqual(freeMiB, [])
     } finally {
       statfs.mock.restore()
@@ -66,7 +103,14 @@ describe('a worker\'s hash join', () => {
   it('says where it could not spill', async () => {
     const file = join(dir, 'file')
     await writeFile(file, '')
-    await assert.rejects(run(wide(10, n => n), wide(6000, n => n), file), { code: 'UNAVAILABLE', message: /could not spill to .*file/ })
+    await assert.rejects(
+      run(
+        wide(10, n => n),
+        wide(6000, n => n),
+        file
+      ),
+      { code: 'UNAVAILABLE', message: /could not spill to .*file/ }
+    )
     await rm(file)
   })
 })

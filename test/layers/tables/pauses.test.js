@@ -19,9 +19,10 @@ const WHOLE = { box: [], after: '', until: 'g' }
 const LARGE_ROW = { text: 'x'.repeat(1_000_000) }
 
 /** A stored table of one cell. */
-function tableOf (rows) {
+function tableOf(rows) {
   const entries = rows.map((row, id) => ({
-    key: String(id).padStart(ID_CHARS, '0'), value: JSON.stringify(row)
+    key: String(id).padStart(ID_CHARS, '0'),
+    value: JSON.stringify(row)
   }))
   return {
     definition: { dimensions: [] },
@@ -31,23 +32,31 @@ function tableOf (rows) {
   }
 }
 
-async function assertPauses (least, work) {
+async function assertPauses(least, work) {
   const turns = await turnsDuring(work)
   assert.ok(turns >= least, `it paused ${turns} times`)
 }
 
-async function drain (items) {
+async function drain(items) {
   for await (const item of items) assert.ok(item)
 }
 
 describe('a peer gets to its event loop', () => {
   it('while it tests rows against a condition of thousands of columns', async () => {
     const condition = parseWhere(Object.fromEntries(times(5000, n => [`c${n}`, { ne: 1 }])))
-    await assertPauses(30, () => readStep(tableOf(times(2000, n => ({ n }))), [WHOLE], condition, {}))
+    await assertPauses(30, () =>
+      readStep(tableOf(times(2000, n => ({ n }))), [WHOLE], condition, {})
+    )
   })
 
   it('between large rows that it reads, for however many queries', async () => {
-    const read = () => readStep(tableOf([LARGE_ROW]), times(4, () => WHOLE), [], {})
+    const read = () =>
+      readStep(
+        tableOf([LARGE_ROW]),
+        times(4, () => WHOLE),
+        [],
+        {}
+      )
     await assertPauses(16, () => Promise.all(times(4, read)))
   })
 
@@ -64,7 +73,7 @@ describe('a peer gets to its event loop', () => {
     await assertPauses(30, () => drain(hashJoin(many, rows(1, 'other'), 0, scratch)))
   })
 
-  it('between the passes of a join\'s plan', async () => {
+  it("between the passes of a join's plan", async () => {
     const degrees = new Degrees()
     for (let n = 0; n < 1000; n++) degrees.add(n, n, 1)
     const problem = { strategy: 'balanced', workers: 4, degrees, otherRows: [100, 100] }
@@ -72,8 +81,10 @@ describe('a peer gets to its event loop', () => {
   })
 
   it('between the long values of facts that it puts in order', async () => {
-    const facts = times(10, n => LARGE_ROW.text + n)
-      .map(value => ({ value, fact: { type: 'value', value: storedValue(value) } }))
+    const facts = times(10, n => LARGE_ROW.text + n).map(value => ({
+      value,
+      fact: { type: 'value', value: storedValue(value) }
+    }))
     await assertPauses(10, () => drain(inValueOrder(facts, undefined, undefined, false)))
   })
 })

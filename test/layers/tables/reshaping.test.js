@@ -6,7 +6,16 @@ import { findTable } from '../../../dist/layers/tables/storage/catalog.js'
 import { readStep } from '../../../dist/layers/tables/storage/pieces.js'
 import { Reshaper } from '../../../dist/layers/tables/storage/reshape.js'
 import { StoredTable } from '../../../dist/layers/tables/storage/stored-table.js'
-import { assertSameRows, matches, nestedLoops, row, sample, startPeers, times, where } from '../../support/tables.js'
+import {
+  assertSameRows,
+  matches,
+  nestedLoops,
+  row,
+  sample,
+  startPeers,
+  times,
+  where
+} from '../../support/tables.js'
 
 const ROUNDS = Number(process.env.ROUNDS ?? 1)
 
@@ -22,48 +31,67 @@ describe('a table whose cells split and merge', () => {
   const rows = times(60, n => ({ n }))
   const stored = async name => new StoredTable(client, await findTable(client, name, {}))
 
-  async function oneCell (name) {
+  async function oneCell(name) {
     const table = await db.create(name, { grid: ['n'], cellRows: 40 })
     await table.insert(rows)
     return table
   }
 
   /** Leaves things as a writer does that dies just after it has changed the directory. */
-  async function beginSplit (name) {
+  async function beginSplit(name) {
     const table = await stored(name)
     const { directory } = await table.survey({})
-    await table.replaceDirectory(directory, { grid: splitAt(directory.grid, 0, 30), previous: directory.grid }, {})
+    await table.replaceDirectory(
+      directory,
+      { grid: splitAt(directory.grid, 0, 30), previous: directory.grid },
+      {}
+    )
   }
 
-  async function assertAtRest (name) {
+  async function assertAtRest(name) {
     const table = await stored(name)
     const { directory, tally } = await table.survey({})
     assert.equal(directory.previous, null)
     const sizes = new Map()
     for await (const { key, value } of table.rows.scan()) {
       const cell = key.split('/')[0]
-      assert.equal(cell, cellAt(directory.grid, table.definition.dimensions.map(({ column }) => JSON.parse(value)[column] ?? null).map(at => at?.slice?.(0, 64) ?? at)))
+      assert.equal(
+        cell,
+        cellAt(
+          directory.grid,
+          table.definition.dimensions
+            .map(({ column }) => JSON.parse(value)[column] ?? null)
+            .map(at => at?.slice?.(0, 64) ?? at)
+        )
+      )
       sizes.set(cell, (sizes.get(cell) ?? 0) + 1)
     }
     assert.deepEqual(new Map(tally.stored().cells), sizes)
   }
 
   /** Reads the rows from 30 up, and runs `meanwhile` just before the scan with this number. */
-  async function readUpperHalf (name, scanNumber, meanwhile) {
+  async function readUpperHalf(name, scanNumber, meanwhile) {
     const table = await stored(name)
     const space = table.rows
     let scans = 0
     table.rows = {
-      async * scan (...args) {
+      async *scan(...args) {
         if (++scans === scanNumber) await meanwhile()
-        yield * space.scan(...args)
+        yield* space.scan(...args)
       }
     }
-    const { found, rest } = await readStep(table, [{ box: [[30, null]], after: '', until: 'g' }], [], {})
+    const { found, rest } = await readStep(
+      table,
+      [{ box: [[30, null]], after: '', until: 'g' }],
+      [],
+      {}
+    )
     assert.ok(scans >= scanNumber && rest.length === 0)
     return found.map(({ text }) => JSON.parse(text))
   }
-  const finish = async name => { await new Reshaper(await stored(name)).settle({}) }
+  const finish = async name => {
+    await new Reshaper(await stored(name)).settle({})
+  }
 
   it('shows a row once that moves between the reads of its old cell and its new one', async () => {
     await oneCell('between')
@@ -73,7 +101,10 @@ describe('a table whose cells split and merge', () => {
 
   it('shows a row that left its cell after the reader had looked at the directory', async () => {
     await oneCell('stale')
-    const split = async () => { await beginSplit('stale'); await finish('stale') }
+    const split = async () => {
+      await beginSplit('stale')
+      await finish('stale')
+    }
     assertSameRows(await readUpperHalf('stale', 1, split), rows.slice(30))
   })
 
@@ -81,10 +112,16 @@ describe('a table whose cells split and merge', () => {
     const table = await oneCell('crashed')
     await beginSplit('crashed')
     assertSameRows(await table.select({ n: { gte: 20 } }).toArray(), rows.slice(20))
-    assert.equal((await db.join('crashed', { same: { table: 'crashed', on: 'n' } }).toArray()).length, 60)
+    assert.equal(
+      (await db.join('crashed', { same: { table: 'crashed', on: 'n' } }).toArray()).length,
+      60
+    )
     assert.equal(await (await db.open('crashed')).delete({ n: { in: [5, 45] } }), 2)
     await assertAtRest('crashed')
-    assertSameRows(await table.select().toArray(), rows.filter(({ n }) => n !== 5 && n !== 45))
+    assertSameRows(
+      await table.select().toArray(),
+      rows.filter(({ n }) => n !== 5 && n !== 45)
+    )
   })
 
   it('does not bring back a row that was deleted while a mover held it', async () => {
@@ -98,22 +135,32 @@ describe('a table whose cells split and merge', () => {
       return await edit(...args)
     }
     await new Reshaper(mover).settle({})
-    assertSameRows(await table.select().toArray(), rows.filter(({ n }) => n !== 45))
+    assertSameRows(
+      await table.select().toArray(),
+      rows.filter(({ n }) => n !== 45)
+    )
     await assertAtRest('deleted')
   })
 
   it('agrees with nested loops while two writers churn it and ranges move', async () => {
-    const data = { live: sample(row, 200, 4).map((each, n) => ({ ...each, n, stays: true })), fixed: sample(row, 25, 5) }
+    const data = {
+      live: sample(row, 200, 4).map((each, n) => ({ ...each, n, stays: true })),
+      fixed: sample(row, 25, 5)
+    }
     const table = await db.create('live', { grid: { a: 0.5, n: 0.5 }, cellRows: 20 })
     await table.insert(data.live)
     await (await db.create('fixed')).insert(data.fixed)
     const movedBefore = (await client.status()).moved.keys
     const sizesSeen = new Set()
 
-    async function churn (peer, writer) {
+    async function churn(peer, writer) {
       const own = await tables(peer).open('live')
       for (let round = 0; round < ROUNDS; round++) {
-        const extra = sample(row, 450, 10 * writer + round).map((each, n) => ({ ...each, n: n / 2, writer }))
+        const extra = sample(row, 450, 10 * writer + round).map((each, n) => ({
+          ...each,
+          n: n / 2,
+          writer
+        }))
         for (let at = 0; at < extra.length; at += 150) await own.insert(extra.slice(at, at + 150))
         sizesSeen.add((await own.describe()).cells)
         await peer.settled()
@@ -121,21 +168,36 @@ describe('a table whose cells split and merge', () => {
       }
     }
     let isChurning = true
-    async function query () {
-      const joins = [{ fixed: { on: ['a', 'c'] } }, { fixed: { on: ['a', 'c'] }, too: { table: 'fixed', on: ['c', 'c'] } }]
+    async function query() {
+      const joins = [
+        { fixed: { on: ['a', 'c'] } },
+        { fixed: { on: ['a', 'c'] }, too: { table: 'fixed', on: ['c', 'c'] } }
+      ]
       const conditions = sample(where, 50, 6)
       for (let i = 0; isChurning || i < 2; i++) {
         const asked = i % 2 === 0 ? {} : conditions[i % conditions.length]
         const found = await table.select(asked).toArray()
-        assertSameRows(found.filter(({ stays }) => stays), data.live.filter(each => matches(each, asked)), asked)
-        assertSameRows(await db.join('live', joins[i % 2], { where: { stays: true } }).toArray(), nestedLoops(data, 'live', joins[i % 2]))
+        assertSameRows(
+          found.filter(({ stays }) => stays),
+          data.live.filter(each => matches(each, asked)),
+          asked
+        )
+        assertSameRows(
+          await db.join('live', joins[i % 2], { where: { stays: true } }).toArray(),
+          nestedLoops(data, 'live', joins[i % 2])
+        )
         sizesSeen.add((await table.describe()).cells)
       }
     }
-    const churning = Promise.all([churn(peers[1], 1), churn(peers[2], 2)]).finally(() => { isChurning = false })
+    const churning = Promise.all([churn(peers[1], 1), churn(peers[2], 2)]).finally(() => {
+      isChurning = false
+    })
     await Promise.all([churning, query()])
 
-    assert.ok(sizesSeen.size > 2 && (await client.status()).moved.keys > movedBefore, 'cells split and ranges moved')
+    assert.ok(
+      sizesSeen.size > 2 && (await client.status()).moved.keys > movedBefore,
+      'cells split and ranges moved'
+    )
     assertSameRows(await table.select().toArray(), data.live)
     await assertAtRest('live')
   })

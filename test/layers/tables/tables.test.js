@@ -4,7 +4,16 @@ import { tables } from 'rangemesh/tables'
 import { findTable } from '../../../dist/layers/tables/storage/catalog.js'
 import { StoredTable } from '../../../dist/layers/tables/storage/stored-table.js'
 import { Writer } from '../../../dist/layers/tables/storage/writer.js'
-import { assertSameRows, matches, nestedLoops, row, sample, startPeers, times, where } from '../../support/tables.js'
+import {
+  assertSameRows,
+  matches,
+  nestedLoops,
+  row,
+  sample,
+  startPeers,
+  times,
+  where
+} from '../../support/tables.js'
 
 const INVALID = message => ({ code: 'INVALID_ARGUMENT', message })
 
@@ -17,7 +26,7 @@ describe('tables', () => {
   })
   after(() => Promise.all([client, ...peers].map(handle => handle.close())))
 
-  async function filled (name, rows, options) {
+  async function filled(name, rows, options) {
     const table = await db.create(name, options)
     assert.equal(await table.insert(rows), rows.length)
     return table
@@ -35,13 +44,21 @@ describe('tables', () => {
     it('select as a loop does, from a client and from a peer', async () => {
       const both = [await db.open('r'), await tables(peers[1]).open('r')]
       for (const [i, asked] of sample(where, 24).entries()) {
-        assertSameRows(await both[i % 2].select(asked).toArray(), data.r.filter(each => matches(each, asked)), asked)
+        assertSameRows(
+          await both[i % 2].select(asked).toArray(),
+          data.r.filter(each => matches(each, asked)),
+          asked
+        )
       }
     })
 
     it('select and join without a time limit', async () => {
       assertSameRows(await (await db.open('t')).select({}, { timeout: Infinity }).toArray(), data.t)
-      assert.equal((await db.join('t', { again: { table: 't', on: 'n' } }, { timeout: Infinity }).toArray()).length, data.t.length)
+      assert.equal(
+        (await db.join('t', { again: { table: 't', on: 'n' } }, { timeout: Infinity }).toArray())
+          .length,
+        data.t.length
+      )
     })
 
     it('write nothing when onProgress is not a function', async () => {
@@ -52,8 +69,14 @@ describe('tables', () => {
 
     const joins = {
       'one column': { s: { on: ['a', 'c'] } },
-      'two columns': { s: { on: ['a', 'a'] }, other: { table: 't', on: ['c', 'b'], where: { c: { ne: 7 } } } },
-      'one column, to two tables': { s: { on: ['b', 'b'], where: { n: { lt: 20 } } }, t: { on: ['b', 'c'] } },
+      'two columns': {
+        s: { on: ['a', 'a'] },
+        other: { table: 't', on: ['c', 'b'], where: { c: { ne: 7 } } }
+      },
+      'one column, to two tables': {
+        s: { on: ['b', 'b'], where: { n: { lt: 20 } } },
+        t: { on: ['b', 'c'] }
+      },
       'one table twice': { x: { table: 't', on: ['a', 'c'] }, y: { table: 't', on: ['b', 'c'] } },
       itself: { again: { table: 'r', on: ['n', 'n'] } }
     }
@@ -69,14 +92,25 @@ describe('tables', () => {
 
     it('explain a join the same way each time, counting the rows that can match', async () => {
       const plan = await db.join('r', joins['two columns']).explain()
-      assert.deepEqual([plan.strategy, plan.shape[0] * plan.shape[1], plan.workers], ['balanced', 4, ['p0', 'p1', 'p2', 'p3']])
-      assert.equal(plan.loads.reduce((a, b) => a + b), data.r.filter(each => matches(each, { a: { ne: null }, c: { ne: null } })).length)
-      assert.deepEqual({ ...await tables(peers[3]).join('r', joins['two columns']).explain(), moved: 0 }, { ...plan, moved: 0 })
+      assert.deepEqual(
+        [plan.strategy, plan.shape[0] * plan.shape[1], plan.workers],
+        ['balanced', 4, ['p0', 'p1', 'p2', 'p3']]
+      )
+      assert.equal(
+        plan.loads.reduce((a, b) => a + b),
+        data.r.filter(each => matches(each, { a: { ne: null }, c: { ne: null } })).length
+      )
+      assert.deepEqual(
+        { ...(await tables(peers[3]).join('r', joins['two columns']).explain()), moved: 0 },
+        { ...plan, moved: 0 }
+      )
     })
   })
 
   it('give back rows as they went in, equal ones included', async () => {
-    const odd = JSON.parse('{"k":"a\\n\\t\\ud800","__proto__":{"x":[1,null,{}]},"constructor":true,"":0.1}')
+    const odd = JSON.parse(
+      '{"k":"a\\n\\t\\ud800","__proto__":{"x":[1,null,{}]},"constructor":true,"":0.1}'
+    )
     const rows = [odd, odd, {}, { k: null }, { k: 'x'.repeat(900_000) }]
     const table = await filled('odd', rows, { grid: ['k', 'toString'], cellRows: 1 })
     assertSameRows(await table.select().toArray(), rows)
@@ -85,7 +119,11 @@ describe('tables', () => {
   })
 
   it('read a cell of equal rows in pages, and share its reading among the workers', async () => {
-    const table = await filled('equal', times(2500, () => ({ k: 1 })), { grid: ['k'] })
+    const table = await filled(
+      'equal',
+      times(2500, () => ({ k: 1 })),
+      { grid: ['k'] }
+    )
     await filled('one', [{ k: 1 }])
     assert.equal((await table.select({ k: 1 }).toArray()).length, 2500)
     const joined = db.join('equal', { one: { on: 'k' } })
@@ -96,7 +134,7 @@ describe('tables', () => {
 
   it('grow the directory with the rows, read little of it, and shrink it again', async () => {
     const table = await db.create('grows', { grid: { x: 1, y: 1 }, cellRows: 10 })
-    const rows = times(800, n => ({ n, x: n, y: n * 37 % 101 }))
+    const rows = times(800, n => ({ n, x: n, y: (n * 37) % 101 }))
     for (let at = 0; at < 800; at += 200) await table.insert(rows.slice(at, at + 200).values())
     const grown = await table.describe()
     assert.ok(grown.rows === 800 && grown.cells >= 30, JSON.stringify(grown))
@@ -123,17 +161,30 @@ describe('tables', () => {
     const insertWith = async isStalled => {
       const stored = new StoredTable(client, await findTable(client, 'stalled', {}))
       const edit = stored.edit.bind(stored)
-      stored.edit = (change, ...rest) => edit(args => {
-        if (isStalled()) throw new RangemeshError('UNAVAILABLE', 'No answer.')
-        return change(args)
-      }, ...rest)
-      return await new Writer(stored).insert(times(2001, () => ({})), {}, () => { isFirstIn = true })
+      stored.edit = (change, ...rest) =>
+        edit(
+          args => {
+            if (isStalled()) throw new RangemeshError('UNAVAILABLE', 'No answer.')
+            return change(args)
+          },
+          ...rest
+        )
+      return await new Writer(stored).insert(
+        times(2001, () => ({})),
+        {},
+        () => {
+          isFirstIn = true
+        }
+      )
     }
     let isFirstIn = false
     let stalls = 0
     assert.equal(await insertWith(() => isFirstIn && stalls++ < 2), 2001)
     isFirstIn = false
-    await assert.rejects(insertWith(() => isFirstIn), { code: 'OUTCOME_UNKNOWN', message: /At least the first 2000 rows/ })
+    await assert.rejects(
+      insertWith(() => isFirstIn),
+      { code: 'OUTCOME_UNKNOWN', message: /At least the first 2000 rows/ }
+    )
     assert.equal((await (await db.open('stalled')).describe()).rows, 4001)
     await db.drop('stalled')
   })
@@ -147,12 +198,16 @@ describe('tables', () => {
   })
 
   it('leave no key behind when dropped, and do not mistake a new table for the old', async () => {
-    const keys = async () => (await client.space('rangemesh/tables').scan().toArray()).map(({ key }) => key)
+    const keys = async () =>
+      (await client.space('rangemesh/tables').scan().toArray()).map(({ key }) => key)
     const before = await keys()
     const old = await filled('dropped', [{ a: 1 }])
     const { id } = await client.space('rangemesh/tables', { values: 'json' }).get('name/dropped')
     await db.drop('dropped')
-    assert.deepEqual([await keys(), await client.space(`rangemesh/tables/${id}`).count()], [before, 0])
+    assert.deepEqual(
+      [await keys(), await client.space(`rangemesh/tables/${id}`).count()],
+      [before, 0]
+    )
     assert.ok(!(await db.list()).includes('dropped'))
     assert.deepEqual(await (await db.create('dropped')).select().toArray(), [])
     await assert.rejects(old.insert([{ a: 2 }]), INVALID(/has been dropped/))
@@ -168,11 +223,23 @@ describe('tables', () => {
     await filled('numbers', [{ id: 1 }, { id: null }])
     await filled('texts', [{ id: '1' }, {}])
     await db.create('empty')
-    await assert.rejects(db.join('numbers', { texts: { on: 'id' } }).toArray(), INVALID(/numbers.id holds numbers, and texts.id holds text/))
-    await assert.rejects(db.join('numbers', { texts: { on: ['id', 'ID'] } }).explain(), INVALID(/No row of "texts" has the column "ID". Join on one of "id"/))
-    await assert.rejects(db.join('numbers', { nowhere: { on: 'id' } }).toArray(), INVALID(/no table "nowhere"/))
+    await assert.rejects(
+      db.join('numbers', { texts: { on: 'id' } }).toArray(),
+      INVALID(/numbers.id holds numbers, and texts.id holds text/)
+    )
+    await assert.rejects(
+      db.join('numbers', { texts: { on: ['id', 'ID'] } }).explain(),
+      INVALID(/No row of "texts" has the column "ID". Join on one of "id"/)
+    )
+    await assert.rejects(
+      db.join('numbers', { nowhere: { on: 'id' } }).toArray(),
+      INVALID(/no table "nowhere"/)
+    )
     assert.deepEqual(await db.join('numbers', { empty: { on: 'id' } }).toArray(), [])
-    assert.deepEqual(await db.join('empty', { numbers: { on: 'id' }, texts: { on: ['other', 'id'] } }).toArray(), [])
+    assert.deepEqual(
+      await db.join('empty', { numbers: { on: 'id' }, texts: { on: ['other', 'id'] } }).toArray(),
+      []
+    )
   })
 
   it('refuse a bad row, and write none of its array', async () => {
@@ -180,10 +247,18 @@ describe('tables', () => {
     const loop = {}
     loop.self = loop
     const bad = [
-      [{ v: NaN }, /Row 5001 has NaN in "v"/], [{ v: [new Date()] }, /a Date/], [{ v: 1n }, /a bigint/], [{ v: new Map() }, /a Map/],
-      [{ v: [undefined] }, /undefined/], [{ v: loop }, /contains itself/], [{ g: [1] }, /an array in "g", which is in the grid/], [[1], /is an array/], [null, /is null/]
+      [{ v: NaN }, /Row 5001 has NaN in "v"/],
+      [{ v: [new Date()] }, /a Date/],
+      [{ v: 1n }, /a bigint/],
+      [{ v: new Map() }, /a Map/],
+      [{ v: [undefined] }, /undefined/],
+      [{ v: loop }, /contains itself/],
+      [{ g: [1] }, /an array in "g", which is in the grid/],
+      [[1], /is an array/],
+      [null, /is null/]
     ]
-    for (const [each, message] of bad) await assert.rejects(table.insert([...times(5000, () => ({})), each]), INVALID(message))
+    for (const [each, message] of bad)
+      await assert.rejects(table.insert([...times(5000, () => ({})), each]), INVALID(message))
     await assert.rejects(table.insert([{ v: 'é'.repeat(600_000) }]), { code: 'TOO_LARGE' })
     await assert.rejects(table.insert({ v: 1 }), INVALID(/pass \[row\]/))
     assert.equal((await table.describe()).rows, 0)
@@ -209,9 +284,13 @@ describe('tables', () => {
       [() => db.join('guarded', { guarded: { on } }), /alias/],
       [() => db.join('guarded', { s: { on: ['a'] } }), /needs "on"/],
       [() => db.join('guarded', { s: { on } }, { strategy: 'best' }), /balanced, greedy, hash/],
-      [() => db.join('guarded', { s: { on: 'a' }, t: { on: 'b' }, r: { on: 'c' } }), /"c" is a third/]
+      [
+        () => db.join('guarded', { s: { on: 'a' }, t: { on: 'b' }, r: { on: 'c' } }),
+        /"c" is a third/
+      ]
     ]
-    for (const [call, message] of calls) await assert.rejects(async () => await call(), INVALID(message))
+    for (const [call, message] of calls)
+      await assert.rejects(async () => await call(), INVALID(message))
     assert.equal((await table.describe()).rows, 1)
   })
 })

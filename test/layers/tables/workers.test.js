@@ -24,17 +24,25 @@ describe('the workers of tables', () => {
   /** What the caller has been sent, and a hook that may fail or hold it up. */
   let heard, onReply
 
-  function redirected (channels, watch = channel => channel) {
-    return { open: async (to, _, signal) => watch(await channels.open(to, PROTOCOL, signal), to), accept: (_, handler) => channels.accept(PROTOCOL, handler) }
+  function redirected(channels, watch = channel => channel) {
+    return {
+      open: async (to, _, signal) => watch(await channels.open(to, PROTOCOL, signal), to),
+      accept: (_, handler) => channels.accept(PROTOCOL, handler)
+    }
   }
 
-  function watched (channel, { name }) {
+  function watched(channel, { name }) {
     let release
-    const aborted = new Promise(resolve => { release = resolve })
+    const aborted = new Promise(resolve => {
+      release = resolve
+    })
     return {
       send: message => channel.send(message),
-      abort: error => { release(); channel.abort(error) },
-      async * [Symbol.asyncIterator] () {
+      abort: error => {
+        release()
+        channel.abort(error)
+      },
+      async *[Symbol.asyncIterator]() {
         for await (const message of channel) {
           const reply = { ...JSON.parse(message[0]), from: name, text: message[1] }
           heard.push(reply)
@@ -54,17 +62,33 @@ describe('the workers of tables', () => {
     await (await db.create('items', { grid: ['id'], cellRows: 16 })).insert(data.items)
     await client.settled()
     members = (await layerHostOf(client).placement('any')).members
-    workers = await Promise.all(peers.map(handle => startWorker({
-      handle, id: members.find(({ name }) => name === handle.name).id, channels: redirected(layerHostOf(handle).channels), spillDir: dir, memoryBytes: MEMORY_BYTES
-    })))
-    setLayerHost(client, { ...layerHostOf(client), channels: redirected(layerHostOf(client).channels, watched) })
+    workers = await Promise.all(
+      peers.map(handle =>
+        startWorker({
+          handle,
+          id: members.find(({ name }) => name === handle.name).id,
+          channels: redirected(layerHostOf(handle).channels),
+          spillDir: dir,
+          memoryBytes: MEMORY_BYTES
+        })
+      )
+    )
+    setLayerHost(client, {
+      ...layerHostOf(client),
+      channels: redirected(layerHostOf(client).channels, watched)
+    })
   })
   beforeEach(() => {
     heard = []
     onReply = () => {}
   })
   afterEach('leave nothing behind', async () => {
-    for (const worker of workers) await until(async () => Object.entries(await worker.usage()).every(([what, count]) => /peak|spilled/.test(what) || count === 0))
+    for (const worker of workers)
+      await until(async () =>
+        Object.entries(await worker.usage()).every(
+          ([what, count]) => /peak|spilled/.test(what) || count === 0
+        )
+      )
     assert.deepEqual(await readdir(dir), [])
   })
   after(async () => {
@@ -73,8 +97,10 @@ describe('the workers of tables', () => {
     await rm(dir, { recursive: true })
   })
 
-  const linesHeard = () => heard.flatMap(({ text }) => text === '' ? [] : text.split('\n'))
-  const breaks = (from, type) => reply => { if (reply.from === from && reply.type === type) throw new Error('the test broke the channel') }
+  const linesHeard = () => heard.flatMap(({ text }) => (text === '' ? [] : text.split('\n')))
+  const breaks = (from, type) => reply => {
+    if (reply.from === from && reply.type === type) throw new Error('the test broke the channel')
+  }
 
   it('join more than fits in their memory, with the loads that explain() gave, and send the caller only results', async () => {
     const joined = db.join('orders', ON_ITEM)
@@ -83,14 +109,22 @@ describe('the workers of tables', () => {
     assertSameRows(await joined.toArray(), expected)
     assert.equal(linesHeard().length, expected.length)
     // Each order has one item, so a worker's results are its load.
-    assert.deepEqual(plan.workers.map(name => heard.filter(({ from, type }) => from === name && type === 'rows').flatMap(({ text }) => text.split('\n')).length), plan.loads)
+    assert.deepEqual(
+      plan.workers.map(
+        name =>
+          heard
+            .filter(({ from, type }) => from === name && type === 'rows')
+            .flatMap(({ text }) => text.split('\n')).length
+      ),
+      plan.loads
+    )
     for (const worker of workers) assert.ok((await worker.usage()).spilledBytes > MEMORY_BYTES)
   })
 
   it('read even shares of a table that they own unevenly', async () => {
     const { moved } = await db.join('items', { orders: { on: ['id', 'item'] } }).explain()
     const read = heard.filter(({ type }) => type === 'staged').map(({ inputs }) => inputs[0].rows)
-    assert.ok(moved > 0 && Math.max(...read) <= 1.15 * 400 / 3, `${moved} ${read}`)
+    assert.ok(moved > 0 && Math.max(...read) <= (1.15 * 400) / 3, `${moved} ${read}`)
   })
 
   it('filter a select themselves', async () => {
@@ -112,8 +146,13 @@ describe('the workers of tables', () => {
     it(`stop when the join is aborted at "${phase}"`, async () => {
       const controller = new AbortController()
       const reason = new Error('enough')
-      onReply = ({ type }) => { if (type === phase) controller.abort(reason) }
-      await assert.rejects(db.join('orders', ON_ITEM, { signal: controller.signal }).toArray(), reason)
+      onReply = ({ type }) => {
+        if (type === phase) controller.abort(reason)
+      }
+      await assert.rejects(
+        db.join('orders', ON_ITEM, { signal: controller.signal }).toArray(),
+        reason
+      )
       assert.deepEqual(getEventListeners(controller.signal, 'abort'), [])
     })
   }
@@ -124,13 +163,16 @@ describe('the workers of tables', () => {
   })
 
   it('finish a join without one that has gone silent', async () => {
-    onReply = ({ from }, aborted) => from === 'p1' ? aborted : undefined
+    onReply = ({ from }, aborted) => (from === 'p1' ? aborted : undefined)
     assertSameRows(await db.join('orders', ON_ITEM, { timeout: 2000 }).toArray(), expected)
   })
 
   it('fail a join, rather than end it short, when one is lost after that', async () => {
     onReply = breaks('p1', 'end')
-    await assert.rejects(db.join('orders', ON_ITEM).toArray(), { code: 'UNAVAILABLE', message: /The peer p1 failed.*incomplete/ })
+    await assert.rejects(db.join('orders', ON_ITEM).toArray(), {
+      code: 'UNAVAILABLE',
+      message: /The peer p1 failed.*incomplete/
+    })
   })
 
   it('carry on a select where a lost one left off', async () => {
@@ -147,9 +189,14 @@ describe('the workers of tables', () => {
     const replies = async message => {
       const channel = await layerHostOf(client).channels.open(members[0])
       await channel.send(message)
-      return await channel[Symbol.asyncIterator]().next().finally(() => { channel.abort(new Error('done')) })
+      return await channel[Symbol.asyncIterator]()
+        .next()
+        .finally(() => {
+          channel.abort(new Error('done'))
+        })
     }
-    for (const message of [42, ['{', ''], ['{"type":"read"}', '']]) await assert.rejects(replies(message))
+    for (const message of [42, ['{', ''], ['{"type":"read"}', '']])
+      await assert.rejects(replies(message))
     assert.match((await replies(['{"type":"next"}', ''])).value[0], /"failed".*INCOMPATIBLE/)
   })
 })

@@ -7,9 +7,13 @@ import { entries, ModelMesh } from '../../support/model-mesh.js'
 const RUNS = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 300) }
 const POLICIES = ['thrifty', 'levels', 'shift-only']
 
-const meshOf = (counts, settings) => new ModelMesh(counts.map(count => entries(count)), settings)
+const meshOf = (counts, settings) =>
+  new ModelMesh(
+    counts.map(count => entries(count)),
+    settings
+  )
 const ratio = loads => Math.max(...loads) / Math.min(...loads)
-const overMean = loads => Math.max(...loads) * loads.length / sum(loads)
+const overMean = loads => (Math.max(...loads) * loads.length) / sum(loads)
 
 const settings = fc.record({
   policy: fc.constantFrom(...POLICIES),
@@ -17,25 +21,43 @@ const settings = fc.record({
   slack: fc.constantFrom(0, 64),
   replicas: fc.integer({ min: 1, max: 5 })
 })
-const run = fc.tuple(fc.constantFrom(0, 1, 3, 40, 300), fc.record({ bytes: fc.constantFrom(10, 100, 5000, 100_000), work: fc.constantFrom(0, 0.01, 1, 30, 2000) }))
+const run = fc.tuple(
+  fc.constantFrom(0, 1, 3, 40, 300),
+  fc.record({
+    bytes: fc.constantFrom(10, 100, 5000, 100_000),
+    work: fc.constantFrom(0, 0.01, 1, 30, 2000)
+  })
+)
 const runs = fc.array(fc.array(run, { maxLength: 3 }), { minLength: 1, maxLength: 12 })
-const rangesOf = peers => peers.map(owned => owned.flatMap(([count, entry]) => entries(count, entry)))
+const rangesOf = peers =>
+  peers.map(owned => owned.flatMap(([count, entry]) => entries(count, entry)))
 
 describe('planning by keys', () => {
   it('reaches the bound in one plan from any loads', () => {
-    const counts = fc.array(fc.oneof(fc.constant(0), fc.nat(30), fc.nat(600)), { minLength: 1, maxLength: 40, size: 'max' })
-    fc.assert(fc.property(counts, settings, (counts, settings) => {
-      const mesh = meshOf(counts, settings)
-      mesh.settle(1)
-      const loads = mesh.loads()
-      assert.equal(sum(loads), sum(counts))
-      assert.ok(ratio(loads) <= 1 + settings.epsilon + 1e-9 || Math.max(...loads) - Math.min(...loads) <= Math.max(1, settings.slack))
-    }), RUNS)
+    const counts = fc.array(fc.oneof(fc.constant(0), fc.nat(30), fc.nat(600)), {
+      minLength: 1,
+      maxLength: 40,
+      size: 'max'
+    })
+    fc.assert(
+      fc.property(counts, settings, (counts, settings) => {
+        const mesh = meshOf(counts, settings)
+        mesh.settle(1)
+        const loads = mesh.loads()
+        assert.equal(sum(loads), sum(counts))
+        assert.ok(
+          ratio(loads) <= 1 + settings.epsilon + 1e-9 ||
+            Math.max(...loads) - Math.min(...loads) <= Math.max(1, settings.slack)
+        )
+      }),
+      RUNS
+    )
   })
 
   it('leaves 50 keys on one of eight peers alone', () => {
     for (const policy of POLICIES) {
-      for (const balance of ['keys', 'bytes', 'work']) assert.equal(meshOf([50, 0, 0, 0, 0, 0, 0, 0], { policy, balance }).settle(), 0)
+      for (const balance of ['keys', 'bytes', 'work'])
+        assert.equal(meshOf([50, 0, 0, 0, 0, 0, 0, 0], { policy, balance }).settle(), 0)
     }
   })
 
@@ -62,61 +84,91 @@ describe('planning by keys', () => {
 describe('planning by bytes', () => {
   it('ends within the bound on sorted runs of values from 10 bytes to 100 kB', () => {
     for (const policy of POLICIES) {
-      const mesh = new ModelMesh([10, 1000, 100_000, 100, 10_000].map(bytes => entries(400, { bytes })), { balance: 'bytes', policy })
+      const mesh = new ModelMesh(
+        [10, 1000, 100_000, 100, 10_000].map(bytes => entries(400, { bytes })),
+        { balance: 'bytes', policy }
+      )
       mesh.settle()
       assert.ok(ratio(mesh.loads()) <= 1.25, `${policy}: ${mesh.loads()}`)
     }
   })
 
   it('does not pass one huge value back and forth', () => {
-    const mesh = new ModelMesh([[...entries(1, { bytes: 1e6 }), ...entries(500)], entries(500), entries(500)], { balance: 'bytes', slack: 0 })
+    const mesh = new ModelMesh(
+      [[...entries(1, { bytes: 1e6 }), ...entries(500)], entries(500), entries(500)],
+      { balance: 'bytes', slack: 0 }
+    )
     assert.equal(mesh.settle(), 0)
   })
 })
 
 describe('planning by work', () => {
-  const byWork = (work, peers, settings) => new ModelMesh(
-    Array.from({ length: peers }, (_, at) => entries(1000).map((entry, nth) => ({ ...entry, work: work(at * 1000 + nth) }))),
-    { balance: 'work', ...settings }
-  )
+  const byWork = (work, peers, settings) =>
+    new ModelMesh(
+      Array.from({ length: peers }, (_, at) =>
+        entries(1000).map((entry, nth) => ({ ...entry, work: work(at * 1000 + nth) }))
+      ),
+      { balance: 'work', ...settings }
+    )
 
   it('cuts a hot stretch where the traffic divides', () => {
     for (const policy of POLICIES) {
-      const mesh = byWork(key => key >= 3100 && key < 3500 ? 9000 / 400 : 1000 / 7600, 8, { policy })
+      const mesh = byWork(key => (key >= 3100 && key < 3500 ? 9000 / 400 : 1000 / 7600), 8, {
+        policy
+      })
       mesh.settle(1)
       assert.ok(overMean(mesh.loads()) <= 1.15, `${policy}: ${mesh.loads()}`)
     }
   })
 
   it('does not chase a key that takes all the requests, and says so', () => {
-    const mesh = byWork(key => key === 1500 ? 5000 : 0.01, 4)
+    const mesh = byWork(key => (key === 1500 ? 5000 : 0.01), 4)
     assert.equal(mesh.settle(), 0)
     assert.match(mesh.plan().reason, /One key/)
   })
 
   it('leaves a hot key with its owner, and moves the work around it away', () => {
-    const mesh = byWork(key => key === 1500 ? 2000 : key >= 1000 && key < 2000 ? 2 : 0, 4)
+    const mesh = byWork(key => (key === 1500 ? 2000 : key >= 1000 && key < 2000 ? 2 : 0), 4)
     mesh.settle(1)
     assert.ok(mesh.peers[1].owned.some(({ work }) => work === 2000))
     assert.ok(mesh.loads()[1] < 2200)
   })
 
   it('parts hot keys that share a peer', () => {
-    const mesh = byWork(key => [10, 20, 30, 40].includes(key) ? 1000 : 0, 4)
+    const mesh = byWork(key => ([10, 20, 30, 40].includes(key) ? 1000 : 0), 4)
     mesh.settle(1)
     assert.deepEqual(mesh.loads(), [1000, 1000, 1000, 1000])
   })
 
   it('moves nothing for a trickle, or for differences that chance explains', () => {
-    assert.equal(byWork(key => key < 1000 ? 0.009 : 0, 4, { slack: 0 }).settle(), 0)
-    assert.equal(byWork(key => [0.024, 0.02, 0.019, 0.017][Math.floor(key / 1000)], 4, { slack: 0, epsilon: 0.01 }).settle(), 0)
+    assert.equal(byWork(key => (key < 1000 ? 0.009 : 0), 4, { slack: 0 }).settle(), 0)
+    assert.equal(
+      byWork(key => [0.024, 0.02, 0.019, 0.017][Math.floor(key / 1000)], 4, {
+        slack: 0,
+        epsilon: 0.01
+      }).settle(),
+      0
+    )
   })
 
   it('weighs a move against the bytes that it copies and the room that it takes', () => {
-    const uneven = (bytes, settings) => new ModelMesh([entries(1000, { bytes, work: 0.1 }), entries(1000)], { balance: 'work', replicas: 1, ...settings })
+    const uneven = (bytes, settings) =>
+      new ModelMesh([entries(1000, { bytes, work: 0.1 }), entries(1000)], {
+        balance: 'work',
+        replicas: 1,
+        ...settings
+      })
     assert.equal(uneven(1000).settle(), 1)
     assert.match(uneven(1_000_000).plan().reason, /worth the bytes/)
-    assert.match(new ModelMesh([entries(1000, { work: 1 }), entries(7500), entries(1)], { balance: 'work', replicas: 1, policy: 'shift-only', capacities: [1e6, 1e6, 1e6] }).plan().reason, /no room/)
+    assert.match(
+      new ModelMesh([entries(1000, { work: 1 }), entries(7500), entries(1)], {
+        balance: 'work',
+        replicas: 1,
+        policy: 'shift-only',
+        capacities: [1e6, 1e6, 1e6]
+      }).plan().reason,
+      /no room/
+    )
   })
 
   it('gives newcomers keys even when nothing is requested', () => {
@@ -128,16 +180,23 @@ describe('planning by work', () => {
 
 describe('planning within capacity', () => {
   it('expects copies where the layout puts them', () => {
-    const layout = { members: [0, 1, 2, 3, 4, 5, 6].map(id => ({ id, stage: 'member', health: 'up' })) }
+    const layout = {
+      members: [0, 1, 2, 3, 4, 5, 6].map(id => ({ id, stage: 'member', health: 'up' }))
+    }
     for (const replicas of [1, 2, 3, 4, 5]) {
-      const held = layout.members.map(({ id }) => id).filter(home => nearest(layout, home, replicas).includes(1))
+      const held = layout.members
+        .map(({ id }) => id)
+        .filter(home => nearest(layout, home, replicas).includes(1))
       assert.deepEqual(storedAt(1, 7, replicas).sort(), held)
     }
   })
 
   it('sheds from a small peer whatever the policy says, and counts its copies', () => {
     for (const policy of POLICIES) {
-      const mesh = meshOf([1000, 1000, 1000, 1000, 1000, 1000], { policy, capacities: [1e7, 1e7, 320_000, 1e7, 1e7, 1e7] })
+      const mesh = meshOf([1000, 1000, 1000, 1000, 1000, 1000], {
+        policy,
+        capacities: [1e7, 1e7, 320_000, 1e7, 1e7, 1e7]
+      })
       mesh.settle()
       assert.ok(mesh.fills()[2] <= 0.81, `${policy}: ${mesh.fills()}`)
       assert.match(mesh.plan().reason, /no room/)
@@ -145,7 +204,10 @@ describe('planning within capacity', () => {
   })
 
   it('sheds a whole entry where less would do', () => {
-    const mesh = new ModelMesh([entries(4, { bytes: 2200 }), [], []], { replicas: 1, capacities: [10_000, 10_000, 10_000] })
+    const mesh = new ModelMesh([entries(4, { bytes: 2200 }), [], []], {
+      replicas: 1,
+      capacities: [10_000, 10_000, 10_000]
+    })
     mesh.settle()
     assert.ok(mesh.fills()[0] <= 0.8)
   })
@@ -167,23 +229,48 @@ describe('planning within capacity', () => {
 
   it('lets a sorted load fill peers of different sizes before any is full', () => {
     for (const replicas of [1, 2, 3]) {
-      const mesh = meshOf([0, 0, 0, 0, 0, 0], { replicas, capacities: [3e5, 3e5, 3e5, 6e5, 6e5, 6e5] })
+      const mesh = meshOf([0, 0, 0, 0, 0, 0], {
+        replicas,
+        capacities: [3e5, 3e5, 3e5, 6e5, 6e5, 6e5]
+      })
       while (Math.max(...mesh.fills()) < 0.97) {
-        mesh.peers.findLast(({ owned }, at) => owned.length > 0 || at === 0).owned.push(...entries(50))
+        mesh.peers
+          .findLast(({ owned }, at) => owned.length > 0 || at === 0)
+          .owned.push(...entries(50))
         mesh.settle()
       }
-      assert.ok(sum(mesh.loads('bytes')) > 0.9 * 6 * 3e5 / replicas, `${replicas} replicas: ${mesh.fills()}`)
+      assert.ok(
+        sum(mesh.loads('bytes')) > (0.9 * 6 * 3e5) / replicas,
+        `${replicas} replicas: ${mesh.fills()}`
+      )
     }
   })
 })
 
 describe('planning', () => {
   it('comes to rest under every measure, whatever the entries, traffic and capacities', () => {
-    const sizes = fc.array(fc.constantFrom(0.3, 1, 1.1, 1.5, 2, 4, 1e6), { minLength: 12, maxLength: 12 })
-    fc.assert(fc.property(runs, settings, fc.constantFrom('keys', 'bytes', 'work'), fc.option(sizes, { freq: 2 }), (runs, settings, balance, sizes) => {
-      const ranges = rangesOf(runs)
-      const share = sum(ranges.flat().map(({ bytes }) => bytes)) * settings.replicas / ranges.length
-      new ModelMesh(ranges, { ...settings, balance, capacities: sizes?.map(size => 1 + size * share) }).settle(200)
-    }), { ...RUNS, numRuns: 2 * RUNS.numRuns })
+    const sizes = fc.array(fc.constantFrom(0.3, 1, 1.1, 1.5, 2, 4, 1e6), {
+      minLength: 12,
+      maxLength: 12
+    })
+    fc.assert(
+      fc.property(
+        runs,
+        settings,
+        fc.constantFrom('keys', 'bytes', 'work'),
+        fc.option(sizes, { freq: 2 }),
+        (runs, settings, balance, sizes) => {
+          const ranges = rangesOf(runs)
+          const share =
+            (sum(ranges.flat().map(({ bytes }) => bytes)) * settings.replicas) / ranges.length
+          new ModelMesh(ranges, {
+            ...settings,
+            balance,
+            capacities: sizes?.map(size => 1 + size * share)
+          }).settle(200)
+        }
+      ),
+      { ...RUNS, numRuns: 2 * RUNS.numRuns }
+    )
   })
 })

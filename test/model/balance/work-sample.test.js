@@ -1,19 +1,27 @@
 import assert from 'node:assert/strict'
-import { MAX_SAMPLED_KEYS, WORK_MEMORY_MS, WorkSample } from '../../../dist/model/balance/work-sample.js'
+import {
+  MAX_SAMPLED_KEYS,
+  WORK_MEMORY_MS,
+  WorkSample
+} from '../../../dist/model/balance/work-sample.js'
 import { EVERYTHING } from '../../../dist/model/keys/range.js'
 import { seededRandom } from '../../../dist/programs/simulator/seeded-random.js'
 
 const END_MS = 6 * WORK_MEMORY_MS
 const keyAt = share => share.toFixed(7)
 
-function near (actual, expected, tolerance = 0.05) {
-  assert.ok(Math.abs(actual - expected) <= tolerance * expected, `${actual} is not near ${expected}`)
+function near(actual, expected, tolerance = 0.05) {
+  assert.ok(
+    Math.abs(actual - expected) <= tolerance * expected,
+    `${actual} is not near ${expected}`
+  )
 }
 
-function sampleOf (perSecond, keyOf) {
+function sampleOf(perSecond, keyOf) {
   const random = seededRandom(7)
   const sample = new WorkSample(seededRandom(8))
-  for (let nth = 0; nth < perSecond * END_MS / 1000; nth++) sample.record(keyOf(random(), nth), nth * 1000 / perSecond)
+  for (let nth = 0; nth < (perSecond * END_MS) / 1000; nth++)
+    sample.record(keyOf(random(), nth), (nth * 1000) / perSecond)
   return sample
 }
 
@@ -36,7 +44,7 @@ describe('a work sample', () => {
   })
 
   it('finds a hot key that comes in a fixed rhythm, and its place', () => {
-    const sample = sampleOf(4000, (share, nth) => nth % 4 === 0 ? '0.5' : keyAt(share))
+    const sample = sampleOf(4000, (share, nth) => (nth % 4 === 0 ? '0.5' : keyAt(share)))
     near(sample.busyKeys(EVERYTHING, END_MS)[0].work, 1000)
     near(sample.busyKeys(EVERYTHING, END_MS)[0].below, 1500)
   })

@@ -13,7 +13,7 @@ import { scope } from '../../support/edge.js'
 
 const ROUND_TRIPS = 50
 
-function lockSend (stream) {
+function lockSend(stream) {
   Object.defineProperty(stream, 'send', { value: stream.send, writable: false })
 }
 
@@ -21,19 +21,22 @@ describe('the internals of libraries', () => {
   const { defer } = scope()
 
   it('are those of exact versions', () => {
-    const { dependencies } = JSON.parse(readFileSync(new URL('../../../package.json', import.meta.url)))
+    const { dependencies } = JSON.parse(
+      readFileSync(new URL('../../../package.json', import.meta.url))
+    )
     for (const name of ['@chainsafe/libp2p-noise', '@chainsafe/libp2p-yamux', 'libp2p']) {
       assert.match(dependencies[name], /^\d+\.\d+\.\d+$/)
     }
   })
 
   /** `alter` changes the socket's stream before our wrappers see it, and Noise's after it is made. */
-  async function startNode (alter) {
+  async function startNode(alter) {
     const seen = { writes: 0, decoder: undefined }
     const encrypter = components => {
       const inner = noise()(components)
       const eachWay = wrap => {
-        for (const name of ['secureInbound', 'secureOutbound']) inner[name] = wrap(inner[name].bind(inner))
+        for (const name of ['secureInbound', 'secureOutbound'])
+          inner[name] = wrap(inner[name].bind(inner))
       }
       eachWay(secure => async (...args) => {
         const secured = await secure(...args)
@@ -65,14 +68,14 @@ describe('the internals of libraries', () => {
   }
 
   /** Echoes small messages and one that is larger than the window. */
-  async function echo (alter = {}) {
+  async function echo(alter = {}) {
     const [near, far] = await Promise.all([startNode(alter), startNode(alter)])
     await far.node.handle('/echo/1', stream => {
       const wire = new Wire(stream)
-      wire.listen(Infinity, { frame: frame => wire.send([frame]), end () {} })
+      wire.listen(Infinity, { frame: frame => wire.send([frame]), end() {} })
     })
     const wire = new Wire(await near.node.dialProtocol(far.node.getMultiaddrs(), '/echo/1'))
-    async function roundTrip (bytes) {
+    async function roundTrip(bytes) {
       const message = randomBytes(bytes)
       wire.send([message])
       assert.ok(message.equals(await wire.read(Infinity)))
@@ -103,11 +106,17 @@ describe('the internals of libraries', () => {
 
   it('still carry messages when Noise reads its lengths from plain bytes', async () => {
     await echo({
-      secured ({ decoder }) {
+      secured({ decoder }) {
         let readLength = decoder.lengthDecoder
         Object.defineProperty(decoder, 'lengthDecoder', {
-          get: () => (read => data => read(data.subarray(0, Math.min(2, data.byteLength))))(readLength),
-          set: read => { readLength = read }
+          get: () =>
+            (
+              read => data =>
+                read(data.subarray(0, Math.min(2, data.byteLength)))
+            )(readLength),
+          set: read => {
+            readLength = read
+          }
         })
       }
     })
@@ -116,16 +125,24 @@ describe('the internals of libraries', () => {
   it('are left alone when the decoder is missing, or would not wait if told 0', async () => {
     const lengthDecoder = () => 1
     class Spinning {
-      constructor (init) { Object.assign(this, init) }
-      decode (data) { for (;;) this.lengthDecoder(data) }
+      constructor(init) {
+        Object.assign(this, init)
+      }
+      decode(data) {
+        for (;;) this.lengthDecoder(data)
+      }
     }
     class Eager extends Spinning {
-      decode (data) { return [data] }
+      decode(data) {
+        return [data]
+      }
     }
     const odd = [{ lengthDecoder }, new Spinning({ lengthDecoder }), new Eager({ lengthDecoder })]
     for (const decoder of [undefined, null, 'text', ...odd]) {
       const secure = async () => ({ connection: { decoder } })
-      await withWholeMessages({ secureInbound: secure, secureOutbound: secure }).secureOutbound({ send () {} })
+      await withWholeMessages({ secureInbound: secure, secureOutbound: secure }).secureOutbound({
+        send() {}
+      })
     }
     assert.ok(odd.every(decoder => decoder.lengthDecoder === lengthDecoder))
   })
@@ -136,7 +153,7 @@ describe('the internals of libraries', () => {
     assert.equal(muxer.createStreamMuxer, createStreamMuxer)
   })
 
-  it('give up libp2p\'s address timer if it is where it was, and do no harm if not', async () => {
+  it("give up libp2p's address timer if it is where it was, and do no harm if not", async () => {
     const node = await startOwnNode()
     defer(node.stop)
     assert.equal(typeof node.host.addressManager._updatePeerStoreAddresses.stop, 'function')

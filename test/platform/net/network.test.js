@@ -24,7 +24,7 @@ const get = (...keys) => ({ type: 'get', keys: pack(keys), waitMs: 0 })
 const values = (...values) => ({ type: 'values', values: pack(values), seq: 0 })
 
 /** A node as an application would set it up, with the libraries as they come. */
-async function startPlainNode () {
+async function startPlainNode() {
   const node = await createLibp2p({
     transports: [tcp()],
     connectionEncrypters: [noise()],
@@ -38,60 +38,97 @@ describe('the network', () => {
   const { defer } = scope()
 
   /** A member that echoes keys, and never answers for the key "hang"; or with `id` empty, a client. */
-  async function start (id, { credentials = MESH, seeds = [], startNode = startOwnNode } = {}) {
+  async function start(id, { credentials = MESH, seeds = [], startNode = startOwnNode } = {}) {
     const node = await startNode()
     const network = new Libp2pNetwork(node.host, { ...credentials, lan: false, seeds }, id)
     const seen = []
     let stopped
-    const stop = () => stopped ??= network.close().then(node.stop)
+    const stop = () => (stopped ??= network.close().then(node.stop))
     defer(stop)
     if (id !== '') {
       await network.accept()
       await node.listen('/ip4/127.0.0.1/tcp/0')
       network.serve(async (request, from) => {
         seen.push({ from, ...request })
-        return request.keys === pack(['hang']) ? new Promise(() => {}) : request.type === 'get' ? { ...values(), values: request.keys } : { type: 'stale' }
+        return request.keys === pack(['hang'])
+          ? new Promise(() => {})
+          : request.type === 'get'
+            ? { ...values(), values: request.keys }
+            : { type: 'stale' }
       })
     }
-    const streams = () => node.host.connectionManager.getConnections().flatMap(connection => connection.streams)
-    return { network, host: node.host, seen, stop, streams, contact: { id, peerId: node.host.peerId.toString(), addresses: network.addresses() } }
+    const streams = () =>
+      node.host.connectionManager.getConnections().flatMap(connection => connection.streams)
+    return {
+      network,
+      host: node.host,
+      seen,
+      stop,
+      streams,
+      contact: { id, peerId: node.host.peerId.toString(), addresses: network.addresses() }
+    }
   }
 
-  async function pair () {
+  async function pair() {
     const [a, b] = await Promise.all([start('a'), start('b')])
     a.network.learn(b.contact)
     return [a, b]
   }
 
   /** A relay to `contact` that can stop passing on the connections that it has, as a dead cable does. */
-  async function relayTo (contact) {
+  async function relayTo(contact) {
     const sockets = []
-    const relay = { passing: true, address: '', accepted: 0, freeze: () => sockets.forEach(socket => socket.unpipe().pause()) }
+    const relay = {
+      passing: true,
+      address: '',
+      accepted: 0,
+      freeze: () => sockets.forEach(socket => socket.unpipe().pause())
+    }
     const server = createServer(near => {
       relay.accepted++
       const far = connectSocket(Number(contact.addresses[0].split('/').at(-1)), '127.0.0.1')
-      sockets.push(near.on('error', () => {}), far.on('error', () => {}))
+      sockets.push(
+        near.on('error', () => {}),
+        far.on('error', () => {})
+      )
       if (relay.passing) near.pipe(far).pipe(near)
     }).listen(0, '127.0.0.1')
     await once(server, 'listening')
-    defer(() => { server.close(); sockets.forEach(socket => socket.destroy()) })
+    defer(() => {
+      server.close()
+      sockets.forEach(socket => socket.destroy())
+    })
     relay.address = `/ip4/127.0.0.1/tcp/${server.address().port}`
     return relay
   }
 
-  async function rawWire (from, to) {
-    const connection = await from.host.connectionManager.openConnection(multiaddr(`${to.contact.addresses[0]}/p2p/${to.contact.peerId}`))
+  async function rawWire(from, to) {
+    const connection = await from.host.connectionManager.openConnection(
+      multiaddr(`${to.contact.addresses[0]}/p2p/${to.contact.peerId}`)
+    )
     const stream = await connection.newStream(PROTOCOL)
-    const parties = { credentials: MESH, protocol: PROTOCOL, opener: from.contact.peerId, answerer: to.contact.peerId, own: { id: '', addresses: [] } }
+    const parties = {
+      credentials: MESH,
+      protocol: PROTOCOL,
+      opener: from.contact.peerId,
+      answerer: to.contact.peerId,
+      own: { id: '', addresses: [] }
+    }
     return { stream, wire: new Wire(stream), parties }
   }
 
   it('answers many requests over one stream, keeps bulk on a second, and lets the callee call back', async () => {
     const [a, b] = await pair()
     const keys = Array.from({ length: 2000 }, (_, i) => `\xff${i}`)
-    assert.deepEqual(await Promise.all(keys.map(key => a.network.request('b', get(key), LONG_MS))), keys.map(key => values(key)))
+    assert.deepEqual(
+      await Promise.all(keys.map(key => a.network.request('b', get(key), LONG_MS))),
+      keys.map(key => values(key))
+    )
     assert.equal(a.streams().length, 1)
-    assert.deepEqual(await a.network.request('b', { type: 'recall', epoch: 1, low: '', version: 1 }, LONG_MS), { type: 'stale' })
+    assert.deepEqual(
+      await a.network.request('b', { type: 'recall', epoch: 1, low: '', version: 1 }, LONG_MS),
+      { type: 'stale' }
+    )
     assert.equal(a.streams().length, 2)
     assert.deepEqual(await b.network.request('a', get('back'), LONG_MS), values('back'))
     assert.deepEqual([a.seen[0].from, b.seen[0].from, a.streams().length], ['b', 'a', 3])
@@ -100,7 +137,9 @@ describe('the network', () => {
   it('carries more in one turn than a frame may hold', async () => {
     const [a] = await pair()
     const large = 'x'.repeat(MAX_FRAME_BYTES / 20)
-    const replies = await Promise.all(Array.from({ length: 22 }, () => a.network.request('b', get(large), LONG_MS)))
+    const replies = await Promise.all(
+      Array.from({ length: 22 }, () => a.network.request('b', get(large), LONG_MS))
+    )
     assert.ok(replies.every(reply => reply.values?.endsWith(large)))
   })
 
@@ -120,7 +159,8 @@ describe('the network', () => {
     await until(() => b.seen.length === 1)
     await b.stop()
     assert.deepEqual(await hanging, { type: 'lost' })
-    for (const to of ['b', 'a stranger']) assert.deepEqual(await a.network.request(to, get('k'), Infinity), { type: 'unsent' })
+    for (const to of ['b', 'a stranger'])
+      assert.deepEqual(await a.network.request(to, get('k'), Infinity), { type: 'unsent' })
   })
 
   it('sends nothing to a peer that says it is another member', async () => {
@@ -138,19 +178,26 @@ describe('the network', () => {
     assert.deepEqual(await a.network.request('b', get('hasty'), 50), { type: 'unsent' })
     a.network.learn(b.contact)
     assert.deepEqual(await patient, values('patient'))
-    assert.deepEqual(b.seen.map(request => request.keys), [pack(['patient'])])
+    assert.deepEqual(
+      b.seen.map(request => request.keys),
+      [pack(['patient'])]
+    )
   })
 
   it('dials anew when a connection goes silent, but keeps one whose member is only slow to answer', async () => {
     const [a, b, c] = await Promise.all(['a', 'b', 'c'].map(id => start(id)))
-    const relays = await Promise.all([b, c].map(async ({ contact }) => {
-      const relay = await relayTo(contact)
-      a.network.learn({ ...contact, addresses: [relay.address] })
-      await a.network.request(contact.id, get('k'), LONG_MS)
-      return relay
-    }))
+    const relays = await Promise.all(
+      [b, c].map(async ({ contact }) => {
+        const relay = await relayTo(contact)
+        a.network.learn({ ...contact, addresses: [relay.address] })
+        await a.network.request(contact.id, get('k'), LONG_MS)
+        return relay
+      })
+    )
     let slow = 'waiting'
-    a.network.request('c', get('hang'), Infinity).then(reply => { slow = reply })
+    a.network.request('c', get('hang'), Infinity).then(reply => {
+      slow = reply
+    })
     await a.network.request('c', get('k'), LONG_MS)
     relays[0].freeze()
     assert.deepEqual(await a.network.request('b', get('into the void'), Infinity), { type: 'lost' })
@@ -161,9 +208,12 @@ describe('the network', () => {
   it('keeps nothing of 10,000 requests that timed out', async () => {
     const [a] = await pair()
     await a.network.request('b', get('k'), LONG_MS)
-    const listeners = () => ['message', 'idle', 'close'].map(type => a.streams()[0].listenerCount(type))
+    const listeners = () =>
+      ['message', 'idle', 'close'].map(type => a.streams()[0].listenerCount(type))
     const before = listeners()
-    const replies = await Promise.all(Array.from({ length: 10_000 }, () => a.network.request('b', get('hang'), 200)))
+    const replies = await Promise.all(
+      Array.from({ length: 10_000 }, () => a.network.request('b', get('hang'), 200))
+    )
     assert.ok(replies.every(({ type }) => type === 'lost' || type === 'unsent'))
     assert.deepEqual(await a.network.request('b', get('k'), LONG_MS), values('k'))
     // The sweeper stops only when no link holds a request.
@@ -176,21 +226,30 @@ describe('the network', () => {
     await gone.stop()
     const client = await start('', { seeds: [gone.contact, a.contact] })
     await client.network.prove({})
-    assert.deepEqual(await client.network.request(client.network.seeds()[0], get('k'), LONG_MS), values('k'))
+    assert.deepEqual(
+      await client.network.request(client.network.seeds()[0], get('k'), LONG_MS),
+      values('k')
+    )
     assert.equal(a.seen[0].from, '')
-    await assert.rejects((await start('', { seeds: [gone.contact] })).network.prove({ timeout: 300 }), { code: 'UNAVAILABLE' })
+    await assert.rejects(
+      (await start('', { seeds: [gone.contact] })).network.prove({ timeout: 300 }),
+      { code: 'UNAVAILABLE' }
+    )
   })
 
   it('tells a wrong secret from a wrong mesh, and sends either only a nonce and the verdict', async () => {
     const a = await start('a')
-    for (const [credentials, code] of [[{ ...MESH, secret: newCredentials().secret }, 'UNAUTHORIZED'], [newCredentials(), 'WRONG_MESH']]) {
+    for (const [credentials, code] of [
+      [{ ...MESH, secret: newCredentials().secret }, 'UNAUTHORIZED'],
+      [newCredentials(), 'WRONG_MESH']
+    ]) {
       const client = await start('', { credentials, seeds: [a.contact] })
       await assert.rejects(client.network.prove({}), { code })
       const { wire, parties } = await rawWire(client, a)
       await assert.rejects(openHandshake(wire, { ...parties, credentials }), { code })
       wire.send(packEnvelope(1, get('k')))
       await assert.rejects(wire.read(1e6))
-      assert.equal(wire.receivedBytes, (4 + 33) + (4 + 1))
+      assert.equal(wire.receivedBytes, 4 + 33 + (4 + 1))
     }
     assert.deepEqual(a.seen, [])
   })
@@ -198,16 +257,30 @@ describe('the network', () => {
   it('refuses a proof that was made for another peer id', async () => {
     const [a, b] = await pair()
     const { wire, parties } = await rawWire(a, b)
-    await assert.rejects(openHandshake(wire, { ...parties, opener: b.contact.peerId }), { code: 'WRONG_MESH' })
+    await assert.rejects(openHandshake(wire, { ...parties, opener: b.contact.peerId }), {
+      code: 'WRONG_MESH'
+    })
   })
 
   it('gives INCOMPATIBLE for another version of the handshake or the protocol', async () => {
     const a = await start('a')
     const client = await start('', { seeds: [a.contact] })
-    await a.host.registrar.handle(PROTOCOL, stream => { stream.send(toFrame([Buffer.of(2)])) }, { force: true })
-    await assert.rejects(client.network.prove({ timeout: 1000 }), { code: 'INCOMPATIBLE', message: /version 2/ })
+    await a.host.registrar.handle(
+      PROTOCOL,
+      stream => {
+        stream.send(toFrame([Buffer.of(2)]))
+      },
+      { force: true }
+    )
+    await assert.rejects(client.network.prove({ timeout: 1000 }), {
+      code: 'INCOMPATIBLE',
+      message: /version 2/
+    })
     await a.host.registrar.unhandle(PROTOCOL)
-    await assert.rejects(client.network.prove({ timeout: 1000 }), { code: 'INCOMPATIBLE', message: /does not speak/ })
+    await assert.rejects(client.network.prove({ timeout: 1000 }), {
+      code: 'INCOMPATIBLE',
+      message: /does not speak/
+    })
   })
 
   it('closes just the stream that carries garbage or an oversized frame', async () => {
@@ -215,8 +288,12 @@ describe('the network', () => {
     await a.network.request('b', get('k'), LONG_MS)
     const [kept] = a.streams()
     const cases = [
-      [false, Buffer.of(0, 0, 1, 0)], [false, toFrame([])], [true, Buffer.of(0x7f, 0, 0, 0)], [true, toFrame([Buffer.from('garbage')])],
-      [true, toFrame(packEnvelope(1, { type: 'get', keys: 7 }))], [true, toFrame(packEnvelope(1, { type: 'constructor' }))]
+      [false, Buffer.of(0, 0, 1, 0)],
+      [false, toFrame([])],
+      [true, Buffer.of(0x7f, 0, 0, 0)],
+      [true, toFrame([Buffer.from('garbage')])],
+      [true, toFrame(packEnvelope(1, { type: 'get', keys: 7 }))],
+      [true, toFrame(packEnvelope(1, { type: 'constructor' }))]
     ]
     for (const [proved, bytes] of cases) {
       const { stream, wire, parties } = await rawWire(a, b)
@@ -228,7 +305,10 @@ describe('the network', () => {
     assert.deepEqual([a.streams().map(stream => stream.id), b.seen.length], [[kept.id], 2])
   })
 
-  for (const [where, startNode] of [['our own', startOwnNode], ['an application\'s', startPlainNode]]) {
+  for (const [where, startNode] of [
+    ['our own', startOwnNode],
+    ["an application's", startPlainNode]
+  ]) {
     it(`outlives a connection that closes as a stream is opened on it, in ${where} node`, async () => {
       const [client, b] = await Promise.all([start('', { startNode }), start('b')])
       await b.network.channels.accept('/test/1', () => {})
@@ -268,10 +348,15 @@ describe('the network', () => {
     const large = get('x'.repeat(2 ** 20))
     const fitting = Math.floor(MAX_WAITING_BYTES / 2 ** 20)
 
-    for (const [whom, to] of [['another peer', 'b'], ['the peer itself', 'a']]) {
+    for (const [whom, to] of [
+      ['another peer', 'b'],
+      ['the peer itself', 'a']
+    ]) {
       it(`queues a bounded number of bytes for ${whom}, and says unsent for the rest`, async () => {
         const [a] = await pair()
-        const calls = Array.from({ length: fitting + 1 }, () => a.network.request(to, large, LONG_MS))
+        const calls = Array.from({ length: fitting + 1 }, () =>
+          a.network.request(to, large, LONG_MS)
+        )
         assert.deepEqual(await calls.at(-1), { type: 'unsent' })
         assert.equal((await calls[0]).type, 'values')
       })
@@ -290,7 +375,10 @@ describe('the network', () => {
         const requests = Array.from({ length: 3000 }, (_, i) => get(String(i)))
         await Promise.all(requests.map(request => a.network.request(to, request, LONG_MS)))
         assert.ok(meter.most <= 100, `${meter.most} requests in one turn`)
-        assert.deepEqual(order, requests.map(({ keys }) => keys))
+        assert.deepEqual(
+          order,
+          requests.map(({ keys }) => keys)
+        )
       })
     }
 
@@ -325,16 +413,18 @@ describe('the network', () => {
 
   for (const target of ['another peer', 'the peer itself']) {
     describe(`a channel to ${target}`, () => {
-      async function open () {
+      async function open() {
         const [a, b] = await pair()
         const to = target === 'another peer' ? b : a
         let far
-        await to.network.channels.accept('/test/1', channel => { far = channel })
+        await to.network.channels.accept('/test/1', channel => {
+          far = channel
+        })
         const near = await a.network.channels.open(to.contact, '/test/1')
         return { near, far: await until(() => far), to }
       }
 
-      async function readAll (channel) {
+      async function readAll(channel) {
         const messages = []
         for await (const message of channel) messages.push(message)
         return messages
@@ -371,7 +461,12 @@ describe('the network', () => {
 
       it('fails the reader and a waiting sender when the other end aborts', async () => {
         const { near, far } = await open()
-        const failures = [readAll(near), (async () => { for (;;) await near.send(Buffer.alloc(1e6)) })()].map(work => assert.rejects(work, { code: 'UNAVAILABLE' }))
+        const failures = [
+          readAll(near),
+          (async () => {
+            for (;;) await near.send(Buffer.alloc(1e6))
+          })()
+        ].map(work => assert.rejects(work, { code: 'UNAVAILABLE' }))
         far.abort(new Error('enough'))
         await Promise.all(failures)
       })

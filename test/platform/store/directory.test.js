@@ -2,7 +2,18 @@ import assert from 'node:assert/strict'
 import { spawnSync } from 'node:child_process'
 import { createHash } from 'node:crypto'
 import { once } from 'node:events'
-import { cpSync, existsSync, readFileSync, renameSync, readdirSync, rmSync, statSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs'
+import {
+  cpSync,
+  existsSync,
+  readFileSync,
+  renameSync,
+  readdirSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  truncateSync,
+  writeFileSync
+} from 'node:fs'
 import { join } from 'node:path'
 import { Worker } from 'node:worker_threads'
 import fc from 'fast-check'
@@ -22,7 +33,7 @@ const CORRUPT = { code: 'CORRUPT', message: /delete the directory.*join again/ }
 const GONE = { code: 'CORRUPT', message: /is gone/ }
 const HOME_MODULE = new URL('../../../dist/platform/store/home.js', import.meta.url)
 
-function refusalInProcess (path) {
+function refusalInProcess(path) {
   const script = `
     import { openHome } from '${HOME_MODULE}'
     await openHome(process.argv[1]).catch(error => console.log(error.code))`
@@ -30,7 +41,7 @@ function refusalInProcess (path) {
   return spawnSync(process.execPath, args, { encoding: 'utf8' }).stdout.trim()
 }
 
-async function refusalInThread (path) {
+async function refusalInThread(path) {
   const script = `
     const { parentPort, workerData } = require('node:worker_threads')
     import('${HOME_MODULE}')
@@ -42,7 +53,7 @@ async function refusalInThread (path) {
   return outcome
 }
 
-function edit (path, change) {
+function edit(path, change) {
   const bytes = readFileSync(path)
   change(bytes)
   writeFileSync(path, bytes)
@@ -59,7 +70,11 @@ describe('a data directory', () => {
     await assert.rejects(readInvite(path), { code: 'INVALID_ARGUMENT' })
     await home.save(PROFILE)
     assert.equal(await readInvite(path), 'an invite')
-    if (process.platform !== 'win32') assert.deepEqual([path, join(path, 'rangemesh.json')].map(path => statSync(path).mode & 0o777), [0o700, 0o600])
+    if (process.platform !== 'win32')
+      assert.deepEqual(
+        [path, join(path, 'rangemesh.json')].map(path => statSync(path).mode & 0o777),
+        [0o700, 0o600]
+      )
   })
 
   it('is LOCKED in this process, and after that attempt still in another', async () => {
@@ -87,7 +102,7 @@ describe('a data directory', () => {
   const LOSSES = {
     deleted: path => rmSync(path, { recursive: true }),
     moved: path => renameSync(path, join(dir(), 'moved')),
-    'replaced by a copy' (path) {
+    'replaced by a copy'(path) {
       const moved = join(dir(), 'moved')
       renameSync(path, moved)
       cpSync(moved, path, { recursive: true })
@@ -110,7 +125,10 @@ describe('a data directory', () => {
   }
 
   it('is refused, untouched, if it is foreign or of a newer format', async () => {
-    for (const [name, text, code] of [['notes.txt', 'mine', 'INVALID_ARGUMENT'], ['rangemesh.json', '{"format":2}', 'INCOMPATIBLE']]) {
+    for (const [name, text, code] of [
+      ['notes.txt', 'mine', 'INVALID_ARGUMENT'],
+      ['rangemesh.json', '{"format":2}', 'INCOMPATIBLE']
+    ]) {
       const path = dir()
       writeFileSync(join(path, name), text)
       await assert.rejects(openHome(path), { code })
@@ -135,14 +153,17 @@ describe('a damaged data directory', () => {
   const shared = scope(after)
   const { dir, defer } = scope()
   const keys = Array.from({ length: 3000 }, (_, i) => `key ${String(i).padStart(4, '0')}`)
-  const values = keys.map((key, i) => i < 1000 ? key.repeat(9) : createHash('sha512').update(key).digest('hex'))
+  const values = keys.map((key, i) =>
+    i < 1000 ? key.repeat(9) : createHash('sha512').update(key).digest('hex')
+  )
   const samples = {}
 
   /** The first 2,000 keys end up in a table, and the rest in the log, the last batch over several blocks. */
   before(async () => {
-    const path = samples.stopped = shared.dir()
+    const path = (samples.stopped = shared.dir())
     let home = await openHome(path)
-    const write = (from, to) => home.store.write({ keys: keys.slice(from, to), values: values.slice(from, to) }, [])
+    const write = (from, to) =>
+      home.store.write({ keys: keys.slice(from, to), values: values.slice(from, to) }, [])
     await home.save(PROFILE)
     await write(0, 2000)
     await home.close(KEEP)
@@ -150,21 +171,25 @@ describe('a damaged data directory', () => {
     for (let from = 2000; from < 2500; from += 50) await write(from, from + 50)
     samples.lastBatchAt = statSync(fileIn(path, /\.log$/)).size
     await write(2500, 3000)
-    cpSync(path, samples.crashed = shared.dir(), { recursive: true })
+    cpSync(path, (samples.crashed = shared.dir()), { recursive: true })
     await home.close(KEEP)
   })
 
-  function fileIn (path, pattern) {
-    return join(path, 'store', readdirSync(join(path, 'store')).find(name => pattern.test(name)))
+  function fileIn(path, pattern) {
+    return join(
+      path,
+      'store',
+      readdirSync(join(path, 'store')).find(name => pattern.test(name))
+    )
   }
 
-  function copyOf (sample) {
+  function copyOf(sample) {
     const path = dir()
     cpSync(samples[sample], path, { recursive: true })
     return path
   }
 
-  async function contentsOf (path) {
+  async function contentsOf(path) {
     const home = await openHome(path)
     try {
       return (await home.store.page(EVERYTHING, { limit: 1e6, maxBytes: 1e9 })).values
@@ -187,12 +212,19 @@ describe('a damaged data directory', () => {
       const file = fileIn(path, pattern)
       const sound = readFileSync(file)
       // A table's footer is padded, and a block's last bytes may be: nothing reads those.
-      const places = fc.nat(sound.length - (what === 'table' ? 49 : 1)).filter(at => at % 32768 < 32762)
-      await fc.assert(fc.asyncProperty(places, fc.nat(7), async (at, bit) => {
-        writeFileSync(file, sound)
-        edit(file, bytes => { bytes[at] ^= 1 << bit })
-        await assert.rejects(contentsOf(path), CORRUPT)
-      }), { numRuns: 25, endOnFailure: true })
+      const places = fc
+        .nat(sound.length - (what === 'table' ? 49 : 1))
+        .filter(at => at % 32768 < 32762)
+      await fc.assert(
+        fc.asyncProperty(places, fc.nat(7), async (at, bit) => {
+          writeFileSync(file, sound)
+          edit(file, bytes => {
+            bytes[at] ^= 1 << bit
+          })
+          await assert.rejects(contentsOf(path), CORRUPT)
+        }),
+        { numRuns: 25, endOnFailure: true }
+      )
     })
 
     it(`gives CORRUPT when the ${what} was cut after a clean stop`, async () => {
@@ -205,10 +237,14 @@ describe('a damaged data directory', () => {
   it('finds damage in the background in the tables that it had no time for, and passes over those that are gone', async () => {
     const path = copyOf('stopped')
     const table = fileIn(path, /\.ldb$/)
-    edit(table, bytes => { bytes[10] ^= 1 })
+    edit(table, bytes => {
+      bytes[10] ^= 1
+    })
     const { later } = await verify(join(path, 'store'), 0)
     let damage
-    await new Scrubber(later, error => { damage = error }).stop()
+    await new Scrubber(later, error => {
+      damage = error
+    }).stop()
     assert.ok(damage instanceof Damage)
     rmSync(table)
     await later[0]()
@@ -254,18 +290,27 @@ describe('a damaged data directory', () => {
     const table = fileIn(path, FILES.table)
     const home = await openHome(path)
     defer(() => home.close(KEEP))
-    edit(table, bytes => { bytes[bytes.indexOf(values[1500].slice(40, 56))] ^= 1 })
+    edit(table, bytes => {
+      bytes[bytes.indexOf(values[1500].slice(40, 56))] ^= 1
+    })
     assert.throws(() => home.store.get(keys[1500]), CORRUPT)
     await assert.rejects(home.store.page(EVERYTHING, { limit: 1e6, maxBytes: 1e9 }), CORRUPT)
   })
 
   it('reads random and truncated bytes as damage, and nothing worse', () => {
     const table = readFileSync(fileIn(samples.stopped, FILES.table))
-    fc.assert(fc.property(fc.uint8Array({ maxLength: 200 }), fc.nat(table.length - 1), (noise, length) => {
-      for (const bytes of [Buffer.from(noise), Buffer.concat([noise, table.subarray(-8)]), table.subarray(0, length)]) {
-        assert.throws(() => verifyTable(bytes), Damage)
-        assert.throws(() => readManifest(bytes.subarray(0, 2000), true), Damage)
-      }
-    }), { numRuns: 500 })
+    fc.assert(
+      fc.property(fc.uint8Array({ maxLength: 200 }), fc.nat(table.length - 1), (noise, length) => {
+        for (const bytes of [
+          Buffer.from(noise),
+          Buffer.concat([noise, table.subarray(-8)]),
+          table.subarray(0, length)
+        ]) {
+          assert.throws(() => verifyTable(bytes), Damage)
+          assert.throws(() => readManifest(bytes.subarray(0, 2000), true), Damage)
+        }
+      }),
+      { numRuns: 500 }
+    )
   })
 })

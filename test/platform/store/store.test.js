@@ -10,7 +10,10 @@ import { openMemoryEngine } from '../../../dist/platform/store/memory-engine.js'
 import { Reclaimer } from '../../../dist/platform/store/reclaimer.js'
 import { scope, turnMeter, until } from '../../support/edge.js'
 
-const awkward = fc.string({ unit: fc.constantFrom('\0', 'a', 'k', 'r', '\x7f', '\x80', '\xff'), maxLength: 3 })
+const awkward = fc.string({
+  unit: fc.constantFrom('\0', 'a', 'k', 'r', '\x7f', '\x80', '\xff'),
+  maxLength: 3
+})
 const bytes = fc.uint8Array({ maxLength: 40 }).map(array => Buffer.from(array).toString('latin1'))
 const put = (store, key, value) => store.write({ keys: [key], values: [value] }, [])
 
@@ -29,30 +32,68 @@ for (const place of ['on disk', 'in memory']) {
       const model = new Map()
       await store.write(NO_WRITES, [['a record', 'is not among the keys']])
       const writes = fc.array(fc.tuple(awkward, fc.option(bytes)), { maxLength: 6 })
-      const options = fc.record({ reverse: fc.boolean(), limit: fc.integer({ min: 1, max: 200 }), maxBytes: fc.integer({ min: 1, max: 4000 }) })
-      await fc.assert(fc.asyncProperty(writes, fc.record({ low: awkward, high: fc.option(awkward) }), options, async (pairs, range, options) => {
-        await store.write({ keys: pairs.map(pair => pair[0]), values: pairs.map(pair => pair[1]) }, [])
-        for (const [key, value] of pairs) model.set(key, value ?? undefined)
-        const inRange = [...model.keys()].filter(key => model.get(key) !== undefined && contains(range, key)).sort()
-        if (options.reverse) inRange.reverse()
-        const page = await store.page(range, options)
-        assert.deepEqual(page.keys, inRange.slice(0, Math.max(1, Math.min(page.keys.length, options.limit))))
-        assert.deepEqual(page.values, page.keys.map(key => model.get(key)))
-        assert.ok(page.more || page.keys.length === inRange.length)
-        assert.ok([...page.keys.slice(0, -1), ...page.values.slice(0, -1)].join('').length < options.maxBytes)
-        assert.equal(store.get(range.low), model.get(range.low))
-        assert.deepEqual([...model.keys()].map(key => store.get(key)), [...model.values()])
-      }), { numRuns: 150 })
+      const options = fc.record({
+        reverse: fc.boolean(),
+        limit: fc.integer({ min: 1, max: 200 }),
+        maxBytes: fc.integer({ min: 1, max: 4000 })
+      })
+      await fc.assert(
+        fc.asyncProperty(
+          writes,
+          fc.record({ low: awkward, high: fc.option(awkward) }),
+          options,
+          async (pairs, range, options) => {
+            await store.write(
+              { keys: pairs.map(pair => pair[0]), values: pairs.map(pair => pair[1]) },
+              []
+            )
+            for (const [key, value] of pairs) model.set(key, value ?? undefined)
+            const inRange = [...model.keys()]
+              .filter(key => model.get(key) !== undefined && contains(range, key))
+              .sort()
+            if (options.reverse) inRange.reverse()
+            const page = await store.page(range, options)
+            assert.deepEqual(
+              page.keys,
+              inRange.slice(0, Math.max(1, Math.min(page.keys.length, options.limit)))
+            )
+            assert.deepEqual(
+              page.values,
+              page.keys.map(key => model.get(key))
+            )
+            assert.ok(page.more || page.keys.length === inRange.length)
+            assert.ok(
+              [...page.keys.slice(0, -1), ...page.values.slice(0, -1)].join('').length <
+                options.maxBytes
+            )
+            assert.equal(store.get(range.low), model.get(range.low))
+            assert.deepEqual(
+              [...model.keys()].map(key => store.get(key)),
+              [...model.values()]
+            )
+          }
+        ),
+        { numRuns: 150 }
+      )
     })
 
     it('finds keys of two-byte characters at every length', async () => {
       const keys = Array.from({ length: 400 }, (_, i) => 'a'.repeat(i % 2) + '\xff'.repeat(i >> 1))
       await store.write({ keys, values: keys }, [])
-      for (const order of [keys.filter((_, i) => i % 2 === 0), keys]) assert.deepEqual(order.map(key => store.get(key)), order)
+      for (const order of [keys.filter((_, i) => i % 2 === 0), keys])
+        assert.deepEqual(
+          order.map(key => store.get(key)),
+          order
+        )
     })
 
     it('keeps records of any characters, and lists them by prefix', async () => {
-      const records = [['a\ud83d', '\udc00 half'], ['a😀', '\u0100 0041'], ['a\uffff', ''], ['b', 'ÿÿÿ']]
+      const records = [
+        ['a\ud83d', '\udc00 half'],
+        ['a😀', '\u0100 0041'],
+        ['a\uffff', ''],
+        ['b', 'ÿÿÿ']
+      ]
       await store.write(NO_WRITES, [...records, ['gone', 'x'], ['gone', null]])
       assert.deepEqual(new Map(await store.records('')), new Map(records))
       assert.deepEqual(new Map(await store.records('a\ud83d')), new Map(records.slice(0, 2)))
@@ -68,12 +109,20 @@ for (const place of ['on disk', 'in memory']) {
     it('shows all of a large write or none, and keeps it in order with its neighbours', async () => {
       const keys = Array.from({ length: 30_000 }, (_, i) => String(i).padStart(5, '0'))
       const ends = [keys[1], keys.at(-2)]
-      const endsByPage = () => Promise.all(ends.map(async low =>
-        (await store.page({ low, high: low + '\0' }, { limit: 1, maxBytes: 99 })).values.length))
+      const endsByPage = () =>
+        Promise.all(
+          ends.map(
+            async low =>
+              (await store.page({ low, high: low + '\0' }, { limit: 1, maxBytes: 99 })).values
+                .length
+          )
+        )
       put(store, keys[0], 'before')
       store.write({ keys, values: keys }, [['record', 'text']])
       let isWritten = false
-      put(store, keys.at(-1), 'after').then(() => { isWritten = true })
+      put(store, keys.at(-1), 'after').then(() => {
+        isWritten = true
+      })
       while (!isWritten) {
         // The first is read first, so the write may land between the two.
         const [first, last] = ends.map(key => store.get(key))
@@ -81,7 +130,10 @@ for (const place of ['on disk', 'in memory']) {
         assert.notDeepEqual(await endsByPage(), [1, 0])
         await new Promise(setImmediate)
       }
-      assert.deepEqual(keys.map(key => store.get(key)), keys.with(-1, 'after'))
+      assert.deepEqual(
+        keys.map(key => store.get(key)),
+        keys.with(-1, 'after')
+      )
       assert.deepEqual(await store.records(''), [['record', 'text']])
     })
 
@@ -97,12 +149,18 @@ for (const place of ['on disk', 'in memory']) {
 
 describe('group commit', () => {
   /** A store whose commits wait for the test. */
-  async function steppedStore () {
+  async function steppedStore() {
     const engine = await openMemoryEngine()
     const commits = []
     const batch = () => {
       const real = engine.batch()
-      return { ...real, commit: () => new Promise((resolve, reject) => commits.push({ pass: () => resolve(real.commit()), reject })) }
+      return {
+        ...real,
+        commit: () =>
+          new Promise((resolve, reject) =>
+            commits.push({ pass: () => resolve(real.commit()), reject })
+          )
+      }
     }
     return { store: new LevelStore({ ...engine, batch }), commits }
   }
@@ -112,7 +170,10 @@ describe('group commit', () => {
     const order = []
     const all = [put(store, 'k', '0').then(() => order.push(0))]
     await until(() => commits.length === 1)
-    for (let i = 1; i < 50; i++) all.push((i % 2 ? store.write(NO_WRITES, []) : put(store, 'k', String(i))).then(() => order.push(i)))
+    for (let i = 1; i < 50; i++)
+      all.push(
+        (i % 2 ? store.write(NO_WRITES, []) : put(store, 'k', String(i))).then(() => order.push(i))
+      )
     commits[0].pass()
     await until(() => commits.length === 2)
     assert.deepEqual(order, [0, 1])
@@ -128,7 +189,8 @@ describe('group commit', () => {
     await until(() => commits.length === 1)
     const second = put(store, 'b', '2')
     commits[0].reject(new Error('IO error: 000003.log: No space left on device'))
-    for (const write of [first, second, put(store, 'c', '3'), store.write(NO_WRITES, [])]) await assert.rejects(write, { code: 'FULL' })
+    for (const write of [first, second, put(store, 'c', '3'), store.write(NO_WRITES, [])])
+      await assert.rejects(write, { code: 'FULL' })
     assert.equal(commits.length, 1)
   })
 })
@@ -140,7 +202,7 @@ describe('a store under load', () => {
     it(`lets the event loop turn within a write of ${shape}`, async () => {
       const meter = turnMeter()
       const batch = () => ({ put: () => meter.add(), commit: async () => {} })
-      const store = new LevelStore({ ...await openMemoryEngine(), batch })
+      const store = new LevelStore({ ...(await openMemoryEngine()), batch })
       const keys = Array.from({ length: count }, (_, i) => String(i))
       await store.write({ keys, values: keys.map(() => value) }, [])
       assert.ok(meter.most <= count / 4, `${meter.most} entries in one turn`)
@@ -162,7 +224,9 @@ describe('a store under load', () => {
     }
     const store = new LevelStore({ ...engine, db: { iterator } })
     await put(store, 'k', 'old')
-    const pages = Array.from({ length: 500 }, () => store.page(EVERYTHING, { limit: 9, maxBytes: 99 }))
+    const pages = Array.from({ length: 500 }, () =>
+      store.page(EVERYTHING, { limit: 9, maxBytes: 99 })
+    )
     await put(store, 'k', 'new')
     assert.ok((await Promise.all(pages)).every(({ values }) => values[0] === 'old'))
     assert.ok(most <= 16, `${most} pages at once`)
@@ -171,23 +235,39 @@ describe('a store under load', () => {
 
 describe('a stored entry', () => {
   it('takes five bytes more than an ASCII value, and about a third more than any other', () => {
-    fc.assert(fc.property(bytes, fc.string(), (value, ascii) => {
-      assert.equal(Buffer.byteLength(encodeValue('k', ascii)), ascii.length + 5)
-      assert.ok(Buffer.byteLength(encodeValue('k', value)) <= Math.ceil(value.length / 3) * 4 + 5)
-    }))
+    fc.assert(
+      fc.property(bytes, fc.string(), (value, ascii) => {
+        assert.equal(Buffer.byteLength(encodeValue('k', ascii)), ascii.length + 5)
+        assert.ok(Buffer.byteLength(encodeValue('k', value)) <= Math.ceil(value.length / 3) * 4 + 5)
+      })
+    )
   })
 
   it('is refused when cut, changed, put under another key, or made of random bytes', () => {
-    fc.assert(fc.property(bytes, bytes, fc.nat(), fc.integer({ min: 1, max: 127 }), bytes, (key, value, place, mask, noise) => {
-      const stored = encodeValue(key, value)
-      const at = place % stored.length
-      const changed = stored.slice(0, at) + String.fromCharCode(stored.charCodeAt(at) ^ mask) + stored.slice(at + 1)
-      assert.equal(decodeValue(key, stored), value)
-      // Base64 has a few spare bits, whose loss changes nothing.
-      for (const damaged of [stored.slice(0, at), changed]) assert.ok([undefined, value].includes(decodeValue(key, damaged)))
-      assert.equal(decodeValue(key + 'x', stored), undefined)
-      assert.equal(decodeValue(key, noise), undefined)
-    }), { numRuns: 3000 })
+    fc.assert(
+      fc.property(
+        bytes,
+        bytes,
+        fc.nat(),
+        fc.integer({ min: 1, max: 127 }),
+        bytes,
+        (key, value, place, mask, noise) => {
+          const stored = encodeValue(key, value)
+          const at = place % stored.length
+          const changed =
+            stored.slice(0, at) +
+            String.fromCharCode(stored.charCodeAt(at) ^ mask) +
+            stored.slice(at + 1)
+          assert.equal(decodeValue(key, stored), value)
+          // Base64 has a few spare bits, whose loss changes nothing.
+          for (const damaged of [stored.slice(0, at), changed])
+            assert.ok([undefined, value].includes(decodeValue(key, damaged)))
+          assert.equal(decodeValue(key + 'x', stored), undefined)
+          assert.equal(decodeValue(key, noise), undefined)
+        }
+      ),
+      { numRuns: 3000 }
+    )
   })
 })
 
@@ -196,12 +276,18 @@ describe('reclaiming', () => {
     const position = key => Buffer.from(key.padEnd(4, '\0'), 'latin1').readUInt32BE(0)
     const size = (low, high) => (position(high) - position(low)) * 4
     const slices = []
-    const reclaimer = new Reclaimer({ approximateSize: async (...range) => size(...range), compactRange: async (...range) => slices.push(range) })
+    const reclaimer = new Reclaimer({
+      approximateSize: async (...range) => size(...range),
+      compactRange: async (...range) => slices.push(range)
+    })
     reclaimer.add({ low: 'km', high: 'l' })
     reclaimer.add({ low: 'k', high: 'km' })
     await until(() => slices.at(-1)?.[1] === 'l')
     await reclaimer.stop()
-    assert.deepEqual(slices.map(slice => slice[0]), ['k', ...slices.slice(0, -1).map(slice => slice[1])])
+    assert.deepEqual(
+      slices.map(slice => slice[0]),
+      ['k', ...slices.slice(0, -1).map(slice => slice[1])]
+    )
     assert.ok(slices.length <= 9 && slices.every(slice => size(...slice) <= RECLAIM_SLICE_BYTES))
   })
 })

@@ -6,13 +6,18 @@ import { launch, run, workspace } from '../../support/command-line.js'
 describe('the commands that read and write', () => {
   const path = workspace()
   let peer
-  before(async () => { peer = await createPeer({ dir: path('peer') }) })
+  before(async () => {
+    peer = await createPeer({ dir: path('peer') })
+  })
   after(() => peer?.close())
 
   const command = (args, input) => run(args, { invite: peer.invite, input })
-  const contents = async prefix => Object.fromEntries((await peer.scan({ prefix }).toArray()).map(({ key, value }) => [key, value]))
+  const contents = async prefix =>
+    Object.fromEntries(
+      (await peer.scan({ prefix }).toArray()).map(({ key, value }) => [key, value])
+    )
 
-  async function output (args, input) {
+  async function output(args, input) {
     const { status, stdout, stderr } = await command(args, input)
     assert.equal(status, 0, stderr)
     return stdout
@@ -20,21 +25,45 @@ describe('the commands that read and write', () => {
 
   it('puts, gets and deletes, finding the mesh in each of the four ways', async () => {
     writeFileSync(path('invite'), peer.invite + '\n')
-    assert.deepEqual(await run(['put', 'one', '--dir', path('peer')], { input: 'two\nlines ø' }), { status: 0, stdout: '', stderr: '' })
+    assert.deepEqual(await run(['put', 'one', '--dir', path('peer')], { input: 'two\nlines ø' }), {
+      status: 0,
+      stdout: '',
+      stderr: ''
+    })
     assert.equal((await run(['get', 'one', '--join', peer.invite])).stdout, 'two\nlines ø\n')
     assert.equal((await run(['delete', 'one', '--join-file', path('invite')])).status, 0)
-    assert.deepEqual(await command(['get', 'one']), { status: 1, stdout: '', stderr: 'There is no key "one".\n' })
+    assert.deepEqual(await command(['get', 'one']), {
+      status: 1,
+      stdout: '',
+      stderr: 'There is no key "one".\n'
+    })
   })
 
   it('refuses a key or a value that is too large, and bytes that are not text', async () => {
-    const results = await Promise.all([command(['put', 'k'.repeat(4097), 'v']), command(['put', 'k'], 'v'.repeat(2 ** 20 + 1)), command(['put', 'k'], Buffer.from([0xff]))])
-    assert.deepEqual(results.map(({ status, stderr }) => [status, /^error: .*(TOO_LARGE|not UTF-8).*\n$/.exec(stderr)?.[1]]), [[2, 'TOO_LARGE'], [2, 'TOO_LARGE'], [2, 'not UTF-8']])
+    const results = await Promise.all([
+      command(['put', 'k'.repeat(4097), 'v']),
+      command(['put', 'k'], 'v'.repeat(2 ** 20 + 1)),
+      command(['put', 'k'], Buffer.from([0xff]))
+    ])
+    assert.deepEqual(
+      results.map(({ status, stderr }) => [
+        status,
+        /^error: .*(TOO_LARGE|not UTF-8).*\n$/.exec(stderr)?.[1]
+      ]),
+      [
+        [2, 'TOO_LARGE'],
+        [2, 'TOO_LARGE'],
+        [2, 'not UTF-8']
+      ]
+    )
   })
 
   it('scans, counts and clears within bounds, and prints no escape that a key holds', async () => {
     await peer.load(['r/a', 'r/b', 'r/c\x1b[2J\x9b', 's'].map(key => ({ key, value: 'x\ny' })))
     const [text, json, count] = await Promise.all([
-      output(['scan', '--prefix', 'r/', '--gt', 'r/a']), output(['scan', '--prefix', 'r/', '--reverse', '--limit', '1', '--json']), output(['count', '--gte', 'r/b', '--lte', 's'])
+      output(['scan', '--prefix', 'r/', '--gt', 'r/a']),
+      output(['scan', '--prefix', 'r/', '--reverse', '--limit', '1', '--json']),
+      output(['count', '--gte', 'r/b', '--lte', 's'])
     ])
     assert.equal(text, 'r/b\tx\\ny\nr/c\\u001b[2J\\u009b\tx\\ny\n')
     assert.equal(json, '{"key":"r/c\\u001b[2J\\u009b","value":"x\\ny"}\n')
@@ -44,7 +73,9 @@ describe('the commands that read and write', () => {
   })
 
   it('ends a scan quietly when its reader has had enough', async () => {
-    await peer.load(Array.from({ length: 2000 }, (_, at) => ({ key: `many/${at}`, value: 'v'.repeat(1000) })))
+    await peer.load(
+      Array.from({ length: 2000 }, (_, at) => ({ key: `many/${at}`, value: 'v'.repeat(1000) }))
+    )
     const scan = launch(['scan'], { invite: peer.invite })
     await scan.said(/\n/)
     scan.child.stdout.destroy()
@@ -61,33 +92,59 @@ describe('the commands that read and write', () => {
     await peer.delete('w/a')
     await watch.said(/delete/)
     const { status, stdout } = await watch.stop()
-    assert.deepEqual({ status, stdout }, { status: 0, stdout: '{"type":"put","key":"w/a","value":"1"}\n{"type":"delete","key":"w/a"}\n' })
+    assert.deepEqual(
+      { status, stdout },
+      {
+        status: 0,
+        stdout: '{"type":"put","key":"w/a","value":"1"}\n{"type":"delete","key":"w/a"}\n'
+      }
+    )
   })
 
   it('imports rows as typed, and counts repeated keys', async () => {
-    writeFileSync(path('rows.csv'), '\ufeffCities\r\nLand;Name;Zip\r\nUS;Holtsville;00501\r\nNO;Oslo;0150\r\nNO;Oslo;0151\r\n')
+    writeFileSync(
+      path('rows.csv'),
+      '\ufeffCities\r\nLand;Name;Zip\r\nUS;Holtsville;00501\r\nNO;Oslo;0150\r\nNO;Oslo;0151\r\n'
+    )
     const [csv, json] = await Promise.all([
       output(['import', path('rows.csv'), '--key', 'land,name', '--prefix', 'csv/', '--json']),
-      output(['import', '-', '--key', 'id', '--value', 'n', '--prefix', 'json/'], '{"id":1234567890123456789,"n":{"big":9007199254740993}}\n{"ID":"b","n":"text"}')
+      output(
+        ['import', '-', '--key', 'id', '--value', 'n', '--prefix', 'json/'],
+        '{"id":1234567890123456789,"n":{"big":9007199254740993}}\n{"ID":"b","n":"text"}'
+      )
     ])
     assert.deepEqual(JSON.parse(csv), { rows: 3, keys: 2, repeated: 1 })
-    assert.deepEqual(await contents('csv/'), { 'csv/NO/Oslo': '{"Land":"NO","Name":"Oslo","Zip":"0151"}', 'csv/US/Holtsville': '{"Land":"US","Name":"Holtsville","Zip":"00501"}' })
+    assert.deepEqual(await contents('csv/'), {
+      'csv/NO/Oslo': '{"Land":"NO","Name":"Oslo","Zip":"0151"}',
+      'csv/US/Holtsville': '{"Land":"US","Name":"Holtsville","Zip":"00501"}'
+    })
     assert.equal(json, 'Wrote 2 rows.\n')
-    assert.deepEqual(await contents('json/'), { 'json/1234567890123456789': '{"big":9007199254740993}', 'json/b': 'text' })
+    assert.deepEqual(await contents('json/'), {
+      'json/1234567890123456789': '{"big":9007199254740993}',
+      'json/b': 'text'
+    })
   })
 
   it('stops an import at a bad row, with its line and what was written', async () => {
-    const { status, stderr } = await command(['import', '-', '--key', 'k', '--value', 'v'], 'k,v\nbad/1,a\nbad/2,b\n,c\nbad/4,d\n')
+    const { status, stderr } = await command(
+      ['import', '-', '--key', 'k', '--value', 'v'],
+      'k,v\nbad/1,a\nbad/2,b\n,c\nbad/4,d\n'
+    )
     assert.equal(status, 2)
     assert.match(stderr, /^Wrote 2 rows\..*\nerror: Line 4: the key \("k"\) is empty/)
     assert.deepEqual(await contents('bad/'), { 'bad/1': 'a', 'bad/2': 'b' })
   })
 
   it('writes nothing from an export that is cut, and everything from a whole one', async () => {
-    await peer.load(Array.from({ length: 3000 }, (_, at) => ({ key: `saved/${at}`, value: 'v'.repeat(500) })))
+    await peer.load(
+      Array.from({ length: 3000 }, (_, at) => ({ key: `saved/${at}`, value: 'v'.repeat(500) }))
+    )
     const before = await contents('')
     await output(['export', path('backup')])
-    assert.deepEqual(readdirSync(path()).filter(name => name.startsWith('backup')), ['backup'])
+    assert.deepEqual(
+      readdirSync(path()).filter(name => name.startsWith('backup')),
+      ['backup']
+    )
     await peer.clear()
     const cut = await command(['restore', '-'], readFileSync(path('backup')).subarray(0, -10))
     assert.equal(cut.status, 2)
@@ -98,8 +155,15 @@ describe('the commands that read and write', () => {
   })
 
   it('changes settings, and reports the status once settled', async () => {
-    assert.equal(JSON.parse(await output(['configure', '--epsilon', '0.5', '--grace-ms', '2m', '--json'])).graceMs, 120_000)
+    assert.equal(
+      JSON.parse(await output(['configure', '--epsilon', '0.5', '--grace-ms', '2m', '--json']))
+        .graceMs,
+      120_000
+    )
     const status = JSON.parse(await output(['status', '--wait', '--json']))
-    assert.deepEqual([status.settled, status.settings.epsilon, status.peers.map(({ name }) => name)], [true, 0.5, [peer.name]])
+    assert.deepEqual(
+      [status.settled, status.settings.epsilon, status.peers.map(({ name }) => name)],
+      [true, 0.5, [peer.name]]
+    )
   })
 })

@@ -10,14 +10,33 @@ const MAIN = fileURLToPath(new URL('../../../dist/programs/cli/main.js', import.
 
 describe('rangemesh simulate', () => {
   let cwd
-  before(() => { cwd = mkdtempSync(join(tmpdir(), 'rangemesh-simulate-')) })
+  before(() => {
+    cwd = mkdtempSync(join(tmpdir(), 'rangemesh-simulate-'))
+  })
   after(() => rmSync(cwd, { recursive: true }))
-  const run = flags => spawnSync(process.execPath, [MAIN, 'simulate', ...flags.split(' ')], { cwd, encoding: 'utf8' })
+  const run = flags =>
+    spawnSync(process.execPath, [MAIN, 'simulate', ...flags.split(' ')], { cwd, encoding: 'utf8' })
 
   it('prints the outcome as JSON, and marks each REORDER in the plot', () => {
     const outcome = JSON.parse(run('--peers 32 --workload append --json --plot out.svg').stdout)
-    assert.deepEqual(Object.keys(outcome), ['operations', 'movedPerOperation', 'shifts', 'reorders', 'worstImbalance'])
-    assert.deepEqual(outcome, simulate({ peers: 32, workload: 'append', policy: 'thrifty', epsilon: 0.25, replicas: 1, seed: 1 }))
+    assert.deepEqual(Object.keys(outcome), [
+      'operations',
+      'movedPerOperation',
+      'shifts',
+      'reorders',
+      'worstImbalance'
+    ])
+    assert.deepEqual(
+      outcome,
+      simulate({
+        peers: 32,
+        workload: 'append',
+        policy: 'thrifty',
+        epsilon: 0.25,
+        replicas: 1,
+        seed: 1
+      })
+    )
     const svg = readFileSync(join(cwd, 'out.svg'), 'utf8')
     assert.doesNotMatch(svg, /NaN|undefined|Infinity/)
     // Two marks for each, and two in the legend.

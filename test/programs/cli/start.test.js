@@ -7,7 +7,19 @@ describe('rangemesh start', () => {
   let first, opened, invite
 
   before(async () => {
-    first = launch(['start', '--dir', path('a'), '--create', '--name', 'a', '--replicas', '2', '--dashboard', '0', '--json'])
+    first = launch([
+      'start',
+      '--dir',
+      path('a'),
+      '--create',
+      '--name',
+      'a',
+      '--replicas',
+      '2',
+      '--dashboard',
+      '0',
+      '--json'
+    ])
     opened = JSON.parse((await first.said(/.*\n/))[0])
     invite = (await run(['invite', '--dir', path('a')])).stdout
   })
@@ -21,7 +33,8 @@ describe('rangemesh start', () => {
 
   it('refuses a directory or a port that is in use', async () => {
     const [locked, taken] = await Promise.all([
-      run(['start', '--dir', path('a')]), run(['start', '--dir', path('c'), '--create', '--dashboard', new URL(opened.dashboard).port])
+      run(['start', '--dir', path('a')]),
+      run(['start', '--dir', path('c'), '--create', '--dashboard', new URL(opened.dashboard).port])
     ])
     assert.match(locked.stderr, /^error: .*\(LOCKED\)\n$/)
     assert.match(taken.stderr, /^error: .*it is in use.*--dashboard.*\n$/)
@@ -31,7 +44,10 @@ describe('rangemesh start', () => {
   it('joins by the invite in its environment, keeps that out of its log, and ends when told to leave', async () => {
     const second = launch(['start', '--dir', path('b'), '--name', 'b'], { invite })
     await second.said(/rangemesh start --dir .* --join INVITE\n.*rangemesh invite --dir/)
-    assert.match((await run(['leave', 'b'], { invite })).stdout, /b has handed everything over and left/)
+    assert.match(
+      (await run(['leave', 'b'], { invite })).stdout,
+      /b has handed everything over and left/
+    )
     const { status, stdout, stderr } = await second.ended
     assert.equal(status, 0, stderr)
     assert.ok(!(stdout + stderr).includes(invite.slice(0, 40)))

@@ -7,33 +7,69 @@ import { run, workspace } from '../../support/command-line.js'
 
 describe('the flags of the table commands', () => {
   const types = { delay: ['number'], zip: ['text'], 'Film title': ['text'], seen: ['boolean'] }
-  const table = name => ({ name, columns: Object.entries(types).map(([name, types]) => ({ name, types })) })
+  const table = name => ({
+    name,
+    columns: Object.entries(types).map(([name, types]) => ({ name, types }))
+  })
   const where = (...flags) => whereFromFlags(flags, table('t'))
 
   it('read a value as the type that its column holds', () => {
-    assert.deepEqual(where('delay>=-6e1', 'DELAY < 90', 'zip=501', 'seen!=true'), { delay: { gte: -60, lt: 90 }, zip: { eq: '501' }, seen: { ne: true } })
-    assert.deepEqual(where('zip=null', 'zip>"60"', 'film title="null"'), { zip: { eq: null, gt: '60' }, 'Film title': { eq: 'null' } })
+    assert.deepEqual(where('delay>=-6e1', 'DELAY < 90', 'zip=501', 'seen!=true'), {
+      delay: { gte: -60, lt: 90 },
+      zip: { eq: '501' },
+      seen: { ne: true }
+    })
+    assert.deepEqual(where('zip=null', 'zip>"60"', 'film title="null"'), {
+      zip: { eq: null, gt: '60' },
+      'Film title': { eq: 'null' }
+    })
   })
 
   it('take "and" between conditions, but not inside a value', () => {
-    assert.deepEqual(where('Film title=Pride and Prejudice AND delay>1'), { 'Film title': { eq: 'Pride and Prejudice' }, delay: { gt: 1 } })
-    for (const quote of ['"', '\'']) assert.deepEqual(where(`zip=${quote}a and b=c${quote} and delay=1`), { zip: { eq: 'a and b=c' }, delay: { eq: 1 } })
-    assert.deepEqual(where('zip!=O\'Hare and Film title=5" nails'), { zip: { ne: 'O\'Hare' }, 'Film title': { eq: '5" nails' } })
+    assert.deepEqual(where('Film title=Pride and Prejudice AND delay>1'), {
+      'Film title': { eq: 'Pride and Prejudice' },
+      delay: { gt: 1 }
+    })
+    for (const quote of ['"', "'"])
+      assert.deepEqual(where(`zip=${quote}a and b=c${quote} and delay=1`), {
+        zip: { eq: 'a and b=c' },
+        delay: { eq: 1 }
+      })
+    assert.deepEqual(where('zip!=O\'Hare and Film title=5" nails'), {
+      zip: { ne: "O'Hare" },
+      'Film title': { eq: '5" nails' }
+    })
   })
 
   it('do not take a second condition for part of a value, which != would match in every row', () => {
-    for (const flag of ['zip!=1 or delay>5', 'zip!="1" && zip!="2"', 'zip!=1,delay=5', 'zip!="1', '']) {
+    for (const flag of [
+      'zip!=1 or delay>5',
+      'zip!="1" && zip!="2"',
+      'zip!=1,delay=5',
+      'zip!="1',
+      ''
+    ]) {
       assert.throws(() => where(flag), { code: 'INVALID_ARGUMENT', message: /Cannot read/ }, flag)
     }
   })
 
   it('refuse a condition that cannot mean what was meant', () => {
-    const cases = [['delay', /quotes for the shell/], ['delay=>5', /Cannot read/], ['dealy>5', /no column "dealy"/], ['delay>soon', /holds number/], ['zip=1 and zip=2', /twice/], ['zip=', /no value/], ['zip>60', /holds text/]]
-    for (const [flag, message] of cases) assert.throws(() => where(flag), { code: 'INVALID_ARGUMENT', message })
+    const cases = [
+      ['delay', /quotes for the shell/],
+      ['delay=>5', /Cannot read/],
+      ['dealy>5', /no column "dealy"/],
+      ['delay>soon', /holds number/],
+      ['zip=1 and zip=2', /twice/],
+      ['zip=', /no value/],
+      ['zip>60', /holds text/]
+    ]
+    for (const [flag, message] of cases)
+      assert.throws(() => where(flag), { code: 'INVALID_ARGUMENT', message })
   })
 
   it('name a table that is joined twice after the columns that lead to it', () => {
-    const aliases = (others, ...on) => entriesFromFlags(table('t'), others.map(table), on).map(({ alias }) => alias)
+    const aliases = (others, ...on) =>
+      entriesFromFlags(table('t'), others.map(table), on).map(({ alias }) => alias)
     assert.deepEqual(aliases(['u'], 'zip'), ['u'])
     assert.deepEqual(aliases(['u'], 'zip=zip', 'delay=zip'), ['zip', 'delay'])
     assert.deepEqual(aliases(['t', 'u'], 'zip', 'zip'), ['zip', 'u'])
@@ -45,7 +81,7 @@ describe('the table commands', () => {
   let peer
   const command = (args, input) => run(['table', ...args], { invite: peer.invite, input })
 
-  async function lines (args, input) {
+  async function lines(args, input) {
     const { status, stdout, stderr } = await command(args, input)
     assert.equal(status, 0, stderr)
     return stdout.trimEnd().split('\n')
@@ -54,8 +90,14 @@ describe('the table commands', () => {
   before(async () => {
     peer = await createPeer({ name: 'solo' })
     const imported = await Promise.all([
-      lines(['import', 'trips', '-', '--grid', 'Delay=3,zip', '--text', 'zip'], 'zip,delay\n501,70\n10001,9\n,100\n'),
-      lines(['import', 'places', '-', '--json'], '[{"zip":"501","name":"a\\u001b[2J"},{"zip":"10001","name":"b"}]')
+      lines(
+        ['import', 'trips', '-', '--grid', 'Delay=3,zip', '--text', 'zip'],
+        'zip,delay\n501,70\n10001,9\n,100\n'
+      ),
+      lines(
+        ['import', 'places', '-', '--json'],
+        '[{"zip":"501","name":"a\\u001b[2J"},{"zip":"10001","name":"b"}]'
+      )
     ])
     assert.deepEqual(imported, [['Imported 3 rows into trips.'], ['{"rows":2,"total":2}']])
   })
@@ -69,13 +111,19 @@ describe('the table commands', () => {
       lines(['describe', 'trips'])
     ])
     assert.deepEqual(selected.sort(), ['{"zip":"501","delay":70}', '{"zip":null,"delay":100}'])
-    assert.deepEqual(joined, ['trips.delay\ttrips.zip\tplaces.name\tplaces.zip', '70\t501\ta\\u001b[2J\t501'])
+    assert.deepEqual(joined, [
+      'trips.delay\ttrips.zip\tplaces.name\tplaces.zip',
+      '70\t501\ta\\u001b[2J\t501'
+    ])
     assert.match(explained.join('\n'), /^solo +2 +█{40}\nlower bound +2 +█{40}$/m)
     assert.match(described.join('\n'), /^trips: 3 rows in 1 cell[^]*^delay +number +0.75 +1$/m)
   })
 
   it('write nothing from a file with a bad row, and delete nothing without a condition', async () => {
-    const [badRow, noCondition] = await Promise.all([command(['import', 'bad', '-', '--grid', 'a'], '{"a":1}\n{"a":[2]}\n'), command(['delete', 'trips'])])
+    const [badRow, noCondition] = await Promise.all([
+      command(['import', 'bad', '-', '--grid', 'a'], '{"a":1}\n{"a":[2]}\n'),
+      command(['delete', 'trips'])
+    ])
     assert.deepEqual([badRow.status, noCondition.status], [2, 2])
     assert.match(badRow.stderr, /Line 2: the row has an array in "a"/)
     assert.deepEqual(await lines(['list']), ['places', 'trips'])
@@ -83,7 +131,10 @@ describe('the table commands', () => {
 
   it('store a --text column as it was written', async () => {
     const written = ['1.0', '2.50', '1e+3', '7']
-    await lines(['import', 'versions', '-', '--text', 'v'], `id,v\n${written.map(v => `a,${v}\n`).join('')}b,\n`)
+    await lines(
+      ['import', 'versions', '-', '--text', 'v'],
+      `id,v\n${written.map(v => `a,${v}\n`).join('')}b,\n`
+    )
     await lines(['import', 'versions', '-', '--text', 'v'], '{"v":3.0}\n{"v":true}')
     const rows = await (await tables(peer).open('versions')).select().toArray()
     assert.deepEqual(rows.map(({ v }) => v).sort(), [...written, null, '3.0', true].sort())

@@ -10,11 +10,16 @@ describe('the command line, without a mesh', () => {
 
   it('shows examples in its help, without loading the network or the store', async () => {
     // Node's own trace of the modules that it loads.
-    const { status, stdout, stderr } = await run(['import', '--help'], { env: { NODE_DEBUG: 'esm' } })
+    const { status, stdout, stderr } = await run(['import', '--help'], {
+      env: { NODE_DEBUG: 'esm' }
+    })
     assert.equal(status, 0)
     assert.match(stdout, /Examples:\n {2}rangemesh import/)
     assert.match(stderr, /node_modules\/commander/)
-    assert.doesNotMatch(stderr, /node_modules\/(@?libp2p|classic-level|csv-parse|valibot|prom-client|string-width)/)
+    assert.doesNotMatch(
+      stderr,
+      /node_modules\/(@?libp2p|classic-level|csv-parse|valibot|prom-client|string-width)/
+    )
     assert.doesNotMatch(stderr, /dist\/(cli\/actions|client|files|facts|tables|store)\//)
   })
 
@@ -31,25 +36,33 @@ describe('the command line, without a mesh', () => {
       [['start', '--dir', path('absent')], /--create.*--join/],
       [['start', '--dir', path('absent'), '--create', '--capacity', 'lots'], /--capacity.*500MB/]
     ]
-    await Promise.all(cases.map(async ([args, message]) => {
-      const { status, stdout, stderr } = await run(args)
-      assert.match(stderr, message)
-      assert.doesNotMatch(stderr, /^\s+at /m)
-      assert.deepEqual({ status, stdout }, { status: 2, stdout: '' })
-    }))
+    await Promise.all(
+      cases.map(async ([args, message]) => {
+        const { status, stdout, stderr } = await run(args)
+        assert.match(stderr, message)
+        assert.doesNotMatch(stderr, /^\s+at /m)
+        assert.deepEqual({ status, stdout }, { status: 2, stdout: '' })
+      })
+    )
     assert.equal(existsSync(path('absent')), false)
   })
 
   it('leaves no copy of its input behind when a check of an export is interrupted', async () => {
     mkdirSync(path('temporary'))
-    const check = launch(['restore', '-', '--check'], { input: null, env: { TMPDIR: path('temporary'), TEMP: path('temporary') } })
+    const check = launch(['restore', '-', '--check'], {
+      input: null,
+      env: { TMPDIR: path('temporary'), TEMP: path('temporary') }
+    })
     await until(() => readdirSync(path('temporary')).length > 0)
     assert.equal((await check.stop()).status, 130)
     assert.deepEqual(readdirSync(path('temporary')), [])
   })
 
   it('spells out all that a terminal would obey, and nothing else', () => {
-    assert.equal(safe('\x1b[2J\x9b\x7f\r\n\u202eTromsø 東京 👩‍🚀'), '\\u001b[2J\\u009b\\u007f\\r\\n\\u202eTromsø 東京 👩‍🚀')
+    assert.equal(
+      safe('\x1b[2J\x9b\x7f\r\n\u202eTromsø 東京 👩‍🚀'),
+      '\\u001b[2J\\u009b\\u007f\\r\\n\\u202eTromsø 東京 👩‍🚀'
+    )
   })
 
   it('draws loads as bars in key order, with what is wrong and what is moving', () => {
@@ -60,8 +73,15 @@ describe('the command line, without a mesh', () => {
       moving: [{ low: 'g', high: 'm', from: '東京', to: 'a\x1b[0m', keys: 500 }],
       settings: { balance: 'keys', epsilon: 0.25 },
       moved: { keys: 1, bytes: 10, shifts: 1, reorders: 0 },
-      peers: [{ name: '東京', state: 'up', keys: 2000, bytes: 20_000 }, { name: 'a\x1b[0m', state: 'up', keys: 1000, bytes: 1500 }, { name: 'c', state: 'down', keys: 0, bytes: 0 }],
-      ranges: [{ low: null, owner: '東京' }, { low: 'm', owner: 'a\x1b[0m' }]
+      peers: [
+        { name: '東京', state: 'up', keys: 2000, bytes: 20_000 },
+        { name: 'a\x1b[0m', state: 'up', keys: 1000, bytes: 1500 },
+        { name: 'c', state: 'down', keys: 0, bytes: 0 }
+      ],
+      ranges: [
+        { low: null, owner: '東京' },
+        { low: 'm', owner: 'a\x1b[0m' }
+      ]
     })
     assert.deepEqual(lines, [
       '3 peers (1 down), 3,000 keys, 22 kB, imbalance 2.00 (goal 1.25), not settled',

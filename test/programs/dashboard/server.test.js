@@ -7,14 +7,21 @@ import { renderMetrics } from '../../../dist/programs/dashboard/metrics.js'
 import { openDashboard } from '../../../dist/programs/dashboard/server.js'
 import { gate } from '../../support/shared-mesh.js'
 
-describe('the dashboard\'s server', () => {
+describe("the dashboard's server", () => {
   let peer, dashboard
   const ask = (path, options) => fetch(dashboard.url + path, options)
 
   before(async () => {
     peer = await createPeer({ name: 'solo' })
-    await peer.load(Array.from({ length: 30 }, (_, at) => ({ key: `k/${String(at).padStart(2, '0')}`, value: 'v'.repeat(1000) })))
-    await peer.space('blobs', { keys: 'bytes', values: 'bytes' }).put(Uint8Array.of(0xff, 0x41), Uint8Array.of(0x80))
+    await peer.load(
+      Array.from({ length: 30 }, (_, at) => ({
+        key: `k/${String(at).padStart(2, '0')}`,
+        value: 'v'.repeat(1000)
+      }))
+    )
+    await peer
+      .space('blobs', { keys: 'bytes', values: 'bytes' })
+      .put(Uint8Array.of(0xff, 0x41), Uint8Array.of(0x80))
     await peer.settled()
     dashboard = await openDashboard(0)
     dashboard.show(peer)
@@ -24,32 +31,37 @@ describe('the dashboard\'s server', () => {
   it('serves the page under a policy that allows nothing from outside', async () => {
     const response = await ask('/')
     assert.match(await response.text(), /<title>rangemesh/)
-    assert.match(response.headers.get('content-security-policy'), /^default-src 'none'; script-src 'self';/)
+    assert.match(
+      response.headers.get('content-security-policy'),
+      /^default-src 'none'; script-src 'self';/
+    )
   })
 
   it('refuses foreign hosts, other sites, writes, and paths outside the page', async () => {
-    async function statusOf (path, headers) {
+    async function statusOf(path, headers) {
       const [response] = await once(get(dashboard.url, { path, headers }), 'response')
       return response.resume().statusCode
     }
     assert.equal(await statusOf('/api/state', { host: 'localhost:9' }), 200)
-    for (const host of ['example.test', 'localhost.example.test', '127.0.0.1.example.test:80']) assert.equal(await statusOf('/api/state', { host }), 403)
+    for (const host of ['example.test', 'localhost.example.test', '127.0.0.1.example.test:80'])
+      assert.equal(await statusOf('/api/state', { host }), 403)
     assert.equal(await statusOf('/api/keys', { 'sec-fetch-site': 'cross-site' }), 403)
     assert.equal(await statusOf('/../server.js'), 404)
     assert.equal((await ask('/api/keys', { method: 'POST' })).status, 405)
   })
 
   it('never shows the invite', async () => {
-    for (const path of ['/', '/api/state', '/api/keys', '/metrics', '/healthz']) assert.ok(!(await (await ask(path)).text()).includes(peer.invite.slice(0, 40)), path)
+    for (const path of ['/', '/api/state', '/api/keys', '/metrics', '/healthz'])
+      assert.ok(!(await (await ask(path)).text()).includes(peer.invite.slice(0, 40)), path)
   })
 
   it('reads only a few pages of keys at once', async () => {
     const held = gate()
     const slow = {}
     setInternals(slow, { ...internalsOf(peer), raw: { scan: options => scanAfter(held, options) } })
-    async function * scanAfter (opened, options) {
+    async function* scanAfter(opened, options) {
       await opened
-      yield * internalsOf(peer).raw.scan(options)
+      yield* internalsOf(peer).raw.scan(options)
     }
     const other = await openDashboard(0)
     other.show(slow)
@@ -68,16 +80,28 @@ describe('the dashboard\'s server', () => {
     const page = async query => (await ask(`/api/keys?${query}`)).json()
     const first = await page('prefix=k/')
     const second = await page(`prefix=k/&after=${first.next}`)
-    assert.deepEqual([first.entries.length, second.entries.length, second.entries[0].key, second.next], [20, 10, 'k/20', null])
+    assert.deepEqual(
+      [first.entries.length, second.entries.length, second.entries[0].key, second.next],
+      [20, 10, 'k/20', null]
+    )
     assert.deepEqual(first.entries[0], { key: 'k/00', value: 'v'.repeat(300) + '…', bytes: 1000 })
-    assert.deepEqual((await page('space=blobs')).entries, [{ key: '\\xffA', value: '\\x80', bytes: 1 }])
+    assert.deepEqual((await page('space=blobs')).entries, [
+      { key: '\\xffA', value: '\\x80', bytes: 1 }
+    ])
   })
 
   it('gives metrics, in which a name stays text', async () => {
-    assert.match(await (await ask('/metrics')).text(), /^rangemesh_up 1$[^]*^rangemesh_peer_keys\{peer="solo"\} 31$/m)
+    assert.match(
+      await (await ask('/metrics')).text(),
+      /^rangemesh_up 1$[^]*^rangemesh_peer_keys\{peer="solo"\} 31$/m
+    )
     const report = await internalsOf(peer).report()
     report.status.peers[0].name = 'a"} 9\n\x1b[2J'
-    assert.ok((await renderMetrics(report)).includes('rangemesh_peer_up{peer="a\\"} 9\\\\n\\\\u001b[2J"} 1\n'))
+    assert.ok(
+      (await renderMetrics(report)).includes(
+        'rangemesh_peer_up{peer="a\\"} 9\\\\n\\\\u001b[2J"} 1\n'
+      )
+    )
   })
 
   it('is unhealthy before it has a mesh and once that does not answer, and then gives no old figures', async () => {
@@ -88,6 +112,8 @@ describe('the dashboard\'s server', () => {
     await peer.close()
     dashboard.show(peer)
     assert.equal((await ask('/healthz')).status, 503)
-    assert.deepEqual((await (await ask('/metrics')).text()).match(/^rangemesh.*/gm), ['rangemesh_up 0'])
+    assert.deepEqual((await (await ask('/metrics')).text()).match(/^rangemesh.*/gm), [
+      'rangemesh_up 0'
+    ])
   })
 })

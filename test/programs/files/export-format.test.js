@@ -5,16 +5,20 @@ import { PLAIN_PREFIX, prefixOf } from '../../../dist/model/keys/spaces.js'
 import { readExport, writeExport } from '../../../dist/programs/files/export-format.js'
 
 const stored = (space, key, value) => ({
-  key: Buffer.concat([Buffer.from(space === undefined ? PLAIN_PREFIX : prefixOf(space), 'latin1'), Buffer.from(key)]), value: Buffer.from(value)
+  key: Buffer.concat([
+    Buffer.from(space === undefined ? PLAIN_PREFIX : prefixOf(space), 'latin1'),
+    Buffer.from(key)
+  ]),
+  value: Buffer.from(value)
 })
 
-async function written (entries) {
+async function written(entries) {
   let text = ''
   for await (const chunk of writeExport(entries, () => {})) text += chunk
   return Buffer.from(text)
 }
 
-async function read (...chunks) {
+async function read(...chunks) {
   const entries = []
   for await (const entry of readExport(chunks)) entries.push(entry)
   return entries
@@ -24,32 +28,51 @@ describe('the export format', () => {
   const entries = [stored(undefined, 'Tromsø', ''), stored('blobs', [0xff, 0], [0x80])]
 
   it('is as the docs describe it', async () => {
-    const body = '{"format":"rangemesh-export","version":1}\n{"key":"Tromsø","value":""}\n{"space":"blobs","key":{"base64":"/wA="},"value":{"base64":"gA=="}}\n'
+    const body =
+      '{"format":"rangemesh-export","version":1}\n{"key":"Tromsø","value":""}\n{"space":"blobs","key":{"base64":"/wA="},"value":{"base64":"gA=="}}\n'
     const file = `${body}{"entries":2,"sha256":"${createHash('sha256').update(body).digest('hex')}"}\n`
     assert.equal((await written(entries)).toString(), file)
     assert.deepEqual(await read(Buffer.from(file)), entries)
   })
 
   it('carries any bytes in any space', async () => {
-    const bytes = fc.oneof(fc.uint8Array(), fc.string({ unit: 'binary' }), fc.constant('\ufeffmark'))
-    const entry = fc.tuple(fc.option(fc.string({ unit: 'grapheme', minLength: 1, maxLength: 5 }), { nil: undefined }), bytes, bytes).map(parts => stored(...parts))
-    await fc.assert(fc.asyncProperty(fc.array(entry), fc.nat(200), async (all, cut) => {
-      const file = await written(all)
-      assert.deepEqual(await read(file.subarray(0, cut), file.subarray(cut)), all)
-    }))
+    const bytes = fc.oneof(
+      fc.uint8Array(),
+      fc.string({ unit: 'binary' }),
+      fc.constant('\ufeffmark')
+    )
+    const entry = fc
+      .tuple(
+        fc.option(fc.string({ unit: 'grapheme', minLength: 1, maxLength: 5 }), { nil: undefined }),
+        bytes,
+        bytes
+      )
+      .map(parts => stored(...parts))
+    await fc.assert(
+      fc.asyncProperty(fc.array(entry), fc.nat(200), async (all, cut) => {
+        const file = await written(all)
+        assert.deepEqual(await read(file.subarray(0, cut), file.subarray(cut)), all)
+      })
+    )
   })
 
   it('is refused when cut anywhere, changed in any byte, or added to', async () => {
     const file = await written(entries)
     for (let at = 0; at < file.length; at++) {
       await assert.rejects(read(file.subarray(0, at)), { name: 'RangemeshError' }, `cut at ${at}`)
-      await assert.rejects(read(file.map((byte, index) => index === at ? byte ^ 1 : byte)), { name: 'RangemeshError' }, `changed at ${at}`)
+      await assert.rejects(
+        read(file.map((byte, index) => (index === at ? byte ^ 1 : byte))),
+        { name: 'RangemeshError' },
+        `changed at ${at}`
+      )
     }
     await assert.rejects(read(file, file), /something follows its end/)
   })
 
   it('tells a newer format and a foreign file from a damaged one', async () => {
-    await assert.rejects(read(Buffer.from('{"format":"rangemesh-export","version":2}\n')), { code: 'INCOMPATIBLE' })
+    await assert.rejects(read(Buffer.from('{"format":"rangemesh-export","version":2}\n')), {
+      code: 'INCOMPATIBLE'
+    })
     await assert.rejects(read(Buffer.from('a,b\n1,2\n')), /use rangemesh import/)
   })
 })

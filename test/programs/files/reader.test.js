@@ -17,12 +17,15 @@ const ROWS = [
   { zip: '02134', city: 'Oslo', note: '' }
 ]
 
-function table (rows, delimiter = ',', lineEnd = '\n') {
-  const cell = text => /[",;|\t\r\n]/.test(text) || text.trim() !== text ? `"${text.replaceAll('"', '""')}"` : text
-  return [Object.keys(rows[0]), ...rows.map(Object.values)].map(cells => cells.map(cell).join(delimiter) + lineEnd).join('')
+function table(rows, delimiter = ',', lineEnd = '\n') {
+  const cell = text =>
+    /[",;|\t\r\n]/.test(text) || text.trim() !== text ? `"${text.replaceAll('"', '""')}"` : text
+  return [Object.keys(rows[0]), ...rows.map(Object.values)]
+    .map(cells => cells.map(cell).join(delimiter) + lineEnd)
+    .join('')
 }
 
-async function collect (items) {
+async function collect(items) {
   const all = []
   for await (const item of items) all.push(item)
   return all
@@ -30,22 +33,32 @@ async function collect (items) {
 
 describe('the file reader', () => {
   let dir
-  before(() => { dir = mkdtempSync(join(tmpdir(), 'rangemesh-test-')) })
+  before(() => {
+    dir = mkdtempSync(join(tmpdir(), 'rangemesh-test-'))
+  })
   after(() => rmSync(dir, { recursive: true }))
 
-  function saved (contents) {
+  function saved(contents) {
     writeFileSync(join(dir, 'file'), contents)
     return join(dir, 'file')
   }
 
-  async function read (contents, options) {
+  async function read(contents, options) {
     const notices = []
-    const rows = await collect((await openRows(saved(contents), { ...options, notice: line => notices.push(line) })).rows)
+    const rows = await collect(
+      (await openRows(saved(contents), { ...options, notice: line => notices.push(line) })).rows
+    )
     const json = rows.map(row => toJson(row.cells))
-    return { json, rows: json.map(text => JSON.parse(text)), lines: rows.map(row => row.line), notices }
+    return {
+      json,
+      rows: json.map(text => JSON.parse(text)),
+      lines: rows.map(row => row.line),
+      notices
+    }
   }
 
-  const refuses = (contents, message, options) => assert.rejects(read(contents, options), { code: 'INVALID_ARGUMENT', message })
+  const refuses = (contents, message, options) =>
+    assert.rejects(read(contents, options), { code: 'INVALID_ARGUMENT', message })
 
   const formats = {
     CSV: table(ROWS),
@@ -70,12 +83,18 @@ describe('the file reader', () => {
   }
   for (const [format, text] of Object.entries(formats)) {
     it(`reads ${format} in each form that people save`, async () => {
-      for (const [form, write] of Object.entries(forms)) assert.deepEqual((await read(write(text))).rows, ROWS, form)
+      for (const [form, write] of Object.entries(forms))
+        assert.deepEqual((await read(write(text))).rows, ROWS, form)
     })
   }
 
   it('finds the header under a title, and says so', async () => {
-    for (const title of ['Cities\n', 'Cities,,\n,,\n', 'Cities, 2024\nExported by hand\n\n', '# a comment\n']) {
+    for (const title of [
+      'Cities\n',
+      'Cities,,\n,,\n',
+      'Cities, 2024\nExported by hand\n\n',
+      '# a comment\n'
+    ]) {
       const { rows, notices } = await read(title + table(ROWS))
       assert.deepEqual(rows, ROWS, title)
       assert.match(notices[0], /header is taken from line \d.*--header-line/)
@@ -83,8 +102,14 @@ describe('the file reader', () => {
   })
 
   it('tells a title as wide as the table from the header by the columns asked for', async () => {
-    assert.deepEqual((await read('Cities, big, small\n' + table(ROWS), { wanted: ['ZIP'] })).rows, ROWS)
-    assert.deepEqual((await read('Cities, big, small\n' + table(ROWS), { headerLine: 2 })).rows, ROWS)
+    assert.deepEqual(
+      (await read('Cities, big, small\n' + table(ROWS), { wanted: ['ZIP'] })).rows,
+      ROWS
+    )
+    assert.deepEqual(
+      (await read('Cities, big, small\n' + table(ROWS), { headerLine: 2 })).rows,
+      ROWS
+    )
   })
 
   it('obeys the sep= line of Excel', async () => {
@@ -92,7 +117,10 @@ describe('the file reader', () => {
   })
 
   it('keeps decimal commas in a file with semicolons', async () => {
-    assert.deepEqual((await read('a;b\n1,5;2,5\n3,5;4,5\n')).rows, [{ a: '1,5', b: '2,5' }, { a: '3,5', b: '4,5' }])
+    assert.deepEqual((await read('a;b\n1,5;2,5\n3,5;4,5\n')).rows, [
+      { a: '1,5', b: '2,5' },
+      { a: '3,5', b: '4,5' }
+    ])
   })
 
   it('keeps quotes inside a cell, and drops only the spaces that pad every delimiter', async () => {
@@ -101,11 +129,14 @@ describe('the file reader', () => {
   })
 
   it('takes any name for a column, and keeps their order', async () => {
-    assert.deepEqual((await read('b,__proto__,7,\nx,y,z,\n', { wanted: ['b'] })).json, ['{"b":"x","__proto__":"y","7":"z"}'])
+    assert.deepEqual((await read('b,__proto__,7,\nx,y,z,\n', { wanted: ['b'] })).json, [
+      '{"b":"x","__proto__":"y","7":"z"}'
+    ])
   })
 
   it('keeps the digits of JSON numbers', async () => {
-    const line = '{"id":1234567890123456789,"more":[0.10000000000000000001,{"huge":1e999}],"t":true,"n":null}'
+    const line =
+      '{"id":1234567890123456789,"more":[0.10000000000000000001,{"huge":1e999}],"t":true,"n":null}'
     assert.deepEqual((await read(line)).json, [line])
   })
 
@@ -134,7 +165,9 @@ describe('the file reader', () => {
   })
 
   it('lists the real columns for an unknown one', async () => {
-    await refuses(table(ROWS), /no column "town". The columns are "zip", "city", "note"/, { wanted: ['town'] })
+    await refuses(table(ROWS), /no column "town". The columns are "zip", "city", "note"/, {
+      wanted: ['town']
+    })
     await refuses('id,ID\n1,2\n', /could be any of "id", "ID"/, { wanted: ['Id'] })
   })
 
@@ -142,9 +175,30 @@ describe('the file reader', () => {
     const russian = iconv.encode('a,b\n1,Москва\n', 'windows-1251')
     const cases = [
       ['a,b;c\n1,2;3\n', /--delimiter/, { delimiter: ';' }, [{ 'a,b': '1,2', c: '3' }]],
-      ['1,x\n2,y\n', /--columns/, { columns: ['n', 's'] }, [{ n: '1', s: 'x' }, { n: '2', s: 'y' }]],
-      ['a,b\n1,2\n3\n', /--short-rows/, { shortRows: true }, [{ a: '1', b: '2' }, { a: '3', b: '' }]],
-      [iconv.encode('a,b\n1,表クケオ\n', 'shift_jis'), /--encoding/, { encoding: 'shift_jis' }, [{ a: '1', b: '表クケオ' }]],
+      [
+        '1,x\n2,y\n',
+        /--columns/,
+        { columns: ['n', 's'] },
+        [
+          { n: '1', s: 'x' },
+          { n: '2', s: 'y' }
+        ]
+      ],
+      [
+        'a,b\n1,2\n3\n',
+        /--short-rows/,
+        { shortRows: true },
+        [
+          { a: '1', b: '2' },
+          { a: '3', b: '' }
+        ]
+      ],
+      [
+        iconv.encode('a,b\n1,表クケオ\n', 'shift_jis'),
+        /--encoding/,
+        { encoding: 'shift_jis' },
+        [{ a: '1', b: '表クケオ' }]
+      ],
       [russian, /^Line 2: .*--encoding/, { encoding: 'windows-1251' }, [{ a: '1', b: 'Москва' }]]
     ]
     for (const [contents, message, flags, rows] of cases) {
@@ -160,7 +214,10 @@ describe('the file reader', () => {
     assert.deepEqual(rows.at(-1), { a: 'z', b: 'Zürich' })
     assert.match(notices[0], /Windows-1252.*"Zürich".*--encoding/)
     await refuses(Buffer.concat([Buffer.from('a,b\nø,å\n' + filler), western]), /^Line 20003: /)
-    await refuses(Buffer.concat([Buffer.from('a,b\n'), western, Buffer.from(filler + 'ø,å\n')]), /^Line 20003: /)
+    await refuses(
+      Buffer.concat([Buffer.from('a,b\n'), western, Buffer.from(filler + 'ø,å\n')]),
+      /^Line 20003: /
+    )
   })
 
   it('says what a file is that it cannot read', async () => {
@@ -173,41 +230,89 @@ describe('the file reader', () => {
   })
 
   it('is not misled by a quoted comma and space in a file of semicolons', async () => {
-    const written = [{ id: '0', one: '', two: ', ' }, { id: '0', one: '', two: ',' }, { id: '0', one: '', two: '' }]
+    const written = [
+      { id: '0', one: '', two: ', ' },
+      { id: '0', one: '', two: ',' },
+      { id: '0', one: '', two: '' }
+    ]
     assert.deepEqual((await read(table(written, ';', '\n'), { wanted: ['id'] })).rows, written)
   })
 
   it('reads back any table that was written by the rules', async () => {
     const cell = fc.string({ unit: fc.constantFrom(...'ab ,;"\t\r\n|é😀'), maxLength: 6 })
-    const rows = fc.array(fc.record({ id: fc.nat().map(String), one: cell, two: cell }, { noNullPrototype: true }), { minLength: 1 })
-    await fc.assert(fc.asyncProperty(rows, fc.constantFrom(',', ';', '\t'), fc.constantFrom('\n', '\r\n', '\r'), async (written, delimiter, lineEnd) => {
-      assert.deepEqual((await read(table(written, delimiter, lineEnd), { wanted: ['id'] })).rows, written)
-    }))
+    const rows = fc.array(
+      fc.record({ id: fc.nat().map(String), one: cell, two: cell }, { noNullPrototype: true }),
+      { minLength: 1 }
+    )
+    await fc.assert(
+      fc.asyncProperty(
+        rows,
+        fc.constantFrom(',', ';', '\t'),
+        fc.constantFrom('\n', '\r\n', '\r'),
+        async (written, delimiter, lineEnd) => {
+          assert.deepEqual(
+            (await read(table(written, delimiter, lineEnd), { wanted: ['id'] })).rows,
+            written
+          )
+        }
+      )
+    )
   })
 
   it('reads any JSON the same wherever its chunks are cut', async () => {
-    const rows = fc.array(fc.dictionary(fc.string({ unit: 'grapheme' }), fc.jsonValue({ stringUnit: 'binary', maxDepth: 3 }), { maxKeys: 3 }), { maxLength: 4 })
-    await fc.assert(fc.asyncProperty(rows, fc.integer({ min: 4, max: 40 }), async (written, step) => {
-      const bytes = Buffer.from(JSON.stringify(written, null, 1))
-      const chunks = Array.from({ length: Math.ceil(bytes.length / step) }, (_, at) => bytes.subarray(at * step, (at + 1) * step))
-      const found = await collect(jsonRows(decode(chunks, undefined, assert.fail)))
-      assert.deepEqual(found.map(row => toJson(row.cells)), written.map(row => JSON.stringify(row)))
-    }))
+    const rows = fc.array(
+      fc.dictionary(
+        fc.string({ unit: 'grapheme' }),
+        fc.jsonValue({ stringUnit: 'binary', maxDepth: 3 }),
+        { maxKeys: 3 }
+      ),
+      { maxLength: 4 }
+    )
+    await fc.assert(
+      fc.asyncProperty(rows, fc.integer({ min: 4, max: 40 }), async (written, step) => {
+        const bytes = Buffer.from(JSON.stringify(written, null, 1))
+        const chunks = Array.from({ length: Math.ceil(bytes.length / step) }, (_, at) =>
+          bytes.subarray(at * step, (at + 1) * step)
+        )
+        const found = await collect(jsonRows(decode(chunks, undefined, assert.fail)))
+        assert.deepEqual(
+          found.map(row => toJson(row.cells)),
+          written.map(row => JSON.stringify(row))
+        )
+      })
+    )
   })
 
   describe('with types', () => {
-    async function column (...cells) {
+    async function column(...cells) {
       const file = await openTyped(saved(`id,x\n${cells.map(cell => `k,${cell}\n`).join('')}`))
       return (await collect(file.rows)).map(row => row.values.x)
     }
 
     it('makes numbers of a column that loses nothing by it', async () => {
-      assert.deepEqual(await column('1', '-2.5', '', '3.0', '1e-7', '0'), [1, -2.5, null, 3, 1e-7, 0])
+      assert.deepEqual(await column('1', '-2.5', '', '3.0', '1e-7', '0'), [
+        1,
+        -2.5,
+        null,
+        3,
+        1e-7,
+        0
+      ])
       assert.deepEqual(await column('9.90', '12.25', '3'), [9.9, 12.25, 3])
     })
 
     it('keeps the whole column text if one cell would lose something', async () => {
-      for (const cell of ['00501', '+47', '1234567890123456789', '0.12345678901234567891', '1.10', '1E5', '0x10', 'Infinity', '1e+999']) {
+      for (const cell of [
+        '00501',
+        '+47',
+        '1234567890123456789',
+        '0.12345678901234567891',
+        '1.10',
+        '1E5',
+        '0x10',
+        'Infinity',
+        '1e+999'
+      ]) {
         assert.deepEqual(await column('1.9', cell), ['1.9', cell])
       }
     })
@@ -222,15 +327,26 @@ describe('the file reader', () => {
       for (const changed of ['id,x\na,1\n', 'id,x\na,1\nb,2\nc,3\n', 'id,x\na,1\nb,007\n']) {
         const file = await openTyped(saved('id,x\na,1\nb,2\n'))
         saved(changed)
-        await assert.rejects(collect(file.rows), { code: 'INVALID_ARGUMENT', message: /file changed/ })
+        await assert.rejects(collect(file.rows), {
+          code: 'INVALID_ARGUMENT',
+          message: /file changed/
+        })
       }
     })
 
     it('keeps the types of JSON, and the digits of long numbers', async () => {
-      const file = await openTyped(saved('{"a":"1","b":1.50}\n{"Long":1234567890123456789,"c":[0.12345678901234567891,null]}'))
+      const file = await openTyped(
+        saved('{"a":"1","b":1.50}\n{"Long":1234567890123456789,"c":[0.12345678901234567891,null]}')
+      )
       assert.deepEqual(file.columns, ['a', 'b', 'Long', 'c'])
       assert.equal(file.column('long'), 'Long')
-      assert.deepEqual((await collect(file.rows)).map(row => row.values), [{ a: '1', b: 1.5 }, { Long: 1234567890123456789n, c: ['0.12345678901234567891', null] }])
+      assert.deepEqual(
+        (await collect(file.rows)).map(row => row.values),
+        [
+          { a: '1', b: 1.5 },
+          { Long: 1234567890123456789n, c: ['0.12345678901234567891', null] }
+        ]
+      )
     })
   })
 })

@@ -11,21 +11,28 @@ const RUNS = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.
 
 const goalFor = epsilon => ({ epsilon, slack: 0, replicas: 1, handover: 20 })
 
-function rebalance (population, policy, goal) {
+function rebalance(population, policy, goal) {
   const moves = POLICIES[policy](population.loads, goal).settle()
   if (moves.length > 0) population.apply(moves)
-  return { moved: sum(moves.map(move => move.amount ?? 0)), reorders: moves.filter(move => move.type === 'reorder').length }
+  return {
+    moved: sum(moves.map(move => move.amount ?? 0)),
+    reorders: moves.filter(move => move.type === 'reorder').length
+  }
 }
 
 /** The paper's definitions, written out apart from the policy's own. */
-function assertInvariants (loads, epsilon) {
+function assertInvariants(loads, epsilon) {
   const delta = Math.cbrt(1 + epsilon)
   const reach = Math.ceil(2 / (delta - 1) + 1)
   const levels = loads.map(load => Math.floor(Math.log(load) / Math.log(delta) + 1e-10))
   const bottom = Math.min(...levels)
   if (Math.max(...levels) - bottom > 2) assert.fail(`invariant 1: ${levels}`)
   levels.forEach((level, at) => {
-    if (level === bottom + 2 && levels.slice(Math.max(0, at - reach), at + reach + 1).includes(bottom)) assert.fail(`invariant 2: ${levels}`)
+    if (
+      level === bottom + 2 &&
+      levels.slice(Math.max(0, at - reach), at + reach + 1).includes(bottom)
+    )
+      assert.fail(`invariant 2: ${levels}`)
   })
 }
 
@@ -53,8 +60,14 @@ describe('Babcock and Ganesan', () => {
     })
 
     for (const [change, loads] of [
-      ['an insertion', [...Array(20).fill(900), ...Array(20).fill(1200), ...Array(19).fill(1625), 1626]],
-      ['a deletion', [812, ...Array(19).fill(813), ...Array(20).fill(1200), ...Array(20).fill(1500)]]
+      [
+        'an insertion',
+        [...Array(20).fill(900), ...Array(20).fill(1200), ...Array(19).fill(1625), 1626]
+      ],
+      [
+        'a deletion',
+        [812, ...Array(19).fill(813), ...Array(20).fill(1200), ...Array(20).fill(1500)]
+      ]
     ]) {
       it(`reorders after ${change} that the extended neighbourhood cannot absorb`, () => {
         const population = new Population(loads)
@@ -64,41 +77,59 @@ describe('Babcock and Ganesan', () => {
     }
   })
 
-  const bursts = fc.array(fc.record({ place: fc.constantFrom(0, 0.3, 0.5, 1), change: fc.constantFrom(1, -1), length: fc.integer({ min: 200, max: 2500 }) }), { minLength: 2, maxLength: 4 })
+  const bursts = fc.array(
+    fc.record({
+      place: fc.constantFrom(0, 0.3, 0.5, 1),
+      change: fc.constantFrom(1, -1),
+      length: fc.integer({ min: 200, max: 2500 })
+    }),
+    { minLength: 2, maxLength: 4 }
+  )
   for (const policy of Object.keys(POLICIES)) {
     for (const epsilon of [0.1, 0.25, 1, 3]) {
       it(`${policy} keeps ${policy === 'levels' ? 'both invariants and ' : ''}the bound after every operation at ε = ${epsilon}`, () => {
-        fc.assert(fc.property(fc.constantFrom(2, 7, 40, 70), bursts, (peers, bursts) => {
-          const population = new Population(Array(peers).fill(200))
-          const { loads } = population
-          for (const { place, change, length } of bursts) {
-            for (let left = length; left > 0 && population.total + change > 100 * peers; left--) {
-              population.change(Math.round(place * (peers - 1)), change)
-              rebalance(population, policy, goalFor(epsilon))
-              if (Math.max(...loads) > (1 + epsilon) * Math.min(...loads)) assert.fail(`the bound: ${loads}`)
-              if (policy === 'levels') assertInvariants(loads, epsilon)
+        fc.assert(
+          fc.property(fc.constantFrom(2, 7, 40, 70), bursts, (peers, bursts) => {
+            const population = new Population(Array(peers).fill(200))
+            const { loads } = population
+            for (const { place, change, length } of bursts) {
+              for (let left = length; left > 0 && population.total + change > 100 * peers; left--) {
+                population.change(Math.round(place * (peers - 1)), change)
+                rebalance(population, policy, goalFor(epsilon))
+                if (Math.max(...loads) > (1 + epsilon) * Math.min(...loads))
+                  assert.fail(`the bound: ${loads}`)
+                if (policy === 'levels') assertInvariants(loads, epsilon)
+              }
             }
-          }
-          assert.equal(sum(loads), population.total)
-        }), RUNS)
+            assert.equal(sum(loads), population.total)
+          }),
+          RUNS
+        )
       })
     }
   }
 })
 
 describe('Krishna and Johnson: 10,500 keys on 8 peers, 40% of all but the first 500 in 70000 to 80000', () => {
-  function experiment (seed, balancing) {
+  function experiment(seed, balancing) {
     const random = seededRandom(seed)
-    const mesh = new ModelMesh(Array.from({ length: 8 }, () => []), { epsilon: 0.08, slack: 0, replicas: 1 })
+    const mesh = new ModelMesh(
+      Array.from({ length: 8 }, () => []),
+      { epsilon: 0.08, slack: 0, replicas: 1 }
+    )
     for (let inserted = 0; inserted < 10_500; inserted++) {
-      const key = inserted >= 500 && random() < 0.4 ? 70_000 + random() * 10_000 : random() * 2 ** 31
+      const key =
+        inserted >= 500 && random() < 0.4 ? 70_000 + random() * 10_000 : random() * 2 ** 31
       const { owned } = mesh.peers.findLast(({ owned }, at) => at === 0 || owned[0]?.key <= key)
       owned.splice(owned.findLastIndex(entry => entry.key < key) + 1, 0, { key, bytes: 1, work: 0 })
       if (inserted % 100 === 99 && (balancing || inserted < 500)) mesh.settle()
     }
     const loads = mesh.loads()
     const mean = sum(loads) / 8
-    return { variation: Math.sqrt(sum(loads.map(load => (load - mean) ** 2)) / 7) / mean, movesPerKey: mesh.moved.keys / 10_500 }
+    return {
+      variation: Math.sqrt(sum(loads.map(load => (load - mean) ** 2)) / 7) / mean,
+      movesPerKey: mesh.moved.keys / 10_500
+    }
   }
 
   it('vary by about 1.13 of the mean without balancing', () => {

@@ -1,6 +1,11 @@
 import type { CallOptions } from '../../../api.js'
 import { invalid, RangemeshError } from '../../../errors.js'
-import { INTENT_OVERHEAD_BYTES, MAX_BATCH_BYTES, MAX_BATCH_WRITES, MAX_TRANSACTION_READS } from '../../../limits.js'
+import {
+  INTENT_OVERHEAD_BYTES,
+  MAX_BATCH_BYTES,
+  MAX_BATCH_WRITES,
+  MAX_TRANSACTION_READS
+} from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { bytesOfBounds, compareKeys, only, type Range } from '../../../model/keys/range.js'
 import { entriesIn, sortedMap } from '../../../model/keys/sorted-map.js'
@@ -26,86 +31,123 @@ export class Attempt implements Source {
   #unsorted: Bytes[] = []
   #isOver = false
 
-  constructor (client: Client, options: CallOptions) {
+  constructor(client: Client, options: CallOptions) {
     this.#client = client
     this.#options = options
   }
 
   /** About the memory that its writes take. */
-  get weight (): number {
+  get weight(): number {
     return this.bytes.written + this.writes.size * INTENT_OVERHEAD_BYTES
   }
 
-  hasRead (key: Bytes): boolean {
+  hasRead(key: Bytes): boolean {
     return this.#seen.has(key)
   }
 
-  end (): void {
+  end(): void {
     this.#isOver = true
   }
 
-  #checkOpen (): void {
-    if (this.#isOver) throw invalid('This transaction has ended. Await every read before its function returns, and do not keep tx for later.')
+  #checkOpen(): void {
+    if (this.#isOver)
+      throw invalid(
+        'This transaction has ended. Await every read before its function returns, and do not keep tx for later.'
+      )
   }
 
-  #noteRead (read: Read): void {
-    if (this.reads.length >= MAX_TRANSACTION_READS) throw new RangemeshError('TOO_LARGE', `A transaction may read ${MAX_TRANSACTION_READS} single keys. Scan a range instead, or split the work.`)
+  #noteRead(read: Read): void {
+    if (this.reads.length >= MAX_TRANSACTION_READS)
+      throw new RangemeshError(
+        'TOO_LARGE',
+        `A transaction may read ${MAX_TRANSACTION_READS} single keys. Scan a range instead, or split the work.`
+      )
     if (this.#isOver) return
     this.reads.push(read)
     this.bytes.read += bytesOfBounds(read)
   }
 
-  write (key: Bytes, value: Bytes | null): void {
+  write(key: Bytes, value: Bytes | null): void {
     this.#checkOpen()
     const old = this.writes.get(key)
-    const bytes = this.bytes.written + bytesOf(key, value ?? '') - (old === undefined ? 0 : bytesOf(key, old ?? ''))
+    const bytes =
+      this.bytes.written +
+      bytesOf(key, value ?? '') -
+      (old === undefined ? 0 : bytesOf(key, old ?? ''))
     if (bytes > MAX_BATCH_BYTES || (old === undefined && this.writes.size >= MAX_BATCH_WRITES)) {
-      throw new RangemeshError('TOO_LARGE', `A batch or transaction may hold ${MAX_BATCH_WRITES} writes and 64 MiB. Split it, or use load() if it need not be atomic.`)
+      throw new RangemeshError(
+        'TOO_LARGE',
+        `A batch or transaction may hold ${MAX_BATCH_WRITES} writes and 64 MiB. Split it, or use load() if it need not be atomic.`
+      )
     }
     this.bytes.written = bytes
     this.writes.set(key, value)
     if (old === undefined || this.#sorted.size > 0) this.#unsorted.push(key)
   }
 
-  read (key: Bytes, options: CallOptions, resolve: (value: Bytes | undefined) => void, reject: (error: unknown) => void): void {
+  read(
+    key: Bytes,
+    options: CallOptions,
+    resolve: (value: Bytes | undefined) => void,
+    reject: (error: unknown) => void
+  ): void {
     this.#checkOpen()
     if (this.writes.has(key)) return resolve(this.writes.get(key) ?? undefined)
     if (this.#seen.has(key)) return resolve(this.#seen.get(key))
-    this.#client.read(key, { ...this.#options, ...options }, (value, seq, isLocked) => {
-      try {
-        this.#noteRead({ ...only(key), seq })
-        this.#seen.set(key, value)
-        if (isLocked) this.locked.add(key)
-        resolve(value)
-      } catch (error) {
-        reject(error)
-      }
-    }, reject)
+    this.#client.read(
+      key,
+      { ...this.#options, ...options },
+      (value, seq, isLocked) => {
+        try {
+          this.#noteRead({ ...only(key), seq })
+          this.#seen.set(key, value)
+          if (isLocked) this.locked.add(key)
+          resolve(value)
+        } catch (error) {
+          reject(error)
+        }
+      },
+      reject
+    )
   }
 
   /** The stored pages, with the writes that the transaction had made when the scan began. */
-  async * pages (range: Range, reverse: boolean, limit: number, options: CallOptions): AsyncGenerator<{ keys: Bytes[], values: Bytes[] }> {
+  async *pages(
+    range: Range,
+    reverse: boolean,
+    limit: number,
+    options: CallOptions
+  ): AsyncGenerator<{ keys: Bytes[]; values: Bytes[] }> {
     this.#checkOpen()
     for (const key of this.#unsorted) this.#sorted.set(key, this.writes.get(key) ?? null)
     this.#unsorted = []
     const own = this.#sorted.clone()
     let left = limit
-    for await (const page of scanPages(this.#client, range, reverse, () => left, { ...this.#options, ...options })) {
+    for await (const page of scanPages(this.#client, range, reverse, () => left, {
+      ...this.#options,
+      ...options
+    })) {
       this.#noteRead({ low: page.low, high: page.high, seq: page.seq })
       const { keys, values } = overlay(page, [...entriesIn(own, page)], reverse)
-      yield keys.length <= left ? { keys, values } : { keys: keys.slice(0, left), values: values.slice(0, left) }
+      yield keys.length <= left
+        ? { keys, values }
+        : { keys: keys.slice(0, left), values: values.slice(0, left) }
       left -= keys.length
     }
   }
 }
 
-function overlay (page: ScanPage, writes: Array<[Bytes, Bytes | null]>, reverse: boolean): { keys: Bytes[], values: Bytes[] } {
+function overlay(
+  page: ScanPage,
+  writes: Array<[Bytes, Bytes | null]>,
+  reverse: boolean
+): { keys: Bytes[]; values: Bytes[] } {
   if (writes.length === 0) return page
   const entries = new Map(page.keys.map((key, i) => [key, page.values[i]]))
   for (const [key, value] of writes) {
     if (value === null) entries.delete(key)
     else entries.set(key, value)
   }
-  const sorted = [...entries].sort(([a], [b]) => reverse ? compareKeys(b, a) : compareKeys(a, b))
+  const sorted = [...entries].sort(([a], [b]) => (reverse ? compareKeys(b, a) : compareKeys(a, b)))
   return { keys: sorted.map(([key]) => key), values: sorted.map(([, value]) => value) }
 }

@@ -23,14 +23,19 @@ export type Verdict = 'done' | 'conflict' | 'misfit'
 type Write = [key: Bytes, value: Bytes | null]
 
 /** Which writes and reads go with the deciding request, and which are dealt with before it. */
-interface Plan { intents: Iterable<Write>, checked: Read[], writes: Write[], reads: Read[] }
+interface Plan {
+  intents: Iterable<Write>
+  checked: Read[]
+  writes: Write[]
+  reads: Read[]
+}
 
-function columns (writes: readonly Write[]): { keys: string, values: string } {
+function columns(writes: readonly Write[]): { keys: string; values: string } {
   return { keys: pack(writes.map(([key]) => key)), values: pack(writes.map(([, value]) => value)) }
 }
 
 /** Every intent repeats the anchor, so the shortest key at most doubles them. */
-function shortest (keys: Iterable<Bytes>): Bytes {
+function shortest(keys: Iterable<Bytes>): Bytes {
   let found: Bytes | undefined
   for (const key of keys) if (found === undefined || key.length < found.length) found = key
   return found ?? ''
@@ -54,7 +59,7 @@ export class Commit {
   /** A batch of the anchor's span by which nobody had given the transaction up for dead. */
   #since = 0
 
-  constructor (client: Client, txn: Txn, attempt: Attempt, options: CallOptions) {
+  constructor(client: Client, txn: Txn, attempt: Attempt, options: CallOptions) {
     const { reads, writes, bytes } = attempt
     this.#client = client
     this.#txn = txn
@@ -62,7 +67,8 @@ export class Commit {
     this.#options = options
     this.#anchor = shortest(writes.keys())
     const most = SINGLE_COMMIT_STEPS * stepKeysOf(client.environment)
-    this.#isLarge = Math.max(writes.size, reads.length) > most || bytes.written + bytes.read > BATCH_BYTES
+    this.#isLarge =
+      Math.max(writes.size, reads.length) > most || bytes.written + bytes.read > BATCH_BYTES
     for (const read of reads) {
       const isGuarded = isSingleKey(read) && writes.has(read.low) && !this.#guarded.has(read.low)
       if (isGuarded) this.#guarded.set(read.low, read)
@@ -70,7 +76,7 @@ export class Commit {
     }
   }
 
-  async run (): Promise<Verdict> {
+  async run(): Promise<Verdict> {
     const { reads, writes } = this.#attempt
     const allIntents = { intents: writes, checked: this.#unguarded, writes: [], reads: [] }
     if (this.#isLarge) return this.#inParts(allIntents)
@@ -85,10 +91,14 @@ export class Commit {
     return this.#twoPhase(this.#unguarded.every(read => covers(home, read)) ? plan : allIntents)
   }
 
-  async #inParts (plan: Plan): Promise<Verdict> {
-    const { life, contention: { largeCommits }, environment } = this.#client
+  async #inParts(plan: Plan): Promise<Verdict> {
+    const {
+      life,
+      contention: { largeCommits },
+      environment
+    } = this.#client
     const { weight } = this.#attempt
-    if (!await largeCommits.acquire(weight)) throw closedError()
+    if (!(await largeCommits.acquire(weight))) throw closedError()
     let stopRenewing: (() => void) | undefined
     try {
       this.#since = await this.#anchorSeq()
@@ -103,19 +113,25 @@ export class Commit {
   }
 
   /** If this fails, the peers give the commit up, and the deciding request finds that out. */
-  async #renew (): Promise<void> {
+  async #renew(): Promise<void> {
     const { router } = this.#client
     const anchor = this.#anchor
     const request = { type: 'renew' as const, txn: this.#txn.id, anchor, since: this.#since }
-    const answer = await router.insist(() => router.map.at(anchor), request, {}).catch(() => undefined)
+    const answer = await router
+      .insist(() => router.map.at(anchor), request, {})
+      .catch(() => undefined)
     if (answer?.type === 'renewed') this.#since = answer.since
   }
 
-  async #twoPhase (plan: Plan): Promise<Verdict> {
+  async #twoPhase(plan: Plan): Promise<Verdict> {
     const isReady = await this.#prepare(plan).catch(async (error: unknown) => {
       await this.#cleanUp(false)
       if (!hasCode(error, 'OUTCOME_UNKNOWN')) throw error
-      throw new RangemeshError('UNAVAILABLE', 'A peer did not answer in time, so the transaction was given up. Nothing was changed; try again.', { cause: error })
+      throw new RangemeshError(
+        'UNAVAILABLE',
+        'A peer did not answer in time, so the transaction was given up. Nothing was changed; try again.',
+        { cause: error }
+      )
     })
     // If this throws the outcome may be unknown, and the intents are left to the peers.
     const verdict = isReady ? await this.#decide(plan) : 'conflict'
@@ -124,20 +140,31 @@ export class Commit {
   }
 
   /** A large commit waits for this, or its caller could make intents faster than they go. */
-  async #cleanUp (committed: boolean): Promise<void> {
+  async #cleanUp(committed: boolean): Promise<void> {
     const client = this.#client
     const about = { txn: this.#txn.id, anchor: this.#anchor, keys: this.#pending, committed }
-    const done = client.inBackground(committed ? finish(client, about) : resolveIntents(client, about))
+    const done = client.inBackground(
+      committed ? finish(client, about) : resolveIntents(client, about)
+    )
     if (this.#isLarge) await done
   }
 
   /** A batch of the anchor's span from before the first intent. Whoever gives the transaction up for dead fences it in a later one. */
-  #anchorSeq (): Promise<number> | number {
+  #anchorSeq(): Promise<number> | number {
     const read = this.#attempt.reads.findLast(read => contains(read, this.#anchor))
-    return read?.seq ?? abortable(this.#options.signal, () => new Promise((resolve, reject) => this.#client.read(this.#anchor, this.#options, (_, seq) => resolve(seq), reject)))
+    return (
+      read?.seq ??
+      abortable(
+        this.#options.signal,
+        () =>
+          new Promise((resolve, reject) =>
+            this.#client.read(this.#anchor, this.#options, (_, seq) => resolve(seq), reject)
+          )
+      )
+    )
   }
 
-  async #prepare ({ intents, checked }: Plan): Promise<boolean> {
+  async #prepare({ intents, checked }: Plan): Promise<boolean> {
     const client = this.#client
     const bytesOf = ([key, value]: Write): number => {
       const copiesOfKey = this.#guarded.has(key) ? 3 : 1
@@ -147,34 +174,57 @@ export class Commit {
     // that read past an intent after it could then see a later write, and yet not this one.
     const passable = checked.length === 0
     const parts = partsOf(intents, stepKeysOf(client.environment), bytesOf)
-    if (!await sendParts(parts, part => this.#preparePart(part, passable))) return false
+    if (!(await sendParts(parts, part => this.#preparePart(part, passable)))) return false
     return checkReads(client, this.#txn.id, checked, this.#options)
   }
 
-  async #preparePart (writes: Write[], passable: boolean): Promise<boolean> {
+  async #preparePart(writes: Write[], passable: boolean): Promise<boolean> {
     const { router, tickets } = this.#client
     const common = { type: 'prepare' as const, txn: this.#txn, anchor: this.#anchor, passable }
     let isPrepared = true
     for (const [key] of writes) this.#pending.push(key)
-    await tickets.use(ticket => scatterAll(writes, router.retries(this.#options), byKey(router.map, ([key]) => key), async (pointer, part, retries) => {
-      const reads = part.flatMap(([key]) => this.#guarded.get(key) ?? [])
-      const answer = await router.ask(pointer, { ...common, ticket, reads, ...columns(part) }, retries)
-      if (answer?.type === 'full') throw fullError(answer.name)
-      if (answer?.type === 'conflict') {
-        isPrepared = false
-        this.contended ??= answer.contended
-      }
-      return answer === undefined && isPrepared ? part : []
-    }))
+    await tickets.use(ticket =>
+      scatterAll(
+        writes,
+        router.retries(this.#options),
+        byKey(router.map, ([key]) => key),
+        async (pointer, part, retries) => {
+          const reads = part.flatMap(([key]) => this.#guarded.get(key) ?? [])
+          const answer = await router.ask(
+            pointer,
+            { ...common, ticket, reads, ...columns(part) },
+            retries
+          )
+          if (answer?.type === 'full') throw fullError(answer.name)
+          if (answer?.type === 'conflict') {
+            isPrepared = false
+            this.contended ??= answer.contended
+          }
+          return answer === undefined && isPrepared ? part : []
+        }
+      )
+    )
     return isPrepared
   }
 
-  async #decide ({ writes, reads }: Plan): Promise<Verdict> {
+  async #decide({ writes, reads }: Plan): Promise<Verdict> {
     const { router, tickets } = this.#client
     const anchor = this.#anchor
-    const intents = this.#isLarge ? { pending: pack([anchor]), among: around(this.#pending) } : { pending: pack(this.#pending) }
-    const request = { type: 'commit' as const, txn: this.#txn, anchor, reads, since: this.#since, ...intents, ...columns(writes) }
-    const answer = await tickets.use(ticket => router.insist(() => router.map.at(anchor), { ...request, ticket }, this.#options))
+    const intents = this.#isLarge
+      ? { pending: pack([anchor]), among: around(this.#pending) }
+      : { pending: pack(this.#pending) }
+    const request = {
+      type: 'commit' as const,
+      txn: this.#txn,
+      anchor,
+      reads,
+      since: this.#since,
+      ...intents,
+      ...columns(writes)
+    }
+    const answer = await tickets.use(ticket =>
+      router.insist(() => router.map.at(anchor), { ...request, ticket }, this.#options)
+    )
     if (answer.type === 'misfit') await router.locate(router.map.at(anchor).owner)
     if (answer.type === 'conflict') this.contended = answer.contended
     if (answer.type !== 'full') return answer.type

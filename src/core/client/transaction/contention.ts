@@ -15,17 +15,17 @@ export class Contention {
   /** The keys that a commit under way has both read and written. */
   readonly #updating = new Set<Bytes>()
 
-  constructor (life: Lifetime) {
+  constructor(life: Lifetime) {
     this.#life = life
     this.largeCommits = new Semaphore(life, MAX_BATCH_BYTES)
   }
 
   /** Whether an update of `key` would only get in the way of another. */
-  isBusy (key: Bytes): boolean {
+  isBusy(key: Bytes): boolean {
     return this.#updating.has(key) || this.#lines.has(key)
   }
 
-  async whileUpdating<T> (keys: readonly Bytes[], commit: () => Promise<T>): Promise<T> {
+  async whileUpdating<T>(keys: readonly Bytes[], commit: () => Promise<T>): Promise<T> {
     for (const key of keys) this.#updating.add(key)
     try {
       return await commit()
@@ -35,10 +35,10 @@ export class Contention {
   }
 
   /** Waits for a turn at `key`. Resolves to the function that ends it, unless time ran out. */
-  async awaitTurn (key: Bytes, waitMs: number): Promise<(() => void) | undefined> {
+  async awaitTurn(key: Bytes, waitMs: number): Promise<(() => void) | undefined> {
     const line = this.#lines.get(key) ?? new Semaphore(this.#life, CONTENDERS_PER_KEY)
     this.#lines.set(key, line)
-    if (!await line.acquire(1, waitMs)) return undefined
+    if (!(await line.acquire(1, waitMs))) return undefined
     return () => {
       line.release(1)
       if (line.isIdle) this.#lines.delete(key)

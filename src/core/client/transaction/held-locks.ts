@@ -17,24 +17,24 @@ export class HeldLocks {
   #isReleased = false
   #stopRenewing: (() => void) | undefined
 
-  constructor (client: Client, txn: Txn) {
+  constructor(client: Client, txn: Txn) {
     this.#client = client
     this.#txn = { ...txn }
   }
 
   /** Resolves once no earlier transaction wants any of what `attempt` touched, or at the timeout. */
-  async take (attempt: Attempt, options: CallOptions): Promise<void> {
+  async take(attempt: Attempt, options: CallOptions): Promise<void> {
     const isFirst = this.#ranges.length === 0
     const touched = [...this.#ranges, ...attempt.reads, ...Array.from(attempt.writes.keys(), only)]
     this.#ranges = new RangeSet(this.#fewEnough(touched)).ranges
-    const isHeld = isFirst && await this.#enterLine(options)
+    const isHeld = isFirst && (await this.#enterLine(options))
     const renew = (): Promise<unknown> => this.#claim({ timeout: LOCK_MS / 4 })
     this.#stopRenewing ??= this.#client.life.every(LOCK_MS / 2, renew)
     if (!isHeld) await this.#claim(options)
   }
 
   /** What would not fit a request is locked as one range in each span. */
-  #fewEnough (ranges: Range[]): Range[] {
+  #fewEnough(ranges: Range[]): Range[] {
     const bytes = ranges.reduce((sum, range) => sum + bytesOfBounds(range), 0)
     if (ranges.length <= STEP_KEYS && bytes <= REQUEST_BYTES) return ranges
     const { map } = this.#client.router
@@ -45,7 +45,7 @@ export class HeldLocks {
    * Each owner gives a place behind all that it knows of, and the last of these holds everywhere. So
    * all owners agree on the order, and no clock has a say in it. True if that took the locks too.
    */
-  async #enterLine (options: CallOptions): Promise<boolean> {
+  async #enterLine(options: CallOptions): Promise<boolean> {
     const isOneSpan = this.#client.router.map.within(hull(this.#ranges)).length === 1
     const answers = await this.#claim(options, isOneSpan ? 'waiting' : 'now')
     for (const answer of answers) {
@@ -55,26 +55,38 @@ export class HeldLocks {
   }
 
   /** Locks only buy progress, so failing to get one is no error. */
-  async #claim (options: CallOptions, enter?: 'now' | 'waiting'): Promise<Array<Answer<'lock'>>> {
+  async #claim(options: CallOptions, enter?: 'now' | 'waiting'): Promise<Array<Answer<'lock'>>> {
     const { router } = this.#client
     const answers: Array<Answer<'lock'>> = []
-    await scatter(this.#ranges, router.retries(options), byRange(router.map), async (pointer, ranges, retries) => {
-      if (this.#isReleased) return []
-      this.#owners.add(pointer.owner)
-      const answer = await router.ask(pointer, { type: 'lock', txn: { ...this.#txn }, ranges, enter }, retries)
-      if (answer === undefined) return ranges
-      answers.push(answer)
-      return []
-    }, () => {})
+    await scatter(
+      this.#ranges,
+      router.retries(options),
+      byRange(router.map),
+      async (pointer, ranges, retries) => {
+        if (this.#isReleased) return []
+        this.#owners.add(pointer.owner)
+        const answer = await router.ask(
+          pointer,
+          { type: 'lock', txn: { ...this.#txn }, ranges, enter },
+          retries
+        )
+        if (answer === undefined) return ranges
+        answers.push(answer)
+        return []
+      },
+      () => {}
+    )
     return answers
   }
 
-  release (): void {
+  release(): void {
     const { network } = this.#client.environment
     const unlock = { type: 'unlock' as const, caller: this.#txn.caller }
     this.#isReleased = true
     this.#stopRenewing?.()
     this.#owners.delete('')
-    void this.#client.inBackground(Promise.all([...this.#owners].map(owner => network.request(owner, unlock, CALL_MS))))
+    void this.#client.inBackground(
+      Promise.all([...this.#owners].map(owner => network.request(owner, unlock, CALL_MS)))
+    )
   }
 }

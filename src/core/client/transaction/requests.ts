@@ -12,14 +12,17 @@ import { byKey, byRange, scatterAll } from '../scatter.js'
 import { walk } from '../walks.js'
 
 /** Sends a few parts at a time, until one fails or gives false. It ends with none in flight. */
-export async function sendParts<T> (parts: Iterator<T>, send: (part: T) => Promise<boolean>): Promise<boolean> {
+export async function sendParts<T>(
+  parts: Iterator<T>,
+  send: (part: T) => Promise<boolean>
+): Promise<boolean> {
   let isGoing = true
   const errors: unknown[] = []
   const work = async (): Promise<void> => {
     while (isGoing) {
       const next = parts.next()
       if (next.done === true) return
-      if (!await send(next.value)) isGoing = false
+      if (!(await send(next.value))) isGoing = false
     }
   }
   const fail = (error: unknown): void => {
@@ -32,54 +35,114 @@ export async function sendParts<T> (parts: Iterator<T>, send: (part: T) => Promi
 }
 
 /** Whether nothing that was read has changed. */
-export function checkReads ({ router, environment }: Client, txn: string, reads: readonly Read[], options: CallOptions): Promise<boolean> {
+export function checkReads(
+  { router, environment }: Client,
+  txn: string,
+  reads: readonly Read[],
+  options: CallOptions
+): Promise<boolean> {
   let hold = true
   return sendParts(partsOf(reads, stepKeysOf(environment), bytesOfBounds), async some => {
-    await scatterAll(some, router.retries(options), byRange<Read>(router.map), async (pointer, part, retries) => {
-      const answer = await router.ask(pointer, { type: 'check', txn, reads: part }, retries)
-      if (answer?.type === 'conflict') hold = false
-      return answer === undefined && hold ? part : []
-    })
+    await scatterAll(
+      some,
+      router.retries(options),
+      byRange<Read>(router.map),
+      async (pointer, part, retries) => {
+        const answer = await router.ask(pointer, { type: 'check', txn, reads: part }, retries)
+        if (answer?.type === 'conflict') hold = false
+        return answer === undefined && hold ? part : []
+      }
+    )
     return hold
   })
 }
 
 /** Whether the transaction has committed. If not, it never will. */
-export async function decideOutcome ({ router }: Client, txn: string, anchor: Bytes): Promise<boolean> {
-  return (await router.insist(() => router.map.at(anchor), { type: 'decide', txn, anchor }, {})).committed
+export async function decideOutcome(
+  { router }: Client,
+  txn: string,
+  anchor: Bytes
+): Promise<boolean> {
+  return (await router.insist(() => router.map.at(anchor), { type: 'decide', txn, anchor }, {}))
+    .committed
 }
 
 /** Whether the transaction has committed so far. */
-export async function peekAtOutcome ({ router }: Client, txn: string, anchor: Bytes, options: CallOptions): Promise<boolean> {
-  return (await router.insist(() => router.map.at(anchor), { type: 'decide', txn, anchor, peek: true }, options)).committed
+export async function peekAtOutcome(
+  { router }: Client,
+  txn: string,
+  anchor: Bytes,
+  options: CallOptions
+): Promise<boolean> {
+  return (
+    await router.insist(
+      () => router.map.at(anchor),
+      { type: 'decide', txn, anchor, peek: true },
+      options
+    )
+  ).committed
 }
 
-export interface Resolution { txn: string, keys: readonly Bytes[], committed: boolean }
+export interface Resolution {
+  txn: string
+  keys: readonly Bytes[]
+  committed: boolean
+}
 
-export async function resolveIntents ({ router, environment }: Client, { txn, keys, committed }: Resolution, options: CallOptions = {}): Promise<void> {
-  await sendParts(partsOf(keys, stepKeysOf(environment), key => key.length), async some => {
-    await scatterAll(some, router.retries(options), byKey<Bytes>(router.map, key => key), async (pointer, part, retries) => {
-      return await router.ask(pointer, { type: 'resolve', txn, keys: pack(part), committed }, retries) === undefined ? part : []
-    })
-    return true
-  })
+export async function resolveIntents(
+  { router, environment }: Client,
+  { txn, keys, committed }: Resolution,
+  options: CallOptions = {}
+): Promise<void> {
+  await sendParts(
+    partsOf(keys, stepKeysOf(environment), key => key.length),
+    async some => {
+      await scatterAll(
+        some,
+        router.retries(options),
+        byKey<Bytes>(router.map, key => key),
+        async (pointer, part, retries) => {
+          return (await router.ask(
+            pointer,
+            { type: 'resolve', txn, keys: pack(part), committed },
+            retries
+          )) === undefined
+            ? part
+            : []
+        }
+      )
+      return true
+    }
+  )
 }
 
 /** A transaction that has committed. Its intents are at `keys`, and anywhere `among` a range. */
-export interface Committed { txn: string, anchor: Bytes, keys: readonly Bytes[], among?: Range }
+export interface Committed {
+  txn: string
+  anchor: Bytes
+  keys: readonly Bytes[]
+  among?: Range
+}
 
 /** The outcome may go only after the last intent: an intent without one counts as aborted. */
-export async function finish (client: Client, { txn, anchor, keys, among }: Committed): Promise<void> {
+export async function finish(
+  client: Client,
+  { txn, anchor, keys, among }: Committed
+): Promise<void> {
   const { router } = client
   await resolveIntents(client, { txn, keys, committed: true })
   if (among !== undefined) await resolveAmong(client, txn, among)
   await router.insist(() => router.map.at(anchor), { type: 'release', txn, anchor }, {})
 }
 
-function resolveAmong (client: Client, txn: string, range: Range): Promise<void> {
+function resolveAmong(client: Client, txn: string, range: Range): Promise<void> {
   const { router } = client
   return walk(range, async rest => {
-    const listed = await router.insist(() => router.map.at(rest.low), { type: 'intents', txn, ...rest }, {})
+    const listed = await router.insist(
+      () => router.map.at(rest.low),
+      { type: 'intents', txn, ...rest },
+      {}
+    )
     await resolveIntents(client, { txn, keys: unpackKeys(listed.keys), committed: true })
     return listed
   })

@@ -1,6 +1,11 @@
 import type { CallOptions } from '../../../api.js'
 import { closedError, RangemeshError } from '../../../errors.js'
-import { ABANDONED_MS, CONFLICTS_BEFORE_LOCKING, DEFAULT_TIMEOUT_MS, MAX_PATIENCE_MS } from '../../../limits.js'
+import {
+  ABANDONED_MS,
+  CONFLICTS_BEFORE_LOCKING,
+  DEFAULT_TIMEOUT_MS,
+  MAX_PATIENCE_MS
+} from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { isSingleKey } from '../../../model/keys/range.js'
 import type { Txn } from '../../../model/protocol/client-messages.js'
@@ -33,7 +38,7 @@ class Runner<T> {
   #locks: HeldLocks | undefined
   #endTurn: (() => void) | undefined
 
-  constructor (client: Client, run: Run<T>, options: CallOptions) {
+  constructor(client: Client, run: Run<T>, options: CallOptions) {
     const { clock, random } = client.environment
     this.#client = client
     this.#run = run
@@ -42,11 +47,11 @@ class Runner<T> {
     this.#txn = { id: '', caller: randomId(random), born: 0, patienceMs: ABANDONED_MS }
   }
 
-  get #leftMs (): number {
+  get #leftMs(): number {
     return this.#deadline - this.#client.environment.clock.now()
   }
 
-  async untilCommitted (): Promise<T> {
+  async untilCommitted(): Promise<T> {
     try {
       for (;;) {
         this.#throwIfCalledOff()
@@ -63,16 +68,19 @@ class Runner<T> {
     }
   }
 
-  #throwIfCalledOff (): void {
+  #throwIfCalledOff(): void {
     if (this.#client.life.stopped) throw closedError()
     this.#options.signal?.throwIfAborted()
   }
 
-  #timedOut (): RangemeshError {
-    return new RangemeshError('CONFLICT', 'The transaction met conflicts until its timeout. Nothing was changed; let it read less, or give it longer.')
+  #timedOut(): RangemeshError {
+    return new RangemeshError(
+      'CONFLICT',
+      'The transaction met conflicts until its timeout. Nothing was changed; let it read less, or give it longer.'
+    )
   }
 
-  async #awaitChance (attempt: Attempt, contended: Bytes | undefined): Promise<void> {
+  async #awaitChance(attempt: Attempt, contended: Bytes | undefined): Promise<void> {
     const { life, contention, environment } = this.#client
     if (this.#leftMs <= 0) throw this.#timedOut()
     const wantsLocks = contended !== undefined || this.#conflicts >= CONFLICTS_BEFORE_LOCKING
@@ -89,13 +97,13 @@ class Runner<T> {
     await this.#locks?.take(attempt, { signal: this.#options.signal, timeout: this.#leftMs })
   }
 
-  async #readsHold ({ reads }: Attempt): Promise<boolean> {
+  async #readsHold({ reads }: Attempt): Promise<boolean> {
     // One key read once is consistent in itself.
     if (reads.length === 1 && isSingleKey(reads[0])) return true
     return checkReads(this.#client, this.#txn.id, reads, this.#options)
   }
 
-  async #runOnce (attempt: Attempt): Promise<Ending<T>> {
+  async #runOnce(attempt: Attempt): Promise<Ending<T>> {
     let result: T
     try {
       result = await this.#run(attempt)
@@ -107,23 +115,34 @@ class Runner<T> {
     }
     attempt.end()
     const { writes, locked } = attempt
-    if (writes.size === 0) return await this.#readsHold(attempt) ? { result } : {}
+    if (writes.size === 0) return (await this.#readsHold(attempt)) ? { result } : {}
     const { contention } = this.#client
-    const updated = writes.size > FEW_WRITES ? [] : [...writes.keys()].filter(key => attempt.hasRead(key))
+    const updated =
+      writes.size > FEW_WRITES ? [] : [...writes.keys()].filter(key => attempt.hasRead(key))
     // A commit that is all but sure to be refused would only hold up the one whose turn it is.
     const mayQueue = this.#locks === undefined && this.#leftMs > 0
-    const contended = mayQueue ? updated.find(key => locked.has(key) || contention.isBusy(key)) : undefined
+    const contended = mayQueue
+      ? updated.find(key => locked.has(key) || contention.isBusy(key))
+      : undefined
     if (contended !== undefined) return { contended }
     return contention.whileUpdating(updated, () => this.#commit(attempt, result))
   }
 
-  async #commit (attempt: Attempt, result: T): Promise<Ending<T>> {
+  async #commit(attempt: Attempt, result: T): Promise<Ending<T>> {
     const { clock } = this.#client.environment
     const txn = this.#txn
     for (let plans = 1; ; plans++) {
       const startedAt = clock.now()
-      const patienceMs = Math.min(MAX_PATIENCE_MS, txn.patienceMs + attempt.writes.size * PATIENCE_PER_WRITE_MS)
-      const commit = new Commit(this.#client, { ...txn, id: `${txn.id}.${plans}`, patienceMs }, attempt, this.#options)
+      const patienceMs = Math.min(
+        MAX_PATIENCE_MS,
+        txn.patienceMs + attempt.writes.size * PATIENCE_PER_WRITE_MS
+      )
+      const commit = new Commit(
+        this.#client,
+        { ...txn, id: `${txn.id}.${plans}`, patienceMs },
+        attempt,
+        this.#options
+      )
       const verdict = await commit.run()
       // Where commits are slow, the next would be taken for abandoned again.
       txn.patienceMs = Math.max(txn.patienceMs, 2 * (clock.now() - startedAt))
@@ -134,6 +153,6 @@ class Runner<T> {
 }
 
 /** Runs `run` until it commits, or conflicts have used up the timeout. */
-export function runTransaction<T> (client: Client, run: Run<T>, options: CallOptions): Promise<T> {
+export function runTransaction<T>(client: Client, run: Run<T>, options: CallOptions): Promise<T> {
   return new Runner(client, run, options).untilCommitted()
 }

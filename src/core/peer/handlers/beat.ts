@@ -1,6 +1,10 @@
 import type { RequestHandler } from './handler.js'
 
-export const onBeat: RequestHandler<'beat'> = ({ context, copy, replicas }, { leases, run }, from) => {
+export const onBeat: RequestHandler<'beat'> = (
+  { context, copy, replicas },
+  { leases, run },
+  from
+) => {
   const granted = leases.map(lease => {
     const replica = copy.following(lease)
     if (replica !== undefined) copy.grantLease(replica, from, run)

@@ -11,33 +11,45 @@ import type { Job, Result } from '../owning/dispatcher.js'
 import type { Ownership } from '../owning/ownership.js'
 import type { RequestHandler } from './handler.js'
 
-export const onChanges: RequestHandler<'changes'> = ({ context, dispatcher, rangeReads }, request) => {
+export const onChanges: RequestHandler<'changes'> = (
+  { context, dispatcher, rangeReads },
+  request
+) => {
   const { after } = request
-  const job = after === null ? rangeReads.job<'changes'>(request, false, beginWatch) : following(context, request, after)
+  const job =
+    after === null
+      ? rangeReads.job<'changes'>(request, false, beginWatch)
+      : following(context, request, after)
   return dispatcher.serve(request, { ...job, isLongPoll: true })
 }
 
 /** Has every holder keep the values of the batches to come. */
 const KEEP_WATCHED: Command<typeof DONE> = {
   bytes: 0,
-  apply (builder) {
+  apply(builder) {
     builder.watchMs = HISTORY_MS
     return DONE
   }
 }
 
-async function beginWatch (ownership: Ownership, range: Range, deadline: number): Promise<Result<'changes'>> {
+async function beginWatch(
+  ownership: Ownership,
+  range: Range,
+  deadline: number
+): Promise<Result<'changes'>> {
   const kept = await ownership.pipeline.submit(KEEP_WATCHED, deadline)
-  return kept === DONE ? { type: 'changed', keys: '', values: '', high: range.high, seq: ownership.seq } : AGAIN
+  return kept === DONE
+    ? { type: 'changed', keys: '', values: '', high: range.high, seq: ownership.seq }
+    : AGAIN
 }
 
 /** Answers as soon as there is a change, or the watch has to be split, and otherwise at the deadline. */
-function following ({ life, clock }: Context, whole: Range, seen: number): Job<'changes'> {
+function following({ life, clock }: Context, whole: Range, seen: number): Job<'changes'> {
   return {
     range: whole,
     startAt: 'low',
-    async attempt (ownership, range, deadline) {
-      const isLapsing = ownership.replica.watchedUntil - clock.now() < HISTORY_MS * 2 / 3
+    async attempt(ownership, range, deadline) {
+      const isLapsing = ownership.replica.watchedUntil - clock.now() < (HISTORY_MS * 2) / 3
       if (isLapsing) await ownership.pipeline.submit(KEEP_WATCHED, deadline)
       for (let after = seen; ownership.mayRead; await life.nextChange(deadline - clock.now())) {
         const answer = changesAfter(ownership, range, after)
@@ -53,7 +65,11 @@ function following ({ life, clock }: Context, whole: Range, seen: number): Job<'
 }
 
 /** What happened to `range` after batch `seen`, as far as every holder has it. */
-function changesAfter (ownership: Ownership, range: Range, seen: number): Extract<ReplyOf<'changes'>, { type: 'gone' | 'changed' }> {
+function changesAfter(
+  ownership: Ownership,
+  range: Range,
+  seen: number
+): Extract<ReplyOf<'changes'>, { type: 'gone' | 'changed' }> {
   const { history } = ownership.replica
   if (!history.reaches(range, seen) || seen > ownership.seq) return { type: 'gone' }
   const keys: Bytes[] = []

@@ -8,10 +8,11 @@ import type { RequestHandler } from './handler.js'
 export const onCheck: RequestHandler<'check'> = ({ context, dispatcher, replicas }, request) => {
   return dispatcher.serve(request, {
     range: hull(request.reads),
-    async attempt (ownership) {
+    async attempt(ownership) {
       const check = new ReadCheck(request.txn, request.reads)
       while (ownership.mayRead) {
-        if (check.advance(ownership.replica, new Budget(context))) return check.holds(replicas.txnRecords) ? DONE : CONFLICT
+        if (check.advance(ownership.replica, new Budget(context)))
+          return check.holds(replicas.txnRecords) ? DONE : CONFLICT
         await context.life.nextTurn()
       }
       return AGAIN

@@ -16,18 +16,26 @@ export const onCommit: RequestHandler<'commit'> = (peer, request) => {
   const writes = unpackWrites(request)
   const { keys } = writes
   const command = ({ span }: Ownership): Command<ReplyOf<'commit'>> => {
-    const fitsSpan = keys.every(key => contains(span, key)) && request.reads.every(read => covers(span, read))
+    const fitsSpan =
+      keys.every(key => contains(span, key)) && request.reads.every(read => covers(span, read))
     return commit(peer, request, writes, fitsSpan)
   }
   return peer.dispatcher.submit(request, { range: only(request.anchor), keys, command })
 }
 
-function commit ({ context, locks }: Components, request: RequestOf<'commit'>, writes: Writes, fitsSpan: boolean): Command<ReplyOf<'commit'>> {
+function commit(
+  { context, locks }: Components,
+  request: RequestOf<'commit'>,
+  writes: Writes,
+  fitsSpan: boolean
+): Command<ReplyOf<'commit'>> {
   const { ticket, txn, anchor, pending, among, since } = request
   const { bytes, advance, refusal } = examine(locks, request, writes)
   const refuse = (builder: BatchBuilder): ReplyOf<'commit'> | undefined => {
     if (!fitsSpan) return { type: 'misfit' }
-    const isFenced = pending !== '' && (builder.fenced.includes(txn.id) || wasFenced(builder.replica, txn.id, anchor, since))
+    const isFenced =
+      pending !== '' &&
+      (builder.fenced.includes(txn.id) || wasFenced(builder.replica, txn.id, anchor, since))
     if (isFenced) context.reached?.('refused a fenced commit')
     return isFenced ? CONFLICT : refusal(builder, writes)
   }
@@ -42,7 +50,14 @@ function commit ({ context, locks }: Components, request: RequestOf<'commit'>, w
       builder.receipt(ticket, only(anchor), refused === undefined)
       if (refused !== undefined) return refused
       for (const [i, key] of writes.keys.entries()) builder.write(key, writes.values[i])
-      if (pending !== '') builder.setTxnRecord(outcomeId(txn.id), { kind: 'outcome', key: anchor, txn: txn.id, pending, among })
+      if (pending !== '')
+        builder.setTxnRecord(outcomeId(txn.id), {
+          kind: 'outcome',
+          key: anchor,
+          txn: txn.id,
+          pending,
+          among
+        })
       // The next in line may ask for its keys now. It is answered once this batch is everywhere.
       locks.release(txn.caller)
       return DONE

@@ -6,19 +6,34 @@ import type { Ownership } from '../owning/ownership.js'
 import type { RequestHandler } from './handler.js'
 
 export const onCount: RequestHandler<'count'> = ({ context, dispatcher, rangeReads }, request) => {
-  const read = rangeReads.paged<'count'>((ownership, range) => countKeysIn(context.store, ownership, range))
+  const read = rangeReads.paged<'count'>((ownership, range) =>
+    countKeysIn(context.store, ownership, range)
+  )
   return dispatcher.serve(request, rangeReads.job(request, false, read))
 }
 
 /** The span's size is known, so a count of nearly all of it needs to read only what lies outside. */
-function countKeysIn (store: Store, ownership: Ownership, range: Range): Promise<Result<'count'>> {
-  const read = (range: Range, limit: number): Promise<Page> => store.page(range, { limit, maxBytes: 4 * PAGE_BYTES })
+function countKeysIn(store: Store, ownership: Ownership, range: Range): Promise<Result<'count'>> {
+  const read = (range: Range, limit: number): Promise<Page> =>
+    store.page(range, { limit, maxBytes: 4 * PAGE_BYTES })
   return ownership.read(async () => {
     const { keys } = ownership.replica.size
     const outside = without(ownership.span, range)
     if (outside.length === 0) return { type: 'counted' as const, count: keys, high: range.high }
-    const [inside, ...others] = await Promise.all([read(range, 2 * CHUNK_KEYS), ...outside.map(part => read(part, 64))])
-    if (others.some(page => page.more)) return { type: 'counted' as const, count: inside.keys.length, high: coveredBy(inside, range).high }
-    return { type: 'counted' as const, count: others.reduce((left, page) => left - page.keys.length, keys), high: range.high }
+    const [inside, ...others] = await Promise.all([
+      read(range, 2 * CHUNK_KEYS),
+      ...outside.map(part => read(part, 64))
+    ])
+    if (others.some(page => page.more))
+      return {
+        type: 'counted' as const,
+        count: inside.keys.length,
+        high: coveredBy(inside, range).high
+      }
+    return {
+      type: 'counted' as const,
+      count: others.reduce((left, page) => left - page.keys.length, keys),
+      high: range.high
+    }
   })
 }

@@ -6,20 +6,25 @@ import type { RequestHandler } from './handler.js'
 
 export const onDecide: RequestHandler<'decide'> = ({ dispatcher, renewals, replicas }, request) => {
   const { txn } = request
-  const peek = (): ReplyOf<'decide'> => ({ type: 'decided', committed: replicas.txnRecords.get(outcomeId(txn)) !== undefined })
+  const peek = (): ReplyOf<'decide'> => ({
+    type: 'decided',
+    committed: replicas.txnRecords.get(outcomeId(txn)) !== undefined
+  })
   return dispatcher.serve(request, {
     range: only(request.anchor),
-    attempt (ownership, _, deadline) {
+    attempt(ownership, _, deadline) {
       if (request.peek === true) return ownership.read(peek)
-      return renewals.has(txn) ? AGAIN : ownership.pipeline.submit(fenceUnlessCommitted(txn), deadline)
+      return renewals.has(txn)
+        ? AGAIN
+        : ownership.pipeline.submit(fenceUnlessCommitted(txn), deadline)
     }
   })
 }
 
-function fenceUnlessCommitted (txn: string): Command<ReplyOf<'decide'>> {
+function fenceUnlessCommitted(txn: string): Command<ReplyOf<'decide'>> {
   return {
     bytes: 0,
-    apply (builder) {
+    apply(builder) {
       const committed = builder.txnRecord(outcomeId(txn)) !== undefined
       if (!committed) builder.fenced.push(txn)
       return { type: 'decided', committed }

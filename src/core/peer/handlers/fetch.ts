@@ -5,5 +5,7 @@ import type { RequestHandler } from './handler.js'
 /** Gives the last batch to a new owner that lacks it. */
 export const onFetch: RequestHandler<'fetch'> = async ({ context, copy }, request) => {
   const replica = copy.following(request)
-  return replica === undefined ? STALE : { type: 'batch', batch: await lastBatch(context, replica, request.seq) ?? null }
+  return replica === undefined
+    ? STALE
+    : { type: 'batch', batch: (await lastBatch(context, replica, request.seq)) ?? null }
 }

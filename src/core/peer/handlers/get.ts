@@ -22,15 +22,21 @@ export const onGet: RequestHandler<'get'> = (peer, request) => {
   }
   return peer.dispatcher.serve(request, {
     range: around(keys),
-    attempt (ownership, _, deadline) {
+    attempt(ownership, _, deadline) {
       const intents = intentWait.at(keys)
       if (intents.length === 0) return read(ownership)
-      return intentWait.pass(ownership, intents, deadline).then(passed => passed ? read(ownership) : AGAIN)
+      return intentWait
+        .pass(ownership, intents, deadline)
+        .then(passed => (passed ? read(ownership) : AGAIN))
     }
   })
 }
 
-function valuesOf ({ context, locks }: Components, { seq }: Ownership, keys: Bytes[]): ReplyOf<'get'> {
+function valuesOf(
+  { context, locks }: Components,
+  { seq }: Ownership,
+  keys: Bytes[]
+): ReplyOf<'get'> {
   const values: Array<Bytes | undefined> = []
   for (let bytes = 0; values.length < keys.length && bytes < PAGE_BYTES;) {
     const value = context.store.get(keys[values.length])

@@ -2,4 +2,8 @@ import type { ReplyOf, RequestOf, RequestType } from '../../../model/protocol/me
 import type { Components } from '../components.js'
 
 /** Answers one type of request. The peer is a member, and has the layout that the sender had. */
-export type RequestHandler<T extends RequestType> = (peer: Components, request: RequestOf<T>, from: string) => ReplyOf<T> | Promise<ReplyOf<T>>
+export type RequestHandler<T extends RequestType> = (
+  peer: Components,
+  request: RequestOf<T>,
+  from: string
+) => ReplyOf<T> | Promise<ReplyOf<T>>

@@ -81,7 +81,11 @@ const HANDLERS: { [T in RequestType]: RequestHandler<T> } = {
   chunk: ({ receiver }, request) => receiver.onChunk(request)
 }
 
-export function answer (peer: Components, request: Request, from: string): Reply<Request> | Promise<Reply<Request>> {
+export function answer(
+  peer: Components,
+  request: Request,
+  from: string
+): Reply<Request> | Promise<Reply<Request>> {
   const handler = HANDLERS[request.type] as RequestHandler<RequestType>
   return handler(peer, request, from)
 }

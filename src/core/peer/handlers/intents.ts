@@ -5,12 +5,23 @@ import { partsOf } from '../../../model/protocol/parts.js'
 import { stepKeysOf } from '../../runtime/environment.js'
 import type { RequestHandler } from './handler.js'
 
-export const onIntents: RequestHandler<'intents'> = ({ context, dispatcher, replicas }, request) => {
-  function list (range: Range): ReplyOf<'intents'> {
+export const onIntents: RequestHandler<'intents'> = (
+  { context, dispatcher, replicas },
+  request
+) => {
+  function list(range: Range): ReplyOf<'intents'> {
     const all = replicas.txnRecords.intentsIn(range)
     const [intents = [], more] = partsOf(all, stepKeysOf(context), intent => intent.key.length)
     const keys = intents.filter(intent => intent.txn === request.txn).map(intent => intent.key)
-    return { type: 'listed', keys: pack(keys), high: more === undefined ? range.high : after(intents[intents.length - 1].key) }
+    return {
+      type: 'listed',
+      keys: pack(keys),
+      high: more === undefined ? range.high : after(intents[intents.length - 1].key)
+    }
   }
-  return dispatcher.serve(request, { range: request, startAt: 'low', attempt: (ownership, range) => ownership.read(() => list(range)) })
+  return dispatcher.serve(request, {
+    range: request,
+    startAt: 'low',
+    attempt: (ownership, range) => ownership.read(() => list(range))
+  })
 }

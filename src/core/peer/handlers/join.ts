@@ -12,15 +12,28 @@ export const onJoin: RequestHandler<'join'> = async ({ context }, { member }) =>
   if (memberOf(view.layout, member.id) === undefined) {
     const current = await survey(context)
     const { layout, loads } = current
-    const namesake = layout.members.find(other => other.name === member.name && other.id !== member.id)
+    const namesake = layout.members.find(
+      other => other.name === member.name && other.id !== member.id
+    )
     if (namesake !== undefined && loads.has(namesake.id)) {
-      return { type: 'refused', code: 'INVALID_ARGUMENT', message: `A running peer of this mesh is already called ${JSON.stringify(member.name)}. Choose another name.` }
+      return {
+        type: 'refused',
+        code: 'INVALID_ARGUMENT',
+        message: `A running peer of this mesh is already called ${JSON.stringify(member.name)}. Choose another name.`
+      }
     }
-    const weight = (id: string): number => layout.spans.reduce((sum, span) => sum + (span.home === id ? loadOf(current, span)?.[layout.settings.balance] ?? 0 : 0), 0)
+    const weight = (id: string): number =>
+      layout.spans.reduce(
+        (sum, span) =>
+          sum + (span.home === id ? (loadOf(current, span)?.[layout.settings.balance] ?? 0) : 0),
+        0
+      )
     // Among equals the last, so that an empty mesh keeps its members in the order of their joining.
-    const heaviest = placed(layout).reduce((a, b) => weight(b.id) >= weight(a.id) ? b : a)
+    const heaviest = placed(layout).reduce((a, b) => (weight(b.id) >= weight(a.id) ? b : a))
     const after = isPlaced(memberOf(view.layout, heaviest.id)) ? heaviest.id : context.id
     await agreement.submit({ type: 'join', member, after, replaces: namesake?.id ?? null })
   }
-  return memberOf(view.layout, member.id) === undefined ? BUSY : { type: 'layout', layout: view.layout }
+  return memberOf(view.layout, member.id) === undefined
+    ? BUSY
+    : { type: 'layout', layout: view.layout }
 }

@@ -2,12 +2,22 @@ import { STALE } from '../../../model/protocol/exchange.js'
 import type { RequestHandler } from './handler.js'
 
 /** Tells an owner that is aligning its holders how far this one is, and grants it a first lease. */
-export const onLevel: RequestHandler<'level'> = async ({ context, copy, replicas }, request, from) => {
+export const onLevel: RequestHandler<'level'> = async (
+  { context, copy, replicas },
+  request,
+  from
+) => {
   const replica = copy.following(request)
   if (replica === undefined) return STALE
   copy.grantLease(replica, from, request.run)
   const waitMs = Math.max(0, replica.grant.earlierRunUntil - context.clock.now())
-  const state = { type: 'state' as const, seq: replica.seq, room: replicas.room, waitMs, floor: replica.history.floor }
+  const state = {
+    type: 'state' as const,
+    seq: replica.seq,
+    room: replicas.room,
+    waitMs,
+    floor: replica.history.floor
+  }
   // The batch that it reports may not be on disk yet.
   await replicas.save([])
   return state

@@ -11,17 +11,21 @@ export const onLock: RequestHandler<'lock'> = (peer, request) => {
   return peer.dispatcher.serve(request, {
     range: hull(ranges),
     isLongPoll: true,
-    async attempt (ownership, _, deadline) {
+    async attempt(ownership, _, deadline) {
       // Once only: claimed again after its caller's unlock, it would hold up the others until it lapsed.
       claim ??= peer.locks.claim({ caller: txn.caller, born }, ownership.span.low, ranges)
-      const isFirst = enter !== 'now' && await awaitFirst(peer, claim, deadline)
+      const isFirst = enter !== 'now' && (await awaitFirst(peer, claim, deadline))
       if (enter !== undefined) return { type: 'entered', born, isFirst }
       return isFirst ? DONE : BUSY
     }
   })
 }
 
-async function awaitFirst ({ context, locks, replicas }: Components, claim: Claim, deadline: number): Promise<boolean> {
+async function awaitFirst(
+  { context, locks, replicas }: Components,
+  claim: Claim,
+  deadline: number
+): Promise<boolean> {
   const { clock, life, reached } = context
   for (let blocker; (blocker = locks.blockerOf(claim)) !== undefined;) {
     if (clock.now() >= deadline || life.stopped) return false
@@ -30,6 +34,7 @@ async function awaitFirst ({ context, locks, replicas }: Components, claim: Clai
   }
   locks.grant(claim)
   // The one before may have left intents, which would refuse this one's commit.
-  const isClear = (): boolean => claim.ranges.ranges.every(range => replicas.txnRecords.intentsIn(range).next().done)
+  const isClear = (): boolean =>
+    claim.ranges.ranges.every(range => replicas.txnRecords.intentsIn(range).next().done)
   return life.until(isClear, deadline - clock.now())
 }

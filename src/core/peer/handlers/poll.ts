@@ -10,15 +10,28 @@ export const onPoll: RequestHandler<'poll'> = (peer, { paceMs }, from) => {
     planner.onPolled(from)
     peer.ownerships.setPace(paceMs)
   }
-  const spans = replicas.all.filter(replica => replica.role === 'holder').map(replica => spanLoadOf(peer, replica))
+  const spans = replicas.all
+    .filter(replica => replica.role === 'holder')
+    .map(replica => spanLoadOf(peer, replica))
   const doing = [...reconciler.doing, ...peer.receiver.doing, ...planner.doing]
   if (!replicas.deleter.isClear(EVERYTHING)) doing.push('deleting keys that have moved away')
-  const load = { epoch: context.view.epoch, spans, largest: reconciler.largestEntry, stored: replicas.storedBytes, capacity: replicas.capacity, doing, served: { ...peer.traffic.served } }
+  const load = {
+    epoch: context.view.epoch,
+    spans,
+    largest: reconciler.largestEntry,
+    stored: replicas.storedBytes,
+    capacity: replicas.capacity,
+    doing,
+    served: { ...peer.traffic.served }
+  }
   // A peer that is stopping must not be taken back for answering.
   return { type: 'load', run: reconciler.isRetired ? '' : context.run, load }
 }
 
-function spanLoadOf ({ context, ownerships, reconciler, traffic }: Components, replica: Replica): SpanLoad {
+function spanLoadOf(
+  { context, ownerships, reconciler, traffic }: Components,
+  replica: Replica
+): SpanLoad {
   const { low, version, size } = replica
   const ownership = ownerships.of(replica)
   const now = context.clock.now()

@@ -16,7 +16,7 @@ export const onPrepare: RequestHandler<'prepare'> = (peer, request) => {
   const writes = unpackWrites(request)
   return peer.dispatcher.serve(request, {
     range: hull([around(writes.keys), ...request.reads]),
-    async attempt ({ pipeline }, _, deadline) {
+    async attempt({ pipeline }, _, deadline) {
       const parts = inBatches(writes, request.anchor)
       for (const [i, part] of parts.entries()) {
         // The reads are safe only once all the intents are in place.
@@ -32,23 +32,30 @@ export const onPrepare: RequestHandler<'prepare'> = (peer, request) => {
 }
 
 /** A client of format 1 may send more than a batch can hold, since each intent repeats the anchor. */
-function inBatches ({ keys, values }: Writes, anchor: Bytes): Writes[] {
+function inBatches({ keys, values }: Writes, anchor: Bytes): Writes[] {
   const bytesAt = (i: number): number => keys[i].length + (values[i]?.length ?? 0) + anchor.length
   const order = [...keys.keys()]
   // Each part leaves a receipt for all the keys between its lowest and its highest.
   const [, second] = partsOf(order, Infinity, bytesAt)
   if (second !== undefined) order.sort((a, b) => compareKeys(keys[a], keys[b]))
-  return Array.from(partsOf(order, Infinity, bytesAt), part => ({ keys: part.map(at => keys[at]), values: part.map(at => values[at]) }))
+  return Array.from(partsOf(order, Infinity, bytesAt), part => ({
+    keys: part.map(at => keys[at]),
+    values: part.map(at => values[at])
+  }))
 }
 
 /** Where intents take too much memory, small commits go on, and of the others only the largest. */
-function isCrowdedOut (txnRecords: TxnRecords, txn: string, bytes: number): boolean {
+function isCrowdedOut(txnRecords: TxnRecords, txn: string, bytes: number): boolean {
   const own = bytes + (txnRecords.byTxn.get(txn)?.bytes ?? 0)
   if (txnRecords.bytes + bytes <= MAX_INTENT_BYTES || own <= BULK_BYTES) return false
   return [...txnRecords.byTxn.values()].some(other => other.bytes > own)
 }
 
-function placeIntents ({ context, locks }: Components, request: RequestOf<'prepare'>, all: Writes): Command<ReplyOf<'prepare'>> {
+function placeIntents(
+  { context, locks }: Components,
+  request: RequestOf<'prepare'>,
+  all: Writes
+): Command<ReplyOf<'prepare'>> {
   const { ticket, txn, anchor, passable } = request
   const { bytes, advance, refusal } = examine(locks, request, all)
   return {
@@ -63,7 +70,16 @@ function placeIntents ({ context, locks }: Components, request: RequestOf<'prepa
       for (const [i, key] of writes.keys.entries()) {
         const value = writes.values[i]
         const growth = builder.growthBy(key, value)
-        builder.setTxnRecord(intentId(key), { kind: 'intent', key, txn: txn.id, anchor, value, patienceMs: txn.patienceMs, growth, passable })
+        builder.setTxnRecord(intentId(key), {
+          kind: 'intent',
+          key,
+          txn: txn.id,
+          anchor,
+          value,
+          patienceMs: txn.patienceMs,
+          growth,
+          passable
+        })
       }
       builder.receipt(ticket, around(all.keys))
       return DONE

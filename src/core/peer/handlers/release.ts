@@ -7,7 +7,7 @@ import type { RequestHandler } from './handler.js'
 export const onRelease: RequestHandler<'release'> = ({ dispatcher }, request) => {
   const command = (): Command<typeof DONE> => ({
     bytes: 0,
-    apply (builder) {
+    apply(builder) {
       builder.setTxnRecord(outcomeId(request.txn), null)
       return DONE
     }

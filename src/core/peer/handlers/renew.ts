@@ -8,9 +8,13 @@ export const onRenew: RequestHandler<'renew'> = ({ dispatcher, renewals }, reque
   const { txn, anchor, since } = request
   return dispatcher.serve(request, {
     range: only(anchor),
-    attempt (ownership) {
+    attempt(ownership) {
       renewals.renew(txn)
-      return ownership.read<ReplyOf<'renew'>>(() => wasFenced(ownership.replica, txn, anchor, since) ? CONFLICT : { type: 'renewed', since: ownership.seq })
+      return ownership.read<ReplyOf<'renew'>>(() =>
+        wasFenced(ownership.replica, txn, anchor, since)
+          ? CONFLICT
+          : { type: 'renewed', since: ownership.seq }
+      )
     }
   })
 }

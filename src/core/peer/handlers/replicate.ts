@@ -2,7 +2,10 @@ import { STALE } from '../../../model/protocol/exchange.js'
 import { BEHIND } from '../holding/replica.js'
 import type { RequestHandler } from './handler.js'
 
-export const onReplicate: RequestHandler<'replicate'> = async ({ context, copy, replicas }, request) => {
+export const onReplicate: RequestHandler<'replicate'> = async (
+  { context, copy, replicas },
+  request
+) => {
   const replica = copy.following(request)
   if (replica === undefined) return STALE
   const { batch } = request

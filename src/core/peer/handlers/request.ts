@@ -3,5 +3,7 @@ import type { RequestHandler } from './handler.js'
 
 /** Has a client's change to the layout decided. */
 export const onRequest: RequestHandler<'request'> = async ({ context }, { change }) => {
-  return await context.agreement.submit(change) ? { type: 'layout', layout: context.view.layout } : BUSY
+  return (await context.agreement.submit(change))
+    ? { type: 'layout', layout: context.view.layout }
+    : BUSY
 }

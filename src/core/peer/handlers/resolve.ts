@@ -12,9 +12,12 @@ export const onResolve: RequestHandler<'resolve'> = ({ context, dispatcher }, re
   const keys = unpackKeys(request.keys)
   return dispatcher.serve(request, {
     range: around(keys),
-    async attempt ({ pipeline }) {
+    async attempt({ pipeline }) {
       for (let left = keys; left.length > 0;) {
-        const count = await pipeline.submit(resolveSome(request.txn, left, request.committed), context.clock.now() + OWNER_WAIT_MS)
+        const count = await pipeline.submit(
+          resolveSome(request.txn, left, request.committed),
+          context.clock.now() + OWNER_WAIT_MS
+        )
         if (typeof count !== 'number') return count
         left = left.slice(count)
       }
@@ -24,13 +27,13 @@ export const onResolve: RequestHandler<'resolve'> = ({ context, dispatcher }, re
 }
 
 /** Resolves as many of the intents as fit one batch. The reply is the number of keys that it got through. */
-function resolveSome (txn: string, keys: readonly Bytes[], committed: boolean): Command<number> {
+function resolveSome(txn: string, keys: readonly Bytes[], committed: boolean): Command<number> {
   const sizes = new SizeLookup(committed ? keys : [])
   return {
     bytes: 0,
     urgent: true,
     advance: (builder, budget) => sizes.advance(builder, budget),
-    apply (builder) {
+    apply(builder) {
       for (const [i, key] of keys.entries()) {
         if (i > 0 && builder.isOverfull) return i
         const intent = builder.intentAt(key)

@@ -6,15 +6,28 @@ import type { Result } from '../owning/dispatcher.js'
 import type { Ownership } from '../owning/ownership.js'
 import type { RequestHandler } from './handler.js'
 
-export const onScan: RequestHandler<'scan'> = ({ context, dispatcher, rangeReads, traffic }, request) => {
+export const onScan: RequestHandler<'scan'> = (
+  { context, dispatcher, rangeReads, traffic },
+  request
+) => {
   const { reverse } = request
   const limit = Math.max(1, Math.min(request.limit, PAGE_KEYS))
-  const readPage = (ownership: Ownership, range: Range): Promise<Result<'scan'>> => ownership.read(async () => {
-    // The page is as of this moment. By the time it is read, later batches may have landed.
-    const { seq } = ownership
-    const page = await context.store.page(range, { reverse, limit, maxBytes: PAGE_BYTES })
-    traffic.noteKeys('reads', page.keys)
-    return { type: 'page' as const, keys: pack(page.keys), values: pack(page.values), ...coveredBy(page, range, reverse), seq }
-  })
-  return dispatcher.serve(request, rangeReads.job(request, reverse, rangeReads.paged<'scan'>(readPage)))
+  const readPage = (ownership: Ownership, range: Range): Promise<Result<'scan'>> =>
+    ownership.read(async () => {
+      // The page is as of this moment. By the time it is read, later batches may have landed.
+      const { seq } = ownership
+      const page = await context.store.page(range, { reverse, limit, maxBytes: PAGE_BYTES })
+      traffic.noteKeys('reads', page.keys)
+      return {
+        type: 'page' as const,
+        keys: pack(page.keys),
+        values: pack(page.values),
+        ...coveredBy(page, range, reverse),
+        seq
+      }
+    })
+  return dispatcher.serve(
+    request,
+    rangeReads.job(request, reverse, rangeReads.paged<'scan'>(readPage))
+  )
 }

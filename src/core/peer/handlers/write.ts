@@ -18,7 +18,7 @@ export const onWrite: RequestHandler<'write'> = (peer, request) => {
   const { grants } = peer.locks
   const divideAt = request.divisible === true ? clock.now() + BLOCKED_MS : Infinity
 
-  function apply (builder: BatchBuilder, receipts: Receipt[]): ReplyOf<'write'> | typeof LATER {
+  function apply(builder: BatchBuilder, receipts: Receipt[]): ReplyOf<'write'> | typeof LATER {
     const { keys, values } = notYetApplied(writes, receipts)
     const blocked = blockedOf(builder, keys, peer.locks.held(keys, grants))
     const isDivided = blocked.length > 0 && blocked.length < keys.length && clock.now() >= divideAt
@@ -31,7 +31,7 @@ export const onWrite: RequestHandler<'write'> = (peer, request) => {
     return DONE
   }
 
-  function command (): Command<ReplyOf<'write'>> {
+  function command(): Command<ReplyOf<'write'>> {
     const sizes = new SizeLookup(writes.keys)
     return {
       bytes: request.keys.length + request.values.length,

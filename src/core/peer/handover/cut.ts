@@ -10,7 +10,10 @@ import type { Ownership } from '../owning/ownership.js'
 import type { BatchObserver } from '../owning/pipeline.js'
 
 /** The part ends at whichever of these it reaches first. It may pass `bytes` by half an entry, but never `room`. */
-export interface Extent extends Size { at?: Bytes, room: number }
+export interface Extent extends Size {
+  at?: Bytes
+  room: number
+}
 
 /** Finds where to cut an edge off a span, reading only the keys of that edge, and keeps its size exact while writes go on. */
 export class Cut implements BatchObserver {
@@ -23,77 +26,94 @@ export class Cut implements BatchObserver {
   /** The keys counted so far. */
   #part: Range | undefined
   /** Batches since the store was last looked at. Which of their keys count is known only once that page is in. */
-  #batches: Array<{ keys: Bytes[], before: number[], after: number[] }> = []
+  #batches: Array<{ keys: Bytes[]; before: number[]; after: number[] }> = []
   #batchBytes = 0
 
-  constructor (context: Context, ownership: Ownership, side: 'low' | 'high') {
+  constructor(context: Context, ownership: Ownership, side: 'low' | 'high') {
     this.#context = context
     this.#ownership = ownership
     this.#reverse = side === 'high'
   }
 
-  onBatch ({ keys, values, replaced }: BatchBuilder): void {
-    const after = values.map((value, i) => value === null ? ABSENT : bytesOf(keys[i], value))
+  onBatch({ keys, values, replaced }: BatchBuilder): void {
+    const after = values.map((value, i) => (value === null ? ABSENT : bytesOf(keys[i], value)))
     this.#batches.push({ keys, before: replaced, after })
     for (const key of keys) this.#batchBytes += key.length
   }
 
-  isFull (): boolean {
+  isFull(): boolean {
     return this.#batchBytes > MAX_UNSENT_BYTES
   }
 
   /** The size of the part. Call it only between pages, and while no batch is in flight. */
-  size (): Size {
+  size(): Size {
     this.#batchBytes = 0
     for (const { keys, before, after } of this.#batches.splice(0)) {
       for (const [i, key] of keys.entries()) {
-        if (this.#part !== undefined && contains(this.#part, key)) resize(this.#size, before[i], after[i])
+        if (this.#part !== undefined && contains(this.#part, key))
+          resize(this.#size, before[i], after[i])
       }
     }
     return this.#size
   }
 
   /** The key to cut at; `all` if the extent takes in the whole span; undefined if it takes in nothing. */
-  async find (extent: Extent): Promise<{ at: Bytes } | 'all' | undefined> {
+  async find(extent: Extent): Promise<{ at: Bytes } | 'all' | undefined> {
     const { store, throttle } = this.#context
     const { span } = this.#ownership
     const reverse = this.#reverse
     for (;;) {
       const rest = this.#part === undefined ? span : without(span, this.#part).at(0)
       if (rest === undefined) return extent.at === undefined ? 'all' : this.#endAt(extent.at)
-      const page = await throttle.step(() => this.#ownership.inspect(() => {
-        const limit = Math.max(1, Math.min(CHUNK_KEYS, Math.ceil(extent.keys - this.size().keys) + 1))
-        return store.page(rest, { reverse, limit, maxBytes: CHUNK_BYTES })
-      }))
+      const page = await throttle.step(() =>
+        this.#ownership.inspect(() => {
+          const limit = Math.max(
+            1,
+            Math.min(CHUNK_KEYS, Math.ceil(extent.keys - this.size().keys) + 1)
+          )
+          return store.page(rest, { reverse, limit, maxBytes: CHUNK_BYTES })
+        })
+      )
       if (page === undefined) return undefined
       const taken = page.keys.findIndex((key, i) => !this.#take(key, page.values[i], extent))
       if (taken < 0) {
         const covered = coveredBy(page, rest, reverse)
-        this.#part = reverse ? { low: covered.low, high: span.high } : { low: span.low, high: covered.high }
+        this.#part = reverse
+          ? { low: covered.low, high: span.high }
+          : { low: span.low, high: covered.high }
         continue
       }
       // Requests for keys that are absent are work too, so this part may be empty.
-      if (extent.at !== undefined && this.#isPast(page.keys[taken], extent.at)) return this.#endAt(extent.at)
+      if (extent.at !== undefined && this.#isPast(page.keys[taken], extent.at))
+        return this.#endAt(extent.at)
       if (taken === 0 && this.#part === undefined) return undefined
-      return this.#endAt(!reverse ? page.keys[taken] : taken > 0 ? page.keys[taken - 1] : rest.high ?? span.low)
+      return this.#endAt(
+        !reverse ? page.keys[taken] : taken > 0 ? page.keys[taken - 1] : (rest.high ?? span.low)
+      )
     }
   }
 
-  #endAt (at: Bytes): { at: Bytes } {
+  #endAt(at: Bytes): { at: Bytes } {
     const { low, high } = this.#ownership.span
     this.#part = this.#reverse ? { low: at, high } : { low, high: at }
     return { at }
   }
 
-  #isPast (key: Bytes, at: Bytes): boolean {
+  #isPast(key: Bytes, at: Bytes): boolean {
     return this.#reverse ? key < at : key >= at
   }
 
-  #take (key: Bytes, value: Bytes, { keys, bytes, at, room }: Extent): boolean {
+  #take(key: Bytes, value: Bytes, { keys, bytes, at, room }: Extent): boolean {
     const size = bytesOf(key, value)
     const isPast = at !== undefined && this.#isPast(key, at)
     this.largest = Math.max(this.largest, size)
-    if (isPast || this.#size.keys + 0.5 > keys || this.#size.bytes + size / 2 > bytes || this.#size.bytes + size > room) return false
+    if (
+      isPast ||
+      this.#size.keys + 0.5 > keys ||
+      this.#size.bytes + size / 2 > bytes ||
+      this.#size.bytes + size > room
+    )
+      return false
     resize(this.#size, ABSENT, size)
     return true
   }

@@ -7,10 +7,32 @@ import type { Replica } from '../holding/replica.js'
 const RETRY_MS = 100
 
 /** Proposes a change to a span that this peer has sealed, until the voters have taken or refused it. */
-export async function decide ({ view, agreement, life, random }: Context, change: SpanChange): Promise<void> {
-  while (spanIf(view.layout, change) !== undefined && !life.stopped && !await agreement.submit(change)) await life.sleep(RETRY_MS * (1 + random()))
+export async function decide(
+  { view, agreement, life, random }: Context,
+  change: SpanChange
+): Promise<void> {
+  while (
+    spanIf(view.layout, change) !== undefined &&
+    !life.stopped &&
+    !(await agreement.submit(change))
+  )
+    await life.sleep(RETRY_MS * (1 + random()))
 }
 
-export function holdersChange (span: { low: string, version: number }, replica: Replica, { owner, copies, away }: Holders, copied = NOTHING): SpanChange {
-  return { type: 'holders', low: span.low, version: span.version, owner, copies, away, size: replica.size, copied }
+export function holdersChange(
+  span: { low: string; version: number },
+  replica: Replica,
+  { owner, copies, away }: Holders,
+  copied = NOTHING
+): SpanChange {
+  return {
+    type: 'holders',
+    low: span.low,
+    version: span.version,
+    owner,
+    copies,
+    away,
+    size: replica.size,
+    copied
+  }
 }

@@ -12,9 +12,17 @@ import { Transfer } from './transfer.js'
  * Gives a span the holders `target`: offer, copy, seal, decide. Returns the transfers that failed. If it
  * stops after the seal, the reconciler lifts that by having the same holders decided at a higher version.
  */
-export async function handOver (context: Context, replicas: ReplicaStore, ownership: Ownership, target: Holders, attempt: number): Promise<Transfer[]> {
+export async function handOver(
+  context: Context,
+  replicas: ReplicaStore,
+  ownership: Ownership,
+  target: Holders,
+  attempt: number
+): Promise<Transfer[]> {
   const { span, replica, pipeline } = ownership
-  const transfers = holdersOf(target).filter(id => !holds(span, id)).map(id => new Transfer(context, ownership, id, attempt))
+  const transfers = holdersOf(target)
+    .filter(id => !holds(span, id))
+    .map(id => new Transfer(context, ownership, id, attempt))
   const failed = (): Transfer[] => transfers.filter(transfer => transfer.failure !== undefined)
   const each = async (step: (transfer: Transfer) => Promise<void>): Promise<boolean> => {
     await Promise.all(transfers.map(step))
@@ -22,33 +30,38 @@ export async function handOver (context: Context, replicas: ReplicaStore, owners
   }
   for (const transfer of transfers) pipeline.observers.add(transfer)
   try {
-    if (!await each(transfer => transfer.begin())) return failed()
+    if (!(await each(transfer => transfer.begin()))) return failed()
     const step = (): Promise<boolean> => each(transfer => transfer.step())
     // Callers that wait for the span to gain a holder are best served by haste.
-    while (transfers.some(transfer => transfer.hasBulkLeft)) if (!await (ownership.needsHolder ? step() : context.throttle.step(step))) return failed()
+    while (transfers.some(transfer => transfer.hasBulkLeft))
+      if (!(await (ownership.needsHolder ? step() : context.throttle.step(step)))) return failed()
     // The intents of a large commit would keep the span sealed for long, and are soon gone.
     const patientUntil = context.clock.now() + MAX_PATIENCE_MS
     const mayWait = (): boolean => !ownership.needsHolder && context.clock.now() < patientUntil
     while (transfers.length > 0 && mayWait() && hasManyIntents(context, replicas, replica)) {
       await context.life.sleep(TICK_MS)
-      if (!await step()) return failed()
+      if (!(await step())) return failed()
     }
     // Otherwise a peer that leaves could give up the last copy but for that of one that just died.
     const shrinks = target.copies.length < span.copies.length
-    if (shrinks && !await allAnswer(context, holdersOf(target))) return failed()
-    if (!await context.agreement.votersAnswer() || !await step()) return failed()
+    if (shrinks && !(await allAnswer(context, holdersOf(target)))) return failed()
+    if (!(await context.agreement.votersAnswer()) || !(await step())) return failed()
     // Seal before finishing: a write taken after the receiver said "ready" would be missing from its copy.
-    if (!await ownership.seal()) return failed()
-    const metadata = transfers.length === 0 ? NO_METADATA : await packMetadata(context, replicas, replica, target)
-    if (!await each(transfer => transfer.finish(metadata))) return failed()
+    if (!(await ownership.seal())) return failed()
+    const metadata =
+      transfers.length === 0 ? NO_METADATA : await packMetadata(context, replicas, replica, target)
+    if (!(await each(transfer => transfer.finish(metadata)))) return failed()
   } finally {
     for (const transfer of transfers) pipeline.observers.delete(transfer)
   }
-  const copied = transfers.reduce((sum, { sent }) => ({ keys: sum.keys + sent.keys, bytes: sum.bytes + sent.bytes }), { keys: 0, bytes: 0 })
+  const copied = transfers.reduce(
+    (sum, { sent }) => ({ keys: sum.keys + sent.keys, bytes: sum.bytes + sent.bytes }),
+    { keys: 0, bytes: 0 }
+  )
   await decide(context, holdersChange(span, replica, target, copied))
   return []
 }
 
-async function allAnswer (context: Context, ids: string[]): Promise<boolean> {
+async function allAnswer(context: Context, ids: string[]): Promise<boolean> {
   return (await Promise.all(ids.map(id => answers(context, id)))).every(Boolean)
 }

@@ -9,21 +9,39 @@ import type { Replica } from '../holding/replica.js'
 import { bytesOfTxnRecord } from '../holding/txn-records.js'
 
 /** `rest` is a `SpanMetadata` as JSON, without what goes `ahead`. */
-export interface PackedMetadata { ahead: Ahead[], rest: string }
+export interface PackedMetadata {
+  ahead: Ahead[]
+  rest: string
+}
 
 export const NO_METADATA: PackedMetadata = { ahead: [], rest: '' }
 
 /** Whether the span has more transaction records than fit one message. */
-export function hasManyIntents (context: Context, replicas: ReplicaStore, replica: Replica): boolean {
-  const [, second] = partsOf(replicas.txnRecords.within(replica), stepKeysOf(context), bytesOfTxnRecord)
+export function hasManyIntents(
+  context: Context,
+  replicas: ReplicaStore,
+  replica: Replica
+): boolean {
+  const [, second] = partsOf(
+    replicas.txnRecords.within(replica),
+    stepKeysOf(context),
+    bytesOfTxnRecord
+  )
   return second !== undefined
 }
 
 /** All that the `target` holders need of a sealed span besides its keys. */
-export async function packMetadata (context: Context, replicas: ReplicaStore, replica: Replica, target: Holders): Promise<PackedMetadata> {
+export async function packMetadata(
+  context: Context,
+  replicas: ReplicaStore,
+  replica: Replica,
+  target: Holders
+): Promise<PackedMetadata> {
   const from = target.away.length > 0 ? replica.journalFrom : replica.seq
   const most = stepKeysOf(context)
-  const journal = [...partsOf(await readJournal(context, replica, from), most, entry => entry.keys.length)]
+  const journal = [
+    ...partsOf(await readJournal(context, replica, from), most, entry => entry.keys.length)
+  ]
   const txnRecords = [...partsOf(replicas.txnRecords.within(replica), most, bytesOfTxnRecord)]
   const watchMs = Math.max(0, replica.watchedUntil - context.clock.now())
   const rest: SpanMetadata = {
@@ -36,6 +54,9 @@ export async function packMetadata (context: Context, replicas: ReplicaStore, re
     history: watchMs > 0 ? replica.history.pack() : null
   }
   if (txnRecords.length > 0) context.reached?.('sent intents ahead')
-  const ahead = [...txnRecords.map(part => ({ marks: part, journal: [] })), ...journal.map(part => ({ marks: [], journal: part }))]
+  const ahead = [
+    ...txnRecords.map(part => ({ marks: part, journal: [] })),
+    ...journal.map(part => ({ marks: [], journal: part }))
+  ]
   return { ahead, rest: JSON.stringify(rest) }
 }

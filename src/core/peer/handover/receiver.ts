@@ -12,7 +12,15 @@ import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Replica } from '../holding/replica.js'
 
 /** One attempt to copy one version of a span here. */
-interface Incoming { version: number, attempt: number, replica?: Replica, nextIndex: number, metadata: string, journal: JournalEntry[], heardAt: number }
+interface Incoming {
+  version: number
+  attempt: number
+  replica?: Replica
+  nextIndex: number
+  metadata: string
+  journal: JournalEntry[]
+  heardAt: number
+}
 
 /** The receiving side of handovers. */
 export class Receiver {
@@ -21,16 +29,18 @@ export class Receiver {
   /** By the span's `low`. */
   readonly #incoming = new Map<string, Incoming>()
 
-  constructor (context: Context, replicas: ReplicaStore) {
+  constructor(context: Context, replicas: ReplicaStore) {
     this.#context = context
     this.#replicas = replicas
   }
 
-  get doing (): string[] {
-    return this.#replicas.all.some(replica => replica.role === 'intake' || replica.role === 'ready') ? ['receiving a copy'] : []
+  get doing(): string[] {
+    return this.#replicas.all.some(replica => replica.role === 'intake' || replica.role === 'ready')
+      ? ['receiving a copy']
+      : []
   }
 
-  async onOffer ({ bytes, batch }: RequestOf<'offer'>): Promise<ReplyOf<'offer'>> {
+  async onOffer({ bytes, batch }: RequestOf<'offer'>): Promise<ReplyOf<'offer'>> {
     const replica = batch && this.#replicas.at(batch)
     // A late offer must not keep room for a batch that has come already, or never will.
     if (batch === undefined || replica?.version !== batch.version || replica.seq >= batch.seq) {
@@ -42,20 +52,36 @@ export class Receiver {
     return { type: 'accepted', bytes: taken }
   }
 
-  #spanOf (request: { low: string, version: number }): Span | undefined {
+  #spanOf(request: { low: string; version: number }): Span | undefined {
     const span = spanIf(this.#context.view.layout, request)
     // Once it has said "ready", the owner may have proposed this copy at any moment.
-    return span === undefined || holds(span, this.#context.id) || this.#replicas.at(span)?.role === 'ready' || !isActive(this.#context) ? undefined : span
+    return span === undefined ||
+      holds(span, this.#context.id) ||
+      this.#replicas.at(span)?.role === 'ready' ||
+      !isActive(this.#context)
+      ? undefined
+      : span
   }
 
-  async onBegin (request: RequestOf<'begin'>): Promise<ReplyOf<'begin'>> {
+  async onBegin(request: RequestOf<'begin'>): Promise<ReplyOf<'begin'>> {
     const { detector, life, reached } = this.#context
     const span = this.#spanOf(request)
     const earlier = this.#incoming.get(request.low)
-    if (span === undefined || (earlier?.version === request.version && earlier.attempt >= request.attempt)) return STALE
+    if (
+      span === undefined ||
+      (earlier?.version === request.version && earlier.attempt >= request.attempt)
+    )
+      return STALE
     const old = this.#replicas.at(span)
     if (request.bytes > this.#replicas.room + (old?.size.bytes ?? 0)) return { type: 'full' }
-    const incoming: Incoming = { version: request.version, attempt: request.attempt, nextIndex: 0, metadata: '', journal: [], heardAt: detector.now() }
+    const incoming: Incoming = {
+      version: request.version,
+      attempt: request.attempt,
+      nextIndex: 0,
+      metadata: '',
+      journal: [],
+      heardAt: detector.now()
+    }
     this.#incoming.set(span.low, incoming)
     if (old?.role === 'retired' && old.seq >= request.notedFrom) {
       incoming.replica = old
@@ -63,7 +89,8 @@ export class Receiver {
       // Its last batch may never have reached the other holders.
       const last = await readJournal(this.#context, old, old.seq)
       // Its intents may have been resolved since. The sender's take their place.
-      const isCurrent = (): boolean => this.#incoming.get(span.low) === incoming && this.#spanOf(request) !== undefined
+      const isCurrent = (): boolean =>
+        this.#incoming.get(span.low) === incoming && this.#spanOf(request) !== undefined
       await this.#replicas.deleter.removeTxnRecords(old, isCurrent)
       if (!isCurrent()) return STALE
       return { type: 'kept', seq: old.seq, unsure: last.at(0)?.keys ?? '' }
@@ -71,8 +98,9 @@ export class Receiver {
     // Keys that were deleted in the meantime would come back.
     if (old !== undefined) this.#replicas.discard(old)
     if (old?.role === 'retired') reached?.('copied anew')
-    if (!await life.until(() => this.#replicas.deleter.isClear(span), CALL_MS)) return BUSY
-    if (this.#spanOf(request) === undefined || this.#incoming.get(span.low) !== incoming) return STALE
+    if (!(await life.until(() => this.#replicas.deleter.isClear(span), CALL_MS))) return BUSY
+    if (this.#spanOf(request) === undefined || this.#incoming.get(span.low) !== incoming)
+      return STALE
     // Another copy may have taken the room during the wait.
     if (request.bytes > this.#replicas.room) return { type: 'full' }
     incoming.replica = this.#replicas.beginCopy(span, request.bytes)
@@ -81,11 +109,21 @@ export class Receiver {
   }
 
   /** Chunks are taken strictly in order, so a late one never overwrites a newer value. */
-  async onChunk (request: RequestOf<'chunk'>): Promise<ReplyOf<'chunk'>> {
+  async onChunk(request: RequestOf<'chunk'>): Promise<ReplyOf<'chunk'>> {
     const span = this.#spanOf(request)
     const incoming = this.#incoming.get(request.low)
-    if (span === undefined || incoming?.replica === undefined || incoming.replica !== this.#replicas.at(span)) return STALE
-    if (incoming.version !== request.version || incoming.attempt !== request.attempt || incoming.nextIndex !== request.index) return STALE
+    if (
+      span === undefined ||
+      incoming?.replica === undefined ||
+      incoming.replica !== this.#replicas.at(span)
+    )
+      return STALE
+    if (
+      incoming.version !== request.version ||
+      incoming.attempt !== request.attempt ||
+      incoming.nextIndex !== request.index
+    )
+      return STALE
     const { replica } = incoming
     if (!this.#replicas.expect(replica, request.bytes ?? 0)) {
       this.#incoming.delete(request.low)
@@ -107,7 +145,10 @@ export class Receiver {
     return DONE
   }
 
-  async #takeAhead (incoming: Incoming, { marks: txnRecords, journal }: Ahead): Promise<ReplyOf<'chunk'>> {
+  async #takeAhead(
+    incoming: Incoming,
+    { marks: txnRecords, journal }: Ahead
+  ): Promise<ReplyOf<'chunk'>> {
     const records: RecordWrite[] = []
     this.#replicas.txnRecords.addAll(txnRecords, records)
     incoming.journal.push(...journal)
@@ -116,12 +157,19 @@ export class Receiver {
   }
 
   /** Forgets copies that have ended, and drops those that their sender has given up. */
-  tick (): void {
+  tick(): void {
     const { view, detector } = this.#context
     for (const [low, { version, heardAt }] of this.#incoming) {
       const span = spanIf(view.layout, { low, version })
-      if (span === undefined || isAtHome(view.layout, span) || detector.now() - heardAt > RECEIVER_IDLE_MS) this.#incoming.delete(low)
+      if (
+        span === undefined ||
+        isAtHome(view.layout, span) ||
+        detector.now() - heardAt > RECEIVER_IDLE_MS
+      )
+        this.#incoming.delete(low)
     }
-    for (const replica of this.#replicas.all) if (replica.role === 'intake' && !this.#incoming.has(replica.low)) this.#replicas.discard(replica)
+    for (const replica of this.#replicas.all)
+      if (replica.role === 'intake' && !this.#incoming.has(replica.low))
+        this.#replicas.discard(replica)
   }
 }

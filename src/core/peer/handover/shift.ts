@@ -9,7 +9,13 @@ import { Cut, type Extent } from './cut.js'
 import { decide } from './decide.js'
 
 /** Makes the edge of a span part of the neighbour's range. The handover that takes it there follows from the layout. */
-export async function shift (context: Context, ownership: Ownership, work: WorkSample, request: RequestOf<'shift'>, onLargest: (bytes: number) => void): Promise<void> {
+export async function shift(
+  context: Context,
+  ownership: Ownership,
+  work: WorkSample,
+  request: RequestOf<'shift'>,
+  onLargest: (bytes: number) => void
+): Promise<void> {
   const { low, version } = ownership.span
   const { side, to: home, firm } = request
   const extent = await negotiate(context, ownership, work, request)
@@ -21,9 +27,23 @@ export async function shift (context: Context, ownership: Ownership, work: WorkS
     onLargest(cut.largest)
     if (found === 'all') {
       await context.agreement.submit({ type: 'rehome', low, version, home, firm })
-    } else if (found !== undefined && await context.agreement.votersAnswer() && await ownership.seal()) {
+    } else if (
+      found !== undefined &&
+      (await context.agreement.votersAnswer()) &&
+      (await ownership.seal())
+    ) {
       context.reached?.('split')
-      await decide(context, { type: 'split', low, version, at: found.at, side, home, firm, whole: ownership.contents, part: { ...cut.size() } })
+      await decide(context, {
+        type: 'split',
+        low,
+        version,
+        at: found.at,
+        side,
+        home,
+        firm,
+        whole: ownership.contents,
+        part: { ...cut.size() }
+      })
     }
   } finally {
     ownership.pipeline.observers.delete(cut)
@@ -31,7 +51,12 @@ export async function shift (context: Context, ownership: Ownership, work: WorkS
 }
 
 /** What the planner asks for, as far as each peer that would have to store it accepts. */
-async function negotiate (context: Context, { span, replica }: Ownership, work: WorkSample, request: RequestOf<'shift'>): Promise<Extent | undefined> {
+async function negotiate(
+  context: Context,
+  { span, replica }: Ownership,
+  work: WorkSample,
+  request: RequestOf<'shift'>
+): Promise<Extent | undefined> {
   const { to, side, unit, amount, all, firm } = request
   const extent: Extent = { keys: Infinity, bytes: Infinity, room: Infinity }
   if (!all && unit === 'work') {
@@ -45,7 +70,9 @@ async function negotiate (context: Context, { span, replica }: Ownership, work: 
   if (firm === true) return keepsHome ? { ...extent, room: amount } : extent
   const { bytes } = replica.size
   const receivers = wantedHolders(context.view.layout, to).filter(id => !holds(span, id))
-  for (const reply of await Promise.all(receivers.map(id => context.network.request(id, { type: 'offer', bytes }, CALL_MS)))) {
+  for (const reply of await Promise.all(
+    receivers.map(id => context.network.request(id, { type: 'offer', bytes }, CALL_MS))
+  )) {
     if (reply.type !== 'accepted') return undefined
     if (reply.bytes < bytes) extent.room = Math.min(extent.room, reply.bytes)
   }

@@ -1,4 +1,10 @@
-import { CHUNK_BYTES, CHUNK_KEYS, DISK_CALL_MS, MAX_UNSENT_BYTES, MAX_UNSENT_KEYS } from '../../../limits.js'
+import {
+  CHUNK_BYTES,
+  CHUNK_KEYS,
+  DISK_CALL_MS,
+  MAX_UNSENT_BYTES,
+  MAX_UNSENT_KEYS
+} from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { pack, unpackKeys } from '../../../model/keys/packed.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
@@ -29,7 +35,7 @@ export class Transfer implements BatchObserver {
   #cursor: Bytes | null
   #index = 0
 
-  constructor (context: Context, ownership: Ownership, to: string, attempt: number) {
+  constructor(context: Context, ownership: Ownership, to: string, attempt: number) {
     this.#context = context
     this.#ownership = ownership
     this.to = to
@@ -37,45 +43,52 @@ export class Transfer implements BatchObserver {
     this.#cursor = ownership.span.low
   }
 
-  onBatch (builder: BatchBuilder): void {
+  onBatch(builder: BatchBuilder): void {
     for (const key of builder.keys) {
       if (!this.#written.has(key)) this.#writtenBytes += key.length
       this.#written.add(key)
     }
   }
 
-  isFull (): boolean {
+  isFull(): boolean {
     return this.#written.size > MAX_UNSENT_KEYS || this.#writtenBytes > MAX_UNSENT_BYTES
   }
 
-  get hasBulkLeft (): boolean {
+  get hasBulkLeft(): boolean {
     return this.#cursor !== null || this.#missed.length > 0
   }
 
-  get #about (): { epoch: number, low: Bytes, version: number, attempt: number } {
+  get #about(): { epoch: number; low: Bytes; version: number; attempt: number } {
     const { low, version } = this.#ownership.span
     return { epoch: this.#context.view.epoch, low, version, attempt: this.#attempt }
   }
 
-  #fail (type: string): void {
-    this.failure ??= type === 'full' ? 'full' : type === 'lost' || type === 'unsent' ? 'silent' : 'refused'
+  #fail(type: string): void {
+    this.failure ??=
+      type === 'full' ? 'full' : type === 'lost' || type === 'unsent' ? 'silent' : 'refused'
   }
 
-  async begin (): Promise<void> {
+  async begin(): Promise<void> {
     const { network, reached } = this.#context
     const { replica } = this.#ownership
-    const reply = await network.request(this.to, { type: 'begin', ...this.#about, bytes: replica.size.bytes, notedFrom: replica.journalFrom }, DISK_CALL_MS)
+    const reply = await network.request(
+      this.to,
+      { type: 'begin', ...this.#about, bytes: replica.size.bytes, notedFrom: replica.journalFrom },
+      DISK_CALL_MS
+    )
     if (reply.type !== 'kept') return reply.type === 'done' ? undefined : this.#fail(reply.type)
     const entries = await readJournal(this.#context, replica, reply.seq)
     // The journal may have been cut short in the meantime.
     if (replica.journalFrom > reply.seq) return this.#fail('stale')
     reached?.('caught up')
-    this.#missed = [...new Set([...unpackKeys(reply.unsure), ...entries.flatMap(entry => unpackKeys(entry.keys))])]
+    this.#missed = [
+      ...new Set([...unpackKeys(reply.unsure), ...entries.flatMap(entry => unpackKeys(entry.keys))])
+    ]
     this.#cursor = null
   }
 
   /** Sends what was written since the last step, then the next part of the bulk. */
-  async step (): Promise<void> {
+  async step(): Promise<void> {
     const cursor = this.#cursor
     // A key beyond the cursor will come with its page. Sent now, it would stay if it were deleted before then.
     const written = [...this.#written].filter(key => cursor === null || key < cursor)
@@ -85,7 +98,9 @@ export class Transfer implements BatchObserver {
     await this.#sendKeys([...written, ...this.#missed.splice(-CHUNK_KEYS)])
     if (cursor === null || this.failure !== undefined) return
     const rest = { low: cursor, high: this.#ownership.span.high }
-    const page = await this.#ownership.inspect(() => this.#context.store.page(rest, { limit: CHUNK_KEYS, maxBytes: CHUNK_BYTES }))
+    const page = await this.#ownership.inspect(() =>
+      this.#context.store.page(rest, { limit: CHUNK_KEYS, maxBytes: CHUNK_BYTES })
+    )
     if (page === undefined) return this.#fail('stale')
     const { high } = coveredBy(page, rest)
     this.#cursor = high === rest.high ? null : high
@@ -93,19 +108,26 @@ export class Transfer implements BatchObserver {
   }
 
   /** With the span sealed and drained, sends all that is left. Without a failure, the receiver is then ready. */
-  async finish ({ ahead, rest: metadata }: PackedMetadata): Promise<void> {
+  async finish({ ahead, rest: metadata }: PackedMetadata): Promise<void> {
     await this.step()
-    for (const part of ahead) if (this.failure === undefined) await this.#send(NO_WRITES, { ahead: part })
+    for (const part of ahead)
+      if (this.failure === undefined) await this.#send(NO_WRITES, { ahead: part })
     for (let at = 0; at < metadata.length && this.failure === undefined; at += CHUNK_BYTES) {
-      await this.#send(NO_WRITES, { luggage: metadata.slice(at, at + CHUNK_BYTES), last: at + CHUNK_BYTES >= metadata.length })
+      await this.#send(NO_WRITES, {
+        luggage: metadata.slice(at, at + CHUNK_BYTES),
+        last: at + CHUNK_BYTES >= metadata.length
+      })
     }
   }
 
-  async #sendKeys (all: Bytes[]): Promise<void> {
+  async #sendKeys(all: Bytes[]): Promise<void> {
     for (let at = 0; at < all.length && this.failure === undefined;) {
       const writes = await this.#ownership.inspect(() => {
         const values: Array<Bytes | null> = []
-        for (let bytes = 0; at + values.length < all.length && values.length < CHUNK_KEYS && bytes < CHUNK_BYTES;) {
+        for (
+          let bytes = 0;
+          at + values.length < all.length && values.length < CHUNK_KEYS && bytes < CHUNK_BYTES;
+        ) {
           const key = all[at + values.length]
           const value = this.#context.store.get(key) ?? null
           values.push(value)
@@ -119,13 +141,30 @@ export class Transfer implements BatchObserver {
     }
   }
 
-  async #send ({ keys, values }: Writes, extras: { luggage?: string, last?: boolean, ahead?: Ahead } = {}): Promise<void> {
+  async #send(
+    { keys, values }: Writes,
+    extras: { luggage?: string; last?: boolean; ahead?: Ahead } = {}
+  ): Promise<void> {
     const { bytes } = this.#ownership.replica.size
-    const chunk = { type: 'chunk' as const, ...this.#about, bytes, index: this.#index++, keys: pack(keys), values: pack(values), luggage: '', last: false, ...extras }
+    const chunk = {
+      type: 'chunk' as const,
+      ...this.#about,
+      bytes,
+      index: this.#index++,
+      keys: pack(keys),
+      values: pack(values),
+      luggage: '',
+      last: false,
+      ...extras
+    }
     this.sent.keys += keys.length
     for (const [i, key] of keys.entries()) this.sent.bytes += bytesOf(key, values[i] ?? '')
     // While the span is sealed its callers wait, so a receiver that has gone gets less time.
-    const reply = await this.#context.network.request(this.to, chunk, this.#ownership.replica.sealed ? DISK_CALL_MS / 3 : DISK_CALL_MS)
+    const reply = await this.#context.network.request(
+      this.to,
+      chunk,
+      this.#ownership.replica.sealed ? DISK_CALL_MS / 3 : DISK_CALL_MS
+    )
     if (reply.type !== (extras.ahead === undefined ? 'done' : 'taken')) this.#fail(reply.type)
   }
 }

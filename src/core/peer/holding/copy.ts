@@ -8,13 +8,13 @@ export class Copy {
   readonly #context: Context
   readonly #replicas: ReplicaStore
 
-  constructor (context: Context, replicas: ReplicaStore) {
+  constructor(context: Context, replicas: ReplicaStore) {
     this.#context = context
     this.#replicas = replicas
   }
 
   /** The replica that the request is about, if this peer may follow the sender in it. */
-  following (request: { low: string, version: number }): Replica | undefined {
+  following(request: { low: string; version: number }): Replica | undefined {
     const replica = this.#replicas.at(request)
     if (replica?.role !== 'holder' || !isActive(this.#context)) return undefined
     // Otherwise an owner that has been replaced could still get a write acknowledged.
@@ -24,10 +24,16 @@ export class Copy {
   }
 
   /** Promises not to take over from this run of the owner for the term of a lease. */
-  grantLease (replica: Replica, owner: string, run: string): void {
+  grantLease(replica: Replica, owner: string, run: string): void {
     const { grant } = replica
-    const earlierRunUntil = grant.owner === owner && grant.run !== run ? grant.until : grant.earlierRunUntil
-    replica.grant = { until: this.#context.clock.now() + LEASE_MS * LEASE_MARGIN, owner, run, earlierRunUntil }
+    const earlierRunUntil =
+      grant.owner === owner && grant.run !== run ? grant.until : grant.earlierRunUntil
+    replica.grant = {
+      until: this.#context.clock.now() + LEASE_MS * LEASE_MARGIN,
+      owner,
+      run,
+      earlierRunUntil
+    }
     replica.ownerHeardAt = this.#context.detector.now()
   }
 }

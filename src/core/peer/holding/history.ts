@@ -10,7 +10,8 @@ type Timed = HistoryEntry & { at: number }
 
 const ENTRY_OVERHEAD_BYTES = 200
 const UNPACKED_BYTES = HISTORY_BYTES / 8
-const sizeOf = (entry: HistoryEntry): number => ENTRY_OVERHEAD_BYTES + entry.keys.length + (entry.values?.length ?? 0)
+const sizeOf = (entry: HistoryEntry): number =>
+  ENTRY_OVERHEAD_BYTES + entry.keys.length + (entry.values?.length ?? 0)
 
 /**
  * The recent batches of a span, in memory. The number of a key's batches rises through every split and
@@ -27,51 +28,79 @@ export class History {
   readonly #unpacked = new Map<HistoryEntry, Set<Bytes>>()
   #unpackedBytes = 0
 
-  private constructor (floors: Floor[], entries: Timed[]) {
+  private constructor(floors: Floor[], entries: Timed[]) {
     this.#floors = floors
     this.#entries = entries
     this.#bytes = entries.reduce((bytes, entry) => bytes + sizeOf(entry), 0)
   }
 
-  static startingAt ({ low, high }: Range, seq: number): History {
+  static startingAt({ low, high }: Range, seq: number): History {
     return new History([{ low, high, seq: Math.max(0, seq) }], [])
   }
 
-  static unpack ({ floors, entries }: PackedHistory, now: number): History {
-    return new History(floors, entries.map(entry => ({ ...entry, at: now })))
+  static unpack({ floors, entries }: PackedHistory, now: number): History {
+    return new History(
+      floors,
+      entries.map(entry => ({ ...entry, at: now }))
+    )
   }
 
   /** The history of a span that was cut or merged from those of `parents`. */
-  static inherit (parents: History[], { low, high }: Range, seq: number, now: number): History {
+  static inherit(parents: History[], { low, high }: Range, seq: number, now: number): History {
     const range = { low, high }
-    const clip = <T extends Range>(items: T[]): T[] => items.filter(item => overlaps(item, range)).map(item => ({ ...item, ...intersect(item, range) }))
-    const entries = clip(parents.flatMap(parent => parent.#entries.slice(parent.#first))).sort((a, b) => a.seq - b.seq)
+    const clip = <T extends Range>(items: T[]): T[] =>
+      items
+        .filter(item => overlaps(item, range))
+        .map(item => ({ ...item, ...intersect(item, range) }))
+    const entries = clip(parents.flatMap(parent => parent.#entries.slice(parent.#first))).sort(
+      (a, b) => a.seq - b.seq
+    )
     const history = new History(clip(parents.flatMap(parent => parent.#floors)), entries)
     // Once this entry is dropped, the parents' floors become one.
     history.add({ low, high, seq, keys: '', values: '', fenced: [] }, now)
     return history
   }
 
-  get floor (): number {
+  get floor(): number {
     return Math.max(...this.#floors.map(floor => floor.seq))
   }
 
-  pack (): PackedHistory {
-    return { floors: this.#floors, entries: this.#entries.slice(this.#first).map(({ low, high, seq, keys, values, fenced }) => ({ low, high, seq, keys, values, fenced })) }
+  pack(): PackedHistory {
+    return {
+      floors: this.#floors,
+      entries: this.#entries
+        .slice(this.#first)
+        .map(({ low, high, seq, keys, values, fenced }) => ({
+          low,
+          high,
+          seq,
+          keys,
+          values,
+          fenced
+        }))
+    }
   }
 
-  add ({ low, high, seq, keys, values, fenced }: HistoryEntry, now: number, mostBytes = HISTORY_BYTES): void {
+  add(
+    { low, high, seq, keys, values, fenced }: HistoryEntry,
+    now: number,
+    mostBytes = HISTORY_BYTES
+  ): void {
     const entry = { low, high, seq, keys, values, fenced, at: now }
     this.#entries.push(entry)
     this.#bytes += sizeOf(entry)
     this.trim(now, mostBytes)
   }
 
-  trim (now: number, mostBytes = HISTORY_BYTES): void {
+  trim(now: number, mostBytes = HISTORY_BYTES): void {
     while (this.#first < this.#entries.length) {
       const entry = this.#entries[this.#first]
       // However large they are, the last two stay: a watch cannot have read the one that is in flight.
-      if (now - entry.at < HISTORY_MS && (this.#bytes <= mostBytes || this.#entries.length - this.#first <= 2)) break
+      if (
+        now - entry.at < HISTORY_MS &&
+        (this.#bytes <= mostBytes || this.#entries.length - this.#first <= 2)
+      )
+        break
       this.#bytes -= sizeOf(entry)
       this.#entries[this.#first++] = { ...entry, keys: '', values: null }
       this.#raiseFloors(entry)
@@ -82,18 +111,22 @@ export class History {
     }
   }
 
-  #raiseFloors ({ low, high, seq }: HistoryEntry): void {
+  #raiseFloors({ low, high, seq }: HistoryEntry): void {
     const range = { low, high }
-    if (this.#floors.every(floor => floor.seq <= seq && covers(range, floor))) this.#floors = [{ low, high, seq }]
-    else this.#floors = this.#floors.map(floor => overlaps(floor, range) && floor.seq < seq ? { ...floor, seq } : floor)
+    if (this.#floors.every(floor => floor.seq <= seq && covers(range, floor)))
+      this.#floors = [{ low, high, seq }]
+    else
+      this.#floors = this.#floors.map(floor =>
+        overlaps(floor, range) && floor.seq < seq ? { ...floor, seq } : floor
+      )
   }
 
   /** Whether every change to `range` after batch `seq` is still here. */
-  reaches (range: Range, seq: number): boolean {
+  reaches(range: Range, seq: number): boolean {
     return this.#floors.every(floor => floor.seq <= seq || !overlaps(floor, range))
   }
 
-  keysOf (entry: HistoryEntry): ReadonlySet<Bytes> {
+  keysOf(entry: HistoryEntry): ReadonlySet<Bytes> {
     let keys = this.#unpacked.get(entry)
     if (keys !== undefined) return keys
     if (this.#unpackedBytes > UNPACKED_BYTES) {
@@ -107,7 +140,7 @@ export class History {
   }
 
   /** The entries after batch `seq`, oldest first. */
-  after (seq: number): HistoryEntry[] {
+  after(seq: number): HistoryEntry[] {
     let from = this.#entries.length
     while (from > this.#first && this.#entries[from - 1].seq > seq) from--
     return this.#entries.slice(from)
@@ -115,9 +148,13 @@ export class History {
 }
 
 /** The writes of an entry that lie in `range`. A value is undefined if it was not kept. */
-export function * writesOf (entry: HistoryEntry, range: Range): Generator<[Bytes, Bytes | null | undefined]> {
+export function* writesOf(
+  entry: HistoryEntry,
+  range: Range
+): Generator<[Bytes, Bytes | null | undefined]> {
   if (!overlaps(entry, range)) return
   const within = intersect(entry, range)
   const values = entry.values === null ? undefined : unpackValues(entry.values)
-  for (const [i, key] of unpackKeys(entry.keys).entries()) if (contains(within, key)) yield [key, values?.[i]]
+  for (const [i, key] of unpackKeys(entry.keys).entries())
+    if (contains(within, key)) yield [key, values?.[i]]
 }

@@ -18,47 +18,83 @@ const BATCH_WEIGHT = 2
 const WORTH_SAVING_BYTES = 1024
 
 /** Returns the bytes that the entry takes. */
-export function addToJournal (replica: Replica, entry: JournalEntry, records: RecordWrite[], keyCount = countKeys(entry.keys)): number {
+export function addToJournal(
+  replica: Replica,
+  entry: JournalEntry,
+  records: RecordWrite[],
+  keyCount = countKeys(entry.keys)
+): number {
   const written = record(nameOf(replica, entry.seq), entry)
   const bytes = written[1]?.length ?? 0
   records.push(written)
-  replica.noted = { keys: replica.noted.keys + keyCount + BATCH_WEIGHT, bytes: replica.noted.bytes + bytes }
+  replica.noted = {
+    keys: replica.noted.keys + keyCount + BATCH_WEIGHT,
+    bytes: replica.noted.bytes + bytes
+  }
   return bytes
 }
 
 /** Only the last batch is ever sent again. Of the one before it, the keys are all that is needed. */
-function slimLastEntry (replica: Replica, records: RecordWrite[]): void {
+function slimLastEntry(replica: Replica, records: RecordWrite[]): void {
   const last = replica.lastEntry
   if (last === undefined || last.bytes - last.keys.length < WORTH_SAVING_BYTES) return
   const { seq, size, keys } = last
-  const slim = record(nameOf(replica, seq), { seq, size, keys, values: null, marks: [], receipts: [], fenced: [], watchMs: 0 } satisfies JournalEntry)
+  const slim = record(nameOf(replica, seq), {
+    seq,
+    size,
+    keys,
+    values: null,
+    marks: [],
+    receipts: [],
+    fenced: [],
+    watchMs: 0
+  } satisfies JournalEntry)
   records.push(slim)
   replica.noted.bytes = Math.max(0, replica.noted.bytes - last.bytes + (slim[1]?.length ?? 0))
 }
 
-export function appendToJournal (replica: Replica, batch: Batch, keyCount: number, someoneIsAway: boolean, records: RecordWrite[]): void {
+export function appendToJournal(
+  replica: Replica,
+  batch: Batch,
+  keyCount: number,
+  someoneIsAway: boolean,
+  records: RecordWrite[]
+): void {
   const { seq, size, keys } = batch
   if (someoneIsAway) slimLastEntry(replica, records)
-  const bytes = addToJournal(replica, batch.watchMs > 0 ? batch : { ...batch, values: null }, records, keyCount)
+  const bytes = addToJournal(
+    replica,
+    batch.watchMs > 0 ? batch : { ...batch, values: null },
+    records,
+    keyCount
+  )
   replica.lastEntry = { seq, size, keys, bytes }
   const fits = replica.noted.keys <= MAX_JOURNAL_KEYS && replica.noted.bytes <= MAX_JOURNAL_BYTES
   if (someoneIsAway && fits) return
   // A long journal goes over several batches.
   const keptFrom = Math.min(seq - 1, replica.journalFrom + STEP_KEYS)
-  for (; replica.journalFrom < keptFrom; replica.journalFrom++) records.push([nameOf(replica, replica.journalFrom), null])
+  for (; replica.journalFrom < keptFrom; replica.journalFrom++)
+    records.push([nameOf(replica, replica.journalFrom), null])
   if (keptFrom === seq - 1) replica.noted = { keys: 0, bytes: 0 }
 }
 
-export function eraseJournal (replica: Replica, records: RecordWrite[]): void {
-  for (let seq = replica.journalFrom; seq <= replica.seq; seq++) records.push([nameOf(replica, seq), null])
+export function eraseJournal(replica: Replica, records: RecordWrite[]): void {
+  for (let seq = replica.journalFrom; seq <= replica.seq; seq++)
+    records.push([nameOf(replica, seq), null])
   replica.noted = { keys: 0, bytes: 0 }
   replica.lastEntry = undefined
 }
 
 /** The journal's entries from batch `from` on, in no order. */
-export async function readJournal ({ store, life }: Context, replica: Replica, from: number): Promise<JournalEntry[]> {
+export async function readJournal(
+  { store, life }: Context,
+  replica: Replica,
+  from: number
+): Promise<JournalEntry[]> {
   await save(store)
-  const stored = await store.records(from === replica.seq ? nameOf(replica, from) : prefixOf(replica))
+  const stored = await store.records(
+    from === replica.seq ? nameOf(replica, from) : prefixOf(replica)
+  )
   const entries: JournalEntry[] = []
   for (const part of partsOf(stored, STEP_KEYS, ([, text]) => text.length)) {
     if (entries.length > 0) await life.nextTurn()
@@ -68,8 +104,15 @@ export async function readJournal ({ store, life }: Context, replica: Replica, f
 }
 
 /** The replica's last batch once more, if that is batch `seq`. */
-export async function lastBatch (context: Context, replica: Replica, seq: number): Promise<Batch | undefined> {
+export async function lastBatch(
+  context: Context,
+  replica: Replica,
+  seq: number
+): Promise<Batch | undefined> {
   const entry = (await readJournal(context, replica, seq)).find(entry => entry.seq === seq)
   if (entry === undefined || replica.seq !== seq) return undefined
-  return { ...entry, values: entry.values ?? pack(unpackKeys(entry.keys).map(key => context.store.get(key))) }
+  return {
+    ...entry,
+    values: entry.values ?? pack(unpackKeys(entry.keys).map(key => context.store.get(key)))
+  }
 }

@@ -20,37 +20,42 @@ export class RangeDeleter {
   readonly #ranges = new Map<string, Range>()
   #running = false
 
-  constructor (context: Context, txnRecords: TxnRecords) {
+  constructor(context: Context, txnRecords: TxnRecords) {
     this.#context = context
     this.#txnRecords = txnRecords
   }
 
-  async load (): Promise<void> {
-    for (const [name, range] of await readRecords(this.#context.store, PREFIX, v.object(rangeFields))) this.#ranges.set(name, range)
+  async load(): Promise<void> {
+    for (const [name, range] of await readRecords(
+      this.#context.store,
+      PREFIX,
+      v.object(rangeFields)
+    ))
+      this.#ranges.set(name, range)
   }
 
-  add ({ low, high }: Range, records: RecordWrite[]): void {
+  add({ low, high }: Range, records: RecordWrite[]): void {
     const name = PREFIX + randomId(this.#context.random)
     this.#ranges.set(name, { low, high })
     records.push(record(name, { low, high }))
   }
 
   /** Has the store give back the room of a batch that deleted many keys. */
-  noteDeletes (deletedKeys: number, keys: readonly Bytes[]): void {
+  noteDeletes(deletedKeys: number, keys: readonly Bytes[]): void {
     if (deletedKeys >= MANY_DELETES) this.#context.store.reclaim(around(keys))
   }
 
   /** Nothing may be written to a range until this is true of it. */
-  isClear (range: Range): boolean {
+  isClear(range: Range): boolean {
     return ![...this.#ranges.values()].some(unwanted => overlaps(unwanted, range))
   }
 
-  start (): void {
+  start(): void {
     if (!this.#running && this.#ranges.size > 0) this.#context.life.spawn(this.#run())
   }
 
   /** Removes the transaction records of `range`, step by step, for as long as that `isWanted`. */
-  async removeTxnRecords (range: Range, isWanted: () => boolean): Promise<void> {
+  async removeTxnRecords(range: Range, isWanted: () => boolean): Promise<void> {
     const { store, life } = this.#context
     while (isWanted() && !life.stopped) {
       const records = this.#txnRecords.removeSome(range, stepKeysOf(this.#context))
@@ -59,7 +64,7 @@ export class RangeDeleter {
     }
   }
 
-  async #run (): Promise<void> {
+  async #run(): Promise<void> {
     const { store, life, throttle } = this.#context
     this.#running = true
     for (const [name, range] of this.#ranges) {
@@ -79,11 +84,14 @@ export class RangeDeleter {
   }
 
   /** Resolves to where the next page starts, unless this was the last. */
-  async #deletePage (name: string, range: Range): Promise<Bytes | undefined> {
+  async #deletePage(name: string, range: Range): Promise<Bytes | undefined> {
     const { store } = this.#context
     const { keys, more } = await store.page(range, { limit: CHUNK_KEYS, maxBytes: 8 * CHUNK_BYTES })
     const last = more ? keys.at(-1) : undefined
-    await store.write({ keys, values: keys.map(() => null) }, last === undefined ? [[name, null]] : [])
+    await store.write(
+      { keys, values: keys.map(() => null) },
+      last === undefined ? [[name, null]] : []
+    )
     return last === undefined ? undefined : after(last)
   }
 }

@@ -11,8 +11,17 @@ const NO_KEYS: Range = { low: '', high: '' }
 
 const OVERHEAD_BYTES = 100
 
-interface Kept { name: string, receipt: Receipt, bytes: number }
-interface Session { floor: number, touchedAt: number, bytes: number, requests: Map<number, Kept[]> }
+interface Kept {
+  name: string
+  receipt: Receipt
+  bytes: number
+}
+interface Session {
+  floor: number
+  touchedAt: number
+  bytes: number
+  requests: Map<number, Kept[]>
+}
 
 /** Which write requests have been applied to which keys, so that a retry is not applied again. */
 export class Receipts {
@@ -20,29 +29,36 @@ export class Receipts {
   readonly #sessions = new Map<string, Session>()
   #count = 0
 
-  constructor (clock: Clock) {
+  constructor(clock: Clock) {
     this.#clock = clock
   }
 
-  async load (store: Store): Promise<void> {
+  async load(store: Store): Promise<void> {
     for (const [name, receipt] of await readRecords(store, PREFIX, ReceiptShape)) {
       this.#count = Math.max(this.#count, Number(name.slice(PREFIX.length)))
       this.#keep(name, receipt)
     }
   }
 
-  #keep (name: string, receipt: Receipt): Session {
+  #keep(name: string, receipt: Receipt): Session {
     let session = this.#sessions.get(receipt.session)
-    if (session === undefined) this.#sessions.set(receipt.session, session = { floor: 0, touchedAt: 0, bytes: 0, requests: new Map() })
+    if (session === undefined)
+      this.#sessions.set(
+        receipt.session,
+        (session = { floor: 0, touchedAt: 0, bytes: 0, requests: new Map() })
+      )
     session.floor = Math.max(session.floor, receipt.floor)
     session.touchedAt = this.#clock.now()
     const bytes = OVERHEAD_BYTES + bytesOfBounds(receipt)
     session.bytes += bytes
-    session.requests.set(receipt.n, [...session.requests.get(receipt.n) ?? [], { name, receipt, bytes }])
+    session.requests.set(receipt.n, [
+      ...(session.requests.get(receipt.n) ?? []),
+      { name, receipt, bytes }
+    ])
     return session
   }
 
-  add (receipt: Receipt, records: RecordWrite[]): void {
+  add(receipt: Receipt, records: RecordWrite[]): void {
     const name = PREFIX + ++this.#count
     records.push(record(name, receipt))
     const session = this.#keep(name, receipt)
@@ -57,34 +73,42 @@ export class Receipts {
   }
 
   /** Whether the client has finished with this request, which therefore is a stray. */
-  isSpent ({ session, n }: Ticket): boolean {
+  isSpent({ session, n }: Ticket): boolean {
     return n < (this.#sessions.get(session)?.floor ?? 0)
   }
 
   /** Whether the client has too many receipts here for another, and has not finished with any of them. */
-  isFull ({ session: id, n, floor }: Ticket): boolean {
+  isFull({ session: id, n, floor }: Ticket): boolean {
     const session = this.#sessions.get(id)
     if (session === undefined || session.bytes <= MAX_RECEIPT_BYTES) return false
     return floor <= session.floor && n > session.floor && !session.requests.has(n)
   }
 
-  of ({ session, n }: Ticket): Receipt[] {
-    return this.#sessions.get(session)?.requests.get(n)?.map(kept => kept.receipt) ?? []
+  of({ session, n }: Ticket): Receipt[] {
+    return (
+      this.#sessions
+        .get(session)
+        ?.requests.get(n)
+        ?.map(kept => kept.receipt) ?? []
+    )
   }
 
   /**
    * All that a new holder of `range` has to know. A receipt goes whole, also where it reaches beyond:
    * the retry of a `clear` learns from it how far the first attempt got, and goes on from there.
    */
-  within (range: Range): Receipt[] {
+  within(range: Range): Receipt[] {
     return [...this.#sessions].flatMap(([id, { floor, requests }]) => {
-      const receipts = [...requests.values()].flat().map(kept => kept.receipt).filter(receipt => receipt.n >= floor && receipt.high !== '' && overlaps(receipt, range))
+      const receipts = [...requests.values()]
+        .flat()
+        .map(kept => kept.receipt)
+        .filter(receipt => receipt.n >= floor && receipt.high !== '' && overlaps(receipt, range))
       return [{ session: id, n: floor, floor, ...NO_KEYS, ok: true }, ...receipts]
     })
   }
 
   /** Takes another holder's receipts for `range` in place of its own, which may stem from a batch that was never completed. */
-  replace (range: Range, receipts: Receipt[], records: RecordWrite[]): void {
+  replace(range: Range, receipts: Receipt[], records: RecordWrite[]): void {
     for (const { requests } of this.#sessions.values()) {
       for (const kept of [...requests.values()].flat()) {
         const { receipt } = kept
@@ -95,12 +119,13 @@ export class Receipts {
       }
     }
     for (const receipt of receipts) {
-      const isNews = receipt.high !== '' || receipt.floor > (this.#sessions.get(receipt.session)?.floor ?? 0)
+      const isNews =
+        receipt.high !== '' || receipt.floor > (this.#sessions.get(receipt.session)?.floor ?? 0)
       if (isNews) this.add(receipt, records)
     }
   }
 
-  expire (records: RecordWrite[]): void {
+  expire(records: RecordWrite[]): void {
     for (const [id, session] of this.#sessions) {
       if (this.#clock.now() - session.touchedAt < TICKET_MEMORY_MS) continue
       for (const { name } of [...session.requests.values()].flat()) records.push([name, null])

@@ -1,4 +1,11 @@
-import { COPY_HISTORY_BYTES, HISTORY_BYTES, HISTORY_MS, LEASE_MARGIN, LEASE_MS, RESERVATION_MS } from '../../../limits.js'
+import {
+  COPY_HISTORY_BYTES,
+  HISTORY_BYTES,
+  HISTORY_MS,
+  LEASE_MARGIN,
+  LEASE_MS,
+  RESERVATION_MS
+} from '../../../limits.js'
 import { overlaps, type Range, sameBounds, without } from '../../../model/keys/range.js'
 import { holds, type Layout, type Span, spanAt } from '../../../model/layout/layout.js'
 import { NOTHING } from '../../../model/layout/span-changes.js'
@@ -24,14 +31,14 @@ export class ReplicaStore {
   /** By `low`. */
   #all = new Map<string, Replica>()
 
-  constructor (context: Context, capacity: number | undefined) {
+  constructor(context: Context, capacity: number | undefined) {
     this.#context = context
     this.#capacity = capacity ?? Infinity
     this.receipts = new Receipts(context.clock)
     this.deleter = new RangeDeleter(context, this.txnRecords)
   }
 
-  async load (): Promise<void> {
+  async load(): Promise<void> {
     const { store, clock } = this.#context
     for (const [, stored] of await readRecords(store, REPLICA_PREFIX, ReplicaShape)) {
       const replica = new Replica(stored)
@@ -46,28 +53,28 @@ export class ReplicaStore {
     await Promise.all([this.txnRecords.load(store), this.receipts.load(store), this.deleter.load()])
   }
 
-  get all (): Replica[] {
+  get all(): Replica[] {
     return [...this.#all.values()]
   }
 
-  at ({ low }: { low: string }): Replica | undefined {
+  at({ low }: { low: string }): Replica | undefined {
     return this.#all.get(low)
   }
 
-  get storedBytes (): number {
+  get storedBytes(): number {
     let bytes = 0
     for (const replica of this.#all.values()) bytes += replica.size.bytes
     return bytes
   }
 
   /** Bytes that it can still take. */
-  get room (): number {
+  get room(): number {
     let reserved = this.txnRecords.growth
     for (const replica of this.#all.values()) reserved += replica.reserved
     return Math.max(0, this.capacity - this.storedBytes - reserved)
   }
 
-  get capacity (): number {
+  get capacity(): number {
     // What is due counts as stored, but has not taken its part of the disk yet.
     let free = this.#context.store.freeBytes()
     for (const replica of this.#all.values()) free -= replica.dueBytes
@@ -75,7 +82,7 @@ export class ReplicaStore {
   }
 
   /** Keeps `bytes` for the next batch of `replica`, or returns the lesser room that there is. */
-  reserve (replica: Replica, bytes: number): number {
+  reserve(replica: Replica, bytes: number): number {
     const room = Math.floor(this.room + replica.reserved)
     if (bytes > room) return room
     replica.reserved = Math.max(replica.reserved, bytes)
@@ -84,7 +91,7 @@ export class ReplicaStore {
   }
 
   /** Takes room for a replica that is being copied here to reach `bytes`, if there is enough. */
-  expect (replica: Replica, bytes: number): boolean {
+  expect(replica: Replica, bytes: number): boolean {
     const growth = bytes - replica.size.bytes
     if (growth <= 0) return true
     if (growth > this.room) return false
@@ -94,24 +101,36 @@ export class ReplicaStore {
   }
 
   /** Writes `records`, and with them the state of `replicas`. */
-  save (all: Replica[], records: RecordWrite[] = [], writes = NO_WRITES): Promise<void> {
+  save(all: Replica[], records: RecordWrite[] = [], writes = NO_WRITES): Promise<void> {
     const { store, clock } = this.#context
     for (const replica of all) records.push(replica.toRecord(clock.now()))
     return store.write(writes, records)
   }
 
   /** Applies the replica's next batch. Memory shows it at once, and the disk when this resolves. */
-  apply (replica: Replica, batch: Batch, writes = unpackWrites(batch)): Promise<void> {
+  apply(replica: Replica, batch: Batch, writes = unpackWrites(batch)): Promise<void> {
     const now = this.#context.clock.now()
     const records: RecordWrite[] = []
     const span = spanAt(this.#context.view.layout, replica.low)
-    const historyBytes = span.owner === this.#context.id || batch.watchMs > 0 ? HISTORY_BYTES : COPY_HISTORY_BYTES
+    const historyBytes =
+      span.owner === this.#context.id || batch.watchMs > 0 ? HISTORY_BYTES : COPY_HISTORY_BYTES
     const deletedKeys = replica.size.keys - batch.size.keys
     replica.seq = batch.seq
     replica.size = batch.size
     replica.reserved = 0
     replica.watchedUntil = now + batch.watchMs
-    replica.history.add({ low: replica.low, high: replica.high, seq: batch.seq, keys: batch.keys, values: batch.watchMs > 0 ? batch.values : null, fenced: batch.fenced }, now, historyBytes)
+    replica.history.add(
+      {
+        low: replica.low,
+        high: replica.high,
+        seq: batch.seq,
+        keys: batch.keys,
+        values: batch.watchMs > 0 ? batch.values : null,
+        fenced: batch.fenced
+      },
+      now,
+      historyBytes
+    )
     for (const [id, txnRecord] of batch.marks) this.txnRecords.set(id, txnRecord, records)
     for (const receipt of batch.receipts) this.receipts.add(receipt, records)
     appendToJournal(replica, batch, writes.keys.length, span.away.length > 0, records)
@@ -121,7 +140,7 @@ export class ReplicaStore {
   }
 
   /** Makes an empty replica for a span that is about to be copied here. */
-  beginCopy (span: Span, bytes: number): Replica {
+  beginCopy(span: Span, bytes: number): Replica {
     const replica = this.#create(span, { role: 'intake', seq: BEHIND, size: { keys: 0, bytes } })
     replica.dueBytes = bytes
     this.#all.set(replica.low, replica)
@@ -129,7 +148,7 @@ export class ReplicaStore {
   }
 
   /** Turns a replica whose keys have all arrived, with these `writes`, into a full copy. */
-  finishCopy (replica: Replica, span: Span, metadata: SpanMetadata, writes: Writes): Promise<void> {
+  finishCopy(replica: Replica, span: Span, metadata: SpanMetadata, writes: Writes): Promise<void> {
     const now = this.#context.clock.now()
     const records: RecordWrite[] = []
     eraseJournal(replica, records)
@@ -144,12 +163,15 @@ export class ReplicaStore {
     replica.counted = true
     replica.journalFrom = metadata.journal.from
     replica.watchedUntil = now + metadata.watchMs
-    replica.history = metadata.history === null ? History.startingAt(replica, replica.seq) : History.unpack(metadata.history, now)
+    replica.history =
+      metadata.history === null
+        ? History.startingAt(replica, replica.seq)
+        : History.unpack(metadata.history, now)
     return this.save([replica], records, writes)
   }
 
   /** Notes for good that a replica lacks writes which it once had. */
-  markBehind (replica: Replica): Promise<void> {
+  markBehind(replica: Replica): Promise<void> {
     const records: RecordWrite[] = []
     eraseJournal(replica, records)
     replica.seq = BEHIND
@@ -157,7 +179,7 @@ export class ReplicaStore {
   }
 
   /** Gives up a replica and its keys. */
-  discard (replica: Replica): void {
+  discard(replica: Replica): void {
     const records: RecordWrite[] = []
     this.#all.delete(replica.low)
     this.#erase(replica, [replica], records)
@@ -166,26 +188,40 @@ export class ReplicaStore {
   }
 
   /** Brings the replicas in line with a new layout, in one write with `records`. */
-  adopt (layout: Layout, records: RecordWrite[]): void {
+  adopt(layout: Layout, records: RecordWrite[]): void {
     const before = this.all
     const changed: Replica[] = []
-    const next = layout.spans.flatMap(span => this.#replicaFor(span, before.filter(replica => overlaps(replica, span)), changed) ?? [])
+    const next = layout.spans.flatMap(
+      span =>
+        this.#replicaFor(
+          span,
+          before.filter(replica => overlaps(replica, span)),
+          changed
+        ) ?? []
+    )
     for (const replica of before.filter(replica => !next.includes(replica))) {
-      this.#erase(replica, next.reduce<Range[]>((left, successor) => left.flatMap(range => without(range, successor)), [replica]), records)
+      this.#erase(
+        replica,
+        next.reduce<Range[]>(
+          (left, successor) => left.flatMap(range => without(range, successor)),
+          [replica]
+        ),
+        records
+      )
     }
     this.#all = new Map(next.map(replica => [replica.low, replica]))
     this.#context.life.spawn(this.save(changed, records))
     this.deleter.start()
   }
 
-  #erase (replica: Replica, unwanted: Range[], records: RecordWrite[]): void {
+  #erase(replica: Replica, unwanted: Range[], records: RecordWrite[]): void {
     records.push([REPLICA_PREFIX + replica.id, null])
     eraseJournal(replica, records)
     for (const range of unwanted) this.deleter.add(range, records)
   }
 
   /** What becomes of the replicas that overlap `span`. */
-  #replicaFor (span: Span, overlapping: Replica[], changed: Replica[]): Replica | undefined {
+  #replicaFor(span: Span, overlapping: Replica[], changed: Replica[]): Replica | undefined {
     const { id, detector } = this.#context
     const same = overlapping.find(replica => sameBounds(replica, span))
     // This keeps a receiver's keys until it has learnt the outcome of the handover.
@@ -193,7 +229,10 @@ export class ReplicaStore {
     const current = same !== undefined && same.seq >= span.base.seq ? same : undefined
     let replica: Replica
     if (holds(span, id)) {
-      replica = current !== undefined && current.role !== 'retired' ? current : this.#derive(span, overlapping)
+      replica =
+        current !== undefined && current.role !== 'retired'
+          ? current
+          : this.#derive(span, overlapping)
       replica.role = 'holder'
     } else if (current !== undefined && span.away.includes(id)) {
       replica = current
@@ -209,26 +248,59 @@ export class ReplicaStore {
   }
 
   /** The replica for a span with new bounds. Every holder was aligned when they were set, so each must have what the base says. */
-  #derive (span: Span, overlapping: Replica[]): Replica {
+  #derive(span: Span, overlapping: Replica[]): Replica {
     const { base } = span
-    if (base.salvager === this.#context.id) return this.#create(span, { role: 'holder', seq: base.seq, size: NOTHING, counted: false })
-    const parents = overlapping.filter(replica => replica.role === 'holder' || replica.role === 'ready').sort((a, b) => a.low < b.low ? -1 : 1)
-    const isWhole = parents.reduce<Range[]>((left, parent) => left.flatMap(range => without(range, parent)), [span]).length === 0
-    if (!isWhole || parents.length !== base.parents.length || parents.some((parent, i) => parent.seq !== base.parents[i])) {
+    if (base.salvager === this.#context.id)
+      return this.#create(span, { role: 'holder', seq: base.seq, size: NOTHING, counted: false })
+    const parents = overlapping
+      .filter(replica => replica.role === 'holder' || replica.role === 'ready')
+      .sort((a, b) => (a.low < b.low ? -1 : 1))
+    const isWhole =
+      parents.reduce<Range[]>(
+        (left, parent) => left.flatMap(range => without(range, parent)),
+        [span]
+      ).length === 0
+    if (
+      !isWhole ||
+      parents.length !== base.parents.length ||
+      parents.some((parent, i) => parent.seq !== base.parents[i])
+    ) {
       return this.#create(span, { role: 'holder', seq: BEHIND, size: NOTHING })
     }
-    const replica = this.#create(span, { role: 'holder', seq: base.seq, size: { keys: base.keys, bytes: base.bytes } })
-    replica.history = History.inherit(parents.map(parent => parent.history), span, base.seq, this.#context.clock.now())
+    const replica = this.#create(span, {
+      role: 'holder',
+      seq: base.seq,
+      size: { keys: base.keys, bytes: base.bytes }
+    })
+    replica.history = History.inherit(
+      parents.map(parent => parent.history),
+      span,
+      base.seq,
+      this.#context.clock.now()
+    )
     replica.watchedUntil = Math.max(...parents.map(parent => parent.watchedUntil))
-    replica.grant = parents.map(parent => parent.grant).reduce((a, b) => a.until > b.until ? a : b)
+    replica.grant = parents
+      .map(parent => parent.grant)
+      .reduce((a, b) => (a.until > b.until ? a : b))
     return replica
   }
 
-  #create ({ low, high, version }: Span, state: Pick<ReplicaRecord, 'role' | 'seq' | 'size'> & { counted?: boolean }): Replica {
-    return new Replica({ id: randomId(this.#context.random), low, high, version, journalFrom: Math.max(0, state.seq), counted: true, ...state })
+  #create(
+    { low, high, version }: Span,
+    state: Pick<ReplicaRecord, 'role' | 'seq' | 'size'> & { counted?: boolean }
+  ): Replica {
+    return new Replica({
+      id: randomId(this.#context.random),
+      low,
+      high,
+      version,
+      journalFrom: Math.max(0, state.seq),
+      counted: true,
+      ...state
+    })
   }
 
-  tick (): void {
+  tick(): void {
     const records: RecordWrite[] = []
     this.receipts.expire(records)
     if (records.length > 0) this.#context.life.spawn(this.save([], records))

@@ -59,7 +59,7 @@ export class Replica {
   /** By the clock of `FailureDetector`. */
   ownerHeardAt = 0
   /** The journal's entry for the last batch, and the bytes that it takes. */
-  lastEntry: { seq: number, size: Size, keys: string, bytes: number } | undefined
+  lastEntry: { seq: number; size: Size; keys: string; bytes: number } | undefined
   watchedUntil = 0
   reservedUntil = 0
   /** While it is copied here, the bytes of its `size` that have yet to arrive. */
@@ -68,7 +68,7 @@ export class Replica {
   /** Whether the history was lost in a restart. */
   restarted = false
 
-  constructor (stored: Omit<ReplicaRecord, 'watched'>) {
+  constructor(stored: Omit<ReplicaRecord, 'watched'>) {
     this.id = stored.id
     this.low = stored.low
     this.high = stored.high
@@ -83,8 +83,21 @@ export class Replica {
     this.history = History.startingAt(stored, stored.seq)
   }
 
-  toRecord (now: number): RecordWrite {
+  toRecord(now: number): RecordWrite {
     const { id, low, high, version, role, seq, size, counted, journalFrom, noted, reserved } = this
-    return record(REPLICA_PREFIX + id, { id, low, high, version, role, seq, size, counted, journalFrom, noted, reserved, watched: this.watchedUntil > now } satisfies ReplicaRecord)
+    return record(REPLICA_PREFIX + id, {
+      id,
+      low,
+      high,
+      version,
+      role,
+      seq,
+      size,
+      counted,
+      journalFrom,
+      noted,
+      reserved,
+      watched: this.watchedUntil > now
+    } satisfies ReplicaRecord)
   }
 }

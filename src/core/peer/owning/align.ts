@@ -12,21 +12,36 @@ import type { ReplicaStore } from '../holding/replica-store.js'
 import { BEHIND, type Replica } from '../holding/replica.js'
 import type { Followers } from './followers.js'
 
-export interface Alignment { context: Context, replicas: ReplicaStore, span: Span, replica: Replica, followers: Followers, isOver: () => boolean }
+export interface Alignment {
+  context: Context
+  replicas: ReplicaStore
+  span: Span
+  replica: Replica
+  followers: Followers
+  isOver: () => boolean
+}
 
-interface State { id: string, seq: number, waitMs: number, floor: number }
+interface State {
+  id: string
+  seq: number
+  waitMs: number
+  floor: number
+}
 
 const RETRY_MS = 50
 
 /** True once every holder has the same. False if this version of the span cannot get there. */
-export async function alignHolders (job: Alignment): Promise<boolean> {
+export async function alignHolders(job: Alignment): Promise<boolean> {
   const { context, replicas, span, replica, isOver } = job
   if (!replica.counted) await recount(context, replicas, replica, isOver)
   while (!isOver()) {
-    const [, ...answers] = await Promise.all([replicas.save([]), ...span.copies.map(id => ask(job, id))])
+    const [, ...answers] = await Promise.all([
+      replicas.save([]),
+      ...span.copies.map(id => ask(job, id))
+    ])
     const states = answers.filter(state => state !== undefined)
-    if (isOver() || !await noteWhoIsBehind(job, states)) return false
-    if (states.length === span.copies.length && await rollForward(job, states)) {
+    if (isOver() || !(await noteWhoIsBehind(job, states))) return false
+    if (states.length === span.copies.length && (await rollForward(job, states))) {
       await recall(job, states)
       const waitMs = Math.max(0, ...states.map(state => state.waitMs))
       if (waitMs > 0) await context.life.sleep(waitMs)
@@ -37,16 +52,33 @@ export async function alignHolders (job: Alignment): Promise<boolean> {
   return false
 }
 
-async function ask ({ context, span, followers }: Alignment, id: string): Promise<State | undefined> {
+async function ask(
+  { context, span, followers }: Alignment,
+  id: string
+): Promise<State | undefined> {
   const askedAt = momentOf(context.clock)
-  const reply = await context.network.request(id, { type: 'level', epoch: context.view.epoch, low: span.low, version: span.version, run: context.run }, 2 * CALL_MS)
+  const reply = await context.network.request(
+    id,
+    {
+      type: 'level',
+      epoch: context.view.epoch,
+      low: span.low,
+      version: span.version,
+      run: context.run
+    },
+    2 * CALL_MS
+  )
   if (reply.type !== 'state') return undefined
   followers.granted(id, askedAt, reply.room)
   return { id, ...reply }
 }
 
 /** False if any holder is behind; the reconciler then has it dropped. */
-async function noteWhoIsBehind ({ replicas, replica, followers }: Alignment, states: State[], tolerated = 1): Promise<boolean> {
+async function noteWhoIsBehind(
+  { replicas, replica, followers }: Alignment,
+  states: State[],
+  tolerated = 1
+): Promise<boolean> {
   const top = Math.max(replica.seq, ...states.map(state => state.seq))
   const isBehind = (seq: number): boolean => seq === BEHIND || seq < top - tolerated
   for (const { id, seq } of states) if (isBehind(seq)) followers.markBehind(id)
@@ -55,7 +87,7 @@ async function noteWhoIsBehind ({ replicas, replica, followers }: Alignment, sta
   return false
 }
 
-async function rollForward (job: Alignment, states: State[]): Promise<boolean> {
+async function rollForward(job: Alignment, states: State[]): Promise<boolean> {
   const { context, replicas, span, replica, followers, isOver } = job
   const top = Math.max(replica.seq, ...states.map(state => state.seq))
   const lagging = states.filter(state => state.seq < top)
@@ -65,7 +97,11 @@ async function rollForward (job: Alignment, states: State[]): Promise<boolean> {
   if (source === undefined) {
     batch = await lastBatch(context, replica, top)
   } else {
-    const reply = await context.network.request(source.id, { type: 'fetch', epoch: context.view.epoch, low: span.low, version: span.version, seq: top }, DISK_CALL_MS)
+    const reply = await context.network.request(
+      source.id,
+      { type: 'fetch', epoch: context.view.epoch, low: span.low, version: span.version, seq: top },
+      DISK_CALL_MS
+    )
     if (reply.type !== 'batch') return false
     batch = reply.batch
   }
@@ -73,14 +109,29 @@ async function rollForward (job: Alignment, states: State[]): Promise<boolean> {
   if (batch === null || batch === undefined) return noteWhoIsBehind(job, states, 0)
   context.reached?.(source === undefined ? 'rolled a copy forward' : 'rolled itself forward')
   if (source !== undefined) await replicas.apply(replica, batch)
-  return (await Promise.all(lagging.map(({ id }) => followers.deliver(id, batch)))).every(stored => stored)
+  return (await Promise.all(lagging.map(({ id }) => followers.deliver(id, batch)))).every(
+    stored => stored
+  )
 }
 
 /** A restart loses the history, which a watch may still need. A copy may have kept it. */
-async function recall ({ context, span, replica, isOver }: Alignment, states: State[]): Promise<void> {
+async function recall(
+  { context, span, replica, isOver }: Alignment,
+  states: State[]
+): Promise<void> {
   const source = states.toSorted((a, b) => a.floor - b.floor).at(0)
-  if (source === undefined || replica.watchedUntil <= context.clock.now() || !replica.restarted || source.floor >= replica.history.floor) return
-  const reply = await context.network.request(source.id, { type: 'recall', epoch: context.view.epoch, low: span.low, version: span.version }, 2 * CALL_MS)
+  if (
+    source === undefined ||
+    replica.watchedUntil <= context.clock.now() ||
+    !replica.restarted ||
+    source.floor >= replica.history.floor
+  )
+    return
+  const reply = await context.network.request(
+    source.id,
+    { type: 'recall', epoch: context.view.epoch, low: span.low, version: span.version },
+    2 * CALL_MS
+  )
   if (reply.type !== 'history' || isOver()) return
   context.reached?.('recalled history')
   replica.history = History.unpack(reply.history, context.clock.now())

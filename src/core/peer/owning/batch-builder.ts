@@ -34,7 +34,7 @@ export class BatchBuilder {
   lookedUp: ReadonlyMap<Bytes, number> | undefined
   readonly #store: Store
   readonly #replicas: ReplicaStore
-  readonly #tightest: { name: string, room: number }
+  readonly #tightest: { name: string; room: number }
   readonly #receipts: Receipt[] = []
   readonly #tickets = new Set<string>()
   readonly #size: Size
@@ -44,7 +44,12 @@ export class BatchBuilder {
   #intentGrowth = 0
 
   /** `tightest` is the holder with the least room. */
-  constructor (context: Context, replicas: ReplicaStore, replica: Replica, tightest: { name: string, room: number }) {
+  constructor(
+    context: Context,
+    replicas: ReplicaStore,
+    replica: Replica,
+    tightest: { name: string; room: number }
+  ) {
     this.budget = new Budget(context, STEPS_PER_BATCH)
     this.#store = context.store
     this.#replicas = replicas
@@ -55,43 +60,50 @@ export class BatchBuilder {
     this.watchMs = Math.max(0, Math.floor(replica.watchedUntil - context.clock.now()))
   }
 
-  get isFull (): boolean {
-    const items = Math.max(this.keys.length + this.txnRecords.size, this.#receipts.length, this.fenced.length)
+  get isFull(): boolean {
+    const items = Math.max(
+      this.keys.length + this.txnRecords.size,
+      this.#receipts.length,
+      this.fenced.length
+    )
     return items >= BATCH_KEYS || this.isOverfull || this.budget.isSpent
   }
 
   /** Too large to send any more of a command that can be cut short. */
-  get isOverfull (): boolean {
+  get isOverfull(): boolean {
     return this.#payloadBytes >= BATCH_BYTES
   }
 
   /** The transaction records of the whole peer, before this batch. */
-  get storedTxnRecords (): TxnRecords {
+  get storedTxnRecords(): TxnRecords {
     return this.#replicas.txnRecords
   }
 
   /** In keys, of which a large entry counts as several. */
-  get growth (): number {
-    return Math.max(this.#size.keys - this.#sizeBefore.keys, (this.#size.bytes - this.#sizeBefore.bytes) * BATCH_KEYS / BATCH_BYTES)
+  get growth(): number {
+    return Math.max(
+      this.#size.keys - this.#sizeBefore.keys,
+      ((this.#size.bytes - this.#sizeBefore.bytes) * BATCH_KEYS) / BATCH_BYTES
+    )
   }
 
   /** Reads the whole value, so it is charged to `budget`. */
-  storedBytesAt (key: Bytes, budget = this.budget): number {
+  storedBytesAt(key: Bytes, budget = this.budget): number {
     const value = this.#store.get(key)
     budget.spend(1, value?.length ?? 0)
     return value === undefined ? ABSENT : bytesOf(key, value)
   }
 
-  #bytesAt (key: Bytes): number {
+  #bytesAt(key: Bytes): number {
     return this.written.get(key) ?? this.lookedUp?.get(key) ?? this.storedBytesAt(key)
   }
 
   /** The room that this write would take. */
-  growthBy (key: Bytes, value: Bytes | null): number {
+  growthBy(key: Bytes, value: Bytes | null): number {
     return value === null ? 0 : Math.max(0, bytesOf(key, value) - Math.max(0, this.#bytesAt(key)))
   }
 
-  write (key: Bytes, value: Bytes | null): void {
+  write(key: Bytes, value: Bytes | null): void {
     const before = this.#bytesAt(key)
     if (value === null && before === ABSENT) return
     const after = value === null ? ABSENT : bytesOf(key, value)
@@ -103,17 +115,17 @@ export class BatchBuilder {
     this.#payloadBytes += key.length + (value?.length ?? 0)
   }
 
-  get #addedBytes (): number {
+  get #addedBytes(): number {
     return this.#size.bytes - this.#sizeBefore.bytes + this.#intentGrowth
   }
 
   /** The room that it counts on. Whatever it adds beyond that is what may not be refused. */
-  get claimedBytes (): number {
+  get claimedBytes(): number {
     return Math.floor(Math.min(this.#addedBytes, this.#tightest.room))
   }
 
   /** The name of a holder that has no room for `writes`. Writes that free room always fit. */
-  lacksRoom ({ keys, values }: Writes): string | undefined {
+  lacksRoom({ keys, values }: Writes): string | undefined {
     const room = Math.max(0, this.#tightest.room - this.#addedBytes)
     let growth = 0
     for (let i = 0; i < keys.length; i++) {
@@ -124,53 +136,68 @@ export class BatchBuilder {
     return growth > room ? this.#tightest.name : undefined
   }
 
-  get hasTxnRecords (): boolean {
+  get hasTxnRecords(): boolean {
     return this.txnRecords.size > 0 || !this.#replicas.txnRecords.isEmpty
   }
 
-  txnRecord (id: string): TxnRecord | undefined {
-    return this.txnRecords.has(id) ? this.txnRecords.get(id) ?? undefined : this.#replicas.txnRecords.get(id)
+  txnRecord(id: string): TxnRecord | undefined {
+    return this.txnRecords.has(id)
+      ? (this.txnRecords.get(id) ?? undefined)
+      : this.#replicas.txnRecords.get(id)
   }
 
-  setTxnRecord (id: string, txnRecord: TxnRecord | null): void {
+  setTxnRecord(id: string, txnRecord: TxnRecord | null): void {
     this.#intentGrowth += growthOf(txnRecord) - growthOf(this.txnRecord(id))
     this.txnRecords.set(id, txnRecord)
     this.#payloadBytes += id.length + (txnRecord === null ? 0 : bytesOfTxnRecord(txnRecord))
   }
 
-  intentAt (key: Bytes): Intent | undefined {
+  intentAt(key: Bytes): Intent | undefined {
     const txnRecord = this.hasTxnRecords ? this.txnRecord(intentId(key)) : undefined
     return txnRecord?.kind === 'intent' ? txnRecord : undefined
   }
 
   /** In no order. */
-  * intentsIn (range: Range): Generator<Intent> {
-    for (const intent of this.#replicas.txnRecords.intentsIn(range)) if (!this.txnRecords.has(intentId(intent.key))) yield intent
+  *intentsIn(range: Range): Generator<Intent> {
+    for (const intent of this.#replicas.txnRecords.intentsIn(range))
+      if (!this.txnRecords.has(intentId(intent.key))) yield intent
     this.budget.spend(this.txnRecords.size / 32, 0)
-    for (const txnRecord of this.txnRecords.values()) if (txnRecord?.kind === 'intent' && contains(range, txnRecord.key)) yield txnRecord
+    for (const txnRecord of this.txnRecords.values())
+      if (txnRecord?.kind === 'intent' && contains(range, txnRecord.key)) yield txnRecord
   }
 
   /** What has become of a request before: `spent` if its client is done with it, `early` if it is in this very batch or has no room for a receipt. */
-  pastOf (ticket: Ticket): Receipt[] | 'spent' | 'early' {
+  pastOf(ticket: Ticket): Receipt[] | 'spent' | 'early' {
     const { receipts } = this.#replicas
     if (receipts.isSpent(ticket)) return 'spent'
-    return this.#tickets.has(`${ticket.session} ${ticket.n}`) || receipts.isFull(ticket) ? 'early' : receipts.of(ticket)
+    return this.#tickets.has(`${ticket.session} ${ticket.n}`) || receipts.isFull(ticket)
+      ? 'early'
+      : receipts.of(ticket)
   }
 
-  receipt ({ session, n, floor }: Ticket, { low, high }: Range, ok = true): void {
+  receipt({ session, n, floor }: Ticket, { low, high }: Range, ok = true): void {
     this.#tickets.add(`${session} ${n}`)
     this.#receipts.push({ session, n, floor, low, high, ok })
     this.#payloadBytes += bytesOfBounds({ low, high })
   }
 
-  toBatch (): Batch {
+  toBatch(): Batch {
     const { fenced, watchMs } = this
-    return { seq: this.replica.seq + 1, keys: pack(this.keys), values: pack(this.values), size: this.#size, marks: [...this.txnRecords], receipts: this.#receipts, fenced, watchMs }
+    return {
+      seq: this.replica.seq + 1,
+      keys: pack(this.keys),
+      values: pack(this.values),
+      size: this.#size,
+      marks: [...this.txnRecords],
+      receipts: this.#receipts,
+      fenced,
+      watchMs
+    }
   }
 }
 
 /** Accounts for one entry going from `before` to `after` bytes, either of which may be `ABSENT`. */
-export function resize (size: Size, before: number, after: number): void {
+export function resize(size: Size, before: number, after: number): void {
   size.keys += Number(after !== ABSENT) - Number(before !== ABSENT)
   size.bytes += Math.max(0, after) - Math.max(0, before)
 }

@@ -14,7 +14,11 @@ import type { Traffic } from './traffic.js'
 export type Result<T extends ClientRequestType> = ReplyOf<T> | typeof AGAIN
 
 /** One try at the part of the keys that `ownership` has. */
-export type Try<T extends ClientRequestType> = (ownership: Ownership, range: Range, deadline: number) => Result<T> | Promise<Result<T>>
+export type Try<T extends ClientRequestType> = (
+  ownership: Ownership,
+  range: Range,
+  deadline: number
+) => Result<T> | Promise<Result<T>>
 
 interface Target {
   range: Range
@@ -35,7 +39,10 @@ export interface WriteJob<T extends ClientRequestType> extends Target {
   command: (ownership: Ownership, range: Range) => Command<ReplyOf<T>>
 }
 
-interface Asked<T> { type: T, waitMs: number }
+interface Asked<T> {
+  type: T
+  waitMs: number
+}
 
 /** Takes clients' requests to the span that they are for, or answers with a pointer. */
 export class Dispatcher {
@@ -43,13 +50,16 @@ export class Dispatcher {
   readonly #ownerships: Ownerships
   readonly #traffic: Traffic
 
-  constructor (context: Context, ownerships: Ownerships, traffic: Traffic) {
+  constructor(context: Context, ownerships: Ownerships, traffic: Traffic) {
     this.#context = context
     this.#ownerships = ownerships
     this.#traffic = traffic
   }
 
-  async serve<T extends ClientRequestType> (request: Asked<T>, job: Job<NoInfer<T>>): Promise<ReplyOf<T>> {
+  async serve<T extends ClientRequestType>(
+    request: Asked<T>,
+    job: Job<NoInfer<T>>
+  ): Promise<ReplyOf<T>> {
     const { view, clock, life, throttle, id } = this.#context
     throttle.noteRequest()
     const arrivedAt = clock.now()
@@ -60,7 +70,10 @@ export class Dispatcher {
       const isOurs = span.owner === id && (!isWhole || covers(span, job.range))
       if (!isOurs) return this.#moved(isWhole ? job.range : span) as ReplyOf<T>
       const ownership = this.#ownerships.of(span)
-      const answer = ownership?.isOpen === true ? await job.attempt(ownership, intersect(job.range, span), deadline) : AGAIN
+      const answer =
+        ownership?.isOpen === true
+          ? await job.attempt(ownership, intersect(job.range, span), deadline)
+          : AGAIN
       const now = clock.now()
       if (answer !== AGAIN) {
         if (job.isLongPoll !== true) this.#traffic.noteRequest(now - arrivedAt)
@@ -72,7 +85,10 @@ export class Dispatcher {
     }
   }
 
-  submit<T extends ClientRequestType> (request: Asked<T>, { range, startAt, keys, command }: WriteJob<NoInfer<T>>): Promise<ReplyOf<T>> {
+  submit<T extends ClientRequestType>(
+    request: Asked<T>,
+    { range, startAt, keys, command }: WriteJob<NoInfer<T>>
+  ): Promise<ReplyOf<T>> {
     const attempt: Try<T> = async (ownership, part, deadline) => {
       const answer = await ownership.pipeline.submit(command(ownership, part), deadline)
       if (answer !== AGAIN) this.#traffic.noteKeys('writes', keys)
@@ -81,10 +97,12 @@ export class Dispatcher {
     return this.serve(request, { range, startAt, attempt })
   }
 
-  #moved (range: Range): Extract<ReplyOf<ClientRequestType>, { type: 'moved' }> {
+  #moved(range: Range): Extract<ReplyOf<ClientRequestType>, { type: 'moved' }> {
     const { layout } = this.#context.view
     const pointers = layout.spans.filter(span => overlaps(span, range)).map(pointerOf)
-    const holders = layout.members.filter(member => pointers.some(pointer => holds(pointer, member.id)))
+    const holders = layout.members.filter(member =>
+      pointers.some(pointer => holds(pointer, member.id))
+    )
     return { type: 'moved', pointers, contacts: holders.map(contactOf) }
   }
 }

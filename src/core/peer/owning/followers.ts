@@ -25,38 +25,50 @@ export class Followers {
   readonly #isOver: () => boolean
   readonly #followers: Map<string, Follower>
 
-  constructor (context: Context, span: Span, isOver: () => boolean) {
+  constructor(context: Context, span: Span, isOver: () => boolean) {
     this.#context = context
     this.#span = span
     this.#isOver = isOver
     const never = { now: -Infinity, wall: -Infinity }
-    this.#followers = new Map(span.copies.map(id => [id, { leasedAt: never, answeredAt: context.detector.now(), storingSince: undefined, room: Infinity, roomAt: -Infinity, behind: false }]))
+    this.#followers = new Map(
+      span.copies.map(id => [
+        id,
+        {
+          leasedAt: never,
+          answeredAt: context.detector.now(),
+          storingSince: undefined,
+          room: Infinity,
+          roomAt: -Infinity,
+          behind: false
+        }
+      ])
+    )
   }
 
-  #update (id: string, news: Partial<Follower>): void {
+  #update(id: string, news: Partial<Follower>): void {
     const follower = this.#followers.get(id)
     if (follower !== undefined) Object.assign(follower, news)
   }
 
-  granted (id: string, askedAt: Moment, room: number): void {
+  granted(id: string, askedAt: Moment, room: number): void {
     if (askedAt.now < (this.#followers.get(id)?.leasedAt.now ?? Infinity)) return
     this.#update(id, { leasedAt: askedAt, answeredAt: this.#context.detector.now() })
     // A slow answer may tell of room that a batch has taken since.
     if (askedAt.now >= (this.#followers.get(id)?.roomAt ?? 0)) this.#update(id, { room })
   }
 
-  #learnRoom (id: string, room: number): void {
+  #learnRoom(id: string, room: number): void {
     this.#update(id, { room, roomAt: this.#context.clock.now() })
   }
 
   /** The copies that cannot be sent `bytes` unasked, since other owners count on their room too. */
-  tightFor (bytes: number): string[] {
+  tightFor(bytes: number): string[] {
     const tight = [...this.#followers].filter(([, { room }]) => bytes > room * UNRESERVED_SHARE)
     return tight.map(([id]) => id)
   }
 
   /** Has a copy keep room for the batch `seq`. False if it has less than was thought. */
-  async reserve (id: string, seq: number, bytes: number): Promise<boolean> {
+  async reserve(id: string, seq: number, bytes: number): Promise<boolean> {
     const { network, life, detector } = this.#context
     const { low, version } = this.#span
     const offer = { type: 'offer' as const, bytes, batch: { low, version, seq } }
@@ -74,7 +86,7 @@ export class Followers {
   }
 
   /** Whether no copy can have taken over. The wall clock counts too, because the monotonic one may stop in sleep. */
-  hasLease (): boolean {
+  hasLease(): boolean {
     const { now, wall } = momentOf(this.#context.clock)
     for (const { leasedAt } of this.#followers.values()) {
       if (now - leasedAt.now >= LEASE_MS || wall - leasedAt.wall >= LEASE_MS) return false
@@ -83,38 +95,52 @@ export class Followers {
   }
 
   /** The copy with the least room. */
-  tightest (): { id: string, room: number } {
+  tightest(): { id: string; room: number } {
     let tightest = { id: '', room: Infinity }
     for (const [id, { room }] of this.#followers) if (room < tightest.room) tightest = { id, room }
     return tightest
   }
 
-  markBehind (id: string): void {
+  markBehind(id: string): void {
     this.#update(id, { behind: true })
   }
 
-  behind (): string[] {
+  behind(): string[] {
     return this.#span.copies.filter(id => this.#followers.get(id)?.behind)
   }
 
   /** The copies that grant no leases, or store nothing. */
-  silent (): string[] {
+  silent(): string[] {
     const now = this.#context.detector.now()
-    return [...this.#followers].filter(([, { answeredAt, storingSince }]) => now - answeredAt > SILENCE_MS || now - (storingSince ?? now) > 2 * DISK_CALL_MS).map(([id]) => id)
+    return [...this.#followers]
+      .filter(
+        ([, { answeredAt, storingSince }]) =>
+          now - answeredAt > SILENCE_MS || now - (storingSince ?? now) > 2 * DISK_CALL_MS
+      )
+      .map(([id]) => id)
   }
 
   /** Gives every copy its full time again. */
-  resetTimeouts (): void {
-    for (const follower of this.#followers.values()) follower.answeredAt = this.#context.detector.now()
+  resetTimeouts(): void {
+    for (const follower of this.#followers.values())
+      follower.answeredAt = this.#context.detector.now()
   }
 
   /** Sends `batch` until the copy has it on disk. False if that will not happen at this version. */
-  async deliver (id: string, batch: Batch): Promise<boolean> {
+  async deliver(id: string, batch: Batch): Promise<boolean> {
     const { network, view, life, detector } = this.#context
     const { low, version } = this.#span
     this.#update(id, { storingSince: detector.now() })
-    for (let timeoutMs = Math.min(2 * CALL_MS + batch.values.length / 100, DISK_CALL_MS); !this.#isOver(); timeoutMs = Math.min(2 * timeoutMs, DISK_CALL_MS)) {
-      const reply = await network.request(id, { type: 'replicate', epoch: view.epoch, low, version, batch }, timeoutMs)
+    for (
+      let timeoutMs = Math.min(2 * CALL_MS + batch.values.length / 100, DISK_CALL_MS);
+      !this.#isOver();
+      timeoutMs = Math.min(2 * timeoutMs, DISK_CALL_MS)
+    ) {
+      const reply = await network.request(
+        id,
+        { type: 'replicate', epoch: view.epoch, low, version, batch },
+        timeoutMs
+      )
       if (reply.type === 'stored') {
         this.#learnRoom(id, reply.room)
         this.#update(id, { answeredAt: detector.now(), storingSince: undefined })

@@ -20,31 +20,37 @@ export class IntentWait {
   readonly #txnRecords: TxnRecords
   readonly #client: Client
 
-  constructor (context: Context, txnRecords: TxnRecords, client: Client) {
+  constructor(context: Context, txnRecords: TxnRecords, client: Client) {
     this.#context = context
     this.#txnRecords = txnRecords
     this.#client = client
   }
 
-  at (keys: readonly Bytes[]): Intent[] {
+  at(keys: readonly Bytes[]): Intent[] {
     return this.#txnRecords.isEmpty ? [] : keys.flatMap(key => this.#txnRecords.intentAt(key) ?? [])
   }
 
   /** The start of `range`, and the intents there. It is all of it unless they are many. */
-  startOf (range: Range, reverse: boolean): { range: Range, intents: Intent[] } {
+  startOf(range: Range, reverse: boolean): { range: Range; intents: Intent[] } {
     const most = stepKeysOf(this.#context)
-    const [intents = [], more] = partsOf(this.#txnRecords.intentsIn(range, reverse), most, intent => intent.key.length)
+    const [intents = [], more] = partsOf(
+      this.#txnRecords.intentsIn(range, reverse),
+      most,
+      intent => intent.key.length
+    )
     if (more === undefined) return { range, intents }
-    const upTo = ({ key }: Intent): Range => reverse ? { low: after(key), high: range.high } : { low: range.low, high: key }
+    const upTo = ({ key }: Intent): Range =>
+      reverse ? { low: after(key), high: range.high } : { low: range.low, high: key }
     // The caller may want no more than the keys before the first.
     const clear = upTo(intents[0])
     return isEmpty(clear) ? { range: upTo(more[0]), intents } : { range: clear, intents: [] }
   }
 
   /** True once a read may go past `intents`. */
-  async pass (ownership: Ownership, intents: Intent[], deadline: number): Promise<boolean> {
+  async pass(ownership: Ownership, intents: Intent[], deadline: number): Promise<boolean> {
     const { clock } = this.#context
-    if (await this.#awaitGone(ownership, intents, Math.min(deadline, clock.now() + BLOCKED_MS))) return ownership.isOpen
+    if (await this.#awaitGone(ownership, intents, Math.min(deadline, clock.now() + BLOCKED_MS)))
+      return ownership.isOpen
     const byTxn = new Map<string, Intent[]>()
     for (const intent of intents.filter(intent => intent.passable === true)) {
       const own = byTxn.get(intent.txn) ?? []
@@ -53,13 +59,17 @@ export class IntentWait {
     }
     const passed = await Promise.all([
       ...Array.from(byTxn.values(), own => this.#overtake(ownership, own, deadline)),
-      this.#awaitGone(ownership, intents.filter(intent => intent.passable !== true), deadline)
+      this.#awaitGone(
+        ownership,
+        intents.filter(intent => intent.passable !== true),
+        deadline
+      )
     ])
     return passed.every(Boolean) && ownership.isOpen
   }
 
   /** Drops from `intents` those that it finds gone. */
-  #awaitGone (ownership: Ownership, intents: Intent[], deadline: number): Promise<boolean> {
+  #awaitGone(ownership: Ownership, intents: Intent[], deadline: number): Promise<boolean> {
     const { life, clock } = this.#context
     const isGone = (intent: Intent): boolean => this.#txnRecords.intentAt(intent.key) !== intent
     return life.until(() => {
@@ -69,16 +79,20 @@ export class IntentWait {
   }
 
   /** Asks after one transaction. A read comes before one that has not committed, and hurries one that has. */
-  async #overtake (ownership: Ownership, intents: Intent[], deadline: number): Promise<boolean> {
+  async #overtake(ownership: Ownership, intents: Intent[], deadline: number): Promise<boolean> {
     const { clock, reached } = this.#context
     const [{ txn, anchor }] = intents
     const options = { timeout: deadline - clock.now() }
     try {
-      if (!await peekAtOutcome(this.#client, txn, anchor, options)) {
+      if (!(await peekAtOutcome(this.#client, txn, anchor, options))) {
         reached?.('read past an intent')
         return true
       }
-      await resolveIntents(this.#client, { txn, keys: intents.map(intent => intent.key), committed: true }, options)
+      await resolveIntents(
+        this.#client,
+        { txn, keys: intents.map(intent => intent.key), committed: true },
+        options
+      )
     } catch (error) {
       if (!(error instanceof RangemeshError)) throw error
     }

@@ -7,7 +7,7 @@ import type { BatchBuilder } from './batch-builder.js'
 import { type Command, LATER } from './command.js'
 
 /** Gives the `apply` of a command that carries a ticket. It is told what earlier arrivals of the request did. */
-export function once<R> (
+export function once<R>(
   { reached }: Environment,
   ticket: Ticket,
   apply: (builder: BatchBuilder, receipts: Receipt[], preview?: Page) => R | typeof LATER
@@ -22,8 +22,11 @@ export function once<R> (
 }
 
 /** The writes that none of `receipts` covers. A retry may be cut into other parts than the first attempt. */
-export function notYetApplied (writes: Writes, receipts: Receipt[]): Writes {
+export function notYetApplied(writes: Writes, receipts: Receipt[]): Writes {
   if (receipts.length === 0) return writes
   const isNew = writes.keys.map(key => !receipts.some(receipt => contains(receipt, key)))
-  return { keys: writes.keys.filter((_, i) => isNew[i]), values: writes.values.filter((_, i) => isNew[i]) }
+  return {
+    keys: writes.keys.filter((_, i) => isNew[i]),
+    values: writes.values.filter((_, i) => isNew[i])
+  }
 }

@@ -25,7 +25,13 @@ export class Ownership {
   #state: 'aligning' | 'serving' | 'over' = 'aligning'
 
   /** `paceMs` is the pause that is asked for each thousand keys added. */
-  constructor (context: Context, replicas: ReplicaStore, span: Span, replica: Replica, paceMs: () => number) {
+  constructor(
+    context: Context,
+    replicas: ReplicaStore,
+    span: Span,
+    replica: Replica,
+    paceMs: () => number
+  ) {
     this.#context = context
     this.#replicas = replicas
     this.span = span
@@ -36,94 +42,112 @@ export class Ownership {
       newBuilder: () => this.#newBuilder(),
       reserve: builder => this.#reserve(builder),
       store: builder => this.#store(builder),
-      pauseMs: builder => paceMs() * builder.growth / 1000
+      pauseMs: builder => (paceMs() * builder.growth) / 1000
     })
   }
 
-  async start (): Promise<void> {
+  async start(): Promise<void> {
     const { span, replica, followers } = this
     // Otherwise a write that nobody answered could appear, and vanish again with the next failover.
-    if (!await alignHolders({ context: this.#context, replicas: this.#replicas, span, replica, followers, isOver: () => this.isOver })) return
+    if (
+      !(await alignHolders({
+        context: this.#context,
+        replicas: this.#replicas,
+        span,
+        replica,
+        followers,
+        isOver: () => this.isOver
+      }))
+    )
+      return
     this.seq = replica.seq
     this.#state = 'serving'
     this.#context.life.changed()
     this.#context.wake()
   }
 
-  get isOver (): boolean {
+  get isOver(): boolean {
     return this.#state === 'over' || this.#context.life.stopped
   }
 
-  get isOpen (): boolean {
+  get isOpen(): boolean {
     return this.#state === 'serving' && !this.replica.sealed && !this.#context.life.stopped
   }
 
-  get mayRead (): boolean {
+  get mayRead(): boolean {
     return this.isOpen && this.followers.hasLease()
   }
 
   /** Meaningful only while no batch is in flight. */
-  get contents (): Contents {
+  get contents(): Contents {
     return { ...this.replica.size, seq: this.replica.seq }
   }
 
   /** Calls `read` once the store shows just what every holder has, if this peer may then still answer for the span. */
-  read<T> (read: () => T | Promise<T>): Promise<T | typeof AGAIN> {
-    return this.pipeline.whenQuiet<T | typeof AGAIN>(() => this.mayRead ? read() : AGAIN)
+  read<T>(read: () => T | Promise<T>): Promise<T | typeof AGAIN> {
+    return this.pipeline.whenQuiet<T | typeof AGAIN>(() => (this.mayRead ? read() : AGAIN))
   }
 
   /** The same for a handover, which needs no lease: what it reads counts only if this version is then replaced by its own. */
-  inspect<T> (read: () => T | Promise<T>): Promise<T | undefined> {
-    return this.pipeline.whenQuiet<T | undefined>(() => this.isOver ? undefined : read())
+  inspect<T>(read: () => T | Promise<T>): Promise<T | undefined> {
+    return this.pipeline.whenQuiet<T | undefined>(() => (this.isOver ? undefined : read()))
   }
 
   /** Stops serving. Resolves once the batch in flight is everywhere, to whether this version still stands. */
-  async seal (): Promise<boolean> {
+  async seal(): Promise<boolean> {
     if (this.isOver) return false
     this.replica.sealed = true
     this.pipeline.turnAway(true)
-    return await this.inspect(() => true) ?? false
+    return (await this.inspect(() => true)) ?? false
   }
 
-  end (): void {
+  end(): void {
     this.#state = 'over'
     this.pipeline.end()
   }
 
-  #takesWrites (): boolean {
+  #takesWrites(): boolean {
     if (!this.isOpen) return false
     this.needsHolder = this.span.copies.length + 1 < fewestHolders(this.#context.view.layout)
     return !this.needsHolder
   }
 
-  #newBuilder (): BatchBuilder {
+  #newBuilder(): BatchBuilder {
     const { view, id } = this.#context
     const copy = this.followers.tightest()
     const { room } = this.#replicas
-    const tightest = { name: nameOf(view.layout, copy.room < room ? copy.id : id), room: Math.min(room, copy.room) }
+    const tightest = {
+      name: nameOf(view.layout, copy.room < room ? copy.id : id),
+      room: Math.min(room, copy.room)
+    }
     return new BatchBuilder(this.#context, this.#replicas, this.replica, tightest)
   }
 
   /** Undefined, as a rule: no copy is so short of room that it has to be asked first. */
-  #reserve ({ claimedBytes: bytes }: BatchBuilder): Promise<boolean> | undefined {
+  #reserve({ claimedBytes: bytes }: BatchBuilder): Promise<boolean> | undefined {
     const { followers, replica } = this
     const tight = followers.tightFor(bytes)
     if (tight.length === 0) return undefined
     this.#replicas.reserve(replica, bytes)
-    return Promise.all(tight.map(id => followers.reserve(id, replica.seq + 1, bytes))).then(kept => {
-      if (this.isOpen && !kept.includes(false)) return true
-      if (this.isOpen) this.#context.reached?.('was refused a reservation')
-      // Once this version is over, the reservation may be that of the next.
-      if (!this.isOver) replica.reserved = 0
-      return false
-    })
+    return Promise.all(tight.map(id => followers.reserve(id, replica.seq + 1, bytes))).then(
+      kept => {
+        if (this.isOpen && !kept.includes(false)) return true
+        if (this.isOpen) this.#context.reached?.('was refused a reservation')
+        // Once this version is over, the reservation may be that of the next.
+        if (!this.isOver) replica.reserved = 0
+        return false
+      }
+    )
   }
 
   /** The copies write while this peer does. */
-  async #store (builder: BatchBuilder): Promise<boolean> {
+  async #store(builder: BatchBuilder): Promise<boolean> {
     const batch = builder.toBatch()
     const delivered = this.span.copies.map(id => this.followers.deliver(id, batch))
-    const [, ...stored] = await Promise.all([this.#replicas.apply(this.replica, batch, builder), ...delivered])
+    const [, ...stored] = await Promise.all([
+      this.#replicas.apply(this.replica, batch, builder),
+      ...delivered
+    ])
     if (stored.includes(false) || this.isOver) return false
     this.seq = batch.seq
     return true

@@ -12,28 +12,28 @@ export class Ownerships {
   readonly #ownerships = new Map<string, Ownership>()
   #pace = { ms: 0, until: 0 }
 
-  constructor (context: Context, replicas: ReplicaStore) {
+  constructor(context: Context, replicas: ReplicaStore) {
     this.#context = context
     this.#replicas = replicas
   }
 
-  get all (): Ownership[] {
+  get all(): Ownership[] {
     return [...this.#ownerships.values()]
   }
 
   /** The ownership of this span, if it is at that version. */
-  of ({ low, version }: { low: string, version: number }): Ownership | undefined {
+  of({ low, version }: { low: string; version: number }): Ownership | undefined {
     const ownership = this.#ownerships.get(low)
     return ownership?.span.version === version ? ownership : undefined
   }
 
   /** The planner's word lapses unless it is repeated. */
-  setPace (ms: number): void {
+  setPace(ms: number): void {
     this.#pace = { ms, until: this.#context.clock.now() + SILENCE_MS }
   }
 
   /** Ends the ownerships that `layout` outdates. They must not see their replicas at the new version. */
-  endOutdated (layout: Layout | undefined): void {
+  endOutdated(layout: Layout | undefined): void {
     for (const [low, ownership] of this.#ownerships) {
       if (layout !== undefined && spanIf(layout, ownership.span) !== undefined) continue
       this.#ownerships.delete(low)
@@ -41,13 +41,15 @@ export class Ownerships {
     }
   }
 
-  beginNew (layout: Layout): void {
+  beginNew(layout: Layout): void {
     const { id, life, clock } = this.#context
     if (!isActive(this.#context)) return
     for (const span of layout.spans) {
       const replica = this.#replicas.at(span)
       if (span.owner !== id || replica === undefined || this.#ownerships.has(span.low)) continue
-      const ownership = new Ownership(this.#context, this.#replicas, span, replica, () => clock.now() < this.#pace.until ? this.#pace.ms : 0)
+      const ownership = new Ownership(this.#context, this.#replicas, span, replica, () =>
+        clock.now() < this.#pace.until ? this.#pace.ms : 0
+      )
       this.#ownerships.set(span.low, ownership)
       life.spawn(ownership.start())
     }

@@ -1,4 +1,10 @@
-import { CHUNK_KEYS, BATCH_BYTES, MAX_QUEUED_BYTES, OWNER_WAIT_MS, REQUEST_OVERHEAD_BYTES } from '../../../limits.js'
+import {
+  CHUNK_KEYS,
+  BATCH_BYTES,
+  MAX_QUEUED_BYTES,
+  OWNER_WAIT_MS,
+  REQUEST_OVERHEAD_BYTES
+} from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { UNKNOWN } from '../../../model/protocol/exchange.js'
 import { Budget } from '../../runtime/budget.js'
@@ -8,7 +14,10 @@ import type { BatchBuilder } from './batch-builder.js'
 import { AGAIN, type Command, LATER } from './command.js'
 
 /** Sees each batch once every holder has it. While `isFull`, no further batch starts. */
-export interface BatchObserver { onBatch: (builder: BatchBuilder) => void, isFull?: () => boolean }
+export interface BatchObserver {
+  onBatch: (builder: BatchBuilder) => void
+  isFull?: () => boolean
+}
 
 export interface PipelineOwner {
   takesWrites: () => boolean
@@ -21,7 +30,12 @@ export interface PipelineOwner {
   pauseMs: (builder: BatchBuilder) => number
 }
 
-interface Waiting { command: Command<unknown>, deadline: number, reply?: unknown, resolve: (reply: unknown) => void }
+interface Waiting {
+  command: Command<unknown>
+  deadline: number
+  reply?: unknown
+  resolve: (reply: unknown) => void
+}
 
 const BLOCKED_RETRY_MS = 20
 
@@ -32,17 +46,17 @@ export class Pipeline {
   readonly #owner: PipelineOwner
   #queue: Waiting[] = []
   #queuedBytes = 0
-  #flight: { builder: BatchBuilder, taken: Waiting[] } | undefined
+  #flight: { builder: BatchBuilder; taken: Waiting[] } | undefined
   #onQuiet: Array<() => void> = []
   #running = false
   #blocked = false
 
-  constructor (context: Context, owner: PipelineOwner) {
+  constructor(context: Context, owner: PipelineOwner) {
     this.#context = context
     this.#owner = owner
   }
 
-  submit<R> (command: Command<R>, deadline: number): Promise<R | typeof AGAIN | typeof UNKNOWN> {
+  submit<R>(command: Command<R>, deadline: number): Promise<R | typeof AGAIN | typeof UNKNOWN> {
     const isFull = this.#queuedBytes > MAX_QUEUED_BYTES && command.urgent !== true
     if (!this.#owner.takesWrites() || isFull) return Promise.resolve(AGAIN)
     return new Promise(resolve => {
@@ -57,17 +71,17 @@ export class Pipeline {
     })
   }
 
-  get isQuiet (): boolean {
+  get isQuiet(): boolean {
     return this.#flight === undefined
   }
 
   /** Whether some holder may lack the latest write to `key`. */
-  isInFlight (key: Bytes): boolean {
+  isInFlight(key: Bytes): boolean {
     return this.#flight?.builder.written.has(key) ?? false
   }
 
   /** Calls `run` at the next moment when no batch is in flight: then the store shows just what every holder has. */
-  whenQuiet<T> (run: () => T | Promise<T>): Promise<T> {
+  whenQuiet<T>(run: () => T | Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       const attempt = (): void => {
         try {
@@ -82,18 +96,18 @@ export class Pipeline {
   }
 
   /** Sends back the commands that have waited too long, or all of them. */
-  turnAway (all: boolean): void {
+  turnAway(all: boolean): void {
     const now = this.#context.clock.now()
     this.#take(waiting => all || waiting.deadline <= now).forEach(waiting => waiting.resolve(AGAIN))
   }
 
   /** The span has a new version. The batch in flight may yet be completed by whoever aligns its holders. */
-  end (): void {
+  end(): void {
     this.turnAway(true)
     this.#land(UNKNOWN)
   }
 
-  #take (isTaken: (waiting: Waiting) => boolean): Waiting[] {
+  #take(isTaken: (waiting: Waiting) => boolean): Waiting[] {
     const taken: Waiting[] = []
     this.#queue = this.#queue.filter(waiting => {
       if (!isTaken(waiting)) return true
@@ -104,12 +118,13 @@ export class Pipeline {
     return taken
   }
 
-  async #run (): Promise<void> {
+  async #run(): Promise<void> {
     const { life, store } = this.#context
     while (this.#queue.length > 0 && this.#owner.takesWrites()) {
       const previewer = this.#queue.find(waiting => waiting.command.preview !== undefined)
       const range = previewer?.command.preview
-      const preview = range && await store.page(range, { limit: CHUNK_KEYS, maxBytes: BATCH_BYTES })
+      const preview =
+        range && (await store.page(range, { limit: CHUNK_KEYS, maxBytes: BATCH_BYTES }))
       if (!this.#owner.takesWrites()) break
       const builder = this.#start(previewer, preview)
       if (builder === 'unfinished') {
@@ -124,12 +139,12 @@ export class Pipeline {
         continue
       }
       const reservation = this.#owner.reserve(builder)
-      if (reservation !== undefined && !await reservation) {
+      if (reservation !== undefined && !(await reservation)) {
         this.#land(AGAIN)
         continue
       }
       // If it fails, the batch stays in flight until the span has a new version: nothing may read past it.
-      if (!await this.#owner.store(builder)) return
+      if (!(await this.#owner.store(builder))) return
       this.#land()
       const pauseMs = this.#owner.pauseMs(builder)
       if (pauseMs >= 1) await life.sleep(pauseMs)
@@ -138,19 +153,25 @@ export class Pipeline {
     this.turnAway(true)
   }
 
-  #start (previewer: Waiting | undefined, preview: Page | undefined): BatchBuilder | 'unfinished' | undefined {
+  #start(
+    previewer: Waiting | undefined,
+    preview: Page | undefined
+  ): BatchBuilder | 'unfinished' | undefined {
     for (const observer of this.observers) if (observer.isFull?.() === true) return undefined
     const builder = this.#owner.newBuilder()
     const unfinished = new Set<Waiting>()
     const isTaken = (waiting: Waiting, page?: Page): boolean => {
       const { command } = waiting
-      if (command.advance?.(builder, new Budget(this.#context, 1, builder.budget)) === false) unfinished.add(waiting)
+      if (command.advance?.(builder, new Budget(this.#context, 1, builder.budget)) === false)
+        unfinished.add(waiting)
       else return (waiting.reply = command.apply(builder, page)) !== LATER
       return false
     }
     const taken = [
       ...this.#take(waiting => waiting === previewer && isTaken(waiting, preview)),
-      ...this.#take(waiting => waiting.command.preview === undefined && !builder.isFull && isTaken(waiting))
+      ...this.#take(
+        waiting => waiting.command.preview === undefined && !builder.isFull && isTaken(waiting)
+      )
     ]
     if (unfinished.size > 0) this.#putLast(unfinished)
     if (taken.length === 0) return unfinished.size > 0 ? 'unfinished' : undefined
@@ -159,19 +180,20 @@ export class Pipeline {
   }
 
   /** Commands that take several steps let the others pass, and are not turned away while they get on. */
-  #putLast (unfinished: Set<Waiting>): void {
+  #putLast(unfinished: Set<Waiting>): void {
     const deadline = this.#context.clock.now() + OWNER_WAIT_MS
     for (const waiting of unfinished) waiting.deadline = Math.max(waiting.deadline, deadline)
     this.#queue = [...this.#queue.filter(waiting => !unfinished.has(waiting)), ...unfinished]
   }
 
   /** `failure` is what all are told if the batch was not stored everywhere. */
-  #land (failure?: typeof AGAIN | typeof UNKNOWN): void {
+  #land(failure?: typeof AGAIN | typeof UNKNOWN): void {
     const flight = this.#flight
     if (flight === undefined) return
     this.#flight = undefined
     for (const waiting of flight.taken) waiting.resolve(failure ?? waiting.reply)
-    if (failure === undefined) for (const observer of this.observers) observer.onBatch(flight.builder)
+    if (failure === undefined)
+      for (const observer of this.observers) observer.onBatch(flight.builder)
     for (const run of this.#onQuiet.splice(0)) run()
     this.#context.life.changed()
   }

@@ -16,7 +16,7 @@ export class RangeReads {
   readonly #intentWait: IntentWait
   readonly #pageReads: Semaphore
 
-  constructor ({ clock, life }: Context, txnRecords: TxnRecords, intentWait: IntentWait) {
+  constructor({ clock, life }: Context, txnRecords: TxnRecords, intentWait: IntentWait) {
     this.#clock = clock
     this.#txnRecords = txnRecords
     this.#intentWait = intentWait
@@ -24,24 +24,27 @@ export class RangeReads {
   }
 
   /** `read` gets the start of `range`, once no intent is in its way. */
-  job<T extends ClientRequestType> (range: Range, reverse: boolean, read: Try<T>): Job<T> {
+  job<T extends ClientRequestType>(range: Range, reverse: boolean, read: Try<T>): Job<T> {
     const afterIntents: Try<T> = async (ownership, whole, deadline) => {
       const { range, intents } = this.#intentWait.startOf(whole, reverse)
-      const isClear = intents.length === 0 || await this.#intentWait.pass(ownership, intents, deadline)
+      const isClear =
+        intents.length === 0 || (await this.#intentWait.pass(ownership, intents, deadline))
       return isClear ? read(ownership, range, deadline) : AGAIN
     }
     return {
       range,
       startAt: reverse ? 'high' : 'low',
-      attempt: (ownership, part, deadline) => (this.#txnRecords.isEmpty ? read : afterIntents)(ownership, part, deadline)
+      attempt: (ownership, part, deadline) =>
+        (this.#txnRecords.isEmpty ? read : afterIntents)(ownership, part, deadline)
     }
   }
 
   /** Each page takes memory, so only a few are read at a time. */
-  paged<T extends ClientRequestType> (read: Try<T>): Try<T> {
+  paged<T extends ClientRequestType>(read: Try<T>): Try<T> {
     const slots = this.#pageReads
     return async (ownership, range, deadline) => {
-      if (!slots.tryAcquire(1) && !await slots.acquire(1, deadline - this.#clock.now())) return AGAIN
+      if (!slots.tryAcquire(1) && !(await slots.acquire(1, deadline - this.#clock.now())))
+        return AGAIN
       try {
         return await read(ownership, range, deadline)
       } finally {

@@ -15,12 +15,12 @@ export class SizeLookup {
   readonly #sizes = new Map<Bytes, number>()
   #seq = 0
 
-  constructor (keys: readonly Bytes[]) {
+  constructor(keys: readonly Bytes[]) {
     this.#keys = keys
   }
 
   /** True once `builder` knows them all. */
-  advance (builder: BatchBuilder, budget: Budget): boolean {
+  advance(builder: BatchBuilder, budget: Budget): boolean {
     if (this.#keys.length <= FEW_KEYS) return true
     this.#forgetChanged(builder)
     for (const key of this.#keys) {
@@ -32,11 +32,12 @@ export class SizeLookup {
     return true
   }
 
-  #forgetChanged ({ replica }: BatchBuilder): void {
+  #forgetChanged({ replica }: BatchBuilder): void {
     const { history } = replica
     if (!history.reaches(replica, this.#seq)) this.#sizes.clear()
     if (this.#sizes.size > 0) {
-      for (const entry of history.after(this.#seq)) for (const key of history.keysOf(entry)) this.#sizes.delete(key)
+      for (const entry of history.after(this.#seq))
+        for (const key of history.keysOf(entry)) this.#sizes.delete(key)
     }
     this.#seq = replica.seq
   }

@@ -10,18 +10,18 @@ export class Traffic {
   readonly served: Load['served'] = { reads: 0, writes: 0, requests: 0, requestMs: 0 }
   readonly #clock: Clock
 
-  constructor ({ clock, random }: Environment) {
+  constructor({ clock, random }: Environment) {
     this.#clock = clock
     this.work = new WorkSample(random)
   }
 
-  noteKeys (kind: 'reads' | 'writes', keys: readonly Bytes[]): void {
+  noteKeys(kind: 'reads' | 'writes', keys: readonly Bytes[]): void {
     const now = this.#clock.now()
     this.served[kind] += keys.length
     for (const key of keys) this.work.record(key, now)
   }
 
-  noteRequest (tookMs: number): void {
+  noteRequest(tookMs: number): void {
     this.served.requests++
     this.served.requestMs += tookMs
   }

@@ -31,43 +31,48 @@ export class Balancer {
   #aim: Aim | undefined
   #unevenSince: number | undefined
 
-  constructor (context: Context, isPlanner: () => boolean) {
+  constructor(context: Context, isPlanner: () => boolean) {
     this.#context = context
     this.#isPlanner = isPlanner
   }
 
-  get isRunning (): boolean {
+  get isRunning(): boolean {
     return this.#running
   }
 
   /** For each thousand keys added, how long a member's writers should pause so that they do not outrun the moves. */
-  paceMs ({ loads }: Survey, id: string): number {
+  paceMs({ loads }: Survey, id: string): number {
     return this.#aim === undefined ? 0 : paceMs(loads, id, this.#aim)
   }
 
   /** Starts balancing if the planner's latest loads call for it. */
-  consider (latest: Survey): void {
+  consider(latest: Survey): void {
     if (this.#running || this.#planFor(latest) === undefined) return
     this.#running = true
-    this.#context.life.spawn(this.#run().finally(() => {
-      this.#running = false
-      this.#aim = undefined
-    }))
+    this.#context.life.spawn(
+      this.#run().finally(() => {
+        this.#running = false
+        this.#aim = undefined
+      })
+    )
   }
 
-  #planFor (survey: Survey): Waves | Remedy | undefined {
+  #planFor(survey: Survey): Waves | Remedy | undefined {
     const { layout } = survey
     const remedy = remedyFor(survey)
     if (remedy !== undefined) return isActionable(remedy) ? remedy : undefined
     const peers = isSteady(layout) && isAtRest(layout) ? rangeLoads(survey) : undefined
     const made = peers && plan(peers, layout.settings)
     const now = this.#context.clock.now()
-    this.#unevenSince = made?.unit === 'work' && made.moves.length > 0 ? this.#unevenSince ?? now : undefined
+    this.#unevenSince =
+      made?.unit === 'work' && made.moves.length > 0 ? (this.#unevenSince ?? now) : undefined
     if (this.#unevenSince !== undefined && now - this.#unevenSince < PATIENCE_MS) return undefined
-    return peers === undefined || made === undefined || made.moves.length === 0 ? undefined : new Waves(peers, made)
+    return peers === undefined || made === undefined || made.moves.length === 0
+      ? undefined
+      : new Waves(peers, made)
   }
 
-  async #run (): Promise<void> {
+  async #run(): Promise<void> {
     const { view, life } = this.#context
     while (this.#isPlanner() && !life.stopped) {
       const current = await survey(this.#context)
@@ -82,37 +87,60 @@ export class Balancer {
   }
 
   /** Makes the moves in waves, each from rest. It stops if the order changes or room runs out. */
-  async #carryOut (order: string[], waves: Waves): Promise<void> {
+  async #carryOut(order: string[], waves: Waves): Promise<void> {
     const { view, life, agreement, reached } = this.#context
     const isOnTrack = (): boolean => this.#hasOrder(order) && isSteady(view.layout)
-    for (let wave = waves.next(); wave.length > 0 && isOnTrack() && !life.stopped; wave = waves.next()) {
+    for (
+      let wave = waves.next();
+      wave.length > 0 && isOnTrack() && !life.stopped;
+      wave = waves.next()
+    ) {
       const [first] = wave
       if (first.type === 'reorder') {
         // A peer without keys may still have a range, and cannot change its place until it has given that up.
-        await this.#ask(order, waves.unit, { type: 'shift', from: first.from, to: first.from + (first.from === 0 ? 1 : -1), amount: 0, all: true })
+        await this.#ask(order, waves.unit, {
+          type: 'shift',
+          from: first.from,
+          to: first.from + (first.from === 0 ? 1 : -1),
+          amount: 0,
+          all: true
+        })
         applyReorder(order, first)
-        await agreement.submit({ type: 'reorder', id: order[first.to], after: order[first.to - 1] ?? null })
+        await agreement.submit({
+          type: 'reorder',
+          id: order[first.to],
+          after: order[first.to - 1] ?? null
+        })
         reached?.('reordered')
       } else {
         let asked = false
-        life.spawn(Promise.all(wave.filter(move => move.type === 'shift').map(shift => this.#ask(order, waves.unit, shift))).then(() => {
-          asked = true
-          life.changed()
-        }))
+        life.spawn(
+          Promise.all(
+            wave
+              .filter(move => move.type === 'shift')
+              .map(shift => this.#ask(order, waves.unit, shift))
+          ).then(() => {
+            asked = true
+            life.changed()
+          })
+        )
         await life.until(() => asked || !isOnTrack(), SHIFT_MS)
       }
-      while (!await life.until(() => isAtRest(view.layout) || !isOnTrack(), FUTILE_MS) && !life.stopped) {
+      while (
+        !(await life.until(() => isAtRest(view.layout) || !isOnTrack(), FUTILE_MS)) &&
+        !life.stopped
+      ) {
         if (isWaitingForRoom(await survey(this.#context))) return
       }
     }
   }
 
-  #hasOrder (order: string[]): boolean {
+  #hasOrder(order: string[]): boolean {
     const now = placed(this.#context.view.layout).map(member => member.id)
     return this.#isPlanner() && now.join() === order.join()
   }
 
-  async #makeRoom (order: string[], { shifts, part }: Remedy): Promise<void> {
+  async #makeRoom(order: string[], { shifts, part }: Remedy): Promise<void> {
     const { reached } = this.#context
     if (part !== undefined) {
       reached?.('sent a part ahead')
@@ -121,11 +149,11 @@ export class Balancer {
       await this.#cut(span, { ...edge, firm: true })
     }
     if (shifts.length > 0) reached?.('redrew the ranges to fit')
-    for (const shift of shifts) if (!await this.#redraw(order, shift)) return
+    for (const shift of shifts) if (!(await this.#redraw(order, shift))) return
   }
 
   /** Moves one boundary, span by span: a range that is not at rest may have many. */
-  async #redraw (order: string[], { from, to, amount }: Shift): Promise<boolean> {
+  async #redraw(order: string[], { from, to, amount }: Shift): Promise<boolean> {
     const { life } = this.#context
     const side = to < from ? 'low' : 'high'
     for (let left = amount, misses = 0; left > 0;) {
@@ -135,7 +163,7 @@ export class Balancer {
       if (span === undefined) break
       const bytes = loadOf(current, span)?.bytes ?? Infinity
       const edge: Edge = { to: order[to], side, unit: 'bytes', amount: left, all: bytes <= left }
-      const isDone = bytes < Infinity && await this.#cut(span, { ...edge, firm: true })
+      const isDone = bytes < Infinity && (await this.#cut(span, { ...edge, firm: true }))
       if (isDone && (!edge.all || this.#edgeOf(order[from], side)?.low !== span.low)) {
         left -= bytes
       } else {
@@ -146,19 +174,19 @@ export class Balancer {
     return true
   }
 
-  #edgeOf (home: string, side: Edge['side']): Span | undefined {
+  #edgeOf(home: string, side: Edge['side']): Span | undefined {
     const { spans } = this.#context.view.layout
     return spans.filter(span => span.home === home).at(side === 'low' ? 0 : -1)
   }
 
-  async #ask (order: string[], unit: Unit, { from, to, amount, all }: Shift): Promise<void> {
+  async #ask(order: string[], unit: Unit, { from, to, amount, all }: Shift): Promise<void> {
     const side = to < from ? 'low' : 'high'
     const span = this.#edgeOf(order[from], side)
     if (span !== undefined) await this.#cut(span, { to: order[to], side, unit, amount, all })
   }
 
   /** False if the owner did not get to it. */
-  async #cut ({ owner, low, version }: Span, edge: Edge): Promise<boolean> {
+  async #cut({ owner, low, version }: Span, edge: Edge): Promise<boolean> {
     const { view, network } = this.#context
     const request = { type: 'shift' as const, epoch: view.epoch, low, version, ...edge }
     const reply = await network.request(owner, request, SHIFT_MS)

@@ -14,7 +14,12 @@ const IDLE_POLL_MS = 1000
 const ABSENT_MS = SILENCE_MS + IDLE_POLL_MS
 
 /** Times go by the clock of `FailureDetector`. */
-interface Watch { heardAt: number, answeringSince?: number, downSince?: number, isAsked: boolean }
+interface Watch {
+  heardAt: number
+  answeringSince?: number
+  downSince?: number
+  isAsked: boolean
+}
 
 /** The duties of the first voter that is up: who is down, who votes, and balance. Safety depends on none of them. */
 export class Planner {
@@ -30,37 +35,42 @@ export class Planner {
   #changedAt = 0
   #strayedAt = 0
 
-  constructor (context: Context) {
+  constructor(context: Context) {
     this.#context = context
     this.#balancer = new Balancer(context, () => this.#isPlanner())
   }
 
-  get doing (): string[] {
+  get doing(): string[] {
     return this.#balancer.isRunning ? ['planning moves'] : []
   }
 
-  #rank (id: string): number {
+  #rank(id: string): number {
     return plannersOf(this.#context.view.layout).indexOf(id)
   }
 
-  #isPlanner (): boolean {
+  #isPlanner(): boolean {
     const rank = this.#rank(this.#context.id)
-    return isActive(this.#context) && (rank === 0 || (rank > 0 && this.#context.detector.now() - this.#outrankedAt > ABSENT_MS + (rank - 1) * BEAT_MS))
+    return (
+      isActive(this.#context) &&
+      (rank === 0 ||
+        (rank > 0 &&
+          this.#context.detector.now() - this.#outrankedAt > ABSENT_MS + (rank - 1) * BEAT_MS))
+    )
   }
 
-  onPolled (by: string): void {
+  onPolled(by: string): void {
     const rank = this.#rank(by)
     this.#polledAt = this.#context.detector.now()
     if (rank >= 0 && rank < this.#rank(this.#context.id)) this.#outrankedAt = this.#polledAt
   }
 
-  onLayout (): void {
+  onLayout(): void {
     const now = this.#context.detector.now()
     this.#changedAt = now
     if (this.#rank(this.#context.id) <= 0) this.#outrankedAt = now
   }
 
-  tick (): void {
+  tick(): void {
     const { view, detector, life, reached, id } = this.#context
     const now = detector.now()
     if (!this.#isPlanner()) {
@@ -73,7 +83,11 @@ export class Planner {
     if (now - this.#roundAt >= (isBusy ? BUSY_POLL_MS : IDLE_POLL_MS) * 0.9) {
       this.#roundAt = now
       if (this.#rank(id) > 0) reached?.('planned as a stand-in')
-      life.spawn(Promise.all(view.layout.members.map(member => this.#poll(member))).then(() => this.#balancer.consider({ layout: view.layout, loads: this.#loads })))
+      life.spawn(
+        Promise.all(view.layout.members.map(member => this.#poll(member))).then(() =>
+          this.#balancer.consider({ layout: view.layout, loads: this.#loads })
+        )
+      )
     }
     // If most voters seem gone, it may well be this peer that is cut off, and it would mark everyone down on its return.
     if (!hasMajority(view.layout.voters, this.#loads)) {
@@ -88,32 +102,41 @@ export class Planner {
   }
 
   /** A peer that no planner polls may have been left behind by the layout, or be at an address that nobody knows. */
-  #lookForNews (now: number): void {
+  #lookForNews(now: number): void {
     const { view, network, random, life, id } = this.#context
     if (now - this.#polledAt < ABSENT_MS || now - this.#strayedAt < BEAT_MS) return
     this.#strayedAt = now
-    const others = [...view.layout.members.map(member => member.id).filter(other => other !== id), ...network.seeds()]
+    const others = [
+      ...view.layout.members.map(member => member.id).filter(other => other !== id),
+      ...network.seeds()
+    ]
     if (others.length > 0) life.spawn(view.fetch(others[Math.floor(random() * others.length)]))
   }
 
-  #watchOf (id: string): Watch {
+  #watchOf(id: string): Watch {
     let watch = this.#watches.get(id)
-    if (watch === undefined) this.#watches.set(id, watch = { heardAt: this.#context.detector.now(), isAsked: false })
+    if (watch === undefined)
+      this.#watches.set(id, (watch = { heardAt: this.#context.detector.now(), isAsked: false }))
     return watch
   }
 
-  async #poll ({ id, run, health }: Member): Promise<void> {
+  async #poll({ id, run, health }: Member): Promise<void> {
     const { view, network, detector } = this.#context
     const watch = this.#watchOf(id)
     if (watch.isAsked || health === 'forgotten') return
     watch.isAsked = true
     const paceMs = this.#balancer.paceMs({ layout: view.layout, loads: this.#loads }, id)
-    const reply = await network.request(id, { type: 'poll', epoch: view.epoch, paceMs }, IDLE_POLL_MS)
+    const reply = await network.request(
+      id,
+      { type: 'poll', epoch: view.epoch, paceMs },
+      IDLE_POLL_MS
+    )
     watch.isAsked = false
     if (reply.type === 'load' && reply.run === run) {
       watch.heardAt = detector.now()
       watch.answeringSince ??= watch.heardAt
-      if (health !== 'up' || reply.load.stored !== this.#loads.get(id)?.stored) this.#changedAt = watch.heardAt
+      if (health !== 'up' || reply.load.stored !== this.#loads.get(id)?.stored)
+        this.#changedAt = watch.heardAt
       this.#loads.set(id, reply.load)
     } else {
       watch.answeringSince = undefined
@@ -123,43 +146,56 @@ export class Planner {
     if (reply.type === 'load') await view.catchUp(id, reply.load.epoch)
   }
 
-  #changeFor (member: Member, now: number): LayoutChange | undefined {
-    const { view: { layout }, detector } = this.#context
+  #changeFor(member: Member, now: number): LayoutChange | undefined {
+    const {
+      view: { layout },
+      detector
+    } = this.#context
     const { id, run, health } = member
     const watch = this.#watchOf(id)
     if (isRemovable(layout, member)) return { type: 'remove', id }
-    watch.downSince = health === 'down' ? watch.downSince ?? now : undefined
+    watch.downSince = health === 'down' ? (watch.downSince ?? now) : undefined
     if (health === 'up') {
       if (now - watch.heardAt > ABSENT_MS) return { type: 'health', id, run, health: 'down' }
-      const hasCopies = layout.settings.replicas === 1 || layout.spans.every(span => span.copies.length > 0 || holds(span, id))
+      const hasCopies =
+        layout.settings.replicas === 1 ||
+        layout.spans.every(span => span.copies.length > 0 || holds(span, id))
       return member.stage === 'joining' && hasCopies ? { type: 'admit', id } : undefined
     }
     if (health === 'forgotten') return undefined
-    const isBack = watch.answeringSince !== undefined && watch.heardAt - watch.answeringSince >= STEADY_MS / 2 && detector.isSteady(id)
+    const isBack =
+      watch.answeringSince !== undefined &&
+      watch.heardAt - watch.answeringSince >= STEADY_MS / 2 &&
+      detector.isSteady(id)
     if (isBack) return { type: 'health', id, run, health: 'up' }
-    return watch.downSince !== undefined && now - watch.downSince > layout.settings.graceMs && watch.answeringSince === undefined ? { type: 'health', id, run, health: 'lost' } : undefined
+    return watch.downSince !== undefined &&
+      now - watch.downSince > layout.settings.graceMs &&
+      watch.answeringSince === undefined
+      ? { type: 'health', id, run, health: 'lost' }
+      : undefined
   }
 
-  #submit (about: string, change: LayoutChange | undefined): void {
+  #submit(about: string, change: LayoutChange | undefined): void {
     const { life, reached } = this.#context
     if (change === undefined || this.#submitting.has(about)) return
-    if (change.type === 'voters' && change.voters.length === change.before.length) reached?.('replaced voters')
+    if (change.type === 'voters' && change.voters.length === change.before.length)
+      reached?.('replaced voters')
     if (change.type === 'health' && change.health === 'lost') reached?.('gave up on a member')
     this.#submitting.add(about)
     life.spawn(this.#propose(change).then(() => this.#submitting.delete(about)))
   }
 
-  async #propose (change: LayoutChange): Promise<void> {
+  async #propose(change: LayoutChange): Promise<void> {
     const { agreement } = this.#context
     // A member may have died since its last poll, and votes given to it could not be taken back.
-    if (change.type === 'voters' && !await this.#mostAnswer(change.voters)) return
+    if (change.type === 'voters' && !(await this.#mostAnswer(change.voters))) return
     await agreement.submit(change)
   }
 
-  async #mostAnswer (ids: string[]): Promise<boolean> {
+  async #mostAnswer(ids: string[]): Promise<boolean> {
     const ask = async (id: string): Promise<true | undefined> => {
-      return await answers(this.#context, id) ? true : undefined
+      return (await answers(this.#context, id)) ? true : undefined
     }
-    return await majorityOf(ids, ask) !== undefined
+    return (await majorityOf(ids, ask)) !== undefined
   }
 }

@@ -21,33 +21,35 @@ export class Waves {
    */
   readonly #part: number
 
-  constructor (peers: readonly PeerLoad[], { unit, moves }: Plan) {
+  constructor(peers: readonly PeerLoad[], { unit, moves }: Plan) {
     const loads = peers.map(peer => peer[unit])
     const room = Math.min(...peers.map(peer => PASSING * peer.capacity - peer.stored))
     this.unit = unit
     this.#moves = moves
     this.#loads = loads.slice()
-    this.#spare = room * sum(loads) / Math.max(1, sum(peers.map(peer => peer.bytes)))
+    this.#spare = (room * sum(loads)) / Math.max(1, sum(peers.map(peer => peer.bytes)))
     this.#part = Math.max(LEAST_PART[unit], Math.floor(sum(loads) / loads.length / 2))
     for (const move of moves) applyMove(loads, move)
     this.heaviest = Math.max(...loads)
   }
 
   /** Empty once the plan is done. */
-  next (): Move[] {
+  next(): Move[] {
     const first = this.#moves.at(0)
     const wave = first?.type === 'reorder' ? new Map<Move, Move>([[first, first]]) : this.#shifts()
     this.#moves = this.#moves.flatMap(move => {
       const made = wave.get(move)
       if (made === undefined) return [move]
       applyMove(this.#loads, made)
-      return move.type === 'shift' && made.type === 'shift' && made.amount < move.amount ? [{ ...move, amount: move.amount - made.amount }] : []
+      return move.type === 'shift' && made.type === 'shift' && made.amount < move.amount
+        ? [{ ...move, amount: move.amount - made.amount }]
+        : []
     })
     return [...wave.values()]
   }
 
   /** The SHIFTs that can begin now, each with as much of it as is to be made. */
-  #shifts (): Map<Move, Move> {
+  #shifts(): Map<Move, Move> {
     const wave = new Map<Move, Move>()
     const senders = new Set<number>()
     const receivers = new Set<number>()
@@ -57,7 +59,8 @@ export class Waves {
       const amount = move.all || move.amount < 1.5 * this.#part ? move.amount : this.#part
       // Where room is short, a SHIFT counts on the room that those before it make.
       if ((spare -= amount) < 0 && wave.size > 0) break
-      const waitsForKeys = receivers.has(move.from) && (move.all || amount >= this.#loads[move.from])
+      const waitsForKeys =
+        receivers.has(move.from) && (move.all || amount >= this.#loads[move.from])
       if (!senders.has(move.from) && !waitsForKeys) wave.set(move, { ...move, amount })
       senders.add(move.from)
       receivers.add(move.to)

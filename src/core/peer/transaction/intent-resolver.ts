@@ -20,14 +20,14 @@ export class IntentResolver {
   #seenAt = new Map<string, number>()
   readonly #busy = new Set<string>()
 
-  constructor (context: Context, txnRecords: TxnRecords, ownerships: Ownerships, client: Client) {
+  constructor(context: Context, txnRecords: TxnRecords, ownerships: Ownerships, client: Client) {
     this.#context = context
     this.#txnRecords = txnRecords
     this.#ownerships = ownerships
     this.#client = client
   }
 
-  tick (): void {
+  tick(): void {
     const now = this.#context.clock.now()
     const seenAt = new Map<string, number>()
     for (const [txn, { txnRecords }] of this.#txnRecords.byTxn) {
@@ -42,28 +42,37 @@ export class IntentResolver {
     this.#seenAt = seenAt
   }
 
-  * #owned (txn: string): Generator<TxnRecord> {
-    const spans = this.#ownerships.all.filter(ownership => ownership.isOpen).map(ownership => ownership.span)
+  *#owned(txn: string): Generator<TxnRecord> {
+    const spans = this.#ownerships.all
+      .filter(ownership => ownership.isOpen)
+      .map(ownership => ownership.span)
     for (const txnRecord of this.#txnRecords.byTxn.get(txn)?.txnRecords ?? []) {
       if (spans.some(span => contains(span, txnRecord.key))) yield txnRecord
     }
   }
 
-  async #clean (txnRecord: TxnRecord): Promise<void> {
+  async #clean(txnRecord: TxnRecord): Promise<void> {
     const { txn } = txnRecord
     const anchor = txnRecord.kind === 'intent' ? txnRecord.anchor : txnRecord.key
     this.#busy.add(txn)
     try {
       // An outcome seen here may be part of a batch that is still in flight, so it is asked for like any other.
       const committed = await decideOutcome(this.#client, txn, anchor)
-      this.#context.reached?.(committed ? 'resolved an abandoned commit' : 'resolved an abandoned abort')
+      this.#context.reached?.(
+        committed ? 'resolved an abandoned commit' : 'resolved an abandoned abort'
+      )
       const keys: Bytes[] = []
       for (const own of this.#owned(txn)) if (own.kind === 'intent') keys.push(own.key)
       await resolveIntents(this.#client, { txn, keys, committed })
       const outcome = this.#txnRecords.get(outcomeId(txn))
       if (!committed || outcome?.kind !== 'outcome') return
       if (outcome.among !== undefined) this.#context.reached?.('looked for stray intents')
-      await finish(this.#client, { txn, anchor, keys: unpackKeys(outcome.pending), among: outcome.among })
+      await finish(this.#client, {
+        txn,
+        anchor,
+        keys: unpackKeys(outcome.pending),
+        among: outcome.among
+      })
     } catch (error) {
       // A span that it needs is out of service. The transaction records stay, so a later tick tries again.
       if (!(error instanceof RangemeshError)) throw error

@@ -19,7 +19,7 @@ export interface Claim extends Place {
   changed: Signal
 }
 
-function isBefore (a: Place, b: Place): boolean {
+function isBefore(a: Place, b: Place): boolean {
   return a.born < b.born || (a.born === b.born && a.caller < b.caller)
 }
 
@@ -36,20 +36,29 @@ export class Locks {
   readonly #granted = new Set<Claim>()
   #lastPlace = 0
 
-  constructor (clock: Clock) {
+  constructor(clock: Clock) {
     this.#clock = clock
   }
 
   /** A place behind every transaction that has been here. */
-  nextPlace (): number {
+  nextPlace(): number {
     return ++this.#lastPlace
   }
 
   /** Holds later writers off `ranges` from now on, in place of what the caller had claimed in that span. */
-  claim ({ caller, born }: Place, low: Bytes, ranges: readonly Range[]): Claim {
+  claim({ caller, born }: Place, low: Bytes, ranges: readonly Range[]): Claim {
     const old = this.#line.find(claim => claim.caller === caller && claim.low === low)
-    const claim = old ?? { caller, born, low, grantedAt: undefined, changed: new Signal(this.#clock) }
-    const renewed = Object.assign(claim, { ranges: new RangeSet(ranges), until: this.#clock.now() + LOCK_MS })
+    const claim = old ?? {
+      caller,
+      born,
+      low,
+      grantedAt: undefined,
+      changed: new Signal(this.#clock)
+    }
+    const renewed = Object.assign(claim, {
+      ranges: new RangeSet(ranges),
+      until: this.#clock.now() + LOCK_MS
+    })
     this.#lastPlace = Math.max(this.#lastPlace, born)
     if (old?.born === born) return renewed
     if (old !== undefined) this.#line.splice(this.#line.indexOf(old), 1)
@@ -60,7 +69,7 @@ export class Locks {
   }
 
   /** The nearest claim before this one that wants any of its keys. */
-  blockerOf (claim: Claim): Claim | undefined {
+  blockerOf(claim: Claim): Claim | undefined {
     for (let at = this.#line.indexOf(claim) - 1; at >= 0; at--) {
       const other = this.#line[at]
       if (this.#isRival(other, claim.caller) && other.ranges.meets(claim.ranges)) return other
@@ -68,22 +77,22 @@ export class Locks {
     return undefined
   }
 
-  grant (claim: Claim): void {
+  grant(claim: Claim): void {
     if (claim.grantedAt !== undefined || !this.#line.includes(claim)) return
     claim.grantedAt = this.grants++
     this.#granted.add(claim)
   }
 
-  release (caller: string): void {
+  release(caller: string): void {
     this.#drop(claim => claim.caller === caller)
   }
 
-  expire (): void {
+  expire(): void {
     const now = this.#clock.now()
     this.#drop(claim => claim.until <= now)
   }
 
-  #drop (isDropped: (claim: Claim) => boolean): void {
+  #drop(isDropped: (claim: Claim) => boolean): void {
     const dropped = this.#line.filter(isDropped)
     if (dropped.length === 0) return
     this.#line = this.#line.filter(claim => !isDropped(claim))
@@ -93,12 +102,12 @@ export class Locks {
     }
   }
 
-  #isRival (claim: Claim, caller: string): boolean {
+  #isRival(claim: Claim, caller: string): boolean {
     return claim.caller !== caller && claim.until > this.#clock.now()
   }
 
   /** One of `keys` that a transaction before `caller` wants. A caller with no claim here comes last. */
-  wantedBefore (caller: string, keys: readonly Bytes[]): Bytes | undefined {
+  wantedBefore(caller: string, keys: readonly Bytes[]): Bytes | undefined {
     if (this.#line.length === 0) return undefined
     const wanted = new RangeSet(keys.map(only))
     const first = this.#line.find(claim => {
@@ -108,7 +117,7 @@ export class Locks {
   }
 
   /** Those of `keys` that are held by one of the first `grants` claims to have been granted. */
-  held (keys: readonly Bytes[], grants = Infinity): Bytes[] {
+  held(keys: readonly Bytes[], grants = Infinity): Bytes[] {
     if (this.#granted.size === 0) return []
     const wanted = new RangeSet(keys.map(only))
     const holders = [...this.#granted].filter(claim => {

@@ -19,16 +19,27 @@ export interface Examination extends Pick<Command<never>, 'bytes' | 'advance'> {
 }
 
 /** What `prepare` and `commit` share: the work before their turn, and the reasons to refuse them. */
-export function examine (locks: Locks, request: RequestOf<'prepare' | 'commit'>, all: Writes): Examination {
+export function examine(
+  locks: Locks,
+  request: RequestOf<'prepare' | 'commit'>,
+  all: Writes
+): Examination {
   const { txn, reads } = request
   const check = new ReadCheck(txn.id, reads)
   const sizes = new SizeLookup(all.keys)
   return {
-    bytes: reads.reduce((bytes, read) => bytes + bytesOfBounds(read), request.keys.length + request.values.length),
-    advance: (builder, budget) => check.advance(builder.replica, budget) && sizes.advance(builder, budget),
-    refusal (builder, writes) {
+    bytes: reads.reduce(
+      (bytes, read) => bytes + bytesOfBounds(read),
+      request.keys.length + request.values.length
+    ),
+    advance: (builder, budget) =>
+      check.advance(builder.replica, budget) && sizes.advance(builder, budget),
+    refusal(builder, writes) {
       const isTaken = (key: Bytes): boolean => (builder.intentAt(key)?.txn ?? txn.id) !== txn.id
-      const contended = writes.keys.find(isTaken) ?? locks.wantedBefore(txn.caller, writes.keys) ?? check.takenKey(builder)
+      const contended =
+        writes.keys.find(isTaken) ??
+        locks.wantedBefore(txn.caller, writes.keys) ??
+        check.takenKey(builder)
       if (contended !== undefined) return { type: 'conflict', contended }
       if (!check.holdsAfter(builder)) return CONFLICT
       const name = builder.lacksRoom(writes)
@@ -38,6 +49,14 @@ export function examine (locks: Locks, request: RequestOf<'prepare' | 'commit'>,
 }
 
 /** Whether the transaction may have been given up for dead after batch `since`. */
-export function wasFenced ({ history }: Replica, txn: string, anchor: Bytes, since: number): boolean {
-  return !history.reaches(only(anchor), since) || history.after(since).some(entry => entry.fenced.includes(txn))
+export function wasFenced(
+  { history }: Replica,
+  txn: string,
+  anchor: Bytes,
+  since: number
+): boolean {
+  return (
+    !history.reaches(only(anchor), since) ||
+    history.after(since).some(entry => entry.fenced.includes(txn))
+  )
 }

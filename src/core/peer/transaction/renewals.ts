@@ -6,20 +6,21 @@ export class Renewals {
   readonly #clock: Clock
   readonly #renewedAt = new Map<string, number>()
 
-  constructor (clock: Clock) {
+  constructor(clock: Clock) {
     this.#clock = clock
   }
 
-  renew (txn: string): void {
+  renew(txn: string): void {
     this.#renewedAt.set(txn, this.#clock.now())
   }
 
-  has (txn: string): boolean {
+  has(txn: string): boolean {
     return this.#renewedAt.has(txn)
   }
 
-  expire (): void {
+  expire(): void {
     const now = this.#clock.now()
-    for (const [txn, at] of this.#renewedAt) if (now - at > ABANDONED_MS) this.#renewedAt.delete(txn)
+    for (const [txn, at] of this.#renewedAt)
+      if (now - at > ABANDONED_MS) this.#renewedAt.delete(txn)
   }
 }

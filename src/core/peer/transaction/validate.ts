@@ -1,5 +1,12 @@
 import type { Bytes } from '../../../model/keys/bytes.js'
-import { compareKeys, contains, hull, indexAt, isSingleKey, overlaps } from '../../../model/keys/range.js'
+import {
+  compareKeys,
+  contains,
+  hull,
+  indexAt,
+  isSingleKey,
+  overlaps
+} from '../../../model/keys/range.js'
 import type { Read } from '../../../model/protocol/client-messages.js'
 import type { Budget } from '../../runtime/budget.js'
 import type { History, HistoryEntry } from '../holding/history.js'
@@ -11,7 +18,7 @@ import type { BatchBuilder } from '../owning/batch-builder.js'
 const KEY_WORK = 1 / 8
 
 /** Scans that overlap count as one, made at the time of the earlier. */
-function disjoint (scans: Read[]): Read[] {
+function disjoint(scans: Read[]): Read[] {
   const merged: Read[] = []
   for (const scan of scans.sort((a, b) => compareKeys(a.low, b.low))) {
     const last = merged.at(-1)
@@ -33,22 +40,24 @@ export class ReadCheck {
   #seq = Infinity
   #hasChanged = false
 
-  constructor (txn: string, reads: readonly Read[]) {
+  constructor(txn: string, reads: readonly Read[]) {
     const scans: Read[] = []
     this.#txn = txn
     this.#reads = reads
     for (const read of reads) {
       this.#seq = Math.min(this.#seq, read.seq)
-      if (isSingleKey(read)) this.#keys.set(read.low, Math.min(read.seq, this.#keys.get(read.low) ?? Infinity))
+      if (isSingleKey(read))
+        this.#keys.set(read.low, Math.min(read.seq, this.#keys.get(read.low) ?? Infinity))
       else scans.push(read)
     }
     this.#scans = disjoint(scans)
   }
 
   /** Looks through the span's history as far as `budget` allows. True once there is nothing left to look at. */
-  advance (replica: Replica, budget: Budget): boolean {
+  advance(replica: Replica, budget: Budget): boolean {
     const { history } = replica
-    const isKnown = (read: Read): boolean => read.seq <= replica.seq && history.reaches(read, Math.max(read.seq, this.#seq))
+    const isKnown = (read: Read): boolean =>
+      read.seq <= replica.seq && history.reaches(read, Math.max(read.seq, this.#seq))
     // If the history is too short to tell, it has changed.
     this.#hasChanged ||= !this.#reads.every(isKnown)
     if (this.#hasChanged) return true
@@ -62,7 +71,7 @@ export class ReadCheck {
     return true
   }
 
-  #isTouchedBy (history: History, entry: HistoryEntry, budget: Budget): boolean {
+  #isTouchedBy(history: History, entry: HistoryEntry, budget: Budget): boolean {
     const written = history.keysOf(entry)
     const isFewer = this.#scans.length === 0 && this.#keys.size < written.size
     budget.spend(KEY_WORK * (1 + (isFewer ? this.#keys.size : written.size)), 0)
@@ -73,30 +82,31 @@ export class ReadCheck {
   }
 
   /** `Infinity` if the key was not read. */
-  #readAt (key: Bytes): number {
+  #readAt(key: Bytes): number {
     const scan = this.#scans[indexAt(this.#scans, key)] as Read | undefined
     const scannedAt = scan !== undefined && contains(scan, key) ? scan.seq : Infinity
     return Math.min(scannedAt, this.#keys.get(key) ?? Infinity)
   }
 
   /** Ask in the same turn in which `advance` said true. */
-  holds (txnRecords: TxnRecords): boolean {
+  holds(txnRecords: TxnRecords): boolean {
     return !this.#hasChanged && this.takenKey(txnRecords) === undefined
   }
 
   /** A key that was read, and at which another transaction has an intent. */
-  takenKey (txnRecords: Pick<TxnRecords, 'intentAt' | 'intentsIn'>): Bytes | undefined {
+  takenKey(txnRecords: Pick<TxnRecords, 'intentAt' | 'intentsIn'>): Bytes | undefined {
     for (const key of this.#keys.keys()) {
       if ((txnRecords.intentAt(key)?.txn ?? this.#txn) !== this.#txn) return key
     }
     for (const scan of this.#scans) {
-      for (const intent of txnRecords.intentsIn(scan)) if (intent.txn !== this.#txn) return intent.key
+      for (const intent of txnRecords.intentsIn(scan))
+        if (intent.txn !== this.#txn) return intent.key
     }
     return undefined
   }
 
   /** Whether neither the history nor the writes so far in `builder` have changed what was read. */
-  holdsAfter (builder: BatchBuilder): boolean {
+  holdsAfter(builder: BatchBuilder): boolean {
     if (this.#hasChanged) return false
     for (const key of this.#keys.keys()) if (builder.written.has(key)) return false
     if (this.#scans.length === 0) return true

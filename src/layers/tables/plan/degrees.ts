@@ -5,16 +5,19 @@ import { AXES, both, type Both, type Pairs } from './pairs.js'
 const HASH_BITS = 32
 
 /** Triples of a group on axis 0, a group on axis 1, and the rows that have both. */
-export interface DegreeReport { bits: number, counts: number[] }
+export interface DegreeReport {
+  bits: number
+  counts: number[]
+}
 
 /** FNV-1a, stirred because groups go by the low bits. All peers must agree on it. */
-export function hashOf (key: string, seed = 0): number {
+export function hashOf(key: string, seed = 0): number {
   let hash = 0x811c9dc5 ^ seed
   for (let i = 0; i < key.length; i++) hash = Math.imul(hash ^ key.charCodeAt(i), 0x01000193)
   return mixBits(hash)
 }
 
-export function groupOf (hash: number, bits: number): number {
+export function groupOf(hash: number, bits: number): number {
   return hash % 2 ** bits
 }
 
@@ -29,33 +32,34 @@ export class Degrees {
   #counts = new Map<number, Map<number, number>>()
   #size = 0
 
-  constructor (limit = MAX_DEGREES) {
+  constructor(limit = MAX_DEGREES) {
     this.#limit = limit
   }
 
-  get bits (): number {
+  get bits(): number {
     return this.#bits
   }
 
-  add (xHash: number, yHash: number, rows: number): void {
+  add(xHash: number, yHash: number, rows: number): void {
     this.#count(xHash, yHash, rows)
     // Above 16 bits, one bit fewer would merge next to nothing.
     while (this.#size > this.#limit) this.#coarsen(Math.min(16, this.#bits - 1))
   }
 
-  merge ({ bits, counts }: DegreeReport): void {
+  merge({ bits, counts }: DegreeReport): void {
     if (bits < this.#bits) this.#coarsen(bits)
-    for (let at = 0; at < counts.length; at += 3) this.add(counts[at], counts[at + 1], counts[at + 2])
+    for (let at = 0; at < counts.length; at += 3)
+      this.add(counts[at], counts[at + 1], counts[at + 2])
   }
 
-  report (): DegreeReport {
+  report(): DegreeReport {
     const counts: number[] = []
     for (const [x, row] of this.#counts) for (const [y, rows] of row) counts.push(x, y, rows)
     return { bits: this.#bits, counts }
   }
 
   /** The groups of each axis in rising order, and the counts by position in those lists. */
-  pairs (): { groups: Both<number[]>, pairs: Pairs } {
+  pairs(): { groups: Both<number[]>; pairs: Pairs } {
     const ys = new Set<number>()
     for (const row of this.#counts.values()) for (const y of row.keys()) ys.add(y)
     const groups: Both<number[]> = [inOrder(this.#counts.keys()), inOrder(ys)]
@@ -69,7 +73,7 @@ export class Degrees {
     return { groups, pairs: { values: both(axis => groups[axis].length), counts } }
   }
 
-  #count (xHash: number, yHash: number, rows: number): void {
+  #count(xHash: number, yHash: number, rows: number): void {
     const x = groupOf(xHash, this.#bits)
     const y = groupOf(yHash, this.#bits)
     const row = this.#counts.get(x) ?? new Map<number, number>()
@@ -79,7 +83,7 @@ export class Degrees {
     row.set(y, (before ?? 0) + rows)
   }
 
-  #coarsen (bits: number): void {
+  #coarsen(bits: number): void {
     const finer = this.#counts
     this.#bits = bits
     this.#counts = new Map()
@@ -88,11 +92,11 @@ export class Degrees {
   }
 }
 
-function inOrder (groups: Iterable<number>): number[] {
+function inOrder(groups: Iterable<number>): number[] {
   return Array.from(Uint32Array.from(groups).sort())
 }
 
-function positionsIn (groups: readonly number[]): Map<number, number> {
+function positionsIn(groups: readonly number[]): Map<number, number> {
   const positions = new Map<number, number>()
   groups.forEach((group, position) => positions.set(group, position))
   return positions

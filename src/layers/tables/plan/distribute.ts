@@ -3,17 +3,23 @@ import { lightest, sum } from '../../../model/balance/loads.js'
 import { type Assignment, largestFirst, largestOf, zeros } from './assignment.js'
 
 /** The initial distribution: the largest cell left goes to the worker that has least. */
-export function distribute (sizes: readonly number[], workers: number): Assignment {
+export function distribute(sizes: readonly number[], workers: number): Assignment {
   const assignment = zeros(sizes.length)
   deal(largestFirst(sizes), sizes, zeros(workers), assignment)
   return assignment
 }
 
 /** Evens out cells that already have `hosts`. Each host keeps its large cells, and the small ones are dealt out. */
-export function rebalance (sizes: readonly number[], hosts: Assignment, workers: number): Assignment {
+export function rebalance(
+  sizes: readonly number[],
+  hosts: Assignment,
+  workers: number
+): Assignment {
   const order = largestFirst(sizes)
   // Each worker's cells that it has not yet kept, with the largest at the end.
-  const open = Array.from({ length: workers }, (_, worker) => order.filter(cell => hosts[cell] === worker).reverse())
+  const open = Array.from({ length: workers }, (_, worker) =>
+    order.filter(cell => hosts[cell] === worker).reverse()
+  )
   const loads = zeros(workers)
   const nextSize = (worker: number): number => sizes[open[worker][open[worker].length - 1]] ?? 0
   const keep = (worker: number): void => {
@@ -24,7 +30,8 @@ export function rebalance (sizes: readonly number[], hosts: Assignment, workers:
   // In each round everyone catches up with the leader. A round in which someone runs out is finished, and is the last.
   do {
     // Level sums, as at the start, have no leader: the largest cell of all makes one.
-    if (loads.every(load => load === loads[0])) keep(lightest(open.map((_, worker) => -nextSize(worker))))
+    if (loads.every(load => load === loads[0]))
+      keep(lightest(open.map((_, worker) => -nextSize(worker))))
     const lead = largestOf(loads)
     for (const worker of open.keys()) {
       while (loads[worker] < lead && open[worker].length > 0) keep(worker)
@@ -40,17 +47,27 @@ export function rebalance (sizes: readonly number[], hosts: Assignment, workers:
 
   const left = new Set(open.flat())
   const assignment = [...hosts]
-  deal(order.filter(cell => left.has(cell)), sizes, loads, assignment)
+  deal(
+    order.filter(cell => left.has(cell)),
+    sizes,
+    loads,
+    assignment
+  )
   return assignment
 }
 
-function deal (cells: readonly number[], sizes: readonly number[], loads: number[], assignment: Assignment): void {
+function deal(
+  cells: readonly number[],
+  sizes: readonly number[],
+  loads: number[],
+  assignment: Assignment
+): void {
   for (const cell of cells) {
     assignment[cell] = lightest(loads)
     loads[assignment[cell]] += sizes[cell]
   }
 }
 
-export function rowsMoved (sizes: readonly number[], before: Assignment, after: Assignment): number {
+export function rowsMoved(sizes: readonly number[], before: Assignment, after: Assignment): number {
   return sum(sizes.filter((_, cell) => before[cell] !== after[cell]))
 }

@@ -11,7 +11,12 @@ import { placeAgainst, twoBalance } from './two-balance.js'
 const REFINEMENTS = 2
 
 /** Where rows go: a row whose value is in `groups[axis][i]` goes to place `places[axis][i]` along that axis. */
-export interface Routes { shape: Both<number>, bits: number, groups: Both<number[]>, places: Both<Assignment> }
+export interface Routes {
+  shape: Both<number>
+  bits: number
+  groups: Both<number[]>
+  places: Both<Assignment>
+}
 
 export interface Problem {
   strategy: Strategy
@@ -22,47 +27,69 @@ export interface Problem {
   otherRows: number[]
 }
 
-export interface Plan { routes: Routes, loads: number[], lowerBound: number }
+export interface Plan {
+  routes: Routes
+  loads: number[]
+  lowerBound: number
+}
 
 /** One pass over all the counts fills a turn of the event loop, and a plan takes many. */
-async function step<T> (work: () => T): Promise<T> {
+async function step<T>(work: () => T): Promise<T> {
   await ownTurn()
   return work()
 }
 
-export async function planJoin ({ strategy, workers, degrees, otherRows }: Problem): Promise<Plan> {
+export async function planJoin({ strategy, workers, degrees, otherRows }: Problem): Promise<Plan> {
   const { groups, pairs } = await step(() => degrees.pairs())
   await ownTurn()
-  const shape: Both<number> = otherRows.length === 1 ? [workers, 1] : chooseShape(pairs, workers, otherRows)
-  const places = strategy === 'hash'
-    ? both(axis => groups[axis].map(group => group % shape[axis]))
-    : strategy === 'greedy' ? greedily(pairs, shape) : await balanced(pairs, shape)
+  const shape: Both<number> =
+    otherRows.length === 1 ? [workers, 1] : chooseShape(pairs, workers, otherRows)
+  const places =
+    strategy === 'hash'
+      ? both(axis => groups[axis].map(group => group % shape[axis]))
+      : strategy === 'greedy'
+        ? greedily(pairs, shape)
+        : await balanced(pairs, shape)
   await ownTurn()
-  return { routes: { shape, bits: degrees.bits, groups, places }, loads: loadsIn(pairs, shape, places), lowerBound: lowerBound(pairs, shape) }
+  return {
+    routes: { shape, bits: degrees.bits, groups, places },
+    loads: loadsIn(pairs, shape, places),
+    lowerBound: lowerBound(pairs, shape)
+  }
 }
 
 /** Koutris and Vadivelu, lemma 3.1. All rows with one value share a line of the rectangle; those with one pair, a worker. */
-export function lowerBound (pairs: Pairs, shape: Both<number>): number {
+export function lowerBound(pairs: Pairs, shape: Both<number>): number {
   const rows = pairs.counts.map(count => count.rows)
   const byLine = AXES.map(axis => largestOf(degreesOf(pairs, axis)) / shape[across(axis)])
   return Math.max(sum(rows) / (shape[0] * shape[1]), ...byLine, largestOf(rows))
 }
 
 /** The rectangle that sends a worker fewest rows. A row of another table is copied to a whole line of it. */
-export function chooseShape (pairs: Pairs, workers: number, otherRows: readonly number[]): Both<number> {
+export function chooseShape(
+  pairs: Pairs,
+  workers: number,
+  otherRows: readonly number[]
+): Both<number> {
   const shapes: Array<Both<number>> = []
   for (let side = workers; side >= 1; side--) {
     if (workers % side === 0) shapes.push([side, workers / side])
   }
-  return shapes[lightest(shapes.map(shape => lowerBound(pairs, shape) + sum(AXES.map(axis => otherRows[axis] / shape[axis]))))]
+  return shapes[
+    lightest(
+      shapes.map(
+        shape => lowerBound(pairs, shape) + sum(AXES.map(axis => otherRows[axis] / shape[axis]))
+      )
+    )
+  ]
 }
 
-function greedily (pairs: Pairs, shape: Both<number>): Both<Assignment> {
+function greedily(pairs: Pairs, shape: Both<number>): Both<Assignment> {
   return both(axis => greedyBalance(degreesOf(pairs, axis), shape[axis]))
 }
 
 /** The best of several plans, the greedy one among them, so it is never worse than that. */
-async function balanced (pairs: Pairs, shape: Both<number>): Promise<Both<Assignment>> {
+async function balanced(pairs: Pairs, shape: Both<number>): Promise<Both<Assignment>> {
   const plans = [
     await step(() => both(axis => distribute(degreesOf(pairs, axis), shape[axis]))),
     await step(() => greedily(pairs, shape))

@@ -8,7 +8,10 @@ const GAMMA = 1.1
  * Vector load balancing (Koutris and Vadivelu, algorithm 2). Each job goes to the machine where it adds
  * least to the sum of β^load over the components. The bound holds for any order; large jobs first is evenest.
  */
-export function vectorBalance (jobs: ReadonlyArray<readonly number[]>, machines: number): Assignment {
+export function vectorBalance(
+  jobs: ReadonlyArray<readonly number[]>,
+  machines: number
+): Assignment {
   const components = jobs.at(0)?.length ?? 0
   const totals = zeros(components).map((_, k) => sum(jobs.map(job => job[k])))
   const lambda = Math.max(1, largestOf(jobs.map(largestOf)), largestOf(totals) / machines)
@@ -18,8 +21,12 @@ export function vectorBalance (jobs: ReadonlyArray<readonly number[]>, machines:
   const assignment = zeros(jobs.length)
   for (const j of largestFirst(jobs.map(job => sum(job)))) {
     const growth = jobs[j].map(load => Math.expm1(load * logBeta))
-    assignment[j] = lightest(powers.map(machine => machine.reduce((cost, power, k) => cost + power * growth[k], 0)))
-    growth.forEach((factor, k) => { powers[assignment[j]][k] *= 1 + factor })
+    assignment[j] = lightest(
+      powers.map(machine => machine.reduce((cost, power, k) => cost + power * growth[k], 0))
+    )
+    growth.forEach((factor, k) => {
+      powers[assignment[j]][k] *= 1 + factor
+    })
   }
   return assignment
 }

@@ -13,36 +13,72 @@ const CUT_DIGITS = 6
 
 type OwnerOf = (key: string) => string
 
-export function needWorkers (members: readonly Member[]): void {
-  if (members.length === 0) throw new RangemeshError('UNAVAILABLE', 'No peer is up to run the query. Start the peers, and try again.')
+export function needWorkers(members: readonly Member[]): void {
+  if (members.length === 0)
+    throw new RangemeshError(
+      'UNAVAILABLE',
+      'No peer is up to run the query. Start the peers, and try again.'
+    )
 }
 
 /** Cuts up large cells, such as one of a very common value, and finds each piece its owner. Pieces without one are dealt round. */
-export function host (cells: readonly SizedPiece[], workers: readonly Member[], ownerOf: OwnerOf, cellRows: number): { pieces: SizedPiece[], hosts: Assignment } {
-  const mostRows = Math.max(cellRows, sum(cells.map(({ rows }) => rows)) / workers.length / PIECES_IN_A_SHARE)
+export function host(
+  cells: readonly SizedPiece[],
+  workers: readonly Member[],
+  ownerOf: OwnerOf,
+  cellRows: number
+): { pieces: SizedPiece[]; hosts: Assignment } {
+  const mostRows = Math.max(
+    cellRows,
+    sum(cells.map(({ rows }) => rows)) / workers.length / PIECES_IN_A_SHARE
+  )
   const pieces = cells.flatMap(cell => cutById(cell, Math.max(1, Math.floor(cell.rows / mostRows))))
   const positions = new Map(workers.map(({ id }, position) => [id, position]))
-  return { pieces, hosts: pieces.map(({ cell, piece }, i) => positions.get(ownerOf(rowKey(cell, piece.after))) ?? i % workers.length) }
+  return {
+    pieces,
+    hosts: pieces.map(
+      ({ cell, piece }, i) =>
+        positions.get(ownerOf(rowKey(cell, piece.after))) ?? i % workers.length
+    )
+  }
 }
 
-export function sharesOf (pieces: readonly SizedPiece[], assignment: Assignment, workers: number): Piece[][] {
+export function sharesOf(
+  pieces: readonly SizedPiece[],
+  assignment: Assignment,
+  workers: number
+): Piece[][] {
   const shares = Array.from({ length: workers }, (): Piece[] => [])
   pieces.forEach(({ piece }, i) => shares[assignment[i]].push(piece))
   return shares
 }
 
 /** A table is one run of keys, so a few peers may own all of it. The others take over reading its small cells. */
-export function evenShares ({ pieces, hosts }: ReturnType<typeof host>, workers: number): { shares: Piece[][], moved: number } {
+export function evenShares(
+  { pieces, hosts }: ReturnType<typeof host>,
+  workers: number
+): { shares: Piece[][]; moved: number } {
   const sizes = pieces.map(({ rows }) => rows)
   const assignment = rebalance(sizes, hosts, workers)
-  return { shares: sharesOf(pieces, assignment, workers), moved: rowsMoved(sizes, hosts, assignment) }
+  return {
+    shares: sharesOf(pieces, assignment, workers),
+    moved: rowsMoved(sizes, hosts, assignment)
+  }
 }
 
-function cutById ({ piece, cell, rows }: SizedPiece, parts: number): SizedPiece[] {
+function cutById({ piece, cell, rows }: SizedPiece, parts: number): SizedPiece[] {
   const idAt = (part: number): string =>
-    part === 0 ? BEFORE_IDS : part === parts ? AFTER_IDS : Math.floor(16 ** CUT_DIGITS * part / parts).toString(16).padStart(CUT_DIGITS, '0')
-  const rowsBefore = (part: number): number => Math.round(rows * part / parts)
+    part === 0
+      ? BEFORE_IDS
+      : part === parts
+        ? AFTER_IDS
+        : Math.floor((16 ** CUT_DIGITS * part) / parts)
+            .toString(16)
+            .padStart(CUT_DIGITS, '0')
+  const rowsBefore = (part: number): number => Math.round((rows * part) / parts)
   return Array.from({ length: parts }, (_, part) => ({
-    piece: { box: piece.box, after: idAt(part), until: idAt(part + 1) }, cell, rows: rowsBefore(part + 1) - rowsBefore(part)
+    piece: { box: piece.box, after: idAt(part), until: idAt(part + 1) },
+    cell,
+    rows: rowsBefore(part + 1) - rowsBefore(part)
   }))
 }

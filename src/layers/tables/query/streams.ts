@@ -2,12 +2,15 @@ import type { Results } from '../../../api.js'
 import { resultsOf } from '../../../core/client/layer-host.js'
 
 /** One batch can hold thousands of rows, so a loop looks at the signal before each. */
-export function abortableResults<T> (run: () => AsyncIterable<T[]>, signal: AbortSignal | undefined): Results<T> {
+export function abortableResults<T>(
+  run: () => AsyncIterable<T[]>,
+  signal: AbortSignal | undefined
+): Results<T> {
   const results = resultsOf(run)
   if (signal === undefined) return results
   return {
     toArray: results.toArray,
-    async * [Symbol.asyncIterator] () {
+    async *[Symbol.asyncIterator]() {
       for await (const item of results) {
         signal.throwIfAborted()
         yield item
@@ -17,8 +20,8 @@ export function abortableResults<T> (run: () => AsyncIterable<T[]>, signal: Abor
 }
 
 /** Items as they come. Each source runs one item ahead of the consumer and no further. The caller stops the sources. */
-export async function * interleave<T> (sources: ReadonlyArray<AsyncIterator<T>>): AsyncGenerator<T> {
-  const arrived: Array<{ source: AsyncIterator<T>, next: Promise<IteratorResult<T>> }> = []
+export async function* interleave<T>(sources: ReadonlyArray<AsyncIterator<T>>): AsyncGenerator<T> {
+  const arrived: Array<{ source: AsyncIterator<T>; next: Promise<IteratorResult<T>> }> = []
   let wake = (): void => {}
   const advance = (source: AsyncIterator<T>): void => {
     const next = source.next()
@@ -30,7 +33,10 @@ export async function * interleave<T> (sources: ReadonlyArray<AsyncIterator<T>>)
   }
   sources.forEach(advance)
   for (let running = sources.length; running > 0;) {
-    if (arrived.length === 0) await new Promise<void>(resolve => { wake = resolve })
+    if (arrived.length === 0)
+      await new Promise<void>(resolve => {
+        wake = resolve
+      })
     const [{ source, next }] = arrived.splice(0, 1)
     const result = await next
     if (result.done === true) {

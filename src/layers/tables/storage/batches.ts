@@ -1,7 +1,9 @@
 import { TRANSACTION_CHARS, TRANSACTION_ROWS } from '../limits.js'
 
 /** Gathers rows into as many as one transaction may write. */
-export async function * transactionBatches<T extends { text: string }> (rows: Iterable<T> | AsyncIterable<T>): AsyncGenerator<T[]> {
+export async function* transactionBatches<T extends { text: string }>(
+  rows: Iterable<T> | AsyncIterable<T>
+): AsyncGenerator<T[]> {
   let batch: T[] = []
   let chars = 0
   for await (const row of rows) {

@@ -28,7 +28,11 @@ export const DefinitionSchema = v.object({
 export type Definition = v.InferOutput<typeof DefinitionSchema>
 
 const GridSchema = v.array(v.object({ points: v.array(ScalarSchema), ids: v.array(v.number()) }))
-export const DirectorySchema = v.object({ version: v.number(), grid: GridSchema, previous: v.nullable(GridSchema) })
+export const DirectorySchema = v.object({
+  version: v.number(),
+  grid: GridSchema,
+  previous: v.nullable(GridSchema)
+})
 /** While `previous` is set, a row is either in its cell of that grid or in its cell of `grid`, and only moves from the one to the other. */
 export type Directory = v.InferOutput<typeof DirectorySchema>
 
@@ -42,29 +46,47 @@ export type StoredTally = v.InferOutput<typeof TallySchema>
 export const SizesSchema = v.object({ folds: v.number(), tally: TallySchema })
 export type Sizes = v.InferOutput<typeof SizesSchema>
 
-export function rowsSpace (tableId: string): string {
+export function rowsSpace(tableId: string): string {
   return `${CATALOG_SPACE}/${tableId}`
 }
 
-export function catalogKeys (tableId: string): Record<'all' | 'version' | 'directory' | 'sizes' | 'deltas', string> {
+export function catalogKeys(
+  tableId: string
+): Record<'all' | 'version' | 'directory' | 'sizes' | 'deltas', string> {
   const all = `table/${tableId}/`
-  return { all, version: all + 'version', directory: all + 'directory', sizes: all + 'sizes', deltas: all + 'delta/' }
+  return {
+    all,
+    version: all + 'version',
+    directory: all + 'directory',
+    sizes: all + 'sizes',
+    deltas: all + 'delta/'
+  }
 }
 
-export function rowKey (cell: Cell, rowId: string): string {
+export function rowKey(cell: Cell, rowId: string): string {
   return `${cell}/${rowId}`
 }
 
-export function randomIds (count: number): string[] {
+export function randomIds(count: number): string[] {
   const hex = randomBytes(count * ID_BYTES).toString('hex')
   return Array.from({ length: count }, (_, i) => hex.slice(i * ID_CHARS, (i + 1) * ID_CHARS))
 }
 
-export function parseRecord<S extends v.GenericSchema> (schema: S, record: unknown, table: string): v.InferOutput<S> {
+export function parseRecord<S extends v.GenericSchema>(
+  schema: S,
+  record: unknown,
+  table: string
+): v.InferOutput<S> {
   const parsed = v.safeParse(schema, record)
   if (parsed.success) return parsed.output
   if (v.is(v.object({ format: v.number() }), record) && record.format !== FORMAT) {
-    throw new RangemeshError('INCOMPATIBLE', `The table ${JSON.stringify(table)} has format ${record.format}, and this version of rangemesh reads format ${FORMAT}. Upgrade rangemesh.`)
+    throw new RangemeshError(
+      'INCOMPATIBLE',
+      `The table ${JSON.stringify(table)} has format ${record.format}, and this version of rangemesh reads format ${FORMAT}. Upgrade rangemesh.`
+    )
   }
-  throw new RangemeshError('CORRUPT', `A record of the table ${JSON.stringify(table)} is damaged (${parsed.issues[0].message}). Only tables may write to the space ${CATALOG_SPACE}; restore it from an export.`)
+  throw new RangemeshError(
+    'CORRUPT',
+    `A record of the table ${JSON.stringify(table)} is damaged (${parsed.issues[0].message}). Only tables may write to the space ${CATALOG_SPACE}; restore it from an export.`
+  )
 }

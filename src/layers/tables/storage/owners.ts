@@ -9,8 +9,14 @@ import type { StoredTable } from './stored-table.js'
 export type Member = Contact & { name: string }
 
 /** The members that are up, and the id of the one that owns a row's key. It steers work, and is never needed to be right. */
-export async function ownersOf (table: StoredTable, call: CallOptions): Promise<{ members: Member[], ownerOf: (key: string) => string }> {
-  const { members, ranges } = await layerHostOf(table.handle).placement(rowsSpace(table.definition.id), call)
+export async function ownersOf(
+  table: StoredTable,
+  call: CallOptions
+): Promise<{ members: Member[]; ownerOf: (key: string) => string }> {
+  const { members, ranges } = await layerHostOf(table.handle).placement(
+    rowsSpace(table.definition.id),
+    call
+  )
   const bounds = ranges.map(({ low }) => ({ low: low === null ? '' : fromArray(low), high: null }))
   return { members, ownerOf: key => ranges[Math.max(0, indexAt(bounds, key))].owner }
 }

@@ -1,7 +1,16 @@
 // Splits and merges. Whoever writes to a table does them, and anyone can finish one that another began.
 import type { CallOptions } from '../../../api.js'
 import { ownTurn } from '../../pace.js'
-import { type Cell, cellAt, type Coordinate, coordinatesOf, countCells, cut, everywhere, type Grid } from '../grid/grid.js'
+import {
+  type Cell,
+  cellAt,
+  type Coordinate,
+  coordinatesOf,
+  countCells,
+  cut,
+  everywhere,
+  type Grid
+} from '../grid/grid.js'
 import { mergeIntervals } from '../grid/merge.js'
 import { layOut, overfullCells, splitCell } from '../grid/split.js'
 import { DELTAS_BEFORE_FOLD, MEDIAN_SAMPLE_ROWS } from '../limits.js'
@@ -12,19 +21,24 @@ import { ownersOf } from './owners.js'
 import { cellsAround } from './pieces.js'
 import { gridsOf, sizesOf, type StoredTable, type Survey } from './stored-table.js'
 
-interface Stray { id: string, text: string, from: Cell, to: Cell }
+interface Stray {
+  id: string
+  text: string
+  from: Cell
+  to: Cell
+}
 
 export class Reshaper {
   readonly #table: StoredTable
   /** Cells whose rows were found too alike to split, with their sizes then. */
   #uniform = new Map<Cell, number>()
 
-  constructor (table: StoredTable) {
+  constructor(table: StoredTable) {
     this.#table = table
   }
 
   /** Splits and merges until the grid suits the rows. */
-  async settle (call: CallOptions): Promise<void> {
+  async settle(call: CallOptions): Promise<void> {
     for (;;) {
       const survey = await this.#table.survey(call)
       if (survey.deltas.length >= DELTAS_BEFORE_FOLD) await this.#table.fold(survey.deltas, call)
@@ -32,14 +46,14 @@ export class Reshaper {
         await this.#finish(survey, call)
         continue
       }
-      const grid = await this.#merged(survey, call) ?? await this.#split(survey, call)
+      const grid = (await this.#merged(survey, call)) ?? (await this.#split(survey, call))
       if (grid === undefined) return
       await this.#begin(survey.directory, grid, call)
     }
   }
 
   /** Gives a table that has one cell the grid that these rows will need, so that none of them has to move later. */
-  async prepareFor (rows: Coordinate[][], { directory }: Survey, call: CallOptions): Promise<void> {
+  async prepareFor(rows: Coordinate[][], { directory }: Survey, call: CallOptions): Promise<void> {
     let grid = directory.grid
     for (grid of layOut(this.#table.definition, rows)) await ownTurn()
     if (countCells(grid) === 1) return
@@ -47,23 +61,31 @@ export class Reshaper {
     await this.#finish(await this.#table.survey(call), call)
   }
 
-  async #merged (survey: Survey, call: CallOptions): Promise<Grid | undefined> {
+  async #merged(survey: Survey, call: CallOptions): Promise<Grid | undefined> {
     const { grid } = survey.directory
-    const merge = (ownerOf: (cell: Cell) => string): Grid => mergeIntervals(this.#table.definition, grid, sizesOf(survey), ownerOf)
+    const merge = (ownerOf: (cell: Cell) => string): Grid =>
+      mergeIntervals(this.#table.definition, grid, sizesOf(survey), ownerOf)
     // Owners only choose among the pairs, so there is no need to ask for them unless there is one.
     if (merge(() => '') === grid) return undefined
     const { ownerOf } = await ownersOf(this.#table, call)
     return merge(cell => ownerOf(rowKey(cell, '')))
   }
 
-  async #split (survey: Survey, call: CallOptions): Promise<Grid | undefined> {
+  async #split(survey: Survey, call: CallOptions): Promise<Grid | undefined> {
     const { definition } = this.#table
     const sizes = sizesOf(survey)
-    this.#uniform = new Map([...this.#uniform].filter(([cell, rows]) => Math.abs((sizes.get(cell) ?? 0) - rows) < rows / 4))
+    this.#uniform = new Map(
+      [...this.#uniform].filter(
+        ([cell, rows]) => Math.abs((sizes.get(cell) ?? 0) - rows) < rows / 4
+      )
+    )
     for (const overfull of overfullCells(definition, survey.directory.grid, sizes)) {
       if (this.#uniform.has(overfull.cell)) continue
       const sample: Coordinate[][] = []
-      for await (const { value } of this.#table.rows.scan({ prefix: rowKey(overfull.cell, ''), limit: MEDIAN_SAMPLE_ROWS }, call)) {
+      for await (const { value } of this.#table.rows.scan(
+        { prefix: rowKey(overfull.cell, ''), limit: MEDIAN_SAMPLE_ROWS },
+        call
+      )) {
         sample.push(coordinatesOf(decodeRow(value), definition.dimensions))
       }
       const grid = splitCell(definition, survey.directory.grid, overfull, sample)
@@ -73,26 +95,29 @@ export class Reshaper {
   }
 
   /** From this commit on, new rows go to their cells of the new grid, so the strays can only get fewer. */
-  async #begin (directory: Directory, grid: Grid, call: CallOptions): Promise<void> {
+  async #begin(directory: Directory, grid: Grid, call: CallOptions): Promise<void> {
     await this.#table.replaceDirectory(directory, { grid, previous: directory.grid }, call)
   }
 
-  async #finish (survey: Survey, call: CallOptions): Promise<void> {
+  async #finish(survey: Survey, call: CallOptions): Promise<void> {
     const { directory } = survey
     if (directory.previous === null) return
     for await (const strays of transactionBatches(this.#strays(survey, call))) {
-      if (!await this.#move(strays, directory, call)) return
+      if (!(await this.#move(strays, directory, call))) return
     }
     await this.#table.replaceDirectory(directory, { grid: directory.grid, previous: null }, call)
   }
 
-  async * #strays ({ directory, tally }: Survey, call: CallOptions): AsyncGenerator<Stray> {
+  async *#strays({ directory, tally }: Survey, call: CallOptions): AsyncGenerator<Stray> {
     const { dimensions } = this.#table.definition
     const sources = cut(everywhere(dimensions.length), gridsOf(directory))
       .map(box => cellsAround(directory, box))
-      .flatMap(([from, to]) => to !== undefined && tally.cells.has(from) ? [from] : [])
+      .flatMap(([from, to]) => (to !== undefined && tally.cells.has(from) ? [from] : []))
     for (const from of new Set(sources)) {
-      for await (const { key, value: text } of this.#table.rows.scan({ prefix: rowKey(from, '') }, call)) {
+      for await (const { key, value: text } of this.#table.rows.scan(
+        { prefix: rowKey(from, '') },
+        call
+      )) {
         const to = cellAt(directory.grid, coordinatesOf(decodeRow(text), dimensions))
         if (to !== from) yield { id: key.slice(-ID_CHARS), text, from, to }
       }
@@ -100,7 +125,7 @@ export class Reshaper {
   }
 
   /** False if someone else has finished this reshaping. */
-  async #move (strays: readonly Stray[], expected: Directory, call: CallOptions): Promise<boolean> {
+  async #move(strays: readonly Stray[], expected: Directory, call: CallOptions): Promise<boolean> {
     return await this.#table.edit(async ({ directory, rows, delta }) => {
       if (directory.version !== expected.version) return false
       // Since the scan, a row may have been deleted, or moved by someone else.

@@ -4,7 +4,16 @@ import type { Cell, Grid } from '../grid/grid.js'
 import { DELTAS_IN_A_FOLD, MAX_EDIT_ATTEMPTS, MAX_SURVEY_ATTEMPTS } from '../limits.js'
 import { catalogOf } from './catalog.js'
 import {
-  catalogKeys, type Definition, type Directory, DirectorySchema, parseRecord, randomIds, rowsSpace, type Sizes, SizesSchema, TallySchema
+  catalogKeys,
+  type Definition,
+  type Directory,
+  DirectorySchema,
+  parseRecord,
+  randomIds,
+  rowsSpace,
+  type Sizes,
+  SizesSchema,
+  TallySchema
 } from './format.js'
 import { Tally } from './tally.js'
 
@@ -18,13 +27,17 @@ export interface Survey {
 }
 
 /** What a transaction that writes rows works with. It commits only if the directory is still the same. */
-export interface Edit { directory: Directory, rows: Transaction, delta: Tally }
+export interface Edit {
+  directory: Directory
+  rows: Transaction
+  delta: Tally
+}
 
-export function gridsOf ({ previous, grid }: Directory): Grid[] {
+export function gridsOf({ previous, grid }: Directory): Grid[] {
   return previous === null ? [grid] : [previous, grid]
 }
 
-export function sizesOf ({ tally }: Survey): Map<Cell, number> {
+export function sizesOf({ tally }: Survey): Map<Cell, number> {
   return new Map([...tally.cells].filter(([, rows]) => rows > 0))
 }
 
@@ -37,7 +50,7 @@ export class StoredTable {
   readonly #keys: ReturnType<typeof catalogKeys>
   #known: Directory | undefined
 
-  constructor (handle: Mesh, definition: Definition) {
+  constructor(handle: Mesh, definition: Definition) {
     this.handle = handle
     this.definition = definition
     this.rows = handle.space(rowsSpace(definition.id))
@@ -46,14 +59,17 @@ export class StoredTable {
   }
 
   /** The directory as last seen, which may be out of date. */
-  async knownDirectory (call: CallOptions): Promise<Directory> {
-    return this.#known ?? await this.#current(this.#catalog, call)
+  async knownDirectory(call: CallOptions): Promise<Directory> {
+    return this.#known ?? (await this.#current(this.#catalog, call))
   }
 
   /** Whether every row has been where `directory` says since it was read. The end of a move changes nothing in that. */
-  async stillHolds (directory: Directory, call: CallOptions): Promise<boolean> {
+  async stillHolds(directory: Directory, call: CallOptions): Promise<boolean> {
     const { version } = await this.#current(this.#catalog, call)
-    return version === directory.version || (directory.previous !== null && version === directory.version + 1)
+    return (
+      version === directory.version ||
+      (directory.previous !== null && version === directory.version + 1)
+    )
   }
 
   /**
@@ -61,10 +77,18 @@ export class StoredTable {
    * would conflict with all the others. An edit that follows others of the same call waits out a stall of the
    * mesh for longer, since giving up would leave that call half done.
    */
-  async edit<T> (change: (edit: Edit) => T | Promise<T>, call: CallOptions, followsOthers = false): Promise<T> {
+  async edit<T>(
+    change: (edit: Edit) => T | Promise<T>,
+    call: CallOptions,
+    followsOthers = false
+  ): Promise<T> {
     const run = async (tx: Transaction<string, unknown>): Promise<T> => {
       const delta = new Tally()
-      const result = await change({ directory: await this.#current(tx), rows: tx.space(rowsSpace(this.definition.id)), delta })
+      const result = await change({
+        directory: await this.#current(tx),
+        rows: tx.space(rowsSpace(this.definition.id)),
+        delta
+      })
       if (delta.cells.size > 0) tx.put(this.#keys.deltas + randomIds(1)[0], delta.stored())
       return result
     }
@@ -73,14 +97,19 @@ export class StoredTable {
         return await this.#catalog.transaction(run, call)
       } catch (error) {
         // A large transaction gets only a few tries within one timeout, and ranges that move can spoil them all.
-        const mayRetry = hasCode(error, 'CONFLICT') || (followsOthers && hasCode(error, 'UNAVAILABLE'))
+        const mayRetry =
+          hasCode(error, 'CONFLICT') || (followsOthers && hasCode(error, 'UNAVAILABLE'))
         if (!mayRetry || attempt === MAX_EDIT_ATTEMPTS) throw error
       }
     }
   }
 
   /** Does nothing if someone else has replaced `old` first. */
-  async replaceDirectory (old: Directory, next: Omit<Directory, 'version'>, call: CallOptions): Promise<void> {
+  async replaceDirectory(
+    old: Directory,
+    next: Omit<Directory, 'version'>,
+    call: CallOptions
+  ): Promise<void> {
     await this.#catalog.transaction(async tx => {
       if ((await this.#current(tx)).version !== old.version) return
       tx.put(this.#keys.version, old.version + 1)
@@ -89,7 +118,7 @@ export class StoredTable {
   }
 
   /** Not a transaction: one that read all the deltas would conflict with every writer. */
-  async survey (call: CallOptions): Promise<Survey> {
+  async survey(call: CallOptions): Promise<Survey> {
     for (let attempt = 0; attempt < MAX_SURVEY_ATTEMPTS; attempt++) {
       const [directory, sizes] = await this.#directoryAndSizes(this.#catalog, call)
       const survey: Survey = { directory, tally: new Tally().add(sizes.tally), deltas: [] }
@@ -98,39 +127,54 @@ export class StoredTable {
         if (survey.deltas.length < DELTAS_IN_A_FOLD) survey.deltas.push(key)
       }
       const [directoryAfter, sizesAfter] = await this.#directoryAndSizes(this.#catalog, call)
-      if (directoryAfter.version === directory.version && sizesAfter.folds === sizes.folds) return survey
+      if (directoryAfter.version === directory.version && sizesAfter.folds === sizes.folds)
+        return survey
     }
-    throw new RangemeshError('CONFLICT', `The directory of ${JSON.stringify(this.definition.name)} kept changing while it was read. Try again.`)
+    throw new RangemeshError(
+      'CONFLICT',
+      `The directory of ${JSON.stringify(this.definition.name)} kept changing while it was read. Try again.`
+    )
   }
 
-  async fold (deltas: readonly string[], call: CallOptions): Promise<void> {
+  async fold(deltas: readonly string[], call: CallOptions): Promise<void> {
     await this.#catalog.transaction(async tx => {
-      const [[, sizes], records] = await Promise.all([this.#directoryAndSizes(tx), tx.getMany(deltas)])
+      const [[, sizes], records] = await Promise.all([
+        this.#directoryAndSizes(tx),
+        tx.getMany(deltas)
+      ])
       const tally = new Tally().add(sizes.tally)
       const unfolded = deltas.filter((_, i) => records[i] !== undefined)
       if (unfolded.length === 0) return
-      for (const record of records) if (record !== undefined) tally.add(parseRecord(TallySchema, record, this.definition.name))
+      for (const record of records)
+        if (record !== undefined) tally.add(parseRecord(TallySchema, record, this.definition.name))
       for (const key of unfolded) tx.delete(key)
       tx.put(this.#keys.sizes, { folds: sizes.folds + 1, tally: tally.stored() })
     }, call)
   }
 
   /** The version has a small key of its own, since every write and every page of rows checks it. */
-  async #current (reader: Reader<string, unknown>, call?: CallOptions): Promise<Directory> {
+  async #current(reader: Reader<string, unknown>, call?: CallOptions): Promise<Directory> {
     const known = this.#known
-    if (known !== undefined && await reader.get(this.#keys.version, call) === known.version) return known
+    if (known !== undefined && (await reader.get(this.#keys.version, call)) === known.version)
+      return known
     return this.#learn(await reader.get(this.#keys.directory, call))
   }
 
-  async #directoryAndSizes (reader: Reader<string, unknown>, call?: CallOptions): Promise<[Directory, Sizes]> {
+  async #directoryAndSizes(
+    reader: Reader<string, unknown>,
+    call?: CallOptions
+  ): Promise<[Directory, Sizes]> {
     const [directory, sizes] = await reader.getMany([this.#keys.directory, this.#keys.sizes], call)
     // A drop takes the directory first, so without the sizes, look at that again.
     if (sizes === undefined) this.#learn(await reader.get(this.#keys.directory, call))
     return [this.#learn(directory), parseRecord(SizesSchema, sizes, this.definition.name)]
   }
 
-  #learn (record: unknown): Directory {
-    if (record === undefined) throw invalid(`The table ${JSON.stringify(this.definition.name)} has been dropped. Create it again, or open the one that replaced it.`)
+  #learn(record: unknown): Directory {
+    if (record === undefined)
+      throw invalid(
+        `The table ${JSON.stringify(this.definition.name)} has been dropped. Create it again, or open the one that replaced it.`
+      )
     this.#known = parseRecord(DirectorySchema, record, this.definition.name)
     return this.#known
   }

@@ -15,11 +15,11 @@ export class Tally {
   moreColumns = false
   #columnChars = 0
 
-  count (cell: Cell, rows: number): void {
+  count(cell: Cell, rows: number): void {
     this.cells.set(cell, (this.cells.get(cell) ?? 0) + rows)
   }
 
-  see (row: Row): void {
+  see(row: Row): void {
     for (const column of Object.keys(row)) {
       const value = row[column]
       if (value === undefined) continue
@@ -28,7 +28,7 @@ export class Tally {
     }
   }
 
-  add ({ cells, columns, moreColumns }: StoredTally): this {
+  add({ cells, columns, moreColumns }: StoredTally): this {
     for (const [cell, rows] of cells) this.count(cell, rows)
     for (const [column, seen] of columns) {
       const types = this.#typesOf(column)
@@ -38,7 +38,7 @@ export class Tally {
     return this
   }
 
-  stored (): StoredTally {
+  stored(): StoredTally {
     return {
       cells: [...this.cells].filter(([, rows]) => rows !== 0),
       columns: [...this.columns].map(([column, types]) => [column, [...types].sort()]),
@@ -46,7 +46,7 @@ export class Tally {
     }
   }
 
-  #typesOf (column: string): Set<ValueType> | undefined {
+  #typesOf(column: string): Set<ValueType> | undefined {
     if (!this.columns.has(column)) {
       const chars = this.#columnChars + column.length + COLUMN_OVERHEAD_CHARS
       if (chars > MAX_COLUMN_NAMES_CHARS) {

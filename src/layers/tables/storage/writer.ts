@@ -22,16 +22,24 @@ export class Writer {
   // A program may write once and end, so its first write looks at the grid.
   #sinceReshape = { writes: Infinity, rows: 0 }
 
-  constructor (table: StoredTable) {
+  constructor(table: StoredTable) {
     this.#table = table
     this.#reshaper = new Reshaper(table)
   }
 
-  async insert (input: unknown, call: CallOptions, onProgress?: (inserted: number) => void): Promise<number> {
+  async insert(
+    input: unknown,
+    call: CallOptions,
+    onProgress?: (inserted: number) => void
+  ): Promise<number> {
     const batches = transactionBatches(await this.#encoded(input))
     let inserted = 0
     try {
-      for (let ahead = await this.#lookAhead(batches, call); ahead.length > 0; ahead = await take(batches)) {
+      for (
+        let ahead = await this.#lookAhead(batches, call);
+        ahead.length > 0;
+        ahead = await take(batches)
+      ) {
         for (const batch of ahead) {
           await this.#put(batch, call, inserted > 0)
           inserted += batch.length
@@ -48,24 +56,38 @@ export class Writer {
   }
 
   /** Rows that someone else has deleted since they were found are not counted. */
-  async delete (found: AsyncIterable<{ id: string, text: string }>, call: CallOptions): Promise<number> {
+  async delete(
+    found: AsyncIterable<{ id: string; text: string }>,
+    call: CallOptions
+  ): Promise<number> {
     let deleted = 0
     try {
-      for await (const batch of transactionBatches(found)) deleted += await this.#remove(batch, call, deleted > 0)
+      for await (const batch of transactionBatches(found))
+        deleted += await this.#remove(batch, call, deleted > 0)
     } catch (error) {
-      throw sayingHowFar(error, deleted, `At least ${deleted} rows were deleted; delete again for the rest.`)
+      throw sayingHowFar(
+        error,
+        deleted,
+        `At least ${deleted} rows were deleted; delete again for the rest.`
+      )
     }
     await this.#reshapeIfDue(call)
     return deleted
   }
 
   /** An array is checked in full first, so that a bad row in it leaves the table as it was. */
-  async #encoded (input: unknown): Promise<Iterable<EncodedRow> | AsyncIterable<EncodedRow>> {
-    if (typeof input !== 'object' || input === null || !(Symbol.iterator in input || Symbol.asyncIterator in input)) {
-      throw invalid(`insert takes an array or an iterable of rows, not ${nameOf(input)}. For one row, pass [row].`)
+  async #encoded(input: unknown): Promise<Iterable<EncodedRow> | AsyncIterable<EncodedRow>> {
+    if (
+      typeof input !== 'object' ||
+      input === null ||
+      !(Symbol.iterator in input || Symbol.asyncIterator in input)
+    ) {
+      throw invalid(
+        `insert takes an array or an iterable of rows, not ${nameOf(input)}. For one row, pass [row].`
+      )
     }
     const { dimensions } = this.#table.definition
-    async function * encodeEach (rows: AsyncIterable<unknown>): AsyncGenerator<EncodedRow> {
+    async function* encodeEach(rows: AsyncIterable<unknown>): AsyncGenerator<EncodedRow> {
       let number = 0
       for await (const row of rows) {
         const encoded = encodeRow(row, dimensions, `Row ${++number}`)
@@ -81,12 +103,21 @@ export class Writer {
   }
 
   /** The first batches. If the table is empty, many of them, and a grid is laid out for them. */
-  async #lookAhead (batches: AsyncIterator<EncodedRow[]>, call: CallOptions): Promise<EncodedRow[][]> {
+  async #lookAhead(
+    batches: AsyncIterator<EncodedRow[]>,
+    call: CallOptions
+  ): Promise<EncodedRow[][]> {
     const ahead = await take(batches)
     const { dimensions, cellRows } = this.#table.definition
-    if (dimensions.length === 0 || ahead.length === 0 || ahead[0].length <= 2 * cellRows) return ahead
+    if (dimensions.length === 0 || ahead.length === 0 || ahead[0].length <= 2 * cellRows)
+      return ahead
     const survey = await this.#table.survey(call)
-    if (sizesOf(survey).size > 0 || survey.directory.previous !== null || countCells(survey.directory.grid) > 1) return ahead
+    if (
+      sizesOf(survey).size > 0 ||
+      survey.directory.previous !== null ||
+      countCells(survey.directory.grid) > 1
+    )
+      return ahead
     for (let rows = 0, chars = 0; rows < LOOK_AHEAD_ROWS && chars < LOOK_AHEAD_CHARS;) {
       call.signal?.throwIfAborted()
       const [batch] = await take(batches)
@@ -95,49 +126,80 @@ export class Writer {
       rows += batch.length
       chars += sum(batch.map(({ text }) => text.length))
     }
-    await this.#reshaper.prepareFor(ahead.flat().map(({ coordinates }) => coordinates), survey, call)
+    await this.#reshaper.prepareFor(
+      ahead.flat().map(({ coordinates }) => coordinates),
+      survey,
+      call
+    )
     return ahead
   }
 
-  async #put (batch: readonly EncodedRow[], call: CallOptions, followsOthers: boolean): Promise<void> {
+  async #put(
+    batch: readonly EncodedRow[],
+    call: CallOptions,
+    followsOthers: boolean
+  ): Promise<void> {
     const ids = randomIds(batch.length)
-    await this.#table.edit(({ directory, rows, delta }) => {
-      batch.forEach(({ text, coordinates }, i) => {
-        const cell = cellAt(directory.grid, coordinates)
-        rows.put(rowKey(cell, ids[i]), text)
-        delta.count(cell, 1)
-        delta.see(decodeRow(text))
-      })
-    }, call, followsOthers)
+    await this.#table.edit(
+      ({ directory, rows, delta }) => {
+        batch.forEach(({ text, coordinates }, i) => {
+          const cell = cellAt(directory.grid, coordinates)
+          rows.put(rowKey(cell, ids[i]), text)
+          delta.count(cell, 1)
+          delta.see(decodeRow(text))
+        })
+      },
+      call,
+      followsOthers
+    )
     this.#wrote(batch.length)
   }
 
-  async #remove (batch: ReadonlyArray<{ id: string, text: string }>, call: CallOptions, followsOthers: boolean): Promise<number> {
+  async #remove(
+    batch: ReadonlyArray<{ id: string; text: string }>,
+    call: CallOptions,
+    followsOthers: boolean
+  ): Promise<number> {
     const { dimensions } = this.#table.definition
-    const targets = batch.map(({ id, text }) => ({ id, coordinates: coordinatesOf(decodeRow(text), dimensions) }))
-    const removed = await this.#table.edit(async ({ directory, rows, delta }) => {
-      const candidates = targets.flatMap(({ id, coordinates }) =>
-        [...new Set(gridsOf(directory).map(grid => cellAt(grid, coordinates)))].map(cell => ({ cell, key: rowKey(cell, id) })))
-      const values = await rows.getMany(candidates.map(({ key }) => key))
-      const present = candidates.filter((_, i) => values[i] !== undefined)
-      for (const { cell, key } of present) {
-        rows.delete(key)
-        delta.count(cell, -1)
-      }
-      return present.length
-    }, call, followsOthers)
+    const targets = batch.map(({ id, text }) => ({
+      id,
+      coordinates: coordinatesOf(decodeRow(text), dimensions)
+    }))
+    const removed = await this.#table.edit(
+      async ({ directory, rows, delta }) => {
+        const candidates = targets.flatMap(({ id, coordinates }) =>
+          [...new Set(gridsOf(directory).map(grid => cellAt(grid, coordinates)))].map(cell => ({
+            cell,
+            key: rowKey(cell, id)
+          }))
+        )
+        const values = await rows.getMany(candidates.map(({ key }) => key))
+        const present = candidates.filter((_, i) => values[i] !== undefined)
+        for (const { cell, key } of present) {
+          rows.delete(key)
+          delta.count(cell, -1)
+        }
+        return present.length
+      },
+      call,
+      followsOthers
+    )
     this.#wrote(removed)
     return removed
   }
 
-  #wrote (rows: number): void {
+  #wrote(rows: number): void {
     this.#sinceReshape.writes++
     this.#sinceReshape.rows += rows
   }
 
-  async #reshapeIfDue (call: CallOptions): Promise<void> {
+  async #reshapeIfDue(call: CallOptions): Promise<void> {
     const { writes, rows } = this.#sinceReshape
-    if (this.#isReshaping || (writes < WRITES_BETWEEN_RESHAPES && rows < this.#table.definition.cellRows / 4)) return
+    if (
+      this.#isReshaping ||
+      (writes < WRITES_BETWEEN_RESHAPES && rows < this.#table.definition.cellRows / 4)
+    )
+      return
     this.#isReshaping = true
     this.#sinceReshape = { writes: 0, rows: 0 }
     try {
@@ -154,12 +216,15 @@ export class Writer {
 }
 
 /** The next batch in a list, which is empty at the end. */
-async function take<T> (batches: AsyncIterator<T>): Promise<T[]> {
+async function take<T>(batches: AsyncIterator<T>): Promise<T[]> {
   const next = await batches.next()
   return next.done === true ? [] : [next.value]
 }
 
-function sayingHowFar (error: unknown, rows: number, progress: string): unknown {
+function sayingHowFar(error: unknown, rows: number, progress: string): unknown {
   if (rows === 0 || !(error instanceof RangemeshError)) return error
-  return partly(new RangemeshError(error.code, `${error.message} ${progress}`, { cause: error }), progress)
+  return partly(
+    new RangemeshError(error.code, `${error.message} ${progress}`, { cause: error }),
+    progress
+  )
 }

@@ -18,7 +18,12 @@ type HashTable = Map<string, string[]>
  * Extends each line of `probe` with each row of `build` that has its key on `axis`. If `build` does not fit
  * in memory both are partitioned by key, and a partition that still does not fit is taken a part at a time.
  */
-export async function * hashJoin (probe: Batches, build: Batches, axis: Axis, scratch: Scratch): AsyncGenerator<string[]> {
+export async function* hashJoin(
+  probe: Batches,
+  build: Batches,
+  axis: Axis,
+  scratch: Scratch
+): AsyncGenerator<string[]> {
   const built = new Spool(scratch)
   for await (const lines of build) await built.add(lines)
 
@@ -27,26 +32,32 @@ export async function * hashJoin (probe: Batches, build: Batches, axis: Axis, sc
     scratch.hold(bytes)
     const table: HashTable = new Map()
     for await (const lines of built.drain()) insert(table, lines, axis)
-    yield * lookUp(probe, table, axis)
+    yield* lookUp(probe, table, axis)
     scratch.release(bytes)
     return
   }
 
-  const targetsOf = (line: string): number[] => [hashOf(keyIn(line, axis), PARTITION_SEED) % SPILL_PARTITIONS]
+  const targetsOf = (line: string): number[] => [
+    hashOf(keyIn(line, axis), PARTITION_SEED) % SPILL_PARTITIONS
+  ]
   const builds = await partition(built.drain(), SPILL_PARTITIONS, targetsOf, scratch)
   const probes = await partition(probe, SPILL_PARTITIONS, targetsOf, scratch)
   for (const [part, spool] of probes.entries()) {
-    for await (const table of tablesOf(builds[part], axis, scratch)) yield * lookUp(spool.batches(), table, axis)
+    for await (const table of tablesOf(builds[part], axis, scratch))
+      yield* lookUp(spool.batches(), table, axis)
     spool.discard()
   }
 }
 
-function mayHold (scratch: Scratch, heldBytes: number, moreBytes: number): boolean {
-  return scratch.hasRoom(moreBytes) || heldBytes + moreBytes <= scratch.limitBytes * GUARANTEED_MEMORY_SHARE
+function mayHold(scratch: Scratch, heldBytes: number, moreBytes: number): boolean {
+  return (
+    scratch.hasRoom(moreBytes) ||
+    heldBytes + moreBytes <= scratch.limitBytes * GUARANTEED_MEMORY_SHARE
+  )
 }
 
 /** Hash tables, one after the other, each as large as memory allows. */
-async function * tablesOf (build: Spool, axis: Axis, scratch: Scratch): AsyncGenerator<HashTable> {
+async function* tablesOf(build: Spool, axis: Axis, scratch: Scratch): AsyncGenerator<HashTable> {
   const table: HashTable = new Map()
   let heldBytes = 0
   for await (const lines of build.drain()) {
@@ -65,7 +76,7 @@ async function * tablesOf (build: Spool, axis: Axis, scratch: Scratch): AsyncGen
   scratch.release(heldBytes)
 }
 
-function insert (table: HashTable, lines: readonly string[], axis: Axis): void {
+function insert(table: HashTable, lines: readonly string[], axis: Axis): void {
   for (const line of lines) {
     const key = keyIn(line, axis)
     if (table.get(key)?.push(rowsIn(line)) === undefined) table.set(key, [rowsIn(line)])
@@ -73,7 +84,7 @@ function insert (table: HashTable, lines: readonly string[], axis: Axis): void {
 }
 
 /** One line may match any number of rows, so batches are cut by size as they grow. */
-async function * lookUp (probe: Batches, table: HashTable, axis: Axis): AsyncGenerator<string[]> {
+async function* lookUp(probe: Batches, table: HashTable, axis: Axis): AsyncGenerator<string[]> {
   let batch: string[] = []
   let chars = 0
   for await (const lines of probe) {

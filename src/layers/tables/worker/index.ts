@@ -4,19 +4,26 @@ import type { WorkerInit } from './init.js'
 import type { Usage, Worker } from './worker.js'
 
 /** Serves this peer's part of selects and joins. Until the first of them it loads nothing and runs no timer. */
-export async function startWorker (init: WorkerInit): Promise<{ stop: () => Promise<void>, usage: () => Promise<Usage> }> {
+export async function startWorker(
+  init: WorkerInit
+): Promise<{ stop: () => Promise<void>; usage: () => Promise<Usage> }> {
   let worker: Promise<Worker> | undefined
   let isStopped = false
-  const load = async (): Promise<Worker> => await (worker ??= import('./worker.js').then(({ Worker }) => new Worker(init)))
+  const load = async (): Promise<Worker> =>
+    await (worker ??= import('./worker.js').then(({ Worker }) => new Worker(init)))
 
-  async function serve (channel: Channel): Promise<void> {
+  async function serve(channel: Channel): Promise<void> {
     if (isStopped) throw new Error('the peer is stopping')
     await (await load()).serve(channel)
   }
 
-  await init.channels.accept(PROTOCOL, channel => { serve(channel).catch((error: Error) => { channel.abort(error) }) })
+  await init.channels.accept(PROTOCOL, channel => {
+    serve(channel).catch((error: Error) => {
+      channel.abort(error)
+    })
+  })
   return {
-    async stop () {
+    async stop() {
       isStopped = true
       await (await worker)?.stop()
     },

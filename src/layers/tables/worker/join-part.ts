@@ -31,7 +31,12 @@ export class JoinPart {
   /** By input, then by the worker that the rows are for. */
   readonly #outboxes: Spool[][] = []
 
-  constructor (init: WorkerInit, request: RequestOf<'stage'>, scratch: Scratch, call: Scope['call']) {
+  constructor(
+    init: WorkerInit,
+    request: RequestOf<'stage'>,
+    scratch: Scratch,
+    call: Scope['call']
+  ) {
     this.id = request.join
     this.#init = init
     this.#request = request
@@ -40,7 +45,7 @@ export class JoinPart {
     this.#staged = request.inputs.map(() => new Spool(scratch))
   }
 
-  async stage (): Promise<ReplyOf<'staged'>> {
+  async stage(): Promise<ReplyOf<'staged'>> {
     const degrees = new Degrees()
     const inputs = []
     for (const [index, input] of this.#request.inputs.entries()) {
@@ -49,8 +54,10 @@ export class JoinPart {
       for await (const found of this.#read(input)) {
         const keyed = found.flatMap(row => withKeys(row, input, types) ?? [])
         rows += keyed.length
-        if (index === 0) for (const { keys } of keyed) degrees.add(hashOf(keys[0]), hashOf(keys[1]), 1)
-        if (!this.#request.countOnly) await this.#staged[index].add(keyed.map(({ keys, text }) => lineOf(keys, text)))
+        if (index === 0)
+          for (const { keys } of keyed) degrees.add(hashOf(keys[0]), hashOf(keys[1]), 1)
+        if (!this.#request.countOnly)
+          await this.#staged[index].add(keyed.map(({ keys, text }) => lineOf(keys, text)))
       }
       inputs.push({ rows, types: types.map(seen => [...seen]) })
     }
@@ -59,77 +66,104 @@ export class JoinPart {
   }
 
   /** A row of the first table goes to one worker. A row of another goes to a whole line of the rectangle. */
-  async route ({ shape, bits, groups, places }: Routes): Promise<void> {
+  async route({ shape, bits, groups, places }: Routes): Promise<void> {
     await ownTurn()
-    const placeByGroup = both(axis => new Map(groups[axis].map((group, i) => [group, places[axis][i]])))
-    const placeOf = (line: string, axis: Axis): number | undefined => placeByGroup[axis].get(groupOf(hashOf(keyIn(line, axis)), bits))
+    const placeByGroup = both(
+      axis => new Map(groups[axis].map((group, i) => [group, places[axis][i]]))
+    )
+    const placeOf = (line: string, axis: Axis): number | undefined =>
+      placeByGroup[axis].get(groupOf(hashOf(keyIn(line, axis)), bits))
     const pointOf = (line: string): number[] => {
       const [x, y] = both(axis => placeOf(line, axis))
-      assert(x !== undefined && y !== undefined, 'the plan has a place for every value that was counted')
+      assert(
+        x !== undefined && y !== undefined,
+        'the plan has a place for every value that was counted'
+      )
       return [workerAt(shape, x, y)]
     }
-    const lineAlong = (axis: Axis) => (line: string): number[] => {
-      const place = placeOf(line, axis)
-      // Without a place, no row of the first table has this value.
-      if (place === undefined) return []
-      return Array.from({ length: shape[across(axis)] }, (_, other) => axis === 0 ? workerAt(shape, place, other) : workerAt(shape, other, place))
-    }
+    const lineAlong =
+      (axis: Axis) =>
+      (line: string): number[] => {
+        const place = placeOf(line, axis)
+        // Without a place, no row of the first table has this value.
+        if (place === undefined) return []
+        return Array.from({ length: shape[across(axis)] }, (_, other) =>
+          axis === 0 ? workerAt(shape, place, other) : workerAt(shape, other, place)
+        )
+      }
     for (const [index, spool] of this.#staged.entries()) {
       const targetsOf = index === 0 ? pointOf : lineAlong(this.#axisOf(index))
-      this.#outboxes.push(await partition(spool.drain(), shape[0] * shape[1], targetsOf, this.#scratch))
+      this.#outboxes.push(
+        await partition(spool.drain(), shape[0] * shape[1], targetsOf, this.#scratch)
+      )
     }
   }
 
-  outbox (input: number, worker: number): AsyncGenerator<string[], number> {
+  outbox(input: number, worker: number): AsyncGenerator<string[], number> {
     const spool = this.#outboxes.at(input)?.at(worker)
     if (spool === undefined) throw unexpected('a request for rows that have no route')
     return spool.drain()
   }
 
   /** Pulls this worker's rows from all the others, and joins them. Returns its load. */
-  async * results (workers: readonly Member[]): AsyncGenerator<string[], number> {
+  async *results(workers: readonly Member[]): AsyncGenerator<string[], number> {
     const self = workers.findIndex(({ id }) => id === this.#init.id)
     if (self < 0) throw unexpected('a plan that leaves out one of its workers')
-    const links = workers.map((member, worker) => worker === self ? undefined : new Link(this.#init.channels, member, this.#call))
+    const links = workers.map((member, worker) =>
+      worker === self ? undefined : new Link(this.#init.channels, member, this.#call)
+    )
     const received = this.#staged.map(() => 0)
-    const inbox = (input: number): AsyncGenerator<string[]> => this.#pull(links, self, input, rows => { received[input] += rows })
+    const inbox = (input: number): AsyncGenerator<string[]> =>
+      this.#pull(links, self, input, rows => {
+        received[input] += rows
+      })
 
     let joined = inbox(0)
-    for (let input = 1; input < this.#staged.length; input++) joined = hashJoin(joined, inbox(input), this.#axisOf(input), this.#scratch)
+    for (let input = 1; input < this.#staged.length; input++)
+      joined = hashJoin(joined, inbox(input), this.#axisOf(input), this.#scratch)
     for await (const lines of joined) yield lines.map(rowsIn)
     return received[0]
   }
 
-  async dispose (): Promise<void> {
+  async dispose(): Promise<void> {
     await this.#scratch.dispose()
   }
 
-  #axisOf (input: number): Axis {
+  #axisOf(input: number): Axis {
     return this.#request.inputs[input].keys[0].axis
   }
 
-  async * #read ({ table: definition, pieces, condition, keys }: Input): AsyncGenerator<FoundRow[]> {
+  async *#read({ table: definition, pieces, condition, keys }: Input): AsyncGenerator<FoundRow[]> {
     const table = new StoredTable(this.#init.handle, definition)
     const columns = keys.map(({ column }) => column)
     while (pieces.length > 0) {
       const { found, rest } = await readStep(table, pieces, condition, this.#call, columns)
-      yield * inSlices(found, ({ text }) => text.length)
+      yield* inSlices(found, ({ text }) => text.length)
       pieces = rest
     }
   }
 
   /** Each worker starts with itself and goes round, so that they do not all queue at the first. */
-  async * #pull (links: ReadonlyArray<Link | undefined>, self: number, input: number, onRows: (rows: number) => void): AsyncGenerator<string[]> {
+  async *#pull(
+    links: ReadonlyArray<Link | undefined>,
+    self: number,
+    input: number,
+    onRows: (rows: number) => void
+  ): AsyncGenerator<string[]> {
     for (let step = 0; step < links.length; step++) {
       const link = links[(self + step) % links.length]
       await link?.ask({ type: 'pull', join: this.id, input, worker: self }, 'ready')
-      yield * counted(link?.batches() ?? this.outbox(input, self), onRows)
+      yield* counted(link?.batches() ?? this.outbox(input, self), onRows)
     }
   }
 }
 
 /** Nothing for a row that can match nothing. Notes the types of its values either way. */
-function withKeys ({ values, text }: FoundRow, input: Input, types: ReadonlyArray<Set<ValueType>>): { keys: Both<string>, text: string } | undefined {
+function withKeys(
+  { values, text }: FoundRow,
+  input: Input,
+  types: ReadonlyArray<Set<ValueType>>
+): { keys: Both<string>; text: string } | undefined {
   const keys: Both<string> = ['', '']
   let canMatch = true
   for (const [i, { axis }] of input.keys.entries()) {
@@ -141,7 +175,10 @@ function withKeys ({ values, text }: FoundRow, input: Input, types: ReadonlyArra
   return canMatch ? { keys, text } : undefined
 }
 
-async function * counted (batches: AsyncIterator<string[], number>, onRows: (rows: number) => void): AsyncGenerator<string[]> {
+async function* counted(
+  batches: AsyncIterator<string[], number>,
+  onRows: (rows: number) => void
+): AsyncGenerator<string[]> {
   for (let rows = 0; ;) {
     const next = await batches.next()
     if (next.done === true) {

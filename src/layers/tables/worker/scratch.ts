@@ -6,9 +6,17 @@ import { messageOf, RangemeshError } from '../../../errors.js'
 import { SPILL_LOOK_BYTES, SPILL_RESERVE_BYTES } from '../limits.js'
 
 /** Shared by all the joins on a peer. */
-export interface Memory { readonly limitBytes: number, usedBytes: number, peakBytes: number, spilledBytes: number }
+export interface Memory {
+  readonly limitBytes: number
+  usedBytes: number
+  peakBytes: number
+  spilledBytes: number
+}
 
-export interface Extent { position: number, length: number }
+export interface Extent {
+  position: number
+  length: number
+}
 
 /** One join's memory and spill file. `dispose` gives back all of both, whatever state the join is in. */
 export class Scratch {
@@ -19,36 +27,36 @@ export class Scratch {
   #file: Promise<FileHandle> | undefined
   #fileBytes = 0
 
-  constructor (memory: Memory, dir: string | undefined, signal: AbortSignal) {
+  constructor(memory: Memory, dir: string | undefined, signal: AbortSignal) {
     this.#memory = memory
     this.#dir = dir ?? tmpdir()
     this.signal = signal
   }
 
-  get limitBytes (): number {
+  get limitBytes(): number {
     return this.#memory.limitBytes
   }
 
   /** Whether `bytes` more would keep the peer within this share of its limit. */
-  hasRoom (bytes: number, share = 1): boolean {
+  hasRoom(bytes: number, share = 1): boolean {
     return this.#memory.usedBytes + bytes <= this.#memory.limitBytes * share
   }
 
-  hold (bytes: number): void {
+  hold(bytes: number): void {
     this.signal.throwIfAborted()
     this.#heldBytes += bytes
     this.#memory.usedBytes += bytes
     this.#memory.peakBytes = Math.max(this.#memory.peakBytes, this.#memory.usedBytes)
   }
 
-  release (bytes: number): void {
+  release(bytes: number): void {
     // A reader may come here after `dispose` has given everything back.
     const held = Math.min(bytes, this.#heldBytes)
     this.#heldBytes -= held
     this.#memory.usedBytes -= held
   }
 
-  async write (block: Buffer): Promise<Extent> {
+  async write(block: Buffer): Promise<Extent> {
     const extent = { position: this.#fileBytes, length: block.length }
     this.#fileBytes += block.length
     const looks = (): number => Math.floor(this.#memory.spilledBytes / SPILL_LOOK_BYTES)
@@ -63,26 +71,38 @@ export class Scratch {
     return extent
   }
 
-  async read (extent: Extent): Promise<Buffer> {
+  async read(extent: Extent): Promise<Buffer> {
     const block = Buffer.allocUnsafe(extent.length)
-    await this.#transfer(extent, async (file, done) => (await file.read(block, done, block.length - done, extent.position + done)).bytesRead)
+    await this.#transfer(
+      extent,
+      async (file, done) =>
+        (await file.read(block, done, block.length - done, extent.position + done)).bytesRead
+    )
     return block
   }
 
-  async dispose (): Promise<void> {
+  async dispose(): Promise<void> {
     this.release(this.#heldBytes)
-    await this.#file?.then(async file => { await file.close() }, () => {})
+    await this.#file?.then(
+      async file => {
+        await file.close()
+      },
+      () => {}
+    )
   }
 
   /** A join can make far more rows than its tables hold, and a peer whose disk fills has to stop. */
-  async #checkRoom (): Promise<void> {
+  async #checkRoom(): Promise<void> {
     const { bavail, blocks, bsize } = await fs.statfs(this.#dir)
-    if (bavail * bsize > Math.min(SPILL_RESERVE_BYTES, blocks * bsize / 2)) return
+    if (bavail * bsize > Math.min(SPILL_RESERVE_BYTES, (blocks * bsize) / 2)) return
     throw Object.assign(new Error('the disk is nearly full'), { code: 'ENOSPC' })
   }
 
   /** One read or write may do only part of what was asked. */
-  async #transfer ({ length }: Extent, step: (file: FileHandle, done: number) => Promise<number>): Promise<void> {
+  async #transfer(
+    { length }: Extent,
+    step: (file: FileHandle, done: number) => Promise<number>
+  ): Promise<void> {
     this.signal.throwIfAborted()
     try {
       const file = await (this.#file ??= this.#createFile())
@@ -93,12 +113,15 @@ export class Scratch {
       }
     } catch (error) {
       const isFull = ['ENOSPC', 'EDQUOT'].includes((error as NodeJS.ErrnoException).code ?? '')
-      throw new RangemeshError(isFull ? 'FULL' : 'UNAVAILABLE', `A join could not spill to ${this.#dir} (${messageOf(error)}). Make room there, or narrow the join with a condition.`)
+      throw new RangemeshError(
+        isFull ? 'FULL' : 'UNAVAILABLE',
+        `A join could not spill to ${this.#dir} (${messageOf(error)}). Make room there, or narrow the join with a condition.`
+      )
     }
   }
 
   /** The file loses its name at once, so the system frees it even if this process is killed. */
-  async #createFile (): Promise<FileHandle> {
+  async #createFile(): Promise<FileHandle> {
     await mkdir(this.#dir, { recursive: true, mode: 0o700 })
     const path = join(this.#dir, `rangemesh-join-${randomUUID()}`)
     const file = await open(path, 'wx+', 0o600)

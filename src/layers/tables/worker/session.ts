@@ -6,7 +6,15 @@ import { CALLER_SILENCE_MS, HEARTBEAT_MS } from '../limits.js'
 import { readStep } from '../storage/pieces.js'
 import { StoredTable } from '../storage/stored-table.js'
 import { WorkerLost } from '../wire/link.js'
-import { pack, type Reply, type Request, type RequestOf, RequestSchema, unexpected, unpack } from '../wire/messages.js'
+import {
+  pack,
+  type Reply,
+  type Request,
+  type RequestOf,
+  RequestSchema,
+  unexpected,
+  unpack
+} from '../wire/messages.js'
 import { openScope, type Scope } from '../wire/scope.js'
 import type { WorkerInit } from './init.js'
 import type { JoinPart } from './join-part.js'
@@ -32,14 +40,16 @@ export class Session {
   #join: JoinPart | undefined
   #batches: AsyncIterator<string[], number> | undefined
 
-  constructor (joins: Joins, channel: Channel, stopping: AbortSignal) {
+  constructor(joins: Joins, channel: Channel, stopping: AbortSignal) {
     this.#joins = joins
     this.#channel = channel
     this.#scope = openScope({ signal: stopping })
-    this.#scope.call.signal.addEventListener('abort', () => { channel.abort(new Error('the worker has ended the query')) })
+    this.#scope.call.signal.addEventListener('abort', () => {
+      channel.abort(new Error('the worker has ended the query'))
+    })
   }
 
-  async run (): Promise<void> {
+  async run(): Promise<void> {
     const silence = setTimeout(this.#scope.end, CALLER_SILENCE_MS).unref()
     let working = Promise.resolve()
     try {
@@ -61,23 +71,36 @@ export class Session {
     }
   }
 
-  async #answer (request: Exclude<Request, { type: 'alive' }>): Promise<void> {
-    const heartbeat = setInterval(() => { this.#channel.send(pack({ type: 'alive' })).catch(this.#scope.end) }, HEARTBEAT_MS)
+  async #answer(request: Exclude<Request, { type: 'alive' }>): Promise<void> {
+    const heartbeat = setInterval(() => {
+      this.#channel.send(pack({ type: 'alive' })).catch(this.#scope.end)
+    }, HEARTBEAT_MS)
     const [reply, lines] = await this.#handle(request).catch((error: unknown): Answer => {
       log('%s failed: %s', request.type, isError(error) ? error.stack : error)
       const code = error instanceof RangemeshError ? error.code : 'UNAVAILABLE'
-      return [{ type: 'failed', code, message: messageOf(error), lostMember: error instanceof WorkerLost ? error.member : undefined }]
+      return [
+        {
+          type: 'failed',
+          code,
+          message: messageOf(error),
+          lostMember: error instanceof WorkerLost ? error.member : undefined
+        }
+      ]
     })
     clearInterval(heartbeat)
     await this.#channel.send(pack(reply, lines))
   }
 
-  async #handle (request: Exclude<Request, { type: 'alive' }>): Promise<Answer> {
+  async #handle(request: Exclude<Request, { type: 'alive' }>): Promise<Answer> {
     switch (request.type) {
-      case 'read': return await this.#read(request)
+      case 'read':
+        return await this.#read(request)
       case 'stage':
         if (this.#join !== undefined) throw unexpected('two joins on one channel')
-        this.#join = this.#joins.beginJoin(request, { ...this.#scope.call, timeout: request.timeout })
+        this.#join = this.#joins.beginJoin(request, {
+          ...this.#scope.call,
+          timeout: request.timeout
+        })
         return [await this.#join.stage()]
       case 'route':
         if (this.#join === undefined) throw unexpected('a plan for a join that has not begun')
@@ -90,14 +113,20 @@ export class Session {
       case 'next': {
         if (this.#batches === undefined) throw unexpected('a request for rows before there are any')
         const next = await this.#batches.next()
-        return next.done === true ? [{ type: 'end', rows: next.value }] : [{ type: 'rows' }, next.value]
+        return next.done === true
+          ? [{ type: 'end', rows: next.value }]
+          : [{ type: 'rows' }, next.value]
       }
     }
   }
 
-  async #read ({ table, pieces, condition, timeout }: RequestOf<'read'>): Promise<Answer> {
-    if (this.#table?.definition.id !== table.id) this.#table = new StoredTable(this.#joins.init.handle, table)
-    const { found, rest } = await readStep(this.#table, pieces, condition, { ...this.#scope.call, timeout })
+  async #read({ table, pieces, condition, timeout }: RequestOf<'read'>): Promise<Answer> {
+    if (this.#table?.definition.id !== table.id)
+      this.#table = new StoredTable(this.#joins.init.handle, table)
+    const { found, rest } = await readStep(this.#table, pieces, condition, {
+      ...this.#scope.call,
+      timeout
+    })
     return [{ type: 'read', rest }, found.map(({ id, text }) => id + text)]
   }
 }

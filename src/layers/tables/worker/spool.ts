@@ -14,11 +14,11 @@ export class Spool {
   #tail: Buffer[] = []
   #tailBytes = 0
 
-  constructor (scratch: Scratch) {
+  constructor(scratch: Scratch) {
     this.#scratch = scratch
   }
 
-  async add (lines: readonly string[]): Promise<void> {
+  async add(lines: readonly string[]): Promise<void> {
     if (lines.length === 0) return
     const part = Buffer.from(lines.join('\n') + '\n')
     this.lines += lines.length
@@ -29,13 +29,13 @@ export class Spool {
   }
 
   /** Can be read again. */
-  async * batches (): AsyncGenerator<string[]> {
+  async *batches(): AsyncGenerator<string[]> {
     await this.#seal()
     for (const block of this.#blocks) yield await this.#linesOf(block)
   }
 
   /** Gives up each batch as it is read. Returns the number of lines that were added. */
-  async * drain (): AsyncGenerator<string[], number> {
+  async *drain(): AsyncGenerator<string[], number> {
     await this.#seal()
     for (let block = this.#blocks.pop(); block !== undefined; block = this.#blocks.pop()) {
       if (Buffer.isBuffer(block)) this.#scratch.release(block.length)
@@ -44,12 +44,13 @@ export class Spool {
     return this.lines
   }
 
-  discard (): void {
-    for (const block of this.#blocks) if (Buffer.isBuffer(block)) this.#scratch.release(block.length)
+  discard(): void {
+    for (const block of this.#blocks)
+      if (Buffer.isBuffer(block)) this.#scratch.release(block.length)
     this.#blocks = []
   }
 
-  async #seal (): Promise<void> {
+  async #seal(): Promise<void> {
     if (this.#tailBytes === 0) return
     const block = Buffer.concat(this.#tail)
     this.#tail = []
@@ -59,16 +60,24 @@ export class Spool {
     this.#blocks.push(fits ? block : await this.#scratch.write(block))
   }
 
-  async #linesOf (block: Buffer | Extent): Promise<string[]> {
+  async #linesOf(block: Buffer | Extent): Promise<string[]> {
     // Without a pause, a join that runs from memory would keep the peer from answering anyone.
     await ownTurn()
     this.#scratch.signal.throwIfAborted()
-    return (Buffer.isBuffer(block) ? block : await this.#scratch.read(block)).toString().slice(0, -1).split('\n')
+    return (Buffer.isBuffer(block) ? block : await this.#scratch.read(block))
+      .toString()
+      .slice(0, -1)
+      .split('\n')
   }
 }
 
 /** Deals lines out to `count` new spools. A line goes to each of its targets. */
-export async function partition (batches: AsyncIterable<string[]>, count: number, targetsOf: (line: string) => readonly number[], scratch: Scratch): Promise<Spool[]> {
+export async function partition(
+  batches: AsyncIterable<string[]>,
+  count: number,
+  targetsOf: (line: string) => readonly number[],
+  scratch: Scratch
+): Promise<Spool[]> {
   const spools = Array.from({ length: count }, () => new Spool(scratch))
   for await (const lines of batches) {
     const parts = spools.map((): string[] => [])

@@ -6,29 +6,29 @@ export class Cursor {
   readonly #bytes: Buffer
   #at = 0
 
-  constructor (bytes: Buffer) {
+  constructor(bytes: Buffer) {
     this.#bytes = bytes
   }
 
-  get done (): boolean {
+  get done(): boolean {
     return this.#at >= this.#bytes.length
   }
 
-  take (length: number): Buffer {
+  take(length: number): Buffer {
     if (length > this.#bytes.length - this.#at) throw new Damage('ends too soon')
-    return this.#bytes.subarray(this.#at, this.#at += length)
+    return this.#bytes.subarray(this.#at, (this.#at += length))
   }
 
-  byte (): number {
+  byte(): number {
     if (this.done) throw new Damage('ends too soon')
     return this.#bytes[this.#at++]
   }
 
-  littleEndian (length: number): number {
+  littleEndian(length: number): number {
     return this.take(length).readUIntLE(0, length)
   }
 
-  varint (): number {
+  varint(): number {
     let value = 0
     for (let scale = 1; scale < 2 ** 70; scale *= 128) {
       const byte = this.byte()

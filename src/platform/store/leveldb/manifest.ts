@@ -2,11 +2,23 @@ import { Cursor, Damage } from './cursor.js'
 import { readLog } from './log.js'
 
 /** The files that LevelDB needs: tables by number, with their sizes, and every log from `firstLog` on. */
-export interface Manifest { tables: Map<number, number>, firstLog: number }
+export interface Manifest {
+  tables: Map<number, number>
+  firstLog: number
+}
 
-const TAG = { comparator: 1, log: 2, nextFile: 3, lastSequence: 4, compactPointer: 5, deletedFile: 6, newFile: 7, previousLog: 9 }
+const TAG = {
+  comparator: 1,
+  log: 2,
+  nextFile: 3,
+  lastSequence: 4,
+  compactPointer: 5,
+  deletedFile: 6,
+  newFile: 7,
+  previousLog: 9
+}
 
-export function readManifest (bytes: Buffer, mayBeTorn: boolean): Manifest {
+export function readManifest(bytes: Buffer, mayBeTorn: boolean): Manifest {
   const manifest: Manifest = { tables: new Map(), firstLog: -1 }
   for (const fragments of readLog(bytes, mayBeTorn)) {
     const edit = new Cursor(Buffer.concat(fragments))
@@ -16,7 +28,7 @@ export function readManifest (bytes: Buffer, mayBeTorn: boolean): Manifest {
   return manifest
 }
 
-function applyField (manifest: Manifest, edit: Cursor): void {
+function applyField(manifest: Manifest, edit: Cursor): void {
   const tag = edit.varint()
   // Every field starts with a number: a length, a level, or its value.
   const first = edit.varint()
@@ -39,7 +51,9 @@ function applyField (manifest: Manifest, edit: Cursor): void {
       edit.take(edit.varint())
       edit.take(edit.varint())
       break
-    case TAG.nextFile: case TAG.lastSequence: case TAG.previousLog:
+    case TAG.nextFile:
+    case TAG.lastSequence:
+    case TAG.previousLog:
       break
     default:
       throw new Damage(`holds the unknown field ${tag}`)

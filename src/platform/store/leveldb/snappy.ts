@@ -1,7 +1,7 @@
 import { Cursor, Damage } from './cursor.js'
 
 /** Expands a Snappy block whose checksum has been verified. Only a table's indexes come this way. */
-export function uncompress (block: Buffer): Buffer {
+export function uncompress(block: Buffer): Buffer {
   const input = new Cursor(block)
   const output = Buffer.alloc(input.varint())
   let at = 0
@@ -14,7 +14,8 @@ export function uncompress (block: Buffer): Buffer {
       continue
     }
     const length = kind === 1 ? (size & 7) + 4 : size + 1
-    const distance = kind === 1 ? (size >>> 3) * 256 + input.byte() : input.littleEndian(kind === 2 ? 2 : 4)
+    const distance =
+      kind === 1 ? (size >>> 3) * 256 + input.byte() : input.littleEndian(kind === 2 ? 2 : 4)
     // Byte by byte, since a copy may overlap its own output.
     for (const end = at + length; at < end; at++) output[at] = output[at - distance]
   }

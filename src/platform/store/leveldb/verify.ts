@@ -15,19 +15,27 @@ const CLOSED = 'CLOSED'
 const LOG = /^\d+\.log$/
 
 /** `later` checks the tables that were too many to read now. Those that LevelDB has deleted by then pass. */
-export interface Verified { later: Array<() => Promise<void>> }
+export interface Verified {
+  later: Array<() => Promise<void>>
+}
 
 /** Throws `Damage` unless `location` holds a sound LevelDB, or none yet. */
-export async function verify (location: string, mostBytes = VERIFY_AT_OPEN_BYTES): Promise<Verified> {
-  if (await mkdir(location, { recursive: true }) !== undefined) await syncFolder(dirname(location))
+export async function verify(
+  location: string,
+  mostBytes = VERIFY_AT_OPEN_BYTES
+): Promise<Verified> {
+  if ((await mkdir(location, { recursive: true })) !== undefined)
+    await syncFolder(dirname(location))
   const names = await readdir(location)
-  if (!names.some(name => name === 'CURRENT' || name === CLOSED || /\.(log|ldb)$/.test(name))) return { later: [] }
+  if (!names.some(name => name === 'CURRENT' || name === CLOSED || /\.(log|ldb)$/.test(name)))
+    return { later: [] }
   const check = checker(location)
   const crashed = !names.includes(CLOSED)
   if (!crashed) {
     const sizes = await sizesOfGrowingFiles(location)
     const expected = await check(CLOSED, bytes => bytes.toString())
-    if (expected !== sizes) throw new Damage(`the logs in ${basename(location)} are not as the last clean stop left them`)
+    if (expected !== sizes)
+      throw new Damage(`the logs in ${basename(location)} are not as the last clean stop left them`)
   }
   const current = await check('CURRENT', bytes => {
     if (!/^MANIFEST-\d+\n$/.test(bytes.toString())) throw new Damage('names no manifest')
@@ -41,24 +49,34 @@ export async function verify (location: string, mostBytes = VERIFY_AT_OPEN_BYTES
 }
 
 /** The newest first: they are the ones that a crash may have touched. */
-async function verifyTables (location: string, tables: ReadonlyMap<number, number>, mostBytes: number): Promise<Verified> {
+async function verifyTables(
+  location: string,
+  tables: ReadonlyMap<number, number>,
+  mostBytes: number
+): Promise<Verified> {
   const check = checker(location)
   const verified: Verified = { later: [] }
   let tableBytes = 0
   for (const [number, size] of [...tables].sort(([a], [b]) => b - a)) {
     const name = fileName(number, 'ldb')
-    const checkTable = (): Promise<void> => check(name, bytes => {
-      if (bytes.length !== size) throw new Damage(`has ${bytes.length} bytes instead of ${size}`)
-      verifyTable(bytes)
-    })
+    const checkTable = (): Promise<void> =>
+      check(name, bytes => {
+        if (bytes.length !== size) throw new Damage(`has ${bytes.length} bytes instead of ${size}`)
+        verifyTable(bytes)
+      })
     tableBytes += size
-    if (tableBytes <= mostBytes || await sizeOf(join(location, name)) !== size) await checkTable()
-    else verified.later.push(() => checkTable().catch(async (error: unknown) => { if (await sizeOf(join(location, name)) !== undefined) throw error }))
+    if (tableBytes <= mostBytes || (await sizeOf(join(location, name))) !== size) await checkTable()
+    else
+      verified.later.push(() =>
+        checkTable().catch(async (error: unknown) => {
+          if ((await sizeOf(join(location, name))) !== undefined) throw error
+        })
+      )
   }
   return verified
 }
 
-async function sizeOf (path: string): Promise<number | undefined> {
+async function sizeOf(path: string): Promise<number | undefined> {
   try {
     return (await stat(path)).size
   } catch (error) {
@@ -67,29 +85,33 @@ async function sizeOf (path: string): Promise<number | undefined> {
   }
 }
 
-export async function markClosed (location: string): Promise<void> {
+export async function markClosed(location: string): Promise<void> {
   await writeAtomically(join(location, CLOSED), await sizesOfGrowingFiles(location))
 }
 
-export async function unmarkClosed (location: string): Promise<void> {
+export async function unmarkClosed(location: string): Promise<void> {
   await rm(join(location, CLOSED), { force: true })
   await syncFolder(location)
 }
 
-async function sizesOfGrowingFiles (location: string): Promise<string> {
-  const names = (await readdir(location)).filter(name => LOG.test(name) || name.startsWith('MANIFEST-')).sort()
-  const lines = await Promise.all(names.map(async name => `${name} ${(await stat(join(location, name))).size}\n`))
+async function sizesOfGrowingFiles(location: string): Promise<string> {
+  const names = (await readdir(location))
+    .filter(name => LOG.test(name) || name.startsWith('MANIFEST-'))
+    .sort()
+  const lines = await Promise.all(
+    names.map(async name => `${name} ${(await stat(join(location, name))).size}\n`)
+  )
   return lines.join('')
 }
 
-function fileName (number: number, extension: string): string {
+function fileName(number: number, extension: string): string {
   return `${String(number).padStart(6, '0')}.${extension}`
 }
 
 /** Reads one file after another into the same buffer, and names the file in whatever is found wrong. */
-function checker (location: string): <T>(name: string, inspect: (bytes: Buffer) => T) => Promise<T> {
+function checker(location: string): <T>(name: string, inspect: (bytes: Buffer) => T) => Promise<T> {
   let buffer = Buffer.alloc(0)
-  async function read (name: string): Promise<Buffer> {
+  async function read(name: string): Promise<Buffer> {
     const file = await open(join(location, name))
     try {
       const { size } = await file.stat()
@@ -108,7 +130,9 @@ function checker (location: string): <T>(name: string, inspect: (bytes: Buffer) 
       return inspect(await read(name))
     } catch (error) {
       if (!(error instanceof Damage) && !isMissing(error)) throw error
-      throw new Damage(`${join(basename(location), name)} ${error instanceof Damage ? error.message : 'is missing'}`)
+      throw new Damage(
+        `${join(basename(location), name)} ${error instanceof Damage ? error.message : 'is missing'}`
+      )
     }
   }
 }

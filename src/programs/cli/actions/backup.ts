@@ -11,21 +11,33 @@ import { withMesh } from '../mesh.js'
 import { note, printResult, withProgress, write } from '../output.js'
 import { counted } from '../text.js'
 
-async function toStandardOutput (chunks: AsyncIterable<string>): Promise<void> {
+async function toStandardOutput(chunks: AsyncIterable<string>): Promise<void> {
   for await (const chunk of chunks) await write(process.stdout.isTTY ? safeLines(chunk) : chunk)
 }
 
-export async function exportAll (path: string | undefined, flags: MeshFlags): Promise<void> {
+export async function exportAll(path: string | undefined, flags: MeshFlags): Promise<void> {
   const file = path === '-' ? undefined : path
   await withMesh(flags, async (mesh, call) => {
     let total = 0
     let keys = 0
     // The total only sizes the progress bar.
-    mesh.status(call).then(({ peers }) => { total = peers.reduce((sum, peer) => sum + peer.keys, 0) }, () => {})
-    const chunks = writeExport(internalsOf(mesh).raw.scan({}, call), () => { keys++ })
+    mesh.status(call).then(
+      ({ peers }) => {
+        total = peers.reduce((sum, peer) => sum + peer.keys, 0)
+      },
+      () => {}
+    )
+    const chunks = writeExport(internalsOf(mesh).raw.scan({}, call), () => {
+      keys++
+    })
     await withProgress(
-      () => ({ text: `${counted(keys, 'key')} exported`, share: total === 0 ? undefined : Math.min(1, keys / total) }),
-      async () => { await (file === undefined ? toStandardOutput(chunks) : save(file, chunks)) }
+      () => ({
+        text: `${counted(keys, 'key')} exported`,
+        share: total === 0 ? undefined : Math.min(1, keys / total)
+      }),
+      async () => {
+        await (file === undefined ? toStandardOutput(chunks) : save(file, chunks))
+      }
     )
     if (file === undefined) note(`Exported ${counted(keys, 'key')}.`)
     else await printResult(flags, { keys }, `Exported ${counted(keys, 'key')} to ${file}.`)
@@ -33,24 +45,27 @@ export async function exportAll (path: string | undefined, flags: MeshFlags): Pr
 }
 
 /** Reads the whole export, and returns a path to read it again from and the number of its keys. */
-async function verify (path: string, signal: AbortSignal): Promise<{ again: string, keys: number }> {
+async function verify(path: string, signal: AbortSignal): Promise<{ again: string; keys: number }> {
   const again = await rereadable(path, signal)
   const { chunks, share } = await openSource(again, signal)
   let keys = 0
-  await withProgress(() => ({ text: 'Checking the file', share: share() }), async () => {
-    for (const entries = readExport(chunks); (await entries.next()).done !== true;) keys++
-  })
+  await withProgress(
+    () => ({ text: 'Checking the file', share: share() }),
+    async () => {
+      for (const entries = readExport(chunks); (await entries.next()).done !== true;) keys++
+    }
+  )
   return { again, keys }
 }
 
-async function check (path: string, flags: MeshFlags): Promise<void> {
+async function check(path: string, flags: MeshFlags): Promise<void> {
   await interruptibly(async signal => {
     const { keys } = await verify(path, signal)
     await printResult(flags, { keys }, `The export is whole, and holds ${counted(keys, 'key')}.`)
   })
 }
 
-export async function restore (path: string, flags: MeshFlags & { check?: boolean }): Promise<void> {
+export async function restore(path: string, flags: MeshFlags & { check?: boolean }): Promise<void> {
   if (flags.check === true) return await check(path, flags)
   await withMesh(flags, async (mesh, call) => {
     const { again } = await verify(path, call.signal).catch((error: unknown) => {
@@ -58,7 +73,8 @@ export async function restore (path: string, flags: MeshFlags & { check?: boolea
       throw error
     })
     const { raw } = internalsOf(mesh)
-    if ((await raw.scan({ limit: 1 }, call).toArray()).length > 0) note('The mesh is not empty. Keys that the export has are overwritten, and the others stay.')
+    if ((await raw.scan({ limit: 1 }, call).toArray()).length > 0)
+      note('The mesh is not empty. Keys that the export has are overwritten, and the others stay.')
     const { chunks, share } = await openSource(again, call.signal)
     const keys = await loadWithProgress(raw, readExport(chunks), call, 'key', share)
     await printResult(flags, { keys }, `Restored ${counted(keys, 'key')}.`)

@@ -13,93 +13,184 @@ import { type Call, withMesh } from '../mesh.js'
 import { note, print, printJson, printResult, withProgress } from '../output.js'
 import { counted, formatCount } from '../text.js'
 
-interface DatabaseFlags extends MeshFlags { db: string }
-interface ImportFlags extends DatabaseFlags, Hints { category: string, id?: string }
-interface FindFlags extends DatabaseFlags { equals?: string, from?: string, to?: string, type?: TypeName, limit?: number, show?: string[] }
+interface DatabaseFlags extends MeshFlags {
+  db: string
+}
+interface ImportFlags extends DatabaseFlags, Hints {
+  category: string
+  id?: string
+}
+interface FindFlags extends DatabaseFlags {
+  equals?: string
+  from?: string
+  to?: string
+  type?: TypeName
+  limit?: number
+  show?: string[]
+}
 
 /** One way to read what the user typed as the ends of a range. */
-interface Ends { low?: Value, high?: Value }
+interface Ends {
+  low?: Value
+  high?: Value
+}
 
-export async function importFile (path: string, flags: ImportFlags): Promise<void> {
+export async function importFile(path: string, flags: ImportFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const db = new Database(mesh, flags.db)
-    const file = await openTyped(path, { ...flags, wanted: flags.id === undefined ? [] : [flags.id], notice: note, signal: call.signal })
-    const options = { category: flags.category, idColumn: flags.id === undefined ? undefined : file.column(flags.id), call }
+    const file = await openTyped(path, {
+      ...flags,
+      wanted: flags.id === undefined ? [] : [flags.id],
+      notice: note,
+      signal: call.signal
+    })
+    const options = {
+      category: flags.category,
+      idColumn: flags.id === undefined ? undefined : file.column(flags.id),
+      call
+    }
     let totals: Imported = { created: 0, updated: 0 }
     const done = (): number => totals.created + totals.updated
     try {
-      await withProgress(() => ({ text: `${formatCount(done())} of ${counted(file.count, 'row')}`, share: done() / Math.max(file.count, 1) }), async () => {
-        for await (const soFar of importRows(db, file, options)) totals = soFar
-      })
+      await withProgress(
+        () => ({
+          text: `${formatCount(done())} of ${counted(file.count, 'row')}`,
+          share: done() / Math.max(file.count, 1)
+        }),
+        async () => {
+          for await (const soFar of importRows(db, file, options)) totals = soFar
+        }
+      )
     } catch (error) {
-      if (done() > 0) note(`At least the first ${formatCount(done())} of ${counted(file.count, 'row')} are imported. ${flags.id === undefined ? 'Importing them again would double them.' : 'It is safe to import the file again.'}`)
+      if (done() > 0)
+        note(
+          `At least the first ${formatCount(done())} of ${counted(file.count, 'row')} are imported. ${flags.id === undefined ? 'Importing them again would double them.' : 'It is safe to import the file again.'}`
+        )
       throw error
     }
-    await printResult(flags, { rows: done(), ...totals }, `Imported ${counted(done(), 'row')}: ${counted(totals.created, 'new object')}, ${counted(totals.updated, 'update')}.`)
+    await printResult(
+      flags,
+      { rows: done(), ...totals },
+      `Imported ${counted(done(), 'row')}: ${counted(totals.created, 'new object')}, ${counted(totals.updated, 'update')}.`
+    )
   })
 }
 
-export async function about (id: string, flags: DatabaseFlags & { category?: string }): Promise<void> {
+export async function about(
+  id: string,
+  flags: DatabaseFlags & { category?: string }
+): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const db = new Database(mesh, flags.db)
     const x = flags.category === undefined ? db.ref(id) : importedObject(flags.category, id)
-    if (!await db.exists(x, call)) {
-      note(`There is no object ${JSON.stringify(id)} in ${JSON.stringify(flags.db)}.${flags.category === undefined ? ' If that is a value of the --id column of an import, add its --category.' : ''}`)
+    if (!(await db.exists(x, call))) {
+      note(
+        `There is no object ${JSON.stringify(id)} in ${JSON.stringify(flags.db)}.${flags.category === undefined ? ' If that is a value of the --id column of an import, add its --category.' : ''}`
+      )
       process.exitCode = NOT_FOUND
       return
     }
-    for await (const category of db.categoriesOf(x, call)) await (flags.json === true ? printJson({ category }) : print('(category)', category))
+    for await (const category of db.categoriesOf(x, call))
+      await (flags.json === true ? printJson({ category }) : print('(category)', category))
     for await (const { relation, value, inverse } of db.about(x, call)) {
       if (flags.json === true) await printJson({ relation, value: asJson(value), inverse })
-      else await print(relation, (value instanceof ObjectRef ? inverse ? '<- ' : '-> ' : '') + asText(value))
+      else
+        await print(
+          relation,
+          (value instanceof ObjectRef ? (inverse ? '<- ' : '-> ') : '') + asText(value)
+        )
     }
   })
 }
 
 /** A command line has only text, and `501` may be stored as a number or as a string. Strings come last. */
-function readings ({ equals, from = equals, to = equals, type }: FindFlags): Ends[] {
+function readings({ equals, from = equals, to = equals, type }: FindFlags): Ends[] {
   if (from === undefined && to === undefined) {
-    if (type !== undefined) throw invalid('--type says how to read --equals, --from and --to. Give one of those too.')
+    if (type !== undefined)
+      throw invalid('--type says how to read --equals, --from and --to. Give one of those too.')
     return [{}]
   }
   const all = (type === undefined ? Object.values(READERS) : [READERS[type]])
-    .map(read => ({ low: from === undefined ? undefined : read(from), high: to === undefined ? undefined : read(to) }))
-    .filter(({ low, high }) => (low === undefined) === (from === undefined) && (high === undefined) === (to === undefined))
-  if (all.length === 0) throw invalid(`Cannot read ${JSON.stringify([...new Set([from, to])].filter(end => end !== undefined).join(' to '))} as a ${type}. Check it, or leave out --type.`)
+    .map(read => ({
+      low: from === undefined ? undefined : read(from),
+      high: to === undefined ? undefined : read(to)
+    }))
+    .filter(
+      ({ low, high }) =>
+        (low === undefined) === (from === undefined) && (high === undefined) === (to === undefined)
+    )
+  if (all.length === 0)
+    throw invalid(
+      `Cannot read ${JSON.stringify([...new Set([from, to])].filter(end => end !== undefined).join(' to '))} as a ${type}. Check it, or leave out --type.`
+    )
   return all
 }
 
 /** As text, 85 lies between 8.5 and 9. So a range is read as text only if the relation has no value of another type that fits. */
-async function rangesToSearch (db: Facts, relation: string, all: Ends[], call: Call): Promise<Ends[]> {
+async function rangesToSearch(
+  db: Facts,
+  relation: string,
+  all: Ends[],
+  call: Call
+): Promise<Ends[]> {
   if (all.length === 1) return all
   const typed = all.slice(0, -1)
-  const samples = await Promise.all(typed.flatMap(({ low, high }) => [
-    db.between(relation, low ?? high, undefined, { ...call, limit: 1 }).toArray(),
-    db.between(relation, undefined, low ?? high, { ...call, limit: 1 }).toArray()
-  ]))
+  const samples = await Promise.all(
+    typed.flatMap(({ low, high }) => [
+      db.between(relation, low ?? high, undefined, { ...call, limit: 1 }).toArray(),
+      db.between(relation, undefined, low ?? high, { ...call, limit: 1 }).toArray()
+    ])
+  )
   if (samples.flat().length > 0) return typed
-  note(`Comparing as text, since ${JSON.stringify(relation)} has no value of another type that fits.`)
+  note(
+    `Comparing as text, since ${JSON.stringify(relation)} has no value of another type that fits.`
+  )
   return all.slice(-1)
 }
 
-export async function find (relation: string, flags: FindFlags): Promise<void> {
+export async function find(relation: string, flags: FindFlags): Promise<void> {
   const all = readings(flags)
   const { limit = Infinity, show = [] } = flags
   await withMesh(flags, async (mesh, call) => {
     const db = new Database(mesh, flags.db)
-    if ((await db.between(relation, undefined, undefined, { ...call, limit: 1 }).toArray()).length === 0) {
-      note(`Nothing in ${JSON.stringify(flags.db)} has a value for ${JSON.stringify(relation)}. Check both names; case counts.`)
+    if (
+      (await db.between(relation, undefined, undefined, { ...call, limit: 1 }).toArray()).length ===
+      0
+    ) {
+      note(
+        `Nothing in ${JSON.stringify(flags.db)} has a value for ${JSON.stringify(relation)}. Check both names; case counts.`
+      )
       return
     }
     let count = 0
-    for (const { low, high } of flags.equals === undefined ? await rangesToSearch(db, relation, all, call) : all) {
-      for await (const { object, value } of db.between(relation, low, high, { ...call, limit: flags.limit })) {
+    for (const { low, high } of flags.equals === undefined
+      ? await rangesToSearch(db, relation, all, call)
+      : all) {
+      for await (const { object, value } of db.between(relation, low, high, {
+        ...call,
+        limit: flags.limit
+      })) {
         const shown = await Promise.all(show.map(name => db.related(object, name, call).toArray()))
-        if (flags.json !== true) await print(object.id, asText(value), ...shown.map(values => values.map(asText).join(', ')))
-        else await printJson({ object: object.id, value: asJson(value), show: flags.show && Object.fromEntries(show.map((name, at) => [name, shown[at].map(asJson)])) })
+        if (flags.json !== true)
+          await print(
+            object.id,
+            asText(value),
+            ...shown.map(values => values.map(asText).join(', '))
+          )
+        else
+          await printJson({
+            object: object.id,
+            value: asJson(value),
+            show:
+              flags.show &&
+              Object.fromEntries(show.map((name, at) => [name, shown[at].map(asJson)]))
+          })
         if (++count === limit) return
       }
     }
-    if (count === 0) note(`No object matches.${flags.equals === undefined && all.length === 1 && typeof (all[0].low ?? all[0].high) === 'string' ? ' The range was read as text.' : ''}`)
+    if (count === 0)
+      note(
+        `No object matches.${flags.equals === undefined && all.length === 1 && typeof (all[0].low ?? all[0].high) === 'string' ? ' The range was read as text.' : ''}`
+      )
   })
 }

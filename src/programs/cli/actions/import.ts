@@ -9,17 +9,26 @@ import { withMesh } from '../mesh.js'
 import { note, printResult } from '../output.js'
 import { counted } from '../text.js'
 
-interface ImportFlags extends MeshFlags, Hints { key: string[], value?: string, prefix?: string }
+interface ImportFlags extends MeshFlags, Hints {
+  key: string[]
+  value?: string
+  prefix?: string
+}
 
-function summary (rows: number, repeated: number): string {
+function summary(rows: number, repeated: number): string {
   if (repeated === 0) return `Wrote ${counted(rows, 'row')}.`
   return `Wrote ${counted(rows, 'row')} to ${counted(rows - repeated, 'key')}: ${counted(repeated, 'row')} repeated an earlier key, and the last value stands.`
 }
 
-export async function importFile (path: string, flags: ImportFlags): Promise<void> {
+export async function importFile(path: string, flags: ImportFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const wanted = flags.value === undefined ? flags.key : [...flags.key, flags.value]
-    const file = await openRows(path, { ...flags, wanted, notice: note, signal: call.signal }).catch((error: unknown) => {
+    const file = await openRows(path, {
+      ...flags,
+      wanted,
+      notice: note,
+      signal: call.signal
+    }).catch((error: unknown) => {
       note('Nothing was written.')
       throw error
     })
@@ -27,7 +36,7 @@ export async function importFile (path: string, flags: ImportFlags): Promise<voi
     let fault: Error | undefined
 
     // A bad row ends the entries instead of failing the load, so that exactly the rows above it are written.
-    async function * entries (): AsyncGenerator<Entry> {
+    async function* entries(): AsyncGenerator<Entry> {
       try {
         for await (const row of file.rows) {
           const entry = toEntry(row, flags)
@@ -41,8 +50,17 @@ export async function importFile (path: string, flags: ImportFlags): Promise<voi
 
     const rows = await loadWithProgress(mesh, entries(), call, 'row', file.share)
     const repeated = repeats.finish()
-    if (fault === undefined) return await printResult(flags, { rows, keys: rows - repeated, repeated }, summary(rows, repeated))
-    note(rows === 0 ? 'Nothing was written.' : `${summary(rows, repeated)} The rest of the file was not read. It is safe to run the command again.`)
+    if (fault === undefined)
+      return await printResult(
+        flags,
+        { rows, keys: rows - repeated, repeated },
+        summary(rows, repeated)
+      )
+    note(
+      rows === 0
+        ? 'Nothing was written.'
+        : `${summary(rows, repeated)} The rest of the file was not read. It is safe to run the command again.`
+    )
     throw fault
   })
 }

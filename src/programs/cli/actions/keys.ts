@@ -8,23 +8,29 @@ import { withMesh } from '../mesh.js'
 import { note, printJson, write } from '../output.js'
 import { formatCount } from '../text.js'
 
-async function readValue (): Promise<string> {
+async function readValue(): Promise<string> {
   if (process.stdin.isTTY) note('Type the value, and end it with Ctrl-D.')
   const chunks: Buffer[] = []
   let bytes = 0
   for await (const chunk of process.stdin as AsyncIterable<Buffer>) {
     bytes += chunk.length
-    if (bytes > MAX_VALUE_BYTES) throw new RangemeshError('TOO_LARGE', `A value may be ${formatCount(MAX_VALUE_BYTES)} bytes, and standard input holds more. Split it over several keys.`)
+    if (bytes > MAX_VALUE_BYTES)
+      throw new RangemeshError(
+        'TOO_LARGE',
+        `A value may be ${formatCount(MAX_VALUE_BYTES)} bytes, and standard input holds more. Split it over several keys.`
+      )
     chunks.push(chunk)
   }
   try {
     return new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(Buffer.concat(chunks))
   } catch {
-    throw invalid('Standard input is not UTF-8 text. Encode it (in base64, say), or store it from a program, in a space of bytes.')
+    throw invalid(
+      'Standard input is not UTF-8 text. Encode it (in base64, say), or store it from a program, in a space of bytes.'
+    )
   }
 }
 
-export async function get (key: string, flags: MeshFlags & { raw?: boolean }): Promise<void> {
+export async function get(key: string, flags: MeshFlags & { raw?: boolean }): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const value = await mesh.get(key, call)
     if (value === undefined) {
@@ -33,16 +39,22 @@ export async function get (key: string, flags: MeshFlags & { raw?: boolean }): P
     } else if (flags.json === true) {
       await printJson({ key, value })
     } else {
-      await write((process.stdout.isTTY ? safeLines(value) : value) + (flags.raw === true ? '' : '\n'))
+      await write(
+        (process.stdout.isTTY ? safeLines(value) : value) + (flags.raw === true ? '' : '\n')
+      )
     }
   })
 }
 
-export async function put (key: string, given: string | undefined, flags: MeshFlags): Promise<void> {
-  const value = given ?? await readValue()
-  await withMesh(flags, async (mesh, call) => { await mesh.put(key, value, call) })
+export async function put(key: string, given: string | undefined, flags: MeshFlags): Promise<void> {
+  const value = given ?? (await readValue())
+  await withMesh(flags, async (mesh, call) => {
+    await mesh.put(key, value, call)
+  })
 }
 
-export async function deleteKey (key: string, flags: MeshFlags): Promise<void> {
-  await withMesh(flags, async (mesh, call) => { await mesh.delete(key, call) })
+export async function deleteKey(key: string, flags: MeshFlags): Promise<void> {
+  await withMesh(flags, async (mesh, call) => {
+    await mesh.delete(key, call)
+  })
 }

@@ -15,63 +15,113 @@ import { counted, shellWord } from '../text.js'
 
 const DEFAULT_PEERS = 3
 
-interface LocalFlags extends Partial<Settings> { peers?: number, dir?: string, dashboard?: number, json?: boolean }
+interface LocalFlags extends Partial<Settings> {
+  peers?: number
+  dir?: string
+  dashboard?: number
+  json?: boolean
+}
 
 /** Starts the members that `dir` has, or founds a mesh there, and adds peers up to the number asked for. */
-async function startPeers (dir: string, flags: LocalFlags, children: ChildPeer[], signal: AbortSignal): Promise<void> {
-  if (await belongsToMesh(dir)) throw invalid(`${dir} is the directory of one peer. Run it with: rangemesh start --dir ${shellWord(dir)}`)
+async function startPeers(
+  dir: string,
+  flags: LocalFlags,
+  children: ChildPeer[],
+  signal: AbortSignal
+): Promise<void> {
+  if (await belongsToMesh(dir))
+    throw invalid(
+      `${dir} is the directory of one peer. Run it with: rangemesh start --dir ${shellWord(dir)}`
+    )
   const members = await localMembers(dir)
   const wanted = flags.peers ?? (members.length || DEFAULT_PEERS)
-  if (wanted < members.length) throw invalid(`The mesh in ${dir} has ${members.length} peers. Leave out --peers to start them all, then remove some with rangemesh leave.`)
+  if (wanted < members.length)
+    throw invalid(
+      `The mesh in ${dir} has ${members.length} peers. Leave out --peers to start them all, then remove some with rangemesh leave.`
+    )
   const settings = settingArguments(flags)
-  if (members.length > 0 && settings.length > 0) note('The mesh exists, and keeps its settings. Change them with rangemesh configure.')
+  if (members.length > 0 && settings.length > 0)
+    note('The mesh exists, and keeps its settings. Change them with rangemesh configure.')
   const fresh = await newLocalPeers(dir, wanted - members.length)
   let open = 0
 
-  async function startAll (peers: LocalPeer[], extra: string[], invite?: string): Promise<void> {
+  async function startAll(peers: LocalPeer[], extra: string[], invite?: string): Promise<void> {
     signal.throwIfAborted()
     const started = peers.map(peer => startChild(peer, extra, invite))
     children.push(...started)
-    await Promise.all(started.map(async child => { await child.opened; open++ }))
+    await Promise.all(
+      started.map(async child => {
+        await child.opened
+        open++
+      })
+    )
   }
 
-  await withProgress(() => ({ text: `Starting ${counted(wanted, 'peer')}`, share: open / wanted }), async () => {
-    await (members.length > 0 ? startAll(members, []) : startAll(fresh.splice(0, 1), ['--create', ...settings]))
-    await startAll(fresh, [], await inviteFromDir(dir))
-  })
+  await withProgress(
+    () => ({ text: `Starting ${counted(wanted, 'peer')}`, share: open / wanted }),
+    async () => {
+      await (members.length > 0
+        ? startAll(members, [])
+        : startAll(fresh.splice(0, 1), ['--create', ...settings]))
+      await startAll(fresh, [], await inviteFromDir(dir))
+    }
+  )
 }
 
-async function announce (dir: string, peers: number, dashboard: string, flags: LocalFlags): Promise<void> {
+async function announce(
+  dir: string,
+  peers: number,
+  dashboard: string,
+  flags: LocalFlags
+): Promise<void> {
   if (flags.json === true) return await printJson({ dir, peers, dashboard })
   await printLines([
     `A mesh of ${counted(peers, 'peer')} is running in ${dir}. Ctrl-C stops it${flags.dir === undefined ? ' and deletes its data' : ''}.`,
     `  Dashboard at ${dashboard}`,
     '',
     'Try this in another terminal:',
-    ...['put city/NO/Oslo 580000', 'scan --prefix city/', 'status'].map(command => `  rangemesh ${command} --dir ${shellWord(dir)}`),
+    ...['put city/NO/Oslo 580000', 'scan --prefix city/', 'status'].map(
+      command => `  rangemesh ${command} --dir ${shellWord(dir)}`
+    ),
     ''
   ])
 }
 
-async function run (dir: string, flags: LocalFlags, children: ChildPeer[], signal: AbortSignal): Promise<void> {
-  const [{ openDashboard }, { connect }] = await Promise.all([import('../../dashboard/server.js'), import('../../../node/connect.js')])
+async function run(
+  dir: string,
+  flags: LocalFlags,
+  children: ChildPeer[],
+  signal: AbortSignal
+): Promise<void> {
+  const [{ openDashboard }, { connect }] = await Promise.all([
+    import('../../dashboard/server.js'),
+    import('../../../node/connect.js')
+  ])
   const dashboard = await openDashboard(flags.dashboard ?? 0)
   await startPeers(dir, flags, children, signal)
   dashboard.show(await connect(await inviteFromDir(dir), { signal }))
   await announce(dir, children.length, dashboard.url, flags)
-  await Promise.all(children.map(async child => { await child.ended }))
+  await Promise.all(
+    children.map(async child => {
+      await child.ended
+    })
+  )
   throw new Error('Every peer has stopped.')
 }
 
-export async function local (flags: LocalFlags): Promise<void> {
+export async function local(flags: LocalFlags): Promise<void> {
   const signal = interruption()
   const stopped = once(signal, 'abort')
-  const dir = flags.dir ?? await mkdtemp(join(tmpdir(), 'rangemesh-'))
+  const dir = flags.dir ?? (await mkdtemp(join(tmpdir(), 'rangemesh-')))
   const children: ChildPeer[] = []
   try {
     await Promise.race([stopped, run(dir, flags, children, signal)])
   } finally {
-    await Promise.all(children.map(async child => { await child.stop() }))
+    await Promise.all(
+      children.map(async child => {
+        await child.stop()
+      })
+    )
     if (flags.dir === undefined) await rm(dir, { recursive: true, force: true })
   }
 }

@@ -7,43 +7,62 @@ import { note, print, printJson, printResult, withProgress } from '../output.js'
 
 type RangeFlags = MeshFlags & Bounds
 
-function boundsOf ({ prefix, gt, gte, lt, lte }: RangeFlags): Bounds {
+function boundsOf({ prefix, gt, gte, lt, lte }: RangeFlags): Bounds {
   return { prefix, gt, gte, lt, lte }
 }
 
-export async function scan (flags: RangeFlags & { reverse?: boolean, limit?: number }): Promise<void> {
+export async function scan(
+  flags: RangeFlags & { reverse?: boolean; limit?: number }
+): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
-    for await (const { key, value } of mesh.scan({ ...boundsOf(flags), reverse: flags.reverse, limit: flags.limit }, call)) {
+    for await (const { key, value } of mesh.scan(
+      { ...boundsOf(flags), reverse: flags.reverse, limit: flags.limit },
+      call
+    )) {
       await (flags.json === true ? printJson({ key, value }) : print(key, value))
     }
   })
 }
 
-export async function count (flags: RangeFlags): Promise<void> {
+export async function count(flags: RangeFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
-    const keys = await withProgress(() => ({ text: 'Counting…' }), async () => await mesh.count(boundsOf(flags), call))
+    const keys = await withProgress(
+      () => ({ text: 'Counting…' }),
+      async () => await mesh.count(boundsOf(flags), call)
+    )
     await printResult(flags, keys, String(keys))
   })
 }
 
-export async function clear (flags: RangeFlags & { all?: boolean }): Promise<void> {
+export async function clear(flags: RangeFlags & { all?: boolean }): Promise<void> {
   const given = Object.entries(boundsOf(flags)).filter(([, bound]) => bound !== undefined)
-  if (flags.all !== true && given.length === 0) throw invalid('This would delete every key. Give a bound, such as --prefix, or --all if you mean it.')
+  if (flags.all !== true && given.length === 0)
+    throw invalid(
+      'This would delete every key. Give a bound, such as --prefix, or --all if you mean it.'
+    )
   // An unset shell variable gives an empty bound, which would widen what is deleted.
   const [empty] = given.find(([, bound]) => bound === '') ?? []
-  if (empty !== undefined) throw invalid(`--${empty} is empty. Give it a value or leave it out; --all deletes every key.`)
+  if (empty !== undefined)
+    throw invalid(`--${empty} is empty. Give it a value or leave it out; --all deletes every key.`)
   await withMesh(flags, async (mesh, call) => {
-    await withProgress(() => ({ text: 'Deleting…' }), async () => { await mesh.clear(boundsOf(flags), call) })
+    await withProgress(
+      () => ({ text: 'Deleting…' }),
+      async () => {
+        await mesh.clear(boundsOf(flags), call)
+      }
+    )
   })
 }
 
-export async function watch (flags: RangeFlags): Promise<void> {
+export async function watch(flags: RangeFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const changes = await mesh.watch(boundsOf(flags), call)
     note('Watching. Ctrl-C stops.')
     try {
       for await (const { type, key, value } of changes) {
-        await (flags.json === true ? printJson({ type, key, value }) : print(type, key, ...value === undefined ? [] : [value]))
+        await (flags.json === true
+          ? printJson({ type, key, value })
+          : print(type, key, ...(value === undefined ? [] : [value])))
       }
     } catch (error) {
       // Ctrl-C is how a watch is meant to end.

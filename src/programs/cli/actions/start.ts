@@ -22,15 +22,18 @@ interface StartFlags extends InviteFlags, Partial<Settings> {
 }
 
 /** An empty directory never founds a mesh by accident: it may be a mistyped path, or a disk that is not mounted. */
-async function inviteToJoin (flags: StartFlags): Promise<string | undefined> {
+async function inviteToJoin(flags: StartFlags): Promise<string | undefined> {
   const given = await inviteFromFlags(flags)
-  if (given !== undefined || flags.create === true || await belongsToMesh(flags.dir)) return given
+  if (given !== undefined || flags.create === true || (await belongsToMesh(flags.dir))) return given
   const invite = inviteFromEnvironment()
-  if (invite === undefined) throw invalid(`${flags.dir} does not belong to a mesh yet. Give --create to found one, or --join INVITE to join one.`)
+  if (invite === undefined)
+    throw invalid(
+      `${flags.dir} does not belong to a mesh yet. Give --create to found one, or --join INVITE to join one.`
+    )
   return invite
 }
 
-async function announce (peer: Peer, flags: StartFlags, dashboard: string | null): Promise<void> {
+async function announce(peer: Peer, flags: StartFlags, dashboard: string | null): Promise<void> {
   const { id, name, addresses } = peer
   if (flags.json === true) return await printJson({ id, name, addresses, dashboard })
   const dir = shellWord(flags.dir)
@@ -40,25 +43,45 @@ async function announce (peer: Peer, flags: StartFlags, dashboard: string | null
   await printLines([
     `${name} is running in ${flags.dir}. Ctrl-C stops it.`,
     ...addresses.map(address => `  Listening on ${address}`),
-    ...dashboard === null ? [] : [`  Dashboard at ${dashboard}`],
+    ...(dashboard === null ? [] : [`  Dashboard at ${dashboard}`]),
     '',
-    reachable ? 'To add a peer, run this on the next machine:' : 'To add a peer on this machine (for other machines, start with --lan):',
+    reachable
+      ? 'To add a peer, run this on the next machine:'
+      : 'To add a peer on this machine (for other machines, start with --lan):',
     `  rangemesh start --dir ${reachable ? dir : shellWord(`${flags.dir.replace(/[\\/]+$/, '')}-next`)} --join ${invite}`,
-    process.stdout.isTTY ? 'Whoever has that invite can read and change everything.' : `where INVITE is what this prints: rangemesh invite --dir ${dir}`,
+    process.stdout.isTTY
+      ? 'Whoever has that invite can read and change everything.'
+      : `where INVITE is what this prints: rangemesh invite --dir ${dir}`,
     ''
   ])
 }
 
-export async function start (flags: StartFlags): Promise<void> {
+export async function start(flags: StartFlags): Promise<void> {
   const signal = interruption()
   const stopped = once(signal, 'abort')
   const join = await inviteToJoin(flags)
   // The port comes first, so that a taken one fails the command before it has joined anything.
-  const dashboard = flags.dashboard === undefined ? undefined : await (await import('../../dashboard/server.js')).openDashboard(flags.dashboard)
-  const [{ createPeer }, { tuneOwnProcess }] = await Promise.all([import('../../../node/create-peer.js'), import('../../../node/own-process.js')])
+  const dashboard =
+    flags.dashboard === undefined
+      ? undefined
+      : await (await import('../../dashboard/server.js')).openDashboard(flags.dashboard)
+  const [{ createPeer }, { tuneOwnProcess }] = await Promise.all([
+    import('../../../node/create-peer.js'),
+    import('../../../node/own-process.js')
+  ])
   tuneOwnProcess()
   const { dir, name, listen, lan, capacity } = flags
-  const peer = await createPeer({ dir, join, name, listen, lan, capacity, ...settingsOf(flags), log, signal }).catch((error: unknown) => {
+  const peer = await createPeer({
+    dir,
+    join,
+    name,
+    listen,
+    lan,
+    capacity,
+    ...settingsOf(flags),
+    log,
+    signal
+  }).catch((error: unknown) => {
     if (!signal.aborted) throw error
   })
   if (peer === undefined) return note('Stopped before the peer was open.')
@@ -73,7 +96,7 @@ export async function start (flags: StartFlags): Promise<void> {
   log(`${peer.name} has stopped.`)
 }
 
-export async function invite (flags: { dir: string, json?: boolean }): Promise<void> {
+export async function invite(flags: { dir: string; json?: boolean }): Promise<void> {
   const invite = await inviteFromDir(flags.dir)
   await printResult(flags, { invite }, invite)
 }

@@ -7,22 +7,32 @@ import { settingsOf } from '../settings.js'
 import { statusLines } from '../status-view.js'
 import { withReasons } from '../waiting.js'
 
-async function current (mesh: Mesh, call: Call, wait: boolean): Promise<Status> {
-  return wait ? await withReasons(mesh, 'Waiting for the mesh to settle', async () => await mesh.settled(call)) : await mesh.status(call)
+async function current(mesh: Mesh, call: Call, wait: boolean): Promise<Status> {
+  return wait
+    ? await withReasons(
+        mesh,
+        'Waiting for the mesh to settle',
+        async () => await mesh.settled(call)
+      )
+    : await mesh.status(call)
 }
 
-export async function status (flags: MeshFlags & { wait?: boolean }): Promise<void> {
+export async function status(flags: MeshFlags & { wait?: boolean }): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const status = await current(mesh, call, flags.wait === true)
     await (flags.json === true ? printJson(status) : printLines(statusLines(status)))
   })
 }
 
-export async function configure (flags: MeshFlags & Partial<Settings>): Promise<void> {
+export async function configure(flags: MeshFlags & Partial<Settings>): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const changes = settingsOf(flags)
     if (Object.keys(changes).length > 0) await mesh.configure(changes, call)
     const { settings } = await mesh.status(call)
-    await (flags.json === true ? printJson(settings) : printLines(Object.entries(settings).map(([name, value]) => `${name.padEnd(10)}${String(value)}`)))
+    await (flags.json === true
+      ? printJson(settings)
+      : printLines(
+          Object.entries(settings).map(([name, value]) => `${name.padEnd(10)}${String(value)}`)
+        ))
   })
 }

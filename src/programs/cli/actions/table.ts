@@ -13,66 +13,117 @@ import { cellsOf, describeLines, joinPlanLines, selectPlanLines } from '../table
 import { whereFromFlags } from '../table/where.js'
 import { counted } from '../text.js'
 
-interface ImportFlags extends MeshFlags, Hints { grid?: Array<[string, number]>, text?: string[] }
-interface QueryFlags extends MeshFlags { where?: string[], limit?: number, explain?: boolean }
-interface JoinFlags extends QueryFlags { on: string[], strategy?: Strategy }
-interface DeleteFlags extends MeshFlags { where?: string[], all?: boolean }
+interface ImportFlags extends MeshFlags, Hints {
+  grid?: Array<[string, number]>
+  text?: string[]
+}
+interface QueryFlags extends MeshFlags {
+  where?: string[]
+  limit?: number
+  explain?: boolean
+}
+interface JoinFlags extends QueryFlags {
+  on: string[]
+  strategy?: Strategy
+}
+interface DeleteFlags extends MeshFlags {
+  where?: string[]
+  all?: boolean
+}
 
-export async function importInto (name: string, path: string, flags: ImportFlags): Promise<void> {
+export async function importInto(name: string, path: string, flags: ImportFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const { grid, text = [] } = flags
-    const file = await openTyped(path, { ...flags, wanted: [...grid?.map(([column]) => column) ?? [], ...text], notice: note, signal: call.signal })
+    const file = await openTyped(path, {
+      ...flags,
+      wanted: [...(grid?.map(([column]) => column) ?? []), ...text],
+      notice: note,
+      signal: call.signal
+    })
     const { rows, total } = await importFile(tables(mesh), name, file, { grid, text, call })
-    await printResult(flags, { rows, total }, `Imported ${counted(rows, 'row')} into ${name}${total === rows ? '' : `, which now holds ${counted(total, 'row')}`}.`)
+    await printResult(
+      flags,
+      { rows, total },
+      `Imported ${counted(rows, 'row')} into ${name}${total === rows ? '' : `, which now holds ${counted(total, 'row')}`}.`
+    )
   })
 }
 
-export async function select (name: string, flags: QueryFlags): Promise<void> {
+export async function select(name: string, flags: QueryFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const table = await tables(mesh).open(name, call)
     const description = await table.describe(call)
     const selection = table.select(whereFromFlags(flags.where ?? [], description), call)
-    if (flags.explain === true) return await printReport(flags, await selection.explain(), selectPlanLines)
-    await printRows(flags, selection, description.columns.map(column => column.name), row => cellsOf(row, description))
+    if (flags.explain === true)
+      return await printReport(flags, await selection.explain(), selectPlanLines)
+    await printRows(
+      flags,
+      selection,
+      description.columns.map(column => column.name),
+      row => cellsOf(row, description)
+    )
   })
 }
 
-export async function join (name: string, otherNames: string[], flags: JoinFlags): Promise<void> {
+export async function join(name: string, otherNames: string[], flags: JoinFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const db = tables(mesh)
-    const [first, ...others] = await Promise.all([name, ...otherNames].map(async table => await (await db.open(table, call)).describe(call)))
+    const [first, ...others] = await Promise.all(
+      [name, ...otherNames].map(async table => await (await db.open(table, call)).describe(call))
+    )
     const entries = entriesFromFlags(first, others, flags.on)
-    const options = { ...call, where: whereFromFlags(flags.where ?? [], first), strategy: flags.strategy }
-    const joined = db.join(name, Object.fromEntries(entries.map(({ alias, entry }) => [alias, entry])), options)
-    if (flags.explain === true) return await printReport(flags, await joined.explain(), joinPlanLines)
+    const options = {
+      ...call,
+      where: whereFromFlags(flags.where ?? [], first),
+      strategy: flags.strategy
+    }
+    const joined = db.join(
+      name,
+      Object.fromEntries(entries.map(({ alias, entry }) => [alias, entry])),
+      options
+    )
+    if (flags.explain === true)
+      return await printReport(flags, await joined.explain(), joinPlanLines)
     const sides = [{ alias: name, table: first }, ...entries]
-    const header = sides.flatMap(({ alias, table }) => table.columns.map(column => `${alias}.${column.name}`))
-    await printRows(flags, joined, header, match => sides.flatMap(({ alias, table }) => cellsOf(match[alias], table)))
+    const header = sides.flatMap(({ alias, table }) =>
+      table.columns.map(column => `${alias}.${column.name}`)
+    )
+    await printRows(flags, joined, header, match =>
+      sides.flatMap(({ alias, table }) => cellsOf(match[alias], table))
+    )
   })
 }
 
-export async function describe (name: string, flags: MeshFlags): Promise<void> {
+export async function describe(name: string, flags: MeshFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
-    await printReport(flags, await (await tables(mesh).open(name, call)).describe(call), describeLines)
+    await printReport(
+      flags,
+      await (await tables(mesh).open(name, call)).describe(call),
+      describeLines
+    )
   })
 }
 
-export async function list (flags: MeshFlags): Promise<void> {
+export async function list(flags: MeshFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     for (const name of await tables(mesh).list(call)) await printResult(flags, { name }, name)
   })
 }
 
-export async function deleteRows (name: string, flags: DeleteFlags): Promise<void> {
-  if (flags.where === undefined && flags.all !== true) throw invalid('Say which rows to delete with --where, or give --all.')
+export async function deleteRows(name: string, flags: DeleteFlags): Promise<void> {
+  if (flags.where === undefined && flags.all !== true)
+    throw invalid('Say which rows to delete with --where, or give --all.')
   await withMesh(flags, async (mesh, call) => {
     const table = await tables(mesh).open(name, call)
-    const rows = await table.delete(whereFromFlags(flags.where ?? [], await table.describe(call)), call)
+    const rows = await table.delete(
+      whereFromFlags(flags.where ?? [], await table.describe(call)),
+      call
+    )
     await printResult(flags, { rows }, `Deleted ${counted(rows, 'row')}.`)
   })
 }
 
-export async function drop (name: string, flags: MeshFlags): Promise<void> {
+export async function drop(name: string, flags: MeshFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const db = tables(mesh)
     // Fails on a misspelt name, which the library would pass over.
@@ -82,12 +133,21 @@ export async function drop (name: string, flags: MeshFlags): Promise<void> {
   })
 }
 
-async function printReport<T> (flags: MeshFlags, value: T, linesOf: (value: T) => string[]): Promise<void> {
+async function printReport<T>(
+  flags: MeshFlags,
+  value: T,
+  linesOf: (value: T) => string[]
+): Promise<void> {
   await (flags.json === true ? printJson(value) : printLines(linesOf(value)))
 }
 
 /** The header waits for the first row, so a query that fails prints nothing. */
-async function printRows<T> (flags: QueryFlags, rows: AsyncIterable<T>, header: string[], cells: (row: T) => string[]): Promise<void> {
+async function printRows<T>(
+  flags: QueryFlags,
+  rows: AsyncIterable<T>,
+  header: string[],
+  cells: (row: T) => string[]
+): Promise<void> {
   let count = 0
   for await (const row of rows) {
     if (flags.json !== true && count === 0) await print(...header)

@@ -10,21 +10,46 @@ const action = actionsIn(() => import('../actions/facts.js'))
 
 const TYPE_NAMES = ['boolean', 'number', 'bigint', 'date', 'string'] satisfies TypeName[]
 
-export function register (program: Command): void {
-  const facts = program.command('facts').description('keep objects and relations, with an index on every attribute')
-  const command = (usage: string): Command => meshCommand(facts, usage).requiredOption('--db <name>', 'the name of the database')
+export function register(program: Command): void {
+  const facts = program
+    .command('facts')
+    .description('keep objects and relations, with an index on every attribute')
+  const command = (usage: string): Command =>
+    meshCommand(facts, usage).requiredOption('--db <name>', 'the name of the database')
 
-  addFileFlags(command('import <file>')
-    .description('make an object of each row of a CSV, TSV, JSON or JSON Lines file; - is standard input')
-    .requiredOption('--category <name>', 'the category of the objects')
-    .option('--id <column>', 'the column that tells rows apart, so that importing again updates the objects'))
-    .addHelpText('after', examples('rangemesh facts import movies.json --db films --category MOVIE --dir ./data', 'rangemesh facts import parts.csv --db shop --category PART --id sku'))
+  addFileFlags(
+    command('import <file>')
+      .description(
+        'make an object of each row of a CSV, TSV, JSON or JSON Lines file; - is standard input'
+      )
+      .requiredOption('--category <name>', 'the category of the objects')
+      .option(
+        '--id <column>',
+        'the column that tells rows apart, so that importing again updates the objects'
+      )
+  )
+    .addHelpText(
+      'after',
+      examples(
+        'rangemesh facts import movies.json --db films --category MOVIE --dir ./data',
+        'rangemesh facts import parts.csv --db shop --category PART --id sku'
+      )
+    )
     .action(action('importFile'))
 
   command('about <id>')
     .description('print the categories of an object, its facts, and what refers to it')
-    .option('--category <name>', 'take <id> as a value of the --id column of an import into this category')
-    .addHelpText('after', examples('rangemesh facts about 5f0c1e9a7b3d42a8c6e0f917 --db films --dir ./data', 'rangemesh facts about A-100 --category PART --db shop'))
+    .option(
+      '--category <name>',
+      'take <id> as a value of the --id column of an import into this category'
+    )
+    .addHelpText(
+      'after',
+      examples(
+        'rangemesh facts about 5f0c1e9a7b3d42a8c6e0f917 --db films --dir ./data',
+        'rangemesh facts about A-100 --category PART --db shop'
+      )
+    )
     .action(action('about'))
 
   command('find <relation>')
@@ -32,12 +57,19 @@ export function register (program: Command): void {
     .addOption(new Option('--equals <value>', 'only this value').conflicts(['from', 'to']))
     .option('--from <value>', 'this value and those above it')
     .option('--to <value>', 'this value and those below it')
-    .addOption(new Option('--type <type>', 'how to read those values (default: whatever fits)').choices(TYPE_NAMES))
+    .addOption(
+      new Option('--type <type>', 'how to read those values (default: whatever fits)').choices(
+        TYPE_NAMES
+      )
+    )
     .option('--show <relations>', 'also print these relations of each object', nameList)
     .option('--limit <count>', 'stop after this many', wholeNumber(1))
-    .addHelpText('after', examples(
-      'rangemesh facts find Director --equals "Steven Spielberg" --show Title --db films --dir ./data',
-      'rangemesh facts find "IMDB Rating" --from 8.5 --to 9 --db films'
-    ))
+    .addHelpText(
+      'after',
+      examples(
+        'rangemesh facts find Director --equals "Steven Spielberg" --show Title --db films --dir ./data',
+        'rangemesh facts find "IMDB Rating" --from 8.5 --to 9 --db films'
+      )
+    )
     .action(action('find'))
 }

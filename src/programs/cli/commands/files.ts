@@ -8,27 +8,48 @@ import { meshCommand } from '../mesh-flags.js'
 const importing = actionsIn(() => import('../actions/import.js'))
 const backup = actionsIn(() => import('../actions/backup.js'))
 
-export function register (program: Command): void {
-  addFileFlags(meshCommand(program, 'import <file>')
-    .description('load a CSV, TSV, JSON or JSON Lines file; - is standard input')
-    .requiredOption('--key <columns>', 'the columns that make the key, which joins them with /', nameList)
-    .option('--value <column>', 'the column to store (default: the whole row, as JSON)')
-    .option('--prefix <text>', 'put this before every key'))
-    .addHelpText('after', examples(
-      'rangemesh import cities.csv --key country,name --dir ./data',
-      'rangemesh import prices.csv --key sku --value price --prefix price/',
-      'gunzip -c events.jsonl.gz | rangemesh import - --key time,id'
-    ))
+export function register(program: Command): void {
+  addFileFlags(
+    meshCommand(program, 'import <file>')
+      .description('load a CSV, TSV, JSON or JSON Lines file; - is standard input')
+      .requiredOption(
+        '--key <columns>',
+        'the columns that make the key, which joins them with /',
+        nameList
+      )
+      .option('--value <column>', 'the column to store (default: the whole row, as JSON)')
+      .option('--prefix <text>', 'put this before every key')
+  )
+    .addHelpText(
+      'after',
+      examples(
+        'rangemesh import cities.csv --key country,name --dir ./data',
+        'rangemesh import prices.csv --key sku --value price --prefix price/',
+        'gunzip -c events.jsonl.gz | rangemesh import - --key time,id'
+      )
+    )
     .action(importing('importFile'))
 
   meshCommand(program, 'export [file]')
     .description('save every space, byte for byte, to a file or standard output')
-    .addHelpText('after', examples('rangemesh export backup.jsonl --dir ./data', 'rangemesh export | gzip > backup.jsonl.gz'))
+    .addHelpText(
+      'after',
+      examples(
+        'rangemesh export backup.jsonl --dir ./data',
+        'rangemesh export | gzip > backup.jsonl.gz'
+      )
+    )
     .action(backup('exportAll'))
 
   meshCommand(program, 'restore <file>')
     .description('check an export, then write its keys; - is standard input')
     .option('--check', 'only check the file; needs no mesh')
-    .addHelpText('after', examples('rangemesh restore backup.jsonl --dir ./data', 'gunzip -c backup.jsonl.gz | rangemesh restore - --check'))
+    .addHelpText(
+      'after',
+      examples(
+        'rangemesh restore backup.jsonl --dir ./data',
+        'gunzip -c backup.jsonl.gz | rangemesh restore - --check'
+      )
+    )
     .action(backup('restore'))
 }

@@ -10,38 +10,82 @@ const mesh = actionsIn(() => import('../actions/local.js'))
 
 const MAX_LOCAL_PEERS = 64
 
-export function register (program: Command): void {
-  const command = program.command('start')
+export function register(program: Command): void {
+  const command = program
+    .command('start')
     .description('run a peer')
     .requiredOption('--dir <dir>', 'where it keeps its data, its identity and the secret')
-    .addOption(new Option('--create', 'found a new mesh, unless the directory has one').conflicts(['join', 'joinFile']))
-  addSettingFlags(addInviteFlags(command)
-    .option('--name <name>', 'what to call it; unique in the mesh')
-    .option('--listen <multiaddr>', 'where to listen, such as /ip4/0.0.0.0/tcp/4700; may be repeated', repeated)
-    .option('--lan', 'listen on every interface, and find members by mDNS')
-    .option('--capacity <size>', 'how much it may store, such as 20GB (default: the free disk)', byteSize)
-    .option('--dashboard <port>', 'serve the dashboard, /metrics and /healthz on loopback; 0 takes a free port', wholeNumber(0, 65535))
-    .option('--json', 'once it is open, print { id, name, addresses, dashboard }'))
-    .addHelpText('after', examples(
-      'rangemesh start --dir ./data --create --lan --dashboard 8080',
-      'rangemesh start --dir ./data --join-file invite.txt --name attic',
-      'rangemesh start --dir ./data'
-    ))
+    .addOption(
+      new Option('--create', 'found a new mesh, unless the directory has one').conflicts([
+        'join',
+        'joinFile'
+      ])
+    )
+  addSettingFlags(
+    addInviteFlags(command)
+      .option('--name <name>', 'what to call it; unique in the mesh')
+      .option(
+        '--listen <multiaddr>',
+        'where to listen, such as /ip4/0.0.0.0/tcp/4700; may be repeated',
+        repeated
+      )
+      .option('--lan', 'listen on every interface, and find members by mDNS')
+      .option(
+        '--capacity <size>',
+        'how much it may store, such as 20GB (default: the free disk)',
+        byteSize
+      )
+      .option(
+        '--dashboard <port>',
+        'serve the dashboard, /metrics and /healthz on loopback; 0 takes a free port',
+        wholeNumber(0, 65535)
+      )
+      .option('--json', 'once it is open, print { id, name, addresses, dashboard }')
+  )
+    .addHelpText(
+      'after',
+      examples(
+        'rangemesh start --dir ./data --create --lan --dashboard 8080',
+        'rangemesh start --dir ./data --join-file invite.txt --name attic',
+        'rangemesh start --dir ./data'
+      )
+    )
     .action(peer('start'))
 
-  program.command('invite')
+  program
+    .command('invite')
     .description('print the invite, which lets peers and clients in')
     .requiredOption('--dir <dir>', 'the directory of a peer, running or not, or of a local mesh')
     .option('--json', 'print { invite }')
     .addHelpText('after', examples('rangemesh invite --dir ./data > invite.txt'))
     .action(peer('invite'))
 
-  addSettingFlags(program.command('local')
-    .description('run a mesh of several processes on this machine, with the dashboard')
-    .option('--peers <count>', 'how many (default: those in --dir, or 3)', wholeNumber(1, MAX_LOCAL_PEERS))
-    .option('--dir <dir>', 'keep the data here (default: a temporary directory, deleted at the end)')
-    .option('--dashboard <port>', 'the port of the dashboard (default: a free one)', wholeNumber(0, 65535))
-    .option('--json', 'once it is running, print { dir, peers, dashboard }'))
-    .addHelpText('after', examples('rangemesh local --peers 5', 'rangemesh local --peers 8 --dir ./mesh --dashboard 8080 --epsilon 0.5'))
+  addSettingFlags(
+    program
+      .command('local')
+      .description('run a mesh of several processes on this machine, with the dashboard')
+      .option(
+        '--peers <count>',
+        'how many (default: those in --dir, or 3)',
+        wholeNumber(1, MAX_LOCAL_PEERS)
+      )
+      .option(
+        '--dir <dir>',
+        'keep the data here (default: a temporary directory, deleted at the end)'
+      )
+      .option(
+        '--dashboard <port>',
+        'the port of the dashboard (default: a free one)',
+        wholeNumber(0, 65535)
+      )
+      .option('--json', 'once it is running, print { dir, peers, dashboard }')
+  )
+    .addHelpText(
+      'after',
+      examples(
+        'rangemesh local --peers 5',
+        'rangemesh local --peers 8 --dir ./mesh --dashboard 8080 --epsilon 0.5'
+      )
+    )
     .action(mesh('local'))
 }

@@ -6,69 +6,123 @@ import { meshCommand } from '../mesh-flags.js'
 
 const action = actionsIn(() => import('../actions/table.js'))
 
-function gridColumns (text: string, earlier: Array<[string, number]> = []): Array<[string, number]> {
-  return [...earlier, ...nameList(text).map((item): [string, number] => {
-    const [, column = item, importance = '1'] = /^(.+?)\s*=\s*(.*)$/.exec(item) ?? []
-    if (Number(importance) > 0) return [column, Number(importance)]
-    throw new InvalidArgumentError('An importance is a number above 0, as in delay=0.6,distance=0.4.')
-  })]
+function gridColumns(text: string, earlier: Array<[string, number]> = []): Array<[string, number]> {
+  return [
+    ...earlier,
+    ...nameList(text).map((item): [string, number] => {
+      const [, column = item, importance = '1'] = /^(.+?)\s*=\s*(.*)$/.exec(item) ?? []
+      if (Number(importance) > 0) return [column, Number(importance)]
+      throw new InvalidArgumentError(
+        'An importance is a number above 0, as in delay=0.6,distance=0.4.'
+      )
+    })
+  ]
 }
 
-function withWhere (command: Command, whose: string): Command {
-  return command.option('--where <condition>', `only rows ${whose}that match, such as 'delay>=60'; can be repeated`, repeated)
+function withWhere(command: Command, whose: string): Command {
+  return command.option(
+    '--where <condition>',
+    `only rows ${whose}that match, such as 'delay>=60'; can be repeated`,
+    repeated
+  )
 }
 
-function registerQueries (table: Command): void {
-  withWhere(meshCommand(table, 'select <name>').description('print the rows that match, in no particular order'), '')
+function registerQueries(table: Command): void {
+  withWhere(
+    meshCommand(table, 'select <name>').description(
+      'print the rows that match, in no particular order'
+    ),
+    ''
+  )
     .option('--limit <count>', 'stop after this many', wholeNumber(1))
     .option('--explain', 'show how much of the table would be read, instead of the rows')
-    .addHelpText('after', examples(
-      'rangemesh table select flights --where \'delay>=60\' --where \'distance<500\' --dir ./data',
-      'rangemesh table select flights --where \'origin=SFO and delay!=null\' --json'
-    ))
+    .addHelpText(
+      'after',
+      examples(
+        "rangemesh table select flights --where 'delay>=60' --where 'distance<500' --dir ./data",
+        "rangemesh table select flights --where 'origin=SFO and delay!=null' --json"
+      )
+    )
     .action(action('select'))
 
-  withWhere(meshCommand(table, 'join <name> <other...>').description('join tables on the peers, in parallel'), 'of the first table ')
-    .requiredOption('--on <column=column>', 'a column of the first table and one of the other; repeat it to join the other table twice, or two tables', repeated)
-    .addOption(new Option('--strategy <name>', 'how rows are shared among the workers (default: balanced)').choices(['balanced', 'greedy', 'hash']))
+  withWhere(
+    meshCommand(table, 'join <name> <other...>').description(
+      'join tables on the peers, in parallel'
+    ),
+    'of the first table '
+  )
+    .requiredOption(
+      '--on <column=column>',
+      'a column of the first table and one of the other; repeat it to join the other table twice, or two tables',
+      repeated
+    )
+    .addOption(
+      new Option(
+        '--strategy <name>',
+        'how rows are shared among the workers (default: balanced)'
+      ).choices(['balanced', 'greedy', 'hash'])
+    )
     .option('--limit <count>', 'stop after this many', wholeNumber(1))
-    .option('--explain', 'draw each worker\'s load, instead of printing the rows')
-    .addHelpText('after', examples(
-      'rangemesh table join flights airports --on origin=iata --dir ./data',
-      'rangemesh table join flights airports --on origin=iata --on destination=iata --explain'
-    ))
+    .option('--explain', "draw each worker's load, instead of printing the rows")
+    .addHelpText(
+      'after',
+      examples(
+        'rangemesh table join flights airports --on origin=iata --dir ./data',
+        'rangemesh table join flights airports --on origin=iata --on destination=iata --explain'
+      )
+    )
     .action(action('join'))
 }
 
-export function register (program: Command): void {
-  const table = program.command('table').description('keep rows in a grid, select on several columns, and join on the peers')
+export function register(program: Command): void {
+  const table = program
+    .command('table')
+    .description('keep rows in a grid, select on several columns, and join on the peers')
 
-  addFileFlags(meshCommand(table, 'import <name> <file>')
-    .description('add the rows of a CSV, TSV, JSON or JSON Lines file to a table, creating it if need be; - is standard input')
-    .option('--grid <columns>', 'up to four columns that conditions will use, each with an importance if you like', gridColumns)
-    .option('--text <columns>', 'store the numbers in these columns as text, as they are written', nameList))
-    .addHelpText('after', examples(
-      'rangemesh table import airports airports.csv --grid iata --dir ./data',
-      'rangemesh table import flights flights.json --grid delay=0.6,distance=0.4'
-    ))
+  addFileFlags(
+    meshCommand(table, 'import <name> <file>')
+      .description(
+        'add the rows of a CSV, TSV, JSON or JSON Lines file to a table, creating it if need be; - is standard input'
+      )
+      .option(
+        '--grid <columns>',
+        'up to four columns that conditions will use, each with an importance if you like',
+        gridColumns
+      )
+      .option(
+        '--text <columns>',
+        'store the numbers in these columns as text, as they are written',
+        nameList
+      )
+  )
+    .addHelpText(
+      'after',
+      examples(
+        'rangemesh table import airports airports.csv --grid iata --dir ./data',
+        'rangemesh table import flights flights.json --grid delay=0.6,distance=0.4'
+      )
+    )
     .action(action('importInto'))
 
   registerQueries(table)
 
-  meshCommand(table, 'describe <name>').description('print the size, the columns and the grid of a table')
+  meshCommand(table, 'describe <name>')
+    .description('print the size, the columns and the grid of a table')
     .addHelpText('after', examples('rangemesh table describe flights --dir ./data'))
     .action(action('describe'))
 
-  meshCommand(table, 'list').description('print the names of the tables')
+  meshCommand(table, 'list')
+    .description('print the names of the tables')
     .addHelpText('after', examples('rangemesh table list --dir ./data'))
     .action(action('list'))
 
   withWhere(meshCommand(table, 'delete <name>').description('delete the rows that match'), '')
     .addOption(new Option('--all', 'every row').conflicts('where'))
-    .addHelpText('after', examples('rangemesh table delete flights --where \'delay<0\' --dir ./data'))
+    .addHelpText('after', examples("rangemesh table delete flights --where 'delay<0' --dir ./data"))
     .action(action('deleteRows'))
 
-  meshCommand(table, 'drop <name>').description('remove a table and all its rows')
+  meshCommand(table, 'drop <name>')
+    .description('remove a table and all its rows')
     .addHelpText('after', examples('rangemesh table drop flights --dir ./data'))
     .action(action('drop'))
 }

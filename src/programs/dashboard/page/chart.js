@@ -3,7 +3,7 @@ import { element } from './dom.js'
 
 const SHORTEST_MS = 30_000
 
-function shape (tag, attributes, ...children) {
+function shape(tag, attributes, ...children) {
   const node = document.createElementNS('http://www.w3.org/2000/svg', tag)
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value)
   node.append(...children)
@@ -11,13 +11,13 @@ function shape (tag, attributes, ...children) {
 }
 
 /** The smallest of 1, 2, 5, 10, 20… (or their fractions) that is at least `number`. */
-function roundUp (number) {
+function roundUp(number) {
   const power = 10 ** Math.floor(Math.log10(number))
   return [1, 2, 5, 10].find(step => step * power >= number) * power
 }
 
 /** Stretches of samples that have a value. */
-function runs (history, field) {
+function runs(history, field) {
   const all = [[]]
   for (const sample of history) {
     if (sample[field] === null) all.push([])
@@ -27,27 +27,44 @@ function runs (history, field) {
 }
 
 /** Values above `ceiling` are drawn at the top, so that one spike does not flatten the rest. */
-export function drawChart (section, history, { field, label, floor = 0, ceiling = Infinity, goal }) {
+export function drawChart(section, history, { field, label, floor = 0, ceiling = Infinity, goal }) {
   const stretches = runs(history, field)
   const highest = Math.max(goal ?? floor, ...stretches.flat().map(sample => sample[field]))
-  const top = Math.min(ceiling, floor + roundUp((highest - floor) || 1))
+  const top = Math.min(ceiling, floor + roundUp(highest - floor || 1))
   const end = history.at(-1)?.at ?? 0
   const lengthMs = Math.max(SHORTEST_MS, end - (history[0]?.at ?? 0))
-  const x = sample => (100 - (end - sample.at) / lengthMs * 100).toFixed(2)
-  const y = value => (100 - (Math.min(value, top) - floor) / (top - floor) * 100).toFixed(2)
+  const x = sample => (100 - ((end - sample.at) / lengthMs) * 100).toFixed(2)
+  const y = value => (100 - ((Math.min(value, top) - floor) / (top - floor)) * 100).toFixed(2)
   const line = run => `M${run.map(sample => `${x(sample)},${y(sample[field])}`).join('L')}h0`
   const last = history.at(-1)?.[field] ?? null
 
-  const plot = shape('svg', { viewBox: '0 0 100 100', preserveAspectRatio: 'none', role: 'img', 'aria-label': last === null ? 'No figure now' : `Now ${label(last)}` },
+  const plot = shape(
+    'svg',
+    {
+      viewBox: '0 0 100 100',
+      preserveAspectRatio: 'none',
+      role: 'img',
+      'aria-label': last === null ? 'No figure now' : `Now ${label(last)}`
+    },
     shape('path', { class: 'grid', d: 'M0,0H100M0,50H100M0,100H100' }),
     goal === undefined
-      ? shape('path', { class: 'area', d: stretches.map(run => `${line(run)}V100H${x(run[0])}Z`).join('') })
+      ? shape('path', {
+          class: 'area',
+          d: stretches.map(run => `${line(run)}V100H${x(run[0])}Z`).join('')
+        })
       : shape('rect', { class: 'goal', x: 0, width: 100, y: y(goal), height: 100 - y(goal) }),
     shape('path', { class: 'line', d: stretches.map(line).join('') })
   )
-  const ago = lengthMs < 120_000 ? `${Math.round(lengthMs / 1000)} s` : `${Math.round(lengthMs / 60_000)} min`
+  const ago =
+    lengthMs < 120_000 ? `${Math.round(lengthMs / 1000)} s` : `${Math.round(lengthMs / 60_000)} min`
   section.lastElementChild.replaceChildren(
-    element('div', 'scale', ...[label(top) + (highest > top ? '+' : ''), label((top + floor) / 2), label(floor)].map(text => element('span', '', text))),
+    element(
+      'div',
+      'scale',
+      ...[label(top) + (highest > top ? '+' : ''), label((top + floor) / 2), label(floor)].map(
+        text => element('span', '', text)
+      )
+    ),
     plot,
     element('div', 'times', element('span', '', `${ago} ago`), element('span', '', 'now'))
   )

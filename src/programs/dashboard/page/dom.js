@@ -3,29 +3,36 @@
 export const byId = id => document.getElementById(id)
 
 /** Spells out control characters, and those that would reorder the text around them. */
-export function visible (text) {
-  return text.replace(/[\p{Control}\p{Bidi_Control}]/gu, character => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
+export function visible(text) {
+  return text.replace(
+    /[\p{Control}\p{Bidi_Control}]/gu,
+    character => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
+  )
 }
 
-export function element (tag, className, ...children) {
+export function element(tag, className, ...children) {
   const node = document.createElement(tag)
   if (className) node.className = className
-  node.append(...children.map(child => typeof child === 'string' ? visible(child) : child))
+  node.append(...children.map(child => (typeof child === 'string' ? visible(child) : child)))
   return node
 }
 
 /** Leaves equal text alone, so that a selection survives and a screen reader does not repeat itself. */
-export function setText (node, text) {
+export function setText(node, text) {
   if (node.textContent !== visible(text)) node.textContent = visible(text)
 }
 
 /** As `setText`, for children. */
-export function setChildren (node, children) {
-  if (children.length !== node.children.length || children.some((child, at) => !child.isEqualNode(node.children[at]))) node.replaceChildren(...children)
+export function setChildren(node, children) {
+  if (
+    children.length !== node.children.length ||
+    children.some((child, at) => !child.isEqualNode(node.children[at]))
+  )
+    node.replaceChildren(...children)
 }
 
 /** Keeps one child of `parent` for each `id` among the items, so that a change of size can be animated. */
-export function keep (parent, items, create, update) {
+export function keep(parent, items, create, update) {
   const old = new Map([...parent.children].map(node => [node.dataset.id, node]))
   const nodes = items.map(item => old.get(item.id) ?? create())
   for (const node of old.values()) if (!nodes.includes(node)) node.remove()
@@ -39,17 +46,17 @@ export function keep (parent, items, create, update) {
 const hues = new Map()
 
 /** Gives `node` the colour of a peer. Steps of the golden angle keep the colours apart, however many come. */
-export function tint (node, name) {
+export function tint(node, name) {
   if (!hues.has(name)) hues.set(name, Math.round(255 + hues.size * 137.5) % 360)
   node.style.setProperty('--hue', hues.get(name))
   return node
 }
 
-export function peerChip (name) {
+export function peerChip(name) {
   return tint(element('span', 'peer', name), name)
 }
 
-export async function fetchJson (url) {
+export async function fetchJson(url) {
   const response = await fetch(url, { signal: AbortSignal.timeout(15_000) }).catch(() => {
     throw new Error('The process that serves this page does not answer.')
   })

@@ -4,11 +4,17 @@ import { count, counted, ratio, size } from './format.js'
 
 const LABELS = { keys: count, bytes: size, work: work => `${count(work)}/s` }
 
-function createRow () {
-  return element('li', '', element('span', 'name'), element('span', 'track', element('span', 'band'), element('span', 'bar')), element('span', 'number'))
+function createRow() {
+  return element(
+    'li',
+    '',
+    element('span', 'name'),
+    element('span', 'track', element('span', 'band'), element('span', 'bar')),
+    element('span', 'number')
+  )
 }
 
-export function drawLoads ({ peers, settings: { balance, epsilon } }) {
+export function drawLoads({ peers, settings: { balance, epsilon } }) {
   const loads = peers.filter(peer => peer.state === 'up').map(peer => peer[balance])
   const low = loads.length === 0 ? 0 : Math.min(...loads)
   const high = low * (1 + epsilon)
@@ -17,15 +23,25 @@ export function drawLoads ({ peers, settings: { balance, epsilon } }) {
   list.style.setProperty('--low', low / scale)
   list.style.setProperty('--high', high / scale)
   list.classList.toggle('many', peers.length > 12)
-  setText(byId('band'), `by ${balance}, in key order; the band runs from the smallest load to ${ratio(1 + epsilon)} times that`)
+  setText(
+    byId('band'),
+    `by ${balance}, in key order; the band runs from the smallest load to ${ratio(1 + epsilon)} times that`
+  )
 
   // By name: a peer that returns with its key but no data is a second member with the same id.
-  keep(list, peers.map(peer => ({ ...peer, id: peer.name })), createRow, (row, peer) => {
-    const [name, track, number] = tint(row, peer.name).children
-    row.className = peer.state
-    row.title = visible(`${peer.name} owns ${counted(peer.keys, 'key')} (${size(peer.bytes)}), and holds ${size(peer.stored)} with its copies.`)
-    setText(name, peer.name)
-    track.lastChild.style.width = `${peer[balance] / scale * 100}%`
-    setText(number, peer.state === 'up' ? LABELS[balance](peer[balance]) : peer.state)
-  })
+  keep(
+    list,
+    peers.map(peer => ({ ...peer, id: peer.name })),
+    createRow,
+    (row, peer) => {
+      const [name, track, number] = tint(row, peer.name).children
+      row.className = peer.state
+      row.title = visible(
+        `${peer.name} owns ${counted(peer.keys, 'key')} (${size(peer.bytes)}), and holds ${size(peer.stored)} with its copies.`
+      )
+      setText(name, peer.name)
+      track.lastChild.style.width = `${(peer[balance] / scale) * 100}%`
+      setText(number, peer.state === 'up' ? LABELS[balance](peer[balance]) : peer.state)
+    }
+  )
 }

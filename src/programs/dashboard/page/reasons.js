@@ -2,13 +2,16 @@
  * Says once what the status says of several peers, so that a dozen handovers do not bury what is wrong.
  * It goes by the peers' names, and knows nothing of the wording.
  */
-export function gathered (reasons, names) {
+export function gathered(reasons, names) {
   const longestFirst = names.toSorted((a, b) => b.length - a.length)
   const subjects = new Map()
   for (const reason of reasons) {
     const name = longestFirst.find(name => reason.startsWith(`${name} `)) ?? ''
     const rest = reason.slice(name.length)
-    subjects.set(rest, [...subjects.get(rest) ?? [], name])
+    subjects.set(rest, [...(subjects.get(rest) ?? []), name])
   }
-  return [...subjects].map(([rest, [first, ...others]]) => first + (first === '' || others.length === 0 ? '' : ` (and ${others.length} more)`) + rest)
+  return [...subjects].map(
+    ([rest, [first, ...others]]) =>
+      first + (first === '' || others.length === 0 ? '' : ` (and ${others.length} more)`) + rest
+  )
 }

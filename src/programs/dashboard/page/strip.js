@@ -9,7 +9,7 @@ const from = range => range.low ?? 'the start'
 const before = range => range.high ?? 'the end'
 
 /** Names each span by its owner and its place among that owner's spans, which lasts while its bounds move. */
-function identified (ranges) {
+function identified(ranges) {
   const seen = new Map()
   return ranges.map(range => {
     seen.set(range.owner, (seen.get(range.owner) ?? 0) + 1)
@@ -17,11 +17,17 @@ function identified (ranges) {
   })
 }
 
-function createSpan () {
-  return element('div', 'span', element('div', 'owner', element('b'), element('span')), element('div', 'copies'), element('code', 'bound'))
+function createSpan() {
+  return element(
+    'div',
+    'span',
+    element('div', 'owner', element('b'), element('span')),
+    element('div', 'copies'),
+    element('code', 'bound')
+  )
 }
 
-export function drawStrip ({ ranges, peers, moving }) {
+export function drawStrip({ ranges, peers, moving }) {
   const total = ranges.reduce((sum, range) => sum + range.keys, 0)
   const down = new Set(peers.filter(peer => peer.state === 'down').map(peer => peer.name))
   const holder = (node, name) => {
@@ -31,20 +37,39 @@ export function drawStrip ({ ranges, peers, moving }) {
 
   keep(byId('strip'), identified(ranges), createSpan, (node, range) => {
     const [owner, copies, bound] = node.children
-    node.style.flexGrow = 1000 * Math.max(total === 0 ? 0 : range.keys / total, LEAST_SHARE / ranges.length) + (total === 0 ? 1 : 0)
-    node.title = visible(`${range.owner} owns ${counted(range.keys, 'key')}, from ${from(range)} to ${before(range)}. Copies: ${range.copies.join(', ') || 'none'}.`)
-    node.classList.toggle('moving', moving.some(move => move.from === range.owner && (move.low === range.low || move.high === range.high)))
+    node.style.flexGrow =
+      1000 * Math.max(total === 0 ? 0 : range.keys / total, LEAST_SHARE / ranges.length) +
+      (total === 0 ? 1 : 0)
+    node.title = visible(
+      `${range.owner} owns ${counted(range.keys, 'key')}, from ${from(range)} to ${before(range)}. Copies: ${range.copies.join(', ') || 'none'}.`
+    )
+    node.classList.toggle(
+      'moving',
+      moving.some(
+        move => move.from === range.owner && (move.low === range.low || move.high === range.high)
+      )
+    )
     setText(holder(owner, range.owner).firstChild, range.owner)
     setText(owner.lastChild, count(range.keys))
-    setChildren(copies, range.copies.map(name => holder(element('div', '', element('span', '', name)), name)))
+    setChildren(
+      copies,
+      range.copies.map(name => holder(element('div', '', element('span', '', name)), name))
+    )
     setText(bound, range.low ?? 'start')
   })
 
-  setChildren(byId('ranges'), ranges.map(range => element('tr', '',
-    element('td', range.low === null ? 'quiet' : 'key', from(range)),
-    element('td', range.high === null ? 'quiet' : 'key', before(range)),
-    element('td', '', peerChip(range.owner)),
-    element('td', '', ...range.copies.map(peerChip)),
-    element('td', 'number', count(range.keys))
-  )))
+  setChildren(
+    byId('ranges'),
+    ranges.map(range =>
+      element(
+        'tr',
+        '',
+        element('td', range.low === null ? 'quiet' : 'key', from(range)),
+        element('td', range.high === null ? 'quiet' : 'key', before(range)),
+        element('td', '', peerChip(range.owner)),
+        element('td', '', ...range.copies.map(peerChip)),
+        element('td', 'number', count(range.keys))
+      )
+    )
+  )
 }

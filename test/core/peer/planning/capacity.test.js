@@ -4,7 +4,11 @@ import fc from 'fast-check'
 import { sharesThatFit } from '../../../../dist/model/balance/fit.js'
 import { storedBy, sum } from '../../../../dist/model/balance/loads.js'
 import {
-  bytesOn, changeableCapacity, mostData, settlesIfItFits, watchCapacities
+  bytesOn,
+  changeableCapacity,
+  mostData,
+  settlesIfItFits,
+  watchCapacities
 } from '../../../simulation/capacities.js'
 import { simulate } from '../../../simulation/mesh.js'
 import { Process } from '../../../simulation/process.js'
@@ -14,7 +18,7 @@ const ENTRY_BYTES = keyOf(0).length + 'old'.length
 const NO_BALANCING = { slack: 1e9 }
 
 /** A settled mesh whose capacities can be set later. Returns a client. */
-async function filled (mesh, peers, keys, settings) {
+async function filled(mesh, peers, keys, settings) {
   for (let i = 0; i < peers; i++) {
     await mesh.add({ settings: { slack: 4, ...settings }, capacity: changeableCapacity() })
   }
@@ -25,80 +29,93 @@ async function filled (mesh, peers, keys, settings) {
   return db
 }
 
-async function leaveRoom (mesh, machines, roomOf) {
+async function leaveRoom(mesh, machines, roomOf) {
   for (const { capacity, disk } of machines) capacity.bytes = bytesOn(disk) + roomOf(bytesOn(disk))
   await mesh.world.sleep(1000)
 }
 
 const inOrder = mesh => mesh.layout.members.map(({ id }) => mesh.machineOf(id))
-const codeOf = call => call.then(() => 'done', error => error.code)
+const codeOf = call =>
+  call.then(
+    () => 'done',
+    error => error.code
+  )
 
 describe('the room of a peer', () => {
-  it('is given to one of several owners that count on it at once', () => simulate(async mesh => {
-    const db = await filled(mesh, 3, 300)
-    await leaveRoom(mesh, [mesh.machines[0]], () => 1000)
-    const put = i => codeOf(db.put(`${keyOf(i)}+`, 'x'.repeat(900)))
-    assert.deepEqual((await Promise.all([0, 150, 299].map(put))).sort(), ['FULL', 'FULL', 'done'])
-    await settledAndEqual(mesh, db)
-  }))
+  it('is given to one of several owners that count on it at once', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 3, 300)
+      await leaveRoom(mesh, [mesh.machines[0]], () => 1000)
+      const put = i => codeOf(db.put(`${keyOf(i)}+`, 'x'.repeat(900)))
+      assert.deepEqual((await Promise.all([0, 150, 299].map(put))).sort(), ['FULL', 'FULL', 'done'])
+      await settledAndEqual(mesh, db)
+    }))
 
-  it('is not outgrown by a span while it is copied there', () => simulate(async mesh => {
-    const db = await filled(mesh, 2, 300, NO_BALANCING)
-    const copying = onFirst(mesh, ({ request }) => request.type === 'chunk', () => 500)
-    await mesh.add({ capacity: 400 * ENTRY_BYTES })
-    await copying
-    await db.load(entries(300, 300))
-    assert.equal(await settlesIfItFits(mesh, db), false)
-  }))
+  it('is not outgrown by a span while it is copied there', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 2, 300, NO_BALANCING)
+      const copying = onFirst(
+        mesh,
+        ({ request }) => request.type === 'chunk',
+        () => 500
+      )
+      await mesh.add({ capacity: 400 * ENTRY_BYTES })
+      await copying
+      await db.load(entries(300, 300))
+      assert.equal(await settlesIfItFits(mesh, db), false)
+    }))
 
-  it('is not outgrown by spans that catch up', () => simulate(async mesh => {
-    const db = await filled(mesh, 3, 300)
-    const [, , absent] = mesh.machines
-    await db.configure(NO_BALANCING)
-    await leaveRoom(mesh, [absent], () => 120 * ENTRY_BYTES)
-    await mesh.stop(absent)
-    await db.load(entries(300).map(({ key }) => ({ key: `${key}+`, value: 'ol' })))
-    mesh.wire.onMessage = ({ request }) => request.type === 'chunk' ? 800 : undefined
-    await mesh.start(absent)
-    assert.equal(await settlesIfItFits(mesh, db), false)
-  }))
+  it('is not outgrown by spans that catch up', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 3, 300)
+      const [, , absent] = mesh.machines
+      await db.configure(NO_BALANCING)
+      await leaveRoom(mesh, [absent], () => 120 * ENTRY_BYTES)
+      await mesh.stop(absent)
+      await db.load(entries(300).map(({ key }) => ({ key: `${key}+`, value: 'ol' })))
+      mesh.wire.onMessage = ({ request }) => (request.type === 'chunk' ? 800 : undefined)
+      await mesh.start(absent)
+      assert.equal(await settlesIfItFits(mesh, db), false)
+    }))
 
-  it('is not promised to two copies when the disk is the limit', () => simulate(async mesh => {
-    const db = await filled(mesh, 2, 600)
-    await db.configure(NO_BALANCING)
-    const size = 400 * ENTRY_BYTES
-    const joined = mesh.add()
-    const { disk } = mesh.machines.at(-1)
-    disk.freeBytes = () => size - bytesOn(disk)
-    await joined
-    await mesh.world.sleep(10_000)
-    assert.equal(bytesOn(disk), 300 * ENTRY_BYTES)
-  }))
+  it('is not promised to two copies when the disk is the limit', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 2, 600)
+      await db.configure(NO_BALANCING)
+      const size = 400 * ENTRY_BYTES
+      const joined = mesh.add()
+      const { disk } = mesh.machines.at(-1)
+      disk.freeBytes = () => size - bytesOn(disk)
+      await joined
+      await mesh.world.sleep(10_000)
+      assert.equal(bytesOn(disk), 300 * ENTRY_BYTES)
+    }))
 })
 
 describe('a mesh that is short of room', () => {
-  it('lets two nearly full peers swap copies, with all copies kept', () => simulate(async mesh => {
-    const db = await filled(mesh, 4, 2000)
-    await db.configure(NO_BALANCING)
-    const empty = await mesh.add({ capacity: changeableCapacity() })
-    await db.settled()
-    const order = inOrder(mesh)
-    const at = order.indexOf(empty)
-    const [neighbour, after] = at === 4 ? [order[3], order[2]] : [order[at + 1], order[at + 1]]
-    await leaveRoom(mesh, [empty, neighbour], stored => stored / 5)
-    // As a REORDER does. Each of the two now has to hold a range that the other is to give up.
-    const process = new Process(mesh.world, 0)
-    const network = mesh.wire.attach({ name: 'planner', id: '', process })
-    const change = { type: 'reorder', id: empty.id, after: after.id }
-    network.learn(mesh.layout.members[at])
-    await network.request(empty.id, { type: 'request', epoch: 0, change }, 1000)
-    await mesh.until(async () => {
-      assert.ok(mesh.layout.spans.every(span => span.copies.length >= 2))
-      return (await db.status()).settled
-    })
-    assert.ok(mesh.reached.has('sent a part ahead'))
-    mesh.checkDisks()
-  }))
+  it('lets two nearly full peers swap copies, with all copies kept', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 4, 2000)
+      await db.configure(NO_BALANCING)
+      const empty = await mesh.add({ capacity: changeableCapacity() })
+      await db.settled()
+      const order = inOrder(mesh)
+      const at = order.indexOf(empty)
+      const [neighbour, after] = at === 4 ? [order[3], order[2]] : [order[at + 1], order[at + 1]]
+      await leaveRoom(mesh, [empty, neighbour], stored => stored / 5)
+      // As a REORDER does. Each of the two now has to hold a range that the other is to give up.
+      const process = new Process(mesh.world, 0)
+      const network = mesh.wire.attach({ name: 'planner', id: '', process })
+      const change = { type: 'reorder', id: empty.id, after: after.id }
+      network.learn(mesh.layout.members[at])
+      await network.request(empty.id, { type: 'request', epoch: 0, change }, 1000)
+      await mesh.until(async () => {
+        assert.ok(mesh.layout.spans.every(span => span.copies.length >= 2))
+        return (await db.status()).settled
+      })
+      assert.ok(mesh.reached.has('sent a part ahead'))
+      mesh.checkDisks()
+    }))
 
   for (const [replicas, capacities, newcomers] of [
     [2, [2230, 2230, 2230, 2230, 2230], [100]],
@@ -115,17 +132,18 @@ describe('a mesh that is short of room', () => {
     })
   }
 
-  it('lets a peer leave whose range is more than its heir can hold', () => simulate(async mesh => {
-    const db = await filled(mesh, 4, 2000, { replicas: 1 })
-    const [first, leaver, heir, last] = inOrder(mesh)
-    await leaveRoom(mesh, [first, last], stored => 2 * stored)
-    await db.configure(NO_BALANCING)
-    await leaveRoom(mesh, [heir], stored => stored / 4)
-    await db.load(entries(400).map(({ key }) => ({ key: keyOf(700) + key, value: '' })))
-    await leaver.core.leave({ timeout: 120_000 })
-    await settledAndEqual(mesh, db)
-    assert.equal(await db.count(), 2400)
-  }))
+  it('lets a peer leave whose range is more than its heir can hold', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 4, 2000, { replicas: 1 })
+      const [first, leaver, heir, last] = inOrder(mesh)
+      await leaveRoom(mesh, [first, last], stored => 2 * stored)
+      await db.configure(NO_BALANCING)
+      await leaveRoom(mesh, [heir], stored => stored / 4)
+      await db.load(entries(400).map(({ key }) => ({ key: keyOf(700) + key, value: '' })))
+      await leaver.core.leave({ timeout: 120_000 })
+      await settledAndEqual(mesh, db)
+      assert.equal(await db.count(), 2400)
+    }))
 
   it('says so if the data cannot fit, serves it, and settles once it can', () => {
     return simulate(async mesh => {
@@ -139,30 +157,48 @@ describe('a mesh that is short of room', () => {
     })
   })
 
-  it('does not keep a second peer that is too small from starting', () => simulate(async mesh => {
-    const db = await filled(mesh, 1, 600)
-    mesh.world.spawn(mesh.add({ capacity: 100 }))
-    await mesh.until(() => mesh.running.length === 2)
-    assert.equal(await settlesIfItFits(mesh, db), false)
-    await db.put(keyOf(0), 'new')
-  }))
+  it('does not keep a second peer that is too small from starting', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 1, 600)
+      mesh.world.spawn(mesh.add({ capacity: 100 }))
+      await mesh.until(() => mesh.running.length === 2)
+      assert.equal(await settlesIfItFits(mesh, db), false)
+      await db.put(keyOf(0), 'new')
+    }))
 })
 
 describe('shares that fit', () => {
   it('are found exactly when there are any', () => {
     const capacities = fc.array(fc.integer({ min: 1, max: 5000 }), { minLength: 1, maxLength: 8 })
     const replicas = fc.integer({ min: 1, max: 5 })
-    fc.assert(fc.property(capacities, replicas, (capacities, replicas) => {
-      const sharesOf = total => sharesThatFit(capacities.map((capacity, at) => {
-        return { keys: 1, bytes: at === 0 ? total : 0, work: 0, hottest: 0, stored: 0, capacity }
-      }), replicas, 0)
-      const most = Math.floor(mostData(capacities, replicas))
-      const shares = sharesOf(most)
-      assert.equal(sum(shares), most)
-      assert.ok(shares.every((share, at) => {
-        return share >= 0 && storedBy(shares, at, replicas) <= capacities[at]
-      }))
-      assert.equal(sharesOf(most + 1), undefined)
-    }), { seed: Number(process.env.SEED ?? 1), numRuns: 500 })
+    fc.assert(
+      fc.property(capacities, replicas, (capacities, replicas) => {
+        const sharesOf = total =>
+          sharesThatFit(
+            capacities.map((capacity, at) => {
+              return {
+                keys: 1,
+                bytes: at === 0 ? total : 0,
+                work: 0,
+                hottest: 0,
+                stored: 0,
+                capacity
+              }
+            }),
+            replicas,
+            0
+          )
+        const most = Math.floor(mostData(capacities, replicas))
+        const shares = sharesOf(most)
+        assert.equal(sum(shares), most)
+        assert.ok(
+          shares.every((share, at) => {
+            return share >= 0 && storedBy(shares, at, replicas) <= capacities[at]
+          })
+        )
+        assert.equal(sharesOf(most + 1), undefined)
+      }),
+      { seed: Number(process.env.SEED ?? 1), numRuns: 500 }
+    )
   })
 })
