@@ -1,4 +1,5 @@
-// Money moves between accounts in transactions, so none is lost or made, however many transfers run at once.
+// Money moves between accounts in transactions, so none is lost or made, however many transfers run
+// at once.
 import { createPeer } from 'rangemesh'
 
 const peer = await createPeer()

@@ -1,4 +1,5 @@
-// Objects and relations with no schema to declare. Every attribute is indexed, and every link works both ways.
+// Objects and relations with no schema to declare. Every attribute is indexed, and every link works
+// both ways.
 import { createPeer } from 'rangemesh'
 import { facts } from 'rangemesh/facts'
 

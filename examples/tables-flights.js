@@ -1,4 +1,5 @@
-// Selects on two columns and joins on the peers. The flights and airports are from the vega-datasets package.
+// Selects on two columns and joins on the peers. The flights and airports are from the
+// vega-datasets package.
 import { readFile } from 'node:fs/promises'
 import { parse } from 'csv-parse/sync'
 import { createPeer } from 'rangemesh'

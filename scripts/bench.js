@@ -33,7 +33,10 @@ const starters = { rangemesh: startRangemesh, ...(version !== undefined && { etc
 const sides = []
 const results = []
 
-/** One round to warm up, then the median of the rest. The stores take turns, and each starts from rest. */
+/**
+ * One round to warm up, then the median of the rest. The stores take turns, and each starts from
+ * rest.
+ */
 async function measure(name) {
   const rounds = sides.map(() => [])
   for (let round = 0; round <= plan.rounds; round++) {

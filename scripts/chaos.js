@@ -1,4 +1,5 @@
-// Faults on real processes, with the histories checked. Usage: npm run chaos -- [--minutes N] [--seed N]
+// Faults on real processes, with the histories checked. Usage: npm run chaos -- [--minutes N]
+// [--seed N]
 import { parseArgs } from 'node:util'
 import { runChaos } from '../test/chaos/chaos.js'
 

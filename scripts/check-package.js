@@ -1,5 +1,5 @@
-// Installs the package outside the checkout, from a tarball and from git, and tries it there on two versions of Node,
-// and under Jest and vitest.
+// Installs the package outside the checkout, from a tarball and from git, and tries it there on two
+// versions of Node, and under Jest and vitest.
 import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
 import {
@@ -156,7 +156,8 @@ try {
   checkContents(files.map(file => file.path))
   tool(root, 'publint', '--strict', tarball)
   tool(root, '@arethetypeswrong/cli', tarball, '--profile', 'esm-only', '--quiet')
-  // The npm package `node` picks this one in an install script, which npm may not be allowed to run.
+  // The npm package `node` picks this one in an install script, which npm may not be allowed to
+  // run.
   const runtime =
     `node-${process.platform === 'win32' ? 'win' : process.platform}-${process.arch}`.replace(
       'node-darwin-arm64',

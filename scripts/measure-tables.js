@@ -1,4 +1,5 @@
-// Prints the figures in docs/tables.md, or with `joins` or `grid` one half of them. The data is from the vega-datasets package.
+// Prints the figures in docs/tables.md, or with `joins` or `grid` one half of them. The data is
+// from the vega-datasets package.
 import { tables } from 'rangemesh/tables'
 import { startCluster } from 'rangemesh/testing'
 import { loadsOf } from '../test/support/outcomes.js'

@@ -1,4 +1,5 @@
-// The figures in docs/performance.md that have no counterpart in etcd. Some read /proc, so they need Linux.
+// The figures in docs/performance.md that have no counterpart in etcd. Some read /proc, so they
+// need Linux.
 // Usage: npm run measure -- NAME [NUMBER]
 import * as availability from './measure/availability.js'
 import * as overload from './measure/overload.js'

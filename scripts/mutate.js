@@ -71,7 +71,9 @@ function report(rule, { tried, failures }) {
   return broken === undefined && failures.length > 0
 }
 
-/** Takes rules from `queue` until it is empty. Returns the seeds that failed, for each one caught. */
+/**
+ * Takes rules from `queue` until it is empty. Returns the seeds that failed, for each one caught.
+ */
 async function work(queue, enough) {
   const copy = mkdtempSync(join(tmpdir(), 'rangemesh-mutant-'))
   const catches = []

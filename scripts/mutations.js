@@ -1,6 +1,7 @@
 // Each safety rule, and the edit to the source that takes it out: in `file`, `from` becomes `to`.
 // Every one has to make the simulation fail. `needs` names what provokes it, so that the seeds
-// which draw that are tried first: faults, hazards, workloads, `rush`, `drift`, `watch` or `noWatch`.
+// which draw that are tried first: faults, hazards, workloads, `rush`, `drift`, `watch` or
+// `noWatch`.
 
 /** The rules in one file, each as `[from, to, ...needs]`. */
 function within(file, rules) {
@@ -42,7 +43,7 @@ const AGREEMENT = {
   }),
   ...within('core/peer/peer.ts', {
     'voter remembers': [
-      'await readRecord(init.store, VOTER_RECORD, VoterStateShape) ?? NEW_VOTER',
+      '(await readRecord(init.store, VOTER_RECORD, VoterStateShape)) ?? NEW_VOTER',
       'NEW_VOTER',
       'lostVotes',
       'tornSync'
@@ -101,7 +102,7 @@ const REPLICATION = {
     ],
     'owner waits for copies': [', ...delivered]', ']'],
     'scan waits for the batch': [
-      'this.pipeline.whenQuiet<T | typeof AGAIN>(() => this.mayRead ? read() : AGAIN)',
+      'this.pipeline.whenQuiet<T | typeof AGAIN>(() => (this.mayRead ? read() : AGAIN))',
       'Promise.resolve(this.mayRead ? read() : AGAIN)'
     ]
   }),
@@ -170,11 +171,11 @@ const LEASES = {
 const HANDOVER = {
   ...within('core/peer/owning/ownership.ts', {
     seal: ['this.replica.sealed = true', ''],
-    'seal waits for the batch': ['return await this.inspect(() => true) ?? false', 'return true']
+    'seal waits for the batch': ['return (await this.inspect(() => true)) ?? false', 'return true']
   }),
   ...within('core/peer/handover/hand-over.ts', {
     ready: [
-      'if (!await each(transfer => transfer.finish(metadata))) return failed()',
+      'if (!(await each(transfer => transfer.finish(metadata)))) return failed()',
       'void each(transfer => transfer.finish(metadata))',
       'slowCopies'
     ]
@@ -356,7 +357,7 @@ const COMMITS = {
   }),
   ...within('core/peer/owning/intent-wait.ts', {
     'read asks for the outcome': [
-      '!await peekAtOutcome(this.#client, txn, anchor, options)',
+      '!(await peekAtOutcome(this.#client, txn, anchor, options))',
       'true',
       'lostResolves'
     ]

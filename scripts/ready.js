@@ -1,4 +1,5 @@
-// Installs and builds whatever is missing or stale, so that every npm script works on a fresh clone.
+// Installs and builds whatever is missing or stale, so that every npm script works on a fresh
+// clone.
 import { spawnSync } from 'node:child_process'
 import { existsSync, readdirSync, statSync } from 'node:fs'
 import { join } from 'node:path'

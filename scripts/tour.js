@@ -24,7 +24,8 @@ async function showing(client, work) {
 
   function draw(status) {
     const lines = [...loadLines(status), summaryLine(status)]
-    // A terminal gets each frame over the last, which needs lines that neither wrap nor scroll away.
+    // A terminal gets each frame over the last, which needs lines that neither wrap nor scroll
+    // away.
     if (!live) return say(...lines, '')
     if (drawn > 0) process.stdout.write(`\x1b[${drawn}A\x1b[J`)
     say(...lines.map(line => line.slice(0, (process.stdout.columns || 80) - 4)))

@@ -1,4 +1,5 @@
-// Stores a small mesh, and an export of it, as this version writes them. Every later version has to open both.
+// Stores a small mesh, and an export of it, as this version writes them. Every later version has to
+// open both.
 // Usage: node scripts/write-fixture.js NAME
 import { execFile } from 'node:child_process'
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'

@@ -165,7 +165,9 @@ export interface Peer extends Mesh {
   readonly invite: string
   /** The multiaddrs on which it listens. */
   readonly addresses: string[]
-  /** Resolves when the peer has closed or left; rejects with the cause if it had to stop by itself. */
+  /**
+   * Resolves when the peer has closed or left; rejects with the cause if it had to stop by itself.
+   */
   readonly closed: Promise<void>
   leave: (options?: CallOptions) => Promise<void>
 }

@@ -23,9 +23,13 @@ export const TICK_MS = 100
 export const BEAT_MS = 400
 export const SILENCE_MS = 1800
 export const LEASE_MS = 1500
-/** A copy waits this many lease terms, so its clock may run up to a tenth faster than the owner's. */
+/**
+ * A copy waits this many lease terms, so its clock may run up to a tenth faster than the owner's.
+ */
 export const LEASE_MARGIN = 1.1
-/** A peer is taken back after it has been reachable this long; the time doubles with each relapse. */
+/**
+ * A peer is taken back after it has been reachable this long; the time doubles with each relapse.
+ */
 export const STEADY_MS = 1000
 export const MAX_STEADY_MS = 30_000
 /** A request between peers that moves little data. */
@@ -54,7 +58,10 @@ export const BATCH_KEYS = 4096
 export const BATCH_BYTES = 4 * MiB
 export const CHUNK_KEYS = 4096
 export const CHUNK_BYTES = 512 * KiB
-/** Fewer writes than this wait for the answer to a client's last write request, for so long at most, to share the next. */
+/**
+ * Fewer writes than this wait for the answer to a client's last write request, for so long at most,
+ * to share the next.
+ */
 export const HOLD_WRITES = { belowCalls: 256, ms: 10 }
 /** Requests that `load` keeps in flight. */
 export const LOAD_WINDOW = 4
@@ -77,7 +84,8 @@ export const PAGE_WEIGHT = 128
 /** A window shrinks while answers take longer than this. */
 export const SLOW_ANSWER_MS = 1000
 
-// While requests come closer together than this gap, bulk work rests after each step, for a multiple of the time that it took.
+// While requests come closer together than this gap, bulk work rests after each step, for a
+// multiple of the time that it took.
 export const BUSY_REQUEST_GAP_MS = 20
 export const THROTTLE_FACTOR = 3
 export const MAX_THROTTLE_MS = 250
@@ -105,7 +113,10 @@ export const RESERVATION_MS = 30_000
 export const RECEIVER_IDLE_MS = 15_000
 /** Recent changes of one span, for watches and for validating transactions. */
 export const HISTORY_BYTES = 8 * MiB
-/** A copy of a span that nobody watches needs less: it matters only to the transactions under way when it becomes the owner. */
+/**
+ * A copy of a span that nobody watches needs less: it matters only to the transactions under way
+ * when it becomes the owner.
+ */
 export const COPY_HISTORY_BYTES = MiB
 export const HISTORY_MS = 60_000
 /** Changes that a watch holds for its reader. */
@@ -120,7 +131,9 @@ export const ABANDONED_MS = 2000
 export const MAX_PATIENCE_MS = 10_000
 export const LOCK_MS = 1500
 export const CONFLICTS_BEFORE_LOCKING = 2
-/** Of one client's transactions on a busy key, this many wait at the owner, and the rest at home. */
+/**
+ * Of one client's transactions on a busy key, this many wait at the owner, and the rest at home.
+ */
 export const CONTENDERS_PER_KEY = 2
 /** How long a request waits for an intent or a lock before it looks for a way round. */
 export const BLOCKED_MS = 20

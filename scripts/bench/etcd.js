@@ -74,7 +74,8 @@ export async function startEtcd() {
   return {
     put: (key, value) => client.kv.put(put(key, value).request_put),
     get: async key => (await client.kv.range(range(key).request_range)).kvs[0]?.value.toString(),
-    // etcd 3.4 walks its index over the whole range whatever the limit, so it is also told where the keys end.
+    // etcd 3.4 walks its index over the whole range whatever the limit, so it is also told where
+    // the keys end.
     scan: async (gte, limit, lt) =>
       (await client.kv.range({ key: Buffer.from(gte), range_end: Buffer.from(lt), limit })).kvs.map(
         kv => ({ key: kv.key.toString(), value: kv.value.toString() })

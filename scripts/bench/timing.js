@@ -21,7 +21,10 @@ export function quantile(values, q) {
   ]
 }
 
-/** Keeps `inFlight` calls of `operation` going, for `until` milliseconds or until that function says so. */
+/**
+ * Keeps `inFlight` calls of `operation` going, for `until` milliseconds or until that function says
+ * so.
+ */
 export async function sustain(inFlight, until, operation) {
   const start = performance.now()
   const latencies = []

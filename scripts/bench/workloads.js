@@ -1,4 +1,5 @@
-// Each workload runs one round on one store, checks what it read or wrote, and returns `{ rate, p50, p99 }`.
+// Each workload runs one round on one store, checks what it read or wrote, and returns
+// `{ rate, p50, p99 }`.
 import assert from 'node:assert/strict'
 import { keyOf, sustain, timed, valueOf } from './timing.js'
 

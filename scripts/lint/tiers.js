@@ -7,7 +7,10 @@ const ROOT_FILES = ['api.js', 'built-ins.js', 'errors.js', 'limits.js']
 const PURE_LIBRARIES = ['valibot', 'sorted-btree']
 const LAYER = ['model/', 'core/client/layer-host.js', 'layers/open-space.js', 'layers/pace.js']
 
-/** What the files under a path may import, besides each other and the root files. The first match counts. */
+/**
+ * What the files under a path may import, besides each other and the root files. The first match
+ * counts.
+ */
 const TIERS = [
   ['index.ts', ['node/']],
   ['model/', []],

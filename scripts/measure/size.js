@@ -57,7 +57,10 @@ export function scale(keys = 1_000_000) {
   })
 }
 
-/** The anonymous memory of both sides, after each quarter of a load that never waits and of a scan that dawdles. */
+/**
+ * The anonymous memory of both sides, after each quarter of a load that never waits and of a scan
+ * that dawdles.
+ */
 export function pressure(keys = 2_000_000) {
   return withMesh({ peers: 3 }, 0, async (cluster, db) => {
     const sample = () =>

@@ -1,7 +1,10 @@
 import type { KeyEncoding, KeyTypes, Mesh, Space } from '../api.js'
 import { invalid } from '../errors.js'
 
-/** The space of a layer on the client. A forgotten `await` is the usual reason for `handle` not being one. */
+/**
+ * The space of a layer on the client. A forgotten `await` is the usual reason for `handle` not
+ * being one.
+ */
 export function openSpace<K extends KeyEncoding>(
   handle: Mesh,
   name: string,

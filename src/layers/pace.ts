@@ -1,5 +1,5 @@
-// Facts and tables compute inside peers, and in applications that may be peers. A peer that does not
-// get to its event loop answers nobody, and is soon taken for dead.
+// Facts and tables compute inside peers, and in applications that may be peers. A peer that does
+// not get to its event loop answers nobody, and is soon taken for dead.
 import { setImmediate } from 'node:timers/promises'
 
 /** The unit of work is about that of parsing one character of JSON. This much takes some 10 ms. */
@@ -11,7 +11,9 @@ export const ITEM_WORK = 128
 let workSincePause = 0
 let lastPause = Promise.resolve()
 
-/** Await this before `work`. Those who have to wait go on in order, one in each turn of the loop. */
+/**
+ * Await this before `work`. Those who have to wait go on in order, one in each turn of the loop.
+ */
 export async function pace(work: number): Promise<void> {
   workSincePause += work
   if (workSincePause <= SLICE_WORK) return

@@ -5,8 +5,8 @@ import type { Profile } from '../platform/store/directory.js'
 const PORT = /\/tcp\/\d+$/
 
 /**
- * Listens where the peer is told to, or else where it did before: that is where the others will look for it.
- * Resolves to the addresses to remember.
+ * Listens where the peer is told to, or else where it did before: that is where the others will
+ * look for it. Resolves to the addresses to remember.
  */
 export async function listen(
   node: OwnNode,

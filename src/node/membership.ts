@@ -11,14 +11,18 @@ import type { Profile } from '../platform/store/directory.js'
 import { corrupt } from '../platform/store/failures.js'
 import type { CheckedOptions } from './options.js'
 
-/** The mesh that a starting peer belongs to, will join, or will found. `joined` says whether its store holds a layout. */
+/**
+ * The mesh that a starting peer belongs to, will join, or will found. `joined` says whether its
+ * store holds a layout.
+ */
 export function chooseMesh(
   { dir = '', join, lan }: CheckedOptions,
   profile: Profile,
   joined: boolean
 ): Invite {
   if (!joined) {
-    // Founding a new, empty mesh here would look to its users as if all their data had been deleted.
+    // Founding a new, empty mesh here would look to its users as if all their data had been
+    // deleted.
     if (profile.member) throw corrupt(dir, 'it belongs to a mesh, but its store is empty')
     return { ...(join ?? { ...newCredentials(), seeds: [] }), lan: lan ?? join?.lan ?? false }
   }
@@ -43,7 +47,10 @@ export function chooseMesh(
   }
 }
 
-/** This peer, then the members that follow it by id: an order that rebalancing does not change, and that differs for each peer. */
+/**
+ * This peer, then the members that follow it by id: an order that rebalancing does not change, and
+ * that differs for each peer.
+ */
 export function seedsFor(self: Seed, contacts: readonly Contact[]): Seed[] {
   const others = contacts
     .filter(({ peerId }) => peerId !== self.peerId)

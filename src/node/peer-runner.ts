@@ -22,7 +22,10 @@ import { Teardown } from './teardown.js'
 
 const trace = debug('rangemesh:peer')
 
-/** `host` is an application's own libp2p node. Without one the peer starts its own, with `gater` if given. */
+/**
+ * `host` is an application's own libp2p node. Without one the peer starts its own, with `gater` if
+ * given.
+ */
 export interface Surroundings {
   host?: Host
   gater?: ConnectionGater

@@ -5,7 +5,10 @@ import type { Clock, Random } from '../core/runtime/clock.js'
 const MAX_TIMER_MS = 2 ** 31 - 1
 
 export interface StoppableClock extends Clock {
-  /** Lets the process exit. What still waits on a timer goes on only while something else keeps it alive. */
+  /**
+   * Lets the process exit. What still waits on a timer goes on only while something else keeps it
+   * alive.
+   */
   release: () => void
 }
 

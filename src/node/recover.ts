@@ -4,8 +4,9 @@ import { PEER_RULES, checkPeerOptions } from './options.js'
 import { PeerRunner } from './peer-runner.js'
 
 /**
- * Lets the stopped peer in `dir` carry on without the voters that are gone for good. `confirm` is told what
- * may be lost, and decides. Resolves, with the peer stopped again, to whether it was done.
+ * Lets the stopped peer in `dir` carry on without the voters that are gone for good. `confirm` is
+ * told what may be lost, and decides. Resolves, with the peer stopped again, to whether it was
+ * done.
  */
 export async function recover(
   dir: string,

@@ -11,14 +11,18 @@ import { PeerRunner } from './peer-runner.js'
 export type RangemeshInit = Omit<PeerOptions, 'listen'>
 export type RangemeshComponents = Host
 
-/** A peer as a service of an application's own libp2p node. It opens when the node starts, and closes when it stops. */
+/**
+ * A peer as a service of an application's own libp2p node. It opens when the node starts, and
+ * closes when it stops.
+ */
 export function rangemesh(init: RangemeshInit = {}): (components: RangemeshComponents) => Peer {
   const options = checkPeerOptions(init, 'rangemesh()', SERVICE_RULES)
   return host => {
     let peer: Peer | undefined
     const lifecycle: Startable = {
       start() {},
-      // Only now does the node listen and dial; and handing over needs its connections, so that comes before it stops.
+      // Only now does the node listen and dial; and handing over needs its connections, so that
+      // comes before it stops.
       async afterStart() {
         peer = (await new PeerRunner(options, { host }).start()).peer
         setInternals(service, internalsOf(peer))

@@ -1,6 +1,9 @@
 // Keeps users' text from driving the terminal that shows it.
 
-/** What a terminal would obey instead of showing: control characters, and those that reorder or break a line. */
+/**
+ * What a terminal would obey instead of showing: control characters, and those that reorder or
+ * break a line.
+ */
 const UNSAFE = /[\p{Control}\p{Bidi_Control}\u2028\u2029]/gu
 const SHORT_ESCAPES: Record<string, string | undefined> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' }
 

@@ -34,8 +34,8 @@ const FAULTS = {
 }
 
 /**
- * Runs every workload on real processes while faults strike, then checks the histories. Each fault comes
- * once before any comes again. The seed fixes the faults, but not the timing.
+ * Runs every workload on real processes while faults strike, then checks the histories. Each fault
+ * comes once before any comes again. The seed fixes the faults, but not the timing.
  */
 export async function runChaos({
   seed,

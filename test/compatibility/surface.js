@@ -1,4 +1,5 @@
-// Everything that programs may rely on, a fact to a line: exports with their types, error codes, commands, flags, routes and metrics.
+// Everything that programs may rely on, a fact to a line: exports with their types, error codes,
+// commands, flags, routes and metrics.
 import assert from 'node:assert/strict'
 import { execFile } from 'node:child_process'
 import { readFileSync } from 'node:fs'
@@ -10,7 +11,10 @@ import { ERROR_CODES } from '../../dist/errors.js'
 const pathOf = path => fileURLToPath(new URL(`../../${path}`, import.meta.url))
 export const REPORT = pathOf('test/compatibility/surface.txt')
 
-/** Only their names are promised: libp2p fills in the components, and each error code has a line of its own. */
+/**
+ * Only their names are promised: libp2p fills in the components, and each error code has a line of
+ * its own.
+ */
 const OPAQUE = ['RangemeshComponents', 'ErrorCode']
 
 function exportLines() {

@@ -1,4 +1,5 @@
-// Each fault does its harm once, and repairs it before it resolves. Several may run at the same time.
+// Each fault does its harm once, and repairs it before it resolves. Several may run at the same
+// time.
 import { FIRST_ATTEMPT_MS } from '../../dist/limits.js'
 import { holdersOf } from '../../dist/model/layout/layout.js'
 import { Disk } from './disk.js'
@@ -116,7 +117,9 @@ export const FAULTS = {
     await restartLater(run, victim)
   },
 
-  /** Holds a disk between a write and its sync while the request comes again, then may cut power. */
+  /**
+   * Holds a disk between a write and its sync while the request comes again, then may cut power.
+   */
   async tornSync(run) {
     const { mesh, random } = run
     const type = random.pick(SYNCED)
@@ -172,7 +175,9 @@ export const FAULTS = {
     heal()
   },
 
-  /** A commit is lost, and its retry meets an owner that has restarted and forgotten its history. */
+  /**
+   * A commit is lost, and its retry meets an owner that has restarted and forgotten its history.
+   */
   async amnesia(run) {
     const { mesh } = run
     const owners = new Set()
@@ -214,7 +219,10 @@ export const FAULTS = {
     return victim.process.pause(duration(run), { asleep })
   }),
 
-  /** Keeps a peer away until it has been replaced, then meets it with clients that still take it for the owner. */
+  /**
+   * Keeps a peer away until it has been replaced, then meets it with clients that still take it for
+   * the owner.
+   */
   async zombie(run) {
     const { mesh, random } = run
     const { owner } = random.pick(mesh.layout.spans)

@@ -4,7 +4,9 @@ export const nameOfEntry = (key, value) => `${key} ${value}`
 export const nameOfTicket = ({ session, n }) => `${session} ${n}`
 export const nameOfBallot = (epoch, { round, run }) => `${epoch} ${round} ${run}`
 
-/** What one machine has ever had safely on disk. A later delete, or a lost disk, takes none back. */
+/**
+ * What one machine has ever had safely on disk. A later delete, or a lost disk, takes none back.
+ */
 export class Ledger {
   hasLayout = false
   entries = new Set()

@@ -229,7 +229,9 @@ export class SimulatedMesh extends EventEmitter {
     return layout
   }
 
-  /** In a settled mesh every copy equals its owner, the counts are right, and nothing else is kept. */
+  /**
+   * In a settled mesh every copy equals its owner, the counts are right, and nothing else is kept.
+   */
   checkDisks() {
     const { spans, members } = this.layout
     for (const span of spans) {

@@ -30,7 +30,8 @@ export const CI_SEEDS = 320
 
 /** All that a seed decides before the run starts. */
 function draw(random) {
-  // A disk that has gone back in time has forgotten its votes too, which is survived only while nothing else fails.
+  // A disk that has gone back in time has forgotten its votes too, which is survived only while
+  // nothing else fails.
   const isBackup = random.chance(0.06)
   const others = Object.keys(FAULTS).filter(name => name !== 'backup')
   const faults = isBackup
@@ -124,7 +125,10 @@ async function strike(run, { hazards, durationMs, faultGapMs }) {
   wire.calm()
 }
 
-/** Once the faults have ended, the mesh has to get well by itself, but for being told which disks are gone. */
+/**
+ * Once the faults have ended, the mesh has to get well by itself, but for being told which disks
+ * are gone.
+ */
 async function settle({ mesh, gone, capacities }, db) {
   await mesh.until(
     () => mesh.machines.every(machine => machine.hasLeft || machine.core !== undefined),
@@ -154,7 +158,9 @@ async function settle({ mesh, gone, capacities }, db) {
   )
 }
 
-/** One run of workloads and faults, all decided by `seed`. It rejects if the mesh breaks a promise. */
+/**
+ * One run of workloads and faults, all decided by `seed`. It rejects if the mesh breaks a promise.
+ */
 export async function runScenario(seed, { trace } = {}) {
   const mesh = new SimulatedMesh(seed)
   const { world } = mesh
@@ -200,7 +206,8 @@ export async function runScenario(seed, { trace } = {}) {
     mesh.log('CALM')
     await mesh.until(areDone, 'the actors finish')
     await settle(run, db)
-    // A write that its caller has given up may still be on its way, and would change the contents under the checks.
+    // A write that its caller has given up may still be on its way, and would change the contents
+    // under the checks.
     while (mesh.wire.lastWriteArrivesAt > world.now) {
       await world.sleep(mesh.wire.lagMs)
       await settle({ mesh, gone: [] }, db)

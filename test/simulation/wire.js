@@ -5,7 +5,8 @@ const REFUSALS = new Set(['moved', 'busy', 'full'])
 
 /**
  * The network between all processes. A machine is `{ name, id, process, handler }`. It emits each
- * `request` as it arrives and each `reply` as it is given: `{ from, to, request, reply, arrivedAt }`.
+ * `request` as it arrives and each `reply` as it is given:
+ * `{ from, to, request, reply, arrivedAt }`.
  */
 export class Wire extends EventEmitter {
   machines = []
@@ -17,7 +18,10 @@ export class Wire extends EventEmitter {
   lastWriteArrivesAt = 0
   /** Whether messages are checked against their shapes, which is slow. */
   checksShapes = false
-  /** Sees each message as it leaves: `({ from, to, request, reply })`. It may return `'drop'`, or a delay. */
+  /**
+   * Sees each message as it leaves: `({ from, to, request, reply })`. It may return `'drop'`, or a
+   * delay.
+   */
   onMessage = () => {}
   /** The same, for hazards, of which several may meddle at once. */
   meddlers = new Set()

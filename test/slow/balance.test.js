@@ -80,7 +80,8 @@ describe('balance under a sorted load', function () {
       })
       for (; isLoading; await mesh.world.sleep(500)) {
         const loads = (await db.status()).peers.map(peer => peer.keys)
-        // Pace is at its strongest from 2.25 times the mean and 120,000 keys; it takes a poll or two to change.
+        // Pace is at its strongest from 2.25 times the mean and 120,000 keys; it takes a poll or
+        // two to change.
         assert.ok(Math.max(...loads) <= (2.25 * sum(loads)) / 5 + 140_000, String(loads))
       }
       await loaded

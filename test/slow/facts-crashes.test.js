@@ -50,7 +50,8 @@ describe(`facts, while writers and peers are killed (SEED=${SEED})`, function ()
   it('no fact lacks its inverse, and no acknowledged write is lost', async () => {
     cluster = await startCluster({ peers: 5, slack: 8 })
     const client = await cluster.connect()
-    // A transaction is one consistent view, so the facts must be whole in it even while others write.
+    // A transaction is one consistent view, so the facts must be whole in it even while others
+    // write.
     const view = () => client.transaction(tx => storedKeys(tx, 'chaos'), { timeout: 60_000 })
     writers = [startWriter(), startWriter()]
     for (let round = 0; round < ROUNDS; round++) {

@@ -1,4 +1,5 @@
-// movies.json comes from the npm package vega-datasets, by the UW Interactive Data Lab and the Vega contributors.
+// movies.json comes from the npm package vega-datasets, by the UW Interactive Data Lab and the Vega
+// contributors.
 import assert from 'node:assert/strict'
 import { readFile } from 'node:fs/promises'
 import { fileURLToPath } from 'node:url'

@@ -61,7 +61,10 @@ describe('a mesh on a LAN', function () {
     }
   }
 
-  /** Drops the packets that `match` describes, both ways. Returns the function that lets them through again. */
+  /**
+   * Drops the packets that `match` describes, both ways. Returns the function that lets them
+   * through again.
+   */
   function block(machine, match = '') {
     const chain = (hook, device) =>
       `chain ${hook} { type filter hook ${hook} priority 0; ${device} "eth0" ${match} drop; }`

@@ -8,7 +8,10 @@ import { scope } from '../support/edge.js'
 
 const KEYS = 40
 
-/** Rewrites every key in each batch, fast enough to keep LevelDB compacting, and prints each number that is acknowledged. */
+/**
+ * Rewrites every key in each batch, fast enough to keep LevelDB compacting, and prints each number
+ * that is acknowledged.
+ */
 const WRITER = `
   import { randomBytes } from 'node:crypto'
   import { writeSync } from 'node:fs'

@@ -6,7 +6,9 @@ const keys = (count, name = keyOf) => Array.from({ length: count }, (_, i) => na
 const puts = (keys, value) => keys.map(key => ({ type: 'put', key, value }))
 const entries = (keys, value) => keys.map(key => ({ key, value }))
 
-/** Every kind of call, as large as it may be. Each leans on those before it, and checks its result. */
+/**
+ * Every kind of call, as large as it may be. Each leans on those before it, and checks its result.
+ */
 export function callsAtTheirLimits(db) {
   const [small, long, large] = ['small', 'long', 'large'].map(name => db.space(name))
   const longKeys = keys(4000, i => keyOf(i) + 'é'.repeat(2045))

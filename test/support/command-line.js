@@ -9,7 +9,10 @@ import { fileURLToPath } from 'node:url'
 export const MAIN = fileURLToPath(new URL('../../dist/programs/cli/main.js', import.meta.url))
 const running = new Set()
 
-/** Starts a command, whose input stays open if it is `null`. `said` waits for output that matches, and `ended` gives `{ status, stdout, stderr }`. */
+/**
+ * Starts a command, whose input stays open if it is `null`. `said` waits for output that matches,
+ * and `ended` gives `{ status, stdout, stderr }`.
+ */
 export function launch(args, { invite = '', input = '', env, script = MAIN, detached } = {}) {
   const child = spawn(process.execPath, [script, ...args], {
     env: { ...process.env, DEBUG: '', RANGEMESH_INVITE: invite, ...env },
@@ -55,7 +58,10 @@ export function run(args, options) {
   return launch(args, options).ended
 }
 
-/** Call it inside `describe`. Gives paths in a directory that goes after the tests, as do commands left running. */
+/**
+ * Call it inside `describe`. Gives paths in a directory that goes after the tests, as do commands
+ * left running.
+ */
 export function workspace() {
   let dir
   before(() => {

@@ -1,4 +1,5 @@
-// Preloaded into peer processes. Notes the keys and bytes of each chunk that one sends, a line each, in the file CHUNK_LOG.
+// Preloaded into peer processes. Notes the keys and bytes of each chunk that one sends, a line
+// each, in the file CHUNK_LOG.
 import { appendFileSync } from 'node:fs'
 import { unpackKeys, unpackValues } from '../../dist/model/keys/packed.js'
 import { PLAIN_PREFIX } from '../../dist/model/keys/spaces.js'

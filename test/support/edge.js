@@ -5,8 +5,8 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 
 /**
- * Call within `describe`. What is given to `defer` is undone after each test, last first; `dir` makes a
- * directory that is removed then.
+ * Call within `describe`. What is given to `defer` is undone after each test, last first; `dir`
+ * makes a directory that is removed then.
  */
 export function scope(hook = afterEach) {
   const steps = []

@@ -1,13 +1,14 @@
 /**
- * Checks that a history could have happened one operation at a time, each at some moment from its `start`
- * to its `end`. Operations whose times touch count as concurrent.
+ * Checks that a history could have happened one operation at a time, each at some moment from its
+ * `start` to its `end`. Operations whose times touch count as concurrent.
  *
- * An operation is `{ key, type: 'get' | 'put' | 'delete' | 'append', value, start, end }`. A get's value is
- * what it read, `undefined` if the key was absent. A write with `end: Infinity` may take effect at any later
- * time, or never. Every key starts as `initial`.
+ * An operation is `{ key, type: 'get' | 'put' | 'delete' | 'append', value, start, end }`. A get's
+ * value is what it read, `undefined` if the key was absent. A write with `end: Infinity` may take
+ * effect at any later time, or never. Every key starts as `initial`.
  *
- * Returns `{ ok: true }`, or `{ ok: false, key, operations, stuckAt }` with the operations on the first key
- * at fault, and the one among them that no order could get past (for a stale read, the write that it missed).
+ * Returns `{ ok: true }`, or `{ ok: false, key, operations, stuckAt }` with the operations on the
+ * first key at fault, and the one among them that no order could get past (for a stale read, the
+ * write that it missed).
  */
 export function checkLinearizable(operations, { initial } = {}) {
   const byKey = new Map()
@@ -27,12 +28,16 @@ export function checkLinearizable(operations, { initial } = {}) {
 
 const TYPES = ['get', 'put', 'delete', 'append']
 
-/** Stands for every value that no remaining get can see, so that orders which differ only in it are merged. */
+/**
+ * Stands for every value that no remaining get can see, so that orders which differ only in it are
+ * merged.
+ */
 const UNSEEN = Symbol('unseen')
 
 /**
- * Tries every order of one key's operations, breadth first. A state is how many operations have begun
- * (`next`), which of those are still `open`, the `value`, and how many optional writes of each kind are `used`.
+ * Tries every order of one key's operations, breadth first. A state is how many operations have
+ * begun (`next`), which of those are still `open`, the `value`, and how many optional writes of
+ * each kind are `used`.
  */
 class Search {
   constructor(history, initial) {

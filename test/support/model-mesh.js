@@ -8,7 +8,10 @@ export const entries = (count, entry = {}) =>
 
 const weigh = (list, unit) => (unit === 'keys' ? list.length : sum(list.map(entry => entry[unit])))
 
-/** Peers that are only lists of `{ bytes, work }` in key order. It makes a plan's moves at once, with whole entries. */
+/**
+ * Peers that are only lists of `{ bytes, work }` in key order. It makes a plan's moves at once,
+ * with whole entries.
+ */
 export class ModelMesh {
   moved = { keys: 0, reorders: 0 }
 

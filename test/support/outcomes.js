@@ -7,7 +7,10 @@ export function simulate(scenario) {
   return simulator.outcome()
 }
 
-/** What each of `workers` gets, if the item at each position goes to the worker at that of `assignment`. */
+/**
+ * What each of `workers` gets, if the item at each position goes to the worker at that of
+ * `assignment`.
+ */
 export function loadsOf(sizes, assignment, workers) {
   const loads = new Array(workers).fill(0)
   for (const [item, size] of sizes.entries()) loads[assignment[item]] += size

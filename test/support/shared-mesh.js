@@ -1,7 +1,10 @@
 import assert from 'node:assert/strict'
 import { connect, createPeer } from 'rangemesh'
 
-/** One mesh for the tests of the enclosing `describe`: peers in this process, over real connections, and a client. */
+/**
+ * One mesh for the tests of the enclosing `describe`: peers in this process, over real connections,
+ * and a client.
+ */
 export function sharedMesh(size, settings = {}) {
   const mesh = { peers: [] }
   before(async () => {

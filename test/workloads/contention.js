@@ -54,7 +54,9 @@ class Group {
     return this.record(each, run)
   }
 
-  /** `operations` stay open until `run` says what became of them, which a dead client never does. */
+  /**
+   * `operations` stay open until `run` says what became of them, which a dead client never does.
+   */
   async record(operations, run) {
     const { now, onError } = this.#stage
     for (const operation of operations) {

@@ -5,7 +5,10 @@ import { checkLinearizable } from '../support/linearizability.js'
 const NOT_APPLIED = ['UNAVAILABLE', 'CONFLICT', 'FULL']
 const EXPECTED = [...NOT_APPLIED, 'OUTCOME_UNKNOWN']
 
-/** Resolves to `{ result }`, `'failed'` or `'unknown'`, and tells `onError`. Any other error is a bug. */
+/**
+ * Resolves to `{ result }`, `'failed'` or `'unknown'`, and tells `onError`. Any other error is a
+ * bug.
+ */
 export async function attempt(promise, onError) {
   try {
     return { result: await promise }
@@ -39,7 +42,10 @@ export class History {
     this.#stage = stage
   }
 
-  /** `writes` are `[key, value]`, with undefined for a delete. They count as pending until `run` says otherwise. */
+  /**
+   * `writes` are `[key, value]`, with undefined for a delete. They count as pending until `run`
+   * says otherwise.
+   */
   async write(writes, run) {
     const { now, onError } = this.#stage
     const operations = writes.map(([key, value]) => ({

@@ -1,5 +1,6 @@
-// A workload has `setUp`, a `step` that its `actors` repeat while faults strike, and `check` for when they have
-// ended. It runs on a stage, `{ random, now, sleep, onError }`, in the simulation and on real processes alike.
+// A workload has `setUp`, a `step` that its `actors` repeat while faults strike, and `check` for
+// when they have ended. It runs on a stage, `{ random, now, sleep, onError }`, in the simulation
+// and on real processes alike.
 import assert from 'node:assert/strict'
 import { contention } from './contention.js'
 import { checkDependencies } from './dependencies.js'
@@ -16,7 +17,9 @@ const isOf =
   ({ key }) =>
     key.endsWith(`/${kind}`)
 
-/** Single keys that are read, written and deleted, and a watch that must see every change to them. */
+/**
+ * Single keys that are read, written and deleted, and a watch that must see every change to them.
+ */
 function registers(stage) {
   const { random, isWatched = true } = stage
   const history = new History(stage)
@@ -120,7 +123,10 @@ function checkChanges(changes, final, history) {
   )
 }
 
-/** Runs of ascending keys that are loaded, scanned and cleared. This is what keeps the ranges moving. */
+/**
+ * Runs of ascending keys that are loaded, scanned and cleared. This is what keeps the ranges
+ * moving.
+ */
 function growth(stage) {
   const { random, scale = 1 } = stage
   const history = new History(stage)
@@ -282,7 +288,9 @@ function lists({ random, now, onError, scale = 1 }) {
 
 export const WORKLOADS = { registers, growth, contention, bank, lists }
 
-/** The watch of `registers` is set up first and checked last, because it takes in the others' keys. */
+/**
+ * The watch of `registers` is set up first and checked last, because it takes in the others' keys.
+ */
 export async function checkAll(workloads, db) {
   const notes = {}
   for (const workload of workloads.toSorted(

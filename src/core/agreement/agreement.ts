@@ -34,8 +34,9 @@ export class Agreement {
   }
 
   /**
-   * True once the change has been applied or found not to apply, and the view shows which. False leaves it
-   * open. Changes go to one voter, so that proposers seldom outvote each other; any other will do as well.
+   * True once the change has been applied or found not to apply, and the view shows which. False
+   * leaves it open. Changes go to one voter, so that proposers seldom outvote each other; any other
+   * will do as well.
    */
   async submit(change: LayoutChange): Promise<boolean> {
     const { view, network, clock, id } = this.#context
@@ -58,7 +59,9 @@ export class Agreement {
     return this.#proposer.propose(change)
   }
 
-  /** Whether a majority of the voters can be reached. Without one, a sealed span would stay sealed. */
+  /**
+   * Whether a majority of the voters can be reached. Without one, a sealed span would stay sealed.
+   */
   async votersAnswer(): Promise<boolean> {
     const { view, network, clock } = this.#context
     if (clock.now() - this.#answeredAt < FRESH_MS) return true

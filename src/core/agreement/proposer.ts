@@ -30,7 +30,10 @@ export class Proposer {
     this.#context = context
   }
 
-  /** True once the change has been applied, or found not to apply. False leaves open whether it will be. */
+  /**
+   * True once the change has been applied, or found not to apply. False leaves open whether it will
+   * be.
+   */
   propose(change: LayoutChange): Promise<boolean> {
     return new Promise(resolve => {
       this.#waiting.push({ change, resolve })
@@ -79,7 +82,8 @@ export class Proposer {
       if (vote !== null && (latest === undefined || isAbove(vote.ballot, latest.ballot)))
         latest = vote
     if (latest !== undefined) reached?.('adopted an earlier vote')
-    // A layout that any of them voted for may have been decided already, so no other may be proposed.
+    // A layout that any of them voted for may have been decided already, so no other may be
+    // proposed.
     const layout = latest?.layout ?? wanted
     const accepted = await majorityOf(base.voters, async voter => {
       const reply = await network.request(
@@ -106,7 +110,9 @@ export class Proposer {
   }
 }
 
-/** Who has to hear of a layout at once. The others fetch it when they next meet someone who has it. */
+/**
+ * Who has to hear of a layout at once. The others fetch it when they next meet someone who has it.
+ */
 function concerned(before: Layout, after: Layout): Set<string> {
   const gist = (layout: Layout): string => JSON.stringify([layout.members, layout.settings])
   if (gist(before) !== gist(after))

@@ -1,6 +1,6 @@
 /**
- * Asks every voter, and resolves to the answers as soon as a majority has given one, or to undefined as
- * soon as that can no longer happen. `ask` resolves to undefined for a no.
+ * Asks every voter, and resolves to the answers as soon as a majority has given one, or to
+ * undefined as soon as that can no longer happen. `ask` resolves to undefined for a no.
  */
 export function majorityOf<T>(
   voters: readonly string[],

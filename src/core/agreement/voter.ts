@@ -34,7 +34,10 @@ export interface Step<R> {
 type Refusal =
   { type: 'layout'; layout: Layout } | { type: 'outvoted'; ballot: Ballot } | { type: 'busy' }
 
-/** The voter's state for `epoch`, or its reason not to heed `ballot`. `known` is the latest decided layout that it has. */
+/**
+ * The voter's state for `epoch`, or its reason not to heed `ballot`. `known` is the latest decided
+ * layout that it has.
+ */
 function heed(
   state: VoterState,
   known: Layout,

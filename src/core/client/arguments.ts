@@ -38,7 +38,10 @@ export function checkOptions<T extends CallOptions>(
   return options
 }
 
-/** It is first called after something is written, and a caller who then tried again would write that twice. */
+/**
+ * It is first called after something is written, and a caller who then tried again would write that
+ * twice.
+ */
 export function checkOnProgress(onProgress: unknown, describe: (value: unknown) => string): void {
   if (onProgress !== undefined && typeof onProgress !== 'function')
     throw invalid(`onProgress must be a function, not ${describe(onProgress)}.`)

@@ -16,7 +16,10 @@ interface Bundle<T> {
 export interface BufferLimits {
   calls: number
   bytes: number
-  /** While the last request is unanswered, fewer calls than `belowCalls` wait for it, but no longer than `ms`. */
+  /**
+   * While the last request is unanswered, fewer calls than `belowCalls` wait for it, but no longer
+   * than `ms`.
+   */
   hold?: { belowCalls: number; ms: number }
 }
 

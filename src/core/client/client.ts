@@ -42,7 +42,9 @@ export function fullError(name: string): RangemeshError {
   )
 }
 
-/** Reads and writes stored keys. The layers above it add spaces, scans, watches and transactions. */
+/**
+ * Reads and writes stored keys. The layers above it add spaces, scans, watches and transactions.
+ */
 export class Client {
   readonly environment: Environment
   /** The member that this client is part of, if any. */
@@ -95,7 +97,10 @@ export class Client {
     }
   }
 
-  /** Calls back rather than returning a promise: this is the hottest path, and its callers make their own. */
+  /**
+   * Calls back rather than returning a promise: this is the hottest path, and its callers make
+   * their own.
+   */
   read(
     key: Bytes,
     { signal, timeout }: CallOptions,
@@ -150,7 +155,8 @@ export class Client {
         whole,
         byKey(router.map, call => call.key),
         async (pointer, calls, retries) => {
-          // Writes that go on alone get a new ticket, which must not be while the old one may be applied.
+          // Writes that go on alone get a new ticket, which must not be while the old one may be
+          // applied.
           const divisible = calls.length > 1 && !retries.isUncertain
           if (!(await this.writePart(ticket, pointer, calls, retries, divisible)))
             return this.#sendFree(stillWanted(calls), options, retries)
@@ -158,7 +164,8 @@ export class Client {
           return []
         },
         (error, calls) => {
-          // Callers that merely shared a request must not share its refusal: a delete fits where a put does not.
+          // Callers that merely shared a request must not share its refusal: a delete fits where a
+          // put does not.
           if (error instanceof RangemeshError && error.code === 'FULL' && calls.length > 1)
             for (const call of calls) this.life.spawn(this.#sendWrites([call], options))
           else rejectAll(error, calls)
@@ -167,7 +174,9 @@ export class Client {
     )
   }
 
-  /** Sends on their own the writes that only shared a request with blocked ones. Returns the rest. */
+  /**
+   * Sends on their own the writes that only shared a request with blocked ones. Returns the rest.
+   */
   #sendFree(calls: WriteCall[], options: CallOptions, retries: Retries): WriteCall[] {
     if (retries.blocked === undefined) return calls
     const blocked = new Set(unpackKeys(retries.blocked))

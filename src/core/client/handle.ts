@@ -49,7 +49,10 @@ function placementOf({ layout, loads }: Survey, space: string): Placement {
   }
 }
 
-/** What users hold. `close` releases whatever the client runs on. Without `channels` it takes no layers that need them. */
+/**
+ * What users hold. `close` releases whatever the client runs on. Without `channels` it takes no
+ * layers that need them.
+ */
 export function createHandle(
   client: Client,
   close: () => Promise<void>,

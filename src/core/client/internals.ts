@@ -10,7 +10,10 @@ export interface MoveEvent {
   keys: number
 }
 
-/** What one peer has served since it started: keys read and written, requests, and the time that those took. */
+/**
+ * What one peer has served since it started: keys read and written, requests, and the time that
+ * those took.
+ */
 export interface Served {
   name: string
   reads: number
@@ -32,7 +35,10 @@ export interface Internals {
   report: (options?: CallOptions) => Promise<Report>
   /** Resolves once the member has handed everything over and been removed. No default timeout. */
   leave: (name: string, options?: CallOptions) => Promise<void>
-  /** In words, the data that forgetting a member may lose; empty if none. Fails unless that member is down. */
+  /**
+   * In words, the data that forgetting a member may lose; empty if none. Fails unless that member
+   * is down.
+   */
   lossIfForgotten: (name: string, options?: CallOptions) => Promise<string[]>
   forget: (name: string, options?: CallOptions) => Promise<void>
 }

@@ -11,7 +11,9 @@ export { checkOnProgress, checkOptions } from './arguments.js'
 export { resultsOf } from './results.js'
 export { partly } from './walks.js'
 
-/** The members that are up, in key order, and who owns which keys of a space (`null` at its ends). */
+/**
+ * The members that are up, in key order, and who owns which keys of a space (`null` at its ends).
+ */
 export interface Placement {
   members: Array<Contact & { name: string }>
   ranges: Array<{ low: Uint8Array | null; high: Uint8Array | null; owner: string }>

@@ -21,7 +21,9 @@ export class Loader {
   readonly #flights = new Set<Flight>()
   #writes: RawWrite[] = []
   #bytes = 0
-  /** Of the largest request. Where the mesh is slow, smaller ones still finish within their timeout. */
+  /**
+   * Of the largest request. Where the mesh is slow, smaller ones still finish within their timeout.
+   */
   #share = 1 / 8
   #written = 0
   #hasBegun = false
@@ -43,7 +45,8 @@ export class Loader {
   }
 
   async send(): Promise<void> {
-    // Holders store keys faster in order. The sort is stable, so the last value for a key still wins.
+    // Holders store keys faster in order. The sort is stable, so the last value for a key still
+    // wins.
     const writes = this.#writes.sort((a, b) => compareKeys(a.key, b.key))
     this.#writes = []
     this.#bytes = 0
@@ -81,7 +84,8 @@ export class Loader {
             if (!(await client.writePart(ticket, pointer, part, retries))) return part
           } catch (error) {
             if (!hasCode(error, 'FULL') || part.length === 1) throw error
-            // A request may be too large for a small peer that has room for its halves, one after the other.
+            // A request may be too large for a small peer that has room for its halves, one after
+            // the other.
             await this.#write(part.slice(0, part.length >> 1))
             await this.#write(part.slice(part.length >> 1))
             return []

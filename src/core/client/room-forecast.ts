@@ -6,7 +6,10 @@ import { rangeLoads, type Survey } from '../../model/balance/survey.js'
 import type { Reply, RequestOf } from '../../model/protocol/messages.js'
 import type { Network, Silence } from '../runtime/network.js'
 
-/** A burst of writes can fill one peer before its keys have been moved to those with room. That is no reason to refuse them. */
+/**
+ * A burst of writes can fill one peer before its keys have been moved to those with room. That is
+ * no reason to refuse them.
+ */
 export class RoomForecast {
   readonly #network: Network
   /** Writes that are refused together share one survey. */
@@ -16,7 +19,10 @@ export class RoomForecast {
     this.#network = network
   }
 
-  /** Asks `member` whether the peer called `name` may soon have room for `bytes`, without anyone's help. */
+  /**
+   * Asks `member` whether the peer called `name` may soon have room for `bytes`, without anyone's
+   * help.
+   */
   async mayCome(member: string, name: string, bytes: number): Promise<boolean> {
     const reply = await (this.#survey ??= this.#network
       .request(member, { type: 'survey' }, CALL_MS)

@@ -70,7 +70,10 @@ export class Router {
     return [...this.#members.keys(), ...this.#environment.network.seeds()]
   }
 
-  /** One attempt. Undefined means: look at the map again, and try anew. Throws once `retries` are spent. */
+  /**
+   * One attempt. Undefined means: look at the map again, and try anew. Throws once `retries` are
+   * spent.
+   */
   async ask<R extends UnsentRequest>(
     pointer: Pointer,
     request: R,
@@ -141,7 +144,9 @@ export class Router {
     return this.#members.get(pointer.owner) ?? 'the owner'
   }
 
-  /** Resolves inside the window, to the time that is left; or outside, to 0, if the map has changed. */
+  /**
+   * Resolves inside the window, to the time that is left; or outside, to 0, if the map has changed.
+   */
   async #awaitSlot(pointer: Pointer, { window, weight }: Slot, retries: Retries): Promise<number> {
     retries.obstacle = `earlier requests are still waiting for ${this.#nameOf(pointer)}`
     if (!(await window.enter(weight, retries.leftMs(this.#life.stopped)))) return 0
@@ -173,7 +178,10 @@ export class Router {
     })
   }
 
-  /** Sending a request again would only add to a slow owner's load, so it is given up early only if the owner has been replaced. */
+  /**
+   * Sending a request again would only add to a slow owner's load, so it is given up early only if
+   * the owner has been replaced.
+   */
   async #watchAttempts(): Promise<void> {
     this.#isWatching = true
     while (this.#attempts.size > 0 && !this.#life.stopped) {

@@ -39,7 +39,10 @@ export function byRange<T extends Range>(map: OwnerMap): Grouping<T> {
     )
 }
 
-/** Takes each item to its owner, regrouping whenever the map changes. A part that fails goes to `onError`, and the others carry on. */
+/**
+ * Takes each item to its owner, regrouping whenever the map changes. A part that fails goes to
+ * `onError`, and the others carry on.
+ */
 export async function scatter<T>(
   items: T[],
   retries: Retries,

@@ -1,4 +1,5 @@
-// Operations on a range of keys. Each goes from span to span, and on from where its last answer ended.
+// Operations on a range of keys. Each goes from span to span, and on from where its last answer
+// ended.
 import type { CallOptions } from '../../api.js'
 import { hasCode, RangemeshError } from '../../errors.js'
 import { PAGE_KEYS } from '../../limits.js'
@@ -98,7 +99,10 @@ export async function clear(
   })
 }
 
-/** `UNAVAILABLE` promises that nothing was applied, which is no longer so once a part of the work is done. */
+/**
+ * `UNAVAILABLE` promises that nothing was applied, which is no longer so once a part of the work is
+ * done.
+ */
 export function partly(error: unknown, advice: string): unknown {
   return hasCode(error, 'UNAVAILABLE')
     ? new RangemeshError('OUTCOME_UNKNOWN', `The mesh stopped answering. ${advice}`, {

@@ -16,8 +16,9 @@ interface Part {
 }
 
 /**
- * Follows the changes to a range. Owners keep no state for it: each part asks whoever owns its keys now for
- * the changes after the last batch that it has seen, which is what carries it through moves and failovers.
+ * Follows the changes to a range. Owners keep no state for it: each part asks whoever owns its keys
+ * now for the changes after the last batch that it has seen, which is what carries it through moves
+ * and failovers.
  */
 export class Watcher {
   readonly #client: Client

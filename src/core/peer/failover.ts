@@ -83,7 +83,8 @@ export class Failover {
 
   async #takeOver(span: Span, replica: Replica): Promise<void> {
     const { agreement, view, detector, clock, life, id, log, reached } = this.#context
-    // If it is this peer that is cut off, the owner should get its full time once the network is back.
+    // If it is this peer that is cut off, the owner should get its full time once the network is
+    // back.
     if (!(await agreement.votersAnswer())) replica.ownerHeardAt = detector.now()
     if (spanIf(view.layout, span) === undefined || !this.#isOwnerGone(span, replica)) return
     replica.sealed = true
@@ -138,7 +139,10 @@ export class Failover {
     )
   }
 
-  /** Before a clean stop: leaves the span to its other holders, if they are enough to take writes. False if it cannot. */
+  /**
+   * Before a clean stop: leaves the span to its other holders, if they are enough to take writes.
+   * False if it cannot.
+   */
   async resign(span: Span, replica: Replica, ownership: Ownership | undefined): Promise<boolean> {
     const { view, agreement, id, reached } = this.#context
     const others = holdersOf(span).filter(

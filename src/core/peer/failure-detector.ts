@@ -7,7 +7,10 @@ interface Suspicion {
   until: number
 }
 
-/** Which members this peer has had trouble with. It decides when to act, never whether acting is safe. */
+/**
+ * Which members this peer has had trouble with. It decides when to act, never whether acting is
+ * safe.
+ */
 export class FailureDetector {
   readonly #clock: Clock
   readonly #suspicions = new Map<string, Suspicion>()
@@ -19,7 +22,10 @@ export class FailureDetector {
     this.#tickedAt = clock.now()
   }
 
-  /** How long this peer has been listening. Its own pauses do not count, or it would blame them on others. */
+  /**
+   * How long this peer has been listening. Its own pauses do not count, or it would blame them on
+   * others.
+   */
   now(): number {
     return this.#awakeMs + Math.min(this.#clock.now() - this.#tickedAt, 3 * TICK_MS)
   }
@@ -29,7 +35,10 @@ export class FailureDetector {
     this.#tickedAt = this.#clock.now()
   }
 
-  /** The member let this peer down. Each relapse doubles the time that it then has to stay reachable. */
+  /**
+   * The member let this peer down. Each relapse doubles the time that it then has to stay
+   * reachable.
+   */
   suspect(id: string): void {
     const last = this.#suspicions.get(id)
     const now = this.now()

@@ -4,7 +4,10 @@ import { type Context, isActive } from './context.js'
 import type { Ownership } from './owning/ownership.js'
 import type { Ownerships } from './owning/ownerships.js'
 
-/** Renews the leases on the spans that this peer owns, and keeps an eye on members that it has doubts about. */
+/**
+ * Renews the leases on the spans that this peer owns, and keeps an eye on members that it has
+ * doubts about.
+ */
 export class Heartbeat {
   readonly #context: Context
   readonly #ownerships: Ownerships

@@ -10,12 +10,18 @@ export const LAYOUT_RECORD = 'layout'
 const IdentityShape = v.object({ id: Id, runs: Ids })
 
 export interface Identity {
-  /** The member id: random, and lost with the data, so that a wiped peer cannot pass for its former self. */
+  /**
+   * The member id: random, and lost with the data, so that a wiped peer cannot pass for its former
+   * self.
+   */
   id: string
   peerId: string
   /** This start of the peer. */
   run: string
-  /** The starts of this directory that the mesh may take for the latest. Any other run means that this is an old copy. */
+  /**
+   * The starts of this directory that the mesh may take for the latest. Any other run means that
+   * this is an old copy.
+   */
   earlier: string[]
   layout: Layout | undefined
   joined: boolean

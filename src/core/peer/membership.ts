@@ -54,7 +54,10 @@ export class Membership {
     return this.#self?.name ?? ''
   }
 
-  /** What a newer layout means for this peer: it is a `member`, not one `yet`, has `left`, or has to stop. */
+  /**
+   * What a newer layout means for this peer: it is a `member`, not one `yet`, has `left`, or has to
+   * stop.
+   */
   standingIn(layout: Layout): 'member' | 'yet' | 'left' | RangemeshError {
     const { id, run, earlier } = this.#identity
     const member = memberOf(layout, id)
@@ -122,7 +125,8 @@ export class Membership {
     }
     await save(store)
     life.spawn(this.resume())
-    // The second peer of a mesh is a member once it has its copy, however long that takes while the first is there.
+    // The second peer of a mesh is a member once it has its copy, however long that takes while the
+    // first is there.
     while (
       !(await life.until(() => this.#self?.stage !== 'joining', DISK_CALL_MS)) &&
       !life.stopped &&
@@ -146,7 +150,10 @@ export class Membership {
     }
   }
 
-  /** If another member's call to this one is answered by an earlier run, that run is alive and this is a copy. */
+  /**
+   * If another member's call to this one is answered by an earlier run, that run is alive and this
+   * is a copy.
+   */
   async #refuseIfRunningElsewhere(): Promise<void> {
     const { view, network, life, id } = this.#context
     const { members } = view.layout
@@ -192,7 +199,9 @@ export class Membership {
     )
   }
 
-  /** Resolves once the others hold everything and this peer is no member. `isStuck` gives up early. */
+  /**
+   * Resolves once the others hold everything and this peer is no member. `isStuck` gives up early.
+   */
   async leave({ signal, timeout = Infinity }: CallOptions, isStuck?: () => boolean): Promise<void> {
     const { view, agreement, life, clock, id } = this.#context
     const deadline = clock.now() + timeout

@@ -39,7 +39,10 @@ export interface PeerCoreInit extends Environment {
 const VOTER_RECORD = 'voter'
 const ANNOUNCE_MS = 2000
 
-/** A peer without its network, disk and clock. After `open`, call one of `found`, `join` and `resume`. */
+/**
+ * A peer without its network, disk and clock. After `open`, call one of `found`, `join` and
+ * `resume`.
+ */
 export class PeerCore {
   readonly #init: PeerCoreInit
   readonly #context: Context
@@ -132,7 +135,10 @@ export class PeerCore {
     return this.#recovery.recover()
   }
 
-  /** Hands over what it quickly can, or with `leave` everything, and stops. It never waits for peers that are gone. */
+  /**
+   * Hands over what it quickly can, or with `leave` everything, and stops. It never waits for peers
+   * that are gone.
+   */
   async close({ leave }: { leave: boolean }): Promise<void> {
     const { life } = this.#context
     if (leave && !life.stopped && isActive(this.#context)) await this.#leaveIfPossible()

@@ -22,7 +22,9 @@ import type { Replica } from './holding/replica.js'
 import type { Ownership } from './owning/ownership.js'
 import type { Ownerships } from './owning/ownerships.js'
 
-/** After its own start, a peer gives the others this long to start too before it copies their spans. */
+/**
+ * After its own start, a peer gives the others this long to start too before it copies their spans.
+ */
 const STARTUP_MS = 10_000
 const RETRY_MS = 200
 const NO_ROOM_RETRY_MS = 2000
@@ -32,18 +34,24 @@ const REFUSAL_MEMORY_MS = 2 * NO_ROOM_RETRY_MS
 const keyOf = (span: Pick<Span, 'low' | 'version'>): string => `${span.version} ${span.low}`
 
 /**
- * Looks at each span that this peer holds and starts whatever brings it closer to the holders that the
- * layout wants for it. It remembers no plan, so work that a crash cuts off is simply begun again.
+ * Looks at each span that this peer holds and starts whatever brings it closer to the holders that
+ * the layout wants for it. It remembers no plan, so work that a crash cuts off is simply begun
+ * again.
  */
 export class Reconciler {
-  /** Tells the planner how finely bytes can be shared out, so that it stops asking for a cut through one large value. */
+  /**
+   * Tells the planner how finely bytes can be shared out, so that it stops asking for a cut through
+   * one large value.
+   */
   largestEntry = 0
   readonly #context: Context
   readonly #replicas: ReplicaStore
   readonly #ownerships: Ownerships
   readonly #work: WorkSample
   readonly #failover: Failover
-  /** Spans, each at one version, for which something is under way. Failover goes on beside the rest. */
+  /**
+   * Spans, each at one version, for which something is under way. Failover goes on beside the rest.
+   */
   readonly #moving = new Set<string>()
   readonly #failing = new Set<string>()
   /** Members that lately had no room for a span. They may still have room for a smaller one. */
@@ -113,7 +121,10 @@ export class Reconciler {
     this.#context.wake()
   }
 
-  /** A seal is lifted only by a new version, since the proposal that it was made for may still be decided. */
+  /**
+   * A seal is lifted only by a new version, since the proposal that it was made for may still be
+   * decided.
+   */
   async #abort(span: Span, replica: Replica): Promise<void> {
     this.#context.reached?.('aborted after sealing')
     await decide(this.#context, holdersChange(span, replica, span))

@@ -18,7 +18,10 @@ export class Recovery {
     this.#context = context
   }
 
-  /** Finds the members that still answer and the latest layout among them. Returns what giving up the rest may lose. */
+  /**
+   * Finds the members that still answer and the latest layout among them. Returns what giving up
+   * the rest may lose.
+   */
   async assess(): Promise<string[]> {
     const { view, network, life, id } = this.#context
     const present = new Set([id])

@@ -2,7 +2,10 @@ import { BUSY_REQUEST_GAP_MS, THROTTLE_FACTOR, MAX_THROTTLE_MS } from '../../lim
 import type { Clock } from '../runtime/clock.js'
 import type { Lifetime } from '../runtime/lifetime.js'
 
-/** Has bulk work leave time to callers. A bulk load makes few requests, so moves do not fall behind one. */
+/**
+ * Has bulk work leave time to callers. A bulk load makes few requests, so moves do not fall behind
+ * one.
+ */
 export class Throttle {
   readonly #clock: Clock
   readonly #life: Lifetime

@@ -1,4 +1,6 @@
-/** Rare paths through the core. The fault simulation counts them, and fails if it never takes one. */
+/**
+ * Rare paths through the core. The fault simulation counts them, and fails if it never takes one.
+ */
 export const BRANCHES = [
   'adopted an earlier vote',
   'outvoted',

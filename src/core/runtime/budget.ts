@@ -4,7 +4,9 @@ import { type Environment, stepKeysOf } from './environment.js'
 /** The clock is read once in so many charges. */
 const CHARGES_PER_LOOK = 32
 
-/** The work that may be done before the event loop has to turn: so many keys, bytes or milliseconds. */
+/**
+ * The work that may be done before the event loop has to turn: so many keys, bytes or milliseconds.
+ */
 export class Budget {
   readonly #environment: Environment
   readonly #whole: Budget | undefined

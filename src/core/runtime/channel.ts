@@ -1,8 +1,8 @@
 import type { Contact } from '../../model/layout/layout.js'
 
 /**
- * An authenticated stream of msgpack messages, for a layer with a protocol of its own. Iteration ends when
- * the far side has closed, and throws if it aborted or the connection broke.
+ * An authenticated stream of msgpack messages, for a layer with a protocol of its own. Iteration
+ * ends when the far side has closed, and throws if it aborted or the connection broke.
  */
 export interface Channel extends AsyncIterable<unknown> {
   /** Waits under back-pressure: a slow reader slows the sender. */
@@ -14,7 +14,10 @@ export interface Channel extends AsyncIterable<unknown> {
 }
 
 export interface Channels {
-  /** `protocol` is a libp2p protocol id, such as `/rangemesh/tables/1`. Fails with `UNAVAILABLE` if `to` does not answer. */
+  /**
+   * `protocol` is a libp2p protocol id, such as `/rangemesh/tables/1`. Fails with `UNAVAILABLE` if
+   * `to` does not answer.
+   */
   open: (to: Contact, protocol: string, signal?: AbortSignal) => Promise<Channel>
   accept: (protocol: string, handler: (channel: Channel) => void) => Promise<void>
 }

@@ -19,7 +19,10 @@ export function momentOf(clock: Clock): Moment {
   return { now: clock.now(), wall: clock.wall() }
 }
 
-/** A number from 0 up to but not including 1. Ids are made of it, so outside a simulation it must not be seeded. */
+/**
+ * A number from 0 up to but not including 1. Ids are made of it, so outside a simulation it must
+ * not be seeded.
+ */
 export type Random = () => number
 
 export function randomId(random: Random): string {

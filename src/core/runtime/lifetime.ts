@@ -3,7 +3,9 @@ import { Signal } from './signal.js'
 
 const LONGEST_WAIT_MS = 60_000
 
-/** The background work of a peer or client. Once stopped, every wait returns and no timer is left. */
+/**
+ * The background work of a peer or client. Once stopped, every wait returns and no timer is left.
+ */
 export class Lifetime {
   readonly #clock: Clock
   readonly #onError: (error: unknown) => void
@@ -41,7 +43,9 @@ export class Lifetime {
     return this.#stop.listen(this.#stopped ? 0 : ms, run)
   }
 
-  /** Runs `task` again and again, with `ms` before each run, until the function returned is called. */
+  /**
+   * Runs `task` again and again, with `ms` before each run, until the function returned is called.
+   */
   every(ms: number, task: () => Promise<unknown>): () => void {
     let isOver = false
     let cancel = (): void => {}

@@ -10,8 +10,8 @@ export interface Silence {
 export type Handler = (request: Request, from: string) => Promise<Reply<Request>>
 
 /**
- * Requests to members, named by member id. They may be lost, delayed and reordered. One may even arrive
- * twice, but a refusal that the caller sees is of its only arrival.
+ * Requests to members, named by member id. They may be lost, delayed and reordered. One may even
+ * arrive twice, but a refusal that the caller sees is of its only arrival.
  */
 export interface Network {
   /** Never rejects. A request to this peer's own id goes straight to its handler. */
@@ -22,7 +22,10 @@ export interface Network {
   ) => Promise<Reply<R> | Silence>
   /** Adds to what is known of where a member listens. */
   learn: (contact: Contact) => void
-  /** Names that `request` accepts for whoever answers at an address from an invite, or one found on the LAN. */
+  /**
+   * Names that `request` accepts for whoever answers at an address from an invite, or one found on
+   * the LAN.
+   */
   seeds: () => string[]
   /** Where this peer listens; empty for a client. */
   addresses: () => string[]

@@ -5,7 +5,9 @@ interface Waiter {
   admit: () => void
 }
 
-/** Lets callers in, in the order of their coming, while their weights fit. One alone always fits. */
+/**
+ * Lets callers in, in the order of their coming, while their weights fit. One alone always fits.
+ */
 export class Semaphore {
   /** A change takes effect at the next `release`. */
   capacity: number

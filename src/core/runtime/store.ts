@@ -8,7 +8,10 @@ export interface Writes {
   readonly values: ReadonlyArray<Bytes | null>
 }
 
-/** A peer's own bookkeeping: a name, and text to keep under it or `null` to remove it. Both may hold any character. */
+/**
+ * A peer's own bookkeeping: a name, and text to keep under it or `null` to remove it. Both may hold
+ * any character.
+ */
 export type RecordWrite = readonly [name: string, text: string | null]
 
 export interface PageOptions {
@@ -21,24 +24,30 @@ export interface PageOptions {
 export interface Page {
   keys: Bytes[]
   values: Bytes[]
-  /** False only if the range holds nothing beyond this page. A page cut short by `limit` may say true either way. */
+  /**
+   * False only if the range holds nothing beyond this page. A page cut short by `limit` may say
+   * true either way.
+   */
   more: boolean
 }
 
 /**
- * What a peer keeps: the users' keys, and apart from them its records. A read that meets damage fails
- * with `CORRUPT`. Once a write has failed, every later write fails too.
+ * What a peer keeps: the users' keys, and apart from them its records. A read that meets damage
+ * fails with `CORRUPT`. Once a write has failed, every later write fails too.
  */
 export interface Store {
   get: (key: Bytes) => Bytes | undefined
   /** Reads the start of `range` as it is at the moment of the call. */
   page: (range: Range, options: PageOptions) => Promise<Page>
   /**
-   * Atomic, and on disk when it resolves. Writes take effect and resolve in the order of the calls, so an
-   * empty one waits for those before it. Reads may see a write at any time after the call.
+   * Atomic, and on disk when it resolves. Writes take effect and resolve in the order of the calls,
+   * so an empty one waits for those before it. Reads may see a write at any time after the call.
    */
   write: (writes: Writes, records: readonly RecordWrite[]) => Promise<void>
-  /** Says that many keys of `range` were deleted, so that their room can be given back in the background. */
+  /**
+   * Says that many keys of `range` were deleted, so that their room can be given back in the
+   * background.
+   */
   reclaim: (range: Range) => void
   /** The records whose names start with `prefix`, in no promised order. */
   records: (prefix: string) => Promise<Array<[name: string, text: string]>>

@@ -4,7 +4,9 @@ import type { Bytes } from '../../model/keys/bytes.js'
 import { contains, covers, overlaps, type Range } from '../../model/keys/range.js'
 import { SLICE_KEYS } from './limits.js'
 
-/** Keys are given by position, so that those of a large call can be worked out a slice at a time. */
+/**
+ * Keys are given by position, so that those of a large call can be worked out a slice at a time.
+ */
 export interface KeyClaim {
   type: 'read' | 'write'
   count: number
@@ -57,7 +59,9 @@ export class CallOrder {
   /** Set while a large claim is being noted. Later claims are noted after it, in order. */
   #backlog: Promise<void> | undefined
 
-  /** Calls `start` once the earlier calls that clash with `claim` have ended; at once if none do. */
+  /**
+   * Calls `start` once the earlier calls that clash with `claim` have ended; at once if none do.
+   */
   async run<T>(claim: Claim, start: () => Promise<T>, turn = new Turn()): Promise<T> {
     this.#unended.add(turn)
     try {

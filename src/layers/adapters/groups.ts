@@ -17,7 +17,8 @@ export async function* groups<T>(source: Iterable<T> | AsyncIterable<T>): AsyncG
       const idle = new Promise<typeof IDLE>(resolve => setTimeout(resolve, 0, IDLE))
       for (;;) {
         next = items.next()
-        // A failure of the source is raised by the outer loop, after the items before it have been handled.
+        // A failure of the source is raised by the outer loop, after the items before it have been
+        // handled.
         const ready = await Promise.race([next, idle]).catch((): typeof IDLE => IDLE)
         if (ready === IDLE || ready.done === true || group.length === MAX_GROUP_ITEMS) break
         group.push(ready.value)

@@ -11,7 +11,8 @@ export interface RangemeshLevelOptions<K, V> extends AbstractDatabaseOptions<K, 
 type Operation =
   { type: 'put'; key: Uint8Array; value: Uint8Array } | { type: 'del'; key: Uint8Array }
 
-// A scan is not a snapshot, every read goes over the network, and a space exists without being created.
+// A scan is not a snapshot, every read goes over the network, and a space exists without being
+// created.
 const MANIFEST = {
   encodings: { view: true },
   has: true,
@@ -25,8 +26,9 @@ const MANIFEST = {
 }
 
 /**
- * An `abstract-level` database in one space of a mesh. Closing it leaves the handle open. Its formats are
- * those that `level` and `memory-level` declare, so that code typed for them takes it too.
+ * An `abstract-level` database in one space of a mesh. Closing it leaves the handle open. Its
+ * formats are those that `level` and `memory-level` declare, so that code typed for them takes it
+ * too.
  */
 export class RangemeshLevel<K = string, V = string> extends AbstractLevel<
   string | Buffer | Uint8Array,
@@ -42,7 +44,10 @@ export class RangemeshLevel<K = string, V = string> extends AbstractLevel<
     this.#space = space
   }
 
-  /** Level code counts on `close()` to see its last writes through, and the handle is likely to be closed next. */
+  /**
+   * Level code counts on `close()` to see its last writes through, and the handle is likely to be
+   * closed next.
+   */
   protected async _close(): Promise<void> {
     await this.#space.idle()
   }

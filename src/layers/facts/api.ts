@@ -30,7 +30,10 @@ export interface Queries {
   referrers: (y: ObjectRef, relation: string, options?: QueryOptions) => Results<ObjectRef>
   about: (x: ObjectRef, options?: QueryOptions) => Results<Relationship>
   having: (relation: string, value: Value, options?: QueryOptions) => Results<ObjectRef>
-  /** Both ends are included. An end left `undefined` reaches as far as values of the other end's type. */
+  /**
+   * Both ends are included. An end left `undefined` reaches as far as values of the other end's
+   * type.
+   */
   between: (relation: string, low?: Value, high?: Value, options?: QueryOptions) => Results<Match>
 }
 

@@ -24,7 +24,8 @@ const OBJECTS = 'a'
 const INVERTED = 'b'
 const LONG = 'c'
 
-// In this order, so that one range holds an object's direct and inverse facts and not its categories.
+// In this order, so that one range holds an object's direct and inverse facts and not its
+// categories.
 const CATEGORY = 'c'
 const DIRECT = 'd'
 const INVERSE = 'i'
@@ -35,7 +36,10 @@ const VALUE = 'v'
 const FIRST_LONG_DIGEST = '\x00'
 const ABOVE_DIGESTS = '~'
 
-/** Where the values of each type start, in the order of tuples. There is no smallest bigint, so those start after the last number. */
+/**
+ * Where the values of each type start, in the order of tuples. There is no smallest bigint, so
+ * those start after the last number.
+ */
 const TYPES: Array<{ name: string; start: Tuple }> = [
   { name: 'boolean', start: [false] },
   { name: 'number', start: [-Infinity] },

@@ -24,7 +24,9 @@ export function isLong(fact: Fact): fact is ValueFact {
   return fact.type === 'value' && fact.value.digest !== SHORT
 }
 
-/** The facts at `keys`, in the same order. Only long values cost a request, and neighbours share it. */
+/**
+ * The facts at `keys`, in the same order. Only long values cost a request, and neighbours share it.
+ */
 export async function* readFacts(
   reader: Reader<Tuple, Uint8Array>,
   keys: AsyncIterable<{ key: Tuple }>,
@@ -68,8 +70,8 @@ async function completed(
 }
 
 /**
- * Makes exact what the index has only roughly. Long values with one head lie together there, but in the order
- * of their digests, and some of them may be beyond a long end.
+ * Makes exact what the index has only roughly. Long values with one head lie together there, but in
+ * the order of their digests, and some of them may be beyond a long end.
  */
 export async function* inValueOrder(
   facts: AsyncIterable<Found>,

@@ -27,7 +27,10 @@ export function randomObject(): ObjectRef {
   return new ObjectRef(randomBytes(ID_BYTES).toString('hex'))
 }
 
-/** The object that an import keeps under `key`. A hash spreads as evenly as a random id, and needs no index to be found again. */
+/**
+ * The object that an import keeps under `key`. A hash spreads as evenly as a random id, and needs
+ * no index to be found again.
+ */
 export function importedObject(category: string, key: string): ObjectRef {
   return new ObjectRef(
     createHash('sha256')

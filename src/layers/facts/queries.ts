@@ -76,8 +76,9 @@ export abstract class FactReader implements Queries {
   }
 
   /**
-   * Goes on past the limit if it is asked for more. That happens only with long values: those at the limit may
-   * have yet to be put in order, and one may have been removed while it was being read.
+   * Goes on past the limit if it is asked for more. That happens only with long values: those at
+   * the limit may have yet to be put in order, and one may have been removed while it was being
+   * read.
    */
   async *#facts(range: Bounds<Tuple>, options: QueryOptions = {}): AsyncGenerator<Found> {
     const entries = this.#scan(range, options)

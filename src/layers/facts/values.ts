@@ -6,7 +6,10 @@ import { encodeTuple } from '../../model/keys/tuple.js'
 import type { Value } from './api.js'
 import { ObjectRef } from './object-ref.js'
 
-/** Characters of a string, or bytes, that a key holds. At four bytes a character, that leaves half of a key for names. */
+/**
+ * Characters of a string, or bytes, that a key holds. At four bytes a character, that leaves half
+ * of a key for names.
+ */
 const HEAD_LENGTH = 512
 const MAX_BIGINT_BITS = 8192n
 const BIGINT_LIMIT = 1n << MAX_BIGINT_BITS
@@ -14,7 +17,10 @@ const BIGINT_LIMIT = 1n << MAX_BIGINT_BITS
 /** The digest of a value that is whole in its key. It sorts before every other digest. */
 export const SHORT = ''
 
-/** A value as keys hold it. Of a long one they hold the start and a digest, and `content` is kept aside. */
+/**
+ * A value as keys hold it. Of a long one they hold the start and a digest, and `content` is kept
+ * aside.
+ */
 export interface StoredValue {
   head: Value
   digest: string
@@ -54,7 +60,10 @@ function checkValue(value: Value): void {
   encodeTuple([value])
 }
 
-/** Cut after a number of characters, not of bytes: only then does a larger string never get a smaller head. */
+/**
+ * Cut after a number of characters, not of bytes: only then does a larger string never get a
+ * smaller head.
+ */
 function headOf(value: Value): Value {
   if (isUint8Array(value))
     return value.length > HEAD_LENGTH ? value.subarray(0, HEAD_LENGTH) : value

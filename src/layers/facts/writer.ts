@@ -14,7 +14,10 @@ import { storedValue } from './values.js'
 
 const NOTHING = new Uint8Array()
 
-/** One attempt at a write. A fact is checked in full before any of its keys is touched, so a caught error leaves no half of one. */
+/**
+ * One attempt at a write. A fact is checked in full before any of its keys is touched, so a caught
+ * error leaves no half of one.
+ */
 export class FactWriter extends FactReader implements FactsTransaction {
   readonly #tx: Transaction<Tuple, Uint8Array>
   /** For each fact added and not removed since, the objects that must exist at commit. */
@@ -23,7 +26,10 @@ export class FactWriter extends FactReader implements FactsTransaction {
   /** Destroyed objects whose facts have yet to be looked up, and the look-ups under way. */
   readonly #unswept: string[] = []
   #sweeping: Promise<unknown> = Promise.resolve()
-  /** The transaction ran out of room, perhaps between a fact and its inverse. It must not commit, even if that error was caught. */
+  /**
+   * The transaction ran out of room, perhaps between a fact and its inverse. It must not commit,
+   * even if that error was caught.
+   */
   #overflow: { error: unknown } | undefined
   #ended = false
 
@@ -144,7 +150,10 @@ export class FactWriter extends FactReader implements FactsTransaction {
     }
   }
 
-  /** The scan is part of what the commit checks, so a fact that someone adds meanwhile makes this write run again. */
+  /**
+   * The scan is part of what the commit checks, so a fact that someone adds meanwhile makes this
+   * write run again.
+   */
   async #sweep(id: string): Promise<void> {
     const most = MAX_BATCH_WRITES / 2
     let count = 0
@@ -160,7 +169,10 @@ export class FactWriter extends FactReader implements FactsTransaction {
     }
   }
 
-  /** Reading that an object exists is also what makes this write run again if someone destroys it meanwhile. */
+  /**
+   * Reading that an object exists is also what makes this write run again if someone destroys it
+   * meanwhile.
+   */
   async #checkIntegrity(): Promise<void> {
     if (this.#overflow !== undefined) throw this.#overflow.error
     const reader = await this.reader()

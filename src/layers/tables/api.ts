@@ -21,7 +21,9 @@ export interface Comparison {
 export type Where = Record<string, Scalar | null | Comparison>
 
 export interface TableOptions extends CallOptions {
-  /** The columns that place a row, each with its importance. In a list, all are equally important. */
+  /**
+   * The columns that place a row, each with its importance. In a list, all are equally important.
+   */
   grid?: Record<string, number> | readonly string[]
   /** The number of rows that a cell should hold. */
   cellRows?: number
@@ -90,7 +92,10 @@ export interface JoinPlan {
   loads: number[]
   /** No plan of this shape can give every worker fewer rows than this. */
   lowerBound: number
-  /** Rows, of all the tables, that are read by a peer other than their owner, to even out the reading. */
+  /**
+   * Rows, of all the tables, that are read by a peer other than their owner, to even out the
+   * reading.
+   */
   moved: number
 }
 

@@ -1,4 +1,5 @@
-// The bounds on the queues, buffers, retries and waits of tables. Text is measured in UTF-16 units: "chars".
+// The bounds on the queues, buffers, retries and waits of tables. Text is measured in UTF-16 units:
+// "chars".
 
 const Ki = 1024
 const Mi = 1024 * Ki
@@ -24,7 +25,10 @@ export const MAX_COLUMN_NAMES_CHARS = 64 * Ki
 export const TRANSACTION_ROWS = 2000
 export const TRANSACTION_CHARS = Mi
 export const MAX_EDIT_ATTEMPTS = 4
-/** How much of its input an insert into an empty table reads first, to lay out the grid before any row is placed. */
+/**
+ * How much of its input an insert into an empty table reads first, to lay out the grid before any
+ * row is placed.
+ */
 export const LOOK_AHEAD_ROWS = 250_000
 export const LOOK_AHEAD_CHARS = 32 * Mi
 export const MEDIAN_SAMPLE_ROWS = 1024
@@ -50,7 +54,10 @@ export const BATCH_CHARS = 64 * Ki
 /** For all its joins together. Rows that wait may take half, and hash tables the rest. */
 export const WORKER_MEMORY_BYTES = 64 * Mi
 export const SPOOL_BLOCK_BYTES = 64 * Ki
-/** A hash table may always hold this part of the worker's memory, so that joins never wait for each other. */
+/**
+ * A hash table may always hold this part of the worker's memory, so that joins never wait for each
+ * other.
+ */
 export const GUARANTEED_MEMORY_SHARE = 1 / 64
 export const SPILL_PARTITIONS = 16
 /** Spilling stops this far from a full disk: twice what the store leaves to LevelDB. */

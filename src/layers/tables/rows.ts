@@ -11,7 +11,10 @@ export interface EncodedRow {
   coordinates: Coordinate[]
 }
 
-/** Refuses whatever JSON would change in silence, so that a row comes back as it went in. `subject` names the row. */
+/**
+ * Refuses whatever JSON would change in silence, so that a row comes back as it went in. `subject`
+ * names the row.
+ */
 export function encodeRow(
   row: unknown,
   dimensions: readonly Dimension[],
@@ -42,7 +45,8 @@ export function encodeRow(
       `${subject} takes ${Buffer.byteLength(text)} bytes as JSON, and a row may take ${MAX_VALUE_BYTES}. Split it into several rows.`
     )
   }
-  // From the text, as readers will: a getter or a hidden property could say something else, and the row would be lost.
+  // From the text, as readers will: a getter or a hidden property could say something else, and the
+  // row would be lost.
   return { text, coordinates: coordinatesOf(decodeRow(text), dimensions) }
 }
 

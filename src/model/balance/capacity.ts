@@ -4,7 +4,9 @@ import { sum, type Goal } from './loads.js'
 import type { Move } from './moves.js'
 import { RELIEVED, type Room, SOFT_LIMIT } from './room.js'
 
-/** Shedding that frees less than this share of a peer's capacity would only pass the trouble round. */
+/**
+ * Shedding that frees less than this share of a peer's capacity would only pass the trouble round.
+ */
 const LEAST_RELIEF = 0.04
 
 /** Relieves the peers that are past the soft limit, if others have room. */

@@ -4,7 +4,8 @@ import { applyMove, applyReorder, costOf } from './replay.js'
 
 /**
  * A plan in the making. A policy edits `loads` until it likes them, and only the net flow over each
- * boundary becomes a SHIFT, so no key crosses a boundary and back however many steps the policy took.
+ * boundary becomes a SHIFT, so no key crosses a boundary and back however many steps the policy
+ * took.
  */
 export class Draft {
   /** The loads wanted, by position. Edits must keep their total. */
@@ -22,7 +23,10 @@ export class Draft {
     this.#before = loads
   }
 
-  /** Evens out the positions from `low` up to but not including `high`. The one at `except` is left with nothing. */
+  /**
+   * Evens out the positions from `low` up to but not including `high`. The one at `except` is left
+   * with nothing.
+   */
   spread(low = 0, high = this.loads.length, except = -1): this {
     let left = sum(this.loads, low, high)
     let takers = high - low - (except < 0 ? 0 : 1)
@@ -43,7 +47,10 @@ export class Draft {
     return this
   }
 
-  /** Empties the peer at `from`, whose wanted load is 0, and puts it back so that its position is `to`. */
+  /**
+   * Empties the peer at `from`, whose wanted load is 0, and puts it back so that its position is
+   * `to`.
+   */
   reorder(from: number, to: number): void {
     const down = clamp(sum(this.loads, 0, from) - sum(this.#held, 0, from), 0, this.#held[from])
     const up = this.#held[from] - down
@@ -77,7 +84,10 @@ export class Draft {
     return costOf(this.#before, this.settle(), this.#goal)
   }
 
-  /** Starts at the far end of the flow, so that a peer makes room before it receives, unless it must receive first. */
+  /**
+   * Starts at the far end of the flow, so that a peer makes room before it receives, unless it must
+   * receive first.
+   */
   #shiftAlong(senders: number[], step: number, amountOf: (from: number) => number): void {
     const waiting: number[] = []
     for (const from of senders) {

@@ -49,18 +49,22 @@ export function levels(loads: readonly number[], goal: Goal): Draft {
   for (let left = MAX_STEPS_PER_PEER * loads.length; left > 0; left--) {
     const strain = strainOf(draft.loads, scale, goal)
     if (strain === undefined) {
-      // An empty peer counts as level 0, so with a large ε the invariants can hold where the bound does not.
+      // An empty peer counts as level 0, so with a large ε the invariants can hold where the bound
+      // does not.
       if (!isBalanced(draft.loads, goal)) break
       return manyAtOnce ? cheapest([new Draft(loads, goal).spread(), draft]) : draft
     }
     manyAtOnce ||= left === MAX_STEPS_PER_PEER * loads.length && strain.excess > 1
     relieve(draft, strain, scale)
   }
-  // The algorithm is made for one change at a time and for large loads. Beyond that, even out everyone.
+  // The algorithm is made for one change at a time and for large loads. Beyond that, even out
+  // everyone.
   return new Draft(loads, goal).spread()
 }
 
-/** The loads do not tell which operation came last, so the smaller of the two explanations is taken. */
+/**
+ * The loads do not tell which operation came last, so the smaller of the two explanations is taken.
+ */
 function strainOf(loads: readonly number[], scale: Scale, { slack }: Goal): Strain | undefined {
   const smallest = loads[lightest(loads)]
   const largest = loads[heaviest(loads)]
@@ -84,7 +88,10 @@ function strainOf(loads: readonly number[], scale: Scale, { slack }: Goal): Stra
   return shrunk.excess < grown.excess ? shrunk : grown
 }
 
-/** The `edges` end the outermost level and the two after it. Near a peer of the outermost, the second is the limit. */
+/**
+ * The `edges` end the outermost level and the two after it. Near a peer of the outermost, the
+ * second is the limit.
+ */
 function measure(loads: readonly number[], sign: 1 | -1, edges: number[], reach: number): Strain {
   const room = loads.map(load => sign * (edges[2] - load))
   for (let at = 0, marked = 0; at < loads.length; at++) {

@@ -1,4 +1,6 @@
-/** What a policy aims for and what a move costs, in the unit of the loads, which are whole numbers. */
+/**
+ * What a policy aims for and what a move costs, in the unit of the loads, which are whole numbers.
+ */
 export interface Goal {
   epsilon: number
   slack: number
@@ -49,7 +51,10 @@ export function clamp(value: number, low: number, high: number): number {
   return Math.max(low, Math.min(high, value))
 }
 
-/** The positions whose ranges the peer at `at` stores. Copies go first to the next peer, so it gets the previous range first. */
+/**
+ * The positions whose ranges the peer at `at` stores. Copies go first to the next peer, so it gets
+ * the previous range first.
+ */
 export function storedAt(at: number, peers: number, replicas: number): number[] {
   return Array.from({ length: Math.min(replicas, peers) }, (_, nth) => {
     const offset = nth % 2 === 1 ? -(nth + 1) / 2 : nth / 2

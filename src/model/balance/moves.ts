@@ -14,7 +14,9 @@ export interface PeerLoad {
   /** Keys requested each second, and the part of that which falls on its one busiest key. */
   work: number
   hottest: number
-  /** Its few busiest keys. Without them, the one busiest is taken to be in the middle of its work. */
+  /**
+   * Its few busiest keys. Without them, the one busiest is taken to be in the middle of its work.
+   */
   busyKeys?: readonly BusyKey[]
   /** The bytes of its largest entry, if that is known to be far above its average. */
   largest?: number
@@ -24,8 +26,9 @@ export interface PeerLoad {
 }
 
 /**
- * Hands `amount` of the edge of the range at position `from` to the neighbour at `to`, or as near to it as whole
- * entries allow. `all` empties the sender. A peer without load may get one, in case it owns an empty span.
+ * Hands `amount` of the edge of the range at position `from` to the neighbour at `to`, or as near
+ * to it as whole entries allow. `all` empties the sender. A peer without load may get one, in case
+ * it owns an empty span.
  */
 export interface Shift {
   type: 'shift'
@@ -35,7 +38,9 @@ export interface Shift {
   all: boolean
 }
 
-/** Takes the empty peer at `from` out of the order and puts it back so that its position is `to`. */
+/**
+ * Takes the empty peer at `from` out of the order and puts it back so that its position is `to`.
+ */
 export interface Reorder {
   type: 'reorder'
   from: number
@@ -45,12 +50,15 @@ export interface Reorder {
 export type Move = Shift | Reorder
 
 /**
- * Moves to make in order; positions are those that hold when the move's turn comes, and a SHIFT never
- * asks for more than its sender then has. No moves means that there is nothing worth doing.
+ * Moves to make in order; positions are those that hold when the move's turn comes, and a SHIFT
+ * never asks for more than its sender then has. No moves means that there is nothing worth doing.
  */
 export interface Plan {
   unit: Unit
   moves: Move[]
-  /** Why these moves are needed or, without moves, why the loads stay uneven or room is short. In words, without names. */
+  /**
+   * Why these moves are needed or, without moves, why the loads stay uneven or room is short. In
+   * words, without names.
+   */
   reason?: string
 }

@@ -8,7 +8,10 @@ import { inBytes } from './replay.js'
 import { PARTS, Room } from './room.js'
 import { planWork } from './work.js'
 
-/** Room counts as short once a peer could not hold this much more than the average, or ε more if that is less. */
+/**
+ * Room counts as short once a peer could not hold this much more than the average, or ε more if
+ * that is less.
+ */
 const HEADROOM = 0.25
 
 /** The mesh as the steps of planning need it. */
@@ -18,14 +21,18 @@ interface View {
   room: Room
 }
 
-/** What to move next. It keeps no state, so planning again after each plan ends in a plan without moves. */
+/**
+ * What to move next. It keeps no state, so planning again after each plan ends in a plan without
+ * moves.
+ */
 export function plan(peers: readonly PeerLoad[], settings: Settings): Plan {
   if (peers.length === 0) return { unit: settings.balance, moves: [] }
   const owners = peers.filter(peer => peer.keys > 0 || peer.work > 0)
   const isFirstLoad = owners.length === 1 && peers.length > Math.max(2, settings.replicas)
   if (!isFirstLoad || settings.policy === 'shift-only') return planInOrder(peers, settings)
-  // If keys are still coming in sorted, SHIFTs upward would pass the growing end through every peer, larger each time.
-  // Turning the order round until the owner is last keeps that end in place, and copies nothing: the ends wrap.
+  // If keys are still coming in sorted, SHIFTs upward would pass the growing end through every
+  // peer, larger each time. Turning the order round until the owner is last keeps that end in
+  // place, and copies nothing: the ends wrap.
   const end = peers.indexOf(owners[0]) + 1
   const planned = planInOrder([...peers.slice(end), ...peers.slice(0, end)], settings)
   const turns = peers
@@ -47,7 +54,8 @@ function planInOrder(peers: readonly PeerLoad[], settings: Settings): Plan {
 
 function balance(view: View): Plan {
   const { peers, settings, room } = view
-  // Only in bytes is it certain what a move does to a peer's room. A guess could be undone by shedding, again and again.
+  // Only in bytes is it certain what a move does to a peer's room. A guess could be undone by
+  // shedding, again and again.
   if (room.isShort(Math.min(settings.epsilon, HEADROOM))) return balanceWithinRoom(view)
   if (settings.balance !== 'work') return balanceBy(view, settings.balance)
   const planned = planWork(peers, room, settings)
@@ -119,7 +127,10 @@ function goalFor({ settings, room: { grain, perKey } }: View, unit: 'keys' | 'by
   }
 }
 
-/** Requests alone might never give a newcomer anything. Half a neighbour's keys make no peer busier than the busiest. */
+/**
+ * Requests alone might never give a newcomer anything. Half a neighbour's keys make no peer busier
+ * than the busiest.
+ */
 function employ({ peers, settings, room }: View): Plan | undefined {
   const keys = peers.map(peer => peer.keys)
   for (const [to, { keys: owned, work }] of peers.entries()) {

@@ -3,7 +3,10 @@ import type { Layout, Span } from '../layout/layout.js'
 import { isAtHome, wantedHolders } from '../layout/placement.js'
 import { loadOf, type Survey } from './survey.js'
 
-/** While a member is in its grace period, or has yet to get its first copies, the loads are not what they will be. */
+/**
+ * While a member is in its grace period, or has yet to get its first copies, the loads are not what
+ * they will be.
+ */
 export function isSteady(layout: Layout): boolean {
   return layout.members.every(
     member => member.health === 'lost' || (member.health === 'up' && member.stage !== 'joining')

@@ -34,7 +34,9 @@ export function costOf(
   return cost
 }
 
-/** The same moves with their amounts estimated in bytes, taking each range to be alike throughout. */
+/**
+ * The same moves with their amounts estimated in bytes, taking each range to be alike throughout.
+ */
 export function inBytes(
   loads: readonly number[],
   bytes: readonly number[],

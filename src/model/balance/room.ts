@@ -15,7 +15,10 @@ export const PASSING = 0.9
 /** How much of a plan to try, when all of it does not fit. */
 export const PARTS = [1, 1 / 2, 1 / 4, 1 / 8, 1 / 16]
 
-/** The bytes that the peers own, against what they can store. Each also stores copies of its neighbours' ranges. */
+/**
+ * The bytes that the peers own, against what they can store. Each also stores copies of its
+ * neighbours' ranges.
+ */
 export class Room {
   readonly bytes: readonly number[]
   /** The bytes of the largest entry, as far as is known, and of the average one. */
@@ -42,7 +45,10 @@ export class Room {
     return this.#limits.map((limit, at) => storedBy(bytes, at, this.#replicas) / limit)
   }
 
-  /** Whether some peer would lack comfort with a share `margin` above the average. No move changes this. */
+  /**
+   * Whether some peer would lack comfort with a share `margin` above the average. No move changes
+   * this.
+   */
   isShort(margin: number): boolean {
     const { bytes } = this
     const stored = ((1 + margin) * this.#replicas * sum(bytes)) / bytes.length
@@ -50,14 +56,18 @@ export class Room {
   }
 
   /**
-   * The same as `allows`, for moves whose bytes are estimates. A peer that has shed a few large entries may be
-   * well below its limit, and must not be given them back as if they were average ones.
+   * The same as `allows`, for moves whose bytes are estimates. A peer that has shed a few large
+   * entries may be well below its limit, and must not be given them back as if they were average
+   * ones.
    */
   allowsEstimated(moves: readonly Move[]): boolean {
     return this.allows(moves, 3 * Math.max(0, this.grain - this.perKey))
   }
 
-  /** Whether `moves`, in bytes, overfill no peer on the way, and leave those that gain comfortable with `spare` bytes more. */
+  /**
+   * Whether `moves`, in bytes, overfill no peer on the way, and leave those that gain comfortable
+   * with `spare` bytes more.
+   */
   allows(moves: readonly Move[], spare = 0): boolean {
     const bytes = this.bytes.slice()
     const total = sum(bytes)
@@ -79,7 +89,10 @@ export class Room {
     return fit(limit => COMFORTABLE * limit - spare)
   }
 
-  /** Cuts each SHIFT on the way to `shares` down to what fits when its turn comes. Later plans move the rest. */
+  /**
+   * Cuts each SHIFT on the way to `shares` down to what fits when its turn comes. Later plans move
+   * the rest.
+   */
   trim(moves: readonly Move[], shares: readonly number[]): Shift[] {
     const bytes = this.bytes.slice()
     const [now, then] = [this.fills(), this.fills(shares)]
@@ -104,14 +117,20 @@ export class Room {
       })
   }
 
-  /** The most even shares that leave every peer comfortable or, if there are none, the fullest as empty as can be. */
+  /**
+   * The most even shares that leave every peer comfortable or, if there are none, the fullest as
+   * empty as can be.
+   */
   fairShares(): number[] {
     const total = sum(this.bytes)
     const brim = this.#pour(1, Infinity)
     return this.#pour(Math.max(COMFORTABLE, total / sum(brim)), total)
   }
 
-  /** Lets all shares grow alike until they come to `total`. A share stops when any of its holders reaches `fill`. */
+  /**
+   * Lets all shares grow alike until they come to `total`. A share stops when any of its holders
+   * reaches `fill`.
+   */
   #pour(fill: number, total: number): number[] {
     const shares = this.bytes.map(() => 0)
     const growing = new Set(shares.keys())

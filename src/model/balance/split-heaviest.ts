@@ -2,9 +2,9 @@ import type { Draft } from './draft.js'
 import { heaviest, sum, type Goal } from './loads.js'
 
 /**
- * For loads far out of balance: brings light peers to the heaviest one by one, and gives each its share
- * straight from it. Passed along a row of peers, the same keys would be copied once for each of them.
- * Returns nothing if no peer is that heavy, or none can be spared.
+ * For loads far out of balance: brings light peers to the heaviest one by one, and gives each its
+ * share straight from it. Passed along a row of peers, the same keys would be copied once for each
+ * of them. Returns nothing if no peer is that heavy, or none can be spared.
  */
 export function splitHeaviest(draft: Draft, { epsilon }: Goal): Draft | undefined {
   const { loads } = draft
@@ -16,7 +16,8 @@ export function splitHeaviest(draft: Draft, { epsilon }: Goal): Draft | undefine
     if (spare === undefined) break
     loads[spare.heir] += loads[spare.at]
     loads[spare.at] = 0
-    // Growing keys pile up at the high end, so that end stays where it is, unless it is the lowest keys that grow.
+    // Growing keys pile up at the high end, so that end stays where it is, unless it is the lowest
+    // keys that grow.
     const rest = heavy - (spare.at < heavy ? 1 : 0)
     const [giver, taker] = heavy === 0 ? [rest, rest + 1] : [rest + 1, rest]
     if (spare.at !== taker) draft.reorder(spare.at, taker)
@@ -28,7 +29,10 @@ export function splitHeaviest(draft: Draft, { epsilon }: Goal): Draft | undefine
   return split
 }
 
-/** The lighter of the two neighbours that are lightest together, if it is empty or the other can take its load. */
+/**
+ * The lighter of the two neighbours that are lightest together, if it is empty or the other can
+ * take its load.
+ */
 function sparePeer(
   loads: readonly number[],
   most: number

@@ -18,7 +18,10 @@ export function loadOf({ loads }: Survey, span: Span, holder = span.owner): Span
     ?.spans.find(load => load.low === span.low && load.version === span.version)
 }
 
-/** The placed members' ranges, in order, for a policy. Undefined unless every one of them is accounted for. */
+/**
+ * The placed members' ranges, in order, for a policy. Undefined unless every one of them is
+ * accounted for.
+ */
 export function rangeLoads(survey: Survey): PeerLoad[] | undefined {
   const peers = new Map<string, PeerLoad>()
   for (const { id } of placed(survey.layout)) {

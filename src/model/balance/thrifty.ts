@@ -6,7 +6,10 @@ import { splitHeaviest } from './split-heaviest.js'
 const FINE_STEPS = 8
 const MAX_STEPS_PER_PEER = 8
 
-/** Evening out a run of neighbours while it gives up a peer (-1), keeps its peers (0) or takes one in (+1). */
+/**
+ * Evening out a run of neighbours while it gives up a peer (-1), keeps its peers (0) or takes one
+ * in (+1).
+ */
 interface Reshape {
   low: number
   high: number
@@ -19,7 +22,10 @@ interface Reshape {
 type Change = -1 | 0 | 1
 type Step = { spread: Reshape } | { drain: Reshape; fill: Reshape }
 
-/** Acts only when the bound is broken, and then by the steps that buy the most evenness for each key copied. */
+/**
+ * Acts only when the bound is broken, and then by the steps that buy the most evenness for each key
+ * copied.
+ */
 export function thrifty(loads: readonly number[], goal: Goal): Draft {
   return rebalance(loads, goal, true)
 }
@@ -37,7 +43,8 @@ function rebalance(loads: readonly number[], goal: Goal, mayReorder: boolean): D
   const improved = starts
     .filter(start => start !== undefined)
     .map(start => improve(start, goal, mayReorder))
-  // Local steps can add up to more than evening out everyone, which also leaves the most room for what comes next.
+  // Local steps can add up to more than evening out everyone, which also leaves the most room for
+  // what comes next.
   return cheapest([new Draft(loads, goal).spread(), ...improved])
 }
 
@@ -141,7 +148,8 @@ function reshape(
     peers * whole * whole -
     (total - peers * whole) * (2 * whole + 1)
 
-  // What crosses a boundary if it keeps its number, as those below the pivot do, or is renumbered by `change`.
+  // What crosses a boundary if it keeps its number, as those below the pivot do, or is renumbered
+  // by `change`.
   const flow = (nth: number, by: number): number =>
     Math.abs(boundaries[start + nth] - boundaries[start] - (nth + by) * share)
   const skip = change === -1 ? 1 : 0

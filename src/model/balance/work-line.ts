@@ -4,10 +4,15 @@ import type { PeerLoad } from './moves.js'
 /** Work is planned in thousandths, so that loads are whole numbers. */
 export const WORK_SCALE = 1000
 
-/** The work of all peers laid end to end in key order. A busy key is a stretch of it that cannot be cut. */
+/**
+ * The work of all peers laid end to end in key order. A busy key is a stretch of it that cannot be
+ * cut.
+ */
 export class WorkLine {
   readonly loads: number[]
-  /** For each peer, the most work that may fall on one key besides the busy keys that it has named. */
+  /**
+   * For each peer, the most work that may fall on one key besides the busy keys that it has named.
+   */
   readonly grains: number[] = []
   readonly #total: number
   readonly #lumps: Array<{ low: number; high: number; owner: number }> = []
@@ -46,7 +51,10 @@ export class WorkLine {
     return Math.ceil(high)
   }
 
-  /** Loads of at most `peak`, with boundaries near those of `loads`, and a hot key left with its owner where it can be. */
+  /**
+   * Loads of at most `peak`, with boundaries near those of `loads`, and a hot key left with its
+   * owner where it can be.
+   */
   capped(loads: readonly number[], peak: number): number[] {
     const boundaries = boundariesOf(loads)
     const needed = boundaries.map(() => this.#total)

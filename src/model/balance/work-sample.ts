@@ -6,7 +6,10 @@ import type { BusyKey } from './moves.js'
 export const WORK_MEMORY_MS = 10_000
 export const MAX_SAMPLED_KEYS = 2048
 
-/** Requests are skipped so that about this many are sampled within the memory, which keeps the error near 1%. */
+/**
+ * Requests are skipped so that about this many are sampled within the memory, which keeps the error
+ * near 1%.
+ */
 const SAMPLES_PER_MEMORY = 8192
 /** A key whose requests have faded to less than this many is forgotten. */
 const FADED = 0.001
@@ -18,11 +21,17 @@ export type Sample = [key: Bytes, requests: number]
 /** A decaying sample of the keys requested from one peer. Work is in keys a second. */
 export class WorkSample {
   readonly #random: () => number
-  /** As of `sinceMs`. Later requests are given more weight, so that earlier ones need not be touched. */
+  /**
+   * As of `sinceMs`. Later requests are given more weight, so that earlier ones need not be
+   * touched.
+   */
   readonly #weights = new Map<Bytes, number>()
   #total = 0
   #sinceMs = 0
-  /** One request in `stride` is sampled, at random: a fixed rhythm could fall in step with the callers'. */
+  /**
+   * One request in `stride` is sampled, at random: a fixed rhythm could fall in step with the
+   * callers'.
+   */
   #stride = 1
   #toSkip = 0
 
@@ -60,8 +69,8 @@ export class WorkSample {
   }
 
   /**
-   * The key, strictly inside `range`, that has as nearly `amount` of work on `side` as can be, and as few
-   * other keys as can be. There is none if moving no work at all comes closest.
+   * The key, strictly inside `range`, that has as nearly `amount` of work on `side` as can be, and
+   * as few other keys as can be. There is none if moving no work at all comes closest.
    */
   cut(range: Range, side: 'low' | 'high', amount: number, nowMs: number): Bytes | undefined {
     const samples = this.#within(range, nowMs).sort(byKey)
@@ -135,7 +144,10 @@ export class WorkSample {
     }
   }
 
-  /** Halves the sample. Light keys are merged in key order, so the work in any range stays nearly exact. */
+  /**
+   * Halves the sample. Light keys are merged in key order, so the work in any range stays nearly
+   * exact.
+   */
   #thin(): void {
     const step = this.#total / (MAX_SAMPLED_KEYS / 2)
     let gathered = this.#random() * step

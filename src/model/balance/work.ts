@@ -1,4 +1,5 @@
-// Balance by work. Traffic is noisy and passes, so only the busiest peer counts, and only a move that pays is made.
+// Balance by work. Traffic is noisy and passes, so only the busiest peer counts, and only a move
+// that pays is made.
 import type { Settings } from '../../api.js'
 import { Draft } from './draft.js'
 import { heaviest, sum } from './loads.js'
@@ -13,7 +14,10 @@ import { WORK_MEMORY_MS } from './work-sample.js'
 const IDLE_WORK = 10
 /** Differences below this share of a peer's work may be errors of sampling. */
 const SAMPLING_ERROR = 0.1
-/** Taking one key a second off the busiest peer is worth copying this much: a kilobyte a request, for ten minutes. */
+/**
+ * Taking one key a second off the busiest peer is worth copying this much: a kilobyte a request,
+ * for ten minutes.
+ */
 const BYTES_WORTH_ONE_WORK = 600_000
 /** What a handover, and the span that it cuts, cost besides the bytes that it copies. */
 const HANDOVER_BYTES = 64_000
@@ -60,7 +64,10 @@ export function planWork(peers: readonly PeerLoad[], room: Room, settings: Setti
   return { unit: 'work', moves, reason: 'One peer takes more than its share of the requests.' }
 }
 
-/** How far above `load` a peer may seem to be by chance: over five standard deviations, had requests come at random. */
+/**
+ * How far above `load` a peer may seem to be by chance: over five standard deviations, had requests
+ * come at random.
+ */
 function noise(load: number, slack: number): number {
   const perRequest = (WORK_SCALE * 1000) / WORK_MEMORY_MS
   return Math.max(SAMPLING_ERROR * load, 4 * Math.sqrt(load * perRequest), slack * perRequest)

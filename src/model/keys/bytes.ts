@@ -1,8 +1,8 @@
 import { invalid } from '../../errors.js'
 
 /**
- * A byte string: each character is one byte. Unlike a `Uint8Array` it is immutable, compares in byte
- * order with `<`, serves as a `Map` key, and for ASCII text is the text itself.
+ * A byte string: each character is one byte. Unlike a `Uint8Array` it is immutable, compares in
+ * byte order with `<`, serves as a `Map` key, and for ASCII text is the text itself.
  */
 export type Bytes = string
 

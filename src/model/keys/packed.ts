@@ -1,9 +1,9 @@
 import type { Bytes } from './bytes.js'
 
 /**
- * A list of byte strings and nulls as one string, which is far cheaper to send, check and store than
- * the list. Each item is its length plus one (0 for null) in base 32, lowest digit first, then its bytes.
- * The digits are characters that neither UTF-8 nor JSON has to escape.
+ * A list of byte strings and nulls as one string, which is far cheaper to send, check and store
+ * than the list. Each item is its length plus one (0 for null) in base 32, lowest digit first, then
+ * its bytes. The digits are characters that neither UTF-8 nor JSON has to escape.
  */
 export type Packed = string
 

@@ -31,7 +31,10 @@ export function printable(key: Bytes): string {
     : escape(key.slice(1))
 }
 
-/** What an entry counts for in sizes and capacities: its key, with the name of its space, and its value. */
+/**
+ * What an entry counts for in sizes and capacities: its key, with the name of its space, and its
+ * value.
+ */
 export function bytesOf(key: Bytes, value: Bytes): number {
   return key.length - 1 + value.length
 }

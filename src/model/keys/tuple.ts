@@ -1,7 +1,8 @@
 // Tuples as bytes that sort the way the tuples do: element by element, and a shorter tuple first.
 //
-// An element is a tag and a body. No element's bytes are a prefix of another's, so a byte prefix matches
-// whole leading elements only. Apart from the contents of strings and byte arrays, every byte is below 0x80.
+// An element is a tag and a body. No element's bytes are a prefix of another's, so a byte prefix
+// matches whole leading elements only. Apart from the contents of strings and byte arrays, every
+// byte is below 0x80.
 
 import type { Tuple, TupleElement } from '../../api.js'
 import { isDate, isUint8Array } from '../../built-ins.js'
@@ -76,8 +77,9 @@ function signed(value: number, negativeTag: Bytes, tag: Bytes): Bytes {
 }
 
 /**
- * Without its sign, a double's bits sort as its value does. They go six to a byte, above one bit that says
- * whether more follow. Trailing zeros are left off, so a small integer takes two or three bytes.
+ * Without its sign, a double's bits sort as its value does. They go six to a byte, above one bit
+ * that says whether more follow. Trailing zeros are left off, so a small integer takes two or three
+ * bytes.
  */
 function magnitude(value: number, mask: number): Bytes {
   float.setFloat64(0, value)

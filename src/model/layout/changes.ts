@@ -23,7 +23,10 @@ export function nextLayout(layout: Layout, changes: readonly LayoutChange[]): La
   return next === start ? undefined : { ...next, recent: next.recent.slice(-MAX_RECENT_MOVES) }
 }
 
-/** The one layout that is not decided by vote: `survivor` becomes the only voter, and `gone` are forgotten. */
+/**
+ * The one layout that is not decided by vote: `survivor` becomes the only voter, and `gone` are
+ * forgotten.
+ */
 export function recoveredLayout(layout: Layout, survivor: string, gone: readonly string[]): Layout {
   const members = layout.members.map(member =>
     member.id === survivor ? { ...member, health: 'up' as const, stage: 'member' as const } : member

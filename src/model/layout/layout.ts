@@ -5,7 +5,10 @@ import { indexAt, type Range } from '../keys/range.js'
 import { SettingsShape } from './settings.js'
 import { Count, Id, Ids, rangeFields } from './shapes.js'
 
-/** `id` is the random id of a data directory, so a peer that comes back without its data is another member. */
+/**
+ * `id` is the random id of a data directory, so a peer that comes back without its data is another
+ * member.
+ */
 export const ContactShape = v.object({ id: Id, peerId: Id, addresses: v.array(v.string()) })
 export type Contact = v.InferOutput<typeof ContactShape>
 
@@ -26,7 +29,10 @@ export type Size = v.InferOutput<typeof SizeShape>
 /** What every holder had when a span got its bounds. */
 const BaseShape = v.object({
   ...SizeShape.entries,
-  /** The number of the last batch of writes. It only ever rises for a key, whatever span the key is in. */
+  /**
+   * The number of the last batch of writes. It only ever rises for a key, whatever span the key is
+   * in.
+   */
   seq: Count,
   /** The last batch of each span that this one was cut or merged from. */
   parents: v.array(Count),
@@ -40,7 +46,10 @@ export type Pointer = v.InferOutput<typeof PointerShape>
 
 const SpanShape = v.object({
   ...PointerShape.entries,
-  /** The member whose range this is part of. Owners hand spans over until each is held by its home and that one's neighbours. */
+  /**
+   * The member whose range this is part of. Owners hand spans over until each is held by its home
+   * and that one's neighbours.
+   */
   home: Id,
   /** Whether the span was sent to its home to balance, join or leave, and has yet to arrive. */
   moving: v.boolean(),
@@ -55,7 +64,9 @@ export const LayoutShape = v.object({
   /** In the order of their ranges. */
   members: v.array(MemberShape),
   voters: Ids,
-  /** Former members that were given up on. One that returns keeps its data, unlike one that left. */
+  /**
+   * Former members that were given up on. One that returns keeps its data, unlike one that left.
+   */
   forgotten: Ids,
   spans: v.pipe(v.array(SpanShape), v.minLength(1)),
   settings: SettingsShape,

@@ -20,8 +20,8 @@ export class OwnerMap {
   }
 
   /**
-   * Takes `pointer` for the keys of which it is newer news than the map has. A late pointer therefore does
-   * no harm, and following pointers cannot go round in a circle.
+   * Takes `pointer` for the keys of which it is newer news than the map has. A late pointer
+   * therefore does no harm, and following pointers cannot go round in a circle.
    */
   learn(pointer: Pointer): void {
     if (!this.#pointers.some(old => old.version < pointer.version && overlaps(old, pointer))) return

@@ -45,7 +45,10 @@ export type MemberChange = v.InferOutput<(typeof MemberChangeShapes)[number]>
 /** Far more batches than a span that nobody can ask may have had since its base. */
 const SALVAGE_SEQ_GAP = 2 ** 36
 
-/** `layout` already has the epoch that it is to be decided at. Undefined means that the change does not apply. */
+/**
+ * `layout` already has the epoch that it is to be decided at. Undefined means that the change does
+ * not apply.
+ */
 export function applyMemberChange(layout: Layout, change: MemberChange): Layout | undefined {
   if (change.type === 'join') return join(layout, change)
   if (change.type === 'voters') {
@@ -122,7 +125,8 @@ function join(
       ? { ...old, name: `${old.name}~${old.id.slice(0, 4)}` }
       : old
   )
-  // From two members up a write needs two disks, so the second one counts only once it holds its copy.
+  // From two members up a write needs two disks, so the second one counts only once it holds its
+  // copy.
   const isSecond =
     members.filter(old => old.stage === 'member' && old.health !== 'forgotten').length < 2 &&
     layout.settings.replicas > 1
@@ -136,7 +140,10 @@ function join(
   }
 }
 
-/** A restarted peer counts as having sealed all that it holds, so each of its spans gets a new version and is aligned. */
+/**
+ * A restarted peer counts as having sealed all that it holds, so each of its spans gets a new
+ * version and is aligned.
+ */
 function resume(layout: Layout, member: Member): Layout {
   return {
     ...update(layout, member),
@@ -185,7 +192,10 @@ export function salvagerOf(layout: Layout, span: Span, ids: readonly string[]): 
   return span.away.findLast(id => !ids.includes(id) && memberOf(layout, id)?.health !== 'forgotten')
 }
 
-/** A span that still has another holder is left to that one, which alone can tell when the leases have run out. */
+/**
+ * A span that still has another holder is left to that one, which alone can tell when the leases
+ * have run out.
+ */
 export function forget(layout: Layout, ids: readonly string[]): Layout {
   const next = layout.members
     .filter(member => ids.includes(member.id))

@@ -19,7 +19,10 @@ export function placed(layout: Layout): Member[] {
   return layout.members.filter(isPlaced)
 }
 
-/** `home`, then the `most - 1` placed members nearest to it: next, previous, second next, and so on round the ends. */
+/**
+ * `home`, then the `most - 1` placed members nearest to it: next, previous, second next, and so on
+ * round the ends.
+ */
 export function nearest(layout: Layout, home: string, most: number): string[] {
   const ring = placed(layout)
   const at = ring.findIndex(member => member.id === home)
@@ -42,7 +45,9 @@ export function fewestHolders(layout: Layout): number {
   return Math.max(1, Math.min(2, layout.settings.replicas, members.length))
 }
 
-/** With two members nothing is gained by going on without one: the other may not take writes alone. */
+/**
+ * With two members nothing is gained by going on without one: the other may not take writes alone.
+ */
 export function mayDrop(layout: Layout, id: string): boolean {
   return (
     memberOf(layout, id)?.health === 'forgotten' ||
@@ -51,8 +56,9 @@ export function mayDrop(layout: Layout, id: string): boolean {
 }
 
 /**
- * The holders to hand `span` to now: those wanted at rest as far as they are `usable`. A member in its
- * grace period is not replaced, unless `urgent` and the span has too few holders to take writes.
+ * The holders to hand `span` to now: those wanted at rest as far as they are `usable`. A member in
+ * its grace period is not replaced, unless `urgent` and the span has too few holders to take
+ * writes.
  */
 export function nextHolders(
   layout: Layout,
@@ -114,7 +120,10 @@ export function hasMajority(
   return voters.filter(id => present.has(id)).length * 2 > voters.length
 }
 
-/** The voters that the membership calls for. Those in office stay, unless one that is up can replace one that is not. */
+/**
+ * The voters that the membership calls for. Those in office stay, unless one that is up can replace
+ * one that is not.
+ */
 export function wantedVoters(layout: Layout): string[] {
   const eligible = layout.members.filter(
     member => member.stage !== 'leaving' && member.health !== 'forgotten'

@@ -59,7 +59,10 @@ function hasVersion(span: Span, version: number): boolean {
   return span.version === version
 }
 
-/** `layout` already has the epoch that it is to be decided at. Undefined means that the change does not apply. */
+/**
+ * `layout` already has the epoch that it is to be decided at. Undefined means that the change does
+ * not apply.
+ */
 export function applySpanChange(layout: Layout, change: SpanChange): Layout | undefined {
   const span = spanAt(layout, change.low)
   // Otherwise a slow proposal could undo what was decided in the meantime.

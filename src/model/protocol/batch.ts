@@ -30,11 +30,16 @@ export function withWrites<T extends v.ObjectEntries>(
   ) as never
 }
 
-/** Names one write request of a client. The client has finished with all its requests below `floor`. */
+/**
+ * Names one write request of a client. The client has finished with all its requests below `floor`.
+ */
 export const TicketShape = v.object({ session: Id, n: Count, floor: Count })
 export type Ticket = v.InferOutput<typeof TicketShape>
 
-/** Says that the request of a ticket was applied to its keys within a range or, if not `ok`, refused for good. */
+/**
+ * Says that the request of a ticket was applied to its keys within a range or, if not `ok`, refused
+ * for good.
+ */
 export const ReceiptShape = v.object({ ...TicketShape.entries, ...rangeFields, ok: v.boolean() })
 export type Receipt = v.InferOutput<typeof ReceiptShape>
 
@@ -51,7 +56,10 @@ const IntentShape = v.object({
   /** The transaction takes effect when its outcome is written, so until then reads may go past. */
   passable: v.optional(v.boolean())
 })
-/** Says that a transaction committed. It stays at the anchor until the intents at the `pending` keys are resolved. */
+/**
+ * Says that a transaction committed. It stays at the anchor until the intents at the `pending` keys
+ * are resolved.
+ */
 const OutcomeShape = v.object({
   kind: v.literal('outcome'),
   key: v.string(),
@@ -82,7 +90,9 @@ const batchFields = {
 export const BatchShape = withWrites(batchFields)
 export type Batch = v.InferOutput<typeof BatchShape>
 
-/** A batch as holders remember it. The values are in the store, and kept here too only for a watch. */
+/**
+ * A batch as holders remember it. The values are in the store, and kept here too only for a watch.
+ */
 export const JournalEntryShape = v.object({
   ...batchFields,
   keys: Keys,
@@ -90,7 +100,9 @@ export const JournalEntryShape = v.object({
 })
 export type JournalEntry = v.InferOutput<typeof JournalEntryShape>
 
-/** The recent changes of a span, as they travel. `values` is null for a batch that nobody watched. */
+/**
+ * The recent changes of a span, as they travel. `values` is null for a batch that nobody watched.
+ */
 export const HistoryShape = v.object({
   floors: v.array(v.object({ ...rangeFields, seq: Count })),
   entries: v.array(
@@ -111,7 +123,10 @@ export const SpanMetadataShape = v.object({
 })
 export type SpanMetadata = v.InferOutput<typeof SpanMetadataShape>
 
-/** Transaction records and journal entries that are too many for the metadata go ahead of it, in parts. */
+/**
+ * Transaction records and journal entries that are too many for the metadata go ahead of it, in
+ * parts.
+ */
 export const AheadShape = v.object({
   marks: v.array(TxnRecordShape),
   journal: v.array(JournalEntryShape)

@@ -1,4 +1,5 @@
-// What a client asks of the owner of some keys. The owner may hold a request for `waitMs` until it can serve it.
+// What a client asks of the owner of some keys. The owner may hold a request for `waitMs` until it
+// can serve it.
 import * as v from 'valibot'
 import { ContactShape, PointerShape } from '../layout/layout.js'
 import { Amount, Count, Id, rangeFields } from '../layout/shapes.js'
@@ -32,7 +33,9 @@ const transactional = {
 }
 
 export const CLIENT_EXCHANGES = {
-  /** `values` may stop short of the keys asked for, to bound the reply. It says which are `locked`. */
+  /**
+   * `values` may stop short of the keys asked for, to bound the reply. It says which are `locked`.
+   */
   get: {
     request: v.object({ keys: Keys, waitMs }),
     replies: {
@@ -59,7 +62,9 @@ export const CLIENT_EXCHANGES = {
     request: withWrites({ ticket: TicketShape, divisible: v.optional(v.boolean()), waitMs }),
     replies: { moved, full, done: Done }
   },
-  /** The changes after batch `after`, up to the reply's `high`. With `after` null, starts a watch. */
+  /**
+   * The changes after batch `after`, up to the reply's `high`. With `after` null, starts a watch.
+   */
   changes: {
     request: v.object({ ...rangeFields, after: v.nullable(Count), waitMs }),
     replies: {
@@ -73,7 +78,10 @@ export const CLIENT_EXCHANGES = {
     request: withWrites({ ...transactional, passable: v.optional(v.boolean()) }),
     replies: { moved, full, conflict, done: Done }
   },
-  /** Checks the reads and applies the writes. With `pending` intents it also leaves an outcome, unless fenced after batch `since`. */
+  /**
+   * Checks the reads and applies the writes. With `pending` intents it also leaves an outcome,
+   * unless fenced after batch `since`.
+   */
   commit: {
     request: withWrites({
       ...transactional,
@@ -87,12 +95,16 @@ export const CLIENT_EXCHANGES = {
     request: v.object({ txn: Id, reads: v.array(ReadShape), waitMs }),
     replies: { moved, conflict, done: Done }
   },
-  /** Asks for a transaction's outcome, and fences it if it has none, unless this is only a `peek`. */
+  /**
+   * Asks for a transaction's outcome, and fences it if it has none, unless this is only a `peek`.
+   */
   decide: {
     request: v.object({ txn: Id, anchor: v.string(), peek: v.optional(v.boolean()), waitMs }),
     replies: { moved, decided: reply('decided', { committed: v.boolean() }) }
   },
-  /** Says that a long commit's caller lives. The reply is a later batch by which it was not fenced. */
+  /**
+   * Says that a long commit's caller lives. The reply is a later batch by which it was not fenced.
+   */
   renew: {
     request: v.object({ txn: Id, anchor: v.string(), since: Count, waitMs }),
     replies: { moved, conflict, renewed: reply('renewed', { since: Count }) }

@@ -9,7 +9,9 @@ export function reply<const T extends string, F extends v.ObjectEntries>(
   return v.object({ type: v.literal(type), ...fields })
 }
 
-/** Nothing was done; ask again. A write names the keys that are `blocked`, if its others are not. */
+/**
+ * Nothing was done; ask again. A write names the keys that are `blocked`, if its others are not.
+ */
 export const Busy = reply('busy', { blocked: v.optional(Keys) })
 /** The peer cannot say whether anything was done. */
 export const Unknown = reply('unknown', {})

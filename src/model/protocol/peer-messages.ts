@@ -1,4 +1,5 @@
-// What members ask of each other. A request with an `epoch` makes a receiver that is behind fetch the sender's layout first.
+// What members ask of each other. A request with an `epoch` makes a receiver that is behind fetch
+// the sender's layout first.
 import * as v from 'valibot'
 import { ERROR_CODES } from '../../errors.js'
 import { ChangeShape } from '../layout/changes.js'
@@ -72,7 +73,10 @@ export const PEER_EXCHANGES = {
   },
   accept: { request: v.object({ vote: VoteShape }), replies: { layout, outvoted, done: Done } },
 
-  /** Says that the sender is alive, and asks for leases on the spans that it owns. `run` in the reply is the receiver's. */
+  /**
+   * Says that the sender is alive, and asks for leases on the spans that it owns. `run` in the
+   * reply is the receiver's.
+   */
   beat: {
     request: v.object({
       epoch: Count,
@@ -83,7 +87,10 @@ export const PEER_EXCHANGES = {
       beat: reply('beat', { epoch: Count, run: Id, granted: v.array(v.boolean()), room: Amount })
     }
   },
-  /** `paceMs` comes from the planner alone: how long the receiver should pause for each thousand keys that it adds. */
+  /**
+   * `paceMs` comes from the planner alone: how long the receiver should pause for each thousand
+   * keys that it adds.
+   */
   poll: {
     request: v.object({ epoch: Count, paceMs: v.nullable(Amount) }),
     replies: { load: reply('load', { run: Id, load: LoadShape }) }
@@ -135,7 +142,10 @@ export const PEER_EXCHANGES = {
     }),
     replies: { accepted: reply('accepted', { bytes: Count }) }
   },
-  /** The sender can tell which keys changed from batch `notedFrom` on. A receiver that kept the span until then answers `kept`. */
+  /**
+   * The sender can tell which keys changed from batch `notedFrom` on. A receiver that kept the span
+   * until then answers `kept`.
+   */
   begin: {
     request: v.object({ ...span, attempt: Count, bytes: Count, notedFrom: Count }),
     replies: {
@@ -145,7 +155,10 @@ export const PEER_EXCHANGES = {
       kept: reply('kept', { seq: Count, unsure: Keys })
     }
   },
-  /** `luggage` is the span's metadata as JSON, cut into parts. The reply to the `last` chunk is the receiver's "ready". */
+  /**
+   * `luggage` is the span's metadata as JSON, cut into parts. The reply to the `last` chunk is the
+   * receiver's "ready".
+   */
   chunk: {
     request: withWrites({
       ...span,

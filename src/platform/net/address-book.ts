@@ -13,7 +13,10 @@ export function seedName(peerId: string): string {
   return SEED_MARK + peerId
 }
 
-/** Where members have been said to listen, the likeliest address first. Addresses go by libp2p peer id, as invites and mDNS know no other. */
+/**
+ * Where members have been said to listen, the likeliest address first. Addresses go by libp2p peer
+ * id, as invites and mDNS know no other.
+ */
 export class AddressBook {
   readonly #peerIds = new Map<string, string>()
   readonly #addresses = new Map<string, readonly string[]>()

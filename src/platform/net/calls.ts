@@ -13,7 +13,10 @@ export interface Call {
   resolve: (reply: Reply<Request> | Silence) => void
 }
 
-/** The way to one member. It has no timers for its calls: `sweep` is called often while any link has some. */
+/**
+ * The way to one member. It has no timers for its calls: `sweep` is called often while any link has
+ * some.
+ */
 export interface Link {
   add: (call: Call) => void
   /** Ends the calls whose time is up. Returns whether any still wait. */

@@ -7,7 +7,10 @@ import { type Gate, describeFailure } from './gate.js'
 import { Inbox } from './inbox.js'
 import type { Wire } from './wire.js'
 
-/** Follows the last message. No message packs to nothing, and without it a dead process would look like one that had finished. */
+/**
+ * Follows the last message. No message packs to nothing, and without it a dead process would look
+ * like one that had finished.
+ */
 const GOODBYE: Buffer[] = []
 
 export function createChannels(gate: Gate): Channels {

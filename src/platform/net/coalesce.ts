@@ -36,7 +36,10 @@ function replace<T extends object, K extends keyof T & string>(
   if (!Reflect.set(target, name, method)) log('%s cannot be wrapped, and stays as it is', name)
 }
 
-/** Lets window updates travel with the next frame. So little room is held back that no sender waits for it. */
+/**
+ * Lets window updates travel with the next frame. So little room is held back that no sender waits
+ * for it.
+ */
 export function withLazyWindowUpdates(muxer: StreamMuxerFactory): StreamMuxerFactory {
   if (muxer.protocol !== YAMUX_PROTOCOL) return muxer
   const create = muxer.createStreamMuxer.bind(muxer)
@@ -70,7 +73,9 @@ function windowGrantedBy(data: Data): number | undefined {
   return header.readUInt32BE(0) === PLAIN_WINDOW_UPDATE ? header.readUInt32BE(8) : undefined
 }
 
-/** Hands the socket each encrypted message in one piece, and reads without an exception for each. */
+/**
+ * Hands the socket each encrypted message in one piece, and reads without an exception for each.
+ */
 export function withWholeMessages<T>(encrypter: ConnectionEncrypter<T>): ConnectionEncrypter<T> {
   for (const method of ['secureInbound', 'secureOutbound'] as const) {
     const secure = encrypter[method].bind(encrypter)

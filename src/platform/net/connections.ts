@@ -15,8 +15,9 @@ const PLAIN_TCP = /^\/(ip4|ip6|dns[46]?)\/[^/]+\/tcp\/\d+$/
 
 /**
  * libp2p checks that the connection is open, but yamux writes the stream's first frame a microtask
- * later, where nobody can catch what it throws if the connection has closed in between. At the start
- * of a turn no other microtask is queued, so nothing can come between the two, whoever owns the node.
+ * later, where nobody can catch what it throws if the connection has closed in between. At the
+ * start of a turn no other microtask is queued, so nothing can come between the two, whoever owns
+ * the node.
  */
 export function openStream(
   connection: Connection,
@@ -45,7 +46,10 @@ function abort(connection: Connection, reason: string): void {
   }
 }
 
-/** The connections that rangemesh has dialled, one for each address, and those of the host that it may share. */
+/**
+ * The connections that rangemesh has dialled, one for each address, and those of the host that it
+ * may share.
+ */
 export class Connections {
   readonly #host: Host
   readonly #byAddress = new Map<string, Promise<Connection>>()
@@ -78,8 +82,9 @@ export class Connections {
 
   /** Whoever answers at `address` may not be `peerId`. */
   dial(address: string, peerId: string): Promise<Connection> {
-    // Given a peer id, libp2p tries that peer's addresses one at a time, and hangs up on anyone else. Without
-    // it, a dead address holds up no other, and a member that has taken over another's address is found.
+    // Given a peer id, libp2p tries that peer's addresses one at a time, and hangs up on anyone
+    // else. Without it, a dead address holds up no other, and a member that has taken over
+    // another's address is found.
     const target = PLAIN_TCP.test(address) ? address : `${address}/p2p/${peerId}`
     let connecting = this.#byAddress.get(target)
     if (connecting === undefined) {
@@ -96,7 +101,10 @@ export class Connections {
     return connecting
   }
 
-  /** Gives up a connection that has gone silent. One that we did not dial may be the application's, so it is only avoided. */
+  /**
+   * Gives up a connection that has gone silent. One that we did not dial may be the application's,
+   * so it is only avoided.
+   */
   drop(connection: Connection): void {
     this.#silent.add(connection)
     if (this.#dialled.has(connection)) abort(connection, 'The connection went silent')

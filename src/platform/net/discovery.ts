@@ -10,7 +10,10 @@ export function serviceTag(meshId: Buffer): string {
   return `_rm-${createHash('sha256').update('rangemesh mdns').update(meshId).digest('hex').slice(0, 12)}._udp.local`
 }
 
-/** Announces the host's addresses by mDNS, if it has any, and reports the others'. Resolves to the function that stops it. */
+/**
+ * Announces the host's addresses by mDNS, if it has any, and reports the others'. Resolves to the
+ * function that stops it.
+ */
 export async function discover(
   host: Host,
   meshId: Buffer,

@@ -1,4 +1,5 @@
-// A frame of the request protocol is a run of envelopes, each the MessagePack array [number, message] or [number, message, values].
+// A frame of the request protocol is a run of envelopes, each the MessagePack array [number,
+// message] or [number, message, values].
 import { messageOf } from '../../errors.js'
 import { MAX_FRAME_BYTES } from '../../limits.js'
 import type { Backlog } from './backlog.js'
@@ -20,7 +21,10 @@ interface Carrier {
   batch?: Carrier | null
 }
 
-/** Long values follow their message as plain bytes. As a string they would pass through UTF-8 and one more buffer. */
+/**
+ * Long values follow their message as plain bytes. As a string they would pass through UTF-8 and
+ * one more buffer.
+ */
 export function packEnvelope(number: number, message: unknown): Part[] {
   const carrier = message as Carrier | null
   const values = (carrier?.batch ?? carrier)?.values

@@ -11,7 +11,8 @@ export type Part = Uint8Array | Bytes
 
 export function packValue(value: unknown): Buffer {
   const packed = msgpack.pack(value)
-  // msgpackr makes each new buffer as large as the one before, so one huge message would cost memory for good.
+  // msgpackr makes each new buffer as large as the one before, so one huge message would cost
+  // memory for good.
   if (packed.buffer.byteLength > MAX_PACKING_BYTES)
     msgpack.useBuffer(Buffer.allocUnsafeSlow(MAX_PACKING_BYTES / 16))
   return packed

@@ -11,7 +11,10 @@ import { log } from './log.js'
 import { race } from './race.js'
 import { Wire } from './wire.js'
 
-/** A stream whose far side has proved the secret. `id` is the member id that it gave, or `''` for a client. */
+/**
+ * A stream whose far side has proved the secret. `id` is the member id that it gave, or `''` for a
+ * client.
+ */
 export interface Admitted {
   wire: Wire
   id: string
@@ -46,7 +49,10 @@ export class Gate {
     setMaxListeners(Infinity, this.#closing.signal)
   }
 
-  /** Opens a stream to the member or seed `name`. Fails with an `AggregateError` of what each route met. */
+  /**
+   * Opens a stream to the member or seed `name`. Fails with an `AggregateError` of what each route
+   * met.
+   */
   async open(name: string, protocol: string, signal?: AbortSignal): Promise<Admitted> {
     const peerId = this.book.peerIdOf(name)
     if (peerId === undefined) throw new AggregateError([new Error('No address is known')])
@@ -98,7 +104,9 @@ export class Gate {
     for (const wire of this.#wires) wire.abort(new Error('Closed'))
   }
 
-  /** Connections that are open come first, so that all streams to a member reach the same process. */
+  /**
+   * Connections that are open come first, so that all streams to a member reach the same process.
+   */
   #routesTo(peerId: string): Route[] {
     const own = addressesOf(this.#host)
     return [

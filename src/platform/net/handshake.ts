@@ -1,4 +1,5 @@
-// Both sides prove that they know the mesh's secret before either parses anything else. docs/formats.md has the bytes.
+// Both sides prove that they know the mesh's secret before either parses anything else.
+// docs/formats.md has the bytes.
 import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto'
 import { multiaddr } from '@multiformats/multiaddr'
 import * as v from 'valibot'
@@ -91,7 +92,10 @@ function nonceOf(hello: Buffer): Buffer {
   return hello.subarray(1)
 }
 
-/** The role keeps a proof from being reflected, the peer ids from being relayed, and the nonces from being replayed. */
+/**
+ * The role keeps a proof from being reflected, the peer ids from being relayed, and the nonces from
+ * being replayed.
+ */
 function proofsOf(
   { credentials, protocol, opener, answerer }: Parties,
   openerNonce: Buffer,

@@ -59,7 +59,10 @@ export class Libp2pNetwork implements Network {
       })
   }
 
-  /** Fails with `UNAUTHORIZED`, `WRONG_MESH`, `INCOMPATIBLE` or `UNAVAILABLE` unless some seed accepts the invite. */
+  /**
+   * Fails with `UNAUTHORIZED`, `WRONG_MESH`, `INCOMPATIBLE` or `UNAVAILABLE` unless some seed
+   * accepts the invite.
+   */
   prove(options: CallOptions): Promise<void> {
     return proveInvite(this.#gate, () => this.seeds(), this.#invite.lan, options)
   }
@@ -129,7 +132,8 @@ export class Libp2pNetwork implements Network {
   }
 
   #sweepLater(): void {
-    // Timers run before input. After a stall, the answers that have arrived meanwhile must be read first.
+    // Timers run before input. After a stall, the answers that have arrived meanwhile must be read
+    // first.
     this.#sweepTimer = setTimeout(() => {
       setImmediate(() => {
         this.#sweep()
@@ -151,7 +155,10 @@ export class Libp2pNetwork implements Network {
     else this.#sweepTimer = undefined
   }
 
-  /** A member that is not where it was may be at another's address, or at the one that this peer had before. */
+  /**
+   * A member that is not where it was may be at another's address, or at the one that this peer had
+   * before.
+   */
   #search(): void {
     if (performance.now() < this.#nextSearchMs) return
     this.#nextSearchMs = performance.now() + SEARCH_MS

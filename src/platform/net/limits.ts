@@ -23,7 +23,9 @@ export const MAX_HELD_UPDATES = 64
 export const MAX_PAUSED_BYTES = 32 * MiB
 export const MAX_UNREAD_CHANNEL_BYTES = 256 * KiB
 export const MAX_PENDING_REQUESTS = 100_000
-/** For each stream: of requests not yet sent, of requests not yet answered, and of unsent replies. */
+/**
+ * For each stream: of requests not yet sent, of requests not yet answered, and of unsent replies.
+ */
 export const MAX_WAITING_BYTES = 128 * MiB
 /** A reply this small is kept however many wait: it may be all that tells of a write. */
 export const SMALL_REPLY_BYTES = KiB
@@ -33,7 +35,10 @@ export const TURN_MS = 10
 export const MAX_STREAMS_PER_PROTOCOL = 1024
 export const MAX_CONNECTIONS = 4096
 
-/** How often deadlines are looked at. Silence is counted in sweeps, so a stall of our own is not blamed on others. */
+/**
+ * How often deadlines are looked at. Silence is counted in sweeps, so a stall of our own is not
+ * blamed on others.
+ */
 export const SWEEP_MS = 25
 export const PING_AFTER_SWEEPS = 1000 / SWEEP_MS
 export const DROP_AFTER_SWEEPS = 5000 / SWEEP_MS
@@ -43,9 +48,15 @@ export const REDIAL_MS = 100
 export const NEXT_ROUTE_MS = 250
 export const DIAL_TIMEOUT_MS = 5000
 export const CLOSE_TIMEOUT_MS = 500
-/** While some member cannot be reached, how often to ask who else now listens at the known addresses. */
+/**
+ * While some member cannot be reached, how often to ask who else now listens at the known
+ * addresses.
+ */
 export const SEARCH_MS = 2000
-/** How long a refusal may be outvoted by a member that is still starting, or that mDNS has yet to find. */
+/**
+ * How long a refusal may be outvoted by a member that is still starting, or that mDNS has yet to
+ * find.
+ */
 export const REFUSAL_PATIENCE_MS = 3500
 export const MDNS_INTERVAL_MS = 3000
 

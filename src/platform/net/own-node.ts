@@ -26,7 +26,10 @@ export interface OwnNode {
 
 type Components = Host & { transportManager: TransportManager }
 
-/** A libp2p node set up for a cluster rather than the open internet. It listens nowhere until told to. */
+/**
+ * A libp2p node set up for a cluster rather than the open internet. It listens nowhere until told
+ * to.
+ */
 export async function startOwnNode(
   privateKey?: PrivateKey,
   connectionGater?: ConnectionGater

@@ -8,8 +8,9 @@ import { type Gate, causesOf, describeFailure, isRefusal } from './gate.js'
 import { REDIAL_MS, REFUSAL_PATIENCE_MS } from './limits.js'
 
 /**
- * Resolves once some seed has accepted the invite. Requests can only say that nobody answered; this says why.
- * Each seed is tried again and again by itself, and those that mDNS finds meanwhile join in.
+ * Resolves once some seed has accepted the invite. Requests can only say that nobody answered; this
+ * says why. Each seed is tried again and again by itself, and those that mDNS finds meanwhile join
+ * in.
  */
 export async function proveInvite(
   gate: Gate,
@@ -48,7 +49,8 @@ export async function proveInvite(
       const elapsedMs = performance.now() - startedMs
       const causes = [...failures.values()].flat()
       const refusal = causes.find(cause => hasCode(cause, 'UNAUTHORIZED')) ?? causes.find(isRefusal)
-      // The addresses of an old invite may have passed to another mesh, while its own can still be found.
+      // The addresses of an old invite may have passed to another mesh, while its own can still be
+      // found.
       const final =
         refusal?.code === 'UNAUTHORIZED' ||
         (refusal?.code === 'WRONG_MESH' && !lan && failures.size >= seeds().length)

@@ -10,8 +10,9 @@ export interface Race<Route, Result> {
 }
 
 /**
- * Tries routes one after another, without waiting for one that hangs; while one does, those that failed are
- * tried again. Fails with an `AggregateError` once all have failed, or `signal` is aborted.
+ * Tries routes one after another, without waiting for one that hangs; while one does, those that
+ * failed are tried again. Fails with an `AggregateError` once all have failed, or `signal` is
+ * aborted.
  */
 export function race<Route, Result>(
   { routes, attempt, discard }: Race<Route, Result>,

@@ -159,7 +159,10 @@ export class RemoteLink implements Link {
     }
   }
 
-  /** A request may rightly take long, so silence is first met with a ping, which the far side answers at once. */
+  /**
+   * A request may rightly take long, so silence is first met with a ping, which the far side
+   * answers at once.
+   */
   #watch({ wire, connection }: Admitted): void {
     const { receivedBytes, takenBytes } = wire
     const alive =

@@ -80,7 +80,8 @@ export class Responder {
 
   #reply(number: number, reply: unknown): void {
     const bytes = weightOf(reply)
-    // Small requests can ask for any amount. What is large has only been read, and can be read again.
+    // Small requests can ask for any amount. What is large has only been read, and can be read
+    // again.
     const isKept = bytes <= SMALL_REPLY_BYTES || this.#answers.hasRoomFor(bytes)
     this.#answers.add(isKept ? { number, reply, bytes } : { number, reply: null, bytes: 0 })
     if (this.#flushDue) return

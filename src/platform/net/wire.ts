@@ -8,7 +8,9 @@ import { log } from './log.js'
 export interface WireListener {
   /** If this throws, the stream is aborted. */
   frame: (frame: Buffer) => void
-  /** Nothing more will arrive. Called once; without an error if the far side finished in good order. */
+  /**
+   * Nothing more will arrive. Called once; without an error if the far side finished in good order.
+   */
   end: (error?: Error) => void
 }
 
@@ -102,10 +104,13 @@ export class Wire {
     this.#waitingForRoom.push(run)
   }
 
-  /** While held, the far side gets no more room to send in. What it may send already still arrives. */
+  /**
+   * While held, the far side gets no more room to send in. What it may send already still arrives.
+   */
   hold(held: boolean): void {
     this.#held = held
-    // Pausing from within resume() would be undone by yamux, leaving a paused stream that still grants room.
+    // Pausing from within resume() would be undone by yamux, leaving a paused stream that still
+    // grants room.
     if (this.#resuming) return
     if (!held && this.#stream.readStatus === 'paused') {
       this.#resuming = true
@@ -172,7 +177,8 @@ export class Wire {
   }
 
   #offerRoom(): void {
-    // 'idle' comes from within the stream's sending loop, which would overlook anything sent at once.
+    // 'idle' comes from within the stream's sending loop, which would overlook anything sent at
+    // once.
     for (const run of this.#waitingForRoom.splice(0)) setImmediate(run)
   }
 }

@@ -1,4 +1,5 @@
-// What can be learnt of a data directory without locking it. The command line imports this, so keep it light.
+// What can be learnt of a data directory without locking it. The command line imports this, so keep
+// it light.
 import { createHash } from 'node:crypto'
 import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'

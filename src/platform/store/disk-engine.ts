@@ -71,8 +71,9 @@ class DiskEngine implements Engine {
   }
 
   get(key: string): string | undefined {
-    // getSync copies the key into a buffer that it grows only when filled to the last byte, so it would look
-    // up a shortened key if a two-byte character met the end. An ASCII key grows the buffer reliably.
+    // getSync copies the key into a buffer that it grows only when filled to the last byte, so it
+    // would look up a shortened key if a two-byte character met the end. An ASCII key grows the
+    // buffer reliably.
     if (key.length > this.#longestKeyChars) {
       this.#longestKeyChars = key.length * 2
       this.db.getSync(' '.repeat(this.#longestKeyChars * 2 + 1))
@@ -94,7 +95,8 @@ class DiskEngine implements Engine {
       },
       commit: async () => {
         await batch.write(SYNC)
-        // There LevelDB's fsync leaves the data in the drive's cache. Node's empties that cache, whatever the file.
+        // There LevelDB's fsync leaves the data in the drive's cache. Node's empties that cache,
+        // whatever the file.
         if (process.platform === 'darwin') await syncFolder(this.db.location)
         // Its buffer grew by doubling.
         reportNativeGarbage(2 * bytes)

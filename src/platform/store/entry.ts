@@ -1,4 +1,5 @@
-// How keys, values and records look inside LevelDB, which is handed strings and keeps them as UTF-8.
+// How keys, values and records look inside LevelDB, which is handed strings and keeps them as
+// UTF-8.
 import type { Bytes } from '../../model/keys/bytes.js'
 
 export const KEY_PREFIX = 'k'
@@ -64,7 +65,9 @@ export function decodeValue(key: string, stored: string): Bytes | undefined {
   return stored.startsWith(header(hash, flags)) ? value : undefined
 }
 
-/** Records may hold half a surrogate pair, which UTF-8 cannot. A prefix of a text stays a prefix. */
+/**
+ * Records may hold half a surrogate pair, which UTF-8 cannot. A prefix of a text stays a prefix.
+ */
 export function escapeText(text: string): string {
   return text.replace(
     /[\u0100-\uffff]/g,

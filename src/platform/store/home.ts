@@ -26,7 +26,10 @@ const LOCK = 'rangemesh.lock'
 const TRASH = 'rangemesh.trash'
 const STORE = 'store'
 const SPILL = 'spill'
-/** What may lie in a directory that holds no peer: our own leavings, and those of file systems and desktops. */
+/**
+ * What may lie in a directory that holds no peer: our own leavings, and those of file systems and
+ * desktops.
+ */
 const HARMLESS = new Set([
   LOCK,
   TRASH,

@@ -138,8 +138,8 @@ export class LevelStore implements Store {
         this.#free.bytes = this.#engine.freeBytes()
       } catch {
         this.#engine.checkPresent()
-        // A disk that cannot say how full it is should not be given more. But one that has failed is
-        // not full, and the next write says what it is.
+        // A disk that cannot say how full it is should not be given more. But one that has failed
+        // is not full, and the next write says what it is.
         if (this.#health.failure === undefined) this.#free.bytes = 0
       }
     }
@@ -159,7 +159,8 @@ export class LevelStore implements Store {
   }
 
   #newGroup(): Group {
-    // Waiting for the rest of this turn's input lets requests from several connections share the fsync.
+    // Waiting for the rest of this turn's input lets requests from several connections share the
+    // fsync.
     if (this.#committing === undefined)
       setImmediate(() => {
         this.#commit()

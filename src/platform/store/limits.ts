@@ -4,8 +4,9 @@ const KiB = 1024
 const MiB = 1024 * KiB
 
 /**
- * An open table keeps its index and filter in memory, about 30 kB. The write buffer is held twice while it
- * becomes a table, and is replayed from the log at a start. Each block is written and read with a system call of its own.
+ * An open table keeps its index and filter in memory, about 30 kB. The write buffer is held twice
+ * while it becomes a table, and is replayed from the log at a start. Each block is written and read
+ * with a system call of its own.
  */
 export const LEVELDB_SIZES = {
   maxOpenFiles: 1000,
@@ -14,11 +15,16 @@ export const LEVELDB_SIZES = {
   cacheSize: 4 * MiB,
   blockSize: 16 * KiB
 }
-/** Tables beyond this much are checked in the background, so that a start does not grow with the data. */
+/**
+ * Tables beyond this much are checked in the background, so that a start does not grow with the
+ * data.
+ */
 export const VERIFY_AT_OPEN_BYTES = 64 * MiB
 
 export const MAX_ENTRIES_AT_ONCE = 4096
-/** More would only queue for Node's four threads, ahead of the writes, and then finish all at once. */
+/**
+ * More would only queue for Node's four threads, ahead of the writes, and then finish all at once.
+ */
 export const MAX_PAGES_AT_ONCE = 16
 /** A larger write is encoded over several turns of the event loop. */
 export const ENTRIES_PER_TURN = 4096

@@ -14,15 +14,17 @@ import { RangemeshError, messageOf } from '../../errors.js'
  */
 const GUARD = 'threads'
 
-/** Within one thread this also stops another copy of LevelDB, and another mount of the directory. */
+/**
+ * Within one thread this also stops another copy of LevelDB, and another mount of the directory.
+ */
 const held = ((globalThis as Record<symbol, Set<string> | undefined>)[
   Symbol.for('rangemesh.locks')
 ] ??= new Set<string>())
 
 /**
- * Takes a lock that the operating system gives up when the process dies. Node has no call for that, so it
- * is the lock of an empty LevelDB at `location`; the store's own comes too late, as the store is verified
- * before it is opened. Resolves to the function that unlocks.
+ * Takes a lock that the operating system gives up when the process dies. Node has no call for that,
+ * so it is the lock of an empty LevelDB at `location`; the store's own comes too late, as the store
+ * is verified before it is opened. Resolves to the function that unlocks.
  */
 export async function lock(dir: string, location: string): Promise<() => Promise<void>> {
   await mkdir(location, { recursive: true })

@@ -13,7 +13,10 @@ interface Stretch {
 /** Keys that agree in this many leading bytes are compacted together. */
 const CUT_BYTES = 64
 
-/** Compacts ranges whose keys were deleted, a slice at a time. Until then iterators crawl over the tombstones. */
+/**
+ * Compacts ranges whose keys were deleted, a slice at a time. Until then iterators crawl over the
+ * tombstones.
+ */
 export class Reclaimer {
   readonly #db: ClassicLevel
   #waiting: Stretch[] = []
@@ -61,7 +64,10 @@ export class Reclaimer {
     }
   }
 
-  /** Bisects the key space by size on disk: the keys themselves are deleted, so they cannot be listed. */
+  /**
+   * Bisects the key space by size on disk: the keys themselves are deleted, so they cannot be
+   * listed.
+   */
   async #endOfSlice(low: Bytes, high: Bytes): Promise<Bytes> {
     if ((await this.#db.approximateSize(low, high)) <= RECLAIM_SLICE_BYTES) return high
     let [tooSmall, tooLarge] = [low, high]

@@ -1,7 +1,10 @@
 import stringWidth from 'string-width'
 import { safe } from '../safe-text.js'
 
-/** Lines up rows of cells, made safe for a terminal. The columns at the positions in `right` are right-aligned. */
+/**
+ * Lines up rows of cells, made safe for a terminal. The columns at the positions in `right` are
+ * right-aligned.
+ */
 export function columns(
   rows: ReadonlyArray<readonly string[]>,
   right: readonly number[] = []

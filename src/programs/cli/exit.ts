@@ -32,8 +32,8 @@ export async function exit(status: number): Promise<never> {
 }
 
 /**
- * A signal that is aborted by SIGINT, by SIGTERM, or when a parent process closes its channel to this one.
- * Asked again, the process ends at once.
+ * A signal that is aborted by SIGINT, by SIGTERM, or when a parent process closes its channel to
+ * this one. Asked again, the process ends at once.
  */
 export function interruption(): AbortSignal {
   const controller = new AbortController()
@@ -51,7 +51,10 @@ export function interruption(): AbortSignal {
   return controller.signal
 }
 
-/** Runs `work` with a signal that Ctrl-C aborts. The process then ends by `exit`, and so removes its temporary files. */
+/**
+ * Runs `work` with a signal that Ctrl-C aborts. The process then ends by `exit`, and so removes its
+ * temporary files.
+ */
 export async function interruptibly(work: (signal: AbortSignal) => Promise<void>): Promise<void> {
   const signal = interruption()
   signal.addEventListener('abort', () =>

@@ -15,7 +15,10 @@ import { badLine, Numeral } from '../files/row.js'
 import type { TypedFile, TypedRow, Value as FileValue } from '../files/typed.js'
 
 const MAX_RELATIONS = 100_000
-/** What a key holds besides the relation and the value, at most: the database's name, the id and a digest. */
+/**
+ * What a key holds besides the relation and the value, at most: the database's name, the id and a
+ * digest.
+ */
 const KEY_OVERHEAD_BYTES = 320
 
 export interface ImportOptions {
@@ -94,7 +97,10 @@ function itemOf({ line, cells, values }: TypedRow, { category, idColumn }: Impor
   }
 }
 
-/** As written. By its value, 1.10 would be one object in a file of numbers and another in a file that has text too. */
+/**
+ * As written. By its value, 1.10 would be one object in a file of numbers and another in a file
+ * that has text too.
+ */
 function keyIn(cells: TypedRow['cells'], idColumn: string): string {
   const cell = cells.get(idColumn) ?? ''
   if (cell instanceof Numeral) return cell.text
@@ -105,7 +111,9 @@ function keyIn(cells: TypedRow['cells'], idColumn: string): string {
   )
 }
 
-/** A list gives a fact for each element, and the members of an object get names like `address.city`. */
+/**
+ * A list gives a fact for each element, and the members of an object get names like `address.city`.
+ */
 function attributesOf(relation: string, cell: FileValue): Item['attributes'] {
   if (cell === null || cell === '' || (Array.isArray(cell) && cell.length === 0))
     return [{ relation }]
@@ -173,8 +181,9 @@ async function* store(
       return { created, updated: items.length - created }
     }, options.call)
   } catch (error) {
-    // How many old facts an update removes is not known until it runs. And a large write can lose to other
-    // writers, or to ranges on the move, for the whole of its timeout. Either way nothing was written.
+    // How many old facts an update removes is not known until it runs. And a large write can lose
+    // to other writers, or to ranges on the move, for the whole of its timeout. Either way nothing
+    // was written.
     if (!(hasCode(error, 'TOO_LARGE') || hasCode(error, 'CONFLICT')) || items.length === 1)
       throw error
     const half = items.length >> 1
@@ -183,7 +192,10 @@ async function* store(
   }
 }
 
-/** Resolves to whether the object was there before. Its links to objects, and relations that the file lacks, stay. */
+/**
+ * Resolves to whether the object was there before. Its links to objects, and relations that the
+ * file lacks, stay.
+ */
 async function storeItem(
   tx: FactWriter,
   { object, attributes }: Item,

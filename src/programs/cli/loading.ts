@@ -12,7 +12,8 @@ export async function loadWithProgress<K, V>(
   noun: string,
   share: () => number | undefined
 ): Promise<number> {
-  // Little is alive at any moment, but on a large machine V8 lets the heap grow to four times that before it collects.
+  // Little is alive at any moment, but on a large machine V8 lets the heap grow to four times that
+  // before it collects.
   setFlagsFromString('--heap-growing-percent=25')
   let written = 0
   try {

@@ -27,7 +27,10 @@ async function writePending(): Promise<void> {
   if (text !== '') await write(text)
 }
 
-/** Prints one line, each cell made safe for a terminal and tabs between them. Await it in a loop, to keep pace with the reader. */
+/**
+ * Prints one line, each cell made safe for a terminal and tabs between them. Await it in a loop, to
+ * keep pace with the reader.
+ */
 export async function print(...cells: string[]): Promise<void> {
   if (pending === '')
     setImmediate(() => {
@@ -41,7 +44,10 @@ export async function printLines(lines: readonly string[]): Promise<void> {
   for (const line of lines) await print(line)
 }
 
-/** Prints one line of JSON. The escapes that make it safe for a terminal are JSON's own, so it parses to `value`. */
+/**
+ * Prints one line of JSON. The escapes that make it safe for a terminal are JSON's own, so it
+ * parses to `value`.
+ */
 export async function printJson(value: unknown): Promise<void> {
   await print(JSON.stringify(value))
 }
@@ -76,8 +82,8 @@ export async function flush(): Promise<void> {
 }
 
 /**
- * Runs `work`, and meanwhile keeps a line on the terminal with what `describe` says, after a bar if it gives
- * a `share` from 0 to 1. Shows nothing unless standard error is a terminal.
+ * Runs `work`, and meanwhile keeps a line on the terminal with what `describe` says, after a bar if
+ * it gives a `share` from 0 to 1. Shows nothing unless standard error is a terminal.
  */
 export async function withProgress<T>(
   describe: () => { text: string; share?: number },

@@ -3,7 +3,10 @@ import type { Mesh } from '../../api.js'
 import { note, withProgress } from './output.js'
 
 const POLL_MS = 500
-/** Without a terminal there is no progress line, so a long wait says this often what it is waiting for. */
+/**
+ * Without a terminal there is no progress line, so a long wait says this often what it is waiting
+ * for.
+ */
 const REMIND_MS = 15_000
 
 /** Runs `work`, which waits for the mesh, and meanwhile shows what the mesh is busy with. */

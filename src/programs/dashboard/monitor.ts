@@ -24,7 +24,10 @@ export interface Reading {
   history: Sample[]
 }
 
-/** What was served between two reports. A peer that restarted or was away in one of them counts for nothing. */
+/**
+ * What was served between two reports. A peer that restarted or was away in one of them counts for
+ * nothing.
+ */
 function servedBetween(
   before: readonly Served[],
   after: readonly Served[]

@@ -22,7 +22,10 @@ const TYPES: Record<string, string> = {
   '.js': 'text/javascript',
   '.svg': 'image/svg+xml'
 }
-/** Any other name could be a foreign site's, pointed at this machine. Any port will do, for the sake of tunnels. */
+/**
+ * Any other name could be a foreign site's, pointed at this machine. Any port will do, for the sake
+ * of tunnels.
+ */
 const OWN_HOST = /^(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/i
 const HEADERS = {
   'content-security-policy':
@@ -72,7 +75,10 @@ async function loadPage(): Promise<Map<string, Reply>> {
   return files
 }
 
-/** A span is served only while all its holders are up. A mesh that is rebalancing, or has failed over, is healthy. */
+/**
+ * A span is served only while all its holders are up. A mesh that is rebalancing, or has failed
+ * over, is healthy.
+ */
 function health({ report, failure }: Reading): Reply {
   if (report === undefined || failure !== undefined)
     return text(503, `The mesh does not answer: ${failure}`)

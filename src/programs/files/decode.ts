@@ -24,14 +24,23 @@ const NOT_TEXT: Array<[RegExp, string]> = [
   ]
 ]
 const UTF8_SEQUENCE = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}/g
-/** As above, without the pairs that Western text has too, such as a capital É before a closing quote. */
+/**
+ * As above, without the pairs that Western text has too, such as a capital É before a closing
+ * quote.
+ */
 const LIKELY_UTF8 = /[\xc2-\xc5\xd0\xd1][\x80-\xbf]|\xe2[\x80-\xbf]{2}|\xef\xbb\xbf/
-/** Bytes that Windows-1252 lacks, whole words of accented letters, the pairs of Shift JIS, and signs in the middle of a word. */
+/**
+ * Bytes that Windows-1252 lacks, whole words of accented letters, the pairs of Shift JIS, and signs
+ * in the middle of a word.
+ */
 const NOT_WESTERN =
   /[\x81\x8d\x8f\x90\x9d]|[\xc0-\xff]{4}|[\x82-\x8c\xa1-\xff]{5}|(?:[\x82-\x9f][\x40-\xfc]){3}|[a-z][\x81-\x84\x86-\x89\xa1-\xa6\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbf][a-z]/
 /* eslint-enable no-control-regex */
 
-/** Takes the next bytes, or nothing at the end, and returns their text with U+0000 from where it went wrong. */
+/**
+ * Takes the next bytes, or nothing at the end, and returns their text with U+0000 from where it
+ * went wrong.
+ */
 type Decoder = (bytes?: Buffer) => string
 
 function knownDecoder(encoding: string): Decoder {

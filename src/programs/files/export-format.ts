@@ -33,7 +33,9 @@ function unspell(spelled: v.InferOutput<typeof bytes>): Buffer {
   return typeof spelled === 'string' ? Buffer.from(spelled) : Buffer.from(spelled.base64, 'base64')
 }
 
-/** The file names each space, so that it does not depend on how a version of rangemesh stores keys. */
+/**
+ * The file names each space, so that it does not depend on how a version of rangemesh stores keys.
+ */
 function entryLine(entry: Stored): string {
   const stored = asBuffer(entry.key)
   const key = stored.toString('latin1')
@@ -73,7 +75,10 @@ function damaged(problem: string): RangemeshError {
   return invalid(`The export is damaged: ${problem}. Use another copy, or export again.`)
 }
 
-/** Each line with its line feed; the last may lack one. A line longer than any that export writes comes in pieces. */
+/**
+ * Each line with its line feed; the last may lack one. A line longer than any that export writes
+ * comes in pieces.
+ */
 async function* lines(chunks: AsyncIterable<Buffer> | Iterable<Buffer>): AsyncGenerator<Buffer> {
   let begun: Buffer[] = []
   for await (const chunk of chunks) {

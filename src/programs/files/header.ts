@@ -41,7 +41,8 @@ async function sampleRecords(text: string, dialect: Dialect, line: number): Prom
       if (!isBlank(record.cells) && sample.push(record) === SAMPLE_RECORDS) break
     }
   } catch {
-    // The sample may end inside quotes, or be read with the wrong delimiter. A real fault is met again later.
+    // The sample may end inside quotes, or be read with the wrong delimiter. A real fault is met
+    // again later.
   }
   return sample
 }
@@ -52,7 +53,10 @@ function commonest(numbers: readonly number[]): number {
   return [...counts].sort((a, b) => b[1] - a[1] || b[0] - a[0])[0][0]
 }
 
-/** The header is the first record that is as wide as the table. A title is narrower, though it may be padded with empty cells. */
+/**
+ * The header is the first record that is as wide as the table. A title is narrower, though it may
+ * be padded with empty cells.
+ */
 function headerAt(sample: readonly CsvRecord[], named: (record: CsvRecord) => number): number {
   const width = commonest(sample.map(({ cells }) => filledWidth(cells)))
   const top = sample.slice(0, MAX_TITLE_RECORDS)
@@ -97,7 +101,10 @@ async function read(
   return { header, named: named(first), fit: width < 2 ? 0 : fitting / sample.length }
 }
 
-/** `wanted` are columns that the command was told of, which tell a header from a title. Returns nothing for blank text. */
+/**
+ * `wanted` are columns that the command was told of, which tell a header from a title. Returns
+ * nothing for blank text.
+ */
 export async function findHeader(
   text: string,
   hints: Hints,

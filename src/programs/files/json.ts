@@ -5,7 +5,9 @@ import { badLine, type Cell, MAX_ROW_CHARS, Numeral, type Row } from './row.js'
 const MAX_DEPTH = 200
 const TOKEN = /[\s,:]*("[^"\\]*(?:\\.[^"\\]*)*"|[[\]{}]|[^\s,\]}]+)/y
 
-/** JSON.parse is the judge of what is valid, but it rounds long numbers and hides repeated names. */
+/**
+ * JSON.parse is the judge of what is valid, but it rounds long numbers and hides repeated names.
+ */
 function parseRow(text: string, line: number): Row {
   try {
     JSON.parse(text)
@@ -14,7 +16,8 @@ function parseRow(text: string, line: number): Row {
   }
   TOKEN.lastIndex = 0
   const next = (): string => TOKEN.exec(text)![1]
-  // Parsing also copies the string, so that a short cell does not keep a whole chunk of the file alive.
+  // Parsing also copies the string, so that a short cell does not keep a whole chunk of the file
+  // alive.
   const string = (token: string): string => JSON.parse(token) as string
 
   function object(): Map<string, Cell> {

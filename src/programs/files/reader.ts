@@ -1,4 +1,5 @@
-// The one reader behind every command that takes CSV, TSV, JSON or JSON Lines. It streams, in flat memory.
+// The one reader behind every command that takes CSV, TSV, JSON or JSON Lines. It streams, in flat
+// memory.
 import { invalid } from '../../errors.js'
 import { columnNames, csvRows } from './csv.js'
 import { decode } from './decode.js'
@@ -12,7 +13,10 @@ import { chain, openSource, peek } from './source.js'
 const SAMPLE_BYTES = 64 * 1024
 
 export interface ReadOptions extends Hints {
-  /** The columns that the user named. They help to find the header, and a table that lacks one is refused. */
+  /**
+   * The columns that the user named. They help to find the header, and a table that lacks one is
+   * refused.
+   */
   wanted?: readonly string[]
   /** Hears of each guess that the user may want to overrule. */
   notice?: (line: string) => void

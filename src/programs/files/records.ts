@@ -16,7 +16,10 @@ export interface CsvRecord {
 const STRAY_QUOTE =
   'a quote (") opens a cell in this row and is not closed where the cell ends. Close it, and write a quote inside a quoted cell as "".'
 
-/** A quote in the middle of a cell is only text (5" nail), but an unpaired one at its start would swallow the rows below. */
+/**
+ * A quote in the middle of a cell is only text (5" nail), but an unpaired one at its start would
+ * swallow the rows below.
+ */
 function swallowsRows(cell: string, raw: string): boolean {
   return (
     cell.startsWith('"') && /[\r\n]/.test(cell) && !raw.includes(`"${cell.replaceAll('"', '""')}"`)

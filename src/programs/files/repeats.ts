@@ -9,8 +9,9 @@ const BLOCK_HASHES = 512
 const BLOCK_BYTES = BLOCK_HASHES * 8
 
 /**
- * Keeps a 64-bit hash of each key, in buckets that spill to a temporary file, and sorts one bucket at a time
- * to count. Among a hundred million keys, the odds that any two are taken for the same are 1 in 3,000.
+ * Keeps a 64-bit hash of each key, in buckets that spill to a temporary file, and sorts one bucket
+ * at a time to count. Among a hundred million keys, the odds that any two are taken for the same
+ * are 1 in 3,000.
  */
 export class Repeats {
   readonly #halves = new Uint32Array(BUCKETS * BLOCK_HASHES * 2)

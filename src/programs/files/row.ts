@@ -14,7 +14,10 @@ export class Numeral {
   }
 }
 
-/** A CSV cell is always a string. Objects are maps, which keep the order of their names, whatever those are. */
+/**
+ * A CSV cell is always a string. Objects are maps, which keep the order of their names, whatever
+ * those are.
+ */
 export type Cell = string | Numeral | boolean | null | Cell[] | Map<string, Cell>
 
 export interface Row {
@@ -56,7 +59,10 @@ export function listColumns(names: readonly string[]): string {
   )
 }
 
-/** Which of `names` the user means by `asked`: the very same, or else the one that differs only in case or spacing. */
+/**
+ * Which of `names` the user means by `asked`: the very same, or else the one that differs only in
+ * case or spacing.
+ */
 export function matchColumn(names: readonly string[], asked: string): string | undefined {
   if (names.includes(asked)) return asked
   const alike = names.filter(name => fold(name) === fold(asked))

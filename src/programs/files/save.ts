@@ -5,7 +5,10 @@ import { dirname } from 'node:path'
 import { invalid } from '../../errors.js'
 import { syncFolder } from '../../platform/store/atomic-file.js'
 
-/** Replaces `path` only once the new file is whole and on disk, so that a failed export leaves the last good one. */
+/**
+ * Replaces `path` only once the new file is whole and on disk, so that a failed export leaves the
+ * last good one.
+ */
 export async function save(path: string, chunks: AsyncIterable<string>): Promise<void> {
   const existing = await stat(path).catch(() => undefined)
   if (existing?.isDirectory() === true)

@@ -59,7 +59,9 @@ export function scratchDir(): string {
   return dir
 }
 
-/** A path from which the same bytes can be read twice: a pipe is first copied to a temporary file. */
+/**
+ * A path from which the same bytes can be read twice: a pipe is first copied to a temporary file.
+ */
 export async function rereadable(path: string, signal?: AbortSignal): Promise<string> {
   if (path !== '-') {
     // openSource explains a path that cannot be read.

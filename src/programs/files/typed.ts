@@ -14,7 +14,10 @@ interface Witness {
   line: number
 }
 
-/** A JSON number too long for a double is a bigint if it is whole, and else its text. An empty CSV cell is `null`. */
+/**
+ * A JSON number too long for a double is a bigint if it is whole, and else its text. An empty CSV
+ * cell is `null`.
+ */
 export type Value = string | number | bigint | boolean | null | Value[] | { [name: string]: Value }
 
 /** Its `cells` are as written, for a column that names a thing rather than measures it. */
@@ -25,7 +28,10 @@ export interface TypedRow extends Row {
 export interface TypedFile {
   /** Every column that any row has. */
   columns: string[]
-  /** The column that the user means by `asked`, in whatever case. Fails with a list of the real ones. */
+  /**
+   * The column that the user means by `asked`, in whatever case. Fails with a list of the real
+   * ones.
+   */
   column: (asked: string) => string
   count: number
   /** Each loop over them reads the file again. */
@@ -55,8 +61,9 @@ function toValue(cell: Cell): Value {
 }
 
 /**
- * Whether a column of text can be numbers with nothing lost. 00501, +47 and a 19-digit id cannot. Zeros at the
- * end can go where they are only a format (9.90 beside 12.25, 3.0 beside 2.75), but not in 1.10 beside 1.9.
+ * Whether a column of text can be numbers with nothing lost. 00501, +47 and a 19-digit id cannot.
+ * Zeros at the end can go where they are only a format (9.90 beside 12.25, 3.0 beside 2.75), but
+ * not in 1.10 beside 1.9.
  */
 class ColumnType {
   #firstText: Witness | undefined
@@ -92,7 +99,10 @@ function changed(): never {
   throw invalid('The file changed while it was being read. Import a copy that nothing writes to.')
 }
 
-/** Reads the file twice: once to type its columns, which also finds any bad row before the first is handed out. */
+/**
+ * Reads the file twice: once to type its columns, which also finds any bad row before the first is
+ * handed out.
+ */
 export async function openTyped(path: string, options: ReadOptions = {}): Promise<TypedFile> {
   const again = await rereadable(path, options.signal)
   const { header, rows } = await openRows(again, options)

@@ -3,7 +3,10 @@ import { heaviest, lightest, sum } from '../../model/balance/loads.js'
 import type { Move } from '../../model/balance/moves.js'
 import { applyMove } from '../../model/balance/replay.js'
 
-/** The simulator's mesh: how many keys each peer owns, kept so that an operation rarely looks at every peer. */
+/**
+ * The simulator's mesh: how many keys each peer owns, kept so that an operation rarely looks at
+ * every peer.
+ */
 export class Population {
   readonly loads: number[]
   total: number

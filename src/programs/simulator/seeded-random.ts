@@ -1,6 +1,9 @@
 import { mixBits } from '../../model/balance/mix-bits.js'
 
-/** Numbers from 0 up to but not including 1, the same ones for the same seed: a counter, well stirred. */
+/**
+ * Numbers from 0 up to but not including 1, the same ones for the same seed: a counter, well
+ * stirred.
+ */
 export function seededRandom(seed: number): () => number {
   let counter = mixBits(seed)
   return () => mixBits((counter = (counter + 0x9e3779b9) | 0)) / 2 ** 32

@@ -84,7 +84,10 @@ export class Simulator {
     }
   }
 
-  /** Asking the policy means looking at every peer, so it is not asked when its answer cannot have changed. */
+  /**
+   * Asking the policy means looking at every peer, so it is not asked when its answer cannot have
+   * changed.
+   */
   #mayMove(at: number, change: number): boolean {
     const { loads, heavy, light } = this.population
     return (

@@ -14,7 +14,9 @@ export interface Slice {
   rows: number[]
   /** The least and the most in its course. */
   imbalance: [least: number, most: number]
-  /** For each REORDER, the rows that it left and entered. Those that would look alike count once. */
+  /**
+   * For each REORDER, the rows that it left and entered. Those that would look alike count once.
+   */
   reorders: Map<string, [from: number, to: number]>
 }
 

@@ -1,6 +1,9 @@
 import type { Population } from './population.js'
 
-/** The position at which the next operation falls, and whether it inserts a key (1) or deletes one (-1). */
+/**
+ * The position at which the next operation falls, and whether it inserts a key (1) or deletes one
+ * (-1).
+ */
 export type Operation = readonly [at: number, change: 1 | -1]
 
 export interface Workload {

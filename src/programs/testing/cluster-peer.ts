@@ -37,7 +37,9 @@ export interface ClusterPeer {
 
 /** What a peer needs of its cluster. */
 export interface Keeper {
-  /** Told before a process starts, so that the cluster ends it. Throws if the cluster has stopped. */
+  /**
+   * Told before a process starts, so that the cluster ends it. Throws if the cluster has stopped.
+   */
   enlist: (peer: ManagedPeer) => void
   invite: () => Promise<string>
   blockedFor: (peer: ManagedPeer) => string[]

@@ -36,7 +36,10 @@ export interface Cluster {
   /** A client, which `stop()` closes. No partition affects it. */
   connect: (options?: CallOptions) => Promise<Mesh>
   add: (options?: ClusterPeerOptions) => Promise<ClusterPeer>
-  /** Cuts `peers` off from the other peers, in place of any earlier partition. They still reach each other. */
+  /**
+   * Cuts `peers` off from the other peers, in place of any earlier partition. They still reach each
+   * other.
+   */
   partition: (peers: readonly ClusterPeer[]) => Promise<void>
   heal: () => Promise<void>
   /** Ends every process, and deletes the directories. */
@@ -54,7 +57,10 @@ const CLUSTER_RULES: Rules = {
   ...SETTING_RULES
 }
 
-/** Starts a mesh of real processes on loopback, in a temporary directory. Resolves once all are members. */
+/**
+ * Starts a mesh of real processes on loopback, in a temporary directory. Resolves once all are
+ * members.
+ */
 export async function startCluster(options: ClusterOptions = {}): Promise<Cluster> {
   checkOptions(options, 'startCluster()', CLUSTER_RULES)
   const settings = settingsIn(options)

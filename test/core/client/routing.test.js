@@ -6,7 +6,8 @@ import { entries, filled, keyOf, onFirst } from '../../simulation/stories.js'
 const pointer = (low, high, owner, version) => ({ low, high, owner, copies: [], version })
 
 describe('the lazy map', () => {
-  // Krishna and Johnson's figure 4: a range moves twice, and the news of the second move comes first.
+  // Krishna and Johnson's figure 4: a range moves twice, and the news of the second move comes
+  // first.
   it('ignores a pointer older than the one it holds', () => {
     const map = new OwnerMap()
     map.learn(pointer('b', 'd', 'first', 1))

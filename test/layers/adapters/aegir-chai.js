@@ -1,4 +1,5 @@
-// Stands in for `aegir/chai`, which interface-datastore-tests imports, so that all of aegir need not be installed.
+// Stands in for `aegir/chai`, which interface-datastore-tests imports, so that all of aegir need
+// not be installed.
 import { Assertion, expect, use } from 'chai'
 import chaiAsPromised from 'chai-as-promised'
 

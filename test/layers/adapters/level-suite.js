@@ -1,4 +1,5 @@
-// Runs the suite that ships in abstract-level, which needs tape and so a process of its own. Prints TAP.
+// Runs the suite that ships in abstract-level, which needs tape and so a process of its own. Prints
+// TAP.
 import suite from 'abstract-level/test/index.js'
 import { connect } from 'rangemesh'
 import { RangemeshLevel } from 'rangemesh/level'

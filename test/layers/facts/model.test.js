@@ -74,7 +74,10 @@ const write = fc.record({
   ranges: fc.array(range, { minLength: 6, maxLength: 6 })
 })
 
-/** Plain lists. A fact is `{ x, category }` or `{ x, relation, y }`, and values are compared by identity. */
+/**
+ * Plain lists. A fact is `{ x, category }` or `{ x, relation, y }`, and values are compared by
+ * identity.
+ */
 class Model {
   objects = []
   destroyed = []

@@ -1,4 +1,5 @@
-// Changes the database `chaos` at random until it is killed, and tells its parent of each write that was acknowledged.
+// Changes the database `chaos` at random until it is killed, and tells its parent of each write
+// that was acknowledged.
 import { connect } from 'rangemesh'
 import { facts } from 'rangemesh/facts'
 

@@ -7,7 +7,10 @@ export async function storedKeys(handle, name) {
   ).map(({ key }) => key)
 }
 
-/** The keys that must be stored if `key` is. Written from the documented format, not with the code under test. */
+/**
+ * The keys that must be stored if `key` is. Written from the documented format, not with the code
+ * under test.
+ */
 function companions([subfile, ...rest]) {
   if (subfile === 'b') {
     const [part, name, head, digest, x] = rest

@@ -1,4 +1,5 @@
-// Nothing here waits for a network or a disk, so each turn of the event loop is a pause of the work.
+// Nothing here waits for a network or a disk, so each turn of the event loop is a pause of the
+// work.
 import assert from 'node:assert/strict'
 import { inValueOrder } from '../../../dist/layers/facts/long-values.js'
 import { storedValue } from '../../../dist/layers/facts/values.js'

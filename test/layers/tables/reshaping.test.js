@@ -129,7 +129,8 @@ describe('a table whose cells split and merge', () => {
     await beginSplit('deleted')
     const mover = await stored('deleted')
     const edit = mover.edit.bind(mover)
-    // The table's own writer has looked at the grid lately, so this small delete leaves the split unfinished.
+    // The table's own writer has looked at the grid lately, so this small delete leaves the split
+    // unfinished.
     mover.edit = async (...args) => {
       await table.delete({ n: 45 })
       return await edit(...args)

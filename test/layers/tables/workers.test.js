@@ -1,4 +1,5 @@
-// The peers' own workers are replaced by ones with little memory, behind channels that a test can watch and break.
+// The peers' own workers are replaced by ones with little memory, behind channels that a test can
+// watch and break.
 import assert from 'node:assert/strict'
 import { getEventListeners } from 'node:events'
 import { mkdtemp, readdir, rm } from 'node:fs/promises'

@@ -29,7 +29,9 @@ describe('the internals of libraries', () => {
     }
   })
 
-  /** `alter` changes the socket's stream before our wrappers see it, and Noise's after it is made. */
+  /**
+   * `alter` changes the socket's stream before our wrappers see it, and Noise's after it is made.
+   */
   async function startNode(alter) {
     const seen = { writes: 0, decoder: undefined }
     const encrypter = components => {

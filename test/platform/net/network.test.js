@@ -37,7 +37,9 @@ async function startPlainNode() {
 describe('the network', () => {
   const { defer } = scope()
 
-  /** A member that echoes keys, and never answers for the key "hang"; or with `id` empty, a client. */
+  /**
+   * A member that echoes keys, and never answers for the key "hang"; or with `id` empty, a client.
+   */
   async function start(id, { credentials = MESH, seeds = [], startNode = startOwnNode } = {}) {
     const node = await startNode()
     const network = new Libp2pNetwork(node.host, { ...credentials, lan: false, seeds }, id)
@@ -75,7 +77,10 @@ describe('the network', () => {
     return [a, b]
   }
 
-  /** A relay to `contact` that can stop passing on the connections that it has, as a dead cable does. */
+  /**
+   * A relay to `contact` that can stop passing on the connections that it has, as a dead cable
+   * does.
+   */
   async function relayTo(contact) {
     const sockets = []
     const relay = {

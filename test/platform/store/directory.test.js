@@ -158,7 +158,10 @@ describe('a damaged data directory', () => {
   )
   const samples = {}
 
-  /** The first 2,000 keys end up in a table, and the rest in the log, the last batch over several blocks. */
+  /**
+   * The first 2,000 keys end up in a table, and the rest in the log, the last batch over several
+   * blocks.
+   */
   before(async () => {
     const path = (samples.stopped = shared.dir())
     let home = await openHome(path)

@@ -1,7 +1,8 @@
-// The caller's part in a commit. Writes outside the anchor's span first become intents, which hold off
-// every other writer. One request to the anchor's owner then decides, and the intents are resolved after
-// the caller has its answer. A read that no intent protects is checked once all the intents are in place.
-// A commit that is too large for one request makes intents of all its writes, part by part.
+// The caller's part in a commit. Writes outside the anchor's span first become intents, which hold
+// off every other writer. One request to the anchor's owner then decides, and the intents are
+// resolved after the caller has its answer. A read that no intent protects is checked once all the
+// intents are in place. A commit that is too large for one request makes intents of all its writes,
+// part by part.
 import type { CallOptions } from '../../../api.js'
 import { closedError, hasCode, RangemeshError } from '../../../errors.js'
 import { ABANDONED_MS, BATCH_BYTES, SINGLE_COMMIT_STEPS } from '../../../limits.js'
@@ -17,7 +18,10 @@ import { byKey, scatterAll } from '../scatter.js'
 import type { Attempt } from './attempt.js'
 import { checkReads, finish, resolveIntents, sendParts } from './requests.js'
 
-/** Unless `done`, nothing has been or will be written. After a `misfit` the map is corrected, and the reads may still hold. */
+/**
+ * Unless `done`, nothing has been or will be written. After a `misfit` the map is corrected, and
+ * the reads may still hold.
+ */
 export type Verdict = 'done' | 'conflict' | 'misfit'
 
 type Write = [key: Bytes, value: Bytes | null]
@@ -149,7 +153,10 @@ export class Commit {
     if (this.#isLarge) await done
   }
 
-  /** A batch of the anchor's span from before the first intent. Whoever gives the transaction up for dead fences it in a later one. */
+  /**
+   * A batch of the anchor's span from before the first intent. Whoever gives the transaction up for
+   * dead fences it in a later one.
+   */
   #anchorSeq(): Promise<number> | number {
     const read = this.#attempt.reads.findLast(read => contains(read, this.#anchor))
     return (
@@ -170,8 +177,8 @@ export class Commit {
       const copiesOfKey = this.#guarded.has(key) ? 3 : 1
       return copiesOfKey * key.length + (value?.length ?? 0) + this.#anchor.length
     }
-    // A read that is checked before the deciding request puts the transaction at that check. A caller
-    // that read past an intent after it could then see a later write, and yet not this one.
+    // A read that is checked before the deciding request puts the transaction at that check. A
+    // caller that read past an intent after it could then see a later write, and yet not this one.
     const passable = checked.length === 0
     const parts = partsOf(intents, stepKeysOf(client.environment), bytesOf)
     if (!(await sendParts(parts, part => this.#preparePart(part, passable)))) return false

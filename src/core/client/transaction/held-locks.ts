@@ -22,7 +22,9 @@ export class HeldLocks {
     this.#txn = { ...txn }
   }
 
-  /** Resolves once no earlier transaction wants any of what `attempt` touched, or at the timeout. */
+  /**
+   * Resolves once no earlier transaction wants any of what `attempt` touched, or at the timeout.
+   */
   async take(attempt: Attempt, options: CallOptions): Promise<void> {
     const isFirst = this.#ranges.length === 0
     const touched = [...this.#ranges, ...attempt.reads, ...Array.from(attempt.writes.keys(), only)]
@@ -42,8 +44,9 @@ export class HeldLocks {
   }
 
   /**
-   * Each owner gives a place behind all that it knows of, and the last of these holds everywhere. So
-   * all owners agree on the order, and no clock has a say in it. True if that took the locks too.
+   * Each owner gives a place behind all that it knows of, and the last of these holds everywhere.
+   * So all owners agree on the order, and no clock has a say in it. True if that took the locks
+   * too.
    */
   async #enterLine(options: CallOptions): Promise<boolean> {
     const isOneSpan = this.#client.router.map.within(hull(this.#ranges)).length === 1

@@ -43,7 +43,10 @@ async function beginWatch(
     : AGAIN
 }
 
-/** Answers as soon as there is a change, or the watch has to be split, and otherwise at the deadline. */
+/**
+ * Answers as soon as there is a change, or the watch has to be split, and otherwise at the
+ * deadline.
+ */
 function following({ life, clock }: Context, whole: Range, seen: number): Job<'changes'> {
   return {
     range: whole,
@@ -78,7 +81,8 @@ function changesAfter(
   let scannedBytes = 0
   let seq = seen
   for (const entry of history.after(seen)) {
-    // Spans that were merged may each have a batch of the same number, and the reply has to hold both.
+    // Spans that were merged may each have a batch of the same number, and the reply has to hold
+    // both.
     const isEnough = bytes >= PAGE_BYTES || scannedBytes >= PAGE_BYTES
     if (entry.seq > ownership.seq || (isEnough && entry.seq > seq)) break
     scannedBytes += entry.keys.length

@@ -11,7 +11,10 @@ import type { Ownership } from '../owning/ownership.js'
 import { examine, wasFenced } from '../transaction/participant.js'
 import type { RequestHandler } from './handler.js'
 
-/** The commit point. It is sent to the anchor's owner, whose span may no longer hold all that it names. */
+/**
+ * The commit point. It is sent to the anchor's owner, whose span may no longer hold all that it
+ * names.
+ */
 export const onCommit: RequestHandler<'commit'> = (peer, request) => {
   const writes = unpackWrites(request)
   const { keys } = writes
@@ -46,7 +49,8 @@ function commit(
       const earlier = receipts.find(receipt => contains(receipt, anchor))
       if (earlier !== undefined) return earlier.ok ? DONE : CONFLICT
       const refused = refuse(builder)
-      // A refusal gets a receipt too: the caller will run again, and an attempt that is still on its way must not commit then.
+      // A refusal gets a receipt too: the caller will run again, and an attempt that is still on
+      // its way must not commit then.
       builder.receipt(ticket, only(anchor), refused === undefined)
       if (refused !== undefined) return refused
       for (const [i, key] of writes.keys.entries()) builder.write(key, writes.values[i])

@@ -12,7 +12,9 @@ export const onCount: RequestHandler<'count'> = ({ context, dispatcher, rangeRea
   return dispatcher.serve(request, rangeReads.job(request, false, read))
 }
 
-/** The span's size is known, so a count of nearly all of it needs to read only what lies outside. */
+/**
+ * The span's size is known, so a count of nearly all of it needs to read only what lies outside.
+ */
 function countKeysIn(store: Store, ownership: Ownership, range: Range): Promise<Result<'count'>> {
   const read = (range: Range, limit: number): Promise<Page> =>
     store.page(range, { limit, maxBytes: 4 * PAGE_BYTES })

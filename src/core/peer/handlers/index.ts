@@ -1,4 +1,5 @@
-// Every request that a peer answers. A new one needs its shape in `model/protocol`, a file here, and a line below.
+// Every request that a peer answers. A new one needs its shape in `model/protocol`, a file here,
+// and a line below.
 import { DONE } from '../../../model/protocol/exchange.js'
 import type { Reply, Request, RequestType } from '../../../model/protocol/messages.js'
 import type { Components } from '../components.js'

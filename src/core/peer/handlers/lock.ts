@@ -12,7 +12,8 @@ export const onLock: RequestHandler<'lock'> = (peer, request) => {
     range: hull(ranges),
     isLongPoll: true,
     async attempt(ownership, _, deadline) {
-      // Once only: claimed again after its caller's unlock, it would hold up the others until it lapsed.
+      // Once only: claimed again after its caller's unlock, it would hold up the others until it
+      // lapsed.
       claim ??= peer.locks.claim({ caller: txn.caller, born }, ownership.span.low, ranges)
       const isFirst = enter !== 'now' && (await awaitFirst(peer, claim, deadline))
       if (enter !== undefined) return { type: 'entered', born, isFirst }

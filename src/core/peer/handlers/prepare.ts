@@ -31,7 +31,9 @@ export const onPrepare: RequestHandler<'prepare'> = (peer, request) => {
   })
 }
 
-/** A client of format 1 may send more than a batch can hold, since each intent repeats the anchor. */
+/**
+ * A client of format 1 may send more than a batch can hold, since each intent repeats the anchor.
+ */
 function inBatches({ keys, values }: Writes, anchor: Bytes): Writes[] {
   const bytesAt = (i: number): number => keys[i].length + (values[i]?.length ?? 0) + anchor.length
   const order = [...keys.keys()]

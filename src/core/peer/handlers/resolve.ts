@@ -26,7 +26,10 @@ export const onResolve: RequestHandler<'resolve'> = ({ context, dispatcher }, re
   })
 }
 
-/** Resolves as many of the intents as fit one batch. The reply is the number of keys that it got through. */
+/**
+ * Resolves as many of the intents as fit one batch. The reply is the number of keys that it got
+ * through.
+ */
 function resolveSome(txn: string, keys: readonly Bytes[], committed: boolean): Command<number> {
   const sizes = new SizeLookup(committed ? keys : [])
   return {

@@ -1,7 +1,9 @@
 import { CALL_MS } from '../../../limits.js'
 import type { RequestHandler } from './handler.js'
 
-/** Calls the sender back. If another run answers, that one is using a copy of the same directory. */
+/**
+ * Calls the sender back. If another run answers, that one is using a copy of the same directory.
+ */
 export const onWitness: RequestHandler<'witness'> = async (
   { context: { network, view, run } },
   _,

@@ -9,13 +9,19 @@ import { ABSENT, type BatchBuilder, resize } from '../owning/batch-builder.js'
 import type { Ownership } from '../owning/ownership.js'
 import type { BatchObserver } from '../owning/pipeline.js'
 
-/** The part ends at whichever of these it reaches first. It may pass `bytes` by half an entry, but never `room`. */
+/**
+ * The part ends at whichever of these it reaches first. It may pass `bytes` by half an entry, but
+ * never `room`.
+ */
 export interface Extent extends Size {
   at?: Bytes
   room: number
 }
 
-/** Finds where to cut an edge off a span, reading only the keys of that edge, and keeps its size exact while writes go on. */
+/**
+ * Finds where to cut an edge off a span, reading only the keys of that edge, and keeps its size
+ * exact while writes go on.
+ */
 export class Cut implements BatchObserver {
   /** The bytes of the largest entry that it has looked at. */
   largest = 0
@@ -25,7 +31,10 @@ export class Cut implements BatchObserver {
   readonly #size: Size = { keys: 0, bytes: 0 }
   /** The keys counted so far. */
   #part: Range | undefined
-  /** Batches since the store was last looked at. Which of their keys count is known only once that page is in. */
+  /**
+   * Batches since the store was last looked at. Which of their keys count is known only once that
+   * page is in.
+   */
   #batches: Array<{ keys: Bytes[]; before: number[]; after: number[] }> = []
   #batchBytes = 0
 
@@ -57,7 +66,10 @@ export class Cut implements BatchObserver {
     return this.#size
   }
 
-  /** The key to cut at; `all` if the extent takes in the whole span; undefined if it takes in nothing. */
+  /**
+   * The key to cut at; `all` if the extent takes in the whole span; undefined if it takes in
+   * nothing.
+   */
   async find(extent: Extent): Promise<{ at: Bytes } | 'all' | undefined> {
     const { store, throttle } = this.#context
     const { span } = this.#ownership

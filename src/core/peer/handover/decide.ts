@@ -6,7 +6,9 @@ import type { Replica } from '../holding/replica.js'
 
 const RETRY_MS = 100
 
-/** Proposes a change to a span that this peer has sealed, until the voters have taken or refused it. */
+/**
+ * Proposes a change to a span that this peer has sealed, until the voters have taken or refused it.
+ */
 export async function decide(
   { view, agreement, life, random }: Context,
   change: SpanChange

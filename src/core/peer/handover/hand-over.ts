@@ -9,8 +9,9 @@ import { hasManyIntents, NO_METADATA, packMetadata } from './metadata.js'
 import { Transfer } from './transfer.js'
 
 /**
- * Gives a span the holders `target`: offer, copy, seal, decide. Returns the transfers that failed. If it
- * stops after the seal, the reconciler lifts that by having the same holders decided at a higher version.
+ * Gives a span the holders `target`: offer, copy, seal, decide. Returns the transfers that failed.
+ * If it stops after the seal, the reconciler lifts that by having the same holders decided at a
+ * higher version.
  */
 export async function handOver(
   context: Context,
@@ -46,7 +47,8 @@ export async function handOver(
     const shrinks = target.copies.length < span.copies.length
     if (shrinks && !(await allAnswer(context, holdersOf(target)))) return failed()
     if (!(await context.agreement.votersAnswer()) || !(await step())) return failed()
-    // Seal before finishing: a write taken after the receiver said "ready" would be missing from its copy.
+    // Seal before finishing: a write taken after the receiver said "ready" would be missing from
+    // its copy.
     if (!(await ownership.seal())) return failed()
     const metadata =
       transfers.length === 0 ? NO_METADATA : await packMetadata(context, replicas, replica, target)

@@ -8,7 +8,10 @@ import type { Ownership } from '../owning/ownership.js'
 import { Cut, type Extent } from './cut.js'
 import { decide } from './decide.js'
 
-/** Makes the edge of a span part of the neighbour's range. The handover that takes it there follows from the layout. */
+/**
+ * Makes the edge of a span part of the neighbour's range. The handover that takes it there follows
+ * from the layout.
+ */
 export async function shift(
   context: Context,
   ownership: Ownership,

@@ -18,7 +18,10 @@ import type { Ownership } from '../owning/ownership.js'
 import type { BatchObserver } from '../owning/pipeline.js'
 import type { PackedMetadata } from './metadata.js'
 
-/** Copies a span to one new holder while writes go on: page by page, and again each key that changes behind the pages. */
+/**
+ * Copies a span to one new holder while writes go on: page by page, and again each key that changes
+ * behind the pages.
+ */
 export class Transfer implements BatchObserver {
   readonly to: string
   readonly sent: Size = { keys: 0, bytes: 0 }
@@ -90,7 +93,8 @@ export class Transfer implements BatchObserver {
   /** Sends what was written since the last step, then the next part of the bulk. */
   async step(): Promise<void> {
     const cursor = this.#cursor
-    // A key beyond the cursor will come with its page. Sent now, it would stay if it were deleted before then.
+    // A key beyond the cursor will come with its page. Sent now, it would stay if it were deleted
+    // before then.
     const written = [...this.#written].filter(key => cursor === null || key < cursor)
     this.#written = new Set()
     this.#writtenBytes = 0
@@ -107,7 +111,10 @@ export class Transfer implements BatchObserver {
     if (page.keys.length > 0) await this.#send(page)
   }
 
-  /** With the span sealed and drained, sends all that is left. Without a failure, the receiver is then ready. */
+  /**
+   * With the span sealed and drained, sends all that is left. Without a failure, the receiver is
+   * then ready.
+   */
   async finish({ ahead, rest: metadata }: PackedMetadata): Promise<void> {
     await this.step()
     for (const part of ahead)

@@ -14,8 +14,9 @@ const sizeOf = (entry: HistoryEntry): number =>
   ENTRY_OVERHEAD_BYTES + entry.keys.length + (entry.values?.length ?? 0)
 
 /**
- * The recent batches of a span, in memory. The number of a key's batches rises through every split and
- * merge, so "after batch n" keeps its meaning for that key. An entry counts only within its own bounds.
+ * The recent batches of a span, in memory. The number of a key's batches rises through every split
+ * and merge, so "after batch n" keeps its meaning for that key. An entry counts only within its own
+ * bounds.
  */
 export class History {
   /** For each part of the span, the batch after which nothing is missing. */
@@ -68,16 +69,14 @@ export class History {
   pack(): PackedHistory {
     return {
       floors: this.#floors,
-      entries: this.#entries
-        .slice(this.#first)
-        .map(({ low, high, seq, keys, values, fenced }) => ({
-          low,
-          high,
-          seq,
-          keys,
-          values,
-          fenced
-        }))
+      entries: this.#entries.slice(this.#first).map(({ low, high, seq, keys, values, fenced }) => ({
+        low,
+        high,
+        seq,
+        keys,
+        values,
+        fenced
+      }))
     }
   }
 
@@ -95,7 +94,8 @@ export class History {
   trim(now: number, mostBytes = HISTORY_BYTES): void {
     while (this.#first < this.#entries.length) {
       const entry = this.#entries[this.#first]
-      // However large they are, the last two stay: a watch cannot have read the one that is in flight.
+      // However large they are, the last two stay: a watch cannot have read the one that is in
+      // flight.
       if (
         now - entry.at < HISTORY_MS &&
         (this.#bytes <= mostBytes || this.#entries.length - this.#first <= 2)

@@ -1,5 +1,5 @@
-// A replica's journal has its last two batches, to align the holders with. While a holder is away it has
-// the keys of all since then, to tell that one what it missed.
+// A replica's journal has its last two batches, to align the holders with. While a holder is away
+// it has the keys of all since then, to tell that one what it missed.
 import { MAX_JOURNAL_BYTES, MAX_JOURNAL_KEYS, STEP_KEYS } from '../../../limits.js'
 import { countKeys, pack, unpackKeys } from '../../../model/keys/packed.js'
 import { type Batch, type JournalEntry, JournalEntryShape } from '../../../model/protocol/batch.js'
@@ -14,7 +14,10 @@ const nameOf = (replica: Replica, seq: number): string => `${prefixOf(replica)}$
 
 /** Each batch costs at least as much as this many keys. */
 const BATCH_WEIGHT = 2
-/** An entry is written again without its values and transaction records only if that saves this much. */
+/**
+ * An entry is written again without its values and transaction records only if that saves this
+ * much.
+ */
 const WORTH_SAVING_BYTES = 1024
 
 /** Returns the bytes that the entry takes. */
@@ -34,7 +37,9 @@ export function addToJournal(
   return bytes
 }
 
-/** Only the last batch is ever sent again. Of the one before it, the keys are all that is needed. */
+/**
+ * Only the last batch is ever sent again. Of the one before it, the keys are all that is needed.
+ */
 function slimLastEntry(replica: Replica, records: RecordWrite[]): void {
   const last = replica.lastEntry
   if (last === undefined || last.bytes - last.keys.length < WORTH_SAVING_BYTES) return

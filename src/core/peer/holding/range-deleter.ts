@@ -13,7 +13,10 @@ import type { TxnRecords } from './txn-records.js'
 const PREFIX = 'sweep/'
 const MANY_DELETES = 500
 
-/** Deletes, in the background and across restarts, the keys and transaction records of ranges that this peer no longer holds. */
+/**
+ * Deletes, in the background and across restarts, the keys and transaction records of ranges that
+ * this peer no longer holds.
+ */
 export class RangeDeleter {
   readonly #context: Context
   readonly #txnRecords: TxnRecords

@@ -77,7 +77,10 @@ export class Receipts {
     return n < (this.#sessions.get(session)?.floor ?? 0)
   }
 
-  /** Whether the client has too many receipts here for another, and has not finished with any of them. */
+  /**
+   * Whether the client has too many receipts here for another, and has not finished with any of
+   * them.
+   */
   isFull({ session: id, n, floor }: Ticket): boolean {
     const session = this.#sessions.get(id)
     if (session === undefined || session.bytes <= MAX_RECEIPT_BYTES) return false
@@ -94,8 +97,9 @@ export class Receipts {
   }
 
   /**
-   * All that a new holder of `range` has to know. A receipt goes whole, also where it reaches beyond:
-   * the retry of a `clear` learns from it how far the first attempt got, and goes on from there.
+   * All that a new holder of `range` has to know. A receipt goes whole, also where it reaches
+   * beyond: the retry of a `clear` learns from it how far the first attempt got, and goes on from
+   * there.
    */
   within(range: Range): Receipt[] {
     return [...this.#sessions].flatMap(([id, { floor, requests }]) => {
@@ -107,7 +111,10 @@ export class Receipts {
     })
   }
 
-  /** Takes another holder's receipts for `range` in place of its own, which may stem from a batch that was never completed. */
+  /**
+   * Takes another holder's receipts for `range` in place of its own, which may stem from a batch
+   * that was never completed.
+   */
   replace(range: Range, receipts: Receipt[], records: RecordWrite[]): void {
     for (const { requests } of this.#sessions.values()) {
       for (const kept of [...requests.values()].flat()) {

@@ -5,7 +5,10 @@ import type { Context } from '../context.js'
 import type { ReplicaStore } from './replica-store.js'
 import type { Replica } from './replica.js'
 
-/** Finds the size of a replica that starts from whatever the store has of its span. Nothing may write to it meanwhile. */
+/**
+ * Finds the size of a replica that starts from whatever the store has of its span. Nothing may
+ * write to it meanwhile.
+ */
 export async function recount(
   { store, life }: Context,
   replicas: ReplicaStore,

@@ -21,7 +21,10 @@ import { Receipts } from './receipts.js'
 import { BEHIND, Replica, REPLICA_PREFIX, type ReplicaRecord, ReplicaShape } from './replica.js'
 import { TxnRecords } from './txn-records.js'
 
-/** All that a peer holds. Each replica has the bounds of a span in the peer's layout, on disk as in memory. */
+/**
+ * All that a peer holds. Each replica has the bounds of a span in the peer's layout, on disk as in
+ * memory.
+ */
 export class ReplicaStore {
   readonly txnRecords = new TxnRecords()
   readonly receipts: Receipts
@@ -247,7 +250,10 @@ export class ReplicaStore {
     return replica
   }
 
-  /** The replica for a span with new bounds. Every holder was aligned when they were set, so each must have what the base says. */
+  /**
+   * The replica for a span with new bounds. Every holder was aligned when they were set, so each
+   * must have what the base says.
+   */
   #derive(span: Span, overlapping: Replica[]): Replica {
     const { base } = span
     if (base.salvager === this.#context.id)

@@ -6,7 +6,10 @@ import type { RecordWrite } from '../../runtime/store.js'
 import { record } from '../records.js'
 import { History } from './history.js'
 
-/** The `seq` of a replica that lacks writes which it is known to have had: its disk has gone back in time. */
+/**
+ * The `seq` of a replica that lacks writes which it is known to have had: its disk has gone back in
+ * time.
+ */
 export const BEHIND = -1
 
 export const REPLICA_PREFIX = 'piece/'
@@ -48,12 +51,17 @@ export class Replica {
   noted: Size
   reserved: number
 
-  // The rest is lost in a restart, after which a replica counts as sealed until its span has a new version.
-  /** A sealed holder takes no write, serves no read and grants no lease. Only a new version lifts the seal. */
+  // The rest is lost in a restart, after which a replica counts as sealed until its span has a new
+  // version.
+  /**
+   * A sealed holder takes no write, serves no read and grants no lease. Only a new version lifts
+   * the seal.
+   */
   sealed = false
   /**
-   * When the last lease that this copy granted has surely run out, and who got it. `twinUntil` is the same
-   * for an earlier run of that owner, which may be alive still if its directory was copied.
+   * When the last lease that this copy granted has surely run out, and who got it. `twinUntil` is
+   * the same for an earlier run of that owner, which may be alive still if its directory was
+   * copied.
    */
   grant = { until: 0, owner: '', run: '', earlierRunUntil: 0 }
   /** By the clock of `FailureDetector`. */

@@ -92,7 +92,10 @@ export class TxnRecords {
     for (const txnRecord of txnRecords) this.set(idOf(txnRecord), txnRecord, records)
   }
 
-  /** Removes the first few transaction records of `range`. Returns the records for that, which are none once all are gone. */
+  /**
+   * Removes the first few transaction records of `range`. Returns the records for that, which are
+   * none once all are gone.
+   */
   removeSome(range: Range, most: number): RecordWrite[] {
     const records: RecordWrite[] = []
     const [first = []] = partsOf(this.within(range), most, txnRecord => txnRecord.key.length)

@@ -14,7 +14,10 @@ import { bytesOfTxnRecord, growthOf, intentId, type TxnRecords } from '../holdin
 
 export const ABSENT = -1
 
-/** A span's next batch while it is put together. It shows the span as it will be once the batch is applied. */
+/**
+ * A span's next batch while it is put together. It shows the span as it will be once the batch is
+ * applied.
+ */
 export class BatchBuilder {
   readonly replica: Replica
   readonly keys: Bytes[] = []
@@ -25,7 +28,9 @@ export class BatchBuilder {
   readonly written = new Map<Bytes, number>()
   readonly txnRecords = new Map<string, TxnRecord | null>()
   readonly fenced: string[] = []
-  /** Keys that a plain write is waiting for. No new intent may take them, or it might wait for ever. */
+  /**
+   * Keys that a plain write is waiting for. No new intent may take them, or it might wait for ever.
+   */
   readonly awaited = new Set<Bytes>()
   /** The work of putting it together. */
   readonly budget: Budget
@@ -166,7 +171,10 @@ export class BatchBuilder {
       if (txnRecord?.kind === 'intent' && contains(range, txnRecord.key)) yield txnRecord
   }
 
-  /** What has become of a request before: `spent` if its client is done with it, `early` if it is in this very batch or has no room for a receipt. */
+  /**
+   * What has become of a request before: `spent` if its client is done with it, `early` if it is in
+   * this very batch or has no room for a receipt.
+   */
   pastOf(ticket: Ticket): Receipt[] | 'spent' | 'early' {
     const { receipts } = this.#replicas
     if (receipts.isSpent(ticket)) return 'spent'

@@ -17,6 +17,8 @@ export interface Command<R> {
   preview?: Range
   /** Does a step of the work that has to come before `apply`. False while some is left. */
   advance?: (builder: BatchBuilder, budget: Budget) => boolean
-  /** Adds the change to the batch. What it returns is the reply, once every holder has the batch. */
+  /**
+   * Adds the change to the batch. What it returns is the reply, once every holder has the batch.
+   */
   apply: (builder: BatchBuilder, preview?: Page) => R | typeof LATER
 }

@@ -85,7 +85,10 @@ export class Followers {
     return false
   }
 
-  /** Whether no copy can have taken over. The wall clock counts too, because the monotonic one may stop in sleep. */
+  /**
+   * Whether no copy can have taken over. The wall clock counts too, because the monotonic one may
+   * stop in sleep.
+   */
   hasLease(): boolean {
     const { now, wall } = momentOf(this.#context.clock)
     for (const { leasedAt } of this.#followers.values()) {

@@ -78,7 +78,10 @@ export class IntentWait {
     }, deadline - clock.now())
   }
 
-  /** Asks after one transaction. A read comes before one that has not committed, and hurries one that has. */
+  /**
+   * Asks after one transaction. A read comes before one that has not committed, and hurries one
+   * that has.
+   */
   async #overtake(ownership: Ownership, intents: Intent[], deadline: number): Promise<boolean> {
     const { clock, reached } = this.#context
     const [{ txn, anchor }] = intents

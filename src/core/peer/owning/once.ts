@@ -6,7 +6,10 @@ import type { Page, Writes } from '../../runtime/store.js'
 import type { BatchBuilder } from './batch-builder.js'
 import { type Command, LATER } from './command.js'
 
-/** Gives the `apply` of a command that carries a ticket. It is told what earlier arrivals of the request did. */
+/**
+ * Gives the `apply` of a command that carries a ticket. It is told what earlier arrivals of the
+ * request did.
+ */
 export function once<R>(
   { reached }: Environment,
   ticket: Ticket,
@@ -21,7 +24,10 @@ export function once<R>(
   }
 }
 
-/** The writes that none of `receipts` covers. A retry may be cut into other parts than the first attempt. */
+/**
+ * The writes that none of `receipts` covers. A retry may be cut into other parts than the first
+ * attempt.
+ */
 export function notYetApplied(writes: Writes, receipts: Receipt[]): Writes {
   if (receipts.length === 0) return writes
   const isNew = writes.keys.map(key => !receipts.some(receipt => contains(receipt, key)))

@@ -10,7 +10,10 @@ import { AGAIN } from './command.js'
 import { Followers } from './followers.js'
 import { Pipeline } from './pipeline.js'
 
-/** This peer's ownership of one span at one version. It starts by aligning, and ends with that version. */
+/**
+ * This peer's ownership of one span at one version. It starts by aligning, and ends with that
+ * version.
+ */
 export class Ownership {
   readonly span: Span
   readonly replica: Replica
@@ -83,17 +86,26 @@ export class Ownership {
     return { ...this.replica.size, seq: this.replica.seq }
   }
 
-  /** Calls `read` once the store shows just what every holder has, if this peer may then still answer for the span. */
+  /**
+   * Calls `read` once the store shows just what every holder has, if this peer may then still
+   * answer for the span.
+   */
   read<T>(read: () => T | Promise<T>): Promise<T | typeof AGAIN> {
     return this.pipeline.whenQuiet<T | typeof AGAIN>(() => (this.mayRead ? read() : AGAIN))
   }
 
-  /** The same for a handover, which needs no lease: what it reads counts only if this version is then replaced by its own. */
+  /**
+   * The same for a handover, which needs no lease: what it reads counts only if this version is
+   * then replaced by its own.
+   */
   inspect<T>(read: () => T | Promise<T>): Promise<T | undefined> {
     return this.pipeline.whenQuiet<T | undefined>(() => (this.isOver ? undefined : read()))
   }
 
-  /** Stops serving. Resolves once the batch in flight is everywhere, to whether this version still stands. */
+  /**
+   * Stops serving. Resolves once the batch in flight is everywhere, to whether this version still
+   * stands.
+   */
   async seal(): Promise<boolean> {
     if (this.isOver) return false
     this.replica.sealed = true

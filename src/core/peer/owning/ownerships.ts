@@ -32,7 +32,10 @@ export class Ownerships {
     this.#pace = { ms, until: this.#context.clock.now() + SILENCE_MS }
   }
 
-  /** Ends the ownerships that `layout` outdates. They must not see their replicas at the new version. */
+  /**
+   * Ends the ownerships that `layout` outdates. They must not see their replicas at the new
+   * version.
+   */
   endOutdated(layout: Layout | undefined): void {
     for (const [low, ownership] of this.#ownerships) {
       if (layout !== undefined && spanIf(layout, ownership.span) !== undefined) continue

@@ -39,7 +39,10 @@ interface Waiting {
 
 const BLOCKED_RETRY_MS = 20
 
-/** Orders a span's writes. One batch is in flight at a time, and all that arrives meanwhile shares the next. */
+/**
+ * Orders a span's writes. One batch is in flight at a time, and all that arrives meanwhile shares
+ * the next.
+ */
 export class Pipeline {
   readonly observers = new Set<BatchObserver>()
   readonly #context: Context
@@ -80,7 +83,10 @@ export class Pipeline {
     return this.#flight?.builder.written.has(key) ?? false
   }
 
-  /** Calls `run` at the next moment when no batch is in flight: then the store shows just what every holder has. */
+  /**
+   * Calls `run` at the next moment when no batch is in flight: then the store shows just what every
+   * holder has.
+   */
   whenQuiet<T>(run: () => T | Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       const attempt = (): void => {
@@ -101,7 +107,10 @@ export class Pipeline {
     this.#take(waiting => all || waiting.deadline <= now).forEach(waiting => waiting.resolve(AGAIN))
   }
 
-  /** The span has a new version. The batch in flight may yet be completed by whoever aligns its holders. */
+  /**
+   * The span has a new version. The batch in flight may yet be completed by whoever aligns its
+   * holders.
+   */
   end(): void {
     this.turnAway(true)
     this.#land(UNKNOWN)
@@ -143,7 +152,8 @@ export class Pipeline {
         this.#land(AGAIN)
         continue
       }
-      // If it fails, the batch stays in flight until the span has a new version: nothing may read past it.
+      // If it fails, the batch stays in flight until the span has a new version: nothing may read
+      // past it.
       if (!(await this.#owner.store(builder))) return
       this.#land()
       const pauseMs = this.#owner.pauseMs(builder)
@@ -179,7 +189,10 @@ export class Pipeline {
     return builder
   }
 
-  /** Commands that take several steps let the others pass, and are not turned away while they get on. */
+  /**
+   * Commands that take several steps let the others pass, and are not turned away while they get
+   * on.
+   */
   #putLast(unfinished: Set<Waiting>): void {
     const deadline = this.#context.clock.now() + OWNER_WAIT_MS
     for (const waiting of unfinished) waiting.deadline = Math.max(waiting.deadline, deadline)

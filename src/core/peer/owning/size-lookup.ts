@@ -6,8 +6,8 @@ import type { BatchBuilder } from './batch-builder.js'
 const FEW_KEYS = 4
 
 /**
- * Finds, step by step, the sizes of the entries that a command replaces. A few kilobytes of keys can
- * stand for gigabytes of values, each of which has to be read for that.
+ * Finds, step by step, the sizes of the entries that a command replaces. A few kilobytes of keys
+ * can stand for gigabytes of values, each of which has to be read for that.
  */
 export class SizeLookup {
   readonly #keys: readonly Bytes[]

@@ -4,7 +4,10 @@ import type { Load } from '../../../model/protocol/peer-messages.js'
 import type { Clock } from '../../runtime/clock.js'
 import type { Environment } from '../../runtime/environment.js'
 
-/** What this peer has done for clients: totals for the metrics, and a sample of the keys for balance. */
+/**
+ * What this peer has done for clients: totals for the metrics, and a sample of the keys for
+ * balance.
+ */
 export class Traffic {
   readonly work: WorkSample
   readonly served: Load['served'] = { reads: 0, writes: 0, requests: 0, requestMs: 0 }

@@ -16,7 +16,10 @@ import { Waves } from './waves.js'
 const SHIFT_MS = 60_000
 /** A plan whose moves got nowhere is not made again at once. */
 const FUTILE_MS = 1000
-/** Work must look uneven this long before anything moves: at first, new traffic is hard to tell from what is fading. */
+/**
+ * Work must look uneven this long before anything moves: at first, new traffic is hard to tell from
+ * what is fading.
+ */
 const PATIENCE_MS = 4000
 /** An owner that keeps trying to hand a span over is often busy with it, but not for long. */
 const REDRAW_RETRY = { times: 10, ms: 100 }
@@ -40,7 +43,10 @@ export class Balancer {
     return this.#running
   }
 
-  /** For each thousand keys added, how long a member's writers should pause so that they do not outrun the moves. */
+  /**
+   * For each thousand keys added, how long a member's writers should pause so that they do not
+   * outrun the moves.
+   */
   paceMs({ loads }: Survey, id: string): number {
     return this.#aim === undefined ? 0 : paceMs(loads, id, this.#aim)
   }
@@ -97,7 +103,8 @@ export class Balancer {
     ) {
       const [first] = wave
       if (first.type === 'reorder') {
-        // A peer without keys may still have a range, and cannot change its place until it has given that up.
+        // A peer without keys may still have a range, and cannot change its place until it has
+        // given that up.
         await this.#ask(order, waves.unit, {
           type: 'shift',
           from: first.from,

@@ -4,9 +4,15 @@ import type { Unit } from '../../../model/balance/moves.js'
 import { SOFT_LIMIT } from '../../../model/balance/room.js'
 import type { Load } from '../../../model/protocol/peer-messages.js'
 
-/** A peer may own this much more than it should before its writers notice: a few seconds of a bulk load. */
+/**
+ * A peer may own this much more than it should before its writers notice: a few seconds of a bulk
+ * load.
+ */
 const HEADROOM = { keys: 80_000, bytes: 40_000_000 }
-/** The longest pause for each thousand keys. With more, the requests that queue behind a full batch would time out. */
+/**
+ * The longest pause for each thousand keys. With more, the requests that queue behind a full batch
+ * would time out.
+ */
 const MAX_PACE_MS = 200
 
 /** What the plan under way leaves to the heaviest peer. */
@@ -15,7 +21,10 @@ export interface Aim {
   heaviest: number
 }
 
-/** The pause for the member `id` grows from nothing, at half as much again as it should own or at the soft limit, to its longest. */
+/**
+ * The pause for the member `id` grows from nothing, at half as much again as it should own or at
+ * the soft limit, to its longest.
+ */
 export function paceMs(loads: ReadonlyMap<string, Load>, id: string, aim: Aim): number {
   const load = loads.get(id)
   if (load === undefined) return 0

@@ -21,7 +21,10 @@ interface Watch {
   isAsked: boolean
 }
 
-/** The duties of the first voter that is up: who is down, who votes, and balance. Safety depends on none of them. */
+/**
+ * The duties of the first voter that is up: who is down, who votes, and balance. Safety depends on
+ * none of them.
+ */
 export class Planner {
   readonly #context: Context
   readonly #balancer: Balancer
@@ -89,7 +92,8 @@ export class Planner {
         )
       )
     }
-    // If most voters seem gone, it may well be this peer that is cut off, and it would mark everyone down on its return.
+    // If most voters seem gone, it may well be this peer that is cut off, and it would mark
+    // everyone down on its return.
     if (!hasMajority(view.layout.voters, this.#loads)) {
       for (const watch of this.#watches.values()) watch.heardAt = now
       return
@@ -101,7 +105,10 @@ export class Planner {
     }
   }
 
-  /** A peer that no planner polls may have been left behind by the layout, or be at an address that nobody knows. */
+  /**
+   * A peer that no planner polls may have been left behind by the layout, or be at an address that
+   * nobody knows.
+   */
   #lookForNews(now: number): void {
     const { view, network, random, life, id } = this.#context
     if (now - this.#polledAt < ABSENT_MS || now - this.#strayedAt < BEAT_MS) return

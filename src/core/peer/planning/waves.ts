@@ -3,7 +3,10 @@ import type { Move, PeerLoad, Plan, Unit } from '../../../model/balance/moves.js
 import { applyMove } from '../../../model/balance/replay.js'
 import { PASSING } from '../../../model/balance/room.js'
 
-/** A SHIFT up to this size is never made in parts: each part costs a handover. Work says nothing of size. */
+/**
+ * A SHIFT up to this size is never made in parts: each part costs a handover. Work says nothing of
+ * size.
+ */
 const LEAST_PART = { keys: 16_000, bytes: 8_000_000, work: Infinity }
 
 /** Deals out a plan's moves in waves: a REORDER alone, or SHIFTs that can run side by side. */
@@ -16,8 +19,9 @@ export class Waves {
   /** About how much load the peer with the least room could take. */
   readonly #spare: number
   /**
-   * Large SHIFTs go in parts, so that a row of peers all pass keys on at once. Made whole, each would wait
-   * for the one before it, and the peer that is being written to would wait for them all.
+   * Large SHIFTs go in parts, so that a row of peers all pass keys on at once. Made whole, each
+   * would wait for the one before it, and the peer that is being written to would wait for them
+   * all.
    */
   readonly #part: number
 

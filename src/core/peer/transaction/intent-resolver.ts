@@ -56,7 +56,8 @@ export class IntentResolver {
     const anchor = txnRecord.kind === 'intent' ? txnRecord.anchor : txnRecord.key
     this.#busy.add(txn)
     try {
-      // An outcome seen here may be part of a batch that is still in flight, so it is asked for like any other.
+      // An outcome seen here may be part of a batch that is still in flight, so it is asked for
+      // like any other.
       const committed = await decideOutcome(this.#client, txn, anchor)
       this.#context.reached?.(
         committed ? 'resolved an abandoned commit' : 'resolved an abandoned abort'
@@ -74,7 +75,8 @@ export class IntentResolver {
         among: outcome.among
       })
     } catch (error) {
-      // A span that it needs is out of service. The transaction records stay, so a later tick tries again.
+      // A span that it needs is out of service. The transaction records stay, so a later tick tries
+      // again.
       if (!(error instanceof RangemeshError)) throw error
     } finally {
       this.#busy.delete(txn)

@@ -25,7 +25,8 @@ function isBefore(a: Place, b: Place): boolean {
 
 /**
  * The line of the transactions that keep clashing, in which the first gets through. Each waits only
- * for the nearest one before it, so a release wakes one, however many wait. Safety never rests on a lock.
+ * for the nearest one before it, so a release wakes one, however many wait. Safety never rests on a
+ * lock.
  */
 export class Locks {
   /** How many claims have come to be first. A plain write waits only for those before it came. */
@@ -45,7 +46,10 @@ export class Locks {
     return ++this.#lastPlace
   }
 
-  /** Holds later writers off `ranges` from now on, in place of what the caller had claimed in that span. */
+  /**
+   * Holds later writers off `ranges` from now on, in place of what the caller had claimed in that
+   * span.
+   */
   claim({ caller, born }: Place, low: Bytes, ranges: readonly Range[]): Claim {
     const old = this.#line.find(claim => claim.caller === caller && claim.low === low)
     const claim = old ?? {
@@ -106,7 +110,9 @@ export class Locks {
     return claim.caller !== caller && claim.until > this.#clock.now()
   }
 
-  /** One of `keys` that a transaction before `caller` wants. A caller with no claim here comes last. */
+  /**
+   * One of `keys` that a transaction before `caller` wants. A caller with no claim here comes last.
+   */
   wantedBefore(caller: string, keys: readonly Bytes[]): Bytes | undefined {
     if (this.#line.length === 0) return undefined
     const wanted = new RangeSet(keys.map(only))

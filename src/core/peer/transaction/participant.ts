@@ -1,4 +1,5 @@
-// What the handlers of a commit's steps share. Each step is a command, so it is replicated and handed over like any write.
+// What the handlers of a commit's steps share. Each step is a command, so it is replicated and
+// handed over like any write.
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { bytesOfBounds, only } from '../../../model/keys/range.js'
 import { CONFLICT } from '../../../model/protocol/exchange.js'
@@ -18,7 +19,9 @@ export interface Examination extends Pick<Command<never>, 'bytes' | 'advance'> {
   refusal: (builder: BatchBuilder, writes: Writes) => Refusal | undefined
 }
 
-/** What `prepare` and `commit` share: the work before their turn, and the reasons to refuse them. */
+/**
+ * What `prepare` and `commit` share: the work before their turn, and the reasons to refuse them.
+ */
 export function examine(
   locks: Locks,
   request: RequestOf<'prepare' | 'commit'>,

@@ -28,7 +28,10 @@ function disjoint(scans: Read[]): Read[] {
   return merged
 }
 
-/** Finds out, step by step, whether anything that a transaction read has changed since, or is about to. */
+/**
+ * Finds out, step by step, whether anything that a transaction read has changed since, or is about
+ * to.
+ */
 export class ReadCheck {
   readonly #txn: string
   readonly #reads: readonly Read[]
@@ -53,7 +56,10 @@ export class ReadCheck {
     this.#scans = disjoint(scans)
   }
 
-  /** Looks through the span's history as far as `budget` allows. True once there is nothing left to look at. */
+  /**
+   * Looks through the span's history as far as `budget` allows. True once there is nothing left to
+   * look at.
+   */
   advance(replica: Replica, budget: Budget): boolean {
     const { history } = replica
     const isKnown = (read: Read): boolean =>

@@ -5,11 +5,17 @@ import { compareValues, valueAt } from '../values.js'
 /** A row's place along one dimension. */
 export type Coordinate = Scalar | null
 
-/** From the first up to but not including the second. `null` leaves either end open: no point is ever `null`. */
+/**
+ * From the first up to but not including the second. `null` leaves either end open: no point is
+ * ever `null`.
+ */
 export type Interval = [low: Coordinate, high: Coordinate]
 export type Box = Interval[]
 
-/** `points[i]` starts interval `i + 1`. An interval keeps its id when others split and merge, so its rows keep their keys. */
+/**
+ * `points[i]` starts interval `i + 1`. An interval keeps its id when others split and merge, so its
+ * rows keep their keys.
+ */
 export interface Scale {
   points: Scalar[]
   ids: number[]
@@ -84,7 +90,10 @@ export function isInside(box: Box, coordinates: readonly Coordinate[]): boolean 
   )
 }
 
-/** Cuts `box` into boxes that each lie in one cell of every grid, leaving out those with an unwanted side. */
+/**
+ * Cuts `box` into boxes that each lie in one cell of every grid, leaving out those with an unwanted
+ * side.
+ */
 export function cut(
   box: Box,
   grids: readonly Grid[],

@@ -2,7 +2,10 @@ import { sum } from '../../../model/balance/loads.js'
 import { type Cell, cellNamed, type Grid, idsOf } from './grid.js'
 import { type Design, idealIntervalRows } from './sizing.js'
 
-/** Hua and Lee's η: how far below the ideal size two neighbours must fall together, which leaves them room to grow back. */
+/**
+ * Hua and Lee's η: how far below the ideal size two neighbours must fall together, which leaves
+ * them room to grow back.
+ */
 const MERGE_SHARE = 0.7
 
 interface Placed {
@@ -18,8 +21,9 @@ interface Slab {
 }
 
 /**
- * Merges neighbouring intervals until no two together are below the threshold, cheapest pair first (Hua and
- * Lee, section 4.2). Returns the same grid if there are none. Only the outcome counts: no row moves twice.
+ * Merges neighbouring intervals until no two together are below the threshold, cheapest pair first
+ * (Hua and Lee, section 4.2). Returns the same grid if there are none. Only the outcome counts: no
+ * row moves twice.
  */
 export function mergeIntervals(
   design: Design,
@@ -74,7 +78,10 @@ function cheapestPair(slabs: readonly Slab[], threshold: number): number | undef
   return best?.at
 }
 
-/** Rows that change peer. The paper has this the wrong way round: it is cells on the same peer that cost nothing. */
+/**
+ * Rows that change peer. The paper has this the wrong way round: it is cells on the same peer that
+ * cost nothing.
+ */
 function costOf(a: Slab, b: Slab): number {
   let cost = 0
   for (const [rest, cell] of a.cells) {

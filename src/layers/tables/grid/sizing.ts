@@ -12,8 +12,8 @@ export function idealCellRows(design: Design, rows: number): number {
 }
 
 /**
- * The rows that one interval of a dimension would hold if cells had their ideal size and each dimension had
- * intervals in proportion to its importance (Hua and Lee, equation 3).
+ * The rows that one interval of a dimension would hold if cells had their ideal size and each
+ * dimension had intervals in proportion to its importance (Hua and Lee, equation 3).
  */
 export function idealIntervalRows(design: Design, rows: number, dimension: number): number {
   if (rows <= 0) return Infinity

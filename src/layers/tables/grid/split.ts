@@ -38,8 +38,8 @@ export function overfullCells(
   const preferred = splitOrder(design, grid).filter(
     dimension => countCells(grid) * (1 + 1 / grid[dimension].ids.length) <= MAX_CELLS
   )
-  // A split cuts a whole interval. Cutting a thin one would be undone by the next merge, and on rows that
-  // lie along a diagonal it would fill the directory with empty cells.
+  // A split cuts a whole interval. Cutting a thin one would be undone by the next merge, and on
+  // rows that lie along a diagonal it would fill the directory with empty cells.
   const isThick = (cell: Cell, dimension: number): boolean =>
     (intervalRows[dimension].get(idsOf(cell)[dimension]) ?? 0) >=
     idealIntervalRows(design, total, dimension)
@@ -64,7 +64,10 @@ export function splitOrder({ dimensions }: Design, grid: Grid): number[] {
   )
 }
 
-/** Splits at the median of a sample of the cell's rows, in the first dimension where they differ enough. */
+/**
+ * Splits at the median of a sample of the cell's rows, in the first dimension where they differ
+ * enough.
+ */
 export function splitCell(
   design: Design,
   grid: Grid,
@@ -82,7 +85,10 @@ export function splitCell(
   }
 }
 
-/** The value that starts the upper half. Equal values cannot be parted, so the halves are as even as they allow. */
+/**
+ * The value that starts the upper half. Equal values cannot be parted, so the halves are as even as
+ * they allow.
+ */
 function medianOf(values: Coordinate[], leastShare: number): Scalar | undefined {
   values.sort(compareValues)
   let best: Scalar | undefined
@@ -97,7 +103,10 @@ function medianOf(values: Coordinate[], leastShare: number): Scalar | undefined 
   return best
 }
 
-/** The grid that splitting would reach if a table held these rows. It yields after each split, so a caller can pause. */
+/**
+ * The grid that splitting would reach if a table held these rows. It yields after each split, so a
+ * caller can pause.
+ */
 export function* layOut(design: Design, rows: Coordinate[][]): Generator<Grid> {
   let grid = wholeGrid(design.dimensions.length)
   const cells = new Map<Cell, Coordinate[][]>([

@@ -22,9 +22,10 @@ export function groupOf(hash: number, bits: number): number {
 }
 
 /**
- * Counts rows by the values that they join on, in bounded memory. A value stands for its group: those whose
- * hashes end in the same `bits` bits. With all 32 that is nearly always the value alone; bits are given up
- * only when there are too many counts. The outcome does not depend on how the rows were shared out.
+ * Counts rows by the values that they join on, in bounded memory. A value stands for its group:
+ * those whose hashes end in the same `bits` bits. With all 32 that is nearly always the value
+ * alone; bits are given up only when there are too many counts. The outcome does not depend on how
+ * the rows were shared out.
  */
 export class Degrees {
   readonly #limit: number

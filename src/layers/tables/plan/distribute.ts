@@ -9,7 +9,10 @@ export function distribute(sizes: readonly number[], workers: number): Assignmen
   return assignment
 }
 
-/** Evens out cells that already have `hosts`. Each host keeps its large cells, and the small ones are dealt out. */
+/**
+ * Evens out cells that already have `hosts`. Each host keeps its large cells, and the small ones
+ * are dealt out.
+ */
 export function rebalance(
   sizes: readonly number[],
   hosts: Assignment,
@@ -27,7 +30,8 @@ export function rebalance(
     open[worker].pop()
   }
 
-  // In each round everyone catches up with the leader. A round in which someone runs out is finished, and is the last.
+  // In each round everyone catches up with the leader. A round in which someone runs out is
+  // finished, and is the last.
   do {
     // Level sums, as at the start, have no leader: the largest cell of all makes one.
     if (loads.every(load => load === loads[0]))
@@ -38,8 +42,8 @@ export function rebalance(
     }
   } while (open.every(cells => cells.length > 0))
 
-  // The paper stops there, so one empty worker would have nearly every cell dealt afresh. Whatever fits
-  // under the mean can stay as well.
+  // The paper stops there, so one empty worker would have nearly every cell dealt afresh. Whatever
+  // fits under the mean can stay as well.
   const mean = sum(sizes) / workers
   for (const worker of open.keys()) {
     while (open[worker].length > 0 && loads[worker] + nextSize(worker) <= mean) keep(worker)

@@ -10,7 +10,10 @@ import { placeAgainst, twoBalance } from './two-balance.js'
 
 const REFINEMENTS = 2
 
-/** Where rows go: a row whose value is in `groups[axis][i]` goes to place `places[axis][i]` along that axis. */
+/**
+ * Where rows go: a row whose value is in `groups[axis][i]` goes to place `places[axis][i]` along
+ * that axis.
+ */
 export interface Routes {
   shape: Both<number>
   bits: number
@@ -58,14 +61,20 @@ export async function planJoin({ strategy, workers, degrees, otherRows }: Proble
   }
 }
 
-/** Koutris and Vadivelu, lemma 3.1. All rows with one value share a line of the rectangle; those with one pair, a worker. */
+/**
+ * Koutris and Vadivelu, lemma 3.1. All rows with one value share a line of the rectangle; those
+ * with one pair, a worker.
+ */
 export function lowerBound(pairs: Pairs, shape: Both<number>): number {
   const rows = pairs.counts.map(count => count.rows)
   const byLine = AXES.map(axis => largestOf(degreesOf(pairs, axis)) / shape[across(axis)])
   return Math.max(sum(rows) / (shape[0] * shape[1]), ...byLine, largestOf(rows))
 }
 
-/** The rectangle that sends a worker fewest rows. A row of another table is copied to a whole line of it. */
+/**
+ * The rectangle that sends a worker fewest rows. A row of another table is copied to a whole line
+ * of it.
+ */
 export function chooseShape(
   pairs: Pairs,
   workers: number,
@@ -95,8 +104,8 @@ async function balanced(pairs: Pairs, shape: Both<number>): Promise<Both<Assignm
     await step(() => greedily(pairs, shape))
   ]
   if (shape[0] > 1 && shape[1] > 1) {
-    // 2-Balance places its heavy values greedily, which can overfill a line. Placing each axis again,
-    // against the other, takes that out.
+    // 2-Balance places its heavy values greedily, which can overfill a line. Placing each axis
+    // again, against the other, takes that out.
     let plan = await step(() => twoBalance(pairs, shape))
     plans.push(plan)
     for (let round = 0; round < REFINEMENTS; round++) {

@@ -5,7 +5,10 @@ export type Axis = 0 | 1
 export const AXES: readonly Axis[] = [0, 1]
 export type Both<T> = [T, T]
 
-/** How many rows have each pair of values. Values are numbered from 0, and `values` says how many an axis has. */
+/**
+ * How many rows have each pair of values. Values are numbered from 0, and `values` says how many an
+ * axis has.
+ */
 export interface Pairs {
   values: Both<number>
   counts: Array<{ at: Both<number>; rows: number }>

@@ -3,7 +3,10 @@ import { greedyBalance } from './greedy-balance.js'
 import { across, type Axis, both, type Both, degreesOf, type Pairs } from './pairs.js'
 import { vectorBalance } from './vector-balance.js'
 
-/** 2-Balance (Koutris and Vadivelu, section 6): a place along each side of the rectangle for every value. */
+/**
+ * 2-Balance (Koutris and Vadivelu, section 6): a place along each side of the rectangle for every
+ * value.
+ */
 export function twoBalance(pairs: Pairs, shape: Both<number>): Both<Assignment> {
   const long: Axis = shape[0] >= shape[1] ? 0 : 1
   const short = across(long)
@@ -15,7 +18,8 @@ export function twoBalance(pairs: Pairs, shape: Both<number>): Both<Assignment> 
     shape[long]
   )
 
-  // The light values are balanced against a trial placing of the other axis, which is then thrown away.
+  // The light values are balanced against a trial placing of the other axis, which is then thrown
+  // away.
   const light = { ...pairs, counts: pairs.counts.filter(({ at }) => !isHeavy(at[long])) }
   const lightPlaces = placeAgainst(
     light,
@@ -31,7 +35,10 @@ export function twoBalance(pairs: Pairs, shape: Both<number>): Both<Assignment> 
   return both(axis => (axis === long ? longPlaces : shortPlaces))
 }
 
-/** Places the values of `axis`, given those of the other: each is a job, with a component for each place across. */
+/**
+ * Places the values of `axis`, given those of the other: each is a job, with a component for each
+ * place across.
+ */
 export function placeAgainst(
   pairs: Pairs,
   shape: Both<number>,

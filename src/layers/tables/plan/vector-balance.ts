@@ -5,8 +5,9 @@ import { type Assignment, largestFirst, largestOf, zeros } from './assignment.js
 const GAMMA = 1.1
 
 /**
- * Vector load balancing (Koutris and Vadivelu, algorithm 2). Each job goes to the machine where it adds
- * least to the sum of β^load over the components. The bound holds for any order; large jobs first is evenest.
+ * Vector load balancing (Koutris and Vadivelu, algorithm 2). Each job goes to the machine where it
+ * adds least to the sum of β^load over the components. The bound holds for any order; large jobs
+ * first is evenest.
  */
 export function vectorBalance(
   jobs: ReadonlyArray<readonly number[]>,

@@ -1,4 +1,5 @@
-// The caller's part in a join: it shares out the reading, plans from the workers' counts, and takes the results.
+// The caller's part in a join: it shares out the reading, plans from the workers' counts, and takes
+// the results.
 import type { CallOptions, Mesh } from '../../../api.js'
 import { layerHostOf } from '../../../core/client/layer-host.js'
 import { assert } from '../../../errors.js'
@@ -71,7 +72,10 @@ export async function explainJoin(
   throw new Error('A join ended without a plan.')
 }
 
-/** Starts again without a worker that is lost, unless the user has had results: those would come twice. */
+/**
+ * Starts again without a worker that is lost, unless the user has had results: those would come
+ * twice.
+ */
 async function* attempts<T>(
   handle: Mesh,
   query: JoinQuery,

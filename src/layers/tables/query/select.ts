@@ -20,7 +20,10 @@ export interface Selected {
   text: string
 }
 
-/** Each cell is filtered by its owner. Evening out the shares would send rows over the network only to drop them. */
+/**
+ * Each cell is filtered by its owner. Evening out the shares would send rows over the network only
+ * to drop them.
+ */
 export async function* select(
   table: StoredTable,
   condition: Condition,
@@ -56,7 +59,10 @@ export async function* select(
   }
 }
 
-/** The caller keeps track of what is left, so if a worker is lost the next one carries on from the same row. */
+/**
+ * The caller keeps track of what is left, so if a worker is lost the next one carries on from the
+ * same row.
+ */
 async function* readShare(
   table: StoredTable,
   condition: Condition,

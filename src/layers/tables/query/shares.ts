@@ -21,7 +21,10 @@ export function needWorkers(members: readonly Member[]): void {
     )
 }
 
-/** Cuts up large cells, such as one of a very common value, and finds each piece its owner. Pieces without one are dealt round. */
+/**
+ * Cuts up large cells, such as one of a very common value, and finds each piece its owner. Pieces
+ * without one are dealt round.
+ */
 export function host(
   cells: readonly SizedPiece[],
   workers: readonly Member[],
@@ -53,7 +56,10 @@ export function sharesOf(
   return shares
 }
 
-/** A table is one run of keys, so a few peers may own all of it. The others take over reading its small cells. */
+/**
+ * A table is one run of keys, so a few peers may own all of it. The others take over reading its
+ * small cells.
+ */
 export function evenShares(
   { pieces, hosts }: ReturnType<typeof host>,
   workers: number

@@ -19,7 +19,10 @@ export function abortableResults<T>(
   }
 }
 
-/** Items as they come. Each source runs one item ahead of the consumer and no further. The caller stops the sources. */
+/**
+ * Items as they come. Each source runs one item ahead of the consumer and no further. The caller
+ * stops the sources.
+ */
 export async function* interleave<T>(sources: ReadonlyArray<AsyncIterator<T>>): AsyncGenerator<T> {
   const arrived: Array<{ source: AsyncIterator<T>; next: Promise<IteratorResult<T>> }> = []
   let wake = (): void => {}

@@ -78,7 +78,10 @@ export async function listTables(
   return entries.map(({ key }) => key.slice(NAME_PREFIX.length))
 }
 
-/** The table goes at once and its rows after it. If that is cut short, the next create or drop finishes it. */
+/**
+ * The table goes at once and its rows after it. If that is cut short, the next create or drop
+ * finishes it.
+ */
 export async function dropTable(handle: Mesh, name: string, call: CallOptions): Promise<void> {
   await catalogOf(handle).transaction(async tx => {
     const record = await tx.get(NAME_PREFIX + name)

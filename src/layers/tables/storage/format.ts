@@ -10,7 +10,10 @@ export const CATALOG_SPACE = 'rangemesh/tables'
 export const NAME_PREFIX = 'name/'
 export const DROPPED_PREFIX = 'dropped/'
 
-/** Row ids are random, so any run of them is a fair sample of a cell, and a cell can be cut evenly by id. */
+/**
+ * Row ids are random, so any run of them is a fair sample of a cell, and a cell can be cut evenly
+ * by id.
+ */
 const ID_BYTES = 10
 export const ID_CHARS = 2 * ID_BYTES
 /** These sort below and above every id. */
@@ -33,7 +36,10 @@ export const DirectorySchema = v.object({
   grid: GridSchema,
   previous: v.nullable(GridSchema)
 })
-/** While `previous` is set, a row is either in its cell of that grid or in its cell of `grid`, and only moves from the one to the other. */
+/**
+ * While `previous` is set, a row is either in its cell of that grid or in its cell of `grid`, and
+ * only moves from the one to the other.
+ */
 export type Directory = v.InferOutput<typeof DirectorySchema>
 
 export const ValueTypeSchema = v.picklist(['boolean', 'number', 'text', 'nested'])

@@ -8,7 +8,10 @@ import type { StoredTable } from './stored-table.js'
 
 export type Member = Contact & { name: string }
 
-/** The members that are up, and the id of the one that owns a row's key. It steers work, and is never needed to be right. */
+/**
+ * The members that are up, and the id of the one that owns a row's key. It steers work, and is
+ * never needed to be right.
+ */
 export async function ownersOf(
   table: StoredTable,
   call: CallOptions

@@ -27,8 +27,8 @@ import {
 import { gridsOf, type StoredTable, type Survey } from './stored-table.js'
 
 /**
- * The rows in a box whose ids are above `after` and up to `until`. A row never changes its values or its
- * id, so a piece means the same rows whatever becomes of the cells.
+ * The rows in a box whose ids are above `after` and up to `until`. A row never changes its values
+ * or its id, so a piece means the same rows whatever becomes of the cells.
  */
 export interface Piece {
   box: Box
@@ -141,8 +141,8 @@ async function rowsMatching(
 }
 
 /**
- * Reads the cell that rows are leaving before the one that they go to. A row that moves in between is
- * then seen in both, which its id shows; the other way round it would be seen in neither.
+ * Reads the cell that rows are leaving before the one that they go to. A row that moves in between
+ * is then seen in both, which its id shows; the other way round it would be seen in neither.
  */
 async function readPage(
   table: StoredTable,

@@ -1,4 +1,5 @@
-// Splits and merges. Whoever writes to a table does them, and anyone can finish one that another began.
+// Splits and merges. Whoever writes to a table does them, and anyone can finish one that another
+// began.
 import type { CallOptions } from '../../../api.js'
 import { ownTurn } from '../../pace.js'
 import {
@@ -52,7 +53,10 @@ export class Reshaper {
     }
   }
 
-  /** Gives a table that has one cell the grid that these rows will need, so that none of them has to move later. */
+  /**
+   * Gives a table that has one cell the grid that these rows will need, so that none of them has to
+   * move later.
+   */
   async prepareFor(rows: Coordinate[][], { directory }: Survey, call: CallOptions): Promise<void> {
     let grid = directory.grid
     for (grid of layOut(this.#table.definition, rows)) await ownTurn()
@@ -94,7 +98,10 @@ export class Reshaper {
     }
   }
 
-  /** From this commit on, new rows go to their cells of the new grid, so the strays can only get fewer. */
+  /**
+   * From this commit on, new rows go to their cells of the new grid, so the strays can only get
+   * fewer.
+   */
   async #begin(directory: Directory, grid: Grid, call: CallOptions): Promise<void> {
     await this.#table.replaceDirectory(directory, { grid, previous: directory.grid }, call)
   }

@@ -20,13 +20,19 @@ import { Tally } from './tally.js'
 /** The directory with its sizes. While others write, the sizes are estimates. */
 export interface Survey {
   directory: Directory
-  /** A cell that is not in `tally.cells` was certainly empty at one moment of the survey, the same for all cells. */
+  /**
+   * A cell that is not in `tally.cells` was certainly empty at one moment of the survey, the same
+   * for all cells.
+   */
   tally: Tally
   /** The keys of the changes that have yet to be folded into the sizes. */
   deltas: string[]
 }
 
-/** What a transaction that writes rows works with. It commits only if the directory is still the same. */
+/**
+ * What a transaction that writes rows works with. It commits only if the directory is still the
+ * same.
+ */
 export interface Edit {
   directory: Directory
   rows: Transaction
@@ -63,7 +69,10 @@ export class StoredTable {
     return this.#known ?? (await this.#current(this.#catalog, call))
   }
 
-  /** Whether every row has been where `directory` says since it was read. The end of a move changes nothing in that. */
+  /**
+   * Whether every row has been where `directory` says since it was read. The end of a move changes
+   * nothing in that.
+   */
   async stillHolds(directory: Directory, call: CallOptions): Promise<boolean> {
     const { version } = await this.#current(this.#catalog, call)
     return (
@@ -73,9 +82,9 @@ export class StoredTable {
   }
 
   /**
-   * Sizes change by a record of their own for each transaction. If writers added to shared counters, each
-   * would conflict with all the others. An edit that follows others of the same call waits out a stall of the
-   * mesh for longer, since giving up would leave that call half done.
+   * Sizes change by a record of their own for each transaction. If writers added to shared
+   * counters, each would conflict with all the others. An edit that follows others of the same call
+   * waits out a stall of the mesh for longer, since giving up would leave that call half done.
    */
   async edit<T>(
     change: (edit: Edit) => T | Promise<T>,
@@ -96,7 +105,8 @@ export class StoredTable {
       try {
         return await this.#catalog.transaction(run, call)
       } catch (error) {
-        // A large transaction gets only a few tries within one timeout, and ranges that move can spoil them all.
+        // A large transaction gets only a few tries within one timeout, and ranges that move can
+        // spoil them all.
         const mayRetry =
           hasCode(error, 'CONFLICT') || (followsOthers && hasCode(error, 'UNAVAILABLE'))
         if (!mayRetry || attempt === MAX_EDIT_ATTEMPTS) throw error

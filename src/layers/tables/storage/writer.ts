@@ -206,7 +206,8 @@ export class Writer {
       await this.#reshaper.settle(call)
     } catch (error) {
       if (!(error instanceof RangemeshError) && call.signal?.aborted !== true) throw error
-      // The rows are written, and an error would make the caller write them again. The next write carries on.
+      // The rows are written, and an error would make the caller write them again. The next write
+      // carries on.
       log('reshaping %s stopped: %s', this.#table.definition.name, messageOf(error))
       this.#sinceReshape.writes = Infinity
     } finally {

@@ -87,7 +87,9 @@ export class Link {
     }
   }
 
-  /** The batches that the worker has made ready. Returns the number of rows that it says it took in. */
+  /**
+   * The batches that the worker has made ready. Returns the number of rows that it says it took in.
+   */
   async *batches(): AsyncGenerator<string[], number> {
     for (;;) {
       const reply = await this.ask({ type: 'next' }, 'rows', 'end')
@@ -135,7 +137,8 @@ export class Link {
 
   #failure({ code, message, lostMember }: ReplyOf<'failed'>): RangemeshError {
     if (lostMember !== undefined) return new WorkerLost(lostMember, message)
-    // CLOSED is about the worker's peer. To the caller it would say that their own handle was closed.
+    // CLOSED is about the worker's peer. To the caller it would say that their own handle was
+    // closed.
     if (code === 'CLOSED') return lost(this.#member, 'it is stopping')
     return new RangemeshError(
       code,

@@ -27,7 +27,10 @@ const timeout = v.optional(
   )
 )
 
-/** One worker's share of a table in a join. `keys` are the columns that it joins on, each with its axis. */
+/**
+ * One worker's share of a table in a join. `keys` are the columns that it joins on, each with its
+ * axis.
+ */
 const InputSchema = v.object({
   ...share,
   keys: v.array(v.object({ column: v.string(), axis: v.picklist([0, 1]) }))
@@ -82,7 +85,9 @@ export type Reply = v.InferOutput<typeof ReplySchema>
 export type RequestOf<T extends Request['type']> = Extract<Request, { type: T }>
 export type ReplyOf<T extends Reply['type']> = Extract<Reply, { type: T }>
 
-/** Rows travel beside the head as lines of JSON, which a worker can pass on without parsing them. */
+/**
+ * Rows travel beside the head as lines of JSON, which a worker can pass on without parsing them.
+ */
 export type WithLines<Head> = Head & { lines: string[] }
 
 /** The head is JSON too: msgpack would damage text that holds half of a surrogate pair. */

@@ -3,7 +3,10 @@ import type { CallOptions } from '../../../api.js'
 import { onAbort } from '../../../core/client/layer-host.js'
 import { RangemeshError } from '../../../errors.js'
 
-/** The lifetime of a query: all that is started with `call` stops at `end()`, or when the outer signal is aborted. */
+/**
+ * The lifetime of a query: all that is started with `call` stops at `end()`, or when the outer
+ * signal is aborted.
+ */
 export interface Scope {
   call: CallOptions & { signal: AbortSignal }
   end: () => void

@@ -15,8 +15,9 @@ type Batches = AsyncIterable<string[]>
 type HashTable = Map<string, string[]>
 
 /**
- * Extends each line of `probe` with each row of `build` that has its key on `axis`. If `build` does not fit
- * in memory both are partitioned by key, and a partition that still does not fit is taken a part at a time.
+ * Extends each line of `probe` with each row of `build` that has its key on `axis`. If `build` does
+ * not fit in memory both are partitioned by key, and a partition that still does not fit is taken a
+ * part at a time.
  */
 export async function* hashJoin(
   probe: Batches,

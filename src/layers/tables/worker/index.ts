@@ -3,7 +3,10 @@ import { PROTOCOL } from '../wire/protocol-id.js'
 import type { WorkerInit } from './init.js'
 import type { Usage, Worker } from './worker.js'
 
-/** Serves this peer's part of selects and joins. Until the first of them it loads nothing and runs no timer. */
+/**
+ * Serves this peer's part of selects and joins. Until the first of them it loads nothing and runs
+ * no timer.
+ */
 export async function startWorker(
   init: WorkerInit
 ): Promise<{ stop: () => Promise<void>; usage: () => Promise<Usage> }> {

@@ -18,8 +18,9 @@ import type { Scratch } from './scratch.js'
 import { partition, Spool } from './spool.js'
 
 /**
- * One worker's part in a join. It reads its share of the tables once and keeps it, so the rows that were
- * counted are the rows that are joined, whatever is written meanwhile. Input 0 is the first table.
+ * One worker's part in a join. It reads its share of the tables once and keeps it, so the rows that
+ * were counted are the rows that are joined, whatever is written meanwhile. Input 0 is the first
+ * table.
  */
 export class JoinPart {
   readonly id: string
@@ -65,7 +66,10 @@ export class JoinPart {
     return { type: 'staged', degrees: degrees.report(), inputs }
   }
 
-  /** A row of the first table goes to one worker. A row of another goes to a whole line of the rectangle. */
+  /**
+   * A row of the first table goes to one worker. A row of another goes to a whole line of the
+   * rectangle.
+   */
   async route({ shape, bits, groups, places }: Routes): Promise<void> {
     await ownTurn()
     const placeByGroup = both(

@@ -1,11 +1,14 @@
-// A row in a join is a line: its key on axis 0, its key on axis 1, then the row, and after it each row
-// that it has matched. Tabs stand between them; JSON has none of its own.
+// A row in a join is a line: its key on axis 0, its key on axis 1, then the row, and after it each
+// row that it has matched. Tabs stand between them; JSON has none of its own.
 import { createHash } from 'node:crypto'
 import type { Scalar } from '../api.js'
 import { MAX_JOIN_KEY_CHARS } from '../limits.js'
 import type { Axis, Both } from '../plan/pairs.js'
 
-/** Equal for equal values only, so 1 is not "1". A long one is replaced by its digest, which no JSON starts like. */
+/**
+ * Equal for equal values only, so 1 is not "1". A long one is replaced by its digest, which no JSON
+ * starts like.
+ */
 export function joinKey(value: Scalar): string {
   const text = JSON.stringify(value)
   return text.length <= MAX_JOIN_KEY_CHARS

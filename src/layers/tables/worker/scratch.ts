@@ -18,7 +18,10 @@ export interface Extent {
   length: number
 }
 
-/** One join's memory and spill file. `dispose` gives back all of both, whatever state the join is in. */
+/**
+ * One join's memory and spill file. `dispose` gives back all of both, whatever state the join is
+ * in.
+ */
 export class Scratch {
   readonly signal: AbortSignal
   readonly #memory: Memory
@@ -91,7 +94,9 @@ export class Scratch {
     )
   }
 
-  /** A join can make far more rows than its tables hold, and a peer whose disk fills has to stop. */
+  /**
+   * A join can make far more rows than its tables hold, and a peer whose disk fills has to stop.
+   */
   async #checkRoom(): Promise<void> {
     const { bavail, blocks, bsize } = await fs.statfs(this.#dir)
     if (bavail * bsize > Math.min(SPILL_RESERVE_BYTES, (blocks * bsize) / 2)) return

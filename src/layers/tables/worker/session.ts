@@ -31,7 +31,10 @@ export interface Joins {
 
 type Answer = [reply: Reply, lines?: string[]]
 
-/** One channel, from a caller or another worker. All that it started ends with it, so a lost caller leaves nothing behind. */
+/**
+ * One channel, from a caller or another worker. All that it started ends with it, so a lost caller
+ * leaves nothing behind.
+ */
 export class Session {
   readonly #joins: Joins
   readonly #channel: Channel

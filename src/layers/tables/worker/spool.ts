@@ -5,7 +5,9 @@ import type { Extent, Scratch } from './scratch.js'
 /** Waiting rows leave the other half of the memory to hash tables, which gain more from it. */
 const MEMORY_SHARE = 1 / 2
 
-/** Lines that wait their turn: in memory while there is room, and else on disk. They keep no order. */
+/**
+ * Lines that wait their turn: in memory while there is room, and else on disk. They keep no order.
+ */
 export class Spool {
   lines = 0
   bytes = 0

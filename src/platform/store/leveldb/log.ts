@@ -7,8 +7,9 @@ const SECTOR_BYTES = 512
 const [FULL, FIRST, LAST] = [1, 2, 4]
 
 /**
- * The records of a log or a manifest, each as its fragments. A crash may leave the last record half written;
- * it was never acknowledged, so with `mayBeTorn` it is passed over. Anything else is damage.
+ * The records of a log or a manifest, each as its fragments. A crash may leave the last record half
+ * written; it was never acknowledged, so with `mayBeTorn` it is passed over. Anything else is
+ * damage.
  */
 export function* readLog(log: Buffer, mayBeTorn: boolean): Generator<Buffer[]> {
   let fragments: Buffer[] = []
@@ -51,7 +52,10 @@ function hasChecksum(log: Buffer, at: number, end: number): boolean {
   return maskedCrc(log, at + 6, end) === log.readUInt32LE(at)
 }
 
-/** A write that a crash cut short stops early or has sectors still blank, and no later record follows it. */
+/**
+ * A write that a crash cut short stops early or has sectors still blank, and no later record
+ * follows it.
+ */
 function isTorn(log: Buffer, at: number): boolean {
   if (at + HEADER_BYTES > log.length) return true
   for (let later = at + 1; later + HEADER_BYTES <= log.length; later++) {
@@ -59,7 +63,8 @@ function isTorn(log: Buffer, at: number): boolean {
       return false
   }
   const end = endOf(log, at)
-  // If the checksum holds up to the end of the file, the record is all there, and its length was damaged.
+  // If the checksum holds up to the end of the file, the record is all there, and its length was
+  // damaged.
   if (end > log.length)
     return (at % BLOCK_BYTES) + (end - at) <= BLOCK_BYTES && !hasChecksum(log, at, log.length)
   for (let sector = at - (at % SECTOR_BYTES); sector < end; sector += SECTOR_BYTES) {

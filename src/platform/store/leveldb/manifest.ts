@@ -1,7 +1,10 @@
 import { Cursor, Damage } from './cursor.js'
 import { readLog } from './log.js'
 
-/** The files that LevelDB needs: tables by number, with their sizes, and every log from `firstLog` on. */
+/**
+ * The files that LevelDB needs: tables by number, with their sizes, and every log from `firstLog`
+ * on.
+ */
 export interface Manifest {
   tables: Map<number, number>
   firstLog: number

@@ -1,6 +1,8 @@
 import { Cursor, Damage } from './cursor.js'
 
-/** Expands a Snappy block whose checksum has been verified. Only a table's indexes come this way. */
+/**
+ * Expands a Snappy block whose checksum has been verified. Only a table's indexes come this way.
+ */
 export function uncompress(block: Buffer): Buffer {
   const input = new Cursor(block)
   const output = Buffer.alloc(input.varint())

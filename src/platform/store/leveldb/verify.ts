@@ -1,5 +1,6 @@
-// classic-level reads without checking LevelDB's checksums, and LevelDB skips damaged log records in silence.
-// Either would turn damage into missing or old values, so the files are checked here before they are opened.
+// classic-level reads without checking LevelDB's checksums, and LevelDB skips damaged log records
+// in silence. Either would turn damage into missing or old values, so the files are checked here
+// before they are opened.
 import { mkdir, open, readdir, rm, stat } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
 import { syncFolder, writeAtomically } from '../atomic-file.js'
@@ -10,11 +11,17 @@ import { readLog } from './log.js'
 import { readManifest } from './manifest.js'
 import { verifyTable } from './table.js'
 
-/** Written at a clean stop, with the sizes of the files that grow. While it stands, none of them may be torn. */
+/**
+ * Written at a clean stop, with the sizes of the files that grow. While it stands, none of them may
+ * be torn.
+ */
 const CLOSED = 'CLOSED'
 const LOG = /^\d+\.log$/
 
-/** `later` checks the tables that were too many to read now. Those that LevelDB has deleted by then pass. */
+/**
+ * `later` checks the tables that were too many to read now. Those that LevelDB has deleted by then
+ * pass.
+ */
 export interface Verified {
   later: Array<() => Promise<void>>
 }
@@ -108,7 +115,9 @@ function fileName(number: number, extension: string): string {
   return `${String(number).padStart(6, '0')}.${extension}`
 }
 
-/** Reads one file after another into the same buffer, and names the file in whatever is found wrong. */
+/**
+ * Reads one file after another into the same buffer, and names the file in whatever is found wrong.
+ */
 function checker(location: string): <T>(name: string, inspect: (bytes: Buffer) => T) => Promise<T> {
   let buffer = Buffer.alloc(0)
   async function read(name: string): Promise<Buffer> {

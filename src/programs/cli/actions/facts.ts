@@ -103,7 +103,10 @@ export async function about(
   })
 }
 
-/** A command line has only text, and `501` may be stored as a number or as a string. Strings come last. */
+/**
+ * A command line has only text, and `501` may be stored as a number or as a string. Strings come
+ * last.
+ */
 function readings({ equals, from = equals, to = equals, type }: FindFlags): Ends[] {
   if (from === undefined && to === undefined) {
     if (type !== undefined)
@@ -126,7 +129,10 @@ function readings({ equals, from = equals, to = equals, type }: FindFlags): Ends
   return all
 }
 
-/** As text, 85 lies between 8.5 and 9. So a range is read as text only if the relation has no value of another type that fits. */
+/**
+ * As text, 85 lies between 8.5 and 9. So a range is read as text only if the relation has no value
+ * of another type that fits.
+ */
 async function rangesToSearch(
   db: Facts,
   relation: string,

@@ -35,7 +35,8 @@ export async function importFile(path: string, flags: ImportFlags): Promise<void
     const repeats = new Repeats()
     let fault: Error | undefined
 
-    // A bad row ends the entries instead of failing the load, so that exactly the rows above it are written.
+    // A bad row ends the entries instead of failing the load, so that exactly the rows above it are
+    // written.
     async function* entries(): AsyncGenerator<Entry> {
       try {
         for await (const row of file.rows) {

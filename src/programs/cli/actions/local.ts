@@ -22,7 +22,10 @@ interface LocalFlags extends Partial<Settings> {
   json?: boolean
 }
 
-/** Starts the members that `dir` has, or founds a mesh there, and adds peers up to the number asked for. */
+/**
+ * Starts the members that `dir` has, or founds a mesh there, and adds peers up to the number asked
+ * for.
+ */
 async function startPeers(
   dir: string,
   flags: LocalFlags,

@@ -21,7 +21,10 @@ interface StartFlags extends InviteFlags, Partial<Settings> {
   json?: boolean
 }
 
-/** An empty directory never founds a mesh by accident: it may be a mistyped path, or a disk that is not mounted. */
+/**
+ * An empty directory never founds a mesh by accident: it may be a mistyped path, or a disk that is
+ * not mounted.
+ */
 async function inviteToJoin(flags: StartFlags): Promise<string | undefined> {
   const given = await inviteFromFlags(flags)
   if (given !== undefined || flags.create === true || (await belongsToMesh(flags.dir))) return given

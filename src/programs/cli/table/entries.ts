@@ -8,7 +8,10 @@ export interface NamedEntry {
   entry: JoinEntry
 }
 
-/** Pairs each --on with its table. A table that is used more than once goes by the column that leads to it. */
+/**
+ * Pairs each --on with its table. A table that is used more than once goes by the column that leads
+ * to it.
+ */
 export function entriesFromFlags(
   first: Description,
   others: readonly Description[],

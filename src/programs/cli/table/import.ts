@@ -17,7 +17,9 @@ export interface ImportOptions {
   call: CallOptions
 }
 
-/** Checks every row before it writes the first, since importing a file again would double its rows. */
+/**
+ * Checks every row before it writes the first, since importing a file again would double its rows.
+ */
 export async function importFile(
   db: Tables,
   name: string,
@@ -92,7 +94,10 @@ function checkSameGrid({ name, grid }: Description, columns: readonly string[]):
   )
 }
 
-/** Each file is typed by itself, so codes that are all digits in this one may have been text in the last. */
+/**
+ * Each file is typed by itself, so codes that are all digits in this one may have been text in the
+ * last.
+ */
 function noteNewTypes({ columns }: Description, seen: Tally): void {
   for (const { name, types } of columns) {
     const added = [...(seen.columns.get(name) ?? [])].find(

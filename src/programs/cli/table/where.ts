@@ -19,13 +19,19 @@ const OPERATORS = {
   '>': 'gt',
   '<': 'lt'
 } as const
-/** A column, an operator and a value, up to the end or to an "and" that is outside quotes and has a test after it. */
+/**
+ * A column, an operator and a value, up to the end or to an "and" that is outside quotes and has a
+ * test after it.
+ */
 const TEST =
   /\s*(.+?)\s*(>=|<=|!=|<>|==|=|>|<)\s*("[^"]*"|'[^']*'|.*?)\s*(?:$|(?<=\s)and\s+(?=(?:(?!\sand\s)[^"'<>=])+[<>=]))/gisy
 const QUOTED = /^("[^"]*"|'[^']*')$/
 const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i
 
-/** The column that the user means, in whatever case. A table that never had a row has no columns to check against. */
+/**
+ * The column that the user means, in whatever case. A table that never had a row has no columns to
+ * check against.
+ */
 export function columnIn({ columns }: Description, asked: string): string {
   return columns.length === 0
     ? asked
@@ -37,7 +43,8 @@ export function columnIn({ columns }: Description, asked: string): string {
 
 function testsIn(flag: string): RegExpExecArray[] {
   const tests = [...flag.matchAll(TEST)]
-  // Taken as text, `SFO or delay>5` would differ from every value, and != would then delete every row.
+  // Taken as text, `SFO or delay>5` would differ from every value, and != would then delete every
+  // row.
   if (
     tests.length > 0 &&
     tests.every(([, , , text]) => QUOTED.test(text) || !/^["']|[<>=]/.test(text))
@@ -71,7 +78,10 @@ export function whereFromFlags(flags: readonly string[], table: Description): Wh
   return Object.fromEntries(where)
 }
 
-/** A command line has only text, so the column's types say whether 501 is a number. Quotes make it text. */
+/**
+ * A command line has only text, so the column's types say whether 501 is a number. Quotes make it
+ * text.
+ */
 function valueFrom(text: string, column: string, types: readonly ValueType[]): Scalar | null {
   const holds = (type: ValueType): boolean => types.length === 0 || types.includes(type)
   // An unset shell variable must not turn into a condition that deletes rows.

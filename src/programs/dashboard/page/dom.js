@@ -17,7 +17,9 @@ export function element(tag, className, ...children) {
   return node
 }
 
-/** Leaves equal text alone, so that a selection survives and a screen reader does not repeat itself. */
+/**
+ * Leaves equal text alone, so that a selection survives and a screen reader does not repeat itself.
+ */
 export function setText(node, text) {
   if (node.textContent !== visible(text)) node.textContent = visible(text)
 }
@@ -31,7 +33,10 @@ export function setChildren(node, children) {
     node.replaceChildren(...children)
 }
 
-/** Keeps one child of `parent` for each `id` among the items, so that a change of size can be animated. */
+/**
+ * Keeps one child of `parent` for each `id` among the items, so that a change of size can be
+ * animated.
+ */
 export function keep(parent, items, create, update) {
   const old = new Map([...parent.children].map(node => [node.dataset.id, node]))
   const nodes = items.map(item => old.get(item.id) ?? create())
@@ -45,7 +50,10 @@ export function keep(parent, items, create, update) {
 
 const hues = new Map()
 
-/** Gives `node` the colour of a peer. Steps of the golden angle keep the colours apart, however many come. */
+/**
+ * Gives `node` the colour of a peer. Steps of the golden angle keep the colours apart, however many
+ * come.
+ */
 export function tint(node, name) {
   if (!hues.has(name)) hues.set(name, Math.round(255 + hues.size * 137.5) % 360)
   node.style.setProperty('--hue', hues.get(name))

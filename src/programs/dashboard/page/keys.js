@@ -49,7 +49,10 @@ function search() {
   show()
 }
 
-/** Looks again when keys have come or gone while it shows none, as when the page was opened before the first write. */
+/**
+ * Looks again when keys have come or gone while it shows none, as when the page was opened before
+ * the first write.
+ */
 export function noticeKeys(keys) {
   if (keys !== keysSeen && byId('found').hidden) search()
   keysSeen = keys

@@ -1,6 +1,6 @@
 /**
- * Says once what the status says of several peers, so that a dozen handovers do not bury what is wrong.
- * It goes by the peers' names, and knows nothing of the wording.
+ * Says once what the status says of several peers, so that a dozen handovers do not bury what is
+ * wrong. It goes by the peers' names, and knows nothing of the wording.
  */
 export function gathered(reasons, names) {
   const longestFirst = names.toSorted((a, b) => b.length - a.length)

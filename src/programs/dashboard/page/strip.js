@@ -8,7 +8,10 @@ const LEAST_SHARE = 0.12
 const from = range => range.low ?? 'the start'
 const before = range => range.high ?? 'the end'
 
-/** Names each span by its owner and its place among that owner's spans, which lasts while its bounds move. */
+/**
+ * Names each span by its owner and its place among that owner's spans, which lasts while its bounds
+ * move.
+ */
 function identified(ranges) {
   const seen = new Map()
   return ranges.map(range => {
