@@ -1,6 +1,7 @@
 import js from '@eslint/js'
 import globals from 'globals'
 import tseslint from 'typescript-eslint'
+import { shortConditions } from './scripts/lint/short-conditions.js'
 import { tiers } from './scripts/lint/tiers.js'
 
 /** Each realm has its own of these, so a value's may not be ours. */
@@ -20,8 +21,16 @@ export default tseslint.config(
   js.configs.recommended,
   {
     languageOptions: { globals: globals.node },
+    plugins: { local: { rules: { tiers, 'short-conditions': shortConditions } } },
     rules: {
-      eqeqeq: 'error'
+      eqeqeq: 'error',
+      'local/short-conditions': 'error',
+      'max-len': [
+        'error',
+        { code: 100, ignoreStrings: true, ignoreTemplateLiterals: true, ignoreRegExpLiterals: true }
+      ],
+      'max-params': ['error', 5],
+      'no-nested-ternary': 'error'
     }
   },
   { files: ['test/**'], languageOptions: { globals: globals.mocha } },
@@ -31,7 +40,6 @@ export default tseslint.config(
     files: ['src/**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
-    plugins: { local: { rules: { tiers } } },
     rules: {
       'local/tiers': 'error',
       '@typescript-eslint/explicit-module-boundary-types': 'error',
