@@ -1,7 +1,7 @@
 // The real core, in virtual time.
 import assert from 'node:assert/strict'
 import { sum } from '../../../dist/model/balance/loads.js'
-import { simulate as simulateCounts } from '../../../dist/programs/simulator/simulator.js'
+import { simulate as simulateCounts } from '../../support/outcomes.js'
 import { simulate } from '../../simulation/mesh.js'
 import { entries, filled, keyOf, settledAndEqual } from '../../simulation/stories.js'
 

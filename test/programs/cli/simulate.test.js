@@ -4,7 +4,7 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { simulate } from '../../../dist/programs/simulator/simulator.js'
+import { simulate } from '../../support/outcomes.js'
 
 const MAIN = fileURLToPath(new URL('../../../dist/programs/cli/main.js', import.meta.url))
 
