@@ -132,7 +132,7 @@ export const MAX_PATIENCE_MS = 10_000
 export const LOCK_MS = 1500
 export const CONFLICTS_BEFORE_LOCKING = 2
 /**
- * Of one client's transactions on a busy key, this many wait at the owner, and the rest at home.
+ * Of one client's transactions on a busy key, this many wait at the owner, the rest in the client.
  */
 export const CONTENDERS_PER_KEY = 2
 /** How long a request waits for an intent or a lock before it looks for a way round. */

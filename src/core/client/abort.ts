@@ -12,8 +12,9 @@ export function onAbort(signal: AbortSignal, callback: () => void): () => void {
   if (callbacks.size === 0) signal.addEventListener('abort', listener)
   callbacks.add(callback)
   return () => {
-    if (callbacks.delete(callback) && callbacks.size === 0)
+    if (callbacks.delete(callback) && callbacks.size === 0) {
       signal.removeEventListener('abort', listener)
+    }
   }
 }
 

@@ -19,16 +19,18 @@ function named(layout: Layout, name: string): Member {
   const member =
     layout.members.find(member => member.name === name) ??
     layout.members.find(member => member.peerId === name)
-  if (member === undefined)
+  if (member === undefined) {
     throw invalid(
       `The mesh has no peer called ${JSON.stringify(name)}. Its peers are ${layout.members.map(member => member.name).join(', ')}.`
     )
+  }
   return member
 }
 
 /** Looks at the mesh as a whole and changes it, through any one member. */
 export class Admin {
   readonly #client: Client
+  /** The member to ask next. Undefined after a failure, so that one is chosen anew. */
   #lastAnswered: string | undefined
 
   constructor(client: Client) {
@@ -41,20 +43,14 @@ export class Admin {
     request: RequestOf<'survey' | 'request'>,
     retries: Retries
   ): Promise<Survey | undefined> {
-    const {
-      router,
-      life,
-      self,
-      environment: { network, random }
-    } = this.#client
+    const { router, life, self, environment } = this.#client
+    const { network, random } = environment
     const { knownPeers } = router
     const leftMs = retries.leftMs(life.stopped)
     const to = (this.#lastAnswered ??=
       self ?? knownPeers.at(Math.floor(random() * knownPeers.length)))
-    const reply =
-      to === undefined
-        ? undefined
-        : await network.request(to, request, Math.min(leftMs, DISK_CALL_MS / 2))
+    const timeoutMs = Math.min(leftMs, DISK_CALL_MS / 2)
+    const reply = to === undefined ? undefined : await network.request(to, request, timeoutMs)
     if (reply?.type === 'survey' || reply?.type === 'layout') {
       router.learn(reply.layout)
       return { layout: reply.layout, loads: new Map(reply.type === 'survey' ? reply.loads : []) }
@@ -69,12 +65,9 @@ export class Admin {
       const survey = await this.#ask({ type: 'survey' }, retries)
       if (survey === undefined) continue
       // A member that is cut off from the voters has only old news; another may know better.
-      if (
-        hasMajority(survey.layout.voters, survey.loads) ||
-        this.#client.self !== undefined ||
-        retries.timeouts++ >= 2
-      )
-        return survey
+      const isCurrent = hasMajority(survey.layout.voters, survey.loads)
+      const mayAskAnother = this.#client.self === undefined
+      if (isCurrent || !mayAskAnother || retries.timeouts++ >= 2) return survey
       this.#lastAnswered = undefined
     }
   }
@@ -102,11 +95,8 @@ export class Admin {
     const { router, life } = this.#client
     const retries = router.retries(options)
     try {
-      for (
-        let current = layout, change = next(current);
-        change !== undefined;
-        change = next(current)
-      ) {
+      let current = layout
+      for (let change = next(current); change !== undefined; change = next(current)) {
         const answer = await this.#ask({ type: 'request', epoch: current.epoch, change }, retries)
         if (answer?.layout.epoch === current.epoch) await life.sleep(MAX_BACKOFF_MS)
         current = answer?.layout ?? current
@@ -133,10 +123,11 @@ export class Admin {
   async leave(name: string, { signal, timeout }: CallOptions): Promise<void> {
     const survey = await this.survey({ signal, timeout })
     const { id } = named(survey.layout, name)
-    if (!survey.loads.has(id))
+    if (!survey.loads.has(id)) {
       throw invalid(
         `${name} is down, so it cannot hand over. Start it again, or forget it if it is gone for good.`
       )
+    }
     const next = (layout: Layout): LayoutChange | undefined => {
       const member = memberOf(layout, id)
       if (member === undefined || member.stage === 'leaving') return undefined
@@ -159,8 +150,9 @@ export class Admin {
   ): Promise<{ layout: Layout; member: Member }> {
     const { layout, loads } = await this.survey(options)
     const member = named(layout, name)
-    if (loads.has(member.id))
+    if (loads.has(member.id)) {
       throw invalid(`${name} is running. Let it leave instead, so that it hands its data over.`)
+    }
     if (!hasMajority(layout.voters, loads)) {
       throw new RangemeshError(
         'UNAVAILABLE',
@@ -176,15 +168,14 @@ export class Admin {
   }
 
   async forget(name: string, options: CallOptions): Promise<void> {
-    const {
-      layout,
-      member: { id, run }
-    } = await this.#downMember(name, options)
+    const { layout, member: down } = await this.#downMember(name, options)
+    const { id, run } = down
     await this.#change(layout, options, current => {
       const member = memberOf(current, id)
       if (member === undefined || member.health === 'forgotten') return undefined
-      if (member.run !== run)
+      if (member.run !== run) {
         throw invalid(`${name} has been started again, so it was not forgotten.`)
+      }
       return member.health === 'up'
         ? { type: 'health', id, run, health: 'down' }
         : { type: 'forget', id }

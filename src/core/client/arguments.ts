@@ -25,15 +25,18 @@ export function checkOptions<T extends CallOptions>(
     )
   }
   const unknown = Object.keys(options).find(name => !NAMES[kind].includes(name))
-  if (unknown !== undefined)
+  if (unknown !== undefined) {
     throw invalid(
       `There is no option "${unknown}" here. The options are ${NAMES[kind].join(', ')}.`
     )
+  }
   const { signal, timeout } = options
-  if (timeout !== undefined && !(typeof timeout === 'number' && timeout > 0))
+  if (timeout !== undefined && !(typeof timeout === 'number' && timeout > 0)) {
     throw invalid('timeout must be a number of milliseconds above 0.')
-  if (signal !== undefined && typeof signal?.addEventListener !== 'function')
+  }
+  if (signal !== undefined && typeof signal?.addEventListener !== 'function') {
     throw invalid(`signal must be an AbortSignal, not ${kindOf(signal)}.`)
+  }
   if ('onProgress' in options) checkOnProgress(options.onProgress, kindOf)
   return options
 }
@@ -43,8 +46,9 @@ export function checkOptions<T extends CallOptions>(
  * twice.
  */
 export function checkOnProgress(onProgress: unknown, describe: (value: unknown) => string): void {
-  if (onProgress !== undefined && typeof onProgress !== 'function')
+  if (onProgress !== undefined && typeof onProgress !== 'function') {
     throw invalid(`onProgress must be a function, not ${describe(onProgress)}.`)
+  }
 }
 
 /** `signal` and `timeout` may stand with the bounds, or after them. */
@@ -55,10 +59,12 @@ export function checkBounds<K>(
 ): ScanOptions<K> & CallOptions {
   const all = { ...checkOptions(kind, bounds), ...checkOptions('call', options) }
   const { limit, reverse } = all
-  if (limit !== undefined && limit !== Infinity && !(Number.isInteger(limit) && limit >= 0))
+  if (limit !== undefined && limit !== Infinity && !(Number.isInteger(limit) && limit >= 0)) {
     throw invalid('limit must be a whole number from 0 up.')
-  if (reverse !== undefined && typeof reverse !== 'boolean')
+  }
+  if (reverse !== undefined && typeof reverse !== 'boolean') {
     throw invalid(`reverse must be true or false, not ${kindOf(reverse)}.`)
+  }
   return all
 }
 

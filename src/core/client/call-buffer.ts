@@ -24,16 +24,19 @@ export interface BufferLimits {
 }
 
 /**
- * Collects the calls made in one turn of the event loop, so that they share requests. Owners answer one by one,
- * so without a hold the requests of callers that wait for each answer would become ever smaller.
+ * Collects the calls made in one turn of the event loop, so that they share requests. Owners answer
+ * one by one, so without a hold the requests of callers that wait for each answer would become ever
+ * smaller.
  */
 export class CallBuffer<T extends Call> {
   readonly #clock: Clock
   readonly #most: BufferLimits
   readonly #send: (calls: T[], options: CallOptions) => Promise<void>
-  /** By timeout. */
+  /** The calls not yet sent, by their timeout. No bundle is empty, or as large as `#most`. */
   readonly #bundles = new Map<number | undefined, Bundle<T>>()
+  /** The last request sent, until it ends. Only a buffer with a hold notes it. */
   #unanswered: Promise<void> | undefined
+  /** Cancels the timer that ends the hold, while there is one. */
   #endHold: (() => void) | undefined
   #isLookDue = false
 
@@ -74,14 +77,12 @@ export class CallBuffer<T extends Call> {
       const { hold } = this.#most
       let calls = 0
       for (const bundle of this.#bundles.values()) calls += bundle.calls.length
-      if (
-        hold === undefined ||
-        this.#unanswered === undefined ||
-        calls === 0 ||
-        calls >= hold.belowCalls
-      )
+      const mayHold = hold !== undefined && this.#unanswered !== undefined
+      if (mayHold && calls > 0 && calls < hold.belowCalls) {
+        this.#endHold ??= this.#clock.after(hold.ms, () => this.flush())
+      } else {
         this.flush()
-      else this.#endHold ??= this.#clock.after(hold.ms, () => this.flush())
+      }
     })
   }
 

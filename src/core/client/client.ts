@@ -1,5 +1,10 @@
+// The caller's side of the mesh, which every peer has too. `handle.ts` and `space.ts` make what
+// users hold. Calls of one turn share requests (`call-buffer.ts`), which are grouped by owner
+// (`scatter.ts`) and sent where the client's map points (`router.ts`). The map may be out of date:
+// a peer that does not own the keys answers with pointers, and the request is sent again. A write
+// keeps its ticket through all its attempts, so it is applied at most once.
 import type { CallOptions } from '../../api.js'
-import { RangemeshError } from '../../errors.js'
+import { hasCode, RangemeshError } from '../../errors.js'
 import {
   DISK_CALL_MS,
   SHUTDOWN_MS,
@@ -19,17 +24,21 @@ import { Lifetime } from '../runtime/lifetime.js'
 import { type Call, CallBuffer, rejectAll, stillWanted } from './call-buffer.js'
 import type { Retries } from './retries.js'
 import { Router } from './router.js'
-import { byKey, scatter } from './scatter.js'
+import { byKey, scatter, type Send } from './scatter.js'
 import { Tickets } from './tickets.js'
 import { Contention } from './transaction/contention.js'
 
-/** `seq` is the last batch of the key's span that the value reflects. */
+/**
+ * `seq` is the last batch of the key's span that the value reflects. `isLocked` says that some
+ * transaction has a lock on the key.
+ */
 interface GetCall extends Call {
   resolve: (value: Bytes | undefined, seq: number, isLocked: boolean) => void
 }
 interface WriteCall extends Call, RawWrite {
   resolve: () => void
 }
+/** A key and a value as they are stored. `null` deletes. */
 export interface RawWrite {
   key: Bytes
   value: Bytes | null
@@ -42,9 +51,7 @@ export function fullError(name: string): RangemeshError {
   )
 }
 
-/**
- * Reads and writes stored keys. The layers above it add spaces, scans, watches and transactions.
- */
+/** Reads and writes stored keys. Spaces, scans, watches and transactions are built on it. */
 export class Client {
   readonly environment: Environment
   /** The member that this client is part of, if any. */
@@ -55,6 +62,7 @@ export class Client {
   readonly contention: Contention
   readonly #gets: CallBuffer<GetCall>
   readonly #writes: CallBuffer<WriteCall>
+  /** Clean-up that is under way, which `drain` waits for. None of these rejects. */
   readonly #background = new Set<Promise<unknown>>()
 
   constructor({ self, ...environment }: Environment & { self?: string }) {
@@ -83,17 +91,16 @@ export class Client {
   async connect(options: CallOptions = {}): Promise<void> {
     const { router, life } = this
     const isConnected = (): boolean => router.map.at('').owner !== ''
-    for (
-      const retries = router.retries(options);
-      !isConnected();
-      await life.until(isConnected, MAX_BACKOFF_MS)
-    ) {
+    const retries = router.retries(options)
+    while (!isConnected()) {
       retries.leftMs(life.stopped)
       const [first, ...others] = router.knownPeers
       // Any one member will do, and every connection costs a handshake.
       if (first !== undefined) life.spawn(router.locate(first, DISK_CALL_MS))
-      if (retries.failures++ > 1)
+      if (retries.failures++ > 1) {
         for (const id of others) life.spawn(router.locate(id, DISK_CALL_MS))
+      }
+      await life.until(isConnected, MAX_BACKOFF_MS)
     }
   }
 
@@ -122,25 +129,19 @@ export class Client {
 
   #sendGets(all: GetCall[], options: CallOptions): Promise<void> {
     const { router } = this
-    return scatter(
-      all,
-      router.retries(options),
-      byKey(router.map, call => call.key),
-      async (pointer, calls, retries) => {
-        const answer = await router.ask(
-          pointer,
-          { type: 'get', keys: pack(calls.map(call => call.key)) },
-          retries
-        )
-        if (answer === undefined) return stillWanted(calls)
-        const values = unpackValues(answer.values)
-        const locked = answer.locked === undefined ? undefined : new Set(unpackKeys(answer.locked))
-        for (let i = 0; i < values.length; i++)
-          calls[i].resolve(values[i] ?? undefined, answer.seq, locked?.has(calls[i].key) ?? false)
-        return calls.slice(values.length)
-      },
-      rejectAll
-    )
+    const send: Send<GetCall> = async (pointer, calls, retries) => {
+      const keys = pack(calls.map(call => call.key))
+      const answer = await router.ask(pointer, { type: 'get', keys }, retries)
+      if (answer === undefined) return stillWanted(calls)
+      const values = unpackValues(answer.values)
+      const locked = answer.locked === undefined ? undefined : new Set(unpackKeys(answer.locked))
+      for (let i = 0; i < values.length; i++) {
+        calls[i].resolve(values[i] ?? undefined, answer.seq, locked?.has(calls[i].key) ?? false)
+      }
+      return calls.slice(values.length)
+    }
+    const byOwner = byKey<GetCall>(router.map, call => call.key)
+    return scatter(all, router.retries(options), byOwner, send, rejectAll)
   }
 
   #sendWrites(
@@ -148,30 +149,25 @@ export class Client {
     options: CallOptions,
     whole = this.router.retries(options)
   ): Promise<void> {
-    const { router } = this
-    return this.tickets.use(ticket =>
-      scatter(
-        stillWanted(all),
-        whole,
-        byKey(router.map, call => call.key),
-        async (pointer, calls, retries) => {
-          // Writes that go on alone get a new ticket, which must not be while the old one may be
-          // applied.
-          const divisible = calls.length > 1 && !retries.isUncertain
-          if (!(await this.writePart(ticket, pointer, calls, retries, divisible)))
-            return this.#sendFree(stillWanted(calls), options, retries)
-          for (const call of calls) call.resolve()
-          return []
-        },
-        (error, calls) => {
-          // Callers that merely shared a request must not share its refusal: a delete fits where a
-          // put does not.
-          if (error instanceof RangemeshError && error.code === 'FULL' && calls.length > 1)
-            for (const call of calls) this.life.spawn(this.#sendWrites([call], options))
-          else rejectAll(error, calls)
-        }
-      )
-    )
+    const byOwner = byKey<WriteCall>(this.router.map, call => call.key)
+    const onError = (error: unknown, calls: WriteCall[]): void => {
+      // Callers that merely shared a request must not share its refusal: a delete fits where a put
+      // does not.
+      if (!hasCode(error, 'FULL') || calls.length <= 1) return rejectAll(error, calls)
+      for (const call of calls) this.life.spawn(this.#sendWrites([call], options))
+    }
+    return this.tickets.use(ticket => {
+      const send: Send<WriteCall> = async (pointer, calls, retries) => {
+        // Writes that go on alone get a new ticket, which must not be while the old one may be
+        // applied.
+        const divisible = calls.length > 1 && !retries.isUncertain
+        const isDone = await this.writePart(ticket, pointer, calls, retries, divisible)
+        if (!isDone) return this.#sendFree(stillWanted(calls), options, retries)
+        for (const call of calls) call.resolve()
+        return []
+      }
+      return scatter(stillWanted(all), whole, byOwner, send, onError)
+    })
   }
 
   /**
@@ -194,21 +190,14 @@ export class Client {
     retries: Retries,
     divisible = false
   ): Promise<boolean> {
-    const answer = await this.router.ask(
-      pointer,
-      {
-        type: 'write',
-        ticket,
-        divisible,
-        keys: pack(writes.map(write => write.key)),
-        values: pack(writes.map(write => write.value))
-      },
-      retries
-    )
-    if (answer?.type === 'full')
-      throw retries.isUncertain
-        ? retries.unknownOutcome(`${answer.name} is full`)
-        : fullError(answer.name)
+    const keys = pack(writes.map(write => write.key))
+    const values = pack(writes.map(write => write.value))
+    const request = { type: 'write' as const, ticket, divisible, keys, values }
+    const answer = await this.router.ask(pointer, request, retries)
+    if (answer?.type === 'full') {
+      if (retries.isUncertain) throw retries.unknownOutcome(`${answer.name} is full`)
+      throw fullError(answer.name)
+    }
     return answer !== undefined
   }
 
@@ -228,14 +217,9 @@ export class Client {
   async drain(): Promise<void> {
     const { clock } = this.environment
     this.#writes.flush()
-    for (
-      const deadline = clock.now() + SHUTDOWN_MS / 2;
-      this.#background.size + this.tickets.openCount > 0 &&
-      clock.now() < deadline &&
-      !this.life.stopped;
-    ) {
-      await this.life.nextChange(5)
-    }
+    const deadline = clock.now() + SHUTDOWN_MS / 2
+    const isBusy = (): boolean => this.#background.size + this.tickets.openCount > 0
+    while (isBusy() && clock.now() < deadline && !this.life.stopped) await this.life.nextChange(5)
   }
 
   close(): void {

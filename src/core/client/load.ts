@@ -7,18 +7,21 @@ import type { Client, RawWrite } from './client.js'
 import { byKey, scatterAll } from './scatter.js'
 import { partly } from './walks.js'
 
-const BRISK_MS = 1000
+/** Requests grow while they are answered within this time, and shrink otherwise. */
+const QUICK_ANSWER_MS = 1000
 
-interface Flight {
+/** A request in flight. `ended` never rejects: an error becomes the loader's failure. */
+interface Pending {
   writes: RawWrite[]
-  landed: Promise<void>
+  ended: Promise<void>
 }
 
 /** A bulk write: a few large requests in flight, and the source held back while they are. */
 export class Loader {
   readonly #client: Client
   readonly #options: LoadOptions
-  readonly #flights = new Set<Flight>()
+  readonly #pending = new Set<Pending>()
+  /** The entries for the next request, which come to `#bytes`. */
   #writes: RawWrite[] = []
   #bytes = 0
   /**
@@ -27,6 +30,7 @@ export class Loader {
   #share = 1 / 8
   #written = 0
   #hasBegun = false
+  /** The first error. No request is started after it. */
   #failure: { error: unknown } | undefined
 
   constructor(client: Client, options: LoadOptions) {
@@ -51,28 +55,27 @@ export class Loader {
     this.#writes = []
     this.#bytes = 0
     // Requests may overtake each other, and the last value for a key has to win.
-    for (const flight of this.#flights) if (shareKey(flight.writes, writes)) await flight.landed
-    while (this.#flights.size >= LOAD_WINDOW)
-      await Promise.race([...this.#flights].map(flight => flight.landed))
+    for (const request of this.#pending) if (shareKey(request.writes, writes)) await request.ended
+    while (this.#pending.size >= LOAD_WINDOW) {
+      await Promise.race([...this.#pending].map(request => request.ended))
+    }
     this.#throwIfFailed()
     if (writes.length === 0) return
-    const landed = this.#write(writes)
+    const ended = this.#write(writes)
       .catch((error: unknown) => {
         this.#failure ??= { error }
       })
       .then(() => {
-        this.#flights.delete(flight)
+        this.#pending.delete(request)
       })
-    const flight = { writes, landed }
-    this.#flights.add(flight)
+    const request = { writes, ended }
+    this.#pending.add(request)
   }
 
   async #write(writes: RawWrite[]): Promise<void> {
     const client = this.#client
-    const {
-      router,
-      environment: { clock }
-    } = client
+    const { router } = client
+    const { clock } = client.environment
     const sentAt = clock.now()
     await client.tickets.use(ticket =>
       scatterAll(
@@ -97,26 +100,24 @@ export class Loader {
         }
       )
     )
-    this.#share =
-      clock.now() - sentAt < BRISK_MS
-        ? Math.min(1, this.#share * 1.5)
-        : Math.max(1 / 32, this.#share / 1.5)
+    const wasQuick = clock.now() - sentAt < QUICK_ANSWER_MS
+    this.#share = wasQuick ? Math.min(1, this.#share * 1.5) : Math.max(1 / 32, this.#share / 1.5)
   }
 
   #throwIfFailed(): void {
     this.#options.signal?.throwIfAborted()
     if (this.#failure === undefined) return
-    throw this.#hasBegun
-      ? partly(
-          this.#failure.error,
-          `${this.#written} entries were written, and maybe more; load the rest again.`
-        )
-      : this.#failure.error
+    const { error } = this.#failure
+    if (!this.#hasBegun) throw error
+    throw partly(
+      error,
+      `${this.#written} entries were written, and maybe more; load the rest again.`
+    )
   }
 
   /** Waits for what is in flight, whatever becomes of it. */
   async settle(): Promise<void> {
-    await Promise.all([...this.#flights].map(flight => flight.landed))
+    await Promise.all([...this.#pending].map(request => request.ended))
   }
 
   /** Resolves to the number of entries written. */

@@ -58,23 +58,19 @@ export function createReader<K, V>(source: Source, codec: Codec<K, V>): Reader<K
       const stored = checkList(keys, 'keys').map(key => codec.key(key))
       const values: Array<V | undefined> = []
       for (let at = 0; at < stored.length; at += KEYS_AT_ONCE) {
-        values.push(
-          ...(await abortable(options.signal, () =>
-            Promise.all(stored.slice(at, at + KEYS_AT_ONCE).map(key => read(key, options)))
-          ))
-        )
+        const some = stored.slice(at, at + KEYS_AT_ONCE)
+        const readAll = (): Promise<Array<V | undefined>> =>
+          Promise.all(some.map(key => read(key, options)))
+        values.push(...(await abortable(options.signal, readAll)))
       }
       return values
     },
     scan(bounds, given) {
       return resultsOf(async function* () {
         const options = checkBounds('scan', bounds, given)
-        for await (const { keys, values } of source.pages(
-          codec.range(options),
-          options.reverse ?? false,
-          options.limit ?? Infinity,
-          options
-        )) {
+        const { reverse = false, limit = Infinity } = options
+        const pages = source.pages(codec.range(options), reverse, limit, options)
+        for await (const { keys, values } of pages) {
           yield keys.map((key, i) => codec.toEntry(key, values[i]))
         }
       })

@@ -15,10 +15,11 @@ export function registry<T>(): Registry<T> {
     },
     get(handle) {
       const value = values.get(handle)
-      if (value === undefined)
+      if (value === undefined) {
         throw invalid(
           'Expected a peer or a client. Get one from createPeer() or connect(), and await it.'
         )
+      }
       return value
     }
   }

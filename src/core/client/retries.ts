@@ -5,7 +5,9 @@ import type { Clock, Moment } from '../runtime/clock.js'
 
 /** The attempts at one request, up to its deadline. */
 export class Retries {
+  /** Each failure doubles the pause before the next attempt. */
   failures = 0
+  /** Each timeout doubles the time that the next attempt gets. */
   timeouts = 0
   /** What was in the way last, for the error. */
   obstacle = 'no member of the mesh answers'
@@ -14,7 +16,10 @@ export class Retries {
   readonly #clock: Clock
   readonly #options: CallOptions
   #deadline: number
-  /** When a write was first sent that may have been applied. */
+  /**
+   * When a write was first sent that may have been applied. Once set it stays, and running out of
+   * time is `OUTCOME_UNKNOWN` rather than `UNAVAILABLE`.
+   */
   #uncertainSince: Moment | undefined
 
   constructor(clock: Clock, options: CallOptions) {
@@ -50,14 +55,14 @@ export class Retries {
       since !== undefined &&
       Math.max(this.#clock.now() - since.now, this.#clock.wall() - since.wall) > MAX_RETRY_MS
     if (leftMs >= Math.max(1, neededMs) && !isClosed && !isTooLate) return leftMs
-    if (since !== undefined)
+    if (since !== undefined) {
       throw this.unknownOutcome(isClosed ? 'its peer or client was closed' : this.obstacle)
-    throw isClosed
-      ? closedError()
-      : new RangemeshError(
-          'UNAVAILABLE',
-          `The request was not carried out in time: ${this.obstacle}. Nothing was changed; check the status of the mesh, and try again.`
-        )
+    }
+    if (isClosed) throw closedError()
+    throw new RangemeshError(
+      'UNAVAILABLE',
+      `The request was not carried out in time: ${this.obstacle}. Nothing was changed; check the status of the mesh, and try again.`
+    )
   }
 
   unknownOutcome(why: string): RangemeshError {

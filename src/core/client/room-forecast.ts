@@ -29,10 +29,8 @@ export class RoomForecast {
       .finally(() => {
         this.#survey = undefined
       }))
-    return (
-      reply.type !== 'survey' ||
-      mayGainRoom({ layout: reply.layout, loads: new Map(reply.loads) }, name, bytes)
-    )
+    if (reply.type !== 'survey') return true
+    return mayGainRoom({ layout: reply.layout, loads: new Map(reply.loads) }, name, bytes)
   }
 }
 

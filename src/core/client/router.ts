@@ -24,7 +24,10 @@ export type Answer<T extends ClientRequest['type']> = Exclude<
   { type: 'moved' | 'busy' | 'unknown' }
 >
 
-interface Attempt {
+type Refusal = Extract<Reply<ClientRequest>, { type: 'moved' | 'busy' }>
+
+/** A request that has been sent, and not yet answered. `resolve` gives it up. */
+interface InFlight {
   pointer: Pointer
   sentAt: number
   resolve: (silence: Silence) => void
@@ -36,6 +39,11 @@ const LOCATE_GAP_MS = 20
 /** An attempt gets a millisecond more for each of this many bytes. */
 const BYTES_PER_MS = 200
 
+/** How long to wait for the reply to a request of `bytes` that has timed out so often before. */
+function timeoutFor(bytes: number, timeouts: number): number {
+  return Math.min(MAX_ATTEMPT_MS, FIRST_ATTEMPT_MS * 2 ** timeouts) + bytes / BYTES_PER_MS
+}
+
 /** Sends requests where the map points, and corrects the map by what comes back. */
 export class Router {
   readonly map = new OwnerMap()
@@ -45,12 +53,16 @@ export class Router {
   readonly #self: string | undefined
   readonly #roomForecast: RoomForecast
   readonly #windows: Windows
+  /** The peers that are being asked for their layout, each once at a time. */
   readonly #locating = new Set<string>()
   /** The members of the latest layout seen, by id, with their names. */
   #members = new Map<string, string>()
-  readonly #attempts = new Set<Attempt>()
+  readonly #attempts = new Set<InFlight>()
+  /** Whether `#watchAttempts` runs. It does while there are any. */
   #isWatching = false
+  /** Of the latest layout seen. The map may have newer pointers, from redirects. */
   #epoch = 0
+  /** When it last asked around for a newer layout. */
   #locatedAt = -Infinity
 
   constructor(environment: Environment, life: Lifetime, self: string | undefined) {
@@ -79,7 +91,7 @@ export class Router {
     request: R,
     retries: Retries
   ): Promise<Answer<R['type']> | undefined> {
-    const { network, clock } = this.#environment
+    const { clock } = this.#environment
     let leftMs = retries.leftMs(this.#life.stopped)
     if (pointer.owner === '') return this.#backOff(pointer, retries)
     const slot = this.#windows.of(pointer, request)
@@ -88,56 +100,55 @@ export class Router {
       if (leftMs === 0) return undefined
     }
     const bytes = bytesOfRequest(request)
-    const attemptMs = Math.min(
-      leftMs,
-      Math.min(MAX_ATTEMPT_MS, FIRST_ATTEMPT_MS * 2 ** retries.timeouts) + bytes / BYTES_PER_MS
-    )
+    const attemptMs = Math.min(leftMs, timeoutFor(bytes, retries.timeouts))
+    const waitMs = Math.max(0, Math.min(OWNER_WAIT_MS, leftMs - REPLY_MARGIN_MS))
     const sentAt = momentOf(clock)
     this.stats.requests++
-    const reply = await this.#send(
-      pointer,
-      { ...request, waitMs: Math.max(0, Math.min(OWNER_WAIT_MS, leftMs - REPLY_MARGIN_MS)) },
-      sentAt.now,
-      attemptMs
-    )
+    const reply = await this.#send(pointer, { ...request, waitMs }, sentAt.now, attemptMs)
     const isAnswered = reply.type !== 'lost' && reply.type !== 'unsent'
     slot?.window.leave(slot.weight, isAnswered ? clock.now() - sentAt.now : undefined)
-    const owner = this.#nameOf(pointer)
     switch (reply.type) {
       case 'moved':
-        this.stats.redirects++
-        for (const contact of reply.contacts) network.learn(contact)
-        for (const news of reply.pointers) this.map.learn(news)
-        retries.obstacle = 'the keys keep moving'
-        if (reply.pointers.some(news => news.version > pointer.version)) return undefined
+      case 'busy':
+        if (this.#learnFrom(reply, pointer, retries)) return undefined
         break
-      case 'full':
-        if (
-          leftMs < OWNER_WAIT_MS + REPLY_MARGIN_MS ||
-          !(await this.#roomForecast.mayCome(pointer.owner, reply.name, bytes))
-        )
-          return reply as Answer<R['type']>
+      case 'full': {
+        const hasTime = leftMs >= OWNER_WAIT_MS + REPLY_MARGIN_MS
+        const mayFit =
+          hasTime && (await this.#roomForecast.mayCome(pointer.owner, reply.name, bytes))
+        if (!mayFit) return reply as Answer<R['type']>
         retries.obstacle = `${reply.name} is full, and its keys are still being moved`
         break
-      case 'busy':
-        if (reply.blocked !== undefined) {
-          retries.obstacle = 'a transaction holds these keys'
-          retries.blocked = reply.blocked
-          return undefined
-        }
-        retries.obstacle = `${owner} cannot serve these keys now, most likely because another of their holders is down`
-        break
+      }
       case 'lost':
       case 'unknown':
       case 'unsent':
         if (reply.type !== 'unsent' && 'ticket' in request) retries.markUncertain(sentAt)
         if (clock.now() - sentAt.now >= attemptMs) retries.timeouts++
-        retries.obstacle = `${owner} does not answer`
+        retries.obstacle = `${this.#nameOf(pointer)} does not answer`
         break
       default:
         return reply as Answer<R['type']>
     }
     return this.#backOff(pointer, retries)
+  }
+
+  /** True if the refusal tells enough for the next attempt to follow without a pause. */
+  #learnFrom(refusal: Refusal, pointer: Pointer, retries: Retries): boolean {
+    if (refusal.type === 'moved') {
+      this.stats.redirects++
+      for (const contact of refusal.contacts) this.#environment.network.learn(contact)
+      for (const news of refusal.pointers) this.map.learn(news)
+      retries.obstacle = 'the keys keep moving'
+      return refusal.pointers.some(news => news.version > pointer.version)
+    }
+    if (refusal.blocked !== undefined) {
+      retries.obstacle = 'a transaction holds these keys'
+      retries.blocked = refusal.blocked
+      return true
+    }
+    retries.obstacle = `${this.#nameOf(pointer)} cannot serve these keys now, most likely because another of their holders is down`
+    return false
   }
 
   #nameOf(pointer: Pointer): string {
@@ -191,7 +202,7 @@ export class Router {
     this.#isWatching = false
   }
 
-  #overdue(): Attempt[] {
+  #overdue(): InFlight[] {
     const now = this.#environment.clock.now()
     return [...this.#attempts].filter(
       attempt => now - attempt.sentAt > OWNER_WAIT_MS + 2 * REPLY_MARGIN_MS
@@ -203,19 +214,19 @@ export class Router {
     if (pointer.owner !== '' && clock.now() - this.#locatedAt < LOCATE_GAP_MS) return
     this.#locatedAt = clock.now()
     const { knownPeers } = this
-    const anyone =
-      knownPeers.length === 0 || (pointer.owner === '' && this.#self !== undefined)
-        ? []
-        : [knownPeers[Math.floor(random() * knownPeers.length)]]
-    for (const id of [this.#self ?? [], pointer.copies, anyone].flat())
+    const ownPeerWillDo = pointer.owner === '' && this.#self !== undefined
+    const asksAnother = knownPeers.length > 0 && !ownPeerWillDo
+    const anyone = asksAnother ? [knownPeers[Math.floor(random() * knownPeers.length)]] : []
+    for (const id of [this.#self ?? [], pointer.copies, anyone].flat()) {
       this.#life.spawn(this.locate(id))
+    }
   }
 
   /** Asks around for a newer layout, and waits a little for one that changes the pointer. */
   async #backOff(pointer: Pointer, retries: Retries): Promise<undefined> {
     this.#askAround(pointer)
-    const waitMs =
-      Math.min(MAX_BACKOFF_MS, 2 * 2 ** retries.failures++) * (0.5 + this.#environment.random() / 2)
+    const longestMs = Math.min(MAX_BACKOFF_MS, 2 * 2 ** retries.failures++)
+    const waitMs = longestMs * (0.5 + this.#environment.random() / 2)
     await this.#life.until(() => this.map.at(pointer.low).version > pointer.version, waitMs)
     return undefined
   }
@@ -223,16 +234,13 @@ export class Router {
   async locate(id: string, timeoutMs = CALL_MS): Promise<void> {
     if (this.#locating.has(id)) return
     this.#locating.add(id)
-    const reply = await this.#environment.network.request(
-      id,
-      { type: 'locate', known: this.#epoch },
-      timeoutMs
-    )
+    const { network } = this.#environment
+    const reply = await network.request(id, { type: 'locate', known: this.#epoch }, timeoutMs)
     this.#locating.delete(id)
     if (reply.type === 'layout') this.learn(reply.layout)
     for (const attempt of this.#overdue()) {
-      if (this.map.within(attempt.pointer).some(pointer => pointer.owner === attempt.pointer.owner))
-        continue
+      const { owner } = attempt.pointer
+      if (this.map.within(attempt.pointer).some(pointer => pointer.owner === owner)) continue
       this.#attempts.delete(attempt)
       attempt.resolve({ type: 'lost' })
     }
@@ -253,7 +261,8 @@ export class Router {
     request: R,
     options: CallOptions
   ): Promise<Answer<R['type']>> {
-    for (const retries = this.retries(options); ;) {
+    const retries = this.retries(options)
+    for (;;) {
       const answer = await this.ask(target(), request, retries)
       if (answer !== undefined) return answer
     }

@@ -28,15 +28,10 @@ export function byKey<T>(map: OwnerMap, keyOf: (item: T) => Bytes): Grouping<T> 
 }
 
 export function byRange<T extends Range>(map: OwnerMap): Grouping<T> {
-  return items =>
-    byKey<T>(
-      map,
-      part => part.low
-    )(
-      items.flatMap(item =>
-        map.within(item).map(pointer => ({ ...item, ...intersect(item, pointer) }))
-      )
-    )
+  const byLow = byKey<T>(map, part => part.low)
+  const cutAtSpans = (item: T): T[] =>
+    map.within(item).map(pointer => ({ ...item, ...intersect(item, pointer) }))
+  return items => byLow(items.flatMap(cutAtSpans))
 }
 
 /**

@@ -39,10 +39,11 @@ function createWatch<K, V>(watcher: Watcher, codec: Codec<K, V>): Watch<K, V> {
   async function* changes(): AsyncGenerator<Change<K, V>> {
     try {
       for (let page = await watcher.next(); page !== undefined; page = await watcher.next()) {
-        for (const { key, value } of page)
+        for (const { key, value } of page) {
           yield value === null
             ? { type: 'delete', key: codec.toKey(key), value: undefined }
             : { type: 'put', ...codec.toEntry(key, value) }
+        }
       }
     } finally {
       watcher.close()
@@ -69,12 +70,14 @@ async function load<K, V>(
   entries: Iterable<Entry<K, V>> | AsyncIterable<Entry<K, V>>
 ): Promise<number> {
   const add = (entry: Entry<K, V>): boolean => {
-    if (typeof entry !== 'object' || entry === null || !('key' in entry))
+    if (typeof entry !== 'object' || entry === null || !('key' in entry)) {
       throw invalid(`load takes entries of the form { key, value }, not ${kindOf(entry)}.`)
+    }
     return loader.add(codec.key(entry.key), codec.value(entry.value))
   }
-  if (typeof entries !== 'object' || entries === null)
+  if (typeof entries !== 'object' || entries === null) {
     throw invalid(`load takes an iterable of { key, value }, not ${kindOf(entries)}.`)
+  }
   try {
     if (Symbol.asyncIterator in entries) {
       for await (const entry of entries) if (add(entry)) await loader.send()
@@ -90,12 +93,31 @@ async function load<K, V>(
 }
 
 function stage<K, V>(tx: Transaction<K, V>, write: Write<K, V>): void {
-  if (write?.type === 'put') tx.put(write.key, write.value)
-  else if (write?.type === 'delete') tx.delete(write.key)
-  else
+  if (write?.type === 'put') {
+    tx.put(write.key, write.value)
+  } else if (write?.type === 'delete') {
+    tx.delete(write.key)
+  } else {
     throw invalid(
       "Each write of a batch is { type: 'put', key, value } or { type: 'delete', key }."
     )
+  }
+}
+
+/** Lets the event loop turn now and then, since a batch may be large. */
+async function stageAll<K, V>(
+  tx: Transaction<K, V>,
+  writes: ReadonlyArray<Write<K, V>>,
+  attempt: Attempt,
+  { life }: Client
+): Promise<void> {
+  let pausedAt = 0
+  for (const write of writes) {
+    stage(tx, write)
+    if (attempt.weight - pausedAt < STEP_BYTES) continue
+    pausedAt = attempt.weight
+    await life.nextTurn()
+  }
 }
 
 export function createSpace<K, V>(client: Client, codec: Codec<K, V>): Space<K, V> {
@@ -116,19 +138,6 @@ export function createSpace<K, V>(client: Client, codec: Codec<K, V>): Space<K, 
       return Promise.reject(error as Error)
     }
   }
-  const stageAll = async (
-    tx: Transaction<K, V>,
-    writes: ReadonlyArray<Write<K, V>>,
-    attempt: Attempt
-  ): Promise<void> => {
-    let pausedAt = 0
-    for (const write of writes) {
-      stage(tx, write)
-      if (attempt.weight - pausedAt < STEP_BYTES) continue
-      pausedAt = attempt.weight
-      await client.life.nextTurn()
-    }
-  }
   const transact = <T>(
     run: (tx: Transaction<K, V>, attempt: Attempt) => T | Promise<T>,
     options: CallOptions
@@ -139,8 +148,9 @@ export function createSpace<K, V>(client: Client, codec: Codec<K, V>): Space<K, 
   }
   const transaction: Space<K, V>['transaction'] = async (run, given) => {
     const options = checkOptions('call', given)
-    if (typeof run !== 'function')
+    if (typeof run !== 'function') {
       throw invalid(`transaction takes a function, not ${kindOf(run)}.`)
+    }
     return transact(tx => run(tx), options)
   }
   return {
@@ -161,15 +171,14 @@ export function createSpace<K, V>(client: Client, codec: Codec<K, V>): Space<K, 
     },
     async batch(writes, options) {
       const list = [...checkList(writes, 'writes')]
-      return transact((tx, attempt) => stageAll(tx, list, attempt), checkOptions('call', options))
+      const checked = checkOptions('call', options)
+      return transact((tx, attempt) => stageAll(tx, list, attempt, client), checked)
     },
     transaction,
     async watch(bounds, given) {
       const options = checkBounds('bounds', bounds, given)
-      return createWatch(
-        await abortable(options.signal, () => Watcher.start(client, codec.range(options), options)),
-        codec
-      )
+      const start = (): Promise<Watcher> => Watcher.start(client, codec.range(options), options)
+      return createWatch(await abortable(options.signal, start), codec)
     }
   }
 }

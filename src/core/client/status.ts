@@ -14,15 +14,22 @@ import {
 } from '../../model/layout/placement.js'
 
 function sizeOf(survey: Survey, span: Span): Pick<SpanLoad, 'keys' | 'bytes' | 'work'> {
-  return (
-    holdersOf(span)
-      .map(id => loadOf(survey, span, id))
-      .find(load => load !== undefined) ?? { ...span.base, work: 0 }
-  )
+  const reports = holdersOf(span).map(id => loadOf(survey, span, id))
+  return reports.find(load => load !== undefined) ?? { ...span.base, work: 0 }
 }
 
 function boundsOf({ low, high }: Span): Pick<RangeStatus, 'low' | 'high'> {
   return { low: low === '' ? null : printable(low), high: high === null ? null : printable(high) }
+}
+
+function stateOf({ loads }: Survey, { id, health, stage }: Member): PeerStatus['state'] {
+  if (!loads.has(id) || health !== 'up') return 'down'
+  return stage === 'member' ? 'up' : stage
+}
+
+function imbalanceOf(loads: number[]): number | null {
+  if (loads.length === 0 || Math.min(...loads) === 0) return null
+  return Math.max(...loads) / Math.min(...loads)
 }
 
 function peerStatus(survey: Survey, member: Member): PeerStatus {
@@ -32,16 +39,10 @@ function peerStatus(survey: Survey, member: Member): PeerStatus {
     .map(span => sizeOf(survey, span))
   const sum = (unit: 'keys' | 'bytes' | 'work'): number =>
     owned.reduce((total, size) => total + size[unit], 0)
-  const state =
-    load === undefined || member.health !== 'up'
-      ? 'down'
-      : member.stage === 'member'
-        ? 'up'
-        : member.stage
   return {
     id: member.peerId,
     name: member.name,
-    state,
+    state: stateOf(survey, member),
     keys: sum('keys'),
     bytes: sum('bytes'),
     work: sum('work'),
@@ -62,19 +63,22 @@ function unfinished(survey: Survey): string[] {
     else if (stage !== 'member') reasons.push(`${name} is ${stage}`)
     for (const doing of loads.get(id)?.doing ?? []) reasons.push(`${name} is ${doing}`)
   }
-  if (!hasMajority(layout.voters, loads))
+  if (!hasMajority(layout.voters, loads)) {
     reasons.push('most voters are down, so nothing can move or fail over')
-  else if (wantedVoters(layout) !== layout.voters) reasons.push('the voters are being replaced')
+  } else if (wantedVoters(layout) !== layout.voters) {
+    reasons.push('the voters are being replaced')
+  }
   const short = layout.spans.filter(
     span => holdersOf(span).length < wantedHolders(layout, span.home).length
   ).length
   const idle = layout.spans.filter(span => loadOf(survey, span)?.serving !== true).length
   const ranges = (count: number): string => (count === 1 ? '1 range is' : `${count} ranges are`)
-  if (short > 0) reasons.push(`${ranges(short)} short of copies`)
-  else if (!isAtRest(layout))
-    reasons.push(
-      `${ranges(Math.max(1, layout.spans.filter(span => !isAtHome(layout, span)).length))} being handed over`
-    )
+  if (short > 0) {
+    reasons.push(`${ranges(short)} short of copies`)
+  } else if (!isAtRest(layout)) {
+    const misplaced = layout.spans.filter(span => !isAtHome(layout, span)).length
+    reasons.push(`${ranges(Math.max(1, misplaced))} being handed over`)
+  }
   const stalled = layout.spans.filter(span => holdersOf(span).length < fewestHolders(layout)).length
   if (stalled > 0) reasons.push(`${ranges(stalled)} taking no writes without a second holder`)
   if (idle > 0) reasons.push(`${ranges(idle)} not being served at this moment`)
@@ -110,10 +114,7 @@ export function statusOf(survey: Survey): Status {
         to: nameOf(layout, span.home),
         keys: sizeOf(survey, span).keys
       })),
-    imbalance:
-      loads.length === 0 || Math.min(...loads) === 0
-        ? null
-        : Math.max(...loads) / Math.min(...loads),
+    imbalance: imbalanceOf(loads),
     settings: { ...settings },
     moved: { ...moved },
     copied: { ...copied },

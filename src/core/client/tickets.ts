@@ -3,7 +3,7 @@ import type { Ticket } from '../../model/protocol/batch.js'
 /** Numbers a client's write requests, so that holders can tell a retry from a new one. */
 export class Tickets {
   readonly #session: string
-  /** In rising order. */
+  /** The numbers of the requests that have not ended, in rising order. The first is the floor. */
   readonly #open = new Set<number>()
   #count = 0
 

@@ -104,9 +104,8 @@ export async function clear(
  * done.
  */
 export function partly(error: unknown, advice: string): unknown {
+  const message = `The mesh stopped answering. ${advice}`
   return hasCode(error, 'UNAVAILABLE')
-    ? new RangemeshError('OUTCOME_UNKNOWN', `The mesh stopped answering. ${advice}`, {
-        cause: error
-      })
+    ? new RangemeshError('OUTCOME_UNKNOWN', message, { cause: error })
     : error
 }

@@ -22,10 +22,13 @@ interface Part {
  */
 export class Watcher {
   readonly #client: Client
+  /** They cover the watched range without overlap. One that is taken out stops asking. */
   readonly #parts = new Set<Part>()
   readonly #ended = new AbortController()
+  /** Changes that the reader has yet to take. No part asks for more while `#bytes` is too many. */
   #pages: Array<{ keys: string; values: string }> = []
   #bytes = 0
+  /** Thrown to the reader once it has taken the pages that are left. */
   #failure: { error: unknown } | undefined
   #stopListening = (): void => {}
 
@@ -50,8 +53,9 @@ export class Watcher {
       return answer
     })
     signal?.throwIfAborted()
-    if (signal !== undefined)
+    if (signal !== undefined) {
       watcher.#stopListening = onAbort(signal, () => watcher.#end({ error: signal.reason }, true))
+    }
     for (const part of parts) life.spawn(watcher.#follow(part))
     return watcher
   }
@@ -92,14 +96,12 @@ export class Watcher {
 
   async #follow(part: Part): Promise<void> {
     const { router, life, environment } = this.#client
+    const mayGoOn = (): boolean => this.#bytes < WATCH_BUFFER_BYTES || this.#isOver
     this.#parts.add(part)
     try {
       while (this.#parts.has(part) && !this.#isOver) {
         // A reader that stays behind for longer than the owners remember loses the watch.
-        if (
-          !(await life.until(() => this.#bytes < WATCH_BUFFER_BYTES || this.#isOver, OWNER_WAIT_MS))
-        )
-          continue
+        if (!(await life.until(mayGoOn, OWNER_WAIT_MS))) continue
         const { low, high, seq } = part
         const answer = await router.insist(
           () => router.map.at(low),

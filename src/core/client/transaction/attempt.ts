@@ -25,6 +25,7 @@ export class Attempt implements Source {
   bytes = { written: 0, read: 0 }
   readonly #client: Client
   readonly #options: CallOptions
+  /** What each `get` returned, so that the same key reads the same again. */
   readonly #seen = new Map<Bytes, Bytes | undefined>()
   /** The writes in order, but for those at `#unsorted` keys. Only scans need that. */
   readonly #sorted = sortedMap<Bytes | null>()
@@ -50,18 +51,20 @@ export class Attempt implements Source {
   }
 
   #checkOpen(): void {
-    if (this.#isOver)
+    if (this.#isOver) {
       throw invalid(
         'This transaction has ended. Await every read before its function returns, and do not keep tx for later.'
       )
+    }
   }
 
   #noteRead(read: Read): void {
-    if (this.reads.length >= MAX_TRANSACTION_READS)
+    if (this.reads.length >= MAX_TRANSACTION_READS) {
       throw new RangemeshError(
         'TOO_LARGE',
         `A transaction may read ${MAX_TRANSACTION_READS} single keys. Scan a range instead, or split the work.`
       )
+    }
     if (this.#isOver) return
     this.reads.push(read)
     this.bytes.read += bytesOfBounds(read)
@@ -70,11 +73,10 @@ export class Attempt implements Source {
   write(key: Bytes, value: Bytes | null): void {
     this.#checkOpen()
     const old = this.writes.get(key)
-    const bytes =
-      this.bytes.written +
-      bytesOf(key, value ?? '') -
-      (old === undefined ? 0 : bytesOf(key, old ?? ''))
-    if (bytes > MAX_BATCH_BYTES || (old === undefined && this.writes.size >= MAX_BATCH_WRITES)) {
+    const replaced = old === undefined ? 0 : bytesOf(key, old ?? '')
+    const bytes = this.bytes.written + bytesOf(key, value ?? '') - replaced
+    const isOneTooMany = old === undefined && this.writes.size >= MAX_BATCH_WRITES
+    if (bytes > MAX_BATCH_BYTES || isOneTooMany) {
       throw new RangemeshError(
         'TOO_LARGE',
         `A batch or transaction may hold ${MAX_BATCH_WRITES} writes and 64 MiB. Split it, or use load() if it need not be atomic.`
@@ -123,10 +125,8 @@ export class Attempt implements Source {
     this.#unsorted = []
     const own = this.#sorted.clone()
     let left = limit
-    for await (const page of scanPages(this.#client, range, reverse, () => left, {
-      ...this.#options,
-      ...options
-    })) {
+    const allOptions = { ...this.#options, ...options }
+    for await (const page of scanPages(this.#client, range, reverse, () => left, allOptions)) {
       this.#noteRead({ low: page.low, high: page.high, seq: page.seq })
       const { keys, values } = overlay(page, [...entriesIn(own, page)], reverse)
       yield keys.length <= left

@@ -28,8 +28,10 @@ type Write = [key: Bytes, value: Bytes | null]
 
 /** Which writes and reads go with the deciding request, and which are dealt with before it. */
 interface Plan {
+  /** Before it: writes that become intents, and then reads that are checked. */
   intents: Iterable<Write>
   checked: Read[]
+  /** With it. All of these lie in the anchor's span, as far as the map knows. */
   writes: Write[]
   reads: Read[]
 }
@@ -53,6 +55,7 @@ export class Commit {
   readonly #txn: Txn
   readonly #attempt: Attempt
   readonly #options: CallOptions
+  /** The written key at whose owner the transaction is decided. */
   readonly #anchor: Bytes
   readonly #isLarge: boolean
   /** The reads of single keys that are also written, and so are guarded by their intents. */
@@ -96,11 +99,8 @@ export class Commit {
   }
 
   async #inParts(plan: Plan): Promise<Verdict> {
-    const {
-      life,
-      contention: { largeCommits },
-      environment
-    } = this.#client
+    const { life, contention, environment } = this.#client
+    const { largeCommits } = contention
     const { weight } = this.#attempt
     if (!(await largeCommits.acquire(weight))) throw closedError()
     let stopRenewing: (() => void) | undefined
@@ -159,16 +159,12 @@ export class Commit {
    */
   #anchorSeq(): Promise<number> | number {
     const read = this.#attempt.reads.findLast(read => contains(read, this.#anchor))
-    return (
-      read?.seq ??
-      abortable(
-        this.#options.signal,
-        () =>
-          new Promise((resolve, reject) =>
-            this.#client.read(this.#anchor, this.#options, (_, seq) => resolve(seq), reject)
-          )
-      )
-    )
+    if (read !== undefined) return read.seq
+    const readSeq = (): Promise<number> =>
+      new Promise((resolve, reject) => {
+        this.#client.read(this.#anchor, this.#options, (_, seq) => resolve(seq), reject)
+      })
+    return abortable(this.#options.signal, readSeq)
   }
 
   async #prepare({ intents, checked }: Plan): Promise<boolean> {
@@ -197,11 +193,8 @@ export class Commit {
         byKey(router.map, ([key]) => key),
         async (pointer, part, retries) => {
           const reads = part.flatMap(([key]) => this.#guarded.get(key) ?? [])
-          const answer = await router.ask(
-            pointer,
-            { ...common, ticket, reads, ...columns(part) },
-            retries
-          )
+          const request = { ...common, ticket, reads, ...columns(part) }
+          const answer = await router.ask(pointer, request, retries)
           if (answer?.type === 'full') throw fullError(answer.name)
           if (answer?.type === 'conflict') {
             isPrepared = false

@@ -11,6 +11,7 @@ export class Contention {
   /** Bounds the bytes of the commits that are sent in parts. */
   readonly largeCommits: Semaphore
   readonly #life: Lifetime
+  /** The turns at each key for which some transaction has or awaits one. */
   readonly #lines = new Map<Bytes, Semaphore>()
   /** The keys that a commit under way has both read and written. */
   readonly #updating = new Set<Bytes>()

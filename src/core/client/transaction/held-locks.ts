@@ -12,7 +12,9 @@ import type { Attempt } from './attempt.js'
 export class HeldLocks {
   readonly #client: Client
   readonly #txn: Txn
+  /** Every owner that was asked for a lock, answered or not. Each is told of the release. */
   readonly #owners = new Set<string>()
+  /** Covers all that the failed attempts have touched. */
   #ranges: Range[] = []
   #isReleased = false
   #stopRenewing: (() => void) | undefined
@@ -68,11 +70,8 @@ export class HeldLocks {
       async (pointer, ranges, retries) => {
         if (this.#isReleased) return []
         this.#owners.add(pointer.owner)
-        const answer = await router.ask(
-          pointer,
-          { type: 'lock', txn: { ...this.#txn }, ranges, enter },
-          retries
-        )
+        const request = { type: 'lock' as const, txn: { ...this.#txn }, ranges, enter }
+        const answer = await router.ask(pointer, request, retries)
         if (answer === undefined) return ranges
         answers.push(answer)
         return []

@@ -63,8 +63,9 @@ export async function decideOutcome(
   txn: string,
   anchor: Bytes
 ): Promise<boolean> {
-  return (await router.insist(() => router.map.at(anchor), { type: 'decide', txn, anchor }, {}))
-    .committed
+  const request = { type: 'decide' as const, txn, anchor }
+  const { committed } = await router.insist(() => router.map.at(anchor), request, {})
+  return committed
 }
 
 /** Whether the transaction has committed so far. */
@@ -74,13 +75,9 @@ export async function peekAtOutcome(
   anchor: Bytes,
   options: CallOptions
 ): Promise<boolean> {
-  return (
-    await router.insist(
-      () => router.map.at(anchor),
-      { type: 'decide', txn, anchor, peek: true },
-      options
-    )
-  ).committed
+  const request = { type: 'decide' as const, txn, anchor, peek: true }
+  const { committed } = await router.insist(() => router.map.at(anchor), request, options)
+  return committed
 }
 
 export interface Resolution {
@@ -94,26 +91,16 @@ export async function resolveIntents(
   { txn, keys, committed }: Resolution,
   options: CallOptions = {}
 ): Promise<void> {
-  await sendParts(
-    partsOf(keys, stepKeysOf(environment), key => key.length),
-    async some => {
-      await scatterAll(
-        some,
-        router.retries(options),
-        byKey<Bytes>(router.map, key => key),
-        async (pointer, part, retries) => {
-          return (await router.ask(
-            pointer,
-            { type: 'resolve', txn, keys: pack(part), committed },
-            retries
-          )) === undefined
-            ? part
-            : []
-        }
-      )
-      return true
-    }
-  )
+  const parts = partsOf(keys, stepKeysOf(environment), key => key.length)
+  const byOwner = byKey<Bytes>(router.map, key => key)
+  await sendParts(parts, async some => {
+    await scatterAll(some, router.retries(options), byOwner, async (pointer, part, retries) => {
+      const request = { type: 'resolve' as const, txn, keys: pack(part), committed }
+      const answer = await router.ask(pointer, request, retries)
+      return answer === undefined ? part : []
+    })
+    return true
+  })
 }
 
 /** A transaction that has committed. Its intents are at `keys`, and anywhere `among` a range. */
@@ -138,11 +125,8 @@ export async function finish(
 function resolveAmong(client: Client, txn: string, range: Range): Promise<void> {
   const { router } = client
   return walk(range, async rest => {
-    const listed = await router.insist(
-      () => router.map.at(rest.low),
-      { type: 'intents', txn, ...rest },
-      {}
-    )
+    const request = { type: 'intents' as const, txn, ...rest }
+    const listed = await router.insist(() => router.map.at(rest.low), request, {})
     await resolveIntents(client, { txn, keys: unpackKeys(listed.keys), committed: true })
     return listed
   })

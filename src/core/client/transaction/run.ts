@@ -1,3 +1,8 @@
+// The caller's half of a transaction; the owners' half is in `core/peer/transaction`. Its function
+// runs against an `Attempt`, which notes each read and keeps the writes back. A `Commit` then has
+// the owners check that nothing read has changed, and apply the writes. After a conflict the
+// function runs again. A transaction that keeps losing waits for its turn in this client
+// (`contention.ts`), and then takes locks (`held-locks.ts`), which buy progress but not safety.
 import type { CallOptions } from '../../../api.js'
 import { closedError, RangemeshError } from '../../../errors.js'
 import {
@@ -34,7 +39,9 @@ class Runner<T> {
   readonly #options: CallOptions
   readonly #deadline: number
   readonly #txn: Txn
+  /** The attempts that have failed, which is also the number of the present one. */
   #conflicts = 0
+  /** Taken only with a turn at the contended key. Both are kept until the transaction ends. */
   #locks: HeldLocks | undefined
   #endTurn: (() => void) | undefined
 
@@ -133,16 +140,10 @@ class Runner<T> {
     const txn = this.#txn
     for (let plans = 1; ; plans++) {
       const startedAt = clock.now()
-      const patienceMs = Math.min(
-        MAX_PATIENCE_MS,
-        txn.patienceMs + attempt.writes.size * PATIENCE_PER_WRITE_MS
-      )
-      const commit = new Commit(
-        this.#client,
-        { ...txn, id: `${txn.id}.${plans}`, patienceMs },
-        attempt,
-        this.#options
-      )
+      const wantedMs = txn.patienceMs + attempt.writes.size * PATIENCE_PER_WRITE_MS
+      const patienceMs = Math.min(MAX_PATIENCE_MS, wantedMs)
+      const id = `${txn.id}.${plans}`
+      const commit = new Commit(this.#client, { ...txn, id, patienceMs }, attempt, this.#options)
       const verdict = await commit.run()
       // Where commits are slow, the next would be taken for abandoned again.
       txn.patienceMs = Math.max(txn.patienceMs, 2 * (clock.now() - startedAt))
