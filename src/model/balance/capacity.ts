@@ -2,21 +2,21 @@
 import { Draft } from './draft.js'
 import { sum, type Goal } from './loads.js'
 import type { Move } from './moves.js'
-import { RELIEVED, type Room, SOFT_LIMIT } from './room.js'
+import { SHED_TARGET, type Room, SOFT_LIMIT } from './room.js'
 
 /**
  * Shedding that frees less than this share of a peer's capacity would only pass the trouble round.
  */
-const LEAST_RELIEF = 0.04
+const LEAST_SHED = 0.04
 
-/** Relieves the peers that are past the soft limit, if others have room. */
+/** Takes bytes off the peers that are past the soft limit, if others have room. */
 export function shed(room: Room, goal: Goal): Move[] {
   const fills = room.fills()
   if (fills.every(fill => fill <= SOFT_LIMIT)) return []
   const shares = room.fairShares()
   const fair = room.fills(shares)
   const needed = fills.map((fill, at) =>
-    fill > SOFT_LIMIT && fill - fair[at] > LEAST_RELIEF ? (fill - RELIEVED) / (fill - fair[at]) : 0
+    fill > SOFT_LIMIT && fill - fair[at] > LEAST_SHED ? (fill - SHED_TARGET) / (fill - fair[at]) : 0
   )
   // Just enough may be less than one entry.
   for (let way = Math.max(...needed); way > 0; way *= 2) {

@@ -56,8 +56,9 @@ export class Draft {
     const up = this.#held[from] - down
     if (down > 0) this.#shift(from, from - 1, down, up === 0)
     // A peer without load may still own a range, which it has to give up.
-    if (up > 0 || down === 0)
+    if (up > 0 || down === 0) {
       this.#shift(from, from + 1 < this.#held.length ? from + 1 : from - 1, up, true)
+    }
     const move = { type: 'reorder', from, to } as const
     applyReorder(this.loads, move)
     this.#write(move)

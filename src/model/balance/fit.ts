@@ -1,10 +1,10 @@
 // Whether the peers, in their order, can hold the data at all, and with which shares.
 import { boundariesOf, sum } from './loads.js'
 import type { PeerLoad } from './moves.js'
-import { COMFORTABLE, PASSING, RELIEVED, Room, SOFT_LIMIT } from './room.js'
+import { COMFORTABLE, PASSING, SHED_TARGET, Room, SOFT_LIMIT } from './room.js'
 
 /** How full to let the fullest peer get, in the order of preference. */
-const FILLS = [COMFORTABLE, RELIEVED, SOFT_LIMIT, PASSING, 0.95, 1]
+const FILLS = [COMFORTABLE, SHED_TARGET, SOFT_LIMIT, PASSING, 0.95, 1]
 
 /** Shares of the bytes that leave each peer `spare` bytes of room, if there are any. */
 export function sharesThatFit(
@@ -14,16 +14,14 @@ export function sharesThatFit(
 ): number[] | undefined {
   const total = sum(peers.map(peer => peer.bytes))
   // What a peer stores besides its place in the order goes once the ranges have got there.
-  const fair = new Room(
-    peers.map(peer => ({ ...peer, stored: 0 })),
-    replicas
-  ).fairShares()
+  const atRest = peers.map(peer => ({ ...peer, stored: 0 }))
+  const fair = new Room(atRest, replicas).fairShares()
   const start = boundariesOf(fair)
     .slice(0, -1)
     .map(low => Math.min(total, Math.round(low)))
   for (const fill of FILLS) {
     const limits = peers.map(peer => Math.floor(fill * Math.max(0, peer.capacity - spare)))
-    const shares = squeeze(start, total, limits, Math.min(replicas, peers.length))
+    const shares = lowerToFit(start, total, limits, Math.min(replicas, peers.length))
     if (shares !== undefined) return shares
   }
   return undefined
@@ -35,7 +33,7 @@ export function sharesThatFit(
  * This lowers boundaries until all bounds hold, which is Bellman-Ford: if they are still sinking
  * after as many rounds as there are peers, no shares fit.
  */
-function squeeze(
+function lowerToFit(
   start: readonly number[],
   total: number,
   limits: readonly number[],

@@ -25,16 +25,13 @@ export class Scale {
   levelOf(load: number): number {
     const level = Math.floor(Math.log(Math.max(load, 1)) / this.#logDelta)
     // Rounding must not let this disagree with floorOf.
-    return load < this.floorOf(level)
-      ? level - 1
-      : load < this.floorOf(level + 1)
-        ? level
-        : level + 1
+    if (load < this.floorOf(level)) return level - 1
+    return load < this.floorOf(level + 1) ? level : level + 1
   }
 }
 
 /** The invariants seen as broken by insertions (`sign` 1) or by deletions (-1). */
-interface Strain {
+interface Violation {
   sign: 1 | -1
   /** How much each peer can still gain (or lose); negative where it has gone too far. */
   room: number[]
@@ -47,15 +44,15 @@ export function levels(loads: readonly number[], goal: Goal): Draft {
   const draft = new Draft(loads, goal)
   let manyAtOnce = false
   for (let left = MAX_STEPS_PER_PEER * loads.length; left > 0; left--) {
-    const strain = strainOf(draft.loads, scale, goal)
-    if (strain === undefined) {
+    const violation = violationOf(draft.loads, scale, goal)
+    if (violation === undefined) {
       // An empty peer counts as level 0, so with a large ε the invariants can hold where the bound
       // does not.
       if (!isBalanced(draft.loads, goal)) break
       return manyAtOnce ? cheapest([new Draft(loads, goal).spread(), draft]) : draft
     }
-    manyAtOnce ||= left === MAX_STEPS_PER_PEER * loads.length && strain.excess > 1
-    relieve(draft, strain, scale)
+    manyAtOnce ||= left === MAX_STEPS_PER_PEER * loads.length && violation.excess > 1
+    repair(draft, violation, scale)
   }
   // The algorithm is made for one change at a time and for large loads. Beyond that, even out
   // everyone.
@@ -65,26 +62,22 @@ export function levels(loads: readonly number[], goal: Goal): Draft {
 /**
  * The loads do not tell which operation came last, so the smaller of the two explanations is taken.
  */
-function strainOf(loads: readonly number[], scale: Scale, { slack }: Goal): Strain | undefined {
+function violationOf(
+  loads: readonly number[],
+  scale: Scale,
+  { slack }: Goal
+): Violation | undefined {
   const smallest = loads[lightest(loads)]
   const largest = loads[heaviest(loads)]
   if (largest - smallest <= Math.max(slack, 1)) return undefined
   const bottom = scale.levelOf(smallest)
   const top = scale.levelOf(largest)
-  const grown = measure(
-    loads,
-    1,
-    [1, 2, 3].map(above => scale.floorOf(bottom + above) - 1),
-    scale.reach
-  )
+  const ceilings = [1, 2, 3].map(above => scale.floorOf(bottom + above) - 1)
+  const grown = measure(loads, 1, ceilings, scale.reach)
   if (grown.excess === 0) return undefined
   if (grown.excess === 1) return grown
-  const shrunk = measure(
-    loads,
-    -1,
-    [0, 1, 2].map(below => scale.floorOf(top - below)),
-    scale.reach
-  )
+  const floors = [0, 1, 2].map(below => scale.floorOf(top - below))
+  const shrunk = measure(loads, -1, floors, scale.reach)
   return shrunk.excess < grown.excess ? shrunk : grown
 }
 
@@ -92,13 +85,19 @@ function strainOf(loads: readonly number[], scale: Scale, { slack }: Goal): Stra
  * The `edges` end the outermost level and the two after it. Near a peer of the outermost, the
  * second is the limit.
  */
-function measure(loads: readonly number[], sign: 1 | -1, edges: number[], reach: number): Strain {
+function measure(
+  loads: readonly number[],
+  sign: 1 | -1,
+  edges: number[],
+  reach: number
+): Violation {
   const room = loads.map(load => sign * (edges[2] - load))
   for (let at = 0, marked = 0; at < loads.length; at++) {
     if (sign * (edges[0] - loads[at]) < 0) continue
     const end = Math.min(loads.length, at + reach + 1)
-    for (marked = Math.max(marked, at - reach); marked < end; marked++)
+    for (marked = Math.max(marked, at - reach); marked < end; marked++) {
       room[marked] = sign * (edges[1] - loads[marked])
+    }
   }
   return {
     sign,
@@ -107,22 +106,22 @@ function measure(loads: readonly number[], sign: 1 | -1, edges: number[], reach:
   }
 }
 
-function relieve(draft: Draft, { sign, room }: Strain, scale: Scale): void {
+function repair(draft: Draft, { sign, room }: Violation, scale: Scale): void {
   const { loads } = draft
-  const strained = lightest(room)
+  const worst = lightest(room)
   // Case 1: a peer in the extended neighbourhood has room.
   for (let distance = 1; distance <= 2 * scale.reach; distance++) {
-    const helper = room[strained - distance] > 0 ? strained - distance : strained + distance
+    const helper = room[worst - distance] > 0 ? worst - distance : worst + distance
     if (room[helper] > 0) {
-      const amount = sign * Math.min(-room[strained], room[helper])
-      loads[strained] -= amount
+      const amount = sign * Math.min(-room[worst], room[helper])
+      loads[worst] -= amount
       loads[helper] += amount
       return
     }
   }
   // Case 2: none has.
-  if (sign === 1) relocate(draft, lightest(loads), strained, scale)
-  else relocate(draft, strained, heaviest(loads), scale)
+  if (sign === 1) relocate(draft, lightest(loads), worst, scale)
+  else relocate(draft, worst, heaviest(loads), scale)
 }
 
 function relocate(draft: Draft, light: number, heavy: number, scale: Scale): void {
@@ -134,8 +133,9 @@ function relocate(draft: Draft, light: number, heavy: number, scale: Scale): voi
     loads[heir] += part
   })
   for (const heir of heirs) {
-    for (const other of neighbourhood(loads, heir, scale))
+    for (const other of neighbourhood(loads, heir, scale)) {
       if (other !== light) closeGap(loads, heir, other, scale)
+    }
   }
   const place = light < heavy ? heavy : heavy + 1
   draft.reorder(light, place)
@@ -159,10 +159,7 @@ function closeGap(loads: number[], from: number, to: number, scale: Scale): void
 
 /** Nearest first, without `at` itself. */
 function neighbourhood(loads: readonly number[], at: number, { reach }: Scale): number[] {
-  return Array.from({ length: Math.min(reach, loads.length) }, (_, nth) => [
-    at - nth - 1,
-    at + nth + 1
-  ])
-    .flat()
-    .filter(position => position >= 0 && position < loads.length)
+  const length = Math.min(reach, loads.length)
+  const pairs = Array.from({ length }, (_, nth) => [at - nth - 1, at + nth + 1])
+  return pairs.flat().filter(position => position >= 0 && position < loads.length)
 }

@@ -64,8 +64,6 @@ export function storedAt(at: number, peers: number, replicas: number): number[] 
 
 /** The load that the peer at `at` stores, copies included. */
 export function storedBy(loads: readonly number[], at: number, replicas: number): number {
-  return storedAt(at, loads.length, replicas).reduce(
-    (total, position) => total + loads[position],
-    0
-  )
+  const positions = storedAt(at, loads.length, replicas)
+  return positions.reduce((total, position) => total + loads[position], 0)
 }

@@ -43,9 +43,11 @@ export function plan(peers: readonly PeerLoad[], settings: Settings): Plan {
 
 function planInOrder(peers: readonly PeerLoad[], settings: Settings): Plan {
   const view = { peers, settings, room: new Room(peers, settings.replicas) }
-  const relief = shed(view.room, goalFor(view, 'bytes'))
-  if (relief.length > 0)
-    return { unit: 'bytes', moves: relief, reason: 'A peer is nearly full, and is shedding keys.' }
+  const shedding = shed(view.room, goalFor(view, 'bytes'))
+  if (shedding.length > 0) {
+    const reason = 'A peer is nearly full, and is shedding keys.'
+    return { unit: 'bytes', moves: shedding, reason }
+  }
   const planned = balance(view)
   return planned.moves.length > 0
     ? planned
@@ -59,7 +61,7 @@ function balance(view: View): Plan {
   if (room.isShort(Math.min(settings.epsilon, HEADROOM))) return balanceWithinRoom(view)
   if (settings.balance !== 'work') return balanceBy(view, settings.balance)
   const planned = planWork(peers, room, settings)
-  return planned.moves.length > 0 ? planned : (employ(view) ?? planned)
+  return planned.moves.length > 0 ? planned : (fillEmptyPeer(view) ?? planned)
 }
 
 function balanceBy(view: View, unit: 'keys' | 'bytes'): Plan {
@@ -72,17 +74,12 @@ function balanceBy(view: View, unit: 'keys' | 'bytes'): Plan {
   if (fits(wanted)) return { unit, moves: wanted, reason: `${reason}.` }
   const goal = goalFor(view, unit)
   const even = new Draft(loads, goal).spread().loads
-  const moves =
-    PARTS.map(part => new Draft(loads, goal).toward(even, part).settle()).find(
-      moves =>
-        moves.some(move => move.type === 'shift' && move.amount > goal.slack / 2) && fits(moves)
-    ) ?? []
-  return {
-    unit,
-    moves,
-    reason:
-      moves.length > 0 ? `${reason}.` : `${reason}, because the lighter ones have no room for more.`
-  }
+  const isWorthwhile = (moves: Move[]): boolean =>
+    moves.some(move => move.type === 'shift' && move.amount > goal.slack / 2)
+  const partial = PARTS.map(part => new Draft(loads, goal).toward(even, part).settle())
+  const moves = partial.find(moves => isWorthwhile(moves) && fits(moves))
+  if (moves !== undefined) return { unit, moves, reason: `${reason}.` }
+  return { unit, moves: [], reason: `${reason}, because the lighter ones have no room for more.` }
 }
 
 function balanceWithinRoom(view: View): Plan {
@@ -111,11 +108,8 @@ function policyMoves(view: View, unit: 'keys' | 'bytes'): Move[] {
   // A cut may miss by half an entry, so aim far enough inside the bound to land in it.
   const epsilon =
     goal.epsilon - (2 * (2 + goal.epsilon) * view.room.grain * loads.length) / sum(loads)
-  return (
-    epsilon < goal.epsilon / 2
-      ? new Draft(loads, goal).spread()
-      : policy(loads, { ...goal, epsilon, slack: 0 })
-  ).settle()
+  if (epsilon < goal.epsilon / 2) return new Draft(loads, goal).spread().settle()
+  return policy(loads, { ...goal, epsilon, slack: 0 }).settle()
 }
 
 function goalFor({ settings, room: { grain, perKey } }: View, unit: 'keys' | 'bytes'): Goal {
@@ -131,7 +125,7 @@ function goalFor({ settings, room: { grain, perKey } }: View, unit: 'keys' | 'by
  * Requests alone might never give a newcomer anything. Half a neighbour's keys make no peer busier
  * than the busiest.
  */
-function employ({ peers, settings, room }: View): Plan | undefined {
+function fillEmptyPeer({ peers, settings, room }: View): Plan | undefined {
   const keys = peers.map(peer => peer.keys)
   for (const [to, { keys: owned, work }] of peers.entries()) {
     if (owned > 0 || work > 0) continue
@@ -139,10 +133,8 @@ function employ({ peers, settings, room }: View): Plan | undefined {
     const moves: Move[] = [
       { type: 'shift', from, to, amount: Math.floor(keys[from] / 2), all: false }
     ]
-    if (
-      keys[from] > Math.max(settings.slack, 1) &&
-      room.allowsEstimated(inBytes(keys, room.bytes, moves))
-    ) {
+    const hasEnough = keys[from] > Math.max(settings.slack, 1)
+    if (hasEnough && room.allowsEstimated(inBytes(keys, room.bytes, moves))) {
       return { unit: 'keys', moves, reason: 'A peer owns no keys.' }
     }
   }

@@ -58,11 +58,8 @@ function redraw(peers: readonly PeerLoad[], { settings }: Layout, grain: number)
   // The cuts at the two ends of what a peer stores may each miss by half an entry.
   const shares = sharesThatFit(peers, settings.replicas, 2 * grain)
   if (shares === undefined) return []
-  const draft = new Draft(
-    peers.map(peer => peer.bytes),
-    { ...settings, handover: 0 }
-  )
-  return draft
+  const bytes = peers.map(peer => peer.bytes)
+  return new Draft(bytes, { ...settings, handover: 0 })
     .toward(shares, 1)
     .settle()
     .filter(move => move.type === 'shift')

@@ -58,13 +58,11 @@ export function inBytes(
     const [edge, farEdge] = to > from ? [to, from] : [from, from + 1]
     const reached = (atLoad[edge] += to > from ? -move.amount : move.amount)
     // Where a stretch carries no load, the cut falls at its nearer end.
-    const range = clamp(
+    const found =
       to > from
         ? loadLine.findLastIndex(low => low <= reached)
-        : loadLine.findIndex(high => high >= reached) - 1,
-      0,
-      loads.length - 1
-    )
+        : loadLine.findIndex(high => high >= reached) - 1
+    const range = clamp(found, 0, loads.length - 1)
     const estimate =
       byteLine[range] + (bytes[range] * (reached - loadLine[range])) / Math.max(loads[range], 1)
     const cut = move.all ? atByte[farEdge] : clamp(estimate, atByte[from], atByte[from + 1])

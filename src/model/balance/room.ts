@@ -6,7 +6,7 @@ import { applyMove, applyReorder } from './replay.js'
 /** Past this, a peer sheds keys. */
 export const SOFT_LIMIT = 0.85
 /** It sheds down to this. */
-export const RELIEVED = 0.8
+export const SHED_TARGET = 0.8
 /** A policy may fill a peer up to this. */
 export const COMFORTABLE = 0.75
 /** Keys that are only passing through may fill a peer up to this. */
@@ -103,12 +103,8 @@ export class Room {
         this.#limits.forEach((limit, at) => {
           const held = storedAt(at, bytes.length, this.#replicas)
           if (!held.includes(shift.to) || held.includes(shift.from)) return
-          amount = Math.min(
-            amount,
-            Math.round(
-              Math.max(PASSING, now[at], then[at]) * limit - storedBy(bytes, at, this.#replicas)
-            )
-          )
+          const most = Math.max(PASSING, now[at], then[at]) * limit
+          amount = Math.min(amount, Math.round(most - storedBy(bytes, at, this.#replicas)))
         })
         // Less than an entry would move nothing, or too much, and be asked for again.
         if (amount <= this.grain) return []
@@ -123,15 +119,15 @@ export class Room {
    */
   fairShares(): number[] {
     const total = sum(this.bytes)
-    const brim = this.#pour(1, Infinity)
-    return this.#pour(Math.max(COMFORTABLE, total / sum(brim)), total)
+    const largest = this.#growShares(1, Infinity)
+    return this.#growShares(Math.max(COMFORTABLE, total / sum(largest)), total)
   }
 
   /**
    * Lets all shares grow alike until they come to `total`. A share stops when any of its holders
    * reaches `fill`.
    */
-  #pour(fill: number, total: number): number[] {
+  #growShares(fill: number, total: number): number[] {
     const shares = this.bytes.map(() => 0)
     const growing = new Set(shares.keys())
     const held = shares.map((_, at) => storedAt(at, shares.length, this.#replicas))
@@ -146,8 +142,9 @@ export class Room {
       const rise = Math.min(enough, ...rises)
       for (const at of growing) shares[at] += Math.max(0, rise)
       if (rise === enough) break
-      for (const position of held.filter((_, at) => rises[at] === rise).flat())
+      for (const position of held.filter((_, at) => rises[at] === rise).flat()) {
         growing.delete(position)
+      }
     }
     return shares
   }

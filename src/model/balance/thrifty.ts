@@ -86,8 +86,9 @@ function bestStep(loads: readonly number[], goal: Goal, mayReorder: boolean): St
     for (const fill of fills) {
       const gain = drain.gain + fill.gain
       const cost = drain.cost + fill.cost + newCopies
-      if (gain > worth * cost && (drain.high <= fill.low || fill.high <= drain.low))
-        [best, worth] = [{ drain, fill }, gain / cost]
+      if (gain > worth * cost && (drain.high <= fill.low || fill.high <= drain.low)) {
+        ;[best, worth] = [{ drain, fill }, gain / cost]
+      }
     }
   }
   return best
@@ -105,17 +106,10 @@ function reshapes(loads: readonly number[], at: number, change: Change, goal: Go
     squares: boundariesOf(near.map(load => load * load))
   }
   const found: Reshape[] = []
-  for (
-    let length = change === 1 ? 1 : 2;
-    length <= longest;
-    length += Math.ceil(length / FINE_STEPS)
-  ) {
+  const stepAt = (length: number): number => Math.ceil(length / FINE_STEPS)
+  for (let length = change === 1 ? 1 : 2; length <= longest; length += stepAt(length)) {
     const last = Math.min(at, loads.length - length)
-    for (
-      let low = Math.max(0, at - length + 1);
-      ;
-      low = Math.min(last, low + Math.ceil(length / FINE_STEPS))
-    ) {
+    for (let low = Math.max(0, at - length + 1); ; low = Math.min(last, low + stepAt(length))) {
       found.push(reshape(line, low, length, change, goal))
       if (low === last) break
     }
@@ -142,11 +136,9 @@ function reshape(
   const total = boundaries[start + length] - boundaries[start]
   const share = total / peers
   const whole = Math.floor(share)
-  const gain =
-    squares[start + length] -
-    squares[start] -
-    peers * whole * whole -
-    (total - peers * whole) * (2 * whole + 1)
+  const squaresBefore = squares[start + length] - squares[start]
+  const withOneMore = total - peers * whole
+  const gain = squaresBefore - peers * whole * whole - withOneMore * (2 * whole + 1)
 
   // What crosses a boundary if it keeps its number, as those below the pivot do, or is renumbered
   // by `change`.

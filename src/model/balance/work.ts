@@ -43,21 +43,23 @@ export function planWork(peers: readonly PeerLoad[], room: Room, settings: Setti
     .map(moves => ({
       moves,
       bytes: inBytes(loads, room.bytes, moves),
-      relief: reliefOf(loads, moves)
+      gain: gainOf(loads, moves)
     }))
-    .filter(({ bytes, relief }) => relief > margin / 2 && room.allowsEstimated(bytes))
-  if (fitting.length === 0)
+    .filter(({ bytes, gain }) => gain > margin / 2 && room.allowsEstimated(bytes))
+  if (fitting.length === 0) {
     return rest('The requests are uneven, but the quieter peers have no room for more keys.')
+  }
   const worth = fitting.map(
-    ({ bytes, relief }) =>
-      (relief / WORK_SCALE) * BYTES_WORTH_ONE_WORK -
+    ({ bytes, gain }) =>
+      (gain / WORK_SCALE) * BYTES_WORTH_ONE_WORK -
       costOf(room.bytes, bytes, { replicas: settings.replicas, handover: HANDOVER_BYTES })
   )
   const best = heaviest(worth)
-  if (worth[best] <= 0)
+  if (worth[best] <= 0) {
     return rest(
       'The requests are uneven, but too few to be worth the bytes that a move would copy.'
     )
+  }
   const moves = fitting[best].moves.map(move =>
     move.type === 'shift' ? { ...move, amount: move.amount / WORK_SCALE } : move
   )
@@ -86,7 +88,7 @@ function candidates(line: WorkLine, peak: number, settings: Settings): Move[][] 
 }
 
 /** How much less work the busiest peer has afterwards. */
-function reliefOf(before: readonly number[], moves: readonly Move[]): number {
+function gainOf(before: readonly number[], moves: readonly Move[]): number {
   const after = before.slice()
   for (const move of moves) applyMove(after, move)
   return before[heaviest(before)] - after[heaviest(after)]

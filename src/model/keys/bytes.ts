@@ -34,10 +34,11 @@ export function toArray(bytes: Bytes): Uint8Array {
 
 export function fromText(text: string): Bytes {
   if (isAscii(text)) return text
-  if (LONE_SURROGATE.test(text))
+  if (LONE_SURROGATE.test(text)) {
     throw invalid(
       'The string holds half of a surrogate pair, which UTF-8 cannot store. Repair the text, or use a space of bytes.'
     )
+  }
   return fromArray(encoder.encode(text))
 }
 

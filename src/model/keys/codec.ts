@@ -22,21 +22,23 @@ export class Codec<K = unknown, V = unknown> {
 
   key(key: K): Bytes {
     const bytes = this.#keys.encode(key, 'key')
-    if (bytes.length > this.#maxKeyBytes)
+    if (bytes.length > this.#maxKeyBytes) {
       throw new RangemeshError(
         'TOO_LARGE',
         `A key may take ${MAX_KEY_BYTES} bytes; this one takes ${bytes.length}. Use a shorter key, or a hash of it.`
       )
+    }
     return this.#prefix + bytes
   }
 
   value(value: V): Bytes {
     const bytes = this.#values.encode(value, 'value')
-    if (bytes.length > MAX_VALUE_BYTES)
+    if (bytes.length > MAX_VALUE_BYTES) {
       throw new RangemeshError(
         'TOO_LARGE',
         `A value may take ${MAX_VALUE_BYTES} bytes (1 MiB); this one takes ${bytes.length}. Split it over several keys.`
       )
+    }
     return bytes
   }
 
@@ -79,11 +81,13 @@ function pick(
 }
 
 export function codecOf<K, V>(name: string, options: SpaceOptions = {}): Codec<K, V> {
-  if (typeof options !== 'object' || options === null)
+  if (typeof options !== 'object' || options === null) {
     throw invalid(`The options of a space are an object, not ${kindOf(options)}.`)
+  }
   const unknown = Object.keys(options).find(option => option !== 'keys' && option !== 'values')
-  if (unknown !== undefined)
+  if (unknown !== undefined) {
     throw invalid(`A space has no option "${unknown}". Its options are keys and values.`)
+  }
   return new Codec(
     prefixOf(name),
     pick(KEY_ENCODINGS, 'keys', options.keys),

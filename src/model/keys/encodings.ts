@@ -21,10 +21,11 @@ export function kindOf(value: unknown): string {
 
 export const UTF8: Encoding<string> = {
   encode(value, what) {
-    if (typeof value !== 'string')
+    if (typeof value !== 'string') {
       throw invalid(
         `The ${what} must be a string, not ${kindOf(value)}. For other types, use space(name, { keys, values }).`
       )
+    }
     return fromText(value)
   },
   decode: toText
@@ -32,8 +33,9 @@ export const UTF8: Encoding<string> = {
 
 export const BYTES: Encoding<Uint8Array> = {
   encode(value, what) {
-    if (!isUint8Array(value))
+    if (!isUint8Array(value)) {
       throw invalid(`In this space the ${what} must be a Uint8Array, not ${kindOf(value)}.`)
+    }
     return fromArray(value)
   },
   decode: toArray
@@ -53,8 +55,9 @@ function reading<T>(what: string, decode: (bytes: Bytes) => T): (bytes: Bytes) =
 
 const TUPLE: Encoding<Tuple> = {
   encode(value, what) {
-    if (!Array.isArray(value))
+    if (!Array.isArray(value)) {
       throw invalid(`In this space the ${what} must be an array, not ${kindOf(value)}.`)
+    }
     return encodeTuple(value as Tuple)
   },
   decode: reading('a tuple', decodeTuple)
@@ -68,8 +71,9 @@ const JSON_TEXT: Encoding = {
     } catch (error) {
       throw invalid(`The ${what} cannot be written as JSON: ${messageOf(error)}`)
     }
-    if (text === undefined)
+    if (text === undefined) {
       throw invalid(`The ${what} cannot be written as JSON: it is ${kindOf(value)}.`)
+    }
     const loss = lossOf(value, text)
     if (loss !== undefined) throw invalid(`JSON would keep nothing of the ${what}: it is ${loss}`)
     return fromText(text)

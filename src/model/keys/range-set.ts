@@ -9,10 +9,11 @@ export class RangeSet {
   constructor(ranges: readonly Range[]) {
     for (const { low, high } of ranges.toSorted((a, b) => compareKeys(a.low, b.low))) {
       const last = this.ranges.at(-1)
-      if (last === undefined || (last.high !== null && last.high < low))
+      if (last === undefined || (last.high !== null && last.high < low)) {
         this.ranges.push({ low, high })
-      else if (last.high !== null && (high === null || high > last.high))
+      } else if (last.high !== null && (high === null || high > last.high)) {
         this.ranges[this.ranges.length - 1] = { low: last.low, high }
+      }
     }
   }
 

@@ -24,13 +24,9 @@ export function isSingleKey(range: Range): boolean {
 export function withPrefix(prefix: Bytes): Range {
   let end = prefix.length
   while (end > 0 && prefix.charCodeAt(end - 1) === 0xff) end--
-  return {
-    low: prefix,
-    high:
-      end === 0
-        ? null
-        : prefix.slice(0, end - 1) + String.fromCharCode(prefix.charCodeAt(end - 1) + 1)
-  }
+  if (end === 0) return { low: prefix, high: null }
+  const raised = String.fromCharCode(prefix.charCodeAt(end - 1) + 1)
+  return { low: prefix, high: prefix.slice(0, end - 1) + raised }
 }
 
 /** The smallest range that holds all of `keys`. */
@@ -108,5 +104,6 @@ export function indexAt(ranges: readonly Range[], key: Bytes): number {
 }
 
 export function compareKeys(a: Bytes, b: Bytes): number {
-  return a < b ? -1 : a > b ? 1 : 0
+  if (a < b) return -1
+  return a > b ? 1 : 0
 }

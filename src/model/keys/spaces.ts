@@ -7,13 +7,15 @@ export const PLAIN_PREFIX = 'k'
 const NAMED = 's'
 
 export function prefixOf(space: unknown): Bytes {
-  if (typeof space !== 'string' || space === '' || space.includes('\x00'))
+  if (typeof space !== 'string' || space === '' || space.includes('\x00')) {
     throw invalid('A space needs a name: a string that is not empty and holds no NUL.')
+  }
   const name = fromText(space)
-  if (name.length > MAX_SPACE_NAME_BYTES)
+  if (name.length > MAX_SPACE_NAME_BYTES) {
     throw invalid(
       `The name of a space may take ${MAX_SPACE_NAME_BYTES} bytes; this one takes ${name.length}.`
     )
+  }
   return NAMED + name + '\x00'
 }
 

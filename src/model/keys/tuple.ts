@@ -29,8 +29,9 @@ const MAX_DIGITS = 11
 const float = new DataView(new ArrayBuffer(8))
 
 export function encodeTuple(tuple: Tuple): Bytes {
-  if (!Array.isArray(tuple))
+  if (!Array.isArray(tuple)) {
     throw invalid(`A tuple key is an array, such as ['city', 7], but this is ${describe(tuple)}.`)
+  }
   let bytes = ''
   for (const element of tuple) bytes += encodeElement(element)
   return bytes
@@ -46,14 +47,17 @@ export function decodeTuple(bytes: Bytes): Tuple {
 function encodeElement(element: TupleElement): Bytes {
   if (typeof element === 'string') return STRING + terminated(fromText(element))
   if (typeof element === 'boolean') return element ? TRUE : FALSE
-  if (typeof element === 'number' && !Number.isNaN(element))
+  if (typeof element === 'number' && !Number.isNaN(element)) {
     return signed(element, NEGATIVE_NUMBER, NUMBER)
-  if (typeof element === 'bigint')
+  }
+  if (typeof element === 'bigint') {
     return element < 0n
       ? NEGATIVE_BIGINT + flipped(whole(-element), REVERSED)
       : BIGINT + whole(element)
-  if (isDate(element) && !Number.isNaN(element.getTime()))
+  }
+  if (isDate(element) && !Number.isNaN(element.getTime())) {
     return signed(element.getTime(), NEGATIVE_DATE, DATE)
+  }
   if (isUint8Array(element)) return BYTES + terminated(fromArray(element))
   throw invalid(
     `Cannot store ${describe(element)} in key order. Use a string, number, bigint, boolean, Date or Uint8Array.`

@@ -19,6 +19,7 @@ export const MemberShape = v.object({
   run: Id,
   /** `down` is within its grace period, `lost` past it, and `forgotten` given up for good. */
   health: v.picklist(['up', 'down', 'lost', 'forgotten']),
+  /** One that is `joining` does not yet count among the disks that a write needs. */
   stage: v.picklist(['joining', 'member', 'leaving'])
 })
 export type Member = v.InferOutput<typeof MemberShape>
@@ -36,11 +37,15 @@ const BaseShape = v.object({
   seq: Count,
   /** The last batch of each span that this one was cut or merged from. */
   parents: v.array(Count),
-  /** A span without parents starts from whatever this member has of it. */
+  /** Null if there are parents. A span without any starts from whatever this member has of it. */
   salvager: v.nullable(Id)
 })
 export type Base = v.InferOutput<typeof BaseShape>
 
+/**
+ * Who holds some keys. `version` is the epoch at which the holders or bounds were last decided. It
+ * only rises for a key, so of two pointers to that key the one with the higher version is right.
+ */
 export const PointerShape = v.object({ ...rangeFields, owner: Id, copies: Ids, version: Count })
 export type Pointer = v.InferOutput<typeof PointerShape>
 
@@ -53,25 +58,30 @@ const SpanShape = v.object({
   home: Id,
   /** Whether the span was sent to its home to balance, join or leave, and has yet to arrive. */
   moving: v.boolean(),
-  /** Former holders that keep their keys and may catch up, the latest last. */
+  /** Former holders that keep their keys and may catch up, the latest last. None is a holder. */
   away: Ids,
   base: BaseShape
 })
 export type Span = v.InferOutput<typeof SpanShape>
 
 export const LayoutShape = v.object({
+  /** Rises with each layout that is decided. No two layouts share one. */
   epoch: Count,
   /** In the order of their ranges. */
   members: v.array(MemberShape),
+  /** One, three or five of the members. A majority of them decides the next layout. */
   voters: Ids,
   /**
    * Former members that were given up on. One that returns keeps its data, unlike one that left.
    */
   forgotten: Ids,
+  /** In key order, and covering every key once. Their homes follow the order of `members`. */
   spans: v.pipe(v.array(SpanShape), v.minLength(1)),
   settings: SettingsShape,
+  /** Totals since the mesh was founded: what reached a new home, and all that handovers sent. */
   moved: v.object({ ...SizeShape.entries, shifts: Count, reorders: Count }),
   copied: SizeShape,
+  /** The last few moves, oldest first, for the dashboard. `from` and `to` are names. */
   recent: v.array(
     v.object({
       epoch: Count,
@@ -82,7 +92,7 @@ export const LayoutShape = v.object({
     })
   )
 })
-/** Who holds what. Never changed in place. */
+/** Who holds what. Never changed in place. `invariants.ts` checks what holds between the fields. */
 export type Layout = v.InferOutput<typeof LayoutShape>
 
 export function foundingLayout(founder: Member, settings: Settings): Layout {

@@ -5,7 +5,9 @@ import { orphanedBy, salvagerOf } from './member-changes.js'
 /** In words, the data that may be lost if these members are forgotten. */
 export function lossIfForgotten(layout: Layout, ids: readonly string[]): string[] {
   return orphanedBy(layout, ids).map(span => {
-    const keys = `The keys from ${span.low === '' ? 'the start' : printable(span.low)} to ${span.high === null ? 'the end' : printable(span.high)}`
+    const from = span.low === '' ? 'the start' : printable(span.low)
+    const to = span.high === null ? 'the end' : printable(span.high)
+    const keys = `The keys from ${from} to ${to}`
     const salvager = salvagerOf(layout, span, ids)
     return salvager === undefined
       ? `${keys} have no other holder, and will be lost.`

@@ -4,6 +4,7 @@ import { type Pointer, startOf } from './layout.js'
 
 /** What a client believes about who owns which keys. An owner of `''` means that it has no idea. */
 export class OwnerMap {
+  /** In key order, and covering every key once. A pointer may be only a part of its span. */
   #pointers: Pointer[] = [{ ...EVERYTHING, owner: '', copies: [], version: 0 }]
 
   at(key: Bytes): Pointer {
@@ -29,13 +30,9 @@ export class OwnerMap {
     const append = (part: Pointer): void => {
       const last = next.at(-1)
       // Two spans may share a version and an owner; only the parts of this one pointer are joined.
-      if (
-        last?.version === pointer.version &&
-        part.version === pointer.version &&
-        last.low >= pointer.low &&
-        overlaps(part, pointer)
-      )
-        next[next.length - 1] = { ...last, high: part.high }
+      const followsOwnPart = last?.version === pointer.version && last.low >= pointer.low
+      const isOwnPart = part.version === pointer.version && overlaps(part, pointer)
+      if (followsOwnPart && isOwnPart) next[next.length - 1] = { ...last, high: part.high }
       else next.push(part)
     }
     for (const old of this.#pointers) {

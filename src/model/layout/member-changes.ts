@@ -55,10 +55,11 @@ export function applyMemberChange(layout: Layout, change: MemberChange): Layout 
     const applies = sameIds(layout.voters, change.before) && canDecide(layout, change.voters)
     return applies ? { ...layout, voters: change.voters } : undefined
   }
-  if (change.type === 'configure')
+  if (change.type === 'configure') {
     return hasSettings(layout.settings, change.before)
       ? { ...layout, settings: change.settings }
       : undefined
+  }
   const member = memberOf(layout, change.id)
   if (member === undefined) return undefined
   if (change.type === 'remove') return remove(layout, member)
@@ -118,8 +119,9 @@ function join(
   layout: Layout,
   { member, after, replaces }: Extract<MemberChange, { type: 'join' }>
 ): Layout | undefined {
-  if (memberOf(layout, member.id) !== undefined || memberOf(layout, after) === undefined)
+  if (memberOf(layout, member.id) !== undefined || memberOf(layout, after) === undefined) {
     return undefined
+  }
   const members = layout.members.map(old =>
     old.id === replaces && old.name === member.name
       ? { ...old, name: `${old.name}~${old.id.slice(0, 4)}` }
@@ -127,17 +129,10 @@ function join(
   )
   // From two members up a write needs two disks, so the second one counts only once it holds its
   // copy.
-  const isSecond =
-    members.filter(old => old.stage === 'member' && old.health !== 'forgotten').length < 2 &&
-    layout.settings.replicas > 1
-  return {
-    ...layout,
-    members: insert(
-      members,
-      { ...member, health: 'up', stage: isSecond ? 'joining' : 'member' },
-      after
-    )
-  }
+  const counted = members.filter(old => old.stage === 'member' && old.health !== 'forgotten')
+  const isSecond = counted.length < 2 && layout.settings.replicas > 1
+  const stage = isSecond ? 'joining' : 'member'
+  return { ...layout, members: insert(members, { ...member, health: 'up', stage }, after) }
 }
 
 /**
@@ -238,11 +233,9 @@ function remove(layout: Layout, member: Member): Layout | undefined {
 
 function reorder(layout: Layout, member: Member, after: string | null): Layout | undefined {
   const others = layout.members.filter(other => other !== member)
-  if (
-    layout.spans.some(span => span.home === member.id) ||
-    (after !== null && !others.some(other => other.id === after))
-  )
-    return undefined
+  const hasRange = layout.spans.some(span => span.home === member.id)
+  const isPlaceKnown = after === null || others.some(other => other.id === after)
+  if (hasRange || !isPlaceKnown) return undefined
   const members = insert(others, member, after)
   if (members.indexOf(member) === layout.members.indexOf(member)) return undefined
   const event = {

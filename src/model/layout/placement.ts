@@ -73,12 +73,11 @@ export function nextHolders(
     for (const id of ids) if (next.length < upTo && !next.includes(id)) next.push(id)
   }
   const fewest = fewestHolders(layout)
-  fill(
-    current.filter(id => isPlaced(memberOf(layout, id))),
-    wanted.length
-  )
-  if (urgent && next.length < fewest)
+  const stillPlaced = current.filter(id => isPlaced(memberOf(layout, id)))
+  fill(stillPlaced, wanted.length)
+  if (urgent && next.length < fewest) {
     fill(nearest(layout, span.home, Infinity).filter(usable), fewest)
+  }
   fill(current, fewest)
   const candidates = [span.home, span.owner, ...next].filter(id => next.includes(id))
   const owner = candidates.find(id => id === span.owner || usable(id)) ?? span.owner
@@ -120,6 +119,11 @@ export function hasMajority(
   return voters.filter(id => present.has(id)).length * 2 > voters.length
 }
 
+function voterCount(eligible: Member[]): number {
+  if (eligible.filter(member => member.health !== 'lost').length >= 5) return 5
+  return eligible.length >= 3 ? 3 : 1
+}
+
 /**
  * The voters that the membership calls for. Those in office stay, unless one that is up can replace
  * one that is not.
@@ -128,8 +132,7 @@ export function wantedVoters(layout: Layout): string[] {
   const eligible = layout.members.filter(
     member => member.stage !== 'leaving' && member.health !== 'forgotten'
   )
-  const present = eligible.filter(member => member.health !== 'lost').length
-  const size = present >= 5 ? 5 : eligible.length >= 3 ? 3 : 1
+  const size = voterCount(eligible)
   const rank = (member: Member): number => {
     const seat = layout.voters.indexOf(member.id)
     return ['up', 'down', 'lost'].indexOf(member.health) * 10 + (seat < 0 ? 9 : seat)

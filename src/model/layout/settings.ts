@@ -33,6 +33,11 @@ const EXPECTED: Record<keyof Settings, string> = {
 
 export const SETTING_NAMES = Object.keys(EXPECTED) as Array<keyof Settings>
 
+function describe(value: unknown): string {
+  if (typeof value === 'number') return String(value)
+  return typeof value === 'string' ? JSON.stringify(value) : `a value of type ${typeof value}`
+}
+
 /** Returns the settings that are given, or throws an error that names the wrong one. */
 export function checkSettings(settings: unknown): Partial<Settings> {
   if (!isRecord(settings)) throw invalid('Settings are an object, such as { epsilon: 0.5 }.')
@@ -41,12 +46,11 @@ export function checkSettings(settings: unknown): Partial<Settings> {
   )
   for (const [key, value] of given) {
     const name = SETTING_NAMES.find(name => name === key)
-    if (name === undefined)
+    if (name === undefined) {
       throw invalid(`There is no setting "${key}". The settings are ${SETTING_NAMES.join(', ')}.`)
+    }
     if (!v.is(SettingsShape.entries[name], value)) {
-      throw invalid(
-        `${name} must be ${EXPECTED[name]}, not ${typeof value === 'number' ? value : typeof value === 'string' ? JSON.stringify(value) : `a value of type ${typeof value}`}.`
-      )
+      throw invalid(`${name} must be ${EXPECTED[name]}, not ${describe(value)}.`)
     }
   }
   return Object.fromEntries(given)

@@ -150,13 +150,9 @@ function split(layout: Layout, span: Span, change: Of<'split'>): Layout {
 }
 
 export function areMergeable(span: Span, next: Span | undefined): next is Span {
-  return (
-    next !== undefined &&
-    span.home === next.home &&
-    span.owner === next.owner &&
-    sameIds(holdersOf(span), holdersOf(next)) &&
-    span.away.length + next.away.length === 0
-  )
+  if (next === undefined || span.home !== next.home) return false
+  const haveSameHolders = span.owner === next.owner && sameIds(holdersOf(span), holdersOf(next))
+  return haveSameHolders && span.away.length + next.away.length === 0
 }
 
 function merge(

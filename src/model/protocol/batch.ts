@@ -31,7 +31,8 @@ export function withWrites<T extends v.ObjectEntries>(
 }
 
 /**
- * Names one write request of a client. The client has finished with all its requests below `floor`.
+ * Names the write request number `n` of the client `session`, through all its attempts. The client
+ * has finished with all its requests below `floor`, so their receipts can go.
  */
 export const TicketShape = v.object({ session: Id, n: Count, floor: Count })
 export type Ticket = v.InferOutput<typeof TicketShape>
@@ -49,7 +50,9 @@ const IntentShape = v.object({
   key: v.string(),
   txn: Id,
   anchor: v.string(),
+  /** Null deletes the key. */
   value: v.nullable(v.string()),
+  /** After this long its transaction counts as abandoned. */
   patienceMs: Amount,
   /** The bytes of room that are kept for it. */
   growth: v.optional(Count),
@@ -75,10 +78,13 @@ export type Outcome = v.InferOutput<typeof OutcomeShape>
 export type TxnRecord = Intent | Outcome
 
 const batchFields = {
+  /** One more than that of the span's batch before it, or of its base. */
   seq: Count,
   /** Of the whole span, after this batch. */
   size: SizeShape,
+  /** The transaction records that it sets or, with null, removes, each under its name. */
   marks: v.array(v.tuple([v.string(), v.nullable(TxnRecordShape)])),
+  /** Stored in one atomic write with the keys, so a holder has both or neither. */
   receipts: v.array(ReceiptShape),
   /** Transactions that may no longer commit. */
   fenced: Ids,
@@ -104,6 +110,7 @@ export type JournalEntry = v.InferOutput<typeof JournalEntryShape>
  * The recent changes of a span, as they travel. `values` is null for a batch that nobody watched.
  */
 export const HistoryShape = v.object({
+  /** Within each of these ranges, the entries have every change after batch `seq`. */
   floors: v.array(v.object({ ...rangeFields, seq: Count })),
   entries: v.array(
     v.object({ ...rangeFields, seq: Count, keys: Keys, values: v.nullable(Values), fenced: Ids })
@@ -113,12 +120,15 @@ export type PackedHistory = v.InferOutput<typeof HistoryShape>
 
 /** What follows a span's keys to a new holder. */
 export const SpanMetadataShape = v.object({
+  /** The span's last batch, and its size after that. It is sealed, so neither changes. */
   seq: Count,
   size: SizeShape,
   marks: v.array(TxnRecordShape),
   receipts: v.array(ReceiptShape),
   watchMs: Amount,
+  /** The batches after `from`, which tell a returning holder what it missed. */
   journal: v.object({ from: Count, entries: v.array(JournalEntryShape) }),
+  /** Null unless the span is watched. */
   history: v.nullable(HistoryShape)
 })
 export type SpanMetadata = v.InferOutput<typeof SpanMetadataShape>

@@ -1,3 +1,8 @@
+// Every request and its replies, with the shapes that they are checked against on arrival.
+//
+// Some names that are sent or stored differ from the words of the code, and must stay for older
+// peers and directories: `marks` are transaction records, `luggage` is a span's metadata, the
+// request `level` aligns a span's holders, and `born` is a transaction's place in line for locks.
 import * as v from 'valibot'
 import { CLIENT_EXCHANGES } from './client-messages.js'
 import { Busy, type Exchange, Unknown, type UNKNOWN } from './exchange.js'
@@ -37,8 +42,9 @@ function typeOf(value: unknown): string {
 function check(shape: v.GenericSchema | undefined, value: unknown, what: string): void {
   if (shape === undefined) throw new TypeError(`Unknown kind of ${what}`)
   const { issues } = v.safeParse(shape, value, { abortEarly: true })
-  if (issues !== undefined)
+  if (issues !== undefined) {
     throw new TypeError(`Malformed ${what}, at ${v.getDotPath(issues[0]) ?? 'its top'}`)
+  }
 }
 
 function own<T>(table: Readonly<Record<string, T>>, name: string): T | undefined {
@@ -50,16 +56,13 @@ export function parseRequest(value: unknown): Request {
   return value as Request
 }
 
+function replyShape(asked: RequestType, type: string): v.GenericSchema | undefined {
+  if (type === 'busy') return Busy
+  if (type === 'unknown') return Unknown
+  return own<v.GenericSchema>(EXCHANGES[asked].replies, type)
+}
+
 export function parseReply<T extends RequestType>(asked: T, value: unknown): ReplyOf<T> {
-  const type = typeOf(value)
-  check(
-    type === 'busy'
-      ? Busy
-      : type === 'unknown'
-        ? Unknown
-        : own<v.GenericSchema>(EXCHANGES[asked].replies, type),
-    value,
-    `reply to ${asked}`
-  )
+  check(replyShape(asked, typeOf(value)), value, `reply to ${asked}`)
   return value as ReplyOf<T>
 }

@@ -97,6 +97,10 @@ export const PEER_EXCHANGES = {
   },
 
   // From an owner to its copies. A `seq` of -1 means that the copy lacks writes that it once had.
+  /**
+   * Asks how far a copy has got, to align the holders, and takes a first lease. The owner must not
+   * serve for `waitMs`, while an earlier lease may run. The copy's history starts after `floor`.
+   */
   level: {
     request: v.object({ ...span, run: Id }),
     replies: {
