@@ -47,6 +47,7 @@ export function messageOf(error: unknown): string {
 
 /** Holds an invariant in production: carrying on without it could damage data. */
 export function assert(condition: boolean, invariant: string): asserts condition {
-  if (!condition)
+  if (!condition) {
     throw new Error(`rangemesh has a bug; this should hold but does not: ${invariant}`)
+  }
 }
