@@ -44,11 +44,8 @@ export class Agreement {
       voter => clock.now() - (this.#unansweredAt.get(voter) ?? -Infinity) > AVOID_MS
     )
     if (voter !== undefined && voter !== id) {
-      const reply = await network.request(
-        voter,
-        { type: 'propose', epoch: view.epoch, change },
-        CALL_MS
-      )
+      const request = { type: 'propose' as const, epoch: view.epoch, change }
+      const reply = await network.request(voter, request, CALL_MS)
       if (reply.type === 'layout') {
         view.adopt(reply.layout)
         this.#answeredAt = clock.now()

@@ -78,24 +78,24 @@ export class Proposer {
     })
     if (promises === undefined) return undefined
     let latest: Vote | undefined
-    for (const { vote } of promises)
-      if (vote !== null && (latest === undefined || isAbove(vote.ballot, latest.ballot)))
+    for (const { vote } of promises) {
+      if (vote !== null && (latest === undefined || isAbove(vote.ballot, latest.ballot))) {
         latest = vote
+      }
+    }
     if (latest !== undefined) reached?.('adopted an earlier vote')
     // A layout that any of them voted for may have been decided already, so no other may be
     // proposed.
     const layout = latest?.layout ?? wanted
+    const vote = { ballot, layout }
     const accepted = await majorityOf(base.voters, async voter => {
-      const reply = await network.request(
-        voter,
-        { type: 'accept', vote: { ballot, layout } },
-        VOTE_MS
-      )
+      const reply = await network.request(voter, { type: 'accept', vote }, VOTE_MS)
       return reply.type === 'done' ? reply : this.#hear(reply)
     })
     if (accepted === undefined) return undefined
-    for (const id of concerned(base, layout))
+    for (const id of concerned(base, layout)) {
       if (id !== this.#context.id) void network.request(id, { type: 'learn', layout }, CALL_MS)
+    }
     view.adopt(layout)
     return layout
   }
@@ -115,8 +115,9 @@ export class Proposer {
  */
 function concerned(before: Layout, after: Layout): Set<string> {
   const gist = (layout: Layout): string => JSON.stringify([layout.members, layout.settings])
-  if (gist(before) !== gist(after))
+  if (gist(before) !== gist(after)) {
     return new Set([...before.members, ...after.members].map(member => member.id))
+  }
   const changed = (a: Layout, b: Layout): string[] => {
     const same = new Set(b.spans.map(span => `${span.version} ${span.home} ${span.low}`))
     return a.spans

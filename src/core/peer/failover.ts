@@ -49,8 +49,9 @@ export class Failover {
     replica: Replica,
     ownership: Ownership | undefined
   ): (() => Promise<void>) | undefined {
-    if (ownership === undefined)
+    if (ownership === undefined) {
       return this.#isOwnerGone(span, replica) ? () => this.#takeOver(span, replica) : undefined
+    }
     const behind = ownership.followers.behind()
     if (replica.seq === BEHIND) {
       const successor = span.copies.find(id => !behind.includes(id))
@@ -65,20 +66,15 @@ export class Failover {
     const { detector, view, id } = this.#context
     // The copies take turns, so that as a rule only the first one acts.
     const patienceMs = SILENCE_MS + 2 * TICK_MS * span.copies.indexOf(id)
-    return (
-      span.owner !== id &&
-      replica.seq !== BEHIND &&
-      detector.now() - replica.ownerHeardAt > patienceMs &&
-      mayDrop(view.layout, span.owner)
-    )
+    const isSilent = detector.now() - replica.ownerHeardAt > patienceMs
+    const maySucceed = span.owner !== id && replica.seq !== BEHIND
+    return maySucceed && isSilent && mayDrop(view.layout, span.owner)
   }
 
   #silent(ownership: Ownership): string[] {
-    return ownership.followers
-      .silent()
-      .filter(
-        id => mayDrop(this.#context.view.layout, id) && !ownership.followers.behind().includes(id)
-      )
+    const { followers } = ownership
+    const { layout } = this.#context.view
+    return followers.silent().filter(id => mayDrop(layout, id) && !followers.behind().includes(id))
   }
 
   async #takeOver(span: Span, replica: Replica): Promise<void> {
@@ -88,18 +84,14 @@ export class Failover {
     if (!(await agreement.votersAnswer())) replica.ownerHeardAt = detector.now()
     if (spanIf(view.layout, span) === undefined || !this.#isOwnerGone(span, replica)) return
     replica.sealed = true
+    const isCurrent = (): boolean => spanIf(view.layout, span) !== undefined
     // The owner may still be answering reads under the last lease from here.
-    while (
-      clock.now() < replica.grant.until &&
-      spanIf(view.layout, span) !== undefined &&
-      !life.stopped
-    )
+    while (clock.now() < replica.grant.until && isCurrent() && !life.stopped) {
       await life.sleep(replica.grant.until - clock.now())
+    }
     detector.suspect(span.owner)
-    await decide(
-      this.#context,
-      holdersChange(span, replica, holdersWithout(span, id, [span.owner]))
-    )
+    const holders = holdersWithout(span, id, [span.owner])
+    await decide(this.#context, holdersChange(span, replica, holders))
     if (spanAt(view.layout, span.low).owner !== id) return
     reached?.('took over')
     log(`Took over ${describe(span)} from ${this.#names([span.owner])}, which does not answer.`)
@@ -110,33 +102,28 @@ export class Failover {
     if (!(await agreement.votersAnswer())) return ownership.followers.resetTimeouts()
     const silent = this.#silent(ownership)
     const behind = ownership.followers.behind()
-    if (ownership.isOver || ownership.replica.seq === BEHIND || silent.length + behind.length === 0)
-      return
+    const isNoneToDrop = silent.length + behind.length === 0
+    if (ownership.isOver || ownership.replica.seq === BEHIND || isNoneToDrop) return
     // The batch in flight cannot be waited for. The next version aligns its holders.
     void ownership.seal()
     for (const copy of silent) detector.suspect(copy)
     reached?.(behind.length > 0 ? 'dropped a copy that is behind' : 'dropped a silent copy')
-    if (behind.length > 0)
-      log(
-        `${this.#names(behind)} lacks writes to ${describe(span)} that it once had, and gets a new copy.`
-      )
-    await decide(
-      this.#context,
-      holdersChange(span, ownership.replica, holdersWithout(span, id, silent, behind))
-    )
+    if (behind.length > 0) {
+      const lack = `lacks writes to ${describe(span)} that it once had`
+      log(`${this.#names(behind)} ${lack}, and gets a new copy.`)
+    }
+    const holders = holdersWithout(span, id, silent, behind)
+    await decide(this.#context, holdersChange(span, ownership.replica, holders))
   }
 
   async #giveWay(span: Span, replica: Replica, successor: string): Promise<void> {
     const { id, log, reached } = this.#context
     replica.sealed = true
     reached?.('gave way to a copy')
-    log(
-      `This peer lacks writes to ${describe(span)} that it once had, and gets a new copy from ${this.#names([successor])}.`
-    )
-    await decide(
-      this.#context,
-      holdersChange(span, replica, holdersWithout(span, successor, [], [id]))
-    )
+    const lack = `lacks writes to ${describe(span)} that it once had`
+    log(`This peer ${lack}, and gets a new copy from ${this.#names([successor])}.`)
+    const holders = holdersWithout(span, successor, [], [id])
+    await decide(this.#context, holdersChange(span, replica, holders))
   }
 
   /**

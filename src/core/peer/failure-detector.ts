@@ -7,6 +7,12 @@ interface Suspicion {
   until: number
 }
 
+function steadyMsAfter(last: Suspicion | undefined, now: number): number {
+  const isRelapse = last !== undefined && now < last.until + MAX_STEADY_MS
+  if (!isRelapse) return STEADY_MS
+  return now < last.until ? last.steadyMs : Math.min(2 * last.steadyMs, MAX_STEADY_MS)
+}
+
 /**
  * Which members this peer has had trouble with. It decides when to act, never whether acting is
  * safe.
@@ -40,14 +46,8 @@ export class FailureDetector {
    * reachable.
    */
   suspect(id: string): void {
-    const last = this.#suspicions.get(id)
     const now = this.now()
-    const relapsed = last !== undefined && now < last.until + MAX_STEADY_MS
-    const steadyMs = !relapsed
-      ? STEADY_MS
-      : now < last.until
-        ? last.steadyMs
-        : Math.min(2 * last.steadyMs, MAX_STEADY_MS)
+    const steadyMs = steadyMsAfter(this.#suspicions.get(id), now)
     this.#suspicions.set(id, { steadyMs, until: now + steadyMs })
   }
 
@@ -61,8 +61,9 @@ export class FailureDetector {
   }
 
   onLayout(layout: Layout, before: Layout | undefined): void {
-    for (const id of this.#suspicions.keys())
+    for (const id of this.#suspicions.keys()) {
       if (memberOf(layout, id) === undefined) this.#suspicions.delete(id)
+    }
     for (const member of layout.members) {
       const old = before && memberOf(before, member.id)
       // A restart is a new beginning, not a bad link.

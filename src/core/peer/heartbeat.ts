@@ -25,11 +25,9 @@ export class Heartbeat {
     const all = this.#ownerships.all
     for (const member of view.layout.members) {
       const ownerships = all.filter(ownership => ownership.span.copies.includes(member.id))
-      if (
-        member.id !== id &&
-        (ownerships.length > 0 || (member.health === 'up' && !detector.isSteady(member.id)))
-      )
-        life.spawn(this.#beat(member.id, ownerships))
+      const isInDoubt = member.health === 'up' && !detector.isSteady(member.id)
+      const needsBeat = ownerships.length > 0 || isInDoubt
+      if (member.id !== id && needsBeat) life.spawn(this.#beat(member.id, ownerships))
     }
   }
 
@@ -37,15 +35,13 @@ export class Heartbeat {
     const { view, network, clock, detector, life, run } = this.#context
     const askedAt = momentOf(clock)
     const leases = ownerships.map(({ span: { low, version } }) => ({ low, version }))
-    const reply = await network.request(
-      to,
-      { type: 'beat', epoch: view.epoch, run, leases },
-      LEASE_MS
-    )
+    const beat = { type: 'beat' as const, epoch: view.epoch, run, leases }
+    const reply = await network.request(to, beat, LEASE_MS)
     if (reply.type !== 'beat') return detector.missed(to)
     const hadLeases = ownerships.every(ownership => ownership.followers.hasLease())
-    for (const [i, ownership] of ownerships.entries())
+    for (const [i, ownership] of ownerships.entries()) {
       if (reply.granted[i]) ownership.followers.granted(to, askedAt, reply.room)
+    }
     if (!hadLeases) life.changed()
     await view.catchUp(to, reply.epoch)
   }

@@ -37,7 +37,8 @@ export async function openIdentity(
   if (stored === undefined && layout !== undefined) throw damaged('it has lost its identity')
   const id = stored?.id ?? randomId(random)
   const runs = stored?.runs ?? []
-  const since = runs.slice(Math.max(0, runs.indexOf((layout && memberOf(layout, id)?.run) ?? '')))
+  const knownRun = (layout && memberOf(layout, id)?.run) ?? ''
+  const since = runs.slice(Math.max(0, runs.indexOf(knownRun)))
   const earlier =
     since.length <= MAX_RUNS_REMEMBERED ? since : since.toSpliced(MAX_RUNS_REMEMBERED / 2, 1)
   const run = randomId(random)

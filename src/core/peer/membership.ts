@@ -89,9 +89,9 @@ export class Membership {
   }
 
   async found(name: string | undefined, settings: Partial<Settings>): Promise<void> {
-    this.#context.view.adopt(
-      foundingLayout(this.#asMember(name), { ...DEFAULT_SETTINGS, ...checkSettings(settings) })
-    )
+    const founder = this.#asMember(name)
+    const checked = { ...DEFAULT_SETTINGS, ...checkSettings(settings) }
+    this.#context.view.adopt(foundingLayout(founder, checked))
     await save(this.#context.store)
   }
 
@@ -110,14 +110,10 @@ export class Membership {
         )
       }
       const seeds = network.seeds()
-      const reply =
-        seeds.length === 0
-          ? undefined
-          : await network.request(
-              seeds[tries % seeds.length],
-              { type: 'join', member: asMember },
-              Math.min(DISK_CALL_MS, deadline - clock.now())
-            )
+      const seed = seeds.length === 0 ? undefined : seeds[tries % seeds.length]
+      const request = { type: 'join' as const, member: asMember }
+      const timeoutMs = Math.min(DISK_CALL_MS, deadline - clock.now())
+      const reply = seed === undefined ? undefined : await network.request(seed, request, timeoutMs)
       if (reply?.type === 'layout') view.adopt(reply.layout)
       else if (reply?.type !== 'refused') await life.sleep(tries < seeds.length ? 0 : RETRY_MS)
       else if (name === undefined) asMember = this.#asMember(undefined)
@@ -127,11 +123,8 @@ export class Membership {
     life.spawn(this.resume())
     // The second peer of a mesh is a member once it has its copy, however long that takes while the
     // first is there.
-    while (
-      !(await life.until(() => this.#self?.stage !== 'joining', DISK_CALL_MS)) &&
-      !life.stopped &&
-      (await this.#hasSuccessor())
-    ) {
+    while (!(await life.until(() => this.#self?.stage !== 'joining', DISK_CALL_MS))) {
+      if (life.stopped || !(await this.#hasSuccessor())) return
       signal?.throwIfAborted()
       // One that is too small for the copy stays `joining`, and status says why.
       if (isWaitingForRoom(await survey(this.#context))) return
@@ -162,12 +155,8 @@ export class Membership {
     await Promise.all(
       witnesses.map(async witness => {
         const reply = await network.request(witness.id, { type: 'witness' }, CALL_MS)
-        if (
-          reply.type === 'witnessed' &&
-          reply.run !== null &&
-          this.#identity.earlier.includes(reply.run)
-        )
-          life.fail(runsElsewhere(this.name))
+        if (reply.type !== 'witnessed' || reply.run === null) return
+        if (this.#identity.earlier.includes(reply.run)) life.fail(runsElsewhere(this.name))
       })
     )
   }
@@ -176,12 +165,9 @@ export class Membership {
   async announceAddresses(): Promise<void> {
     const { agreement, network, id, run } = this.#context
     const addresses = network.addresses()
-    if (
-      isActive(this.#context) &&
-      addresses.length > 0 &&
-      !sameIds(addresses, this.#self?.addresses ?? [])
-    )
-      await agreement.submit({ type: 'addresses', id, run, addresses })
+    if (!isActive(this.#context) || addresses.length === 0) return
+    if (sameIds(addresses, this.#self?.addresses ?? [])) return
+    await agreement.submit({ type: 'addresses', id, run, addresses })
   }
 
   /** Whether there is anyone to hand over to. */
@@ -191,12 +177,11 @@ export class Membership {
     const calls = others.map(async other => {
       if (!(await answers(this.#context, other.id))) throw new Error('No answer')
     })
-    return (
-      (await Promise.any(calls).then(
-        () => true,
-        () => false
-      )) && agreement.votersAnswer()
+    const anyAnswers = await Promise.any(calls).then(
+      () => true,
+      () => false
     )
+    return anyAnswers && agreement.votersAnswer()
   }
 
   /**
@@ -207,26 +192,30 @@ export class Membership {
     const deadline = clock.now() + timeout
     while (!this.#hasLeft) {
       signal?.throwIfAborted()
-      if (life.stopped)
+      if (life.stopped) {
         throw new RangemeshError(
           'CLOSED',
           'The peer was closed before it had left. It goes on leaving when it is started again.'
         )
-      if (!placed(view.layout).some(member => member.id !== id))
+      }
+      if (!placed(view.layout).some(member => member.id !== id)) {
         throw invalid(
           'This is the last peer of the mesh, so nobody could take its data. Close it instead.'
         )
-      if (
-        clock.now() >= deadline ||
-        (isStuck !== undefined && (isStuck() || !(await this.#hasSuccessor())) && !this.#hasLeft)
-      ) {
+      }
+      const isLate = clock.now() >= deadline
+      const mayGiveUp = !isLate && isStuck !== undefined
+      const isHopeless = mayGiveUp && (isStuck() || !(await this.#hasSuccessor()))
+      // It may have left while it waited for those answers.
+      if (isLate || (isHopeless && !this.#hasLeft)) {
         throw new RangemeshError(
           'UNAVAILABLE',
           'The peer has not finished leaving. It goes on trying while it runs; status() says what it waits for.'
         )
       }
-      if (this.#self?.stage !== 'leaving' && !this.#hasLeft)
+      if (this.#self?.stage !== 'leaving' && !this.#hasLeft) {
         await agreement.submit({ type: 'leave', id })
+      }
       await life.until(() => this.#hasLeft, RETRY_MS)
     }
   }

@@ -63,6 +63,7 @@ export function generateName(random: Random): string {
 }
 
 export function checkName(name: unknown): void {
-  if (typeof name !== 'string' || name.trim() === '' || name.length > MAX_PEER_NAME_CHARS)
+  if (typeof name !== 'string' || name.trim() === '' || name.length > MAX_PEER_NAME_CHARS) {
     throw invalid(`A peer's name is a string of 1 to ${MAX_PEER_NAME_CHARS} characters.`)
+  }
 }

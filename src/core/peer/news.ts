@@ -23,10 +23,7 @@ export function memberNews(before: Layout, after: Layout, self: string): string[
   const gone = before.members.filter(
     member => member.health !== 'forgotten' && memberOf(after, member.id) === undefined
   )
-  return [
-    ...lines,
-    ...gone.map(
-      member => `${member.name} ${after.forgotten.includes(member.id) ? 'was forgotten' : 'left'}.`
-    )
-  ]
+  const fateOf = ({ id }: Member): string =>
+    after.forgotten.includes(id) ? 'was forgotten' : 'left'
+  return [...lines, ...gone.map(member => `${member.name} ${fateOf(member)}.`)]
 }

@@ -5,7 +5,7 @@ import { type Contact, contactOf, type Layout } from '../../model/layout/layout.
 import { BUSY, UNKNOWN } from '../../model/protocol/exchange.js'
 import type { Reply, Request } from '../../model/protocol/messages.js'
 import { Agreement } from '../agreement/agreement.js'
-import { NEW_VOTER, VoterStateShape } from '../agreement/voter.js'
+import { NEW_VOTER, type VoterState, VoterStateShape } from '../agreement/voter.js'
 import type { Environment } from '../runtime/environment.js'
 import { Lifetime } from '../runtime/lifetime.js'
 import type { Store } from '../runtime/store.js'
@@ -53,17 +53,15 @@ export class PeerCore {
   #isLookDue = false
 
   static async open(init: PeerCoreInit): Promise<PeerCore> {
-    const core = new PeerCore(
-      init,
-      (await readRecord(init.store, VOTER_RECORD, VoterStateShape)) ?? NEW_VOTER
-    )
+    const voter = (await readRecord(init.store, VOTER_RECORD, VoterStateShape)) ?? NEW_VOTER
+    const core = new PeerCore(init, voter)
     await core.#components.replicas.load()
     if (init.identity.layout !== undefined) core.#learnContacts(init.identity.layout)
     init.network.serve((request, from) => core.#handle(request, from))
     return core
   }
 
-  private constructor(init: PeerCoreInit, voter: typeof NEW_VOTER) {
+  private constructor(init: PeerCoreInit, voter: VoterState) {
     const { clock, random, network, reached, stepKeys, store, log, identity } = init
     const { detector = new FailureDetector(clock) } = init
     const life = new Lifetime(clock, error => this.#fail(error))
@@ -73,20 +71,10 @@ export class PeerCore {
       layout => this.#admit(layout),
       (layout, before) => this.#onLayout(layout, before)
     )
-    const common = {
-      clock,
-      random,
-      network,
-      reached,
-      stepKeys,
-      id: identity.id,
-      run: identity.run,
-      life,
-      view
-    }
-    const agreement = new Agreement(common, voter, state =>
-      save(store, record(VOTER_RECORD, state))
-    )
+    const { id, run } = identity
+    const common = { clock, random, network, reached, stepKeys, id, run, life, view }
+    const persist = (state: VoterState): Promise<void> => save(store, record(VOTER_RECORD, state))
+    const agreement = new Agreement(common, voter, persist)
     this.#init = init
     this.#context = {
       ...common,
@@ -142,8 +130,9 @@ export class PeerCore {
   async close({ leave }: { leave: boolean }): Promise<void> {
     const { life } = this.#context
     if (leave && !life.stopped && isActive(this.#context)) await this.#leaveIfPossible()
-    if (!life.stopped && isActive(this.#context))
+    if (!life.stopped && isActive(this.#context)) {
       await Promise.race([this.#handOverForStop(), life.sleep(SHUTDOWN_MS)])
+    }
     this.#stop()
   }
 
@@ -151,8 +140,9 @@ export class PeerCore {
     const { view, clock } = this.#context
     let progress = { epoch: view.epoch, at: clock.now() }
     const isStuck = (): boolean => {
-      if (view.epoch !== progress.epoch || this.#components.reconciler.isCopying)
+      if (view.epoch !== progress.epoch || this.#components.reconciler.isCopying) {
         progress = { epoch: view.epoch, at: clock.now() }
+      }
       return clock.now() - progress.at > DISK_CALL_MS
     }
     await this.#membership.leave({}, isStuck).catch((error: unknown) => {
@@ -191,27 +181,21 @@ export class PeerCore {
 
   #fail(error: unknown): void {
     this.#stop()
-    this.#init.onFailure(
-      error instanceof RangemeshError
-        ? error
-        : new RangemeshError(
-            'UNAVAILABLE',
-            `The peer stopped to keep its data safe: ${messageOf(error)}`,
-            { cause: error }
-          )
-    )
+    if (error instanceof RangemeshError) return this.#init.onFailure(error)
+    const message = `The peer stopped to keep its data safe: ${messageOf(error)}`
+    this.#init.onFailure(new RangemeshError('UNAVAILABLE', message, { cause: error }))
   }
 
   async #handle(request: Request, from: string): Promise<Reply<Request>> {
     const { view, life } = this.#context
+    const epoch = 'epoch' in request ? request.epoch : 0
     try {
       if (request.type === 'learn') view.adopt(request.layout)
       else if (request.type === 'promise') view.adopt(request.base)
-      else if ('epoch' in request && request.epoch > view.epoch && from !== '')
-        await view.catchUp(from, request.epoch)
-      return life.stopped || view.epoch === 0 || ('epoch' in request && request.epoch > view.epoch)
-        ? BUSY
-        : await answer(this.#components, request, from)
+      else if (epoch > view.epoch && from !== '') await view.catchUp(from, epoch)
+      const lacksLayout = view.epoch === 0 || epoch > view.epoch
+      if (life.stopped || lacksLayout) return BUSY
+      return await answer(this.#components, request, from)
     } catch (error) {
       life.fail(error)
       return UNKNOWN
@@ -249,14 +233,13 @@ export class PeerCore {
     const { clock, life } = this.#context
     if (this.#isLookDue) return
     this.#isLookDue = true
-    life.spawn(
-      new Promise<void>(resolve => clock.soon(resolve)).then(() => {
-        this.#isLookDue = false
-        if (life.stopped) return
-        this.#components.reconciler.look()
-        this.#components.planner.tick()
-      })
-    )
+    const look = (): void => {
+      this.#isLookDue = false
+      if (life.stopped) return
+      this.#components.reconciler.look()
+      this.#components.planner.tick()
+    }
+    life.spawn(new Promise<void>(resolve => clock.soon(resolve)).then(look))
   }
 
   #learnContacts(layout: Layout): void {

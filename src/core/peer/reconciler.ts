@@ -115,8 +115,9 @@ export class Reconciler {
     await task()
     // A task that got nowhere is not begun again at once, unless it has left a seal to lift.
     const [span] = spans
-    if (this.#replicas.at(span)?.sealed !== true)
+    if (this.#replicas.at(span)?.sealed !== true) {
       await life.until(() => spanIf(view.layout, span)?.home !== span.home, RETRY_MS)
+    }
     for (const span of spans) busy.delete(keyOf(span))
     this.#context.wake()
   }
@@ -126,12 +127,10 @@ export class Reconciler {
    * decided.
    */
   async #abort(span: Span, replica: Replica): Promise<void> {
-    this.#context.reached?.('aborted after sealing')
+    const { view, life, reached } = this.#context
+    reached?.('aborted after sealing')
     await decide(this.#context, holdersChange(span, replica, span))
-    await this.#context.life.until(
-      () => spanIf(this.#context.view.layout, span) === undefined,
-      RETRY_MS
-    )
+    await life.until(() => spanIf(view.layout, span) === undefined, RETRY_MS)
   }
 
   #improve(span: Span, ownership: Ownership): void {
@@ -139,36 +138,27 @@ export class Reconciler {
     const { layout } = view
     const full = this.refusersOf(span, NO_ROOM_RETRY_MS)
     const usable = (id: string): boolean => isUsable(this.#context, id) && !full.includes(id)
-    const target = isAtHome(layout, span)
-      ? span
-      : nextHolders(layout, span, usable, ownership.needsHolder || detector.now() > STARTUP_MS)
+    const isUrgent = ownership.needsHolder || detector.now() > STARTUP_MS
+    const target = isAtHome(layout, span) ? span : nextHolders(layout, span, usable, isUrgent)
     if (!hasHolders(span, target)) {
-      if (span.away.length > 0 && span.copies.length + 1 < fewestHolders(layout))
+      if (span.away.length > 0 && span.copies.length + 1 < fewestHolders(layout)) {
         reached?.('repaired at once')
+      }
       return this.#start(this.#moving, [span], () => this.#handOver(span, ownership, target))
     }
     const next = layout.spans.at(layout.spans.indexOf(span) + 1)
-    if (
-      !isAtHome(layout, span) ||
-      !areMergeable(span, next) ||
-      this.#moving.has(keyOf(next)) ||
-      this.#failing.has(keyOf(next))
-    )
-      return
+    if (!isAtHome(layout, span) || !areMergeable(span, next)) return
+    if (this.#moving.has(keyOf(next)) || this.#failing.has(keyOf(next))) return
     const second = this.#ownerships.of(next)
-    if (second?.isOpen === true)
+    if (second?.isOpen === true) {
       this.#start(this.#moving, [span, next], () => this.#merge(ownership, second))
+    }
   }
 
   async #handOver(span: Span, ownership: Ownership, target: Holders): Promise<void> {
     const { view, detector, network, agreement, clock, id } = this.#context
-    const failed = await handOver(
-      this.#context,
-      this.#replicas,
-      ownership,
-      target,
-      ++this.#attempts
-    )
+    const attempt = ++this.#attempts
+    const failed = await handOver(this.#context, this.#replicas, ownership, target, attempt)
     const now = detector.now()
     this.#refusals = this.#refusals.filter(({ at }) => now - at < REFUSAL_MEMORY_MS)
     for (const { to, failure } of failed) {
@@ -176,28 +166,20 @@ export class Reconciler {
       if (failure === 'full') this.#refusals.push({ span: keyOf(span), by: to, at: now })
     }
     // An edge that its new holders have no room for goes back to the range that it came from.
-    if (
-      span.moving &&
-      failed.some(({ failure }) => failure === 'full') &&
-      isPlaced(memberOf(view.layout, id))
-    ) {
+    const lacksRoom = failed.some(({ failure }) => failure === 'full')
+    if (span.moving && lacksRoom && isPlaced(memberOf(view.layout, id))) {
       await agreement.submit({ type: 'rehome', low: span.low, version: span.version, home: id })
     }
     const { owner } = spanAt(view.layout, span.low)
-    if (owner !== id)
-      void network.request(
-        owner,
-        { type: 'samples', samples: this.#work.take(span, clock.now()) },
-        CALL_MS
-      )
+    if (owner === id) return
+    const samples = this.#work.take(span, clock.now())
+    void network.request(owner, { type: 'samples', samples }, CALL_MS)
   }
 
   async #merge(first: Ownership, second: Ownership): Promise<void> {
-    if (
-      !(await this.#context.agreement.votersAnswer()) ||
-      (await Promise.all([first.seal(), second.seal()])).includes(false)
-    )
-      return
+    if (!(await this.#context.agreement.votersAnswer())) return
+    const sealed = await Promise.all([first.seal(), second.seal()])
+    if (sealed.includes(false)) return
     this.#context.reached?.('merged')
     const { low, version } = first.span
     await decide(this.#context, {
@@ -218,10 +200,11 @@ export class Reconciler {
     if (this.#moving.has(keyOf(span))) return BUSY
     await this.#run(this.#moving, [span], async () => {
       await this.#context.life.until(() => ownership.isOpen || ownership.isOver, CALL_MS)
-      if (ownership.isOpen)
+      if (ownership.isOpen) {
         await shift(this.#context, ownership, this.#work, request, bytes => {
           this.largestEntry = Math.max(this.largestEntry, bytes)
         })
+      }
     })
     return DONE
   }
@@ -238,12 +221,9 @@ export class Reconciler {
     }
     // A resignation misses if the span changed just before it.
     for (let tries = 0; tries < 3 && !life.stopped; tries++) {
-      if (
-        !(
-          await Promise.all(view.layout.spans.filter(span => holds(span, id)).map(resign))
-        ).includes(true)
-      )
-        return
+      const held = view.layout.spans.filter(span => holds(span, id))
+      const resigned = await Promise.all(held.map(resign))
+      if (!resigned.includes(true)) return
     }
   }
 }

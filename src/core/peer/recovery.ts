@@ -29,11 +29,8 @@ export class Recovery {
       await Promise.all([
         life.sleep(CALL_MS),
         ...view.layout.members.map(async member => {
-          const reply = await network.request(
-            member.id,
-            { type: 'locate', known: view.epoch },
-            CALL_MS
-          )
+          const locate = { type: 'locate' as const, known: view.epoch }
+          const reply = await network.request(member.id, locate, CALL_MS)
           if (reply.type === 'layout') view.adopt(reply.layout)
           if (reply.type === 'layout' || reply.type === 'done') present.add(member.id)
         })
@@ -46,8 +43,9 @@ export class Recovery {
     }
     const { layout } = view
     this.#gone = layout.members.map(member => member.id).filter(other => !present.has(other))
+    const names = this.#gone.map(other => nameOf(layout, other)).join(', ')
     return [
-      `These peers do not answer and will be forgotten: ${this.#gone.map(other => nameOf(layout, other)).join(', ')}. They must never be started again.`,
+      `These peers do not answer and will be forgotten: ${names}. They must never be started again.`,
       'If they went on without the peers that are left, what was written in that time is lost.',
       ...lossIfForgotten(layout, this.#gone)
     ]

@@ -26,8 +26,9 @@ export class Throttle {
     const before = this.#requests
     const result = await work()
     const tookMs = this.#clock.now() - startedAt
-    if (this.#requests - before > 1 + tookMs / BUSY_REQUEST_GAP_MS)
+    if (this.#requests - before > 1 + tookMs / BUSY_REQUEST_GAP_MS) {
       await this.#life.sleep(Math.min(THROTTLE_FACTOR * tookMs, MAX_THROTTLE_MS))
+    }
     return result
   }
 }

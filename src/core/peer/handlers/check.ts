@@ -11,8 +11,9 @@ export const onCheck: RequestHandler<'check'> = ({ context, dispatcher, replicas
     async attempt(ownership) {
       const check = new ReadCheck(request.txn, request.reads)
       while (ownership.mayRead) {
-        if (check.advance(ownership.replica, new Budget(context)))
+        if (check.advance(ownership.replica, new Budget(context))) {
           return check.holds(replicas.txnRecords) ? DONE : CONFLICT
+        }
         await context.life.nextTurn()
       }
       return AGAIN

@@ -24,11 +24,8 @@ export const onClear: RequestHandler<'clear'> = ({ context, dispatcher, locks },
       if (earlier.length > 0) return { type: 'cleared', high: hull(earlier).high }
       const covered = coveredBy(page, range)
       // An intent may stand for an acknowledged write to a key that the store does not have yet.
-      const [intents = []] = partsOf(
-        builder.intentsIn(covered),
-        BATCH_KEYS,
-        intent => intent.key.length
-      )
+      const allIntents = builder.intentsIn(covered)
+      const [intents = []] = partsOf(allIntents, BATCH_KEYS, intent => intent.key.length)
       const keys = page.keys.filter(key => !receipts.some(receipt => contains(receipt, key)))
       const touched = [...keys, ...intents.map(intent => intent.key)]
       if (blockedOf(builder, touched, locks.held(touched, grants)).length > 0) return LATER

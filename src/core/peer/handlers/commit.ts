@@ -54,7 +54,7 @@ function commit(
       builder.receipt(ticket, only(anchor), refused === undefined)
       if (refused !== undefined) return refused
       for (const [i, key] of writes.keys.entries()) builder.write(key, writes.values[i])
-      if (pending !== '')
+      if (pending !== '') {
         builder.setTxnRecord(outcomeId(txn.id), {
           kind: 'outcome',
           key: anchor,
@@ -62,6 +62,7 @@ function commit(
           pending,
           among
         })
+      }
       // The next in line may ask for its keys now. It is answered once this batch is everywhere.
       locks.release(txn.caller)
       return DONE

@@ -26,16 +26,11 @@ function countKeysIn(store: Store, ownership: Ownership, range: Range): Promise<
       read(range, 2 * CHUNK_KEYS),
       ...outside.map(part => read(part, 64))
     ])
-    if (others.some(page => page.more))
-      return {
-        type: 'counted' as const,
-        count: inside.keys.length,
-        high: coveredBy(inside, range).high
-      }
-    return {
-      type: 'counted' as const,
-      count: others.reduce((left, page) => left - page.keys.length, keys),
-      high: range.high
+    if (others.some(page => page.more)) {
+      const { high } = coveredBy(inside, range)
+      return { type: 'counted' as const, count: inside.keys.length, high }
     }
+    const count = others.reduce((left, page) => left - page.keys.length, keys)
+    return { type: 'counted' as const, count, high: range.high }
   })
 }

@@ -23,11 +23,9 @@ export const onJoin: RequestHandler<'join'> = async ({ context }, { member }) =>
       }
     }
     const weight = (id: string): number =>
-      layout.spans.reduce(
-        (sum, span) =>
-          sum + (span.home === id ? (loadOf(current, span)?.[layout.settings.balance] ?? 0) : 0),
-        0
-      )
+      layout.spans
+        .filter(span => span.home === id)
+        .reduce((sum, span) => sum + (loadOf(current, span)?.[layout.settings.balance] ?? 0), 0)
     // Among equals the last, so that an empty mesh keeps its members in the order of their joining.
     const heaviest = placed(layout).reduce((a, b) => (weight(b.id) >= weight(a.id) ? b : a))
     const after = isPlaced(memberOf(view.layout, heaviest.id)) ? heaviest.id : context.id

@@ -14,10 +14,8 @@ export const onResolve: RequestHandler<'resolve'> = ({ context, dispatcher }, re
     range: around(keys),
     async attempt({ pipeline }) {
       for (let left = keys; left.length > 0;) {
-        const count = await pipeline.submit(
-          resolveSome(request.txn, left, request.committed),
-          context.clock.now() + OWNER_WAIT_MS
-        )
+        const command = resolveSome(request.txn, left, request.committed)
+        const count = await pipeline.submit(command, context.clock.now() + OWNER_WAIT_MS)
         if (typeof count !== 'number') return count
         left = left.slice(count)
       }

@@ -26,8 +26,6 @@ export const onScan: RequestHandler<'scan'> = (
         seq
       }
     })
-  return dispatcher.serve(
-    request,
-    rangeReads.job(request, reverse, rangeReads.paged<'scan'>(readPage))
-  )
+  const job = rangeReads.job(request, reverse, rangeReads.paged<'scan'>(readPage))
+  return dispatcher.serve(request, job)
 }

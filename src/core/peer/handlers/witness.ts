@@ -4,15 +4,9 @@ import type { RequestHandler } from './handler.js'
 /**
  * Calls the sender back. If another run answers, that one is using a copy of the same directory.
  */
-export const onWitness: RequestHandler<'witness'> = async (
-  { context: { network, view, run } },
-  _,
-  from
-) => {
-  const reply = await network.request(
-    from,
-    { type: 'beat', epoch: view.epoch, run, leases: [] },
-    CALL_MS / 2
-  )
+export const onWitness: RequestHandler<'witness'> = async ({ context }, _, from) => {
+  const { network, view, run } = context
+  const beat = { type: 'beat' as const, epoch: view.epoch, run, leases: [] }
+  const reply = await network.request(from, beat, CALL_MS / 2)
   return { type: 'witnessed', run: reply.type === 'beat' ? reply.run : null }
 }

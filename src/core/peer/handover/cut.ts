@@ -59,8 +59,9 @@ export class Cut implements BatchObserver {
     this.#batchBytes = 0
     for (const { keys, before, after } of this.#batches.splice(0)) {
       for (const [i, key] of keys.entries()) {
-        if (this.#part !== undefined && contains(this.#part, key))
+        if (this.#part !== undefined && contains(this.#part, key)) {
           resize(this.#size, before[i], after[i])
+        }
       }
     }
     return this.#size
@@ -79,10 +80,8 @@ export class Cut implements BatchObserver {
       if (rest === undefined) return extent.at === undefined ? 'all' : this.#endAt(extent.at)
       const page = await throttle.step(() =>
         this.#ownership.inspect(() => {
-          const limit = Math.max(
-            1,
-            Math.min(CHUNK_KEYS, Math.ceil(extent.keys - this.size().keys) + 1)
-          )
+          const keysLeft = Math.ceil(extent.keys - this.size().keys)
+          const limit = Math.max(1, Math.min(CHUNK_KEYS, keysLeft + 1))
           return store.page(rest, { reverse, limit, maxBytes: CHUNK_BYTES })
         })
       )
@@ -96,12 +95,12 @@ export class Cut implements BatchObserver {
         continue
       }
       // Requests for keys that are absent are work too, so this part may be empty.
-      if (extent.at !== undefined && this.#isPast(page.keys[taken], extent.at))
+      if (extent.at !== undefined && this.#isPast(page.keys[taken], extent.at)) {
         return this.#endAt(extent.at)
+      }
       if (taken === 0 && this.#part === undefined) return undefined
-      return this.#endAt(
-        !reverse ? page.keys[taken] : taken > 0 ? page.keys[taken - 1] : (rest.high ?? span.low)
-      )
+      if (!reverse) return this.#endAt(page.keys[taken])
+      return this.#endAt(taken > 0 ? page.keys[taken - 1] : (rest.high ?? span.low))
     }
   }
 
@@ -119,13 +118,9 @@ export class Cut implements BatchObserver {
     const size = bytesOf(key, value)
     const isPast = at !== undefined && this.#isPast(key, at)
     this.largest = Math.max(this.largest, size)
-    if (
-      isPast ||
-      this.#size.keys + 0.5 > keys ||
-      this.#size.bytes + size / 2 > bytes ||
-      this.#size.bytes + size > room
-    )
-      return false
+    const isEnough = this.#size.keys + 0.5 > keys || this.#size.bytes + size / 2 > bytes
+    const lacksRoom = this.#size.bytes + size > room
+    if (isPast || isEnough || lacksRoom) return false
     resize(this.#size, ABSENT, size)
     return true
   }

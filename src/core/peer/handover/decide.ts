@@ -13,12 +13,10 @@ export async function decide(
   { view, agreement, life, random }: Context,
   change: SpanChange
 ): Promise<void> {
-  while (
-    spanIf(view.layout, change) !== undefined &&
-    !life.stopped &&
-    !(await agreement.submit(change))
-  )
+  while (spanIf(view.layout, change) !== undefined && !life.stopped) {
+    if (await agreement.submit(change)) return
     await life.sleep(RETRY_MS * (1 + random()))
+  }
 }
 
 export function holdersChange(

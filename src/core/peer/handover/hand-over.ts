@@ -34,8 +34,9 @@ export async function handOver(
     if (!(await each(transfer => transfer.begin()))) return failed()
     const step = (): Promise<boolean> => each(transfer => transfer.step())
     // Callers that wait for the span to gain a holder are best served by haste.
-    while (transfers.some(transfer => transfer.hasBulkLeft))
+    while (transfers.some(transfer => transfer.hasBulkLeft)) {
       if (!(await (ownership.needsHolder ? step() : context.throttle.step(step)))) return failed()
+    }
     // The intents of a large commit would keep the span sealed for long, and are soon gone.
     const patientUntil = context.clock.now() + MAX_PATIENCE_MS
     const mayWait = (): boolean => !ownership.needsHolder && context.clock.now() < patientUntil

@@ -22,11 +22,8 @@ export function hasManyIntents(
   replicas: ReplicaStore,
   replica: Replica
 ): boolean {
-  const [, second] = partsOf(
-    replicas.txnRecords.within(replica),
-    stepKeysOf(context),
-    bytesOfTxnRecord
-  )
+  const txnRecords = replicas.txnRecords.within(replica)
+  const [, second] = partsOf(txnRecords, stepKeysOf(context), bytesOfTxnRecord)
   return second !== undefined
 }
 
@@ -39,9 +36,8 @@ export async function packMetadata(
 ): Promise<PackedMetadata> {
   const from = target.away.length > 0 ? replica.journalFrom : replica.seq
   const most = stepKeysOf(context)
-  const journal = [
-    ...partsOf(await readJournal(context, replica, from), most, entry => entry.keys.length)
-  ]
+  const entries = await readJournal(context, replica, from)
+  const journal = [...partsOf(entries, most, entry => entry.keys.length)]
   const txnRecords = [...partsOf(replicas.txnRecords.within(replica), most, bytesOfTxnRecord)]
   const watchMs = Math.max(0, replica.watchedUntil - context.clock.now())
   const rest: SpanMetadata = {

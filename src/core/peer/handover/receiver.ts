@@ -54,24 +54,18 @@ export class Receiver {
 
   #spanOf(request: { low: string; version: number }): Span | undefined {
     const span = spanIf(this.#context.view.layout, request)
+    if (span === undefined || holds(span, this.#context.id)) return undefined
     // Once it has said "ready", the owner may have proposed this copy at any moment.
-    return span === undefined ||
-      holds(span, this.#context.id) ||
-      this.#replicas.at(span)?.role === 'ready' ||
-      !isActive(this.#context)
-      ? undefined
-      : span
+    const isReady = this.#replicas.at(span)?.role === 'ready'
+    return isReady || !isActive(this.#context) ? undefined : span
   }
 
   async onBegin(request: RequestOf<'begin'>): Promise<ReplyOf<'begin'>> {
     const { detector, life, reached } = this.#context
     const span = this.#spanOf(request)
     const earlier = this.#incoming.get(request.low)
-    if (
-      span === undefined ||
-      (earlier?.version === request.version && earlier.attempt >= request.attempt)
-    )
-      return STALE
+    const isLate = earlier?.version === request.version && earlier.attempt >= request.attempt
+    if (span === undefined || isLate) return STALE
     const old = this.#replicas.at(span)
     if (request.bytes > this.#replicas.room + (old?.size.bytes ?? 0)) return { type: 'full' }
     const incoming: Incoming = {
@@ -83,14 +77,15 @@ export class Receiver {
       heardAt: detector.now()
     }
     this.#incoming.set(span.low, incoming)
+    // A later attempt or a new version may come during any of the waits below.
+    const isCurrent = (): boolean =>
+      this.#incoming.get(span.low) === incoming && this.#spanOf(request) !== undefined
     if (old?.role === 'retired' && old.seq >= request.notedFrom) {
       incoming.replica = old
       this.#replicas.expect(old, request.bytes)
       // Its last batch may never have reached the other holders.
       const last = await readJournal(this.#context, old, old.seq)
       // Its intents may have been resolved since. The sender's take their place.
-      const isCurrent = (): boolean =>
-        this.#incoming.get(span.low) === incoming && this.#spanOf(request) !== undefined
       await this.#replicas.deleter.removeTxnRecords(old, isCurrent)
       if (!isCurrent()) return STALE
       return { type: 'kept', seq: old.seq, unsure: last.at(0)?.keys ?? '' }
@@ -99,8 +94,7 @@ export class Receiver {
     if (old !== undefined) this.#replicas.discard(old)
     if (old?.role === 'retired') reached?.('copied anew')
     if (!(await life.until(() => this.#replicas.deleter.isClear(span), CALL_MS))) return BUSY
-    if (this.#spanOf(request) === undefined || this.#incoming.get(span.low) !== incoming)
-      return STALE
+    if (!isCurrent()) return STALE
     // Another copy may have taken the room during the wait.
     if (request.bytes > this.#replicas.room) return { type: 'full' }
     incoming.replica = this.#replicas.beginCopy(span, request.bytes)
@@ -112,19 +106,12 @@ export class Receiver {
   async onChunk(request: RequestOf<'chunk'>): Promise<ReplyOf<'chunk'>> {
     const span = this.#spanOf(request)
     const incoming = this.#incoming.get(request.low)
-    if (
-      span === undefined ||
-      incoming?.replica === undefined ||
-      incoming.replica !== this.#replicas.at(span)
-    )
-      return STALE
-    if (
-      incoming.version !== request.version ||
-      incoming.attempt !== request.attempt ||
-      incoming.nextIndex !== request.index
-    )
-      return STALE
+    if (span === undefined || incoming?.replica === undefined) return STALE
     const { replica } = incoming
+    const isSameAttempt =
+      incoming.version === request.version && incoming.attempt === request.attempt
+    const isDiscarded = replica !== this.#replicas.at(span)
+    if (isDiscarded || !isSameAttempt || incoming.nextIndex !== request.index) return STALE
     if (!this.#replicas.expect(replica, request.bytes ?? 0)) {
       this.#incoming.delete(request.low)
       return { type: 'full' }
@@ -161,15 +148,14 @@ export class Receiver {
     const { view, detector } = this.#context
     for (const [low, { version, heardAt }] of this.#incoming) {
       const span = spanIf(view.layout, { low, version })
-      if (
-        span === undefined ||
-        isAtHome(view.layout, span) ||
-        detector.now() - heardAt > RECEIVER_IDLE_MS
-      )
-        this.#incoming.delete(low)
+      const hasEnded = span === undefined || isAtHome(view.layout, span)
+      const isAbandoned = detector.now() - heardAt > RECEIVER_IDLE_MS
+      if (hasEnded || isAbandoned) this.#incoming.delete(low)
     }
-    for (const replica of this.#replicas.all)
-      if (replica.role === 'intake' && !this.#incoming.has(replica.low))
+    for (const replica of this.#replicas.all) {
+      if (replica.role === 'intake' && !this.#incoming.has(replica.low)) {
         this.#replicas.discard(replica)
+      }
+    }
   }
 }

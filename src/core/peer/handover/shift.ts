@@ -30,24 +30,22 @@ export async function shift(
     onLargest(cut.largest)
     if (found === 'all') {
       await context.agreement.submit({ type: 'rehome', low, version, home, firm })
-    } else if (
-      found !== undefined &&
-      (await context.agreement.votersAnswer()) &&
-      (await ownership.seal())
-    ) {
-      context.reached?.('split')
-      await decide(context, {
-        type: 'split',
-        low,
-        version,
-        at: found.at,
-        side,
-        home,
-        firm,
-        whole: ownership.contents,
-        part: { ...cut.size() }
-      })
+      return
     }
+    if (found === undefined || !(await context.agreement.votersAnswer())) return
+    if (!(await ownership.seal())) return
+    context.reached?.('split')
+    await decide(context, {
+      type: 'split',
+      low,
+      version,
+      at: found.at,
+      side,
+      home,
+      firm,
+      whole: ownership.contents,
+      part: { ...cut.size() }
+    })
   } finally {
     ownership.pipeline.observers.delete(cut)
   }
@@ -73,9 +71,8 @@ async function negotiate(
   if (firm === true) return keepsHome ? { ...extent, room: amount } : extent
   const { bytes } = replica.size
   const receivers = wantedHolders(context.view.layout, to).filter(id => !holds(span, id))
-  for (const reply of await Promise.all(
-    receivers.map(id => context.network.request(id, { type: 'offer', bytes }, CALL_MS))
-  )) {
+  const offers = receivers.map(id => context.network.request(id, { type: 'offer', bytes }, CALL_MS))
+  for (const reply of await Promise.all(offers)) {
     if (reply.type !== 'accepted') return undefined
     if (reply.bytes < bytes) extent.room = Math.min(extent.room, reply.bytes)
   }

@@ -67,26 +67,24 @@ export class Transfer implements BatchObserver {
   }
 
   #fail(type: string): void {
-    this.failure ??=
-      type === 'full' ? 'full' : type === 'lost' || type === 'unsent' ? 'silent' : 'refused'
+    if (type === 'full') this.failure ??= 'full'
+    else if (type === 'lost' || type === 'unsent') this.failure ??= 'silent'
+    else this.failure ??= 'refused'
   }
 
   async begin(): Promise<void> {
     const { network, reached } = this.#context
     const { replica } = this.#ownership
-    const reply = await network.request(
-      this.to,
-      { type: 'begin', ...this.#about, bytes: replica.size.bytes, notedFrom: replica.journalFrom },
-      DISK_CALL_MS
-    )
+    const { size, journalFrom: notedFrom } = replica
+    const request = { type: 'begin' as const, ...this.#about, bytes: size.bytes, notedFrom }
+    const reply = await network.request(this.to, request, DISK_CALL_MS)
     if (reply.type !== 'kept') return reply.type === 'done' ? undefined : this.#fail(reply.type)
     const entries = await readJournal(this.#context, replica, reply.seq)
     // The journal may have been cut short in the meantime.
     if (replica.journalFrom > reply.seq) return this.#fail('stale')
     reached?.('caught up')
-    this.#missed = [
-      ...new Set([...unpackKeys(reply.unsure), ...entries.flatMap(entry => unpackKeys(entry.keys))])
-    ]
+    const unsure = unpackKeys(reply.unsure)
+    this.#missed = [...new Set([...unsure, ...entries.flatMap(entry => unpackKeys(entry.keys))])]
     this.#cursor = null
   }
 
@@ -117,8 +115,9 @@ export class Transfer implements BatchObserver {
    */
   async finish({ ahead, rest: metadata }: PackedMetadata): Promise<void> {
     await this.step()
-    for (const part of ahead)
+    for (const part of ahead) {
       if (this.failure === undefined) await this.#send(NO_WRITES, { ahead: part })
+    }
     for (let at = 0; at < metadata.length && this.failure === undefined; at += CHUNK_BYTES) {
       await this.#send(NO_WRITES, {
         luggage: metadata.slice(at, at + CHUNK_BYTES),
@@ -129,23 +128,24 @@ export class Transfer implements BatchObserver {
 
   async #sendKeys(all: Bytes[]): Promise<void> {
     for (let at = 0; at < all.length && this.failure === undefined;) {
-      const writes = await this.#ownership.inspect(() => {
-        const values: Array<Bytes | null> = []
-        for (
-          let bytes = 0;
-          at + values.length < all.length && values.length < CHUNK_KEYS && bytes < CHUNK_BYTES;
-        ) {
-          const key = all[at + values.length]
-          const value = this.#context.store.get(key) ?? null
-          values.push(value)
-          bytes += key.length + (value?.length ?? 0)
-        }
-        return { keys: all.slice(at, at + values.length), values }
-      })
+      const writes = await this.#ownership.inspect(() => this.#readChunk(all, at))
       if (writes === undefined) return this.#fail('stale')
       at += writes.keys.length
       await this.#send(writes)
     }
+  }
+
+  /** The present values of as many of `keys`, from the index `at` on, as fit one chunk. */
+  #readChunk(keys: Bytes[], at: number): Writes {
+    const most = Math.min(keys.length - at, CHUNK_KEYS)
+    const values: Array<Bytes | null> = []
+    for (let bytes = 0; values.length < most && bytes < CHUNK_BYTES;) {
+      const key = keys[at + values.length]
+      const value = this.#context.store.get(key) ?? null
+      values.push(value)
+      bytes += key.length + (value?.length ?? 0)
+    }
+    return { keys: keys.slice(at, at + values.length), values }
   }
 
   async #send(
@@ -167,11 +167,8 @@ export class Transfer implements BatchObserver {
     this.sent.keys += keys.length
     for (const [i, key] of keys.entries()) this.sent.bytes += bytesOf(key, values[i] ?? '')
     // While the span is sealed its callers wait, so a receiver that has gone gets less time.
-    const reply = await this.#context.network.request(
-      this.to,
-      chunk,
-      this.#ownership.replica.sealed ? DISK_CALL_MS / 3 : DISK_CALL_MS
-    )
+    const timeoutMs = this.#ownership.replica.sealed ? DISK_CALL_MS / 3 : DISK_CALL_MS
+    const reply = await this.#context.network.request(this.to, chunk, timeoutMs)
     if (reply.type !== (extras.ahead === undefined ? 'done' : 'taken')) this.#fail(reply.type)
   }
 }

@@ -53,9 +53,8 @@ export class History {
       items
         .filter(item => overlaps(item, range))
         .map(item => ({ ...item, ...intersect(item, range) }))
-    const entries = clip(parents.flatMap(parent => parent.#entries.slice(parent.#first))).sort(
-      (a, b) => a.seq - b.seq
-    )
+    const entries = clip(parents.flatMap(parent => parent.#entries.slice(parent.#first)))
+    entries.sort((a, b) => a.seq - b.seq)
     const history = new History(clip(parents.flatMap(parent => parent.#floors)), entries)
     // Once this entry is dropped, the parents' floors become one.
     history.add({ low, high, seq, keys: '', values: '', fenced: [] }, now)
@@ -96,11 +95,8 @@ export class History {
       const entry = this.#entries[this.#first]
       // However large they are, the last two stay: a watch cannot have read the one that is in
       // flight.
-      if (
-        now - entry.at < HISTORY_MS &&
-        (this.#bytes <= mostBytes || this.#entries.length - this.#first <= 2)
-      )
-        break
+      const fits = this.#bytes <= mostBytes || this.#entries.length - this.#first <= 2
+      if (fits && now - entry.at < HISTORY_MS) break
       this.#bytes -= sizeOf(entry)
       this.#entries[this.#first++] = { ...entry, keys: '', values: null }
       this.#raiseFloors(entry)
@@ -113,12 +109,13 @@ export class History {
 
   #raiseFloors({ low, high, seq }: HistoryEntry): void {
     const range = { low, high }
-    if (this.#floors.every(floor => floor.seq <= seq && covers(range, floor)))
+    if (this.#floors.every(floor => floor.seq <= seq && covers(range, floor))) {
       this.#floors = [{ low, high, seq }]
-    else
-      this.#floors = this.#floors.map(floor =>
-        overlaps(floor, range) && floor.seq < seq ? { ...floor, seq } : floor
-      )
+      return
+    }
+    this.#floors = this.#floors.map(floor =>
+      overlaps(floor, range) && floor.seq < seq ? { ...floor, seq } : floor
+    )
   }
 
   /** Whether every change to `range` after batch `seq` is still here. */
@@ -155,6 +152,7 @@ export function* writesOf(
   if (!overlaps(entry, range)) return
   const within = intersect(entry, range)
   const values = entry.values === null ? undefined : unpackValues(entry.values)
-  for (const [i, key] of unpackKeys(entry.keys).entries())
+  for (const [i, key] of unpackKeys(entry.keys).entries()) {
     if (contains(within, key)) yield [key, values?.[i]]
+  }
 }

@@ -67,25 +67,23 @@ export function appendToJournal(
 ): void {
   const { seq, size, keys } = batch
   if (someoneIsAway) slimLastEntry(replica, records)
-  const bytes = addToJournal(
-    replica,
-    batch.watchMs > 0 ? batch : { ...batch, values: null },
-    records,
-    keyCount
-  )
+  const entry = batch.watchMs > 0 ? batch : { ...batch, values: null }
+  const bytes = addToJournal(replica, entry, records, keyCount)
   replica.lastEntry = { seq, size, keys, bytes }
   const fits = replica.noted.keys <= MAX_JOURNAL_KEYS && replica.noted.bytes <= MAX_JOURNAL_BYTES
   if (someoneIsAway && fits) return
   // A long journal goes over several batches.
   const keptFrom = Math.min(seq - 1, replica.journalFrom + STEP_KEYS)
-  for (; replica.journalFrom < keptFrom; replica.journalFrom++)
+  for (; replica.journalFrom < keptFrom; replica.journalFrom++) {
     records.push([nameOf(replica, replica.journalFrom), null])
+  }
   if (keptFrom === seq - 1) replica.noted = { keys: 0, bytes: 0 }
 }
 
 export function eraseJournal(replica: Replica, records: RecordWrite[]): void {
-  for (let seq = replica.journalFrom; seq <= replica.seq; seq++)
+  for (let seq = replica.journalFrom; seq <= replica.seq; seq++) {
     records.push([nameOf(replica, seq), null])
+  }
   replica.noted = { keys: 0, bytes: 0 }
   replica.lastEntry = undefined
 }
@@ -97,9 +95,8 @@ export async function readJournal(
   from: number
 ): Promise<JournalEntry[]> {
   await save(store)
-  const stored = await store.records(
-    from === replica.seq ? nameOf(replica, from) : prefixOf(replica)
-  )
+  const prefix = from === replica.seq ? nameOf(replica, from) : prefixOf(replica)
+  const stored = await store.records(prefix)
   const entries: JournalEntry[] = []
   for (const part of partsOf(stored, STEP_KEYS, ([, text]) => text.length)) {
     if (entries.length > 0) await life.nextTurn()

@@ -29,12 +29,8 @@ export class RangeDeleter {
   }
 
   async load(): Promise<void> {
-    for (const [name, range] of await readRecords(
-      this.#context.store,
-      PREFIX,
-      v.object(rangeFields)
-    ))
-      this.#ranges.set(name, range)
+    const stored = await readRecords(this.#context.store, PREFIX, v.object(rangeFields))
+    for (const [name, range] of stored) this.#ranges.set(name, range)
   }
 
   add({ low, high }: Range, records: RecordWrite[]): void {
@@ -91,10 +87,8 @@ export class RangeDeleter {
     const { store } = this.#context
     const { keys, more } = await store.page(range, { limit: CHUNK_KEYS, maxBytes: 8 * CHUNK_BYTES })
     const last = more ? keys.at(-1) : undefined
-    await store.write(
-      { keys, values: keys.map(() => null) },
-      last === undefined ? [[name, null]] : []
-    )
+    const records: RecordWrite[] = last === undefined ? [[name, null]] : []
+    await store.write({ keys, values: keys.map(() => null) }, records)
     return last === undefined ? undefined : after(last)
   }
 }

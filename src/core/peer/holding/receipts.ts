@@ -42,19 +42,16 @@ export class Receipts {
 
   #keep(name: string, receipt: Receipt): Session {
     let session = this.#sessions.get(receipt.session)
-    if (session === undefined)
-      this.#sessions.set(
-        receipt.session,
-        (session = { floor: 0, touchedAt: 0, bytes: 0, requests: new Map() })
-      )
+    if (session === undefined) {
+      session = { floor: 0, touchedAt: 0, bytes: 0, requests: new Map() }
+      this.#sessions.set(receipt.session, session)
+    }
     session.floor = Math.max(session.floor, receipt.floor)
     session.touchedAt = this.#clock.now()
     const bytes = OVERHEAD_BYTES + bytesOfBounds(receipt)
     session.bytes += bytes
-    session.requests.set(receipt.n, [
-      ...(session.requests.get(receipt.n) ?? []),
-      { name, receipt, bytes }
-    ])
+    const earlier = session.requests.get(receipt.n) ?? []
+    session.requests.set(receipt.n, [...earlier, { name, receipt, bytes }])
     return session
   }
 
@@ -88,12 +85,8 @@ export class Receipts {
   }
 
   of({ session, n }: Ticket): Receipt[] {
-    return (
-      this.#sessions
-        .get(session)
-        ?.requests.get(n)
-        ?.map(kept => kept.receipt) ?? []
-    )
+    const kept = this.#sessions.get(session)?.requests.get(n) ?? []
+    return kept.map(({ receipt }) => receipt)
   }
 
   /**

@@ -21,6 +21,14 @@ import { Receipts } from './receipts.js'
 import { BEHIND, Replica, REPLICA_PREFIX, type ReplicaRecord, ReplicaShape } from './replica.js'
 import { TxnRecords } from './txn-records.js'
 
+/** The parts of `whole` that lie in none of `others`. */
+function uncovered(whole: Range, others: readonly Range[]): Range[] {
+  return others.reduce<Range[]>(
+    (left, other) => left.flatMap(range => without(range, other)),
+    [whole]
+  )
+}
+
 /**
  * All that a peer holds. Each replica has the bounds of a span in the peer's layout, on disk as in
  * memory.
@@ -122,18 +130,10 @@ export class ReplicaStore {
     replica.size = batch.size
     replica.reserved = 0
     replica.watchedUntil = now + batch.watchMs
-    replica.history.add(
-      {
-        low: replica.low,
-        high: replica.high,
-        seq: batch.seq,
-        keys: batch.keys,
-        values: batch.watchMs > 0 ? batch.values : null,
-        fenced: batch.fenced
-      },
-      now,
-      historyBytes
-    )
+    const { low, high } = replica
+    const { seq, keys, fenced } = batch
+    const values = batch.watchMs > 0 ? batch.values : null
+    replica.history.add({ low, high, seq, keys, values, fenced }, now, historyBytes)
     for (const [id, txnRecord] of batch.marks) this.txnRecords.set(id, txnRecord, records)
     for (const receipt of batch.receipts) this.receipts.add(receipt, records)
     appendToJournal(replica, batch, writes.keys.length, span.away.length > 0, records)
@@ -194,23 +194,12 @@ export class ReplicaStore {
   adopt(layout: Layout, records: RecordWrite[]): void {
     const before = this.all
     const changed: Replica[] = []
-    const next = layout.spans.flatMap(
-      span =>
-        this.#replicaFor(
-          span,
-          before.filter(replica => overlaps(replica, span)),
-          changed
-        ) ?? []
-    )
+    const next = layout.spans.flatMap(span => {
+      const overlapping = before.filter(replica => overlaps(replica, span))
+      return this.#replicaFor(span, overlapping, changed) ?? []
+    })
     for (const replica of before.filter(replica => !next.includes(replica))) {
-      this.#erase(
-        replica,
-        next.reduce<Range[]>(
-          (left, successor) => left.flatMap(range => without(range, successor)),
-          [replica]
-        ),
-        records
-      )
+      this.#erase(replica, uncovered(replica, next), records)
     }
     this.#all = new Map(next.map(replica => [replica.low, replica]))
     this.#context.life.spawn(this.save(changed, records))
@@ -232,10 +221,8 @@ export class ReplicaStore {
     const current = same !== undefined && same.seq >= span.base.seq ? same : undefined
     let replica: Replica
     if (holds(span, id)) {
-      replica =
-        current !== undefined && current.role !== 'retired'
-          ? current
-          : this.#derive(span, overlapping)
+      const isKept = current !== undefined && current.role !== 'retired'
+      replica = isKept ? current : this.#derive(span, overlapping)
       replica.role = 'holder'
     } else if (current !== undefined && span.away.includes(id)) {
       replica = current
@@ -256,34 +243,23 @@ export class ReplicaStore {
    */
   #derive(span: Span, overlapping: Replica[]): Replica {
     const { base } = span
-    if (base.salvager === this.#context.id)
+    if (base.salvager === this.#context.id) {
       return this.#create(span, { role: 'holder', seq: base.seq, size: NOTHING, counted: false })
+    }
     const parents = overlapping
       .filter(replica => replica.role === 'holder' || replica.role === 'ready')
       .sort((a, b) => (a.low < b.low ? -1 : 1))
-    const isWhole =
-      parents.reduce<Range[]>(
-        (left, parent) => left.flatMap(range => without(range, parent)),
-        [span]
-      ).length === 0
-    if (
-      !isWhole ||
+    const isWhole = uncovered(span, parents).length === 0
+    const differsFromBase =
       parents.length !== base.parents.length ||
       parents.some((parent, i) => parent.seq !== base.parents[i])
-    ) {
+    if (!isWhole || differsFromBase) {
       return this.#create(span, { role: 'holder', seq: BEHIND, size: NOTHING })
     }
-    const replica = this.#create(span, {
-      role: 'holder',
-      seq: base.seq,
-      size: { keys: base.keys, bytes: base.bytes }
-    })
-    replica.history = History.inherit(
-      parents.map(parent => parent.history),
-      span,
-      base.seq,
-      this.#context.clock.now()
-    )
+    const size = { keys: base.keys, bytes: base.bytes }
+    const replica = this.#create(span, { role: 'holder', seq: base.seq, size })
+    const histories = parents.map(parent => parent.history)
+    replica.history = History.inherit(histories, span, base.seq, this.#context.clock.now())
     replica.watchedUntil = Math.max(...parents.map(parent => parent.watchedUntil))
     replica.grant = parents
       .map(parent => parent.grant)

@@ -49,8 +49,9 @@ export class TxnRecords {
   readonly #byTxn = new Map<string, RecordsOfTxn>()
 
   async load(store: Store): Promise<void> {
-    for (const [, txnRecord] of await readRecords(store, PREFIX, TxnRecordShape))
+    for (const [, txnRecord] of await readRecords(store, PREFIX, TxnRecordShape)) {
       this.#add(txnRecord)
+    }
   }
 
   get isEmpty(): boolean {

@@ -52,22 +52,20 @@ export async function alignHolders(job: Alignment): Promise<boolean> {
   return false
 }
 
+function about(
+  { view }: Context,
+  { low, version }: Span
+): { epoch: number } & Pick<Span, 'low' | 'version'> {
+  return { epoch: view.epoch, low, version }
+}
+
 async function ask(
   { context, span, followers }: Alignment,
   id: string
 ): Promise<State | undefined> {
   const askedAt = momentOf(context.clock)
-  const reply = await context.network.request(
-    id,
-    {
-      type: 'level',
-      epoch: context.view.epoch,
-      low: span.low,
-      version: span.version,
-      run: context.run
-    },
-    2 * CALL_MS
-  )
+  const request = { type: 'level' as const, ...about(context, span), run: context.run }
+  const reply = await context.network.request(id, request, 2 * CALL_MS)
   if (reply.type !== 'state') return undefined
   followers.granted(id, askedAt, reply.room)
   return { id, ...reply }
@@ -97,11 +95,8 @@ async function rollForward(job: Alignment, states: State[]): Promise<boolean> {
   if (source === undefined) {
     batch = await lastBatch(context, replica, top)
   } else {
-    const reply = await context.network.request(
-      source.id,
-      { type: 'fetch', epoch: context.view.epoch, low: span.low, version: span.version, seq: top },
-      DISK_CALL_MS
-    )
+    const request = { type: 'fetch' as const, ...about(context, span), seq: top }
+    const reply = await context.network.request(source.id, request, DISK_CALL_MS)
     if (reply.type !== 'batch') return false
     batch = reply.batch
   }
@@ -109,9 +104,8 @@ async function rollForward(job: Alignment, states: State[]): Promise<boolean> {
   if (batch === null || batch === undefined) return noteWhoIsBehind(job, states, 0)
   context.reached?.(source === undefined ? 'rolled a copy forward' : 'rolled itself forward')
   if (source !== undefined) await replicas.apply(replica, batch)
-  return (await Promise.all(lagging.map(({ id }) => followers.deliver(id, batch)))).every(
-    stored => stored
-  )
+  const stored = await Promise.all(lagging.map(({ id }) => followers.deliver(id, batch)))
+  return stored.every(Boolean)
 }
 
 /** A restart loses the history, which a watch may still need. A copy may have kept it. */
@@ -120,18 +114,10 @@ async function recall(
   states: State[]
 ): Promise<void> {
   const source = states.toSorted((a, b) => a.floor - b.floor).at(0)
-  if (
-    source === undefined ||
-    replica.watchedUntil <= context.clock.now() ||
-    !replica.restarted ||
-    source.floor >= replica.history.floor
-  )
-    return
-  const reply = await context.network.request(
-    source.id,
-    { type: 'recall', epoch: context.view.epoch, low: span.low, version: span.version },
-    2 * CALL_MS
-  )
+  const isNeeded = replica.restarted && replica.watchedUntil > context.clock.now()
+  if (!isNeeded || source === undefined || source.floor >= replica.history.floor) return
+  const request = { type: 'recall' as const, ...about(context, span) }
+  const reply = await context.network.request(source.id, request, 2 * CALL_MS)
   if (reply.type !== 'history' || isOver()) return
   context.reached?.('recalled history')
   replica.history = History.unpack(reply.history, context.clock.now())

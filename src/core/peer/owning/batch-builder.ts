@@ -164,11 +164,13 @@ export class BatchBuilder {
 
   /** In no order. */
   *intentsIn(range: Range): Generator<Intent> {
-    for (const intent of this.#replicas.txnRecords.intentsIn(range))
+    for (const intent of this.#replicas.txnRecords.intentsIn(range)) {
       if (!this.txnRecords.has(intentId(intent.key))) yield intent
+    }
     this.budget.spend(this.txnRecords.size / 32, 0)
-    for (const txnRecord of this.txnRecords.values())
+    for (const txnRecord of this.txnRecords.values()) {
       if (txnRecord?.kind === 'intent' && contains(range, txnRecord.key)) yield txnRecord
+    }
   }
 
   /**
@@ -178,9 +180,8 @@ export class BatchBuilder {
   pastOf(ticket: Ticket): Receipt[] | 'spent' | 'early' {
     const { receipts } = this.#replicas
     if (receipts.isSpent(ticket)) return 'spent'
-    return this.#tickets.has(`${ticket.session} ${ticket.n}`) || receipts.isFull(ticket)
-      ? 'early'
-      : receipts.of(ticket)
+    const isInThisBatch = this.#tickets.has(`${ticket.session} ${ticket.n}`)
+    return isInThisBatch || receipts.isFull(ticket) ? 'early' : receipts.of(ticket)
   }
 
   receipt({ session, n, floor }: Ticket, { low, high }: Range, ok = true): void {

@@ -30,19 +30,15 @@ export class Followers {
     this.#span = span
     this.#isOver = isOver
     const never = { now: -Infinity, wall: -Infinity }
-    this.#followers = new Map(
-      span.copies.map(id => [
-        id,
-        {
-          leasedAt: never,
-          answeredAt: context.detector.now(),
-          storingSince: undefined,
-          room: Infinity,
-          roomAt: -Infinity,
-          behind: false
-        }
-      ])
-    )
+    const newFollower = (): Follower => ({
+      leasedAt: never,
+      answeredAt: context.detector.now(),
+      storingSince: undefined,
+      room: Infinity,
+      roomAt: -Infinity,
+      behind: false
+    })
+    this.#followers = new Map(span.copies.map(id => [id, newFollower()]))
   }
 
   #update(id: string, news: Partial<Follower>): void {
@@ -115,18 +111,16 @@ export class Followers {
   /** The copies that grant no leases, or store nothing. */
   silent(): string[] {
     const now = this.#context.detector.now()
-    return [...this.#followers]
-      .filter(
-        ([, { answeredAt, storingSince }]) =>
-          now - answeredAt > SILENCE_MS || now - (storingSince ?? now) > 2 * DISK_CALL_MS
-      )
-      .map(([id]) => id)
+    const isSilent = ({ answeredAt, storingSince }: Follower): boolean =>
+      now - answeredAt > SILENCE_MS || now - (storingSince ?? now) > 2 * DISK_CALL_MS
+    return [...this.#followers].filter(([, follower]) => isSilent(follower)).map(([id]) => id)
   }
 
   /** Gives every copy its full time again. */
   resetTimeouts(): void {
-    for (const follower of this.#followers.values())
+    for (const follower of this.#followers.values()) {
       follower.answeredAt = this.#context.detector.now()
+    }
   }
 
   /** Sends `batch` until the copy has it on disk. False if that will not happen at this version. */
@@ -134,16 +128,10 @@ export class Followers {
     const { network, view, life, detector } = this.#context
     const { low, version } = this.#span
     this.#update(id, { storingSince: detector.now() })
-    for (
-      let timeoutMs = Math.min(2 * CALL_MS + batch.values.length / 100, DISK_CALL_MS);
-      !this.#isOver();
-      timeoutMs = Math.min(2 * timeoutMs, DISK_CALL_MS)
-    ) {
-      const reply = await network.request(
-        id,
-        { type: 'replicate', epoch: view.epoch, low, version, batch },
-        timeoutMs
-      )
+    const firstMs = Math.min(2 * CALL_MS + batch.values.length / 100, DISK_CALL_MS)
+    for (let ms = firstMs; !this.#isOver(); ms = Math.min(2 * ms, DISK_CALL_MS)) {
+      const request = { type: 'replicate' as const, epoch: view.epoch, low, version, batch }
+      const reply = await network.request(id, request, ms)
       if (reply.type === 'stored') {
         this.#learnRoom(id, reply.room)
         this.#update(id, { answeredAt: detector.now(), storingSince: undefined })

@@ -33,11 +33,8 @@ export class IntentWait {
   /** The start of `range`, and the intents there. It is all of it unless they are many. */
   startOf(range: Range, reverse: boolean): { range: Range; intents: Intent[] } {
     const most = stepKeysOf(this.#context)
-    const [intents = [], more] = partsOf(
-      this.#txnRecords.intentsIn(range, reverse),
-      most,
-      intent => intent.key.length
-    )
+    const all = this.#txnRecords.intentsIn(range, reverse)
+    const [intents = [], more] = partsOf(all, most, intent => intent.key.length)
     if (more === undefined) return { range, intents }
     const upTo = ({ key }: Intent): Range =>
       reverse ? { low: after(key), high: range.high } : { low: range.low, high: key }
@@ -49,21 +46,19 @@ export class IntentWait {
   /** True once a read may go past `intents`. */
   async pass(ownership: Ownership, intents: Intent[], deadline: number): Promise<boolean> {
     const { clock } = this.#context
-    if (await this.#awaitGone(ownership, intents, Math.min(deadline, clock.now() + BLOCKED_MS)))
+    if (await this.#awaitGone(ownership, intents, Math.min(deadline, clock.now() + BLOCKED_MS))) {
       return ownership.isOpen
+    }
     const byTxn = new Map<string, Intent[]>()
     for (const intent of intents.filter(intent => intent.passable === true)) {
       const own = byTxn.get(intent.txn) ?? []
       byTxn.set(intent.txn, own)
       own.push(intent)
     }
+    const impassable = intents.filter(intent => intent.passable !== true)
     const passed = await Promise.all([
       ...Array.from(byTxn.values(), own => this.#overtake(ownership, own, deadline)),
-      this.#awaitGone(
-        ownership,
-        intents.filter(intent => intent.passable !== true),
-        deadline
-      )
+      this.#awaitGone(ownership, impassable, deadline)
     ])
     return passed.every(Boolean) && ownership.isOpen
   }
@@ -91,11 +86,8 @@ export class IntentWait {
         reached?.('read past an intent')
         return true
       }
-      await resolveIntents(
-        this.#client,
-        { txn, keys: intents.map(intent => intent.key), committed: true },
-        options
-      )
+      const keys = intents.map(intent => intent.key)
+      await resolveIntents(this.#client, { txn, keys, committed: true }, options)
     } catch (error) {
       if (!(error instanceof RangemeshError)) throw error
     }

@@ -51,18 +51,16 @@ export class Ownership {
 
   async start(): Promise<void> {
     const { span, replica, followers } = this
+    const alignment = {
+      context: this.#context,
+      replicas: this.#replicas,
+      span,
+      replica,
+      followers,
+      isOver: () => this.isOver
+    }
     // Otherwise a write that nobody answered could appear, and vanish again with the next failover.
-    if (
-      !(await alignHolders({
-        context: this.#context,
-        replicas: this.#replicas,
-        span,
-        replica,
-        followers,
-        isOver: () => this.isOver
-      }))
-    )
-      return
+    if (!(await alignHolders(alignment))) return
     this.seq = replica.seq
     this.#state = 'serving'
     this.#context.life.changed()
@@ -141,15 +139,14 @@ export class Ownership {
     const tight = followers.tightFor(bytes)
     if (tight.length === 0) return undefined
     this.#replicas.reserve(replica, bytes)
-    return Promise.all(tight.map(id => followers.reserve(id, replica.seq + 1, bytes))).then(
-      kept => {
-        if (this.isOpen && !kept.includes(false)) return true
-        if (this.isOpen) this.#context.reached?.('was refused a reservation')
-        // Once this version is over, the reservation may be that of the next.
-        if (!this.isOver) replica.reserved = 0
-        return false
-      }
-    )
+    const reservations = tight.map(id => followers.reserve(id, replica.seq + 1, bytes))
+    return Promise.all(reservations).then(kept => {
+      if (this.isOpen && !kept.includes(false)) return true
+      if (this.isOpen) this.#context.reached?.('was refused a reservation')
+      // Once this version is over, the reservation may be that of the next.
+      if (!this.isOver) replica.reserved = 0
+      return false
+    })
   }
 
   /** The copies write while this peer does. */

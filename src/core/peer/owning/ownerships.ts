@@ -47,12 +47,11 @@ export class Ownerships {
   beginNew(layout: Layout): void {
     const { id, life, clock } = this.#context
     if (!isActive(this.#context)) return
+    const paceMs = (): number => (clock.now() < this.#pace.until ? this.#pace.ms : 0)
     for (const span of layout.spans) {
       const replica = this.#replicas.at(span)
       if (span.owner !== id || replica === undefined || this.#ownerships.has(span.low)) continue
-      const ownership = new Ownership(this.#context, this.#replicas, span, replica, () =>
-        clock.now() < this.#pace.until ? this.#pace.ms : 0
-      )
+      const ownership = new Ownership(this.#context, this.#replicas, span, replica, paceMs)
       this.#ownerships.set(span.low, ownership)
       life.spawn(ownership.start())
     }

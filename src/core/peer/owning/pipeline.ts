@@ -172,16 +172,18 @@ export class Pipeline {
     const unfinished = new Set<Waiting>()
     const isTaken = (waiting: Waiting, page?: Page): boolean => {
       const { command } = waiting
-      if (command.advance?.(builder, new Budget(this.#context, 1, builder.budget)) === false)
+      if (command.advance?.(builder, new Budget(this.#context, 1, builder.budget)) === false) {
         unfinished.add(waiting)
-      else return (waiting.reply = command.apply(builder, page)) !== LATER
-      return false
+        return false
+      }
+      waiting.reply = command.apply(builder, page)
+      return waiting.reply !== LATER
     }
+    const mayFollow = ({ command }: Waiting): boolean =>
+      command.preview === undefined && !builder.isFull
     const taken = [
       ...this.#take(waiting => waiting === previewer && isTaken(waiting, preview)),
-      ...this.#take(
-        waiting => waiting.command.preview === undefined && !builder.isFull && isTaken(waiting)
-      )
+      ...this.#take(waiting => mayFollow(waiting) && isTaken(waiting))
     ]
     if (unfinished.size > 0) this.#putLast(unfinished)
     if (taken.length === 0) return unfinished.size > 0 ? 'unfinished' : undefined
@@ -205,8 +207,9 @@ export class Pipeline {
     if (flight === undefined) return
     this.#flight = undefined
     for (const waiting of flight.taken) waiting.resolve(failure ?? waiting.reply)
-    if (failure === undefined)
+    if (failure === undefined) {
       for (const observer of this.observers) observer.onBatch(flight.builder)
+    }
     for (const run of this.#onQuiet.splice(0)) run()
     this.#context.life.changed()
   }

@@ -43,8 +43,9 @@ export class RangeReads {
   paged<T extends ClientRequestType>(read: Try<T>): Try<T> {
     const slots = this.#pageReads
     return async (ownership, range, deadline) => {
-      if (!slots.tryAcquire(1) && !(await slots.acquire(1, deadline - this.#clock.now())))
+      if (!slots.tryAcquire(1) && !(await slots.acquire(1, deadline - this.#clock.now()))) {
         return AGAIN
+      }
       try {
         return await read(ownership, range, deadline)
       } finally {

@@ -36,8 +36,9 @@ export class SizeLookup {
     const { history } = replica
     if (!history.reaches(replica, this.#seq)) this.#sizes.clear()
     if (this.#sizes.size > 0) {
-      for (const entry of history.after(this.#seq))
+      for (const entry of history.after(this.#seq)) {
         for (const key of history.keysOf(entry)) this.#sizes.delete(key)
+      }
     }
     this.#seq = replica.seq
   }

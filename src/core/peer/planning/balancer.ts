@@ -70,12 +70,10 @@ export class Balancer {
     const peers = isSteady(layout) && isAtRest(layout) ? rangeLoads(survey) : undefined
     const made = peers && plan(peers, layout.settings)
     const now = this.#context.clock.now()
-    this.#unevenSince =
-      made?.unit === 'work' && made.moves.length > 0 ? (this.#unevenSince ?? now) : undefined
+    const hasMoves = made !== undefined && made.moves.length > 0
+    this.#unevenSince = hasMoves && made.unit === 'work' ? (this.#unevenSince ?? now) : undefined
     if (this.#unevenSince !== undefined && now - this.#unevenSince < PATIENCE_MS) return undefined
-    return peers === undefined || made === undefined || made.moves.length === 0
-      ? undefined
-      : new Waves(peers, made)
+    return peers !== undefined && hasMoves ? new Waves(peers, made) : undefined
   }
 
   async #run(): Promise<void> {
@@ -96,47 +94,33 @@ export class Balancer {
   async #carryOut(order: string[], waves: Waves): Promise<void> {
     const { view, life, agreement, reached } = this.#context
     const isOnTrack = (): boolean => this.#hasOrder(order) && isSteady(view.layout)
-    for (
-      let wave = waves.next();
-      wave.length > 0 && isOnTrack() && !life.stopped;
-      wave = waves.next()
-    ) {
+    for (let wave = waves.next(); wave.length > 0; wave = waves.next()) {
+      if (!isOnTrack() || life.stopped) return
       const [first] = wave
       if (first.type === 'reorder') {
         // A peer without keys may still have a range, and cannot change its place until it has
         // given that up.
-        await this.#ask(order, waves.unit, {
-          type: 'shift',
-          from: first.from,
-          to: first.from + (first.from === 0 ? 1 : -1),
-          amount: 0,
-          all: true
-        })
+        const { from } = first
+        const to = from === 0 ? 1 : from - 1
+        await this.#ask(order, waves.unit, { type: 'shift', from, to, amount: 0, all: true })
         applyReorder(order, first)
-        await agreement.submit({
-          type: 'reorder',
-          id: order[first.to],
-          after: order[first.to - 1] ?? null
-        })
+        const after = order[first.to - 1] ?? null
+        await agreement.submit({ type: 'reorder', id: order[first.to], after })
         reached?.('reordered')
       } else {
         let asked = false
+        const shifts = wave.filter(move => move.type === 'shift')
+        const onAsked = (): void => {
+          asked = true
+          life.changed()
+        }
         life.spawn(
-          Promise.all(
-            wave
-              .filter(move => move.type === 'shift')
-              .map(shift => this.#ask(order, waves.unit, shift))
-          ).then(() => {
-            asked = true
-            life.changed()
-          })
+          Promise.all(shifts.map(move => this.#ask(order, waves.unit, move))).then(onAsked)
         )
         await life.until(() => asked || !isOnTrack(), SHIFT_MS)
       }
-      while (
-        !(await life.until(() => isAtRest(view.layout) || !isOnTrack(), FUTILE_MS)) &&
-        !life.stopped
-      ) {
+      while (!(await life.until(() => isAtRest(view.layout) || !isOnTrack(), FUTILE_MS))) {
+        if (life.stopped) break
         if (isWaitingForRoom(await survey(this.#context))) return
       }
     }

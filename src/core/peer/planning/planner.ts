@@ -14,7 +14,7 @@ const IDLE_POLL_MS = 1000
 const ABSENT_MS = SILENCE_MS + IDLE_POLL_MS
 
 /** Times go by the clock of `FailureDetector`. */
-interface Watch {
+interface MemberState {
   heardAt: number
   answeringSince?: number
   downSince?: number
@@ -28,7 +28,7 @@ interface Watch {
 export class Planner {
   readonly #context: Context
   readonly #balancer: Balancer
-  readonly #watches = new Map<string, Watch>()
+  readonly #members = new Map<string, MemberState>()
   readonly #loads = new Map<string, Load>()
   readonly #submitting = new Set<string>()
   /** When any planner last polled this peer, and when one did that comes before it. */
@@ -36,7 +36,7 @@ export class Planner {
   #outrankedAt = 0
   #roundAt = -Infinity
   #changedAt = 0
-  #strayedAt = 0
+  #askedForNewsAt = 0
 
   constructor(context: Context) {
     this.#context = context
@@ -53,12 +53,9 @@ export class Planner {
 
   #isPlanner(): boolean {
     const rank = this.#rank(this.#context.id)
-    return (
-      isActive(this.#context) &&
-      (rank === 0 ||
-        (rank > 0 &&
-          this.#context.detector.now() - this.#outrankedAt > ABSENT_MS + (rank - 1) * BEAT_MS))
-    )
+    if (!isActive(this.#context) || rank < 0) return false
+    const unpolledMs = this.#context.detector.now() - this.#outrankedAt
+    return rank === 0 || unpolledMs > ABSENT_MS + (rank - 1) * BEAT_MS
   }
 
   onPolled(by: string): void {
@@ -77,7 +74,7 @@ export class Planner {
     const { view, detector, life, reached, id } = this.#context
     const now = detector.now()
     if (!this.#isPlanner()) {
-      this.#watches.clear()
+      this.#members.clear()
       this.#loads.clear()
       if (this.#rank(id) < 0) this.#outrankedAt = now
       return this.#lookForNews(now)
@@ -86,16 +83,15 @@ export class Planner {
     if (now - this.#roundAt >= (isBusy ? BUSY_POLL_MS : IDLE_POLL_MS) * 0.9) {
       this.#roundAt = now
       if (this.#rank(id) > 0) reached?.('planned as a stand-in')
-      life.spawn(
-        Promise.all(view.layout.members.map(member => this.#poll(member))).then(() =>
-          this.#balancer.consider({ layout: view.layout, loads: this.#loads })
-        )
-      )
+      const polls = view.layout.members.map(member => this.#poll(member))
+      const balance = (): void =>
+        this.#balancer.consider({ layout: view.layout, loads: this.#loads })
+      life.spawn(Promise.all(polls).then(balance))
     }
     // If most voters seem gone, it may well be this peer that is cut off, and it would mark
     // everyone down on its return.
     if (!hasMajority(view.layout.voters, this.#loads)) {
-      for (const watch of this.#watches.values()) watch.heardAt = now
+      for (const state of this.#members.values()) state.heardAt = now
       return
     }
     for (const member of view.layout.members) this.#submit(member.id, this.#changeFor(member, now))
@@ -111,8 +107,8 @@ export class Planner {
    */
   #lookForNews(now: number): void {
     const { view, network, random, life, id } = this.#context
-    if (now - this.#polledAt < ABSENT_MS || now - this.#strayedAt < BEAT_MS) return
-    this.#strayedAt = now
+    if (now - this.#polledAt < ABSENT_MS || now - this.#askedForNewsAt < BEAT_MS) return
+    this.#askedForNewsAt = now
     const others = [
       ...view.layout.members.map(member => member.id).filter(other => other !== id),
       ...network.seeds()
@@ -120,33 +116,33 @@ export class Planner {
     if (others.length > 0) life.spawn(view.fetch(others[Math.floor(random() * others.length)]))
   }
 
-  #watchOf(id: string): Watch {
-    let watch = this.#watches.get(id)
-    if (watch === undefined)
-      this.#watches.set(id, (watch = { heardAt: this.#context.detector.now(), isAsked: false }))
-    return watch
+  #stateOf(id: string): MemberState {
+    let state = this.#members.get(id)
+    if (state === undefined) {
+      state = { heardAt: this.#context.detector.now(), isAsked: false }
+      this.#members.set(id, state)
+    }
+    return state
   }
 
   async #poll({ id, run, health }: Member): Promise<void> {
     const { view, network, detector } = this.#context
-    const watch = this.#watchOf(id)
-    if (watch.isAsked || health === 'forgotten') return
-    watch.isAsked = true
+    const state = this.#stateOf(id)
+    if (state.isAsked || health === 'forgotten') return
+    state.isAsked = true
     const paceMs = this.#balancer.paceMs({ layout: view.layout, loads: this.#loads }, id)
-    const reply = await network.request(
-      id,
-      { type: 'poll', epoch: view.epoch, paceMs },
-      IDLE_POLL_MS
-    )
-    watch.isAsked = false
+    const poll = { type: 'poll' as const, epoch: view.epoch, paceMs }
+    const reply = await network.request(id, poll, IDLE_POLL_MS)
+    state.isAsked = false
     if (reply.type === 'load' && reply.run === run) {
-      watch.heardAt = detector.now()
-      watch.answeringSince ??= watch.heardAt
-      if (health !== 'up' || reply.load.stored !== this.#loads.get(id)?.stored)
-        this.#changedAt = watch.heardAt
+      state.heardAt = detector.now()
+      state.answeringSince ??= state.heardAt
+      if (health !== 'up' || reply.load.stored !== this.#loads.get(id)?.stored) {
+        this.#changedAt = state.heardAt
+      }
       this.#loads.set(id, reply.load)
     } else {
-      watch.answeringSince = undefined
+      state.answeringSince = undefined
       detector.missed(id)
       this.#loads.delete(id)
     }
@@ -154,16 +150,14 @@ export class Planner {
   }
 
   #changeFor(member: Member, now: number): LayoutChange | undefined {
-    const {
-      view: { layout },
-      detector
-    } = this.#context
+    const { view, detector } = this.#context
+    const { layout } = view
     const { id, run, health } = member
-    const watch = this.#watchOf(id)
+    const state = this.#stateOf(id)
     if (isRemovable(layout, member)) return { type: 'remove', id }
-    watch.downSince = health === 'down' ? (watch.downSince ?? now) : undefined
+    state.downSince = health === 'down' ? (state.downSince ?? now) : undefined
     if (health === 'up') {
-      if (now - watch.heardAt > ABSENT_MS) return { type: 'health', id, run, health: 'down' }
+      if (now - state.heardAt > ABSENT_MS) return { type: 'health', id, run, health: 'down' }
       const hasCopies =
         layout.settings.replicas === 1 ||
         layout.spans.every(span => span.copies.length > 0 || holds(span, id))
@@ -171,22 +165,22 @@ export class Planner {
     }
     if (health === 'forgotten') return undefined
     const isBack =
-      watch.answeringSince !== undefined &&
-      watch.heardAt - watch.answeringSince >= STEADY_MS / 2 &&
+      state.answeringSince !== undefined &&
+      state.heardAt - state.answeringSince >= STEADY_MS / 2 &&
       detector.isSteady(id)
     if (isBack) return { type: 'health', id, run, health: 'up' }
-    return watch.downSince !== undefined &&
-      now - watch.downSince > layout.settings.graceMs &&
-      watch.answeringSince === undefined
-      ? { type: 'health', id, run, health: 'lost' }
-      : undefined
+    const isPastGrace =
+      state.downSince !== undefined && now - state.downSince > layout.settings.graceMs
+    const isLost = isPastGrace && state.answeringSince === undefined
+    return isLost ? { type: 'health', id, run, health: 'lost' } : undefined
   }
 
   #submit(about: string, change: LayoutChange | undefined): void {
     const { life, reached } = this.#context
     if (change === undefined || this.#submitting.has(about)) return
-    if (change.type === 'voters' && change.voters.length === change.before.length)
+    if (change.type === 'voters' && change.voters.length === change.before.length) {
       reached?.('replaced voters')
+    }
     if (change.type === 'health' && change.health === 'lost') reached?.('gave up on a member')
     this.#submitting.add(about)
     life.spawn(this.#propose(change).then(() => this.#submitting.delete(about)))

@@ -11,25 +11,21 @@ export async function survey({ view, network }: Context): Promise<Survey> {
     await Promise.all(
       asked.map(async ({ id, health }) => {
         // One that is marked down may be back already, and must not be forgotten then.
-        const reply = await network.request(
-          id,
-          { type: 'poll', epoch: view.epoch, paceMs: null },
-          health === 'up' ? 2 * CALL_MS : CALL_MS / 3
-        )
+        const timeoutMs = health === 'up' ? 2 * CALL_MS : CALL_MS / 3
+        const poll = { type: 'poll' as const, epoch: view.epoch, paceMs: null }
+        const reply = await network.request(id, poll, timeoutMs)
         if (reply.type !== 'load' || reply.run === '') return
         loads.set(id, reply.load)
         await view.catchUp(id, reply.load.epoch)
       })
     )
     const result = { layout: view.layout, loads }
+    const isAnySilent = asked.some(({ id, health }) => health === 'up' && !loads.has(id))
+    if (tries === 3 || isAnySilent) return result
     // If a span changed while the answers came in, they do not add up.
-    if (
-      tries === 3 ||
-      asked.some(({ id, health }) => health === 'up' && !loads.has(id)) ||
-      result.layout.spans.every(
-        span => !loads.has(span.owner) || loadOf(result, span) !== undefined
-      )
+    const addsUp = result.layout.spans.every(
+      span => !loads.has(span.owner) || loadOf(result, span) !== undefined
     )
-      return result
+    if (addsUp) return result
   }
 }

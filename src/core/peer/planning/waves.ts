@@ -45,9 +45,8 @@ export class Waves {
       const made = wave.get(move)
       if (made === undefined) return [move]
       applyMove(this.#loads, made)
-      return move.type === 'shift' && made.type === 'shift' && made.amount < move.amount
-        ? [{ ...move, amount: move.amount - made.amount }]
-        : []
+      const isPartly = move.type === 'shift' && made.type === 'shift' && made.amount < move.amount
+      return isPartly ? [{ ...move, amount: move.amount - made.amount }] : []
     })
     return [...wave.values()]
   }

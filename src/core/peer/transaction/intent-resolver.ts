@@ -68,12 +68,8 @@ export class IntentResolver {
       const outcome = this.#txnRecords.get(outcomeId(txn))
       if (!committed || outcome?.kind !== 'outcome') return
       if (outcome.among !== undefined) this.#context.reached?.('looked for stray intents')
-      await finish(this.#client, {
-        txn,
-        anchor,
-        keys: unpackKeys(outcome.pending),
-        among: outcome.among
-      })
+      const { pending, among } = outcome
+      await finish(this.#client, { txn, anchor, keys: unpackKeys(pending), among })
     } catch (error) {
       // A span that it needs is out of service. The transaction records stay, so a later tick tries
       // again.

@@ -33,7 +33,7 @@ export class Locks {
   grants = 0
   readonly #clock: Clock
   /** In order. */
-  #line: Claim[] = []
+  #queue: Claim[] = []
   readonly #granted = new Set<Claim>()
   #lastPlace = 0
 
@@ -51,7 +51,7 @@ export class Locks {
    * span.
    */
   claim({ caller, born }: Place, low: Bytes, ranges: readonly Range[]): Claim {
-    const old = this.#line.find(claim => claim.caller === caller && claim.low === low)
+    const old = this.#queue.find(claim => claim.caller === caller && claim.low === low)
     const claim = old ?? {
       caller,
       born,
@@ -65,24 +65,24 @@ export class Locks {
     })
     this.#lastPlace = Math.max(this.#lastPlace, born)
     if (old?.born === born) return renewed
-    if (old !== undefined) this.#line.splice(this.#line.indexOf(old), 1)
+    if (old !== undefined) this.#queue.splice(this.#queue.indexOf(old), 1)
     renewed.born = born
-    this.#line.splice(this.#line.findLastIndex(other => isBefore(other, renewed)) + 1, 0, renewed)
+    this.#queue.splice(this.#queue.findLastIndex(other => isBefore(other, renewed)) + 1, 0, renewed)
     renewed.changed.fire()
     return renewed
   }
 
   /** The nearest claim before this one that wants any of its keys. */
   blockerOf(claim: Claim): Claim | undefined {
-    for (let at = this.#line.indexOf(claim) - 1; at >= 0; at--) {
-      const other = this.#line[at]
+    for (let at = this.#queue.indexOf(claim) - 1; at >= 0; at--) {
+      const other = this.#queue[at]
       if (this.#isRival(other, claim.caller) && other.ranges.meets(claim.ranges)) return other
     }
     return undefined
   }
 
   grant(claim: Claim): void {
-    if (claim.grantedAt !== undefined || !this.#line.includes(claim)) return
+    if (claim.grantedAt !== undefined || !this.#queue.includes(claim)) return
     claim.grantedAt = this.grants++
     this.#granted.add(claim)
   }
@@ -97,9 +97,9 @@ export class Locks {
   }
 
   #drop(isDropped: (claim: Claim) => boolean): void {
-    const dropped = this.#line.filter(isDropped)
+    const dropped = this.#queue.filter(isDropped)
     if (dropped.length === 0) return
-    this.#line = this.#line.filter(claim => !isDropped(claim))
+    this.#queue = this.#queue.filter(claim => !isDropped(claim))
     for (const claim of dropped) {
       this.#granted.delete(claim)
       claim.changed.fire()
@@ -114,9 +114,9 @@ export class Locks {
    * One of `keys` that a transaction before `caller` wants. A caller with no claim here comes last.
    */
   wantedBefore(caller: string, keys: readonly Bytes[]): Bytes | undefined {
-    if (this.#line.length === 0) return undefined
+    if (this.#queue.length === 0) return undefined
     const wanted = new RangeSet(keys.map(only))
-    const first = this.#line.find(claim => {
+    const first = this.#queue.find(claim => {
       return claim.caller === caller || (this.#isRival(claim, caller) && claim.ranges.meets(wanted))
     })
     return first?.caller === caller ? undefined : keys.find(key => first?.ranges.has(key))

@@ -30,11 +30,9 @@ export function examine(
   const { txn, reads } = request
   const check = new ReadCheck(txn.id, reads)
   const sizes = new SizeLookup(all.keys)
+  const readBytes = reads.reduce((bytes, read) => bytes + bytesOfBounds(read), 0)
   return {
-    bytes: reads.reduce(
-      (bytes, read) => bytes + bytesOfBounds(read),
-      request.keys.length + request.values.length
-    ),
+    bytes: readBytes + request.keys.length + request.values.length,
     advance: (builder, budget) =>
       check.advance(builder.replica, budget) && sizes.advance(builder, budget),
     refusal(builder, writes) {

@@ -20,7 +20,8 @@ export class Renewals {
 
   expire(): void {
     const now = this.#clock.now()
-    for (const [txn, at] of this.#renewedAt)
+    for (const [txn, at] of this.#renewedAt) {
       if (now - at > ABANDONED_MS) this.#renewedAt.delete(txn)
+    }
   }
 }

@@ -49,9 +49,9 @@ export class ReadCheck {
     this.#reads = reads
     for (const read of reads) {
       this.#seq = Math.min(this.#seq, read.seq)
-      if (isSingleKey(read))
+      if (isSingleKey(read)) {
         this.#keys.set(read.low, Math.min(read.seq, this.#keys.get(read.low) ?? Infinity))
-      else scans.push(read)
+      } else scans.push(read)
     }
     this.#scans = disjoint(scans)
   }
@@ -105,8 +105,9 @@ export class ReadCheck {
       if ((txnRecords.intentAt(key)?.txn ?? this.#txn) !== this.#txn) return key
     }
     for (const scan of this.#scans) {
-      for (const intent of txnRecords.intentsIn(scan))
+      for (const intent of txnRecords.intentsIn(scan)) {
         if (intent.txn !== this.#txn) return intent.key
+      }
     }
     return undefined
   }
