@@ -1,3 +1,7 @@
+// The layout is the one thing that peers agree on. But for founding and recovery, each epoch's
+// layout is decided by one instance of Paxos among the voters of the epoch before. `voter.ts` has
+// the acceptor's rules as pure functions, `proposer.ts` runs the rounds, and this file joins them
+// to the disk and the network. Reads and writes of keys never come this way.
 import { CALL_MS } from '../../limits.js'
 import type { LayoutChange } from '../../model/layout/changes.js'
 import { plannersOf } from '../../model/layout/placement.js'
@@ -20,6 +24,7 @@ export class Agreement {
   /** When each voter was last asked, if it has not answered since. */
   readonly #unansweredAt = new Map<string, number>()
   #voter: VoterState
+  /** When a majority of the voters was last known to answer. */
   #answeredAt = -Infinity
 
   constructor(
@@ -89,6 +94,8 @@ export class Agreement {
 
   async #take<R>({ state, reply }: Step<R>): Promise<R> {
     if (state === this.#voter) return reply
+    // Memory first, so that a request that comes during the write meets this promise. Disk before
+    // the reply, or a restart could make this voter go back on its word.
     this.#voter = state
     await this.#persist(state)
     return reply

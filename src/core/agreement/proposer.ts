@@ -24,6 +24,7 @@ export class Proposer {
   readonly #context: ProposerContext
   #waiting: Array<{ change: LayoutChange; resolve: (settled: boolean) => void }> = []
   #running = false
+  /** The last round that it used, or one above the highest that has outvoted it. */
   #round = 0
 
   constructor(context: ProposerContext) {
@@ -62,6 +63,7 @@ export class Proposer {
       const round = ++this.#round
       if ((await this.#vote(base, wanted, round)) === wanted) return true
       if (view.epoch > base.epoch) continue
+      // Nobody outvoted it, so too few voters answered, and another round would fare no better.
       if (this.#round === round) return false
       await life.sleep(random() * 10 * 2 ** rounds)
     }

@@ -12,8 +12,11 @@ import {
 
 /** What a voter has said about the layout of one epoch. */
 export const VoterStateShape = v.object({
+  /** The epoch that is being decided. It never falls, and the other fields are about it alone. */
   epoch: Count,
+  /** The highest ballot that it has heeded. It refuses every lower one. */
   promised: BallotShape,
+  /** The last layout that it accepted, under a ballot no higher than `promised`. */
   vote: v.nullable(VoteShape)
 })
 export type VoterState = v.InferOutput<typeof VoterStateShape>
@@ -21,6 +24,7 @@ export type VoterState = v.InferOutput<typeof VoterStateShape>
 const NO_BALLOT: Ballot = { round: 0, run: '' }
 export const NEW_VOTER: VoterState = { epoch: 0, promised: NO_BALLOT, vote: null }
 
+/** Ballots of the same round are ordered by run, so no two proposers ever share one. */
 export function isAbove(a: Ballot, b: Ballot): boolean {
   return a.round > b.round || (a.round === b.round && a.run > b.run)
 }

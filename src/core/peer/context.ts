@@ -10,6 +10,7 @@ import type { View } from './view.js'
 
 /** What every part of a peer works with. */
 export interface Context extends Environment {
+  /** The member id, and this start of the peer. See `Identity`. */
   id: string
   run: string
   store: Store

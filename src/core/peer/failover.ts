@@ -83,6 +83,7 @@ export class Failover {
     // back.
     if (!(await agreement.votersAnswer())) replica.ownerHeardAt = detector.now()
     if (spanIf(view.layout, span) === undefined || !this.#isOwnerGone(span, replica)) return
+    // Seal first, so that no further lease is granted while the last one runs out.
     replica.sealed = true
     const isCurrent = (): boolean => spanIf(view.layout, span) !== undefined
     // The owner may still be answering reads under the last lease from here.

@@ -3,7 +3,9 @@ import { type Layout, memberOf } from '../../model/layout/layout.js'
 import type { Clock } from '../runtime/clock.js'
 
 interface Suspicion {
+  /** How long the member has to go without a miss to be trusted again. */
   steadyMs: number
+  /** When it will have done so, by `FailureDetector.now`. */
   until: number
 }
 
@@ -20,6 +22,7 @@ function steadyMsAfter(last: Suspicion | undefined, now: number): number {
 export class FailureDetector {
   readonly #clock: Clock
   readonly #suspicions = new Map<string, Suspicion>()
+  /** What `now` was at the last tick, which came at `#tickedAt` by the monotonic clock. */
   #awakeMs = 0
   #tickedAt: number
 

@@ -33,6 +33,7 @@ export class Heartbeat {
 
   async #beat(to: string, ownerships: Ownership[]): Promise<void> {
     const { view, network, clock, detector, life, run } = this.#context
+    // A lease counts from before it was asked for, so it ends here before it does at the copy.
     const askedAt = momentOf(clock)
     const leases = ownerships.map(({ span: { low, version } }) => ({ low, version }))
     const beat = { type: 'beat' as const, epoch: view.epoch, run, leases }

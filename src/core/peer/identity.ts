@@ -15,6 +15,7 @@ export interface Identity {
    * self.
    */
   id: string
+  /** The libp2p id, by which the member is reached. */
   peerId: string
   /** This start of the peer. */
   run: string
@@ -23,7 +24,9 @@ export interface Identity {
    * this is an old copy.
    */
   earlier: string[]
+  /** The layout on disk at the start. Undefined until the peer has founded or joined a mesh. */
   layout: Layout | undefined
+  /** Whether there was such a layout. */
   joined: boolean
 }
 
@@ -39,9 +42,11 @@ export async function openIdentity(
   const runs = stored?.runs ?? []
   const knownRun = (layout && memberOf(layout, id)?.run) ?? ''
   const since = runs.slice(Math.max(0, runs.indexOf(knownRun)))
+  // The mesh most likely knows one of the oldest or of the newest, so the middle one goes.
   const earlier =
     since.length <= MAX_RUNS_REMEMBERED ? since : since.toSpliced(MAX_RUNS_REMEMBERED / 2, 1)
   const run = randomId(random)
+  // On disk before the mesh hears of the run, or after a crash this would pass for an old copy.
   await save(store, record('identity', { id, runs: [...earlier, run] }))
   return { id, peerId, run, earlier, layout, joined: layout !== undefined }
 }

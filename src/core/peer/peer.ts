@@ -1,3 +1,10 @@
+// A peer: one member of the mesh. All that it does follows from the latest layout that it knows. A
+// request comes in at `#handle` and goes to its file in `handlers/`. A new layout comes in at
+// `#onLayout`, after which the reconciler starts whatever work it calls for.
+//
+// `holding/` keeps the spans that the peer stores, `owning/` serves those that it owns, `handover/`
+// moves them, `transaction/` has the owner's half of a commit, and `planning/` the duties of the
+// planner.
 import type { CallOptions, Settings } from '../../api.js'
 import { messageOf, RangemeshError } from '../../errors.js'
 import { DISK_CALL_MS, SHUTDOWN_MS, TICK_MS } from '../../limits.js'
@@ -49,6 +56,7 @@ export class PeerCore {
   readonly #components: Components
   readonly #membership: Membership
   readonly #recovery: Recovery
+  /** The contacts last given to `onContacts`, as JSON. */
   #contacts = ''
   #isLookDue = false
 
@@ -219,6 +227,7 @@ export class PeerCore {
     const { replicas, ownerships, planner } = this.#components
     this.#learnContacts(layout)
     detector.onLayout(layout, before)
+    // All in one turn and in this order: no ownership may see a replica of another version.
     ownerships.endOutdated(layout)
     replicas.adopt(layout, [record(LAYOUT_RECORD, layout)])
     ownerships.beginNew(layout)

@@ -56,7 +56,9 @@ export class Reconciler {
   readonly #failing = new Set<string>()
   /** Members that lately had no room for a span. They may still have room for a smaller one. */
   #refusals: Array<{ span: string; by: string; at: number }> = []
+  /** Numbers the handovers, so that a receiver can tell a late message from a current one. */
   #attempts = 0
+  /** The peer is stopping, and starts nothing more. */
   #retired = false
 
   constructor(context: Context, replicas: ReplicaStore, ownerships: Ownerships, work: WorkSample) {

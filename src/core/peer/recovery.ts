@@ -12,6 +12,7 @@ const ROLL_CALLS = 4
 /** Carries on after most voters are gone for good, with whichever members are running. */
 export class Recovery {
   readonly #context: Context
+  /** The members that `assess` found silent, and that `recover` will forget. */
   #gone: string[] = []
 
   constructor(context: Context) {

@@ -23,6 +23,7 @@ export class View {
     this.#onChange = onChange
   }
 
+  /** It only rises, and is 0 until the peer is a member. */
   get epoch(): number {
     return this.#layout?.epoch ?? 0
   }

@@ -12,6 +12,7 @@ export class Lifetime {
   readonly #stop: Signal
   readonly #changed: Signal
   #stopped = false
+  /** The end of the chain of those who wait in `nextTurn`. */
   #lastTurn = Promise.resolve()
 
   constructor(clock: Clock, onError: (error: unknown) => void) {

@@ -13,6 +13,7 @@ export class Semaphore {
   capacity: number
   readonly #life: Lifetime
   readonly #waiters = new Set<Waiter>()
+  /** How many callers are inside, and the sum of their weights. */
   #inside = 0
   #weight = 0
 

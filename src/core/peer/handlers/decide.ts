@@ -4,6 +4,9 @@ import { outcomeId } from '../holding/txn-records.js'
 import { AGAIN, type Command } from '../owning/command.js'
 import type { RequestHandler } from './handler.js'
 
+/**
+ * Says whether a transaction has committed. Unless the request only peeks, a "no" is made final.
+ */
 export const onDecide: RequestHandler<'decide'> = ({ dispatcher, renewals, replicas }, request) => {
   const { txn } = request
   const peek = (): ReplyOf<'decide'> => ({
@@ -21,6 +24,7 @@ export const onDecide: RequestHandler<'decide'> = ({ dispatcher, renewals, repli
   })
 }
 
+/** The fence is ordered with the commit, so a commit that is still on its way is refused. */
 function fenceUnlessCommitted(txn: string): Command<ReplyOf<'decide'>> {
   return {
     bytes: 0,

@@ -1,7 +1,10 @@
 import { STALE } from '../../../model/protocol/exchange.js'
 import type { RequestHandler } from './handler.js'
 
-/** Tells an owner that is aligning its holders how far this one is, and grants it a first lease. */
+/**
+ * Tells an owner that is aligning its holders how far this one is, and grants it a first lease. On
+ * the wire, the request to align is called `level`.
+ */
 export const onLevel: RequestHandler<'level'> = async (
   { context, copy, replicas },
   request,

@@ -15,6 +15,7 @@ import type { RequestHandler } from './handler.js'
 export const onWrite: RequestHandler<'write'> = (peer, request) => {
   const { clock } = peer.context
   const writes = unpackWrites(request)
+  // Only the locks granted before now hold it up, or a stream of transactions could starve it.
   const { grants } = peer.locks
   const divideAt = request.divisible === true ? clock.now() + BLOCKED_MS : Infinity
 

@@ -40,6 +40,7 @@ export async function packMetadata(
   const journal = [...partsOf(entries, most, entry => entry.keys.length)]
   const txnRecords = [...partsOf(replicas.txnRecords.within(replica), most, bytesOfTxnRecord)]
   const watchMs = Math.max(0, replica.watchedUntil - context.clock.now())
+  // On the wire, transaction records are called `marks`.
   const rest: SpanMetadata = {
     seq: replica.seq,
     size: replica.size,

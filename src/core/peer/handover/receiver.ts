@@ -14,11 +14,17 @@ import type { Replica } from '../holding/replica.js'
 /** One attempt to copy one version of a span here. */
 interface Incoming {
   version: number
+  /** The sender's count. At one version, a higher attempt replaces a lower one. */
   attempt: number
+  /** Where the chunks go. Undefined while the range is being cleared for it. */
   replica?: Replica
+  /** The only chunk that will be taken next. */
   nextIndex: number
+  /** The JSON of the span's metadata so far, which chunks carry as `luggage`. */
   metadata: string
+  /** Entries that were sent ahead of the metadata. They are stored with the last chunk. */
   journal: JournalEntry[]
+  /** When the sender was last heard, by the clock of `FailureDetector`. */
   heardAt: number
 }
 
@@ -52,6 +58,7 @@ export class Receiver {
     return { type: 'accepted', bytes: taken }
   }
 
+  /** The span that the request is about, if this peer may be sent a copy of it now. */
   #spanOf(request: { low: string; version: number }): Span | undefined {
     const span = spanIf(this.#context.view.layout, request)
     if (span === undefined || holds(span, this.#context.id)) return undefined
@@ -80,6 +87,7 @@ export class Receiver {
     // A later attempt or a new version may come during any of the waits below.
     const isCurrent = (): boolean =>
       this.#incoming.get(span.low) === incoming && this.#spanOf(request) !== undefined
+    // The sender's journal reaches back to where this peer left off, so it need only catch up.
     if (old?.role === 'retired' && old.seq >= request.notedFrom) {
       incoming.replica = old
       this.#replicas.expect(old, request.bytes)

@@ -30,12 +30,14 @@ export class Transfer implements BatchObserver {
   readonly #context: Context
   readonly #ownership: Ownership
   readonly #attempt: number
+  /** Keys written since the last step. The pipeline pauses while there are too many. */
   #written = new Set<Bytes>()
   #writtenBytes = 0
   /** Keys that a returning holder missed. */
   #missed: Bytes[] = []
   /** Where the next page starts; null once all are sent. */
   #cursor: Bytes | null
+  /** The number of the next chunk. */
   #index = 0
 
   constructor(context: Context, ownership: Ownership, to: string, attempt: number) {
@@ -83,6 +85,7 @@ export class Transfer implements BatchObserver {
     // The journal may have been cut short in the meantime.
     if (replica.journalFrom > reply.seq) return this.#fail('stale')
     reached?.('caught up')
+    // `unsure` has the keys of its last batch, which the other holders may never have got.
     const unsure = unpackKeys(reply.unsure)
     this.#missed = [...new Set([...unsure, ...entries.flatMap(entry => unpackKeys(entry.keys))])]
     this.#cursor = null
@@ -148,6 +151,7 @@ export class Transfer implements BatchObserver {
     return { keys: keys.slice(at, at + values.length), values }
   }
 
+  /** On the wire, a slice of the span's metadata is called `luggage`. */
   async #send(
     { keys, values }: Writes,
     extras: { luggage?: string; last?: boolean; ahead?: Ahead } = {}

@@ -6,6 +6,7 @@ import type { PackedHistory } from '../../../model/protocol/batch.js'
 
 type Floor = PackedHistory['floors'][number]
 export type HistoryEntry = PackedHistory['entries'][number]
+/** `at` is when this peer got the entry. */
 type Timed = HistoryEntry & { at: number }
 
 const ENTRY_OVERHEAD_BYTES = 200
@@ -21,9 +22,10 @@ const sizeOf = (entry: HistoryEntry): number =>
 export class History {
   /** For each part of the span, the batch after which nothing is missing. */
   #floors: Floor[]
-  /** By `seq`, from `#first` on. */
+  /** By `seq`, from `#first` on. Dropping one raises the floors of its range to its `seq`. */
   #entries: Timed[]
   #first = 0
+  /** The size of the entries from `#first` on. */
   #bytes: number
   /** The keys of the entries that were asked for last: most transactions ask for the same few. */
   readonly #unpacked = new Map<HistoryEntry, Set<Bytes>>()
@@ -61,6 +63,7 @@ export class History {
     return history
   }
 
+  /** The batch after which nothing is missing anywhere in the span. */
   get floor(): number {
     return Math.max(...this.#floors.map(floor => floor.seq))
   }

@@ -49,6 +49,7 @@ function slimLastEntry(replica: Replica, records: RecordWrite[]): void {
     size,
     keys,
     values: null,
+    // The stored name of a batch's transaction records.
     marks: [],
     receipts: [],
     fenced: [],
@@ -58,6 +59,10 @@ function slimLastEntry(replica: Replica, records: RecordWrite[]): void {
   replica.noted.bytes = Math.max(0, replica.noted.bytes - last.bytes + (slim[1]?.length ?? 0))
 }
 
+/**
+ * Adds the replica's newest batch, and drops the entries that nobody needs. If the journal outgrows
+ * its limits it is cut short all the same, and a holder that is away gets a whole new copy.
+ */
 export function appendToJournal(
   replica: Replica,
   batch: Batch,

@@ -10,6 +10,7 @@ import type { Context } from '../context.js'
 import { readRecords, record, save } from '../records.js'
 import type { TxnRecords } from './txn-records.js'
 
+/** On disk, a range that is yet to be deleted is called a `sweep`. */
 const PREFIX = 'sweep/'
 const MANY_DELETES = 500
 
@@ -20,6 +21,7 @@ const MANY_DELETES = 500
 export class RangeDeleter {
   readonly #context: Context
   readonly #txnRecords: TxnRecords
+  /** By the name of its record, which goes in the same write as the range's last keys. */
   readonly #ranges = new Map<string, Range>()
   #running = false
 

@@ -11,15 +11,22 @@ const NO_KEYS: Range = { low: '', high: '' }
 
 const OVERHEAD_BYTES = 100
 
+/** A receipt, the name of its record, and the bytes that it counts for. */
 interface Kept {
   name: string
   receipt: Receipt
   bytes: number
 }
+
+/** What is remembered of one client. */
 interface Session {
+  /** The client has finished with every request below this number. It never falls. */
   floor: number
+  /** When its last receipt came. A session that stays idle is forgotten whole. */
   touchedAt: number
+  /** The sum over `requests`. */
   bytes: number
+  /** By request number. A request that was applied in parts has a receipt for each. */
   requests: Map<number, Kept[]>
 }
 
@@ -27,6 +34,7 @@ interface Session {
 export class Receipts {
   readonly #clock: Clock
   readonly #sessions = new Map<string, Session>()
+  /** The highest number in the name of a record. */
   #count = 0
 
   constructor(clock: Clock) {

@@ -1,3 +1,7 @@
+// What a peer stores, whether as owner or as copy. Each span that it holds has a `Replica`, with a
+// journal on disk and a history in memory. Receipts and transaction records are kept for the peer
+// as a whole, so a split or a merge moves none of them. All that a batch changes on disk goes in
+// one atomic write, and so do a new layout and the replicas that it changes.
 import {
   COPY_HISTORY_BYTES,
   HISTORY_BYTES,
@@ -38,8 +42,9 @@ export class ReplicaStore {
   readonly receipts: Receipts
   readonly deleter: RangeDeleter
   readonly #context: Context
+  /** The limit that the peer was given. `capacity` minds the disk as well. */
   readonly #capacity: number
-  /** By `low`. */
+  /** By `low`. No two overlap. */
   #all = new Map<string, Replica>()
 
   constructor(context: Context, capacity: number | undefined) {
@@ -53,6 +58,7 @@ export class ReplicaStore {
     const { store, clock } = this.#context
     for (const [, stored] of await readRecords(store, REPLICA_PREFIX, ReplicaShape)) {
       const replica = new Replica(stored)
+      // It may have been sealed for a proposal that can still be decided, and seals are not stored.
       replica.sealed = true
       replica.restarted = true
       replica.reservedUntil = clock.now() + RESERVATION_MS
@@ -218,6 +224,7 @@ export class ReplicaStore {
     const same = overlapping.find(replica => sameBounds(replica, span))
     // This keeps a receiver's keys until it has learnt the outcome of the handover.
     if (same?.version === span.version) return same
+    // One that stopped before the span's base has missed batches that no journal can supply.
     const current = same !== undefined && same.seq >= span.base.seq ? same : undefined
     let replica: Replica
     if (holds(span, id)) {

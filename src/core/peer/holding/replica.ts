@@ -12,23 +12,29 @@ import { History } from './history.js'
  */
 export const BEHIND = -1
 
+/** On disk, a replica is called a `piece`. */
 export const REPLICA_PREFIX = 'piece/'
 export const ReplicaShape = v.object({
+  /** Names its records. New bounds make a new replica, with a new id. */
   id: Id,
   ...rangeFields,
+  /** The version of the span that it belongs to. It follows no owner of another. */
   version: Count,
   /**
-   * `intake`: being copied here. `ready`: copied, and waiting for the outcome of the handover.
-   * `retired`: no longer held, but kept so as to catch up.
+   * `holder`: the layout names this peer as owner or copy. `intake`, the stored word for receiving:
+   * being copied here. `ready`: copied, and waiting for the outcome of the handover. `retired`: no
+   * longer held, but kept so as to catch up.
    */
   role: v.picklist(['holder', 'intake', 'ready', 'retired']),
-  /** The last batch applied. */
+  /** The last batch applied, or `BEHIND`, which is also what a copy starts with as it arrives. */
   seq: Amount,
+  /** As of batch `seq`. While it is copied here, the bytes that it is expected to reach. */
   size: SizeShape,
   /** False for a salvaged replica until its keys have been counted. */
   counted: v.boolean(),
   /** The journal has every batch from this one on. */
   journalFrom: Count,
+  /** Whether a watch was following it, so that values are kept after a restart too. */
   watched: v.boolean(),
   /** What the journal has gained since it was last cut short. */
   noted: v.optional(SizeShape),
@@ -37,7 +43,7 @@ export const ReplicaShape = v.object({
 })
 export type ReplicaRecord = v.InferOutput<typeof ReplicaShape>
 
-/** What a peer has of one span. */
+/** What a peer has of one span. `ReplicaShape` explains the fields that are stored. */
 export class Replica {
   readonly id: string
   readonly low: Bytes
@@ -59,16 +65,18 @@ export class Replica {
    */
   sealed = false
   /**
-   * When the last lease that this copy granted has surely run out, and who got it. `twinUntil` is
-   * the same for an earlier run of that owner, which may be alive still if its directory was
-   * copied.
+   * The last lease that this copy granted: it has surely run out at `until`, and went to this `run`
+   * of `owner`. The copy must not take over before then. `earlierRunUntil` is the same for an
+   * earlier run of that owner, which may be alive still if its directory was copied.
    */
   grant = { until: 0, owner: '', run: '', earlierRunUntil: 0 }
-  /** By the clock of `FailureDetector`. */
+  /** When the owner last sent a batch or got a lease, by the clock of `FailureDetector`. */
   ownerHeardAt = 0
   /** The journal's entry for the last batch, and the bytes that it takes. */
   lastEntry: { seq: number; size: Size; keys: string; bytes: number } | undefined
+  /** Until then batches keep their values in the history and the journal, for watches. */
   watchedUntil = 0
+  /** When `reserved` lapses, if its batch has not come. */
   reservedUntil = 0
   /** While it is copied here, the bytes of its `size` that have yet to arrive. */
   dueBytes = 0

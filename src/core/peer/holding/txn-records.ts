@@ -12,6 +12,7 @@ import { partsOf } from '../../../model/protocol/parts.js'
 import type { RecordWrite, Store } from '../../runtime/store.js'
 import { readRecords, record } from '../records.js'
 
+/** On disk and on the wire, a transaction record is called a `mark`. */
 const PREFIX = 'mark/'
 
 export const intentId = (key: Bytes): string => 'i' + key
@@ -37,15 +38,21 @@ export interface RecordsOfTxn {
   bytes: number
 }
 
-/** The intents and outcomes of the transactions under way. All are in memory too. */
+/**
+ * The intents and outcomes of the transactions under way. All are in memory too. A key has at most
+ * one intent. An outcome lies at its transaction's anchor, and says that it has committed.
+ */
 export class TxnRecords {
+  /** The sum of `bytesOfTxnRecord` over all of them. */
   bytes = 0
   /** The room that is kept for the intents. */
   growth = 0
   /** Twice: the tree for ranges, and the map because it finds one key many times faster. */
   readonly #intentsByKey = new Map<Bytes, Intent>()
   readonly #intents = sortedMap<Intent>()
+  /** By transaction. */
   readonly #outcomes = new Map<string, Outcome>()
+  /** The same records once more. A transaction that has none has no entry. */
   readonly #byTxn = new Map<string, RecordsOfTxn>()
 
   async load(store: Store): Promise<void> {

@@ -21,10 +21,13 @@ export interface Alignment {
   isOver: () => boolean
 }
 
+/** What a copy has said of itself. */
 interface State {
   id: string
   seq: number
+  /** How long its lease to an earlier run of this owner may still last. */
   waitMs: number
+  /** The batch after which its history is complete. */
   floor: number
 }
 
@@ -35,6 +38,7 @@ export async function alignHolders(job: Alignment): Promise<boolean> {
   const { context, replicas, span, replica, isOver } = job
   if (!replica.counted) await recount(context, replicas, replica, isOver)
   while (!isOver()) {
+    // The empty write waits for this peer's own last batch, which may not be on disk yet.
     const [, ...answers] = await Promise.all([
       replicas.save([]),
       ...span.copies.map(id => ask(job, id))
@@ -44,6 +48,7 @@ export async function alignHolders(job: Alignment): Promise<boolean> {
     if (states.length === span.copies.length && (await rollForward(job, states))) {
       await recall(job, states)
       const waitMs = Math.max(0, ...states.map(state => state.waitMs))
+      // That run may be alive in a copy of this directory, and still answering reads.
       if (waitMs > 0) await context.life.sleep(waitMs)
       return !isOver()
     }
@@ -64,6 +69,7 @@ async function ask(
   id: string
 ): Promise<State | undefined> {
   const askedAt = momentOf(context.clock)
+  // On the wire, the request to align is called `level`.
   const request = { type: 'level' as const, ...about(context, span), run: context.run }
   const reply = await context.network.request(id, request, 2 * CALL_MS)
   if (reply.type !== 'state') return undefined

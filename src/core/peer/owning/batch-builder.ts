@@ -12,6 +12,7 @@ import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Replica } from '../holding/replica.js'
 import { bytesOfTxnRecord, growthOf, intentId, type TxnRecords } from '../holding/txn-records.js'
 
+/** In place of the bytes of an entry, where the key has none. */
 export const ABSENT = -1
 
 /**
@@ -20,13 +21,16 @@ export const ABSENT = -1
  */
 export class BatchBuilder {
   readonly replica: Replica
+  /** The writes in order: `keys`, `values` and `replaced` are columns of the same length. */
   readonly keys: Bytes[] = []
   readonly values: Array<Bytes | null> = []
   /** For each write, the bytes of the entry that it replaces, or `ABSENT`. */
   readonly replaced: number[] = []
   /** The bytes that each key written here ends up with. */
   readonly written = new Map<Bytes, number>()
+  /** The transaction records that it sets, by id. `null` removes one. */
   readonly txnRecords = new Map<string, TxnRecord | null>()
+  /** The transactions that it gives up for dead, so that their commits are refused. */
   readonly fenced: string[] = []
   /**
    * Keys that a plain write is waiting for. No new intent may take them, or it might wait for ever.
@@ -34,6 +38,7 @@ export class BatchBuilder {
   readonly awaited = new Set<Bytes>()
   /** The work of putting it together. */
   readonly budget: Budget
+  /** For how much longer the holders are to keep values for watches. */
   watchMs: number
   /** The bytes of stored entries that were looked up ahead. */
   lookedUp: ReadonlyMap<Bytes, number> | undefined
@@ -41,9 +46,12 @@ export class BatchBuilder {
   readonly #replicas: ReplicaStore
   readonly #tightest: { name: string; room: number }
   readonly #receipts: Receipt[] = []
+  /** The requests that have a receipt in this batch. */
   readonly #tickets = new Set<string>()
+  /** The span's size with the writes so far. */
   readonly #size: Size
   readonly #sizeBefore: Size
+  /** About how large the batch is on the wire. */
   #payloadBytes = 0
   /** By how much the room that is kept for intents changes. */
   #intentGrowth = 0
@@ -197,6 +205,7 @@ export class BatchBuilder {
       keys: pack(this.keys),
       values: pack(this.values),
       size: this.#size,
+      // The name of the transaction records on disk and on the wire.
       marks: [...this.txnRecords],
       receipts: this.#receipts,
       fenced,

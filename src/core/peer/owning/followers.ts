@@ -5,14 +5,17 @@ import { type Moment, momentOf } from '../../runtime/clock.js'
 import type { Context } from '../context.js'
 
 interface Follower {
-  /** Before the lease was asked for. */
+  /** When its latest lease was asked for. The copy counts from later, so it waits long enough. */
   leasedAt: Moment
-  /** These two go by the clock of `FailureDetector`. */
+  /** When it last granted a lease or stored a batch, by the clock of `FailureDetector`. */
   answeredAt: number
+  /** Since when it has owed an answer to a batch or a reservation, by the same clock. */
   storingSince: number | undefined
+  /** The bytes that it last said it could take. */
   room: number
   /** When `room` was last told in answer to a batch or a reservation. */
   roomAt: number
+  /** It lacks more than aligning can give it, and stays so for this version. */
   behind: boolean
 }
 
@@ -47,6 +50,7 @@ export class Followers {
   }
 
   granted(id: string, askedAt: Moment, room: number): void {
+    // Answers may overtake each other, and an older one must not shorten the lease.
     if (askedAt.now < (this.#followers.get(id)?.leasedAt.now ?? Infinity)) return
     this.#update(id, { leasedAt: askedAt, answeredAt: this.#context.detector.now() })
     // A slow answer may tell of room that a batch has taken since.

@@ -1,3 +1,7 @@
+// How an owner serves a span. The dispatcher finds the `Ownership` for a request. A write becomes a
+// command, the pipeline gathers commands into a batch, and the reply leaves once every holder has
+// that batch on disk. A read is answered from this peer's store alone, under a lease from every
+// copy. Each version of the span starts by aligning its holders (`align.ts`).
 import { nameOf, type Span } from '../../../model/layout/layout.js'
 import { fewestHolders } from '../../../model/layout/placement.js'
 import type { Contents } from '../../../model/layout/span-changes.js'
@@ -19,12 +23,13 @@ export class Ownership {
   readonly replica: Replica
   readonly followers: Followers
   readonly pipeline: Pipeline
-  /** The last batch that every holder has. */
+  /** The last batch that every holder has. `replica.seq` is one more while a batch is stored. */
   seq = 0
   /** Whether a write has had to wait for the span to gain a holder. */
   needsHolder = false
   readonly #context: Context
   readonly #replicas: ReplicaStore
+  /** It is `serving` once the holders are aligned. A seal is kept in the replica, not here. */
   #state: 'aligning' | 'serving' | 'over' = 'aligning'
 
   /** `paceMs` is the pause that is asked for each thousand keys added. */
@@ -71,10 +76,12 @@ export class Ownership {
     return this.#state === 'over' || this.#context.life.stopped
   }
 
+  /** Enough for a write, which needs no lease: a copy that is taking over refuses the batch. */
   get isOpen(): boolean {
     return this.#state === 'serving' && !this.replica.sealed && !this.#context.life.stopped
   }
 
+  /** Without a lease, a copy may have taken over and acknowledged writes that are not here. */
   get mayRead(): boolean {
     return this.isOpen && this.followers.hasLease()
   }

@@ -10,6 +10,7 @@ export class Ownerships {
   readonly #replicas: ReplicaStore
   /** By `low`. */
   readonly #ownerships = new Map<string, Ownership>()
+  /** The pause for each thousand keys added that the planner asked for, and when that lapses. */
   #pace = { ms: 0, until: 0 }
 
   constructor(context: Context, replicas: ReplicaStore) {

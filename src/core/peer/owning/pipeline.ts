@@ -32,7 +32,9 @@ export interface PipelineOwner {
 
 interface Waiting {
   command: Command<unknown>
+  /** When it is sent back with `AGAIN`, if no batch has taken it. */
   deadline: number
+  /** What `apply` returned. It is held back until every holder has the batch. */
   reply?: unknown
   resolve: (reply: unknown) => void
 }
@@ -47,11 +49,16 @@ export class Pipeline {
   readonly observers = new Set<BatchObserver>()
   readonly #context: Context
   readonly #owner: PipelineOwner
+  /** The commands that no batch has taken. Nothing of them has been applied. */
   #queue: Waiting[] = []
   #queuedBytes = 0
+  /** The batch that some holder may still lack, and the commands that are in it. */
   #flight: { builder: BatchBuilder; taken: Waiting[] } | undefined
+  /** Reads that wait for `#flight` to end. They run before the next batch starts. */
   #onQuiet: Array<() => void> = []
+  /** Whether `#run` is under way or due. It stays true once a batch could not be stored. */
   #running = false
+  /** Whether `#run` is waiting because no command could go ahead. */
   #blocked = false
 
   constructor(context: Context, owner: PipelineOwner) {
@@ -163,6 +170,10 @@ export class Pipeline {
     this.turnAway(true)
   }
 
+  /**
+   * Puts the next batch in flight. If no command is ready it returns `unfinished` when some need
+   * more steps, and undefined when all have to wait for something else.
+   */
   #start(
     previewer: Waiting | undefined,
     preview: Page | undefined

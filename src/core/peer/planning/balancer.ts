@@ -31,7 +31,9 @@ export class Balancer {
   readonly #context: Context
   readonly #isPlanner: () => boolean
   #running = false
+  /** What the plan under way will reach. Writers are paced only while there is one. */
   #aim: Aim | undefined
+  /** Since when every plan has called for moving work. */
   #unevenSince: number | undefined
 
   constructor(context: Context, isPlanner: () => boolean) {

@@ -1,3 +1,7 @@
+// What one voter does for the whole mesh. It polls the members, and proposes changes to their
+// health and to the voters. From the same polls `balancer.ts` has the policy in `model/balance`
+// make a plan, and asks the owners to carry it out in waves. None of it is stored: a voter that
+// takes the duty over starts from the layout and its own polls.
 import { BEAT_MS, SILENCE_MS, STEADY_MS } from '../../../limits.js'
 import type { LayoutChange } from '../../../model/layout/changes.js'
 import { holds, type Member } from '../../../model/layout/layout.js'
@@ -13,11 +17,15 @@ const BUSY_POLL_MS = 200
 const IDLE_POLL_MS = 1000
 const ABSENT_MS = SILENCE_MS + IDLE_POLL_MS
 
-/** Times go by the clock of `FailureDetector`. */
+/** What the planner has seen of a member. Times go by the clock of `FailureDetector`. */
 interface MemberState {
+  /** When it last answered, or when the planner began to count its silence. */
   heardAt: number
+  /** Since when it has answered every poll. */
   answeringSince?: number
+  /** When this planner first saw it marked down. Its grace period counts from then. */
   downSince?: number
+  /** Whether a poll is under way. */
   isAsked: boolean
 }
 
@@ -29,12 +37,16 @@ export class Planner {
   readonly #context: Context
   readonly #balancer: Balancer
   readonly #members = new Map<string, MemberState>()
+  /** The loads of just those members that answered their last poll. */
   readonly #loads = new Map<string, Load>()
+  /** What a proposal is under way about: a member's id, or `voters`. */
   readonly #submitting = new Set<string>()
   /** When any planner last polled this peer, and when one did that comes before it. */
   #polledAt = 0
   #outrankedAt = 0
+  /** When it last polled the members. */
   #roundAt = -Infinity
+  /** When the layout or a member last changed. For a while after, polls are more frequent. */
   #changedAt = 0
   #askedForNewsAt = 0
 
@@ -51,6 +63,7 @@ export class Planner {
     return plannersOf(this.#context.view.layout).indexOf(id)
   }
 
+  /** A later voter stands in when none before it polls. Two may plan at once for a while. */
   #isPlanner(): boolean {
     const rank = this.#rank(this.#context.id)
     if (!isActive(this.#context) || rank < 0) return false

@@ -14,7 +14,9 @@ export class Waves {
   readonly unit: Unit
   /** The heaviest load once all is done. */
   readonly heaviest: number
+  /** What is left of the plan. */
   #moves: Move[]
+  /** Each peer's load once the waves dealt out so far are done. */
   readonly #loads: number[]
   /** About how much load the peer with the least room could take. */
   readonly #spare: number

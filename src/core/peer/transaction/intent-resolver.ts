@@ -18,6 +18,7 @@ export class IntentResolver {
   readonly #client: Client
   /** When each transaction was first seen here. */
   #seenAt = new Map<string, number>()
+  /** The transactions that it is finishing now. */
   readonly #busy = new Set<string>()
 
   constructor(context: Context, txnRecords: TxnRecords, ownerships: Ownerships, client: Client) {

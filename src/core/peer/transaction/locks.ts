@@ -6,6 +6,7 @@ import type { Txn } from '../../../model/protocol/client-messages.js'
 import type { Clock } from '../../runtime/clock.js'
 import { Signal } from '../../runtime/signal.js'
 
+/** A place in the queue: the lower `born` comes first, and `caller` breaks ties. */
 type Place = Pick<Txn, 'caller' | 'born'>
 
 /** What one transaction wants of the span that starts at `low`. It lapses at `until`. */
@@ -24,17 +25,19 @@ function isBefore(a: Place, b: Place): boolean {
 }
 
 /**
- * The line of the transactions that keep clashing, in which the first gets through. Each waits only
- * for the nearest one before it, so a release wakes one, however many wait. Safety never rests on a
- * lock.
+ * The queue of the transactions that keep clashing, in which the first gets through. Each waits
+ * only for the nearest one before it, so a release wakes one, however many wait. Safety never rests
+ * on a lock, so locks are in memory only, and are neither replicated nor handed over.
  */
 export class Locks {
   /** How many claims have come to be first. A plain write waits only for those before it came. */
   grants = 0
   readonly #clock: Clock
-  /** In order. */
+  /** In order of place. A caller has at most one claim for each span. */
   #queue: Claim[] = []
+  /** The claims of `#queue` that have a `grantedAt`. */
   readonly #granted = new Set<Claim>()
+  /** No claim has had a higher `born`. */
   #lastPlace = 0
 
   constructor(clock: Clock) {

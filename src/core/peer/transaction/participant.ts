@@ -1,5 +1,7 @@
-// What the handlers of a commit's steps share. Each step is a command, so it is replicated and
-// handed over like any write.
+// The owner's half of a transaction. A commit's steps check its reads against the span's history
+// (`validate.ts`), and leave intents and an outcome. Each step that changes a span is a command, so
+// it is replicated and handed over like any write. `locks.ts` orders the transactions that keep
+// clashing, and `intent-resolver.ts` finishes those whose callers have gone.
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { bytesOfBounds, only } from '../../../model/keys/range.js'
 import { CONFLICT } from '../../../model/protocol/exchange.js'
