@@ -34,6 +34,8 @@ export default tseslint.config(
     }
   },
   { files: ['test/**'], languageOptions: { globals: globals.mocha } },
+  // Recorded with the fixtures, and never edited.
+  { files: ['test/compatibility/contents.js'], rules: { 'max-len': 'off' } },
   { files: ['scripts/under-test-runners.js'], languageOptions: { globals: globals.jest } },
   { files: ['src/programs/dashboard/page/**'], languageOptions: { globals: globals.browser } },
   {

@@ -48,14 +48,12 @@ const SPACES = {
 }
 
 function select(entries, { gt, gte, lt, lte, prefix }, { compare, startsWith }) {
-  return entries.filter(
-    ({ key }) =>
-      (gt === undefined || compare(key, gt) > 0) &&
-      (gte === undefined || compare(key, gte) >= 0) &&
-      (lt === undefined || compare(key, lt) < 0) &&
-      (lte === undefined || compare(key, lte) <= 0) &&
-      (prefix === undefined || startsWith(key, prefix))
-  )
+  const isAboveLow = key =>
+    (gt === undefined || compare(key, gt) > 0) && (gte === undefined || compare(key, gte) >= 0)
+  const isBelowHigh = key =>
+    (lt === undefined || compare(key, lt) < 0) && (lte === undefined || compare(key, lte) <= 0)
+  const hasPrefix = key => prefix === undefined || startsWith(key, prefix)
+  return entries.filter(({ key }) => isAboveLow(key) && isBelowHigh(key) && hasPrefix(key))
 }
 
 describe('scans, counts and clears over several ranges', () => {

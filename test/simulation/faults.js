@@ -257,17 +257,13 @@ export const FAULTS = {
         : run.mesh.machines.filter(() => run.random.chance(0.4))
     )
     const oneWay = run.random.pick([undefined, undefined, true, false])
-    run.mesh.log(
-      `FAULT partition ${[...side].map(machine => machine?.name)} ${oneWay === undefined ? '' : oneWay ? 'outward' : 'inward'}`
-    )
-    await cutFor(
-      run,
-      (from, to) =>
-        from.id !== '' &&
-        to.id !== '' &&
-        side.has(from) !== side.has(to) &&
-        (oneWay === undefined || side.has(from) === oneWay)
-    )
+    const direction = { true: 'outward', false: 'inward' }[oneWay] ?? ''
+    run.mesh.log(`FAULT partition ${[...side].map(machine => machine?.name)} ${direction}`)
+    await cutFor(run, (from, to) => {
+      const isBetweenPeers = from.id !== '' && to.id !== ''
+      const crosses = side.has(from) !== side.has(to)
+      return isBetweenPeers && crosses && (oneWay === undefined || side.has(from) === oneWay)
+    })
   },
 
   async badLink(run) {

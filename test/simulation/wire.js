@@ -48,7 +48,7 @@ export class Wire extends EventEmitter {
     return () => this.cuts.delete(isCut)
   }
 
-  #carry(from, to, process, message, arrive, delayMs) {
+  #carry({ from, to, process }, message, arrive, delayMs) {
     const { random } = this.#world
     const seen = { from, to, ...message }
     let fate = this.onMessage(seen) ?? delayMs
@@ -68,12 +68,10 @@ export class Wire extends EventEmitter {
   attach(machine) {
     const { process, id: from } = machine
     const known = new Set([from])
-    const find = to =>
-      to.startsWith('seed:')
-        ? this.machines.find(other => other.name === to.slice(5))
-        : known.has(to)
-          ? this.machines.find(other => other.id === to)
-          : undefined
+    const find = to => {
+      if (to.startsWith('seed:')) return this.machines.find(other => other.name === to.slice(5))
+      return known.has(to) ? this.machines.find(other => other.id === to) : undefined
+    }
     machine.handler = undefined
     return {
       learn: contact => {
@@ -121,11 +119,14 @@ export class Wire extends EventEmitter {
           // A refusal of one arrival says nothing of the other.
           if (!callee.alive || (isDoubled && isClientRequest(request) && REFUSALS.has(reply.type)))
             return
-          this.#carry(target, source, caller, { request, reply }, () => answer(reply))
+          this.#carry({ from: target, to: source, process: caller }, { request, reply }, () =>
+            answer(reply)
+          )
         })
       )
     }
-    this.#carry(source, target, callee, { request }, arrive)
-    if (isDoubled) this.#carry(source, target, callee, { request }, arrive, echoMs)
+    this.#carry({ from: source, to: target, process: callee }, { request }, arrive)
+    if (isDoubled)
+      this.#carry({ from: source, to: target, process: callee }, { request }, arrive, echoMs)
   }
 }

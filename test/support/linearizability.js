@@ -173,11 +173,9 @@ class Search {
 
   /** Whether `get` read `value`, or what appends may have made of it. */
   sees(get, value) {
-    return (
-      get.type === 'get' &&
-      (get.value === value ||
-        (this.appends && get.value !== undefined && get.value.startsWith(value ?? '')))
-    )
+    if (get.type !== 'get') return false
+    if (get.value === value) return true
+    return this.appends && get.value !== undefined && get.value.startsWith(value ?? '')
   }
 
   lastToSee(value) {

@@ -9,7 +9,8 @@ export function compareElements(a, b) {
   if (rank(a) !== rank(b)) return Math.sign(rank(a) - rank(b))
   if (typeof a === 'string' || a instanceof Uint8Array)
     return Buffer.compare(Buffer.from(a), Buffer.from(b))
-  return a < b ? -1 : a > b ? 1 : 0
+  if (a < b) return -1
+  return a > b ? 1 : 0
 }
 
 export function compareTuples(a, b) {

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict'
 
 /**
- * Checks that transactions on append-only lists are strictly serializable. Each is `{ id, start, end, reads,
- * appends
- * }`: `reads` maps keys to the lists it saw, `appends` names the keys that it added its id to, and `end` is Infinity if its outcome is unknown. `lists`
- * are the final ones, which give the order of the appends.
+ * Checks that transactions on append-only lists are strictly serializable. Each is
+ * `{ id, start, end, reads, appends }`: `reads` maps keys to the lists it saw, `appends` names the
+ * keys that it added its id to, and `end` is Infinity if its outcome is unknown. `lists` are the
+ * final ones, which give the order of the appends.
  */
 export function checkDependencies(transactions, lists) {
   const byId = new Map(transactions.map(txn => [txn.id, txn]))

@@ -128,7 +128,8 @@ describe('planning by work', () => {
   })
 
   it('leaves a hot key with its owner, and moves the work around it away', () => {
-    const mesh = byWork(key => (key === 1500 ? 2000 : key >= 1000 && key < 2000 ? 2 : 0), 4)
+    const background = key => (key >= 1000 && key < 2000 ? 2 : 0)
+    const mesh = byWork(key => (key === 1500 ? 2000 : background(key)), 4)
     mesh.settle(1)
     assert.ok(mesh.peers[1].owned.some(({ work }) => work === 2000))
     assert.ok(mesh.loads()[1] < 2200)

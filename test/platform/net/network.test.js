@@ -52,11 +52,8 @@ describe('the network', () => {
       await node.listen('/ip4/127.0.0.1/tcp/0')
       network.serve(async (request, from) => {
         seen.push({ from, ...request })
-        return request.keys === pack(['hang'])
-          ? new Promise(() => {})
-          : request.type === 'get'
-            ? { ...values(), values: request.keys }
-            : { type: 'stale' }
+        if (request.keys === pack(['hang'])) return new Promise(() => {})
+        return request.type === 'get' ? { ...values(), values: request.keys } : { type: 'stale' }
       })
     }
     const streams = () =>
