@@ -86,10 +86,15 @@ export function settingsIn(options: Partial<Settings>): Partial<Settings> {
   return checkSettings(Object.fromEntries(SETTING_NAMES.map(name => [name, options[name]])))
 }
 
+function kindOf(value: unknown): string {
+  if (Array.isArray(value)) return 'a list'
+  return value === null ? 'null' : `a ${typeof value}`
+}
+
 export function checkOptions(options: unknown, caller: string, rules: Rules): void {
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
     throw invalid(
-      `${caller} takes an object of options (${Object.keys(rules).join(', ')}), not ${Array.isArray(options) ? 'a list' : options === null ? 'null' : `a ${typeof options}`}.`
+      `${caller} takes an object of options (${Object.keys(rules).join(', ')}), not ${kindOf(options)}.`
     )
   }
   for (const [name, value] of Object.entries(options)) {

@@ -26,7 +26,7 @@ const trace = debug('rangemesh:peer')
  * `host` is an application's own libp2p node. Without one the peer starts its own, with `gater` if
  * given.
  */
-export interface Surroundings {
+export interface NetworkOverrides {
   host?: Host
   gater?: ConnectionGater
 }
@@ -36,6 +36,9 @@ export interface Started {
   core: PeerCore
   host: Host
 }
+
+type CoreOptions = Parameters<typeof PeerCore.open>[0]
+type CoreCallbacks = Pick<CoreOptions, 'log' | 'onContacts' | 'onFailure' | 'onRemoved'>
 
 interface Parts {
   home: Home
@@ -50,7 +53,7 @@ interface Parts {
 /** One run of a peer: gives the core its directory and its network, and takes them away again. */
 export class PeerRunner {
   readonly #options: CheckedOptions
-  readonly #surroundings: Surroundings
+  readonly #overrides: NetworkOverrides
   readonly #teardown = new Teardown()
   readonly #clock = createClock()
   #failure: RangemeshError | undefined
@@ -61,9 +64,9 @@ export class PeerRunner {
   readonly #closed: Promise<void>
   #settleClosed!: (outcome: Promise<void>) => void
 
-  constructor(options: CheckedOptions, surroundings: Surroundings = {}) {
+  constructor(options: CheckedOptions, overrides: NetworkOverrides = {}) {
     this.#options = options
-    this.#surroundings = surroundings
+    this.#overrides = overrides
     this.#closed = new Promise(resolve => {
       this.#settleClosed = resolve
     })
@@ -121,6 +124,17 @@ export class PeerRunner {
       store: home.store,
       identity,
       capacity,
+      ...this.#coreCallbacks(invites)
+    })
+    this.#teardown.add(() => {
+      const isHealthyMember = this.#member && !this.#removed && this.#failure === undefined
+      return core.close({ leave: dir === undefined && isHealthyMember })
+    })
+    return { home, host, network, invites, core, id, joined }
+  }
+
+  #coreCallbacks(invites: CurrentInvite): CoreCallbacks {
+    return {
       log: line => {
         this.#log(line)
       },
@@ -136,17 +150,11 @@ export class PeerRunner {
         this.#removed = true
         this.#stopByItself()
       }
-    })
-    this.#teardown.add(() =>
-      core.close({
-        leave: dir === undefined && this.#member && !this.#removed && this.#failure === undefined
-      })
-    )
-    return { home, host, network, invites, core, id, joined }
+    }
   }
 
   async #openHost({ profile }: Home): Promise<{ host: Host; node?: OwnNode; key: string }> {
-    const { host, gater } = this.#surroundings
+    const { host, gater } = this.#overrides
     if (host !== undefined) return { host, key: profile.key }
     const privateKey =
       profile.key === ''

@@ -3,8 +3,8 @@ import { MAX_GROUP_ITEMS } from './limits.js'
 const IDLE = Symbol('idle')
 
 /**
- * Gathers items so that they can share a request. A group also ends when the source has nothing ready,
- * since the source may be waiting to hear that the items so far were handled.
+ * Gathers items so that they can share a request. A group also ends when the source has nothing
+ * ready, since the source may be waiting to hear that the items so far were handled.
  */
 export async function* groups<T>(source: Iterable<T> | AsyncIterable<T>): AsyncGenerator<T[]> {
   const items = (async function* () {

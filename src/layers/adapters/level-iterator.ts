@@ -73,12 +73,11 @@ export class LevelIterator<Database> extends AbstractIterator<Database, Uint8Arr
 
 function isWithin(target: Uint8Array, { gt, gte, lt, lte }: Bounds<Uint8Array>): boolean {
   const key = fromArray(target)
-  return (
-    (gt === undefined || key > fromArray(gt)) &&
-    (gte === undefined || key >= fromArray(gte)) &&
-    (lt === undefined || key < fromArray(lt)) &&
-    (lte === undefined || key <= fromArray(lte))
-  )
+  const isAboveLow =
+    (gt === undefined || key > fromArray(gt)) && (gte === undefined || key >= fromArray(gte))
+  const isBelowHigh =
+    (lt === undefined || key < fromArray(lt)) && (lte === undefined || key <= fromArray(lte))
+  return isAboveLow && isBelowHigh
 }
 
 function aborted(cause: unknown): Error {

@@ -7,7 +7,9 @@
 //   OBJECTS   y  INVERSE   R  OBJECT  x               the inverse of xRy
 //   INVERTED  CATEGORY  C  x                          the inverse of xC
 //   INVERTED  VALUE     R  head  digest  x            the inverse of xRv
-//   LONG      x  R  digest                            holds the whole of a long v; all other keys hold nothing
+//   LONG      x  R  digest                            holds the whole of a long v
+//
+// All other keys hold nothing.
 
 import type { Bounds, Tuple } from '../../api.js'
 import { isDate, isUint8Array } from '../../built-ins.js'
@@ -180,7 +182,12 @@ function between(relation: string, low?: StoredValue, high?: StoredValue): Bound
   return { prefix, gte: [...prefix, ...start], lt: end && [...prefix, ...end] }
 }
 
+function typeNameOf(value: Value): string {
+  if (isDate(value)) return 'date'
+  return isUint8Array(value) ? 'byte array' : typeof value
+}
+
 function typeOf(value: Value): number {
-  const name = isDate(value) ? 'date' : isUint8Array(value) ? 'byte array' : typeof value
+  const name = typeNameOf(value)
   return TYPES.findIndex(type => type.name === name)
 }

@@ -31,16 +31,17 @@ export function callOptions(options: CallOptions = {}, ...others: string[]): Cal
   return checkOptions('call', { signal: options.signal, timeout: options.timeout })
 }
 
+/** Each column of a grid with its importance, both still unchecked. */
+function gridEntries(grid: unknown): unknown[][] {
+  if (Array.isArray(grid)) return grid.map((column: unknown) => [column, 1])
+  if (isPlainObject(grid)) return Object.entries(grid)
+  throw invalid(
+    `A grid is an object such as { delay: 0.6, distance: 0.4 } or an array of columns, not ${nameOf(grid)}.`
+  )
+}
+
 export function parseDesign(grid: unknown = [], cellRows: unknown = DEFAULT_CELL_ROWS): Design {
-  const entries = Array.isArray(grid)
-    ? grid.map((column: unknown) => [column, 1])
-    : isPlainObject(grid)
-      ? Object.entries(grid)
-      : undefined
-  if (entries === undefined)
-    throw invalid(
-      `A grid is an object such as { delay: 0.6, distance: 0.4 } or an array of columns, not ${nameOf(grid)}.`
-    )
+  const entries = gridEntries(grid)
   if (entries.length > MAX_GRID_COLUMNS)
     throw invalid(
       `A grid takes up to ${MAX_GRID_COLUMNS} columns. Keep those that conditions use most.`

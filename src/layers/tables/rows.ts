@@ -58,13 +58,14 @@ function faultIn(value: unknown, depth: number): string | undefined {
   if (value === null || isScalar(value)) return undefined
   if (depth > MAX_ROW_DEPTH)
     return `a value that contains itself or is nested over ${MAX_ROW_DEPTH} deep`
-  const members: unknown[] | undefined = Array.isArray(value)
-    ? value
-    : isPlainObject(value) && typeof value.toJSON !== 'function'
-      ? Object.values(value).filter(member => member !== undefined)
-      : undefined
-  if (members === undefined)
-    return isPlainObject(value) ? 'an object with a toJSON method' : nameOf(value)
+  if (Array.isArray(value)) return faultAmong(value, depth)
+  if (!isPlainObject(value)) return nameOf(value)
+  if (typeof value.toJSON === 'function') return 'an object with a toJSON method'
+  const members = Object.values(value).filter(member => member !== undefined)
+  return faultAmong(members, depth)
+}
+
+function faultAmong(members: unknown[], depth: number): string | undefined {
   for (const member of members) {
     const fault = faultIn(member, depth + 1)
     if (fault !== undefined) return fault

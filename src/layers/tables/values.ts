@@ -29,13 +29,16 @@ export function typeOf(value: NonNullable<Value>): ValueType {
 }
 
 function rank(value: Scalar | null): number {
-  return value === null ? 0 : typeof value === 'boolean' ? 1 : typeof value === 'number' ? 2 : 3
+  if (value === null) return 0
+  if (typeof value === 'boolean') return 1
+  return typeof value === 'number' ? 2 : 3
 }
 
 /** The order of a scale: missing values, then booleans, numbers and text. */
 export function compareValues(a: Scalar | null, b: Scalar | null): number {
   if (a === null || b === null || typeof a !== typeof b) return rank(a) - rank(b)
-  return a < b ? -1 : a > b ? 1 : 0
+  if (a < b) return -1
+  return a > b ? 1 : 0
 }
 
 /** What a user passed, in a few words for an error message. */

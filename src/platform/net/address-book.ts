@@ -22,7 +22,7 @@ export class AddressBook {
   readonly #addresses = new Map<string, readonly string[]>()
   #seedPeerIds: string[] = []
 
-  /** Hearsay may be old, so it does not reorder what is known. */
+  /** A contact that another peer passed on may be old, so it does not reorder what is known. */
   learn({ id, peerId, addresses }: Contact): void {
     remember(this.#peerIds, id, peerId)
     const known = this.#addresses.get(peerId) ?? []

@@ -11,7 +11,7 @@ import type { Wire } from './wire.js'
  * Follows the last message. No message packs to nothing, and without it a dead process would look
  * like one that had finished.
  */
-const GOODBYE: Buffer[] = []
+const END_OF_STREAM: Buffer[] = []
 
 export function createChannels(gate: Gate): Channels {
   const handlers = new Map<string, (channel: Channel) => void>()
@@ -79,7 +79,7 @@ function remoteChannel(wire: Wire): Channel {
     },
     async close() {
       if (!wire.writable) return
-      wire.send(GOODBYE)
+      wire.send(END_OF_STREAM)
       await wire.finishSending().catch((error: unknown) => {
         throw broken(error)
       })

@@ -115,13 +115,8 @@ function waitsWhenToldZero(decoder: Decoder): boolean {
       }
     })
     const messages = bytes.flatMap(byte => [...spare.decode(Uint8Array.of(byte))])
-    if (
-      isDeepStrictEqual(
-        messages.map(message => [...message.subarray()]),
-        [[7, 8], [9]]
-      )
-    )
-      return true
+    const decoded = messages.map(message => [...message.subarray()])
+    if (isDeepStrictEqual(decoded, [[7, 8], [9]])) return true
   } catch (error) {
     log('could not try the decoder of Noise: %s', messageOf(error))
   }

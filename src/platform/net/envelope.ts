@@ -16,9 +16,9 @@ export const PING = 0
 const BIN_32 = 0xc6
 
 /** A message holds its packed values itself, or in its batch. */
-interface Carrier {
+interface WithValues {
   values?: unknown
-  batch?: Carrier | null
+  batch?: WithValues | null
 }
 
 /**
@@ -26,14 +26,14 @@ interface Carrier {
  * one more buffer.
  */
 export function packEnvelope(number: number, message: unknown): Part[] {
-  const carrier = message as Carrier | null
-  const values = (carrier?.batch ?? carrier)?.values
+  const outer = message as WithValues | null
+  const values = (outer?.batch ?? outer)?.values
   if (typeof values !== 'string' || values.length < LOOSE_VALUES_BYTES)
     return [packValue([number, message])]
   const rest =
-    carrier?.batch === undefined
-      ? { ...carrier, values: '' }
-      : { ...carrier, batch: { ...carrier.batch, values: '' } }
+    outer?.batch === undefined
+      ? { ...outer, values: '' }
+      : { ...outer, batch: { ...outer.batch, values: '' } }
   const length = Buffer.of(BIN_32, 0, 0, 0, 0)
   length.writeUInt32BE(values.length, 1)
   // The bytes take the place of the nil.
@@ -87,10 +87,10 @@ export function unpackEnvelopes(frame: Buffer): Array<[number: number, message: 
 }
 
 function restoreValues(envelope: unknown[]): void {
-  const message = envelope[1] as Carrier | null | undefined
-  const carrier = message?.batch ?? message
+  const message = envelope[1] as WithValues | null | undefined
+  const container = message?.batch ?? message
   const values = envelope.pop()
-  if (envelope.length !== 2 || carrier?.values !== '' || !Buffer.isBuffer(values))
+  if (envelope.length !== 2 || container?.values !== '' || !Buffer.isBuffer(values))
     throw new TypeError('Malformed envelope')
-  carrier.values = values.toString('latin1')
+  container.values = values.toString('latin1')
 }

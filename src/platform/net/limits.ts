@@ -54,10 +54,10 @@ export const CLOSE_TIMEOUT_MS = 500
  */
 export const SEARCH_MS = 2000
 /**
- * How long a refusal may be outvoted by a member that is still starting, or that mDNS has yet to
- * find.
+ * How long after one refusal the invite may yet be accepted, by a member that is still starting or
+ * that mDNS has yet to find.
  */
-export const REFUSAL_PATIENCE_MS = 3500
+export const REFUSAL_GRACE_MS = 3500
 export const MDNS_INTERVAL_MS = 3000
 
 export const MAX_ADDRESSES_PER_PEER = 16

@@ -34,22 +34,18 @@ export async function startOwnNode(
   privateKey?: PrivateKey,
   connectionGater?: ConnectionGater
 ): Promise<OwnNode> {
+  const muxerOptions = {
+    maxInboundStreams: 4 * MAX_STREAMS_PER_PROTOCOL,
+    maxOutboundStreams: 4 * MAX_STREAMS_PER_PROTOCOL,
+    maxEarlyStreams: MAX_STREAMS_PER_PROTOCOL,
+    streamOptions: { maxStreamWindowSize: STREAM_WINDOW_BYTES }
+  }
   const node = await createLibp2p({
     privateKey,
     connectionGater,
     transports: [tcp()],
     connectionEncrypters: [(components: NoiseComponents) => withWholeMessages(noise()(components))],
-    streamMuxers: [
-      () =>
-        withLazyWindowUpdates(
-          yamux({
-            maxInboundStreams: 4 * MAX_STREAMS_PER_PROTOCOL,
-            maxOutboundStreams: 4 * MAX_STREAMS_PER_PROTOCOL,
-            maxEarlyStreams: MAX_STREAMS_PER_PROTOCOL,
-            streamOptions: { maxStreamWindowSize: STREAM_WINDOW_BYTES }
-          })()
-        )
-    ],
+    streamMuxers: [() => withLazyWindowUpdates(yamux(muxerOptions)())],
     // Many peers and clients share one host, and all connect at once after a restart.
     connectionManager: {
       maxConnections: MAX_CONNECTIONS,

@@ -5,7 +5,7 @@ import { RangemeshError, hasCode } from '../../errors.js'
 import { DEFAULT_TIMEOUT_MS } from '../../limits.js'
 import { PROTOCOL } from './envelope.js'
 import { type Gate, causesOf, describeFailure, isRefusal } from './gate.js'
-import { REDIAL_MS, REFUSAL_PATIENCE_MS } from './limits.js'
+import { REDIAL_MS, REFUSAL_GRACE_MS } from './limits.js'
 
 /**
  * Resolves once some seed has accepted the invite. Requests can only say that nobody answered; this
@@ -27,24 +27,26 @@ export async function proveInvite(
   const accepted = new Promise<true>(resolve => {
     accept = resolve
   })
+  function dial(seed: string): void {
+    running.add(seed)
+    gate
+      .open(seed, PROTOCOL, over.signal)
+      .then(
+        ({ wire }) => {
+          accept(true)
+          return wire.close()
+        },
+        (error: unknown) => {
+          failures.set(seed, causesOf(error))
+        }
+      )
+      .finally(() => running.delete(seed))
+  }
+
   try {
     for (;;) {
       signal?.throwIfAborted()
-      for (const seed of seeds().filter(seed => !running.has(seed))) {
-        running.add(seed)
-        gate
-          .open(seed, PROTOCOL, over.signal)
-          .then(
-            ({ wire }) => {
-              accept(true)
-              return wire.close()
-            },
-            (error: unknown) => {
-              failures.set(seed, causesOf(error))
-            }
-          )
-          .finally(() => running.delete(seed))
-      }
+      for (const seed of seeds().filter(seed => !running.has(seed))) dial(seed)
       if (await Promise.race([accepted, sleep(REDIAL_MS, false, { signal: over.signal })])) return
       const elapsedMs = performance.now() - startedMs
       const causes = [...failures.values()].flat()
@@ -54,8 +56,8 @@ export async function proveInvite(
       const final =
         refusal?.code === 'UNAUTHORIZED' ||
         (refusal?.code === 'WRONG_MESH' && !lan && failures.size >= seeds().length)
-      if (refusal !== undefined && (final || elapsedMs >= Math.min(timeout, REFUSAL_PATIENCE_MS)))
-        throw refusal
+      const isGraceOver = elapsedMs >= Math.min(timeout, REFUSAL_GRACE_MS)
+      if (refusal !== undefined && (final || isGraceOver)) throw refusal
       if (elapsedMs >= timeout) throw unreachable(causes, timeout)
     }
   } finally {

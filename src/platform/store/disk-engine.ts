@@ -117,10 +117,8 @@ class DiskEngine implements Engine {
 
   freeBytes(): number {
     const { bavail, blocks, bsize } = statfsSync(this.db.location)
-    return Math.max(
-      0,
-      Math.floor(bavail * bsize - Math.min(DISK_RESERVE_BYTES, (blocks * bsize) / 4))
-    )
+    const reserve = Math.min(DISK_RESERVE_BYTES, (blocks * bsize) / 4)
+    return Math.max(0, Math.floor(bavail * bsize - reserve))
   }
 
   async close(): Promise<void> {
@@ -128,7 +126,7 @@ class DiskEngine implements Engine {
     await Promise.all([this.#reclaimer.stop(), this.#scrubber.stop()])
     this.checkPresent()
     await this.db.close()
-    // Without the mark, the next start merely takes this stop for a crash.
+    // Without this record, the next start merely takes this stop for a crash.
     if (this.health.failure === undefined) await markClosed(this.db.location).catch(() => {})
   }
 }

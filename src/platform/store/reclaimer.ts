@@ -5,7 +5,7 @@ import { compareKeys } from '../../model/keys/range.js'
 import { MAX_RECLAIM_RANGES, RECLAIM_DELAY_MS, RECLAIM_SLICE_BYTES } from './limits.js'
 import { log } from './log.js'
 
-interface Stretch {
+interface DeletedRange {
   low: Bytes
   high: Bytes
 }
@@ -14,12 +14,12 @@ interface Stretch {
 const CUT_BYTES = 64
 
 /**
- * Compacts ranges whose keys were deleted, a slice at a time. Until then iterators crawl over the
+ * Compacts ranges whose keys were deleted, a slice at a time. Until then iterators must skip the
  * tombstones.
  */
 export class Reclaimer {
   readonly #db: ClassicLevel
-  #waiting: Stretch[] = []
+  #waiting: DeletedRange[] = []
   #timer: NodeJS.Timeout | undefined
   #running: Promise<void> | undefined
   #stopped = false
@@ -28,8 +28,8 @@ export class Reclaimer {
     this.#db = db
   }
 
-  add(stretch: Stretch): void {
-    this.#waiting = merge([...this.#waiting, stretch])
+  add(range: DeletedRange): void {
+    this.#waiting = merge([...this.#waiting, range])
     this.#schedule()
   }
 
@@ -54,10 +54,10 @@ export class Reclaimer {
     }, RECLAIM_DELAY_MS).unref()
   }
 
-  async #compact(stretches: Stretch[]): Promise<void> {
-    for (const stretch of stretches) {
-      for (let low = stretch.low; low < stretch.high && !this.#stopped;) {
-        const cut = await this.#endOfSlice(low, stretch.high)
+  async #compact(ranges: DeletedRange[]): Promise<void> {
+    for (const range of ranges) {
+      for (let low = range.low; low < range.high && !this.#stopped;) {
+        const cut = await this.#endOfSlice(low, range.high)
         await this.#db.compactRange(low, cut)
         low = cut
       }
@@ -94,9 +94,9 @@ function midpoint(low: Bytes, high: Bytes): Bytes {
   return Buffer.from(middle.toString(16).padStart(CUT_BYTES * 2, '0'), 'hex').toString('latin1')
 }
 
-function merge(stretches: Stretch[]): Stretch[] {
-  const merged: Stretch[] = []
-  for (const { low, high } of stretches.sort((a, b) => compareKeys(a.low, b.low))) {
+function merge(ranges: DeletedRange[]): DeletedRange[] {
+  const merged: DeletedRange[] = []
+  for (const { low, high } of ranges.sort((a, b) => compareKeys(a.low, b.low))) {
     const last = merged.at(-1)
     if (last === undefined || (low > last.high && merged.length < MAX_RECLAIM_RANGES))
       merged.push({ low, high })

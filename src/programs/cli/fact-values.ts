@@ -26,17 +26,15 @@ export function asText(value: ObjectRef | Value): string {
   return isUint8Array(value) ? Buffer.from(value).toString('base64') : String(value)
 }
 
+function typeNameOf(value: ObjectRef | Value): string {
+  if (value instanceof ObjectRef) return 'object'
+  if (isDate(value)) return 'date'
+  return isUint8Array(value) ? 'bytes' : typeof value
+}
+
 /** What JSON has no type for becomes an object that names the type. */
 export function asJson(value: ObjectRef | Value): unknown {
   if (typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value))
     return value
-  const type =
-    value instanceof ObjectRef
-      ? 'object'
-      : isDate(value)
-        ? 'date'
-        : isUint8Array(value)
-          ? 'bytes'
-          : typeof value
-  return { [type]: asText(value) }
+  return { [typeNameOf(value)]: asText(value) }
 }

@@ -18,13 +18,12 @@ export function summaryLine({ peers, settled, imbalance, settings }: Status): st
   const total = (measure: 'keys' | 'bytes'): number =>
     peers.reduce((sum, peer) => sum + peer[measure], 0)
   const down = peers.filter(peer => peer.state === 'down').length
+  const goal = (1 + settings.epsilon).toFixed(2)
   return [
     `${counted(peers.length, 'peer')}${down > 0 ? ` (${down} down)` : ''}`,
     counted(total('keys'), 'key'),
     formatBytes(total('bytes')),
-    ...(imbalance === null
-      ? []
-      : [`imbalance ${imbalance.toFixed(2)} (goal ${(1 + settings.epsilon).toFixed(2)})`]),
+    ...(imbalance === null ? [] : [`imbalance ${imbalance.toFixed(2)} (goal ${goal})`]),
     settled ? 'settled' : 'not settled'
   ].join(', ')
 }

@@ -13,13 +13,15 @@ export interface KeyPage {
   next: string | null
 }
 
+function escaped(latin1: string): string {
+  return latin1.replace(/[^ -~]/g, byte => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`)
+}
+
 function preview(array: Uint8Array): string {
   const bytes = Buffer.from(array.buffer, array.byteOffset, array.length)
   const text = isUtf8(bytes)
     ? bytes.toString('utf8', 0, PREVIEW_CHARS * 4)
-    : bytes
-        .toString('latin1', 0, PREVIEW_CHARS + 1)
-        .replace(/[^ -~]/g, byte => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`)
+    : escaped(bytes.toString('latin1', 0, PREVIEW_CHARS + 1))
   return text.length > PREVIEW_CHARS ? `${text.slice(0, PREVIEW_CHARS)}…` : text
 }
 

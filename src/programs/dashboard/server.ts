@@ -133,19 +133,15 @@ async function answer(
   const route = ROUTES.get(path)
   if (route === undefined) return page.get(path) ?? text(404, 'There is no such page.')
   // Another site cannot read the answer, but it could learn of keys from how long that takes.
-  if (
-    path.startsWith('/api/') &&
-    /^(cross|same)-site$/.test(request.headers['sec-fetch-site'] ?? '')
-  )
+  const isFromOtherSite = /^(cross|same)-site$/.test(request.headers['sec-fetch-site'] ?? '')
+  if (path.startsWith('/api/') && isFromOtherSite)
     return text(403, 'Only the dashboard itself may ask for this.')
   if (shown === undefined) return text(503, 'The peer is starting.')
   try {
     return await route(shown, new URLSearchParams(query))
   } catch (error) {
-    return text(
-      hasCode(error, 'INVALID_ARGUMENT') || hasCode(error, 'TOO_LARGE') ? 400 : 503,
-      messageOf(error)
-    )
+    const isBadRequest = hasCode(error, 'INVALID_ARGUMENT') || hasCode(error, 'TOO_LARGE')
+    return text(isBadRequest ? 400 : 503, messageOf(error))
   }
 }
 

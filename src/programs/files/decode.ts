@@ -6,7 +6,7 @@ import { badLine, countLineEnds } from './row.js'
 
 // These patterns match bytes, read as Latin-1.
 /* eslint-disable no-control-regex */
-const MARKS: Array<[RegExp, string]> = [
+const BYTE_ORDER_MARKS: Array<[RegExp, string]> = [
   [/^\xef\xbb\xbf/, 'utf-8'],
   [/^\xff\xfe\0\0/, 'utf-32le'],
   [/^\0\0\xfe\xff/, 'utf-32be'],
@@ -120,17 +120,22 @@ function markedEncoding(head: Buffer): string | undefined {
   const latin = head.toString('latin1', 0, 4096)
   const refusal = NOT_TEXT.find(([magic]) => magic.test(latin))
   if (refusal !== undefined) throw invalid(refusal[1])
-  const marked = MARKS.find(([mark]) => mark.test(latin))
+  const marked = BYTE_ORDER_MARKS.find(([mark]) => mark.test(latin))
   if (marked !== undefined) return marked[1]
   // In UTF-16 without a mark, each delimiter and line end has a zero byte, always on the same side.
   const zeros = [0, 0]
   for (let at = 0; at < latin.length; at++) if (latin[at] === '\0') zeros[at % 2]++
-  if (
-    Math.max(...zeros) < Math.max(3, latin.length / 16) ||
-    Math.min(...zeros) > Math.max(...zeros) / 4
-  )
-    return undefined
+  const [fewer, more] = [Math.min(...zeros), Math.max(...zeros)]
+  const areTooFew = more < Math.max(3, latin.length / 16)
+  const areOnBothSides = fewer > more / 4
+  if (areTooFew || areOnBothSides) return undefined
   return zeros[1] > zeros[0] ? 'utf-16le' : 'utf-16be'
+}
+
+function badByteMessage(encoding: string | undefined): string {
+  return encoding === undefined
+    ? 'there is a NUL, or a byte that is neither plain UTF-8 nor plain Windows-1252. Remove it, or name the encoding with --encoding (such as windows-1250 or shift_jis).'
+    : `there is a NUL, or a byte that is not ${encoding}. Remove it, or name another encoding with --encoding.`
 }
 
 /** The first chunk must be long enough to show a byte-order mark. */
@@ -156,12 +161,7 @@ export async function* decode(
       yield text
       return
     }
-    throw badLine(
-      line,
-      encoding === undefined
-        ? 'there is a NUL, or a byte that is neither plain UTF-8 nor plain Windows-1252. Remove it, or name the encoding with --encoding (such as windows-1250 or shift_jis).'
-        : `there is a NUL, or a byte that is not ${encoding}. Remove it, or name another encoding with --encoding.`
-    )
+    throw badLine(line, badByteMessage(encoding))
   }
 
   for await (const bytes of chunks) {

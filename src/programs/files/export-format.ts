@@ -77,25 +77,22 @@ function damaged(problem: string): RangemeshError {
 
 /**
  * Each line with its line feed; the last may lack one. A line longer than any that export writes
- * comes in pieces.
+ * comes in parts.
  */
 async function* lines(chunks: AsyncIterable<Buffer> | Iterable<Buffer>): AsyncGenerator<Buffer> {
   let begun: Buffer[] = []
   for await (const chunk of chunks) {
     let start = 0
-    for (
-      let end = chunk.indexOf(LINE_FEED) + 1;
-      end > 0;
-      end = chunk.indexOf(LINE_FEED, start) + 1
-    ) {
-      yield begun.length === 0
-        ? chunk.subarray(start, end)
-        : Buffer.concat([...begun, chunk.subarray(start, end)])
+    let end = chunk.indexOf(LINE_FEED) + 1
+    while (end > 0) {
+      const tail = chunk.subarray(start, end)
+      yield begun.length === 0 ? tail : Buffer.concat([...begun, tail])
       begun = []
       start = end
+      end = chunk.indexOf(LINE_FEED, start) + 1
     }
     if (start < chunk.length) begun.push(chunk.subarray(start))
-    if (begun.reduce((sum, piece) => sum + piece.length, 0) > MAX_ROW_CHARS)
+    if (begun.reduce((sum, part) => sum + part.length, 0) > MAX_ROW_CHARS)
       yield Buffer.concat(begun.splice(0))
   }
   if (begun.length > 0) yield Buffer.concat(begun)

@@ -62,12 +62,10 @@ function headerAt(sample: readonly CsvRecord[], named: (record: CsvRecord) => nu
   const top = sample.slice(0, MAX_TITLE_RECORDS)
   let wide = top.findIndex(({ cells }) => filledWidth(cells) >= width)
   // Nearly as wide and right above the rows: that is a header, and the rows have too many cells.
-  if (
-    wide > 0 &&
-    filledWidth(top[wide - 1].cells) > width / 2 &&
-    top[wide - 1].line === top[wide].line - 1
-  )
-    wide--
+  if (wide > 0) {
+    const above = top[wide - 1]
+    if (filledWidth(above.cells) > width / 2 && above.line === top[wide].line - 1) wide--
+  }
   const most = Math.max(...top.map(named))
   if (most === 0 || (wide >= 0 && named(top[wide]) === most)) return Math.max(0, wide)
   return top.findIndex(record => named(record) === most)
@@ -101,6 +99,19 @@ async function read(
   return { header, named: named(first), fit: width < 2 ? 0 : fitting / sample.length }
 }
 
+function refuseTie(best: Reading, second: Reading): void {
+  const isTie = second.named === best.named && second.fit === best.fit && best.fit > 0
+  if (!isTie) return
+  const [one, other] = [best, second].map(({ header }) => JSON.stringify(header.dialect.delimiter))
+  throw invalid(
+    `Either ${one} or ${other} could stand between the cells. Say which with --delimiter.`
+  )
+}
+
+function isNumber(cell: string): boolean {
+  return /^-?\d+([.,]\d+)?$/.test(cell.trim())
+}
+
 /**
  * `wanted` are columns that the command was told of, which tell a header from a title. Returns
  * nothing for blank text.
@@ -131,21 +142,10 @@ export async function findHeader(
       'a quote (") opens a cell and is never closed. If the header is further down, give --header-line.'
     )
   }
-  if (second?.named === best.named && second.fit === best.fit && best.fit > 0) {
-    const [one, other] = [best, second].map(({ header }) =>
-      JSON.stringify(header.dialect.delimiter)
-    )
-    throw invalid(
-      `Either ${one} or ${other} could stand between the cells. Say which with --delimiter.`
-    )
-  }
+  if (second !== undefined) refuseTie(best, second)
   const { header } = best
-  if (
-    best.named === 0 &&
-    hints.headerLine === undefined &&
-    hints.columns === undefined &&
-    header.cells.some(cell => /^-?\d+([.,]\d+)?$/.test(cell.trim()))
-  ) {
+  const isGuess = best.named === 0 && hints.headerLine === undefined && hints.columns === undefined
+  if (isGuess && header.cells.some(isNumber)) {
     throw badLine(
       header.line,
       `this looks like data, not like the names of columns${wanted.length > 0 ? `, and no line above has ${JSON.stringify(wanted[0])}` : ''}: ${header.cells.join(', ').slice(0, 500)}. Say where the header is with --header-line, or name the columns with --columns.`

@@ -52,7 +52,7 @@ const STEPS: Record<Place, Record<string, Place | undefined>> = {
   afterComma: { '{': 'afterRow' }
 }
 
-/** Finds where each object starts and ends, in text that arrives in pieces. */
+/** Finds where each object starts and ends, in text that arrives in chunks. */
 class Splitter {
   #place: Place = 'top'
   #line = 1
@@ -135,6 +135,6 @@ class Splitter {
 
 export async function* jsonRows(text: AsyncIterable<string>): AsyncGenerator<Row> {
   const splitter = new Splitter()
-  for await (const piece of text) yield* splitter.take(piece)
+  for await (const chunk of text) yield* splitter.take(chunk)
   splitter.end()
 }

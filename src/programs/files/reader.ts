@@ -31,18 +31,14 @@ export interface RowFile {
   share: () => number | undefined
 }
 
-function sampled(pieces: ReadonlyArray<{ length: number }>): boolean {
-  return pieces.reduce((sum, piece) => sum + piece.length, 0) >= SAMPLE_BYTES
+function sampled(chunks: ReadonlyArray<{ length: number }>): boolean {
+  return chunks.reduce((sum, chunk) => sum + chunk.length, 0) >= SAMPLE_BYTES
 }
 
 function isJson(path: string, sample: string, hints: Hints): boolean {
   if (hints.format !== undefined) return hints.format.startsWith('json')
-  if (
-    hints.delimiter !== undefined ||
-    hints.headerLine !== undefined ||
-    hints.columns !== undefined
-  )
-    return false
+  const csvHints = [hints.delimiter, hints.headerLine, hints.columns]
+  if (csvHints.some(hint => hint !== undefined)) return false
   return /\.(json|jsonl|ndjson)$/i.test(path) || /^\s*(\{\s*["}]|\[\s*[[{\]])/.test(sample)
 }
 

@@ -55,15 +55,11 @@ export async function* records(
       line += 1 + (quoted ? countLineEnds(record.join(delimiter)) : 0)
     }
     if (error === undefined || error === null) return
-    throw badLine(
-      line,
-      (error as CsvError).code === 'CSV_MAX_RECORD_SIZE'
-        ? 'the row is too long, or a quote (") in it is never closed.'
-        : STRAY_QUOTE
-    )
+    if ((error as CsvError).code !== 'CSV_MAX_RECORD_SIZE') throw badLine(line, STRAY_QUOTE)
+    throw badLine(line, 'the row is too long, or a quote (") in it is never closed.')
   }
 
-  for await (const piece of text)
-    yield* drain(await new Promise(resolve => parser.write(piece, resolve)))
+  for await (const chunk of text)
+    yield* drain(await new Promise(resolve => parser.write(chunk, resolve)))
   yield* drain(await new Promise(resolve => parser.end(resolve)))
 }

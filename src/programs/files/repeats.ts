@@ -34,11 +34,9 @@ export class Repeats {
     this.#halves[slot + 1] = high
     if (this.#filled[bucket] < BLOCK_HASHES) return
     this.#file ??= openSync(join(scratchDir(), 'keys'), 'w+')
-    if (
-      writeSync(this.#file, this.#halves, bucket * BLOCK_BYTES, BLOCK_BYTES, this.#fileBytes) <
-      BLOCK_BYTES
-    )
-      throw new Error('The disk with the temporary directory is full.')
+    const offset = bucket * BLOCK_BYTES
+    const written = writeSync(this.#file, this.#halves, offset, BLOCK_BYTES, this.#fileBytes)
+    if (written < BLOCK_BYTES) throw new Error('The disk with the temporary directory is full.')
     this.#spilled[bucket].push(this.#fileBytes)
     this.#fileBytes += BLOCK_BYTES
     this.#filled[bucket] = 0

@@ -15,11 +15,8 @@ export interface Source {
 
 async function openFile(path: string): Promise<{ stream: ReadStream; size?: number }> {
   const file = await open(path).catch((error: NodeJS.ErrnoException) => {
-    throw invalid(
-      error.code === 'ENOENT'
-        ? `There is no file ${path}.`
-        : `Cannot read ${path}: ${messageOf(error)}`
-    )
+    if (error.code === 'ENOENT') throw invalid(`There is no file ${path}.`)
+    throw invalid(`Cannot read ${path}: ${messageOf(error)}`)
   })
   const stats = await file.stat()
   if (!stats.isDirectory())
@@ -65,13 +62,11 @@ export function scratchDir(): string {
 export async function rereadable(path: string, signal?: AbortSignal): Promise<string> {
   if (path !== '-') {
     // openSource explains a path that cannot be read.
-    if (
-      await stat(path).then(
-        stats => stats.isFile(),
-        () => true
-      )
+    const needsCopy = await stat(path).then(
+      stats => !stats.isFile(),
+      () => false
     )
-      return path
+    if (!needsCopy) return path
   }
   const { chunks } = await openSource(path, signal)
   const copy = join(scratchDir(), 'input')

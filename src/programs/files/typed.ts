@@ -9,7 +9,7 @@ const MAX_COLUMNS = 10_000
 const PLAIN_NUMBER = /^-?(?:0|[1-9]\d*)(?:\.(\d+)|(?:\.\d+)?[eE][-+]\d+)?$/
 const LOOKS_NUMERIC = /^\(?\p{Sc}?[-+−]?\.?\p{Nd}[\p{Nd}\s.,']*(e[-+]?\d+)?[%\p{Sc}]?[-)]?$/iu
 
-interface Witness {
+interface CellOnLine {
   cell: string
   line: number
 }
@@ -48,13 +48,13 @@ function survives(text: string): boolean {
   return Number.isFinite(number) && significantDigits(String(number)) === significantDigits(text)
 }
 
+function fromNumeral({ text }: Numeral): Value {
+  if (survives(text)) return Number(text)
+  return /^-?\d+$/.test(text) ? BigInt(text) : text
+}
+
 function toValue(cell: Cell): Value {
-  if (cell instanceof Numeral)
-    return survives(cell.text)
-      ? Number(cell.text)
-      : /^-?\d+$/.test(cell.text)
-        ? BigInt(cell.text)
-        : cell.text
+  if (cell instanceof Numeral) return fromNumeral(cell)
   if (isMap(cell))
     return Object.fromEntries([...cell].map(([name, member]) => [name, toValue(member)]))
   return Array.isArray(cell) ? cell.map(toValue) : cell
@@ -66,8 +66,8 @@ function toValue(cell: Cell): Value {
  * not in 1.10 beside 1.9.
  */
 class ColumnType {
-  #firstText: Witness | undefined
-  #firstPadded: Witness | undefined
+  #firstText: CellOnLine | undefined
+  #firstPadded: CellOnLine | undefined
   #decimals: number | 'mixed' | undefined
   /** Cells that people would call numbers, less the others. */
   #lead = 0
@@ -86,12 +86,22 @@ class ColumnType {
   }
 
   /** A cell that keeps the column text. */
-  get obstacle(): Witness | undefined {
+  get textCell(): CellOnLine | undefined {
     return this.#firstText ?? (this.#decimals === 'mixed' ? this.#firstPadded : undefined)
   }
 
   get looksNumeric(): boolean {
     return this.#lead > 0
+  }
+}
+
+/** Tells the user of each column that looks like numbers and stays text. */
+function noticeTextColumns(types: Map<string, ColumnType>, options: ReadOptions): void {
+  for (const [name, { textCell, looksNumeric }] of types) {
+    if (textCell === undefined || !looksNumeric) continue
+    options.notice?.(
+      `The column ${JSON.stringify(name)} stays text, because of ${JSON.stringify(textCell.cell.slice(0, 80))} on line ${textCell.line}.`
+    )
   }
 }
 
@@ -118,23 +128,18 @@ export async function openTyped(path: string, options: ReadOptions = {}): Promis
   }
   const columns = [...types.keys()]
   if (count > 0) for (const name of options.wanted ?? []) findColumn(columns, name)
-  for (const [name, { obstacle, looksNumeric }] of types) {
-    if (obstacle !== undefined && looksNumeric)
-      options.notice?.(
-        `The column ${JSON.stringify(name)} stays text, because of ${JSON.stringify(obstacle.cell.slice(0, 80))} on line ${obstacle.line}.`
-      )
-  }
+  noticeTextColumns(types, options)
 
   function fromText(name: string, cell: string): Value {
     if (cell.trim() === '') return null
-    if (types.get(name)?.obstacle !== undefined) return cell
+    if (types.get(name)?.textCell !== undefined) return cell
     return PLAIN_NUMBER.test(cell.trim()) ? Number(cell) : changed()
   }
 
   async function* typedRows(): AsyncGenerator<TypedRow> {
     let left = count
-    for await (const { line, cells } of (await openRows(again, { ...options, notice: undefined }))
-      .rows) {
+    const reread = await openRows(again, { ...options, notice: undefined })
+    for await (const { line, cells } of reread.rows) {
       if (left-- === 0) changed()
       const values = [...cells].map(
         ([name, cell]) =>

@@ -8,7 +8,7 @@ const LEFT = 70
 const SPAN = 820
 const INK = '#1f2933'
 const BLUE = '#2166ac'
-const MARK = '#d9480f'
+const MARKER_COLOUR = '#d9480f'
 const SHADES = [
   '#f4f8fc',
   '#e0ebf6',
@@ -88,7 +88,7 @@ function peersPanel(slices: Slice[], peers: number, epsilon: number): string[] {
   const [top, height] = [265, 300]
   const [cellWidth, cellHeight] = [SPAN / slices.length, height / slices[0].rows.length]
   const cells = SHADES.map(() => '')
-  const marks: string[] = []
+  const markers: string[] = []
   slices.forEach(({ rows, smallest, reorders }, nth) => {
     const x = LEFT + nth * cellWidth
     const shades = rows.map(load =>
@@ -100,9 +100,9 @@ function peersPanel(slices: Slice[], peers: number, epsilon: number): string[] {
         `M${short(x)} ${short(top + row * cellHeight)}h${short(cellWidth)}V${short(top + end * cellHeight)}H${short(x)}z`
     }
     for (const rows of reorders.values())
-      marks.push(
+      markers.push(
         ...rows.map((row, end) =>
-          mark(x + cellWidth / 2, top + (row + 0.5) * cellHeight, end === 1)
+          marker(x + cellWidth / 2, top + (row + 0.5) * cellHeight, end === 1)
         )
       )
   })
@@ -112,7 +112,7 @@ function peersPanel(slices: Slice[], peers: number, epsilon: number): string[] {
       (path, shade) => `<path d="${path}" fill="${SHADES[shade]}" shape-rendering="crispEdges"/>`
     ),
     `<rect x="${LEFT}" y="${top}" width="${SPAN}" height="${height}" fill="none" stroke="#cbd2d9"/>`,
-    ...new Set(marks),
+    ...new Set(markers),
     text(LEFT - 8, top + 10, '1', 'text-anchor="end"'),
     text(LEFT - 8, top + height, label(peers), 'text-anchor="end"'),
     ...legend(top - 10, epsilon)
@@ -127,15 +127,15 @@ function legend(y: number, epsilon: number): string[] {
         `<rect x="${336 + 12 * nth}" y="${y - 10}" width="12" height="11" fill="${shade}"/>`
     ),
     text(438, y, `${label(1 + epsilon)} × lightest`),
-    mark(600, y - 4, false),
+    marker(600, y - 4, false),
     text(609, y, 'a REORDER takes a peer'),
-    mark(782, y - 4, true),
+    marker(782, y - 4, true),
     text(791, y, 'and puts it back')
   ]
 }
 
-function mark(x: number, y: number, filled: boolean): string {
-  return `<circle cx="${short(x)}" cy="${short(y)}" r="2.6" fill="${filled ? MARK : '#fff'}" stroke="${MARK}" stroke-width="1.3"/>`
+function marker(x: number, y: number, filled: boolean): string {
+  return `<circle cx="${short(x)}" cy="${short(y)}" r="2.6" fill="${filled ? MARKER_COLOUR : '#fff'}" stroke="${MARKER_COLOUR}" stroke-width="1.3"/>`
 }
 
 function frame(panel: Panel, heading: string): string[] {

@@ -39,12 +39,11 @@ export class Population {
   apply(moves: readonly Move[]): void {
     for (const move of moves) {
       const owned = this.loads[move.from]
-      assert(
+      const isPossible =
         move.type === 'reorder'
           ? owned === 0
-          : move.amount <= owned && Math.abs(move.from - move.to) === 1,
-        'a planned move can be made'
-      )
+          : move.amount <= owned && Math.abs(move.from - move.to) === 1
+      assert(isPossible, 'a planned move can be made')
       applyMove(this.loads, move)
     }
     this.heavy = heaviest(this.loads)

@@ -1,8 +1,8 @@
 import { mixBits } from '../../model/balance/mix-bits.js'
 
 /**
- * Numbers from 0 up to but not including 1, the same ones for the same seed: a counter, well
- * stirred.
+ * Numbers from 0 up to but not including 1, the same ones for the same seed: the hashes of a
+ * counter.
  */
 export function seededRandom(seed: number): () => number {
   let counter = mixBits(seed)

@@ -8,7 +8,7 @@ import type { Answer, Order, Report } from './orders.js'
 
 let blocked = new Set<string>()
 let started: Started | undefined
-let obeying = 0
+let pendingOrders = 0
 let closed = false
 
 function report(report: Report): Promise<void> {
@@ -47,7 +47,7 @@ async function open(order: Order & { type: 'open' }): Promise<Started> {
   return opened
 }
 
-async function obey(order: Order): Promise<Answer> {
+async function execute(order: Order): Promise<Answer> {
   if ('blocked' in order) blocked = new Set(order.blocked)
   if (order.type === 'open') started = await open(order)
   if (started === undefined)
@@ -63,14 +63,14 @@ async function obey(order: Order): Promise<Answer> {
 }
 
 function exitIfDone(): void {
-  if (closed && obeying === 0)
+  if (closed && pendingOrders === 0)
     void report({ type: 'log', line: 'Closed.' }).then(() => process.exit())
 }
 
 tuneOwnProcess()
 process.on('message', ({ number, order }: { number: number; order: Order }) => {
-  obeying++
-  void obey(order)
+  pendingOrders++
+  void execute(order)
     .then(
       answer => report({ type: 'answer', number, answer }),
       (error: unknown) =>
@@ -82,7 +82,7 @@ process.on('message', ({ number, order }: { number: number; order: Order }) => {
         })
     )
     .then(() => {
-      obeying--
+      pendingOrders--
       exitIfDone()
     })
 })

@@ -36,11 +36,11 @@ export interface ClusterPeer {
 }
 
 /** What a peer needs of its cluster. */
-export interface Keeper {
+export interface ClusterHooks {
   /**
    * Told before a process starts, so that the cluster ends it. Throws if the cluster has stopped.
    */
-  enlist: (peer: ManagedPeer) => void
+  register: (peer: ManagedPeer) => void
   invite: () => Promise<string>
   blockedFor: (peer: ManagedPeer) => string[]
   opened: (invite: string) => Promise<void>
@@ -56,13 +56,13 @@ export class ManagedPeer implements ClusterPeer {
   name: string
   readonly dir: string
   paused = false
-  readonly #keeper: Keeper
+  readonly #hooks: ClusterHooks
   #options: ClusterPeerOptions
   #process: PeerProcess | undefined
   #ready = false
 
-  constructor(keeper: Keeper, dir: string, options: ClusterPeerOptions & { name: string }) {
-    this.#keeper = keeper
+  constructor(hooks: ClusterHooks, dir: string, options: ClusterPeerOptions & { name: string }) {
+    this.#hooks = hooks
     this.dir = dir
     this.name = options.name
     this.#options = options
@@ -83,11 +83,11 @@ export class ManagedPeer implements ClusterPeer {
 
   /** Loading the code takes most of a start, so all of a cluster's peers do that at once. */
   spawn(): PeerProcess {
-    this.#keeper.enlist(this)
+    this.#hooks.register(this)
     if (this.#process?.running !== true) {
       this.paused = this.#ready = false
       this.#process = new PeerProcess(line => {
-        this.#keeper.log(`${this.name}: ${line}`)
+        this.#hooks.log(`${this.name}: ${line}`)
       })
     }
     return this.#process
@@ -99,7 +99,7 @@ export class ManagedPeer implements ClusterPeer {
       answer = await this.spawn().order({
         type: 'open',
         options: { ...options, ...this.#options, dir: this.dir, timeout: OPEN_TIMEOUT_MS },
-        blocked: this.#keeper.blockedFor(this)
+        blocked: this.#hooks.blockedFor(this)
       })
     } catch (error) {
       await this.kill()
@@ -108,7 +108,7 @@ export class ManagedPeer implements ClusterPeer {
     this.id = answer.id
     this.name = answer.name
     this.#ready = true
-    await this.#keeper.opened(answer.invite)
+    await this.#hooks.opened(answer.invite)
   }
 
   async kill(): Promise<void> {
@@ -124,7 +124,7 @@ export class ManagedPeer implements ClusterPeer {
     checkOptions(options, 'restart()', CLUSTER_PEER_RULES)
     await this.stop()
     this.#options = { ...this.#options, ...options }
-    await this.open({ join: await this.#keeper.invite() })
+    await this.open({ join: await this.#hooks.invite() })
   }
 
   pause(): Promise<void> {
@@ -144,14 +144,14 @@ export class ManagedPeer implements ClusterPeer {
 
   async leave(): Promise<void> {
     await this.#end('leave')
-    await this.#keeper.left(this)
+    await this.#hooks.left(this)
   }
 
   /** Tells it whom it is cut off from, if it can be told now. Resolves to its invite. */
   async sync(): Promise<string | undefined> {
     if (!this.responsive) return undefined
     try {
-      return (await this.#process?.order({ type: 'block', blocked: this.#keeper.blockedFor(this) }))
+      return (await this.#process?.order({ type: 'block', blocked: this.#hooks.blockedFor(this) }))
         ?.invite
     } catch (error) {
       if (hasCode(error, 'CLOSED')) return undefined

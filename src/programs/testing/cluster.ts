@@ -16,7 +16,7 @@ import {
   CLUSTER_PEER_RULES,
   type ClusterPeer,
   type ClusterPeerOptions,
-  type Keeper,
+  type ClusterHooks,
   ManagedPeer
 } from './cluster-peer.js'
 
@@ -79,7 +79,7 @@ class ProcessCluster implements Cluster {
   invite = ''
   readonly #root: string
   readonly #capacity: number | undefined
-  readonly #keeper: Keeper
+  readonly #hooks: ClusterHooks
   readonly #clients: Mesh[] = []
   #cutOff = new Set<ClusterPeer>()
   #created = 0
@@ -88,9 +88,9 @@ class ProcessCluster implements Cluster {
   constructor(root: string, { capacity, log = () => {} }: ClusterOptions) {
     this.#root = root
     this.#capacity = capacity
-    this.#keeper = {
+    this.#hooks = {
       log,
-      enlist: peer => {
+      register: peer => {
         this.#checkRunning()
         if (!this.peers.includes(peer)) this.peers = [...this.peers, peer]
       },
@@ -175,7 +175,7 @@ class ProcessCluster implements Cluster {
 
   #create({ name, capacity = this.#capacity, listen }: ClusterPeerOptions): ManagedPeer {
     const label = `peer-${++this.#created}`
-    const peer = new ManagedPeer(this.#keeper, join(this.#root, label), {
+    const peer = new ManagedPeer(this.#hooks, join(this.#root, label), {
       name: name ?? label,
       capacity,
       listen

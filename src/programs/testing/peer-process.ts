@@ -34,12 +34,8 @@ export class PeerProcess {
       const waiter = this.#waiting.get(report.number)
       this.#waiting.delete(report.number)
       if (report.type === 'answer') waiter?.resolve(report.answer)
-      else
-        waiter?.reject(
-          report.code === undefined
-            ? new Error(report.message)
-            : new RangemeshError(report.code, report.message)
-        )
+      else if (report.code === undefined) waiter?.reject(new Error(report.message))
+      else waiter?.reject(new RangemeshError(report.code, report.message))
     })
     this.exited = new Promise<string>(resolve => {
       child.on('close', (code, signal) => {

@@ -74,7 +74,7 @@ export function splitCell(
   overfull: Overfull,
   sample: readonly Coordinate[][]
 ): Grid | undefined {
-  // Peeling a few rows off one very common value would rewrite much and gain nothing.
+  // Splitting a few rows off one very common value would rewrite much and gain nothing.
   const leastShare = Math.min(1 / 8, design.cellRows / 2 / overfull.rows)
   for (const dimension of overfull.dimensions) {
     const point = medianOf(

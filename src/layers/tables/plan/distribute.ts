@@ -33,7 +33,7 @@ export function rebalance(
   // In each round everyone catches up with the leader. A round in which someone runs out is
   // finished, and is the last.
   do {
-    // Level sums, as at the start, have no leader: the largest cell of all makes one.
+    // Equal sums, as at the start, have no leader: the largest cell of all makes one.
     if (loads.every(load => load === loads[0]))
       keep(lightest(open.map((_, worker) => -nextSize(worker))))
     const lead = largestOf(loads)
@@ -50,13 +50,9 @@ export function rebalance(
   }
 
   const left = new Set(open.flat())
+  const toDeal = order.filter(cell => left.has(cell))
   const assignment = [...hosts]
-  deal(
-    order.filter(cell => left.has(cell)),
-    sizes,
-    loads,
-    assignment
-  )
+  deal(toDeal, sizes, loads, assignment)
   return assignment
 }
 

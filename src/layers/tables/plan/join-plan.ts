@@ -47,12 +47,10 @@ export async function planJoin({ strategy, workers, degrees, otherRows }: Proble
   await ownTurn()
   const shape: Both<number> =
     otherRows.length === 1 ? [workers, 1] : chooseShape(pairs, workers, otherRows)
-  const places =
-    strategy === 'hash'
-      ? both(axis => groups[axis].map(group => group % shape[axis]))
-      : strategy === 'greedy'
-        ? greedily(pairs, shape)
-        : await balanced(pairs, shape)
+  let places: Both<Assignment>
+  if (strategy === 'hash') places = both(axis => groups[axis].map(group => group % shape[axis]))
+  else if (strategy === 'greedy') places = greedily(pairs, shape)
+  else places = await balanced(pairs, shape)
   await ownTurn()
   return {
     routes: { shape, bits: degrees.bits, groups, places },

@@ -35,12 +35,9 @@ export function checkTypes(sides: readonly Side[], staged: ReadonlyArray<ReplyOf
   for (let input = 1; input < sides.length; input++) {
     const first = describe(0, sides[input].keys[0].axis)
     const other = describe(input, 0)
-    if (
-      first.types.length === 0 ||
-      other.types.length === 0 ||
-      first.types.some(type => type !== 'nested' && other.types.includes(type))
-    )
-      continue
+    const isEitherEmpty = first.types.length === 0 || other.types.length === 0
+    const canMatch = first.types.some(type => type !== 'nested' && other.types.includes(type))
+    if (isEitherEmpty || canMatch) continue
     throw invalid(
       `${first.words}, and ${other.words}, so no rows can match. Store both as numbers or both as text.`
     )

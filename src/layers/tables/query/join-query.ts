@@ -66,13 +66,8 @@ export function parseJoin(
 
 function parseOn(alias: string, on: unknown): [string, string] {
   if (typeof on === 'string') return [on, on]
-  if (
-    Array.isArray(on) &&
-    on.length === 2 &&
-    typeof on[0] === 'string' &&
-    typeof on[1] === 'string'
-  )
-    return [on[0], on[1]]
+  const isPair = Array.isArray(on) && on.length === 2
+  if (isPair && typeof on[0] === 'string' && typeof on[1] === 'string') return [on[0], on[1]]
   throw invalid(
     `The entry ${JSON.stringify(alias)} needs "on": a column of the first table and one of its own, such as ['origin', 'iata'].`
   )

@@ -83,11 +83,8 @@ async function* readShare(
         yield lines.map(line => ({ id: line.slice(0, ID_CHARS), text: line.slice(ID_CHARS) }))
       }
     } catch (error) {
-      if (
-        !(error instanceof WorkerLost) ||
-        failures + 1 >= Math.min(workers.length, MAX_WORKER_FAILURES)
-      )
-        throw error
+      const isLastAttempt = failures + 1 >= Math.min(workers.length, MAX_WORKER_FAILURES)
+      if (!(error instanceof WorkerLost) || isLastAttempt) throw error
     }
   }
 }

@@ -73,14 +73,12 @@ export function evenShares(
 }
 
 function cutById({ piece, cell, rows }: SizedPiece, parts: number): SizedPiece[] {
-  const idAt = (part: number): string =>
-    part === 0
-      ? BEFORE_IDS
-      : part === parts
-        ? AFTER_IDS
-        : Math.floor((16 ** CUT_DIGITS * part) / parts)
-            .toString(16)
-            .padStart(CUT_DIGITS, '0')
+  const idAt = (part: number): string => {
+    if (part === 0) return BEFORE_IDS
+    if (part === parts) return AFTER_IDS
+    const cut = Math.floor((16 ** CUT_DIGITS * part) / parts)
+    return cut.toString(16).padStart(CUT_DIGITS, '0')
+  }
   const rowsBefore = (part: number): number => Math.round((rows * part) / parts)
   return Array.from({ length: parts }, (_, part) => ({
     piece: { box: piece.box, after: idAt(part), until: idAt(part + 1) },

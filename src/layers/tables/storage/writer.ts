@@ -77,11 +77,9 @@ export class Writer {
 
   /** An array is checked in full first, so that a bad row in it leaves the table as it was. */
   async #encoded(input: unknown): Promise<Iterable<EncodedRow> | AsyncIterable<EncodedRow>> {
-    if (
-      typeof input !== 'object' ||
-      input === null ||
-      !(Symbol.iterator in input || Symbol.asyncIterator in input)
-    ) {
+    const isObject = typeof input === 'object' && input !== null
+    const isIterable = isObject && (Symbol.iterator in input || Symbol.asyncIterator in input)
+    if (!isIterable) {
       throw invalid(
         `insert takes an array or an iterable of rows, not ${nameOf(input)}. For one row, pass [row].`
       )
@@ -112,12 +110,9 @@ export class Writer {
     if (dimensions.length === 0 || ahead.length === 0 || ahead[0].length <= 2 * cellRows)
       return ahead
     const survey = await this.#table.survey(call)
-    if (
-      sizesOf(survey).size > 0 ||
-      survey.directory.previous !== null ||
-      countCells(survey.directory.grid) > 1
-    )
-      return ahead
+    const { grid, previous } = survey.directory
+    const isUnused = sizesOf(survey).size === 0 && previous === null && countCells(grid) <= 1
+    if (!isUnused) return ahead
     for (let rows = 0, chars = 0; rows < LOOK_AHEAD_ROWS && chars < LOOK_AHEAD_CHARS;) {
       call.signal?.throwIfAborted()
       const [batch] = await take(batches)
@@ -126,11 +121,8 @@ export class Writer {
       rows += batch.length
       chars += sum(batch.map(({ text }) => text.length))
     }
-    await this.#reshaper.prepareFor(
-      ahead.flat().map(({ coordinates }) => coordinates),
-      survey,
-      call
-    )
+    const sample = ahead.flat().map(({ coordinates }) => coordinates)
+    await this.#reshaper.prepareFor(sample, survey, call)
     return ahead
   }
 
@@ -195,11 +187,8 @@ export class Writer {
 
   async #reshapeIfDue(call: CallOptions): Promise<void> {
     const { writes, rows } = this.#sinceReshape
-    if (
-      this.#isReshaping ||
-      (writes < WRITES_BETWEEN_RESHAPES && rows < this.#table.definition.cellRows / 4)
-    )
-      return
+    const isEarly = writes < WRITES_BETWEEN_RESHAPES && rows < this.#table.definition.cellRows / 4
+    if (this.#isReshaping || isEarly) return
     this.#isReshaping = true
     this.#sinceReshape = { writes: 0, rows: 0 }
     try {

@@ -111,9 +111,8 @@ export class Link {
         onAlive()
       }
     } catch (error) {
-      throw hasCode(error, 'INCOMPATIBLE') || hasCode(error, 'CLOSED')
-        ? error
-        : lost(this.#member, 'it could not be reached', { cause: error })
+      if (hasCode(error, 'INCOMPATIBLE') || hasCode(error, 'CLOSED')) throw error
+      throw lost(this.#member, 'it could not be reached', { cause: error })
     }
   }
 

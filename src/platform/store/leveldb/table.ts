@@ -20,10 +20,9 @@ export function verifyTable(table: Buffer): void {
   for (const index of [readHandle(footer), readHandle(footer)]) {
     verifyBlock(table, index)
     const block = table.subarray(index.offset, index.offset + index.size)
-    for (const handle of handlesIn(
-      table[index.offset + index.size] === 0 ? block : uncompress(block)
-    ))
-      verifyBlock(table, handle)
+    const isCompressed = table[index.offset + index.size] !== 0
+    const handles = handlesIn(isCompressed ? uncompress(block) : block)
+    for (const handle of handles) verifyBlock(table, handle)
   }
 }
 
@@ -33,10 +32,8 @@ function readHandle(cursor: Cursor): Handle {
 
 function verifyBlock(table: Buffer, { offset, size }: Handle): void {
   const end = offset + size
-  if (
-    end + TRAILER_BYTES > table.length ||
-    maskedCrc(table, offset, end + 1) !== table.readUInt32LE(end + 1)
-  ) {
+  const isCutShort = end + TRAILER_BYTES > table.length
+  if (isCutShort || maskedCrc(table, offset, end + 1) !== table.readUInt32LE(end + 1)) {
     throw new Damage(`fails its checksum in the block at byte ${offset}`)
   }
 }

@@ -93,12 +93,9 @@ export async function about(
     for await (const category of db.categoriesOf(x, call))
       await (flags.json === true ? printJson({ category }) : print('(category)', category))
     for await (const { relation, value, inverse } of db.about(x, call)) {
+      const arrow = inverse ? '<- ' : '-> '
       if (flags.json === true) await printJson({ relation, value: asJson(value), inverse })
-      else
-        await print(
-          relation,
-          (value instanceof ObjectRef ? (inverse ? '<- ' : '-> ') : '') + asText(value)
-        )
+      else await print(relation, (value instanceof ObjectRef ? arrow : '') + asText(value))
     }
   })
 }
@@ -154,49 +151,47 @@ async function rangesToSearch(
   return all.slice(-1)
 }
 
+/** `shown` has the object's values for each relation that `--show` names. */
+async function printMatch(
+  object: ObjectRef,
+  value: Value,
+  shown: Array<Array<ObjectRef | Value>>,
+  { json, show }: FindFlags
+): Promise<void> {
+  if (json === true) {
+    const related =
+      show && Object.fromEntries(show.map((name, at) => [name, shown[at].map(asJson)]))
+    await printJson({ object: object.id, value: asJson(value), show: related })
+  } else {
+    await print(object.id, asText(value), ...shown.map(values => values.map(asText).join(', ')))
+  }
+}
+
 export async function find(relation: string, flags: FindFlags): Promise<void> {
   const all = readings(flags)
   const { limit = Infinity, show = [] } = flags
   await withMesh(flags, async (mesh, call) => {
     const db = new Database(mesh, flags.db)
-    if (
-      (await db.between(relation, undefined, undefined, { ...call, limit: 1 }).toArray()).length ===
-      0
-    ) {
+    const sample = db.between(relation, undefined, undefined, { ...call, limit: 1 })
+    if ((await sample.toArray()).length === 0) {
       note(
         `Nothing in ${JSON.stringify(flags.db)} has a value for ${JSON.stringify(relation)}. Check both names; case counts.`
       )
       return
     }
     let count = 0
-    for (const { low, high } of flags.equals === undefined
-      ? await rangesToSearch(db, relation, all, call)
-      : all) {
-      for await (const { object, value } of db.between(relation, low, high, {
-        ...call,
-        limit: flags.limit
-      })) {
+    const ranges = flags.equals === undefined ? await rangesToSearch(db, relation, all, call) : all
+    for (const { low, high } of ranges) {
+      const matches = db.between(relation, low, high, { ...call, limit: flags.limit })
+      for await (const { object, value } of matches) {
         const shown = await Promise.all(show.map(name => db.related(object, name, call).toArray()))
-        if (flags.json !== true)
-          await print(
-            object.id,
-            asText(value),
-            ...shown.map(values => values.map(asText).join(', '))
-          )
-        else
-          await printJson({
-            object: object.id,
-            value: asJson(value),
-            show:
-              flags.show &&
-              Object.fromEntries(show.map((name, at) => [name, shown[at].map(asJson)]))
-          })
+        await printMatch(object, value, shown, flags)
         if (++count === limit) return
       }
     }
-    if (count === 0)
-      note(
-        `No object matches.${flags.equals === undefined && all.length === 1 && typeof (all[0].low ?? all[0].high) === 'string' ? ' The range was read as text.' : ''}`
-      )
+    if (count > 0) return
+    const isOneRange = flags.equals === undefined && all.length === 1
+    const isText = isOneRange && typeof (all[0].low ?? all[0].high) === 'string'
+    note(`No object matches.${isText ? ' The range was read as text.' : ''}`)
   })
 }

@@ -51,17 +51,12 @@ export async function importFile(path: string, flags: ImportFlags): Promise<void
 
     const rows = await loadWithProgress(mesh, entries(), call, 'row', file.share)
     const repeated = repeats.finish()
-    if (fault === undefined)
-      return await printResult(
-        flags,
-        { rows, keys: rows - repeated, repeated },
-        summary(rows, repeated)
-      )
-    note(
-      rows === 0
-        ? 'Nothing was written.'
-        : `${summary(rows, repeated)} The rest of the file was not read. It is safe to run the command again.`
-    )
+    const wrote = summary(rows, repeated)
+    if (fault === undefined) {
+      return await printResult(flags, { rows, keys: rows - repeated, repeated }, wrote)
+    }
+    if (rows === 0) note('Nothing was written.')
+    else note(`${wrote} The rest of the file was not read. It is safe to run the command again.`)
     throw fault
   })
 }

@@ -63,9 +63,8 @@ async function startPeers(
   await withProgress(
     () => ({ text: `Starting ${counted(wanted, 'peer')}`, share: open / wanted }),
     async () => {
-      await (members.length > 0
-        ? startAll(members, [])
-        : startAll(fresh.splice(0, 1), ['--create', ...settings]))
+      if (members.length > 0) await startAll(members, [])
+      else await startAll(fresh.splice(0, 1), ['--create', ...settings])
       await startAll(fresh, [], await inviteFromDir(dir))
     }
   )

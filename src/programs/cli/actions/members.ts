@@ -10,7 +10,7 @@ import { shellWord } from '../text.js'
 import { withReasons } from '../waiting.js'
 
 /** Resolves only if the user agrees. Anything but a yes, the end of input included, is a no. */
-async function insist(question: string, { yes }: { yes?: boolean }): Promise<void> {
+async function confirm(question: string, { yes }: { yes?: boolean }): Promise<void> {
   if (yes === true) return
   if (!process.stdin.isTTY)
     throw invalid('Nothing was changed: there is no terminal to ask on. Give --yes to go ahead.')
@@ -51,7 +51,7 @@ export async function forget(name: string, flags: MeshFlags & { yes?: boolean })
     const internals = internalsOf(mesh)
     const losses = await internals.lossIfForgotten(name, call)
     tellLosses(losses, `No data will be lost: other peers hold every key that ${name} held.`)
-    await insist(`Forget ${name} for good? It cannot come back with its data.`, flags)
+    await confirm(`Forget ${name} for good? It cannot come back with its data.`, flags)
     // The question may have stood open for long, and the user agreed to those losses only.
     const added = (await internals.lossIfForgotten(name, call)).filter(
       loss => !losses.includes(loss)
@@ -75,7 +75,7 @@ export async function recover(flags: {
   await recover(flags.dir, async losses => {
     lost = losses
     tellLosses(losses, 'This peer holds a copy of every key.')
-    await insist('Carry on without the lost peers? They must never be started again.', flags)
+    await confirm('Carry on without the lost peers? They must never be started again.', flags)
     return true
   })
   await printResult(

@@ -60,9 +60,8 @@ export async function watch(flags: RangeFlags): Promise<void> {
     note('Watching. Ctrl-C stops.')
     try {
       for await (const { type, key, value } of changes) {
-        await (flags.json === true
-          ? printJson({ type, key, value })
-          : print(type, key, ...(value === undefined ? [] : [value])))
+        if (flags.json === true) await printJson({ type, key, value })
+        else await print(type, key, ...(value === undefined ? [] : [value]))
       }
     } catch (error) {
       // Ctrl-C is how a watch is meant to end.

@@ -3,7 +3,7 @@ import { dirname } from 'node:path'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { invalid, messageOf } from '../../../errors.js'
 import { plot } from '../../simulator/plot.js'
-import { type Scenario, Simulator } from '../../simulator/simulator.js'
+import { type Outcome, type Scenario, Simulator } from '../../simulator/simulator.js'
 import { Timeline } from '../../simulator/timeline.js'
 import { columns } from '../columns.js'
 import { note, printJson, printLines, withProgress } from '../output.js'
@@ -15,6 +15,17 @@ function unwritable(error: unknown): never {
   throw invalid(
     `The plot cannot be written (${messageOf(error)}). Give --plot a file in a directory that you can write to.`
   )
+}
+
+function outcomeLines(outcome: Outcome): string[] {
+  const rows = [
+    ['operations', formatCount(outcome.operations)],
+    ['keys moved for each', outcome.movedPerOperation.toFixed(2)],
+    ['SHIFTs', formatCount(outcome.shifts)],
+    ['REORDERs', formatCount(outcome.reorders)],
+    ['worst imbalance', outcome.worstImbalance.toFixed(3)]
+  ]
+  return columns(rows, [1])
 }
 
 export async function simulate({
@@ -45,20 +56,7 @@ export async function simulate({
   )
 
   const outcome = simulator.outcome()
-  await (json === true
-    ? printJson(outcome)
-    : printLines(
-        columns(
-          [
-            ['operations', formatCount(outcome.operations)],
-            ['keys moved for each', outcome.movedPerOperation.toFixed(2)],
-            ['SHIFTs', formatCount(outcome.shifts)],
-            ['REORDERs', formatCount(outcome.reorders)],
-            ['worst imbalance', outcome.worstImbalance.toFixed(3)]
-          ],
-          [1]
-        )
-      ))
+  await (json === true ? printJson(outcome) : printLines(outcomeLines(outcome)))
   if (file === undefined) return
   await writeFile(file, plot(timeline)).catch(unwritable)
   note(`Wrote ${file}.`)

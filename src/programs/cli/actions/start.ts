@@ -43,18 +43,21 @@ async function announce(peer: Peer, flags: StartFlags, dashboard: string | null)
   const reachable = addresses.some(address => !/^\/(ip4\/127\.|ip6\/::1\/)/.test(address))
   // The invite is the key to all the data, so it stays out of log files.
   const invite = process.stdout.isTTY ? peer.invite : 'INVITE'
+  const heading = reachable
+    ? 'To add a peer, run this on the next machine:'
+    : 'To add a peer on this machine (for other machines, start with --lan):'
+  const nextDir = reachable ? dir : shellWord(`${flags.dir.replace(/[\\/]+$/, '')}-next`)
+  const aboutInvite = process.stdout.isTTY
+    ? 'Whoever has that invite can read and change everything.'
+    : `where INVITE is what this prints: rangemesh invite --dir ${dir}`
   await printLines([
     `${name} is running in ${flags.dir}. Ctrl-C stops it.`,
     ...addresses.map(address => `  Listening on ${address}`),
     ...(dashboard === null ? [] : [`  Dashboard at ${dashboard}`]),
     '',
-    reachable
-      ? 'To add a peer, run this on the next machine:'
-      : 'To add a peer on this machine (for other machines, start with --lan):',
-    `  rangemesh start --dir ${reachable ? dir : shellWord(`${flags.dir.replace(/[\\/]+$/, '')}-next`)} --join ${invite}`,
-    process.stdout.isTTY
-      ? 'Whoever has that invite can read and change everything.'
-      : `where INVITE is what this prints: rangemesh invite --dir ${dir}`,
+    heading,
+    `  rangemesh start --dir ${nextDir} --join ${invite}`,
+    aboutInvite,
     ''
   ])
 }

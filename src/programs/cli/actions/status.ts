@@ -8,13 +8,12 @@ import { statusLines } from '../status-view.js'
 import { withReasons } from '../waiting.js'
 
 async function current(mesh: Mesh, call: Call, wait: boolean): Promise<Status> {
-  return wait
-    ? await withReasons(
-        mesh,
-        'Waiting for the mesh to settle',
-        async () => await mesh.settled(call)
-      )
-    : await mesh.status(call)
+  if (!wait) return await mesh.status(call)
+  return await withReasons(
+    mesh,
+    'Waiting for the mesh to settle',
+    async () => await mesh.settled(call)
+  )
 }
 
 export async function status(flags: MeshFlags & { wait?: boolean }): Promise<void> {
@@ -24,15 +23,15 @@ export async function status(flags: MeshFlags & { wait?: boolean }): Promise<voi
   })
 }
 
+function settingLines(settings: Settings): string[] {
+  return Object.entries(settings).map(([name, value]) => `${name.padEnd(10)}${String(value)}`)
+}
+
 export async function configure(flags: MeshFlags & Partial<Settings>): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const changes = settingsOf(flags)
     if (Object.keys(changes).length > 0) await mesh.configure(changes, call)
     const { settings } = await mesh.status(call)
-    await (flags.json === true
-      ? printJson(settings)
-      : printLines(
-          Object.entries(settings).map(([name, value]) => `${name.padEnd(10)}${String(value)}`)
-        ))
+    await (flags.json === true ? printJson(settings) : printLines(settingLines(settings)))
   })
 }

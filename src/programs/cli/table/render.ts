@@ -10,7 +10,8 @@ const BAR_WIDTH = 40
 export function cellsOf(row: Row, table: Description): string[] {
   return table.columns.map(({ name }) => {
     const value = valueAt(row, name)
-    return value === null ? '' : typeof value === 'string' ? value : JSON.stringify(value)
+    if (value === null) return ''
+    return typeof value === 'string' ? value : JSON.stringify(value)
   })
 }
 
@@ -69,20 +70,14 @@ export function joinPlanLines({
     formatCount(rows),
     bar(rows / Math.max(largest, 1), BAR_WIDTH)
   ]
+  const loadRows = loads.map((load, worker) => line(workers[worker], load))
+  const comparison = `The largest load is ${(largest / lowerBound).toFixed(2)} × the lower bound.`
   return [
     `Strategy ${strategy}, on ${shape.length === 1 ? counted(workers.length, 'worker') : `${shape.join(' × ')} workers`}. Rows of the first table for each:`,
     '',
-    ...columns(
-      [
-        ...loads.map((load, worker) => line(workers[worker], load)),
-        line('lower bound', lowerBound)
-      ],
-      [1]
-    ),
+    ...columns([...loadRows, line('lower bound', lowerBound)], [1]),
     '',
-    ...(largest === 0
-      ? []
-      : [`The largest load is ${(largest / lowerBound).toFixed(2)} × the lower bound.`]),
+    ...(largest === 0 ? [] : [comparison]),
     `To even out the reading, ${counted(moved, 'row')} ${moved === 1 ? 'is' : 'are'} read by another peer than the owner.`
   ]
 }

@@ -33,23 +33,18 @@ const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i
  * check against.
  */
 export function columnIn({ columns }: Description, asked: string): string {
-  return columns.length === 0
-    ? asked
-    : findColumn(
-        columns.map(({ name }) => name),
-        asked
-      )
+  const names = columns.map(({ name }) => name)
+  return names.length === 0 ? asked : findColumn(names, asked)
 }
 
 function testsIn(flag: string): RegExpExecArray[] {
   const tests = [...flag.matchAll(TEST)]
   // Taken as text, `SFO or delay>5` would differ from every value, and != would then delete every
   // row.
-  if (
-    tests.length > 0 &&
-    tests.every(([, , , text]) => QUOTED.test(text) || !/^["']|[<>=]/.test(text))
+  const areValuesClear = tests.every(
+    ([, , , text]) => QUOTED.test(text) || !/^["']|[<>=]/.test(text)
   )
-    return tests
+  if (tests.length > 0 && areValuesClear) return tests
   throw invalid(
     `Cannot read the condition ${JSON.stringify(flag)}. Write a column, one of = != < <= > >=, and a value, all in quotes for the shell: --where 'delay>=60'. Only "and" joins conditions, and a value with < > or = needs quotes of its own.`
   )

@@ -38,6 +38,11 @@ export function drawChart(section, history, { field, label, floor = 0, ceiling =
   const line = run => `M${run.map(sample => `${x(sample)},${y(sample[field])}`).join('L')}h0`
   const last = history.at(-1)?.[field] ?? null
 
+  const area = run => `${line(run)}V100H${x(run[0])}Z`
+  const backdrop =
+    goal === undefined
+      ? shape('path', { class: 'area', d: stretches.map(area).join('') })
+      : shape('rect', { class: 'goal', x: 0, width: 100, y: y(goal), height: 100 - y(goal) })
   const plot = shape(
     'svg',
     {
@@ -47,12 +52,7 @@ export function drawChart(section, history, { field, label, floor = 0, ceiling =
       'aria-label': last === null ? 'No figure now' : `Now ${label(last)}`
     },
     shape('path', { class: 'grid', d: 'M0,0H100M0,50H100M0,100H100' }),
-    goal === undefined
-      ? shape('path', {
-          class: 'area',
-          d: stretches.map(run => `${line(run)}V100H${x(run[0])}Z`).join('')
-        })
-      : shape('rect', { class: 'goal', x: 0, width: 100, y: y(goal), height: 100 - y(goal) }),
+    backdrop,
     shape('path', { class: 'line', d: stretches.map(line).join('') })
   )
   const ago =

@@ -26,11 +26,10 @@ export function setText(node, text) {
 
 /** As `setText`, for children. */
 export function setChildren(node, children) {
-  if (
-    children.length !== node.children.length ||
-    children.some((child, at) => !child.isEqualNode(node.children[at]))
-  )
-    node.replaceChildren(...children)
+  const isSame =
+    children.length === node.children.length &&
+    children.every((child, at) => child.isEqualNode(node.children[at]))
+  if (!isSame) node.replaceChildren(...children)
 }
 
 /**

@@ -69,18 +69,18 @@ function draw({ report, history }) {
   drawChart(byId('latency'), history, { field: 'latencyMs', label: duration })
 }
 
-function judge({ peers, settings, settled, reasons: all, moving }) {
+function drawHealth({ peers, settings, settled, reasons: all, moving }) {
   const reasons = gathered(
     all,
     peers.map(peer => peer.name)
   )
-  const calm =
+  const allWell =
     Math.min(peers.length, settings.replicas) > 1
       ? 'Balanced, fully copied and still.'
       : 'Balanced and still. Each key is on one peer only.'
   const down = peers.filter(peer => peer.state === 'down').length
   if (down > 0) drawVerdict('bad', `${counted(down, 'peer')} down`, reasons)
-  else if (settled) drawVerdict('good', 'Settled', reasons.length > 0 ? reasons : [calm])
+  else if (settled) drawVerdict('good', 'Settled', reasons.length > 0 ? reasons : [allWell])
   else drawVerdict('busy', moving.length > 0 ? 'Rebalancing' : 'Not settled', reasons)
 }
 
@@ -89,7 +89,7 @@ async function poll() {
     if (document.hidden) return
     const reading = await fetchJson('api/state').catch(error => ({ failure: error.message }))
     if (reading.report !== undefined) draw(reading)
-    if (reading.failure === undefined) judge(reading.report.status)
+    if (reading.failure === undefined) drawHealth(reading.report.status)
     else
       drawVerdict('lost', 'No answer', [reading.failure, 'What is shown below may be out of date.'])
   } finally {

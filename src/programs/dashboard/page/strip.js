@@ -30,6 +30,18 @@ function createSpan() {
   )
 }
 
+function tableRow(range) {
+  return element(
+    'tr',
+    '',
+    element('td', range.low === null ? 'quiet' : 'key', from(range)),
+    element('td', range.high === null ? 'quiet' : 'key', before(range)),
+    element('td', '', peerChip(range.owner)),
+    element('td', '', ...range.copies.map(peerChip)),
+    element('td', 'number', count(range.keys))
+  )
+}
+
 export function drawStrip({ ranges, peers, moving }) {
   const total = ranges.reduce((sum, range) => sum + range.keys, 0)
   const down = new Set(peers.filter(peer => peer.state === 'down').map(peer => peer.name))
@@ -46,12 +58,10 @@ export function drawStrip({ ranges, peers, moving }) {
     node.title = visible(
       `${range.owner} owns ${counted(range.keys, 'key')}, from ${from(range)} to ${before(range)}. Copies: ${range.copies.join(', ') || 'none'}.`
     )
-    node.classList.toggle(
-      'moving',
-      moving.some(
-        move => move.from === range.owner && (move.low === range.low || move.high === range.high)
-      )
+    const isMoving = moving.some(
+      move => move.from === range.owner && (move.low === range.low || move.high === range.high)
     )
+    node.classList.toggle('moving', isMoving)
     setText(holder(owner, range.owner).firstChild, range.owner)
     setText(owner.lastChild, count(range.keys))
     setChildren(
@@ -61,18 +71,5 @@ export function drawStrip({ ranges, peers, moving }) {
     setText(bound, range.low ?? 'start')
   })
 
-  setChildren(
-    byId('ranges'),
-    ranges.map(range =>
-      element(
-        'tr',
-        '',
-        element('td', range.low === null ? 'quiet' : 'key', from(range)),
-        element('td', range.high === null ? 'quiet' : 'key', before(range)),
-        element('td', '', peerChip(range.owner)),
-        element('td', '', ...range.copies.map(peerChip)),
-        element('td', 'number', count(range.keys))
-      )
-    )
-  )
+  setChildren(byId('ranges'), ranges.map(tableRow))
 }
