@@ -22,7 +22,8 @@ for await (const { value } of news) {
 await say(bob, 'lobby', 'Yes!')
 
 const cy = await createPeer({ name: 'cy', join: bob.invite })
-for await (const { key, value } of messages(cy).scan({ prefix: ['lobby'] }))
+for await (const { key, value } of messages(cy).scan({ prefix: ['lobby'] })) {
   console.log(`cy reads ${key[1]}. ${value.from}: ${value.text}`)
+}
 
 for (const peer of [cy, bob, ada]) await peer.close()

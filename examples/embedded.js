@@ -31,8 +31,9 @@ await bob.services.mesh.put('greeting', 'Hello from the mesh')
 
 const stream = await bob.dialProtocol(alice.getMultiaddrs(), GREET)
 await stream.close()
-for await (const bytes of stream)
+for await (const bytes of stream) {
   console.log(`alice says: ${new TextDecoder().decode(bytes.subarray())}`)
+}
 
 await bob.stop()
 await alice.stop()

@@ -7,8 +7,9 @@ async function namesByCity(db) {
   const people = db.sublevel('people', { valueEncoding: 'json' })
   const byCity = db.sublevel('by-city')
   people.hooks.prewrite.add((op, batch) => {
-    if (op.type === 'put')
+    if (op.type === 'put') {
       batch.add({ type: 'put', sublevel: byCity, key: `${op.value.city}/${op.key}`, value: op.key })
+    }
   })
 
   await people.put('1', { name: 'Ada', city: 'Oslo' })

@@ -8,8 +8,9 @@ const hour = number => new Date(Date.UTC(2025, 0, 1, number))
 
 function* week() {
   for (const sensor of sensors) {
-    for (let number = 0; number < 7 * 24; number++)
+    for (let number = 0; number < 7 * 24; number++) {
       yield { key: [sensor, hour(number)], value: 10 + (number % 24) / 2 }
+    }
   }
 }
 console.log(`loaded ${await readings.load(week())} readings`)

@@ -25,11 +25,12 @@ export async function listen(
     for (const [i, address] of given.entries()) bound.push(await listenOn(address, i))
   } else if (former.length > 0 && parseInvite(profile.invite).lan === lan) {
     // The machine may have lost some of those addresses since.
-    for (const [i, address] of former.entries())
+    for (const [i, address] of former.entries()) {
       await listenOn(address.replace(PORT, '/tcp/0'), i).then(
         kept => bound.push(kept),
         () => {}
       )
+    }
   }
   return bound.length > 0
     ? bound

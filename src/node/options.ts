@@ -110,14 +110,16 @@ export function checkOptions(options: unknown, caller: string, rules: Rules): vo
       )
     }
     const [expected, test] = rules[name]
-    if (value !== undefined && !test(value))
+    if (value !== undefined && !test(value)) {
       throw invalid(`The option "${name}" must be ${expected}, not ${describe(value)}.`)
+    }
   }
 }
 
 function describe(value: unknown): string {
-  if (typeof value === 'string')
+  if (typeof value === 'string') {
     return JSON.stringify(value.length > 80 ? value.slice(0, 40) + '…' : value)
+  }
   if (Array.isArray(value)) return `[${value.slice(0, 4).map(describe).join(', ')}]`
   return typeof value === 'number' || typeof value === 'boolean' || value === null
     ? String(value)
@@ -140,8 +142,9 @@ function editDistance(a: string, b: string): number {
   let row = Array.from({ length: b.length + 1 }, (_, j) => j)
   for (let i = 0; i < a.length; i++) {
     const next = [i + 1]
-    for (let j = 0; j < b.length; j++)
+    for (let j = 0; j < b.length; j++) {
       next.push(Math.min(row[j] + Number(a[i] !== b[j]), row[j + 1] + 1, next[j] + 1))
+    }
     row = next
   }
   return row[b.length]

@@ -181,8 +181,9 @@ export class PeerRunner {
     }
     this.#member = true
     await invites.becomeMember()
-    if (name !== undefined && name !== core.name)
+    if (name !== undefined && name !== core.name) {
       this.#log(`This peer keeps its name, ${core.name}: a name is given once, on joining.`)
+    }
     for (const setting of SETTING_NAMES.filter(
       setting => settings[setting] !== undefined && settings[setting] !== core.settings[setting]
     )) {

@@ -33,11 +33,12 @@ export function rangemesh(init: RangemeshInit = {}): (components: RangemeshCompo
     }
     const service = Object.assign(
       standIn(() => {
-        if (peer === undefined)
+        if (peer === undefined) {
           throw new RangemeshError(
             'CLOSED',
             'The libp2p node has not started yet. Await node.start() first.'
           )
+        }
         return peer
       }),
       lifecycle,

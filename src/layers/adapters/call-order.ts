@@ -133,10 +133,12 @@ export class CallOrder {
   #noteClear(range: Range, turn: Turn): void {
     this.#followWritesIn(range, turn)
     for (const key of this.#reads.keys()) if (contains(range, key)) this.#followReadsOf(key, turn)
-    for (const key of this.#lastWrites.keys())
+    for (const key of this.#lastWrites.keys()) {
       if (contains(range, key)) this.#lastWrites.delete(key)
-    for (const [clear, cleared] of this.#clears)
+    }
+    for (const [clear, cleared] of this.#clears) {
       if (covers(range, cleared)) this.#clears.delete(clear)
+    }
     this.#clears.set(turn, range)
   }
 

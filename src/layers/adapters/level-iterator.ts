@@ -58,9 +58,11 @@ export class LevelIterator<Database> extends AbstractIterator<Database, Uint8Arr
 
   protected _seek(target: Uint8Array): void {
     this.#sought = true
-    if (isWithin(target, boundsOf(this.#options)))
+    if (isWithin(target, boundsOf(this.#options))) {
       this.#position = this.#options.reverse ? { lte: target } : { gte: target }
-    else this.#position = null
+    } else {
+      this.#position = null
+    }
   }
 
   protected async _close(): Promise<void> {

@@ -91,17 +91,19 @@ export function longKey({ x, relation, value }: ValueFact): Tuple {
 
 export function keysOf(fact: Fact): [direct: Tuple, inverse: Tuple] {
   const { x } = fact
-  if (fact.type === 'category')
+  if (fact.type === 'category') {
     return [
       [OBJECTS, x, CATEGORY, fact.category],
       [INVERTED, CATEGORY, fact.category, x]
     ]
+  }
   const { relation } = fact
-  if (fact.type === 'object')
+  if (fact.type === 'object') {
     return [
       [OBJECTS, x, DIRECT, relation, OBJECT, fact.y],
       [OBJECTS, fact.y, INVERSE, relation, OBJECT, x]
     ]
+  }
   const { head, digest } = fact.value
   return [
     [OBJECTS, x, DIRECT, relation, VALUE, head, digest],

@@ -95,8 +95,9 @@ export async function* inValueOrder(
     }
     await pace((found.value as string | Uint8Array).length)
     const order = encodeTuple([found.value as Value])
-    if ((lowest === undefined || order >= lowest) && (highest === undefined || order <= highest))
+    if ((lowest === undefined || order >= lowest) && (highest === undefined || order <= highest)) {
       run.add(found, order)
+    }
   }
   yield* run.sorted(reverse)
 }

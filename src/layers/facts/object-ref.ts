@@ -41,7 +41,8 @@ export function importedObject(category: string, key: string): ObjectRef {
 }
 
 export function idOf(object: ObjectRef): string {
-  if (!(object instanceof ObjectRef))
+  if (!(object instanceof ObjectRef)) {
     throw invalid('Expected an object reference. Get one from tx.create(), a query, or db.ref(id).')
+  }
   return object.id
 }

@@ -70,8 +70,9 @@ export abstract class FactReader implements Queries {
 
   async *#scan(range: Bounds<Tuple>, options: QueryOptions = {}): AsyncGenerator<{ key: Tuple }> {
     const unknown = Object.keys(options).find(name => !OPTIONS.includes(name))
-    if (unknown !== undefined)
+    if (unknown !== undefined) {
       throw invalid(`A query has no option "${unknown}". It takes ${OPTIONS.join(', ')}.`)
+    }
     yield* (await this.reader()).scan({ ...range, ...options })
   }
 

@@ -48,8 +48,9 @@ export function longValue(head: Value, content: Uint8Array): Value {
 }
 
 function checkValue(value: Value): void {
-  if (value instanceof ObjectRef)
+  if (value instanceof ObjectRef) {
     throw invalid('Expected a value, not an object. referrers() finds what refers to an object.')
+  }
   if (typeof value === 'bigint' && (value >= BIGINT_LIMIT || value <= -BIGINT_LIMIT)) {
     throw new RangemeshError(
       'TOO_LARGE',
@@ -65,8 +66,9 @@ function checkValue(value: Value): void {
  * smaller head.
  */
 function headOf(value: Value): Value {
-  if (isUint8Array(value))
+  if (isUint8Array(value)) {
     return value.length > HEAD_LENGTH ? value.subarray(0, HEAD_LENGTH) : value
+  }
   if (typeof value !== 'string' || value.length <= HEAD_LENGTH) return value
   return Array.from(value.slice(0, 2 * HEAD_LENGTH))
     .slice(0, HEAD_LENGTH)

@@ -43,8 +43,9 @@ export class FactWriter extends FactReader implements FactsTransaction {
     run: (tx: FactWriter) => T | Promise<T>,
     options?: CallOptions
   ): Promise<T> {
-    if (typeof run !== 'function')
+    if (typeof run !== 'function') {
       throw invalid("write() takes a function, as in db.write(tx => tx.create('PERSON')).")
+    }
     return await space.transaction(async tx => {
       const writer = new FactWriter(tx)
       let result: T
@@ -106,11 +107,12 @@ export class FactWriter extends FactReader implements FactsTransaction {
   }
 
   #checkOpen(): void {
-    if (this.#ended)
+    if (this.#ended) {
       throw new RangemeshError(
         'CLOSED',
         'This write has ended, so the change was not made. Await all of its work inside the function given to write().'
       )
+    }
   }
 
   #store(fact: Fact): void {

@@ -20,8 +20,9 @@ export function checkKeys(
 ): Record<string, unknown> {
   if (!isPlainObject(given)) throw invalid(`${subject} must be an object, not ${nameOf(given)}.`)
   const unknown = Object.keys(given).find(key => !known.includes(key))
-  if (unknown !== undefined)
+  if (unknown !== undefined) {
     throw invalid(`${subject} cannot have ${JSON.stringify(unknown)}. Use ${known.join(', ')}.`)
+  }
   return given
 }
 
@@ -42,17 +43,20 @@ function gridEntries(grid: unknown): unknown[][] {
 
 export function parseDesign(grid: unknown = [], cellRows: unknown = DEFAULT_CELL_ROWS): Design {
   const entries = gridEntries(grid)
-  if (entries.length > MAX_GRID_COLUMNS)
+  if (entries.length > MAX_GRID_COLUMNS) {
     throw invalid(
       `A grid takes up to ${MAX_GRID_COLUMNS} columns. Keep those that conditions use most.`
     )
+  }
   const given = entries.map(([column, importance], at) => {
-    if (typeof column !== 'string' || column.length > MAX_NAME_CHARS)
+    if (typeof column !== 'string' || column.length > MAX_NAME_CHARS) {
       throw invalid(
         `A column of a grid is named by a string of up to ${MAX_NAME_CHARS} characters.`
       )
-    if (entries.findIndex(([other]) => other === column) < at)
+    }
+    if (entries.findIndex(([other]) => other === column) < at) {
       throw invalid(`The grid has the column ${JSON.stringify(column)} twice. Give it once.`)
+    }
     if (typeof importance !== 'number' || !(importance >= 1e-9 && importance <= 1e9)) {
       throw invalid(
         `The importance of ${JSON.stringify(column)} must be a number above 0, such as 0.5, not ${nameOf(importance)}.`
@@ -60,8 +64,9 @@ export function parseDesign(grid: unknown = [], cellRows: unknown = DEFAULT_CELL
     }
     return { column, importance }
   })
-  if (typeof cellRows !== 'number' || !Number.isSafeInteger(cellRows) || cellRows < 1)
+  if (typeof cellRows !== 'number' || !Number.isSafeInteger(cellRows) || cellRows < 1) {
     throw invalid(`cellRows must be a whole number from 1 up, not ${nameOf(cellRows)}.`)
+  }
   const total = sum(given.map(({ importance }) => importance))
   return {
     dimensions: given.map(({ column, importance }) => ({ column, importance: importance / total })),

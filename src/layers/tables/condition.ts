@@ -22,15 +22,17 @@ type Test = v.InferOutput<typeof TestSchema>
 export type Condition = Test[]
 
 export function parseWhere(where: unknown): Condition {
-  if (!isPlainObject(where))
+  if (!isPlainObject(where)) {
     throw invalid(`A condition is an object such as { delay: { gte: 60 } }, not ${nameOf(where)}.`)
+  }
   const condition = Object.entries(where).flatMap(([column, wanted]) => {
     const operators = isPlainObject(wanted) ? Object.entries(wanted) : [['eq', wanted] as const]
     // An empty test would match every row, and a delete would take them all.
-    if (operators.length === 0)
+    if (operators.length === 0) {
       throw invalid(
         `The condition on ${JSON.stringify(column)} is empty. Give it an operator, or leave the column out.`
       )
+    }
     return operators.map(([operator, operand]) => parseTest(column, operator, operand))
   })
   if (JSON.stringify(condition).length > MAX_CONDITION_CHARS) {
@@ -62,8 +64,9 @@ function parseTest(column: string, operator: string, operand: unknown): Test {
     case 'lte':
       return { column, is: operator, bound: scalar(operand) }
     case 'in':
-      if (!Array.isArray(operand))
+      if (!Array.isArray(operand)) {
         throw invalid(`${subject} has ${nameOf(operand)} for "in". Give an array of values.`)
+      }
       return { column, is: 'in', values: Array.from(operand, nullable) }
     default:
       throw invalid(
@@ -96,11 +99,12 @@ export function touches(condition: Condition, column: string, [low, high]: Inter
     high === null || compareValues(coordinateOf(value), high) < 0
   return condition.every(test => {
     if (test.column !== column) return true
-    if ('values' in test)
+    if ('values' in test) {
       return (
         test.is === 'out' ||
         test.values.some(value => compareValues(low, value) <= 0 && endsAbove(value))
       )
+    }
     if (test.is === 'gt' || test.is === 'gte') return endsAbove(test.bound)
     return compareValues(low, test.bound) < (test.is === 'lt' ? 0 : 1)
   })

@@ -20,23 +20,27 @@ export function encodeRow(
   dimensions: readonly Dimension[],
   subject: string
 ): EncodedRow {
-  if (!isPlainObject(row))
+  if (!isPlainObject(row)) {
     throw invalid(`${subject} is ${nameOf(row)}. A row is an object, such as { delay: 5 }.`)
+  }
   for (const column in row) {
     const fault = row[column] === undefined ? undefined : faultIn(row[column], 1)
-    if (fault !== undefined)
+    if (fault !== undefined) {
       throw invalid(
         `${subject} has ${fault} in ${JSON.stringify(column)}. Use strings, finite numbers, booleans, null, and arrays or objects of those.`
       )
+    }
   }
-  if (typeof row.toJSON === 'function')
+  if (typeof row.toJSON === 'function') {
     throw invalid(`${subject} has a toJSON method. Insert what that returns.`)
+  }
   for (const { column } of dimensions) {
     const value = valueAt(row as Row, column)
-    if (value !== null && !isScalar(value))
+    if (value !== null && !isScalar(value)) {
       throw invalid(
         `${subject} has ${nameOf(value)} in ${JSON.stringify(column)}, which is in the grid. Use a string, a number, a boolean or null there.`
       )
+    }
   }
   const text = JSON.stringify(row)
   if (text.length * 3 > MAX_VALUE_BYTES && Buffer.byteLength(text) > MAX_VALUE_BYTES) {
@@ -56,8 +60,9 @@ export function decodeRow(text: string): Row {
 
 function faultIn(value: unknown, depth: number): string | undefined {
   if (value === null || isScalar(value)) return undefined
-  if (depth > MAX_ROW_DEPTH)
+  if (depth > MAX_ROW_DEPTH) {
     return `a value that contains itself or is nested over ${MAX_ROW_DEPTH} deep`
+  }
   if (Array.isArray(value)) return faultAmong(value, depth)
   if (!isPlainObject(value)) return nameOf(value)
   if (typeof value.toJSON === 'function') return 'an object with a toJSON method'

@@ -38,8 +38,9 @@ export class GridTable<R extends object> implements Table<R> {
     const condition = parseWhere(where)
     const call = callOptions(options)
     async function* run(): AsyncGenerator<R[]> {
-      for await (const batch of select(stored, condition, call))
+      for await (const batch of select(stored, condition, call)) {
         yield batch.map(({ text }) => decodeRow(text) as R)
+      }
     }
     return {
       ...abortableResults(run, call.signal),
@@ -48,8 +49,9 @@ export class GridTable<R extends object> implements Table<R> {
   }
 
   async delete(where: Where, options?: CallOptions): Promise<number> {
-    if (where === undefined)
+    if (where === undefined) {
       throw invalid('delete needs a condition. To delete every row, pass {}.')
+    }
     const condition = parseWhere(where)
     const call = callOptions(options)
     return await this.#writer.delete(

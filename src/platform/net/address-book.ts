@@ -36,14 +36,16 @@ export class AddressBook {
   confirm(contact: Contact): void {
     remember(this.#peerIds, contact.id, contact.peerId)
     this.#prefer(contact.peerId, contact.addresses)
-    if (this.#seedPeerIds.includes(contact.peerId))
+    if (this.#seedPeerIds.includes(contact.peerId)) {
       this.#seedPeerIds = [...new Set([contact.peerId, ...this.#seedPeerIds])]
+    }
   }
 
   addSeed({ peerId, addresses }: Seed): void {
     this.#prefer(peerId, addresses)
-    if (!this.#seedPeerIds.includes(peerId))
+    if (!this.#seedPeerIds.includes(peerId)) {
       this.#seedPeerIds = [...this.#seedPeerIds.slice(0, MAX_SEEDS - 1), peerId]
+    }
   }
 
   /** Those that have answered come first. */

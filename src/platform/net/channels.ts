@@ -20,11 +20,12 @@ export function createChannels(gate: Gate): Channels {
       signal?.throwIfAborted()
       if (to.id === gate.self) {
         const handler = handlers.get(protocol)
-        if (handler === undefined)
+        if (handler === undefined) {
           throw new RangemeshError(
             'UNAVAILABLE',
             `This peer does not serve ${protocol} yet. Try again.`
           )
+        }
         const [near, far] = localPair()
         handler(far)
         return near
@@ -72,10 +73,11 @@ function remoteChannel(wire: Wire): Channel {
     async send(message) {
       if (!wire.writable) throw broken()
       wire.send([pack(message)])
-      while (wire.congested)
+      while (wire.congested) {
         await new Promise<void>(resolve => {
           wire.onRoom(resolve)
         })
+      }
     },
     async close() {
       if (!wire.writable) return
@@ -94,11 +96,13 @@ class LocalPipe {
   room: Promise<void> | undefined
   #makeRoom: (() => void) | undefined
   readonly inbox = new Inbox(full => {
-    if (full)
+    if (full) {
       this.room ??= new Promise(resolve => {
         this.#makeRoom = resolve
       })
-    else this.#release()
+    } else {
+      this.#release()
+    }
   })
 
   abort(error: Error): void {
@@ -141,11 +145,12 @@ function localPair(): [Channel, Channel] {
 
 function pack(message: unknown): Buffer {
   const packed = packValue(message)
-  if (packed.length > MAX_FRAME_BYTES)
+  if (packed.length > MAX_FRAME_BYTES) {
     throw new RangemeshError(
       'TOO_LARGE',
       `A message of ${packed.length} bytes is over the limit of ${MAX_FRAME_BYTES}. Send it in parts.`
     )
+  }
   return packed
 }
 

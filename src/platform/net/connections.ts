@@ -93,9 +93,11 @@ export class Connections {
       }
       this.#byAddress.set(target, (connecting = this.#connect(target, peerId)))
       connecting.then(connection => {
-        if (connection.status === 'open')
+        if (connection.status === 'open') {
           connection.addEventListener('close', forget, { once: true })
-        else forget()
+        } else {
+          forget()
+        }
       }, forget)
     }
     return connecting
@@ -134,8 +136,9 @@ export class Connections {
     setMaxListeners(Infinity, controller.signal)
     this.#dialling.add(controller)
     try {
-      if ((await this.#host.connectionGater.denyDialPeer?.(peerIdFromString(peerId))) === true)
+      if ((await this.#host.connectionGater.denyDialPeer?.(peerIdFromString(peerId))) === true) {
         throw new Error('The connection gater forbids it')
+      }
       const connection = await this.#host.connectionManager.openConnection(multiaddr(target), {
         force: true,
         signal: controller.signal

@@ -28,8 +28,9 @@ interface WithValues {
 export function packEnvelope(number: number, message: unknown): Part[] {
   const outer = message as WithValues | null
   const values = (outer?.batch ?? outer)?.values
-  if (typeof values !== 'string' || values.length < LOOSE_VALUES_BYTES)
+  if (typeof values !== 'string' || values.length < LOOSE_VALUES_BYTES) {
     return [packValue([number, message])]
+  }
   const rest =
     outer?.batch === undefined
       ? { ...outer, values: '' }
@@ -79,8 +80,9 @@ export function sendWhileRoom<T extends { bytes: number }>(
 export function unpackEnvelopes(frame: Buffer): Array<[number: number, message: unknown]> {
   const envelopes = msgpack.unpackMultiple(frame) as unknown[]
   for (const envelope of envelopes) {
-    if (!Array.isArray(envelope) || !Number.isSafeInteger(envelope[0]))
+    if (!Array.isArray(envelope) || !Number.isSafeInteger(envelope[0])) {
       throw new TypeError('Malformed envelope')
+    }
     if (envelope.length !== 2) restoreValues(envelope)
   }
   return envelopes as Array<[number, unknown]>
@@ -90,7 +92,8 @@ function restoreValues(envelope: unknown[]): void {
   const message = envelope[1] as WithValues | null | undefined
   const container = message?.batch ?? message
   const values = envelope.pop()
-  if (envelope.length !== 2 || container?.values !== '' || !Buffer.isBuffer(values))
+  if (envelope.length !== 2 || container?.values !== '' || !Buffer.isBuffer(values)) {
     throw new TypeError('Malformed envelope')
+  }
   container.values = values.toString('latin1')
 }

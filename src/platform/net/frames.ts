@@ -13,8 +13,9 @@ export function packValue(value: unknown): Buffer {
   const packed = msgpack.pack(value)
   // msgpackr makes each new buffer as large as the one before, so one huge message would cost
   // memory for good.
-  if (packed.buffer.byteLength > MAX_PACKING_BYTES)
+  if (packed.buffer.byteLength > MAX_PACKING_BYTES) {
     msgpack.useBuffer(Buffer.allocUnsafeSlow(MAX_PACKING_BYTES / 16))
+  }
   return packed
 }
 
@@ -56,8 +57,9 @@ export class FrameReader {
   next(): Buffer | undefined {
     if (this.bufferedBytes < LENGTH_BYTES) return undefined
     const length = this.#front(LENGTH_BYTES).readUInt32BE(0)
-    if (length > this.maxFrameBytes)
+    if (length > this.maxFrameBytes) {
       throw new RangeError(`A frame of ${length} bytes is over the limit of ${this.maxFrameBytes}`)
+    }
     const end = LENGTH_BYTES + length
     if (this.bufferedBytes < end) return undefined
     const front = this.#front(end)
@@ -70,8 +72,9 @@ export class FrameReader {
   /** The first chunk, joined with the next until it holds at least `bytes`. */
   #front(bytes: number): Buffer {
     let count = 1
-    for (let joined = this.#chunks[0].length; joined < bytes; count++)
+    for (let joined = this.#chunks[0].length; joined < bytes; count++) {
       joined += this.#chunks[count].length
+    }
     if (count > 1) this.#chunks.splice(0, count, Buffer.concat(this.#chunks.slice(0, count)))
     return this.#chunks[0]
   }

@@ -77,10 +77,11 @@ export class Gate {
   }
 
   async accept(protocol: string, handler: (admitted: Admitted) => void): Promise<void> {
-    if (this.#host.registrar.getProtocols().includes(protocol))
+    if (this.#host.registrar.getProtocols().includes(protocol)) {
       throw invalid(
         `This libp2p node already handles ${protocol}. Give each rangemesh peer a node of its own.`
       )
+    }
     this.#protocols.add(protocol)
     this.#handled.push(protocol)
     await this.#host.registrar.handle(
@@ -180,8 +181,9 @@ export class Gate {
       return this.#admit(wire, connection, await openHandshake(wire, parties))
     } catch (error) {
       wire?.abort(error)
-      if (signal.reason === TIMED_OUT && performance.now() - startedMs > DIAL_TIMEOUT_MS / 2)
+      if (signal.reason === TIMED_OUT && performance.now() - startedMs > DIAL_TIMEOUT_MS / 2) {
         this.connections.drop(connection)
+      }
       if (!isError(error) || error.name !== 'UnsupportedProtocolError') throw error
       throw new RangemeshError(
         'INCOMPATIBLE',

@@ -56,21 +56,23 @@ export function formatInvite({ meshId, secret, lan, seeds }: Invite): string {
 
 /** Errors never quote the text: a mistyped invite still holds most of the secret. */
 export function parseInvite(text: unknown): Invite {
-  if (typeof text !== 'string')
+  if (typeof text !== 'string') {
     throw invalid(
       `An invite is a string, not ${text === null ? 'null' : typeof text}. Get one from peer.invite or "rangemesh invite --dir DIR".`
     )
+  }
   // Mail and terminals wrap long lines.
   const match =
     text.length > MAX_INVITE_CHARS
       ? null
       : /^rangemesh(\d{1,4})_(.*)$/.exec(text.replace(/\s/g, ''))
   if (match === null) throw invalid(`This is not an invite: one starts with "${PREFIX}". ${ADVICE}`)
-  if (Number(match[1]) > FORMAT)
+  if (Number(match[1]) > FORMAT) {
     throw new RangemeshError(
       'INCOMPATIBLE',
       `The invite is of format ${match[1]}, from a newer rangemesh. Upgrade rangemesh to use it.`
     )
+  }
   const bytes = Buffer.from(match[2], 'base64url')
   const body = bytes.subarray(0, -CHECKSUM_BYTES)
   const intact =

@@ -53,10 +53,11 @@ export class Libp2pNetwork implements Network {
 
   /** Looks for members on the LAN, and announces this one, if the invite says so. */
   async discover(): Promise<void> {
-    if (this.#invite.lan)
+    if (this.#invite.lan) {
       this.#stopDiscovery = await discover(this.#host, this.#invite.meshId, seed => {
         this.#gate.book.addSeed(seed)
       })
+    }
   }
 
   /**
@@ -112,8 +113,9 @@ export class Libp2pNetwork implements Network {
     this.#closed = true
     this.#handler = undefined
     clearTimeout(this.#sweepTimer)
-    for (const link of [this.#local, ...this.#links.values(), ...this.#bulkLinks.values()])
+    for (const link of [this.#local, ...this.#links.values(), ...this.#bulkLinks.values()]) {
       link.close()
+    }
     await Promise.all([this.#stopDiscovery?.(), this.#gate.close()])
   }
 
@@ -121,13 +123,14 @@ export class Libp2pNetwork implements Network {
     if (to === this.#gate.self) return this.#local
     const links = BULK.has(request.type) ? this.#bulkLinks : this.#links
     let link = links.get(to)
-    if (link === undefined)
+    if (link === undefined) {
       links.set(
         to,
         (link = new RemoteLink(to, this.#gate, () => {
           this.#search()
         }))
       )
+    }
     return link
   }
 

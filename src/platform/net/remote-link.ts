@@ -68,8 +68,9 @@ export class RemoteLink implements Link {
   }
 
   #dial(): void {
-    if (this.#dialling || this.#closed || this.#stream !== undefined || this.#queued.size === 0)
+    if (this.#dialling || this.#closed || this.#stream !== undefined || this.#queued.size === 0) {
       return
+    }
     this.#dialling = true
     this.#gate
       .open(this.#name, PROTOCOL)

@@ -56,8 +56,9 @@ export class Responder {
     const bytes = weightOf(message)
     // Not by pausing the stream, which would also hold up the pings and get it dropped.
     if (!fits(bytes, this.#unansweredBytes)) return this.#reply(number, BUSY)
-    if (++this.#unanswered > 2 * MAX_PENDING_REQUESTS)
+    if (++this.#unanswered > 2 * MAX_PENDING_REQUESTS) {
       throw new RangeError('Too many requests at once')
+    }
     this.#unansweredBytes += bytes
     this.#dispatcher.add(() => {
       void this.#handle(message).then(reply => {
@@ -100,10 +101,11 @@ export class Responder {
     )
     if (!wire.writable) this.#answers.clear()
     this.#flushDue = this.#answers.size > 0
-    if (this.#flushDue)
+    if (this.#flushDue) {
       wire.onRoom(() => {
         this.#flush()
       })
+    }
     // A caller that does not take its answers gets to ask no more.
     wire.hold(this.#flushDue)
   }

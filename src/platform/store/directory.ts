@@ -37,8 +37,9 @@ export async function readProfile(dir: string): Promise<Profile | undefined> {
       `${dir} was written by a newer rangemesh (format ${format}; this one reads ${FORMAT}). It has not been touched. Upgrade rangemesh to open it.`
     )
   }
-  if (format !== FORMAT || checksum !== checksumOf(profile))
+  if (format !== FORMAT || checksum !== checksumOf(profile)) {
     throw corrupt(dir, `${PROFILE_FILE} does not match its checksum`)
+  }
   return profile as unknown as Profile
 }
 
@@ -58,10 +59,11 @@ export async function belongsToMesh(dir: string): Promise<boolean> {
 /** Works while the peer runs, too. */
 export async function readInvite(dir: string): Promise<string> {
   const profile = await readProfile(dir)
-  if (profile?.member !== true)
+  if (profile?.member !== true) {
     throw invalid(
       `${dir} is not the directory of a peer in a mesh. Check the path, or start a peer there first.`
     )
+  }
   return profile.invite
 }
 

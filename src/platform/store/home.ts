@@ -73,8 +73,9 @@ async function claim(dir: string): Promise<void> {
     throw error
   })
   if ((await readProfile(dir)) !== undefined) return
-  if (names.includes(LOCK) && names.includes(STORE))
+  if (names.includes(LOCK) && names.includes(STORE)) {
     throw corrupt(dir, `${PROFILE_FILE} is missing`)
+  }
   const foreign = names.find(name => !HARMLESS.has(name))
   if (foreign !== undefined) {
     throw invalid(
@@ -83,8 +84,13 @@ async function claim(dir: string): Promise<void> {
   }
   const created = await mkdir(dir, { recursive: true })
   await chmod(dir, 0o700)
-  for (let made = dir; created !== undefined && made.length >= created.length; made = dirname(made))
+  for (
+    let made = dir;
+    created !== undefined && made.length >= created.length;
+    made = dirname(made)
+  ) {
     await syncFolder(dirname(made))
+  }
 }
 
 async function openLocked(dir: string, unlock: () => Promise<void>): Promise<Home> {

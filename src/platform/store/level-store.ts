@@ -161,10 +161,11 @@ export class LevelStore implements Store {
   #newGroup(): Group {
     // Waiting for the rest of this turn's input lets requests from several connections share the
     // fsync.
-    if (this.#committing === undefined)
+    if (this.#committing === undefined) {
       setImmediate(() => {
         this.#commit()
       })
+    }
     let settle!: Pick<Group, 'resolve' | 'reject'>
     const done = new Promise<void>((resolve, reject) => {
       settle = { resolve, reject }
@@ -270,8 +271,9 @@ export class LevelStore implements Store {
 
   #decode(key: string, stored: string): Bytes {
     const value = decodeValue(key, stored)
-    if (value === undefined)
+    if (value === undefined) {
       throw corrupt(this.#health.place, 'a stored entry does not match its checksum')
+    }
     return value
   }
 

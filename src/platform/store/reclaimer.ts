@@ -98,9 +98,11 @@ function merge(ranges: DeletedRange[]): DeletedRange[] {
   const merged: DeletedRange[] = []
   for (const { low, high } of ranges.sort((a, b) => compareKeys(a.low, b.low))) {
     const last = merged.at(-1)
-    if (last === undefined || (low > last.high && merged.length < MAX_RECLAIM_RANGES))
+    if (last === undefined || (low > last.high && merged.length < MAX_RECLAIM_RANGES)) {
       merged.push({ low, high })
-    else if (high > last.high) last.high = high
+    } else if (high > last.high) {
+      last.high = high
+    }
   }
   return merged
 }

@@ -11,10 +11,11 @@ export function columns(
 ): string[] {
   const measured = rows.map(row => row.map(safe).map(text => ({ text, width: stringWidth(text) })))
   const widths: number[] = []
-  for (const row of measured)
+  for (const row of measured) {
     row.forEach(({ width }, at) => {
       widths[at] = Math.max(widths[at] ?? 0, width)
     })
+  }
   return measured.map(row =>
     row
       .map(({ text, width }, at) => {

@@ -34,7 +34,8 @@ function typeNameOf(value: ObjectRef | Value): string {
 
 /** What JSON has no type for becomes an object that names the type. */
 export function asJson(value: ObjectRef | Value): unknown {
-  if (typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value))
+  if (typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value)) {
     return value
+  }
   return { [typeNameOf(value)]: asText(value) }
 }

@@ -52,8 +52,9 @@ export async function* importRows(
   const relations = new Set<string>()
   for await (const row of file.rows) {
     for (const { relation } of itemOf(row, options).attributes) relations.add(relation)
-    if (relations.size > MAX_RELATIONS)
+    if (relations.size > MAX_RELATIONS) {
       throw badLine(row.line, `the rows have more than ${MAX_RELATIONS} different names.`)
+    }
   }
   const totals = { created: 0, updated: 0 }
   for await (const items of batches(file.rows, options)) {
@@ -115,13 +116,15 @@ function keyIn(cells: TypedRow['cells'], idColumn: string): string {
  * A list gives a fact for each element, and the members of an object get names like `address.city`.
  */
 function attributesOf(relation: string, cell: FileValue): Item['attributes'] {
-  if (cell === null || cell === '' || (Array.isArray(cell) && cell.length === 0))
+  if (cell === null || cell === '' || (Array.isArray(cell) && cell.length === 0)) {
     return [{ relation }]
+  }
   if (typeof cell !== 'object') return [{ relation, value: cell }]
-  if (!Array.isArray(cell))
+  if (!Array.isArray(cell)) {
     return Object.entries(cell).flatMap(([name, member]) =>
       attributesOf(`${relation}.${name}`, member)
     )
+  }
   // Taking apart the objects in a list would lose which members belong together.
   return cell.flatMap(element =>
     attributesOf(
@@ -184,8 +187,9 @@ async function* store(
     // How many old facts an update removes is not known until it runs. And a large write can lose
     // to other writers, or to ranges on the move, for the whole of its timeout. Either way nothing
     // was written.
-    if (!(hasCode(error, 'TOO_LARGE') || hasCode(error, 'CONFLICT')) || items.length === 1)
+    if (!(hasCode(error, 'TOO_LARGE') || hasCode(error, 'CONFLICT')) || items.length === 1) {
       throw error
+    }
     const half = items.length >> 1
     yield* store(db, items.slice(0, half), relations, options)
     yield* store(db, items.slice(half), relations, options)
@@ -206,13 +210,15 @@ async function storeItem(
   const existed = object !== undefined && (await tx.exists(object))
   const stale = new Map<string, { relation: string; value: Value }>()
   for (const { relation, value } of existed ? await tx.about(object).toArray() : []) {
-    if (relations.has(relation) && !(value instanceof ObjectRef))
+    if (relations.has(relation) && !(value instanceof ObjectRef)) {
       stale.set(encodeTuple([relation, value]), { relation, value })
+    }
   }
   const x = object === undefined ? tx.create(category) : tx.createAs(object, [category])
   for (const { relation, value } of attributes) {
-    if (value !== undefined && !stale.delete(encodeTuple([relation, value])))
+    if (value !== undefined && !stale.delete(encodeTuple([relation, value]))) {
       tx.add(x, relation, value)
+    }
   }
   for (const { relation, value } of stale.values()) {
     onRemoval()

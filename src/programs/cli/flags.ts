@@ -57,8 +57,9 @@ export const byteSize = withUnits(
 /** Names with commas between them. Given again, the flag adds to them. */
 export function nameList(text: string, earlier: string[] = []): string[] {
   const names = text.split(',').map(name => name.trim())
-  if (names.includes(''))
+  if (names.includes('')) {
     throw new InvalidArgumentError('Give one or more names, with commas between them.')
+  }
   return [...earlier, ...names]
 }
 

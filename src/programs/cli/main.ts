@@ -53,8 +53,9 @@ const program = new Command('rangemesh')
 running.register(program.commandsGroup('Running a mesh:'))
 keys.register(program.commandsGroup('Reading and writing:'))
 files.register(program.commandsGroup('Files:'))
-for (const commands of [upkeep, simulate])
+for (const commands of [upkeep, simulate]) {
   commands.register(program.commandsGroup('Looking after it:'))
+}
 for (const commands of [facts, table]) commands.register(program.commandsGroup('Layers and tools:'))
 
 await exit(await program.parseAsync().then(() => Number(process.exitCode ?? 0), fail))

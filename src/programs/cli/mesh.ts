@@ -39,8 +39,9 @@ async function open(flags: MeshFlags, call: Call): Promise<Mesh> {
   const given = await inviteFromFlags(flags)
   const dir = given === undefined ? flags.dir : undefined
   const invite = given ?? (dir === undefined ? inviteFromEnvironment() : await inviteFromDir(dir))
-  if (invite === undefined)
+  if (invite === undefined) {
     throw invalid('Say which mesh: give --dir DIR or --join INVITE, or set RANGEMESH_INVITE.')
+  }
   const { connect } = await import('../../node/connect.js')
   try {
     return await connect(invite, call)

@@ -32,10 +32,11 @@ async function writePending(): Promise<void> {
  * keep pace with the reader.
  */
 export async function print(...cells: string[]): Promise<void> {
-  if (pending === '')
+  if (pending === '') {
     setImmediate(() => {
       void writePending()
     })
+  }
   pending += cells.map(safe).join('\t') + '\n'
   if (pending.length >= FLUSH_CHARS || process.stdout.writableNeedDrain) await writePending()
 }

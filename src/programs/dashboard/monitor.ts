@@ -60,10 +60,11 @@ export class Monitor {
 
   /** However many callers there are, the mesh gets one question at a time, and few a second. */
   async read(): Promise<Reading> {
-    if (performance.now() - this.#readAt > FRESH_MS)
+    if (performance.now() - this.#readAt > FRESH_MS) {
       await (this.#asking ??= this.#refresh().finally(() => {
         this.#asking = undefined
       }))
+    }
     return this.#reading
   }
 

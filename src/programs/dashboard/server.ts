@@ -80,8 +80,9 @@ async function loadPage(): Promise<Map<string, Reply>> {
  * over, is healthy.
  */
 function health({ report, failure }: Reading): Reply {
-  if (report === undefined || failure !== undefined)
+  if (report === undefined || failure !== undefined) {
     return text(503, `The mesh does not answer: ${failure}`)
+  }
   const { peers, ranges, reasons } = report.status
   const down = new Set(peers.filter(peer => peer.state === 'down').map(peer => peer.name))
   const stuck = ranges.some(range =>
@@ -93,8 +94,9 @@ function health({ report, failure }: Reading): Reply {
 }
 
 async function keys(shown: Shown, query: URLSearchParams): Promise<Reply> {
-  if (shown.browses >= MAX_BROWSES)
+  if (shown.browses >= MAX_BROWSES) {
     return text(503, 'Too many pages of keys are being read. Try again.')
+  }
   shown.browses++
   try {
     return json(await browse(shown.mesh, query))
@@ -125,17 +127,20 @@ async function answer(
   page: Map<string, Reply>,
   shown: Shown | undefined
 ): Promise<Reply> {
-  if (!OWN_HOST.test(request.headers.host ?? ''))
+  if (!OWN_HOST.test(request.headers.host ?? '')) {
     return text(403, 'The dashboard answers only as localhost or 127.0.0.1.')
-  if (request.method !== 'GET' && request.method !== 'HEAD')
+  }
+  if (request.method !== 'GET' && request.method !== 'HEAD') {
     return text(405, 'The dashboard is read-only.')
+  }
   const [, path, query] = /^([^?]*)\??(.*)$/s.exec(request.url ?? '')!
   const route = ROUTES.get(path)
   if (route === undefined) return page.get(path) ?? text(404, 'There is no such page.')
   // Another site cannot read the answer, but it could learn of keys from how long that takes.
   const isFromOtherSite = /^(cross|same)-site$/.test(request.headers['sec-fetch-site'] ?? '')
-  if (path.startsWith('/api/') && isFromOtherSite)
+  if (path.startsWith('/api/') && isFromOtherSite) {
     return text(403, 'Only the dashboard itself may ask for this.')
+  }
   if (shown === undefined) return text(503, 'The peer is starting.')
   try {
     return await route(shown, new URLSearchParams(query))

@@ -11,11 +11,12 @@ export function columnNames(header: Header, hints: Hints): string[] {
       .slice(0, filledWidth(header.cells))
       .map((cell, at) => cell.trim() || `column ${at + 1}`)
   const repeated = names.find((name, at) => names.indexOf(name) !== at)
-  if (repeated !== undefined)
+  if (repeated !== undefined) {
     throw badLine(
       header.line,
       `two columns are named ${JSON.stringify(repeated)}. Rename one or, if this is not the header, give --header-line.`
     )
+  }
   return names
 }
 
@@ -57,6 +58,7 @@ export async function* csvRows(
     last = { line, cells }
     yield row
   }
-  if (last?.cells.some(cell => /^\s*(grand )?(totals?|sum):?\s*$/i.test(cell)) === true)
+  if (last?.cells.some(cell => /^\s*(grand )?(totals?|sum):?\s*$/i.test(cell)) === true) {
     notice(`Line ${last.line} looks like a total, and is read as a row like any other.`)
+  }
 }

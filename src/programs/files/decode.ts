@@ -46,10 +46,11 @@ type Decoder = (bytes?: Buffer) => string
 function knownDecoder(encoding: string): Decoder {
   const name = encoding.toLowerCase().replace(/[^a-z0-9]/g, '')
   if (name === 'utf8') return utf8Decoder()
-  if (!iconv.encodingExists(name) || name === 'hex' || name === 'base64')
+  if (!iconv.encodingExists(name) || name === 'hex' || name === 'base64') {
     throw invalid(
       `--encoding ${encoding} is not known. Try utf-8, utf-16le, windows-1252 or shift_jis.`
     )
+  }
   const decoder = iconv.getDecoder(name)
   const unicode = name.startsWith('utf')
   let total = 0

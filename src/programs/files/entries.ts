@@ -32,34 +32,38 @@ function textOf(cell: Cell): string {
 function keyOf(row: Row, columns: readonly string[]): string {
   const parts = columns.map(column => {
     const cell = cellOf(row, column)
-    if (isMap(cell) || Array.isArray(cell))
+    if (isMap(cell) || Array.isArray(cell)) {
       throw badLine(
         row.line,
         `the key column ${JSON.stringify(column)} holds an object or a list. Choose another with --key.`
       )
+    }
     return cell === null ? '' : textOf(cell)
   })
-  if (parts.every(part => part.trim() === ''))
+  if (parts.every(part => part.trim() === '')) {
     throw badLine(
       row.line,
       `the key (${listColumns(columns)}) is empty. Fill it in, remove the row, or choose other columns with --key.`
     )
+  }
   return parts.join('/')
 }
 
 /** The mesh would refuse these too, but it could not tell the line. */
 function storable(text: string, what: string, mostBytes: number, line: number): string {
-  if (/\p{Surrogate}/u.test(text))
+  if (/\p{Surrogate}/u.test(text)) {
     throw badLine(
       line,
       `the ${what} holds half of a surrogate pair, which UTF-8 cannot store. Repair the text.`
     )
+  }
   const bytes = Buffer.byteLength(text)
-  if (bytes > mostBytes)
+  if (bytes > mostBytes) {
     throw new RangemeshError(
       'TOO_LARGE',
       `Line ${line}: the ${what} has ${bytes} bytes, and ${mostBytes} is the most. Shorten it, or choose another column with --${what}.`
     )
+  }
   return text
 }
 

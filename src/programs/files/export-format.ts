@@ -92,8 +92,9 @@ async function* lines(chunks: AsyncIterable<Buffer> | Iterable<Buffer>): AsyncGe
       end = chunk.indexOf(LINE_FEED, start) + 1
     }
     if (start < chunk.length) begun.push(chunk.subarray(start))
-    if (begun.reduce((sum, part) => sum + part.length, 0) > MAX_ROW_CHARS)
+    if (begun.reduce((sum, part) => sum + part.length, 0) > MAX_ROW_CHARS) {
       yield Buffer.concat(begun.splice(0))
+    }
   }
   if (begun.length > 0) yield Buffer.concat(begun)
 }
@@ -109,24 +110,27 @@ function parse(line: Buffer): unknown {
 function checkHeader(line: Buffer): void {
   const header = parse(line)
   if (!v.is(headerShape, header)) {
-    if (line.toString('latin1', 0, 100).replaceAll('\0', '').includes(FORMAT))
+    if (line.toString('latin1', 0, 100).replaceAll('\0', '').includes(FORMAT)) {
       throw damaged('its first line is cut, or it was saved in another encoding')
+    }
     throw invalid(
       'This is not a file from rangemesh export. If it is compressed, unpack it; for CSV or JSON, use rangemesh import.'
     )
   }
-  if (header.version !== VERSION)
+  if (header.version !== VERSION) {
     throw new RangemeshError(
       'INCOMPATIBLE',
       `The export has format ${header.version}, and this rangemesh reads format ${VERSION}. Upgrade rangemesh to restore it.`
     )
+  }
   if (line.includes('\r')) throw damaged('its line ends were changed to those of Windows')
 }
 
 function toStored(entry: v.InferOutput<typeof entryShape>, line: number): Stored {
   const [key, value] = [unspell(entry.key), unspell(entry.value)]
-  if (key.length > MAX_KEY_BYTES || value.length > MAX_VALUE_BYTES)
+  if (key.length > MAX_KEY_BYTES || value.length > MAX_VALUE_BYTES) {
     throw damaged(`the entry on line ${line} is larger than a mesh allows`)
+  }
   const prefix = entry.space === undefined ? PLAIN_PREFIX : prefixOf(entry.space)
   return { key: Buffer.concat([Buffer.from(prefix, 'latin1'), key]), value }
 }
@@ -144,17 +148,21 @@ export async function* readExport(
       checkHeader(line)
     } else {
       const record = line.at(-1) === LINE_FEED ? parse(line) : undefined
-      if (v.is(entryShape, record)) yield toStored(record, number)
-      else if (!v.is(trailerShape, record))
+      if (v.is(entryShape, record)) {
+        yield toStored(record, number)
+      } else if (!v.is(trailerShape, record)) {
         throw damaged(
           `line ${number} is ${line.at(-1) === LINE_FEED ? 'not an entry' : 'cut short'}`
         )
-      else if (record.entries !== number - 2 || record.sha256 !== hash.copy().digest('hex'))
+      } else if (record.entries !== number - 2 || record.sha256 !== hash.copy().digest('hex')) {
         throw damaged('it does not match its checksum')
-      else complete = true
+      } else {
+        complete = true
+      }
     }
     hash.update(line)
   }
-  if (!complete)
+  if (!complete) {
     throw damaged(number === 0 ? 'it is empty' : `it is cut short after line ${number}`)
+  }
 }

@@ -134,8 +134,9 @@ export async function findHeader(
     .filter(reading => reading !== undefined)
     .sort((a, b) => b.named - a.named || b.fit - a.fit)
   if (best === undefined) {
-    if (hints.headerLine !== undefined)
+    if (hints.headerLine !== undefined) {
       throw invalid(`There is no header at line ${line}. Check --header-line.`)
+    }
     if (/^[\s,;|]*$/.test(linesFrom(text, line))) return undefined
     throw badLine(
       line,

@@ -23,8 +23,9 @@ function parseRow(text: string, line: number): Row {
   function object(): Map<string, Cell> {
     const members = new Map<string, Cell>()
     for (let name = next(); name !== '}'; name = next()) {
-      if (members.size === members.set(string(name), value(next())).size)
+      if (members.size === members.set(string(name), value(next())).size) {
         throw badLine(line, `the name ${name} stands twice in one object. Remove or rename one.`)
+      }
     }
     return members
   }
@@ -32,8 +33,9 @@ function parseRow(text: string, line: number): Row {
   function value(token: string): Cell {
     if (token[0] === '"') return string(token)
     if (token === '{') return object()
-    if (token !== '[')
+    if (token !== '[') {
       return /^[tfn]/.test(token) ? (JSON.parse(token) as boolean | null) : new Numeral(token)
+    }
     const items: Cell[] = []
     for (let item = next(); item !== ']'; item = next()) items.push(value(item))
     return items
@@ -78,21 +80,24 @@ class Splitter {
       }
     }
     if (this.#depth > 0) this.#row += text.slice(start)
-    if (this.#row.length > MAX_ROW_CHARS)
+    if (this.#row.length > MAX_ROW_CHARS) {
       throw badLine(
         this.#rowLine,
         'the object that starts here is too large for a row, or is never closed. The file must be an array of rows, or have a row on each line.'
       )
+    }
   }
 
   end(): void {
-    if (this.#depth > 0)
+    if (this.#depth > 0) {
       throw badLine(
         this.#rowLine,
         'the object that starts here is never closed. Is the file cut short?'
       )
-    if (this.#place !== 'top')
+    }
+    if (this.#place !== 'top') {
       throw badLine(this.#line, 'the file ends before its array does. Is it cut short?')
+    }
   }
 
   #outside(character: string): void {
@@ -114,18 +119,20 @@ class Splitter {
 
   #closes(character: string): boolean {
     if (this.#inString) {
-      if (character === '\n' || character === '\r')
+      if (character === '\n' || character === '\r') {
         throw badLine(this.#line - 1, 'a JSON string is not closed on its line.')
+      }
       this.#inString = this.#escaped || character !== '"'
       this.#escaped = !this.#escaped && character === '\\'
     } else if (character === '"') {
       this.#inString = true
     } else if (character === '{' || character === '[') {
-      if (++this.#depth > MAX_DEPTH)
+      if (++this.#depth > MAX_DEPTH) {
         throw badLine(
           this.#rowLine,
           `the object that starts here is nested more than ${MAX_DEPTH} deep.`
         )
+      }
     } else if (character === '}' || character === ']') {
       return --this.#depth === 0
     }

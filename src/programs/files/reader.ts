@@ -54,17 +54,19 @@ export async function openRows(path: string, options: ReadOptions = {}): Promise
   const sample = text.head.join('')
   const empty = invalid(`${path === '-' ? 'Standard input' : path} is empty.`)
   if (text.ended && sample.trim() === '') throw empty
-  if (isJson(path, sample, options))
+  if (isJson(path, sample, options)) {
     return { header: undefined, rows: jsonRows(chain(sample, text.rest)), share }
+  }
 
   const header = await findHeader(sample, options, wanted, /\.(tsv|tab)$/i.test(path) ? '\t' : ',')
   if (header === undefined) throw empty
   const names = columnNames(header, options)
   for (const name of wanted) findColumn(names, name)
-  if (header.titles.length > 0)
+  if (header.titles.length > 0) {
     notice(
       `The header is taken from line ${header.line}, and what stands above it is left out. If that is wrong, give --header-line.`
     )
+  }
   return {
     header: names,
     rows: csvRows(chain(linesFrom(sample, header.line), text.rest), header, options, notice),

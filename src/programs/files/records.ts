@@ -59,7 +59,8 @@ export async function* records(
     throw badLine(line, 'the row is too long, or a quote (") in it is never closed.')
   }
 
-  for await (const chunk of text)
+  for await (const chunk of text) {
     yield* drain(await new Promise(resolve => parser.write(chunk, resolve)))
+  }
   yield* drain(await new Promise(resolve => parser.end(resolve)))
 }

@@ -66,18 +66,20 @@ export function listColumns(names: readonly string[]): string {
 export function matchColumn(names: readonly string[], asked: string): string | undefined {
   if (names.includes(asked)) return asked
   const alike = names.filter(name => fold(name) === fold(asked))
-  if (alike.length > 1)
+  if (alike.length > 1) {
     throw invalid(
       `The column ${JSON.stringify(asked)} could be any of ${listColumns(alike)}. Spell it exactly.`
     )
+  }
   return alike[0]
 }
 
 export function findColumn(names: readonly string[], asked: string): string {
   const name = matchColumn(names, asked)
-  if (name === undefined)
+  if (name === undefined) {
     throw invalid(
       `There is no column ${JSON.stringify(asked)}. The columns are ${listColumns(names)}.`
     )
+  }
   return name
 }

@@ -11,8 +11,9 @@ import { syncFolder } from '../../platform/store/atomic-file.js'
  */
 export async function save(path: string, chunks: AsyncIterable<string>): Promise<void> {
   const existing = await stat(path).catch(() => undefined)
-  if (existing?.isDirectory() === true)
+  if (existing?.isDirectory() === true) {
     throw invalid(`${path} is a directory. Give the name of a file.`)
+  }
   // A pipe or a device must be written to, not replaced.
   if (existing?.isFile() === false) return await writeFile(path, chunks)
   const target = existing === undefined ? path : await realpath(path)

@@ -19,8 +19,9 @@ async function openFile(path: string): Promise<{ stream: ReadStream; size?: numb
     throw invalid(`Cannot read ${path}: ${messageOf(error)}`)
   })
   const stats = await file.stat()
-  if (!stats.isDirectory())
+  if (!stats.isDirectory()) {
     return { stream: file.createReadStream(), size: stats.isFile() ? stats.size : undefined }
+  }
   await file.close()
   throw invalid(`${path} is a directory. Give a file.`)
 }
@@ -29,11 +30,12 @@ async function openFile(path: string): Promise<{ stream: ReadStream; size?: numb
 export async function openSource(path: string, signal?: AbortSignal): Promise<Source> {
   const { stream, size } =
     path === '-' ? { stream: process.stdin, size: undefined } : await openFile(path)
-  if (signal !== undefined)
+  if (signal !== undefined) {
     addAbortSignal(
       signal,
       stream.on('error', () => {})
     )
+  }
   let read = 0
   async function* chunks(): AsyncGenerator<Buffer> {
     for await (const chunk of stream as AsyncIterable<Buffer>) {

@@ -55,8 +55,9 @@ function fromNumeral({ text }: Numeral): Value {
 
 function toValue(cell: Cell): Value {
   if (cell instanceof Numeral) return fromNumeral(cell)
-  if (isMap(cell))
+  if (isMap(cell)) {
     return Object.fromEntries([...cell].map(([name, member]) => [name, toValue(member)]))
+  }
   return Array.isArray(cell) ? cell.map(toValue) : cell
 }
 
@@ -121,9 +122,11 @@ export async function openTyped(path: string, options: ReadOptions = {}): Promis
   for await (const { line, cells } of rows) {
     count++
     for (const [name, cell] of cells) {
-      if (header !== undefined) types.get(name)?.see((cell as string).trim(), line)
-      else if (!types.has(name) && types.set(name, new ColumnType()).size > MAX_COLUMNS)
+      if (header !== undefined) {
+        types.get(name)?.see((cell as string).trim(), line)
+      } else if (!types.has(name) && types.set(name, new ColumnType()).size > MAX_COLUMNS) {
         throw badLine(line, `the rows have more than ${MAX_COLUMNS} different columns.`)
+      }
     }
   }
   const columns = [...types.keys()]

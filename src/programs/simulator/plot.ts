@@ -99,12 +99,13 @@ function peersPanel(slices: Slice[], peers: number, epsilon: number): string[] {
       cells[shades[row]] +=
         `M${short(x)} ${short(top + row * cellHeight)}h${short(cellWidth)}V${short(top + end * cellHeight)}H${short(x)}z`
     }
-    for (const rows of reorders.values())
+    for (const rows of reorders.values()) {
       markers.push(
         ...rows.map((row, end) =>
           marker(x + cellWidth / 2, top + (row + 0.5) * cellHeight, end === 1)
         )
       )
+    }
   })
   return [
     text(LEFT, top - 10, 'Peers in key order', 'font-weight="600"'),

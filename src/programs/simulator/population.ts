@@ -31,8 +31,9 @@ export class Population {
     if (by > 0 && at === this.light) this.light = lightest(loads)
     if (loads[at] > loads[this.heavy]) this.heavy = at
     if (loads[at] < loads[this.light]) this.light = at
-    for (let node = at + 1; tree !== undefined && node < tree.length; node += node & -node)
+    for (let node = at + 1; tree !== undefined && node < tree.length; node += node & -node) {
       tree[node] += by
+    }
   }
 
   /** Holds the moves to the rules that a live mesh would. */

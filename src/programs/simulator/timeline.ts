@@ -38,11 +38,12 @@ export class Timeline {
     this.#least = Math.min(this.#least, simulator.imbalance())
     this.#most = Math.max(this.#most, simulator.imbalance())
     for (const { type, from, to } of moves) {
-      if (type === 'reorder')
+      if (type === 'reorder') {
         this.#reorders.set(`${this.#rowOf(from)} ${this.#rowOf(to)}`, [
           this.#rowOf(from),
           this.#rowOf(to)
         ])
+      }
     }
     if (simulator.done * SLICES >= (this.slices.length + 1) * simulator.operations) this.#endSlice()
   }

@@ -50,8 +50,9 @@ async function open(order: Order & { type: 'open' }): Promise<Started> {
 async function execute(order: Order): Promise<Answer> {
   if ('blocked' in order) blocked = new Set(order.blocked)
   if (order.type === 'open') started = await open(order)
-  if (started === undefined)
+  if (started === undefined) {
     throw new RangemeshError('CLOSED', 'This peer has not opened yet. Await its start first.')
+  }
   const { peer, host } = started
   const answer = { id: peer.id, name: peer.name, invite: peer.invite }
   for (const connection of host.connectionManager.getConnections()) {
@@ -63,8 +64,9 @@ async function execute(order: Order): Promise<Answer> {
 }
 
 function exitIfDone(): void {
-  if (closed && pendingOrders === 0)
+  if (closed && pendingOrders === 0) {
     void report({ type: 'log', line: 'Closed.' }).then(() => process.exit())
+  }
 }
 
 tuneOwnProcess()

@@ -128,8 +128,9 @@ export class ManagedPeer implements ClusterPeer {
   }
 
   pause(): Promise<void> {
-    if (process.platform === 'win32')
+    if (process.platform === 'win32') {
       return Promise.reject(invalid('Windows cannot pause a process. Use partition() instead.'))
+    }
     this.paused = true
     this.#process?.signal('SIGSTOP')
     return Promise.resolve()

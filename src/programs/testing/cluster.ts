@@ -169,8 +169,9 @@ class ProcessCluster implements Cluster {
   }
 
   #checkRunning(): void {
-    if (this.#stopping !== undefined)
+    if (this.#stopping !== undefined) {
       throw new RangemeshError('CLOSED', 'The cluster has been stopped. Start another.')
+    }
   }
 
   #create({ name, capacity = this.#capacity, listen }: ClusterPeerOptions): ManagedPeer {

@@ -47,10 +47,11 @@ export class PeerProcess {
     }).then(cause => {
       alive.delete(child)
       if (alive.size === 0) process.off('exit', killAll)
-      for (const { reject } of this.#waiting.values())
+      for (const { reject } of this.#waiting.values()) {
         reject(
           new RangemeshError('CLOSED', `The peer's process ended (${cause}). Restart it first.`)
         )
+      }
     })
   }
 
@@ -63,10 +64,11 @@ export class PeerProcess {
   }
 
   order(order: Order): Promise<Answer> {
-    if (!this.running)
+    if (!this.running) {
       return Promise.reject(
         new RangemeshError('CLOSED', 'This peer is not running. Restart it first.')
       )
+    }
     return new Promise((resolve, reject) => {
       this.#waiting.set(++this.#lastNumber, { resolve, reject })
       // If this fails the process is ending, which rejects all that wait.

@@ -54,8 +54,9 @@ export function mergeIntervals(
       kept.splice(at, 2, merged(kept[at], kept[at + 1]))
       points.splice(at, 1)
     }
-    if (kept.length < slabs.size)
+    if (kept.length < slabs.size) {
       grid = grid.with(dimension, { points, ids: kept.map(slab => slab.id) })
+    }
     cells = kept.flatMap(slab =>
       [...slab.cells].map(([rest, placed]) => ({
         ids: idsOf(rest).toSpliced(dimension, 0, slab.id),
@@ -72,8 +73,9 @@ function cheapestPair(slabs: readonly Slab[], threshold: number): number | undef
     const rows = slabs[at].rows + slabs[at + 1].rows
     if (rows >= threshold) continue
     const cost = costOf(slabs[at], slabs[at + 1])
-    if (best === undefined || cost < best.cost || (cost === best.cost && rows < best.rows))
+    if (best === undefined || cost < best.cost || (cost === best.cost && rows < best.rows)) {
       best = { at, cost, rows }
+    }
   }
   return best?.at
 }

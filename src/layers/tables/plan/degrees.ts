@@ -49,8 +49,9 @@ export class Degrees {
 
   merge({ bits, counts }: DegreeReport): void {
     if (bits < this.#bits) this.#coarsen(bits)
-    for (let at = 0; at < counts.length; at += 3)
+    for (let at = 0; at < counts.length; at += 3) {
       this.add(counts[at], counts[at + 1], counts[at + 2])
+    }
   }
 
   report(): DegreeReport {

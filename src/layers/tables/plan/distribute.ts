@@ -34,8 +34,9 @@ export function rebalance(
   // finished, and is the last.
   do {
     // Equal sums, as at the start, have no leader: the largest cell of all makes one.
-    if (loads.every(load => load === loads[0]))
+    if (loads.every(load => load === loads[0])) {
       keep(lightest(open.map((_, worker) => -nextSize(worker))))
+    }
     const lead = largestOf(loads)
     for (const worker of open.keys()) {
       while (loads[worker] < lead && open[worker].length > 0) keep(worker)

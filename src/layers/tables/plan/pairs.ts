@@ -34,7 +34,8 @@ export function workerAt(shape: Both<number>, x: number, y: number): number {
 
 export function loadsIn(pairs: Pairs, shape: Both<number>, places: Both<Assignment>): number[] {
   const loads = zeros(shape[0] * shape[1])
-  for (const { at, rows } of pairs.counts)
+  for (const { at, rows } of pairs.counts) {
     loads[workerAt(shape, places[0][at[0]], places[1][at[1]])] += rows
+  }
   return loads
 }

@@ -27,15 +27,18 @@ export function parseJoin(
   where: unknown = {},
   strategy: unknown = 'balanced'
 ): JoinQuery {
-  if (!STRATEGIES.includes(strategy as Strategy))
+  if (!STRATEGIES.includes(strategy as Strategy)) {
     throw invalid(`The strategy must be one of ${STRATEGIES.join(', ')}.`)
-  if (!isPlainObject(others))
+  }
+  if (!isPlainObject(others)) {
     throw invalid(
       `The tables to join are an object such as { airports: { on: ['origin', 'iata'] } }, not ${nameOf(others)}.`
     )
+  }
   const entries = Object.entries(others)
-  if (entries.length === 0 || entries.length > MAX_JOIN_ENTRIES)
+  if (entries.length === 0 || entries.length > MAX_JOIN_ENTRIES) {
     throw invalid(`A join takes from 1 to ${MAX_JOIN_ENTRIES} other tables, not ${entries.length}.`)
+  }
 
   const main: Side = {
     alias: checkName(first),
@@ -44,10 +47,11 @@ export function parseJoin(
     keys: []
   }
   const sides = entries.map(([alias, entry]): Side => {
-    if (alias === main.alias)
+    if (alias === main.alias) {
       throw invalid(
         `Both sides of the join are called ${JSON.stringify(alias)}. Give one an alias: { other: { table, on } }.`
       )
+    }
     const {
       table = alias,
       on,
@@ -76,10 +80,11 @@ function parseOn(alias: string, on: unknown): [string, string] {
 function axisFor(main: Side, column: string): Axis {
   const known = main.keys.find(key => key.column === column)
   if (known !== undefined) return known.axis
-  if (main.keys.length === 2)
+  if (main.keys.length === 2) {
     throw invalid(
       `A join can use two columns of ${JSON.stringify(main.table)}, and ${JSON.stringify(column)} is a third. Insert the result on two into a table, and join that.`
     )
+  }
   const axis = main.keys.length === 0 ? 0 : 1
   main.keys.push({ column, axis })
   return axis

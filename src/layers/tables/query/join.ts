@@ -93,8 +93,9 @@ async function* attempts<T>(
       }
       return
     } catch (error) {
-      if (hasYielded || !(error instanceof WorkerLost) || failures >= MAX_WORKER_FAILURES)
+      if (hasYielded || !(error instanceof WorkerLost) || failures >= MAX_WORKER_FAILURES) {
         throw error
+      }
       lost.add(error.member)
     } finally {
       end()

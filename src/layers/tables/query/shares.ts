@@ -14,11 +14,12 @@ const CUT_DIGITS = 6
 type OwnerOf = (key: string) => string
 
 export function needWorkers(members: readonly Member[]): void {
-  if (members.length === 0)
+  if (members.length === 0) {
     throw new RangemeshError(
       'UNAVAILABLE',
       'No peer is up to run the query. Start the peers, and try again.'
     )
+  }
 }
 
 /**

@@ -36,10 +36,11 @@ export async function* interleave<T>(sources: ReadonlyArray<AsyncIterator<T>>): 
   }
   sources.forEach(advance)
   for (let running = sources.length; running > 0;) {
-    if (arrived.length === 0)
+    if (arrived.length === 0) {
       await new Promise<void>(resolve => {
         wake = resolve
       })
+    }
     const [{ source, next }] = arrived.splice(0, 1)
     const result = await next
     if (result.done === true) {

@@ -38,10 +38,11 @@ export async function createTable(
   }
   const keys = catalogKeys(definition.id)
   await catalogOf(handle).transaction(async tx => {
-    if ((await tx.get(NAME_PREFIX + name)) !== undefined)
+    if ((await tx.get(NAME_PREFIX + name)) !== undefined) {
       throw invalid(
         `The table ${JSON.stringify(name)} exists. Open it, drop it, or choose another name.`
       )
+    }
     tx.put(NAME_PREFIX + name, definition)
     tx.put(keys.version, 0)
     tx.put(keys.directory, {

@@ -73,8 +73,9 @@ export function piecesFor(
     .map(box => ({ box, cells: cellsAround(directory, box).filter(cell => tally.cells.has(cell)) }))
     .filter(({ cells }) => cells.length > 0)
   const sharers = new Map<Cell, number>()
-  for (const cell of boxes.flatMap(({ cells }) => cells))
+  for (const cell of boxes.flatMap(({ cells }) => cells)) {
     sharers.set(cell, (sharers.get(cell) ?? 0) + 1)
+  }
   return boxes.map(({ box, cells }) => ({
     piece: { box, after: BEFORE_IDS, until: AFTER_IDS },
     cell: cells[0],

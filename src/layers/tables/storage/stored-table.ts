@@ -137,8 +137,9 @@ export class StoredTable {
         if (survey.deltas.length < DELTAS_IN_A_FOLD) survey.deltas.push(key)
       }
       const [directoryAfter, sizesAfter] = await this.#directoryAndSizes(this.#catalog, call)
-      if (directoryAfter.version === directory.version && sizesAfter.folds === sizes.folds)
+      if (directoryAfter.version === directory.version && sizesAfter.folds === sizes.folds) {
         return survey
+      }
     }
     throw new RangemeshError(
       'CONFLICT',
@@ -155,8 +156,9 @@ export class StoredTable {
       const tally = new Tally().add(sizes.tally)
       const unfolded = deltas.filter((_, i) => records[i] !== undefined)
       if (unfolded.length === 0) return
-      for (const record of records)
+      for (const record of records) {
         if (record !== undefined) tally.add(parseRecord(TallySchema, record, this.definition.name))
+      }
       for (const key of unfolded) tx.delete(key)
       tx.put(this.#keys.sizes, { folds: sizes.folds + 1, tally: tally.stored() })
     }, call)
@@ -165,8 +167,9 @@ export class StoredTable {
   /** The version has a small key of its own, since every write and every page of rows checks it. */
   async #current(reader: Reader<string, unknown>, call?: CallOptions): Promise<Directory> {
     const known = this.#known
-    if (known !== undefined && (await reader.get(this.#keys.version, call)) === known.version)
+    if (known !== undefined && (await reader.get(this.#keys.version, call)) === known.version) {
       return known
+    }
     return this.#learn(await reader.get(this.#keys.directory, call))
   }
 
@@ -181,10 +184,11 @@ export class StoredTable {
   }
 
   #learn(record: unknown): Directory {
-    if (record === undefined)
+    if (record === undefined) {
       throw invalid(
         `The table ${JSON.stringify(this.definition.name)} has been dropped. Create it again, or open the one that replaced it.`
       )
+    }
     this.#known = parseRecord(DirectorySchema, record, this.definition.name)
     return this.#known
   }

@@ -62,8 +62,9 @@ export class Writer {
   ): Promise<number> {
     let deleted = 0
     try {
-      for await (const batch of transactionBatches(found))
+      for await (const batch of transactionBatches(found)) {
         deleted += await this.#remove(batch, call, deleted > 0)
+      }
     } catch (error) {
       throw sayingHowFar(
         error,
@@ -107,8 +108,9 @@ export class Writer {
   ): Promise<EncodedRow[][]> {
     const ahead = await take(batches)
     const { dimensions, cellRows } = this.#table.definition
-    if (dimensions.length === 0 || ahead.length === 0 || ahead[0].length <= 2 * cellRows)
+    if (dimensions.length === 0 || ahead.length === 0 || ahead[0].length <= 2 * cellRows) {
       return ahead
+    }
     const survey = await this.#table.survey(call)
     const { grid, previous } = survey.directory
     const isUnused = sizesOf(survey).size === 0 && previous === null && countCells(grid) <= 1

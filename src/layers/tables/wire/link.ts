@@ -68,16 +68,18 @@ export class Link {
     const timeoutMs = Math.max(this.#call.timeout ?? DEFAULT_TIMEOUT_MS, 2 * HEARTBEAT_MS)
     let ticks = 0
     const silence = setInterval(() => {
-      if (++ticks * TICK_MS >= timeoutMs)
+      if (++ticks * TICK_MS >= timeoutMs) {
         this.#life.abort(lost(this.#member, `it was silent for ${timeoutMs} ms`))
+      }
     }, TICK_MS)
     try {
       const reply = await this.#exchange(request, () => {
         ticks = 0
       })
       if (reply.type === 'failed') throw this.#failure(reply)
-      if (!expected.includes(reply.type as T))
+      if (!expected.includes(reply.type as T)) {
         throw unexpected(`the reply "${reply.type}" to "${request.type}"`)
+      }
       return reply as WithLines<ReplyOf<T>>
     } catch (error) {
       this.#life.abort(error)

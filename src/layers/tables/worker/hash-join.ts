@@ -44,8 +44,9 @@ export async function* hashJoin(
   const builds = await partition(built.drain(), SPILL_PARTITIONS, targetsOf, scratch)
   const probes = await partition(probe, SPILL_PARTITIONS, targetsOf, scratch)
   for (const [part, spool] of probes.entries()) {
-    for await (const table of tablesOf(builds[part], axis, scratch))
+    for await (const table of tablesOf(builds[part], axis, scratch)) {
       yield* lookUp(spool.batches(), table, axis)
+    }
     spool.discard()
   }
 }

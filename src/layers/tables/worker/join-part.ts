@@ -55,10 +55,12 @@ export class JoinPart {
       for await (const found of this.#read(input)) {
         const keyed = found.flatMap(row => withKeys(row, input, types) ?? [])
         rows += keyed.length
-        if (index === 0)
+        if (index === 0) {
           for (const { keys } of keyed) degrees.add(hashOf(keys[0]), hashOf(keys[1]), 1)
-        if (!this.#request.countOnly)
+        }
+        if (!this.#request.countOnly) {
           await this.#staged[index].add(keyed.map(({ keys, text }) => lineOf(keys, text)))
+        }
       }
       inputs.push({ rows, types: types.map(seen => [...seen]) })
     }
@@ -123,8 +125,9 @@ export class JoinPart {
       })
 
     let joined = inbox(0)
-    for (let input = 1; input < this.#staged.length; input++)
+    for (let input = 1; input < this.#staged.length; input++) {
       joined = hashJoin(joined, inbox(input), this.#axisOf(input), this.#scratch)
+    }
     for await (const lines of joined) yield lines.map(rowsIn)
     return received[0]
   }

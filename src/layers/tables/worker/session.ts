@@ -124,8 +124,9 @@ export class Session {
   }
 
   async #read({ table, pieces, condition, timeout }: RequestOf<'read'>): Promise<Answer> {
-    if (this.#table?.definition.id !== table.id)
+    if (this.#table?.definition.id !== table.id) {
       this.#table = new StoredTable(this.#joins.init.handle, table)
+    }
     const { found, rest } = await readStep(this.#table, pieces, condition, {
       ...this.#scope.call,
       timeout

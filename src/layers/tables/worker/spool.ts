@@ -47,8 +47,9 @@ export class Spool {
   }
 
   discard(): void {
-    for (const block of this.#blocks)
+    for (const block of this.#blocks) {
       if (Buffer.isBuffer(block)) this.#scratch.release(block.length)
+    }
     this.#blocks = []
   }
 

@@ -58,11 +58,12 @@ export class Worker implements Joins {
   }
 
   beginJoin(request: RequestOf<'stage'>, call: Scope['call']): JoinPart {
-    if (this.#joins.size >= MAX_WORKER_JOINS)
+    if (this.#joins.size >= MAX_WORKER_JOINS) {
       throw new RangemeshError(
         'UNAVAILABLE',
         `${MAX_WORKER_JOINS} joins are running already. Finish or cancel some, and try again.`
       )
+    }
     const part = new JoinPart(
       this.init,
       request,
@@ -75,11 +76,12 @@ export class Worker implements Joins {
 
   findJoin(id: string): JoinPart {
     const part = this.#joins.get(id)
-    if (part === undefined)
+    if (part === undefined) {
       throw new RangemeshError(
         'UNAVAILABLE',
         'The join has ended here, because its caller was lost. Run it again.'
       )
+    }
     return part
   }
 

@@ -8,8 +8,9 @@ for (let byte = 0; byte < 256; byte++) {
   for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? POLYNOMIAL : 0)
   TABLE[byte] = crc
 }
-for (let i = 256; i < TABLE.length; i++)
+for (let i = 256; i < TABLE.length; i++) {
   TABLE[i] = (TABLE[i - 256] >>> 8) ^ TABLE[TABLE[i - 256] & 0xff]
+}
 
 /** The CRC-32C of `bytes` from `start` up to `end`, rotated and offset as LevelDB stores it. */
 export function maskedCrc(bytes: Uint8Array, start: number, end: number): number {

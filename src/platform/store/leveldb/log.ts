@@ -24,8 +24,9 @@ export function* readLog(log: Buffer, mayBeTorn: boolean): Generator<Buffer[]> {
       throw new Damage(`fails its checksum at byte ${at}`)
     }
     const type = log[at + 6]
-    if ((type === FULL || type === FIRST) !== (fragments.length === 0))
+    if ((type === FULL || type === FIRST) !== (fragments.length === 0)) {
       throw new Damage(`lacks part of a record before byte ${at}`)
+    }
     const end = endOf(log, at)
     fragments.push(log.subarray(at + HEADER_BYTES, end))
     if (type === FULL || type === LAST) {
@@ -59,17 +60,20 @@ function hasChecksum(log: Buffer, at: number, end: number): boolean {
 function isTorn(log: Buffer, at: number): boolean {
   if (at + HEADER_BYTES > log.length) return true
   for (let later = at + 1; later + HEADER_BYTES <= log.length; later++) {
-    if ((log[later + 6] === FULL || log[later + 6] === FIRST) && isFragment(log, later))
+    if ((log[later + 6] === FULL || log[later + 6] === FIRST) && isFragment(log, later)) {
       return false
+    }
   }
   const end = endOf(log, at)
   // If the checksum holds up to the end of the file, the record is all there, and its length was
   // damaged.
-  if (end > log.length)
+  if (end > log.length) {
     return (at % BLOCK_BYTES) + (end - at) <= BLOCK_BYTES && !hasChecksum(log, at, log.length)
+  }
   for (let sector = at - (at % SECTOR_BYTES); sector < end; sector += SECTOR_BYTES) {
-    if (log.subarray(Math.max(sector, at), sector + SECTOR_BYTES).every(byte => byte === 0))
+    if (log.subarray(Math.max(sector, at), sector + SECTOR_BYTES).every(byte => byte === 0)) {
       return true
+    }
   }
   return false
 }

@@ -14,8 +14,9 @@ interface Handle {
 
 /** Checks every block of a table against its checksum. Only the two indexes are decoded. */
 export function verifyTable(table: Buffer): void {
-  if (table.length < FOOTER_BYTES || table.readBigUInt64LE(table.length - 8) !== MAGIC)
+  if (table.length < FOOTER_BYTES || table.readBigUInt64LE(table.length - 8) !== MAGIC) {
     throw new Damage('does not end as a table does')
+  }
   const footer = new Cursor(table.subarray(-FOOTER_BYTES))
   for (const index of [readHandle(footer), readHandle(footer)]) {
     verifyBlock(table, index)

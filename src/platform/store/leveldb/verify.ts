@@ -31,18 +31,21 @@ export async function verify(
   location: string,
   mostBytes = VERIFY_AT_OPEN_BYTES
 ): Promise<Verified> {
-  if ((await mkdir(location, { recursive: true })) !== undefined)
+  if ((await mkdir(location, { recursive: true })) !== undefined) {
     await syncFolder(dirname(location))
+  }
   const names = await readdir(location)
-  if (!names.some(name => name === 'CURRENT' || name === CLOSED || /\.(log|ldb)$/.test(name)))
+  if (!names.some(name => name === 'CURRENT' || name === CLOSED || /\.(log|ldb)$/.test(name))) {
     return { later: [] }
+  }
   const check = checker(location)
   const crashed = !names.includes(CLOSED)
   if (!crashed) {
     const sizes = await sizesOfGrowingFiles(location)
     const expected = await check(CLOSED, bytes => bytes.toString())
-    if (expected !== sizes)
+    if (expected !== sizes) {
       throw new Damage(`the logs in ${basename(location)} are not as the last clean stop left them`)
+    }
   }
   const current = await check('CURRENT', bytes => {
     if (!/^MANIFEST-\d+\n$/.test(bytes.toString())) throw new Damage('names no manifest')
@@ -72,13 +75,15 @@ async function verifyTables(
         verifyTable(bytes)
       })
     tableBytes += size
-    if (tableBytes <= mostBytes || (await sizeOf(join(location, name))) !== size) await checkTable()
-    else
+    if (tableBytes <= mostBytes || (await sizeOf(join(location, name))) !== size) {
+      await checkTable()
+    } else {
       verified.later.push(() =>
         checkTable().catch(async (error: unknown) => {
           if ((await sizeOf(join(location, name))) !== undefined) throw error
         })
       )
+    }
   }
   return verified
 }

@@ -73,8 +73,9 @@ export async function restore(path: string, flags: MeshFlags & { check?: boolean
       throw error
     })
     const { raw } = internalsOf(mesh)
-    if ((await raw.scan({ limit: 1 }, call).toArray()).length > 0)
+    if ((await raw.scan({ limit: 1 }, call).toArray()).length > 0) {
       note('The mesh is not empty. Keys that the export has are overwritten, and the others stay.')
+    }
     const { chunks, share } = await openSource(again, call.signal)
     const keys = await loadWithProgress(raw, readExport(chunks), call, 'key', share)
     await printResult(flags, { keys }, `Restored ${counted(keys, 'key')}.`)

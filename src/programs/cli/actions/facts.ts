@@ -62,10 +62,11 @@ export async function importFile(path: string, flags: ImportFlags): Promise<void
         }
       )
     } catch (error) {
-      if (done() > 0)
+      if (done() > 0) {
         note(
           `At least the first ${formatCount(done())} of ${counted(file.count, 'row')} are imported. ${flags.id === undefined ? 'Importing them again would double them.' : 'It is safe to import the file again.'}`
         )
+      }
       throw error
     }
     await printResult(
@@ -90,8 +91,9 @@ export async function about(
       process.exitCode = NOT_FOUND
       return
     }
-    for await (const category of db.categoriesOf(x, call))
+    for await (const category of db.categoriesOf(x, call)) {
       await (flags.json === true ? printJson({ category }) : print('(category)', category))
+    }
     for await (const { relation, value, inverse } of db.about(x, call)) {
       const arrow = inverse ? '<- ' : '-> '
       if (flags.json === true) await printJson({ relation, value: asJson(value), inverse })
@@ -106,8 +108,9 @@ export async function about(
  */
 function readings({ equals, from = equals, to = equals, type }: FindFlags): Ends[] {
   if (from === undefined && to === undefined) {
-    if (type !== undefined)
+    if (type !== undefined) {
       throw invalid('--type says how to read --equals, --from and --to. Give one of those too.')
+    }
     return [{}]
   }
   const all = (type === undefined ? Object.values(READERS) : [READERS[type]])
@@ -119,10 +122,11 @@ function readings({ equals, from = equals, to = equals, type }: FindFlags): Ends
       ({ low, high }) =>
         (low === undefined) === (from === undefined) && (high === undefined) === (to === undefined)
     )
-  if (all.length === 0)
+  if (all.length === 0) {
     throw invalid(
       `Cannot read ${JSON.stringify([...new Set([from, to])].filter(end => end !== undefined).join(' to '))} as a ${type}. Check it, or leave out --type.`
     )
+  }
   return all
 }
 

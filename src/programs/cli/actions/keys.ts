@@ -14,11 +14,12 @@ async function readValue(): Promise<string> {
   let bytes = 0
   for await (const chunk of process.stdin as AsyncIterable<Buffer>) {
     bytes += chunk.length
-    if (bytes > MAX_VALUE_BYTES)
+    if (bytes > MAX_VALUE_BYTES) {
       throw new RangemeshError(
         'TOO_LARGE',
         `A value may be ${formatCount(MAX_VALUE_BYTES)} bytes, and standard input holds more. Split it over several keys.`
       )
+    }
     chunks.push(chunk)
   }
   try {

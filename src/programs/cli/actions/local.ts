@@ -32,19 +32,22 @@ async function startPeers(
   children: ChildPeer[],
   signal: AbortSignal
 ): Promise<void> {
-  if (await belongsToMesh(dir))
+  if (await belongsToMesh(dir)) {
     throw invalid(
       `${dir} is the directory of one peer. Run it with: rangemesh start --dir ${shellWord(dir)}`
     )
+  }
   const members = await localMembers(dir)
   const wanted = flags.peers ?? (members.length || DEFAULT_PEERS)
-  if (wanted < members.length)
+  if (wanted < members.length) {
     throw invalid(
       `The mesh in ${dir} has ${members.length} peers. Leave out --peers to start them all, then remove some with rangemesh leave.`
     )
+  }
   const settings = settingArguments(flags)
-  if (members.length > 0 && settings.length > 0)
+  if (members.length > 0 && settings.length > 0) {
     note('The mesh exists, and keeps its settings. Change them with rangemesh configure.')
+  }
   const fresh = await newLocalPeers(dir, wanted - members.length)
   let open = 0
 

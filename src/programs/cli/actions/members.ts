@@ -12,8 +12,9 @@ import { withReasons } from '../waiting.js'
 /** Resolves only if the user agrees. Anything but a yes, the end of input included, is a no. */
 async function confirm(question: string, { yes }: { yes?: boolean }): Promise<void> {
   if (yes === true) return
-  if (!process.stdin.isTTY)
+  if (!process.stdin.isTTY) {
     throw invalid('Nothing was changed: there is no terminal to ask on. Give --yes to go ahead.')
+  }
   const terminal = createInterface({ input: process.stdin, output: process.stderr })
   const answer = await new Promise<string | undefined>(resolve => {
     terminal
@@ -56,10 +57,11 @@ export async function forget(name: string, flags: MeshFlags & { yes?: boolean })
     const added = (await internals.lossIfForgotten(name, call)).filter(
       loss => !losses.includes(loss)
     )
-    if (added.length > 0)
+    if (added.length > 0) {
       throw new Error(
         `Nothing was changed, because more could now be lost: ${added.join('; ')}\nRun the command again.`
       )
+    }
     await internals.forget(name, call)
     await printResult(flags, { forgotten: name, losses }, `${name} is no longer a member.`)
   })

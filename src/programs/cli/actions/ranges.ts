@@ -36,14 +36,16 @@ export async function count(flags: RangeFlags): Promise<void> {
 
 export async function clear(flags: RangeFlags & { all?: boolean }): Promise<void> {
   const given = Object.entries(boundsOf(flags)).filter(([, bound]) => bound !== undefined)
-  if (flags.all !== true && given.length === 0)
+  if (flags.all !== true && given.length === 0) {
     throw invalid(
       'This would delete every key. Give a bound, such as --prefix, or --all if you mean it.'
     )
+  }
   // An unset shell variable gives an empty bound, which would widen what is deleted.
   const [empty] = given.find(([, bound]) => bound === '') ?? []
-  if (empty !== undefined)
+  if (empty !== undefined) {
     throw invalid(`--${empty} is empty. Give it a value or leave it out; --all deletes every key.`)
+  }
   await withMesh(flags, async (mesh, call) => {
     await withProgress(
       () => ({ text: 'Deleting…' }),

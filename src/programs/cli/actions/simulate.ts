@@ -34,10 +34,11 @@ export async function simulate({
   ...scenario
 }: Scenario & { plot?: string; json?: boolean }): Promise<void> {
   if (file !== undefined) {
-    if (!/\.svg$/i.test(file))
+    if (!/\.svg$/i.test(file)) {
       throw invalid(
         `The plot is an SVG picture, but "${file}" is not named like one. Give --plot a name that ends in .svg.`
       )
+    }
     await access(dirname(file), constants.W_OK).catch(unwritable)
   }
   const simulator = new Simulator(scenario)

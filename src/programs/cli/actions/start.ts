@@ -29,10 +29,11 @@ async function inviteToJoin(flags: StartFlags): Promise<string | undefined> {
   const given = await inviteFromFlags(flags)
   if (given !== undefined || flags.create === true || (await belongsToMesh(flags.dir))) return given
   const invite = inviteFromEnvironment()
-  if (invite === undefined)
+  if (invite === undefined) {
     throw invalid(
       `${flags.dir} does not belong to a mesh yet. Give --create to found one, or --join INVITE to join one.`
     )
+  }
   return invite
 }
 

@@ -54,8 +54,9 @@ export async function select(name: string, flags: QueryFlags): Promise<void> {
     const table = await tables(mesh).open(name, call)
     const description = await table.describe(call)
     const selection = table.select(whereFromFlags(flags.where ?? [], description), call)
-    if (flags.explain === true)
+    if (flags.explain === true) {
       return await printReport(flags, await selection.explain(), selectPlanLines)
+    }
     await printRows(
       flags,
       selection,
@@ -82,8 +83,9 @@ export async function join(name: string, otherNames: string[], flags: JoinFlags)
       Object.fromEntries(entries.map(({ alias, entry }) => [alias, entry])),
       options
     )
-    if (flags.explain === true)
+    if (flags.explain === true) {
       return await printReport(flags, await joined.explain(), joinPlanLines)
+    }
     const sides = [{ alias: name, table: first }, ...entries]
     const header = sides.flatMap(({ alias, table }) =>
       table.columns.map(column => `${alias}.${column.name}`)
@@ -111,8 +113,9 @@ export async function list(flags: MeshFlags): Promise<void> {
 }
 
 export async function deleteRows(name: string, flags: DeleteFlags): Promise<void> {
-  if (flags.where === undefined && flags.all !== true)
+  if (flags.where === undefined && flags.all !== true) {
     throw invalid('Say which rows to delete with --where, or give --all.')
+  }
   await withMesh(flags, async (mesh, call) => {
     const table = await tables(mesh).open(name, call)
     const rows = await table.delete(

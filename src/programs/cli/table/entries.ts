@@ -24,10 +24,11 @@ export function entriesFromFlags(
   const taken = new Set([first.name])
   return on.map((text, at) => {
     const names = text.split('=').map(name => name.trim())
-    if (names.length > 2 || names.includes(''))
+    if (names.length > 2 || names.includes('')) {
       throw invalid(
         `Cannot read --on ${JSON.stringify(text)}. Give a column of each table, as in --on origin=iata.`
       )
+    }
     const table = tables[at]
     const columns = [columnIn(first, names[0]), columnIn(table, names[names.length - 1])] as const
     let alias =

@@ -56,10 +56,11 @@ export function whereFromFlags(flags: readonly string[], table: Description): Wh
     const column = columnIn(table, asked)
     const operator = OPERATORS[symbol as keyof typeof OPERATORS]
     const comparison = where.get(column) ?? {}
-    if (operator in comparison)
+    if (operator in comparison) {
       throw invalid(
         `${JSON.stringify(column)} has ${symbol} twice. All conditions must hold at once, so give it once.`
       )
+    }
     const types = table.columns.find(({ name }) => name === column)?.types ?? []
     const value = valueFrom(text, column, types)
     // One "n/a" in a file keeps its whole column text, and as text 7 is above 60.
@@ -80,15 +81,17 @@ export function whereFromFlags(flags: readonly string[], table: Description): Wh
 function valueFrom(text: string, column: string, types: readonly ValueType[]): Scalar | null {
   const holds = (type: ValueType): boolean => types.length === 0 || types.includes(type)
   // An unset shell variable must not turn into a condition that deletes rows.
-  if (text === '')
+  if (text === '') {
     throw invalid(
       `The condition on ${JSON.stringify(column)} has no value. Write null for a missing one, or "" for empty text.`
     )
+  }
   if (text === 'null') return null
   const quoted = QUOTED.test(text) ? text.slice(1, -1) : undefined
   if (quoted === undefined && holds('number') && NUMBER.test(text)) return Number(text)
-  if (quoted === undefined && holds('boolean') && /^(true|false)$/.test(text))
+  if (quoted === undefined && holds('boolean') && /^(true|false)$/.test(text)) {
     return text === 'true'
+  }
   if (holds('text')) return quoted ?? text
   throw invalid(
     `${JSON.stringify(column)} holds ${types.join(' and ')} values, and ${JSON.stringify(text)} is not one. Check the condition; for several, repeat --where.`

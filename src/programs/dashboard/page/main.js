@@ -89,9 +89,11 @@ async function poll() {
     if (document.hidden) return
     const reading = await fetchJson('api/state').catch(error => ({ failure: error.message }))
     if (reading.report !== undefined) draw(reading)
-    if (reading.failure === undefined) drawHealth(reading.report.status)
-    else
+    if (reading.failure === undefined) {
+      drawHealth(reading.report.status)
+    } else {
       drawVerdict('lost', 'No answer', [reading.failure, 'What is shown below may be out of date.'])
+    }
   } finally {
     setTimeout(poll, POLL_MS)
   }
