@@ -184,9 +184,10 @@ export class PeerRunner {
     if (name !== undefined && name !== core.name) {
       this.#log(`This peer keeps its name, ${core.name}: a name is given once, on joining.`)
     }
-    for (const setting of SETTING_NAMES.filter(
+    const ignored = SETTING_NAMES.filter(
       setting => settings[setting] !== undefined && settings[setting] !== core.settings[setting]
-    )) {
+    )
+    for (const setting of ignored) {
       this.#log(
         `The mesh keeps ${setting} at ${core.settings[setting]}: settings apply when it is founded, and configure changes them later.`
       )

@@ -93,9 +93,8 @@ export class OrderedSpace {
     const range = RAW_CODEC.range(bounds)
     return this.#order.run({ type: 'clear', range }, async () => {
       if (limit === undefined) return await this.#space.clear(boundsOf(range))
-      for await (const entries of groups(
-        this.#space.scan({ ...boundsOf(range), limit, reverse })
-      )) {
+      const found = this.#space.scan({ ...boundsOf(range), limit, reverse })
+      for await (const entries of groups(found)) {
         await this.#space.batch(entries.map(({ key }) => ({ type: 'delete', key })))
       }
     })

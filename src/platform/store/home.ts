@@ -84,11 +84,8 @@ async function claim(dir: string): Promise<void> {
   }
   const created = await mkdir(dir, { recursive: true })
   await chmod(dir, 0o700)
-  for (
-    let made = dir;
-    created !== undefined && made.length >= created.length;
-    made = dirname(made)
-  ) {
+  if (created === undefined) return
+  for (let made = dir; made.length >= created.length; made = dirname(made)) {
     await syncFolder(dirname(made))
   }
 }

@@ -39,7 +39,7 @@ export function startChild(
     })
     child.on('exit', (_, signal) => {
       if (signal !== null && !stopping) note(`[${name}] was ended by ${signal}.`)
-      // Its last words come after the exit.
+      // Its last output may arrive after the exit.
       if (child.stderr!.closed) resolve()
       else child.stderr!.on('close', resolve)
     })

@@ -10,13 +10,8 @@ const STATES = ['joining', 'up', 'leaving', 'down'] as const
 type Series = number | Array<[labels: Record<string, string>, value: number]>
 type Metric = [name: string, help: string, series: Series]
 
-function meshMetrics({ status, served }: Report): Metric[] {
+function meshMetrics({ status }: Report): Metric[] {
   const { peers, moved, copied, settings } = status
-  // For a peer that is down, a status has zeros that would look like a full disk.
-  const running = peers.filter(peer => peer.state !== 'down')
-  // prom-client escapes what would break its format, but not what a terminal obeys.
-  const each = <T extends { name: string }>(items: T[], value: (item: T) => number): Series =>
-    items.map(item => [{ peer: safe(item.name) }, value(item)])
   return [
     ['epoch', 'The epoch of the layout.', status.epoch],
     ['settled', '1 while the mesh is balanced, fully copied and still.', Number(status.settled)],
@@ -44,7 +39,18 @@ function meshMetrics({ status, served }: Report): Metric[] {
       ]
     ],
     ['copied_keys_total', 'Keys that handovers have sent over the network.', copied.keys],
-    ['copied_bytes_total', 'Bytes that handovers have sent over the network.', copied.bytes],
+    ['copied_bytes_total', 'Bytes that handovers have sent over the network.', copied.bytes]
+  ]
+}
+
+function peerMetrics({ status: { peers }, served }: Report): Metric[] {
+  // For a peer that is down, a status has zeros that would look like a full disk.
+  const running = peers.filter(peer => peer.state !== 'down')
+  const limited = running.filter(peer => Number.isFinite(peer.capacity))
+  // prom-client escapes what would break its format, but not a terminal's control characters.
+  const each = <T extends { name: string }>(items: T[], value: (item: T) => number): Series =>
+    items.map(item => [{ peer: safe(item.name) }, value(item)])
+  return [
     ['peer_up', '0 for a member that is down.', each(peers, peer => Number(peer.state !== 'down'))],
     ['peer_keys', 'Keys that a peer owns.', each(peers, peer => peer.keys)],
     ['peer_owned_bytes', 'Bytes that a peer owns.', each(peers, peer => peer.bytes)],
@@ -53,14 +59,7 @@ function meshMetrics({ status, served }: Report): Metric[] {
       'Bytes that a peer holds, copies included.',
       each(running, peer => peer.stored)
     ],
-    [
-      'peer_capacity_bytes',
-      'Bytes that a peer may hold.',
-      each(
-        running.filter(peer => Number.isFinite(peer.capacity)),
-        peer => peer.capacity
-      )
-    ],
+    ['peer_capacity_bytes', 'Bytes that a peer may hold.', each(limited, peer => peer.capacity)],
     [
       'peer_read_keys_total',
       'Keys read from a peer since it started.',
@@ -88,7 +87,8 @@ function meshMetrics({ status, served }: Report): Metric[] {
 export async function renderMetrics(report: Report | undefined): Promise<string> {
   const registry = new Registry()
   const up: Metric = ['up', '1 if the mesh answered this scrape.', Number(report !== undefined)]
-  for (const [name, help, series] of [up, ...(report === undefined ? [] : meshMetrics(report))]) {
+  const reported = report === undefined ? [] : [...meshMetrics(report), ...peerMetrics(report)]
+  for (const [name, help, series] of [up, ...reported]) {
     const values: Series = typeof series === 'number' ? [[{}, series]] : series
     if (values.length === 0) continue
     const Kind = name.endsWith('_total') ? Counter : Gauge

@@ -46,26 +46,26 @@ export function parseJoin(
     condition: parseWhere(where),
     keys: []
   }
-  const sides = entries.map(([alias, entry]): Side => {
-    if (alias === main.alias) {
-      throw invalid(
-        `Both sides of the join are called ${JSON.stringify(alias)}. Give one an alias: { other: { table, on } }.`
-      )
-    }
-    const {
-      table = alias,
-      on,
-      where = {}
-    } = checkKeys(`The entry ${JSON.stringify(alias)}`, entry, ['table', 'on', 'where'])
-    const [own, other] = parseOn(alias, on)
-    return {
-      alias,
-      table: checkName(table),
-      condition: parseWhere(where),
-      keys: [{ column: other, axis: axisFor(main, own) }]
-    }
-  })
+  const sides = entries.map(([alias, entry]) => parseSide(main, alias, entry))
   return { strategy: strategy as Strategy, sides: [main, ...sides] }
+}
+
+/** Also gives `main` a key for the column that this side joins on, unless it has one. */
+function parseSide(main: Side, alias: string, entry: unknown): Side {
+  if (alias === main.alias) {
+    throw invalid(
+      `Both sides of the join are called ${JSON.stringify(alias)}. Give one an alias: { other: { table, on } }.`
+    )
+  }
+  const subject = `The entry ${JSON.stringify(alias)}`
+  const { table = alias, on, where = {} } = checkKeys(subject, entry, ['table', 'on', 'where'])
+  const [own, other] = parseOn(alias, on)
+  return {
+    alias,
+    table: checkName(table),
+    condition: parseWhere(where),
+    keys: [{ column: other, axis: axisFor(main, own) }]
+  }
 }
 
 function parseOn(alias: string, on: unknown): [string, string] {

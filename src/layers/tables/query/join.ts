@@ -48,15 +48,12 @@ export function join(
     await Promise.all(
       links.map(async link => await link.ask({ type: 'route', workers, routes }, 'ready'))
     )
-    for await (const lines of interleave(
-      links.map((link, worker) => resultsFrom(link, plan.loads[worker]))
-    )) {
-      yield lines.map(line =>
-        Object.fromEntries(
-          line.split('\t').map((text, side) => [query.sides[side].alias, decodeRow(text)])
-        )
+    const results = links.map((link, worker) => resultsFrom(link, plan.loads[worker]))
+    const decodeLine = (line: string) =>
+      Object.fromEntries(
+        line.split('\t').map((text, side) => [query.sides[side].alias, decodeRow(text)])
       )
-    }
+    for await (const lines of interleave(results)) yield lines.map(decodeLine)
   })
 }
 

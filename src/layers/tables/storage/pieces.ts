@@ -156,10 +156,8 @@ async function readPage(
   for (const cell of cellsAround(directory, piece.box)) {
     let rows = 0
     let chars = 0
-    for await (const { key, value } of table.rows.scan(
-      { gt: rowKey(cell, piece.after), lte: rowKey(cell, until), limit: PAGE_ROWS },
-      call
-    )) {
+    const page = { gt: rowKey(cell, piece.after), lte: rowKey(cell, until), limit: PAGE_ROWS }
+    for await (const { key, value } of table.rows.scan(page, call)) {
       const id = key.slice(-ID_CHARS)
       texts.set(id, value)
       chars += value.length

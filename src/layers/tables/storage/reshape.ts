@@ -86,10 +86,8 @@ export class Reshaper {
     for (const overfull of overfullCells(definition, survey.directory.grid, sizes)) {
       if (this.#uniform.has(overfull.cell)) continue
       const sample: Coordinate[][] = []
-      for await (const { value } of this.#table.rows.scan(
-        { prefix: rowKey(overfull.cell, ''), limit: MEDIAN_SAMPLE_ROWS },
-        call
-      )) {
+      const firstRows = { prefix: rowKey(overfull.cell, ''), limit: MEDIAN_SAMPLE_ROWS }
+      for await (const { value } of this.#table.rows.scan(firstRows, call)) {
         sample.push(coordinatesOf(decodeRow(value), definition.dimensions))
       }
       const grid = splitCell(definition, survey.directory.grid, overfull, sample)
@@ -121,10 +119,8 @@ export class Reshaper {
       .map(box => cellsAround(directory, box))
       .flatMap(([from, to]) => (to !== undefined && tally.cells.has(from) ? [from] : []))
     for (const from of new Set(sources)) {
-      for await (const { key, value: text } of this.#table.rows.scan(
-        { prefix: rowKey(from, '') },
-        call
-      )) {
+      const rows = this.#table.rows.scan({ prefix: rowKey(from, '') }, call)
+      for await (const { key, value: text } of rows) {
         const to = cellAt(directory.grid, coordinatesOf(decodeRow(text), dimensions))
         if (to !== from) yield { id: key.slice(-ID_CHARS), text, from, to }
       }

@@ -35,17 +35,15 @@ export class Writer {
     const batches = transactionBatches(await this.#encoded(input))
     let inserted = 0
     try {
-      for (
-        let ahead = await this.#lookAhead(batches, call);
-        ahead.length > 0;
-        ahead = await take(batches)
-      ) {
+      let ahead = await this.#lookAhead(batches, call)
+      while (ahead.length > 0) {
         for (const batch of ahead) {
           await this.#put(batch, call, inserted > 0)
           inserted += batch.length
           onProgress?.(inserted)
         }
         await this.#reshapeIfDue(call)
+        ahead = await take(batches)
       }
       return inserted
     } catch (error) {

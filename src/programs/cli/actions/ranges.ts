@@ -15,10 +15,8 @@ export async function scan(
   flags: RangeFlags & { reverse?: boolean; limit?: number }
 ): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
-    for await (const { key, value } of mesh.scan(
-      { ...boundsOf(flags), reverse: flags.reverse, limit: flags.limit },
-      call
-    )) {
+    const options = { ...boundsOf(flags), reverse: flags.reverse, limit: flags.limit }
+    for await (const { key, value } of mesh.scan(options, call)) {
       await (flags.json === true ? printJson({ key, value }) : print(key, value))
     }
   })

@@ -14,20 +14,26 @@ export function register(program: Command): void {
   const facts = program
     .command('facts')
     .description('keep objects and relations, with an index on every attribute')
-  const command = (usage: string): Command =>
-    meshCommand(facts, usage).requiredOption('--db <name>', 'the name of the database')
+  registerImport(facts)
+  registerAbout(facts)
+  registerFind(facts)
+}
 
-  addFileFlags(
-    command('import <file>')
-      .description(
-        'make an object of each row of a CSV, TSV, JSON or JSON Lines file; - is standard input'
-      )
-      .requiredOption('--category <name>', 'the category of the objects')
-      .option(
-        '--id <column>',
-        'the column that tells rows apart, so that importing again updates the objects'
-      )
-  )
+function databaseCommand(facts: Command, usage: string): Command {
+  return meshCommand(facts, usage).requiredOption('--db <name>', 'the name of the database')
+}
+
+function registerImport(facts: Command): void {
+  const command = databaseCommand(facts, 'import <file>')
+    .description(
+      'make an object of each row of a CSV, TSV, JSON or JSON Lines file; - is standard input'
+    )
+    .requiredOption('--category <name>', 'the category of the objects')
+    .option(
+      '--id <column>',
+      'the column that tells rows apart, so that importing again updates the objects'
+    )
+  addFileFlags(command)
     .addHelpText(
       'after',
       examples(
@@ -36,8 +42,10 @@ export function register(program: Command): void {
       )
     )
     .action(action('importFile'))
+}
 
-  command('about <id>')
+function registerAbout(facts: Command): void {
+  databaseCommand(facts, 'about <id>')
     .description('print the categories of an object, its facts, and what refers to it')
     .option(
       '--category <name>',
@@ -51,8 +59,10 @@ export function register(program: Command): void {
       )
     )
     .action(action('about'))
+}
 
-  command('find <relation>')
+function registerFind(facts: Command): void {
+  databaseCommand(facts, 'find <relation>')
     .description('print the objects that have a value, or one in a range, in order of value')
     .addOption(new Option('--equals <value>', 'only this value').conflicts(['from', 'to']))
     .option('--from <value>', 'this value and those above it')

@@ -11,6 +11,12 @@ const mesh = actionsIn(() => import('../actions/local.js'))
 const MAX_LOCAL_PEERS = 64
 
 export function register(program: Command): void {
+  registerStart(program)
+  registerInvite(program)
+  registerLocal(program)
+}
+
+function registerStart(program: Command): void {
   const command = program
     .command('start')
     .description('run a peer')
@@ -21,27 +27,26 @@ export function register(program: Command): void {
         'joinFile'
       ])
     )
-  addSettingFlags(
-    addInviteFlags(command)
-      .option('--name <name>', 'what to call it; unique in the mesh')
-      .option(
-        '--listen <multiaddr>',
-        'where to listen, such as /ip4/0.0.0.0/tcp/4700; may be repeated',
-        repeated
-      )
-      .option('--lan', 'listen on every interface, and find members by mDNS')
-      .option(
-        '--capacity <size>',
-        'how much it may store, such as 20GB (default: the free disk)',
-        byteSize
-      )
-      .option(
-        '--dashboard <port>',
-        'serve the dashboard, /metrics and /healthz on loopback; 0 takes a free port',
-        wholeNumber(0, 65535)
-      )
-      .option('--json', 'once it is open, print { id, name, addresses, dashboard }')
-  )
+  addInviteFlags(command)
+    .option('--name <name>', 'what to call it; unique in the mesh')
+    .option(
+      '--listen <multiaddr>',
+      'where to listen, such as /ip4/0.0.0.0/tcp/4700; may be repeated',
+      repeated
+    )
+    .option('--lan', 'listen on every interface, and find members by mDNS')
+    .option(
+      '--capacity <size>',
+      'how much it may store, such as 20GB (default: the free disk)',
+      byteSize
+    )
+    .option(
+      '--dashboard <port>',
+      'serve the dashboard, /metrics and /healthz on loopback; 0 takes a free port',
+      wholeNumber(0, 65535)
+    )
+    .option('--json', 'once it is open, print { id, name, addresses, dashboard }')
+  addSettingFlags(command)
     .addHelpText(
       'after',
       examples(
@@ -51,7 +56,9 @@ export function register(program: Command): void {
       )
     )
     .action(peer('start'))
+}
 
+function registerInvite(program: Command): void {
   program
     .command('invite')
     .description('print the invite, which lets peers and clients in')
@@ -59,27 +66,28 @@ export function register(program: Command): void {
     .option('--json', 'print { invite }')
     .addHelpText('after', examples('rangemesh invite --dir ./data > invite.txt'))
     .action(peer('invite'))
+}
 
-  addSettingFlags(
-    program
-      .command('local')
-      .description('run a mesh of several processes on this machine, with the dashboard')
-      .option(
-        '--peers <count>',
-        'how many (default: those in --dir, or 3)',
-        wholeNumber(1, MAX_LOCAL_PEERS)
-      )
-      .option(
-        '--dir <dir>',
-        'keep the data here (default: a temporary directory, deleted at the end)'
-      )
-      .option(
-        '--dashboard <port>',
-        'the port of the dashboard (default: a free one)',
-        wholeNumber(0, 65535)
-      )
-      .option('--json', 'once it is running, print { dir, peers, dashboard }')
-  )
+function registerLocal(program: Command): void {
+  const command = program
+    .command('local')
+    .description('run a mesh of several processes on this machine, with the dashboard')
+    .option(
+      '--peers <count>',
+      'how many (default: those in --dir, or 3)',
+      wholeNumber(1, MAX_LOCAL_PEERS)
+    )
+    .option(
+      '--dir <dir>',
+      'keep the data here (default: a temporary directory, deleted at the end)'
+    )
+    .option(
+      '--dashboard <port>',
+      'the port of the dashboard (default: a free one)',
+      wholeNumber(0, 65535)
+    )
+    .option('--json', 'once it is running, print { dir, peers, dashboard }')
+  addSettingFlags(command)
     .addHelpText(
       'after',
       examples(

@@ -27,13 +27,11 @@ function withWhere(command: Command, whose: string): Command {
   )
 }
 
-function registerQueries(table: Command): void {
-  withWhere(
-    meshCommand(table, 'select <name>').description(
-      'print the rows that match, in no particular order'
-    ),
-    ''
+function registerSelect(table: Command): void {
+  const command = meshCommand(table, 'select <name>').description(
+    'print the rows that match, in no particular order'
   )
+  withWhere(command, '')
     .option('--limit <count>', 'stop after this many', wholeNumber(1))
     .option('--explain', 'show how much of the table would be read, instead of the rows')
     .addHelpText(
@@ -44,13 +42,13 @@ function registerQueries(table: Command): void {
       )
     )
     .action(action('select'))
+}
 
-  withWhere(
-    meshCommand(table, 'join <name> <other...>').description(
-      'join tables on the peers, in parallel'
-    ),
-    'of the first table '
+function registerJoin(table: Command): void {
+  const command = meshCommand(table, 'join <name> <other...>').description(
+    'join tables on the peers, in parallel'
   )
+  withWhere(command, 'of the first table ')
     .requiredOption(
       '--on <column=column>',
       'a column of the first table and one of the other; repeat it to join the other table twice, or two tables',
@@ -74,27 +72,22 @@ function registerQueries(table: Command): void {
     .action(action('join'))
 }
 
-export function register(program: Command): void {
-  const table = program
-    .command('table')
-    .description('keep rows in a grid, select on several columns, and join on the peers')
-
-  addFileFlags(
-    meshCommand(table, 'import <name> <file>')
-      .description(
-        'add the rows of a CSV, TSV, JSON or JSON Lines file to a table, creating it if need be; - is standard input'
-      )
-      .option(
-        '--grid <columns>',
-        'up to four columns that conditions will use, each with an importance if you like',
-        gridColumns
-      )
-      .option(
-        '--text <columns>',
-        'store the numbers in these columns as text, as they are written',
-        nameList
-      )
-  )
+function registerImport(table: Command): void {
+  const command = meshCommand(table, 'import <name> <file>')
+    .description(
+      'add the rows of a CSV, TSV, JSON or JSON Lines file to a table, creating it if need be; - is standard input'
+    )
+    .option(
+      '--grid <columns>',
+      'up to four columns that conditions will use, each with an importance if you like',
+      gridColumns
+    )
+    .option(
+      '--text <columns>',
+      'store the numbers in these columns as text, as they are written',
+      nameList
+    )
+  addFileFlags(command)
     .addHelpText(
       'after',
       examples(
@@ -103,8 +96,16 @@ export function register(program: Command): void {
       )
     )
     .action(action('importInto'))
+}
 
-  registerQueries(table)
+export function register(program: Command): void {
+  const table = program
+    .command('table')
+    .description('keep rows in a grid, select on several columns, and join on the peers')
+
+  registerImport(table)
+  registerSelect(table)
+  registerJoin(table)
 
   meshCommand(table, 'describe <name>')
     .description('print the size, the columns and the grid of a table')
