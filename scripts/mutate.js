@@ -27,7 +27,8 @@ function oddsOf(plan, needs) {
   const { peers, settings, faults, hazards, durationMs, faultGapMs, isWatched, isRush, drift } =
     plan
   const strikesOfEach = durationMs / faultGapMs / faults.length
-  const has = { watch: isWatched, noWatch: !isWatched, rush: isRush, drift: drift > 0 }
+  const steps = plan.stepKeys !== undefined
+  const has = { watch: isWatched, noWatch: !isWatched, rush: isRush, drift: drift > 0, steps }
   const traits = [...hazards, ...plan.workloads, ...Object.keys(has).filter(name => has[name])]
   const weightOf = name =>
     traits.includes(name) ? 3 : Number(faults.includes(name)) * strikesOfEach

@@ -1,7 +1,7 @@
 // Each safety rule, and the edit to the source that takes it out: in `file`, `from` becomes `to`.
 // Every one has to make the simulation fail. `needs` names what provokes it, so that the seeds
-// which draw that are tried first: faults, hazards, workloads, `rush`, `drift`, `watch` or
-// `noWatch`.
+// which draw that are tried first: faults, hazards, workloads, `rush`, `drift`, `steps`, `watch`
+// or `noWatch`.
 
 /** The rules in one file, each as `[from, to, ...needs]`. */
 function within(file, rules) {
@@ -364,6 +364,43 @@ const COMMITS = {
   })
 }
 
+const STEPS = {
+  ...within('core/client/transaction/commit.ts', {
+    'checked commit is not passable': ['passable = checked.length === 0', 'passable = true', 'rush']
+  }),
+  ...within('core/client/transaction/requests.ts', {
+    'unlisted intents are resolved': [
+      'if (among !== undefined)',
+      'if (false)',
+      'steps',
+      'lostResolves',
+      'lostVerdicts'
+    ]
+  }),
+  ...within('core/peer/handlers/renew.ts', {
+    'renewal sees the fence': [
+      'wasFenced(ownership.replica, txn, anchor, since)',
+      'false',
+      'steps',
+      'lateCommits'
+    ]
+  }),
+  ...within('core/peer/handover/receiver.ts', {
+    'intents move ahead': [
+      'this.#replicas.txnRecords.addAll(txnRecords, records)',
+      '',
+      'steps',
+      'lostResolves'
+    ]
+  }),
+  ...within('core/peer/owning/size-lookup.ts', {
+    'sizes follow writes': ['this.#forgetChanged(builder)', '', 'steps', 'rush']
+  }),
+  ...within('core/client/client.ts', {
+    'uncertain write stays whole': ['&& !retries.isUncertain', '', 'lostReplies']
+  })
+}
+
 const ROOM = within('core/peer/owning/ownership.ts', {
   'reserve room': ['followers.tightFor(bytes)', '[]']
 })
@@ -377,5 +414,6 @@ export const MUTATIONS = {
   ...RETRIES,
   ...VALIDATION,
   ...COMMITS,
+  ...STEPS,
   ...ROOM
 }

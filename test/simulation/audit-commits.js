@@ -24,6 +24,8 @@ export function auditCommits(mesh) {
   })
   mesh.wire.on('reply', ({ request: { type, txn, peek }, reply }) => {
     if (reply.type === 'decided' && !reply.committed && !peek && !recorded.has(txn)) fenced.add(txn)
+    const isRevived = reply.type === 'renewed' && fenced.has(txn)
+    assert.ok(!isRevived, 'A commit was renewed after it had been given up for dead')
     if (type !== 'commit' || reply.type !== 'done') return
     committed.add(txn.id)
     check(txn.id)

@@ -4,9 +4,11 @@ import assert from 'node:assert/strict'
 import { auditClears } from './audit-clears.js'
 import { auditCommits } from './audit-commits.js'
 import { auditHandovers, auditSweeps } from './audit-handovers.js'
+import { auditIntents } from './audit-intents.js'
 import { auditLeases } from './audit-leases.js'
 import { auditReplies } from './audit-replies.js'
 import { auditSeals } from './audit-seals.js'
+import { auditTickets } from './audit-tickets.js'
 import { auditVotes } from './audit-votes.js'
 import { Ledger, nameOfEntry } from './ledger.js'
 
@@ -39,5 +41,7 @@ export function audit(mesh) {
   auditSweeps(mesh)
   auditSeals(mesh)
   auditCommits(mesh)
+  auditIntents(mesh)
+  auditTickets(mesh)
   auditLeases(mesh)
 }

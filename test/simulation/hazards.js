@@ -32,6 +32,7 @@ export const HAZARDS = {
   lateCommits({ meddlers }, random) {
     const lossesLeft = new Map()
     meddlers.add(({ request: { type, txn, pending }, reply }) => {
+      if (type === 'renew' && reply === undefined) return 2400
       if (type !== 'commit' || pending === '' || reply !== undefined) return undefined
       const left = lossesLeft.get(txn.id) ?? random.pick([0, 0, 1, 2])
       lossesLeft.set(txn.id, left - 1)

@@ -29,7 +29,7 @@ export const QUICK_SEEDS = 20
 export const CI_SEEDS = 320
 
 /** All that a seed decides before the run starts. */
-function draw(random) {
+function draw(random, seed) {
   // A disk that has gone back in time has forgotten its votes too, which is survived only while
   // nothing else fails.
   const isBackup = random.chance(0.06)
@@ -55,6 +55,8 @@ function draw(random) {
     isWatched: random.chance(0.6),
     // Faults keep callers waiting most of the time, so some runs open with a rush that has none.
     isRush: random.chance(0.2),
+    // A third of the runs do in many steps what would otherwise take thousands of keys for that.
+    stepKeys: seed % 3 === 2 ? 1 + (seed % 2) : undefined,
     workloads: [
       'registers',
       'growth',
@@ -72,7 +74,7 @@ function draw(random) {
   }
 }
 
-export const planOf = seed => draw(seededRandom(seed))
+export const planOf = seed => draw(seededRandom(seed), seed)
 
 /** Keeps `actors` of each workload busy, each on a client of its own that a fault may replace. */
 function startActors(run, workloads) {
@@ -165,10 +167,9 @@ export async function runScenario(seed, { trace } = {}) {
   const mesh = new SimulatedMesh(seed)
   const { world } = mesh
   const { random } = world
-  const plan = draw(random)
+  const plan = draw(random, seed)
   Object.assign(mesh, { trace, drift: plan.drift })
-  // Every third seed does in many steps what would otherwise take thousands of keys for that.
-  if (seed % 3 === 2) mesh.stepKeys = 1 + (seed % 2)
+  mesh.stepKeys = plan.stepKeys
   mesh.wire.checksShapes = seed % 20 === 0
   mesh.log(JSON.stringify(plan))
   audit(mesh)
