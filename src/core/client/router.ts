@@ -92,7 +92,9 @@ export class Router {
     retries: Retries
   ): Promise<Answer<R['type']> | undefined> {
     const { clock } = this.#environment
-    let leftMs = retries.leftMs(this.#life.stopped)
+    // One more try with no time for its answer would turn a certain refusal into a doubt.
+    const isRefusedWrite = 'ticket' in request && retries.failures > 0 && !retries.isUncertain
+    let leftMs = retries.leftMs(this.#life.stopped, isRefusedWrite ? REPLY_MARGIN_MS / 2 : 0)
     if (pointer.owner === '') return this.#backOff(pointer, retries)
     const slot = this.#windows.of(pointer, request)
     if (slot !== undefined && !slot.window.tryEnter(slot.weight)) {
