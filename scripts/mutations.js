@@ -373,7 +373,6 @@ const STEPS = {
       'if (among !== undefined)',
       'if (false)',
       'steps',
-      'lostResolves',
       'lostVerdicts'
     ]
   }),

@@ -9,12 +9,15 @@ export function auditTickets(mesh) {
   const writes = new Map()
   /** By ticket, the receipts that any owner has sent to a copy. */
   const receipts = new Map()
+  const sentAt = new WeakMap()
   const writesOf = ({ ticket, keys }) =>
     unpackKeys(keys).map(key => {
       const name = `${nameOfTicket(ticket)} ${key}`
       if (!writes.has(name)) writes.set(name, { key, arrivals: 0 })
       return writes.get(name)
     })
+
+  mesh.wire.on('sent', request => sentAt.set(request, mesh.world.now))
 
   mesh.wire.on('request', ({ request }) => {
     for (const receipt of request.type === 'replicate' ? request.batch.receipts : []) {
@@ -29,7 +32,7 @@ export function auditTickets(mesh) {
     const sent = receipts.get(nameOfTicket(request.ticket)) ?? []
     for (const write of writesOf(request)) {
       if (reply.type === 'done') write.doneIn ??= request
-      const isRetry = write.doneIn !== undefined && write.doneIn !== request
+      const isRetry = sentAt.get(write.doneIn) < sentAt.get(request)
       assert.ok(!isRetry || !request.divisible, 'A write that was applied may yet be divided')
       const isRefused = write.arrivals === 1 && ['busy', 'moved'].includes(reply.type)
       const isInBatch = sent.some(receipt => contains(receipt, write.key))

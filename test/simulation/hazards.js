@@ -17,7 +17,14 @@ const delay = (leastMs, mostMs) => random => random.between(leastMs, mostMs)
 export const HAZARDS = {
   /** Writes are applied unbeknown to their callers, whose retries meet a mesh that has moved on. */
   lostReplies: meddler('replies', ['write', 'prepare'], 0.15, lose),
-  lostVerdicts: meddler('replies', ['commit'], 0.5, lose),
+  lostVerdicts(wire, random) {
+    meddler('replies', ['commit'], 0.5, lose)(wire, random)
+    // A commit in parts is always left to the peers, of which the anchor's owner is the quickest.
+    wire.meddlers.add(({ from, to, request, reply }) => {
+      if (request.among !== undefined) return reply === undefined ? undefined : 'drop'
+      return request.type === 'decide' && from !== to && !request.peek ? 150 : undefined
+    })
+  },
   lostClears: meddler('replies', ['clear'], 0.6, lose),
   /** Intents stay, for others to run into. */
   lostResolves: meddler('requests', ['resolve'], 0.3, lose),

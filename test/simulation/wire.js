@@ -5,7 +5,7 @@ const REFUSALS = new Set(['moved', 'busy', 'full'])
 
 /**
  * The network between all processes. A machine is `{ name, id, process, handler }`. It emits each
- * `request` as it arrives and each `reply` as it is given:
+ * request as it is `sent`; and each `request` as it arrives and each `reply` as it is given, as
  * `{ from, to, request, reply, arrivedAt }`.
  */
 export class Wire extends EventEmitter {
@@ -102,6 +102,7 @@ export class Wire extends EventEmitter {
   #exchange(source, target, request, answer) {
     const { process: caller, id: from } = source
     const { process: callee } = target
+    this.emit('sent', request)
     let echoMs
     for (const echo of this.echoes) echoMs ??= echo(request)
     const isDoubled =

@@ -7,25 +7,24 @@ import type { CallOptions } from '../../api.js'
 import { hasCode, RangemeshError } from '../../errors.js'
 import {
   DISK_CALL_MS,
-  SHUTDOWN_MS,
   GET_KEYS,
   HOLD_WRITES,
   MAX_BACKOFF_MS,
   REQUEST_BYTES,
-  REQUEST_KEYS
+  REQUEST_KEYS,
+  SHUTDOWN_MS
 } from '../../limits.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import { pack, unpackKeys, unpackValues } from '../../model/keys/packed.js'
 import type { Pointer } from '../../model/layout/layout.js'
 import type { Ticket } from '../../model/protocol/batch.js'
-import { randomId } from '../runtime/clock.js'
 import type { Environment } from '../runtime/environment.js'
 import { Lifetime } from '../runtime/lifetime.js'
 import { type Call, CallBuffer, rejectAll, stillWanted } from './call-buffer.js'
 import type { Retries } from './retries.js'
 import { Router } from './router.js'
 import { byKey, scatter, type Send } from './scatter.js'
-import { Tickets } from './tickets.js'
+import type { Tickets } from './tickets.js'
 import { Contention } from './transaction/contention.js'
 
 /**
@@ -66,14 +65,14 @@ export class Client {
   readonly #background = new Set<Promise<unknown>>()
 
   constructor({ self, ...environment }: Environment & { self?: string }) {
-    const { clock, random } = environment
+    const { clock } = environment
     this.environment = environment
     this.self = self
     this.life = new Lifetime(clock, error => {
       throw error
     })
     this.router = new Router(environment, this.life, self)
-    this.tickets = new Tickets(randomId(random))
+    this.tickets = this.router.tickets
     this.contention = new Contention(this.life)
     this.#gets = new CallBuffer(
       clock,

@@ -10,12 +10,13 @@ import {
 import { contactOf, type Layout, type Pointer, pointerOf } from '../../model/layout/layout.js'
 import { OwnerMap } from '../../model/layout/map.js'
 import type { ClientRequest, Reply, ReplyOf } from '../../model/protocol/messages.js'
-import { momentOf } from '../runtime/clock.js'
+import { momentOf, randomId } from '../runtime/clock.js'
 import type { Environment } from '../runtime/environment.js'
 import type { Lifetime } from '../runtime/lifetime.js'
 import type { Silence } from '../runtime/network.js'
 import { Retries } from './retries.js'
 import { RoomForecast } from './room-forecast.js'
+import { Tickets } from './tickets.js'
 import { bytesOfRequest, type Slot, type UnsentRequest, Windows } from './window.js'
 
 /** A reply that settles the request. */
@@ -47,6 +48,7 @@ function timeoutFor(bytes: number, timeouts: number): number {
 /** Sends requests where the map points, and corrects the map by what comes back. */
 export class Router {
   readonly map = new OwnerMap()
+  readonly tickets: Tickets
   readonly stats = { requests: 0, redirects: 0 }
   readonly #environment: Environment
   readonly #life: Lifetime
@@ -71,6 +73,7 @@ export class Router {
     this.#self = self
     this.#roomForecast = new RoomForecast(environment.network)
     this.#windows = new Windows(life)
+    this.tickets = new Tickets(randomId(environment.random))
   }
 
   retries(options: CallOptions): Retries {
@@ -106,7 +109,10 @@ export class Router {
     const waitMs = Math.max(0, Math.min(OWNER_WAIT_MS, leftMs - REPLY_MARGIN_MS))
     const sentAt = momentOf(clock)
     this.stats.requests++
-    const reply = await this.#send(pointer, { ...request, waitMs }, sentAt.now, attemptMs)
+    const attempt = { ...request, waitMs }
+    // An owner that has too many receipts of this client waits for the floor to rise.
+    if ('ticket' in attempt) attempt.ticket = this.tickets.refreshed(attempt.ticket)
+    const reply = await this.#send(pointer, attempt, sentAt.now, attemptMs)
     const isAnswered = reply.type !== 'lost' && reply.type !== 'unsent'
     slot?.window.leave(slot.weight, isAnswered ? clock.now() - sentAt.now : undefined)
     switch (reply.type) {

@@ -15,6 +15,12 @@ export class Tickets {
     return this.#open.size
   }
 
+  /** The ticket of a request that is still open, with the floor as it is now. */
+  refreshed(ticket: Ticket): Ticket {
+    const [floor] = this.#open
+    return floor === ticket.floor ? ticket : { ...ticket, floor }
+  }
+
   /** Runs one request, all of whose attempts carry the same number. */
   async use<T>(run: (ticket: Ticket) => Promise<T>): Promise<T> {
     const n = ++this.#count
