@@ -73,6 +73,41 @@ describe('the released version', function () {
     })
   })
 
+  it('is upgraded one peer at a time, while clients of both versions commit across ranges', async () => {
+    const folder = dir()
+    const peers = await startMesh(old.createPeer, folder)
+    const clients = [
+      await closing(old.connect(peers[0].invite)),
+      await closing(connect(peers[0].invite))
+    ]
+    const [db] = clients
+    await db.load(numbered(600))
+    await db.settled(PATIENT)
+    const ends = [' first', '~ last']
+    let commits = 0
+    let isDone = false
+    async function count(client) {
+      for (; !isDone; commits++) {
+        await client.transaction(async tx => {
+          const values = await tx.getMany(ends)
+          for (const [i, key] of ends.entries()) tx.put(key, String(Number(values[i] ?? 0) + 1))
+        }, PATIENT)
+      }
+    }
+    async function upgrade() {
+      for (const [i, name] of NAMES.entries()) {
+        await peers[i].close()
+        await closing(createPeer({ dir: join(folder, name) }))
+        await db.settled(PATIENT)
+        const before = commits
+        await until(() => commits > before + 20)
+      }
+    }
+    await Promise.all([...clients.map(count), upgrade().finally(() => (isDone = true))])
+    assert.deepEqual(await db.getMany(ends), [String(commits), String(commits)])
+    assert.equal(await db.count(), 602)
+  })
+
   it("writes facts and tables to today's peers, and both versions read them", async () => {
     const [peer] = await startMesh(createPeer, dir())
     const client = await closing(old.connect(peer.invite))

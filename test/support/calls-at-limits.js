@@ -15,6 +15,8 @@ export function callsAtTheirLimits(db) {
   const patient = { timeout: 120_000 }
   return {
     async 'a transaction that reads 100,000 keys, half of them loaded since it began'() {
+      // A move would lose the history that the reads are checked against.
+      await db.configure({ slack: 1_000_000 })
       let runs = 0
       await small.transaction(async tx => {
         await tx.get('first')
@@ -22,6 +24,7 @@ export function callsAtTheirLimits(db) {
         tx.put('first', String((await tx.getMany(keys(99_999))).filter(Boolean).length))
       }, patient)
       assert.equal(await small.get('first'), '50000')
+      await db.configure({ slack: 64 })
     },
     async 'a batch of 250,000 writes and 64 MiB'() {
       await small.batch(puts(keys(250_000), 'x'.repeat(256)))
