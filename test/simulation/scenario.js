@@ -139,7 +139,12 @@ async function settle({ mesh, gone, capacities }, db) {
   )
   for (const id of gone) {
     const name = () => mesh.layout.members.find(member => member.id === id).name
-    assert.deepEqual(await internalsOf(db).lossIfForgotten(name(), { timeout: SETTLE_MS }), [])
+    const losses = await internalsOf(db).lossIfForgotten(name(), { timeout: SETTLE_MS })
+    // It may have proposed to drop its copies just before it went. Alone it took no write, so they
+    // have all that was acknowledged, and the workloads' checks hold them to that.
+    const isAlone = span => span.owner === id && span.copies.length === 0
+    assert.equal(losses.length, mesh.layout.spans.filter(isAlone).length)
+    for (const loss of losses) assert.match(loss, /go back to what/)
     await internalsOf(db).forget(name(), { timeout: SETTLE_MS })
   }
   await capacities?.lift(db)
