@@ -139,6 +139,8 @@ export const CONTENDERS_PER_KEY = 2
 export const BLOCKED_MS = 20
 /** A commit with more writes or reads than this many steps of keys is sent in parts. */
 export const SINGLE_COMMIT_STEPS = 2.5
+/** Intents in one part. Each is several times the work of a plain write. */
+export const PART_INTENTS = 1024
 /** Parts of one commit that are in flight. */
 export const COMMIT_WINDOW = 3
 /** What an intent counts for, besides its keys and value. */

@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { connect } from 'rangemesh'
 import { callsAtTheirLimits } from '../../test/support/calls-at-limits.js'
+import { quantile } from '../bench/timing.js'
 import { withMesh } from './mesh.js'
 
 /** For each call at its limits: its seconds, and the longest that it held any peer's event loop. */
@@ -61,17 +62,23 @@ export function contention(commits = 2000) {
     // Warms both paths up.
     await rateOf(1, 1)
     await rateOf(20, 1)
-    const results = []
-    for (const [clients, callers] of [
+    const crowds = [
       [1, 1],
       [1, 20],
       [1, 200],
       [1, commits],
       [20, 1],
       [20, commits / 20]
-    ]) {
-      results.push({ clients, callers, perSecond: await rateOf(clients, callers) })
+    ]
+    const rates = crowds.map(() => [])
+    for (let round = 0; round < 3; round++) {
+      for (const [i, crowd] of crowds.entries()) rates[i].push(await rateOf(...crowd))
     }
+    const results = crowds.map(([clients, callers], i) => ({
+      clients,
+      callers,
+      perSecond: quantile(rates[i], 0.5)
+    }))
     const best = Math.max(...results.map(({ perSecond }) => perSecond))
     return results.map(result => ({ ...result, ofBest: result.perSecond / best }))
   })

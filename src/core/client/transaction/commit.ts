@@ -16,7 +16,7 @@ import { abortable } from '../abort.js'
 import { type Client, fullError } from '../client.js'
 import { byKey, scatterAll } from '../scatter.js'
 import type { Attempt } from './attempt.js'
-import { checkReads, finish, resolveIntents, sendParts } from './requests.js'
+import { checkReads, finish, intentsPerPart, resolveIntents, sendParts } from './requests.js'
 
 /**
  * Unless `done`, nothing has been or will be written. After a `misfit` the map is corrected, and
@@ -176,7 +176,7 @@ export class Commit {
     // A read that is checked before the deciding request puts the transaction at that check. A
     // caller that read past an intent after it could then see a later write, and yet not this one.
     const passable = checked.length === 0
-    const parts = partsOf(intents, stepKeysOf(client.environment), bytesOf)
+    const parts = partsOf(intents, intentsPerPart(client.environment), bytesOf)
     if (!(await sendParts(parts, part => this.#preparePart(part, passable)))) return false
     return checkReads(client, this.#txn.id, checked, this.#options)
   }

@@ -1,15 +1,19 @@
 // The steps of a commit that a caller takes, and that a peer takes for a caller that has gone.
 import type { CallOptions } from '../../../api.js'
-import { COMMIT_WINDOW } from '../../../limits.js'
+import { COMMIT_WINDOW, PART_INTENTS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { pack, unpackKeys } from '../../../model/keys/packed.js'
 import { bytesOfBounds, type Range } from '../../../model/keys/range.js'
 import type { Read } from '../../../model/protocol/client-messages.js'
 import { partsOf } from '../../../model/protocol/parts.js'
-import { stepKeysOf } from '../../runtime/environment.js'
+import { type Environment, stepKeysOf } from '../../runtime/environment.js'
 import type { Client } from '../client.js'
 import { byKey, byRange, scatterAll } from '../scatter.js'
 import { walk } from '../walks.js'
+
+export function intentsPerPart(environment: Environment): number {
+  return Math.min(PART_INTENTS, stepKeysOf(environment))
+}
 
 /** Sends a few parts at a time, until one fails or gives false. It ends with none in flight. */
 export async function sendParts<T>(
@@ -91,7 +95,7 @@ export async function resolveIntents(
   { txn, keys, committed }: Resolution,
   options: CallOptions = {}
 ): Promise<void> {
-  const parts = partsOf(keys, stepKeysOf(environment), key => key.length)
+  const parts = partsOf(keys, intentsPerPart(environment), key => key.length)
   const byOwner = byKey<Bytes>(router.map, key => key)
   await sendParts(parts, async some => {
     await scatterAll(some, router.retries(options), byOwner, async (pointer, part, retries) => {
