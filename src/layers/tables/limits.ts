@@ -38,6 +38,8 @@ export const DELTAS_IN_A_FOLD = 1000
 
 // Reading.
 export const MAX_SURVEY_ATTEMPTS = 100
+export const EXAMPLE_ROWS = 200
+export const EXAMPLE_CHARS = 256 * Ki
 export const PIECES_IN_A_STEP = 16
 export const PAGE_CHARS = 128 * Ki
 export const PAGE_ROWS = 2000

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { connect, RangemeshError } from 'rangemesh'
 import { tables } from 'rangemesh/tables'
+import { columnsOf } from '../../../dist/layers/tables/columns.js'
 import { findTable } from '../../../dist/layers/tables/storage/catalog.js'
 import { StoredTable } from '../../../dist/layers/tables/storage/stored-table.js'
 import { Writer } from '../../../dist/layers/tables/storage/writer.js'
@@ -116,6 +117,20 @@ describe('tables', () => {
     assertSameRows(await table.select().toArray(), rows)
     assertSameRows(await table.select({ constructor: null, k: null }).toArray(), [{}, { k: null }])
     assert.equal((await db.join('odd', { same: { table: 'odd', on: 'k' } }).toArray()).length, 5)
+  })
+
+  it('tell their columns in the order of the rows, with types and examples', async () => {
+    const table = await filled('typed', [{ zip: '00501', day: '2024-06-01', note: null }])
+    await table.insert([{ zip: 7, day: null, note: null }])
+    const columns = await columnsOf(client, 'typed', {})
+    assert.deepEqual(
+      columns.map(({ name, types, examples }) => [name, types, examples.sort()]),
+      [
+        ['zip', ['number', 'text'], ['00501', 7]],
+        ['day', ['text'], ['2024-06-01']],
+        ['note', [], []]
+      ]
+    )
   })
 
   it('read a cell of equal rows in pages, and share its reading among the workers', async () => {
