@@ -73,14 +73,19 @@ describe('the released version', function () {
     })
   })
 
-  it('is upgraded one peer at a time, while clients of both versions commit across ranges', async () => {
+  it("says INCOMPATIBLE as a peer that meets today's, and so does today's", async () => {
+    const [ours, theirs] = [await closing(createPeer()), await closing(old.createPeer())]
+    await Promise.all([
+      assert.rejects(old.createPeer({ join: ours.invite }), { code: 'INCOMPATIBLE' }),
+      assert.rejects(createPeer({ join: theirs.invite }), { code: 'INCOMPATIBLE' })
+    ])
+    assert.equal((await ours.status()).peers.length, 1)
+  })
+
+  it('is upgraded while one of its clients commits across ranges', async () => {
     const folder = dir()
     const peers = await startMesh(old.createPeer, folder)
-    const clients = [
-      await closing(old.connect(peers[0].invite)),
-      await closing(connect(peers[0].invite))
-    ]
-    const [db] = clients
+    const db = await closing(old.connect(peers[0].invite))
     await db.load(numbered(600))
     await db.settled(PATIENT)
     const ends = [' first', '~ last']
@@ -95,15 +100,14 @@ describe('the released version', function () {
       }
     }
     async function upgrade() {
-      for (const [i, name] of NAMES.entries()) {
-        await peers[i].close()
-        await closing(createPeer({ dir: join(folder, name) }))
-        await db.settled(PATIENT)
-        const before = commits
-        await until(() => commits > before + 20)
-      }
+      await until(() => commits > 20)
+      for (const peer of peers) await peer.close()
+      for (const name of NAMES) await closing(createPeer({ dir: join(folder, name) }))
+      await db.settled(PATIENT)
+      const before = commits
+      await until(() => commits > before + 20)
     }
-    await Promise.all([...clients.map(count), upgrade().finally(() => (isDone = true))])
+    await Promise.all([count(db), upgrade().finally(() => (isDone = true))])
     assert.deepEqual(await db.getMany(ends), [String(commits), String(commits)])
     assert.equal(await db.count(), 602)
   })

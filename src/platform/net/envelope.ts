@@ -8,7 +8,7 @@ import { FULL_FRAME_BYTES, LOOSE_VALUES_BYTES } from './limits.js'
 import { log } from './log.js'
 import type { Wire } from './wire.js'
 
-export const PROTOCOL = '/rangemesh/1'
+export const PROTOCOL = '/rangemesh/2'
 
 /** The number of an envelope that only asks for a sign of life, and of its answer. */
 export const PING = 0

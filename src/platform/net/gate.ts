@@ -3,6 +3,7 @@ import { isAggregateError, isError } from '../../built-ins.js'
 import { RangemeshError, hasCode, invalid, messageOf } from '../../errors.js'
 import { AddressBook, isSeedName } from './address-book.js'
 import { Connections, openStream } from './connections.js'
+import { FIRST_PROTOCOL, FirstProtocol } from './first-protocol.js'
 import { type Parties, answerHandshake, openHandshake } from './handshake.js'
 import { type Host, addressesOf } from './host.js'
 import type { Credentials } from './invite.js'
@@ -39,6 +40,7 @@ export class Gate {
   readonly #protocols = new Set<string>()
   readonly #handled: string[] = []
   readonly #wires = new Set<Wire>()
+  readonly #firstProtocol = new FirstProtocol()
   readonly #closing = new AbortController()
 
   constructor(host: Host, credentials: Credentials, self: string) {
@@ -203,14 +205,14 @@ export class Gate {
       clearTimeout(timer)
     })
     try {
-      const greeting = await answerHandshake(
-        wire,
-        this.#parties(
-          stream.protocol,
-          connection.remotePeer.toString(),
-          this.#host.peerId.toString()
-        )
+      const parties = this.#parties(
+        stream.protocol,
+        connection.remotePeer.toString(),
+        this.#host.peerId.toString()
       )
+      const greeting = await (stream.protocol === FIRST_PROTOCOL
+        ? this.#firstProtocol.answer(wire, parties)
+        : answerHandshake(wire, parties))
       this.#closing.signal.throwIfAborted()
       clearTimeout(timer)
       return this.#admit(wire, connection, greeting)

@@ -61,7 +61,18 @@ export async function openHandshake(wire: Wire, parties: Parties): Promise<Greet
   return readGreeting(wire)
 }
 
-export async function answerHandshake(wire: Wire, parties: Parties): Promise<Greeting> {
+/** Answers with a version that the opener does not know, so that it says `INCOMPATIBLE`. */
+export async function refuseVersion(wire: Wire): Promise<void> {
+  await wire.read(MAX_PROOF_FRAME_BYTES)
+  wire.send([Buffer.of(VERSION + 1)])
+}
+
+/** With `check`, the opener is greeted only once its own greeting has passed that. */
+export async function answerHandshake(
+  wire: Wire,
+  parties: Parties,
+  check?: (greeting: Greeting) => void
+): Promise<Greeting> {
   const hello = await wire.read(MAX_PROOF_FRAME_BYTES)
   const nonce = randomBytes(NONCE_BYTES)
   // Sent even to another version, so that it can say what is wrong.
@@ -77,8 +88,10 @@ export async function answerHandshake(wire: Wire, parties: Parties): Promise<Gre
     throw new RangemeshError('UNAUTHORIZED', 'The caller does not know the secret.')
   }
   wire.send([Buffer.of(ACCEPTED), proofs.answerer])
+  const checked = check && (await readGreeting(wire))
+  if (checked !== undefined) check?.(checked)
   wire.send([msgpack.pack(parties.own)])
-  return readGreeting(wire)
+  return checked ?? readGreeting(wire)
 }
 
 function nonceOf(hello: Buffer): Buffer {

@@ -11,6 +11,7 @@ import { type Call, type Link, UNSENT } from './calls.js'
 import { createChannels } from './channels.js'
 import { discover } from './discovery.js'
 import { PROTOCOL } from './envelope.js'
+import { FIRST_PROTOCOL } from './first-protocol.js'
 import { Gate } from './gate.js'
 import { type Host, addressesOf } from './host.js'
 import type { Invite } from './invite.js'
@@ -46,9 +47,11 @@ export class Libp2pNetwork implements Network {
 
   /** Takes streams from now on. */
   async accept(): Promise<void> {
-    await this.#gate.accept(PROTOCOL, admitted => {
-      new Responder(admitted, () => this.#handler).start()
-    })
+    for (const protocol of [PROTOCOL, FIRST_PROTOCOL]) {
+      await this.#gate.accept(protocol, admitted => {
+        new Responder(admitted, () => this.#handler).start()
+      })
+    }
   }
 
   /** Looks for members on the LAN, and announces this one, if the invite says so. */

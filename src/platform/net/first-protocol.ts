@@ -1,0 +1,36 @@
+import { RangemeshError } from '../../errors.js'
+import { answerHandshake, type Greeting, type Parties, refuseVersion } from './handshake.js'
+import { MAX_KNOWN_PEERS } from './limits.js'
+import type { Wire } from './wire.js'
+
+export const FIRST_PROTOCOL = '/rangemesh/1'
+
+/**
+ * Lets in the clients that speak version 1 of the protocol, and keeps its peers out. The two differ
+ * only in their greeting, after which such a peer takes no refusal. So it is remembered, and told
+ * at the start of its next try.
+ */
+export class FirstProtocol {
+  /** By libp2p peer id. */
+  readonly #peers = new Set<string>()
+
+  async answer(wire: Wire, parties: Parties): Promise<Greeting> {
+    const { opener } = parties
+    if (!this.#peers.has(opener)) {
+      return answerHandshake(wire, parties, greeting => this.#check(greeting, opener))
+    }
+    await refuseVersion(wire)
+    throw outdated()
+  }
+
+  #check({ id }: Greeting, peerId: string): void {
+    if (id === '') return
+    if (this.#peers.size >= MAX_KNOWN_PEERS) this.#peers.clear()
+    this.#peers.add(peerId)
+    throw outdated()
+  }
+}
+
+function outdated(): RangemeshError {
+  return new RangemeshError('INCOMPATIBLE', 'The caller is a peer of an earlier release.')
+}
