@@ -1,7 +1,7 @@
 // Each safety rule, and the edit to the source that takes it out: in `file`, `from` becomes `to`.
 // Every one has to make the simulation fail. `needs` names what provokes it, so that the seeds
-// which draw that are tried first: faults, hazards, workloads, `rush`, `drift`, `steps`, `watch`
-// or `noWatch`.
+// which draw that are tried first: faults, hazards, workloads, `rush`, `drift`, `steps`, `watch`,
+// `noWatch` or `snapshots`.
 
 /** The rules in one file, each as `[from, to, ...needs]`. */
 function within(file, rules) {
@@ -404,6 +404,41 @@ const ROOM = within('core/peer/owning/ownership.ts', {
   'reserve room': ['followers.tightFor(bytes)', '[]']
 })
 
+const SNAPSHOTS = {
+  ...within('core/peer/handlers/unhold.ts', {
+    'unbroken hold': ['|| seq !== pin.seq', '', 'snapshots', 'lateHolds'],
+    'unhold needs a lease': ['if (!ownership.mayRead) return AGAIN', '', 'zombie'],
+    'snapshot fences': ['builder.fenced.push(txn)', 'void txn', 'snapshots', 'rush']
+  }),
+  ...within('core/peer/snapshot/pin.ts', {
+    'snapshot is pinned': [
+      'context.store.pin()',
+      '{ ...context.store, release() {} }',
+      'snapshots'
+    ],
+    'snapshot gets intents': [
+      'return intent.value',
+      'return this.#store.get(key) ?? null',
+      'snapshots',
+      'lostResolves'
+    ],
+    'snapshot scans intents': [
+      'if (intents.length === 0)',
+      'if (true)',
+      'snapshots',
+      'lostResolves'
+    ]
+  }),
+  ...within('core/client/snapshot/take.ts', {
+    'snapshot needs an outcome': [
+      '.filter(txn => committed.has(txn))',
+      '',
+      'snapshots',
+      'lateCommits'
+    ]
+  })
+}
+
 export const MUTATIONS = {
   ...AGREEMENT,
   ...MEMBERSHIP,
@@ -414,5 +449,6 @@ export const MUTATIONS = {
   ...VALIDATION,
   ...COMMITS,
   ...STEPS,
-  ...ROOM
+  ...ROOM,
+  ...SNAPSHOTS
 }

@@ -97,6 +97,20 @@ export interface Space<K = string, V = string> extends Reader<K, V> {
   watch: (bounds?: Bounds<K> & CallOptions, options?: CallOptions) => Promise<Watch<K, V>>
 }
 
+/** One space of a snapshot. */
+export interface SnapshotSpace<K = string, V = string> extends Reader<K, V> {
+  count: (bounds?: Bounds<K> & CallOptions, options?: CallOptions) => Promise<number>
+}
+
+/** The whole mesh at one moment. Peers keep what it shows until it is closed. */
+export interface Snapshot extends SnapshotSpace {
+  space: <KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'utf8', Json = unknown>(
+    name: string,
+    options?: SpaceOptions<KE, VE>
+  ) => SnapshotSpace<KeyTypes[KE], ValueTypes<Json>[VE]>
+  close: () => Promise<void>
+}
+
 export interface Settings {
   epsilon: number
   slack: number
@@ -152,6 +166,7 @@ export interface Mesh extends Space {
     name: string,
     options?: SpaceOptions<KE, VE>
   ) => Space<KeyTypes[KE], ValueTypes<Json>[VE]>
+  snapshot: (options?: CallOptions) => Promise<Snapshot>
   status: (options?: CallOptions) => Promise<Status>
   settled: (options?: CallOptions) => Promise<Status>
   configure: (settings: Partial<Settings>, options?: CallOptions) => Promise<void>

@@ -13,6 +13,7 @@ export const ERROR_CODES = [
   'CORRUPT',
   'INCOMPATIBLE',
   'WATCH_LOST',
+  'SNAPSHOT_LOST',
   'CLOSED'
 ] as const
 

@@ -147,3 +147,15 @@ export const COMMIT_WINDOW = 3
 export const INTENT_OVERHEAD_BYTES = 200
 /** Intents that a peer holds; past this, of the large commits only the largest goes on. */
 export const MAX_INTENT_BYTES = 256 * MiB
+
+// Snapshots.
+/** How long writes may wait for a snapshot. It doubles with each attempt that fails. */
+export const FIRST_HOLD_MS = 200
+export const MAX_HOLD_MS = 1600
+/** A peer drops a snapshot that it has not heard of for this long. */
+export const SNAPSHOT_LEASE_MS = 20_000
+export const SNAPSHOT_RENEW_MS = 4000
+/** The snapshots that one peer keeps a part of. */
+export const MAX_SNAPSHOTS = 256
+/** The reads of one snapshot that are in flight. */
+export const SNAPSHOT_WINDOW = 8

@@ -81,6 +81,7 @@ function standIn(peer: () => Peer): Peer {
     transaction: async (...args) => peer().transaction(...args),
     watch: async (...args) => peer().watch(...args),
     space: (...args) => peer().space(...args),
+    snapshot: async (...args) => peer().snapshot(...args),
     status: async (...args) => peer().status(...args),
     settled: async (...args) => peer().settled(...args),
     configure: async (...args) => peer().configure(...args),

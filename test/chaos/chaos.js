@@ -55,6 +55,7 @@ export async function runChaos({
       sleep,
       scale: 8,
       mayLoseHistory: true,
+      hasSnapshots: true,
       onError: () => counts.errors++
     }
     const workloads = Object.values(WORKLOADS).map(create => create(stage))

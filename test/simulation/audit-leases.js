@@ -39,6 +39,13 @@ function readsOf(key) {
   return [
     { type: 'get', keys: pack([key]) },
     { type: 'scan', ...only(key), reverse: false, limit: 1 },
-    { type: 'check', txn: 'probe', reads: [{ ...only(key), seq: 0 }] }
+    { type: 'check', txn: 'probe', reads: [{ ...only(key), seq: 0 }] },
+    {
+      type: 'unhold',
+      snapshot: 'probe',
+      ...only(key),
+      pin: { low: key, version: 0, seq: 0 },
+      fence: []
+    }
   ]
 }

@@ -8,6 +8,7 @@ import { auditIntents } from './audit-intents.js'
 import { auditLeases } from './audit-leases.js'
 import { auditReplies } from './audit-replies.js'
 import { auditSeals } from './audit-seals.js'
+import { auditSnapshots } from './audit-snapshots.js'
 import { auditTickets } from './audit-tickets.js'
 import { auditVotes } from './audit-votes.js'
 import { Ledger, nameOfEntry } from './ledger.js'
@@ -43,5 +44,6 @@ export function audit(mesh) {
   auditCommits(mesh)
   auditIntents(mesh)
   auditTickets(mesh)
+  auditSnapshots(mesh, ledgerOf)
   auditLeases(mesh)
 }

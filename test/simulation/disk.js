@@ -75,9 +75,9 @@ export class Disk {
     return copy
   }
 
-  #page(range, { reverse, limit }) {
+  #page(range, { reverse, limit }, from = this) {
     const { random } = this.#world
-    const all = this.keys.filter(key => contains(range, key))
+    const all = from.keys.filter(key => contains(range, key))
     if (reverse) all.reverse()
     const keys = all.slice(
       0,
@@ -86,7 +86,7 @@ export class Disk {
     this.pagedKeys += keys.length
     return {
       keys,
-      values: keys.map(key => this.data.get(key)),
+      values: keys.map(key => from.data.get(key)),
       more: keys.length < all.length || keys.length === limit
     }
   }
@@ -109,6 +109,16 @@ export class Disk {
     return {
       get: key => this.data.get(key),
       page: (range, options) => later(this.#page(range, options)),
+      pin: () => {
+        let pinned = { keys: this.keys, data: new Map(this.data) }
+        return {
+          get: key => pinned.data.get(key),
+          page: (range, options) => later(this.#page(range, options, pinned)),
+          release() {
+            pinned = null
+          }
+        }
+      },
       records: prefix => later([...this.records].filter(([name]) => name.startsWith(prefix))),
       reclaim() {},
       freeBytes: () => this.freeBytes(),

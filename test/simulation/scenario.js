@@ -57,6 +57,7 @@ function draw(random, seed) {
     isRush: random.chance(0.2),
     // A third of the runs do in many steps what would otherwise take thousands of keys for that.
     stepKeys: seed % 3 === 2 ? 1 + (seed % 2) : undefined,
+    hasSnapshots: seed % 5 < 2,
     workloads: [
       'registers',
       'growth',
@@ -197,6 +198,7 @@ export async function runScenario(seed, { trace } = {}) {
     }
     stage.onError = error => assert.ok(error.code !== 'FULL' || run.capacities, error)
     Object.assign(stage, { isWatched: plan.isWatched, isRush: plan.isRush })
+    stage.hasSnapshots = plan.hasSnapshots
     const workloads = plan.workloads.map(name => WORKLOADS[name](stage))
     run.step = workloads[0].step
     if (seed % 4 === 3) run.capacities = new Capacities(mesh)

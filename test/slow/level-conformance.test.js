@@ -22,6 +22,7 @@ describe('rangemesh/level', () => {
     const [tap, [status]] = await Promise.all([text(child.stdout), once(child, 'close')])
     assert.deepEqual(tap.match(/^not ok.*(\n .*)*/gm), null)
     assert.equal(status, 0)
+    assert.match(tap, /^# snapshot is closed along with iterator/m)
     assert.ok(Number(/^# pass +(\d+)/m.exec(tap)[1]) > 4000, tap.slice(-200))
   })
 })

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { attempt, loadSome } from './history.js'
+import { attempt, fromSnapshot, loadSome } from './history.js'
 import { findUnorderable } from './serial-order.js'
 
 /** The actors all call at the same moments, or calls of a few milliseconds would seldom meet. */
@@ -149,6 +149,26 @@ export function contention(stage) {
     )
   }
 
+  /** It is one read of every key, made between the call and its answer, however late it is read. */
+  async function snapshot(db, group, options) {
+    const start = now()
+    const read = async view => {
+      const end = now()
+      await sleep(random.chance(0.15) ? 1500 * random() : 20 * random())
+      const reads = {}
+      for (const prefix of group.prefixes) {
+        const keys = group.keysUnder(prefix)
+        const found = await (random.chance(0.5) ? group.get(view, keys) : group.scan(view, prefix))
+        Object.assign(reads, found)
+        if (random.chance(0.7)) continue
+        const present = keys.filter(key => found[key] !== null)
+        assert.equal(await view.count({ prefix }), present.length, 'A snapshot miscounts')
+      }
+      group.operations.add({ start, end, reads, writes: {} })
+    }
+    await attempt(fromSnapshot(stage, db, options, read), stage.onError)
+  }
+
   const writers = [write, write, load, clear, batch, batch, transaction, transaction, transaction]
   return {
     actors: 3,
@@ -160,10 +180,12 @@ export function contention(stage) {
       const at = Math.floor(calls++ / CALLS_PER_GROUP)
       const group = (groups[at] ??= new Group(stage, `shared${at}`))
       const options = { timeout: random.pick([300, 2500, 10_000, 10_000]) }
+      if (stage.hasSnapshots && random.chance(0.1)) return snapshot(db, group, options)
       await random.pick(writers)(db, group, options)
       // On the heels of a commit, it meets intents that stand for acknowledged writes.
       if (random.chance(0.2)) await random.pick([write, clear, clear])(db, group, options)
-      await random.pick([get, scan])(db, group, options)
+      const takesSnapshot = stage.hasSnapshots && random.chance(0.15)
+      await (takesSnapshot ? snapshot : random.pick([get, scan]))(db, group, options)
     },
     async check(db) {
       for (const group of groups) {

@@ -19,6 +19,19 @@ export async function attempt(promise, onError) {
   }
 }
 
+/** Resolves to what `read` makes of a snapshot. One whose holders have restarted is no answer. */
+export async function fromSnapshot({ mayLoseHistory }, db, options, read) {
+  const snapshot = await db.snapshot(options)
+  try {
+    return await read(snapshot)
+  } catch (error) {
+    if (error.code !== 'SNAPSHOT_LOST' || !mayLoseHistory) throw error
+    throw Object.assign(new Error(error.message), { code: 'UNAVAILABLE' })
+  } finally {
+    void snapshot.close()
+  }
+}
+
 /** Unlike any other call, a load that ends in `FULL` may have written a part. */
 export function loadSome(db, entries, options) {
   let written = 0

@@ -4,7 +4,7 @@
 import assert from 'node:assert/strict'
 import { contention } from './contention.js'
 import { checkDependencies } from './dependencies.js'
-import { attempt, History, loadSome } from './history.js'
+import { attempt, fromSnapshot, History, loadSome } from './history.js'
 
 /** Keys of different workloads lie among each other, so each has some on most peers. */
 const spread = (kind, count) =>
@@ -204,16 +204,17 @@ function growth(stage) {
   }
 }
 
-/** Transfers between accounts. Every transaction that reads them all must find the same total. */
-function bank({ random, onError }) {
+/** Transfers between accounts. Every transaction or snapshot must find the same total. */
+function bank(stage) {
+  const { random, onError } = stage
   const accounts = spread('account', 6)
   const total = values => values.reduce((sum, value) => sum + Number(value), 0)
+  const balances = async reader =>
+    random.chance(0.7)
+      ? reader.getMany(accounts)
+      : (await reader.scan({ lt: 'w' }).toArray()).filter(isOf('account')).map(entry => entry.value)
   const audit = db =>
-    db.transaction(async tx =>
-      random.chance(0.7)
-        ? tx.getMany(accounts)
-        : (await tx.scan({ lt: 'w' }).toArray()).filter(isOf('account')).map(entry => entry.value)
-    )
+    random.chance(0.5) ? fromSnapshot(stage, db, {}, balances) : db.transaction(balances)
   return {
     actors: 2,
     pauseMs: 250,

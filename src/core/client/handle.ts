@@ -11,6 +11,7 @@ import { checkOptions } from './arguments.js'
 import type { Client } from './client.js'
 import { type Report, setInternals } from './internals.js'
 import { type Channels, type Placement, setLayerHost } from './layer-host.js'
+import { Snapshots } from './snapshot/snapshots.js'
 import { createSpace } from './space.js'
 import { statusOf } from './status.js'
 
@@ -59,9 +60,11 @@ export function createHandle(
   channels?: Channels
 ): Mesh {
   const admin = new Admin(client)
+  const snapshots = new Snapshots(client)
   const handle: Mesh = {
     ...createSpace(client, PLAIN_CODEC),
     space: (name, options) => createSpace(client, codecOf(name, options)),
+    snapshot: options => call(options, checked => snapshots.take(checked)),
     status: options => call(options, async checked => statusOf(await admin.survey(checked))),
     settled: options => call(options, checked => admin.settled(checked)),
     configure: (settings, options) => call(options, checked => admin.configure(settings, checked)),
@@ -69,6 +72,7 @@ export function createHandle(
       return { ...client.router.stats }
     },
     async close() {
+      snapshots.closeAll()
       await client.drain()
       await close()
     }

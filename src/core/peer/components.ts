@@ -11,6 +11,8 @@ import { RangeReads } from './owning/range-reads.js'
 import { Traffic } from './owning/traffic.js'
 import { Planner } from './planning/planner.js'
 import { Reconciler } from './reconciler.js'
+import { Holds } from './snapshot/holds.js'
+import { Pins } from './snapshot/pins.js'
 import { IntentResolver } from './transaction/intent-resolver.js'
 import { Locks } from './transaction/locks.js'
 import { Renewals } from './transaction/renewals.js'
@@ -23,12 +25,14 @@ export class Components {
   readonly copy: Copy
   readonly receiver: Receiver
   readonly reconciler: Reconciler
+  readonly pins: Pins
   // As an owner.
   readonly ownerships: Ownerships
   readonly dispatcher: Dispatcher
   readonly traffic: Traffic
   readonly intentWait: IntentWait
   readonly rangeReads: RangeReads
+  readonly holds: Holds
   readonly locks: Locks
   readonly renewals: Renewals
   // As a voter.
@@ -49,6 +53,8 @@ export class Components {
     this.dispatcher = new Dispatcher(context, this.ownerships, this.traffic)
     this.intentWait = new IntentWait(context, txnRecords, this.client)
     this.rangeReads = new RangeReads(context, txnRecords, this.intentWait)
+    this.pins = new Pins(context, txnRecords)
+    this.holds = new Holds(context.life)
     this.locks = new Locks(clock)
     this.renewals = new Renewals(clock)
     this.copy = new Copy(context, this.replicas)

@@ -35,6 +35,10 @@ export const BRANCHES = [
   'read past an intent',
   'sent intents ahead',
   'looked for stray intents',
+  'took a snapshot again',
+  'fenced for a snapshot',
+  'read an intent in a snapshot',
+  'read a snapshot at a copy',
   'watch followed a split',
   'watch joined two parts'
 ] as const

@@ -31,14 +31,25 @@ export interface Page {
   more: boolean
 }
 
+/** Keys and values, in order. */
+export interface Entries {
+  get: (key: Bytes) => Bytes | undefined
+  /** Reads the start of `range` as it is at the moment of the call. */
+  page: (range: Range, options: PageOptions) => Promise<Page>
+}
+
+/** The store as it was at one moment. Pages that were begun before `release` are finished. */
+export interface PinnedStore extends Entries {
+  release: () => void
+}
+
 /**
  * What a peer keeps: the users' keys, and apart from them its records. A read that meets damage
  * fails with `CORRUPT`. Once a write has failed, every later write fails too.
  */
-export interface Store {
-  get: (key: Bytes) => Bytes | undefined
-  /** Reads the start of `range` as it is at the moment of the call. */
-  page: (range: Range, options: PageOptions) => Promise<Page>
+export interface Store extends Entries {
+  /** It shows every write that has resolved, and may show any part of those that have not. */
+  pin: () => PinnedStore
   /**
    * Atomic, and on disk when it resolves. Writes take effect and resolve in the order of the calls,
    * so an empty one waits for those before it. Reads may see a write at any time after the call.

@@ -1,6 +1,7 @@
 import { AbstractIterator } from 'abstract-level'
 import type { Bounds, Entry } from '../../api.js'
 import { fromArray } from '../../model/keys/bytes.js'
+import type { LevelSnapshot } from './level-snapshot.js'
 import type { OrderedSpace } from './ordered-space.js'
 
 /** What `abstract-level` makes of a user's options. A `limit` of -1 is none. */
@@ -10,6 +11,7 @@ export interface RangeOptions extends Omit<Bounds<Uint8Array>, 'prefix'> {
   keys?: boolean
   values?: boolean
   signal?: AbortSignal
+  snapshot?: LevelSnapshot
 }
 
 /** In Level, `gte` and `lte` replace `gt` and `lt`, whereas a scan would apply both. */
@@ -19,7 +21,7 @@ export function boundsOf({ gt, gte, lt, lte }: RangeOptions): Bounds<Uint8Array>
 
 /** A scan that starts at the first read, and anew after each `seek()` or failure. */
 export class LevelIterator<Database> extends AbstractIterator<Database, Uint8Array, Uint8Array> {
-  readonly #space: OrderedSpace
+  readonly #space: OrderedSpace | LevelSnapshot
   readonly #options: RangeOptions
   #scan: AsyncIterator<Entry<Uint8Array, Uint8Array>> | undefined
   /** Where the next scan starts; `null` after a seek out of range. */
@@ -28,7 +30,7 @@ export class LevelIterator<Database> extends AbstractIterator<Database, Uint8Arr
 
   constructor(db: Database, space: OrderedSpace, options: RangeOptions) {
     super(db, options)
-    this.#space = space
+    this.#space = options.snapshot ?? space
     this.#options = options
   }
 

@@ -1,6 +1,12 @@
-import { type AbstractDatabaseOptions, type AbstractIterator, AbstractLevel } from 'abstract-level'
+import {
+  type AbstractDatabaseOptions,
+  type AbstractIterator,
+  AbstractLevel,
+  type AbstractSnapshot
+} from 'abstract-level'
 import type { Mesh } from '../../api.js'
 import { boundsOf, LevelIterator, type RangeOptions } from './level-iterator.js'
+import { LevelSnapshot } from './level-snapshot.js'
 import { type ByteWrite, OrderedSpace } from './ordered-space.js'
 
 export interface RangemeshLevelOptions<K, V> extends AbstractDatabaseOptions<K, V> {
@@ -11,15 +17,19 @@ export interface RangemeshLevelOptions<K, V> extends AbstractDatabaseOptions<K, 
 type Operation =
   { type: 'put'; key: Uint8Array; value: Uint8Array } | { type: 'del'; key: Uint8Array }
 
-// A scan is not a snapshot, every read goes over the network, and a space exists without being
-// created.
+interface ReadOptions {
+  snapshot?: LevelSnapshot
+}
+
+// A plain scan is not a snapshot, every read goes over the network, and a space exists without
+// being created.
 const MANIFEST = {
   encodings: { view: true },
   has: true,
   permanence: true,
   signals: { iterators: true },
   implicitSnapshots: false,
-  explicitSnapshots: false,
+  explicitSnapshots: true,
   getSync: false,
   createIfMissing: false,
   errorIfExists: false
@@ -52,20 +62,23 @@ export class RangemeshLevel<K = string, V = string> extends AbstractLevel<
     await this.#space.idle()
   }
 
-  protected _get(key: Uint8Array): Promise<Uint8Array | undefined> {
-    return this.#space.get(key)
+  protected _get(key: Uint8Array, options?: ReadOptions): Promise<Uint8Array | undefined> {
+    return (options?.snapshot ?? this.#space).get(key)
   }
 
-  protected _getMany(keys: Uint8Array[]): Promise<Array<Uint8Array | undefined>> {
-    return this.#space.getMany(keys)
+  protected _getMany(
+    keys: Uint8Array[],
+    options?: ReadOptions
+  ): Promise<Array<Uint8Array | undefined>> {
+    return (options?.snapshot ?? this.#space).getMany(keys)
   }
 
-  protected async _has(key: Uint8Array): Promise<boolean> {
-    return (await this._get(key)) !== undefined
+  protected async _has(key: Uint8Array, options?: ReadOptions): Promise<boolean> {
+    return (await this._get(key, options)) !== undefined
   }
 
-  protected async _hasMany(keys: Uint8Array[]): Promise<boolean[]> {
-    return (await this._getMany(keys)).map(value => value !== undefined)
+  protected async _hasMany(keys: Uint8Array[], options?: ReadOptions): Promise<boolean[]> {
+    return (await this._getMany(keys, options)).map(value => value !== undefined)
   }
 
   protected _put(key: Uint8Array, value: Uint8Array): Promise<void> {
@@ -82,7 +95,12 @@ export class RangemeshLevel<K = string, V = string> extends AbstractLevel<
 
   protected _clear(options: RangeOptions): Promise<void> {
     const limit = options.limit < 0 ? undefined : options.limit
-    return this.#space.clear({ ...boundsOf(options), limit, reverse: options.reverse })
+    const { reverse, snapshot } = options
+    return this.#space.clear({ ...boundsOf(options), limit, reverse }, snapshot?.frozen)
+  }
+
+  protected _snapshot(options: object): AbstractSnapshot {
+    return new LevelSnapshot(this.#space, options)
   }
 
   protected _iterator(options: RangeOptions): AbstractIterator<this, Uint8Array, Uint8Array> {

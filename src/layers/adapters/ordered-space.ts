@@ -1,10 +1,19 @@
-import type { Bounds, CallOptions, Entry, Mesh, ScanOptions, Space, Write } from '../../api.js'
+import type {
+  Bounds,
+  CallOptions,
+  Entry,
+  Mesh,
+  Reader,
+  ScanOptions,
+  Space,
+  Write
+} from '../../api.js'
 import { isUint8Array } from '../../built-ins.js'
 import { abortable } from '../../core/client/layer-host.js'
 import { MAX_VALUE_BYTES } from '../../limits.js'
 import { type Bytes, fromArray, toArray } from '../../model/keys/bytes.js'
 import { RAW_CODEC } from '../../model/keys/codec.js'
-import type { Range } from '../../model/keys/range.js'
+import { EVERYTHING, type Range } from '../../model/keys/range.js'
 import { openSpace } from '../open-space.js'
 import { CallOrder, type Claim, type KeyClaim, Turn } from './call-order.js'
 import { groups } from './groups.js'
@@ -12,6 +21,12 @@ import { SLICE_KEYS } from './limits.js'
 
 export type ByteWrite = Write<Uint8Array, Uint8Array>
 export type ByteEntry = Entry<Uint8Array, Uint8Array>
+
+/** The space as it was at one moment. */
+export interface Frozen {
+  reader: Reader<Uint8Array, Uint8Array>
+  close: () => Promise<void>
+}
 
 /** A put or delete that has not been sent. A later one of the same key may take its place. */
 interface Unsent {
@@ -25,12 +40,16 @@ interface Unsent {
  * were made. Since a call may have to wait, it copies what it is given: callers reuse buffers.
  */
 export class OrderedSpace {
+  readonly #handle: Mesh
+  readonly #name: string
   readonly #space: Space<Uint8Array, Uint8Array>
   readonly #order = new CallOrder()
   readonly #unsent = new Map<Bytes, Unsent>()
 
   constructor(handle: Mesh, name: string) {
     this.#space = openSpace(handle, name, 'bytes')
+    this.#handle = handle
+    this.#name = name
   }
 
   get(key: Uint8Array, options?: CallOptions): Promise<Uint8Array | undefined> {
@@ -88,12 +107,20 @@ export class OrderedSpace {
     return this.#run(claim, options, () => this.#space.load(entries, options))
   }
 
-  /** With a `limit`, deletes only so many keys, from the end that `reverse` says. */
-  clear({ limit, reverse, ...bounds }: ScanOptions<Uint8Array>): Promise<void> {
+  /**
+   * With a `limit`, deletes only so many keys, from the end that `reverse` says. With `among`, only
+   * those that it has.
+   */
+  clear(
+    { limit, reverse, ...bounds }: ScanOptions<Uint8Array>,
+    among?: Promise<Frozen>
+  ): Promise<void> {
     const range = RAW_CODEC.range(bounds)
     return this.#order.run({ type: 'clear', range }, async () => {
-      if (limit === undefined) return await this.#space.clear(boundsOf(range))
-      const found = this.#space.scan({ ...boundsOf(range), limit, reverse })
+      const reader = (await among)?.reader ?? this.#space
+      const isWhole = limit === undefined && among === undefined
+      if (isWhole) return await this.#space.clear(boundsOf(range))
+      const found = reader.scan({ ...boundsOf(range), limit, reverse })
       for await (const entries of groups(found)) {
         await this.#space.batch(entries.map(({ key }) => ({ type: 'delete', key })))
       }
@@ -104,6 +131,15 @@ export class OrderedSpace {
   async *scan(options: ScanOptions<Uint8Array> & CallOptions): AsyncGenerator<ByteEntry> {
     await this.#run({ type: 'scan', range: RAW_CODEC.range(options) }, options, async () => {})
     yield* this.#space.scan(options)
+  }
+
+  /** It shows every write that was made before, and none after: it takes its turn as a clear. */
+  freeze(): Promise<Frozen> {
+    return this.#order.run({ type: 'clear', range: EVERYTHING }, async () => {
+      const snapshot = await this.#handle.snapshot()
+      const reader = snapshot.space(this.#name, { keys: 'bytes', values: 'bytes' })
+      return { reader, close: snapshot.close }
+    })
   }
 
   idle(): Promise<void> {
@@ -139,7 +175,7 @@ function boundsOf({ low, high }: Range): Bounds<Uint8Array> {
 }
 
 /** What is not bytes stays as it is, for the space to refuse. */
-function copyOf(bytes: Uint8Array): Uint8Array {
+export function copyOf(bytes: Uint8Array): Uint8Array {
   return isUint8Array(bytes) ? new Uint8Array(bytes) : bytes
 }
 

@@ -2,9 +2,10 @@
 // can serve it.
 import * as v from 'valibot'
 import { ContactShape, PointerShape } from '../layout/layout.js'
-import { Amount, Count, Id, rangeFields } from '../layout/shapes.js'
+import { Amount, Count, Id, Ids, rangeFields } from '../layout/shapes.js'
 import { Keys, TicketShape, Values, withWrites } from './batch.js'
 import { Done, type Exchange, reply } from './exchange.js'
+import { crowded, PinNameShape } from './snapshot-messages.js'
 
 /** A range that a transaction read, and the last batch that it could have seen there. */
 const ReadShape = v.object({ ...rangeFields, seq: Count })
@@ -72,6 +73,33 @@ export const CLIENT_EXCHANGES = {
       gone: reply('gone', {}),
       changed: withWrites({ type: v.literal('changed'), high: rangeFields.high, seq: Count })
     }
+  },
+  /**
+   * Has every holder pin the span, and keeps writes waiting until `unhold`, or for `holdMs`. With
+   * a `holdMs` of 0 it only asks whether that could be done now.
+   */
+  hold: {
+    request: v.object({ snapshot: Id, ...rangeFields, holdMs: Amount, waitMs }),
+    replies: {
+      moved,
+      crowded,
+      done: Done,
+      held: reply('held', {
+        pin: PinNameShape,
+        holders: Ids,
+        /** The transactions that have an outcome in the span, and those that may have intents. */
+        committed: Ids,
+        open: v.array(v.object({ txn: Id, anchor: v.string(), passable: v.boolean() }))
+      })
+    }
+  },
+  /**
+   * `done` says that the span is still as it was pinned, and that the transactions in `fence`
+   * will never commit.
+   */
+  unhold: {
+    request: v.object({ snapshot: Id, ...rangeFields, pin: PinNameShape, fence: Ids, waitMs }),
+    replies: { moved, conflict, done: Done }
   },
   /** Checks the reads and turns the writes into intents. */
   prepare: {

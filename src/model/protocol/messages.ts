@@ -7,8 +7,9 @@ import * as v from 'valibot'
 import { CLIENT_EXCHANGES } from './client-messages.js'
 import { Busy, type Exchange, Unknown, type UNKNOWN } from './exchange.js'
 import { PEER_EXCHANGES } from './peer-messages.js'
+import { SNAPSHOT_EXCHANGES } from './snapshot-messages.js'
 
-const EXCHANGES = { ...CLIENT_EXCHANGES, ...PEER_EXCHANGES }
+const EXCHANGES = { ...CLIENT_EXCHANGES, ...PEER_EXCHANGES, ...SNAPSHOT_EXCHANGES }
 type Exchanges = typeof EXCHANGES
 type Output<T> = T extends v.GenericSchema ? v.InferOutput<T> : never
 type ValuesOf<T> = T extends unknown ? T[keyof T] : never

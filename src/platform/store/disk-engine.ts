@@ -1,4 +1,5 @@
 import { statfsSync } from 'node:fs'
+import type { AbstractSnapshot } from 'abstract-level'
 import { ClassicLevel } from 'classic-level'
 import type { Range } from '../../model/keys/range.js'
 import { syncFolder } from './atomic-file.js'
@@ -70,7 +71,7 @@ class DiskEngine implements Engine {
     }
   }
 
-  get(key: string): string | undefined {
+  get(key: string, snapshot?: AbstractSnapshot): string | undefined {
     // getSync copies the key into a buffer that it grows only when filled to the last byte, so it
     // would look up a shortened key if a two-byte character met the end. An ASCII key grows the
     // buffer reliably.
@@ -78,7 +79,7 @@ class DiskEngine implements Engine {
       this.#longestKeyChars = key.length * 2
       this.db.getSync(' '.repeat(this.#longestKeyChars * 2 + 1))
     }
-    return this.db.getSync(key)
+    return snapshot === undefined ? this.db.getSync(key) : this.db.getSync(key, { snapshot })
   }
 
   batch(): Batch {

@@ -1,3 +1,4 @@
+import type { AbstractSnapshot } from 'abstract-level'
 import type { Range } from '../../model/keys/range.js'
 import type { Health } from './health.js'
 
@@ -11,10 +12,13 @@ export interface Batch {
 /** What differs between a store on disk and one in memory. */
 export interface Engine {
   readonly health: Health
-  readonly db: { iterator: (options: IteratorOptions) => EntryIterator }
+  readonly db: {
+    iterator: (options: IteratorOptions) => EntryIterator
+    snapshot: () => AbstractSnapshot
+  }
   /** Fails `health` if the store's files are no longer where they were opened. */
   checkPresent: () => void
-  get: (key: string) => string | undefined
+  get: (key: string, snapshot?: AbstractSnapshot) => string | undefined
   batch: () => Batch
   /** Told how much an iterator that is now closed had read. */
   afterRead: (entries: number, bytes: number) => void
@@ -28,6 +32,7 @@ interface IteratorOptions {
   lt: string
   reverse?: boolean
   highWaterMarkBytes?: number
+  snapshot?: AbstractSnapshot
 }
 
 export interface EntryIterator {

@@ -1,5 +1,13 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import type { Page, PageOptions, RecordWrite, Store, Writes } from '../../core/runtime/store.js'
+import type { AbstractSnapshot } from 'abstract-level'
+import type {
+  Page,
+  PageOptions,
+  PinnedStore,
+  RecordWrite,
+  Store,
+  Writes
+} from '../../core/runtime/store.js'
 import { closedError, type RangemeshError } from '../../errors.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import { type Range, isEmpty } from '../../model/keys/range.js'
@@ -66,23 +74,33 @@ export class LevelStore implements Store {
     this.#health.check()
   }
 
-  get(key: Bytes): Bytes | undefined {
+  get(key: Bytes, snapshot?: AbstractSnapshot): Bytes | undefined {
     try {
       this.#health.check()
-      const stored = this.#engine.get(KEY_PREFIX + key)
+      const stored = this.#engine.get(KEY_PREFIX + key, snapshot)
       return stored === undefined ? undefined : this.#decode(key, stored)
     } catch (error) {
       throw this.#explain(error)
     }
   }
 
-  async page(range: Range, options: PageOptions): Promise<Page> {
+  async page(range: Range, options: PageOptions, snapshot?: AbstractSnapshot): Promise<Page> {
     if (isEmpty(range)) return { keys: [], values: [], more: false }
     try {
       this.#health.check()
-      return await this.#readPage(range, options)
+      return await this.#readPage(range, options, snapshot)
     } catch (error) {
       throw this.#explain(error)
+    }
+  }
+
+  pin(): PinnedStore {
+    if (this.#closing !== undefined) throw closedError()
+    const snapshot = this.#engine.db.snapshot()
+    return {
+      get: key => this.get(key, snapshot),
+      page: (range, options) => this.page(range, options, snapshot),
+      release: () => void snapshot.close()
     }
   }
 
@@ -229,7 +247,7 @@ export class LevelStore implements Store {
     this.checkUsable()
   }
 
-  async #readPage(range: Range, options: PageOptions): Promise<Page> {
+  async #readPage(range: Range, options: PageOptions, snapshot?: AbstractSnapshot): Promise<Page> {
     const { low, high } = storedRange(range)
     const { reverse = false, maxBytes } = options
     // Made before the wait for a slot, since it fixes the moment that the page shows.
@@ -237,6 +255,7 @@ export class LevelStore implements Store {
       gte: low,
       lt: high,
       reverse,
+      snapshot,
       highWaterMarkBytes: Math.min(maxBytes, MAX_UINT32)
     })
     return this.#pageSlots.run(() => this.#drain(iterator, options))

@@ -29,9 +29,13 @@ export async function openMemoryEngine(): Promise<Engine> {
 
   return {
     health: new Health('The store in memory'),
-    db: { iterator: options => db.iterator({ ...options, snapshot }) },
+    db: {
+      iterator: options => db.iterator({ ...options, snapshot: options.snapshot ?? snapshot }),
+      snapshot: () => db.snapshot()
+    },
     checkPresent() {},
-    get: key => (snapshot === undefined ? db.getSync(key) : db.getSync(key, { snapshot })),
+    get: (key, at = snapshot) =>
+      at === undefined ? db.getSync(key) : db.getSync(key, { snapshot: at }),
     batch(): Batch {
       const operations: Operation[] = []
       return {

@@ -13,12 +13,14 @@ import { onDecide } from './decide.js'
 import { onFetch } from './fetch.js'
 import { onGet } from './get.js'
 import type { RequestHandler } from './handler.js'
+import { onHold } from './hold.js'
 import { onIntents } from './intents.js'
 import { onJoin } from './join.js'
 import { onLevel } from './level.js'
 import { onLocate } from './locate.js'
 import { onLock } from './lock.js'
 import { onPoll } from './poll.js'
+import { onCountPinned, onGetPinned, onKeep, onPin, onScanPinned, onUnpin } from './pinned.js'
 import { onPrepare } from './prepare.js'
 import { onRecall } from './recall.js'
 import { onRelease } from './release.js'
@@ -29,6 +31,7 @@ import { onResolve } from './resolve.js'
 import { onSamples } from './samples.js'
 import { onScan } from './scan.js'
 import { onSurvey } from './survey.js'
+import { onUnhold } from './unhold.js'
 import { onUnlock } from './unlock.js'
 import { onWitness } from './witness.js'
 import { onWrite } from './write.js'
@@ -53,6 +56,16 @@ const HANDLERS: { [T in RequestType]: RequestHandler<T> } = {
   intents: onIntents,
   lock: onLock,
   unlock: onUnlock,
+
+  // Snapshots.
+  hold: onHold,
+  unhold: onUnhold,
+  pin: onPin,
+  getPinned: onGetPinned,
+  scanPinned: onScanPinned,
+  countPinned: onCountPinned,
+  keep: onKeep,
+  unpin: onUnpin,
 
   // From an owner to its copies.
   replicate: onReplicate,

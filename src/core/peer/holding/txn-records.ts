@@ -1,7 +1,7 @@
 import { INTENT_OVERHEAD_BYTES } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { contains, type Range } from '../../../model/keys/range.js'
-import { entriesIn, sortedMap } from '../../../model/keys/sorted-map.js'
+import { entriesIn, type SortedMap, sortedMap } from '../../../model/keys/sorted-map.js'
 import {
   type Intent,
   type TxnRecord,
@@ -85,8 +85,17 @@ export class TxnRecords {
 
   /** Nothing may be set while this is read. */
   *within(range: Range): Generator<TxnRecord> {
-    for (const outcome of this.#outcomes.values()) if (contains(range, outcome.key)) yield outcome
+    yield* this.outcomesIn(range)
     yield* this.intentsIn(range)
+  }
+
+  /** The intents as they are now, whatever is set later. */
+  pinIntents(): SortedMap<Intent> {
+    return this.#intents.clone()
+  }
+
+  *outcomesIn(range: Range): Generator<Outcome> {
+    for (const outcome of this.#outcomes.values()) if (contains(range, outcome.key)) yield outcome
   }
 
   set(id: string, txnRecord: TxnRecord | null, records: RecordWrite[]): void {

@@ -1,5 +1,8 @@
 // export and restore.
 import { internalsOf } from '../../../core/client/internals.js'
+import { createReader } from '../../../core/client/reader.js'
+import { sourceOf } from '../../../core/client/snapshot/snapshots.js'
+import { RAW_CODEC } from '../../../model/keys/codec.js'
 import { readExport, writeExport } from '../../files/export-format.js'
 import { save } from '../../files/save.js'
 import { openSource, rereadable } from '../../files/source.js'
@@ -27,7 +30,9 @@ export async function exportAll(path: string | undefined, flags: MeshFlags): Pro
       },
       () => {}
     )
-    const chunks = writeExport(internalsOf(mesh).raw.scan({}, call), () => {
+    // It is closed with the mesh.
+    const source = sourceOf(await mesh.snapshot(call))
+    const chunks = writeExport(createReader(source, RAW_CODEC).scan({}, call), () => {
       keys++
     })
     await withProgress(

@@ -1,0 +1,54 @@
+import { CALL_MS } from '../../../limits.js'
+import { holdersOf, nameOf } from '../../../model/layout/layout.js'
+import { BUSY, DONE } from '../../../model/protocol/exchange.js'
+import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
+import type { Components } from '../components.js'
+import type { TxnRecords } from '../holding/txn-records.js'
+import type { Ownership } from '../owning/ownership.js'
+import type { RequestHandler } from './handler.js'
+
+type Held = Extract<ReplyOf<'hold'>, { type: 'held' }>
+
+export const onHold: RequestHandler<'hold'> = (peer, request) => {
+  return peer.dispatcher.serve(request, {
+    range: request,
+    attempt: ownership =>
+      ownership.read(() => (request.holdMs === 0 ? DONE : hold(peer, ownership, request)))
+  })
+}
+
+/** Call it while no batch is in flight: every holder then has the same on disk. */
+async function hold(
+  { context, holds, pins, replicas }: Components,
+  { span, replica, pipeline, seq }: Ownership,
+  { snapshot, holdMs }: RequestOf<'hold'>
+): Promise<ReplyOf<'hold'>> {
+  const { network, view, id } = context
+  if (!pins.add(snapshot, replica)) return { type: 'crowded', name: nameOf(view.layout, id) }
+  holds.begin(pipeline, snapshot, holdMs)
+  const pin = { low: span.low, version: span.version, seq }
+  const held: Held = {
+    type: 'held',
+    pin,
+    holders: holdersOf(span),
+    committed: Array.from(replicas.txnRecords.outcomesIn(span), outcome => outcome.txn),
+    open: [...openIn(replicas.txnRecords)]
+  }
+  const replies = await Promise.all(
+    span.copies.map(copy => network.request(copy, { type: 'pin', snapshot, pin }, CALL_MS))
+  )
+  if (replies.every(reply => reply.type === 'done')) return held
+  holds.end(snapshot, pipeline)
+  return replies.find(reply => reply.type === 'crowded') ?? BUSY
+}
+
+/** The transactions with intents anywhere at this peer. To name too many does no harm. */
+function* openIn(all: TxnRecords): Generator<Held['open'][number]> {
+  for (const [txn, { txnRecords }] of all.byTxn) {
+    for (const txnRecord of txnRecords) {
+      if (txnRecord.kind !== 'intent') continue
+      yield { txn, anchor: txnRecord.anchor, passable: txnRecord.passable === true }
+      break
+    }
+  }
+}

@@ -1,0 +1,56 @@
+// The requests for a snapshot that any holder answers.
+import { PAGE_BYTES, PAGE_KEYS } from '../../../limits.js'
+import type { Bytes } from '../../../model/keys/bytes.js'
+import { pack, unpackKeys } from '../../../model/keys/packed.js'
+import { nameOf } from '../../../model/layout/layout.js'
+import { DONE, STALE } from '../../../model/protocol/exchange.js'
+import type { RequestHandler } from './handler.js'
+
+const GONE = { type: 'gone' } as const
+
+export const onPin: RequestHandler<'pin'> = ({ context, copy, pins }, { snapshot, pin }) => {
+  const replica = copy.following(pin)
+  // If the hold has lapsed, a later batch may be on its way to the disk.
+  if (replica?.seq !== pin.seq) return STALE
+  if (pins.add(snapshot, replica)) return DONE
+  return { type: 'crowded', name: nameOf(context.view.layout, context.id) }
+}
+
+export const onGetPinned: RequestHandler<'getPinned'> = ({ pins }, request) => {
+  const pin = pins.open(request)
+  if (pin === undefined) return GONE
+  const committed = new Set(request.committed)
+  const keys = unpackKeys(request.keys)
+  const values: Array<Bytes | null> = []
+  for (let bytes = 0; values.length < keys.length && bytes < PAGE_BYTES;) {
+    const value = pin.get(keys[values.length], committed)
+    values.push(value)
+    bytes += value?.length ?? 0
+  }
+  return { type: 'values', values: pack(values) }
+}
+
+export const onScanPinned: RequestHandler<'scanPinned'> = async ({ pins }, request) => {
+  const pin = pins.open(request)
+  if (pin === undefined) return GONE
+  const limit = Math.max(1, Math.min(request.limit, PAGE_KEYS))
+  const options = { reverse: request.reverse, limit, maxBytes: PAGE_BYTES }
+  const page = await pin.page(request, options, new Set(request.committed))
+  return { type: 'page', ...page, keys: pack(page.keys), values: pack(page.values) }
+}
+
+export const onCountPinned: RequestHandler<'countPinned'> = async ({ pins }, request) => {
+  const pin = pins.open(request)
+  if (pin === undefined) return GONE
+  return { type: 'counted', ...(await pin.count(request, new Set(request.committed))) }
+}
+
+export const onKeep: RequestHandler<'keep'> = ({ pins }, { snapshot }) => {
+  return pins.keep(snapshot) ? DONE : GONE
+}
+
+export const onUnpin: RequestHandler<'unpin'> = ({ holds, pins }, { snapshot }) => {
+  holds.end(snapshot)
+  pins.drop(snapshot)
+  return DONE
+}

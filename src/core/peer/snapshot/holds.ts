@@ -1,0 +1,50 @@
+import { MAX_HOLD_MS } from '../../../limits.js'
+import type { Lifetime } from '../../runtime/lifetime.js'
+import type { BatchObserver, Pipeline } from '../owning/pipeline.js'
+
+/** While it observes a pipeline, that starts no batch. */
+const STOP: BatchObserver = { onBatch: () => {}, isFull: () => true }
+
+interface Pause {
+  snapshots: Set<string>
+  cancelEnd: () => void
+}
+
+/**
+ * Keeps spans from changing while snapshots are taken. That buys progress, not safety: a snapshot
+ * whose span has changed all the same is found out by `unhold`.
+ */
+export class Holds {
+  readonly #life: Lifetime
+  readonly #pauses = new Map<Pipeline, Pause>()
+
+  constructor(life: Lifetime) {
+    this.#life = life
+  }
+
+  /** A hold that joins another does not prolong it, or snapshots could starve the writers. */
+  begin(pipeline: Pipeline, snapshot: string, ms: number): void {
+    const pause = this.#pauses.get(pipeline) ?? {
+      snapshots: new Set(),
+      cancelEnd: this.#life.after(Math.min(ms, MAX_HOLD_MS), () => this.#resume(pipeline))
+    }
+    pause.snapshots.add(snapshot)
+    this.#pauses.set(pipeline, pause)
+    pipeline.observers.add(STOP)
+  }
+
+  /** Without a `pipeline`, ends all the holds of the snapshot. */
+  end(snapshot: string, pipeline?: Pipeline): void {
+    for (const [held, { snapshots }] of this.#pauses) {
+      if (held === (pipeline ?? held)) snapshots.delete(snapshot)
+      if (snapshots.size === 0) this.#resume(held)
+    }
+  }
+
+  #resume(pipeline: Pipeline): void {
+    this.#pauses.get(pipeline)?.cancelEnd()
+    this.#pauses.delete(pipeline)
+    pipeline.observers.delete(STOP)
+    this.#life.changed()
+  }
+}

@@ -1,0 +1,98 @@
+import { CHUNK_KEYS, PAGE_BYTES } from '../../../limits.js'
+import type { Bytes } from '../../../model/keys/bytes.js'
+import { compareKeys, contains, covers, intersect, type Range } from '../../../model/keys/range.js'
+import { entriesIn, type SortedMap } from '../../../model/keys/sorted-map.js'
+import type { Intent } from '../../../model/protocol/batch.js'
+import { partsOf } from '../../../model/protocol/parts.js'
+import { stepKeysOf } from '../../runtime/environment.js'
+import { coveredBy, type PageOptions, type PinnedStore } from '../../runtime/store.js'
+import type { Context } from '../context.js'
+import type { Replica } from '../holding/replica.js'
+import type { TxnRecords } from '../holding/txn-records.js'
+
+/** All the keys that a snapshot has between `low` and `high`. */
+export interface PinnedPage extends Range {
+  keys: Bytes[]
+  values: Bytes[]
+}
+
+/** A span as it was after one batch. Its reads are told which transactions had `committed`. */
+export class Pin {
+  readonly #context: Context
+  readonly #span: Range
+  readonly #keyCount: number
+  readonly #store: PinnedStore
+  readonly #intents: SortedMap<Intent>
+
+  /** The replica's last batch has to be on disk. */
+  constructor(context: Context, { low, high, size }: Replica, txnRecords: TxnRecords) {
+    this.#context = context
+    this.#span = { low, high }
+    this.#keyCount = size.keys
+    this.#store = context.store.pin()
+    this.#intents = txnRecords.pinIntents()
+  }
+
+  get(key: Bytes, committed: ReadonlySet<string>): Bytes | null {
+    const intent = this.#intents.get(key)
+    if (intent === undefined || !committed.has(intent.txn)) return this.#store.get(key) ?? null
+    this.#context.reached?.('read an intent in a snapshot')
+    return intent.value
+  }
+
+  /** With intents, it may hold more than `limit` keys. */
+  async page(
+    wanted: Range,
+    options: PageOptions,
+    committed: ReadonlySet<string>
+  ): Promise<PinnedPage> {
+    const { reverse = false } = options
+    const { range, intents } = this.#startOf(intersect(wanted, this.#span), reverse, committed)
+    const page = await this.#store.page(range, options)
+    const { low, high } = coveredBy(page, range, reverse)
+    if (intents.length === 0) return { low, high, keys: page.keys, values: page.values }
+    const entries = new Map(page.keys.map((key, i) => [key, page.values[i]]))
+    for (const { key, value } of intents.filter(({ key }) => contains({ low, high }, key))) {
+      if (value === null) entries.delete(key)
+      else entries.set(key, value)
+    }
+    const sorted = [...entries].sort(([a], [b]) => compareKeys(a, b))
+    if (reverse) sorted.reverse()
+    return { low, high, keys: sorted.map(([key]) => key), values: sorted.map(([, value]) => value) }
+  }
+
+  /** Counts as far as `high`. */
+  async count(
+    range: Range,
+    committed: ReadonlySet<string>
+  ): Promise<{ count: number; high: Bytes | null }> {
+    const isKnown = committed.size === 0 && covers(range, this.#span)
+    if (isKnown) return { count: this.#keyCount, high: this.#span.high }
+    const options = { limit: CHUNK_KEYS, maxBytes: 4 * PAGE_BYTES }
+    const { keys, high } = await this.page(range, options, committed)
+    return { count: keys.length, high }
+  }
+
+  release(): void {
+    this.#store.release()
+  }
+
+  /** As much of `range` as has no more intents than fit a reply, and those of them that count. */
+  #startOf(
+    range: Range,
+    reverse: boolean,
+    committed: ReadonlySet<string>
+  ): { range: Range; intents: Intent[] } {
+    if (committed.size === 0) return { range, intents: [] }
+    const [first = [], more] = partsOf(
+      entriesIn(this.#intents, range, reverse),
+      stepKeysOf(this.#context),
+      ([key, { value }]) => key.length + (value?.length ?? 0)
+    )
+    const page = { keys: first.map(([key]) => key), values: [], more: more !== undefined }
+    return {
+      range: coveredBy(page, range, reverse),
+      intents: first.map(([, intent]) => intent).filter(({ txn }) => committed.has(txn))
+    }
+  }
+}

@@ -1,0 +1,38 @@
+// What is asked of any holder that has pinned a span for a snapshot, whoever owns the span by now.
+import * as v from 'valibot'
+import { Count, Id, Ids, rangeFields } from '../layout/shapes.js'
+import { Keys, Values, withWrites } from './batch.js'
+import { Done, type Exchange, reply } from './exchange.js'
+
+/** A span after one of its batches. Every holder that has a pin of this name has the same keys. */
+export const PinNameShape = v.object({ low: v.string(), version: Count, seq: Count })
+export type PinName = v.InferOutput<typeof PinNameShape>
+
+/** The peer `name` keeps as many snapshots as it may. */
+export const crowded = reply('crowded', { name: v.string() })
+const gone = reply('gone', {})
+/** Of the intents that were pinned, those of the `committed` transactions count as written. */
+const pinned = { snapshot: Id, pin: PinNameShape, committed: Ids }
+
+export const SNAPSHOT_EXCHANGES = {
+  /** From an owner that holds its writes back, to its copies. */
+  pin: {
+    request: v.object({ snapshot: Id, pin: PinNameShape }),
+    replies: { crowded, stale: reply('stale', {}), done: Done }
+  },
+  /** These three answer as `get`, `scan` and `count` do. */
+  getPinned: {
+    request: v.object({ ...pinned, keys: Keys }),
+    replies: { gone, values: reply('values', { values: Values }) }
+  },
+  scanPinned: {
+    request: v.object({ ...pinned, ...rangeFields, reverse: v.boolean(), limit: Count }),
+    replies: { gone, page: withWrites({ type: v.literal('page'), ...rangeFields }) }
+  },
+  countPinned: {
+    request: v.object({ ...pinned, ...rangeFields }),
+    replies: { gone, counted: reply('counted', { count: Count, high: rangeFields.high }) }
+  },
+  keep: { request: v.object({ snapshot: Id }), replies: { gone, done: Done } },
+  unpin: { request: v.object({ snapshot: Id }), replies: { done: Done } }
+} satisfies Record<string, Exchange>
