@@ -17,8 +17,13 @@ export interface Comparison {
   lte?: Scalar
 }
 
-/** Every column named must match. A bare value means `{ eq: value }`. */
-export type Where = Record<string, Scalar | null | Comparison>
+/**
+ * Every column named must match. A bare value means `{ eq: value }`. An array of conditions belongs
+ * under `or`, where one of them must match, or under `and`.
+ */
+export interface Where {
+  [column: string]: Scalar | null | Comparison | readonly Where[]
+}
 
 export interface TableOptions extends CallOptions {
   /**
@@ -27,6 +32,8 @@ export interface TableOptions extends CallOptions {
   grid?: Record<string, number> | readonly string[]
   /** The number of rows that a cell should hold. */
   cellRows?: number
+  /** The columns that tell rows apart. The table has at most one row for each key. */
+  key?: readonly string[]
 }
 
 export interface InsertOptions extends CallOptions {
@@ -44,6 +51,8 @@ export interface Description {
   /** The size of the directory: the product of the numbers of intervals. */
   cells: number
   largestCell: number
+  /** Only if the table has one. */
+  key?: string[]
 }
 
 export interface SelectPlan {
@@ -52,7 +61,48 @@ export interface SelectPlan {
   total: { cells: number; rows: number }
 }
 
-export interface Selection<R = Row> extends Results<R> {
+/** Columns, each ascending unless it comes with `'desc'`. */
+export type OrderBy = ReadonlyArray<string | readonly [column: string, direction?: 'asc' | 'desc']>
+
+/** In a join, a column is named `alias.column`. */
+export interface Shaping {
+  /** The only columns to give. */
+  columns?: readonly string[]
+  orderBy?: OrderBy
+  limit?: number
+}
+
+export interface SelectOptions extends CallOptions, Shaping {}
+
+/** `'count'` counts rows. The others leave out missing values. */
+export type Measure =
+  | 'count'
+  | { count: string }
+  | { sum: string }
+  | { avg: string }
+  | { min: string }
+  | { max: string }
+
+export interface GroupOptions extends CallOptions {
+  /** Columns that are grouped by, and names of measures. */
+  orderBy?: OrderBy
+  limit?: number
+}
+
+/** Await it for an array, or loop over it. */
+export interface Groups extends Results<Row>, Promise<Row[]> {}
+
+/** A select or a join. */
+export interface Query<T> extends Results<T> {
+  count: (options?: CallOptions) => Promise<number>
+  group: (
+    by: readonly string[],
+    measures?: Record<string, Measure>,
+    options?: GroupOptions
+  ) => Groups
+}
+
+export interface Selection<R = Row> extends Query<R> {
   explain: () => Promise<SelectPlan>
 }
 
@@ -60,7 +110,18 @@ export interface Table<R extends object = Row> {
   readonly name: string
   /** Resolves to the number of rows inserted. */
   insert: (rows: Iterable<R> | AsyncIterable<R>, options?: InsertOptions) => Promise<number>
-  select: (where?: Where, options?: CallOptions) => Selection<R>
+  /** As `insert`, but a row replaces the one that has its key. */
+  upsert: (rows: Iterable<R> | AsyncIterable<R>, options?: InsertOptions) => Promise<number>
+  /**
+   * `change` is new values, or gives the new row and may be called again for the same one. Resolves
+   * to the number of rows that matched.
+   */
+  update: (
+    where: Where,
+    change: Partial<R> | ((row: R) => R | Promise<R>),
+    options?: CallOptions
+  ) => Promise<number>
+  select: (where?: Where, options?: SelectOptions) => Selection<R>
   /** Resolves to the number of rows deleted. */
   delete: (where: Where, options?: CallOptions) => Promise<number>
   describe: (options?: CallOptions) => Promise<Description>
@@ -71,12 +132,17 @@ export type Strategy = 'balanced' | 'greedy' | 'hash'
 export interface JoinEntry {
   /** By default, the entry's own name. */
   table?: string
-  /** A column of the first table and a column of this one, or one name for both. */
-  on: string | readonly [string, string]
+  /**
+   * A column of the first table and a column of this one, one name for both, or several pairs that
+   * must all match.
+   */
+  on: string | readonly [string, string] | ReadonlyArray<readonly [string, string]>
   where?: Where
+  /** Keeps the rows of the first table that match none of this one, with `null` in its place. */
+  optional?: boolean
 }
 
-export interface JoinOptions extends CallOptions {
+export interface JoinOptions extends CallOptions, Shaping {
   /** A condition on the first table. */
   where?: Where
   strategy?: Strategy
@@ -99,7 +165,9 @@ export interface JoinPlan {
   moved: number
 }
 
-export interface Join<Names extends string = string> extends Results<Record<Names, Row>> {
+export interface Join<Names extends string = string, Optional extends string = never> extends Query<
+  Record<Names, Row> & Record<Optional, Row | null>
+> {
   explain: () => Promise<JoinPlan>
 }
 
@@ -108,9 +176,21 @@ export interface Tables {
   open: <R extends object = Row>(name: string, options?: CallOptions) => Promise<Table<R>>
   list: (options?: CallOptions) => Promise<string[]>
   drop: (name: string, options?: CallOptions) => Promise<void>
-  join: <First extends string, Alias extends string>(
-    first: First,
-    others: Record<Alias, JoinEntry>,
-    options?: JoinOptions
-  ) => Join<First | Alias>
+  join: {
+    <First extends string, Alias extends string>(
+      first: First,
+      others: Record<Alias, JoinEntry & { optional?: false }>,
+      options?: JoinOptions
+    ): Join<First | Alias>
+    <First extends string, Others extends Record<string, JoinEntry>>(
+      first: First,
+      others: Others,
+      options?: JoinOptions
+    ): Join<First | Exclude<keyof Others & string, OptionalIn<Others>>, OptionalIn<Others>>
+  }
 }
+
+/** The entries that are known to be optional. */
+type OptionalIn<Others> = {
+  [Alias in keyof Others & string]: Others[Alias] extends { optional: true } ? Alias : never
+}[keyof Others & string]

@@ -4,7 +4,7 @@ import { checkOptions } from '../../core/client/layer-host.js'
 import { invalid } from '../../errors.js'
 import { sum } from '../../model/balance/loads.js'
 import type { Design } from './grid/sizing.js'
-import { DEFAULT_CELL_ROWS, MAX_GRID_COLUMNS, MAX_NAME_CHARS } from './limits.js'
+import { DEFAULT_CELL_ROWS, MAX_GRID_COLUMNS, MAX_KEY_COLUMNS, MAX_NAME_CHARS } from './limits.js'
 import { isPlainObject, nameOf } from './values.js'
 
 export function checkName(name: unknown): string {
@@ -30,6 +30,17 @@ export function checkKeys(
 export function callOptions(options: CallOptions = {}, ...others: string[]): CallOptions {
   checkKeys('The options', options, [...others, 'signal', 'timeout'])
   return checkOptions('call', { signal: options.signal, timeout: options.timeout })
+}
+
+export function parseKey(key: unknown): string[] | undefined {
+  if (key === undefined) return undefined
+  const columns: unknown[] = Array.isArray(key) ? Array.from(key) : []
+  const isName = (column: unknown): column is string =>
+    typeof column === 'string' && column.length <= MAX_NAME_CHARS
+  const isRightLength = columns.length > 0 && columns.length <= MAX_KEY_COLUMNS
+  const areDistinct = new Set(columns).size === columns.length
+  if (isRightLength && areDistinct && columns.every(isName)) return columns
+  throw invalid(`A key is an array of 1 to ${MAX_KEY_COLUMNS} different columns, such as ['id'].`)
 }
 
 /** Each column of a grid with its importance, both still unchecked. */

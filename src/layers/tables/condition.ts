@@ -2,30 +2,63 @@ import * as v from 'valibot'
 import { invalid, RangemeshError } from '../../errors.js'
 import type { Row, Scalar, Value } from './api.js'
 import { coordinateOf, type Interval } from './grid/grid.js'
-import { MAX_CONDITION_CHARS } from './limits.js'
+import { MAX_CONDITION_CHARS, MAX_CONDITION_DEPTH } from './limits.js'
 import { compareValues, isPlainObject, isScalar, nameOf, valueAt } from './values.js'
 
 export const ScalarSchema = v.union([v.string(), v.number(), v.boolean()])
 
-const TestSchema = v.variant('is', [
-  v.object({
-    column: v.string(),
-    is: v.picklist(['in', 'out']),
-    values: v.array(v.nullable(ScalarSchema))
-  }),
-  v.object({ column: v.string(), is: v.picklist(['gt', 'gte', 'lt', 'lte']), bound: ScalarSchema })
-])
-export const ConditionSchema = v.array(TestSchema)
-
-type Test = v.InferOutput<typeof TestSchema>
+export type ColumnTest =
+  | { column: string; is: 'in' | 'out'; values: Array<Scalar | null> }
+  | { column: string; is: 'gt' | 'gte' | 'lt' | 'lte'; bound: Scalar }
+type Test = ColumnTest | { is: 'or'; any: Condition[] }
 /** Tests that must all pass. It is data, so a worker never runs what a caller sends. */
 export type Condition = Test[]
 
+export const ConditionSchema: v.GenericSchema<Condition> = v.array(
+  v.variant('is', [
+    v.object({
+      column: v.string(),
+      is: v.picklist(['in', 'out']),
+      values: v.array(v.nullable(ScalarSchema))
+    }),
+    v.object({
+      column: v.string(),
+      is: v.picklist(['gt', 'gte', 'lt', 'lte']),
+      bound: ScalarSchema
+    }),
+    v.object({ is: v.literal('or'), any: v.array(v.lazy(() => ConditionSchema)) })
+  ])
+)
+
 export function parseWhere(where: unknown): Condition {
+  const condition = parseAll(where, 1)
+  if (JSON.stringify(condition).length > MAX_CONDITION_CHARS) {
+    throw new RangemeshError(
+      'TOO_LARGE',
+      `The condition is longer than ${MAX_CONDITION_CHARS} characters. Put its values in a table, and join that.`
+    )
+  }
+  return condition
+}
+
+function parseAll(where: unknown, depth: number): Condition {
   if (!isPlainObject(where)) {
     throw invalid(`A condition is an object such as { delay: { gte: 60 } }, not ${nameOf(where)}.`)
   }
-  const condition = Object.entries(where).flatMap(([column, wanted]) => {
+  if (depth > MAX_CONDITION_DEPTH) {
+    throw invalid(`The condition contains itself, or is nested over ${MAX_CONDITION_DEPTH} deep.`)
+  }
+  return Object.entries(where).flatMap(([column, wanted]): Condition => {
+    // No column is compared with an array, so a table may still have one of these names.
+    if ((column === 'or' || column === 'and') && Array.isArray(wanted)) {
+      const parts = Array.from(wanted, part => parseAll(part, depth + 1))
+      if (column === 'or' && !parts.some(part => part.length === 0))
+        return [{ is: 'or', any: parts }]
+      if (column === 'and' && parts.length > 0) return parts.flat()
+      throw invalid(
+        `"${column}" has an empty condition, which would match every row. Leave it out.`
+      )
+    }
     const operators = isPlainObject(wanted) ? Object.entries(wanted) : [['eq', wanted] as const]
     // An empty test would match every row, and a delete would take them all.
     if (operators.length === 0) {
@@ -35,13 +68,6 @@ export function parseWhere(where: unknown): Condition {
     }
     return operators.map(([operator, operand]) => parseTest(column, operator, operand))
   })
-  if (JSON.stringify(condition).length > MAX_CONDITION_CHARS) {
-    throw new RangemeshError(
-      'TOO_LARGE',
-      `The condition is longer than ${MAX_CONDITION_CHARS} characters. Put its values in a table, and join that.`
-    )
-  }
-  return condition
 }
 
 function parseTest(column: string, operator: string, operand: unknown): Test {
@@ -75,12 +101,24 @@ function parseTest(column: string, operator: string, operand: unknown): Test {
   }
 }
 
-export function matcher(condition: Condition): (row: Row) => boolean {
-  const tests = condition.map(test => ({ column: test.column, passes: predicate(test) }))
-  return row => tests.every(({ column, passes }) => passes(valueAt(row, column)))
+/** All of its tests, however they are joined. */
+export function testsIn(condition: Condition): ColumnTest[] {
+  return condition.flatMap(test => (test.is === 'or' ? test.any.flatMap(testsIn) : test))
 }
 
-function predicate(test: Test): (value: Value) => boolean {
+export function matcher(condition: Condition): (row: Row) => boolean {
+  const tests = condition.map((test): ((row: Row) => boolean) => {
+    if (test.is === 'or') {
+      const any = test.any.map(matcher)
+      return row => any.some(matches => matches(row))
+    }
+    const passes = predicate(test)
+    return row => passes(valueAt(row, test.column))
+  })
+  return row => tests.every(passes => passes(row))
+}
+
+export function predicate(test: ColumnTest): (value: Value) => boolean {
   if ('values' in test) {
     const values = new Set<Value>(test.values)
     return value => values.has(value) === (test.is === 'in')
@@ -93,19 +131,24 @@ function predicate(test: Test): (value: Value) => boolean {
   }
 }
 
-/** False only if no row whose `column` lies in the interval can match. */
-export function touches(condition: Condition, column: string, [low, high]: Interval): boolean {
+/** False only if no row can match whose columns lie in these intervals. */
+export function touches(condition: Condition, sides: ReadonlyMap<string, Interval>): boolean {
+  return condition.every(test => {
+    if (test.is === 'or') return test.any.some(part => touches(part, sides))
+    const side = sides.get(test.column)
+    return side === undefined || reaches(test, side)
+  })
+}
+
+function reaches(test: ColumnTest, [low, high]: Interval): boolean {
   const endsAbove = (value: Scalar | null): boolean =>
     high === null || compareValues(coordinateOf(value), high) < 0
-  return condition.every(test => {
-    if (test.column !== column) return true
-    if ('values' in test) {
-      return (
-        test.is === 'out' ||
-        test.values.some(value => compareValues(low, value) <= 0 && endsAbove(value))
-      )
-    }
-    if (test.is === 'gt' || test.is === 'gte') return endsAbove(test.bound)
-    return compareValues(low, test.bound) < (test.is === 'lt' ? 0 : 1)
-  })
+  if ('values' in test) {
+    return (
+      test.is === 'out' ||
+      test.values.some(value => compareValues(low, value) <= 0 && endsAbove(value))
+    )
+  }
+  if (test.is === 'gt' || test.is === 'gte') return endsAbove(test.bound)
+  return compareValues(low, test.bound) < (test.is === 'lt' ? 0 : 1)
 }

@@ -1,10 +1,11 @@
 import type { Mesh } from '../../api.js'
 import { layerHostOf } from '../../core/client/layer-host.js'
-import type { Tables } from './api.js'
-import { callOptions, checkName, parseDesign } from './arguments.js'
+import type { Join, JoinOptions, Tables } from './api.js'
+import { callOptions, checkName, parseDesign, parseKey } from './arguments.js'
+import { parseShaping, SHAPING_OPTIONS } from './query/asked.js'
 import { parseJoin } from './query/join-query.js'
 import { explainJoin, join } from './query/join.js'
-import { abortableResults } from './query/streams.js'
+import { queryOf } from './query/results.js'
 import { createTable, dropTable, findTable, listTables } from './storage/catalog.js'
 import { GridTable } from './table.js'
 
@@ -16,16 +17,12 @@ export function tables(handle: Mesh): Tables {
   layerHostOf(handle)
   return {
     async create(name, options) {
-      const call = callOptions(options, 'grid', 'cellRows')
-      return new GridTable(
-        handle,
-        await createTable(
-          handle,
-          checkName(name),
-          parseDesign(options?.grid, options?.cellRows),
-          call
-        )
-      )
+      const call = callOptions(options, 'grid', 'cellRows', 'key')
+      const design = {
+        ...parseDesign(options?.grid, options?.cellRows),
+        key: parseKey(options?.key)
+      }
+      return new GridTable(handle, await createTable(handle, checkName(name), design, call))
     },
     open: async (name, options) =>
       new GridTable(handle, await findTable(handle, checkName(name), callOptions(options))),
@@ -33,11 +30,15 @@ export function tables(handle: Mesh): Tables {
     drop: async (name, options) => {
       await dropTable(handle, checkName(name), callOptions(options))
     },
-    join(first, others, options) {
-      const call = callOptions(options, 'where', 'strategy')
+    join(first: string, others: unknown, options?: JoinOptions): Join {
+      const call = callOptions(options, 'where', 'strategy', ...SHAPING_OPTIONS)
       const query = parseJoin(first, others, options?.where, options?.strategy)
       return {
-        ...abortableResults(() => join(handle, query, call), call.signal),
+        ...queryOf(
+          (asked, running) => join(handle, query, asked, running),
+          parseShaping(options),
+          call
+        ),
         explain: async () => await explainJoin(handle, query, call)
       }
     }

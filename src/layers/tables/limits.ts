@@ -9,7 +9,16 @@ export const MAX_NAME_CHARS = 255
 export const MAX_GRID_COLUMNS = 4
 export const MAX_ROW_DEPTH = 64
 export const MAX_CONDITION_CHARS = 256 * Ki
+export const MAX_CONDITION_DEPTH = 16
 export const MAX_JOIN_ENTRIES = 4
+/** In a key, and in one match of a join. */
+export const MAX_KEY_COLUMNS = 8
+/** Of a key as JSON. At three bytes a char, it still fits in a key of the store. */
+export const MAX_KEY_CHARS = 1000
+/** Columns to choose, to order by or to group by, and measures. */
+export const MAX_QUERY_COLUMNS = 1000
+/** An update finds all its rows before it changes one, and holds some 80 bytes for each. */
+export const MAX_UPDATE_ROWS = 2_000_000
 
 // The directory has to fit in one value.
 export const DEFAULT_CELL_ROWS = 256
@@ -35,11 +44,26 @@ export const MEDIAN_SAMPLE_ROWS = 1024
 export const WRITES_BETWEEN_RESHAPES = 16
 export const DELTAS_BEFORE_FOLD = 8
 export const DELTAS_IN_A_FOLD = 1000
+/** A transaction that changes rows ends early once it has read and written this much. */
+export const MAX_CHANGE_CHARS = 4 * Mi
+export const FIRST_READ_ROWS = 64
+/** Splits and merges that an update helps to finish before it gives up. */
+export const MAX_RESHAPES_AWAITED = 100
+/** How long a row that an update has moved is kept as it was, for the queries under way. */
+export const MOVE_LOG_MS = 3_600_000
+export const MOVES_IN_A_SWEEP = 50_000
 
 // Reading.
+export const MAX_KEYS_LOOKED_UP = 256
+/** What one query may hold, on each worker, of the rows that have moved since it began. */
+export const MAX_MOVED_CHARS = 16 * Mi
+/** Of one handle's joins, and grouped or ordered selects. The others wait their turn. */
+export const MAX_STARTING_QUERIES = 8
 export const MAX_SURVEY_ATTEMPTS = 100
 export const EXAMPLE_ROWS = 200
 export const EXAMPLE_CHARS = 256 * Ki
+/** The values in an `or` that each cell of a grid is tested against. */
+export const MAX_BOX_TESTS = 64
 export const PIECES_IN_A_STEP = 16
 export const PAGE_CHARS = 128 * Ki
 export const PAGE_ROWS = 2000
@@ -62,6 +86,10 @@ export const SPOOL_BLOCK_BYTES = 64 * Ki
  */
 export const GUARANTEED_MEMORY_SHARE = 1 / 64
 export const SPILL_PARTITIONS = 16
+/** What is sorted in one turn of the event loop. */
+export const RUN_ROWS = 8192
+export const RUN_CHARS = 512 * Ki
+export const RUNS_IN_A_MERGE = 8
 /** Spilling stops this far from a full disk: twice what the store leaves to LevelDB. */
 export const SPILL_RESERVE_BYTES = 256 * Mi
 /** How much a worker spills between two looks at the free space. */

@@ -3,12 +3,15 @@ import { MAX_VALUE_BYTES } from '../../limits.js'
 import type { Row } from './api.js'
 import { type Coordinate, coordinatesOf, type Dimension } from './grid/grid.js'
 import { MAX_ROW_DEPTH } from './limits.js'
+import { indexKeyOf } from './storage/keys.js'
 import { isPlainObject, isScalar, nameOf, valueAt } from './values.js'
 
 /** A row as it is stored, and where it belongs. */
 export interface EncodedRow {
   text: string
   coordinates: Coordinate[]
+  /** Its place in the index, if the table has a key. */
+  key?: string
 }
 
 /**
@@ -18,7 +21,8 @@ export interface EncodedRow {
 export function encodeRow(
   row: unknown,
   dimensions: readonly Dimension[],
-  subject: string
+  subject: string,
+  key?: readonly string[]
 ): EncodedRow {
   if (!isPlainObject(row)) {
     throw invalid(`${subject} is ${nameOf(row)}. A row is an object, such as { delay: 5 }.`)
@@ -51,7 +55,12 @@ export function encodeRow(
   }
   // From the text, as readers will: a getter or a hidden property could say something else, and the
   // row would be lost.
-  return { text, coordinates: coordinatesOf(decodeRow(text), dimensions) }
+  const stored = decodeRow(text)
+  return {
+    text,
+    coordinates: coordinatesOf(stored, dimensions),
+    key: key && indexKeyOf(stored, key, subject)
+  }
 }
 
 export function decodeRow(text: string): Row {

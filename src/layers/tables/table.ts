@@ -2,18 +2,28 @@ import type { CallOptions, Mesh } from '../../api.js'
 import { checkOnProgress } from '../../core/client/layer-host.js'
 import { invalid } from '../../errors.js'
 import { sum } from '../../model/balance/loads.js'
-import type { Description, InsertOptions, Selection, Table, Where } from './api.js'
+import type {
+  Description,
+  InsertOptions,
+  Row,
+  Selection,
+  SelectOptions,
+  Table,
+  Where
+} from './api.js'
 import { callOptions } from './arguments.js'
 import { parseWhere } from './condition.js'
 import { countCells } from './grid/grid.js'
 import { largestOf } from './plan/assignment.js'
-import { explainSelect, select, type Selected } from './query/select.js'
-import { abortableResults } from './query/streams.js'
-import { decodeRow } from './rows.js'
+import { parseShaping, SHAPING_OPTIONS } from './query/asked.js'
+import { queryOf } from './query/results.js'
+import { explainSelect, select } from './query/select.js'
+import { gathered, targetsOf } from './query/targets.js'
+import { decodeRow, encodeRow } from './rows.js'
 import type { Definition } from './storage/format.js'
 import { sizesOf, StoredTable } from './storage/stored-table.js'
 import { Writer } from './storage/writer.js'
-import { compareValues, nameOf } from './values.js'
+import { compareValues, isPlainObject, nameOf } from './values.js'
 
 export class GridTable<R extends object> implements Table<R> {
   readonly name: string
@@ -33,17 +43,39 @@ export class GridTable<R extends object> implements Table<R> {
     return await this.#writer.insert(rows, call, onProgress)
   }
 
-  select(where: Where = {}, options?: CallOptions): Selection<R> {
+  async upsert(rows: Iterable<R> | AsyncIterable<R>, options?: InsertOptions): Promise<number> {
+    const call = callOptions(options, 'onProgress')
+    checkOnProgress(options?.onProgress, nameOf)
+    if (this.#stored.definition.key === undefined) {
+      throw invalid(
+        `The table ${JSON.stringify(this.name)} has no key, so upsert cannot tell which rows to replace. Use insert or update, or create a table with { key: ['id'] }.`
+      )
+    }
+    return await this.#writer.insert(rows, call, options?.onProgress, 'upsert')
+  }
+
+  async update(
+    where: Where,
+    change: Partial<R> | ((row: R) => R | Promise<R>),
+    options?: CallOptions
+  ): Promise<number> {
+    const condition = parseWhere(where)
+    const changed = parseChange(change)
+    const call = callOptions(options)
+    const targets = await gathered(await targetsOf(this.#stored, condition, call))
+    return await this.#writer.update(targets, changed, call)
+  }
+
+  select(where: Where = {}, options?: SelectOptions): Selection<R> {
     const stored = this.#stored
     const condition = parseWhere(where)
-    const call = callOptions(options)
-    async function* run(): AsyncGenerator<R[]> {
-      for await (const batch of select(stored, condition, call)) {
-        yield batch.map(({ text }) => decodeRow(text) as R)
-      }
-    }
+    const call = callOptions(options, ...SHAPING_OPTIONS)
     return {
-      ...abortableResults(run, call.signal),
+      ...queryOf(
+        (asked, running) => select(stored, condition, asked, running),
+        parseShaping(options),
+        call
+      ),
       explain: async () => await explainSelect(stored, condition, call)
     }
   }
@@ -54,15 +86,13 @@ export class GridTable<R extends object> implements Table<R> {
     }
     const condition = parseWhere(where)
     const call = callOptions(options)
-    return await this.#writer.delete(
-      abortableResults<Selected>(() => select(this.#stored, condition, call), call.signal),
-      call
-    )
+    return await this.#writer.delete(await targetsOf(this.#stored, condition, call), call)
   }
 
   async describe(options?: CallOptions): Promise<Description> {
     const survey = await this.#stored.survey(callOptions(options))
     const { grid } = survey.directory
+    const { key } = this.#stored.definition
     const sizes = [...sizesOf(survey).values()]
     return {
       name: this.name,
@@ -76,7 +106,23 @@ export class GridTable<R extends object> implements Table<R> {
         points: [...grid[i].points]
       })),
       cells: countCells(grid),
-      largestCell: largestOf(sizes)
+      largestCell: largestOf(sizes),
+      ...(key && { key: [...key] })
     }
   }
+}
+
+function parseChange(change: unknown): (row: Row) => unknown {
+  if (typeof change === 'function') return change as (row: Row) => unknown
+  if (!isPlainObject(change)) {
+    throw invalid(
+      `update takes a condition, and new values such as { late: true } or a function that returns the new row, not ${nameOf(change)}.`
+    )
+  }
+  const unset = Object.keys(change).find(column => change[column] === undefined)
+  if (unset !== undefined) {
+    throw invalid(`The new value of ${JSON.stringify(unset)} is undefined. Give null to clear it.`)
+  }
+  const values = decodeRow(encodeRow(change, [], 'The update').text)
+  return row => ({ ...row, ...values })
 }

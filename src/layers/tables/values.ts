@@ -41,6 +41,22 @@ export function compareValues(a: Scalar | null, b: Scalar | null): number {
   return a > b ? 1 : 0
 }
 
+/** The order of results: as on a scale, and then arrays and objects by their JSON. */
+export function compareAny(a: Value, b: Value): number {
+  const isANested = typeof a === 'object' && a !== null
+  const isBNested = typeof b === 'object' && b !== null
+  if (!isANested && !isBNested) return compareValues(a, b)
+  if (isANested && isBNested) return compareValues(JSON.stringify(a), JSON.stringify(b))
+  return isANested ? 1 : -1
+}
+
+/** The row with only those of `columns` that it has. */
+export function pick(row: Row, columns: readonly string[]): Row {
+  return Object.fromEntries(
+    columns.filter(column => Object.hasOwn(row, column)).map(column => [column, row[column]])
+  )
+}
+
 /** What a user passed, in a few words for an error message. */
 export function nameOf(value: unknown): string {
   if (typeof value === 'number' || value === null || value === undefined) return String(value)

@@ -69,7 +69,7 @@ describe('a grid', () => {
         (grid, asked, rows) => {
           const condition = parseWhere(asked)
           const boxes = cut(everywhere(2), [grid], (side, dimension) =>
-            touches(condition, 'ab'[dimension], side)
+            touches(condition, new Map([['ab'[dimension], side]]))
           )
           for (const each of rows) {
             assert.equal(matcher(condition)(each), matches(each, asked))
@@ -84,7 +84,7 @@ describe('a grid', () => {
   it('passes over the cells that a condition does not touch', () => {
     const touched = asked =>
       cut(everywhere(1), [[scale(10, 20, 30)]], side =>
-        touches(parseWhere({ a: asked }), 'a', side)
+        touches(parseWhere({ a: asked }), new Map([['a', side]]))
       ).map(([[low]]) => low)
     assert.deepEqual(touched({ gte: 10, lt: 30 }), [10, 20])
     assert.deepEqual(touched({ gt: 15, lte: 30 }), [10, 20, 30])

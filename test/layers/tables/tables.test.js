@@ -230,8 +230,8 @@ describe('tables', () => {
   })
 
   it('refuse a table of a later format', async () => {
-    await client.space('rangemesh/tables', { values: 'json' }).put('name/future', { format: 2 })
-    await assert.rejects(db.open('future'), { code: 'INCOMPATIBLE', message: /format 2/ })
+    await client.space('rangemesh/tables', { values: 'json' }).put('name/future', { format: 3 })
+    await assert.rejects(db.open('future'), { code: 'INCOMPATIBLE', message: /format 3/ })
   })
 
   it('say so when a join can match nothing by mistake, but not when a table is empty', async () => {

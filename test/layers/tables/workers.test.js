@@ -170,10 +170,77 @@ describe('the workers of tables', () => {
 
   it('fail a join, rather than end it short, when one is lost after that', async () => {
     onReply = breaks('p1', 'end')
-    await assert.rejects(db.join('orders', ON_ITEM).toArray(), {
-      code: 'UNAVAILABLE',
-      message: /The peer p1 failed.*incomplete/
-    })
+    const loop = async () => {
+      for await (const result of db.join('orders', ON_ITEM)) assert.ok(result)
+    }
+    await assert.rejects(loop(), { code: 'UNAVAILABLE', message: /The peer p1 failed.*incomplete/ })
+  })
+
+  it('start again at any point for a caller that waits for all the results', async () => {
+    onReply = breaks('p1', 'end')
+    assertSameRows(await db.join('orders', ON_ITEM).toArray(), expected)
+  })
+
+  it('send the caller one line for a count, and one for each group', async () => {
+    assert.equal(await db.join('orders', ON_ITEM).count(), 1500)
+    assert.equal(await (await db.open('orders')).select().count(), 1500)
+    assert.equal(linesHeard().length, 2)
+    const groups = await db.join('orders', ON_ITEM).group(['items.id'], { orders: 'count' })
+    assert.deepEqual(groups[0], { 'items.id': 0, orders: 502 })
+    assert.equal(linesHeard().length, 2 + groups.length)
+  })
+
+  it('spill groups that are many, and rows that they sort', async () => {
+    const spilled = async () =>
+      (await Promise.all(workers.map(worker => worker.usage()))).map(each => each.spilledBytes)
+    const table = await db.open('orders')
+    const before = await spilled()
+    assert.deepEqual(
+      await table.select().group(['n', 'note'], { rows: 'count', item: { max: 'item' } }),
+      data.orders.map(({ n, note, item }) => ({ n, note, rows: 1, item }))
+    )
+    const between = await spilled()
+    assert.deepEqual(
+      await table.select({}, { orderBy: [['item', 'desc'], 'n'] }).toArray(),
+      data.orders.toSorted((a, b) => b.item - a.item)
+    )
+    const after = await spilled()
+    assert.ok(
+      between.some((bytes, i) => bytes > before[i]) && after.some((bytes, i) => bytes > between[i])
+    )
+  })
+
+  it('send the caller no more than the limit each of an ordered select, and only its columns', async () => {
+    const top = { columns: ['n'], orderBy: [['n', 'desc']], limit: 2 }
+    const table = await db.open('orders')
+    assert.deepEqual(await table.select({}, top).toArray(), [{ n: 1499 }, { n: 1498 }])
+    assert.ok(linesHeard().length <= 6 && !linesHeard().join().includes('note'))
+  })
+
+  it('keep the rows without a match in an optional join that spills', async () => {
+    const odd = { id: { in: times(200, n => 2 * n + 1) } }
+    assertSameRows(
+      await db
+        .join('orders', { items: { on: ['item', 'id'], where: odd, optional: true } })
+        .toArray(),
+      data.orders.map(orders => ({
+        orders,
+        items: orders.item % 2 ? data.items[orders.item] : null
+      }))
+    )
+    // The orders of item 0 do not fit in memory together.
+    const few = { orders: { on: ['id', 'item'], where: { item: { lt: 100 } }, optional: true } }
+    const matched = data.orders.filter(({ item }) => item < 100)
+    assert.deepEqual(
+      await db.join('items', few).group([], { all: 'count', some: { count: 'n' } }),
+      [{ all: matched.length + 300, some: matched.length }]
+    )
+  })
+
+  it('group without one that is lost', async () => {
+    onReply = breaks('p1', 'ready')
+    assert.equal(await db.join('orders', ON_ITEM).count(), 1500)
+    assert.equal(await (await db.open('orders')).select().count(), 1500)
   })
 
   it('carry on a select where a lost one left off', async () => {

@@ -2,9 +2,9 @@ import { invalid } from '../../../errors.js'
 import type { Strategy } from '../api.js'
 import { checkKeys, checkName } from '../arguments.js'
 import { type Condition, parseWhere } from '../condition.js'
-import { MAX_JOIN_ENTRIES } from '../limits.js'
+import { MAX_JOIN_ENTRIES, MAX_KEY_COLUMNS } from '../limits.js'
 import type { Axis } from '../plan/pairs.js'
-import { isPlainObject, nameOf } from '../values.js'
+import { compareValues, isPlainObject, nameOf } from '../values.js'
 
 const STRATEGIES: readonly Strategy[] = ['balanced', 'greedy', 'hash']
 
@@ -12,13 +12,16 @@ export interface Side {
   alias: string
   table: string
   condition: Condition
-  keys: Array<{ column: string; axis: Axis }>
+  keys: Array<{ columns: string[]; axis: Axis }>
+  optional: boolean
 }
 
 /** `sides[0]` is the first table, with a key for each axis. Every other side has one key. */
 export interface JoinQuery {
   strategy: Strategy
   sides: Side[]
+  /** False only to measure what that gains. */
+  evensReading: boolean
 }
 
 export function parseJoin(
@@ -44,13 +47,14 @@ export function parseJoin(
     alias: checkName(first),
     table: checkName(first),
     condition: parseWhere(where),
-    keys: []
+    keys: [],
+    optional: false
   }
   const sides = entries.map(([alias, entry]) => parseSide(main, alias, entry))
-  return { strategy: strategy as Strategy, sides: [main, ...sides] }
+  return { strategy: strategy as Strategy, sides: [main, ...sides], evensReading: true }
 }
 
-/** Also gives `main` a key for the column that this side joins on, unless it has one. */
+/** Also gives `main` a key for the columns that this side joins on, unless it has one. */
 function parseSide(main: Side, alias: string, entry: unknown): Side {
   if (alias === main.alias) {
     throw invalid(
@@ -58,34 +62,51 @@ function parseSide(main: Side, alias: string, entry: unknown): Side {
     )
   }
   const subject = `The entry ${JSON.stringify(alias)}`
-  const { table = alias, on, where = {} } = checkKeys(subject, entry, ['table', 'on', 'where'])
-  const [own, other] = parseOn(alias, on)
+  const given = checkKeys(subject, entry, ['table', 'on', 'where', 'optional'])
+  const { table = alias, on, where = {}, optional = false } = given
+  if (typeof optional !== 'boolean') {
+    throw invalid(`${subject} has ${nameOf(optional)} for "optional". Give true or false.`)
+  }
+  // Sorted, so that entries with the same columns in another order share an axis.
+  const pairs = parseOn(alias, on).sort(([a], [b]) => compareValues(a, b))
+  const axis = axisFor(
+    main,
+    pairs.map(([own]) => own)
+  )
   return {
     alias,
     table: checkName(table),
     condition: parseWhere(where),
-    keys: [{ column: other, axis: axisFor(main, own) }]
+    keys: [{ columns: pairs.map(([, other]) => other), axis }],
+    optional
   }
 }
 
-function parseOn(alias: string, on: unknown): [string, string] {
-  if (typeof on === 'string') return [on, on]
-  const isPair = Array.isArray(on) && on.length === 2
-  if (isPair && typeof on[0] === 'string' && typeof on[1] === 'string') return [on[0], on[1]]
-  throw invalid(
-    `The entry ${JSON.stringify(alias)} needs "on": a column of the first table and one of its own, such as ['origin', 'iata'].`
+function isPair(on: unknown): on is [string, string] {
+  return (
+    Array.isArray(on) && on.length === 2 && typeof on[0] === 'string' && typeof on[1] === 'string'
   )
 }
 
-function axisFor(main: Side, column: string): Axis {
-  const known = main.keys.find(key => key.column === column)
+function parseOn(alias: string, on: unknown): Array<[string, string]> {
+  if (typeof on === 'string') return [[on, on]]
+  if (isPair(on)) return [on]
+  const pairs: unknown[] = Array.isArray(on) ? Array.from(on) : []
+  if (pairs.length > 0 && pairs.length <= MAX_KEY_COLUMNS && pairs.every(isPair)) return pairs
+  throw invalid(
+    `The entry ${JSON.stringify(alias)} needs "on": a column of the first table and one of its own, such as ['origin', 'iata'], or a list of up to ${MAX_KEY_COLUMNS} such pairs.`
+  )
+}
+
+function axisFor(main: Side, columns: string[]): Axis {
+  const known = main.keys.find(key => JSON.stringify(key.columns) === JSON.stringify(columns))
   if (known !== undefined) return known.axis
   if (main.keys.length === 2) {
     throw invalid(
-      `A join can use two columns of ${JSON.stringify(main.table)}, and ${JSON.stringify(column)} is a third. Insert the result on two into a table, and join that.`
+      `A join can use two columns, or sets of columns, of ${JSON.stringify(main.table)}, and ${JSON.stringify(columns.join(','))} is a third. Insert the result on two into a table, and join that.`
     )
   }
   const axis = main.keys.length === 0 ? 0 : 1
-  main.keys.push({ column, axis })
+  main.keys.push({ columns, axis })
   return axis
 }

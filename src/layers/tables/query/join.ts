@@ -2,58 +2,53 @@
 // the results.
 import type { CallOptions, Mesh } from '../../../api.js'
 import { layerHostOf } from '../../../core/client/layer-host.js'
-import { assert } from '../../../errors.js'
 import { sum } from '../../../model/balance/loads.js'
 import { ownTurn } from '../../pace.js'
-import type { JoinPlan, Row } from '../api.js'
-import { MAX_WORKER_FAILURES } from '../limits.js'
+import type { JoinPlan } from '../api.js'
 import { Degrees } from '../plan/degrees.js'
 import { planJoin, type Routes } from '../plan/join-plan.js'
-import { decodeRow } from '../rows.js'
 import { findTable } from '../storage/catalog.js'
 import { randomIds } from '../storage/format.js'
 import { type Member, ownersOf } from '../storage/owners.js'
-import { piecesFor } from '../storage/pieces.js'
+import { piecesMatching } from '../storage/pieces.js'
 import { StoredTable } from '../storage/stored-table.js'
 import { compareValues } from '../values.js'
-import { Link, WorkerLost } from '../wire/link.js'
+import { Link } from '../wire/link.js'
 import type { Input } from '../wire/messages.js'
-import { openScope, type Scope } from '../wire/scope.js'
+import { AS_FOUND, type Asked } from './asked.js'
+import { type Attempt, attempts, type Running } from './attempts.js'
 import { checkColumns, checkTypes } from './join-checks.js'
 import type { JoinQuery } from './join-query.js'
-import { evenShares, host, needWorkers } from './shares.js'
-import { interleave } from './streams.js'
+import { type Output, outputFor, resultsFrom } from './shaping.js'
+import { evenShares, host, needWorkers, sharesOf } from './shares.js'
 
-interface Attempt {
+interface JoinAttempt extends Attempt {
   handle: Mesh
   query: JoinQuery
-  lost: ReadonlySet<string>
-  call: Scope['call']
+  asked: Asked
 }
 interface Planned {
   workers: Member[]
   links: Link[]
   routes: Routes
   plan: JoinPlan
+  output: Output
 }
 
 export function join(
   handle: Mesh,
   query: JoinQuery,
-  options: CallOptions
-): AsyncGenerator<Array<Record<string, Row>>> {
-  return attempts(handle, query, options, async function* (attempt) {
-    const { workers, links, routes, plan } = await stageAndPlan(attempt, false)
+  asked: Asked,
+  options: Running
+): AsyncGenerator<unknown[]> {
+  return attempts(handle, options, async function* (attempt) {
+    const planned = await stageAndPlan({ ...attempt, handle, query, asked }, false)
+    const { workers, links, routes, plan, output } = planned
     // Every worker must have its rows sorted by destination before any other asks for them.
     await Promise.all(
       links.map(async link => await link.ask({ type: 'route', workers, routes }, 'ready'))
     )
-    const results = links.map((link, worker) => resultsFrom(link, plan.loads[worker]))
-    const decodeLine = (line: string) =>
-      Object.fromEntries(
-        line.split('\t').map((text, side) => [query.sides[side].alias, decodeRow(text)])
-      )
-    for await (const lines of interleave(results)) yield lines.map(decodeLine)
+    yield* resultsFrom({ workers, links, loads: plan.loads }, output)
   })
 }
 
@@ -62,56 +57,20 @@ export async function explainJoin(
   query: JoinQuery,
   options: CallOptions
 ): Promise<JoinPlan> {
-  const plans = attempts(handle, query, options, async function* (attempt) {
-    yield (await stageAndPlan(attempt, true)).plan
+  const plans = attempts(handle, options, async function* (attempt) {
+    yield (await stageAndPlan({ ...attempt, handle, query, asked: AS_FOUND }, true)).plan
   })
   for await (const plan of plans) return plan
   throw new Error('A join ended without a plan.')
 }
 
-/**
- * Starts again without a worker that is lost, unless the user has had results: those would come
- * twice.
- */
-async function* attempts<T>(
-  handle: Mesh,
-  query: JoinQuery,
-  options: CallOptions,
-  run: (attempt: Attempt) => AsyncIterable<T>
-): AsyncGenerator<T> {
-  const lost = new Set<string>()
-  for (let failures = 1; ; failures++) {
-    const { call, end } = openScope(options)
-    let hasYielded = false
-    try {
-      for await (const item of run({ handle, query, lost, call })) {
-        hasYielded = true
-        yield item
-      }
-      return
-    } catch (error) {
-      if (hasYielded || !(error instanceof WorkerLost) || failures >= MAX_WORKER_FAILURES) {
-        throw error
-      }
-      lost.add(error.member)
-    } finally {
-      end()
-    }
-  }
-}
-
-async function* resultsFrom(link: Link, plannedLoad: number): AsyncGenerator<string[]> {
-  const load = yield* link.batches()
-  assert(load === plannedLoad, 'a worker joins exactly the rows that the plan gave it')
-}
-
-async function stageAndPlan(attempt: Attempt, countOnly: boolean): Promise<Planned> {
+async function stageAndPlan(attempt: JoinAttempt, countOnly: boolean): Promise<Planned> {
   const {
     handle,
     query: { strategy, sides },
     call
   } = attempt
-  const { workers, inputs, moved } = await shareOut(attempt)
+  const { workers, inputs, moved, output } = await shareOut(attempt)
   const links = workers.map(member => new Link(layerHostOf(handle).channels, member, call))
   const [id] = randomIds(1)
   const staged = await Promise.all(
@@ -145,6 +104,7 @@ async function stageAndPlan(attempt: Attempt, countOnly: boolean): Promise<Plann
     workers,
     links,
     routes,
+    output,
     plan: { strategy, shape, workers: workers.map(({ name }) => name), loads, lowerBound, moved }
   }
 }
@@ -153,23 +113,22 @@ async function stageAndPlan(attempt: Attempt, countOnly: boolean): Promise<Plann
 async function shareOut({
   handle,
   query,
+  asked,
   lost,
   call
-}: Attempt): Promise<{ workers: Member[]; inputs: Input[][]; moved: number }> {
+}: JoinAttempt): Promise<{ workers: Member[]; inputs: Input[][]; moved: number; output: Output }> {
   const tables = await Promise.all(
     query.sides.map(async side => {
       const table = new StoredTable(handle, await findTable(handle, side.table, call))
       const [survey, owners] = await Promise.all([table.survey(call), ownersOf(table, call)])
-      checkColumns(side, survey)
+      const source = { alias: side.alias, definition: table.definition, tally: survey.tally }
+      checkColumns(side, source)
       await ownTurn()
-      return {
-        side,
-        definition: table.definition,
-        cells: piecesFor(table.definition, survey, side.condition),
-        ...owners
-      }
+      const cells = await piecesMatching(table, survey, side.condition, call)
+      return { side, ...source, since: survey.moves, cells, ...owners }
     })
   )
+  const output = outputFor(asked, tables)
   // By name, since the order of the ranges changes as the mesh balances.
   const workers = tables[0].members
     .filter(({ id }) => !lost.has(id))
@@ -178,15 +137,23 @@ async function shareOut({
   const evened: Array<ReturnType<typeof evenShares>> = []
   for (const { cells, ownerOf, definition } of tables) {
     await ownTurn()
-    evened.push(evenShares(host(cells, workers, ownerOf, definition.cellRows), workers.length))
+    const hosted = host(cells, workers, ownerOf, definition.cellRows)
+    evened.push(
+      query.evensReading
+        ? evenShares(hosted, workers.length)
+        : { shares: sharesOf(hosted.pieces, hosted.hosts, workers.length), moved: 0 }
+    )
   }
   const inputs = workers.map((_, worker) =>
-    tables.map(({ side: { condition, keys }, definition }, input) => ({
+    tables.map(({ side: { condition, keys, optional }, definition, since }, input) => ({
       table: definition,
       pieces: evened[input].shares[worker],
       condition,
-      keys
+      keep: output.keep?.[input],
+      since,
+      keys: keys.map(({ columns: [column, ...also], axis }) => ({ column, also, axis })),
+      optional
     }))
   )
-  return { workers, inputs, moved: sum(evened.map(({ moved }) => moved)) }
+  return { workers, inputs, moved: sum(evened.map(({ moved }) => moved)), output }
 }

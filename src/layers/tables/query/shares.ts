@@ -74,6 +74,7 @@ export function evenShares(
 }
 
 function cutById({ piece, cell, rows }: SizedPiece, parts: number): SizedPiece[] {
+  if (parts === 1) return [{ piece, cell, rows }]
   const idAt = (part: number): string => {
     if (part === 0) return BEFORE_IDS
     if (part === parts) return AFTER_IDS

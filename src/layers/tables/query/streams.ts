@@ -19,6 +19,19 @@ export function abortableResults<T>(
   }
 }
 
+export async function* upTo<T>(
+  limit: number | undefined,
+  batches: AsyncIterable<T[]>
+): AsyncGenerator<T[]> {
+  let left = limit ?? Infinity
+  if (left === 0) return
+  for await (const batch of batches) {
+    yield batch.length <= left ? batch : batch.slice(0, left)
+    left -= batch.length
+    if (left <= 0) return
+  }
+}
+
 /**
  * Items as they come. Each source runs one item ahead of the consumer and no further. The caller
  * stops the sources.

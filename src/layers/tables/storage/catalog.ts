@@ -10,6 +10,7 @@ import {
   type Directory,
   DROPPED_PREFIX,
   FORMAT,
+  KEYED_FORMAT,
   NAME_PREFIX,
   parseRecord,
   randomIds,
@@ -26,12 +27,12 @@ export function catalogOf(handle: Mesh): Space<string, unknown> {
 export async function createTable(
   handle: Mesh,
   name: string,
-  design: Design,
+  design: Design & Pick<Definition, 'key'>,
   call: CallOptions
 ): Promise<Definition> {
   await sweepDropped(handle, call)
   const definition: Definition = {
-    format: FORMAT,
+    format: design.key === undefined ? FORMAT : KEYED_FORMAT,
     id: randomIds(1)[0].slice(0, 12),
     name,
     ...design

@@ -6,9 +6,16 @@ import { ScalarSchema } from '../condition.js'
 import type { Cell } from '../grid/grid.js'
 
 export const FORMAT = 1
+/** Of a table with a key. A writer of format 1 would pass over the index, and so must not open it. */
+export const KEYED_FORMAT = 2
 export const CATALOG_SPACE = 'rangemesh/tables'
 export const NAME_PREFIX = 'name/'
 export const DROPPED_PREFIX = 'dropped/'
+
+// In the space of a table's rows, whose keys start with a digit or a slash.
+export const AFTER_ROWS = ':'
+export const KEY_PREFIX = 'key/'
+export const MOVE_PREFIX = 'move/'
 
 /**
  * Row ids are random, so any run of them is a fair sample of a cell, and a cell can be cut evenly
@@ -21,11 +28,12 @@ export const BEFORE_IDS = ''
 export const AFTER_IDS = 'g'
 
 export const DefinitionSchema = v.object({
-  format: v.literal(FORMAT),
+  format: v.picklist([FORMAT, KEYED_FORMAT]),
   id: v.pipe(v.string(), v.hexadecimal()),
   name: v.string(),
   dimensions: v.array(v.object({ column: v.string(), importance: v.number() })),
-  cellRows: v.number()
+  cellRows: v.number(),
+  key: v.optional(v.array(v.string()))
 })
 /** Never changes. A table that is dropped and created again has another id. */
 export type Definition = v.InferOutput<typeof DefinitionSchema>
@@ -58,13 +66,14 @@ export function rowsSpace(tableId: string): string {
 
 export function catalogKeys(
   tableId: string
-): Record<'all' | 'version' | 'directory' | 'sizes' | 'deltas', string> {
+): Record<'all' | 'version' | 'directory' | 'sizes' | 'moves' | 'deltas', string> {
   const all = `table/${tableId}/`
   return {
     all,
     version: all + 'version',
     directory: all + 'directory',
     sizes: all + 'sizes',
+    moves: all + 'moves',
     deltas: all + 'delta/'
   }
 }
@@ -85,10 +94,10 @@ export function parseRecord<S extends v.GenericSchema>(
 ): v.InferOutput<S> {
   const parsed = v.safeParse(schema, record)
   if (parsed.success) return parsed.output
-  if (v.is(v.object({ format: v.number() }), record) && record.format !== FORMAT) {
+  if (v.is(v.object({ format: v.number() }), record) && record.format > KEYED_FORMAT) {
     throw new RangemeshError(
       'INCOMPATIBLE',
-      `The table ${JSON.stringify(table)} has format ${record.format}, and this version of rangemesh reads format ${FORMAT}. Upgrade rangemesh.`
+      `The table ${JSON.stringify(table)} has format ${record.format}, and this version of rangemesh reads up to format ${KEYED_FORMAT}. Upgrade rangemesh.`
     )
   }
   throw new RangemeshError(

@@ -1,9 +1,9 @@
 // Reading a table exactly once while its cells split and merge.
 import type { CallOptions } from '../../../api.js'
 import { sum } from '../../../model/balance/loads.js'
-import { inSlices } from '../../pace.js'
+import { inSlices, pace } from '../../pace.js'
 import type { Value } from '../api.js'
-import { type Condition, matcher, touches } from '../condition.js'
+import { type Condition, matcher, testsIn, touches } from '../condition.js'
 import {
   type Box,
   type Cell,
@@ -13,9 +13,9 @@ import {
   everywhere,
   isInside
 } from '../grid/grid.js'
-import { PAGE_CHARS, PAGE_ROWS, PIECES_IN_A_STEP } from '../limits.js'
+import { MAX_BOX_TESTS, PAGE_CHARS, PAGE_ROWS, PIECES_IN_A_STEP } from '../limits.js'
 import { decodeRow } from '../rows.js'
-import { valueAt } from '../values.js'
+import { pick, valueAt } from '../values.js'
 import {
   AFTER_IDS,
   BEFORE_IDS,
@@ -24,11 +24,17 @@ import {
   ID_CHARS,
   rowKey
 } from './format.js'
+import { type Address, lookUp } from './keys.js'
+import { MoveLog } from './moves.js'
 import { gridsOf, type StoredTable, type Survey } from './stored-table.js'
 
+/** What it takes to tell whether a row is in a page, in the units of `pace`. */
+const MOVED_ROW_WORK = 4
+
 /**
- * The rows in a box whose ids are above `after` and up to `until`. A row never changes its values
- * or its id, so a piece means the same rows whatever becomes of the cells.
+ * The rows in a box whose ids are above `after` and up to `until`. A row never changes its id,
+ * and a query places it by the coordinates that it had when the query began (`moves.ts`). So a piece
+ * means the same rows whatever becomes of the cells.
  */
 export interface Piece {
   box: Box
@@ -42,11 +48,18 @@ export interface FoundRow {
   values: Value[]
 }
 
-/** The rows of a cell up to the id `until`. Those outside `box` belong to another piece. */
-interface Page {
-  box: Box
+/** What a step is to give of the rows that match. */
+export interface Wanted {
+  /** The columns whose values come with each row. */
+  columns?: readonly string[]
+  /** The only columns that its text is to have. */
+  keep?: readonly string[]
+  moves?: MoveLog
+}
+
+/** The start of a piece, as its cells have it. Rows outside `box` belong to another piece. */
+interface Page extends Piece {
   texts: Array<[id: string, text: string]>
-  until: string
 }
 
 /** A piece that is a whole cell, or while rows move, a part of one. */
@@ -61,15 +74,53 @@ export function cellsAround(directory: Directory, box: Box): Cell[] {
   return [...new Set(gridsOf(directory).map(grid => cellAround(grid, box)))]
 }
 
+/** Single rows if the condition spells out their keys, and otherwise cells. */
+export async function piecesMatching(
+  table: StoredTable,
+  survey: Survey,
+  condition: Condition,
+  call: CallOptions
+): Promise<SizedPiece[]> {
+  const addresses = await lookUp(table, condition, call)
+  if (addresses === undefined) return piecesFor(table.definition, survey, condition)
+  const moves = MoveLog.since(table, survey.moves)
+  await moves?.catchUp(call)
+  return addresses.map(({ id, coordinates }) =>
+    pieceAt(survey.directory, {
+      id,
+      coordinates: moves?.before.get(id)?.coordinates ?? coordinates
+    })
+  )
+}
+
+function pieceAt(directory: Directory, { id, coordinates }: Address): SizedPiece {
+  const [box] = cut(everywhere(coordinates.length), gridsOf(directory), (side, dimension) =>
+    isInside([side], [coordinates[dimension]])
+  )
+  const justBelow = id.slice(0, -1) + String.fromCharCode(id.charCodeAt(ID_CHARS - 1) - 1)
+  return {
+    piece: { box, after: justBelow, until: id },
+    cell: cellsAround(directory, box)[0],
+    rows: 1
+  }
+}
+
 /** The cells that a condition touches, but for the empty ones. */
 export function piecesFor(
   { dimensions }: Definition,
   { directory, tally }: Survey,
   condition: Condition
 ): SizedPiece[] {
+  const alternatives = condition.filter(test => test.is === 'or')
+  // Alternatives may each allow another side of a box, so whole boxes are tested too, as long as
+  // that is quick.
+  const mayTestBoxes = alternatives.length > 0 && valuesIn(alternatives) <= MAX_BOX_TESTS
+  const isTouched = (box: Box): boolean =>
+    touches(alternatives, new Map(box.map((side, i) => [dimensions[i].column, side])))
   const boxes = cut(everywhere(dimensions.length), gridsOf(directory), (side, dimension) =>
-    touches(condition, dimensions[dimension].column, side)
+    touches(condition, new Map([[dimensions[dimension].column, side]]))
   )
+    .filter(box => !mayTestBoxes || isTouched(box))
     .map(box => ({ box, cells: cellsAround(directory, box).filter(cell => tally.cells.has(cell)) }))
     .filter(({ cells }) => cells.length > 0)
   const sharers = new Map<Cell, number>()
@@ -85,16 +136,19 @@ export function piecesFor(
   }))
 }
 
+function valuesIn(condition: Condition): number {
+  return sum(testsIn(condition).map(test => ('values' in test ? test.values.length : 1)))
+}
+
 /**
  * Reads a bounded part of `pieces`. What is left to read is `rest`, which any peer can take up.
- * Each row that is found comes with its values in `columns`.
  */
 export async function readStep(
   table: StoredTable,
   pieces: readonly Piece[],
   condition: Condition,
   call: CallOptions,
-  columns: readonly string[] = []
+  wanted: Wanted = {}
 ): Promise<{ found: FoundRow[]; rest: Piece[] }> {
   for (;;) {
     const directory = await table.knownDirectory(call)
@@ -106,15 +160,29 @@ export async function readStep(
         .slice(0, PIECES_IN_A_STEP)
         .map(async piece => await readPage(table, directory, piece, call))
     )
+    const { moves } = wanted
+    const [holds] = await Promise.all([table.stillHolds(directory, call), moves?.catchUp(call)])
     // If a split or a merge began meanwhile, rows may have left these cells before they were read.
-    if (!(await table.stillHolds(directory, call))) continue
+    if (!holds) continue
+    if (moves !== undefined) for (const page of pages) await undoMoves(page, moves)
     const unfinished = pages.flatMap(({ until }, i) =>
       until === parts[i].until ? [] : [{ ...parts[i], after: until }]
     )
     return {
-      found: await rowsMatching(pages, table.definition, condition, columns, call),
+      found: await rowsMatching(pages, table.definition, condition, wanted, call),
       rest: [...unfinished, ...parts.slice(PIECES_IN_A_STEP), ...pieces.slice(PIECES_IN_A_STEP)]
     }
+  }
+}
+
+/** Makes a page as it would be if no row had moved since the query began. */
+async function undoMoves(page: Page, { before }: MoveLog): Promise<void> {
+  if (before.size === 0) return
+  page.texts = page.texts.filter(([id]) => !before.has(id))
+  await pace(MOVED_ROW_WORK * before.size)
+  for (const [id, { text, coordinates }] of before) {
+    const isInPage = id > page.after && id <= page.until && isInside(page.box, coordinates)
+    if (isInPage) page.texts.push([id, text])
   }
 }
 
@@ -123,18 +191,23 @@ async function rowsMatching(
   pages: readonly Page[],
   { dimensions }: Definition,
   condition: Condition,
-  columns: readonly string[],
+  { columns = [], keep }: Wanted,
   { signal }: CallOptions
 ): Promise<FoundRow[]> {
   const matches = matcher(condition)
+  const work = testsIn(condition).length + (keep?.length ?? 0)
   const found: FoundRow[] = []
   for (const { box, texts } of pages) {
-    for await (const slice of inSlices(texts, ([, text]) => text.length + condition.length)) {
+    for await (const slice of inSlices(texts, ([, text]) => text.length + work)) {
       signal?.throwIfAborted()
       for (const [id, text] of slice) {
         const row = decodeRow(text)
         if (!isInside(box, coordinatesOf(row, dimensions)) || !matches(row)) continue
-        found.push({ id, text, values: columns.map(column => valueAt(row, column)) })
+        found.push({
+          id,
+          text: keep === undefined ? text : JSON.stringify(pick(row, keep)),
+          values: columns.map(column => valueAt(row, column))
+        })
       }
     }
   }
@@ -166,5 +239,5 @@ async function readPage(
       break
     }
   }
-  return { box: piece.box, texts: [...texts].filter(([id]) => id <= until), until }
+  return { ...piece, texts: [...texts].filter(([id]) => id <= until), until }
 }

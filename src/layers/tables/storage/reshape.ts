@@ -18,6 +18,7 @@ import { DELTAS_BEFORE_FOLD, MEDIAN_SAMPLE_ROWS } from '../limits.js'
 import { decodeRow } from '../rows.js'
 import { transactionBatches } from './batches.js'
 import { type Directory, ID_CHARS, rowKey } from './format.js'
+import { sweepMoves } from './moves.js'
 import { ownersOf } from './owners.js'
 import { cellsAround } from './pieces.js'
 import { gridsOf, sizesOf, type StoredTable, type Survey } from './stored-table.js'
@@ -33,6 +34,7 @@ export class Reshaper {
   readonly #table: StoredTable
   /** Cells whose rows were found too alike to split, with their sizes then. */
   #uniform = new Map<Cell, number>()
+  #finishing: Promise<void> | undefined
 
   constructor(table: StoredTable) {
     this.#table = table
@@ -48,9 +50,23 @@ export class Reshaper {
         continue
       }
       const grid = (await this.#merged(survey, call)) ?? (await this.#split(survey, call))
-      if (grid === undefined) return
-      await this.#begin(survey.directory, grid, call)
+      if (grid !== undefined) {
+        await this.#begin(survey.directory, grid, call)
+        continue
+      }
+      if (survey.moves > 0) await sweepMoves(this.#table, call)
+      return
     }
+  }
+
+  /** Finishes the split or merge that is under way, if any. Callers at the same time share the work. */
+  async finishCurrent(call: CallOptions): Promise<void> {
+    // A failure is that caller's own, such as its signal. The others find the work undone.
+    if (this.#finishing !== undefined) return await this.#finishing.catch(() => {})
+    this.#finishing = this.#table.survey(call).then(survey => this.#finish(survey, call))
+    await this.#finishing.finally(() => {
+      this.#finishing = undefined
+    })
   }
 
   /**

@@ -1,3 +1,4 @@
+import * as v from 'valibot'
 import type { CallOptions, Mesh, Reader, Space, Transaction } from '../../../api.js'
 import { hasCode, invalid, RangemeshError } from '../../../errors.js'
 import type { Cell, Grid } from '../grid/grid.js'
@@ -27,6 +28,8 @@ export interface Survey {
   tally: Tally
   /** The keys of the changes that have yet to be folded into the sizes. */
   deltas: string[]
+  /** The rows that updates had moved by then. `tally.cells` has the cells of all rows at that point. */
+  moves: number
 }
 
 /**
@@ -37,6 +40,9 @@ export interface Edit {
   directory: Directory
   rows: Transaction
   delta: Tally
+  /** The number of moves so far. With this, it commits only if no other row has moved either. */
+  moves: () => Promise<number>
+  setMoves: (moves: number) => void
 }
 
 export function gridsOf({ previous, grid }: Directory): Grid[] {
@@ -96,7 +102,11 @@ export class StoredTable {
       const result = await change({
         directory: await this.#current(tx),
         rows: tx.space(rowsSpace(this.definition.id)),
-        delta
+        delta,
+        moves: () => this.moves(undefined, tx),
+        setMoves: moves => {
+          tx.put(this.#keys.moves, moves)
+        }
       })
       if (delta.cells.size > 0) tx.put(this.#keys.deltas + randomIds(1)[0], delta.stored())
       return result
@@ -112,6 +122,14 @@ export class StoredTable {
         if (!mayRetry || attempt === MAX_EDIT_ATTEMPTS) throw error
       }
     }
+  }
+
+  async moves(
+    call?: CallOptions,
+    reader: Reader<string, unknown> = this.#catalog
+  ): Promise<number> {
+    const record = await reader.get(this.#keys.moves, call)
+    return parseRecord(v.number(), record ?? 0, this.definition.name)
   }
 
   /** Does nothing if someone else has replaced `old` first. */
@@ -131,7 +149,9 @@ export class StoredTable {
   async survey(call: CallOptions): Promise<Survey> {
     for (let attempt = 0; attempt < MAX_SURVEY_ATTEMPTS; attempt++) {
       const [directory, sizes] = await this.#directoryAndSizes(this.#catalog, call)
-      const survey: Survey = { directory, tally: new Tally().add(sizes.tally), deltas: [] }
+      // After the sizes and before the deltas, so that no fold can hide a cell that a move empties.
+      const moves = await this.moves(call)
+      const survey: Survey = { directory, tally: new Tally().add(sizes.tally), deltas: [], moves }
       for await (const { key, value } of this.#catalog.scan({ prefix: this.#keys.deltas }, call)) {
         survey.tally.add(parseRecord(TallySchema, value, this.definition.name))
         if (survey.deltas.length < DELTAS_IN_A_FOLD) survey.deltas.push(key)

@@ -3,17 +3,37 @@ import { partly } from '../../../core/client/layer-host.js'
 import { invalid, messageOf, RangemeshError } from '../../../errors.js'
 import { sum } from '../../../model/balance/loads.js'
 import { ITEM_WORK, pace } from '../../pace.js'
-import { cellAt, coordinatesOf, countCells } from '../grid/grid.js'
-import { LOOK_AHEAD_CHARS, LOOK_AHEAD_ROWS, WRITES_BETWEEN_RESHAPES } from '../limits.js'
+import type { Row } from '../api.js'
+import { countCells } from '../grid/grid.js'
+import {
+  LOOK_AHEAD_CHARS,
+  LOOK_AHEAD_ROWS,
+  MAX_RESHAPES_AWAITED,
+  WRITES_BETWEEN_RESHAPES
+} from '../limits.js'
 import { decodeRow, type EncodedRow, encodeRow } from '../rows.js'
 import { nameOf } from '../values.js'
 import { transactionBatches } from './batches.js'
-import { randomIds, rowKey } from './format.js'
+import { randomIds } from './format.js'
+import { type Address, addressIn, duplicate } from './keys.js'
 import { Reshaper } from './reshape.js'
-import { gridsOf, sizesOf, type StoredTable } from './stored-table.js'
+import { MidReshape, RowEdit, type StoredRow } from './row-edit.js'
+import { type Edit, sizesOf, type StoredTable } from './stored-table.js'
 import debug from 'weald'
 
 const log = debug('rangemesh:tables')
+
+const USE_UPSERT = 'Use upsert to replace a row.'
+
+/** Rows that matched when they were found, after `since` moves. */
+export interface Targets {
+  batches: Iterable<Address[]> | AsyncIterable<Address[]>
+  since: number
+  matches: (row: Row) => boolean
+}
+
+type Verb = 'insert' | 'upsert'
+type Change = (edit: RowEdit, old: StoredRow, row: Row) => void | Promise<void>
 
 export class Writer {
   readonly #table: StoredTable
@@ -30,17 +50,21 @@ export class Writer {
   async insert(
     input: unknown,
     call: CallOptions,
-    onProgress?: (inserted: number) => void
+    onProgress?: (inserted: number) => void,
+    verb: Verb = 'insert'
   ): Promise<number> {
-    const batches = transactionBatches(await this.#encoded(input))
+    const batches = transactionBatches(await this.#encoded(input, verb))
     let inserted = 0
     try {
       let ahead = await this.#lookAhead(batches, call)
       while (ahead.length > 0) {
         for (const batch of ahead) {
-          await this.#put(batch, call, inserted > 0)
-          inserted += batch.length
-          onProgress?.(inserted)
+          for (let done = 0; done < batch.length;) {
+            const rows = await this.#put(batch.slice(done), verb, call, inserted > 0)
+            done += rows
+            inserted += rows
+            onProgress?.(inserted)
+          }
         }
         await this.#reshapeIfDue(call)
         ahead = await take(batches)
@@ -53,41 +77,94 @@ export class Writer {
     }
   }
 
-  /** Rows that someone else has deleted since they were found are not counted. */
-  async delete(
-    found: AsyncIterable<{ id: string; text: string }>,
+  async delete(targets: Targets, call: CallOptions): Promise<number> {
+    return await this.#change(
+      targets,
+      (edit, old) => {
+        edit.remove(old)
+      },
+      call,
+      rows => `At least ${rows} rows were deleted; delete again for the rest.`
+    )
+  }
+
+  async update(
+    targets: Targets,
+    change: (row: Row) => unknown,
     call: CallOptions
   ): Promise<number> {
-    let deleted = 0
+    const { dimensions, key } = this.#table.definition
+    return await this.#change(
+      targets,
+      async (edit, old, row) => {
+        edit.replace(old, encodeRow(await change(row), dimensions, 'The updated row', key))
+      },
+      call,
+      rows => `At least ${rows} rows were updated.`
+    )
+  }
+
+  /** Rows that are gone since they were found, or no longer match, are left out and not counted. */
+  async #change(
+    { batches, since, matches }: Targets,
+    change: Change,
+    call: CallOptions,
+    progress: (rows: number) => string
+  ): Promise<number> {
+    let changed = 0
+    const changeSome = async (addresses: Address[], edit: RowEdit) => {
+      let rows = 0
+      const done = await edit.each(
+        addresses,
+        async old => {
+          if (old === undefined) return
+          await pace(ITEM_WORK + old.text.length)
+          const row = decodeRow(old.text)
+          if (!matches(row)) return
+          await change(edit, old, row)
+          rows++
+        },
+        since
+      )
+      return { done, rows }
+    }
     try {
-      for await (const batch of transactionBatches(found)) {
-        deleted += await this.#remove(batch, call, deleted > 0)
+      for await (let batch of batches) {
+        while (batch.length > 0) {
+          const { done, rows } = await this.#edit(
+            edit => changeSome(batch, edit),
+            call,
+            changed > 0
+          )
+          batch = batch.slice(done)
+          changed += rows
+          this.#wrote(rows)
+        }
       }
     } catch (error) {
-      throw sayingHowFar(
-        error,
-        deleted,
-        `At least ${deleted} rows were deleted; delete again for the rest.`
-      )
+      throw sayingHowFar(error, changed, progress(changed))
     }
     await this.#reshapeIfDue(call)
-    return deleted
+    return changed
   }
 
   /** An array is checked in full first, so that a bad row in it leaves the table as it was. */
-  async #encoded(input: unknown): Promise<Iterable<EncodedRow> | AsyncIterable<EncodedRow>> {
+  async #encoded(
+    input: unknown,
+    verb: Verb
+  ): Promise<Iterable<EncodedRow> | AsyncIterable<EncodedRow>> {
     const isObject = typeof input === 'object' && input !== null
     const isIterable = isObject && (Symbol.iterator in input || Symbol.asyncIterator in input)
     if (!isIterable) {
       throw invalid(
-        `insert takes an array or an iterable of rows, not ${nameOf(input)}. For one row, pass [row].`
+        `${verb} takes an array or an iterable of rows, not ${nameOf(input)}. For one row, pass [row].`
       )
     }
-    const { dimensions } = this.#table.definition
+    const { dimensions, key } = this.#table.definition
     async function* encodeEach(rows: AsyncIterable<unknown>): AsyncGenerator<EncodedRow> {
       let number = 0
       for await (const row of rows) {
-        const encoded = encodeRow(row, dimensions, `Row ${++number}`)
+        const encoded = encodeRow(row, dimensions, `Row ${++number}`, key)
         yield encoded
         await pace(ITEM_WORK + encoded.text.length)
       }
@@ -95,7 +172,13 @@ export class Writer {
     const rows = encodeEach(input as AsyncIterable<unknown>)
     if (!Array.isArray(input)) return rows
     const all: EncodedRow[] = []
-    for await (const row of rows) all.push(row)
+    const keys = new Set<string>()
+    for await (const row of rows) {
+      all.push(row)
+      if (row.key === undefined || verb === 'upsert') continue
+      if (keys.has(row.key)) throw duplicate(this.#table, row.key, USE_UPSERT)
+      keys.add(row.key)
+    }
     return all
   }
 
@@ -126,58 +209,62 @@ export class Writer {
     return ahead
   }
 
+  /** Resolves to the number written. That is all, unless they replace rows that are large. */
   async #put(
     batch: readonly EncodedRow[],
-    call: CallOptions,
-    followsOthers: boolean
-  ): Promise<void> {
-    const ids = randomIds(batch.length)
-    await this.#table.edit(
-      ({ directory, rows, delta }) => {
-        batch.forEach(({ text, coordinates }, i) => {
-          const cell = cellAt(directory.grid, coordinates)
-          rows.put(rowKey(cell, ids[i]), text)
-          delta.count(cell, 1)
-          delta.see(decodeRow(text))
-        })
-      },
-      call,
-      followsOthers
-    )
-    this.#wrote(batch.length)
-  }
-
-  async #remove(
-    batch: ReadonlyArray<{ id: string; text: string }>,
+    verb: Verb,
     call: CallOptions,
     followsOthers: boolean
   ): Promise<number> {
-    const { dimensions } = this.#table.definition
-    const targets = batch.map(({ id, text }) => ({
-      id,
-      coordinates: coordinatesOf(decodeRow(text), dimensions)
-    }))
-    const removed = await this.#table.edit(
-      async ({ directory, rows, delta }) => {
-        const candidates = targets.flatMap(({ id, coordinates }) =>
-          [...new Set(gridsOf(directory).map(grid => cellAt(grid, coordinates)))].map(cell => ({
-            cell,
-            key: rowKey(cell, id)
-          }))
-        )
-        const values = await rows.getMany(candidates.map(({ key }) => key))
-        const present = candidates.filter((_, i) => values[i] !== undefined)
-        for (const { cell, key } of present) {
-          rows.delete(key)
-          delta.count(cell, -1)
-        }
-        return present.length
-      },
-      call,
-      followsOthers
+    const ids = randomIds(batch.length)
+    const keys = batch.flatMap(({ key }) => key ?? [])
+    const lastWith = new Map(keys.map((key, at) => [key, at]))
+    const put = async (edit: RowEdit, { rows }: Edit): Promise<number> => {
+      const entries = keys.length === 0 ? [] : await rows.getMany(keys)
+      if (verb === 'insert') {
+        const taken = keys.find((key, at) => entries[at] !== undefined || lastWith.get(key) !== at)
+        if (taken !== undefined) throw duplicate(this.#table, taken, USE_UPSERT)
+        batch.forEach((row, at) => {
+          edit.add(ids[at], row)
+        })
+        return batch.length
+      }
+      const addresses = entries.map((entry, at) =>
+        entry !== undefined && lastWith.get(keys[at]) === at ? addressIn(entry) : undefined
+      )
+      return await edit.each(addresses, (old, at) => {
+        if (old !== undefined) edit.replace(old, batch[at])
+        else if (lastWith.get(keys[at]) === at) edit.add(ids[at], batch[at])
+      })
+    }
+    const written = await this.#edit(put, call, followsOthers)
+    this.#wrote(written)
+    return written
+  }
+
+  async #edit<T>(
+    change: (rows: RowEdit, edit: Edit) => Promise<T>,
+    call: CallOptions,
+    followsOthers: boolean
+  ): Promise<T> {
+    const run = async (edit: Edit): Promise<T> => {
+      const rows = new RowEdit(this.#table, edit, call)
+      const result = await change(rows, edit)
+      await rows.finish()
+      return result
+    }
+    for (let reshapes = 0; reshapes < MAX_RESHAPES_AWAITED; reshapes++) {
+      try {
+        return await this.#table.edit(run, call, followsOthers)
+      } catch (error) {
+        if (!(error instanceof MidReshape)) throw error
+        await this.#reshaper.finishCurrent(call)
+      }
+    }
+    throw new RangemeshError(
+      'CONFLICT',
+      `The grid of ${JSON.stringify(this.#table.definition.name)} kept changing. Try again.`
     )
-    this.#wrote(removed)
-    return removed
   }
 
   #wrote(rows: number): void {

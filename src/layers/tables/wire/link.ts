@@ -4,6 +4,7 @@ import { DEFAULT_TIMEOUT_MS } from '../../../limits.js'
 import { CALLER_SILENCE_MS, HEARTBEAT_MS } from '../limits.js'
 import type { Member } from '../storage/owners.js'
 import {
+  needsThisVersion,
   pack,
   type Reply,
   type ReplyOf,
@@ -11,6 +12,7 @@ import {
   type Request,
   unexpected,
   unpack,
+  VERSION,
   type WithLines
 } from './messages.js'
 import { PROTOCOL } from './protocol-id.js'
@@ -18,6 +20,7 @@ import type { Scope } from './scope.js'
 
 /** Silence is counted in ticks, so that a stall of this process is not blamed on the worker. */
 const TICK_MS = 100
+const TOO_OLD = 'it needs a later version of rangemesh for this query'
 
 /** A worker is gone, silent or cut off. Another may be able to do its work. */
 export class WorkerLost extends RangemeshError {
@@ -77,6 +80,7 @@ export class Link {
         ticks = 0
       })
       if (reply.type === 'failed') throw this.#failure(reply)
+      if (reply.version < VERSION && needsThisVersion(request)) throw lost(this.#member, TOO_OLD)
       if (!expected.includes(reply.type as T)) {
         throw unexpected(`the reply "${reply.type}" to "${request.type}"`)
       }
@@ -114,7 +118,10 @@ export class Link {
       }
     } catch (error) {
       if (hasCode(error, 'INCOMPATIBLE') || hasCode(error, 'CLOSED')) throw error
-      throw lost(this.#member, 'it could not be reached', { cause: error })
+      // A worker closes the channel on a request that it does not know.
+      const mayBeOld = this.#open !== undefined && needsThisVersion(request)
+      const reason = `it could not be reached${mayBeOld ? `, or ${TOO_OLD}` : ''}`
+      throw lost(this.#member, reason, { cause: error })
     }
   }
 

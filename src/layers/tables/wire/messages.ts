@@ -3,7 +3,11 @@ import * as v from 'valibot'
 import { ERROR_CODES, RangemeshError } from '../../../errors.js'
 import { ContactShape } from '../../../model/layout/layout.js'
 import { ConditionSchema, ScalarSchema } from '../condition.js'
-import { DefinitionSchema, ValueTypeSchema } from '../storage/format.js'
+import { DefinitionSchema, FORMAT, ValueTypeSchema } from '../storage/format.js'
+import { ShapeSchema } from './shape.js'
+
+/** Every head says this. One that says nothing is of version 1. */
+export const VERSION = 2
 
 const count = v.pipe(v.number(), v.integer(), v.minValue(0))
 /** Up to 200,000 of them, for which a schema for each would hold up the peer. */
@@ -18,7 +22,21 @@ const pieces = v.array(
     until: v.string()
   })
 )
-const share = { table: DefinitionSchema, pieces, condition: ConditionSchema }
+const workers = v.array(v.object({ ...ContactShape.entries, name: v.string() }))
+
+/** What one worker reads of a table. */
+const ShareSchema = v.object({
+  table: DefinitionSchema,
+  pieces,
+  condition: ConditionSchema,
+  /** The columns that are needed. A worker may give more. */
+  keep: v.optional(v.array(v.string())),
+  /** The number of moves before the query began. */
+  since: v.optional(count)
+})
+export type Share = v.InferOutput<typeof ShareSchema>
+const share = ShareSchema.entries
+
 /** JSON writes Infinity as null. */
 const timeout = v.optional(
   v.pipe(
@@ -28,12 +46,19 @@ const timeout = v.optional(
 )
 
 /**
- * One worker's share of a table in a join. `keys` are the columns that it joins on, each with its
- * axis.
+ * One worker's share of a table in a join. `keys` are what it joins on, each with its axis: a
+ * column, and any that must `also` match.
  */
 const InputSchema = v.object({
   ...share,
-  keys: v.array(v.object({ column: v.string(), axis: v.picklist([0, 1]) }))
+  keys: v.array(
+    v.object({
+      column: v.string(),
+      also: v.optional(v.array(v.string()), []),
+      axis: v.picklist([0, 1])
+    })
+  ),
+  optional: v.optional(v.boolean(), false)
 })
 export type Input = v.InferOutput<typeof InputSchema>
 
@@ -48,7 +73,7 @@ export const RequestSchema = v.variant('type', [
   }),
   v.object({
     type: v.literal('route'),
-    workers: v.array(v.object({ ...ContactShape.entries, name: v.string() })),
+    workers,
     routes: v.object({
       shape: v.tuple([count, count]),
       bits: count,
@@ -56,6 +81,8 @@ export const RequestSchema = v.variant('type', [
       places: v.tuple([counts, counts])
     })
   }),
+  v.object({ type: v.literal('select'), join: v.string(), ...share, timeout }),
+  v.object({ type: v.literal('shape'), workers, shape: ShapeSchema }),
   v.object({ type: v.literal('pull'), join: v.string(), input: count, worker: count }),
   v.object({ type: v.literal('next') }),
   v.object({ type: v.literal('alive') })
@@ -88,14 +115,26 @@ export type ReplyOf<T extends Reply['type']> = Extract<Reply, { type: T }>
 /**
  * Rows travel beside the head as lines of JSON, which a worker can pass on without parsing them.
  */
-export type WithLines<Head> = Head & { lines: string[] }
+export type WithLines<Head> = Head & { lines: string[]; version: number }
+
+/** Whether a worker of version 1 would refuse the request, or pass over a part that matters. */
+export function needsThisVersion(request: Request): boolean {
+  const isNewShare = ({ table, condition, since = 0 }: Share): boolean =>
+    table.format !== FORMAT || since > 0 || condition.some(test => test.is === 'or')
+  const isNewInput = (input: Input): boolean =>
+    isNewShare(input) || input.optional || input.keys.some(({ also }) => also.length > 0)
+  if (request.type === 'read') return isNewShare(request)
+  if (request.type === 'stage') return request.inputs.some(isNewInput)
+  return request.type === 'select' || request.type === 'shape'
+}
 
 /** The head is JSON too: msgpack would damage text that holds half of a surrogate pair. */
 export function pack(head: Request | Reply, lines: readonly string[] = []): unknown {
-  return [JSON.stringify(head), lines.join('\n')]
+  return [JSON.stringify({ ...head, version: VERSION }), lines.join('\n')]
 }
 
-const EnvelopeSchema = v.tuple([v.pipe(v.string(), v.parseJson()), v.string()])
+const HeadSchema = v.looseObject({ version: v.optional(count, 1) })
+const EnvelopeSchema = v.tuple([v.pipe(v.string(), v.parseJson(), HeadSchema), v.string()])
 
 export function unpack<S extends typeof RequestSchema | typeof ReplySchema>(
   schema: S,
@@ -104,7 +143,8 @@ export function unpack<S extends typeof RequestSchema | typeof ReplySchema>(
   const envelope = v.safeParse(EnvelopeSchema, message)
   const head = v.safeParse(schema, envelope.success ? envelope.output[0] : undefined)
   if (!envelope.success || !head.success) throw unexpected('a message that it cannot read')
-  return { ...head.output, lines: envelope.output[1] === '' ? [] : envelope.output[1].split('\n') }
+  const [{ version }, text] = envelope.output
+  return { ...head.output, version, lines: text === '' ? [] : text.split('\n') }
 }
 
 export function unexpected(what: string): RangemeshError {

@@ -1,5 +1,5 @@
 import { pace } from '../../pace.js'
-import { BATCH_CHARS, GUARANTEED_MEMORY_SHARE, SPILL_PARTITIONS } from '../limits.js'
+import { BATCH_CHARS, SPILL_PARTITIONS } from '../limits.js'
 import { hashOf } from '../plan/degrees.js'
 import type { Axis } from '../plan/pairs.js'
 import { keyIn, rowsIn } from './lines.js'
@@ -10,6 +10,7 @@ import { partition, Spool } from './spool.js'
 const ENTRY_BYTES = 128
 /** The rows on one worker may agree in their plain hash, since that can be what sent them there. */
 const PARTITION_SEED = 1
+const NO_MATCH = ['null']
 
 type Batches = AsyncIterable<string[]>
 type HashTable = Map<string, string[]>
@@ -17,23 +18,24 @@ type HashTable = Map<string, string[]>
 /**
  * Extends each line of `probe` with each row of `build` that has its key on `axis`. If `build` does
  * not fit in memory both are partitioned by key, and a partition that still does not fit is taken a
- * part at a time.
+ * part at a time. If `build` is optional, a line that matches none of it is extended with `null`.
  */
 export async function* hashJoin(
   probe: Batches,
   build: Batches,
   axis: Axis,
-  scratch: Scratch
+  scratch: Scratch,
+  isOptional = false
 ): AsyncGenerator<string[]> {
   const built = new Spool(scratch)
   for await (const lines of build) await built.add(lines)
 
   const bytes = 2 * built.bytes + ENTRY_BYTES * built.lines
-  if (mayHold(scratch, 0, bytes)) {
+  if (scratch.mayHold(0, bytes)) {
     scratch.hold(bytes)
     const table: HashTable = new Map()
     for await (const lines of built.drain()) insert(table, lines, axis)
-    yield* lookUp(probe, table, axis)
+    yield* lookUp(probe, table, axis, isOptional ? NO_MATCH : [])
     scratch.release(bytes)
     return
   }
@@ -44,18 +46,19 @@ export async function* hashJoin(
   const builds = await partition(built.drain(), SPILL_PARTITIONS, targetsOf, scratch)
   const probes = await partition(probe, SPILL_PARTITIONS, targetsOf, scratch)
   for (const [part, spool] of probes.entries()) {
+    // The lines that no part so far has matched.
+    let unmatched = spool
     for await (const table of tablesOf(builds[part], axis, scratch)) {
-      yield* lookUp(spool.batches(), table, axis)
+      yield* lookUp(spool.batches(), table, axis, [])
+      if (!isOptional) continue
+      const earlier = unmatched
+      const ifAbsent = (line: string): number[] => (table.has(keyIn(line, axis)) ? [] : [0])
+      unmatched = (await partition(earlier.batches(), 1, ifAbsent, scratch))[0]
+      if (earlier !== spool) earlier.discard()
     }
+    if (isOptional) yield* lookUp(unmatched.drain(), new Map(), axis, NO_MATCH)
     spool.discard()
   }
-}
-
-function mayHold(scratch: Scratch, heldBytes: number, moreBytes: number): boolean {
-  return (
-    scratch.hasRoom(moreBytes) ||
-    heldBytes + moreBytes <= scratch.limitBytes * GUARANTEED_MEMORY_SHARE
-  )
 }
 
 /** Hash tables, one after the other, each as large as memory allows. */
@@ -64,7 +67,7 @@ async function* tablesOf(build: Spool, axis: Axis, scratch: Scratch): AsyncGener
   let heldBytes = 0
   for await (const lines of build.drain()) {
     const bytes = lines.reduce((total, line) => total + 2 * line.length + ENTRY_BYTES, 0)
-    if (heldBytes > 0 && !mayHold(scratch, heldBytes, bytes)) {
+    if (heldBytes > 0 && !scratch.mayHold(heldBytes, bytes)) {
       yield table
       table.clear()
       scratch.release(heldBytes)
@@ -86,12 +89,17 @@ function insert(table: HashTable, lines: readonly string[], axis: Axis): void {
 }
 
 /** One line may match any number of rows, so batches are cut by size as they grow. */
-async function* lookUp(probe: Batches, table: HashTable, axis: Axis): AsyncGenerator<string[]> {
+async function* lookUp(
+  probe: Batches,
+  table: HashTable,
+  axis: Axis,
+  otherwise: readonly string[]
+): AsyncGenerator<string[]> {
   let batch: string[] = []
   let chars = 0
   for await (const lines of probe) {
     for (const line of lines) {
-      for (const match of table.get(keyIn(line, axis)) ?? []) {
+      for (const match of table.get(keyIn(line, axis)) ?? otherwise) {
         batch.push(`${line}\t${match}`)
         chars += line.length + match.length
         if (chars < BATCH_CHARS) continue

@@ -1,15 +1,17 @@
 // A row in a join is a line: its key on axis 0, its key on axis 1, then the row, and after it each
 // row that it has matched. Tabs stand between them; JSON has none of its own.
 import { createHash } from 'node:crypto'
-import type { Scalar } from '../api.js'
-import { MAX_JOIN_KEY_CHARS } from '../limits.js'
+import type { Row, Scalar, Value } from '../api.js'
+import { BATCH_CHARS, MAX_JOIN_KEY_CHARS } from '../limits.js'
 import type { Axis, Both } from '../plan/pairs.js'
+import { valueAt } from '../values.js'
+import type { Field } from '../wire/shape.js'
 
 /**
  * Equal for equal values only, so 1 is not "1". A long one is replaced by its digest, which no JSON
  * starts like.
  */
-export function joinKey(value: Scalar): string {
+export function joinKey(value: Scalar | Scalar[]): string {
   const text = JSON.stringify(value)
   return text.length <= MAX_JOIN_KEY_CHARS
     ? text
@@ -23,6 +25,34 @@ export function lineOf(keys: Both<string>, text: string): string {
 export function keyIn(line: string, axis: Axis): string {
   const start = axis === 0 ? 0 : line.indexOf('\t') + 1
   return line.slice(start, line.indexOf('\t', start))
+}
+
+/** Reads the values of `fields` from a line without its keys. It parses only the rows they need. */
+export function fieldsReader(fields: ReadonlyArray<Field | undefined>): (line: string) => Value[] {
+  const sides = new Set(fields.map(field => field?.side))
+  return line => {
+    const rows = line
+      .split('\t')
+      .map((text, side) => (sides.has(side) ? (JSON.parse(text) as Row | null) : null))
+    return fields.map(field => {
+      const row = field && rows.at(field.side)
+      return row ? valueAt(row, field.column) : null
+    })
+  }
+}
+
+export function* inBatches(lines: Iterable<string>): Generator<string[]> {
+  let batch: string[] = []
+  let chars = 0
+  for (const line of lines) {
+    batch.push(line)
+    chars += line.length
+    if (chars < BATCH_CHARS) continue
+    yield batch
+    batch = []
+    chars = 0
+  }
+  if (batch.length > 0) yield batch
 }
 
 export function rowsIn(line: string): string {

@@ -3,9 +3,9 @@ import fs, { type FileHandle, mkdir, open, unlink } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { messageOf, RangemeshError } from '../../../errors.js'
-import { SPILL_LOOK_BYTES, SPILL_RESERVE_BYTES } from '../limits.js'
+import { GUARANTEED_MEMORY_SHARE, SPILL_LOOK_BYTES, SPILL_RESERVE_BYTES } from '../limits.js'
 
-/** Shared by all the joins on a peer. */
+/** Shared by all the queries on a peer. */
 export interface Memory {
   readonly limitBytes: number
   usedBytes: number
@@ -19,7 +19,7 @@ export interface Extent {
 }
 
 /**
- * One join's memory and spill file. `dispose` gives back all of both, whatever state the join is
+ * One query's memory and spill file. `dispose` gives back all of both, whatever state the query is
  * in.
  */
 export class Scratch {
@@ -36,13 +36,15 @@ export class Scratch {
     this.signal = signal
   }
 
-  get limitBytes(): number {
-    return this.#memory.limitBytes
-  }
-
   /** Whether `bytes` more would keep the peer within this share of its limit. */
   hasRoom(bytes: number, share = 1): boolean {
     return this.#memory.usedBytes + bytes <= this.#memory.limitBytes * share
+  }
+
+  /** Whether a hash table that holds so much may take more. */
+  mayHold(heldBytes: number, moreBytes: number): boolean {
+    const guaranteedBytes = this.#memory.limitBytes * GUARANTEED_MEMORY_SHARE
+    return this.hasRoom(moreBytes) || heldBytes + moreBytes <= guaranteedBytes
   }
 
   hold(bytes: number): void {
@@ -120,7 +122,7 @@ export class Scratch {
       const isFull = ['ENOSPC', 'EDQUOT'].includes((error as NodeJS.ErrnoException).code ?? '')
       throw new RangemeshError(
         isFull ? 'FULL' : 'UNAVAILABLE',
-        `A join could not spill to ${this.#dir} (${messageOf(error)}). Make room there, or narrow the join with a condition.`
+        `A query could not spill to ${this.#dir} (${messageOf(error)}). Make room there, or narrow it with a condition.`
       )
     }
   }

@@ -3,6 +3,7 @@ import { isError } from '../../../built-ins.js'
 import type { Channel } from '../../../core/client/layer-host.js'
 import { messageOf, RangemeshError } from '../../../errors.js'
 import { CALLER_SILENCE_MS, HEARTBEAT_MS } from '../limits.js'
+import { MoveLog } from '../storage/moves.js'
 import { readStep } from '../storage/pieces.js'
 import { StoredTable } from '../storage/stored-table.js'
 import { WorkerLost } from '../wire/link.js'
@@ -17,16 +18,18 @@ import {
 } from '../wire/messages.js'
 import { openScope, type Scope } from '../wire/scope.js'
 import type { WorkerInit } from './init.js'
-import type { JoinPart } from './join-part.js'
+import { JoinPart } from './join-part.js'
+import type { QueryPart } from './query-part.js'
+import { type Rows, shaped } from './shape.js'
 
 const log = debug('rangemesh:tables')
 
 /** What a session needs of its worker. */
-export interface Joins {
+export interface Queries {
   init: WorkerInit
-  beginJoin: (request: RequestOf<'stage'>, call: Scope['call']) => JoinPart
-  findJoin: (id: string) => JoinPart
-  endJoin: (part: JoinPart) => Promise<void>
+  begin: (id: string, call: Scope['call']) => QueryPart
+  find: (id: string) => QueryPart
+  end: (part: QueryPart) => Promise<void>
 }
 
 type Answer = [reply: Reply, lines?: string[]]
@@ -36,15 +39,16 @@ type Answer = [reply: Reply, lines?: string[]]
  * leaves nothing behind.
  */
 export class Session {
-  readonly #joins: Joins
+  readonly #queries: Queries
   readonly #channel: Channel
   readonly #scope: Scope
-  #table: StoredTable | undefined
+  #reading: { table: StoredTable; moves: MoveLog | undefined } | undefined
+  #part: QueryPart | undefined
   #join: JoinPart | undefined
-  #batches: AsyncIterator<string[], number> | undefined
+  #batches: Rows | undefined
 
-  constructor(joins: Joins, channel: Channel, stopping: AbortSignal) {
-    this.#joins = joins
+  constructor(queries: Queries, channel: Channel, stopping: AbortSignal) {
+    this.#queries = queries
     this.#channel = channel
     this.#scope = openScope({ signal: stopping })
     this.#scope.call.signal.addEventListener('abort', () => {
@@ -70,7 +74,7 @@ export class Session {
       clearTimeout(silence)
       this.#scope.end()
       await working
-      if (this.#join !== undefined) await this.#joins.endJoin(this.#join)
+      if (this.#part !== undefined) await this.#queries.end(this.#part)
     }
   }
 
@@ -99,19 +103,24 @@ export class Session {
       case 'read':
         return await this.#read(request)
       case 'stage':
-        if (this.#join !== undefined) throw unexpected('two joins on one channel')
-        this.#join = this.#joins.beginJoin(request, {
-          ...this.#scope.call,
-          timeout: request.timeout
-        })
+        this.#join = new JoinPart(this.#begin(request), request)
         return [await this.#join.stage()]
       case 'route':
         if (this.#join === undefined) throw unexpected('a plan for a join that has not begun')
         await this.#join.route(request.routes)
         this.#batches = this.#join.results(request.workers)
         return [{ type: 'ready' }]
+      case 'select':
+        this.#batches = textsOf(this.#begin(request).read(request))
+        return [{ type: 'ready' }]
+      case 'shape':
+        if (this.#part === undefined || this.#batches === undefined) {
+          throw unexpected('a request to shape rows before there are any')
+        }
+        this.#batches = await shaped(this.#part, this.#batches, request)
+        return [{ type: 'ready' }]
       case 'pull':
-        this.#batches = this.#joins.findJoin(request.join).outbox(request.input, request.worker)
+        this.#batches = this.#queries.find(request.join).outbox(request.input, request.worker)
         return [{ type: 'ready' }]
       case 'next': {
         if (this.#batches === undefined) throw unexpected('a request for rows before there are any')
@@ -123,14 +132,29 @@ export class Session {
     }
   }
 
-  async #read({ table, pieces, condition, timeout }: RequestOf<'read'>): Promise<Answer> {
-    if (this.#table?.definition.id !== table.id) {
-      this.#table = new StoredTable(this.#joins.init.handle, table)
+  #begin({ join, timeout }: RequestOf<'stage' | 'select'>): QueryPart {
+    if (this.#part !== undefined) throw unexpected('two queries on one channel')
+    return (this.#part = this.#queries.begin(join, { ...this.#scope.call, timeout }))
+  }
+
+  async #read(request: RequestOf<'read'>): Promise<Answer> {
+    const { pieces, condition, keep, since, timeout } = request
+    if (this.#reading?.table.definition.id !== request.table.id) {
+      const table = new StoredTable(this.#queries.init.handle, request.table)
+      this.#reading = { table, moves: MoveLog.since(table, since) }
     }
-    const { found, rest } = await readStep(this.#table, pieces, condition, {
-      ...this.#scope.call,
-      timeout
-    })
+    const { table, moves } = this.#reading
+    const call = { ...this.#scope.call, timeout }
+    const { found, rest } = await readStep(table, pieces, condition, call, { keep, moves })
     return [{ type: 'read', rest }, found.map(({ id, text }) => id + text)]
   }
+}
+
+async function* textsOf(batches: AsyncIterable<Array<{ text: string }>>): Rows {
+  let rows = 0
+  for await (const batch of batches) {
+    rows += batch.length
+    yield batch.map(({ text }) => text)
+  }
+  return rows
 }

@@ -6,7 +6,7 @@ import type { Extent, Scratch } from './scratch.js'
 const MEMORY_SHARE = 1 / 2
 
 /**
- * Lines that wait their turn: in memory while there is room, and else on disk. They keep no order.
+ * Lines that wait their turn: in memory while there is room, and else on disk. They keep their order.
  */
 export class Spool {
   lines = 0
@@ -27,19 +27,19 @@ export class Spool {
     this.bytes += part.length
     this.#tail.push(part)
     this.#tailBytes += part.length
-    if (this.#tailBytes >= SPOOL_BLOCK_BYTES) await this.#seal()
+    if (this.#tailBytes >= SPOOL_BLOCK_BYTES) await this.seal()
   }
 
   /** Can be read again. */
   async *batches(): AsyncGenerator<string[]> {
-    await this.#seal()
+    await this.seal()
     for (const block of this.#blocks) yield await this.#linesOf(block)
   }
 
   /** Gives up each batch as it is read. Returns the number of lines that were added. */
   async *drain(): AsyncGenerator<string[], number> {
-    await this.#seal()
-    for (let block = this.#blocks.pop(); block !== undefined; block = this.#blocks.pop()) {
+    await this.seal()
+    for (let block = this.#blocks.shift(); block !== undefined; block = this.#blocks.shift()) {
       if (Buffer.isBuffer(block)) this.#scratch.release(block.length)
       yield await this.#linesOf(block)
     }
@@ -53,7 +53,8 @@ export class Spool {
     this.#blocks = []
   }
 
-  async #seal(): Promise<void> {
+  /** Until this, the last lines are not counted against the worker's memory. */
+  async seal(): Promise<void> {
     if (this.#tailBytes === 0) return
     const block = Buffer.concat(this.#tail)
     this.#tail = []

@@ -1,12 +1,11 @@
 import type { Channel } from '../../../core/client/layer-host.js'
 import { RangemeshError } from '../../../errors.js'
 import { MAX_WORKER_JOINS, WORKER_MEMORY_BYTES } from '../limits.js'
-import type { RequestOf } from '../wire/messages.js'
 import type { Scope } from '../wire/scope.js'
 import type { WorkerInit } from './init.js'
-import { JoinPart } from './join-part.js'
+import { QueryPart } from './query-part.js'
 import { type Memory, Scratch } from './scratch.js'
-import { type Joins, Session } from './session.js'
+import { type Queries, Session } from './session.js'
 
 /** What a worker holds now, and the most memory and the total disk that it has used. */
 export interface Usage {
@@ -17,11 +16,11 @@ export interface Usage {
   spilledBytes: number
 }
 
-/** What the sessions of one peer share: its joins, and the memory that those may use. */
-export class Worker implements Joins {
+/** What the sessions of one peer share: its queries that hold rows, and the memory that those may use. */
+export class Worker implements Queries {
   readonly init: WorkerInit
   readonly #memory: Memory
-  readonly #joins = new Map<string, JoinPart>()
+  readonly #parts = new Map<string, QueryPart>()
   readonly #sessions = new Set<Promise<void>>()
   readonly #life = new AbortController()
 
@@ -50,43 +49,43 @@ export class Worker implements Joins {
     const { usedBytes, peakBytes, spilledBytes } = this.#memory
     return {
       sessions: this.#sessions.size,
-      joins: this.#joins.size,
+      joins: this.#parts.size,
       memoryBytes: usedBytes,
       peakMemoryBytes: peakBytes,
       spilledBytes
     }
   }
 
-  beginJoin(request: RequestOf<'stage'>, call: Scope['call']): JoinPart {
-    if (this.#joins.size >= MAX_WORKER_JOINS) {
+  begin(id: string, call: Scope['call']): QueryPart {
+    if (this.#parts.size >= MAX_WORKER_JOINS) {
       throw new RangemeshError(
         'UNAVAILABLE',
-        `${MAX_WORKER_JOINS} joins are running already. Finish or cancel some, and try again.`
+        `${MAX_WORKER_JOINS} joins, groupings and sorts are running already. Finish or cancel some, and try again.`
       )
     }
-    const part = new JoinPart(
+    const part = new QueryPart(
       this.init,
-      request,
+      id,
       new Scratch(this.#memory, this.init.spillDir, call.signal),
       call
     )
-    this.#joins.set(request.join, part)
+    this.#parts.set(id, part)
     return part
   }
 
-  findJoin(id: string): JoinPart {
-    const part = this.#joins.get(id)
+  find(id: string): QueryPart {
+    const part = this.#parts.get(id)
     if (part === undefined) {
       throw new RangemeshError(
         'UNAVAILABLE',
-        'The join has ended here, because its caller was lost. Run it again.'
+        'The query has ended here, because its caller was lost. Run it again.'
       )
     }
     return part
   }
 
-  async endJoin(part: JoinPart): Promise<void> {
-    this.#joins.delete(part.id)
-    await part.dispose()
+  async end(part: QueryPart): Promise<void> {
+    this.#parts.delete(part.id)
+    await part.scratch.dispose()
   }
 }

@@ -1,0 +1,63 @@
+// A merge sort. Its runs wait in spools, and so on disk once memory is short.
+import { inSlices, ownTurn } from '../../pace.js'
+import { RUN_CHARS, RUN_ROWS, RUNS_IN_A_MERGE } from '../limits.js'
+import { comparing, merge, type Ranked, ranked, readRanked } from '../query/order.js'
+import { upTo } from '../query/streams.js'
+import type { Shape } from '../wire/shape.js'
+import { fieldsReader, inBatches } from './lines.js'
+import type { Scratch } from './scratch.js'
+import { Spool } from './spool.js'
+
+/** The first `limit` lines in order, each after the values that it is ordered by. */
+export async function* sorted(
+  batches: AsyncIterable<string[]>,
+  { order, limit }: Shape,
+  scratch: Scratch
+): AsyncGenerator<string[]> {
+  const compare = comparing(order)
+  const valuesIn = fieldsReader(order.map(({ of }) => of))
+  const runs: Spool[] = []
+  let run: Ranked[] = []
+  let chars = 0
+  /** The last of `limit` lines that have been seen. No line after it is needed. */
+  let worst: Ranked | undefined
+
+  async function endRun(): Promise<void> {
+    await ownTurn()
+    const best = run.sort(compare).slice(0, limit)
+    if (best.length === limit) worst = best.at(-1)
+    const spool = new Spool(scratch)
+    for (const lines of inBatches(best.map(({ line }) => line))) await spool.add(lines)
+    await spool.seal()
+    runs.push(spool)
+    run = []
+    chars = 0
+  }
+
+  async function* merged(some: Spool[]): AsyncGenerator<string[]> {
+    const sources = some.map(spool => readRanked(spool.drain()))
+    for await (const batch of upTo(limit, merge(sources, compare))) {
+      yield batch.map(({ line }) => line)
+    }
+    for (const spool of some) spool.discard()
+  }
+
+  for await (const lines of batches) {
+    for await (const slice of inSlices(lines, line => line.length + 8 * order.length)) {
+      for (const line of slice) {
+        const item = ranked(valuesIn(line), line)
+        if (worst !== undefined && compare(item, worst) >= 0) continue
+        chars += item.line.length
+        if (run.push(item) >= RUN_ROWS || chars >= RUN_CHARS) await endRun()
+      }
+    }
+  }
+  await endRun()
+  while (runs.length > RUNS_IN_A_MERGE) {
+    const longer = new Spool(scratch)
+    for await (const lines of merged(runs.splice(0, RUNS_IN_A_MERGE))) await longer.add(lines)
+    await longer.seal()
+    runs.push(longer)
+  }
+  yield* merged(runs)
+}
