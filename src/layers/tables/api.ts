@@ -165,9 +165,10 @@ export interface JoinPlan {
   moved: number
 }
 
-export interface Join<Names extends string = string, Optional extends string = never> extends Query<
-  Record<Names, Row> & Record<Optional, Row | null>
-> {
+export interface Join<
+  Names extends string = string,
+  Optional extends string = never
+> extends Query<{ [Name in Names]: Name extends Optional ? Row | null : Row }> {
   explain: () => Promise<JoinPlan>
 }
 
@@ -177,20 +178,21 @@ export interface Tables {
   list: (options?: CallOptions) => Promise<string[]>
   drop: (name: string, options?: CallOptions) => Promise<void>
   join: {
-    <First extends string, Alias extends string>(
-      first: First,
-      others: Record<Alias, JoinEntry & { optional?: false }>,
-      options?: JoinOptions
-    ): Join<First | Alias>
     <First extends string, Others extends Record<string, JoinEntry>>(
       first: First,
       others: Others,
       options?: JoinOptions
-    ): Join<First | Exclude<keyof Others & string, OptionalIn<Others>>, OptionalIn<Others>>
+    ): Join<
+      First | (keyof Others & string),
+      {
+        [Alias in keyof Others]: Others[Alias] extends { optional: true } ? Alias : never
+      }[keyof Others] &
+        string
+    >
+    <First extends string, Alias extends string>(
+      first: First,
+      others: Record<Alias, JoinEntry>,
+      options?: JoinOptions
+    ): Join<First | Alias>
   }
 }
-
-/** The entries that are known to be optional. */
-type OptionalIn<Others> = {
-  [Alias in keyof Others & string]: Others[Alias] extends { optional: true } ? Alias : never
-}[keyof Others & string]

@@ -105,5 +105,6 @@ function isSlip(a: string, b: string): boolean {
   while (start + end < shorter && a.at(-1 - end) === b.at(-1 - end)) end++
   const [x, y] = [a, b].map(name => name.slice(start, name.length - end))
   if (/\d/.test(x + y)) return false
-  return (x.length <= 1 && y.length <= 1) || (x.length === 2 && x === y[1] + y[0] && y.length === 2)
+  const isSwap = y.length === 2 && x === y[1] + y[0]
+  return isSwap || Math.max(x.length, y.length) <= 1
 }

@@ -11,7 +11,8 @@ export interface Attempt {
   call: Scope['call']
 }
 
-export interface Running extends CallOptions {
+export interface Running {
+  call: CallOptions
   /** The user gets no result before the last has come, so a query can start again at any point. */
   wantsAll?: boolean
 }
@@ -22,19 +23,19 @@ export interface Running extends CallOptions {
  */
 export async function* attempts<T>(
   handle: Mesh,
-  options: Running,
+  { call, wantsAll }: Running,
   run: (attempt: Attempt) => AsyncIterable<T>
 ): AsyncGenerator<T> {
   const lost = new Set<string>()
-  const endTurn = await awaitTurn(handle, options.signal)
+  const endTurn = await awaitTurn(handle, call.signal)
   for (let failures = 1; ; failures++) {
     let scope: Scope | undefined
     let hasYielded = false
     const held: T[] = []
     try {
-      scope = openScope(options)
+      scope = openScope(call)
       for await (const item of run({ lost, call: scope.call })) {
-        if (options.wantsAll === true) {
+        if (wantsAll === true) {
           held.push(item)
           continue
         }

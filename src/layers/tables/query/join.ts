@@ -39,9 +39,9 @@ export function join(
   handle: Mesh,
   query: JoinQuery,
   asked: Asked,
-  options: Running
+  running: Running
 ): AsyncGenerator<unknown[]> {
-  return attempts(handle, options, async function* (attempt) {
+  return attempts(handle, running, async function* (attempt) {
     const planned = await stageAndPlan({ ...attempt, handle, query, asked }, false)
     const { workers, links, routes, plan, output } = planned
     // Every worker must have its rows sorted by destination before any other asks for them.
@@ -57,7 +57,7 @@ export async function explainJoin(
   query: JoinQuery,
   options: CallOptions
 ): Promise<JoinPlan> {
-  const plans = attempts(handle, options, async function* (attempt) {
+  const plans = attempts(handle, { call: options }, async function* (attempt) {
     yield (await stageAndPlan({ ...attempt, handle, query, asked: AS_FOUND }, true)).plan
   })
   for await (const plan of plans) return plan

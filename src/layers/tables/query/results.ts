@@ -6,7 +6,7 @@ import { AS_FOUND, type Asked, parseGroup } from './asked.js'
 import type { Running } from './attempts.js'
 import { abortableResults, upTo } from './streams.js'
 
-type Run = (asked: Asked, options: Running) => AsyncIterable<unknown[]>
+type Run = (asked: Asked, running: Running) => AsyncIterable<unknown[]>
 
 export function queryOf<T>(run: Run, asked: Asked, call: CallOptions): Query<T> {
   const both = (own: CallOptions): CallOptions => ({
@@ -36,7 +36,7 @@ function anyOf(a: AbortSignal | undefined, b: AbortSignal | undefined): AbortSig
 function resultsOf<T>(run: Run, asked: Asked, call: CallOptions): Results<T> {
   const results = (wantsAll: boolean): Results<T> =>
     abortableResults(
-      () => upTo(asked.limit, run(asked, { ...call, wantsAll }) as AsyncIterable<T[]>),
+      () => upTo(asked.limit, run(asked, { call, wantsAll }) as AsyncIterable<T[]>),
       call.signal
     )
   // With a limit, the first results may be all that is wanted.

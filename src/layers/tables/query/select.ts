@@ -38,7 +38,7 @@ export async function* select(
   table: StoredTable,
   condition: Condition,
   asked: Asked,
-  options: Running
+  running: Running
 ): AsyncGenerator<unknown[]> {
   async function prepare(call: CallOptions) {
     const survey = await table.survey(call)
@@ -48,14 +48,13 @@ export async function* select(
     return { output, search: { table, survey, condition, keep: output.keep?.[0] } }
   }
   if (asked.group === undefined && asked.order.length === 0) {
-    const { wantsAll: _, ...call } = options
-    const { output, search } = await prepare(call)
-    for await (const batch of find(search, call)) {
+    const { output, search } = await prepare(running.call)
+    for await (const batch of find(search, running.call)) {
       yield batch.map(({ text }) => output.decode(text))
     }
     return
   }
-  yield* attempts(table.handle, options, async function* (attempt) {
+  yield* attempts(table.handle, running, async function* (attempt) {
     const { call } = attempt
     const { output, search } = await prepare(call)
     const all = await shareOut(search, attempt)

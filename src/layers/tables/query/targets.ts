@@ -23,7 +23,10 @@ export async function targetsOf(
   checkCondition({ definition, tally: survey.tally }, condition, true)
   async function* batches(): AsyncGenerator<Address[]> {
     const addresses = await lookUp(table, condition, call)
-    if (addresses !== undefined) return yield addresses
+    if (addresses !== undefined) {
+      yield addresses
+      return
+    }
     const keep = definition.dimensions.map(({ column }) => column)
     const search = { table, survey, condition, keep }
     const found = abortableResults<Selected>(() => find(search, call), call.signal)

@@ -6,7 +6,7 @@ import { ScalarSchema } from '../condition.js'
 import type { Cell } from '../grid/grid.js'
 
 export const FORMAT = 1
-/** Of a table with a key. A writer of format 1 would pass over the index, and so must not open it. */
+/** Of a table with a key. A writer that knows only format 1 would pass over its index. */
 export const KEYED_FORMAT = 2
 export const CATALOG_SPACE = 'rangemesh/tables'
 export const NAME_PREFIX = 'name/'

@@ -33,8 +33,8 @@ const MOVED_ROW_WORK = 4
 
 /**
  * The rows in a box whose ids are above `after` and up to `until`. A row never changes its id,
- * and a query places it by the coordinates that it had when the query began (`moves.ts`). So a piece
- * means the same rows whatever becomes of the cells.
+ * and a query places it by the coordinates that it had when the query began (`moves.ts`). So a
+ * piece means the same rows whatever becomes of the cells.
  */
 export interface Piece {
   box: Box

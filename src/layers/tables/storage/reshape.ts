@@ -59,7 +59,7 @@ export class Reshaper {
     }
   }
 
-  /** Finishes the split or merge that is under way, if any. Callers at the same time share the work. */
+  /** Finishes the split or merge that is under way. Callers at one time share the work. */
   async finishCurrent(call: CallOptions): Promise<void> {
     // A failure is that caller's own, such as its signal. The others find the work undone.
     if (this.#finishing !== undefined) return await this.#finishing.catch(() => {})

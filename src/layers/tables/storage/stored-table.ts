@@ -28,7 +28,7 @@ export interface Survey {
   tally: Tally
   /** The keys of the changes that have yet to be folded into the sizes. */
   deltas: string[]
-  /** The rows that updates had moved by then. `tally.cells` has the cells of all rows at that point. */
+  /** The number of moves so far. `tally.cells` has the cells of all the rows at that point. */
   moves: number
 }
 

@@ -13,7 +13,7 @@ import { joinKey, keyIn, lineOf, rowsIn } from './lines.js'
 import type { QueryPart } from './query-part.js'
 import { partition, Spool } from './spool.js'
 
-/** Rows that are kept without a value to match are spread over this many keys that match nothing. */
+/** Rows that are kept without a value to match are spread over so many keys, which no row has. */
 const KEYS_FOR_MISSING = 256
 
 /**

@@ -6,7 +6,7 @@ import type { Extent, Scratch } from './scratch.js'
 const MEMORY_SHARE = 1 / 2
 
 /**
- * Lines that wait their turn: in memory while there is room, and else on disk. They keep their order.
+ * Lines that wait their turn, in order: in memory while there is room, and else on disk.
  */
 export class Spool {
   lines = 0

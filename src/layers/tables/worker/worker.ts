@@ -16,7 +16,7 @@ export interface Usage {
   spilledBytes: number
 }
 
-/** What the sessions of one peer share: its queries that hold rows, and the memory that those may use. */
+/** What the sessions of one peer share: its queries, and the memory that those may use. */
 export class Worker implements Queries {
   readonly init: WorkerInit
   readonly #memory: Memory
