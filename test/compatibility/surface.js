@@ -108,8 +108,8 @@ function dashboardLines() {
     )
   // The routes under /api/ serve the page alone.
   return [
-    ...found('server.js', /\[['"](\/\w+)['"], async/g).map(route => `route ${route}`),
-    ...found('metrics.js', /\[['"](\w+)['"], ['"][A-Z\d]/g).map(
+    ...found('server.js', /\[\s*['"](\/\w+)['"],\s+async/g).map(route => `route ${route}`),
+    ...found('metrics.js', /\[\s*['"](\w+)['"],\s+['"][A-Z\d]/g).map(
       metric => `metric rangemesh_${metric}`
     )
   ]
