@@ -15,6 +15,7 @@ const CHECKS_OF_ONE_REALM = [
   `BinaryExpression[left.property.name="constructor"][right.name=${BUILT_IN}]`,
   `BinaryExpression[right.object.name=${BUILT_IN}][right.property.name="prototype"]`
 ].map(selector => ({ selector, message: 'This is false under Jest. Use src/built-ins.ts.' }))
+const NOT_IN_BROWSERS = 'Browsers lack this. Use src/platform/system.ts.'
 
 export default tseslint.config(
   { ignores: ['dist'] },
@@ -50,6 +51,25 @@ export default tseslint.config(
     }
   },
   { files: ['src/built-ins.ts'], rules: { 'no-restricted-syntax': ['error', PRIVATE_MEMBERS] } },
+  {
+    // These run in browsers too.
+    files: ['src/layers/**', 'src/platform/net/**', 'src/platform/system.browser.ts'],
+    ignores: [
+      'src/layers/tables/worker/**',
+      'src/platform/net/{transports,lazy-import,websocket-listener}.ts'
+    ],
+    rules: {
+      'no-restricted-globals': [
+        'error',
+        ...['Buffer', 'process', 'setImmediate'].map(name => ({ name, message: NOT_IN_BROWSERS }))
+      ],
+      'no-restricted-imports': [
+        'error',
+        { patterns: [{ group: ['node:*'], message: NOT_IN_BROWSERS }] }
+      ],
+      'no-restricted-properties': ['error', { property: 'unref', message: NOT_IN_BROWSERS }]
+    }
+  },
   {
     // These get their time and chance as arguments.
     files: ['src/model/**', 'src/core/**'],

@@ -178,7 +178,7 @@ export interface Peer extends Mesh {
   readonly id: string
   readonly name: string
   readonly invite: string
-  /** The multiaddrs on which it listens. */
+  /** The multiaddrs on which it listens, or those that it announces. */
   readonly addresses: string[]
   /**
    * Resolves when the peer has closed or left; rejects with the cause if it had to stop by itself.
@@ -192,6 +192,8 @@ export interface PeerOptions extends Partial<Settings>, CallOptions {
   join?: string
   name?: string
   listen?: string | string[]
+  /** Addresses to give to others in place of those that it listens on. */
+  announce?: string | string[]
   lan?: boolean
   capacity?: number
   /** Gets one line for each event that an operator would want to know of. */

@@ -5,7 +5,14 @@ import { fileURLToPath } from 'node:url'
 const SRC = fileURLToPath(new URL('../../src/', import.meta.url))
 const ROOT_FILES = ['api.js', 'built-ins.js', 'errors.js', 'limits.js']
 const PURE_LIBRARIES = ['valibot', 'sorted-btree']
-const LAYER = ['model/', 'core/client/layer-host.js', 'layers/open-space.js', 'layers/pace.js']
+const SYSTEM = 'platform/system.js'
+const LAYER = [
+  'model/',
+  SYSTEM,
+  'core/client/layer-host.js',
+  'layers/open-space.js',
+  'layers/pace.js'
+]
 
 /**
  * What the files under a path may import, besides each other and the root files. The first match
@@ -13,12 +20,14 @@ const LAYER = ['model/', 'core/client/layer-host.js', 'layers/open-space.js', 'l
  */
 const TIERS = [
   ['index.ts', ['node/']],
+  ['client.ts', ['node/']],
   ['model/', []],
   ['core/runtime/', ['model/']],
   ['core/agreement/', ['model/', 'core/runtime/']],
   ['core/client/', ['model/', 'core/runtime/']],
   ['core/peer/', ['model/', 'core/']],
-  ['platform/net/', ['model/', 'core/runtime/']],
+  ['platform/system', ['model/']],
+  ['platform/net/', ['model/', 'core/runtime/', SYSTEM]],
   ['platform/store/', ['model/', 'core/runtime/']],
   ['layers/adapters/', LAYER],
   ['layers/facts/', LAYER],

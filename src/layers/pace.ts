@@ -1,6 +1,6 @@
 // Facts and tables compute inside peers, and in applications that may be peers. A peer that does
 // not get to its event loop answers nobody, and is soon taken for dead.
-import { setImmediate } from 'node:timers/promises'
+import { soon } from '../platform/system.js'
 
 /** The unit of work is about that of parsing one character of JSON. This much takes some 10 ms. */
 export const SLICE_WORK = 256 * 1024
@@ -17,7 +17,7 @@ let lastPause = Promise.resolve()
 export async function pace(work: number): Promise<void> {
   workSincePause += work
   if (workSincePause <= SLICE_WORK) return
-  await (lastPause = lastPause.then(() => setImmediate()))
+  await (lastPause = lastPause.then(() => new Promise(resolve => soon(resolve))))
   workSincePause = work
 }
 

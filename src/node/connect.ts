@@ -1,7 +1,8 @@
 import type { CallOptions, Mesh } from '../api.js'
 import { Client } from '../core/client/client.js'
 import { createHandle } from '../core/client/handle.js'
-import { parseInvite } from '../platform/net/invite.js'
+import type { Host } from '../platform/net/host.js'
+import { type Invite, parseInvite } from '../platform/net/invite.js'
 import { Libp2pNetwork } from '../platform/net/libp2p-network.js'
 import { startOwnNode } from '../platform/net/own-node.js'
 import { checkCallOptions } from './options.js'
@@ -12,13 +13,21 @@ import { Teardown } from './teardown.js'
 export async function connect(invite: string, options: CallOptions = {}): Promise<Mesh> {
   const parsed = parseInvite(invite)
   checkCallOptions(options, 'connect()')
+  return openClient(parsed, options)
+}
+
+/** Without `host`, an application's own node, the client starts one. */
+export function openClient(invite: Invite, options: CallOptions, host?: Host): Promise<Mesh> {
   const teardown = new Teardown()
   return teardown.guard(async () => {
     const clock = createClock()
     teardown.add(clock.release)
-    const node = await startOwnNode()
-    teardown.add(node.stop)
-    const network = new Libp2pNetwork(node.host, parsed, '')
+    if (host === undefined) {
+      const node = await startOwnNode()
+      teardown.add(node.stop)
+      host = node.host
+    }
+    const network = new Libp2pNetwork(host, invite, '')
     teardown.add(() => network.close())
     await network.discover()
     await network.prove(options)

@@ -41,8 +41,8 @@ export class CurrentInvite {
   }
 
   async save(): Promise<void> {
-    const { key, member, listen } = this.#profile
-    const profile = { key, invite: this.invite, member, listen }
+    const { key, member, listen, announce } = this.#profile
+    const profile = { key, invite: this.invite, member, listen, announce }
     if (JSON.stringify(profile) === JSON.stringify(this.#saved)) return
     this.#saved = profile
     await this.#home.save(profile)

@@ -1,8 +1,7 @@
+import { portOf, withPort } from '../platform/net/addresses.js'
 import { parseInvite } from '../platform/net/invite.js'
 import type { OwnNode } from '../platform/net/own-node.js'
 import type { Profile } from '../platform/store/directory.js'
-
-const PORT = /\/tcp\/\d+$/
 
 /**
  * Listens where the peer is told to, or else where it did before: that is where the others will
@@ -16,9 +15,9 @@ export async function listen(
 ): Promise<string[]> {
   const former = profile.member ? profile.listen : []
   const listenOn = (address: string, i: number): Promise<string> => {
-    const formerPort = PORT.exec(former.at(i) ?? '')?.[0]
-    if (formerPort === undefined || !address.endsWith('/tcp/0')) return node.listen(address)
-    return node.listen(address.replace(PORT, formerPort)).catch(() => node.listen(address))
+    const formerPort = portOf(former.at(i) ?? '')
+    if (formerPort === undefined || portOf(address) !== '0') return node.listen(address)
+    return node.listen(withPort(address, formerPort)).catch(() => node.listen(address))
   }
   const bound: string[] = []
   if (given !== undefined) {
@@ -26,7 +25,7 @@ export async function listen(
   } else if (former.length > 0 && parseInvite(profile.invite).lan === lan) {
     // The machine may have lost some of those addresses since.
     for (const [i, address] of former.entries()) {
-      await listenOn(address.replace(PORT, '/tcp/0'), i).then(
+      await listenOn(withPort(address, '0'), i).then(
         kept => bound.push(kept),
         () => {}
       )

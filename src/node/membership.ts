@@ -9,6 +9,7 @@ import {
 } from '../platform/net/invite.js'
 import type { Profile } from '../platform/store/directory.js'
 import { corrupt } from '../platform/store/failures.js'
+import { sameBytes } from '../platform/system.js'
 import type { CheckedOptions } from './options.js'
 
 /**
@@ -28,13 +29,13 @@ export function chooseMesh(
   }
   if (profile.invite === '') throw corrupt(dir, 'its store holds data, but it names no mesh')
   const own = parseInvite(profile.invite)
-  if (join !== undefined && !join.meshId.equals(own.meshId)) {
+  if (join !== undefined && !sameBytes(join.meshId, own.meshId)) {
     throw new RangemeshError(
       'WRONG_MESH',
       `${dir} belongs to mesh ${meshName(own)}, but this invite is for mesh ${meshName(join)}. Use another directory, or leave out the invite.`
     )
   }
-  if (join !== undefined && !join.secret.equals(own.secret)) {
+  if (join !== undefined && !sameBytes(join.secret, own.secret)) {
     throw new RangemeshError(
       'UNAUTHORIZED',
       `The secret in this invite is not that of the mesh that ${dir} belongs to. Leave out the invite: a member needs none.`

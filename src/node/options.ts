@@ -4,6 +4,7 @@ import { isAbortSignal } from '../built-ins.js'
 import { invalid } from '../errors.js'
 import { MAX_PEER_NAME_CHARS } from '../limits.js'
 import { SETTING_NAMES, checkSettings } from '../model/layout/settings.js'
+import { isTcp, isWebSocket, portOf, withoutPeerId } from '../platform/net/addresses.js'
 import { type Invite, parseInvite } from '../platform/net/invite.js'
 
 export interface CheckedOptions extends Pick<
@@ -12,6 +13,7 @@ export interface CheckedOptions extends Pick<
 > {
   join: Invite | undefined
   listen: string[] | undefined
+  announce: string[] | undefined
   settings: Partial<Settings>
   call: CallOptions
 }
@@ -51,9 +53,14 @@ const COMMON_RULES: Rules = {
 }
 
 export const SERVICE_RULES: Rules = { ...COMMON_RULES, ...SETTING_RULES, ...CALL_RULES }
+export const CLIENT_SERVICE_RULES: Rules = { invite: LATER, ...CALL_RULES }
 export const PEER_RULES: Rules = {
   ...COMMON_RULES,
   listen: ['a multiaddr such as /ip4/0.0.0.0/tcp/4001, or a list of them', areMultiaddrs],
+  announce: [
+    'a TCP or WebSocket multiaddr that others can dial, such as /dns4/db.example.org/tcp/443/tls/ws, or a list of them',
+    areDialable
+  ],
   ...SETTING_RULES,
   ...CALL_RULES
 }
@@ -64,7 +71,7 @@ export function checkPeerOptions(
   rules: Rules
 ): CheckedOptions {
   checkOptions(options, caller, rules)
-  const { dir, name, lan, capacity, log, join, listen, signal, timeout } = options
+  const { dir, name, lan, capacity, log, join, listen, announce, signal, timeout } = options
   return {
     dir,
     name,
@@ -73,6 +80,7 @@ export function checkPeerOptions(
     log,
     join: join === undefined ? undefined : parseInvite(join),
     listen: listen === undefined ? undefined : [listen].flat(),
+    announce: announce === undefined ? undefined : [announce].flat().map(withoutPeerId),
     settings: settingsIn(options),
     call: { signal, timeout }
   }
@@ -136,6 +144,15 @@ function areMultiaddrs(value: unknown): boolean {
   } catch {
     return false
   }
+}
+
+function areDialable(value: unknown): boolean {
+  return areMultiaddrs(value) && [value as string].flat().map(withoutPeerId).every(isDialable)
+}
+
+function isDialable(address: string): boolean {
+  const isWildcard = /^\/(ip4\/0\.0\.0\.0|ip6\/::)\//.test(address) || portOf(address) === '0'
+  return !isWildcard && (isTcp(address) || isWebSocket(address))
 }
 
 function editDistance(a: string, b: string): number {

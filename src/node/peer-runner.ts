@@ -96,7 +96,13 @@ export class PeerRunner {
     void home.store.failed.then(error => {
       this.#fail(error)
     })
-    const { host, node, key } = await this.#openHost(home)
+    // What was announced goes with where the peer listened, and is kept for as long.
+    const announce =
+      this.#options.announce ??
+      (this.#options.listen === undefined && home.profile.member
+        ? home.profile.announce
+        : undefined)
+    const { host, node, key } = await this.#openHost(home, announce)
     const peerId = host.peerId.toString()
     const identity = await openIdentity(home.store, random, peerId)
     const { id, joined } = identity
@@ -108,12 +114,14 @@ export class PeerRunner {
       node === undefined
         ? home.profile.listen
         : await listen(node, this.#options.listen, mesh.lan, home.profile)
-    await network.discover()
+    await network.discover(line => {
+      this.#log(line)
+    })
     const invites = new CurrentInvite(
       home,
       mesh,
       () => ({ peerId, addresses: network.addresses() }),
-      { key, listen: bound, member: joined }
+      { key, listen: bound, announce, member: joined }
     )
     // The secret must be on disk before the store can say that this is a member.
     await invites.save()
@@ -153,14 +161,17 @@ export class PeerRunner {
     }
   }
 
-  async #openHost({ profile }: Home): Promise<{ host: Host; node?: OwnNode; key: string }> {
+  async #openHost(
+    { profile }: Home,
+    announce?: string[]
+  ): Promise<{ host: Host; node?: OwnNode; key: string }> {
     const { host, gater } = this.#overrides
     if (host !== undefined) return { host, key: profile.key }
     const privateKey =
       profile.key === ''
         ? await generateKeyPair('Ed25519')
         : privateKeyFromProtobuf(Buffer.from(profile.key, 'base64'))
-    const node = await startOwnNode(privateKey, gater)
+    const node = await startOwnNode({ privateKey, gater, announce })
     this.#teardown.add(node.stop)
     return {
       host: node.host,

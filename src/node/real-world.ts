@@ -1,5 +1,5 @@
-import { randomFillSync } from 'node:crypto'
 import type { Clock, Random } from '../core/runtime/clock.js'
+import { type Timer, soon, unref } from '../platform/system.js'
 
 /** Node fires a longer timer at once. */
 const MAX_TIMER_MS = 2 ** 31 - 1
@@ -13,7 +13,7 @@ export interface StoppableClock extends Clock {
 }
 
 export function createClock(): StoppableClock {
-  const timers = new Set<NodeJS.Timeout>()
+  const timers = new Set<Timer>()
   let released = false
   return {
     now: () => performance.now(),
@@ -26,19 +26,17 @@ export function createClock(): StoppableClock {
         },
         Math.min(ms, MAX_TIMER_MS)
       )
-      if (released) timer.unref()
+      if (released) unref(timer)
       else timers.add(timer)
       return () => {
         timers.delete(timer)
         clearTimeout(timer)
       }
     },
-    soon(run) {
-      setImmediate(run)
-    },
+    soon,
     release() {
       released = true
-      for (const timer of timers) timer.unref()
+      for (const timer of timers) unref(timer)
     }
   }
 }
@@ -48,7 +46,7 @@ let used = pool.length
 
 export const random: Random = () => {
   if (used === pool.length) {
-    randomFillSync(pool)
+    crypto.getRandomValues(pool)
     used = 0
   }
   return (pool[used++] * 2 ** 21 + (pool[used++] >>> 11)) / 2 ** 53

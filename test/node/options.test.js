@@ -21,7 +21,7 @@ describe('options', () => {
     ],
     'a listen address that is not TCP': [
       () => createPeer({ listen: '/ip4/127.0.0.1/udp/0' }),
-      /not a TCP address/
+      /not a TCP or WebSocket address/
     ],
     'a cut invite': [() => createPeer({ join: invite.slice(0, -2) }), /invite is mistyped/],
     'a missing invite': [() => connect(), /invite is a string/],

@@ -1,6 +1,6 @@
-import { createHash, randomBytes } from 'node:crypto'
 import { invalid } from '../../errors.js'
 import { encodeTuple } from '../../model/keys/tuple.js'
+import { bytesOf, randomBytes, sha256, textOf } from '../../platform/system.js'
 
 const ID_BYTES = 12
 const MAX_ID_CHARS = 64
@@ -24,7 +24,7 @@ export class ObjectRef {
 }
 
 export function randomObject(): ObjectRef {
-  return new ObjectRef(randomBytes(ID_BYTES).toString('hex'))
+  return new ObjectRef(textOf(randomBytes(ID_BYTES), 'hex'))
 }
 
 /**
@@ -32,12 +32,8 @@ export function randomObject(): ObjectRef {
  * no index to be found again.
  */
 export function importedObject(category: string, key: string): ObjectRef {
-  return new ObjectRef(
-    createHash('sha256')
-      .update(encodeTuple([category, key]), 'latin1')
-      .digest('hex')
-      .slice(0, 2 * ID_BYTES)
-  )
+  const digest = sha256(bytesOf(encodeTuple([category, key]), 'latin1'))
+  return new ObjectRef(textOf(digest.subarray(0, ID_BYTES), 'hex'))
 }
 
 export function idOf(object: ObjectRef): string {

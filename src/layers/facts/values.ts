@@ -1,8 +1,8 @@
-import { createHash } from 'node:crypto'
 import { isUint8Array } from '../../built-ins.js'
 import { invalid, RangemeshError } from '../../errors.js'
 import { MAX_VALUE_BYTES } from '../../limits.js'
 import { encodeTuple } from '../../model/keys/tuple.js'
+import { bytesOf, sha256, textOf } from '../../platform/system.js'
 import type { Value } from './api.js'
 import { ObjectRef } from './object-ref.js'
 
@@ -31,20 +31,18 @@ export function storedValue(value: Value): StoredValue {
   checkValue(value)
   const head = headOf(value)
   if (head === value) return { head, digest: SHORT }
-  const content = typeof value === 'string' ? Buffer.from(value) : (value as Uint8Array)
+  const content = typeof value === 'string' ? bytesOf(value, 'utf8') : (value as Uint8Array)
   if (content.length > MAX_VALUE_BYTES) {
     throw new RangemeshError(
       'TOO_LARGE',
       `The value has ${content.length} bytes, and a fact holds at most ${MAX_VALUE_BYTES}. Split it over several facts.`
     )
   }
-  return { head, digest: createHash('sha256').update(content).digest('base64url'), content }
+  return { head, digest: textOf(sha256(content), 'base64url'), content }
 }
 
 export function longValue(head: Value, content: Uint8Array): Value {
-  return typeof head === 'string'
-    ? Buffer.from(content.buffer, content.byteOffset, content.length).toString()
-    : content
+  return typeof head === 'string' ? textOf(content, 'utf8') : content
 }
 
 function checkValue(value: Value): void {

@@ -1,5 +1,6 @@
 import { invalid, RangemeshError } from '../../errors.js'
 import { MAX_VALUE_BYTES } from '../../limits.js'
+import { utf8Length } from '../../platform/system.js'
 import type { Row } from './api.js'
 import { type Coordinate, coordinatesOf, type Dimension } from './grid/grid.js'
 import { MAX_ROW_DEPTH } from './limits.js'
@@ -47,10 +48,10 @@ export function encodeRow(
     }
   }
   const text = JSON.stringify(row)
-  if (text.length * 3 > MAX_VALUE_BYTES && Buffer.byteLength(text) > MAX_VALUE_BYTES) {
+  if (text.length * 3 > MAX_VALUE_BYTES && utf8Length(text) > MAX_VALUE_BYTES) {
     throw new RangemeshError(
       'TOO_LARGE',
-      `${subject} takes ${Buffer.byteLength(text)} bytes as JSON, and a row may take ${MAX_VALUE_BYTES}. Split it into several rows.`
+      `${subject} takes ${utf8Length(text)} bytes as JSON, and a row may take ${MAX_VALUE_BYTES}. Split it into several rows.`
     )
   }
   // From the text, as readers will: a getter or a hidden property could say something else, and the

@@ -1,5 +1,6 @@
 import type { Silence } from '../../core/runtime/network.js'
 import type { Reply, Request } from '../../model/protocol/messages.js'
+import { soon } from '../system.js'
 
 export const UNSENT: Silence = { type: 'unsent' }
 export const LOST: Silence = { type: 'lost' }
@@ -26,7 +27,9 @@ export interface Link {
 
 /** Not at once, or a caller that tries again would never let the queue drain. */
 export function refuse(call: Call): void {
-  setImmediate(call.resolve, UNSENT)
+  soon(() => {
+    call.resolve(UNSENT)
+  })
 }
 
 interface Calls extends Iterable<[number, Call]> {

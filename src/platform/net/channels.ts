@@ -1,17 +1,17 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Channel, Channels } from '../../core/runtime/channel.js'
 import { RangemeshError } from '../../errors.js'
 import { MAX_FRAME_BYTES } from '../../limits.js'
 import { packValue } from './frames.js'
 import { type Gate, describeFailure } from './gate.js'
 import { Inbox } from './inbox.js'
+import { nextTurn } from './waits.js'
 import type { Wire } from './wire.js'
 
 /**
  * Follows the last message. No message packs to nothing, and without it a dead process would look
  * like one that had finished.
  */
-const END_OF_STREAM: Buffer[] = []
+const END_OF_STREAM: Uint8Array[] = []
 
 export function createChannels(gate: Gate): Channels {
   const handlers = new Map<string, (channel: Channel) => void>()
@@ -143,7 +143,7 @@ function localPair(): [Channel, Channel] {
   return [end(back, there), end(there, back)]
 }
 
-function pack(message: unknown): Buffer {
+function pack(message: unknown): Uint8Array {
   const packed = packValue(message)
   if (packed.length > MAX_FRAME_BYTES) {
     throw new RangemeshError(

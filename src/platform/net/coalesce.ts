@@ -2,10 +2,11 @@
 // frame with a window update, and Noise writes each length apart from its text. These wrappers make
 // that one. They reach into both libraries, whose versions are therefore pinned, and each leaves
 // its library as it comes if it does not find what it expects.
-import { isDeepStrictEqual } from 'node:util'
 import type { ConnectionEncrypter, MessageStream, StreamMuxerFactory } from '@libp2p/interface'
 import { isUint8Array } from '../../built-ins.js'
 import { messageOf } from '../../errors.js'
+import { concat } from '../system.js'
+import { readUint32 } from './frames.js'
 import { MAX_HELD_UPDATES, MAX_HELD_WINDOW_BYTES } from './limits.js'
 import { log } from './log.js'
 
@@ -58,8 +59,8 @@ export function withLazyWindowUpdates(muxer: StreamMuxerFactory): StreamMuxerFac
       const updates = held
       held = []
       heldWindowBytes = 0
-      if (isUint8Array(data)) return send(Buffer.concat([...updates, data]))
-      data.prepend(Buffer.concat(updates))
+      if (isUint8Array(data)) return send(concat([...updates, data]))
+      data.prepend(concat(updates))
       return send(data)
     })
     return create(connection)
@@ -69,8 +70,8 @@ export function withLazyWindowUpdates(muxer: StreamMuxerFactory): StreamMuxerFac
 
 function windowGrantedBy(data: Data): number | undefined {
   if (data.byteLength !== YAMUX_HEADER_BYTES) return undefined
-  const header = Buffer.from(data.subarray())
-  return header.readUInt32BE(0) === PLAIN_WINDOW_UPDATE ? header.readUInt32BE(8) : undefined
+  const header = data.subarray()
+  return readUint32(header, 0) === PLAIN_WINDOW_UPDATE ? readUint32(header, 8) : undefined
 }
 
 /**
@@ -116,7 +117,7 @@ function waitsWhenToldZero(decoder: Decoder): boolean {
     })
     const messages = bytes.flatMap(byte => [...spare.decode(Uint8Array.of(byte))])
     const decoded = messages.map(message => [...message.subarray()])
-    if (isDeepStrictEqual(decoded, [[7, 8], [9]])) return true
+    if (JSON.stringify(decoded) === '[[7,8],[9]]') return true
   } catch (error) {
     log('could not try the decoder of Noise: %s', messageOf(error))
   }

@@ -7,11 +7,11 @@ import {
 import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr } from '@multiformats/multiaddr'
 import { messageOf } from '../../errors.js'
+import { soon } from '../system.js'
+import { isTcp, isWebSocket } from './addresses.js'
 import type { Host } from './host.js'
 import { CLOSE_TIMEOUT_MS, DIAL_TIMEOUT_MS } from './limits.js'
 import { log } from './log.js'
-
-const PLAIN_TCP = /^\/(ip4|ip6|dns[46]?)\/[^/]+\/tcp\/\d+$/
 
 /**
  * libp2p checks that the connection is open, but yamux writes the stream's first frame a microtask
@@ -26,7 +26,7 @@ export function openStream(
 ): Promise<Stream> {
   return new Promise((resolve, reject) => {
     // A callback, since code after an `await` runs among other microtasks.
-    setImmediate(() => {
+    soon(() => {
       try {
         options.signal?.throwIfAborted()
         resolve(connection.newStream(protocol, options))
@@ -85,7 +85,7 @@ export class Connections {
     // Given a peer id, libp2p tries that peer's addresses one at a time, and hangs up on anyone
     // else. Without it, a dead address holds up no other, and a member that has taken over
     // another's address is found.
-    const target = PLAIN_TCP.test(address) ? address : `${address}/p2p/${peerId}`
+    const target = isTcp(address) || isWebSocket(address) ? address : `${address}/p2p/${peerId}`
     let connecting = this.#byAddress.get(target)
     if (connecting === undefined) {
       const forget = (): void => {

@@ -1,13 +1,40 @@
-import { createHash } from 'node:crypto'
-import { start, stop } from '@libp2p/interface'
-import { mdns } from '@libp2p/mdns'
+import { type ComponentLogger, start, stop } from '@libp2p/interface'
+import { isError } from '../../built-ins.js'
+import { bytesOf, concat, sha256, textOf } from '../system.js'
 import type { Host } from './host.js'
 import type { Seed } from './invite.js'
+import { importLazily } from './lazy-import.js'
 import { MDNS_INTERVAL_MS } from './limits.js'
 
 /** Differs for each mesh, and gives away neither its id nor its secret. */
-export function serviceTag(meshId: Buffer): string {
-  return `_rm-${createHash('sha256').update('rangemesh mdns').update(meshId).digest('hex').slice(0, 12)}._udp.local`
+export function serviceTag(meshId: Uint8Array): string {
+  const digest = sha256(concat([bytesOf('rangemesh mdns', 'utf8'), meshId]))
+  return `_rm-${textOf(digest, 'hex').slice(0, 12)}._udp.local`
+}
+
+/** The library tells only its logger that it cannot bind, join the group or send. */
+function reportingErrors(logger: ComponentLogger, report: (line: string) => void): ComponentLogger {
+  const reported = new Set<string>()
+  const onError = (error: unknown): void => {
+    // One without a code is about a stranger's packet, and not about this machine.
+    if (!isError(error) || !('code' in error) || reported.has(String(error.code))) return
+    reported.add(String(error.code))
+    report(
+      `mDNS failed (${error.message}), so members may be found only at the addresses that are known.`
+    )
+  }
+  return {
+    forComponent(name) {
+      const inner = logger.forComponent(name)
+      const error = (format: unknown, ...args: unknown[]): void => {
+        inner.error(format, ...args)
+        args.forEach(onError)
+      }
+      return Object.assign((format: unknown, ...args: unknown[]) => inner(format, ...args), inner, {
+        error
+      })
+    }
+  }
 }
 
 /**
@@ -16,10 +43,15 @@ export function serviceTag(meshId: Buffer): string {
  */
 export async function discover(
   host: Host,
-  meshId: Buffer,
-  onSeed: (seed: Seed) => void
+  meshId: Uint8Array,
+  onSeed: (seed: Seed) => void,
+  report: (line: string) => void
 ): Promise<() => Promise<void>> {
-  const discovery = mdns({ serviceTag: serviceTag(meshId), interval: MDNS_INTERVAL_MS })(host)
+  const { mdns } = await importLazily(() => import('@libp2p/mdns'))
+  const discovery = mdns({ serviceTag: serviceTag(meshId), interval: MDNS_INTERVAL_MS })({
+    addressManager: host.addressManager,
+    logger: reportingErrors(host.logger, report)
+  })
   discovery.addEventListener('peer', ({ detail }) => {
     const addresses = detail.multiaddrs.map(String)
     // A sender's loopback address means something else on this machine, unless it has no other.

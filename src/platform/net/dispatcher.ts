@@ -1,3 +1,4 @@
+import { soon } from '../system.js'
 import { REQUESTS_PER_TURN, TURN_MS } from './limits.js'
 
 /**
@@ -33,7 +34,7 @@ export class Dispatcher {
   #awaitNextTurn(): void {
     if (this.#isNextTurnDue) return
     this.#isNextTurnDue = true
-    setImmediate(() => {
+    soon(() => {
       this.#isNextTurnDue = false
       this.#started = 0
       this.dispatch()

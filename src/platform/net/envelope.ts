@@ -1,9 +1,11 @@
 // A frame of the request protocol is a run of envelopes, each the MessagePack array [number,
 // message] or [number, message, values].
+import { isUint8Array } from '../../built-ins.js'
 import { messageOf } from '../../errors.js'
 import { MAX_FRAME_BYTES } from '../../limits.js'
+import { textOf } from '../system.js'
 import type { Backlog } from './backlog.js'
-import { type Part, lengthOf, msgpack, packValue } from './frames.js'
+import { type Part, lengthOf, msgpack, packValue, writeUint32 } from './frames.js'
 import { FULL_FRAME_BYTES, LOOSE_VALUES_BYTES } from './limits.js'
 import { log } from './log.js'
 import type { Wire } from './wire.js'
@@ -35,8 +37,8 @@ export function packEnvelope(number: number, message: unknown): Part[] {
     outer?.batch === undefined
       ? { ...outer, values: '' }
       : { ...outer, batch: { ...outer.batch, values: '' } }
-  const length = Buffer.of(BIN_32, 0, 0, 0, 0)
-  length.writeUInt32BE(values.length, 1)
+  const length = Uint8Array.of(BIN_32, 0, 0, 0, 0)
+  writeUint32(length, values.length, 1)
   // The bytes take the place of the nil.
   return [packValue([number, rest, null]).subarray(0, -1), length, values]
 }
@@ -77,7 +79,7 @@ export function sendWhileRoom<T extends { bytes: number }>(
 }
 
 /** Throws on anything that is not a run of envelopes. */
-export function unpackEnvelopes(frame: Buffer): Array<[number: number, message: unknown]> {
+export function unpackEnvelopes(frame: Uint8Array): Array<[number: number, message: unknown]> {
   const envelopes = msgpack.unpackMultiple(frame) as unknown[]
   for (const envelope of envelopes) {
     if (!Array.isArray(envelope) || !Number.isSafeInteger(envelope[0])) {
@@ -92,8 +94,8 @@ function restoreValues(envelope: unknown[]): void {
   const message = envelope[1] as WithValues | null | undefined
   const container = message?.batch ?? message
   const values = envelope.pop()
-  if (envelope.length !== 2 || container?.values !== '' || !Buffer.isBuffer(values)) {
+  if (envelope.length !== 2 || container?.values !== '' || !isUint8Array(values)) {
     throw new TypeError('Malformed envelope')
   }
-  container.values = values.toString('latin1')
+  container.values = textOf(values, 'latin1')
 }

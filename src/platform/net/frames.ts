@@ -1,5 +1,6 @@
 import { Packr } from 'msgpackr'
 import type { Bytes } from '../../model/keys/bytes.js'
+import { allocate, concat, viewOf, writeLatin1 } from '../system.js'
 import { MAX_PACKING_BYTES } from './limits.js'
 
 const LENGTH_BYTES = 4
@@ -9,12 +10,12 @@ export const msgpack = new Packr({ useRecords: false, variableMapSize: true })
 
 export type Part = Uint8Array | Bytes
 
-export function packValue(value: unknown): Buffer {
+export function packValue(value: unknown): Uint8Array {
   const packed = msgpack.pack(value)
   // msgpackr makes each new buffer as large as the one before, so one huge message would cost
   // memory for good.
   if (packed.buffer.byteLength > MAX_PACKING_BYTES) {
-    msgpack.useBuffer(Buffer.allocUnsafeSlow(MAX_PACKING_BYTES / 16))
+    msgpack.useBuffer(allocate(MAX_PACKING_BYTES / 16))
   }
   return packed
 }
@@ -25,13 +26,22 @@ export function lengthOf(parts: readonly Part[]): number {
   return length
 }
 
+export function readUint32(bytes: Uint8Array, at: number): number {
+  return ((bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3]) >>> 0
+}
+
+export function writeUint32(bytes: Uint8Array, value: number, at: number): void {
+  for (let i = 0; i < 4; i++) bytes[at + i] = value >>> (24 - 8 * i)
+}
+
 /** A frame is its length in four bytes, big-endian, and then that many bytes. */
-export function toFrame(parts: readonly Part[]): Buffer {
+export function toFrame(parts: readonly Part[]): Uint8Array {
   const length = lengthOf(parts)
-  const frame = Buffer.allocUnsafe(LENGTH_BYTES + length)
-  let at = frame.writeUInt32BE(length)
+  const frame = allocate(LENGTH_BYTES + length)
+  writeUint32(frame, length, 0)
+  let at = LENGTH_BYTES
   for (const part of parts) {
-    if (typeof part === 'string') frame.write(part, at, 'latin1')
+    if (typeof part === 'string') writeLatin1(frame, part, at)
     else frame.set(part, at)
     at += part.length
   }
@@ -42,21 +52,21 @@ export function toFrame(parts: readonly Part[]): Buffer {
 export class FrameReader {
   maxFrameBytes: number
   bufferedBytes = 0
-  #chunks: Buffer[] = []
+  #chunks: Uint8Array[] = []
 
   constructor(maxFrameBytes: number) {
     this.maxFrameBytes = maxFrameBytes
   }
 
   push(chunk: Uint8Array): void {
-    this.#chunks.push(Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length))
+    this.#chunks.push(viewOf(chunk))
     this.bufferedBytes += chunk.length
   }
 
   /** The next frame, if all of it is here. Throws as soon as it is known to be too large. */
-  next(): Buffer | undefined {
+  next(): Uint8Array | undefined {
     if (this.bufferedBytes < LENGTH_BYTES) return undefined
-    const length = this.#front(LENGTH_BYTES).readUInt32BE(0)
+    const length = readUint32(this.#front(LENGTH_BYTES), 0)
     if (length > this.maxFrameBytes) {
       throw new RangeError(`A frame of ${length} bytes is over the limit of ${this.maxFrameBytes}`)
     }
@@ -70,12 +80,12 @@ export class FrameReader {
   }
 
   /** The first chunk, joined with the next until it holds at least `bytes`. */
-  #front(bytes: number): Buffer {
+  #front(bytes: number): Uint8Array {
     let count = 1
     for (let joined = this.#chunks[0].length; joined < bytes; count++) {
       joined += this.#chunks[count].length
     }
-    if (count > 1) this.#chunks.splice(0, count, Buffer.concat(this.#chunks.slice(0, count)))
+    if (count > 1) this.#chunks.splice(0, count, concat(this.#chunks.slice(0, count)))
     return this.#chunks[0]
   }
 }

@@ -1,6 +1,7 @@
 import { type Connection, type Stream, setMaxListeners } from '@libp2p/interface'
 import { isAggregateError, isError } from '../../built-ins.js'
 import { RangemeshError, hasCode, invalid, messageOf } from '../../errors.js'
+import { unref } from '../system.js'
 import { AddressBook, isSeedName } from './address-book.js'
 import { Connections, openStream } from './connections.js'
 import { FIRST_PROTOCOL, FirstProtocol } from './first-protocol.js'
@@ -198,9 +199,11 @@ export class Gate {
 
   async #answer(stream: Stream, connection: Connection): Promise<Admitted> {
     const wire = this.#track(stream)
-    const timer = setTimeout(() => {
-      wire.abort(TIMED_OUT)
-    }, HANDSHAKE_TIMEOUT_MS).unref()
+    const timer = unref(
+      setTimeout(() => {
+        wire.abort(TIMED_OUT)
+      }, HANDSHAKE_TIMEOUT_MS)
+    )
     stream.addEventListener('close', () => {
       clearTimeout(timer)
     })

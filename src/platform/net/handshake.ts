@@ -1,9 +1,9 @@
 // Both sides prove that they know the mesh's secret before either parses anything else.
 // docs/formats.md has the bytes.
-import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto'
 import { multiaddr } from '@multiformats/multiaddr'
 import * as v from 'valibot'
 import { RangemeshError } from '../../errors.js'
+import { bytesOf, concat, hmacSha256, randomBytes, sameBytes } from '../system.js'
 import { msgpack } from './frames.js'
 import { type Credentials, meshName } from './invite.js'
 import {
@@ -41,7 +41,7 @@ export interface Parties {
 
 export async function openHandshake(wire: Wire, parties: Parties): Promise<Greeting> {
   const nonce = randomBytes(NONCE_BYTES)
-  wire.send([Buffer.of(VERSION), nonce])
+  wire.send([Uint8Array.of(VERSION), nonce])
   const proofs = proofsOf(parties, nonce, nonceOf(await wire.read(MAX_PROOF_FRAME_BYTES)))
   wire.send([proofs.mesh, proofs.opener])
   const verdict = await wire.read(MAX_PROOF_FRAME_BYTES)
@@ -51,7 +51,7 @@ export async function openHandshake(wire: Wire, parties: Parties): Promise<Greet
       `The invite is for mesh ${meshName(parties.credentials)}, but the peer at its address belongs to another. Get a fresh invite from a member.`
     )
   }
-  if (verdict[0] !== ACCEPTED || !matches(verdict.subarray(1), proofs.answerer)) {
+  if (verdict[0] !== ACCEPTED || !sameBytes(verdict.subarray(1), proofs.answerer)) {
     throw new RangemeshError(
       'UNAUTHORIZED',
       'The mesh does not accept the secret in this invite. Get a fresh invite from a member.'
@@ -64,7 +64,7 @@ export async function openHandshake(wire: Wire, parties: Parties): Promise<Greet
 /** Answers with a version that the opener does not know, so that it says `INCOMPATIBLE`. */
 export async function refuseVersion(wire: Wire): Promise<void> {
   await wire.read(MAX_PROOF_FRAME_BYTES)
-  wire.send([Buffer.of(VERSION + 1)])
+  wire.send([Uint8Array.of(VERSION + 1)])
 }
 
 /** With `check`, the opener is greeted only once its own greeting has passed that. */
@@ -76,25 +76,25 @@ export async function answerHandshake(
   const hello = await wire.read(MAX_PROOF_FRAME_BYTES)
   const nonce = randomBytes(NONCE_BYTES)
   // Sent even to another version, so that it can say what is wrong.
-  wire.send([Buffer.of(VERSION), nonce])
+  wire.send([Uint8Array.of(VERSION), nonce])
   const proofs = proofsOf(parties, nonceOf(hello), nonce)
   const claim = await wire.read(MAX_PROOF_FRAME_BYTES)
-  if (!matches(claim.subarray(0, PROOF_BYTES), proofs.mesh)) {
-    wire.send([Buffer.of(OTHER_MESH)])
+  if (!sameBytes(claim.subarray(0, PROOF_BYTES), proofs.mesh)) {
+    wire.send([Uint8Array.of(OTHER_MESH)])
     throw new RangemeshError('WRONG_MESH', 'The caller belongs to another mesh.')
   }
-  if (!matches(claim.subarray(PROOF_BYTES), proofs.opener)) {
-    wire.send([Buffer.of(WRONG_SECRET)])
+  if (!sameBytes(claim.subarray(PROOF_BYTES), proofs.opener)) {
+    wire.send([Uint8Array.of(WRONG_SECRET)])
     throw new RangemeshError('UNAUTHORIZED', 'The caller does not know the secret.')
   }
-  wire.send([Buffer.of(ACCEPTED), proofs.answerer])
+  wire.send([Uint8Array.of(ACCEPTED), proofs.answerer])
   const checked = check && (await readGreeting(wire))
   if (checked !== undefined) check?.(checked)
   wire.send([msgpack.pack(parties.own)])
   return checked ?? readGreeting(wire)
 }
 
-function nonceOf(hello: Buffer): Buffer {
+function nonceOf(hello: Uint8Array): Uint8Array {
   if (hello.length > 0 && hello[0] !== VERSION) {
     throw new RangemeshError(
       'INCOMPATIBLE',
@@ -111,24 +111,18 @@ function nonceOf(hello: Buffer): Buffer {
  */
 function proofsOf(
   { credentials, protocol, opener, answerer }: Parties,
-  openerNonce: Buffer,
-  answererNonce: Buffer
-): Record<'mesh' | 'opener' | 'answerer', Buffer> {
-  const prove = (key: Buffer, role: string): Buffer =>
-    createHmac('sha256', key)
-      .update([role, protocol, opener, answerer, ''].join('\n'))
-      .update(openerNonce)
-      .update(answererNonce)
-      .digest()
+  openerNonce: Uint8Array,
+  answererNonce: Uint8Array
+): Record<'mesh' | 'opener' | 'answerer', Uint8Array> {
+  const prove = (key: Uint8Array, role: string): Uint8Array => {
+    const names = bytesOf([role, protocol, opener, answerer, ''].join('\n'), 'utf8')
+    return hmacSha256(key, concat([names, openerNonce, answererNonce]))
+  }
   return {
     mesh: prove(credentials.meshId, 'mesh'),
     opener: prove(credentials.secret, 'opener'),
     answerer: prove(credentials.secret, 'answerer')
   }
-}
-
-function matches(given: Buffer, expected: Buffer): boolean {
-  return given.length === expected.length && timingSafeEqual(given, expected)
 }
 
 async function readGreeting(wire: Wire): Promise<Greeting> {

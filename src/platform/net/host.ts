@@ -1,5 +1,20 @@
-import type { ComponentLogger, ConnectionGater, PeerId } from '@libp2p/interface'
-import type { AddressManager, ConnectionManager, Registrar } from '@libp2p/interface-internal'
+import type {
+  ComponentLogger,
+  ConnectionGater,
+  Libp2pEvents,
+  PeerId,
+  PeerRouting,
+  PeerStore,
+  TypedEventTarget,
+  Upgrader
+} from '@libp2p/interface'
+import type {
+  AddressManager,
+  ConnectionManager,
+  Registrar,
+  TransportManager
+} from '@libp2p/interface-internal'
+import { isLoopback, someOf, withoutPeerId } from './addresses.js'
 import { MAX_ADDRESSES_PER_PEER, MAX_ADDRESS_CHARS } from './limits.js'
 
 /** The parts of a libp2p node that rangemesh uses, be it our own node or an application's. */
@@ -9,17 +24,20 @@ export interface Host {
   connectionManager: ConnectionManager
   connectionGater: ConnectionGater
   addressManager: AddressManager
+  transportManager: TransportManager
+  upgrader: Upgrader
+  peerStore: PeerStore
+  peerRouting: PeerRouting
+  events: TypedEventTarget<Libp2pEvents>
   logger: ComponentLogger
 }
 
-const LOOPBACK = /^\/(ip4\/127\.|ip6\/::1\/)/
-
 /** Without the peer id, and loopback last, since only this machine can use it. */
 export function addressesOf(host: Host): string[] {
-  return host.addressManager
+  const all = host.addressManager
     .getAddresses()
-    .map(address => address.toString().replace(/\/p2p\/\w+$/, ''))
+    .map(address => withoutPeerId(String(address)))
     .filter(address => address.length <= MAX_ADDRESS_CHARS)
-    .sort((a, b) => Number(LOOPBACK.test(a)) - Number(LOOPBACK.test(b)))
-    .slice(0, MAX_ADDRESSES_PER_PEER)
+    .sort((a, b) => Number(isLoopback(a)) - Number(isLoopback(b)))
+  return someOf(all, MAX_ADDRESSES_PER_PEER)
 }

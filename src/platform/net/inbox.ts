@@ -4,7 +4,7 @@ import { MAX_UNREAD_CHANNEL_BYTES } from './limits.js'
 /** The frames of a channel that have arrived and are not yet read. */
 export class Inbox {
   readonly #onFull: (full: boolean) => void
-  readonly #frames: Buffer[] = []
+  readonly #frames: Uint8Array[] = []
   #bytes = 0
   #ending: { error?: Error } | undefined
   #wake: (() => void) | undefined
@@ -14,7 +14,7 @@ export class Inbox {
     this.#onFull = onFull
   }
 
-  push(frame: Buffer): void {
+  push(frame: Uint8Array): void {
     if (this.#ending !== undefined) return
     this.#frames.push(frame)
     this.#bytes += frame.length
@@ -54,7 +54,7 @@ export class Inbox {
   }
 }
 
-function decode(frame: Buffer, onGarbage: (error: Error) => void): unknown {
+function decode(frame: Uint8Array, onGarbage: (error: Error) => void): unknown {
   try {
     return msgpack.unpack(frame)
   } catch (cause) {

@@ -1,11 +1,12 @@
-import { createHash, randomBytes } from 'node:crypto'
 import { multiaddr } from '@multiformats/multiaddr'
 import { RangemeshError, invalid } from '../../errors.js'
+import { bytesOf, concat, randomBytes, sameBytes, sha256, textOf } from '../system.js'
+import { someOf } from './addresses.js'
 import { MAX_INVITE_ADDRESSES_PER_PEER, MAX_INVITE_CHARS, MAX_INVITE_PEERS } from './limits.js'
 
 export interface Credentials {
-  meshId: Buffer
-  secret: Buffer
+  meshId: Uint8Array
+  secret: Uint8Array
 }
 export interface Seed {
   peerId: string
@@ -32,7 +33,7 @@ export function newCredentials(): Credentials {
 
 /** Enough of a mesh's id to tell two apart in a message. */
 export function meshName({ meshId }: Credentials): string {
-  return meshId.toString('hex', 0, 4) + '…'
+  return textOf(meshId.subarray(0, 4), 'hex') + '…'
 }
 
 /** Keeps the first few seeds, and the first few addresses of each. */
@@ -41,17 +42,17 @@ export function formatInvite({ meshId, secret, lan, seeds }: Invite): string {
     .slice(0, MAX_INVITE_PEERS)
     .flatMap(({ peerId, addresses }) => [
       `/p2p/${peerId}`,
-      ...addresses.slice(0, MAX_INVITE_ADDRESSES_PER_PEER)
+      ...someOf(addresses, MAX_INVITE_ADDRESSES_PER_PEER)
     ])
     .map(address => multiaddr(address).bytes)
     .filter(part => part.length <= MAX_PART_BYTES)
-  const body = Buffer.concat([
-    Buffer.of(lan ? LAN_FLAG : 0),
+  const body = concat([
+    Uint8Array.of(lan ? LAN_FLAG : 0),
     meshId,
     secret,
-    ...parts.flatMap(part => [Buffer.of(part.length), part])
+    ...parts.flatMap(part => [Uint8Array.of(part.length), part])
   ])
-  return PREFIX + Buffer.concat([body, checksumOf(body)]).toString('base64url')
+  return PREFIX + textOf(concat([body, checksumOf(body)]), 'base64url')
 }
 
 /** Errors never quote the text: a mistyped invite still holds most of the secret. */
@@ -73,11 +74,11 @@ export function parseInvite(text: unknown): Invite {
       `The invite is of format ${match[1]}, from a newer rangemesh. Upgrade rangemesh to use it.`
     )
   }
-  const bytes = Buffer.from(match[2], 'base64url')
+  const bytes = bytesOf(match[2], 'base64url')
   const body = bytes.subarray(0, -CHECKSUM_BYTES)
   const intact =
-    match[0] === PREFIX + bytes.toString('base64url') &&
-    checksumOf(body).equals(bytes.subarray(-CHECKSUM_BYTES))
+    match[0] === PREFIX + textOf(bytes, 'base64url') &&
+    sameBytes(checksumOf(body), bytes.subarray(-CHECKSUM_BYTES))
   const seeds =
     intact && body.length >= HEAD_BYTES ? parseSeeds(body.subarray(HEAD_BYTES)) : undefined
   if (seeds === undefined) throw invalid(`The invite is mistyped or cut short. ${ADVICE}`)
@@ -89,7 +90,7 @@ export function parseInvite(text: unknown): Invite {
   }
 }
 
-function parseSeeds(bytes: Buffer): Seed[] | undefined {
+function parseSeeds(bytes: Uint8Array): Seed[] | undefined {
   const seeds: Array<{ peerId: string; addresses: string[] }> = []
   try {
     for (let at = 0; at < bytes.length; at += 1 + bytes[at]) {
@@ -107,6 +108,6 @@ function parseSeeds(bytes: Buffer): Seed[] | undefined {
   return seeds
 }
 
-function checksumOf(body: Buffer): Buffer {
-  return createHash('sha256').update(PREFIX).update(body).digest().subarray(0, CHECKSUM_BYTES)
+function checksumOf(body: Uint8Array): Uint8Array {
+  return sha256(concat([bytesOf(PREFIX, 'utf8'), body])).subarray(0, CHECKSUM_BYTES)
 }

@@ -1,10 +1,10 @@
 import './with-resolvers.js'
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { CallOptions } from '../../api.js'
 import type { Channels } from '../../core/runtime/channel.js'
 import type { Handler, Network, Silence } from '../../core/runtime/network.js'
 import type { Contact } from '../../model/layout/layout.js'
 import { BULK, type Reply, type Request } from '../../model/protocol/messages.js'
+import { type Timer, soon } from '../system.js'
 import { seedName } from './address-book.js'
 import { weightOf } from './backlog.js'
 import { type Call, type Link, UNSENT } from './calls.js'
@@ -17,9 +17,11 @@ import { type Host, addressesOf } from './host.js'
 import type { Invite } from './invite.js'
 import { SEARCH_MS, SWEEP_MS } from './limits.js'
 import { LocalLink } from './local-link.js'
+import { log } from './log.js'
 import { proveInvite } from './prove.js'
 import { RemoteLink } from './remote-link.js'
 import { Responder } from './responder.js'
+import { nextTurn } from './waits.js'
 
 export class Libp2pNetwork implements Network {
   readonly channels: Channels
@@ -30,7 +32,7 @@ export class Libp2pNetwork implements Network {
   readonly #links = new Map<string, RemoteLink>()
   readonly #bulkLinks = new Map<string, RemoteLink>()
   #handler: Handler | undefined
-  #sweepTimer: NodeJS.Timeout | undefined
+  #sweepTimer: Timer | undefined
   #nextSearchMs = 0
   #stopDiscovery: (() => Promise<void>) | undefined
   #closed = false
@@ -55,11 +57,16 @@ export class Libp2pNetwork implements Network {
   }
 
   /** Looks for members on the LAN, and announces this one, if the invite says so. */
-  async discover(): Promise<void> {
+  async discover(report: (line: string) => void = log): Promise<void> {
     if (this.#invite.lan) {
-      this.#stopDiscovery = await discover(this.#host, this.#invite.meshId, seed => {
-        this.#gate.book.addSeed(seed)
-      })
+      this.#stopDiscovery = await discover(
+        this.#host,
+        this.#invite.meshId,
+        seed => {
+          this.#gate.book.addSeed(seed)
+        },
+        report
+      )
     }
   }
 
@@ -77,7 +84,7 @@ export class Libp2pNetwork implements Network {
     timeoutMs: number
   ): Promise<Reply<R> | Silence> {
     // Not at once, or a caller that tries again would never let go of the event loop.
-    if (this.#closed) return nextTurn(UNSENT)
+    if (this.#closed) return nextTurn().then(() => UNSENT)
     return new Promise(resolve => {
       this.#linkFor(to, request).add({
         request,
@@ -141,7 +148,7 @@ export class Libp2pNetwork implements Network {
     // Timers run before input. After a stall, the answers that have arrived meanwhile must be read
     // first.
     this.#sweepTimer = setTimeout(() => {
-      setImmediate(() => {
+      soon(() => {
         this.#sweep()
       })
     }, SWEEP_MS)

@@ -34,6 +34,10 @@ export const REQUESTS_PER_TURN = 32
 export const TURN_MS = 10
 export const MAX_STREAMS_PER_PROTOCOL = 1024
 export const MAX_CONNECTIONS = 4096
+/** Anyone may send a WebSocket message, which is held until it is whole. */
+export const MAX_SOCKET_MESSAGE_BYTES = MiB
+export const MAX_SOCKET_BUFFER_BYTES = 4 * MiB
+export const SOCKET_POLL_MS = 5
 
 /**
  * How often deadlines are looked at. Silence is counted in sweeps, so a stall of our own is not

@@ -1,13 +1,12 @@
 import './with-resolvers.js'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { type NoiseComponents, noise } from '@chainsafe/libp2p-noise'
 import { yamux } from '@chainsafe/libp2p-yamux'
 import type { ConnectionGater, PrivateKey } from '@libp2p/interface'
 import type { TransportManager } from '@libp2p/interface-internal'
-import { tcp } from '@libp2p/tcp'
 import { multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p } from 'libp2p'
 import { invalid, messageOf } from '../../errors.js'
+import { isEncryptedWebSocket, portOf, withPort } from './addresses.js'
 import { withLazyWindowUpdates, withWholeMessages } from './coalesce.js'
 import type { Host } from './host.js'
 import {
@@ -16,6 +15,8 @@ import {
   MAX_STREAMS_PER_PROTOCOL,
   STREAM_WINDOW_BYTES
 } from './limits.js'
+import { noiseOptions, transports } from './transports.js'
+import { sleep } from './waits.js'
 
 export interface OwnNode {
   host: Host
@@ -24,16 +25,22 @@ export interface OwnNode {
   stop: () => Promise<void>
 }
 
-type Components = Host & { transportManager: TransportManager }
+export interface OwnNodeOptions {
+  privateKey?: PrivateKey
+  gater?: ConnectionGater
+  /** The addresses to give to others, if not those that it listens on. */
+  announce?: string[]
+}
 
 /**
  * A libp2p node set up for a cluster rather than the open internet. It listens nowhere until told
  * to.
  */
-export async function startOwnNode(
-  privateKey?: PrivateKey,
-  connectionGater?: ConnectionGater
-): Promise<OwnNode> {
+export async function startOwnNode({
+  privateKey,
+  gater,
+  announce = []
+}: OwnNodeOptions = {}): Promise<OwnNode> {
   const muxerOptions = {
     maxInboundStreams: 4 * MAX_STREAMS_PER_PROTOCOL,
     maxOutboundStreams: 4 * MAX_STREAMS_PER_PROTOCOL,
@@ -42,9 +49,13 @@ export async function startOwnNode(
   }
   const node = await createLibp2p({
     privateKey,
-    connectionGater,
-    transports: [tcp()],
-    connectionEncrypters: [(components: NoiseComponents) => withWholeMessages(noise()(components))],
+    addresses: { announce },
+    // In a browser, libp2p would refuse private addresses and plain WebSockets.
+    connectionGater: { denyDialMultiaddr: () => false, ...gater },
+    transports: transports(),
+    connectionEncrypters: [
+      (components: NoiseComponents) => withWholeMessages(noise(noiseOptions())(components))
+    ],
     streamMuxers: [() => withLazyWindowUpdates(yamux(muxerOptions)())],
     // Many peers and clients share one host, and all connect at once after a restart.
     connectionManager: {
@@ -57,7 +68,7 @@ export async function startOwnNode(
     },
     // It closes a connection after one late ping. Each link watches its own.
     connectionMonitor: { enabled: false },
-    services: { parts: (components: Components) => ({ components }) }
+    services: { parts: (components: Host) => ({ components }) }
   })
   const { components } = node.services.parts
   return {
@@ -82,13 +93,21 @@ export function stopAddressTimer(addressManager: object): void {
   if (typeof debounced?.stop === 'function') debounced.stop.call(debounced)
 }
 
-async function listenOn(transports: TransportManager, address: string): Promise<string> {
+async function listenOn(manager: TransportManager, address: string): Promise<string> {
+  if (isEncryptedWebSocket(address)) {
+    throw invalid(
+      `Cannot listen on ${address}: a peer holds no certificate. Listen on /ws behind a TLS proxy, and announce the proxy's address.`
+    )
+  }
   try {
-    await transports.listen([multiaddr(address)])
-    const bound = /\/tcp\/\d+/.exec(String(transports.getListeners().at(-1)?.getAddrs()[0]))?.[0]
-    return address.replace(/\/tcp\/0$/, bound ?? '$&')
+    const before = manager.getListeners()
+    await manager.listen([multiaddr(address)])
+    const added = manager.getListeners().find(listener => !before.includes(listener))
+    const port = portOf(String(added?.getAddrs()[0]))
+    return port === undefined ? address : withPort(address, port)
   } catch (error) {
-    const code = /\bE[A-Z]{4,}\b/.exec(messageOf(error))?.[0] ?? 'it is not a TCP address'
+    const code =
+      /\bE[A-Z]{4,}\b/.exec(messageOf(error))?.[0] ?? 'it is not a TCP or WebSocket address'
     const reason =
       {
         EADDRINUSE: 'the port is in use',

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import { setMaxListeners } from '@libp2p/interface'
 import type { CallOptions } from '../../api.js'
 import { RangemeshError, hasCode } from '../../errors.js'
@@ -6,6 +5,7 @@ import { DEFAULT_TIMEOUT_MS } from '../../limits.js'
 import { PROTOCOL } from './envelope.js'
 import { type Gate, causesOf, describeFailure, isRefusal } from './gate.js'
 import { REDIAL_MS, REFUSAL_GRACE_MS } from './limits.js'
+import { sleep } from './waits.js'
 
 /**
  * Resolves once some seed has accepted the invite. Requests can only say that nobody answered; this
@@ -47,7 +47,7 @@ export async function proveInvite(
     for (;;) {
       signal?.throwIfAborted()
       for (const seed of seeds().filter(seed => !running.has(seed))) dial(seed)
-      if (await Promise.race([accepted, sleep(REDIAL_MS, false, { signal: over.signal })])) return
+      if (await Promise.race([accepted, sleep(REDIAL_MS, over.signal)])) return
       const elapsedMs = performance.now() - startedMs
       const causes = [...failures.values()].flat()
       const refusal = causes.find(cause => hasCode(cause, 'UNAUTHORIZED')) ?? causes.find(isRefusal)

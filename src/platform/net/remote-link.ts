@@ -1,5 +1,6 @@
 import { MAX_FRAME_BYTES } from '../../limits.js'
 import { parseReply } from '../../model/protocol/messages.js'
+import { type Timer, soon } from '../system.js'
 import { Backlog } from './backlog.js'
 import { type Call, LOST, type Link, UNSENT, expire, refuse } from './calls.js'
 import {
@@ -25,7 +26,7 @@ export class RemoteLink implements Link {
   readonly #written = new Map<number, Call>()
   #stream: Admitted | undefined
   #dialling = false
-  #redialTimer: NodeJS.Timeout | undefined
+  #redialTimer: Timer | undefined
   #flushDue = false
   /** Something was written since the far side was last heard from. */
   #expecting = false
@@ -120,7 +121,7 @@ export class RemoteLink implements Link {
   #flushSoon(): void {
     if (this.#flushDue) return
     this.#flushDue = true
-    setImmediate(() => {
+    soon(() => {
       this.#flush()
     })
   }
@@ -150,7 +151,7 @@ export class RemoteLink implements Link {
     return envelope
   }
 
-  #receive(frame: Buffer): void {
+  #receive(frame: Uint8Array): void {
     this.#expecting = false
     for (const [number, message] of unpackEnvelopes(frame)) {
       const call = this.#written.get(number)

@@ -2,6 +2,7 @@ import type { Handler } from '../../core/runtime/network.js'
 import { MAX_FRAME_BYTES } from '../../limits.js'
 import { BUSY } from '../../model/protocol/exchange.js'
 import { parseRequest } from '../../model/protocol/messages.js'
+import { soon } from '../system.js'
 import { Backlog, fits, weightOf } from './backlog.js'
 import { Dispatcher } from './dispatcher.js'
 import { PING, packEnvelope, sendWhileRoom, tryPackEnvelope, unpackEnvelopes } from './envelope.js'
@@ -44,7 +45,7 @@ export class Responder {
     })
   }
 
-  #receive(frame: Buffer): void {
+  #receive(frame: Uint8Array): void {
     for (const [number, message] of unpackEnvelopes(frame)) {
       if (number === PING) this.#reply(number, null)
       else this.#admit(number, message)
@@ -87,7 +88,7 @@ export class Responder {
     this.#answers.add(isKept ? { number, reply, bytes } : { number, reply: null, bytes: 0 })
     if (this.#flushDue) return
     this.#flushDue = true
-    setImmediate(() => {
+    soon(() => {
       this.#flush()
     })
   }

@@ -1,13 +1,14 @@
 import type { Stream } from '@libp2p/interface'
 import { isError, isUint8Array } from '../../built-ins.js'
 import { messageOf } from '../../errors.js'
+import { soon } from '../system.js'
 import { FrameReader, type Part, toFrame } from './frames.js'
 import { CLOSE_TIMEOUT_MS, MAX_PAUSED_BYTES, MAX_PROOF_FRAME_BYTES } from './limits.js'
 import { log } from './log.js'
 
 export interface WireListener {
   /** If this throws, the stream is aborted. */
-  frame: (frame: Buffer) => void
+  frame: (frame: Uint8Array) => void
   /**
    * Nothing more will arrive. Called once; without an error if the far side finished in good order.
    */
@@ -74,7 +75,7 @@ export class Wire {
   }
 
   /** One frame, for the handshake. */
-  read(maxFrameBytes: number): Promise<Buffer> {
+  read(maxFrameBytes: number): Promise<Uint8Array> {
     return new Promise((resolve, reject) => {
       this.listen(maxFrameBytes, {
         frame: frame => {
@@ -179,6 +180,6 @@ export class Wire {
   #offerRoom(): void {
     // 'idle' comes from within the stream's sending loop, which would overlook anything sent at
     // once.
-    for (const run of this.#waitingForRoom.splice(0)) setImmediate(run)
+    for (const run of this.#waitingForRoom.splice(0)) soon(run)
   }
 }

@@ -20,6 +20,8 @@ export interface Profile {
   member: boolean
   /** Where it last listened, with the ports that it got. */
   listen: string[]
+  /** What it gave to others in place of those, if anything. */
+  announce?: string[]
 }
 
 export async function readProfile(dir: string): Promise<Profile | undefined> {

@@ -1,7 +1,7 @@
 // What tables keep in the mesh. docs/tables.md describes it.
-import { randomBytes } from 'node:crypto'
 import * as v from 'valibot'
 import { RangemeshError } from '../../../errors.js'
+import { randomBytes, textOf } from '../../../platform/system.js'
 import { ScalarSchema } from '../condition.js'
 import type { Cell } from '../grid/grid.js'
 
@@ -83,7 +83,7 @@ export function rowKey(cell: Cell, rowId: string): string {
 }
 
 export function randomIds(count: number): string[] {
-  const hex = randomBytes(count * ID_BYTES).toString('hex')
+  const hex = textOf(randomBytes(count * ID_BYTES), 'hex')
   return Array.from({ length: count }, (_, i) => hex.slice(i * ID_CHARS, (i + 1) * ID_CHARS))
 }
 

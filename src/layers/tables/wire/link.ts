@@ -1,6 +1,7 @@
 import type { Channel, Channels } from '../../../core/client/layer-host.js'
 import { hasCode, RangemeshError } from '../../../errors.js'
 import { DEFAULT_TIMEOUT_MS } from '../../../limits.js'
+import { unref } from '../../../platform/system.js'
 import { CALLER_SILENCE_MS, HEARTBEAT_MS } from '../limits.js'
 import type { Member } from '../storage/owners.js'
 import {
@@ -133,7 +134,8 @@ export class Link {
       channel.send(pack({ type: 'alive' })).catch(() => {
         clearInterval(pings)
       })
-    }, CALLER_SILENCE_MS / 4).unref()
+    }, CALLER_SILENCE_MS / 4)
+    unref(pings)
     const close = (): void => {
       clearInterval(pings)
       channel.abort(new Error('the query has ended'))

@@ -1,7 +1,7 @@
-import { setMaxListeners } from 'node:events'
 import type { CallOptions } from '../../../api.js'
 import { onAbort } from '../../../core/client/layer-host.js'
 import { RangemeshError } from '../../../errors.js'
+import { allowManyListeners } from '../../../platform/system.js'
 
 /**
  * The lifetime of a query: all that is started with `call` stops at `end()`, or when the outer
@@ -16,7 +16,7 @@ export function openScope({ signal: outer, timeout }: CallOptions): Scope {
   outer?.throwIfAborted()
   const controller = new AbortController()
   // It has a listener for each worker and each page being read.
-  setMaxListeners(0, controller.signal)
+  allowManyListeners(controller.signal)
   const unfollow =
     outer &&
     onAbort(outer, () => {

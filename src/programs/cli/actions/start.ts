@@ -15,6 +15,7 @@ interface StartFlags extends InviteFlags, Partial<Settings> {
   create?: boolean
   name?: string
   listen?: string[]
+  announce?: string[]
   lan?: boolean
   capacity?: number
   dashboard?: number
@@ -37,7 +38,7 @@ async function inviteToJoin(flags: StartFlags): Promise<string | undefined> {
   return invite
 }
 
-async function announce(peer: Peer, flags: StartFlags, dashboard: string | null): Promise<void> {
+async function introduce(peer: Peer, flags: StartFlags, dashboard: string | null): Promise<void> {
   const { id, name, addresses } = peer
   if (flags.json === true) return await printJson({ id, name, addresses, dashboard })
   const dir = shellWord(flags.dir)
@@ -53,7 +54,7 @@ async function announce(peer: Peer, flags: StartFlags, dashboard: string | null)
     : `where INVITE is what this prints: rangemesh invite --dir ${dir}`
   await printLines([
     `${name} is running in ${flags.dir}. Ctrl-C stops it.`,
-    ...addresses.map(address => `  Listening on ${address}`),
+    ...addresses.map(address => `  ${flags.announce ? 'Announcing' : 'Listening on'} ${address}`),
     ...(dashboard === null ? [] : [`  Dashboard at ${dashboard}`]),
     '',
     heading,
@@ -77,12 +78,13 @@ export async function start(flags: StartFlags): Promise<void> {
     import('../../../node/own-process.js')
   ])
   tuneOwnProcess()
-  const { dir, name, listen, lan, capacity } = flags
+  const { dir, name, listen, announce, lan, capacity } = flags
   const peer = await createPeer({
     dir,
     join,
     name,
     listen,
+    announce,
     lan,
     capacity,
     ...settingsOf(flags),
@@ -94,7 +96,7 @@ export async function start(flags: StartFlags): Promise<void> {
   if (peer === undefined) return note('Stopped before the peer was open.')
   try {
     dashboard?.show(peer)
-    await announce(peer, flags, dashboard?.url ?? null)
+    await introduce(peer, flags, dashboard?.url ?? null)
     await Promise.race([stopped, peer.closed])
   } finally {
     await dashboard?.close()

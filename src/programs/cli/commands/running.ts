@@ -31,7 +31,12 @@ function registerStart(program: Command): void {
     .option('--name <name>', 'what to call it; unique in the mesh')
     .option(
       '--listen <multiaddr>',
-      'where to listen, such as /ip4/0.0.0.0/tcp/4700; may be repeated',
+      'where to listen, such as /ip4/0.0.0.0/tcp/4700 or /ip4/0.0.0.0/tcp/4701/ws; may be repeated',
+      repeated
+    )
+    .option(
+      '--announce <multiaddr>',
+      'an address to give to others in place of those; may be repeated',
       repeated
     )
     .option('--lan', 'listen on every interface, and find members by mDNS')

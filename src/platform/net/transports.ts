@@ -1,0 +1,29 @@
+// How a node of our own connects. A bundler for browsers takes transports.browser.ts in its place.
+import { getCiphers } from 'node:crypto'
+import { type NoiseInit, pureJsCrypto } from '@chainsafe/libp2p-noise'
+import { tcp } from '@libp2p/tcp'
+import type { Libp2pOptions } from 'libp2p'
+import { importLazily } from './lazy-import.js'
+import { MAX_SOCKET_MESSAGE_BYTES } from './limits.js'
+import { WebSocketListener } from './websocket-listener.js'
+import { type Socket, webSockets } from './websocket.js'
+
+export function transports(): Libp2pOptions['transports'] {
+  return [
+    tcp(),
+    webSockets({
+      async open(url) {
+        const { WebSocket } = await importLazily(() => import('ws'))
+        const options = { maxPayload: MAX_SOCKET_MESSAGE_BYTES, perMessageDeflate: false }
+        return new WebSocket(url, options) as unknown as Socket
+      },
+      createListener: ({ upgrader }, { logger }) =>
+        new WebSocketListener(upgrader, logger.forComponent('rangemesh:websocket'))
+    })
+  ]
+}
+
+/** Noise takes its cipher from the runtime for all but short messages, and Bun may lack it. */
+export function noiseOptions(): NoiseInit {
+  return getCiphers().includes('chacha20-poly1305') ? {} : { crypto: pureJsCrypto }
+}

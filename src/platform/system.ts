@@ -1,0 +1,76 @@
+// What a client needs of its runtime, done the fastest way that Node has. A bundler for browsers
+// takes system.browser.ts in its place (see "browser" in package.json), so all that a client
+// imports gets these from here, and never from `Buffer`, `setImmediate` or a `node:` module.
+import { createHash, createHmac, randomFillSync, timingSafeEqual } from 'node:crypto'
+import { setMaxListeners } from 'node:events'
+
+export type Timer = ReturnType<typeof setTimeout>
+export type TextForm = 'hex' | 'base64url' | 'latin1' | 'utf8'
+
+/** Calls `run` in a later turn of the event loop, with no other microtask queued. */
+export function soon(run: () => void): void {
+  setImmediate(run)
+}
+
+/** Keeps `timer` from holding the process open. */
+export function unref(timer: Timer): Timer {
+  // Some versions of Deno give a number.
+  return typeof timer === 'object' ? timer.unref() : timer
+}
+
+/** Node warns of a leak at the eleventh. */
+export function allowManyListeners(signal: AbortSignal): void {
+  setMaxListeners(Infinity, signal)
+}
+
+/** Not cleared, and perhaps part of a larger buffer. */
+export function allocate(length: number): Uint8Array {
+  return Buffer.allocUnsafe(length)
+}
+
+export function concat(parts: readonly Uint8Array[]): Uint8Array {
+  return Buffer.concat(parts)
+}
+
+/** The same memory, as the type that this runtime reads fastest. */
+export function viewOf(bytes: Uint8Array): Uint8Array {
+  return bufferOf(bytes)
+}
+
+function bufferOf(bytes: Uint8Array): Buffer {
+  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
+}
+
+export function textOf(bytes: Uint8Array, form: TextForm): string {
+  return bufferOf(bytes).toString(form)
+}
+
+/** What is not base64url gives bytes that do not read back as `text`. */
+export function bytesOf(text: string, form: Exclude<TextForm, 'hex'>): Uint8Array {
+  return Buffer.from(text, form)
+}
+
+export function writeLatin1(target: Uint8Array, text: string, at: number): void {
+  bufferOf(target).write(text, at, 'latin1')
+}
+
+export function utf8Length(text: string): number {
+  return Buffer.byteLength(text)
+}
+
+export function randomBytes(length: number): Uint8Array {
+  return randomFillSync(Buffer.allocUnsafeSlow(length))
+}
+
+export function sha256(bytes: Uint8Array): Uint8Array {
+  return createHash('sha256').update(bytes).digest()
+}
+
+export function hmacSha256(key: Uint8Array, bytes: Uint8Array): Uint8Array {
+  return createHmac('sha256', key).update(bytes).digest()
+}
+
+/** Takes as long wherever they differ. */
+export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
+  return a.length === b.length && timingSafeEqual(a, b)
+}
