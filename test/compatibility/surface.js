@@ -40,6 +40,17 @@ function exportLines() {
     !node.getSourceFile().fileName.includes('/node_modules/') &&
     !ts.isTypeParameterDeclaration(node) &&
     (ts.isSourceFile(node.parent) || ts.isVariableDeclaration(node))
+  /** Each overload has a line, so that one can be added beside those that are promised. */
+  const printMember = member => {
+    const overloads = member.type?.members ?? []
+    if (overloads.length === 0 || !overloads.every(ts.isCallSignatureDeclaration)) {
+      return [print(member)]
+    }
+    return overloads.map(overload => {
+      const result = print(overload.type)
+      return `${member.name.text}: ${print(overload).slice(0, -result.length - 2)} => ${result}`
+    })
+  }
   const lines = []
   const exported = new Set()
   for (const [entry, { types }] of entries) {
@@ -71,7 +82,7 @@ function exportLines() {
       members === undefined
         ? print(node)
         : `type ${node.name.text} ${head.map(part => print(part).trim()).join(' ')}`.trim(),
-      ...(members?.map(member => `member ${node.name.text} ${print(member)}`) ?? [])
+      ...(members?.flatMap(printMember).map(text => `member ${node.name.text} ${text}`) ?? [])
     )
     for (const part of members === undefined ? [node] : [...head, ...members]) checkExported(part)
   }

@@ -1,4 +1,4 @@
-import type { CallOptions, Mesh } from '../../api.js'
+import type { CallOptions, Mesh, Snapshot } from '../../api.js'
 import type { Survey } from '../../model/balance/survey.js'
 import { toArray } from '../../model/keys/bytes.js'
 import { codecOf, PLAIN_CODEC, RAW_CODEC } from '../../model/keys/codec.js'
@@ -87,6 +87,7 @@ export function createHandle(
   })
   const placement = (space: string, options?: CallOptions): Promise<Placement> =>
     call(options, async checked => placementOf(await admin.survey(checked), space))
-  if (channels !== undefined) setLayerHost(handle, { placement, channels })
+  const borrowSnapshot = (loan: string): Snapshot => snapshots.borrow(loan)
+  if (channels !== undefined) setLayerHost(handle, { placement, channels, borrowSnapshot })
   return handle
 }

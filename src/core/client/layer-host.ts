@@ -1,5 +1,5 @@
 // All that facts, tables and adapters may use of the core, besides the handle that users get too.
-import type { CallOptions, Mesh } from '../../api.js'
+import type { CallOptions, Mesh, Snapshot } from '../../api.js'
 import type { Contact } from '../../model/layout/layout.js'
 import type { Channels } from '../runtime/channel.js'
 import { registry } from './registry.js'
@@ -9,6 +9,7 @@ export type { Channel, Channels } from '../runtime/channel.js'
 export { abortable, onAbort } from './abort.js'
 export { checkOnProgress, checkOptions } from './arguments.js'
 export { resultsOf } from './results.js'
+export { lendSnapshot, snapshotOption } from './snapshot/snapshots.js'
 export { partly } from './walks.js'
 
 /**
@@ -23,6 +24,8 @@ export interface Placement {
 export interface LayerHost {
   placement: (space: string, options?: CallOptions) => Promise<Placement>
   channels: Channels
+  /** Reads what `lendSnapshot` named, for as long as its lender keeps that open. */
+  borrowSnapshot: (loan: string) => Snapshot
 }
 
 const hosts = registry<LayerHost>()

@@ -1,6 +1,6 @@
 // The types that users of `rangemesh/facts` see. docs/facts.md describes each method.
 
-import type { CallOptions, Results, TupleElement } from '../../api.js'
+import type { CallOptions, Results, Snapshot, TupleElement } from '../../api.js'
 import type { ObjectRef } from './object-ref.js'
 
 export type Value = TupleElement
@@ -8,6 +8,8 @@ export type Value = TupleElement
 export interface QueryOptions extends CallOptions {
   limit?: number
   reverse?: boolean
+  /** Reads the facts as they were in this snapshot. Not inside a `write`. */
+  snapshot?: Snapshot
 }
 
 /** With `inverse`, it is `value` that has the relation to the object asked about. */
@@ -23,7 +25,10 @@ export interface Match {
 }
 
 export interface Queries {
-  exists: (x: ObjectRef, options?: CallOptions) => Promise<boolean>
+  exists: {
+    (x: ObjectRef, options: CallOptions & { snapshot?: Snapshot }): Promise<boolean>
+    (x: ObjectRef, options?: CallOptions): Promise<boolean>
+  }
   categoriesOf: (x: ObjectRef, options?: QueryOptions) => Results<string>
   objectsIn: (category: string, options?: QueryOptions) => Results<ObjectRef>
   related: (x: ObjectRef, relation: string, options?: QueryOptions) => Results<ObjectRef | Value>

@@ -1,4 +1,5 @@
-import type { CallOptions, Mesh, Reader, Space, Tuple } from '../../api.js'
+import type { CallOptions, Mesh, Reader, Snapshot, Space, Tuple } from '../../api.js'
+import { snapshotOption } from '../../core/client/layer-host.js'
 import { openSpace } from '../open-space.js'
 import type { Facts } from './api.js'
 import { spaceName } from './keys.js'
@@ -8,10 +9,12 @@ import { FactWriter } from './writer.js'
 
 export class Database extends FactReader implements Facts {
   readonly #space: Space<Tuple, Uint8Array>
+  readonly #spaceName: string
 
   constructor(handle: Mesh, name: string) {
     super()
-    this.#space = openSpace(handle, spaceName(name), 'tuple')
+    this.#spaceName = spaceName(name)
+    this.#space = openSpace(handle, this.#spaceName, 'tuple')
   }
 
   ref(id: string): ObjectRef {
@@ -22,7 +25,9 @@ export class Database extends FactReader implements Facts {
     return FactWriter.write(this.#space, run, options)
   }
 
-  protected override reader(): Promise<Reader<Tuple, Uint8Array>> {
-    return Promise.resolve(this.#space)
+  protected override reader(snapshot?: Snapshot): Promise<Reader<Tuple, Uint8Array>> {
+    const encodings = { keys: 'tuple', values: 'bytes' } as const
+    const pinned = snapshotOption({ snapshot })?.space(this.#spaceName, encodings)
+    return Promise.resolve(pinned ?? this.#space)
   }
 }

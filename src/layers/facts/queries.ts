@@ -1,4 +1,4 @@
-import type { Bounds, CallOptions, Reader, Results, Tuple } from '../../api.js'
+import type { Bounds, CallOptions, Reader, Results, Snapshot, Tuple } from '../../api.js'
 import { resultsOf } from '../../core/client/layer-host.js'
 import { invalid } from '../../errors.js'
 import type { Match, Queries, QueryOptions, Relationship, Value } from './api.js'
@@ -7,15 +7,16 @@ import { type Found, inValueOrder, readFacts } from './long-values.js'
 import { idOf, ObjectRef } from './object-ref.js'
 import { storedValue } from './values.js'
 
-const OPTIONS = ['limit', 'reverse', 'signal', 'timeout']
+const OPTIONS = ['limit', 'reverse', 'snapshot', 'signal', 'timeout']
 
 /** The seven elementary queries, each a scan of one range, on a space or inside a transaction. */
 export abstract class FactReader implements Queries {
   /** What to read from, once it shows every change made so far. */
-  protected abstract reader(): Promise<Reader<Tuple, Uint8Array>>
+  protected abstract reader(snapshot?: Snapshot): Promise<Reader<Tuple, Uint8Array>>
 
-  async exists(x: ObjectRef, options?: CallOptions): Promise<boolean> {
-    return (await (await this.reader()).get(objectKey(idOf(x)), options)) !== undefined
+  async exists(x: ObjectRef, options?: CallOptions & { snapshot?: Snapshot }): Promise<boolean> {
+    const { snapshot, ...call } = options ?? {}
+    return (await (await this.reader(snapshot)).get(objectKey(idOf(x)), call)) !== undefined
   }
 
   categoriesOf(x: ObjectRef, options?: QueryOptions): Results<string> {
@@ -73,7 +74,8 @@ export abstract class FactReader implements Queries {
     if (unknown !== undefined) {
       throw invalid(`A query has no option "${unknown}". It takes ${OPTIONS.join(', ')}.`)
     }
-    yield* (await this.reader()).scan({ ...range, ...options })
+    const { snapshot, ...scan } = options
+    yield* (await this.reader(snapshot)).scan({ ...range, ...scan })
   }
 
   /**
@@ -92,7 +94,7 @@ export abstract class FactReader implements Queries {
         yield entry
       }
     }
-    yield* readFacts(await this.reader(), counted(), {
+    yield* readFacts(await this.reader(options.snapshot), counted(), {
       signal: options.signal,
       timeout: options.timeout
     })

@@ -1,4 +1,4 @@
-import type { CallOptions, Reader, Space, Transaction, Tuple } from '../../api.js'
+import type { CallOptions, Reader, Snapshot, Space, Transaction, Tuple } from '../../api.js'
 import { invalid, RangemeshError } from '../../errors.js'
 import { MAX_BATCH_WRITES } from '../../limits.js'
 import type { Bytes } from '../../model/keys/bytes.js'
@@ -99,7 +99,10 @@ export class FactWriter extends FactReader implements FactsTransaction {
     this.#erase(relationFact(x, relation, y))
   }
 
-  protected override async reader(): Promise<Reader<Tuple, Uint8Array>> {
+  protected override async reader(snapshot?: Snapshot): Promise<Reader<Tuple, Uint8Array>> {
+    if (snapshot !== undefined) {
+      throw invalid('A write has a view of its own. To read a snapshot, query the database.')
+    }
     const ids = this.#unswept.splice(0)
     if (ids.length > 0) this.#sweeping = Promise.all([this.#sweeping, this.#sweepAll(ids)])
     await this.#sweeping

@@ -1,5 +1,5 @@
 // The types that users of tables see. docs/tables.md describes each method.
-import type { CallOptions, Results } from '../../api.js'
+import type { CallOptions, Results, Snapshot } from '../../api.js'
 
 export type Scalar = string | number | boolean
 export type Value = Scalar | null | Value[] | { [name: string]: Value | undefined }
@@ -72,7 +72,10 @@ export interface Shaping {
   limit?: number
 }
 
-export interface SelectOptions extends CallOptions, Shaping {}
+export interface SelectOptions extends CallOptions, Shaping {
+  /** Reads the table as it was in this snapshot. */
+  snapshot?: Snapshot
+}
 
 /** `'count'` counts rows. The others leave out missing values. */
 export type Measure =
@@ -146,6 +149,8 @@ export interface JoinOptions extends CallOptions, Shaping {
   /** A condition on the first table. */
   where?: Where
   strategy?: Strategy
+  /** Reads all the tables as they were in this snapshot. */
+  snapshot?: Snapshot
 }
 
 export interface JoinPlan {

@@ -1,5 +1,5 @@
 import type { Mesh } from '../../api.js'
-import { layerHostOf } from '../../core/client/layer-host.js'
+import { layerHostOf, snapshotOption } from '../../core/client/layer-host.js'
 import type { Join, JoinOptions, Tables } from './api.js'
 import { callOptions, checkName, parseDesign, parseKey } from './arguments.js'
 import { parseShaping, SHAPING_OPTIONS } from './query/asked.js'
@@ -31,8 +31,11 @@ export function tables(handle: Mesh): Tables {
       await dropTable(handle, checkName(name), callOptions(options))
     },
     join(first: string, others: unknown, options?: JoinOptions): Join {
-      const call = callOptions(options, 'where', 'strategy', ...SHAPING_OPTIONS)
-      const query = parseJoin(first, others, options?.where, options?.strategy)
+      const call = callOptions(options, 'where', 'strategy', 'snapshot', ...SHAPING_OPTIONS)
+      const query = {
+        ...parseJoin(first, others, options?.where, options?.strategy),
+        snapshot: snapshotOption(options)
+      }
       return {
         ...queryOf(
           (asked, running) => join(handle, query, asked, running),

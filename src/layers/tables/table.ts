@@ -1,5 +1,5 @@
 import type { CallOptions, Mesh } from '../../api.js'
-import { checkOnProgress } from '../../core/client/layer-host.js'
+import { checkOnProgress, snapshotOption } from '../../core/client/layer-host.js'
 import { invalid } from '../../errors.js'
 import { sum } from '../../model/balance/loads.js'
 import type {
@@ -67,9 +67,11 @@ export class GridTable<R extends object> implements Table<R> {
   }
 
   select(where: Where = {}, options?: SelectOptions): Selection<R> {
-    const stored = this.#stored
     const condition = parseWhere(where)
-    const call = callOptions(options, ...SHAPING_OPTIONS)
+    const call = callOptions(options, 'snapshot', ...SHAPING_OPTIONS)
+    const snapshot = snapshotOption(options)
+    const { handle, definition } = this.#stored
+    const stored = snapshot ? new StoredTable(handle, definition, snapshot) : this.#stored
     return {
       ...queryOf(
         (asked, running) => select(stored, condition, asked, running),

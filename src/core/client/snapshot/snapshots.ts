@@ -1,3 +1,4 @@
+import * as v from 'valibot'
 import type { CallOptions, Snapshot, SnapshotSpace } from '../../../api.js'
 import { invalid } from '../../../errors.js'
 import { DEFAULT_TIMEOUT_MS } from '../../../limits.js'
@@ -9,7 +10,7 @@ import { checkBounds } from '../arguments.js'
 import type { Client } from '../client.js'
 import { createReader } from '../reader.js'
 import { SnapshotSource } from './source.js'
-import { takeSnapshot } from './take.js'
+import { TakenShape, takeSnapshot } from './take.js'
 
 const sources = new WeakMap<Snapshot, SnapshotSource>()
 
@@ -19,6 +20,27 @@ export function sourceOf(snapshot: Snapshot): SnapshotSource {
   throw invalid(
     `Expected a snapshot, not ${kindOf(snapshot)}. Get one from snapshot(), and await it.`
   )
+}
+
+/** Checks the option `snapshot` of a query. */
+export function snapshotOption(options?: { snapshot?: Snapshot }): Snapshot | undefined {
+  if (options?.snapshot !== undefined) sourceOf(options.snapshot)
+  return options?.snapshot
+}
+
+/** Text with which a peer can read the snapshot for its caller. */
+export function lendSnapshot(snapshot: Snapshot): string {
+  return JSON.stringify(sourceOf(snapshot).taken)
+}
+
+function createSnapshot(source: SnapshotSource, close: Snapshot['close']): Snapshot {
+  const snapshot: Snapshot = {
+    ...createSpace(source, PLAIN_CODEC),
+    space: (name, encodings) => createSpace(source, codecOf(name, encodings)),
+    close
+  }
+  sources.set(snapshot, source)
+  return snapshot
 }
 
 function createSpace<K, V>(source: SnapshotSource, codec: Codec<K, V>): SnapshotSpace<K, V> {
@@ -45,19 +67,22 @@ export class Snapshots {
 
   async take(options: CallOptions): Promise<Snapshot> {
     const source = await this.#takeInTurn(options)
-    const snapshot: Snapshot = {
-      ...createSpace(source, PLAIN_CODEC),
-      space: (name, encodings) => createSpace(source, codecOf(name, encodings)),
-      close: () => {
-        this.#open.delete(source)
-        return source.close()
-      }
-    }
+    const snapshot = createSnapshot(source, () => {
+      this.#open.delete(source)
+      return source.close()
+    })
+    source.keepRenewing()
     this.#open.add(source)
-    sources.set(snapshot, source)
     // Its caller has been told of the abort, and cannot close it.
     if (options.signal?.aborted === true) await snapshot.close()
     return snapshot
+  }
+
+  /** Its lender renews and closes it. */
+  borrow(loan: string): Snapshot {
+    const taken = v.safeParse(v.pipe(v.string(), v.parseJson(), TakenShape), loan)
+    if (!taken.success) throw invalid('A query names a snapshot that cannot be read.')
+    return createSnapshot(new SnapshotSource(this.#client, taken.output), () => Promise.resolve())
   }
 
   /** The client's `drain` waits for this. */

@@ -52,7 +52,7 @@ export class SnapshotSource implements Source {
   readonly #holders: Map<string, number>
   readonly #gets: CallBuffer<GetCall>
   readonly #window: Semaphore
-  readonly #stopRenewing: () => void
+  #stopRenewing = (): void => {}
   #closing: Promise<void> | undefined
 
   constructor(client: Client, { id, parts }: Taken) {
@@ -67,6 +67,14 @@ export class SnapshotSource implements Source {
       { calls: GET_KEYS, bytes: REQUEST_BYTES },
       (calls, options) => this.#sendGets(calls, options)
     )
+  }
+
+  get taken(): Taken {
+    return { id: this.#id, parts: this.#parts }
+  }
+
+  keepRenewing(): void {
+    const { life } = this.#client
     this.#stopRenewing = life.every(SNAPSHOT_RENEW_MS, () => {
       // No holder's renewal waits for that of a silent one.
       for (const holder of this.#holders.keys()) life.spawn(this.#renew(holder))

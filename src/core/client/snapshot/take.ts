@@ -1,12 +1,14 @@
 // Every owner holds its writes back and has its span pinned. Once all have answered, each is asked
 // whether its span is still the same. If so, all the pins were current at the moment between the
 // two rounds, and together they are the mesh at that moment. If not, it starts again.
+import * as v from 'valibot'
 import type { CallOptions } from '../../../api.js'
 import { RangemeshError } from '../../../errors.js'
 import { CALL_MS, FIRST_HOLD_MS, MAX_HOLD_MS, MAX_SNAPSHOTS } from '../../../limits.js'
-import { contains, EVERYTHING, type Range } from '../../../model/keys/range.js'
+import { contains, EVERYTHING } from '../../../model/keys/range.js'
 import { holdersOf, type Pointer } from '../../../model/layout/layout.js'
-import type { PinName } from '../../../model/protocol/snapshot-messages.js'
+import { Id, Ids, rangeFields } from '../../../model/layout/shapes.js'
+import { PinNameShape } from '../../../model/protocol/snapshot-messages.js'
 import { randomId } from '../../runtime/clock.js'
 import type { Client } from '../client.js'
 import type { Retries } from '../retries.js'
@@ -14,18 +16,24 @@ import type { Answer } from '../router.js'
 import { byRange, scatterAll } from '../scatter.js'
 
 /** Where some keys of a snapshot are kept. */
-export interface Part extends Range {
-  pin: PinName
-  holders: string[]
+const PartShape = v.object({
+  ...rangeFields,
+  pin: PinNameShape,
+  holders: Ids,
   /** The transactions that had committed, and may have left intents here. */
-  committed: string[]
-}
+  committed: Ids
+})
+export type Part = v.InferOutput<typeof PartShape>
 
-export interface Taken {
-  id: string
+export const TakenShape = v.object({
+  id: Id,
   /** In key order, and covering every key once. */
-  parts: Part[]
-}
+  parts: v.pipe(
+    v.array(PartShape),
+    v.check(parts => parts.at(0)?.low === '')
+  )
+})
+export type Taken = v.InferOutput<typeof TakenShape>
 
 type Held = Extract<Answer<'hold'>, { type: 'held' }> & { pointer: Pointer }
 

@@ -1,3 +1,4 @@
+import type { Snapshot } from '../../../api.js'
 import { invalid } from '../../../errors.js'
 import type { Strategy } from '../api.js'
 import { checkKeys, checkName } from '../arguments.js'
@@ -18,6 +19,7 @@ export interface Side {
 
 /** `sides[0]` is the first table, with a key for each axis. Every other side has one key. */
 export interface JoinQuery {
+  snapshot?: Snapshot
   strategy: Strategy
   sides: Side[]
   /** False only to measure what that gains. */

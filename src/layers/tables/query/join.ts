@@ -119,13 +119,14 @@ async function shareOut({
 }: JoinAttempt): Promise<{ workers: Member[]; inputs: Input[][]; moved: number; output: Output }> {
   const tables = await Promise.all(
     query.sides.map(async side => {
-      const table = new StoredTable(handle, await findTable(handle, side.table, call))
+      const definition = await findTable(handle, side.table, call, query.snapshot)
+      const table = new StoredTable(handle, definition, query.snapshot)
       const [survey, owners] = await Promise.all([table.survey(call), ownersOf(table, call)])
-      const source = { alias: side.alias, definition: table.definition, tally: survey.tally }
+      const source = { alias: side.alias, definition, tally: survey.tally }
       checkColumns(side, source)
       await ownTurn()
       const cells = await piecesMatching(table, survey, side.condition, call)
-      return { side, ...source, since: survey.moves, cells, ...owners }
+      return { side, ...source, since: survey.moves, loan: table.loan, cells, ...owners }
     })
   )
   const output = outputFor(asked, tables)
@@ -145,12 +146,13 @@ async function shareOut({
     )
   }
   const inputs = workers.map((_, worker) =>
-    tables.map(({ side: { condition, keys, optional }, definition, since }, input) => ({
+    tables.map(({ side: { condition, keys, optional }, definition, since, loan }, input) => ({
       table: definition,
       pieces: evened[input].shares[worker],
       condition,
       keep: output.keep?.[input],
       since,
+      loan,
       keys: keys.map(({ columns: [column, ...also], axis }) => ({ column, also, axis })),
       optional
     }))

@@ -102,7 +102,14 @@ async function shareOut(
   const { pieces, hosts } = host(cells, workers, ownerOf, table.definition.cellRows)
   return sharesOf(pieces, hosts, workers.length).map((own, at) => ({
     worker: workers[at],
-    share: { table: table.definition, pieces: own, condition, keep, since: survey.moves }
+    share: {
+      table: table.definition,
+      pieces: own,
+      condition,
+      keep,
+      since: survey.moves,
+      loan: table.loan
+    }
   }))
 }
 

@@ -1,4 +1,4 @@
-import type { CallOptions, Mesh, Space } from '../../../api.js'
+import type { CallOptions, Mesh, Snapshot, Space } from '../../../api.js'
 import { invalid } from '../../../errors.js'
 import { wholeGrid } from '../grid/grid.js'
 import type { Design } from '../grid/sizing.js'
@@ -20,8 +20,10 @@ import { Tally } from './tally.js'
 
 const NAMES_IN_AN_ERROR = 20
 
-export function catalogOf(handle: Mesh): Space<string, unknown> {
-  return handle.space(CATALOG_SPACE, { values: 'json' })
+/** With a `snapshot`, its reads go there. */
+export function catalogOf(handle: Mesh, snapshot?: Snapshot): Space<string, unknown> {
+  const json = { values: 'json' } as const
+  return { ...handle.space(CATALOG_SPACE, json), ...snapshot?.space(CATALOG_SPACE, json) }
 }
 
 export async function createTable(
@@ -59,10 +61,12 @@ export async function createTable(
 export async function findTable(
   handle: Mesh,
   name: string,
-  call: CallOptions
+  call: CallOptions,
+  snapshot?: Snapshot
 ): Promise<Definition> {
-  const record = await catalogOf(handle).get(NAME_PREFIX + name, call)
+  const record = await catalogOf(handle, snapshot).get(NAME_PREFIX + name, call)
   if (record !== undefined) return parseRecord(DefinitionSchema, record, name)
+  if (snapshot !== undefined) throw invalid(`The snapshot has no table ${JSON.stringify(name)}.`)
   const names = (await listTables(handle, call, NAMES_IN_AN_ERROR)).map(other =>
     JSON.stringify(other)
   )

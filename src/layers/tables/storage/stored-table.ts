@@ -1,5 +1,6 @@
 import * as v from 'valibot'
-import type { CallOptions, Mesh, Reader, Space, Transaction } from '../../../api.js'
+import type { CallOptions, Mesh, Reader, Snapshot, Space, Transaction } from '../../../api.js'
+import { layerHostOf, lendSnapshot } from '../../../core/client/layer-host.js'
 import { hasCode, invalid, RangemeshError } from '../../../errors.js'
 import type { Cell, Grid } from '../grid/grid.js'
 import { DELTAS_IN_A_FOLD, MAX_EDIT_ATTEMPTS, MAX_SURVEY_ATTEMPTS } from '../limits.js'
@@ -58,15 +59,29 @@ export class StoredTable {
   readonly handle: Mesh
   readonly definition: Definition
   readonly rows: Space
+  /** With this, a worker reads the same snapshot, if there is one. */
+  readonly loan: string | undefined
   readonly #catalog: Space<string, unknown>
   readonly #keys: ReturnType<typeof catalogKeys>
   #known: Directory | undefined
 
-  constructor(handle: Mesh, definition: Definition) {
+  /** The table of a worker's share. */
+  static borrowed(
+    handle: Mesh,
+    { table, loan }: { table: Definition; loan?: string }
+  ): StoredTable {
+    const snapshot = loan === undefined ? undefined : layerHostOf(handle).borrowSnapshot(loan)
+    return new StoredTable(handle, table, snapshot)
+  }
+
+  /** With a `snapshot` it is only for queries, whose reads all go there. */
+  constructor(handle: Mesh, definition: Definition, snapshot?: Snapshot) {
+    const space = rowsSpace(definition.id)
     this.handle = handle
     this.definition = definition
-    this.rows = handle.space(rowsSpace(definition.id))
-    this.#catalog = catalogOf(handle)
+    this.rows = { ...handle.space(space), ...snapshot?.space(space) }
+    this.loan = snapshot && lendSnapshot(snapshot)
+    this.#catalog = catalogOf(handle, snapshot)
     this.#keys = catalogKeys(definition.id)
   }
 
@@ -204,6 +219,9 @@ export class StoredTable {
   }
 
   #learn(record: unknown): Directory {
+    if (record === undefined && this.loan !== undefined) {
+      throw invalid(`The snapshot has no table ${JSON.stringify(this.definition.name)}.`)
+    }
     if (record === undefined) {
       throw invalid(
         `The table ${JSON.stringify(this.definition.name)} has been dropped. Create it again, or open the one that replaced it.`

@@ -32,7 +32,9 @@ const ShareSchema = v.object({
   /** The columns that are needed. A worker may give more. */
   keep: v.optional(v.array(v.string())),
   /** The number of moves before the query began. */
-  since: v.optional(count)
+  since: v.optional(count),
+  /** The snapshot to read, as its caller has lent it. */
+  loan: v.optional(v.string())
 })
 export type Share = v.InferOutput<typeof ShareSchema>
 const share = ShareSchema.entries

@@ -33,7 +33,7 @@ export class QueryPart {
 
   /** Each row comes with its values in `columns`. */
   async *read(share: Share, columns: readonly string[] = []): AsyncGenerator<FoundRow[]> {
-    const table = new StoredTable(this.#init.handle, share.table)
+    const table = StoredTable.borrowed(this.#init.handle, share)
     const wanted = { columns, keep: share.keep, moves: MoveLog.since(table, share.since) }
     for (let { pieces } = share; pieces.length > 0;) {
       const { found, rest } = await readStep(table, pieces, share.condition, this.#call, wanted)

@@ -140,7 +140,7 @@ export class Session {
   async #read(request: RequestOf<'read'>): Promise<Answer> {
     const { pieces, condition, keep, since, timeout } = request
     if (this.#reading?.table.definition.id !== request.table.id) {
-      const table = new StoredTable(this.#queries.init.handle, request.table)
+      const table = StoredTable.borrowed(this.#queries.init.handle, request)
       this.#reading = { table, moves: MoveLog.since(table, since) }
     }
     const { table, moves } = this.#reading
