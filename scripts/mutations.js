@@ -31,7 +31,7 @@ const AGREEMENT = {
     ]
   }),
   ...within('core/agreement/proposer.ts', {
-    'earlier vote': ['latest?.layout ?? wanted', 'wanted', 'lostVotes', 'lateProposals'],
+    'earlier vote': ['latest?.diff ?? wanted', 'wanted', 'lostVotes', 'lateProposals'],
     'latest vote': [
       'isAbove(vote.ballot, latest.ballot)',
       'isAbove(latest.ballot, vote.ballot)',
@@ -62,6 +62,28 @@ const MEMBERSHIP = {
   ...within('core/peer/membership.ts', {
     'founder syncs': ['await save(this.#context.store)', ''],
     'joiner syncs': ['await save(store)', '']
+  }),
+  ...within('model/layout/departures.ts', {
+    'drop spares a second disk': ['|| (span.away.includes(id) && isAtRisk(span))', '', 'churn'],
+    'drop keeps the disks needed': [
+      'return fewestHolders(without(layout, member)) === fewest',
+      'return true',
+      'churn'
+    ]
+  }),
+  ...within('model/layout/member-changes.ts', {
+    'late join': ['isLate ||', '', 'lateJoins', 'join', 'leave']
+  }),
+  ...within('model/layout/placement.ts', {
+    minHolders: ['Math.min(minHolders, replicas, members)', '1', 'churn']
+  }),
+  ...within('model/layout/diff.ts', {
+    'difference needs its base': ['known < since ||', '', 'partition'],
+    'difference has the order': ['&& hasSameSuccessor', '']
+  }),
+  ...within('core/peer/stored-layout.ts', {
+    'difference is stored': ['return [record(DIFF, diff)]', 'return []', 'blackout'],
+    'old difference is deleted': [', [DIFF, null]]', ']', 'blackout']
   })
 }
 

@@ -115,7 +115,9 @@ export interface Settings {
   epsilon: number
   slack: number
   replicas: number
+  minHolders: number
   graceMs: number
+  forgetAfterMs: number
   balance: 'keys' | 'bytes' | 'work'
   policy: 'thrifty' | 'levels' | 'shift-only'
 }

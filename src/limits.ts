@@ -22,6 +22,10 @@ export const DEFAULT_TIMEOUT_MS = 10_000
 export const TICK_MS = 100
 export const BEAT_MS = 400
 export const SILENCE_MS = 1800
+/** After this long without a caller or a change, a peer rests: it ticks and beats less often. */
+export const LULL_MS = 5000
+export const REST_TICK_MS = 500
+export const REST_BEAT_MS = 2000
 export const LEASE_MS = 1500
 /**
  * A copy waits this many lease terms, so its clock may run up to a tenth faster than the owner's.
@@ -34,6 +38,8 @@ export const STEADY_MS = 1000
 export const MAX_STEADY_MS = 30_000
 /** A request between peers that moves little data. */
 export const CALL_MS = 700
+/** The same, where it is better to pass over a slow peer than to wait for a dead one. */
+export const ROLL_CALL_MS = 300
 /** A request between peers that waits for a disk, or carries a batch or a chunk. */
 export const DISK_CALL_MS = 5000
 /** How long an owner holds a request that it cannot serve yet. */
@@ -122,6 +128,9 @@ export const HISTORY_MS = 60_000
 /** Changes that a watch holds for its reader. */
 export const WATCH_BUFFER_BYTES = 16 * MiB
 export const MAX_RECENT_MOVES = 16
+export const MAX_FORMER_MEMBERS = 128
+/** In a mesh with more placed members than this, layouts spread lazily. */
+export const SMALL_MESH = 16
 export const MAX_RUNS_REMEMBERED = 64
 
 // Transactions.

@@ -23,11 +23,11 @@ export function auditReplies(mesh, ledgerOf) {
 
   /** By the types of the request and the reply. */
   const isBacked = {
-    'promise promised': (peer, { base, ballot }) => {
-      return ledgerOf(peer).promises.has(nameOfBallot(base.epoch + 1, ballot))
+    'promise promised': (peer, { epoch, ballot }) => {
+      return ledgerOf(peer).promises.has(nameOfBallot(epoch + 1, ballot))
     },
     'accept done': (peer, { vote }) => {
-      return ledgerOf(peer).votes.has(nameOfBallot(vote.layout.epoch, vote.ballot))
+      return ledgerOf(peer).votes.has(nameOfBallot(vote.diff.epoch, vote.ballot))
     },
     'replicate stored': (peer, request) => ledgerOf(peer).has(request, request.batch.seq),
     'level state': (peer, request, { seq }) => ledgerOf(peer).has(request, seq),

@@ -37,7 +37,8 @@ function spansServed({ layout }, request, reply) {
     case 'beat':
       return request.leases.filter((_, i) => reply.granted[i])
     case 'values':
-      return [spanAt(layout, unpackKeys(request.keys)[0])]
+      // A snapshot's pins outlive the version that they were taken at.
+      return request.type === 'getPinned' ? [] : [spanAt(layout, unpackKeys(request.keys)[0])]
     default:
       return []
   }

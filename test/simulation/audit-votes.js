@@ -20,7 +20,7 @@ export function auditVotes(mesh, ledgerOf) {
 
   mesh.wire.on('reply', ({ from, request, reply }) => {
     if (reply.type !== 'promised') return
-    const told = entryOf(promises, nameOfBallot(request.base.epoch + 1, request.ballot), Map)
+    const told = entryOf(promises, nameOfBallot(request.epoch + 1, request.ballot), Map)
     if (!told.has(from.id)) told.set(from.id, reply.vote)
   })
 
@@ -33,20 +33,17 @@ export function auditVotes(mesh, ledgerOf) {
     if (state.vote === null) return
     const ballot = nameOfBallot(state.epoch, state.vote.ballot)
     const voters = entryOf(entryOf(votes, state.epoch, Map), ballot, Set)
-    if (voters.size === 0) checkProposal(state.vote.layout, promises.get(ballot) ?? new Map())
+    if (voters.size === 0) checkProposal(state.vote.diff, promises.get(ballot) ?? new Map())
     voters.add(machine.id)
   })
 
   /** Some majority has promised, and either knew of no vote or had this layout as its latest. */
-  function checkProposal(layout, told) {
-    const alike = [...told.values()].filter(vote => vote && isDeepStrictEqual(vote.layout, layout))
+  function checkProposal(diff, told) {
+    const alike = [...told.values()].filter(vote => vote && isDeepStrictEqual(vote.diff, diff))
     const allows = id =>
       told.get(id) === null ||
       (told.has(id) && alike.some(({ ballot }) => compare(told.get(id).ballot, ballot) <= 0))
-    assert.ok(
-      isMajority(layout.epoch, allows),
-      `No majority allowed a proposal for ${layout.epoch}`
-    )
+    assert.ok(isMajority(diff.epoch, allows), `No majority allowed a proposal for ${diff.epoch}`)
   }
 
   mesh.on('layout', ({ epoch }) => {

@@ -6,6 +6,7 @@ import { auditCommits } from './audit-commits.js'
 import { auditHandovers, auditSweeps } from './audit-handovers.js'
 import { auditIntents } from './audit-intents.js'
 import { auditLeases } from './audit-leases.js'
+import { auditMembers } from './audit-members.js'
 import { auditReplies } from './audit-replies.js'
 import { auditSeals } from './audit-seals.js'
 import { auditSnapshots } from './audit-snapshots.js'
@@ -40,6 +41,7 @@ export function audit(mesh) {
   auditReplies(mesh, ledgerOf)
   auditHandovers(mesh, ledgerOf)
   auditSweeps(mesh)
+  auditMembers(mesh)
   auditSeals(mesh)
   auditCommits(mesh)
   auditIntents(mesh)

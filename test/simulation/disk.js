@@ -12,8 +12,8 @@ export class Disk {
   pagedKeys = 0
   /** No sync ends before this time, and until the next one does, a crash loses all that waits. */
   stalledUntil = 0
-  /** These two see each record: as it is written, and once no crash can take it back. */
   freeBytes = () => 2 ** 40
+  /** These two see each record: as it is written, and once no crash can take it back. */
   onRecord = () => {}
   onSynced = () => {}
   /** The same for each entry that is put. */

@@ -1,7 +1,7 @@
 // Each fault does its harm once, and repairs it before it resolves. Several may run at the same
 // time.
-import { FIRST_ATTEMPT_MS } from '../../dist/limits.js'
-import { holdersOf } from '../../dist/model/layout/layout.js'
+import { FIRST_ATTEMPT_MS, LULL_MS } from '../../dist/limits.js'
+import { holdersOf, memberOf } from '../../dist/model/layout/layout.js'
 import { Disk } from './disk.js'
 import { isolate } from './stories.js'
 
@@ -326,6 +326,39 @@ export const FAULTS = {
     victim.disk = backup
     await restartLater(run, victim, random.pick([200, 4000]))
   }),
+
+  /** Peers go, for long enough to be dropped, while newcomers come. Then they return. */
+  async churn(run) {
+    const { mesh, random } = run
+    const goAndReturn = onVictim(async (run, victim) => {
+      const isClean = random.chance(0.5)
+      const { process, id } = victim
+      mesh.log(`FAULT churn: ${victim.name} ${isClean ? 'is closed' : 'is unplugged'}`)
+      if (isClean) await mesh.stop(victim)
+      else mesh.crash(victim, { unplugged: true })
+      if (random.chance(0.5)) await FAULTS.join(run)
+      const until = mesh.world.now + random.between(3000, 9000)
+      await mesh.until(() => memberOf(mesh.layout, id) === undefined || mesh.world.now > until)
+      if (victim.process === process) await restartLater(run, victim, random.between(5, 1000))
+    })
+    const departures = Array.from({ length: random.pick([1, 1, 2, 3]) }, async (_, nth) => {
+      await mesh.world.sleep(nth * random.pick([1, 300, 1500]))
+      if (!run.isCalm) await goAndReturn(run)
+    })
+    await Promise.all(departures)
+  },
+
+  /** The callers fall silent until the peers rest, and another fault meets them at rest. */
+  async lull(run) {
+    const { mesh, random } = run
+    if (run.lullUntil > 0) return
+    mesh.log('FAULT lull')
+    const restsAt = LULL_MS + random.between(2000, 6000)
+    run.lullUntil = mesh.world.now + restsAt + random.between(0, 4000)
+    run.endsAt = Math.max(run.endsAt, run.lullUntil + 1000)
+    await mesh.world.sleep(restsAt)
+    if (!run.isCalm) await FAULTS[random.pick(run.faults)](run)
+  },
 
   async join({ mesh }) {
     if (mesh.machines.length >= 8) return

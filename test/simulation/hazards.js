@@ -56,6 +56,11 @@ export const HAZARDS = {
     wire.echoes.add(({ type }) => (type === 'chunk' ? random.between(150, 700) : undefined))
   },
 
+  /** A newcomer's request comes again when it may have been dropped, or have left. */
+  lateJoins({ echoes }, random) {
+    echoes.add(({ type }) => (type === 'join' ? random.between(1000, 8000) : undefined))
+  },
+
   /** Requests arrive a second time, some long after their senders have gone on. */
   echoes({ echoes }, random) {
     const mostMs = random.pick([20, 600, 3000])

@@ -4,9 +4,9 @@ import { Client } from '../../dist/core/client/client.js'
 import { createHandle } from '../../dist/core/client/handle.js'
 import { openIdentity } from '../../dist/core/peer/identity.js'
 import { PeerCore } from '../../dist/core/peer/peer.js'
-import { contains, overlaps } from '../../dist/model/keys/range.js'
+import { contains } from '../../dist/model/keys/range.js'
 import { flawOf } from '../../dist/model/layout/invariants.js'
-import { holdersOf } from '../../dist/model/layout/layout.js'
+import { holdersOf, spansWithin } from '../../dist/model/layout/layout.js'
 import { Disk } from './disk.js'
 import { FallibleDetector } from './failure-detector.js'
 import { Process } from './process.js'
@@ -25,6 +25,8 @@ export class SimulatedMesh extends EventEmitter {
   drift = 0
   /** If set, work that is done in steps takes a step for so few keys. */
   stepKeys
+  /** Off for large meshes: comparing each peer's layouts would take longer than the run. */
+  comparesLayouts = true
   trace
   #layouts = new Map()
   #count = 0
@@ -45,11 +47,11 @@ export class SimulatedMesh extends EventEmitter {
   }
 
   machineOf(id) {
-    return this.machines.find(machine => machine.id === id)
+    return this.wire.machineOf(id)
   }
 
   layoutAt(epoch) {
-    return this.#layouts.get(epoch)?.layout
+    return this.#layouts.get(epoch)
   }
 
   /** The machine that owns a key of the plain space. */
@@ -104,9 +106,6 @@ export class SimulatedMesh extends EventEmitter {
       isUnplugged: false
     })
     machine.detector = new FallibleDetector(process.clock)
-    machine.disk.onRecord = (name, text) => {
-      if (name === 'layout') machine.layout = this.#check(text)
-    }
     machine.disk.onSynced = (name, text) => this.#announce('synced', machine, name, text)
     machine.disk.onStored = (key, value) => this.#announce('stored', machine, key, value)
     process.onWake = () => this.#announce('woke', machine)
@@ -119,7 +118,7 @@ export class SimulatedMesh extends EventEmitter {
       const store = machine.disk.open(process)
       const identity = await openIdentity(store, this.world.random, `key-of-${machine.name}`)
       machine.id = identity.id
-      machine.layout = identity.layout
+      machine.layout = identity.layout && this.#check(identity.layout)
       this.#announce('opened', machine)
       const core = await PeerCore.open({
         ...this.#environment(machine),
@@ -127,8 +126,11 @@ export class SimulatedMesh extends EventEmitter {
         identity,
         capacity: machine.capacity,
         detector: machine.detector,
-        log: () => {},
+        log: line => this.emit('log', machine, line),
         onContacts: () => {},
+        onLayout: layout => {
+          if (process.alive) machine.layout = this.#check(layout)
+        },
         onRemoved: () => stopped({ hasLeft: true }),
         onFailure: failure => {
           if (!machine.mayFail && machine.disk.brokenFor !== process) this.world.fail(failure)
@@ -200,26 +202,24 @@ export class SimulatedMesh extends EventEmitter {
   }
 
   /** Returns the layout. */
-  #check(text) {
-    const epoch = parseInt(text.slice('1{"epoch":'.length))
+  #check(layout) {
+    const { epoch } = layout
     const known = this.#layouts.get(epoch)
-    if (known?.text === text) return known.layout
-    const layout = JSON.parse(text.slice(1))
     try {
-      assert.equal(layout.epoch, epoch)
       if (known !== undefined) {
-        assert.deepEqual(layout, known.layout, `Two layouts were decided for epoch ${epoch}`)
+        assert.deepEqual(layout, known, `There are two layouts for epoch ${epoch}`)
         return layout
       }
-      this.#layouts.set(epoch, { text, layout })
+      if (this.comparesLayouts) this.#layouts.set(epoch, layout)
+      if (epoch <= this.layout?.epoch) return layout
       assert.equal(flawOf(layout), undefined)
-      if (epoch < this.layout?.epoch) return layout
-      for (const span of layout.spans)
+      for (const span of this.layout === undefined ? [] : layout.spans) {
+        const olds = spansWithin(this.layout, span)
         assert.ok(
-          this.layout?.spans.every(old => !overlaps(old, span) || old.version <= span.version) ??
-            true,
+          olds.every(old => old.version <= span.version),
           'A version went down'
         )
+      }
       this.layout = layout
       if (this.trace !== undefined) this.log(describe(layout))
       this.emit('layout', layout)

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { internalsOf } from '../../dist/core/client/internals.js'
-import { DISK_CALL_MS } from '../../dist/limits.js'
+import { DISK_CALL_MS, SMALL_MESH } from '../../dist/limits.js'
+import { formerOf, memberOf } from '../../dist/model/layout/layout.js'
 import { checkAll, WORKLOADS } from '../workloads/workloads.js'
 import { audit } from './audit.js'
 import { Capacities } from './capacities.js'
@@ -17,12 +18,14 @@ const FORGETFUL = [
   'forgottenLease',
   'amnesia',
   'stop',
+  'churn',
   'blackout',
   'brokenDisk',
   'wipe',
   'backup'
 ]
 const SETTLE_MS = 180_000
+const DAY_MS = 86_400_000
 const RUSH_MS = 1500
 /** `npm test` runs the seeds up to the first of these, and `npm run test:slow` on to the second. */
 export const QUICK_SEEDS = 20
@@ -39,13 +42,18 @@ function draw(random, seed) {
     : [random.pick(others), ...others.filter(() => random.chance(0.25))]
   const needsCopies = isBackup || faults.includes('wipe')
   const isRough = !isBackup && random.chance(0.4)
+  const isChurn = faults.includes('churn')
+  const few = needsCopies ? 3 + random.int(3) : random.pick([1, 2, 3, 3, 3, 4, 4, 5, 5, 6])
   return {
-    peers: needsCopies ? 3 + random.int(3) : random.pick([1, 2, 3, 3, 3, 4, 4, 5, 5, 6]),
+    // Only in a large mesh do layouts spread lazily.
+    peers: seed % 64 === 37 ? SMALL_MESH + 3 : few,
     settings: {
       replicas: needsCopies ? 3 : random.pick([1, 2, 3, 3, 3, 4]),
       epsilon: random.pick([0.25, 0.25, 1]),
       slack: random.pick([4, 12]),
-      graceMs: random.pick([500, 3000, 60_000]),
+      minHolders: needsCopies ? 2 : random.pick([1, 2, 2, 2, 2, 3]),
+      graceMs: random.pick([500, isChurn ? 500 : 3000, 60_000]),
+      forgetAfterMs: isBackup ? DAY_MS : random.pick([0, 2000, isChurn ? 0 : DAY_MS, DAY_MS]),
       policy: random.pick(['thrifty', 'thrifty', 'levels', 'shift-only']),
       balance: random.pick(['keys', 'keys', 'keys', 'bytes', 'work'])
     },
@@ -90,9 +98,9 @@ function startActors(run, workloads) {
       (async () => {
         while (!run.isCalm) {
           await workload.step(db)
-          await new Promise(resolve =>
-            machine.process.after(random() ** 2 * 3 * workload.pauseMs, resolve)
-          )
+          const lullMs = Math.max(0, run.lullUntil - mesh.world.now)
+          const pauseMs = lullMs + random() ** 2 * 3 * workload.pauseMs
+          await new Promise(resolve => machine.process.after(pauseMs, resolve))
         }
         actor.isDone = true
       })()
@@ -118,8 +126,9 @@ async function strike(run, { hazards, durationMs, faultGapMs }) {
   const striking = []
   Object.assign(wire, run.weather)
   for (const name of hazards) HAZARDS[name](wire, random)
-  for (const end = world.now + durationMs; world.now < end;) {
+  for (run.endsAt = world.now + durationMs; world.now < run.endsAt;) {
     await world.sleep(random() * 2 * faultGapMs)
+    if (run.lullUntil > world.now) continue
     striking.push(FAULTS[random.pick(run.faults)](run).catch(error => world.fail(error)))
   }
   await world.sleep(random() * 3000)
@@ -139,7 +148,8 @@ async function settle({ mesh, gone, capacities }, db) {
     SETTLE_MS
   )
   for (const id of gone) {
-    const name = () => mesh.layout.members.find(member => member.id === id).name
+    if (memberOf(mesh.layout, id) === undefined) continue
+    const name = () => (memberOf(mesh.layout, id) ?? formerOf(mesh.layout, id)).name
     const losses = await internalsOf(db).lossIfForgotten(name(), { timeout: SETTLE_MS })
     // It may have proposed to drop its copies just before it went. Alone it took no write, so they
     // have all that was acknowledged, and the workloads' checks hold them to that.
@@ -188,6 +198,7 @@ export async function runScenario(seed, { trace } = {}) {
       clients: [],
       gone: [],
       leavers: 0,
+      lullUntil: 0,
       isCalm: false
     }
     const stage = {

@@ -28,6 +28,7 @@ export class Wire extends EventEmitter {
   /** Each may say of a request after how many milliseconds it arrives once more. */
   echoes = new Set()
   #world
+  #byId = new Map()
   /** Each says whether messages from one machine to another are cut off. */
   cuts = new Set()
 
@@ -35,6 +36,15 @@ export class Wire extends EventEmitter {
     super()
     this.setMaxListeners(0)
     this.#world = world
+  }
+
+  machineOf(id) {
+    if (this.#byId.get(id)?.id !== id)
+      this.#byId.set(
+        id,
+        this.machines.find(it => it.id === id)
+      )
+    return this.#byId.get(id)
   }
 
   calm() {
@@ -67,10 +77,11 @@ export class Wire extends EventEmitter {
   /** The `Network` of the process that `machine` is running now. */
   attach(machine) {
     const { process, id: from } = machine
-    const known = new Set([from])
+    // As in the handshake, a peer also learns where its callers are.
+    const known = (process.known = new Set([from]))
     const find = to => {
       if (to.startsWith('seed:')) return this.machines.find(other => other.name === to.slice(5))
-      return known.has(to) ? this.machines.find(other => other.id === to) : undefined
+      return known.has(to) ? this.machineOf(to) : undefined
     }
     machine.handler = undefined
     return {
@@ -110,6 +121,7 @@ export class Wire extends EventEmitter {
     if (this.checksShapes) parseRequest(request)
     const arrive = () => {
       if (target.handler === undefined) return
+      callee.known.add(from)
       const arrivedAt = this.#world.now
       this.emit('request', { from: source, to: target, request })
       this.#world.spawn(

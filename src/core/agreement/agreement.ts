@@ -4,7 +4,8 @@
 // to the disk and the network. Reads and writes of keys never come this way.
 import { CALL_MS } from '../../limits.js'
 import type { LayoutChange } from '../../model/layout/changes.js'
-import { plannersOf } from '../../model/layout/placement.js'
+import { diffSince } from '../../model/layout/diff.js'
+import { plannersOf } from '../../model/layout/voters.js'
 import { BUSY } from '../../model/protocol/exchange.js'
 import type { ReplyOf, RequestOf } from '../../model/protocol/messages.js'
 import { Proposer, type ProposerContext } from './proposer.js'
@@ -51,8 +52,8 @@ export class Agreement {
     if (voter !== undefined && voter !== id) {
       const request = { type: 'propose' as const, epoch: view.epoch, change }
       const reply = await network.request(voter, request, CALL_MS)
-      if (reply.type === 'layout') {
-        view.adopt(reply.layout)
+      if (reply.type === 'news') {
+        view.apply(reply.diff)
         this.#answeredAt = clock.now()
         return true
       }
@@ -68,24 +69,26 @@ export class Agreement {
     const { view, network, clock } = this.#context
     if (clock.now() - this.#answeredAt < FRESH_MS) return true
     const answers = await majorityOf(view.layout.voters, async voter => {
-      const reply = await network.request(voter, { type: 'locate', known: view.epoch }, CALL_MS)
-      if (reply.type === 'layout') view.adopt(reply.layout)
-      if (reply.type === 'layout' || reply.type === 'done') return true
+      const reply = await network.request(voter, { type: 'ping' }, CALL_MS)
+      if (reply.type === 'pong') return { voter, epoch: reply.epoch }
       this.#unansweredAt.set(voter, clock.now())
       return undefined
     })
-    if (answers !== undefined) this.#answeredAt = clock.now()
-    return answers !== undefined
+    if (answers === undefined) return false
+    this.#answeredAt = clock.now()
+    const newest = answers.reduce((a, b) => (a.epoch >= b.epoch ? a : b))
+    await view.catchUp(newest.voter, newest.epoch)
+    return true
   }
 
-  async onPropose({ change }: RequestOf<'propose'>): Promise<ReplyOf<'propose'>> {
+  async onPropose({ epoch, change }: RequestOf<'propose'>): Promise<ReplyOf<'propose'>> {
     return (await this.#proposer.propose(change))
-      ? { type: 'layout', layout: this.#context.view.layout }
+      ? { type: 'news', diff: diffSince(this.#context.view.layout, epoch) }
       : BUSY
   }
 
-  onPromise({ base, ballot }: RequestOf<'promise'>): Promise<ReplyOf<'promise'>> {
-    return this.#take(promise(this.#voter, this.#context.view.layout, base.epoch + 1, ballot))
+  onPromise({ epoch, ballot }: RequestOf<'promise'>): Promise<ReplyOf<'promise'>> {
+    return this.#take(promise(this.#voter, this.#context.view.layout, epoch + 1, ballot))
   }
 
   onAccept({ vote }: RequestOf<'accept'>): Promise<ReplyOf<'accept'>> {

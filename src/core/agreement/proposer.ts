@@ -1,6 +1,8 @@
 import { CALL_MS } from '../../limits.js'
 import { type LayoutChange, nextLayout } from '../../model/layout/changes.js'
-import { holdersOf, type Layout } from '../../model/layout/layout.js'
+import { concerned } from '../../model/layout/concerned.js'
+import { applyDiff, type Diff, diffSince } from '../../model/layout/diff.js'
+import { type Layout, memberOf } from '../../model/layout/layout.js'
 import type { ReplyOf } from '../../model/protocol/messages.js'
 import type { Vote } from '../../model/protocol/peer-messages.js'
 import type { Environment } from '../runtime/environment.js'
@@ -13,7 +15,12 @@ export interface ProposerContext extends Environment {
   id: string
   run: string
   life: Lifetime
-  view: { readonly layout: Layout; readonly epoch: number; adopt: (layout: Layout) => void }
+  view: {
+    readonly layout: Layout
+    readonly epoch: number
+    apply: (diff: Diff) => void
+    catchUp: (from: string, epoch: number) => Promise<void>
+  }
 }
 
 const MAX_ROUNDS = 6
@@ -61,7 +68,8 @@ export class Proposer {
       const wanted = nextLayout(base, changes)
       if (wanted === undefined) return true
       const round = ++this.#round
-      if ((await this.#vote(base, wanted, round)) === wanted) return true
+      const diff = diffSince(wanted, base.epoch)
+      if ((await this.#vote(base, diff, round)) === diff) return true
       if (view.epoch > base.epoch) continue
       // Nobody outvoted it, so too few voters answered, and another round would fare no better.
       if (this.#round === round) return false
@@ -70,12 +78,13 @@ export class Proposer {
     return false
   }
 
-  /** One round. Returns the layout that it decided, which may be another proposer's. */
-  async #vote(base: Layout, wanted: Layout, round: number): Promise<Layout | undefined> {
+  /** One round. Returns the change that it decided, which may be another proposer's. */
+  async #vote(base: Layout, wanted: Diff, round: number): Promise<Diff | undefined> {
     const { network, view, run, reached } = this.#context
+    const { epoch } = base
     const ballot = { round, run }
     const promises = await majorityOf(base.voters, async voter => {
-      const reply = await network.request(voter, { type: 'promise', base, ballot }, VOTE_MS)
+      const reply = await network.request(voter, { type: 'promise', epoch, ballot }, VOTE_MS)
       return reply.type === 'promised' ? reply : this.#hear(reply)
     })
     if (promises === undefined) return undefined
@@ -88,48 +97,34 @@ export class Proposer {
     if (latest !== undefined) reached?.('adopted an earlier vote')
     // A layout that any of them voted for may have been decided already, so no other may be
     // proposed.
-    const layout = latest?.layout ?? wanted
-    const vote = { ballot, layout }
+    const diff = latest?.diff ?? wanted
+    const vote = { ballot, diff }
     const accepted = await majorityOf(base.voters, async voter => {
-      const reply = await network.request(voter, { type: 'accept', vote }, VOTE_MS)
+      const reply = await network.request(voter, { type: 'accept', epoch, vote }, VOTE_MS)
       return reply.type === 'done' ? reply : this.#hear(reply)
     })
     if (accepted === undefined) return undefined
+    this.#announce(base, diff)
+    view.apply(diff)
+    return diff
+  }
+
+  #announce(base: Layout, diff: Diff): void {
+    const { network, id: self } = this.#context
+    const layout = applyDiff(base, diff) ?? base
     for (const id of concerned(base, layout)) {
-      if (id !== this.#context.id) void network.request(id, { type: 'learn', layout }, CALL_MS)
+      // One that is long gone asks for news itself if it returns.
+      const isGone = [base, layout].every(it => memberOf(it, id)?.health === 'lost')
+      if (id !== self && !isGone) void network.request(id, { type: 'learn', diff }, CALL_MS)
     }
-    view.adopt(layout)
-    return layout
   }
 
   #hear(reply: ReplyOf<'promise' | 'accept'> | Silence): undefined {
-    if (reply.type === 'layout') this.#context.view.adopt(reply.layout)
+    if (reply.type === 'news') this.#context.view.apply(reply.diff)
     if (reply.type === 'outvoted') {
       this.#context.reached?.('outvoted')
       this.#round = Math.max(this.#round, reply.ballot.round) + 1
     }
     return undefined
   }
-}
-
-/**
- * Who has to hear of a layout at once. The others fetch it when they next meet someone who has it.
- */
-function concerned(before: Layout, after: Layout): Set<string> {
-  const gist = (layout: Layout): string => JSON.stringify([layout.members, layout.settings])
-  if (gist(before) !== gist(after)) {
-    return new Set([...before.members, ...after.members].map(member => member.id))
-  }
-  const changed = (a: Layout, b: Layout): string[] => {
-    const same = new Set(b.spans.map(span => `${span.version} ${span.home} ${span.low}`))
-    return a.spans
-      .filter(span => !same.has(`${span.version} ${span.home} ${span.low}`))
-      .flatMap(span => [...holdersOf(span), ...span.away])
-  }
-  return new Set([
-    ...before.voters,
-    ...after.voters,
-    ...changed(before, after),
-    ...changed(after, before)
-  ])
 }

@@ -1,5 +1,6 @@
 import * as v from 'valibot'
-import type { Layout } from '../../model/layout/layout.js'
+import { diffSince } from '../../model/layout/diff.js'
+import { type Layout, LayoutShape } from '../../model/layout/layout.js'
 import { Count } from '../../model/layout/shapes.js'
 import { DONE } from '../../model/protocol/exchange.js'
 import type { ReplyOf } from '../../model/protocol/messages.js'
@@ -10,6 +11,12 @@ import {
   VoteShape
 } from '../../model/protocol/peer-messages.js'
 
+/** In format 1 a vote has the whole layout. */
+const WholeVoteShape = v.pipe(
+  v.object({ ballot: BallotShape, layout: LayoutShape }),
+  v.transform(({ ballot, layout }): Vote => ({ ballot, diff: diffSince(layout, 0) }))
+)
+
 /** What a voter has said about the layout of one epoch. */
 export const VoterStateShape = v.object({
   /** The epoch that is being decided. It never falls, and the other fields are about it alone. */
@@ -17,7 +24,7 @@ export const VoterStateShape = v.object({
   /** The highest ballot that it has heeded. It refuses every lower one. */
   promised: BallotShape,
   /** The last layout that it accepted, under a ballot no higher than `promised`. */
-  vote: v.nullable(VoteShape)
+  vote: v.nullable(v.union([VoteShape, WholeVoteShape]))
 })
 export type VoterState = v.InferOutput<typeof VoterStateShape>
 
@@ -35,8 +42,7 @@ export interface Step<R> {
   reply: R
 }
 
-type Refusal =
-  { type: 'layout'; layout: Layout } | { type: 'outvoted'; ballot: Ballot } | { type: 'busy' }
+type Refusal = Extract<ReplyOf<'promise'>, { type: 'news' | 'outvoted' | 'busy' }>
 
 /**
  * The voter's state for `epoch`, or its reason not to heed `ballot`. `known` is the latest decided
@@ -48,7 +54,7 @@ function heed(
   epoch: number,
   ballot: Ballot
 ): VoterState | Refusal {
-  if (known.epoch >= epoch) return { type: 'layout', layout: known }
+  if (known.epoch >= epoch) return { type: 'news', diff: diffSince(known, epoch - 1) }
   // Voting on an epoch forgets the votes on the one before, so that one has to be known as decided.
   if (known.epoch !== epoch - 1 || state.epoch > epoch) return { type: 'busy' }
   const current = state.epoch === epoch ? state : { ...NEW_VOTER, epoch }
@@ -70,6 +76,6 @@ export function promise(
 }
 
 export function accept(state: VoterState, known: Layout, vote: Vote): Step<ReplyOf<'accept'>> {
-  const next = heed(state, known, vote.layout.epoch, vote.ballot)
+  const next = heed(state, known, vote.diff.epoch, vote.ballot)
   return 'type' in next ? { state, reply: next } : { state: { ...next, vote }, reply: DONE }
 }

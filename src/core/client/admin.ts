@@ -3,10 +3,17 @@ import { hasCode, invalid, RangemeshError } from '../../errors.js'
 import { DISK_CALL_MS, MAX_BACKOFF_MS } from '../../limits.js'
 import type { Survey } from '../../model/balance/survey.js'
 import type { LayoutChange } from '../../model/layout/changes.js'
-import { type Layout, type Member, memberOf } from '../../model/layout/layout.js'
+import {
+  type Former,
+  formerOf,
+  type Layout,
+  type Member,
+  memberOf
+} from '../../model/layout/layout.js'
 import { lossIfForgotten } from '../../model/layout/losses.js'
-import { hasMajority, placed } from '../../model/layout/placement.js'
+import { placed } from '../../model/layout/placement.js'
 import { checkSettings, hasSettings } from '../../model/layout/settings.js'
+import { hasMajority } from '../../model/layout/voters.js'
 import type { RequestOf } from '../../model/protocol/messages.js'
 import type { Client } from './client.js'
 import type { Retries } from './retries.js'
@@ -14,6 +21,13 @@ import { statusOf } from './status.js'
 
 const SETTLE_POLL_MS = 50
 const MAX_SETTLE_POLL_MS = 250
+
+/** A member that is not running. One that has been dropped has no `run`. */
+interface Absent {
+  layout: Layout
+  id: string
+  run: string | undefined
+}
 
 function named(layout: Layout, name: string): Member {
   const member =
@@ -25,6 +39,12 @@ function named(layout: Layout, name: string): Member {
     )
   }
   return member
+}
+
+/** The member of that name that was dropped last, unless the name is a present member's. */
+function droppedAs(layout: Layout, name: string): Former | undefined {
+  if (layout.members.some(member => member.name === name)) return undefined
+  return layout.former.findLast(former => former.name === name && former.how === 'dropped')
 }
 
 /** Looks at the mesh as a whole and changes it, through any one member. */
@@ -44,11 +64,9 @@ export class Admin {
     retries: Retries
   ): Promise<Survey | undefined> {
     const { router, life, self, environment } = this.#client
-    const { network, random } = environment
-    const { knownPeers } = router
+    const { network } = environment
     const leftMs = retries.leftMs(life.stopped)
-    const to = (this.#lastAnswered ??=
-      self ?? knownPeers.at(Math.floor(random() * knownPeers.length)))
+    const to = (this.#lastAnswered ??= self ?? router.anyPeer())
     const timeoutMs = Math.min(leftMs, DISK_CALL_MS / 2)
     const reply = to === undefined ? undefined : await network.request(to, request, timeoutMs)
     if (reply?.type === 'survey' || reply?.type === 'layout') {
@@ -144,13 +162,10 @@ export class Admin {
     }
   }
 
-  async #downMember(
-    name: string,
-    options: CallOptions
-  ): Promise<{ layout: Layout; member: Member }> {
+  async #absent(name: string, options: CallOptions): Promise<Absent> {
     const { layout, loads } = await this.survey(options)
-    const member = named(layout, name)
-    if (loads.has(member.id)) {
+    const { id } = droppedAs(layout, name) ?? named(layout, name)
+    if (loads.has(id)) {
       throw invalid(`${name} is running. Let it leave instead, so that it hands its data over.`)
     }
     if (!hasMajority(layout.voters, loads)) {
@@ -159,20 +174,22 @@ export class Admin {
         'Most voters are down, so nothing can be decided. Start them; or, if they are gone for good, use recover.'
       )
     }
-    return { layout, member }
+    return { layout, id, run: memberOf(layout, id)?.run }
   }
 
   async lossIfForgotten(name: string, options: CallOptions): Promise<string[]> {
-    const { layout, member } = await this.#downMember(name, options)
-    return lossIfForgotten(layout, [member.id])
+    const { layout, id } = await this.#absent(name, options)
+    return lossIfForgotten(layout, [id])
   }
 
   async forget(name: string, options: CallOptions): Promise<void> {
-    const { layout, member: down } = await this.#downMember(name, options)
-    const { id, run } = down
+    const { layout, id, run } = await this.#absent(name, options)
     await this.#change(layout, options, current => {
       const member = memberOf(current, id)
-      if (member === undefined || member.health === 'forgotten') return undefined
+      if (current.forgotten.includes(id)) return undefined
+      if (member === undefined) {
+        return formerOf(current, id)?.how === 'dropped' ? { type: 'forget', id } : undefined
+      }
       if (member.run !== run) {
         throw invalid(`${name} has been started again, so it was not forgotten.`)
       }

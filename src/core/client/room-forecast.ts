@@ -1,8 +1,8 @@
 import { CALL_MS } from '../../limits.js'
 import { plan } from '../../model/balance/plan.js'
-import { isSteady } from '../../model/balance/readiness.js'
+import { isForming } from '../../model/balance/readiness.js'
 import { isActionable, remedyFor } from '../../model/balance/remedy.js'
-import { rangeLoads, type Survey } from '../../model/balance/survey.js'
+import { addsUp, rangeLoads, type Survey } from '../../model/balance/survey.js'
 import type { Reply, RequestOf } from '../../model/protocol/messages.js'
 import type { Network, Silence } from '../runtime/network.js'
 
@@ -41,11 +41,10 @@ function mayGainRoom(survey: Survey, name: string, bytes: number): boolean {
   if (load.capacity - load.stored >= bytes) return true
   const remedy = remedyFor(survey)
   if (remedy !== undefined) return isActionable(remedy)
-  if (!isSteady(layout)) return false
-  const ranges = rangeLoads(survey)
+  if (isForming(layout)) return false
   return (
-    ranges === undefined ||
+    !addsUp(survey) ||
     layout.spans.some(span => span.moving) ||
-    plan(ranges, layout.settings).moves.length > 0
+    plan(rangeLoads(survey), layout.settings).moves.length > 0
   )
 }

@@ -7,7 +7,16 @@ import {
   OWNER_WAIT_MS,
   SLOW_ANSWER_MS
 } from '../../limits.js'
-import { contactOf, type Layout, type Pointer, pointerOf } from '../../model/layout/layout.js'
+import { changedMembers } from '../../model/layout/concerned.js'
+import { applyDiff, isNewer } from '../../model/layout/diff.js'
+import {
+  contactOf,
+  isUp,
+  type Layout,
+  memberOf,
+  type Pointer,
+  pointerOf
+} from '../../model/layout/layout.js'
 import { OwnerMap } from '../../model/layout/map.js'
 import type { ClientRequest, Reply, ReplyOf } from '../../model/protocol/messages.js'
 import { momentOf, randomId } from '../runtime/clock.js'
@@ -57,13 +66,11 @@ export class Router {
   readonly #windows: Windows
   /** The peers that are being asked for their layout, each once at a time. */
   readonly #locating = new Set<string>()
-  /** The members of the latest layout seen, by id, with their names. */
-  #members = new Map<string, string>()
   readonly #attempts = new Set<InFlight>()
   /** Whether `#watchAttempts` runs. It does while there are any. */
   #isWatching = false
-  /** Of the latest layout seen. The map may have newer pointers, from redirects. */
-  #epoch = 0
+  /** The latest layout seen. The map may have newer pointers, from redirects. */
+  #layout: Layout | undefined
   /** When it last asked around for a newer layout. */
   #locatedAt = -Infinity
 
@@ -82,7 +89,17 @@ export class Router {
 
   /** Whoever may know about the mesh. */
   get knownPeers(): string[] {
-    return [...this.#members.keys(), ...this.#environment.network.seeds()]
+    const members = this.#layout?.members ?? []
+    return [...members.map(member => member.id), ...this.#environment.network.seeds()]
+  }
+
+  /** One of them: more often than not a voter, whose layout is never far behind. */
+  anyPeer(): string | undefined {
+    const { random } = this.#environment
+    const layout = this.#layout
+    const voters = layout?.voters.filter(id => isUp(layout, id)) ?? []
+    const peers = voters.length > 0 && random() < 0.6 ? voters : this.knownPeers
+    return peers.at(Math.floor(random() * peers.length))
   }
 
   /**
@@ -160,7 +177,7 @@ export class Router {
   }
 
   #nameOf(pointer: Pointer): string {
-    return this.#members.get(pointer.owner) ?? 'the owner'
+    return (this.#layout && memberOf(this.#layout, pointer.owner))?.name ?? 'the owner'
   }
 
   /**
@@ -218,13 +235,11 @@ export class Router {
   }
 
   #askAround(pointer: Pointer): void {
-    const { random, clock } = this.#environment
+    const { clock } = this.#environment
     if (pointer.owner !== '' && clock.now() - this.#locatedAt < LOCATE_GAP_MS) return
     this.#locatedAt = clock.now()
-    const { knownPeers } = this
     const ownPeerWillDo = pointer.owner === '' && this.#self !== undefined
-    const asksAnother = knownPeers.length > 0 && !ownPeerWillDo
-    const anyone = asksAnother ? [knownPeers[Math.floor(random() * knownPeers.length)]] : []
+    const anyone = (ownPeerWillDo ? undefined : this.anyPeer()) ?? []
     for (const id of [this.#self ?? [], pointer.copies, anyone].flat()) {
       this.#life.spawn(this.locate(id))
     }
@@ -243,9 +258,11 @@ export class Router {
     if (this.#locating.has(id)) return
     this.#locating.add(id)
     const { network } = this.#environment
-    const reply = await network.request(id, { type: 'locate', known: this.#epoch }, timeoutMs)
+    const known = this.#layout?.epoch ?? 0
+    const reply = await network.request(id, { type: 'news', known }, timeoutMs)
     this.#locating.delete(id)
-    if (reply.type === 'layout') this.learn(reply.layout)
+    const layout = reply.type === 'news' ? applyDiff(this.#layout, reply.diff) : undefined
+    if (layout !== undefined) this.learn(layout)
     for (const attempt of this.#overdue()) {
       const { owner } = attempt.pointer
       if (this.map.within(attempt.pointer).some(pointer => pointer.owner === owner)) continue
@@ -255,11 +272,14 @@ export class Router {
   }
 
   learn(layout: Layout): void {
-    if (layout.epoch <= this.#epoch) return
-    this.#epoch = layout.epoch
-    this.#members = new Map(layout.members.map(member => [member.id, member.name]))
-    for (const member of layout.members) this.#environment.network.learn(contactOf(member))
-    for (const span of layout.spans) this.map.learn(pointerOf(span))
+    const before = this.#layout
+    const known = before?.epoch ?? 0
+    if (layout.epoch <= known) return
+    this.#layout = layout
+    for (const member of changedMembers(before, layout)) {
+      this.#environment.network.learn(contactOf(member))
+    }
+    for (const span of layout.spans) if (isNewer(span, known)) this.map.learn(pointerOf(span))
     this.#life.changed()
   }
 

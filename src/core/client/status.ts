@@ -1,22 +1,14 @@
 import type { PeerStatus, RangeStatus, Status } from '../../api.js'
 import { plan } from '../../model/balance/plan.js'
 import { remedyFor } from '../../model/balance/remedy.js'
-import { loadOf, rangeLoads, type SpanLoad, type Survey } from '../../model/balance/survey.js'
+import { loadOf, rangeLoads, sizeOf, type Survey } from '../../model/balance/survey.js'
 import { printable } from '../../model/keys/spaces.js'
 import { holdersOf, type Member, nameOf, type Span } from '../../model/layout/layout.js'
-import {
-  fewestHolders,
-  hasMajority,
-  isAtHome,
-  isAtRest,
-  wantedHolders,
-  wantedVoters
-} from '../../model/layout/placement.js'
+import { fewestHolders, isAtHome, isAtRest, wantedHolders } from '../../model/layout/placement.js'
+import { hasMajority, wantedVoters } from '../../model/layout/voters.js'
 
-function sizeOf(survey: Survey, span: Span): Pick<SpanLoad, 'keys' | 'bytes' | 'work'> {
-  const reports = holdersOf(span).map(id => loadOf(survey, span, id))
-  return reports.find(load => load !== undefined) ?? { ...span.base, work: 0 }
-}
+/** More members than this are counted, not named. */
+const FEW = 3
 
 function boundsOf({ low, high }: Span): Pick<RangeStatus, 'low' | 'high'> {
   return { low: low === '' ? null : printable(low), high: high === null ? null : printable(high) }
@@ -52,6 +44,29 @@ function peerStatus(survey: Survey, member: Member): PeerStatus {
   }
 }
 
+/** The absent members without which some keys are not served, or nothing can be decided. */
+function awaited({ layout, loads }: Survey): string[] {
+  const orphans = layout.spans.filter(span => !holdersOf(span).some(id => loads.has(id)))
+  const groups = orphans.map(holdersOf)
+  if (layout.voters.length === 1 && !loads.has(layout.voters[0])) groups.push(layout.voters)
+  const names = groups.map(ids =>
+    ids
+      .map(id => nameOf(layout, id))
+      .sort()
+      .join(' or ')
+  )
+  return [...new Set(names)].map(whom => `waiting for ${whom}, which may have newer data`)
+}
+
+function longGone({ layout, loads }: Survey): string[] {
+  const lost = layout.members.filter(({ id, health }) => health === 'lost' && !loads.has(id))
+  if (lost.length > FEW) return [`${lost.length} peers are gone, and no longer waited for`]
+  return lost.map(
+    ({ name }) =>
+      `${name} has been down for longer than the grace period; start it again, or forget it`
+  )
+}
+
 /** What has to happen before the mesh is settled. */
 function unfinished(survey: Survey): string[] {
   const { layout, loads } = survey
@@ -63,6 +78,7 @@ function unfinished(survey: Survey): string[] {
     else if (stage !== 'member') reasons.push(`${name} is ${stage}`)
     for (const doing of loads.get(id)?.doing ?? []) reasons.push(`${name} is ${doing}`)
   }
+  reasons.push(...awaited(survey))
   if (!hasMajority(layout.voters, loads)) {
     reasons.push('most voters are down, so nothing can move or fail over')
   } else if (wantedVoters(layout) !== layout.voters) {
@@ -90,22 +106,15 @@ export function statusOf(survey: Survey): Status {
   const { epoch, settings, moved, copied } = layout
   const peers = layout.members.map(member => peerStatus(survey, member))
   const loads = peers.filter(peer => peer.state === 'up').map(peer => peer[settings.balance])
-  const ranges = rangeLoads(survey)
-  const next = ranges && plan(ranges, settings)
+  const next = plan(rangeLoads(survey), settings)
   const pending = unfinished(survey)
-  const settled = pending.length === 0 && next?.moves.length === 0
-  const lost = layout.members
-    .filter(member => member.health === 'lost' && !survey.loads.has(member.id))
-    .map(
-      ({ name }) =>
-        `${name} has been down for longer than the grace period; start it again, or forget it`
-    )
-  const why = remedyFor(survey)?.reason ?? next?.reason
+  const settled = pending.length === 0 && next.moves.length === 0
+  const why = remedyFor(survey)?.reason ?? next.reason
   const balance = why ?? (settled || pending.length > 0 ? [] : 'the loads are uneven')
   return {
     epoch,
     settled,
-    reasons: [pending, balance, lost].flat(),
+    reasons: [pending, balance, longGone(survey)].flat(),
     moving: layout.spans
       .filter(span => span.moving)
       .map(span => ({

@@ -4,12 +4,14 @@ import { Receiver } from './handover/receiver.js'
 import { Heartbeat } from './heartbeat.js'
 import { Copy } from './holding/copy.js'
 import { ReplicaStore } from './holding/replica-store.js'
+import { ownLoad } from './load.js'
 import { Dispatcher } from './owning/dispatcher.js'
 import { IntentWait } from './owning/intent-wait.js'
 import { Ownerships } from './owning/ownerships.js'
 import { RangeReads } from './owning/range-reads.js'
 import { Traffic } from './owning/traffic.js'
 import { Planner } from './planning/planner.js'
+import { Reporter } from './planning/reporter.js'
 import { Reconciler } from './reconciler.js'
 import { Holds } from './snapshot/holds.js'
 import { Pins } from './snapshot/pins.js'
@@ -40,6 +42,7 @@ export class Components {
   /** For the steps of transactions that this peer takes in their callers' place. */
   readonly client: Client
   readonly #heartbeat: Heartbeat
+  readonly #reporter: Reporter
   readonly #intentResolver: IntentResolver
 
   constructor(context: Context, capacity: number | undefined) {
@@ -61,15 +64,29 @@ export class Components {
     this.receiver = new Receiver(context, this.replicas)
     this.reconciler = new Reconciler(context, this.replicas, this.ownerships, this.traffic.work)
     this.planner = new Planner(context)
+    this.#reporter = new Reporter(context, {
+      load: () => ownLoad(this),
+      isStopping: () => this.reconciler.isRetired,
+      onPace: ms => this.ownerships.setPace(ms),
+      onAnswer: isAnswered => this.planner.onReported(isAnswered)
+    })
     this.#heartbeat = new Heartbeat(context, this.ownerships)
     this.#intentResolver = new IntentResolver(context, txnRecords, this.ownerships, this.client)
   }
 
-  tick(): void {
-    this.context.detector.tick()
-    this.#heartbeat.tick()
+  /** Starts whatever the layout calls for. */
+  look(): void {
     this.reconciler.look()
-    this.planner.tick()
+    this.#reporter.tick()
+    if (this.reconciler.isRetired) this.planner.stepDown()
+    else this.planner.tick()
+  }
+
+  tick(): void {
+    const { detector, activity } = this.context
+    detector.tick(activity.tickMs)
+    this.#heartbeat.tick()
+    this.look()
     this.receiver.tick()
     this.#intentResolver.tick()
     this.locks.expire()

@@ -1,9 +1,10 @@
 import { CALL_MS } from '../../limits.js'
-import { memberOf } from '../../model/layout/layout.js'
+import { isUp, memberOf } from '../../model/layout/layout.js'
 import type { Agreement } from '../agreement/agreement.js'
 import type { Environment } from '../runtime/environment.js'
 import type { Lifetime } from '../runtime/lifetime.js'
 import type { Store } from '../runtime/store.js'
+import type { Activity } from './activity.js'
 import type { FailureDetector } from './failure-detector.js'
 import type { Throttle } from './throttle.js'
 import type { View } from './view.js'
@@ -17,6 +18,7 @@ export interface Context extends Environment {
   life: Lifetime
   view: View
   detector: FailureDetector
+  activity: Activity
   throttle: Throttle
   agreement: Agreement
   log: (line: string) => void
@@ -31,11 +33,16 @@ export function isActive({ view, id, run }: Context): boolean {
 
 /** Whether a member is fit to be given a span. */
 export function isUsable({ view, detector }: Context, id: string): boolean {
-  return memberOf(view.layout, id)?.health === 'up' && detector.isSteady(id)
+  return isUp(view.layout, id) && detector.isSteady(id)
 }
 
 /** Asks a member for a sign of life. One that has died still counts as up for a while. */
-export async function answers({ view, network }: Context, id: string): Promise<boolean> {
-  const { type } = await network.request(id, { type: 'locate', known: view.epoch }, CALL_MS)
-  return type === 'done' || type === 'layout'
+export async function answers({ network }: Context, id: string, ms = CALL_MS): Promise<boolean> {
+  return (await network.request(id, { type: 'ping' }, ms)).type === 'pong'
+}
+
+/** Those of `ids` that give one. */
+export async function answering(context: Context, ids: string[], ms = CALL_MS): Promise<string[]> {
+  const answered = await Promise.all(ids.map(id => answers(context, id, ms)))
+  return ids.filter((_, nth) => answered[nth])
 }

@@ -1,15 +1,8 @@
-import { SILENCE_MS, TICK_MS } from '../../limits.js'
+import { ROLL_CALL_MS, SILENCE_MS, TICK_MS } from '../../limits.js'
 import { printable } from '../../model/keys/spaces.js'
-import {
-  holdersOf,
-  memberOf,
-  nameOf,
-  type Span,
-  spanAt,
-  spanIf
-} from '../../model/layout/layout.js'
-import { fewestHolders, type Holders, mayDrop } from '../../model/layout/placement.js'
-import { type Context, isUsable } from './context.js'
+import { holdersOf, isUp, nameOf, type Span, spanAt, spanIf } from '../../model/layout/layout.js'
+import type { Holders } from '../../model/layout/placement.js'
+import { answering, type Context, isUsable } from './context.js'
 import { decide, holdersChange } from './handover/decide.js'
 import { BEHIND, type Replica } from './holding/replica.js'
 import type { Ownership } from './owning/ownership.js'
@@ -63,18 +56,17 @@ export class Failover {
   }
 
   #isOwnerGone(span: Span, replica: Replica): boolean {
-    const { detector, view, id } = this.#context
+    const { detector, id } = this.#context
     // The copies take turns, so that as a rule only the first one acts.
-    const patienceMs = SILENCE_MS + 2 * TICK_MS * span.copies.indexOf(id)
+    const patienceMs = SILENCE_MS + replica.ownerRestMs + 2 * TICK_MS * span.copies.indexOf(id)
     const isSilent = detector.now() - replica.ownerHeardAt > patienceMs
     const maySucceed = span.owner !== id && replica.seq !== BEHIND
-    return maySucceed && isSilent && mayDrop(view.layout, span.owner)
+    return maySucceed && isSilent
   }
 
   #silent(ownership: Ownership): string[] {
     const { followers } = ownership
-    const { layout } = this.#context.view
-    return followers.silent().filter(id => mayDrop(layout, id) && !followers.behind().includes(id))
+    return followers.silent().filter(id => !followers.behind().includes(id))
   }
 
   async #takeOver(span: Span, replica: Replica): Promise<void> {
@@ -127,16 +119,15 @@ export class Failover {
     await decide(this.#context, holdersChange(span, replica, holders))
   }
 
-  /**
-   * Before a clean stop: leaves the span to its other holders, if they are enough to take writes.
-   * False if it cannot.
-   */
+  /** Before a clean stop: leaves the span to its other holders. False if none is there. */
   async resign(span: Span, replica: Replica, ownership: Ownership | undefined): Promise<boolean> {
     const { view, agreement, id, reached } = this.#context
-    const others = holdersOf(span).filter(
-      other => other !== id && memberOf(view.layout, other)?.health === 'up'
-    )
-    if (!mayDrop(view.layout, id) || others.length < fewestHolders(view.layout)) return false
+    const up = holdersOf(span).filter(other => other !== id && isUp(view.layout, other))
+    // One that has just died still counts as up, and must not be left as the only holder.
+    const others = up.length === 1 ? await answering(this.#context, up, ROLL_CALL_MS) : up
+    if (others.length === 0) return false
+    // It has a new version, and perhaps another replica, since that was asked.
+    if (spanIf(view.layout, span) === undefined) return true
     const owner =
       span.owner === id
         ? (others.find(other => isUsable(this.#context, other)) ?? others[0])

@@ -1,5 +1,6 @@
 import { MAX_STEADY_MS, STEADY_MS, TICK_MS } from '../../limits.js'
-import { type Layout, memberOf } from '../../model/layout/layout.js'
+import { changedMembers } from '../../model/layout/concerned.js'
+import { isUp, type Layout, memberOf } from '../../model/layout/layout.js'
 import type { Clock } from '../runtime/clock.js'
 
 interface Suspicion {
@@ -25,6 +26,8 @@ export class FailureDetector {
   /** What `now` was at the last tick, which came at `#tickedAt` by the monotonic clock. */
   #awakeMs = 0
   #tickedAt: number
+  /** How long after that the next tick is due. */
+  #nextMs = TICK_MS
 
   constructor(clock: Clock) {
     this.#clock = clock
@@ -36,12 +39,13 @@ export class FailureDetector {
    * others.
    */
   now(): number {
-    return this.#awakeMs + Math.min(this.#clock.now() - this.#tickedAt, 3 * TICK_MS)
+    return this.#awakeMs + Math.min(this.#clock.now() - this.#tickedAt, this.#nextMs + 2 * TICK_MS)
   }
 
-  tick(): void {
+  tick(nextMs = this.#nextMs): void {
     this.#awakeMs = this.now()
     this.#tickedAt = this.#clock.now()
+    this.#nextMs = nextMs
   }
 
   /**
@@ -63,11 +67,16 @@ export class FailureDetector {
     return this.now() >= (this.#suspicions.get(id)?.until ?? 0)
   }
 
+  /** The members that count as up, and are not steady. */
+  doubts(layout: Layout): string[] {
+    return [...this.#suspicions.keys()].filter(id => isUp(layout, id) && !this.isSteady(id))
+  }
+
   onLayout(layout: Layout, before: Layout | undefined): void {
     for (const id of this.#suspicions.keys()) {
       if (memberOf(layout, id) === undefined) this.#suspicions.delete(id)
     }
-    for (const member of layout.members) {
+    for (const member of changedMembers(before, layout)) {
       const old = before && memberOf(before, member.id)
       // A restart is a new beginning, not a bad link.
       if (old !== undefined && old.run !== member.run) this.#suspicions.delete(member.id)

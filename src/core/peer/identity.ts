@@ -1,12 +1,12 @@
 import * as v from 'valibot'
 import { MAX_RUNS_REMEMBERED } from '../../limits.js'
-import { type Layout, LayoutShape, memberOf } from '../../model/layout/layout.js'
+import { type Layout, memberOf } from '../../model/layout/layout.js'
 import { Id, Ids } from '../../model/layout/shapes.js'
 import { type Random, randomId } from '../runtime/clock.js'
 import type { Store } from '../runtime/store.js'
 import { damaged, readRecord, record, save } from './records.js'
+import { readLayout } from './stored-layout.js'
 
-export const LAYOUT_RECORD = 'layout'
 const IdentityShape = v.object({ id: Id, runs: Ids })
 
 export interface Identity {
@@ -36,7 +36,7 @@ export async function openIdentity(
   peerId: string
 ): Promise<Identity> {
   const stored = await readRecord(store, 'identity', IdentityShape)
-  const layout = await readRecord(store, LAYOUT_RECORD, LayoutShape)
+  const layout = await readLayout(store)
   if (stored === undefined && layout !== undefined) throw damaged('it has lost its identity')
   const id = stored?.id ?? randomId(random)
   const runs = stored?.runs ?? []

@@ -1,17 +1,30 @@
 import type { CallOptions, Settings } from '../../api.js'
 import { invalid, RangemeshError } from '../../errors.js'
-import { CALL_MS, DEFAULT_TIMEOUT_MS, DISK_CALL_MS, TICK_MS } from '../../limits.js'
-import { isWaitingForRoom } from '../../model/balance/readiness.js'
 import {
+  CALL_MS,
+  DEFAULT_TIMEOUT_MS,
+  DISK_CALL_MS,
+  MAX_PEER_NAME_CHARS,
+  ROLL_CALL_MS,
+  TICK_MS
+} from '../../limits.js'
+import { isWaitingForRoom } from '../../model/balance/readiness.js'
+import { diffSince } from '../../model/layout/diff.js'
+import {
+  formerOf,
   foundingLayout,
+  isUp,
   type Layout,
   type Member,
   memberOf,
+  nameOf,
   sameIds
 } from '../../model/layout/layout.js'
-import { placed } from '../../model/layout/placement.js'
+import { asideName } from '../../model/layout/member-changes.js'
+import { isPlaced, placed } from '../../model/layout/placement.js'
 import { checkSettings, DEFAULT_SETTINGS } from '../../model/layout/settings.js'
-import { answers, type Context, isActive } from './context.js'
+import { plannersOf } from '../../model/layout/voters.js'
+import { answering, answers, type Context, isActive } from './context.js'
 import type { Identity } from './identity.js'
 import { checkName, generateName } from './names.js'
 import { survey } from './planning/survey.js'
@@ -19,6 +32,11 @@ import { save } from './records.js'
 
 const RETRY_MS = 2 * TICK_MS
 const WITNESSES = 3
+/** A peer that has waited this long for the voters says so, and tries less often. */
+const PATIENCE_MS = 5000
+const PATIENT_RETRY_MS = 1000
+/** A stopping voter looks among so many members for someone to take its vote. */
+const CANDIDATES = 8
 
 // A copy and the directory that it was made from look alike, so neither message says which this is.
 const REBUILD = 'or move this one aside and join the mesh anew, and the other peers rebuild it.'
@@ -34,11 +52,20 @@ function runsElsewhere(name: string): RangemeshError {
   return new RangemeshError('LOCKED', `${what}. Keep to the one that is running; ${REBUILD}`)
 }
 
+/** The other members, starting with the next: first those that are up, then the rest. */
+function othersFrom(layout: Layout, id: string): string[] {
+  const ids = layout.members.map(member => member.id)
+  const at = ids.indexOf(id)
+  const others = [...ids.slice(at + 1), ...ids.slice(0, Math.max(0, at))]
+  return [...others.filter(it => isUp(layout, it)), ...others.filter(it => !isUp(layout, it))]
+}
+
 /** How this peer becomes a member, comes back as one, and stops being one. */
 export class Membership {
   readonly #context: Context
   readonly #identity: Identity
   #hasLeft = false
+  #isResuming = false
 
   constructor(context: Context, identity: Identity) {
     this.#context = context
@@ -51,14 +78,15 @@ export class Membership {
   }
 
   get name(): string {
-    return this.#self?.name ?? ''
+    const { view, id } = this.#context
+    return (this.#self ?? (view.epoch > 0 ? formerOf(view.layout, id) : undefined))?.name ?? ''
   }
 
   /**
-   * What a newer layout means for this peer: it is a `member`, not one `yet`, has `left`, or has to
-   * stop.
+   * What a newer layout means for this peer: it is a `member`, not one `yet`, has `left`, was
+   * `dropped`, or has to stop.
    */
-  standingIn(layout: Layout): 'member' | 'yet' | 'left' | RangemeshError {
+  standingIn(layout: Layout): 'member' | 'yet' | 'left' | 'dropped' | RangemeshError {
     const { id, run, earlier } = this.#identity
     const member = memberOf(layout, id)
     if (layout.forgotten.includes(id)) {
@@ -68,23 +96,26 @@ export class Membership {
       )
     }
     if (member === undefined) {
-      this.#hasLeft = this.#context.view.epoch > 0
-      return this.#hasLeft ? 'left' : 'yet'
+      const how = formerOf(layout, id)?.how
+      if (how === undefined && this.#context.view.epoch === 0) return 'yet'
+      this.#hasLeft = how === undefined ? this.#self?.stage === 'leaving' : how === 'left'
+      return this.#hasLeft ? 'left' : 'dropped'
     }
     return member.run === run || earlier.includes(member.run) ? 'member' : outOfDate(member.name)
   }
 
-  #asMember(name: string | undefined): Member {
+  #asMember(name: string | undefined, refusals = 0): Member {
     const { id, peerId, run } = this.#identity
     if (name !== undefined) checkName(name)
     return {
       id,
       peerId,
       run,
-      name: name ?? generateName(this.#context.random),
+      name: name ?? generateName(this.#context.random, refusals),
       addresses: this.#context.network.addresses(),
       health: 'up',
-      stage: 'member'
+      stage: 'member',
+      since: this.#context.clock.wall()
     }
   }
 
@@ -101,7 +132,7 @@ export class Membership {
   ): Promise<void> {
     const { view, network, clock, life, store } = this.#context
     const deadline = clock.now() + timeout
-    for (let tries = 0, asMember = this.#asMember(name); view.epoch === 0; tries++) {
+    for (let tries = 0, refusals = 0, member = this.#asMember(name); view.epoch === 0; tries++) {
       signal?.throwIfAborted()
       if (clock.now() >= deadline || life.stopped) {
         throw new RangemeshError(
@@ -111,12 +142,12 @@ export class Membership {
       }
       const seeds = network.seeds()
       const seed = seeds.length === 0 ? undefined : seeds[tries % seeds.length]
-      const request = { type: 'join' as const, member: asMember }
+      const request = { type: 'join' as const, member, known: 0, chosen: name !== undefined }
       const timeoutMs = Math.min(DISK_CALL_MS, deadline - clock.now())
       const reply = seed === undefined ? undefined : await network.request(seed, request, timeoutMs)
-      if (reply?.type === 'layout') view.adopt(reply.layout)
+      if (reply?.type === 'news') view.apply(reply.diff)
       else if (reply?.type !== 'refused') await life.sleep(tries < seeds.length ? 0 : RETRY_MS)
-      else if (name === undefined) asMember = this.#asMember(undefined)
+      else if (name === undefined) member = this.#asMember(undefined, ++refusals)
       else throw new RangemeshError(reply.code, reply.message)
     }
     await save(store)
@@ -131,16 +162,61 @@ export class Membership {
     }
   }
 
-  /** Tells the mesh of this run. */
+  /** Tells the mesh of this run, or joins again if the mesh has dropped this member. */
   async resume(): Promise<void> {
-    const { agreement, network, life, random } = this.#context
-    const { id, run, earlier } = this.#identity
-    while (!isActive(this.#context) && !life.stopped) {
-      await this.#refuseIfRunningElsewhere()
-      if (life.stopped) return
-      await agreement.submit({ type: 'resume', id, run, earlier, addresses: network.addresses() })
-      await life.until(() => isActive(this.#context), RETRY_MS * (0.5 + random()))
+    const { life, random, clock } = this.#context
+    if (this.#isResuming) return
+    this.#isResuming = true
+    const patientUntil = clock.now() + PATIENCE_MS
+    for (let hasSaid = false; !isActive(this.#context) && !life.stopped;) {
+      await (this.#self === undefined ? this.#rejoin() : this.#announceRun())
+      const isLate = clock.now() > patientUntil && !isActive(this.#context)
+      if (isLate && !hasSaid) this.#sayForWhom()
+      hasSaid ||= isLate
+      const retryMs = (isLate ? PATIENT_RETRY_MS : RETRY_MS) * (0.5 + random())
+      await life.until(() => isActive(this.#context), retryMs)
     }
+    this.#isResuming = false
+  }
+
+  async #announceRun(): Promise<void> {
+    const { agreement, network, life, clock } = this.#context
+    const { id, run, earlier } = this.#identity
+    await this.#refuseIfRunningElsewhere()
+    if (life.stopped) return
+    const addresses = network.addresses()
+    await agreement.submit({ type: 'resume', id, run, earlier, addresses, since: clock.wall() })
+  }
+
+  #sayForWhom(): void {
+    const { view, log, id } = this.#context
+    const voters = view.layout.voters.filter(voter => voter !== id)
+    const names = voters.map(voter => nameOf(view.layout, voter)).join(', ')
+    const whom = voters.length > 1 ? `most of ${names}` : names
+    if (voters.length > 0) log(`Waiting for ${whom}, which may have newer data.`)
+  }
+
+  /** It holds nothing in the layout that dropped it, so its old keys are deleted as usual. */
+  async #rejoin(): Promise<void> {
+    const { view, network, random, log, reached, id } = this.#context
+    const voters = plannersOf(view.layout)
+    const to = voters[Math.floor(random() ** 2 * voters.length)]
+    const name = this.name === '' ? undefined : this.name
+    for (const each of name === undefined ? [name] : [name, asideName({ name, id })]) {
+      const member = this.#asMember(each?.slice(-MAX_PEER_NAME_CHARS))
+      const request = {
+        type: 'join' as const,
+        member,
+        known: view.epoch,
+        chosen: name !== undefined
+      }
+      const reply = await network.request(to, request, DISK_CALL_MS)
+      if (reply.type === 'news') view.apply(reply.diff)
+      if (reply.type !== 'refused') break
+    }
+    if (this.#self === undefined) return
+    reached?.('joined again')
+    log(`The mesh had dropped this peer, which has joined it again as ${this.name}.`)
   }
 
   /**
@@ -149,12 +225,10 @@ export class Membership {
    */
   async #refuseIfRunningElsewhere(): Promise<void> {
     const { view, network, life, id } = this.#context
-    const { members } = view.layout
-    const at = members.findIndex(member => member.id === id)
-    const witnesses = [...members.slice(at + 1), ...members.slice(0, at)].slice(0, WITNESSES)
+    const witnesses = othersFrom(view.layout, id).slice(0, WITNESSES)
     await Promise.all(
       witnesses.map(async witness => {
-        const reply = await network.request(witness.id, { type: 'witness' }, CALL_MS)
+        const reply = await network.request(witness, { type: 'witness' }, CALL_MS)
         if (reply.type !== 'witnessed' || reply.run === null) return
         if (this.#identity.earlier.includes(reply.run)) life.fail(runsElsewhere(this.name))
       })
@@ -170,12 +244,38 @@ export class Membership {
     await agreement.submit({ type: 'addresses', id, run, addresses })
   }
 
+  /**
+   * Tells the mesh that this run is ending. If too few voters would be left, the vote goes to those
+   * who stay, so that the last peer can carry on. False if nothing could be decided.
+   */
+  async announceStop(): Promise<boolean> {
+    const { view, agreement, network, clock, id, run, reached } = this.#context
+    const { layout } = view
+    const candidates = [...new Set([...layout.voters, ...othersFrom(layout, id)])]
+      .filter(other => other !== id && isUp(layout, other))
+      .slice(0, layout.voters.includes(id) ? CANDIDATES : 0)
+    const present = layout.voters.includes(id)
+      ? await answering(this.#context, candidates, ROLL_CALL_MS)
+      : layout.voters
+    if (!(await agreement.submit({ type: 'stop', id, run, present, since: clock.wall() }))) {
+      return false
+    }
+    if (!layout.voters.includes(id) || view.layout.voters.includes(id)) return true
+    reached?.('passed on the vote')
+    // If this peer alone decided that, the new voters must hear of it before it goes.
+    const learn = { type: 'learn' as const, diff: diffSince(view.layout, layout.epoch) }
+    await Promise.all(view.layout.voters.map(voter => network.request(voter, learn, CALL_MS)))
+    return true
+  }
+
   /** Whether there is anyone to hand over to. */
   async #hasSuccessor(): Promise<boolean> {
     const { view, agreement, id } = this.#context
-    const others = placed(view.layout).filter(member => member.id !== id)
-    const calls = others.map(async other => {
-      if (!(await answers(this.#context, other.id))) throw new Error('No answer')
+    const others = othersFrom(view.layout, id).filter(other =>
+      isPlaced(memberOf(view.layout, other))
+    )
+    const calls = others.slice(0, CANDIDATES).map(async other => {
+      if (!(await answers(this.#context, other))) throw new Error('No answer')
     })
     const anyAnswers = await Promise.any(calls).then(
       () => true,

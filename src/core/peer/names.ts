@@ -57,9 +57,11 @@ const BIRDS = [
   'wren'
 ]
 
-export function generateName(random: Random): string {
+/** In a large mesh most pairs of words are taken, so after some `refusals` a number is added. */
+export function generateName(random: Random, refusals: number): string {
   const pick = (words: string[]): string => words[Math.floor(random() * words.length)]
-  return `${pick(COLOURS)}-${pick(BIRDS)}`
+  const name = `${pick(COLOURS)}-${pick(BIRDS)}`
+  return refusals < 2 ? name : `${name}-${Math.floor(random() * 1000)}`
 }
 
 export function checkName(name: unknown): void {

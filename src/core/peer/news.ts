@@ -1,4 +1,5 @@
-import { type Layout, type Member, memberOf } from '../../model/layout/layout.js'
+import { changedMembers, goneMembers } from '../../model/layout/concerned.js'
+import { formerOf, type Layout, type Member, memberOf } from '../../model/layout/layout.js'
 
 function newsOf(member: Member, old: Member | undefined): string | undefined {
   if (old === undefined) return 'joined'
@@ -14,16 +15,20 @@ function newsOf(member: Member, old: Member | undefined): string | undefined {
 
 /** What happened to the other members between two layouts, a line each. */
 export function memberNews(before: Layout, after: Layout, self: string): string[] {
-  const lines = after.members
+  const lines = changedMembers(before, after)
     .filter(member => member.id !== self)
     .flatMap(member => {
       const news = newsOf(member, memberOf(before, member.id))
       return news === undefined ? [] : `${member.name} ${news}.`
     })
-  const gone = before.members.filter(
-    member => member.health !== 'forgotten' && memberOf(after, member.id) === undefined
+  const gone = goneMembers(before, after).filter(
+    ({ id, health }) => health !== 'forgotten' && id !== self
   )
-  const fateOf = ({ id }: Member): string =>
-    after.forgotten.includes(id) ? 'was forgotten' : 'left'
+  const fateOf = ({ id }: Member): string => {
+    if (after.forgotten.includes(id)) return 'was forgotten'
+    return formerOf(after, id)?.how === 'left'
+      ? 'left'
+      : 'was dropped, and joins again if it returns'
+  }
   return [...lines, ...gone.map(member => `${member.name} ${fateOf(member)}.`)]
 }

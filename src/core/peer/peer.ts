@@ -7,8 +7,16 @@
 // planner.
 import type { CallOptions, Settings } from '../../api.js'
 import { messageOf, RangemeshError } from '../../errors.js'
-import { DISK_CALL_MS, SHUTDOWN_MS, TICK_MS } from '../../limits.js'
-import { type Contact, contactOf, type Layout } from '../../model/layout/layout.js'
+import { DISK_CALL_MS, SHUTDOWN_MS } from '../../limits.js'
+import { changedMembers, goneMembers } from '../../model/layout/concerned.js'
+import {
+  type Contact,
+  contactOf,
+  type Layout,
+  type Member,
+  memberOf,
+  sameIds
+} from '../../model/layout/layout.js'
 import { BUSY, UNKNOWN } from '../../model/protocol/exchange.js'
 import type { Reply, Request } from '../../model/protocol/messages.js'
 import { Agreement } from '../agreement/agreement.js'
@@ -16,15 +24,17 @@ import { NEW_VOTER, type VoterState, VoterStateShape } from '../agreement/voter.
 import type { Environment } from '../runtime/environment.js'
 import { Lifetime } from '../runtime/lifetime.js'
 import type { Store } from '../runtime/store.js'
+import { Activity } from './activity.js'
 import { Components } from './components.js'
 import { type Context, isActive } from './context.js'
 import { FailureDetector } from './failure-detector.js'
 import { answer } from './handlers/index.js'
-import { type Identity, LAYOUT_RECORD } from './identity.js'
+import type { Identity } from './identity.js'
 import { Membership } from './membership.js'
 import { memberNews } from './news.js'
 import { readRecord, record, save } from './records.js'
 import { Recovery } from './recovery.js'
+import { StoredLayout } from './stored-layout.js'
 import { Throttle } from './throttle.js'
 import { View } from './view.js'
 
@@ -37,6 +47,8 @@ export interface PeerCoreInit extends Environment {
   log: (line: string) => void
   /** The members or their addresses have changed. */
   onContacts: (contacts: Contact[]) => void
+  /** Sees each layout as the peer adopts it, for the simulation's checks. */
+  onLayout?: (layout: Layout) => void
   /** The peer has stopped itself. */
   onFailure: (error: RangemeshError) => void
   /** The peer has left the mesh, and stopped. */
@@ -45,6 +57,11 @@ export interface PeerCoreInit extends Environment {
 
 const VOTER_RECORD = 'voter'
 const ANNOUNCE_MS = 2000
+
+function epochNeededFor(request: Request): number {
+  if (request.type === 'learn') return request.diff.epoch
+  return 'epoch' in request ? request.epoch : 0
+}
 
 /**
  * A peer without its network, disk and clock. After `open`, call one of `found`, `join` and
@@ -56,15 +73,14 @@ export class PeerCore {
   readonly #components: Components
   readonly #membership: Membership
   readonly #recovery: Recovery
-  /** The contacts last given to `onContacts`, as JSON. */
-  #contacts = ''
+  readonly #storedLayout = new StoredLayout()
   #isLookDue = false
 
   static async open(init: PeerCoreInit): Promise<PeerCore> {
     const voter = (await readRecord(init.store, VOTER_RECORD, VoterStateShape)) ?? NEW_VOTER
     const core = new PeerCore(init, voter)
     await core.#components.replicas.load()
-    if (init.identity.layout !== undefined) core.#learnContacts(init.identity.layout)
+    if (init.identity.layout !== undefined) core.#learnContacts(init.identity.layout, undefined)
     init.network.serve((request, from) => core.#handle(request, from))
     return core
   }
@@ -90,6 +106,7 @@ export class PeerCore {
       log,
       agreement,
       detector,
+      activity: new Activity(clock, life),
       throttle: new Throttle(clock, life),
       wake: () => this.#wake()
     }
@@ -159,18 +176,18 @@ export class PeerCore {
   }
 
   async #handOverForStop(): Promise<void> {
-    const { view, agreement, id, run } = this.#context
+    const { view, agreement } = this.#context
+    const { reconciler } = this.#components
     if (view.layout.members.length === 1 || !(await agreement.votersAnswer())) return
-    await Promise.all([
-      this.#components.reconciler.retire(),
-      agreement.submit({ type: 'health', id, run, health: 'down' })
-    ])
+    reconciler.retire()
+    // In this order, so that of two peers that stop together neither leaves its spans to the other.
+    if (await this.#membership.announceStop()) await reconciler.resignAll()
   }
 
   #start(): void {
-    const { life, clock } = this.#context
+    const { life, clock, activity } = this.#context
     const tick = async (): Promise<void> => {
-      for (let announcedAt = clock.now(); !life.stopped; await life.sleep(TICK_MS)) {
+      for (let announcedAt = clock.now(); !life.stopped; await activity.nextTick()) {
         this.#components.tick()
         if (clock.now() - announcedAt < ANNOUNCE_MS) continue
         announcedAt = clock.now()
@@ -195,12 +212,12 @@ export class PeerCore {
   }
 
   async #handle(request: Request, from: string): Promise<Reply<Request>> {
-    const { view, life } = this.#context
-    const epoch = 'epoch' in request ? request.epoch : 0
+    const { view, life, activity } = this.#context
+    activity.noteRequest(request)
     try {
-      if (request.type === 'learn') view.adopt(request.layout)
-      else if (request.type === 'promise') view.adopt(request.base)
-      else if (epoch > view.epoch && from !== '') await view.catchUp(from, epoch)
+      if (request.type === 'learn') view.apply(request.diff)
+      const epoch = epochNeededFor(request)
+      if (epoch > view.epoch && from !== '') await view.catchUp(from, epoch)
       const lacksLayout = view.epoch === 0 || epoch > view.epoch
       if (life.stopped || lacksLayout) return BUSY
       return await answer(this.#components, request, from)
@@ -219,21 +236,24 @@ export class PeerCore {
     } else if (standing instanceof RangemeshError) {
       this.#fail(standing)
     }
-    return standing === 'member'
+    return standing === 'member' || standing === 'dropped'
   }
 
   #onLayout(layout: Layout, before: Layout | undefined): void {
-    const { detector, life, log, id } = this.#context
+    const { detector, activity, life, log, id } = this.#context
     const { replicas, ownerships, planner } = this.#components
-    this.#learnContacts(layout)
+    this.#init.onLayout?.(layout)
+    this.#learnContacts(layout, before)
+    activity.note()
     detector.onLayout(layout, before)
     // All in one turn and in this order: no ownership may see a replica of another version.
     ownerships.endOutdated(layout)
-    replicas.adopt(layout, [record(LAYOUT_RECORD, layout)])
+    replicas.adopt(layout, this.#storedLayout.recordsFor(layout))
     ownerships.beginNew(layout)
-    planner.onLayout()
+    planner.onLayout(layout, before)
     if (before === undefined) this.#start()
     else for (const line of memberNews(before, layout, id)) log(line)
+    if (memberOf(layout, id) === undefined) life.spawn(this.#membership.resume())
     life.changed()
     this.#wake()
   }
@@ -245,18 +265,24 @@ export class PeerCore {
     const look = (): void => {
       this.#isLookDue = false
       if (life.stopped) return
-      this.#components.reconciler.look()
-      this.#components.planner.tick()
+      this.#components.look()
     }
     life.spawn(new Promise<void>(resolve => clock.soon(resolve)).then(look))
   }
 
-  #learnContacts(layout: Layout): void {
-    const contacts = layout.members.filter(member => member.health !== 'forgotten').map(contactOf)
-    const gist = JSON.stringify(contacts)
-    if (gist === this.#contacts) return
-    this.#contacts = gist
-    for (const contact of contacts) this.#context.network.learn(contact)
-    this.#init.onContacts(contacts)
+  #learnContacts(layout: Layout, before: Layout | undefined): void {
+    const isKept = ({ health }: Member): boolean => health !== 'forgotten'
+    const changed = changedMembers(before, layout).filter(member => {
+      const old = before && memberOf(before, member.id)
+      const isSame = old?.peerId === member.peerId && sameIds(old.addresses, member.addresses)
+      return !isSame || old.health !== member.health
+    })
+    const isAnyGone = before !== undefined && goneMembers(before, layout).length > 0
+    if (changed.length === 0 && !isAnyGone) return
+    for (const member of changed.filter(isKept)) this.#context.network.learn(contactOf(member))
+    // An invite has room for few members, and should not spend it on those that are long gone.
+    this.#init.onContacts(
+      layout.members.filter(it => isKept(it) && it.health !== 'lost').map(contactOf)
+    )
   }
 }

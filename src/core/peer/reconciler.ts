@@ -1,13 +1,24 @@
-import { CALL_MS } from '../../limits.js'
+import { CALL_MS, SHUTDOWN_MS } from '../../limits.js'
 import type { WorkSample } from '../../model/balance/work-sample.js'
-import { holds, memberOf, nameOf, type Span, spanAt, spanIf } from '../../model/layout/layout.js'
 import {
-  fewestHolders,
+  holds,
+  isUp,
+  memberOf,
+  nameOf,
+  type Span,
+  spanAfter,
+  spanAt,
+  spanIf
+} from '../../model/layout/layout.js'
+import {
   hasHolders,
   type Holders,
   isAtHome,
   isPlaced,
-  nextHolders
+  nearest,
+  nextHolders,
+  safeHolders,
+  wantedHolders
 } from '../../model/layout/placement.js'
 import { areMergeable } from '../../model/layout/span-changes.js'
 import { BUSY, DONE, STALE } from '../../model/protocol/exchange.js'
@@ -72,7 +83,7 @@ export class Reconciler {
   /** What is under way, in words. */
   get doing(): string[] {
     const { layout } = this.#context.view
-    const full = [...new Set(layout.spans.flatMap(span => this.refusersOf(span)))].map(
+    const full = [...new Set(this.#replicas.all.flatMap(replica => this.refusersOf(replica)))].map(
       id => `waiting for ${nameOf(layout, id)} to have room for a copy`
     )
     return [...(this.#moving.size + this.#failing.size > 0 ? ['handing over'] : []), ...full]
@@ -121,6 +132,7 @@ export class Reconciler {
       await life.until(() => spanIf(view.layout, span)?.home !== span.home, RETRY_MS)
     }
     for (const span of spans) busy.delete(keyOf(span))
+    life.changed()
     this.#context.wake()
   }
 
@@ -143,13 +155,17 @@ export class Reconciler {
     const isUrgent = ownership.needsHolder || detector.now() > STARTUP_MS
     const target = isAtHome(layout, span) ? span : nextHolders(layout, span, usable, isUrgent)
     if (!hasHolders(span, target)) {
-      if (span.away.length > 0 && span.copies.length + 1 < fewestHolders(layout)) {
+      if (span.away.length > 0 && span.copies.length + 1 < safeHolders(layout)) {
         reached?.('repaired at once')
       }
       return this.#start(this.#moving, [span], () => this.#handOver(span, ownership, target))
     }
-    const next = layout.spans.at(layout.spans.indexOf(span) + 1)
-    if (!isAtHome(layout, span) || !areMergeable(span, next)) return
+    const next = spanAfter(layout, span)
+    // Parts that were cut to fit a holder's room stay apart until they have got there.
+    const waitsForRoom =
+      !isAtHome(layout, span) &&
+      wantedHolders(layout, span.home).some(id => !holds(span, id) && isUp(layout, id))
+    if (span.owner !== span.home || waitsForRoom || !areMergeable(span, next)) return
     if (this.#moving.has(keyOf(next)) || this.#failing.has(keyOf(next))) return
     const second = this.#ownerships.of(next)
     if (second?.isOpen === true) {
@@ -211,21 +227,42 @@ export class Reconciler {
     return DONE
   }
 
-  /** Starts nothing more, and leaves every span that it can to the other holders. */
-  async retire(): Promise<void> {
-    const { view, life, id } = this.#context
+  retire(): void {
     this.#retired = true
-    const resign = (span: Span): Promise<boolean> => {
-      const replica = this.#replicas.at(span)
-      return replica === undefined
-        ? Promise.resolve(false)
-        : this.#failover.resign(span, replica, this.#ownerships.of(span))
-    }
+  }
+
+  /** Once retired: leaves every span that it can to other peers. */
+  async resignAll(): Promise<void> {
+    const { view, life, id } = this.#context
     // A resignation misses if the span changed just before it.
-    for (let tries = 0; tries < 3 && !life.stopped; tries++) {
+    for (let tries = 0; tries < 4 && !life.stopped; tries++) {
       const held = view.layout.spans.filter(span => holds(span, id))
-      const resigned = await Promise.all(held.map(resign))
+      const resigned = await Promise.all(held.map(span => this.#resign(span)))
       if (!resigned.includes(true)) return
     }
+  }
+
+  /** False if there is no way to. */
+  async #resign(span: Span): Promise<boolean> {
+    const { view, life, id, reached } = this.#context
+    const replica = this.#replicas.at(span)
+    const ownership = this.#ownerships.of(span)
+    if (replica === undefined) return false
+    if (await this.#failover.resign(span, replica, ownership)) return true
+    // The last holder passes the span on, so that those who stay can serve it. With one replica
+    // that would copy everything at each restart.
+    const { layout } = view
+    const heir = nearest(layout, span.home, Infinity).find(
+      other => other !== id && isUsable(this.#context, other)
+    )
+    const isLast = span.copies.length === 0 && layout.settings.replicas > 1
+    if (!isLast || heir === undefined || ownership === undefined) return false
+    const isFree = (): boolean => ownership.isOpen && !this.#moving.has(keyOf(span))
+    await life.until(() => isFree() || ownership.isOver, SHUTDOWN_MS)
+    if (!isFree()) return ownership.isOver
+    reached?.('passed on the last copy')
+    const target = { owner: id, copies: [heir], away: span.away.filter(other => other !== heir) }
+    await this.#handOver(span, ownership, target)
+    return ownership.isOver
   }
 }

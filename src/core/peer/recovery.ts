@@ -1,9 +1,10 @@
 import { invalid } from '../../errors.js'
 import { CALL_MS, DISK_CALL_MS } from '../../limits.js'
 import { recoveredLayout } from '../../model/layout/changes.js'
+import { diffSince } from '../../model/layout/diff.js'
 import { nameOf } from '../../model/layout/layout.js'
 import { lossIfForgotten } from '../../model/layout/losses.js'
-import { hasMajority } from '../../model/layout/placement.js'
+import { hasMajority } from '../../model/layout/voters.js'
 import { type Context, isActive } from './context.js'
 import { save } from './records.js'
 
@@ -30,10 +31,10 @@ export class Recovery {
       await Promise.all([
         life.sleep(CALL_MS),
         ...view.layout.members.map(async member => {
-          const locate = { type: 'locate' as const, known: view.epoch }
-          const reply = await network.request(member.id, locate, CALL_MS)
-          if (reply.type === 'layout') view.adopt(reply.layout)
-          if (reply.type === 'layout' || reply.type === 'done') present.add(member.id)
+          const news = { type: 'news' as const, known: view.epoch }
+          const reply = await network.request(member.id, news, CALL_MS)
+          if (reply.type === 'news') view.apply(reply.diff)
+          if (reply.type === 'news' || reply.type === 'done') present.add(member.id)
         })
       ])
       if (hasMajority(view.layout.voters, present)) {
@@ -57,10 +58,11 @@ export class Recovery {
     const layout = recoveredLayout(view.layout, id, this.#gone)
     view.adopt(layout)
     await save(store)
+    const diff = diffSince(layout, 0)
     await Promise.all(
       layout.members
         .filter(member => member.health !== 'forgotten')
-        .map(member => network.request(member.id, { type: 'learn', layout }, DISK_CALL_MS))
+        .map(member => network.request(member.id, { type: 'learn', diff }, DISK_CALL_MS))
     )
     await life.until(() => isActive(this.#context), DISK_CALL_MS)
   }

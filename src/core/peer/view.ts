@@ -1,9 +1,13 @@
 import { assert } from '../../errors.js'
 import { CALL_MS } from '../../limits.js'
+import { applyDiff, type Diff } from '../../model/layout/diff.js'
 import type { Layout } from '../../model/layout/layout.js'
 import type { Network } from '../runtime/network.js'
 
-/** The latest layout that this peer has heard of. */
+/**
+ * The latest layout that this peer has heard of. In a large mesh it may be far behind in all that
+ * does not concern this peer.
+ */
 export class View {
   readonly #network: Network
   readonly #admit: (layout: Layout) => boolean
@@ -41,15 +45,21 @@ export class View {
     this.#onChange(layout, before)
   }
 
+  /** The same for a difference. One that starts after this view is of no use. */
+  apply(diff: Diff): void {
+    const layout = applyDiff(this.#layout, diff)
+    if (layout !== undefined) this.adopt(layout)
+  }
+
   /** Asks `from` for a newer layout. */
   fetch(from: string): Promise<void> {
     let fetching = this.#fetching.get(from)
     if (fetching === undefined) {
       fetching = this.#network
-        .request(from, { type: 'locate', known: this.epoch }, CALL_MS)
+        .request(from, { type: 'news', known: this.epoch }, CALL_MS)
         .then(reply => {
           this.#fetching.delete(from)
-          if (reply.type === 'layout') this.adopt(reply.layout)
+          if (reply.type === 'news') this.apply(reply.diff)
         })
       this.#fetching.set(from, fetching)
     }

@@ -23,6 +23,8 @@ export interface PeerLoad {
   /** Bytes that it holds, copies included, and the most that it may. */
   stored: number
   capacity: number
+  /** It is absent, or its range is not served. Nothing enters, leaves or crosses that range. */
+  isFrozen?: boolean
 }
 
 /**

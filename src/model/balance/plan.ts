@@ -1,11 +1,12 @@
 import type { Settings } from '../../api.js'
 import { shareFairly, shed, shortage } from './capacity.js'
 import { Draft } from './draft.js'
+import { crossGap, stretchesOf } from './gaps.js'
 import { HANDOVER_KEYS, heaviest, isBalanced, sum, type Goal } from './loads.js'
 import type { Move, PeerLoad, Plan } from './moves.js'
 import { POLICIES } from './policies.js'
 import { inBytes } from './replay.js'
-import { PARTS, Room } from './room.js'
+import { COMFORTABLE, PARTS, Room } from './room.js'
 import { planWork } from './work.js'
 
 /**
@@ -27,6 +28,7 @@ interface View {
  */
 export function plan(peers: readonly PeerLoad[], settings: Settings): Plan {
   if (peers.length === 0) return { unit: settings.balance, moves: [] }
+  if (peers.some(peer => peer.isFrozen)) return planAroundGaps(peers, settings)
   const owners = peers.filter(peer => peer.keys > 0 || peer.work > 0)
   const isFirstLoad = owners.length === 1 && peers.length > Math.max(2, settings.replicas)
   if (!isFirstLoad || settings.policy === 'shift-only') return planInOrder(peers, settings)
@@ -39,6 +41,38 @@ export function plan(peers: readonly PeerLoad[], settings: Settings): Plan {
     .slice(end)
     .map((): Move => ({ type: 'reorder', from: peers.length - 1, to: 0 }))
   return planned.moves.length === 0 ? planned : { ...planned, moves: [...turns, ...planned.moves] }
+}
+
+/** Whether a move may need the room that another makes, so that each has to start from rest. */
+export function isTight(peers: readonly PeerLoad[], settings: Settings): boolean {
+  const present = peers.filter(peer => peer.isFrozen !== true)
+  const isFull = present.some(({ stored, capacity }) => stored > COMFORTABLE * capacity)
+  return isFull || new Room(present, settings.replicas).isShort(HEADROOM)
+}
+
+function planAroundGaps(peers: readonly PeerLoad[], settings: Settings): Plan {
+  const unit = settings.balance
+  const stretches = stretchesOf(peers)
+  // What a move does to the room of a peer depends on who holds the copies of the absent.
+  if (stretches.length === 0 || isTight(peers, settings)) return { unit, moves: [] }
+  if (unit !== 'work' && settings.policy !== 'shift-only') {
+    const goal = goalFor({ peers, settings, room: new Room(peers, settings.replicas) }, unit)
+    const moves = crossGap(
+      peers.map(peer => peer[unit]),
+      stretches,
+      goal
+    )
+    if (moves.length > 0) return { unit, moves, reason: `The peers own uneven numbers of ${unit}.` }
+  }
+  const plans = stretches.map(({ low, high }) => {
+    const { moves, ...rest } = planInOrder(peers.slice(low, high), settings)
+    return {
+      ...rest,
+      moves: moves.map(move => ({ ...move, from: low + move.from, to: low + move.to }))
+    }
+  })
+  const first = plans.find(({ moves }) => moves.length > 0) ?? plans[0]
+  return { ...first, moves: plans.flatMap(plan => (plan.unit === first.unit ? plan.moves : [])) }
 }
 
 function planInOrder(peers: readonly PeerLoad[], settings: Settings): Plan {

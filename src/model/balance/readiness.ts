@@ -3,14 +3,9 @@ import type { Layout, Span } from '../layout/layout.js'
 import { isAtHome, wantedHolders } from '../layout/placement.js'
 import { loadOf, type Survey } from './survey.js'
 
-/**
- * While a member is in its grace period, or has yet to get its first copies, the loads are not what
- * they will be.
- */
-export function isSteady(layout: Layout): boolean {
-  return layout.members.every(
-    member => member.health === 'lost' || (member.health === 'up' && member.stage !== 'joining')
-  )
+/** Until a member that the writes will need has its first copies, nothing else moves. */
+export function isForming(layout: Layout): boolean {
+  return layout.members.some(({ health, stage }) => health === 'up' && stage === 'joining')
 }
 
 /** The members that should hold `span`, and have just told its owner that they have no room. */

@@ -6,7 +6,7 @@ import { storedBy } from './loads.js'
 import type { PeerLoad, Shift } from './moves.js'
 import { isWaitingForRoom, lackingRoom } from './readiness.js'
 import { Room } from './room.js'
-import { loadOf, rangeLoads, type Survey } from './survey.js'
+import { addsUp, loadOf, rangeLoads, type Survey } from './survey.js'
 
 /** With neither `shifts` nor `part`, only the operator can help. */
 export interface Remedy {
@@ -27,8 +27,9 @@ export function isActionable({ shifts, part }: Remedy): boolean {
  * they would be as full at rest. No copy is dropped before the one that replaces it is made.
  */
 export function remedyFor(survey: Survey): Remedy | undefined {
-  const peers = isWaitingForRoom(survey) ? rangeLoads(survey) : undefined
-  if (peers === undefined) return undefined
+  if (!isWaitingForRoom(survey) || !addsUp(survey)) return undefined
+  const peers = rangeLoads(survey)
+  if (peers.some(peer => peer.isFrozen)) return undefined
   const { replicas } = survey.layout.settings
   const { bytes, grain: placedGrain } = new Room(peers, replicas)
   // A peer that is leaving cuts its spans too, but is not among `peers`.

@@ -5,8 +5,15 @@ import { heaviest, sum, type Goal } from './loads.js'
  * For loads far out of balance: brings light peers to the heaviest one by one, and gives each its
  * share straight from it. Passed along a row of peers, the same keys would be copied once for each
  * of them. Returns nothing if no peer is that heavy, or none can be spared.
+ *
+ * Each newcomer also copies the range beside it, which for the heaviest may be nearly everything.
+ * So `inHalves` it takes half, to share out in its turn.
  */
-export function splitHeaviest(draft: Draft, { epsilon }: Goal): Draft | undefined {
+export function splitHeaviest(
+  draft: Draft,
+  { epsilon }: Goal,
+  inHalves: boolean
+): Draft | undefined {
   const { loads } = draft
   const share = Math.round(sum(loads) / loads.length)
   let split: Draft | undefined
@@ -21,7 +28,8 @@ export function splitHeaviest(draft: Draft, { epsilon }: Goal): Draft | undefine
     const rest = heavy - (spare.at < heavy ? 1 : 0)
     const [giver, taker] = heavy === 0 ? [rest, rest + 1] : [rest + 1, rest]
     if (spare.at !== taker) draft.reorder(spare.at, taker)
-    loads[taker] = Math.min(share, Math.floor(loads[giver] / 2))
+    const shares = inHalves ? Math.max(1, Math.floor(Math.round(loads[giver] / share) / 2)) : 1
+    loads[taker] = Math.min(shares * share, Math.floor(loads[giver] / 2))
     loads[giver] -= loads[taker]
     draft.settle()
     split = draft

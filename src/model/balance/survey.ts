@@ -1,7 +1,8 @@
-import type { Layout, Span } from '../layout/layout.js'
+import { sameBounds } from '../keys/range.js'
+import { holdersOf, isUp, type Layout, rangeOf, type Span } from '../layout/layout.js'
 import { placed } from '../layout/placement.js'
 import type { Load } from '../protocol/peer-messages.js'
-import type { PeerLoad } from './moves.js'
+import type { BusyKey, PeerLoad } from './moves.js'
 
 /** A layout, and what each member that answered said of itself. */
 export interface Survey {
@@ -10,6 +11,7 @@ export interface Survey {
 }
 
 export type SpanLoad = Load['spans'][number]
+export type SpanSize = Pick<SpanLoad, 'keys' | 'bytes' | 'work' | 'busyKeys'>
 
 /** What `holder` said of the span, if it spoke of this version. */
 export function loadOf({ loads }: Survey, span: Span, holder = span.owner): SpanLoad | undefined {
@@ -19,36 +21,46 @@ export function loadOf({ loads }: Survey, span: Span, holder = span.owner): Span
 }
 
 /**
- * The placed members' ranges, in order, for a policy. Undefined unless every one of them is
- * accounted for.
+ * The span's load as nearly as is known. A report of another version will do if the bounds are the
+ * same, and a span whose bounds are too new for that has its size in the layout.
  */
-export function rangeLoads(survey: Survey): PeerLoad[] | undefined {
-  const peers = new Map<string, PeerLoad>()
-  for (const { id } of placed(survey.layout)) {
-    const load = survey.loads.get(id)
-    if (load === undefined) return undefined
-    peers.set(id, {
-      keys: 0,
-      bytes: 0,
-      work: 0,
-      hottest: 0,
-      busyKeys: [],
-      largest: load.largest,
-      stored: load.stored,
-      capacity: load.capacity
-    })
+export function sizeOf(survey: Survey, span: Span): SpanSize {
+  const reported = loadOf(survey, span)
+  if (reported !== undefined) return reported
+  for (const id of holdersOf(span)) {
+    const load = survey.loads.get(id)?.spans.find(load => sameBounds(load, span))
+    if (load !== undefined) return load
   }
-  for (const span of survey.layout.spans) {
-    const load = loadOf(survey, span)
-    const peer = peers.get(span.home)
-    if (load === undefined || peer === undefined) return undefined
-    peer.keys += load.keys
-    peer.bytes += load.bytes
-    peer.busyKeys = peer.busyKeys?.concat(
-      load.busyKeys.map(({ work, below }) => ({ work, below: peer.work + below }))
-    )
-    peer.hottest = Math.max(peer.hottest, ...load.busyKeys.map(key => key.work))
-    peer.work += load.work
-  }
-  return [...peers.values()]
+  return { ...span.base, work: 0, busyKeys: [] }
+}
+
+/** The placed members' ranges, in order, for a policy. A span on its way counts at its home. */
+export function rangeLoads(survey: Survey): PeerLoad[] {
+  const { layout, loads } = survey
+  const isPresent = (id: string): boolean => isUp(layout, id) && loads.has(id)
+  return placed(layout).map(({ id }) => {
+    const spans = rangeOf(layout, id)
+    const { largest = 0, stored = 0, capacity = Infinity } = loads.get(id) ?? {}
+    const isFrozen = !isPresent(id) || spans.some(span => !holdersOf(span).some(isPresent))
+    const peer = { keys: 0, bytes: 0, work: 0, hottest: 0, largest, stored, capacity, isFrozen }
+    const busyKeys: BusyKey[] = []
+    for (const span of spans) {
+      const size = sizeOf(survey, span)
+      for (const { work, below } of size.busyKeys) {
+        busyKeys.push({ work, below: peer.work + below })
+        peer.hottest = Math.max(peer.hottest, work)
+      }
+      peer.keys += size.keys
+      peer.bytes += size.bytes
+      peer.work += size.work
+    }
+    return { ...peer, busyKeys }
+  })
+}
+
+/** Whether every owner that answered spoke of the present version of its spans. */
+export function addsUp(survey: Survey): boolean {
+  return survey.layout.spans.every(
+    span => !survey.loads.has(span.owner) || loadOf(survey, span) !== undefined
+  )
 }

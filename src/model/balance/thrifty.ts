@@ -36,9 +36,11 @@ export function shiftOnly(loads: readonly number[], goal: Goal): Draft {
 
 function rebalance(loads: readonly number[], goal: Goal, mayReorder: boolean): Draft {
   if (isBalanced(loads, goal)) return new Draft(loads, goal)
+  const isLopsided = loads[heaviest(loads)] > (4 * sum(loads)) / loads.length
   const starts = [
     new Draft(loads, goal),
-    mayReorder ? splitHeaviest(new Draft(loads, goal), goal) : undefined
+    mayReorder ? splitHeaviest(new Draft(loads, goal), goal, false) : undefined,
+    mayReorder && isLopsided ? splitHeaviest(new Draft(loads, goal), goal, true) : undefined
   ]
   const improved = starts
     .filter(start => start !== undefined)

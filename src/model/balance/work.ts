@@ -82,7 +82,9 @@ function candidates(line: WorkLine, peak: number, settings: Settings): Move[][] 
   // Splitting the heaviest, like going part of the way, cuts wherever it likes.
   if (line.hottest() > SAMPLING_ERROR * peak) return [drafts[0].settle()]
   const split =
-    settings.policy === 'shift-only' ? undefined : splitHeaviest(new Draft(line.loads, goal), goal)
+    settings.policy === 'shift-only'
+      ? undefined
+      : splitHeaviest(new Draft(line.loads, goal), goal, false)
   if (split !== undefined) drafts.push(split.toward(line.capped(split.loads, peak), 1))
   return drafts.map(draft => draft.settle())
 }

@@ -1,8 +1,10 @@
 import * as v from 'valibot'
-import { MAX_RECENT_MOVES } from '../../limits.js'
+import { MAX_FORMER_MEMBERS, MAX_RECENT_MOVES } from '../../limits.js'
+import { forget } from './departures.js'
+import { stamped } from './diff.js'
 import { flawOf } from './invariants.js'
 import type { Layout } from './layout.js'
-import { applyMemberChange, forget, MemberChangeShapes } from './member-changes.js'
+import { applyMemberChange, MemberChangeShapes } from './member-changes.js'
 import { applySpanChange, SpanChangeShapes } from './span-changes.js'
 
 export const ChangeShape = v.variant('type', [...MemberChangeShapes, ...SpanChangeShapes])
@@ -14,13 +16,26 @@ const RECOVERY_EPOCH_GAP = 1_000_000
 /** The layout that follows `layout` by those of `changes` that apply, or undefined if none does. */
 export function nextLayout(layout: Layout, changes: readonly LayoutChange[]): Layout | undefined {
   const start = { ...layout, epoch: layout.epoch + 1 }
+  // Looking for flaws takes as long as the layout is large, so as a rule it is done once.
+  let next = applyAll(start, changes, () => true)
+  if (flawOf(next) !== undefined) next = applyAll(start, changes, it => flawOf(it) === undefined)
+  if (next === start) return undefined
+  const recent = next.recent.slice(-MAX_RECENT_MOVES)
+  return stamped({ ...next, recent, former: next.former.slice(-MAX_FORMER_MEMBERS) }, layout)
+}
+
+function applyAll(
+  start: Layout,
+  changes: readonly LayoutChange[],
+  isSound: (layout: Layout) => boolean
+): Layout {
   let next = start
   for (const change of changes) {
     const changed =
       'low' in change ? applySpanChange(next, change) : applyMemberChange(next, change)
-    if (changed !== undefined && flawOf(changed) === undefined) next = changed
+    if (changed !== undefined && isSound(changed)) next = changed
   }
-  return next === start ? undefined : { ...next, recent: next.recent.slice(-MAX_RECENT_MOVES) }
+  return next
 }
 
 /**
@@ -31,8 +46,6 @@ export function recoveredLayout(layout: Layout, survivor: string, gone: readonly
   const members = layout.members.map(member =>
     member.id === survivor ? { ...member, health: 'up' as const, stage: 'member' as const } : member
   )
-  return forget(
-    { ...layout, epoch: layout.epoch + RECOVERY_EPOCH_GAP, members, voters: [survivor] },
-    gone
-  )
+  const epoch = layout.epoch + RECOVERY_EPOCH_GAP
+  return stamped(forget({ ...layout, epoch, members, voters: [survivor] }, gone))
 }

@@ -5,7 +5,7 @@ import { isPlaced } from './placement.js'
 export function flawOf(layout: Layout): string | undefined {
   const position = new Map(layout.members.map((member, i) => [member.id, i]))
   const areMembers = (ids: string[]): boolean =>
-    ids.every(id => position.has(id)) && new Set(ids).size === ids.length
+    ids.every((id, at) => position.has(id) && ids.indexOf(id) === at)
   if (position.size !== layout.members.length) return 'member ids are unique'
   if (new Set(layout.members.map(member => member.name)).size !== layout.members.length) {
     return 'names are unique'

@@ -1,9 +1,10 @@
 import * as v from 'valibot'
 import type { Settings } from '../../api.js'
 import type { Bytes } from '../keys/bytes.js'
-import { indexAt, type Range } from '../keys/range.js'
+import { indexAt, overlaps, type Range } from '../keys/range.js'
+import { derived } from './derived.js'
 import { SettingsShape } from './settings.js'
-import { Count, Id, Ids, rangeFields } from './shapes.js'
+import { Amount, Count, Id, Ids, rangeFields } from './shapes.js'
 
 /**
  * `id` is the random id of a data directory, so a peer that comes back without its data is another
@@ -11,6 +12,9 @@ import { Count, Id, Ids, rangeFields } from './shapes.js'
  */
 export const ContactShape = v.object({ id: Id, peerId: Id, addresses: v.array(v.string()) })
 export type Contact = v.InferOutput<typeof ContactShape>
+
+/** The epoch at which a member or span last changed. See `diff.ts`. Format 1 has none. */
+const stamp = v.optional(Count)
 
 export const MemberShape = v.object({
   ...ContactShape.entries,
@@ -20,9 +24,24 @@ export const MemberShape = v.object({
   /** `down` is within its grace period, `lost` past it, and `forgotten` given up for good. */
   health: v.picklist(['up', 'down', 'lost', 'forgotten']),
   /** One that is `joining` does not yet count among the disks that a write needs. */
-  stage: v.picklist(['joining', 'member', 'leaving'])
+  stage: v.picklist(['joining', 'member', 'leaving']),
+  /**
+   * When it last came up or went down, by the wall clock of whoever said so. It ranks candidates
+   * for the vote and times `forgetAfterMs`, neither of which safety rests on.
+   */
+  since: v.optional(Amount),
+  stamp
 })
 export type Member = v.InferOutput<typeof MemberShape>
+
+/** One that has `left` stays out. One that was `dropped` joins again if it returns. */
+const FormerShape = v.object({
+  id: Id,
+  name: v.string(),
+  how: v.picklist(['left', 'dropped']),
+  epoch: Count
+})
+export type Former = v.InferOutput<typeof FormerShape>
 
 export const SizeShape = v.object({ keys: Count, bytes: Count })
 export type Size = v.InferOutput<typeof SizeShape>
@@ -49,7 +68,7 @@ export type Base = v.InferOutput<typeof BaseShape>
 export const PointerShape = v.object({ ...rangeFields, owner: Id, copies: Ids, version: Count })
 export type Pointer = v.InferOutput<typeof PointerShape>
 
-const SpanShape = v.object({
+export const SpanShape = v.object({
   ...PointerShape.entries,
   /**
    * The member whose range this is part of. Owners hand spans over until each is held by its home
@@ -60,7 +79,8 @@ const SpanShape = v.object({
   moving: v.boolean(),
   /** Former holders that keep their keys and may catch up, the latest last. None is a holder. */
   away: Ids,
-  base: BaseShape
+  base: BaseShape,
+  stamp
 })
 export type Span = v.InferOutput<typeof SpanShape>
 
@@ -75,6 +95,8 @@ export const LayoutShape = v.object({
    * Former members that were given up on. One that returns keeps its data, unlike one that left.
    */
   forgotten: Ids,
+  /** The latest of the others that have been members, oldest first. */
+  former: v.optional(v.array(FormerShape), () => []),
   /** In key order, and covering every key once. Their homes follow the order of `members`. */
   spans: v.pipe(v.array(SpanShape), v.minLength(1)),
   settings: SettingsShape,
@@ -103,6 +125,7 @@ export function foundingLayout(founder: Member, settings: Settings): Layout {
     members: [founder],
     voters: [id],
     forgotten: [],
+    former: [],
     spans: [
       {
         low: '',
@@ -123,8 +146,36 @@ export function foundingLayout(founder: Member, settings: Settings): Layout {
   }
 }
 
-export function memberOf(layout: Layout, id: string): Member | undefined {
-  return layout.members.find(member => member.id === id)
+const positionsOf = derived((members: Member[]) => new Map(members.map(({ id }, at) => [id, at])))
+
+/** Where the member stands in `members`, or -1. */
+export function positionOf(members: Member[], id: string): number {
+  return positionsOf(members).get(id) ?? -1
+}
+
+export function memberOf({ members }: Pick<Layout, 'members'>, id: string): Member | undefined {
+  return members[positionOf(members, id)]
+}
+
+export function isUp(layout: Layout, id: string): boolean {
+  return memberOf(layout, id)?.health === 'up'
+}
+
+export function formerOf(layout: Layout, id: string): Former | undefined {
+  return layout.former.findLast(former => former.id === id)
+}
+
+const rangesOf = derived((spans: Span[]) => {
+  const ranges = new Map<string, Span[]>()
+  for (const span of spans) {
+    if (ranges.get(span.home)?.push(span) === undefined) ranges.set(span.home, [span])
+  }
+  return ranges
+})
+
+/** The spans whose home is this member, in key order. */
+export function rangeOf(layout: Layout, home: string): readonly Span[] {
+  return rangesOf(layout.spans).get(home) ?? []
 }
 
 export function nameOf(layout: Layout, id: string): string {
@@ -141,6 +192,16 @@ export function pointerOf({ low, high, owner, copies, version }: Pointer): Point
 
 export function spanAt(layout: Layout, key: Bytes): Span {
   return layout.spans[indexAt(layout.spans, key)]
+}
+
+export function spanAfter({ spans }: Layout, span: Span): Span | undefined {
+  return spans.at(indexAt(spans, span.low) + 1)
+}
+
+/** The spans that overlap `range`. */
+export function spansWithin({ spans }: Layout, range: Range): Span[] {
+  const end = range.high === null ? spans.length : indexAt(spans, range.high) + 1
+  return spans.slice(indexAt(spans, range.low), end).filter(span => overlaps(span, range))
 }
 
 /** The one of the ordered, gapless `ranges` in which a walk through `range` starts. */

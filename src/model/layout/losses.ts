@@ -1,6 +1,6 @@
 import { printable } from '../keys/spaces.js'
+import { orphanedBy, salvagerOf } from './departures.js'
 import { type Layout, nameOf } from './layout.js'
-import { orphanedBy, salvagerOf } from './member-changes.js'
 
 /** In words, the data that may be lost if these members are forgotten. */
 export function lossIfForgotten(layout: Layout, ids: readonly string[]): string[] {

@@ -25,7 +25,10 @@ export class OwnerMap {
    * therefore does no harm, and following pointers cannot go round in a circle.
    */
   learn(pointer: Pointer): void {
-    if (!this.#pointers.some(old => old.version < pointer.version && overlaps(old, pointer))) return
+    const from = indexAt(this.#pointers, pointer.low)
+    const to = pointer.high === null ? Infinity : indexAt(this.#pointers, pointer.high) + 1
+    const near = this.#pointers.slice(from, to)
+    if (!near.some(old => old.version < pointer.version && overlaps(old, pointer))) return
     const next: Pointer[] = []
     const append = (part: Pointer): void => {
       const last = next.at(-1)
@@ -35,7 +38,7 @@ export class OwnerMap {
       if (followsOwnPart && isOwnPart) next[next.length - 1] = { ...last, high: part.high }
       else next.push(part)
     }
-    for (const old of this.#pointers) {
+    for (const old of near) {
       if (old.version >= pointer.version || !overlaps(old, pointer)) {
         append(old)
         continue
@@ -46,6 +49,6 @@ export class OwnerMap {
       ]
       for (const part of parts.sort((a, b) => (a.low < b.low ? -1 : 1))) append(part)
     }
-    this.#pointers = next
+    this.#pointers.splice(from, near.length, ...next)
   }
 }

@@ -1,49 +1,66 @@
 import * as v from 'valibot'
+import { drop, forget, leave, remove } from './departures.js'
 import {
-  holdersOf,
+  formerOf,
   holds,
   type Layout,
   type Member,
   memberOf,
   MemberShape,
-  nameOf,
-  sameIds,
-  type Span
+  sameIds
 } from './layout.js'
-import { hasMajority, isPlaced } from './placement.js'
+import { insert, reorder, succeed, update } from './order.js'
+import { counted } from './placement.js'
 import { hasSettings, SettingsShape } from './settings.js'
-import { Id, Ids } from './shapes.js'
+import { Amount, Count, Id, Ids } from './shapes.js'
+import { canDecide, votersAmong } from './voters.js'
+
+const since = v.optional(Amount)
 
 export const MemberChangeShapes = [
-  /** `replaces` is a silent member whose name the newcomer takes. */
-  v.object({ type: v.literal('join'), member: MemberShape, after: Id, replaces: v.nullable(Id) }),
+  /**
+   * `replaces` is a silent member whose name the newcomer takes. `known` is the last epoch that the
+   * newcomer had heard of when it asked.
+   */
+  v.object({
+    type: v.literal('join'),
+    member: MemberShape,
+    after: Id,
+    replaces: v.nullable(Id),
+    known: Count
+  }),
   v.object({
     type: v.literal('resume'),
     id: Id,
     run: Id,
     earlier: Ids,
-    addresses: v.array(v.string())
+    addresses: v.array(v.string()),
+    since
   }),
   v.object({ type: v.literal('addresses'), id: Id, run: Id, addresses: v.array(v.string()) }),
+  /** An `heir` takes the place of one that is lost. */
   v.object({
     type: v.literal('health'),
     id: Id,
     run: Id,
-    health: v.picklist(['up', 'down', 'lost'])
+    health: v.picklist(['up', 'down', 'lost']),
+    heir: v.optional(Id),
+    since
   }),
+  /** It is stopping cleanly. If the voters need it, the vote goes to some of those `present`. */
+  v.object({ type: v.literal('stop'), id: Id, run: Id, present: Ids, since }),
   v.object({ type: v.literal('admit'), id: Id }),
   v.object({ type: v.literal('leave'), id: Id }),
   v.object({ type: v.literal('forget'), id: Id }),
   v.object({ type: v.literal('remove'), id: Id }),
+  v.object({ type: v.literal('drop'), id: Id, run: Id, before: Ids, voters: Ids }),
   /** `after` is null for the first place. */
   v.object({ type: v.literal('reorder'), id: Id, after: v.nullable(Id) }),
   v.object({ type: v.literal('voters'), before: Ids, voters: Ids }),
   v.object({ type: v.literal('configure'), before: SettingsShape, settings: SettingsShape })
 ] as const
 export type MemberChange = v.InferOutput<(typeof MemberChangeShapes)[number]>
-
-/** Far more batches than a span that nobody can ask may have had since its base. */
-const SALVAGE_SEQ_GAP = 2 ** 36
+type Of<T> = Extract<MemberChange, { type: T }>
 
 /**
  * `layout` already has the epoch that it is to be decided at. Undefined means that the change does
@@ -51,32 +68,25 @@ const SALVAGE_SEQ_GAP = 2 ** 36
  */
 export function applyMemberChange(layout: Layout, change: MemberChange): Layout | undefined {
   if (change.type === 'join') return join(layout, change)
-  if (change.type === 'voters') {
-    const applies = sameIds(layout.voters, change.before) && canDecide(layout, change.voters)
-    return applies ? { ...layout, voters: change.voters } : undefined
-  }
+  if (change.type === 'voters') return changeVoters(layout, change)
   if (change.type === 'configure') {
     return hasSettings(layout.settings, change.before)
-      ? { ...layout, settings: change.settings }
+      ? { ...layout, settings: { ...layout.settings, ...change.settings } }
       : undefined
   }
   const member = memberOf(layout, change.id)
-  if (member === undefined) return undefined
+  if (member === undefined) return change.type === 'forget' ? keepOut(layout, change.id) : undefined
   if (change.type === 'remove') return remove(layout, member)
   if (member.health === 'forgotten') return undefined
+  if (change.type === 'resume') return resume(layout, member, change)
+  if ('run' in change && change.run !== member.run) return undefined
   switch (change.type) {
-    case 'resume':
-      return change.earlier.includes(member.run)
-        ? resume(layout, { ...member, run: change.run, addresses: change.addresses })
-        : undefined
     case 'addresses':
-      return member.run === change.run
-        ? update(layout, { ...member, addresses: change.addresses })
-        : undefined
+      return update(layout, { ...member, addresses: change.addresses })
     case 'health':
-      return member.run === change.run && member.health !== change.health
-        ? update(layout, { ...member, health: change.health })
-        : undefined
+      return changeHealth(layout, member, change)
+    case 'stop':
+      return stop(layout, member, change)
     case 'admit':
       return member.stage === 'joining' ? update(layout, { ...member, stage: 'member' }) : undefined
     case 'leave':
@@ -86,169 +96,81 @@ export function applyMemberChange(layout: Layout, change: MemberChange): Layout 
       const next = forget(layout, [member.id])
       return canDecide(next, next.voters) ? next : undefined
     }
+    case 'drop': {
+      const next = drop(layout, member)
+      return next && changeVoters(next, change)
+    }
     case 'reorder':
       return reorder(layout, member, change.after)
   }
 }
 
-/** A forgotten member stops for good, so voters of whom most are forgotten would decide nothing. */
-function canDecide({ members }: Layout, voters: readonly string[]): boolean {
-  const remembered = members.filter(member => member.health !== 'forgotten')
-  return hasMajority(voters, new Set(remembered.map(member => member.id)))
-}
-
-function leave(layout: Layout, member: Member): Layout | undefined {
-  const hasHeir = layout.members.some(other => other !== member && isPlaced(other))
-  if (member.stage === 'leaving' || !hasHeir) return undefined
-  return update(layout, { ...member, stage: 'leaving' })
-}
-
-/** Some member must have a place. Once the last is given up, one that was leaving has to stay. */
-function keepOnePlaced(members: Member[]): Member[] {
-  if (members.some(isPlaced)) return members
-  const leavers = members.filter(member => isPlaced({ ...member, stage: 'member' }))
-  const stayer = leavers.find(member => member.health === 'up') ?? leavers.at(0)
-  return members.map(member => (member === stayer ? { ...member, stage: 'member' } : member))
-}
-
-function insert(members: Member[], member: Member, after: string | null): Member[] {
-  return members.toSpliced(members.findIndex(other => other.id === after) + 1, 0, member)
-}
-
-function join(
+function changeVoters(
   layout: Layout,
-  { member, after, replaces }: Extract<MemberChange, { type: 'join' }>
+  { before, voters }: Of<'voters' | 'drop'>
 ): Layout | undefined {
+  const applies = sameIds(layout.voters, before) && canDecide(layout, voters)
+  return applies ? { ...layout, voters } : undefined
+}
+
+/** One that was dropped, and is then forgotten, does not join again. */
+function keepOut(layout: Layout, id: string): Layout | undefined {
+  const mayReturn = formerOf(layout, id)?.how === 'dropped' && !layout.forgotten.includes(id)
+  return mayReturn ? { ...layout, forgotten: [...layout.forgotten, id] } : undefined
+}
+
+function join(layout: Layout, { member, after, replaces, known }: Of<'join'>): Layout | undefined {
+  // A late copy of its request must not bring back one that has been a member since.
+  const isLate = (formerOf(layout, member.id)?.epoch ?? 0) > known
+  if (isLate || layout.forgotten.includes(member.id)) return undefined
   if (memberOf(layout, member.id) !== undefined || memberOf(layout, after) === undefined) {
     return undefined
   }
   const members = layout.members.map(old =>
-    old.id === replaces && old.name === member.name
-      ? { ...old, name: `${old.name}~${old.id.slice(0, 4)}` }
-      : old
+    old.id === replaces && old.name === member.name ? { ...old, name: asideName(old) } : old
   )
-  // From two members up a write needs two disks, so the second one counts only once it holds its
-  // copy.
-  const counted = members.filter(old => old.stage === 'member' && old.health !== 'forgotten')
-  const isSecond = counted.length < 2 && layout.settings.replicas > 1
-  const stage = isSecond ? 'joining' : 'member'
+  // One that would raise the number of disks that a write needs counts only once it has its copy.
+  const { replicas, minHolders } = layout.settings
+  const isNeeded = counted(layout) < Math.min(replicas, Math.max(2, minHolders))
+  const stage = isNeeded ? 'joining' : 'member'
   return { ...layout, members: insert(members, { ...member, health: 'up', stage }, after) }
+}
+
+/** The name of a member whose own name another has taken. */
+export function asideName({ name, id }: Pick<Member, 'name' | 'id'>): string {
+  return `${name}~${id.slice(0, 4)}`
 }
 
 /**
  * A restarted peer counts as having sealed all that it holds, so each of its spans gets a new
  * version and is aligned.
  */
-function resume(layout: Layout, member: Member): Layout {
+function resume(layout: Layout, member: Member, change: Of<'resume'>): Layout | undefined {
+  const { run, addresses } = change
+  if (!change.earlier.includes(member.run)) return undefined
+  const restarted = member.health === 'up' ? dated(member, change) : member
   return {
-    ...update(layout, member),
+    ...update(layout, { ...restarted, run, addresses }),
     spans: layout.spans.map(span =>
       holds(span, member.id) ? { ...span, version: layout.epoch } : span
     )
   }
 }
 
-/** Replaces a member. If that takes its place away, its range goes to a neighbour. */
-function update(layout: Layout, member: Member): Layout {
-  const members = keepOnePlaced(layout.members.map(old => (old.id === member.id ? member : old)))
-  if (isPlaced(member)) return { ...layout, members }
-  const at = members.indexOf(member)
-  const neighbours = [
-    members.slice(at).find(isPlaced),
-    members.slice(0, at).findLast(isPlaced)
-  ].filter(other => other !== undefined)
-  const first = layout.spans.find(span => span.home === member.id)
-  const heir =
-    neighbours.find(other => other.id === first?.owner) ??
-    neighbours.find(other => other.health === 'up') ??
-    neighbours.at(0)
-  if (heir === undefined) return { ...layout, members }
-  const rehome = (span: Span): Span => ({
-    ...span,
-    home: heir.id,
-    moving: span.owner !== heir.id && member.stage === 'leaving'
-  })
-  return {
-    ...layout,
-    members,
-    spans: layout.spans.map(span => (span.home === member.id ? rehome(span) : span))
-  }
+function dated(member: Member, { since }: { since?: number }): Member {
+  return since === undefined ? member : { ...member, since }
 }
 
-/** The spans of which nobody would hold anything current, were these members forgotten. */
-export function orphanedBy(layout: Layout, ids: readonly string[]): Span[] {
-  return layout.spans.filter(span =>
-    holdersOf(span).every(id => ids.includes(id) || memberOf(layout, id)?.health === 'forgotten')
-  )
+function changeHealth(layout: Layout, member: Member, change: Of<'health'>): Layout | undefined {
+  const { health, heir } = change
+  // Only one that is down is given up: it may have come back since that was proposed.
+  if (member.health === health || (health === 'lost' && member.health !== 'down')) return undefined
+  const next = heir === undefined ? layout : succeed(layout, member, heir)
+  return update(next, { ...dated(member, change), health })
 }
 
-/** The former holder that has most of an orphaned span. */
-export function salvagerOf(layout: Layout, span: Span, ids: readonly string[]): string | undefined {
-  return span.away.findLast(id => !ids.includes(id) && memberOf(layout, id)?.health !== 'forgotten')
-}
-
-/**
- * A span that still has another holder is left to that one, which alone can tell when the leases
- * have run out.
- */
-export function forget(layout: Layout, ids: readonly string[]): Layout {
-  const next = layout.members
-    .filter(member => ids.includes(member.id))
-    .reduce((sofar, member) => update(sofar, { ...member, health: 'forgotten' }), layout)
-  const orphans = orphanedBy(next, ids)
-  const salvage = (span: Span): Span => {
-    const owner = salvagerOf(next, span, ids) ?? span.home
-    const base = {
-      seq: span.base.seq + SALVAGE_SEQ_GAP,
-      keys: 0,
-      bytes: 0,
-      parents: [],
-      salvager: owner
-    }
-    return { ...span, owner, copies: [], away: [], moving: false, version: layout.epoch, base }
-  }
-  return {
-    ...next,
-    forgotten: [...next.forgotten, ...ids],
-    spans: next.spans.map(span => (orphans.includes(span) ? salvage(span) : span))
-  }
-}
-
-export function isRemovable(layout: Layout, member: Member): boolean {
-  return (
-    (member.stage === 'leaving' || member.health === 'forgotten') &&
-    !layout.voters.includes(member.id) &&
-    !layout.spans.some(span => holds(span, member.id))
-  )
-}
-
-function remove(layout: Layout, member: Member): Layout | undefined {
-  if (!isRemovable(layout, member)) return undefined
-  return {
-    ...layout,
-    members: layout.members.filter(other => other !== member),
-    spans: layout.spans.map(span => ({ ...span, away: span.away.filter(id => id !== member.id) }))
-  }
-}
-
-function reorder(layout: Layout, member: Member, after: string | null): Layout | undefined {
-  const others = layout.members.filter(other => other !== member)
-  const hasRange = layout.spans.some(span => span.home === member.id)
-  const isPlaceKnown = after === null || others.some(other => other.id === after)
-  if (hasRange || !isPlaceKnown) return undefined
-  const members = insert(others, member, after)
-  if (members.indexOf(member) === layout.members.indexOf(member)) return undefined
-  const event = {
-    epoch: layout.epoch,
-    type: 'reorder' as const,
-    from: member.name,
-    to: nameOf(layout, after ?? others[0].id),
-    keys: 0
-  }
-  return {
-    ...layout,
-    members,
-    moved: { ...layout.moved, reorders: layout.moved.reorders + 1 },
-    recent: [...layout.recent, event]
-  }
+function stop(layout: Layout, member: Member, change: Of<'stop'>): Layout | undefined {
+  if (member.health !== 'up') return undefined
+  const next = update(layout, { ...dated(member, change), health: 'down' })
+  return { ...next, voters: votersAmong(next, change.present) }
 }

@@ -1,4 +1,14 @@
-import { holdersOf, type Layout, type Member, memberOf, sameIds, type Span } from './layout.js'
+import { derived } from './derived.js'
+import {
+  holdersOf,
+  type Layout,
+  type Member,
+  memberOf,
+  positionOf,
+  sameIds,
+  type Span
+} from './layout.js'
+import { areMergeable } from './span-changes.js'
 
 export interface Holders {
   owner: string
@@ -15,8 +25,10 @@ export function isPlaced(member: Member | undefined): boolean {
   )
 }
 
+const placedAmong = derived((members: Member[]) => members.filter(isPlaced))
+
 export function placed(layout: Layout): Member[] {
-  return layout.members.filter(isPlaced)
+  return placedAmong(layout.members)
 }
 
 /**
@@ -25,7 +37,7 @@ export function placed(layout: Layout): Member[] {
  */
 export function nearest(layout: Layout, home: string, most: number): string[] {
   const ring = placed(layout)
-  const at = ring.findIndex(member => member.id === home)
+  const at = positionOf(ring, home)
   return Array.from({ length: Math.min(most, ring.length) }, (_, i) => {
     const step = i % 2 === 1 ? (i + 1) / 2 : -i / 2
     return ring[(at + step + ring.length) % ring.length].id
@@ -37,28 +49,36 @@ export function wantedHolders(layout: Layout, home: string): string[] {
   return nearest(layout, home, layout.settings.replicas)
 }
 
-/** The disks that must have a write before it is acknowledged. */
-export function fewestHolders(layout: Layout): number {
-  const members = layout.members.filter(
-    member => member.stage === 'member' && member.health !== 'forgotten'
-  )
-  return Math.max(1, Math.min(2, layout.settings.replicas, members.length))
+const countedAmong = derived((members: Member[]) => {
+  return members.filter(({ stage, health }) => stage === 'member' && health !== 'forgotten').length
+})
+
+/** The members that count towards `minHolders`, present or not. */
+export function counted(layout: Layout): number {
+  return countedAmong(layout.members)
 }
 
-/**
- * With two members nothing is gained by going on without one: the other may not take writes alone.
- */
-export function mayDrop(layout: Layout, id: string): boolean {
-  return (
-    memberOf(layout, id)?.health === 'forgotten' ||
-    layout.members.filter(member => member.health !== 'forgotten').length >= 3
-  )
+/** The disks that must have a write before it is acknowledged. */
+export function fewestHolders(layout: Layout, members = counted(layout)): number {
+  const { minHolders, replicas } = layout.settings
+  return Math.max(1, Math.min(minHolders, replicas, members))
+}
+
+/** With fewer holders than this, a span does not wait for those in their grace period. */
+export function safeHolders(layout: Layout): number {
+  const most = Math.min(layout.settings.replicas, placed(layout).length)
+  return Math.max(fewestHolders(layout), Math.floor(most / 2) + 1)
+}
+
+/** Beside a single holder, the former ones keep their keys for as long as they are members. */
+function keepsAway(layout: Layout, holders: number): boolean {
+  return holders < fewestHolders(layout) || (holders === 1 && layout.settings.replicas > 1)
 }
 
 /**
  * The holders to hand `span` to now: those wanted at rest as far as they are `usable`. A member in
- * its grace period is not replaced, unless `urgent` and the span has too few holders to take
- * writes.
+ * its grace period is not replaced, unless `urgent` and the span has lost half of its holders, or
+ * has too few to take writes.
  */
 export function nextHolders(
   layout: Layout,
@@ -75,16 +95,15 @@ export function nextHolders(
   const fewest = fewestHolders(layout)
   const stillPlaced = current.filter(id => isPlaced(memberOf(layout, id)))
   fill(stillPlaced, wanted.length)
-  if (urgent && next.length < fewest) {
-    fill(nearest(layout, span.home, Infinity).filter(usable), fewest)
+  if (urgent && next.length < safeHolders(layout)) {
+    fill(nearest(layout, span.home, Infinity).filter(usable), safeHolders(layout))
   }
   fill(current, fewest)
   const candidates = [span.home, span.owner, ...next].filter(id => next.includes(id))
   const owner = candidates.find(id => id === span.owner || usable(id)) ?? span.owner
   if (!next.includes(owner)) next.push(owner)
-  // Beside a single holder, the former ones are all that `forget` could fall back on.
   const away = span.away.filter(
-    id => !next.includes(id) && (wanted.includes(id) || next.length < fewest)
+    id => !next.includes(id) && (wanted.includes(id) || keepsAway(layout, next.length))
   )
   return { owner, copies: next.filter(id => id !== owner), away }
 }
@@ -100,51 +119,14 @@ export function hasHolders(span: Span, holders: Holders): boolean {
 export function isAtHome(layout: Layout, span: Span): boolean {
   return (
     span.owner === span.home &&
-    span.away.length === 0 &&
+    (span.away.length === 0 || keepsAway(layout, span.copies.length + 1)) &&
     sameIds(holdersOf(span), wantedHolders(layout, span.home))
   )
 }
 
-/** Whether every range is one span, held where it belongs. */
+/** Whether every range is held where it belongs, in as few spans as can be. */
 export function isAtRest(layout: Layout): boolean {
   return layout.spans.every(
-    (span, i) => isAtHome(layout, span) && span.home !== layout.spans[i + 1]?.home
+    (span, i) => isAtHome(layout, span) && !areMergeable(span, layout.spans.at(i + 1))
   )
-}
-
-export function hasMajority(
-  voters: readonly string[],
-  present: { has: (id: string) => boolean }
-): boolean {
-  return voters.filter(id => present.has(id)).length * 2 > voters.length
-}
-
-function voterCount(eligible: Member[]): number {
-  if (eligible.filter(member => member.health !== 'lost').length >= 5) return 5
-  return eligible.length >= 3 ? 3 : 1
-}
-
-/**
- * The voters that the membership calls for. Those in office stay, unless one that is up can replace
- * one that is not.
- */
-export function wantedVoters(layout: Layout): string[] {
-  const eligible = layout.members.filter(
-    member => member.stage !== 'leaving' && member.health !== 'forgotten'
-  )
-  const size = voterCount(eligible)
-  const rank = (member: Member): number => {
-    const seat = layout.voters.indexOf(member.id)
-    return ['up', 'down', 'lost'].indexOf(member.health) * 10 + (seat < 0 ? 9 : seat)
-  }
-  const chosen = eligible.toSorted((a, b) => rank(a) - rank(b)).slice(0, size)
-  const areMostUp = chosen.filter(member => member.health === 'up').length * 2 > chosen.length
-  const ids = chosen.map(member => member.id)
-  return areMostUp && !sameIds(ids, layout.voters) ? ids : layout.voters
-}
-
-/** The voters in the order in which they take the planner's role. */
-export function plannersOf(layout: Layout): string[] {
-  const isUp = (id: string): boolean => memberOf(layout, id)?.health === 'up'
-  return [...layout.voters.filter(isUp), ...layout.voters.filter(id => !isUp(id))]
 }

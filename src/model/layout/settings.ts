@@ -8,16 +8,23 @@ export const DEFAULT_SETTINGS: Settings = {
   epsilon: 0.25,
   slack: 64,
   replicas: 3,
+  minHolders: 2,
   graceMs: 60_000,
+  forgetAfterMs: 86_400_000,
   balance: 'keys',
   policy: 'thrifty'
 }
 
+const Holders = v.picklist([1, 2, 3, 4, 5] as number[])
+
+/** Those with a default here are missing from a layout of format 1. */
 export const SettingsShape = v.object({
   epsilon: v.pipe(v.number(), v.finite(), v.minValue(0.01)),
   slack: Count,
-  replicas: v.picklist([1, 2, 3, 4, 5] as number[]),
+  replicas: Holders,
+  minHolders: v.optional(Holders, DEFAULT_SETTINGS.minHolders),
   graceMs: Count,
+  forgetAfterMs: v.optional(Count, DEFAULT_SETTINGS.forgetAfterMs),
   balance: v.picklist(['keys', 'bytes', 'work']),
   policy: v.picklist(['thrifty', 'levels', 'shift-only'])
 })
@@ -26,7 +33,9 @@ const EXPECTED: Record<keyof Settings, string> = {
   epsilon: 'a number from 0.01 up',
   slack: 'a whole number from 0 up',
   replicas: 'a whole number from 1 to 5',
+  minHolders: 'a whole number from 1 to 5',
   graceMs: 'a whole number of milliseconds from 0 up',
+  forgetAfterMs: 'a whole number of milliseconds from 0 up',
   balance: 'keys, bytes or work',
   policy: 'thrifty, levels or shift-only'
 }

@@ -9,6 +9,7 @@ import {
   type Size,
   SizeShape,
   type Span,
+  spanAfter,
   spanAt
 } from './layout.js'
 import { Count, Id, Ids } from './shapes.js'
@@ -160,7 +161,7 @@ function merge(
   span: Span,
   { nextVersion, first, second }: Of<'merge'>
 ): Layout | undefined {
-  const next = layout.spans.at(layout.spans.indexOf(span) + 1)
+  const next = spanAfter(layout, span)
   if (!areMergeable(span, next) || !hasVersion(next, nextVersion)) return undefined
   return replace(layout, span, 2, {
     ...span,

@@ -1,16 +1,18 @@
-// What members ask of each other. A request with an `epoch` makes a receiver that is behind fetch
-// the sender's layout first.
+// What members ask of each other. A request's `epoch` is the oldest layout that will do for it:
+// a receiver that is behind that catches up from the sender first.
 import * as v from 'valibot'
 import { ERROR_CODES } from '../../errors.js'
 import { ChangeShape } from '../layout/changes.js'
+import { DiffShape } from '../layout/diff.js'
 import { LayoutShape, MemberShape } from '../layout/layout.js'
-import { Amount, Count, Id, Ids } from '../layout/shapes.js'
+import { Amount, Count, Id, Ids, rangeFields } from '../layout/shapes.js'
 import { AheadShape, BatchShape, HistoryShape, Keys, withWrites } from './batch.js'
 import { Done, type Exchange, reply } from './exchange.js'
 
 export const BallotShape = v.object({ round: Count, run: Id })
 export type Ballot = v.InferOutput<typeof BallotShape>
-export const VoteShape = v.object({ ballot: BallotShape, layout: LayoutShape })
+/** `diff` leads to the layout that is voted for, from the one before. */
+export const VoteShape = v.object({ ballot: BallotShape, diff: DiffShape })
 export type Vote = v.InferOutput<typeof VoteShape>
 
 const LoadShape = v.object({
@@ -18,7 +20,7 @@ const LoadShape = v.object({
   /** The spans that it holds; it is `serving` only those that it owns. */
   spans: v.array(
     v.object({
-      low: v.string(),
+      ...rangeFields,
       version: Count,
       keys: Count,
       bytes: Count,
@@ -41,15 +43,19 @@ export type Load = v.InferOutput<typeof LoadShape>
 
 const span = { epoch: Count, low: v.string(), version: Count }
 const layout = reply('layout', { layout: LayoutShape })
+const news = reply('news', { diff: DiffShape })
 const outvoted = reply('outvoted', { ballot: BallotShape })
 /** The receiver does not hold the span at that version, or has sealed it. */
 const stale = reply('stale', {})
 const refused = reply('refused', { code: v.picklist(ERROR_CODES), message: v.string() })
 
 export const PEER_EXCHANGES = {
-  // Spreading the layout. Clients use `locate`, `survey` and `request` too.
+  // Spreading the layout. Clients use `news`, `survey` and `request` too.
+  news: { request: v.object({ known: Count }), replies: { news, done: Done } },
+  /** The same for clients of protocol 1, which take only whole layouts. */
   locate: { request: v.object({ known: Count }), replies: { layout, done: Done } },
-  learn: { request: v.object({ layout: LayoutShape }), replies: { done: Done } },
+  learn: { request: v.object({ diff: DiffShape }), replies: { done: Done } },
+  ping: { request: v.object({}), replies: { pong: reply('pong', { epoch: Count }) } },
   survey: {
     request: v.object({}),
     replies: {
@@ -58,7 +64,16 @@ export const PEER_EXCHANGES = {
   },
   /** Asks any member to have a change decided. */
   request: { request: v.object({ epoch: Count, change: ChangeShape }), replies: { layout } },
-  join: { request: v.object({ member: MemberShape }), replies: { layout, refused } },
+  /** A name that was `chosen` is taken from a silent member that has it. */
+  join: {
+    request: v.object({ member: MemberShape, known: Count, chosen: v.boolean() }),
+    replies: { news, refused }
+  },
+  /** Asks the planner which member a newcomer should follow. */
+  place: {
+    request: v.object({}),
+    replies: { place: reply('place', { epoch: Count, after: Id }) }
+  },
   /** Asks which run of the sender answers when the receiver calls it. */
   witness: {
     request: v.object({}),
@@ -66,21 +81,26 @@ export const PEER_EXCHANGES = {
   },
 
   // Agreement.
-  propose: { request: v.object({ epoch: Count, change: ChangeShape }), replies: { layout } },
+  propose: { request: v.object({ epoch: Count, change: ChangeShape }), replies: { news } },
+  /** These two are about the layout that follows `epoch`. */
   promise: {
-    request: v.object({ base: LayoutShape, ballot: BallotShape }),
-    replies: { layout, outvoted, promised: reply('promised', { vote: v.nullable(VoteShape) }) }
+    request: v.object({ epoch: Count, ballot: BallotShape }),
+    replies: { news, outvoted, promised: reply('promised', { vote: v.nullable(VoteShape) }) }
   },
-  accept: { request: v.object({ vote: VoteShape }), replies: { layout, outvoted, done: Done } },
+  accept: {
+    request: v.object({ epoch: Count, vote: VoteShape }),
+    replies: { news, outvoted, done: Done }
+  },
 
   /**
-   * Says that the sender is alive, and asks for leases on the spans that it owns. `run` in the
-   * reply is the receiver's.
+   * Says that the sender is alive, and asks for leases on the spans that it owns. Its next beat
+   * may come `restMs` later than usual. `run` in the reply is the receiver's.
    */
   beat: {
     request: v.object({
       epoch: Count,
       run: Id,
+      restMs: Count,
       leases: v.array(v.object({ low: v.string(), version: Count }))
     }),
     replies: {
@@ -88,11 +108,17 @@ export const PEER_EXCHANGES = {
     }
   },
   /**
-   * `paceMs` comes from the planner alone: how long the receiver should pause for each thousand
-   * keys that it adds.
+   * Tells the planner the sender's load, and which members have lately failed to answer it. The
+   * reply has the planner's epoch, the last that `concerns` the sender, and how long the sender
+   * should pause for each thousand keys that it adds.
    */
+  report: {
+    request: v.object({ run: Id, load: LoadShape, doubts: Ids }),
+    replies: { noted: reply('noted', { epoch: Count, concerns: Count, paceMs: Amount }) }
+  },
+  /** Asks for the load: for a status, or `asPlanner` when a report is missing. */
   poll: {
-    request: v.object({ epoch: Count, paceMs: v.nullable(Amount) }),
+    request: v.object({ epoch: Count, asPlanner: v.boolean() }),
     replies: { load: reply('load', { run: Id, load: LoadShape }) }
   },
 

@@ -8,7 +8,9 @@ import { writeAtomically } from './atomic-file.js'
 import { corrupt, diskFailure, isMissing } from './failures.js'
 
 export const PROFILE_FILE = 'rangemesh.json'
-const FORMAT = 1
+/** Format 2 only adds records and fields, so a directory of format 1 is one of format 2. */
+const FORMATS = [1, 2]
+const FORMAT = Math.max(...FORMATS)
 
 /** What a peer must know before its store and its network are open. */
 export interface Profile {
@@ -39,7 +41,7 @@ export async function readProfile(dir: string): Promise<Profile | undefined> {
       `${dir} was written by a newer rangemesh (format ${format}; this one reads ${FORMAT}). It has not been touched. Upgrade rangemesh to open it.`
     )
   }
-  if (format !== FORMAT || checksum !== checksumOf(profile)) {
+  if (!FORMATS.some(known => known === format) || checksum !== checksumOf(profile)) {
     throw corrupt(dir, `${PROFILE_FILE} does not match its checksum`)
   }
   return profile as unknown as Profile

@@ -92,7 +92,8 @@ async function claim(dir: string): Promise<void> {
 
 async function openLocked(dir: string, unlock: () => Promise<void>): Promise<Home> {
   const found = await readProfile(dir)
-  if (found === undefined) await writeProfile(dir, BLANK)
+  // This also marks it with today's format, before the store holds what an older release misreads.
+  await writeProfile(dir, found ?? BLANK)
   await remove(join(dir, TRASH))
   await remove(join(dir, SPILL))
   await mkdir(join(dir, SPILL))

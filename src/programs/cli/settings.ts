@@ -3,7 +3,16 @@ import { type Command, Option } from 'commander'
 import type { Settings } from '../../api.js'
 import { decimal, milliseconds, wholeNumber } from './flags.js'
 
-const NAMES = ['epsilon', 'slack', 'replicas', 'graceMs', 'balance', 'policy'] as const
+const NAMES = [
+  'epsilon',
+  'slack',
+  'replicas',
+  'minHolders',
+  'graceMs',
+  'forgetAfterMs',
+  'balance',
+  'policy'
+] as const
 
 /** Spelt out so that --help loads no policy. The compiler refuses a list that lacks one. */
 export const POLICY_NAMES = Object.keys({ thrifty: 0, levels: 0, 'shift-only': 0 } satisfies Record<
@@ -25,8 +34,18 @@ export function addSettingFlags(
     .option('--slack <keys>', 'a difference that is left alone (at first 64)', wholeNumber(0))
     .option('--replicas <count>', 'holders of each key, 1 to 5 (at first 3)', wholeNumber(1, 5))
     .option(
+      '--min-holders <count>',
+      'fewest disks that a write needs; with 1 the last peer takes writes (at first 2)',
+      wholeNumber(1, 5)
+    )
+    .option(
       '--grace-ms <time>',
       'how long a peer may be down before its copies are rebuilt (at first 60s)',
+      milliseconds
+    )
+    .option(
+      '--forget-after-ms <time>',
+      'how long a peer may be down before it is dropped (at first 24h)',
       milliseconds
     )
     .addOption(
@@ -51,7 +70,7 @@ export function settingsOf(flags: Partial<Settings>): Partial<Settings> {
 
 export function settingArguments(flags: Partial<Settings>): string[] {
   return Object.entries(settingsOf(flags)).flatMap(([name, value]) => [
-    name === 'graceMs' ? '--grace-ms' : `--${name}`,
+    `--${name.replace(/[A-Z]/g, capital => `-${capital.toLowerCase()}`)}`,
     String(value)
   ])
 }

@@ -1,9 +1,12 @@
 import assert from 'node:assert/strict'
 import { accept, NEW_VOTER, promise } from '../../../dist/core/agreement/voter.js'
+import { diffSince } from '../../../dist/model/layout/diff.js'
+import { foundingLayout } from '../../../dist/model/layout/layout.js'
+import { DEFAULT_SETTINGS } from '../../../dist/model/layout/settings.js'
 
-const known = { epoch: 4 }
+const known = { ...foundingLayout({ id: 'a' }, DEFAULT_SETTINGS), epoch: 4 }
 const ballot = (round, run = 'a') => ({ round, run })
-const vote = (round, epoch = 5) => ({ ballot: ballot(round), layout: { epoch } })
+const vote = (round, epoch = 5) => ({ ballot: ballot(round), diff: { epoch } })
 
 describe('a voter', () => {
   it('accepts nothing below what it has promised', () => {
@@ -21,8 +24,8 @@ describe('a voter', () => {
 
   it('answers a proposer that is behind with the decided layout', () => {
     assert.deepEqual(promise(NEW_VOTER, known, 4, ballot(9)).reply, {
-      type: 'layout',
-      layout: known
+      type: 'news',
+      diff: diffSince(known, 3)
     })
   })
 

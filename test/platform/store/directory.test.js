@@ -127,7 +127,7 @@ describe('a data directory', () => {
   it('is refused, untouched, if it is foreign or of a newer format', async () => {
     for (const [name, text, code] of [
       ['notes.txt', 'mine', 'INVALID_ARGUMENT'],
-      ['rangemesh.json', '{"format":2}', 'INCOMPATIBLE']
+      ['rangemesh.json', '{"format":3}', 'INCOMPATIBLE']
     ]) {
       const path = dir()
       writeFileSync(join(path, name), text)

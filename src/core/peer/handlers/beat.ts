@@ -2,12 +2,12 @@ import type { RequestHandler } from './handler.js'
 
 export const onBeat: RequestHandler<'beat'> = (
   { context, copy, replicas },
-  { leases, run },
+  { leases, run, restMs },
   from
 ) => {
   const granted = leases.map(lease => {
     const replica = copy.following(lease)
-    if (replica !== undefined) copy.grantLease(replica, from, run)
+    if (replica !== undefined) copy.grantLease(replica, from, run, restMs)
     return replica !== undefined
   })
   return { type: 'beat', epoch: context.view.epoch, run: context.run, granted, room: replicas.room }

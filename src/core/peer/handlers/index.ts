@@ -19,6 +19,9 @@ import { onJoin } from './join.js'
 import { onLevel } from './level.js'
 import { onLocate } from './locate.js'
 import { onLock } from './lock.js'
+import { onNews } from './news.js'
+import { onPing } from './ping.js'
+import { onPlace } from './place.js'
 import { onPoll } from './poll.js'
 import { onCountPinned, onGetPinned, onKeep, onPin, onScanPinned, onUnpin } from './pinned.js'
 import { onPrepare } from './prepare.js'
@@ -26,6 +29,7 @@ import { onRecall } from './recall.js'
 import { onRelease } from './release.js'
 import { onRenew } from './renew.js'
 import { onReplicate } from './replicate.js'
+import { onReport } from './report.js'
 import { onRequest } from './request.js'
 import { onResolve } from './resolve.js'
 import { onSamples } from './samples.js'
@@ -75,11 +79,15 @@ const HANDLERS: { [T in RequestType]: RequestHandler<T> } = {
   recall: onRecall,
 
   // Members and the layout.
+  news: onNews,
   locate: onLocate,
+  ping: onPing,
   survey: onSurvey,
   request: onRequest,
   join: onJoin,
+  place: onPlace,
   witness: onWitness,
+  report: onReport,
   poll: onPoll,
   samples: onSamples,
   // Its layout is adopted before it gets here.

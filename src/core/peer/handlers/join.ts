@@ -1,37 +1,37 @@
-import { loadOf } from '../../../model/balance/survey.js'
-import { memberOf } from '../../../model/layout/layout.js'
-import { isPlaced, placed } from '../../../model/layout/placement.js'
+import { CALL_MS } from '../../../limits.js'
+import { diffSince } from '../../../model/layout/diff.js'
+import { formerOf, memberOf } from '../../../model/layout/layout.js'
+import { plannersOf } from '../../../model/layout/voters.js'
 import { BUSY } from '../../../model/protocol/exchange.js'
-import { survey } from '../planning/survey.js'
+import { answers, type Context } from '../context.js'
 import type { RequestHandler } from './handler.js'
 
-/** Places a newcomer next to the heaviest peer. */
-export const onJoin: RequestHandler<'join'> = async ({ context }, { member }) => {
+/** Has a newcomer, or a member that was dropped, taken in where the planner wants it. */
+export const onJoin: RequestHandler<'join'> = async ({ context }, { member, known, chosen }) => {
   const { view, agreement, network } = context
   network.learn(member)
+  const after = await placeFor(context)
   if (memberOf(view.layout, member.id) === undefined) {
-    const current = await survey(context)
-    const { layout, loads } = current
-    const namesake = layout.members.find(
-      other => other.name === member.name && other.id !== member.id
-    )
-    if (namesake !== undefined && loads.has(namesake.id)) {
+    const namesake = view.layout.members.find(other => other.name === member.name)
+    if (namesake !== undefined && (!chosen || (await answers(context, namesake.id)))) {
       return {
         type: 'refused',
         code: 'INVALID_ARGUMENT',
         message: `A running peer of this mesh is already called ${JSON.stringify(member.name)}. Choose another name.`
       }
     }
-    const weight = (id: string): number =>
-      layout.spans
-        .filter(span => span.home === id)
-        .reduce((sum, span) => sum + (loadOf(current, span)?.[layout.settings.balance] ?? 0), 0)
-    // Among equals the last, so that an empty mesh keeps its members in the order of their joining.
-    const heaviest = placed(layout).reduce((a, b) => (weight(b.id) >= weight(a.id) ? b : a))
-    const after = isPlaced(memberOf(view.layout, heaviest.id)) ? heaviest.id : context.id
-    await agreement.submit({ type: 'join', member, after, replaces: namesake?.id ?? null })
+    await agreement.submit({ type: 'join', member, after, replaces: namesake?.id ?? null, known })
   }
-  return memberOf(view.layout, member.id) === undefined
-    ? BUSY
-    : { type: 'layout', layout: view.layout }
+  const { layout } = view
+  const isMentioned = (memberOf(layout, member.id) ?? formerOf(layout, member.id)) !== undefined
+  return isMentioned ? { type: 'news', diff: diffSince(layout, known) } : BUSY
+}
+
+/** Any place will do if the planner does not answer: a peer without keys is cheap to move. */
+async function placeFor({ view, network, id }: Context): Promise<string> {
+  const [planner] = plannersOf(view.layout)
+  const reply = await network.request(planner, { type: 'place' }, CALL_MS)
+  if (reply.type !== 'place') return id
+  await view.catchUp(planner, reply.epoch)
+  return reply.after
 }

@@ -5,7 +5,7 @@
 import { MAX_PATIENCE_MS, TICK_MS } from '../../../limits.js'
 import { holdersOf, holds } from '../../../model/layout/layout.js'
 import type { Holders } from '../../../model/layout/placement.js'
-import { answers, type Context } from '../context.js'
+import { answering, type Context } from '../context.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Ownership } from '../owning/ownership.js'
 import { decide, holdersChange } from './decide.js'
@@ -70,5 +70,5 @@ export async function handOver(
 }
 
 async function allAnswer(context: Context, ids: string[]): Promise<boolean> {
-  return (await Promise.all(ids.map(id => answers(context, id)))).every(Boolean)
+  return (await answering(context, ids)).length === ids.length
 }

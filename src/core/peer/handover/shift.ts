@@ -1,6 +1,6 @@
 import { CALL_MS } from '../../../limits.js'
 import type { WorkSample } from '../../../model/balance/work-sample.js'
-import { holds, spanAt } from '../../../model/layout/layout.js'
+import { holds, isUp, spanAt } from '../../../model/layout/layout.js'
 import { wantedHolders } from '../../../model/layout/placement.js'
 import type { RequestOf } from '../../../model/protocol/messages.js'
 import type { Context } from '../context.js'
@@ -70,7 +70,8 @@ async function negotiate(
   const keepsHome = to === spanAt(context.view.layout, span.low).home
   if (firm === true) return keepsHome ? { ...extent, room: amount } : extent
   const { bytes } = replica.size
-  const receivers = wantedHolders(context.view.layout, to).filter(id => !holds(span, id))
+  const { layout } = context.view
+  const receivers = wantedHolders(layout, to).filter(id => !holds(span, id) && isUp(layout, id))
   const offers = receivers.map(id => context.network.request(id, { type: 'offer', bytes }, CALL_MS))
   for (const reply of await Promise.all(offers)) {
     if (reply.type !== 'accepted') return undefined

@@ -30,6 +30,8 @@ export class Transfer implements BatchObserver {
   readonly #context: Context
   readonly #ownership: Ownership
   readonly #attempt: number
+  /** The layout that called for it. */
+  readonly #epoch: number
   /** Keys written since the last step. The pipeline pauses while there are too many. */
   #written = new Set<Bytes>()
   #writtenBytes = 0
@@ -45,6 +47,7 @@ export class Transfer implements BatchObserver {
     this.#ownership = ownership
     this.to = to
     this.#attempt = attempt
+    this.#epoch = context.view.epoch
     this.#cursor = ownership.span.low
   }
 
@@ -65,7 +68,7 @@ export class Transfer implements BatchObserver {
 
   get #about(): { epoch: number; low: Bytes; version: number; attempt: number } {
     const { low, version } = this.#ownership.span
-    return { epoch: this.#context.view.epoch, low, version, attempt: this.#attempt }
+    return { epoch: this.#epoch, low, version, attempt: this.#attempt }
   }
 
   #fail(type: string): void {

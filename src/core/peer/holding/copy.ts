@@ -24,7 +24,7 @@ export class Copy {
   }
 
   /** Promises not to take over from this run of the owner for the term of a lease. */
-  grantLease(replica: Replica, owner: string, run: string): void {
+  grantLease(replica: Replica, owner: string, run: string, restMs = 0): void {
     const { grant } = replica
     const earlierRunUntil =
       grant.owner === owner && grant.run !== run ? grant.until : grant.earlierRunUntil
@@ -34,6 +34,7 @@ export class Copy {
       run,
       earlierRunUntil
     }
+    replica.ownerRestMs = restMs
     replica.ownerHeardAt = this.#context.detector.now()
   }
 }

@@ -11,7 +11,7 @@ import {
   RESERVATION_MS
 } from '../../../limits.js'
 import { overlaps, type Range, sameBounds, without } from '../../../model/keys/range.js'
-import { holds, type Layout, type Span, spanAt } from '../../../model/layout/layout.js'
+import { holds, type Layout, type Span, spanAt, spansWithin } from '../../../model/layout/layout.js'
 import { NOTHING } from '../../../model/layout/span-changes.js'
 import type { Batch, SpanMetadata } from '../../../model/protocol/batch.js'
 import { randomId } from '../../runtime/clock.js'
@@ -200,7 +200,10 @@ export class ReplicaStore {
   adopt(layout: Layout, records: RecordWrite[]): void {
     const before = this.all
     const changed: Replica[] = []
-    const next = layout.spans.flatMap(span => {
+    const { id } = this.#context
+    const known = new Set(before.flatMap(replica => spansWithin(layout, replica)))
+    const spans = layout.spans.filter(span => known.has(span) || holds(span, id))
+    const next = spans.flatMap(span => {
       const overlapping = before.filter(replica => overlaps(replica, span))
       return this.#replicaFor(span, overlapping, changed) ?? []
     })
@@ -240,6 +243,7 @@ export class ReplicaStore {
     replica.version = span.version
     replica.sealed = false
     replica.ownerHeardAt = detector.now()
+    replica.ownerRestMs = 0
     changed.push(replica)
     return replica
   }

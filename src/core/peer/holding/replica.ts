@@ -72,6 +72,8 @@ export class Replica {
   grant = { until: 0, owner: '', run: '', earlierRunUntil: 0 }
   /** When the owner last sent a batch or got a lease, by the clock of `FailureDetector`. */
   ownerHeardAt = 0
+  /** How much later than usual the owner said that its next beat may come. */
+  ownerRestMs = 0
   /** The journal's entry for the last batch, and the bytes that it takes. */
   lastEntry: { seq: number; size: Size; keys: string; bytes: number } | undefined
   /** Until then batches keep their values in the history and the journal, for watches. */

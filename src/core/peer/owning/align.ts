@@ -57,11 +57,8 @@ export async function alignHolders(job: Alignment): Promise<boolean> {
   return false
 }
 
-function about(
-  { view }: Context,
-  { low, version }: Span
-): { epoch: number } & Pick<Span, 'low' | 'version'> {
-  return { epoch: view.epoch, low, version }
+function about({ low, version }: Span): { epoch: number } & Pick<Span, 'low' | 'version'> {
+  return { epoch: version, low, version }
 }
 
 async function ask(
@@ -70,7 +67,7 @@ async function ask(
 ): Promise<State | undefined> {
   const askedAt = momentOf(context.clock)
   // On the wire, the request to align is called `level`.
-  const request = { type: 'level' as const, ...about(context, span), run: context.run }
+  const request = { type: 'level' as const, ...about(span), run: context.run }
   const reply = await context.network.request(id, request, 2 * CALL_MS)
   if (reply.type !== 'state') return undefined
   followers.granted(id, askedAt, reply.room)
@@ -101,7 +98,7 @@ async function rollForward(job: Alignment, states: State[]): Promise<boolean> {
   if (source === undefined) {
     batch = await lastBatch(context, replica, top)
   } else {
-    const request = { type: 'fetch' as const, ...about(context, span), seq: top }
+    const request = { type: 'fetch' as const, ...about(span), seq: top }
     const reply = await context.network.request(source.id, request, DISK_CALL_MS)
     if (reply.type !== 'batch') return false
     batch = reply.batch
@@ -122,7 +119,7 @@ async function recall(
   const source = states.toSorted((a, b) => a.floor - b.floor).at(0)
   const isNeeded = replica.restarted && replica.watchedUntil > context.clock.now()
   if (!isNeeded || source === undefined || source.floor >= replica.history.floor) return
-  const request = { type: 'recall' as const, ...about(context, span) }
+  const request = { type: 'recall' as const, ...about(span) }
   const reply = await context.network.request(source.id, request, 2 * CALL_MS)
   if (reply.type !== 'history' || isOver()) return
   context.reached?.('recalled history')

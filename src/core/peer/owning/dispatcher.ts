@@ -1,7 +1,14 @@
 import { OWNER_WAIT_MS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
-import { covers, intersect, overlaps, type Range } from '../../../model/keys/range.js'
-import { contactOf, holds, pointerOf, startOf } from '../../../model/layout/layout.js'
+import { covers, intersect, type Range } from '../../../model/keys/range.js'
+import {
+  contactOf,
+  holdersOf,
+  memberOf,
+  pointerOf,
+  spansWithin,
+  startOf
+} from '../../../model/layout/layout.js'
 import { BUSY } from '../../../model/protocol/exchange.js'
 import type { ClientRequestType, ReplyOf } from '../../../model/protocol/messages.js'
 import type { Context } from '../context.js'
@@ -99,9 +106,9 @@ export class Dispatcher {
 
   #moved(range: Range): Extract<ReplyOf<ClientRequestType>, { type: 'moved' }> {
     const { layout } = this.#context.view
-    const pointers = layout.spans.filter(span => overlaps(span, range)).map(pointerOf)
-    const holders = layout.members.filter(member =>
-      pointers.some(pointer => holds(pointer, member.id))
+    const pointers = spansWithin(layout, range).map(pointerOf)
+    const holders = [...new Set(pointers.flatMap(holdersOf))].flatMap(
+      id => memberOf(layout, id) ?? []
     )
     return { type: 'moved', pointers, contacts: holders.map(contactOf) }
   }

@@ -1,4 +1,11 @@
-import { CALL_MS, DISK_CALL_MS, LEASE_MS, SILENCE_MS, UNRESERVED_SHARE } from '../../../limits.js'
+import {
+  BEAT_MS,
+  CALL_MS,
+  DISK_CALL_MS,
+  LEASE_MS,
+  SILENCE_MS,
+  UNRESERVED_SHARE
+} from '../../../limits.js'
 import type { Span } from '../../../model/layout/layout.js'
 import type { Batch } from '../../../model/protocol/batch.js'
 import { type Moment, momentOf } from '../../runtime/clock.js'
@@ -7,8 +14,11 @@ import type { Context } from '../context.js'
 interface Follower {
   /** When its latest lease was asked for. The copy counts from later, so it waits long enough. */
   leasedAt: Moment
-  /** When it last granted a lease or stored a batch, by the clock of `FailureDetector`. */
-  answeredAt: number
+  /**
+   * Since when it has been asked for a lease, and has neither granted one nor stored a batch, by
+   * the clock of `FailureDetector`.
+   */
+  owingSince: number | undefined
   /** Since when it has owed an answer to a batch or a reservation, by the same clock. */
   storingSince: number | undefined
   /** The bytes that it last said it could take. */
@@ -35,7 +45,7 @@ export class Followers {
     const never = { now: -Infinity, wall: -Infinity }
     const newFollower = (): Follower => ({
       leasedAt: never,
-      answeredAt: context.detector.now(),
+      owingSince: context.detector.now() + BEAT_MS,
       storingSince: undefined,
       room: Infinity,
       roomAt: -Infinity,
@@ -49,10 +59,20 @@ export class Followers {
     if (follower !== undefined) Object.assign(follower, news)
   }
 
+  expectAnswer(id: string): void {
+    const follower = this.#followers.get(id)
+    if (follower !== undefined) follower.owingSince ??= this.#context.detector.now()
+  }
+
+  isAnyLate(): boolean {
+    const now = this.#context.detector.now()
+    return [...this.#followers.values()].some(it => now - (it.owingSince ?? now) > BEAT_MS)
+  }
+
   granted(id: string, askedAt: Moment, room: number): void {
     // Answers may overtake each other, and an older one must not shorten the lease.
     if (askedAt.now < (this.#followers.get(id)?.leasedAt.now ?? Infinity)) return
-    this.#update(id, { leasedAt: askedAt, answeredAt: this.#context.detector.now() })
+    this.#update(id, { leasedAt: askedAt, owingSince: undefined })
     // A slow answer may tell of room that a batch has taken since.
     if (askedAt.now >= (this.#followers.get(id)?.roomAt ?? 0)) this.#update(id, { room })
   }
@@ -115,30 +135,31 @@ export class Followers {
   /** The copies that grant no leases, or store nothing. */
   silent(): string[] {
     const now = this.#context.detector.now()
-    const isSilent = ({ answeredAt, storingSince }: Follower): boolean =>
-      now - answeredAt > SILENCE_MS || now - (storingSince ?? now) > 2 * DISK_CALL_MS
+    const isSilent = ({ owingSince, storingSince }: Follower): boolean =>
+      now - (owingSince ?? now) > SILENCE_MS - BEAT_MS ||
+      now - (storingSince ?? now) > 2 * DISK_CALL_MS
     return [...this.#followers].filter(([, follower]) => isSilent(follower)).map(([id]) => id)
   }
 
   /** Gives every copy its full time again. */
   resetTimeouts(): void {
     for (const follower of this.#followers.values()) {
-      follower.answeredAt = this.#context.detector.now()
+      follower.owingSince = undefined
     }
   }
 
   /** Sends `batch` until the copy has it on disk. False if that will not happen at this version. */
   async deliver(id: string, batch: Batch): Promise<boolean> {
-    const { network, view, life, detector } = this.#context
+    const { network, life, detector } = this.#context
     const { low, version } = this.#span
     this.#update(id, { storingSince: detector.now() })
     const firstMs = Math.min(2 * CALL_MS + batch.values.length / 100, DISK_CALL_MS)
     for (let ms = firstMs; !this.#isOver(); ms = Math.min(2 * ms, DISK_CALL_MS)) {
-      const request = { type: 'replicate' as const, epoch: view.epoch, low, version, batch }
+      const request = { type: 'replicate' as const, epoch: version, low, version, batch }
       const reply = await network.request(id, request, ms)
       if (reply.type === 'stored') {
         this.#learnRoom(id, reply.room)
-        this.#update(id, { answeredAt: detector.now(), storingSince: undefined })
+        this.#update(id, { owingSince: undefined, storingSince: undefined })
         return true
       }
       if (reply.type === 'behind') {

@@ -50,8 +50,8 @@ export class Ownerships {
     if (!isActive(this.#context)) return
     const paceMs = (): number => (clock.now() < this.#pace.until ? this.#pace.ms : 0)
     for (const span of layout.spans) {
-      const replica = this.#replicas.at(span)
-      if (span.owner !== id || replica === undefined || this.#ownerships.has(span.low)) continue
+      const replica = span.owner === id ? this.#replicas.at(span) : undefined
+      if (replica === undefined || this.#ownerships.has(span.low)) continue
       const ownership = new Ownership(this.#context, this.#replicas, span, replica, paceMs)
       this.#ownerships.set(span.low, ownership)
       life.spawn(ownership.start())

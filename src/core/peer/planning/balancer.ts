@@ -1,44 +1,65 @@
-import type { Shift, Unit } from '../../../model/balance/moves.js'
-import { plan } from '../../../model/balance/plan.js'
-import { isSteady, isWaitingForRoom } from '../../../model/balance/readiness.js'
+import type { PeerLoad } from '../../../model/balance/moves.js'
+import { isTight, plan } from '../../../model/balance/plan.js'
+import { isForming } from '../../../model/balance/readiness.js'
 import { isActionable, type Remedy, remedyFor } from '../../../model/balance/remedy.js'
-import { applyReorder } from '../../../model/balance/replay.js'
-import { loadOf, rangeLoads, type Survey } from '../../../model/balance/survey.js'
-import type { Span } from '../../../model/layout/layout.js'
-import { isAtRest, placed } from '../../../model/layout/placement.js'
-import type { RequestOf } from '../../../model/protocol/messages.js'
+import { addsUp, rangeLoads, type Survey } from '../../../model/balance/survey.js'
+import { changedMembers } from '../../../model/layout/concerned.js'
+import { type Layout, memberOf, positionOf, rangeOf } from '../../../model/layout/layout.js'
+import { isAtRest, isPlaced, placed } from '../../../model/layout/placement.js'
+import { hasSettings } from '../../../model/layout/settings.js'
+import type { Load } from '../../../model/protocol/peer-messages.js'
 import type { Context } from '../context.js'
-import { type Aim, paceMs } from './pace.js'
-import { survey } from './survey.js'
-import { Waves } from './waves.js'
+import { type Job, Mover } from './mover.js'
+import { type Aim, paceMs, raised } from './pace.js'
+import { Schedule, type Step, stepsOf } from './schedule.js'
 
-/** Finding the cut in a large range takes a while. */
-const SHIFT_MS = 60_000
+/** Loads are weighed at most this often, unless the members have changed. */
+const WEIGH_MS = 200
 /** A plan whose moves got nowhere is not made again at once. */
 const FUTILE_MS = 1000
+/** A plan of which no move ends for this long is made anew, so that it holds up no other move. */
+const STALL_MS = 2000
 /**
  * Work must look uneven this long before anything moves: at first, new traffic is hard to tell from
  * what is fading.
  */
 const PATIENCE_MS = 4000
-/** An owner that keeps trying to hand a span over is often busy with it, but not for long. */
-const REDRAW_RETRY = { times: 10, ms: 100 }
 
-type Edge = Pick<RequestOf<'shift'>, 'to' | 'side' | 'unit' | 'amount' | 'all' | 'firm'>
+interface Planning {
+  isPlanner: () => boolean
+  /** The reported loads, unless it is better to wait for some that are missing. */
+  survey: () => Survey | undefined
+}
 
-/** Runs the policy, and has the owners carry out its moves. */
+/** `isCareful` where room is so short that each move has to start from rest. */
+interface Balancing {
+  schedule: Schedule
+  isCareful: boolean
+}
+
+/**
+ * Runs the policy, and has its moves made. A span counts at its home from the moment it is cut off,
+ * so a plan can be dropped for a new one at any time, whatever is still being copied.
+ */
 export class Balancer {
   readonly #context: Context
-  readonly #isPlanner: () => boolean
+  readonly #planning: Planning
+  readonly #mover: Mover
   #running = false
-  /** What the plan under way will reach. Writers are paced only while there is one. */
+  /** Rises when the plan under way is out of date. */
+  #generation = 0
+  /** Whether anything has changed since the loads were last weighed, and when that was. */
+  #isDue = true
+  #weighedAt = -Infinity
+  /** What the last plan will reach. Writers are paced only until its keys have arrived. */
   #aim: Aim | undefined
   /** Since when every plan has called for moving work. */
   #unevenSince: number | undefined
 
-  constructor(context: Context, isPlanner: () => boolean) {
+  constructor(context: Context, planning: Planning) {
     this.#context = context
-    this.#isPlanner = isPlanner
+    this.#planning = planning
+    this.#mover = new Mover(context)
   }
 
   get isRunning(): boolean {
@@ -49,141 +70,163 @@ export class Balancer {
    * For each thousand keys added, how long a member's writers should pause so that they do not
    * outrun the moves.
    */
-  paceMs({ loads }: Survey, id: string): number {
-    return this.#aim === undefined ? 0 : paceMs(loads, id, this.#aim)
+  paceMs(load: Load): number {
+    return this.#aim === undefined ? 0 : paceMs(load, this.#aim)
   }
 
-  /** Starts balancing if the planner's latest loads call for it. */
-  consider(latest: Survey): void {
-    if (this.#running || this.#planFor(latest) === undefined) return
+  noteChange(): void {
+    this.#isDue = true
+  }
+
+  onLayout(layout: Layout, before: Layout): void {
+    this.#isDue = true
+    const haveMembersChanged = changedMembers(before, layout).some(member => {
+      const old = memberOf(before, member.id)
+      const matters = isPlaced(old) || isPlaced(member)
+      return matters && (old?.health !== member.health || old.stage !== member.stage)
+    })
+    if (!haveMembersChanged && hasSettings(before.settings, layout.settings)) return
+    this.#generation++
+    this.#weighedAt = -Infinity
+  }
+
+  /** Starts balancing if the latest loads call for it. */
+  consider(): void {
+    const { clock, life, view } = this.#context
+    if (!this.#isDue || clock.now() - this.#weighedAt < WEIGH_MS * 0.9) return
+    const latest = this.#planning.survey()
+    if (latest === undefined) return
+    this.#weighedAt = clock.now()
+    const isMoving = this.#running || view.layout.spans.some(span => span.moving)
+    this.#aim = isMoving && this.#aim !== undefined ? raised(this.#aim, latest.loads) : undefined
+    if (this.#running) return
+    const next = this.#planFor(latest)
+    this.#isDue = this.#unevenSince !== undefined
+    if (next === undefined) return
     this.#running = true
-    this.#context.life.spawn(
-      this.#run().finally(() => {
-        this.#running = false
-        this.#aim = undefined
-      })
-    )
+    life.spawn(this.#run(next, latest))
   }
 
-  #planFor(survey: Survey): Waves | Remedy | undefined {
+  #planFor(survey: Survey): Balancing | Remedy | undefined {
     const { layout } = survey
     const remedy = remedyFor(survey)
     if (remedy !== undefined) return isActionable(remedy) ? remedy : undefined
-    const peers = isSteady(layout) && isAtRest(layout) ? rangeLoads(survey) : undefined
-    const made = peers && plan(peers, layout.settings)
+    const peers = this.#withPendingCuts(rangeLoads(survey))
+    const isCareful = isTight(peers, layout.settings)
+    // Neither the work on a span nor the room that it takes can be reckoned while it moves.
+    const needsRest = isCareful || layout.settings.balance === 'work'
+    const mayPlan = !isForming(layout) && (!needsRest || (isCalm(layout) && addsUp(survey)))
+    const made = mayPlan ? plan(peers, layout.settings) : undefined
     const now = this.#context.clock.now()
     const hasMoves = made !== undefined && made.moves.length > 0
     this.#unevenSince = hasMoves && made.unit === 'work' ? (this.#unevenSince ?? now) : undefined
-    if (this.#unevenSince !== undefined && now - this.#unevenSince < PATIENCE_MS) return undefined
-    return peers !== undefined && hasMoves ? new Waves(peers, made) : undefined
+    if (!hasMoves || now - (this.#unevenSince ?? -Infinity) < PATIENCE_MS) return undefined
+    const ids = placed(layout).map(member => member.id)
+    return { schedule: new Schedule(ids, peers, made), isCareful }
   }
 
-  async #run(): Promise<void> {
+  /** An owner may still be looking for the cut that an earlier plan asked for. */
+  #withPendingCuts(peers: PeerLoad[]): PeerLoad[] {
+    const order = placed(this.#context.view.layout)
+    for (const [{ home }, { to, unit, amount, all }] of this.#mover.pending) {
+      const [giver, taker] = [home, to].map(
+        id => peers[positionOf(order, id)] as PeerLoad | undefined
+      )
+      if (giver === undefined || taker === undefined || all) continue
+      const share = Math.min(1, amount / Math.max(1, giver[unit]))
+      for (const each of ['keys', 'bytes'] as const) {
+        const given = Math.round(share * giver[each])
+        giver[each] -= given
+        taker[each] += given
+      }
+    }
+    return peers
+  }
+
+  async #run(next: Balancing | Remedy, { loads }: Survey): Promise<void> {
+    const { view, life, activity, wake } = this.#context
+    const { epoch } = view
+    const generation = this.#generation
+    const isOver = (): boolean =>
+      generation !== this.#generation || !this.#planning.isPlanner() || life.stopped
+    const job = { survey: () => ({ layout: view.layout, loads }), isOver }
+    activity.note()
+    this.#unevenSince = undefined
+    if ('schedule' in next) {
+      const { unit, heaviest } = next.schedule
+      this.#aim = { unit, heaviest }
+      await this.#carryOut(next, { ...job, unit })
+    } else {
+      this.#aim = undefined
+      await this.#makeRoom(next, { ...job, unit: 'bytes', firm: true })
+    }
+    if (view.epoch === epoch) await life.until(isOver, FUTILE_MS)
+    this.#generation++
+    this.#running = false
+    this.#isDue = true
+    this.#weighedAt = -Infinity
+    wake()
+  }
+
+  /** A move that fails holds up those that depend on it, and no other. */
+  async #carryOut({ schedule, isCareful }: Balancing, job: Job): Promise<void> {
+    const { life } = this.#context
+    let begun = 0
+    let ended = 0
+    const make = async (step: Step): Promise<void> => {
+      if (await this.#make(step, job, isCareful)) schedule.finish(step)
+      ended++
+      life.changed()
+    }
+    while (!job.isOver()) {
+      for (const step of schedule.next()) {
+        begun++
+        life.spawn(make(step))
+      }
+      const seen = ended
+      if (begun === ended) return
+      if (!(await life.until(() => ended > seen || job.isOver(), STALL_MS))) return
+    }
+  }
+
+  async #make(step: Step, job: Job, isCareful: boolean): Promise<boolean> {
     const { view, life } = this.#context
-    while (this.#isPlanner() && !life.stopped) {
-      const current = await survey(this.#context)
-      const next = this.#planFor(current)
-      if (next === undefined) return
-      this.#unevenSince = undefined
-      this.#aim = next instanceof Waves ? next : undefined
-      const order = placed(current.layout).map(member => member.id)
-      await (next instanceof Waves ? this.#carryOut(order, next) : this.#makeRoom(order, next))
-      if (view.epoch === current.layout.epoch) return life.sleep(FUTILE_MS)
+    const mover = this.#mover
+    if (!(await (step.type === 'shift' ? mover.shift(step, job) : mover.reorder(step, job)))) {
+      return false
     }
+    // A peer that is being emptied can change its place while its keys are on their way.
+    const receiver = step.type === 'shift' && !step.all ? step.to : ''
+    const hasEnded = (): boolean =>
+      isCareful ? isCalm(view.layout) : rangeOf(view.layout, receiver).every(span => !span.moving)
+    await life.until(() => hasEnded() || job.isOver(), Infinity)
+    return hasEnded()
   }
 
-  /** Makes the moves in waves, each from rest. It stops if the order changes or room runs out. */
-  async #carryOut(order: string[], waves: Waves): Promise<void> {
-    const { view, life, agreement, reached } = this.#context
-    const isOnTrack = (): boolean => this.#hasOrder(order) && isSteady(view.layout)
-    for (let wave = waves.next(); wave.length > 0; wave = waves.next()) {
-      if (!isOnTrack() || life.stopped) return
-      const [first] = wave
-      if (first.type === 'reorder') {
-        // A peer without keys may still have a range, and cannot change its place until it has
-        // given that up.
-        const { from } = first
-        const to = from === 0 ? 1 : from - 1
-        await this.#ask(order, waves.unit, { type: 'shift', from, to, amount: 0, all: true })
-        applyReorder(order, first)
-        const after = order[first.to - 1] ?? null
-        await agreement.submit({ type: 'reorder', id: order[first.to], after })
-        reached?.('reordered')
-      } else {
-        let asked = false
-        const shifts = wave.filter(move => move.type === 'shift')
-        const onAsked = (): void => {
-          asked = true
-          life.changed()
-        }
-        life.spawn(
-          Promise.all(shifts.map(move => this.#ask(order, waves.unit, move))).then(onAsked)
-        )
-        await life.until(() => asked || !isOnTrack(), SHIFT_MS)
-      }
-      while (!(await life.until(() => isAtRest(view.layout) || !isOnTrack(), FUTILE_MS))) {
-        if (life.stopped) break
-        if (isWaitingForRoom(await survey(this.#context))) return
-      }
-    }
-  }
-
-  #hasOrder(order: string[]): boolean {
-    const now = placed(this.#context.view.layout).map(member => member.id)
-    return this.#isPlanner() && now.join() === order.join()
-  }
-
-  async #makeRoom(order: string[], { shifts, part }: Remedy): Promise<void> {
-    const { reached } = this.#context
+  async #makeRoom({ shifts, part }: Remedy, job: Job): Promise<void> {
+    const { view, life, reached } = this.#context
+    const ids = placed(view.layout).map(member => member.id)
     if (part !== undefined) {
       reached?.('sent a part ahead')
       const { span, bytes: amount } = part
-      const edge: Edge = { to: span.home, side: 'low', unit: 'bytes', amount, all: false }
-      await this.#cut(span, { ...edge, firm: true })
+      const edge = { to: span.home, side: 'low', unit: 'bytes', amount, all: false } as const
+      await this.#mover.cut(span, { ...edge, firm: true })
     }
     if (shifts.length > 0) reached?.('redrew the ranges to fit')
-    for (const shift of shifts) if (!(await this.#redraw(order, shift))) return
-  }
-
-  /** Moves one boundary, span by span: a range that is not at rest may have many. */
-  async #redraw(order: string[], { from, to, amount }: Shift): Promise<boolean> {
-    const { life } = this.#context
-    const side = to < from ? 'low' : 'high'
-    for (let left = amount, misses = 0; left > 0;) {
-      const current = await survey(this.#context)
-      if (misses > REDRAW_RETRY.times || !this.#hasOrder(order) || life.stopped) return false
-      const span = this.#edgeOf(order[from], side)
-      if (span === undefined) break
-      const bytes = loadOf(current, span)?.bytes ?? Infinity
-      const edge: Edge = { to: order[to], side, unit: 'bytes', amount: left, all: bytes <= left }
-      const isDone = bytes < Infinity && (await this.#cut(span, { ...edge, firm: true }))
-      if (isDone && (!edge.all || this.#edgeOf(order[from], side)?.low !== span.low)) {
-        left -= bytes
-      } else {
-        misses++
-        await life.sleep(REDRAW_RETRY.ms)
-      }
+    for (const step of stepsOf(ids, shifts)) {
+      // An owner that keeps trying to hand a span over is often busy with it, but not for long.
+      let isLate = false
+      const cancel = life.after(STALL_MS, () => (isLate = true))
+      const isOver = (): boolean => isLate || job.isOver()
+      const isDone = step.type === 'shift' && (await this.#mover.shift(step, { ...job, isOver }))
+      cancel()
+      if (!isDone) return
     }
-    return true
   }
+}
 
-  #edgeOf(home: string, side: Edge['side']): Span | undefined {
-    const { spans } = this.#context.view.layout
-    return spans.filter(span => span.home === home).at(side === 'low' ? 0 : -1)
-  }
-
-  async #ask(order: string[], unit: Unit, { from, to, amount, all }: Shift): Promise<void> {
-    const side = to < from ? 'low' : 'high'
-    const span = this.#edgeOf(order[from], side)
-    if (span !== undefined) await this.#cut(span, { to: order[to], side, unit, amount, all })
-  }
-
-  /** False if the owner did not get to it. */
-  async #cut({ owner, low, version }: Span, edge: Edge): Promise<boolean> {
-    const { view, network } = this.#context
-    const request = { type: 'shift' as const, epoch: view.epoch, low, version, ...edge }
-    const reply = await network.request(owner, request, SHIFT_MS)
-    await view.fetch(owner)
-    return reply.type === 'done'
-  }
+/** As near to rest as the layout gets. While a member is down, some spans lack its copies. */
+function isCalm(layout: Layout): boolean {
+  const isAnyDown = placed(layout).some(member => member.health === 'down')
+  return isAnyDown ? layout.spans.every(span => !span.moving) : isAtRest(layout)
 }

@@ -22,20 +22,26 @@ export interface Aim {
 }
 
 /**
- * The pause for the member `id` grows from nothing, at half as much again as it should own or at
- * the soft limit, to its longest.
+ * A member's pause grows from nothing, at half as much again as it should own or at the soft limit,
+ * to its longest.
  */
-export function paceMs(loads: ReadonlyMap<string, Load>, id: string, aim: Aim): number {
-  const load = loads.get(id)
-  if (load === undefined) return 0
+export function paceMs(load: Load, aim: Aim): number {
   const overLimit = (load.stored / Math.max(1, load.capacity) - SOFT_LIMIT) / (1 - SOFT_LIMIT)
-  return MAX_PACE_MS * clamp(Math.max(overLimit, overAim(load, [...loads.values()], aim)), 0, 1)
+  return MAX_PACE_MS * clamp(Math.max(overLimit, overAim(load, aim)), 0, 1)
 }
 
-function overAim(load: Load, all: Load[], { unit, heaviest }: Aim): number {
+/** The mean may grow past the aim after the plan was made. */
+export function raised(aim: Aim, loads: ReadonlyMap<string, Load>): Aim {
+  const mean = sum([...loads.values()].map(load => owned(load, aim.unit))) / Math.max(1, loads.size)
+  return { ...aim, heaviest: Math.max(aim.heaviest, mean) }
+}
+
+function owned({ spans }: Load, unit: Unit): number {
+  return sum(spans.map(span => (span.serving ? span[unit] : 0)))
+}
+
+function overAim(load: Load, { unit, heaviest }: Aim): number {
   if (unit === 'work') return 0
-  const owned = ({ spans }: Load): number => sum(spans.map(span => (span.serving ? span[unit] : 0)))
-  // The mean may have grown past the aim since the plan was made.
-  const allowed = 1.5 * Math.max(heaviest, sum(all.map(owned)) / all.length) + HEADROOM[unit]
-  return (owned(load) - allowed) / (allowed / 2)
+  const allowed = 1.5 * heaviest + HEADROOM[unit]
+  return (owned(load, unit) - allowed) / (allowed / 2)
 }

@@ -1,33 +1,22 @@
-// What one voter does for the whole mesh. It polls the members, and proposes changes to their
-// health and to the voters. From the same polls `balancer.ts` has the policy in `model/balance`
-// make a plan, and asks the owners to carry it out in waves. None of it is stored: a voter that
-// takes the duty over starts from the layout and its own polls.
-import { BEAT_MS, SILENCE_MS, STEADY_MS } from '../../../limits.js'
+// What one voter does for the whole mesh. The members report to it (`reporter.ts`), and from its
+// roster it proposes changes to their health and to the voters. From the same reports `balancer.ts`
+// has the policy in `model/balance` make a plan, and asks the owners to carry it out. None of it is
+// stored: a voter that takes the duty over starts from the layout and one poll of every member.
+import { BEAT_MS, SILENCE_MS } from '../../../limits.js'
+import { heaviest } from '../../../model/balance/loads.js'
+import { rangeLoads, type Survey } from '../../../model/balance/survey.js'
 import type { LayoutChange } from '../../../model/layout/changes.js'
-import { holds, type Member } from '../../../model/layout/layout.js'
-import { isRemovable } from '../../../model/layout/member-changes.js'
-import { hasMajority, plannersOf, wantedVoters } from '../../../model/layout/placement.js'
-import type { Load } from '../../../model/protocol/peer-messages.js'
+import { concerned, goneMembers, isSmall } from '../../../model/layout/concerned.js'
+import { isRemovable } from '../../../model/layout/departures.js'
+import { holds, type Layout, type Member, memberOf } from '../../../model/layout/layout.js'
+import { counted, fewestHolders, placed } from '../../../model/layout/placement.js'
+import { hasMajority, plannersOf, wantedVoters } from '../../../model/layout/voters.js'
+import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
 import { majorityOf } from '../../agreement/quorum.js'
 import { answers, type Context, isActive } from '../context.js'
+import { Absences } from './absences.js'
 import { Balancer } from './balancer.js'
-
-/** Members are polled this often while anything is happening, and less often at rest. */
-const BUSY_POLL_MS = 200
-const IDLE_POLL_MS = 1000
-const ABSENT_MS = SILENCE_MS + IDLE_POLL_MS
-
-/** What the planner has seen of a member. Times go by the clock of `FailureDetector`. */
-interface MemberState {
-  /** When it last answered, or when the planner began to count its silence. */
-  heardAt: number
-  /** Since when it has answered every poll. */
-  answeringSince?: number
-  /** When this planner first saw it marked down. Its grace period counts from then. */
-  downSince?: number
-  /** Whether a poll is under way. */
-  isAsked: boolean
-}
+import { Roster } from './roster.js'
 
 /**
  * The duties of the first voter that is up: who is down, who votes, and balance. Safety depends on
@@ -35,174 +24,197 @@ interface MemberState {
  */
 export class Planner {
   readonly #context: Context
+  readonly #roster: Roster
+  readonly #absences: Absences
   readonly #balancer: Balancer
-  readonly #members = new Map<string, MemberState>()
-  /** The loads of just those members that answered their last poll. */
-  readonly #loads = new Map<string, Load>()
   /** What a proposal is under way about: a member's id, or `voters`. */
   readonly #submitting = new Set<string>()
-  /** When any planner last polled this peer, and when one did that comes before it. */
-  #polledAt = 0
+  /** The epoch at which it took up the duty. Undefined while it is not the planner. */
+  #sinceEpoch: number | undefined
+  /** For each member, the last epoch since then that it has to act on. */
+  readonly #concerns = new Map<string, number>()
+  // Times go by the clock of `FailureDetector`.
+  /** When a voter that comes before this one last showed that it plans. */
   #outrankedAt = 0
-  /** When it last polled the members. */
-  #roundAt = -Infinity
-  /** When the layout or a member last changed. For a while after, polls are more frequent. */
-  #changedAt = 0
-  #askedForNewsAt = 0
+  /** Since when this peer's own reports have gone unanswered. */
+  #unansweredSince: number | undefined
+  /** Whether it has seen most voters fail to answer. */
+  #isCutOff = false
 
   constructor(context: Context) {
     this.#context = context
-    this.#balancer = new Balancer(context, () => this.#isPlanner())
+    this.#roster = new Roster(context, () => this.#balancer.noteChange())
+    this.#absences = new Absences(context)
+    this.#balancer = new Balancer(context, {
+      isPlanner: () => this.#sinceEpoch !== undefined,
+      survey: () => (this.#roster.isPending(context.detector.now()) ? undefined : this.#survey)
+    })
   }
 
   get doing(): string[] {
     return this.#balancer.isRunning ? ['planning moves'] : []
   }
 
+  get #survey(): Survey {
+    return { layout: this.#context.view.layout, loads: this.#roster.loads }
+  }
+
   #rank(id: string): number {
     return plannersOf(this.#context.view.layout).indexOf(id)
   }
 
-  /** A later voter stands in when none before it polls. Two may plan at once for a while. */
-  #isPlanner(): boolean {
+  /** A later voter stands in when none before it answers. Two may plan at once for a while. */
+  #shouldPlan(now: number): boolean {
     const rank = this.#rank(this.#context.id)
     if (!isActive(this.#context) || rank < 0) return false
-    const unpolledMs = this.#context.detector.now() - this.#outrankedAt
-    return rank === 0 || unpolledMs > ABSENT_MS + (rank - 1) * BEAT_MS
+    const silentMs = now - Math.max(this.#unansweredSince ?? now, this.#outrankedAt)
+    return rank === 0 || silentMs > SILENCE_MS + (rank - 2) * BEAT_MS
   }
 
   onPolled(by: string): void {
     const rank = this.#rank(by)
-    this.#polledAt = this.#context.detector.now()
-    if (rank >= 0 && rank < this.#rank(this.#context.id)) this.#outrankedAt = this.#polledAt
+    if (rank < 0 || rank >= this.#rank(this.#context.id)) return
+    // A stand-in polls this peer only as often as its reports are missed.
+    this.#outrankedAt = this.#context.detector.now() + (rank > 0 ? SILENCE_MS : 0)
   }
 
-  onLayout(): void {
-    const now = this.#context.detector.now()
-    this.#changedAt = now
-    if (this.#rank(this.#context.id) <= 0) this.#outrankedAt = now
+  /** Whether the planner answered this peer's last report. */
+  onReported(isAnswered: boolean): void {
+    const { detector, activity, id } = this.#context
+    if (isAnswered) {
+      this.#unansweredSince = undefined
+      this.#outrankedAt = detector.now()
+    } else if (this.#unansweredSince === undefined) {
+      this.#unansweredSince = detector.now()
+      if (this.#rank(id) > 0) activity.note()
+    }
+  }
+
+  onReport(from: string, { run, load, doubts }: RequestOf<'report'>): ReplyOf<'report'> {
+    const { view, wake } = this.#context
+    const { epoch, layout } = view
+    const member = memberOf(layout, from)
+    if (this.#sinceEpoch === undefined || member?.run !== run) {
+      return { type: 'noted', epoch, concerns: epoch, paceMs: 0 }
+    }
+    this.#roster.onReport(member, load)
+    for (const id of doubts) this.#roster.onMissed(id)
+    if (doubts.length > 0 || member.health !== 'up') wake()
+    const concerns = isSmall(layout) ? epoch : (this.#concerns.get(from) ?? this.#sinceEpoch)
+    return { type: 'noted', epoch, concerns, paceMs: this.#balancer.paceMs(load) }
+  }
+
+  /** The member that a newcomer should follow: one that is down, or else the heaviest. */
+  placeNewcomer(): string {
+    const { layout } = this.#context.view
+    const members = placed(layout)
+    // It may have come to replace one whose death nobody has noticed yet.
+    if (this.#sinceEpoch !== undefined && isSmall(layout)) this.#roster.pollAll()
+    const loads = rangeLoads(this.#survey).map(peer => peer[layout.settings.balance])
+    // Among equals the last, so that an empty mesh keeps its members in the order of their joining.
+    const heavy = members[members.length - 1 - heaviest(loads.reverse())]
+    return (members.find(member => member.health === 'down') ?? heavy).id
+  }
+
+  onLayout(layout: Layout, before: Layout | undefined): void {
+    this.#absences.onLayout(layout, before)
+    if (before === undefined) return
+    if (plannersOf(before)[0] !== plannersOf(layout)[0]) this.#unansweredSince = undefined
+    if (this.#sinceEpoch === undefined) return
+    for (const id of concerned(before, layout)) this.#concerns.set(id, layout.epoch)
+    for (const { id } of goneMembers(before, layout)) {
+      this.#concerns.delete(id)
+      this.#roster.remove(id)
+    }
+    this.#balancer.onLayout(layout, before)
   }
 
   tick(): void {
-    const { view, detector, life, reached, id } = this.#context
+    const { view, detector } = this.#context
+    const { layout } = view
     const now = detector.now()
-    if (!this.#isPlanner()) {
-      this.#members.clear()
-      this.#loads.clear()
-      if (this.#rank(id) < 0) this.#outrankedAt = now
-      return this.#lookForNews(now)
-    }
-    const isBusy = now - this.#changedAt < 2 * IDLE_POLL_MS
-    if (now - this.#roundAt >= (isBusy ? BUSY_POLL_MS : IDLE_POLL_MS) * 0.9) {
-      this.#roundAt = now
-      if (this.#rank(id) > 0) reached?.('planned as a stand-in')
-      const polls = view.layout.members.map(member => this.#poll(member))
-      const balance = (): void =>
-        this.#balancer.consider({ layout: view.layout, loads: this.#loads })
-      life.spawn(Promise.all(polls).then(balance))
-    }
+    if (!this.#shouldPlan(now)) return this.stepDown()
+    if (this.#sinceEpoch === undefined) this.#takeUpDuty()
+    this.#roster.tick(now)
     // If most voters seem gone, it may well be this peer that is cut off, and it would mark
     // everyone down on its return.
-    if (!hasMajority(view.layout.voters, this.#loads)) {
-      for (const state of this.#members.values()) state.heardAt = now
+    if (!hasMajority(layout.voters, this.#roster.loads)) {
+      const isHeard = (id: string): boolean => !this.#roster.isFailing(id)
+      this.#isCutOff ||= !hasMajority(layout.voters, { has: isHeard })
       return
     }
-    for (const member of view.layout.members) this.#submit(member.id, this.#changeFor(member, now))
-    const voters = wantedVoters(view.layout)
-    if (voters !== view.layout.voters && hasMajority(voters, this.#loads)) {
-      this.#submit('voters', { type: 'voters', before: view.layout.voters, voters })
-    }
+    if (this.#isCutOff) this.#roster.resetTimeouts()
+    this.#isCutOff = false
+    for (const member of layout.members) this.#submit(member.id, () => this.#changeFor(member, now))
+    this.#submit('voters', () => this.#newVoters() ?? this.#absences.drop(now))
+    if (this.#submitting.size === 0) this.#balancer.consider()
   }
 
-  /**
-   * A peer that no planner polls may have been left behind by the layout, or be at an address that
-   * nobody knows.
-   */
-  #lookForNews(now: number): void {
-    const { view, network, random, life, id } = this.#context
-    if (now - this.#polledAt < ABSENT_MS || now - this.#askedForNewsAt < BEAT_MS) return
-    this.#askedForNewsAt = now
-    const others = [
-      ...view.layout.members.map(member => member.id).filter(other => other !== id),
-      ...network.seeds()
-    ]
-    if (others.length > 0) life.spawn(view.fetch(others[Math.floor(random() * others.length)]))
+  stepDown(): void {
+    if (this.#sinceEpoch === undefined) return
+    this.#sinceEpoch = undefined
+    this.#concerns.clear()
+    this.#roster.clear()
   }
 
-  #stateOf(id: string): MemberState {
-    let state = this.#members.get(id)
-    if (state === undefined) {
-      state = { heardAt: this.#context.detector.now(), isAsked: false }
-      this.#members.set(id, state)
-    }
-    return state
-  }
-
-  async #poll({ id, run, health }: Member): Promise<void> {
-    const { view, network, detector } = this.#context
-    const state = this.#stateOf(id)
-    if (state.isAsked || health === 'forgotten') return
-    state.isAsked = true
-    const paceMs = this.#balancer.paceMs({ layout: view.layout, loads: this.#loads }, id)
-    const poll = { type: 'poll' as const, epoch: view.epoch, paceMs }
-    const reply = await network.request(id, poll, IDLE_POLL_MS)
-    state.isAsked = false
-    if (reply.type === 'load' && reply.run === run) {
-      state.heardAt = detector.now()
-      state.answeringSince ??= state.heardAt
-      if (health !== 'up' || reply.load.stored !== this.#loads.get(id)?.stored) {
-        this.#changedAt = state.heardAt
-      }
-      this.#loads.set(id, reply.load)
-    } else {
-      state.answeringSince = undefined
-      detector.missed(id)
-      this.#loads.delete(id)
-    }
-    if (reply.type === 'load') await view.catchUp(id, reply.load.epoch)
+  #takeUpDuty(): void {
+    const { view, reached, id } = this.#context
+    const [first] = plannersOf(view.layout)
+    this.#sinceEpoch = view.epoch
+    if (first === id) return
+    reached?.('planned as a stand-in')
+    this.#roster.onMissed(first, Math.min(this.#outrankedAt, this.#unansweredSince ?? Infinity))
   }
 
   #changeFor(member: Member, now: number): LayoutChange | undefined {
-    const { view, detector } = this.#context
+    const { view, clock } = this.#context
     const { layout } = view
+    const roster = this.#roster
     const { id, run, health } = member
-    const state = this.#stateOf(id)
     if (isRemovable(layout, member)) return { type: 'remove', id }
-    state.downSince = health === 'down' ? (state.downSince ?? now) : undefined
-    if (health === 'up') {
-      if (now - state.heardAt > ABSENT_MS) return { type: 'health', id, run, health: 'down' }
-      const hasCopies =
-        layout.settings.replicas === 1 ||
-        layout.spans.every(span => span.copies.length > 0 || holds(span, id))
-      return member.stage === 'joining' && hasCopies ? { type: 'admit', id } : undefined
-    }
     if (health === 'forgotten') return undefined
-    const isBack =
-      state.answeringSince !== undefined &&
-      state.heardAt - state.answeringSince >= STEADY_MS / 2 &&
-      detector.isSteady(id)
-    if (isBack) return { type: 'health', id, run, health: 'up' }
-    const isPastGrace =
-      state.downSince !== undefined && now - state.downSince > layout.settings.graceMs
-    const isLost = isPastGrace && state.answeringSince === undefined
-    return isLost ? { type: 'health', id, run, health: 'lost' } : undefined
+    if (health === 'up') {
+      if (roster.isSilent(member, now)) {
+        return { type: 'health', id, run, health: 'down', since: clock.wall() }
+      }
+      return member.stage === 'joining' && hasCopies(layout, id) ? { type: 'admit', id } : undefined
+    }
+    // It always answers itself, and may have stood in only because it was cut off.
+    if (id === this.#context.id && this.#rank(id) > 0) return undefined
+    if (roster.isBack(member)) return { type: 'health', id, run, health: 'up', since: clock.wall() }
+    if (health === 'lost' || roster.isAnswering(member)) return undefined
+    return this.#absences.giveUp(member, roster.heardAt(member), now)
   }
 
-  #submit(about: string, change: LayoutChange | undefined): void {
-    const { life, reached } = this.#context
-    if (change === undefined || this.#submitting.has(about)) return
+  #newVoters(): LayoutChange | undefined {
+    const { layout } = this.#context.view
+    const voters = wantedVoters(layout)
+    const isDue = voters !== layout.voters && hasMajority(voters, this.#roster.loads)
+    return isDue ? { type: 'voters', before: layout.voters, voters } : undefined
+  }
+
+  #submit(about: string, due: () => LayoutChange | undefined): void {
+    const { life, reached, wake } = this.#context
+    const change = this.#submitting.has(about) ? undefined : due()
+    if (change === undefined) return
     if (change.type === 'voters' && change.voters.length === change.before.length) {
       reached?.('replaced voters')
     }
     if (change.type === 'health' && change.health === 'lost') reached?.('gave up on a member')
+    if (change.type === 'drop') reached?.('dropped a member')
     this.#submitting.add(about)
-    life.spawn(this.#propose(change).then(() => this.#submitting.delete(about)))
+    const { epoch } = this.#context.view
+    const onEnd = (): void => {
+      this.#submitting.delete(about)
+      if (this.#context.view.epoch > epoch) wake()
+    }
+    life.spawn(this.#propose(change).then(onEnd))
   }
 
   async #propose(change: LayoutChange): Promise<void> {
     const { agreement } = this.#context
-    // A member may have died since its last poll, and votes given to it could not be taken back.
-    if (change.type === 'voters' && !(await this.#mostAnswer(change.voters))) return
+    // A member may have died since its last report, and votes given to it could not be taken back.
+    if ('voters' in change && !(await this.#mostAnswer(change.voters))) return
     await agreement.submit(change)
   }
 
@@ -212,4 +224,13 @@ export class Planner {
     }
     return (await majorityOf(ids, ask)) !== undefined
   }
+}
+
+/** Whether every span could still take writes if the member counted. */
+function hasCopies(layout: Layout, id: string): boolean {
+  const needed = Math.max(
+    fewestHolders(layout, counted(layout) + 1),
+    Math.min(2, layout.settings.replicas)
+  )
+  return layout.spans.every(span => span.copies.length + 1 >= needed || holds(span, id))
 }

@@ -1,10 +1,14 @@
 import { CALL_MS } from '../../../limits.js'
-import { loadOf, type Survey } from '../../../model/balance/survey.js'
+import { addsUp, type Survey } from '../../../model/balance/survey.js'
+import { isSmall } from '../../../model/layout/concerned.js'
+import { plannersOf } from '../../../model/layout/voters.js'
 import type { Load } from '../../../model/protocol/peer-messages.js'
 import type { Context } from '../context.js'
 
-/** Asks every member that may be there for its load. */
+/** Asks every member that may be there for its load at this moment, as a status needs it. */
 export async function survey({ view, network }: Context): Promise<Survey> {
+  // This peer may not have heard of all the members.
+  if (!isSmall(view.layout)) await view.fetch(plannersOf(view.layout)[0])
   for (let tries = 1; ; tries++) {
     const loads = new Map<string, Load>()
     const asked = view.layout.members.filter(member => member.health !== 'forgotten')
@@ -12,7 +16,7 @@ export async function survey({ view, network }: Context): Promise<Survey> {
       asked.map(async ({ id, health }) => {
         // One that is marked down may be back already, and must not be forgotten then.
         const timeoutMs = health === 'up' ? 2 * CALL_MS : CALL_MS / 3
-        const poll = { type: 'poll' as const, epoch: view.epoch, paceMs: null }
+        const poll = { type: 'poll' as const, epoch: view.epoch, asPlanner: false }
         const reply = await network.request(id, poll, timeoutMs)
         if (reply.type !== 'load' || reply.run === '') return
         loads.set(id, reply.load)
@@ -23,9 +27,6 @@ export async function survey({ view, network }: Context): Promise<Survey> {
     const isAnySilent = asked.some(({ id, health }) => health === 'up' && !loads.has(id))
     if (tries === 3 || isAnySilent) return result
     // If a span changed while the answers came in, they do not add up.
-    const addsUp = result.layout.spans.every(
-      span => !loads.has(span.owner) || loadOf(result, span) !== undefined
-    )
-    if (addsUp) return result
+    if (addsUp(result)) return result
   }
 }

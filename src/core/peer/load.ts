@@ -1,0 +1,52 @@
+import type { SpanLoad } from '../../model/balance/survey.js'
+import { EVERYTHING } from '../../model/keys/range.js'
+import type { Load } from '../../model/protocol/peer-messages.js'
+import type { Components } from './components.js'
+import type { Replica } from './holding/replica.js'
+
+type Parts = Pick<
+  Components,
+  'context' | 'replicas' | 'receiver' | 'reconciler' | 'ownerships' | 'traffic' | 'planner'
+>
+
+/** What a peer says of itself to the planner, and for a status. */
+export function ownLoad(peer: Parts): Load {
+  const { context, planner, reconciler, replicas } = peer
+  const spans = replicas.all
+    .filter(replica => replica.role === 'holder')
+    .map(replica => spanLoadOf(peer, replica))
+  const doing = [...reconciler.doing, ...peer.receiver.doing, ...planner.doing]
+  if (!replicas.deleter.isClear(EVERYTHING)) doing.push('deleting keys that have moved away')
+  return {
+    epoch: context.view.epoch,
+    spans,
+    largest: reconciler.largestEntry,
+    stored: replicas.storedBytes,
+    capacity: replicas.capacity,
+    doing,
+    served: { ...peer.traffic.served }
+  }
+}
+
+function spanLoadOf(
+  { context, ownerships, reconciler, traffic }: Parts,
+  replica: Replica
+): SpanLoad {
+  const { low, high, version, size } = replica
+  const ownership = ownerships.of(replica)
+  const now = context.clock.now()
+  const work = ownership === undefined ? 0 : traffic.work.rate(replica, now)
+  const needsBusyKeys = ownership !== undefined && context.view.layout.settings.balance === 'work'
+  const busyKeys = needsBusyKeys ? traffic.work.busyKeys(replica, now) : []
+  const refusedBy = reconciler.refusersOf(replica)
+  return {
+    low,
+    high,
+    version,
+    ...size,
+    work,
+    busyKeys,
+    serving: ownership?.isOpen ?? false,
+    refusedBy
+  }
+}

@@ -1,0 +1,133 @@
+import { BEAT_MS, CALL_MS, REST_BEAT_MS } from '../../../limits.js'
+import { isUp, type Layout, spanAt } from '../../../model/layout/layout.js'
+import { isAtHome, placed } from '../../../model/layout/placement.js'
+import { plannersOf } from '../../../model/layout/voters.js'
+import type { Load } from '../../../model/protocol/peer-messages.js'
+import { type Context, isActive } from '../context.js'
+
+/** However many members there are, the planner hears about this often from those at rest. */
+const PLANNER_GAP_MS = 30
+/** A changing load is reported this often, or in a large mesh after 1 ms for each member. */
+const CHANGE_GAP_MS = 200
+/** A layout that does not concern a peer reaches it after this long; sooner if there are many. */
+const REFRESH = { ms: 600_000, soonerMs: 60_000, manyEpochs: 64 }
+/** A peer that cannot reach the planner asks others for news: eagerly at first, then slowly. */
+const SEARCH = { eagerForMs: 15_000, eagerMs: BEAT_MS, slowMs: REST_BEAT_MS }
+
+/** How often a member reports if nothing changes. */
+export function reportMs(layout: Layout, id: string): number {
+  if (layout.voters.includes(id)) return REST_BEAT_MS
+  return Math.max(REST_BEAT_MS, placed(layout).length * PLANNER_GAP_MS)
+}
+
+interface Reported {
+  load: () => Load
+  isStopping: () => boolean
+  onPace: (ms: number) => void
+  onAnswer: (isAnswered: boolean) => void
+}
+
+/** Tells the planner this peer's load when it has changed, and now and then that it is there. */
+export class Reporter {
+  readonly #context: Context
+  readonly #peer: Reported
+  /** What the planner was last told, as far as it matters to it. */
+  #gist = ''
+  #isUnderWay = false
+  // Times go by the clock of `FailureDetector`.
+  #sentAt = -Infinity
+  #searchedAt = 0
+  /** Since when the planner has not answered. Until its first answer, since the start. */
+  #unansweredSince: number | undefined = 0
+  /** When this peer's layout was last known to be the planner's. */
+  #currentAt = 0
+
+  constructor(context: Context, peer: Reported) {
+    this.#context = context
+    this.#peer = peer
+  }
+
+  tick(): void {
+    const { view, detector, life, id } = this.#context
+    const { layout } = view
+    const now = detector.now()
+    if (this.#peer.isStopping()) return
+    if (!isActive(this.#context)) this.#unansweredSince ??= now
+    this.#lookForNews(now)
+    const waitedMs = now - this.#sentAt
+    const gapMs = Math.max(CHANGE_GAP_MS, placed(layout).length)
+    if (this.#isUnderWay || waitedMs < gapMs * 0.9 || !isActive(this.#context)) return
+    const load = this.#peer.load()
+    const doubts = detector.doubts(layout)
+    const gist = gistOf(layout, load, doubts, layout.voters.includes(id))
+    const isAtRest = this.#isAtRest(load)
+    let dueMs = isAtRest ? reportMs(layout, id) : REST_BEAT_MS
+    if (this.#unansweredSince !== undefined) dueMs = this.#searchMs(now)
+    if (gist === this.#gist && waitedMs < dueMs * 0.9) return
+    this.#gist = gist
+    life.spawn(this.#report(load, doubts, isAtRest))
+  }
+
+  /** If not, what it waits for may be any change at all. */
+  #isAtRest({ spans, doing }: Load): boolean {
+    const { view, id } = this.#context
+    const { layout } = view
+    const areHome = spans.every(({ low }) => isAtHome(layout, spanAt(layout, low)))
+    return doing.length === 0 && areHome && isUp(layout, id)
+  }
+
+  async #report(load: Load, doubts: string[], isAtRest: boolean): Promise<void> {
+    const { view, network, detector, run } = this.#context
+    const [planner] = plannersOf(view.layout)
+    const sentAt = (this.#sentAt = detector.now())
+    this.#isUnderWay = true
+    const reply = await network.request(planner, { type: 'report', run, load, doubts }, CALL_MS)
+    this.#isUnderWay = false
+    this.#peer.onAnswer(reply.type === 'noted')
+    if (reply.type !== 'noted') {
+      this.#unansweredSince ??= sentAt
+      return
+    }
+    this.#unansweredSince = undefined
+    this.#peer.onPace(reply.paceMs)
+    const behind = reply.epoch - view.epoch
+    const staleMs = behind > REFRESH.manyEpochs ? REFRESH.soonerMs : REFRESH.ms
+    if (!isAtRest || reply.concerns > view.epoch || sentAt - this.#currentAt > staleMs) {
+      await view.catchUp(planner, reply.epoch)
+    }
+    if (view.epoch >= reply.epoch) this.#currentAt = sentAt
+  }
+
+  #searchMs(now: number): number {
+    const isEager = now - (this.#unansweredSince ?? now) < SEARCH.eagerForMs
+    return isEager ? SEARCH.eagerMs : SEARCH.slowMs
+  }
+
+  /** The voters may all have been replaced, or this peer may be at an address that nobody knows. */
+  #lookForNews(now: number): void {
+    const { view, network, random, life, id } = this.#context
+    if (now - (this.#unansweredSince ?? now) < CALL_MS) return
+    if (now - this.#searchedAt < this.#searchMs(now)) return
+    this.#searchedAt = now
+    const { members } = view.layout
+    const others = [...members.map(member => member.id).filter(it => it !== id), ...network.seeds()]
+    if (others.length > 0) life.spawn(view.fetch(others[Math.floor(random() * others.length)]))
+  }
+}
+
+/** A voter also reports on each new layout, and so soon finds out if the planner has gone. */
+function gistOf(layout: Layout, load: Load, doubts: string[], isVoter: boolean): string {
+  const weighsWork = layout.settings.balance === 'work'
+  const spans = load.spans.map(({ version, keys, bytes, serving, refusedBy, work }) => {
+    return [version, keys, bytes, serving, refusedBy, weighsWork ? Math.round(work) : 0]
+  })
+  const [planner] = plannersOf(layout)
+  return JSON.stringify([
+    planner,
+    isVoter && layout.epoch,
+    spans,
+    load.stored,
+    load.largest,
+    doubts
+  ])
+}

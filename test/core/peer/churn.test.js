@@ -1,0 +1,144 @@
+// Peers that come and go.
+import assert from 'node:assert/strict'
+import { internalsOf } from '../../../dist/core/client/internals.js'
+import { LULL_MS } from '../../../dist/limits.js'
+import { memberOf } from '../../../dist/model/layout/layout.js'
+import { simulate } from '../../simulation/mesh.js'
+import { entries, filled, keyOf, settledAndEqual } from '../../simulation/stories.js'
+
+const KEY = keyOf(50)
+const QUICK = { graceMs: 1000, forgetAfterMs: 5000 }
+const loadsOf = ({ peers }) => peers.filter(peer => peer.state === 'up').map(peer => peer.keys)
+const isMember = (mesh, { id }) => memberOf(mesh.layout, id) !== undefined
+
+describe('a mesh with an absent peer', () => {
+  it('balances the others during its grace period', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 7, 700)
+      mesh.crash(mesh.ownerOf(keyOf(0)))
+      await db.load(entries(3000, 700))
+      await mesh.world.sleep(15_000)
+      const loads = loadsOf(await db.status())
+      assert.ok(Math.max(...loads) < 1.5 * Math.min(...loads), String(loads))
+    }))
+
+  it('gives its place to a newcomer at once', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 6, 600)
+      mesh.crash(mesh.ownerOf(KEY), { unplugged: true })
+      const { name } = await mesh.add()
+      await mesh.world.sleep(5000)
+      const { peers } = await db.status()
+      assert.ok(peers.find(peer => peer.name === name).keys >= 80)
+    }))
+
+  it('drops it once it is long gone, and takes it in again with its directory', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 4, 200, QUICK)
+      const absent = mesh.ownerOf(KEY)
+      mesh.crash(absent)
+      await mesh.until(() => !isMember(mesh, absent))
+      await db.delete(KEY)
+      await mesh.start(absent)
+      await mesh.until(() => isMember(mesh, absent))
+      const { peers } = await settledAndEqual(mesh, db)
+      assert.ok(peers.find(peer => peer.name === absent.name).keys > 0)
+      assert.equal(await db.count(), 199)
+    }))
+
+  it('lets a name that was dropped be forgotten, and then keeps that peer out', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 4, 200, QUICK)
+      const absent = Object.assign(mesh.ownerOf(KEY), { mayFail: true })
+      mesh.crash(absent)
+      await mesh.until(() => !isMember(mesh, absent))
+      assert.deepEqual(await internalsOf(db).lossIfForgotten(absent.name, {}), [])
+      await internalsOf(db).forget(absent.name, {})
+      await mesh.start(absent)
+      await mesh.until(() => absent.failure !== undefined)
+      assert.equal(absent.failure.code, 'WRONG_MESH')
+    }))
+
+  it('never drops one that has the only copy', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 4, 200, { ...QUICK, replicas: 1 })
+      const absent = mesh.ownerOf(KEY)
+      mesh.crash(absent)
+      await mesh.world.sleep(60_000)
+      assert.ok(isMember(mesh, absent))
+      await mesh.start(absent)
+      assert.equal(await db.get(KEY), 'old')
+    }))
+})
+
+describe('the last peer', () => {
+  for (const peers of [2, 3, 6]) {
+    it(`of ${peers} serves reads once the others have closed, but takes no write`, () =>
+      simulate(async mesh => {
+        const db = await filled(mesh, peers, 200)
+        for (const machine of mesh.machines.slice(0, -1)) await mesh.stop(machine)
+        await mesh.world.sleep(3 * LULL_MS)
+        assert.equal(await db.count(), 200)
+        await assert.rejects(db.put(KEY, 'new', { timeout: 3000 }), { code: 'UNAVAILABLE' })
+      }))
+  }
+
+  it('takes writes with minHolders 1, whichever of two is closed', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 2, 200, { minHolders: 1 })
+      for (const closed of [...mesh.machines, ...mesh.machines]) {
+        await mesh.stop(closed)
+        await db.put(KEY, `without ${closed.name}`)
+        await mesh.start(closed)
+        await settledAndEqual(mesh, db)
+        assert.equal(await db.get(KEY), `without ${closed.name}`)
+      }
+    }))
+
+  it('is waited for, by name, by one that starts while it is off', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 2, 200, { minHolders: 1 })
+      const [early, late] = mesh.machines
+      const lines = []
+      mesh.on('log', (machine, line) => machine === early && lines.push(line))
+      await mesh.stop(early)
+      await db.put(KEY, 'new')
+      await mesh.stop(late)
+      await mesh.start(early)
+      await assert.rejects(db.get(KEY), { code: 'UNAVAILABLE' })
+      assert.ok(lines.includes('Waiting for p1, which may have newer data.'), String(lines))
+      assert.ok((await db.status()).reasons.includes('waiting for p1, which may have newer data'))
+      await mesh.start(late)
+      assert.equal(await db.get(KEY), 'new')
+    }))
+})
+
+describe('a mesh at rest', () => {
+  it('sends few messages, answers at once, and still notices a failure', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 8, 200)
+      await mesh.world.sleep(2 * LULL_MS)
+      let requests = 0
+      mesh.wire.on('sent', () => requests++)
+      await mesh.world.sleep(60_000)
+      assert.ok(requests / 60 / 8 < 2, `${requests} requests in a minute`)
+      const askedAt = mesh.world.now
+      assert.equal(await db.get(KEY), 'old')
+      assert.ok(mesh.world.now - askedAt < 20)
+      await mesh.world.sleep(2 * LULL_MS)
+      const owner = mesh.ownerOf(KEY)
+      mesh.crash(owner, { unplugged: true })
+      await mesh.until(() => mesh.ownerOf(KEY) !== owner, 'a failover', 5000)
+    }))
+})
+
+describe('many newcomers', () => {
+  it('can join at once', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 3, 2400)
+      await Promise.all(Array.from({ length: 21 }, () => mesh.add()))
+      const { imbalance, peers } = await settledAndEqual(mesh, db)
+      assert.equal(peers.length, 24)
+      assert.ok(imbalance <= 1.25, String(imbalance))
+    }))
+})
