@@ -11,8 +11,9 @@ import { storedValue } from '../../layers/facts/values.js'
 import type { FactWriter } from '../../layers/facts/writer.js'
 import { MAX_BATCH_BYTES, MAX_BATCH_WRITES } from '../../limits.js'
 import { encodeTuple } from '../../model/keys/tuple.js'
+import type { Value as FileValue } from '../files/columns/column.js'
 import { badLine, Numeral } from '../files/row.js'
-import type { TypedFile, TypedRow, Value as FileValue } from '../files/typed.js'
+import type { TypedFile, TypedRow } from '../files/typed.js'
 
 const MAX_RELATIONS = 100_000
 /**

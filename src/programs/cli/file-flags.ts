@@ -7,8 +7,13 @@ function delimiter(text: string): string {
   throw new InvalidArgumentError('Give one character, or the word tab.')
 }
 
+function decimalMark(text: string): string {
+  if (text === '.' || text === ',') return text
+  throw new InvalidArgumentError('Give a point or a comma.')
+}
+
 /** A flag for each of the file reader's `Hints`. */
-export function addFileFlags(command: Command): Command {
+function addReadingFlags(command: Command): Command {
   return command
     .optionsGroup('Reading the file (all detected unless given):')
     .addOption(
@@ -19,6 +24,10 @@ export function addFileFlags(command: Command): Command {
         'jsonl'
       ])
     )
+    .option(
+      '--sheet <name>',
+      'the sheet of a workbook, or the list in a JSON object, with the rows'
+    )
     .option('--encoding <name>', 'such as utf-8, utf-16le, windows-1252 or shift_jis')
     .option('--delimiter <character>', 'what stands between cells, or the word tab', delimiter)
     .option('--header-line <number>', 'the line that names the columns', wholeNumber(1))
@@ -28,5 +37,25 @@ export function addFileFlags(command: Command): Command {
         .conflicts('headerLine')
     )
     .option('--short-rows', 'take cells missing at the end of a row as empty')
+    .option('--keep-totals', 'keep a last row of totals, and a first row of units')
+}
+
+export function addFileFlags(command: Command): Command {
+  return addReadingFlags(command).optionsGroup('Options:')
+}
+
+/** Also a flag for each of `TypeHints`. */
+export function addTypedFileFlags(command: Command): Command {
+  return addReadingFlags(command)
+    .optionsGroup('The types of columns (all detected unless given):')
+    .option('--number <columns>', 'store these columns as numbers, or stop', nameList)
+    .option('--text <columns>', 'store these columns as text, as they are written', nameList)
+    .option('--decimal <character>', 'the decimal mark: . or ,', decimalMark)
+    .addOption(
+      new Option(
+        '--dates <order>',
+        'the order of day, month and year, or text to keep dates as written'
+      ).choices(['dmy', 'mdy', 'ymd', 'text'])
+    )
     .optionsGroup('Options:')
 }

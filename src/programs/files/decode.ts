@@ -2,6 +2,7 @@
 import { isAscii } from 'node:buffer'
 import iconv from 'iconv-lite'
 import { invalid } from '../../errors.js'
+import { likelyReadings, notWesternAt, otherLanguageAt } from './code-pages.js'
 import { badLine, countLineEnds } from './row.js'
 
 // These patterns match bytes, read as Latin-1.
@@ -15,12 +16,16 @@ const BYTE_ORDER_MARKS: Array<[RegExp, string]> = [
 ]
 const NOT_TEXT: Array<[RegExp, string]> = [
   [
-    /^(PK\x03\x04|\xd0\xcf\x11\xe0)/,
-    'This is a workbook or a zip archive, not text. Save the sheet as CSV, or unpack the archive.'
+    /^\xd0\xcf\x11\xe0/,
+    'This is an old .xls workbook, or one with a password. Save it as .xlsx or CSV, without one.'
   ],
   [
-    /^\x1f\x8b/,
-    'This file is compressed with gzip. Unpack it, or pipe it in and give - as the file.'
+    /^(\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|[^]{257}ustar[\0 ])/,
+    'This file is an archive, or is compressed in another way than once with gzip. Unpack it first.'
+  ],
+  [
+    /^(ARROW1\0|SQLite format 3\0|%PDF-\d)/,
+    'This is an Arrow, SQLite or PDF file. Save its rows as CSV, JSON, .xlsx or Parquet.'
   ]
 ]
 const UTF8_SEQUENCE = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}/g
@@ -29,12 +34,6 @@ const UTF8_SEQUENCE = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\x
  * quote.
  */
 const LIKELY_UTF8 = /[\xc2-\xc5\xd0\xd1][\x80-\xbf]|\xe2[\x80-\xbf]{2}|\xef\xbb\xbf/
-/**
- * Bytes that Windows-1252 lacks, whole words of accented letters, the pairs of Shift JIS, and signs
- * in the middle of a word.
- */
-const NOT_WESTERN =
-  /[\x81\x8d\x8f\x90\x9d]|[\xc0-\xff]{4}|[\x82-\x8c\xa1-\xff]{5}|(?:[\x82-\x9f][\x40-\xfc]){3}|[a-z][\x81-\x84\x86-\x89\xa1-\xa6\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbf][a-z]/
 /* eslint-enable no-control-regex */
 
 /**
@@ -80,18 +79,28 @@ function utf8Decoder(): Decoder {
   }
 }
 
-function westernDecoder(): Decoder {
+function westernDecoder(onDoubt: (readings: string) => void): Decoder {
+  let isFirst = true
   return bytes => {
     if (bytes === undefined) return ''
     const latin = bytes.toString('latin1')
-    const doubts = [latin.search(NOT_WESTERN), latin.search(LIKELY_UTF8)].filter(at => at >= 0)
     const text = iconv.decode(bytes, 'windows-1252')
-    return doubts.length === 0 ? text : text.slice(0, Math.min(...doubts)) + '\0'
+    const utf8At = latin.search(LIKELY_UTF8)
+    const foreignAt = notWesternAt(latin) ?? (isFirst ? otherLanguageAt(bytes) : undefined)
+    isFirst = false
+    if (foreignAt === undefined || (utf8At >= 0 && utf8At <= foreignAt)) {
+      return utf8At < 0 ? text : text.slice(0, utf8At) + '\0'
+    }
+    onDoubt(likelyReadings(bytes, foreignAt))
+    return text.slice(0, foreignAt) + '\0'
   }
 }
 
 /** ASCII reads the same either way, so the choice waits for the first bytes beyond it. */
-function guessingDecoder(notice: (line: string) => void): Decoder {
+function guessingDecoder(
+  notice: (line: string) => void,
+  onDoubt: (readings: string) => void
+): Decoder {
   let chosen: Decoder | undefined
   let held: Buffer = Buffer.alloc(0)
   return bytes => {
@@ -105,7 +114,7 @@ function guessingDecoder(notice: (line: string) => void): Decoder {
       return latin.slice(0, first)
     }
     const western = latin.search(UTF8_SEQUENCE) !== first && !LIKELY_UTF8.test(latin)
-    chosen = western ? westernDecoder() : utf8Decoder()
+    chosen = western ? westernDecoder(onDoubt) : utf8Decoder()
     const text = chosen(all) + (bytes === undefined ? chosen() : '')
     if (western && !text.includes('\0')) {
       const [example] = /\p{L}{0,20}\P{ASCII}\p{L}{0,20}/u.exec(text) ?? []
@@ -133,7 +142,10 @@ function markedEncoding(head: Buffer): string | undefined {
   return zeros[1] > zeros[0] ? 'utf-16le' : 'utf-16be'
 }
 
-function badByteMessage(encoding: string | undefined): string {
+function badByteMessage(encoding: string | undefined, readings: string | undefined): string {
+  if (readings !== undefined) {
+    return `the file is not UTF-8, and its encoding is in doubt. Give the one that reads right: ${readings}.`
+  }
   return encoding === undefined
     ? 'there is a NUL, or a byte that is neither plain UTF-8 nor plain Windows-1252. Remove it, or name the encoding with --encoding (such as windows-1250 or shift_jis).'
     : `there is a NUL, or a byte that is not ${encoding}. Remove it, or name another encoding with --encoding.`
@@ -150,6 +162,10 @@ export async function* decode(
   let line = 1
   let afterReturn = false
   let started = false
+  let readings: string | undefined
+  const onDoubt = (likely: string): void => {
+    readings = likely
+  }
 
   function* checked(decoded: string): Generator<string> {
     const text = started ? decoded : decoded.replace(/^\ufeff+/, '')
@@ -162,14 +178,14 @@ export async function* decode(
       yield text
       return
     }
-    throw badLine(line, badByteMessage(encoding))
+    throw badLine(line, badByteMessage(encoding, readings))
   }
 
   for await (const bytes of chunks) {
     if (decoder === undefined) {
       const marked = markedEncoding(bytes)
       encoding ??= marked
-      decoder = encoding === undefined ? guessingDecoder(notice) : knownDecoder(encoding)
+      decoder = encoding === undefined ? guessingDecoder(notice, onDoubt) : knownDecoder(encoding)
     }
     yield* checked(decoder(bytes))
   }

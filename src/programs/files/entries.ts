@@ -18,7 +18,7 @@ function cellOf({ line, cells }: Row, asked: string): Cell {
   const advice =
     wrapped === undefined
       ? ''
-      : ` If the rows are those inside ${JSON.stringify(wrapped)}, save that array as a file of its own.`
+      : ` If the rows are those inside ${JSON.stringify(wrapped)}, name it with --sheet.`
   throw badLine(
     line,
     `there is no column ${JSON.stringify(asked)}. The columns are ${listColumns([...cells.keys()])}.${advice}`

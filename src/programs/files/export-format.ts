@@ -114,7 +114,7 @@ function checkHeader(line: Buffer): void {
       throw damaged('its first line is cut, or it was saved in another encoding')
     }
     throw invalid(
-      'This is not a file from rangemesh export. If it is compressed, unpack it; for CSV or JSON, use rangemesh import.'
+      'This is not a file from rangemesh export. If it is in an archive, unpack it; for CSV or JSON, use rangemesh import.'
     )
   }
   if (header.version !== VERSION) {

@@ -1,75 +1,97 @@
-// The one reader behind every command that takes CSV, TSV, JSON or JSON Lines. It streams, in flat
-// memory.
+// The one reader behind every command that takes a file of rows. It streams, in flat memory.
 import { invalid } from '../../errors.js'
-import { columnNames, csvRows } from './csv.js'
 import { decode } from './decode.js'
-import { findHeader, linesFrom } from './header.js'
-import type { Hints } from './hints.js'
+import { findDialect, linesFrom } from './dialect.js'
 import { jsonRows } from './json.js'
-import { findColumn, type Row } from './row.js'
-import { chain, openSource, peek } from './source.js'
+import { unwrapped } from './json-wrapper.js'
+import { headerOf } from './header.js'
+import type { Hints, ReadOptions } from './hints.js'
+import { records } from './records.js'
+import { findColumn, type Row, type RowFile } from './row.js'
+import { chain, openSource, peek, type Source, temporaryCopy } from './source.js'
+import { regularNames, tableRows } from './table-rows.js'
 
 /** How much is looked at to tell the encoding, the format and the header. */
 const SAMPLE_BYTES = 64 * 1024
 
-export interface ReadOptions extends Hints {
-  /**
-   * The columns that the user named. They help to find the header, and a table that lacks one is
-   * refused.
-   */
-  wanted?: readonly string[]
-  /** Hears of each guess that the user may want to overrule. */
-  notice?: (line: string) => void
-  signal?: AbortSignal
-}
+type Opener = (path: string, options: ReadOptions) => Promise<RowFile>
 
-export interface RowFile {
-  /** From the header of a table. JSON has none: each row has its own names. */
-  header: string[] | undefined
-  rows: AsyncIterable<Row>
-  /** How much has been read, from 0 to 1; unknown for a pipe. */
-  share: () => number | undefined
-}
+/** By their first bytes. Their libraries are loaded only for such a file. */
+const BINARY_FORMATS: Array<[RegExp, () => Promise<Opener>]> = [
+  // eslint-disable-next-line no-control-regex
+  [/^PK\x03\x04/, async () => (await import('./formats/xlsx.js')).openWorkbook],
+  // eslint-disable-next-line no-control-regex
+  [/^PAR1[\x00-\x08\x15-\x1f]/, async () => (await import('./formats/parquet.js')).openParquet]
+]
 
 function sampled(chunks: ReadonlyArray<{ length: number }>): boolean {
   return chunks.reduce((sum, chunk) => sum + chunk.length, 0) >= SAMPLE_BYTES
 }
 
-function isJson(path: string, sample: string, hints: Hints): boolean {
+function isJson(name: string, sample: string, hints: Hints): boolean {
   if (hints.format !== undefined) return hints.format.startsWith('json')
   const csvHints = [hints.delimiter, hints.headerLine, hints.columns]
   if (csvHints.some(hint => hint !== undefined)) return false
-  return /\.(json|jsonl|ndjson)$/i.test(path) || /^\s*(\{\s*["}]|\[\s*[[{\]])/.test(sample)
+  return /\.(json|jsonl|ndjson)$/i.test(name) || /^\s*(\{\s*["}]|\[\s*[[{\]])/.test(sample)
+}
+
+async function openText(path: string, source: Source, options: ReadOptions): Promise<RowFile> {
+  const { chunks, share } = source
+  const name = path.replace(/\.gz$/i, '')
+  const text = await peek(decode(chunks, options.encoding, options.notice ?? (() => {})), sampled)
+  const sample = text.head.join('')
+  const empty = invalid(`${path === '-' ? 'Standard input' : path} is empty.`)
+  if (text.ended && sample.trim() === '') throw empty
+  if (isJson(name, sample, options)) {
+    const format = options.format ?? (/\.(jsonl|ndjson)$/i.test(name) ? 'jsonl' : 'json')
+    const rows = jsonRows(unwrapped(chain(sample, text.rest), { ...options, format }))
+    return { header: undefined, hasTypes: true, rows, share }
+  }
+
+  if (options.sheet !== undefined) throw invalid('This file has no sheets. Leave out --sheet.')
+  const found = await findDialect(sample, options, /\.(tsv|tab)$/i.test(name) ? '\t' : ',')
+  if (found === undefined) throw empty
+  const { dialect } = found
+  const header = headerOf(found, options)
+  const all = records(chain(linesFrom(sample, header.line), text.rest), dialect, header.line)
+  return {
+    header: regularNames(header),
+    hasTypes: false,
+    delimiter: dialect.delimiter,
+    rows: tableRows(all, header, dialect, options),
+    share
+  }
+}
+
+async function openAny(path: string, source: Source, options: ReadOptions): Promise<RowFile> {
+  const { head, rest } = await peek(source.chunks, sampled)
+  const start = Buffer.concat(head)
+  const chunks = chain(start, rest)
+  const binary = BINARY_FORMATS.find(([magic]) => magic.test(start.toString('latin1', 0, 8)))
+  if (binary === undefined) return await openText(path, { ...source, chunks }, options)
+  const open = await binary[1]()
+  // These formats have their index at the end, so they cannot be read from a stream.
+  return await open(source.isPlainFile ? path : await temporaryCopy(chunks), options)
 }
 
 /** `-` is standard input. A fault in a row is thrown when its turn comes, and gives its line. */
 export async function openRows(path: string, options: ReadOptions = {}): Promise<RowFile> {
-  const { wanted = [], notice = () => {} } = options
-  const { chunks, share } = await openSource(path, options.signal)
-  const bytes = await peek(chunks, sampled)
-  const text = await peek(
-    decode(chain(Buffer.concat(bytes.head), bytes.rest), options.encoding, notice),
-    sampled
-  )
-  const sample = text.head.join('')
-  const empty = invalid(`${path === '-' ? 'Standard input' : path} is empty.`)
-  if (text.ended && sample.trim() === '') throw empty
-  if (isJson(path, sample, options)) {
-    return { header: undefined, rows: jsonRows(chain(sample, text.rest)), share }
+  const source = await openSource(path, options.signal)
+  try {
+    const file = await openAny(path, source, options)
+    const { header } = file
+    if (header !== undefined) for (const name of options.wanted ?? []) findColumn(header, name)
+    return { ...file, rows: closing(file.rows, source) }
+  } catch (error) {
+    source.close()
+    throw error
   }
+}
 
-  const header = await findHeader(sample, options, wanted, /\.(tsv|tab)$/i.test(path) ? '\t' : ',')
-  if (header === undefined) throw empty
-  const names = columnNames(header, options)
-  for (const name of wanted) findColumn(names, name)
-  if (header.titles.length > 0) {
-    notice(
-      `The header is taken from line ${header.line}, and what stands above it is left out. If that is wrong, give --header-line.`
-    )
-  }
-  return {
-    header: names,
-    rows: csvRows(chain(linesFrom(sample, header.line), text.rest), header, options, notice),
-    share
+async function* closing(rows: AsyncIterable<Row>, source: Source): AsyncGenerator<Row> {
+  try {
+    yield* rows
+  } finally {
+    source.close()
   }
 }

@@ -1,6 +1,7 @@
 // Splits delimited text into records of cells, with csv-parse.
 import { type CsvError, Parser } from 'csv-parse'
-import { badLine, countLineEnds, MAX_ROW_CHARS } from './row.js'
+import { parse } from 'csv-parse/sync'
+import { badLine, type Cell, countLineEnds, MAX_ROW_CHARS } from './row.js'
 
 export interface Dialect {
   delimiter: string
@@ -11,6 +12,10 @@ export interface Dialect {
 export interface CsvRecord {
   line: number
   cells: string[]
+  /** The text of the record, if it has quotes. */
+  raw?: string
+  /** In a sheet, the cells that are numbers or booleans. */
+  typed?: Array<Cell | undefined>
 }
 
 const STRAY_QUOTE =
@@ -21,9 +26,29 @@ const STRAY_QUOTE =
  * swallow the rows below.
  */
 function swallowsRows(cell: string, raw: string): boolean {
-  return (
-    cell.startsWith('"') && /[\r\n]/.test(cell) && !raw.includes(`"${cell.replaceAll('"', '""')}"`)
-  )
+  return cell.startsWith('"') && /[\r\n]/.test(cell) && !isQuoted(cell, raw)
+}
+
+export function isQuoted(cell: string, raw = ''): boolean {
+  return raw.includes(`"${cell.replaceAll('"', '""')}"`)
+}
+
+/**
+ * With spaces outside its quotes, as in `"x, y" ,3`, a cell comes from the parser with its quotes
+ * on. Trimming takes them off, but not every row can have it: it refuses `"x" y`, and changes other
+ * cells.
+ */
+function unpadded(cells: string[], raw: string, delimiter: string): string[] {
+  const keptQuotes = (cell: string): boolean => /^ +"|^".*" +$/s.test(cell) && !isQuoted(cell, raw)
+  if (!cells.some(keptQuotes)) return cells
+  try {
+    const [trimmed] = parse(raw, { delimiter, trim: true, relax_quotes: true })
+    if (trimmed.length < cells.length && delimiter !== '\t') return trimmed
+    if (trimmed.length !== cells.length) return cells
+    return cells.map((cell, at) => (keptQuotes(cell) ? trimmed[at] : cell))
+  } catch {
+    return cells
+  }
 }
 
 export async function* records(
@@ -50,8 +75,9 @@ export async function* records(
   function* drain(error: unknown): Generator<CsvRecord> {
     for (const { record, raw } of parsed.splice(0)) {
       const quoted = raw.includes('"')
-      if (quoted && record.some(cell => swallowsRows(cell, raw))) throw badLine(line, STRAY_QUOTE)
-      yield { line, cells: record }
+      const cells = quoted ? unpadded(record, raw, delimiter) : record
+      if (quoted && cells.some(cell => swallowsRows(cell, raw))) throw badLine(line, STRAY_QUOTE)
+      yield { line, cells, raw: quoted ? raw : undefined }
       line += 1 + (quoted ? countLineEnds(record.join(delimiter)) : 0)
     }
     if (error === undefined || error === null) return

@@ -5,7 +5,7 @@ import { invalid, type RangemeshError } from '../../errors.js'
 export const MAX_ROW_CHARS = 8 * 1024 * 1024
 const MAX_COLUMNS_LISTED = 50
 
-/** A JSON number as it was written, since a double would lose the digits of a long one. */
+/** What its file calls a number, as written, since a double would lose digits of a long one. */
 export class Numeral {
   readonly text: string
 
@@ -24,6 +24,23 @@ export interface Row {
   /** Where the row starts in the file. */
   line: number
   cells: Map<string, Cell>
+}
+
+export interface RowFile {
+  /** From the header of a table. JSON has none: each row has its own names. */
+  header: string[] | undefined
+  /** JSON and Parquet tell text from numbers. In CSV and in a sheet, text may be a number. */
+  hasTypes: boolean
+  delimiter?: string
+  rows: AsyncIterable<Row>
+  /** How much has been read, from 0 to 1; unknown for a pipe. */
+  share: () => number | undefined
+}
+
+/** A cell to show to the user. */
+export interface Example {
+  text: string
+  line: number
 }
 
 /** Bad input at a line of the file that is being read. */

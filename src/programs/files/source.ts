@@ -3,14 +3,33 @@ import { createWriteStream, mkdtempSync, type ReadStream, rmSync } from 'node:fs
 import { open, stat } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { addAbortSignal } from 'node:stream'
+import { addAbortSignal, Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
+import { createGunzip } from 'node:zlib'
 import { invalid, messageOf } from '../../errors.js'
 
 export interface Source {
   chunks: AsyncIterable<Buffer>
   /** How much has been read, from 0 to 1; unknown for a pipe. */
   share: () => number | undefined
+  /** Whether the chunks are the bytes of a file as it lies on disk. */
+  isPlainFile: boolean
+  /** For a reader that does not go on to the end. */
+  close: () => void
+}
+
+const GZIP_MAGIC = Buffer.from([0x1f, 0x8b])
+
+async function* gunzipped(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  const gunzip = createGunzip({ chunkSize: 64 * 1024 })
+  // A failure on either side destroys `gunzip`, and so is thrown by the loop.
+  pipeline(Readable.from(chunks, { objectMode: false }), gunzip).catch(() => {})
+  try {
+    yield* gunzip as AsyncIterable<Buffer>
+  } catch (error) {
+    if (!String((error as NodeJS.ErrnoException).code).startsWith('Z_')) throw error
+    throw invalid(`The gzip file is damaged or cut short (${messageOf(error)}). Use another copy.`)
+  }
 }
 
 async function openFile(path: string): Promise<{ stream: ReadStream; size?: number }> {
@@ -26,8 +45,7 @@ async function openFile(path: string): Promise<{ stream: ReadStream; size?: numb
   throw invalid(`${path} is a directory. Give a file.`)
 }
 
-/** `-` is standard input. */
-export async function openSource(path: string, signal?: AbortSignal): Promise<Source> {
+async function openBytes(path: string, signal?: AbortSignal): Promise<Source> {
   const { stream, size } =
     path === '-' ? { stream: process.stdin, size: undefined } : await openFile(path)
   if (signal !== undefined) {
@@ -45,8 +63,25 @@ export async function openSource(path: string, signal?: AbortSignal): Promise<So
   }
   return {
     chunks: chunks(),
+    isPlainFile: size !== undefined,
+    close: () => stream.destroy(),
     share: () => (size === undefined || size === 0 ? undefined : Math.min(1, read / size))
   }
+}
+
+/** `-` is standard input. What is compressed with gzip is unpacked. */
+export async function openSource(path: string, signal?: AbortSignal): Promise<Source> {
+  const source = await openBytes(path, signal)
+  const { head, rest } = await peek(
+    source.chunks,
+    chunks => Buffer.concat(chunks).length >= GZIP_MAGIC.length
+  )
+  const start = Buffer.concat(head)
+  const chunks = chain(start, rest)
+  const isPacked = start.subarray(0, GZIP_MAGIC.length).equals(GZIP_MAGIC)
+  return isPacked
+    ? { ...source, chunks: gunzipped(chunks), isPlainFile: false }
+    : { ...source, chunks }
 }
 
 /** A temporary directory that lasts until the process ends. */
@@ -70,7 +105,10 @@ export async function rereadable(path: string, signal?: AbortSignal): Promise<st
     )
     if (!needsCopy) return path
   }
-  const { chunks } = await openSource(path, signal)
+  return await temporaryCopy((await openBytes(path, signal)).chunks)
+}
+
+export async function temporaryCopy(chunks: AsyncIterable<Buffer>): Promise<string> {
   const copy = join(scratchDir(), 'input')
   await pipeline(chunks, createWriteStream(copy))
   return copy
@@ -94,5 +132,11 @@ export async function peek<T>(
 
 export async function* chain<T>(first: T, rest: AsyncIterable<T>): AsyncGenerator<T> {
   yield first
+  yield* rest
+}
+
+/** Undoes `peek`. */
+export async function* rejoined<T>(head: T[], rest: AsyncIterable<T>): AsyncGenerator<T> {
+  yield* head.splice(0)
   yield* rest
 }

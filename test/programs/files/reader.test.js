@@ -221,7 +221,7 @@ describe('the file reader', () => {
   })
 
   it('says what a file is that it cannot read', async () => {
-    await refuses(gzipSync('a,b\n'), /gzip/)
+    await refuses(gzipSync('a,b\n').subarray(0, -3), /gzip file is damaged/)
     await refuses('PK\x03\x04rest', /workbook/)
     await refuses(' \n', /is empty/)
     await refuses('a,b\n', /--encoding klingon is not known/, { encoding: 'klingon' })
@@ -319,8 +319,8 @@ describe('the file reader', () => {
 
     it('says why a column of mostly numbers stays text', async () => {
       const notices = []
-      await openTyped(saved('id,x\na,1\nb,2\nc,n/a\n'), { notice: line => notices.push(line) })
-      assert.deepEqual(notices, ['The column "x" stays text, because of "n/a" on line 4.'])
+      await openTyped(saved('id,x\na,1\nb,2\nc,ask\n'), { notice: line => notices.push(line) })
+      assert.deepEqual(notices, ['The column "x" stays text, because of "ask" on line 4.'])
     })
 
     it('refuses a file that changes between its two readings', async () => {
@@ -334,7 +334,7 @@ describe('the file reader', () => {
       }
     })
 
-    it('keeps the types of JSON, and the digits of long numbers', async () => {
+    it('keeps the types of JSON, and the digits of long whole numbers', async () => {
       const file = await openTyped(
         saved('{"a":"1","b":1.50}\n{"Long":1234567890123456789,"c":[0.12345678901234567891,null]}')
       )
@@ -344,7 +344,7 @@ describe('the file reader', () => {
         (await collect(file.rows)).map(row => row.values),
         [
           { a: '1', b: 1.5 },
-          { Long: 1234567890123456789n, c: ['0.12345678901234567891', null] }
+          { Long: 1234567890123456789n, c: [0.12345678901234568, null] }
         ]
       )
     })

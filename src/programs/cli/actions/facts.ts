@@ -3,20 +3,22 @@ import { invalid } from '../../../errors.js'
 import type { Facts, Value } from '../../../layers/facts/api.js'
 import { Database } from '../../../layers/facts/database.js'
 import { importedObject, ObjectRef } from '../../../layers/facts/object-ref.js'
-import type { Hints } from '../../files/hints.js'
+import type { Hints, TypeHints } from '../../files/hints.js'
 import { openTyped } from '../../files/typed.js'
+import { noteColumns } from '../columns-taken.js'
 import { NOT_FOUND } from '../exit.js'
-import { asJson, asText, READERS, type TypeName } from '../fact-values.js'
+import { asJson, asText, type Readers, readersFor, type TypeName } from '../fact-values.js'
 import { type Imported, importRows } from '../facts-import.js'
 import type { MeshFlags } from '../mesh-flags.js'
 import { type Call, withMesh } from '../mesh.js'
 import { note, print, printJson, printResult, withProgress } from '../output.js'
+import { categoryColumns, keepFactSpellings, relationSpelling } from '../spellings.js'
 import { counted, formatCount } from '../text.js'
 
 interface DatabaseFlags extends MeshFlags {
   db: string
 }
-interface ImportFlags extends DatabaseFlags, Hints {
+interface ImportFlags extends DatabaseFlags, Hints, TypeHints {
   category: string
   id?: string
 }
@@ -41,6 +43,7 @@ export async function importFile(path: string, flags: ImportFlags): Promise<void
     const file = await openTyped(path, {
       ...flags,
       wanted: flags.id === undefined ? [] : [flags.id],
+      held: await categoryColumns(mesh, flags.db, flags.category, call),
       notice: note,
       signal: call.signal
     })
@@ -69,11 +72,13 @@ export async function importFile(path: string, flags: ImportFlags): Promise<void
       }
       throw error
     }
+    await keepFactSpellings(mesh, flags.db, file.types, call)
     await printResult(
       flags,
       { rows: done(), ...totals },
       `Imported ${counted(done(), 'row')}: ${counted(totals.created, 'new object')}, ${counted(totals.updated, 'update')}.`
     )
+    await noteColumns(file.types)
   })
 }
 
@@ -106,14 +111,17 @@ export async function about(
  * A command line has only text, and `501` may be stored as a number or as a string. Strings come
  * last.
  */
-function readings({ equals, from = equals, to = equals, type }: FindFlags): Ends[] {
+function readings(
+  { equals, from = equals, to = equals, type }: FindFlags,
+  readers: Readers
+): Ends[] {
   if (from === undefined && to === undefined) {
     if (type !== undefined) {
       throw invalid('--type says how to read --equals, --from and --to. Give one of those too.')
     }
     return [{}]
   }
-  const all = (type === undefined ? Object.values(READERS) : [READERS[type]])
+  const all = (type === undefined ? Object.values(readers) : [readers[type]])
     .map(read => ({
       low: from === undefined ? undefined : read(from),
       high: to === undefined ? undefined : read(to)
@@ -172,10 +180,11 @@ async function printMatch(
 }
 
 export async function find(relation: string, flags: FindFlags): Promise<void> {
-  const all = readings(flags)
   const { limit = Infinity, show = [] } = flags
   await withMesh(flags, async (mesh, call) => {
     const db = new Database(mesh, flags.db)
+    const spelling = await relationSpelling(mesh, flags.db, relation, call)
+    const all = readings(flags, readersFor(relation, spelling))
     const sample = db.between(relation, undefined, undefined, { ...call, limit: 1 })
     if ((await sample.toArray()).length === 0) {
       note(

@@ -3,6 +3,7 @@ import { toEntry } from '../../files/entries.js'
 import type { Hints } from '../../files/hints.js'
 import { openRows } from '../../files/reader.js'
 import { Repeats } from '../../files/repeats.js'
+import { ColumnsSeen, noteColumns } from '../columns-taken.js'
 import { loadWithProgress } from '../loading.js'
 import type { MeshFlags } from '../mesh-flags.js'
 import { withMesh } from '../mesh.js'
@@ -26,6 +27,7 @@ export async function importFile(path: string, flags: ImportFlags): Promise<void
     const file = await openRows(path, {
       ...flags,
       wanted,
+      sheetAsText: true,
       notice: note,
       signal: call.signal
     }).catch((error: unknown) => {
@@ -33,6 +35,7 @@ export async function importFile(path: string, flags: ImportFlags): Promise<void
       throw error
     })
     const repeats = new Repeats()
+    const columns = new ColumnsSeen(file.header)
     let fault: Error | undefined
 
     // A bad row ends the entries instead of failing the load, so that exactly the rows above it are
@@ -42,6 +45,7 @@ export async function importFile(path: string, flags: ImportFlags): Promise<void
         for await (const row of file.rows) {
           const entry = toEntry(row, flags)
           repeats.add(entry.key)
+          columns.see(row)
           yield entry
         }
       } catch (error) {
@@ -53,7 +57,8 @@ export async function importFile(path: string, flags: ImportFlags): Promise<void
     const repeated = repeats.finish()
     const wrote = summary(rows, repeated)
     if (fault === undefined) {
-      return await printResult(flags, { rows, keys: rows - repeated, repeated }, wrote)
+      await printResult(flags, { rows, keys: rows - repeated, repeated }, wrote)
+      return await noteColumns(columns.list())
     }
     if (rows === 0) note('Nothing was written.')
     else note(`${wrote} The rest of the file was not read. It is safe to run the command again.`)

@@ -2,21 +2,17 @@
 import { invalid } from '../../../errors.js'
 import type { Strategy } from '../../../layers/tables/api.js'
 import { tables } from '../../../layers/tables/index.js'
-import type { Hints } from '../../files/hints.js'
-import { openTyped } from '../../files/typed.js'
 import type { MeshFlags } from '../mesh-flags.js'
 import { withMesh } from '../mesh.js'
 import { note, print, printJson, printLines, printResult } from '../output.js'
+import { withSpellings } from '../spellings.js'
 import { entriesFromFlags } from '../table/entries.js'
-import { importFile } from '../table/import.js'
 import { cellsOf, describeLines, joinPlanLines, selectPlanLines } from '../table/render.js'
 import { whereFromFlags } from '../table/where.js'
 import { counted } from '../text.js'
 
-interface ImportFlags extends MeshFlags, Hints {
-  grid?: Array<[string, number]>
-  text?: string[]
-}
+export { importInto } from '../table/import.js'
+
 interface QueryFlags extends MeshFlags {
   where?: string[]
   limit?: number
@@ -31,28 +27,10 @@ interface DeleteFlags extends MeshFlags {
   all?: boolean
 }
 
-export async function importInto(name: string, path: string, flags: ImportFlags): Promise<void> {
-  await withMesh(flags, async (mesh, call) => {
-    const { grid, text = [] } = flags
-    const file = await openTyped(path, {
-      ...flags,
-      wanted: [...(grid?.map(([column]) => column) ?? []), ...text],
-      notice: note,
-      signal: call.signal
-    })
-    const { rows, total } = await importFile(tables(mesh), name, file, { grid, text, call })
-    await printResult(
-      flags,
-      { rows, total },
-      `Imported ${counted(rows, 'row')} into ${name}${total === rows ? '' : `, which now holds ${counted(total, 'row')}`}.`
-    )
-  })
-}
-
 export async function select(name: string, flags: QueryFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const table = await tables(mesh).open(name, call)
-    const description = await table.describe(call)
+    const description = await withSpellings(mesh, await table.describe(call), call)
     const selection = table.select(whereFromFlags(flags.where ?? [], description), call)
     if (flags.explain === true) {
       return await printReport(flags, await selection.explain(), selectPlanLines)
@@ -75,7 +53,7 @@ export async function join(name: string, otherNames: string[], flags: JoinFlags)
     const entries = entriesFromFlags(first, others, flags.on)
     const options = {
       ...call,
-      where: whereFromFlags(flags.where ?? [], first),
+      where: whereFromFlags(flags.where ?? [], await withSpellings(mesh, first, call)),
       strategy: flags.strategy
     }
     const joined = db.join(
@@ -119,7 +97,10 @@ export async function deleteRows(name: string, flags: DeleteFlags): Promise<void
   await withMesh(flags, async (mesh, call) => {
     const table = await tables(mesh).open(name, call)
     const rows = await table.delete(
-      whereFromFlags(flags.where ?? [], await table.describe(call)),
+      whereFromFlags(
+        flags.where ?? [],
+        await withSpellings(mesh, await table.describe(call), call)
+      ),
       call
     )
     await printResult(flags, { rows }, `Deleted ${counted(rows, 'row')}.`)

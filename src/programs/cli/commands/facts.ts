@@ -1,7 +1,7 @@
 // facts import, facts about and facts find.
 import { type Command, Option } from 'commander'
 import type { TypeName } from '../fact-values.js'
-import { addFileFlags } from '../file-flags.js'
+import { addTypedFileFlags } from '../file-flags.js'
 import { examples, nameList, wholeNumber } from '../flags.js'
 import { actionsIn } from '../lazy.js'
 import { meshCommand } from '../mesh-flags.js'
@@ -26,14 +26,14 @@ function databaseCommand(facts: Command, usage: string): Command {
 function registerImport(facts: Command): void {
   const command = databaseCommand(facts, 'import <file>')
     .description(
-      'make an object of each row of a CSV, TSV, JSON or JSON Lines file; - is standard input'
+      'make an object of each row of a CSV, TSV, JSON, JSON Lines, .xlsx or Parquet file; - is standard input'
     )
     .requiredOption('--category <name>', 'the category of the objects')
     .option(
       '--id <column>',
       'the column that tells rows apart, so that importing again updates the objects'
     )
-  addFileFlags(command)
+  addTypedFileFlags(command)
     .addHelpText(
       'after',
       examples(

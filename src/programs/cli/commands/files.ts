@@ -11,7 +11,7 @@ const backup = actionsIn(() => import('../actions/backup.js'))
 export function register(program: Command): void {
   addFileFlags(
     meshCommand(program, 'import <file>')
-      .description('load a CSV, TSV, JSON or JSON Lines file; - is standard input')
+      .description('load a CSV, TSV, JSON, JSON Lines, .xlsx or Parquet file; - is standard input')
       .requiredOption(
         '--key <columns>',
         'the columns that make the key, which joins them with /',
@@ -25,7 +25,7 @@ export function register(program: Command): void {
       examples(
         'rangemesh import cities.csv --key country,name --dir ./data',
         'rangemesh import prices.csv --key sku --value price --prefix price/',
-        'gunzip -c events.jsonl.gz | rangemesh import - --key time,id'
+        'rangemesh import events.jsonl.gz --key time,id'
       )
     )
     .action(importing('importFile'))
@@ -48,7 +48,7 @@ export function register(program: Command): void {
       'after',
       examples(
         'rangemesh restore backup.jsonl --dir ./data',
-        'gunzip -c backup.jsonl.gz | rangemesh restore - --check'
+        'rangemesh restore backup.jsonl.gz --check'
       )
     )
     .action(backup('restore'))

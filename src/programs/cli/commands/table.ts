@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
-import { addFileFlags } from '../file-flags.js'
+import { addTypedFileFlags } from '../file-flags.js'
 import { examples, nameList, repeated, wholeNumber } from '../flags.js'
 import { actionsIn } from '../lazy.js'
 import { meshCommand } from '../mesh-flags.js'
@@ -75,19 +75,14 @@ function registerJoin(table: Command): void {
 function registerImport(table: Command): void {
   const command = meshCommand(table, 'import <name> <file>')
     .description(
-      'add the rows of a CSV, TSV, JSON or JSON Lines file to a table, creating it if need be; - is standard input'
+      'add the rows of a CSV, TSV, JSON, JSON Lines, .xlsx or Parquet file to a table, creating it if need be; - is standard input'
     )
     .option(
       '--grid <columns>',
       'up to four columns that conditions will use, each with an importance if you like',
       gridColumns
     )
-    .option(
-      '--text <columns>',
-      'store the numbers in these columns as text, as they are written',
-      nameList
-    )
-  addFileFlags(command)
+  addTypedFileFlags(command)
     .addHelpText(
       'after',
       examples(

@@ -1,33 +1,65 @@
-import type { CallOptions } from '../../../api.js'
+import type { CallOptions, Mesh } from '../../../api.js'
 import { invalid } from '../../../errors.js'
-import type { Description, Row, Table, Tables, Value } from '../../../layers/tables/api.js'
+import type { Description, Row, Table, Value } from '../../../layers/tables/api.js'
 import { parseDesign } from '../../../layers/tables/arguments.js'
+import { tables } from '../../../layers/tables/index.js'
 import { encodeRow } from '../../../layers/tables/rows.js'
-import { Tally } from '../../../layers/tables/storage/tally.js'
-import { Numeral } from '../../files/row.js'
-import type { TypedFile, TypedRow, Value as FileValue } from '../../files/typed.js'
-import { note, withProgress } from '../output.js'
+import type { HeldColumn, Value as FileValue } from '../../files/columns/column.js'
+import type { Hints, TypeHints } from '../../files/hints.js'
+import { listColumns } from '../../files/row.js'
+import { openTyped, type TypedFile, type TypedRow } from '../../files/typed.js'
+import { noteColumns } from '../columns-taken.js'
+import type { MeshFlags } from '../mesh-flags.js'
+import { withMesh } from '../mesh.js'
+import { note, printResult, withProgress } from '../output.js'
+import { keepTableSpellings, tableColumns } from '../spellings.js'
 import { counted, formatCount } from '../text.js'
 
-export interface ImportOptions {
+interface ImportFlags extends MeshFlags, Hints, TypeHints {
   /** Columns as the user named them, each with its importance. */
-  grid: Array<[string, number]> | undefined
-  /** Columns whose numbers are to be stored as text. */
-  text: string[]
-  call: CallOptions
+  grid?: Array<[string, number]>
+}
+
+export async function importInto(name: string, path: string, flags: ImportFlags): Promise<void> {
+  await withMesh(flags, async (mesh, call) => {
+    const exists = (await tables(mesh).list(call)).includes(name)
+    const held = exists ? await tableColumns(mesh, name, call) : []
+    const file = await openTyped(path, {
+      ...flags,
+      wanted: flags.grid?.map(([column]) => column),
+      held,
+      mustFollow: true,
+      notice: note,
+      signal: call.signal
+    })
+    noteOtherColumns(held, file)
+    const { rows, total } = await importFile(mesh, name, file, flags, call)
+    await printResult(
+      flags,
+      { rows, total },
+      `Imported ${counted(rows, 'row')} into ${name}${total === rows ? '' : `, which now holds ${counted(total, 'row')}`}.`
+    )
+    await noteColumns(
+      file.types.map(({ name, types }) => ({
+        name,
+        types: new Set(types.map(type => (type === 'bigint' ? 'text' : type)))
+      }))
+    )
+  })
 }
 
 /**
  * Checks every row before it writes the first, since importing a file again would double its rows.
  */
-export async function importFile(
-  db: Tables,
+async function importFile(
+  mesh: Mesh,
   name: string,
   file: TypedFile,
-  options: ImportOptions
+  flags: ImportFlags,
+  call: CallOptions
 ): Promise<{ rows: number; total: number }> {
-  const { call } = options
-  const asked = options.grid?.map(
+  const db = tables(mesh)
+  const asked = flags.grid?.map(
     ([column, importance]) => [file.column(column), importance] as const
   )
   const existing = (await db.list(call)).includes(name) ? await db.open(name, call) : undefined
@@ -36,29 +68,20 @@ export async function importFile(
   if (before !== undefined && asked !== undefined) checkSameGrid(before, columns)
   const { dimensions } = parseDesign(before?.grid.map(({ column }) => column) ?? columns)
 
-  const asText = new Set(options.text.map(file.column))
-  const seen = new Tally()
   for await (const typed of file.rows) {
-    const row = rowFrom(typed, asText)
-    encodeRow(row, dimensions, `Line ${typed.line}: the row`)
-    seen.see(row)
+    encodeRow(rowFrom(typed), dimensions, `Line ${typed.line}: the row`)
   }
-  if (before !== undefined) noteNewTypes(before, seen)
 
   const table =
     existing ?? (await db.create(name, { ...call, grid: Object.fromEntries(asked ?? []) }))
-  const rows = await insertAll(table, file, asText, call)
+  await keepTableSpellings(mesh, name, file.types, call)
+  const rows = await insertAll(table, file, call)
   return { rows, total: (before?.rows ?? 0) + rows }
 }
 
-async function insertAll(
-  table: Table,
-  file: TypedFile,
-  asText: ReadonlySet<string>,
-  call: CallOptions
-): Promise<number> {
+async function insertAll(table: Table, file: TypedFile, call: CallOptions): Promise<number> {
   async function* rows(): AsyncGenerator<Row> {
-    for await (const typed of file.rows) yield rowFrom(typed, asText)
+    for await (const typed of file.rows) yield rowFrom(typed)
   }
   let done = 0
   try {
@@ -94,33 +117,24 @@ function checkSameGrid({ name, grid }: Description, columns: readonly string[]):
   )
 }
 
-/**
- * Each file is typed by itself, so codes that are all digits in this one may have been text in the
- * last.
- */
-function noteNewTypes({ columns }: Description, seen: Tally): void {
-  for (const { name, types } of columns) {
-    const added = [...(seen.columns.get(name) ?? [])].find(
-      type => types.length > 0 && !types.includes(type)
-    )
-    if (added === undefined) continue
-    note(
-      `${JSON.stringify(name)} had ${types.join(' and ')} values, and this file adds ${added} values, which never equal those. --text stores numbers as text.`
-    )
-  }
+function noteOtherColumns(held: readonly HeldColumn[], file: TypedFile): void {
+  const stored = new Set(held.map(({ name }) => name))
+  const added = file.columns.filter(name => !stored.has(name))
+  if (stored.size === 0 || added.length === 0) return
+  const brought = new Set(file.columns)
+  const lacking = [...stored].filter(name => !brought.has(name))
+  const lacks = lacking.length === 0 ? '' : ` The file lacks ${listColumns(lacking)}.`
+  note(`The table did not have ${listColumns(added)} before.${lacks}`)
 }
 
-function rowFrom({ cells, values }: TypedRow, asText: ReadonlySet<string>): Row {
-  return Object.fromEntries(
-    Object.entries(values).map(([column, value]) => {
-      if (typeof value !== 'number' || !asText.has(column)) return [column, storable(value)]
-      const cell = cells.get(column)
-      return [column, cell instanceof Numeral ? cell.text : (cell as string)]
-    })
+function rowFrom({ values }: TypedRow): Row {
+  const isStorable = Object.values(values).every(
+    value => value === null || (typeof value !== 'object' && typeof value !== 'bigint')
   )
+  return (isStorable ? values : storable(values)) as Row
 }
 
-/** A whole number too long for a double keeps its digits, as text. */
+/** Where a whole number is too long for a double, its column keeps its digits, as text. */
 function storable(value: FileValue): Value {
   if (typeof value === 'bigint') return String(value)
   if (typeof value !== 'object' || value === null) return value

@@ -1,13 +1,13 @@
 // Conditions as they are typed on a command line.
 import { invalid } from '../../../errors.js'
-import type {
-  Comparison,
-  Description,
-  Scalar,
-  ValueType,
-  Where
-} from '../../../layers/tables/api.js'
+import type { Comparison, Description, Scalar, Where } from '../../../layers/tables/api.js'
+import { typedDate, typedNumber } from '../../files/columns/typed-value.js'
+import { readDate } from '../../files/dates.js'
+import { fitsDouble, isWhole, meansMissing, printsBack } from '../../files/numbers.js'
 import { findColumn } from '../../files/row.js'
+import type { SpelledDescription } from '../spellings.js'
+
+type Column = SpelledDescription['columns'][number]
 
 const OPERATORS = {
   '>=': 'gte',
@@ -50,7 +50,7 @@ function testsIn(flag: string): RegExpExecArray[] {
   )
 }
 
-export function whereFromFlags(flags: readonly string[], table: Description): Where {
+export function whereFromFlags(flags: readonly string[], table: SpelledDescription): Where {
   const where = new Map<string, Comparison>()
   for (const [, asked, symbol, text] of flags.flatMap(testsIn)) {
     const column = columnIn(table, asked)
@@ -61,39 +61,77 @@ export function whereFromFlags(flags: readonly string[], table: Description): Wh
         `${JSON.stringify(column)} has ${symbol} twice. All conditions must hold at once, so give it once.`
       )
     }
-    const types = table.columns.find(({ name }) => name === column)?.types ?? []
-    const value = valueFrom(text, column, types)
-    // One "n/a" in a file keeps its whole column text, and as text 7 is above 60.
-    if (typeof value === 'string' && NUMBER.test(text) && operator !== 'eq' && operator !== 'ne') {
-      throw invalid(
-        `${JSON.stringify(column)} holds text, which sorts 7 above 60. Import it with only numbers in that column, or compare as text: --where '${column}${symbol}"${text}"'.`
-      )
-    }
+    const held = table.columns.find(({ name }) => name === column) ?? { name: column, types: [] }
+    const isOrder = operator !== 'eq' && operator !== 'ne'
+    const value = isOrder ? boundFrom(text, held, symbol) : valueFrom(text, held)
     where.set(column, { ...comparison, [operator]: value })
   }
   return Object.fromEntries(where)
 }
 
+/** Refuses to compare as text what would then be in the wrong order. */
+function boundFrom(text: string, column: Column, symbol: string): Scalar | null {
+  const { name, types, spelling } = column
+  const number = types.includes('number') ? typedNumber(text, spelling) : undefined
+  const value = number?.value ?? valueFrom(text, column)
+  if (typeof value !== 'string') return value
+  const asText = `compare as text: --where '${name}${symbol}"${text}"'.`
+  // One word in a file keeps its whole column text, and as text 7 is above 60.
+  if (NUMBER.test(text) && (spelling?.dates ?? 'text') === 'text') {
+    throw invalid(
+      `${JSON.stringify(name)} holds text, which sorts 7 above 60. Import it with --number, or ${asText}`
+    )
+  }
+  const form = spelling?.dates === 'text' ? readDate(text)?.form : undefined
+  // Those that start with the year sort well among themselves.
+  if (form !== undefined && form !== 'yearFirst') {
+    throw invalid(
+      `${JSON.stringify(name)} holds dates as they were written, which do not sort by day. Import it with --dates, or ${asText}`
+    )
+  }
+  return value
+}
+
+function numberFrom(text: string, { name, types, spelling }: Column): number | undefined {
+  const number = typedNumber(text, spelling)
+  if (number === undefined) return undefined
+  const { literal, value } = number
+  const isExact = printsBack(literal)
+  // Beside numbers, one with more digits than a double holds is stored as text.
+  if (types.includes('text') && (!isExact || !fitsDouble(literal) || !NUMBER.test(text)))
+    return undefined
+  if (isExact || !isWhole(literal)) return value
+  throw invalid(
+    `${JSON.stringify(name)} holds numbers, and as a number ${text} is the same as ${value}. Write that, or import the column with --text.`
+  )
+}
+
 /**
- * A command line has only text, so the column's types say whether 501 is a number. Quotes make it
- * text.
+ * A command line has only text, so the column says whether 501 is a number, and which day 3/4/2024
+ * is. Quotes make it text.
  */
-function valueFrom(text: string, column: string, types: readonly ValueType[]): Scalar | null {
-  const holds = (type: ValueType): boolean => types.length === 0 || types.includes(type)
+function valueFrom(text: string, column: Column): Scalar | null {
+  const { name, types, spelling } = column
+  const holds = (type: Column['types'][number]): boolean =>
+    types.length === 0 || types.includes(type)
   // An unset shell variable must not turn into a condition that deletes rows.
   if (text === '') {
     throw invalid(
-      `The condition on ${JSON.stringify(column)} has no value. Write null for a missing one, or "" for empty text.`
+      `The condition on ${JSON.stringify(name)} has no value. Write null for a missing one, or "" for empty text.`
     )
   }
   if (text === 'null') return null
-  const quoted = QUOTED.test(text) ? text.slice(1, -1) : undefined
-  if (quoted === undefined && holds('number') && NUMBER.test(text)) return Number(text)
-  if (quoted === undefined && holds('boolean') && /^(true|false)$/.test(text)) {
-    return text === 'true'
-  }
-  if (holds('text')) return quoted ?? text
+  const isQuoted = QUOTED.test(text)
+  const bare = isQuoted ? text.slice(1, -1) : text
+  // Where no value is text, quotes can only be there for the spaces or commas inside them.
+  const mayBeTyped = !isQuoted || !holds('text')
+  const number = mayBeTyped && holds('number') ? numberFrom(bare, column) : undefined
+  if (number !== undefined) return number
+  if (mayBeTyped && holds('boolean') && /^(true|false)$/i.test(bare)) return /^t/i.test(bare)
+  const holdsIso = (spelling?.dates ?? 'text') !== 'text'
+  if (mayBeTyped && meansMissing(bare) && (holdsIso || !holds('text'))) return null
+  if (holds('text')) return typedDate(bare, name, spelling) ?? bare
   throw invalid(
-    `${JSON.stringify(column)} holds ${types.join(' and ')} values, and ${JSON.stringify(text)} is not one. Check the condition; for several, repeat --where.`
+    `${JSON.stringify(name)} holds ${types.join(' and ')} values, and ${JSON.stringify(text)} is not one. Check the condition; for several, repeat --where.`
   )
 }

@@ -1,0 +1,122 @@
+// Rows from a sheet of an .xlsx workbook.
+import { invalid } from '../../../errors.js'
+import { headerAt, headerOf, isBlank, namedIn, SAMPLE_RECORDS } from '../header.js'
+import type { ReadOptions } from '../hints.js'
+import type { CsvRecord } from '../records.js'
+import { listColumns, matchColumn, MAX_ROW_CHARS, type Row, type RowFile } from '../row.js'
+import { regularNames, tableRows } from '../table-rows.js'
+import { Archive } from './archive.js'
+import { SheetListener } from './sheet.js'
+import { readWorkbook, type Sheet, type Workbook } from './workbook.js'
+
+/** How many sheets are looked into for the one that holds the table. */
+const MAX_SHEETS_TRIED = 20
+
+interface Sampled {
+  sheet: Sheet
+  sample: CsvRecord[]
+}
+
+interface SheetOptions extends Pick<ReadOptions, 'notice'> {
+  firstLine: number
+  onProgress?: (share: number) => void
+}
+
+async function* recordsOf(
+  book: Workbook,
+  sheet: Sheet,
+  { firstLine, onProgress, notice }: SheetOptions
+): AsyncGenerator<CsvRecord> {
+  const listener = new SheetListener(book)
+  for await (const share of book.archive.stream(sheet.part, listener)) {
+    onProgress?.(share)
+    yield* listener.records.splice(0).filter(({ line }) => line >= firstLine)
+  }
+  if (listener.uncalculatedLine === undefined) return
+  notice?.(
+    `Formulas that were never calculated, as on line ${listener.uncalculatedLine}, are read as empty. Open the workbook in a spreadsheet, and save it.`
+  )
+}
+
+async function sampled(book: Workbook, sheet: Sheet, options: ReadOptions): Promise<Sampled> {
+  const sample: CsvRecord[] = []
+  let chars = 0
+  for await (const record of recordsOf(book, sheet, { firstLine: options.headerLine ?? 1 })) {
+    if (isBlank(record.cells)) continue
+    chars += record.cells.reduce((sum, cell) => sum + cell.length + 1, 0)
+    if (sample.push(record) === SAMPLE_RECORDS || chars > MAX_ROW_CHARS) break
+  }
+  // A sheet leaves out the empty cells at the end of a row, where delimited text has them.
+  const width = Math.max(...sample.map(({ cells }) => cells.length))
+  for (const { cells } of sample) while (cells.length < width) cells.push('')
+  return { sheet, sample }
+}
+
+/** A sheet with columns that the command knows of comes first, and then any table before notes. */
+function rankOf({ sample }: Sampled, options: ReadOptions): number {
+  if (sample.length === 0) return 0
+  const wide = sample.filter(({ cells }) => cells.filter(cell => cell !== '').length > 1)
+  return 1 + Number(wide.length > 1) + 2 * namedIn(sample[headerAt(sample, options)], options)
+}
+
+async function chooseSheet(book: Workbook, options: ReadOptions): Promise<Sampled> {
+  const names = book.sheets.map(({ name }) => name)
+  if (options.sheet !== undefined) {
+    const name = matchColumn(names, options.sheet)
+    const sheet = book.sheets.find(each => each.name === name)
+    if (sheet !== undefined) return await sampled(book, sheet, options)
+    throw invalid(
+      `There is no sheet ${JSON.stringify(options.sheet)}. The sheets are ${listColumns(names)}.`
+    )
+  }
+  let best: (Sampled & { rank: number }) | undefined
+  for (const sheet of book.sheets.filter(each => !each.isHidden).slice(0, MAX_SHEETS_TRIED)) {
+    const tried = await sampled(book, sheet, options)
+    const rank = rankOf(tried, options)
+    if (best === undefined || rank > best.rank) best = { ...tried, rank }
+  }
+  if (best === undefined) throw invalid('The workbook shows no sheet. Name one with --sheet.')
+  const { name } = best.sheet
+  if (names.length > 1) {
+    const others = listColumns(names.filter(other => other !== name))
+    options.notice?.(`The sheet ${JSON.stringify(name)} is read, not ${others}. --sheet chooses.`)
+  }
+  return best
+}
+
+async function openSheet(book: Workbook, options: ReadOptions): Promise<RowFile> {
+  const { sheet, sample } = await chooseSheet(book, options)
+  if (sample.length === 0) {
+    const below = options.headerLine === undefined ? '' : ' from --header-line on'
+    throw invalid(`The sheet ${JSON.stringify(sheet.name)} is empty${below}.`)
+  }
+  const at = headerAt(sample, options)
+  const header = headerOf({ titles: sample.slice(0, at), table: sample.slice(at) }, options)
+  let share = 0
+  const records = recordsOf(book, sheet, {
+    firstLine: header.line,
+    notice: options.notice,
+    onProgress: read => {
+      share = read
+    }
+  })
+  async function* rows(): AsyncGenerator<Row> {
+    try {
+      yield* tableRows(records, header, undefined, options)
+    } finally {
+      book.strings.close()
+      book.archive.close()
+    }
+  }
+  return { header: regularNames(header), hasTypes: false, rows: rows(), share: () => share }
+}
+
+export async function openWorkbook(path: string, options: ReadOptions): Promise<RowFile> {
+  const archive = await Archive.open(path, options.signal)
+  try {
+    return await openSheet(await readWorkbook(archive), options)
+  } catch (error) {
+    archive.close()
+    throw error
+  }
+}
