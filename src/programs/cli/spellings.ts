@@ -102,7 +102,7 @@ function factsSpace(mesh: Mesh, database: string): Space<Tuple, unknown> {
   return mesh.space(spaceName(database), { keys: 'tuple', values: 'json' })
 }
 
-export async function relationSpelling(
+async function keptSpelling(
   mesh: Mesh,
   database: string,
   relation: string,
@@ -110,6 +110,22 @@ export async function relationSpelling(
 ): Promise<Spelling | undefined> {
   if (relation.length > MAX_NAME_CHARS) return undefined
   return spellingIn(await factsSpace(mesh, database).get([SPELLINGS, relation], call))
+}
+
+/** For reading the values of `facts find`. */
+export async function relationSpelling(
+  mesh: Mesh,
+  database: string,
+  relation: string,
+  call: CallOptions
+): Promise<Spelling | undefined> {
+  const db = new Database(mesh, database)
+  const [kept, first] = await Promise.all([
+    keptSpelling(mesh, database, relation, call),
+    db.between(relation, undefined, undefined, { ...call, limit: SAMPLE_OBJECTS }).toArray()
+  ])
+  const examples = first.map(({ value }) => value)
+  return spellingOf(examples, kept)
 }
 
 /** Facts have no schema, so the columns of a category are those of its first objects. */
@@ -132,7 +148,7 @@ export async function categoryColumns(
   const columns: HeldColumn[] = []
   for (const [name, values] of examples) {
     const types = new Set(values.map(value => (typeof value === 'string' ? 'text' : typeof value)))
-    const kept = await relationSpelling(mesh, database, name, call)
+    const kept = await keptSpelling(mesh, database, name, call)
     columns.push({ name, types: [...types], spelling: spellingOf(values, kept) })
   }
   return columns

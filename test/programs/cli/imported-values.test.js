@@ -27,6 +27,7 @@ describe('a value in --where', () => {
       ['day', '5/6/2021', '2021-06-05'],
       ['day', '2021-06-05', '2021-06-05'],
       ['iso', '12/30/2021', '2021-12-30'],
+      ['iso', '2021/6', '2021-06'],
       ['written', '5/6/2021', '5/6/2021'],
       ['mixed', '9007199254740995', '9007199254740995']
     ]
@@ -40,6 +41,7 @@ describe('a value in --where', () => {
       ['plain!=9007199254740995', /is the same as/],
       ['plain=1,2', /is not one/],
       ['iso>5/6/2021', /not clear which day/],
+      ['iso>6/2021', /holds dates, and "6\/2021" is not one/],
       ['written>=2021-06-01', /do not sort by day.*--dates/]
     ]
     for (const [flag, message] of cases) {
@@ -79,6 +81,12 @@ describe('what an import stores', () => {
     await command('facts import - --db d --category C', second)
     const { stdout } = await command('facts find day --to 1.7.2021 --show price --db d')
     assert.match(stdout, /^\S+\t2021-06-05\t2750\n$/)
+  })
+
+  it('is found in facts by a date as its file wrote it', async () => {
+    await command('facts import - --db e --category C', 'n,day\n1,5-Jun-2021\n2,6-Jun-2021\n')
+    const { stdout } = await command('facts find day --equals 5-Jun-2021 --db e')
+    assert.match(stdout, /^\S+\t2021-06-05\n$/)
   })
 
   it('is the cells as typed, from a workbook in a plain import', async () => {

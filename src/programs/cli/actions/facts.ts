@@ -192,6 +192,11 @@ export async function find(relation: string, flags: FindFlags): Promise<void> {
       )
       return
     }
+    if (spelling?.dates === 'text' && (flags.from ?? flags.to) !== undefined) {
+      note(
+        `${JSON.stringify(relation)} holds dates as they were written, which may not sort by day. Import it with --dates.`
+      )
+    }
     let count = 0
     const ranges = flags.equals === undefined ? await rangesToSearch(db, relation, all, call) : all
     for (const { low, high } of ranges) {

@@ -25,6 +25,7 @@ const OPERATORS = {
  */
 const TEST =
   /\s*(.+?)\s*(>=|<=|!=|<>|==|=|>|<)\s*("[^"]*"|'[^']*'|.*?)\s*(?:$|(?<=\s)and\s+(?=(?:(?!\sand\s)[^"'<>=])+[<>=]))/gisy
+const ISO_START = /^\d{4}(-|$)/
 const QUOTED = /^("[^"]*"|'[^']*')$/
 const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i
 
@@ -80,6 +81,12 @@ function boundFrom(text: string, column: Column, symbol: string): Scalar | null 
   if (NUMBER.test(text) && (spelling?.dates ?? 'text') === 'text') {
     throw invalid(
       `${JSON.stringify(name)} holds text, which sorts 7 above 60. Import it with --number, or ${asText}`
+    )
+  }
+  const holdsIso = (spelling?.dates ?? 'text') !== 'text'
+  if (holdsIso && !QUOTED.test(text) && !ISO_START.test(value)) {
+    throw invalid(
+      `${JSON.stringify(name)} holds dates, and ${JSON.stringify(text)} is not one. Write it as in 2024-12-31, or ${asText}`
     )
   }
   const form = spelling?.dates === 'text' ? readDate(text)?.form : undefined

@@ -15,6 +15,12 @@ export function typedNumber(text: string, spelling: Spelling = {}): WrittenNumbe
   return /\p{L}/u.test(number?.unit ?? '') ? undefined : number
 }
 
+/** As a bound, 2024/3 is the start of March. */
+function typedMonth(text: string): string | undefined {
+  const found = /^(\d{4})[-/](\d\d?)$/.exec(text)
+  return found === null ? undefined : `${found[1]}-${found[2].padStart(2, '0')}`
+}
+
 /** The ISO form, for a column that is stored so. Nothing if the text is no date. */
 export function typedDate(
   text: string,
@@ -23,7 +29,8 @@ export function typedDate(
 ): string | undefined {
   const { dates, beforeTime } = spelling
   const date = readDate(text)
-  if (date === undefined || dates === undefined || dates === 'text') return undefined
+  if (dates === undefined || dates === 'text') return undefined
+  if (date === undefined) return typedMonth(text)
   const own = dates === 'ymd' && dependsOnOrder(date) ? undefined : toIso(date, dates, beforeTime)
   if (own !== undefined) return own
   const days = new Set([toIso(date, 'dmy', beforeTime), toIso(date, 'mdy', beforeTime)])
