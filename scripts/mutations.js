@@ -119,8 +119,8 @@ const REPLICATION = {
   }),
   ...within('core/peer/owning/ownership.ts', {
     'owner syncs': [
-      '[this.#replicas.apply(this.replica, batch, builder),',
-      '[void this.#replicas.apply(this.replica, batch, builder),'
+      '[this.#replicas.apply(this.replica, batch, builder, builder.clocks.readAt),',
+      '[void this.#replicas.apply(this.replica, batch, builder, builder.clocks.readAt),'
     ],
     'owner waits for copies': [', ...delivered]', ']'],
     'scan waits for the batch': [

@@ -6,6 +6,11 @@ export interface CallOptions {
   timeout?: number
 }
 
+export interface Expiry {
+  /** Milliseconds after which the key is deleted. */
+  ttl?: number
+}
+
 /** All bounds given apply together. A tuple `prefix` matches whole leading elements. */
 export interface Bounds<K = string> {
   gt?: K
@@ -36,6 +41,26 @@ export interface Watch<K = string, V = string> extends AsyncIterable<Change<K, V
   close: () => void
 }
 
+/** Follows the puts that stand for what was there. All that comes after it is a change. */
+export interface Ready {
+  type: 'ready'
+  key?: undefined
+  value?: undefined
+}
+
+export interface InitialWatch<K = string, V = string> extends AsyncIterable<Change<K, V> | Ready> {
+  close: () => void
+}
+
+/** It renews itself until it is released, or its handle is closed. */
+export interface Lock {
+  /** Higher than that of any earlier holder of this name. */
+  readonly token: number
+  /** Aborts before anyone else can have the lock. */
+  readonly signal: AbortSignal
+  release: (options?: CallOptions) => Promise<void>
+}
+
 export type TupleElement = string | number | bigint | boolean | Date | Uint8Array
 export type Tuple = TupleElement[]
 
@@ -62,6 +87,8 @@ export interface SpaceOptions<
 export interface LoadOptions extends CallOptions {
   /** Called with the number of entries written so far. */
   onProgress?: (written: number) => void
+  /** For the entries that have none of their own. */
+  ttl?: number
 }
 
 export interface Reader<K, V> {
@@ -72,7 +99,10 @@ export interface Reader<K, V> {
 
 /** Writes are gathered at the caller and sent at commit, so `put` and `delete` need no `await`. */
 export interface Transaction<K = string, V = string> extends Reader<K, V> {
-  put: (key: K, value: V) => void
+  put: {
+    (key: K, value: V, options: Expiry): void
+    (key: K, value: V): void
+  }
   delete: (key: K) => void
   space: <KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'utf8', Json = unknown>(
     name: string,
@@ -81,20 +111,49 @@ export interface Transaction<K = string, V = string> extends Reader<K, V> {
 }
 
 export interface Space<K = string, V = string> extends Reader<K, V> {
-  put: (key: K, value: V, options?: CallOptions) => Promise<void>
+  put: {
+    (key: K, value: V, options: CallOptions & Expiry): Promise<void>
+    (key: K, value: V, options?: CallOptions): Promise<void>
+  }
   delete: (key: K, options?: CallOptions) => Promise<void>
   count: (bounds?: Bounds<K> & CallOptions, options?: CallOptions) => Promise<number>
   clear: (bounds?: Bounds<K> & CallOptions, options?: CallOptions) => Promise<void>
-  load: (
-    entries: Iterable<Entry<K, V>> | AsyncIterable<Entry<K, V>>,
-    options?: LoadOptions
-  ) => Promise<number>
-  batch: (writes: ReadonlyArray<Write<K, V>>, options?: CallOptions) => Promise<void>
+  /** `undefined` stands for an absent key. True if the key held `expected`, and is now set. */
+  compareAndSet: (
+    key: K,
+    expected: V | undefined,
+    next: V | undefined,
+    options?: CallOptions & Expiry
+  ) => Promise<boolean>
+  /** Resolves to the new number. An absent key counts as 0, and only that is given the `ttl`. */
+  increment: (key: K, by?: number, options?: CallOptions & Expiry) => Promise<number>
+  load: {
+    (
+      entries: Iterable<Entry<K, V> & Expiry> | AsyncIterable<Entry<K, V> & Expiry>,
+      options?: LoadOptions
+    ): Promise<number>
+    (
+      entries: Iterable<Entry<K, V>> | AsyncIterable<Entry<K, V>>,
+      options?: LoadOptions
+    ): Promise<number>
+  }
+  batch: {
+    (writes: ReadonlyArray<Write<K, V> & Expiry>, options?: CallOptions & Expiry): Promise<void>
+    (writes: ReadonlyArray<Write<K, V>>, options?: CallOptions): Promise<void>
+  }
   transaction: <T>(
     run: (tx: Transaction<K, V>) => T | Promise<T>,
     options?: CallOptions
   ) => Promise<T>
-  watch: (bounds?: Bounds<K> & CallOptions, options?: CallOptions) => Promise<Watch<K, V>>
+  watch: {
+    (
+      bounds: Bounds<K> & CallOptions & { initial: boolean },
+      options?: CallOptions
+    ): Promise<InitialWatch<K, V>>
+    (bounds?: Bounds<K> & CallOptions, options?: CallOptions): Promise<Watch<K, V>>
+  }
+  /** Waits for its turn: without a `timeout`, for as long as that takes. */
+  lock: (name: string, options?: CallOptions & Expiry) => Promise<Lock>
 }
 
 /** One space of a snapshot. */

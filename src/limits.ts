@@ -168,3 +168,24 @@ export const SNAPSHOT_RENEW_MS = 4000
 export const MAX_SNAPSHOTS = 256
 /** The reads of one snapshot that are in flight. */
 export const SNAPSHOT_WINDOW = 8
+
+// Keys that expire.
+export const MAX_TTL_MS = 100 * 365 * 86_400_000
+/** A span with deadlines has a batch at least this often, by which its holders store the time. */
+export const CLOCK_BATCH_MS = 500
+/** Keys that could not be deleted within this time of their deadline are hidden until they are. */
+export const LAPSE_AFTER_MS = 250
+/** A read waits rather than show a key this long after its deadline. */
+export const OVERDUE_MS = 600
+/** An owner looks at its deadlines at least this often, to find out when none is left. */
+export const DEADLINE_LOOK_MS = 10_000
+
+// The locks that users take.
+export const DEFAULT_LOCK_TTL_MS = 10_000
+export const MIN_LOCK_TTL_MS = 100
+export const MAX_LOCK_NAME_BYTES = KiB
+/**
+ * A lock's signal aborts after this share of its ttl without a renewal. The rest allows for clocks
+ * that differ in rate by a tenth, and for its holder to stop.
+ */
+export const LOCK_TRUST = 0.8

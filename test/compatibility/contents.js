@@ -42,3 +42,23 @@ export async function check (db) {
   assert.deepEqual((await numbers.select({ n: { gte: 50 } }).toArray()).sort((a, b) => a.n - b.n), rows.slice(50))
   assert.equal((await numbers.describe()).rows, rows.length)
 }
+
+// From format 2 on, a fixture also has these. A mesh that is off, and an export, lose no time.
+const YEAR = 365 * 86_400_000
+
+export async function fillExpiring (db) {
+  await db.space('sessions').put('ada', 'blåbær', { ttl: YEAR })
+  await db.space('sessions').put('forever', 'x')
+  await (await db.lock('nightly')).release()
+}
+
+/** `exported` is an export of `db`, which is where a ttl can be read. */
+export async function checkExpiring (db, exported) {
+  assert.deepEqual(await db.space('sessions').scan().toArray(), [{ key: 'ada', value: 'blåbær' }, { key: 'forever', value: 'x' }])
+  const [ada, forever] = exported.trim().split('\n').map(line => JSON.parse(line)).filter(({ space }) => space === 'sessions')
+  assert.ok(ada.ttl > YEAR - 600_000 && ada.ttl <= YEAR + 10, `${ada.ttl} ms are left`)
+  assert.equal(forever.ttl, undefined)
+  const lock = await db.lock('nightly')
+  assert.equal(lock.token, 2)
+  await lock.release()
+}

@@ -4,7 +4,7 @@ import { dirname } from 'node:path'
 import { gunzipSync } from 'node:zlib'
 import { createPeer } from 'rangemesh'
 import { run, workspace } from '../support/command-line.js'
-import { check, NAMES } from './contents.js'
+import { check, checkExpiring, NAMES } from './contents.js'
 
 const fixtures = readdirSync(new URL('.', import.meta.url)).filter(file =>
   file.endsWith('.json.gz')
@@ -23,6 +23,12 @@ describe('data that earlier versions stored', () => {
     }
   }
 
+  async function checkWhole(peer, fixture) {
+    await check(peer)
+    if (fixture === 'format-1.json.gz') return
+    await checkExpiring(peer, (await run(['export'], { invite: peer.invite })).stdout)
+  }
+
   before(() => fixtures.forEach(unpack))
   afterEach(() => Promise.all(peers.splice(0).map(peer => peer.close())))
 
@@ -37,7 +43,7 @@ describe('data that earlier versions stored', () => {
         (await peers[0].settled({ timeout: 50_000 })).peers.map(peer => peer.name).sort(),
         NAMES
       )
-      await check(peers[0])
+      await checkWhole(peers[0], fixture)
       await peers[1].put('new', 'value')
       assert.equal(await peers[2].get('new'), 'value')
     })
@@ -48,7 +54,7 @@ describe('data that earlier versions stored', () => {
         invite: peers[0].invite
       })
       assert.equal(status, 0, stderr)
-      await check(peers[0])
+      await checkWhole(peers[0], fixture)
     })
   }
 })

@@ -10,6 +10,8 @@ const OUTPUTS = {
     'cy reads 1. ada: Lunch at noon?',
     'cy reads 2. bob: Yes!'
   ],
+  'leader-election': ['each led once: ada, bob, cy', '6 jobs were done in 3 terms'],
+  'session-store': ['hello, ada', 'please log in', '3 of 5 attempts were let in'],
   'time-series': [
     'loaded 336 readings',
     'first morning on the roof: 13 13.5 14',

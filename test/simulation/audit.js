@@ -3,6 +3,7 @@
 import assert from 'node:assert/strict'
 import { auditClears } from './audit-clears.js'
 import { auditCommits } from './audit-commits.js'
+import { auditDeadlines } from './audit-deadlines.js'
 import { auditHandovers, auditSweeps } from './audit-handovers.js'
 import { auditIntents } from './audit-intents.js'
 import { auditLeases } from './audit-leases.js'
@@ -47,5 +48,6 @@ export function audit(mesh) {
   auditIntents(mesh)
   auditTickets(mesh)
   auditSnapshots(mesh, ledgerOf)
+  auditDeadlines(mesh)
   auditLeases(mesh)
 }

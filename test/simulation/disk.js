@@ -120,6 +120,10 @@ export class Disk {
         }
       },
       records: prefix => later([...this.records].filter(([name]) => name.startsWith(prefix))),
+      recordNames: (range, limit) => {
+        const names = [...this.records.keys()].filter(name => contains(range, name)).sort()
+        return later({ keys: names.slice(0, limit), more: names.length >= limit })
+      },
       reclaim() {},
       freeBytes: () => this.freeBytes(),
       write: ({ keys, values }, records) =>

@@ -1,6 +1,8 @@
+import { withoutTime } from '../../dist/model/keys/timed.js'
+
 const parse = text => JSON.parse(text.slice(1))
 
-export const nameOfEntry = (key, value) => `${key} ${value}`
+export const nameOfEntry = (key, value) => `${key} ${withoutTime(value)}`
 export const nameOfTicket = ({ session, n }) => `${session} ${n}`
 export const nameOfBallot = (epoch, { round, run }) => `${epoch} ${round} ${run}`
 

@@ -7,6 +7,7 @@ import { PeerCore } from '../../dist/core/peer/peer.js'
 import { contains } from '../../dist/model/keys/range.js'
 import { flawOf } from '../../dist/model/layout/invariants.js'
 import { holdersOf, spansWithin } from '../../dist/model/layout/layout.js'
+import { checkIndex } from './audit-deadlines.js'
 import { Disk } from './disk.js'
 import { FallibleDetector } from './failure-detector.js'
 import { Process } from './process.js'
@@ -265,6 +266,7 @@ export class SimulatedMesh extends EventEmitter {
         [],
         `${name} has stray keys`
       )
+      checkIndex({ name, disk })
       const pieces = piecesOn(disk)
       assert.equal(pieces.length, held.length, `${name} has stray pieces`)
       assert.deepEqual(

@@ -70,7 +70,8 @@ function draw(random, seed) {
       'registers',
       'growth',
       'contention',
-      ...['bank', 'lists'].filter(() => random.chance(0.15))
+      ...['bank', 'lists'].filter(() => random.chance(0.15)),
+      ...[['expiry'], ['expiry'], ['counters'], ['locks'], [], [], []][seed % 7]
     ],
     weather: {
       loss: isRough ? random() * 0.01 : 0,

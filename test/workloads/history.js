@@ -5,6 +5,13 @@ import { checkLinearizable } from '../support/linearizability.js'
 const NOT_APPLIED = ['UNAVAILABLE', 'CONFLICT', 'FULL']
 const EXPECTED = [...NOT_APPLIED, 'OUTCOME_UNKNOWN']
 
+/** Keys of different workloads lie among each other, so each has some on most peers. */
+export const spread = (kind, count) =>
+  Array.from(
+    { length: count },
+    (_, i) => `${String.fromCharCode(97 + Math.floor((i * 26) / count))}/${kind}`
+  )
+
 /**
  * Resolves to `{ result }`, `'failed'` or `'unknown'`, and tells `onError`. Any other error is a
  * bug.

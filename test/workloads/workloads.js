@@ -3,15 +3,12 @@
 // and on real processes alike.
 import assert from 'node:assert/strict'
 import { contention } from './contention.js'
+import { counters } from './counters.js'
 import { checkDependencies } from './dependencies.js'
-import { attempt, fromSnapshot, History, loadSome } from './history.js'
+import { expiry } from './expiry.js'
+import { attempt, fromSnapshot, History, loadSome, spread } from './history.js'
+import { locks } from './locks.js'
 
-/** Keys of different workloads lie among each other, so each has some on most peers. */
-const spread = (kind, count) =>
-  Array.from(
-    { length: count },
-    (_, i) => `${String.fromCharCode(97 + Math.floor((i * 26) / count))}/${kind}`
-  )
 const isOf =
   kind =>
   ({ key }) =>
@@ -88,7 +85,7 @@ function registers(stage) {
         )
       return { watchesLost: Number(watchError !== undefined) }
     },
-    checksLast: true
+    order: 1
   }
 }
 
@@ -287,16 +284,15 @@ function lists({ random, now, onError, scale = 1 }) {
   }
 }
 
-export const WORKLOADS = { registers, growth, contention, bank, lists }
+export const WORKLOADS = { registers, growth, contention, bank, lists, counters, expiry, locks }
 
 /**
  * The watch of `registers` is set up first and checked last, because it takes in the others' keys.
+ * Keys that expire are waited for before anything else.
  */
 export async function checkAll(workloads, db) {
   const notes = {}
-  for (const workload of workloads.toSorted(
-    (a, b) => Number(a.checksLast ?? 0) - Number(b.checksLast ?? 0)
-  ))
+  for (const workload of workloads.toSorted((a, b) => (a.order ?? 0) - (b.order ?? 0)))
     Object.assign(notes, await workload.check(db))
   return notes
 }

@@ -1,6 +1,7 @@
 import type { CallOptions, ScanOptions } from '../../api.js'
 import { isRecord } from '../../built-ins.js'
 import { invalid } from '../../errors.js'
+import { MAX_TTL_MS } from '../../limits.js'
 import { kindOf } from '../../model/keys/encodings.js'
 
 const CALL = ['signal', 'timeout']
@@ -9,12 +10,14 @@ const NAMES = {
   call: CALL,
   bounds: BOUNDS,
   scan: ['reverse', 'limit', ...BOUNDS],
-  load: ['onProgress', ...CALL]
+  watch: ['initial', ...BOUNDS],
+  put: ['ttl', ...CALL],
+  load: ['onProgress', 'ttl', ...CALL]
 }
 const NONE = {}
 
 /** A mistyped bound would otherwise widen a scan, or a `clear`, to everything. */
-export function checkOptions<T extends CallOptions>(
+export function checkOptions<T extends CallOptions & { ttl?: number }>(
   kind: keyof typeof NAMES,
   options: T | undefined
 ): T {
@@ -38,7 +41,17 @@ export function checkOptions<T extends CallOptions>(
     throw invalid(`signal must be an AbortSignal, not ${kindOf(signal)}.`)
   }
   if ('onProgress' in options) checkOnProgress(options.onProgress, kindOf)
+  checkTtl(options.ttl)
   return options
+}
+
+/** Returns it in whole milliseconds. */
+export function checkTtl(ttl: unknown): number | undefined {
+  if (ttl === undefined) return undefined
+  if (typeof ttl === 'number' && ttl > 0 && ttl <= MAX_TTL_MS) return Math.ceil(ttl)
+  throw invalid(
+    `ttl must be a number of milliseconds above 0 and up to 100 years, not ${typeof ttl === 'number' ? ttl : kindOf(ttl)}.`
+  )
 }
 
 /**
@@ -53,7 +66,7 @@ export function checkOnProgress(onProgress: unknown, describe: (value: unknown) 
 
 /** `signal` and `timeout` may stand with the bounds, or after them. */
 export function checkBounds<K>(
-  kind: 'bounds' | 'scan',
+  kind: 'bounds' | 'scan' | 'watch',
   bounds: (ScanOptions<K> & CallOptions) | undefined,
   options: CallOptions | undefined
 ): ScanOptions<K> & CallOptions {

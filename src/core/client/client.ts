@@ -17,12 +17,13 @@ import {
 import type { Bytes } from '../../model/keys/bytes.js'
 import { pack, unpackKeys, unpackValues } from '../../model/keys/packed.js'
 import type { Pointer } from '../../model/layout/layout.js'
-import type { Ticket } from '../../model/protocol/batch.js'
+import type { Result, Ticket } from '../../model/protocol/batch.js'
+import type { Update } from '../../model/protocol/client-messages.js'
 import type { Environment } from '../runtime/environment.js'
 import { Lifetime } from '../runtime/lifetime.js'
 import { type Call, CallBuffer, rejectAll, stillWanted } from './call-buffer.js'
 import type { Retries } from './retries.js'
-import { Router } from './router.js'
+import { type Answer, Router } from './router.js'
 import { byKey, scatter, type Send } from './scatter.js'
 import type { Tickets } from './tickets.js'
 import { Contention } from './transaction/contention.js'
@@ -35,12 +36,14 @@ interface GetCall extends Call {
   resolve: (value: Bytes | undefined, seq: number, isLocked: boolean) => void
 }
 interface WriteCall extends Call, RawWrite {
-  resolve: () => void
+  /** Only an update has a result. */
+  resolve: (result: Result) => void
 }
 /** A key and a value as they are stored. `null` deletes. */
 export interface RawWrite {
   key: Bytes
   value: Bytes | null
+  update?: Omit<Update, 'at'>
 }
 
 export function fullError(name: string): RangemeshError {
@@ -59,10 +62,13 @@ export class Client {
   readonly router: Router
   readonly tickets: Tickets
   readonly contention: Contention
+  /** Each gives up a lock that is held or waited for. `drain` calls them. */
+  readonly lockReleases = new Set<() => void>()
   readonly #gets: CallBuffer<GetCall>
   readonly #writes: CallBuffer<WriteCall>
   /** Clean-up that is under way, which `drain` waits for. None of these rejects. */
   readonly #background = new Set<Promise<unknown>>()
+  #updateCount = 0
 
   constructor({ self, ...environment }: Environment & { self?: string }) {
     const { clock } = environment
@@ -119,10 +125,23 @@ export class Client {
   write(key: Bytes, value: Bytes | null, { signal, timeout }: CallOptions): Promise<void> {
     return new Promise((resolve, reject) =>
       this.#writes.add(
-        { key, value, signal, resolve, reject },
+        { key, value, signal, resolve: () => resolve(), reject },
         key.length + (value?.length ?? 0),
         timeout
       )
+    )
+  }
+
+  /** A write that depends on what the key holds. It shares requests and batches with the others. */
+  update(
+    { key, value }: RawWrite,
+    how: Pick<Update, 'expected' | 'by'>,
+    { signal, timeout }: CallOptions
+  ): Promise<Result> {
+    const update = { ...how, id: ++this.#updateCount }
+    const bytes = key.length + (value?.length ?? 0) + (how.expected?.length ?? 0)
+    return new Promise((resolve, reject) =>
+      this.#writes.add({ key, value, update, signal, resolve, reject }, bytes, timeout)
     )
   }
 
@@ -160,9 +179,14 @@ export class Client {
         // Writes that go on alone get a new ticket, which must not be while the old one may be
         // applied.
         const divisible = calls.length > 1 && !retries.isUncertain
-        const isDone = await this.writePart(ticket, pointer, calls, retries, divisible)
-        if (!isDone) return this.#sendFree(stillWanted(calls), options, retries)
-        for (const call of calls) call.resolve()
+        const done = await this.writePart(ticket, pointer, calls, retries, divisible)
+        if (done === undefined) return this.#sendFree(stillWanted(calls), options, retries)
+        const results = new Map(done.results)
+        for (const { update, resolve, reject } of calls) {
+          const result = update && results.get(update.id)
+          if (update === undefined || result !== undefined) resolve(result as Result)
+          else reject(retries.unknownOutcome('its owner does not know its result'))
+        }
         return []
       }
       return scatter(stillWanted(all), whole, byOwner, send, onError)
@@ -181,23 +205,26 @@ export class Client {
     return calls.filter(call => blocked.has(call.key))
   }
 
-  /** One attempt to write to one span. False means: look at the map again, and try anew. */
+  /** One attempt to write to one span. Undefined means: look at the map again, and try anew. */
   async writePart(
     ticket: Ticket,
     pointer: Pointer,
     writes: readonly RawWrite[],
     retries: Retries,
     divisible = false
-  ): Promise<boolean> {
+  ): Promise<Extract<Answer<'write'>, { type: 'done' }> | undefined> {
     const keys = pack(writes.map(write => write.key))
     const values = pack(writes.map(write => write.value))
-    const request = { type: 'write' as const, ticket, divisible, keys, values }
+    const updates = writes.some(write => write.update !== undefined) && {
+      updates: writes.flatMap(({ update }, at) => (update ? { ...update, at } : []))
+    }
+    const request = { type: 'write' as const, ticket, divisible, keys, values, ...updates }
     const answer = await this.router.ask(pointer, request, retries)
     if (answer?.type === 'full') {
       if (retries.isUncertain) throw retries.unknownOutcome(`${answer.name} is full`)
       throw fullError(answer.name)
     }
-    return answer !== undefined
+    return answer
   }
 
   /** Runs clean-up that no caller need wait for. If it fails, the peers do it later. */
@@ -215,6 +242,7 @@ export class Client {
   /** Gives the writes and background work under way a moment to finish. */
   async drain(): Promise<void> {
     const { clock } = this.environment
+    for (const release of this.lockReleases) release()
     this.#writes.flush()
     const deadline = clock.now() + SHUTDOWN_MS / 2
     const isBusy = (): boolean => this.#background.size + this.tickets.openCount > 0

@@ -11,6 +11,7 @@ import { checkOptions } from './arguments.js'
 import type { Client } from './client.js'
 import { type Report, setInternals } from './internals.js'
 import { type Channels, type Placement, setLayerHost } from './layer-host.js'
+import { listSpaces } from './list-spaces.js'
 import { Snapshots } from './snapshot/snapshots.js'
 import { createSpace } from './space.js'
 import { statusOf } from './status.js'
@@ -79,6 +80,7 @@ export function createHandle(
   }
   setInternals(handle, {
     raw: createSpace(client, RAW_CODEC),
+    spaces: options => call(options, checked => listSpaces(client, checked)),
     report: options => call(options, async checked => reportOf(await admin.survey(checked))),
     leave: (name, options) => call(options, checked => admin.leave(name, checked)),
     lossIfForgotten: (name, options) =>

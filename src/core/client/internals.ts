@@ -32,6 +32,8 @@ export interface Report {
 export interface Internals {
   /** Every space at once, with keys as they are stored. */
   raw: Space<Uint8Array, Uint8Array>
+  /** The names of the spaces that hold a key. */
+  spaces: (options?: CallOptions) => Promise<string[]>
   report: (options?: CallOptions) => Promise<Report>
   /** Resolves once the member has handed everything over and been removed. No default timeout. */
   leave: (name: string, options?: CallOptions) => Promise<void>

@@ -1,15 +1,31 @@
-import type { CallOptions, Change, Entry, Space, Transaction, Watch, Write } from '../../api.js'
+import type {
+  Bounds,
+  CallOptions,
+  Change,
+  Entry,
+  Expiry,
+  InitialWatch,
+  LoadOptions,
+  Ready,
+  Space,
+  Transaction,
+  Watch,
+  Write
+} from '../../api.js'
 import { invalid } from '../../errors.js'
 import { STEP_BYTES } from '../../limits.js'
 import { type Codec, codecOf } from '../../model/keys/codec.js'
 import { kindOf } from '../../model/keys/encodings.js'
+import { withTime } from '../../model/keys/timed.js'
 import { abortable } from './abort.js'
-import { checkBounds, checkList, checkOptions } from './arguments.js'
+import { checkBounds, checkList, checkOptions, checkTtl } from './arguments.js'
 import type { Client } from './client.js'
 import { Loader } from './load.js'
+import { takeLock } from './lock/take.js'
 import { createReader, type Source } from './reader.js'
 import type { Attempt } from './transaction/attempt.js'
 import { runTransaction } from './transaction/run.js'
+import { createUpdates } from './updates.js'
 import { clear, count, scanPages } from './walks.js'
 import { Watcher } from './watch.js'
 
@@ -29,16 +45,23 @@ function sourceOf(client: Client): Source {
 function createTransaction<K, V>(attempt: Attempt, codec: Codec<K, V>): Transaction<K, V> {
   return {
     ...createReader(attempt, codec),
-    put: (key, value) => attempt.write(codec.key(key), codec.value(value)),
+    put(key: K, value: V, options?: Expiry) {
+      const ttl = checkTtl(checkOptions('put', options).ttl)
+      attempt.write(codec.key(key), withTime(codec.value(value), ttl))
+    },
     delete: key => attempt.write(codec.key(key), null),
     space: (name, options) => createTransaction(attempt, codecOf(name, options))
   }
 }
 
-function createWatch<K, V>(watcher: Watcher, codec: Codec<K, V>): Watch<K, V> {
-  async function* changes(): AsyncGenerator<Change<K, V>> {
+function createWatch<K, V>(watcher: Watcher, codec: Codec<K, V>): InitialWatch<K, V> {
+  async function* changes(): AsyncGenerator<Change<K, V> | Ready> {
     try {
       for (let page = await watcher.next(); page !== undefined; page = await watcher.next()) {
+        if (page === 'ready') {
+          yield { type: 'ready' }
+          continue
+        }
         for (const { key, value } of page) {
           yield value === null
             ? { type: 'delete', key: codec.toKey(key), value: undefined }
@@ -67,13 +90,17 @@ function createWatch<K, V>(watcher: Watcher, codec: Codec<K, V>): Watch<K, V> {
 async function load<K, V>(
   loader: Loader,
   codec: Codec<K, V>,
-  entries: Iterable<Entry<K, V>> | AsyncIterable<Entry<K, V>>
+  entries: Iterable<Entry<K, V>> | AsyncIterable<Entry<K, V>>,
+  { ttl }: Expiry
 ): Promise<number> {
-  const add = (entry: Entry<K, V>): boolean => {
+  const add = (entry: Entry<K, V> & Expiry): boolean => {
     if (typeof entry !== 'object' || entry === null || !('key' in entry)) {
       throw invalid(`load takes entries of the form { key, value }, not ${kindOf(entry)}.`)
     }
-    return loader.add(codec.key(entry.key), codec.value(entry.value))
+    return loader.add(
+      codec.key(entry.key),
+      withTime(codec.value(entry.value), checkTtl(entry.ttl ?? ttl))
+    )
   }
   if (typeof entries !== 'object' || entries === null) {
     throw invalid(`load takes an iterable of { key, value }, not ${kindOf(entries)}.`)
@@ -92,9 +119,11 @@ async function load<K, V>(
   }
 }
 
-function stage<K, V>(tx: Transaction<K, V>, write: Write<K, V>): void {
+function stage<K, V>(tx: Transaction<K, V>, write: Write<K, V> & Expiry, all: Expiry): void {
   if (write?.type === 'put') {
-    tx.put(write.key, write.value)
+    const ttl = write.ttl ?? all.ttl
+    if (ttl === undefined) tx.put(write.key, write.value)
+    else tx.put(write.key, write.value, { ttl })
   } else if (write?.type === 'delete') {
     tx.delete(write.key)
   } else {
@@ -109,11 +138,12 @@ async function stageAll<K, V>(
   tx: Transaction<K, V>,
   writes: ReadonlyArray<Write<K, V>>,
   attempt: Attempt,
-  { life }: Client
+  { life }: Client,
+  expiry: Expiry
 ): Promise<void> {
   let pausedAt = 0
   for (const write of writes) {
-    stage(tx, write)
+    stage(tx, write, expiry)
     if (attempt.weight - pausedAt < STEP_BYTES) continue
     pausedAt = attempt.weight
     await life.nextTurn()
@@ -125,12 +155,12 @@ export function createSpace<K, V>(client: Client, codec: Codec<K, V>): Space<K, 
     key: K,
     value: V | undefined,
     isPut: boolean,
-    given: CallOptions | undefined
+    given: (CallOptions & Expiry) | undefined
   ): Promise<void> => {
     try {
-      const options = checkOptions('call', given)
+      const options = checkOptions(isPut ? 'put' : 'call', given)
       const storedKey = codec.key(key)
-      const storedValue = isPut ? codec.value(value as V) : null
+      const storedValue = isPut ? withTime(codec.value(value as V), checkTtl(options.ttl)) : null
       return options.signal === undefined
         ? client.write(storedKey, storedValue, options)
         : abortable(options.signal, () => client.write(storedKey, storedValue, options))
@@ -153,9 +183,23 @@ export function createSpace<K, V>(client: Client, codec: Codec<K, V>): Space<K, 
     }
     return transact(tx => run(tx), options)
   }
+  const watch = async (
+    bounds?: Bounds<K> & CallOptions & { initial?: boolean },
+    given?: CallOptions
+  ): Promise<Watch<K, V> | InitialWatch<K, V>> => {
+    const options = checkBounds('watch', bounds, given)
+    const initial = bounds?.initial ?? false
+    if (typeof initial !== 'boolean') {
+      throw invalid(`initial must be true or false, not ${kindOf(initial)}.`)
+    }
+    const start = (): Promise<Watcher> =>
+      Watcher.start(client, codec.range(options), options, initial)
+    return createWatch(await abortable(options.signal, start), codec)
+  }
   return {
     ...createReader(sourceOf(client), codec),
-    put: (key, value, options) => write(key, value, true, options),
+    ...createUpdates(client, codec),
+    put: (key: K, value: V, options?: CallOptions) => write(key, value, true, options),
     delete: (key, options) => write(key, undefined, false, options),
     async count(bounds, given) {
       const options = checkBounds('bounds', bounds, given)
@@ -165,20 +209,20 @@ export function createSpace<K, V>(client: Client, codec: Codec<K, V>): Space<K, 
       const options = checkBounds('bounds', bounds, given)
       return abortable(options.signal, () => clear(client, codec.range(options), options))
     },
-    async load(entries, given) {
+    async load(entries: Parameters<Space<K, V>['load']>[0], given?: LoadOptions) {
       const options = checkOptions('load', given)
-      return abortable(options.signal, () => load(new Loader(client, options), codec, entries))
+      return abortable(options.signal, () =>
+        load(new Loader(client, options), codec, entries, options)
+      )
     },
-    async batch(writes, options) {
+    async batch(writes: ReadonlyArray<Write<K, V>>, options?: CallOptions & Expiry) {
       const list = [...checkList(writes, 'writes')]
-      const checked = checkOptions('call', options)
-      return transact((tx, attempt) => stageAll(tx, list, attempt, client), checked)
+      const { ttl, ...call } = checkOptions('put', options)
+      return transact((tx, attempt) => stageAll(tx, list, attempt, client, { ttl }), call)
     },
     transaction,
-    async watch(bounds, given) {
-      const options = checkBounds('bounds', bounds, given)
-      const start = (): Promise<Watcher> => Watcher.start(client, codec.range(options), options)
-      return createWatch(await abortable(options.signal, start), codec)
-    }
+    watch: watch as Space<K, V>['watch'],
+    lock: (name, options) =>
+      takeLock(client, { name, space: codec.prefix, open: createSpace }, options)
   }
 }

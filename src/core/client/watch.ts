@@ -3,10 +3,10 @@ import { closedError, RangemeshError } from '../../errors.js'
 import { OWNER_WAIT_MS, WATCH_BUFFER_BYTES } from '../../limits.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import { unpackKeys, unpackValues } from '../../model/keys/packed.js'
-import type { Range } from '../../model/keys/range.js'
+import { indexAt, type Range } from '../../model/keys/range.js'
 import { onAbort } from './abort.js'
 import type { Client, RawWrite } from './client.js'
-import { walk } from './walks.js'
+import { type ScanPage, scanPages, walk } from './walks.js'
 
 /** Some of the watched keys, all of whose changes up to batch `seq` have been received. */
 interface Part {
@@ -26,10 +26,14 @@ export class Watcher {
   readonly #parts = new Set<Part>()
   readonly #ended = new AbortController()
   /** Changes that the reader has yet to take. No part asks for more while `#bytes` is too many. */
-  #pages: Array<{ keys: string; values: string }> = []
+  #pages: Array<{ keys: string; values: string; seqs?: number[] }> = []
   #bytes = 0
   /** Thrown to the reader once it has taken the pages that are left. */
   #failure: { error: unknown } | undefined
+  /** What the range holds, until the reader has had all of that. */
+  #initial: AsyncGenerator<ScanPage> | undefined
+  /** The pages of that, in order. Each has every change up to its `seq` in it already. */
+  #read: Part[] | undefined
   #stopListening = (): void => {}
 
   private constructor(client: Client) {
@@ -37,7 +41,12 @@ export class Watcher {
   }
 
   /** Resolves once every later change will be seen. */
-  static async start(client: Client, range: Range, options: CallOptions): Promise<Watcher> {
+  static async start(
+    client: Client,
+    range: Range,
+    options: CallOptions,
+    initial: boolean
+  ): Promise<Watcher> {
     const { router, life } = client
     const { signal } = options
     const watcher = new Watcher(client)
@@ -56,6 +65,12 @@ export class Watcher {
     if (signal !== undefined) {
       watcher.#stopListening = onAbort(signal, () => watcher.#end({ error: signal.reason }, true))
     }
+    if (initial) {
+      // It is read after the watch has begun, so no page is older than the first change.
+      const patient = { timeout: Infinity, signal: watcher.#ended.signal }
+      watcher.#initial = scanPages(client, range, false, () => Infinity, patient)
+      watcher.#read = []
+    }
     for (const part of parts) life.spawn(watcher.#follow(part))
     return watcher
   }
@@ -69,7 +84,7 @@ export class Watcher {
   }
 
   #end(failure: { error: unknown } | undefined, discard: boolean): void {
-    if (discard) this.#pages = []
+    if (discard || this.#initial !== undefined) this.#pages = []
     if (this.#isOver) return
     this.#failure = failure
     this.#ended.abort()
@@ -77,9 +92,14 @@ export class Watcher {
     this.#client.life.changed()
   }
 
-  /** The next changes, in order for each key; undefined once the watch is closed. */
-  async next(): Promise<RawWrite[] | undefined> {
-    const { life } = this.#client
+  /**
+   * The next changes, in order for each key; `ready` after those that stand for what was there;
+   * undefined once the watch is closed.
+   */
+  async next(): Promise<RawWrite[] | 'ready' | undefined> {
+    const { life, environment } = this.#client
+    const initial = this.#initial && (await this.#nextOf(this.#initial))
+    if (initial !== undefined) return initial
     await life.until(() => this.#pages.length > 0 || this.#isOver, Infinity)
     const page = this.#pages.shift()
     if (page === undefined) {
@@ -91,7 +111,26 @@ export class Watcher {
     if (this.#bytes >= WATCH_BUFFER_BYTES) life.changed()
     this.#bytes -= sizeOf(page)
     const values = unpackValues(page.values)
-    return unpackKeys(page.keys).map((key, i) => ({ key, value: values[i] }))
+    const changes = unpackKeys(page.keys).map((key, i) => ({ key, value: values[i] }))
+    const read = this.#read
+    const { seqs } = page
+    if (read === undefined || seqs === undefined) return changes
+    const later = changes.filter(({ key }, i) => seqs[i] > read[indexAt(read, key)].seq)
+    if (later.length < changes.length) environment.reached?.('left out a change that was read')
+    return later
+  }
+
+  /** Undefined once the watch has ended. */
+  async #nextOf(initial: AsyncGenerator<ScanPage>): Promise<RawWrite[] | 'ready' | undefined> {
+    const next = await initial.next().catch((error: unknown) => this.#end({ error }, true))
+    if (next === undefined || this.#isOver) return undefined
+    if (next.done === true) {
+      this.#initial = undefined
+      return 'ready'
+    }
+    const { low, high, seq, keys, values } = next.value
+    this.#read?.push({ low, high, seq })
+    return keys.map((key, i) => ({ key, value: values[i] }))
   }
 
   async #follow(part: Part): Promise<void> {
@@ -105,7 +144,7 @@ export class Watcher {
         const { low, high, seq } = part
         const answer = await router.insist(
           () => router.map.at(low),
-          { type: 'changes', low, high, after: seq },
+          { type: 'changes', low, high, after: seq, numbered: this.#read !== undefined },
           { timeout: Infinity, signal: this.#ended.signal }
         )
         if (!this.#parts.has(part) || this.#isOver) return

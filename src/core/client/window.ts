@@ -8,6 +8,7 @@ import {
 } from '../../limits.js'
 import { countKeys } from '../../model/keys/packed.js'
 import type { Pointer } from '../../model/layout/layout.js'
+import { bytesOfWrites } from '../../model/protocol/client-messages.js'
 import type { ClientRequest } from '../../model/protocol/messages.js'
 import type { Lifetime } from '../runtime/lifetime.js'
 import { Semaphore } from '../runtime/semaphore.js'
@@ -81,7 +82,7 @@ export class Windows {
 }
 
 export function bytesOfRequest(request: UnsentRequest): number {
-  return 'values' in request ? request.keys.length + request.values.length : 0
+  return 'values' in request ? bytesOfWrites(request) : 0
 }
 
 function weigh(request: UnsentRequest): [Kind, number] | undefined {

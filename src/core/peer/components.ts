@@ -92,6 +92,9 @@ export class Components {
     this.locks.expire()
     this.renewals.expire()
     this.replicas.tick()
-    for (const ownership of this.ownerships.all) ownership.pipeline.turnAway(false)
+    for (const { pipeline, sweeper } of this.ownerships.all) {
+      pipeline.turnAway(false)
+      sweeper.tick()
+    }
   }
 }

@@ -44,6 +44,12 @@ export const BRANCHES = [
   'fenced for a snapshot',
   'read an intent in a snapshot',
   'read a snapshot at a copy',
+  'let keys lapse',
+  'restamped deadlines',
+  'caught its clock up',
+  'expired a key after an abort',
+  'waited for an overdue key',
+  'left out a change that was read',
   'watch followed a split',
   'watch joined two parts'
 ] as const

@@ -62,6 +62,8 @@ export interface Store extends Entries {
   reclaim: (range: Range) => void
   /** The records whose names start with `prefix`, in no promised order. */
   records: (prefix: string) => Promise<Array<[name: string, text: string]>>
+  /** The names of the first records in `range`, as they are at the moment of the call. */
+  recordNames: (range: Range & { high: string }, limit: number) => Promise<Omit<Page, 'values'>>
   /** Bytes that the disk can still safely take; `Infinity` is never returned. */
   freeBytes: () => number
 }

@@ -20,6 +20,10 @@ export class Codec<K = unknown, V = unknown> {
     this.#maxKeyBytes = maxKeyBytes
   }
 
+  get prefix(): Bytes {
+    return this.#prefix
+  }
+
   key(key: K): Bytes {
     const bytes = this.#keys.encode(key, 'key')
     if (bytes.length > this.#maxKeyBytes) {

@@ -1,14 +1,17 @@
 import type { Bytes } from './bytes.js'
+import { TIMED_CODE, TIMED_MARK } from './timed.js'
 
 /**
  * A list of byte strings and nulls as one string, which is far cheaper to send, check and store
  * than the list. Each item is its length plus one (0 for null) in base 32, lowest digit first, then
- * its bytes. The digits are characters that neither UTF-8 nor JSON has to escape.
+ * its bytes. The digits are characters that neither UTF-8 nor JSON has to escape. A value that
+ * expires has a `!` before its length, in place of its mark, so that the list is all bytes.
  */
 export type Packed = string
 
 const MORE = 0x23
 const LAST = 0x5d
+const TIMED = 0x21
 
 function digits(n: number): string {
   return n < 32
@@ -22,6 +25,7 @@ export function pack(items: ReadonlyArray<Bytes | null | undefined>): Packed {
   let packed = ''
   for (const item of items) {
     if (item === null || item === undefined) packed += SHORT[0]
+    else if (item.charCodeAt(0) === TIMED_CODE) packed += '!' + digits(item.length) + item.slice(1)
     else packed += (item.length < 1023 ? SHORT[item.length + 1] : digits(item.length + 1)) + item
   }
   return packed
@@ -33,6 +37,8 @@ function walk(packed: Packed, nulls: boolean, into?: Array<Bytes | null>): numbe
   for (let at = 0; at < packed.length; count++) {
     let n = 0
     let digit = packed.charCodeAt(at++)
+    const isTimed = nulls && digit === TIMED
+    if (isTimed) digit = packed.charCodeAt(at++)
     let scale = 1
     for (; digit >= MORE && digit < MORE + 32 && scale < 2 ** 25; scale *= 32) {
       n += (digit - MORE) * scale
@@ -40,8 +46,9 @@ function walk(packed: Packed, nulls: boolean, into?: Array<Bytes | null>): numbe
     }
     if (!(digit >= LAST && digit < LAST + 32)) return -1
     n += (digit - LAST) * scale
-    if (n === 0 ? !nulls : at + n - 1 > packed.length) return -1
-    into?.push(n === 0 ? null : packed.slice(at, at + n - 1))
+    if (n === 0 ? !nulls || isTimed : at + n - 1 > packed.length) return -1
+    if (isTimed) into?.push(TIMED_MARK + packed.slice(at, at + n - 1))
+    else into?.push(n === 0 ? null : packed.slice(at, at + n - 1))
     if (n > 0) at += n - 1
   }
   return count

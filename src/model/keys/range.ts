@@ -91,6 +91,14 @@ export function without(range: Range, hole: Range): Range[] {
   return parts.filter(part => !isEmpty(part))
 }
 
+/** The parts of `whole` that lie in none of `others`. */
+export function uncovered(whole: Range, others: readonly Range[]): Range[] {
+  return others.reduce<Range[]>(
+    (left, other) => left.flatMap(range => without(range, other)),
+    [whole]
+  )
+}
+
 /** The position of the last of the ordered `ranges` that starts at or below `key`, or -1. */
 export function indexAt(ranges: readonly Range[], key: Bytes): number {
   let low = 0

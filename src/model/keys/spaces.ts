@@ -1,10 +1,14 @@
 import { invalid } from '../../errors.js'
 import { MAX_SPACE_NAME_BYTES } from '../../limits.js'
 import { type Bytes, fromText, toText } from './bytes.js'
+import { type Range, withPrefix } from './range.js'
 
 /** Every stored key starts with the prefix of its space. No prefix is the start of another. */
 export const PLAIN_PREFIX = 'k'
 const NAMED = 's'
+export const NAMED_SPACES: Range = withPrefix(NAMED)
+/** Has the locks of every space, each after the prefix of that space. */
+export const LOCKS_SPACE = 'rangemesh/locks'
 
 export function prefixOf(space: unknown): Bytes {
   if (typeof space !== 'string' || space === '' || space.includes('\x00')) {
@@ -17,6 +21,16 @@ export function prefixOf(space: unknown): Bytes {
     )
   }
   return NAMED + name + '\x00'
+}
+
+/** The name of the space that a key of `NAMED_SPACES` is in. */
+export function spaceOf(key: Bytes): string {
+  return toText(key.slice(NAMED.length, key.indexOf('\x00')))
+}
+
+/** What the keys of a space's locks start with. */
+export function locksPrefixOf(spacePrefix: Bytes): Bytes {
+  return prefixOf(LOCKS_SPACE) + spacePrefix
 }
 
 function escape(bytes: Bytes): string {

@@ -37,11 +37,22 @@ export function withWrites<T extends v.ObjectEntries>(
 export const TicketShape = v.object({ session: Id, n: Count, floor: Count })
 export type Ticket = v.InferOutput<typeof TicketShape>
 
+/** Whether a `compareAndSet` set its key, or the sum of an `increment`: null if there is none. */
+const ResultShape = v.nullable(v.union([v.boolean(), v.number()]))
+export type Result = v.InferOutput<typeof ResultShape>
+/** Each with the `id` of its update. */
+export const ResultsShape = v.array(v.tuple([Count, ResultShape]))
+
 /**
  * Says that the request of a ticket was applied to its keys within a range or, if not `ok`, refused
  * for good.
  */
-export const ReceiptShape = v.object({ ...TicketShape.entries, ...rangeFields, ok: v.boolean() })
+export const ReceiptShape = v.object({
+  ...TicketShape.entries,
+  ...rangeFields,
+  ok: v.boolean(),
+  results: v.optional(ResultsShape)
+})
 export type Receipt = v.InferOutput<typeof ReceiptShape>
 
 /** A write that waits for the outcome of its transaction, which is decided at the key `anchor`. */
@@ -77,6 +88,26 @@ export type Outcome = v.InferOutput<typeof OutcomeShape>
 /** Kept, copied and handed over with the key that it names, but never seen by users. */
 export type TxnRecord = Intent | Outcome
 
+/** What the deadlines of some keys are measured by. `core/peer/expiry/clocks.ts` explains it. */
+const ReadingShape = v.object({
+  ...rangeFields,
+  now: Amount,
+  /** Keys whose deadline is no later than this count as deleted, although they may be stored. */
+  lapsed: Count,
+  /** Where the deadlines start, in their index, that have yet to be dealt with. */
+  swept: v.string()
+})
+export type Reading = v.InferOutput<typeof ReadingShape>
+/** Left out for a span that has no deadlines. */
+export const ClocksShape = v.optional(v.array(ReadingShape))
+
+const expiryMarks = {
+  /** So many of the first writes only give their keys the same deadline by another clock. */
+  restamped: v.optional(Count),
+  /** Whether keys have lapsed with this batch, which it does not name. */
+  lapses: v.optional(v.boolean())
+}
+
 const batchFields = {
   /** One more than that of the span's batch before it, or of its base. */
   seq: Count,
@@ -89,7 +120,11 @@ const batchFields = {
   /** Transactions that may no longer commit. */
   fenced: Ids,
   /** For how much longer the span is watched. */
-  watchMs: Amount
+  watchMs: Amount,
+  clocks: ClocksShape,
+  /** The writes that replace a value with a deadline: the position of each, and that deadline. */
+  undated: v.optional(v.array(v.tuple([Count, Count]))),
+  ...expiryMarks
 }
 
 /** All that one step of a span changes. Each holder applies the same batches in the same order. */
@@ -113,7 +148,14 @@ export const HistoryShape = v.object({
   /** Within each of these ranges, the entries have every change after batch `seq`. */
   floors: v.array(v.object({ ...rangeFields, seq: Count })),
   entries: v.array(
-    v.object({ ...rangeFields, seq: Count, keys: Keys, values: v.nullable(Values), fenced: Ids })
+    v.object({
+      ...rangeFields,
+      seq: Count,
+      keys: Keys,
+      values: v.nullable(Values),
+      fenced: Ids,
+      ...expiryMarks
+    })
   )
 })
 export type PackedHistory = v.InferOutput<typeof HistoryShape>
@@ -126,6 +168,7 @@ export const SpanMetadataShape = v.object({
   marks: v.array(TxnRecordShape),
   receipts: v.array(ReceiptShape),
   watchMs: Amount,
+  clocks: ClocksShape,
   /** The batches after `from`, which tell a returning holder what it missed. */
   journal: v.object({ from: Count, entries: v.array(JournalEntryShape) }),
   /** Null unless the span is watched. */

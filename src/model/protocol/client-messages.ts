@@ -3,7 +3,7 @@
 import * as v from 'valibot'
 import { ContactShape, PointerShape } from '../layout/layout.js'
 import { Amount, Count, Id, Ids, rangeFields } from '../layout/shapes.js'
-import { Keys, TicketShape, Values, withWrites } from './batch.js'
+import { Keys, ResultsShape, TicketShape, Values, withWrites } from './batch.js'
 import { Done, type Exchange, reply } from './exchange.js'
 import { crowded, PinNameShape } from './snapshot-messages.js'
 
@@ -17,6 +17,29 @@ export type Read = v.InferOutput<typeof ReadShape>
  */
 const TxnShape = v.object({ id: Id, caller: Id, born: Amount, patienceMs: Amount })
 export type Txn = v.InferOutput<typeof TxnShape>
+
+/**
+ * Makes the write at position `at` depend on what its key holds. It is applied only if that is the
+ * `expected` value, with null for none; or it adds `by` to that, and is itself for an absent key.
+ */
+const UpdateShape = v.object({
+  at: Count,
+  /** The same in every attempt, however the request is cut. */
+  id: Count,
+  expected: v.optional(v.nullable(v.string())),
+  by: v.optional(v.pipe(v.number(), v.finite()))
+})
+export type Update = v.InferOutput<typeof UpdateShape>
+
+export function bytesOfWrites(writes: {
+  keys: string
+  values: string
+  updates?: Update[]
+}): number {
+  let bytes = writes.keys.length + writes.values.length
+  for (const { expected } of writes.updates ?? []) bytes += expected?.length ?? 0
+  return bytes
+}
 
 const moved = reply('moved', { pointers: v.array(PointerShape), contacts: v.array(ContactShape) })
 const full = reply('full', { name: v.string() })
@@ -60,18 +83,34 @@ export const CLIENT_EXCHANGES = {
   },
   /** A write that is `divisible` is told soon which of its keys are blocked, if only some are. */
   write: {
-    request: withWrites({ ticket: TicketShape, divisible: v.optional(v.boolean()), waitMs }),
-    replies: { moved, full, done: Done }
+    request: withWrites({
+      ticket: TicketShape,
+      divisible: v.optional(v.boolean()),
+      updates: v.optional(v.array(UpdateShape)),
+      waitMs
+    }),
+    replies: { moved, full, done: reply('done', { results: v.optional(ResultsShape) }) }
   },
   /**
    * The changes after batch `after`, up to the reply's `high`. With `after` null, starts a watch.
+   * If they are to be `numbered`, `seqs` has the batch of each.
    */
   changes: {
-    request: v.object({ ...rangeFields, after: v.nullable(Count), waitMs }),
+    request: v.object({
+      ...rangeFields,
+      after: v.nullable(Count),
+      numbered: v.optional(v.boolean()),
+      waitMs
+    }),
     replies: {
       moved,
       gone: reply('gone', {}),
-      changed: withWrites({ type: v.literal('changed'), high: rangeFields.high, seq: Count })
+      changed: withWrites({
+        type: v.literal('changed'),
+        high: rangeFields.high,
+        seq: Count,
+        seqs: v.optional(v.array(Count))
+      })
     }
   },
   /**
@@ -87,6 +126,8 @@ export const CLIENT_EXCHANGES = {
       held: reply('held', {
         pin: PinNameShape,
         holders: Ids,
+        /** False if the span has no stored key that expires. */
+        mayExpire: v.boolean(),
         /** The transactions that have an outcome in the span, and those that may have intents. */
         committed: Ids,
         open: v.array(v.object({ txn: Id, anchor: v.string(), passable: v.boolean() }))

@@ -6,7 +6,7 @@ import { ChangeShape } from '../layout/changes.js'
 import { DiffShape } from '../layout/diff.js'
 import { LayoutShape, MemberShape } from '../layout/layout.js'
 import { Amount, Count, Id, Ids, rangeFields } from '../layout/shapes.js'
-import { AheadShape, BatchShape, HistoryShape, Keys, withWrites } from './batch.js'
+import { AheadShape, BatchShape, ClocksShape, HistoryShape, Keys, withWrites } from './batch.js'
 import { Done, type Exchange, reply } from './exchange.js'
 
 export const BallotShape = v.object({ round: Count, run: Id })
@@ -131,7 +131,13 @@ export const PEER_EXCHANGES = {
     request: v.object({ ...span, run: Id }),
     replies: {
       stale,
-      state: reply('state', { seq: Amount, room: Amount, waitMs: Amount, floor: Count })
+      state: reply('state', {
+        seq: Amount,
+        room: Amount,
+        waitMs: Amount,
+        floor: Count,
+        clocks: ClocksShape
+      })
     }
   },
   fetch: {

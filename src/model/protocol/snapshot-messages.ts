@@ -20,13 +20,19 @@ export const SNAPSHOT_EXCHANGES = {
     request: v.object({ snapshot: Id, pin: PinNameShape }),
     replies: { crowded, stale: reply('stale', {}), done: Done }
   },
-  /** These three answer as `get`, `scan` and `count` do. */
+  /** These three answer as `get`, `scan` and `count` do. `ttls` asks for the time left. */
   getPinned: {
     request: v.object({ ...pinned, keys: Keys }),
     replies: { gone, values: reply('values', { values: Values }) }
   },
   scanPinned: {
-    request: v.object({ ...pinned, ...rangeFields, reverse: v.boolean(), limit: Count }),
+    request: v.object({
+      ...pinned,
+      ...rangeFields,
+      reverse: v.boolean(),
+      limit: Count,
+      ttls: v.optional(v.boolean())
+    }),
     replies: { gone, page: withWrites({ type: v.literal('page'), ...rangeFields }) }
   },
   countPinned: {

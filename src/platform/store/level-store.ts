@@ -148,6 +148,38 @@ export class LevelStore implements Store {
     }
   }
 
+  async recordNames(
+    { low, high }: Range & { high: string },
+    limit: number
+  ): Promise<Omit<Page, 'values'>> {
+    const keys: string[] = []
+    try {
+      const iterator = this.#engine.db.iterator({
+        gte: RECORD_PREFIX + escapeText(low),
+        lt: RECORD_PREFIX + escapeText(high),
+        highWaterMarkBytes: BYTES_PER_TURN
+      })
+      let bytes = 0
+      try {
+        while (keys.length < limit && bytes < BYTES_PER_TURN) {
+          const entries = await iterator.nextv(Math.min(limit - keys.length, ENTRIES_PER_TURN))
+          if (entries.length === 0) return { keys, more: false }
+          for (const [key, stored] of entries) {
+            this.#decode(key, stored)
+            keys.push(unescapeText(key.slice(RECORD_PREFIX.length)))
+            bytes += key.length
+          }
+        }
+        return { keys, more: true }
+      } finally {
+        await iterator.close()
+        this.#engine.afterRead(keys.length, bytes)
+      }
+    } catch (error) {
+      throw this.#explain(error)
+    }
+  }
+
   freeBytes(): number {
     const nowMs = performance.now()
     if (nowMs - this.#free.atMs > FREE_BYTES_FRESH_MS) {

@@ -25,6 +25,11 @@ export function decimal(least: number): (text: string) => number {
   }
 }
 
+export function signedNumber(text: string): number {
+  if (/^[+-]?(\d+\.?\d*|\.\d+)$/.test(text)) return Number(text)
+  throw new InvalidArgumentError('Give a number, such as 5, -1 or 0.25.')
+}
+
 function withUnits(units: Record<string, number>, advice: string): (text: string) => number {
   return text => {
     const [, amount, unit] = /^(\d+(?:\.\d+)?) ?([a-z]*)$/.exec(text.toLowerCase()) ?? []
@@ -34,7 +39,7 @@ function withUnits(units: Record<string, number>, advice: string): (text: string
 }
 
 export const milliseconds = withUnits(
-  { '': 1, ms: 1, s: 1000, m: 60_000, h: 3_600_000 },
+  { '': 1, ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 },
   'Give milliseconds, or a time such as 30s, 5m or 1h.'
 )
 

@@ -31,3 +31,12 @@ export function meshCommand(parent: Command, nameAndArguments: string): Command 
     .optionsGroup('Options:')
     .option('--json', 'print JSON, a line for each item of a list')
 }
+
+export interface SpaceFlags extends MeshFlags {
+  space?: string
+}
+
+/** Adds a subcommand that takes the flags of `SpaceFlags`. */
+export function spaceCommand(parent: Command, nameAndArguments: string): Command {
+  return meshCommand(parent, nameAndArguments).option('--space <name>', 'work in this named space')
+}

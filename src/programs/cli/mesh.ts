@@ -1,11 +1,11 @@
 // How a command finds its mesh.
 import { readFile } from 'node:fs/promises'
-import type { Mesh } from '../../api.js'
+import type { Mesh, Space } from '../../api.js'
 import { hasCode, invalid, messageOf, RangemeshError } from '../../errors.js'
 import { readInvite } from '../../platform/store/directory.js'
 import { interruptibly } from './exit.js'
 import { localMembers } from './local-mesh.js'
-import type { InviteFlags, MeshFlags } from './mesh-flags.js'
+import type { InviteFlags, MeshFlags, SpaceFlags } from './mesh-flags.js'
 import { shellWord } from './text.js'
 
 /** Options to pass to each call on the mesh. Ctrl-C aborts the signal. */
@@ -69,4 +69,14 @@ export async function withMesh(
       await mesh.close()
     }
   })
+}
+
+/** The same, in the space that the flags name. Its keys and values are taken as text. */
+export async function withSpace(
+  flags: SpaceFlags,
+  work: (space: Space, call: Call) => Promise<void>
+): Promise<void> {
+  await withMesh(flags, (mesh, call) =>
+    work(flags.space === undefined ? mesh : mesh.space(flags.space), call)
+  )
 }

@@ -2,23 +2,29 @@
 import { isUtf8 } from 'node:buffer'
 import { createHash } from 'node:crypto'
 import * as v from 'valibot'
-import type { Entry } from '../../api.js'
+import type { Entry, Expiry } from '../../api.js'
 import { assert, invalid, RangemeshError } from '../../errors.js'
-import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../../limits.js'
+import { MAX_KEY_BYTES, MAX_TTL_MS, MAX_VALUE_BYTES } from '../../limits.js'
 import { toText } from '../../model/keys/bytes.js'
 import { PLAIN_PREFIX, prefixOf } from '../../model/keys/spaces.js'
 import { MAX_ROW_CHARS } from './row.js'
 
 const FORMAT = 'rangemesh-export'
 const VERSION = 1
+/** Only for a mesh with keys that expire, so that older releases can restore any other. */
+const VERSION_WITH_TTLS = 2
 const CHUNK_CHARS = 64 * 1024
 const LINE_FEED = 0x0a
 
-type Stored = Entry<Uint8Array, Uint8Array>
+export type Stored = Entry<Uint8Array, Uint8Array> & Expiry
 
 const bytes = v.union([v.string(), v.strictObject({ base64: v.string() })])
 const headerShape = v.object({ format: v.literal(FORMAT), version: v.number() })
 const entryShape = v.strictObject({ space: v.optional(v.string()), key: bytes, value: bytes })
+const timedEntryShape = v.strictObject({
+  ...entryShape.entries,
+  ttl: v.optional(v.pipe(v.number(), v.minValue(1), v.maxValue(MAX_TTL_MS)))
+})
 const trailerShape = v.strictObject({ entries: v.number(), sha256: v.string() })
 
 function asBuffer(array: Uint8Array): Buffer {
@@ -46,7 +52,8 @@ function entryLine(entry: Stored): string {
     JSON.stringify({
       space,
       key: spell(stored.subarray(prefix.length)),
-      value: spell(asBuffer(entry.value))
+      value: spell(asBuffer(entry.value)),
+      ttl: entry.ttl && Math.min(entry.ttl, MAX_TTL_MS)
     }) + '\n'
   )
 }
@@ -54,12 +61,15 @@ function entryLine(entry: Stored): string {
 /** `entries` have their keys as stored. */
 export async function* writeExport(
   entries: AsyncIterable<Stored> | Iterable<Stored>,
-  onEntry: () => void
+  onEntry: () => void,
+  hasTtls = false
 ): AsyncGenerator<string> {
   const hash = createHash('sha256')
-  let chunk = JSON.stringify({ format: FORMAT, version: VERSION }) + '\n'
+  let chunk =
+    JSON.stringify({ format: FORMAT, version: hasTtls ? VERSION_WITH_TTLS : VERSION }) + '\n'
   let count = 0
   for await (const entry of entries) {
+    assert(hasTtls || entry.ttl === undefined, 'an export of format 1 has no ttl')
     chunk += entryLine(entry)
     count++
     onEntry()
@@ -107,7 +117,8 @@ function parse(line: Buffer): unknown {
   }
 }
 
-function checkHeader(line: Buffer): void {
+/** Returns the shape of the file's entries. */
+function checkHeader(line: Buffer): typeof entryShape | typeof timedEntryShape {
   const header = parse(line)
   if (!v.is(headerShape, header)) {
     if (line.toString('latin1', 0, 100).replaceAll('\0', '').includes(FORMAT)) {
@@ -117,22 +128,24 @@ function checkHeader(line: Buffer): void {
       'This is not a file from rangemesh export. If it is in an archive, unpack it; for CSV or JSON, use rangemesh import.'
     )
   }
-  if (header.version !== VERSION) {
+  if (header.version !== VERSION && header.version !== VERSION_WITH_TTLS) {
     throw new RangemeshError(
       'INCOMPATIBLE',
-      `The export has format ${header.version}, and this rangemesh reads format ${VERSION}. Upgrade rangemesh to restore it.`
+      `The export has format ${header.version}, and this rangemesh reads formats ${VERSION} and ${VERSION_WITH_TTLS}. Upgrade rangemesh to restore it.`
     )
   }
   if (line.includes('\r')) throw damaged('its line ends were changed to those of Windows')
+  return header.version === VERSION ? entryShape : timedEntryShape
 }
 
-function toStored(entry: v.InferOutput<typeof entryShape>, line: number): Stored {
+function toStored(entry: v.InferOutput<typeof timedEntryShape>, line: number): Stored {
   const [key, value] = [unspell(entry.key), unspell(entry.value)]
   if (key.length > MAX_KEY_BYTES || value.length > MAX_VALUE_BYTES) {
     throw damaged(`the entry on line ${line} is larger than a mesh allows`)
   }
   const prefix = entry.space === undefined ? PLAIN_PREFIX : prefixOf(entry.space)
-  return { key: Buffer.concat([Buffer.from(prefix, 'latin1'), key]), value }
+  const stored = { key: Buffer.concat([Buffer.from(prefix, 'latin1'), key]), value }
+  return entry.ttl === undefined ? stored : { ...stored, ttl: entry.ttl }
 }
 
 /** The checksum comes last, so read a file to its end once before acting on any entry. */
@@ -142,13 +155,14 @@ export async function* readExport(
   const hash = createHash('sha256')
   let number = 0
   let complete = false
+  let shape: ReturnType<typeof checkHeader> = entryShape
   for await (const line of lines(chunks)) {
     if (complete) throw damaged(`something follows its end, at line ${number + 1}`)
     if (++number === 1) {
-      checkHeader(line)
+      shape = checkHeader(line)
     } else {
       const record = line.at(-1) === LINE_FEED ? parse(line) : undefined
-      if (v.is(entryShape, record)) {
+      if (v.is(shape, record)) {
         yield toStored(record, number)
       } else if (!v.is(trailerShape, record)) {
         throw damaged(

@@ -12,9 +12,9 @@ const stored = (space, key, value) => ({
   value: Buffer.from(value)
 })
 
-async function written(entries) {
+async function written(entries, hasTtls) {
   let text = ''
-  for await (const chunk of writeExport(entries, () => {})) text += chunk
+  for await (const chunk of writeExport(entries, () => {}, hasTtls)) text += chunk
   return Buffer.from(text)
 }
 
@@ -33,6 +33,15 @@ describe('the export format', () => {
     const file = `${body}{"entries":2,"sha256":"${createHash('sha256').update(body).digest('hex')}"}\n`
     assert.equal((await written(entries)).toString(), file)
     assert.deepEqual(await read(Buffer.from(file)), entries)
+  })
+
+  it('has format 2 for keys that expire, and takes no ttl in format 1', async () => {
+    const timed = [entries[0], { ...entries[1], ttl: 1500 }]
+    const file = await written(timed, true)
+    assert.match(file.toString(), /^.*"version":2}\n.*""}\n.*"ttl":1500}\n/)
+    assert.deepEqual(await read(file), timed)
+    const relabelled = file.toString().replace('"version":2', '"version":1')
+    await assert.rejects(read(Buffer.from(relabelled)), /line 3 is not an entry/)
   })
 
   it('carries any bytes in any space', async () => {
@@ -70,7 +79,7 @@ describe('the export format', () => {
   })
 
   it('tells a newer format and a foreign file from a damaged one', async () => {
-    await assert.rejects(read(Buffer.from('{"format":"rangemesh-export","version":2}\n')), {
+    await assert.rejects(read(Buffer.from('{"format":"rangemesh-export","version":3}\n')), {
       code: 'INCOMPATIBLE'
     })
     await assert.rejects(read(Buffer.from('a,b\n1,2\n')), /use rangemesh import/)

@@ -21,6 +21,7 @@ import {
   type Range,
   without
 } from '../../../model/keys/range.js'
+import { isTimed } from '../../../model/keys/timed.js'
 import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
 import { Semaphore } from '../../runtime/semaphore.js'
 import { abortable } from '../abort.js'
@@ -91,11 +92,13 @@ export class SnapshotSource implements Source {
     this.#gets.add({ key, signal, resolve, reject }, key.length, timeout)
   }
 
+  /** With `ttls`, a value that expires comes with the time that it had left. */
   async *pages(
     range: Range,
     reverse: boolean,
     limit: number,
-    options: CallOptions
+    options: CallOptions,
+    ttls = false
   ): AsyncGenerator<SnapshotPage> {
     const parts = this.#parts.filter(part => overlaps(part, range))
     let left = limit
@@ -107,15 +110,25 @@ export class SnapshotSource implements Source {
           ...this.#about(part),
           ...rest,
           reverse,
+          ttls,
           limit: Math.min(left, PAGE_KEYS)
         }
         const page = await abortable(options.signal, () => this.#ask(part, request, options))
         const keys = unpackKeys(page.keys).slice(0, left)
-        yield { keys, values: unpackKeys(page.values).slice(0, left) }
+        yield { keys, values: unpackValues(page.values).slice(0, left) as Bytes[] }
         left -= keys.length
         rest = without(rest, page).at(0)
       }
     }
+  }
+
+  async hasKeysThatExpire(options: CallOptions): Promise<boolean> {
+    for (const { low, high } of this.#parts.filter(part => part.mayExpire)) {
+      for await (const { values } of this.pages({ low, high }, false, Infinity, options, true)) {
+        if (values.some(isTimed)) return true
+      }
+    }
+    return false
   }
 
   async count(range: Range, options: CallOptions): Promise<number> {

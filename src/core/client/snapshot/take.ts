@@ -21,7 +21,9 @@ const PartShape = v.object({
   pin: PinNameShape,
   holders: Ids,
   /** The transactions that had committed, and may have left intents here. */
-  committed: Ids
+  committed: Ids,
+  /** False if no key here expires. */
+  mayExpire: v.boolean()
 })
 export type Part = v.InferOutput<typeof PartShape>
 
@@ -125,13 +127,10 @@ async function unholdAll(
   }
   const answers = await Promise.all(all.map(unhold))
   if (answers.some(answer => answer?.type !== 'done')) return undefined
-  return all.map(({ pointer: { low, high }, pin, holders, open }) => ({
-    low,
-    high,
-    pin,
-    holders,
-    committed: open.map(({ txn }) => txn).filter(txn => committed.has(txn))
-  }))
+  return all.map(({ pointer: { low, high }, pin, holders, open, mayExpire }) => {
+    const own = open.map(({ txn }) => txn).filter(txn => committed.has(txn))
+    return { low, high, pin, holders, committed: own, mayExpire: mayExpire || own.length > 0 }
+  })
 }
 
 function crowdedError(name: string): RangemeshError {

@@ -2,8 +2,9 @@ import { HISTORY_MS, PAGE_BYTES } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { pack } from '../../../model/keys/packed.js'
 import { intersect, type Range } from '../../../model/keys/range.js'
+import { withoutTime } from '../../../model/keys/timed.js'
 import { DONE } from '../../../model/protocol/exchange.js'
-import type { ReplyOf } from '../../../model/protocol/messages.js'
+import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
 import type { Context } from '../context.js'
 import { writesOf } from '../holding/history.js'
 import { AGAIN, type Command } from '../owning/command.js'
@@ -47,7 +48,11 @@ async function beginWatch(
  * Answers as soon as there is a change, or the watch has to be split, and otherwise at the
  * deadline.
  */
-function following({ life, clock }: Context, whole: Range, seen: number): Job<'changes'> {
+function following(
+  { life, clock }: Context,
+  whole: RequestOf<'changes'>,
+  seen: number
+): Job<'changes'> {
   return {
     range: whole,
     startAt: 'low',
@@ -55,7 +60,7 @@ function following({ life, clock }: Context, whole: Range, seen: number): Job<'c
       const isLapsing = ownership.replica.watchedUntil - clock.now() < (HISTORY_MS * 2) / 3
       if (isLapsing) await ownership.pipeline.submit(KEEP_WATCHED, deadline)
       for (let after = seen; ownership.mayRead; await life.nextChange(deadline - clock.now())) {
-        const answer = changesAfter(ownership, range, after)
+        const answer = changesAfter(ownership, range, after, whole.numbered)
         if (answer.type === 'gone') return answer
         const hasNews = answer.keys !== '' || answer.seq < ownership.seq
         const isSplit = range.high !== whole.high
@@ -71,12 +76,14 @@ function following({ life, clock }: Context, whole: Range, seen: number): Job<'c
 function changesAfter(
   ownership: Ownership,
   range: Range,
-  seen: number
+  seen: number,
+  numbered = false
 ): Extract<ReplyOf<'changes'>, { type: 'gone' | 'changed' }> {
   const { history } = ownership.replica
   if (!history.reaches(range, seen) || seen > ownership.seq) return { type: 'gone' }
   const keys: Bytes[] = []
   const values: Array<Bytes | null> = []
+  const seqs: number[] = []
   let bytes = 0
   let scannedBytes = 0
   let seq = seen
@@ -89,10 +96,18 @@ function changesAfter(
     for (const [key, value] of writesOf(entry, intersect(range, ownership.span))) {
       if (value === undefined) return { type: 'gone' }
       keys.push(key)
-      values.push(value)
+      values.push(value && withoutTime(value))
+      if (numbered) seqs.push(entry.seq)
       bytes += key.length + (value?.length ?? 0)
     }
     seq = entry.seq
   }
-  return { type: 'changed', keys: pack(keys), values: pack(values), high: range.high, seq }
+  return {
+    type: 'changed',
+    keys: pack(keys),
+    values: pack(values),
+    high: range.high,
+    seq,
+    ...(numbered && { seqs })
+  }
 }

@@ -1,9 +1,9 @@
 import { BATCH_KEYS } from '../../../limits.js'
 import { contains, hull, type Range } from '../../../model/keys/range.js'
-import { bytesOf } from '../../../model/keys/spaces.js'
 import type { ReplyOf } from '../../../model/protocol/messages.js'
 import { partsOf } from '../../../model/protocol/parts.js'
 import { coveredBy, type Page } from '../../runtime/store.js'
+import { footprintsOf } from '../owning/batch-builder.js'
 import { blockedOf } from '../owning/blocked.js'
 import { type Command, LATER } from '../owning/command.js'
 import { once } from '../owning/once.js'
@@ -29,7 +29,7 @@ export const onClear: RequestHandler<'clear'> = ({ context, dispatcher, locks },
       const keys = page.keys.filter(key => !receipts.some(receipt => contains(receipt, key)))
       const touched = [...keys, ...intents.map(intent => intent.key)]
       if (blockedOf(builder, touched, locks.held(touched, grants)).length > 0) return LATER
-      builder.lookedUp = new Map(page.keys.map((key, i) => [key, bytesOf(key, page.values[i])]))
+      builder.lookedUp = footprintsOf(page)
       for (const key of keys) builder.write(key, null)
       builder.receipt(ticket, covered)
       return { type: 'cleared', high: covered.high }

@@ -1,6 +1,7 @@
 import { CHUNK_KEYS, PAGE_BYTES } from '../../../limits.js'
 import { type Range, without } from '../../../model/keys/range.js'
 import { coveredBy, type Page, type Store } from '../../runtime/store.js'
+import { AGAIN } from '../owning/command.js'
 import type { Result } from '../owning/dispatcher.js'
 import type { Ownership } from '../owning/ownership.js'
 import type { RequestHandler } from './handler.js'
@@ -19,6 +20,7 @@ function countKeysIn(store: Store, ownership: Ownership, range: Range): Promise<
   const read = (range: Range, limit: number): Promise<Page> =>
     store.page(range, { limit, maxBytes: 4 * PAGE_BYTES })
   return ownership.read(async () => {
+    if (ownership.sweeper.isBehind) return countOneByOne(store, ownership, range)
     const { keys } = ownership.replica.size
     const outside = without(ownership.span, range)
     if (outside.length === 0) return { type: 'counted' as const, count: keys, high: range.high }
@@ -33,4 +35,15 @@ function countKeysIn(store: Store, ownership: Ownership, range: Range): Promise<
     const count = others.reduce((left, page) => left - page.keys.length, keys)
     return { type: 'counted' as const, count, high: range.high }
   })
+}
+
+async function countOneByOne(
+  store: Store,
+  { deadlines }: Ownership,
+  range: Range
+): Promise<Result<'count'>> {
+  const options = { limit: 2 * CHUNK_KEYS, maxBytes: 4 * PAGE_BYTES }
+  const { keys, values, covered } = await deadlines.page(store, range, options)
+  if (keys.some((key, i) => deadlines.isOverdue(key, values[i]))) return AGAIN
+  return { type: 'counted', count: keys.length, high: coveredBy(covered, range).high }
 }

@@ -2,8 +2,9 @@ import { PAGE_BYTES } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { pack, unpackKeys } from '../../../model/keys/packed.js'
 import { around } from '../../../model/keys/range.js'
-import type { ReplyOf } from '../../../model/protocol/messages.js'
+import { isTimed, timeOf, withoutTime } from '../../../model/keys/timed.js'
 import type { Components } from '../components.js'
+import type { Deadlines } from '../expiry/deadlines.js'
 import { AGAIN } from '../owning/command.js'
 import type { Result } from '../owning/dispatcher.js'
 import type { Ownership } from '../owning/ownership.js'
@@ -34,16 +35,27 @@ export const onGet: RequestHandler<'get'> = (peer, request) => {
 
 function valuesOf(
   { context, locks }: Components,
-  { seq }: Ownership,
+  ownership: Ownership,
   keys: Bytes[]
-): ReplyOf<'get'> {
+): Result<'get'> {
   const values: Array<Bytes | undefined> = []
+  let deadlines: Deadlines | undefined
   for (let bytes = 0; values.length < keys.length && bytes < PAGE_BYTES;) {
-    const value = context.store.get(keys[values.length])
-    values.push(value)
+    const key = keys[values.length]
+    let value = context.store.get(key)
     bytes += value?.length ?? 0
+    if (value !== undefined && isTimed(value)) {
+      deadlines ??= ownership.deadlines
+      const hasLapsed = deadlines.hasLapsed(key, timeOf(value))
+      if (!hasLapsed && deadlines.isOverdue(key, value)) {
+        context.reached?.('waited for an overdue key')
+        return AGAIN
+      }
+      value = hasLapsed ? undefined : withoutTime(value)
+    }
+    values.push(value)
   }
-  const answer = { type: 'values' as const, values: pack(values), seq }
+  const answer = { type: 'values' as const, values: pack(values), seq: ownership.seq }
   const locked = locks.held(keys)
   return locked.length === 0 ? answer : { ...answer, locked: pack(locked) }
 }

@@ -31,6 +31,7 @@ async function hold(
     type: 'held',
     pin,
     holders: holdersOf(span),
+    mayExpire: !replica.clocks.isEmpty,
     committed: Array.from(replicas.txnRecords.outcomesIn(span), outcome => outcome.txn),
     open: [...openIn(replicas.txnRecords)]
   }

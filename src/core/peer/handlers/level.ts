@@ -19,7 +19,8 @@ export const onLevel: RequestHandler<'level'> = async (
     seq: replica.seq,
     room: replicas.room,
     waitMs,
-    floor: replica.history.floor
+    floor: replica.history.floor,
+    clocks: replica.clocks.pack(context.clock.now())
   }
   // The batch that it reports may not be on disk yet.
   await replicas.save([])

@@ -2,6 +2,7 @@
 import { PAGE_BYTES, PAGE_KEYS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { pack, unpackKeys } from '../../../model/keys/packed.js'
+import { withoutTime } from '../../../model/keys/timed.js'
 import { nameOf } from '../../../model/layout/layout.js'
 import { DONE, STALE } from '../../../model/protocol/exchange.js'
 import type { RequestHandler } from './handler.js'
@@ -24,7 +25,7 @@ export const onGetPinned: RequestHandler<'getPinned'> = ({ pins }, request) => {
   const values: Array<Bytes | null> = []
   for (let bytes = 0; values.length < keys.length && bytes < PAGE_BYTES;) {
     const value = pin.get(keys[values.length], committed)
-    values.push(value)
+    values.push(value && withoutTime(value))
     bytes += value?.length ?? 0
   }
   return { type: 'values', values: pack(values) }
@@ -36,7 +37,8 @@ export const onScanPinned: RequestHandler<'scanPinned'> = async ({ pins }, reque
   const limit = Math.max(1, Math.min(request.limit, PAGE_KEYS))
   const options = { reverse: request.reverse, limit, maxBytes: PAGE_BYTES }
   const page = await pin.page(request, options, new Set(request.committed))
-  return { type: 'page', ...page, keys: pack(page.keys), values: pack(page.values) }
+  const values = request.ttls === true ? page.values : page.values.map(withoutTime)
+  return { type: 'page', ...page, keys: pack(page.keys), values: pack(values) }
 }
 
 export const onCountPinned: RequestHandler<'countPinned'> = async ({ pins }, request) => {

@@ -71,6 +71,7 @@ function placeIntents(
       if (refused !== undefined) return refused
       for (const [i, key] of writes.keys.entries()) {
         const value = writes.values[i]
+        builder.expireIfLapsed(key)
         const growth = builder.growthBy(key, value)
         builder.setTxnRecord(intentId(key), {
           kind: 'intent',

@@ -3,6 +3,9 @@ import type { Bytes } from '../../../model/keys/bytes.js'
 import { unpackKeys } from '../../../model/keys/packed.js'
 import { around } from '../../../model/keys/range.js'
 import { DONE } from '../../../model/protocol/exchange.js'
+import type { RequestOf } from '../../../model/protocol/messages.js'
+import type { Context } from '../context.js'
+import type { Replica } from '../holding/replica.js'
 import { intentId } from '../holding/txn-records.js'
 import type { Command } from '../owning/command.js'
 import { SizeLookup } from '../owning/size-lookup.js'
@@ -12,9 +15,9 @@ export const onResolve: RequestHandler<'resolve'> = ({ context, dispatcher }, re
   const keys = unpackKeys(request.keys)
   return dispatcher.serve(request, {
     range: around(keys),
-    async attempt({ pipeline }) {
+    async attempt({ pipeline, replica }) {
       for (let left = keys; left.length > 0;) {
-        const command = resolveSome(request.txn, left, request.committed)
+        const command = resolveSome(context, request, left, replica)
         const count = await pipeline.submit(command, context.clock.now() + OWNER_WAIT_MS)
         if (typeof count !== 'number') return count
         left = left.slice(count)
@@ -28,8 +31,13 @@ export const onResolve: RequestHandler<'resolve'> = ({ context, dispatcher }, re
  * Resolves as many of the intents as fit one batch. The reply is the number of keys that it got
  * through.
  */
-function resolveSome(txn: string, keys: readonly Bytes[], committed: boolean): Command<number> {
-  const sizes = new SizeLookup(committed ? keys : [])
+function resolveSome(
+  { reached }: Context,
+  { txn, committed }: RequestOf<'resolve'>,
+  keys: readonly Bytes[],
+  { clocks }: Replica
+): Command<number> {
+  const sizes = new SizeLookup(committed || !clocks.isEmpty ? keys : [])
   return {
     bytes: 0,
     urgent: true,
@@ -39,8 +47,10 @@ function resolveSome(txn: string, keys: readonly Bytes[], committed: boolean): C
         if (i > 0 && builder.isOverfull) return i
         const intent = builder.intentAt(key)
         if (intent?.txn !== txn) continue
-        builder.setTxnRecord(intentId(key), null)
         if (committed) builder.write(key, intent.value)
+        builder.setTxnRecord(intentId(key), null)
+        // The sweeper may have gone past it, because of the intent.
+        if (!committed && builder.expireIfDue(key)) reached?.('expired a key after an abort')
       }
       return keys.length
     }

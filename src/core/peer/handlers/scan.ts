@@ -1,7 +1,9 @@
 import { PAGE_BYTES, PAGE_KEYS } from '../../../limits.js'
 import { pack } from '../../../model/keys/packed.js'
 import type { Range } from '../../../model/keys/range.js'
+import { withoutTime } from '../../../model/keys/timed.js'
 import { coveredBy } from '../../runtime/store.js'
+import { AGAIN } from '../owning/command.js'
 import type { Result } from '../owning/dispatcher.js'
 import type { Ownership } from '../owning/ownership.js'
 import type { RequestHandler } from './handler.js'
@@ -15,14 +17,16 @@ export const onScan: RequestHandler<'scan'> = (
   const readPage = (ownership: Ownership, range: Range): Promise<Result<'scan'>> =>
     ownership.read(async () => {
       // The page is as of this moment. By the time it is read, later batches may have landed.
-      const { seq } = ownership
-      const page = await context.store.page(range, { reverse, limit, maxBytes: PAGE_BYTES })
-      traffic.noteKeys('reads', page.keys)
+      const { seq, deadlines } = ownership
+      const options = { reverse, limit, maxBytes: PAGE_BYTES }
+      const { keys, values, covered } = await deadlines.page(context.store, range, options)
+      if (keys.some((key, i) => deadlines.isOverdue(key, values[i]))) return AGAIN
+      traffic.noteKeys('reads', keys)
       return {
         type: 'page' as const,
-        keys: pack(page.keys),
-        values: pack(page.values),
-        ...coveredBy(page, range, reverse),
+        keys: pack(keys),
+        values: pack(values.map(withoutTime)),
+        ...coveredBy(covered, range, reverse),
         seq
       }
     })

@@ -2,6 +2,7 @@ import { BLOCKED_MS } from '../../../limits.js'
 import { pack } from '../../../model/keys/packed.js'
 import { around } from '../../../model/keys/range.js'
 import type { Receipt } from '../../../model/protocol/batch.js'
+import { bytesOfWrites } from '../../../model/protocol/client-messages.js'
 import { DONE } from '../../../model/protocol/exchange.js'
 import type { ReplyOf } from '../../../model/protocol/messages.js'
 import { unpackWrites } from '../../runtime/store.js'
@@ -10,6 +11,7 @@ import { blockedOf } from '../owning/blocked.js'
 import { type Command, LATER } from '../owning/command.js'
 import { notYetApplied, once } from '../owning/once.js'
 import { SizeLookup } from '../owning/size-lookup.js'
+import { applyUpdates } from '../owning/updates.js'
 import type { RequestHandler } from './handler.js'
 
 export const onWrite: RequestHandler<'write'> = (peer, request) => {
@@ -27,6 +29,12 @@ export const onWrite: RequestHandler<'write'> = (peer, request) => {
     if (blocked.length > 0) return LATER
     const name = builder.lacksRoom({ keys, values })
     if (name !== undefined) return { type: 'full', name }
+    if (request.updates !== undefined) {
+      const { results, earlier } = applyUpdates(builder, writes, request.updates, receipts)
+      // Also for a comparison that failed: an attempt that is still on its way might succeed.
+      if (keys.length > 0) builder.receipt(request.ticket, around(writes.keys), true, results)
+      return { type: 'done', results: [...earlier, ...results] }
+    }
     for (let i = 0; i < keys.length; i++) builder.write(keys[i], values[i])
     if (keys.length > 0) builder.receipt(request.ticket, around(writes.keys))
     return DONE
@@ -35,7 +43,7 @@ export const onWrite: RequestHandler<'write'> = (peer, request) => {
   function command(): Command<ReplyOf<'write'>> {
     const sizes = new SizeLookup(writes.keys)
     return {
-      bytes: request.keys.length + request.values.length,
+      bytes: bytesOfWrites(request),
       advance: (builder, budget) => sizes.advance(builder, budget),
       apply: once(peer.context, request.ticket, apply)
     }

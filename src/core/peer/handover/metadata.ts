@@ -47,6 +47,7 @@ export async function packMetadata(
     marks: txnRecords.pop() ?? [],
     receipts: replicas.receipts.within(replica),
     watchMs,
+    clocks: replica.clocks.pack(context.clock.now()),
     journal: { from, entries: journal.pop() ?? [] },
     history: watchMs > 0 ? replica.history.pack() : null
   }

@@ -1,12 +1,14 @@
 import * as v from 'valibot'
 import { CALL_MS, RECEIVER_IDLE_MS } from '../../../limits.js'
+import { isTimed } from '../../../model/keys/timed.js'
 import { holds, type Span, spanIf } from '../../../model/layout/layout.js'
 import { isAtHome } from '../../../model/layout/placement.js'
 import { type Ahead, type JournalEntry, SpanMetadataShape } from '../../../model/protocol/batch.js'
 import { BUSY, DONE, STALE } from '../../../model/protocol/exchange.js'
 import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
-import { type RecordWrite, unpackWrites } from '../../runtime/store.js'
+import { type RecordWrite, unpackWrites, type Writes } from '../../runtime/store.js'
 import { type Context, isActive } from '../context.js'
+import { indexWrites, unindexStored } from '../expiry/deadline-index.js'
 import { readJournal } from '../holding/journal.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Replica } from '../holding/replica.js'
@@ -26,6 +28,8 @@ interface Incoming {
   journal: JournalEntry[]
   /** When the sender was last heard, by the clock of `FailureDetector`. */
   heardAt: number
+  /** Whether it has brought a value that expires. */
+  hasDeadlines?: boolean
 }
 
 /** The receiving side of handovers. */
@@ -134,9 +138,22 @@ export class Receiver {
       const metadata = v.parse(SpanMetadataShape, JSON.parse(incoming.metadata))
       metadata.journal.entries = incoming.journal.concat(metadata.journal.entries)
       await this.#replicas.finishCopy(replica, span, metadata, writes)
-    } else {
-      await this.#replicas.save([], [], writes)
+      return DONE
     }
+    return this.#takeKeys(incoming, replica, writes)
+  }
+
+  async #takeKeys(incoming: Incoming, replica: Replica, writes: Writes): Promise<ReplyOf<'chunk'>> {
+    const records: RecordWrite[] = []
+    if (incoming.hasDeadlines === true || replica.role === 'retired') {
+      await unindexStored(this.#context, writes.keys, records)
+      const isCurrent =
+        this.#incoming.get(replica.low) === incoming && this.#replicas.at(replica) === replica
+      if (!isCurrent || replica.role === 'holder' || this.#context.life.stopped) return STALE
+    }
+    incoming.hasDeadlines ||= writes.values.some(isTimed)
+    indexWrites(writes, [], records)
+    await this.#replicas.save([], records, writes)
     return DONE
   }
 

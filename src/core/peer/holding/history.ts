@@ -14,6 +14,10 @@ const UNPACKED_BYTES = HISTORY_BYTES / 8
 const sizeOf = (entry: HistoryEntry): number =>
   ENTRY_OVERHEAD_BYTES + entry.keys.length + (entry.values?.length ?? 0)
 
+function untimed({ low, high, seq, keys, values, fenced, restamped, lapses }: Timed): HistoryEntry {
+  return { low, high, seq, keys, values, fenced, restamped, lapses }
+}
+
 /**
  * The recent batches of a span, in memory. The number of a key's batches rises through every split
  * and merge, so "after batch n" keeps its meaning for that key. An entry counts only within its own
@@ -71,23 +75,16 @@ export class History {
   pack(): PackedHistory {
     return {
       floors: this.#floors,
-      entries: this.#entries.slice(this.#first).map(({ low, high, seq, keys, values, fenced }) => ({
-        low,
-        high,
-        seq,
-        keys,
-        values,
-        fenced
-      }))
+      entries: this.#entries.slice(this.#first).map(untimed)
     }
   }
 
   add(
-    { low, high, seq, keys, values, fenced }: HistoryEntry,
+    { low, high, seq, keys, values, fenced, restamped, lapses }: HistoryEntry,
     now: number,
     mostBytes = HISTORY_BYTES
   ): void {
-    const entry = { low, high, seq, keys, values, fenced, at: now }
+    const entry = { low, high, seq, keys, values, fenced, restamped, lapses, at: now }
     this.#entries.push(entry)
     this.#bytes += sizeOf(entry)
     this.trim(now, mostBytes)
@@ -147,7 +144,7 @@ export class History {
   }
 }
 
-/** The writes of an entry that lie in `range`. A value is undefined if it was not kept. */
+/** The changes of an entry that lie in `range`. A value is undefined if it was not kept. */
 export function* writesOf(
   entry: HistoryEntry,
   range: Range
@@ -156,6 +153,6 @@ export function* writesOf(
   const within = intersect(entry, range)
   const values = entry.values === null ? undefined : unpackValues(entry.values)
   for (const [i, key] of unpackKeys(entry.keys).entries()) {
-    if (contains(within, key)) yield [key, values?.[i]]
+    if (i >= (entry.restamped ?? 0) && contains(within, key)) yield [key, values?.[i]]
   }
 }

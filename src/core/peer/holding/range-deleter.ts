@@ -7,6 +7,7 @@ import { randomId } from '../../runtime/clock.js'
 import { stepKeysOf } from '../../runtime/environment.js'
 import { NO_WRITES, type RecordWrite } from '../../runtime/store.js'
 import type { Context } from '../context.js'
+import { unindex } from '../expiry/deadline-index.js'
 import { readRecords, record, save } from '../records.js'
 import type { TxnRecords } from './txn-records.js'
 
@@ -87,9 +88,13 @@ export class RangeDeleter {
   /** Resolves to where the next page starts, unless this was the last. */
   async #deletePage(name: string, range: Range): Promise<Bytes | undefined> {
     const { store } = this.#context
-    const { keys, more } = await store.page(range, { limit: CHUNK_KEYS, maxBytes: 8 * CHUNK_BYTES })
+    const { keys, values, more } = await store.page(range, {
+      limit: CHUNK_KEYS,
+      maxBytes: 8 * CHUNK_BYTES
+    })
     const last = more ? keys.at(-1) : undefined
     const records: RecordWrite[] = last === undefined ? [[name, null]] : []
+    for (const [i, key] of keys.entries()) unindex(key, values[i], records)
     await store.write({ keys, values: keys.map(() => null) }, records)
     return last === undefined ? undefined : after(last)
   }

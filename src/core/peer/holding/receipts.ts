@@ -10,6 +10,7 @@ const PREFIX = 'receipt/'
 const NO_KEYS: Range = { low: '', high: '' }
 
 const OVERHEAD_BYTES = 100
+const RESULT_BYTES = 50
 
 /** A receipt, the name of its record, and the bytes that it counts for. */
 interface Kept {
@@ -56,7 +57,8 @@ export class Receipts {
     }
     session.floor = Math.max(session.floor, receipt.floor)
     session.touchedAt = this.#clock.now()
-    const bytes = OVERHEAD_BYTES + bytesOfBounds(receipt)
+    const bytes =
+      OVERHEAD_BYTES + bytesOfBounds(receipt) + RESULT_BYTES * (receipt.results?.length ?? 0)
     session.bytes += bytes
     const earlier = session.requests.get(receipt.n) ?? []
     session.requests.set(receipt.n, [...earlier, { name, receipt, bytes }])

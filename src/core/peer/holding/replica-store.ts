@@ -10,13 +10,15 @@ import {
   LEASE_MS,
   RESERVATION_MS
 } from '../../../limits.js'
-import { overlaps, type Range, sameBounds, without } from '../../../model/keys/range.js'
+import { overlaps, type Range, sameBounds, uncovered } from '../../../model/keys/range.js'
 import { holds, type Layout, type Span, spanAt, spansWithin } from '../../../model/layout/layout.js'
 import { NOTHING } from '../../../model/layout/span-changes.js'
 import type { Batch, SpanMetadata } from '../../../model/protocol/batch.js'
 import { randomId } from '../../runtime/clock.js'
 import { NO_WRITES, type RecordWrite, unpackWrites, type Writes } from '../../runtime/store.js'
 import type { Context } from '../context.js'
+import { Clocks } from '../expiry/clocks.js'
+import { indexWrites } from '../expiry/deadline-index.js'
 import { readRecords } from '../records.js'
 import { History } from './history.js'
 import { addToJournal, appendToJournal, eraseJournal } from './journal.js'
@@ -24,14 +26,6 @@ import { RangeDeleter } from './range-deleter.js'
 import { Receipts } from './receipts.js'
 import { BEHIND, Replica, REPLICA_PREFIX, type ReplicaRecord, ReplicaShape } from './replica.js'
 import { TxnRecords } from './txn-records.js'
-
-/** The parts of `whole` that lie in none of `others`. */
-function uncovered(whole: Range, others: readonly Range[]): Range[] {
-  return others.reduce<Range[]>(
-    (left, other) => left.flatMap(range => without(range, other)),
-    [whole]
-  )
-}
 
 /**
  * All that a peer holds. Each replica has the bounds of a span in the peer's layout, on disk as in
@@ -61,6 +55,7 @@ export class ReplicaStore {
       // It may have been sealed for a proposal that can still be decided, and seals are not stored.
       replica.sealed = true
       replica.restarted = true
+      replica.clocks = new Clocks(stored.clocks, clock.now())
       replica.reservedUntil = clock.now() + RESERVATION_MS
       // It may have granted a lease just before it stopped.
       replica.grant.until = clock.now() + LEASE_MS * LEASE_MARGIN
@@ -124,8 +119,16 @@ export class ReplicaStore {
     return store.write(writes, records)
   }
 
-  /** Applies the replica's next batch. Memory shows it at once, and the disk when this resolves. */
-  apply(replica: Replica, batch: Batch, writes = unpackWrites(batch)): Promise<void> {
+  /**
+   * Applies the replica's next batch. Memory shows it at once, and the disk when this resolves. The
+   * owner knows when the batch's clocks were read, so that its own lose no time.
+   */
+  apply(
+    replica: Replica,
+    batch: Batch,
+    writes = unpackWrites(batch),
+    readAt?: number
+  ): Promise<void> {
     const now = this.#context.clock.now()
     const records: RecordWrite[] = []
     const span = spanAt(this.#context.view.layout, replica.low)
@@ -136,10 +139,16 @@ export class ReplicaStore {
     replica.size = batch.size
     replica.reserved = 0
     replica.watchedUntil = now + batch.watchMs
+    replica.clocks = new Clocks(batch.clocks, readAt ?? now)
+    if (batch.clocks !== undefined) indexWrites(writes, batch.undated, records)
     const { low, high } = replica
-    const { seq, keys, fenced } = batch
+    const { seq, keys, fenced, restamped, lapses } = batch
     const values = batch.watchMs > 0 ? batch.values : null
-    replica.history.add({ low, high, seq, keys, values, fenced }, now, historyBytes)
+    replica.history.add(
+      { low, high, seq, keys, values, fenced, restamped, lapses },
+      now,
+      historyBytes
+    )
     for (const [id, txnRecord] of batch.marks) this.txnRecords.set(id, txnRecord, records)
     for (const receipt of batch.receipts) this.receipts.add(receipt, records)
     appendToJournal(replica, batch, writes.keys.length, span.away.length > 0, records)
@@ -172,6 +181,7 @@ export class ReplicaStore {
     replica.counted = true
     replica.journalFrom = metadata.journal.from
     replica.watchedUntil = now + metadata.watchMs
+    replica.clocks = new Clocks(metadata.clocks, now)
     replica.history =
       metadata.history === null
         ? History.startingAt(replica, replica.seq)
@@ -255,7 +265,14 @@ export class ReplicaStore {
   #derive(span: Span, overlapping: Replica[]): Replica {
     const { base } = span
     if (base.salvager === this.#context.id) {
-      return this.#create(span, { role: 'holder', seq: base.seq, size: NOTHING, counted: false })
+      const salvaged = this.#create(span, {
+        role: 'holder',
+        seq: base.seq,
+        size: NOTHING,
+        counted: false
+      })
+      salvaged.clocks = Clocks.inherit(overlapping, span, this.#context.clock.now())
+      return salvaged
     }
     const parents = overlapping
       .filter(replica => replica.role === 'holder' || replica.role === 'ready')
@@ -271,6 +288,7 @@ export class ReplicaStore {
     const replica = this.#create(span, { role: 'holder', seq: base.seq, size })
     const histories = parents.map(parent => parent.history)
     replica.history = History.inherit(histories, span, base.seq, this.#context.clock.now())
+    replica.clocks = Clocks.inherit(parents, span, this.#context.clock.now())
     replica.watchedUntil = Math.max(...parents.map(parent => parent.watchedUntil))
     replica.grant = parents
       .map(parent => parent.grant)

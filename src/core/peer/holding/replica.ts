@@ -2,7 +2,9 @@ import * as v from 'valibot'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { type Size, SizeShape } from '../../../model/layout/layout.js'
 import { Amount, Count, Id, rangeFields } from '../../../model/layout/shapes.js'
+import { ClocksShape } from '../../../model/protocol/batch.js'
 import type { RecordWrite } from '../../runtime/store.js'
+import { Clocks } from '../expiry/clocks.js'
 import { record } from '../records.js'
 import { History } from './history.js'
 
@@ -39,7 +41,9 @@ export const ReplicaShape = v.object({
   /** What the journal has gained since it was last cut short. */
   noted: v.optional(SizeShape),
   /** Bytes of room that are kept for the next batch. */
-  reserved: v.optional(Count)
+  reserved: v.optional(Count),
+  /** As they were when this was written. They go on from there after a restart. */
+  clocks: ClocksShape
 })
 export type ReplicaRecord = v.InferOutput<typeof ReplicaShape>
 
@@ -56,6 +60,7 @@ export class Replica {
   journalFrom: number
   noted: Size
   reserved: number
+  clocks = Clocks.NONE
 
   // The rest is lost in a restart, after which a replica counts as sealed until its span has a new
   // version.
@@ -115,6 +120,7 @@ export class Replica {
       journalFrom,
       noted,
       reserved,
+      clocks: this.clocks.pack(now),
       watched: this.watchedUntil > now
     } satisfies ReplicaRecord)
   }

@@ -5,6 +5,7 @@ import type { Span } from '../../../model/layout/layout.js'
 import type { Batch } from '../../../model/protocol/batch.js'
 import { momentOf } from '../../runtime/clock.js'
 import type { Context } from '../context.js'
+import { Clocks } from '../expiry/clocks.js'
 import { History } from '../holding/history.js'
 import { lastBatch } from '../holding/journal.js'
 import { recount } from '../holding/recount.js'
@@ -29,6 +30,7 @@ interface State {
   waitMs: number
   /** The batch after which its history is complete. */
   floor: number
+  clocks: Clocks
 }
 
 const RETRY_MS = 50
@@ -46,6 +48,7 @@ export async function alignHolders(job: Alignment): Promise<boolean> {
     const states = answers.filter(state => state !== undefined)
     if (isOver() || !(await noteWhoIsBehind(job, states))) return false
     if (states.length === span.copies.length && (await rollForward(job, states))) {
+      catchClocksUp(job, states)
       await recall(job, states)
       const waitMs = Math.max(0, ...states.map(state => state.waitMs))
       // That run may be alive in a copy of this directory, and still answering reads.
@@ -71,7 +74,7 @@ async function ask(
   const reply = await context.network.request(id, request, 2 * CALL_MS)
   if (reply.type !== 'state') return undefined
   followers.granted(id, askedAt, reply.room)
-  return { id, ...reply }
+  return { id, ...reply, clocks: new Clocks(reply.clocks, context.clock.now()) }
 }
 
 /** False if any holder is behind; the reconciler then has it dropped. */
@@ -109,6 +112,16 @@ async function rollForward(job: Alignment, states: State[]): Promise<boolean> {
   if (source !== undefined) await replicas.apply(replica, batch)
   const stored = await Promise.all(lagging.map(({ id }) => followers.deliver(id, batch)))
   return stored.every(Boolean)
+}
+
+/** This peer's clocks have stood still while it was off, and another holder's may have run on. */
+function catchClocksUp({ context, replica, isOver }: Alignment, states: State[]): void {
+  if (replica.clocks.isEmpty || isOver()) return
+  // One that lacked the last batch may be fast for the deadlines in it.
+  for (const { clocks } of states.filter(state => state.seq === replica.seq)) {
+    context.reached?.('caught its clock up')
+    replica.clocks = replica.clocks.caughtUpWith(clocks, context.clock.now())
+  }
 }
 
 /** A restart loses the history, which a watch may still need. A copy may have kept it. */

@@ -3,17 +3,36 @@ import type { Bytes } from '../../../model/keys/bytes.js'
 import { pack } from '../../../model/keys/packed.js'
 import { bytesOfBounds, contains, type Range } from '../../../model/keys/range.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
+import { timeOf } from '../../../model/keys/timed.js'
 import type { Size } from '../../../model/layout/layout.js'
 import type { Batch, Intent, TxnRecord, Receipt, Ticket } from '../../../model/protocol/batch.js'
 import { Budget } from '../../runtime/budget.js'
-import type { Store, Writes } from '../../runtime/store.js'
+import type { Page, Store, Writes } from '../../runtime/store.js'
 import type { Context } from '../context.js'
+import { BatchClocks } from '../expiry/batch-clocks.js'
+import { Deadlines } from '../expiry/deadlines.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Replica } from '../holding/replica.js'
 import { bytesOfTxnRecord, growthOf, intentId, type TxnRecords } from '../holding/txn-records.js'
 
 /** In place of the bytes of an entry, where the key has none. */
 export const ABSENT = -1
+
+/** What a write has to know of the entry that it replaces. */
+export interface Footprint {
+  bytes: number
+  deadline: number
+}
+
+const NO_ENTRY: Footprint = { bytes: ABSENT, deadline: Infinity }
+
+function footprintOf(key: Bytes, value: Bytes | null): Footprint {
+  return value === null ? NO_ENTRY : { bytes: bytesOf(key, value), deadline: timeOf(value) }
+}
+
+export function footprintsOf({ keys, values }: Page): Map<Bytes, Footprint> {
+  return new Map(keys.map((key, i) => [key, footprintOf(key, values[i])]))
+}
 
 /**
  * A span's next batch while it is put together. It shows the span as it will be once the batch is
@@ -26,8 +45,8 @@ export class BatchBuilder {
   readonly values: Array<Bytes | null> = []
   /** For each write, the bytes of the entry that it replaces, or `ABSENT`. */
   readonly replaced: number[] = []
-  /** The bytes that each key written here ends up with. */
-  readonly written = new Map<Bytes, number>()
+  /** The value that each key written here ends up with. */
+  readonly written = new Map<Bytes, Bytes | null>()
   /** The transaction records that it sets, by id. `null` removes one. */
   readonly txnRecords = new Map<string, TxnRecord | null>()
   /** The transactions that it gives up for dead, so that their commits are refused. */
@@ -40,8 +59,10 @@ export class BatchBuilder {
   readonly budget: Budget
   /** For how much longer the holders are to keep values for watches. */
   watchMs: number
-  /** The bytes of stored entries that were looked up ahead. */
-  lookedUp: ReadonlyMap<Bytes, number> | undefined
+  /** The stored entries that were looked up ahead. */
+  lookedUp: ReadonlyMap<Bytes, Footprint> | undefined
+  readonly clocks: BatchClocks
+  readonly deadlines: Deadlines
   readonly #store: Store
   readonly #replicas: ReplicaStore
   readonly #tightest: { name: string; room: number }
@@ -67,6 +88,8 @@ export class BatchBuilder {
     this.#store = context.store
     this.#replicas = replicas
     this.replica = replica
+    this.clocks = new BatchClocks(context.clock, replica)
+    this.deadlines = new Deadlines(this.clocks.readings, key => this.intentAt(key) !== undefined)
     this.#tightest = tightest
     this.#size = { ...replica.size }
     this.#sizeBefore = { ...replica.size }
@@ -101,14 +124,31 @@ export class BatchBuilder {
   }
 
   /** Reads the whole value, so it is charged to `budget`. */
-  storedBytesAt(key: Bytes, budget = this.budget): number {
-    const value = this.#store.get(key)
+  storedAt(key: Bytes, budget = this.budget): Footprint {
+    const value = this.#store.get(key) ?? null
     budget.spend(1, value?.length ?? 0)
-    return value === undefined ? ABSENT : bytesOf(key, value)
+    return footprintOf(key, value)
+  }
+
+  #entryAt(key: Bytes): Footprint {
+    const value = this.written.get(key)
+    if (value !== undefined) return footprintOf(key, value)
+    return this.lookedUp?.get(key) ?? this.storedAt(key)
   }
 
   #bytesAt(key: Bytes): number {
-    return this.written.get(key) ?? this.lookedUp?.get(key) ?? this.storedBytesAt(key)
+    return this.#entryAt(key).bytes
+  }
+
+  /** As it is stored; null if there is none. One that is longer than `most` need not be read. */
+  valueAt(key: Bytes, most: number): Bytes | null | undefined {
+    const written = this.written.get(key)
+    if (written !== undefined) return written
+    const { bytes = 0 } = this.lookedUp?.get(key) ?? {}
+    if (bytes === ABSENT) return null
+    if (bytes > bytesOf(key, '') + most) return undefined
+    this.budget.spend(1, bytes)
+    return this.#store.get(key) ?? null
   }
 
   /** The room that this write would take. */
@@ -116,15 +156,50 @@ export class BatchBuilder {
     return value === null ? 0 : Math.max(0, bytesOf(key, value) - Math.max(0, this.#bytesAt(key)))
   }
 
+  /** The time in a value that expires is its ttl, which starts now. */
   write(key: Bytes, value: Bytes | null): void {
-    const before = this.#bytesAt(key)
+    this.store(key, value === null ? null : this.clocks.stamp(key, value))
+  }
+
+  /** The time in a value that expires is its deadline. */
+  store(key: Bytes, value: Bytes | null): void {
+    const before = this.#entryAt(key)
+    // Reads have found it gone, so a watch is told of that first.
+    const isOwedDelete = value !== null && this.deadlines.hasLapsed(key, before.deadline)
+    if (isOwedDelete) this.#add(key, null, before)
+    this.#add(key, value, isOwedDelete ? NO_ENTRY : before)
+  }
+
+  /** As `write`, of the value that the key has. It has to come before all other writes. */
+  restamp(key: Bytes, value: Bytes): void {
+    this.#add(key, this.clocks.stamp(key, value), this.#entryAt(key))
+    this.clocks.restamped++
+  }
+
+  /** True if it deletes the key. */
+  expireIfDue(key: Bytes): boolean {
+    if (this.clocks.readings.length === 0) return false
+    const entry = this.#entryAt(key)
+    const isDue = this.deadlines.isDue(key, entry.deadline)
+    if (isDue) this.#add(key, null, entry)
+    return isDue
+  }
+
+  /** Deletes the key if it counts as deleted already. An intent would otherwise bring it back. */
+  expireIfLapsed(key: Bytes): void {
+    if (!this.deadlines.mayHide) return
+    const entry = this.#entryAt(key)
+    if (this.deadlines.hasLapsed(key, entry.deadline)) this.#add(key, null, entry)
+  }
+
+  #add(key: Bytes, value: Bytes | null, { bytes: before, deadline }: Footprint): void {
     if (value === null && before === ABSENT) return
-    const after = value === null ? ABSENT : bytesOf(key, value)
+    if (deadline !== Infinity) this.clocks.undated.push([this.keys.length, deadline])
     this.keys.push(key)
     this.values.push(value)
     this.replaced.push(before)
-    this.written.set(key, after)
-    resize(this.#size, before, after)
+    this.written.set(key, value)
+    resize(this.#size, before, value === null ? ABSENT : bytesOf(key, value))
     this.#payloadBytes += key.length + (value?.length ?? 0)
   }
 
@@ -192,9 +267,14 @@ export class BatchBuilder {
     return isInThisBatch || receipts.isFull(ticket) ? 'early' : receipts.of(ticket)
   }
 
-  receipt({ session, n, floor }: Ticket, { low, high }: Range, ok = true): void {
+  receipt(
+    { session, n, floor }: Ticket,
+    { low, high }: Range,
+    ok = true,
+    results?: Receipt['results']
+  ): void {
     this.#tickets.add(`${session} ${n}`)
-    this.#receipts.push({ session, n, floor, low, high, ok })
+    this.#receipts.push({ session, n, floor, low, high, ok, ...(results && { results }) })
     this.#payloadBytes += bytesOfBounds({ low, high })
   }
 
@@ -209,7 +289,8 @@ export class BatchBuilder {
       marks: [...this.txnRecords],
       receipts: this.#receipts,
       fenced,
-      watchMs
+      watchMs,
+      ...this.clocks.fields
     }
   }
 }

@@ -6,6 +6,8 @@ import { nameOf, type Span } from '../../../model/layout/layout.js'
 import { fewestHolders } from '../../../model/layout/placement.js'
 import type { Contents } from '../../../model/layout/span-changes.js'
 import type { Context } from '../context.js'
+import { Deadlines } from '../expiry/deadlines.js'
+import { Sweeper } from '../expiry/sweeper.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Replica } from '../holding/replica.js'
 import { alignHolders } from './align.js'
@@ -23,6 +25,7 @@ export class Ownership {
   readonly replica: Replica
   readonly followers: Followers
   readonly pipeline: Pipeline
+  readonly sweeper: Sweeper
   /** The last batch that every holder has. `replica.seq` is one more while a batch is stored. */
   seq = 0
   /** Whether a write has had to wait for the span to gain a holder. */
@@ -52,6 +55,8 @@ export class Ownership {
       store: builder => this.#store(builder),
       pauseMs: builder => (paceMs() * builder.growth) / 1000
     })
+    this.sweeper = new Sweeper(context, this)
+    this.pipeline.observers.add(this.sweeper)
   }
 
   async start(): Promise<void> {
@@ -70,6 +75,7 @@ export class Ownership {
     this.#state = 'serving'
     this.#context.life.changed()
     this.#context.wake()
+    this.sweeper.tick()
   }
 
   get isOver(): boolean {
@@ -84,6 +90,13 @@ export class Ownership {
   /** Without a lease, a copy may have taken over and acknowledged writes that are not here. */
   get mayRead(): boolean {
     return this.isOpen && this.followers.hasLease()
+  }
+
+  /** How the keys stand now that are not in flight. It stays so while a page is read. */
+  get deadlines(): Deadlines {
+    const readings = this.replica.clocks.read(this.#context.clock.now())
+    const intents = readings.length === 0 ? undefined : this.#replicas.txnRecords.pinIntents()
+    return new Deadlines(readings, key => intents?.has(key) ?? false)
   }
 
   /** Meaningful only while no batch is in flight. */
@@ -161,7 +174,7 @@ export class Ownership {
     const batch = builder.toBatch()
     const delivered = this.span.copies.map(id => this.followers.deliver(id, batch))
     const [, ...stored] = await Promise.all([
-      this.#replicas.apply(this.replica, batch, builder),
+      this.#replicas.apply(this.replica, batch, builder, builder.clocks.readAt),
       ...delivered
     ])
     if (stored.includes(false) || this.isOver) return false

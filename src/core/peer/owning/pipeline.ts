@@ -87,7 +87,8 @@ export class Pipeline {
 
   /** Whether some holder may lack the latest write to `key`. */
   isInFlight(key: Bytes): boolean {
-    return this.#flight?.builder.written.has(key) ?? false
+    const builder = this.#flight?.builder
+    return builder !== undefined && (builder.written.has(key) || builder.clocks.lapses)
   }
 
   /**

@@ -1,6 +1,6 @@
 import type { Bytes } from '../../../model/keys/bytes.js'
 import type { Budget } from '../../runtime/budget.js'
-import type { BatchBuilder } from './batch-builder.js'
+import type { BatchBuilder, Footprint } from './batch-builder.js'
 
 /** The values of this many keys are quickly read, however large they are. */
 const FEW_KEYS = 4
@@ -12,7 +12,7 @@ const FEW_KEYS = 4
 export class SizeLookup {
   readonly #keys: readonly Bytes[]
   /** As of batch `#seq`. */
-  readonly #sizes = new Map<Bytes, number>()
+  readonly #sizes = new Map<Bytes, Footprint>()
   #seq = 0
 
   constructor(keys: readonly Bytes[]) {
@@ -26,7 +26,7 @@ export class SizeLookup {
     for (const key of this.#keys) {
       if (this.#sizes.has(key)) continue
       if (budget.isSpent) return false
-      this.#sizes.set(key, builder.storedBytesAt(key, budget))
+      this.#sizes.set(key, builder.storedAt(key, budget))
     }
     builder.lookedUp = this.#sizes
     return true

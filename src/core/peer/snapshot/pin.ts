@@ -2,11 +2,13 @@ import { CHUNK_KEYS, PAGE_BYTES } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { compareKeys, contains, covers, intersect, type Range } from '../../../model/keys/range.js'
 import { entriesIn, type SortedMap } from '../../../model/keys/sorted-map.js'
+import { isTimed, timeOf, withoutTime, withTime } from '../../../model/keys/timed.js'
 import type { Intent } from '../../../model/protocol/batch.js'
 import { partsOf } from '../../../model/protocol/parts.js'
 import { stepKeysOf } from '../../runtime/environment.js'
 import { coveredBy, type PageOptions, type PinnedStore } from '../../runtime/store.js'
 import type { Context } from '../context.js'
+import { Deadlines } from '../expiry/deadlines.js'
 import type { Replica } from '../holding/replica.js'
 import type { TxnRecords } from '../holding/txn-records.js'
 
@@ -16,26 +18,35 @@ export interface PinnedPage extends Range {
   values: Bytes[]
 }
 
-/** A span as it was after one batch. Its reads are told which transactions had `committed`. */
+/**
+ * A span as it was after one batch. Its reads are told which transactions had `committed`. A value
+ * that expires comes with the time that it had left.
+ */
 export class Pin {
   readonly #context: Context
   readonly #span: Range
   readonly #keyCount: number
   readonly #store: PinnedStore
   readonly #intents: SortedMap<Intent>
+  readonly #deadlines: Deadlines
 
   /** The replica's last batch has to be on disk. */
-  constructor(context: Context, { low, high, size }: Replica, txnRecords: TxnRecords) {
+  constructor(context: Context, { low, high, size, clocks }: Replica, txnRecords: TxnRecords) {
     this.#context = context
     this.#span = { low, high }
     this.#keyCount = size.keys
     this.#store = context.store.pin()
     this.#intents = txnRecords.pinIntents()
+    this.#deadlines = new Deadlines(clocks.read(context.clock.now()), key => this.#intents.has(key))
   }
 
   get(key: Bytes, committed: ReadonlySet<string>): Bytes | null {
     const intent = this.#intents.get(key)
-    if (intent === undefined || !committed.has(intent.txn)) return this.#store.get(key) ?? null
+    if (intent === undefined || !committed.has(intent.txn)) {
+      const value = this.#store.get(key)
+      const isGone = value === undefined || this.#deadlines.hasLapsed(key, timeOf(value))
+      return isGone ? null : this.#withTimeLeft(key, value)
+    }
     this.#context.reached?.('read an intent in a snapshot')
     return intent.value
   }
@@ -48,10 +59,11 @@ export class Pin {
   ): Promise<PinnedPage> {
     const { reverse = false } = options
     const { range, intents } = this.#startOf(intersect(wanted, this.#span), reverse, committed)
-    const page = await this.#store.page(range, options)
-    const { low, high } = coveredBy(page, range, reverse)
-    if (intents.length === 0) return { low, high, keys: page.keys, values: page.values }
-    const entries = new Map(page.keys.map((key, i) => [key, page.values[i]]))
+    const page = await this.#deadlines.page(this.#store, range, options)
+    const { low, high } = coveredBy(page.covered, range, reverse)
+    const values = page.keys.map((key, i) => this.#withTimeLeft(key, page.values[i]))
+    if (intents.length === 0) return { low, high, keys: page.keys, values }
+    const entries = new Map(page.keys.map((key, i) => [key, values[i]]))
     for (const { key, value } of intents.filter(({ key }) => contains({ low, high }, key))) {
       if (value === null) entries.delete(key)
       else entries.set(key, value)
@@ -66,7 +78,7 @@ export class Pin {
     range: Range,
     committed: ReadonlySet<string>
   ): Promise<{ count: number; high: Bytes | null }> {
-    const isKnown = committed.size === 0 && covers(range, this.#span)
+    const isKnown = committed.size === 0 && covers(range, this.#span) && !this.#deadlines.mayHide
     if (isKnown) return { count: this.#keyCount, high: this.#span.high }
     const options = { limit: CHUNK_KEYS, maxBytes: 4 * PAGE_BYTES }
     const { keys, high } = await this.page(range, options, committed)
@@ -75,6 +87,12 @@ export class Pin {
 
   release(): void {
     this.#store.release()
+  }
+
+  #withTimeLeft(key: Bytes, value: Bytes): Bytes {
+    if (!isTimed(value)) return value
+    const leftMs = this.#deadlines.leftMs(key, timeOf(value))
+    return withTime(withoutTime(value), Math.max(1, Math.ceil(leftMs)))
   }
 
   /** As much of `range` as has no more intents than fit a reply, and those of them that count. */

@@ -78,6 +78,9 @@ export class ReadCheck {
   }
 
   #isTouchedBy(history: History, entry: HistoryEntry, budget: Budget): boolean {
+    const isBefore = (read: Read): boolean => read.seq < entry.seq && overlaps(read, entry)
+    // Nobody can tell cheaply which keys those were.
+    if (entry.lapses === true && this.#reads.some(isBefore)) return true
     const written = history.keysOf(entry)
     const isFewer = this.#scans.length === 0 && this.#keys.size < written.size
     budget.spend(KEY_WORK * (1 + (isFewer ? this.#keys.size : written.size)), 0)
@@ -115,6 +118,7 @@ export class ReadCheck {
   /** Whether neither the history nor the writes so far in `builder` have changed what was read. */
   holdsAfter(builder: BatchBuilder): boolean {
     if (this.#hasChanged) return false
+    if (builder.clocks.lapses && this.#reads.length > 0) return false
     for (const key of this.#keys.keys()) if (builder.written.has(key)) return false
     if (this.#scans.length === 0) return true
     builder.budget.spend(KEY_WORK * builder.keys.length, 0)

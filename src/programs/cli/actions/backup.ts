@@ -1,21 +1,34 @@
 // export and restore.
 import { internalsOf } from '../../../core/client/internals.js'
-import { createReader } from '../../../core/client/reader.js'
 import { sourceOf } from '../../../core/client/snapshot/snapshots.js'
-import { RAW_CODEC } from '../../../model/keys/codec.js'
-import { readExport, writeExport } from '../../files/export-format.js'
+import type { SnapshotSource } from '../../../core/client/snapshot/source.js'
+import { EVERYTHING } from '../../../model/keys/range.js'
+import { isTimed, timeOf, withoutTime } from '../../../model/keys/timed.js'
+import { readExport, type Stored, writeExport } from '../../files/export-format.js'
 import { save } from '../../files/save.js'
 import { openSource, rereadable } from '../../files/source.js'
 import { safeLines } from '../../safe-text.js'
 import { interruptibly } from '../exit.js'
 import { loadWithProgress } from '../loading.js'
 import type { MeshFlags } from '../mesh-flags.js'
-import { withMesh } from '../mesh.js'
+import { type Call, withMesh } from '../mesh.js'
 import { note, printResult, withProgress, write } from '../output.js'
 import { counted } from '../text.js'
 
 async function toStandardOutput(chunks: AsyncIterable<string>): Promise<void> {
   for await (const chunk of chunks) await write(process.stdout.isTTY ? safeLines(chunk) : chunk)
+}
+
+async function* entriesOf(source: SnapshotSource, call: Call): AsyncGenerator<Stored> {
+  for await (const { keys, values } of source.pages(EVERYTHING, false, Infinity, call, true)) {
+    for (const [i, value] of values.entries()) {
+      yield {
+        key: Buffer.from(keys[i], 'latin1'),
+        value: Buffer.from(withoutTime(value), 'latin1'),
+        ttl: isTimed(value) ? timeOf(value) : undefined
+      }
+    }
+  }
 }
 
 export async function exportAll(path: string | undefined, flags: MeshFlags): Promise<void> {
@@ -32,9 +45,8 @@ export async function exportAll(path: string | undefined, flags: MeshFlags): Pro
     )
     // It is closed with the mesh.
     const source = sourceOf(await mesh.snapshot(call))
-    const chunks = writeExport(createReader(source, RAW_CODEC).scan({}, call), () => {
-      keys++
-    })
+    const hasTtls = await source.hasKeysThatExpire(call)
+    const chunks = writeExport(entriesOf(source, call), () => keys++, hasTtls)
     await withProgress(
       () => ({
         text: `${counted(keys, 'key')} exported`,

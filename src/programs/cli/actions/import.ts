@@ -5,12 +5,12 @@ import { openRows } from '../../files/reader.js'
 import { Repeats } from '../../files/repeats.js'
 import { ColumnsSeen, noteColumns } from '../columns-taken.js'
 import { loadWithProgress } from '../loading.js'
-import type { MeshFlags } from '../mesh-flags.js'
-import { withMesh } from '../mesh.js'
+import type { SpaceFlags } from '../mesh-flags.js'
+import { withSpace } from '../mesh.js'
 import { note, printResult } from '../output.js'
 import { counted } from '../text.js'
 
-interface ImportFlags extends MeshFlags, Hints {
+interface ImportFlags extends SpaceFlags, Hints {
   key: string[]
   value?: string
   prefix?: string
@@ -22,7 +22,7 @@ function summary(rows: number, repeated: number): string {
 }
 
 export async function importFile(path: string, flags: ImportFlags): Promise<void> {
-  await withMesh(flags, async (mesh, call) => {
+  await withSpace(flags, async (space, call) => {
     const wanted = flags.value === undefined ? flags.key : [...flags.key, flags.value]
     const file = await openRows(path, {
       ...flags,
@@ -53,7 +53,7 @@ export async function importFile(path: string, flags: ImportFlags): Promise<void
       }
     }
 
-    const rows = await loadWithProgress(mesh, entries(), call, 'row', file.share)
+    const rows = await loadWithProgress(space, entries(), call, 'row', file.share)
     const repeated = repeats.finish()
     const wrote = summary(rows, repeated)
     if (fault === undefined) {

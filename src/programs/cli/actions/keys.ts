@@ -1,11 +1,12 @@
-// get, put and delete.
+// get, put, increment, delete and spaces.
+import { internalsOf } from '../../../core/client/internals.js'
 import { invalid, RangemeshError } from '../../../errors.js'
 import { MAX_VALUE_BYTES } from '../../../limits.js'
 import { safeLines } from '../../safe-text.js'
 import { NOT_FOUND } from '../exit.js'
-import type { MeshFlags } from '../mesh-flags.js'
-import { withMesh } from '../mesh.js'
-import { note, printJson, write } from '../output.js'
+import type { MeshFlags, SpaceFlags } from '../mesh-flags.js'
+import { withMesh, withSpace } from '../mesh.js'
+import { note, printJson, printResult, write } from '../output.js'
 import { formatCount } from '../text.js'
 
 async function readValue(): Promise<string> {
@@ -31,9 +32,9 @@ async function readValue(): Promise<string> {
   }
 }
 
-export async function get(key: string, flags: MeshFlags & { raw?: boolean }): Promise<void> {
-  await withMesh(flags, async (mesh, call) => {
-    const value = await mesh.get(key, call)
+export async function get(key: string, flags: SpaceFlags & { raw?: boolean }): Promise<void> {
+  await withSpace(flags, async (space, call) => {
+    const value = await space.get(key, call)
     if (value === undefined) {
       note(`There is no key ${JSON.stringify(key)}.`)
       process.exitCode = NOT_FOUND
@@ -47,15 +48,37 @@ export async function get(key: string, flags: MeshFlags & { raw?: boolean }): Pr
   })
 }
 
-export async function put(key: string, given: string | undefined, flags: MeshFlags): Promise<void> {
+export async function put(
+  key: string,
+  given: string | undefined,
+  flags: SpaceFlags & { ttl?: number }
+): Promise<void> {
   const value = given ?? (await readValue())
-  await withMesh(flags, async (mesh, call) => {
-    await mesh.put(key, value, call)
+  await withSpace(flags, async (space, call) => {
+    await space.put(key, value, { ...call, ttl: flags.ttl })
   })
 }
 
-export async function deleteKey(key: string, flags: MeshFlags): Promise<void> {
+export async function increment(
+  key: string,
+  by: number,
+  flags: SpaceFlags & { ttl?: number }
+): Promise<void> {
+  await withSpace(flags, async (space, call) => {
+    const sum = await space.increment(key, by, { ...call, ttl: flags.ttl })
+    await printResult(flags, sum, String(sum))
+  })
+}
+
+export async function spaces(flags: MeshFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
-    await mesh.delete(key, call)
+    for (const name of await internalsOf(mesh).spaces(call))
+      await printResult(flags, { name }, name)
+  })
+}
+
+export async function deleteKey(key: string, flags: SpaceFlags): Promise<void> {
+  await withSpace(flags, async (space, call) => {
+    await space.delete(key, call)
   })
 }

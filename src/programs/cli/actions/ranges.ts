@@ -1,11 +1,11 @@
 // scan, count, clear and watch.
 import type { Bounds } from '../../../api.js'
 import { invalid } from '../../../errors.js'
-import type { MeshFlags } from '../mesh-flags.js'
-import { withMesh } from '../mesh.js'
+import type { SpaceFlags } from '../mesh-flags.js'
+import { withSpace } from '../mesh.js'
 import { note, print, printJson, printResult, withProgress } from '../output.js'
 
-type RangeFlags = MeshFlags & Bounds
+type RangeFlags = SpaceFlags & Bounds
 
 function boundsOf({ prefix, gt, gte, lt, lte }: RangeFlags): Bounds {
   return { prefix, gt, gte, lt, lte }
@@ -14,19 +14,19 @@ function boundsOf({ prefix, gt, gte, lt, lte }: RangeFlags): Bounds {
 export async function scan(
   flags: RangeFlags & { reverse?: boolean; limit?: number }
 ): Promise<void> {
-  await withMesh(flags, async (mesh, call) => {
+  await withSpace(flags, async (space, call) => {
     const options = { ...boundsOf(flags), reverse: flags.reverse, limit: flags.limit }
-    for await (const { key, value } of mesh.scan(options, call)) {
+    for await (const { key, value } of space.scan(options, call)) {
       await (flags.json === true ? printJson({ key, value }) : print(key, value))
     }
   })
 }
 
 export async function count(flags: RangeFlags): Promise<void> {
-  await withMesh(flags, async (mesh, call) => {
+  await withSpace(flags, async (space, call) => {
     const keys = await withProgress(
       () => ({ text: 'Counting…' }),
-      async () => await mesh.count(boundsOf(flags), call)
+      async () => await space.count(boundsOf(flags), call)
     )
     await printResult(flags, keys, String(keys))
   })
@@ -44,24 +44,24 @@ export async function clear(flags: RangeFlags & { all?: boolean }): Promise<void
   if (empty !== undefined) {
     throw invalid(`--${empty} is empty. Give it a value or leave it out; --all deletes every key.`)
   }
-  await withMesh(flags, async (mesh, call) => {
+  await withSpace(flags, async (space, call) => {
     await withProgress(
       () => ({ text: 'Deleting…' }),
       async () => {
-        await mesh.clear(boundsOf(flags), call)
+        await space.clear(boundsOf(flags), call)
       }
     )
   })
 }
 
-export async function watch(flags: RangeFlags): Promise<void> {
-  await withMesh(flags, async (mesh, call) => {
-    const changes = await mesh.watch(boundsOf(flags), call)
+export async function watch(flags: RangeFlags & { initial?: boolean }): Promise<void> {
+  await withSpace(flags, async (space, call) => {
+    const changes = await space.watch({ ...boundsOf(flags), initial: flags.initial === true }, call)
     note('Watching. Ctrl-C stops.')
     try {
       for await (const { type, key, value } of changes) {
         if (flags.json === true) await printJson({ type, key, value })
-        else await print(type, key, ...(value === undefined ? [] : [value]))
+        else await print(...[type, key, value].filter(cell => cell !== undefined))
       }
     } catch (error) {
       // Ctrl-C is how a watch is meant to end.

@@ -1,12 +1,13 @@
-// get, put, delete, scan, count, clear and watch.
+// get, put, increment, delete, scan, count, clear, watch, lock and spaces.
 import { type Command, Option } from 'commander'
 import type { Bounds } from '../../../api.js'
-import { examples, wholeNumber } from '../flags.js'
+import { examples, milliseconds, signedNumber, wholeNumber } from '../flags.js'
 import { actionsIn } from '../lazy.js'
-import { meshCommand } from '../mesh-flags.js'
+import { meshCommand, spaceCommand } from '../mesh-flags.js'
 
 const keys = actionsIn(() => import('../actions/keys.js'))
 const ranges = actionsIn(() => import('../actions/ranges.js'))
+const locking = actionsIn(() => import('../actions/lock.js'))
 
 const BOUNDS = {
   prefix: 'keys that start with this',
@@ -17,7 +18,7 @@ const BOUNDS = {
 } satisfies Record<keyof Bounds, string>
 
 function rangeCommand(program: Command, name: string): Command {
-  const command = meshCommand(program, name).optionsGroup(
+  const command = spaceCommand(program, name).optionsGroup(
     'Bounds (all that are given apply together):'
   )
   for (const [bound, help] of Object.entries(BOUNDS)) command.option(`--${bound} <key>`, help)
@@ -49,9 +50,10 @@ function registerRanges(program: Command): void {
   rangeCommand(program, 'clear')
     .description('delete the keys within bounds')
     .addOption(
-      new Option('--all', 'delete every key outside the named spaces').conflicts(
-        Object.keys(BOUNDS)
-      )
+      new Option(
+        '--all',
+        'delete every key of --space, or else outside the named spaces'
+      ).conflicts(Object.keys(BOUNDS))
     )
     .addHelpText(
       'after',
@@ -61,15 +63,16 @@ function registerRanges(program: Command): void {
 
   rangeCommand(program, 'watch')
     .description('print each change as it is made')
+    .option('--initial', 'first print what is there as puts, and then "ready"')
     .addHelpText(
       'after',
-      examples('rangemesh watch --prefix chat/ --dir ./data', 'rangemesh watch --json')
+      examples('rangemesh watch --prefix chat/ --dir ./data', 'rangemesh watch --initial --json')
     )
     .action(ranges('watch'))
 }
 
 export function register(program: Command): void {
-  meshCommand(program, 'get <key>')
+  spaceCommand(program, 'get <key>')
     .description('print the value of a key')
     .option('--raw', 'add no line feed after the value')
     .addHelpText(
@@ -81,22 +84,55 @@ export function register(program: Command): void {
     )
     .action(keys('get'))
 
-  meshCommand(program, 'put <key> [value]')
+  spaceCommand(program, 'put <key> [value]')
     .description('store a value; without one, what is on standard input')
+    .option('--ttl <time>', 'delete the key after this long, such as 30s, 12h or 7d', milliseconds)
     .addHelpText(
       'after',
       examples(
         'rangemesh put city/NO/Oslo 580000 --dir ./data',
         'rangemesh put notes/today < today.txt',
+        'rangemesh put 7 ada --space sessions --ttl 30m',
         'rangemesh put -- offset --5'
       )
     )
     .action(keys('put'))
 
-  meshCommand(program, 'delete <key>')
+  spaceCommand(program, 'increment <key>')
+    .description('add to the number at a key, and print the sum; an absent key counts as 0')
+    .argument('[by]', 'the number to add', signedNumber, 1)
+    .option('--ttl <time>', 'if the key is absent, delete it after this long', milliseconds)
+    .addHelpText(
+      'after',
+      examples('rangemesh increment visits --dir ./data', 'rangemesh increment stock/7 -2')
+    )
+    .action(keys('increment'))
+
+  spaceCommand(program, 'delete <key>')
     .description('delete a key, if it exists')
     .addHelpText('after', examples('rangemesh delete city/NO/Oslo --dir ./data'))
     .action(keys('deleteKey'))
 
   registerRanges(program)
+
+  spaceCommand(program, 'lock <name> <command...>')
+    .description('run a command on one machine at a time; --timeout bounds the wait for its turn')
+    .option(
+      '--ttl <time>',
+      'how long the lock outlasts a holder that dies (default: 10s)',
+      milliseconds
+    )
+    .addHelpText(
+      'after',
+      examples(
+        'rangemesh lock nightly --dir ./data -- ./backup.sh --full',
+        'rangemesh lock migrate --timeout 5s -- npm run migrate'
+      )
+    )
+    .action(locking('lock'))
+
+  meshCommand(program, 'spaces')
+    .description('list the named spaces that hold a key')
+    .addHelpText('after', examples('rangemesh spaces --dir ./data'))
+    .action(keys('spaces'))
 }

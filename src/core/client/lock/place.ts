@@ -1,0 +1,131 @@
+import type { CallOptions, Space } from '../../../api.js'
+import { closedError, hasCode, RangemeshError } from '../../../errors.js'
+import { LOCK_TRUST, TICK_MS } from '../../../limits.js'
+import { type Moment, momentOf, randomId } from '../../runtime/clock.js'
+import type { Client } from '../client.js'
+
+/** Holds the last token that was given out. Each key after it is a place in the line. */
+export const COUNTER = ''
+const TOKEN_DIGITS = 16
+
+/** Whether the same call may well succeed if it is made again. */
+export function isPassing(error: unknown): boolean {
+  const codes = ['UNAVAILABLE', 'OUTCOME_UNKNOWN', 'CONFLICT', 'WATCH_LOST'] as const
+  return codes.some(code => hasCode(error, code))
+}
+
+/** One caller's place in the line for a lock: a key that expires unless it is renewed. */
+export class Place {
+  token = 0
+  /** Aborts before the key can have gone. */
+  readonly signal: AbortSignal
+  readonly #client: Client
+  readonly #line: Space
+  readonly #ttl: number
+  readonly #id: string
+  readonly #ended = new AbortController()
+  /** When the last write that gave the key its ttl had not been sent yet. */
+  #renewedAt: Moment | undefined
+  #cancelTimer = (): void => {}
+
+  constructor(client: Client, line: Space, ttl: number) {
+    this.#client = client
+    this.#line = line
+    this.#ttl = ttl
+    this.#id = randomId(client.environment.random)
+    this.signal = this.#ended.signal
+  }
+
+  get key(): string {
+    return String(this.token).padStart(TOKEN_DIGITS, '0')
+  }
+
+  /** The token and the key come in one step, so no key ever appears before an existing one. */
+  async enter(): Promise<void> {
+    const { life, environment } = this.#client
+    this.#renewedAt = await this.#line.transaction(async tx => {
+      this.token = Number((await tx.get(COUNTER)) ?? 0) + 1
+      this.signal.throwIfAborted()
+      tx.put(COUNTER, String(this.token))
+      tx.put(this.key, this.#id, { ttl: this.#ttl })
+      return momentOf(environment.clock)
+    })
+    this.#watchTime()
+    life.spawn(this.#keepRenewing())
+  }
+
+  /**
+   * Aborts the signal if that is due, and returns for how much longer it is not. The wall clock
+   * counts too, because the monotonic one may stop in sleep.
+   */
+  check(): number {
+    const { life, environment } = this.#client
+    if (life.stopped) this.end(closedError())
+    if (this.#renewedAt === undefined) return 0
+    const { now, wall } = momentOf(environment.clock)
+    const passedMs = Math.max(now - this.#renewedAt.now, wall - this.#renewedAt.wall)
+    const leftMs = LOCK_TRUST * this.#ttl - passedMs
+    if (leftMs <= 0) this.end(lostError('it could not be renewed in time'))
+    return leftMs
+  }
+
+  /** Aborts the signal, and leaves the key to expire. */
+  end(reason: unknown): void {
+    this.#cancelTimer()
+    this.#ended.abort(reason)
+  }
+
+  /** Call it after `end`. If the mesh does not answer, the key expires by itself. */
+  async leave(options?: CallOptions): Promise<void> {
+    if (this.token === 0 || this.#client.life.stopped) return
+    await this.#line
+      .compareAndSet(this.key, this.#id, undefined, options)
+      .catch((error: unknown) => {
+        if (!isPassing(error) && !hasCode(error, 'CLOSED')) throw error
+      })
+  }
+
+  #watchTime(): void {
+    const leftMs = this.check()
+    if (this.signal.aborted) return
+    this.#cancelTimer = this.#client.life.after(Math.min(leftMs, TICK_MS), () => this.#watchTime())
+  }
+
+  async #keepRenewing(): Promise<void> {
+    const { life, environment } = this.#client
+    const gapMs = Math.min(this.#ttl / 4, 60_000)
+    const options = { ttl: this.#ttl, timeout: gapMs }
+    while (!this.signal.aborted) {
+      await this.#sleep((this.#renewedAt?.now ?? 0) + gapMs - environment.clock.now())
+      if (this.signal.aborted || life.stopped) return
+      const sentAt = momentOf(environment.clock)
+      try {
+        const isOurs = await this.#line.compareAndSet(this.key, this.#id, this.#id, options)
+        if (isOurs) this.#renewedAt = sentAt
+        else this.end(lostError('its key has been deleted'))
+      } catch (error) {
+        if (!isPassing(error)) this.end(error)
+      }
+    }
+  }
+
+  /** Leaves no timer behind once the place has ended. */
+  #sleep(ms: number): Promise<void> {
+    return new Promise(resolve => {
+      const wake = (): void => {
+        cancel()
+        this.signal.removeEventListener('abort', wake)
+        resolve()
+      }
+      const cancel = this.#client.life.after(Math.max(1, ms), wake)
+      this.signal.addEventListener('abort', wake)
+    })
+  }
+}
+
+function lostError(why: string): RangemeshError {
+  return new RangemeshError(
+    'UNAVAILABLE',
+    `The lock is lost: ${why}. Stop the work that it guards, and take it again.`
+  )
+}
