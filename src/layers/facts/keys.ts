@@ -1,4 +1,4 @@
-// Where facts are kept: one space of tuple keys, in three subfiles.
+// Where facts are kept: one space of tuple keys, in four subfiles.
 //
 //   OBJECTS   x                                       x exists
 //   OBJECTS   x  CATEGORY  C                          xC
@@ -8,6 +8,7 @@
 //   INVERTED  CATEGORY  C  x                          the inverse of xC
 //   INVERTED  VALUE     R  head  digest  x            the inverse of xRv
 //   LONG      x  R  digest                            holds the whole of a long v
+//   SCHEMA    P  C                                    C is a sub-category of P
 //
 // All other keys hold nothing.
 
@@ -16,7 +17,8 @@ import { isDate, isUint8Array } from '../../built-ins.js'
 import { invalid } from '../../errors.js'
 import { fromText } from '../../model/keys/bytes.js'
 import type { Value } from './api.js'
-import { SHORT, type StoredValue } from './values.js'
+import { idOf, ObjectRef } from './object-ref.js'
+import { SHORT, storedValue, type StoredValue } from './values.js'
 
 const FORMAT_VERSION = 1
 const MAX_DATABASE_NAME_BYTES = 200
@@ -25,6 +27,7 @@ const MAX_NAME_BYTES = 512
 const OBJECTS = 'a'
 const INVERTED = 'b'
 const LONG = 'c'
+const SCHEMA = 'd'
 
 // In this order, so that one range holds an object's direct and inverse facts and not its
 // categories.
@@ -79,6 +82,25 @@ export function checkName(kind: string, name: string, maxBytes = MAX_NAME_BYTES)
     throw invalid(`The name of a ${kind} must be a string of 1 to ${maxBytes} bytes.`)
   }
   return name
+}
+
+export function categoryFact(x: ObjectRef, category: string): Fact {
+  return { type: 'category', x: idOf(x), category: checkName('category', category) }
+}
+
+export function relationFact(x: ObjectRef, relation: string, y: ObjectRef | Value): Fact {
+  const subject = { x: idOf(x), relation: checkName('relation', relation) }
+  return y instanceof ObjectRef
+    ? { type: 'object', ...subject, y: y.id }
+    : { type: 'value', ...subject, value: storedValue(y) }
+}
+
+export function subcategoryKey(category: string, parent: string): Tuple {
+  return [SCHEMA, checkName('category', parent), checkName('category', category)]
+}
+
+export function subcategoryAt({ key }: { key: Tuple }): string {
+  return key[2] as string
 }
 
 export function objectKey(x: string): Tuple {
@@ -143,6 +165,9 @@ export function isInverse(key: Tuple): boolean {
 export const ranges = {
   factsOf: (x: string): Bounds<Tuple> => ({ prefix: objectKey(x), gt: objectKey(x) }),
   categoriesOf: (x: string): Bounds<Tuple> => ({ prefix: [OBJECTS, x, CATEGORY] }),
+  subcategoriesOf: (parent: string): Bounds<Tuple> => ({
+    prefix: [SCHEMA, checkName('category', parent)]
+  }),
   objectsIn: (category: string): Bounds<Tuple> => ({
     prefix: [INVERTED, CATEGORY, checkName('category', category)]
   }),
@@ -189,7 +214,7 @@ function typeNameOf(value: Value): string {
   return isUint8Array(value) ? 'byte array' : typeof value
 }
 
-function typeOf(value: Value): number {
+export function typeOf(value: Value): number {
   const name = typeNameOf(value)
   return TYPES.findIndex(type => type.name === name)
 }

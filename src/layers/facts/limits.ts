@@ -11,3 +11,16 @@ export const IMPORT_REMOVALS = 5000
 export const SWEEPS_AT_ONCE = 256
 /** What it takes to decode a fact's key and to write both of its keys, in the units of `pace`. */
 export const FACT_WORK = 512
+
+/** Below one category, at any depth. A query on it holds a page of each. */
+export const MAX_SUBCATEGORIES = 1000
+
+// match.
+export const MAX_CONDITIONS = 64
+export const MAX_LISTED_VALUES = 1000
+/** How far it reads into each index, round by round, to find the shortest. */
+export const MATCH_PROBES = [64, 512, 4096, 32_768]
+export const TESTED_AT_ONCE = 256
+export const TESTED_KEYS = 4096
+/** About how many entries a scan could read in the time that it takes to start another. */
+export const KEYS_PER_SCAN = 32

@@ -1,15 +1,34 @@
 import type { Bounds, CallOptions, Reader, Results, Snapshot, Tuple } from '../../api.js'
 import { resultsOf } from '../../core/client/layer-host.js'
 import { invalid } from '../../errors.js'
-import type { Match, Queries, QueryOptions, Relationship, Value } from './api.js'
-import { type CategoryFact, factAt, isInverse, objectKey, type ObjectFact, ranges } from './keys.js'
+import type {
+  Conditions,
+  Match,
+  MatchOptions,
+  Queries,
+  QueryOptions,
+  Relationship,
+  Value
+} from './api.js'
+import { mergeMembers, withSubcategories } from './categories.js'
+import {
+  type CategoryFact,
+  factAt,
+  isInverse,
+  objectKey,
+  type ObjectFact,
+  ranges,
+  subcategoryAt
+} from './keys.js'
 import { type Found, inValueOrder, readFacts } from './long-values.js'
+import { match } from './match.js'
 import { idOf, ObjectRef } from './object-ref.js'
 import { storedValue } from './values.js'
 
 const OPTIONS = ['limit', 'reverse', 'snapshot', 'signal', 'timeout']
+const MATCH_OPTIONS = ['category', 'limit', 'snapshot', 'signal', 'timeout']
 
-/** The seven elementary queries, each a scan of one range, on a space or inside a transaction. */
+/** The queries, on a space or inside a transaction. An elementary one scans one range. */
 export abstract class FactReader implements Queries {
   /** What to read from, once it shows every change made so far. */
   protected abstract reader(snapshot?: Snapshot): Promise<Reader<Tuple, Uint8Array>>
@@ -27,7 +46,19 @@ export abstract class FactReader implements Queries {
   }
 
   objectsIn(category: string, options?: QueryOptions): Results<ObjectRef> {
-    return results(() => this.#scan(ranges.objectsIn(category), options), subjectAt)
+    return results(() => this.#members(category, options), subjectAt, options?.limit)
+  }
+
+  subcategoriesOf(category: string, options?: QueryOptions): Results<string> {
+    return results(() => this.#scan(ranges.subcategoriesOf(category), options), subcategoryAt)
+  }
+
+  match(conditions: Conditions, options: MatchOptions = {}): Results<ObjectRef> {
+    return results(
+      () => this.#match(conditions, options),
+      id => new ObjectRef(id),
+      options.limit
+    )
   }
 
   related(x: ObjectRef, relation: string, options?: QueryOptions): Results<ObjectRef | Value> {
@@ -69,11 +100,24 @@ export abstract class FactReader implements Queries {
     )
   }
 
-  async *#scan(range: Bounds<Tuple>, options: QueryOptions = {}): AsyncGenerator<{ key: Tuple }> {
-    const unknown = Object.keys(options).find(name => !OPTIONS.includes(name))
-    if (unknown !== undefined) {
-      throw invalid(`A query has no option "${unknown}". It takes ${OPTIONS.join(', ')}.`)
+  async *#members(category: string, options: QueryOptions = {}): AsyncGenerator<{ key: Tuple }> {
+    const { snapshot, signal, timeout } = options
+    const all = await withSubcategories(await this.reader(snapshot), category, { signal, timeout })
+    const scans = [...all].map(name => this.#scan(ranges.objectsIn(name), options))
+    yield* scans.length === 1 ? scans[0] : mergeMembers(scans, options.reverse === true)
+  }
+
+  async *#match(conditions: Conditions, options: MatchOptions): AsyncGenerator<string> {
+    checkNames(options, MATCH_OPTIONS)
+    const { limit = Infinity } = options
+    if (limit !== Infinity && !(Number.isSafeInteger(limit) && limit >= 0)) {
+      throw invalid('limit must be a whole number from 0 up.')
     }
+    if (limit > 0) yield* match(this, await this.reader(options.snapshot), conditions, options)
+  }
+
+  async *#scan(range: Bounds<Tuple>, options: QueryOptions = {}): AsyncGenerator<{ key: Tuple }> {
+    checkNames(options, OPTIONS)
     const { snapshot, ...scan } = options
     yield* (await this.reader(snapshot)).scan({ ...range, ...scan })
   }
@@ -116,6 +160,13 @@ export abstract class FactReader implements Queries {
       ...[low, high].map(end => (end === undefined ? undefined : storedValue(end)))
     )
     return inValueOrder(this.#facts(range, options), low, high, options?.reverse === true)
+  }
+}
+
+function checkNames(options: object, known: readonly string[]): void {
+  const unknown = Object.keys(options).find(name => !known.includes(name))
+  if (unknown !== undefined) {
+    throw invalid(`A query has no option "${unknown}". It takes ${known.join(', ')}.`)
   }
 }
 

@@ -5,12 +5,22 @@ import type { Bytes } from '../../model/keys/bytes.js'
 import { encodeTuple } from '../../model/keys/tuple.js'
 import { inSlices, pace } from '../pace.js'
 import type { FactsTransaction, Value } from './api.js'
-import { checkName, type Fact, factAt, keysOf, longKey, objectKey, ranges } from './keys.js'
+import { withSubcategories } from './categories.js'
+import {
+  categoryFact,
+  type Fact,
+  factAt,
+  keysOf,
+  longKey,
+  objectKey,
+  ranges,
+  relationFact,
+  subcategoryKey
+} from './keys.js'
 import { FACT_WORK, SWEEPS_AT_ONCE } from './limits.js'
 import { isLong } from './long-values.js'
-import { idOf, ObjectRef, randomObject } from './object-ref.js'
+import { idOf, type ObjectRef, randomObject } from './object-ref.js'
 import { FactReader } from './queries.js'
-import { storedValue } from './values.js'
 
 const NOTHING = new Uint8Array()
 
@@ -22,6 +32,8 @@ export class FactWriter extends FactReader implements FactsTransaction {
   readonly #tx: Transaction<Tuple, Uint8Array>
   /** For each fact added and not removed since, the objects that must exist at commit. */
   readonly #mentioned = new Map<Bytes, string[]>()
+  /** The categories that this write has put below another, with those parents. */
+  readonly #parents = new Map<string, Set<string>>()
   readonly #destroyed = new Set<string>()
   /** Destroyed objects whose facts have yet to be looked up, and the look-ups under way. */
   readonly #unswept: string[] = []
@@ -87,6 +99,18 @@ export class FactWriter extends FactReader implements FactsTransaction {
   declassify(x: ObjectRef, category: string): void {
     this.#checkOpen()
     this.#erase(categoryFact(x, category))
+  }
+
+  subcategory(category: string, parent: string): void {
+    this.#checkOpen()
+    this.#tx.put(subcategoryKey(category, parent), NOTHING)
+    this.#parents.set(category, (this.#parents.get(category) ?? new Set<string>()).add(parent))
+  }
+
+  removeSubcategory(category: string, parent: string): void {
+    this.#checkOpen()
+    this.#tx.delete(subcategoryKey(category, parent))
+    this.#parents.get(category)?.delete(parent)
   }
 
   add(x: ObjectRef, relation: string, y: ObjectRef | Value): void {
@@ -187,18 +211,15 @@ export class FactWriter extends FactReader implements FactsTransaction {
       const missing = (await reader.getMany(ids.map(objectKey))).indexOf(undefined)
       if (missing !== -1) throw noSuchObject(ids[missing])
     }
+    for (const [category, parents] of this.#parents) {
+      const below = await withSubcategories(reader, category)
+      const parent = [...parents].find(name => below.has(name))
+      if (parent === undefined) continue
+      throw invalid(
+        `${JSON.stringify(category)} cannot be a sub-category of ${JSON.stringify(parent)}, since it would be below itself. The narrower category comes first.`
+      )
+    }
   }
-}
-
-function categoryFact(x: ObjectRef, category: string): Fact {
-  return { type: 'category', x: idOf(x), category: checkName('category', category) }
-}
-
-function relationFact(x: ObjectRef, relation: string, y: ObjectRef | Value): Fact {
-  const subject = { x: idOf(x), relation: checkName('relation', relation) }
-  return y instanceof ObjectRef
-    ? { type: 'object', ...subject, y: y.id }
-    : { type: 'value', ...subject, value: storedValue(y) }
 }
 
 function noSuchObject(id: string): RangemeshError {
