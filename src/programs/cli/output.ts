@@ -32,12 +32,17 @@ async function writePending(): Promise<void> {
  * keep pace with the reader.
  */
 export async function print(...cells: string[]): Promise<void> {
+  await printExactly(cells.map(safe).join('\t'))
+}
+
+/** As `print`, for a line that the caller has made safe. */
+export async function printExactly(line: string): Promise<void> {
   if (pending === '') {
     setImmediate(() => {
       void writePending()
     })
   }
-  pending += cells.map(safe).join('\t') + '\n'
+  pending += line + '\n'
   if (pending.length >= FLUSH_CHARS || process.stdout.writableNeedDrain) await writePending()
 }
 

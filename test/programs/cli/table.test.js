@@ -1,7 +1,10 @@
 import assert from 'node:assert/strict'
 import { createPeer } from 'rangemesh'
 import { tables } from 'rangemesh/tables'
+import { changesFromFlags } from '../../../dist/programs/cli/table/changes.js'
+import { csvLine } from '../../../dist/programs/cli/table/csv.js'
 import { entriesFromFlags } from '../../../dist/programs/cli/table/entries.js'
+import { questionFrom } from '../../../dist/programs/cli/table/question.js'
 import { whereFromFlags } from '../../../dist/programs/cli/table/where.js'
 import { run, workspace } from '../../support/command-line.js'
 
@@ -67,6 +70,35 @@ describe('the flags of the table commands', () => {
       assert.throws(() => where(flag), { code: 'INVALID_ARGUMENT', message })
   })
 
+  it('read new values by their columns, and refuse those that may be a slip', () => {
+    const changes = (...flags) => changesFromFlags(flags, table('t'))
+    assert.deepEqual(changes('DELAY=5', 'zip=501', 'seen=null', 'Film title="a=b"'), {
+      delay: 5,
+      zip: '501',
+      seen: null,
+      'Film title': 'a=b'
+    })
+    for (const flag of ['zip', 'zip=', 'zip=1,delay=2', 'dealy=1', 'delay=delay+1']) {
+      assert.throws(() => changes(flag), { code: 'INVALID_ARGUMENT' }, flag)
+    }
+  })
+
+  it('refuse a column that is unknown or could be of either table', () => {
+    const sides = ['t', 'u'].map(alias => ({ alias, table: table(alias) }))
+    assert.throws(() => questionFrom({ show: ['zip'] }, sides), /"t.zip" or "u.zip"/)
+    assert.throws(() => questionFrom({ sum: ['t.dealy'] }, sides), /no column "t.dealy"/)
+    assert.throws(() => questionFrom({ show: ['t.zip'], count: true }, sides), /Leave out --show/)
+  })
+
+  it('keep text from being a formula in CSV, and numbers numbers', () => {
+    assert.equal(
+      csvLine(['=1+1', ' @a', '-x', -5, null, 'a;=b', 'say "hi"\n', [1, 2]]),
+      `'=1+1,' @a,'-x,-5,,"a;=b","say ""hi""\n","[1,2]"`
+    )
+    assert.equal(csvLine([null]), '""')
+    assert.equal(csvLine(['\u001b[2J'], true), '\\u001b[2J')
+  })
+
   it('name a table that is joined twice after the columns that lead to it', () => {
     const aliases = (others, ...on) =>
       entriesFromFlags(table('t'), others.map(table), on).map(({ alias }) => alias)
@@ -127,6 +159,29 @@ describe('the table commands', () => {
     assert.deepEqual([badRow.status, noCondition.status], [2, 2])
     assert.match(badRow.stderr, /Line 2: the row has an array in "a"/)
     assert.deepEqual(await lines(['list']), ['places', 'trips'])
+  })
+
+  it('update, group, order, and join on several columns', async () => {
+    const db = tables(peer)
+    const sales = [1, 1, 2, 3].map((m, n) => ({ y: 2024, m, sold: 10 * n }))
+    await (await db.create('sales')).insert([...sales, { y: 2023, m: 1, sold: 7 }])
+    await (await db.create('plan')).insert([1, 2].map(m => ({ y: 2024, m, goal: `=${m}` })))
+    const words = text => lines(text.split(' '))
+    assert.deepEqual(await words('update sales --where sold=0 --set sold=5'), ['Updated 1 row.'])
+    const answers = await Promise.all([
+      words('select sales --show sold,M --order-by m:desc,sold --limit 3'),
+      words('select sales --count --max sold --json'),
+      words('join sales plan --on y=y,m=m --show goal,sold --order-by sold --csv'),
+      words(
+        'join sales plan --on y,m --optional --group-by goal --sum sold --order-by sum(sold):desc'
+      )
+    ])
+    assert.deepEqual(answers, [
+      ['sold\tm', '30\t3', '20\t2', '5\t1'],
+      ['{"count":5,"max(sold)":30}'],
+      ['plan.goal,sales.sold', "'=1,5", "'=1,10", "'=2,20"],
+      ['plan.goal\tsum(sales.sold)', '\t37', '=2\t20', '=1\t15']
+    ])
   })
 
   it('store a --text column as it was written', async () => {

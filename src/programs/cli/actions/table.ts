@@ -1,28 +1,32 @@
 // The table commands.
 import { invalid } from '../../../errors.js'
-import type { Strategy } from '../../../layers/tables/api.js'
+import type { Query, Row, Shaping, Strategy, Value } from '../../../layers/tables/api.js'
 import { tables } from '../../../layers/tables/index.js'
 import type { MeshFlags } from '../mesh-flags.js'
 import { withMesh } from '../mesh.js'
-import { note, print, printJson, printLines, printResult } from '../output.js'
+import { note, print, printExactly, printJson, printLines, printResult } from '../output.js'
 import { withSpellings } from '../spellings.js'
+import { changesFromFlags } from '../table/changes.js'
+import { csvLine } from '../table/csv.js'
 import { entriesFromFlags } from '../table/entries.js'
-import { cellsOf, describeLines, joinPlanLines, selectPlanLines } from '../table/render.js'
+import { type Question, type QuestionFlags, questionFrom } from '../table/question.js'
+import { cellOf, describeLines, joinPlanLines, selectPlanLines } from '../table/render.js'
 import { whereFromFlags } from '../table/where.js'
 import { counted } from '../text.js'
 
 export { importInto } from '../table/import.js'
 
-interface QueryFlags extends MeshFlags {
+interface QueryFlags extends MeshFlags, QuestionFlags {
   where?: string[]
-  limit?: number
+  csv?: boolean
   explain?: boolean
 }
 interface JoinFlags extends QueryFlags {
   on: string[]
+  optional?: boolean
   strategy?: Strategy
 }
-interface DeleteFlags extends MeshFlags {
+interface ChangeFlags extends MeshFlags {
   where?: string[]
   all?: boolean
 }
@@ -31,16 +35,12 @@ export async function select(name: string, flags: QueryFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const table = await tables(mesh).open(name, call)
     const description = await withSpellings(mesh, await table.describe(call), call)
-    const selection = table.select(whereFromFlags(flags.where ?? [], description), call)
+    const where = whereFromFlags(flags.where ?? [], description)
+    const question = questionFrom(flags, [{ table: description }])
     if (flags.explain === true) {
-      return await printReport(flags, await selection.explain(), selectPlanLines)
+      return await printReport(flags, await table.select(where, call).explain(), selectPlanLines)
     }
-    await printRows(
-      flags,
-      selection,
-      description.columns.map(column => column.name),
-      row => cellsOf(row, description)
-    )
+    await printAnswer(flags, question, shaping => table.select(where, { ...call, ...shaping }))
   })
 }
 
@@ -50,26 +50,23 @@ export async function join(name: string, otherNames: string[], flags: JoinFlags)
     const [first, ...others] = await Promise.all(
       [name, ...otherNames].map(async table => await (await db.open(table, call)).describe(call))
     )
-    const entries = entriesFromFlags(first, others, flags.on)
-    const options = {
-      ...call,
-      where: whereFromFlags(flags.where ?? [], await withSpellings(mesh, first, call)),
-      strategy: flags.strategy
-    }
-    const joined = db.join(
-      name,
-      Object.fromEntries(entries.map(({ alias, entry }) => [alias, entry])),
-      options
+    const { optional, strategy } = flags
+    const named = entriesFromFlags(first, others, flags.on)
+    const entries = Object.fromEntries(
+      named.map(({ alias, entry }) => [alias, { ...entry, optional }])
     )
+    const where = whereFromFlags(flags.where ?? [], await withSpellings(mesh, first, call))
+    const options = { ...call, where, strategy }
+    const question = questionFrom(flags, [{ alias: name, table: first }, ...named])
     if (flags.explain === true) {
-      return await printReport(flags, await joined.explain(), joinPlanLines)
+      return await printReport(
+        flags,
+        await db.join(name, entries, options).explain(),
+        joinPlanLines
+      )
     }
-    const sides = [{ alias: name, table: first }, ...entries]
-    const header = sides.flatMap(({ alias, table }) =>
-      table.columns.map(column => `${alias}.${column.name}`)
-    )
-    await printRows(flags, joined, header, match =>
-      sides.flatMap(({ alias, table }) => cellsOf(match[alias], table))
+    await printAnswer(flags, question, shaping =>
+      db.join(name, entries, { ...options, ...shaping })
     )
   })
 }
@@ -90,10 +87,25 @@ export async function list(flags: MeshFlags): Promise<void> {
   })
 }
 
-export async function deleteRows(name: string, flags: DeleteFlags): Promise<void> {
-  if (flags.where === undefined && flags.all !== true) {
-    throw invalid('Say which rows to delete with --where, or give --all.')
+function needRows({ where, all }: ChangeFlags, verb: string): void {
+  if (where === undefined && all !== true) {
+    throw invalid(`Say which rows to ${verb} with --where, or give --all.`)
   }
+}
+
+export async function update(name: string, flags: ChangeFlags & { set: string[] }): Promise<void> {
+  needRows(flags, 'update')
+  await withMesh(flags, async (mesh, call) => {
+    const table = await tables(mesh).open(name, call)
+    const description = await withSpellings(mesh, await table.describe(call), call)
+    const where = whereFromFlags(flags.where ?? [], description)
+    const rows = await table.update(where, changesFromFlags(flags.set, description), call)
+    await printResult(flags, { rows }, `Updated ${counted(rows, 'row')}.`)
+  })
+}
+
+export async function deleteRows(name: string, flags: ChangeFlags): Promise<void> {
+  needRows(flags, 'delete')
   await withMesh(flags, async (mesh, call) => {
     const table = await tables(mesh).open(name, call)
     const rows = await table.delete(
@@ -126,17 +138,26 @@ async function printReport<T>(
 }
 
 /** The header waits for the first row, so a query that fails prints nothing. */
-async function printRows<T>(
+async function printAnswer(
   flags: QueryFlags,
-  rows: AsyncIterable<T>,
-  header: string[],
-  cells: (row: T) => string[]
+  { fields, shaping, group }: Question,
+  query: (shaping?: Shaping) => Query<Row>
 ): Promise<void> {
+  const results =
+    group === undefined ? query(shaping) : query().group(group.by, group.measures, shaping)
+  const printValues = (values: Value[]): Promise<void> =>
+    flags.csv === true
+      ? printExactly(csvLine(values, process.stdout.isTTY))
+      : print(...values.map(cellOf))
+  const header = fields.map(({ name }) => name)
   let count = 0
-  for await (const row of rows) {
-    if (flags.json !== true && count === 0) await print(...header)
-    await (flags.json === true ? printJson(row) : print(...cells(row)))
-    if (++count === flags.limit) return
+  for await (const result of results) {
+    if (count++ === 0 && flags.json !== true) await printValues(header)
+    await (flags.json === true
+      ? printJson(result)
+      : printValues(fields.map(field => field.valueIn(result))))
   }
-  if (count === 0) note('No rows match.')
+  if (count > 0) return
+  if (flags.csv === true && header.length > 0) await printValues(header)
+  note('No rows match.')
 }

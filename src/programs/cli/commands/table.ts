@@ -27,18 +27,44 @@ function withWhere(command: Command, whose: string): Command {
   )
 }
 
+function withQuestion(command: Command): Command {
+  return command
+    .option('--show <columns>', 'only these columns, in this order', nameList)
+    .option('--order-by <columns>', 'sort by these; column:desc puts the largest first', nameList)
+    .option('--group-by <columns>', 'one line for each value of these', nameList)
+    .option('--count', 'the number of rows, in all or in each group')
+    .option('--sum <columns>', 'their sums', nameList)
+    .option('--avg <columns>', 'their means', nameList)
+    .option('--min <columns>', 'their smallest values', nameList)
+    .option('--max <columns>', 'their largest values', nameList)
+    .option('--limit <count>', 'stop after this many', wholeNumber(1))
+    .addOption(new Option('--csv', 'print CSV, for a spreadsheet').conflicts(['json', 'explain']))
+}
+
+function registerUpdate(table: Command): void {
+  const command = meshCommand(table, 'update <name>').description('change the rows that match')
+  withWhere(command, '')
+    .addOption(new Option('--all', 'every row').conflicts('where'))
+    .requiredOption('--set <column=value>', 'a new value; can be repeated', repeated)
+    .addHelpText(
+      'after',
+      examples("rangemesh table update flights --where 'delay<0' --set delay=0 --dir ./data")
+    )
+    .action(action('update'))
+}
+
 function registerSelect(table: Command): void {
   const command = meshCommand(table, 'select <name>').description(
-    'print the rows that match, in no particular order'
+    'print the rows that match, or count and group them'
   )
-  withWhere(command, '')
-    .option('--limit <count>', 'stop after this many', wholeNumber(1))
+  withQuestion(withWhere(command, ''))
     .option('--explain', 'show how much of the table would be read, instead of the rows')
     .addHelpText(
       'after',
       examples(
         "rangemesh table select flights --where 'delay>=60' --where 'distance<500' --dir ./data",
-        "rangemesh table select flights --where 'origin=SFO and delay!=null' --json"
+        "rangemesh table select flights --where 'origin=SFO and delay!=null' --json",
+        'rangemesh table select flights --group-by origin --count --avg delay --order-by count:desc'
       )
     )
     .action(action('select'))
@@ -48,25 +74,26 @@ function registerJoin(table: Command): void {
   const command = meshCommand(table, 'join <name> <other...>').description(
     'join tables on the peers, in parallel'
   )
-  withWhere(command, 'of the first table ')
+  withQuestion(withWhere(command, 'of the first table '))
     .requiredOption(
       '--on <column=column>',
-      'a column of the first table and one of the other; repeat it to join the other table twice, or two tables',
+      'a column of the first table and one of the other, or several pairs as in y=y,m=m; repeat it to join the other table twice, or two tables',
       repeated
     )
+    .option('--optional', 'keep the rows of the first table that have no match')
     .addOption(
       new Option(
         '--strategy <name>',
         'how rows are shared among the workers (default: balanced)'
       ).choices(['balanced', 'greedy', 'hash'])
     )
-    .option('--limit <count>', 'stop after this many', wholeNumber(1))
     .option('--explain', "draw each worker's load, instead of printing the rows")
     .addHelpText(
       'after',
       examples(
         'rangemesh table join flights airports --on origin=iata --dir ./data',
-        'rangemesh table join flights airports --on origin=iata --on destination=iata --explain'
+        'rangemesh table join flights airports --on origin=iata --on destination=iata --explain',
+        'rangemesh table join flights airports --on origin=iata --group-by state --count --csv'
       )
     )
     .action(action('join'))
@@ -101,6 +128,7 @@ export function register(program: Command): void {
   registerImport(table)
   registerSelect(table)
   registerJoin(table)
+  registerUpdate(table)
 
   meshCommand(table, 'describe <name>')
     .description('print the size, the columns and the grid of a table')

@@ -1,18 +1,14 @@
 // What the table commands print for people.
-import type { Description, JoinPlan, Row, SelectPlan } from '../../../layers/tables/api.js'
+import type { Description, JoinPlan, SelectPlan, Value } from '../../../layers/tables/api.js'
 import { largestOf } from '../../../layers/tables/plan/assignment.js'
-import { valueAt } from '../../../layers/tables/values.js'
 import { columns } from '../columns.js'
 import { bar, counted, formatCount } from '../text.js'
 
 const BAR_WIDTH = 40
 
-export function cellsOf(row: Row, table: Description): string[] {
-  return table.columns.map(({ name }) => {
-    const value = valueAt(row, name)
-    if (value === null) return ''
-    return typeof value === 'string' ? value : JSON.stringify(value)
-  })
+export function cellOf(value: Value): string {
+  if (value === null) return ''
+  return typeof value === 'string' ? value : JSON.stringify(value)
 }
 
 export function describeLines({
@@ -21,7 +17,8 @@ export function describeLines({
   columns: all,
   grid,
   cells,
-  largestCell
+  largestCell,
+  key
 }: Description): string[] {
   const names = new Set([...all.map(column => column.name), ...grid.map(({ column }) => column)])
   const body = [...names].map(column => {
@@ -36,6 +33,7 @@ export function describeLines({
   })
   return [
     `${name}: ${counted(rows, 'row')} in ${counted(cells, 'cell')}; the largest holds ${formatCount(largestCell)}.`,
+    ...(key === undefined ? [] : [`Its key is ${key.join(', ')}.`]),
     '',
     ...columns([['COLUMN', 'TYPES', 'IMPORTANCE', 'INTERVALS'], ...body], [2, 3])
   ]

@@ -117,7 +117,11 @@ function numberFrom(text: string, { name, types, spelling }: Column): number | u
  * A command line has only text, so the column says whether 501 is a number, and which day 3/4/2024
  * is. Quotes make it text.
  */
-function valueFrom(text: string, column: Column): Scalar | null {
+export function valueFrom(
+  text: string,
+  column: Column,
+  advice = 'Check the condition; for several, repeat --where.'
+): Scalar | null {
   const { name, types, spelling } = column
   const holds = (type: Column['types'][number]): boolean =>
     types.length === 0 || types.includes(type)
@@ -139,6 +143,6 @@ function valueFrom(text: string, column: Column): Scalar | null {
   if (mayBeTyped && meansMissing(bare) && (holdsIso || !holds('text'))) return null
   if (holds('text')) return typedDate(bare, name, spelling) ?? bare
   throw invalid(
-    `${JSON.stringify(name)} holds ${types.join(' and ')} values, and ${JSON.stringify(text)} is not one. Check the condition; for several, repeat --where.`
+    `${JSON.stringify(name)} holds ${types.join(' and ')} values, and ${JSON.stringify(text)} is not one. ${advice}`
   )
 }
