@@ -40,6 +40,10 @@ export const MAX_EDIT_ATTEMPTS = 4
  */
 export const LOOK_AHEAD_ROWS = 250_000
 export const LOOK_AHEAD_CHARS = 32 * Mi
+/** With fewer, the two commits of a fill cost more than they save. */
+export const LEAST_FILL_ROWS = 2 * TRANSACTION_ROWS
+/** An insert spreads the ids of its first rows over all ids, so that a small table is even too. */
+export const ROWS_BEFORE_RUNS = 2 * TRANSACTION_ROWS
 export const MEDIAN_SAMPLE_ROWS = 1024
 export const WRITES_BETWEEN_RESHAPES = 16
 export const DELTAS_BEFORE_FOLD = 8

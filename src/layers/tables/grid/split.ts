@@ -5,6 +5,7 @@ import { compareValues } from '../values.js'
 import {
   type Cell,
   cellAt,
+  cellNamed,
   type Coordinate,
   countCells,
   type Grid,
@@ -122,16 +123,21 @@ export function* layOut(design: Design, rows: Coordinate[][]): Generator<Grid> {
     const next = splitLargest(design, grid, cells)
     if (next === undefined) return
     const dimension = next.findIndex((scale, i) => scale !== grid[i])
-    const parted =
-      next[dimension].ids[
-        next[dimension].ids.findIndex((id, i) => id !== grid[dimension].ids[i]) - 1
-      ]
+    const { ids, points } = next[dimension]
+    const added = ids.findIndex((id, i) => id !== grid[dimension].ids[i])
     grid = next
-    const displaced = [...cells].filter(([cell]) => idsOf(cell)[dimension] === parted)
-    for (const [cell] of displaced) cells.delete(cell)
-    for (const coordinates of displaced.flatMap(([, members]) => members)) {
-      const cell = cellAt(grid, coordinates)
-      if (cells.get(cell)?.push(coordinates) === undefined) cells.set(cell, [coordinates])
+    for (const [cell, members] of [...cells]) {
+      const cellIds = idsOf(cell)
+      if (cellIds[dimension] !== ids[added - 1]) continue
+      const lower: Coordinate[][] = []
+      const upper: Coordinate[][] = []
+      for (const row of members) {
+        const half = compareValues(row[dimension], points[added - 1]) < 0 ? lower : upper
+        half.push(row)
+      }
+      cells.delete(cell)
+      if (lower.length > 0) cells.set(cell, lower)
+      if (upper.length > 0) cells.set(cellNamed(cellIds.with(dimension, ids[added])), upper)
     }
     yield grid
   }

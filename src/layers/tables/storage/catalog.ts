@@ -104,9 +104,12 @@ export async function dropTable(handle: Mesh, name: string, call: CallOptions): 
 async function sweepDropped(handle: Mesh, call: CallOptions): Promise<void> {
   const catalog = catalogOf(handle)
   for await (const { key } of catalog.scan({ prefix: DROPPED_PREFIX }, call)) {
-    const id = key.slice(DROPPED_PREFIX.length)
-    await handle.space(rowsSpace(id)).clear({ prefix: '' }, call)
-    await catalog.clear({ prefix: catalogKeys(id).all }, call)
+    await clearTable(handle, key.slice(DROPPED_PREFIX.length), call)
     await catalog.delete(key, call)
   }
+}
+
+export async function clearTable(handle: Mesh, id: string, call: CallOptions): Promise<void> {
+  await handle.space(rowsSpace(id)).clear({ prefix: '' }, call)
+  await catalogOf(handle).clear({ prefix: catalogKeys(id).all }, call)
 }

@@ -66,7 +66,7 @@ export function rowsSpace(tableId: string): string {
 
 export function catalogKeys(
   tableId: string
-): Record<'all' | 'version' | 'directory' | 'sizes' | 'moves' | 'deltas', string> {
+): Record<'all' | 'version' | 'directory' | 'sizes' | 'moves' | 'deltas' | 'fills', string> {
   const all = `table/${tableId}/`
   return {
     all,
@@ -74,7 +74,8 @@ export function catalogKeys(
     directory: all + 'directory',
     sizes: all + 'sizes',
     moves: all + 'moves',
-    deltas: all + 'delta/'
+    deltas: all + 'delta/',
+    fills: all + 'fill/'
   }
 }
 
@@ -85,6 +86,17 @@ export function rowKey(cell: Cell, rowId: string): string {
 export function randomIds(count: number): string[] {
   const hex = textOf(randomBytes(count * ID_BYTES), 'hex')
   return Array.from({ length: count }, (_, i) => hex.slice(i * ID_CHARS, (i + 1) * ID_CHARS))
+}
+
+/**
+ * Ids in order and within one sixteenth of all, which seldom has more than one owner. Successive
+ * runs lie far apart, and sixteen of them cover all ids evenly.
+ */
+export function neighbouringIds(count: number, run: number): string[] {
+  const first = ((run * 7) % 16).toString(16)
+  return randomIds(count)
+    .map(id => first + id.slice(1))
+    .sort()
 }
 
 export function parseRecord<S extends v.GenericSchema>(

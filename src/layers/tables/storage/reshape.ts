@@ -10,13 +10,15 @@ import {
   countCells,
   cut,
   everywhere,
-  type Grid
+  type Grid,
+  wholeGrid
 } from '../grid/grid.js'
 import { mergeIntervals } from '../grid/merge.js'
 import { layOut, overfullCells, splitCell } from '../grid/split.js'
-import { DELTAS_BEFORE_FOLD, MEDIAN_SAMPLE_ROWS } from '../limits.js'
-import { decodeRow } from '../rows.js'
+import { DELTAS_BEFORE_FOLD, LEAST_FILL_ROWS, MEDIAN_SAMPLE_ROWS } from '../limits.js'
+import { decodeRow, type EncodedRow } from '../rows.js'
 import { transactionBatches } from './batches.js'
+import { fill, sweepFills } from './fill.js'
 import { type Directory, ID_CHARS, rowKey } from './format.js'
 import { sweepMoves } from './moves.js'
 import { ownersOf } from './owners.js'
@@ -35,6 +37,8 @@ export class Reshaper {
   /** Cells whose rows were found too alike to split, with their sizes then. */
   #uniform = new Map<Cell, number>()
   #finishing: Promise<void> | undefined
+  /** The version of the directory at the last look for failed fills. */
+  #sweptAt = 0
 
   constructor(table: StoredTable) {
     this.#table = table
@@ -55,6 +59,9 @@ export class Reshaper {
         continue
       }
       if (survey.moves > 0) await sweepMoves(this.#table, call)
+      const { directory } = survey
+      if (directory.version > this.#sweptAt) await sweepFills(this.#table, directory, call)
+      this.#sweptAt = directory.version
       return
     }
   }
@@ -70,15 +77,25 @@ export class Reshaper {
   }
 
   /**
-   * Gives a table that has one cell the grid that these rows will need, so that none of them has to
-   * move later.
+   * Gives an empty table the grid that these rows will need, so that none of them has to move
+   * later. Resolves to true if it has inserted them as well.
    */
-  async prepareFor(rows: Coordinate[][], { directory }: Survey, call: CallOptions): Promise<void> {
-    let grid = directory.grid
-    for (grid of layOut(this.#table.definition, rows)) await ownTurn()
-    if (countCells(grid) === 1) return
-    await this.#begin(directory, grid, call)
-    await this.#finish(await this.#table.survey(call), call)
+  async prepareFor(rows: EncodedRow[], { directory }: Survey, call: CallOptions): Promise<boolean> {
+    const { definition } = this.#table
+    let grid = wholeGrid(definition.dimensions.length)
+    const sample = rows.map(({ coordinates }) => coordinates)
+    for (grid of layOut(definition, sample)) await ownTurn()
+    // The index of a key has no place where it could wait unseen.
+    if (rows.length >= LEAST_FILL_ROWS && definition.key === undefined) {
+      if (await fill(this.#table, directory, grid, rows, call)) return true
+    }
+    const current = await this.#table.survey(call)
+    const isUncut = current.directory.previous === null && countCells(current.directory.grid) === 1
+    if (isUncut && countCells(grid) > 1) {
+      await this.#begin(current.directory, grid, call)
+      await this.#finish(await this.#table.survey(call), call)
+    }
+    return false
   }
 
   async #merged(survey: Survey, call: CallOptions): Promise<Grid | undefined> {

@@ -4,7 +4,7 @@ import { layerHostOf, lendSnapshot } from '../../../core/client/layer-host.js'
 import { hasCode, invalid, RangemeshError } from '../../../errors.js'
 import type { Cell, Grid } from '../grid/grid.js'
 import { DELTAS_IN_A_FOLD, MAX_EDIT_ATTEMPTS, MAX_SURVEY_ATTEMPTS } from '../limits.js'
-import { catalogOf } from './catalog.js'
+import { catalogOf, clearTable } from './catalog.js'
 import {
   catalogKeys,
   type Definition,
@@ -44,6 +44,19 @@ export interface Edit {
   /** The number of moves so far. With this, it commits only if no other row has moved either. */
   moves: () => Promise<number>
   setMoves: (moves: number) => void
+}
+
+export interface EditOptions {
+  /**
+   * It follows others of the same call, and waits out a stall of the mesh for longer: giving up
+   * would leave that call half done.
+   */
+  followsOthers?: boolean
+  /**
+   * The directory is checked after the commit, since a read at another owner makes intents of all
+   * the writes. Only for a table without a grid, whose directory changes only when it is dropped.
+   */
+  isBlind?: boolean
 }
 
 export function gridsOf({ previous, grid }: Directory): Grid[] {
@@ -104,18 +117,17 @@ export class StoredTable {
 
   /**
    * Sizes change by a record of their own for each transaction. If writers added to shared
-   * counters, each would conflict with all the others. An edit that follows others of the same call
-   * waits out a stall of the mesh for longer, since giving up would leave that call half done.
+   * counters, each would conflict with all the others.
    */
   async edit<T>(
     change: (edit: Edit) => T | Promise<T>,
     call: CallOptions,
-    followsOthers = false
+    { followsOthers = false, isBlind = false }: EditOptions = {}
   ): Promise<T> {
     const run = async (tx: Transaction<string, unknown>): Promise<T> => {
       const delta = new Tally()
       const result = await change({
-        directory: await this.#current(tx),
+        directory: await (isBlind ? this.knownDirectory(call) : this.#current(tx)),
         rows: tx.space(rowsSpace(this.definition.id)),
         delta,
         moves: () => this.moves(undefined, tx),
@@ -126,6 +138,25 @@ export class StoredTable {
       if (delta.cells.size > 0) tx.put(this.#keys.deltas + randomIds(1)[0], delta.stored())
       return result
     }
+    const result = await this.#commit(run, call, followsOthers)
+    if (isBlind) await this.#sweepIfDropped(call)
+    return result
+  }
+
+  /** The drop may have cleared the table's keys before the last of them arrived. */
+  async #sweepIfDropped(call: CallOptions): Promise<void> {
+    // The rows are written, so a failure to look must not be taken for a failure of the edit.
+    const version = await this.#catalog.get(this.#keys.version, call).catch(() => null)
+    if (version !== undefined) return
+    await clearTable(this.handle, this.definition.id, call)
+    this.#learn(undefined)
+  }
+
+  async #commit<T>(
+    run: (tx: Transaction<string, unknown>) => Promise<T>,
+    call: CallOptions,
+    followsOthers: boolean
+  ): Promise<T> {
     for (let attempt = 1; ; attempt++) {
       try {
         return await this.#catalog.transaction(run, call)
@@ -147,16 +178,19 @@ export class StoredTable {
     return parseRecord(v.number(), record ?? 0, this.definition.name)
   }
 
-  /** Does nothing if someone else has replaced `old` first. */
+  /** Does nothing, and gives false, if someone else has replaced `old` first. */
   async replaceDirectory(
     old: Directory,
-    next: Omit<Directory, 'version'>,
-    call: CallOptions
-  ): Promise<void> {
-    await this.#catalog.transaction(async tx => {
-      if ((await this.#current(tx)).version !== old.version) return
+    { grid, previous }: Omit<Directory, 'version'>,
+    call: CallOptions,
+    alsoWrite?: (tx: Transaction<string, unknown>) => void
+  ): Promise<boolean> {
+    return await this.#catalog.transaction(async tx => {
+      if ((await this.#current(tx)).version !== old.version) return false
       tx.put(this.#keys.version, old.version + 1)
-      tx.put(this.#keys.directory, { version: old.version + 1, ...next })
+      tx.put(this.#keys.directory, { version: old.version + 1, grid, previous })
+      alsoWrite?.(tx)
+      return true
     }, call)
   }
 

@@ -9,16 +9,17 @@ import {
   LOOK_AHEAD_CHARS,
   LOOK_AHEAD_ROWS,
   MAX_RESHAPES_AWAITED,
+  ROWS_BEFORE_RUNS,
   WRITES_BETWEEN_RESHAPES
 } from '../limits.js'
 import { decodeRow, type EncodedRow, encodeRow } from '../rows.js'
 import { nameOf } from '../values.js'
 import { transactionBatches } from './batches.js'
-import { randomIds } from './format.js'
+import { neighbouringIds, randomIds } from './format.js'
 import { type Address, addressIn, duplicate } from './keys.js'
 import { Reshaper } from './reshape.js'
 import { MidReshape, RowEdit, type StoredRow } from './row-edit.js'
-import { type Edit, sizesOf, type StoredTable } from './stored-table.js'
+import { type Edit, type EditOptions, sizesOf, type StoredTable } from './stored-table.js'
 import debug from 'weald'
 
 const log = debug('rangemesh:tables')
@@ -39,6 +40,7 @@ export class Writer {
   readonly #table: StoredTable
   readonly #reshaper: Reshaper
   #isReshaping = false
+  #runs = Math.floor(Math.random() * 16)
   // A program may write once and end, so its first write looks at the grid.
   #sinceReshape = { writes: Infinity, rows: 0 }
 
@@ -56,11 +58,19 @@ export class Writer {
     const batches = transactionBatches(await this.#encoded(input, verb))
     let inserted = 0
     try {
-      let ahead = await this.#lookAhead(batches, call)
+      const first = await this.#lookAhead(batches, call)
+      let { ahead } = first
+      if (first.areIn) {
+        inserted = sum(ahead.map(batch => batch.length))
+        this.#wrote(inserted)
+        onProgress?.(inserted)
+        await this.#reshapeIfDue(call)
+        ahead = await take(batches)
+      }
       while (ahead.length > 0) {
         for (const batch of ahead) {
           for (let done = 0; done < batch.length;) {
-            const rows = await this.#put(batch.slice(done), verb, call, inserted > 0)
+            const rows = await this.#put(batch.slice(done), verb, call, inserted)
             done += rows
             inserted += rows
             onProgress?.(inserted)
@@ -131,11 +141,9 @@ export class Writer {
     try {
       for await (let batch of batches) {
         while (batch.length > 0) {
-          const { done, rows } = await this.#edit(
-            edit => changeSome(batch, edit),
-            call,
-            changed > 0
-          )
+          const { done, rows } = await this.#edit(edit => changeSome(batch, edit), call, {
+            followsOthers: changed > 0
+          })
           batch = batch.slice(done)
           changed += rows
           this.#wrote(rows)
@@ -182,20 +190,23 @@ export class Writer {
     return all
   }
 
-  /** The first batches. If the table is empty, many of them, and a grid is laid out for them. */
+  /**
+   * The first batches. If the table is empty, many of them: a grid is laid out for them, which may
+   * insert them too.
+   */
   async #lookAhead(
     batches: AsyncIterator<EncodedRow[]>,
     call: CallOptions
-  ): Promise<EncodedRow[][]> {
+  ): Promise<{ ahead: EncodedRow[][]; areIn: boolean }> {
     const ahead = await take(batches)
     const { dimensions, cellRows } = this.#table.definition
     if (dimensions.length === 0 || ahead.length === 0 || ahead[0].length <= 2 * cellRows) {
-      return ahead
+      return { ahead, areIn: false }
     }
     const survey = await this.#table.survey(call)
     const { grid, previous } = survey.directory
     const isUnused = sizesOf(survey).size === 0 && previous === null && countCells(grid) <= 1
-    if (!isUnused) return ahead
+    if (!isUnused) return { ahead, areIn: false }
     for (let rows = 0, chars = 0; rows < LOOK_AHEAD_ROWS && chars < LOOK_AHEAD_CHARS;) {
       call.signal?.throwIfAborted()
       const [batch] = await take(batches)
@@ -204,9 +215,7 @@ export class Writer {
       rows += batch.length
       chars += sum(batch.map(({ text }) => text.length))
     }
-    const sample = ahead.flat().map(({ coordinates }) => coordinates)
-    await this.#reshaper.prepareFor(sample, survey, call)
-    return ahead
+    return { ahead, areIn: await this.#reshaper.prepareFor(ahead.flat(), survey, call) }
   }
 
   /** Resolves to the number written. That is all, unless they replace rows that are large. */
@@ -214,9 +223,13 @@ export class Writer {
     batch: readonly EncodedRow[],
     verb: Verb,
     call: CallOptions,
-    followsOthers: boolean
+    before: number
   ): Promise<number> {
-    const ids = randomIds(batch.length)
+    const { dimensions, key } = this.#table.definition
+    // Where ids alone place the rows, those of one transaction can go to one owner. It then stores
+    // them once, and not as intents first.
+    const isRun = dimensions.length === 0 && key === undefined && before >= ROWS_BEFORE_RUNS
+    const ids = isRun ? neighbouringIds(batch.length, this.#runs++) : randomIds(batch.length)
     const keys = batch.flatMap(({ key }) => key ?? [])
     const lastWith = new Map(keys.map((key, at) => [key, at]))
     const put = async (edit: RowEdit, { rows }: Edit): Promise<number> => {
@@ -237,7 +250,7 @@ export class Writer {
         else if (lastWith.get(keys[at]) === at) edit.add(ids[at], batch[at])
       })
     }
-    const written = await this.#edit(put, call, followsOthers)
+    const written = await this.#edit(put, call, { followsOthers: before > 0, isBlind: isRun })
     this.#wrote(written)
     return written
   }
@@ -245,7 +258,7 @@ export class Writer {
   async #edit<T>(
     change: (rows: RowEdit, edit: Edit) => Promise<T>,
     call: CallOptions,
-    followsOthers: boolean
+    options: EditOptions
   ): Promise<T> {
     const run = async (edit: Edit): Promise<T> => {
       const rows = new RowEdit(this.#table, edit, call)
@@ -255,7 +268,7 @@ export class Writer {
     }
     for (let reshapes = 0; reshapes < MAX_RESHAPES_AWAITED; reshapes++) {
       try {
-        return await this.#table.edit(run, call, followsOthers)
+        return await this.#table.edit(run, call, options)
       } catch (error) {
         if (!(error instanceof MidReshape)) throw error
         await this.#reshaper.finishCurrent(call)
@@ -274,7 +287,10 @@ export class Writer {
 
   async #reshapeIfDue(call: CallOptions): Promise<void> {
     const { writes, rows } = this.#sinceReshape
-    const isEarly = writes < WRITES_BETWEEN_RESHAPES && rows < this.#table.definition.cellRows / 4
+    const { dimensions, cellRows } = this.#table.definition
+    // Without a grid there is nothing to split, only sizes to fold.
+    const mayBeOverfull = dimensions.length > 0 && rows >= cellRows / 4
+    const isEarly = writes < WRITES_BETWEEN_RESHAPES && !mayBeOverfull
     if (this.#isReshaping || isEarly) return
     this.#isReshaping = true
     this.#sinceReshape = { writes: 0, rows: 0 }
