@@ -3,6 +3,8 @@ import assert from 'node:assert/strict'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { connect, createPeer } from 'rangemesh'
+import { facts } from 'rangemesh/facts'
+import { tables } from 'rangemesh/tables'
 import { check } from '../compatibility/contents.js'
 import { run } from '../support/command-line.js'
 import { numbered, scope, until } from '../support/edge.js'
@@ -22,6 +24,7 @@ describe('the released version', function () {
     // Its own copy of this file writes and reads through its own facts and tables.
     const contents = await import(pathToFileURL(join(root, 'test/compatibility/contents.js')))
     old = { bin, ...contents, ...(await load('rangemesh')) }
+    Object.assign(old, await load('rangemesh/facts'), await load('rangemesh/tables'))
     assert.notEqual(old.connect, connect)
   })
 
@@ -118,6 +121,25 @@ describe('the released version', function () {
     await old.fill(client)
     await old.check(client)
     await check(peer)
+  })
+
+  it('uses a table that was filled and updated today, and facts that have sub-categories', async () => {
+    const peer = await closing(createPeer())
+    const client = await closing(old.connect(peer.invite))
+    const rows = Array.from({ length: 5000 }, (_, n) => ({ n }))
+    const table = await tables(peer).create('filled', { grid: ['n'] })
+    await table.insert(rows)
+    await table.update({ n: 0 }, { n: 5000 })
+    const oldTable = await old.tables(client).open('filled')
+    // Enough to split a cell.
+    await oldTable.insert(rows.slice(0, 600))
+    assert.equal((await oldTable.select().toArray()).length, 5600)
+    assert.equal(await table.select({ n: { lt: 600 } }).count(), 1199)
+
+    await facts(peer, 'films').write(tx => tx.subcategory('MOVIE', 'WORK'))
+    const { id } = await old.facts(client, 'films').write(tx => tx.create('MOVIE'))
+    assert.equal((await facts(peer, 'films').objectsIn('WORK').toArray())[0].id, id)
+    assert.deepEqual(await old.facts(client, 'films').objectsIn('WORK').toArray(), [])
   })
 
   describe("as a client of today's peers", () => {
