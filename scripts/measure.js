@@ -2,11 +2,13 @@
 // need Linux.
 // Usage: npm run measure -- NAME [NUMBER]
 import * as availability from './measure/availability.js'
+import * as bulk from './measure/bulk.js'
 import * as overload from './measure/overload.js'
 import * as peers from './measure/peers.js'
 import * as size from './measure/size.js'
+import * as skew from './measure/skew.js'
 
-const MEASURES = { ...availability, ...overload, ...peers, ...size }
+const MEASURES = { ...availability, ...overload, ...peers, ...size, ...bulk, ...skew }
 const [name, number] = process.argv.slice(2)
 if (!Object.hasOwn(MEASURES, name) || (number !== undefined && !(Number(number) > 0))) {
   console.error(`Usage: npm run measure -- ${Object.keys(MEASURES).join('|')} [NUMBER]`)
