@@ -1,19 +1,19 @@
 import type { Contact } from '../model/layout/layout.js'
-import { type Invite, type Seed, formatInvite } from '../platform/net/invite.js'
+import { type Invite, formatInvite } from '../platform/net/invite.js'
 import type { Profile } from '../platform/store/directory.js'
 import type { Home } from '../platform/store/home.js'
-import { seedsFor } from './membership.js'
+import { type Issuer, seedsFor } from './membership.js'
 
 /** Keeps a peer's invite current, in memory and in its directory. */
 export class CurrentInvite {
   readonly #home: Home
   readonly #mesh: Invite
-  readonly #self: () => Seed
+  readonly #self: () => Issuer
   readonly #profile: Omit<Profile, 'invite'>
   #contacts: readonly Contact[]
   #saved: Profile
 
-  constructor(home: Home, mesh: Invite, self: () => Seed, profile: Omit<Profile, 'invite'>) {
+  constructor(home: Home, mesh: Invite, self: () => Issuer, profile: Omit<Profile, 'invite'>) {
     this.#home = home
     this.#mesh = mesh
     this.#self = self

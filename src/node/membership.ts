@@ -48,17 +48,23 @@ export function chooseMesh(
   }
 }
 
+export interface Issuer extends Seed {
+  /** The libp2p ids of members elsewhere that it has reached. */
+  hubs: readonly string[]
+}
+
 /**
- * This peer, then the members that follow it by id: an order that rebalancing does not change, and
- * that differs for each peer.
+ * This peer; then its hubs, for those who cannot dial it; then the members that follow it by id: an
+ * order that rebalancing does not change, and that differs for each peer.
  */
-export function seedsFor(self: Seed, contacts: readonly Contact[]): Seed[] {
+export function seedsFor(self: Issuer, contacts: readonly Contact[]): Seed[] {
   const others = contacts
     .filter(({ peerId }) => peerId !== self.peerId)
     .sort((a, b) => (a.peerId < b.peerId ? -1 : 1))
-  return [
-    self,
+  const inOrder = new Set([
+    ...self.hubs.flatMap(hub => others.filter(({ peerId }) => peerId === hub)),
     ...others.filter(({ peerId }) => peerId > self.peerId),
-    ...others.filter(({ peerId }) => peerId < self.peerId)
-  ]
+    ...others
+  ])
+  return [self, ...inOrder]
 }

@@ -107,20 +107,18 @@ export class PeerRunner {
     const identity = await openIdentity(home.store, random, peerId)
     const { id, joined } = identity
     const mesh = chooseMesh(this.#options, home.profile, joined)
-    const network = new Libp2pNetwork(host, mesh, id)
+    const network = new Libp2pNetwork(host, mesh, id, line => this.#log(line))
     this.#teardown.add(() => network.close())
     await network.accept()
     const bound =
       node === undefined
         ? home.profile.listen
         : await listen(node, this.#options.listen, mesh.lan, home.profile)
-    await network.discover(line => {
-      this.#log(line)
-    })
+    await network.discover()
     const invites = new CurrentInvite(
       home,
       mesh,
-      () => ({ peerId, addresses: network.addresses() }),
+      () => ({ peerId, addresses: network.addresses(), hubs: network.hubs() }),
       { key, listen: bound, announce, member: joined }
     )
     // The secret must be on disk before the store can say that this is a member.
@@ -132,7 +130,7 @@ export class PeerRunner {
       store: home.store,
       identity,
       capacity,
-      ...this.#coreCallbacks(invites)
+      ...this.#coreCallbacks(network, invites)
     })
     this.#teardown.add(() => {
       const isHealthyMember = this.#member && !this.#removed && this.#failure === undefined
@@ -141,12 +139,13 @@ export class PeerRunner {
     return { home, host, network, invites, core, id, joined }
   }
 
-  #coreCallbacks(invites: CurrentInvite): CoreCallbacks {
+  #coreCallbacks(network: Libp2pNetwork, invites: CurrentInvite): CoreCallbacks {
     return {
       log: line => {
         this.#log(line)
       },
       onContacts: contacts => {
+        network.setMembers(contacts)
         invites.setContacts(contacts).catch((error: unknown) => {
           this.#log(`Could not save the invite: ${messageOf(error)}`)
         })

@@ -15,6 +15,14 @@ export type Ballot = v.InferOutput<typeof BallotShape>
 export const VoteShape = v.object({ ballot: BallotShape, diff: DiffShape })
 export type Vote = v.InferOutput<typeof VoteShape>
 
+const ReachShape = v.object({
+  /** The members that relay between it and others. */
+  relays: Ids,
+  /** The members that it has lately found no way to. */
+  unreachable: Ids
+})
+export type Reach = v.InferOutput<typeof ReachShape>
+
 const LoadShape = v.object({
   epoch: Count,
   /** The spans that it holds; it is `serving` only those that it owns. */

@@ -1,6 +1,6 @@
 import type { Contact } from '../../model/layout/layout.js'
 import type { Seed } from './invite.js'
-import { MAX_ADDRESSES_PER_PEER, MAX_KNOWN_PEERS, MAX_SEEDS } from './limits.js'
+import { MAX_ADDRESSES_PER_PEER, MAX_KNOWN_PEERS, MAX_PEER_IDS_PER_MEMBER, MAX_SEEDS } from './limits.js'
 
 /** No member id starts with this. */
 const SEED_MARK = '@'
@@ -18,13 +18,19 @@ export function seedName(peerId: string): string {
  * id, as invites and mDNS know no other.
  */
 export class AddressBook {
-  readonly #peerIds = new Map<string, string>()
+  /** A member inside an application's node may have a new key at each start. */
+  readonly #peerIds = new Map<string, readonly string[]>()
+  readonly #members = new Map<string, string>()
   readonly #addresses = new Map<string, readonly string[]>()
   #seedPeerIds: string[] = []
 
   /** A contact that another peer passed on may be old, so it does not reorder what is known. */
   learn({ id, peerId, addresses }: Contact): void {
-    remember(this.#peerIds, id, peerId)
+    if (!this.peerIdsOf(id).includes(peerId)) this.#identify(id, peerId)
+    this.addAddresses(peerId, addresses)
+  }
+
+  addAddresses(peerId: string, addresses: readonly string[]): void {
     const known = this.#addresses.get(peerId) ?? []
     this.#prefer(
       peerId,
@@ -34,7 +40,7 @@ export class AddressBook {
 
   /** What a member has just said of itself. */
   confirm(contact: Contact): void {
-    remember(this.#peerIds, contact.id, contact.peerId)
+    this.#identify(contact.id, contact.peerId)
     this.#prefer(contact.peerId, contact.addresses)
     if (this.#seedPeerIds.includes(contact.peerId)) {
       this.#seedPeerIds = [...new Set([contact.peerId, ...this.#seedPeerIds])]
@@ -53,12 +59,32 @@ export class AddressBook {
     return this.#seedPeerIds
   }
 
-  peerIdOf(name: string): string | undefined {
-    return isSeedName(name) ? name.slice(SEED_MARK.length) : this.#peerIds.get(name)
+  /** The likeliest first. */
+  peerIdsOf(name: string): readonly string[] {
+    return isSeedName(name) ? [name.slice(SEED_MARK.length)] : (this.#peerIds.get(name) ?? [])
+  }
+
+  memberAt(peerId: string): string | undefined {
+    return this.#members.get(peerId)
+  }
+
+  /** All that have been heard of, some of whom may have gone since. */
+  contacts(): Contact[] {
+    return [...this.#peerIds].map(([id, [peerId]]) => ({
+      id,
+      peerId,
+      addresses: [...this.addressesOf(peerId)]
+    }))
   }
 
   addressesOf(peerId: string): readonly string[] {
     return this.#addresses.get(peerId) ?? []
+  }
+
+  #identify(id: string, peerId: string): void {
+    const peerIds = [...new Set([peerId, ...this.peerIdsOf(id)])]
+    remember(this.#peerIds, id, peerIds.slice(0, MAX_PEER_IDS_PER_MEMBER))
+    remember(this.#members, peerId, id)
   }
 
   #prefer(peerId: string, addresses: readonly string[]): void {
@@ -71,7 +97,7 @@ export class AddressBook {
 }
 
 /** Makes room by forgetting what was heard of longest ago. */
-function remember<V>(map: Map<string, V>, key: string, value: V): void {
+export function remember<V>(map: Map<string, V>, key: string, value: V): void {
   map.delete(key)
   map.set(key, value)
   if (map.size > MAX_KNOWN_PEERS) map.delete(map.keys().next().value as string)

@@ -3,6 +3,8 @@
 const HOST_AND_PORT = String.raw`^/(ip4|ip6|dns[46]?)/[^/]+/tcp/\d+`
 const TCP = new RegExp(`${HOST_AND_PORT}$`)
 const WEBSOCKET = new RegExp(`${HOST_AND_PORT}/(ws|wss|tls(/sni/[^/]+)?/ws)(/http-path/[^/]+)?$`)
+const PRIVATE =
+  /^\/(ip4\/(10|192\.168|169\.254|172\.(1[6-9]|2\d|3[01])|100\.(6[4-9]|[7-9]\d|1[01]\d|12[0-7]))\.|ip6\/f[cde]\w\w:)/
 
 export function isTcp(address: string): boolean {
   return TCP.test(address)
@@ -18,6 +20,25 @@ export function isEncryptedWebSocket(address: string): boolean {
 
 export function isLoopback(address: string): boolean {
   return /^\/(ip4\/127\.|ip6\/::1\/)/.test(address)
+}
+
+/** Through a relay of libp2p's own kind. */
+export function isCircuit(address: string): boolean {
+  return address.includes('/p2p-circuit')
+}
+
+/** Lower for an address that more can dial: 0 if public, 1 if private, 2 if loopback, or else 3. */
+export function narrownessOf(address: string): number {
+  if (isCircuit(address)) return 3
+  if (isLoopback(address) || /^\/dns[46]?\/localhost\//.test(address)) return 2
+  return PRIVATE.test(address) ? 1 : 0
+}
+
+/** The same for addresses that are probably on one network. */
+export function siteOf(address: string): string {
+  const [, kind, host = ''] = address.split('/')
+  if (kind === 'ip4') return host.split('.').slice(0, 3).join('.')
+  return kind === 'ip6' ? host.split(':').slice(0, 4).join(':') : host
 }
 
 export function withoutPeerId(address: string): string {

@@ -20,6 +20,19 @@ export function checkHost({ registrar, transportManager, upgrader }: Host): void
   if (upgrader.getStreamMuxers().size === 0) throw lacks('streamMuxers', 'yamux()')
 }
 
+/** Gives a function that reports, once, that the node has begun to turn callers away. */
+export function roomCheck({ connectionManager }: Host, report: (line: string) => void): () => void {
+  let hasReported = false
+  return () => {
+    const most = connectionManager.getMaxConnections()
+    if (hasReported || connectionManager.getConnections().length < most) return
+    hasReported = true
+    report(
+      `This libp2p node has all the ${most} connections that it may, and turns members and clients away. If it is your own, raise connectionManager.maxConnections.`
+    )
+  }
+}
+
 function lacks(option: string, example: string): RangemeshError {
   return invalid(
     `This libp2p node has no ${option}, so it could reach no member. Give createLibp2p() one, such as ${example}.`

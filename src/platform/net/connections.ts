@@ -1,6 +1,7 @@
 import {
   type Connection,
   type NewStreamOptions,
+  type PeerId,
   type Stream,
   setMaxListeners
 } from '@libp2p/interface'
@@ -9,9 +10,13 @@ import { multiaddr } from '@multiformats/multiaddr'
 import { messageOf } from '../../errors.js'
 import { soon } from '../system.js'
 import { isTcp, isWebSocket } from './addresses.js'
-import type { Host } from './host.js'
+import { type Host, isOwn } from './host.js'
 import { CLOSE_TIMEOUT_MS, DIAL_TIMEOUT_MS } from './limits.js'
 import { log } from './log.js'
+import { isTunnel } from './tunnel.js'
+
+/** libp2p prunes the connections of the peers whose tags add up to least. Each is 100 at most. */
+const MEMBER_TAG = { name: 'rangemesh', value: 50 }
 
 /**
  * libp2p checks that the connection is open, but yamux writes the stream's first frame a microtask
@@ -46,6 +51,11 @@ function abort(connection: Connection, reason: string): void {
   }
 }
 
+/** libp2p's relays end a connection after two minutes or 128 KiB, unless told otherwise. */
+export function isLimited(connection: Connection): boolean {
+  return connection.limits !== undefined && !isTunnel(connection)
+}
+
 /**
  * The connections that rangemesh has dialled, one for each address, and those of the host that it
  * may share.
@@ -54,8 +64,12 @@ export class Connections {
   readonly #host: Host
   readonly #byAddress = new Map<string, Promise<Connection>>()
   readonly #dialling = new Set<AbortController>()
-  readonly #dialled = new Set<Connection>()
+  /** Each with the function that takes it out of `#byAddress`. */
+  readonly #dialled = new Map<Connection, () => void>()
   readonly #silent = new WeakSet<Connection>()
+  readonly #tagged = new Map<string, PeerId>()
+  /** Those that rangemesh speaks. */
+  readonly protocols = new Set<string>()
 
   constructor(host: Host) {
     this.#host = host
@@ -64,7 +78,7 @@ export class Connections {
   isUsable(connection: Connection): boolean {
     return (
       connection.status === 'open' &&
-      connection.limits === undefined &&
+      !isLimited(connection) &&
       !this.#silent.has(connection)
     )
   }
@@ -80,52 +94,84 @@ export class Connections {
     }
   }
 
+  isDirectlyOpenTo(peerId: string): boolean {
+    return this.openTo(peerId).some(connection => !isTunnel(connection))
+  }
+
+  tunnels(): Connection[] {
+    const byPeer = this.#host.connectionManager.getConnectionsMap()
+    return [...byPeer.values()].flat().filter(it => isTunnel(it) && it.status === 'open')
+  }
+
+  /** Has an application's node prune other connections before those to this member. */
+  protect(member: PeerId): void {
+    if (isOwn(this.#host) || this.#tagged.has(member.toString())) return
+    this.#tagged.set(member.toString(), member)
+    void this.#tag(member, { value: MEMBER_TAG.value })
+  }
+
   /** Whoever answers at `address` may not be `peerId`. */
   dial(address: string, peerId: string): Promise<Connection> {
     // Given a peer id, libp2p tries that peer's addresses one at a time, and hangs up on anyone
     // else. Without it, a dead address holds up no other, and a member that has taken over
     // another's address is found.
     const target = isTcp(address) || isWebSocket(address) ? address : `${address}/p2p/${peerId}`
-    let connecting = this.#byAddress.get(target)
-    if (connecting === undefined) {
-      const forget = (): void => {
-        this.#byAddress.delete(target)
-      }
-      this.#byAddress.set(target, (connecting = this.#connect(target, peerId)))
-      connecting.then(connection => {
-        if (connection.status === 'open') {
-          connection.addEventListener('close', forget, { once: true })
-        } else {
-          forget()
-        }
-      }, forget)
+    const known = this.#byAddress.get(target)
+    if (known !== undefined) return known
+    const connecting = this.#connect(target, peerId)
+    const forget = (): void => {
+      if (this.#byAddress.get(target) === connecting) this.#byAddress.delete(target)
     }
+    this.#byAddress.set(target, connecting)
+    connecting.then(connection => {
+      if (connection.status !== 'open') return forget()
+      this.#dialled.set(connection, forget)
+      connection.addEventListener('close', () => this.#forget(connection), { once: true })
+    }, forget)
     return connecting
   }
 
-  /**
-   * Gives up a connection that has gone silent. One that we did not dial may be the application's,
-   * so it is only avoided.
-   */
+  /** Gives up a connection that has gone silent. One that the application uses is only avoided. */
   drop(connection: Connection): void {
     this.#silent.add(connection)
-    if (this.#dialled.has(connection)) abort(connection, 'The connection went silent')
+    const isOnlyOurs = connection.streams.every(
+      ({ protocol }) => protocol === '' || this.protocols.has(protocol)
+    )
+    const isEnded = isTunnel(connection) || (this.#dialled.has(connection) && isOnlyOurs)
+    this.#forget(connection)
+    if (isEnded) abort(connection, 'The connection went silent')
   }
 
-  /** Leaves open the connections that another protocol has come to use. */
-  async close(protocols: ReadonlySet<string>): Promise<void> {
+  /**
+   * An application's node keeps its connections. libp2p answers the application's own `dial` with
+   * one that is open, so there is no telling which of them it counts on.
+   */
+  async close(): Promise<void> {
     for (const controller of this.#dialling) controller.abort()
     await Promise.allSettled(this.#byAddress.values())
-    const unused = [...this.#dialled].filter(({ streams }) =>
-      streams.every(({ protocol }) => protocol === '' || protocols.has(protocol))
-    )
+    for (const tunnel of this.tunnels()) abort(tunnel, 'Closed')
+    await Promise.all([...this.#tagged.values()].map(member => this.#tag(member, undefined)))
+    if (!isOwn(this.#host)) return
     await Promise.all(
-      unused.map(connection =>
+      [...this.#dialled.keys()].map(connection =>
         connection.close({ signal: AbortSignal.timeout(CLOSE_TIMEOUT_MS) }).catch(() => {
           abort(connection, 'Closing took too long')
         })
       )
     )
+  }
+
+  #forget(connection: Connection): void {
+    this.#dialled.get(connection)?.()
+    this.#dialled.delete(connection)
+  }
+
+  async #tag(member: PeerId, tag: { value: number } | undefined): Promise<void> {
+    try {
+      await this.#host.peerStore.merge(member, { tags: { [MEMBER_TAG.name]: tag } })
+    } catch (error) {
+      log('could not tag %s: %s', member.toString(), messageOf(error))
+    }
   }
 
   async #connect(target: string, peerId: string): Promise<Connection> {
@@ -139,19 +185,10 @@ export class Connections {
       if ((await this.#host.connectionGater.denyDialPeer?.(peerIdFromString(peerId))) === true) {
         throw new Error('The connection gater forbids it')
       }
-      const connection = await this.#host.connectionManager.openConnection(multiaddr(target), {
+      return await this.#host.connectionManager.openConnection(multiaddr(target), {
         force: true,
         signal: controller.signal
       })
-      this.#dialled.add(connection)
-      connection.addEventListener(
-        'close',
-        () => {
-          this.#dialled.delete(connection)
-        },
-        { once: true }
-      )
-      return connection
     } finally {
       clearTimeout(timer)
       this.#dialling.delete(controller)

@@ -2,8 +2,9 @@ import { type Connection, type Stream, setMaxListeners } from '@libp2p/interface
 import { isAggregateError, isError } from '../../built-ins.js'
 import { RangemeshError, hasCode, invalid, messageOf } from '../../errors.js'
 import { unref } from '../system.js'
-import { AddressBook, isSeedName } from './address-book.js'
-import { Connections, openStream } from './connections.js'
+import { AddressBook, isSeedName, seedName } from './address-book.js'
+import { Connections, isLimited, openStream } from './connections.js'
+import { PROTOCOL } from './envelope.js'
 import { FIRST_PROTOCOL, FirstProtocol } from './first-protocol.js'
 import { type Parties, answerHandshake, openHandshake } from './handshake.js'
 import { type Host, addressesOf } from './host.js'
@@ -11,6 +12,8 @@ import type { Credentials } from './invite.js'
 import { DIAL_TIMEOUT_MS, HANDSHAKE_TIMEOUT_MS, MAX_STREAMS_PER_PROTOCOL } from './limits.js'
 import { log } from './log.js'
 import { race } from './race.js'
+import { type Route, Routes } from './routes.js'
+import { RELAY_PROTOCOL } from './tunnel.js'
 import { Wire } from './wire.js'
 
 /**
@@ -23,10 +26,12 @@ export interface Admitted {
   connection: Connection
 }
 
-type Route = Connection | string
-
 const TIMED_OUT = new Error('No answer in time')
+const LIMITED =
+  'The only way to it is a libp2p relay with limits, which cannot carry a mesh. Let one member listen where all can dial it'
 const STREAM_LIMITS = {
+  // For tunnels. Other limited connections are refused here.
+  runOnLimitedConnection: true,
   maxInboundStreams: MAX_STREAMS_PER_PROTOCOL,
   maxOutboundStreams: MAX_STREAMS_PER_PROTOCOL
 }
@@ -36,9 +41,11 @@ export class Gate {
   readonly book = new AddressBook()
   readonly connections: Connections
   readonly self: string
+  /** Hears of each stream that has passed the handshake. */
+  onAdmitted: ((admitted: Admitted) => void) | undefined
   readonly #host: Host
   readonly #credentials: Credentials
-  readonly #protocols = new Set<string>()
+  readonly #routes: Routes
   readonly #handled: string[] = []
   readonly #wires = new Set<Wire>()
   readonly #firstProtocol = new FirstProtocol()
@@ -49,6 +56,13 @@ export class Gate {
     this.#credentials = credentials
     this.self = self
     this.connections = new Connections(host)
+    this.#routes = new Routes({
+      host,
+      book: this.book,
+      connections: this.connections,
+      self,
+      callRelay: (id, signal) => this.openDirectly(id, RELAY_PROTOCOL, signal)
+    })
     setMaxListeners(Infinity, this.#closing.signal)
   }
 
@@ -56,27 +70,23 @@ export class Gate {
    * Opens a stream to the member or seed `name`. Fails with an `AggregateError` of what each route
    * met.
    */
-  async open(name: string, protocol: string, signal?: AbortSignal): Promise<Admitted> {
-    const peerId = this.book.peerIdOf(name)
-    if (peerId === undefined) throw new AggregateError([new Error('No address is known')])
-    return this.#openVia(
-      () => this.#routesTo(peerId),
-      peerId,
-      protocol,
-      id => (isSeedName(name) ? id !== '' : id === name),
-      signal
-    )
+  open(name: string, protocol: string, signal?: AbortSignal): Promise<Admitted> {
+    return this.#openVia(() => this.#routes.all(name), name, protocol, signal)
   }
 
-  /** Learns who listens at `address`, and tells them where we do. */
-  async greet(address: string, peerId: string, protocol: string): Promise<void> {
-    const { wire } = await this.#openVia(
-      () => [address],
-      peerId,
-      protocol,
-      () => true
-    )
-    await wire.close()
+  /** The same, through no relay. */
+  openDirectly(name: string, protocol: string, signal?: AbortSignal): Promise<Admitted> {
+    return this.#openVia(() => this.#routes.direct(name), name, protocol, signal)
+  }
+
+  /** Learns which member is at the end of `route`, and tells it where we listen. */
+  async greet(route: Route): Promise<void> {
+    await (await this.#openVia(() => [route], seedName(''), PROTOCOL)).wire.close()
+  }
+
+  /** Leaves a direct connection to the member open. */
+  async greetDirectly(id: string): Promise<void> {
+    await (await this.openDirectly(id, PROTOCOL)).wire.close()
   }
 
   async accept(protocol: string, handler: (admitted: Admitted) => void): Promise<void> {
@@ -85,7 +95,7 @@ export class Gate {
         `This libp2p node already handles ${protocol}. Give each rangemesh peer a node of its own.`
       )
     }
-    this.#protocols.add(protocol)
+    this.connections.protocols.add(protocol)
     this.#handled.push(protocol)
     await this.#host.registrar.handle(
       protocol,
@@ -104,29 +114,18 @@ export class Gate {
     this.#closing.abort()
     for (const protocol of this.#handled) await this.#host.registrar.unhandle(protocol)
     await Promise.all([...this.#wires].map(wire => wire.close()))
-    await this.connections.close(this.#protocols)
+    await this.connections.close()
     for (const wire of this.#wires) wire.abort(new Error('Closed'))
   }
 
-  /**
-   * Connections that are open come first, so that all streams to a member reach the same process.
-   */
-  #routesTo(peerId: string): Route[] {
-    const own = addressesOf(this.#host)
-    return [
-      ...this.connections.openTo(peerId),
-      ...this.book.addressesOf(peerId).filter(address => !own.includes(address))
-    ]
-  }
-
+  /** For a seed's `name`, any member will do. */
   async #openVia(
     routes: () => Route[],
-    peerId: string,
+    name: string,
     protocol: string,
-    wanted: (id: string) => boolean,
     signal?: AbortSignal
   ): Promise<Admitted> {
-    this.#protocols.add(protocol)
+    this.connections.protocols.add(protocol)
     const deadline = new AbortController()
     const timer = setTimeout(() => {
       deadline.abort(TIMED_OUT)
@@ -140,10 +139,10 @@ export class Gate {
       if (each.aborted) cancel()
     }
     const attempt = async (route: Route, signal: AbortSignal): Promise<Admitted> => {
-      const connection =
-        typeof route === 'string' ? await this.connections.dial(route, peerId) : route
+      const connection = await this.#routes.connect(route, name)
+      if (isLimited(connection)) throw new Error(LIMITED)
       const admitted = await this.#openOn(connection, protocol, signal)
-      if (wanted(admitted.id)) return admitted
+      if (isSeedName(name) ? admitted.id !== '' : admitted.id === name) return admitted
       void admitted.wire.close()
       throw new Error(`Another peer answers at ${String(connection.remoteAddr)}`)
     }
@@ -208,6 +207,7 @@ export class Gate {
       clearTimeout(timer)
     })
     try {
+      if (isLimited(connection)) throw new Error(LIMITED)
       const parties = this.#parties(
         stream.protocol,
         connection.remotePeer.toString(),
@@ -238,8 +238,13 @@ export class Gate {
   }
 
   #admit(wire: Wire, connection: Connection, { id, addresses }: Parties['own']): Admitted {
-    if (id !== '') this.book.confirm({ id, peerId: connection.remotePeer.toString(), addresses })
-    return { wire, id, connection }
+    if (id !== '') {
+      this.book.confirm({ id, peerId: connection.remotePeer.toString(), addresses })
+      this.connections.protect(connection.remotePeer)
+    }
+    const admitted = { wire, id, connection }
+    this.onAdmitted?.(admitted)
+    return admitted
   }
 
   #track(stream: Stream): Wire {

@@ -32,6 +32,17 @@ export interface Host {
   logger: ComponentLogger
 }
 
+const ownHosts = new WeakSet<Host>()
+
+export function markOwn(host: Host): void {
+  ownHosts.add(host)
+}
+
+/** If not, it is an application's node, in which rangemesh is a guest. */
+export function isOwn(host: Host): boolean {
+  return ownHosts.has(host)
+}
+
 /** Without the peer id, and loopback last, since only this machine can use it. */
 export function addressesOf(host: Host): string[] {
   const all = host.addressManager

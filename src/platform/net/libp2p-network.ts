@@ -3,48 +3,75 @@ import type { CallOptions } from '../../api.js'
 import type { Channels } from '../../core/runtime/channel.js'
 import type { Handler, Network, Silence } from '../../core/runtime/network.js'
 import type { Contact } from '../../model/layout/layout.js'
+import type { Reach } from '../../model/protocol/peer-messages.js'
 import { BULK, type Reply, type Request } from '../../model/protocol/messages.js'
-import { type Timer, soon } from '../system.js'
+import { type Timer, soon, unref } from '../system.js'
 import { seedName } from './address-book.js'
 import { weightOf } from './backlog.js'
 import { type Call, type Link, UNSENT } from './calls.js'
 import { createChannels } from './channels.js'
+import { roomCheck } from './check-host.js'
 import { discover } from './discovery.js'
 import { PROTOCOL } from './envelope.js'
 import { FIRST_PROTOCOL } from './first-protocol.js'
 import { Gate } from './gate.js'
 import { type Host, addressesOf } from './host.js'
+import { Hubs } from './hubs.js'
 import type { Invite } from './invite.js'
-import { SEARCH_MS, SWEEP_MS } from './limits.js'
+import { SWEEP_MS, UPKEEP_MS } from './limits.js'
 import { LocalLink } from './local-link.js'
 import { log } from './log.js'
 import { proveInvite } from './prove.js'
+import { candidateOf } from './ranking.js'
+import { Reachability } from './reachability.js'
+import { Relay } from './relay.js'
 import { RemoteLink } from './remote-link.js'
 import { Responder } from './responder.js'
+import { Search } from './search.js'
+import { Shortcuts } from './shortcuts.js'
 import { nextTurn } from './waits.js'
 
 export class Libp2pNetwork implements Network {
   readonly channels: Channels
   readonly #host: Host
   readonly #invite: Invite
+  readonly #report: (line: string) => void
   readonly #gate: Gate
   readonly #local: LocalLink
   readonly #links = new Map<string, RemoteLink>()
   readonly #bulkLinks = new Map<string, RemoteLink>()
+  /** Links through a tunnel, which only finish their calls now that there is a direct way. */
+  readonly #replaced = new Set<RemoteLink>()
+  readonly #search: Search
+  readonly #hubs: Hubs
+  readonly #reachability: Reachability
+  readonly #upkeepTimer: Timer
   #handler: Handler | undefined
   #sweepTimer: Timer | undefined
-  #nextSearchMs = 0
   #stopDiscovery: (() => Promise<void>) | undefined
   #closed = false
 
-  /** `self` is this peer's member id, or `''` for a client. */
-  constructor(host: Host, invite: Invite, self: string) {
+  /** `self` is this peer's member id, or `''` for a client. `report` gets lines for an operator. */
+  constructor(host: Host, invite: Invite, self: string, report: (line: string) => void = log) {
     this.#host = host
     this.#invite = invite
+    this.#report = report
     this.#gate = new Gate(host, invite, self)
     this.#local = new LocalLink(self, () => this.#handler)
     this.channels = createChannels(this.#gate)
     for (const seed of invite.seeds) this.#gate.book.addSeed(seed)
+    this.#search = new Search(host, this.#gate)
+    this.#hubs = new Hubs(this.#gate)
+    this.#reachability = new Reachability(this.#gate)
+    this.#gate.onAdmitted = admitted => this.#reachability.onAdmitted(admitted)
+    const shortcuts = new Shortcuts(this.#gate, id => this.#replaceRelayedLinks(id))
+    const checkRoom = roomCheck(host, report)
+    const upkeep = (): void => {
+      this.#hubs.tick()
+      shortcuts.tick()
+      checkRoom()
+    }
+    this.#upkeepTimer = unref(setInterval(upkeep, UPKEEP_MS))
   }
 
   /** Takes streams from now on. */
@@ -54,10 +81,26 @@ export class Libp2pNetwork implements Network {
         new Responder(admitted, () => this.#handler).start()
       })
     }
+    await new Relay(this.#host, this.#gate).start()
+  }
+
+  /** Stays connected to some of these, so that those who cannot dial this member can reach it. */
+  setMembers(contacts: readonly Contact[]): void {
+    if (!this.#closed) this.#hubs.setMembers(contacts)
+  }
+
+  /** The libp2p ids of members on other networks, through which this one can be reached. */
+  hubs(): string[] {
+    const { site } = candidateOf({ id: '', peerId: '', addresses: this.addresses() })
+    return this.#hubs.current.filter(hub => hub.site !== site).map(hub => hub.peerId)
+  }
+
+  reach(): Reach {
+    return this.#reachability.report()
   }
 
   /** Looks for members on the LAN, and announces this one, if the invite says so. */
-  async discover(report: (line: string) => void = log): Promise<void> {
+  async discover(): Promise<void> {
     if (this.#invite.lan) {
       this.#stopDiscovery = await discover(
         this.#host,
@@ -65,7 +108,7 @@ export class Libp2pNetwork implements Network {
         seed => {
           this.#gate.book.addSeed(seed)
         },
-        report
+        this.#report
       )
     }
   }
@@ -75,7 +118,9 @@ export class Libp2pNetwork implements Network {
    * accepts the invite.
    */
   prove(options: CallOptions): Promise<void> {
-    return proveInvite(this.#gate, () => this.seeds(), this.#invite.lan, options)
+    const seeds = (): string[] => this.seeds()
+    const lookFor = (seed: string): void => this.#search.lookFor(seed)
+    return proveInvite({ gate: this.#gate, seeds, lookFor, lan: this.#invite.lan }, options)
   }
 
   request<R extends Request>(
@@ -123,9 +168,10 @@ export class Libp2pNetwork implements Network {
     this.#closed = true
     this.#handler = undefined
     clearTimeout(this.#sweepTimer)
-    for (const link of [this.#local, ...this.#links.values(), ...this.#bulkLinks.values()]) {
-      link.close()
-    }
+    clearInterval(this.#upkeepTimer)
+    this.#search.close()
+    const remote = [...this.#links.values(), ...this.#bulkLinks.values(), ...this.#replaced]
+    for (const link of [this.#local, ...remote]) link.close()
     await Promise.all([this.#stopDiscovery?.(), this.#gate.close()])
   }
 
@@ -137,7 +183,8 @@ export class Libp2pNetwork implements Network {
       links.set(
         to,
         (link = new RemoteLink(to, this.#gate, () => {
-          this.#search()
+          this.#reachability.onUnreachable(to)
+          this.#search.lookFor(to)
         }))
       )
     }
@@ -164,23 +211,22 @@ export class Libp2pNetwork implements Network {
         else if (link.unused) links.delete(name)
       }
     }
-    if (waiting) this.#sweepLater()
+    for (const link of this.#replaced) {
+      if (link.sweep(nowMs)) continue
+      link.close()
+      this.#replaced.delete(link)
+    }
+    if (waiting || this.#replaced.size > 0) this.#sweepLater()
     else this.#sweepTimer = undefined
   }
 
-  /**
-   * A member that is not where it was may be at another's address, or at the one that this peer had
-   * before.
-   */
-  #search(): void {
-    if (performance.now() < this.#nextSearchMs) return
-    this.#nextSearchMs = performance.now() + SEARCH_MS
-    const { book, connections } = this.#gate
-    const own = this.addresses()
-    for (const peerId of book.seeds().filter(peerId => connections.openTo(peerId).length === 0)) {
-      for (const address of book.addressesOf(peerId).filter(address => !own.includes(address))) {
-        this.#gate.greet(address, peerId, PROTOCOL).catch(() => {})
-      }
+  #replaceRelayedLinks(id: string): void {
+    for (const links of [this.#links, this.#bulkLinks]) {
+      const link = links.get(id)
+      if (this.#closed || link?.isRelayed !== true) continue
+      links.delete(id)
+      this.#replaced.add(link)
+      if (this.#sweepTimer === undefined) this.#sweepLater()
     }
   }
 }

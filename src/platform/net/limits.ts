@@ -71,3 +71,39 @@ export const MAX_SEEDS = 64
 export const MAX_INVITE_PEERS = 4
 export const MAX_INVITE_ADDRESSES_PER_PEER = 3
 export const MAX_INVITE_CHARS = 8 * KiB
+
+/** The libp2p ids under which one member has been heard of. */
+export const MAX_PEER_IDS_PER_MEMBER = 3
+
+/** How often connections that carry no request are looked after. */
+export const UPKEEP_MS = 500
+/** The members that each member stays connected to, and how many it tries for that. */
+export const HUBS = 3
+export const MAX_HUBS_TRIED = 16
+/** Members on one network are probably behind one NAT, and can stand in for each other. */
+export const MAX_RELAYS_PER_SITE = 2
+/** How often a hub is greeted. NATs forget an idle connection, and tell neither end. */
+export const HUB_CHECK_MS = 20_000
+/** The longest pause between tries at a direct connection; and the same while there is no hub. */
+export const MAX_RETRY_MS = 30_000
+export const MAX_LONELY_RETRY_MS = 2000
+
+/** So many of a member's addresses are tried before any relay. */
+export const ADDRESSES_BEFORE_RELAYS = 2
+export const MAX_RELAYS_TRIED = 4
+/** A relay that could not reach a member is not asked for it again until then. */
+export const RELAY_PAUSE_MS = 1000
+/** Longer than a dial: on a slow path, a tunnel is finished for a later attempt. */
+export const TUNNEL_TIMEOUT_MS = 15_000
+export const IDLE_TUNNEL_MS = 10_000
+export const MAX_TUNNEL_FRAME_BYTES = 256 * KiB
+/** What one member relays at once. Clients leave room for members. */
+export const MAX_RELAYED = { inAll: 1024, forClients: 768, forOneCaller: 256 }
+/** How long a failure to reach a member is reported. */
+export const UNREACHABLE_MS = 10_000
+
+/** In an application's node: how many of its connections one search tries, and how often each. */
+export const MAX_PROBES_PER_SEARCH = 32
+export const PROBE_AGAIN_MS = 60_000
+/** How often its peer store and peer routing are asked for one peer. */
+export const LOOKUP_MS = 10_000

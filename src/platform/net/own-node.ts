@@ -8,7 +8,7 @@ import { createLibp2p } from 'libp2p'
 import { invalid, messageOf } from '../../errors.js'
 import { isEncryptedWebSocket, portOf, withPort } from './addresses.js'
 import { withLazyWindowUpdates, withWholeMessages } from './coalesce.js'
-import type { Host } from './host.js'
+import { type Host, markOwn } from './host.js'
 import {
   CLOSE_TIMEOUT_MS,
   MAX_CONNECTIONS,
@@ -71,6 +71,7 @@ export async function startOwnNode({
     services: { parts: (components: Host) => ({ components }) }
   })
   const { components } = node.services.parts
+  markOwn(components)
   return {
     host: components,
     listen: address => listenOn(components.transportManager, address),

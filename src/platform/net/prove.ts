@@ -7,15 +7,26 @@ import { type Gate, causesOf, describeFailure, isRefusal } from './gate.js'
 import { REDIAL_MS, REFUSAL_GRACE_MS } from './limits.js'
 import { sleep } from './waits.js'
 
+/** How it looks when a libp2p node is at one of its limits. */
+const TURNED_AWAY = /ECONNRESET|EPIPE|Unexpected EOF|stream has been reset|closed connection/i
+const LIMITS_ADVICE =
+  "A peer hung up at once. If it is inside an application's libp2p node, raise inboundConnectionThreshold, maxIncomingPendingConnections and maxConnections in its connectionManager."
+
+interface Parts {
+  gate: Gate
+  seeds: () => string[]
+  /** Told of each seed that could not be reached. */
+  lookFor: (seed: string) => void
+  lan: boolean
+}
+
 /**
  * Resolves once some seed has accepted the invite. Requests can only say that nobody answered; this
  * says why. Each seed is tried again and again by itself, and those that mDNS finds meanwhile join
  * in.
  */
 export async function proveInvite(
-  gate: Gate,
-  seeds: () => string[],
-  lan: boolean,
+  { gate, seeds, lookFor, lan }: Parts,
   { signal, timeout = DEFAULT_TIMEOUT_MS }: CallOptions
 ): Promise<void> {
   const startedMs = performance.now()
@@ -38,6 +49,7 @@ export async function proveInvite(
         },
         (error: unknown) => {
           failures.set(seed, causesOf(error))
+          if (!over.signal.aborted) lookFor(seed)
         }
       )
       .finally(() => running.delete(seed))
@@ -66,8 +78,12 @@ export async function proveInvite(
 }
 
 function unreachable(causes: unknown[], timeoutMs: number): RangemeshError {
+  const failure = describeFailure(new AggregateError(causes))
+  const advice = TURNED_AWAY.test(failure)
+    ? LIMITS_ADVICE
+    : 'Check that one is running and can be reached from here, or get a fresh invite from it.'
   return new RangemeshError(
     'UNAVAILABLE',
-    `No member of the mesh answered within ${timeoutMs} ms (${describeFailure(new AggregateError(causes))}). Check that one is running and can be reached from here, or get a fresh invite from it.`
+    `No member of the mesh answered within ${timeoutMs} ms (${failure}). ${advice}`
   )
 }

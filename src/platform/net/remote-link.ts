@@ -15,6 +15,7 @@ import type { Part } from './frames.js'
 import { type Admitted, type Gate, describeFailure } from './gate.js'
 import { DROP_AFTER_SWEEPS, MAX_PENDING_REQUESTS, PING_AFTER_SWEEPS, REDIAL_MS } from './limits.js'
 import { log } from './log.js'
+import { isTunnel } from './tunnel.js'
 
 /** Our requests to one member, on one stream that we opened, and their answers. */
 export class RemoteLink implements Link {
@@ -45,6 +46,10 @@ export class RemoteLink implements Link {
     return this.#stream === undefined && !this.#dialling && this.#queued.size === 0
   }
 
+  get isRelayed(): boolean {
+    return this.#stream !== undefined && isTunnel(this.#stream.connection)
+  }
+
   add(call: Call): void {
     const isTooMany = this.#queued.size + this.#written.size >= MAX_PENDING_REQUESTS
     if (isTooMany || !this.#queued.hasRoomFor(call.bytes)) return refuse(call)
@@ -63,6 +68,7 @@ export class RemoteLink implements Link {
   close(): void {
     this.#closed = true
     clearTimeout(this.#redialTimer)
+    void this.#stream?.wire.close()
     this.#stream = undefined
     expire(this.#queued, Infinity, UNSENT)
     expire(this.#written, Infinity, LOST)

@@ -1,0 +1,141 @@
+import type { Connection } from '@libp2p/interface'
+import { allowManyListeners } from '../system.js'
+import { type AddressBook, isSeedName, remember } from './address-book.js'
+import { withoutPeerId } from './addresses.js'
+import type { Connections } from './connections.js'
+import { type Host, addressesOf } from './host.js'
+import {
+  ADDRESSES_BEFORE_RELAYS,
+  MAX_RELAYS_TRIED,
+  RELAY_PAUSE_MS,
+  TUNNEL_TIMEOUT_MS
+} from './limits.js'
+import { type Candidate, isSiteFull, ranked } from './ranking.js'
+import { type Leg, isTunnel, openTunnel, readNotice, sendNotice } from './tunnel.js'
+
+/** An open connection; an address that ends in a libp2p id; or `VIA` and a relay's member id. */
+export type Route = Connection | string
+
+const VIA = 'via '
+
+const REFUSALS = {
+  unreachable: 'A member that was asked to relay cannot reach it either',
+  full: 'A member that was asked to relay carries all the tunnels that it may'
+}
+
+export function routeAt(address: string, peerId: string): Route {
+  return `${address}/p2p/${peerId}`
+}
+
+interface Parts {
+  host: Host
+  book: AddressBook
+  connections: Connections
+  self: string
+  /** Opens a stream of the relay protocol to a member, without any relay. */
+  callRelay: (id: string, signal: AbortSignal) => Promise<Leg>
+}
+
+/** The ways to a member or seed, best first. */
+export class Routes {
+  readonly #parts: Parts
+  /** These two go by relay and far end. */
+  readonly #building = new Map<string, Promise<Connection>>()
+  readonly #pausedUntil = new Map<string, number>()
+
+  constructor(parts: Parts) {
+    this.#parts = parts
+  }
+
+  direct(name: string): Route[] {
+    return [...this.#open(name).filter(it => !isTunnel(it)), ...this.#addresses(name)]
+  }
+
+  /**
+   * Connections that are open come first, so that all streams to a member reach the same process.
+   */
+  all(name: string): Route[] {
+    const open = this.#open(name)
+    const addresses = this.#addresses(name)
+    return [
+      ...open.filter(it => !isTunnel(it)),
+      ...open.filter(isTunnel),
+      ...addresses.slice(0, ADDRESSES_BEFORE_RELAYS),
+      ...this.#relays(name),
+      ...addresses.slice(ADDRESSES_BEFORE_RELAYS)
+    ]
+  }
+
+  connect(route: Route, name: string): Promise<Connection> {
+    if (typeof route !== 'string') return Promise.resolve(route)
+    if (route.startsWith(VIA)) return this.#tunnel(route.slice(VIA.length), name)
+    const peerId = route.slice(route.lastIndexOf('/') + 1)
+    return this.#parts.connections.dial(withoutPeerId(route), peerId)
+  }
+
+  #open(name: string): Connection[] {
+    const { book, connections } = this.#parts
+    return book.peerIdsOf(name).flatMap(peerId => connections.openTo(peerId))
+  }
+
+  #addresses(name: string): Route[] {
+    const { host, book } = this.#parts
+    const own = addressesOf(host)
+    return book.peerIdsOf(name).flatMap(peerId =>
+      book
+        .addressesOf(peerId)
+        .filter(address => !own.includes(address))
+        .map(address => routeAt(address, peerId))
+    )
+  }
+
+  #relays(name: string): Route[] {
+    if (isSeedName(name)) return []
+    const { book, connections, self } = this.#parts
+    const others = ranked(book.contacts().filter(({ id }) => id !== name && id !== self))
+    const connected = others.filter(({ peerId }) => connections.isDirectlyOpenTo(peerId))
+    const chosen: Candidate[] = []
+    for (const candidate of connected.length > 0 ? connected : others) {
+      if (chosen.length < MAX_RELAYS_TRIED && !isSiteFull(chosen, candidate)) chosen.push(candidate)
+    }
+    return chosen
+      .filter(({ id }) => performance.now() >= (this.#pausedUntil.get(`${id} ${name}`) ?? 0))
+      .map(({ id }) => VIA + id)
+  }
+
+  #tunnel(relay: string, id: string): Promise<Connection> {
+    const key = `${relay} ${id}`
+    let building = this.#building.get(key)
+    if (building === undefined) {
+      building = this.#build(relay, id).finally(() => {
+        this.#building.delete(key)
+        remember(this.#pausedUntil, key, performance.now() + RELAY_PAUSE_MS)
+      })
+      this.#building.set(key, building)
+    }
+    return building
+  }
+
+  async #build(relay: string, id: string): Promise<Connection> {
+    const { host, book, callRelay } = this.#parts
+    const signal = AbortSignal.timeout(TUNNEL_TIMEOUT_MS)
+    allowManyListeners(signal)
+    const leg = await callRelay(relay, signal)
+    const abort = (): void => leg.wire.abort(signal.reason)
+    signal.addEventListener('abort', abort)
+    try {
+      sendNotice(leg.wire, { type: 'to', id })
+      const notice = await readNotice(leg.wire)
+      if (notice.type === 'refused') throw new Error(REFUSALS[notice.reason])
+      if (notice.type !== 'through') throw new Error('A relay gave a malformed answer')
+      const tunnel = await openTunnel(host, leg, notice.peerId, signal)
+      book.learn({ id, peerId: notice.peerId, addresses: [] })
+      return tunnel
+    } catch (error) {
+      leg.wire.abort(error)
+      throw error
+    } finally {
+      signal.removeEventListener('abort', abort)
+    }
+  }
+}
