@@ -194,6 +194,8 @@ export interface PeerStatus {
   stored: number
   capacity: number
   addresses: string[]
+  /** Some reach it only through another member. */
+  relayed: boolean
 }
 
 export interface RangeStatus {

@@ -14,7 +14,7 @@ describe("in an application's node", () => {
   const meshOf = node => node.services.mesh
   const entries = numbered(300)
 
-  /** Stopped nodes whose directories hold `entries`. They share nothing else with their next run. */
+  /** Stopped nodes, whose directories hold `entries`. */
   async function stoppedMesh(extras) {
     const dirs = extras.map(() => dir())
     const nodes = []
@@ -100,6 +100,15 @@ describe("in an application's node", () => {
     for (const mesh of [client, meshOf(a), meshOf(b)]) {
       assert.deepEqual(await mesh.scan().toArray(), large)
     }
+    const { peers, reasons } = await client.settled()
+    assert.deepEqual(
+      peers
+        .filter(it => it.relayed)
+        .map(it => it.name)
+        .sort(),
+      ['a', 'b']
+    )
+    assert.deepEqual(reasons.sort(), ['a is relayed by open', 'b is relayed by open'])
     await a.handle('/app/1', () => {})
     const tunnel = b.getConnections(a.peerId).find(({ streams }) => streams.length > 0)
     await assert.rejects(tunnel.newStream('/app/1'), { name: 'LimitedConnectionError' })
@@ -108,6 +117,20 @@ describe("in an application's node", () => {
     await assert.rejects(behindRelay({ join: meshOf(alone).invite, timeout: 1500 }), {
       code: 'UNAVAILABLE',
       message: /relay with limits/
+    })
+  })
+
+  it('status names two holders that cannot reach each other', async () => {
+    const first = await closing(createPeer({ name: 'first' }))
+    await first.load(entries)
+    const refuse = (_, { remoteAddr }) => String(remoteAddr).includes('p2p-circuit')
+    const extra = { addresses: {}, connectionGater: { denyInboundEncryptedConnection: refuse } }
+    for (const name of ['a', 'b']) {
+      await startApp(rangemesh({ name, dir: dir(), join: first.invite }), extra)
+    }
+    await until(async () => {
+      const { settled, reasons } = await first.status()
+      return !settled && reasons.some(reason => /^a and b cannot reach each other/.test(reason))
     })
   })
 

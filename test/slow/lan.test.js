@@ -1,57 +1,24 @@
 // Four machines on one switch, as network namespaces, driven through the command line.
 import assert from 'node:assert/strict'
-import { execFile, execFileSync, spawn, spawnSync } from 'node:child_process'
-import { once } from 'node:events'
+import { execFileSync, spawn } from 'node:child_process'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { fileURLToPath } from 'node:url'
-import { promisify } from 'node:util'
 import { parseInvite } from '../../dist/platform/net/invite.js'
 import { numbered, scope, until } from '../support/edge.js'
+import { cli, ip, machines, namespace, nft, within } from '../support/namespaces.js'
 
-const CLI = fileURLToPath(new URL('../../dist/programs/cli/main.js', import.meta.url))
 const MACHINES = [0, 1, 2, 3]
-const SWITCH = `rangemesh-${process.pid}-switch`
-const namespace = machine => `rangemesh-${process.pid}-${machine}`
-const ip = command => execFileSync('ip', command.split(' '))
-const within = (machine, ...command) => ['netns', 'exec', namespace(machine), ...command]
 
 describe('a mesh on a LAN', function () {
   this.timeout(120_000)
   const { dir, defer } = scope(after)
   const peers = []
   const log = []
+  const { addSwitch, plug, start } = machines(defer, log)
   let root, firstInvite
   let expected = []
 
   const dirOf = machine => join(root, `peer-${machine}`)
-
-  async function cli(machine, ...args) {
-    return (
-      await promisify(execFile)('ip', within(machine, process.execPath, CLI, ...args), {
-        timeout: 60_000
-      })
-    ).stdout.trim()
-  }
-
-  /** Resolves, once the peer is open, to the function that ends it. */
-  async function start(machine, ...args) {
-    const child = spawn('ip', within(machine, process.execPath, CLI, 'start', '--json', ...args))
-    const exited = once(child, 'close')
-    const stop = async signal => {
-      child.kill(signal)
-      await exited
-    }
-    defer(() => stop('SIGKILL'))
-    child.stderr.on('data', text => log.push(`${machine}: ${String(text).trim()}`))
-    await Promise.race([
-      once(child.stdout, 'data'),
-      exited.then(() => {
-        throw new Error(`The peer ended: ${log.at(-1)}`)
-      })
-    ])
-    return stop
-  }
 
   function assignAddresses(subnet) {
     for (const machine of MACHINES) {
@@ -68,9 +35,10 @@ describe('a mesh on a LAN', function () {
   function block(machine, match = '') {
     const chain = (hook, device) =>
       `chain ${hook} { type filter hook ${hook} priority 0; ${device} "eth0" ${match} drop; }`
-    execFileSync('ip', within(machine, 'nft', '-f', '-'), {
-      input: `table inet cut {\n${chain('input', 'iifname')}\n${chain('output', 'oifname')}\n}\n`
-    })
+    nft(
+      machine,
+      `table inet cut {\n${chain('input', 'iifname')}\n${chain('output', 'oifname')}\n}\n`
+    )
     return () => execFileSync('ip', within(machine, 'nft', 'delete', 'table', 'inet', 'cut'))
   }
 
@@ -102,27 +70,9 @@ describe('a mesh on a LAN', function () {
   }
 
   before(async function () {
-    if (
-      spawnSync('nft', ['--version']).status !== 0 ||
-      spawnSync('ip', ['netns', 'add', SWITCH]).status !== 0
-    ) {
-      console.log(
-        '    Skipped: building network namespaces needs Linux, root, iproute2 and nftables.'
-      )
-      this.skip()
-    }
-    defer(() => ip(`netns delete ${SWITCH}`))
+    addSwitch(this)
     root = dir()
-    // The bridge has a namespace of its own, so that nothing reaches the real network.
-    ip(`-n ${SWITCH} link add br0 up type bridge mcast_snooping 0`)
-    for (const machine of MACHINES) {
-      ip(`netns add ${namespace(machine)}`)
-      defer(() => ip(`netns delete ${namespace(machine)}`))
-      ip(
-        `-n ${SWITCH} link add port${machine} up master br0 type veth peer name eth0 netns ${namespace(machine)}`
-      )
-      for (const device of ['lo', 'eth0']) ip(`-n ${namespace(machine)} link set ${device} up`)
-    }
+    MACHINES.forEach(plug)
     assignAddresses(1)
     peers[0] = await start(0, '--dir', dirOf(0), '--create', '--lan', '--name', 'machine-0')
     firstInvite = await cli(0, 'invite', '--dir', dirOf(0))

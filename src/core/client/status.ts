@@ -6,6 +6,7 @@ import { printable } from '../../model/keys/spaces.js'
 import { holdersOf, type Member, nameOf, type Span } from '../../model/layout/layout.js'
 import { fewestHolders, isAtHome, isAtRest, wantedHolders } from '../../model/layout/placement.js'
 import { hasMajority, wantedVoters } from '../../model/layout/voters.js'
+import { partedHolders, relayedMembers, relaysOf } from './reach.js'
 
 /** More members than this are counted, not named. */
 const FEW = 3
@@ -40,7 +41,8 @@ function peerStatus(survey: Survey, member: Member): PeerStatus {
     work: sum('work'),
     stored: load?.stored ?? 0,
     capacity: load?.capacity ?? 0,
-    addresses: member.addresses
+    addresses: member.addresses,
+    relayed: relaysOf(survey, member.id).length > 0
   }
 }
 
@@ -78,7 +80,7 @@ function unfinished(survey: Survey): string[] {
     else if (stage !== 'member') reasons.push(`${name} is ${stage}`)
     for (const doing of loads.get(id)?.doing ?? []) reasons.push(`${name} is ${doing}`)
   }
-  reasons.push(...awaited(survey))
+  reasons.push(...awaited(survey), ...partedHolders(survey))
   if (!hasMajority(layout.voters, loads)) {
     reasons.push('most voters are down, so nothing can move or fail over')
   } else if (wantedVoters(layout) !== layout.voters) {
@@ -114,7 +116,7 @@ export function statusOf(survey: Survey): Status {
   return {
     epoch,
     settled,
-    reasons: [pending, balance, longGone(survey)].flat(),
+    reasons: [pending, balance, longGone(survey), relayedMembers(survey)].flat(),
     moving: layout.spans
       .filter(span => span.moving)
       .map(span => ({

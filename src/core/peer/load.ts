@@ -24,6 +24,7 @@ export function ownLoad(peer: Parts): Load {
     stored: replicas.storedBytes,
     capacity: replicas.capacity,
     doing,
+    reach: context.network.reach?.(),
     served: { ...peer.traffic.served }
   }
 }

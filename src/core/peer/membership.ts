@@ -181,11 +181,11 @@ export class Membership {
 
   async #announceRun(): Promise<void> {
     const { agreement, network, life, clock } = this.#context
-    const { id, run, earlier } = this.#identity
+    const { id, run, earlier, peerId } = this.#identity
     await this.#refuseIfRunningElsewhere()
     if (life.stopped) return
-    const addresses = network.addresses()
-    await agreement.submit({ type: 'resume', id, run, earlier, addresses, since: clock.wall() })
+    const contact = { id, peerId, addresses: network.addresses() }
+    await agreement.submit({ type: 'resume', ...contact, run, earlier, since: clock.wall() })
   }
 
   #sayForWhom(): void {

@@ -1,5 +1,6 @@
 import type { Contact } from '../../model/layout/layout.js'
 import type { Reply, Request } from '../../model/protocol/messages.js'
+import type { Reach } from '../../model/protocol/peer-messages.js'
 
 /** No answer. `unsent` is certain that the request never left; `lost` may have been handled. */
 export interface Silence {
@@ -29,6 +30,8 @@ export interface Network {
   seeds: () => string[]
   /** Where this peer listens; empty for a client. */
   addresses: () => string[]
+  /** For a status. Nothing is decided by it. */
+  reach?: () => Reach
   /** Until this is called, requests that arrive are dropped. */
   serve: (handler: Handler) => void
 }

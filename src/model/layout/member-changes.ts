@@ -34,6 +34,8 @@ export const MemberChangeShapes = [
     id: Id,
     run: Id,
     earlier: Ids,
+    /** Inside an application's node, it may differ from run to run. */
+    peerId: v.optional(Id),
     addresses: v.array(v.string()),
     since
   }),
@@ -146,11 +148,11 @@ export function asideName({ name, id }: Pick<Member, 'name' | 'id'>): string {
  * version and is aligned.
  */
 function resume(layout: Layout, member: Member, change: Of<'resume'>): Layout | undefined {
-  const { run, addresses } = change
+  const { run, addresses, peerId = member.peerId } = change
   if (!change.earlier.includes(member.run)) return undefined
   const restarted = member.health === 'up' ? dated(member, change) : member
   return {
-    ...update(layout, { ...restarted, run, addresses }),
+    ...update(layout, { ...restarted, run, peerId, addresses }),
     spans: layout.spans.map(span =>
       holds(span, member.id) ? { ...span, version: layout.epoch } : span
     )

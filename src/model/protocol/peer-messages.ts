@@ -45,6 +45,7 @@ const LoadShape = v.object({
   capacity: Amount,
   /** What it is in the middle of, in words. */
   doing: v.array(v.string()),
+  reach: v.optional(ReachShape),
   served: v.object({ reads: Count, writes: Count, requests: Count, requestMs: Amount })
 })
 export type Load = v.InferOutput<typeof LoadShape>

@@ -1,6 +1,11 @@
 import type { Contact } from '../../model/layout/layout.js'
 import type { Seed } from './invite.js'
-import { MAX_ADDRESSES_PER_PEER, MAX_KNOWN_PEERS, MAX_PEER_IDS_PER_MEMBER, MAX_SEEDS } from './limits.js'
+import {
+  MAX_ADDRESSES_PER_PEER,
+  MAX_KNOWN_PEERS,
+  MAX_PEER_IDS_PER_MEMBER,
+  MAX_SEEDS
+} from './limits.js'
 
 /** No member id starts with this. */
 const SEED_MARK = '@'

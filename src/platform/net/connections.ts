@@ -76,11 +76,7 @@ export class Connections {
   }
 
   isUsable(connection: Connection): boolean {
-    return (
-      connection.status === 'open' &&
-      !isLimited(connection) &&
-      !this.#silent.has(connection)
-    )
+    return connection.status === 'open' && !isLimited(connection) && !this.#silent.has(connection)
   }
 
   /** Oldest first. Timers call this, so it does not throw for a `peerId` that is none. */

@@ -1,7 +1,7 @@
 import type { Connection } from '@libp2p/interface'
 import { allowManyListeners } from '../system.js'
 import { type AddressBook, isSeedName, remember } from './address-book.js'
-import { withoutPeerId } from './addresses.js'
+import { isCircuit, withoutPeerId } from './addresses.js'
 import type { Connections } from './connections.js'
 import { type Host, addressesOf } from './host.js'
 import {
@@ -80,7 +80,8 @@ export class Routes {
 
   #addresses(name: string): Route[] {
     const { host, book } = this.#parts
-    const own = addressesOf(host)
+    // All who are behind one libp2p relay have the same address.
+    const own = addressesOf(host).filter(address => !isCircuit(address))
     return book.peerIdsOf(name).flatMap(peerId =>
       book
         .addressesOf(peerId)

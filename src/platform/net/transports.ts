@@ -18,7 +18,7 @@ export function transports(): Libp2pOptions['transports'] {
         return new WebSocket(url, options) as unknown as Socket
       },
       createListener: ({ upgrader }, { logger }) =>
-        new WebSocketListener(upgrader, logger.forComponent('rangemesh:websocket'))
+        new WebSocketListener(upgrader, logger.forComponent('libp2p:websocket'))
     })
   ]
 }

@@ -80,7 +80,7 @@ function bytesThrough(
 ): TunnelBytes {
   // libp2p refuses the connection unless the far end proves the last id in this address.
   const remoteAddr = multiaddr(`/p2p/${connection.remotePeer.toString()}/p2p-circuit/p2p/${peerId}`)
-  const log = logger.forComponent('rangemesh:tunnel')
+  const log = logger.forComponent('libp2p:tunnel')
   return new TunnelBytes(wire, { remoteAddr, direction, log })
 }
 

@@ -126,7 +126,7 @@ export function webSockets(sockets: Sockets): (host: Pick<Host, 'logger'>) => Tr
       const socket = await sockets.open(multiaddrToUri(remoteAddr))
       try {
         await nextEvent(socket, 'open', options.signal)
-        const log = host.logger.forComponent('rangemesh:websocket')
+        const log = host.logger.forComponent('libp2p:websocket')
         const connection = new SocketConnection(socket, { remoteAddr, direction: 'outbound', log })
         return await options.upgrader.upgradeOutbound(connection, options)
       } catch (error) {

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { pack } from '../../../dist/model/keys/packed.js'
+import { pack, unpackKeys } from '../../../dist/model/keys/packed.js'
 import { Gate } from '../../../dist/platform/net/gate.js'
 import { newCredentials } from '../../../dist/platform/net/invite.js'
 import { Libp2pNetwork } from '../../../dist/platform/net/libp2p-network.js'
@@ -26,14 +26,20 @@ describe('a relay', () => {
     defer(stop)
     if (id !== '') await network.accept()
     if (listens) await node.listen(TCP)
-    network.serve(async ({ keys }, from) => ({ type: 'values', values: from + keys, seq: 0 }))
+    network.serve(async ({ keys }, from) => ({
+      type: 'values',
+      values: pack([from + unpackKeys(keys)[0]]),
+      seq: 0
+    }))
     const contacts = knows.map(other => other.contact)
     for (const contact of contacts) network.learn(contact)
     if (id !== '') network.setMembers(contacts)
+    if (id !== '')
+      await Promise.all(knows.map(other => network.request(other.contact.id, get(''), LONG_MS)))
     const contact = { id, peerId: String(node.host.peerId), addresses: network.addresses() }
     const ask = async (to, key = 'k') => {
       const reply = await network.request(to, get(key), LONG_MS)
-      return reply.values ?? reply.type
+      return reply.type === 'values' ? unpackKeys(reply.values)[0] : reply.type
     }
     return { ...node, network, contact, stop, ask }
   }
@@ -56,7 +62,7 @@ describe('a relay', () => {
   it('lets the far end tell a member from a client, and itself reads nothing', async () => {
     const { hub, a, b } = await star()
     const client = await start('', { knows: [hub] })
-    assert.deepEqual([await a.ask('b'), await client.ask('b')], [`a${pack(['k'])}`, pack(['k'])])
+    assert.deepEqual([await a.ask('b'), await client.ask('b')], ['ak', 'k'])
     assert.deepEqual(b.network.reach(), { relays: ['hub'], unreachable: [] })
     assert.deepEqual(hub.network.reach().relays, [])
 
@@ -72,7 +78,7 @@ describe('a relay', () => {
   it('carries more than its windows hold, both ways', async () => {
     const { a } = await star()
     const key = 'x'.repeat(8_000_000)
-    assert.ok((await a.ask('b', key)) === `a${pack([key])}`)
+    assert.ok((await a.ask('b', key)) === `a${key}`)
   })
 
   it('holds back a sender whose far end does not read', async () => {
@@ -95,7 +101,7 @@ describe('a relay', () => {
     const { hub } = await star()
     const door = await start('door', { listens: true, knows: [hub] })
     const client = await start('', { knows: [door] })
-    assert.equal(await client.ask('b'), pack(['k']))
+    assert.equal(await client.ask('b'), 'k')
   })
 
   it('is replaced by another when it stops', async () => {
@@ -122,7 +128,7 @@ describe('a relay', () => {
       return direct()?.streams.length === 1 && tunnel.streams.length === 0
     })
     await hub.stop()
-    assert.deepEqual([...answers.add(await a.ask('b'))], [`a${pack(['k'])}`])
+    assert.deepEqual([...answers.add(await a.ask('b'))], ['ak'])
   })
 
   it('says so when it cannot reach the member either', async () => {
@@ -151,7 +157,7 @@ describe('a relay', () => {
     const wires = []
     for (let i = 0; i < MAX_RELAYED.forOneCaller; i++) wires.push(await call())
     assert.deepEqual(await readNotice(await call()), { type: 'refused', reason: 'full' })
-    assert.equal(await a.ask('b'), `a${pack(['k'])}`)
+    assert.equal(await a.ask('b'), 'ak')
     wires[0].abort(new Error('Done'))
     const wire = await call()
     sendNotice(wire, { type: 'to', id: 'b' })
@@ -168,6 +174,9 @@ describe('a relay', () => {
       f: ['/ip4/203.0.113.1/tcp/1']
     }
     const contacts = Object.entries(addresses).map(([id, addresses]) => ({ id, addresses }))
-    assert.deepEqual(ranked(contacts).map(({ id }) => id), [...'efdbca'])
+    assert.deepEqual(
+      ranked(contacts).map(({ id }) => id),
+      [...'efdbca']
+    )
   })
 })
