@@ -12,7 +12,7 @@ import type { Credentials } from './invite.js'
 import { DIAL_TIMEOUT_MS, HANDSHAKE_TIMEOUT_MS, MAX_STREAMS_PER_PROTOCOL } from './limits.js'
 import { log } from './log.js'
 import { race } from './race.js'
-import { type Route, Routes } from './routes.js'
+import { type Listing, type Route, Routes } from './routes.js'
 import { RELAY_PROTOCOL } from './tunnel.js'
 import { Wire } from './wire.js'
 
@@ -71,7 +71,7 @@ export class Gate {
    * met.
    */
   open(name: string, protocol: string, signal?: AbortSignal): Promise<Admitted> {
-    return this.#openVia(() => this.#routes.all(name), name, protocol, signal)
+    return this.#openVia(this.#routes.all(name), name, protocol, signal)
   }
 
   /** The same, through no relay. */
@@ -120,7 +120,7 @@ export class Gate {
 
   /** For a seed's `name`, any member will do. */
   async #openVia(
-    routes: () => Route[],
+    routes: Listing,
     name: string,
     protocol: string,
     signal?: AbortSignal

@@ -88,8 +88,11 @@ export const HUB_CHECK_MS = 20_000
 export const MAX_RETRY_MS = 30_000
 export const MAX_LONELY_RETRY_MS = 2000
 
-/** So many of a member's addresses are tried before any relay. */
-export const ADDRESSES_BEFORE_RELAYS = 2
+/**
+ * How long direct routes may hang before relays are asked: if the member seems to be behind a NAT,
+ * if not, and if a connection to it is open. Relaying would only add to the load of a busy mesh.
+ */
+export const RELAY_AFTER_MS = { hidden: 200, dialling: 1500, connected: 2500 }
 export const MAX_RELAYS_TRIED = 4
 /** A relay that could not reach a member is not asked for it again until then. */
 export const RELAY_PAUSE_MS = 1000

@@ -2,7 +2,7 @@ import { NEXT_ROUTE_MS } from './limits.js'
 
 export interface Race<Route, Result> {
   /** Best first. Asked again as the race goes on, so that routes learnt meanwhile take part. */
-  routes: () => readonly Route[]
+  routes: (hasFailed: (route: Route) => boolean) => readonly Route[]
   /** Must settle soon after `signal` is aborted. */
   attempt: (route: Route, signal: AbortSignal) => Promise<Result>
   /** Gets any result that comes after the first. */
@@ -39,7 +39,7 @@ export function race<Route, Result>(
 
     function advance(retry: boolean): void {
       if (over.signal.aborted) return
-      const idle = routes().filter(route => !running.has(route))
+      const idle = routes(route => failures.has(route)).filter(route => !running.has(route))
       const untried = idle.find(route => !failures.has(route))
       if (untried !== undefined) run(untried)
       else if (running.size === 0) giveUp()

@@ -1,20 +1,17 @@
 import type { Connection } from '@libp2p/interface'
 import { allowManyListeners } from '../system.js'
 import { type AddressBook, isSeedName, remember } from './address-book.js'
-import { isCircuit, withoutPeerId } from './addresses.js'
+import { isCircuit, narrownessOf, withoutPeerId } from './addresses.js'
 import type { Connections } from './connections.js'
 import { type Host, addressesOf } from './host.js'
-import {
-  ADDRESSES_BEFORE_RELAYS,
-  MAX_RELAYS_TRIED,
-  RELAY_PAUSE_MS,
-  TUNNEL_TIMEOUT_MS
-} from './limits.js'
+import { MAX_RELAYS_TRIED, RELAY_AFTER_MS, RELAY_PAUSE_MS, TUNNEL_TIMEOUT_MS } from './limits.js'
 import { type Candidate, isSiteFull, ranked } from './ranking.js'
 import { type Leg, isTunnel, openTunnel, readNotice, sendNotice } from './tunnel.js'
 
 /** An open connection; an address that ends in a libp2p id; or `VIA` and a relay's member id. */
 export type Route = Connection | string
+
+export type Listing = (hasFailed: (route: Route) => boolean) => Route[]
 
 const VIA = 'via '
 
@@ -23,7 +20,7 @@ const REFUSALS = {
   full: 'A member that was asked to relay carries all the tunnels that it may'
 }
 
-export function routeAt(address: string, peerId: string): Route {
+export function routeAt(address: string, peerId: string): string {
   return `${address}/p2p/${peerId}`
 }
 
@@ -54,16 +51,29 @@ export class Routes {
   /**
    * Connections that are open come first, so that all streams to a member reach the same process.
    */
-  all(name: string): Route[] {
-    const open = this.#open(name)
-    const addresses = this.#addresses(name)
-    return [
-      ...open.filter(it => !isTunnel(it)),
-      ...open.filter(isTunnel),
-      ...addresses.slice(0, ADDRESSES_BEFORE_RELAYS),
-      ...this.#relays(name),
-      ...addresses.slice(ADDRESSES_BEFORE_RELAYS)
-    ]
+  all(name: string): Listing {
+    const startedMs = performance.now()
+    return hasFailed => {
+      const open = this.#open(name).sort((a, b) => Number(isTunnel(a)) - Number(isTunnel(b)))
+      const addresses = this.#addresses(name)
+      const plain = [...open, ...addresses]
+      const waitedMs = performance.now() - startedMs
+      const haveAllFailed = plain.every(hasFailed)
+      if (isSeedName(name) || (!haveAllFailed && waitedMs < RELAY_AFTER_MS.hidden)) return plain
+      const relays = this.#relays(name)
+      const afterMs = open.every(hasFailed)
+        ? this.#patienceFor(addresses, relays)
+        : RELAY_AFTER_MS.connected
+      if (!haveAllFailed && waitedMs < afterMs) return plain
+      const isReady = ({ id }: Candidate): boolean =>
+        performance.now() >= (this.#pausedUntil.get(`${id} ${name}`) ?? 0)
+      return [...open, ...relays.filter(isReady).map(({ id }) => VIA + id), ...addresses]
+    }
+  }
+
+  #patienceFor(addresses: string[], [best]: Array<Candidate | undefined>): number {
+    const isHidden = addresses.every(address => narrownessOf(address) > (best?.narrowness ?? 0))
+    return isHidden ? RELAY_AFTER_MS.hidden : RELAY_AFTER_MS.dialling
   }
 
   connect(route: Route, name: string): Promise<Connection> {
@@ -78,7 +88,7 @@ export class Routes {
     return book.peerIdsOf(name).flatMap(peerId => connections.openTo(peerId))
   }
 
-  #addresses(name: string): Route[] {
+  #addresses(name: string): string[] {
     const { host, book } = this.#parts
     // All who are behind one libp2p relay have the same address.
     const own = addressesOf(host).filter(address => !isCircuit(address))
@@ -90,8 +100,7 @@ export class Routes {
     )
   }
 
-  #relays(name: string): Route[] {
-    if (isSeedName(name)) return []
+  #relays(name: string): Candidate[] {
     const { book, connections, self } = this.#parts
     const others = ranked(book.contacts().filter(({ id }) => id !== name && id !== self))
     const connected = others.filter(({ peerId }) => connections.isDirectlyOpenTo(peerId))
@@ -100,8 +109,6 @@ export class Routes {
       if (chosen.length < MAX_RELAYS_TRIED && !isSiteFull(chosen, candidate)) chosen.push(candidate)
     }
     return chosen
-      .filter(({ id }) => performance.now() >= (this.#pausedUntil.get(`${id} ${name}`) ?? 0))
-      .map(({ id }) => VIA + id)
   }
 
   #tunnel(relay: string, id: string): Promise<Connection> {
