@@ -38,7 +38,10 @@ export default tseslint.config(
   // Recorded with the fixtures, and never edited.
   { files: ['test/compatibility/contents.js'], rules: { 'max-len': 'off' } },
   { files: ['scripts/under-test-runners.js'], languageOptions: { globals: globals.jest } },
-  { files: ['src/programs/dashboard/page/**'], languageOptions: { globals: globals.browser } },
+  {
+    files: ['src/programs/dashboard/page/**', 'examples/board/page.js'],
+    languageOptions: { globals: globals.browser }
+  },
   {
     files: ['src/**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],

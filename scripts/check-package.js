@@ -1,5 +1,5 @@
 // Installs the package outside the checkout, from a tarball and from git, and tries it there on two
-// versions of Node, and under Jest and vitest.
+// versions of Node, under Jest and vitest, and as a client in bundles and other runtimes.
 import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
 import {
@@ -14,6 +14,7 @@ import {
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
+import { checkClient, runtimePackages } from './check-client.js'
 
 const root = fileURLToPath(new URL('..', import.meta.url))
 const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'))
@@ -173,7 +174,10 @@ try {
   ]
   tryOut(install('tarball', tarball), nodes)
   tryOut(install('git', `git+${pathToFileURL(root).href}`), nodes)
-  tryUnderTestRunners(install('runners', tarball, 'jest@30', 'vitest@3'))
+  const { bun, deno } = runtimePackages()
+  const tools = install('tools', tarball, 'jest@30', 'vitest@3', 'vite@7', `${bun}@1`, `${deno}@2`)
+  tryUnderTestRunners(tools)
+  await checkClient(tools, join(scratch, 'alone'))
 } finally {
   rmSync(scratch, { recursive: true, force: true })
 }

@@ -1,23 +1,8 @@
 import assert from 'node:assert/strict'
-import { existsSync } from 'node:fs'
-import { delimiter, join } from 'node:path'
-import { chromium } from 'playwright-core'
 import { startCluster } from 'rangemesh/testing'
 import { openDashboard } from '../../dist/programs/dashboard/server.js'
+import { launchChromium } from '../support/chromium.js'
 
-const executablePath =
-  process.env.CHROMIUM ??
-  process.env.PATH.split(delimiter)
-    .flatMap(dir => ['chromium', 'chromium-browser', 'google-chrome'].map(name => join(dir, name)))
-    .find(existsSync)
-const OFFLINE = [
-  '--disable-gpu',
-  '--disable-quic',
-  '--no-first-run',
-  '--disable-background-networking',
-  '--disable-component-update',
-  '--disable-sync'
-]
 const MARKUP = '<img src=x onerror=alert(1)>'
 
 describe('the dashboard, in Chromium', function () {
@@ -26,16 +11,12 @@ describe('the dashboard, in Chromium', function () {
   let cluster, client, dashboard, browser, page
 
   before(async function () {
-    if (executablePath === undefined) {
-      console.log('Skipped: put chromium on the PATH, or set CHROMIUM.')
-      this.skip()
-    }
+    browser = await launchChromium(this)
     cluster = await startCluster({ peers: 3 })
     await cluster.add({ name: MARKUP })
     client = await cluster.connect()
     dashboard = await openDashboard(0)
     dashboard.show(client)
-    browser = await chromium.launch({ executablePath, args: OFFLINE })
     page = await browser.newPage()
     page.on('pageerror', error => complaints.push(error.message))
     page.on('console', message => complaints.push(message.text()))
