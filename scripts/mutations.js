@@ -461,6 +461,104 @@ const SNAPSHOTS = {
   })
 }
 
+const EXPIRY = {
+  ...within('core/peer/expiry/batch-clocks.ts', {
+    'clock is not the wall': [
+      'replica.clocks.read(this.readAt)',
+      'replica.clocks.read(this.readAt).map(own => ({ ...own, now: Math.max(own.now, clock.wall()) }))',
+      'expiry',
+      'clockJump'
+    ]
+  }),
+  ...within('core/peer/expiry/clocks.ts', {
+    'merged clocks stay apart': ['[...own, ...others]', 'own', 'expiry', 'drift', 'clockJump']
+  }),
+  ...within('core/peer/expiry/deadlines.ts', {
+    'intent holds expiry': ['<= -byMs && !this.#hasIntent(key)', '<= -byMs', 'slowCommits', 'rush'],
+    'lapsed keys are not scanned': [
+      'if (this.hasLapsed(key, timeOf(page.values[i]))) continue',
+      '',
+      'expiry',
+      'steps',
+      'rush'
+    ]
+  }),
+  ...within('core/peer/transaction/validate.ts', {
+    'lapse is a change': ['entry.lapses === true', 'false', 'expiry', 'steps', 'rush']
+  }),
+  ...within('core/peer/handlers/prepare.ts', {
+    'intent revives nothing': ['builder.expireIfLapsed(key)', '', 'slowCommits', 'steps', 'rush']
+  }),
+  ...within('core/peer/handlers/resolve.ts', {
+    'abort lets a key expire': ['builder.expireIfDue(key)', 'false', 'slowCommits']
+  }),
+  ...within('core/peer/holding/history.ts', {
+    'restamp is no change': ['i >= (entry.restamped ?? 0) &&', '', 'expiry', 'watch']
+  }),
+  ...within('core/peer/holding/replica-store.ts', {
+    'clock is stored': [
+      'new Clocks(stored.clocks, clock.now())',
+      'Clocks.NONE',
+      'expiry',
+      'blackout'
+    ],
+    'clock is handed over': ['new Clocks(metadata.clocks, now)', 'Clocks.NONE', 'expiry']
+  }),
+  ...within('core/peer/handover/receiver.ts', {
+    'copy is indexed': ['indexWrites(writes, [], records)', '', 'expiry']
+  })
+}
+
+const UPDATES = {
+  ...within('core/peer/handlers/write.ts', {
+    'failed update has a receipt': [
+      'if (keys.length > 0) builder.receipt(request.ticket, around(writes.keys), true, results)',
+      'if (results.some(([, result]) => result)) builder.receipt(request.ticket, around(writes.keys), true, results)',
+      'counters',
+      'echoes'
+    ]
+  }),
+  ...within('core/peer/owning/updates.ts', {
+    'update once': ['if (covering.length === 0)', 'if (true)', 'counters', 'lostReplies']
+  }),
+  ...within('core/peer/owning/batch-builder.ts', {
+    'update sees its batch': ['if (written !== undefined) return written', '', 'counters']
+  }),
+  ...within('core/client/watch.ts', {
+    'initial is not repeated': [
+      'seqs[i] > read[indexAt(read, key)].seq',
+      'true',
+      'counters',
+      'watch'
+    ]
+  })
+}
+
+const LOCKS = {
+  ...within('core/client/lock/place.ts', {
+    'lock aborts in time': ['LOCK_TRUST * this.#ttl', '10 * this.#ttl', 'locks', 'lostRenewals'],
+    'renewal counts from its start': [
+      'this.#renewedAt = sentAt',
+      'this.#renewedAt = momentOf(this.#client.environment.clock)',
+      'locks',
+      'lostRenewals'
+    ]
+  }),
+  ...within('core/client/lock/take.ts', {
+    'lock looks again': [
+      'await awaitGone(line, before.key, signal)',
+      'return await awaitGone(line, before.key, signal)',
+      'locks'
+    ],
+    'release aborts first': [
+      'place.end(released) await place.leave(options)',
+      'await place.leave(options); place.end(released)',
+      'locks',
+      'lostReplies'
+    ]
+  })
+}
+
 export const MUTATIONS = {
   ...AGREEMENT,
   ...MEMBERSHIP,
@@ -472,5 +570,8 @@ export const MUTATIONS = {
   ...COMMITS,
   ...STEPS,
   ...ROOM,
+  ...EXPIRY,
+  ...UPDATES,
+  ...LOCKS,
   ...SNAPSHOTS
 }

@@ -94,6 +94,20 @@ export async function startEtcd() {
         })
       )
     },
+    /** A swap that fails returns the present value, which saves the next attempt a read. */
+    async increment(key) {
+      let [kv] = (await client.kv.range(range(key).request_range)).kvs
+      for (;;) {
+        const sum = Number(kv.value) + 1
+        const { succeeded, responses } = await client.kv.txn({
+          compare: [{ key: kv.key, target: 'Mod', result: 'Equal', mod_revision: kv.mod_revision }],
+          success: [put(key, String(sum))],
+          failure: [range(key)]
+        })
+        if (succeeded) return sum
+        ;[kv] = responses[0].response_range.kvs
+      }
+    },
     async update(keys, change) {
       for (let isDone = false; !isDone;) {
         const found = (await client.kv.txn({ success: keys.map(range) })).responses.map(

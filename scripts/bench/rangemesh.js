@@ -9,6 +9,7 @@ export async function startRangemesh() {
     get: key => db.get(key),
     scan: (gte, limit, lt) => db.scan({ gte, lt, limit }).toArray(),
     count: prefix => db.count({ prefix }),
+    increment: key => db.increment(key),
     load: entries => db.load(entries),
     update: (keys, change) =>
       db.transaction(async tx => {

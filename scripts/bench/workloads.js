@@ -72,6 +72,20 @@ const load =
     return { rate: (loadKeys / ms) * 1000 }
   }
 
+/** 64 callers add 1 to the same key. etcd has no such call, and runs a compare-and-swap loop. */
+async function increment(side, { roundMs }) {
+  const sums = []
+  await side.store.put('counter', '0')
+  const result = await sustain(64, roundMs, async () =>
+    sums.push(await side.store.increment('counter'))
+  )
+  assert.deepEqual(
+    [new Set(sums).size, await side.store.get('counter')],
+    [sums.length, String(sums.length)]
+  )
+  return result
+}
+
 /** Swaps the values of two keys, anywhere in the store. */
 async function transaction(side, { data, roundMs }) {
   const keys = data.entries.slice(0, 10_000).map(({ key }) => `${key}/swap`)
@@ -101,6 +115,7 @@ export const WORKLOADS = {
   load: load(false),
   'put-512': put(512),
   'put-64': put(64),
+  'increment-64': increment,
   'put-1': put(1),
   'load-sorted': load(true)
 }

@@ -125,6 +125,7 @@ export class Disk {
         return later({ keys: names.slice(0, limit), more: names.length >= limit })
       },
       reclaim() {},
+      reclaimRecords() {},
       freeBytes: () => this.freeBytes(),
       write: ({ keys, values }, records) =>
         new Promise((resolve, reject) => {

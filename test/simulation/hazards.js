@@ -67,3 +67,25 @@ export const HAZARDS = {
     echoes.add(() => (random.chance(0.3) ? mostMs * random() ** 2 : undefined))
   }
 }
+
+/** These are not drawn, but go with a workload, in half of its runs. */
+export const OWN_HAZARDS = {
+  /** Locks run out under their holders, which cannot renew them for a while. */
+  lostRenewals({ meddlers }, random) {
+    const lossesLeft = new Map()
+    meddlers.add(({ from, request, reply }) => {
+      if (request.updates === undefined) return undefined
+      if (reply !== undefined) return random.between(0, 250)
+      const left = lossesLeft.get(from) || random.pick([0, 0, 0, 6])
+      lossesLeft.set(from, Math.max(0, left - 1))
+      return left > 0 ? 'drop' : undefined
+    })
+  },
+  /** Keys come to be due while they have intents, and reads go past those. */
+  slowCommits({ meddlers }, random) {
+    meddlers.add(({ request: { type, pending }, reply }) => {
+      const isAimedAt = type === 'commit' && pending !== '' && reply === undefined
+      return isAimedAt ? random.between(50, 500) : undefined
+    })
+  }
+}

@@ -6,7 +6,7 @@ import { checkAll, WORKLOADS } from '../workloads/workloads.js'
 import { audit } from './audit.js'
 import { Capacities } from './capacities.js'
 import { FAULTS } from './faults.js'
-import { HAZARDS } from './hazards.js'
+import { HAZARDS, OWN_HAZARDS } from './hazards.js'
 import { SimulatedMesh } from './mesh.js'
 import { seededRandom } from './world.js'
 
@@ -41,6 +41,8 @@ function draw(random, seed) {
     ? ['backup']
     : [random.pick(others), ...others.filter(() => random.chance(0.25))]
   const needsCopies = isBackup || faults.includes('wipe')
+  const ownHazards =
+    { 0: ['slowCommits'], 1: ['slowCommits'], 3: ['lostRenewals'] }[seed % 14] ?? []
   const isRough = !isBackup && random.chance(0.4)
   const isChurn = faults.includes('churn')
   const few = needsCopies ? 3 + random.int(3) : random.pick([1, 2, 3, 3, 3, 4, 4, 5, 5, 6])
@@ -58,7 +60,9 @@ function draw(random, seed) {
       balance: random.pick(['keys', 'keys', 'keys', 'bytes', 'work'])
     },
     faults,
-    hazards: isBackup ? [] : Object.keys(HAZARDS).filter(() => random.chance(0.15)),
+    hazards: isBackup
+      ? []
+      : [...Object.keys(HAZARDS).filter(() => random.chance(0.15)), ...ownHazards],
     // A watch makes holders keep and hand over more, which would hide what they do without one.
     isWatched: random.chance(0.6),
     // Faults keep callers waiting most of the time, so some runs open with a rush that has none.
@@ -126,7 +130,7 @@ async function strike(run, { hazards, durationMs, faultGapMs }) {
   } = run
   const striking = []
   Object.assign(wire, run.weather)
-  for (const name of hazards) HAZARDS[name](wire, random)
+  for (const name of hazards) (HAZARDS[name] ?? OWN_HAZARDS[name])(wire, random)
   for (run.endsAt = world.now + durationMs; world.now < run.endsAt;) {
     await world.sleep(random() * 2 * faultGapMs)
     if (run.lullUntil > world.now) continue

@@ -5,6 +5,8 @@ import { mirror } from './mirror.js'
 /** The fastest clock in a simulation gains less than this. */
 const RATE = 1.045
 const LETTERS = [...'aeimquz']
+/** The shortest key is a commit's anchor, so with this one, those in other spans become intents. */
+const farFrom = key => (key < 'm' ? 'z/x' : 'a/x')
 
 /**
  * Keys that are written with a ttl in every way, renewed, and read in every way. None may go before
@@ -21,6 +23,7 @@ export function expiry(stage) {
 
   /** `run` resolves to true if it wrote the new versions only because it found the old ones. */
   async function write(keys, ttl, run) {
+    if (keys.some(key => all.has(key) && !(lastOf(key)?.end < Infinity))) return
     const entries = keys.map(key => ({ key, value: `e${count++}` }))
     const versions = entries.map(({ key, value }) => {
       if (!all.has(key)) all.set(key, { versions: [], reads: [] })
@@ -77,8 +80,7 @@ export function expiry(stage) {
           if (values.some((value, i) => value !== versions[i].old.value)) return false
           await sleep(random.pick([0, 100, 600]) * random())
           for (const { key, value } of entries) tx.put(key, value, { ttl })
-          // The shortest key is the anchor, so the others become intents.
-          tx.put(random.pick(['a/x', 'z/x']), '')
+          tx.put(farFrom(random.pick(LETTERS)), '')
           return true
         },
         { timeout: 3000 }
@@ -86,11 +88,66 @@ export function expiry(stage) {
     )
   }
 
-  async function read(db) {
+  /**
+   * Many keys expire at once, so that the last are gone before they are deleted. Just then, one is
+   * renewed by a transaction that saw it earlier, and another is written anew.
+   */
+  async function stampede(db) {
+    const letter = random.pick(LETTERS)
+    const keys = Array.from({ length: 16 }, () => fresh(letter))
+    await write(keys, 200, entries => loadSome(db, entries, { ttl: 200 }))
+    if (!keys.every(key => lastOf(key)?.end < Infinity)) return
+    const [renewed, rewritten] = keys.slice(-2)
+    const awaitGone = () => readUntilGone(db, renewed)
+    const renewing = write([renewed], 600, ([{ key, value }], [{ old }]) =>
+      db.transaction(async tx => {
+        if ((await tx.get(key)) !== old.value) return false
+        await awaitGone()
+        tx.put(key, value, { ttl: 600 })
+        return true
+      })
+    )
+    await awaitGone()
+    if (lastOf(rewritten).end === Infinity) return renewing
+    const far = { type: 'put', key: farFrom(letter), value: '' }
+    await Promise.all([
+      renewing,
+      write([rewritten], 600, ([entry]) => db.batch([{ type: 'put', ...entry, ttl: 600 }, far])),
+      read(db, keys, true),
+      sleep(10).then(() => read(db, [rewritten]))
+    ])
+  }
+
+  /** A key comes to be due while the commit that renews it is under way. */
+  async function lastMinute(db) {
+    const key = fresh(random.pick(LETTERS))
+    await write([key], 200, ([{ value }]) => db.put(key, value, { ttl: 200 }))
+    await sleep(150)
+    const renewing = write([key], 2000, ([{ value }], [{ old }]) =>
+      db.transaction(async tx => {
+        if ((await tx.get(key)) !== old.value) return false
+        tx.put(key, value, { ttl: 2000 })
+        tx.put(farFrom(key), '')
+        return true
+      })
+    )
+    await Promise.all([renewing, readUntilGone(db, key)])
+  }
+
+  async function readUntilGone(db, key) {
+    for (let tries = 0; tries < 15; tries++) {
+      const values = await read(db, [key])
+      if (values.length === 1 && values[0] === undefined) return
+      await sleep(25)
+    }
+  }
+
+  function someKeys() {
     const prefix = `${random.pick(LETTERS)}/expiring/`
-    const keys = random.chance(0.5)
-      ? ripe(12)
-      : [...all.keys()].filter(key => key.startsWith(prefix))
+    return random.chance(0.5) ? ripe(12) : [...all.keys()].filter(key => key.startsWith(prefix))
+  }
+
+  async function read(db, keys = someKeys(), isScan = false) {
     const byScan = async reader => {
       const bounds = { gte: keys.toSorted()[0], lte: keys.toSorted().at(-1) }
       const entries = await reader.scan({ ...bounds, reverse: random.chance(0.3) }).toArray()
@@ -109,11 +166,12 @@ export function expiry(stage) {
       (await db.count({ gte: keys[0], lte: keys[0] })) === 0 ? [undefined] : []
     const ways = [() => db.getMany(keys), () => db.getMany(keys), () => byScan(db), byCount]
     if (stage.hasSnapshots) ways.push(() => fromSnapshot(stage, db, {}, bySnapshot))
-    if (keys.length === 0) return
+    if (keys.length === 0) return []
     const start = now()
-    const { result = [] } = await attempt(random.pick(ways)(), onError)
+    const { result = [] } = await attempt(isScan ? byScan(db) : random.pick(ways)(), onError)
     for (const [i, value] of result.entries())
       all.get(keys[i]).reads.push({ value, start, end: now() })
+    return result
   }
 
   const follow = db =>
@@ -135,6 +193,7 @@ export function expiry(stage) {
     setUp: create,
     async step(db) {
       if (stage.isWatched !== false && random.chance(0.05)) return follow(db)
+      if (random.chance(0.25)) return random.pick([stampede, lastMinute])(db)
       await random.pick([create, overwrite, renew, renew, read, read, read, read])(db)
     },
     async check(db) {

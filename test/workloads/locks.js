@@ -21,10 +21,10 @@ export function locks({ random, sleep, onError }) {
     pauseMs: 50,
     setUp() {},
     async step(db) {
-      const ttl = random.pick([400, 1000, 4000])
+      const ttl = random.pick([300, 600, 4000])
       const timeout = random.pick([200, 5000, 5000])
       const lock = await take(db, random.pick(['one', 'one', 'two']), { ttl, timeout })
-      if (lock !== undefined) await sleep(random.pick([20, 300, 1500]) * random())
+      if (lock !== undefined) await sleep(random.pick([20, 300, 3000]) * random())
       await lock?.release()
     },
     /** The places of callers that have died must go. */

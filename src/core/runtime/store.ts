@@ -60,6 +60,8 @@ export interface Store extends Entries {
    * background.
    */
   reclaim: (range: Range) => void
+  /** The same for the records whose names lie in `range`. */
+  reclaimRecords: (range: Range & { high: string }) => void
   /** The records whose names start with `prefix`, in no promised order. */
   records: (prefix: string) => Promise<Array<[name: string, text: string]>>
   /** The names of the first records in `range`, as they are at the moment of the call. */

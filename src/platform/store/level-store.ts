@@ -123,6 +123,10 @@ export class LevelStore implements Store {
     if (!isEmpty(range)) this.#engine.reclaim(storedRange(range))
   }
 
+  reclaimRecords(range: Range & { high: string }): void {
+    this.#engine.reclaim(storedRecordRange(range))
+  }
+
   async records(prefix: string): Promise<Array<[name: string, text: string]>> {
     const gte = RECORD_PREFIX + escapeText(prefix)
     const records: Array<[name: string, text: string]> = []
@@ -148,15 +152,13 @@ export class LevelStore implements Store {
     }
   }
 
-  async recordNames(
-    { low, high }: Range & { high: string },
-    limit: number
-  ): Promise<Omit<Page, 'values'>> {
+  async recordNames(range: Range & { high: string }, limit: number): Promise<Omit<Page, 'values'>> {
+    const { low, high } = storedRecordRange(range)
     const keys: string[] = []
     try {
       const iterator = this.#engine.db.iterator({
-        gte: RECORD_PREFIX + escapeText(low),
-        lt: RECORD_PREFIX + escapeText(high),
+        gte: low,
+        lt: high,
         highWaterMarkBytes: BYTES_PER_TURN
       })
       let bytes = 0
@@ -350,4 +352,8 @@ function addRecord(batch: Batch, [name, text]: RecordWrite): number {
 
 function storedRange({ low, high }: Range): { low: string; high: string } {
   return { low: KEY_PREFIX + low, high: high === null ? KEYS_END : KEY_PREFIX + high }
+}
+
+function storedRecordRange({ low, high }: Range & { high: string }): { low: string; high: string } {
+  return { low: RECORD_PREFIX + escapeText(low), high: RECORD_PREFIX + escapeText(high) }
 }

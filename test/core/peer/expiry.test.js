@@ -70,6 +70,30 @@ describe('keys that expire', () => {
       assert.equal(types.filter(type => type === 'delete').length, KEYS)
     }))
 
+  it('are not cut short by a copy whose clock ran on while the owner slept', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 3, 1)
+      await db.put('first', 'v', { ttl: HOUR })
+      const owner = mesh.ownerOf('session')
+      const lagging = mesh.machineOf(mesh.spanOf('session').copies[1])
+      const lose = ({ from, to, request }) =>
+        from === owner && to === lagging && request.type === 'replicate' ? 'drop' : undefined
+      const sleep = owner.process.pause(1200, { asleep: true })
+      await mesh.world.sleep(1190)
+      mesh.wire.meddlers.add(lose)
+      const at = mesh.world.now + 20_000
+      const put = db.put('session', 'v', { ttl: 20_000 })
+      await sleep
+      await mesh.world.sleep(100)
+      assert.ok(owner.disk.data.has('ksession') && !lagging.disk.data.has('ksession'))
+      mesh.crash(owner)
+      mesh.wire.meddlers.delete(lose)
+      await mesh.start(owner)
+      await put
+      await mesh.world.sleep(at - 100 - mesh.world.now)
+      assert.equal(await db.get('session'), 'v')
+    }))
+
   it('do not count the time for which the whole mesh is off', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 3, KEYS)

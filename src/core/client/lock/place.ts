@@ -7,6 +7,7 @@ import type { Client } from '../client.js'
 /** Holds the last token that was given out. Each key after it is a place in the line. */
 export const COUNTER = ''
 const TOKEN_DIGITS = 16
+const MAX_RENEWAL_GAP_MS = 60_000
 
 /** Whether the same call may well succeed if it is made again. */
 export function isPassing(error: unknown): boolean {
@@ -27,6 +28,7 @@ export class Place {
   /** When the last write that gave the key its ttl had not been sent yet. */
   #renewedAt: Moment | undefined
   #cancelTimer = (): void => {}
+  #stopRenewing = (): void => {}
 
   constructor(client: Client, line: Space, ttl: number) {
     this.#client = client
@@ -51,7 +53,12 @@ export class Place {
       return momentOf(environment.clock)
     })
     this.#watchTime()
-    life.spawn(this.#keepRenewing())
+    if (this.signal.aborted) return
+    this.#stopRenewing = life.every(Math.min(this.#ttl / 4, MAX_RENEWAL_GAP_MS), () => {
+      // No renewal waits for one that is slow or lost.
+      life.spawn(this.#renew())
+      return Promise.resolve()
+    })
   }
 
   /**
@@ -72,6 +79,7 @@ export class Place {
   /** Aborts the signal, and leaves the key to expire. */
   end(reason: unknown): void {
     this.#cancelTimer()
+    this.#stopRenewing()
     this.#ended.abort(reason)
   }
 
@@ -91,35 +99,16 @@ export class Place {
     this.#cancelTimer = this.#client.life.after(Math.min(leftMs, TICK_MS), () => this.#watchTime())
   }
 
-  async #keepRenewing(): Promise<void> {
-    const { life, environment } = this.#client
-    const gapMs = Math.min(this.#ttl / 4, 60_000)
-    const options = { ttl: this.#ttl, timeout: gapMs }
-    while (!this.signal.aborted) {
-      await this.#sleep((this.#renewedAt?.now ?? 0) + gapMs - environment.clock.now())
-      if (this.signal.aborted || life.stopped) return
-      const sentAt = momentOf(environment.clock)
-      try {
-        const isOurs = await this.#line.compareAndSet(this.key, this.#id, this.#id, options)
-        if (isOurs) this.#renewedAt = sentAt
-        else this.end(lostError('its key has been deleted'))
-      } catch (error) {
-        if (!isPassing(error)) this.end(error)
-      }
+  async #renew(): Promise<void> {
+    const sentAt = momentOf(this.#client.environment.clock)
+    const options = { ttl: this.#ttl, timeout: this.#ttl, signal: this.signal }
+    try {
+      const isOurs = await this.#line.compareAndSet(this.key, this.#id, this.#id, options)
+      if (!isOurs) this.end(lostError('its key has been deleted'))
+      else if (sentAt.now > (this.#renewedAt?.now ?? 0)) this.#renewedAt = sentAt
+    } catch (error) {
+      if (!isPassing(error)) this.end(error)
     }
-  }
-
-  /** Leaves no timer behind once the place has ended. */
-  #sleep(ms: number): Promise<void> {
-    return new Promise(resolve => {
-      const wake = (): void => {
-        cancel()
-        this.signal.removeEventListener('abort', wake)
-        resolve()
-      }
-      const cancel = this.#client.life.after(Math.max(1, ms), wake)
-      this.signal.addEventListener('abort', wake)
-    })
   }
 }
 

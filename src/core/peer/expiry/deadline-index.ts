@@ -64,6 +64,18 @@ export async function unindexStored(
   }
 }
 
+/** The names of the records that a batch has removed lie in this range. */
+export function undatedRange(undated: NonNullable<Batch['undated']>): {
+  low: string
+  high: string
+} {
+  const deadlines = undated.map(([, deadline]) => deadline)
+  return {
+    low: PREFIX + positionOf(deadlines.reduce((a, b) => Math.min(a, b))),
+    high: PREFIX + positionOf(deadlines.reduce((a, b) => Math.max(a, b)) + 1)
+  }
+}
+
 /** The first entries from the position `from` on, and before `to`. */
 export async function readIndex(
   store: Store,

@@ -138,7 +138,10 @@ export class Sweeper implements BatchObserver {
     const passed = entries.filter(({ deadline }) => deadline <= reading.now)
     const last = passed.at(-1)
     const isCutShort = more && last !== undefined && passed.length === entries.length
-    if (isCutShort && (await this.#isSwamped(reading, isOwn))) {
+    // More than the largest step is due: there is no need to wait and see. But to let keys lapse
+    // makes transactions run again, so that is not repeated at every step.
+    const isFlood = passed.length >= stepKeysOf(this.#context) && !hasLapsedKeys(reading)
+    if (isCutShort && (isFlood || (await this.#isSwamped(reading, isOwn)))) {
       this.#context.reached?.('let keys lapse')
       if (!(await this.#submit(lapse(at)))) return undefined
     }

@@ -3,11 +3,12 @@ import { CHUNK_BYTES, CHUNK_KEYS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { after, around, overlaps, type Range } from '../../../model/keys/range.js'
 import { rangeFields } from '../../../model/layout/shapes.js'
+import type { Batch } from '../../../model/protocol/batch.js'
 import { randomId } from '../../runtime/clock.js'
 import { stepKeysOf } from '../../runtime/environment.js'
 import { NO_WRITES, type RecordWrite } from '../../runtime/store.js'
 import type { Context } from '../context.js'
-import { unindex } from '../expiry/deadline-index.js'
+import { undatedRange, unindex } from '../expiry/deadline-index.js'
 import { readRecords, record, save } from '../records.js'
 import type { TxnRecords } from './txn-records.js'
 
@@ -43,8 +44,10 @@ export class RangeDeleter {
   }
 
   /** Has the store give back the room of a batch that deleted many keys. */
-  noteDeletes(deletedKeys: number, keys: readonly Bytes[]): void {
-    if (deletedKeys >= MANY_DELETES) this.#context.store.reclaim(around(keys))
+  noteDeletes(deletedKeys: number, keys: readonly Bytes[], { undated = [] }: Batch): void {
+    if (deletedKeys < MANY_DELETES) return
+    this.#context.store.reclaim(around(keys))
+    if (undated.length >= MANY_DELETES) this.#context.store.reclaimRecords(undatedRange(undated))
   }
 
   /** Nothing may be written to a range until this is true of it. */

@@ -153,7 +153,7 @@ export class ReplicaStore {
     for (const receipt of batch.receipts) this.receipts.add(receipt, records)
     appendToJournal(replica, batch, writes.keys.length, span.away.length > 0, records)
     const saved = this.save([replica], records, writes)
-    this.deleter.noteDeletes(deletedKeys, writes.keys)
+    this.deleter.noteDeletes(deletedKeys, writes.keys, batch)
     return saved
   }
 
