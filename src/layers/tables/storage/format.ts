@@ -89,13 +89,13 @@ export function randomIds(count: number): string[] {
 }
 
 /**
- * Ids in order and within one sixteenth of all, which seldom has more than one owner. Successive
- * runs lie far apart, and sixteen of them cover all ids evenly.
+ * Ids in order that share their first byte, and so seldom have more than one owner. Successive runs
+ * step round by the golden ratio, so any number of them cover all ids about evenly.
  */
 export function neighbouringIds(count: number, run: number): string[] {
-  const first = ((run * 7) % 16).toString(16)
+  const first = ((run * 159) % 256).toString(16).padStart(2, '0')
   return randomIds(count)
-    .map(id => first + id.slice(1))
+    .map(id => first + id.slice(2))
     .sort()
 }
 

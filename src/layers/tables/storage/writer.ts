@@ -40,7 +40,7 @@ export class Writer {
   readonly #table: StoredTable
   readonly #reshaper: Reshaper
   #isReshaping = false
-  #runs = Math.floor(Math.random() * 16)
+  #runs = Math.floor(Math.random() * 256)
   // A program may write once and end, so its first write looks at the grid.
   #sinceReshape = { writes: Infinity, rows: 0 }
 
