@@ -7,8 +7,10 @@
 // that arrives after the fill has failed does no harm.
 import type { CallOptions, Transaction } from '../../../api.js'
 import { hasCode } from '../../../errors.js'
+import { DEFAULT_TIMEOUT_MS } from '../../../limits.js'
 import { inSlices } from '../../pace.js'
 import { type Cell, cellAt, type Grid } from '../grid/grid.js'
+import { MAX_EDIT_ATTEMPTS } from '../limits.js'
 import { decodeRow, type EncodedRow } from '../rows.js'
 import { catalogOf } from './catalog.js'
 import { catalogKeys, type Directory, randomIds, rowKey } from './format.js'
@@ -57,7 +59,9 @@ export async function fill(
   // or report it, with the number of rows that are in.
   let mayBeIn = false
   try {
-    await table.rows.load(entriesOf(rows, grid, delta), call)
+    // Those transactions are far more work, so a mesh that is only slow is waited for.
+    const timeout = MAX_EDIT_ATTEMPTS * (call.timeout ?? DEFAULT_TIMEOUT_MS)
+    await table.rows.load(entriesOf(rows, grid, delta), { ...call, timeout })
     mayBeIn = true
     if (await table.replaceDirectory(claimed, { grid, previous: old.grid }, call, account)) {
       return true
