@@ -14,7 +14,7 @@ describe('a mesh on a LAN', function () {
   const { dir, defer } = scope(after)
   const peers = []
   const log = []
-  const { addSwitch, plug, start } = machines(defer, log)
+  const { add, addSwitch, plug, start } = machines(defer, log)
   let root, firstInvite
   let expected = []
 
@@ -163,6 +163,12 @@ describe('a mesh on a LAN', function () {
           ![secret, meshId].some(bytes => heard.includes(bytes.toString(encoding).slice(0, 10)))
         )
     }
+  })
+
+  it('says in its log that mDNS does not work, on a machine without a route for it', async () => {
+    add('alone')
+    await start('alone', '--dir', join(root, 'alone'), '--create', '--lan')
+    await until(() => log.some(line => /^alone: .*mDNS failed/.test(line)))
   })
 
   it('loses nothing when a machine is cut off and comes back', async () => {

@@ -62,6 +62,8 @@ export const SEARCH_MS = 2000
  * that mDNS has yet to find.
  */
 export const REFUSAL_GRACE_MS = 3500
+/** Unless told to, a libp2p node takes only five connections a second from one host. */
+export const TURNED_AWAY_TIMEOUT_MS = 30_000
 export const MDNS_INTERVAL_MS = 3000
 
 export const MAX_ADDRESSES_PER_PEER = 16

@@ -1,10 +1,10 @@
 import { setMaxListeners } from '@libp2p/interface'
 import type { CallOptions } from '../../api.js'
-import { RangemeshError, hasCode } from '../../errors.js'
+import { RangemeshError, hasCode, messageOf } from '../../errors.js'
 import { DEFAULT_TIMEOUT_MS } from '../../limits.js'
 import { PROTOCOL } from './envelope.js'
 import { type Gate, causesOf, describeFailure, isRefusal } from './gate.js'
-import { REDIAL_MS, REFUSAL_GRACE_MS } from './limits.js'
+import { REDIAL_MS, REFUSAL_GRACE_MS, TURNED_AWAY_TIMEOUT_MS } from './limits.js'
 import { sleep } from './waits.js'
 
 /** How it looks when a libp2p node is at one of its limits. */
@@ -27,9 +27,10 @@ interface Parts {
  */
 export async function proveInvite(
   { gate, seeds, lookFor, lan }: Parts,
-  { signal, timeout = DEFAULT_TIMEOUT_MS }: CallOptions
+  { signal, timeout: given }: CallOptions
 ): Promise<void> {
   const startedMs = performance.now()
+  let timeout = given ?? DEFAULT_TIMEOUT_MS
   const over = new AbortController()
   setMaxListeners(Infinity, over.signal)
   const running = new Set<string>()
@@ -62,6 +63,8 @@ export async function proveInvite(
       if (await Promise.race([accepted, sleep(REDIAL_MS, over.signal)])) return
       const elapsedMs = performance.now() - startedMs
       const causes = [...failures.values()].flat()
+      const isTurnedAway = causes.some(cause => TURNED_AWAY.test(messageOf(cause)))
+      if (isTurnedAway) timeout = given ?? TURNED_AWAY_TIMEOUT_MS
       const refusal = causes.find(cause => hasCode(cause, 'UNAUTHORIZED')) ?? causes.find(isRefusal)
       // The addresses of an old invite may have passed to another mesh, while its own can still be
       // found.

@@ -2,6 +2,8 @@
 import { once } from 'node:events'
 import type { Peer, Settings } from '../../../api.js'
 import { invalid } from '../../../errors.js'
+import { isLoopback } from '../../../platform/net/addresses.js'
+import { parseInvite } from '../../../platform/net/invite.js'
 import { belongsToMesh } from '../../../platform/store/directory.js'
 import { interruption } from '../exit.js'
 import type { InviteFlags } from '../mesh-flags.js'
@@ -42,7 +44,8 @@ async function introduce(peer: Peer, flags: StartFlags, dashboard: string | null
   const { id, name, addresses } = peer
   if (flags.json === true) return await printJson({ id, name, addresses, dashboard })
   const dir = shellWord(flags.dir)
-  const reachable = addresses.some(address => !/^\/(ip4\/127\.|ip6\/::1\/)/.test(address))
+  // A peer that listens only on loopback may have joined one that others can dial.
+  const reachable = parseInvite(peer.invite).seeds.some(seed => !seed.addresses.every(isLoopback))
   // The invite is the key to all the data, so it stays out of log files.
   const invite = process.stdout.isTTY ? peer.invite : 'INVITE'
   const heading = reachable
