@@ -466,12 +466,11 @@ const EXPIRY = {
     'clock is not the wall': [
       'replica.clocks.read(this.readAt)',
       'replica.clocks.read(this.readAt).map(own => ({ ...own, now: Math.max(own.now, clock.wall()) }))',
-      'expiry',
-      'clockJump'
+      'expiry'
     ]
   }),
   ...within('core/peer/expiry/clocks.ts', {
-    'merged clocks stay apart': ['[...own, ...others]', 'own', 'expiry', 'drift', 'clockJump']
+    'merged clocks stay apart': ['[...own, ...others]', 'own', 'expiry', 'leave']
   }),
   ...within('core/peer/expiry/deadlines.ts', {
     'intent holds expiry': ['<= -byMs && !this.#hasIntent(key)', '<= -byMs', 'slowCommits', 'rush'],

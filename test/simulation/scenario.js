@@ -220,6 +220,10 @@ export async function runScenario(seed, { trace } = {}) {
     if (seed % 4 === 3) run.capacities = new Capacities(mesh)
     await mesh.form(plan.peers, plan.settings)
     const { db } = mesh.client()
+    // The clocks of spans start from their owners' wall clocks, and must never be mixed up.
+    if (plan.workloads.includes('expiry')) {
+      for (const [i, { process }] of mesh.machines.entries()) process.stepWall(i * 3_600_000)
+    }
     for (const workload of workloads) await workload.setUp(db)
     await run.capacities?.impose(db, { mayJoin: !plan.faults.includes('backup') })
     if (plan.isRush && run.capacities === undefined) await db.settled({ timeout: SETTLE_MS })

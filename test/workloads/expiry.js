@@ -118,14 +118,18 @@ export function expiry(stage) {
     ])
   }
 
-  /** A key comes to be due while the commit that renews it is under way. */
+  /** A key comes to be due while the commit that would renew it is under way. */
   async function lastMinute(db) {
     const key = fresh(random.pick(LETTERS))
     await write([key], 200, ([{ value }]) => db.put(key, value, { ttl: 200 }))
     await sleep(150)
+    const isDoomed = random.chance(0.4)
+    let runs = 0
     const renewing = write([key], 2000, ([{ value }], [{ old }]) =>
       db.transaction(async tx => {
-        if ((await tx.get(key)) !== old.value) return false
+        if (runs++ > 0 || (await tx.get(key)) !== old.value) return false
+        // This conflict is found only at the anchor, once the key has its intent.
+        if (isDoomed) await tx.get(farFrom(key)).then(() => attempt(db.put(farFrom(key), '')))
         tx.put(key, value, { ttl: 2000 })
         tx.put(farFrom(key), '')
         return true
