@@ -4,12 +4,14 @@
 import * as availability from './measure/availability.js'
 import * as bulk from './measure/bulk.js'
 import * as moments from './measure/moments.js'
+import { churn } from './measure/churn.js'
 import * as overload from './measure/overload.js'
 import * as peers from './measure/peers.js'
 import * as size from './measure/size.js'
 import * as skew from './measure/skew.js'
 
 const MEASURES = { ...availability, ...overload, ...peers, ...size, ...bulk, ...skew, ...moments }
+const MEASURES = { ...availability, churn, ...overload, ...peers, ...size }
 const [name, number] = process.argv.slice(2)
 if (!Object.hasOwn(MEASURES, name) || (number !== undefined && !(Number(number) > 0))) {
   console.error(`Usage: npm run measure -- ${Object.keys(MEASURES).join('|')} [NUMBER]`)

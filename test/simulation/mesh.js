@@ -28,6 +28,8 @@ export class SimulatedMesh extends EventEmitter {
   stepKeys
   /** Off for large meshes: comparing each peer's layouts would take longer than the run. */
   comparesLayouts = true
+  /** See `Disk`. */
+  shortPages = true
   trace
   #layouts = new Map()
   #count = 0
@@ -89,6 +91,7 @@ export class SimulatedMesh extends EventEmitter {
 
   async add({ settings, capacity } = {}) {
     const machine = { name: `p${this.#count++}`, disk: new Disk(this.world), capacity }
+    machine.disk.shortPages = this.shortPages
     this.machines.push(machine)
     await this.start(machine, settings)
     return machine

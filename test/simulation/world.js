@@ -17,6 +17,7 @@ const isBefore = (a, b) => a.at < b.at || (a.at === b.at && a.order < b.order)
 export class World {
   now = 0
   events = 0
+  maxEvents = 20_000_000
   #heap = []
   #order = 0
   #failure
@@ -82,7 +83,7 @@ export class World {
         let event
         do event = this.#pop()
         while (event !== undefined && event.run === undefined)
-        if (event === undefined || event.at > limitMs || ++this.events > 20_000_000)
+        if (event === undefined || event.at > limitMs || ++this.events > this.maxEvents)
           return reject(new Error('The story never ends'))
         this.now = event.at
         try {

@@ -1,0 +1,64 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { seededRandom } from '../../test/simulation/world.js'
+import { join, large, levels, replaced, shortStays } from './churn/simulated.js'
+import { turnover } from './churn/turnover.js'
+import { withMesh } from './mesh.js'
+
+function sevenProcesses() {
+  const keys = 20_000
+  return withMesh({ peers: 7 }, keys, (cluster, db) => {
+    const gone = new Set()
+    const stage = {
+      db,
+      sleep,
+      random: seededRandom(1),
+      now: () => performance.now(),
+      running: () => cluster.peers.filter(peer => peer.id !== '' && !gone.has(peer)),
+      add: () => cluster.add(),
+      stop: peer => gone.add(peer) && peer.stop(),
+      // A paused process is as silent as an unplugged one; a killed one's ports would refuse.
+      unplug: peer => gone.add(peer) && peer.pause(),
+      async restart(peer) {
+        await peer.kill()
+        await peer.restart()
+        gone.delete(peer)
+      }
+    }
+    const plan = { durationMs: 105_000, gapMs: () => 7000, upMs: 5000 }
+    return turnover(stage, { ...plan, keys, pauseMs: 20 })
+  })
+}
+
+async function tenSeeds() {
+  const results = {}
+  for (let seed = 1; seed <= 10; seed++) results[`seed ${seed}`] = await shortStays(seed)
+  return results
+}
+
+function manyProcesses() {
+  const startedAt = performance.now()
+  return withMesh({ peers: 64 }, 100_000, async (_, db) => ({
+    's to form, load and balance': (performance.now() - startedAt) / 1000,
+    keys: await db.count(),
+    imbalance: (await db.status()).imbalance
+  }))
+}
+
+const RUNS = {
+  '7 processes, one replaced every 7 s': sevenProcesses,
+  '16 simulated, one replaced every 45 s': replaced,
+  '32 simulated, staying 5 minutes': tenSeeds,
+  '128 simulated, one join': join,
+  '1,000 simulated': large,
+  '128 simulated, under levels': levels,
+  '64 processes': manyProcesses
+}
+
+/** All the runs, or only the `nth`. */
+export async function churn(nth) {
+  const results = {}
+  for (const [at, [name, run]] of Object.entries(RUNS).entries()) {
+    if (nth === undefined || nth === at + 1) results[name] = await run()
+  }
+  return results
+}
