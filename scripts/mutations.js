@@ -88,6 +88,21 @@ const MEMBERSHIP = {
 }
 
 const REPLICATION = {
+  ...within('core/peer/failover.ts', {
+    'slow owner seals': [
+      "void ownership.seal() reached?.(holders.owner === id ?",
+      "reached?.(holders.owner === id ?",
+      'slowness'
+    ]
+  }),
+  ...within('core/peer/handover/transfer.ts', {
+    'trailing copy is told late': [
+      'await this.#send(NO_WRITES, { upTo })',
+      'await this.#send(NO_WRITES, { upTo: this.#seq })',
+      'slowness',
+      'slowCopies'
+    ]
+  }),
   ...within('core/peer/handlers/changes.ts', {
     'watch waits for the batch': ['entry.seq > ownership.seq ||', '', 'watch', 'rush'],
     'watch notices a gap': ['!history.reaches(range, seen) ||', '', 'watch', 'blackout']

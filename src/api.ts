@@ -177,6 +177,7 @@ export interface Settings {
   minHolders: number
   graceMs: number
   forgetAfterMs: number
+  maxLagMs: number
   balance: 'keys' | 'bytes' | 'work'
   policy: 'thrifty' | 'levels' | 'shift-only'
 }
@@ -185,6 +186,8 @@ export interface PeerStatus {
   id: string
   name: string
   state: 'joining' | 'up' | 'leaving' | 'down'
+  /** It is set aside for delaying writes. `reasons` names the cause. */
+  slow: boolean
   /** The users' data that it owns. */
   keys: number
   bytes: number

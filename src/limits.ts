@@ -189,3 +189,22 @@ export const MAX_LOCK_NAME_BYTES = KiB
  * that differ in rate by a tenth, and for its holder to stop.
  */
 export const LOCK_TRUST = 0.8
+
+// Slow holders.
+/** A holder is set aside once it has lagged in three batches of four, over this time. */
+export const LAG_WINDOW_MS = 2000
+export const FEWEST_LAG_SAMPLES = 3
+/** A sync that takes this long need not be waited for to know that the disk is slow. */
+export const STALL_MS = 2500
+/** A slow peer is taken back after keeping pace this long; the time doubles with each relapse. */
+export const PROBATION_MS = 8000
+export const MAX_PROBATION_MS = 24_000
+/** The same for one whose slowness shows only under load, and how long a relapse is remembered. */
+export const MAX_BLIND_PROBATION_MS = 600_000
+/** Batches are cut to what the links carry in this time, and are never smaller than this. */
+export const BATCH_LINK_MS = 400
+export const MIN_BATCH_BYTES = 32 * KiB
+/** A message that keeps moving is waited for this long. */
+export const MAX_MESSAGE_MS = 120_000
+/** A holder that answers, but takes in a batch or a chunk more slowly than this, is given up. */
+export const LEAST_BYTES_PER_MS = 10

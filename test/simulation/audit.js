@@ -12,6 +12,7 @@ import { auditReplies } from './audit-replies.js'
 import { auditSeals } from './audit-seals.js'
 import { auditSnapshots } from './audit-snapshots.js'
 import { auditTickets } from './audit-tickets.js'
+import { auditTrailing } from './audit-trailing.js'
 import { auditVotes } from './audit-votes.js'
 import { Ledger, nameOfEntry } from './ledger.js'
 
@@ -44,6 +45,7 @@ export function audit(mesh) {
   auditSweeps(mesh)
   auditMembers(mesh)
   auditSeals(mesh)
+  auditTrailing(mesh)
   auditCommits(mesh)
   auditIntents(mesh)
   auditTickets(mesh)

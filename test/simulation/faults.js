@@ -4,6 +4,7 @@ import { FIRST_ATTEMPT_MS, LULL_MS } from '../../dist/limits.js'
 import { holdersOf, memberOf } from '../../dist/model/layout/layout.js'
 import { Disk } from './disk.js'
 import { isolate } from './stories.js'
+import { Uplink } from './uplink.js'
 
 const victimOf = ({ mesh, random }) =>
   random.pick(mesh.running.filter(machine => !machine.isLeaving || random.chance(0.5)))
@@ -293,6 +294,21 @@ export const FAULTS = {
     disk.syncMs = run.random.between(20, 600)
     await run.mesh.world.sleep(duration(run))
     disk.syncMs = 2
+  }),
+
+  /** A disk or a link is slow for long enough to be set aside. */
+  slowness: onVictim(async ({ mesh: { world }, mesh, random }, victim) => {
+    const how = random.pick(['disk', 'disk', 'hung disk', 'late link', 'thin link'])
+    const ms = random.between(4000, 9000)
+    const { disk } = victim
+    mesh.log(`FAULT slowness of ${victim.name}: ${how}`)
+    if (how === 'disk') disk.syncMs = random.pick([60, 300])
+    if (how === 'hung disk') disk.stalledUntil = world.now + ms
+    if (how === 'late link') victim.uplink = new Uplink(world, { delayMs: random.pick([50, 200]) })
+    if (how === 'thin link') victim.uplink = new Uplink(world, { bytesPerSecond: 20_000 })
+    await world.sleep(ms)
+    disk.syncMs = 2
+    victim.uplink = undefined
   }),
 
   brokenDisk: onVictim(async (run, victim) => {

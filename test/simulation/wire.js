@@ -1,12 +1,13 @@
 import { EventEmitter } from 'node:events'
 import { isClientRequest, parseReply, parseRequest } from '../../dist/model/protocol/messages.js'
 
+const PING_MS = 1000
 const REFUSALS = new Set(['moved', 'busy', 'full'])
 
 /**
- * The network between all processes. A machine is `{ name, id, process, handler }`. It emits each
- * request as it is `sent`; and each `request` as it arrives and each `reply` as it is given, as
- * `{ from, to, request, reply, arrivedAt }`.
+ * The network between all processes. A machine is `{ name, id, process, handler, uplink }`. It
+ * emits each request as it is `sent`; and each `request` as it arrives and each `reply` as it is
+ * given, as `{ from, to, request, reply, arrivedAt }`.
  */
 export class Wire extends EventEmitter {
   machines = []
@@ -58,20 +59,28 @@ export class Wire extends EventEmitter {
     return () => this.cuts.delete(isCut)
   }
 
+  #isCut(from, to) {
+    for (const isCut of this.cuts) if (isCut(from, to)) return true
+    return false
+  }
+
+  /** True if the message goes as it would on a connection that works. */
   #carry({ from, to, process }, message, arrive, delayMs) {
     const { random } = this.#world
     const seen = { from, to, ...message }
     let fate = this.onMessage(seen) ?? delayMs
     for (const meddle of this.meddlers) fate = meddle(seen) ?? fate
-    if (from === to) return process.after(0.01, arrive)
-    if (fate === 'drop' || random.chance(this.loss)) return
-    for (const isCut of this.cuts) if (isCut(from, to)) return
-    const { at } = process.after(
-      fate ?? (random.chance(this.lagging) ? random() ** 3 * this.lagMs : random.between(0.1, 1.5)),
-      arrive
-    )
+    if (from === to) {
+      process.after(0.01, arrive)
+      return true
+    }
+    if (fate === 'drop' || random.chance(this.loss) || this.#isCut(from, to)) return false
+    if (fate === undefined && random.chance(this.lagging)) fate = random() ** 3 * this.lagMs
+    const linkMs = from.uplink?.send(message.reply ?? message.request) ?? 0
+    const { at } = process.after(linkMs + (fate ?? random.between(0.1, 1.5)), arrive)
     if (message.reply === undefined && 'ticket' in message.request)
       this.lastWriteArrivesAt = Math.max(this.lastWriteArrivesAt, at)
+    return fate === undefined
   }
 
   /** The `Network` of the process that `machine` is running now. */
@@ -94,23 +103,33 @@ export class Wire extends EventEmitter {
       serve: handler => {
         machine.handler = handler
       },
-      request: (to, request, timeoutMs) =>
+      request: (to, request, timeoutMs, mostMs = timeoutMs) =>
         new Promise(resolve => {
           if (!process.alive) return
           const target = find(to)
           if (target?.process?.alive !== true && target?.isUnplugged !== true)
             return process.after(0.3, () => resolve({ type: 'unsent' }))
-          const cancel = process.clock.after(timeoutMs, () => resolve({ type: 'lost' }))
-          if (target.process.alive)
-            this.#exchange(machine, target, request, reply => {
-              cancel()
-              resolve(reply)
-            })
+          const callee = target.process
+          const call = { isIntact: true }
+          const isHeard = () =>
+            callee.alive && !callee.isPaused && !this.#isCut(machine, target) && !this.#isCut(target, machine)
+          let leftMs = mostMs - timeoutMs
+          const onTimeout = () => {
+            if (leftMs <= 0 || !call.isIntact || !isHeard()) return resolve({ type: 'lost' })
+            cancel = process.clock.after(Math.min(leftMs, PING_MS), onTimeout)
+            leftMs -= PING_MS
+          }
+          let cancel = process.clock.after(timeoutMs, onTimeout)
+          call.answer = reply => {
+            cancel()
+            resolve(reply)
+          }
+          if (callee.alive) this.#exchange(machine, target, request, call)
         })
     }
   }
 
-  #exchange(source, target, request, answer) {
+  #exchange(source, target, request, call) {
     const { process: caller, id: from } = source
     const { process: callee } = target
     this.emit('sent', request)
@@ -120,7 +139,7 @@ export class Wire extends EventEmitter {
       source !== target && (echoMs !== undefined || this.#world.random.chance(this.doubling))
     if (this.checksShapes) parseRequest(request)
     const arrive = () => {
-      if (target.handler === undefined) return
+      if (target.handler === undefined) return void (call.isIntact = false)
       callee.known.add(from)
       const arrivedAt = this.#world.now
       this.emit('request', { from: source, to: target, request })
@@ -132,14 +151,13 @@ export class Wire extends EventEmitter {
           // A refusal of one arrival says nothing of the other.
           if (!callee.alive || (isDoubled && isClientRequest(request) && REFUSALS.has(reply.type)))
             return
-          this.#carry({ from: target, to: source, process: caller }, { request, reply }, () =>
-            answer(reply)
-          )
+          const back = { from: target, to: source, process: caller }
+          if (!this.#carry(back, { request, reply }, () => call.answer(reply))) call.isIntact = false
         })
       )
     }
-    this.#carry({ from: source, to: target, process: callee }, { request }, arrive)
-    if (isDoubled)
-      this.#carry({ from: source, to: target, process: callee }, { request }, arrive, echoMs)
+    const out = { from: source, to: target, process: callee }
+    call.isIntact = this.#carry(out, { request }, arrive) && !isDoubled
+    if (isDoubled) this.#carry(out, { request }, arrive, echoMs)
   }
 }

@@ -4,7 +4,7 @@ import { toArray } from '../../model/keys/bytes.js'
 import { codecOf, PLAIN_CODEC, RAW_CODEC } from '../../model/keys/codec.js'
 import { intersect, overlaps, withPrefix } from '../../model/keys/range.js'
 import { prefixOf } from '../../model/keys/spaces.js'
-import { contactOf, nameOf } from '../../model/layout/layout.js'
+import { contactOf, memberOf, nameOf } from '../../model/layout/layout.js'
 import { abortable } from './abort.js'
 import { Admin } from './admin.js'
 import { checkOptions } from './arguments.js'
@@ -29,7 +29,7 @@ function reportOf(survey: Survey): Report {
   return {
     status: statusOf(survey),
     events: layout.recent,
-    served: [...loads].map(([id, load]) => ({ name: nameOf(layout, id), ...load.served }))
+    served: [...loads].map(([id, load]) => ({ name: nameOf(layout, id), slow: memberOf(layout, id)?.slow, ...load.served }))
   }
 }
 

@@ -20,6 +20,8 @@ export interface Served {
   writes: number
   requests: number
   requestMs: number
+  /** Why it is set aside, if it is. */
+  slow?: string
 }
 
 export interface Report {

@@ -4,6 +4,7 @@ import {
   FIRST_ATTEMPT_MS,
   MAX_ATTEMPT_MS,
   MAX_BACKOFF_MS,
+  MAX_MESSAGE_MS,
   OWNER_WAIT_MS,
   SLOW_ANSWER_MS
 } from '../../limits.js'
@@ -129,7 +130,7 @@ export class Router {
     const attempt = { ...request, waitMs }
     // An owner that has too many receipts of this client waits for the floor to rise.
     if ('ticket' in attempt) attempt.ticket = this.tickets.refreshed(attempt.ticket)
-    const reply = await this.#send(pointer, attempt, sentAt.now, attemptMs)
+    const reply = await this.#send(pointer, attempt, sentAt.now, [attemptMs, Math.min(leftMs, MAX_MESSAGE_MS)])
     const isAnswered = reply.type !== 'lost' && reply.type !== 'unsent'
     slot?.window.leave(slot.weight, isAnswered ? clock.now() - sentAt.now : undefined)
     switch (reply.type) {
@@ -201,12 +202,12 @@ export class Router {
     pointer: Pointer,
     request: ClientRequest,
     sentAt: number,
-    timeoutMs: number
+    [timeoutMs, mostMs]: [number, number]
   ): Promise<Reply<ClientRequest> | Silence> {
     return new Promise(resolve => {
       const attempt = { pointer, sentAt, resolve }
       this.#attempts.add(attempt)
-      void this.#environment.network.request(pointer.owner, request, timeoutMs).then(reply => {
+      void this.#environment.network.request(pointer.owner, request, timeoutMs, mostMs).then(reply => {
         this.#attempts.delete(attempt)
         resolve(reply)
       })

@@ -3,7 +3,7 @@ import { plan } from '../../model/balance/plan.js'
 import { remedyFor } from '../../model/balance/remedy.js'
 import { loadOf, rangeLoads, sizeOf, type Survey } from '../../model/balance/survey.js'
 import { printable } from '../../model/keys/spaces.js'
-import { holdersOf, type Member, nameOf, type Span } from '../../model/layout/layout.js'
+import { holdersOf, isPresent, type Member, nameOf, type Span } from '../../model/layout/layout.js'
 import { fewestHolders, isAtHome, isAtRest, wantedHolders } from '../../model/layout/placement.js'
 import { hasMajority, wantedVoters } from '../../model/layout/voters.js'
 import { partedHolders, relayedMembers, relaysOf } from './reach.js'
@@ -15,9 +15,9 @@ function boundsOf({ low, high }: Span): Pick<RangeStatus, 'low' | 'high'> {
   return { low: low === '' ? null : printable(low), high: high === null ? null : printable(high) }
 }
 
-function stateOf({ loads }: Survey, { id, health, stage }: Member): PeerStatus['state'] {
-  if (!loads.has(id) || health !== 'up') return 'down'
-  return stage === 'member' ? 'up' : stage
+function stateOf({ loads }: Survey, member: Member): PeerStatus['state'] {
+  if (!loads.has(member.id) || !isPresent(member)) return 'down'
+  return member.stage === 'member' ? 'up' : member.stage
 }
 
 function imbalanceOf(loads: number[]): number | null {
@@ -36,6 +36,7 @@ function peerStatus(survey: Survey, member: Member): PeerStatus {
     id: member.peerId,
     name: member.name,
     state: stateOf(survey, member),
+    slow: member.slow !== undefined && load !== undefined,
     keys: sum('keys'),
     bytes: sum('bytes'),
     work: sum('work'),
@@ -60,6 +61,12 @@ function awaited({ layout, loads }: Survey): string[] {
   return [...new Set(names)].map(whom => `waiting for ${whom}, which may have newer data`)
 }
 
+function setAside({ layout, loads }: Survey): string[] {
+  return layout.members
+    .filter(({ id, slow }) => slow !== undefined && loads.has(id))
+    .map(({ name, slow }) => `${name} is set aside because its ${slow} is slow`)
+}
+
 function longGone({ layout, loads }: Survey): string[] {
   const lost = layout.members.filter(({ id, health }) => health === 'lost' && !loads.has(id))
   if (lost.length > FEW) return [`${lost.length} peers are gone, and no longer waited for`]
@@ -73,10 +80,10 @@ function longGone({ layout, loads }: Survey): string[] {
 function unfinished(survey: Survey): string[] {
   const { layout, loads } = survey
   const reasons: string[] = []
-  for (const { id, name, health, stage } of layout.members) {
+  for (const { id, name, health, stage, slow } of layout.members) {
     if (health === 'forgotten') reasons.push(`${name} is being forgotten`)
     else if (health !== 'lost' && !loads.has(id)) reasons.push(`${name} is down`)
-    else if (health !== 'up' && loads.has(id)) reasons.push(`${name} is coming back`)
+    else if (health !== 'up' && loads.has(id) && slow === undefined) reasons.push(`${name} is coming back`)
     else if (stage !== 'member') reasons.push(`${name} is ${stage}`)
     for (const doing of loads.get(id)?.doing ?? []) reasons.push(`${name} is ${doing}`)
   }
@@ -107,7 +114,7 @@ export function statusOf(survey: Survey): Status {
   const { layout } = survey
   const { epoch, settings, moved, copied } = layout
   const peers = layout.members.map(member => peerStatus(survey, member))
-  const loads = peers.filter(peer => peer.state === 'up').map(peer => peer[settings.balance])
+  const loads = peers.filter(peer => peer.state === 'up' && !peer.slow).map(peer => peer[settings.balance])
   const next = plan(rangeLoads(survey), settings)
   const pending = unfinished(survey)
   const settled = pending.length === 0 && next.moves.length === 0
@@ -116,7 +123,7 @@ export function statusOf(survey: Survey): Status {
   return {
     epoch,
     settled,
-    reasons: [pending, balance, longGone(survey), relayedMembers(survey)].flat(),
+    reasons: [setAside(survey), pending, balance, longGone(survey), relayedMembers(survey)].flat(),
     moving: layout.spans
       .filter(span => span.moving)
       .map(span => ({

@@ -37,9 +37,11 @@ export class Activity {
     if (!QUIET.has(type)) this.note()
   }
 
-  /** A rest ends at once when something happens. */
-  async nextTick(): Promise<void> {
+  /** Resolves to how late it is. A rest ends at once when something happens. */
+  async nextTick(): Promise<number> {
+    const dueAt = this.#clock.now() + this.tickMs
     if (this.isResting) await this.#life.until(() => !this.isResting, REST_TICK_MS)
     else await this.#life.sleep(TICK_MS)
+    return this.#clock.now() - dueAt
   }
 }

@@ -6,6 +6,7 @@ import type { Lifetime } from '../runtime/lifetime.js'
 import type { Store } from '../runtime/store.js'
 import type { Activity } from './activity.js'
 import type { FailureDetector } from './failure-detector.js'
+import type { SelfTiming } from './slowness/self-timing.js'
 import type { Throttle } from './throttle.js'
 import type { View } from './view.js'
 
@@ -19,6 +20,7 @@ export interface Context extends Environment {
   view: View
   detector: FailureDetector
   activity: Activity
+  timing: SelfTiming
   throttle: Throttle
   agreement: Agreement
   log: (line: string) => void

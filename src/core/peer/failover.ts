@@ -1,7 +1,7 @@
-import { ROLL_CALL_MS, SILENCE_MS, TICK_MS } from '../../limits.js'
+import { ROLL_CALL_MS, SILENCE_MS, STALL_MS, TICK_MS } from '../../limits.js'
 import { printable } from '../../model/keys/spaces.js'
-import { holdersOf, isUp, nameOf, type Span, spanAt, spanIf } from '../../model/layout/layout.js'
-import type { Holders } from '../../model/layout/placement.js'
+import { holdersOf, isSlow, isUp, nameOf, type Span, spanAt, spanIf } from '../../model/layout/layout.js'
+import { fewestHolders, type Holders } from '../../model/layout/placement.js'
 import { answering, type Context, isUsable } from './context.js'
 import { decide, holdersChange } from './handover/decide.js'
 import { BEHIND, type Replica } from './holding/replica.js'
@@ -24,7 +24,7 @@ function describe(span: Span): string {
   return span.low === '' ? 'the first range' : `the range from ${printable(span.low)}`
 }
 
-/** Changes of holders that copy nothing: going on without one that has failed or is stopping. */
+/** Changes of holders that copy nothing: going on without one that is gone, slow or stopping. */
 export class Failover {
   readonly #context: Context
 
@@ -50,9 +50,38 @@ export class Failover {
       const successor = span.copies.find(id => !behind.includes(id))
       return successor === undefined ? undefined : () => this.#giveWay(span, replica, successor)
     }
-    return behind.length + this.#silent(ownership).length > 0
-      ? () => this.#dropCopies(span, ownership)
-      : undefined
+    if (behind.length + this.#silent(ownership).length > 0) {
+      return () => this.#dropCopies(span, ownership)
+    }
+    return this.#withoutSlow(span, ownership) && (() => this.#leaveOutSlow(span, ownership))
+  }
+
+  /**
+   * The holders without those that are set aside, if writes can go on with the rest. If not, a
+   * handover first brings a stand-in; but that cannot get past a disk that has stalled.
+   */
+  #withoutSlow(span: Span, ownership: Ownership): Holders | undefined {
+    const { view, timing, id } = this.#context
+    const { layout } = view
+    const slow = holdersOf(span).filter(holder => isSlow(layout, holder))
+    if (slow.length === 0) return undefined
+    const rest = holdersOf(span).filter(holder => isUp(layout, holder))
+    const isStalled = slow.includes(id) && timing.stalledMs > STALL_MS
+    const owner = rest.find(holder => holder === id || isUsable(this.#context, holder))
+    const mayGo = rest.length >= fewestHolders(layout) || isStalled
+    if (owner === undefined || !mayGo) return undefined
+    return holdersWithout(span, owner, slow)
+  }
+
+  async #leaveOutSlow(span: Span, ownership: Ownership): Promise<void> {
+    const { agreement, reached, id } = this.#context
+    if (!(await agreement.votersAnswer()) || ownership.isOver) return
+    const holders = this.#withoutSlow(span, ownership)
+    if (holders === undefined || ownership.replica.seq === BEHIND) return
+    // An owner that has sealed serves no read, so its successor has no lease to wait for.
+    void ownership.seal()
+    reached?.(holders.owner === id ? 'left out a slow copy' : 'gave way for being slow')
+    await decide(this.#context, holdersChange(span, ownership.replica, holders))
   }
 
   #isOwnerGone(span: Span, replica: Replica): boolean {

@@ -1,8 +1,15 @@
 import { BEAT_MS, LEASE_MS, REST_BEAT_MS } from '../../limits.js'
+import { isSlow, isUp, memberOf } from '../../model/layout/layout.js'
+import { isPlaced, nearest } from '../../model/layout/placement.js'
 import { momentOf } from '../runtime/clock.js'
+import { NO_WRITES, type RecordWrite } from '../runtime/store.js'
 import { type Context, isActive } from './context.js'
 import type { Ownership } from './owning/ownership.js'
 import type { Ownerships } from './owning/ownerships.js'
+
+/** Removes a record that is never there, which takes a sync like any write. */
+const PROBE: RecordWrite = ['probe', null]
+const MOST_YARDSTICKS = 4
 
 /**
  * Renews the leases on the spans that this peer owns, and keeps an eye on members that it has
@@ -21,7 +28,7 @@ export class Heartbeat {
   }
 
   tick(): void {
-    const { view, clock, detector, activity, life, id } = this.#context
+    const { view, clock, detector, activity, timing, store, life, id } = this.#context
     if (!isActive(this.#context)) return
     const all = this.#ownerships.all
     const doubts = detector.doubts(view.layout)
@@ -30,14 +37,27 @@ export class Heartbeat {
     if (clock.now() - this.#beatAt < (BEAT_MS + Math.min(restMs, this.#restMs)) * 0.9) return
     this.#beatAt = clock.now()
     this.#restMs = restMs
-    for (const to of new Set([...all.flatMap(({ span }) => span.copies), ...doubts])) {
+    const copies = new Set(all.flatMap(({ span }) => span.copies))
+    // With nothing to write, a peer that is set aside would not learn that its disk has mended.
+    if (isSlow(view.layout, id) && !timing.isWriting) life.spawn(store.write(NO_WRITES, [PROBE]))
+    for (const to of new Set([...copies, ...doubts, ...this.#yardsticks(copies)])) {
       const ownerships = all.filter(({ span }) => span.copies.includes(to))
       if (to !== id) life.spawn(this.#beat(to, ownerships))
     }
   }
 
+  /** Further members to time a round trip to, if the `copies` cannot show whose link is slow. */
+  #yardsticks(copies: Set<string>): string[] {
+    const { view, timing, id } = this.#context
+    const { layout } = view
+    const isInDoubt = timing.delays.linkMs > layout.settings.maxLagMs / 2
+    if (layout.settings.replicas === 1 || (copies.size > 0 && !isInDoubt)) return []
+    const home = isPlaced(memberOf(layout, id)) ? id : layout.spans[0].home
+    return nearest(layout, home, 1 + (isInDoubt ? MOST_YARDSTICKS : 1)).filter(it => isUp(layout, it))
+  }
+
   async #beat(to: string, ownerships: Ownership[]): Promise<void> {
-    const { view, network, clock, detector, life, run } = this.#context
+    const { view, network, clock, detector, timing, life, run } = this.#context
     // A lease counts from before it was asked for, so it ends here before it does at the copy.
     const askedAt = momentOf(clock)
     const leases = ownerships.map(({ span: { low, version } }) => ({ low, version }))
@@ -46,6 +66,7 @@ export class Heartbeat {
     const beat = { type: 'beat' as const, epoch, run, restMs: this.#restMs, leases }
     const reply = await network.request(to, beat, LEASE_MS)
     if (reply.type !== 'beat') return detector.missed(to)
+    timing.noteRoundTrip(clock.now() - askedAt.now)
     const hadLeases = ownerships.every(ownership => ownership.followers.hasLease())
     for (const [i, ownership] of ownerships.entries()) {
       if (reply.granted[i]) ownership.followers.granted(to, askedAt, reply.room)

@@ -23,6 +23,8 @@ export function ownLoad(peer: Parts): Load {
     largest: reconciler.largestEntry,
     stored: replicas.storedBytes,
     capacity: replicas.capacity,
+    delays: context.timing.delays,
+    laggards: peer.ownerships.laggards.all,
     doing,
     reach: context.network.reach?.(),
     served: { ...peer.traffic.served }

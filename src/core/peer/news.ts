@@ -4,7 +4,12 @@ import { formerOf, type Layout, type Member, memberOf } from '../../model/layout
 function newsOf(member: Member, old: Member | undefined): string | undefined {
   if (old === undefined) return 'joined'
   if (old.stage !== 'leaving' && member.stage === 'leaving') return 'is leaving'
-  if (old.health === member.health) return undefined
+  if (member.slow !== undefined && old.slow === undefined) {
+    return `is set aside: its ${member.slow} is slow`
+  }
+  if (old.slow !== undefined && member.health === 'up') return 'keeps pace again'
+  if (old.health === member.health) return old.slow === member.slow ? undefined : 'is down'
+  if (member.slow !== undefined) return 'stayed slow; its copies are rebuilt elsewhere'
   return {
     up: 'is back',
     down: 'is down',
@@ -13,10 +18,10 @@ function newsOf(member: Member, old: Member | undefined): string | undefined {
   }[member.health]
 }
 
-/** What happened to the other members between two layouts, a line each. */
+/** What happened to the members between two layouts, a line each; to `self`, only if slow. */
 export function memberNews(before: Layout, after: Layout, self: string): string[] {
   const lines = changedMembers(before, after)
-    .filter(member => member.id !== self)
+    .filter(({ id, slow }) => id !== self || slow !== memberOf(before, id)?.slow)
     .flatMap(member => {
       const news = newsOf(member, memberOf(before, member.id))
       return news === undefined ? [] : `${member.name} ${news}.`

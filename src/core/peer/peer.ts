@@ -3,8 +3,8 @@
 // `#onLayout`, after which the reconciler starts whatever work it calls for.
 //
 // `holding/` keeps the spans that the peer stores, `owning/` serves those that it owns, `handover/`
-// moves them, `transaction/` has the owner's half of a commit, and `planning/` the duties of the
-// planner.
+// moves them, `transaction/` has the owner's half of a commit, `slowness/` times the holders, and
+// `planning/` has the duties of the planner.
 import type { CallOptions, Settings } from '../../api.js'
 import { messageOf, RangemeshError } from '../../errors.js'
 import { DISK_CALL_MS, SHUTDOWN_MS } from '../../limits.js'
@@ -12,6 +12,7 @@ import { changedMembers, goneMembers } from '../../model/layout/concerned.js'
 import {
   type Contact,
   contactOf,
+  isPresent,
   type Layout,
   type Member,
   memberOf,
@@ -34,6 +35,7 @@ import { Membership } from './membership.js'
 import { memberNews } from './news.js'
 import { readRecord, record, save } from './records.js'
 import { Recovery } from './recovery.js'
+import { SelfTiming } from './slowness/self-timing.js'
 import { StoredLayout } from './stored-layout.js'
 import { Throttle } from './throttle.js'
 import { View } from './view.js'
@@ -86,7 +88,9 @@ export class PeerCore {
   }
 
   private constructor(init: PeerCoreInit, voter: VoterState) {
-    const { clock, random, network, reached, stepKeys, store, log, identity } = init
+    const { clock, random, network, reached, stepKeys, log, identity } = init
+    const timing = new SelfTiming(clock)
+    const store = timing.timed(init.store)
     const { detector = new FailureDetector(clock) } = init
     const life = new Lifetime(clock, error => this.#fail(error))
     const view = new View(
@@ -106,6 +110,7 @@ export class PeerCore {
       log,
       agreement,
       detector,
+      timing,
       activity: new Activity(clock, life),
       throttle: new Throttle(clock, life),
       wake: () => this.#wake()
@@ -185,9 +190,9 @@ export class PeerCore {
   }
 
   #start(): void {
-    const { life, clock, activity } = this.#context
+    const { life, clock, activity, timing } = this.#context
     const tick = async (): Promise<void> => {
-      for (let announcedAt = clock.now(); !life.stopped; await activity.nextTick()) {
+      for (let announcedAt = clock.now(); !life.stopped; timing.noteLateTick(await activity.nextTick())) {
         this.#components.tick()
         if (clock.now() - announcedAt < ANNOUNCE_MS) continue
         announcedAt = clock.now()
@@ -282,7 +287,7 @@ export class PeerCore {
     for (const member of changed.filter(isKept)) this.#context.network.learn(contactOf(member))
     // An invite has room for few members, and should not spend it on those that are long gone.
     this.#init.onContacts(
-      layout.members.filter(it => isKept(it) && it.health !== 'lost').map(contactOf)
+      layout.members.filter(it => isKept(it) && (it.health !== 'lost' || isPresent(it))).map(contactOf)
     )
   }
 }

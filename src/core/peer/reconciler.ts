@@ -2,6 +2,7 @@ import { CALL_MS, SHUTDOWN_MS } from '../../limits.js'
 import type { WorkSample } from '../../model/balance/work-sample.js'
 import {
   holds,
+  isSlow,
   isUp,
   memberOf,
   nameOf,
@@ -12,6 +13,7 @@ import {
 } from '../../model/layout/layout.js'
 import {
   hasHolders,
+  hasStandIn,
   type Holders,
   isAtHome,
   isPlaced,
@@ -32,6 +34,7 @@ import type { ReplicaStore } from './holding/replica-store.js'
 import type { Replica } from './holding/replica.js'
 import type { Ownership } from './owning/ownership.js'
 import type { Ownerships } from './owning/ownerships.js'
+import { trail } from './slowness/trail.js'
 
 /**
  * After its own start, a peer gives the others this long to start too before it copies their spans.
@@ -65,6 +68,8 @@ export class Reconciler {
    */
   readonly #moving = new Set<string>()
   readonly #failing = new Set<string>()
+  /** For each copy that trails, the batch that it has reached; `Infinity` while it is sent more. */
+  readonly #trailing = new WeakMap<Ownership, Map<string, number>>()
   /** Members that lately had no room for a span. They may still have room for a smaller one. */
   #refusals: Array<{ span: string; by: string; at: number }> = []
   /** Numbers the handovers, so that a receiver can tell a late message from a current one. */
@@ -160,6 +165,9 @@ export class Reconciler {
       }
       return this.#start(this.#moving, [span], () => this.#handOver(span, ownership, target))
     }
+    for (const id of span.away) {
+      if (isSlow(layout, id) && !hasStandIn(layout)) this.#context.life.spawn(this.#trail(ownership, id))
+    }
     const next = spanAfter(layout, span)
     // Parts that were cut to fit a holder's room stay apart until they have got there.
     const waitsForRoom =
@@ -192,6 +200,15 @@ export class Reconciler {
     if (owner === id) return
     const samples = this.#work.take(span, clock.now())
     void network.request(owner, { type: 'samples', samples }, CALL_MS)
+  }
+
+  async #trail(ownership: Ownership, to: string): Promise<void> {
+    const reached = this.#trailing.get(ownership) ?? new Map<string, number>()
+    if ((reached.get(to) ?? -1) >= ownership.seq) return
+    this.#trailing.set(ownership, reached.set(to, Infinity))
+    const seq = await trail(this.#context, ownership, to, ++this.#attempts)
+    if (seq === undefined) await this.#context.life.sleep(CALL_MS)
+    reached.set(to, seq ?? -1)
   }
 
   async #merge(first: Ownership, second: Ownership): Promise<void> {

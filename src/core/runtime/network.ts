@@ -15,11 +15,15 @@ export type Handler = (request: Request, from: string) => Promise<Reply<Request>
  * arrive twice, but a refusal that the caller sees is of its only arrival.
  */
 export interface Network {
-  /** Never rejects. A request to this peer's own id goes straight to its handler. */
+  /**
+   * Never rejects. A request to this peer's own id goes straight to its handler. While it is sure
+   * that nothing was lost, since the far side is heard, it waits past `timeoutMs`, up to `mostMs`.
+   */
   request: <R extends Request>(
     to: string,
     request: R,
-    timeoutMs: number
+    timeoutMs: number,
+    mostMs?: number
   ) => Promise<Reply<R> | Silence>
   /** Adds to what is known of where a member listens. */
   learn: (contact: Contact) => void

@@ -84,7 +84,8 @@ export function isDroppable(layout: Layout, member: Member): boolean {
     holdersOf(span).filter(holder => isUp(layout, holder)).length < fewest
   const isNeeded = (span: Span): boolean =>
     holds(span, id) || (span.away.includes(id) && isAtRisk(span))
-  if (member.health !== 'lost' || layout.spans.some(isNeeded)) return false
+  const isGone = member.health === 'lost' && member.slow === undefined
+  if (!isGone || layout.spans.some(isNeeded)) return false
   // Nobody has asked for writes to be acknowledged from fewer disks.
   return fewestHolders(without(layout, member)) === fewest
 }

@@ -16,6 +16,9 @@ export type Contact = v.InferOutput<typeof ContactShape>
 /** The epoch at which a member or span last changed. See `diff.ts`. Format 1 has none. */
 const stamp = v.optional(Count)
 
+export const CauseShape = v.picklist(['disk', 'link', 'processor'])
+export type Cause = v.InferOutput<typeof CauseShape>
+
 export const MemberShape = v.object({
   ...ContactShape.entries,
   name: v.string(),
@@ -23,6 +26,8 @@ export const MemberShape = v.object({
   run: Id,
   /** `down` is within its grace period, `lost` past it, and `forgotten` given up for good. */
   health: v.picklist(['up', 'down', 'lost', 'forgotten']),
+  /** Why it is set aside. It runs, but counts as `down` or `lost` until it keeps pace again. */
+  slow: v.optional(CauseShape),
   /** One that is `joining` does not yet count among the disks that a write needs. */
   stage: v.picklist(['joining', 'member', 'leaving']),
   /**
@@ -159,6 +164,15 @@ export function memberOf({ members }: Pick<Layout, 'members'>, id: string): Memb
 
 export function isUp(layout: Layout, id: string): boolean {
   return memberOf(layout, id)?.health === 'up'
+}
+
+/** Whether it runs, as far as the mesh knows. */
+export function isPresent({ health, slow }: Member): boolean {
+  return health === 'up' || (slow !== undefined && health !== 'forgotten')
+}
+
+export function isSlow(layout: Layout, id: string): boolean {
+  return memberOf(layout, id)?.slow !== undefined
 }
 
 export function formerOf(layout: Layout, id: string): Former | undefined {

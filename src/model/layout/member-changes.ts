@@ -1,6 +1,7 @@
 import * as v from 'valibot'
 import { drop, forget, leave, remove } from './departures.js'
 import {
+  CauseShape,
   formerOf,
   holds,
   type Layout,
@@ -40,13 +41,14 @@ export const MemberChangeShapes = [
     since
   }),
   v.object({ type: v.literal('addresses'), id: Id, run: Id, addresses: v.array(v.string()) }),
-  /** An `heir` takes the place of one that is lost. */
+  /** An `heir` takes the place of one that is lost. Without `slow`, it is not set aside. */
   v.object({
     type: v.literal('health'),
     id: Id,
     run: Id,
     health: v.picklist(['up', 'down', 'lost']),
     heir: v.optional(Id),
+    slow: v.optional(CauseShape),
     since
   }),
   /** It is stopping cleanly. If the voters need it, the vote goes to some of those `present`. */
@@ -164,15 +166,23 @@ function dated(member: Member, { since }: { since?: number }): Member {
 }
 
 function changeHealth(layout: Layout, member: Member, change: Of<'health'>): Layout | undefined {
-  const { health, heir } = change
+  const { health, heir, slow } = change
+  if (member.health === health && member.slow === slow) return undefined
   // Only one that is down is given up: it may have come back since that was proposed.
-  if (member.health === health || (health === 'lost' && member.health !== 'down')) return undefined
+  if (health === 'lost' && member.health === 'up') return undefined
   const next = heir === undefined ? layout : succeed(layout, member, heir)
-  return update(next, { ...dated(member, change), health })
+  return update(next, withCause({ ...dated(member, change), health }, slow))
+}
+
+function withCause(member: Member, slow: Member['slow']): Member {
+  const next = { ...member, slow }
+  if (slow === undefined) delete next.slow
+  return next
 }
 
 function stop(layout: Layout, member: Member, change: Of<'stop'>): Layout | undefined {
-  if (member.health !== 'up') return undefined
-  const next = update(layout, { ...dated(member, change), health: 'down' })
+  if (member.health !== 'up' && member.slow === undefined) return undefined
+  const health = member.health === 'lost' ? 'lost' : 'down'
+  const next = update(layout, withCause({ ...dated(member, change), health }, undefined))
   return { ...next, voters: votersAmong(next, change.present) }
 }

@@ -1,6 +1,7 @@
 import { derived } from './derived.js'
 import {
   holdersOf,
+  isSlow,
   type Layout,
   type Member,
   memberOf,
@@ -70,6 +71,11 @@ export function safeHolders(layout: Layout): number {
   return Math.max(fewestHolders(layout), Math.floor(most / 2) + 1)
 }
 
+/** Whether the members that are up are enough to hold every copy. */
+export function hasStandIn(layout: Layout): boolean {
+  return placed(layout).filter(({ health }) => health === 'up').length >= layout.settings.replicas
+}
+
 /** Beside a single holder, the former ones keep their keys for as long as they are members. */
 function keepsAway(layout: Layout, holders: number): boolean {
   return holders < fewestHolders(layout) || (holders === 1 && layout.settings.replicas > 1)
@@ -78,7 +84,7 @@ function keepsAway(layout: Layout, holders: number): boolean {
 /**
  * The holders to hand `span` to now: those wanted at rest as far as they are `usable`. A member in
  * its grace period is not replaced, unless `urgent` and the span has lost half of its holders, or
- * has too few to take writes.
+ * has too few to take writes. One that is slow stays only if writes need it.
  */
 export function nextHolders(
   layout: Layout,
@@ -88,21 +94,24 @@ export function nextHolders(
 ): Holders {
   const current = holdersOf(span)
   const wanted = wantedHolders(layout, span.home)
-  const next = wanted.filter(id => current.includes(id) || usable(id))
+  const keeping = current.filter(id => !isSlow(layout, id))
+  const next = wanted.filter(id => keeping.includes(id) || usable(id))
   const fill = (ids: string[], upTo: number): void => {
     for (const id of ids) if (next.length < upTo && !next.includes(id)) next.push(id)
   }
   const fewest = fewestHolders(layout)
-  const stillPlaced = current.filter(id => isPlaced(memberOf(layout, id)))
+  const stillPlaced = keeping.filter(id => isPlaced(memberOf(layout, id)))
   fill(stillPlaced, wanted.length)
   if (urgent && next.length < safeHolders(layout)) {
     fill(nearest(layout, span.home, Infinity).filter(usable), safeHolders(layout))
   }
-  fill(current, fewest)
+  fill([...keeping, ...current], fewest)
   const candidates = [span.home, span.owner, ...next].filter(id => next.includes(id))
-  const owner = candidates.find(id => id === span.owner || usable(id)) ?? span.owner
+  const owner = candidates.find(id => (id === span.owner && keeping.includes(id)) || usable(id)) ?? span.owner
   if (!next.includes(owner)) next.push(owner)
-  const away = span.away.filter(
+  // One that is set aside keeps what it has, and is sent what it lacks.
+  const aside = wanted.filter(id => isSlow(layout, id) && !span.away.includes(id))
+  const away = [...span.away, ...aside.filter(id => current.includes(id) || !hasStandIn(layout))].filter(
     id => !next.includes(id) && (wanted.includes(id) || keepsAway(layout, next.length))
   )
   return { owner, copies: next.filter(id => id !== owner), away }

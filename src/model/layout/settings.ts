@@ -11,6 +11,7 @@ export const DEFAULT_SETTINGS: Settings = {
   minHolders: 2,
   graceMs: 60_000,
   forgetAfterMs: 86_400_000,
+  maxLagMs: 30,
   balance: 'keys',
   policy: 'thrifty'
 }
@@ -25,6 +26,7 @@ export const SettingsShape = v.object({
   minHolders: v.optional(Holders, DEFAULT_SETTINGS.minHolders),
   graceMs: Count,
   forgetAfterMs: v.optional(Count, DEFAULT_SETTINGS.forgetAfterMs),
+  maxLagMs: v.optional(Count, DEFAULT_SETTINGS.maxLagMs),
   balance: v.picklist(['keys', 'bytes', 'work']),
   policy: v.picklist(['thrifty', 'levels', 'shift-only'])
 })
@@ -36,6 +38,7 @@ const EXPECTED: Record<keyof Settings, string> = {
   minHolders: 'a whole number from 1 to 5',
   graceMs: 'a whole number of milliseconds from 0 up',
   forgetAfterMs: 'a whole number of milliseconds from 0 up',
+  maxLagMs: 'a whole number of milliseconds from 0 up',
   balance: 'keys, bytes or work',
   policy: 'thrifty, levels or shift-only'
 }

@@ -4,7 +4,8 @@ import * as v from 'valibot'
 import { ERROR_CODES } from '../../errors.js'
 import { ChangeShape } from '../layout/changes.js'
 import { DiffShape } from '../layout/diff.js'
-import { LayoutShape, MemberShape } from '../layout/layout.js'
+import { DelaysShape } from '../layout/lag.js'
+import { CauseShape, LayoutShape, MemberShape } from '../layout/layout.js'
 import { Amount, Count, Id, Ids, rangeFields } from '../layout/shapes.js'
 import { AheadShape, BatchShape, ClocksShape, HistoryShape, Keys, withWrites } from './batch.js'
 import { Done, type Exchange, reply } from './exchange.js'
@@ -43,6 +44,9 @@ const LoadShape = v.object({
   largest: Count,
   stored: Amount,
   capacity: Amount,
+  delays: DelaysShape,
+  /** The holders of its spans that keep delaying their writes, itself perhaps among them. */
+  laggards: v.array(v.tuple([Id, CauseShape])),
   /** What it is in the middle of, in words. */
   doing: v.array(v.string()),
   reach: v.optional(ReachShape),
@@ -159,7 +163,7 @@ export const PEER_EXCHANGES = {
   },
   replicate: {
     request: v.object({ ...span, batch: BatchShape }),
-    replies: { stale, behind: reply('behind', {}), stored: reply('stored', { room: Amount }) }
+    replies: { stale, behind: reply('behind', {}), stored: reply('stored', { room: Amount, delays: DelaysShape }) }
   },
 
   // The handover.
@@ -213,6 +217,8 @@ export const PEER_EXCHANGES = {
       last: v.boolean(),
       /** The size of the span, which may have grown since `begin`. */
       bytes: v.optional(Count),
+      /** For a copy that trails: with this chunk it has every change up to that batch. */
+      upTo: v.optional(Count),
       /** Answered with `taken`. A peer that says `done` is too old to know of it. */
       ahead: v.optional(AheadShape)
     }),

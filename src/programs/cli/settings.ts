@@ -10,6 +10,7 @@ const NAMES = [
   'minHolders',
   'graceMs',
   'forgetAfterMs',
+  'maxLagMs',
   'balance',
   'policy'
 ] as const
@@ -46,6 +47,11 @@ export function addSettingFlags(
     .option(
       '--forget-after-ms <time>',
       'how long a peer may be down before it is dropped (at first 24h)',
+      milliseconds
+    )
+    .option(
+      '--max-lag-ms <time>',
+      'a holder that delays writes by this much more than the others is set aside (at first 30ms)',
       milliseconds
     )
     .addOption(

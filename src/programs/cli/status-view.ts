@@ -35,7 +35,7 @@ export function loadLines({ peers, ranges, settings: { balance } }: Status): str
     const first = ranges.find(range => range.owner === peer.name)
     return [
       peer.name,
-      peer.state,
+      peer.slow ? 'slow' : peer.state,
       bar(peer[balance] / largest, BAR_COLUMNS),
       formatCount(peer.keys),
       formatBytes(peer.bytes),

@@ -1,9 +1,11 @@
 import { Counter, Gauge, Registry } from 'prom-client'
 import type { Report } from '../../core/client/internals.js'
+import { CauseShape } from '../../model/layout/layout.js'
 import { safe } from '../safe-text.js'
 
 export const METRICS_TYPE = Registry.PROMETHEUS_CONTENT_TYPE
 
+const CAUSES = CauseShape.options
 const STATES = ['joining', 'up', 'leaving', 'down'] as const
 
 /** A value, or a value for each set of labels. */
@@ -52,6 +54,13 @@ function peerMetrics({ status: { peers }, served }: Report): Metric[] {
     items.map(item => [{ peer: safe(item.name) }, value(item)])
   return [
     ['peer_up', '0 for a member that is down.', each(peers, peer => Number(peer.state !== 'down'))],
+    [
+      'peer_slow',
+      '1 for a member that is set aside, by the cause.',
+      served.flatMap(({ name, slow }) =>
+        CAUSES.map((cause): [Record<string, string>, number] => [{ peer: safe(name), cause }, Number(slow === cause)])
+      )
+    ],
     ['peer_keys', 'Keys that a peer owns.', each(peers, peer => peer.keys)],
     ['peer_owned_bytes', 'Bytes that a peer owns.', each(peers, peer => peer.bytes)],
     [

@@ -13,5 +13,5 @@ export const onReplicate: RequestHandler<'replicate'> = async (
   if (replica.seq === BEHIND || batch.seq > replica.seq + 1) return { type: 'behind' }
   // A batch that comes twice may not have reached the disk the first time yet.
   await (batch.seq > replica.seq ? replicas.apply(replica, batch) : replicas.save([]))
-  return { type: 'stored', room: replicas.room }
+  return { type: 'stored', room: replicas.room, delays: context.timing.delays }
 }

@@ -134,7 +134,9 @@ export class Receiver {
     incoming.metadata += request.luggage
     if (request.ahead !== undefined) return this.#takeAhead(incoming, request.ahead)
     const writes = unpackWrites(request)
-    if (request.last) {
+    if (request.upTo !== undefined) {
+      await this.#replicas.confirmTrailing(replica, request.upTo)
+    } else if (request.last) {
       const metadata = v.parse(SpanMetadataShape, JSON.parse(incoming.metadata))
       metadata.journal.entries = incoming.journal.concat(metadata.journal.entries)
       await this.#replicas.finishCopy(replica, span, metadata, writes)
@@ -170,10 +172,10 @@ export class Receiver {
 
   /** Forgets copies that have ended, and drops those that their sender has given up. */
   tick(): void {
-    const { view, detector } = this.#context
+    const { view, detector, id } = this.#context
     for (const [low, { version, heardAt }] of this.#incoming) {
       const span = spanIf(view.layout, { low, version })
-      const hasEnded = span === undefined || isAtHome(view.layout, span)
+      const hasEnded = span === undefined || (isAtHome(view.layout, span) && !span.away.includes(id))
       const isAbandoned = detector.now() - heardAt > RECEIVER_IDLE_MS
       if (hasEnded || isAbandoned) this.#incoming.delete(low)
     }

@@ -2,6 +2,7 @@ import {
   CHUNK_BYTES,
   CHUNK_KEYS,
   DISK_CALL_MS,
+  LEAST_BYTES_PER_MS,
   MAX_UNSENT_BYTES,
   MAX_UNSENT_KEYS
 } from '../../../limits.js'
@@ -41,6 +42,9 @@ export class Transfer implements BatchObserver {
   #cursor: Bytes | null
   /** The number of the next chunk. */
   #index = 0
+  /** The last batch whose keys it has noted, and the last that the receiver was told it has. */
+  #seq: number
+  #confirmedSeq = -1
 
   constructor(context: Context, ownership: Ownership, to: string, attempt: number) {
     this.#context = context
@@ -49,9 +53,11 @@ export class Transfer implements BatchObserver {
     this.#attempt = attempt
     this.#epoch = context.view.epoch
     this.#cursor = ownership.span.low
+    this.#seq = ownership.seq
   }
 
   onBatch(builder: BatchBuilder): void {
+    this.#seq = this.#ownership.seq
     for (const key of builder.keys) {
       if (!this.#written.has(key)) this.#writtenBytes += key.length
       this.#written.add(key)
@@ -82,7 +88,7 @@ export class Transfer implements BatchObserver {
     const { replica } = this.#ownership
     const { size, journalFrom: notedFrom } = replica
     const request = { type: 'begin' as const, ...this.#about, bytes: size.bytes, notedFrom }
-    const reply = await network.request(this.to, request, DISK_CALL_MS)
+    const reply = await network.request(this.to, request, DISK_CALL_MS, 2 * DISK_CALL_MS)
     if (reply.type !== 'kept') return reply.type === 'done' ? undefined : this.#fail(reply.type)
     const entries = await readJournal(this.#context, replica, reply.seq)
     // The journal may have been cut short in the meantime.
@@ -113,6 +119,19 @@ export class Transfer implements BatchObserver {
     const { high } = coveredBy(page, rest)
     this.#cursor = high === rest.high ? null : high
     if (page.keys.length > 0) await this.#send(page)
+  }
+
+  get isCaughtUp(): boolean {
+    return this.#confirmedSeq === this.#seq
+  }
+
+  /** A step for a copy that trails. Once the bulk is over, it is told how far it has got. */
+  async stepAndConfirm(): Promise<void> {
+    const upTo = this.#seq
+    await this.step()
+    if (this.hasBulkLeft || this.failure !== undefined) return
+    await this.#send(NO_WRITES, { upTo })
+    this.#confirmedSeq = upTo
   }
 
   /**
@@ -157,7 +176,7 @@ export class Transfer implements BatchObserver {
   /** On the wire, a slice of the span's metadata is called `luggage`. */
   async #send(
     { keys, values }: Writes,
-    extras: { luggage?: string; last?: boolean; ahead?: Ahead } = {}
+    extras: { luggage?: string; last?: boolean; ahead?: Ahead; upTo?: number } = {}
   ): Promise<void> {
     const { bytes } = this.#ownership.replica.size
     const chunk = {
@@ -175,7 +194,8 @@ export class Transfer implements BatchObserver {
     for (const [i, key] of keys.entries()) this.sent.bytes += bytesOf(key, values[i] ?? '')
     // While the span is sealed its callers wait, so a receiver that has gone gets less time.
     const timeoutMs = this.#ownership.replica.sealed ? DISK_CALL_MS / 3 : DISK_CALL_MS
-    const reply = await this.#context.network.request(this.to, chunk, timeoutMs)
+    const mostMs = 2 * timeoutMs + (chunk.values.length + chunk.keys.length + chunk.luggage.length) / LEAST_BYTES_PER_MS
+    const reply = await this.#context.network.request(this.to, chunk, timeoutMs, mostMs)
     if (reply.type !== (extras.ahead === undefined ? 'done' : 'taken')) this.#fail(reply.type)
   }
 }

@@ -189,6 +189,16 @@ export class ReplicaStore {
     return this.save([replica], records, writes)
   }
 
+  /** Notes that a copy which trails has every change up to the batch `seq`, and maybe later ones. */
+  confirmTrailing(replica: Replica, seq: number): Promise<void> {
+    const records: RecordWrite[] = []
+    eraseJournal(replica, records)
+    replica.role = 'retired'
+    replica.seq = replica.journalFrom = seq
+    replica.dueBytes = 0
+    return this.save([replica], records)
+  }
+
   /** Notes for good that a replica lacks writes which it once had. */
   markBehind(replica: Replica): Promise<void> {
     const records: RecordWrite[] = []

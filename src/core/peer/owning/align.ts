@@ -1,6 +1,6 @@
 // Only one batch of a span is ever in flight, so its holders differ by that batch at most. Aligning
 // gives it to those that lack it. A holder that lacks more has gone back in time.
-import { CALL_MS, DISK_CALL_MS } from '../../../limits.js'
+import { CALL_MS, DISK_CALL_MS, MAX_MESSAGE_MS } from '../../../limits.js'
 import type { Span } from '../../../model/layout/layout.js'
 import type { Batch } from '../../../model/protocol/batch.js'
 import { momentOf } from '../../runtime/clock.js'
@@ -71,7 +71,7 @@ async function ask(
   const askedAt = momentOf(context.clock)
   // On the wire, the request to align is called `level`.
   const request = { type: 'level' as const, ...about(span), run: context.run }
-  const reply = await context.network.request(id, request, 2 * CALL_MS)
+  const reply = await context.network.request(id, request, 2 * CALL_MS, 2 * DISK_CALL_MS)
   if (reply.type !== 'state') return undefined
   followers.granted(id, askedAt, reply.room)
   return { id, ...reply, clocks: new Clocks(reply.clocks, context.clock.now()) }
@@ -102,7 +102,7 @@ async function rollForward(job: Alignment, states: State[]): Promise<boolean> {
     batch = await lastBatch(context, replica, top)
   } else {
     const request = { type: 'fetch' as const, ...about(span), seq: top }
-    const reply = await context.network.request(source.id, request, DISK_CALL_MS)
+    const reply = await context.network.request(source.id, request, DISK_CALL_MS, MAX_MESSAGE_MS)
     if (reply.type !== 'batch') return false
     batch = reply.batch
   }

@@ -65,6 +65,7 @@ export class BatchBuilder {
   readonly deadlines: Deadlines
   readonly #store: Store
   readonly #replicas: ReplicaStore
+  readonly #fullBytes: number
   readonly #tightest: { name: string; room: number }
   readonly #receipts: Receipt[] = []
   /** The requests that have a receipt in this batch. */
@@ -82,8 +83,10 @@ export class BatchBuilder {
     context: Context,
     replicas: ReplicaStore,
     replica: Replica,
-    tightest: { name: string; room: number }
+    tightest: { name: string; room: number },
+    fullBytes = BATCH_BYTES
   ) {
+    this.#fullBytes = fullBytes
     this.budget = new Budget(context, STEPS_PER_BATCH)
     this.#store = context.store
     this.#replicas = replicas
@@ -102,7 +105,7 @@ export class BatchBuilder {
       this.#receipts.length,
       this.fenced.length
     )
-    return items >= BATCH_KEYS || this.isOverfull || this.budget.isSpent
+    return items >= BATCH_KEYS || this.#payloadBytes >= this.#fullBytes || this.budget.isSpent
   }
 
   /** Too large to send any more of a command that can be cut short. */

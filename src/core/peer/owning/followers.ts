@@ -3,6 +3,8 @@ import {
   CALL_MS,
   DISK_CALL_MS,
   LEASE_MS,
+  LEAST_BYTES_PER_MS,
+  MAX_MESSAGE_MS,
   SILENCE_MS,
   UNRESERVED_SHARE
 } from '../../../limits.js'
@@ -10,6 +12,7 @@ import type { Span } from '../../../model/layout/layout.js'
 import type { Batch } from '../../../model/protocol/batch.js'
 import { type Moment, momentOf } from '../../runtime/clock.js'
 import type { Context } from '../context.js'
+import type { Timing } from '../slowness/laggards.js'
 
 interface Follower {
   /** When its latest lease was asked for. The copy counts from later, so it waits long enough. */
@@ -148,19 +151,21 @@ export class Followers {
     }
   }
 
-  /** Sends `batch` until the copy has it on disk. False if that will not happen at this version. */
-  async deliver(id: string, batch: Batch): Promise<boolean> {
-    const { network, life, detector } = this.#context
+  /** Sends `batch` until the copy has it on disk. Undefined if it will not at this version. */
+  async deliver(id: string, batch: Batch): Promise<Timing | undefined> {
+    const { network, life, detector, clock } = this.#context
     const { low, version } = this.#span
-    this.#update(id, { storingSince: detector.now() })
+    const sendingMs = batch.values.length / LEAST_BYTES_PER_MS
+    this.#update(id, { storingSince: detector.now() + sendingMs })
     const firstMs = Math.min(2 * CALL_MS + batch.values.length / 100, DISK_CALL_MS)
     for (let ms = firstMs; !this.#isOver(); ms = Math.min(2 * ms, DISK_CALL_MS)) {
       const request = { type: 'replicate' as const, epoch: version, low, version, batch }
-      const reply = await network.request(id, request, ms)
+      const sentAt = clock.now()
+      const reply = await network.request(id, request, ms, MAX_MESSAGE_MS)
       if (reply.type === 'stored') {
         this.#learnRoom(id, reply.room)
         this.#update(id, { owingSince: undefined, storingSince: undefined })
-        return true
+        return { id, ms: clock.now() - sentAt, delays: reply.delays }
       }
       if (reply.type === 'behind') {
         this.markBehind(id)
@@ -168,6 +173,6 @@ export class Followers {
       }
       await life.sleep(RETRY_MS)
     }
-    return false
+    return undefined
   }
 }

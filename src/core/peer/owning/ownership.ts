@@ -10,11 +10,21 @@ import { Deadlines } from '../expiry/deadlines.js'
 import { Sweeper } from '../expiry/sweeper.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Replica } from '../holding/replica.js'
+import type { Timing } from '../slowness/laggards.js'
 import { alignHolders } from './align.js'
 import { BatchBuilder } from './batch-builder.js'
 import { AGAIN } from './command.js'
 import { Followers } from './followers.js'
 import { Pipeline } from './pipeline.js'
+
+/** What all of a peer's ownerships share, and outlasts a version. */
+export interface Owner {
+  /** The pause that is asked for each thousand keys added. */
+  paceMs: () => number
+  /** The size at which a batch is full. */
+  batchBytes: () => number
+  onBatch: (bytes: number, copies: Timing[]) => void
+}
 
 /**
  * This peer's ownership of one span at one version. It starts by aligning, and ends with that
@@ -32,19 +42,20 @@ export class Ownership {
   needsHolder = false
   readonly #context: Context
   readonly #replicas: ReplicaStore
+  readonly #owner: Owner
   /** It is `serving` once the holders are aligned. A seal is kept in the replica, not here. */
   #state: 'aligning' | 'serving' | 'over' = 'aligning'
 
-  /** `paceMs` is the pause that is asked for each thousand keys added. */
   constructor(
     context: Context,
     replicas: ReplicaStore,
     span: Span,
     replica: Replica,
-    paceMs: () => number
+    owner: Owner
   ) {
     this.#context = context
     this.#replicas = replicas
+    this.#owner = owner
     this.span = span
     this.replica = replica
     this.followers = new Followers(context, span, () => this.isOver)
@@ -53,7 +64,7 @@ export class Ownership {
       newBuilder: () => this.#newBuilder(),
       reserve: builder => this.#reserve(builder),
       store: builder => this.#store(builder),
-      pauseMs: builder => (paceMs() * builder.growth) / 1000
+      pauseMs: builder => (owner.paceMs() * builder.growth) / 1000
     })
     this.sweeper = new Sweeper(context, this)
     this.pipeline.observers.add(this.sweeper)
@@ -150,7 +161,7 @@ export class Ownership {
       name: nameOf(view.layout, copy.room < room ? copy.id : id),
       room: Math.min(room, copy.room)
     }
-    return new BatchBuilder(this.#context, this.#replicas, this.replica, tightest)
+    return new BatchBuilder(this.#context, this.#replicas, this.replica, tightest, this.#owner.batchBytes())
   }
 
   /** Undefined, as a rule: no copy is so short of room that it has to be asked first. */
@@ -177,7 +188,9 @@ export class Ownership {
       this.#replicas.apply(this.replica, batch, builder, builder.clocks.readAt),
       ...delivered
     ])
-    if (stored.includes(false) || this.isOver) return false
+    const timings = stored.filter(timing => timing !== undefined)
+    if (timings.length < stored.length || this.isOver) return false
+    this.#owner.onBatch(batch.keys.length + batch.values.length, timings)
     this.seq = batch.seq
     return true
   }

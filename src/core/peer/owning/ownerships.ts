@@ -1,21 +1,27 @@
-import { SILENCE_MS } from '../../../limits.js'
+import { BATCH_BYTES, BATCH_LINK_MS, MIN_BATCH_BYTES, SILENCE_MS } from '../../../limits.js'
+import { clamp } from '../../../model/balance/loads.js'
+import { costOf } from '../../../model/layout/lag.js'
 import { type Layout, spanIf } from '../../../model/layout/layout.js'
 import { type Context, isActive } from '../context.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
-import { Ownership } from './ownership.js'
+import { Laggards, type Timing } from '../slowness/laggards.js'
+import { type Owner, Ownership } from './ownership.js'
 
 /** The spans that this peer owns. */
-export class Ownerships {
+export class Ownerships implements Owner {
+  readonly laggards: Laggards
   readonly #context: Context
   readonly #replicas: ReplicaStore
   /** By `low`. */
   readonly #ownerships = new Map<string, Ownership>()
   /** The pause for each thousand keys added that the planner asked for, and when that lapses. */
   #pace = { ms: 0, until: 0 }
+  #batchBytes = BATCH_BYTES
 
   constructor(context: Context, replicas: ReplicaStore) {
     this.#context = context
     this.#replicas = replicas
+    this.laggards = new Laggards(context)
   }
 
   get all(): Ownership[] {
@@ -33,6 +39,25 @@ export class Ownerships {
     this.#pace = { ms, until: this.#context.clock.now() + SILENCE_MS }
   }
 
+  paceMs(): number {
+    return this.#context.clock.now() < this.#pace.until ? this.#pace.ms : 0
+  }
+
+  batchBytes(): number {
+    return this.#batchBytes
+  }
+
+  onBatch(bytes: number, copies: Timing[]): void {
+    this.laggards.noteBatch(this.#context.timing.delays, copies)
+    if (bytes < MIN_BATCH_BYTES / 2) return
+    // Callers wait behind the batch in flight, so on a thin link it has to be small.
+    const sendingMs = Math.max(1, ...copies.map(({ ms, delays }) => ms - costOf(delays)))
+    const fitting = (bytes * BATCH_LINK_MS) / sendingMs
+    const isTooLarge = sendingMs > BATCH_LINK_MS
+    const next = isTooLarge ? fitting : Math.max(fitting, this.#batchBytes)
+    this.#batchBytes = clamp(next, MIN_BATCH_BYTES, BATCH_BYTES)
+  }
+
   /**
    * Ends the ownerships that `layout` outdates. They must not see their replicas at the new
    * version.
@@ -46,13 +71,12 @@ export class Ownerships {
   }
 
   beginNew(layout: Layout): void {
-    const { id, life, clock } = this.#context
+    const { id, life } = this.#context
     if (!isActive(this.#context)) return
-    const paceMs = (): number => (clock.now() < this.#pace.until ? this.#pace.ms : 0)
     for (const span of layout.spans) {
       const replica = span.owner === id ? this.#replicas.at(span) : undefined
       if (replica === undefined || this.#ownerships.has(span.low)) continue
-      const ownership = new Ownership(this.#context, this.#replicas, span, replica, paceMs)
+      const ownership = new Ownership(this.#context, this.#replicas, span, replica, this)
       this.#ownerships.set(span.low, ownership)
       life.spawn(ownership.start())
     }

@@ -64,8 +64,8 @@ export class Absences {
   giveUp(member: Member, heardAt: number, now: number): LayoutChange | undefined {
     const { view, reached } = this.#context
     const { layout } = view
-    const { id, run } = member
-    const lost = { type: 'health', id, run, health: 'lost' } as const
+    const { id, run, slow } = member
+    const lost = { type: 'health', id, run, health: 'lost', ...(slow && { slow }) } as const
     const isPastGrace = this.#downMs(member, now) > layout.settings.graceMs
     // Until its range is served, nobody could be given a copy of it.
     const isServed = rangeOf(layout, id).every(span => isUp(layout, span.owner))

@@ -6,16 +6,17 @@ import { BEAT_MS, SILENCE_MS } from '../../../limits.js'
 import { heaviest } from '../../../model/balance/loads.js'
 import { rangeLoads, type Survey } from '../../../model/balance/survey.js'
 import type { LayoutChange } from '../../../model/layout/changes.js'
-import { concerned, goneMembers, isSmall } from '../../../model/layout/concerned.js'
+import { changedMembers, concerned, goneMembers, isSmall } from '../../../model/layout/concerned.js'
 import { isRemovable } from '../../../model/layout/departures.js'
-import { holds, type Layout, type Member, memberOf } from '../../../model/layout/layout.js'
-import { counted, fewestHolders, placed } from '../../../model/layout/placement.js'
+import { holds, isPresent, isSlow, type Layout, type Member, memberOf } from '../../../model/layout/layout.js'
+import { counted, fewestHolders, hasStandIn, placed } from '../../../model/layout/placement.js'
 import { hasMajority, plannersOf, wantedVoters } from '../../../model/layout/voters.js'
 import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
 import { majorityOf } from '../../agreement/quorum.js'
 import { answers, type Context, isActive } from '../context.js'
 import { Absences } from './absences.js'
 import { Balancer } from './balancer.js'
+import { Probation } from './probation.js'
 import { Roster } from './roster.js'
 
 /**
@@ -26,8 +27,9 @@ export class Planner {
   readonly #context: Context
   readonly #roster: Roster
   readonly #absences: Absences
+  readonly #probation: Probation
   readonly #balancer: Balancer
-  /** What a proposal is under way about: a member's id, or `voters`. */
+  /** What a proposal is under way about: a member's id, `voters` or `slow`. */
   readonly #submitting = new Set<string>()
   /** The epoch at which it took up the duty. Undefined while it is not the planner. */
   #sinceEpoch: number | undefined
@@ -45,6 +47,7 @@ export class Planner {
     this.#context = context
     this.#roster = new Roster(context, () => this.#balancer.noteChange())
     this.#absences = new Absences(context)
+    this.#probation = new Probation(context)
     this.#balancer = new Balancer(context, {
       isPlanner: () => this.#sinceEpoch !== undefined,
       survey: () => (this.#roster.isPending(context.detector.now()) ? undefined : this.#survey)
@@ -99,7 +102,7 @@ export class Planner {
     }
     this.#roster.onReport(member, load)
     for (const id of doubts) this.#roster.onMissed(id)
-    if (doubts.length > 0 || member.health !== 'up') wake()
+    if (doubts.length > 0 || !isPresent(member)) wake()
     const concerns = isSmall(layout) ? epoch : (this.#concerns.get(from) ?? this.#sinceEpoch)
     return { type: 'noted', epoch, concerns, paceMs: this.#balancer.paceMs(load) }
   }
@@ -119,6 +122,10 @@ export class Planner {
   onLayout(layout: Layout, before: Layout | undefined): void {
     this.#absences.onLayout(layout, before)
     if (before === undefined) return
+    for (const { id, slow } of changedMembers(before, layout)) {
+      const isSetAside = slow !== undefined && !isSlow(before, id)
+      if (isSetAside) this.#probation.onSetAside(id, this.#context.detector.now())
+    }
     if (plannersOf(before)[0] !== plannersOf(layout)[0]) this.#unansweredSince = undefined
     if (this.#sinceEpoch === undefined) return
     for (const id of concerned(before, layout)) this.#concerns.set(id, layout.epoch)
@@ -147,7 +154,10 @@ export class Planner {
     this.#isCutOff = false
     for (const member of layout.members) this.#submit(member.id, () => this.#changeFor(member, now))
     this.#submit('voters', () => this.#newVoters() ?? this.#absences.drop(now))
-    if (this.#submitting.size === 0) this.#balancer.consider()
+    this.#submit('slow', () => this.#setAside())
+    // A move would start a trailing copy anew, and changes little where all hold everything.
+    const isAnyTrailing = layout.members.some(({ slow }) => slow !== undefined) && !hasStandIn(layout)
+    if (this.#submitting.size === 0 && !isAnyTrailing) this.#balancer.consider()
   }
 
   stepDown(): void {
@@ -161,6 +171,7 @@ export class Planner {
     const { view, reached, id } = this.#context
     const [first] = plannersOf(view.layout)
     this.#sinceEpoch = view.epoch
+    this.#probation.restart(this.#context.detector.now())
     if (first === id) return
     reached?.('planned as a stand-in')
     this.#roster.onMissed(first, Math.min(this.#outrankedAt, this.#unansweredSince ?? Infinity))
@@ -179,11 +190,38 @@ export class Planner {
       }
       return member.stage === 'joining' && hasCopies(layout, id) ? { type: 'admit', id } : undefined
     }
+    if (member.slow !== undefined) return this.#changeForSlow(member, now)
     // It always answers itself, and may have stood in only because it was cut off.
     if (id === this.#context.id && this.#rank(id) > 0) return undefined
     if (roster.isBack(member)) return { type: 'health', id, run, health: 'up', since: clock.wall() }
     if (health === 'lost' || roster.isAnswering(member)) return undefined
     return this.#absences.giveUp(member, roster.heardAt(member), now)
+  }
+
+  #setAside(): LayoutChange | undefined {
+    const { view, clock, reached } = this.#context
+    const laggard = this.#probation.laggard(this.#roster.loads)
+    const member = laggard && memberOf(view.layout, laggard.id)
+    if (member === undefined) return undefined
+    const { id, run } = member
+    reached?.('set a slow peer aside')
+    return { type: 'health', id, run, health: 'down', slow: laggard?.cause, since: clock.wall() }
+  }
+
+  #changeForSlow(member: Member, now: number): LayoutChange | undefined {
+    const { view, clock, reached } = this.#context
+    const { id, run, health } = member
+    const change = { type: 'health', id, run, since: clock.wall() } as const
+    if (this.#roster.isSilent(member, now)) {
+      return { ...change, health: health === 'lost' ? 'lost' : 'down' }
+    }
+    const probation = this.#probation
+    if (probation.isOver(member, this.#roster.loads, now) || probation.isNeeded()) {
+      reached?.('took a slow peer back')
+      return { ...change, health: 'up' }
+    }
+    const isReplaceable = health === 'down' && hasStandIn(view.layout)
+    return isReplaceable ? this.#absences.giveUp(member, now, now) : undefined
   }
 
   #newVoters(): LayoutChange | undefined {

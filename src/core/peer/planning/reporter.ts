@@ -1,5 +1,5 @@
-import { BEAT_MS, CALL_MS, REST_BEAT_MS } from '../../../limits.js'
-import { isUp, type Layout, spanAt } from '../../../model/layout/layout.js'
+import { BEAT_MS, CALL_MS, REST_BEAT_MS, STALL_MS } from '../../../limits.js'
+import { isSlow, isUp, type Layout, spanAt } from '../../../model/layout/layout.js'
 import { isAtHome, placed } from '../../../model/layout/placement.js'
 import { plannersOf } from '../../../model/layout/voters.js'
 import type { Load } from '../../../model/protocol/peer-messages.js'
@@ -62,6 +62,7 @@ export class Reporter {
     const gist = gistOf(layout, load, doubts, layout.voters.includes(id))
     const isAtRest = this.#isAtRest(load)
     let dueMs = isAtRest ? reportMs(layout, id) : REST_BEAT_MS
+    if (isSlow(layout, id)) dueMs = REST_BEAT_MS / 2
     if (this.#unansweredSince !== undefined) dueMs = this.#searchMs(now)
     if (gist === this.#gist && waitedMs < dueMs * 0.9) return
     this.#gist = gist
@@ -128,6 +129,10 @@ function gistOf(layout: Layout, load: Load, doubts: string[], isVoter: boolean):
     spans,
     load.stored,
     load.largest,
+    load.laggards,
+    // The planner tells a stalled disk by the others' that are not.
+    Math.round(Math.log2(1 + Math.floor(load.delays.diskMs / (STALL_MS / 8)))),
+    load.delays.diskMs > STALL_MS,
     doubts
   ])
 }

@@ -1,5 +1,5 @@
 import { CALL_MS, SILENCE_MS, STEADY_MS } from '../../../limits.js'
-import { type Member, memberOf } from '../../../model/layout/layout.js'
+import { isPresent, type Member, memberOf } from '../../../model/layout/layout.js'
 import type { Load } from '../../../model/protocol/peer-messages.js'
 import type { Context } from '../context.js'
 import { reportMs } from './reporter.js'
@@ -11,7 +11,7 @@ const ABSENT_POLL_MS = { down: 2000, lost: 30_000 }
 
 /** What the planner has seen of a member. Times go by the clock of `FailureDetector`. */
 interface Seen {
-  health: Member['health']
+  isPresent: boolean
   /** When it last reported or answered, or else when this peer became the planner. */
   heardAt: number
   polledAt: number
@@ -40,18 +40,19 @@ export class Roster {
     this.#onLoad = onLoad
   }
 
-  #of({ id, health }: Member): Seen {
+  #of(member: Member): Seen {
+    const { id } = member
     let seen = this.#seen.get(id)
     if (seen === undefined) {
       const heardAt = this.#context.detector.now()
-      seen = { health, heardAt, polledAt: -Infinity, isPolled: false, isInQuestion: false }
+      seen = { isPresent: false, heardAt, polledAt: -Infinity, isPolled: false, isInQuestion: false }
       this.#seen.set(id, seen)
     }
-    if (seen.health === 'up' && health !== 'up') {
+    if (seen.isPresent && !isPresent(member)) {
       seen.answeringSince = undefined
       this.loads.delete(id)
     }
-    seen.health = health
+    seen.isPresent = isPresent(member)
     return seen
   }
 
@@ -71,7 +72,7 @@ export class Roster {
 
   onReport(member: Member, load: Load): void {
     const seen = this.#of(member)
-    if (member.health === 'up') this.#hear(member.id, seen, load)
+    if (seen.isPresent) this.#hear(member.id, seen, load)
     else seen.isInQuestion = true
   }
 
@@ -147,7 +148,7 @@ export class Roster {
 
   #pollMs({ id, health }: Member, seen: Seen, now: number): number {
     if (seen.isInQuestion) return POLL_MS
-    if (health === 'up') {
+    if (seen.isPresent) {
       const isLate = now - seen.heardAt > reportMs(this.#context.view.layout, id) + CALL_MS
       return isLate || !this.loads.has(id) ? POLL_MS : Infinity
     }
@@ -155,7 +156,7 @@ export class Roster {
     return health === 'down' ? ABSENT_POLL_MS.down : ABSENT_POLL_MS.lost
   }
 
-  async #poll({ id, run, health }: Member, seen: Seen): Promise<void> {
+  async #poll({ id, run }: Member, seen: Seen): Promise<void> {
     const { view, network, detector, activity, wake } = this.#context
     seen.polledAt = detector.now()
     seen.isPolled = true
@@ -167,14 +168,14 @@ export class Roster {
       this.#hear(id, seen, reply.load)
       seen.answeringSince ??= seen.heardAt
       seen.isInQuestion = false
-      if (health !== 'up') activity.note()
+      if (!seen.isPresent) activity.note()
     } else {
       seen.failingSince ??= seen.polledAt
       seen.answeringSince = undefined
-      seen.isInQuestion &&= health === 'up'
+      seen.isInQuestion &&= seen.isPresent
       this.loads.delete(id)
       detector.missed(id)
-      if (health === 'up') activity.note()
+      if (seen.isPresent) activity.note()
     }
     wake()
     if (reply.type === 'load') await view.catchUp(id, reply.load.epoch)

@@ -15,7 +15,7 @@ function createRow() {
 }
 
 export function drawLoads({ peers, settings: { balance, epsilon } }) {
-  const loads = peers.filter(peer => peer.state === 'up').map(peer => peer[balance])
+  const loads = peers.filter(peer => peer.state === 'up' && !peer.slow).map(peer => peer[balance])
   const low = loads.length === 0 ? 0 : Math.min(...loads)
   const high = low * (1 + epsilon)
   const scale = Math.max(high, ...peers.map(peer => peer[balance])) * 1.04 || 1
@@ -35,13 +35,14 @@ export function drawLoads({ peers, settings: { balance, epsilon } }) {
     createRow,
     (row, peer) => {
       const [name, track, number] = tint(row, peer.name).children
-      row.className = peer.state
+      const state = peer.slow ? 'slow' : peer.state
+      row.className = state
       row.title = visible(
         `${peer.name} owns ${counted(peer.keys, 'key')} (${size(peer.bytes)}), and holds ${size(peer.stored)} with its copies.`
       )
       setText(name, peer.name)
       track.lastChild.style.width = `${(peer[balance] / scale) * 100}%`
-      setText(number, peer.state === 'up' ? LABELS[balance](peer[balance]) : peer.state)
+      setText(number, state === 'up' ? LABELS[balance](peer[balance]) : state)
     }
   )
 }

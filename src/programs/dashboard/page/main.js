@@ -79,7 +79,9 @@ function drawHealth({ peers, settings, settled, reasons: all, moving }) {
       ? 'Balanced, fully copied and still.'
       : 'Balanced and still. Each key is on one peer only.'
   const down = peers.filter(peer => peer.state === 'down').length
+  const slow = peers.filter(peer => peer.slow).length
   if (down > 0) drawVerdict('bad', `${counted(down, 'peer')} down`, reasons)
+  else if (slow > 0) drawVerdict('busy', `${counted(slow, 'peer')} set aside`, reasons)
   else if (settled) drawVerdict('good', 'Settled', reasons.length > 0 ? reasons : [allWell])
   else drawVerdict('busy', moving.length > 0 ? 'Rebalancing' : 'Not settled', reasons)
 }

@@ -1,0 +1,78 @@
+import { LAG_WINDOW_MS, REST_BEAT_MS } from '../../../limits.js'
+import type { Delays } from '../../../model/layout/lag.js'
+import type { Clock } from '../../runtime/clock.js'
+import type { Store } from '../../runtime/store.js'
+
+/** Long enough to hold a beat of a mesh at rest. */
+const LINK_WINDOW_MS = LAG_WINDOW_MS + REST_BEAT_MS / 2
+/** The weight of the newest tick in the mean lateness. */
+const NEWEST = 0.2
+
+/** What a peer measures of its own disk, link and processor. */
+export class SelfTiming {
+  readonly #clock: Clock
+  /** When each write that is not yet on disk was made, oldest first. */
+  readonly #writes = new Set<{ at: number }>()
+  #lastWriteMs = 0
+  #roundTrips: Array<{ at: number; ms: number }> = []
+  #linkMs = 0
+  #busyMs = 0
+
+  constructor(clock: Clock) {
+    this.#clock = clock
+  }
+
+  get delays(): Delays {
+    const diskMs = Math.max(this.#lastWriteMs, this.stalledMs)
+    return { diskMs, linkMs: this.#linkMs, busyMs: this.#busyMs }
+  }
+
+  /** How long the oldest write has been waiting for the disk. */
+  get stalledMs(): number {
+    const [oldest] = this.#writes
+    return this.#writes.size === 0 ? 0 : this.#clock.now() - oldest.at
+  }
+
+  get isWriting(): boolean {
+    return this.#writes.size > 0
+  }
+
+  /** The same store, with its writes timed. */
+  timed(store: Store): Store {
+    return {
+      get: key => store.get(key),
+      page: (range, options) => store.page(range, options),
+      pin: () => store.pin(),
+      reclaim: range => store.reclaim(range),
+      records: prefix => store.records(prefix),
+      freeBytes: () => store.freeBytes(),
+      write: (writes, records) => {
+        const written = store.write(writes, records)
+        if (writes.keys.length + records.length > 0) this.#time(written)
+        return written
+      }
+    }
+  }
+
+  #time(written: Promise<void>): void {
+    const write = { at: this.#clock.now() }
+    const end = (): void => {
+      this.#writes.delete(write)
+      this.#lastWriteMs = this.#clock.now() - write.at
+    }
+    this.#writes.add(write)
+    written.then(end, end)
+  }
+
+  /** The least of them is this peer's own doing: the rest may be the far side's, or a queue's. */
+  noteRoundTrip(ms: number): void {
+    const at = this.#clock.now()
+    this.#roundTrips = this.#roundTrips.filter(trip => at - trip.at < LINK_WINDOW_MS)
+    this.#roundTrips.push({ at, ms })
+    this.#linkMs = Math.min(...this.#roundTrips.map(trip => trip.ms))
+  }
+
+  noteLateTick(ms: number): void {
+    this.#busyMs += NEWEST * (Math.min(Math.max(0, ms), LAG_WINDOW_MS) - this.#busyMs)
+  }
+}

@@ -1,0 +1,31 @@
+import { weightOf } from '../../dist/platform/net/backlog.js'
+
+/** The real transport lets a message of this size overtake larger ones. */
+const SMALL_BYTES = 2048
+/** And keeps the queue that such a message meets to about this. */
+const QUEUE_MS = 150
+
+/** All that a machine sends: `delayMs` late, and no faster than `bytesPerSecond`. */
+export class Uplink {
+  #world
+  #delayMs
+  #bytesPerMs
+  #freeAt = 0
+
+  constructor(world, { delayMs = 0, bytesPerSecond = Infinity }) {
+    this.#world = world
+    this.#delayMs = delayMs
+    this.#bytesPerMs = bytesPerSecond / 1000
+  }
+
+  /** Puts a message in the queue, and says after how long it arrives. */
+  send(message) {
+    const { now } = this.#world
+    const bytes = this.#bytesPerMs === Infinity ? 0 : weightOf(message)
+    const queuedMs = Math.max(0, this.#freeAt - now)
+    const sendingMs = bytes / this.#bytesPerMs
+    this.#freeAt = now + queuedMs + sendingMs
+    const waitMs = bytes > SMALL_BYTES ? queuedMs : Math.min(queuedMs, QUEUE_MS)
+    return waitMs + sendingMs + this.#delayMs
+  }
+}
