@@ -10,8 +10,9 @@ import * as peers from './measure/peers.js'
 import * as size from './measure/size.js'
 import * as skew from './measure/skew.js'
 
-const MEASURES = { ...availability, ...overload, ...peers, ...size, ...bulk, ...skew, ...moments }
-const MEASURES = { ...availability, churn, ...overload, ...peers, ...size }
+import { uneven } from './measure/uneven.js'
+
+const MEASURES = { ...availability, ...overload, ...peers, ...size, ...bulk, ...skew, ...moments, churn, uneven }
 const [name, number] = process.argv.slice(2)
 if (!Object.hasOwn(MEASURES, name) || (number !== undefined && !(Number(number) > 0))) {
   console.error(`Usage: npm run measure -- ${Object.keys(MEASURES).join('|')} [NUMBER]`)

@@ -202,7 +202,7 @@ export const MAX_PROBATION_MS = 24_000
 /** The same for one whose slowness shows only under load, and how long a relapse is remembered. */
 export const MAX_BLIND_PROBATION_MS = 600_000
 /** Batches are cut to what the links carry in this time, and are never smaller than this. */
-export const BATCH_LINK_MS = 400
+export const BATCH_LINK_MS = 600
 export const MIN_BATCH_BYTES = 32 * KiB
 /** A message that keeps moving is waited for this long. */
 export const MAX_MESSAGE_MS = 120_000

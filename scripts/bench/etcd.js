@@ -35,17 +35,18 @@ async function leaderOf(urls) {
         () => ({})
       )
       if (status.leader !== undefined && status.leader === status.header.member_id)
-        return new Etcd3({ hosts: url })
+        return { client: new Etcd3({ hosts: url }), leader: urls.indexOf(url) }
     }
   }
   throw new Error('etcd elected no leader')
 }
 
-/** Three members on loopback, with etcd's defaults: synced writes and linearizable reads. */
-export async function startEtcd() {
+/** Members on loopback, with etcd's defaults: synced writes and linearizable reads. */
+export async function startEtcd(count = 3) {
+  const all = Array.from({ length: count }, (_, i) => i)
   const root = mkdtempSync(join(tmpdir(), 'rangemesh-etcd-'))
-  const urls = (await freePorts(6)).map(port => `http://127.0.0.1:${port}`)
-  const members = [0, 1, 2].map(i =>
+  const urls = (await freePorts(2 * count)).map(port => `http://127.0.0.1:${port}`)
+  const members = all.map(i =>
     spawn(
       'etcd',
       Object.entries({
@@ -53,9 +54,9 @@ export async function startEtcd() {
         'data-dir': join(root, `m${i}`),
         'listen-client-urls': urls[i],
         'advertise-client-urls': urls[i],
-        'listen-peer-urls': urls[3 + i],
-        'initial-advertise-peer-urls': urls[3 + i],
-        'initial-cluster': [0, 1, 2].map(j => `m${j}=${urls[3 + j]}`).join(),
+        'listen-peer-urls': urls[count + i],
+        'initial-advertise-peer-urls': urls[count + i],
+        'initial-cluster': all.map(j => `m${j}=${urls[count + j]}`).join(),
         'max-txn-ops': BATCH_KEYS
       }).map(([flag, value]) => `--${flag}=${value}`),
       { stdio: 'ignore' }
@@ -66,12 +67,14 @@ export async function startEtcd() {
     rmSync(root, { recursive: true, force: true, maxRetries: 5 })
   }
   process.once('exit', kill)
-  const client = await leaderOf(urls.slice(0, 3))
+  const { client, leader } = await leaderOf(urls.slice(0, count))
   const put = (key, value) => ({
     request_put: { key: Buffer.from(key), value: Buffer.from(value) }
   })
   const range = key => ({ request_range: { key: Buffer.from(key) } })
   return {
+    /** The process ids, the leader's first. */
+    pids: [members[leader], ...members.toSpliced(leader, 1)].map(member => member.pid),
     put: (key, value) => client.kv.put(put(key, value).request_put),
     get: async key => (await client.kv.range(range(key).request_range)).kvs[0]?.value.toString(),
     // etcd 3.4 walks its index over the whole range whatever the limit, so it is also told where

@@ -3,6 +3,7 @@ import { seededRandom } from '../../test/simulation/world.js'
 import { join, large, levels, replaced, shortStays } from './churn/simulated.js'
 import { turnover } from './churn/turnover.js'
 import { withMesh } from './mesh.js'
+import { runSome } from './runs.js'
 
 function sevenProcesses() {
   const keys = 20_000
@@ -55,10 +56,4 @@ const RUNS = {
 }
 
 /** All the runs, or only the `nth`. */
-export async function churn(nth) {
-  const results = {}
-  for (const [at, [name, run]] of Object.entries(RUNS).entries()) {
-    if (nth === undefined || nth === at + 1) results[name] = await run()
-  }
-  return results
-}
+export const churn = nth => runSome(RUNS, nth)

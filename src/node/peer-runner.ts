@@ -6,6 +6,7 @@ import { Client } from '../core/client/client.js'
 import { createHandle } from '../core/client/handle.js'
 import { openIdentity } from '../core/peer/identity.js'
 import { PeerCore } from '../core/peer/peer.js'
+import type { Store } from '../core/runtime/store.js'
 import { type RangemeshError, messageOf } from '../errors.js'
 import { startWorker } from '../layers/tables/worker/index.js'
 import { SETTING_NAMES } from '../model/layout/settings.js'
@@ -26,9 +27,11 @@ const trace = debug('rangemesh:peer')
  * `host` is an application's own libp2p node. Without one the peer starts its own, with `gater` if
  * given.
  */
-export interface NetworkOverrides {
+export interface Overrides {
   host?: Host
   gater?: ConnectionGater
+  /** Sees the store before it is used. */
+  onStore?: (store: Store) => void
 }
 
 export interface Started {
@@ -53,7 +56,7 @@ interface Parts {
 /** One run of a peer: gives the core its directory and its network, and takes them away again. */
 export class PeerRunner {
   readonly #options: CheckedOptions
-  readonly #overrides: NetworkOverrides
+  readonly #overrides: Overrides
   readonly #teardown = new Teardown()
   readonly #clock = createClock()
   #failure: RangemeshError | undefined
@@ -64,7 +67,7 @@ export class PeerRunner {
   readonly #closed: Promise<void>
   #settleClosed!: (outcome: Promise<void>) => void
 
-  constructor(options: CheckedOptions, overrides: NetworkOverrides = {}) {
+  constructor(options: CheckedOptions, overrides: Overrides = {}) {
     this.#options = options
     this.#overrides = overrides
     this.#closed = new Promise(resolve => {
@@ -92,6 +95,7 @@ export class PeerRunner {
     const { dir, capacity } = this.#options
     const home = await openHome(dir)
     this.#teardown.add(() => home.close({ erase: this.#removed }))
+    this.#overrides.onStore?.(home.store)
     // The core would learn of it only at its next read or write.
     void home.store.failed.then(error => {
       this.#fail(error)

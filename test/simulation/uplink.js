@@ -3,7 +3,7 @@ import { weightOf } from '../../dist/platform/net/backlog.js'
 /** The real transport lets a message of this size overtake larger ones. */
 const SMALL_BYTES = 2048
 /** And keeps the queue that such a message meets to about this. */
-const QUEUE_MS = 150
+const QUEUE_MS = 100
 
 /** All that a machine sends: `delayMs` late, and no faster than `bytesPerSecond`. */
 export class Uplink {
@@ -11,6 +11,7 @@ export class Uplink {
   #delayMs
   #bytesPerMs
   #freeAt = 0
+  #takenBytes = 0
 
   constructor(world, { delayMs = 0, bytesPerSecond = Infinity }) {
     this.#world = world
@@ -18,11 +19,17 @@ export class Uplink {
     this.#bytesPerMs = bytesPerSecond / 1000
   }
 
+  get sentBytes() {
+    const queuedMs = Math.max(0, this.#freeAt - this.#world.now)
+    return queuedMs === 0 ? this.#takenBytes : this.#takenBytes - queuedMs * this.#bytesPerMs
+  }
+
   /** Puts a message in the queue, and says after how long it arrives. */
   send(message) {
     const { now } = this.#world
     const bytes = this.#bytesPerMs === Infinity ? 0 : weightOf(message)
     const queuedMs = Math.max(0, this.#freeAt - now)
+    this.#takenBytes += bytes
     const sendingMs = bytes / this.#bytesPerMs
     this.#freeAt = now + queuedMs + sendingMs
     const waitMs = bytes > SMALL_BYTES ? queuedMs : Math.min(queuedMs, QUEUE_MS)

@@ -100,6 +100,7 @@ export class Wire extends EventEmitter {
       seeds: () =>
         this.machines.filter(other => other !== machine).map(other => `seed:${other.name}`),
       addresses: () => (from === '' ? [] : [`/memory/${machine.name}`]),
+      sentBytes: () => machine.uplink?.sentBytes ?? 0,
       serve: handler => {
         machine.handler = handler
       },

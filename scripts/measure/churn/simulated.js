@@ -8,8 +8,9 @@ import { keyOf } from '../../bench/timing.js'
 import { turnover } from './turnover.js'
 
 const MINUTE = 60_000
-const entries = (from, to) =>
-  Array.from({ length: to - from }, (_, i) => ({ key: keyOf(from + i), value: 'value' }))
+const lastKeyOf = i => `~${String(i).padStart(8, '0')}`
+const entries = (from, to, key = keyOf) =>
+  Array.from({ length: to - from }, (_, i) => ({ key: key(from + i), value: 'value' }))
 
 /** Runs `story` on a settled mesh. Its peers join fifty at a time. */
 function withMesh({ peers, keys, seed = 1, ...settings }, story) {
@@ -104,10 +105,10 @@ export function join(peers = 128) {
 }
 
 /** Appends `writes` keys, `step` at a time, and waits for the moves that each step calls for. */
-async function append(mesh, db, { from, writes, step }) {
+async function append(mesh, db, { writes, step }) {
   const before = mesh.layout.moved
-  for (let at = from; at < from + writes; at += step) {
-    await db.load(entries(at, at + step))
+  for (let at = 0; at < writes; at += step) {
+    await db.load(entries(at, at + step, lastKeyOf))
     for (let epoch; epoch !== mesh.layout.epoch; await mesh.world.sleep(1500)) {
       epoch = mesh.layout.epoch
     }
@@ -125,7 +126,7 @@ export function large(peers = 1000) {
   return withMesh({ peers, keys, slack: 4 }, async (mesh, db) => {
     const formedMs = mesh.world.now
     const joined = await oneJoin(mesh)
-    const appended = await append(mesh, db, { from: keys, writes: keys / 10, step: 250 })
+    const appended = await append(mesh, db, { writes: keys / 50, step: 50 })
     const failedAt = mesh.world.now
     for (let failed = 0; failed < 0.02 * peers; failed++) {
       mesh.crash(mesh.world.random.pick(mesh.running), { unplugged: true })
@@ -134,7 +135,7 @@ export function large(peers = 1000) {
     await mesh.until(() => mesh.layout.spans.every(isServed))
     const servedMs = mesh.world.now - failedAt
     const { imbalance } = await settled(mesh, db)
-    assert.equal(await db.count(), keys + keys / 10)
+    assert.equal(await db.count(), keys + keys / 50)
     const scenario = { workload: 'append', peers, policy: 'thrifty', epsilon: 0.25, replicas: 3 }
     return {
       's to form and balance': formedMs / 1000,
@@ -151,6 +152,6 @@ export function large(peers = 1000) {
 export function levels(peers = 128) {
   const keys = 100 * peers
   return withMesh({ peers, keys, slack: 0, policy: 'levels' }, (mesh, db) =>
-    append(mesh, db, { from: keys, writes: keys / 2, step: 100 })
+    append(mesh, db, { writes: keys / 8, step: 100 })
   )
 }

@@ -190,9 +190,10 @@ export class PeerCore {
   }
 
   #start(): void {
-    const { life, clock, activity, timing } = this.#context
+    const { life, clock, activity, timing, network } = this.#context
     const tick = async (): Promise<void> => {
-      for (let announcedAt = clock.now(); !life.stopped; timing.noteLateTick(await activity.nextTick())) {
+      for (let announcedAt = clock.now(), lateMs = 0; !life.stopped; lateMs = await activity.nextTick()) {
+        timing.noteTick(lateMs, network.sentBytes())
         this.#components.tick()
         if (clock.now() - announcedAt < ANNOUNCE_MS) continue
         announcedAt = clock.now()

@@ -36,6 +36,8 @@ export interface Network {
   addresses: () => string[]
   /** For a status. Nothing is decided by it. */
   reach?: () => Reach
+  /** The bytes of large messages that it has sent so far. */
+  sentBytes: () => number
   /** Until this is called, requests that arrive are dropped. */
   serve: (handler: Handler) => void
 }

@@ -6,13 +6,13 @@ import { Amount } from './shapes.js'
 
 /**
  * How quick a peer finds itself: the time of a sync, the round trip to the quickest of its
- * neighbours, and how late its timers run.
+ * neighbours, and how late its timers run. `bytesPerMs` is what it has lately been sending.
  */
-export const DelaysShape = v.object({ diskMs: Amount, linkMs: Amount, busyMs: Amount })
+export const DelaysShape = v.object({ diskMs: Amount, linkMs: Amount, busyMs: Amount, bytesPerMs: Amount })
 export type Delays = v.InferOutput<typeof DelaysShape>
 
 /** Where all take long, their times differ by more than any fixed lag, by chance alone. */
-const LAG_FACTOR = 2.5
+export const LAG_FACTOR = 2.5
 
 export function lags(ms: number, othersMs: number, maxLagMs: number): boolean {
   return ms > othersMs + maxLagMs && ms > LAG_FACTOR * othersMs

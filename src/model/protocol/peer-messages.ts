@@ -2,6 +2,7 @@
 // a receiver that is behind that catches up from the sender first.
 import * as v from 'valibot'
 import { ERROR_CODES } from '../../errors.js'
+import { REQUEST_BYTES } from '../../limits.js'
 import { ChangeShape } from '../layout/changes.js'
 import { DiffShape } from '../layout/diff.js'
 import { DelaysShape } from '../layout/lag.js'
@@ -133,6 +134,12 @@ export const PEER_EXCHANGES = {
   poll: {
     request: v.object({ epoch: Count, asPlanner: v.boolean() }),
     replies: { load: reply('load', { run: Id, load: LoadShape }) }
+  },
+
+  /** Has the receiver send so many bytes, to see how quickly its link carries them. */
+  pad: {
+    request: v.object({ bytes: v.pipe(Count, v.maxValue(REQUEST_BYTES)) }),
+    replies: { padded: reply('padded', { values: v.string() }) }
   },
 
   // From an owner to its copies. A `seq` of -1 means that the copy lacks writes that it once had.

@@ -28,6 +28,10 @@ export class Backlog<T extends { readonly bytes: number }> {
     return this.#items.size
   }
 
+  get bytes(): number {
+    return this.#bytes
+  }
+
   hasRoomFor(bytes: number): boolean {
     return fits(bytes, this.#bytes)
   }

@@ -11,6 +11,8 @@ export interface Call {
   /** What the request weighs. */
   bytes: number
   deadlineMs: number
+  /** The deadline for as long as the far side is heard. */
+  lastMs: number
   resolve: (reply: Reply<Request> | Silence) => void
 }
 
@@ -37,9 +39,9 @@ interface Calls extends Iterable<[number, Call]> {
 }
 
 /** Ends with `silence` those of `calls` that are due by `nowMs`. */
-export function expire(calls: Calls, nowMs: number, silence: Silence): void {
+export function expire(calls: Calls, nowMs: number, silence: Silence, isHeard = false): void {
   for (const [number, call] of calls) {
-    if (call.deadlineMs > nowMs) continue
+    if ((isHeard ? call.lastMs : call.deadlineMs) > nowMs) continue
     calls.delete(number)
     call.resolve(silence)
   }

@@ -4,11 +4,9 @@ import { isUint8Array } from '../../built-ins.js'
 import { messageOf } from '../../errors.js'
 import { MAX_FRAME_BYTES } from '../../limits.js'
 import { textOf } from '../system.js'
-import type { Backlog } from './backlog.js'
 import { type Part, lengthOf, msgpack, packValue, writeUint32 } from './frames.js'
 import { FULL_FRAME_BYTES, LOOSE_VALUES_BYTES } from './limits.js'
 import { log } from './log.js'
-import type { Wire } from './wire.js'
 
 export const PROTOCOL = '/rangemesh/2'
 
@@ -53,29 +51,6 @@ export function tryPackEnvelope(number: number, message: unknown): Part[] | unde
     log('could not pack a message: %s', messageOf(error))
   }
   return undefined
-}
-
-/**
- * Moves messages from `backlog` into frames until the wire is congested. The rest wait there
- * rather than in the stream's buffer, from which none could be withdrawn.
- */
-export function sendWhileRoom<T extends { bytes: number }>(
-  wire: Wire,
-  backlog: Backlog<T>,
-  toEnvelope: (item: T, number: number) => Part[]
-): void {
-  while (backlog.size > 0 && wire.writable && !wire.congested) {
-    const frame: Part[] = []
-    let bytes = 0
-    for (const [number, item] of backlog) {
-      backlog.delete(number)
-      const envelope = toEnvelope(item, number)
-      frame.push(...envelope)
-      bytes += lengthOf(envelope)
-      if (bytes >= FULL_FRAME_BYTES) break
-    }
-    if (bytes > 0) wire.send(frame)
-  }
 }
 
 /** Throws on anything that is not a run of envelopes. */

@@ -6,6 +6,7 @@ import { AddressBook, isSeedName, seedName } from './address-book.js'
 import { Connections, isLimited, openStream } from './connections.js'
 import { PROTOCOL } from './envelope.js'
 import { FIRST_PROTOCOL, FirstProtocol } from './first-protocol.js'
+import { Uplink } from './flight.js'
 import { type Parties, answerHandshake, openHandshake } from './handshake.js'
 import { type Host, addressesOf } from './host.js'
 import type { Credentials } from './invite.js'
@@ -39,6 +40,7 @@ const STREAM_LIMITS = {
 /** Every stream, in or out, passes through here and through the handshake. */
 export class Gate {
   readonly book = new AddressBook()
+  readonly uplink = new Uplink()
   readonly connections: Connections
   readonly self: string
   /** Hears of each stream that has passed the handshake. */

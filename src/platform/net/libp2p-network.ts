@@ -78,7 +78,7 @@ export class Libp2pNetwork implements Network {
   async accept(): Promise<void> {
     for (const protocol of [PROTOCOL, FIRST_PROTOCOL]) {
       await this.#gate.accept(protocol, admitted => {
-        new Responder(admitted, () => this.#handler).start()
+        new Responder(admitted, () => this.#handler, protocol === PROTOCOL ? this.#gate.uplink : undefined).start()
       })
     }
     await new Relay(this.#host, this.#gate).start()
@@ -126,15 +126,18 @@ export class Libp2pNetwork implements Network {
   request<R extends Request>(
     to: string,
     request: R,
-    timeoutMs: number
+    timeoutMs: number,
+    mostMs = timeoutMs
   ): Promise<Reply<R> | Silence> {
     // Not at once, or a caller that tries again would never let go of the event loop.
     if (this.#closed) return nextTurn().then(() => UNSENT)
     return new Promise(resolve => {
+      const nowMs = performance.now()
       this.#linkFor(to, request).add({
         request,
         bytes: weightOf(request),
-        deadlineMs: performance.now() + timeoutMs,
+        deadlineMs: nowMs + timeoutMs,
+        lastMs: nowMs + Math.max(timeoutMs, mostMs),
         resolve: resolve as Call['resolve']
       })
       if (this.#sweepTimer === undefined) this.#sweepLater()
@@ -155,6 +158,10 @@ export class Libp2pNetwork implements Network {
 
   addresses(): string[] {
     return addressesOf(this.#host)
+  }
+
+  sentBytes(): number {
+    return this.#gate.uplink.sentBytes
   }
 
   serve(handler: Handler): void {

@@ -27,7 +27,7 @@ export class LocalLink implements Link {
   }
 
   sweep(nowMs: number): boolean {
-    expire(this.#handed, nowMs, LOST)
+    expire(this.#handed, nowMs, LOST, true)
     return this.#handed.size + this.#queued.size > 0
   }
 

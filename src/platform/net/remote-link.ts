@@ -1,21 +1,21 @@
 import { MAX_FRAME_BYTES } from '../../limits.js'
 import { parseReply } from '../../model/protocol/messages.js'
 import { type Timer, soon } from '../system.js'
-import { Backlog } from './backlog.js'
 import { type Call, LOST, type Link, UNSENT, expire, refuse } from './calls.js'
 import {
   PING,
   PROTOCOL,
   packEnvelope,
-  sendWhileRoom,
   tryPackEnvelope,
   unpackEnvelopes
 } from './envelope.js'
 import type { Part } from './frames.js'
 import { type Admitted, type Gate, describeFailure } from './gate.js'
-import { DROP_AFTER_SWEEPS, MAX_PENDING_REQUESTS, PING_AFTER_SWEEPS, REDIAL_MS } from './limits.js'
+import type { Lanes } from './lanes.js'
+import { DOUBT_AFTER_SWEEPS, DROP_AFTER_SWEEPS, MAX_PENDING_REQUESTS, PING_AFTER_SWEEPS, REDIAL_MS } from './limits.js'
 import { log } from './log.js'
 import { isTunnel } from './tunnel.js'
+import { Outbox } from './outbox.js'
 
 /** Our requests to one member, on one stream that we opened, and their answers. */
 export class RemoteLink implements Link {
@@ -23,9 +23,10 @@ export class RemoteLink implements Link {
   readonly #gate: Gate
   readonly #onUnreachable: () => void
   /** Not yet written, so certainly not handled. */
-  readonly #queued = new Backlog<Call>()
+  readonly #queued = new Outbox<Call>(call => this.#toEnvelope(call))
   readonly #written = new Map<number, Call>()
-  #stream: Admitted | undefined
+  #lastNumber = PING
+  #stream: (Admitted & { lanes: Lanes }) | undefined
   #dialling = false
   #redialTimer: Timer | undefined
   #flushDue = false
@@ -59,8 +60,8 @@ export class RemoteLink implements Link {
   }
 
   sweep(nowMs: number): boolean {
-    expire(this.#queued, nowMs, UNSENT)
-    expire(this.#written, nowMs, LOST)
+    this.#expireQueued(nowMs)
+    expire(this.#written, nowMs, LOST, this.#isHeard)
     if (this.#stream !== undefined) this.#watch(this.#stream)
     return this.#queued.size + this.#written.size > 0 || this.#expecting
   }
@@ -70,8 +71,18 @@ export class RemoteLink implements Link {
     clearTimeout(this.#redialTimer)
     void this.#stream?.wire.close()
     this.#stream = undefined
-    expire(this.#queued, Infinity, UNSENT)
+    this.#expireQueued(Infinity)
     expire(this.#written, Infinity, LOST)
+  }
+
+  /** A stream loses nothing, so while it is alive no call need be sent again. */
+  get #isHeard(): boolean {
+    return this.#stream !== undefined && this.#silentSweeps < DOUBT_AFTER_SWEEPS
+  }
+
+  #expireQueued(nowMs: number): void {
+    expire(this.#queued.small, nowMs, UNSENT, this.#isHeard)
+    expire(this.#queued.large, nowMs, UNSENT, this.#isHeard)
   }
 
   #dial(): void {
@@ -88,7 +99,7 @@ export class RemoteLink implements Link {
         (error: unknown) => {
           if (this.#closed) return
           log('cannot reach %s: %s', this.#name, describeFailure(error))
-          expire(this.#queued, Infinity, UNSENT)
+          this.#expireQueued(Infinity)
           this.#onUnreachable()
         }
       )
@@ -105,10 +116,11 @@ export class RemoteLink implements Link {
   #attach(stream: Admitted): void {
     if (this.#closed) return
     log('reached %s at %s', this.#name, String(stream.connection.remoteAddr))
-    this.#stream = stream
+    const lanes = this.#queued.lanesOn(stream.wire, this.#gate.uplink)
+    this.#stream = { ...stream, lanes }
     this.#silentSweeps = 0
     this.#flushDue = false
-    stream.wire.listen(MAX_FRAME_BYTES, {
+    lanes.listen(MAX_FRAME_BYTES, {
       frame: frame => {
         this.#receive(frame)
       },
@@ -134,10 +146,10 @@ export class RemoteLink implements Link {
 
   #flush(): void {
     this.#flushDue = false
-    const wire = this.#stream?.wire
-    if (wire === undefined) return
-    sendWhileRoom(wire, this.#queued, (call, number) => this.#toEnvelope(call, number))
-    if (this.#queued.size === 0 || !wire.congested) return
+    if (this.#stream === undefined) return
+    const { wire, lanes } = this.#stream
+    this.#queued.send(lanes)
+    if (this.#queued.small.size === 0 || !wire.congested) return
     this.#flushDue = true
     wire.onRoom(() => {
       this.#flush()
@@ -145,8 +157,9 @@ export class RemoteLink implements Link {
   }
 
   /** From here on the call counts as written, unless it ends here. */
-  #toEnvelope(call: Call, number: number): Part[] {
-    const isInTime = call.deadlineMs > performance.now()
+  #toEnvelope(call: Call): Part[] {
+    const number = ++this.#lastNumber
+    const isInTime = call.lastMs > performance.now()
     const envelope = isInTime ? tryPackEnvelope(number, call.request) : undefined
     if (envelope === undefined) {
       call.resolve(UNSENT)

@@ -3,11 +3,14 @@ import { MAX_FRAME_BYTES } from '../../limits.js'
 import { BUSY } from '../../model/protocol/exchange.js'
 import { parseRequest } from '../../model/protocol/messages.js'
 import { soon } from '../system.js'
-import { Backlog, fits, weightOf } from './backlog.js'
+import { fits, weightOf } from './backlog.js'
 import { Dispatcher } from './dispatcher.js'
-import { PING, packEnvelope, sendWhileRoom, tryPackEnvelope, unpackEnvelopes } from './envelope.js'
+import { PING, packEnvelope, tryPackEnvelope, unpackEnvelopes } from './envelope.js'
+import type { Uplink } from './flight.js'
 import type { Admitted } from './gate.js'
+import type { Lanes } from './lanes.js'
 import { MAX_PENDING_REQUESTS, SMALL_REPLY_BYTES } from './limits.js'
+import { Outbox } from './outbox.js'
 import type { Wire } from './wire.js'
 
 /** A `reply` of `null` tells the caller that its request is lost. */
@@ -23,19 +26,21 @@ export class Responder {
   readonly #from: string
   readonly #handler: () => Handler | undefined
   readonly #dispatcher = new Dispatcher()
-  readonly #answers = new Backlog<Answer>()
+  readonly #answers = new Outbox<Answer>(({ number, reply }) => tryPackEnvelope(number, reply) ?? packEnvelope(number, null))
+  readonly #lanes: Lanes
   #unanswered = 0
   #unansweredBytes = 0
   #flushDue = false
 
-  constructor({ wire, id }: Admitted, handler: () => Handler | undefined) {
+  constructor({ wire, id }: Admitted, handler: () => Handler | undefined, uplink?: Uplink) {
+    this.#lanes = this.#answers.lanesOn(wire, uplink)
     this.#wire = wire
     this.#from = id
     this.#handler = handler
   }
 
   start(): void {
-    this.#wire.listen(MAX_FRAME_BYTES, {
+    this.#lanes.listen(MAX_FRAME_BYTES, {
       frame: frame => {
         this.#receive(frame)
       },
@@ -95,13 +100,10 @@ export class Responder {
 
   #flush(): void {
     const wire = this.#wire
-    sendWhileRoom(
-      wire,
-      this.#answers,
-      ({ number, reply }) => tryPackEnvelope(number, reply) ?? packEnvelope(number, null)
-    )
-    if (!wire.writable) this.#answers.clear()
-    this.#flushDue = this.#answers.size > 0
+    const { small, large } = this.#answers
+    this.#answers.send(this.#lanes)
+    if (!wire.writable) for (const backlog of [small, large]) backlog.clear()
+    this.#flushDue = this.#answers.size > 0 && wire.congested
     if (this.#flushDue) {
       wire.onRoom(() => {
         this.#flush()

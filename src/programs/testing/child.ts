@@ -4,6 +4,7 @@ import { RangemeshError, messageOf } from '../../errors.js'
 import { PEER_RULES, checkPeerOptions } from '../../node/options.js'
 import { tuneOwnProcess } from '../../node/own-process.js'
 import { PeerRunner, type Started } from '../../node/peer-runner.js'
+import { degrade, slowDownDisk } from './degrade.js'
 import type { Answer, Order, Report } from './orders.js'
 
 let blocked = new Set<string>()
@@ -33,7 +34,7 @@ async function open(order: Order & { type: 'open' }): Promise<Started> {
   }
   const opened = await new PeerRunner(
     checkPeerOptions({ ...order.options, log }, 'A peer of a cluster', PEER_RULES),
-    { gater }
+    { gater, onStore: slowDownDisk }
   ).start()
   void opened.peer.closed
     .catch((error: unknown) => {
@@ -58,6 +59,9 @@ async function execute(order: Order): Promise<Answer> {
   for (const connection of host.connectionManager.getConnections()) {
     if (blocked.has(connection.remotePeer.toString())) connection.abort(new Error('Partitioned'))
   }
+  if (order.type === 'degrade') degrade(order.degradation)
+  // A disk that hangs would keep the peer from ever closing.
+  if (order.type === 'close') degrade({})
   if (order.type === 'leave') await peer.leave()
   if (order.type === 'close') await peer.close()
   return answer

@@ -1,6 +1,7 @@
 import type { PeerOptions } from '../../api.js'
 import { hasCode, invalid } from '../../errors.js'
 import { checkOptions, PEER_RULES, type Rules } from '../../node/options.js'
+import type { Degradation } from './degrade.js'
 import type { Answer } from './orders.js'
 import { PeerProcess } from './peer-process.js'
 
@@ -10,6 +11,15 @@ export const CLUSTER_PEER_RULES: Rules = {
   name: PEER_RULES.name,
   capacity: PEER_RULES.capacity,
   listen: PEER_RULES.listen
+}
+
+const isFrom = (least: number, most: number) => (value: unknown) =>
+  typeof value === 'number' && value >= least && value <= most
+
+const DEGRADATION_RULES: Rules = {
+  diskMs: ['a number of milliseconds from 0 up, or Infinity', isFrom(0, Infinity)],
+  linkMs: ['a number of milliseconds from 0 to 60000', isFrom(0, 60_000)],
+  bytesPerSecond: ['a number from 1000 up', isFrom(1000, Infinity)]
 }
 
 /** A peer in a process of its own, with a directory that outlasts the process. */
@@ -31,6 +41,8 @@ export interface ClusterPeer {
   /** SIGSTOP, which Windows lacks. */
   pause: () => Promise<void>
   resume: () => Promise<void>
+  /** Slows its disk or its link, in place of any earlier slowing, until `{}` or a restart. */
+  degrade: (degradation: Degradation) => Promise<void>
   /** Hands its data over and ends. It is then no longer among the cluster's peers. */
   leave: () => Promise<void>
 }
@@ -141,6 +153,16 @@ export class ManagedPeer implements ClusterPeer {
     this.paused = false
     this.#process?.signal('SIGCONT')
     await this.sync()
+  }
+
+  async degrade(degradation: Degradation): Promise<void> {
+    checkOptions(degradation, 'degrade()', DEGRADATION_RULES)
+    if (!this.responsive) throw invalid(`${this.name} is not running, so it cannot be slowed.`)
+    // Orders travel as JSON, which has no Infinity.
+    const finite = Object.entries(degradation as Record<string, number | undefined>).flatMap(
+      ([name, value]): Array<[string, number]> => (value === undefined ? [] : [[name, Math.min(value, Number.MAX_VALUE)]])
+    )
+    await this.#process?.order({ type: 'degrade', degradation: Object.fromEntries(finite) })
   }
 
   async leave(): Promise<void> {

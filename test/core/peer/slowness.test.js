@@ -134,6 +134,15 @@ describe('peers that are all equally slow', () => {
 })
 
 describe('thin links', () => {
+  it('get a peer set aside if only its own is thin', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 4, KEYS)
+      const owner = mesh.ownerOf(keyOf(1))
+      owner.uplink = new Uplink(mesh.world, { bytesPerSecond: 100_000 })
+      for (let i = 0; i < 60; i++) await db.put(keyOf(1), 'x'.repeat(20_000))
+      assert.deepEqual(slowOnes(mesh).map(({ name, slow }) => [name, slow]), [[owner.name, 'link']])
+    }))
+
   it('carry a load and a large value, and nobody is voted out', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 4, KEYS)

@@ -20,6 +20,7 @@ import { onLevel } from './level.js'
 import { onLocate } from './locate.js'
 import { onLock } from './lock.js'
 import { onNews } from './news.js'
+import { onPad } from './pad.js'
 import { onPing } from './ping.js'
 import { onPlace } from './place.js'
 import { onPoll } from './poll.js'
@@ -82,6 +83,7 @@ const HANDLERS: { [T in RequestType]: RequestHandler<T> } = {
   news: onNews,
   locate: onLocate,
   ping: onPing,
+  pad: onPad,
   survey: onSurvey,
   request: onRequest,
   join: onJoin,

@@ -48,7 +48,7 @@ export class Ownerships implements Owner {
   }
 
   onBatch(bytes: number, copies: Timing[]): void {
-    this.laggards.noteBatch(this.#context.timing.delays, copies)
+    this.laggards.noteBatch(copies)
     if (bytes < MIN_BATCH_BYTES / 2) return
     // Callers wait behind the batch in flight, so on a thin link it has to be small.
     const sendingMs = Math.max(1, ...copies.map(({ ms, delays }) => ms - costOf(delays)))

@@ -1,5 +1,5 @@
-import { FEWEST_LAG_SAMPLES, LAG_WINDOW_MS, STALL_MS } from '../../../limits.js'
-import { causeOf, costOf, type Delays, lags } from '../../../model/layout/lag.js'
+import { BATCH_LINK_MS, CALL_MS, FEWEST_LAG_SAMPLES, LAG_WINDOW_MS, MIN_BATCH_BYTES, REQUEST_BYTES, STALL_MS } from '../../../limits.js'
+import { causeOf, costOf, type Delays, LAG_FACTOR, lags } from '../../../model/layout/lag.js'
 import type { Cause } from '../../../model/layout/layout.js'
 import type { Context } from '../context.js'
 
@@ -17,6 +17,8 @@ interface Streak {
   batches: number
   late: number
   cause: Cause
+  /** The most that it was sending meanwhile. */
+  bytesPerMs: number
 }
 
 /** An owner's comparison of the holders of its spans, batch by batch. */
@@ -36,37 +38,65 @@ export class Laggards {
     return [...this.#found].map(([id, { cause }]) => [id, cause])
   }
 
-  noteBatch(own: Delays, copies: Timing[]): void {
+  noteBatch(copies: Timing[]): void {
     if (copies.length === 0) return
-    const dearest = copies.reduce((a, b) => (costOf(a.delays) > costOf(b.delays) ? a : b))
-    this.#compare(this.#context.id, costOf(own), costOf(dearest.delays), [own, dearest.delays])
-    for (const { id, ms, delays } of copies) {
-      const others = copies.filter(other => other.id !== id).map(other => other.ms)
+    const { id, timing } = this.#context
+    const own = byCost({ id, ms: 0, delays: timing.delays })
+    this.#compare(own, copies.map(byCost).reduce(slower))
+    for (const copy of copies) {
+      const others = copies.filter(other => other !== copy)
       // Only beside another copy does the time on the way say whose link is thin.
-      if (others.length === 0) this.#compare(id, costOf(delays), costOf(own), [delays, own])
-      else this.#compare(id, ms, Math.max(costOf(own), Math.min(...others)), [delays, own])
+      if (others.length === 0) this.#compare(byCost(copy), own)
+      else this.#compare(copy, slower(own, others.reduce(quicker)))
     }
   }
 
-  #compare(id: string, ms: number, othersMs: number, [delays, others]: [Delays, Delays]): void {
-    const { clock, view } = this.#context
-    const isLate = lags(ms, othersMs, view.layout.settings.maxLagMs)
+  #compare({ id, ms, delays }: Timing, other: Timing): void {
+    const { clock, view, life } = this.#context
+    const isLate = lags(ms, other.ms, view.layout.settings.maxLagMs)
     let streak = this.#streaks.get(id)
     if (streak === undefined && !isLate) return
     const now = clock.now()
     if (streak === undefined || now - ms - streak.lastAt > 2 * STALL_MS) {
-      streak = { since: now - ms, lastAt: now, batches: 0, late: 0, cause: 'disk' }
+      streak = { since: now - ms, lastAt: now, batches: 0, late: 0, cause: 'disk', bytesPerMs: 0 }
       this.#streaks.set(id, streak)
     }
     streak.lastAt = now
     streak.batches++
+    streak.bytesPerMs = Math.max(streak.bytesPerMs, delays.bytesPerMs)
     if (isLate) {
       streak.late++
-      streak.cause = causeOf(ms - othersMs, delays, others)
+      streak.cause = causeOf(ms - other.ms, delays, other.delays)
     }
     const isLagging = 4 * streak.late >= 3 * streak.batches
     const isComplete = now - streak.since >= LAG_WINDOW_MS && streak.batches >= FEWEST_LAG_SAMPLES
-    if (isComplete && isLagging) this.#found.set(id, { cause: streak.cause, at: now })
+    if (isComplete && isLagging) life.spawn(this.#confirm(id, streak))
     if (isComplete || 2 * streak.late < streak.batches) this.#streaks.delete(id)
   }
+
+  async #confirm(id: string, { cause, bytesPerMs }: Streak): Promise<void> {
+    if (cause === 'link' && !(await this.#wouldAnotherKeepUp(id, bytesPerMs))) return
+    this.#found.set(id, { cause, at: this.#context.clock.now() })
+  }
+
+  /** Any link is slow while it is full. It is at fault only if another would easily carry as much. */
+  async #wouldAnotherKeepUp(laggard: string, bytesPerMs: number): Promise<boolean> {
+    const { view, network, clock, random, id } = this.#context
+    const bytes = Math.min(REQUEST_BYTES, Math.floor(bytesPerMs * BATCH_LINK_MS))
+    if (bytes < MIN_BATCH_BYTES / 8) return true
+    const others = view.layout.members.filter(it => it.health === 'up' && it.id !== id && it.id !== laggard)
+    const other = others.at(Math.floor(random() * others.length))
+    if (other === undefined) return false
+    const msFor = async (bytes: number): Promise<number> => {
+      const sentAt = clock.now()
+      const reply = await network.request(other.id, { type: 'pad', bytes }, 2 * CALL_MS)
+      return reply.type === 'padded' ? clock.now() - sentAt : NaN
+    }
+    const [roundTripMs, loadedMs] = await Promise.all([msFor(0), msFor(bytes)])
+    return (loadedMs - roundTripMs) * LAG_FACTOR < bytes / bytesPerMs
+  }
 }
+
+const slower = (a: Timing, b: Timing): Timing => (a.ms > b.ms ? a : b)
+const quicker = (a: Timing, b: Timing): Timing => (a.ms < b.ms ? a : b)
+const byCost = (timing: Timing): Timing => ({ ...timing, ms: costOf(timing.delays) })

@@ -17,6 +17,7 @@ export class SelfTiming {
   #roundTrips: Array<{ at: number; ms: number }> = []
   #linkMs = 0
   #busyMs = 0
+  #sent = { at: 0, bytes: 0, perMs: 0 }
 
   constructor(clock: Clock) {
     this.#clock = clock
@@ -24,7 +25,7 @@ export class SelfTiming {
 
   get delays(): Delays {
     const diskMs = Math.max(this.#lastWriteMs, this.stalledMs)
-    return { diskMs, linkMs: this.#linkMs, busyMs: this.#busyMs }
+    return { diskMs, linkMs: this.#linkMs, busyMs: this.#busyMs, bytesPerMs: this.#sent.perMs }
   }
 
   /** How long the oldest write has been waiting for the disk. */
@@ -45,6 +46,7 @@ export class SelfTiming {
       pin: () => store.pin(),
       reclaim: range => store.reclaim(range),
       records: prefix => store.records(prefix),
+      recordNames: (...given) => store.recordNames(...given),
       freeBytes: () => store.freeBytes(),
       write: (writes, records) => {
         const written = store.write(writes, records)
@@ -72,7 +74,11 @@ export class SelfTiming {
     this.#linkMs = Math.min(...this.#roundTrips.map(trip => trip.ms))
   }
 
-  noteLateTick(ms: number): void {
-    this.#busyMs += NEWEST * (Math.min(Math.max(0, ms), LAG_WINDOW_MS) - this.#busyMs)
+  noteTick(lateMs: number, sentBytes: number): void {
+    this.#busyMs += NEWEST * (Math.min(Math.max(0, lateMs), LAG_WINDOW_MS) - this.#busyMs)
+    const at = this.#clock.now()
+    if (at - this.#sent.at < LAG_WINDOW_MS / 2) return
+    const perMs = Math.max(0, sentBytes - this.#sent.bytes) / (at - this.#sent.at)
+    this.#sent = { at, bytes: sentBytes, perMs }
   }
 }

@@ -1,0 +1,5 @@
+import type { RequestHandler } from './handler.js'
+
+export const onPad: RequestHandler<'pad'> = (_, { bytes }) => {
+  return { type: 'padded', values: ' '.repeat(bytes) }
+}
