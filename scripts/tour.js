@@ -82,6 +82,10 @@ async function tour(cluster, cities) {
   step('A ninth peer joins, and is given its share.')
   await showing(client, () => cluster.add())
 
+  const victim = cluster.peers[5]
+  step(`${victim.name} is killed. A copy serves its range, until a newcomer takes its place.`)
+  await showing(client, () => victim.kill().then(() => cluster.add()))
+
   const leaver = cluster.peers[2]
   step(`${leaver.name} hands over its keys and leaves.`)
   const { imbalance } = await showing(client, () => leaver.leave())

@@ -29,7 +29,7 @@ interface Panel {
 }
 
 export function plot({ simulator, slices }: Timeline): string {
-  const { workload, peers, policy, epsilon } = simulator.scenario
+  const { workload, peers, policy, epsilon, churn = 0 } = simulator.scenario
   const { operations, movedPerOperation, shifts, reorders, worstImbalance } = simulator.outcome()
   const title = `${workload} on ${label(peers)} ${peers === 1 ? 'peer' : 'peers'}, ${policy}, ε = ${epsilon}`
   return [
@@ -42,6 +42,7 @@ export function plot({ simulator, slices }: Timeline): string {
       48,
       `Keys moved for each operation: ${movedPerOperation.toFixed(2)} · SHIFTs: ${label(shifts)} · REORDERs: ${label(reorders)} · Worst imbalance: ${worstImbalance.toFixed(3)}`
     ),
+    ...(churn > 0 ? [text(LEFT + SPAN, 28, `× a peer goes, and another joins: ${label(churn)} in all`, 'text-anchor="end"')] : []),
     ...loadsPanel(slices),
     ...peersPanel(slices, peers, epsilon),
     ...imbalancePanel(slices, epsilon),
@@ -89,7 +90,7 @@ function peersPanel(slices: Slice[], peers: number, epsilon: number): string[] {
   const [cellWidth, cellHeight] = [SPAN / slices.length, height / slices[0].rows.length]
   const cells = SHADES.map(() => '')
   const markers: string[] = []
-  slices.forEach(({ rows, smallest, reorders }, nth) => {
+  slices.forEach(({ rows, smallest, reorders, departures }, nth) => {
     const x = LEFT + nth * cellWidth
     const shades = rows.map(load =>
       clamp(Math.floor(((load / smallest - 1) / epsilon) * SHADES.length), 0, SHADES.length - 1)
@@ -98,6 +99,10 @@ function peersPanel(slices: Slice[], peers: number, epsilon: number): string[] {
       while (shades[end] === shades[row]) end++
       cells[shades[row]] +=
         `M${short(x)} ${short(top + row * cellHeight)}h${short(cellWidth)}V${short(top + end * cellHeight)}H${short(x)}z`
+    }
+    for (const row of departures) {
+      const y = top + (row + 0.5) * cellHeight + 5
+      markers.push(text(x + cellWidth / 2, y, '×', 'text-anchor="middle" font-size="16" font-weight="700"'))
     }
     for (const rows of reorders.values()) {
       markers.push(

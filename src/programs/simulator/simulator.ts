@@ -13,6 +13,8 @@ export interface Scenario extends Pick<Settings, 'policy' | 'epsilon' | 'replica
   peers: number
   workload: WorkloadName
   seed: number
+  /** How many times in the run a peer goes, and a newcomer comes. */
+  churn?: number
 }
 
 export interface Outcome {
@@ -30,6 +32,9 @@ export class Simulator {
   readonly population: Population
   readonly operations: number
   done = 0
+  /** Where the peer stood that went during the last operation, if one did. */
+  departed: number | undefined
+  readonly #random: () => number
   readonly #goal: Goal
   readonly #scale: Scale | undefined
   readonly #next: () => Operation
@@ -42,7 +47,8 @@ export class Simulator {
     this.operations = peers * WORKLOADS[workload].operationsPerPeer
     this.#goal = { epsilon, replicas, slack: 0, handover: HANDOVER_KEYS }
     this.#scale = policy === 'levels' ? new Scale(epsilon) : undefined
-    this.#next = WORKLOADS[workload].start(this.population, seededRandom(seed))
+    this.#random = seededRandom(seed)
+    this.#next = WORKLOADS[workload].start(this.population, this.#random)
   }
 
   /** Makes one operation, and returns the moves that it led to. */
@@ -51,9 +57,11 @@ export class Simulator {
     const tally = this.#tally
     const [at, change] = this.#next()
     population.change(at, change)
-    const moves = this.#mayMove(at, change)
-      ? POLICIES[this.scenario.policy](population.loads, this.#goal).settle()
-      : []
+    const { churn = 0, policy } = this.scenario
+    const dueBy = (done: number): number => Math.floor((done * churn) / this.operations + 0.5)
+    const mayMove = this.#mayMove(at, change)
+    this.departed = dueBy(this.done + 1) > dueBy(this.done) ? this.#replacePeer() : undefined
+    const moves = mayMove || this.departed !== undefined ? POLICIES[policy](population.loads, this.#goal).settle() : []
     if (moves.length > 0) population.apply(moves)
     for (const move of moves) {
       if (move.type === 'reorder') {
@@ -66,6 +74,20 @@ export class Simulator {
     tally.worstImbalance = Math.max(tally.worstImbalance, this.imbalance())
     this.done++
     return moves
+  }
+
+  /** One leaves its keys to its lighter neighbour, and a newcomer lands beside the heaviest. */
+  #replacePeer(): number {
+    const { population } = this
+    const { loads } = population
+    const from = Math.floor(this.#random() * loads.length)
+    const to = (loads[from - 1] ?? Infinity) < (loads[from + 1] ?? Infinity) ? from - 1 : from + 1
+    this.#tally.moved += loads[from]
+    if (loads.length === 1) return from
+    population.apply([{ type: 'shift', from, to, amount: loads[from], all: true }])
+    const { heavy } = population
+    population.apply([{ type: 'reorder', from, to: heavy > from ? heavy : heavy + 1 }])
+    return from
   }
 
   imbalance(): number {

@@ -18,6 +18,8 @@ export interface Slice {
    * For each REORDER, the rows that it left and entered. Those that would look alike count once.
    */
   reorders: Map<string, [from: number, to: number]>
+  /** The rows from which a peer went. */
+  departures: Set<number>
 }
 
 /** What a plot needs of a simulation, in bounded memory. */
@@ -27,6 +29,7 @@ export class Timeline {
   #least = Infinity
   #most = 1
   #reorders: Slice['reorders'] = new Map()
+  #departures = new Set<number>()
 
   constructor(simulator: Simulator) {
     this.simulator = simulator
@@ -37,6 +40,7 @@ export class Timeline {
     const { simulator } = this
     this.#least = Math.min(this.#least, simulator.imbalance())
     this.#most = Math.max(this.#most, simulator.imbalance())
+    if (simulator.departed !== undefined) this.#departures.add(this.#rowOf(simulator.departed))
     for (const { type, from, to } of moves) {
       if (type === 'reorder') {
         this.#reorders.set(`${this.#rowOf(from)} ${this.#rowOf(to)}`, [
@@ -61,8 +65,10 @@ export class Timeline {
       smallest: loads[light],
       rows: rows.map(({ total, peers }) => total / peers),
       imbalance: [this.#least, this.#most],
-      reorders: this.#reorders
+      reorders: this.#reorders,
+      departures: this.#departures
     })
+    this.#departures = new Set()
     this.#least = Infinity
     this.#most = 1
     this.#reorders = new Map()

@@ -39,6 +39,14 @@ describe('the simulator', () => {
     }
   })
 
+  it('keeps the bound while peers come and go, at the cost of a few ranges for each', () => {
+    const [calm, churned] = [0, 20].map(churn => run('uniform', 16, { churn }))
+    const meanRange = 3000
+    const extra = (churned.movedPerOperation - calm.movedPerOperation) * churned.operations
+    assert.ok(churned.worstImbalance <= 1.25)
+    assert.ok(extra > 20 * meanRange && extra < 5 * 20 * meanRange, String(extra))
+  })
+
   it('holds every policy to the bound under tenants and adversary', () => {
     for (const policy of ['thrifty', 'levels', 'shift-only']) {
       for (const workload of ['tenants', 'adversary']) {

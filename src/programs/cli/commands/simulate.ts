@@ -44,6 +44,7 @@ export function register(program: Command): void {
       wholeNumber(1, 5),
       1
     )
+    .option('--churn <count>', 'how many times a random peer goes and a newcomer joins', wholeNumber(0, 900))
     .option('--seed <number>', 'for the workloads that are random', wholeNumber(0, 2 ** 32 - 1), 1)
     .option('--plot <file.svg>', 'also draw the loads and the imbalance over time')
     .option('--json', 'print JSON')
@@ -52,6 +53,7 @@ export function register(program: Command): void {
       'after',
       examples(
         'rangemesh simulate --peers 64 --workload append --plot append.svg',
+        'rangemesh simulate --peers 32 --workload uniform --churn 40 --plot churn.svg',
         'rangemesh simulate --peers 64 --workload append --policy levels --epsilon 0.5 --json'
       )
     )

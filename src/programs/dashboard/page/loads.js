@@ -3,6 +3,8 @@ import { byId, element, keep, setText, tint, visible } from './dom.js'
 import { count, counted, ratio, size } from './format.js'
 
 const LABELS = { keys: count, bytes: size, work: work => `${count(work)}/s` }
+/** More peers than this stand side by side as columns, named only under the pointer. */
+const MOST_ROWS = 48
 
 function createRow() {
   return element(
@@ -22,7 +24,8 @@ export function drawLoads({ peers, settings: { balance, epsilon } }) {
   const list = byId('loads')
   list.style.setProperty('--low', low / scale)
   list.style.setProperty('--high', high / scale)
-  list.classList.toggle('many', peers.length > 12)
+  list.classList.toggle('many', peers.length > 12 && peers.length <= MOST_ROWS)
+  list.classList.toggle('crowd', peers.length > MOST_ROWS)
   setText(
     byId('band'),
     `by ${balance}, in key order; the band runs from the smallest load to ${ratio(1 + epsilon)} times that`
@@ -41,7 +44,7 @@ export function drawLoads({ peers, settings: { balance, epsilon } }) {
         `${peer.name} owns ${counted(peer.keys, 'key')} (${size(peer.bytes)}), and holds ${size(peer.stored)} with its copies.`
       )
       setText(name, peer.name)
-      track.lastChild.style.width = `${(peer[balance] / scale) * 100}%`
+      track.lastChild.style.setProperty('--share', peer[balance] / scale)
       setText(number, state === 'up' ? LABELS[balance](peer[balance]) : state)
     }
   )

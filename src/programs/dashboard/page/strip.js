@@ -4,6 +4,8 @@ import { count, counted } from './format.js'
 
 /** An empty range keeps this share of an even one, so that it can be seen. */
 const LEAST_SHARE = 0.12
+/** Among more ranges than this, the gaps would take the room. */
+const MOST_APART = 64
 
 const from = range => range.low ?? 'the start'
 const before = range => range.high ?? 'the end'
@@ -50,6 +52,7 @@ export function drawStrip({ ranges, peers, moving }) {
     return tint(node, name)
   }
 
+  byId('strip').classList.toggle('crowd', ranges.length > MOST_APART)
   keep(byId('strip'), identified(ranges), createSpan, (node, range) => {
     const [owner, copies, bound] = node.children
     node.style.flexGrow =
