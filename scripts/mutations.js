@@ -90,8 +90,8 @@ const MEMBERSHIP = {
 const REPLICATION = {
   ...within('core/peer/failover.ts', {
     'slow owner seals': [
-      "void ownership.seal() reached?.(holders.owner === id ?",
-      "reached?.(holders.owner === id ?",
+      'void ownership.seal() reached?.(holders.owner === id ?',
+      'reached?.(holders.owner === id ?',
       'slowness'
     ]
   }),

@@ -94,7 +94,8 @@ function thinLinks() {
     const getMs = []
     let isOver = false
     const reading = (async () => {
-      for (; !isOver; await sleep(100)) getMs.push(await timed(() => reader.get(keyOf(anyOf(1000)))))
+      for (; !isOver; await sleep(100))
+        getMs.push(await timed(() => reader.get(keyOf(anyOf(1000)))))
     })()
     const entries = Array.from({ length: keys }, (_, i) => {
       return { key: keyOf(1000 + i), value: randomBytes(750).toString('base64') }

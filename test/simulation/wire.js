@@ -113,7 +113,10 @@ export class Wire extends EventEmitter {
           const callee = target.process
           const call = { isIntact: true }
           const isHeard = () =>
-            callee.alive && !callee.isPaused && !this.#isCut(machine, target) && !this.#isCut(target, machine)
+            callee.alive &&
+            !callee.isPaused &&
+            !this.#isCut(machine, target) &&
+            !this.#isCut(target, machine)
           let leftMs = mostMs - timeoutMs
           const onTimeout = () => {
             if (leftMs <= 0 || !call.isIntact || !isHeard()) return resolve({ type: 'lost' })
@@ -153,7 +156,8 @@ export class Wire extends EventEmitter {
           if (!callee.alive || (isDoubled && isClientRequest(request) && REFUSALS.has(reply.type)))
             return
           const back = { from: target, to: source, process: caller }
-          if (!this.#carry(back, { request, reply }, () => call.answer(reply))) call.isIntact = false
+          if (!this.#carry(back, { request, reply }, () => call.answer(reply)))
+            call.isIntact = false
         })
       )
     }

@@ -94,7 +94,8 @@ async function oneJoin(mesh) {
   const { bytes, ms } = await bytesDuring(async () => {
     const { id } = await mesh.add()
     await mesh.until(() => mesh.layout.spans.some(span => span.owner === id))
-    for (let epoch; epoch !== mesh.layout.epoch; await world.sleep(15_000)) epoch = mesh.layout.epoch
+    for (let epoch; epoch !== mesh.layout.epoch; await world.sleep(15_000))
+      epoch = mesh.layout.epoch
   })
   const restBytes = (rest.bytes * ms) / rest.ms
   return { 'MB for a join': (bytes - restBytes) / 1e6, 'MB at rest meanwhile': restBytes / 1e6 }

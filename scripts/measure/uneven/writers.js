@@ -6,7 +6,11 @@ const WRITERS = 32
 export function startWriters(write) {
   let [written, errors, isOver] = [0, 0, false]
   const writing = Array.from({ length: WRITERS }, async () => {
-    while (!isOver) await write().then(() => written++, () => errors++)
+    while (!isOver)
+      await write().then(
+        () => written++,
+        () => errors++
+      )
   })
   return {
     async rateOver(ms) {

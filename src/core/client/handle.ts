@@ -29,7 +29,11 @@ function reportOf(survey: Survey): Report {
   return {
     status: statusOf(survey),
     events: layout.recent,
-    served: [...loads].map(([id, load]) => ({ name: nameOf(layout, id), slow: memberOf(layout, id)?.slow, ...load.served }))
+    served: [...loads].map(([id, load]) => ({
+      name: nameOf(layout, id),
+      slow: memberOf(layout, id)?.slow,
+      ...load.served
+    }))
   }
 }
 

@@ -130,7 +130,10 @@ export class Router {
     const attempt = { ...request, waitMs }
     // An owner that has too many receipts of this client waits for the floor to rise.
     if ('ticket' in attempt) attempt.ticket = this.tickets.refreshed(attempt.ticket)
-    const reply = await this.#send(pointer, attempt, sentAt.now, [attemptMs, Math.min(leftMs, MAX_MESSAGE_MS)])
+    const reply = await this.#send(pointer, attempt, sentAt.now, [
+      attemptMs,
+      Math.min(leftMs, MAX_MESSAGE_MS)
+    ])
     const isAnswered = reply.type !== 'lost' && reply.type !== 'unsent'
     slot?.window.leave(slot.weight, isAnswered ? clock.now() - sentAt.now : undefined)
     switch (reply.type) {
@@ -207,10 +210,12 @@ export class Router {
     return new Promise(resolve => {
       const attempt = { pointer, sentAt, resolve }
       this.#attempts.add(attempt)
-      void this.#environment.network.request(pointer.owner, request, timeoutMs, mostMs).then(reply => {
-        this.#attempts.delete(attempt)
-        resolve(reply)
-      })
+      void this.#environment.network
+        .request(pointer.owner, request, timeoutMs, mostMs)
+        .then(reply => {
+          this.#attempts.delete(attempt)
+          resolve(reply)
+        })
       if (!this.#isWatching) this.#life.spawn(this.#watchAttempts())
     })
   }

@@ -83,7 +83,8 @@ function unfinished(survey: Survey): string[] {
   for (const { id, name, health, stage, slow } of layout.members) {
     if (health === 'forgotten') reasons.push(`${name} is being forgotten`)
     else if (health !== 'lost' && !loads.has(id)) reasons.push(`${name} is down`)
-    else if (health !== 'up' && loads.has(id) && slow === undefined) reasons.push(`${name} is coming back`)
+    else if (health !== 'up' && loads.has(id) && slow === undefined)
+      reasons.push(`${name} is coming back`)
     else if (stage !== 'member') reasons.push(`${name} is ${stage}`)
     for (const doing of loads.get(id)?.doing ?? []) reasons.push(`${name} is ${doing}`)
   }
@@ -114,7 +115,9 @@ export function statusOf(survey: Survey): Status {
   const { layout } = survey
   const { epoch, settings, moved, copied } = layout
   const peers = layout.members.map(member => peerStatus(survey, member))
-  const loads = peers.filter(peer => peer.state === 'up' && !peer.slow).map(peer => peer[settings.balance])
+  const loads = peers
+    .filter(peer => peer.state === 'up' && !peer.slow)
+    .map(peer => peer[settings.balance])
   const next = plan(rangeLoads(survey), settings)
   const pending = unfinished(survey)
   const settled = pending.length === 0 && next.moves.length === 0

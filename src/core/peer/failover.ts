@@ -1,6 +1,14 @@
 import { ROLL_CALL_MS, SILENCE_MS, STALL_MS, TICK_MS } from '../../limits.js'
 import { printable } from '../../model/keys/spaces.js'
-import { holdersOf, isSlow, isUp, nameOf, type Span, spanAt, spanIf } from '../../model/layout/layout.js'
+import {
+  holdersOf,
+  isSlow,
+  isUp,
+  nameOf,
+  type Span,
+  spanAt,
+  spanIf
+} from '../../model/layout/layout.js'
 import { fewestHolders, type Holders } from '../../model/layout/placement.js'
 import { answering, type Context, isUsable } from './context.js'
 import { decide, holdersChange } from './handover/decide.js'
@@ -53,14 +61,14 @@ export class Failover {
     if (behind.length + this.#silent(ownership).length > 0) {
       return () => this.#dropCopies(span, ownership)
     }
-    return this.#withoutSlow(span, ownership) && (() => this.#leaveOutSlow(span, ownership))
+    return this.#withoutSlow(span) && (() => this.#leaveOutSlow(span, ownership))
   }
 
   /**
    * The holders without those that are set aside, if writes can go on with the rest. If not, a
    * handover first brings a stand-in; but that cannot get past a disk that has stalled.
    */
-  #withoutSlow(span: Span, ownership: Ownership): Holders | undefined {
+  #withoutSlow(span: Span): Holders | undefined {
     const { view, timing, id } = this.#context
     const { layout } = view
     const slow = holdersOf(span).filter(holder => isSlow(layout, holder))
@@ -76,7 +84,7 @@ export class Failover {
   async #leaveOutSlow(span: Span, ownership: Ownership): Promise<void> {
     const { agreement, reached, id } = this.#context
     if (!(await agreement.votersAnswer()) || ownership.isOver) return
-    const holders = this.#withoutSlow(span, ownership)
+    const holders = this.#withoutSlow(span)
     if (holders === undefined || ownership.replica.seq === BEHIND) return
     // An owner that has sealed serves no read, so its successor has no lease to wait for.
     void ownership.seal()

@@ -53,7 +53,9 @@ export class Heartbeat {
     const isInDoubt = timing.delays.linkMs > layout.settings.maxLagMs / 2
     if (layout.settings.replicas === 1 || (copies.size > 0 && !isInDoubt)) return []
     const home = isPlaced(memberOf(layout, id)) ? id : layout.spans[0].home
-    return nearest(layout, home, 1 + (isInDoubt ? MOST_YARDSTICKS : 1)).filter(it => isUp(layout, it))
+    return nearest(layout, home, 1 + (isInDoubt ? MOST_YARDSTICKS : 1)).filter(it =>
+      isUp(layout, it)
+    )
   }
 
   async #beat(to: string, ownerships: Ownership[]): Promise<void> {

@@ -192,7 +192,11 @@ export class PeerCore {
   #start(): void {
     const { life, clock, activity, timing, network } = this.#context
     const tick = async (): Promise<void> => {
-      for (let announcedAt = clock.now(), lateMs = 0; !life.stopped; lateMs = await activity.nextTick()) {
+      for (
+        let announcedAt = clock.now(), lateMs = 0;
+        !life.stopped;
+        lateMs = await activity.nextTick()
+      ) {
         timing.noteTick(lateMs, network.sentBytes())
         this.#components.tick()
         if (clock.now() - announcedAt < ANNOUNCE_MS) continue
@@ -288,7 +292,9 @@ export class PeerCore {
     for (const member of changed.filter(isKept)) this.#context.network.learn(contactOf(member))
     // An invite has room for few members, and should not spend it on those that are long gone.
     this.#init.onContacts(
-      layout.members.filter(it => isKept(it) && (it.health !== 'lost' || isPresent(it))).map(contactOf)
+      layout.members
+        .filter(it => isKept(it) && (it.health !== 'lost' || isPresent(it)))
+        .map(contactOf)
     )
   }
 }

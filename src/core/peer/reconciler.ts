@@ -166,7 +166,8 @@ export class Reconciler {
       return this.#start(this.#moving, [span], () => this.#handOver(span, ownership, target))
     }
     for (const id of span.away) {
-      if (isSlow(layout, id) && !hasStandIn(layout)) this.#context.life.spawn(this.#trail(ownership, id))
+      if (isSlow(layout, id) && !hasStandIn(layout))
+        this.#context.life.spawn(this.#trail(ownership, id))
     }
     const next = spanAfter(layout, span)
     // Parts that were cut to fit a holder's room stay apart until they have got there.

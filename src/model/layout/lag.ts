@@ -8,7 +8,12 @@ import { Amount } from './shapes.js'
  * How quick a peer finds itself: the time of a sync, the round trip to the quickest of its
  * neighbours, and how late its timers run. `bytesPerMs` is what it has lately been sending.
  */
-export const DelaysShape = v.object({ diskMs: Amount, linkMs: Amount, busyMs: Amount, bytesPerMs: Amount })
+export const DelaysShape = v.object({
+  diskMs: Amount,
+  linkMs: Amount,
+  busyMs: Amount,
+  bytesPerMs: Amount
+})
 export type Delays = v.InferOutput<typeof DelaysShape>
 
 /** Where all take long, their times differ by more than any fixed lag, by chance alone. */

@@ -107,13 +107,15 @@ export function nextHolders(
   }
   fill([...keeping, ...current], fewest)
   const candidates = [span.home, span.owner, ...next].filter(id => next.includes(id))
-  const owner = candidates.find(id => (id === span.owner && keeping.includes(id)) || usable(id)) ?? span.owner
+  const owner =
+    candidates.find(id => (id === span.owner && keeping.includes(id)) || usable(id)) ?? span.owner
   if (!next.includes(owner)) next.push(owner)
   // One that is set aside keeps what it has, and is sent what it lacks.
   const aside = wanted.filter(id => isSlow(layout, id) && !span.away.includes(id))
-  const away = [...span.away, ...aside.filter(id => current.includes(id) || !hasStandIn(layout))].filter(
-    id => !next.includes(id) && (wanted.includes(id) || keepsAway(layout, next.length))
-  )
+  const away = [
+    ...span.away,
+    ...aside.filter(id => current.includes(id) || !hasStandIn(layout))
+  ].filter(id => !next.includes(id) && (wanted.includes(id) || keepsAway(layout, next.length)))
   return { owner, copies: next.filter(id => id !== owner), away }
 }
 

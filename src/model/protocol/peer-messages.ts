@@ -170,7 +170,11 @@ export const PEER_EXCHANGES = {
   },
   replicate: {
     request: v.object({ ...span, batch: BatchShape }),
-    replies: { stale, behind: reply('behind', {}), stored: reply('stored', { room: Amount, delays: DelaysShape }) }
+    replies: {
+      stale,
+      behind: reply('behind', {}),
+      stored: reply('stored', { room: Amount, delays: DelaysShape })
+    }
   },
 
   // The handover.

@@ -96,7 +96,7 @@ export class Uplink {
     this.#woken = undefined
     if (this.flight.hasRoom && isFirst) return true
     this.#waiting.add(send)
-    this.#timer ??= unref(setTimeout(() => this.#onTimer(), WRITE_OFF_MS / 4))
+    this.#writeOffLater()
     return false
   }
 
@@ -110,11 +110,14 @@ export class Uplink {
     this.#woken = undefined
   }
 
-  #onTimer(): void {
-    this.#timer = undefined
-    this.flight.writeOff(performance.now())
-    this.wake()
-    if (this.#waiting.size === 0) return
-    this.#timer ??= unref(setTimeout(() => this.#onTimer(), WRITE_OFF_MS / 4))
+  #writeOffLater(): void {
+    if (this.#timer !== undefined || this.#waiting.size === 0) return
+    const writeOff = (): void => {
+      this.#timer = undefined
+      this.flight.writeOff(performance.now())
+      this.wake()
+      this.#writeOffLater()
+    }
+    this.#timer = unref(setTimeout(writeOff, WRITE_OFF_MS / 4))
   }
 }

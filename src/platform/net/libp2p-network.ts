@@ -78,7 +78,11 @@ export class Libp2pNetwork implements Network {
   async accept(): Promise<void> {
     for (const protocol of [PROTOCOL, FIRST_PROTOCOL]) {
       await this.#gate.accept(protocol, admitted => {
-        new Responder(admitted, () => this.#handler, protocol === PROTOCOL ? this.#gate.uplink : undefined).start()
+        new Responder(
+          admitted,
+          () => this.#handler,
+          protocol === PROTOCOL ? this.#gate.uplink : undefined
+        ).start()
       })
     }
     await new Relay(this.#host, this.#gate).start()

@@ -2,17 +2,17 @@ import { MAX_FRAME_BYTES } from '../../limits.js'
 import { parseReply } from '../../model/protocol/messages.js'
 import { type Timer, soon } from '../system.js'
 import { type Call, LOST, type Link, UNSENT, expire, refuse } from './calls.js'
-import {
-  PING,
-  PROTOCOL,
-  packEnvelope,
-  tryPackEnvelope,
-  unpackEnvelopes
-} from './envelope.js'
+import { PING, PROTOCOL, packEnvelope, tryPackEnvelope, unpackEnvelopes } from './envelope.js'
 import type { Part } from './frames.js'
 import { type Admitted, type Gate, describeFailure } from './gate.js'
 import type { Lanes } from './lanes.js'
-import { DOUBT_AFTER_SWEEPS, DROP_AFTER_SWEEPS, MAX_PENDING_REQUESTS, PING_AFTER_SWEEPS, REDIAL_MS } from './limits.js'
+import {
+  DOUBT_AFTER_SWEEPS,
+  DROP_AFTER_SWEEPS,
+  MAX_PENDING_REQUESTS,
+  PING_AFTER_SWEEPS,
+  REDIAL_MS
+} from './limits.js'
 import { log } from './log.js'
 import { isTunnel } from './tunnel.js'
 import { Outbox } from './outbox.js'

@@ -26,7 +26,9 @@ export class Responder {
   readonly #from: string
   readonly #handler: () => Handler | undefined
   readonly #dispatcher = new Dispatcher()
-  readonly #answers = new Outbox<Answer>(({ number, reply }) => tryPackEnvelope(number, reply) ?? packEnvelope(number, null))
+  readonly #answers = new Outbox<Answer>(
+    ({ number, reply }) => tryPackEnvelope(number, reply) ?? packEnvelope(number, null)
+  )
   readonly #lanes: Lanes
   #unanswered = 0
   #unansweredBytes = 0

@@ -58,7 +58,10 @@ function peerMetrics({ status: { peers }, served }: Report): Metric[] {
       'peer_slow',
       '1 for a member that is set aside, by the cause.',
       served.flatMap(({ name, slow }) =>
-        CAUSES.map((cause): [Record<string, string>, number] => [{ peer: safe(name), cause }, Number(slow === cause)])
+        CAUSES.map((cause): [Record<string, string>, number] => [
+          { peer: safe(name), cause },
+          Number(slow === cause)
+        ])
       )
     ],
     ['peer_keys', 'Keys that a peer owns.', each(peers, peer => peer.keys)],

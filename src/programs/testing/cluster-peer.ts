@@ -160,7 +160,8 @@ export class ManagedPeer implements ClusterPeer {
     if (!this.responsive) throw invalid(`${this.name} is not running, so it cannot be slowed.`)
     // Orders travel as JSON, which has no Infinity.
     const finite = Object.entries(degradation as Record<string, number | undefined>).flatMap(
-      ([name, value]): Array<[string, number]> => (value === undefined ? [] : [[name, Math.min(value, Number.MAX_VALUE)]])
+      ([name, value]): Array<[string, number]> =>
+        value === undefined ? [] : [[name, Math.min(value, Number.MAX_VALUE)]]
     )
     await this.#process?.order({ type: 'degrade', degradation: Object.fromEntries(finite) })
   }

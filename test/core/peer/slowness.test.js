@@ -25,7 +25,10 @@ function startWriters(mesh, count = 4) {
       await world.sleep(1000)
       return writers.written - before
     },
-    stop: () => (writers.isOver = true) && all
+    stop() {
+ writers.isOver = true
+ return all
+ }
   }
 }
 
@@ -44,7 +47,10 @@ function mend(machine) {
 describe('a slow peer', () => {
   for (const [what, [cause, harm]] of Object.entries(HARMS)) {
     // The founder is the planner.
-    for (const [peers, nth] of [[5, 0], [3, 1]]) {
+    for (const [peers, nth] of [
+      [5, 0],
+      [3, 1]
+    ]) {
       it(`with ${what}, number ${nth + 1} of ${peers}, is set aside, named and taken back`, () =>
         simulate(async mesh => {
           const db = await filled(mesh, peers, KEYS)
@@ -55,8 +61,13 @@ describe('a slow peer', () => {
           await mesh.world.sleep(7000)
           assert.ok((await writers.rate()) > 0.7 * healthy)
           const status = await db.status()
-          assert.deepEqual(status.peers.filter(it => it.slow).map(it => it.name), [victim.name])
-          assert.ok(status.reasons.includes(`${victim.name} is set aside because its ${cause} is slow`))
+          assert.deepEqual(
+            status.peers.filter(it => it.slow).map(it => it.name),
+            [victim.name]
+          )
+          assert.ok(
+            status.reasons.includes(`${victim.name} is set aside because its ${cause} is slow`)
+          )
           await writers.stop()
           mend(victim)
           await mesh.until(() => slowOnes(mesh).length === 0, 'it is taken back', 30_000)
@@ -86,7 +97,11 @@ describe('a slow peer', () => {
       await mesh.world.sleep(8000)
       await writers.stop()
       const { ranges, peers } = await db.settled()
-      assert.ok(ranges.every(({ owner, copies }) => copies.length === 2 && ![owner, ...copies].includes('p2')))
+      assert.ok(
+        ranges.every(
+          ({ owner, copies }) => copies.length === 2 && ![owner, ...copies].includes('p2')
+        )
+      )
       assert.equal(peers.find(({ name }) => name === 'p2').slow, true)
     }))
 
@@ -107,7 +122,10 @@ describe('a slow peer', () => {
       await filled(mesh, 5, KEYS)
       const writers = startWriters(mesh, 2)
       const states = [0]
-      mesh.on('layout', () => states.at(-1) === slowOnes(mesh).length || states.push(slowOnes(mesh).length))
+      mesh.on(
+        'layout',
+        () => states.at(-1) === slowOnes(mesh).length || states.push(slowOnes(mesh).length)
+      )
       for (let round = 0; round < 10; round++) {
         mesh.machines[1].disk.syncMs = round % 2 === 0 ? 300 : 2
         await mesh.world.sleep(4000)
@@ -140,19 +158,27 @@ describe('thin links', () => {
       const owner = mesh.ownerOf(keyOf(1))
       owner.uplink = new Uplink(mesh.world, { bytesPerSecond: 100_000 })
       for (let i = 0; i < 60; i++) await db.put(keyOf(1), 'x'.repeat(20_000))
-      assert.deepEqual(slowOnes(mesh).map(({ name, slow }) => [name, slow]), [[owner.name, 'link']])
+      assert.deepEqual(
+        slowOnes(mesh).map(({ name, slow }) => [name, slow]),
+        [[owner.name, 'link']]
+      )
     }))
 
   it('carry a load and a large value, and nobody is voted out', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 4, KEYS)
       let absences = 0
-      mesh.on('layout', ({ spans }) => (absences += spans.filter(span => span.away.length > 0).length))
+      mesh.on(
+        'layout',
+        ({ spans }) => (absences += spans.filter(span => span.away.length > 0).length)
+      )
       for (const machine of mesh.machines) {
         machine.uplink = new Uplink(mesh.world, { delayMs: 20, bytesPerSecond: 250_000 })
       }
       const value = 'x'.repeat(1000)
-      await db.load(Array.from({ length: 3000 }, (_, i) => ({ key: `${keyOf((i * 7) % KEYS)}/${i}`, value })))
+      await db.load(
+        Array.from({ length: 3000 }, (_, i) => ({ key: `${keyOf((i * 7) % KEYS)}/${i}`, value }))
+      )
       await db.put('large', 'x'.repeat(2 ** 20))
       await settledAndEqual(mesh, db)
       assert.equal(absences, 0)

@@ -175,7 +175,8 @@ export class Receiver {
     const { view, detector, id } = this.#context
     for (const [low, { version, heardAt }] of this.#incoming) {
       const span = spanIf(view.layout, { low, version })
-      const hasEnded = span === undefined || (isAtHome(view.layout, span) && !span.away.includes(id))
+      const hasEnded =
+        span === undefined || (isAtHome(view.layout, span) && !span.away.includes(id))
       const isAbandoned = detector.now() - heardAt > RECEIVER_IDLE_MS
       if (hasEnded || isAbandoned) this.#incoming.delete(low)
     }

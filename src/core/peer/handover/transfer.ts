@@ -194,7 +194,9 @@ export class Transfer implements BatchObserver {
     for (const [i, key] of keys.entries()) this.sent.bytes += bytesOf(key, values[i] ?? '')
     // While the span is sealed its callers wait, so a receiver that has gone gets less time.
     const timeoutMs = this.#ownership.replica.sealed ? DISK_CALL_MS / 3 : DISK_CALL_MS
-    const mostMs = 2 * timeoutMs + (chunk.values.length + chunk.keys.length + chunk.luggage.length) / LEAST_BYTES_PER_MS
+    const mostMs =
+      2 * timeoutMs +
+      (chunk.values.length + chunk.keys.length + chunk.luggage.length) / LEAST_BYTES_PER_MS
     const reply = await this.#context.network.request(this.to, chunk, timeoutMs, mostMs)
     if (reply.type !== (extras.ahead === undefined ? 'done' : 'taken')) this.#fail(reply.type)
   }

@@ -189,7 +189,7 @@ export class ReplicaStore {
     return this.save([replica], records, writes)
   }
 
-  /** Notes that a copy which trails has every change up to the batch `seq`, and maybe later ones. */
+  /** Notes that a copy which trails has every change up to the batch `seq`, and maybe more. */
   confirmTrailing(replica: Replica, seq: number): Promise<void> {
     const records: RecordWrite[] = []
     eraseJournal(replica, records)

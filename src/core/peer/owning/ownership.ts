@@ -161,7 +161,13 @@ export class Ownership {
       name: nameOf(view.layout, copy.room < room ? copy.id : id),
       room: Math.min(room, copy.room)
     }
-    return new BatchBuilder(this.#context, this.#replicas, this.replica, tightest, this.#owner.batchBytes())
+    return new BatchBuilder(
+      this.#context,
+      this.#replicas,
+      this.replica,
+      tightest,
+      this.#owner.batchBytes()
+    )
   }
 
   /** Undefined, as a rule: no copy is so short of room that it has to be asked first. */

@@ -8,7 +8,14 @@ import { rangeLoads, type Survey } from '../../../model/balance/survey.js'
 import type { LayoutChange } from '../../../model/layout/changes.js'
 import { changedMembers, concerned, goneMembers, isSmall } from '../../../model/layout/concerned.js'
 import { isRemovable } from '../../../model/layout/departures.js'
-import { holds, isPresent, isSlow, type Layout, type Member, memberOf } from '../../../model/layout/layout.js'
+import {
+  holds,
+  isPresent,
+  isSlow,
+  type Layout,
+  type Member,
+  memberOf
+} from '../../../model/layout/layout.js'
 import { counted, fewestHolders, hasStandIn, placed } from '../../../model/layout/placement.js'
 import { hasMajority, plannersOf, wantedVoters } from '../../../model/layout/voters.js'
 import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
@@ -156,7 +163,8 @@ export class Planner {
     this.#submit('voters', () => this.#newVoters() ?? this.#absences.drop(now))
     this.#submit('slow', () => this.#setAside())
     // A move would start a trailing copy anew, and changes little where all hold everything.
-    const isAnyTrailing = layout.members.some(({ slow }) => slow !== undefined) && !hasStandIn(layout)
+    const isAnyTrailing =
+      layout.members.some(({ slow }) => slow !== undefined) && !hasStandIn(layout)
     if (this.#submitting.size === 0 && !isAnyTrailing) this.#balancer.consider()
   }
 

@@ -45,7 +45,13 @@ export class Roster {
     let seen = this.#seen.get(id)
     if (seen === undefined) {
       const heardAt = this.#context.detector.now()
-      seen = { isPresent: false, heardAt, polledAt: -Infinity, isPolled: false, isInQuestion: false }
+      seen = {
+        isPresent: false,
+        heardAt,
+        polledAt: -Infinity,
+        isPolled: false,
+        isInQuestion: false
+      }
       this.#seen.set(id, seen)
     }
     if (seen.isPresent && !isPresent(member)) {

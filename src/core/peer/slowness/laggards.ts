@@ -1,4 +1,12 @@
-import { BATCH_LINK_MS, CALL_MS, FEWEST_LAG_SAMPLES, LAG_WINDOW_MS, MIN_BATCH_BYTES, REQUEST_BYTES, STALL_MS } from '../../../limits.js'
+import {
+  BATCH_LINK_MS,
+  CALL_MS,
+  FEWEST_LAG_SAMPLES,
+  LAG_WINDOW_MS,
+  MIN_BATCH_BYTES,
+  REQUEST_BYTES,
+  STALL_MS
+} from '../../../limits.js'
 import { causeOf, costOf, type Delays, LAG_FACTOR, lags } from '../../../model/layout/lag.js'
 import type { Cause } from '../../../model/layout/layout.js'
 import type { Context } from '../context.js'
@@ -79,12 +87,14 @@ export class Laggards {
     this.#found.set(id, { cause, at: this.#context.clock.now() })
   }
 
-  /** Any link is slow while it is full. It is at fault only if another would easily carry as much. */
+  /** Any link is slow while it is full. It is at fault only if another easily carries as much. */
   async #wouldAnotherKeepUp(laggard: string, bytesPerMs: number): Promise<boolean> {
     const { view, network, clock, random, id } = this.#context
     const bytes = Math.min(REQUEST_BYTES, Math.floor(bytesPerMs * BATCH_LINK_MS))
     if (bytes < MIN_BATCH_BYTES / 8) return true
-    const others = view.layout.members.filter(it => it.health === 'up' && it.id !== id && it.id !== laggard)
+    const others = view.layout.members.filter(
+      it => it.health === 'up' && it.id !== id && it.id !== laggard
+    )
     const other = others.at(Math.floor(random() * others.length))
     if (other === undefined) return false
     const msFor = async (bytes: number): Promise<number> => {

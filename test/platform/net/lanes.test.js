@@ -1,0 +1,66 @@
+import assert from 'node:assert/strict'
+import { Uplink } from '../../../dist/platform/net/flight.js'
+import { toFrame } from '../../../dist/platform/net/frames.js'
+import { FLIGHT_BYTES } from '../../../dist/platform/net/limits.js'
+import { Outbox } from '../../../dist/platform/net/outbox.js'
+
+/** One end of a stream, whose frames wait in `written` until they are carried to the other. */
+function end(uplink = new Uplink(), maxFrameBytes = 2 ** 24) {
+  const [written, received] = [[], []]
+  let listener
+  const wire = {
+    writable: true,
+    congested: false,
+    send: parts => written.push(toFrame(parts).subarray(4)),
+    listen: (_, given) => (listener = given)
+  }
+  const outbox = new Outbox(({ frame }) => [frame])
+  const lanes = outbox.lanesOn(wire, uplink ?? undefined)
+  lanes.listen(maxFrameBytes, { frame: frame => received.push(frame), end() {} })
+  const send = bytes => {
+    const frame = Uint8Array.from({ length: bytes }, (_, i) => 0x92 + (i % 7))
+    outbox.add({ bytes, frame })
+    outbox.send(lanes)
+    return frame
+  }
+  return { written, received, send, listener }
+}
+
+const carry = (from, to) => from.written.splice(0).forEach(frame => to.listener.frame(frame))
+const bytesOf = ({ written }) => written.reduce((sum, frame) => sum + frame.length, 0)
+
+describe('the lanes of a stream', () => {
+  it('let a small message overtake a large one, which arrives whole', () => {
+    const [near, far] = [end(), end()]
+    const [large, small] = [near.send(2 ** 20), near.send(100)]
+    assert.ok(bytesOf(near) < 1.1 * FLIGHT_BYTES.first)
+    while (near.written.length > 0) {
+      carry(near, far)
+      carry(far, near)
+    }
+    assert.deepEqual(far.received.map(frame => Uint8Array.from(frame)), [small, large])
+  })
+
+  it('share the room of one link with other streams, and give it up when theirs ends', () => {
+    const uplink = new Uplink()
+    const [first, second] = [end(uplink), end(uplink)]
+    first.send(2 ** 20)
+    second.send(2 ** 20)
+    assert.equal(bytesOf(second), 0)
+    first.listener.end()
+    assert.ok(bytesOf(second) > 0)
+  })
+
+  it('send large frames as they are to a far side that knows no slices', () => {
+    const near = end(null)
+    const large = near.send(2 ** 20)
+    assert.deepEqual(near.written.map(frame => Uint8Array.from(frame)), [large])
+  })
+
+  it('refuse slices that are tiny, or add up to more than a frame', () => {
+    assert.throws(() => end().listener.frame(Uint8Array.of(0, 1)), /Malformed slices/)
+    const { listener } = end(undefined, 10_000)
+    listener.frame(new Uint8Array(8000))
+    assert.throws(() => listener.frame(new Uint8Array(8000)), /Malformed slices/)
+  })
+})
