@@ -12,7 +12,17 @@ import * as skew from './measure/skew.js'
 
 import { uneven } from './measure/uneven.js'
 
-const MEASURES = { ...availability, ...overload, ...peers, ...size, ...bulk, ...skew, ...moments, churn, uneven }
+const MEASURES = {
+  ...availability,
+  ...overload,
+  ...peers,
+  ...size,
+  ...bulk,
+  ...skew,
+  ...moments,
+  churn,
+  uneven
+}
 const [name, number] = process.argv.slice(2)
 if (!Object.hasOwn(MEASURES, name) || (number !== undefined && !(Number(number) > 0))) {
   console.error(`Usage: npm run measure -- ${Object.keys(MEASURES).join('|')} [NUMBER]`)

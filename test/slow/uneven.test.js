@@ -13,7 +13,10 @@ describe('peers of a cluster that are degraded', () => {
   })
   afterEach(() => cluster.stop())
 
-  for (const [cause, degradation] of [['disk', { diskMs: Infinity }], ['link', { linkMs: 200 }]]) {
+  for (const [cause, degradation] of [
+    ['disk', { diskMs: Infinity }],
+    ['link', { linkMs: 200 }]
+  ]) {
     it(`are set aside and named for their ${cause}, and no write fails`, async () => {
       const [owner] = cluster.peers
       await owner.degrade(degradation)
@@ -21,7 +24,9 @@ describe('peers of a cluster that are degraded', () => {
       const report = await internalsOf(db).report()
       assert.ok(report.status.reasons.includes(`peer-1 is set aside because its ${cause} is slow`))
       assert.ok(lines.includes(`peer-2: peer-1 is set aside: its ${cause} is slow.`), String(lines))
-      assert.ok((await renderMetrics(report)).includes(`peer_slow{peer="peer-1",cause="${cause}"} 1`))
+      assert.ok(
+        (await renderMetrics(report)).includes(`peer_slow{peer="peer-1",cause="${cause}"} 1`)
+      )
     })
   }
 

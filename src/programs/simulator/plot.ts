@@ -42,7 +42,16 @@ export function plot({ simulator, slices }: Timeline): string {
       48,
       `Keys moved for each operation: ${movedPerOperation.toFixed(2)} · SHIFTs: ${label(shifts)} · REORDERs: ${label(reorders)} · Worst imbalance: ${worstImbalance.toFixed(3)}`
     ),
-    ...(churn > 0 ? [text(LEFT + SPAN, 28, `× a peer goes, and another joins: ${label(churn)} in all`, 'text-anchor="end"')] : []),
+    ...(churn > 0
+      ? [
+          text(
+            LEFT + SPAN,
+            28,
+            `× a peer goes, and another joins: ${label(churn)} in all`,
+            'text-anchor="end"'
+          )
+        ]
+      : []),
     ...loadsPanel(slices),
     ...peersPanel(slices, peers, epsilon),
     ...imbalancePanel(slices, epsilon),
@@ -102,7 +111,9 @@ function peersPanel(slices: Slice[], peers: number, epsilon: number): string[] {
     }
     for (const row of departures) {
       const y = top + (row + 0.5) * cellHeight + 5
-      markers.push(text(x + cellWidth / 2, y, '×', 'text-anchor="middle" font-size="16" font-weight="700"'))
+      markers.push(
+        text(x + cellWidth / 2, y, '×', 'text-anchor="middle" font-size="16" font-weight="700"')
+      )
     }
     for (const rows of reorders.values()) {
       markers.push(

@@ -61,7 +61,10 @@ export class Simulator {
     const dueBy = (done: number): number => Math.floor((done * churn) / this.operations + 0.5)
     const mayMove = this.#mayMove(at, change)
     this.departed = dueBy(this.done + 1) > dueBy(this.done) ? this.#replacePeer() : undefined
-    const moves = mayMove || this.departed !== undefined ? POLICIES[policy](population.loads, this.#goal).settle() : []
+    const moves =
+      mayMove || this.departed !== undefined
+        ? POLICIES[policy](population.loads, this.#goal).settle()
+        : []
     if (moves.length > 0) population.apply(moves)
     for (const move of moves) {
       if (move.type === 'reorder') {

@@ -26,9 +26,9 @@ function startWriters(mesh, count = 4) {
       return writers.written - before
     },
     stop() {
- writers.isOver = true
- return all
- }
+      writers.isOver = true
+      return all
+    }
   }
 }
 

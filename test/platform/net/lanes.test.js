@@ -38,7 +38,10 @@ describe('the lanes of a stream', () => {
       carry(near, far)
       carry(far, near)
     }
-    assert.deepEqual(far.received.map(frame => Uint8Array.from(frame)), [small, large])
+    assert.deepEqual(
+      far.received.map(frame => Uint8Array.from(frame)),
+      [small, large]
+    )
   })
 
   it('share the room of one link with other streams, and give it up when theirs ends', () => {
@@ -54,7 +57,10 @@ describe('the lanes of a stream', () => {
   it('send large frames as they are to a far side that knows no slices', () => {
     const near = end(null)
     const large = near.send(2 ** 20)
-    assert.deepEqual(near.written.map(frame => Uint8Array.from(frame)), [large])
+    assert.deepEqual(
+      near.written.map(frame => Uint8Array.from(frame)),
+      [large]
+    )
   })
 
   it('refuse slices that are tiny, or add up to more than a frame', () => {

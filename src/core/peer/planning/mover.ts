@@ -71,7 +71,8 @@ export class Mover {
       const hasChanged = (): boolean => spanIf(view.layout, span)?.home !== from
       if (given.home === to) left = sameBounds(given, span) ? left - size : 0
       else if (reply === 'busy') await life.until(() => hasChanged() || job.isOver(), TICK_MS)
-      else if (!hasChanged()) return false
+      // Less than an entry cannot be cut off, and must not hold up the moves that follow.
+      else if (!hasChanged()) return reply === 'done' && !all
       // The holders had room for only a part.
       if (all && given.home === to && !sameBounds(given, span)) return false
     }
@@ -86,7 +87,7 @@ export class Mover {
   }
 
   /** Resolves once the view shows what came of it. */
-  async cut(span: Span, edge: Edge): Promise<'busy' | 'over'> {
+  async cut(span: Span, edge: Edge): Promise<'busy' | 'done' | 'failed'> {
     const { view, network, life } = this.#context
     const { owner, low, version } = span
     const request = { type: 'shift' as const, epoch: view.epoch, low, version, ...edge }
@@ -100,6 +101,6 @@ export class Mover {
     await life.until(() => reply !== undefined || hasChanged(), SHIFT_MS)
     if (reply !== 'busy' && !hasChanged()) await view.fetch(owner)
     this.#asked.delete(span)
-    return reply === 'busy' ? 'busy' : 'over'
+    return reply === 'busy' || reply === 'done' ? reply : 'failed'
   }
 }

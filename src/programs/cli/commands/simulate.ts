@@ -44,7 +44,11 @@ export function register(program: Command): void {
       wholeNumber(1, 5),
       1
     )
-    .option('--churn <count>', 'how many times a random peer goes and a newcomer joins', wholeNumber(0, 900))
+    .option(
+      '--churn <count>',
+      'how many times a random peer goes and a newcomer joins',
+      wholeNumber(0, 900)
+    )
     .option('--seed <number>', 'for the workloads that are random', wholeNumber(0, 2 ** 32 - 1), 1)
     .option('--plot <file.svg>', 'also draw the loads and the imbalance over time')
     .option('--json', 'print JSON')
