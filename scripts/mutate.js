@@ -30,6 +30,7 @@ function oddsOf(plan, needs) {
   const steps = plan.stepKeys !== undefined
   const has = { watch: isWatched, noWatch: !isWatched, rush: isRush, drift: drift > 0, steps }
   has.snapshots = plan.hasSnapshots
+  Object.assign(has, { access: plan.access !== undefined, rotation: plan.access === 'rotation' })
   const traits = [...hazards, ...plan.workloads, ...Object.keys(has).filter(name => has[name])]
   const weightOf = name =>
     traits.includes(name) ? 3 : Number(faults.includes(name)) * strikesOfEach

@@ -1,7 +1,7 @@
 // Each safety rule, and the edit to the source that takes it out: in `file`, `from` becomes `to`.
 // Every one has to make the simulation fail. `needs` names what provokes it, so that the seeds
 // which draw that are tried first: faults, hazards, workloads, `rush`, `drift`, `steps`, `watch`,
-// `noWatch` or `snapshots`.
+// `noWatch`, `access`, `rotation` or `snapshots`.
 
 /** The rules in one file, each as `[from, to, ...needs]`. */
 function within(file, rules) {
@@ -573,7 +573,21 @@ const LOCKS = {
   })
 }
 
+const ACCESS = {
+  ...within('core/peer/guests/grants.ts', {
+    'guests need a lease': ['ageMs < GUEST_LEASE_MS &&', '', 'access', 'partition']
+  }),
+  ...within('model/layout/access-changes.ts', {
+    'late grant': ['if (access.revokedAt > known) return undefined', '', 'access'],
+    'rotation waits for members': ['haveAllThatAreUp &&', '', 'rotation', 'crash']
+  }),
+  ...within('core/peer/handlers/entrust.ts', {
+    'secret is stored': ['await keyring.settled()', '', 'rotation']
+  })
+}
+
 export const MUTATIONS = {
+  ...ACCESS,
   ...AGREEMENT,
   ...MEMBERSHIP,
   ...REPLICATION,

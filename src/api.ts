@@ -226,6 +226,30 @@ export interface Status {
   ranges: RangeStatus[]
 }
 
+/** With none of `spaces`, `tables` and `facts`, the invite covers every space. */
+export interface InviteOptions {
+  name: string
+  access: 'read' | 'write'
+  /** `null` is the plain space. */
+  spaces?: ReadonlyArray<string | null>
+  /** Adds all tables. */
+  tables?: boolean
+  /** Adds these databases of facts. */
+  facts?: readonly string[]
+  expiresInMs?: number
+}
+
+export interface InviteInfo {
+  name: string
+  access: 'read' | 'write'
+  /** `null` for every space. */
+  spaces: Array<string | null> | null
+  tables?: boolean
+  facts?: string[]
+  /** As `Date.now()` counts, or `null` for never. */
+  expiresAt: number | null
+}
+
 /** What a peer and a client both offer. */
 export interface Mesh extends Space {
   space: <KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'utf8', Json = unknown>(
@@ -236,6 +260,11 @@ export interface Mesh extends Space {
   status: (options?: CallOptions) => Promise<Status>
   settled: (options?: CallOptions) => Promise<Status>
   configure: (settings: Partial<Settings>, options?: CallOptions) => Promise<void>
+  createInvite: (invite: InviteOptions, options?: CallOptions) => Promise<string>
+  invites: (options?: CallOptions) => Promise<InviteInfo[]>
+  revokeInvite: (name: string, options?: CallOptions) => Promise<void>
+  /** Resolves to the new full invite. Every earlier invite ends, the limited ones too. */
+  rotateSecret: (options?: CallOptions) => Promise<string>
   readonly stats: { requests: number; redirects: number }
   close: () => Promise<void>
 }

@@ -4,6 +4,7 @@ export const ERROR_CODES = [
   'INVALID_ARGUMENT',
   'TOO_LARGE',
   'UNAUTHORIZED',
+  'FORBIDDEN',
   'WRONG_MESH',
   'UNAVAILABLE',
   'OUTCOME_UNKNOWN',
@@ -36,6 +37,13 @@ export function invalid(message: string): RangemeshError {
 
 export function closedError(): RangemeshError {
   return new RangemeshError('CLOSED', 'This peer or client is closed. Open another to go on.')
+}
+
+export function endedInvite(): RangemeshError {
+  return new RangemeshError(
+    'UNAUTHORIZED',
+    "This invite has expired or been revoked, or the mesh's secret has been changed. Ask for a new one."
+  )
 }
 
 export function hasCode(error: unknown, code: ErrorCode): error is RangemeshError {

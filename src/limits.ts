@@ -208,3 +208,28 @@ export const MIN_BATCH_BYTES = 32 * KiB
 export const MAX_MESSAGE_MS = 120_000
 /** A holder that answers, but takes in a batch or a chunk more slowly than this, is given up. */
 export const LEAST_BYTES_PER_MS = 10
+
+// Limited invites.
+export const MAX_GRANTS = 1000
+export const MAX_GRANT_NAME_CHARS = 64
+/** Spaces and databases of facts together. */
+export const MAX_GRANT_SPACES = 32
+/** A peer serves guests for this long after most voters told it that its layout is the latest. */
+export const GUEST_LEASE_MS = 3000
+/** How many replaced secrets the layout remembers. */
+export const MAX_RETIRED_SECRETS = 32
+/** What the holders of one limited invite may have at one peer, together. More is told to wait. */
+export const GRANT_SHARE = {
+  requests: 4096,
+  watches: 1024,
+  lockClaims: 256,
+  transactions: 1024,
+  intentBytes: MAX_INTENT_BYTES / 2,
+  receiptBytes: 2 * MAX_RECEIPT_BYTES,
+  /** One snapshot pins each span that the peer holds. */
+  pins: 64
+}
+/** After a guest's snapshot, its grant waits this many times as long before the next is taken. */
+export const GUEST_SNAPSHOT_PAUSE = 4
+/** Guests share a survey for this long. */
+export const GUEST_SURVEY_MS = 100

@@ -16,6 +16,8 @@ const cluster = await startCluster({ peers: 1 })
 await Promise.all([cluster.add({ listen }), cluster.add({ listen })])
 const db = await cluster.connect()
 await db.settled()
+// Every visitor gets this invite, so it opens the board and nothing else.
+const invite = await db.createInvite({ name: 'visitors', access: 'write', spaces: ['board'] })
 
 const { outputFiles } = await build({
   entryPoints: [here('page.js')],
@@ -29,7 +31,7 @@ const { outputFiles } = await build({
 const files = new Map([
   ['/', ['text/html', readFileSync(here('index.html'))]],
   ['/page.js', ['text/javascript', outputFiles[0].contents]],
-  ['/invite', ['text/plain', cluster.invite]]
+  ['/invite', ['text/plain', invite]]
 ])
 const server = createServer(({ url, headers }, response) => {
   // Under any other name, another site could be asking for the invite.

@@ -2,9 +2,10 @@ import type { CallOptions, Mesh } from '../api.js'
 import { Client } from '../core/client/client.js'
 import { createHandle } from '../core/client/handle.js'
 import type { Host } from '../platform/net/host.js'
-import { type Invite, parseInvite } from '../platform/net/invite.js'
+import { type Invite, type LimitedInvite, parseInvite } from '../platform/net/invite.js'
 import { Libp2pNetwork } from '../platform/net/libp2p-network.js'
 import { startOwnNode } from '../platform/net/own-node.js'
+import { issuerOf } from './issuer.js'
 import { checkCallOptions } from './options.js'
 import { createClock, random } from './real-world.js'
 import { Teardown } from './teardown.js'
@@ -17,7 +18,11 @@ export async function connect(invite: string, options: CallOptions = {}): Promis
 }
 
 /** Without `host`, an application's own node, the client starts one. */
-export function openClient(invite: Invite, options: CallOptions, host?: Host): Promise<Mesh> {
+export function openClient(
+  invite: Invite | LimitedInvite,
+  options: CallOptions,
+  host?: Host
+): Promise<Mesh> {
   const teardown = new Teardown()
   return teardown.guard(async () => {
     const clock = createClock()
@@ -34,6 +39,7 @@ export function openClient(invite: Invite, options: CallOptions, host?: Host): P
     const client = new Client({ clock, random, network })
     teardown.add(() => client.close())
     await client.connect(options)
-    return createHandle(client, () => teardown.run(), network.channels)
+    const issuer = 'pass' in invite ? undefined : issuerOf(network.keyring, () => invite)
+    return createHandle(client, () => teardown.run(), network.channels, issuer)
   })
 }

@@ -1,5 +1,6 @@
 import type { Contact } from '../model/layout/layout.js'
 import { type Invite, formatInvite } from '../platform/net/invite.js'
+import { bytesOfSecret } from '../platform/net/secrets.js'
 import type { Profile } from '../platform/store/directory.js'
 import type { Home } from '../platform/store/home.js'
 import { type Issuer, seedsFor } from './membership.js'
@@ -7,11 +8,13 @@ import { type Issuer, seedsFor } from './membership.js'
 /** Keeps a peer's invite current, in memory and in its directory. */
 export class CurrentInvite {
   readonly #home: Home
-  readonly #mesh: Invite
+  #mesh: Invite
+  #nextSecret: string | undefined
   readonly #self: () => Issuer
   readonly #profile: Omit<Profile, 'invite'>
   #contacts: readonly Contact[]
   #saved: Profile
+  #saving = Promise.resolve()
 
   constructor(home: Home, mesh: Invite, self: () => Issuer, profile: Omit<Profile, 'invite'>) {
     this.#home = home
@@ -26,8 +29,19 @@ export class CurrentInvite {
     this.#saved = home.profile
   }
 
+  get parsed(): Invite {
+    return { ...this.#mesh, seeds: seedsFor(this.#self(), this.#contacts) }
+  }
+
   get invite(): string {
-    return formatInvite({ ...this.#mesh, seeds: seedsFor(this.#self(), this.#contacts) })
+    return formatInvite(this.parsed)
+  }
+
+  /** A peer that is left without a secret keeps the last, which says what mesh it belongs to. */
+  setSecrets([secret, next]: ReadonlyArray<string | undefined>): Promise<void> {
+    if (secret !== undefined) this.#mesh = { ...this.#mesh, secret: bytesOfSecret(secret) }
+    this.#nextSecret = next
+    return this.save()
   }
 
   setContacts(contacts: readonly Contact[]): Promise<void> {
@@ -42,9 +56,18 @@ export class CurrentInvite {
 
   async save(): Promise<void> {
     const { key, member, listen, announce } = this.#profile
-    const profile = { key, invite: this.invite, member, listen, announce }
-    if (JSON.stringify(profile) === JSON.stringify(this.#saved)) return
-    this.#saved = profile
-    await this.#home.save(profile)
+    const profile = {
+      key,
+      invite: this.invite,
+      nextSecret: this.#nextSecret,
+      member,
+      listen,
+      announce
+    }
+    if (JSON.stringify(profile) !== JSON.stringify(this.#saved)) {
+      this.#saved = profile
+      this.#saving = this.#home.save(profile)
+    }
+    await this.#saving
   }
 }

@@ -5,7 +5,7 @@ import { invalid } from '../errors.js'
 import { MAX_PEER_NAME_CHARS } from '../limits.js'
 import { SETTING_NAMES, checkSettings } from '../model/layout/settings.js'
 import { isTcp, isWebSocket, portOf, withoutPeerId } from '../platform/net/addresses.js'
-import { type Invite, parseInvite } from '../platform/net/invite.js'
+import { type Invite, parseFullInvite } from '../platform/net/invite.js'
 
 export interface CheckedOptions extends Pick<
   PeerOptions,
@@ -78,7 +78,7 @@ export function checkPeerOptions(
     lan,
     capacity,
     log,
-    join: join === undefined ? undefined : parseInvite(join),
+    join: join === undefined ? undefined : parseFullInvite(join),
     listen: listen === undefined ? undefined : [listen].flat(),
     announce: announce === undefined ? undefined : [announce].flat().map(withoutPeerId),
     settings: settingsIn(options),

@@ -7,16 +7,18 @@ import { createHandle } from '../core/client/handle.js'
 import { openIdentity } from '../core/peer/identity.js'
 import { PeerCore } from '../core/peer/peer.js'
 import type { Store } from '../core/runtime/store.js'
-import { type RangemeshError, messageOf } from '../errors.js'
+import { RangemeshError, hasCode, messageOf } from '../errors.js'
 import { startWorker } from '../layers/tables/worker/index.js'
+import type { Layout } from '../model/layout/layout.js'
 import { SETTING_NAMES } from '../model/layout/settings.js'
 import type { Host } from '../platform/net/host.js'
 import { Libp2pNetwork } from '../platform/net/libp2p-network.js'
 import { type OwnNode, startOwnNode } from '../platform/net/own-node.js'
 import { type Home, openHome } from '../platform/store/home.js'
 import { CurrentInvite } from './current-invite.js'
+import { issuerOf } from './issuer.js'
 import { listen } from './listening.js'
-import { chooseMesh } from './membership.js'
+import { chooseMesh, isNewSecret } from './membership.js'
 import { type CheckedOptions, checkCallOptions } from './options.js'
 import { createClock, random } from './real-world.js'
 import { Teardown } from './teardown.js'
@@ -110,7 +112,7 @@ export class PeerRunner {
     const peerId = host.peerId.toString()
     const identity = await openIdentity(home.store, random, peerId)
     const { id, joined } = identity
-    const mesh = chooseMesh(this.#options, home.profile, joined)
+    const mesh = chooseMesh(this.#options, home.profile, identity.layout)
     const network = new Libp2pNetwork(host, mesh, id, line => this.#log(line))
     this.#teardown.add(() => network.close())
     await network.accept()
@@ -126,13 +128,17 @@ export class PeerRunner {
       { key, listen: bound, announce, member: joined }
     )
     // The secret must be on disk before the store can say that this is a member.
-    await invites.save()
+    const { keyring } = network
+    if (identity.layout !== undefined) await this.#restoreSecrets(network, home, identity.layout)
+    await invites.setSecrets(keyring.secrets)
+    keyring.onChange(() => invites.setSecrets(keyring.secrets))
     const core = await PeerCore.open({
       clock: this.#clock,
       random,
       network,
       store: home.store,
       identity,
+      keyring,
       capacity,
       ...this.#coreCallbacks(network, invites)
     })
@@ -141,6 +147,25 @@ export class PeerRunner {
       return core.close({ leave: dir === undefined && isHealthyMember })
     })
     return { home, host, network, invites, core, id, joined }
+  }
+
+  /** A member takes a secret in place of its own only once another member has accepted that. */
+  async #restoreSecrets(network: Libp2pNetwork, { profile }: Home, layout: Layout): Promise<void> {
+    const { join, dir, call } = this.#options
+    if (join === undefined || !isNewSecret(join, profile, layout)) {
+      if (profile.nextSecret !== undefined) network.keyring.addNext(profile.nextSecret)
+      return
+    }
+    const refusal = (cause?: unknown): RangemeshError =>
+      new RangemeshError(
+        'UNAUTHORIZED',
+        `The secret in this invite is not the one in ${dir}, and no running member accepts it. Leave out the invite; or, if the secret has been changed, start a member that has the new one first.`,
+        { cause }
+      )
+    if (network.seeds().length === 0) throw refusal()
+    await network.prove(call).catch((error: unknown) => {
+      throw hasCode(error, 'UNAUTHORIZED') || hasCode(error, 'UNAVAILABLE') ? refusal(error) : error
+    })
   }
 
   #coreCallbacks(network: Libp2pNetwork, invites: CurrentInvite): CoreCallbacks {
@@ -211,7 +236,8 @@ export class PeerRunner {
   async #present({ home, host, network, invites, core, id }: Parts): Promise<Peer> {
     const client = new Client({ clock: this.#clock, random, network, self: id })
     this.#teardown.add(() => client.close())
-    const handle = createHandle(client, () => this.#stop(), network.channels)
+    const issuer = issuerOf(network.keyring, () => invites.parsed)
+    const handle = createHandle(client, () => this.#stop(), network.channels, issuer)
     const worker = await startWorker({
       handle,
       id,

@@ -63,6 +63,10 @@ export function meshStandIn(mesh: () => Mesh): Mesh {
     status: async (...args) => mesh().status(...args),
     settled: async (...args) => mesh().settled(...args),
     configure: async (...args) => mesh().configure(...args),
+    createInvite: async (...args) => mesh().createInvite(...args),
+    invites: async (...args) => mesh().invites(...args),
+    revokeInvite: async (...args) => mesh().revokeInvite(...args),
+    rotateSecret: async (...args) => mesh().rotateSecret(...args),
     close: async () => mesh().close()
   }
 }

@@ -11,13 +11,15 @@ import { checkIndex } from './audit-deadlines.js'
 import { Disk } from './disk.js'
 import { FallibleDetector } from './failure-detector.js'
 import { Process } from './process.js'
+import { FIRST_SECRET, idOfSecret, issuerOf, keyringOfClient, keyringOfPeer } from './secrets.js'
 import { Wire } from './wire.js'
 import { World } from './world.js'
 
 /**
  * The real core on simulated machines. Every layout that any peer adopts is checked as it goes. It
  * emits each new `layout`, each record that a machine has `synced` and entry that it has `stored`,
- * and each machine that has `opened` its disk, `started`, or `woke` from a pause.
+ * and each machine that has `opened` its disk, `started`, `woke` from a pause, or was `leftOut`
+ * of a rotation.
  */
 export class SimulatedMesh extends EventEmitter {
   /** The latest layout that any peer has adopted. */
@@ -30,6 +32,8 @@ export class SimulatedMesh extends EventEmitter {
   comparesLayouts = true
   /** See `Disk`. */
   shortPages = true
+  /** Every secret that has been made. */
+  secrets = [FIRST_SECRET]
   trace
   #layouts = new Map()
   #count = 0
@@ -51,6 +55,11 @@ export class SimulatedMesh extends EventEmitter {
 
   machineOf(id) {
     return this.wire.machineOf(id)
+  }
+
+  /** The one in the mesh's full invite. */
+  get secret() {
+    return this.secrets.find(it => idOfSecret(it) === this.layout?.access?.secret) ?? FIRST_SECRET
   }
 
   layoutAt(epoch) {
@@ -109,6 +118,7 @@ export class SimulatedMesh extends EventEmitter {
       failure: undefined,
       isUnplugged: false
     })
+    process.keyring = keyringOfPeer(machine, this.secret)
     machine.detector = new FallibleDetector(process.clock)
     machine.disk.onSynced = (name, text) => this.#announce('synced', machine, name, text)
     machine.disk.onStored = (key, value) => this.#announce('stored', machine, key, value)
@@ -128,6 +138,7 @@ export class SimulatedMesh extends EventEmitter {
         ...this.#environment(machine),
         store,
         identity,
+        keyring: process.keyring,
         capacity: machine.capacity,
         detector: machine.detector,
         log: line => this.emit('log', machine, line),
@@ -137,6 +148,10 @@ export class SimulatedMesh extends EventEmitter {
         },
         onRemoved: () => stopped({ hasLeft: true }),
         onFailure: failure => {
+          if (failure.code === 'UNAUTHORIZED' && this.listenerCount('leftOut') > 0) {
+            stopped({ failure })
+            return this.#announce('leftOut', machine)
+          }
           if (!machine.mayFail && machine.disk.brokenFor !== process) this.world.fail(failure)
           stopped({ failure })
         }
@@ -175,15 +190,22 @@ export class SimulatedMesh extends EventEmitter {
     if (machine.process === process) this.crash(machine)
   }
 
-  /** A client on a machine of its own: `{ db, machine }`. */
-  client() {
+  /** A client on a machine of its own: `{ db, machine, client }`. */
+  client(invite = JSON.stringify({ secret: this.secret })) {
+    const { secret, grant } = JSON.parse(invite)
     const machine = {
       name: `c${this.#count++}`,
       id: '',
       process: new Process(this.world, this.drift)
     }
     const client = new Client(this.#environment(machine))
-    return { db: createHandle(client, async () => client.close()), machine }
+    const keyring = grant === undefined ? keyringOfClient(secret) : undefined
+    const pass = grant === undefined ? undefined : { secret, grant, holder: machine.name }
+    Object.assign(machine.process, { keyring, pass, isClient: true })
+    const issuer = keyring && issuerOf(this, keyring)
+    const db = createHandle(client, async () => client.close(), undefined, issuer)
+    this.emit('client', machine)
+    return { db, machine, client }
   }
 
   /** Resolves once `condition` holds. */

@@ -3,6 +3,7 @@ import { internalsOf } from '../../dist/core/client/internals.js'
 import { DISK_CALL_MS, SMALL_MESH } from '../../dist/limits.js'
 import { formerOf, memberOf } from '../../dist/model/layout/layout.js'
 import { checkAll, WORKLOADS } from '../workloads/workloads.js'
+import { operateAccess, prepareAccess } from './access.js'
 import { audit } from './audit.js'
 import { Capacities } from './capacities.js'
 import { FAULTS } from './faults.js'
@@ -70,6 +71,8 @@ function draw(random, seed) {
     // A third of the runs do in many steps what would otherwise take thousands of keys for that.
     stepKeys: seed % 3 === 2 ? 1 + (seed % 2) : undefined,
     hasSnapshots: seed % 5 < 2,
+    // One run in 16 revokes invites. It also either changes the secret, or has guests as its actors.
+    access: isBackup ? undefined : { 6: 'rotation', 22: 'guests' }[seed % 32],
     workloads: [
       'registers',
       'growth',
@@ -95,12 +98,13 @@ function startActors(run, workloads) {
   const { mesh, random } = run
   const actors = new Map()
   const act = workload => {
-    const { db, machine } = mesh.client()
+    const { db, machine, client } = mesh.client(run.invite)
     const actor = { workload, isDone: false }
     actors.set(machine, actor)
     run.clients.push(machine)
     mesh.world.spawn(
       (async () => {
+        if (run.invite !== undefined) await client.connect({ timeout: SETTLE_MS })
         while (!run.isCalm) {
           await workload.step(db)
           const lullMs = Math.max(0, run.lullUntil - mesh.world.now)
@@ -194,6 +198,7 @@ export async function runScenario(seed, { trace } = {}) {
   mesh.wire.checksShapes = seed % 20 === 0
   mesh.log(JSON.stringify(plan))
   audit(mesh)
+  if (plan.access !== undefined) prepareAccess(mesh)
   return world.run(async () => {
     const run = {
       mesh,
@@ -227,10 +232,14 @@ export async function runScenario(seed, { trace } = {}) {
     for (const workload of workloads) await workload.setUp(db)
     await run.capacities?.impose(db, { mayJoin: !plan.faults.includes('backup') })
     if (plan.isRush && run.capacities === undefined) await db.settled({ timeout: SETTLE_MS })
+    if (plan.access === 'guests') {
+      run.invite = await db.createInvite({ name: 'actors', access: 'write', spaces: [null] })
+    }
     const areDone = startActors(run, workloads)
     if (plan.isRush) await world.sleep(RUSH_MS)
     stage.isRush = false
-    await strike(run, plan)
+    const rotates = plan.access === 'rotation'
+    await Promise.all([strike(run, plan), plan.access && operateAccess(run, { rotates })])
     mesh.log('CALM')
     await mesh.until(areDone, 'the actors finish')
     await settle(run, db)

@@ -1,8 +1,9 @@
 import { EventEmitter } from 'node:events'
 import { isClientRequest, parseReply, parseRequest } from '../../dist/model/protocol/messages.js'
+import { asRenamed, shakeHands } from './secrets.js'
 
 const PING_MS = 1000
-const REFUSALS = new Set(['moved', 'busy', 'full'])
+const REFUSALS = new Set(['moved', 'busy', 'full', 'denied'])
 
 /**
  * The network between all processes. A machine is `{ name, id, process, handler, uplink }`. It
@@ -133,7 +134,9 @@ export class Wire extends EventEmitter {
     }
   }
 
-  #exchange(source, target, request, call) {
+  #exchange(source, target, given, call) {
+    // Audits compare requests with what is stored.
+    const request = asRenamed(given, source.process.pass)
     const { process: caller, id: from } = source
     const { process: callee } = target
     this.emit('sent', request)
@@ -141,14 +144,17 @@ export class Wire extends EventEmitter {
     for (const echo of this.echoes) echoMs ??= echo(request)
     const isDoubled =
       source !== target && (echoMs !== undefined || this.#world.random.chance(this.doubling))
-    if (this.checksShapes) parseRequest(request)
+    if (this.checksShapes) parseRequest(given)
     const arrive = () => {
       if (target.handler === undefined) return void (call.isIntact = false)
+      const refusal = source === target ? undefined : shakeHands(caller, callee)
+      // A refusal of one arrival says nothing of the other.
+      if (refusal !== undefined) return isDoubled || caller.after(0.5, () => call.answer(refusal()))
       callee.known.add(from)
       const arrivedAt = this.#world.now
       this.emit('request', { from: source, to: target, request })
       this.#world.spawn(
-        target.handler(request, from).then(reply => {
+        target.handler(given, from, caller.pass).then(reply => {
           if (this.checksShapes) parseReply(request.type, reply)
           if (callee.alive)
             this.emit('reply', { from: target, to: source, request, reply, arrivedAt })

@@ -4,7 +4,7 @@
 // to the disk and the network. Reads and writes of keys never come this way.
 import { CALL_MS } from '../../limits.js'
 import type { LayoutChange } from '../../model/layout/changes.js'
-import { diffSince } from '../../model/layout/diff.js'
+import { type Diff, diffSince } from '../../model/layout/diff.js'
 import { plannersOf } from '../../model/layout/voters.js'
 import { BUSY } from '../../model/protocol/exchange.js'
 import type { ReplyOf, RequestOf } from '../../model/protocol/messages.js'
@@ -79,6 +79,12 @@ export class Agreement {
     const newest = answers.reduce((a, b) => (a.epoch >= b.epoch ? a : b))
     await view.catchUp(newest.voter, newest.epoch)
     return true
+  }
+
+  /** What this voter has accepted as the next layout. For all it knows, that has been decided. */
+  get openVote(): Diff | undefined {
+    const diff = this.#voter.vote?.diff
+    return diff !== undefined && diff.epoch > this.#context.view.epoch ? diff : undefined
   }
 
   async onPropose({ epoch, change }: RequestOf<'propose'>): Promise<ReplyOf<'propose'>> {

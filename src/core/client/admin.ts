@@ -1,7 +1,6 @@
 import type { CallOptions, Settings, Status } from '../../api.js'
 import { hasCode, invalid, RangemeshError } from '../../errors.js'
 import { DISK_CALL_MS, MAX_BACKOFF_MS } from '../../limits.js'
-import type { Survey } from '../../model/balance/survey.js'
 import type { LayoutChange } from '../../model/layout/changes.js'
 import {
   type Former,
@@ -14,10 +13,11 @@ import { lossIfForgotten } from '../../model/layout/losses.js'
 import { placed } from '../../model/layout/placement.js'
 import { checkSettings, hasSettings } from '../../model/layout/settings.js'
 import { hasMajority } from '../../model/layout/voters.js'
+import { errorOf } from '../../model/protocol/exchange.js'
 import type { RequestOf } from '../../model/protocol/messages.js'
 import type { Client } from './client.js'
 import type { Retries } from './retries.js'
-import { statusOf } from './status.js'
+import { statusIn, type Surveyed } from './status.js'
 
 const SETTLE_POLL_MS = 50
 const MAX_SETTLE_POLL_MS = 250
@@ -62,23 +62,26 @@ export class Admin {
   async #ask(
     request: RequestOf<'survey' | 'request'>,
     retries: Retries
-  ): Promise<Survey | undefined> {
+  ): Promise<Surveyed | undefined> {
     const { router, life, self, environment } = this.#client
     const { network } = environment
     const leftMs = retries.leftMs(life.stopped)
     const to = (this.#lastAnswered ??= self ?? router.anyPeer())
     const timeoutMs = Math.min(leftMs, DISK_CALL_MS / 2)
     const reply = to === undefined ? undefined : await network.request(to, request, timeoutMs)
+    if (reply?.type === 'denied') throw errorOf(reply)
     if (reply?.type === 'survey' || reply?.type === 'layout') {
       router.learn(reply.layout)
-      return { layout: reply.layout, loads: new Map(reply.type === 'survey' ? reply.loads : []) }
+      return reply.type === 'survey'
+        ? { layout: reply.layout, loads: new Map(reply.loads), status: reply.status }
+        : { layout: reply.layout, loads: new Map() }
     }
     this.#lastAnswered = undefined
     await life.sleep(Math.min(MAX_BACKOFF_MS, 2 ** retries.failures++))
     return undefined
   }
 
-  async #survey(retries: Retries): Promise<Survey> {
+  async #survey(retries: Retries): Promise<Surveyed> {
     for (;;) {
       const survey = await this.#ask({ type: 'survey' }, retries)
       if (survey === undefined) continue
@@ -90,26 +93,26 @@ export class Admin {
     }
   }
 
-  survey(options: CallOptions): Promise<Survey> {
+  survey(options: CallOptions): Promise<Surveyed> {
     return this.#survey(this.#client.router.retries(options))
   }
 
   async settled({ signal, timeout = Infinity }: CallOptions): Promise<Status> {
     const retries = this.#client.router.retries({ signal, timeout })
     for (let waitMs = SETTLE_POLL_MS; ; waitMs = Math.min(MAX_SETTLE_POLL_MS, waitMs * 1.2)) {
-      const status = statusOf(await this.#survey(retries))
+      const status = statusIn(await this.#survey(retries))
       if (status.settled) return status
       retries.obstacle = `the mesh has not settled (${status.reasons.join('; ')})`
       await this.#client.life.sleep(waitMs)
     }
   }
 
-  /** Has `next(layout)` decided, until there is nothing left to change. */
-  async #change(
+  /** Has `next(layout)` decided, until there is nothing left to change in the one that it gives. */
+  async change(
     layout: Layout,
     options: CallOptions,
     next: (layout: Layout) => LayoutChange | undefined
-  ): Promise<void> {
+  ): Promise<Layout> {
     const { router, life } = this.#client
     const retries = router.retries(options)
     try {
@@ -119,6 +122,7 @@ export class Admin {
         if (answer?.layout.epoch === current.epoch) await life.sleep(MAX_BACKOFF_MS)
         current = answer?.layout ?? current
       }
+      return current
     } catch (error) {
       if (!hasCode(error, 'UNAVAILABLE')) throw error
       throw new RangemeshError(
@@ -129,9 +133,16 @@ export class Admin {
     }
   }
 
+  /** The peers would refuse too, but only once there was something to change. */
+  #refuseGuest(): void {
+    const { rights } = this.#client.router
+    if (rights !== undefined) throw rights.forbidden('is limited, and this takes a full one')
+  }
+
   async configure(settings: Partial<Settings>, options: CallOptions): Promise<void> {
     const wanted = checkSettings(settings)
-    await this.#change((await this.survey(options)).layout, options, ({ settings: before }) =>
+    this.#refuseGuest()
+    await this.change((await this.survey(options)).layout, options, ({ settings: before }) =>
       hasSettings(before, wanted)
         ? undefined
         : { type: 'configure', before, settings: { ...before, ...wanted } }
@@ -139,6 +150,7 @@ export class Admin {
   }
 
   async leave(name: string, { signal, timeout }: CallOptions): Promise<void> {
+    this.#refuseGuest()
     const survey = await this.survey({ signal, timeout })
     const { id } = named(survey.layout, name)
     if (!survey.loads.has(id)) {
@@ -156,13 +168,14 @@ export class Admin {
     const retries = this.#client.router.retries({ signal, timeout: timeout ?? Infinity })
     // The leave is called off if the last peer that could take the data is given up meanwhile.
     for (let { layout } = survey; memberOf(layout, id) !== undefined;) {
-      await this.#change(layout, { signal, timeout }, next)
+      await this.change(layout, { signal, timeout }, next)
       await this.#client.life.sleep(MAX_SETTLE_POLL_MS)
       layout = (await this.#survey(retries)).layout
     }
   }
 
   async #absent(name: string, options: CallOptions): Promise<Absent> {
+    this.#refuseGuest()
     const { layout, loads } = await this.survey(options)
     const { id } = droppedAs(layout, name) ?? named(layout, name)
     if (loads.has(id)) {
@@ -184,7 +197,7 @@ export class Admin {
 
   async forget(name: string, options: CallOptions): Promise<void> {
     const { layout, id, run } = await this.#absent(name, options)
-    await this.#change(layout, options, current => {
+    await this.change(layout, options, current => {
       const member = memberOf(current, id)
       if (current.forgotten.includes(id)) return undefined
       if (member === undefined) {

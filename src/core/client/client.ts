@@ -119,12 +119,15 @@ export class Client {
     resolve: GetCall['resolve'],
     reject: Call['reject']
   ): void {
+    // Here too, or the calls that shared its request would be refused with it.
+    const refusal = this.router.rights?.refusalOf(key, 'read')
+    if (refusal !== undefined) return reject(refusal)
     this.#gets.add({ key, signal, resolve, reject }, key.length, timeout)
   }
 
   write(key: Bytes, value: Bytes | null, { signal, timeout }: CallOptions): Promise<void> {
     return new Promise((resolve, reject) =>
-      this.#writes.add(
+      this.#addWrite(
         { key, value, signal, resolve: () => resolve(), reject },
         key.length + (value?.length ?? 0),
         timeout
@@ -141,8 +144,14 @@ export class Client {
     const update = { ...how, id: ++this.#updateCount }
     const bytes = key.length + (value?.length ?? 0) + (how.expected?.length ?? 0)
     return new Promise((resolve, reject) =>
-      this.#writes.add({ key, value, update, signal, resolve, reject }, bytes, timeout)
+      this.#addWrite({ key, value, update, signal, resolve, reject }, bytes, timeout)
     )
+  }
+
+  #addWrite(call: WriteCall, bytes: number, timeout: number | undefined): void {
+    const refusal = this.router.rights?.refusalOf(call.key, 'write')
+    if (refusal === undefined) this.#writes.add(call, bytes, timeout)
+    else call.reject(refusal)
   }
 
   #sendGets(all: GetCall[], options: CallOptions): Promise<void> {

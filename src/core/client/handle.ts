@@ -10,11 +10,12 @@ import { Admin } from './admin.js'
 import { checkOptions } from './arguments.js'
 import type { Client } from './client.js'
 import { type Report, setInternals } from './internals.js'
+import { Invites, type Issuer } from './invites.js'
 import { type Channels, type Placement, setLayerHost } from './layer-host.js'
 import { listSpaces } from './list-spaces.js'
 import { Snapshots } from './snapshot/snapshots.js'
 import { createSpace } from './space.js'
-import { statusOf } from './status.js'
+import { statusIn, type Surveyed } from './status.js'
 
 async function call<T>(
   given: CallOptions | undefined,
@@ -24,10 +25,10 @@ async function call<T>(
   return abortable(options.signal, () => work(options))
 }
 
-function reportOf(survey: Survey): Report {
+function reportOf(survey: Surveyed): Report {
   const { layout, loads } = survey
   return {
-    status: statusOf(survey),
+    status: statusIn(survey),
     events: layout.recent,
     served: [...loads].map(([id, load]) => ({
       name: nameOf(layout, id),
@@ -57,22 +58,28 @@ function placementOf({ layout, loads }: Survey, space: string): Placement {
 
 /**
  * What users hold. `close` releases whatever the client runs on. Without `channels` it takes no
- * layers that need them.
+ * layers that need them, and without an `issuer` it makes no invites.
  */
 export function createHandle(
   client: Client,
   close: () => Promise<void>,
-  channels?: Channels
+  channels?: Channels,
+  issuer?: Issuer
 ): Mesh {
   const admin = new Admin(client)
+  const invites = new Invites(client, admin, issuer)
   const snapshots = new Snapshots(client)
   const handle: Mesh = {
     ...createSpace(client, PLAIN_CODEC),
     space: (name, options) => createSpace(client, codecOf(name, options)),
     snapshot: options => call(options, checked => snapshots.take(checked)),
-    status: options => call(options, async checked => statusOf(await admin.survey(checked))),
+    status: options => call(options, async checked => statusIn(await admin.survey(checked))),
     settled: options => call(options, checked => admin.settled(checked)),
     configure: (settings, options) => call(options, checked => admin.configure(settings, checked)),
+    createInvite: (invite, options) => call(options, checked => invites.create(invite, checked)),
+    invites: options => call(options, checked => invites.list(checked)),
+    revokeInvite: (name, options) => call(options, checked => invites.revoke(name, checked)),
+    rotateSecret: options => call(options, async checked => (await invites.rotate(checked)).invite),
     get stats() {
       return { ...client.router.stats }
     },
@@ -89,6 +96,7 @@ export function createHandle(
     leave: (name, options) => call(options, checked => admin.leave(name, checked)),
     lossIfForgotten: (name, options) =>
       call(options, checked => admin.lossIfForgotten(name, checked)),
+    rotate: options => call(options, checked => invites.rotate(checked)),
     forget: (name, options) => call(options, checked => admin.forget(name, checked))
   })
   const placement = (space: string, options?: CallOptions): Promise<Placement> =>

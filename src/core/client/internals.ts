@@ -30,6 +30,16 @@ export interface Report {
   served: Served[]
 }
 
+/** What came of changing the secret. The lists are of names. */
+export interface Rotation {
+  invite: string
+  /** The limited invites that have ended with it. */
+  revoked: string[]
+  /** The members that have the new secret, and those that need the new invite. */
+  told: string[]
+  leftOut: string[]
+}
+
 /** What rangemesh's own programs need of a handle, and users are not promised. */
 export interface Internals {
   /** Every space at once, with keys as they are stored. */
@@ -44,6 +54,7 @@ export interface Internals {
    * is down.
    */
   lossIfForgotten: (name: string, options?: CallOptions) => Promise<string[]>
+  rotate: (options?: CallOptions) => Promise<Rotation>
   forget: (name: string, options?: CallOptions) => Promise<void>
 }
 

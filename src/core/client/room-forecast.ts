@@ -5,6 +5,7 @@ import { isActionable, remedyFor } from '../../model/balance/remedy.js'
 import { addsUp, rangeLoads, type Survey } from '../../model/balance/survey.js'
 import type { Reply, RequestOf } from '../../model/protocol/messages.js'
 import type { Network, Silence } from '../runtime/network.js'
+import { statusIn } from './status.js'
 
 /**
  * A burst of writes can fill one peer before its keys have been moved to those with room. That is
@@ -30,7 +31,10 @@ export class RoomForecast {
         this.#survey = undefined
       }))
     if (reply.type !== 'survey') return true
-    return mayGainRoom({ layout: reply.layout, loads: new Map(reply.loads) }, name, bytes)
+    const survey = { layout: reply.layout, loads: new Map(reply.loads), status: reply.status }
+    // A guest is not shown how full the peers are.
+    if (survey.status !== undefined) return !statusIn(survey).settled
+    return mayGainRoom(survey, name, bytes)
   }
 }
 

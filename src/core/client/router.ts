@@ -8,6 +8,7 @@ import {
   OWNER_WAIT_MS,
   SLOW_ANSWER_MS
 } from '../../limits.js'
+import { type Rights, rightsOf } from '../../model/access/rights.js'
 import { changedMembers } from '../../model/layout/concerned.js'
 import { applyDiff, isNewer } from '../../model/layout/diff.js'
 import {
@@ -19,6 +20,7 @@ import {
   pointerOf
 } from '../../model/layout/layout.js'
 import { OwnerMap } from '../../model/layout/map.js'
+import { errorOf } from '../../model/protocol/exchange.js'
 import type { ClientRequest, Reply, ReplyOf } from '../../model/protocol/messages.js'
 import { momentOf, randomId } from '../runtime/clock.js'
 import type { Environment } from '../runtime/environment.js'
@@ -32,7 +34,7 @@ import { bytesOfRequest, type Slot, type UnsentRequest, Windows } from './window
 /** A reply that settles the request. */
 export type Answer<T extends ClientRequest['type']> = Exclude<
   ReplyOf<T>,
-  { type: 'moved' | 'busy' | 'unknown' }
+  { type: 'moved' | 'busy' | 'unknown' | 'denied' }
 >
 
 type Refusal = Extract<Reply<ClientRequest>, { type: 'moved' | 'busy' }>
@@ -60,6 +62,8 @@ export class Router {
   readonly map = new OwnerMap()
   readonly tickets: Tickets
   readonly stats = { requests: 0, redirects: 0 }
+  /** Those of a guest, once it has heard from the mesh. */
+  rights: Rights | undefined
   readonly #environment: Environment
   readonly #life: Lifetime
   readonly #self: string | undefined
@@ -141,6 +145,8 @@ export class Router {
       case 'busy':
         if (this.#learnFrom(reply, pointer, retries)) return undefined
         break
+      case 'denied':
+        throw retries.isUncertain ? retries.unknownOutcome('its invite has ended') : errorOf(reply)
       case 'full': {
         const hasTime = leftMs >= OWNER_WAIT_MS + REPLY_MARGIN_MS
         const mayFit =
@@ -282,6 +288,7 @@ export class Router {
     const known = before?.epoch ?? 0
     if (layout.epoch <= known) return
     this.#layout = layout
+    if (layout.guest !== undefined) this.rights = rightsOf(layout.guest)
     for (const member of changedMembers(before, layout)) {
       this.#environment.network.learn(contactOf(member))
     }

@@ -149,3 +149,12 @@ export function statusOf(survey: Survey): Status {
     }))
   }
 }
+
+/** A guest's survey shows too little for a status, and comes with one. */
+export interface Surveyed extends Survey {
+  status?: string
+}
+
+export function statusIn(survey: Surveyed): Status {
+  return survey.status === undefined ? statusOf(survey) : (JSON.parse(survey.status) as Status)
+}

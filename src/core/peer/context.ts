@@ -2,6 +2,7 @@ import { CALL_MS } from '../../limits.js'
 import { isUp, memberOf } from '../../model/layout/layout.js'
 import type { Agreement } from '../agreement/agreement.js'
 import type { Environment } from '../runtime/environment.js'
+import type { Keyring } from '../runtime/keyring.js'
 import type { Lifetime } from '../runtime/lifetime.js'
 import type { Store } from '../runtime/store.js'
 import type { Activity } from './activity.js'
@@ -16,6 +17,7 @@ export interface Context extends Environment {
   id: string
   run: string
   store: Store
+  keyring: Keyring
   life: Lifetime
   view: View
   detector: FailureDetector

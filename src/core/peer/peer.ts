@@ -8,6 +8,7 @@
 import type { CallOptions, Settings } from '../../api.js'
 import { messageOf, RangemeshError } from '../../errors.js'
 import { DISK_CALL_MS, SHUTDOWN_MS } from '../../limits.js'
+import { accessOf } from '../../model/layout/access.js'
 import { changedMembers, goneMembers } from '../../model/layout/concerned.js'
 import {
   type Contact,
@@ -23,12 +24,15 @@ import type { Reply, Request } from '../../model/protocol/messages.js'
 import { Agreement } from '../agreement/agreement.js'
 import { NEW_VOTER, type VoterState, VoterStateShape } from '../agreement/voter.js'
 import type { Environment } from '../runtime/environment.js'
+import type { Keyring } from '../runtime/keyring.js'
 import { Lifetime } from '../runtime/lifetime.js'
+import type { Guest } from '../runtime/network.js'
 import type { Store } from '../runtime/store.js'
 import { Activity } from './activity.js'
 import { Components } from './components.js'
 import { type Context, isActive } from './context.js'
 import { FailureDetector } from './failure-detector.js'
+import { Guests } from './guests/guests.js'
 import { answer } from './handlers/index.js'
 import type { Identity } from './identity.js'
 import { Membership } from './membership.js'
@@ -43,6 +47,7 @@ import { View } from './view.js'
 export interface PeerCoreInit extends Environment {
   store: Store
   identity: Identity
+  keyring: Keyring
   capacity?: number
   /** The failure detector. The simulation brings one that errs. */
   detector?: FailureDetector
@@ -60,6 +65,13 @@ export interface PeerCoreInit extends Environment {
 const VOTER_RECORD = 'voter'
 const ANNOUNCE_MS = 2000
 
+function leftOut(): RangemeshError {
+  return new RangemeshError(
+    'UNAUTHORIZED',
+    "The mesh's secret was changed while this peer was away. Its data is kept: start it again with the new invite, as join or --join."
+  )
+}
+
 function epochNeededFor(request: Request): number {
   if (request.type === 'learn') return request.diff.epoch
   return 'epoch' in request ? request.epoch : 0
@@ -73,6 +85,7 @@ export class PeerCore {
   readonly #init: PeerCoreInit
   readonly #context: Context
   readonly #components: Components
+  readonly #guests: Guests
   readonly #membership: Membership
   readonly #recovery: Recovery
   readonly #storedLayout = new StoredLayout()
@@ -83,7 +96,12 @@ export class PeerCore {
     const core = new PeerCore(init, voter)
     await core.#components.replicas.load()
     if (init.identity.layout !== undefined) core.#learnContacts(init.identity.layout, undefined)
-    init.network.serve((request, from) => core.#handle(request, from))
+    init.network.serve(
+      (request, from, guest) =>
+        guest === undefined ? core.#handle(request, from) : core.#handleGuest(request, guest),
+      core.#guests.grants
+    )
+    core.#watchKeyring()
     return core
   }
 
@@ -107,6 +125,7 @@ export class PeerCore {
     this.#context = {
       ...common,
       store,
+      keyring: init.keyring,
       log,
       agreement,
       detector,
@@ -116,6 +135,7 @@ export class PeerCore {
       wake: () => this.#wake()
     }
     this.#components = new Components(this.#context, init.capacity)
+    this.#guests = new Guests(this.#components)
     this.#membership = new Membership(this.#context, identity)
     this.#recovery = new Recovery(this.#context)
   }
@@ -199,6 +219,7 @@ export class PeerCore {
       ) {
         timing.noteTick(lateMs, network.sentBytes())
         this.#components.tick()
+        this.#guests.tick()
         if (clock.now() - announcedAt < ANNOUNCE_MS) continue
         announcedAt = clock.now()
         life.spawn(this.#membership.announceAddresses())
@@ -237,6 +258,27 @@ export class PeerCore {
     }
   }
 
+  async #handleGuest(request: Request, guest: Guest): Promise<Reply<Request>> {
+    const { view, life } = this.#context
+    try {
+      return life.stopped || view.epoch === 0 ? BUSY : await this.#guests.serve(request, guest)
+    } catch (error) {
+      life.fail(error)
+      return UNKNOWN
+    }
+  }
+
+  /** A peer whose secret has been replaced must not go on serving those who still have that. */
+  #watchKeyring(): void {
+    const { keyring, view, life } = this.#context
+    keyring.onChange(() => {
+      if (keyring.secrets.length === 0) life.fail(leftOut())
+      return Promise.resolve()
+    })
+    // The layout may have reached the disk just before a crash, and the secrets not.
+    if (view.epoch > 0) keyring.follow(accessOf(view.layout))
+  }
+
   #admit(layout: Layout): boolean {
     if (this.#context.life.stopped) return false
     const standing = this.#membership.standingIn(layout)
@@ -264,6 +306,7 @@ export class PeerCore {
     if (before === undefined) this.#start()
     else for (const line of memberNews(before, layout, id)) log(line)
     if (memberOf(layout, id) === undefined) life.spawn(this.#membership.resume())
+    if (layout.access !== before?.access) this.#context.keyring.follow(accessOf(layout))
     life.changed()
     this.#wake()
   }

@@ -7,8 +7,25 @@ export interface Silence {
   type: 'unsent' | 'lost'
 }
 
+/** A caller that has proved a limited invite. `holder` tells it from others who have the same. */
+export interface Guest {
+  grant: string
+  holder: string
+}
+
 /** `from` is the caller's member id, or `''` for a client. The promise never rejects. */
-export type Handler = (request: Request, from: string) => Promise<Reply<Request>>
+export type Handler = (request: Request, from: string, guest?: Guest) => Promise<Reply<Request>>
+
+/** `unsure` is said by a peer that may have missed a revocation. */
+export type Standing = 'valid' | 'ended' | 'forbidden' | 'unsure'
+
+/** What the network asks a peer about the grants of its guests. */
+export interface GrantCheck {
+  /** With a `space`, the grant must cover that too. */
+  standingOf: (grant: string, space?: string) => Promise<Standing>
+  /** For a grant that has been valid here. It asks nobody. */
+  hasEnded: (grant: string) => boolean
+}
 
 /**
  * Requests to members, named by member id. They may be lost, delayed and reordered. One may even
@@ -39,5 +56,5 @@ export interface Network {
   /** The bytes of large messages that it has sent so far. */
   sentBytes: () => number
   /** Until this is called, requests that arrive are dropped. */
-  serve: (handler: Handler) => void
+  serve: (handler: Handler, grants?: GrantCheck) => void
 }

@@ -16,11 +16,11 @@ import type { Bounds, Tuple } from '../../api.js'
 import { isDate, isUint8Array } from '../../built-ins.js'
 import { invalid } from '../../errors.js'
 import { fromText } from '../../model/keys/bytes.js'
+import { FACTS_SPACES } from '../../model/keys/spaces.js'
 import type { Value } from './api.js'
 import { idOf, ObjectRef } from './object-ref.js'
 import { SHORT, storedValue, type StoredValue } from './values.js'
 
-const FORMAT_VERSION = 1
 const MAX_DATABASE_NAME_BYTES = 200
 const MAX_NAME_BYTES = 512
 
@@ -74,7 +74,7 @@ export interface ValueFact {
 export type Fact = CategoryFact | ObjectFact | ValueFact
 
 export function spaceName(database: string): string {
-  return `facts/${FORMAT_VERSION}/${checkName('database', database, MAX_DATABASE_NAME_BYTES)}`
+  return FACTS_SPACES + checkName('database', database, MAX_DATABASE_NAME_BYTES)
 }
 
 export function checkName(kind: string, name: string, maxBytes = MAX_NAME_BYTES): string {

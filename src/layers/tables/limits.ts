@@ -99,6 +99,9 @@ export const SPILL_RESERVE_BYTES = 256 * Mi
 /** How much a worker spills between two looks at the free space. */
 export const SPILL_LOOK_BYTES = 4 * Mi
 export const MAX_WORKER_JOINS = 64
+/** Of those, for all who hold one limited invite. */
+export const MAX_JOINS_PER_GRANT = 16
+export const MAX_QUERY_WORKERS = 4096
 export const HEARTBEAT_MS = 500
 /** A worker gives up a caller that it has not heard from for this long. */
 export const CALLER_SILENCE_MS = 60_000

@@ -10,6 +10,11 @@ export const NAMED_SPACES: Range = withPrefix(NAMED)
 /** Has the locks of every space, each after the prefix of that space. */
 export const LOCKS_SPACE = 'rangemesh/locks'
 
+/** The catalog of tables. The rows of each are in a space whose name goes on after a slash. */
+export const TABLES_SPACE = 'rangemesh/tables'
+/** Followed by the name of a database of facts. The number is the version of their format. */
+export const FACTS_SPACES = 'facts/1/'
+
 export function prefixOf(space: unknown): Bytes {
   if (typeof space !== 'string' || space === '' || space.includes('\x00')) {
     throw invalid('A space needs a name: a string that is not empty and holds no NUL.')

@@ -1,5 +1,6 @@
 import * as v from 'valibot'
 import { MAX_FORMER_MEMBERS, MAX_RECENT_MOVES } from '../../limits.js'
+import { AccessChangeShapes, applyAccessChange, isAccessChange } from './access-changes.js'
 import { forget } from './departures.js'
 import { stamped } from './diff.js'
 import { flawOf } from './invariants.js'
@@ -7,7 +8,11 @@ import type { Layout } from './layout.js'
 import { applyMemberChange, MemberChangeShapes } from './member-changes.js'
 import { applySpanChange, SpanChangeShapes } from './span-changes.js'
 
-export const ChangeShape = v.variant('type', [...MemberChangeShapes, ...SpanChangeShapes])
+export const ChangeShape = v.variant('type', [
+  ...MemberChangeShapes,
+  ...SpanChangeShapes,
+  ...AccessChangeShapes
+])
 export type LayoutChange = v.InferOutput<typeof ChangeShape>
 
 /** Far more epochs than lost voters may have decided without telling the survivors. */
@@ -31,11 +36,15 @@ function applyAll(
 ): Layout {
   let next = start
   for (const change of changes) {
-    const changed =
-      'low' in change ? applySpanChange(next, change) : applyMemberChange(next, change)
+    const changed = apply(next, change)
     if (changed !== undefined && isSound(changed)) next = changed
   }
   return next
+}
+
+function apply(layout: Layout, change: LayoutChange): Layout | undefined {
+  if (isAccessChange(change)) return applyAccessChange(layout, change)
+  return 'low' in change ? applySpanChange(layout, change) : applyMemberChange(layout, change)
 }
 
 /**

@@ -54,7 +54,8 @@ export function concerned(before: Layout, after: Layout): Set<string> {
 function concernsAll(before: Layout, after: Layout): boolean {
   const isSamePlanner = plannersOf(before)[0] === plannersOf(after)[0]
   const areSameVoters = isSamePlanner && sameIds(before.voters, after.voters)
-  return !areSameVoters || !hasSettings(before.settings, after.settings)
+  const isSameAccess = before.access?.stamp === after.access?.stamp
+  return !areSameVoters || !isSameAccess || !hasSettings(before.settings, after.settings)
 }
 
 /** The members whose ranges may have a copy at `id`. */

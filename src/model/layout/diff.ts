@@ -63,8 +63,10 @@ export function diffSince(layout: Layout, since: number): Diff {
   for (const [at, member] of layout.members.entries()) {
     if (isNewer(member, since)) members.push([member, successorAt(layout.members, at)])
   }
+  const { access, ...rest } = layout
   return {
-    ...layout,
+    ...rest,
+    ...(access !== undefined && isNewer(access, since) && { access }),
     since,
     first: layout.members[0].id,
     members,
@@ -81,8 +83,10 @@ export function applyDiff(base: Layout | undefined, diff: Diff): Layout | undefi
   if (known < since || known >= diff.epoch) return undefined
   const upTo = <T extends { epoch: number }>(old: T[] = []): T[] =>
     old.filter(({ epoch }) => epoch <= since)
+  const access = diff.access ?? base?.access
   return {
     ...layout,
+    ...(access !== undefined && { access }),
     members: relink(base?.members ?? [], first, diff.members),
     spans: overlay(base?.spans ?? [], diff.spans),
     former: [...upTo(base?.former), ...diff.former].slice(-MAX_FORMER_MEMBERS),

@@ -2,6 +2,7 @@ import * as v from 'valibot'
 import type { Settings } from '../../api.js'
 import type { Bytes } from '../keys/bytes.js'
 import { indexAt, overlaps, type Range } from '../keys/range.js'
+import { AccessShape, GrantShape } from './access.js'
 import { derived } from './derived.js'
 import { SettingsShape } from './settings.js'
 import { Amount, Count, Id, Ids, rangeFields } from './shapes.js'
@@ -105,6 +106,10 @@ export const LayoutShape = v.object({
   /** In key order, and covering every key once. Their homes follow the order of `members`. */
   spans: v.pipe(v.array(SpanShape), v.minLength(1)),
   settings: SettingsShape,
+  /** Left out until there is a limited invite or a rotation; and in a diff, unless it changed. */
+  access: v.optional(AccessShape),
+  /** In place of `access`, in what a guest is shown: its own grant. */
+  guest: v.optional(GrantShape),
   /** Totals since the mesh was founded: what reached a new home, and all that handovers sent. */
   moved: v.object({ ...SizeShape.entries, shifts: Count, reorders: Count }),
   copied: SizeShape,

@@ -1,4 +1,5 @@
 import * as v from 'valibot'
+import { ERROR_CODES, RangemeshError } from '../../errors.js'
 import { Keys } from './batch.js'
 
 /** A reply of type `type` with these fields. */
@@ -15,6 +16,9 @@ export function reply<const T extends string, F extends v.ObjectEntries>(
 export const Busy = reply('busy', { blocked: v.optional(Keys) })
 /** The peer cannot say whether anything was done. */
 export const Unknown = reply('unknown', {})
+/** Nothing was done, and asking again will not help: the caller's invite does not allow it. */
+export const Denied = reply('denied', { code: v.picklist(ERROR_CODES), message: v.string() })
+export type Denied = v.InferOutput<typeof Denied>
 export const Done = reply('done', {})
 
 export const BUSY = { type: 'busy' } as const
@@ -23,7 +27,15 @@ export const DONE = { type: 'done' } as const
 export const CONFLICT = { type: 'conflict' } as const
 export const STALE = { type: 'stale' } as const
 
-/** The fields of a request, and the replies that it may get besides `busy` and `unknown`. */
+export function denialOf({ code, message }: RangemeshError): Denied {
+  return { type: 'denied', code, message }
+}
+
+export function errorOf({ code, message }: Denied): RangemeshError {
+  return new RangemeshError(code, message)
+}
+
+/** The fields of a request, and the replies that it may get besides `busy`, `unknown` and `denied`. */
 export interface Exchange {
   request: v.GenericSchema
   replies: Readonly<Record<string, v.GenericSchema>>

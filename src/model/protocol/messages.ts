@@ -5,7 +5,7 @@
 // request `level` aligns a span's holders, and `born` is a transaction's place in line for locks.
 import * as v from 'valibot'
 import { CLIENT_EXCHANGES } from './client-messages.js'
-import { Busy, type Exchange, Unknown, type UNKNOWN } from './exchange.js'
+import { Busy, Denied, type Exchange, Unknown, type UNKNOWN } from './exchange.js'
 import { PEER_EXCHANGES } from './peer-messages.js'
 import { SNAPSHOT_EXCHANGES } from './snapshot-messages.js'
 
@@ -19,12 +19,14 @@ export type RequestOf<T extends RequestType> = T extends unknown
   ? { type: T } & Output<Exchanges[T]['request']>
   : never
 export type ReplyOf<T extends RequestType> =
-  Output<ValuesOf<Exchanges[T]['replies']>> | Output<typeof Busy> | typeof UNKNOWN
+  Output<ValuesOf<Exchanges[T]['replies']>> | Output<typeof Busy> | Denied | typeof UNKNOWN
 export type Request = RequestOf<RequestType>
 export type Reply<R extends { type: RequestType }> = ReplyOf<R['type']>
 
 export type ClientRequestType = keyof typeof CLIENT_EXCHANGES
 export type ClientRequest = RequestOf<ClientRequestType>
+
+export const REQUEST_TYPES = Object.keys(EXCHANGES) as RequestType[]
 
 /** Requests that travel on a stream of their own, so that they hold up no others. */
 export const BULK: ReadonlySet<RequestType> = new Set(['chunk', 'recall'] as const)
@@ -57,9 +59,16 @@ export function parseRequest(value: unknown): Request {
   return value as Request
 }
 
+/** A copy without the fields that its shape lacks, which could otherwise end up on a disk. */
+export function strippedRequest<R extends Request>(request: R): R {
+  const { type } = request
+  return { ...(v.parse(EXCHANGES[type].request, request) as object), type } as R
+}
+
 function replyShape(asked: RequestType, type: string): v.GenericSchema | undefined {
   if (type === 'busy') return Busy
   if (type === 'unknown') return Unknown
+  if (type === 'denied') return Denied
   return own<v.GenericSchema>(EXCHANGES[asked].replies, type)
 }
 

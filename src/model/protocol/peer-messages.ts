@@ -69,15 +69,38 @@ export const PEER_EXCHANGES = {
   /** The same for clients of protocol 1, which take only whole layouts. */
   locate: { request: v.object({ known: Count }), replies: { layout, done: Done } },
   learn: { request: v.object({ diff: DiffShape }), replies: { done: Done } },
-  ping: { request: v.object({}), replies: { pong: reply('pong', { epoch: Count }) } },
+  /**
+   * A voter says what the layout that it has voted for, and does not yet know to be decided, would
+   * change: the grants that are `ending`, and whether the voters are `changing`.
+   */
+  ping: {
+    request: v.object({}),
+    replies: {
+      pong: reply('pong', {
+        epoch: Count,
+        ending: v.optional(Ids),
+        changing: v.optional(v.boolean())
+      })
+    }
+  },
+  /** A guest is shown too little to work out the `status`, so it gets that as JSON. */
   survey: {
     request: v.object({}),
     replies: {
-      survey: reply('survey', { layout: LayoutShape, loads: v.array(v.tuple([Id, LoadShape])) })
+      survey: reply('survey', {
+        layout: LayoutShape,
+        loads: v.array(v.tuple([Id, LoadShape])),
+        status: v.optional(v.string())
+      })
     }
   },
   /** Asks any member to have a change decided. */
   request: { request: v.object({ epoch: Count, change: ChangeShape }), replies: { layout } },
+  /**
+   * Hands a member the secret that the layout of epoch `known` names as the next, or as the mesh's.
+   * The reply says that it is on disk, and that the member has acted on that layout.
+   */
+  entrust: { request: v.object({ secret: Id, known: Count }), replies: { stale, done: Done } },
   /** A name that was `chosen` is taken from a silent member that has it. */
   join: {
     request: v.object({ member: MemberShape, known: Count, chosen: v.boolean() }),

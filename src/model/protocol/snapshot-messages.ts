@@ -15,6 +15,8 @@ const gone = reply('gone', {})
 const pinned = { snapshot: Id, pin: PinNameShape, committed: Ids }
 
 export const SNAPSHOT_EXCHANGES = {
+  /** Has a member take a snapshot for a guest, which may not hold spans. `taken` is JSON. */
+  snapshot: { request: v.object({}), replies: { taken: reply('taken', { taken: v.string() }) } },
   /** From an owner that holds its writes back, to its copies. */
   pin: {
     request: v.object({ snapshot: Id, pin: PinNameShape }),

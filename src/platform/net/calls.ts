@@ -1,4 +1,5 @@
 import type { Silence } from '../../core/runtime/network.js'
+import type { Denied } from '../../model/protocol/exchange.js'
 import type { Reply, Request } from '../../model/protocol/messages.js'
 import { soon } from '../system.js'
 
@@ -38,11 +39,16 @@ interface Calls extends Iterable<[number, Call]> {
   delete: (number: number) => unknown
 }
 
-/** Ends with `silence` those of `calls` that are due by `nowMs`. */
-export function expire(calls: Calls, nowMs: number, silence: Silence, isHeard = false): void {
+/** Ends with `outcome` those of `calls` that are due by `nowMs`. */
+export function expire(
+  calls: Calls,
+  nowMs: number,
+  outcome: Silence | Denied,
+  isHeard = false
+): void {
   for (const [number, call] of calls) {
     if ((isHeard ? call.lastMs : call.deadlineMs) > nowMs) continue
     calls.delete(number)
-    call.resolve(silence)
+    call.resolve(outcome)
   }
 }

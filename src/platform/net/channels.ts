@@ -3,7 +3,10 @@ import { RangemeshError } from '../../errors.js'
 import { MAX_FRAME_BYTES } from '../../limits.js'
 import { packValue } from './frames.js'
 import { type Gate, describeFailure } from './gate.js'
+import type { GuestStream } from './guest-streams.js'
 import { Inbox } from './inbox.js'
+import { MAX_GUEST_FRAME_BYTES } from './limits.js'
+import { checkPlain } from './plain-frame.js'
 import { nextTurn } from './waits.js'
 import type { Wire } from './wire.js'
 
@@ -30,28 +33,49 @@ export function createChannels(gate: Gate): Channels {
         handler(far)
         return near
       }
-      gate.book.learn(to)
+      if ('peerId' in to) gate.book.learn(to)
       try {
         return remoteChannel((await gate.open(to.id, protocol, signal)).wire)
       } catch (cause) {
         signal?.throwIfAborted()
-        throw new RangemeshError(
-          'UNAVAILABLE',
-          `A member did not answer on ${protocol} (${describeFailure(cause)}). Try again when it is up.`,
-          { cause }
+        throw (
+          gate.refusalIn(cause) ??
+          new RangemeshError(
+            'UNAVAILABLE',
+            `A member did not answer on ${protocol} (${describeFailure(cause)}). Try again when it is up.`,
+            { cause }
+          )
         )
       }
     },
-    async accept(protocol, handler) {
-      await gate.accept(protocol, ({ wire }) => {
-        handler(remoteChannel(wire))
+    async accept(protocol, handler, space) {
+      await gate.accept(protocol, ({ wire, guest }) => {
+        if (guest === undefined) return handler(remoteChannel(wire))
+        if (space === undefined) return wire.abort(new Error('It is closed to guests'))
+        const mayGoOn = async (): Promise<boolean> =>
+          (await gate.guests.grants?.standingOf(guest.grant, space)) === 'valid'
+        handler(guarded(remoteChannel(wire, guest), guest.grant, mayGoOn))
       })
       handlers.set(protocol, handler)
     }
   }
 }
 
-function remoteChannel(wire: Wire): Channel {
+/** No message of a guest's is read unless its grant is valid just then. */
+function guarded(channel: Channel, grant: string, mayGoOn: () => Promise<boolean>): Channel {
+  return {
+    ...channel,
+    grant,
+    async *[Symbol.asyncIterator]() {
+      for await (const message of channel) {
+        if (await mayGoOn()) yield message
+        else channel.abort(new Error('Its invite does not allow this'))
+      }
+    }
+  }
+}
+
+function remoteChannel(wire: Wire, guest?: GuestStream): Channel {
   const inbox = new Inbox(full => {
     wire.hold(full)
   })
@@ -59,8 +83,10 @@ function remoteChannel(wire: Wire): Channel {
     inbox.abort(error)
     wire.abort(error)
   }
-  wire.listen(MAX_FRAME_BYTES, {
+  if (guest !== undefined) guest.heldBytes = () => inbox.bytes
+  wire.listen(guest === undefined ? MAX_FRAME_BYTES : MAX_GUEST_FRAME_BYTES, {
     frame: frame => {
+      if (guest !== undefined) checkPlain(frame)
       if (frame.length === 0) inbox.end()
       else inbox.push(frame)
     },

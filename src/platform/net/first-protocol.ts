@@ -1,5 +1,11 @@
 import { RangemeshError } from '../../errors.js'
-import { answerHandshake, type Greeting, type Parties, refuseVersion } from './handshake.js'
+import {
+  answerHandshake,
+  type Greeting,
+  type Parties,
+  type Proved,
+  refuseVersion
+} from './handshake.js'
 import { MAX_KNOWN_PEERS } from './limits.js'
 import type { Wire } from './wire.js'
 
@@ -14,10 +20,10 @@ export class FirstProtocol {
   /** By libp2p peer id. */
   readonly #peers = new Set<string>()
 
-  async answer(wire: Wire, parties: Parties): Promise<Greeting> {
+  async answer(wire: Wire, parties: Parties): Promise<Proved> {
     const { opener } = parties
     if (!this.#peers.has(opener)) {
-      return answerHandshake(wire, parties, greeting => this.#check(greeting, opener))
+      return answerHandshake(wire, parties, { greeting: it => this.#check(it, opener) })
     }
     await refuseVersion(wire)
     throw outdated()

@@ -1,15 +1,15 @@
 import { type Connection, type Stream, setMaxListeners } from '@libp2p/interface'
 import { isAggregateError, isError } from '../../built-ins.js'
-import { RangemeshError, hasCode, invalid, messageOf } from '../../errors.js'
+import { RangemeshError, endedInvite, hasCode, invalid, messageOf } from '../../errors.js'
 import { unref } from '../system.js'
 import { AddressBook, isSeedName, seedName } from './address-book.js'
 import { Connections, isLimited, openStream } from './connections.js'
 import { PROTOCOL } from './envelope.js'
 import { FIRST_PROTOCOL, FirstProtocol } from './first-protocol.js'
 import { Uplink } from './flight.js'
-import { type Parties, answerHandshake, openHandshake } from './handshake.js'
-import { type Host, addressesOf } from './host.js'
-import type { Credentials } from './invite.js'
+import { type GuestStream, GuestStreams } from './guest-streams.js'
+import { type Parties, type Proved, answerHandshake, openHandshake } from './handshake.js'
+import { type Host, addressesOf, isOwn } from './host.js'
 import { DIAL_TIMEOUT_MS, HANDSHAKE_TIMEOUT_MS, MAX_STREAMS_PER_PROTOCOL } from './limits.js'
 import { log } from './log.js'
 import { race } from './race.js'
@@ -19,13 +19,16 @@ import { Wire } from './wire.js'
 
 /**
  * A stream whose far side has proved the secret. `id` is the member id that it gave, or `''` for a
- * client.
+ * client. A `guest` has proved only a limited invite.
  */
 export interface Admitted {
   wire: Wire
   id: string
   connection: Connection
+  guest?: GuestStream
 }
+
+export type Credentials = Pick<Parties, 'meshId' | 'keyring' | 'pass'>
 
 const TIMED_OUT = new Error('No answer in time')
 const LIMITED =
@@ -43,6 +46,7 @@ export class Gate {
   readonly uplink = new Uplink()
   readonly connections: Connections
   readonly self: string
+  readonly guests = new GuestStreams()
   /** Hears of each stream that has passed the handshake. */
   onAdmitted: ((admitted: Admitted) => void) | undefined
   readonly #host: Host
@@ -50,6 +54,8 @@ export class Gate {
   readonly #routes: Routes
   readonly #handled: string[] = []
   readonly #wires = new Set<Wire>()
+  /** The streams that have passed, each with the secret that let it in. */
+  readonly #passed = new Map<Wire, { admitted: Admitted; secret: string | undefined }>()
   readonly #firstProtocol = new FirstProtocol()
   readonly #closing = new AbortController()
 
@@ -66,6 +72,17 @@ export class Gate {
       callRelay: (id, signal) => this.openDirectly(id, RELAY_PROTOCOL, signal)
     })
     setMaxListeners(Infinity, this.#closing.signal)
+    credentials.keyring.onChange(() => this.#endRetired())
+  }
+
+  /**
+   * What a client is to be told when `open` has failed with `error` because its invite has ended.
+   * A member that has missed a rotation refuses a good secret too, which says nothing of that.
+   */
+  refusalIn(error: unknown): RangemeshError | undefined {
+    const { keyring, pass } = this.#credentials
+    if (this.self !== '' || (pass === undefined && keyring.secrets.length > 0)) return undefined
+    return causesOf(error).find(cause => hasCode(cause, 'UNAUTHORIZED'))
   }
 
   /**
@@ -114,6 +131,7 @@ export class Gate {
 
   async close(): Promise<void> {
     this.#closing.abort()
+    this.guests.close()
     for (const protocol of this.#handled) await this.#host.registrar.unhandle(protocol)
     await Promise.all([...this.#wires].map(wire => wire.close()))
     await this.connections.close()
@@ -215,12 +233,12 @@ export class Gate {
         connection.remotePeer.toString(),
         this.#host.peerId.toString()
       )
-      const greeting = await (stream.protocol === FIRST_PROTOCOL
+      const proved = await (stream.protocol === FIRST_PROTOCOL
         ? this.#firstProtocol.answer(wire, parties)
-        : answerHandshake(wire, parties))
+        : answerHandshake(wire, parties, { grant: grant => this.#checkGrant(grant) }))
       this.#closing.signal.throwIfAborted()
       clearTimeout(timer)
-      return this.#admit(wire, connection, greeting)
+      return this.#admit(wire, connection, proved)
     } catch (error) {
       // A reset could overtake the verdict. The timer still ends the stream if the caller does not.
       if (isRefusal(error)) void wire.close()
@@ -231,7 +249,7 @@ export class Gate {
 
   #parties(protocol: string, opener: string, answerer: string): Parties {
     return {
-      credentials: this.#credentials,
+      ...this.#credentials,
       protocol,
       opener,
       answerer,
@@ -239,12 +257,53 @@ export class Gate {
     }
   }
 
-  #admit(wire: Wire, connection: Connection, { id, addresses }: Parties['own']): Admitted {
+  async #checkGrant(grant: string): Promise<void> {
+    const standing = await this.guests.grants?.standingOf(grant)
+    if (standing === 'ended') throw endedInvite()
+    if (standing !== 'valid') throw new Error('This peer cannot tell whether the invite is valid')
+  }
+
+  /**
+   * Ends the streams that a secret let in which the mesh has since replaced. A member keeps its
+   * own by proving the new one on the same connection, so that none of its requests is lost.
+   */
+  async #endRetired(): Promise<void> {
+    const proofs = new Map<Connection, Promise<void>>()
+    const ending = Array.from(this.#passed, async ([wire, { admitted, secret }]) => {
+      if (!this.#isRetired(secret)) return
+      const { id, connection } = admitted
+      try {
+        if (id === '') throw new Error("The mesh's secret has been changed")
+        if (!proofs.has(connection)) proofs.set(connection, this.greet(connection))
+        await proofs.get(connection)
+      } catch (error) {
+        wire.abort(error)
+      }
+    })
+    await Promise.all(ending)
+  }
+
+  #isRetired(secret: string | undefined): boolean {
+    return secret !== undefined && !this.#credentials.keyring.secrets.includes(secret)
+  }
+
+  #admitGuest(grant: string, wire: Wire, connection: Connection): GuestStream {
+    const guest = this.guests.add(grant, wire, connection)
+    if (guest !== undefined) return guest
+    // Or guests could take up every connection that this node allows.
+    if (isOwn(this.#host) && !this.guests.counts(connection)) connection.close().catch(() => {})
+    throw new Error('Its invite has all the streams that it may')
+  }
+
+  #admit(wire: Wire, connection: Connection, { id, addresses, secret, grant }: Proved): Admitted {
+    if (this.#isRetired(secret)) throw new Error('The secret was changed during the handshake')
     if (id !== '') {
       this.book.confirm({ id, peerId: connection.remotePeer.toString(), addresses })
       this.connections.protect(connection.remotePeer)
     }
-    const admitted = { wire, id, connection }
+    const guest = grant === undefined ? undefined : this.#admitGuest(grant, wire, connection)
+    const admitted = { wire, id, connection, guest }
+    if (!wire.isClosed) this.#passed.set(wire, { admitted, secret })
     this.onAdmitted?.(admitted)
     return admitted
   }
@@ -254,6 +313,7 @@ export class Gate {
     if (stream.status === 'open') this.#wires.add(wire)
     stream.addEventListener('close', () => {
       this.#wires.delete(wire)
+      this.#passed.delete(wire)
     })
     return wire
   }

@@ -1,22 +1,34 @@
-// Both sides prove that they know the mesh's secret before either parses anything else.
+// Both sides prove that they know the mesh's secret before either parses anything else. A guest
+// proves the key of its limited invite instead, and the member answers it with a signature.
 // docs/formats.md has the bytes.
 import { multiaddr } from '@multiformats/multiaddr'
 import * as v from 'valibot'
-import { RangemeshError } from '../../errors.js'
-import { bytesOf, concat, hmacSha256, randomBytes, sameBytes } from '../system.js'
+import type { Keyring } from '../../core/runtime/keyring.js'
+import { endedInvite, hasCode, RangemeshError } from '../../errors.js'
+import { bytesOf, concat, hmacSha256, randomBytes, sameBytes, textOf } from '../system.js'
 import { msgpack } from './frames.js'
-import { type Credentials, meshName } from './invite.js'
+import { GRANT_ID_BYTES, meshName, type Pass } from './invite.js'
 import {
   MAX_ADDRESSES_PER_PEER,
   MAX_ADDRESS_CHARS,
   MAX_GREETING_FRAME_BYTES,
   MAX_PROOF_FRAME_BYTES
 } from './limits.js'
+import {
+  bytesOfSecret,
+  isSigned,
+  keyOfGrant,
+  SECRET_ID_BYTES,
+  signerOf,
+  textOfSecret
+} from './secrets.js'
 import type { Wire } from './wire.js'
 
 const VERSION = 1
 const NONCE_BYTES = 32
 const PROOF_BYTES = 32
+/** As many as fit a verdict. */
+const RETIRED_IDS = 7
 const [ACCEPTED, OTHER_MESH, WRONG_SECRET] = [0, 1, 2]
 
 const GreetingShape = v.object({
@@ -31,7 +43,10 @@ const GreetingShape = v.object({
 export type Greeting = v.InferOutput<typeof GreetingShape>
 
 export interface Parties {
-  credentials: Credentials
+  meshId: Uint8Array
+  /** A guest's is empty, and it has a `pass`. */
+  keyring: Keyring
+  pass?: Pass
   protocol: string
   /** libp2p peer ids, which Noise has proved. */
   opener: string
@@ -39,26 +54,58 @@ export interface Parties {
   own: Greeting
 }
 
-export async function openHandshake(wire: Wire, parties: Parties): Promise<Greeting> {
+/** The far side of a stream, and the secret that the proofs rest on. A guest has a `grant`. */
+export interface Proved extends Greeting {
+  secret?: string
+  grant?: string
+}
+
+export interface Checks {
+  /** Throws to turn a guest away. Without it, all are. */
+  grant?: (grant: string) => Promise<void>
+  /** With it, the opener is greeted only once its own greeting has passed. */
+  greeting?: (greeting: Greeting) => void
+}
+
+type Transcript = (role: 'mesh' | 'opener' | 'answerer' | 'guest' | 'member') => Uint8Array
+
+export async function openHandshake(wire: Wire, parties: Parties): Promise<Proved> {
+  const { meshId, keyring, pass } = parties
   const nonce = randomBytes(NONCE_BYTES)
   wire.send([Uint8Array.of(VERSION), nonce])
-  const proofs = proofsOf(parties, nonce, nonceOf(await wire.read(MAX_PROOF_FRAME_BYTES)))
-  wire.send([proofs.mesh, proofs.opener])
+  const said = transcriptOf(parties, nonce, nonceOf(await wire.read(MAX_PROOF_FRAME_BYTES)))
+  const { secrets } = keyring
+  const claims =
+    pass === undefined
+      ? secrets.map(secret => proofBy(secret, said('opener')))
+      : [hmacSha256(pass.key, said('guest')), bytesOf(pass.grant, 'latin1')]
+  wire.send([hmacSha256(meshId, said('mesh')), ...claims])
   const verdict = await wire.read(MAX_PROOF_FRAME_BYTES)
+  const proof = verdict.subarray(1)
   if (verdict[0] === OTHER_MESH) {
     throw new RangemeshError(
       'WRONG_MESH',
-      `The invite is for mesh ${meshName(parties.credentials)}, but the peer at its address belongs to another. Get a fresh invite from a member.`
+      `The invite is for mesh ${meshName(parties)}, but the peer at its address belongs to another. Get a fresh invite from a member.`
     )
   }
-  if (verdict[0] !== ACCEPTED || !sameBytes(verdict.subarray(1), proofs.answerer)) {
-    throw new RangemeshError(
-      'UNAUTHORIZED',
-      'The mesh does not accept the secret in this invite. Get a fresh invite from a member.'
-    )
+  if (pass !== undefined) {
+    if (verdict[0] !== ACCEPTED) throw endedInvite()
+    if (!(await isSigned(pass, said('member'), proof))) throw new Error('It is no member')
+    return readGreeting(wire)
   }
+  // Only one who has seen the layout knows the id of a secret.
+  if (verdict[0] === WRONG_SECRET) keyring.drop(partsOf(proof, SECRET_ID_BYTES).map(textOfSecret))
+  const secret = secrets.find(secret => sameBytes(proof, proofBy(secret, said('answerer'))))
+  if (verdict[0] !== ACCEPTED || secret === undefined) throw wrongSecret()
   wire.send([msgpack.pack(parties.own)])
-  return readGreeting(wire)
+  return { ...(await readGreeting(wire)), secret }
+}
+
+export function wrongSecret(): RangemeshError {
+  return new RangemeshError(
+    'UNAUTHORIZED',
+    'The mesh does not accept the secret in this invite, which may have been changed. Get a fresh invite from a member.'
+  )
 }
 
 /** Answers with a version that the opener does not know, so that it says `INCOMPATIBLE`. */
@@ -67,31 +114,68 @@ export async function refuseVersion(wire: Wire): Promise<void> {
   wire.send([Uint8Array.of(VERSION + 1)])
 }
 
-/** With `check`, the opener is greeted only once its own greeting has passed that. */
 export async function answerHandshake(
   wire: Wire,
   parties: Parties,
-  check?: (greeting: Greeting) => void
-): Promise<Greeting> {
+  checks: Checks = {}
+): Promise<Proved> {
+  const { meshId, keyring } = parties
   const hello = await wire.read(MAX_PROOF_FRAME_BYTES)
   const nonce = randomBytes(NONCE_BYTES)
   // Sent even to another version, so that it can say what is wrong.
   wire.send([Uint8Array.of(VERSION), nonce])
-  const proofs = proofsOf(parties, nonceOf(hello), nonce)
+  const said = transcriptOf(parties, nonceOf(hello), nonce)
   const claim = await wire.read(MAX_PROOF_FRAME_BYTES)
-  if (!sameBytes(claim.subarray(0, PROOF_BYTES), proofs.mesh)) {
+  const [meshProof = claim, ...proofs] = partsOf(claim, PROOF_BYTES)
+  if (!sameBytes(meshProof, hmacSha256(meshId, said('mesh')))) {
     wire.send([Uint8Array.of(OTHER_MESH)])
     throw new RangemeshError('WRONG_MESH', 'The caller belongs to another mesh.')
   }
-  if (!sameBytes(claim.subarray(PROOF_BYTES), proofs.opener)) {
-    wire.send([Uint8Array.of(WRONG_SECRET)])
+  if (proofs.at(1)?.length === GRANT_ID_BYTES) {
+    const proved = await answerGuest(wire, { keyring, said, proofs }, checks)
+    wire.send([msgpack.pack(parties.own)])
+    return proved
+  }
+  // The newest, so that the stream outlasts a rotation that is under way.
+  const secret = keyring.secrets.findLast(secret =>
+    proofs.some(proof => sameBytes(proof, proofBy(secret, said('opener'))))
+  )
+  if (secret === undefined) {
+    const retired = keyring.retired.slice(-RETIRED_IDS).map(bytesOfSecret)
+    wire.send([Uint8Array.of(WRONG_SECRET), ...retired])
     throw new RangemeshError('UNAUTHORIZED', 'The caller does not know the secret.')
   }
-  wire.send([Uint8Array.of(ACCEPTED), proofs.answerer])
-  const checked = check && (await readGreeting(wire))
-  if (checked !== undefined) check?.(checked)
+  wire.send([Uint8Array.of(ACCEPTED), proofBy(secret, said('answerer'))])
+  const checked = checks.greeting && (await readGreeting(wire))
+  if (checked !== undefined) checks.greeting?.(checked)
   wire.send([msgpack.pack(parties.own)])
-  return checked ?? readGreeting(wire)
+  return { ...(checked ?? (await readGreeting(wire))), secret }
+}
+
+/** A guest sends no greeting, so it has no way to call itself a member. */
+async function answerGuest(
+  wire: Wire,
+  { keyring, said, proofs }: { keyring: Keyring; said: Transcript; proofs: Uint8Array[] },
+  checks: Checks
+): Promise<Proved> {
+  const grant = textOf(proofs[1], 'latin1')
+  const secret = keyring.secrets.find(secret =>
+    sameBytes(proofs[0], hmacSha256(keyOfGrant(secret, grant), said('guest')))
+  )
+  try {
+    if (secret === undefined || checks.grant === undefined) throw endedInvite()
+    await checks.grant(grant)
+  } catch (error) {
+    if (hasCode(error, 'UNAUTHORIZED')) wire.send([Uint8Array.of(WRONG_SECRET)])
+    throw error
+  }
+  wire.send([Uint8Array.of(ACCEPTED), await (await signerOf(secret)).sign(said('member'))])
+  return { id: '', addresses: [], secret, grant }
+}
+
+function partsOf(bytes: Uint8Array, size: number): Uint8Array[] {
+  const length = Math.ceil(bytes.length / size)
+  return Array.from({ length }, (_, i) => bytes.subarray(i * size, (i + 1) * size))
 }
 
 function nonceOf(hello: Uint8Array): Uint8Array {
@@ -109,20 +193,19 @@ function nonceOf(hello: Uint8Array): Uint8Array {
  * The role keeps a proof from being reflected, the peer ids from being relayed, and the nonces from
  * being replayed.
  */
-function proofsOf(
-  { credentials, protocol, opener, answerer }: Parties,
+function transcriptOf(
+  { protocol, opener, answerer }: Parties,
   openerNonce: Uint8Array,
   answererNonce: Uint8Array
-): Record<'mesh' | 'opener' | 'answerer', Uint8Array> {
-  const prove = (key: Uint8Array, role: string): Uint8Array => {
+): Transcript {
+  return role => {
     const names = bytesOf([role, protocol, opener, answerer, ''].join('\n'), 'utf8')
-    return hmacSha256(key, concat([names, openerNonce, answererNonce]))
+    return concat([names, openerNonce, answererNonce])
   }
-  return {
-    mesh: prove(credentials.meshId, 'mesh'),
-    opener: prove(credentials.secret, 'opener'),
-    answerer: prove(credentials.secret, 'answerer')
-  }
+}
+
+function proofBy(secret: string, transcript: Uint8Array): Uint8Array {
+  return hmacSha256(bytesOfSecret(secret), transcript)
 }
 
 async function readGreeting(wire: Wire): Promise<Greeting> {

@@ -14,6 +14,10 @@ export class Inbox {
     this.#onFull = onFull
   }
 
+  get bytes(): number {
+    return this.#bytes
+  }
+
   push(frame: Uint8Array): void {
     if (this.#ending !== undefined) return
     this.#frames.push(frame)

@@ -38,6 +38,11 @@ export class Lanes {
     this.#takeLarge = takeLarge
   }
 
+  /** Of the two large frames that are part sent and part received. */
+  get heldBytes(): number {
+    return this.#slicedBytes + (this.#rest?.length ?? 0)
+  }
+
   listen(maxFrameBytes: number, listener: WireListener): void {
     this.wire.listen(maxFrameBytes, {
       frame: frame => {

@@ -1,7 +1,8 @@
 import './with-resolvers.js'
 import type { CallOptions } from '../../api.js'
 import type { Channels } from '../../core/runtime/channel.js'
-import type { Handler, Network, Silence } from '../../core/runtime/network.js'
+import type { Keyring } from '../../core/runtime/keyring.js'
+import type { GrantCheck, Handler, Network, Silence } from '../../core/runtime/network.js'
 import type { Contact } from '../../model/layout/layout.js'
 import type { Reach } from '../../model/protocol/peer-messages.js'
 import { BULK, type Reply, type Request } from '../../model/protocol/messages.js'
@@ -17,7 +18,7 @@ import { FIRST_PROTOCOL } from './first-protocol.js'
 import { Gate } from './gate.js'
 import { type Host, addressesOf } from './host.js'
 import { Hubs } from './hubs.js'
-import type { Invite } from './invite.js'
+import type { Invite, LimitedInvite } from './invite.js'
 import { SWEEP_MS, UPKEEP_MS } from './limits.js'
 import { LocalLink } from './local-link.js'
 import { log } from './log.js'
@@ -28,13 +29,16 @@ import { Relay } from './relay.js'
 import { RemoteLink } from './remote-link.js'
 import { Responder } from './responder.js'
 import { Search } from './search.js'
+import { keyringOf } from './secrets.js'
 import { Shortcuts } from './shortcuts.js'
 import { nextTurn } from './waits.js'
 
 export class Libp2pNetwork implements Network {
   readonly channels: Channels
+  /** It starts with the secret of the invite, if that has one. */
+  readonly keyring: Keyring
   readonly #host: Host
-  readonly #invite: Invite
+  readonly #invite: Invite | LimitedInvite
   readonly #report: (line: string) => void
   readonly #gate: Gate
   readonly #local: LocalLink
@@ -52,11 +56,18 @@ export class Libp2pNetwork implements Network {
   #closed = false
 
   /** `self` is this peer's member id, or `''` for a client. `report` gets lines for an operator. */
-  constructor(host: Host, invite: Invite, self: string, report: (line: string) => void = log) {
+  constructor(
+    host: Host,
+    invite: Invite | LimitedInvite,
+    self: string,
+    report: (line: string) => void = log
+  ) {
     this.#host = host
     this.#invite = invite
     this.#report = report
-    this.#gate = new Gate(host, invite, self)
+    this.keyring = keyringOf('pass' in invite ? [] : [invite.secret])
+    const pass = 'pass' in invite ? invite.pass : undefined
+    this.#gate = new Gate(host, { meshId: invite.meshId, keyring: this.keyring, pass }, self)
     this.#local = new LocalLink(self, () => this.#handler)
     this.channels = createChannels(this.#gate)
     for (const seed of invite.seeds) this.#gate.book.addSeed(seed)
@@ -78,10 +89,11 @@ export class Libp2pNetwork implements Network {
   async accept(): Promise<void> {
     for (const protocol of [PROTOCOL, FIRST_PROTOCOL]) {
       await this.#gate.accept(protocol, admitted => {
+        const { uplink } = admitted.guest ?? this.#gate
         new Responder(
           admitted,
           () => this.#handler,
-          protocol === PROTOCOL ? this.#gate.uplink : undefined
+          protocol === PROTOCOL ? uplink : undefined
         ).start()
       })
     }
@@ -168,7 +180,8 @@ export class Libp2pNetwork implements Network {
     return this.#gate.uplink.sentBytes
   }
 
-  serve(handler: Handler): void {
+  serve(handler: Handler, grants?: GrantCheck): void {
+    this.#gate.guests.grants = grants
     this.#handler = handler
   }
 

@@ -124,3 +124,22 @@ export const MAX_PROBES_PER_SEARCH = 32
 export const PROBE_AGAIN_MS = 60_000
 /** How often its peer store and peer routing are asked for one peer. */
 export const LOOKUP_MS = 10_000
+
+/** Guests: the callers that have a limited invite. Our own client sends a third of this at most. */
+export const MAX_GUEST_FRAME_BYTES = 10 * MiB
+/** Values in one frame, and how deep they lie. Unpacked, each takes far more than its bytes. */
+export const MAX_GUEST_FRAME_VALUES = 300_000
+export const MAX_GUEST_FRAME_DEPTH = 8
+/** For each stream of a guest: requests not yet answered, and the bytes of unsent replies. */
+export const MAX_GUEST_PENDING_REQUESTS = 2048
+export const MAX_GUEST_REPLY_BYTES = 16 * MiB
+/** What all who hold one limited invite may have at one peer, and what one of them may. */
+export const GRANT_STREAMS = {
+  connections: 1024,
+  streams: 2048,
+  forOneHolder: 64,
+  bytes: 128 * MiB
+}
+/** Guests leave room for members and full clients. */
+export const MAX_GUEST_CONNECTIONS = MAX_CONNECTIONS / 2
+export const GUEST_SWEEP_MS = 50

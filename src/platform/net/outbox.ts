@@ -23,8 +23,12 @@ export class Outbox<T extends { readonly bytes: number }> {
     return this.small.size + this.large.size
   }
 
+  get bytes(): number {
+    return this.small.bytes + this.large.bytes
+  }
+
   hasRoomFor(bytes: number): boolean {
-    return fits(bytes, this.small.bytes + this.large.bytes)
+    return fits(bytes, this.bytes)
   }
 
   add(item: T): void {

@@ -1,4 +1,5 @@
 import { MAX_FRAME_BYTES } from '../../limits.js'
+import { type Denied, denialOf } from '../../model/protocol/exchange.js'
 import { parseReply } from '../../model/protocol/messages.js'
 import { type Timer, soon } from '../system.js'
 import { type Call, LOST, type Link, UNSENT, expire, refuse } from './calls.js'
@@ -80,9 +81,9 @@ export class RemoteLink implements Link {
     return this.#stream !== undefined && this.#silentSweeps < DOUBT_AFTER_SWEEPS
   }
 
-  #expireQueued(nowMs: number): void {
-    expire(this.#queued.small, nowMs, UNSENT, this.#isHeard)
-    expire(this.#queued.large, nowMs, UNSENT, this.#isHeard)
+  #expireQueued(nowMs: number, outcome: Denied | typeof UNSENT = UNSENT): void {
+    expire(this.#queued.small, nowMs, outcome, this.#isHeard)
+    expire(this.#queued.large, nowMs, outcome, this.#isHeard)
   }
 
   #dial(): void {
@@ -99,6 +100,8 @@ export class RemoteLink implements Link {
         (error: unknown) => {
           if (this.#closed) return
           log('cannot reach %s: %s', this.#name, describeFailure(error))
+          const refusal = this.#gate.refusalIn(error)
+          if (refusal !== undefined) return this.#expireQueued(Infinity, denialOf(refusal))
           this.#expireQueued(Infinity)
           this.#onUnreachable()
         }

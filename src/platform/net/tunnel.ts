@@ -12,6 +12,7 @@ import * as v from 'valibot'
 import { msgpack } from './frames.js'
 import type { Host } from './host.js'
 import { MAX_GREETING_FRAME_BYTES, MAX_TUNNEL_FRAME_BYTES, TUNNEL_TIMEOUT_MS } from './limits.js'
+import { checkPlain } from './plain-frame.js'
 import type { Wire } from './wire.js'
 
 export const RELAY_PROTOCOL = '/rangemesh/relay/1'
@@ -38,7 +39,9 @@ export function sendNotice(wire: Wire, notice: Notice): void {
 }
 
 export async function readNotice(wire: Wire): Promise<Notice> {
-  return v.parse(NoticeShape, msgpack.unpack(await wire.read(MAX_GREETING_FRAME_BYTES)))
+  const frame = await wire.read(MAX_GREETING_FRAME_BYTES)
+  checkPlain(frame)
+  return v.parse(NoticeShape, msgpack.unpack(frame))
 }
 
 export function isTunnel(connection: Connection): boolean {

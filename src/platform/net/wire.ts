@@ -63,6 +63,16 @@ export class Wire {
     return this.writable && this.#stream.writeBufferLength > 0
   }
 
+  get isClosed(): boolean {
+    return this.#stream.status !== 'open' && this.#stream.status !== 'closing'
+  }
+
+  /** Bytes that have arrived and are not yet read, and those that wait to leave. */
+  get heldBytes(): number {
+    const { readBufferLength, writeBufferLength } = this.#stream
+    return this.#reader.bufferedBytes + readBufferLength + writeBufferLength
+  }
+
   get takenBytes(): number {
     return this.#sentBytes - this.#stream.writeBufferLength
   }

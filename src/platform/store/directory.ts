@@ -18,6 +18,8 @@ export interface Profile {
   key: string
   /** Carries the mesh's id, its secret and the `lan` flag. */
   invite: string
+  /** While the secret is being changed, the next one, in base64url. */
+  nextSecret?: string
   /** False until founding or joining has succeeded. */
   member: boolean
   /** Where it last listened, with the ports that it got. */

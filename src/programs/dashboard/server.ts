@@ -1,4 +1,5 @@
 // Serves the page, its data, /metrics and /healthz. Read-only, and on loopback.
+import { createHash, randomBytes, timingSafeEqual } from 'node:crypto'
 import { once } from 'node:events'
 import { readdir, readFile } from 'node:fs/promises'
 import { createServer, type IncomingMessage } from 'node:http'
@@ -122,10 +123,19 @@ const ROUTES = new Map<string, (shown: Shown, query: URLSearchParams) => Promise
   ]
 ])
 
+const digestOf = (text: string): Buffer => createHash('sha256').update(text).digest()
+
+/** The page sends it in a header; a script may also put it in the query. */
+function hasToken(request: IncomingMessage, query: URLSearchParams, token: string): boolean {
+  const given = request.headers.authorization?.replace(/^Bearer /, '') ?? query.get('token') ?? ''
+  return timingSafeEqual(digestOf(given), digestOf(token))
+}
+
 async function answer(
   request: IncomingMessage,
   page: Map<string, Reply>,
-  shown: Shown | undefined
+  shown: Shown | undefined,
+  token: string | undefined
 ): Promise<Reply> {
   if (!OWN_HOST.test(request.headers.host ?? '')) {
     return text(403, 'The dashboard answers only as localhost or 127.0.0.1.')
@@ -141,21 +151,30 @@ async function answer(
   if (path.startsWith('/api/') && isFromOtherSite) {
     return text(403, 'Only the dashboard itself may ask for this.')
   }
+  const params = new URLSearchParams(query)
+  const isTrusted = token === undefined || hasToken(request, params, token)
+  // The state has keys too: the bounds of the ranges.
+  if (path.startsWith('/api/') && !isTrusted) {
+    return text(403, 'This dashboard is private. Open the URL that the command printed.')
+  }
   if (shown === undefined) return text(503, 'The peer is starting.')
   try {
-    return await route(shown, new URLSearchParams(query))
+    const reply = await route(shown, params)
+    // So may the reasons why the mesh is not well.
+    return isTrusted || reply.status === 200 ? reply : text(reply.status, 'not ok')
   } catch (error) {
     const isBadRequest = hasCode(error, 'INVALID_ARGUMENT') || hasCode(error, 'TOO_LARGE')
-    return text(isBadRequest ? 400 : 503, messageOf(error))
+    return text(isBadRequest ? 400 : 503, isTrusted ? messageOf(error) : 'not ok')
   }
 }
 
-/** Port 0 takes a free one. */
-export async function openDashboard(port: number): Promise<Dashboard> {
+/** Port 0 takes a free one. A private dashboard shows keys only to those who have its `url`. */
+export async function openDashboard(port: number, { isPrivate = false } = {}): Promise<Dashboard> {
+  const token = isPrivate ? randomBytes(24).toString('base64url') : undefined
   const page = await loadPage()
   let shown: Shown | undefined
   const server = createServer((request, response) => {
-    void answer(request, page, shown).then(({ status, type, body }) =>
+    void answer(request, page, shown, token).then(({ status, type, body }) =>
       response.writeHead(status, { ...HEADERS, 'content-type': type }).end(body)
     )
   })
@@ -167,8 +186,9 @@ export async function openDashboard(port: number): Promise<Dashboard> {
       )
     }
   )
+  const origin = `http://127.0.0.1:${(server.address() as AddressInfo).port}`
   return {
-    url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
+    url: token === undefined ? origin : `${origin}/?token=${token}`,
     show(mesh) {
       shown = {
         mesh,

@@ -15,10 +15,12 @@ import { newCredentials } from '../../../dist/platform/net/invite.js'
 import { Libp2pNetwork } from '../../../dist/platform/net/libp2p-network.js'
 import { MAX_WAITING_BYTES } from '../../../dist/platform/net/limits.js'
 import { startOwnNode } from '../../../dist/platform/net/own-node.js'
+import { keyringOf } from '../../../dist/platform/net/secrets.js'
 import { Wire } from '../../../dist/platform/net/wire.js'
 import { scope, turnMeter, until } from '../../support/edge.js'
 
 const MESH = newCredentials()
+const proofsOf = ({ meshId, secret }) => ({ meshId, keyring: keyringOf([secret]) })
 const LONG_MS = 50_000
 const get = (...keys) => ({ type: 'get', keys: pack(keys), waitMs: 0 })
 const values = (...values) => ({ type: 'values', values: pack(values), seq: 0 })
@@ -110,7 +112,7 @@ describe('the network', () => {
     )
     const stream = await connection.newStream(PROTOCOL)
     const parties = {
-      credentials: MESH,
+      ...proofsOf(MESH),
       protocol: PROTOCOL,
       opener: from.contact.peerId,
       answerer: to.contact.peerId,
@@ -248,7 +250,7 @@ describe('the network', () => {
       const client = await start('', { credentials, seeds: [a.contact] })
       await assert.rejects(client.network.prove({}), { code })
       const { wire, parties } = await rawWire(client, a)
-      await assert.rejects(openHandshake(wire, { ...parties, credentials }), { code })
+      await assert.rejects(openHandshake(wire, { ...parties, ...proofsOf(credentials) }), { code })
       wire.send(packEnvelope(1, get('k')))
       await assert.rejects(wire.read(1e6))
       assert.equal(wire.receivedBytes, 4 + 33 + (4 + 1))

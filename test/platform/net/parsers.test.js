@@ -43,7 +43,7 @@ describe('an invite', () => {
   })
 
   it('is INCOMPATIBLE when of a newer format', () => {
-    assert.throws(() => parseInvite(text.replace('1_', '2_')), { code: 'INCOMPATIBLE' })
+    assert.throws(() => parseInvite(text.replace('1_', '3_')), { code: 'INCOMPATIBLE' })
   })
 
   it('gives a clean error for random bytes, even under a good checksum', () => {

@@ -5,6 +5,7 @@ import { newCredentials } from '../../../dist/platform/net/invite.js'
 import { Libp2pNetwork } from '../../../dist/platform/net/libp2p-network.js'
 import { MAX_RELAYED } from '../../../dist/platform/net/limits.js'
 import { startOwnNode } from '../../../dist/platform/net/own-node.js'
+import { keyringOf } from '../../../dist/platform/net/secrets.js'
 import { ranked } from '../../../dist/platform/net/ranking.js'
 import { RELAY_PROTOCOL, readNotice, sendNotice } from '../../../dist/platform/net/tunnel.js'
 import { scope, until } from '../../support/edge.js'
@@ -53,7 +54,11 @@ describe('a relay', () => {
   /** A caller that speaks the relay protocol by hand. */
   async function rawCaller(hub, credentials = MESH) {
     const node = await startOwnNode()
-    const gate = new Gate(node.host, credentials, '')
+    const gate = new Gate(
+      node.host,
+      { ...credentials, keyring: keyringOf([credentials.secret]) },
+      ''
+    )
     defer(() => gate.close().then(node.stop))
     gate.book.learn(hub.contact)
     return async () => (await gate.open('hub', RELAY_PROTOCOL)).wire

@@ -37,6 +37,25 @@ describe("the dashboard's server", () => {
     )
   })
 
+  it('shows keys only to those who have the token, if it is private', async () => {
+    const hidden = await openDashboard(0, { isPrivate: true })
+    hidden.show(peer)
+    const { origin, search, searchParams } = new URL(hidden.url)
+    const statusOf = async (path, headers) => (await fetch(origin + path, { headers })).status
+    try {
+      for (const path of ['/api/keys', '/api/state']) {
+        assert.equal(await statusOf(path), 403)
+        assert.equal(await statusOf(path + search.slice(0, -1)), 403)
+        assert.equal(await statusOf(path + search), 200)
+        const authorization = `Bearer ${searchParams.get('token')}`
+        assert.equal(await statusOf(path, { authorization }), 200)
+      }
+      assert.deepEqual([await statusOf('/healthz'), await statusOf('/metrics')], [200, 200])
+    } finally {
+      await hidden.close()
+    }
+  })
+
   it('refuses foreign hosts, other sites, writes, and paths outside the page', async () => {
     async function statusOf(path, headers) {
       const [response] = await once(get(dashboard.url, { path, headers }), 'response')

@@ -22,6 +22,7 @@ import {
   without
 } from '../../../model/keys/range.js'
 import { isTimed } from '../../../model/keys/timed.js'
+import { errorOf } from '../../../model/protocol/exchange.js'
 import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
 import { Semaphore } from '../../runtime/semaphore.js'
 import { abortable } from '../abort.js'
@@ -33,7 +34,7 @@ import { walk } from '../walks.js'
 import { type Part, type Taken, unpin } from './take.js'
 
 type Read = 'getPinned' | 'scanPinned' | 'countPinned'
-type Answer<T extends Read> = Exclude<ReplyOf<T>, { type: 'gone' | 'busy' | 'unknown' }>
+type Answer<T extends Read> = Exclude<ReplyOf<T>, { type: 'gone' | 'busy' | 'unknown' | 'denied' }>
 
 interface GetCall extends Call {
   resolve: (value: Bytes | undefined) => void
@@ -89,6 +90,8 @@ export class SnapshotSource implements Source {
     resolve: GetCall['resolve'],
     reject: Call['reject']
   ): void {
+    const refusal = this.#client.router.rights?.refusalOf(key, 'read')
+    if (refusal !== undefined) return reject(refusal)
     this.#gets.add({ key, signal, resolve, reject }, key.length, timeout)
   }
 
@@ -240,6 +243,7 @@ export class SnapshotSource implements Source {
       if (retries.failures > 0) environment.reached?.('read a snapshot at a copy')
       return reply
     }
+    if (reply.type === 'denied') throw errorOf(reply)
     if (reply.type === 'gone') this.#holders.delete(holder)
     part.holders = [...part.holders.filter(id => id !== holder), holder]
     if (++retries.failures % part.holders.length === 0) await life.sleep(MAX_BACKOFF_MS)

@@ -4,10 +4,17 @@
 import * as v from 'valibot'
 import type { CallOptions } from '../../../api.js'
 import { RangemeshError } from '../../../errors.js'
-import { CALL_MS, FIRST_HOLD_MS, MAX_HOLD_MS, MAX_SNAPSHOTS } from '../../../limits.js'
+import {
+  CALL_MS,
+  FIRST_HOLD_MS,
+  MAX_BACKOFF_MS,
+  MAX_HOLD_MS,
+  MAX_SNAPSHOTS
+} from '../../../limits.js'
 import { contains, EVERYTHING } from '../../../model/keys/range.js'
 import { holdersOf, type Pointer } from '../../../model/layout/layout.js'
 import { Id, Ids, rangeFields } from '../../../model/layout/shapes.js'
+import { errorOf } from '../../../model/protocol/exchange.js'
 import { PinNameShape } from '../../../model/protocol/snapshot-messages.js'
 import { randomId } from '../../runtime/clock.js'
 import type { Client } from '../client.js'
@@ -39,12 +46,18 @@ export type Taken = v.InferOutput<typeof TakenShape>
 
 type Held = Extract<Answer<'hold'>, { type: 'held' }> & { pointer: Pointer }
 
-export async function takeSnapshot(client: Client, options: CallOptions): Promise<Taken> {
+/** Its id starts with `prefix`. */
+export async function takeSnapshot(
+  client: Client,
+  options: CallOptions,
+  prefix = ''
+): Promise<Taken> {
   const { router, life, environment } = client
   const { clock, random, reached } = environment
   const retries = router.retries(options)
+  if (router.rights !== undefined) return askForSnapshot(client, retries)
   for (let holdMs = FIRST_HOLD_MS; ; holdMs = Math.min(2 * holdMs, MAX_HOLD_MS)) {
-    const id = randomId(random)
+    const id = prefix + randomId(random)
     await awaitOwners(client, id, retries)
     const startedAt = clock.now()
     const involved = new Set<string>()
@@ -60,6 +73,20 @@ export async function takeSnapshot(client: Client, options: CallOptions): Promis
     retries.obstacle = 'the owners could not all be held at one moment'
     // Writers get at least as much time as they were held for.
     await life.sleep(Math.min(holdMs, clock.now() - startedAt) * (1 + random()))
+  }
+}
+
+/** A guest has a member take it. */
+async function askForSnapshot(client: Client, retries: Retries): Promise<Taken> {
+  const { router, life, environment } = client
+  for (;;) {
+    const leftMs = retries.leftMs(life.stopped)
+    const to = router.anyPeer() ?? ''
+    const reply = await environment.network.request(to, { type: 'snapshot' }, leftMs)
+    if (reply.type === 'taken') return v.parse(TakenShape, JSON.parse(reply.taken))
+    if (reply.type === 'denied') throw errorOf(reply)
+    if (reply.type === 'busy') retries.obstacle = 'other snapshots are being taken with this invite'
+    await life.sleep(Math.min(MAX_BACKOFF_MS, 2 ** retries.failures++))
   }
 }
 
@@ -136,6 +163,6 @@ async function unholdAll(
 function crowdedError(name: string): RangemeshError {
   return new RangemeshError(
     'UNAVAILABLE',
-    `${name} keeps ${MAX_SNAPSHOTS} snapshots, which is the most that it may. Close one, and try again.`
+    `${name} keeps ${MAX_SNAPSHOTS} snapshots, or all that it may for one limited invite. Close one, and try again.`
   )
 }

@@ -85,6 +85,7 @@ export class Commit {
 
   async run(): Promise<Verdict> {
     const { reads, writes } = this.#attempt
+    this.#checkRights()
     const allIntents = { intents: writes, checked: this.#unguarded, writes: [], reads: [] }
     if (this.#isLarge) return this.#inParts(allIntents)
     const home = this.#client.router.map.at(this.#anchor)
@@ -96,6 +97,16 @@ export class Commit {
     if (far.length === 0 && nearReads.length === reads.length) return this.#decide(plan)
     this.#since = await this.#anchorSeq()
     return this.#twoPhase(this.#unguarded.every(read => covers(home, read)) ? plan : allIntents)
+  }
+
+  /** The peers would refuse too, but the intents that they had taken would be left in the way. */
+  #checkRights(): void {
+    const { rights } = this.#client.router
+    if (rights === undefined) return
+    for (const key of this.#attempt.writes.keys()) {
+      const refusal = rights.refusalOf(key, 'write')
+      if (refusal !== undefined) throw refusal
+    }
   }
 
   async #inParts(plan: Plan): Promise<Verdict> {

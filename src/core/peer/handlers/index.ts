@@ -1,6 +1,7 @@
 // Every request that a peer answers. A new one needs its shape in `model/protocol`, a file here,
-// and a line below.
-import { DONE } from '../../../model/protocol/exchange.js'
+// and a line below. It is closed to guests until it has a rule in `guests/rules.ts`.
+import { invalid } from '../../../errors.js'
+import { denialOf, DONE } from '../../../model/protocol/exchange.js'
 import type { Reply, Request, RequestType } from '../../../model/protocol/messages.js'
 import type { Components } from '../components.js'
 import { onBeat } from './beat.js'
@@ -10,6 +11,7 @@ import { onClear } from './clear.js'
 import { onCommit } from './commit.js'
 import { onCount } from './count.js'
 import { onDecide } from './decide.js'
+import { onEntrust } from './entrust.js'
 import { onFetch } from './fetch.js'
 import { onGet } from './get.js'
 import type { RequestHandler } from './handler.js'
@@ -71,6 +73,8 @@ const HANDLERS: { [T in RequestType]: RequestHandler<T> } = {
   countPinned: onCountPinned,
   keep: onKeep,
   unpin: onUnpin,
+  // `guests/` answers it for a guest.
+  snapshot: () => denialOf(invalid('A full client takes its snapshots itself.')),
 
   // From an owner to its copies.
   replicate: onReplicate,
@@ -86,6 +90,7 @@ const HANDLERS: { [T in RequestType]: RequestHandler<T> } = {
   pad: onPad,
   survey: onSurvey,
   request: onRequest,
+  entrust: onEntrust,
   join: onJoin,
   place: onPlace,
   witness: onWitness,

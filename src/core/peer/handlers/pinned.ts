@@ -18,10 +18,10 @@ export const onPin: RequestHandler<'pin'> = ({ context, copy, pins }, { snapshot
 }
 
 export const onGetPinned: RequestHandler<'getPinned'> = ({ pins }, request) => {
-  const pin = pins.open(request)
+  const keys = unpackKeys(request.keys)
+  const pin = pins.open(request, keys.at(0) ?? '')
   if (pin === undefined) return GONE
   const committed = new Set(request.committed)
-  const keys = unpackKeys(request.keys)
   const values: Array<Bytes | null> = []
   for (let bytes = 0; values.length < keys.length && bytes < PAGE_BYTES;) {
     const value = pin.get(keys[values.length], committed)
@@ -32,7 +32,7 @@ export const onGetPinned: RequestHandler<'getPinned'> = ({ pins }, request) => {
 }
 
 export const onScanPinned: RequestHandler<'scanPinned'> = async ({ pins }, request) => {
-  const pin = pins.open(request)
+  const pin = pins.open(request, request.low)
   if (pin === undefined) return GONE
   const limit = Math.max(1, Math.min(request.limit, PAGE_KEYS))
   const options = { reverse: request.reverse, limit, maxBytes: PAGE_BYTES }
@@ -42,7 +42,7 @@ export const onScanPinned: RequestHandler<'scanPinned'> = async ({ pins }, reque
 }
 
 export const onCountPinned: RequestHandler<'countPinned'> = async ({ pins }, request) => {
-  const pin = pins.open(request)
+  const pin = pins.open(request, request.low)
   if (pin === undefined) return GONE
   return { type: 'counted', ...(await pin.count(request, new Set(request.committed))) }
 }

@@ -10,6 +10,8 @@ const PREFIX = 'receipt/'
 const NO_KEYS: Range = { low: '', high: '' }
 
 const OVERHEAD_BYTES = 100
+/** About the memory that a session takes, besides its receipts. */
+const SESSION_BYTES = 1000
 const RESULT_BYTES = 50
 
 /** A receipt, the name of its record, and the bytes that it counts for. */
@@ -92,6 +94,15 @@ export class Receipts {
     const session = this.#sessions.get(id)
     if (session === undefined || session.bytes <= MAX_RECEIPT_BYTES) return false
     return floor <= session.floor && n > session.floor && !session.requests.has(n)
+  }
+
+  /** What is kept for the sessions whose ids start with `prefix`. */
+  bytesOfSessions(prefix: string): number {
+    let sum = 0
+    for (const [id, { bytes }] of this.#sessions) {
+      if (id.startsWith(prefix)) sum += SESSION_BYTES + bytes
+    }
+    return sum
   }
 
   of({ session, n }: Ticket): Receipt[] {

@@ -45,6 +45,7 @@ export class SelfTiming {
       page: (range, options) => store.page(range, options),
       pin: () => store.pin(),
       reclaim: range => store.reclaim(range),
+      reclaimRecords: range => store.reclaimRecords(range),
       records: prefix => store.records(prefix),
       recordNames: (...given) => store.recordNames(...given),
       freeBytes: () => store.freeBytes(),

@@ -90,6 +90,11 @@ export class Locks {
     this.#granted.add(claim)
   }
 
+  /** One for each claim. */
+  callers(): string[] {
+    return this.#queue.map(claim => claim.caller)
+  }
+
   release(caller: string): void {
     this.#drop(claim => claim.caller === caller)
   }

@@ -1,6 +1,7 @@
 // What tables keep in the mesh. docs/tables.md describes it.
 import * as v from 'valibot'
 import { RangemeshError } from '../../../errors.js'
+import { TABLES_SPACE } from '../../../model/keys/spaces.js'
 import { randomBytes, textOf } from '../../../platform/system.js'
 import { ScalarSchema } from '../condition.js'
 import type { Cell } from '../grid/grid.js'
@@ -8,7 +9,7 @@ import type { Cell } from '../grid/grid.js'
 export const FORMAT = 1
 /** Of a table with a key. A writer that knows only format 1 would pass over its index. */
 export const KEYED_FORMAT = 2
-export const CATALOG_SPACE = 'rangemesh/tables'
+export const CATALOG_SPACE = TABLES_SPACE
 export const NAME_PREFIX = 'name/'
 export const DROPPED_PREFIX = 'dropped/'
 

@@ -118,7 +118,8 @@ export class Link {
         onAlive()
       }
     } catch (error) {
-      if (hasCode(error, 'INCOMPATIBLE') || hasCode(error, 'CLOSED')) throw error
+      const isFinal = hasCode(error, 'INCOMPATIBLE') || hasCode(error, 'UNAUTHORIZED')
+      if (isFinal || hasCode(error, 'CLOSED')) throw error
       // A worker closes the channel on a request that it does not know.
       const mayBeOld = this.#open !== undefined && needsThisVersion(request)
       const reason = `it could not be reached${mayBeOld ? `, or ${TOO_OLD}` : ''}`

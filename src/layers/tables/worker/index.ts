@@ -1,4 +1,5 @@
 import type { Channel } from '../../../core/client/layer-host.js'
+import { TABLES_SPACE } from '../../../model/keys/spaces.js'
 import { PROTOCOL } from '../wire/protocol-id.js'
 import type { WorkerInit } from './init.js'
 import type { Usage, Worker } from './worker.js'
@@ -20,11 +21,13 @@ export async function startWorker(
     await (await load()).serve(channel)
   }
 
-  await init.channels.accept(PROTOCOL, channel => {
+  const onChannel = (channel: Channel): void => {
     serve(channel).catch((error: Error) => {
       channel.abort(error)
     })
-  })
+  }
+  // A worker reads the spaces of tables and nothing else, and a grant covers all of them or none.
+  await init.channels.accept(PROTOCOL, onChannel, `${TABLES_SPACE}/`)
   return {
     async stop() {
       isStopped = true

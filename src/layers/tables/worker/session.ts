@@ -17,6 +17,7 @@ import {
   unpack
 } from '../wire/messages.js'
 import { openScope, type Scope } from '../wire/scope.js'
+import { checkGuestRequest } from './guest.js'
 import type { WorkerInit } from './init.js'
 import { JoinPart } from './join-part.js'
 import type { QueryPart } from './query-part.js'
@@ -27,7 +28,7 @@ const log = debug('rangemesh:tables')
 /** What a session needs of its worker. */
 export interface Queries {
   init: WorkerInit
-  begin: (id: string, call: Scope['call']) => QueryPart
+  begin: (id: string, call: Scope['call'], grant?: string) => QueryPart
   find: (id: string) => QueryPart
   end: (part: QueryPart) => Promise<void>
 }
@@ -99,6 +100,7 @@ export class Session {
   }
 
   async #handle(request: Exclude<Request, { type: 'alive' }>): Promise<Answer> {
+    if (this.#channel.grant !== undefined) checkGuestRequest(request)
     switch (request.type) {
       case 'read':
         return await this.#read(request)
@@ -134,7 +136,11 @@ export class Session {
 
   #begin({ join, timeout }: RequestOf<'stage' | 'select'>): QueryPart {
     if (this.#part !== undefined) throw unexpected('two queries on one channel')
-    return (this.#part = this.#queries.begin(join, { ...this.#scope.call, timeout }))
+    return (this.#part = this.#queries.begin(
+      join,
+      { ...this.#scope.call, timeout },
+      this.#channel.grant
+    ))
   }
 
   async #read(request: RequestOf<'read'>): Promise<Answer> {

@@ -1,7 +1,8 @@
 import type { Channel } from '../../../core/client/layer-host.js'
 import { RangemeshError } from '../../../errors.js'
-import { MAX_WORKER_JOINS, WORKER_MEMORY_BYTES } from '../limits.js'
+import { MAX_JOINS_PER_GRANT, MAX_WORKER_JOINS, WORKER_MEMORY_BYTES } from '../limits.js'
 import type { Scope } from '../wire/scope.js'
+import { forGuest } from './guest.js'
 import type { WorkerInit } from './init.js'
 import { QueryPart } from './query-part.js'
 import { type Memory, Scratch } from './scratch.js'
@@ -56,7 +57,8 @@ export class Worker implements Queries {
     }
   }
 
-  begin(id: string, call: Scope['call']): QueryPart {
+  begin(name: string, call: Scope['call'], grant?: string): QueryPart {
+    const id = grant === undefined ? name : this.#idForGuest(name, grant)
     if (this.#parts.size >= MAX_WORKER_JOINS) {
       throw new RangemeshError(
         'UNAVAILABLE',
@@ -64,13 +66,24 @@ export class Worker implements Queries {
       )
     }
     const part = new QueryPart(
-      this.init,
+      grant === undefined ? this.init : forGuest(this.init),
       id,
       new Scratch(this.#memory, this.init.spillDir, call.signal),
       call
     )
     this.#parts.set(id, part)
     return part
+  }
+
+  /** The same at every worker, and that of no other grant's query. */
+  #idForGuest(name: string, grant: string): string {
+    const id = `${grant}:${name}`
+    const own = [...this.#parts.keys()].filter(other => other.startsWith(`${grant}:`))
+    if (own.length < MAX_JOINS_PER_GRANT && !own.includes(id)) return id
+    throw new RangemeshError(
+      'UNAVAILABLE',
+      `A limited invite may run ${MAX_JOINS_PER_GRANT} joins, groupings and sorts at once. Finish or cancel some, and try again.`
+    )
   }
 
   find(id: string): QueryPart {

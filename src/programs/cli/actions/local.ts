@@ -19,6 +19,7 @@ interface LocalFlags extends Partial<Settings> {
   peers?: number
   dir?: string
   dashboard?: number
+  dashboardPrivate?: boolean
   json?: boolean
 }
 
@@ -102,7 +103,7 @@ async function run(
     import('../../dashboard/server.js'),
     import('../../../node/connect.js')
   ])
-  const dashboard = await openDashboard(flags.dashboard ?? 0)
+  const dashboard = await openDashboard(flags.dashboard ?? 0, { isPrivate: flags.dashboardPrivate })
   await startPeers(dir, flags, children, signal)
   dashboard.show(await connect(await inviteFromDir(dir), { signal }))
   await announce(dir, children.length, dashboard.url, flags)

@@ -1,4 +1,4 @@
-// start and invite.
+// start.
 import { once } from 'node:events'
 import type { Peer, Settings } from '../../../api.js'
 import { invalid } from '../../../errors.js'
@@ -7,8 +7,8 @@ import { parseInvite } from '../../../platform/net/invite.js'
 import { belongsToMesh } from '../../../platform/store/directory.js'
 import { interruption } from '../exit.js'
 import type { InviteFlags } from '../mesh-flags.js'
-import { inviteFromDir, inviteFromEnvironment, inviteFromFlags } from '../mesh.js'
-import { log, note, printJson, printLines, printResult } from '../output.js'
+import { inviteFromEnvironment, inviteFromFlags } from '../mesh.js'
+import { log, note, printJson, printLines } from '../output.js'
 import { settingsOf } from '../settings.js'
 import { shellWord } from '../text.js'
 
@@ -21,6 +21,7 @@ interface StartFlags extends InviteFlags, Partial<Settings> {
   lan?: boolean
   capacity?: number
   dashboard?: number
+  dashboardPrivate?: boolean
   json?: boolean
 }
 
@@ -72,10 +73,12 @@ export async function start(flags: StartFlags): Promise<void> {
   const stopped = once(signal, 'abort')
   const join = await inviteToJoin(flags)
   // The port comes first, so that a taken one fails the command before it has joined anything.
+  const port = flags.dashboard ?? (flags.dashboardPrivate === true ? 0 : undefined)
+  const options = { isPrivate: flags.dashboardPrivate }
   const dashboard =
-    flags.dashboard === undefined
+    port === undefined
       ? undefined
-      : await (await import('../../dashboard/server.js')).openDashboard(flags.dashboard)
+      : await (await import('../../dashboard/server.js')).openDashboard(port, options)
   const [{ createPeer }, { tuneOwnProcess }] = await Promise.all([
     import('../../../node/create-peer.js'),
     import('../../../node/own-process.js')
@@ -106,9 +109,4 @@ export async function start(flags: StartFlags): Promise<void> {
     await peer.close()
   }
   log(`${peer.name} has stopped.`)
-}
-
-export async function invite(flags: { dir: string; json?: boolean }): Promise<void> {
-  const invite = await inviteFromDir(flags.dir)
-  await printResult(flags, { invite }, invite)
 }

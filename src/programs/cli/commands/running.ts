@@ -4,11 +4,13 @@ import { byteSize, examples, repeated, wholeNumber } from '../flags.js'
 import { actionsIn } from '../lazy.js'
 import { addInviteFlags } from '../mesh-flags.js'
 import { addSettingFlags } from '../settings.js'
+import { registerInvite } from './access.js'
 
 const peer = actionsIn(() => import('../actions/start.js'))
 const mesh = actionsIn(() => import('../actions/local.js'))
 
 const MAX_LOCAL_PEERS = 64
+const PRIVATE_HELP = 'show keys and values only to those who have the token in its URL'
 
 export function register(program: Command): void {
   registerStart(program)
@@ -50,6 +52,7 @@ function registerStart(program: Command): void {
       'serve the dashboard, /metrics and /healthz on loopback; 0 takes a free port',
       wholeNumber(0, 65535)
     )
+    .option('--dashboard-private', PRIVATE_HELP)
     .option('--json', 'once it is open, print { id, name, addresses, dashboard }')
   addSettingFlags(command)
     .addHelpText(
@@ -61,16 +64,6 @@ function registerStart(program: Command): void {
       )
     )
     .action(peer('start'))
-}
-
-function registerInvite(program: Command): void {
-  program
-    .command('invite')
-    .description('print the invite, which lets peers and clients in')
-    .requiredOption('--dir <dir>', 'the directory of a peer, running or not, or of a local mesh')
-    .option('--json', 'print { invite }')
-    .addHelpText('after', examples('rangemesh invite --dir ./data > invite.txt'))
-    .action(peer('invite'))
 }
 
 function registerLocal(program: Command): void {
@@ -91,6 +84,7 @@ function registerLocal(program: Command): void {
       'the port of the dashboard (default: a free one)',
       wholeNumber(0, 65535)
     )
+    .option('--dashboard-private', PRIVATE_HELP)
     .option('--json', 'once it is running, print { dir, peers, dashboard }')
   addSettingFlags(command)
     .addHelpText(

@@ -4,6 +4,7 @@ import { examples } from '../flags.js'
 import { actionsIn } from '../lazy.js'
 import { meshCommand } from '../mesh-flags.js'
 import { addSettingFlags } from '../settings.js'
+import { registerAccess } from './access.js'
 
 const mesh = actionsIn(() => import('../actions/status.js'))
 const members = actionsIn(() => import('../actions/members.js'))
@@ -50,4 +51,6 @@ export function register(program: Command): void {
     .option('--json', 'print JSON')
     .addHelpText('after', examples('rangemesh recover --dir ./data'))
     .action(members('recover'))
+
+  registerAccess(program)
 }

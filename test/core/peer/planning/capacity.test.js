@@ -11,7 +11,6 @@ import {
   watchCapacities
 } from '../../../simulation/capacities.js'
 import { simulate } from '../../../simulation/mesh.js'
-import { Process } from '../../../simulation/process.js'
 import { entries, keyOf, onFirst, settledAndEqual } from '../../../simulation/stories.js'
 
 const ENTRY_BYTES = keyOf(0).length + 'old'.length
@@ -104,8 +103,7 @@ describe('a mesh that is short of room', () => {
       const [neighbour, after] = at === 4 ? [order[3], order[2]] : [order[at + 1], order[at + 1]]
       await leaveRoom(mesh, [empty, neighbour], stored => stored / 5)
       // As a REORDER does. Each of the two now has to hold a range that the other is to give up.
-      const process = new Process(mesh.world, 0)
-      const network = mesh.wire.attach({ name: 'planner', id: '', process })
+      const { network } = mesh.client().client.environment
       const change = { type: 'reorder', id: empty.id, after: after.id }
       network.learn(mesh.layout.members[at])
       await network.request(empty.id, { type: 'request', epoch: 0, change }, 1000)

@@ -1,0 +1,105 @@
+// Every request from the holder of a limited invite enters the peer here, and its reply leaves
+// here. `grants.ts` says whether the grant is valid, `rules.ts` whether it covers the request, and
+// `shares.ts` whether there is room for it. Only then does the usual handler see it.
+import { endedInvite, RangemeshError } from '../../../errors.js'
+import { GUEST_SURVEY_MS } from '../../../limits.js'
+import { BLANK_LOAD, layoutFor, statusFor } from '../../../model/access/guest-view.js'
+import type { Rights } from '../../../model/access/rights.js'
+import type { Survey } from '../../../model/balance/survey.js'
+import { diffSince } from '../../../model/layout/diff.js'
+import { BUSY, denialOf, DONE, UNKNOWN } from '../../../model/protocol/exchange.js'
+import {
+  type Reply,
+  type ReplyOf,
+  type Request,
+  type RequestType,
+  strippedRequest
+} from '../../../model/protocol/messages.js'
+import { statusOf } from '../../client/status.js'
+import type { Guest } from '../../runtime/network.js'
+import type { Components } from '../components.js'
+import { answer } from '../handlers/index.js'
+import { survey } from '../planning/survey.js'
+import { Grants } from './grants.js'
+import { Inspection } from './inspection.js'
+import { type Rule, RULES } from './rules.js'
+import { Shares } from './shares.js'
+import { GuestSnapshots } from './snapshots.js'
+
+/** The request as the handler is to see it, or why it may not. */
+function inspect(given: Request, rights: Rights, guest: Guest): Request | RangemeshError {
+  const rule = RULES[given.type] as Rule<RequestType> | undefined
+  if (rule === undefined) return rights.forbidden('is limited, and this takes a full one')
+  if (rule.needs === 'write' && !rights.mayWrite) return rights.forbidden('may only read')
+  const request = strippedRequest(given)
+  try {
+    return Object.assign(request, rule.check(request, new Inspection(rights, guest)))
+  } catch (error) {
+    if (error instanceof RangemeshError) return error
+    throw error
+  }
+}
+
+export class Guests {
+  readonly grants: Grants
+  readonly #peer: Components
+  readonly #shares: Shares
+  readonly #snapshots: GuestSnapshots
+  /** A survey calls every member, so guests share one. */
+  #survey: Promise<Survey> | undefined
+
+  constructor(peer: Components) {
+    this.#peer = peer
+    this.grants = new Grants(peer.context)
+    this.#shares = new Shares(peer)
+    this.#snapshots = new GuestSnapshots(peer)
+  }
+
+  tick(): void {
+    this.#shares.tick()
+  }
+
+  async serve(given: Request, guest: Guest): Promise<Reply<Request>> {
+    const { grants } = this
+    const rights = grants.current(guest.grant) ?? (await grants.inquire(guest.grant))
+    if (rights === 'unsure' || this.#peer.context.life.stopped) return BUSY
+    if (rights === 'ended') return denialOf(endedInvite())
+    const request = inspect(given, rights, guest)
+    if (request instanceof RangemeshError) return denialOf(request)
+    const leave = this.#shares.enter(guest.grant, request)
+    if (leave === undefined) return BUSY
+    this.#peer.context.activity.noteRequest(request)
+    const reply = await this.#answer(request, rights).finally(leave)
+    // The grant may have ended while the request waited, as a watch does.
+    if (grants.current(guest.grant) === undefined) return 'ticket' in request ? UNKNOWN : BUSY
+    return reply.type === 'moved' ? { ...reply, pointers: rights.blur(reply.pointers) } : reply
+  }
+
+  async #answer(request: Request, rights: Rights): Promise<Reply<Request>> {
+    const { layout } = this.#peer.context.view
+    switch (request.type) {
+      case 'news':
+        if (layout.epoch <= request.known) return DONE
+        return { type: 'news', diff: diffSince(layoutFor(rights, layout), 0) }
+      case 'survey':
+        return this.#surveyFor(rights)
+      case 'snapshot':
+        return this.#snapshots.take(rights)
+      default:
+        return answer(this.#peer, request, '')
+    }
+  }
+
+  async #surveyFor(rights: Rights): Promise<ReplyOf<'survey'>> {
+    const { context } = this.#peer
+    const whole = await (this.#survey ??= survey(context).finally(() => {
+      context.life.after(GUEST_SURVEY_MS, () => (this.#survey = undefined))
+    }))
+    // Each answer is as much work as the mesh is large, and thousands may be waiting.
+    await context.life.nextTurn()
+    const layout = layoutFor(rights, whole.layout)
+    const loads = new Map(Array.from(whole.loads.keys(), id => [id, BLANK_LOAD]))
+    const status = statusFor(rights, statusOf(whole), statusOf({ layout, loads }))
+    return { type: 'survey', layout, loads: [...loads], status: JSON.stringify(status) }
+  }
+}

@@ -1,0 +1,56 @@
+// What the holder of a limited invite is shown of the mesh. Fields are listed one by one, so that
+// one that is added later stays hidden until it is named here.
+import type { Status } from '../../api.js'
+import { contactOf, type Layout, pointerOf } from '../layout/layout.js'
+import type { Load } from '../protocol/peer-messages.js'
+import type { Rights } from './rights.js'
+
+const NO_SIZE = { keys: 0, bytes: 0 }
+const NO_MOVES = { ...NO_SIZE, shifts: 0, reorders: 0 }
+
+/** Enough to find the owners of its keys. Of the grants, it has only the guest's own. */
+export function layoutFor(rights: Rights, layout: Layout): Layout {
+  const { epoch, voters, settings } = layout
+  const base = { ...NO_SIZE, seq: 0, parents: [], salvager: null }
+  return {
+    epoch,
+    voters,
+    settings,
+    members: layout.members.map(member => {
+      const { name, health, stage } = member
+      return { ...contactOf(member), name, health, stage, run: '' }
+    }),
+    spans: rights.blur(layout.spans).map(span => {
+      return { ...pointerOf(span), home: span.home, moving: span.moving, away: [], base }
+    }),
+    guest: rights.grant,
+    forgotten: [],
+    former: [],
+    moved: NO_MOVES,
+    copied: NO_SIZE,
+    recent: []
+  }
+}
+
+/** It says only that its member has answered. */
+export const BLANK_LOAD: Load = {
+  epoch: 0,
+  spans: [],
+  largest: 0,
+  stored: 0,
+  capacity: 0,
+  doing: [],
+  delays: { diskMs: 0, linkMs: 0, busyMs: 0, bytesPerMs: 0 },
+  laggards: [],
+  served: { reads: 0, writes: 0, requests: 0, requestMs: 0 }
+}
+
+/** `whole` is the true status, and `blurred` that of `layoutFor` with blank loads. */
+export function statusFor(rights: Rights, whole: Status, blurred: Status): Status {
+  if (rights.coversAll) return whole
+  const { settled } = whole
+  // The true reasons may quote keys and sizes.
+  const down = blurred.peers.filter(peer => peer.state === 'down').map(it => `${it.name} is down`)
+  const reasons = settled || down.length > 0 ? down : ['the mesh is moving or copying keys']
+  return { ...blurred, settled, reasons }
+}

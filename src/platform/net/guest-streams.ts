@@ -1,0 +1,102 @@
+import type { Connection } from '@libp2p/interface'
+import type { GrantCheck, Guest } from '../../core/runtime/network.js'
+import { bytesOf, sha256, type Timer, textOf, unref } from '../system.js'
+import { Dispatcher } from './dispatcher.js'
+import { Uplink } from './flight.js'
+import { GRANT_STREAMS, GUEST_SWEEP_MS, MAX_GUEST_CONNECTIONS } from './limits.js'
+import type { Wire } from './wire.js'
+
+/** The far side of a stream that has proved a limited invite. */
+export interface GuestStream extends Guest {
+  /** One for the whole grant, which so gets one caller's share of the event loop. */
+  dispatcher: Dispatcher
+  /** The grant's own too: a guest that acknowledges late must not slow the members' batches. */
+  uplink: Uplink
+  /** What its reader holds for it, besides what the wire does. */
+  heldBytes: () => number
+}
+
+interface Share {
+  streams: Map<Wire, GuestStream>
+  connections: Set<Connection>
+  dispatcher: Dispatcher
+  uplink: Uplink
+}
+
+const HOLDER_BYTES = 12
+
+/** Keeps each grant to its share of connections, streams and memory, and ends them with it. */
+export class GuestStreams {
+  /** Until a peer sets it, no guest is let in. */
+  grants: GrantCheck | undefined
+  readonly #shares = new Map<string, Share>()
+  #timer: Timer | undefined
+
+  /** Gives nothing if there is no room. */
+  add(grant: string, wire: Wire, connection: Connection): GuestStream | undefined {
+    const peerId = bytesOf(connection.remotePeer.toString(), 'utf8')
+    const holder = textOf(sha256(peerId).subarray(0, HOLDER_BYTES), 'hex')
+    const share: Share = this.#shares.get(grant) ?? {
+      streams: new Map(),
+      connections: new Set(),
+      dispatcher: new Dispatcher(),
+      uplink: new Uplink()
+    }
+    this.#forgetClosed(share)
+    if (!this.#hasRoom(share, holder, connection)) return undefined
+    const { dispatcher, uplink } = share
+    const guest = { grant, holder, dispatcher, uplink, heldBytes: () => 0 }
+    share.streams.set(wire, guest)
+    share.connections.add(connection)
+    this.#shares.set(grant, share)
+    this.#timer ??= unref(setInterval(() => this.#sweep(), GUEST_SWEEP_MS))
+    return guest
+  }
+
+  counts(connection: Connection): boolean {
+    return [...this.#shares.values()].some(share => share.connections.has(connection))
+  }
+
+  close(): void {
+    clearInterval(this.#timer)
+    this.#timer = undefined
+  }
+
+  #hasRoom({ streams, connections }: Share, holder: string, connection: Connection): boolean {
+    const own = [...streams.values()].filter(guest => guest.holder === holder)
+    if (streams.size >= GRANT_STREAMS.streams || own.length >= GRANT_STREAMS.forOneHolder) {
+      return false
+    }
+    if (connections.has(connection)) return true
+    const all = [...this.#shares.values()].reduce((sum, it) => sum + it.connections.size, 0)
+    return connections.size < GRANT_STREAMS.connections && all < MAX_GUEST_CONNECTIONS
+  }
+
+  #forgetClosed({ streams, connections }: Share): void {
+    for (const wire of streams.keys()) if (wire.isClosed) streams.delete(wire)
+    for (const it of connections) if (it.status !== 'open') connections.delete(it)
+  }
+
+  #sweep(): void {
+    for (const [grant, share] of this.#shares) {
+      this.#forgetClosed(share)
+      if (share.connections.size === 0) this.#shares.delete(grant)
+      if (this.grants?.hasEnded(grant) === false) this.#shed(share)
+      else for (const wire of share.streams.keys()) wire.abort(new Error('Its invite has ended'))
+    }
+    if (this.#shares.size === 0) this.close()
+  }
+
+  /** Ends the streams that hold most, until the grant is within its share of memory. */
+  #shed({ streams }: Share): void {
+    const sizes = Array.from(streams, ([wire, guest]) => {
+      return { wire, bytes: wire.heldBytes + guest.heldBytes() }
+    })
+    let excess = sizes.reduce((sum, { bytes }) => sum + bytes, 0) - GRANT_STREAMS.bytes
+    if (excess <= 0) return
+    for (const { wire, bytes } of sizes.sort((a, b) => b.bytes - a.bytes)) {
+      wire.abort(new Error('Its invite takes too much memory'))
+      if ((excess -= bytes) <= 0) return
+    }
+  }
+}

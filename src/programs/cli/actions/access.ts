@@ -1,0 +1,88 @@
+// invite, invites, revoke and rotate.
+import type { InviteInfo } from '../../../api.js'
+import { internalsOf } from '../../../core/client/internals.js'
+import { invalid } from '../../../errors.js'
+import { safe } from '../../safe-text.js'
+import type { MeshFlags } from '../mesh-flags.js'
+import { inviteFromDir, withMesh } from '../mesh.js'
+import { note, print, printJson, printResult } from '../output.js'
+
+interface InviteFlags extends MeshFlags {
+  name?: string
+  access?: 'read' | 'write'
+  space?: string[]
+  tables?: boolean
+  facts?: string[]
+  expires?: number
+}
+
+export async function invite(flags: InviteFlags): Promise<void> {
+  const { name, access, space, tables, facts, expires } = flags
+  if ([name, access, space, tables, facts, expires].every(flag => flag === undefined)) {
+    return printFullInvite(flags)
+  }
+  // Half of a limited invite must never come out as the full one.
+  if (name === undefined || access === undefined) {
+    throw invalid('A limited invite needs --name NAME, and --access read or --access write.')
+  }
+  const spaces = space?.map(each => (each === '' ? null : each))
+  await withMesh(flags, async (mesh, call) => {
+    const wanted = { name, access, spaces, tables, facts, expiresInMs: expires }
+    const invite = await mesh.createInvite(wanted, call)
+    await printResult(flags, { invite }, invite)
+  })
+}
+
+async function printFullInvite(flags: MeshFlags): Promise<void> {
+  if (flags.dir === undefined) {
+    throw invalid('Give --dir DIR for the full invite, or --name and --access for a limited one.')
+  }
+  const invite = await inviteFromDir(flags.dir)
+  await printResult(flags, { invite }, invite)
+}
+
+function coverOf({ spaces, tables, facts = [] }: InviteInfo): string {
+  if (spaces === null) return 'all spaces'
+  return [
+    ...spaces.map(space => (space === null ? 'the plain space' : JSON.stringify(space))),
+    ...(tables === true ? ['tables'] : []),
+    ...facts.map(name => `facts ${JSON.stringify(name)}`)
+  ].join(', ')
+}
+
+export async function invites(flags: MeshFlags): Promise<void> {
+  await withMesh(flags, async (mesh, call) => {
+    const all = await mesh.invites(call)
+    if (all.length === 0 && flags.json !== true) note('There are no limited invites.')
+    for (const info of all) {
+      const { name, access, expiresAt } = info
+      const end = expiresAt === null ? 'no end' : `until ${new Date(expiresAt).toISOString()}`
+      await (flags.json === true ? printJson(info) : print(name, access, coverOf(info), end))
+    }
+  })
+}
+
+export async function revoke(name: string, flags: MeshFlags): Promise<void> {
+  await withMesh(flags, async (mesh, call) => {
+    await mesh.revokeInvite(name, call)
+    await printResult(flags, { revoked: name }, `The invite ${name} is revoked.`)
+  })
+}
+
+export async function rotate(flags: MeshFlags): Promise<void> {
+  await withMesh(flags, async (mesh, call) => {
+    const rotation = await internalsOf(mesh).rotate(call)
+    const { invite, told, leftOut, revoked } = rotation
+    await printResult(flags, rotation, invite)
+    if (flags.json === true) return
+    const list = (names: string[]): string => safe(names.join(', '))
+    note(`The secret is changed, and every earlier invite has ended. It went to: ${list(told)}.`)
+    note(
+      revoked.length === 0
+        ? 'There were no limited invites.'
+        : `These limited invites have ended too; make again those you need: ${list(revoked)}.`
+    )
+    if (leftOut.length === 0) return
+    note(`These peers were down. Start each with --join and the new invite: ${list(leftOut)}.`)
+  })
+}

@@ -1,0 +1,48 @@
+// invite, invites, revoke and rotate.
+import { type Command, Option } from 'commander'
+import { examples, milliseconds, repeated } from '../flags.js'
+import { actionsIn } from '../lazy.js'
+import { meshCommand } from '../mesh-flags.js'
+
+const access = actionsIn(() => import('../actions/access.js'))
+
+export function registerInvite(program: Command): void {
+  meshCommand(program, 'invite')
+    .description('print the full invite, which lets peers in too; or make a limited one')
+    .optionsGroup('A limited invite, for all spaces unless some are named:')
+    .option('--name <name>', 'what to call it, so that it can be revoked')
+    .addOption(new Option('--access <access>', 'what it may do').choices(['read', 'write']))
+    .option(
+      '--space <name>',
+      "a space that it covers, '' for the plain one; may be repeated",
+      repeated
+    )
+    .option('--tables', 'it covers all tables')
+    .option('--facts <name>', 'a database of facts that it covers; may be repeated', repeated)
+    .option('--expires <time>', 'when it ends, such as 12h or 30d (default: never)', milliseconds)
+    .addHelpText(
+      'after',
+      examples(
+        'rangemesh invite --dir ./data > invite.txt',
+        'rangemesh invite --dir ./data --name kiosk --access read --space menu --expires 30d'
+      )
+    )
+    .action(access('invite'))
+}
+
+export function registerAccess(program: Command): void {
+  meshCommand(program, 'invites')
+    .description('list the limited invites')
+    .addHelpText('after', examples('rangemesh invites --dir ./data'))
+    .action(access('invites'))
+
+  meshCommand(program, 'revoke <name>')
+    .description('end a limited invite, also for those who are connected')
+    .addHelpText('after', examples('rangemesh revoke kiosk --dir ./data'))
+    .action(access('revoke'))
+
+  meshCommand(program, 'rotate')
+    .description('change the secret, which ends every invite, and print the new one')
+    .addHelpText('after', examples('rangemesh rotate --dir ./data > new-invite.txt'))
+    .action(access('rotate'))
+}

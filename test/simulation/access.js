@@ -1,0 +1,124 @@
+// Revoking and rotating under faults. An operator does both again and again, while guests keep
+// asking every peer, and a member that is left out is started again with the new invite.
+import assert from 'node:assert/strict'
+import { GUEST_LEASE_MS } from '../../dist/limits.js'
+import { pack } from '../../dist/model/keys/packed.js'
+import { accessOf } from '../../dist/model/layout/access.js'
+import { idOfSecret } from './secrets.js'
+
+/** A lease by a slow clock. The promise to users is 5 s. */
+const LAST_ANSWER_MS = GUEST_LEASE_MS * 1.05
+const REFUSALS = ['busy', 'unknown', 'denied']
+const EXCUSES = ['UNAVAILABLE', 'OUTCOME_UNKNOWN', 'CONFLICT']
+
+/** Call it before the mesh is formed. It acts as the operator for those who are left out. */
+export function auditAccess(mesh) {
+  const { world, wire } = mesh
+  const known = new Set()
+  const endedAt = new Map()
+  let secret = null
+  mesh.on('layout', layout => {
+    const access = accessOf(layout)
+    const ids = access.grants.map(({ id }) => id)
+    for (const id of ids) assert.ok(!endedAt.has(id), 'A revoked grant has come back')
+    for (const id of ids) known.add(id)
+    for (const id of known) if (!ids.includes(id) && !endedAt.has(id)) endedAt.set(id, world.now)
+    if (access.secret === secret) return
+    secret = access.secret
+    for (const { id, name } of layout.members.filter(({ health }) => health === 'up')) {
+      const isKept = mesh.machineOf(id)?.disk.secrets?.includes(mesh.secret) ?? true
+      // A layout may be seen late, and a member may have come up in it since the switch.
+      if (layout.epoch === access.stamp) assert.ok(isKept, `${name} is up, and is locked out`)
+    }
+  })
+  wire.on('reply', ({ from, to, request, reply }) => {
+    if (request.type === 'entrust' && reply.type === 'done') {
+      const isKept = from.disk.secrets.includes(request.secret)
+      const isRetired = accessOf(from.layout).retired.includes(idOfSecret(request.secret))
+      assert.ok(isKept || isRetired, `${from.name} said that it has a secret that its disk lacks`)
+    }
+    const sinceMs = world.now - (endedAt.get(to.process.pass?.grant) ?? Infinity)
+    const isServed = !REFUSALS.includes(reply.type)
+    assert.ok(!isServed || sinceMs < LAST_ANSWER_MS, `${from.name} serves a revoked guest`)
+  })
+  mesh.on('leftOut', machine => {
+    const { process, disk } = machine
+    const hasLost = disk.secrets.includes(mesh.secret) && process.keyring.secrets.length === 0
+    assert.ok(!hasLost, `${machine.name} has the mesh's secret, and stopped for want of it`)
+    world.after(200, () => {
+      if (machine.process !== process) return
+      machine.disk.secrets = [mesh.secret]
+      world.spawn(mesh.start(machine))
+    })
+  })
+}
+
+/** The applications of a run are given each new secret in good time, as members are. */
+function keepClientsCurrent(mesh) {
+  const keyrings = []
+  const update = keyring => {
+    const access = accessOf(mesh.layout)
+    for (const id of [access.secret, access.next]) {
+      const secret = mesh.secrets.find(it => idOfSecret(it) === id)
+      if (secret !== undefined) keyring.addNext(secret)
+      keyring.follow(access)
+    }
+  }
+  mesh.on('client', ({ process: { keyring } }) => {
+    if (keyring === undefined) return
+    keyrings.push(keyring)
+    update(keyring)
+  })
+  mesh.on('layout', () => keyrings.forEach(update))
+}
+
+/** Asks every member in turn, whatever it is told, until `isOver()`. */
+async function pester(mesh, invite, isOver) {
+  const { network } = mesh.client(invite).client.environment
+  while (!isOver()) {
+    for (const member of mesh.layout.members) {
+      network.learn(member)
+      void network.request(member.id, { type: 'get', keys: pack(['k']), waitMs: 800 }, 1000)
+    }
+    await mesh.world.sleep(300)
+  }
+}
+
+function excuse(error) {
+  if (!EXCUSES.includes(error.code)) throw error
+}
+
+export function prepareAccess(mesh) {
+  auditAccess(mesh)
+  keepClientsCurrent(mesh)
+}
+
+/** Resolves once the run is calm, and the operator has finished. */
+export async function operateAccess(run, { rotates }) {
+  const { mesh, random } = run
+  const { world, wire } = mesh
+  // Requests for a grant come again after it has been revoked.
+  const echo = ({ change }) => (change?.type === 'grant' ? random.between(50, 2500) : undefined)
+  wire.echoes.add(echo)
+  for (let round = 0; !run.isCalm; round++) {
+    const { db, machine } = mesh.client()
+    const name = `guest ${round}`
+    const operate = async () => {
+      const invite = await db.createInvite({ name, access: 'read', spaces: [null] })
+      const until = world.now + 3 * GUEST_LEASE_MS
+      world.spawn(pester(mesh, invite, () => world.now > until))
+      await world.sleep(random.between(50, 700))
+      if (!rotates || random.chance(0.4)) {
+        // A member that is cut off may not know of the invite yet.
+        return db
+          .revokeInvite(name)
+          .catch(error => assert.match(error.message, /no invite|in time/))
+      }
+      if (random.chance(0.3)) world.after(random.between(0, 40), () => mesh.crash(machine))
+      await db.rotateSecret()
+    }
+    const crashed = new Promise(resolve => (machine.onEnd = resolve))
+    await Promise.race([operate().catch(excuse), crashed])
+    await world.sleep(random.between(50, 500))
+  }
+}

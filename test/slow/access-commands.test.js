@@ -1,0 +1,28 @@
+import assert from 'node:assert/strict'
+import { createPeer } from 'rangemesh'
+import { run } from '../support/command-line.js'
+import { scope } from '../support/edge.js'
+
+describe('the commands for invites', () => {
+  const { closing, dir } = scope()
+
+  it('make, list and revoke limited ones, and change the secret', async () => {
+    const path = dir()
+    const peer = await closing(createPeer({ dir: path, name: 'solo' }))
+    await peer.put('dish', 'soup')
+    const asOwner = (...args) => run([...args, '--dir', path])
+    const limited = ['--name', 'kiosk', '--access', 'read', '--space', '', '--expires', '2d']
+    const invite = (await asOwner('invite', ...limited)).stdout
+    assert.equal((await run(['get', 'dish'], { invite })).stdout, 'soup\n')
+    assert.match((await run(['put', 'dish', 'x'], { invite })).stderr, /may only read.*FORBIDDEN/)
+    assert.match((await asOwner('invites')).stdout, /^kiosk\tread\tthe plain space\tuntil 2/)
+    const half = await asOwner('invite', '--space', 'menu')
+    assert.deepEqual([half.status, half.stdout], [2, ''])
+    assert.equal((await asOwner('revoke', 'kiosk')).status, 0)
+    assert.match((await run(['get', 'dish'], { invite })).stderr, /UNAUTHORIZED/)
+    await peer.createInvite({ name: 'backup', access: 'read' })
+    const { stdout, stderr } = await asOwner('rotate')
+    assert.match(stderr, /It went to: solo\.\n.*have ended too.*: backup\./)
+    assert.equal((await run(['get', 'dish'], { invite: stdout })).stdout, 'soup\n')
+  })
+})
