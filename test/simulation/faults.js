@@ -24,6 +24,13 @@ function onVictim(harm) {
   }
 }
 
+async function closeAndRestart(run, machine) {
+  run.mesh.log(`FAULT stop ${machine.name}`)
+  const { process } = machine
+  await run.mesh.stop(machine)
+  if (machine.process === process) await restartLater(run, machine)
+}
+
 async function cutFor(run, isCut) {
   const heal = run.mesh.wire.cut(isCut)
   await run.mesh.world.sleep(duration(run))
@@ -199,10 +206,14 @@ export const FAULTS = {
   },
 
   stop: onVictim(async (run, victim) => {
-    run.mesh.log(`FAULT stop ${victim.name}`)
-    const { process } = victim
-    await run.mesh.stop(victim)
-    if (victim.process === process) await restartLater(run, victim)
+    await closeAndRestart(run, victim)
+    // One laptop is closed as the other is opened, before that has its copies back.
+    const isBack = () => memberOf(run.mesh.layout, victim.id)?.health === 'up'
+    const isAlone = ({ id }) => run.mesh.layout.spans.some(it => holdersOf(it).join() === id)
+    const next = run.mesh.running.find(other => other !== victim && isAlone(other))
+    if (next === undefined || run.mesh.layout.settings.replicas === 1) return
+    await run.mesh.until(() => isBack() || run.isCalm)
+    if (!run.isCalm && run.mesh.running.includes(next)) await closeAndRestart(run, next)
   }),
 
   async blackout(run) {

@@ -1,13 +1,24 @@
 import type { SpanLoad } from '../../model/balance/survey.js'
 import { EVERYTHING } from '../../model/keys/range.js'
 import type { Load } from '../../model/protocol/peer-messages.js'
-import type { Components } from './components.js'
+import type { Context } from './context.js'
+import type { Receiver } from './handover/receiver.js'
+import type { ReplicaStore } from './holding/replica-store.js'
 import type { Replica } from './holding/replica.js'
+import type { Ownerships } from './owning/ownerships.js'
+import type { Traffic } from './owning/traffic.js'
+import type { Planner } from './planning/planner.js'
+import type { Reconciler } from './reconciler.js'
 
-type Parts = Pick<
-  Components,
-  'context' | 'replicas' | 'receiver' | 'reconciler' | 'ownerships' | 'traffic' | 'planner'
->
+interface Parts {
+  context: Context
+  replicas: ReplicaStore
+  receiver: Receiver
+  reconciler: Reconciler
+  ownerships: Ownerships
+  traffic: Traffic
+  planner: Planner
+}
 
 /** What a peer says of itself to the planner, and for a status. */
 export function ownLoad(peer: Parts): Load {

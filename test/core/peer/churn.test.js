@@ -95,6 +95,19 @@ describe('the last peer', () => {
       }
     }))
 
+  it('passes on what it holds alone, if it closes just as the other returns', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 2, 200, { minHolders: 1 })
+      const [early, late] = mesh.machines
+      await mesh.stop(early)
+      await db.put(KEY, 'new')
+      mesh.world.spawn(mesh.start(early))
+      await mesh.until(() => memberOf(mesh.layout, early.id).health === 'up')
+      await mesh.stop(late)
+      assert.equal(await db.get(KEY), 'new')
+      assert.equal(await db.count(), 200)
+    }))
+
   it('is waited for, by name, by one that starts while it is off', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 2, 200, { minHolders: 1 })
