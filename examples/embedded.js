@@ -1,7 +1,7 @@
 // Two libp2p nodes of an application's own, which share a mesh beside a protocol of theirs.
 //   node examples/embedded.js
-import { noise } from '@chainsafe/libp2p-noise'
-import { yamux } from '@chainsafe/libp2p-yamux'
+import { noise } from '@libp2p/noise'
+import { yamux } from '@libp2p/yamux'
 import { tcp } from '@libp2p/tcp'
 import { createLibp2p } from 'libp2p'
 import { rangemesh } from 'rangemesh'

@@ -1,6 +1,6 @@
 import './with-resolvers.js'
-import { type NoiseComponents, noise } from '@chainsafe/libp2p-noise'
-import { yamux } from '@chainsafe/libp2p-yamux'
+import { type NoiseComponents, noise } from '@libp2p/noise'
+import { yamux } from '@libp2p/yamux'
 import type { ConnectionGater, PrivateKey } from '@libp2p/interface'
 import type { TransportManager } from '@libp2p/interface-internal'
 import { multiaddr } from '@multiformats/multiaddr'

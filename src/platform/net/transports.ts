@@ -1,6 +1,6 @@
 // How a node of our own connects. A bundler for browsers takes transports.browser.ts in its place.
 import { getCiphers } from 'node:crypto'
-import { type NoiseInit, pureJsCrypto } from '@chainsafe/libp2p-noise'
+import { type NoiseInit, pureJsCrypto } from '@libp2p/noise'
 import { tcp } from '@libp2p/tcp'
 import type { Libp2pOptions } from 'libp2p'
 import { importLazily } from './lazy-import.js'

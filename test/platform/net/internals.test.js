@@ -2,8 +2,8 @@
 import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
 import { readFileSync } from 'node:fs'
-import { noise } from '@chainsafe/libp2p-noise'
-import { yamux } from '@chainsafe/libp2p-yamux'
+import { noise } from '@libp2p/noise'
+import { yamux } from '@libp2p/yamux'
 import { tcp } from '@libp2p/tcp'
 import { createLibp2p } from 'libp2p'
 import { withLazyWindowUpdates, withWholeMessages } from '../../../dist/platform/net/coalesce.js'
@@ -24,7 +24,7 @@ describe('the internals of libraries', () => {
     const { dependencies } = JSON.parse(
       readFileSync(new URL('../../../package.json', import.meta.url))
     )
-    for (const name of ['@chainsafe/libp2p-noise', '@chainsafe/libp2p-yamux', 'libp2p']) {
+    for (const name of ['@libp2p/noise', '@libp2p/yamux', 'libp2p']) {
       assert.match(dependencies[name], /^\d+\.\d+\.\d+$/)
     }
   })
