@@ -1,113 +1,105 @@
-// rangemesh beside etcd. docs/performance.md gives the method.
+// rangemesh beside etcd and Level. docs/performance.md gives the method.
 // Usage: npm run bench -- [--quick] [--only NAME,…] [--json]
 import { parseArgs } from 'node:util'
 import { etcdVersion, startEtcd } from './bench/etcd.js'
+import { startEmbedded, startLevel } from './bench/level.js'
 import { startRangemesh } from './bench/rangemesh.js'
 import { quantile } from './bench/timing.js'
-import { dataSet, WORKLOADS } from './bench/workloads.js'
+import { BESIDE_ETCD, BESIDE_ETCDCTL, BESIDE_LEVEL, dataSet } from './bench/workloads.js'
 
 const { values: flags } = parseArgs({
   options: { json: { type: 'boolean' }, quick: { type: 'boolean' }, only: { type: 'string' } }
 })
-const wanted = flags.only?.split(',') ?? Object.keys(WORKLOADS)
-const unknown = wanted.find(name => !Object.hasOwn(WORKLOADS, name))
+const plan = {
+  ...(flags.quick
+    ? { rounds: 1, warmMs: 900, roundMs: 600, loadKeys: 30_000 }
+    : { rounds: 3, warmMs: 4000, roundMs: 1500, loadKeys: 100_000 }),
+  longRoundMs: 60_000,
+  data: dataSet(100_000)
+}
+const version = etcdVersion()
+const etcd = { rival: 'etcd', starters: [startRangemesh, ...(version ? [startEtcd] : [])] }
+/** Each contest has stores of its own. A long one is one round on empty stores. */
+const CONTESTS = [
+  { ...etcd, workloads: BESIDE_ETCD },
+  { ...etcd, workloads: BESIDE_ETCDCTL, isLong: true },
+  { rival: 'level', starters: [startEmbedded, startLevel], workloads: BESIDE_LEVEL }
+]
+
+const namesIn = contests => contests.flatMap(({ workloads }) => Object.keys(workloads))
+const wanted =
+  flags.only?.split(',') ?? namesIn(CONTESTS.filter(({ isLong }) => !(isLong && flags.quick)))
+const unknown = wanted.find(name => !namesIn(CONTESTS).includes(name))
 if (unknown !== undefined) {
-  console.error(
-    `There is no benchmark "${unknown}". They are ${Object.keys(WORKLOADS).join(', ')}.`
-  )
+  console.error(`There is no benchmark "${unknown}". They are ${namesIn(CONTESTS).join(', ')}.`)
   process.exit(2)
 }
-const pace = flags.quick
-  ? { rounds: 1, warmMs: 900, roundMs: 600, loadKeys: 30_000 }
-  : { rounds: 3, warmMs: 4000, roundMs: 1500, loadKeys: 100_000 }
-const plan = { ...pace, data: dataSet(100_000) }
 for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1))
-
-const version = etcdVersion()
 console.error(
   version === undefined
-    ? 'etcd is not installed, so rangemesh runs alone. On Debian: apt-get install etcd-server'
+    ? 'etcd is not installed. On Debian: apt-get install etcd-server etcd-client'
     : `Beside etcd ${version}.`
 )
-const starters = { rangemesh: startRangemesh, ...(version !== undefined && { etcd: startEtcd }) }
-const sides = []
-const results = []
 
-/**
- * One round to warm up, then the median of the rest. The stores take turns, and each starts from
- * rest.
- */
-async function measure(name) {
+/** The median round of each side. The stores take turns, and each starts from rest. */
+async function medians(workload, sides, isLong) {
   const rounds = sides.map(() => [])
-  for (let round = 0; round <= plan.rounds; round++) {
+  const warmUp = { ...plan, roundMs: plan.warmMs }
+  for (const round of isLong ? [plan] : [warmUp, ...Array(plan.rounds).fill(plan)]) {
     for (const [i, side] of sides.entries()) {
-      const result = await WORKLOADS[name](
-        side,
-        round === 0 ? { ...plan, roundMs: plan.warmMs } : plan
-      )
+      const result = await workload(side, round)
       await side.store.settle()
-      if (round > 0) rounds[i].push(result)
+      if (round !== warmUp) rounds[i].push(result)
     }
   }
-  const medians = rounds.map(all =>
-    all.find(
-      ({ rate }) =>
-        rate ===
-        quantile(
-          all.map(result => result.rate),
-          0.5
-        )
-    )
-  )
-  const [ours, theirs] = medians.map(({ rate }) => Math.round(rate))
-  const latency = Object.fromEntries(
-    sides.map((side, i) => [
-      side.name,
-      { p50: medians[i].p50 ?? null, p99: medians[i].p99 ?? null }
-    ])
-  )
+  return rounds.map(all => {
+    const rates = all.map(({ rate }) => rate)
+    return all[rates.indexOf(quantile(rates, 0.5))]
+  })
+}
+
+function resultOf(name, rival, [ours, theirs]) {
+  const latencyOf = ({ p50 = null, p99 = null }) => ({ p50, p99 })
   return {
     name,
-    rangemesh: ours,
-    etcd: theirs ?? null,
-    ratio: theirs === undefined ? null : Number((ours / theirs).toFixed(2)),
-    latencyMs: latency
+    rangemesh: Math.round(ours.rate),
+    [rival]: theirs ? Math.round(theirs.rate) : null,
+    ratio: theirs ? Number((ours.rate / theirs.rate).toFixed(2)) : null,
+    latencyMs: { rangemesh: latencyOf(ours), ...(theirs && { [rival]: latencyOf(theirs) }) }
   }
 }
 
-function row(...cells) {
-  console.log(
-    cells
-      .map((cell, i) =>
-        i === 0 ? cell.padEnd(12) : String(cell ?? '').padStart(i % 2 === 1 ? 12 : 17)
-      )
-      .join('')
-  )
+function row(name, ...cells) {
+  if (flags.json) return
+  const padded = cells.map((cell, i) => String(cell ?? '').padStart(i % 2 === 0 ? 12 : 17))
+  console.log(name.padEnd(16) + padded.join(''))
 }
 
-try {
-  for (const [name, start] of Object.entries(starters)) {
-    const store = await start()
-    sides.push({ name, store })
-    await store.load(plan.data.entries)
-    await store.settle()
-  }
-  if (!flags.json) row('', 'rangemesh/s', 'p50 / p99 ms', 'etcd/s', 'p50 / p99 ms', 'ratio')
-  for (const name of Object.keys(WORKLOADS).filter(name => wanted.includes(name))) {
-    const result = await measure(name)
-    const latency = ({ p50, p99 } = {}) => (p50 ? `${p50.toFixed(2)} / ${p99.toFixed(2)}` : '')
-    results.push(result)
-    if (!flags.json)
-      row(
-        name,
-        result.rangemesh,
-        latency(result.latencyMs.rangemesh),
-        result.etcd,
-        latency(result.latencyMs.etcd),
-        result.ratio
+async function* run({ rival, starters, workloads, isLong }) {
+  const names = Object.keys(workloads).filter(name => wanted.includes(name))
+  if (names.length === 0) return
+  const sides = []
+  try {
+    for (const [i, start] of starters.entries()) {
+      const store = await start()
+      sides.push({ name: i === 0 ? 'rangemesh' : rival, store })
+      if (!isLong) await store.load(plan.data.entries)
+      await store.settle()
+    }
+    row('', 'rangemesh/s', 'p50 / p99 ms', `${rival}/s`, 'p50 / p99 ms', 'ratio')
+    for (const name of names) {
+      const result = resultOf(name, rival, await medians(workloads[name], sides, isLong))
+      const [ours, theirs] = Object.values(result.latencyMs).map(({ p50, p99 }) =>
+        p50 === null ? '' : `${p50.toFixed(2)} / ${p99.toFixed(2)}`
       )
+      row(name, result.rangemesh, ours, result[rival], theirs, result.ratio)
+      yield result
+    }
+  } finally {
+    for (const { store } of sides) await store.stop()
   }
-  if (flags.json) console.log(JSON.stringify({ results }))
-} finally {
-  for (const { store } of sides) await store.stop()
 }
+
+const results = []
+for (const contest of CONTESTS) for await (const result of run(contest)) results.push(result)
+if (flags.json) console.log(JSON.stringify({ results }))

@@ -1,4 +1,4 @@
-import { spawn, spawnSync } from 'node:child_process'
+import { execFile, spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import { mkdtempSync, rmSync } from 'node:fs'
 import { createServer } from 'node:net'
@@ -127,6 +127,17 @@ export async function startEtcd(count = 3) {
           await client.kv.txn({ compare, success: keys.map((key, i) => put(key, values[i])) })
         ).succeeded
       }
+    },
+    /** Writes a second, as etcd's own client finds in a minute. It fails below 15,000. */
+    async checkPerf() {
+      const args = [`--endpoints=${urls[leader]}`, 'check', 'perf', '--load=xl']
+      const output = await new Promise(resolve => {
+        const options = { env: { ...process.env, ETCDCTL_API: '3' } }
+        execFile('etcdctl', args, options, (error, stdout) => resolve(stdout || String(error)))
+      })
+      const rate = output.match(/(\d+) writes\/s/)?.[1]
+      if (rate === undefined) throw new Error(`etcdctl (Debian: etcd-client) said: ${output}`)
+      return Number(rate)
     },
     settle() {},
     stop() {

@@ -1,6 +1,7 @@
 // Each workload runs one round on one store, checks what it read or wrote, and returns
 // `{ rate, p50, p99 }`.
 import assert from 'node:assert/strict'
+import { randomInt } from 'node:crypto'
 import { keyOf, sustain, timed, valueOf } from './timing.js'
 
 const SCAN_KEYS = 100
@@ -105,8 +106,23 @@ async function transaction(side, { data, roundMs }) {
   return result
 }
 
+/** The work of `etcdctl check perf --load xl`, which etcd gets from that command itself. */
+async function ownClient(side, { longRoundMs }) {
+  if (side.store.checkPerf !== undefined) return { rate: await side.store.checkPerf() }
+  const prefix = '/etcdctl-check-perf/'
+  const [tail, value] = ['\0'.repeat(244), '\0'.repeat(1024)]
+  let puts = 0
+  const result = await sustain(1000, longRoundMs, () => {
+    puts++
+    return side.store.put(prefix + String(randomInt(2 ** 39)).padStart(12, '0') + tail, value)
+  })
+  // Of a million random keys, a few may be drawn twice.
+  assert.ok((await side.store.count(prefix)) > 0.999 * puts)
+  return result
+}
+
 /** In the order in which they run: those that read come first, while both stores hold the same. */
-export const WORKLOADS = {
+export const BESIDE_ETCD = {
   'get-512': get(512),
   'get-64': get(64),
   scan,
@@ -118,4 +134,12 @@ export const WORKLOADS = {
   'increment-64': increment,
   'put-1': put(1),
   'load-sorted': load(true)
+}
+
+export const BESIDE_ETCDCTL = { 'put-etcdctl': ownClient }
+
+export const BESIDE_LEVEL = {
+  'embedded-get-64': get(64),
+  'embedded-scan': scan,
+  'embedded-put-1': put(1)
 }
