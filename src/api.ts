@@ -174,10 +174,10 @@ export interface Settings {
   epsilon: number
   slack: number
   replicas: number
-  minHolders: number
+  minHolders?: number
   graceMs: number
-  forgetAfterMs: number
-  maxLagMs: number
+  forgetAfterMs?: number
+  maxLagMs?: number
   balance: 'keys' | 'bytes' | 'work'
   policy: 'thrifty' | 'levels' | 'shift-only'
 }
@@ -218,7 +218,7 @@ export interface Status {
   /** Spans on their way to another owner. */
   moving: Array<{ low: string | null; high: string | null; from: string; to: string; keys: number }>
   imbalance: number | null
-  settings: Settings
+  settings: Required<Settings>
   moved: { keys: number; bytes: number; shifts: number; reorders: number }
   copied: { keys: number; bytes: number }
   /** In key order. */

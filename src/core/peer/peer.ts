@@ -144,7 +144,7 @@ export class PeerCore {
     return this.#membership.name
   }
 
-  get settings(): Settings {
+  get settings(): Required<Settings> {
     return this.#context.view.layout.settings
   }
 

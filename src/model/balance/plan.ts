@@ -18,7 +18,7 @@ const HEADROOM = 0.25
 /** The mesh as the steps of planning need it. */
 interface View {
   peers: readonly PeerLoad[]
-  settings: Settings
+  settings: Required<Settings>
   room: Room
 }
 
@@ -26,7 +26,7 @@ interface View {
  * What to move next. It keeps no state, so planning again after each plan ends in a plan without
  * moves.
  */
-export function plan(peers: readonly PeerLoad[], settings: Settings): Plan {
+export function plan(peers: readonly PeerLoad[], settings: Required<Settings>): Plan {
   if (peers.length === 0) return { unit: settings.balance, moves: [] }
   if (peers.some(peer => peer.isFrozen)) return planAroundGaps(peers, settings)
   const owners = peers.filter(peer => peer.keys > 0 || peer.work > 0)
@@ -44,13 +44,13 @@ export function plan(peers: readonly PeerLoad[], settings: Settings): Plan {
 }
 
 /** Whether a move may need the room that another makes, so that each has to start from rest. */
-export function isTight(peers: readonly PeerLoad[], settings: Settings): boolean {
+export function isTight(peers: readonly PeerLoad[], settings: Required<Settings>): boolean {
   const present = peers.filter(peer => peer.isFrozen !== true)
   const isFull = present.some(({ stored, capacity }) => stored > COMFORTABLE * capacity)
   return isFull || new Room(present, settings.replicas).isShort(HEADROOM)
 }
 
-function planAroundGaps(peers: readonly PeerLoad[], settings: Settings): Plan {
+function planAroundGaps(peers: readonly PeerLoad[], settings: Required<Settings>): Plan {
   const unit = settings.balance
   const stretches = stretchesOf(peers)
   // What a move does to the room of a peer depends on who holds the copies of the absent.
@@ -75,7 +75,7 @@ function planAroundGaps(peers: readonly PeerLoad[], settings: Settings): Plan {
   return { ...first, moves: plans.flatMap(plan => (plan.unit === first.unit ? plan.moves : [])) }
 }
 
-function planInOrder(peers: readonly PeerLoad[], settings: Settings): Plan {
+function planInOrder(peers: readonly PeerLoad[], settings: Required<Settings>): Plan {
   const view = { peers, settings, room: new Room(peers, settings.replicas) }
   const shedding = shed(view.room, goalFor(view, 'bytes'))
   if (shedding.length > 0) {

@@ -22,7 +22,11 @@ const BYTES_WORTH_ONE_WORK = 600_000
 /** What a handover, and the span that it cuts, cost besides the bytes that it copies. */
 const HANDOVER_BYTES = 64_000
 
-export function planWork(peers: readonly PeerLoad[], room: Room, settings: Settings): Plan {
+export function planWork(
+  peers: readonly PeerLoad[],
+  room: Room,
+  settings: Required<Settings>
+): Plan {
   const rest = (reason?: string): Plan => ({ unit: 'work', moves: [], reason })
   const line = new WorkLine(peers)
   const { loads } = line
@@ -75,7 +79,7 @@ function noise(load: number, slack: number): number {
   return Math.max(SAMPLING_ERROR * load, 4 * Math.sqrt(load * perRequest), slack * perRequest)
 }
 
-function candidates(line: WorkLine, peak: number, settings: Settings): Move[][] {
+function candidates(line: WorkLine, peak: number, settings: Required<Settings>): Move[][] {
   const goal = { ...settings, handover: 0 }
   const capped = line.capped(line.loads, peak)
   const drafts = PARTS.map(part => new Draft(line.loads, goal).toward(capped, part))

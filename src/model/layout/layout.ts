@@ -127,7 +127,7 @@ export const LayoutShape = v.object({
 /** Who holds what. Never changed in place. `invariants.ts` checks what holds between the fields. */
 export type Layout = v.InferOutput<typeof LayoutShape>
 
-export function foundingLayout(founder: Member, settings: Settings): Layout {
+export function foundingLayout(founder: Member, settings: Required<Settings>): Layout {
   const { id } = founder
   const base = { seq: 0, keys: 0, bytes: 0, parents: [], salvager: id }
   return {

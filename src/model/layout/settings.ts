@@ -4,7 +4,7 @@ import { isRecord } from '../../built-ins.js'
 import { invalid } from '../../errors.js'
 import { Count } from './shapes.js'
 
-export const DEFAULT_SETTINGS: Settings = {
+export const DEFAULT_SETTINGS: Required<Settings> = {
   epsilon: 0.25,
   slack: 64,
   replicas: 3,
@@ -68,6 +68,6 @@ export function checkSettings(settings: unknown): Partial<Settings> {
   return Object.fromEntries(given)
 }
 
-export function hasSettings(settings: Settings, wanted: Partial<Settings>): boolean {
+export function hasSettings(settings: Required<Settings>, wanted: Partial<Settings>): boolean {
   return SETTING_NAMES.every(name => wanted[name] === undefined || wanted[name] === settings[name])
 }

@@ -23,7 +23,7 @@ export async function status(flags: MeshFlags & { wait?: boolean }): Promise<voi
   })
 }
 
-function settingLines(settings: Settings): string[] {
+function settingLines(settings: Required<Settings>): string[] {
   return Object.entries(settings).map(([name, value]) => `${name.padEnd(10)}${String(value)}`)
 }
 
