@@ -9,7 +9,7 @@ import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import { gzipSync } from 'node:zlib'
 import { createPeer } from 'rangemesh'
-import { fill, fillExpiring, NAMES } from '../test/compatibility/contents.js'
+import { fill, fillExpiring, fillKeyed, GRANT, NAMES } from '../test/compatibility/contents.js'
 
 const [name] = process.argv.slice(2)
 if (name === undefined) {
@@ -22,6 +22,8 @@ for (const name of NAMES)
   peers.push(await createPeer({ dir: join(root, name), name, join: peers.at(0)?.invite }))
 await fill(peers[0])
 await fillExpiring(peers[0])
+await fillKeyed(peers[0])
+await peers[0].createInvite(GRANT)
 await peers[0].settled()
 await promisify(execFile)(process.execPath, [
   fileURLToPath(new URL('../dist/programs/cli/main.js', import.meta.url)),

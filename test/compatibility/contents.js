@@ -62,3 +62,22 @@ export async function checkExpiring (db, exported) {
   assert.equal(lock.token, 2)
   await lock.release()
 }
+
+const people = [{ id: 1, age: 36 }, { id: 2, age: 71 }]
+
+export async function fillKeyed (db) {
+  const table = await tables(db).create('people', { grid: ['age'], key: ['id'] })
+  await table.insert([{ id: 1, age: 35 }, people[1]])
+  await table.update({ id: 1 }, { age: 36 })
+  await facts(db, 'catalog').write(tx => tx.subcategory('PRODUCT', 'THING'))
+}
+
+export async function checkKeyed (db) {
+  const table = await tables(db).open('people')
+  assert.deepEqual(await table.select({}, { orderBy: ['id'] }).toArray(), people)
+  await assert.rejects(table.insert([{ id: 1, age: 0 }]), { code: 'INVALID_ARGUMENT' })
+  assert.equal((await facts(db, 'catalog').objectsIn('THING').toArray()).length, 1)
+}
+
+/** In the directories only: an export holds no invite. */
+export const GRANT = { name: 'kiosk', access: 'read', spaces: ['sessions'] }

@@ -4,7 +4,7 @@ import { dirname } from 'node:path'
 import { gunzipSync } from 'node:zlib'
 import { createPeer } from 'rangemesh'
 import { run, workspace } from '../support/command-line.js'
-import { check, checkExpiring, NAMES } from './contents.js'
+import { check, checkExpiring, checkKeyed, GRANT, NAMES } from './contents.js'
 
 const fixtures = readdirSync(new URL('.', import.meta.url)).filter(file =>
   file.endsWith('.json.gz')
@@ -26,6 +26,7 @@ describe('data that earlier versions stored', () => {
   async function checkWhole(peer, fixture) {
     await check(peer)
     if (fixture === 'format-1.json.gz') return
+    await checkKeyed(peer)
     await checkExpiring(peer, (await run(['export'], { invite: peer.invite })).stdout)
   }
 
@@ -44,6 +45,8 @@ describe('data that earlier versions stored', () => {
         NAMES
       )
       await checkWhole(peers[0], fixture)
+      const grants = (await peers[0].invites()).map(({ name }) => name)
+      assert.deepEqual(grants, fixture === 'format-1.json.gz' ? [] : [GRANT.name])
       await peers[1].put('new', 'value')
       assert.equal(await peers[2].get('new'), 'value')
     })
