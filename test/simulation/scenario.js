@@ -91,7 +91,18 @@ function draw(random, seed) {
   }
 }
 
-export const planOf = seed => draw(seededRandom(seed), seed)
+/** Two laptops that take turns: chance alone would seldom draw all that this takes. */
+function asLaptops(plan) {
+  const settings = { ...plan.settings, replicas: 3, minHolders: 1 }
+  return { ...plan, peers: 2, settings, faults: ['stop', 'crash'] }
+}
+
+function drawPlan(random, seed) {
+  const plan = draw(random, seed)
+  return seed % 64 === 48 ? asLaptops(plan) : plan
+}
+
+export const planOf = seed => drawPlan(seededRandom(seed), seed)
 
 /** Keeps `actors` of each workload busy, each on a client of its own that a fault may replace. */
 function startActors(run, workloads) {
@@ -192,7 +203,7 @@ export async function runScenario(seed, { trace } = {}) {
   const mesh = new SimulatedMesh(seed)
   const { world } = mesh
   const { random } = world
-  const plan = draw(random, seed)
+  const plan = drawPlan(random, seed)
   Object.assign(mesh, { trace, drift: plan.drift })
   mesh.stepKeys = plan.stepKeys
   mesh.wire.checksShapes = seed % 20 === 0
