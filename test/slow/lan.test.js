@@ -1,6 +1,7 @@
 // Four machines on one switch, as network namespaces, driven through the command line.
 import assert from 'node:assert/strict'
 import { execFileSync, spawn } from 'node:child_process'
+import { once } from 'node:events'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { parseInvite } from '../../dist/platform/net/invite.js'
@@ -165,8 +166,12 @@ describe('a mesh on a LAN', function () {
     }
   })
 
-  it('says in its log that mDNS does not work, on a machine without a route for it', async () => {
+  it('says in its log that mDNS does not work, if another program keeps its port', async () => {
     add('alone')
+    const hold = 'dgram.createSocket("udp4").bind(5353, () => console.log("bound"))'
+    const holder = spawn('ip', within('alone', process.execPath, '-e', hold))
+    defer(() => holder.kill())
+    await once(holder.stdout, 'data')
     await start('alone', '--dir', join(root, 'alone'), '--create', '--lan')
     await until(() => log.some(line => /^alone: .*mDNS failed/.test(line)))
   })

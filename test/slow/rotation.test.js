@@ -85,7 +85,8 @@ describe('a revoked guest', () => {
       // Nothing more is decided, so they find out no other way.
       mesh.wire.meddlers.add(({ request }) => (request.type === 'learn' ? 'drop' : undefined))
       mesh.once('layout', () => {
-        mesh.wire.meddlers.add(({ request }) => (request.type === 'promise' ? 'drop' : undefined))
+        const isHeld = ({ type }) => type === 'promise' || type === 'propose'
+        mesh.wire.meddlers.add(({ request }) => (isHeld(request) ? 'drop' : undefined))
         mesh.world.after(0, () => mesh.crash(mesh.running.find(it => it.layout === mesh.layout)))
       })
       db.revokeInvite('kiosk').catch(() => {})

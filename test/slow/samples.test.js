@@ -27,9 +27,17 @@ const textOf = page => readFileSync(join(root, page), 'utf8')
 const GIVEN = `
 const peer = await (await import('rangemesh')).createPeer()
 const handle = peer
-const rows = [{ origin: 'OSL', delay: 70, distance: 300 }]
-await (await (await import('rangemesh/tables')).tables(peer).create('airports')).insert([{ iata: 'OSL', city: 'Oslo' }])
+const rows = [{ origin: 'OSL', destination: 'OSL', delay: 70, distance: 300 }]
+const given = (await import('rangemesh/tables')).tables(peer)
+await (await given.create('airports')).insert([{ iata: 'OSL', city: 'Oslo', state: 'NO' }])
 `
+
+const FLIGHTS = `await (await given.create('flights')).insert(rows)\n`
+
+function programOf(code) {
+  if (/createPeer|startCluster/.test(code)) return code
+  return `${GIVEN}${code.includes("create('flights'") ? '' : FLIGHTS}${code}\nawait peer.close()`
+}
 
 describe('the manual', () => {
   const path = workspace()
@@ -51,10 +59,7 @@ describe('the manual', () => {
       it(`runs sample ${i + 1} of ${page}`, async () => {
         const cwd = path(`${page}-${i}`)
         mkdirSync(cwd, { recursive: true })
-        writeFileSync(
-          join(cwd, 'sample.mjs'),
-          /createPeer|startCluster/.test(code) ? code : `${GIVEN}${code}\nawait peer.close()`
-        )
+        writeFileSync(join(cwd, 'sample.mjs'), programOf(code))
         const { stderr } = await promisify(execFile)(process.execPath, ['sample.mjs'], { cwd })
         assert.equal(stderr, '')
       })

@@ -12,7 +12,10 @@ export function serviceTag(meshId: Uint8Array): string {
   return `_rm-${textOf(digest, 'hex').slice(0, 12)}._udp.local`
 }
 
-/** The library tells only its logger that it cannot bind, join the group or send. */
+/**
+ * The library tells only its logger that it cannot bind or join the group, and nobody that a send
+ * has failed.
+ */
 function reportingErrors(logger: ComponentLogger, report: (line: string) => void): ComponentLogger {
   const reported = new Set<string>()
   const onError = (error: unknown): void => {

@@ -19,13 +19,16 @@ export async function lock(
   command: string[],
   flags: SpaceFlags & { ttl?: number }
 ): Promise<void> {
-  const { ttl = DEFAULT_LOCK_TTL_MS } = flags
-  await withSpace(flags, async (space, call) => {
+  // The timeout is for the wait alone: a short one must leave time to connect.
+  const { ttl = DEFAULT_LOCK_TTL_MS, timeout, ...others } = flags
+  await withSpace(others, async (space, call) => {
     const waiting = setTimeout(
       () => note(`Waiting for the lock ${JSON.stringify(name)}.`),
       QUIET_WAIT_MS
     )
-    const held = await space.lock(name, { ...call, ttl }).finally(() => clearTimeout(waiting))
+    const held = await space
+      .lock(name, { ...call, ttl, timeout })
+      .finally(() => clearTimeout(waiting))
     try {
       if (flags.json === true) await printJson({ name, token: held.token })
       await flush()
