@@ -19,8 +19,8 @@ import type { Attempt } from './attempt.js'
 import { checkReads, finish, intentsPerPart, resolveIntents, sendParts } from './requests.js'
 
 /**
- * Unless `done`, nothing has been or will be written. After a `misfit` the map is corrected, and
- * the reads may still hold.
+ * Unless `done`, nothing has been or will be written. After a `misfit` the reads may still hold:
+ * it was a change in the mesh that spoilt the commit, and the map is corrected.
  */
 export type Verdict = 'done' | 'conflict' | 'misfit'
 
@@ -237,6 +237,9 @@ export class Commit {
       router.insist(() => router.map.at(anchor), { ...request, ticket }, this.#options)
     )
     if (answer.type === 'misfit') await router.locate(router.map.at(anchor).owner)
+    // Here a large commit names no key, so it has met no rival: it was given up for dead, or its
+    // anchor has moved. That is likely in so long a time, and its timeout may have passed.
+    if (answer.type === 'conflict' && this.#isLarge) return 'misfit'
     if (answer.type === 'conflict') this.contended = answer.contended
     if (answer.type !== 'full') return answer.type
     if (this.#pending.length > 0) await this.#cleanUp(false)

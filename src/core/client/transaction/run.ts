@@ -23,7 +23,7 @@ import { checkReads } from './requests.js'
 
 const BACKOFF_MS = 4
 const PATIENCE_PER_WRITE_MS = 0.5
-/** How often one attempt is committed anew because spans were cut under it. */
+/** How often one attempt is committed anew because spans were cut or moved under it. */
 const MAX_PLANS = 4
 /** An attempt with more writes than this does not look for rivals in its own client. */
 const FEW_WRITES = 64

@@ -75,6 +75,20 @@ describe('a large batch', () => {
       assert.equal(await db.count(), 20_000)
     }))
 
+  it('starts again if it is given up for dead, although its timeout has passed', () =>
+    simulate(async mesh => {
+      const db = await unpaged(mesh, 3)
+      let first
+      mesh.wire.onMessage = message => {
+        const { request } = message
+        if (isRequest('renew')(message) && request.txn === (first ??= request.txn)) return 'drop'
+        return isRequest('prepare')(message) ? 2000 : undefined
+      }
+      await db.batch(puts(entries(20_000, 0, 'new')))
+      assert.ok(mesh.reached.get('refused a fenced commit') > 0)
+      assert.equal(await db.count(), 20_000)
+    }))
+
   for (const [step, count] of [
     ['commit', 20_000],
     ['prepare', 100]
