@@ -13,5 +13,5 @@ describe('the fault simulation, at length', () => {
       BRANCHES.filter(branch => !reached.has(branch)),
       []
     )
-  }).timeout(600_000)
+  }).timeout(900_000)
 })

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { createPeer } from 'rangemesh'
-import { launch, run, workspace } from '../../support/command-line.js'
+import { launch, run, workspace } from '../support/command-line.js'
 
 describe('the commands that read and write', () => {
   const path = workspace()

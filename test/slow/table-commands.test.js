@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict'
 import { createPeer } from 'rangemesh'
 import { tables } from 'rangemesh/tables'
-import { changesFromFlags } from '../../../dist/programs/cli/table/changes.js'
-import { csvLine } from '../../../dist/programs/cli/table/csv.js'
-import { entriesFromFlags } from '../../../dist/programs/cli/table/entries.js'
-import { questionFrom } from '../../../dist/programs/cli/table/question.js'
-import { whereFromFlags } from '../../../dist/programs/cli/table/where.js'
-import { run, workspace } from '../../support/command-line.js'
+import { changesFromFlags } from '../../dist/programs/cli/table/changes.js'
+import { csvLine } from '../../dist/programs/cli/table/csv.js'
+import { entriesFromFlags } from '../../dist/programs/cli/table/entries.js'
+import { questionFrom } from '../../dist/programs/cli/table/question.js'
+import { whereFromFlags } from '../../dist/programs/cli/table/where.js'
+import { run, workspace } from '../support/command-line.js'
 
 describe('the flags of the table commands', () => {
   const types = { delay: ['number'], zip: ['text'], 'Film title': ['text'], seen: ['boolean'] }

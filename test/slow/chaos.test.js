@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { runChaos } from './chaos.js'
+import { runChaos } from '../chaos/chaos.js'
 
 describe('chaos on real processes', () => {
   it('keeps every promise through a kill, a pause, a partition and a join', async function () {
