@@ -72,7 +72,7 @@ const MEMBERSHIP = {
     ]
   }),
   ...within('model/layout/member-changes.ts', {
-    'late join': ['isLate ||', '', 'lateJoins', 'join', 'leave']
+    'late join': ['isLate ||', '', 'leave']
   }),
   ...within('model/layout/placement.ts', {
     minHolders: ['Math.min(minHolders, replicas, members)', '1', 'churn']
@@ -575,7 +575,7 @@ const LOCKS = {
 
 const ACCESS = {
   ...within('core/peer/guests/grants.ts', {
-    'guests need a lease': ['ageMs < GUEST_LEASE_MS &&', '', 'access', 'partition']
+    'guests need a lease': ['ageMs < GUEST_LEASE_MS &&', '', 'access']
   }),
   ...within('model/layout/access-changes.ts', {
     'late grant': ['if (access.revokedAt > known) return undefined', '', 'access'],

@@ -84,6 +84,17 @@ async function pester(mesh, invite, isOver) {
   }
 }
 
+/** A member hears nothing from the others for longer than a lease, while guests still reach it. */
+async function keepInTheDark({ mesh, random }) {
+  const victim = random.pick(mesh.machines)
+  const isMember = machine => mesh.machines.includes(machine)
+  const heal = mesh.wire.cut(
+    (from, to) => isMember(from) && isMember(to) && (from === victim) !== (to === victim)
+  )
+  await mesh.world.sleep(2 * GUEST_LEASE_MS)
+  heal()
+}
+
 function excuse(error) {
   if (!EXCUSES.includes(error.code)) throw error
 }
@@ -100,6 +111,7 @@ export async function operateAccess(run, { rotates }) {
   // Requests for a grant come again after it has been revoked.
   const echo = ({ change }) => (change?.type === 'grant' ? random.between(50, 2500) : undefined)
   wire.echoes.add(echo)
+  let darkness
   for (let round = 0; !run.isCalm; round++) {
     const { db, machine } = mesh.client()
     const name = `guest ${round}`
@@ -108,6 +120,7 @@ export async function operateAccess(run, { rotates }) {
       const until = world.now + 3 * GUEST_LEASE_MS
       world.spawn(pester(mesh, invite, () => world.now > until))
       await world.sleep(random.between(50, 700))
+      if (round === 0 && mesh.machines.length >= 3) darkness = keepInTheDark(run)
       if (!rotates || random.chance(0.4)) {
         // A member that is cut off may not know of the invite yet.
         return db
@@ -121,4 +134,5 @@ export async function operateAccess(run, { rotates }) {
     await Promise.race([operate().catch(excuse), crashed])
     await world.sleep(random.between(50, 500))
   }
+  await darkness
 }

@@ -53,6 +53,15 @@ function replaceDisk(run, machine) {
   machine.isLeaving = false
 }
 
+/** The request by which one that has left once joined turns up again. */
+function repeatJoin({ mesh, joins }, id) {
+  if (!joins.has(id)) return
+  const { network } = mesh.client().client.environment
+  const [member] = mesh.layout.members
+  network.learn(member)
+  void network.request(member.id, joins.get(id), 1000)
+}
+
 /** Resolves to the next request that arrives and `matches`, or to nothing if none comes soon. */
 async function nextRequest({ mesh: { wire, world } }, matches, withinMs = 3000) {
   let listener
@@ -405,9 +414,11 @@ export const FAULTS = {
     run.leavers++
     victim.isLeaving = true
     // The peer may crash or stop first; then the call ends, and the leave goes on without it.
-    victim.core.leave().catch(error => {
-      if (error.name !== 'RangemeshError') run.mesh.world.fail(error)
-    })
+    const { id } = victim
+    victim.core.leave().then(
+      () => repeatJoin(run, id),
+      error => error.name === 'RangemeshError' || run.mesh.world.fail(error)
+    )
   }),
 
   async clientCrash(run) {

@@ -218,10 +218,14 @@ export async function runScenario(seed, { trace } = {}) {
       weather: plan.weather,
       clients: [],
       gone: [],
+      joins: new Map(),
       leavers: 0,
       lullUntil: 0,
       isCalm: false
     }
+    mesh.wire.on('sent', request => {
+      if (request.type === 'join') run.joins.set(request.member.id, request)
+    })
     const stage = {
       random,
       now: () => world.now,
