@@ -71,7 +71,7 @@ function draw(random, seed) {
     // A third of the runs do in many steps what would otherwise take thousands of keys for that.
     stepKeys: seed % 3 === 2 ? 1 + (seed % 2) : undefined,
     hasSnapshots: seed % 5 < 2,
-    // One run in 16 revokes invites. It also either changes the secret, or has guests as its actors.
+    // One run in 16 revokes invites. It also changes the secret, or has guests as its actors.
     access: isBackup ? undefined : { 6: 'rotation', 22: 'guests' }[seed % 32],
     workloads: [
       'registers',

@@ -39,7 +39,7 @@ export function issuerOf(mesh, keyring) {
   }
 }
 
-/** What the handshake does: whether the callee lets the caller in, and what it tells one it won't. */
+/** The handshake: whether the callee lets the caller in, and what it tells one that it won't. */
 export function shakeHands(caller, callee) {
   const proved = caller.pass === undefined ? caller.keyring.secrets : [caller.pass.secret]
   if (proved.some(secret => callee.keyring.secrets.includes(secret))) return undefined

@@ -35,7 +35,7 @@ export function errorOf({ code, message }: Denied): RangemeshError {
   return new RangemeshError(code, message)
 }
 
-/** The fields of a request, and the replies that it may get besides `busy`, `unknown` and `denied`. */
+/** The fields of a request, and its replies besides `busy`, `unknown` and `denied`. */
 export interface Exchange {
   request: v.GenericSchema
   replies: Readonly<Record<string, v.GenericSchema>>

@@ -62,7 +62,8 @@ export function parseRequest(value: unknown): Request {
 /** A copy without the fields that its shape lacks, which could otherwise end up on a disk. */
 export function strippedRequest<R extends Request>(request: R): R {
   const { type } = request
-  return { ...(v.parse(EXCHANGES[type].request, request) as object), type } as R
+  const fields: object = v.parse(EXCHANGES[type].request, request)
+  return { ...fields, type } as R
 }
 
 function replyShape(asked: RequestType, type: string): v.GenericSchema | undefined {
