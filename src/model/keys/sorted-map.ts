@@ -2,11 +2,14 @@ import btree from 'sorted-btree'
 import type { Bytes } from './bytes.js'
 import { compareKeys, contains, type Range } from './range.js'
 
+// A CommonJS package, whose default is all its exports in Node, but the class alone in Vite.
+const BTree = 'default' in btree ? btree.default : btree
+
 /** A map in key order. Its `clone()` copies nothing until one of the two changes. */
 export type SortedMap<V> = btree.default<Bytes, V>
 
 export function sortedMap<V>(): SortedMap<V> {
-  return new btree.default<Bytes, V>(undefined, compareKeys)
+  return new BTree<Bytes, V>(undefined, compareKeys)
 }
 
 /** `map` must not change while this is read. */
