@@ -32,6 +32,8 @@ export const soon: Same<'soon'> = run => {
 
 export const unref: Same<'unref'> = timer => timer
 
+export const supplyChannelUnref: Same<'supplyChannelUnref'> = () => {}
+
 export const allowManyListeners: Same<'allowManyListeners'> = () => {}
 
 export const allocate: Same<'allocate'> = length => new Uint8Array(length)

@@ -3,6 +3,7 @@
 // imports gets these from here, and never from `Buffer`, `setImmediate` or a `node:` module.
 import { createHash, createHmac, randomFillSync, timingSafeEqual } from 'node:crypto'
 import { setMaxListeners } from 'node:events'
+import * as threads from 'node:worker_threads'
 
 export type Timer = ReturnType<typeof setTimeout>
 export type TextForm = 'hex' | 'base64url' | 'latin1' | 'utf8'
@@ -16,6 +17,16 @@ export function soon(run: () => void): void {
 export function unref(timer: Timer): Timer {
   // Some versions of Deno give a number.
   return typeof timer === 'object' ? timer.unref() : timer
+}
+
+/**
+ * libp2p's peer store never closes its BroadcastChannel, and only calls `unref` if there is one.
+ * Deno has that on the class in `node:worker_threads` alone, so its process would never end.
+ */
+export function supplyChannelUnref(): void {
+  if (!('BroadcastChannel' in globalThis) || 'unref' in BroadcastChannel.prototype) return
+  const unref = Object.getOwnPropertyDescriptor(threads.BroadcastChannel.prototype, 'unref')
+  if (unref !== undefined) Object.defineProperty(BroadcastChannel.prototype, 'unref', unref)
 }
 
 /** Node warns of a leak at the eleventh. */

@@ -6,6 +6,7 @@ import type { TransportManager } from '@libp2p/interface-internal'
 import { multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p } from 'libp2p'
 import { invalid, messageOf } from '../../errors.js'
+import { supplyChannelUnref } from '../system.js'
 import { isEncryptedWebSocket, portOf, withPort } from './addresses.js'
 import { withLazyWindowUpdates, withWholeMessages } from './coalesce.js'
 import { type Host, markOwn } from './host.js'
@@ -47,6 +48,7 @@ export async function startOwnNode({
     maxEarlyStreams: MAX_STREAMS_PER_PROTOCOL,
     streamOptions: { maxStreamWindowSize: STREAM_WINDOW_BYTES }
   }
+  supplyChannelUnref()
   const node = await createLibp2p({
     privateKey,
     addresses: { announce },
