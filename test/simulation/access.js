@@ -95,6 +95,18 @@ async function keepInTheDark({ mesh, random }) {
   heal()
 }
 
+/** A member that is up misses the first offer of each new secret. */
+function loseFirstOffers({ mesh, random }) {
+  const victim = random.pick(mesh.machines)
+  const missed = new Set()
+  mesh.wire.meddlers.add(({ to, request: { type, secret }, reply }) => {
+    const isOffer = type === 'entrust' && to === victim && reply === undefined
+    if (!isOffer || missed.has(secret)) return undefined
+    missed.add(secret)
+    return 'drop'
+  })
+}
+
 function excuse(error) {
   if (!EXCUSES.includes(error.code)) throw error
 }
@@ -111,6 +123,7 @@ export async function operateAccess(run, { rotates }) {
   // Requests for a grant come again after it has been revoked.
   const echo = ({ change }) => (change?.type === 'grant' ? random.between(50, 2500) : undefined)
   wire.echoes.add(echo)
+  if (rotates && random.chance(0.5)) loseFirstOffers(run)
   let darkness
   for (let round = 0; !run.isCalm; round++) {
     const { db, machine } = mesh.client()

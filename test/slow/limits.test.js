@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { startCluster } from 'rangemesh/testing'
 import { callsAtTheirLimits } from '../support/calls-at-limits.js'
 
+// Its peers keep two cores busy, so `npm run test:slow` runs nothing beside it.
 describe('calls at their limits', () => {
   it('all succeed, while no peer is voted out and another caller is served', async function () {
     this.timeout(600_000)
