@@ -97,10 +97,18 @@ export class LevelStore implements Store {
   pin(): PinnedStore {
     if (this.#closing !== undefined) throw closedError()
     const snapshot = this.#engine.db.snapshot()
+    // A snapshot that is closing waits for an iterator's current step, and refuses its next.
+    let users = 1
+    const release = (): void => {
+      if (--users === 0) void snapshot.close()
+    }
     return {
       get: key => this.get(key, snapshot),
-      page: (range, options) => this.page(range, options, snapshot),
-      release: () => void snapshot.close()
+      page: (range, options) => {
+        users++
+        return this.page(range, options, snapshot).finally(release)
+      },
+      release
     }
   }
 

@@ -28,6 +28,17 @@ for (const place of ['on disk', 'in memory']) {
       store = home.store
     })
 
+    it('finishes the pages of a pin that were begun before its release', async () => {
+      await put(store, 'k', 'pinned')
+      const pin = store.pin()
+      await put(store, 'k', 'later')
+      const pages = Array.from({ length: 40 }, () =>
+        pin.page(EVERYTHING, { limit: 9, maxBytes: 99 })
+      )
+      pin.release()
+      for (const { values } of await Promise.all(pages)) assert.deepEqual(values, ['pinned'])
+    })
+
     it('agrees with a sorted array, whatever the bytes and bounds', async () => {
       const model = new Map()
       await store.write(NO_WRITES, [['a record', 'is not among the keys']])
