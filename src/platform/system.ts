@@ -24,9 +24,11 @@ export function unref(timer: Timer): Timer {
  * Deno has that on the class in `node:worker_threads` alone, so its process would never end.
  */
 export function supplyChannelUnref(): void {
-  if (!('BroadcastChannel' in globalThis) || 'unref' in BroadcastChannel.prototype) return
+  if (!('BroadcastChannel' in globalThis)) return
+  const { prototype } = BroadcastChannel
+  if ('unref' in prototype) return
   const unref = Object.getOwnPropertyDescriptor(threads.BroadcastChannel.prototype, 'unref')
-  if (unref !== undefined) Object.defineProperty(BroadcastChannel.prototype, 'unref', unref)
+  if (unref !== undefined) Object.defineProperty(prototype, 'unref', unref)
 }
 
 /** Node warns of a leak at the eleventh. */

@@ -8,14 +8,21 @@ import { MAX_SOCKET_MESSAGE_BYTES } from './limits.js'
 import { WebSocketListener } from './websocket-listener.js'
 import { type Socket, webSockets } from './websocket.js'
 
+const SOCKET_OPTIONS = {
+  maxPayload: MAX_SOCKET_MESSAGE_BYTES,
+  perMessageDeflate: false,
+  // With a mask of zeros `ws` does not call `bufferutil`, for which Vite bundles an empty object.
+  // A mask keeps a page from choosing the bytes that a proxy sees, and Noise does that already.
+  generateMask: (mask: Buffer): void => void mask.fill(0)
+}
+
 export function transports(): Libp2pOptions['transports'] {
   return [
     tcp(),
     webSockets({
       async open(url) {
         const { WebSocket } = await importLazily(() => import('ws'))
-        const options = { maxPayload: MAX_SOCKET_MESSAGE_BYTES, perMessageDeflate: false }
-        return new WebSocket(url, options) as unknown as Socket
+        return new WebSocket(url, SOCKET_OPTIONS) as unknown as Socket
       },
       createListener: ({ upgrader }, { logger }) =>
         new WebSocketListener(upgrader, logger.forComponent('libp2p:websocket'))
