@@ -92,10 +92,10 @@ async function follow() {
 
 async function showPeers() {
   const { peers } = await db.status()
-  const chips = peers.map(({ name, state, keys }) =>
+  const chips = peers.map(({ name, state }) =>
     Object.assign(document.createElement('span'), {
       className: state,
-      textContent: `${name} · ${state === 'up' ? `${keys} keys` : state}`
+      textContent: `${name} · ${state}`
     })
   )
   state.replaceChildren(...chips)
