@@ -71,7 +71,7 @@ function resultOf(name, rival, [ours, theirs]) {
 
 function row(name, ...cells) {
   if (flags.json) return
-  const padded = cells.map((cell, i) => String(cell ?? '').padStart(i % 2 === 0 ? 12 : 17))
+  const padded = cells.map((cell, i) => String(cell ?? '').padStart(i % 2 === 0 ? 12 : 19))
   console.log(name.padEnd(16) + padded.join(''))
 }
 
