@@ -1,6 +1,6 @@
 import type { Peer, PeerOptions } from '../api.js'
+import { openPeer } from './create-peer.js'
 import { SERVICE_RULES, checkPeerOptions } from './options.js'
-import { PeerRunner } from './peer-runner.js'
 import { type RangemeshComponents, meshStandIn, serviceOf } from './stand-in.js'
 
 /** The node decides where it listens and what it announces, so `lan` only turns on mDNS. */
@@ -12,10 +12,7 @@ export type RangemeshInit = Omit<PeerOptions, 'listen'>
  */
 export function rangemesh(init: RangemeshInit = {}): (components: RangemeshComponents) => Peer {
   const options = checkPeerOptions(init, 'rangemesh()', SERVICE_RULES)
-  return host => {
-    const open = async (): Promise<Peer> => (await new PeerRunner(options, { host }).start()).peer
-    return serviceOf(host, open, peerStandIn)
-  }
+  return host => serviceOf(host, () => openPeer(options, host), peerStandIn)
 }
 
 function peerStandIn(peer: () => Peer): Peer {

@@ -3,25 +3,19 @@ import { getCiphers } from 'node:crypto'
 import { type NoiseInit, pureJsCrypto } from '@libp2p/noise'
 import { tcp } from '@libp2p/tcp'
 import type { Libp2pOptions } from 'libp2p'
-import { importLazily } from './lazy-import.js'
 import { MAX_SOCKET_MESSAGE_BYTES } from './limits.js'
+import { loadWs } from './load-ws.js'
 import { WebSocketListener } from './websocket-listener.js'
 import { type Socket, webSockets } from './websocket.js'
 
-const SOCKET_OPTIONS = {
-  maxPayload: MAX_SOCKET_MESSAGE_BYTES,
-  perMessageDeflate: false,
-  // With a mask of zeros `ws` does not call `bufferutil`, for which Vite bundles an empty object.
-  // A mask keeps a page from choosing the bytes that a proxy sees, and Noise does that already.
-  generateMask: (mask: Buffer): void => void mask.fill(0)
-}
+const SOCKET_OPTIONS = { maxPayload: MAX_SOCKET_MESSAGE_BYTES, perMessageDeflate: false }
 
 export function transports(): Libp2pOptions['transports'] {
   return [
     tcp(),
     webSockets({
       async open(url) {
-        const { WebSocket } = await importLazily(() => import('ws'))
+        const { WebSocket } = await loadWs()
         return new WebSocket(url, SOCKET_OPTIONS) as unknown as Socket
       },
       createListener: ({ upgrader }, { logger }) =>

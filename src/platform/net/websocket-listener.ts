@@ -1,5 +1,5 @@
 import { once } from 'node:events'
-import { type Server, createServer } from 'node:http'
+import type { Server } from 'node:http'
 import type { AddressInfo, Socket as TcpSocket } from 'node:net'
 import {
   type Listener,
@@ -10,10 +10,10 @@ import {
 } from '@libp2p/interface'
 import { getNetConfig, getThinWaistAddresses, ipPortToMultiaddr } from '@libp2p/utils'
 import type { Multiaddr } from '@multiformats/multiaddr'
-import { importLazily } from './lazy-import.js'
-import { MAX_SOCKET_MESSAGE_BYTES } from './limits.js'
-import { type Socket, SocketConnection } from './websocket.js'
 import { allowManyListeners } from '../system.js'
+import { MAX_SOCKET_MESSAGE_BYTES } from './limits.js'
+import { loadWs } from './load-ws.js'
+import { type Socket, SocketConnection } from './websocket.js'
 
 /** Takes plain WebSockets. TLS is left to a proxy in front. */
 export class WebSocketListener extends TypedEventEmitter<ListenerEvents> implements Listener {
@@ -31,7 +31,10 @@ export class WebSocketListener extends TypedEventEmitter<ListenerEvents> impleme
   }
 
   async listen(address: Multiaddr): Promise<void> {
-    const { WebSocketServer } = await importLazily(() => import('ws'))
+    const [{ WebSocketServer }, { createServer }] = await Promise.all([
+      loadWs(),
+      import('node:http')
+    ])
     const upgrades = new WebSocketServer({ noServer: true, maxPayload: MAX_SOCKET_MESSAGE_BYTES })
     const server = createServer((_, response) => {
       response.writeHead(426, { upgrade: 'websocket' }).end('This port takes only WebSockets.\n')
