@@ -24,7 +24,7 @@ export const BEAT_MS = 400
 export const SILENCE_MS = 1800
 /** After this long without a caller or a change, a peer rests: it ticks and beats less often. */
 export const LULL_MS = 5000
-export const REST_TICK_MS = 500
+export const REST_TICK_MS = 1000
 export const REST_BEAT_MS = 2000
 export const LEASE_MS = 1500
 /**

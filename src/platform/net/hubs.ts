@@ -14,6 +14,8 @@ export class Hubs {
   #candidates: Candidate[] = []
   /** Those that it is connected to, as of the last tick. */
   current: readonly Candidate[] = []
+  /** Whether it was connected to each one that it tried, at the last tick. */
+  areAllConnected = true
 
   constructor(gate: Gate) {
     this.#gate = gate
@@ -33,10 +35,12 @@ export class Hubs {
     /** Also those that are being dialled for the first time. */
     const chosen: Candidate[] = []
     let tried = 0
+    this.areAllConnected = true
     for (const candidate of this.#candidates) {
       if (isSiteFull(chosen, candidate)) continue
       const { id } = candidate
       const isConnected = this.#isConnected(id)
+      this.areAllConnected &&= isConnected
       if (isConnected) connected.push(candidate)
       else this.#attempts.hurry(id)
       this.#attempts.run(id, () => this.#gate.greetDirectly(id), HUB_CHECK_MS, maxMs)

@@ -19,7 +19,7 @@ import { Gate } from './gate.js'
 import { type Host, addressesOf } from './host.js'
 import { Hubs } from './hubs.js'
 import type { Invite, LimitedInvite } from './invite.js'
-import { SWEEP_MS, UPKEEP_MS } from './limits.js'
+import { CALM_UPKEEP_MS, SWEEP_MS, UPKEEP_MS } from './limits.js'
 import { LocalLink } from './local-link.js'
 import { log } from './log.js'
 import { proveInvite } from './prove.js'
@@ -49,8 +49,10 @@ export class Libp2pNetwork implements Network {
   readonly #search: Search
   readonly #hubs: Hubs
   readonly #reachability: Reachability
-  readonly #upkeepTimer: Timer
+  readonly #shortcuts: Shortcuts
+  readonly #checkRoom: () => void
   #handler: Handler | undefined
+  #upkeepTimer: Timer | undefined
   #sweepTimer: Timer | undefined
   #stopDiscovery: (() => Promise<void>) | undefined
   #closed = false
@@ -75,14 +77,9 @@ export class Libp2pNetwork implements Network {
     this.#hubs = new Hubs(this.#gate)
     this.#reachability = new Reachability(this.#gate)
     this.#gate.onAdmitted = admitted => this.#reachability.onAdmitted(admitted)
-    const shortcuts = new Shortcuts(this.#gate, id => this.#replaceRelayedLinks(id))
-    const checkRoom = roomCheck(host, report)
-    const upkeep = (): void => {
-      this.#hubs.tick()
-      shortcuts.tick()
-      checkRoom()
-    }
-    this.#upkeepTimer = unref(setInterval(upkeep, UPKEEP_MS))
+    this.#shortcuts = new Shortcuts(this.#gate, id => this.#replaceRelayedLinks(id))
+    this.#checkRoom = roomCheck(host, report)
+    this.#upkeepLater(UPKEEP_MS)
   }
 
   /** Takes streams from now on. */
@@ -192,7 +189,7 @@ export class Libp2pNetwork implements Network {
     this.#closed = true
     this.#handler = undefined
     clearTimeout(this.#sweepTimer)
-    clearInterval(this.#upkeepTimer)
+    clearTimeout(this.#upkeepTimer)
     this.#search.close()
     const remote = [...this.#links.values(), ...this.#bulkLinks.values(), ...this.#replaced]
     for (const link of [this.#local, ...remote]) link.close()
@@ -213,6 +210,17 @@ export class Libp2pNetwork implements Network {
       )
     }
     return link
+  }
+
+  #upkeepLater(ms: number): void {
+    const upkeep = (): void => {
+      this.#hubs.tick()
+      this.#shortcuts.tick()
+      this.#checkRoom()
+      const isCalm = this.#hubs.areAllConnected && this.#gate.connections.tunnels().length === 0
+      this.#upkeepLater(isCalm ? CALM_UPKEEP_MS : UPKEEP_MS)
+    }
+    this.#upkeepTimer = unref(setTimeout(upkeep, ms))
   }
 
   #sweepLater(): void {

@@ -91,6 +91,8 @@ export const MAX_PEER_IDS_PER_MEMBER = 3
 
 /** How often connections that carry no request are looked after. */
 export const UPKEEP_MS = 500
+/** The same, while every hub is connected and there is no tunnel. */
+export const CALM_UPKEEP_MS = 2000
 /** The members that each member stays connected to, and how many it tries for that. */
 export const HUBS = 3
 export const MAX_HUBS_TRIED = 16

@@ -4,8 +4,10 @@ import { ClassicLevel } from 'classic-level'
 import type { Range } from '../../model/keys/range.js'
 import { syncFolder } from './atomic-file.js'
 import type { Batch, Engine } from './engine.js'
+import { KEY_PREFIX } from './entry.js'
 import { corrupt, diskFailure } from './failures.js'
 import { Health } from './health.js'
+import { KeyFilter } from './key-filter.js'
 import { Damage } from './leveldb/cursor.js'
 import { type Verified, markClosed, unmarkClosed, verify } from './leveldb/verify.js'
 import {
@@ -44,6 +46,7 @@ function failureOf(dir: string, error: unknown): Error {
 class DiskEngine implements Engine {
   readonly health: Health
   readonly db: ClassicLevel
+  readonly #filter: KeyFilter
   readonly #reclaimer: Reclaimer
   readonly #scrubber: Scrubber
   readonly #throwIfGone: () => void
@@ -54,6 +57,7 @@ class DiskEngine implements Engine {
     this.health = new Health(dir)
     this.db = db
     this.#throwIfGone = presenceCheck(dir, db.location)
+    this.#filter = new KeyFilter(db)
     this.#reclaimer = new Reclaimer(db)
     this.#scrubber = new Scrubber(checks, error => {
       this.health.fail(failureOf(dir, error))
@@ -72,6 +76,8 @@ class DiskEngine implements Engine {
   }
 
   get(key: string, snapshot?: AbstractSnapshot): string | undefined {
+    // A snapshot may have a key that was deleted before the filter was built.
+    if (snapshot === undefined && this.#filter.lacks(key)) return undefined
     // getSync copies the key into a buffer that it grows only when filled to the last byte, so it
     // would look up a shortened key if a two-byte character met the end. An ASCII key grows the
     // buffer reliably.
@@ -79,23 +85,28 @@ class DiskEngine implements Engine {
       this.#longestKeyChars = key.length * 2
       this.db.getSync(' '.repeat(this.#longestKeyChars * 2 + 1))
     }
-    return snapshot === undefined ? this.db.getSync(key) : this.db.getSync(key, { snapshot })
+    if (snapshot !== undefined) return this.db.getSync(key, { snapshot })
+    const stored = this.db.getSync(key)
+    if (stored === undefined) this.#filter.noteMiss()
+    return stored
   }
 
   batch(): Batch {
     const batch = this.db.batch()
+    const entryKeys: string[] = []
     let bytes = NATIVE_BATCH_BYTES
     return {
       put(key, value) {
         bytes += key.length + value.length
         batch.put(key, value)
+        if (key.startsWith(KEY_PREFIX)) entryKeys.push(key)
       },
       delete(key) {
         bytes += key.length
         batch.del(key)
       },
       commit: async () => {
-        await batch.write(SYNC)
+        await this.#filter.during(entryKeys, () => batch.write(SYNC))
         // There LevelDB's fsync leaves the data in the drive's cache. Node's empties that cache,
         // whatever the file.
         if (process.platform === 'darwin') await syncFolder(this.db.location)
@@ -124,7 +135,7 @@ class DiskEngine implements Engine {
 
   async close(): Promise<void> {
     clearInterval(this.#presenceTimer)
-    await Promise.all([this.#reclaimer.stop(), this.#scrubber.stop()])
+    await Promise.all([this.#filter.stop(), this.#reclaimer.stop(), this.#scrubber.stop()])
     this.checkPresent()
     await this.db.close()
     // Without this record, the next start merely takes this stop for a crash.

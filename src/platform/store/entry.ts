@@ -21,7 +21,7 @@ function hashOnward(before: number, text: string, from: number): number {
 }
 
 /** The key's length goes in too, so that bytes cannot pass unnoticed between key and value. */
-function hashKey(key: string): number {
+export function hashKey(key: string): number {
   return hashOnward(FNV_OFFSET ^ key.length, key, 0)
 }
 

@@ -36,6 +36,12 @@ export const NATIVE_ENTRY_BYTES = 128
 /** The same for each batch that was written. */
 export const NATIVE_BATCH_BYTES = 256
 
+/** The parts of the filter of keys: 11 MB in all, for five million keys. */
+export const BLOOM_BYTES = { first: 32 * KiB, largest: 8 * MiB }
+export const FILTER_AFTER_MISSES = 4096
+/** LevelDB reads their values too, and closing waits for that. */
+export const FILTER_KEYS_AT_ONCE = 256
+
 /** Left free for LevelDB, which writes new tables before it deletes the old. */
 export const DISK_RESERVE_BYTES = 128 * MiB
 export const FREE_BYTES_FRESH_MS = 500

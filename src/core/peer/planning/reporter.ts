@@ -7,6 +7,8 @@ import { type Context, isActive } from '../context.js'
 
 /** However many members there are, the planner hears about this often from those at rest. */
 const PLANNER_GAP_MS = 30
+/** Where spans have copies, their holders miss a member long before the planner would. */
+const WATCHED_REPORT_MS = 4 * REST_BEAT_MS
 /** A changing load is reported this often, or in a large mesh after 1 ms for each member. */
 const CHANGE_GAP_MS = 200
 /** A layout that does not concern a peer reaches it after this long; sooner if there are many. */
@@ -17,7 +19,8 @@ const SEARCH = { eagerForMs: 15_000, eagerMs: BEAT_MS, slowMs: REST_BEAT_MS }
 /** How often a member reports if nothing changes. */
 export function reportMs(layout: Layout, id: string): number {
   if (layout.voters.includes(id)) return REST_BEAT_MS
-  return Math.max(REST_BEAT_MS, placed(layout).length * PLANNER_GAP_MS)
+  const leastMs = layout.settings.replicas > 1 ? WATCHED_REPORT_MS : REST_BEAT_MS
+  return Math.max(leastMs, placed(layout).length * PLANNER_GAP_MS)
 }
 
 interface Reported {

@@ -1,0 +1,86 @@
+// An owner looks up every key that it writes. LevelDB counts a lookup that finds nothing against
+// the first table that it tried, and soon compacts that table, so a stream of new keys has it
+// rewrite the store over and over. This filter answers most of those lookups in its place.
+import type { ClassicLevel } from 'classic-level'
+import { Bloom } from './bloom.js'
+import { KEYS_END, KEY_PREFIX, hashKey } from './entry.js'
+import { FILTER_AFTER_MISSES, FILTER_KEYS_AT_ONCE } from './limits.js'
+import { log } from './log.js'
+
+/** Which entries a store surely lacks. It is built once enough lookups have found nothing. */
+export class KeyFilter {
+  readonly #db: Pick<ClassicLevel, 'keys'>
+  /** Has every key that is stored or being written. It also keeps those that were deleted. */
+  #whole: Bloom | undefined
+  /** Takes the place of `#whole` once all stored keys have been read into it. */
+  #next: Bloom | undefined
+  #building = Promise.resolve()
+  /** The lookups that went to LevelDB in vain since the last build began. */
+  #misses = 0
+  #writesUnderWay = 0
+  #isStopped = false
+
+  constructor(db: Pick<ClassicLevel, 'keys'>) {
+    this.#db = db
+  }
+
+  lacks(key: string): boolean {
+    return this.#whole?.mayHave(hashKey(key)) === false
+  }
+
+  noteMiss(): void {
+    this.#misses++
+  }
+
+  /** Every write that puts `keys` has to go through here. */
+  async during(keys: readonly string[], write: () => Promise<void>): Promise<void> {
+    const isDue = this.#misses > Math.max(FILTER_AFTER_MISSES, this.#whole?.size ?? 0)
+    // The keys of a write that is under way would be neither read nor added.
+    if (isDue && this.#next === undefined && this.#writesUnderWay === 0) {
+      this.#building = this.#build()
+    }
+    for (const key of this.#whole === undefined && this.#next === undefined ? [] : keys) {
+      const hash = hashKey(key)
+      this.#whole?.add(hash)
+      this.#next?.add(hash)
+    }
+    this.#writesUnderWay++
+    try {
+      await write()
+    } finally {
+      this.#writesUnderWay--
+    }
+  }
+
+  stop(): Promise<void> {
+    this.#isStopped = true
+    return this.#building
+  }
+
+  async #build(): Promise<void> {
+    const next = (this.#next = new Bloom())
+    this.#misses = 0
+    try {
+      if (await this.#readInto(next)) this.#whole = next
+      this.#next = undefined
+    } catch (error) {
+      // `#next` stays, so this is not tried again. Whoever needs those keys will meet the error.
+      log('could not read the keys for their filter: %s', error)
+    }
+  }
+
+  /** False if it was stopped first. */
+  async #readInto(bloom: Bloom): Promise<boolean> {
+    const iterator = this.#db.keys({ gte: KEY_PREFIX, lt: KEYS_END, fillCache: false })
+    try {
+      while (!this.#isStopped) {
+        const keys = await iterator.nextv(FILTER_KEYS_AT_ONCE)
+        if (keys.length === 0) return true
+        for (const key of keys) bloom.add(hashKey(key))
+      }
+      return false
+    } finally {
+      await iterator.close()
+    }
+  }
+}
