@@ -20,8 +20,12 @@ export function parseRecord<T>(shape: v.GenericSchema<unknown, T>, name: string,
     if (!text.startsWith(FORMAT)) throw new TypeError('No format version')
     return v.parse(shape, JSON.parse(text.slice(FORMAT.length)))
   } catch (cause) {
-    throw damaged(`its record ${JSON.stringify(name.slice(0, 40))} cannot be read`, cause)
+    throw damagedRecord(name, cause)
   }
+}
+
+export function damagedRecord(name: string, cause: unknown): RangemeshError {
+  return damaged(`its record ${JSON.stringify(name.slice(0, 40))} cannot be read`, cause)
 }
 
 export function damaged(how: string, cause?: unknown): RangemeshError {

@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict'
+import { packEntry, parseEntry } from '../../../dist/core/peer/holding/journal-record.js'
+import { pack } from '../../../dist/model/keys/packed.js'
 import { simulate } from '../../simulation/mesh.js'
 import { filled, keyOf, settledAndEqual } from '../../simulation/stories.js'
 
@@ -47,4 +49,27 @@ describe('the journal, while a holder is away', () => {
       await mesh.start(away)
       await settledAndEqual(mesh, db)
     }))
+})
+
+describe('a stored journal entry', () => {
+  const keys = pack(['\0'.repeat(1000), '\n"\xff'])
+  const rest = { seq: 7, size: { keys: 2, bytes: 9 }, values: null, marks: [], receipts: [] }
+  const entry = { ...rest, fenced: ['\n'], watchMs: 0, keys }
+
+  it('takes a byte for each byte of its keys', () => {
+    assert.ok(packEntry(entry).length < keys.length + 200)
+    assert.deepEqual(parseEntry('journal/', packEntry(entry)), entry)
+  })
+
+  it('is read in format 1 too', () => {
+    assert.deepEqual(parseEntry('journal/', `1${JSON.stringify(entry)}`), entry)
+  })
+
+  it('is refused if it is cut short, or of a later format', () => {
+    const text = packEntry(entry)
+    for (const cut of [text.slice(0, -1), text.split('\n')[0]]) {
+      assert.throws(() => parseEntry('journal/', cut), { code: 'CORRUPT' })
+    }
+    assert.throws(() => parseEntry('journal/', `3${text.slice(1)}`), { code: 'INCOMPATIBLE' })
+  })
 })

@@ -2,11 +2,12 @@
 // it has the keys of all since then, to tell that one what it missed.
 import { MAX_JOURNAL_BYTES, MAX_JOURNAL_KEYS, STEP_KEYS } from '../../../limits.js'
 import { countKeys, pack, unpackKeys } from '../../../model/keys/packed.js'
-import { type Batch, type JournalEntry, JournalEntryShape } from '../../../model/protocol/batch.js'
+import type { Batch, JournalEntry } from '../../../model/protocol/batch.js'
 import { partsOf } from '../../../model/protocol/parts.js'
 import type { RecordWrite } from '../../runtime/store.js'
 import type { Context } from '../context.js'
-import { parseRecord, record, save } from '../records.js'
+import { save } from '../records.js'
+import { packEntry, parseEntry } from './journal-record.js'
 import type { Replica } from './replica.js'
 
 const prefixOf = (replica: Replica): string => `journal/${replica.id}/`
@@ -27,9 +28,9 @@ export function addToJournal(
   records: RecordWrite[],
   keyCount = countKeys(entry.keys)
 ): number {
-  const written = record(nameOf(replica, entry.seq), entry)
-  const bytes = written[1]?.length ?? 0
-  records.push(written)
+  const text = packEntry(entry)
+  const bytes = text.length
+  records.push([nameOf(replica, entry.seq), text])
   replica.noted = {
     keys: replica.noted.keys + keyCount + BATCH_WEIGHT,
     bytes: replica.noted.bytes + bytes
@@ -44,7 +45,7 @@ function slimLastEntry(replica: Replica, records: RecordWrite[]): void {
   const last = replica.lastEntry
   if (last === undefined || last.bytes - last.keys.length < WORTH_SAVING_BYTES) return
   const { seq, size, keys } = last
-  const slim = record(nameOf(replica, seq), {
+  const slim = packEntry({
     seq,
     size,
     keys,
@@ -54,9 +55,9 @@ function slimLastEntry(replica: Replica, records: RecordWrite[]): void {
     receipts: [],
     fenced: [],
     watchMs: 0
-  } satisfies JournalEntry)
-  records.push(slim)
-  replica.noted.bytes = Math.max(0, replica.noted.bytes - last.bytes + (slim[1]?.length ?? 0))
+  })
+  records.push([nameOf(replica, seq), slim])
+  replica.noted.bytes = Math.max(0, replica.noted.bytes - last.bytes + slim.length)
 }
 
 /**
@@ -105,7 +106,7 @@ export async function readJournal(
   const entries: JournalEntry[] = []
   for (const part of partsOf(stored, STEP_KEYS, ([, text]) => text.length)) {
     if (entries.length > 0) await life.nextTurn()
-    for (const [name, text] of part) entries.push(parseRecord(JournalEntryShape, name, text))
+    for (const [name, text] of part) entries.push(parseEntry(name, text))
   }
   return entries.filter(entry => entry.seq >= from)
 }
