@@ -27,6 +27,7 @@ import { type Answer, Router } from './router.js'
 import { byKey, scatter, type Send } from './scatter.js'
 import type { Tickets } from './tickets.js'
 import { Contention } from './transaction/contention.js'
+import { Waves } from './transaction/waves.js'
 
 /**
  * `seq` is the last batch of the key's span that the value reflects. `isLocked` says that some
@@ -62,6 +63,7 @@ export class Client {
   readonly router: Router
   readonly tickets: Tickets
   readonly contention: Contention
+  readonly waves: Waves
   /** Each gives up a lock that is held or waited for. `drain` calls them. */
   readonly lockReleases = new Set<() => void>()
   readonly #gets: CallBuffer<GetCall>
@@ -80,6 +82,7 @@ export class Client {
     this.router = new Router(environment, this.life, self)
     this.tickets = this.router.tickets
     this.contention = new Contention(this.life)
+    this.waves = new Waves(clock)
     this.#gets = new CallBuffer(
       clock,
       { calls: GET_KEYS, bytes: REQUEST_BYTES },

@@ -28,3 +28,39 @@ describe('the writes of one client', () => {
       await stuck
     }))
 })
+
+describe('the transactions of one client', () => {
+  const swap = (db, keys, options) =>
+    db.transaction(async tx => {
+      const values = await tx.getMany(keys)
+      keys.forEach((key, i) => tx.put(key, values.at(i - 1)))
+    }, options)
+
+  it('take their steps together when each caller waits for its answer', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 3, 3000)
+      const anyKey = () => keyOf(mesh.world.random.int(3000))
+      const moments = new Set()
+      mesh.wire.on('sent', ({ ticket }) => ticket && moments.add(mesh.world.now))
+      await Promise.all(
+        Array.from({ length: 16 }, async () => {
+          for (let round = 0; round < 20; round++) await swap(db, [anyKey(), anyKey()])
+        })
+      )
+      assert.ok(moments.size < 320 / 3, `${moments.size} moments`)
+    }))
+
+  it('wait only briefly for one whose owner does not answer', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 3, 300, { replicas: 1 })
+      mesh.crash(mesh.ownerOf(keyOf(0)), { unplugged: true })
+      const write = { type: 'put', key: keyOf(0), value: 'new' }
+      const stuck = assert.rejects(db.batch([write], { timeout: 2000 }))
+      const stuckReading = assert.rejects(swap(db, [keyOf(1)], { timeout: 2000 }))
+      await mesh.world.sleep(1)
+      const startedAt = mesh.world.now
+      await swap(db, [keyOf(150), keyOf(299)])
+      assert.ok(mesh.world.now - startedAt < 100)
+      await Promise.all([stuck, stuckReading])
+    }))
+})

@@ -96,10 +96,14 @@ export class Attempt implements Source {
     this.#checkOpen()
     if (this.writes.has(key)) return resolve(this.writes.get(key) ?? undefined)
     if (this.#seen.has(key)) return resolve(this.#seen.get(key))
+    const { waves, contention } = this.#client
+    const isLikelyToCommit = this.reads.length === 0 && !contention.isBusy(key)
+    const onAnswer = isLikelyToCommit ? waves.expectAfterRead() : undefined
     this.#client.read(
       key,
       { ...this.#options, ...options },
       (value, seq, isLocked) => {
+        onAnswer?.()
         try {
           this.#noteRead({ ...only(key), seq })
           this.#seen.set(key, value)
@@ -109,7 +113,10 @@ export class Attempt implements Source {
           reject(error)
         }
       },
-      reject
+      error => {
+        onAnswer?.()
+        reject(error)
+      }
     )
   }
 

@@ -94,9 +94,14 @@ export class Commit {
     for (const write of writes) (contains(home, write[0]) ? near : far).push(write)
     const nearReads = reads.filter(read => covers(home, read))
     const plan = { intents: far, checked: [], writes: near, reads: nearReads }
-    if (far.length === 0 && nearReads.length === reads.length) return this.#decide(plan)
+    if (far.length === 0 && nearReads.length === reads.length)
+      return this.#step(() => this.#decide(plan))
     this.#since = await this.#anchorSeq()
     return this.#twoPhase(this.#unguarded.every(read => covers(home, read)) ? plan : allIntents)
+  }
+
+  #step<T>(run: () => Promise<T>): Promise<T> {
+    return this.#isLarge ? run() : this.#client.waves.send(run)
   }
 
   /** The peers would refuse too, but the intents that they had taken would be left in the way. */
@@ -139,7 +144,7 @@ export class Commit {
   }
 
   async #twoPhase(plan: Plan): Promise<Verdict> {
-    const isReady = await this.#prepare(plan).catch(async (error: unknown) => {
+    const isReady = await this.#step(() => this.#prepare(plan)).catch(async (error: unknown) => {
       await this.#cleanUp(false)
       if (!hasCode(error, 'OUTCOME_UNKNOWN')) throw error
       throw new RangemeshError(
@@ -149,7 +154,7 @@ export class Commit {
       )
     })
     // If this throws the outcome may be unknown, and the intents are left to the peers.
-    const verdict = isReady ? await this.#decide(plan) : 'conflict'
+    const verdict = isReady ? await this.#step(() => this.#decide(plan)) : 'conflict'
     await this.#cleanUp(verdict === 'done')
     return verdict
   }

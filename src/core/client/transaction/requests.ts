@@ -121,8 +121,10 @@ export async function finish(
   { txn, anchor, keys, among }: Committed
 ): Promise<void> {
   const { router } = client
+  await client.waves.departure()
   await resolveIntents(client, { txn, keys, committed: true })
   if (among !== undefined) await resolveAmong(client, txn, among)
+  await client.waves.departure()
   await router.insist(() => router.map.at(anchor), { type: 'release', txn, anchor }, {})
 }
 
