@@ -208,7 +208,10 @@ const LEASES = {
 const HANDOVER = {
   ...within('core/peer/owning/ownership.ts', {
     seal: ['this.replica.sealed = true', ''],
-    'seal waits for the batch': ['return (await this.inspect(() => true)) ?? false', 'return true']
+    'seal waits for the batch': [
+      'const isQuiet = await this.inspect(() => true)',
+      'const isQuiet = true'
+    ]
   }),
   ...within('core/peer/handover/hand-over.ts', {
     ready: [
@@ -376,8 +379,8 @@ const COMMITS = {
   }),
   ...within('core/client/transaction/commit.ts', {
     'unknown commit keeps intents': [
-      'isReady ? await this.#decide(plan)',
-      'isReady ? await this.#decide(plan).catch(error => { void this.#cleanUp(false); throw error })',
+      'isReady ? await this.#step(() => this.#decide(plan))',
+      'isReady ? await this.#step(() => this.#decide(plan)).catch(error => { void this.#cleanUp(false); throw error })',
       'lostVerdicts'
     ]
   }),

@@ -105,7 +105,7 @@ export class Reconciler {
   }
 
   get isCopying(): boolean {
-    return this.#ownerships.all.some(ownership => ownership.pipeline.observers.size > 0)
+    return this.#ownerships.all.some(ownership => ownership.isMoving)
   }
 
   look(): void {
@@ -214,8 +214,7 @@ export class Reconciler {
 
   async #merge(first: Ownership, second: Ownership): Promise<void> {
     if (!(await this.#context.agreement.votersAnswer())) return
-    const sealed = await Promise.all([first.seal(), second.seal()])
-    if (sealed.includes(false)) return
+    if (!(await first.sealAfter(() => second.sealAfter()))) return
     this.#context.reached?.('merged')
     const { low, version } = first.span
     await decide(this.#context, {

@@ -107,3 +107,14 @@ describe('every state that three members can reach', () => {
     }
   })
 })
+
+describe('a peer in memory that is closed', () => {
+  it('gives up leaving when nothing can be decided', () =>
+    simulate(async mesh => {
+      await filled(mesh, 3, 100)
+      mesh.wire.onMessage = ({ request }) =>
+        ['promise', 'accept'].includes(request.type) ? 'drop' : undefined
+      const closed = mesh.machines[1].core.close({ leave: true }).then(() => 'closed')
+      assert.equal(await Promise.race([closed, mesh.world.sleep(60_000)]), 'closed')
+    }))
+})

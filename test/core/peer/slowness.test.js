@@ -1,7 +1,7 @@
 // Slow disks and thin links.
 import assert from 'node:assert/strict'
 import { simulate } from '../../simulation/mesh.js'
-import { filled, keyOf, settledAndEqual } from '../../simulation/stories.js'
+import { entries, filled, keyOf, settledAndEqual } from '../../simulation/stories.js'
 import { Uplink } from '../../simulation/uplink.js'
 
 const KEYS = 300
@@ -152,6 +152,26 @@ describe('peers that are all equally slow', () => {
 })
 
 describe('thin links', () => {
+  it('keep no read waiting for the batch that a move waits for', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 4, KEYS)
+      const before = mesh.layout.moved.shifts
+      mesh.wire.onMessage = ({ request, reply }) =>
+        request.type === 'replicate' && reply === undefined ? 600 : undefined
+      let isOver = false
+      const writing = Array.from({ length: 3 }, async (_, nth) => {
+        const writer = mesh.client().db
+        for (let i = 0; i < 10; i++) await writer.load(entries(10, KEYS + 100 * nth + 10 * i))
+      })
+      mesh.world.spawn(Promise.all(writing).then(() => (isOver = true)))
+      for (; !isOver; await mesh.world.sleep(20)) {
+        const askedAt = mesh.world.now
+        await db.get(keyOf(KEYS - 1))
+        assert.ok(mesh.world.now - askedAt < 300, `${mesh.world.now - askedAt} ms`)
+      }
+      assert.ok(mesh.layout.moved.shifts > before)
+    }))
+
   it('get a peer set aside if only its own is thin', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 4, KEYS)

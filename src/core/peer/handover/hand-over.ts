@@ -54,7 +54,7 @@ export async function handOver(
     if (!(await context.agreement.votersAnswer()) || !(await step())) return failed()
     // Seal before finishing: a write taken after the receiver said "ready" would be missing from
     // its copy.
-    if (!(await ownership.seal())) return failed()
+    if (!(await ownership.sealAfter(step))) return failed()
     const metadata =
       transfers.length === 0 ? NO_METADATA : await packMetadata(context, replicas, replica, target)
     if (!(await each(transfer => transfer.finish(metadata)))) return failed()

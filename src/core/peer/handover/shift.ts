@@ -33,7 +33,7 @@ export async function shift(
       return
     }
     if (found === undefined || !(await context.agreement.votersAnswer())) return
-    if (!(await ownership.seal())) return
+    if (!(await ownership.sealAfter())) return
     context.reached?.('split')
     await decide(context, {
       type: 'split',

@@ -192,8 +192,8 @@ export class Transfer implements BatchObserver {
     }
     this.sent.keys += keys.length
     for (const [i, key] of keys.entries()) this.sent.bytes += bytesOf(key, values[i] ?? '')
-    // While the span is sealed its callers wait, so a receiver that has gone gets less time.
-    const timeoutMs = this.#ownership.replica.sealed ? DISK_CALL_MS / 3 : DISK_CALL_MS
+    // Towards the end the span's callers wait, so a receiver that has gone gets less time.
+    const timeoutMs = this.#ownership.isClosing ? DISK_CALL_MS / 3 : DISK_CALL_MS
     const mostMs =
       2 * timeoutMs +
       (chunk.values.length + chunk.keys.length + chunk.luggage.length) / LEAST_BYTES_PER_MS

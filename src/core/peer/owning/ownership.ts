@@ -15,7 +15,10 @@ import { alignHolders } from './align.js'
 import { BatchBuilder } from './batch-builder.js'
 import { AGAIN } from './command.js'
 import { Followers } from './followers.js'
-import { Pipeline } from './pipeline.js'
+import { type BatchObserver, Pipeline } from './pipeline.js'
+
+/** Keeps any further batch from starting. */
+const PAUSE: BatchObserver = { onBatch() {}, isFull: () => true }
 
 /** What all of a peer's ownerships share, and outlasts a version. */
 export interface Owner {
@@ -140,6 +143,32 @@ export class Ownership {
     this.replica.sealed = true
     this.pipeline.turnAway(true)
     return (await this.inspect(() => true)) ?? false
+  }
+
+  /**
+   * Seals for a move. Writes stop at once, but reads go on until the batch in flight is everywhere
+   * and `last` is done, either of which may take long on a thin link. False if it did not seal.
+   */
+  async sealAfter(last = (): Promise<boolean> => Promise.resolve(true)): Promise<boolean> {
+    this.pipeline.observers.add(PAUSE)
+    try {
+      const isQuiet = await this.inspect(() => true)
+      if (isQuiet !== true || !(await last())) return false
+      void this.seal()
+      return !this.isOver
+    } finally {
+      this.pipeline.observers.delete(PAUSE)
+    }
+  }
+
+  /** Whether writers are waiting for a move to end. */
+  get isClosing(): boolean {
+    return this.replica.sealed || this.pipeline.observers.has(PAUSE)
+  }
+
+  /** Whether a cut is being looked for, or the span copied. */
+  get isMoving(): boolean {
+    return [...this.pipeline.observers].some(observer => observer !== this.sweeper)
   }
 
   end(): void {
