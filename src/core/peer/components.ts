@@ -65,7 +65,7 @@ export class Components {
     this.reconciler = new Reconciler(context, this.replicas, this.ownerships, this.traffic.work)
     this.planner = new Planner(context)
     this.#reporter = new Reporter(context, {
-      load: () => ownLoad(this),
+      load: withWork => ownLoad(this, withWork),
       isStopping: () => this.reconciler.isRetired,
       onPace: ms => this.ownerships.setPace(ms),
       onAnswer: isAnswered => this.planner.onReported(isAnswered)

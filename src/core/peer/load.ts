@@ -20,12 +20,15 @@ interface Parts {
   planner: Planner
 }
 
-/** What a peer says of itself to the planner, and for a status. */
-export function ownLoad(peer: Parts): Load {
+/**
+ * What a peer says of itself to the planner, and for a status. Summing up the work takes most of
+ * the time, and is left out unless `withWork`.
+ */
+export function ownLoad(peer: Parts, withWork = true): Load {
   const { context, planner, reconciler, replicas } = peer
   const spans = replicas.all
     .filter(replica => replica.role === 'holder')
-    .map(replica => spanLoadOf(peer, replica))
+    .map(replica => spanLoadOf(peer, replica, withWork))
   const doing = [...reconciler.doing, ...peer.receiver.doing, ...planner.doing]
   if (!replicas.deleter.isClear(EVERYTHING)) doing.push('deleting keys that have moved away')
   return {
@@ -44,12 +47,13 @@ export function ownLoad(peer: Parts): Load {
 
 function spanLoadOf(
   { context, ownerships, reconciler, traffic }: Parts,
-  replica: Replica
+  replica: Replica,
+  withWork: boolean
 ): SpanLoad {
   const { low, high, version, size } = replica
   const ownership = ownerships.of(replica)
   const now = context.clock.now()
-  const work = ownership === undefined ? 0 : traffic.work.rate(replica, now)
+  const work = ownership === undefined || !withWork ? 0 : traffic.work.rate(replica, now)
   const needsBusyKeys = ownership !== undefined && context.view.layout.settings.balance === 'work'
   const busyKeys = needsBusyKeys ? traffic.work.busyKeys(replica, now) : []
   const refusedBy = reconciler.refusersOf(replica)

@@ -24,7 +24,7 @@ export function reportMs(layout: Layout, id: string): number {
 }
 
 interface Reported {
-  load: () => Load
+  load: (withWork: boolean) => Load
   isStopping: () => boolean
   onPace: (ms: number) => void
   onAnswer: (isAnswered: boolean) => void
@@ -60,7 +60,8 @@ export class Reporter {
     const waitedMs = now - this.#sentAt
     const gapMs = Math.max(CHANGE_GAP_MS, placed(layout).length)
     if (this.#isUnderWay || waitedMs < gapMs * 0.9 || !isActive(this.#context)) return
-    const load = this.#peer.load()
+    const weighsWork = layout.settings.balance === 'work'
+    const load = this.#peer.load(weighsWork)
     const doubts = detector.doubts(layout)
     const gist = gistOf(layout, load, doubts, layout.voters.includes(id))
     const isAtRest = this.#isAtRest(load)
@@ -69,7 +70,7 @@ export class Reporter {
     if (this.#unansweredSince !== undefined) dueMs = this.#searchMs(now)
     if (gist === this.#gist && waitedMs < dueMs * 0.9) return
     this.#gist = gist
-    life.spawn(this.#report(load, doubts, isAtRest))
+    life.spawn(this.#report(weighsWork ? load : this.#peer.load(true), doubts, isAtRest))
   }
 
   /** If not, what it waits for may be any change at all. */
@@ -121,9 +122,8 @@ export class Reporter {
 
 /** A voter also reports on each new layout, and so soon finds out if the planner has gone. */
 function gistOf(layout: Layout, load: Load, doubts: string[], isVoter: boolean): string {
-  const weighsWork = layout.settings.balance === 'work'
   const spans = load.spans.map(({ version, keys, bytes, serving, refusedBy, work }) => {
-    return [version, keys, bytes, serving, refusedBy, weighsWork ? Math.round(work) : 0]
+    return [version, keys, bytes, serving, refusedBy, Math.round(work)]
   })
   const [planner] = plannersOf(layout)
   return JSON.stringify([
