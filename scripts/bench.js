@@ -1,6 +1,8 @@
 // rangemesh beside etcd and Level. docs/performance.md gives the method.
-// Usage: npm run bench -- [--quick] [--only NAME,…] [--json]
+// Usage: npm run bench -- [--quick] [--only NAME,…] [--rounds N] [--beside released|DIR] [--json]
+import { resolve } from 'node:path'
 import { parseArgs } from 'node:util'
+import { packageAt, released } from '../test/support/released.js'
 import { etcdVersion, startEtcd } from './bench/etcd.js'
 import { startEmbedded, startLevel } from './bench/level.js'
 import { startRangemesh } from './bench/rangemesh.js'
@@ -8,22 +10,37 @@ import { quantile } from './bench/timing.js'
 import { BESIDE_ETCD, BESIDE_ETCDCTL, BESIDE_LEVEL, dataSet } from './bench/workloads.js'
 
 const { values: flags } = parseArgs({
-  options: { json: { type: 'boolean' }, quick: { type: 'boolean' }, only: { type: 'string' } }
+  options: {
+    json: { type: 'boolean' },
+    quick: { type: 'boolean' },
+    only: { type: 'string' },
+    rounds: { type: 'string' },
+    beside: { type: 'string' }
+  }
 })
 const plan = {
   ...(flags.quick
     ? { rounds: 1, warmMs: 900, roundMs: 600, loadKeys: 30_000 }
     : { rounds: 3, warmMs: 4000, roundMs: 1500, loadKeys: 100_000 }),
+  ...(flags.rounds && { rounds: Number(flags.rounds) }),
   longRoundMs: 60_000,
   data: dataSet(100_000)
 }
 const version = etcdVersion()
-const etcd = { rival: 'etcd', starters: [startRangemesh, ...(version ? [startEtcd] : [])] }
+let etcd = { rival: 'etcd', starters: [startRangemesh, ...(version ? [startEtcd] : [])] }
+let level = { rival: 'level', starters: [startEmbedded, startLevel] }
+if (flags.beside !== undefined) {
+  // Another version of rangemesh takes the place of both rivals.
+  const other = flags.beside === 'released' ? await released() : packageAt(resolve(flags.beside))
+  const besideOther = start => ({ rival: 'other', starters: [start, () => start(other)] })
+  etcd = besideOther(startRangemesh)
+  level = besideOther(startEmbedded)
+}
 /** Each contest has stores of its own. A long one is one round on empty stores. */
 const CONTESTS = [
   { ...etcd, workloads: BESIDE_ETCD },
   { ...etcd, workloads: BESIDE_ETCDCTL, isLong: true },
-  { rival: 'level', starters: [startEmbedded, startLevel], workloads: BESIDE_LEVEL }
+  { ...level, workloads: BESIDE_LEVEL }
 ]
 
 const namesIn = contests => contests.flatMap(({ workloads }) => Object.keys(workloads))
@@ -35,11 +52,14 @@ if (unknown !== undefined) {
   process.exit(2)
 }
 for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1))
-console.error(
-  version === undefined
-    ? 'etcd is not installed. On Debian: apt-get install etcd-server etcd-client'
-    : `Beside etcd ${version}.`
-)
+if (!(Number.isInteger(plan.rounds) && plan.rounds > 0)) {
+  console.error(`--rounds takes a whole number above 0, not "${flags.rounds}".`)
+  process.exit(2)
+}
+if (flags.beside === undefined) {
+  const missing = 'etcd is not installed. On Debian: apt-get install etcd-server etcd-client'
+  console.error(version === undefined ? missing : `Beside etcd ${version}.`)
+}
 
 /** The median round of each side. The stores take turns, and each starts from rest. */
 async function medians(workload, sides, isLong) {
@@ -76,7 +96,9 @@ function row(name, ...cells) {
 }
 
 async function* run({ rival, starters, workloads, isLong }) {
-  const names = Object.keys(workloads).filter(name => wanted.includes(name))
+  // The released version has no increment.
+  const isPossible = name => flags.beside !== 'released' || name !== 'increment-64'
+  const names = Object.keys(workloads).filter(name => wanted.includes(name) && isPossible(name))
   if (names.length === 0) return
   const sides = []
   try {

@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { ClassicLevel } from 'classic-level'
-import { createPeer } from 'rangemesh'
+import { current } from '../../test/support/released.js'
 
 const SYNCED = { sync: true }
 
@@ -13,7 +13,8 @@ function scratchDirectory() {
   return dir
 }
 
-export async function startEmbedded() {
+export async function startEmbedded(version = current()) {
+  const { createPeer } = await version.load('rangemesh')
   const db = await createPeer({ dir: scratchDirectory() })
   return {
     put: (key, value) => db.put(key, value),

@@ -1,7 +1,8 @@
-import { startCluster } from 'rangemesh/testing'
+import { current } from '../../test/support/released.js'
 
 /** Three peers on loopback, with default settings. */
-export async function startRangemesh() {
+export async function startRangemesh(version = current()) {
+  const { startCluster } = await version.load('rangemesh/testing')
   const cluster = await startCluster({ peers: 3 })
   const db = await cluster.connect()
   return {

@@ -29,7 +29,7 @@ export function current() {
   return packageAt(REPOSITORY)
 }
 
-function packageAt(root) {
+export function packageAt(root) {
   const manifest = join(root, 'package.json')
   const { resolve } = createRequire(manifest)
   return {
