@@ -193,6 +193,8 @@ export const LOCK_TRUST = 0.8
 // Slow holders.
 /** A holder is set aside once it has lagged in three batches of four, over this time. */
 export const LAG_WINDOW_MS = 2000
+/** A peer's link counts by its best round trip in this time, which holds all answers to a beat. */
+export const LINK_WINDOW_MS = 2000
 export const FEWEST_LAG_SAMPLES = 3
 /** A sync that takes this long need not be waited for to know that the disk is slow. */
 export const STALL_MS = 2500

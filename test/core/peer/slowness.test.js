@@ -136,6 +136,15 @@ describe('a slow peer', () => {
 })
 
 describe('peers that are all equally slow', () => {
+  it('are left alone though some notice their links later than others', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 3, KEYS)
+      const { epoch } = mesh.layout
+      for (const machine of mesh.machines) machine.uplink = new Uplink(mesh.world, { delayMs: 100 })
+      for (let i = 0; i < 20; i++) await Promise.all([0, 150, 299].map(n => db.put(keyOf(n), '')))
+      assert.equal(mesh.layout.epoch, epoch)
+    }))
+
   for (const what of ['a disk 50 ms slow', 'a disk that hangs', 'a link 200 ms late']) {
     it(`are left alone, each with ${what}`, () =>
       simulate(async mesh => {

@@ -1,8 +1,10 @@
 import {
   BATCH_LINK_MS,
+  BEAT_MS,
   CALL_MS,
   FEWEST_LAG_SAMPLES,
   LAG_WINDOW_MS,
+  LINK_WINDOW_MS,
   MIN_BATCH_BYTES,
   REQUEST_BYTES,
   STALL_MS
@@ -17,6 +19,12 @@ export interface Timing {
   ms: number
   delays: Delays
 }
+
+/**
+ * When all links slow down at once, one peer may say so this much before another. So a link that is
+ * judged by what peers say of themselves has to lag for longer.
+ */
+const HEARSAY_MS = LINK_WINDOW_MS + 2 * BEAT_MS
 
 /** The batches in which a holder has taken part since it began to lag. */
 interface Streak {
@@ -50,16 +58,16 @@ export class Laggards {
     if (copies.length === 0) return
     const { id, timing } = this.#context
     const own = byCost({ id, ms: 0, delays: timing.delays })
-    this.#compare(own, copies.map(byCost).reduce(slower))
+    this.#compare(own, copies.map(byCost).reduce(slower), HEARSAY_MS)
     for (const copy of copies) {
       const others = copies.filter(other => other !== copy)
       // Only beside another copy does the time on the way say whose link is thin.
-      if (others.length === 0) this.#compare(byCost(copy), own)
+      if (others.length === 0) this.#compare(byCost(copy), own, HEARSAY_MS)
       else this.#compare(copy, slower(own, others.reduce(quicker)))
     }
   }
 
-  #compare({ id, ms, delays }: Timing, other: Timing): void {
+  #compare({ id, ms, delays }: Timing, other: Timing, linkWindowMs = LAG_WINDOW_MS): void {
     const { clock, view, life } = this.#context
     const isLate = lags(ms, other.ms, view.layout.settings.maxLagMs)
     let streak = this.#streaks.get(id)
@@ -76,8 +84,9 @@ export class Laggards {
       streak.late++
       streak.cause = causeOf(ms - other.ms, delays, other.delays)
     }
-    const isLagging = 4 * streak.late >= 3 * streak.batches
-    const isComplete = now - streak.since >= LAG_WINDOW_MS && streak.batches >= FEWEST_LAG_SAMPLES
+    const isLagging = isLate && 4 * streak.late >= 3 * streak.batches
+    const windowMs = streak.cause === 'link' ? linkWindowMs : LAG_WINDOW_MS
+    const isComplete = now - streak.since >= windowMs && streak.batches >= FEWEST_LAG_SAMPLES
     if (isComplete && isLagging) life.spawn(this.#confirm(id, streak))
     if (isComplete || 2 * streak.late < streak.batches) this.#streaks.delete(id)
   }

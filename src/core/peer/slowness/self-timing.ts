@@ -1,10 +1,8 @@
-import { LAG_WINDOW_MS, REST_BEAT_MS } from '../../../limits.js'
+import { LAG_WINDOW_MS, LINK_WINDOW_MS } from '../../../limits.js'
 import type { Delays } from '../../../model/layout/lag.js'
 import type { Clock } from '../../runtime/clock.js'
 import type { Store } from '../../runtime/store.js'
 
-/** Long enough to hold a beat of a mesh at rest. */
-const LINK_WINDOW_MS = LAG_WINDOW_MS + REST_BEAT_MS / 2
 /** The weight of the newest tick in the mean lateness. */
 const NEWEST = 0.2
 
