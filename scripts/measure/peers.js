@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url'
 import { msgpack } from '../../dist/platform/net/frames.js'
 import { simulate } from '../../test/simulation/mesh.js'
 import { filled, keyOf as storyKey } from '../../test/simulation/stories.js'
+import { Uplink } from '../../test/simulation/uplink.js'
 import { keyOf, quantile, timed } from '../bench/timing.js'
 import { withMesh } from './mesh.js'
 import { cpuMs } from './processes.js'
@@ -63,6 +64,34 @@ export async function growth(only) {
     })
   }
   return results
+}
+
+/** Transactions that read and write a key in each of two ranges, one after the other, simulated. */
+export function trips(count = 50) {
+  const roundTripMs = 200
+  return simulate(async mesh => {
+    const { world } = mesh
+    await filled(mesh, 3, 300)
+    const { db, machine } = mesh.client()
+    for (const each of [machine, ...mesh.machines]) {
+      each.uplink = new Uplink(world, { delayMs: roundTripMs / 2 })
+    }
+    await db.count()
+    const tripsFor = async offsetOf => {
+      const startedAt = world.now
+      for (let i = 0; i < count; i++) {
+        const keys = [0, 250].map(first => storyKey(first + offsetOf(i)))
+        await db.transaction(async tx => {
+          for (const [at, value] of (await tx.getMany(keys)).entries()) tx.put(keys[1 - at], value)
+        })
+      }
+      return (world.now - startedAt) / count / roundTripMs
+    }
+    return {
+      'round trips, other keys each time': await tripsFor(i => i % 50),
+      'round trips, the same keys': await tripsFor(() => 0)
+    }
+  })
 }
 
 export function shell() {
