@@ -1,4 +1,4 @@
-// The bounds on the store's queues, buffers, retries and waits.
+// The bounds on the core's queues, buffers, retries and waits.
 
 const KiB = 1024
 const MiB = 1024 * KiB
@@ -66,7 +66,7 @@ export const CHUNK_KEYS = 4096
 export const CHUNK_BYTES = 512 * KiB
 /**
  * Fewer writes than this wait for the answer to a client's last write request, for so long at most,
- * to share the next.
+ * to share the next. A step of a commit waits as long for its wave.
  */
 export const HOLD_WRITES = { belowCalls: 256, ms: 10 }
 /** Requests that `load` keeps in flight. */

@@ -3,20 +3,20 @@ import { type Invite, formatInvite } from '../platform/net/invite.js'
 import { bytesOfSecret } from '../platform/net/secrets.js'
 import type { Profile } from '../platform/store/directory.js'
 import type { Home } from '../platform/store/home.js'
-import { type Issuer, seedsFor } from './membership.js'
+import { type OwnSeed, seedsFor } from './membership.js'
 
 /** Keeps a peer's invite current, in memory and in its directory. */
 export class CurrentInvite {
   readonly #home: Home
   #mesh: Invite
   #nextSecret: string | undefined
-  readonly #self: () => Issuer
+  readonly #self: () => OwnSeed
   readonly #profile: Omit<Profile, 'invite'>
   #contacts: readonly Contact[]
   #saved: Profile
   #saving = Promise.resolve()
 
-  constructor(home: Home, mesh: Invite, self: () => Issuer, profile: Omit<Profile, 'invite'>) {
+  constructor(home: Home, mesh: Invite, self: () => OwnSeed, profile: Omit<Profile, 'invite'>) {
     this.#home = home
     this.#mesh = mesh
     this.#self = self

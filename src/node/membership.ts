@@ -55,7 +55,8 @@ export function isNewSecret(invite: Invite, profile: Profile, layout: Layout): b
   return !own.includes(secret) && !accessOf(layout).retired.includes(idOfSecret(secret))
 }
 
-export interface Issuer extends Seed {
+/** The peer whose invite it is. */
+export interface OwnSeed extends Seed {
   /** The libp2p ids of members elsewhere that it has reached. */
   hubs: readonly string[]
 }
@@ -64,7 +65,7 @@ export interface Issuer extends Seed {
  * This peer; then its hubs, for those who cannot dial it; then the members that follow it by id: an
  * order that rebalancing does not change, and that differs for each peer.
  */
-export function seedsFor(self: Issuer, contacts: readonly Contact[]): Seed[] {
+export function seedsFor(self: OwnSeed, contacts: readonly Contact[]): Seed[] {
   const others = contacts
     .filter(({ peerId }) => peerId !== self.peerId)
     .sort((a, b) => (a.peerId < b.peerId ? -1 : 1))

@@ -17,7 +17,7 @@ type WithoutWait<R> = R extends unknown ? Omit<R, 'waitMs'> : never
 export type UnsentRequest = WithoutWait<ClientRequest>
 
 /** Bounds the requests of one kind that are on their way to one span, by how fast it answers. */
-export class SendWindow {
+class SendWindow {
   /** How long the last answer took. */
   answerMs = 0
   readonly #slots: Semaphore

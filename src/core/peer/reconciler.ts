@@ -204,12 +204,12 @@ export class Reconciler {
   }
 
   async #trail(ownership: Ownership, to: string): Promise<void> {
-    const reached = this.#trailing.get(ownership) ?? new Map<string, number>()
-    if ((reached.get(to) ?? -1) >= ownership.seq) return
-    this.#trailing.set(ownership, reached.set(to, Infinity))
+    const seqs = this.#trailing.get(ownership) ?? new Map<string, number>()
+    if ((seqs.get(to) ?? -1) >= ownership.seq) return
+    this.#trailing.set(ownership, seqs.set(to, Infinity))
     const seq = await trail(this.#context, ownership, to, ++this.#attempts)
     if (seq === undefined) await this.#context.life.sleep(CALL_MS)
-    reached.set(to, seq ?? -1)
+    seqs.set(to, seq ?? -1)
   }
 
   async #merge(first: Ownership, second: Ownership): Promise<void> {

@@ -2,7 +2,7 @@ import * as v from 'valibot'
 import { RangemeshError } from '../../errors.js'
 import { NO_WRITES, type RecordWrite, type Store } from '../runtime/store.js'
 
-/** A record is this format version, then JSON. */
+/** A record is this format version, then JSON. `holding/journal-record.ts` has another. */
 const FORMAT = '1'
 
 export function record(name: string, value: unknown): RecordWrite {

@@ -8,7 +8,7 @@ export const PLAIN_PREFIX = 'k'
 const NAMED = 's'
 export const NAMED_SPACES: Range = withPrefix(NAMED)
 /** Has the locks of every space, each after the prefix of that space. */
-export const LOCKS_SPACE = 'rangemesh/locks'
+const LOCKS_SPACE = 'rangemesh/locks'
 
 /** The catalog of tables. The rows of each are in a space whose name goes on after a slash. */
 export const TABLES_SPACE = 'rangemesh/tables'

@@ -101,7 +101,7 @@ export async function openHandshake(wire: Wire, parties: Parties): Promise<Prove
   return { ...(await readGreeting(wire)), secret }
 }
 
-export function wrongSecret(): RangemeshError {
+function wrongSecret(): RangemeshError {
   return new RangemeshError(
     'UNAUTHORIZED',
     'The mesh does not accept the secret in this invite, which may have been changed. Get a fresh invite from a member.'

@@ -1,7 +1,13 @@
 import type { Contact } from '../../model/layout/layout.js'
 import { Attempts } from './attempts.js'
 import type { Gate } from './gate.js'
-import { HUBS, HUB_CHECK_MS, MAX_HUBS_TRIED, MAX_LONELY_RETRY_MS, MAX_RETRY_MS } from './limits.js'
+import {
+  HUBS,
+  HUB_CHECK_MS,
+  MAX_HUBS_TRIED,
+  MAX_LONELY_RETRY_MS,
+  MAX_DIRECT_RETRY_MS
+} from './limits.js'
 import { type Candidate, isSiteFull, ranked } from './ranking.js'
 
 /**
@@ -30,7 +36,7 @@ export class Hubs {
   }
 
   tick(): void {
-    const maxMs = this.current.length === 0 ? MAX_LONELY_RETRY_MS : MAX_RETRY_MS
+    const maxMs = this.current.length === 0 ? MAX_LONELY_RETRY_MS : MAX_DIRECT_RETRY_MS
     const connected: Candidate[] = []
     /** Also those that are being dialled for the first time. */
     const chosen: Candidate[] = []

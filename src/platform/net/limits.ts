@@ -101,7 +101,7 @@ export const MAX_RELAYS_PER_SITE = 2
 /** How often a hub is greeted. NATs forget an idle connection, and tell neither end. */
 export const HUB_CHECK_MS = 20_000
 /** The longest pause between tries at a direct connection; and the same while there is no hub. */
-export const MAX_RETRY_MS = 30_000
+export const MAX_DIRECT_RETRY_MS = 30_000
 export const MAX_LONELY_RETRY_MS = 2000
 
 /**

@@ -1,7 +1,7 @@
 import type { Connection } from '@libp2p/interface'
 import { Attempts } from './attempts.js'
 import type { Gate } from './gate.js'
-import { IDLE_TUNNEL_MS, MAX_RETRY_MS } from './limits.js'
+import { IDLE_TUNNEL_MS, MAX_DIRECT_RETRY_MS } from './limits.js'
 
 /** Keeps trying for a direct connection wherever there is a tunnel, and closes unused tunnels. */
 export class Shortcuts {
@@ -30,7 +30,7 @@ export class Shortcuts {
     for (const id of ids) {
       const attempt = (): Promise<void> =>
         this.#gate.greetDirectly(id).then(() => this.#onDirect(id))
-      this.#attempts.run(id, attempt, IDLE_TUNNEL_MS, MAX_RETRY_MS)
+      this.#attempts.run(id, attempt, IDLE_TUNNEL_MS, MAX_DIRECT_RETRY_MS)
     }
   }
 }

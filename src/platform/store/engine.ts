@@ -18,6 +18,7 @@ export interface Engine {
   }
   /** Fails `health` if the store's files are no longer where they were opened. */
   checkPresent: () => void
+  /** For the users' keys only. Records are read with an iterator. */
   get: (key: string, snapshot?: AbstractSnapshot) => string | undefined
   batch: () => Batch
   /** Told how much an iterator that is now closed had read. */

@@ -24,6 +24,7 @@ export class KeyFilter {
     this.#db = db
   }
 
+  /** Only for a key with `KEY_PREFIX`: the filter has no records, and would call them absent. */
   lacks(key: string): boolean {
     return this.#whole?.mayHave(hashKey(key)) === false
   }
@@ -39,11 +40,7 @@ export class KeyFilter {
     if (isDue && this.#next === undefined && this.#writesUnderWay === 0) {
       this.#building = this.#build()
     }
-    for (const key of this.#whole === undefined && this.#next === undefined ? [] : keys) {
-      const hash = hashKey(key)
-      this.#whole?.add(hash)
-      this.#next?.add(hash)
-    }
+    if (this.#whole !== undefined || this.#next !== undefined) this.#add(keys)
     this.#writesUnderWay++
     try {
       await write()
@@ -55,6 +52,14 @@ export class KeyFilter {
   stop(): Promise<void> {
     this.#isStopped = true
     return this.#building
+  }
+
+  #add(keys: readonly string[]): void {
+    for (const key of keys) {
+      const hash = hashKey(key)
+      this.#whole?.add(hash)
+      this.#next?.add(hash)
+    }
   }
 
   async #build(): Promise<void> {

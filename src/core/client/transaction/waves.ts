@@ -6,7 +6,7 @@ interface Wave {
    * `leaving` for one turn, in which steps may join it. `answered` from the turn after its last
    * answer, by when the callers have taken their next steps or begun their next transactions.
    */
-  stage: 'leaving' | 'away' | 'answered'
+  stage: 'leaving' | 'sent' | 'answered'
   leftAt: number
   steps: number
   /** The first reads of the transactions that began before it was answered. */
@@ -78,7 +78,7 @@ export class Waves {
     const wave: Wave = { stage: 'leaving', leftAt: this.#clock.now(), steps: 0, reads: 0 }
     this.#last = wave
     this.#clock.soon(() => {
-      wave.stage = wave.steps === 0 ? 'answered' : 'away'
+      wave.stage = wave.steps === 0 ? 'answered' : 'sent'
     })
     for (const cancel of this.#timers.splice(0)) cancel()
     for (const resolve of this.#waiting.splice(0)) resolve()

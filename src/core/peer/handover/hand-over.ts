@@ -1,7 +1,8 @@
 // How a span changes its holders or its bounds. The owner copies it while writes go on
-// (`transfer.ts`, and `receiver.ts` at the far end), seals it, sends the rest, and has the voters
-// decide a new version (`decide.ts`). A SHIFT (`shift.ts`) only cuts off an edge and gives it a new
-// home; the reconciler then hands that over like any other span.
+// (`transfer.ts`, and `receiver.ts` at the far end), stops writes and sends the rest, seals it,
+// sends its metadata, and has the voters decide a new version (`decide.ts`). A SHIFT (`shift.ts`)
+// only cuts off an edge and gives it a new home; the reconciler then hands that over like any other
+// span.
 import { MAX_PATIENCE_MS, TICK_MS } from '../../../limits.js'
 import { holdersOf, holds } from '../../../model/layout/layout.js'
 import type { Holders } from '../../../model/layout/placement.js'

@@ -148,6 +148,7 @@ export class Ownership {
   /**
    * Seals for a move. Writes stop at once, but reads go on until the batch in flight is everywhere
    * and `last` is done, either of which may take long on a thin link. False if it did not seal.
+   * Calls must not overlap: they share `PAUSE`, so the first to end would let writes go on.
    */
   async sealAfter(last = (): Promise<boolean> => Promise.resolve(true)): Promise<boolean> {
     this.pipeline.observers.add(PAUSE)
@@ -166,7 +167,7 @@ export class Ownership {
     return this.replica.sealed || this.pipeline.observers.has(PAUSE)
   }
 
-  /** Whether a cut is being looked for, or the span copied. */
+  /** Whether the span is being cut or copied. A copy that trails counts, and so does a hold. */
   get isMoving(): boolean {
     return [...this.pipeline.observers].some(observer => observer !== this.sweeper)
   }
