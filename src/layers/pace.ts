@@ -3,7 +3,7 @@
 import { soon } from '../platform/system.js'
 
 /** The unit of work is about that of parsing one character of JSON. This much takes some 10 ms. */
-export const SLICE_WORK = 256 * 1024
+const SLICE_WORK = 256 * 1024
 /** What it takes to handle a row or a key at all, whatever its size. */
 export const ITEM_WORK = 128
 

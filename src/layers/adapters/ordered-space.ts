@@ -15,7 +15,7 @@ import { type Bytes, fromArray, toArray } from '../../model/keys/bytes.js'
 import { RAW_CODEC } from '../../model/keys/codec.js'
 import { EVERYTHING, type Range } from '../../model/keys/range.js'
 import { openSpace } from '../open-space.js'
-import { CallOrder, type Claim, type KeyClaim, Turn } from './call-order.js'
+import { CallOrder, type Claim, type KeyClaim, Slot } from './call-order.js'
 import { groups } from './groups.js'
 import { SLICE_KEYS } from './limits.js'
 
@@ -31,7 +31,7 @@ export interface Frozen {
 /** A put or delete that has not been sent. A later one of the same key may take its place. */
 interface Unsent {
   write: ByteWrite
-  turn: Turn
+  slot: Slot
   written?: Promise<void>
 }
 
@@ -71,11 +71,11 @@ export class OrderedSpace {
     }
     const key = claim.keyAt(0)
     const previous = this.#unsent.get(key)
-    if (previous?.written !== undefined && this.#order.isLast(previous.turn)) {
+    if (previous?.written !== undefined && this.#order.isLast(previous.slot)) {
       previous.write = write
       return previous.written
     }
-    const unsent: Unsent = { write, turn: new Turn() }
+    const unsent: Unsent = { write, slot: new Slot() }
     this.#unsent.set(key, unsent)
     unsent.written = this.#order.run(
       claim,
@@ -83,7 +83,7 @@ export class OrderedSpace {
         if (this.#unsent.get(key) === unsent) this.#unsent.delete(key)
         return this.#send(unsent.write)
       },
-      unsent.turn
+      unsent.slot
     )
     return unsent.written
   }
@@ -133,7 +133,7 @@ export class OrderedSpace {
     yield* this.#space.scan(options)
   }
 
-  /** It shows every write that was made before, and none after: it takes its turn as a clear. */
+  /** It shows every write that was made before, and none after: it is ordered as a clear. */
   freeze(): Promise<Frozen> {
     return this.#order.run({ type: 'clear', range: EVERYTHING }, async () => {
       const snapshot = await this.#handle.snapshot()
@@ -165,7 +165,7 @@ function canShareOutcome(write: ByteWrite, options: CallOptions | undefined): bo
 }
 
 function claimOf(type: KeyClaim['type'], keys: readonly Uint8Array[]): KeyClaim {
-  // What is not bytes is refused when its turn comes. Until then it needs some place.
+  // What is not bytes is refused when the call starts. Until then it needs some place.
   const keyAt = (at: number): Bytes => (isUint8Array(keys[at]) ? fromArray(keys[at]) : '')
   return { type, count: keys.length, keyAt }
 }

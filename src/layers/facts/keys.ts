@@ -10,7 +10,8 @@
 //   LONG      x  R  digest                            holds the whole of a long v
 //   SCHEMA    P  C                                    C is a sub-category of P
 //
-// All other keys hold nothing.
+// Only LONG keys have a value. The command line keeps records of its own in the same space, under
+// 'spelling' (programs/cli/spellings.ts).
 
 import type { Bounds, Tuple } from '../../api.js'
 import { isDate, isUint8Array } from '../../built-ins.js'

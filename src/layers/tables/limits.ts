@@ -81,12 +81,12 @@ export const MAX_JOIN_KEY_CHARS = 64
 export const BATCH_CHARS = 64 * Ki
 
 // A worker.
-/** For all its joins together. Rows that wait may take half, and hash tables the rest. */
+/** For all its queries together. Rows that wait may take half, and hash tables the rest. */
 export const WORKER_MEMORY_BYTES = 64 * Mi
 export const SPOOL_BLOCK_BYTES = 64 * Ki
 /**
- * A hash table may always hold this part of the worker's memory, so that joins never wait for each
- * other.
+ * A hash table may always hold this part of the worker's memory, so that queries never wait for
+ * each other.
  */
 export const GUARANTEED_MEMORY_SHARE = 1 / 64
 export const SPILL_PARTITIONS = 16
@@ -98,6 +98,7 @@ export const RUNS_IN_A_MERGE = 8
 export const SPILL_RESERVE_BYTES = 256 * Mi
 /** How much a worker spills between two looks at the free space. */
 export const SPILL_LOOK_BYTES = 4 * Mi
+/** Grouped and ordered selects count as joins. */
 export const MAX_WORKER_JOINS = 64
 /** Of those, for all who hold one limited invite. */
 export const MAX_JOINS_PER_GRANT = 16

@@ -13,7 +13,7 @@ const INTEGER = /^-?(0|[1-9]\d*)$/
 const ISO_DATE = /^\d{4}-\d\d-\d\d(T\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:\d\d))?$/
 
 /** For each type, the value that a text means, if any. */
-export const READERS = {
+const READERS = {
   boolean: text => (text === 'true' || text === 'false' ? text === 'true' : undefined),
   number: text => {
     // As a number, a long id would match its neighbour.

@@ -67,6 +67,15 @@ export async function printResult(
   await (flags.json === true ? printJson(value) : print(sentence))
 }
 
+/** Prints `value` under --json, and else its lines. */
+export async function printReport<T>(
+  flags: { json?: boolean },
+  value: T,
+  linesOf: (value: T) => string[]
+): Promise<void> {
+  await (flags.json === true ? printJson(value) : printLines(linesOf(value)))
+}
+
 export function note(line: string): void {
   clearProgress()
   process.stderr.write(safe(line) + '\n')

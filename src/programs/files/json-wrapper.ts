@@ -1,8 +1,8 @@
 // Finds the rows in JSON such as {"count": 2, "data": [{…}, {…}]}, without holding the whole of it.
 import { invalid } from '../../errors.js'
 import type { ReadOptions } from './hints.js'
+import { peek, rejoined } from './peek.js'
 import { fold, listColumns, MAX_ROW_CHARS } from './row.js'
-import { peek, rejoined } from './source.js'
 
 const MAX_WRAPPER_DEPTH = 3
 const MAX_NAMES = 1000

@@ -6,9 +6,10 @@ import { jsonRows } from './json.js'
 import { unwrapped } from './json-wrapper.js'
 import { headerOf } from './header.js'
 import type { Hints, ReadOptions } from './hints.js'
+import { peek, rejoined } from './peek.js'
 import { records } from './records.js'
 import { findColumn, type Row, type RowFile } from './row.js'
-import { chain, openSource, peek, type Source, temporaryCopy } from './source.js'
+import { openSource, type Source, temporaryCopy } from './source.js'
 import { regularNames, tableRows } from './table-rows.js'
 
 /** How much is looked at to tell the encoding, the format and the header. */
@@ -44,7 +45,7 @@ async function openText(path: string, source: Source, options: ReadOptions): Pro
   if (text.ended && sample.trim() === '') throw empty
   if (isJson(name, sample, options)) {
     const format = options.format ?? (/\.(jsonl|ndjson)$/i.test(name) ? 'jsonl' : 'json')
-    const rows = jsonRows(unwrapped(chain(sample, text.rest), { ...options, format }))
+    const rows = jsonRows(unwrapped(rejoined([sample], text.rest), { ...options, format }))
     return { header: undefined, hasTypes: true, rows, share }
   }
 
@@ -53,7 +54,7 @@ async function openText(path: string, source: Source, options: ReadOptions): Pro
   if (found === undefined) throw empty
   const { dialect } = found
   const header = headerOf(found, options)
-  const all = records(chain(linesFrom(sample, header.line), text.rest), dialect, header.line)
+  const all = records(rejoined([linesFrom(sample, header.line)], text.rest), dialect, header.line)
   return {
     header: regularNames(header),
     hasTypes: false,
@@ -66,7 +67,7 @@ async function openText(path: string, source: Source, options: ReadOptions): Pro
 async function openAny(path: string, source: Source, options: ReadOptions): Promise<RowFile> {
   const { head, rest } = await peek(source.chunks, sampled)
   const start = Buffer.concat(head)
-  const chunks = chain(start, rest)
+  const chunks = rejoined([start], rest)
   const binary = BINARY_FORMATS.find(([magic]) => magic.test(start.toString('latin1', 0, 8)))
   if (binary === undefined) return await openText(path, { ...source, chunks }, options)
   const open = await binary[1]()

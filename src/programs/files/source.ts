@@ -7,6 +7,7 @@ import { addAbortSignal, Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { createGunzip } from 'node:zlib'
 import { invalid, messageOf } from '../../errors.js'
+import { peek, rejoined } from './peek.js'
 
 export interface Source {
   chunks: AsyncIterable<Buffer>
@@ -77,7 +78,7 @@ export async function openSource(path: string, signal?: AbortSignal): Promise<So
     chunks => Buffer.concat(chunks).length >= GZIP_MAGIC.length
   )
   const start = Buffer.concat(head)
-  const chunks = chain(start, rest)
+  const chunks = rejoined([start], rest)
   const isPacked = start.subarray(0, GZIP_MAGIC.length).equals(GZIP_MAGIC)
   return isPacked
     ? { ...source, chunks: gunzipped(chunks), isPlainFile: false }
@@ -112,31 +113,4 @@ export async function temporaryCopy(chunks: AsyncIterable<Buffer>): Promise<stri
   const copy = join(scratchDir(), 'input')
   await pipeline(chunks, createWriteStream(copy))
   return copy
-}
-
-/** Reads ahead until `enough` is satisfied, and returns what it read and what is left. */
-export async function peek<T>(
-  items: AsyncIterable<T>,
-  enough: (head: T[]) => boolean
-): Promise<{ head: T[]; ended: boolean; rest: AsyncIterable<T> }> {
-  const iterator = items[Symbol.asyncIterator]()
-  const rest = { [Symbol.asyncIterator]: () => iterator }
-  const head: T[] = []
-  while (!enough(head)) {
-    const next = await iterator.next()
-    if (next.done === true) return { head, ended: true, rest }
-    head.push(next.value)
-  }
-  return { head, ended: false, rest }
-}
-
-export async function* chain<T>(first: T, rest: AsyncIterable<T>): AsyncGenerator<T> {
-  yield first
-  yield* rest
-}
-
-/** Undoes `peek`. */
-export async function* rejoined<T>(head: T[], rest: AsyncIterable<T>): AsyncGenerator<T> {
-  yield* head.splice(0)
-  yield* rest
 }

@@ -27,7 +27,7 @@ export async function* attempts<T>(
   run: (attempt: Attempt) => AsyncIterable<T>
 ): AsyncGenerator<T> {
   const lost = new Set<string>()
-  const endTurn = await awaitTurn(handle, call.signal)
+  const release = await admit(handle, call.signal)
   for (let failures = 1; ; failures++) {
     let scope: Scope | undefined
     let hasYielded = false
@@ -40,7 +40,7 @@ export async function* attempts<T>(
           continue
         }
         // The user's loop may run queries of its own, which must not wait for this one.
-        endTurn()
+        release()
         hasYielded = true
         yield item
       }
@@ -49,50 +49,50 @@ export async function* attempts<T>(
         lost.add(error.member)
         continue
       }
-      endTurn()
+      release()
       throw error
     } finally {
       scope?.end()
     }
-    endTurn()
+    release()
     return yield* held
   }
 }
 
-interface Line {
+interface Queue {
   running: number
   waiting: Set<() => void>
 }
-const lines = new WeakMap<Mesh, Line>()
+const queues = new WeakMap<Mesh, Queue>()
 
 /**
  * A worker refuses queries beyond its limit, so those of one handle start a few at a time. Resolves
- * to the function that ends the turn, which may be called again.
+ * to the function that lets the next one in, which may be called again.
  */
-async function awaitTurn(handle: Mesh, signal: AbortSignal | undefined): Promise<() => void> {
-  const line = lines.get(handle) ?? { running: 0, waiting: new Set() }
-  lines.set(handle, line)
-  let hasTurn = false
+async function admit(handle: Mesh, signal: AbortSignal | undefined): Promise<() => void> {
+  const queue = queues.get(handle) ?? { running: 0, waiting: new Set() }
+  queues.set(handle, queue)
+  let isAdmitted = false
   let begin = (): void => {}
   const end = (): void => {
-    line.waiting.delete(begin)
-    if (!hasTurn) return
-    hasTurn = false
-    line.running--
-    const [next] = line.waiting
-    if (line.waiting.delete(next)) next()
+    queue.waiting.delete(begin)
+    if (!isAdmitted) return
+    isAdmitted = false
+    queue.running--
+    const [next] = queue.waiting
+    if (queue.waiting.delete(next)) next()
   }
-  const turn = new Promise<void>(resolve => {
+  const admitted = new Promise<void>(resolve => {
     begin = () => {
-      hasTurn = true
-      line.running++
+      isAdmitted = true
+      queue.running++
       resolve()
     }
   })
-  if (line.running < MAX_STARTING_QUERIES) begin()
-  else line.waiting.add(begin)
+  if (queue.running < MAX_STARTING_QUERIES) begin()
+  else queue.waiting.add(begin)
   try {
-    await abortable(signal, () => turn)
+    await abortable(signal, () => admitted)
   } catch (error) {
     end()
     throw error

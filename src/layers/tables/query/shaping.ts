@@ -73,7 +73,7 @@ function decoder(sources: Source[], chosen: string[][] | undefined): Output['dec
  * In a join a name is `alias.column`, or the column alone if just one table has it. Either may hold
  * dots of its own, so the tables' columns decide.
  */
-export function fieldNamed(name: string, sources: readonly Source[]): Field {
+function fieldNamed(name: string, sources: readonly Source[]): Field {
   const qualified = sources.flatMap(({ alias }, side) =>
     alias !== undefined && name.startsWith(`${alias}.`)
       ? [{ side, column: name.slice(alias.length + 1) }]

@@ -6,7 +6,7 @@ export interface WorkerInit {
   /** This peer's member id. */
   id: string
   channels: Channels
-  /** Where joins put what does not fit in memory; by default the system's temporary directory. */
+  /** Where queries put what does not fit in memory; by default the system's temporary directory. */
   spillDir: string | undefined
   memoryBytes?: number
 }

@@ -28,7 +28,7 @@ export async function* sorted(
     if (best.length === limit) worst = best.at(-1)
     const spool = new Spool(scratch)
     for (const lines of inBatches(best.map(({ line }) => line))) await spool.add(lines)
-    await spool.seal()
+    await spool.flush()
     runs.push(spool)
     run = []
     chars = 0
@@ -56,7 +56,7 @@ export async function* sorted(
   while (runs.length > RUNS_IN_A_MERGE) {
     const longer = new Spool(scratch)
     for await (const lines of merged(runs.splice(0, RUNS_IN_A_MERGE))) await longer.add(lines)
-    await longer.seal()
+    await longer.flush()
     runs.push(longer)
   }
   yield* merged(runs)

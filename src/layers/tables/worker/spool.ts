@@ -27,18 +27,18 @@ export class Spool {
     this.bytes += part.length
     this.#tail.push(part)
     this.#tailBytes += part.length
-    if (this.#tailBytes >= SPOOL_BLOCK_BYTES) await this.seal()
+    if (this.#tailBytes >= SPOOL_BLOCK_BYTES) await this.flush()
   }
 
   /** Can be read again. */
   async *batches(): AsyncGenerator<string[]> {
-    await this.seal()
+    await this.flush()
     for (const block of this.#blocks) yield await this.#linesOf(block)
   }
 
   /** Gives up each batch as it is read. Returns the number of lines that were added. */
   async *drain(): AsyncGenerator<string[], number> {
-    await this.seal()
+    await this.flush()
     for (let block = this.#blocks.shift(); block !== undefined; block = this.#blocks.shift()) {
       if (Buffer.isBuffer(block)) this.#scratch.release(block.length)
       yield await this.#linesOf(block)
@@ -54,7 +54,7 @@ export class Spool {
   }
 
   /** Until this, the last lines are not counted against the worker's memory. */
-  async seal(): Promise<void> {
+  async flush(): Promise<void> {
     if (this.#tailBytes === 0) return
     const block = Buffer.concat(this.#tail)
     this.#tail = []

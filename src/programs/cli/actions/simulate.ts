@@ -6,7 +6,7 @@ import { plot } from '../../simulator/plot.js'
 import { type Outcome, type Scenario, Simulator } from '../../simulator/simulator.js'
 import { Timeline } from '../../simulator/timeline.js'
 import { columns } from '../columns.js'
-import { note, printJson, printLines, withProgress } from '../output.js'
+import { note, printReport, withProgress } from '../output.js'
 import { counted, formatCount } from '../text.js'
 
 const OPERATIONS_A_TURN = 1000
@@ -56,8 +56,7 @@ export async function simulate({
     }
   )
 
-  const outcome = simulator.outcome()
-  await (json === true ? printJson(outcome) : printLines(outcomeLines(outcome)))
+  await printReport({ json }, simulator.outcome(), outcomeLines)
   if (file === undefined) return
   await writeFile(file, plot(timeline)).catch(unwritable)
   note(`Wrote ${file}.`)

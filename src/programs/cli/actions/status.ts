@@ -2,7 +2,7 @@
 import type { Mesh, Settings, Status } from '../../../api.js'
 import type { MeshFlags } from '../mesh-flags.js'
 import { type Call, withMesh } from '../mesh.js'
-import { printJson, printLines } from '../output.js'
+import { printReport } from '../output.js'
 import { settingsOf } from '../settings.js'
 import { statusLines } from '../status-view.js'
 import { withReasons } from '../waiting.js'
@@ -19,7 +19,7 @@ async function current(mesh: Mesh, call: Call, wait: boolean): Promise<Status> {
 export async function status(flags: MeshFlags & { wait?: boolean }): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const status = await current(mesh, call, flags.wait === true)
-    await (flags.json === true ? printJson(status) : printLines(statusLines(status)))
+    await printReport(flags, status, statusLines)
   })
 }
 
@@ -32,6 +32,6 @@ export async function configure(flags: MeshFlags & Partial<Settings>): Promise<v
     const changes = settingsOf(flags)
     if (Object.keys(changes).length > 0) await mesh.configure(changes, call)
     const { settings } = await mesh.status(call)
-    await (flags.json === true ? printJson(settings) : printLines(settingLines(settings)))
+    await printReport(flags, settings, settingLines)
   })
 }

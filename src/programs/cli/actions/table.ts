@@ -4,7 +4,7 @@ import type { Query, Row, Shaping, Strategy, Value } from '../../../layers/table
 import { tables } from '../../../layers/tables/index.js'
 import type { MeshFlags } from '../mesh-flags.js'
 import { withMesh } from '../mesh.js'
-import { note, print, printExactly, printJson, printLines, printResult } from '../output.js'
+import { note, print, printExactly, printJson, printReport, printResult } from '../output.js'
 import { withSpellings } from '../spellings.js'
 import { changesFromFlags } from '../table/changes.js'
 import { csvLine } from '../table/csv.js'
@@ -127,14 +127,6 @@ export async function drop(name: string, flags: MeshFlags): Promise<void> {
     await db.drop(name, call)
     await printResult(flags, { name }, `Dropped ${name}.`)
   })
-}
-
-async function printReport<T>(
-  flags: MeshFlags,
-  value: T,
-  linesOf: (value: T) => string[]
-): Promise<void> {
-  await (flags.json === true ? printJson(value) : printLines(linesOf(value)))
 }
 
 /** The header waits for the first row, so a query that fails prints nothing. */

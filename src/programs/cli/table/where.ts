@@ -70,6 +70,10 @@ export function whereFromFlags(flags: readonly string[], table: SpelledDescripti
   return Object.fromEntries(where)
 }
 
+function holdsIsoDates({ spelling }: Column): boolean {
+  return (spelling?.dates ?? 'text') !== 'text'
+}
+
 /** Refuses to compare as text what would then be in the wrong order. */
 function boundFrom(text: string, column: Column, symbol: string): Scalar | null {
   const { name, types, spelling } = column
@@ -78,13 +82,12 @@ function boundFrom(text: string, column: Column, symbol: string): Scalar | null 
   if (typeof value !== 'string') return value
   const asText = `compare as text: --where '${name}${symbol}"${text}"'.`
   // One word in a file keeps its whole column text, and as text 7 is above 60.
-  if (NUMBER.test(text) && (spelling?.dates ?? 'text') === 'text') {
+  if (NUMBER.test(text) && !holdsIsoDates(column)) {
     throw invalid(
       `${JSON.stringify(name)} holds text, which sorts 7 above 60. Import it with --number, or ${asText}`
     )
   }
-  const holdsIso = (spelling?.dates ?? 'text') !== 'text'
-  if (holdsIso && !QUOTED.test(text) && !ISO_START.test(value)) {
+  if (holdsIsoDates(column) && !QUOTED.test(text) && !ISO_START.test(value)) {
     throw invalid(
       `${JSON.stringify(name)} holds dates, and ${JSON.stringify(text)} is not one. Write it as in 2024-12-31, or ${asText}`
     )
@@ -139,8 +142,7 @@ export function valueFrom(
   const number = mayBeTyped && holds('number') ? numberFrom(bare, column) : undefined
   if (number !== undefined) return number
   if (mayBeTyped && holds('boolean') && /^(true|false)$/i.test(bare)) return /^t/i.test(bare)
-  const holdsIso = (spelling?.dates ?? 'text') !== 'text'
-  if (mayBeTyped && meansMissing(bare) && (holdsIso || !holds('text'))) return null
+  if (mayBeTyped && meansMissing(bare) && (holdsIsoDates(column) || !holds('text'))) return null
   if (holds('text')) return typedDate(bare, name, spelling) ?? bare
   throw invalid(
     `${JSON.stringify(name)} holds ${types.join(' and ')} values, and ${JSON.stringify(text)} is not one. ${advice}`
