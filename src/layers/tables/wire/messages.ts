@@ -121,8 +121,12 @@ export type WithLines<Head> = Head & { lines: string[]; version: number }
 
 /** Whether a worker of version 1 would refuse the request, or pass over a part that matters. */
 export function needsThisVersion(request: Request): boolean {
-  const isNewShare = ({ table, condition, since = 0 }: Share): boolean =>
-    table.format !== FORMAT || since > 0 || condition.some(test => test.is === 'or')
+  const isNewShare = ({ table, condition, since = 0, loan }: Share): boolean =>
+    table.format !== FORMAT ||
+    since > 0 ||
+    // It would read the table as it is now, in place of the snapshot.
+    loan !== undefined ||
+    condition.some(test => test.is === 'or')
   const isNewInput = (input: Input): boolean =>
     isNewShare(input) || input.optional || input.keys.some(({ also }) => also.length > 0)
   if (request.type === 'read') return isNewShare(request)
