@@ -257,7 +257,8 @@ export class Client {
     for (const release of this.lockReleases) release()
     this.#writes.flush()
     const deadline = clock.now() + SHUTDOWN_MS / 2
-    const isBusy = (): boolean => this.#background.size + this.tickets.openCount > 0
+    const isBusy = (): boolean =>
+      this.#background.size + this.tickets.openCount > 0 || this.waves.isAnyWaiting
     while (isBusy() && clock.now() < deadline && !this.life.stopped) await this.life.nextChange(5)
   }
 

@@ -105,7 +105,7 @@ export class Reconciler {
   }
 
   get isCopying(): boolean {
-    return this.#ownerships.all.some(ownership => ownership.isMoving)
+    return this.#ownerships.all.some(it => it.isMoving && this.#moving.has(keyOf(it.span)))
   }
 
   look(): void {

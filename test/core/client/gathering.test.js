@@ -50,6 +50,23 @@ describe('the transactions of one client', () => {
       assert.ok(moments.size < 320 / 3, `${moments.size} moments`)
     }))
 
+  it('are not cut off by close() while they wait for each other', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 3, 300)
+      const { world, wire } = mesh
+      let [prepared, closed] = [0]
+      wire.onMessage = ({ request, reply }) => {
+        if (request.type === 'get') return request.keys.includes(keyOf(150)) ? 500 : 1
+        if (request.type !== 'prepare' || reply === undefined) return undefined
+        // Both deciding steps then wait for this transaction's read.
+        if (++prepared === 1) swap(db, [keyOf(150)]).catch(() => {})
+        else closed = world.sleep(2).then(() => db.close())
+        return 1
+      }
+      await Promise.all([swap(db, [keyOf(0), keyOf(299)]), swap(db, [keyOf(1), keyOf(298)])])
+      await closed
+    }))
+
   it('wait only briefly for one whose owner does not answer', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 3, 300, { replicas: 1 })

@@ -28,6 +28,10 @@ export class Waves {
     this.#clock = clock
   }
 
+  get isAnyWaiting(): boolean {
+    return this.#waiting.length > 0
+  }
+
   /** The next wave waits for this step. */
   async send<T>(step: () => Promise<T>): Promise<T> {
     await this.departure()
