@@ -85,9 +85,9 @@ export class Transfer implements BatchObserver {
 
   async begin(): Promise<void> {
     const { network, reached } = this.#context
-    const { replica } = this.#ownership
-    const { size, journalFrom: notedFrom } = replica
-    const request = { type: 'begin' as const, ...this.#about, bytes: size.bytes, notedFrom }
+    const { replica, roomNeeded: bytes } = this.#ownership
+    const notedFrom = replica.journalFrom
+    const request = { type: 'begin' as const, ...this.#about, bytes, notedFrom }
     const reply = await network.request(this.to, request, DISK_CALL_MS, 2 * DISK_CALL_MS)
     if (reply.type !== 'kept') return reply.type === 'done' ? undefined : this.#fail(reply.type)
     const entries = await readJournal(this.#context, replica, reply.seq)
@@ -178,7 +178,7 @@ export class Transfer implements BatchObserver {
     { keys, values }: Writes,
     extras: { luggage?: string; last?: boolean; ahead?: Ahead; upTo?: number } = {}
   ): Promise<void> {
-    const { bytes } = this.#ownership.replica.size
+    const bytes = this.#ownership.roomNeeded
     const chunk = {
       type: 'chunk' as const,
       ...this.#about,

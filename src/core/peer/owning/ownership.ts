@@ -10,6 +10,7 @@ import { Deadlines } from '../expiry/deadlines.js'
 import { Sweeper } from '../expiry/sweeper.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Replica } from '../holding/replica.js'
+import { growthOf } from '../holding/txn-records.js'
 import type { Timing } from '../slowness/laggards.js'
 import { alignHolders } from './align.js'
 import { BatchBuilder } from './batch-builder.js'
@@ -111,6 +112,15 @@ export class Ownership {
     const readings = this.replica.clocks.read(this.#context.clock.now())
     const intents = readings.length === 0 ? undefined : this.#replicas.txnRecords.pinIntents()
     return new Deadlines(readings, key => intents?.has(key) ?? false)
+  }
+
+  /** What a new holder must have room for. It could not refuse an intent that has committed. */
+  get roomNeeded(): number {
+    const { txnRecords } = this.#replicas
+    let { bytes } = this.replica.size
+    if (txnRecords.growth === 0) return bytes
+    for (const intent of txnRecords.intentsIn(this.span)) bytes += growthOf(intent)
+    return bytes
   }
 
   /** Meaningful only while no batch is in flight. */

@@ -64,6 +64,28 @@ describe('the room of a peer', () => {
       assert.equal(await settlesIfItFits(mesh, db), false)
     }))
 
+  it('is not outgrown by the intents that come with a span', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 2, 100, { replicas: 1 })
+      await db.configure(NO_BALANCING)
+      const far = mesh.ownerOf(keyOf(99))
+      await leaveRoom(mesh, [mesh.ownerOf(keyOf(0))], () => bytesOn(far.disk) + 100)
+      mesh.wire.onMessage = ({ request, reply }) =>
+        request.type === 'commit' && reply === undefined ? 600 : undefined
+      const value = 'x'.repeat(1000)
+      const committed = db.batch([
+        { type: 'put', key: keyOf(0), value: 'new' },
+        { type: 'put', key: keyOf(99), value }
+      ])
+      await mesh.until(() => mesh.hasTxnRecords)
+      await db.configure({ replicas: 2 })
+      await committed
+      await mesh.world.sleep(1000)
+      assert.equal(mesh.reached.get('aborted after sealing'), undefined)
+      for (const { capacity } of mesh.machines) capacity.bytes = Infinity
+      assert.equal(await db.get(keyOf(99)), value)
+    }))
+
   it('is not outgrown by spans that catch up', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 3, 300)
