@@ -38,9 +38,16 @@ async function cutFor(run, isCut) {
 }
 
 /** Losing a disk is survived while its spans, and the voters, have others. */
-function isExpendable({ layout }, { id }) {
+function isExpendable({ layout, machines }, { id }) {
+  // A voter that is closing may leave the vote to this peer alone, even after it has gone.
+  const mayPassVote = ({ core, process, disk }) => {
+    const { epoch, vote } = JSON.parse(disk.records.get('voter')?.slice(1) ?? '{}')
+    const isClosing = core === undefined && process?.alive === true
+    return isClosing || (epoch > layout.epoch && vote?.diff.voters.length < 3)
+  }
   return (
     layout.voters.length >= 3 &&
+    !machines.some(it => layout.voters.includes(it.id) && mayPassVote(it)) &&
     layout.spans.every(span => !holdersOf(span).includes(id) || holdersOf(span).length >= 3)
   )
 }
