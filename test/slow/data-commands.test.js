@@ -160,6 +160,7 @@ describe('the commands that read and write', () => {
         .graceMs,
       120_000
     )
+    assert.match(await output(['configure']), /^forgetAfterMs +86400000$/m)
     const status = JSON.parse(await output(['status', '--wait', '--json']))
     assert.deepEqual(
       [status.settled, status.settings.epsilon, status.peers.map(({ name }) => name)],

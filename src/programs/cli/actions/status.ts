@@ -24,7 +24,8 @@ export async function status(flags: MeshFlags & { wait?: boolean }): Promise<voi
 }
 
 function settingLines(settings: Required<Settings>): string[] {
-  return Object.entries(settings).map(([name, value]) => `${name.padEnd(10)}${String(value)}`)
+  const width = Math.max(...Object.keys(settings).map(name => name.length)) + 2
+  return Object.entries(settings).map(([name, value]) => `${name.padEnd(width)}${String(value)}`)
 }
 
 export async function configure(flags: MeshFlags & Partial<Settings>): Promise<void> {
