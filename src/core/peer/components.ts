@@ -1,5 +1,6 @@
 import { Client } from '../client/client.js'
 import type { Context } from './context.js'
+import { LargestEntry } from './handover/largest-entry.js'
 import { Receiver } from './handover/receiver.js'
 import { Heartbeat } from './heartbeat.js'
 import { Copy } from './holding/copy.js'
@@ -32,6 +33,7 @@ export class Components {
   readonly ownerships: Ownerships
   readonly dispatcher: Dispatcher
   readonly traffic: Traffic
+  readonly largestEntry: LargestEntry
   readonly intentWait: IntentWait
   readonly rangeReads: RangeReads
   readonly holds: Holds
@@ -39,7 +41,7 @@ export class Components {
   readonly renewals: Renewals
   // As a voter.
   readonly planner: Planner
-  /** For the steps of transactions that this peer takes in their callers' place. */
+  /** For this peer's own reads, and the steps of transactions that it takes for their callers. */
   readonly client: Client
   readonly #heartbeat: Heartbeat
   readonly #reporter: Reporter
@@ -54,6 +56,7 @@ export class Components {
     this.ownerships = new Ownerships(context, this.replicas)
     this.traffic = new Traffic(context)
     this.dispatcher = new Dispatcher(context, this.ownerships, this.traffic)
+    this.largestEntry = new LargestEntry(context, this.client)
     this.intentWait = new IntentWait(context, txnRecords, this.client)
     this.rangeReads = new RangeReads(context, txnRecords, this.intentWait)
     this.pins = new Pins(context, txnRecords)
@@ -68,6 +71,7 @@ export class Components {
       load: withWork => ownLoad(this, withWork),
       isStopping: () => this.reconciler.isRetired,
       onPace: ms => this.ownerships.setPace(ms),
+      onNoRoom: () => this.largestEntry.check(),
       onAnswer: isAnswered => this.planner.onReported(isAnswered)
     })
     this.#heartbeat = new Heartbeat(context, this.ownerships)

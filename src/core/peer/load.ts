@@ -2,6 +2,7 @@ import type { SpanLoad } from '../../model/balance/survey.js'
 import { EVERYTHING } from '../../model/keys/range.js'
 import type { Load } from '../../model/protocol/peer-messages.js'
 import type { Context } from './context.js'
+import type { LargestEntry } from './handover/largest-entry.js'
 import type { Receiver } from './handover/receiver.js'
 import type { ReplicaStore } from './holding/replica-store.js'
 import type { Replica } from './holding/replica.js'
@@ -14,6 +15,7 @@ interface Parts {
   context: Context
   replicas: ReplicaStore
   receiver: Receiver
+  largestEntry: LargestEntry
   reconciler: Reconciler
   ownerships: Ownerships
   traffic: Traffic
@@ -34,7 +36,7 @@ export function ownLoad(peer: Parts, withWork = true): Load {
   return {
     epoch: context.view.epoch,
     spans,
-    largest: reconciler.largestEntry,
+    largest: peer.largestEntry.bytes,
     stored: replicas.storedBytes,
     capacity: replicas.capacity,
     delays: context.timing.delays,

@@ -29,6 +29,7 @@ import { type Context, isActive, isUsable } from './context.js'
 import { Failover } from './failover.js'
 import { decide, holdersChange } from './handover/decide.js'
 import { handOver } from './handover/hand-over.js'
+import type { LargestEntry } from './handover/largest-entry.js'
 import { shift } from './handover/shift.js'
 import type { ReplicaStore } from './holding/replica-store.js'
 import type { Replica } from './holding/replica.js'
@@ -53,11 +54,6 @@ const keyOf = (span: Pick<Span, 'low' | 'version'>): string => `${span.version} 
  * again.
  */
 export class Reconciler {
-  /**
-   * Tells the planner how finely bytes can be shared out, so that it stops asking for a cut through
-   * one large value.
-   */
-  largestEntry = 0
   readonly #context: Context
   readonly #replicas: ReplicaStore
   readonly #ownerships: Ownerships
@@ -227,7 +223,7 @@ export class Reconciler {
     })
   }
 
-  async onShift(request: RequestOf<'shift'>): Promise<ReplyOf<'shift'>> {
+  async onShift(request: RequestOf<'shift'>, largest: LargestEntry): Promise<ReplyOf<'shift'>> {
     const ownership = this.#ownerships.of(request)
     const span = spanIf(this.#context.view.layout, request)
     if (ownership === undefined || span === undefined || this.#retired) return STALE
@@ -235,11 +231,7 @@ export class Reconciler {
     if (this.#moving.has(keyOf(span))) return BUSY
     await this.#run(this.#moving, [span], async () => {
       await this.#context.life.until(() => ownership.isOpen || ownership.isOver, CALL_MS)
-      if (ownership.isOpen) {
-        await shift(this.#context, ownership, this.#work, request, bytes => {
-          this.largestEntry = Math.max(this.largestEntry, bytes)
-        })
-      }
+      if (ownership.isOpen) await shift(this.#context, ownership, this.#work, request, largest)
     })
     return DONE
   }

@@ -146,12 +146,19 @@ export const PEER_EXCHANGES = {
   },
   /**
    * Tells the planner the sender's load, and which members have lately failed to answer it. The
-   * reply has the planner's epoch, the last that `concerns` the sender, and how long the sender
-   * should pause for each thousand keys that it adds.
+   * reply has the planner's epoch, the last that `concerns` the sender, how long the sender should
+   * pause for each thousand keys that it adds, and whether the mesh is stuck for lack of room.
    */
   report: {
     request: v.object({ run: Id, load: LoadShape, doubts: Ids }),
-    replies: { noted: reply('noted', { epoch: Count, concerns: Count, paceMs: Amount }) }
+    replies: {
+      noted: reply('noted', {
+        epoch: Count,
+        concerns: Count,
+        paceMs: Amount,
+        hasNoRoom: v.optional(v.boolean())
+      })
+    }
   },
   /** Asks for the load: for a status, or `asPlanner` when a report is missing. */
   poll: {

@@ -8,6 +8,7 @@ import type { Context } from '../context.js'
 import { ABSENT, type BatchBuilder, resize } from '../owning/batch-builder.js'
 import type { Ownership } from '../owning/ownership.js'
 import type { BatchObserver } from '../owning/pipeline.js'
+import type { SizedKey } from './largest-entry.js'
 
 /**
  * The part ends at whichever of these it reaches first. It may pass `bytes` by half an entry, but
@@ -23,8 +24,8 @@ export interface Extent extends Size {
  * exact while writes go on.
  */
 export class Cut implements BatchObserver {
-  /** The bytes of the largest entry that it has looked at. */
-  largest = 0
+  /** The largest entry that it has looked at. */
+  largest: SizedKey | undefined
   readonly #context: Context
   readonly #ownership: Ownership
   readonly #reverse: boolean
@@ -117,7 +118,7 @@ export class Cut implements BatchObserver {
   #take(key: Bytes, value: Bytes, { keys, bytes, at, room }: Extent): boolean {
     const size = bytesOf(key, value)
     const isPast = at !== undefined && this.#isPast(key, at)
-    this.largest = Math.max(this.largest, size)
+    if (size > (this.largest?.bytes ?? 0)) this.largest = { key, bytes: size }
     const isEnough = this.#size.keys + 0.5 > keys || this.#size.bytes + size / 2 > bytes
     const lacksRoom = this.#size.bytes + size > room
     if (isPast || isEnough || lacksRoom) return false

@@ -7,6 +7,7 @@ import type { Context } from '../context.js'
 import type { Ownership } from '../owning/ownership.js'
 import { Cut, type Extent } from './cut.js'
 import { decide } from './decide.js'
+import type { LargestEntry } from './largest-entry.js'
 
 /**
  * Makes the edge of a span part of the neighbour's range. The handover that takes it there follows
@@ -17,7 +18,7 @@ export async function shift(
   ownership: Ownership,
   work: WorkSample,
   request: RequestOf<'shift'>,
-  onLargest: (bytes: number) => void
+  largest: LargestEntry
 ): Promise<void> {
   const { low, version } = ownership.span
   const { side, to: home, firm } = request
@@ -27,7 +28,7 @@ export async function shift(
   ownership.pipeline.observers.add(cut)
   try {
     const found = request.all && extent.room === Infinity ? 'all' : await cut.find(extent)
-    onLargest(cut.largest)
+    largest.note(cut.largest)
     if (found === 'all') {
       await context.agreement.submit({ type: 'rehome', low, version, home, firm })
       return

@@ -42,6 +42,8 @@ interface Balancing {
  * so a plan can be dropped for a new one at any time, whatever is still being copied.
  */
 export class Balancer {
+  /** Whether, when the loads were last weighed, no move could make the room that was lacking. */
+  hasNoRoom = false
   readonly #context: Context
   readonly #planning: Planning
   readonly #mover: Mover
@@ -110,7 +112,8 @@ export class Balancer {
   #planFor(survey: Survey): Balancing | Remedy | undefined {
     const { layout } = survey
     const remedy = remedyFor(survey)
-    if (remedy !== undefined) return isActionable(remedy) ? remedy : undefined
+    this.hasNoRoom = remedy !== undefined && !isActionable(remedy)
+    if (remedy !== undefined) return this.hasNoRoom ? undefined : remedy
     const peers = this.#withPendingCuts(rangeLoads(survey))
     const isCareful = isTight(peers, layout.settings)
     // Neither the work on a span nor the room that it takes can be reckoned while it moves.

@@ -111,7 +111,8 @@ export class Planner {
     for (const id of doubts) this.#roster.onMissed(id)
     if (doubts.length > 0 || !isPresent(member)) wake()
     const concerns = isSmall(layout) ? epoch : (this.#concerns.get(from) ?? this.#sinceEpoch)
-    return { type: 'noted', epoch, concerns, paceMs: this.#balancer.paceMs(load) }
+    const noted = { type: 'noted' as const, epoch, concerns, paceMs: this.#balancer.paceMs(load) }
+    return this.#balancer.hasNoRoom ? { ...noted, hasNoRoom: true } : noted
   }
 
   /** The member that a newcomer should follow: one that is down, or else the heaviest. */

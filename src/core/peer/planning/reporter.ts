@@ -27,6 +27,7 @@ interface Reported {
   load: (withWork: boolean) => Load
   isStopping: () => boolean
   onPace: (ms: number) => void
+  onNoRoom: () => void
   onAnswer: (isAnswered: boolean) => void
 }
 
@@ -95,6 +96,7 @@ export class Reporter {
     }
     this.#unansweredSince = undefined
     this.#peer.onPace(reply.paceMs)
+    if (reply.hasNoRoom === true) this.#peer.onNoRoom()
     const behind = reply.epoch - view.epoch
     const staleMs = behind > REFRESH.manyEpochs ? REFRESH.soonerMs : REFRESH.ms
     if (!isAtRest || reply.concerns > view.epoch || sentAt - this.#currentAt > staleMs) {

@@ -152,6 +152,25 @@ describe('a mesh that is short of room', () => {
     })
   }
 
+  for (const [fate, change] of [
+    ['deleted', (db, key) => db.delete(key)],
+    ['made small', (db, key) => db.put(key, '')]
+  ]) {
+    it(`keeps no room for a large value that has been ${fate}`, () =>
+      simulate(async mesh => {
+        const db = await filled(mesh, 1, 400, { replicas: 2 })
+        const keys = [`${keyOf(0)}+`, `${keyOf(398)}+`]
+        for (const key of keys) await db.put(key, 'x'.repeat(1000))
+        for (let i = 0; i < 4; i++) await mesh.add({ capacity: changeableCapacity() })
+        await db.settled()
+        for (const key of keys) await change(db, key)
+        await db.settled()
+        for (const { capacity } of mesh.machines) capacity.bytes = 2300
+        await mesh.add({ capacity: 100 })
+        await settledAndEqual(mesh, db)
+      }))
+  }
+
   it('lets a peer leave whose range is more than its heir can hold', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 4, 2000, { replicas: 1 })
