@@ -46,7 +46,7 @@ export const FILTER_KEYS_AT_ONCE = 256
 export const DISK_RESERVE_BYTES = 128 * MiB
 export const FREE_BYTES_FRESH_MS = 500
 /** How often a store that is not written to looks whether its directory is still there. */
-export const PRESENCE_CHECK_MS = 1000
+export const PRESENCE_CHECK_MS = 4000
 
 export const RECLAIM_DELAY_MS = 1000
 /** A compaction cannot be interrupted, so this bounds how long closing waits for one. */
