@@ -1,6 +1,6 @@
 import type { CallOptions, Settings, Status } from '../../api.js'
 import { hasCode, invalid, RangemeshError } from '../../errors.js'
-import { DISK_CALL_MS, MAX_BACKOFF_MS } from '../../limits.js'
+import { DISK_CALL_MS, MAX_BACKOFF_MS, SMALL_MESH } from '../../limits.js'
 import type { LayoutChange } from '../../model/layout/changes.js'
 import {
   type Former,
@@ -21,6 +21,8 @@ import { statusIn, type Surveyed } from './status.js'
 
 const SETTLE_POLL_MS = 50
 const MAX_SETTLE_POLL_MS = 250
+/** Each status asks every member, so a large mesh is asked less often. */
+const LARGE_SETTLE_POLL = { msPerMember: 50, mostMs: 5000 }
 
 /** A member that is not running. One that has been dropped has no `run`. */
 interface Absent {
@@ -100,10 +102,22 @@ export class Admin {
   async settled({ signal, timeout = Infinity }: CallOptions): Promise<Status> {
     const retries = this.#client.router.retries({ signal, timeout })
     for (let waitMs = SETTLE_POLL_MS; ; waitMs = Math.min(MAX_SETTLE_POLL_MS, waitMs * 1.2)) {
-      const status = statusIn(await this.#survey(retries))
+      const survey = await this.#survey(retries)
+      const status = statusIn(survey)
       if (status.settled) return status
       retries.obstacle = `the mesh has not settled (${status.reasons.join('; ')})`
-      await this.#client.life.sleep(waitMs)
+      const { msPerMember, mostMs } = LARGE_SETTLE_POLL
+      const extraMs = msPerMember * Math.max(0, placed(survey.layout).length - SMALL_MESH)
+      await this.#pause(Math.min(waitMs + extraMs, mostMs), retries)
+    }
+  }
+
+  /** Throws soon after the call has been aborted, or its time is up. */
+  async #pause(ms: number, retries: Retries): Promise<void> {
+    const { life } = this.#client
+    for (let leftMs = ms; leftMs > 0; leftMs -= MAX_SETTLE_POLL_MS) {
+      await life.sleep(Math.min(leftMs, MAX_SETTLE_POLL_MS))
+      retries.leftMs(life.stopped)
     }
   }
 

@@ -9,7 +9,7 @@ import type { CallOptions, Settings } from '../../api.js'
 import { messageOf, RangemeshError } from '../../errors.js'
 import { DISK_CALL_MS, SHUTDOWN_MS } from '../../limits.js'
 import { accessOf } from '../../model/layout/access.js'
-import { changedMembers, goneMembers } from '../../model/layout/concerned.js'
+import { changedMembers, concerned, goneMembers, isSmall } from '../../model/layout/concerned.js'
 import {
   type Contact,
   contactOf,
@@ -296,7 +296,10 @@ export class PeerCore {
     const { replicas, ownerships, planner } = this.#components
     this.#init.onLayout?.(layout)
     this.#learnContacts(layout, before)
-    activity.note()
+    // A status brings the latest layout to every member, and must not wake a large mesh.
+    if (before === undefined || isSmall(layout) || concerned(before, layout).has(id)) {
+      activity.note()
+    }
     detector.onLayout(layout, before)
     // All in one turn and in this order: no ownership may see a replica of another version.
     ownerships.endOutdated(layout)

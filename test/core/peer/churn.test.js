@@ -3,6 +3,7 @@ import assert from 'node:assert/strict'
 import { internalsOf } from '../../../dist/core/client/internals.js'
 import { LULL_MS } from '../../../dist/limits.js'
 import { memberOf } from '../../../dist/model/layout/layout.js'
+import { plannersOf } from '../../../dist/model/layout/voters.js'
 import { simulate } from '../../simulation/mesh.js'
 import { entries, filled, keyOf, settledAndEqual } from '../../simulation/stories.js'
 
@@ -153,5 +154,45 @@ describe('many newcomers', () => {
       const { imbalance, peers } = await settledAndEqual(mesh, db)
       assert.equal(peers.length, 24)
       assert.ok(imbalance <= 1.25, String(imbalance))
+    }))
+})
+
+describe('a large mesh', () => {
+  const PEERS = 24
+
+  /** Counts the requests of one type that `isCounted`, from now on. */
+  function counter(mesh, type, isCounted = () => true) {
+    const seen = { count: 0 }
+    mesh.wire.onMessage = message => {
+      const isRequest = message.reply === undefined && message.request.type === type
+      if (isRequest && isCounted(message)) seen.count++
+    }
+    return seen
+  }
+
+  it('is not woken by a status that brings news of other members', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, PEERS, 0)
+      await mesh.add()
+      await mesh.world.sleep(3 * LULL_MS)
+      const beats = counter(mesh, 'beat')
+      await mesh.world.sleep(LULL_MS)
+      const atRest = beats.count
+      await db.status()
+      await mesh.world.sleep(LULL_MS)
+      assert.ok(beats.count - atRest < 2 * atRest, `${atRest} beats, then ${beats.count - atRest}`)
+    }))
+
+  it('is not polled by stand-ins while its planner is silent, and gets a new one', () =>
+    simulate(async mesh => {
+      await filled(mesh, PEERS, 0)
+      const { voters } = mesh.layout
+      const [planner] = plannersOf(mesh.layout)
+      const polls = counter(mesh, 'poll', ({ from, to }) => {
+        return from.id !== plannersOf(mesh.layout)[0] && !voters.includes(to.id)
+      })
+      mesh.crash(mesh.machineOf(planner), { unplugged: true })
+      await mesh.until(() => plannersOf(mesh.layout)[0] !== planner, 'a new planner', 10_000)
+      assert.equal(polls.count, 0)
     }))
 })

@@ -150,7 +150,7 @@ export class Planner {
     const now = detector.now()
     if (!this.#shouldPlan(now)) return this.stepDown()
     if (this.#sinceEpoch === undefined) this.#takeUpDuty()
-    this.#roster.tick(now)
+    this.#roster.tick(this.#watched(), now)
     // If most voters seem gone, it may well be this peer that is cut off, and it would mark
     // everyone down on its return.
     if (!hasMajority(layout.voters, this.#roster.loads)) {
@@ -174,6 +174,17 @@ export class Planner {
     this.#sinceEpoch = undefined
     this.#concerns.clear()
     this.#roster.clear()
+  }
+
+  /**
+   * In a large mesh a stand-in looks only at the voters, until it has become the first. If the
+   * planner is merely busy, four more voters would each connect to every member.
+   */
+  #watched(): readonly Member[] {
+    const { view, id } = this.#context
+    const { members, voters } = view.layout
+    const isForAll = this.#rank(id) === 0 || isSmall(view.layout)
+    return isForAll ? members : members.filter(member => voters.includes(member.id))
   }
 
   #takeUpDuty(): void {

@@ -142,9 +142,10 @@ export class Roster {
     })
   }
 
-  tick(now: number): void {
-    const { view, life } = this.#context
-    for (const member of view.layout.members) {
+  /** Polls those of `members` that are due. */
+  tick(members: readonly Member[], now: number): void {
+    const { life } = this.#context
+    for (const member of members) {
       const seen = this.#of(member)
       const isDue = now - seen.polledAt > this.#pollMs(member, seen, now) * 0.9
       if (isDue && !seen.isPolled && member.health !== 'forgotten')
