@@ -11,8 +11,9 @@ import { messageOf } from '../../errors.js'
 import { soon } from '../system.js'
 import { isTcp, isWebSocket } from './addresses.js'
 import { type Host, isOwn } from './host.js'
-import { CLOSE_TIMEOUT_MS, DIAL_TIMEOUT_MS } from './limits.js'
+import { ACCEPT_TIMEOUT_MS, CLOSE_TIMEOUT_MS, DIAL_TIMEOUT_MS } from './limits.js'
 import { log } from './log.js'
+import { Strain } from './strain.js'
 import { isTunnel } from './tunnel.js'
 
 /** libp2p prunes the connections of the peers whose tags add up to least. Each is 100 at most. */
@@ -64,15 +65,27 @@ export class Connections {
   readonly #host: Host
   readonly #byAddress = new Map<string, Promise<Connection>>()
   readonly #dialling = new Set<AbortController>()
+  /** The addresses whose machine has taken a connection, and whose process has yet to answer. */
+  readonly #accepted = new Set<string>()
   /** Each with the function that takes it out of `#byAddress`. */
   readonly #dialled = new Map<Connection, () => void>()
   readonly #silent = new WeakSet<Connection>()
   readonly #tagged = new Map<string, PeerId>()
   /** Those that rangemesh speaks. */
   readonly protocols = new Set<string>()
+  readonly strain = new Strain()
 
   constructor(host: Host) {
     this.#host = host
+  }
+
+  /** Whether handshakes are under way or slow, so that none should be made on the off chance. */
+  get isStrained(): boolean {
+    return this.#accepted.size > 0 || this.strain.stretch() > 1
+  }
+
+  isAcceptedAt(address: string): boolean {
+    return this.#accepted.has(address)
   }
 
   isUsable(connection: Connection): boolean {
@@ -172,22 +185,34 @@ export class Connections {
 
   async #connect(target: string, peerId: string): Promise<Connection> {
     const controller = new AbortController()
-    const timer = setTimeout(() => {
-      controller.abort()
-    }, DIAL_TIMEOUT_MS)
+    let acceptedMs: number | undefined
+    let timer = setTimeout(() => controller.abort(), DIAL_TIMEOUT_MS)
+    // A starved process takes its callers one in a turn. If each gave up before its own came, and
+    // called again, that queue would hold only dead connections for good.
+    const onProgress = ({ type }: { type: string }): void => {
+      if (type !== 'upgrader:encrypt-outbound-connection') return
+      acceptedMs = performance.now()
+      this.#accepted.add(target)
+      clearTimeout(timer)
+      timer = setTimeout(() => controller.abort(), ACCEPT_TIMEOUT_MS)
+    }
     setMaxListeners(Infinity, controller.signal)
     this.#dialling.add(controller)
     try {
       if ((await this.#host.connectionGater.denyDialPeer?.(peerIdFromString(peerId))) === true) {
         throw new Error('The connection gater forbids it')
       }
-      return await this.#host.connectionManager.openConnection(multiaddr(target), {
+      const connection = await this.#host.connectionManager.openConnection(multiaddr(target), {
         force: true,
+        onProgress,
         signal: controller.signal
       })
+      if (acceptedMs !== undefined) this.strain.onHandshake(acceptedMs)
+      return connection
     } finally {
       clearTimeout(timer)
       this.#dialling.delete(controller)
+      this.#accepted.delete(target)
     }
   }
 }

@@ -149,7 +149,7 @@ export class Gate {
     const deadline = new AbortController()
     const timer = setTimeout(() => {
       deadline.abort(TIMED_OUT)
-    }, DIAL_TIMEOUT_MS)
+    }, this.#stretched(DIAL_TIMEOUT_MS))
     const cancel = (): void => {
       deadline.abort()
     }
@@ -200,12 +200,13 @@ export class Gate {
         this.#host.peerId.toString(),
         connection.remotePeer.toString()
       )
-      return this.#admit(wire, connection, await openHandshake(wire, parties))
+      const proved = await openHandshake(wire, parties)
+      this.connections.strain.onHandshake(startedMs)
+      return this.#admit(wire, connection, proved)
     } catch (error) {
       wire?.abort(error)
-      if (signal.reason === TIMED_OUT && performance.now() - startedMs > DIAL_TIMEOUT_MS / 2) {
-        this.connections.drop(connection)
-      }
+      const isLong = performance.now() - startedMs > this.#stretched(DIAL_TIMEOUT_MS) / 2
+      if (signal.reason === TIMED_OUT && isLong) this.connections.drop(connection)
       if (!isError(error) || error.name !== 'UnsupportedProtocolError') throw error
       throw new RangemeshError(
         'INCOMPATIBLE',
@@ -221,7 +222,7 @@ export class Gate {
     const timer = unref(
       setTimeout(() => {
         wire.abort(TIMED_OUT)
-      }, HANDSHAKE_TIMEOUT_MS)
+      }, this.#stretched(HANDSHAKE_TIMEOUT_MS))
     )
     stream.addEventListener('close', () => {
       clearTimeout(timer)
@@ -245,6 +246,10 @@ export class Gate {
       else wire.abort(error)
       throw error
     }
+  }
+
+  #stretched(ms: number): number {
+    return ms * this.connections.strain.stretch()
   }
 
   #parties(protocol: string, opener: string, answerer: string): Parties {

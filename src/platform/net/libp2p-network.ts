@@ -143,7 +143,7 @@ export class Libp2pNetwork implements Network {
     mostMs = timeoutMs
   ): Promise<Reply<R> | Silence> {
     // Not at once, or a caller that tries again would never let go of the event loop.
-    if (this.#closed) return nextTurn().then(() => UNSENT)
+    if (this.#closed || this.#wouldAddToStrain(to, request)) return nextTurn().then(() => UNSENT)
     return new Promise(resolve => {
       const nowMs = performance.now()
       this.#linkFor(to, request).add({
@@ -194,6 +194,17 @@ export class Libp2pNetwork implements Network {
     const remote = [...this.#links.values(), ...this.#bulkLinks.values(), ...this.#replaced]
     for (const link of [this.#local, ...remote]) link.close()
     await Promise.all([this.#stopDiscovery?.(), this.#gate.close()])
+  }
+
+  /**
+   * Members that miss the planner ask others for news, at random. If it is only starved, all those
+   * handshakes would keep it so.
+   */
+  #wouldAddToStrain(to: string, request: Request): boolean {
+    const { self, book, connections } = this.#gate
+    const isSearch = request.type === 'news' && self !== '' && to !== self
+    if (!isSearch || !connections.isStrained) return false
+    return book.peerIdsOf(to).every(peerId => connections.openTo(peerId).length === 0)
   }
 
   #linkFor(to: string, request: Request): Link {

@@ -54,7 +54,7 @@ export const WRITE_OFF_MS = 1000
  * How often deadlines are looked at. Silence is counted in sweeps, so a stall of our own is not
  * blamed on others.
  */
-export const SWEEP_MS = 25
+export const SWEEP_MS = 50
 export const PING_AFTER_SWEEPS = 1000 / SWEEP_MS
 export const DOUBT_AFTER_SWEEPS = 2000 / SWEEP_MS
 export const DROP_AFTER_SWEEPS = 5000 / SWEEP_MS
@@ -63,6 +63,10 @@ export const REDIAL_MS = 100
 /** An address that has not answered by now is joined by the next. */
 export const NEXT_ROUTE_MS = 250
 export const DIAL_TIMEOUT_MS = 5000
+/** For the process to answer, once its machine has taken the connection. */
+export const ACCEPT_TIMEOUT_MS = 30_000
+/** Waits grow in proportion to handshakes that take longer than `fromMs`. */
+export const STRAIN = { fromMs: 400, mostStretch: 8, halfLifeMs: 20_000 }
 export const CLOSE_TIMEOUT_MS = 500
 /**
  * While some member cannot be reached, how often to ask who else now listens at the known

@@ -11,7 +11,9 @@ import { isEncryptedWebSocket, portOf, withPort } from './addresses.js'
 import { withLazyWindowUpdates, withWholeMessages } from './coalesce.js'
 import { type Host, markOwn } from './host.js'
 import {
+  ACCEPT_TIMEOUT_MS,
   CLOSE_TIMEOUT_MS,
+  DIAL_TIMEOUT_MS,
   MAX_CONNECTIONS,
   MAX_STREAMS_PER_PROTOCOL,
   STREAM_WINDOW_BYTES
@@ -66,6 +68,10 @@ export async function startOwnNode({
       maxIncomingPendingConnections: MAX_CONNECTIONS / 4,
       maxParallelDials: MAX_CONNECTIONS / 4,
       maxDialQueueLength: MAX_CONNECTIONS,
+      addressDialTimeout: DIAL_TIMEOUT_MS + ACCEPT_TIMEOUT_MS,
+      inboundUpgradeTimeout: ACCEPT_TIMEOUT_MS,
+      inboundStreamProtocolNegotiationTimeout: ACCEPT_TIMEOUT_MS,
+      outboundStreamProtocolNegotiationTimeout: ACCEPT_TIMEOUT_MS,
       connectionCloseTimeout: CLOSE_TIMEOUT_MS
     },
     // It closes a connection after one late ping. Each link watches its own.

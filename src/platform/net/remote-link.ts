@@ -188,6 +188,7 @@ export class RemoteLink implements Link {
    * answers at once.
    */
   #watch({ wire, connection }: Admitted): void {
+    const { connections } = this.#gate
     const { receivedBytes, takenBytes } = wire
     const alive =
       receivedBytes !== this.#progress.receivedBytes ||
@@ -197,8 +198,8 @@ export class RemoteLink implements Link {
       alive || (!this.#expecting && this.#written.size === 0) ? 0 : this.#silentSweeps + 1
     if (this.#silentSweeps === PING_AFTER_SWEEPS) {
       wire.send(packEnvelope(PING, null))
-    } else if (this.#silentSweeps >= DROP_AFTER_SWEEPS) {
-      this.#gate.connections.drop(connection)
+    } else if (this.#silentSweeps >= DROP_AFTER_SWEEPS * connections.strain.stretch()) {
+      connections.drop(connection)
       wire.abort(new Error('It has answered nothing for seconds'))
     }
   }

@@ -52,12 +52,15 @@ export class Routes {
    * Connections that are open come first, so that all streams to a member reach the same process.
    */
   all(name: string): Listing {
+    const { connections } = this.#parts
     const startedMs = performance.now()
     return hasFailed => {
       const open = this.#open(name).sort((a, b) => Number(isTunnel(a)) - Number(isTunnel(b)))
       const addresses = this.#addresses(name)
       const plain = [...open, ...addresses]
-      const waitedMs = performance.now() - startedMs
+      // Its machine can be dialled. A tunnel would be one more handshake for a busy process.
+      if (addresses.some(route => connections.isAcceptedAt(withoutPeerId(route)))) return plain
+      const waitedMs = (performance.now() - startedMs) / connections.strain.stretch()
       const haveAllFailed = plain.every(hasFailed)
       if (isSeedName(name) || (!haveAllFailed && waitedMs < RELAY_AFTER_MS.hidden)) return plain
       const relays = this.#relays(name)

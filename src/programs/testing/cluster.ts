@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs'
 import { mkdtemp, rm } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
+import { availableParallelism, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import type { CallOptions, Mesh, Settings } from '../../api.js'
 import { RangemeshError, invalid } from '../../errors.js'
@@ -47,6 +47,7 @@ export interface Cluster {
 }
 
 const MAX_PEERS = 256
+const JOINS_PER_CORE = 2
 const CLUSTER_RULES: Rules = {
   peers: [
     `a whole number from 1 to ${MAX_PEERS}`,
@@ -115,7 +116,12 @@ class ProcessCluster implements Cluster {
     const [first, ...others] = Array.from({ length: count }, () => this.#create({}))
     await first.open(settings)
     const invite = this.invite
-    await Promise.all(others.map(peer => peer.open({ join: invite })))
+    // A handshake takes a process that has just started about 50 ms. Dozens of newcomers on a few
+    // cores would miss each other's deadlines.
+    while (others.length > 0) {
+      const some = others.splice(0, JOINS_PER_CORE * availableParallelism())
+      await Promise.all(some.map(peer => peer.open({ join: invite })))
+    }
     await this.#freshInvite()
   }
 

@@ -1,0 +1,23 @@
+import { STRAIN } from './limits.js'
+
+/**
+ * How slow handshakes have lately been. A peer that is starved looks like one that has gone, and
+ * what is done about that (a new connection, a relay, another hub) starves it further. So the waits
+ * before those steps stretch. Only handshakes that succeed count, so a dead peer stretches nothing.
+ */
+export class Strain {
+  #peak = 1
+  #peakAtMs = 0
+
+  /** What a wait is multiplied by. It is 1 while handshakes are quick. */
+  stretch(nowMs = performance.now()): number {
+    return Math.max(1, this.#peak * 2 ** ((this.#peakAtMs - nowMs) / STRAIN.halfLifeMs))
+  }
+
+  onHandshake(startedMs: number, nowMs = performance.now()): void {
+    const stretch = Math.min(STRAIN.mostStretch, (nowMs - startedMs) / STRAIN.fromMs)
+    if (stretch <= this.stretch(nowMs)) return
+    this.#peak = stretch
+    this.#peakAtMs = nowMs
+  }
+}
