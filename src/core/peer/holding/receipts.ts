@@ -1,5 +1,5 @@
 import { MAX_RECEIPT_BYTES, TICKET_MEMORY_MS } from '../../../limits.js'
-import { bytesOfBounds, overlaps, type Range, without } from '../../../model/keys/range.js'
+import { bytesOfBounds, covers, overlaps, type Range, without } from '../../../model/keys/range.js'
 import { type Receipt, ReceiptShape, type Ticket } from '../../../model/protocol/batch.js'
 import type { Clock } from '../../runtime/clock.js'
 import type { RecordWrite, Store } from '../../runtime/store.js'
@@ -33,6 +33,32 @@ interface Session {
   requests: Map<number, Kept[]>
 }
 
+/** Whether `a` tells all that `b` does, which is of the same request. */
+function tellsAllOf(a: Receipt, b: Receipt): boolean {
+  if (a.floor < b.floor) return false
+  if (b.high === '') return true
+  return covers(a, b) && a.ok === b.ok && JSON.stringify(a.results) === JSON.stringify(b.results)
+}
+
+/** Takes the receipts of request `n` that `match` out of the session, and returns them. */
+function remove(
+  session: Session,
+  n: number,
+  match: (receipt: Receipt) => boolean,
+  records: RecordWrite[]
+): Receipt[] {
+  const all = session.requests.get(n) ?? []
+  const removed = all.filter(({ receipt }) => match(receipt))
+  if (removed.length === 0) return []
+  const kept = all.filter(({ receipt }) => !match(receipt))
+  session.requests.set(n, kept)
+  for (const { name, bytes } of removed) {
+    records.push([name, null])
+    session.bytes -= bytes
+  }
+  return removed.map(({ receipt }) => receipt)
+}
+
 /** Which write requests have been applied to which keys, so that a retry is not applied again. */
 export class Receipts {
   readonly #clock: Clock
@@ -63,7 +89,8 @@ export class Receipts {
       OVERHEAD_BYTES + bytesOfBounds(receipt) + RESULT_BYTES * (receipt.results?.length ?? 0)
     session.bytes += bytes
     const earlier = session.requests.get(receipt.n) ?? []
-    session.requests.set(receipt.n, [...earlier, { name, receipt, bytes }])
+    earlier.push({ name, receipt, bytes })
+    session.requests.set(receipt.n, earlier)
     return session
   }
 
@@ -130,20 +157,30 @@ export class Receipts {
    * that was never completed.
    */
   replace(range: Range, receipts: Receipt[], records: RecordWrite[]): void {
-    for (const { requests } of this.#sessions.values()) {
-      for (const kept of [...requests.values()].flat()) {
-        const { receipt } = kept
-        if (receipt.high === '' || !overlaps(receipt, range)) continue
-        kept.receipt = { ...receipt, ...NO_KEYS }
-        records.push(record(kept.name, kept.receipt))
-        for (const rest of without(receipt, range)) this.add({ ...receipt, ...rest }, records)
+    const isWithin = (receipt: Receipt): boolean => receipt.high !== '' && overlaps(receipt, range)
+    for (const session of this.#sessions.values()) {
+      for (const n of [...session.requests.keys()]) {
+        for (const receipt of remove(session, n, isWithin, records)) {
+          const rests = [...without(receipt, range), NO_KEYS]
+          for (const rest of rests) this.#merge({ ...receipt, ...rest }, records)
+        }
       }
     }
     for (const receipt of receipts) {
       const isNews =
         receipt.high !== '' || receipt.floor > (this.#sessions.get(receipt.session)?.floor ?? 0)
-      if (isNews) this.add(receipt, records)
+      if (isNews) this.#merge(receipt, records)
     }
+  }
+
+  /** Keeps no receipt beside one that tells as much, or they would multiply with each handover. */
+  #merge(receipt: Receipt, records: RecordWrite[]): void {
+    const session = this.#sessions.get(receipt.session)
+    if (session !== undefined) {
+      if (this.of(receipt).some(other => tellsAllOf(other, receipt))) return
+      remove(session, receipt.n, other => tellsAllOf(receipt, other), records)
+    }
+    this.add(receipt, records)
   }
 
   expire(records: RecordWrite[]): void {
