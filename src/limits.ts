@@ -24,6 +24,8 @@ export const BEAT_MS = 400
 export const SILENCE_MS = 1800
 /** After this long without a caller or a change, a peer rests: it ticks and beats less often. */
 export const LULL_MS = 5000
+/** The same after a change in a large mesh, where one change follows another for minutes. */
+export const SHORT_LULL_MS = 1000
 export const REST_TICK_MS = 1000
 export const REST_BEAT_MS = 2000
 export const LEASE_MS = 1500

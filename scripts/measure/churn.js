@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import { startCluster } from 'rangemesh/testing'
 import { seededRandom } from '../../test/simulation/world.js'
 import { join, large, levels, replaced, shortStays } from './churn/simulated.js'
 import { turnover } from './churn/turnover.js'
-import { withMesh } from './mesh.js'
+import { entries, withMesh } from './mesh.js'
 import { runSome } from './runs.js'
 
 function sevenProcesses() {
@@ -36,13 +37,26 @@ async function tenSeeds() {
   return results
 }
 
-function manyProcesses() {
-  const startedAt = performance.now()
-  return withMesh({ peers: 64 }, 100_000, async (_, db) => ({
-    's to form, load and balance': (performance.now() - startedAt) / 1000,
-    keys: await db.count(),
-    imbalance: (await db.status()).imbalance
-  }))
+async function manyProcesses() {
+  let lapAt = performance.now()
+  const lap = () => {
+    const startedAt = lapAt
+    lapAt = performance.now()
+    return (lapAt - startedAt) / 1000
+  }
+  const patiently = { timeout: 600_000 }
+  const cluster = await startCluster({ peers: 64 })
+  try {
+    const db = await cluster.connect()
+    await db.settled(patiently)
+    const result = { 's to form': lap() }
+    await db.load(entries(0, 100_000), patiently)
+    result['s to load'] = lap()
+    const { imbalance } = await db.settled(patiently)
+    return { ...result, 's to balance': lap(), imbalance, keys: await db.count({}, patiently) }
+  } finally {
+    await cluster.stop()
+  }
 }
 
 const RUNS = {

@@ -2,8 +2,9 @@
 // layout is decided by one instance of Paxos among the voters of the epoch before. `voter.ts` has
 // the acceptor's rules as pure functions, `proposer.ts` runs the rounds, and this file joins them
 // to the disk and the network. Reads and writes of keys never come this way.
-import { CALL_MS } from '../../limits.js'
+import { CALL_MS, DISK_CALL_MS } from '../../limits.js'
 import type { LayoutChange } from '../../model/layout/changes.js'
+import { isSmall } from '../../model/layout/concerned.js'
 import { type Diff, diffSince } from '../../model/layout/diff.js'
 import { plannersOf } from '../../model/layout/voters.js'
 import { BUSY } from '../../model/protocol/exchange.js'
@@ -51,7 +52,9 @@ export class Agreement {
     )
     if (voter !== undefined && voter !== id) {
       const request = { type: 'propose' as const, epoch: view.epoch, change }
-      const reply = await network.request(voter, request, CALL_MS)
+      // The planner of a large mesh is often only busy, and a second proposer would make it busier.
+      const mostMs = isSmall(view.layout) ? CALL_MS : DISK_CALL_MS
+      const reply = await network.request(voter, request, CALL_MS, mostMs)
       if (reply.type === 'news') {
         view.apply(reply.diff)
         this.#answeredAt = clock.now()

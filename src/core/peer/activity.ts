@@ -1,5 +1,7 @@
-import { LULL_MS, REST_TICK_MS, TICK_MS } from '../../limits.js'
-import type { Request } from '../../model/protocol/messages.js'
+import { LULL_MS, REST_TICK_MS, SHORT_LULL_MS, TICK_MS } from '../../limits.js'
+import { isSmall } from '../../model/layout/concerned.js'
+import type { Layout } from '../../model/layout/layout.js'
+import { isClientRequest, type Request } from '../../model/protocol/messages.js'
 import type { Clock } from '../runtime/clock.js'
 import type { Lifetime } from '../runtime/lifetime.js'
 
@@ -10,31 +12,37 @@ const QUIET = new Set<Request['type']>(['beat', 'report', 'poll', 'ping', 'news'
 export class Activity {
   readonly #clock: Clock
   readonly #life: Lifetime
-  #notedAt: number
+  #awakeUntil: number
+  #changeLullMs = LULL_MS
 
   constructor(clock: Clock, life: Lifetime) {
     this.#clock = clock
     this.#life = life
-    this.#notedAt = clock.now()
+    this.#awakeUntil = clock.now() + LULL_MS
   }
 
   get isResting(): boolean {
-    return this.#clock.now() - this.#notedAt > LULL_MS
+    return this.#clock.now() > this.#awakeUntil
   }
 
   get tickMs(): number {
     return this.isResting ? REST_TICK_MS : TICK_MS
   }
 
-  note(): void {
+  onLayout(layout: Layout): void {
+    this.#changeLullMs = isSmall(layout) ? LULL_MS : SHORT_LULL_MS
+  }
+
+  note(lullMs = this.#changeLullMs): void {
     const now = this.#clock.now()
-    const wasResting = now - this.#notedAt > LULL_MS
-    this.#notedAt = now
+    const wasResting = now > this.#awakeUntil
+    this.#awakeUntil = Math.max(this.#awakeUntil, now + lullMs)
     if (wasResting) this.#life.changed()
   }
 
-  noteRequest({ type }: Request): void {
-    if (!QUIET.has(type)) this.note()
+  noteRequest(request: Request): void {
+    if (QUIET.has(request.type)) return
+    this.note(isClientRequest(request) ? LULL_MS : this.#changeLullMs)
   }
 
   /** Resolves to how late it is. A rest ends at once when something happens. */

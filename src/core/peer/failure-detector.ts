@@ -72,15 +72,17 @@ export class FailureDetector {
     return [...this.#suspicions.keys()].filter(id => isUp(layout, id) && !this.isSteady(id))
   }
 
-  onLayout(layout: Layout, before: Layout | undefined): void {
+  /** To doubt a member is to connect to it, which is left to the peers that are concerned. */
+  onLayout(layout: Layout, before: Layout | undefined, isConcerned: boolean): void {
     for (const id of this.#suspicions.keys()) {
       if (memberOf(layout, id) === undefined) this.#suspicions.delete(id)
     }
     for (const member of changedMembers(before, layout)) {
       const old = before && memberOf(before, member.id)
+      const hasFallen = old?.health === 'up' && member.health === 'down'
       // A restart is a new beginning, not a bad link.
       if (old !== undefined && old.run !== member.run) this.#suspicions.delete(member.id)
-      else if (old?.health === 'up' && member.health === 'down') this.suspect(member.id)
+      else if (isConcerned && hasFallen) this.suspect(member.id)
     }
   }
 }

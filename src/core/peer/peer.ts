@@ -297,10 +297,10 @@ export class PeerCore {
     this.#init.onLayout?.(layout)
     this.#learnContacts(layout, before)
     // A status brings the latest layout to every member, and must not wake a large mesh.
-    if (before === undefined || isSmall(layout) || concerned(before, layout).has(id)) {
-      activity.note()
-    }
-    detector.onLayout(layout, before)
+    const isConcerned = before === undefined || isSmall(layout) || concerned(before, layout).has(id)
+    activity.onLayout(layout)
+    if (isConcerned) activity.note()
+    detector.onLayout(layout, before, isConcerned)
     // All in one turn and in this order: no ownership may see a replica of another version.
     ownerships.endOutdated(layout)
     replicas.adopt(layout, this.#storedLayout.recordsFor(layout))

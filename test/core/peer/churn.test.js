@@ -1,8 +1,9 @@
 // Peers that come and go.
 import assert from 'node:assert/strict'
 import { internalsOf } from '../../../dist/core/client/internals.js'
-import { LULL_MS } from '../../../dist/limits.js'
+import { LULL_MS, SHORT_LULL_MS } from '../../../dist/limits.js'
 import { memberOf } from '../../../dist/model/layout/layout.js'
+import { isAtRest } from '../../../dist/model/layout/placement.js'
 import { plannersOf } from '../../../dist/model/layout/voters.js'
 import { simulate } from '../../simulation/mesh.js'
 import { entries, filled, keyOf, settledAndEqual } from '../../simulation/stories.js'
@@ -181,6 +182,22 @@ describe('a large mesh', () => {
       await db.status()
       await mesh.world.sleep(LULL_MS)
       assert.ok(beats.count - atRest < 2 * atRest, `${atRest} beats, then ${beats.count - atRest}`)
+    }))
+
+  it('rests again soon after a change', () =>
+    simulate(async mesh => {
+      await filled(mesh, PEERS, 0)
+      await mesh.world.sleep(3 * LULL_MS)
+      const newcomer = await mesh.add()
+      await mesh.until(() => isAtRest(mesh.layout))
+      await mesh.world.sleep(2 * SHORT_LULL_MS)
+      const quick = counter(
+        mesh,
+        'beat',
+        ({ from, request }) => from !== newcomer && !request.restMs
+      )
+      await mesh.world.sleep(LULL_MS)
+      assert.equal(quick.count, 0)
     }))
 
   it('is not polled by stand-ins while its planner is silent, and gets a new one', () =>

@@ -1,4 +1,5 @@
 import { BEAT_MS, CALL_MS, REST_BEAT_MS, STALL_MS } from '../../../limits.js'
+import { isSmall } from '../../../model/layout/concerned.js'
 import { isSlow, isUp, type Layout, spanAt } from '../../../model/layout/layout.js'
 import { isAtHome, placed } from '../../../model/layout/placement.js'
 import { plannersOf } from '../../../model/layout/voters.js'
@@ -114,7 +115,9 @@ export class Reporter {
   #lookForNews(now: number): void {
     const { view, network, random, life, id } = this.#context
     if (now - (this.#unansweredSince ?? now) < CALL_MS) return
-    if (now - this.#searchedAt < this.#searchMs(now)) return
+    // In a large mesh each look is a new connection, and all make them when the planner is busy.
+    const gapMs = isSmall(view.layout) ? this.#searchMs(now) : SEARCH.slowMs
+    if (now - this.#searchedAt < gapMs) return
     this.#searchedAt = now
     const { members } = view.layout
     const others = [...members.map(member => member.id).filter(it => it !== id), ...network.seeds()]
