@@ -68,7 +68,7 @@ const MEMBERSHIP = {
     'drop keeps the disks needed': [
       'return fewestHolders(without(layout, member)) === fewest',
       'return true',
-      'churn'
+      'successorLeaves'
     ]
   }),
   ...within('model/layout/member-changes.ts', {

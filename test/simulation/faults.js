@@ -391,6 +391,23 @@ export const FAULTS = {
     await Promise.all(departures)
   },
 
+  /** A newcomer takes an absent peer's place and leaves again, before that one is dropped. */
+  successorLeaves: onVictim(async (run, victim) => {
+    const { mesh } = run
+    if (run.leavers > 0) return
+    run.leavers++
+    mesh.log(`FAULT ${victim.name} is unplugged, and its successor leaves`)
+    mesh.crash(victim, { unplugged: true })
+    const returnsAt = mesh.world.now + 2 * mesh.layout.settings.forgetAfterMs
+    const isLate = () => mesh.world.now > returnsAt
+    const successor = await mesh.add()
+    const isNeeded = span => [...holdersOf(span), ...span.away].includes(victim.id)
+    await mesh.until(() => !mesh.layout.spans.some(isNeeded) || isLate())
+    successor.isLeaving = true
+    successor.core.leave().catch(error => error.name === 'RangemeshError' || mesh.world.fail(error))
+    await restartLater(run, victim, Math.max(0, returnsAt - mesh.world.now))
+  }),
+
   /** The callers fall silent until the peers rest, and another fault meets them at rest. */
   async lull(run) {
     const { mesh, random } = run

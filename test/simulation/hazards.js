@@ -72,13 +72,16 @@ export const HAZARDS = {
 export const OWN_HAZARDS = {
   /** Locks run out under their holders, which cannot renew them for a while. */
   lostRenewals({ meddlers }, random) {
-    const lossesLeft = new Map()
+    // One caller at a time, so that the others keep their places. The last answer that it gets is
+    // late: counting from that, it would outlast its key.
+    let struck = { lossesLeft: 0 }
     meddlers.add(({ from, request, reply }) => {
       if (request.updates === undefined) return undefined
-      if (reply !== undefined) return random.between(0, 250)
-      const left = lossesLeft.get(from) || random.pick([0, 0, 0, 6])
-      lossesLeft.set(from, Math.max(0, left - 1))
-      return left > 0 ? 'drop' : undefined
+      if (reply !== undefined) return request === struck.last ? random.between(150, 330) : undefined
+      if (struck.caller === from && struck.lossesLeft-- > 0) return 'drop'
+      const isOver = struck.lossesLeft <= 0 || random.chance(0.1)
+      if (isOver) struck = { caller: from, last: request, lossesLeft: 6 }
+      return undefined
     })
   },
   /** Keys come to be due while they have intents, and reads go past those. */

@@ -37,7 +37,7 @@ function draw(random, seed) {
   // A disk that has gone back in time has forgotten its votes too, which is survived only while
   // nothing else fails.
   const isBackup = random.chance(0.06)
-  const others = Object.keys(FAULTS).filter(name => name !== 'backup')
+  const others = Object.keys(FAULTS).filter(name => !['backup', 'successorLeaves'].includes(name))
   const faults = isBackup
     ? ['backup']
     : [random.pick(others), ...others.filter(() => random.chance(0.25))]
@@ -97,9 +97,23 @@ function asLaptops(plan) {
   return { ...plan, peers: 2, settings, faults: ['stop', 'crash'] }
 }
 
+/** Three peers that every write needs, so that none may be dropped. */
+function asAllNeeded(plan) {
+  const needs = { replicas: 3, minHolders: 3, graceMs: 500, forgetAfterMs: 5000 }
+  const settings = { ...plan.settings, ...needs }
+  return { ...plan, peers: 3, settings, faults: ['successorLeaves'] }
+}
+
+/** A lock seldom runs out just as another caller waits for it, so these runs do little else. */
+function asLongQueues(plan) {
+  const workloads = ['registers', 'locks']
+  const hazards = ['lostRenewals']
+  return { ...plan, workloads, hazards, faults: ['clientCrash'], durationMs: 60_000 }
+}
+
 function drawPlan(random, seed) {
   const plan = draw(random, seed)
-  return seed % 64 === 48 ? asLaptops(plan) : plan
+  return { 48: asLaptops, 52: asLongQueues, 53: asAllNeeded }[seed % 64]?.(plan) ?? plan
 }
 
 export const planOf = seed => drawPlan(seededRandom(seed), seed)
