@@ -18,3 +18,22 @@ export function loadWs(): Promise<typeof Ws> {
     }
   }))
 }
+
+/** `ws` exports this, and its types leave it out. */
+interface Framing {
+  Sender: { frame: (data: Buffer, options: { mask: boolean }) => unknown }
+}
+
+/**
+ * In a bundle of one file, Vite runs `ws` before `loadWs` can keep `bufferutil` from it. It then
+ * sends only with a mask of zeros. That is safe here: a mask keeps a page from choosing the bytes
+ * that a proxy sees, and so does Noise.
+ */
+export function maskOptionsFor(ws: typeof Ws): Pick<Ws.ClientOptions, 'generateMask'> {
+  try {
+    ;(ws as unknown as Framing).Sender.frame(Buffer.alloc(1024), { mask: true })
+    return {}
+  } catch {
+    return { generateMask: mask => void mask.fill(0) }
+  }
+}
