@@ -69,6 +69,8 @@ export async function turnover(stage, plan) {
   const stopCallers = startCallers(stage, plan)
   const [work, shareMs, samples] = [[], [], []]
   let present = size
+  /** Samples for which `status` failed. They count as out of balance. */
+  let unanswered = 0
 
   const imbalance = async () => {
     const isOld = peer => now() - upSince.get(peer) >= upMs
@@ -95,7 +97,14 @@ export async function turnover(stage, plan) {
     upSince.set(peer, now())
   }
   const sample = async () => {
-    while (now() < endsAt) samples.push((await Promise.all([imbalance(), sleep(5000)]))[0])
+    const onError = error => {
+      if (error.code !== 'UNAVAILABLE') throw error
+      unanswered++
+      return Infinity
+    }
+    while (now() < endsAt) {
+      samples.push((await Promise.all([imbalance().catch(onError), sleep(5000)]))[0])
+    }
   }
 
   work.push(sample())
@@ -113,6 +122,7 @@ export async function turnover(stage, plan) {
       's to a share, median': quantile(times, 0.5) / 1000,
       's to a share, longest': Math.max(...times) / 1000
     }),
+    'status failed': unanswered,
     'imbalance at the end': last,
     '% of samples within 1.5': (100 * samples.filter(it => it <= 1.5).length) / samples.length
   }
