@@ -40,6 +40,14 @@ function tellsAllOf(a: Receipt, b: Receipt): boolean {
   return covers(a, b) && a.ok === b.ok && JSON.stringify(a.results) === JSON.stringify(b.results)
 }
 
+/** Deletes their records, and takes them off the session's count of bytes. */
+function erase(session: Session, gone: readonly Kept[], records: RecordWrite[]): void {
+  for (const { name, bytes } of gone) {
+    records.push([name, null])
+    session.bytes -= bytes
+  }
+}
+
 /** Takes the receipts of request `n` that `match` out of the session, and returns them. */
 function remove(
   session: Session,
@@ -52,10 +60,7 @@ function remove(
   if (removed.length === 0) return []
   const kept = all.filter(({ receipt }) => !match(receipt))
   session.requests.set(n, kept)
-  for (const { name, bytes } of removed) {
-    records.push([name, null])
-    session.bytes -= bytes
-  }
+  erase(session, removed, records)
   return removed.map(({ receipt }) => receipt)
 }
 
@@ -100,10 +105,7 @@ export class Receipts {
     const session = this.#keep(name, receipt)
     for (const [n, kept] of session.requests) {
       if (n >= session.floor) break
-      for (const { name, bytes } of kept) {
-        records.push([name, null])
-        session.bytes -= bytes
-      }
+      erase(session, kept, records)
       session.requests.delete(n)
     }
   }
