@@ -4,7 +4,7 @@ import { SERVICE_RULES, checkPeerOptions } from './options.js'
 import { type RangemeshComponents, meshStandIn, serviceOf } from './stand-in.js'
 
 /** The node decides where it listens and what it announces, so `lan` only turns on mDNS. */
-export type RangemeshInit = Omit<PeerOptions, 'listen'>
+export type RangemeshInit = Omit<PeerOptions, 'listen' | 'announce'>
 
 /**
  * A peer as a service of an application's own libp2p node. It opens when the node starts, and
