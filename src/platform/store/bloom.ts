@@ -1,4 +1,4 @@
-import { mixBits } from '../../model/balance/mix-bits.js'
+import { mixBits } from '../../model/mix-bits.js'
 import { BLOOM_BYTES } from './limits.js'
 
 /** With four bits a hash, a part that is full errs about once in a hundred times. */

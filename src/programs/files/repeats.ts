@@ -1,7 +1,7 @@
 // Counts repeated keys in flat memory, however many there are.
 import { closeSync, openSync, readSync, writeSync } from 'node:fs'
 import { join } from 'node:path'
-import { mixBits } from '../../model/balance/mix-bits.js'
+import { mixBits } from '../../model/mix-bits.js'
 import { scratchDir } from './source.js'
 
 const BUCKETS = 1024

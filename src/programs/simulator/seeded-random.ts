@@ -1,4 +1,4 @@
-import { mixBits } from '../../model/balance/mix-bits.js'
+import { mixBits } from '../../model/mix-bits.js'
 
 /**
  * Numbers from 0 up to but not including 1, the same ones for the same seed: the hashes of a

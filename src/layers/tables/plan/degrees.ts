@@ -1,4 +1,4 @@
-import { mixBits } from '../../../model/balance/mix-bits.js'
+import { mixBits } from '../../../model/mix-bits.js'
 import { MAX_DEGREES } from '../limits.js'
 import { AXES, both, type Both, type Pairs } from './pairs.js'
 
