@@ -19,6 +19,11 @@ export function momentOf(clock: Clock): Moment {
   return { now: clock.now(), wall: clock.wall() }
 }
 
+/** The wall clock counts too, because the monotonic one may stop in sleep. */
+export function msSince(clock: Clock, moment: Moment): number {
+  return Math.max(clock.now() - moment.now, clock.wall() - moment.wall)
+}
+
 /**
  * A number from 0 up to but not including 1. Ids are made of it, so outside a simulation it must
  * not be seeded.

@@ -1,7 +1,7 @@
 import type { CallOptions, Space } from '../../../api.js'
 import { closedError, hasCode, RangemeshError } from '../../../errors.js'
 import { LOCK_TRUST, TICK_MS } from '../../../limits.js'
-import { type Moment, momentOf, randomId } from '../../runtime/clock.js'
+import { type Moment, momentOf, msSince, randomId } from '../../runtime/clock.js'
 import type { Client } from '../client.js'
 
 /** Holds the last token that was given out. Each key after it is a place in the line. */
@@ -61,17 +61,12 @@ export class Place {
     })
   }
 
-  /**
-   * Aborts the signal if that is due, and returns for how much longer it is not. The wall clock
-   * counts too, because the monotonic one may stop in sleep.
-   */
+  /** Aborts the signal if that is due, and returns for how much longer it is not. */
   check(): number {
     const { life, environment } = this.#client
     if (life.stopped) this.end(closedError())
     if (this.#renewedAt === undefined) return 0
-    const { now, wall } = momentOf(environment.clock)
-    const passedMs = Math.max(now - this.#renewedAt.now, wall - this.#renewedAt.wall)
-    const leftMs = LOCK_TRUST * this.#ttl - passedMs
+    const leftMs = LOCK_TRUST * this.#ttl - msSince(environment.clock, this.#renewedAt)
     if (leftMs <= 0) this.end(lostError('it could not be renewed in time'))
     return leftMs
   }

@@ -2,7 +2,7 @@
 // only these commands change.
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { isEmpty, type Range } from '../../../model/keys/range.js'
-import { isTimed, timeOf, withoutTime, withTime } from '../../../model/keys/timed.js'
+import { isTimed, timeOf } from '../../../model/keys/timed.js'
 import { coveredBy } from '../../runtime/store.js'
 import { type BatchBuilder, footprintsOf } from '../owning/batch-builder.js'
 import type { Command } from '../owning/command.js'
@@ -65,9 +65,8 @@ export function restamp(range: Range): Command<true> {
       for (const [i, key] of page.keys.entries()) {
         const value = page.values[i]
         if (!isTimed(value)) continue
-        const leftMs = Math.max(1, Math.ceil(deadlines.leftMs(key, timeOf(value))))
         if (deadlines.isDue(key, timeOf(value))) due.push(key)
-        else left.set(key, withTime(withoutTime(value), leftMs))
+        else left.set(key, deadlines.withTimeLeft(key, value))
       }
       const { high } = coveredBy(page, range)
       const rest = high === null ? undefined : { ...clocks.readings[1], low: high }

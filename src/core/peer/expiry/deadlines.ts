@@ -1,7 +1,7 @@
 import { OVERDUE_MS, PAGE_KEYS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import type { Range } from '../../../model/keys/range.js'
-import { isTimed, timeOf } from '../../../model/keys/timed.js'
+import { isTimed, timeOf, withoutTime, withTime } from '../../../model/keys/timed.js'
 import type { Reading } from '../../../model/protocol/batch.js'
 import type { Entries, Page, PageOptions } from '../../runtime/store.js'
 import { hasLapsedKeys, readingFor } from './clocks.js'
@@ -25,6 +25,12 @@ export class Deadlines {
 
   leftMs(key: Bytes, deadline: number): number {
     return deadline - (readingFor(this.#readings, key)?.now ?? 0)
+  }
+
+  /** A stored value with a ttl in place of its deadline, if it has one. */
+  withTimeLeft(key: Bytes, value: Bytes): Bytes {
+    if (!isTimed(value)) return value
+    return withTime(withoutTime(value), Math.max(1, Math.ceil(this.leftMs(key, timeOf(value)))))
   }
 
   /** Whether the key is to be deleted. Until a batch has done that, it still counts. */

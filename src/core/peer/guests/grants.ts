@@ -6,7 +6,7 @@ import { type Access, accessOf, isExpired } from '../../../model/layout/access.j
 import { derived } from '../../../model/layout/derived.js'
 import { sameIds } from '../../../model/layout/layout.js'
 import { majorityOf } from '../../agreement/quorum.js'
-import { type Moment, momentOf } from '../../runtime/clock.js'
+import { type Moment, momentOf, msSince } from '../../runtime/clock.js'
 import type { GrantCheck, Standing } from '../../runtime/network.js'
 import type { Context } from '../context.js'
 
@@ -34,7 +34,7 @@ export class Grants implements GrantCheck {
 
   /** The rights of a grant that is known to be valid, without waiting. */
   current(id: string): Rights | undefined {
-    const ageMs = this.#leaseAgeMs()
+    const ageMs = msSince(this.#context.clock, this.#leasedAt)
     if (ageMs > GUEST_LEASE_MS / 3) this.#context.life.spawn(this.#renew())
     return ageMs < GUEST_LEASE_MS && !this.#ending.has(id) ? this.#inLayout(id) : undefined
   }
@@ -66,12 +66,6 @@ export class Grants implements GrantCheck {
     const { view, clock } = this.#context
     const grant = byId(accessOf(view.layout)).get(id)
     return grant === undefined || isExpired(grant, clock.wall()) ? undefined : rightsOf(grant)
-  }
-
-  /** The wall clock counts too, because the monotonic one may stop in sleep. */
-  #leaseAgeMs(): number {
-    const { now, wall } = momentOf(this.#context.clock)
-    return Math.max(now - this.#leasedAt.now, wall - this.#leasedAt.wall)
   }
 
   #renew(): Promise<void> {

@@ -2,7 +2,7 @@ import { CHUNK_KEYS, PAGE_BYTES } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { compareKeys, contains, covers, intersect, type Range } from '../../../model/keys/range.js'
 import { entriesIn, type SortedMap } from '../../../model/keys/sorted-map.js'
-import { isTimed, timeOf, withoutTime, withTime } from '../../../model/keys/timed.js'
+import { timeOf } from '../../../model/keys/timed.js'
 import type { Intent } from '../../../model/protocol/batch.js'
 import { partsOf } from '../../../model/protocol/parts.js'
 import { stepKeysOf } from '../../runtime/environment.js'
@@ -45,7 +45,7 @@ export class Pin {
     if (intent === undefined || !committed.has(intent.txn)) {
       const value = this.#store.get(key)
       const isGone = value === undefined || this.#deadlines.hasLapsed(key, timeOf(value))
-      return isGone ? null : this.#withTimeLeft(key, value)
+      return isGone ? null : this.#deadlines.withTimeLeft(key, value)
     }
     this.#context.reached?.('read an intent in a snapshot')
     return intent.value
@@ -61,7 +61,7 @@ export class Pin {
     const { range, intents } = this.#startOf(intersect(wanted, this.#span), reverse, committed)
     const page = await this.#deadlines.page(this.#store, range, options)
     const { low, high } = coveredBy(page.covered, range, reverse)
-    const values = page.keys.map((key, i) => this.#withTimeLeft(key, page.values[i]))
+    const values = page.keys.map((key, i) => this.#deadlines.withTimeLeft(key, page.values[i]))
     if (intents.length === 0) return { low, high, keys: page.keys, values }
     const entries = new Map(page.keys.map((key, i) => [key, values[i]]))
     for (const { key, value } of intents.filter(({ key }) => contains({ low, high }, key))) {
@@ -87,12 +87,6 @@ export class Pin {
 
   release(): void {
     this.#store.release()
-  }
-
-  #withTimeLeft(key: Bytes, value: Bytes): Bytes {
-    if (!isTimed(value)) return value
-    const leftMs = this.#deadlines.leftMs(key, timeOf(value))
-    return withTime(withoutTime(value), Math.max(1, Math.ceil(leftMs)))
   }
 
   /** As much of `range` as has no more intents than fit a reply, and those of them that count. */
