@@ -150,7 +150,7 @@ export class Admin {
   /** The peers would refuse too, but only once there was something to change. */
   #refuseGuest(): void {
     const { rights } = this.#client.router
-    if (rights !== undefined) throw rights.forbidden('is limited, and this takes a full one')
+    if (rights !== undefined) throw rights.limited()
   }
 
   async configure(settings: Partial<Settings>, options: CallOptions): Promise<void> {

@@ -52,8 +52,16 @@ export class Rights {
 
   /** Why its holder may not read, or write, the key. */
   refusalOf(key: Bytes, access: Grant['access']): RangemeshError | undefined {
-    if (access === 'write' && !this.mayWrite) return this.forbidden('may only read')
+    if (access === 'write' && !this.mayWrite) return this.readOnly()
     return this.has(key) ? undefined : this.outside()
+  }
+
+  readOnly(): RangemeshError {
+    return this.forbidden('may only read')
+  }
+
+  limited(): RangemeshError {
+    return this.forbidden('is limited, and this takes a full one')
   }
 
   outside(): RangemeshError {

@@ -29,8 +29,8 @@ import { GuestSnapshots } from './snapshots.js'
 /** The request as the handler is to see it, or why it may not. */
 function inspect(given: Request, rights: Rights, guest: Guest): Request | RangemeshError {
   const rule = RULES[given.type] as Rule<RequestType> | undefined
-  if (rule === undefined) return rights.forbidden('is limited, and this takes a full one')
-  if (rule.needs === 'write' && !rights.mayWrite) return rights.forbidden('may only read')
+  if (rule === undefined) return rights.limited()
+  if (rule.needs === 'write' && !rights.mayWrite) return rights.readOnly()
   const request = strippedRequest(given)
   try {
     return Object.assign(request, rule.check(request, new Inspection(rights, guest)))

@@ -47,11 +47,11 @@ function spaceBytesIn(key: Bytes): number {
  * guest may run any. Each throws the error that the guest is to get.
  */
 export class Inspection {
-  readonly rights: Rights
+  readonly #rights: Rights
   readonly #guest: Guest
 
   constructor(rights: Rights, guest: Guest) {
-    this.rights = rights
+    this.#rights = rights
     this.#guest = guest
   }
 
@@ -61,7 +61,7 @@ export class Inspection {
   }
 
   key(key: Bytes): void {
-    if (!this.rights.has(key)) throw this.rights.outside()
+    if (!this.#rights.has(key)) throw this.#rights.outside()
     checkBytes(key, MAX_BOUND_BYTES, 'key')
   }
 
@@ -79,7 +79,7 @@ export class Inspection {
 
   range(range: Range): void {
     this.bounds(range)
-    if (!this.rights.covers(range)) throw this.rights.outside()
+    if (!this.#rights.covers(range)) throw this.#rights.outside()
   }
 
   ranges(ranges: readonly Range[], least: number, most: number): void {
@@ -130,7 +130,7 @@ export class Inspection {
   /** A member has named it, at random, when it took it for this grant. */
   snapshot(id: string): void {
     if (grantPrefixIn(id) !== prefixOfGrant(this.#guest.grant)) {
-      throw this.rights.forbidden('did not take this snapshot')
+      throw this.#rights.forbidden('did not take this snapshot')
     }
   }
 }

@@ -88,20 +88,8 @@ export const RULES: { [T in RequestType]?: Rule<T> } = {
       return { txn: the.own(txn) }
     }
   },
-  renew: {
-    needs: 'write',
-    check({ txn, anchor }, the) {
-      the.key(anchor)
-      return { txn: the.own(txn) }
-    }
-  },
-  release: {
-    needs: 'write',
-    check({ txn, anchor }, the) {
-      the.key(anchor)
-      return { txn: the.own(txn) }
-    }
-  },
+  renew: { needs: 'write', check: checkAnchored },
+  release: { needs: 'write', check: checkAnchored },
   // A lock holds up writers, so a reader gets none.
   lock: {
     needs: 'write',
@@ -130,6 +118,11 @@ export const RULES: { [T in RequestType]?: Rule<T> } = {
   // `guests.ts` answers these with what the guest may see.
   news: UNCHECKED,
   survey: UNCHECKED
+}
+
+function checkAnchored(request: RequestOf<'renew' | 'release'>, the: Inspection): { txn: string } {
+  the.key(request.anchor)
+  return { txn: the.own(request.txn) }
 }
 
 function checkPinnedRange(request: RequestOf<'scanPinned' | 'countPinned'>, the: Inspection): void {
