@@ -107,21 +107,21 @@ export function checkOptions(options: unknown, caller: string, rules: Rules): vo
   }
   for (const [name, value] of Object.entries(options)) {
     if (!Object.hasOwn(rules, name)) {
-      const names = Object.keys(rules)
-      const near = names.find(
-        known =>
-          editDistance(known.toLowerCase(), name.toLowerCase()) <= (known.length > 3 ? 2 : 1) ||
-          name.startsWith(known)
-      )
-      throw invalid(
-        `${caller} has no option ${JSON.stringify(name)}. ${near === undefined ? `Its options are ${names.join(', ')}.` : `Did you mean "${near}"?`}`
-      )
+      const advice = adviceFor(name, Object.keys(rules))
+      throw invalid(`${caller} has no option ${JSON.stringify(name)}. ${advice}`)
     }
     const [expected, test] = rules[name]
     if (value !== undefined && !test(value)) {
       throw invalid(`The option "${name}" must be ${expected}, not ${describe(value)}.`)
     }
   }
+}
+
+function adviceFor(unknown: string, names: string[]): string {
+  const isMistyped = (known: string): boolean =>
+    editDistance(known.toLowerCase(), unknown.toLowerCase()) <= (known.length > 3 ? 2 : 1)
+  const near = names.find(known => isMistyped(known) || unknown.startsWith(known))
+  return near === undefined ? `Its options are ${names.join(', ')}.` : `Did you mean "${near}"?`
 }
 
 function describe(value: unknown): string {

@@ -103,11 +103,8 @@ export class PeerRunner {
       this.#fail(error)
     })
     // What was announced goes with where the peer listened, and is kept for as long.
-    const announce =
-      this.#options.announce ??
-      (this.#options.listen === undefined && home.profile.member
-        ? home.profile.announce
-        : undefined)
+    const listensAsBefore = this.#options.listen === undefined && home.profile.member
+    const announce = this.#options.announce ?? (listensAsBefore ? home.profile.announce : undefined)
     const { host, node, key } = await this.#openHost(home, announce)
     const peerId = host.peerId.toString()
     const identity = await openIdentity(home.store, random, peerId)

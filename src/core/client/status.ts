@@ -81,10 +81,10 @@ function unfinished(survey: Survey): string[] {
   const { layout, loads } = survey
   const reasons: string[] = []
   for (const { id, name, health, stage, slow } of layout.members) {
+    const isComingBack = health !== 'up' && loads.has(id) && slow === undefined
     if (health === 'forgotten') reasons.push(`${name} is being forgotten`)
     else if (health !== 'lost' && !loads.has(id)) reasons.push(`${name} is down`)
-    else if (health !== 'up' && loads.has(id) && slow === undefined)
-      reasons.push(`${name} is coming back`)
+    else if (isComingBack) reasons.push(`${name} is coming back`)
     else if (stage !== 'member') reasons.push(`${name} is ${stage}`)
     for (const doing of loads.get(id)?.doing ?? []) reasons.push(`${name} is ${doing}`)
   }

@@ -1,6 +1,6 @@
 // Plans for peers that are short of room. They are in bytes, whatever the mesh balances.
 import { Draft } from './draft.js'
-import { sum, type Goal } from './loads.js'
+import type { Goal } from './loads.js'
 import type { Move } from './moves.js'
 import { SHED_TARGET, type Room, SOFT_LIMIT } from './room.js'
 
@@ -44,7 +44,7 @@ function approach(room: Room, shares: readonly number[], way: number, goal: Goal
 
 /** In words, why room is short even though nothing moves. */
 export function shortage(room: Room): string | undefined {
-  const full = sum(room.fills().map(fill => (fill > SOFT_LIMIT ? 1 : 0)))
+  const full = room.fills().filter(fill => fill > SOFT_LIMIT).length
   if (full === 0) return undefined
   return `${full === 1 ? 'A peer is' : `${full} peers are`} over ${SOFT_LIMIT * 100}% full, and no move would help. Add a peer, raise a capacity or delete keys.`
 }

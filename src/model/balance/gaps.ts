@@ -26,13 +26,8 @@ export function stretchesOf(peers: readonly PeerLoad[]): Stretch[] {
  * bound calls for that. Each such step lowers the sum of squared shares, so they come to an end.
  */
 export function crossGap(loads: readonly number[], stretches: Stretch[], goal: Goal): Move[] {
-  if (
-    isBalanced(
-      stretches.flatMap(({ low, high }) => loads.slice(low, high)),
-      goal
-    )
-  )
-    return []
+  const unfrozen = stretches.flatMap(({ low, high }) => loads.slice(low, high))
+  if (isBalanced(unfrozen, goal)) return []
   const counts = stretches.map(({ low, high }) => high - low)
   const totals = stretches.map(({ low, high }) => sum(loads, low, high))
   const shares = totals.map((total, nth) => total / counts[nth])

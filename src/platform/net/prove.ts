@@ -68,11 +68,11 @@ export async function proveInvite(
       const refusal = causes.find(cause => hasCode(cause, 'UNAUTHORIZED')) ?? causes.find(isRefusal)
       // The addresses of an old invite may have passed to another mesh, while its own can still be
       // found.
-      const final =
-        refusal?.code === 'UNAUTHORIZED' ||
-        (refusal?.code === 'WRONG_MESH' && !lan && failures.size >= seeds().length)
+      const mayFindOthers = lan || failures.size < seeds().length
+      const isFinal =
+        refusal?.code === 'UNAUTHORIZED' || (refusal?.code === 'WRONG_MESH' && !mayFindOthers)
       const isGraceOver = elapsedMs >= Math.min(timeout, REFUSAL_GRACE_MS)
-      if (refusal !== undefined && (final || isGraceOver)) throw refusal
+      if (refusal !== undefined && (isFinal || isGraceOver)) throw refusal
       if (elapsedMs >= timeout) throw unreachable(causes, timeout)
     }
   } finally {

@@ -44,12 +44,12 @@ export class Mover {
     const to = (order[at - 1] ?? order.at(at + 1))?.id
     if (at < 0 || to === undefined) return false
     // A peer without keys may still have a range, and cannot move until it has given that up.
-    if (!(await this.shift({ type: 'shift', from: id, to, amount: 0, all: true }, job)))
-      return false
+    const isEmptied = await this.shift({ type: 'shift', from: id, to, amount: 0, all: true }, job)
+    if (!isEmptied) return false
     await agreement.submit({ type: 'reorder', id, after })
     reached?.('reordered')
-    const now = placed(view.layout)
-    return (now[positionOf(now, id) - 1]?.id ?? null) === after
+    const newOrder = placed(view.layout)
+    return (newOrder[positionOf(newOrder, id) - 1]?.id ?? null) === after
   }
 
   /** Moves one boundary, span by span: a range that is not at rest may have many. */

@@ -148,8 +148,8 @@ export class Roster {
     for (const member of members) {
       const seen = this.#of(member)
       const isDue = now - seen.polledAt > this.#pollMs(member, seen, now) * 0.9
-      if (isDue && !seen.isPolled && member.health !== 'forgotten')
-        life.spawn(this.#poll(member, seen))
+      const mayPoll = !seen.isPolled && member.health !== 'forgotten'
+      if (isDue && mayPoll) life.spawn(this.#poll(member, seen))
     }
   }
 
