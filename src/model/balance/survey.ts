@@ -37,11 +37,11 @@ export function sizeOf(survey: Survey, span: Span): SpanSize {
 /** The placed members' ranges, in order, for a policy. A span on its way counts at its home. */
 export function rangeLoads(survey: Survey): PeerLoad[] {
   const { layout, loads } = survey
-  const isPresent = (id: string): boolean => isUp(layout, id) && loads.has(id)
+  const isAvailable = (id: string): boolean => isUp(layout, id) && loads.has(id)
   return placed(layout).map(({ id }) => {
     const spans = rangeOf(layout, id)
     const { largest = 0, stored = 0, capacity = Infinity } = loads.get(id) ?? {}
-    const isFrozen = !isPresent(id) || spans.some(span => !holdersOf(span).some(isPresent))
+    const isFrozen = !isAvailable(id) || spans.some(span => !holdersOf(span).some(isAvailable))
     const peer = { keys: 0, bytes: 0, work: 0, hottest: 0, largest, stored, capacity, isFrozen }
     const busyKeys: BusyKey[] = []
     for (const span of spans) {

@@ -38,7 +38,7 @@ export function markOwn(host: Host): void {
   ownHosts.add(host)
 }
 
-/** If not, it is an application's node, in which rangemesh is a guest. */
+/** If not, it is an application's node, which rangemesh only shares. */
 export function isOwn(host: Host): boolean {
   return ownHosts.has(host)
 }

@@ -18,7 +18,7 @@ const WEIGH_MS = 200
 /** A plan whose moves got nowhere is not made again at once. */
 const FUTILE_MS = 1000
 /** A plan of which no move ends for this long is made anew, so that it holds up no other move. */
-const STALL_MS = 2000
+const STUCK_MS = 2000
 /**
  * Work must look uneven this long before anything moves: at first, new traffic is hard to tell from
  * what is fading.
@@ -188,7 +188,7 @@ export class Balancer {
       }
       const seen = ended
       if (begun === ended) return
-      if (!(await life.until(() => ended > seen || job.isOver(), STALL_MS))) return
+      if (!(await life.until(() => ended > seen || job.isOver(), STUCK_MS))) return
     }
   }
 
@@ -219,7 +219,7 @@ export class Balancer {
     for (const step of stepsOf(ids, shifts)) {
       // An owner that keeps trying to hand a span over is often busy with it, but not for long.
       let isLate = false
-      const cancel = life.after(STALL_MS, () => (isLate = true))
+      const cancel = life.after(STUCK_MS, () => (isLate = true))
       const isOver = (): boolean => isLate || job.isOver()
       const isDone = step.type === 'shift' && (await this.#mover.shift(step, { ...job, isOver }))
       cancel()

@@ -64,10 +64,10 @@ export class Probation {
     const costs = others.map(([, load]) => costOf(load.delays)).sort((a, b) => a - b)
     const own = loads.get(id)?.delays
     const usualMs = costs[costs.length >> 1] ?? 0
-    const isSlow = own === undefined || lags(costOf(own), usualMs, layout.settings.maxLagMs / 2)
+    const isLagging = own === undefined || lags(costOf(own), usualMs, layout.settings.maxLagMs / 2)
     const found = this.#caseOf(id, now)
-    if (isSlow) found.steadySince = now
-    found.wasSeenSlow ||= isSlow && own !== undefined
+    if (isLagging) found.steadySince = now
+    found.wasSeenSlow ||= isLagging && own !== undefined
     const mostMs = found.wasSeenSlow ? MAX_PROBATION_MS : MAX_BLIND_PROBATION_MS
     return now - found.steadySince > Math.min(mostMs, PROBATION_MS * 2 ** found.relapses)
   }
