@@ -215,9 +215,19 @@ export class BatchBuilder {
     return Math.floor(Math.min(this.#addedBytes, this.#tightest.room))
   }
 
+  /**
+   * Intents that replace as much as they add are taken even where the room that they keep is not
+   * there. So a holder that has none left may gain none when they go.
+   */
+  get #roomLeft(): number {
+    const { room } = this.#tightest
+    const doubtfulBytes = room === 0 ? Math.max(0, -this.#intentGrowth) : 0
+    return Math.max(0, room - this.#addedBytes - doubtfulBytes)
+  }
+
   /** The name of a holder that has no room for `writes`. Writes that free room always fit. */
   lacksRoom({ keys, values }: Writes): string | undefined {
-    const room = Math.max(0, this.#tightest.room - this.#addedBytes)
+    const room = this.#roomLeft
     let growth = 0
     for (let i = 0; i < keys.length; i++) {
       const value = values[i]

@@ -86,6 +86,35 @@ describe('the room of a peer', () => {
       assert.equal(await db.get(keyOf(99)), value)
     }))
 
+  for (const [ending, lateBytes] of Object.entries({ committed: 1500, 'given up': 500 })) {
+    it(`is not gained when intents that kept more than there was are ${ending}`, () =>
+      simulate(async mesh => {
+        const db = await filled(mesh, 2, 100, { replicas: 1 })
+        await db.configure(NO_BALANCING)
+        const value = 'x'.repeat(1000)
+        await db.put(keyOf(98), value)
+        await leaveRoom(mesh, [mesh.ownerOf(keyOf(99))], () => 100)
+        mesh.wire.onMessage = ({ request, reply }) =>
+          request.type === 'commit' && reply === undefined ? 200 : undefined
+        let runs = 0
+        const swapped = db.transaction(async tx => {
+          if (++runs > 1) return
+          await tx.get('a')
+          tx.put('a', 'anchor')
+          tx.delete(keyOf(98))
+          tx.put(keyOf(99), value)
+        })
+        await mesh.until(() => mesh.hasTxnRecords)
+        const other = mesh.client().db
+        // It waits for an intent, and so shares the batch that resolves them.
+        const late = codeOf(other.put(keyOf(99), 'y'.repeat(lateBytes)))
+        if (ending === 'given up') await db.put('a', 'changed')
+        await swapped
+        assert.equal(await late, 'FULL')
+        await settledAndEqual(mesh, db)
+      }))
+  }
+
   it('is not outgrown by spans that catch up', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 3, 300)
