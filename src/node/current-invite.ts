@@ -13,7 +13,8 @@ export class CurrentInvite {
   readonly #self: () => OwnSeed
   readonly #profile: Omit<Profile, 'invite'>
   #contacts: readonly Contact[]
-  #saved: Profile
+  /** What the directory has, or is being given. Undefined after a write has failed. */
+  #saved: Profile | undefined
   #saving = Promise.resolve()
 
   constructor(home: Home, mesh: Invite, self: () => OwnSeed, profile: Omit<Profile, 'invite'>) {
@@ -66,7 +67,10 @@ export class CurrentInvite {
     }
     if (JSON.stringify(profile) !== JSON.stringify(this.#saved)) {
       this.#saved = profile
-      this.#saving = this.#home.save(profile)
+      this.#saving = this.#home.save(profile).catch((error: unknown) => {
+        if (this.#saved === profile) this.#saved = undefined
+        throw error
+      })
     }
     await this.#saving
   }

@@ -61,7 +61,9 @@ export class Keyring {
 
   #set(secrets: readonly string[]): void {
     this.#secrets = secrets
-    this.#settled = Promise.all([this.#settled, ...this.#listeners.map(listener => listener())])
+    // Listeners deal with all the secrets each time, so an earlier failure is made good.
+    const earlier = this.#settled.catch(() => {})
+    this.#settled = Promise.all([earlier, ...this.#listeners.map(listener => listener())])
     // Whoever depends on it hears of a failure from `settled`.
     this.#settled.catch(() => {})
   }
