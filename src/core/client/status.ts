@@ -88,7 +88,8 @@ function unfinished(survey: Survey): string[] {
     else if (stage !== 'member') reasons.push(`${name} is ${stage}`)
     for (const doing of loads.get(id)?.doing ?? []) reasons.push(`${name} is ${doing}`)
   }
-  reasons.push(...awaited(survey), ...partedHolders(survey))
+  const parted = partedHolders(survey)
+  reasons.push(...awaited(survey), ...parted)
   if (!hasMajority(layout.voters, loads)) {
     reasons.push('most voters are down, so nothing can move or fail over')
   } else if (wantedVoters(layout) !== layout.voters) {
@@ -97,7 +98,6 @@ function unfinished(survey: Survey): string[] {
   const short = layout.spans.filter(
     span => holdersOf(span).length < wantedHolders(layout, span.home).length
   ).length
-  const idle = layout.spans.filter(span => loadOf(survey, span)?.serving !== true).length
   const ranges = (count: number): string => (count === 1 ? '1 range is' : `${count} ranges are`)
   if (short > 0) {
     reasons.push(`${ranges(short)} short of copies`)
@@ -107,6 +107,12 @@ function unfinished(survey: Survey): string[] {
   }
   const stalled = layout.spans.filter(span => holdersOf(span).length < fewestHolders(layout)).length
   if (stalled > 0) reasons.push(`${ranges(stalled)} taking no writes without a second holder`)
+  const closed = layout.spans.filter(span => loadOf(survey, span)?.serving !== true)
+  // Every new version closes a span for a moment. It stays closed only if someone is out of reach.
+  const canReopen = hasMajority(layout.voters, loads) && parted.length === 0
+  const switching = closed.filter(span => canReopen && holdersOf(span).every(id => loads.has(id)))
+  const idle = closed.length - switching.length
+  if (switching.length > 0) reasons.push(`${ranges(switching.length)} switching to a new layout`)
   if (idle > 0) reasons.push(`${ranges(idle)} not being served at this moment`)
   return reasons
 }
