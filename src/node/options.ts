@@ -96,7 +96,7 @@ export function settingsIn(options: Partial<Settings>): Partial<Settings> {
 
 function kindOf(value: unknown): string {
   if (Array.isArray(value)) return 'a list'
-  return value === null ? 'null' : `a ${typeof value}`
+  return value === null || value === undefined ? String(value) : `a ${typeof value}`
 }
 
 export function checkOptions(options: unknown, caller: string, rules: Rules): void {

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { connect, createPeer, rangemesh } from 'rangemesh'
+import { rangemeshClient } from 'rangemesh/client'
 import { startCluster } from 'rangemesh/testing'
 import { formatInvite, newCredentials } from '../../dist/platform/net/invite.js'
 
@@ -9,6 +10,7 @@ describe('options', () => {
     'a misspelt name': [() => createPeer({ replica: 2 }), /no option "replica".*"replicas"/],
     'an unknown name': [() => createPeer({ colour: 'red' }), /no option "colour".*dir, join/],
     'a path in place of the options': [() => createPeer('./data'), /object of options/],
+    'options that are left out': [async () => rangemeshClient(), /, not undefined\.$/],
     'a value of the wrong type': [
       () => createPeer({ capacity: '1GB' }),
       /"capacity" must be a number.*"1GB"/

@@ -1,7 +1,7 @@
 import type { CallOptions } from '../../api.js'
 import { closedError, RangemeshError } from '../../errors.js'
 import { DEFAULT_TIMEOUT_MS, MAX_RETRY_MS } from '../../limits.js'
-import type { Clock, Moment } from '../runtime/clock.js'
+import { type Clock, type Moment, msSince } from '../runtime/clock.js'
 
 /** The attempts at one request, up to its deadline. */
 export class Retries {
@@ -51,9 +51,7 @@ export class Retries {
     const leftMs = this.#deadline - this.#clock.now()
     const since = this.#uncertainSince
     // A retry any later might find that the holders have forgotten the first attempt.
-    const isTooLate =
-      since !== undefined &&
-      Math.max(this.#clock.now() - since.now, this.#clock.wall() - since.wall) > MAX_RETRY_MS
+    const isTooLate = since !== undefined && msSince(this.#clock, since) > MAX_RETRY_MS
     if (leftMs >= Math.max(1, neededMs) && !isClosed && !isTooLate) return leftMs
     if (since !== undefined) {
       throw this.unknownOutcome(isClosed ? 'its peer or client was closed' : this.obstacle)

@@ -12,7 +12,7 @@ const ARGUMENTS_AT_ONCE = 8192
 const encoder = new TextEncoder()
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
 
-export function isAscii(text: string): boolean {
+function isAscii(text: string): boolean {
   return !NOT_ASCII.test(text)
 }
 

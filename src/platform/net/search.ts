@@ -15,6 +15,7 @@ export class Search {
   readonly #probedAtMs = new WeakMap<Connection, number>()
   readonly #lookedUpAtMs = new Map<string, number>()
   readonly #lookups = new Set<AbortController>()
+  #isClosed = false
   #nextRoundMs = 0
 
   constructor(host: Host, gate: Gate) {
@@ -34,6 +35,7 @@ export class Search {
   }
 
   close(): void {
+    this.#isClosed = true
     for (const lookup of this.#lookups) lookup.abort()
   }
 
@@ -82,6 +84,7 @@ export class Search {
     } catch {
       // It knows no such peer.
     }
+    if (this.#isClosed) return
     if (performance.now() - (this.#lookedUpAtMs.get(peerId) ?? -Infinity) < LOOKUP_MS) return
     remember(this.#lookedUpAtMs, peerId, performance.now())
     const lookup = new AbortController()
