@@ -25,4 +25,17 @@ describe('the commands for invites', () => {
     assert.match(stderr, /It went to: solo\.\n.*have ended too.*: backup\./)
     assert.equal((await run(['get', 'dish'], { invite: stdout })).stdout, 'soup\n')
   })
+
+  it('leave out of a status the figures that an invite hides, and keep true zeros', async () => {
+    const peer = await closing(createPeer({ name: 'solo' }))
+    const wide = await peer.createInvite({ name: 'backup', access: 'read' })
+    const narrow = await peer.createInvite({ name: 'kiosk', access: 'read', spaces: ['menu'] })
+    const status = async (invite, ...flags) => (await run(['status', ...flags], { invite })).stdout
+    assert.match(await status(wide), /^1 peer, 0 keys, 0 B/)
+    await peer.space('menu').put('dish', 'soup')
+    const text = await status(narrow, '--wait')
+    assert.match(text, /^1 peer, settled\n.*solo +up.*Counts and sizes are hidden/s)
+    assert.doesNotMatch(text, /0/)
+    assert.equal(JSON.parse(await status(narrow, '--json')).peers[0].keys, 0)
+  })
 })

@@ -35,7 +35,7 @@ export async function inviteFromDir(dir: string): Promise<string> {
   return await readInvite((await localMembers(dir)).at(0)?.dir ?? dir)
 }
 
-async function open(flags: MeshFlags, call: Call): Promise<Mesh> {
+async function open(flags: MeshFlags, call: Call): Promise<{ mesh: Mesh; invite: string }> {
   const given = await inviteFromFlags(flags)
   const dir = given === undefined ? flags.dir : undefined
   const invite = given ?? (dir === undefined ? inviteFromEnvironment() : await inviteFromDir(dir))
@@ -44,7 +44,7 @@ async function open(flags: MeshFlags, call: Call): Promise<Mesh> {
   }
   const { connect } = await import('../../node/connect.js')
   try {
-    return await connect(invite, call)
+    return { mesh: await connect(invite, call), invite }
   } catch (error) {
     if (dir === undefined || !hasCode(error, 'UNAVAILABLE')) throw error
     const command = (await localMembers(dir)).length > 0 ? 'local' : 'start'
@@ -58,13 +58,13 @@ async function open(flags: MeshFlags, call: Call): Promise<Mesh> {
 /** Connects to the mesh that the flags name, runs `work`, and closes. */
 export async function withMesh(
   flags: MeshFlags,
-  work: (mesh: Mesh, call: Call) => Promise<void>
+  work: (mesh: Mesh, call: Call, invite: string) => Promise<void>
 ): Promise<void> {
   await interruptibly(async signal => {
     const call = { signal, timeout: flags.timeout }
-    const mesh = await open(flags, call)
+    const { mesh, invite } = await open(flags, call)
     try {
-      await work(mesh, call)
+      await work(mesh, call, invite)
     } finally {
       await mesh.close()
     }

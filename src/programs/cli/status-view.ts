@@ -1,5 +1,5 @@
 // A mesh's status as lines for a terminal.
-import type { PeerStatus, Status } from '../../api.js'
+import type { PeerStatus, RangeStatus, Status } from '../../api.js'
 import { safe } from '../safe-text.js'
 import { columns } from './columns.js'
 import { bar, counted, formatBytes, formatCount } from './text.js'
@@ -14,35 +14,48 @@ function bound(key: string | null, end: string): string {
     : characters.join('')
 }
 
-export function summaryLine({ peers, settled, imbalance, settings }: Status): string {
-  const total = (measure: 'keys' | 'bytes'): number =>
-    peers.reduce((sum, peer) => sum + peer[measure], 0)
+function headline({ peers, settled }: Status, figures: string[]): string {
   const down = peers.filter(peer => peer.state === 'down').length
-  const goal = (1 + settings.epsilon).toFixed(2)
   return [
     `${counted(peers.length, 'peer')}${down > 0 ? ` (${down} down)` : ''}`,
-    counted(total('keys'), 'key'),
-    formatBytes(total('bytes')),
-    ...(imbalance === null ? [] : [`imbalance ${imbalance.toFixed(2)} (goal ${goal})`]),
+    ...figures,
     settled ? 'settled' : 'not settled'
   ].join(', ')
+}
+
+export function summaryLine(status: Status): string {
+  const { peers, imbalance, settings } = status
+  const total = (measure: 'keys' | 'bytes'): number =>
+    peers.reduce((sum, peer) => sum + peer[measure], 0)
+  const goal = (1 + settings.epsilon).toFixed(2)
+  return headline(status, [
+    counted(total('keys'), 'key'),
+    formatBytes(total('bytes')),
+    ...(imbalance === null ? [] : [`imbalance ${imbalance.toFixed(2)} (goal ${goal})`])
+  ])
+}
+
+function stateOf(peer: PeerStatus): string {
+  return peer.slow ? 'slow' : peer.state
+}
+
+function firstKeyOf(peer: PeerStatus, ranges: RangeStatus[]): string {
+  const first = ranges.find(range => range.owner === peer.name)
+  return first === undefined ? '' : bound(first.low, '(start)')
 }
 
 /** One line for each peer, in key order, with its load as a bar. */
 export function loadLines({ peers, ranges, settings: { balance } }: Status): string[] {
   const largest = Math.max(...peers.map(peer => peer[balance]))
-  const row = (peer: PeerStatus): string[] => {
-    const first = ranges.find(range => range.owner === peer.name)
-    return [
-      peer.name,
-      peer.slow ? 'slow' : peer.state,
-      bar(peer[balance] / largest, BAR_COLUMNS),
-      formatCount(peer.keys),
-      formatBytes(peer.bytes),
-      ...(balance === 'work' ? [formatCount(peer.work)] : []),
-      first === undefined ? '' : bound(first.low, '(start)')
-    ]
-  }
+  const row = (peer: PeerStatus): string[] => [
+    peer.name,
+    stateOf(peer),
+    bar(peer[balance] / largest, BAR_COLUMNS),
+    formatCount(peer.keys),
+    formatBytes(peer.bytes),
+    ...(balance === 'work' ? [formatCount(peer.work)] : []),
+    firstKeyOf(peer, ranges)
+  ]
   const heading = [
     'PEER',
     'STATE',
@@ -55,12 +68,14 @@ export function loadLines({ peers, ranges, settings: { balance } }: Status): str
   return columns([heading, ...peers.map(row)], balance === 'work' ? [3, 4, 5] : [3, 4])
 }
 
-function movingLines({ moving }: Status): string[] {
-  return moving.map(({ from, to, keys, low, high }) =>
-    safe(
-      `- moving ${counted(keys, 'key')} from ${from} to ${to}: ${bound(low, '(start)')} to ${bound(high, '(end)')}`
-    )
+/** What is wrong and what is moving, with an empty line after it if there is any. */
+function newsLines({ reasons, moving }: Status, amount: (keys: number) => string): string[] {
+  const moves = moving.map(
+    ({ from, to, keys, low, high }) =>
+      `moving ${amount(keys)} from ${from} to ${to}: ${bound(low, '(start)')} to ${bound(high, '(end)')}`
   )
+  const news = [...reasons, ...moves].map(line => safe(`- ${line}`))
+  return news.length > 0 ? [...news, ''] : []
 }
 
 export function movedLine({ moved }: Status): string {
@@ -68,14 +83,25 @@ export function movedLine({ moved }: Status): string {
 }
 
 export function statusLines(status: Status): string[] {
-  const news = [...status.reasons.map(reason => safe(`- ${reason}`)), ...movingLines(status)]
   return [
     summaryLine(status),
     '',
     ...loadLines(status),
     '',
-    ...news,
-    ...(news.length > 0 ? [''] : []),
+    ...newsLines(status, keys => counted(keys, 'key')),
     movedLine(status)
+  ]
+}
+
+/** For a status whose counts and sizes are hidden, and stand as 0. */
+export function linesWithoutFigures(status: Status): string[] {
+  const rows = status.peers.map(peer => [peer.name, stateOf(peer), firstKeyOf(peer, status.ranges)])
+  return [
+    headline(status, []),
+    '',
+    ...columns([['PEER', 'STATE', 'FROM KEY'], ...rows]),
+    '',
+    ...newsLines(status, () => 'keys'),
+    'Counts and sizes are hidden, because this invite does not cover all spaces.'
   ]
 }

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { existsSync, mkdirSync, readdirSync } from 'node:fs'
-import { statusLines } from '../../../dist/programs/cli/status-view.js'
+import { linesWithoutFigures, statusLines } from '../../../dist/programs/cli/status-view.js'
 import { safe } from '../../../dist/programs/safe-text.js'
 import { launch, run, workspace } from '../../support/command-line.js'
 import { until } from '../../support/edge.js'
@@ -95,6 +95,33 @@ describe('the command line, without a mesh', () => {
       '- moving 500 keys from 東京 to a\\u001b[0m: g to m',
       '',
       '1 key (10 B) changed owner so far, in 1 SHIFT and 0 REORDERs.'
+    ])
+  })
+
+  it('says what is wrong and what is moving without figures, where those are hidden', () => {
+    const lines = linesWithoutFigures({
+      settled: false,
+      reasons: ['c is down'],
+      moving: [{ low: 'g', high: null, from: 'a', to: 'b', keys: 0 }],
+      peers: [
+        { name: 'a', state: 'up', keys: 0, bytes: 0 },
+        { name: 'b', state: 'up', keys: 0, bytes: 0 },
+        { name: 'c', state: 'down', keys: 0, bytes: 0 }
+      ],
+      ranges: [{ low: null, owner: 'a' }]
+    })
+    assert.deepEqual(lines, [
+      '3 peers (1 down), not settled',
+      '',
+      'PEER  STATE  FROM KEY',
+      'a     up     (start)',
+      'b     up',
+      'c     down',
+      '',
+      '- c is down',
+      '- moving keys from a to b: g to (end)',
+      '',
+      'Counts and sizes are hidden, because this invite does not cover all spaces.'
     ])
   })
 })

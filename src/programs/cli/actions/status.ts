@@ -1,10 +1,11 @@
 // status and configure.
 import type { Mesh, Settings, Status } from '../../../api.js'
+import { parseInvite } from '../../../platform/net/invite.js'
 import type { MeshFlags } from '../mesh-flags.js'
 import { type Call, withMesh } from '../mesh.js'
 import { printReport } from '../output.js'
 import { settingsOf } from '../settings.js'
-import { statusLines } from '../status-view.js'
+import { linesWithoutFigures, statusLines } from '../status-view.js'
 import { withReasons } from '../waiting.js'
 
 async function current(mesh: Mesh, call: Call, wait: boolean): Promise<Status> {
@@ -16,10 +17,19 @@ async function current(mesh: Mesh, call: Call, wait: boolean): Promise<Status> {
   )
 }
 
+/**
+ * A guest gets 0 for every figure, unless its invite covers all spaces. The capacities tell the two
+ * apart, since those of an empty mesh are not 0.
+ */
+function hidesFigures(invite: string, { peers }: Status): boolean {
+  return 'pass' in parseInvite(invite) && peers.every(peer => peer.capacity === 0)
+}
+
 export async function status(flags: MeshFlags & { wait?: boolean }): Promise<void> {
-  await withMesh(flags, async (mesh, call) => {
+  await withMesh(flags, async (mesh, call, invite) => {
     const status = await current(mesh, call, flags.wait === true)
-    await printReport(flags, status, statusLines)
+    const linesOf = hidesFigures(invite, status) ? linesWithoutFigures : statusLines
+    await printReport(flags, status, linesOf)
   })
 }
 
