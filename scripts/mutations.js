@@ -440,9 +440,14 @@ const STEPS = {
   })
 }
 
-const ROOM = within('core/peer/owning/ownership.ts', {
-  'reserve room': ['followers.tightFor(bytes)', '[]']
-})
+const ROOM = {
+  ...within('core/peer/owning/ownership.ts', {
+    'reserve room': ['followers.tightFor(bytes)', '[]']
+  }),
+  ...within('core/peer/owning/batch-builder.ts', {
+    'no room from intents': [' - doubtfulBytes', '']
+  })
+}
 
 const SNAPSHOTS = {
   ...within('core/peer/handlers/unhold.ts', {

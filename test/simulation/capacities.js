@@ -1,5 +1,6 @@
 // Peers with little room. None may pass its capacity, and the mesh must settle if its data fits.
 import assert from 'node:assert/strict'
+import { clamp } from '../../dist/model/balance/loads.js'
 import { contains } from '../../dist/model/keys/range.js'
 import { attempt, loadSome } from '../workloads/history.js'
 
@@ -109,10 +110,12 @@ export function changeableCapacity(bytes = Infinity) {
   }
 }
 
+const leastRoom = mesh =>
+  Math.min(...mesh.running.map(({ capacity, disk }) => capacity - bytesOn(disk)))
+
 /** Writes most of the tightest peer's room to several ranges at once, and deletes it again. */
 async function rush(mesh, db) {
-  const room = Math.min(...mesh.running.map(({ capacity, disk }) => capacity - bytesOn(disk)))
-  const count = Math.min(40, Math.floor((0.7 * room) / 'a/rush/00rush'.length))
+  const count = Math.min(40, Math.floor((0.7 * leastRoom(mesh)) / 'a/rush/00rush'.length))
   const options = { timeout: 1000 }
   await Promise.all(
     [...'amz'].map(async letter => {
@@ -125,6 +128,24 @@ async function rush(mesh, db) {
       await attempt(db.clear({ prefix, ...options }))
     })
   )
+}
+
+/** A transaction moves a value that would not fit twice, while a write waits to enlarge it. */
+async function swap(mesh, db) {
+  const value = 'x'.repeat(Math.floor(clamp(0.7 * leastRoom(mesh), 0, 10_000)))
+  const options = { timeout: 1000 }
+  await attempt(db.put('z/swap/from', value, options))
+  const writes = [
+    { type: 'delete', key: 'a/swap' },
+    { type: 'delete', key: 'z/swap/from' },
+    { type: 'put', key: 'z/swap/to', value }
+  ]
+  let isOver = false
+  const swapped = attempt(db.batch(writes, options)).then(() => (isOver = true))
+  while (!isOver && !mesh.hasTxnRecords) await mesh.world.sleep(1)
+  await Promise.all([swapped, attempt(db.put('z/swap/to', value + value.slice(1), options))])
+  await mesh.world.sleep(2 * WATCH_MS)
+  await attempt(db.clear({ prefix: 'z/swap/', ...options }))
 }
 
 /** How much room peers have, as multiples of an even share of the data at the start. */
@@ -167,6 +188,7 @@ export class Capacities {
     await mesh.world.sleep(1000)
     this.#stopWatching = watchCapacities(mesh)
     this.#rushes = (async () => {
+      await swap(mesh, db)
       await rush(mesh, db)
       await mesh.world.sleep(random() * 3000)
       await rush(mesh, db)
