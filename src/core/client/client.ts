@@ -144,7 +144,7 @@ export class Client {
     how: Pick<Update, 'expected' | 'by'>,
     { signal, timeout }: CallOptions
   ): Promise<Result> {
-    const update = { ...how, id: ++this.#updateCount }
+    const update = { id: ++this.#updateCount, ...how }
     const bytes = key.length + (value?.length ?? 0) + (how.expected?.length ?? 0)
     return new Promise((resolve, reject) =>
       this.#addWrite({ key, value, update, signal, resolve, reject }, bytes, timeout)
@@ -228,7 +228,7 @@ export class Client {
     const keys = pack(writes.map(write => write.key))
     const values = pack(writes.map(write => write.value))
     const updates = writes.some(write => write.update !== undefined) && {
-      updates: writes.flatMap(({ update }, at) => (update ? { ...update, at } : []))
+      updates: writes.flatMap(({ update }, at) => (update ? { at, ...update } : []))
     }
     const request = { type: 'write' as const, ticket, divisible, keys, values, ...updates }
     const answer = await this.router.ask(pointer, request, retries)

@@ -131,7 +131,9 @@ export class Router {
     const waitMs = Math.max(0, Math.min(OWNER_WAIT_MS, leftMs - REPLY_MARGIN_MS))
     const sentAt = momentOf(clock)
     this.stats.requests++
-    const attempt = { ...request, waitMs }
+    // The spread goes last: on Node 20, a field added after one gives each object a shape of its
+    // own, which slows all that reads it.
+    const attempt = { waitMs, ...request }
     // An owner that has too many receipts of this client waits for the floor to rise.
     if ('ticket' in attempt) attempt.ticket = this.tickets.refreshed(attempt.ticket)
     const reply = await this.#send(pointer, attempt, sentAt.now, [

@@ -44,13 +44,13 @@ function sourceOf(client: Client): Source {
 
 function createTransaction<K, V>(attempt: Attempt, codec: Codec<K, V>): Transaction<K, V> {
   return {
-    ...createReader(attempt, codec),
     put(key: K, value: V, options?: Expiry) {
       const ttl = checkTtl(checkOptions('put', options).ttl)
       attempt.write(codec.key(key), withTime(codec.value(value), ttl))
     },
     delete: key => attempt.write(codec.key(key), null),
-    space: (name, options) => createTransaction(attempt, codecOf(name, options))
+    space: (name, options) => createTransaction(attempt, codecOf(name, options)),
+    ...createReader(attempt, codec)
   }
 }
 

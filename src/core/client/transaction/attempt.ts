@@ -105,7 +105,7 @@ export class Attempt implements Source {
       (value, seq, isLocked) => {
         onAnswer?.()
         try {
-          this.#noteRead({ ...only(key), seq })
+          this.#noteRead({ seq, ...only(key) })
           this.#seen.set(key, value)
           if (isLocked) this.locked.add(key)
           resolve(value)

@@ -209,7 +209,7 @@ export class Commit {
         byKey(router.map, ([key]) => key),
         async (pointer, part, retries) => {
           const reads = part.flatMap(([key]) => this.#guarded.get(key) ?? [])
-          const request = { ...common, ticket, reads, ...columns(part) }
+          const request = { ticket, reads, ...common, ...columns(part) }
           const answer = await router.ask(pointer, request, retries)
           if (answer?.type === 'full') throw fullError(answer.name)
           if (answer?.type === 'conflict') {
@@ -239,7 +239,7 @@ export class Commit {
       ...columns(writes)
     }
     const answer = await tickets.use(ticket =>
-      router.insist(() => router.map.at(anchor), { ...request, ticket }, this.#options)
+      router.insist(() => router.map.at(anchor), { ticket, ...request }, this.#options)
     )
     if (answer.type === 'misfit') await router.locate(router.map.at(anchor).owner)
     // Here a large commit names no key, so it has met no rival: it was given up for dead, or its

@@ -57,5 +57,5 @@ function valuesOf(
   }
   const answer = { type: 'values' as const, values: pack(values), seq: ownership.seq }
   const locked = locks.held(keys)
-  return locked.length === 0 ? answer : { ...answer, locked: pack(locked) }
+  return locked.length === 0 ? answer : { locked: pack(locked), ...answer }
 }
