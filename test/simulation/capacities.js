@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict'
 import { clamp } from '../../dist/model/balance/loads.js'
 import { contains } from '../../dist/model/keys/range.js'
+import { fewestHolders } from '../../dist/model/layout/placement.js'
 import { attempt, loadSome } from '../workloads/history.js'
 
 /** A batch this small a share of a holder's room is sent without a reservation. */
@@ -93,10 +94,11 @@ export async function settlesIfItFits(mesh, db) {
     if (mesh.world.now > deadline) assert.fail(`Never settled (fits: ${fits(mesh)}): ${reasons}`)
   }
   assert.ok(!fits(mesh), `The data fits, but status says: ${status.reasons.join('; ')}`)
-  // A range on one disk takes no writes, so a read may wait there for an intent to be resolved.
-  const { spans, settings } = mesh.layout
-  const isOnOneDisk = settings.replicas > 1 && spans.some(span => span.copies.length === 0)
-  if (!isOnOneDisk) assert.equal((await db.scan().toArray()).length, await db.count())
+  // A range on too few disks takes no writes, so a read may wait there for an intent to be
+  // resolved, or for a key to expire.
+  const { layout } = mesh
+  const takesWrites = layout.spans.every(span => span.copies.length + 1 >= fewestHolders(layout))
+  if (takesWrites) assert.equal((await db.scan().toArray()).length, await db.count())
   return false
 }
 
