@@ -106,7 +106,8 @@ function unfinished(survey: Survey): string[] {
     reasons.push(`${ranges(Math.max(1, misplaced))} being handed over`)
   }
   const stalled = layout.spans.filter(span => holdersOf(span).length < fewestHolders(layout)).length
-  if (stalled > 0) reasons.push(`${ranges(stalled)} taking no writes without a second holder`)
+  const missing = fewestHolders(layout) > 2 ? 'more holders' : 'a second holder'
+  if (stalled > 0) reasons.push(`${ranges(stalled)} taking no writes without ${missing}`)
   const closed = layout.spans.filter(span => loadOf(survey, span)?.serving !== true)
   // Every new version closes a span for a moment. It stays closed only if someone is out of reach.
   const canReopen = hasMajority(layout.voters, loads) && parted.length === 0
