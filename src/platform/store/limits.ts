@@ -30,7 +30,7 @@ export const MAX_PAGES_AT_ONCE = 16
 export const ENTRIES_PER_TURN = 4096
 export const BYTES_PER_TURN = 2 * MiB
 export const LARGE_PAGE_ENTRIES = 512
-export const NATIVE_GARBAGE_STEP_BYTES = 33 * MiB
+export const NATIVE_GARBAGE_STEP_BYTES = { least: 33 * MiB, most: 512 * MiB }
 /** What classic-level keeps for each entry that an iterator has read, beside its bytes. */
 export const NATIVE_ENTRY_BYTES = 128
 /** The same for each batch that was written. */

@@ -1,3 +1,5 @@
+import { getHeapStatistics } from 'node:v8'
+import { clamp } from '../../model/balance/loads.js'
 import { NATIVE_GARBAGE_STEP_BYTES } from './limits.js'
 
 /**
@@ -6,6 +8,7 @@ import { NATIVE_GARBAGE_STEP_BYTES } from './limits.js'
  */
 const weights = new FinalizationRegistry(() => {})
 let unreportedBytes = 0
+let stepBytes = NATIVE_GARBAGE_STEP_BYTES.least
 
 /**
  * classic-level frees a closed iterator's last page, and a closed batch, only in a full garbage
@@ -14,7 +17,10 @@ let unreportedBytes = 0
  */
 export function reportNativeGarbage(bytes: number): void {
   unreportedBytes += bytes
-  if (unreportedBytes < NATIVE_GARBAGE_STEP_BYTES) return
+  if (unreportedBytes < stepBytes) return
   weights.register({}, Buffer.allocUnsafeSlow(unreportedBytes))
   unreportedBytes = 0
+  // A collection costs as much as the heap is large, and most of that may be an application's.
+  const { least, most } = NATIVE_GARBAGE_STEP_BYTES
+  stepBytes = clamp(getHeapStatistics().used_heap_size, least, most)
 }
