@@ -1,5 +1,5 @@
 import { type Timer, unref } from '../system.js'
-import { FLIGHT_BYTES, QUEUE_MS, RATE_FRESH_MS, WRITE_OFF_MS } from './limits.js'
+import { FLIGHT_BYTES, QUEUE_MS, WRITE_OFF_MS } from './limits.js'
 
 /** The bytes that one acknowledgement will answer for. */
 export interface Stretch {
@@ -9,7 +9,10 @@ export interface Stretch {
   aheadBytes: number
 }
 
-/** A sudden burst says little of a link, so room grows by at most this factor in a round trip. */
+/**
+ * Room is at most this many times what has lately been sent. A sudden burst says little of a link,
+ * and one that was quick before a pause may be thin after it.
+ */
 const GROWTH = 8
 
 /**
@@ -33,15 +36,20 @@ export class Flight {
 
   /** The most to send in one piece, and to leave unacknowledged. */
   stepBytes(nowMs: number): number {
-    const isStale = this.#bytes === 0 && nowMs - this.#sentMs > RATE_FRESH_MS
-    if (isStale) this.#capacity = Math.min(this.#capacity, FLIGHT_BYTES.first)
-    return Math.floor(this.#capacity / 4)
+    const trusted = GROWTH * Math.max(this.#bytes, this.#recentBytesAt(nowMs))
+    this.#capacity = Math.min(this.#capacity, Math.max(FLIGHT_BYTES.first, trusted))
+    // A piece is a queue in itself. On a long way, a quarter of the room would be too long a one.
+    const pieces = Math.max(4, (2 * (this.#roundTripMs + QUEUE_MS)) / QUEUE_MS)
+    return Math.floor(Math.max(FLIGHT_BYTES.least / 4, this.#capacity / pieces))
+  }
+
+  #recentBytesAt(nowMs: number): number {
+    return this.#recentBytes * Math.exp((this.#sentMs - nowMs) / (this.#roundTripMs + QUEUE_MS))
   }
 
   /** True if it is time to ask for an acknowledgement. */
   add(bytes: number, nowMs: number): boolean {
-    const fading = Math.exp((this.#sentMs - nowMs) / (this.#roundTripMs + QUEUE_MS))
-    this.#recentBytes = this.#recentBytes * fading + bytes
+    this.#recentBytes = this.#recentBytesAt(nowMs) + bytes
     this.#sentMs = nowMs
     this.#looseBytes += bytes
     return this.#looseBytes >= this.stepBytes(nowMs)

@@ -42,11 +42,9 @@ export const SOCKET_POLL_MS = 5
 /** A message up to this size is sent at once. Larger ones wait for room on the link. */
 export const SMALL_MESSAGE_BYTES = 2 * KiB
 /** How long a queue the large ones may build, which every small one then has to wait out. */
-export const QUEUE_MS = 100
+export const QUEUE_MS = 50
 /** The bytes of large messages in flight: at the least, after a pause, and at the most. */
 export const FLIGHT_BYTES = { least: 16 * KiB, first: 64 * KiB, most: 16 * MiB }
-/** What is known of a link's rate is not trusted after this long without use. */
-export const RATE_FRESH_MS = 2000
 /** Bytes that one peer has not acknowledged for this long hold up no other. */
 export const WRITE_OFF_MS = 1000
 

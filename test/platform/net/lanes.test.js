@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict'
+import { mock } from 'node:test'
 import { Uplink } from '../../../dist/platform/net/flight.js'
 import { toFrame } from '../../../dist/platform/net/frames.js'
-import { FLIGHT_BYTES } from '../../../dist/platform/net/limits.js'
+import { FLIGHT_BYTES, QUEUE_MS } from '../../../dist/platform/net/limits.js'
 import { Outbox } from '../../../dist/platform/net/outbox.js'
 
 /** One end of a stream, whose frames wait in `written` until they are carried to the other. */
@@ -68,5 +69,77 @@ describe('the lanes of a stream', () => {
     const { listener } = end(undefined, 10_000)
     listener.frame(new Uint8Array(8000))
     assert.throws(() => listener.frame(new Uint8Array(8000)), /Malformed slices/)
+  })
+})
+
+describe('the lanes of a stream, in virtual time', () => {
+  const THIN_BYTES_PER_MS = 250
+  let nowMs
+  beforeEach(() => {
+    nowMs = 0
+    mock.method(performance, 'now', () => nowMs)
+  })
+  afterEach(() => mock.restoreAll())
+
+  /** Carries what `from` writes to `to`. Call `tick` each millisecond. */
+  function link(from, to, delayMs, bytesPerMs) {
+    const onTheWay = []
+    let freeAtMs = 0
+    return {
+      bytesPerMs,
+      carriedBytes: 0,
+      get queueMs() {
+        return Math.max(0, freeAtMs - nowMs)
+      },
+      tick() {
+        for (const frame of from.written.splice(0)) {
+          freeAtMs = nowMs + this.queueMs + frame.length / this.bytesPerMs
+          onTheWay.push({ frame, atMs: freeAtMs + delayMs })
+        }
+        while (onTheWay[0]?.atMs <= nowMs) {
+          const { frame } = onTheWay.shift()
+          this.carriedBytes += frame.length
+          to.listener.frame(frame)
+        }
+      }
+    }
+  }
+
+  function path(roundTripMs, bytesPerMs) {
+    const [near, far] = [end(), end()]
+    const out = link(near, far, roundTripMs / 2, bytesPerMs)
+    const back = link(far, near, roundTripMs / 2, Infinity)
+    /** Returns the longest queue on the way out. */
+    const run = ms => {
+      let longestMs = 0
+      for (const endMs = nowMs + ms; nowMs < endMs; nowMs++) {
+        for (const each of [out, back]) each.tick()
+        longestMs = Math.max(longestMs, out.queueMs)
+      }
+      return longestMs
+    }
+    return { near, far, out, run }
+  }
+
+  for (const roundTripMs of [2, 40, 300]) {
+    it(`fill a thin link with round trips of ${roundTripMs} ms, and queue little`, () => {
+      const { near, out, run } = path(roundTripMs, THIN_BYTES_PER_MS)
+      near.send(2 ** 21)
+      run(3000)
+      const before = out.carriedBytes
+      const queueMs = run(4000)
+      const use = (out.carriedBytes - before) / (4000 * THIN_BYTES_PER_MS)
+      assert.ok(queueMs < 3 * QUEUE_MS && use > 0.9, `${queueMs} ms, ${use} of the link`)
+    })
+  }
+
+  it('do not flood a link that was quick before a pause', () => {
+    const { near, far, out, run } = path(2, 100_000)
+    near.send(2 ** 20)
+    run(500)
+    assert.equal(far.received.length, 1)
+    out.bytesPerMs = THIN_BYTES_PER_MS
+    near.send(2 ** 20)
+    assert.ok(run(1000) < (1.3 * FLIGHT_BYTES.first) / THIN_BYTES_PER_MS)
   })
 })
