@@ -1,5 +1,6 @@
 // rangemesh beside etcd and Level. docs/performance.md gives the method.
-// Usage: npm run bench -- [--quick] [--only NAME,…] [--rounds N] [--beside released|DIR] [--json]
+// Usage: npm run bench -- [--quick] [--only NAME,…] [--rounds N] [--warm SECONDS]
+//   [--beside released|DIR] [--json]
 import { resolve } from 'node:path'
 import { parseArgs } from 'node:util'
 import { packageAt, released } from '../test/support/released.js'
@@ -15,6 +16,7 @@ const { values: flags } = parseArgs({
     quick: { type: 'boolean' },
     only: { type: 'string' },
     rounds: { type: 'string' },
+    warm: { type: 'string' },
     beside: { type: 'string' }
   }
 })
@@ -23,6 +25,7 @@ const plan = {
     ? { rounds: 1, warmMs: 900, roundMs: 600, loadKeys: 30_000 }
     : { rounds: 3, warmMs: 4000, roundMs: 1500, loadKeys: 100_000 }),
   ...(flags.rounds && { rounds: Number(flags.rounds) }),
+  ...(flags.warm && { warmMs: 1000 * Number(flags.warm) }),
   longRoundMs: 60_000,
   data: dataSet(100_000)
 }
@@ -54,6 +57,10 @@ if (unknown !== undefined) {
 for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1))
 if (!(Number.isInteger(plan.rounds) && plan.rounds > 0)) {
   console.error(`--rounds takes a whole number above 0, not "${flags.rounds}".`)
+  process.exit(2)
+}
+if (!(Number.isFinite(plan.warmMs) && plan.warmMs > 0)) {
+  console.error(`--warm takes a number of seconds above 0, not "${flags.warm}".`)
   process.exit(2)
 }
 if (flags.beside === undefined) {
