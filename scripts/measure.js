@@ -9,7 +9,6 @@ import * as overload from './measure/overload.js'
 import * as peers from './measure/peers.js'
 import * as size from './measure/size.js'
 import * as skew from './measure/skew.js'
-
 import { uneven } from './measure/uneven.js'
 
 const MEASURES = {

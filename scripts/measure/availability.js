@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { LULL_MS, REST_BEAT_MS } from '../../dist/limits.js'
 import { keyOf, sustain, timed, valueOf } from '../bench/timing.js'
 import { anyOf, entries, rejoin, withMesh } from './mesh.js'
 
@@ -27,6 +28,9 @@ export function failover() {
       result['SIGKILL of each peer, ms'].push(await outage(peer.kill.bind(peer)))
       await rejoin(peer, db)
     }
+    await sleep(LULL_MS + 2 * REST_BEAT_MS)
+    result['SIGKILL at rest, ms'] = await outage(() => cluster.peers[1].kill())
+    await rejoin(cluster.peers[1], db)
     result['SIGSTOP, ms'] = await outage(() => cluster.peers[0].pause())
     await cluster.peers[0].resume()
     await db.settled()

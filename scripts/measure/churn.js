@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { startCluster } from 'rangemesh/testing'
 import { seededRandom } from '../../test/simulation/world.js'
+import { timed } from '../bench/timing.js'
 import { join, large, levels, replaced, shortStays } from './churn/simulated.js'
 import { turnover } from './churn/turnover.js'
 import { entries, withMesh } from './mesh.js'
@@ -37,26 +37,16 @@ async function tenSeeds() {
   return results
 }
 
-async function manyProcesses() {
-  let lapAt = performance.now()
-  const lap = () => {
-    const startedAt = lapAt
-    lapAt = performance.now()
-    return (lapAt - startedAt) / 1000
-  }
+function manyProcesses() {
+  const startedAt = performance.now()
   const patiently = { timeout: 600_000 }
-  const cluster = await startCluster({ peers: 64 })
-  try {
-    const db = await cluster.connect()
-    await db.settled(patiently)
-    const result = { 's to form': lap() }
-    await db.load(entries(0, 100_000), patiently)
-    result['s to load'] = lap()
-    const { imbalance } = await db.settled(patiently)
-    return { ...result, 's to balance': lap(), imbalance, keys: await db.count({}, patiently) }
-  } finally {
-    await cluster.stop()
-  }
+  return withMesh({ peers: 64 }, 0, async (_, db) => ({
+    's to form': (performance.now() - startedAt) / 1000,
+    's to load': (await timed(() => db.load(entries(0, 100_000), patiently))) / 1000,
+    's to balance': (await timed(() => db.settled(patiently))) / 1000,
+    imbalance: (await db.settled(patiently)).imbalance,
+    keys: await db.count({}, patiently)
+  }))
 }
 
 const RUNS = {

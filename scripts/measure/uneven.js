@@ -1,21 +1,25 @@
 // One slow peer, thin links, and a starved machine, on real processes.
 import { spawn } from 'node:child_process'
-import { randomBytes } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { keyOf, timed, valueOf } from '../bench/timing.js'
 import { anyOf, withMesh } from './mesh.js'
 import { runSome } from './runs.js'
 import { etcdWithSlowDisk } from './uneven/etcd.js'
+import { withSleepingSyncs } from './uneven/preload.js'
+import { loadOverThinLinks, NEWS, THIN } from './uneven/thin-links.js'
+import { betweenNamespaces } from './uneven/wirefilter.js'
 import { startWriters } from './uneven/writers.js'
 
+/** The keys that are written. They lie among others, which a peer that returns need not be sent. */
 const KEYS = 20_000
-const HARMS = {
+const ALL_KEYS = 100_000
+const SLOW_DISKS = {
   'syncs 50 ms longer': { diskMs: 50 },
   'syncs 300 ms longer': { diskMs: 300 },
   'syncs 3 s longer': { diskMs: 3000 },
-  'syncs hang': { diskMs: Infinity },
-  'link 200 ms late': { linkMs: 200 }
+  'syncs hang': { diskMs: Infinity }
 }
+const HARMS = { ...SLOW_DISKS, 'link 200 ms late': { linkMs: 200 } }
 
 const writersOn = db => startWriters(() => db.put(keyOf(anyOf(KEYS)), valueOf(anyOf(KEYS))))
 const isSlow = async (db, { name }) => (await db.status()).peers.find(it => it.name === name).slow
@@ -27,25 +31,25 @@ async function until(condition) {
 /** Runs `work` on a mesh, with a list of the lines that tell of a peer going or coming. */
 function withEvents(options, keys, work) {
   const events = []
-  const log = line => /Took over|is down|set aside|keeps pace/.test(line) && events.push(line)
+  const log = line => NEWS.test(line) && events.push(line)
   return withMesh({ ...options, log }, keys, (cluster, db) => work(cluster, db, events))
 }
 
 /** Harms each peer in turn in one way, so that owners, copies, voters and the planner are hit. */
-function oneSlowPeer(peers) {
-  return withMesh({ peers }, KEYS, async (cluster, db) => {
+function oneSlowPeer(peers, harms = HARMS, degrade = (peer, harm) => peer.degrade(harm)) {
+  return withMesh({ peers }, ALL_KEYS, async (cluster, db) => {
     const results = {}
-    for (const [nth, [name, harm]] of Object.entries(HARMS).entries()) {
+    for (const [nth, [name, harm]] of Object.entries(harms).entries()) {
       const peer = cluster.peers[nth % peers]
       const writers = writersOn(db)
       await sleep(3000)
       const healthy = await writers.rateOver(3000)
-      await peer.degrade(harm)
+      await degrade(peer, harm)
       await sleep(6000)
       const slowed = await writers.rateOver(2000)
       const { reasons, copied } = await db.status()
       const errors = await writers.stop()
-      await peer.degrade({})
+      await degrade(peer, {})
       const backMs = await timed(() => until(async () => !(await isSlow(db, peer))))
       results[name] = {
         'healthy writes/s': healthy,
@@ -86,35 +90,9 @@ function comingAndGoing() {
 }
 
 function thinLinks() {
-  const [peers, bytesPerSecond, keys] = [4, 250_000, 7000]
-  return withEvents({ peers }, 1000, async (cluster, db, events) => {
-    for (const peer of cluster.peers) await peer.degrade({ linkMs: 20, bytesPerSecond })
-    const reader = await cluster.connect()
-    await reader.count()
-    const getMs = []
-    let isOver = false
-    const reading = (async () => {
-      for (; !isOver; await sleep(100))
-        getMs.push(await timed(() => reader.get(keyOf(anyOf(1000)))))
-    })()
-    const entries = Array.from({ length: keys }, (_, i) => {
-      return { key: keyOf(1000 + i), value: randomBytes(750).toString('base64') }
-    })
-    const loadMs = await timed(() => db.load(entries))
-    const settleMs = await timed(() => db.settled())
-    const putMs = await timed(() => db.put('large', 'x'.repeat(2 ** 20)))
-    isOver = true
-    await reading
-    // Each value leaves its owner twice.
-    const leastMs = (1000 * (2 * keys * 1000)) / (peers * bytesPerSecond)
-    return {
-      's for 7 MB': loadMs / 1000,
-      '% of what the links allow': (100 * leastMs) / loadMs,
-      's until settled': settleMs / 1000,
-      's for a value of 1 MiB': putMs / 1000,
-      'longest get, s': Math.max(...getMs) / 1000,
-      events
-    }
+  return withEvents({ peers: THIN.peers }, THIN.keys, async (cluster, db, events) => {
+    for (const peer of cluster.peers) await peer.degrade(THIN.link)
+    return { ...(await loadOverThinLinks(db, await cluster.connect())), events }
   })
 }
 
@@ -137,7 +115,10 @@ const RUNS = {
   'a copy that trails': trailing,
   'slowness that comes and goes': comingAndGoing,
   'thin links': thinLinks,
-  'eight busy loops': starved
+  'eight busy loops': starved,
+  'one of five, by a preloaded fdatasync': () =>
+    withSleepingSyncs(degrade => oneSlowPeer(5, SLOW_DISKS, degrade)),
+  'thin links, by wirefilter': betweenNamespaces
 }
 
 /** All the runs, or only the `nth`. */
