@@ -4,6 +4,7 @@ import assert from 'node:assert/strict'
 import { GUEST_LEASE_MS } from '../../dist/limits.js'
 import { pack } from '../../dist/model/keys/packed.js'
 import { accessOf } from '../../dist/model/layout/access.js'
+import { isUp } from '../../dist/model/layout/layout.js'
 import { idOfSecret } from './secrets.js'
 
 /** A lease by a slow clock. The promise to users is 5 s. */
@@ -25,10 +26,14 @@ export function auditAccess(mesh) {
     for (const id of known) if (!ids.includes(id) && !endedAt.has(id)) endedAt.set(id, world.now)
     if (access.secret === secret) return
     secret = access.secret
-    for (const { id, name } of layout.members.filter(({ health }) => health === 'up')) {
+    // A member may have come up since the switch: in a layout that is seen late, or by a later
+    // change of the same epoch.
+    if (layout.epoch !== access.stamp) return
+    const before = mesh.layoutAt(layout.epoch - 1) ?? layout
+    const wereUp = layout.members.filter(({ id }) => isUp(before, id) && isUp(layout, id))
+    for (const { id, name } of wereUp) {
       const isKept = mesh.machineOf(id)?.disk.secrets?.includes(mesh.secret) ?? true
-      // A layout may be seen late, and a member may have come up in it since the switch.
-      if (layout.epoch === access.stamp) assert.ok(isKept, `${name} is up, and is locked out`)
+      assert.ok(isKept, `${name} is up, and is locked out`)
     }
   })
   wire.on('reply', ({ from, to, request, reply }) => {

@@ -21,6 +21,8 @@ export function auditHandovers(mesh, ledgerOf) {
     if (request.type !== 'chunk' || !request.last || reply.type !== 'done') return
     const spans = [receiver, owner].map(({ layout }) => layout && spanIf(layout, request))
     if (spans.includes(undefined) || !owner.process.alive) return
+    // A chunk may outlast the disk that it came from, whose machine is then another member.
+    if (spans[0].owner !== owner.id) return
     const [copied, owned] = [receiver, owner].map(({ disk }) => contentsOf(disk, spans[0]))
     assert.deepEqual(copied, owned, `${receiver.name} is ready with a copy that differs`)
   })
