@@ -3,6 +3,7 @@ import type { CallOptions, PeerOptions, Settings } from '../api.js'
 import { isAbortSignal } from '../built-ins.js'
 import { invalid } from '../errors.js'
 import { MAX_PEER_NAME_CHARS } from '../limits.js'
+import { kindOf } from '../model/keys/encodings.js'
 import { SETTING_NAMES, checkSettings } from '../model/layout/settings.js'
 import { isTcp, isWebSocket, portOf, withoutPeerId } from '../platform/net/addresses.js'
 import { type Invite, parseFullInvite } from '../platform/net/invite.js'
@@ -92,11 +93,6 @@ export function checkCallOptions(options: CallOptions, caller: string): void {
 
 export function settingsIn(options: Partial<Settings>): Partial<Settings> {
   return checkSettings(Object.fromEntries(SETTING_NAMES.map(name => [name, options[name]])))
-}
-
-function kindOf(value: unknown): string {
-  if (Array.isArray(value)) return 'a list'
-  return value === null || value === undefined ? String(value) : `a ${typeof value}`
 }
 
 export function checkOptions(options: unknown, caller: string, rules: Rules): void {
