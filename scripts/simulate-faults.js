@@ -1,10 +1,10 @@
 // Runs the real core under seeded faults. See docs/guarantees.md.
 import { parseArgs } from 'node:util'
 import { BRANCHES } from '../dist/core/runtime/branches.js'
-import { replayHint, runScenario, runSeeds } from '../test/simulation/scenario.js'
+import { CI_SEEDS, replayHint, runScenario, runSeeds } from '../test/simulation/scenario.js'
 
-/** With fewer seeds, a rare branch may be missed by chance. */
-const ENOUGH_FOR_EVERY_BRANCH = 200
+/** A few hundred seeds other than CI's may miss a rare branch by chance. */
+const ENOUGH_FOR_EVERY_BRANCH = 2000
 
 const { values } = parseArgs({
   options: {
@@ -41,8 +41,10 @@ if (values.seed !== undefined) {
   })
   for (const branch of BRANCHES)
     console.log(`${String(summary.reached.get(branch) ?? 0).padStart(9)}  ${branch}`)
+  const hasSeedsOfCi = first === 1 && count >= CI_SEEDS
+  const shouldReachAll = hasSeedsOfCi || count >= ENOUGH_FOR_EVERY_BRANCH
   const missed =
-    count >= ENOUGH_FOR_EVERY_BRANCH && summary.failed === 0
+    shouldReachAll && summary.failed === 0
       ? BRANCHES.filter(branch => !summary.reached.has(branch))
       : []
   if (missed.length > 0) console.log(`Never reached: ${missed.join(', ')}`)
