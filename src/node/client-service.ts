@@ -18,5 +18,6 @@ export function rangemeshClient(
   checkOptions(init, 'rangemeshClient()', CLIENT_SERVICE_RULES)
   const { signal, timeout } = init
   const invite = parseInvite(init.invite)
-  return host => serviceOf(host, () => openClient(invite, { signal, timeout }, host), meshStandIn)
+  return host =>
+    serviceOf(host, () => openClient(invite, { signal, timeout }, { host }), meshStandIn)
 }

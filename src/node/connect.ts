@@ -1,8 +1,9 @@
 import type { CallOptions, Mesh } from '../api.js'
 import { Client } from '../core/client/client.js'
 import { createHandle } from '../core/client/handle.js'
+import { fromThisMachine } from '../platform/net/addresses.js'
 import type { Host } from '../platform/net/host.js'
-import { type Invite, type LimitedInvite, parseInvite } from '../platform/net/invite.js'
+import { type Invite, type LimitedInvite, type Seed, parseInvite } from '../platform/net/invite.js'
 import { Libp2pNetwork } from '../platform/net/libp2p-network.js'
 import { startOwnNode } from '../platform/net/own-node.js'
 import { issuerOf } from './issuer.js'
@@ -17,11 +18,32 @@ export async function connect(invite: string, options: CallOptions = {}): Promis
   return openClient(parsed, options)
 }
 
-/** Without `host`, an application's own node, the client starts one. */
+/**
+ * The same, on the machine of the peer whose invite it is. That peer is also dialled where it
+ * listens, since a machine behind NAT often cannot reach the address that it announces.
+ */
+export async function connectBeside(
+  peer: { invite: string; listen: readonly string[] },
+  options: CallOptions
+): Promise<Mesh> {
+  const invite = parseInvite(peer.invite)
+  checkCallOptions(options, 'connect()')
+  const addresses = peer.listen.map(fromThisMachine)
+  const nearby = invite.seeds.slice(0, 1).map(({ peerId }) => ({ peerId, addresses }))
+  return openClient(invite, options, { nearby })
+}
+
+interface Surroundings {
+  /** An application's own node. Without it, the client starts one. */
+  host?: Host
+  /** Dialled beside the invite's seeds, but left out of the invites that this client makes. */
+  nearby?: readonly Seed[]
+}
+
 export function openClient(
   invite: Invite | LimitedInvite,
   options: CallOptions,
-  host?: Host
+  { host, nearby = [] }: Surroundings = {}
 ): Promise<Mesh> {
   const teardown = new Teardown()
   return teardown.guard(async () => {
@@ -32,7 +54,7 @@ export function openClient(
       teardown.add(node.stop)
       host = node.host
     }
-    const network = new Libp2pNetwork(host, invite, '')
+    const network = new Libp2pNetwork(host, { ...invite, seeds: [...invite.seeds, ...nearby] }, '')
     teardown.add(() => network.close())
     await network.discover()
     await network.prove(options)

@@ -1,5 +1,5 @@
 import type { PeerOptions } from '../api.js'
-import { readInvite } from '../platform/store/directory.js'
+import { readMemberProfile } from '../platform/store/directory.js'
 import { PEER_RULES, checkPeerOptions } from './options.js'
 import { PeerRunner } from './peer-runner.js'
 
@@ -15,7 +15,7 @@ export async function recover(
 ): Promise<boolean> {
   const checked = checkPeerOptions({ ...options, dir }, 'recover()', PEER_RULES)
   // Opening any other directory would found a mesh in it.
-  await readInvite(dir)
+  await readMemberProfile(dir)
   const { peer, core } = await new PeerRunner(checked).start()
   try {
     if (!(await confirm(await core.lossIfRecovered()))) return false

@@ -5,7 +5,7 @@ import { facts } from 'rangemesh/facts'
 import { tables } from 'rangemesh/tables'
 import { internalsOf } from '../../dist/core/client/internals.js'
 import { formatInvite, parseInvite } from '../../dist/platform/net/invite.js'
-import { readInvite } from '../../dist/platform/store/directory.js'
+import { readMemberProfile } from '../../dist/platform/store/directory.js'
 import { scope, until } from '../support/edge.js'
 import { numbered, sharedMesh, spread } from '../support/shared-mesh.js'
 
@@ -163,7 +163,7 @@ describe('changing the secret', () => {
     for (const db of [stale, guest, operator]) await assert.rejects(db.get('k'), UNAUTHORIZED)
     for (const it of [old, limited, fresh]) await assert.rejects(connect(it), UNAUTHORIZED)
     await assert.rejects(createPeer({ join: old }), UNAUTHORIZED)
-    for (const invite of [fresher, peers[2].invite, await readInvite(path)]) {
+    for (const invite of [fresher, peers[2].invite, (await readMemberProfile(path)).invite]) {
       assert.deepEqual(await (await closing(connect(invite))).invites(), [])
     }
   })
@@ -184,7 +184,7 @@ describe('changing the secret', () => {
     assert.deepEqual(leftOut, [b.name])
     const run = async path => (await open({ dir: path })).closed
     await assert.rejects(run(stolen), UNAUTHORIZED)
-    await assert.rejects(connect(await readInvite(stolen)), UNAUTHORIZED)
+    await assert.rejects(connect((await readMemberProfile(stolen)).invite), UNAUTHORIZED)
     await assert.rejects(run(down), { ...UNAUTHORIZED, message: /with the new invite/ })
     const back = await open({ dir: down, join: invite })
     await until(async () => (await a.status()).peers.every(({ state }) => state === 'up'))

@@ -15,7 +15,7 @@ import { connect, createPeer, rangemesh } from 'rangemesh'
 import { PEER_RULES, checkPeerOptions } from '../../dist/node/options.js'
 import { PeerRunner } from '../../dist/node/peer-runner.js'
 import { formatInvite, newCredentials, parseInvite } from '../../dist/platform/net/invite.js'
-import { belongsToMesh, readInvite } from '../../dist/platform/store/directory.js'
+import { belongsToMesh, readMemberProfile } from '../../dist/platform/store/directory.js'
 import { numbered, scope, stateOf, until } from '../support/edge.js'
 
 describe('a peer', () => {
@@ -57,7 +57,10 @@ describe('a peer', () => {
     defer(() => squatter.close())
     await once(squatter, 'listening')
     await open({ dir: path })
-    assert.equal(await (await closing(connect(await readInvite(path)))).get('k'), 'v')
+    assert.equal(
+      await (await closing(connect((await readMemberProfile(path)).invite))).get('k'),
+      'v'
+    )
   })
 
   it('refuses an oversized key or value, and does not show its invite when logged', async () => {

@@ -41,6 +41,17 @@ export function siteOf(address: string): string {
   return kind === 'ip6' ? host.split(':').slice(0, 4).join(':') : host
 }
 
+/** Where this machine can dial what listens on `address`. */
+export function fromThisMachine(address: string): string {
+  return address.replace('/ip4/0.0.0.0/', '/ip4/127.0.0.1/').replace('/ip6/::/', '/ip6/::1/')
+}
+
+/** A peer's loopback address means something else on another machine, unless it has no other. */
+export function fromAnotherMachine(addresses: readonly string[]): readonly string[] {
+  const routable = addresses.filter(address => !isLoopback(address))
+  return routable.length > 0 ? routable : addresses
+}
+
 export function withoutPeerId(address: string): string {
   return address.replace(/\/p2p\/\w+$/, '')
 }

@@ -1,7 +1,7 @@
 import { type ComponentLogger, start, stop } from '@libp2p/interface'
 import { isError } from '../../built-ins.js'
 import { bytesOf, concat, sha256, textOf } from '../system.js'
-import { isLoopback } from './addresses.js'
+import { fromAnotherMachine } from './addresses.js'
 import type { Host } from './host.js'
 import type { Seed } from './invite.js'
 import { importLazily } from './lazy-import.js'
@@ -57,10 +57,8 @@ export async function discover(
     logger: reportingErrors(host.logger, report)
   })
   discovery.addEventListener('peer', ({ detail }) => {
-    const addresses = detail.multiaddrs.map(String)
-    // A sender's loopback address means something else on this machine, unless it has no other.
-    const routable = addresses.filter(address => !isLoopback(address))
-    onSeed({ peerId: detail.id.toString(), addresses: routable.length > 0 ? routable : addresses })
+    const addresses = fromAnotherMachine(detail.multiaddrs.map(String))
+    onSeed({ peerId: detail.id.toString(), addresses })
   })
   await start(discovery)
   return () => stop(discovery)

@@ -63,14 +63,14 @@ export async function belongsToMesh(dir: string): Promise<boolean> {
 }
 
 /** Works while the peer runs, too. */
-export async function readInvite(dir: string): Promise<string> {
+export async function readMemberProfile(dir: string): Promise<Profile> {
   const profile = await readProfile(dir)
   if (profile?.member !== true) {
     throw invalid(
       `${dir} is not the directory of a peer in a mesh. Check the path, or start a peer there first.`
     )
   }
-  return profile.invite
+  return profile
 }
 
 function checksumOf(profile: object): string {

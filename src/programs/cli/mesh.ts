@@ -2,7 +2,7 @@
 import { readFile } from 'node:fs/promises'
 import type { Mesh, Space } from '../../api.js'
 import { hasCode, invalid, messageOf, RangemeshError } from '../../errors.js'
-import { readInvite } from '../../platform/store/directory.js'
+import { type Profile, readMemberProfile } from '../../platform/store/directory.js'
 import { interruptibly } from './exit.js'
 import { localMembers } from './local-mesh.js'
 import type { InviteFlags, MeshFlags, SpaceFlags } from './mesh-flags.js'
@@ -31,20 +31,27 @@ export function inviteFromEnvironment(): string | undefined {
 }
 
 /** `dir` is that of a peer, or of a local mesh. */
+async function profileIn(dir: string): Promise<Profile> {
+  return await readMemberProfile((await localMembers(dir)).at(0)?.dir ?? dir)
+}
+
 export async function inviteFromDir(dir: string): Promise<string> {
-  return await readInvite((await localMembers(dir)).at(0)?.dir ?? dir)
+  return (await profileIn(dir)).invite
 }
 
 async function open(flags: MeshFlags, call: Call): Promise<{ mesh: Mesh; invite: string }> {
   const given = await inviteFromFlags(flags)
   const dir = given === undefined ? flags.dir : undefined
-  const invite = given ?? (dir === undefined ? inviteFromEnvironment() : await inviteFromDir(dir))
+  const profile = dir === undefined ? undefined : await profileIn(dir)
+  const invite = given ?? profile?.invite ?? inviteFromEnvironment()
   if (invite === undefined) {
     throw invalid('Say which mesh: give --dir DIR or --join INVITE, or set RANGEMESH_INVITE.')
   }
-  const { connect } = await import('../../node/connect.js')
+  const { connect, connectBeside } = await import('../../node/connect.js')
   try {
-    return { mesh: await connect(invite, call), invite }
+    const isAnnounced = profile?.announce !== undefined
+    const mesh = await (isAnnounced ? connectBeside(profile, call) : connect(invite, call))
+    return { mesh, invite }
   } catch (error) {
     if (dir === undefined || !hasCode(error, 'UNAVAILABLE')) throw error
     const command = (await localMembers(dir)).length > 0 ? 'local' : 'start'

@@ -18,7 +18,7 @@ import { join } from 'node:path'
 import { Worker } from 'node:worker_threads'
 import fc from 'fast-check'
 import { EVERYTHING } from '../../../dist/model/keys/range.js'
-import { belongsToMesh, readInvite } from '../../../dist/platform/store/directory.js'
+import { belongsToMesh, readMemberProfile } from '../../../dist/platform/store/directory.js'
 import { openHome } from '../../../dist/platform/store/home.js'
 import { Damage } from '../../../dist/platform/store/leveldb/cursor.js'
 import { readManifest } from '../../../dist/platform/store/leveldb/manifest.js'
@@ -67,9 +67,9 @@ describe('a data directory', () => {
     const home = await openHome(path)
     defer(() => home.close(KEEP))
     assert.equal(await belongsToMesh(path), false)
-    await assert.rejects(readInvite(path), { code: 'INVALID_ARGUMENT' })
+    await assert.rejects(readMemberProfile(path), { code: 'INVALID_ARGUMENT' })
     await home.save(PROFILE)
-    assert.equal(await readInvite(path), 'an invite')
+    assert.equal((await readMemberProfile(path)).invite, 'an invite')
     if (process.platform !== 'win32')
       assert.deepEqual(
         [path, join(path, 'rangemesh.json')].map(path => statSync(path).mode & 0o777),

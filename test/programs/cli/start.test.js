@@ -1,6 +1,10 @@
 import assert from 'node:assert/strict'
+import { once } from 'node:events'
+import { createServer } from 'node:net'
 import { createPeer } from 'rangemesh'
+import { parseInvite } from '../../../dist/platform/net/invite.js'
 import { launch, run, workspace } from '../../support/command-line.js'
+import { scope } from '../../support/edge.js'
 
 describe('rangemesh start', () => {
   const path = workspace()
@@ -61,5 +65,27 @@ describe('rangemesh start', () => {
     const reopened = await createPeer({ dir: path('a') })
     const { settings } = await reopened.status().finally(() => reopened.close())
     assert.deepEqual([reopened.id, settings.replicas], [opened.id, 2])
+  })
+})
+
+describe('a command with --dir', () => {
+  const path = workspace()
+  const { closing, defer } = scope()
+
+  it('reaches a peer whose announced address does not lead back to it', async () => {
+    const router = createServer(socket => socket.destroy()).listen(0, '127.0.0.1')
+    defer(() => router.close())
+    await once(router, 'listening')
+    const announce = `/ip4/127.0.0.1/tcp/${router.address().port}`
+    const peer = await closing(createPeer({ dir: path('a'), announce }))
+    await peer.put('k', 'v')
+    assert.equal((await run(['get', 'k', '--dir', path('a')])).stdout, 'v\n')
+
+    const limited = ['--name', 'reader', '--access', 'read']
+    for (const flags of [[], limited]) {
+      const { stdout } = await run(['invite', '--dir', path('a'), ...flags])
+      const addresses = parseInvite(stdout).seeds.flatMap(seed => seed.addresses)
+      assert.deepEqual(addresses, [announce])
+    }
   })
 })
