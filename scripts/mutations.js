@@ -186,7 +186,7 @@ const LEASES = {
   }),
   ...within('core/peer/failover.ts', {
     'takeover waits for the lease': [
-      'clock.now() < replica.grant.until &&',
+      'clock.now() < replica.lease.until &&',
       'false &&',
       'falseAlarm'
     ],
@@ -198,7 +198,7 @@ const LEASES = {
   }),
   ...within('core/peer/holding/replica-store.ts', {
     'restart waits for the lease': [
-      'replica.grant.until = clock.now() + LEASE_MS * LEASE_MARGIN',
+      'replica.lease.until = clock.now() + LEASE_MS * LEASE_MARGIN',
       '',
       'forgottenLease'
     ]
@@ -349,8 +349,8 @@ const COMMITS = {
   }),
   ...within('core/peer/handlers/write.ts', {
     'write waits for intents': [
-      'blocked = blockedOf(builder, keys, peer.locks.held(keys, grants))',
-      'blocked = peer.locks.held(keys, grants)',
+      'blocked = blockedOf(builder, keys, peer.locks.held(keys, grantedCount))',
+      'blocked = peer.locks.held(keys, grantedCount)',
       'rush'
     ]
   }),

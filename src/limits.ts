@@ -222,7 +222,7 @@ export const MAX_GRANT_SPACES = 32
 export const GUEST_LEASE_MS = 3000
 /** How many replaced secrets the layout remembers. */
 export const MAX_RETIRED_SECRETS = 32
-/** What the holders of one limited invite may have at one peer, together. More is told to wait. */
+/** What the bearers of one limited invite may have at one peer, together. More is told to wait. */
 export const GRANT_SHARE = {
   requests: 4096,
   watches: 1024,

@@ -200,7 +200,7 @@ export class SimulatedMesh extends EventEmitter {
     }
     const client = new Client(this.#environment(machine))
     const keyring = grant === undefined ? keyringOfClient(secret) : undefined
-    const pass = grant === undefined ? undefined : { secret, grant, holder: machine.name }
+    const pass = grant === undefined ? undefined : { secret, grant, bearer: machine.name }
     Object.assign(machine.process, { keyring, pass, isClient: true })
     const issuer = keyring && issuerOf(this, keyring)
     const db = createHandle(client, async () => client.close(), undefined, issuer)

@@ -116,8 +116,8 @@ export class Failover {
     replica.sealed = true
     const isCurrent = (): boolean => spanIf(view.layout, span) !== undefined
     // The owner may still be answering reads under the last lease from here.
-    while (clock.now() < replica.grant.until && isCurrent() && !life.stopped) {
-      await life.sleep(replica.grant.until - clock.now())
+    while (clock.now() < replica.lease.until && isCurrent() && !life.stopped) {
+      await life.sleep(replica.lease.until - clock.now())
     }
     detector.suspect(span.owner)
     const holders = holdersWithout(span, id, [span.owner])

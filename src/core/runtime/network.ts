@@ -7,10 +7,10 @@ export interface Silence {
   type: 'unsent' | 'lost'
 }
 
-/** A caller that has proved a limited invite. `holder` tells it from others who have the same. */
+/** A caller that has proved a limited invite. `bearer` tells it from others who have the same. */
 export interface Guest {
   grant: string
-  holder: string
+  bearer: string
 }
 
 /** `from` is the caller's member id, or `''` for a client. The promise never rejects. */

@@ -1,4 +1,4 @@
-// What the holder of a limited invite is shown of the mesh. Fields are listed one by one, so that
+// What the bearer of a limited invite is shown of the mesh. Fields are listed one by one, so that
 // one that is added later stays hidden until it is named here.
 import type { Status } from '../../api.js'
 import { contactOf, type Layout, pointerOf } from '../layout/layout.js'

@@ -50,7 +50,7 @@ export class Rights {
     return at >= 0 && !isEmpty(range) && covers(ranges[at], range)
   }
 
-  /** Why its holder may not read, or write, the key. */
+  /** Why its bearer may not read, or write, the key. */
   refusalOf(key: Bytes, access: Grant['access']): RangemeshError | undefined {
     if (access === 'write' && !this.mayWrite) return this.readOnly()
     return this.has(key) ? undefined : this.outside()

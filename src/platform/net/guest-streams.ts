@@ -1,7 +1,7 @@
 import type { Connection } from '@libp2p/interface'
 import type { GrantCheck, Guest } from '../../core/runtime/network.js'
 import { bytesOf, sha256, type Timer, textOf, unref } from '../system.js'
-import { Dispatcher } from './dispatcher.js'
+import { RequestQueue } from './request-queue.js'
 import { Uplink } from './flight.js'
 import { GRANT_STREAMS, GUEST_SWEEP_MS, MAX_GUEST_CONNECTIONS } from './limits.js'
 import type { Wire } from './wire.js'
@@ -9,7 +9,7 @@ import type { Wire } from './wire.js'
 /** The far side of a stream that has proved a limited invite. */
 export interface GuestStream extends Guest {
   /** One for the whole grant, which so gets one caller's share of the event loop. */
-  dispatcher: Dispatcher
+  requests: RequestQueue
   /** The grant's own too: a guest that acknowledges late must not slow the members' batches. */
   uplink: Uplink
   /** What its reader holds for it, besides what the wire does. */
@@ -19,11 +19,11 @@ export interface GuestStream extends Guest {
 interface Share {
   streams: Map<Wire, GuestStream>
   connections: Set<Connection>
-  dispatcher: Dispatcher
+  requests: RequestQueue
   uplink: Uplink
 }
 
-const HOLDER_BYTES = 12
+const BEARER_BYTES = 12
 
 /** Keeps each grant to its share of connections, streams and memory, and ends them with it. */
 export class GuestStreams {
@@ -35,17 +35,17 @@ export class GuestStreams {
   /** Gives nothing if there is no room. */
   add(grant: string, wire: Wire, connection: Connection): GuestStream | undefined {
     const peerId = bytesOf(connection.remotePeer.toString(), 'utf8')
-    const holder = textOf(sha256(peerId).subarray(0, HOLDER_BYTES), 'hex')
+    const bearer = textOf(sha256(peerId).subarray(0, BEARER_BYTES), 'hex')
     const share: Share = this.#shares.get(grant) ?? {
       streams: new Map(),
       connections: new Set(),
-      dispatcher: new Dispatcher(),
+      requests: new RequestQueue(),
       uplink: new Uplink()
     }
     this.#forgetClosed(share)
-    if (!this.#hasRoom(share, holder, connection)) return undefined
-    const { dispatcher, uplink } = share
-    const guest = { grant, holder, dispatcher, uplink, heldBytes: () => 0 }
+    if (!this.#hasRoom(share, bearer, connection)) return undefined
+    const { requests, uplink } = share
+    const guest = { grant, bearer, requests, uplink, heldBytes: () => 0 }
     share.streams.set(wire, guest)
     share.connections.add(connection)
     this.#shares.set(grant, share)
@@ -62,9 +62,9 @@ export class GuestStreams {
     this.#timer = undefined
   }
 
-  #hasRoom({ streams, connections }: Share, holder: string, connection: Connection): boolean {
-    const own = [...streams.values()].filter(guest => guest.holder === holder)
-    if (streams.size >= GRANT_STREAMS.streams || own.length >= GRANT_STREAMS.forOneHolder) {
+  #hasRoom({ streams, connections }: Share, bearer: string, connection: Connection): boolean {
+    const own = [...streams.values()].filter(guest => guest.bearer === bearer)
+    if (streams.size >= GRANT_STREAMS.streams || own.length >= GRANT_STREAMS.forOneBearer) {
       return false
     }
     if (connections.has(connection)) return true

@@ -141,7 +141,7 @@ export const MAX_GUEST_REPLY_BYTES = 16 * MiB
 export const GRANT_STREAMS = {
   connections: 1024,
   streams: 2048,
-  forOneHolder: 64,
+  forOneBearer: 64,
   bytes: 128 * MiB
 }
 /** Guests leave room for members and full clients. */

@@ -1,7 +1,7 @@
 import type { Handler } from '../../core/runtime/network.js'
 import { Backlog } from './backlog.js'
 import { type Call, LOST, type Link, UNSENT, expire, refuse } from './calls.js'
-import { Dispatcher } from './dispatcher.js'
+import { RequestQueue } from './request-queue.js'
 import { MAX_PENDING_REQUESTS } from './limits.js'
 
 /** A peer's requests to itself, which are not serialized. */
@@ -10,7 +10,7 @@ export class LocalLink implements Link {
   readonly #handler: () => Handler | undefined
   readonly #queued = new Backlog<Call>()
   readonly #handed = new Map<number, Call>()
-  readonly #dispatcher = new Dispatcher()
+  readonly #requests = new RequestQueue()
 
   constructor(self: string, handler: () => Handler | undefined) {
     this.#self = self
@@ -21,7 +21,7 @@ export class LocalLink implements Link {
     const isTooMany = this.#queued.size + this.#handed.size >= MAX_PENDING_REQUESTS
     if (isTooMany || !this.#queued.hasRoomFor(call.bytes)) return refuse(call)
     const number = this.#queued.add(call)
-    this.#dispatcher.add(() => {
+    this.#requests.add(() => {
       this.#handOver(number, call)
     })
   }

@@ -4,7 +4,7 @@ import { BUSY } from '../../model/protocol/exchange.js'
 import { parseRequest } from '../../model/protocol/messages.js'
 import { soon } from '../system.js'
 import { fits, weightOf } from './backlog.js'
-import { Dispatcher } from './dispatcher.js'
+import { RequestQueue } from './request-queue.js'
 import { PING, packEnvelope, tryPackEnvelope, unpackEnvelopes } from './envelope.js'
 import type { Uplink } from './flight.js'
 import type { Admitted } from './gate.js'
@@ -37,7 +37,7 @@ export class Responder {
   readonly #from: string
   readonly #handler: () => Handler | undefined
   readonly #guest: GuestStream | undefined
-  readonly #dispatcher: Dispatcher
+  readonly #requests: RequestQueue
   readonly #answers = new Outbox<Answer>(
     ({ number, reply }) => tryPackEnvelope(number, reply) ?? packEnvelope(number, null)
   )
@@ -52,7 +52,7 @@ export class Responder {
     this.#from = id
     this.#handler = handler
     this.#guest = guest
-    this.#dispatcher = guest?.dispatcher ?? new Dispatcher()
+    this.#requests = guest?.requests ?? new RequestQueue()
     if (guest === undefined) return
     guest.heldBytes = () => {
       const envelopes = this.#unanswered + this.#answers.size
@@ -78,7 +78,7 @@ export class Responder {
       if (number === PING) this.#reply(number, null)
       else this.#admit(number, message)
     }
-    this.#dispatcher.dispatch()
+    this.#requests.startSome()
   }
 
   #admit(number: number, message: unknown): void {
@@ -90,7 +90,7 @@ export class Responder {
       throw new RangeError('Too many requests at once')
     }
     this.#unansweredBytes += bytes
-    this.#dispatcher.add(() => {
+    this.#requests.add(() => {
       void this.#handle(message).then(reply => {
         this.#unanswered--
         this.#unansweredBytes -= bytes

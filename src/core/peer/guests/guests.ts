@@ -1,4 +1,4 @@
-// Every request from the holder of a limited invite enters the peer here, and its reply leaves
+// Every request from the bearer of a limited invite enters the peer here, and its reply leaves
 // here. `grants.ts` says whether the grant is valid, `rules.ts` whether it covers the request, and
 // `shares.ts` whether there is room for it. Only then does the usual handler see it.
 import { endedInvite, RangemeshError } from '../../../errors.js'

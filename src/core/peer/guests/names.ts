@@ -12,8 +12,8 @@ export function prefixOfGrant(grant: string): string {
   return `${MARK}${grant}:`
 }
 
-export function prefixOfGuest({ grant, holder }: Guest): string {
-  return `${prefixOfGrant(grant)}${holder}:`
+export function prefixOfGuest({ grant, bearer }: Guest): string {
+  return `${prefixOfGrant(grant)}${bearer}:`
 }
 
 /** The prefix of the grant that `id` was made under, if any. */

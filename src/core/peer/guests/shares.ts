@@ -3,7 +3,7 @@ import type { Request } from '../../../model/protocol/messages.js'
 import type { Components } from '../components.js'
 import { prefixOfGrant } from './names.js'
 
-/** What the holders of one grant have at this peer. */
+/** What the bearers of one grant have at this peer. */
 interface Use {
   requests: number
   watches: number

@@ -13,7 +13,7 @@ export const onLevel: RequestHandler<'level'> = async (
   const replica = copy.following(request)
   if (replica === undefined) return STALE
   copy.grantLease(replica, from, request.run)
-  const waitMs = Math.max(0, replica.grant.earlierRunUntil - context.clock.now())
+  const waitMs = Math.max(0, replica.lease.earlierRunUntil - context.clock.now())
   const state = {
     type: 'state' as const,
     seq: replica.seq,

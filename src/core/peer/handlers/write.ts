@@ -18,12 +18,12 @@ export const onWrite: RequestHandler<'write'> = (peer, request) => {
   const { clock } = peer.context
   const writes = unpackWrites(request)
   // Only the locks granted before now hold it up, or a stream of transactions could starve it.
-  const { grants } = peer.locks
+  const { grantedCount } = peer.locks
   const divideAt = request.divisible === true ? clock.now() + BLOCKED_MS : Infinity
 
   function apply(builder: BatchBuilder, receipts: Receipt[]): ReplyOf<'write'> | typeof LATER {
     const { keys, values } = notYetApplied(writes, receipts)
-    const blocked = blockedOf(builder, keys, peer.locks.held(keys, grants))
+    const blocked = blockedOf(builder, keys, peer.locks.held(keys, grantedCount))
     const isDivided = blocked.length > 0 && blocked.length < keys.length && clock.now() >= divideAt
     if (isDivided) return { type: 'busy', blocked: pack(blocked) }
     if (blocked.length > 0) return LATER

@@ -25,10 +25,10 @@ export class Copy {
 
   /** Promises not to take over from this run of the owner for the term of a lease. */
   grantLease(replica: Replica, owner: string, run: string, restMs = 0): void {
-    const { grant } = replica
+    const { lease } = replica
     const earlierRunUntil =
-      grant.owner === owner && grant.run !== run ? grant.until : grant.earlierRunUntil
-    replica.grant = {
+      lease.owner === owner && lease.run !== run ? lease.until : lease.earlierRunUntil
+    replica.lease = {
       until: this.#context.clock.now() + LEASE_MS * LEASE_MARGIN,
       owner,
       run,

@@ -58,7 +58,7 @@ export class ReplicaStore {
       replica.clocks = new Clocks(stored.clocks, clock.now())
       replica.reservedUntil = clock.now() + RESERVATION_MS
       // It may have granted a lease just before it stopped.
-      replica.grant.until = clock.now() + LEASE_MS * LEASE_MARGIN
+      replica.lease.until = clock.now() + LEASE_MS * LEASE_MARGIN
       replica.watchedUntil = stored.watched ? clock.now() + HISTORY_MS : 0
       this.#all.set(replica.low, replica)
     }
@@ -300,8 +300,8 @@ export class ReplicaStore {
     replica.history = History.inherit(histories, span, base.seq, this.#context.clock.now())
     replica.clocks = Clocks.inherit(parents, span, this.#context.clock.now())
     replica.watchedUntil = Math.max(...parents.map(parent => parent.watchedUntil))
-    replica.grant = parents
-      .map(parent => parent.grant)
+    replica.lease = parents
+      .map(parent => parent.lease)
       .reduce((a, b) => (a.until > b.until ? a : b))
     return replica
   }

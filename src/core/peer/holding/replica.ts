@@ -74,7 +74,7 @@ export class Replica {
    * of `owner`. The copy must not take over before then. `earlierRunUntil` is the same for an
    * earlier run of that owner, which may be alive still if its directory was copied.
    */
-  grant = { until: 0, owner: '', run: '', earlierRunUntil: 0 }
+  lease = { until: 0, owner: '', run: '', earlierRunUntil: 0 }
   /** When the owner last sent a batch or got a lease, by the clock of `FailureDetector`. */
   ownerHeardAt = 0
   /** How much later than usual the owner said that its next beat may come. */

@@ -14,7 +14,7 @@ export interface Claim extends Place {
   low: Bytes
   ranges: RangeSet
   until: number
-  /** When it came to be first in line, by the count of `Locks.grants`. */
+  /** When it came to be first in line, by the count of `Locks.grantedCount`. */
   grantedAt: number | undefined
   /** Fires when it is gone, or has a new place. */
   changed: Signal
@@ -31,7 +31,7 @@ function isBefore(a: Place, b: Place): boolean {
  */
 export class Locks {
   /** How many claims have come to be first. A plain write waits only for those before it came. */
-  grants = 0
+  grantedCount = 0
   readonly #clock: Clock
   /** In order of place. A caller has at most one claim for each span. */
   #queue: Claim[] = []
@@ -86,7 +86,7 @@ export class Locks {
 
   grant(claim: Claim): void {
     if (claim.grantedAt !== undefined || !this.#queue.includes(claim)) return
-    claim.grantedAt = this.grants++
+    claim.grantedAt = this.grantedCount++
     this.#granted.add(claim)
   }
 
@@ -130,15 +130,15 @@ export class Locks {
     return first?.caller === caller ? undefined : keys.find(key => first?.ranges.has(key))
   }
 
-  /** Those of `keys` that are held by one of the first `grants` claims to have been granted. */
-  held(keys: readonly Bytes[], grants = Infinity): Bytes[] {
+  /** Those of `keys` that one of the first `grantedCount` claims to be granted still holds. */
+  held(keys: readonly Bytes[], grantedCount = Infinity): Bytes[] {
     if (this.#granted.size === 0) return []
     const wanted = new RangeSet(keys.map(only))
-    const holders = [...this.#granted].filter(claim => {
-      const isEarlier = (claim.grantedAt ?? Infinity) < grants
+    const claims = [...this.#granted].filter(claim => {
+      const isEarlier = (claim.grantedAt ?? Infinity) < grantedCount
       return isEarlier && this.#isRival(claim, '') && claim.ranges.meets(wanted)
     })
-    const locked = new RangeSet(holders.flatMap(claim => claim.ranges.ranges))
+    const locked = new RangeSet(claims.flatMap(claim => claim.ranges.ranges))
     return keys.filter(key => locked.has(key))
   }
 }

@@ -156,9 +156,9 @@ describe('the requests of a guest', () => {
       wire.send([frame])
       await assert.rejects(wire.read(100))
     }
-    const tries = Array.from({ length: GRANT_STREAMS.forOneHolder + 3 }, open)
+    const tries = Array.from({ length: GRANT_STREAMS.forOneBearer + 3 }, open)
     const wires = (await Promise.allSettled(tries)).flatMap(({ value }) => value ?? [])
-    await until(() => wires.filter(it => !it.isClosed).length === GRANT_STREAMS.forOneHolder)
+    await until(() => wires.filter(it => !it.isClosed).length === GRANT_STREAMS.forOneBearer)
   })
 
   it('are sent to no one who only has the same invite', async () => {

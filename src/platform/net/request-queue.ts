@@ -6,20 +6,20 @@ import { REQUESTS_PER_TURN, TURN_MS } from './limits.js'
  * a burst holds up neither the heartbeats nor other callers. The count is for the work that a
  * request does after its first `await`, which the clock here cannot see.
  */
-export class Dispatcher {
+export class RequestQueue {
   readonly #waiting = new Set<() => void>()
   #started = 0
   #turnEndsMs = 0
   #isNextTurnDue = false
 
-  /** Runs `start` at the next `dispatch()` or in a later turn. It must not throw. */
+  /** Runs `start` at the next `startSome()` or in a later turn. It must not throw. */
   add(start: () => void): void {
     this.#waiting.add(start)
     this.#awaitNextTurn()
   }
 
   /** Starts as many as this turn still allows. */
-  dispatch(): void {
+  startSome(): void {
     for (const start of this.#waiting) {
       this.#awaitNextTurn()
       const nowMs = performance.now()
@@ -37,7 +37,7 @@ export class Dispatcher {
     soon(() => {
       this.#isNextTurnDue = false
       this.#started = 0
-      this.dispatch()
+      this.startSome()
     })
   }
 }
