@@ -5,9 +5,9 @@ import { spanAt } from '../../dist/model/layout/layout.js'
 
 /** A copy that trails, and is told that it has all up to some batch, has all up to that batch. */
 export function auditTrailing(mesh) {
-  /** For each key, the latest batch that was sent with it. */
+  /** For each key, its latest batch. The owner stores that even if no copy is there to take it. */
   const lastSeqs = new Map()
-  mesh.wire.on('sent', ({ type, batch }) => {
+  mesh.wire.on('asked', ({ type, batch }) => {
     if (type !== 'replicate') return
     for (const key of unpackKeys(batch.keys)) {
       lastSeqs.set(key, Math.max(batch.seq, lastSeqs.get(key) ?? 0))

@@ -7,8 +7,8 @@ const REFUSALS = new Set(['moved', 'busy', 'full', 'denied'])
 
 /**
  * The network between all processes. A machine is `{ name, id, process, handler, uplink }`. It
- * emits each request as it is `sent`; and each `request` as it arrives and each `reply` as it is
- * given, as `{ from, to, request, reply, arrivedAt }`.
+ * emits each request as it is `asked`, and as it is `sent` if its receiver runs; and each `request`
+ * as it arrives and each `reply` as it is given, as `{ from, to, request, reply, arrivedAt }`.
  */
 export class Wire extends EventEmitter {
   machines = []
@@ -108,6 +108,7 @@ export class Wire extends EventEmitter {
       request: (to, request, timeoutMs, mostMs = timeoutMs) =>
         new Promise(resolve => {
           if (!process.alive) return
+          this.emit('asked', request)
           const target = find(to)
           if (target?.process?.alive !== true && target?.isUnplugged !== true)
             return process.after(0.3, () => resolve({ type: 'unsent' }))
