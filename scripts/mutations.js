@@ -446,6 +446,9 @@ const ROOM = {
   }),
   ...within('core/peer/owning/batch-builder.ts', {
     'no room from intents': [' - doubtfulBytes', '']
+  }),
+  ...within('core/peer/handover/receiver.ts', {
+    'copy keeps within its room': ['!this.#replicas.receive(replica, growth)', 'false']
   })
 }
 

@@ -1,5 +1,6 @@
 // Peers with little room. None may pass its capacity, and the mesh must settle if its data fits.
 import assert from 'node:assert/strict'
+import { CHUNK_BYTES } from '../../dist/limits.js'
 import { clamp } from '../../dist/model/balance/loads.js'
 import { contains } from '../../dist/model/keys/range.js'
 import { fewestHolders } from '../../dist/model/layout/placement.js'
@@ -150,6 +151,29 @@ async function swap(mesh, db) {
   await attempt(db.clear({ prefix: 'z/swap/', ...options }))
 }
 
+/** A value that fills a chunk gets a new key while a holder with no room for two is away. */
+async function turnOver(mesh, db) {
+  const absent = mesh.machines.at(-1)
+  const value = 'x'.repeat(CHUNK_BYTES)
+  const options = { timeout: SETTLE_MS }
+  await db.put('z/turnover/2', value, options)
+  await db.settled(options)
+  // The keys of a holder's last batch are sent to it first, so that must not be the old key.
+  await db.put('z/turnover/3', '', options)
+  absent.capacity.bytes = bytesOn(absent.disk) + CHUNK_BYTES / 2
+  const check = () => assert.ok(bytesOn(absent.disk) <= absent.capacity, 'a copy has both keys')
+  mesh.wire.on('reply', check)
+  await mesh.stop(absent)
+  await db.put('z/turnover/1', value, options)
+  await db.delete('z/turnover/2', options)
+  await mesh.start(absent)
+  await db.settled(options)
+  await db.clear({ prefix: 'z/turnover/', ...options })
+  mesh.wire.off('reply', check)
+  absent.capacity.bytes = Infinity
+  await db.settled(options)
+}
+
 /** How much room peers have, as multiples of an even share of the data at the start. */
 const SIZES = {
   'nearly full': random => random.between(1.05, 1.6),
@@ -176,6 +200,9 @@ export class Capacities {
     const mesh = this.#mesh
     const { random } = mesh.world
     await db.settled({ timeout: SETTLE_MS })
+    // Three peers that each hold everything have nowhere to shed keys.
+    const { replicas, minHolders } = mesh.layout.settings
+    if (mesh.machines.length === 3 && replicas >= 3 && minHolders < 3) await turnOver(mesh, db)
     const share = sum(mesh.machines.map(({ disk }) => bytesOn(disk))) / mesh.machines.length
     const kind = random.pick(Object.keys(SIZES))
     const draw = () => Math.ceil(share * SIZES[kind](random))

@@ -5,9 +5,7 @@ import type { Bytes } from '../../../model/keys/bytes.js'
 import { withPrefix } from '../../../model/keys/range.js'
 import { digitsOf, isTimed, TIME_DIGITS, timeOf } from '../../../model/keys/timed.js'
 import type { Batch } from '../../../model/protocol/batch.js'
-import { Budget } from '../../runtime/budget.js'
 import type { RecordWrite, Store, Writes } from '../../runtime/store.js'
-import type { Context } from '../context.js'
 import { record } from '../records.js'
 
 const PREFIX = 'due/'
@@ -43,25 +41,6 @@ export function indexWrites(
 /** Removes the deadline of a stored value, if it has one. */
 export function unindex(key: Bytes, value: Bytes, records: RecordWrite[]): void {
   if (isTimed(value)) records.push([PREFIX + positionOf(timeOf(value), key), null])
-}
-
-/** The same for whatever is stored at `keys`, to which nothing may be written meanwhile. */
-export async function unindexStored(
-  context: Context,
-  keys: readonly Bytes[],
-  records: RecordWrite[]
-): Promise<void> {
-  let budget = new Budget(context)
-  for (const key of keys) {
-    if (budget.isSpent) {
-      await context.life.nextTurn()
-      if (context.life.stopped) return
-      budget = new Budget(context)
-    }
-    const value = context.store.get(key) ?? ''
-    budget.spend(1, value.length)
-    unindex(key, value, records)
-  }
 }
 
 /** The names of the records that a batch has removed lie in this range. */

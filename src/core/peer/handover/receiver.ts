@@ -1,6 +1,7 @@
 import * as v from 'valibot'
 import { CALL_MS, RECEIVER_IDLE_MS } from '../../../limits.js'
-import { isTimed } from '../../../model/keys/timed.js'
+import type { Bytes } from '../../../model/keys/bytes.js'
+import { bytesOf } from '../../../model/keys/spaces.js'
 import { holds, type Span, spanIf } from '../../../model/layout/layout.js'
 import { isAtHome } from '../../../model/layout/placement.js'
 import { type Ahead, type JournalEntry, SpanMetadataShape } from '../../../model/protocol/batch.js'
@@ -8,10 +9,11 @@ import { BUSY, DONE, STALE } from '../../../model/protocol/exchange.js'
 import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
 import { type RecordWrite, unpackWrites, type Writes } from '../../runtime/store.js'
 import { type Context, isActive } from '../context.js'
-import { indexWrites, unindexStored } from '../expiry/deadline-index.js'
+import { indexWrites } from '../expiry/deadline-index.js'
 import { readJournal } from '../holding/journal.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Replica } from '../holding/replica.js'
+import { readReplaced } from './replaced.js'
 
 /** One attempt to copy one version of a span here. */
 interface Incoming {
@@ -28,8 +30,8 @@ interface Incoming {
   journal: JournalEntry[]
   /** When the sender was last heard, by the clock of `FailureDetector`. */
   heardAt: number
-  /** Whether it has brought a value that expires. */
-  hasDeadlines?: boolean
+  /** The highest key that it has brought. Those above it replace nothing in a new copy. */
+  highestKey?: Bytes
 }
 
 /** The receiving side of handovers. */
@@ -128,7 +130,6 @@ export class Receiver {
       this.#incoming.delete(request.low)
       return { type: 'full' }
     }
-    replica.dueBytes = Math.max(0, replica.dueBytes - request.keys.length - request.values.length)
     incoming.nextIndex++
     incoming.heardAt = this.#context.detector.now()
     incoming.metadata += request.luggage
@@ -147,13 +148,26 @@ export class Receiver {
 
   async #takeKeys(incoming: Incoming, replica: Replica, writes: Writes): Promise<ReplyOf<'chunk'>> {
     const records: RecordWrite[] = []
-    if (incoming.hasDeadlines === true || replica.role === 'retired') {
-      await unindexStored(this.#context, writes.keys, records)
+    const { highestKey } = incoming
+    const isResent = highestKey !== undefined && writes.keys.some(key => key <= highestKey)
+    let growth = 0
+    if (isResent || replica.role === 'retired') {
+      growth -= await readReplaced(this.#context, writes.keys, records)
       const isCurrent =
         this.#incoming.get(replica.low) === incoming && this.#replicas.at(replica) === replica
       if (!isCurrent || replica.role === 'holder' || this.#context.life.stopped) return STALE
     }
-    incoming.hasDeadlines ||= writes.values.some(isTimed)
+    for (const [i, key] of writes.keys.entries()) {
+      const value = writes.values[i]
+      if (value !== null) growth += bytesOf(key, value)
+      if (key >= (incoming.highestKey ?? '')) incoming.highestKey = key
+    }
+    if (!this.#replicas.receive(replica, growth)) {
+      // The next attempt starts with nothing, or it would meet the same old keys.
+      this.#incoming.delete(replica.low)
+      this.#replicas.discard(replica)
+      return { type: 'full' }
+    }
     indexWrites(writes, [], records)
     await this.#replicas.save([], records, writes)
     return DONE

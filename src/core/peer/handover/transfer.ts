@@ -109,7 +109,7 @@ export class Transfer implements BatchObserver {
     this.#written = new Set()
     this.#writtenBytes = 0
     if (written.length > 0) this.#context.reached?.('resent keys written during a copy')
-    await this.#sendKeys([...written, ...this.#missed.splice(-CHUNK_KEYS)])
+    await this.#sendKeys([...new Set([...written, ...this.#missed.splice(-CHUNK_KEYS)])])
     if (cursor === null || this.failure !== undefined) return
     const rest = { low: cursor, high: this.#ownership.span.high }
     const page = await this.#ownership.inspect(() =>

@@ -104,11 +104,22 @@ export class ReplicaStore {
 
   /** Takes room for a replica that is being copied here to reach `bytes`, if there is enough. */
   expect(replica: Replica, bytes: number): boolean {
-    const growth = bytes - replica.size.bytes
-    if (growth <= 0) return true
-    if (growth > this.room) return false
+    return this.#resizeCopy(replica, replica.arrivedBytes, bytes)
+  }
+
+  /**
+   * Takes room for what a chunk adds to it, if there is enough. A copy can outgrow its span, since
+   * it keeps the keys that were deleted there until it is told.
+   */
+  receive(replica: Replica, growth: number): boolean {
+    return this.#resizeCopy(replica, replica.arrivedBytes + growth, replica.size.bytes)
+  }
+
+  #resizeCopy(replica: Replica, arrivedBytes: number, expectedBytes: number): boolean {
+    const bytes = Math.max(arrivedBytes, expectedBytes)
+    if (bytes - replica.size.bytes > this.room) return false
     replica.size = { ...replica.size, bytes }
-    replica.dueBytes += growth
+    replica.dueBytes = bytes - Math.max(0, arrivedBytes)
     return true
   }
 
@@ -195,7 +206,7 @@ export class ReplicaStore {
     eraseJournal(replica, records)
     replica.role = 'retired'
     replica.seq = replica.journalFrom = seq
-    replica.dueBytes = 0
+    this.expect(replica, 0)
     return this.save([replica], records)
   }
 

@@ -106,6 +106,10 @@ export class Replica {
     this.history = History.startingAt(stored, stored.seq)
   }
 
+  get arrivedBytes(): number {
+    return this.size.bytes - this.dueBytes
+  }
+
   toRecord(now: number): RecordWrite {
     const { id, low, high, version, role, seq, size, counted, journalFrom, noted, reserved } = this
     return record(REPLICA_PREFIX + id, {

@@ -1,6 +1,7 @@
 // Meshes that are short of room, in virtual time.
 import assert from 'node:assert/strict'
 import fc from 'fast-check'
+import { CHUNK_BYTES } from '../../../../dist/limits.js'
 import { sharesThatFit } from '../../../../dist/model/balance/fit.js'
 import { storedBy, sum } from '../../../../dist/model/balance/loads.js'
 import {
@@ -126,6 +127,25 @@ describe('the room of a peer', () => {
       mesh.wire.onMessage = ({ request }) => (request.type === 'chunk' ? 800 : undefined)
       await mesh.start(absent)
       assert.equal(await settlesIfItFits(mesh, db), false)
+    }))
+
+  it('is not outgrown by a peer that catches up on new keys before it hears of the deletes', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 3, 30)
+      const [, , absent] = mesh.machines
+      await db.configure(NO_BALANCING)
+      const value = 'x'.repeat(CHUNK_BYTES)
+      const keysOf = name => [1, 2, 3, 4].map(n => `${keyOf(0)}/${name}/${n}`)
+      for (const key of keysOf('old')) await db.put(key, value)
+      await leaveRoom(mesh, [absent], () => 100)
+      await mesh.stop(absent)
+      await db.batch([
+        ...keysOf('new').map(key => ({ type: 'put', key, value })),
+        ...keysOf('old').map(key => ({ type: 'delete', key }))
+      ])
+      mesh.wire.onMessage = ({ request }) => (request.type === 'chunk' ? 100 : undefined)
+      await mesh.start(absent)
+      assert.equal(await settlesIfItFits(mesh, db), true)
     }))
 
   it('is not promised to two copies when the disk is the limit', () =>
