@@ -1,7 +1,10 @@
 import assert from 'node:assert/strict'
 import { simulate } from '../support/outcomes.js'
 
-describe('the simulator, on large meshes', () => {
+describe('the simulator, on large meshes', function () {
+  // These only count, and never wait. A time limit would judge the machine.
+  this.timeout(0)
+
   for (const workload of ['append', 'queue']) {
     it(`moves at most 10 keys an operation for ${workload} on 1,024 peers`, () => {
       const { movedPerOperation, worstImbalance } = simulate({
