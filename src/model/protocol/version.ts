@@ -1,0 +1,5 @@
+/**
+ * Raise it with any change to what peers and clients send each other. Only those with the same
+ * number talk, and the others are told so.
+ */
+export const PROTOCOL = 3
