@@ -99,10 +99,7 @@ export interface Reader<K, V> {
 
 /** Writes are gathered at the caller and sent at commit, so `put` and `delete` need no `await`. */
 export interface Transaction<K = string, V = string> extends Reader<K, V> {
-  put: {
-    (key: K, value: V, options: Expiry): void
-    (key: K, value: V): void
-  }
+  put: (key: K, value: V, options?: Expiry) => void
   delete: (key: K) => void
   space: <KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'utf8', Json = unknown>(
     name: string,
@@ -111,10 +108,7 @@ export interface Transaction<K = string, V = string> extends Reader<K, V> {
 }
 
 export interface Space<K = string, V = string> extends Reader<K, V> {
-  put: {
-    (key: K, value: V, options: CallOptions & Expiry): Promise<void>
-    (key: K, value: V, options?: CallOptions): Promise<void>
-  }
+  put: (key: K, value: V, options?: CallOptions & Expiry) => Promise<void>
   delete: (key: K, options?: CallOptions) => Promise<void>
   count: (bounds?: Bounds<K> & CallOptions, options?: CallOptions) => Promise<number>
   clear: (bounds?: Bounds<K> & CallOptions, options?: CallOptions) => Promise<void>
@@ -127,20 +121,14 @@ export interface Space<K = string, V = string> extends Reader<K, V> {
   ) => Promise<boolean>
   /** Resolves to the new number. An absent key counts as 0, and only that is given the `ttl`. */
   increment: (key: K, by?: number, options?: CallOptions & Expiry) => Promise<number>
-  load: {
-    (
-      entries: Iterable<Entry<K, V> & Expiry> | AsyncIterable<Entry<K, V> & Expiry>,
-      options?: LoadOptions
-    ): Promise<number>
-    (
-      entries: Iterable<Entry<K, V>> | AsyncIterable<Entry<K, V>>,
-      options?: LoadOptions
-    ): Promise<number>
-  }
-  batch: {
-    (writes: ReadonlyArray<Write<K, V> & Expiry>, options?: CallOptions & Expiry): Promise<void>
-    (writes: ReadonlyArray<Write<K, V>>, options?: CallOptions): Promise<void>
-  }
+  load: (
+    entries: Iterable<Entry<K, V> & Expiry> | AsyncIterable<Entry<K, V> & Expiry>,
+    options?: LoadOptions
+  ) => Promise<number>
+  batch: (
+    writes: ReadonlyArray<Write<K, V> & Expiry>,
+    options?: CallOptions & Expiry
+  ) => Promise<void>
   transaction: <T>(
     run: (tx: Transaction<K, V>) => T | Promise<T>,
     options?: CallOptions

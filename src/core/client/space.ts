@@ -5,7 +5,6 @@ import type {
   Entry,
   Expiry,
   InitialWatch,
-  LoadOptions,
   Ready,
   Space,
   Transaction,
@@ -44,7 +43,7 @@ function sourceOf(client: Client): Source {
 
 function createTransaction<K, V>(attempt: Attempt, codec: Codec<K, V>): Transaction<K, V> {
   return {
-    put(key: K, value: V, options?: Expiry) {
+    put(key, value, options) {
       const ttl = checkTtl(checkOptions('put', options).ttl)
       attempt.write(codec.key(key), withTime(codec.value(value), ttl))
     },
@@ -199,7 +198,7 @@ export function createSpace<K, V>(client: Client, codec: Codec<K, V>): Space<K, 
   return {
     ...createReader(sourceOf(client), codec),
     ...createUpdates(client, codec),
-    put: (key: K, value: V, options?: CallOptions) => write(key, value, true, options),
+    put: (key, value, options) => write(key, value, true, options),
     delete: (key, options) => write(key, undefined, false, options),
     async count(bounds, given) {
       const options = checkBounds('bounds', bounds, given)
@@ -209,13 +208,13 @@ export function createSpace<K, V>(client: Client, codec: Codec<K, V>): Space<K, 
       const options = checkBounds('bounds', bounds, given)
       return abortable(options.signal, () => clear(client, codec.range(options), options))
     },
-    async load(entries: Parameters<Space<K, V>['load']>[0], given?: LoadOptions) {
+    async load(entries, given) {
       const options = checkOptions('load', given)
       return abortable(options.signal, () =>
         load(new Loader(client, options), codec, entries, options)
       )
     },
-    async batch(writes: ReadonlyArray<Write<K, V>>, options?: CallOptions & Expiry) {
+    async batch(writes, options) {
       const list = [...checkList(writes, 'writes')]
       const { ttl, ...call } = checkOptions('put', options)
       return transact((tx, attempt) => stageAll(tx, list, attempt, client, { ttl }), call)

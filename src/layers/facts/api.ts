@@ -43,10 +43,7 @@ export interface MatchOptions extends Omit<QueryOptions, 'reverse'> {
 }
 
 export interface Queries {
-  exists: {
-    (x: ObjectRef, options: CallOptions & { snapshot?: Snapshot }): Promise<boolean>
-    (x: ObjectRef, options?: CallOptions): Promise<boolean>
-  }
+  exists: (x: ObjectRef, options?: CallOptions & { snapshot?: Snapshot }) => Promise<boolean>
   categoriesOf: (x: ObjectRef, options?: QueryOptions) => Results<string>
   subcategoriesOf: (category: string, options?: QueryOptions) => Results<string>
   /** Also those of its sub-categories, at any depth. */

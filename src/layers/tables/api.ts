@@ -177,27 +177,18 @@ export interface Join<
   explain: () => Promise<JoinPlan>
 }
 
+type OptionalIn<Entries> = {
+  [Alias in keyof Entries]: Entries[Alias] extends { optional: true } ? Alias : never
+}[keyof Entries]
+
 export interface Tables {
   create: <R extends object = Row>(name: string, options?: TableOptions) => Promise<Table<R>>
   open: <R extends object = Row>(name: string, options?: CallOptions) => Promise<Table<R>>
   list: (options?: CallOptions) => Promise<string[]>
   drop: (name: string, options?: CallOptions) => Promise<void>
-  join: {
-    <First extends string, Others extends Record<string, JoinEntry>>(
-      first: First,
-      others: Others,
-      options?: JoinOptions
-    ): Join<
-      First | (keyof Others & string),
-      {
-        [Alias in keyof Others]: Others[Alias] extends { optional: true } ? Alias : never
-      }[keyof Others] &
-        string
-    >
-    <First extends string, Alias extends string>(
-      first: First,
-      others: Record<Alias, JoinEntry>,
-      options?: JoinOptions
-    ): Join<First | Alias>
-  }
+  join: <First extends string, Others extends Record<string, JoinEntry>>(
+    first: First,
+    others: Others,
+    options?: JoinOptions
+  ) => Join<First | (keyof Others & string), OptionalIn<Others> & string>
 }
