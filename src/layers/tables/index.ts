@@ -1,6 +1,6 @@
 import type { Mesh } from '../../api.js'
 import { layerHostOf, snapshotOption } from '../../core/client/layer-host.js'
-import type { Join, JoinOptions, Tables } from './api.js'
+import type { JoinOptions, Tables } from './api.js'
 import { callOptions, checkName, parseDesign, parseKey } from './arguments.js'
 import { parseShaping, SHAPING_OPTIONS } from './query/asked.js'
 import { parseJoin } from './query/join-query.js'
@@ -9,7 +9,22 @@ import { queryOf } from './query/results.js'
 import { createTable, dropTable, findTable, listTables } from './storage/catalog.js'
 import { GridTable } from './table.js'
 
-export type * from './api.js'
+export type {
+  Description,
+  Join,
+  JoinEntry,
+  JoinPlan,
+  Measure,
+  OrderBy,
+  Row,
+  Selection,
+  SelectPlan,
+  Table,
+  TableOptions,
+  Tables,
+  Value,
+  Where
+} from './api.js'
 
 /** The tables of the mesh that `handle`, a peer or a client, belongs to. */
 export function tables(handle: Mesh): Tables {
@@ -30,7 +45,7 @@ export function tables(handle: Mesh): Tables {
     drop: async (name, options) => {
       await dropTable(handle, checkName(name), callOptions(options))
     },
-    join(first: string, others: unknown, options?: JoinOptions): Join {
+    join(first: string, others: unknown, options?: JoinOptions) {
       const call = callOptions(options, 'where', 'strategy', 'snapshot', ...SHAPING_OPTIONS)
       const query = {
         ...parseJoin(first, others, options?.where, options?.strategy),
