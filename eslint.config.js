@@ -59,7 +59,8 @@ export default tseslint.config(
     files: ['src/layers/**', 'src/platform/net/**', 'src/platform/system.browser.ts'],
     ignores: [
       'src/layers/tables/worker/**',
-      'src/platform/net/{transports,lazy-import,load-ws,websocket-listener}.ts'
+      'src/platform/net/lazy-import.ts',
+      'src/platform/net/transport/{transports,load-ws,websocket-listener}.ts'
     ],
     rules: {
       'no-restricted-globals': [

@@ -1,5 +1,5 @@
 import type { Peer, PeerOptions } from '../api.js'
-import type { Host } from '../platform/net/host.js'
+import type { Host } from '../platform/net/host/host.js'
 import { type CheckedOptions, PEER_RULES, checkPeerOptions } from './options.js'
 
 /** Founds a mesh, joins one, or reopens the peer in `dir`. */

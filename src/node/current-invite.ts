@@ -1,6 +1,6 @@
 import type { Contact } from '../model/layout/layout.js'
 import { type Invite, formatInvite } from '../platform/net/invite.js'
-import { bytesOfSecret } from '../platform/net/secrets.js'
+import { bytesOfSecret } from '../platform/net/auth/secrets.js'
 import type { Profile } from '../platform/store/directory.js'
 import type { Home } from '../platform/store/home.js'
 import { type OwnSeed, seedsFor } from './membership.js'

@@ -2,7 +2,7 @@ import type { Issuer } from '../core/client/invites.js'
 import type { Keyring } from '../core/runtime/keyring.js'
 import type { Layout } from '../model/layout/layout.js'
 import { formatInvite, type Invite, newCredentials, type Seed } from '../platform/net/invite.js'
-import { bytesOfSecret, passFor, textOfSecret } from '../platform/net/secrets.js'
+import { bytesOfSecret, passFor, textOfSecret } from '../platform/net/auth/secrets.js'
 
 /** Those of `seeds` that are still up come first: they are known to work for someone. */
 function seedsIn({ members }: Layout, seeds: readonly Seed[]): Seed[] {

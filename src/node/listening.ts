@@ -1,6 +1,6 @@
 import { portOf, withPort } from '../platform/net/addresses.js'
 import { parseInvite } from '../platform/net/invite.js'
-import type { OwnNode } from '../platform/net/own-node.js'
+import type { OwnNode } from '../platform/net/host/own-node.js'
 import type { Profile } from '../platform/store/directory.js'
 
 /**

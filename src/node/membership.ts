@@ -8,7 +8,7 @@ import {
   newCredentials,
   parseFullInvite
 } from '../platform/net/invite.js'
-import { idOfSecret, textOfSecret } from '../platform/net/secrets.js'
+import { idOfSecret, textOfSecret } from '../platform/net/auth/secrets.js'
 import type { Profile } from '../platform/store/directory.js'
 import { corrupt } from '../platform/store/failures.js'
 import { sameBytes } from '../platform/system.js'

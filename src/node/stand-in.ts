@@ -5,8 +5,8 @@ import type { Mesh } from '../api.js'
 import { internalsOf, setInternals } from '../core/client/internals.js'
 import { layerHostOf, setLayerHost } from '../core/client/layer-host.js'
 import { RangemeshError } from '../errors.js'
-import { checkHost } from '../platform/net/check-host.js'
-import type { Host } from '../platform/net/host.js'
+import { checkHost } from '../platform/net/host/check-host.js'
+import type { Host } from '../platform/net/host/host.js'
 
 export type RangemeshComponents = Host
 

@@ -1,4 +1,4 @@
-import './with-resolvers.js'
+import './host/with-resolvers.js'
 import type { CallOptions } from '../../api.js'
 import type { Channels } from '../../core/runtime/channel.js'
 import type { Keyring } from '../../core/runtime/keyring.js'
@@ -7,30 +7,30 @@ import type { Contact } from '../../model/layout/layout.js'
 import type { Reach } from '../../model/protocol/peer-messages.js'
 import { BULK, type Reply, type Request } from '../../model/protocol/messages.js'
 import { type Timer, soon, unref } from '../system.js'
-import { seedName } from './address-book.js'
-import { weightOf } from './backlog.js'
-import { type Call, type Link, UNSENT } from './calls.js'
-import { createChannels } from './channels.js'
-import { roomCheck } from './check-host.js'
-import { discover } from './discovery.js'
-import { PROTOCOL } from './envelope.js'
-import { FIRST_PROTOCOL } from './first-protocol.js'
-import { Gate } from './gate.js'
-import { type Host, addressesOf } from './host.js'
-import { Hubs } from './hubs.js'
+import { seedName } from './peer-discovery/address-book.js'
+import { weightOf } from './flow-control/backlog.js'
+import { type Call, type Requester, UNSENT } from './request-response/calls.js'
+import { createChannels } from './stream/channels.js'
+import { roomCheck } from './host/check-host.js'
+import { discover } from './peer-discovery/mdns.js'
+import { REQUEST_PROTOCOL } from './request-response/envelope.js'
+import { FIRST_PROTOCOL } from './auth/first-protocol.js'
+import { StreamManager } from './stream/stream-manager.js'
+import { type Host, addressesOf } from './host/host.js'
+import { Hubs } from './relay/hubs.js'
 import type { Invite, LimitedInvite } from './invite.js'
 import { CALM_UPKEEP_MS, SWEEP_MS, UPKEEP_MS } from './limits.js'
-import { LocalLink } from './local-link.js'
+import { LocalRequester } from './request-response/local-requester.js'
 import { log } from './log.js'
-import { proveInvite } from './prove.js'
-import { candidateOf } from './ranking.js'
-import { Reachability } from './reachability.js'
-import { Relay } from './relay.js'
-import { RemoteLink } from './remote-link.js'
-import { Responder } from './responder.js'
-import { Search } from './search.js'
-import { keyringOf } from './secrets.js'
-import { Shortcuts } from './shortcuts.js'
+import { bootstrap } from './peer-discovery/bootstrap.js'
+import { candidateOf } from './relay/ranking.js'
+import { Reachability } from './connection-manager/reachability.js'
+import { RelayServer } from './relay/relay-server.js'
+import { RemoteRequester } from './request-response/remote-requester.js'
+import { Responder } from './request-response/responder.js'
+import { MemberSearch } from './peer-discovery/member-search.js'
+import { keyringOf } from './auth/secrets.js'
+import { DirectUpgrade } from './relay/direct-upgrade.js'
 import { nextTurn } from './waits.js'
 
 export class Libp2pNetwork implements Network {
@@ -40,16 +40,16 @@ export class Libp2pNetwork implements Network {
   readonly #host: Host
   readonly #invite: Invite | LimitedInvite
   readonly #report: (line: string) => void
-  readonly #gate: Gate
-  readonly #local: LocalLink
-  readonly #links = new Map<string, RemoteLink>()
-  readonly #bulkLinks = new Map<string, RemoteLink>()
+  readonly #streams: StreamManager
+  readonly #local: LocalRequester
+  readonly #requesters = new Map<string, RemoteRequester>()
+  readonly #bulkRequesters = new Map<string, RemoteRequester>()
   /** Links through a tunnel, which only finish their calls now that there is a direct way. */
-  readonly #replaced = new Set<RemoteLink>()
-  readonly #search: Search
+  readonly #replaced = new Set<RemoteRequester>()
+  readonly #search: MemberSearch
   readonly #hubs: Hubs
   readonly #reachability: Reachability
-  readonly #shortcuts: Shortcuts
+  readonly #directUpgrade: DirectUpgrade
   readonly #checkRoom: () => void
   #handler: Handler | undefined
   #upkeepTimer: Timer | undefined
@@ -69,32 +69,36 @@ export class Libp2pNetwork implements Network {
     this.#report = report
     this.keyring = keyringOf('pass' in invite ? [] : [invite.secret])
     const pass = 'pass' in invite ? invite.pass : undefined
-    this.#gate = new Gate(host, { meshId: invite.meshId, keyring: this.keyring, pass }, self)
-    this.#local = new LocalLink(self, () => this.#handler)
-    this.channels = createChannels(this.#gate)
-    for (const seed of invite.seeds) this.#gate.book.addSeed(seed)
-    this.#search = new Search(host, this.#gate)
-    this.#hubs = new Hubs(this.#gate)
-    this.#reachability = new Reachability(this.#gate)
-    this.#gate.onAdmitted = admitted => this.#reachability.onAdmitted(admitted)
-    this.#shortcuts = new Shortcuts(this.#gate, id => this.#replaceRelayedLinks(id))
+    this.#streams = new StreamManager(
+      host,
+      { meshId: invite.meshId, keyring: this.keyring, pass },
+      self
+    )
+    this.#local = new LocalRequester(self, () => this.#handler)
+    this.channels = createChannels(this.#streams)
+    for (const seed of invite.seeds) this.#streams.book.addSeed(seed)
+    this.#search = new MemberSearch(host, this.#streams)
+    this.#hubs = new Hubs(this.#streams)
+    this.#reachability = new Reachability(this.#streams)
+    this.#streams.onAdmitted = admitted => this.#reachability.onAdmitted(admitted)
+    this.#directUpgrade = new DirectUpgrade(this.#streams, id => this.#replaceRelayed(id))
     this.#checkRoom = roomCheck(host, report)
     this.#upkeepLater(UPKEEP_MS)
   }
 
   /** Takes streams from now on. */
   async accept(): Promise<void> {
-    for (const protocol of [PROTOCOL, FIRST_PROTOCOL]) {
-      await this.#gate.accept(protocol, admitted => {
-        const { uplink } = admitted.guest ?? this.#gate
+    for (const protocol of [REQUEST_PROTOCOL, FIRST_PROTOCOL]) {
+      await this.#streams.accept(protocol, admitted => {
+        const { uplink } = admitted.guest ?? this.#streams
         new Responder(
           admitted,
           () => this.#handler,
-          protocol === PROTOCOL ? uplink : undefined
+          protocol === REQUEST_PROTOCOL ? uplink : undefined
         ).start()
       })
     }
-    await new Relay(this.#host, this.#gate).start()
+    await new RelayServer(this.#host, this.#streams).start()
   }
 
   /** Stays connected to some of these, so that those who cannot dial this member can reach it. */
@@ -119,7 +123,7 @@ export class Libp2pNetwork implements Network {
         this.#host,
         this.#invite.meshId,
         seed => {
-          this.#gate.book.addSeed(seed)
+          this.#streams.book.addSeed(seed)
         },
         this.#report
       )
@@ -133,7 +137,7 @@ export class Libp2pNetwork implements Network {
   prove(options: CallOptions): Promise<void> {
     const seeds = (): string[] => this.seeds()
     const lookFor = (seed: string): void => this.#search.lookFor(seed)
-    return proveInvite({ gate: this.#gate, seeds, lookFor, lan: this.#invite.lan }, options)
+    return bootstrap({ streams: this.#streams, seeds, lookFor, lan: this.#invite.lan }, options)
   }
 
   request<R extends Request>(
@@ -143,10 +147,10 @@ export class Libp2pNetwork implements Network {
     mostMs = timeoutMs
   ): Promise<Reply<R> | Silence> {
     // Not at once, or a caller that tries again would never let go of the event loop.
-    if (this.#closed || this.#wouldAddToStrain(to, request)) return nextTurn().then(() => UNSENT)
+    if (this.#closed || this.#wouldAddToOverload(to, request)) return nextTurn().then(() => UNSENT)
     return new Promise(resolve => {
       const nowMs = performance.now()
-      this.#linkFor(to, request).add({
+      this.#requesterFor(to, request).add({
         request,
         bytes: weightOf(request),
         deadlineMs: nowMs + timeoutMs,
@@ -158,12 +162,12 @@ export class Libp2pNetwork implements Network {
   }
 
   learn(contact: Contact): void {
-    this.#gate.book.learn(contact)
+    this.#streams.book.learn(contact)
   }
 
   seeds(): string[] {
     const own = this.#host.peerId.toString()
-    return this.#gate.book
+    return this.#streams.book
       .seeds()
       .filter(peerId => peerId !== own)
       .map(seedName)
@@ -174,11 +178,11 @@ export class Libp2pNetwork implements Network {
   }
 
   sentBytes(): number {
-    return this.#gate.uplink.sentBytes
+    return this.#streams.uplink.sentBytes
   }
 
   serve(handler: Handler, grants?: GrantCheck): void {
-    this.#gate.guests.grants = grants
+    this.#streams.guests.grants = grants
     this.#handler = handler
   }
 
@@ -191,44 +195,48 @@ export class Libp2pNetwork implements Network {
     clearTimeout(this.#sweepTimer)
     clearTimeout(this.#upkeepTimer)
     this.#search.close()
-    const remote = [...this.#links.values(), ...this.#bulkLinks.values(), ...this.#replaced]
-    for (const link of [this.#local, ...remote]) link.close()
-    await Promise.all([this.#stopDiscovery?.(), this.#gate.close()])
+    const remote = [
+      ...this.#requesters.values(),
+      ...this.#bulkRequesters.values(),
+      ...this.#replaced
+    ]
+    for (const requester of [this.#local, ...remote]) requester.close()
+    await Promise.all([this.#stopDiscovery?.(), this.#streams.close()])
   }
 
   /**
    * Members that miss the planner ask others for news, at random. If it is only starved, all those
    * handshakes would keep it so.
    */
-  #wouldAddToStrain(to: string, request: Request): boolean {
-    const { self, book, connections } = this.#gate
+  #wouldAddToOverload(to: string, request: Request): boolean {
+    const { self, book, connections } = this.#streams
     const isSearch = request.type === 'news' && self !== '' && to !== self
-    if (!isSearch || !connections.isStrained) return false
+    if (!isSearch || !connections.isOverloaded) return false
     return book.peerIdsOf(to).every(peerId => connections.openTo(peerId).length === 0)
   }
 
-  #linkFor(to: string, request: Request): Link {
-    if (to === this.#gate.self) return this.#local
-    const links = BULK.has(request.type) ? this.#bulkLinks : this.#links
-    let link = links.get(to)
-    if (link === undefined) {
-      links.set(
+  #requesterFor(to: string, request: Request): Requester {
+    if (to === this.#streams.self) return this.#local
+    const requesters = BULK.has(request.type) ? this.#bulkRequesters : this.#requesters
+    let requester = requesters.get(to)
+    if (requester === undefined) {
+      requesters.set(
         to,
-        (link = new RemoteLink(to, this.#gate, () => {
+        (requester = new RemoteRequester(to, this.#streams, () => {
           this.#reachability.onUnreachable(to)
           this.#search.lookFor(to)
         }))
       )
     }
-    return link
+    return requester
   }
 
   #upkeepLater(ms: number): void {
     const upkeep = (): void => {
       this.#hubs.tick()
-      this.#shortcuts.tick()
+      this.#directUpgrade.tick()
       this.#checkRoom()
-      const isCalm = this.#hubs.areAllConnected && this.#gate.connections.tunnels().length === 0
+      const isCalm = this.#hubs.areAllConnected && this.#streams.connections.tunnels().length === 0
       this.#upkeepLater(isCalm ? CALM_UPKEEP_MS : UPKEEP_MS)
     }
     this.#upkeepTimer = unref(setTimeout(upkeep, ms))
@@ -248,27 +256,27 @@ export class Libp2pNetwork implements Network {
     if (this.#closed) return
     const nowMs = performance.now()
     let waiting = this.#local.sweep(nowMs)
-    for (const links of [this.#links, this.#bulkLinks]) {
-      for (const [name, link] of links) {
-        if (link.sweep(nowMs)) waiting = true
-        else if (link.unused) links.delete(name)
+    for (const requesters of [this.#requesters, this.#bulkRequesters]) {
+      for (const [name, requester] of requesters) {
+        if (requester.sweep(nowMs)) waiting = true
+        else if (requester.unused) requesters.delete(name)
       }
     }
-    for (const link of this.#replaced) {
-      if (link.sweep(nowMs)) continue
-      link.close()
-      this.#replaced.delete(link)
+    for (const requester of this.#replaced) {
+      if (requester.sweep(nowMs)) continue
+      requester.close()
+      this.#replaced.delete(requester)
     }
     if (waiting || this.#replaced.size > 0) this.#sweepLater()
     else this.#sweepTimer = undefined
   }
 
-  #replaceRelayedLinks(id: string): void {
-    for (const links of [this.#links, this.#bulkLinks]) {
-      const link = links.get(id)
-      if (this.#closed || link?.isRelayed !== true) continue
-      links.delete(id)
-      this.#replaced.add(link)
+  #replaceRelayed(id: string): void {
+    for (const requesters of [this.#requesters, this.#bulkRequesters]) {
+      const requester = requesters.get(id)
+      if (this.#closed || requester?.isRelayed !== true) continue
+      requesters.delete(id)
+      this.#replaced.add(requester)
       if (this.#sweepTimer === undefined) this.#sweepLater()
     }
   }

@@ -17,8 +17,8 @@ export const MAX_PACKING_BYTES = MiB
 /** What the far side may send ahead of the reader, in a node of our own. */
 export const STREAM_WINDOW_BYTES = 2 * MiB
 /** Window updates that wait for a frame to travel with: a quarter of yamux's smallest window. */
-export const MAX_HELD_WINDOW_BYTES = 64 * KiB
-export const MAX_HELD_UPDATES = 64
+export const MAX_DELAYED_WINDOW_BYTES = 64 * KiB
+export const MAX_DELAYED_UPDATES = 64
 /** Above yamux's largest default window: a paused stream must be able to hold a whole one. */
 export const MAX_PAUSED_BYTES = 32 * MiB
 export const MAX_UNREAD_CHANNEL_BYTES = 256 * KiB
@@ -34,7 +34,7 @@ export const REQUESTS_PER_TURN = 32
 export const TURN_MS = 10
 export const MAX_STREAMS_PER_PROTOCOL = 1024
 export const MAX_CONNECTIONS = 4096
-/** Anyone may send a WebSocket message, which is held until it is whole. */
+/** Anyone may send a WebSocket message, which is buffered until it is whole. */
 export const MAX_SOCKET_MESSAGE_BYTES = MiB
 export const MAX_SOCKET_BUFFER_BYTES = 4 * MiB
 export const SOCKET_POLL_MS = 5
@@ -44,7 +44,7 @@ export const SMALL_MESSAGE_BYTES = 2 * KiB
 /** How long a queue the large ones may build, which every small one then has to wait out. */
 export const QUEUE_MS = 50
 /** The bytes of large messages in flight: at the least, after a pause, and at the most. */
-export const FLIGHT_BYTES = { least: 16 * KiB, first: 64 * KiB, most: 16 * MiB }
+export const WINDOW_BYTES = { least: 16 * KiB, first: 64 * KiB, most: 16 * MiB }
 /** Bytes that one peer has not acknowledged for this long hold up no other. */
 export const WRITE_OFF_MS = 1000
 
@@ -64,7 +64,7 @@ export const DIAL_TIMEOUT_MS = 5000
 /** For the process to answer, once its machine has taken the connection. */
 export const ACCEPT_TIMEOUT_MS = 30_000
 /** Waits grow in proportion to handshakes that take longer than `fromMs`. */
-export const STRAIN = { fromMs: 400, mostStretch: 8, halfLifeMs: 20_000 }
+export const ADAPTIVE_TIMEOUT = { fromMs: 400, mostFactor: 8, halfLifeMs: 20_000 }
 export const CLOSE_TIMEOUT_MS = 500
 /**
  * While some member cannot be reached, how often to ask who else now listens at the known

@@ -6,9 +6,12 @@ import { noise } from '@libp2p/noise'
 import { yamux } from '@libp2p/yamux'
 import { tcp } from '@libp2p/tcp'
 import { createLibp2p } from 'libp2p'
-import { withLazyWindowUpdates, withWholeMessages } from '../../../dist/platform/net/coalesce.js'
-import { startOwnNode, stopAddressTimer } from '../../../dist/platform/net/own-node.js'
-import { Wire } from '../../../dist/platform/net/wire.js'
+import {
+  withLazyWindowUpdates,
+  withWholeMessages
+} from '../../../dist/platform/net/host/coalesce-writes.js'
+import { startOwnNode, stopAddressTimer } from '../../../dist/platform/net/host/own-node.js'
+import { FramedStream } from '../../../dist/platform/net/stream/framed-stream.js'
 import { scope } from '../../support/edge.js'
 
 const ROUND_TRIPS = 50
@@ -73,19 +76,21 @@ describe('the internals of libraries', () => {
   async function echo(alter = {}) {
     const [near, far] = await Promise.all([startNode(alter), startNode(alter)])
     await far.node.handle('/echo/1', stream => {
-      const wire = new Wire(stream)
-      wire.listen(Infinity, { frame: frame => wire.send([frame]), end() {} })
+      const framed = new FramedStream(stream)
+      framed.listen(Infinity, { frame: frame => framed.send([frame]), end() {} })
     })
-    const wire = new Wire(await near.node.dialProtocol(far.node.getMultiaddrs(), '/echo/1'))
+    const framed = new FramedStream(
+      await near.node.dialProtocol(far.node.getMultiaddrs(), '/echo/1')
+    )
     async function roundTrip(bytes) {
       const message = randomBytes(bytes)
-      wire.send([message])
-      assert.ok(message.equals(await wire.read(Infinity)))
+      framed.send([message])
+      assert.ok(message.equals(await framed.read(Infinity)))
     }
     await roundTrip(1_000_000)
     near.seen.writes = 0
     for (let i = 0; i < ROUND_TRIPS; i++) await roundTrip(100)
-    await wire.close()
+    await framed.close()
     const { writes, decoder } = near.seen
     return { writesEach: Math.floor(writes / ROUND_TRIPS), decoder }
   }

@@ -8,15 +8,18 @@ import { multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p } from 'libp2p'
 import { MAX_FRAME_BYTES } from '../../../dist/limits.js'
 import { pack } from '../../../dist/model/keys/packed.js'
-import { PROTOCOL, packEnvelope } from '../../../dist/platform/net/envelope.js'
-import { toFrame } from '../../../dist/platform/net/frames.js'
-import { openHandshake } from '../../../dist/platform/net/handshake.js'
+import {
+  REQUEST_PROTOCOL,
+  packEnvelope
+} from '../../../dist/platform/net/request-response/envelope.js'
+import { toFrame } from '../../../dist/platform/net/stream/frames.js'
+import { openHandshake } from '../../../dist/platform/net/auth/handshake.js'
 import { newCredentials } from '../../../dist/platform/net/invite.js'
 import { Libp2pNetwork } from '../../../dist/platform/net/libp2p-network.js'
 import { MAX_WAITING_BYTES } from '../../../dist/platform/net/limits.js'
-import { startOwnNode } from '../../../dist/platform/net/own-node.js'
-import { keyringOf } from '../../../dist/platform/net/secrets.js'
-import { Wire } from '../../../dist/platform/net/wire.js'
+import { startOwnNode } from '../../../dist/platform/net/host/own-node.js'
+import { keyringOf } from '../../../dist/platform/net/auth/secrets.js'
+import { FramedStream } from '../../../dist/platform/net/stream/framed-stream.js'
 import { scope, turnMeter, until } from '../../support/edge.js'
 
 const MESH = newCredentials()
@@ -106,19 +109,19 @@ describe('the network', () => {
     return relay
   }
 
-  async function rawWire(from, to) {
+  async function rawStream(from, to) {
     const connection = await from.host.connectionManager.openConnection(
       multiaddr(`${to.contact.addresses[0]}/p2p/${to.contact.peerId}`)
     )
-    const stream = await connection.newStream(PROTOCOL)
+    const stream = await connection.newStream(REQUEST_PROTOCOL)
     const parties = {
       ...proofsOf(MESH),
-      protocol: PROTOCOL,
+      protocol: REQUEST_PROTOCOL,
       opener: from.contact.peerId,
       answerer: to.contact.peerId,
       own: { id: '', addresses: [] }
     }
-    return { stream, wire: new Wire(stream), parties }
+    return { stream, framed: new FramedStream(stream), parties }
   }
 
   it('answers many requests over one stream, keeps bulk on a second, and lets the callee call back', async () => {
@@ -249,19 +252,21 @@ describe('the network', () => {
     ]) {
       const client = await start('', { credentials, seeds: [a.contact] })
       await assert.rejects(client.network.prove({}), { code })
-      const { wire, parties } = await rawWire(client, a)
-      await assert.rejects(openHandshake(wire, { ...parties, ...proofsOf(credentials) }), { code })
-      wire.send(packEnvelope(1, get('k')))
-      await assert.rejects(wire.read(1e6))
-      assert.equal(wire.receivedBytes, 4 + 33 + (4 + 1))
+      const { framed, parties } = await rawStream(client, a)
+      await assert.rejects(openHandshake(framed, { ...parties, ...proofsOf(credentials) }), {
+        code
+      })
+      framed.send(packEnvelope(1, get('k')))
+      await assert.rejects(framed.read(1e6))
+      assert.equal(framed.receivedBytes, 4 + 33 + (4 + 1))
     }
     assert.deepEqual(a.seen, [])
   })
 
   it('refuses a proof that was made for another peer id', async () => {
     const [a, b] = await pair()
-    const { wire, parties } = await rawWire(a, b)
-    await assert.rejects(openHandshake(wire, { ...parties, opener: b.contact.peerId }), {
+    const { framed, parties } = await rawStream(a, b)
+    await assert.rejects(openHandshake(framed, { ...parties, opener: b.contact.peerId }), {
       code: 'WRONG_MESH'
     })
   })
@@ -270,7 +275,7 @@ describe('the network', () => {
     const a = await start('a')
     const client = await start('', { seeds: [a.contact] })
     await a.host.registrar.handle(
-      PROTOCOL,
+      REQUEST_PROTOCOL,
       stream => {
         stream.send(toFrame([Buffer.of(2)]))
       },
@@ -280,7 +285,7 @@ describe('the network', () => {
       code: 'INCOMPATIBLE',
       message: /version 2/
     })
-    await a.host.registrar.unhandle(PROTOCOL)
+    await a.host.registrar.unhandle(REQUEST_PROTOCOL)
     await assert.rejects(client.network.prove({ timeout: 1000 }), {
       code: 'INCOMPATIBLE',
       message: /does not speak/
@@ -300,8 +305,8 @@ describe('the network', () => {
       [true, toFrame(packEnvelope(1, { type: 'constructor' }))]
     ]
     for (const [proved, bytes] of cases) {
-      const { stream, wire, parties } = await rawWire(a, b)
-      if (proved) await openHandshake(wire, parties)
+      const { stream, framed, parties } = await rawStream(a, b)
+      if (proved) await openHandshake(framed, parties)
       stream.send(bytes)
       await until(() => stream.status === 'reset')
     }

@@ -3,9 +3,12 @@ import { createHash } from 'node:crypto'
 import fc from 'fast-check'
 import { pack } from '../../../dist/model/keys/packed.js'
 import { parseRequest } from '../../../dist/model/protocol/messages.js'
-import { serviceTag } from '../../../dist/platform/net/discovery.js'
-import { packEnvelope, unpackEnvelopes } from '../../../dist/platform/net/envelope.js'
-import { FrameReader, toFrame } from '../../../dist/platform/net/frames.js'
+import { serviceTag } from '../../../dist/platform/net/peer-discovery/mdns.js'
+import {
+  packEnvelope,
+  unpackEnvelopes
+} from '../../../dist/platform/net/request-response/envelope.js'
+import { FrameReader, toFrame } from '../../../dist/platform/net/stream/frames.js'
 import { formatInvite, newCredentials, parseInvite } from '../../../dist/platform/net/invite.js'
 
 describe('an invite', () => {

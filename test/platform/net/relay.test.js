@@ -1,13 +1,13 @@
 import assert from 'node:assert/strict'
 import { pack, unpackKeys } from '../../../dist/model/keys/packed.js'
-import { Gate } from '../../../dist/platform/net/gate.js'
+import { StreamManager } from '../../../dist/platform/net/stream/stream-manager.js'
 import { newCredentials } from '../../../dist/platform/net/invite.js'
 import { Libp2pNetwork } from '../../../dist/platform/net/libp2p-network.js'
 import { MAX_RELAYED } from '../../../dist/platform/net/limits.js'
-import { startOwnNode } from '../../../dist/platform/net/own-node.js'
-import { keyringOf } from '../../../dist/platform/net/secrets.js'
-import { ranked } from '../../../dist/platform/net/ranking.js'
-import { RELAY_PROTOCOL, readNotice, sendNotice } from '../../../dist/platform/net/tunnel.js'
+import { startOwnNode } from '../../../dist/platform/net/host/own-node.js'
+import { keyringOf } from '../../../dist/platform/net/auth/secrets.js'
+import { ranked } from '../../../dist/platform/net/relay/ranking.js'
+import { RELAY_PROTOCOL, readNotice, sendNotice } from '../../../dist/platform/net/relay/tunnel.js'
 import { scope, until } from '../../support/edge.js'
 
 const MESH = newCredentials()
@@ -54,14 +54,14 @@ describe('a relay', () => {
   /** A caller that speaks the relay protocol by hand. */
   async function rawCaller(hub, credentials = MESH) {
     const node = await startOwnNode()
-    const gate = new Gate(
+    const streams = new StreamManager(
       node.host,
       { ...credentials, keyring: keyringOf([credentials.secret]) },
       ''
     )
-    defer(() => gate.close().then(node.stop))
-    gate.book.learn(hub.contact)
-    return async () => (await gate.open('hub', RELAY_PROTOCOL)).wire
+    defer(() => streams.close().then(node.stop))
+    streams.book.learn(hub.contact)
+    return async () => (await streams.open('hub', RELAY_PROTOCOL)).stream
   }
 
   it('lets the far end tell a member from a client, and itself reads nothing', async () => {
@@ -150,23 +150,23 @@ describe('a relay', () => {
     const call = await rawCaller(hub)
     const { peerId } = b.contact
     for (const notice of [{ type: 'to', id: `@${peerId}` }, { type: 'from', peerId }, 'garbage']) {
-      const wire = await call()
-      sendNotice(wire, notice)
-      await assert.rejects(readNotice(wire), /reset/)
+      const stream = await call()
+      sendNotice(stream, notice)
+      await assert.rejects(readNotice(stream), /reset/)
     }
   })
 
   it('bounds what one caller has at once, and serves the others meanwhile', async () => {
     const { hub, a } = await star()
     const call = await rawCaller(hub)
-    const wires = []
-    for (let i = 0; i < MAX_RELAYED.forOneCaller; i++) wires.push(await call())
+    const streams = []
+    for (let i = 0; i < MAX_RELAYED.forOneCaller; i++) streams.push(await call())
     assert.deepEqual(await readNotice(await call()), { type: 'refused', reason: 'full' })
     assert.equal(await a.ask('b'), 'ak')
-    wires[0].abort(new Error('Done'))
-    const wire = await call()
-    sendNotice(wire, { type: 'to', id: 'b' })
-    assert.equal((await readNotice(wire)).type, 'through')
+    streams[0].abort(new Error('Done'))
+    const stream = await call()
+    sendNotice(stream, { type: 'to', id: 'b' })
+    assert.equal((await readNotice(stream)).type, 'through')
   })
 
   it('is sought first among those with a public address', () => {

@@ -1,0 +1,221 @@
+// Both sides prove that they know the mesh's secret before either parses anything else. A guest
+// proves the key of its limited invite instead, and the member answers it with a signature.
+// docs/formats.md has the bytes.
+import { multiaddr } from '@multiformats/multiaddr'
+import * as v from 'valibot'
+import type { Keyring } from '../../../core/runtime/keyring.js'
+import { endedInvite, hasCode, RangemeshError } from '../../../errors.js'
+import { bytesOf, concat, hmacSha256, randomBytes, sameBytes, textOf } from '../../system.js'
+import { msgpack } from '../stream/frames.js'
+import { GRANT_ID_BYTES, meshName, type Pass } from '../invite.js'
+import {
+  MAX_ADDRESSES_PER_PEER,
+  MAX_ADDRESS_CHARS,
+  MAX_GREETING_FRAME_BYTES,
+  MAX_PROOF_FRAME_BYTES
+} from '../limits.js'
+import {
+  bytesOfSecret,
+  isSigned,
+  keyOfGrant,
+  SECRET_ID_BYTES,
+  signerOf,
+  textOfSecret
+} from './secrets.js'
+import type { FramedStream } from '../stream/framed-stream.js'
+
+const VERSION = 1
+const NONCE_BYTES = 32
+const PROOF_BYTES = 32
+/** As many as fit a verdict. */
+const RETIRED_IDS = 7
+const [ACCEPTED, OTHER_MESH, WRONG_SECRET] = [0, 1, 2]
+
+const GreetingShape = v.object({
+  id: v.pipe(v.string(), v.maxLength(64)),
+  addresses: v.pipe(
+    v.array(v.pipe(v.string(), v.maxLength(MAX_ADDRESS_CHARS), v.check(isAddress))),
+    v.maxLength(MAX_ADDRESSES_PER_PEER)
+  )
+})
+
+/** What each side says of itself after the proofs. `id` is its member id, or `''` for a client. */
+export type Greeting = v.InferOutput<typeof GreetingShape>
+
+export interface Parties {
+  meshId: Uint8Array
+  /** A guest's is empty, and it has a `pass`. */
+  keyring: Keyring
+  pass?: Pass
+  protocol: string
+  /** libp2p peer ids, which Noise has proved. */
+  opener: string
+  answerer: string
+  own: Greeting
+}
+
+/** The far side of a stream, and the secret that the proofs rest on. A guest has a `grant`. */
+export interface Proved extends Greeting {
+  secret?: string
+  grant?: string
+}
+
+export interface Checks {
+  /** Throws to turn a guest away. Without it, all are. */
+  grant?: (grant: string) => Promise<void>
+  /** With it, the opener is greeted only once its own greeting has passed. */
+  greeting?: (greeting: Greeting) => void
+}
+
+type Transcript = (role: 'mesh' | 'opener' | 'answerer' | 'guest' | 'member') => Uint8Array
+
+export async function openHandshake(stream: FramedStream, parties: Parties): Promise<Proved> {
+  const { meshId, keyring, pass } = parties
+  const nonce = randomBytes(NONCE_BYTES)
+  stream.send([Uint8Array.of(VERSION), nonce])
+  const said = transcriptOf(parties, nonce, nonceOf(await stream.read(MAX_PROOF_FRAME_BYTES)))
+  const { secrets } = keyring
+  const claims =
+    pass === undefined
+      ? secrets.map(secret => proofBy(secret, said('opener')))
+      : [hmacSha256(pass.key, said('guest')), bytesOf(pass.grant, 'latin1')]
+  stream.send([hmacSha256(meshId, said('mesh')), ...claims])
+  const verdict = await stream.read(MAX_PROOF_FRAME_BYTES)
+  const proof = verdict.subarray(1)
+  if (verdict[0] === OTHER_MESH) {
+    throw new RangemeshError(
+      'WRONG_MESH',
+      `The invite is for mesh ${meshName(parties)}, but the peer at its address belongs to another. Get a fresh invite from a member.`
+    )
+  }
+  if (pass !== undefined) {
+    if (verdict[0] !== ACCEPTED) throw endedInvite()
+    if (!(await isSigned(pass, said('member'), proof))) throw new Error('It is no member')
+    return readGreeting(stream)
+  }
+  // Only one who has seen the layout knows the id of a secret.
+  if (verdict[0] === WRONG_SECRET) keyring.drop(partsOf(proof, SECRET_ID_BYTES).map(textOfSecret))
+  const secret = secrets.find(secret => sameBytes(proof, proofBy(secret, said('answerer'))))
+  if (verdict[0] !== ACCEPTED || secret === undefined) throw wrongSecret()
+  stream.send([msgpack.pack(parties.own)])
+  return { ...(await readGreeting(stream)), secret }
+}
+
+function wrongSecret(): RangemeshError {
+  return new RangemeshError(
+    'UNAUTHORIZED',
+    'The mesh does not accept the secret in this invite, which may have been changed. Get a fresh invite from a member.'
+  )
+}
+
+/** Answers with a version that the opener does not know, so that it says `INCOMPATIBLE`. */
+export async function refuseVersion(stream: FramedStream): Promise<void> {
+  await stream.read(MAX_PROOF_FRAME_BYTES)
+  stream.send([Uint8Array.of(VERSION + 1)])
+}
+
+export async function answerHandshake(
+  stream: FramedStream,
+  parties: Parties,
+  checks: Checks = {}
+): Promise<Proved> {
+  const { meshId, keyring } = parties
+  const hello = await stream.read(MAX_PROOF_FRAME_BYTES)
+  const nonce = randomBytes(NONCE_BYTES)
+  // Sent even to another version, so that it can say what is wrong.
+  stream.send([Uint8Array.of(VERSION), nonce])
+  const said = transcriptOf(parties, nonceOf(hello), nonce)
+  const claim = await stream.read(MAX_PROOF_FRAME_BYTES)
+  const [meshProof = claim, ...proofs] = partsOf(claim, PROOF_BYTES)
+  if (!sameBytes(meshProof, hmacSha256(meshId, said('mesh')))) {
+    stream.send([Uint8Array.of(OTHER_MESH)])
+    throw new RangemeshError('WRONG_MESH', 'The caller belongs to another mesh.')
+  }
+  if (proofs.at(1)?.length === GRANT_ID_BYTES) {
+    const proved = await answerGuest(stream, { keyring, said, proofs }, checks)
+    stream.send([msgpack.pack(parties.own)])
+    return proved
+  }
+  // The newest, so that the stream outlasts a rotation that is under way.
+  const secret = keyring.secrets.findLast(secret =>
+    proofs.some(proof => sameBytes(proof, proofBy(secret, said('opener'))))
+  )
+  if (secret === undefined) {
+    const retired = keyring.retired.slice(-RETIRED_IDS).map(bytesOfSecret)
+    stream.send([Uint8Array.of(WRONG_SECRET), ...retired])
+    throw new RangemeshError('UNAUTHORIZED', 'The caller does not know the secret.')
+  }
+  stream.send([Uint8Array.of(ACCEPTED), proofBy(secret, said('answerer'))])
+  const checked = checks.greeting && (await readGreeting(stream))
+  if (checked !== undefined) checks.greeting?.(checked)
+  stream.send([msgpack.pack(parties.own)])
+  return { ...(checked ?? (await readGreeting(stream))), secret }
+}
+
+/** A guest sends no greeting, so it has no way to call itself a member. */
+async function answerGuest(
+  stream: FramedStream,
+  { keyring, said, proofs }: { keyring: Keyring; said: Transcript; proofs: Uint8Array[] },
+  checks: Checks
+): Promise<Proved> {
+  const grant = textOf(proofs[1], 'latin1')
+  const secret = keyring.secrets.find(secret =>
+    sameBytes(proofs[0], hmacSha256(keyOfGrant(secret, grant), said('guest')))
+  )
+  try {
+    if (secret === undefined || checks.grant === undefined) throw endedInvite()
+    await checks.grant(grant)
+  } catch (error) {
+    if (hasCode(error, 'UNAUTHORIZED')) stream.send([Uint8Array.of(WRONG_SECRET)])
+    throw error
+  }
+  stream.send([Uint8Array.of(ACCEPTED), await (await signerOf(secret)).sign(said('member'))])
+  return { id: '', addresses: [], secret, grant }
+}
+
+function partsOf(bytes: Uint8Array, size: number): Uint8Array[] {
+  const length = Math.ceil(bytes.length / size)
+  return Array.from({ length }, (_, i) => bytes.subarray(i * size, (i + 1) * size))
+}
+
+function nonceOf(hello: Uint8Array): Uint8Array {
+  if (hello.length > 0 && hello[0] !== VERSION) {
+    throw new RangemeshError(
+      'INCOMPATIBLE',
+      `The other peer speaks version ${hello[0]} of the handshake, and this one version ${VERSION}. Run the same release of rangemesh on both.`
+    )
+  }
+  if (hello.length !== 1 + NONCE_BYTES) throw new Error('Malformed handshake')
+  return hello.subarray(1)
+}
+
+/**
+ * The role keeps a proof from being reflected, the peer ids from being relayed, and the nonces from
+ * being replayed.
+ */
+function transcriptOf(
+  { protocol, opener, answerer }: Parties,
+  openerNonce: Uint8Array,
+  answererNonce: Uint8Array
+): Transcript {
+  return role => {
+    const names = bytesOf([role, protocol, opener, answerer, ''].join('\n'), 'utf8')
+    return concat([names, openerNonce, answererNonce])
+  }
+}
+
+function proofBy(secret: string, transcript: Uint8Array): Uint8Array {
+  return hmacSha256(bytesOfSecret(secret), transcript)
+}
+
+async function readGreeting(stream: FramedStream): Promise<Greeting> {
+  return v.parse(GreetingShape, msgpack.unpack(await stream.read(MAX_GREETING_FRAME_BYTES)))
+}
+
+function isAddress(text: string): boolean {
+  try {
+    return multiaddr(text).bytes.length > 0
+  } catch {
+    return false
+  }
+}

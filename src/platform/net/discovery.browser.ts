@@ -1,4 +1,0 @@
-import type * as Discovery from './discovery.js'
-
-/** A browser has no mDNS. */
-export const discover: typeof Discovery.discover = () => Promise.resolve(() => Promise.resolve())

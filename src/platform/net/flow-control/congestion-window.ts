@@ -1,0 +1,131 @@
+import { type Timer, unref } from '../../system.js'
+import { WINDOW_BYTES, QUEUE_MS, WRITE_OFF_MS } from '../limits.js'
+
+/** The bytes that one acknowledgement will answer for. */
+export interface Stretch {
+  bytes: number
+  sentMs: number
+  /** How much was on its way then, these bytes included. */
+  aheadBytes: number
+}
+
+/**
+ * Room is at most this many times what has lately been sent. A sudden burst says little of a link,
+ * and one that was quick before a pause may be thin after it.
+ */
+const GROWTH = 8
+
+/**
+ * The bytes of large messages that are on their way, on one stream or on all. They are kept to what
+ * the link has been seen to carry in a round trip and `QUEUE_MS`.
+ */
+export class CongestionWindow {
+  #capacity = WINDOW_BYTES.first
+  readonly #stretches = new Set<Stretch>()
+  #bytes = 0
+  /** Sent since the last stretch ended. */
+  #looseBytes = 0
+  /** A fading sum of what was sent, which tells a trickle from a burst. */
+  #recentBytes = 0
+  #sentMs = -Infinity
+  #roundTripMs = 0
+
+  get hasRoom(): boolean {
+    return this.#bytes < this.#capacity
+  }
+
+  /** The most to send in one piece, and to leave unacknowledged. */
+  stepBytes(nowMs: number): number {
+    const trusted = GROWTH * Math.max(this.#bytes, this.#recentBytesAt(nowMs))
+    this.#capacity = Math.min(this.#capacity, Math.max(WINDOW_BYTES.first, trusted))
+    // A piece is a queue in itself. On a long way, a quarter of the room would be too long a one.
+    const pieces = Math.max(4, (2 * (this.#roundTripMs + QUEUE_MS)) / QUEUE_MS)
+    return Math.floor(Math.max(WINDOW_BYTES.least / 4, this.#capacity / pieces))
+  }
+
+  #recentBytesAt(nowMs: number): number {
+    return this.#recentBytes * Math.exp((this.#sentMs - nowMs) / (this.#roundTripMs + QUEUE_MS))
+  }
+
+  /** True if it is time to ask for an acknowledgement. */
+  add(bytes: number, nowMs: number): boolean {
+    this.#recentBytes = this.#recentBytesAt(nowMs) + bytes
+    this.#sentMs = nowMs
+    this.#looseBytes += bytes
+    return this.#looseBytes >= this.stepBytes(nowMs)
+  }
+
+  endStretch(): Stretch {
+    const bytes = this.#looseBytes
+    const aheadBytes = this.#bytes + Math.min(bytes, this.#recentBytes)
+    const stretch = { bytes, aheadBytes, sentMs: this.#sentMs }
+    this.#looseBytes = 0
+    this.#bytes += bytes
+    this.#stretches.add(stretch)
+    return stretch
+  }
+
+  /** It took `tookMs`, where an empty link would have taken `roundTripMs`. */
+  acknowledge(stretch: Stretch, tookMs: number, roundTripMs: number): void {
+    this.remove(stretch)
+    this.#roundTripMs = roundTripMs
+    const share = (roundTripMs + QUEUE_MS) / Math.max(1, tookMs)
+    const fitting = stretch.aheadBytes * Math.min(share, GROWTH)
+    const capacity =
+      share >= 1
+        ? Math.max(this.#capacity, fitting)
+        : Math.min(this.#capacity, Math.max(this.#capacity / 2, fitting))
+    this.#capacity = Math.max(WINDOW_BYTES.least, Math.min(WINDOW_BYTES.most, capacity))
+  }
+
+  remove(stretch: Stretch): void {
+    if (this.#stretches.delete(stretch)) this.#bytes -= stretch.bytes
+  }
+
+  writeOff(nowMs: number): void {
+    for (const stretch of this.#stretches) {
+      if (nowMs - stretch.sentMs >= WRITE_OFF_MS + this.#roundTripMs) this.remove(stretch)
+    }
+  }
+}
+
+/** All of a node's streams leave by one link, so they share a window, and take turns at it. */
+export class Uplink {
+  readonly window = new CongestionWindow()
+  sentBytes = 0
+  readonly #waiting = new Set<() => void>()
+  #timer: Timer | undefined
+  /** The sender whose turn it is. */
+  #woken: (() => void) | undefined
+
+  /** Whether `send` may send a piece now. If not, it is called when it may. */
+  admit(send: () => void): boolean {
+    const isFirst = this.#woken === send || this.#waiting.size === 0
+    this.#woken = undefined
+    if (this.window.hasRoom && isFirst) return true
+    this.#waiting.add(send)
+    this.#writeOffLater()
+    return false
+  }
+
+  wake(): void {
+    for (const send of this.#waiting) {
+      if (!this.window.hasRoom) break
+      this.#waiting.delete(send)
+      this.#woken = send
+      send()
+    }
+    this.#woken = undefined
+  }
+
+  #writeOffLater(): void {
+    if (this.#timer !== undefined || this.#waiting.size === 0) return
+    const writeOff = (): void => {
+      this.#timer = undefined
+      this.window.writeOff(performance.now())
+      this.wake()
+      this.#writeOffLater()
+    }
+    this.#timer = unref(setTimeout(writeOff, WRITE_OFF_MS / 4))
+  }
+}

@@ -1,0 +1,97 @@
+import { setMaxListeners } from '@libp2p/interface'
+import type { CallOptions } from '../../../api.js'
+import { RangemeshError, hasCode, messageOf } from '../../../errors.js'
+import { DEFAULT_TIMEOUT_MS } from '../../../limits.js'
+import { REQUEST_PROTOCOL } from '../request-response/envelope.js'
+import {
+  type StreamManager,
+  causesOf,
+  describeFailure,
+  isRefusal
+} from '../stream/stream-manager.js'
+import { REDIAL_MS, REFUSAL_GRACE_MS, TURNED_AWAY_TIMEOUT_MS } from '../limits.js'
+import { sleep } from '../waits.js'
+
+/** How it looks when a libp2p node is at one of its limits. */
+const TURNED_AWAY = /ECONNRESET|EPIPE|Unexpected EOF|stream has been reset|closed connection/i
+const LIMITS_ADVICE =
+  "A peer hung up at once. If it is inside an application's libp2p node, raise inboundConnectionThreshold, maxIncomingPendingConnections and maxConnections in its connectionManager."
+
+interface Parts {
+  streams: StreamManager
+  seeds: () => string[]
+  /** Told of each seed that could not be reached. */
+  lookFor: (seed: string) => void
+  lan: boolean
+}
+
+/**
+ * Resolves once some seed has accepted the invite. Requests can only say that nobody answered; this
+ * says why. Each seed is tried again and again by itself, and those that mDNS finds meanwhile join
+ * in.
+ */
+export async function bootstrap(
+  { streams, seeds, lookFor, lan }: Parts,
+  { signal, timeout: given }: CallOptions
+): Promise<void> {
+  const startedMs = performance.now()
+  let timeout = given ?? DEFAULT_TIMEOUT_MS
+  const over = new AbortController()
+  setMaxListeners(Infinity, over.signal)
+  const running = new Set<string>()
+  const failures = new Map<string, unknown[]>()
+  let accept!: (accepted: true) => void
+  const accepted = new Promise<true>(resolve => {
+    accept = resolve
+  })
+  function dial(seed: string): void {
+    running.add(seed)
+    streams
+      .open(seed, REQUEST_PROTOCOL, over.signal)
+      .then(
+        ({ stream }) => {
+          accept(true)
+          return stream.close()
+        },
+        (error: unknown) => {
+          failures.set(seed, causesOf(error))
+          if (!over.signal.aborted) lookFor(seed)
+        }
+      )
+      .finally(() => running.delete(seed))
+  }
+
+  try {
+    for (;;) {
+      signal?.throwIfAborted()
+      for (const seed of seeds().filter(seed => !running.has(seed))) dial(seed)
+      if (await Promise.race([accepted, sleep(REDIAL_MS, over.signal)])) return
+      const elapsedMs = performance.now() - startedMs
+      const causes = [...failures.values()].flat()
+      const isTurnedAway = causes.some(cause => TURNED_AWAY.test(messageOf(cause)))
+      if (isTurnedAway) timeout = given ?? TURNED_AWAY_TIMEOUT_MS
+      const refusal = causes.find(cause => hasCode(cause, 'UNAUTHORIZED')) ?? causes.find(isRefusal)
+      // The addresses of an old invite may have passed to another mesh, while its own can still be
+      // found.
+      const mayFindOthers = lan || failures.size < seeds().length
+      const isFinal =
+        refusal?.code === 'UNAUTHORIZED' || (refusal?.code === 'WRONG_MESH' && !mayFindOthers)
+      const isGraceOver = elapsedMs >= Math.min(timeout, REFUSAL_GRACE_MS)
+      if (refusal !== undefined && (isFinal || isGraceOver)) throw refusal
+      if (elapsedMs >= timeout) throw unreachable(causes, timeout)
+    }
+  } finally {
+    over.abort()
+  }
+}
+
+function unreachable(causes: unknown[], timeoutMs: number): RangemeshError {
+  const failure = describeFailure(new AggregateError(causes))
+  const advice = TURNED_AWAY.test(failure)
+    ? LIMITS_ADVICE
+    : 'Check that one is running and can be reached from here, or get a fresh invite from it.'
+  return new RangemeshError(
+    'UNAVAILABLE',
+    `No member of the mesh answered within ${timeoutMs} ms (${failure}). ${advice}`
+  )
+}

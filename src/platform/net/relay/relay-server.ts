@@ -1,0 +1,99 @@
+import { messageOf } from '../../../errors.js'
+import { isSeedName } from '../peer-discovery/address-book.js'
+import type { Admitted, StreamManager } from '../stream/stream-manager.js'
+import type { Host } from '../host/host.js'
+import { MAX_RELAYED, MAX_TUNNEL_FRAME_BYTES, TUNNEL_TIMEOUT_MS } from '../limits.js'
+import { log } from '../log.js'
+import { RELAY_PROTOCOL, acceptTunnel, readNotice, sendNotice } from './tunnel.js'
+import type { FramedStream } from '../stream/framed-stream.js'
+
+/** A member's part in others' tunnels: it carries them, and is their far end. */
+export class RelayServer {
+  readonly #host: Host
+  readonly #streams: StreamManager
+  /** From the handshake on, so that callers who ask for nothing are bounded too. */
+  readonly #callers = new Set<Admitted>()
+
+  constructor(host: Host, streams: StreamManager) {
+    this.#host = host
+    this.#streams = streams
+  }
+
+  start(): Promise<void> {
+    return this.#streams.accept(RELAY_PROTOCOL, caller => {
+      const timer = setTimeout(() => {
+        caller.stream.abort(new Error('No tunnel came about in time'))
+      }, TUNNEL_TIMEOUT_MS)
+      this.#serve(caller)
+        .catch((error: unknown) => {
+          log('no tunnel for %s: %s', String(caller.connection.remoteAddr), messageOf(error))
+          this.#callers.delete(caller)
+          caller.stream.abort(error)
+        })
+        .finally(() => clearTimeout(timer))
+    })
+  }
+
+  async #serve(caller: Admitted): Promise<void> {
+    const isClient = caller.id === ''
+    if (isClient && !this.#admit(caller)) return this.#refuse(caller, 'full')
+    const notice = await readNotice(caller.stream)
+    if (notice.type === 'from' && !isClient) return acceptTunnel(this.#host, caller, notice.peerId)
+    if (notice.type !== 'to' || isSeedName(notice.id)) throw new Error('It named no member')
+    if (!isClient && !this.#admit(caller)) return this.#refuse(caller, 'full')
+    // A client may reach only this member, so for it a second relay is allowed. Never a third.
+    const opening = isClient
+      ? this.#streams.open(notice.id, RELAY_PROTOCOL)
+      : this.#streams.openDirectly(notice.id, RELAY_PROTOCOL)
+    const callee = await opening.catch(() => undefined)
+    if (callee === undefined) return this.#refuse(caller, 'unreachable')
+    sendNotice(callee.stream, { type: 'from', peerId: caller.connection.remotePeer.toString() })
+    sendNotice(caller.stream, { type: 'through', peerId: callee.connection.remotePeer.toString() })
+    this.#join(caller, callee.stream)
+  }
+
+  #join(caller: Admitted, callee: FramedStream): void {
+    const end = (error?: Error): void => {
+      this.#callers.delete(caller)
+      for (const stream of [caller.stream, callee]) {
+        if (error === undefined) void stream.close()
+        else stream.abort(error)
+      }
+    }
+    pass(caller.stream, callee, end)
+    pass(callee, caller.stream, end)
+  }
+
+  #admit(caller: Admitted): boolean {
+    const all = [...this.#callers]
+    const own = all.filter(it => it.connection.remotePeer.equals(caller.connection.remotePeer))
+    const isClient = ({ id }: Admitted): boolean => id === ''
+    const hasShare = !isClient(caller) || all.filter(isClient).length < MAX_RELAYED.forClients
+    const hasRoom = all.length < MAX_RELAYED.inAll && own.length < MAX_RELAYED.forOneCaller
+    if (hasShare && hasRoom) this.#callers.add(caller)
+    return hasShare && hasRoom
+  }
+
+  #refuse(caller: Admitted, reason: 'unreachable' | 'full'): Promise<void> {
+    this.#callers.delete(caller)
+    sendNotice(caller.stream, { type: 'refused', reason })
+    return caller.stream.close()
+  }
+}
+
+/** Takes no more from one side than the other takes, so a tunnel holds one window each way. */
+function pass(from: FramedStream, to: FramedStream, end: (error?: Error) => void): void {
+  let isPaused = false
+  const pauseWhileCongested = (): void => {
+    isPaused = to.congested
+    if (isPaused) to.onRoom(pauseWhileCongested)
+    from.setPaused(isPaused)
+  }
+  from.listen(MAX_TUNNEL_FRAME_BYTES, {
+    frame(frame) {
+      to.send([frame])
+      if (!isPaused && to.congested) pauseWhileCongested()
+    },
+    end
+  })
+}

@@ -1,0 +1,50 @@
+import type { Handler } from '../../../core/runtime/network.js'
+import { Backlog } from '../flow-control/backlog.js'
+import { type Call, LOST, type Requester, UNSENT, expire, refuse } from './calls.js'
+import { RequestQueue } from './request-queue.js'
+import { MAX_PENDING_REQUESTS } from '../limits.js'
+
+/** A peer's requests to itself, which are not serialized. */
+export class LocalRequester implements Requester {
+  readonly #self: string
+  readonly #handler: () => Handler | undefined
+  readonly #queued = new Backlog<Call>()
+  readonly #handed = new Map<number, Call>()
+  readonly #requests = new RequestQueue()
+
+  constructor(self: string, handler: () => Handler | undefined) {
+    this.#self = self
+    this.#handler = handler
+  }
+
+  add(call: Call): void {
+    const isTooMany = this.#queued.size + this.#handed.size >= MAX_PENDING_REQUESTS
+    if (isTooMany || !this.#queued.hasRoomFor(call.bytes)) return refuse(call)
+    const number = this.#queued.add(call)
+    this.#requests.add(() => {
+      this.#handOver(number, call)
+    })
+  }
+
+  sweep(nowMs: number): boolean {
+    expire(this.#handed, nowMs, LOST, true)
+    return this.#handed.size + this.#queued.size > 0
+  }
+
+  close(): void {
+    expire(this.#queued, Infinity, UNSENT)
+    expire(this.#handed, Infinity, LOST)
+  }
+
+  #handOver(number: number, call: Call): void {
+    if (!this.#queued.has(number)) return
+    this.#queued.delete(number)
+    const handler = this.#handler()
+    if (handler === undefined || call.deadlineMs <= performance.now()) return call.resolve(UNSENT)
+    this.#handed.set(number, call)
+    void handler(call.request, this.#self).then(reply => {
+      this.#handed.delete(number)
+      call.resolve(reply)
+    })
+  }
+}

@@ -1,0 +1,145 @@
+import assert from 'node:assert/strict'
+import { mock } from 'node:test'
+import { Uplink } from '../../../dist/platform/net/flow-control/congestion-window.js'
+import { toFrame } from '../../../dist/platform/net/stream/frames.js'
+import { WINDOW_BYTES, QUEUE_MS } from '../../../dist/platform/net/limits.js'
+import { SendQueue } from '../../../dist/platform/net/flow-control/send-queue.js'
+
+/** One end of a stream, whose frames wait in `written` until they are carried to the other. */
+function end(uplink = new Uplink(), maxFrameBytes = 2 ** 24) {
+  const [written, received] = [[], []]
+  let listener
+  const stream = {
+    writable: true,
+    congested: false,
+    send: parts => written.push(toFrame(parts).subarray(4)),
+    listen: (_, given) => (listener = given)
+  }
+  const outbox = new SendQueue(({ frame }) => [frame])
+  const pacer = outbox.pacerOn(stream, uplink ?? undefined)
+  pacer.listen(maxFrameBytes, { frame: frame => received.push(frame), end() {} })
+  const send = bytes => {
+    const frame = Uint8Array.from({ length: bytes }, (_, i) => 0x92 + (i % 7))
+    outbox.add({ bytes, frame })
+    outbox.send(pacer)
+    return frame
+  }
+  return { written, received, send, listener }
+}
+
+const carry = (from, to) => from.written.splice(0).forEach(frame => to.listener.frame(frame))
+const bytesOf = ({ written }) => written.reduce((sum, frame) => sum + frame.length, 0)
+
+describe('the pacer of a stream', () => {
+  it('let a small message overtake a large one, which arrives whole', () => {
+    const [near, far] = [end(), end()]
+    const [large, small] = [near.send(2 ** 20), near.send(100)]
+    assert.ok(bytesOf(near) < 1.1 * WINDOW_BYTES.first)
+    while (near.written.length > 0) {
+      carry(near, far)
+      carry(far, near)
+    }
+    assert.deepEqual(
+      far.received.map(frame => Uint8Array.from(frame)),
+      [small, large]
+    )
+  })
+
+  it('share the room of one link with other streams, and give it up when theirs ends', () => {
+    const uplink = new Uplink()
+    const [first, second] = [end(uplink), end(uplink)]
+    first.send(2 ** 20)
+    second.send(2 ** 20)
+    assert.equal(bytesOf(second), 0)
+    first.listener.end()
+    assert.ok(bytesOf(second) > 0)
+  })
+
+  it('send large frames as they are to a far side that knows no slices', () => {
+    const near = end(null)
+    const large = near.send(2 ** 20)
+    assert.deepEqual(
+      near.written.map(frame => Uint8Array.from(frame)),
+      [large]
+    )
+  })
+
+  it('refuse slices that are tiny, or add up to more than a frame', () => {
+    assert.throws(() => end().listener.frame(Uint8Array.of(0, 1)), /Malformed slices/)
+    const { listener } = end(undefined, 10_000)
+    listener.frame(new Uint8Array(8000))
+    assert.throws(() => listener.frame(new Uint8Array(8000)), /Malformed slices/)
+  })
+})
+
+describe('the pacer of a stream, in virtual time', () => {
+  const THIN_BYTES_PER_MS = 250
+  let nowMs
+  beforeEach(() => {
+    nowMs = 0
+    mock.method(performance, 'now', () => nowMs)
+  })
+  afterEach(() => mock.restoreAll())
+
+  /** Carries what `from` writes to `to`. Call `tick` each millisecond. */
+  function link(from, to, delayMs, bytesPerMs) {
+    const onTheWay = []
+    let freeAtMs = 0
+    return {
+      bytesPerMs,
+      carriedBytes: 0,
+      get queueMs() {
+        return Math.max(0, freeAtMs - nowMs)
+      },
+      tick() {
+        for (const frame of from.written.splice(0)) {
+          freeAtMs = nowMs + this.queueMs + frame.length / this.bytesPerMs
+          onTheWay.push({ frame, atMs: freeAtMs + delayMs })
+        }
+        while (onTheWay[0]?.atMs <= nowMs) {
+          const { frame } = onTheWay.shift()
+          this.carriedBytes += frame.length
+          to.listener.frame(frame)
+        }
+      }
+    }
+  }
+
+  function path(roundTripMs, bytesPerMs) {
+    const [near, far] = [end(), end()]
+    const out = link(near, far, roundTripMs / 2, bytesPerMs)
+    const back = link(far, near, roundTripMs / 2, Infinity)
+    /** Returns the longest queue on the way out. */
+    const run = ms => {
+      let longestMs = 0
+      for (const endMs = nowMs + ms; nowMs < endMs; nowMs++) {
+        for (const each of [out, back]) each.tick()
+        longestMs = Math.max(longestMs, out.queueMs)
+      }
+      return longestMs
+    }
+    return { near, far, out, run }
+  }
+
+  for (const roundTripMs of [2, 40, 300]) {
+    it(`fill a thin link with round trips of ${roundTripMs} ms, and queue little`, () => {
+      const { near, out, run } = path(roundTripMs, THIN_BYTES_PER_MS)
+      near.send(2 ** 21)
+      run(3000)
+      const before = out.carriedBytes
+      const queueMs = run(4000)
+      const use = (out.carriedBytes - before) / (4000 * THIN_BYTES_PER_MS)
+      assert.ok(queueMs < 3 * QUEUE_MS && use > 0.9, `${queueMs} ms, ${use} of the link`)
+    })
+  }
+
+  it('do not flood a link that was quick before a pause', () => {
+    const { near, far, out, run } = path(2, 100_000)
+    near.send(2 ** 20)
+    run(500)
+    assert.equal(far.received.length, 1)
+    out.bytesPerMs = THIN_BYTES_PER_MS
+    near.send(2 ** 20)
+    assert.ok(run(1000) < (1.3 * WINDOW_BYTES.first) / THIN_BYTES_PER_MS)
+  })
+})
