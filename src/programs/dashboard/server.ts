@@ -49,6 +49,7 @@ interface Reply {
   status: number
   type: string
   body: string | Buffer
+  location?: string
 }
 interface Shown {
   mesh: Mesh
@@ -82,16 +83,13 @@ async function loadPage(): Promise<Map<string, Reply>> {
  */
 function health({ report, failure }: Reading): Reply {
   if (report === undefined || failure !== undefined) {
-    return text(503, `The mesh does not answer: ${failure}`)
+    return text(503, 'The mesh does not answer.')
   }
-  const { peers, ranges, reasons } = report.status
-  const down = new Set(peers.filter(peer => peer.state === 'down').map(peer => peer.name))
-  const stuck = ranges.some(range =>
-    [range.owner, ...range.copies].some(holder => down.has(holder))
-  )
-  return stuck
-    ? text(503, `Some keys are waiting for a peer: ${reasons.join('; ')}.`)
-    : text(200, 'ok')
+  const { peers, ranges } = report.status
+  const holders = new Set(ranges.flatMap(range => [range.owner, ...range.copies]))
+  const awaited = peers.filter(peer => peer.state === 'down' && holders.has(peer.name))
+  if (awaited.length === 0) return text(200, 'ok')
+  return text(503, `Some keys are waiting for ${awaited.map(peer => peer.name).join(', ')}.`)
 }
 
 async function keys(shown: Shown, query: URLSearchParams): Promise<Reply> {
@@ -125,17 +123,11 @@ const ROUTES = new Map<string, (shown: Shown, query: URLSearchParams) => Promise
 
 const digestOf = (text: string): Buffer => createHash('sha256').update(text).digest()
 
-/** The page sends it in a header; a script may also put it in the query. */
-function hasToken(request: IncomingMessage, query: URLSearchParams, token: string): boolean {
-  const given = request.headers.authorization?.replace(/^Bearer /, '') ?? query.get('token') ?? ''
-  return timingSafeEqual(digestOf(given), digestOf(token))
-}
-
 async function answer(
   request: IncomingMessage,
   page: Map<string, Reply>,
   shown: Shown | undefined,
-  token: string | undefined
+  token: string
 ): Promise<Reply> {
   if (!OWN_HOST.test(request.headers.host ?? '')) {
     return text(403, 'The dashboard answers only as localhost or 127.0.0.1.')
@@ -143,39 +135,35 @@ async function answer(
   if (request.method !== 'GET' && request.method !== 'HEAD') {
     return text(405, 'The dashboard is read-only.')
   }
-  const [, path, query] = /^([^?]*)\??(.*)$/s.exec(request.url ?? '')!
+  const [, whole, query] = /^([^?]*)\??(.*)$/s.exec(request.url ?? '')!
+  const isTrusted = timingSafeEqual(digestOf(whole.split('/').at(1) ?? ''), digestOf(token))
+  if (!isTrusted && whole !== '/healthz' && whole !== '/metrics') {
+    return text(
+      403,
+      'This dashboard is private. Open the URL that rangemesh printed when it last started.'
+    )
+  }
+  const path = isTrusted ? whole.slice(1 + token.length) : whole
+  if (path === '') return { ...text(302, ''), location: `/${token}/` }
   const route = ROUTES.get(path)
   if (route === undefined) return page.get(path) ?? text(404, 'There is no such page.')
-  // Another site cannot read the answer, but it could learn of keys from how long that takes.
-  const isFromOtherSite = /^(cross|same)-site$/.test(request.headers['sec-fetch-site'] ?? '')
-  if (path.startsWith('/api/') && isFromOtherSite) {
-    return text(403, 'Only the dashboard itself may ask for this.')
-  }
-  const params = new URLSearchParams(query)
-  const isTrusted = token === undefined || hasToken(request, params, token)
-  // The state has keys too: the bounds of the ranges.
-  if (path.startsWith('/api/') && !isTrusted) {
-    return text(403, 'This dashboard is private. Open the URL that the command printed.')
-  }
   if (shown === undefined) return text(503, 'The peer is starting.')
   try {
-    const reply = await route(shown, params)
-    // So may the reasons why the mesh is not well.
-    return isTrusted || reply.status === 200 ? reply : text(reply.status, 'not ok')
+    return await route(shown, new URLSearchParams(query))
   } catch (error) {
     const isBadRequest = hasCode(error, 'INVALID_ARGUMENT') || hasCode(error, 'TOO_LARGE')
-    return text(isBadRequest ? 400 : 503, isTrusted ? messageOf(error) : 'not ok')
+    return text(isBadRequest ? 400 : 503, messageOf(error))
   }
 }
 
-/** Port 0 takes a free one. A private dashboard shows keys only to those who have its `url`. */
-export async function openDashboard(port: number, { isPrivate = false } = {}): Promise<Dashboard> {
-  const token = isPrivate ? randomBytes(24).toString('base64url') : undefined
+/** Port 0 takes a free one. Keys are shown only to those who have the `url`. */
+export async function openDashboard(port: number): Promise<Dashboard> {
+  const token = randomBytes(20).toString('hex')
   const page = await loadPage()
   let shown: Shown | undefined
   const server = createServer((request, response) => {
-    void answer(request, page, shown, token).then(({ status, type, body }) =>
-      response.writeHead(status, { ...HEADERS, 'content-type': type }).end(body)
+    void answer(request, page, shown, token).then(({ status, type, body, ...more }) =>
+      response.writeHead(status, { ...HEADERS, ...more, 'content-type': type }).end(body)
     )
   })
   server.maxConnections = MAX_CONNECTIONS
@@ -188,7 +176,7 @@ export async function openDashboard(port: number, { isPrivate = false } = {}): P
   )
   const origin = `http://127.0.0.1:${(server.address() as AddressInfo).port}`
   return {
-    url: token === undefined ? origin : `${origin}/?token=${token}`,
+    url: `${origin}/${token}`,
     show(mesh) {
       shown = {
         mesh,

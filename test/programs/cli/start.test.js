@@ -32,6 +32,8 @@ describe('rangemesh start', () => {
     assert.deepEqual(Object.keys(opened), ['id', 'name', 'addresses', 'dashboard'])
     assert.match(opened.addresses[0], /^\/ip4\/127\.0\.0\.1\/tcp\/\d+/)
     assert.equal((await fetch(`${opened.dashboard}/healthz`)).status, 200)
+    assert.equal((await fetch(`${opened.dashboard}/api/keys`)).status, 200)
+    assert.equal((await fetch(new URL('/api/keys', opened.dashboard))).status, 403)
     assert.match(invite, /^\S+\n$/)
   })
 

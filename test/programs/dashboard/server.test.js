@@ -37,35 +37,39 @@ describe("the dashboard's server", () => {
     )
   })
 
-  it('shows keys only to those who have the token, if it is private', async () => {
-    const hidden = await openDashboard(0, { isPrivate: true })
-    hidden.show(peer)
-    const { origin, search, searchParams } = new URL(hidden.url)
-    const statusOf = async (path, headers) => (await fetch(origin + path, { headers })).status
-    try {
-      for (const path of ['/api/keys', '/api/state']) {
-        assert.equal(await statusOf(path), 403)
-        assert.equal(await statusOf(path + search.slice(0, -1)), 403)
-        assert.equal(await statusOf(path + search), 200)
-        const authorization = `Bearer ${searchParams.get('token')}`
-        assert.equal(await statusOf(path, { authorization }), 200)
+  it('shows keys only under the URL that it gave', async () => {
+    const { origin, pathname } = new URL(dashboard.url)
+    const other = await openDashboard(0)
+    await other.close()
+    for (const path of ['/', '/api/keys', '/api/state']) {
+      for (const wrong of ['', pathname.slice(0, -1), new URL(other.url).pathname, '/metrics']) {
+        const response = await fetch(origin + wrong + path)
+        assert.equal(response.status, 403, wrong + path)
+        assert.match(await response.text(), /private\. Open the URL/)
       }
-      assert.deepEqual([await statusOf('/healthz'), await statusOf('/metrics')], [200, 200])
-    } finally {
-      await hidden.close()
+      assert.equal((await ask(path)).status, 200)
     }
   })
 
-  it('refuses foreign hosts, other sites, writes, and paths outside the page', async () => {
+  it('keeps its health and metrics open, without a key or the token', async () => {
+    const { origin, pathname } = new URL(dashboard.url)
+    for (const path of ['/healthz', '/metrics']) {
+      const response = await fetch(origin + path)
+      assert.equal(response.status, 200)
+      assert.doesNotMatch(await response.text(), new RegExp(`k/0|${pathname.slice(1)}`))
+    }
+  })
+
+  it('refuses foreign hosts, writes, and paths outside the page', async () => {
+    const { pathname } = new URL(dashboard.url)
     async function statusOf(path, headers) {
       const [response] = await once(get(dashboard.url, { path, headers }), 'response')
       return response.resume().statusCode
     }
-    assert.equal(await statusOf('/api/state', { host: 'localhost:9' }), 200)
+    assert.equal(await statusOf('/metrics', { host: 'localhost:9' }), 200)
     for (const host of ['example.test', 'localhost.example.test', '127.0.0.1.example.test:80'])
-      assert.equal(await statusOf('/api/state', { host }), 403)
-    assert.equal(await statusOf('/api/keys', { 'sec-fetch-site': 'cross-site' }), 403)
-    assert.equal(await statusOf('/../server.js'), 404)
+      assert.equal(await statusOf('/metrics', { host }), 403)
+    assert.equal(await statusOf(`${pathname}/..%2Fserver.js`), 404)
     assert.equal((await ask('/api/keys', { method: 'POST' })).status, 405)
   })
 
@@ -130,7 +134,8 @@ describe("the dashboard's server", () => {
     assert.equal((await ask('/healthz')).status, 503)
     await peer.close()
     dashboard.show(peer)
-    assert.equal((await ask('/healthz')).status, 503)
+    const health = await ask('/healthz')
+    assert.deepEqual([health.status, await health.text()], [503, 'The mesh does not answer.\n'])
     assert.deepEqual((await (await ask('/metrics')).text()).match(/^rangemesh.*/gm), [
       'rangemesh_up 0'
     ])

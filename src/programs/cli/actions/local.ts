@@ -19,7 +19,6 @@ interface LocalFlags extends Partial<Settings> {
   peers?: number
   dir?: string
   dashboard?: number
-  dashboardPrivate?: boolean
   json?: boolean
 }
 
@@ -103,7 +102,7 @@ async function run(
     import('../../dashboard/server.js'),
     import('../../../node/connect.js')
   ])
-  const dashboard = await openDashboard(flags.dashboard ?? 0, { isPrivate: flags.dashboardPrivate })
+  const dashboard = await openDashboard(flags.dashboard ?? 0)
   await startPeers(dir, flags, children, signal)
   dashboard.show(await connect(await inviteFromDir(dir), { signal }))
   await announce(dir, children.length, dashboard.url, flags)

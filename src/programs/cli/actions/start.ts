@@ -21,7 +21,6 @@ interface StartFlags extends InviteFlags, Partial<Settings> {
   lan?: boolean
   capacity?: number
   dashboard?: number
-  dashboardPrivate?: boolean
   json?: boolean
 }
 
@@ -73,12 +72,10 @@ export async function start(flags: StartFlags): Promise<void> {
   const stopped = once(signal, 'abort')
   const join = await inviteToJoin(flags)
   // The port comes first, so that a taken one fails the command before it has joined anything.
-  const port = flags.dashboard ?? (flags.dashboardPrivate === true ? 0 : undefined)
-  const options = { isPrivate: flags.dashboardPrivate }
   const dashboard =
-    port === undefined
+    flags.dashboard === undefined
       ? undefined
-      : await (await import('../../dashboard/server.js')).openDashboard(port, options)
+      : await (await import('../../dashboard/server.js')).openDashboard(flags.dashboard)
   const [{ createPeer }, { tuneOwnProcess }] = await Promise.all([
     import('../../../node/create-peer.js'),
     import('../../../node/own-process.js')

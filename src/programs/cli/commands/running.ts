@@ -10,7 +10,6 @@ const peer = actionsIn(() => import('../actions/start.js'))
 const mesh = actionsIn(() => import('../actions/local.js'))
 
 const MAX_LOCAL_PEERS = 64
-const PRIVATE_HELP = 'show keys and values only to those who have the token in its URL'
 
 export function register(program: Command): void {
   registerStart(program)
@@ -52,7 +51,6 @@ function registerStart(program: Command): void {
       'serve the dashboard, /metrics and /healthz on loopback; 0 takes a free port',
       wholeNumber(0, 65535)
     )
-    .option('--dashboard-private', PRIVATE_HELP)
     .option('--json', 'once it is open, print { id, name, addresses, dashboard }')
   addSettingFlags(command)
     .addHelpText(
@@ -84,7 +82,6 @@ function registerLocal(program: Command): void {
       'the port of the dashboard (default: a free one)',
       wholeNumber(0, 65535)
     )
-    .option('--dashboard-private', PRIVATE_HELP)
     .option('--json', 'once it is running, print { dir, peers, dashboard }')
   addSettingFlags(command)
     .addHelpText(

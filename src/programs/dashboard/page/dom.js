@@ -64,9 +64,7 @@ export function peerChip(name) {
 }
 
 export async function fetchJson(url) {
-  const token = new URLSearchParams(location.search).get('token')
-  const headers = token === null ? {} : { authorization: `Bearer ${token}` }
-  const response = await fetch(url, { headers, signal: AbortSignal.timeout(15_000) }).catch(() => {
+  const response = await fetch(url, { signal: AbortSignal.timeout(15_000) }).catch(() => {
     throw new Error('The process that serves this page does not answer.')
   })
   if (!response.ok) throw new Error((await response.text()).trim())
