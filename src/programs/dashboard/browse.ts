@@ -25,8 +25,8 @@ function preview(array: Uint8Array): string {
   return text.length > PREVIEW_CHARS ? `${text.slice(0, PREVIEW_CHARS)}…` : text
 }
 
-export async function browse(mesh: Mesh, query: URLSearchParams): Promise<KeyPage> {
-  const [space, prefix, after] = ['space', 'prefix', 'after'].map(name => query.get(name) ?? '')
+export async function browse(mesh: Mesh, query: Partial<Record<string, string>>): Promise<KeyPage> {
+  const { space = '', prefix = '', after = '' } = query
   const spacePrefix = Buffer.from(space === '' ? PLAIN_PREFIX : prefixOf(space), 'latin1')
   const found = internalsOf(mesh).raw.scan({
     prefix: Buffer.concat([spacePrefix, Buffer.from(prefix)]),
