@@ -1,4 +1,6 @@
 // Draws a simulation as SVG. Only numbers and the names of workloads and policies go into it.
+// It is our own because `simulate --plot` is for users, so a library would be in every install:
+// Observable Plot, with the DOM that it needs in Node, is 11 MB in over 50 packages.
 import { clamp } from '../../model/balance/loads.js'
 import type { Slice, Timeline } from './timeline.js'
 
