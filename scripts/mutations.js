@@ -97,8 +97,8 @@ const REPLICATION = {
   }),
   ...within('core/peer/handover/transfer.ts', {
     'trailing copy is told late': [
-      'await this.#send(NO_WRITES, { upTo })',
-      'await this.#send(NO_WRITES, { upTo: this.#seq })',
+      "{ carries: 'progress', upTo }",
+      "{ carries: 'progress', upTo: this.#seq }",
       'slowness',
       'slowCopies'
     ]
@@ -110,7 +110,7 @@ const REPLICATION = {
   ...within('core/peer/handlers/get.ts', {
     'get waits for the batch': ['keys.some(key => pipeline.isInFlight(key))', 'false', 'rush']
   }),
-  ...within('core/peer/handlers/level.ts', {
+  ...within('core/peer/handlers/align.ts', {
     'copy syncs its state': ['await replicas.save([]) return state', 'return state']
   }),
   ...within('core/peer/handlers/replicate.ts', {
@@ -349,8 +349,8 @@ const COMMITS = {
   }),
   ...within('core/peer/handlers/write.ts', {
     'write waits for intents': [
-      'blocked = blockedOf(builder, keys, peer.locks.held(keys, grantedCount))',
-      'blocked = peer.locks.held(keys, grantedCount)',
+      'blocked = blockedOf(builder, keys, peer.claims.claimed(keys, grantedCount))',
+      'blocked = peer.claims.claimed(keys, grantedCount)',
       'rush'
     ]
   }),
@@ -453,9 +453,9 @@ const ROOM = {
 }
 
 const SNAPSHOTS = {
-  ...within('core/peer/handlers/unhold.ts', {
-    'unbroken hold': ['|| seq !== pin.seq', '', 'snapshots', 'lateHolds'],
-    'unhold needs a lease': ['if (!ownership.mayRead) return AGAIN', '', 'zombie'],
+  ...within('core/peer/handlers/thaw.ts', {
+    'unbroken freeze': ['|| seq !== pin.seq', '', 'snapshots', 'lateThaws'],
+    'thaw needs a lease': ['if (!ownership.mayRead) return AGAIN', '', 'zombie'],
     'snapshot fences': ['builder.fenced.push(txn)', 'void txn', 'snapshots', 'rush']
   }),
   ...within('core/peer/snapshot/pin.ts', {

@@ -70,7 +70,7 @@ export const CHUNK_BYTES = 512 * KiB
  * Fewer writes than this wait for the answer to a client's last write request, for so long at most,
  * to share the next. A step of a commit waits as long for its wave.
  */
-export const HOLD_WRITES = { belowCalls: 256, ms: 10 }
+export const LINGER = { belowCalls: 256, ms: 10 }
 /** Requests that `load` keeps in flight. */
 export const LOAD_WINDOW = 4
 
@@ -140,13 +140,13 @@ export const MAX_RUNS_REMEMBERED = 64
 export const ABANDONED_MS = 2000
 /** A caller whose commit is large or has been slow may ask for up to this long. */
 export const MAX_PATIENCE_MS = 10_000
-export const LOCK_MS = 1500
-export const CONFLICTS_BEFORE_LOCKING = 2
+export const CLAIM_MS = 1500
+export const CONFLICTS_BEFORE_CLAIMING = 2
 /**
  * Of one client's transactions on a busy key, this many wait at the owner, the rest in the client.
  */
 export const CONTENDERS_PER_KEY = 2
-/** How long a request waits for an intent or a lock before it looks for a way round. */
+/** How long a request waits for an intent or a claim before it looks for a way round. */
 export const BLOCKED_MS = 20
 /** A commit with more writes or reads than this many steps of keys is sent in parts. */
 export const SINGLE_COMMIT_STEPS = 2.5
@@ -161,8 +161,8 @@ export const MAX_INTENT_BYTES = 256 * MiB
 
 // Snapshots.
 /** How long writes may wait for a snapshot. It doubles with each attempt that fails. */
-export const FIRST_HOLD_MS = 200
-export const MAX_HOLD_MS = 1600
+export const FIRST_FREEZE_MS = 200
+export const MAX_FREEZE_MS = 1600
 /** A peer drops a snapshot that it has not heard of for this long. */
 export const SNAPSHOT_LEASE_MS = 20_000
 export const SNAPSHOT_RENEW_MS = 4000
@@ -226,7 +226,7 @@ export const MAX_RETIRED_SECRETS = 32
 export const GRANT_SHARE = {
   requests: 4096,
   watches: 1024,
-  lockClaims: 256,
+  claims: 256,
   transactions: 1024,
   intentBytes: MAX_INTENT_BYTES / 2,
   receiptBytes: 2 * MAX_RECEIPT_BYTES,

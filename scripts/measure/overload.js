@@ -8,12 +8,12 @@ import { callsAtTheirLimits } from '../../test/support/calls-at-limits.js'
 import { quantile } from '../bench/timing.js'
 import { withMesh } from './mesh.js'
 
-/** For each call at its limits: its seconds, and the longest that it held any peer's event loop. */
+/** For each call at its limits: its seconds, and the longest that it stalled any peer's event loop. */
 export async function limits() {
   const root = mkdtempSync(join(tmpdir(), 'rangemesh-limits-'))
   const peers = []
   const ask = async peer => peer.send('') && (await once(peer, 'message'))[0]
-  const longestHoldMs = async () => Math.max(...(await Promise.all(peers.map(ask))))
+  const longestStallMs = async () => Math.max(...(await Promise.all(peers.map(ask))))
   let db
   try {
     let invite
@@ -26,11 +26,11 @@ export async function limits() {
     const results = []
     for (const [call, run] of Object.entries(callsAtTheirLimits(db))) {
       await db.settled()
-      await longestHoldMs()
+      await longestStallMs()
       const startedAt = performance.now()
       await run()
       const seconds = (performance.now() - startedAt) / 1000
-      results.push({ call, seconds, heldMs: await longestHoldMs() })
+      results.push({ call, seconds, stallMs: await longestStallMs() })
     }
     return results
   } finally {

@@ -1,4 +1,4 @@
-// A peer in a process of its own, which tells its parent how long its event loop was held. That is
+// A peer in a process of its own, which tells its parent how long its event loop stalled. That is
 // counted in processor time, so that waiting for a core does not pass for work.
 import { readFileSync } from 'node:fs'
 import { createPeer } from 'rangemesh'

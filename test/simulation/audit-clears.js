@@ -22,10 +22,10 @@ export function auditClears(mesh) {
 
   // A retry seldom follows a move, so the receipts that it would be answered from are checked too.
   mesh.wire.on('request', ({ from, request }) => {
-    const hasAll = request.type === 'chunk' && request.last && request.luggage.startsWith('{"seq"')
+    const hasAll = request.type === 'chunk' && request.last && request.json.startsWith('{"seq"')
     const span = hasAll && from.layout && spanIf(from.layout, request)
     if (!span) return
-    const { receipts } = JSON.parse(request.luggage)
+    const { receipts } = JSON.parse(request.json)
     for (const name of new Set(receipts.map(nameOfTicket))) {
       const { low, high } = cleared.get(name) ?? {}
       if (low === undefined || !contains(span, low)) continue

@@ -41,7 +41,7 @@ function readsOf(key) {
     { type: 'scan', ...only(key), reverse: false, limit: 1 },
     { type: 'check', txn: 'probe', reads: [{ ...only(key), seq: 0 }] },
     {
-      type: 'unhold',
+      type: 'thaw',
       snapshot: 'probe',
       ...only(key),
       pin: { low: key, version: 0, seq: 0 },

@@ -30,7 +30,7 @@ export function auditReplies(mesh, ledgerOf) {
       return ledgerOf(peer).votes.has(nameOfBallot(vote.diff.epoch, vote.ballot))
     },
     'replicate stored': (peer, request) => ledgerOf(peer).has(request, request.batch.seq),
-    'level state': (peer, request, { seq }) => ledgerOf(peer).has(request, seq),
+    'align state': (peer, request, { seq }) => ledgerOf(peer).has(request, seq),
     'chunk done': (peer, request) => !request.last || ledgerOf(peer).has(request, -1, 'ready'),
     'get values': (peer, request, { seq, values }) =>
       hasEntries(peer, request.keys, values) &&

@@ -23,7 +23,7 @@ export function auditSnapshots(mesh, ledgerOf) {
   })
 
   mesh.wire.on('sent', ({ type, snapshot }) => {
-    if (type === 'unhold' && !undecided.has(snapshot)) {
+    if (type === 'thaw' && !undecided.has(snapshot)) {
       const open = named
         .get(snapshot)
         .filter(({ txn, passable }) => !passable && !recorded.has(txn))
@@ -39,13 +39,14 @@ export function auditSnapshots(mesh, ledgerOf) {
 
   // An owner starts a batch only once the one before it is everywhere.
   mesh.wire.on('reply', ({ from, request: { type, pin, fence }, reply }) => {
-    if (type !== 'unhold' || reply.type !== 'done' || fence.length > 0) return
+    if (type !== 'thaw' || reply.type !== 'done' || fence.length > 0) return
     const hasChanged = ledgerOf(from).has(pin, pin.seq + 2)
     assert.ok(!hasChanged, `${from.name} says that a span is unchanged since it was pinned`)
   })
 
   mesh.wire.on('reply', ({ request: { type, snapshot, txn }, reply }) => {
-    if (reply.type === 'held') named.set(snapshot, [...(named.get(snapshot) ?? []), ...reply.open])
+    if (reply.type === 'frozen')
+      named.set(snapshot, [...(named.get(snapshot) ?? []), ...reply.open])
     if (type !== 'commit' || reply.type !== 'done') return
     acknowledged.add(txn.id)
     check(txn.id)

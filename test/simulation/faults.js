@@ -90,14 +90,14 @@ const SYNCED = [
   'replicate',
   'replicate',
   'replicate',
-  'level',
+  'align',
   'chunk'
 ]
 const CRITICAL = [
   'promise',
   'accept',
   'learn',
-  'level',
+  'align',
   'begin',
   'chunk',
   'replicate',
@@ -142,7 +142,7 @@ export const FAULTS = {
   },
 
   /**
-   * Holds a disk between a write and its sync while the request comes again, then may cut power.
+   * Freezes a disk between a write and its sync while the request comes again, then may cut power.
    */
   async tornSync(run) {
     const { mesh, random } = run

@@ -35,8 +35,8 @@ export const HAZARDS = {
   /** Much of a lease has passed by the time that its owner hears of it. */
   lateLeases: meddler('replies', ['beat'], 1, delay(200, 900)),
 
-  /** Holds lapse, and their spans change before the snapshot is complete. */
-  lateHolds: meddler('requests', ['hold', 'unhold'], 0.15, delay(100, 900)),
+  /** Freezes lapse, and their spans change before the snapshot is complete. */
+  lateThaws: meddler('requests', ['freeze', 'thaw'], 0.15, delay(100, 900)),
 
   /** A commit gets through only at some retry, after its intents were given up for abandoned. */
   lateCommits({ meddlers }, random) {

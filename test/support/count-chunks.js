@@ -8,7 +8,7 @@ import { Libp2pNetwork } from '../../dist/platform/net/libp2p-network.js'
 const { request } = Libp2pNetwork.prototype
 
 Libp2pNetwork.prototype.request = function (to, message, timeoutMs) {
-  if (message.type === 'chunk') {
+  if (message.carries === 'entries') {
     const keys = unpackKeys(message.keys)
     const bytes =
       [...keys, ...unpackValues(message.values)].join('').length - keys.length * PLAIN_PREFIX.length

@@ -176,7 +176,7 @@ function attacks({ invite, caller, reader, gate, members, sessions }, random, ta
       return random.chance(0.2) && frames([msgpack.pack([1, message])])
     }
     const reply = await caller.ask(message, id)
-    if (reply.type === 'taken') taken = JSON.parse(reply.taken)
+    if (reply.type === 'snapshot') taken = JSON.parse(reply.json)
     note(reply.code ?? reply.type)
     assert.ok(!JSON.stringify(reply).match(/classified|attic|payroll/), JSON.stringify(reply))
   }

@@ -33,7 +33,7 @@ export function samples(prefix, snapshot = 'none') {
   const [keys, values, range] = [pack([anchor]), pack(['value']), withPrefix(prefix)]
   const id = `t${count}`
   const ticket = () => ({ session: 'raw', n: count++, floor: 0 })
-  const txn = { id, caller: id, born: 0, patienceMs: 100 }
+  const txn = { id, caller: id, rank: 0, patienceMs: 100 }
   const waitMs = 50
   const reads = [{ low: anchor, high: anchor + '\x00', seq: 0 }]
   const writes = () => ({ ticket: ticket(), keys, values, waitMs })
@@ -63,8 +63,8 @@ export function samples(prefix, snapshot = 'none') {
     renew: ['write', { txn: id, anchor, since: 0, waitMs }],
     resolve: ['write', { txn: id, keys, committed: false, waitMs }],
     release: ['write', { txn: id, anchor, waitMs }],
-    lock: ['write', { txn, ranges: [{ low: anchor, high: anchor + '\x00' }], waitMs }],
-    unlock: ['write any', { caller: id }],
+    claim: ['write', { txn, ranges: [{ low: anchor, high: anchor + '\x00' }], waitMs }],
+    unclaim: ['write any', { caller: id }],
     news: ['read any', { known: 0 }],
     survey: ['read any', {}],
     snapshot: ['read any', {}],
@@ -72,10 +72,9 @@ export function samples(prefix, snapshot = 'none') {
     unpin: ['read any', { snapshot }],
     decide: ['full', { txn: id, anchor, waitMs }],
     intents: ['full', { txn: id, ...range, waitMs }],
-    hold: ['full', { snapshot, ...range, holdMs: 0, waitMs }],
-    unhold: ['full', { snapshot, ...range, pin, fence: [], waitMs }],
+    freeze: ['full', { snapshot, ...range, freezeMs: 0, waitMs }],
+    thaw: ['full', { snapshot, ...range, pin, fence: [], waitMs }],
     pin: ['full', { snapshot, pin }],
-    locate: ['full', { known: 0 }],
     learn: ['full', { diff }],
     ping: ['full', {}],
     request: ['full', { epoch: 0, change }],
@@ -89,7 +88,7 @@ export function samples(prefix, snapshot = 'none') {
     beat: ['full', { epoch: 0, run: 'x', restMs: 0, leases: [] }],
     report: ['full', { run: 'x', load: BLANK_LOAD, doubts: [] }],
     poll: ['full', { epoch: 0, asPlanner: false }],
-    level: ['full', { ...span, run: 'x' }],
+    align: ['full', { ...span, run: 'x' }],
     fetch: ['full', { ...span, seq: 0 }],
     recall: ['full', span],
     replicate: ['full', { ...span, batch }],
@@ -97,7 +96,7 @@ export function samples(prefix, snapshot = 'none') {
     pad: ['full', { bytes: 0 }],
     offer: ['full', { bytes: 0 }],
     begin: ['full', { ...span, attempt: 0, bytes: 0, notedFrom: 0 }],
-    chunk: ['full', { ...span, attempt: 0, index: 0, luggage: '', last: false, keys, values }],
+    chunk: ['full', { ...span, attempt: 0, index: 0, bytes: 0, carries: 'entries', keys, values }],
     samples: ['full', { samples: [] }]
   }
 }

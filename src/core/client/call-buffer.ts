@@ -20,13 +20,13 @@ export interface BufferLimits {
    * While the last request is unanswered, fewer calls than `belowCalls` wait for it, but no longer
    * than `ms`.
    */
-  hold?: { belowCalls: number; ms: number }
+  linger?: { belowCalls: number; ms: number }
 }
 
 /**
  * Collects the calls made in one turn of the event loop, so that they share requests. Owners answer
- * one by one, so without a hold the requests of callers that wait for each answer would become ever
- * smaller.
+ * one by one, so without lingering the requests of callers that wait for each answer would
+ * become ever smaller.
  */
 export class CallBuffer<T extends Call> {
   readonly #clock: Clock
@@ -34,10 +34,10 @@ export class CallBuffer<T extends Call> {
   readonly #send: (calls: T[], options: CallOptions) => Promise<void>
   /** The calls not yet sent, by their timeout. No bundle is empty, or as large as `#most`. */
   readonly #bundles = new Map<number | undefined, Bundle<T>>()
-  /** The last request sent, until it ends. Only a buffer with a hold notes it. */
+  /** The last request sent, until it ends. Only a buffer that lingers notes it. */
   #unanswered: Promise<void> | undefined
-  /** Cancels the timer that ends the hold, while there is one. */
-  #endHold: (() => void) | undefined
+  /** Cancels the timer that ends the lingering, while there is one. */
+  #endLinger: (() => void) | undefined
   #isLookDue = false
 
   constructor(
@@ -62,8 +62,8 @@ export class CallBuffer<T extends Call> {
   }
 
   flush(): void {
-    this.#endHold?.()
-    this.#endHold = undefined
+    this.#endLinger?.()
+    this.#endLinger = undefined
     const bundles = [...this.#bundles]
     this.#bundles.clear()
     for (const [timeout, { calls }] of bundles) this.#dispatch(calls, timeout)
@@ -74,12 +74,12 @@ export class CallBuffer<T extends Call> {
     this.#isLookDue = true
     this.#clock.soon(() => {
       this.#isLookDue = false
-      const { hold } = this.#most
+      const { linger } = this.#most
       let calls = 0
       for (const bundle of this.#bundles.values()) calls += bundle.calls.length
-      const mayHold = hold !== undefined && this.#unanswered !== undefined
-      if (mayHold && calls > 0 && calls < hold.belowCalls) {
-        this.#endHold ??= this.#clock.after(hold.ms, () => this.flush())
+      const mayLinger = linger !== undefined && this.#unanswered !== undefined
+      if (mayLinger && calls > 0 && calls < linger.belowCalls) {
+        this.#endLinger ??= this.#clock.after(linger.ms, () => this.flush())
       } else {
         this.flush()
       }
@@ -88,7 +88,7 @@ export class CallBuffer<T extends Call> {
 
   #dispatch(calls: T[], timeout: number | undefined): void {
     const sent = this.#send(calls, { timeout })
-    if (this.#most.hold === undefined) return
+    if (this.#most.linger === undefined) return
     this.#unanswered = sent
     void sent.finally(() => {
       if (this.#unanswered !== sent) return

@@ -8,7 +8,7 @@ import { hasCode, RangemeshError } from '../../errors.js'
 import {
   DISK_CALL_MS,
   GET_KEYS,
-  HOLD_WRITES,
+  LINGER,
   MAX_BACKOFF_MS,
   REQUEST_BYTES,
   REQUEST_KEYS,
@@ -30,11 +30,11 @@ import { Contention } from './transaction/contention.js'
 import { Waves } from './transaction/waves.js'
 
 /**
- * `seq` is the last batch of the key's span that the value reflects. `isLocked` says that some
- * transaction has a lock on the key.
+ * `seq` is the last batch of the key's span that the value reflects. `isClaimed` says that some
+ * transaction has a claim on the key.
  */
 interface GetCall extends Call {
-  resolve: (value: Bytes | undefined, seq: number, isLocked: boolean) => void
+  resolve: (value: Bytes | undefined, seq: number, isClaimed: boolean) => void
 }
 interface WriteCall extends Call, RawWrite {
   /** Only an update has a result. */
@@ -90,7 +90,7 @@ export class Client {
     )
     this.#writes = new CallBuffer(
       clock,
-      { calls: REQUEST_KEYS, bytes: REQUEST_BYTES, hold: HOLD_WRITES },
+      { calls: REQUEST_KEYS, bytes: REQUEST_BYTES, linger: LINGER },
       (calls, options) => this.#sendWrites(calls, options)
     )
   }
@@ -164,9 +164,9 @@ export class Client {
       const answer = await router.ask(pointer, { type: 'get', keys }, retries)
       if (answer === undefined) return stillWanted(calls)
       const values = unpackValues(answer.values)
-      const locked = answer.locked === undefined ? undefined : new Set(unpackKeys(answer.locked))
+      const claimed = answer.claimed === undefined ? undefined : new Set(unpackKeys(answer.claimed))
       for (let i = 0; i < values.length; i++) {
-        calls[i].resolve(values[i] ?? undefined, answer.seq, locked?.has(calls[i].key) ?? false)
+        calls[i].resolve(values[i] ?? undefined, answer.seq, claimed?.has(calls[i].key) ?? false)
       }
       return calls.slice(values.length)
     }

@@ -14,10 +14,10 @@ import { Traffic } from './owning/traffic.js'
 import { Planner } from './planning/planner.js'
 import { Reporter } from './planning/reporter.js'
 import { Reconciler } from './reconciler.js'
-import { Holds } from './snapshot/holds.js'
+import { Freezes } from './snapshot/freezes.js'
 import { Pins } from './snapshot/pins.js'
 import { IntentResolver } from './transaction/intent-resolver.js'
-import { Locks } from './transaction/locks.js'
+import { Claims } from './transaction/claims.js'
 import { Renewals } from './transaction/renewals.js'
 
 /** The parts of a peer, as its handlers find them. */
@@ -36,8 +36,8 @@ export class Components {
   readonly largestEntry: LargestEntry
   readonly intentWait: IntentWait
   readonly rangeReads: RangeReads
-  readonly holds: Holds
-  readonly locks: Locks
+  readonly freezes: Freezes
+  readonly claims: Claims
   readonly renewals: Renewals
   // As a voter.
   readonly planner: Planner
@@ -60,8 +60,8 @@ export class Components {
     this.intentWait = new IntentWait(context, txnRecords, this.client)
     this.rangeReads = new RangeReads(context, txnRecords, this.intentWait)
     this.pins = new Pins(context, txnRecords)
-    this.holds = new Holds(context.life)
-    this.locks = new Locks(clock)
+    this.freezes = new Freezes(context.life)
+    this.claims = new Claims(clock)
     this.renewals = new Renewals(clock)
     this.copy = new Copy(context, this.replicas)
     this.receiver = new Receiver(context, this.replicas)
@@ -93,7 +93,7 @@ export class Components {
     this.look()
     this.receiver.tick()
     this.#intentResolver.tick()
-    this.locks.expire()
+    this.claims.expire()
     this.renewals.expire()
     this.replicas.tick()
     for (const { pipeline, sweeper } of this.ownerships.all) {

@@ -40,7 +40,7 @@ export const BRANCHES = [
   'resolved an abandoned commit',
   'resolved an abandoned abort',
   'refused a fenced commit',
-  'waited for a lock',
+  'waited for a claim',
   'committed in parts',
   'read past an intent',
   'sent intents ahead',

@@ -165,7 +165,7 @@ export const SpanMetadataShape = v.object({
   /** The span's last batch, and its size after that. It is sealed, so neither changes. */
   seq: Count,
   size: SizeShape,
-  marks: v.array(TxnRecordShape),
+  txnRecords: v.array(TxnRecordShape),
   receipts: v.array(ReceiptShape),
   watchMs: Amount,
   clocks: ClocksShape,
@@ -176,12 +176,21 @@ export const SpanMetadataShape = v.object({
 })
 export type SpanMetadata = v.InferOutput<typeof SpanMetadataShape>
 
-/**
- * Transaction records and journal entries that are too many for the metadata go ahead of it, in
- * parts.
- */
-export const AheadShape = v.object({
-  marks: v.array(TxnRecordShape),
+/** Transaction records and journal entries that are too many for the metadata go before it. */
+const RecordsShape = v.object({
+  carries: v.literal('records'),
+  txnRecords: v.array(TxnRecordShape),
   journal: v.array(JournalEntryShape)
 })
-export type Ahead = v.InferOutput<typeof AheadShape>
+export type Records = v.InferOutput<typeof RecordsShape>
+
+/** What one chunk of a transfer carries. */
+export const CargoShape = v.union([
+  withWrites({ carries: v.literal('entries') }),
+  RecordsShape,
+  /** The next slice of a `SpanMetadata` as JSON. */
+  v.object({ carries: v.literal('metadata'), json: v.string(), last: v.boolean() }),
+  /** For a copy that trails: it now has every change up to that batch. */
+  v.object({ carries: v.literal('progress'), upTo: Count })
+])
+export type Cargo = v.InferOutput<typeof CargoShape>

@@ -12,10 +12,10 @@ const ReadShape = v.object({ ...rangeFields, seq: Count })
 export type Read = v.InferOutput<typeof ReadShape>
 
 /**
- * `id` names one attempt and `caller` all of them. `born` is its place in the line for locks, which
- * owners give out; the lower goes first. Its intents count as abandoned after `patienceMs`.
+ * `id` names one attempt and `caller` all of them. Owners give out its `rank`, by which claims
+ * wait in line; the lower goes first. Its intents count as abandoned after `patienceMs`.
  */
-const TxnShape = v.object({ id: Id, caller: Id, born: Amount, patienceMs: Amount })
+const TxnShape = v.object({ id: Id, caller: Id, rank: Amount, patienceMs: Amount })
 export type Txn = v.InferOutput<typeof TxnShape>
 
 /**
@@ -43,7 +43,7 @@ export function bytesOfWrites(writes: {
 
 const moved = reply('moved', { pointers: v.array(PointerShape), contacts: v.array(ContactShape) })
 const full = reply('full', { name: v.string() })
-/** `contended` is a key that another transaction has locked or is committing. */
+/** `contended` is a key that another transaction has claimed or is committing. */
 const conflict = reply('conflict', { contended: v.optional(v.string()) })
 /** The span of a commit's anchor does not hold all the keys that it names. */
 const misfit = reply('misfit', {})
@@ -58,13 +58,13 @@ const transactional = {
 
 export const CLIENT_EXCHANGES = {
   /**
-   * `values` may stop short of the keys asked for, to bound the reply. It says which are `locked`.
+   * `values` may stop short of the keys asked for, to bound the reply. It says which are `claimed`.
    */
   get: {
     request: v.object({ keys: Keys, waitMs }),
     replies: {
       moved,
-      values: reply('values', { values: Values, seq: Count, locked: v.optional(Keys) })
+      values: reply('values', { values: Values, seq: Count, claimed: v.optional(Keys) })
     }
   },
   /** The reply's `low` and `high` are the part of the range that the page covers. */
@@ -114,16 +114,16 @@ export const CLIENT_EXCHANGES = {
     }
   },
   /**
-   * Has every holder pin the span, and keeps writes waiting until `unhold`, or for `holdMs`. With
-   * a `holdMs` of 0 it only asks whether that could be done now.
+   * Has every holder pin the span, and keeps writes waiting until `thaw`, or for `freezeMs`. With
+   * a `freezeMs` of 0 it only asks whether that could be done now.
    */
-  hold: {
-    request: v.object({ snapshot: Id, ...rangeFields, holdMs: Amount, waitMs }),
+  freeze: {
+    request: v.object({ snapshot: Id, ...rangeFields, freezeMs: Amount, waitMs }),
     replies: {
       moved,
       crowded,
       done: Done,
-      held: reply('held', {
+      frozen: reply('frozen', {
         pin: PinNameShape,
         holders: Ids,
         /** False if the span has no stored key that expires. */
@@ -138,7 +138,7 @@ export const CLIENT_EXCHANGES = {
    * `done` says that the span is still as it was pinned, and that the transactions in `fence`
    * will never commit.
    */
-  unhold: {
+  thaw: {
     request: v.object({ snapshot: Id, ...rangeFields, pin: PinNameShape, fence: Ids, waitMs }),
     replies: { moved, conflict, done: Done }
   },
@@ -196,7 +196,7 @@ export const CLIENT_EXCHANGES = {
    * Waits until no transaction before this one wants any of `ranges`. With `enter` it first gets a
    * place behind all that are here, and is told that: at once, or when it has waited.
    */
-  lock: {
+  claim: {
     request: v.object({
       txn: TxnShape,
       ranges: v.array(v.object(rangeFields)),
@@ -206,7 +206,7 @@ export const CLIENT_EXCHANGES = {
     replies: {
       moved,
       done: Done,
-      entered: reply('entered', { born: Amount, isFirst: v.boolean() })
+      entered: reply('entered', { rank: Amount, isFirst: v.boolean() })
     }
   }
 } satisfies Record<string, Exchange>

@@ -1,8 +1,4 @@
 // Every request and its replies, with the shapes that they are checked against on arrival.
-//
-// Some names that are sent or stored differ from the words of the code, and must stay for older
-// peers and directories: `marks` are transaction records, `luggage` is a span's metadata, the
-// request `level` aligns a span's holders, and `born` is a transaction's place in line for locks.
 import * as v from 'valibot'
 import { CLIENT_EXCHANGES } from './client-messages.js'
 import { Busy, Denied, type Exchange, Unknown, type UNKNOWN } from './exchange.js'

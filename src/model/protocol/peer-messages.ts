@@ -8,7 +8,7 @@ import { DiffShape } from '../layout/diff.js'
 import { DelaysShape } from '../layout/lag.js'
 import { CauseShape, LayoutShape, MemberShape } from '../layout/layout.js'
 import { Amount, Count, Id, Ids, rangeFields } from '../layout/shapes.js'
-import { AheadShape, BatchShape, ClocksShape, HistoryShape, Keys, withWrites } from './batch.js'
+import { CargoShape, BatchShape, ClocksShape, HistoryShape, Keys } from './batch.js'
 import { Done, type Exchange, reply } from './exchange.js'
 
 export const BallotShape = v.object({ round: Count, run: Id })
@@ -66,8 +66,6 @@ const refused = reply('refused', { code: v.picklist(ERROR_CODES), message: v.str
 export const PEER_EXCHANGES = {
   // Spreading the layout. Clients use `news`, `survey` and `request` too.
   news: { request: v.object({ known: Count }), replies: { news, done: Done } },
-  /** The same for clients of protocol 1, which take only whole layouts. */
-  locate: { request: v.object({ known: Count }), replies: { layout, done: Done } },
   learn: { request: v.object({ diff: DiffShape }), replies: { done: Done } },
   /**
    * A voter says what the layout that it has voted for, and does not yet know to be decided, would
@@ -177,7 +175,7 @@ export const PEER_EXCHANGES = {
    * Asks how far a copy has got, to align the holders, and takes a first lease. The owner must not
    * serve for `waitMs`, while an earlier lease may run. The copy's history starts after `floor`.
    */
-  level: {
+  align: {
     request: v.object({ ...span, run: Id }),
     replies: {
       stale,
@@ -245,30 +243,24 @@ export const PEER_EXCHANGES = {
       kept: reply('kept', { seq: Count, unsure: Keys })
     }
   },
-  /**
-   * `luggage` is the span's metadata as JSON, cut into parts. The reply to the `last` chunk is the
-   * receiver's "ready".
-   */
+  /** The reply to the `last` chunk is the receiver's "ready". */
   chunk: {
-    request: withWrites({
-      ...span,
-      attempt: Count,
-      index: Count,
-      luggage: v.string(),
-      last: v.boolean(),
-      /** The size of the span, which may have grown since `begin`. */
-      bytes: v.optional(Count),
-      /** For a copy that trails: with this chunk it has every change up to that batch. */
-      upTo: v.optional(Count),
-      /** Answered with `taken`. A peer that says `done` is too old to know of it. */
-      ahead: v.optional(AheadShape)
-    }),
-    replies: { stale, full: reply('full', {}), done: Done, taken: reply('taken', {}) }
+    request: v.intersect([
+      v.object({
+        ...span,
+        attempt: Count,
+        index: Count,
+        /** The size of the span, which may have grown since `begin`. */
+        bytes: Count
+      }),
+      CargoShape
+    ]),
+    replies: { stale, full: reply('full', {}), done: Done }
   },
   /** The sample of requested keys follows a span to its new owner. */
   samples: {
     request: v.object({ samples: v.array(v.tuple([v.string(), Amount])) }),
     replies: { done: Done }
   },
-  unlock: { request: v.object({ caller: Id }), replies: { done: Done } }
+  unclaim: { request: v.object({ caller: Id }), replies: { done: Done } }
 } satisfies Record<string, Exchange>

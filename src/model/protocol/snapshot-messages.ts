@@ -15,9 +15,12 @@ const gone = reply('gone', {})
 const pinned = { snapshot: Id, pin: PinNameShape, committed: Ids }
 
 export const SNAPSHOT_EXCHANGES = {
-  /** Has a member take a snapshot for a guest, which may not hold spans. `taken` is JSON. */
-  snapshot: { request: v.object({}), replies: { taken: reply('taken', { taken: v.string() }) } },
-  /** From an owner that holds its writes back, to its copies. */
+  /** Has a member take a snapshot for a guest, which may not freeze spans. */
+  snapshot: {
+    request: v.object({}),
+    replies: { snapshot: reply('snapshot', { json: v.string() }) }
+  },
+  /** From an owner that has frozen the span, to its copies. */
   pin: {
     request: v.object({ snapshot: Id, pin: PinNameShape }),
     replies: { crowded, stale: reply('stale', {}), done: Done }

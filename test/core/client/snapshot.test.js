@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { MAX_HOLD_MS, MAX_SNAPSHOTS, SNAPSHOT_LEASE_MS } from '../../../dist/limits.js'
+import { MAX_FREEZE_MS, MAX_SNAPSHOTS, SNAPSHOT_LEASE_MS } from '../../../dist/limits.js'
 import { holdersOf } from '../../../dist/model/layout/layout.js'
 import { simulate } from '../../simulation/mesh.js'
 import { entries, filled, keyOf, onFirst } from '../../simulation/stories.js'
@@ -72,12 +72,12 @@ describe('a snapshot', () => {
       void caller.db.snapshot()
       await onFirst(
         mesh,
-        ({ reply }) => reply?.type === 'held',
+        ({ reply }) => reply?.type === 'frozen',
         () => mesh.crash(caller.machine)
       )
       const start = mesh.world.now
       await db.load(entries(30, 0, 'new'))
-      assert.ok(mesh.world.now - start < MAX_HOLD_MS / 4)
+      assert.ok(mesh.world.now - start < MAX_FREEZE_MS / 4)
     }))
 
   it('is one of a bounded number, which closing, or the death of a caller, makes room in', () =>

@@ -10,7 +10,7 @@ const STEPS = {
   promise: request => request.type === 'promise',
   accept: request => request.type === 'accept',
   learn: request => request.type === 'learn',
-  level: request => request.type === 'level'
+  align: request => request.type === 'align'
 }
 
 describe('a handover', () => {
@@ -25,7 +25,7 @@ describe('a handover', () => {
               ({ request, reply }) => isStep(request) && (reply !== undefined) === isReply
             )
             await db.load(entries(40, 40))
-            const message = await (step === 'level' && !isReply
+            const message = await (step === 'align' && !isReply
               ? mesh
                   .client()
                   .db.configure({ replicas: 2 })

@@ -1,14 +1,14 @@
-// Every owner holds its writes back and has its span pinned. Once all have answered, each is asked
-// whether its span is still the same. If so, all the pins were current at the moment between the
-// two rounds, and together they are the mesh at that moment. If not, it starts again.
+// Every owner freezes its span and has it pinned. Once all have answered, each is asked whether
+// its span is still the same. If so, all the pins were current at the moment between the two
+// rounds, and together they are the mesh at that moment. If not, it starts again.
 import * as v from 'valibot'
 import type { CallOptions } from '../../../api.js'
 import { RangemeshError } from '../../../errors.js'
 import {
   CALL_MS,
-  FIRST_HOLD_MS,
+  FIRST_FREEZE_MS,
   MAX_BACKOFF_MS,
-  MAX_HOLD_MS,
+  MAX_FREEZE_MS,
   MAX_SNAPSHOTS
 } from '../../../limits.js'
 import { contains, EVERYTHING } from '../../../model/keys/range.js'
@@ -44,7 +44,7 @@ export const TakenShape = v.object({
 })
 export type Taken = v.InferOutput<typeof TakenShape>
 
-type Held = Extract<Answer<'hold'>, { type: 'held' }> & { pointer: Pointer }
+type Frozen = Extract<Answer<'freeze'>, { type: 'frozen' }> & { pointer: Pointer }
 
 /** Its id starts with `prefix`. */
 export async function takeSnapshot(
@@ -56,23 +56,23 @@ export async function takeSnapshot(
   const { clock, random, reached } = environment
   const retries = router.retries(options)
   if (router.rights !== undefined) return askForSnapshot(client, retries)
-  for (let holdMs = FIRST_HOLD_MS; ; holdMs = Math.min(2 * holdMs, MAX_HOLD_MS)) {
+  for (let freezeMs = FIRST_FREEZE_MS; ; freezeMs = Math.min(2 * freezeMs, MAX_FREEZE_MS)) {
     const id = prefix + randomId(random)
     await awaitOwners(client, id, retries)
     const startedAt = clock.now()
     const involved = new Set<string>()
     let parts: Part[] | undefined
     try {
-      const all = await holdAll(client, { id, holdMs, involved }, retries)
-      parts = all && (await unholdAll(client, id, all, retries))
+      const all = await freezeAll(client, { id, freezeMs, involved }, retries)
+      parts = all && (await thawAll(client, id, all, retries))
       if (parts !== undefined) return { id, parts }
     } finally {
       if (parts === undefined) void client.inBackground(unpin(client, id, involved))
     }
     reached?.('took a snapshot again')
-    retries.obstacle = 'the owners could not all be held at one moment'
-    // Writers get at least as much time as they were held for.
-    await life.sleep(Math.min(holdMs, clock.now() - startedAt) * (1 + random()))
+    retries.obstacle = 'the owners could not all be frozen at one moment'
+    // Writers get at least as much time as they were frozen for.
+    await life.sleep(Math.min(freezeMs, clock.now() - startedAt) * (1 + random()))
   }
 }
 
@@ -83,7 +83,7 @@ async function askForSnapshot(client: Client, retries: Retries): Promise<Taken> 
     const leftMs = retries.leftMs(life.stopped)
     const to = router.anyPeer() ?? ''
     const reply = await environment.network.request(to, { type: 'snapshot' }, leftMs)
-    if (reply.type === 'taken') return v.parse(TakenShape, JSON.parse(reply.taken))
+    if (reply.type === 'snapshot') return v.parse(TakenShape, JSON.parse(reply.json))
     if (reply.type === 'denied') throw errorOf(reply)
     if (reply.type === 'busy') retries.obstacle = 'other snapshots are being taken with this invite'
     await life.sleep(Math.min(MAX_BACKOFF_MS, 2 ** retries.failures++))
@@ -103,29 +103,29 @@ export async function unpin(
 /** Corrects the map and opens the connections, so that no writer has to wait for either. */
 function awaitOwners({ router }: Client, snapshot: string, whole: Retries): Promise<void> {
   return scatterAll([EVERYTHING], whole, byRange(router.map), async (pointer, ranges, retries) => {
-    const request = { type: 'hold' as const, snapshot, ...ranges[0], holdMs: 0 }
+    const request = { type: 'freeze' as const, snapshot, ...ranges[0], freezeMs: 0 }
     return (await router.ask(pointer, request, retries)) === undefined ? ranges : ranges.slice(1)
   })
 }
 
 /** Adds to `involved` whoever may have pinned something. */
-async function holdAll(
+async function freezeAll(
   { router }: Client,
-  { id, holdMs, involved }: { id: string; holdMs: number; involved: Set<string> },
+  { id, freezeMs, involved }: { id: string; freezeMs: number; involved: Set<string> },
   retries: Retries
-): Promise<Held[] | undefined> {
-  const hold = async (pointer: Pointer): Promise<Held | undefined> => {
+): Promise<Frozen[] | undefined> {
+  const freeze = async (pointer: Pointer): Promise<Frozen | undefined> => {
     const { low, high } = pointer
     for (const holder of holdersOf(pointer)) involved.add(holder)
-    const request = { type: 'hold' as const, snapshot: id, low, high, holdMs }
+    const request = { type: 'freeze' as const, snapshot: id, low, high, freezeMs }
     const answer = await router.ask(pointer, request, retries)
     if (answer?.type === 'crowded') throw crowdedError(answer.name)
-    if (answer?.type !== 'held') return undefined
+    if (answer?.type !== 'frozen') return undefined
     for (const holder of answer.holders) involved.add(holder)
     return { ...answer, pointer }
   }
-  const all: Held[] = []
-  const outcomes = await Promise.allSettled(router.map.within(EVERYTHING).map(hold))
+  const all: Frozen[] = []
+  const outcomes = await Promise.allSettled(router.map.within(EVERYTHING).map(freeze))
   for (const outcome of outcomes) {
     if (outcome.status === 'rejected') throw outcome.reason
     if (outcome.value !== undefined) all.push(outcome.value)
@@ -133,26 +133,26 @@ async function holdAll(
   return all.length === outcomes.length ? all : undefined
 }
 
-async function unholdAll(
+async function thawAll(
   { router, environment }: Client,
   snapshot: string,
-  all: Held[],
+  all: Frozen[],
   retries: Retries
 ): Promise<Part[] | undefined> {
-  const committed = new Set(all.flatMap(held => held.committed))
+  const committed = new Set(all.flatMap(frozen => frozen.committed))
   // A transaction whose reads were checked before its commit takes effect at that check, so the
   // snapshot may show writes that come after it. It can be left out only if it never commits.
   const doubtful = all
-    .flatMap(held => held.open)
+    .flatMap(frozen => frozen.open)
     .filter(({ txn, passable }) => !passable && !committed.has(txn))
   if (doubtful.length > 0) environment.reached?.('fenced for a snapshot')
-  const unhold = ({ pointer, pin }: Held): Promise<Answer<'unhold'> | undefined> => {
+  const thaw = ({ pointer, pin }: Frozen): Promise<Answer<'thaw'> | undefined> => {
     const { low, high } = pointer
     const own = doubtful.filter(({ anchor }) => contains(pointer, anchor))
     const fence = [...new Set(own.map(({ txn }) => txn))]
-    return router.ask(pointer, { type: 'unhold', snapshot, low, high, pin, fence }, retries)
+    return router.ask(pointer, { type: 'thaw', snapshot, low, high, pin, fence }, retries)
   }
-  const answers = await Promise.all(all.map(unhold))
+  const answers = await Promise.all(all.map(thaw))
   if (answers.some(answer => answer?.type !== 'done')) return undefined
   return all.map(({ pointer: { low, high }, pin, holders, open, mayExpire }) => {
     const own = open.map(({ txn }) => txn).filter(txn => committed.has(txn))

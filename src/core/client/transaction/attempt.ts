@@ -19,8 +19,8 @@ import { type ScanPage, scanPages } from '../walks.js'
 export class Attempt implements Source {
   readonly reads: Read[] = []
   readonly writes = new Map<Bytes, Bytes | null>()
-  /** The keys that were locked by someone when they were read. */
-  readonly locked = new Set<Bytes>()
+  /** The keys that were claimed by someone when they were read. */
+  readonly claimed = new Set<Bytes>()
   /** Of the keys and values written, and of the bounds of what was read. */
   bytes = { written: 0, read: 0 }
   readonly #client: Client
@@ -102,12 +102,12 @@ export class Attempt implements Source {
     this.#client.read(
       key,
       { ...this.#options, ...options },
-      (value, seq, isLocked) => {
+      (value, seq, isClaimed) => {
         onAnswer?.()
         try {
           this.#noteRead({ seq, ...only(key) })
           this.#seen.set(key, value)
-          if (isLocked) this.locked.add(key)
+          if (isClaimed) this.claimed.add(key)
           resolve(value)
         } catch (error) {
           reject(error)

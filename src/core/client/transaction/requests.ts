@@ -45,7 +45,7 @@ export function checkReads(
   reads: readonly Read[],
   options: CallOptions
 ): Promise<boolean> {
-  let hold = true
+  let areValid = true
   return sendParts(partsOf(reads, stepKeysOf(environment), bytesOfBounds), async some => {
     await scatterAll(
       some,
@@ -53,11 +53,11 @@ export function checkReads(
       byRange<Read>(router.map),
       async (pointer, part, retries) => {
         const answer = await router.ask(pointer, { type: 'check', txn, reads: part }, retries)
-        if (answer?.type === 'conflict') hold = false
-        return answer === undefined && hold ? part : []
+        if (answer?.type === 'conflict') areValid = false
+        return answer === undefined && areValid ? part : []
       }
     )
-    return hold
+    return areValid
   })
 }
 

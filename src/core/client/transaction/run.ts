@@ -2,12 +2,12 @@
 // runs against an `Attempt`, which notes each read and keeps the writes back. A `Commit` then has
 // the owners check that nothing read has changed, and apply the writes. After a conflict the
 // function runs again. A transaction that keeps losing waits for its turn in this client
-// (`contention.ts`), and then takes locks (`held-locks.ts`), which buy progress but not safety.
+// (`contention.ts`), and then takes claims (`own-claims.ts`), which buy progress but not safety.
 import type { CallOptions } from '../../../api.js'
 import { closedError, RangemeshError } from '../../../errors.js'
 import {
   ABANDONED_MS,
-  CONFLICTS_BEFORE_LOCKING,
+  CONFLICTS_BEFORE_CLAIMING,
   DEFAULT_TIMEOUT_MS,
   MAX_PATIENCE_MS
 } from '../../../limits.js'
@@ -18,7 +18,7 @@ import { randomId } from '../../runtime/clock.js'
 import type { Client } from '../client.js'
 import { Attempt } from './attempt.js'
 import { Commit } from './commit.js'
-import { HeldLocks } from './held-locks.js'
+import { OwnClaims } from './own-claims.js'
 import { checkReads } from './requests.js'
 
 const BACKOFF_MS = 4
@@ -42,7 +42,7 @@ class Runner<T> {
   /** The attempts that have failed, which is also the number of the present one. */
   #conflicts = 0
   /** Taken only with a turn at the contended key. Both are kept until the transaction ends. */
-  #locks: HeldLocks | undefined
+  #claims: OwnClaims | undefined
   #endTurn: (() => void) | undefined
 
   constructor(client: Client, run: Run<T>, options: CallOptions) {
@@ -51,7 +51,7 @@ class Runner<T> {
     this.#run = run
     this.#options = options
     this.#deadline = clock.now() + (options.timeout ?? DEFAULT_TIMEOUT_MS)
-    this.#txn = { id: '', caller: randomId(random), born: 0, patienceMs: ABANDONED_MS }
+    this.#txn = { id: '', caller: randomId(random), rank: 0, patienceMs: ABANDONED_MS }
   }
 
   get #leftMs(): number {
@@ -70,7 +70,7 @@ class Runner<T> {
         await this.#awaitChance(attempt, ending.contended)
       }
     } finally {
-      this.#locks?.release()
+      this.#claims?.release()
       this.#endTurn?.()
     }
   }
@@ -90,21 +90,21 @@ class Runner<T> {
   async #awaitChance(attempt: Attempt, contended: Bytes | undefined): Promise<void> {
     const { life, contention, environment } = this.#client
     if (this.#leftMs <= 0) throw this.#timedOut()
-    const wantsLocks = contended !== undefined || this.#conflicts >= CONFLICTS_BEFORE_LOCKING
-    if (wantsLocks && this.#locks === undefined) {
+    const wantsClaims = contended !== undefined || this.#conflicts >= CONFLICTS_BEFORE_CLAIMING
+    if (wantsClaims && this.#claims === undefined) {
       const [firstWritten = ''] = attempt.writes.keys()
       const key = contended ?? attempt.reads.at(0)?.low ?? firstWritten
       this.#endTurn = await contention.awaitTurn(key, this.#leftMs)
       this.#throwIfCalledOff()
       if (this.#endTurn === undefined) throw this.#timedOut()
-      this.#locks = new HeldLocks(this.#client, this.#txn)
+      this.#claims = new OwnClaims(this.#client, this.#txn)
     } else {
       await life.sleep(environment.random() * BACKOFF_MS * Math.min(this.#conflicts, 10))
     }
-    await this.#locks?.take(attempt, { signal: this.#options.signal, timeout: this.#leftMs })
+    await this.#claims?.take(attempt, { signal: this.#options.signal, timeout: this.#leftMs })
   }
 
-  async #readsHold({ reads }: Attempt): Promise<boolean> {
+  async #areReadsValid({ reads }: Attempt): Promise<boolean> {
     // One key read once is consistent in itself.
     if (reads.length === 1 && isSingleKey(reads[0])) return true
     return checkReads(this.#client, this.#txn.id, reads, this.#options)
@@ -117,19 +117,19 @@ class Runner<T> {
     } catch (error) {
       attempt.end()
       // The function may have stumbled over a state that never existed.
-      if (await this.#readsHold(attempt)) throw error
+      if (await this.#areReadsValid(attempt)) throw error
       return {}
     }
     attempt.end()
-    const { writes, locked } = attempt
-    if (writes.size === 0) return (await this.#readsHold(attempt)) ? { result } : {}
+    const { writes, claimed } = attempt
+    if (writes.size === 0) return (await this.#areReadsValid(attempt)) ? { result } : {}
     const { contention } = this.#client
     const updated =
       writes.size > FEW_WRITES ? [] : [...writes.keys()].filter(key => attempt.hasRead(key))
     // A commit that is all but sure to be refused would only hold up the one whose turn it is.
-    const mayQueue = this.#locks === undefined && this.#leftMs > 0
+    const mayQueue = this.#claims === undefined && this.#leftMs > 0
     const contended = mayQueue
-      ? updated.find(key => locked.has(key) || contention.isBusy(key))
+      ? updated.find(key => claimed.has(key) || contention.isBusy(key))
       : undefined
     if (contended !== undefined) return { contended }
     return contention.whileUpdating(updated, () => this.#commit(attempt, result))

@@ -1,4 +1,4 @@
-import { HOLD_WRITES } from '../../../limits.js'
+import { LINGER } from '../../../limits.js'
 import type { Clock } from '../../runtime/clock.js'
 
 interface Wave {
@@ -49,7 +49,7 @@ export class Waves {
     const { stage, steps } = this.#last
     if (stage === 'leaving') return undefined
     if (steps === 0 && this.#waiting.length === 0) return void this.#leave()
-    if (this.#waiting.length === 0) this.#leaveWithin(HOLD_WRITES.ms)
+    if (this.#waiting.length === 0) this.#leaveWithin(LINGER.ms)
     return new Promise(resolve => this.#waiting.push(resolve))
   }
 

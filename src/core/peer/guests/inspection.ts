@@ -20,8 +20,8 @@ import { grantPrefixIn, MAX_GUEST_NAME_CHARS, prefixOfGrant, prefixOfGuest } fro
 
 /** Above the longest key, with its space, or that of a lock. */
 const MAX_BOUND_BYTES = MAX_KEY_BYTES + MAX_LOCK_NAME_BYTES + 2 * MAX_SPACE_NAME_BYTES
-/** Far above any place that an owner gives out, and low enough to go on counting from. */
-const LAST_PLACE = 2 ** 48
+/** Far above any rank that an owner gives out, and low enough to go on counting from. */
+const LAST_RANK = 2 ** 48
 const NOT_A_BYTE = /[\u0100-\uffff]/
 
 function tooLarge(what: string, most: number): RangemeshError {
@@ -118,11 +118,11 @@ export class Inspection {
     return { ...ticket, session: this.own(ticket.session) }
   }
 
-  txn({ id, caller, born, patienceMs }: Txn): Txn {
+  txn({ id, caller, rank, patienceMs }: Txn): Txn {
     return {
       id: this.own(id),
       caller: this.own(caller),
-      born: Math.min(Math.max(0, born), LAST_PLACE),
+      rank: Math.min(Math.max(0, rank), LAST_RANK),
       patienceMs: Math.min(Math.max(0, patienceMs), MAX_PATIENCE_MS)
     }
   }

@@ -90,17 +90,17 @@ export const RULES: { [T in RequestType]?: Rule<T> } = {
   },
   renew: { needs: 'write', check: checkAnchored },
   release: { needs: 'write', check: checkAnchored },
-  // A lock holds up writers, so a reader gets none.
-  lock: {
+  // A claim holds up writers, so a reader gets none.
+  claim: {
     needs: 'write',
     check({ txn, ranges }, the) {
       the.ranges(ranges, 1, STEP_KEYS)
       return { txn: the.txn(txn) }
     }
   },
-  unlock: { needs: 'write', check: ({ caller }, the) => ({ caller: the.own(caller) }) },
+  unclaim: { needs: 'write', check: ({ caller }, the) => ({ caller: the.own(caller) }) },
 
-  // Snapshots. A member holds the spans in the guest's place.
+  // Snapshots. A member freezes the spans in the guest's place.
   snapshot: UNCHECKED,
   getPinned: {
     needs: 'read',

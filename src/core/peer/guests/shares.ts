@@ -53,10 +53,10 @@ export class Shares {
   /** Whether there is room for what the request would leave behind. */
   #mayKeep(grant: string, use: Use, request: Request): boolean {
     const prefix = prefixOfGrant(grant)
-    if (request.type === 'lock') {
-      const callers = this.#peer.locks.callers().filter(caller => caller.startsWith(prefix))
+    if (request.type === 'claim') {
+      const callers = this.#peer.claims.callers().filter(caller => caller.startsWith(prefix))
       const others = callers.filter(caller => caller !== request.txn.caller)
-      return others.length < GRANT_SHARE.lockClaims
+      return others.length < GRANT_SHARE.claims
     }
     if (!('ticket' in request)) return true
     this.#count(prefix, use)

@@ -29,7 +29,7 @@ export class GuestSnapshots {
     const startedAt = clock.now()
     try {
       const taken = await takeSnapshot(client, { timeout: DISK_CALL_MS }, prefixOfGrant(id))
-      return { type: 'taken', taken: JSON.stringify(this.#narrow(rights, taken)) }
+      return { type: 'snapshot', json: JSON.stringify(this.#narrow(rights, taken)) }
     } catch (error) {
       if (!(error instanceof RangemeshError)) throw error
       return error.code === 'UNAVAILABLE' ? denialOf(error) : BUSY

@@ -13,9 +13,9 @@ import type { RequestHandler } from './handler.js'
 const NO_PAGE: Page = { keys: [], values: [], more: false }
 
 /** Deletes the first keys of the range. The caller goes on from where the reply ends. */
-export const onClear: RequestHandler<'clear'> = ({ context, dispatcher, locks }, request) => {
+export const onClear: RequestHandler<'clear'> = ({ context, dispatcher, claims }, request) => {
   const { ticket } = request
-  const { grantedCount } = locks
+  const { grantedCount } = claims
   const command = (_: Ownership, range: Range): Command<ReplyOf<'clear'>> => ({
     bytes: 0,
     preview: range,
@@ -28,7 +28,8 @@ export const onClear: RequestHandler<'clear'> = ({ context, dispatcher, locks },
       const [intents = []] = partsOf(allIntents, BATCH_KEYS, intent => intent.key.length)
       const keys = page.keys.filter(key => !receipts.some(receipt => contains(receipt, key)))
       const touched = [...keys, ...intents.map(intent => intent.key)]
-      if (blockedOf(builder, touched, locks.held(touched, grantedCount)).length > 0) return LATER
+      if (blockedOf(builder, touched, claims.claimed(touched, grantedCount)).length > 0)
+        return LATER
       builder.lookedUp = footprintsOf(page)
       for (const key of keys) builder.write(key, null)
       builder.receipt(ticket, covered)

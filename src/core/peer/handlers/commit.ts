@@ -27,13 +27,13 @@ export const onCommit: RequestHandler<'commit'> = (peer, request) => {
 }
 
 function commit(
-  { context, locks }: Components,
+  { context, claims }: Components,
   request: RequestOf<'commit'>,
   writes: Writes,
   fitsSpan: boolean
 ): Command<ReplyOf<'commit'>> {
   const { ticket, txn, anchor, pending, among, since } = request
-  const { bytes, advance, refusal } = examine(locks, request, writes)
+  const { bytes, advance, refusal } = examine(claims, request, writes)
   const refuse = (builder: BatchBuilder): ReplyOf<'commit'> | undefined => {
     if (!fitsSpan) return { type: 'misfit' }
     const isFenced =
@@ -64,7 +64,7 @@ function commit(
         })
       }
       // The next in line may ask for its keys now. It is answered once this batch is everywhere.
-      locks.release(txn.caller)
+      claims.release(txn.caller)
       return DONE
     })
   }

@@ -1,4 +1,4 @@
-import { CHUNK_KEYS, PAGE_BYTES } from '../../../limits.js'
+import { STEP_KEYS, PAGE_BYTES } from '../../../limits.js'
 import { type Range, without } from '../../../model/keys/range.js'
 import { coveredBy, type Page, type Store } from '../../runtime/store.js'
 import { AGAIN } from '../owning/command.js'
@@ -25,7 +25,7 @@ function countKeysIn(store: Store, ownership: Ownership, range: Range): Promise<
     const outside = without(ownership.span, range)
     if (outside.length === 0) return { type: 'counted' as const, count: keys, high: range.high }
     const [inside, ...others] = await Promise.all([
-      read(range, 2 * CHUNK_KEYS),
+      read(range, 2 * STEP_KEYS),
       ...outside.map(part => read(part, 64))
     ])
     if (others.some(page => page.more)) {
@@ -42,7 +42,7 @@ async function countOneByOne(
   { deadlines }: Ownership,
   range: Range
 ): Promise<Result<'count'>> {
-  const options = { limit: 2 * CHUNK_KEYS, maxBytes: 4 * PAGE_BYTES }
+  const options = { limit: 2 * STEP_KEYS, maxBytes: 4 * PAGE_BYTES }
   const { keys, values, covered } = await deadlines.page(store, range, options)
   if (keys.some((key, i) => deadlines.isOverdue(key, values[i]))) return AGAIN
   return { type: 'counted', count: keys.length, high: coveredBy(covered, range).high }

@@ -34,7 +34,7 @@ export const onGet: RequestHandler<'get'> = (peer, request) => {
 }
 
 function valuesOf(
-  { context, locks }: Components,
+  { context, claims }: Components,
   ownership: Ownership,
   keys: Bytes[]
 ): Result<'get'> {
@@ -56,6 +56,6 @@ function valuesOf(
     values.push(value)
   }
   const answer = { type: 'values' as const, values: pack(values), seq: ownership.seq }
-  const locked = locks.held(keys)
-  return locked.length === 0 ? answer : { locked: pack(locked), ...answer }
+  const claimed = claims.claimed(keys)
+  return claimed.length === 0 ? answer : { claimed: pack(claimed), ...answer }
 }

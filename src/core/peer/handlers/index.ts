@@ -15,12 +15,11 @@ import { onEntrust } from './entrust.js'
 import { onFetch } from './fetch.js'
 import { onGet } from './get.js'
 import type { RequestHandler } from './handler.js'
-import { onHold } from './hold.js'
+import { onFreeze } from './freeze.js'
 import { onIntents } from './intents.js'
 import { onJoin } from './join.js'
-import { onLevel } from './level.js'
-import { onLocate } from './locate.js'
-import { onLock } from './lock.js'
+import { onAlign } from './align.js'
+import { onClaim } from './claim.js'
 import { onNews } from './news.js'
 import { onPad } from './pad.js'
 import { onPing } from './ping.js'
@@ -38,8 +37,8 @@ import { onResolve } from './resolve.js'
 import { onSamples } from './samples.js'
 import { onScan } from './scan.js'
 import { onSurvey } from './survey.js'
-import { onUnhold } from './unhold.js'
-import { onUnlock } from './unlock.js'
+import { onThaw } from './thaw.js'
+import { onUnclaim } from './unclaim.js'
 import { onWitness } from './witness.js'
 import { onWrite } from './write.js'
 
@@ -61,12 +60,12 @@ const HANDLERS: { [T in RequestType]: RequestHandler<T> } = {
   decide: onDecide,
   renew: onRenew,
   intents: onIntents,
-  lock: onLock,
-  unlock: onUnlock,
+  claim: onClaim,
+  unclaim: onUnclaim,
 
   // Snapshots.
-  hold: onHold,
-  unhold: onUnhold,
+  freeze: onFreeze,
+  thaw: onThaw,
   pin: onPin,
   getPinned: onGetPinned,
   scanPinned: onScanPinned,
@@ -79,13 +78,12 @@ const HANDLERS: { [T in RequestType]: RequestHandler<T> } = {
   // From an owner to its copies.
   replicate: onReplicate,
   beat: onBeat,
-  level: onLevel,
+  align: onAlign,
   fetch: onFetch,
   recall: onRecall,
 
   // Members and the layout.
   news: onNews,
-  locate: onLocate,
   ping: onPing,
   pad: onPad,
   survey: onSurvey,

@@ -11,7 +11,7 @@ const GONE = { type: 'gone' } as const
 
 export const onPin: RequestHandler<'pin'> = ({ context, copy, pins }, { snapshot, pin }) => {
   const replica = copy.following(pin)
-  // If the hold has lapsed, a later batch may be on its way to the disk.
+  // If the freeze has lapsed, a later batch may be on its way to the disk.
   if (replica?.seq !== pin.seq) return STALE
   if (pins.add(snapshot, replica)) return DONE
   return { type: 'crowded', name: nameOf(context.view.layout, context.id) }
@@ -51,8 +51,8 @@ export const onKeep: RequestHandler<'keep'> = ({ pins }, { snapshot }) => {
   return pins.keep(snapshot) ? DONE : GONE
 }
 
-export const onUnpin: RequestHandler<'unpin'> = ({ holds, pins }, { snapshot }) => {
-  holds.end(snapshot)
+export const onUnpin: RequestHandler<'unpin'> = ({ freezes, pins }, { snapshot }) => {
+  freezes.end(snapshot)
   pins.drop(snapshot)
   return DONE
 }

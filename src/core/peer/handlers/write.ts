@@ -17,13 +17,13 @@ import type { RequestHandler } from './handler.js'
 export const onWrite: RequestHandler<'write'> = (peer, request) => {
   const { clock } = peer.context
   const writes = unpackWrites(request)
-  // Only the locks granted before now hold it up, or a stream of transactions could starve it.
-  const { grantedCount } = peer.locks
+  // Only the claims granted before now hold it up, or a stream of transactions could starve it.
+  const { grantedCount } = peer.claims
   const divideAt = request.divisible === true ? clock.now() + BLOCKED_MS : Infinity
 
   function apply(builder: BatchBuilder, receipts: Receipt[]): ReplyOf<'write'> | typeof LATER {
     const { keys, values } = notYetApplied(writes, receipts)
-    const blocked = blockedOf(builder, keys, peer.locks.held(keys, grantedCount))
+    const blocked = blockedOf(builder, keys, peer.claims.claimed(keys, grantedCount))
     const isDivided = blocked.length > 0 && blocked.length < keys.length && clock.now() >= divideAt
     if (isDivided) return { type: 'busy', blocked: pack(blocked) }
     if (blocked.length > 0) return LATER

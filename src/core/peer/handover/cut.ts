@@ -1,4 +1,4 @@
-import { CHUNK_BYTES, CHUNK_KEYS, MAX_UNSENT_BYTES } from '../../../limits.js'
+import { PAGE_BYTES, STEP_KEYS, MAX_UNSENT_BYTES } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { contains, type Range, without } from '../../../model/keys/range.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
@@ -82,8 +82,8 @@ export class Cut implements BatchObserver {
       const page = await throttle.step(() =>
         this.#ownership.inspect(() => {
           const keysLeft = Math.ceil(extent.keys - this.size().keys)
-          const limit = Math.max(1, Math.min(CHUNK_KEYS, keysLeft + 1))
-          return store.page(rest, { reverse, limit, maxBytes: CHUNK_BYTES })
+          const limit = Math.max(1, Math.min(STEP_KEYS, keysLeft + 1))
+          return store.page(rest, { reverse, limit, maxBytes: PAGE_BYTES })
         })
       )
       if (page === undefined) return undefined

@@ -1,5 +1,5 @@
 import type { Holders } from '../../../model/layout/placement.js'
-import type { Ahead, SpanMetadata } from '../../../model/protocol/batch.js'
+import type { Records, SpanMetadata } from '../../../model/protocol/batch.js'
 import { partsOf } from '../../../model/protocol/parts.js'
 import { stepKeysOf } from '../../runtime/environment.js'
 import type { Context } from '../context.js'
@@ -10,7 +10,7 @@ import { bytesOfTxnRecord } from '../holding/txn-records.js'
 
 /** `rest` is a `SpanMetadata` as JSON, without what goes `ahead`. */
 export interface PackedMetadata {
-  ahead: Ahead[]
+  ahead: Records[]
   rest: string
 }
 
@@ -40,11 +40,10 @@ export async function packMetadata(
   const journal = [...partsOf(entries, most, entry => entry.keys.length)]
   const txnRecords = [...partsOf(replicas.txnRecords.within(replica), most, bytesOfTxnRecord)]
   const watchMs = Math.max(0, replica.watchedUntil - context.clock.now())
-  // On the wire, transaction records are called `marks`.
   const rest: SpanMetadata = {
     seq: replica.seq,
     size: replica.size,
-    marks: txnRecords.pop() ?? [],
+    txnRecords: txnRecords.pop() ?? [],
     receipts: replicas.receipts.within(replica),
     watchMs,
     clocks: replica.clocks.pack(context.clock.now()),
@@ -52,9 +51,10 @@ export async function packMetadata(
     history: watchMs > 0 ? replica.history.pack() : null
   }
   if (txnRecords.length > 0) context.reached?.('sent intents ahead')
+  const carries = 'records' as const
   const ahead = [
-    ...txnRecords.map(part => ({ marks: part, journal: [] })),
-    ...journal.map(part => ({ marks: [], journal: part }))
+    ...txnRecords.map(part => ({ carries, txnRecords: part, journal: [] })),
+    ...journal.map(part => ({ carries, txnRecords: [], journal: part }))
   ]
   return { ahead, rest: JSON.stringify(rest) }
 }

@@ -4,7 +4,11 @@ import type { Bytes } from '../../../model/keys/bytes.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
 import { holds, type Span, spanIf } from '../../../model/layout/layout.js'
 import { isAtHome } from '../../../model/layout/placement.js'
-import { type Ahead, type JournalEntry, SpanMetadataShape } from '../../../model/protocol/batch.js'
+import {
+  type JournalEntry,
+  type Records,
+  SpanMetadataShape
+} from '../../../model/protocol/batch.js'
 import { BUSY, DONE, STALE } from '../../../model/protocol/exchange.js'
 import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
 import { type RecordWrite, unpackWrites, type Writes } from '../../runtime/store.js'
@@ -24,7 +28,7 @@ interface Incoming {
   replica?: Replica
   /** The only chunk that will be taken next. */
   nextIndex: number
-  /** The JSON of the span's metadata so far, which chunks carry as `luggage`. */
+  /** The JSON of the span's metadata so far. */
   metadata: string
   /** Entries that were sent ahead of the metadata. They are stored with the last chunk. */
   journal: JournalEntry[]
@@ -126,27 +130,38 @@ export class Receiver {
       incoming.version === request.version && incoming.attempt === request.attempt
     const isDiscarded = replica !== this.#replicas.at(span)
     if (isDiscarded || !isSameAttempt || incoming.nextIndex !== request.index) return STALE
-    if (!this.#replicas.expect(replica, request.bytes ?? 0)) {
+    if (!this.#replicas.expect(replica, request.bytes)) {
       this.#incoming.delete(request.low)
       return { type: 'full' }
     }
     incoming.nextIndex++
     incoming.heardAt = this.#context.detector.now()
-    incoming.metadata += request.luggage
-    if (request.ahead !== undefined) return this.#takeAhead(incoming, request.ahead)
-    const writes = unpackWrites(request)
-    if (request.upTo !== undefined) {
-      await this.#replicas.confirmTrailing(replica, request.upTo)
-    } else if (request.last) {
-      const metadata = v.parse(SpanMetadataShape, JSON.parse(incoming.metadata))
-      metadata.journal.entries = incoming.journal.concat(metadata.journal.entries)
-      await this.#replicas.finishCopy(replica, span, metadata, writes)
-      return DONE
+    switch (request.carries) {
+      case 'entries':
+        return this.#takeEntries(incoming, replica, unpackWrites(request))
+      case 'records':
+        return this.#takeRecords(incoming, request)
+      case 'progress':
+        await this.#replicas.confirmTrailing(replica, request.upTo)
+        return DONE
+      case 'metadata':
+        incoming.metadata += request.json
+        return request.last ? this.#finish(incoming, replica, span) : DONE
     }
-    return this.#takeKeys(incoming, replica, writes)
   }
 
-  async #takeKeys(incoming: Incoming, replica: Replica, writes: Writes): Promise<ReplyOf<'chunk'>> {
+  async #finish(incoming: Incoming, replica: Replica, span: Span): Promise<ReplyOf<'chunk'>> {
+    const metadata = v.parse(SpanMetadataShape, JSON.parse(incoming.metadata))
+    metadata.journal.entries = incoming.journal.concat(metadata.journal.entries)
+    await this.#replicas.finishCopy(replica, span, metadata)
+    return DONE
+  }
+
+  async #takeEntries(
+    incoming: Incoming,
+    replica: Replica,
+    writes: Writes
+  ): Promise<ReplyOf<'chunk'>> {
     const records: RecordWrite[] = []
     const { highestKey } = incoming
     const isResent = highestKey !== undefined && writes.keys.some(key => key <= highestKey)
@@ -173,15 +188,15 @@ export class Receiver {
     return DONE
   }
 
-  async #takeAhead(
+  async #takeRecords(
     incoming: Incoming,
-    { marks: txnRecords, journal }: Ahead
+    { txnRecords, journal }: Records
   ): Promise<ReplyOf<'chunk'>> {
     const records: RecordWrite[] = []
     this.#replicas.txnRecords.addAll(txnRecords, records)
     incoming.journal.push(...journal)
     await this.#replicas.save([], records)
-    return { type: 'taken' }
+    return DONE
   }
 
   /** Forgets copies that have ended, and drops those that their sender has given up. */

@@ -10,8 +10,8 @@ import type { Bytes } from '../../../model/keys/bytes.js'
 import { pack, unpackKeys } from '../../../model/keys/packed.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
 import type { Size } from '../../../model/layout/layout.js'
-import type { Ahead } from '../../../model/protocol/batch.js'
-import { coveredBy, NO_WRITES, type Writes } from '../../runtime/store.js'
+import type { Cargo } from '../../../model/protocol/batch.js'
+import { coveredBy, type Writes } from '../../runtime/store.js'
 import type { Context } from '../context.js'
 import { readJournal } from '../holding/journal.js'
 import type { BatchBuilder } from '../owning/batch-builder.js'
@@ -118,7 +118,7 @@ export class Transfer implements BatchObserver {
     if (page === undefined) return this.#fail('stale')
     const { high } = coveredBy(page, rest)
     this.#cursor = high === rest.high ? null : high
-    if (page.keys.length > 0) await this.#send(page)
+    if (page.keys.length > 0) await this.#sendEntries(page)
   }
 
   get isCaughtUp(): boolean {
@@ -130,7 +130,7 @@ export class Transfer implements BatchObserver {
     const upTo = this.#seq
     await this.step()
     if (this.hasBulkLeft || this.failure !== undefined) return
-    await this.#send(NO_WRITES, { upTo })
+    await this.#send({ carries: 'progress', upTo })
     this.#confirmedSeq = upTo
   }
 
@@ -141,27 +141,26 @@ export class Transfer implements BatchObserver {
   async finish({ ahead, rest: metadata }: PackedMetadata): Promise<void> {
     await this.step()
     for (const part of ahead) {
-      if (this.failure === undefined) await this.#send(NO_WRITES, { ahead: part })
+      if (this.failure === undefined) await this.#send(part)
     }
     for (let at = 0; at < metadata.length && this.failure === undefined; at += CHUNK_BYTES) {
-      await this.#send(NO_WRITES, {
-        luggage: metadata.slice(at, at + CHUNK_BYTES),
-        last: at + CHUNK_BYTES >= metadata.length
-      })
+      const json = metadata.slice(at, at + CHUNK_BYTES)
+      const last = at + CHUNK_BYTES >= metadata.length
+      await this.#send({ carries: 'metadata', json, last }, json.length)
     }
   }
 
   async #sendKeys(all: Bytes[]): Promise<void> {
     for (let at = 0; at < all.length && this.failure === undefined;) {
-      const writes = await this.#ownership.inspect(() => this.#readChunk(all, at))
+      const writes = await this.#ownership.inspect(() => this.#readEntries(all, at))
       if (writes === undefined) return this.#fail('stale')
       at += writes.keys.length
-      await this.#send(writes)
+      await this.#sendEntries(writes)
     }
   }
 
   /** The present values of as many of `keys`, from the index `at` on, as fit one chunk. */
-  #readChunk(keys: Bytes[], at: number): Writes {
+  #readEntries(keys: Bytes[], at: number): Writes {
     const most = Math.min(keys.length - at, CHUNK_KEYS)
     const values: Array<Bytes | null> = []
     for (let bytes = 0; values.length < most && bytes < CHUNK_BYTES;) {
@@ -173,31 +172,22 @@ export class Transfer implements BatchObserver {
     return { keys: keys.slice(at, at + values.length), values }
   }
 
-  /** On the wire, a slice of the span's metadata is called `luggage`. */
-  async #send(
-    { keys, values }: Writes,
-    extras: { luggage?: string; last?: boolean; ahead?: Ahead; upTo?: number } = {}
-  ): Promise<void> {
-    const bytes = this.#ownership.roomNeeded
-    const chunk = {
-      type: 'chunk' as const,
-      ...this.#about,
-      bytes,
-      index: this.#index++,
-      keys: pack(keys),
-      values: pack(values),
-      luggage: '',
-      last: false,
-      ...extras
+  #sendEntries(entries: Writes): Promise<void> {
+    this.sent.keys += entries.keys.length
+    for (const [i, key] of entries.keys.entries()) {
+      this.sent.bytes += bytesOf(key, entries.values[i] ?? '')
     }
-    this.sent.keys += keys.length
-    for (const [i, key] of keys.entries()) this.sent.bytes += bytesOf(key, values[i] ?? '')
+    const [keys, values] = [pack(entries.keys), pack(entries.values)]
+    return this.#send({ carries: 'entries', keys, values }, keys.length + values.length)
+  }
+
+  async #send(cargo: Cargo, cargoBytes = 0): Promise<void> {
+    const { roomNeeded: bytes, isClosing } = this.#ownership
+    const chunk = { type: 'chunk' as const, ...this.#about, bytes, index: this.#index++, ...cargo }
     // Towards the end the span's callers wait, so a receiver that has gone gets less time.
-    const timeoutMs = this.#ownership.isClosing ? DISK_CALL_MS / 3 : DISK_CALL_MS
-    const mostMs =
-      2 * timeoutMs +
-      (chunk.values.length + chunk.keys.length + chunk.luggage.length) / LEAST_BYTES_PER_MS
+    const timeoutMs = isClosing ? DISK_CALL_MS / 3 : DISK_CALL_MS
+    const mostMs = 2 * timeoutMs + cargoBytes / LEAST_BYTES_PER_MS
     const reply = await this.#context.network.request(this.to, chunk, timeoutMs, mostMs)
-    if (reply.type !== (extras.ahead === undefined ? 'done' : 'taken')) this.#fail(reply.type)
+    if (reply.type !== 'done') this.#fail(reply.type)
   }
 }

@@ -1,5 +1,5 @@
 import * as v from 'valibot'
-import { CHUNK_BYTES, CHUNK_KEYS } from '../../../limits.js'
+import { STEP_BYTES, STEP_KEYS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { after, around, overlaps, type Range } from '../../../model/keys/range.js'
 import { rangeFields } from '../../../model/layout/shapes.js'
@@ -92,8 +92,8 @@ export class RangeDeleter {
   async #deletePage(name: string, range: Range): Promise<Bytes | undefined> {
     const { store } = this.#context
     const { keys, values, more } = await store.page(range, {
-      limit: CHUNK_KEYS,
-      maxBytes: 8 * CHUNK_BYTES
+      limit: STEP_KEYS,
+      maxBytes: STEP_BYTES
     })
     const last = more ? keys.at(-1) : undefined
     const records: RecordWrite[] = last === undefined ? [[name, null]] : []

@@ -1,4 +1,4 @@
-import { CHUNK_BYTES, CHUNK_KEYS } from '../../../limits.js'
+import { PAGE_BYTES, STEP_KEYS } from '../../../limits.js'
 import { after, type Range } from '../../../model/keys/range.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
 import { timeOf } from '../../../model/keys/timed.js'
@@ -24,8 +24,8 @@ export async function recount(
   let firstDeadline = Infinity
   for (let rest: Range = replica; !isOver();) {
     const { keys, values, more } = await store.page(rest, {
-      limit: CHUNK_KEYS,
-      maxBytes: CHUNK_BYTES
+      limit: STEP_KEYS,
+      maxBytes: PAGE_BYTES
     })
     size.keys += keys.length
     for (const [i, key] of keys.entries()) size.bytes += bytesOf(key, values[i])

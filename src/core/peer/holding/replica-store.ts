@@ -15,7 +15,7 @@ import { holds, type Layout, type Span, spanAt, spansWithin } from '../../../mod
 import { NOTHING } from '../../../model/layout/span-changes.js'
 import type { Batch, SpanMetadata } from '../../../model/protocol/batch.js'
 import { randomId } from '../../runtime/clock.js'
-import { NO_WRITES, type RecordWrite, unpackWrites, type Writes } from '../../runtime/store.js'
+import { NO_WRITES, type RecordWrite, unpackWrites } from '../../runtime/store.js'
 import type { Context } from '../context.js'
 import { Clocks } from '../expiry/clocks.js'
 import { indexWrites } from '../expiry/deadline-index.js'
@@ -176,13 +176,13 @@ export class ReplicaStore {
     return replica
   }
 
-  /** Turns a replica whose keys have all arrived, with these `writes`, into a full copy. */
-  finishCopy(replica: Replica, span: Span, metadata: SpanMetadata, writes: Writes): Promise<void> {
+  /** Turns a replica whose keys have all arrived into a full copy. */
+  finishCopy(replica: Replica, span: Span, metadata: SpanMetadata): Promise<void> {
     const now = this.#context.clock.now()
     const records: RecordWrite[] = []
     eraseJournal(replica, records)
     for (const entry of metadata.journal.entries) addToJournal(replica, entry, records)
-    this.txnRecords.addAll(metadata.marks, records)
+    this.txnRecords.addAll(metadata.txnRecords, records)
     this.receipts.replace(replica, metadata.receipts, records)
     replica.role = 'ready'
     replica.version = span.version
@@ -197,7 +197,7 @@ export class ReplicaStore {
       metadata.history === null
         ? History.startingAt(replica, replica.seq)
         : History.unpack(metadata.history, now)
-    return this.save([replica], records, writes)
+    return this.save([replica], records)
   }
 
   /** Notes that a copy which trails has every change up to the batch `seq`, and maybe more. */

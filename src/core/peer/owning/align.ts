@@ -69,8 +69,7 @@ async function ask(
   id: string
 ): Promise<State | undefined> {
   const askedAt = momentOf(context.clock)
-  // On the wire, the request to align is called `level`.
-  const request = { type: 'level' as const, ...about(span), run: context.run }
+  const request = { type: 'align' as const, ...about(span), run: context.run }
   const reply = await context.network.request(id, request, 2 * CALL_MS, 2 * DISK_CALL_MS)
   if (reply.type !== 'state') return undefined
   followers.granted(id, askedAt, reply.room)

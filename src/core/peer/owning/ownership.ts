@@ -177,7 +177,7 @@ export class Ownership {
     return this.replica.sealed || this.pipeline.observers.has(PAUSE)
   }
 
-  /** Whether the span is being cut or copied. A copy that trails counts, and so does a hold. */
+  /** Whether the span is being cut or copied. A copy that trails counts, and so does a freeze. */
   get isMoving(): boolean {
     return [...this.pipeline.observers].some(observer => observer !== this.sweeper)
   }

@@ -1,5 +1,5 @@
 import {
-  CHUNK_KEYS,
+  STEP_KEYS,
   BATCH_BYTES,
   MAX_QUEUED_BYTES,
   OWNER_WAIT_MS,
@@ -141,7 +141,7 @@ export class Pipeline {
       const previewer = this.#queue.find(waiting => waiting.command.preview !== undefined)
       const range = previewer?.command.preview
       const preview =
-        range && (await store.page(range, { limit: CHUNK_KEYS, maxBytes: BATCH_BYTES }))
+        range && (await store.page(range, { limit: STEP_KEYS, maxBytes: BATCH_BYTES }))
       if (!this.#owner.takesWrites()) break
       const builder = this.#start(previewer, preview)
       if (builder === 'unfinished') {

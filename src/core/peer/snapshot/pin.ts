@@ -1,4 +1,4 @@
-import { CHUNK_KEYS, PAGE_BYTES } from '../../../limits.js'
+import { STEP_KEYS, PAGE_BYTES } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { compareKeys, contains, covers, intersect, type Range } from '../../../model/keys/range.js'
 import { entriesIn, type SortedMap } from '../../../model/keys/sorted-map.js'
@@ -80,7 +80,7 @@ export class Pin {
   ): Promise<{ count: number; high: Bytes | null }> {
     const isKnown = committed.size === 0 && covers(range, this.#span) && !this.#deadlines.mayHide
     if (isKnown) return { count: this.#keyCount, high: this.#span.high }
-    const options = { limit: CHUNK_KEYS, maxBytes: 4 * PAGE_BYTES }
+    const options = { limit: STEP_KEYS, maxBytes: 4 * PAGE_BYTES }
     const { keys, high } = await this.page(range, options, committed)
     return { count: keys.length, high }
   }

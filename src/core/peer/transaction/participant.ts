@@ -1,6 +1,6 @@
 // The owner's half of a transaction. A commit's steps check its reads against the span's history
 // (`validate.ts`), and leave intents and an outcome. Each step that changes a span is a command, so
-// it is replicated and handed over like any write. `locks.ts` orders the transactions that keep
+// it is replicated and handed over like any write. `claims.ts` orders the transactions that keep
 // clashing, and `intent-resolver.ts` finishes those whose callers have gone.
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { bytesOfBounds, only } from '../../../model/keys/range.js'
@@ -11,7 +11,7 @@ import type { Replica } from '../holding/replica.js'
 import type { BatchBuilder } from '../owning/batch-builder.js'
 import type { Command } from '../owning/command.js'
 import { SizeLookup } from '../owning/size-lookup.js'
-import type { Locks } from './locks.js'
+import type { Claims } from './claims.js'
 import { ReadCheck } from './validate.js'
 
 type Refusal = Extract<ReplyOf<'prepare'>, { type: 'conflict' | 'full' }>
@@ -25,7 +25,7 @@ export interface Examination extends Pick<Command<never>, 'bytes' | 'advance'> {
  * What `prepare` and `commit` share: the work before their turn, and the reasons to refuse them.
  */
 export function examine(
-  locks: Locks,
+  claims: Claims,
   request: RequestOf<'prepare' | 'commit'>,
   all: Writes
 ): Examination {
@@ -41,7 +41,7 @@ export function examine(
       const isTaken = (key: Bytes): boolean => (builder.intentAt(key)?.txn ?? txn.id) !== txn.id
       const contended =
         writes.keys.find(isTaken) ??
-        locks.wantedBefore(txn.caller, writes.keys) ??
+        claims.wantedBefore(txn.caller, writes.keys) ??
         check.takenKey(builder)
       if (contended !== undefined) return { type: 'conflict', contended }
       if (!check.holdsAfter(builder)) return CONFLICT

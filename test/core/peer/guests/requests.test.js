@@ -67,7 +67,7 @@ describe('the requests of a guest', () => {
   for (const [options, covered] of KINDS) {
     it(`are answered as far as ${JSON.stringify(options)} reaches`, async () => {
       const caller = await closing(rawCaller(await invite(options)))
-      const { id } = JSON.parse((await caller.ask({ type: 'snapshot' })).taken)
+      const { id } = JSON.parse((await caller.ask({ type: 'snapshot' })).json)
       const expected = (needs, space) => {
         const hasAccess = needs.startsWith('read') || needs.startsWith(options.access)
         const hasSpace = needs.endsWith('any') || covered.includes(space)
@@ -123,7 +123,7 @@ describe('the requests of a guest', () => {
     await rival.ask({ ...write('rival'), ticket, waitMs: 800 })
     await own.ask({ ...write('own'), ticket, waitMs: 800 })
     assert.equal(await menu.get('theirs'), 'own')
-    const txn = { id: 'same', caller: 'same', born: 0, patienceMs: 10_000 }
+    const txn = { id: 'same', caller: 'same', rank: 0, patienceMs: 10_000 }
     const prepare = sample('prepare', '', { keys, anchor, txn, passable: true, waitMs: 800 })
     const resolve = { type: 'resolve', txn: 'same', keys, committed: true, waitMs: 800 }
     assert.equal((await own.ask(prepare)).type, 'done')
@@ -133,14 +133,14 @@ describe('the requests of a guest', () => {
     assert.equal(await menu.get('theirs'), 'value')
   })
 
-  it('have a share of the locks, which leaves other grants theirs', async () => {
+  it('have a share of the claims, which leaves other grants theirs', async () => {
     const [greedy, other] = [await writer(), await writer()]
     const [caller, second] = [await closing(rawCaller(greedy)), await closing(rawCaller(other))]
-    const lock = () => sample('lock', PREFIXES.menu, { enter: 'now', waitMs: 800 })
-    const locking = Array.from({ length: GRANT_SHARE.lockClaims + 5 }, () => caller.ask(lock()))
-    const entered = (await Promise.all(locking)).filter(({ type }) => type === 'entered')
-    assert.equal(entered.length, GRANT_SHARE.lockClaims)
-    assert.equal((await second.ask(lock())).type, 'entered')
+    const claim = () => sample('claim', PREFIXES.menu, { enter: 'now', waitMs: 800 })
+    const claiming = Array.from({ length: GRANT_SHARE.claims + 5 }, () => caller.ask(claim()))
+    const entered = (await Promise.all(claiming)).filter(({ type }) => type === 'entered')
+    assert.equal(entered.length, GRANT_SHARE.claims)
+    assert.equal((await second.ask(claim())).type, 'entered')
   })
 
   it('come on few streams, and in frames of few bytes and values', async () => {

@@ -1,11 +1,8 @@
 import { STALE } from '../../../model/protocol/exchange.js'
 import type { RequestHandler } from './handler.js'
 
-/**
- * Tells an owner that is aligning its holders how far this one is, and grants it a first lease. On
- * the wire, the request to align is called `level`.
- */
-export const onLevel: RequestHandler<'level'> = async (
+/** Tells an owner that is aligning how far this holder is, and grants it a first lease. */
+export const onAlign: RequestHandler<'align'> = async (
   { context, copy, replicas },
   request,
   from

@@ -1,4 +1,4 @@
-import { MAX_HOLD_MS } from '../../../limits.js'
+import { MAX_FREEZE_MS } from '../../../limits.js'
 import type { Lifetime } from '../../runtime/lifetime.js'
 import type { BatchObserver, Pipeline } from '../owning/pipeline.js'
 
@@ -12,9 +12,9 @@ interface Pause {
 
 /**
  * Keeps spans from changing while snapshots are taken. That buys progress, not safety: a snapshot
- * whose span has changed all the same is found out by `unhold`.
+ * whose span has changed all the same is found out by `thaw`.
  */
-export class Holds {
+export class Freezes {
   readonly #life: Lifetime
   readonly #pauses = new Map<Pipeline, Pause>()
 
@@ -22,22 +22,22 @@ export class Holds {
     this.#life = life
   }
 
-  /** A hold that joins another does not prolong it, or snapshots could starve the writers. */
+  /** A freeze that joins another does not prolong it, or snapshots could starve the writers. */
   begin(pipeline: Pipeline, snapshot: string, ms: number): void {
     const pause = this.#pauses.get(pipeline) ?? {
       snapshots: new Set(),
-      cancelEnd: this.#life.after(Math.min(ms, MAX_HOLD_MS), () => this.#resume(pipeline))
+      cancelEnd: this.#life.after(Math.min(ms, MAX_FREEZE_MS), () => this.#resume(pipeline))
     }
     pause.snapshots.add(snapshot)
     this.#pauses.set(pipeline, pause)
     pipeline.observers.add(STOP)
   }
 
-  /** Without a `pipeline`, ends all the holds of the snapshot. */
+  /** Without a `pipeline`, ends all the freezes of the snapshot. */
   end(snapshot: string, pipeline?: Pipeline): void {
-    for (const [held, { snapshots }] of this.#pauses) {
-      if (held === (pipeline ?? held)) snapshots.delete(snapshot)
-      if (snapshots.size === 0) this.#resume(held)
+    for (const [frozen, { snapshots }] of this.#pauses) {
+      if (frozen === (pipeline ?? frozen)) snapshots.delete(snapshot)
+      if (snapshots.size === 0) this.#resume(frozen)
     }
   }
 

@@ -7,28 +7,28 @@ import type { TxnRecords } from '../holding/txn-records.js'
 import type { Ownership } from '../owning/ownership.js'
 import type { RequestHandler } from './handler.js'
 
-type Held = Extract<ReplyOf<'hold'>, { type: 'held' }>
+type Frozen = Extract<ReplyOf<'freeze'>, { type: 'frozen' }>
 
-export const onHold: RequestHandler<'hold'> = (peer, request) => {
+export const onFreeze: RequestHandler<'freeze'> = (peer, request) => {
   return peer.dispatcher.serve(request, {
     range: request,
     attempt: ownership =>
-      ownership.read(() => (request.holdMs === 0 ? DONE : hold(peer, ownership, request)))
+      ownership.read(() => (request.freezeMs === 0 ? DONE : freeze(peer, ownership, request)))
   })
 }
 
 /** Call it while no batch is in flight: every holder then has the same on disk. */
-async function hold(
-  { context, holds, pins, replicas }: Components,
+async function freeze(
+  { context, freezes, pins, replicas }: Components,
   { span, replica, pipeline, seq }: Ownership,
-  { snapshot, holdMs }: RequestOf<'hold'>
-): Promise<ReplyOf<'hold'>> {
+  { snapshot, freezeMs }: RequestOf<'freeze'>
+): Promise<ReplyOf<'freeze'>> {
   const { network, view, id } = context
   if (!pins.add(snapshot, replica)) return { type: 'crowded', name: nameOf(view.layout, id) }
-  holds.begin(pipeline, snapshot, holdMs)
+  freezes.begin(pipeline, snapshot, freezeMs)
   const pin = { low: span.low, version: span.version, seq }
-  const held: Held = {
-    type: 'held',
+  const frozen: Frozen = {
+    type: 'frozen',
     pin,
     holders: holdersOf(span),
     mayExpire: !replica.clocks.isEmpty,
@@ -38,13 +38,13 @@ async function hold(
   const replies = await Promise.all(
     span.copies.map(copy => network.request(copy, { type: 'pin', snapshot, pin }, CALL_MS))
   )
-  if (replies.every(reply => reply.type === 'done')) return held
-  holds.end(snapshot, pipeline)
+  if (replies.every(reply => reply.type === 'done')) return frozen
+  freezes.end(snapshot, pipeline)
   return replies.find(reply => reply.type === 'crowded') ?? BUSY
 }
 
 /** The transactions with intents anywhere at this peer. To name too many does no harm. */
-function* openIn(all: TxnRecords): Generator<Held['open'][number]> {
+function* openIn(all: TxnRecords): Generator<Frozen['open'][number]> {
   for (const [txn, { txnRecords }] of all.byTxn) {
     for (const txnRecord of txnRecords) {
       if (txnRecord.kind !== 'intent') continue

@@ -1,4 +1,4 @@
-import { LOCK_MS } from '../../../limits.js'
+import { CLAIM_MS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { RangeSet } from '../../../model/keys/range-set.js'
 import { only, type Range } from '../../../model/keys/range.js'
@@ -6,30 +6,30 @@ import type { Txn } from '../../../model/protocol/client-messages.js'
 import type { Clock } from '../../runtime/clock.js'
 import { Signal } from '../../runtime/signal.js'
 
-/** A place in the queue: the lower `born` comes first, and `caller` breaks ties. */
-type Place = Pick<Txn, 'caller' | 'born'>
+/** A place in the queue: the lower `rank` comes first, and `caller` breaks ties. */
+type Place = Pick<Txn, 'caller' | 'rank'>
 
 /** What one transaction wants of the span that starts at `low`. It lapses at `until`. */
 export interface Claim extends Place {
   low: Bytes
   ranges: RangeSet
   until: number
-  /** When it came to be first in line, by the count of `Locks.grantedCount`. */
+  /** When it came to be first in line, by the count of `Claims.grantedCount`. */
   grantedAt: number | undefined
   /** Fires when it is gone, or has a new place. */
   changed: Signal
 }
 
 function isBefore(a: Place, b: Place): boolean {
-  return a.born < b.born || (a.born === b.born && a.caller < b.caller)
+  return a.rank < b.rank || (a.rank === b.rank && a.caller < b.caller)
 }
 
 /**
  * The queue of the transactions that keep clashing, in which the first gets through. Each waits
  * only for the nearest one before it, so a release wakes one, however many wait. Safety never rests
- * on a lock, so locks are in memory only, and are neither replicated nor handed over.
+ * on a claim, so claims are in memory only, and are neither replicated nor handed over.
  */
-export class Locks {
+export class Claims {
   /** How many claims have come to be first. A plain write waits only for those before it came. */
   grantedCount = 0
   readonly #clock: Clock
@@ -37,39 +37,39 @@ export class Locks {
   #queue: Claim[] = []
   /** The claims of `#queue` that have a `grantedAt`. */
   readonly #granted = new Set<Claim>()
-  /** No claim has had a higher `born`. */
-  #lastPlace = 0
+  /** No claim has had a higher `rank`. */
+  #lastRank = 0
 
   constructor(clock: Clock) {
     this.#clock = clock
   }
 
   /** A place behind every transaction that has been here. */
-  nextPlace(): number {
-    return ++this.#lastPlace
+  nextRank(): number {
+    return ++this.#lastRank
   }
 
   /**
    * Holds later writers off `ranges` from now on, in place of what the caller had claimed in that
    * span.
    */
-  claim({ caller, born }: Place, low: Bytes, ranges: readonly Range[]): Claim {
+  claim({ caller, rank }: Place, low: Bytes, ranges: readonly Range[]): Claim {
     const old = this.#queue.find(claim => claim.caller === caller && claim.low === low)
     const claim = old ?? {
       caller,
-      born,
+      rank,
       low,
       grantedAt: undefined,
       changed: new Signal(this.#clock)
     }
     const renewed = Object.assign(claim, {
       ranges: new RangeSet(ranges),
-      until: this.#clock.now() + LOCK_MS
+      until: this.#clock.now() + CLAIM_MS
     })
-    this.#lastPlace = Math.max(this.#lastPlace, born)
-    if (old?.born === born) return renewed
+    this.#lastRank = Math.max(this.#lastRank, rank)
+    if (old?.rank === rank) return renewed
     if (old !== undefined) this.#queue.splice(this.#queue.indexOf(old), 1)
-    renewed.born = born
+    renewed.rank = rank
     this.#queue.splice(this.#queue.findLastIndex(other => isBefore(other, renewed)) + 1, 0, renewed)
     renewed.changed.fire()
     return renewed
@@ -131,14 +131,14 @@ export class Locks {
   }
 
   /** Those of `keys` that one of the first `grantedCount` claims to be granted still holds. */
-  held(keys: readonly Bytes[], grantedCount = Infinity): Bytes[] {
+  claimed(keys: readonly Bytes[], grantedCount = Infinity): Bytes[] {
     if (this.#granted.size === 0) return []
     const wanted = new RangeSet(keys.map(only))
     const claims = [...this.#granted].filter(claim => {
       const isEarlier = (claim.grantedAt ?? Infinity) < grantedCount
       return isEarlier && this.#isRival(claim, '') && claim.ranges.meets(wanted)
     })
-    const locked = new RangeSet(claims.flatMap(claim => claim.ranges.ranges))
-    return keys.filter(key => locked.has(key))
+    const claimed = new RangeSet(claims.flatMap(claim => claim.ranges.ranges))
+    return keys.filter(key => claimed.has(key))
   }
 }

@@ -1,5 +1,5 @@
 import type { CallOptions } from '../../../api.js'
-import { CALL_MS, LOCK_MS, REQUEST_BYTES, STEP_KEYS } from '../../../limits.js'
+import { CALL_MS, CLAIM_MS, REQUEST_BYTES, STEP_KEYS } from '../../../limits.js'
 import { RangeSet } from '../../../model/keys/range-set.js'
 import { bytesOfBounds, hull, only, type Range } from '../../../model/keys/range.js'
 import type { Txn } from '../../../model/protocol/client-messages.js'
@@ -8,11 +8,11 @@ import type { Answer } from '../router.js'
 import { byKey, byRange, scatter } from '../scatter.js'
 import type { Attempt } from './attempt.js'
 
-/** The locks of one transaction that keeps meeting conflicts. They are renewed while it runs. */
-export class HeldLocks {
+/** The claims of one transaction that keeps meeting conflicts. They are renewed while it runs. */
+export class OwnClaims {
   readonly #client: Client
   readonly #txn: Txn
-  /** Every owner that was asked for a lock, answered or not. Each is told of the release. */
+  /** Every owner that was asked for a claim, answered or not. Each is told of the release. */
   readonly #owners = new Set<string>()
   /** Covers all that the failed attempts have touched. */
   #ranges: Range[] = []
@@ -31,13 +31,13 @@ export class HeldLocks {
     const isFirst = this.#ranges.length === 0
     const touched = [...this.#ranges, ...attempt.reads, ...Array.from(attempt.writes.keys(), only)]
     this.#ranges = new RangeSet(this.#fewEnough(touched)).ranges
-    const isHeld = isFirst && (await this.#enterLine(options))
-    const renew = (): Promise<unknown> => this.#claim({ timeout: LOCK_MS / 4 })
-    this.#stopRenewing ??= this.#client.life.every(LOCK_MS / 2, renew)
-    if (!isHeld) await this.#claim(options)
+    const isGranted = isFirst && (await this.#enterLine(options))
+    const renew = (): Promise<unknown> => this.#claim({ timeout: CLAIM_MS / 4 })
+    this.#stopRenewing ??= this.#client.life.every(CLAIM_MS / 2, renew)
+    if (!isGranted) await this.#claim(options)
   }
 
-  /** What would not fit a request is locked as one range in each span. */
+  /** What would not fit a request is claimed as one range in each span. */
   #fewEnough(ranges: Range[]): Range[] {
     const bytes = ranges.reduce((sum, range) => sum + bytesOfBounds(range), 0)
     if (ranges.length <= STEP_KEYS && bytes <= REQUEST_BYTES) return ranges
@@ -47,22 +47,22 @@ export class HeldLocks {
 
   /**
    * Each owner gives a place behind all that it knows of, and the last of these holds everywhere.
-   * So all owners agree on the order, and no clock has a say in it. True if that took the locks
+   * So all owners agree on the order, and no clock has a say in it. True if that took the claims
    * too.
    */
   async #enterLine(options: CallOptions): Promise<boolean> {
     const isOneSpan = this.#client.router.map.within(hull(this.#ranges)).length === 1
     const answers = await this.#claim(options, isOneSpan ? 'waiting' : 'now')
     for (const answer of answers) {
-      if (answer.type === 'entered') this.#txn.born = Math.max(this.#txn.born, answer.born)
+      if (answer.type === 'entered') this.#txn.rank = Math.max(this.#txn.rank, answer.rank)
     }
     return answers.length === 1 && answers[0].type === 'entered' && answers[0].isFirst
   }
 
-  /** Locks only buy progress, so failing to get one is no error. */
-  async #claim(options: CallOptions, enter?: 'now' | 'waiting'): Promise<Array<Answer<'lock'>>> {
+  /** Claims only buy progress, so failing to get one is no error. */
+  async #claim(options: CallOptions, enter?: 'now' | 'waiting'): Promise<Array<Answer<'claim'>>> {
     const { router } = this.#client
-    const answers: Array<Answer<'lock'>> = []
+    const answers: Array<Answer<'claim'>> = []
     await scatter(
       this.#ranges,
       router.retries(options),
@@ -70,7 +70,7 @@ export class HeldLocks {
       async (pointer, ranges, retries) => {
         if (this.#isReleased) return []
         this.#owners.add(pointer.owner)
-        const request = { type: 'lock' as const, txn: { ...this.#txn }, ranges, enter }
+        const request = { type: 'claim' as const, txn: { ...this.#txn }, ranges, enter }
         const answer = await router.ask(pointer, request, retries)
         if (answer === undefined) return ranges
         answers.push(answer)
@@ -83,12 +83,12 @@ export class HeldLocks {
 
   release(): void {
     const { network } = this.#client.environment
-    const unlock = { type: 'unlock' as const, caller: this.#txn.caller }
+    const unclaim = { type: 'unclaim' as const, caller: this.#txn.caller }
     this.#isReleased = true
     this.#stopRenewing?.()
     this.#owners.delete('')
     void this.#client.inBackground(
-      Promise.all([...this.#owners].map(owner => network.request(owner, unlock, CALL_MS)))
+      Promise.all([...this.#owners].map(owner => network.request(owner, unclaim, CALL_MS)))
     )
   }
 }

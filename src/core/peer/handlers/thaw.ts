@@ -3,13 +3,13 @@ import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
 import { AGAIN, type Command } from '../owning/command.js'
 import type { RequestHandler } from './handler.js'
 
-export const onUnhold: RequestHandler<'unhold'> = ({ dispatcher, holds }, request) => {
+export const onThaw: RequestHandler<'thaw'> = ({ dispatcher, freezes }, request) => {
   const { snapshot, pin } = request
   return dispatcher.serve(request, {
     range: request,
     attempt(ownership, _, deadline) {
       const { span, seq, pipeline } = ownership
-      holds.end(snapshot, pipeline)
+      freezes.end(snapshot, pipeline)
       // Without a lease, a copy may have taken over and changed the span.
       if (!ownership.mayRead) return AGAIN
       if (span.version !== pin.version || seq !== pin.seq) return CONFLICT
@@ -19,7 +19,7 @@ export const onUnhold: RequestHandler<'unhold'> = ({ dispatcher, holds }, reques
 }
 
 /** It goes first in the batch that follows the pin, so no commit comes between the two. */
-function fenceAtOnce({ pin, fence }: RequestOf<'unhold'>): Command<ReplyOf<'unhold'>> {
+function fenceAtOnce({ pin, fence }: RequestOf<'thaw'>): Command<ReplyOf<'thaw'>> {
   return {
     bytes: 0,
     urgent: true,
