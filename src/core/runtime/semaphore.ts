@@ -11,13 +11,13 @@ interface Waiter {
 export class Semaphore {
   /** A change takes effect at the next `release`. */
   capacity: number
-  readonly #life: Lifetime
+  readonly #life: Pick<Lifetime, 'after'>
   readonly #waiters = new Set<Waiter>()
   /** How many callers are inside, and the sum of their weights. */
   #inside = 0
   #weight = 0
 
-  constructor(life: Lifetime, capacity: number) {
+  constructor(life: Pick<Lifetime, 'after'>, capacity: number) {
     this.#life = life
     this.capacity = capacity
   }
