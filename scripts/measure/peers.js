@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
-import { msgpack } from '../../dist/platform/net/frames.js'
+import { msgpack } from '../../dist/platform/net/stream/frames.js'
 import { simulate } from '../../test/simulation/mesh.js'
 import { filled, keyOf as storyKey } from '../../test/simulation/stories.js'
 import { Uplink } from '../../test/simulation/uplink.js'

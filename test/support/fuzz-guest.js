@@ -11,12 +11,12 @@ import { pack } from '../../dist/model/keys/packed.js'
 import { locksPrefixOf, prefixOf } from '../../dist/model/keys/spaces.js'
 import { withTime } from '../../dist/model/keys/timed.js'
 import { parseRequest } from '../../dist/model/protocol/messages.js'
-import { PROTOCOL } from '../../dist/platform/net/envelope.js'
-import { msgpack } from '../../dist/platform/net/frames.js'
-import { Gate } from '../../dist/platform/net/gate.js'
+import { REQUEST_PROTOCOL } from '../../dist/platform/net/request-response/envelope.js'
+import { msgpack } from '../../dist/platform/net/stream/frames.js'
+import { StreamManager } from '../../dist/platform/net/stream/stream-manager.js'
 import { formatInvite, parseInvite } from '../../dist/platform/net/invite.js'
-import { keyringOf } from '../../dist/platform/net/secrets.js'
-import { Wire } from '../../dist/platform/net/wire.js'
+import { keyringOf } from '../../dist/platform/net/auth/secrets.js'
+import { FramedStream } from '../../dist/platform/net/stream/framed-stream.js'
 import { seededRandom } from '../simulation/world.js'
 import { rawCaller, samples } from './raw-requests.js'
 import { numbered } from './shared-mesh.js'
@@ -127,13 +127,13 @@ async function setUp(close) {
   const reading = await db.createInvite({ name: 'reader', access: 'read', tables: true })
   const [caller, reader] = [await rawCaller(invite), await rawCaller(reading)]
   const { meshId, pass, seeds } = parseInvite(invite)
-  const gate = new Gate(caller.host, { meshId, pass, keyring: keyringOf([]) }, '')
-  close.push(caller, reader, gate)
+  const streams = new StreamManager(caller.host, { meshId, pass, keyring: keyringOf([]) }, '')
+  close.push(caller, reader, streams)
   const members = (await caller.ask({ type: 'news', known: 0 })).diff.members.map(([it]) => it)
   for (const member of members)
-    for (const it of [caller.network, reader.network, gate.book]) it.learn(member)
+    for (const it of [caller.network, reader.network, streams.book]) it.learn(member)
   const sessions = await overhearQueries(reading)
-  return { peers, db, invite, caller, reader, gate, members, seeds, sessions }
+  return { peers, db, invite, caller, reader, streams, members, seeds, sessions }
 }
 
 /** All that the guest must not change. */
@@ -146,7 +146,7 @@ async function outside(db) {
   return { entries, settings, peers: peers.map(({ id }) => id).sort(), invites: await db.invites() }
 }
 
-function attacks({ invite, caller, reader, gate, members, sessions }, random, tally) {
+function attacks({ invite, caller, reader, streams, members, sessions }, random, tally) {
   const { bytes, mutate, damage } = mutators(random)
   const note = what => tally.set(what, (tally.get(what) ?? 0) + 1)
   let taken = { id: 'none', parts: [] }
@@ -182,9 +182,9 @@ function attacks({ invite, caller, reader, gate, members, sessions }, random, ta
   }
 
   async function frames(all = [damage(msgpack.pack([1, draw()])), bytes(random.int(40))]) {
-    const { wire } = await gate.open(random.pick(members).id, PROTOCOL)
-    for (const frame of all) wire.send([frame])
-    await wire.close()
+    const { stream } = await streams.open(random.pick(members).id, REQUEST_PROTOCOL)
+    for (const frame of all) stream.send([frame])
+    await stream.close()
     note('frames')
   }
 
@@ -194,9 +194,9 @@ function attacks({ invite, caller, reader, gate, members, sessions }, random, ta
     const claim = bytes(random.pick([0, 31, 32, 64, 82, 96, 128, 129]))
     const address = multiaddr(`${addresses[0]}/p2p/${peerId}`)
     const connection = await caller.host.connectionManager.openConnection(address)
-    const wire = new Wire(await connection.newStream(PROTOCOL))
-    for (const frame of [random.chance(0.7) ? hello : damage(hello), claim]) wire.send([frame])
-    await wire.close()
+    const stream = new FramedStream(await connection.newStream(REQUEST_PROTOCOL))
+    for (const frame of [random.chance(0.7) ? hello : damage(hello), claim]) stream.send([frame])
+    await stream.close()
     note('handshakes')
   }
 
@@ -210,10 +210,10 @@ function attacks({ invite, caller, reader, gate, members, sessions }, random, ta
     const { meshId, pass } = parseInvite(
       formatInvite({ ...real, pass: { ...real.pass, ...forged } })
     )
-    const other = new Gate(caller.host, { meshId, pass, keyring: keyringOf([]) }, '')
+    const other = new StreamManager(caller.host, { meshId, pass, keyring: keyringOf([]) }, '')
     const member = random.pick(members)
     other.book.learn({ ...member, addresses: [] })
-    await assert.rejects(other.open(member.id, PROTOCOL))
+    await assert.rejects(other.open(member.id, REQUEST_PROTOCOL))
     await other.close()
     note('forged passes')
   }

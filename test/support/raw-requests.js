@@ -7,7 +7,7 @@ import { DEFAULT_SETTINGS } from '../../dist/model/layout/settings.js'
 import { BLANK_LOAD } from '../../dist/model/access/guest-view.js'
 import { parseInvite } from '../../dist/platform/net/invite.js'
 import { Libp2pNetwork } from '../../dist/platform/net/libp2p-network.js'
-import { startOwnNode } from '../../dist/platform/net/own-node.js'
+import { startOwnNode } from '../../dist/platform/net/host/own-node.js'
 
 /** `ask` goes to the peer that gave the invite, unless it is told another member's id. */
 export async function rawCaller(invite) {

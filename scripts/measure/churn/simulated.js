@@ -1,7 +1,7 @@
 // The real core, in virtual time.
 import assert from 'node:assert/strict'
 import { isAtRest } from '../../../dist/model/layout/placement.js'
-import { msgpack } from '../../../dist/platform/net/frames.js'
+import { msgpack } from '../../../dist/platform/net/stream/frames.js'
 import { SimulatedMesh } from '../../../test/simulation/mesh.js'
 import { simulate as count } from '../../../test/support/outcomes.js'
 import { keyOf } from '../../bench/timing.js'

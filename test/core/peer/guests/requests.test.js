@@ -6,13 +6,13 @@ import { pack } from '../../../../dist/model/keys/packed.js'
 import { prefixOf } from '../../../../dist/model/keys/spaces.js'
 import { parseRequest, REQUEST_TYPES } from '../../../../dist/model/protocol/messages.js'
 import { GRANT_STREAMS } from '../../../../dist/platform/net/limits.js'
-import { Gate } from '../../../../dist/platform/net/gate.js'
-import { PROTOCOL } from '../../../../dist/platform/net/envelope.js'
-import { msgpack } from '../../../../dist/platform/net/frames.js'
+import { StreamManager } from '../../../../dist/platform/net/stream/stream-manager.js'
+import { REQUEST_PROTOCOL } from '../../../../dist/platform/net/request-response/envelope.js'
+import { msgpack } from '../../../../dist/platform/net/stream/frames.js'
 import { formatInvite, parseInvite } from '../../../../dist/platform/net/invite.js'
-import { startOwnNode } from '../../../../dist/platform/net/own-node.js'
-import { Wire } from '../../../../dist/platform/net/wire.js'
-import { keyringOf } from '../../../../dist/platform/net/secrets.js'
+import { startOwnNode } from '../../../../dist/platform/net/host/own-node.js'
+import { FramedStream } from '../../../../dist/platform/net/stream/framed-stream.js'
+import { keyringOf } from '../../../../dist/platform/net/auth/secrets.js'
 import { scope, until } from '../../../support/edge.js'
 import { rawCaller, samples } from '../../../support/raw-requests.js'
 
@@ -147,10 +147,10 @@ describe('the requests of a guest', () => {
     const text = await writer()
     const { meshId, pass, seeds } = parseInvite(text)
     const { host, network } = await closing(rawCaller(text))
-    const gate = new Gate(host, { meshId, pass, keyring: keyringOf([]) }, '')
-    defer(() => gate.close())
-    gate.book.addSeed(seeds[0])
-    const open = async () => (await gate.open(network.seeds()[0], PROTOCOL)).wire
+    const streams = new StreamManager(host, { meshId, pass, keyring: keyringOf([]) }, '')
+    defer(() => streams.close())
+    streams.book.addSeed(seeds[0])
+    const open = async () => (await streams.open(network.seeds()[0], REQUEST_PROTOCOL)).stream
     for (const frame of [new Uint8Array(11 << 20), Uint8Array.of(0xdd, 0x7f, 0xff, 0xff, 0xff)]) {
       const wire = await open()
       wire.send([frame])
@@ -169,8 +169,8 @@ describe('the requests of a guest', () => {
     const peerId = node.host.peerId.toString()
     const addresses = [await node.listen('/ip4/127.0.0.1/tcp/0')]
     // It cannot sign, and sends the caller's own proofs back.
-    await node.host.registrar.handle(PROTOCOL, async stream => {
-      const wire = new Wire(stream)
+    await node.host.registrar.handle(REQUEST_PROTOCOL, async stream => {
+      const wire = new FramedStream(stream)
       wire.send([await wire.read(128)])
       const claim = await wire.read(128)
       wire.send([Uint8Array.of(0), claim.subarray(0, 64)])
