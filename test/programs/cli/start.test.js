@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { execFileSync } from 'node:child_process'
 import { once } from 'node:events'
 import { createServer } from 'node:net'
 import { createPeer } from 'rangemesh'
@@ -49,7 +50,7 @@ describe('rangemesh start', () => {
 
   it('joins by the invite in its environment, keeps that out of its log, and ends when told to leave', async () => {
     const second = launch(['start', '--dir', path('b'), '--name', 'b'], { invite })
-    await second.said(/rangemesh start --dir .* --join INVITE\n.*rangemesh invite --dir/)
+    await second.said(/RANGEMESH_INVITE=\S+ rangemesh start --dir .*\n.*rangemesh invite --dir/)
     assert.match(
       (await run(['leave', 'b'], { invite })).stdout,
       /b has handed everything over and left/
@@ -57,6 +58,18 @@ describe('rangemesh start', () => {
     const { status, stdout, stderr } = await second.ended
     assert.equal(status, 0, stderr)
     assert.ok(!(stdout + stderr).includes(invite.slice(0, 40)))
+  })
+
+  it('takes an invite that was given as a flag out of the process list', async function () {
+    if (process.platform === 'win32') this.skip()
+    const peer = launch(['start', '--dir', path('d'), '--name', 'd', '--join', invite.trim()])
+    const watch = launch(['watch', `--join=${invite.trim()}`, '--prefix', 'chat/'])
+    await Promise.all([peer.said(/is running/), watch.said(/Watching/, 'stderr')])
+    const listed = ({ child }) =>
+      execFileSync('ps', ['-ww', '-o', 'args=', '-p', child.pid], { encoding: 'utf8' }).trim()
+    assert.equal(listed(peer), `rangemesh start --dir ${path('d')} --name d --join INVITE`)
+    assert.equal(listed(watch), 'rangemesh watch --join=INVITE --prefix chat/')
+    await Promise.all([watch.stop(), run(['leave', 'd'], { invite }), peer.ended])
   })
 
   it('stops cleanly on SIGTERM, and then tells a command how to start it again', async () => {

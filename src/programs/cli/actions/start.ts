@@ -30,14 +30,25 @@ interface StartFlags extends InviteFlags, Partial<Settings> {
  */
 async function inviteToJoin(flags: StartFlags): Promise<string | undefined> {
   const given = await inviteFromFlags(flags)
-  if (given !== undefined || flags.create === true || (await belongsToMesh(flags.dir))) return given
+  if (given !== undefined || flags.create === true) return given
   const invite = inviteFromEnvironment()
+  if (await belongsToMesh(flags.dir)) {
+    if (invite !== undefined) note(`${flags.dir} has a mesh, so RANGEMESH_INVITE is not used.`)
+    return undefined
+  }
   if (invite === undefined) {
     throw invalid(
-      `${flags.dir} does not belong to a mesh yet. Give --create to found one, or --join INVITE to join one.`
+      `${flags.dir} does not belong to a mesh yet. Give --create to found one. To join one, give --join-file FILE or set RANGEMESH_INVITE.`
     )
   }
   return invite
+}
+
+/** Unlike a flag, a variable is not shown to other users, even for npx or a shell in between. */
+function withInvite(invite: string, command: string): string {
+  return process.platform === 'win32'
+    ? `$env:RANGEMESH_INVITE='${invite}'; ${command}`
+    : `RANGEMESH_INVITE=${invite} ${command}`
 }
 
 async function introduce(peer: Peer, flags: StartFlags, dashboard: string | null): Promise<void> {
@@ -61,7 +72,7 @@ async function introduce(peer: Peer, flags: StartFlags, dashboard: string | null
     ...(dashboard === null ? [] : [`  Dashboard at ${dashboard}`]),
     '',
     heading,
-    `  rangemesh start --dir ${nextDir} --join ${invite}`,
+    `  ${withInvite(invite, `rangemesh start --dir ${nextDir}`)}`,
     aboutInvite,
     ''
   ])
