@@ -1,4 +1,7 @@
-// Rows from a sheet of an .xlsx workbook.
+// Rows from a sheet of an .xlsx workbook. Libraries unpack it, parse its XML and read its number
+// formats, but none that reads whole workbooks keeps what is in them. exceljs 4.4, excelts 5.1 and
+// xlstream 2.5 garble a letter such as é where it spans two chunks, and read-excel-file 9.3 holds
+// the sheet in memory. All four round long ids, and all but xlstream accept a wrong checksum.
 import { invalid } from '../../../errors.js'
 import { headerAt, headerOf, isBlank, namedIn, SAMPLE_RECORDS } from '../header.js'
 import type { ReadOptions } from '../hints.js'
