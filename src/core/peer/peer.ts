@@ -68,7 +68,7 @@ const ANNOUNCE_MS = 2000
 function leftOut(): RangemeshError {
   return new RangemeshError(
     'UNAUTHORIZED',
-    "The mesh's secret was changed while this peer was away. Its data is kept: start it again with the new invite, as join or --join."
+    "The mesh's secret was changed while this peer was away. Its data is kept: start it again with the new invite, as join or --join-file."
   )
 }
 

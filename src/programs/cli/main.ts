@@ -14,6 +14,11 @@ import { examples } from './flags.js'
 
 const { version } = createRequire(import.meta.url)('../../../package.json') as { version: string }
 
+// Every user of the machine can read a command line, until the title takes its place.
+const words = process.argv.slice(2)
+const hidden = words.map(word => word.replace(/rangemesh\d+_.{40,}/s, 'INVITE'))
+if (hidden.join() !== words.join()) process.title = ['rangemesh', ...hidden].join(' ')
+
 // `scan | head` has had what it wanted once the pipe closes.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   void exit(error.code === 'EPIPE' ? 0 : fail(error))

@@ -14,11 +14,11 @@ export interface MeshFlags extends InviteFlags {
 
 export function addInviteFlags(command: Command): Command {
   return command
-    .option('--join <invite>', 'an invite to the mesh (or set RANGEMESH_INVITE)')
+    .option('--join <invite>', 'an invite; npx or sudo would show it to other users')
     .addOption(
       new Option(
         '--join-file <file>',
-        'read the invite from a file, which keeps it out of the process list'
+        'read the invite from a file (or set RANGEMESH_INVITE)'
       ).conflicts('join')
     )
 }

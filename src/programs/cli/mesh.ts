@@ -45,7 +45,7 @@ async function open(flags: MeshFlags, call: Call): Promise<{ mesh: Mesh; invite:
   const profile = dir === undefined ? undefined : await profileIn(dir)
   const invite = given ?? profile?.invite ?? inviteFromEnvironment()
   if (invite === undefined) {
-    throw invalid('Say which mesh: give --dir DIR or --join INVITE, or set RANGEMESH_INVITE.')
+    throw invalid('Say which mesh: give --dir DIR or --join-file FILE, or set RANGEMESH_INVITE.')
   }
   const { connect, connectBeside } = await import('../../node/connect.js')
   try {

@@ -28,7 +28,7 @@ describe('the command line, without a mesh', () => {
       [['scna'], /unknown command 'scna'\n\(Did you mean scan\?\)/],
       [['scan', '--prefx', 'a'], /unknown option '--prefx'\n\(Did you mean --prefix\?\)/],
       [['scan', '--limit', '1.5'], /--limit.*'1.5'.*whole number/],
-      [['get', 'k'], /--dir DIR or --join INVITE, or set RANGEMESH_INVITE/],
+      [['get', 'k'], /--dir DIR or --join-file FILE, or set RANGEMESH_INVITE/],
       [['get', 'k', '--dir', path('absent')], /absent is not the directory of a peer/],
       [['get', 'k', '--join', 'nonsense'], /invite/],
       [['clear'], /--all/],

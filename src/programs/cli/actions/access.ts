@@ -83,6 +83,6 @@ export async function rotate(flags: MeshFlags): Promise<void> {
         : `These limited invites have ended too; make again those you need: ${list(revoked)}.`
     )
     if (leftOut.length === 0) return
-    note(`These peers were down. Start each with --join and the new invite: ${list(leftOut)}.`)
+    note(`These peers were down. Start each with the new invite in --join-file: ${list(leftOut)}.`)
   })
 }

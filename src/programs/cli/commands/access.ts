@@ -23,7 +23,7 @@ export function registerInvite(program: Command): void {
     .addHelpText(
       'after',
       examples(
-        'rangemesh invite --dir ./data > invite.txt',
+        '(umask 077; rangemesh invite --dir ./data > invite.txt)',
         'rangemesh invite --dir ./data --name kiosk --access read --space menu --expires 30d'
       )
     )
