@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { createPeer } from 'rangemesh'
 import { gate, numbered, sharedMesh } from '../support/shared-mesh.js'
 
 describe('load', () => {
@@ -31,6 +32,26 @@ describe('load', () => {
     assert.equal(await mesh.client.load(entries), entries.length)
     assert.deepEqual(await mesh.client.scan().toArray(), entries.slice(-1000))
   })
+
+  async function assertTellsCount(db, entries, code) {
+    const error = await db.load(entries).catch(error => error)
+    const count = await db.count()
+    assert.ok(count > 0)
+    assert.equal(error.code, code)
+    assert.match(error.message, new RegExp(`The load wrote ${count} entries,`))
+  }
+
+  it('says how many entries it wrote before the mesh was full', async () => {
+    const peer = await createPeer({ capacity: 50_000 })
+    try {
+      await assertTellsCount(peer, numbered('', 10_000), 'FULL')
+    } finally {
+      await peer.close()
+    }
+  })
+
+  it('says how many it wrote before an entry that it cannot take', () =>
+    assertTellsCount(mesh.client, [...numbered('', 3000), { key: 'bad' }], 'INVALID_ARGUMENT'))
 
   it('passes on the error of its source', async () => {
     const broken = new Error('The source broke.')

@@ -1,8 +1,12 @@
-import type { LoadOptions } from '../../api.js'
-import { hasCode } from '../../errors.js'
+import type { Entry, Expiry, LoadOptions } from '../../api.js'
+import { hasCode, invalid, RangemeshError } from '../../errors.js'
 import { LOAD_WINDOW, REQUEST_BYTES, REQUEST_KEYS } from '../../limits.js'
 import type { Bytes } from '../../model/keys/bytes.js'
+import type { Codec } from '../../model/keys/codec.js'
+import { kindOf } from '../../model/keys/encodings.js'
 import { compareKeys } from '../../model/keys/range.js'
+import { withTime } from '../../model/keys/timed.js'
+import { checkTtl } from './arguments.js'
 import type { Client, RawWrite } from './client.js'
 import { byKey, scatterAll } from './scatter.js'
 import { partly } from './walks.js'
@@ -14,6 +18,42 @@ const QUICK_ANSWER_MS = 1000
 interface Pending {
   writes: RawWrite[]
   ended: Promise<void>
+}
+
+export async function load<K, V>(
+  client: Client,
+  codec: Codec<K, V>,
+  entries: Iterable<Entry<K, V>> | AsyncIterable<Entry<K, V>>,
+  options: LoadOptions
+): Promise<number> {
+  const loader = new Loader(client, options)
+  const add = (entry: Entry<K, V> & Expiry): boolean => {
+    try {
+      if (typeof entry !== 'object' || entry === null || !('key' in entry)) {
+        throw invalid(`load takes entries of the form { key, value }, not ${kindOf(entry)}.`)
+      }
+      const key = codec.key(entry.key)
+      return loader.add(key, withTime(codec.value(entry.value), checkTtl(entry.ttl ?? options.ttl)))
+    } catch (error) {
+      loader.fail(error)
+      return true
+    }
+  }
+  if (typeof entries !== 'object' || entries === null) {
+    throw invalid(`load takes an iterable of { key, value }, not ${kindOf(entries)}.`)
+  }
+  try {
+    if (Symbol.asyncIterator in entries) {
+      for await (const entry of entries) if (add(entry)) await loader.send()
+    } else if (Symbol.iterator in entries) {
+      for (const entry of entries) if (add(entry)) await loader.send()
+    } else {
+      throw invalid('load takes an iterable of { key, value }, not a plain object.')
+    }
+    return await loader.finish()
+  } finally {
+    await loader.settle()
+  }
 }
 
 /** A bulk write: a few large requests in flight, and the source held back while they are. */
@@ -29,7 +69,8 @@ export class Loader {
    */
   #share = 1 / 8
   #written = 0
-  #hasBegun = false
+  /** Whether some request may have been applied that `#written` does not count. */
+  #isUncertain = false
   /** The first error. No request is started after it. */
   #failure: { error: unknown } | undefined
 
@@ -59,12 +100,10 @@ export class Loader {
     while (this.#pending.size >= LOAD_WINDOW) {
       await Promise.race([...this.#pending].map(request => request.ended))
     }
-    this.#throwIfFailed()
+    await this.#throwIfFailed()
     if (writes.length === 0) return
     const ended = this.#write(writes)
-      .catch((error: unknown) => {
-        this.#failure ??= { error }
-      })
+      .catch((error: unknown) => this.fail(error))
       .then(() => {
         this.#pending.delete(request)
       })
@@ -93,7 +132,6 @@ export class Loader {
             await this.#write(part.slice(part.length >> 1))
             return []
           }
-          this.#hasBegun = true
           this.#written += part.length
           this.#options.onProgress?.(this.#written)
           return []
@@ -104,15 +142,23 @@ export class Loader {
     this.#share = wasQuick ? Math.min(1, this.#share * 1.5) : Math.max(1 / 32, this.#share / 1.5)
   }
 
-  #throwIfFailed(): void {
+  fail(error: unknown): void {
+    this.#failure ??= { error }
+    this.#isUncertain ||= hasCode(error, 'OUTCOME_UNKNOWN')
+  }
+
+  async #throwIfFailed(): Promise<void> {
     this.#options.signal?.throwIfAborted()
     if (this.#failure === undefined) return
     const { error } = this.#failure
-    if (!this.#hasBegun) throw error
-    throw partly(
-      error,
-      `${this.#written} entries were written, and maybe more; load the rest again.`
-    )
+    // What is in flight belongs in the count.
+    await this.settle()
+    if (!(error instanceof RangemeshError)) throw error
+    const count = `${this.#written} ${this.#written === 1 ? 'entry' : 'entries'}`
+    const told = `The load wrote ${count}${this.#isUncertain ? ' or more' : ''}, and can be run again.`
+    const hasBegun = this.#written > 0 || this.#isUncertain
+    if (hasBegun && error.code === 'UNAVAILABLE') throw partly(error, told)
+    throw new RangemeshError(error.code, `${error.message} ${told}`, { cause: error })
   }
 
   /** Waits for what is in flight, whatever becomes of it. */
@@ -124,7 +170,7 @@ export class Loader {
   async finish(): Promise<number> {
     await this.send()
     await this.settle()
-    this.#throwIfFailed()
+    await this.#throwIfFailed()
     return this.#written
   }
 }

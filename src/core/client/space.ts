@@ -2,7 +2,6 @@ import type {
   Bounds,
   CallOptions,
   Change,
-  Entry,
   Expiry,
   InitialWatch,
   Ready,
@@ -19,7 +18,7 @@ import { withTime } from '../../model/keys/timed.js'
 import { abortable } from './abort.js'
 import { checkBounds, checkList, checkOptions, checkTtl } from './arguments.js'
 import type { Client } from './client.js'
-import { Loader } from './load.js'
+import { load } from './load.js'
 import { takeLock } from './lock/take.js'
 import { createReader, type Source } from './reader.js'
 import type { Attempt } from './transaction/attempt.js'
@@ -83,38 +82,6 @@ function createWatch<K, V>(watcher: Watcher, codec: Codec<K, V>): InitialWatch<K
         return iterator.return(undefined)
       }
     })
-  }
-}
-
-async function load<K, V>(
-  loader: Loader,
-  codec: Codec<K, V>,
-  entries: Iterable<Entry<K, V>> | AsyncIterable<Entry<K, V>>,
-  { ttl }: Expiry
-): Promise<number> {
-  const add = (entry: Entry<K, V> & Expiry): boolean => {
-    if (typeof entry !== 'object' || entry === null || !('key' in entry)) {
-      throw invalid(`load takes entries of the form { key, value }, not ${kindOf(entry)}.`)
-    }
-    return loader.add(
-      codec.key(entry.key),
-      withTime(codec.value(entry.value), checkTtl(entry.ttl ?? ttl))
-    )
-  }
-  if (typeof entries !== 'object' || entries === null) {
-    throw invalid(`load takes an iterable of { key, value }, not ${kindOf(entries)}.`)
-  }
-  try {
-    if (Symbol.asyncIterator in entries) {
-      for await (const entry of entries) if (add(entry)) await loader.send()
-    } else if (Symbol.iterator in entries) {
-      for (const entry of entries) if (add(entry)) await loader.send()
-    } else {
-      throw invalid('load takes an iterable of { key, value }, not a plain object.')
-    }
-    return await loader.finish()
-  } finally {
-    await loader.settle()
   }
 }
 
@@ -210,9 +177,7 @@ export function createSpace<K, V>(client: Client, codec: Codec<K, V>): Space<K, 
     },
     async load(entries, given) {
       const options = checkOptions('load', given)
-      return abortable(options.signal, () =>
-        load(new Loader(client, options), codec, entries, options)
-      )
+      return abortable(options.signal, () => load(client, codec, entries, options))
     },
     async batch(writes, options) {
       const list = [...checkList(writes, 'writes')]
