@@ -561,13 +561,16 @@ const UPDATES = {
 
 const LOCKS = {
   ...within('core/client/lock/place.ts', {
-    'lock aborts in time': ['LOCK_TRUST * this.#ttl', '10 * this.#ttl', 'locks', 'lostRenewals'],
+    'lock aborts in time': ['LOCK_TRUST * this.ttl', '10 * this.ttl', 'locks', 'lostRenewals'],
     'renewal counts from its start': [
       'this.#renewedAt = sentAt',
       'this.#renewedAt = momentOf(this.#client.environment.clock)',
       'locks',
       'lostRenewals'
     ]
+  }),
+  ...within('core/client/lock/restore.ts', {
+    'restore lowers no counter': ['if (token > numberIn(present[i]))', '', 'locks']
   }),
   ...within('core/client/lock/take.ts', {
     'lock looks again': [

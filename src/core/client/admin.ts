@@ -7,8 +7,10 @@ import {
   formerOf,
   type Layout,
   type Member,
-  memberOf
+  memberOf,
+  spansWithin
 } from '../../model/layout/layout.js'
+import { LOCK_KEYS, lockFloorOf, tokenAt } from '../../model/layout/lock-floor.js'
 import { lossIfForgotten } from '../../model/layout/losses.js'
 import { placed } from '../../model/layout/placement.js'
 import { checkSettings, hasSettings } from '../../model/layout/settings.js'
@@ -163,6 +165,24 @@ export class Admin {
     )
   }
 
+  /** Resolves to a token by the clock, once every lock is given with a higher one. */
+  async raiseTokens(options: CallOptions): Promise<number> {
+    this.#refuseGuest()
+    const token = tokenAt(this.#client.environment.clock.wall())
+    const { epoch } = await this.change((await this.survey(options)).layout, options, layout =>
+      lockFloorOf(layout).token < token ? { type: 'raiseTokens', token } : undefined
+    )
+    // Callers hear of it from the owner of their lock, and a survey brings that the layout.
+    for (const retries = this.#client.router.retries(options); ;) {
+      const { layout, loads } = await this.#survey(retries)
+      const knows = (id: string): boolean => (loads.get(id)?.epoch ?? 0) >= epoch
+      const owners = spansWithin(layout, LOCK_KEYS).map(span => span.owner)
+      if (layout.epoch >= epoch && owners.every(knows)) return token
+      retries.obstacle = 'a peer that has locks does not answer'
+      await this.#pause(SETTLE_POLL_MS, retries)
+    }
+  }
+
   async leave(name: string, { signal, timeout }: CallOptions): Promise<void> {
     this.#refuseGuest()
     const survey = await this.survey({ signal, timeout })
@@ -222,7 +242,7 @@ export class Admin {
       }
       return member.health === 'up'
         ? { type: 'health', id, run, health: 'down' }
-        : { type: 'forget', id }
+        : { type: 'forget', id, since: this.#client.environment.clock.wall() }
     })
   }
 }

@@ -96,6 +96,7 @@ export function createHandle(
     leave: (name, options) => call(options, checked => admin.leave(name, checked)),
     lossIfForgotten: (name, options) =>
       call(options, checked => admin.lossIfForgotten(name, checked)),
+    raiseTokens: options => call(options, checked => admin.raiseTokens(checked)),
     rotate: options => call(options, checked => invites.rotate(checked)),
     forget: (name, options) => call(options, checked => admin.forget(name, checked))
   })

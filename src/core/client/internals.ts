@@ -54,6 +54,8 @@ export interface Internals {
    * is down.
    */
   lossIfForgotten: (name: string, options?: CallOptions) => Promise<string[]>
+  /** For a restore. Resolves to a token that all later ones are above. */
+  raiseTokens: (options?: CallOptions) => Promise<number>
   rotate: (options?: CallOptions) => Promise<Rotation>
   forget: (name: string, options?: CallOptions) => Promise<void>
 }

@@ -92,6 +92,10 @@ export class Router {
     return new Retries(this.#environment.clock, options)
   }
 
+  get layout(): Layout | undefined {
+    return this.#layout
+  }
+
   /** Whoever may know about the mesh. */
   get knownPeers(): string[] {
     const members = this.#layout?.members ?? []

@@ -54,8 +54,8 @@ export class Recovery {
   }
 
   async recover(): Promise<void> {
-    const { view, network, store, life, id } = this.#context
-    const layout = recoveredLayout(view.layout, id, this.#gone)
+    const { view, network, store, life, clock, id } = this.#context
+    const layout = recoveredLayout(view.layout, id, this.#gone, clock.wall())
     view.adopt(layout)
     await save(store)
     const diff = diffSince(layout, 0)

@@ -10,12 +10,13 @@ const NO_MOVES = { ...NO_SIZE, shifts: 0, reorders: 0 }
 
 /** Enough to find the owners of its keys. Of the grants, it has only the guest's own. */
 export function layoutFor(rights: Rights, layout: Layout): Layout {
-  const { epoch, voters, settings } = layout
+  const { epoch, voters, settings, lockFloor } = layout
   const base = { ...NO_SIZE, seq: 0, parents: [], salvager: null }
   return {
     epoch,
     voters,
     settings,
+    ...(lockFloor && { lockFloor }),
     members: layout.members.map(member => {
       const { name, health, stage } = member
       return { ...contactOf(member), name, health, stage, run: '' }

@@ -5,6 +5,7 @@ import { forget } from './departures.js'
 import { stamped } from './diff.js'
 import { flawOf } from './invariants.js'
 import type { Layout } from './layout.js'
+import { withLostLocks } from './lock-floor.js'
 import { applyMemberChange, MemberChangeShapes } from './member-changes.js'
 import { applySpanChange, SpanChangeShapes } from './span-changes.js'
 
@@ -49,12 +50,18 @@ function apply(layout: Layout, change: LayoutChange): Layout | undefined {
 
 /**
  * The one layout that is not decided by vote: `survivor` becomes the only voter, and `gone` are
- * forgotten.
+ * forgotten. They may have given locks that the others never heard of.
  */
-export function recoveredLayout(layout: Layout, survivor: string, gone: readonly string[]): Layout {
+export function recoveredLayout(
+  layout: Layout,
+  survivor: string,
+  gone: readonly string[],
+  wall?: number
+): Layout {
   const members = layout.members.map(member =>
     member.id === survivor ? { ...member, health: 'up' as const, stage: 'member' as const } : member
   )
   const epoch = layout.epoch + RECOVERY_EPOCH_GAP
-  return stamped(forget({ ...layout, epoch, members, voters: [survivor] }, gone))
+  const next = forget({ ...layout, epoch, members, voters: [survivor] }, gone)
+  return stamped(withLostLocks(next, wall))
 }

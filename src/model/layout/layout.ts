@@ -110,6 +110,11 @@ export const LayoutShape = v.object({
   access: v.optional(AccessShape),
   /** In place of `access`, in what a guest is shown: its own grant. */
   guest: v.optional(GrantShape),
+  /**
+   * Locks are given only with higher tokens, and a ttl after keys of locks were last lost, by the
+   * wall clock. See `lock-floor.ts`.
+   */
+  lockFloor: v.optional(v.object({ token: Count, lostAt: Amount })),
   /** Totals since the mesh was founded: what reached a new home, and all that handovers sent. */
   moved: v.object({ ...SizeShape.entries, shifts: Count, reorders: Count }),
   copied: SizeShape,

@@ -1,5 +1,6 @@
 import * as v from 'valibot'
-import { drop, forget, leave, remove } from './departures.js'
+import { overlaps } from '../keys/range.js'
+import { drop, forget, leave, orphanedBy, remove } from './departures.js'
 import {
   CauseShape,
   formerOf,
@@ -10,6 +11,7 @@ import {
   MemberShape,
   sameIds
 } from './layout.js'
+import { LOCK_KEYS, raiseTokens, withLostLocks } from './lock-floor.js'
 import { insert, reorder, succeed, update } from './order.js'
 import { counted } from './placement.js'
 import { hasSettings, SettingsShape } from './settings.js'
@@ -55,13 +57,14 @@ export const MemberChangeShapes = [
   v.object({ type: v.literal('stop'), id: Id, run: Id, present: Ids, since }),
   v.object({ type: v.literal('admit'), id: Id }),
   v.object({ type: v.literal('leave'), id: Id }),
-  v.object({ type: v.literal('forget'), id: Id }),
+  v.object({ type: v.literal('forget'), id: Id, since }),
   v.object({ type: v.literal('remove'), id: Id }),
   v.object({ type: v.literal('drop'), id: Id, run: Id, before: Ids, voters: Ids }),
   /** `after` is null for the first place. */
   v.object({ type: v.literal('reorder'), id: Id, after: v.nullable(Id) }),
   v.object({ type: v.literal('voters'), before: Ids, voters: Ids }),
-  v.object({ type: v.literal('configure'), before: SettingsShape, settings: SettingsShape })
+  v.object({ type: v.literal('configure'), before: SettingsShape, settings: SettingsShape }),
+  v.object({ type: v.literal('raiseTokens'), token: Count })
 ] as const
 export type MemberChange = v.InferOutput<(typeof MemberChangeShapes)[number]>
 type Of<T> = Extract<MemberChange, { type: T }>
@@ -73,6 +76,7 @@ type Of<T> = Extract<MemberChange, { type: T }>
 export function applyMemberChange(layout: Layout, change: MemberChange): Layout | undefined {
   if (change.type === 'join') return join(layout, change)
   if (change.type === 'voters') return changeVoters(layout, change)
+  if (change.type === 'raiseTokens') return raiseTokens(layout, change.token)
   if (change.type === 'configure') {
     return hasSettings(layout.settings, change.before)
       ? { ...layout, settings: { ...layout.settings, ...change.settings } }
@@ -98,7 +102,9 @@ export function applyMemberChange(layout: Layout, change: MemberChange): Layout 
     case 'forget': {
       if (member.health === 'up') return undefined
       const next = forget(layout, [member.id])
-      return canDecide(next, next.voters) ? next : undefined
+      if (!canDecide(next, next.voters)) return undefined
+      const losesLocks = orphanedBy(layout, [member.id]).some(span => overlaps(span, LOCK_KEYS))
+      return losesLocks ? withLostLocks(next, change.since) : next
     }
     case 'drop': {
       const next = drop(layout, member)

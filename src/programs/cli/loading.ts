@@ -6,7 +6,7 @@ import { counted } from './text.js'
 
 /** Loads `entries` with a progress bar. If that fails part-way, says how far it came. */
 export async function loadWithProgress<K, V>(
-  space: Space<K, V>,
+  space: Pick<Space<K, V>, 'load'>,
   entries: AsyncIterable<Entry<K, V>>,
   call: Call,
   noun: string,

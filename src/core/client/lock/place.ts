@@ -1,6 +1,7 @@
 import type { CallOptions, Space } from '../../../api.js'
 import { closedError, hasCode, RangemeshError } from '../../../errors.js'
 import { LOCK_TRUST, TICK_MS } from '../../../limits.js'
+import { lockFloorOf } from '../../../model/layout/lock-floor.js'
 import { type Moment, momentOf, msSince, randomId } from '../../runtime/clock.js'
 import type { Client } from '../client.js'
 
@@ -18,11 +19,11 @@ export function isPassing(error: unknown): boolean {
 /** One caller's place in the line for a lock: a key that expires unless it is renewed. */
 export class Place {
   token = 0
+  readonly ttl: number
   /** Aborts before the key can have gone. */
   readonly signal: AbortSignal
   readonly #client: Client
   readonly #line: Space
-  readonly #ttl: number
   readonly #id: string
   readonly #ended = new AbortController()
   /** When the last write that gave the key its ttl had not been sent yet. */
@@ -33,7 +34,7 @@ export class Place {
   constructor(client: Client, line: Space, ttl: number) {
     this.#client = client
     this.#line = line
-    this.#ttl = ttl
+    this.ttl = ttl
     this.#id = randomId(client.environment.random)
     this.signal = this.#ended.signal
   }
@@ -44,17 +45,18 @@ export class Place {
 
   /** The token and the key come in one step, so no key ever appears before an existing one. */
   async enter(): Promise<void> {
-    const { life, environment } = this.#client
+    const { life, environment, router } = this.#client
     this.#renewedAt = await this.#line.transaction(async tx => {
-      this.token = Number((await tx.get(COUNTER)) ?? 0) + 1
+      const last = Number((await tx.get(COUNTER)) ?? 0)
+      this.token = Math.max(last, lockFloorOf(router.layout).token) + 1
       this.signal.throwIfAborted()
       tx.put(COUNTER, String(this.token))
-      tx.put(this.key, this.#id, { ttl: this.#ttl })
+      tx.put(this.key, this.#id, { ttl: this.ttl })
       return momentOf(environment.clock)
     })
     this.#watchTime()
     if (this.signal.aborted) return
-    this.#stopRenewing = life.every(Math.min(this.#ttl / 4, MAX_RENEWAL_GAP_MS), () => {
+    this.#stopRenewing = life.every(Math.min(this.ttl / 4, MAX_RENEWAL_GAP_MS), () => {
       // No renewal waits for one that is slow or lost.
       life.spawn(this.#renew())
       return Promise.resolve()
@@ -66,7 +68,7 @@ export class Place {
     const { life, environment } = this.#client
     if (life.stopped) this.end(closedError())
     if (this.#renewedAt === undefined) return 0
-    const leftMs = LOCK_TRUST * this.#ttl - msSince(environment.clock, this.#renewedAt)
+    const leftMs = LOCK_TRUST * this.ttl - msSince(environment.clock, this.#renewedAt)
     if (leftMs <= 0) this.end(lostError('it could not be renewed in time'))
     return leftMs
   }
@@ -96,7 +98,7 @@ export class Place {
 
   async #renew(): Promise<void> {
     const sentAt = momentOf(this.#client.environment.clock)
-    const options = { ttl: this.#ttl, timeout: this.#ttl, signal: this.signal }
+    const options = { ttl: this.ttl, timeout: this.ttl, signal: this.signal }
     try {
       const isOurs = await this.#line.compareAndSet(this.key, this.#id, this.#id, options)
       if (!isOurs) this.end(lostError('its key has been deleted'))
@@ -107,7 +109,7 @@ export class Place {
   }
 }
 
-function lostError(why: string): RangemeshError {
+export function lostError(why: string): RangemeshError {
   return new RangemeshError(
     'UNAVAILABLE',
     `The lock is lost: ${why}. Stop the work that it guards, and take it again.`

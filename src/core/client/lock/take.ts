@@ -11,10 +11,12 @@ import {
 import { type Bytes, fromText } from '../../../model/keys/bytes.js'
 import { Codec } from '../../../model/keys/codec.js'
 import { UTF8 } from '../../../model/keys/encodings.js'
+import { type Range, withPrefix } from '../../../model/keys/range.js'
 import { locksPrefixOf } from '../../../model/keys/spaces.js'
 import { abortable, onAbort } from '../abort.js'
 import { checkOptions } from '../arguments.js'
 import type { Client } from '../client.js'
+import { awaitFloor } from './floor.js'
 import { COUNTER, isPassing, Place } from './place.js'
 
 interface Wanted {
@@ -37,7 +39,7 @@ export async function takeLock(
   const line = open(client, new Codec(prefix, UTF8, UTF8))
   signal?.throwIfAborted()
   const gaveUp = new AbortController()
-  const taking = awaitLock(client, line, ttl, gaveUp.signal)
+  const taking = awaitLock(client, line, withPrefix(prefix), ttl, gaveUp.signal)
   const giveUp = (reason: unknown): void => {
     gaveUp.abort(reason)
     void client.inBackground(taking.then(lock => lock.release()))
@@ -65,7 +67,7 @@ function checkName(name: unknown): Bytes {
 function timedOut(name: string): RangemeshError {
   return new RangemeshError(
     'CONFLICT',
-    `The lock ${JSON.stringify(name)} was not had within the timeout. Another caller holds it, or the mesh does not answer.`
+    `The lock ${JSON.stringify(name)} was not had within the timeout. Another caller holds it, or may have held it before a restore or a recover, or the mesh does not answer.`
   )
 }
 
@@ -73,6 +75,7 @@ function timedOut(name: string): RangemeshError {
 async function awaitLock(
   client: Client,
   line: Space,
+  keys: Range,
   ttl: number,
   gaveUp: AbortSignal
 ): Promise<Lock> {
@@ -82,6 +85,7 @@ async function awaitLock(
     try {
       await place.enter()
       await awaitTurn(client, line, place)
+      await awaitFloor(client, keys, place)
       place.check()
       place.signal.throwIfAborted()
       return lockOf(client, place)

@@ -1,5 +1,6 @@
 // export and restore.
 import { internalsOf } from '../../../core/client/internals.js'
+import { restoreEntries } from '../../../core/client/lock/restore.js'
 import { sourceOf } from '../../../core/client/snapshot/snapshots.js'
 import type { SnapshotSource } from '../../../core/client/snapshot/source.js'
 import { EVERYTHING } from '../../../model/keys/range.js'
@@ -94,7 +95,8 @@ export async function restore(path: string, flags: MeshFlags & { check?: boolean
       note('The mesh is not empty. Keys that the export has are overwritten, and the others stay.')
     }
     const { chunks, share } = await openSource(again, call.signal)
-    const keys = await loadWithProgress(raw, readExport(chunks), call, 'key', share)
+    const load: typeof raw.load = (entries, options) => restoreEntries(mesh, entries, options)
+    const keys = await loadWithProgress({ load }, readExport(chunks), call, 'key', share)
     await printResult(flags, { keys }, `Restored ${counted(keys, 'key')}.`)
   })
 }
