@@ -15,7 +15,7 @@ function decimalMark(text: string): string {
 /** A flag for each of the file reader's `Hints`. */
 function addReadingFlags(command: Command): Command {
   return command
-    .optionsGroup('Reading the file (all detected unless given):')
+    .optionsGroup('Reading the file (all but the encoding are detected unless given):')
     .addOption(
       new Option('--format <format>', 'what the file holds').choices([
         'csv',
@@ -28,7 +28,7 @@ function addReadingFlags(command: Command): Command {
       '--sheet <name>',
       'the sheet of a workbook, or the list in a JSON object, with the rows'
     )
-    .option('--encoding <name>', 'such as utf-8, utf-16le, windows-1252 or shift_jis')
+    .option('--encoding <name>', 'of a file that is not UTF-8, such as windows-1252 or shift_jis')
     .option('--delimiter <character>', 'what stands between cells, or the word tab', delimiter)
     .option('--header-line <number>', 'the line that names the columns', wholeNumber(1))
     .addOption(

@@ -12,18 +12,34 @@ import { findColumn, type Row, type RowFile } from './row.js'
 import { openSource, type Source, temporaryCopy } from './source.js'
 import { regularNames, tableRows } from './table-rows.js'
 
-/** How much is looked at to tell the encoding, the format and the header. */
+/** How much is looked at to tell the format and the header. */
 const SAMPLE_BYTES = 64 * 1024
 
 type Opener = (path: string, options: ReadOptions) => Promise<RowFile>
 
-/** By their first bytes. Their libraries are loaded only for such a file. */
+// These patterns match a file's first bytes, read as Latin-1.
+/* eslint-disable no-control-regex */
+/** Their libraries are loaded only for such a file. */
 const BINARY_FORMATS: Array<[RegExp, () => Promise<Opener>]> = [
-  // eslint-disable-next-line no-control-regex
   [/^PK\x03\x04/, async () => (await import('./formats/xlsx.js')).openWorkbook],
-  // eslint-disable-next-line no-control-regex
   [/^PAR1[\x00-\x08\x15-\x1f]/, async () => (await import('./formats/parquet.js')).openParquet]
 ]
+const REFUSED_FORMATS: Array<[RegExp, string]> = [
+  [
+    /^\xd0\xcf\x11\xe0/,
+    'This is an old .xls workbook, or one with a password. Save it as .xlsx or CSV, without one.'
+  ],
+  [
+    /^(\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|[^]{257}ustar[\0 ])/,
+    'This file is an archive, or is compressed in another way than once with gzip. Unpack it first.'
+  ],
+  [
+    /^(ARROW1\0|SQLite format 3\0|%PDF-\d)/,
+    'This is an Arrow, SQLite or PDF file. Save its rows as CSV, JSON, .xlsx or Parquet.'
+  ],
+  [/^(\xff\xfe\0\0|\0\0\xfe\xff)/, 'This file is UTF-32. Save it as UTF-8.']
+]
+/* eslint-enable no-control-regex */
 
 function sampled(chunks: ReadonlyArray<{ length: number }>): boolean {
   return chunks.reduce((sum, chunk) => sum + chunk.length, 0) >= SAMPLE_BYTES
@@ -39,7 +55,7 @@ function isJson(name: string, sample: string, hints: Hints): boolean {
 async function openText(path: string, source: Source, options: ReadOptions): Promise<RowFile> {
   const { chunks, share } = source
   const name = path.replace(/\.gz$/i, '')
-  const text = await peek(decode(chunks, options.encoding, options.notice ?? (() => {})), sampled)
+  const text = await peek(decode(chunks, options.encoding), sampled)
   const sample = text.head.join('')
   const empty = invalid(`${path === '-' ? 'Standard input' : path} is empty.`)
   if (text.ended && sample.trim() === '') throw empty
@@ -68,7 +84,10 @@ async function openAny(path: string, source: Source, options: ReadOptions): Prom
   const { head, rest } = await peek(source.chunks, sampled)
   const start = Buffer.concat(head)
   const chunks = rejoined([start], rest)
-  const binary = BINARY_FORMATS.find(([magic]) => magic.test(start.toString('latin1', 0, 8)))
+  const latin = start.toString('latin1')
+  const refusal = REFUSED_FORMATS.find(([magic]) => magic.test(latin))
+  if (refusal !== undefined) throw invalid(refusal[1])
+  const binary = BINARY_FORMATS.find(([magic]) => magic.test(latin))
   if (binary === undefined) return await openText(path, { ...source, chunks }, options)
   const open = await binary[1]()
   // These formats have their index at the end, so they cannot be read from a stream.

@@ -4,7 +4,6 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import fc from 'fast-check'
-import iconv from 'iconv-lite'
 import { decode } from '../../../dist/programs/files/decode.js'
 import { jsonRows } from '../../../dist/programs/files/json.js'
 import { openRows } from '../../../dist/programs/files/reader.js'
@@ -72,10 +71,9 @@ describe('the file reader', () => {
   const forms = {
     'as it is': text => text,
     'with a byte-order mark': text => '\ufeff' + text,
-    'in UTF-16LE': text => iconv.encode(text, 'utf-16le', { addBOM: true }),
-    'in UTF-16BE': text => iconv.encode(text, 'utf-16be', { addBOM: true }),
-    'in UTF-16 without a mark': text => iconv.encode(text, 'utf-16le'),
-    'in Windows-1252': text => iconv.encode(text, 'windows-1252'),
+    'in UTF-16LE': text => Buffer.from('\ufeff' + text, 'utf16le'),
+    'in UTF-16BE': text => Buffer.from('\ufeff' + text, 'utf16le').swap16(),
+    'with two byte-order marks': text => '\ufeff\ufeff' + text,
     'with CR LF': text => outsideQuotes(text, '\r\n'),
     'with CR': text => outsideQuotes(text, '\r'),
     'with empty lines': text => '\n' + outsideQuotes(text, '\n\n'),
@@ -155,7 +153,7 @@ describe('the file reader', () => {
     await refuses('{"a":1}\n{"a":1,"a":2}\n', /^Line 2: the name "a" stands twice/)
     await refuses('[{"a":1},\n{"a":2}', /^Line 2: .*cut short/)
     await refuses('[{"a":1},\n7]', /^Line 2: expected \{/)
-    await refuses('a,b\n1,2\n1,\0\n', /^Line 3: there is a NUL/)
+    await refuses('a,b\n1,2\n1,\0\n', /^Line 3: .*there is a NUL/)
     await refuses('a,a\n1,2\n', /^Line 1: two columns are named "a"/)
   })
 
@@ -172,7 +170,6 @@ describe('the file reader', () => {
   })
 
   it('names the flag that settles what is ambiguous', async () => {
-    const russian = iconv.encode('a,b\n1,Москва\n', 'windows-1251')
     const cases = [
       ['a,b;c\n1,2;3\n', /--delimiter/, { delimiter: ';' }, [{ 'a,b': '1,2', c: '3' }]],
       [
@@ -192,32 +189,12 @@ describe('the file reader', () => {
           { a: '1', b: '2' },
           { a: '3', b: '' }
         ]
-      ],
-      [
-        iconv.encode('a,b\n1,表クケオ\n', 'shift_jis'),
-        /--encoding/,
-        { encoding: 'shift_jis' },
-        [{ a: '1', b: '表クケオ' }]
-      ],
-      [russian, /^Line 2: .*--encoding/, { encoding: 'windows-1251' }, [{ a: '1', b: 'Москва' }]]
+      ]
     ]
     for (const [contents, message, flags, rows] of cases) {
       await refuses(contents, message)
       assert.deepEqual((await read(contents, flags)).rows, rows)
     }
-  })
-
-  it('notices Windows-1252 far into a file, and refuses a mixture', async () => {
-    const filler = 'x,y\n'.repeat(20_000)
-    const western = iconv.encode('z,Zürich\n', 'windows-1252')
-    const { rows, notices } = await read(Buffer.concat([Buffer.from('a,b\n' + filler), western]))
-    assert.deepEqual(rows.at(-1), { a: 'z', b: 'Zürich' })
-    assert.match(notices[0], /Windows-1252.*"Zürich".*--encoding/)
-    await refuses(Buffer.concat([Buffer.from('a,b\nø,å\n' + filler), western]), /^Line 20003: /)
-    await refuses(
-      Buffer.concat([Buffer.from('a,b\n'), western, Buffer.from(filler + 'ø,å\n')]),
-      /^Line 20003: /
-    )
   })
 
   it('says what a file is that it cannot read', async () => {
@@ -274,7 +251,7 @@ describe('the file reader', () => {
         const chunks = Array.from({ length: Math.ceil(bytes.length / step) }, (_, at) =>
           bytes.subarray(at * step, (at + 1) * step)
         )
-        const found = await collect(jsonRows(decode(chunks, undefined, assert.fail)))
+        const found = await collect(jsonRows(decode(chunks)))
         assert.deepEqual(
           found.map(row => toJson(row.cells)),
           written.map(row => JSON.stringify(row))

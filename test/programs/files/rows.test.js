@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict'
-import iconv from 'iconv-lite'
 import { typedFiles } from '../../support/files.js'
 
 describe('finding the rows of a file', () => {
@@ -54,33 +53,6 @@ describe('finding the rows of a file', () => {
       assert.deepEqual((await read(`a,b\n${row}\n`)).rows, [{ a: 'p, q', b: 8 }], row)
     }
     assert.deepEqual((await read('a,b\n" p " ,8\n')).rows, [{ a: ' p ', b: 8 }])
-  })
-
-  it('shows a line in the likely encodings rather than guess', async () => {
-    const words = {
-      'windows-1250': ['Wrocław', 'Gdańsk, Świnoujście', 'Plzeň, Třebíč, Děčín'],
-      'windows-1251': ['Київ', 'Уфа'],
-      'windows-1253': ['Πάτρα'],
-      shift_jis: ['さっぽろ']
-    }
-    for (const [encoding, cities] of Object.entries(words)) {
-      for (const city of cities) {
-        const bytes = iconv.encode(`id;city\n1;${city}\n`, encoding)
-        await refuses(bytes, new RegExp(`^Line 2: .*--encoding ${encoding} "1;${city}"`))
-        assert.deepEqual((await read(bytes, { encoding })).rows, [{ id: 1, city }])
-      }
-    }
-  })
-
-  it('shows more words where that line reads the same in two encodings', async () => {
-    const bytes = iconv.encode('id;city\n1;Röšá\n2;Bodø\n', 'windows-1252')
-    await refuses(bytes, /windows-1250 "1;Röšá … Bodř".*windows-1252 "1;Röšá … Bodø"/)
-  })
-
-  it('reads names from several Western languages as Windows-1252', async () => {
-    const city = 'Tromsø Genève Málaga Þórshöfn São Tomé'
-    const bytes = iconv.encode(`id;city\n1;${city}\n`, 'windows-1252')
-    await gives(bytes, [{ id: 1, city }], /Windows-1252, which gives "Tromsø"/)
   })
 
   describe('in one JSON object', () => {
