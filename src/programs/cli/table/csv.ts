@@ -1,20 +1,19 @@
 // Rows as CSV that a spreadsheet opens as they are.
+import { type Options, stringify } from 'csv-stringify/sync'
 import type { Value } from '../../../layers/tables/api.js'
 import { safeLines } from '../../safe-text.js'
-import { cellOf } from './render.js'
 
-/** What a spreadsheet takes for the start of a formula, in quotes too. */
+/** What a spreadsheet takes for a formula. The library's `escape_formulas` misses a leading space. */
 const FORMULA = /^\s*[=+\-@＝＋－＠]|^[\t\r]/
-/** Also the separators of other locales: a cell that was split at one could start a formula. */
-const NEEDS_QUOTES = /[",;\t\r\n]|^\s|\s$/
+const OPTIONS: Options = {
+  eof: false,
+  // Also the separators of other locales: a cell that was split at one could start a formula.
+  quoted_match: /[;\t\r\n]|^\s|\s$/,
+  cast: { boolean: String, string: text => (FORMULA.test(text) ? `'${text}` : text) }
+}
 
 export function csvLine(values: readonly Value[], isForTerminal = false): string {
-  const cells = values.map(value => {
-    const isFormula = typeof value === 'string' && FORMULA.test(value)
-    const text = (isFormula ? "'" : '') + cellOf(value)
-    return NEEDS_QUOTES.test(text) ? `"${text.replaceAll('"', '""')}"` : text
-  })
   // Readers pass over an empty line.
-  const line = cells.join(',') || '""'
+  const line = stringify([values], OPTIONS) || '""'
   return isForTerminal ? safeLines(line) : line
 }
