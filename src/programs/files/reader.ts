@@ -3,7 +3,6 @@ import { invalid } from '../../errors.js'
 import { decode } from './decode.js'
 import { findDialect, linesFrom } from './dialect.js'
 import { jsonRows } from './json.js'
-import { unwrapped } from './json-wrapper.js'
 import { headerOf } from './header.js'
 import type { Hints, ReadOptions } from './hints.js'
 import { peek, rejoined } from './peek.js'
@@ -61,7 +60,7 @@ async function openText(path: string, source: Source, options: ReadOptions): Pro
   if (text.ended && sample.trim() === '') throw empty
   if (isJson(name, sample, options)) {
     const format = options.format ?? (/\.(jsonl|ndjson)$/i.test(name) ? 'jsonl' : 'json')
-    const rows = jsonRows(unwrapped(rejoined([sample], text.rest), { ...options, format }))
+    const rows = jsonRows(rejoined([sample], text.rest), { ...options, format })
     return { header: undefined, hasTypes: true, rows, share }
   }
 

@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import fc from 'fast-check'
 import { decode } from '../../../dist/programs/files/decode.js'
-import { jsonRows } from '../../../dist/programs/files/json.js'
+import { jsonRows, parseJson } from '../../../dist/programs/files/json.js'
 import { openRows } from '../../../dist/programs/files/reader.js'
 import { toJson } from '../../../dist/programs/files/row.js'
 import { openTyped } from '../../../dist/programs/files/typed.js'
@@ -138,6 +138,19 @@ describe('the file reader', () => {
     assert.deepEqual((await read(line)).json, [line])
   })
 
+  it('reads one JSON value of any kind, with all its digits', () => {
+    for (const text of ['9007199254740993', 'null', '"a"', '[{"b":1.10,"7":[]},true]']) {
+      assert.equal(toJson(parseJson(text)), text)
+    }
+    for (const text of ['', '1 2', '{"a":1,"a":2}'])
+      assert.throws(() => parseJson(text), Error, text)
+  })
+
+  it('reads JSON files that were joined end to end, each with a byte-order mark', async () => {
+    const { json } = await read('\ufeff[{"a":"}\ufeff"}]\ufeff{"a":2}\n\ufeff{"a":3}')
+    assert.deepEqual(json, ['{"a":"}\ufeff"}', '{"a":2}', '{"a":3}'])
+  })
+
   it('counts lines through quoted line breaks and empty rows', async () => {
     assert.deepEqual((await read('Title\r\n\r\na,b\r\n"x\r\ny",1\r\n,\r\nz,2\r\n')).lines, [4, 7])
     assert.deepEqual((await read('[\r\n{"a":\r\n1},\r\n\r\n{"a":2}]')).lines, [2, 5])
@@ -149,7 +162,9 @@ describe('the file reader', () => {
     await refuses('a,b\n1,2\n"1,2\n3,4\n', /^Line 3: a quote/)
     await refuses('a,b\n1,2\n"1,2\n3 "x" y,4\n', /^Line 3: a quote/)
     await refuses('{"a":1}\n{"a":}\n', /^Line 2: .*not valid JSON/)
-    await refuses('{"a":1}\n{"a":"b\n{"a":3}\n', /^Line 2: a JSON string is not closed/)
+    await refuses('{"a":1}\n{"a":"b\n{"a":3}\n', /^Line 2: .*not valid JSON.*"b$/)
+    await refuses('[{"a":1},\n{"a":N\n},\n{"a":3}]', /^Line 2: .*not valid JSON.*:N$/)
+    await refuses('{"a":1}\r\n'.repeat(20_000) + '{"a":NaN}\r\n', /^Line 20001: .*NaN/)
     await refuses('{"a":1}\n{"a":1,"a":2}\n', /^Line 2: the name "a" stands twice/)
     await refuses('[{"a":1},\n{"a":2}', /^Line 2: .*cut short/)
     await refuses('[{"a":1},\n7]', /^Line 2: expected \{/)
