@@ -1,4 +1,4 @@
-import type { KeyEncoding, KeyTypes, Mesh, Space } from '../api.js'
+import type { KeyEncoding, KeyTypes, Mesh, Space, SpaceOptions } from '../api.js'
 import { invalid } from '../errors.js'
 
 /**
@@ -8,12 +8,12 @@ import { invalid } from '../errors.js'
 export function openSpace<K extends KeyEncoding>(
   handle: Mesh,
   name: string,
-  keys: K
+  options: SpaceOptions<K, 'bytes'>
 ): Space<KeyTypes[K], Uint8Array> {
   if (typeof (handle as Partial<Mesh> | undefined)?.space !== 'function') {
     throw invalid(
       'The first argument must be a peer or a client. Get one from createPeer() or connect(), and await it.'
     )
   }
-  return handle.space(name, { keys, values: 'bytes' })
+  return handle.space(name, options)
 }

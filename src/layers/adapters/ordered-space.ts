@@ -19,6 +19,8 @@ import { CallOrder, type Claim, type KeyClaim, Slot } from './call-order.js'
 import { groups } from './groups.js'
 import { SLICE_KEYS } from './limits.js'
 
+const ENCODINGS = { keys: 'bytes', values: 'bytes' } as const
+
 export type ByteWrite = Write<Uint8Array, Uint8Array>
 export type ByteEntry = Entry<Uint8Array, Uint8Array>
 
@@ -47,7 +49,7 @@ export class OrderedSpace {
   readonly #unsent = new Map<Bytes, Unsent>()
 
   constructor(handle: Mesh, name: string) {
-    this.#space = openSpace(handle, name, 'bytes')
+    this.#space = openSpace(handle, name, ENCODINGS)
     this.#handle = handle
     this.#name = name
   }
@@ -137,7 +139,7 @@ export class OrderedSpace {
   freeze(): Promise<Frozen> {
     return this.#order.run({ type: 'clear', range: EVERYTHING }, async () => {
       const snapshot = await this.#handle.snapshot()
-      const reader = snapshot.space(this.#name, { keys: 'bytes', values: 'bytes' })
+      const reader = snapshot.space(this.#name, ENCODINGS)
       return { reader, close: snapshot.close }
     })
   }

@@ -1,11 +1,14 @@
 import type { CallOptions, Mesh, Reader, Snapshot, Space, Tuple } from '../../api.js'
 import { snapshotOption } from '../../core/client/layer-host.js'
+import { ofLayer } from '../../model/keys/codec.js'
 import { openSpace } from '../open-space.js'
 import type { Facts } from './api.js'
 import { spaceName } from './keys.js'
 import { ObjectRef } from './object-ref.js'
 import { FactReader } from './queries.js'
 import { FactWriter } from './writer.js'
+
+const ENCODINGS = ofLayer({ keys: 'tuple', values: 'bytes' })
 
 export class Database extends FactReader implements Facts {
   readonly #space: Space<Tuple, Uint8Array>
@@ -14,7 +17,7 @@ export class Database extends FactReader implements Facts {
   constructor(handle: Mesh, name: string) {
     super()
     this.#spaceName = spaceName(name)
-    this.#space = openSpace(handle, this.#spaceName, 'tuple')
+    this.#space = openSpace(handle, this.#spaceName, ENCODINGS)
   }
 
   ref(id: string): ObjectRef {
@@ -26,8 +29,7 @@ export class Database extends FactReader implements Facts {
   }
 
   protected override reader(snapshot?: Snapshot): Promise<Reader<Tuple, Uint8Array>> {
-    const encodings = { keys: 'tuple', values: 'bytes' } as const
-    const pinned = snapshotOption({ snapshot })?.space(this.#spaceName, encodings)
+    const pinned = snapshotOption({ snapshot })?.space(this.#spaceName, ENCODINGS)
     return Promise.resolve(pinned ?? this.#space)
   }
 }

@@ -84,6 +84,13 @@ function pick(
   )
 }
 
+const OF_LAYER = Symbol.for('rangemesh.layer')
+
+/** The options with which tables and facts open their own spaces, whose names are reserved. */
+export function ofLayer<Options extends SpaceOptions>(options: Options): Options {
+  return { ...options, [OF_LAYER]: true }
+}
+
 export function codecOf<K, V>(name: string, options: SpaceOptions = {}): Codec<K, V> {
   if (typeof options !== 'object' || options === null) {
     throw invalid(`The options of a space are an object, not ${kindOf(options)}.`)

@@ -28,6 +28,29 @@ export function prefixOf(space: unknown): Bytes {
   return NAMED + name + '\x00'
 }
 
+/** What to use in place of a name that rangemesh keeps for itself. Nothing for any other name. */
+function insteadOf(name: string): string | undefined {
+  if (name === LOCKS_SPACE) return 'locks. Use lock(), or an invite for the space that they are in'
+  if (name === TABLES_SPACE || name.startsWith(`${TABLES_SPACE}/`)) {
+    return 'tables. Use those, or an invite for tables'
+  }
+  return name.startsWith(FACTS_SPACES) ? 'facts. Use those, or an invite for facts' : undefined
+}
+
+export function isReserved(name: string): boolean {
+  return insteadOf(name) !== undefined
+}
+
+/** For a name that a user gave, which must not lead to the keys of locks, tables or facts. */
+export function userPrefixOf(name: string): Bytes {
+  const prefix = prefixOf(name)
+  const instead = insteadOf(name)
+  if (instead === undefined) return prefix
+  throw invalid(
+    `The name ${JSON.stringify(name)} is reserved for ${instead}. For a space of your own, choose another name.`
+  )
+}
+
 /** The name of the space that a key of `NAMED_SPACES` is in. */
 export function spaceOf(key: Bytes): string {
   return toText(key.slice(NAMED.length, key.indexOf('\x00')))

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict'
+import { ofLayer } from '../../../dist/model/keys/codec.js'
 import { encodeTuple } from '../../../dist/model/keys/tuple.js'
 
 export async function storedKeys(handle, name) {
-  return (
-    await handle.space(`facts/1/${name}`, { keys: 'tuple', values: 'bytes' }).scan().toArray()
-  ).map(({ key }) => key)
+  const space = handle.space(`facts/1/${name}`, ofLayer({ keys: 'tuple', values: 'bytes' }))
+  return (await space.scan().toArray()).map(({ key }) => key)
 }
 
 /**

@@ -24,7 +24,7 @@ describe('a large insert into an empty table', () => {
   /** Inserts, and runs `between` when the rows are loaded but not yet committed. */
   async function insertAround(between, call = {}) {
     await create({ grid: ['part'], cellRows: 40 })
-    const space = mesh.client.space(`rangemesh/tables/${stored.definition.id}`)
+    const space = stored.rows
     const load = async (entries, options) => {
       await space.load(entries, options)
       await between()
@@ -34,7 +34,7 @@ describe('a large insert into an empty table', () => {
     return new Writer(stored).insert(rows, call)
   }
 
-  const storedKeys = () => mesh.client.space(`rangemesh/tables/${stored.definition.id}`).count()
+  const storedKeys = () => new StoredTable(mesh.client, stored.definition).rows.count()
 
   async function assertHolds(expected) {
     assertSameRows(await table.select().toArray(), expected)

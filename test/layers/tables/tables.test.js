@@ -2,9 +2,10 @@ import assert from 'node:assert/strict'
 import { connect, RangemeshError } from 'rangemesh'
 import { tables } from 'rangemesh/tables'
 import { columnsOf } from '../../../dist/layers/tables/columns.js'
-import { findTable } from '../../../dist/layers/tables/storage/catalog.js'
+import { catalogOf, findTable } from '../../../dist/layers/tables/storage/catalog.js'
 import { StoredTable } from '../../../dist/layers/tables/storage/stored-table.js'
 import { Writer } from '../../../dist/layers/tables/storage/writer.js'
+import { ofLayer } from '../../../dist/model/keys/codec.js'
 import {
   assertSameRows,
   matches,
@@ -213,14 +214,13 @@ describe('tables', () => {
   })
 
   it('leave no key behind when dropped, and do not mistake a new table for the old', async () => {
-    const keys = async () =>
-      (await client.space('rangemesh/tables').scan().toArray()).map(({ key }) => key)
+    const keys = async () => (await catalogOf(client).scan().toArray()).map(({ key }) => key)
     const before = await keys()
     const old = await filled('dropped', [{ a: 1 }])
-    const { id } = await client.space('rangemesh/tables', { values: 'json' }).get('name/dropped')
+    const { id } = await catalogOf(client).get('name/dropped')
     await db.drop('dropped')
     assert.deepEqual(
-      [await keys(), await client.space(`rangemesh/tables/${id}`).count()],
+      [await keys(), await client.space(`rangemesh/tables/${id}`, ofLayer({})).count()],
       [before, 0]
     )
     assert.ok(!(await db.list()).includes('dropped'))
@@ -230,7 +230,7 @@ describe('tables', () => {
   })
 
   it('refuse a table of a later format', async () => {
-    await client.space('rangemesh/tables', { values: 'json' }).put('name/future', { format: 3 })
+    await catalogOf(client).put('name/future', { format: 3 })
     await assert.rejects(db.open('future'), { code: 'INCOMPATIBLE', message: /format 3/ })
   })
 

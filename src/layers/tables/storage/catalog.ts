@@ -3,6 +3,7 @@ import { invalid } from '../../../errors.js'
 import { wholeGrid } from '../grid/grid.js'
 import type { Design } from '../grid/sizing.js'
 import {
+  CATALOG_ENCODINGS,
   CATALOG_SPACE,
   catalogKeys,
   type Definition,
@@ -14,6 +15,7 @@ import {
   NAME_PREFIX,
   parseRecord,
   randomIds,
+  ROWS_ENCODINGS,
   rowsSpace
 } from './format.js'
 import { Tally } from './tally.js'
@@ -22,8 +24,10 @@ const NAMES_IN_AN_ERROR = 20
 
 /** With a `snapshot`, its reads go there. */
 export function catalogOf(handle: Mesh, snapshot?: Snapshot): Space<string, unknown> {
-  const json = { values: 'json' } as const
-  return { ...handle.space(CATALOG_SPACE, json), ...snapshot?.space(CATALOG_SPACE, json) }
+  return {
+    ...handle.space(CATALOG_SPACE, CATALOG_ENCODINGS),
+    ...snapshot?.space(CATALOG_SPACE, CATALOG_ENCODINGS)
+  }
 }
 
 export async function createTable(
@@ -110,6 +114,6 @@ async function sweepDropped(handle: Mesh, call: CallOptions): Promise<void> {
 }
 
 export async function clearTable(handle: Mesh, id: string, call: CallOptions): Promise<void> {
-  await handle.space(rowsSpace(id)).clear({ prefix: '' }, call)
+  await handle.space(rowsSpace(id), ROWS_ENCODINGS).clear({ prefix: '' }, call)
   await catalogOf(handle).clear({ prefix: catalogKeys(id).all }, call)
 }

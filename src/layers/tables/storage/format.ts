@@ -1,6 +1,7 @@
 // What tables keep in the mesh. docs/tables.md describes it.
 import * as v from 'valibot'
 import { RangemeshError } from '../../../errors.js'
+import { ofLayer } from '../../../model/keys/codec.js'
 import { TABLES_SPACE } from '../../../model/keys/spaces.js'
 import { randomBytes, textOf } from '../../../platform/system.js'
 import { ScalarSchema } from '../condition.js'
@@ -10,6 +11,8 @@ export const FORMAT = 1
 /** Of a table with a key. A writer that knows only format 1 would pass over its index. */
 export const KEYED_FORMAT = 2
 export const CATALOG_SPACE = TABLES_SPACE
+export const CATALOG_ENCODINGS = ofLayer({ values: 'json' })
+export const ROWS_ENCODINGS = ofLayer({ values: 'utf8' })
 export const NAME_PREFIX = 'name/'
 export const DROPPED_PREFIX = 'dropped/'
 
@@ -115,6 +118,6 @@ export function parseRecord<S extends v.GenericSchema>(
   }
   throw new RangemeshError(
     'CORRUPT',
-    `A record of the table ${JSON.stringify(table)} is damaged (${parsed.issues[0].message}). Only tables may write to the space ${CATALOG_SPACE}; restore it from an export.`
+    `A record of the table ${JSON.stringify(table)} is damaged (${parsed.issues[0].message}). Restore the mesh from an export.`
   )
 }

@@ -12,6 +12,7 @@ import {
   DirectorySchema,
   parseRecord,
   randomIds,
+  ROWS_ENCODINGS,
   rowsSpace,
   type Sizes,
   SizesSchema,
@@ -92,7 +93,10 @@ export class StoredTable {
     const space = rowsSpace(definition.id)
     this.handle = handle
     this.definition = definition
-    this.rows = { ...handle.space(space), ...snapshot?.space(space) }
+    this.rows = {
+      ...handle.space(space, ROWS_ENCODINGS),
+      ...snapshot?.space(space, ROWS_ENCODINGS)
+    }
     this.loan = snapshot && lendSnapshot(snapshot)
     this.#catalog = catalogOf(handle, snapshot)
     this.#keys = catalogKeys(definition.id)
@@ -128,7 +132,7 @@ export class StoredTable {
       const delta = new Tally()
       const result = await change({
         directory: await (isBlind ? this.knownDirectory(call) : this.#current(tx)),
-        rows: tx.space(rowsSpace(this.definition.id)),
+        rows: tx.space(rowsSpace(this.definition.id), ROWS_ENCODINGS),
         delta,
         moves: () => this.moves(undefined, tx),
         setMoves: moves => {
