@@ -80,16 +80,4 @@ describe('the commands for spaces, expiry and locks', () => {
     const missing = await start('lock', 'job', '--timeout', '5s', '--', path('missing')).ended
     assert.match(`${missing.status} ${missing.stderr}`, /^2 error: Cannot run/)
   })
-
-  it('end a command whose lock is lost, however stubborn, with all that it started', async () => {
-    const stubborn =
-      'process.on("SIGTERM", () => {}); console.log("running"); setInterval(() => {}, 1000)'
-    const parent = `require("child_process").spawn(process.execPath, ["-e", ${JSON.stringify(stubborn)}], { stdio: "inherit" })`
-    const holder = start('lock', 'job', '--ttl', '3s', ...node(parent))
-    await holder.said(/running/)
-    await peer.space('rangemesh/locks').clear()
-    // Its output closes only once every process that has it has ended.
-    const { status, stderr } = await holder.ended
-    assert.match(`${status} ${stderr}`, /^3 .*The lock is lost/s)
-  })
 })

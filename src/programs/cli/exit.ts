@@ -32,8 +32,8 @@ export async function exit(status: number): Promise<never> {
 }
 
 /**
- * A signal that is aborted by SIGINT, by SIGTERM, or when a parent process closes its channel to
- * this one. Asked again, the process ends at once.
+ * A signal that is aborted by SIGINT, SIGTERM or SIGHUP, or when a parent process closes its channel
+ * to this one. Asked again, the process ends at once.
  */
 export function interruption(): AbortSignal {
   const controller = new AbortController()
@@ -46,7 +46,7 @@ export function interruption(): AbortSignal {
     if (performance.now() - askedAt > ECHO_MS) process.exit(INTERRUPTED)
     stop()
   }
-  process.on('SIGINT', onSignal).on('SIGTERM', onSignal).on('disconnect', stop)
+  process.on('SIGINT', onSignal).on('SIGTERM', onSignal).on('SIGHUP', stop).on('disconnect', stop)
   if (process.send !== undefined && !process.connected) setImmediate(stop)
   return controller.signal
 }

@@ -26,6 +26,8 @@ interface Wanted {
   open: (client: Client, codec: Codec<string, string>) => Space
 }
 
+const places = new WeakMap<Lock, Place>()
+
 export async function takeLock(
   client: Client,
   { name, space, open }: Wanted,
@@ -47,7 +49,7 @@ export async function takeLock(
   const onClose = (): void => giveUp(closedError())
   const onTimeout = (): void => (client.life.stopped ? onClose() : giveUp(timedOut(name)))
   const stopListening = signal && onAbort(signal, () => giveUp(signal.reason))
-  const cancelTimer = timeout < 2 ** 31 ? client.life.after(timeout, onTimeout) : undefined
+  const cancelTimer = timeout < Infinity ? client.life.after(timeout, onTimeout) : undefined
   client.lockReleases.add(onClose)
   try {
     return await abortable(gaveUp.signal, () => taking)
@@ -135,7 +137,14 @@ function lockOf(client: Client, place: Place): Lock {
   }
   client.lockReleases.add(onClose)
   onAbort(place.signal, () => client.lockReleases.delete(onClose))
-  return { token: place.token, signal: checkedSignal(place), release }
+  const lock = { token: place.token, signal: checkedSignal(place), release }
+  places.set(lock, place)
+  return lock
+}
+
+/** How long its signal is sure not to abort, unless its key is deleted. */
+export function timeLeftOf(lock: Lock): number {
+  return places.get(lock)?.check() ?? 0
 }
 
 /**
