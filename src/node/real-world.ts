@@ -19,15 +19,18 @@ export function createClock(): StoppableClock {
     now: () => performance.now(),
     wall: () => Date.now(),
     after(ms, run) {
-      const timer = setTimeout(
-        () => {
+      let timer: Timer
+      const start = (leftMs: number): void => {
+        const onTime = (): void => {
           timers.delete(timer)
-          run()
-        },
-        Math.min(ms, MAX_TIMER_MS)
-      )
-      if (released) unref(timer)
-      else timers.add(timer)
+          if (leftMs > MAX_TIMER_MS) start(leftMs - MAX_TIMER_MS)
+          else run()
+        }
+        timer = setTimeout(onTime, Math.min(leftMs, MAX_TIMER_MS))
+        if (released) unref(timer)
+        else timers.add(timer)
+      }
+      start(ms)
       return () => {
         timers.delete(timer)
         clearTimeout(timer)
