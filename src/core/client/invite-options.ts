@@ -3,7 +3,7 @@ import { isRecord } from '../../built-ins.js'
 import { invalid } from '../../errors.js'
 import { MAX_GRANT_NAME_CHARS, MAX_GRANT_SPACES, MAX_TTL_MS } from '../../limits.js'
 import { kindOf } from '../../model/keys/encodings.js'
-import { FACTS_SPACES, prefixOf } from '../../model/keys/spaces.js'
+import { FACTS_SPACES, prefixOf, userPrefixOf } from '../../model/keys/spaces.js'
 import type { Grant } from '../../model/layout/access.js'
 
 const NAMES = ['name', 'access', 'spaces', 'tables', 'facts', 'expiresInMs']
@@ -24,7 +24,7 @@ function scopeOf(options: InviteOptions): Pick<Grant, 'spaces' | 'tables' | 'fac
   if (typeof tables !== 'boolean') throw invalid(`tables must be true or false.`)
   const spaces = listOf(options.spaces, 'spaces')
   const facts = listOf(options.facts, 'facts')
-  for (const space of spaces) if (space !== null) prefixOf(space)
+  for (const space of spaces) if (space !== null) userPrefixOf(space)
   for (const name of facts) {
     if (typeof name !== 'string' || name === '') throw invalid('facts must be a list of names.')
     prefixOf(FACTS_SPACES + name)

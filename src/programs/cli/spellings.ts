@@ -9,6 +9,7 @@ import type { Description } from '../../layers/tables/api.js'
 import { columnsOf } from '../../layers/tables/columns.js'
 import { catalogOf, findTable } from '../../layers/tables/storage/catalog.js'
 import { catalogKeys } from '../../layers/tables/storage/format.js'
+import { ofLayer } from '../../model/keys/codec.js'
 import { type HeldColumn, type Spelling, SpellingSchema } from '../files/columns/column.js'
 import { DateSurvey } from '../files/columns/date-survey.js'
 import type { TypedColumn } from '../files/typed.js'
@@ -99,7 +100,7 @@ export async function keepTableSpellings(
 }
 
 function factsSpace(mesh: Mesh, database: string): Space<Tuple, unknown> {
-  return mesh.space(spaceName(database), { keys: 'tuple', values: 'json' })
+  return mesh.space(spaceName(database), ofLayer({ keys: 'tuple', values: 'json' }))
 }
 
 async function keptSpelling(
