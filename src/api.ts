@@ -173,6 +173,8 @@ export interface Settings {
 export interface PeerStatus {
   id: string
   name: string
+  /** The version of rangemesh that it last ran. Undefined if that was before 0.2.0. */
+  version: string | undefined
   state: 'joining' | 'up' | 'leaving' | 'down'
   /** It is set aside for delaying writes. `reasons` names the cause. */
   slow: boolean
@@ -199,6 +201,8 @@ export interface RangeStatus {
 }
 
 export interface Status {
+  /** Peers and clients talk only to those with the same number. */
+  protocol: number
   epoch: number
   settled: boolean
   /** Why the mesh is not settled, and whatever else is wrong, in words. */

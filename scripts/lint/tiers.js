@@ -3,7 +3,7 @@ import { dirname, relative, resolve, sep } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
 const SRC = fileURLToPath(new URL('../../src/', import.meta.url))
-const ROOT_FILES = ['api.js', 'built-ins.js', 'errors.js', 'limits.js']
+const ROOT_FILES = ['api.js', 'built-ins.js', 'errors.js', 'limits.js', 'version.js']
 const PURE_LIBRARIES = ['valibot', 'sorted-btree']
 const SYSTEM = 'platform/system.js'
 const LAYER = [

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { execFile } from 'node:child_process'
 import { getEventListeners, once } from 'node:events'
 import { cpSync, existsSync, rmSync } from 'node:fs'
+import { createRequire } from 'node:module'
 import { createServer } from 'node:net'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -12,6 +13,7 @@ import { generateKeyPair } from '@libp2p/crypto/keys'
 import { tcp } from '@libp2p/tcp'
 import { createLibp2p } from 'libp2p'
 import { connect, createPeer, rangemesh } from 'rangemesh'
+import { PROTOCOL } from '../../dist/model/protocol/version.js'
 import { PEER_RULES, checkPeerOptions } from '../../dist/node/options.js'
 import { PeerRunner } from '../../dist/node/peer-runner.js'
 import { formatInvite, newCredentials, parseInvite } from '../../dist/platform/net/invite.js'
@@ -28,6 +30,12 @@ describe('a peer', () => {
     await a.load(entries)
     assert.deepEqual(await (await open({ join: a.invite })).scan().toArray(), entries)
     assert.deepEqual(await (await closing(connect(a.invite))).scan().toArray(), entries)
+  })
+
+  it("tells the protocol, and each peer's version as the manifest has it", async () => {
+    const { version } = createRequire(import.meta.url)('../../package.json')
+    const { protocol, peers } = await (await open()).status()
+    assert.deepEqual([protocol, peers[0].version], [PROTOCOL, version])
   })
 
   it('reopens with its data, identity and port, and on another port if that is taken', async () => {

@@ -6,6 +6,7 @@ import { printable } from '../../model/keys/spaces.js'
 import { holdersOf, isPresent, type Member, nameOf, type Span } from '../../model/layout/layout.js'
 import { fewestHolders, isAtHome, isAtRest, wantedHolders } from '../../model/layout/placement.js'
 import { hasMajority, wantedVoters } from '../../model/layout/voters.js'
+import { PROTOCOL } from '../../model/protocol/version.js'
 import { partedHolders, relayedMembers, relaysOf } from './reach.js'
 
 /** More members than this are counted, not named. */
@@ -35,6 +36,7 @@ function peerStatus(survey: Survey, member: Member): PeerStatus {
   return {
     id: member.peerId,
     name: member.name,
+    version: member.version,
     state: stateOf(survey, member),
     slow: member.slow !== undefined && load !== undefined,
     keys: sum('keys'),
@@ -131,6 +133,7 @@ export function statusOf(survey: Survey): Status {
   const why = remedyFor(survey)?.reason ?? next.reason
   const balance = why ?? (settled || pending.length > 0 ? [] : 'the loads are uneven')
   return {
+    protocol: PROTOCOL,
     epoch,
     settled,
     reasons: [setAside(survey), pending, balance, longGone(survey), relayedMembers(survey)].flat(),

@@ -24,6 +24,7 @@ import { asideName } from '../../model/layout/member-changes.js'
 import { isPlaced, placed } from '../../model/layout/placement.js'
 import { checkSettings, DEFAULT_SETTINGS } from '../../model/layout/settings.js'
 import { plannersOf } from '../../model/layout/voters.js'
+import { VERSION } from '../../version.js'
 import { answering, answers, type Context, isActive } from './context.js'
 import type { Identity } from './identity.js'
 import { checkName, generateName } from './names.js'
@@ -111,6 +112,7 @@ export class Membership {
       id,
       peerId,
       run,
+      version: VERSION,
       name: name ?? generateName(this.#context.random, refusals),
       addresses: this.#context.network.addresses(),
       health: 'up',
@@ -185,7 +187,8 @@ export class Membership {
     await this.#refuseIfRunningElsewhere()
     if (life.stopped) return
     const contact = { id, peerId, addresses: network.addresses() }
-    await agreement.submit({ type: 'resume', ...contact, run, earlier, since: clock.wall() })
+    const started = { run, earlier, version: VERSION, since: clock.wall() }
+    await agreement.submit({ type: 'resume', ...contact, ...started })
   }
 
   #sayForWhom(): void {

@@ -18,8 +18,8 @@ export function layoutFor(rights: Rights, layout: Layout): Layout {
     settings,
     ...(lockFloor && { lockFloor }),
     members: layout.members.map(member => {
-      const { name, health, stage } = member
-      return { ...contactOf(member), name, health, stage, run: '' }
+      const { name, health, stage, version } = member
+      return { ...contactOf(member), name, health, stage, version, run: '' }
     }),
     spans: rights.blur(layout.spans).map(span => {
       return { ...pointerOf(span), home: span.home, moving: span.moving, away: [], base }

@@ -25,6 +25,8 @@ export const MemberShape = v.object({
   name: v.string(),
   /** A random id for each start of the peer. Only the run named here may hold spans. */
   run: Id,
+  /** Of the package, in that run. Earlier releases did not store it. */
+  version: v.optional(Id),
   /** `down` is within its grace period, `lost` past it, and `forgotten` given up for good. */
   health: v.picklist(['up', 'down', 'lost', 'forgotten']),
   /** Why it is set aside. It runs, but counts as `down` or `lost` until it keeps pace again. */

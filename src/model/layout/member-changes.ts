@@ -37,6 +37,7 @@ export const MemberChangeShapes = [
     id: Id,
     run: Id,
     earlier: Ids,
+    version: v.optional(Id),
     /** Inside an application's node, it may differ from run to run. */
     peerId: v.optional(Id),
     addresses: v.array(v.string()),
@@ -156,11 +157,11 @@ export function asideName({ name, id }: Pick<Member, 'name' | 'id'>): string {
  * version and is aligned.
  */
 function resume(layout: Layout, member: Member, change: Of<'resume'>): Layout | undefined {
-  const { run, addresses, peerId = member.peerId } = change
+  const { run, version, addresses, peerId = member.peerId } = change
   if (!change.earlier.includes(member.run)) return undefined
   const restarted = member.health === 'up' ? dated(member, change) : member
   return {
-    ...update(layout, { ...restarted, run, peerId, addresses }),
+    ...update(layout, { ...restarted, run, version, peerId, addresses }),
     spans: layout.spans.map(span =>
       holds(span, member.id) ? { ...span, version: layout.epoch } : span
     )

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
-import { createRequire } from 'node:module'
 import { Command } from 'commander'
+import { VERSION } from '../../version.js'
 import { safeLines } from '../safe-text.js'
 import * as facts from './commands/facts.js'
 import * as files from './commands/files.js'
@@ -11,8 +11,6 @@ import * as table from './commands/table.js'
 import * as upkeep from './commands/upkeep.js'
 import { exit, fail } from './exit.js'
 import { examples } from './flags.js'
-
-const { version } = createRequire(import.meta.url)('../../../package.json') as { version: string }
 
 // Every user of the machine can read a command line, until the title takes its place.
 const words = process.argv.slice(2)
@@ -31,7 +29,7 @@ process.on('uncaughtException', error => {
 
 const program = new Command('rangemesh')
   .description('One sorted, replicated key-value store spread over libp2p peers.')
-  .version(version)
+  .version(VERSION)
   .exitOverride()
   .configureOutput({
     outputError: (message, write) => {
