@@ -152,6 +152,7 @@ export class Client {
   }
 
   #addWrite(call: WriteCall, bytes: number, timeout: number | undefined): void {
+    this.contention.noteWrite(call.key)
     const refusal = this.router.rights?.refusalOf(call.key, 'write')
     if (refusal === undefined) this.#writes.add(call, bytes, timeout)
     else call.reject(refusal)

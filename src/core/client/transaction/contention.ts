@@ -10,6 +10,8 @@ import { Semaphore } from '../../runtime/semaphore.js'
 export class Contention {
   /** Bounds the bytes of the commits that are sent in parts. */
   readonly largeCommits: Semaphore
+  /** While a transaction with claims runs its function, it is told what this client writes. */
+  readonly writeListeners = new Set<(key: Bytes) => void>()
   readonly #life: Lifetime
   /** The turns at each key for which some transaction has or awaits one. */
   readonly #lines = new Map<Bytes, Semaphore>()
@@ -19,6 +21,10 @@ export class Contention {
   constructor(life: Lifetime) {
     this.#life = life
     this.largeCommits = new Semaphore(life, MAX_BATCH_BYTES)
+  }
+
+  noteWrite(key: Bytes): void {
+    for (const listener of this.writeListeners) listener(key)
   }
 
   /** Whether an update of `key` would only get in the way of another. */

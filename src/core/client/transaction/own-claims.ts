@@ -1,5 +1,6 @@
 import type { CallOptions } from '../../../api.js'
 import { CALL_MS, CLAIM_MS, REQUEST_BYTES, STEP_KEYS } from '../../../limits.js'
+import type { Bytes } from '../../../model/keys/bytes.js'
 import { RangeSet } from '../../../model/keys/range-set.js'
 import { bytesOfBounds, hull, only, type Range } from '../../../model/keys/range.js'
 import type { Txn } from '../../../model/protocol/client-messages.js'
@@ -15,7 +16,7 @@ export class OwnClaims {
   /** Every owner that was asked for a claim, answered or not. Each is told of the release. */
   readonly #owners = new Set<string>()
   /** Covers all that the failed attempts have touched. */
-  #ranges: Range[] = []
+  #set = new RangeSet([])
   #isReleased = false
   #stopRenewing: (() => void) | undefined
 
@@ -24,17 +25,25 @@ export class OwnClaims {
     this.#txn = { ...txn }
   }
 
+  get #ranges(): Range[] {
+    return this.#set.ranges
+  }
+
   /**
    * Resolves once no earlier transaction wants any of what `attempt` touched, or at the timeout.
    */
   async take(attempt: Attempt, options: CallOptions): Promise<void> {
     const isFirst = this.#ranges.length === 0
     const touched = [...this.#ranges, ...attempt.reads, ...Array.from(attempt.writes.keys(), only)]
-    this.#ranges = new RangeSet(this.#fewEnough(touched)).ranges
+    this.#set = new RangeSet(this.#fewEnough(touched))
     const isGranted = isFirst && (await this.#enterLine(options))
     const renew = (): Promise<unknown> => this.#claim({ timeout: CLAIM_MS / 4 })
     this.#stopRenewing ??= this.#client.life.every(CLAIM_MS / 2, renew)
     if (!isGranted) await this.#claim(options)
+  }
+
+  has(key: Bytes): boolean {
+    return this.#set.has(key)
   }
 
   /** What would not fit a request is claimed as one range in each span. */

@@ -7,6 +7,7 @@ import type { CallOptions } from '../../../api.js'
 import { closedError, RangemeshError } from '../../../errors.js'
 import {
   ABANDONED_MS,
+  CLAIM_MS,
   CONFLICTS_BEFORE_CLAIMING,
   DEFAULT_TIMEOUT_MS,
   MAX_PATIENCE_MS
@@ -27,10 +28,19 @@ const PATIENCE_PER_WRITE_MS = 0.5
 const MAX_PLANS = 4
 /** An attempt with more writes than this does not look for rivals in its own client. */
 const FEW_WRITES = 64
+/** Once may be chance: a slow run, beside a write that has nothing to do with it. */
+const MAX_SELF_BLOCKS = 2
 
 type Run<T> = (attempt: Attempt) => T | Promise<T>
 /** `contended` is a key that other transactions are after as well. */
 type Ending<T> = { result: T } | { contended?: Bytes }
+
+function conflictsWithItself(): RangemeshError {
+  return new RangemeshError(
+    'CONFLICT',
+    'The transaction conflicts with itself: its function waits for a write, made through the outer handle, to a key that it has read. Make that write through tx. Nothing was changed through tx.'
+  )
+}
 
 /** All the attempts at one transaction. */
 class Runner<T> {
@@ -41,9 +51,13 @@ class Runner<T> {
   readonly #txn: Txn
   /** The attempts that have failed, which is also the number of the present one. */
   #conflicts = 0
-  /** Taken only with a turn at the contended key. Both are kept until the transaction ends. */
+  /** Taken only with a turn at the contended key. Both are given up together. */
   #claims: OwnClaims | undefined
   #endTurn: (() => void) | undefined
+  /** The longest that its function has run without being held up by its own claims. */
+  #longestRunMs = 0
+  /** How many runs in a row have gone on only once a write of this client was let through. */
+  #selfBlocks = 0
 
   constructor(client: Client, run: Run<T>, options: CallOptions) {
     const { clock, random } = client.environment
@@ -70,8 +84,39 @@ class Runner<T> {
         await this.#awaitChance(attempt, ending.contended)
       }
     } finally {
-      this.#claims?.release()
-      this.#endTurn?.()
+      this.#leaveLine()
+    }
+  }
+
+  #leaveLine(): void {
+    this.#claims?.release()
+    this.#endTurn?.()
+    this.#claims = this.#endTurn = undefined
+  }
+
+  /**
+   * A function that takes far longer than before may be waiting for a write that its claims hold
+   * up, so those are given up.
+   */
+  async #callFunction(attempt: Attempt): Promise<T> {
+    const { environment, life, contention } = this.#client
+    const claims = this.#claims
+    const startedAt = environment.clock.now()
+    let holdsOwnWrite = false
+    const onWrite = (key: Bytes): void => {
+      holdsOwnWrite ||= this.#claims?.has(key) === true
+    }
+    const cancel = claims && life.after(CLAIM_MS + 2 * this.#longestRunMs, () => this.#leaveLine())
+    if (claims !== undefined) contention.writeListeners.add(onWrite)
+    try {
+      return await this.#run(attempt)
+    } finally {
+      cancel?.()
+      contention.writeListeners.delete(onWrite)
+      const wasSelfBlocked = holdsOwnWrite && this.#claims === undefined
+      this.#selfBlocks = wasSelfBlocked ? this.#selfBlocks + 1 : 0
+      const tookMs = wasSelfBlocked ? 0 : environment.clock.now() - startedAt
+      this.#longestRunMs = Math.max(this.#longestRunMs, tookMs)
     }
   }
 
@@ -89,6 +134,7 @@ class Runner<T> {
 
   async #awaitChance(attempt: Attempt, contended: Bytes | undefined): Promise<void> {
     const { life, contention, environment } = this.#client
+    if (this.#selfBlocks >= MAX_SELF_BLOCKS) throw conflictsWithItself()
     if (this.#leftMs <= 0) throw this.#timedOut()
     const wantsClaims = contended !== undefined || this.#conflicts >= CONFLICTS_BEFORE_CLAIMING
     if (wantsClaims && this.#claims === undefined) {
@@ -111,9 +157,10 @@ class Runner<T> {
   }
 
   async #runOnce(attempt: Attempt): Promise<Ending<T>> {
+    const hadClaims = this.#claims !== undefined
     let result: T
     try {
-      result = await this.#run(attempt)
+      result = await this.#callFunction(attempt)
     } catch (error) {
       attempt.end()
       // The function may have stumbled over a state that never existed.
@@ -124,10 +171,12 @@ class Runner<T> {
     const { writes, claimed } = attempt
     if (writes.size === 0) return (await this.#areReadsValid(attempt)) ? { result } : {}
     const { contention } = this.#client
+    if (contention.writeListeners.size > 0)
+      for (const key of writes.keys()) contention.noteWrite(key)
     const updated =
       writes.size > FEW_WRITES ? [] : [...writes.keys()].filter(key => attempt.hasRead(key))
     // A commit that is all but sure to be refused would only hold up the one whose turn it is.
-    const mayQueue = this.#claims === undefined && this.#leftMs > 0
+    const mayQueue = !hadClaims && this.#leftMs > 0
     const contended = mayQueue
       ? updated.find(key => claimed.has(key) || contention.isBusy(key))
       : undefined

@@ -64,7 +64,7 @@ describe('a busy key', () => {
       let runs = 0
       const slow = db.transaction(async tx => {
         tx.put(COUNTER, (await tx.get(COUNTER)) ?? '')
-        await (++runs <= 2 ? db.put(COUNTER, String(runs)) : mesh.world.sleep(3000))
+        await (++runs <= 2 ? db.put(COUNTER, String(runs)) : mesh.world.sleep(1000))
       })
       await mesh.until(() => runs === 3)
       const startedAt = mesh.world.now
