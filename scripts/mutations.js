@@ -101,6 +101,12 @@ const REPLICATION = {
       "{ carries: 'progress', upTo: this.#seq }",
       'slowness',
       'slowCopies'
+    ],
+    'trailing copy has its bulk': [
+      'if (this.hasBulkLeft || this.failure !== undefined) return',
+      'if (this.failure !== undefined) return',
+      'slowness',
+      'steps'
     ]
   }),
   ...within('core/peer/handlers/changes.ts', {
@@ -144,7 +150,13 @@ const REPLICATION = {
     ]
   }),
   ...within('core/peer/owning/pipeline.ts', {
-    'cut-off batch is unknown': ['this.#land(UNKNOWN)', 'this.#land(AGAIN)', 'falseAlarm']
+    'cut-off batch is unknown': ['this.#land(UNKNOWN)', 'this.#land(AGAIN)', 'falseAlarm'],
+    'failed read spoils its batch': [
+      "this.#refuse(waiting, error) return 'unfinished'",
+      'this.#refuse(waiting, error)',
+      'unreadableDisk',
+      'rush'
+    ]
   }),
   ...within('core/peer/owning/align.ts', {
     align: ['if (replica.seq === top && lagging.length === 0) return true', 'return true'],
@@ -237,6 +249,12 @@ const HANDOVER = {
       'lostResolves'
     ],
     'chunks in order': ['|| incoming.nextIndex !== request.index', '', 'slowCopies', 'rush'],
+    'chunks of one attempt': ['|| !isSameAttempt', '', 'staleChunks'],
+    'copy matches the accounts': [
+      'size.keys !== metadata.size.keys || size.bytes !== metadata.size.bytes',
+      'false',
+      'skippedKeys'
+    ],
     'receiver waits for deletion': ['this.#replicas.deleter.isClear(span)', 'true'],
     'old copy is too old': ['&& old.seq >= request.notedFrom', ''],
     'last batch is unsure': ["last.at(0)?.keys ?? ''", "''", 'zombie', 'partition']
@@ -310,6 +328,7 @@ const VALIDATION = {
       'rush',
       'lostResolves'
     ],
+    'first scan counts': ['Math.min(last.seq, scan.seq)', 'Math.max(last.seq, scan.seq)', 'rush'],
     'scans see intents': ['intent.txn !== this.#txn', 'false', 'rush'],
     'validation needs history': [
       '&& history.reaches(read, Math.max(read.seq, this.#seq))',
@@ -589,7 +608,8 @@ const LOCKS = {
 
 const ACCESS = {
   ...within('core/peer/guests/grants.ts', {
-    'guests need a lease': ['ageMs < GUEST_LEASE_MS &&', '', 'access']
+    'guests need a lease': ['ageMs < GUEST_LEASE_MS &&', '', 'access'],
+    'lease needs the latest layout': ['view.epoch < newest.epoch ||', '', 'access']
   }),
   ...within('model/layout/access-changes.ts', {
     'late grant': ['if (access.revokedAt > known) return undefined', '', 'access'],

@@ -89,15 +89,21 @@ async function pester(mesh, invite, isOver) {
   }
 }
 
-/** A member hears nothing from the others for longer than a lease, while guests still reach it. */
+/**
+ * A member hears no news from the others for longer than a lease, while guests still reach it. Its
+ * pings may get through, and tell it only that there is some.
+ */
 async function keepInTheDark({ mesh, random }) {
   const victim = random.pick(mesh.machines)
+  const mayPing = random.chance(0.5)
   const isMember = machine => mesh.machines.includes(machine)
-  const heal = mesh.wire.cut(
-    (from, to) => isMember(from) && isMember(to) && (from === victim) !== (to === victim)
-  )
+  const meddle = ({ from, to, request }) => {
+    const crosses = isMember(from) && isMember(to) && (from === victim) !== (to === victim)
+    return crosses && !(mayPing && request.type === 'ping') ? 'drop' : undefined
+  }
+  mesh.wire.meddlers.add(meddle)
   await mesh.world.sleep(2 * GUEST_LEASE_MS)
-  heal()
+  mesh.wire.meddlers.delete(meddle)
 }
 
 /** A member that is up misses the first offer of each new secret. */

@@ -28,6 +28,23 @@ export function auditHandovers(mesh, ledgerOf) {
   })
 }
 
+/** A receiver takes no chunk of an attempt that it has replaced, and counts the others exactly. */
+export function auditTransfers(mesh) {
+  const begun = new Map()
+  mesh.wire.on('reply', ({ from, request, reply, arrivedAt }) => {
+    if (!['done', 'kept'].includes(reply.type) || request.attempt === undefined) return
+    const name = `${from.name} ${request.low} ${request.version}`
+    const { attempt, at, process } = begun.get(name) ?? {}
+    const isReplaced = attempt > request.attempt && at < arrivedAt && process === from.process
+    assert.ok(!isReplaced, `${from.name} took a chunk of an earlier attempt`)
+    if (request.type !== 'begin') return
+    begun.set(name, { attempt: request.attempt, at: mesh.world.now, process: from.process })
+  })
+  mesh.on('reached', ({ name, hasMissedKeys }, branch) => {
+    if (branch === 'refused a copy that differs') assert.ok(hasMissedKeys, `${name} miscounts`)
+  })
+}
+
 /** A sweep that has ended has left no key behind. */
 export function auditSweeps(mesh) {
   const ranges = new Map()

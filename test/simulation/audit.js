@@ -4,7 +4,7 @@ import assert from 'node:assert/strict'
 import { auditClears } from './audit-clears.js'
 import { auditCommits } from './audit-commits.js'
 import { auditDeadlines } from './audit-deadlines.js'
-import { auditHandovers, auditSweeps } from './audit-handovers.js'
+import { auditHandovers, auditSweeps, auditTransfers } from './audit-handovers.js'
 import { auditIntents } from './audit-intents.js'
 import { auditLeases } from './audit-leases.js'
 import { auditMembers } from './audit-members.js'
@@ -42,6 +42,7 @@ export function audit(mesh) {
   auditVotes(mesh, ledgerOf)
   auditReplies(mesh, ledgerOf)
   auditHandovers(mesh, ledgerOf)
+  auditTransfers(mesh)
   auditSweeps(mesh)
   auditMembers(mesh)
   auditSeals(mesh)

@@ -1,4 +1,5 @@
-import { contains } from '../../dist/model/keys/range.js'
+import { Unreadable } from '../../dist/errors.js'
+import { contains, only } from '../../dist/model/keys/range.js'
 
 /** A disk that keeps what was synced through a crash, and any first part of the rest. */
 export class Disk {
@@ -7,6 +8,8 @@ export class Disk {
   syncMs = 2
   /** The process whose writes fail. */
   brokenFor
+  /** Whether a read of a range of keys fails now. Without a range, it is a read of records. */
+  isUnreadable = () => false
   /** Pages may end early, so that small data takes many. */
   shortPages = true
   pagedKeys = 0
@@ -94,8 +97,17 @@ export class Disk {
   /** The `Store` of one process. */
   open(process) {
     const { random } = this.#world
-    const later = result =>
-      new Promise(resolve => process.after(random.between(0.05, 1), () => resolve(result)))
+    const failure = () => new Unreadable('EMFILE: too many open files.')
+    const later = (result, range) => {
+      const fails = this.isUnreadable(range, process)
+      return new Promise((resolve, reject) =>
+        process.after(random.between(0.05, 1), () => (fails ? reject(failure()) : resolve(result)))
+      )
+    }
+    const get = (data, key) => {
+      if (this.isUnreadable(only(key), process)) throw failure()
+      return data.get(key)
+    }
     const sync = () =>
       process.after(this.syncMs * random.between(0.3, 1.7), () => {
         const stalledMs = this.stalledUntil - this.#world.now
@@ -107,13 +119,13 @@ export class Disk {
         if (this.#pending.length > 0) sync()
       })
     return {
-      get: key => this.data.get(key),
-      page: (range, options) => later(this.#page(range, options)),
+      get: key => get(this.data, key),
+      page: (range, options) => later(this.#page(range, options), range),
       pin: () => {
         let pinned = { keys: this.keys, data: new Map(this.data) }
         return {
-          get: key => pinned.data.get(key),
-          page: (range, options) => later(this.#page(range, options, pinned)),
+          get: key => get(pinned.data, key),
+          page: (range, options) => later(this.#page(range, options, pinned), range),
           release() {
             pinned = null
           }

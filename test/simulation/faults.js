@@ -1,6 +1,7 @@
 // Each fault does its harm once, and repairs it before it resolves. Several may run at the same
 // time.
 import { FIRST_ATTEMPT_MS, LULL_MS } from '../../dist/limits.js'
+import { after, overlaps } from '../../dist/model/keys/range.js'
 import { holdersOf, memberOf } from '../../dist/model/layout/layout.js'
 import { Disk } from './disk.js'
 import { isolate } from './stories.js'
@@ -346,6 +347,22 @@ export const FAULTS = {
     if (victim.process !== process || (!process.alive && victim.failure === undefined)) return
     run.mesh.crash(victim)
     await restartLater(run, victim, 10)
+  }),
+
+  /** Reads fail for a while: of every file, of one, or of whichever are not open yet. */
+  unreadableDisk: onVictim(async (run, { disk, process, name }) => {
+    const { mesh, random } = run
+    const [low, high] = [random.pick(disk.keys) ?? '', random.pick(disk.keys) ?? ''].sort()
+    const hits = {
+      all: () => true,
+      'one file': range => range !== undefined && overlaps(range, { low, high: after(high) }),
+      some: () => random.chance(0.2)
+    }
+    const which = random.pick(Object.keys(hits))
+    mesh.log(`FAULT unreadable disk ${name}: ${which}`)
+    disk.isUnreadable = (range, reader) => reader === process && hits[which](range)
+    await mesh.world.sleep(duration(run))
+    disk.isUnreadable = () => false
   }),
 
   wipe: onVictim(async (run, victim) => {

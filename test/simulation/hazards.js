@@ -1,5 +1,8 @@
 // A hazard lasts as long as the faults do, and spoils one kind of message. It holds open a window
 // that is otherwise a few milliseconds wide, so that faults, moves and other callers fall into it.
+import { pack } from '../../dist/model/keys/packed.js'
+import { isSlow } from '../../dist/model/layout/layout.js'
+import { unpackWrites } from '../../dist/core/runtime/store.js'
 
 /** Gives `fate(random)` to a `share` of the requests of `types`, or else of their replies. */
 function meddler(side, types, share, fate) {
@@ -54,6 +57,37 @@ export const HAZARDS = {
   slowCopies(wire, random) {
     meddler('replies', ['chunk'], 1, delay(10, 300))(wire, random)
     wire.echoes.add(({ type }) => (type === 'chunk' ? random.between(150, 700) : undefined))
+  },
+
+  /** Transfers are begun again, and a chunk of the last attempt comes just when its number is due. */
+  staleChunks(wire, random) {
+    const earlier = new Map()
+    const nameOf = (to, { low, version }, index) => `${to.id} ${low} ${version} ${index}`
+    // The refusal of the second arrival overtakes the answer to the first, and ends the attempt.
+    wire.echoes.add(({ type }) => (type === 'chunk' && random.chance(0.1) ? 1.6 : undefined))
+    wire.meddlers.add(({ from, to, request, reply }) => {
+      if (request.type !== 'chunk') return undefined
+      if (reply === undefined) return void earlier.set(nameOf(to, request, request.index), request)
+      const stale = earlier.get(nameOf(from, request, request.index + 1))
+      if (reply.type !== 'done' || !(stale?.attempt < request.attempt)) return undefined
+      wire.repeat({ from: to, to: from, request: stale })
+      return 3
+    })
+  },
+
+  /** A page lacks a key, as if the owner's disk had skipped it and said nothing. */
+  skippedKeys({ meddlers }, random) {
+    meddlers.add(({ from, to, request, reply }) => {
+      const isAimedAt = request.carries === 'entries' && reply === undefined
+      // A copy that trails is checked only when it is handed a span.
+      if (!isAimedAt || isSlow(from.layout, to.id) || !random.chance(0.05)) return undefined
+      const { keys, values } = unpackWrites(request)
+      const at = keys.findIndex((key, i) => values[i] !== null && !to.disk.data.has(key))
+      if (at < 0) return undefined
+      request.keys = pack(keys.toSpliced(at, 1))
+      request.values = pack(values.toSpliced(at, 1))
+      to.hasMissedKeys = true
+    })
   },
 
   /** A newcomer's request comes again when it may have been dropped, or have left. */

@@ -18,8 +18,8 @@ import { World } from './world.js'
 /**
  * The real core on simulated machines. Every layout that any peer adopts is checked as it goes. It
  * emits each new `layout`, each record that a machine has `synced` and entry that it has `stored`,
- * and each machine that has `opened` its disk, `started`, `woke` from a pause, or was `leftOut`
- * of a rotation.
+ * and each machine that has `opened` its disk, `started`, `woke` from a pause, `reached` a rare
+ * branch, or was `leftOut` of a rotation.
  */
 export class SimulatedMesh extends EventEmitter {
   /** The latest layout that any peer has adopted. */
@@ -83,6 +83,7 @@ export class SimulatedMesh extends EventEmitter {
     const reached = branch => {
       this.log(`${machine.name}: ${branch}`)
       this.reached.set(branch, (this.reached.get(branch) ?? 0) + 1)
+      this.#announce('reached', machine, branch)
     }
     return {
       clock: machine.process.clock,

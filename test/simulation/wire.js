@@ -135,6 +135,11 @@ export class Wire extends EventEmitter {
     }
   }
 
+  /** A request that was sent long ago arrives once more, and nobody waits for its answer. */
+  repeat({ from, to, request }) {
+    if (to.process.alive) this.#exchange(from, to, request, { answer() {} })
+  }
+
   #exchange(source, target, given, call) {
     // Audits compare requests with what is stored.
     const request = asRenamed(given, source.process.pass)

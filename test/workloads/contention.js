@@ -135,18 +135,22 @@ export function contention(stage) {
     // Now and then the first run takes so long that spans move or fail over under it.
     const isSlow = !stage.isRush && random.chance(0.15)
     let thinkMs = isSlow ? 1000 * random() : random.pick([0, 8 * random()])
+    const scansTwice = scanned.length > 0 && random.chance(0.3)
     const operation = { reads: {}, writes: {} }
-    return group.record([operation], () =>
-      db.transaction(async tx => {
+    return group.record([operation], async () => {
+      const [before, again] = await db.transaction(async tx => {
         const reads = await (scanned.length > 0 ? group.scan(tx, scanned[0]) : group.get(tx, got))
         if (thinkMs > 0) await sleep(thinkMs)
         thinkMs = 0
         if (scanned.length > 1) Object.assign(reads, await group.scan(tx, scanned[1]))
+        const again = scansTwice ? await group.scan(tx, scanned[0]) : {}
         // Each run has values of its own, so that one that commits after it was given up shows.
         Object.assign(operation, { reads, writes: changes(written) })
         for (const entry of Object.entries(operation.writes)) apply(tx, entry)
+        return [reads, again]
       }, options)
-    )
+      assert.deepEqual({ ...before, ...again }, before, 'A transaction saw a range change')
+    })
   }
 
   /** It is one read of every key, made between the call and its answer, however late it is read. */

@@ -52,6 +52,13 @@ const LOCATE_GAP_MS = 20
 /** An attempt gets a millisecond more for each of this many bytes. */
 const BYTES_PER_MS = 200
 
+const OBSTACLES = {
+  transaction: 'waits for a transaction that has taken these keys',
+  holder: 'waits for another holder of these keys',
+  disk: 'cannot read its disk',
+  unknown: 'cannot serve these keys now'
+}
+
 /** How long to wait for the reply to a request of `bytes` that has timed out so often before. */
 function timeoutFor(bytes: number, timeouts: number): number {
   return Math.min(MAX_ATTEMPT_MS, FIRST_ATTEMPT_MS * 2 ** timeouts) + bytes / BYTES_PER_MS
@@ -183,13 +190,9 @@ export class Router {
       retries.obstacle = 'the keys keep moving'
       return refusal.pointers.some(news => news.version > pointer.version)
     }
-    if (refusal.blocked !== undefined) {
-      retries.obstacle = 'a transaction holds these keys'
-      retries.blocked = refusal.blocked
-      return true
-    }
-    retries.obstacle = `${this.#nameOf(pointer)} cannot serve these keys now, most likely because another of their holders is down`
-    return false
+    retries.obstacle = `${this.#nameOf(pointer)} ${OBSTACLES[refusal.cause ?? 'unknown']}`
+    retries.blocked = refusal.blocked
+    return refusal.blocked !== undefined
   }
 
   #nameOf(pointer: Pointer): string {

@@ -55,13 +55,14 @@ export class Components {
     const { txnRecords } = this.replicas
     this.ownerships = new Ownerships(context, this.replicas)
     this.traffic = new Traffic(context)
-    this.dispatcher = new Dispatcher(context, this.ownerships, this.traffic)
+    this.claims = new Claims(clock)
+    const { ownerships, traffic, claims } = this
+    this.dispatcher = new Dispatcher(context, { ownerships, traffic, txnRecords, claims })
     this.largestEntry = new LargestEntry(context, this.client)
     this.intentWait = new IntentWait(context, txnRecords, this.client)
     this.rangeReads = new RangeReads(context, txnRecords, this.intentWait)
     this.pins = new Pins(context, txnRecords)
     this.freezes = new Freezes(context.life)
-    this.claims = new Claims(clock)
     this.renewals = new Renewals(clock)
     this.copy = new Copy(context, this.replicas)
     this.receiver = new Receiver(context, this.replicas)

@@ -1,5 +1,5 @@
 import { ROLL_CALL_MS, SILENCE_MS, STALL_MS, TICK_MS } from '../../limits.js'
-import { printable } from '../../model/keys/spaces.js'
+import { describeRange } from '../../model/keys/spaces.js'
 import {
   holdersOf,
   isSlow,
@@ -26,10 +26,6 @@ function holdersWithout(
     id => id !== owner && !silent.includes(id) && !behind.includes(id)
   )
   return { owner, copies, away: [...span.away, ...silent] }
-}
-
-function describe(span: Span): string {
-  return span.low === '' ? 'the first range' : `the range from ${printable(span.low)}`
 }
 
 /** Changes of holders that copy nothing: going on without one that is gone, slow or stopping. */
@@ -124,7 +120,9 @@ export class Failover {
     await decide(this.#context, holdersChange(span, replica, holders))
     if (spanAt(view.layout, span.low).owner !== id) return
     reached?.('took over')
-    log(`Took over ${describe(span)} from ${this.#names([span.owner])}, which does not answer.`)
+    log(
+      `Took over ${describeRange(span)} from ${this.#names([span.owner])}, which does not answer.`
+    )
   }
 
   async #dropCopies(span: Span, ownership: Ownership): Promise<void> {
@@ -139,7 +137,7 @@ export class Failover {
     for (const copy of silent) detector.suspect(copy)
     reached?.(behind.length > 0 ? 'dropped a copy that is behind' : 'dropped a silent copy')
     if (behind.length > 0) {
-      const lack = `lacks writes to ${describe(span)} that it once had`
+      const lack = `lacks writes to ${describeRange(span)} that it once had`
       log(`${this.#names(behind)} ${lack}, and gets a new copy.`)
     }
     const holders = holdersWithout(span, id, silent, behind)
@@ -150,7 +148,7 @@ export class Failover {
     const { id, log, reached } = this.#context
     replica.sealed = true
     reached?.('gave way to a copy')
-    const lack = `lacks writes to ${describe(span)} that it once had`
+    const lack = `lacks writes to ${describeRange(span)} that it once had`
     log(`This peer ${lack}, and gets a new copy from ${this.#names([successor])}.`)
     const holders = holdersWithout(span, successor, [], [id])
     await decide(this.#context, holdersChange(span, replica, holders))

@@ -33,6 +33,7 @@ export function ownLoad(peer: Parts, withWork = true): Load {
     .map(replica => spanLoadOf(peer, replica, withWork))
   const doing = [...reconciler.doing, ...peer.receiver.doing, ...planner.doing]
   if (!replicas.deleter.isClear(EVERYTHING)) doing.push('deleting keys that have moved away')
+  if (context.timing.reads.isFailing) doing.push('unable to read its disk; its log says why')
   return {
     epoch: context.view.epoch,
     spans,

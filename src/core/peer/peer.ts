@@ -6,7 +6,7 @@
 // moves them, `transaction/` has the owner's half of a commit, `slowness/` times the holders, and
 // `planning/` has the duties of the planner.
 import type { CallOptions, Settings } from '../../api.js'
-import { messageOf, RangemeshError } from '../../errors.js'
+import { isUnreadable, messageOf, RangemeshError } from '../../errors.js'
 import { DISK_CALL_MS, SHUTDOWN_MS } from '../../limits.js'
 import { accessOf } from '../../model/layout/access.js'
 import { changedMembers, concerned, goneMembers, isSmall } from '../../model/layout/concerned.js'
@@ -39,6 +39,7 @@ import { Membership } from './membership.js'
 import { memberNews } from './news.js'
 import { readRecord, record, save } from './records.js'
 import { Recovery } from './recovery.js'
+import { ReadFailures } from './slowness/read-failures.js'
 import { SelfTiming } from './slowness/self-timing.js'
 import { StoredLayout } from './stored-layout.js'
 import { Throttle } from './throttle.js'
@@ -107,10 +108,11 @@ export class PeerCore {
 
   private constructor(init: PeerCoreInit, voter: VoterState) {
     const { clock, random, network, reached, stepKeys, log, identity } = init
-    const timing = new SelfTiming(clock)
+    // Work that a failed read has cut off is begun again, as it would be after a crash.
+    const life = new Lifetime(clock, error => isUnreadable(error) || this.#fail(error))
+    const timing = new SelfTiming(clock, new ReadFailures(clock, life, log))
     const store = timing.timed(init.store)
     const { detector = new FailureDetector(clock) } = init
-    const life = new Lifetime(clock, error => this.#fail(error))
     const view = new View(
       network,
       identity.layout,
@@ -253,8 +255,7 @@ export class PeerCore {
       if (life.stopped || lacksLayout) return BUSY
       return await answer(this.#components, request, from)
     } catch (error) {
-      life.fail(error)
-      return UNKNOWN
+      return this.#replyAfter(error)
     }
   }
 
@@ -263,9 +264,14 @@ export class PeerCore {
     try {
       return life.stopped || view.epoch === 0 ? BUSY : await this.#guests.serve(request, guest)
     } catch (error) {
-      life.fail(error)
-      return UNKNOWN
+      return this.#replyAfter(error)
     }
+  }
+
+  #replyAfter(error: unknown): Reply<Request> {
+    if (isUnreadable(error)) return { type: 'busy', cause: 'disk' }
+    this.#context.life.fail(error)
+    return UNKNOWN
   }
 
   /** A peer whose secret has been replaced must not go on serving those who still have that. */

@@ -25,11 +25,13 @@ import {
 import { areMergeable } from '../../model/layout/span-changes.js'
 import { BUSY, DONE, STALE } from '../../model/protocol/exchange.js'
 import type { ReplyOf, RequestOf } from '../../model/protocol/messages.js'
+import { untilReadable } from '../runtime/until-readable.js'
 import { type Context, isActive, isUsable } from './context.js'
 import { Failover } from './failover.js'
 import { decide, holdersChange } from './handover/decide.js'
 import { handOver } from './handover/hand-over.js'
 import type { LargestEntry } from './handover/largest-entry.js'
+import { Mismatches } from './handover/mismatches.js'
 import { shift } from './handover/shift.js'
 import type { ReplicaStore } from './holding/replica-store.js'
 import type { Replica } from './holding/replica.js'
@@ -59,6 +61,7 @@ export class Reconciler {
   readonly #ownerships: Ownerships
   readonly #work: WorkSample
   readonly #failover: Failover
+  readonly #mismatches: Mismatches
   /**
    * Spans, each at one version, for which something is under way. Failover goes on beside the rest.
    */
@@ -79,6 +82,7 @@ export class Reconciler {
     this.#ownerships = ownerships
     this.#work = work
     this.#failover = new Failover(context)
+    this.#mismatches = new Mismatches(context.clock, context.log)
   }
 
   /** What is under way, in words. */
@@ -87,7 +91,8 @@ export class Reconciler {
     const full = [...new Set(this.#replicas.all.flatMap(replica => this.refusersOf(replica)))].map(
       id => `waiting for ${nameOf(layout, id)} to have room for a copy`
     )
-    return [...(this.#moving.size + this.#failing.size > 0 ? ['handing over'] : []), ...full]
+    const isBusy = this.#moving.size + this.#failing.size > 0
+    return [...(isBusy ? ['handing over'] : []), ...full, ...this.#mismatches.doing]
   }
 
   /** The members that have lately had no room for `span`. */
@@ -107,6 +112,10 @@ export class Reconciler {
   look(): void {
     const { view, id } = this.#context
     if (this.#retired || !isActive(this.#context)) return
+    this.#mismatches.keep(({ low }) => {
+      const span = spanAt(view.layout, low)
+      return span.low === low && span.owner === id && !isAtHome(view.layout, span)
+    })
     for (const replica of this.#replicas.all) {
       const span = spanAt(view.layout, replica.low)
       if (!holds(span, id) || this.#failing.has(keyOf(span))) continue
@@ -126,7 +135,7 @@ export class Reconciler {
   async #run(busy: Set<string>, spans: Span[], task: () => Promise<void>): Promise<void> {
     const { view, life } = this.#context
     for (const span of spans) busy.add(keyOf(span))
-    await task()
+    await task().catch(error => life.fail(error))
     // A task that got nowhere is not begun again at once, unless it has left a seal to lift.
     const [span] = spans
     if (this.#replicas.at(span)?.sealed !== true) {
@@ -152,7 +161,9 @@ export class Reconciler {
     const { view, detector, reached } = this.#context
     const { layout } = view
     const full = this.refusersOf(span, NO_ROOM_RETRY_MS)
-    const usable = (id: string): boolean => isUsable(this.#context, id) && !full.includes(id)
+    const mayCopy = this.#mismatches.mayCopy(span)
+    const usable = (id: string): boolean =>
+      isUsable(this.#context, id) && !full.includes(id) && (mayCopy || holds(span, id))
     const isUrgent = ownership.needsHolder || detector.now() > STARTUP_MS
     const target = isAtHome(layout, span) ? span : nextHolders(layout, span, usable, isUrgent)
     if (!hasHolders(span, target)) {
@@ -188,6 +199,7 @@ export class Reconciler {
       if (failure === 'silent') detector.suspect(to)
       if (failure === 'full') this.#refusals.push({ span: keyOf(span), by: to, at: now })
     }
+    if (failed.some(({ failure }) => failure === 'differs')) this.#mismatches.note(span)
     // An edge that its new holders have no room for goes back to the range that it came from.
     const lacksRoom = failed.some(({ failure }) => failure === 'full')
     if (span.moving && lacksRoom && isPlaced(memberOf(view.layout, id))) {
@@ -203,8 +215,11 @@ export class Reconciler {
     const seqs = this.#trailing.get(ownership) ?? new Map<string, number>()
     if ((seqs.get(to) ?? -1) >= ownership.seq) return
     this.#trailing.set(ownership, seqs.set(to, Infinity))
-    const seq = await trail(this.#context, ownership, to, ++this.#attempts)
-    if (seq === undefined) await this.#context.life.sleep(CALL_MS)
+    const { life } = this.#context
+    const seq = await untilReadable(life, () =>
+      trail(this.#context, ownership, to, ++this.#attempts)
+    )
+    if (seq === undefined) await life.sleep(CALL_MS)
     seqs.set(to, seq ?? -1)
   }
 

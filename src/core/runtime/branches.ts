@@ -14,6 +14,7 @@ export const BRANCHES = [
   'aborted after sealing',
   'caught up',
   'copied anew',
+  'refused a copy that differs',
   'resent keys written during a copy',
   'repaired at once',
   'resigned',

@@ -1,6 +1,8 @@
 import type { Bytes } from '../../model/keys/bytes.js'
 import { unpackKeys, unpackValues } from '../../model/keys/packed.js'
 import { after, type Range } from '../../model/keys/range.js'
+import { bytesOf } from '../../model/keys/spaces.js'
+import type { Size } from '../../model/layout/layout.js'
 
 /** Writes in order, as two columns. A `null` value deletes its key. */
 export interface Writes {
@@ -81,4 +83,16 @@ export function coveredBy(page: Page, range: Range, reverse = false): Range {
 
 export function unpackWrites(packed: { keys: string; values: string }): Writes {
   return { keys: unpackKeys(packed.keys), values: unpackValues(packed.values) }
+}
+
+/** The entries that `writes` put, whatever they replace. */
+export function sizeOfWrites({ keys, values }: Writes): Size {
+  const size = { keys: 0, bytes: 0 }
+  for (let i = 0; i < keys.length; i++) {
+    const value = values[i]
+    if (value === null) continue
+    size.keys++
+    size.bytes += bytesOf(keys[i], value)
+  }
+  return size
 }

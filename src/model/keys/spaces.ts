@@ -75,6 +75,10 @@ export function printable(key: Bytes): string {
     : escape(key.slice(1))
 }
 
+export function describeRange({ low }: Range): string {
+  return low === '' ? 'the first range' : `the range from ${printable(low)}`
+}
+
 /**
  * What an entry counts for in sizes and capacities: its key, with the name of its space, and its
  * value.

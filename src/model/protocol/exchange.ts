@@ -11,9 +11,14 @@ export function reply<const T extends string, F extends v.ObjectEntries>(
 }
 
 /**
- * Nothing was done; ask again. A write names the keys that are `blocked`, if its others are not.
+ * Nothing was done; ask again. It has a `cause` only if the peer knows it. A write names the keys
+ * that are `blocked`, if its others are not.
  */
-export const Busy = reply('busy', { blocked: v.optional(Keys) })
+export const Busy = reply('busy', {
+  cause: v.optional(v.picklist(['transaction', 'holder', 'disk'])),
+  blocked: v.optional(Keys)
+})
+export type Busy = v.InferOutput<typeof Busy>
 /** The peer cannot say whether anything was done. */
 export const Unknown = reply('unknown', {})
 /** Nothing was done, and asking again will not help: the caller's invite does not allow it. */

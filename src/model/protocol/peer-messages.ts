@@ -243,7 +243,10 @@ export const PEER_EXCHANGES = {
       kept: reply('kept', { seq: Count, unsure: Keys })
     }
   },
-  /** The reply to the `last` chunk is the receiver's "ready". */
+  /**
+   * The reply to the `last` chunk is the receiver's "ready", unless the size of what has come
+   * `differs` from the owner's accounts.
+   */
   chunk: {
     request: v.intersect([
       v.object({
@@ -255,7 +258,7 @@ export const PEER_EXCHANGES = {
       }),
       CargoShape
     ]),
-    replies: { stale, full: reply('full', {}), done: Done }
+    replies: { stale, full: reply('full', {}), differs: reply('differs', {}), done: Done }
   },
   /** The sample of requested keys follows a span to its new owner. */
   samples: {

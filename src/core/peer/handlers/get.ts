@@ -23,6 +23,7 @@ export const onGet: RequestHandler<'get'> = (peer, request) => {
   }
   return peer.dispatcher.serve(request, {
     range: around(keys),
+    keys,
     attempt(ownership, _, deadline) {
       const intents = intentWait.at(keys)
       if (intents.length === 0) return read(ownership)

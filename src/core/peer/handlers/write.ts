@@ -25,7 +25,7 @@ export const onWrite: RequestHandler<'write'> = (peer, request) => {
     const { keys, values } = notYetApplied(writes, receipts)
     const blocked = blockedOf(builder, keys, peer.claims.claimed(keys, grantedCount))
     const isDivided = blocked.length > 0 && blocked.length < keys.length && clock.now() >= divideAt
-    if (isDivided) return { type: 'busy', blocked: pack(blocked) }
+    if (isDivided) return { type: 'busy', cause: 'transaction', blocked: pack(blocked) }
     if (blocked.length > 0) return LATER
     const name = builder.lacksRoom({ keys, values })
     if (name !== undefined) return { type: 'full', name }

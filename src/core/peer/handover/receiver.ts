@@ -1,9 +1,9 @@
 import * as v from 'valibot'
 import { CALL_MS, RECEIVER_IDLE_MS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
-import { bytesOf } from '../../../model/keys/spaces.js'
 import { holds, type Span, spanIf } from '../../../model/layout/layout.js'
 import { isAtHome } from '../../../model/layout/placement.js'
+import { NOTHING } from '../../../model/layout/span-changes.js'
 import {
   type JournalEntry,
   type Records,
@@ -11,7 +11,7 @@ import {
 } from '../../../model/protocol/batch.js'
 import { BUSY, DONE, STALE } from '../../../model/protocol/exchange.js'
 import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
-import { type RecordWrite, unpackWrites, type Writes } from '../../runtime/store.js'
+import { type RecordWrite, sizeOfWrites, unpackWrites, type Writes } from '../../runtime/store.js'
 import { type Context, isActive } from '../context.js'
 import { indexWrites } from '../expiry/deadline-index.js'
 import { readJournal } from '../holding/journal.js'
@@ -26,6 +26,8 @@ interface Incoming {
   attempt: number
   /** Where the chunks go. Undefined while the range is being cleared for it. */
   replica?: Replica
+  /** Whether the sender brings every key, and not just those that this peer has missed. */
+  isWhole: boolean
   /** The only chunk that will be taken next. */
   nextIndex: number
   /** The JSON of the span's metadata so far. */
@@ -84,10 +86,15 @@ export class Receiver {
     const isLate = earlier?.version === request.version && earlier.attempt >= request.attempt
     if (span === undefined || isLate) return STALE
     const old = this.#replicas.at(span)
-    if (request.bytes > this.#replicas.room + (old?.size.bytes ?? 0)) return { type: 'full' }
+    if (
+      request.bytes >
+      this.#replicas.room + (old === undefined ? 0 : old.size.bytes + old.dueBytes)
+    )
+      return { type: 'full' }
     const incoming: Incoming = {
       version: request.version,
       attempt: request.attempt,
+      isWhole: true,
       nextIndex: 0,
       metadata: '',
       journal: [],
@@ -100,6 +107,7 @@ export class Receiver {
     // The sender's journal reaches back to where this peer left off, so it need only catch up.
     if (old?.role === 'retired' && old.seq >= request.notedFrom) {
       incoming.replica = old
+      incoming.isWhole = false
       this.#replicas.expect(old, request.bytes)
       // Its last batch may never have reached the other holders.
       const last = await readJournal(this.#context, old, old.seq)
@@ -152,6 +160,14 @@ export class Receiver {
 
   async #finish(incoming: Incoming, replica: Replica, span: Span): Promise<ReplyOf<'chunk'>> {
     const metadata = v.parse(SpanMetadataShape, JSON.parse(incoming.metadata))
+    // Whatever made the keys go missing on their way, the loss must not outlast the owner's copy.
+    const { size } = replica
+    if (size.keys !== metadata.size.keys || size.bytes !== metadata.size.bytes) {
+      this.#context.reached?.('refused a copy that differs')
+      this.#giveUp(replica)
+      // If it had kept its old keys, the fault may lie with those.
+      return incoming.isWhole ? { type: 'differs' } : STALE
+    }
     metadata.journal.entries = incoming.journal.concat(metadata.journal.entries)
     await this.#replicas.finishCopy(replica, span, metadata)
     return DONE
@@ -165,27 +181,29 @@ export class Receiver {
     const records: RecordWrite[] = []
     const { highestKey } = incoming
     const isResent = highestKey !== undefined && writes.keys.some(key => key <= highestKey)
-    let growth = 0
+    let replaced = NOTHING
     if (isResent || replica.role === 'retired') {
-      growth -= await readReplaced(this.#context, writes.keys, records)
+      replaced = await readReplaced(this.#context, writes.keys, records)
       const isCurrent =
         this.#incoming.get(replica.low) === incoming && this.#replicas.at(replica) === replica
       if (!isCurrent || replica.role === 'holder' || this.#context.life.stopped) return STALE
     }
-    for (const [i, key] of writes.keys.entries()) {
-      const value = writes.values[i]
-      if (value !== null) growth += bytesOf(key, value)
-      if (key >= (incoming.highestKey ?? '')) incoming.highestKey = key
-    }
+    for (const key of writes.keys) if (key >= (incoming.highestKey ?? '')) incoming.highestKey = key
+    const added = sizeOfWrites(writes)
+    const growth = { keys: added.keys - replaced.keys, bytes: added.bytes - replaced.bytes }
     if (!this.#replicas.receive(replica, growth)) {
       // The next attempt starts with nothing, or it would meet the same old keys.
-      this.#incoming.delete(replica.low)
-      this.#replicas.discard(replica)
+      this.#giveUp(replica)
       return { type: 'full' }
     }
     indexWrites(writes, [], records)
-    await this.#replicas.save([], records, writes)
+    await this.#replicas.save([replica], records, writes)
     return DONE
+  }
+
+  #giveUp(replica: Replica): void {
+    this.#incoming.delete(replica.low)
+    this.#replicas.discard(replica)
   }
 
   async #takeRecords(
@@ -210,9 +228,9 @@ export class Receiver {
       if (hasEnded || isAbandoned) this.#incoming.delete(low)
     }
     for (const replica of this.#replicas.all) {
-      if (replica.role === 'intake' && !this.#incoming.has(replica.low)) {
-        this.#replicas.discard(replica)
-      }
+      if (this.#incoming.has(replica.low)) continue
+      if (replica.role === 'intake') this.#replicas.discard(replica)
+      else replica.expectedBytes = 0
     }
   }
 }

@@ -1,5 +1,6 @@
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
+import type { Size } from '../../../model/layout/layout.js'
 import { Budget } from '../../runtime/budget.js'
 import type { RecordWrite } from '../../runtime/store.js'
 import type { Context } from '../context.js'
@@ -7,14 +8,14 @@ import { unindex } from '../expiry/deadline-index.js'
 
 /**
  * Reads the entries that a chunk replaces, in steps. It removes their deadlines from the index, and
- * resolves to their bytes. Nothing may be written to `keys` meanwhile.
+ * resolves to their size. Nothing may be written to `keys` meanwhile.
  */
 export async function readReplaced(
   context: Context,
   keys: readonly Bytes[],
   records: RecordWrite[]
-): Promise<number> {
-  let bytes = 0
+): Promise<Size> {
+  const size = { keys: 0, bytes: 0 }
   let budget = new Budget(context)
   for (const key of keys) {
     if (budget.isSpent) {
@@ -26,7 +27,8 @@ export async function readReplaced(
     budget.spend(1, value?.length ?? 0)
     if (value === undefined) continue
     unindex(key, value, records)
-    bytes += bytesOf(key, value)
+    size.keys++
+    size.bytes += bytesOf(key, value)
   }
-  return bytes
+  return size
 }

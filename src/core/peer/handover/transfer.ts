@@ -11,6 +11,7 @@ import { pack, unpackKeys } from '../../../model/keys/packed.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
 import type { Size } from '../../../model/layout/layout.js'
 import type { Cargo } from '../../../model/protocol/batch.js'
+import { stepKeysOf } from '../../runtime/environment.js'
 import { coveredBy, type Writes } from '../../runtime/store.js'
 import type { Context } from '../context.js'
 import { readJournal } from '../holding/journal.js'
@@ -27,7 +28,7 @@ export class Transfer implements BatchObserver {
   readonly to: string
   readonly sent: Size = { keys: 0, bytes: 0 }
   /** Why the transfer cannot go on. */
-  failure: 'full' | 'silent' | 'refused' | undefined
+  failure: 'full' | 'differs' | 'silent' | 'refused' | undefined
   readonly #context: Context
   readonly #ownership: Ownership
   readonly #attempt: number
@@ -78,7 +79,7 @@ export class Transfer implements BatchObserver {
   }
 
   #fail(type: string): void {
-    if (type === 'full') this.failure ??= 'full'
+    if (type === 'full' || type === 'differs') this.failure ??= type
     else if (type === 'lost' || type === 'unsent') this.failure ??= 'silent'
     else this.failure ??= 'refused'
   }
@@ -109,7 +110,9 @@ export class Transfer implements BatchObserver {
     this.#written = new Set()
     this.#writtenBytes = 0
     if (written.length > 0) this.#context.reached?.('resent keys written during a copy')
-    await this.#sendKeys([...new Set([...written, ...this.#missed.splice(-CHUNK_KEYS)])])
+    await this.#sendKeys([
+      ...new Set([...written, ...this.#missed.splice(-stepKeysOf(this.#context))])
+    ])
     if (cursor === null || this.failure !== undefined) return
     const rest = { low: cursor, high: this.#ownership.span.high }
     const page = await this.#ownership.inspect(() =>

@@ -7,6 +7,7 @@ import type { Batch } from '../../../model/protocol/batch.js'
 import { randomId } from '../../runtime/clock.js'
 import { stepKeysOf } from '../../runtime/environment.js'
 import { NO_WRITES, type RecordWrite } from '../../runtime/store.js'
+import { untilReadable } from '../../runtime/until-readable.js'
 import type { Context } from '../context.js'
 import { undatedRange, unindex } from '../expiry/deadline-index.js'
 import { readRecords, record, save } from '../records.js'
@@ -77,9 +78,9 @@ export class RangeDeleter {
       // Keys that were still on their way to the disk would be missed.
       await save(store)
       for (let low: Bytes | undefined = range.low; low !== undefined;) {
-        if (life.stopped) return
         const rest: Range = { low, high: range.high }
-        low = await throttle.step(() => this.#deletePage(name, rest))
+        low = await untilReadable(life, () => throttle.step(() => this.#deletePage(name, rest)))
+        if (life.stopped) return
       }
       this.#ranges.delete(name)
       store.reclaim(range)

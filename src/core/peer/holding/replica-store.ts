@@ -11,7 +11,14 @@ import {
   RESERVATION_MS
 } from '../../../limits.js'
 import { overlaps, type Range, sameBounds, uncovered } from '../../../model/keys/range.js'
-import { holds, type Layout, type Span, spanAt, spansWithin } from '../../../model/layout/layout.js'
+import {
+  holds,
+  type Layout,
+  type Size,
+  type Span,
+  spanAt,
+  spansWithin
+} from '../../../model/layout/layout.js'
 import { NOTHING } from '../../../model/layout/span-changes.js'
 import type { Batch, SpanMetadata } from '../../../model/protocol/batch.js'
 import { randomId } from '../../runtime/clock.js'
@@ -75,7 +82,7 @@ export class ReplicaStore {
 
   get storedBytes(): number {
     let bytes = 0
-    for (const replica of this.#all.values()) bytes += replica.size.bytes
+    for (const replica of this.#all.values()) bytes += replica.size.bytes + replica.dueBytes
     return bytes
   }
 
@@ -104,22 +111,23 @@ export class ReplicaStore {
 
   /** Takes room for a replica that is being copied here to reach `bytes`, if there is enough. */
   expect(replica: Replica, bytes: number): boolean {
-    return this.#resizeCopy(replica, replica.arrivedBytes, bytes)
+    if (bytes - replica.size.bytes - replica.dueBytes > this.room) return false
+    replica.expectedBytes = bytes
+    return true
   }
 
   /**
-   * Takes room for what a chunk adds to it, if there is enough. A copy can outgrow its span, since
-   * it keeps the keys that were deleted there until it is told.
+   * Counts what a chunk adds to it, if there is room. A copy can outgrow its span, since it keeps
+   * the keys that were deleted there until it is told.
    */
-  receive(replica: Replica, growth: number): boolean {
-    return this.#resizeCopy(replica, replica.arrivedBytes + growth, replica.size.bytes)
-  }
-
-  #resizeCopy(replica: Replica, arrivedBytes: number, expectedBytes: number): boolean {
-    const bytes = Math.max(arrivedBytes, expectedBytes)
-    if (bytes - replica.size.bytes > this.room) return false
-    replica.size = { ...replica.size, bytes }
-    replica.dueBytes = bytes - Math.max(0, arrivedBytes)
+  receive(replica: Replica, growth: Size): boolean {
+    if (growth.bytes - replica.dueBytes > this.room) return false
+    const { keys, bytes } = replica.size
+    // An earlier release did not keep the size of a copy exact. `Receiver` finds that out.
+    replica.size = {
+      keys: Math.max(0, keys + growth.keys),
+      bytes: Math.max(0, bytes + growth.bytes)
+    }
     return true
   }
 
@@ -170,8 +178,8 @@ export class ReplicaStore {
 
   /** Makes an empty replica for a span that is about to be copied here. */
   beginCopy(span: Span, bytes: number): Replica {
-    const replica = this.#create(span, { role: 'intake', seq: BEHIND, size: { keys: 0, bytes } })
-    replica.dueBytes = bytes
+    const replica = this.#create(span, { role: 'intake', seq: BEHIND, size: NOTHING })
+    replica.expectedBytes = bytes
     this.#all.set(replica.low, replica)
     return replica
   }
@@ -187,8 +195,7 @@ export class ReplicaStore {
     replica.role = 'ready'
     replica.version = span.version
     replica.seq = metadata.seq
-    replica.size = metadata.size
-    replica.dueBytes = 0
+    replica.expectedBytes = 0
     replica.counted = true
     replica.journalFrom = metadata.journal.from
     replica.watchedUntil = now + metadata.watchMs
@@ -206,7 +213,7 @@ export class ReplicaStore {
     eraseJournal(replica, records)
     replica.role = 'retired'
     replica.seq = replica.journalFrom = seq
-    this.expect(replica, 0)
+    replica.expectedBytes = 0
     return this.save([replica], records)
   }
 

@@ -30,7 +30,7 @@ export const ReplicaShape = v.object({
   role: v.picklist(['holder', 'intake', 'ready', 'retired']),
   /** The last batch applied, or `BEHIND`, which is also what a copy starts with as it arrives. */
   seq: Amount,
-  /** As of batch `seq`. While it is copied here, the bytes that it is expected to reach. */
+  /** What the store has of it. For a holder, that is the span's size as of batch `seq`. */
   size: SizeShape,
   /** False for a salvaged replica until its keys have been counted. */
   counted: v.boolean(),
@@ -85,8 +85,8 @@ export class Replica {
   watchedUntil = 0
   /** When `reserved` lapses, if its batch has not come. */
   reservedUntil = 0
-  /** While it is copied here, the bytes of its `size` that have yet to arrive. */
-  dueBytes = 0
+  /** While it is copied here, the bytes that it is expected to reach. */
+  expectedBytes = 0
   history: History
   /** Whether the history was lost in a restart. */
   restarted = false
@@ -106,8 +106,9 @@ export class Replica {
     this.history = History.startingAt(stored, stored.seq)
   }
 
-  get arrivedBytes(): number {
-    return this.size.bytes - this.dueBytes
+  /** The bytes that have yet to arrive, and for which room is kept. */
+  get dueBytes(): number {
+    return Math.max(0, this.expectedBytes - this.size.bytes)
   }
 
   toRecord(now: number): RecordWrite {

@@ -7,7 +7,7 @@ import { timeOf } from '../../../model/keys/timed.js'
 import type { Size } from '../../../model/layout/layout.js'
 import type { Batch, Intent, TxnRecord, Receipt, Ticket } from '../../../model/protocol/batch.js'
 import { Budget } from '../../runtime/budget.js'
-import type { Page, Store, Writes } from '../../runtime/store.js'
+import { type Page, sizeOfWrites, type Store, type Writes } from '../../runtime/store.js'
 import type { Context } from '../context.js'
 import { BatchClocks } from '../expiry/batch-clocks.js'
 import { Deadlines } from '../expiry/deadlines.js'
@@ -226,14 +226,11 @@ export class BatchBuilder {
   }
 
   /** The name of a holder that has no room for `writes`. Writes that free room always fit. */
-  lacksRoom({ keys, values }: Writes): string | undefined {
+  lacksRoom(writes: Writes): string | undefined {
     const room = this.#roomLeft
-    let growth = 0
-    for (let i = 0; i < keys.length; i++) {
-      const value = values[i]
-      if (value !== null) growth += bytesOf(keys[i], value)
-    }
-    if (growth > room) for (const key of new Set(keys)) growth -= Math.max(0, this.#bytesAt(key))
+    let growth = sizeOfWrites(writes).bytes
+    if (growth > room)
+      for (const key of new Set(writes.keys)) growth -= Math.max(0, this.#bytesAt(key))
     return growth > room ? this.#tightest.name : undefined
   }
 

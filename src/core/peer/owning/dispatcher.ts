@@ -9,9 +9,11 @@ import {
   spansWithin,
   startOf
 } from '../../../model/layout/layout.js'
-import { BUSY } from '../../../model/protocol/exchange.js'
+import type { Busy } from '../../../model/protocol/exchange.js'
 import type { ClientRequestType, ReplyOf } from '../../../model/protocol/messages.js'
 import type { Context } from '../context.js'
+import type { TxnRecords } from '../holding/txn-records.js'
+import type { Claims } from '../transaction/claims.js'
 import { AGAIN, type Command } from './command.js'
 import type { Ownership } from './ownership.js'
 import type { Ownerships } from './ownerships.js'
@@ -31,6 +33,8 @@ interface Target {
   range: Range
   /** The span at this end of the range serves its part. Without it, one span has to hold it all. */
   startAt?: 'low' | 'high'
+  /** For a request that is about single keys of the range. */
+  keys?: readonly Bytes[]
 }
 
 /** A request, ready to be tried on the span that holds its keys. */
@@ -46,6 +50,13 @@ export interface WriteJob<T extends ClientRequestType> extends Target {
   command: (ownership: Ownership, range: Range) => Command<ReplyOf<T>>
 }
 
+interface Parts {
+  ownerships: Ownerships
+  traffic: Traffic
+  txnRecords: TxnRecords
+  claims: Claims
+}
+
 interface Asked<T> {
   type: T
   waitMs: number
@@ -56,8 +67,12 @@ export class Dispatcher {
   readonly #context: Context
   readonly #ownerships: Ownerships
   readonly #traffic: Traffic
+  readonly #txnRecords: TxnRecords
+  readonly #claims: Claims
 
-  constructor(context: Context, ownerships: Ownerships, traffic: Traffic) {
+  constructor(context: Context, { ownerships, traffic, txnRecords, claims }: Parts) {
+    this.#txnRecords = txnRecords
+    this.#claims = claims
     this.#context = context
     this.#ownerships = ownerships
     this.#traffic = traffic
@@ -86,7 +101,7 @@ export class Dispatcher {
         if (job.isLongPoll !== true) this.#traffic.noteRequest(now - arrivedAt)
         return answer
       }
-      if (now >= deadline || life.stopped) return BUSY
+      if (now >= deadline || life.stopped) return this.#busy(ownership, job)
       // If the span has a new version, that can be tried at once.
       if (ownership?.isOver !== true) await life.nextChange(deadline - now)
     }
@@ -101,7 +116,18 @@ export class Dispatcher {
       if (answer !== AGAIN) this.#traffic.noteKeys('writes', keys)
       return answer
     }
-    return this.serve(request, { range, startAt, attempt })
+    return this.serve(request, { range, startAt, keys, attempt })
+  }
+
+  #busy(ownership: Ownership | undefined, { range, keys = [] }: Target): Busy {
+    if (this.#context.timing.reads.isFailing) return { type: 'busy', cause: 'disk' }
+    if (ownership?.awaitsHolder === true) return { type: 'busy', cause: 'holder' }
+    const hasIntent = (key: Bytes): boolean => this.#txnRecords.intentAt(key) !== undefined
+    const isTaken =
+      keys.length === 0
+        ? this.#txnRecords.intentsIn(range).next().done !== true
+        : keys.some(hasIntent) || this.#claims.claimed(keys).length > 0
+    return isTaken ? { type: 'busy', cause: 'transaction' } : { type: 'busy' }
   }
 
   #moved(range: Range): Extract<ReplyOf<ClientRequestType>, { type: 'moved' }> {

@@ -5,6 +5,7 @@
 import { nameOf, type Span } from '../../../model/layout/layout.js'
 import { fewestHolders } from '../../../model/layout/placement.js'
 import type { Contents } from '../../../model/layout/span-changes.js'
+import { untilReadable } from '../../runtime/until-readable.js'
 import type { Context } from '../context.js'
 import { Deadlines } from '../expiry/deadlines.js'
 import { Sweeper } from '../expiry/sweeper.js'
@@ -85,7 +86,8 @@ export class Ownership {
       isOver: () => this.isOver
     }
     // Otherwise a write that nobody answered could appear, and vanish again with the next failover.
-    if (!(await alignHolders(alignment))) return
+    const isAligned = await untilReadable(this.#context.life, () => alignHolders(alignment))
+    if (isAligned !== true) return
     this.seq = replica.seq
     this.#state = 'serving'
     this.#context.life.changed()
@@ -105,6 +107,11 @@ export class Ownership {
   /** Without a lease, a copy may have taken over and acknowledged writes that are not here. */
   get mayRead(): boolean {
     return this.isOpen && this.followers.hasLease()
+  }
+
+  /** Whether it is known to wait for a copy that does not answer, or to have too few. */
+  get awaitsHolder(): boolean {
+    return this.needsHolder || this.followers.isAnyLate()
   }
 
   /** How the keys stand now that are not in flight. It stays so while a page is read. */

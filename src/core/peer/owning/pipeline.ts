@@ -1,3 +1,4 @@
+import { isUnreadable } from '../../../errors.js'
 import {
   STEP_KEYS,
   BATCH_BYTES,
@@ -37,6 +38,7 @@ interface Waiting {
   /** What `apply` returned. It is held back until every holder has the batch. */
   reply?: unknown
   resolve: (reply: unknown) => void
+  reject: (error: unknown) => void
 }
 
 const BLOCKED_RETRY_MS = 20
@@ -69,8 +71,8 @@ export class Pipeline {
   submit<R>(command: Command<R>, deadline: number): Promise<R | typeof AGAIN | typeof UNKNOWN> {
     const isFull = this.#queuedBytes > MAX_QUEUED_BYTES && command.urgent !== true
     if (!this.#owner.takesWrites() || isFull) return Promise.resolve(AGAIN)
-    return new Promise(resolve => {
-      const waiting = { command, deadline, resolve: resolve as (reply: unknown) => void }
+    return new Promise((resolve, reject) => {
+      const waiting = { command, deadline, resolve: resolve as (reply: unknown) => void, reject }
       if (command.urgent === true) this.#queue.unshift(waiting)
       else this.#queue.push(waiting)
       this.#queuedBytes += REQUEST_OVERHEAD_BYTES + command.bytes
@@ -136,12 +138,10 @@ export class Pipeline {
   }
 
   async #run(): Promise<void> {
-    const { life, store } = this.#context
+    const { life } = this.#context
     while (this.#queue.length > 0 && this.#owner.takesWrites()) {
       const previewer = this.#queue.find(waiting => waiting.command.preview !== undefined)
-      const range = previewer?.command.preview
-      const preview =
-        range && (await store.page(range, { limit: STEP_KEYS, maxBytes: BATCH_BYTES }))
+      const preview = previewer && (await this.#preview(previewer))
       if (!this.#owner.takesWrites()) break
       const builder = this.#start(previewer, preview)
       if (builder === 'unfinished') {
@@ -171,6 +171,23 @@ export class Pipeline {
     this.turnAway(true)
   }
 
+  async #preview(waiting: Waiting): Promise<Page | undefined> {
+    const range = waiting.command.preview
+    const options = { limit: STEP_KEYS, maxBytes: BATCH_BYTES }
+    try {
+      return range && (await this.#context.store.page(range, options))
+    } catch (error) {
+      return void this.#refuse(waiting, error)
+    }
+  }
+
+  /** A read that fails costs only the command that made it. */
+  #refuse(waiting: Waiting, error: unknown): void {
+    if (!isUnreadable(error)) throw error
+    this.#take(other => other === waiting)
+    waiting.reject(error)
+  }
+
   /**
    * Puts the next batch in flight. If no command is ready it returns `unfinished` when some need
    * more steps, and undefined when all have to wait for something else.
@@ -191,12 +208,21 @@ export class Pipeline {
       waiting.reply = command.apply(builder, page)
       return waiting.reply !== LATER
     }
-    const mayFollow = ({ command }: Waiting): boolean =>
-      command.preview === undefined && !builder.isFull
-    const taken = [
-      ...this.#take(waiting => waiting === previewer && isTaken(waiting, preview)),
-      ...this.#take(waiting => mayFollow(waiting) && isTaken(waiting))
-    ]
+    const taken: Waiting[] = []
+    const first = this.#queue.filter(waiting => waiting === previewer)
+    const others = this.#queue.filter(({ command }) => command.preview === undefined)
+    for (const waiting of [...first, ...others]) {
+      if (builder.isFull) break
+      try {
+        if (isTaken(waiting, preview)) taken.push(waiting)
+      } catch (error) {
+        // It may have left half of its change in the builder, which is therefore thrown away.
+        this.#refuse(waiting, error)
+        return 'unfinished'
+      }
+    }
+    const inBatch = new Set(taken)
+    this.#take(waiting => inBatch.has(waiting))
     if (unfinished.size > 0) this.#putLast(unfinished)
     if (taken.length === 0) return unfinished.size > 0 ? 'unfinished' : undefined
     this.#flight = { builder, taken }

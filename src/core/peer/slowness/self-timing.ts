@@ -2,12 +2,14 @@ import { LAG_WINDOW_MS, LINK_WINDOW_MS } from '../../../limits.js'
 import type { Delays } from '../../../model/layout/lag.js'
 import type { Clock } from '../../runtime/clock.js'
 import type { Store } from '../../runtime/store.js'
+import type { ReadFailures } from './read-failures.js'
 
 /** The weight of the newest tick in the mean lateness. */
 const NEWEST = 0.2
 
 /** What a peer measures of its own disk, link and processor. */
 export class SelfTiming {
+  readonly reads: ReadFailures
   readonly #clock: Clock
   /** When each write that is not yet on disk was made, oldest first. */
   readonly #writes = new Set<{ at: number }>()
@@ -17,8 +19,9 @@ export class SelfTiming {
   #busyMs = 0
   #sent = { at: 0, bytes: 0, perMs: 0 }
 
-  constructor(clock: Clock) {
+  constructor(clock: Clock, reads: ReadFailures) {
     this.#clock = clock
+    this.reads = reads
   }
 
   get delays(): Delays {
@@ -26,26 +29,23 @@ export class SelfTiming {
     return { diskMs, linkMs: this.#linkMs, busyMs: this.#busyMs, bytesPerMs: this.#sent.perMs }
   }
 
-  /** How long the oldest write has been waiting for the disk. */
+  /** How long the oldest write has been waiting for the disk, or reads have been failing. */
   get stalledMs(): number {
     const [oldest] = this.#writes
-    return this.#writes.size === 0 ? 0 : this.#clock.now() - oldest.at
+    const waitedMs = this.#writes.size === 0 ? 0 : this.#clock.now() - oldest.at
+    return Math.max(waitedMs, this.reads.failingMs)
   }
 
   get isWriting(): boolean {
     return this.#writes.size > 0
   }
 
-  /** The same store, with its writes timed. */
+  /** The same store, with its writes timed and its reads watched. */
   timed(store: Store): Store {
     return {
-      get: key => store.get(key),
-      page: (range, options) => store.page(range, options),
-      pin: () => store.pin(),
+      ...this.reads.watch(store),
       reclaim: range => store.reclaim(range),
       reclaimRecords: range => store.reclaimRecords(range),
-      records: prefix => store.records(prefix),
-      recordNames: (...given) => store.recordNames(...given),
       freeBytes: () => store.freeBytes(),
       write: (writes, records) => {
         const written = store.write(writes, records)
