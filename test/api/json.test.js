@@ -16,7 +16,15 @@ class Bag {
   }
 }
 
-const LOST_WHOLE = [
+class Money {
+  #cents = 5
+
+  get cents() {
+    return this.#cents
+  }
+}
+
+const LOST = [
   new Map([[1, 2]]),
   new Map(),
   new Set([1]),
@@ -29,6 +37,11 @@ const LOST_WHOLE = [
   Promise.resolve(1),
   /a/,
   new Error('lost'),
+  Object.assign(new Error('lost'), { code: 'KEPT' }),
+  new Money(),
+  Object(NaN),
+  Symbol('lost'),
+  () => 1,
   new ArrayBuffer(1),
   new DataView(new ArrayBuffer(1)),
   new Blob(['a']),
@@ -36,6 +49,7 @@ const LOST_WHOLE = [
   NaN,
   -Infinity,
   new Date(NaN),
+  runInNewContext('new Date(NaN)'),
   { toJSON: async () => 1 }
 ]
 const REFUSED = { code: 'INVALID_ARGUMENT' }
@@ -44,9 +58,9 @@ describe('JSON values', () => {
   const mesh = sharedMesh(1)
   const open = name => mesh.client.space(name, { values: 'json' })
 
-  it('are refused if they would be lost whole, by every way of writing', async () => {
+  it('are refused if they would be lost, by every way of writing', async () => {
     const db = open('lost')
-    for (const value of [...LOST_WHOLE, db.scan()]) {
+    for (const value of [...LOST, db.scan()]) {
       await assert.rejects(db.put('k', value), REFUSED)
       await assert.rejects(db.batch([{ type: 'put', key: 'k', value }]), REFUSED)
       await assert.rejects(db.load([{ key: 'k', value }]), REFUSED)
@@ -59,8 +73,33 @@ describe('JSON values', () => {
     await assert.rejects(db.put('k', Promise.resolve(1)), /Promise.*Await it/)
   })
 
+  it('are refused with the path of whatever would be lost inside them', async () => {
+    const db = open('inside')
+    const cycle = { list: [] }
+    cycle.list.push(cycle)
+    const cases = [
+      ...[...LOST, 1n].flatMap(lost => [
+        [{ kept: 1, inner: lost }, 'value.inner'],
+        [[0, { 'two words': [lost] }], 'value[1]["two words"][0]'],
+        [{ made: { toJSON: () => ({ lost }) } }, 'value.made.lost']
+      ]),
+      [[1, undefined], 'value[1]'],
+      [{ holes: Array(2) }, 'value.holes[0]'],
+      [{ floats: Float64Array.of(1, NaN) }, 'value.floats["1"]'],
+      [cycle, 'value.list[0]']
+    ]
+    for (const [value, path] of cases) {
+      await assert.rejects(db.put('k', value), ({ code, message }) => {
+        assert.ok(message.includes(`: ${path} is `), message)
+        return code === 'INVALID_ARGUMENT'
+      })
+    }
+    assert.equal(await db.count(), 0)
+  })
+
   it('are otherwise stored as JSON writes them', async () => {
     const db = open('kept')
+    const shared = { n: 1 }
     const values = [
       null,
       {},
@@ -73,8 +112,9 @@ describe('JSON values', () => {
       new Uint8Array(),
       { toJSON: () => null },
       Object.assign(new Set([1]), { toJSON: () => [1] }),
-      { inside: new Map([[1, 2]]) },
-      [NaN]
+      { at: [new Date(0), Buffer.of(1), new URL('https://example.com/')], text: Object('a') },
+      { twice: [shared, shared], toJSON: 'a column' },
+      { named: { toJSON: name => name } }
     ]
     for (const value of values) {
       await db.put('k', value)
@@ -85,7 +125,7 @@ describe('JSON values', () => {
   it('that would be lost are refused as facts, as rows and inside rows too', async () => {
     const db = facts(mesh.client, 'lost')
     const table = await tables(mesh.client).create('lost', { grid: { n: 1 } })
-    for (const value of LOST_WHOLE) {
+    for (const value of LOST) {
       const add = tx => tx.add(tx.create(), 'relation', value)
       if (value !== -Infinity) await assert.rejects(db.write(add), REFUSED)
       await assert.rejects(table.insert([value]), REFUSED)

@@ -1,4 +1,5 @@
 import { tagOf } from '../../built-ins.js'
+import { hidesContents } from '../../model/keys/json-loss.js'
 import type { Row, Scalar, Value, ValueType } from './api.js'
 
 /** A missing value is `null`, whether the row says so or lacks the column. */
@@ -16,10 +17,9 @@ export function isScalar(value: unknown): value is Scalar {
 
 export function isPlainObject(value: unknown): value is Record<string, unknown> {
   if (tagOf(value) !== 'Object') return false
-  // A collection that shows no member would pass for `{}`: an empty row, or a match for every row.
+  // An object that shows no member would pass for `{}`: an empty row, or a match for every row.
   const object = value as object
-  const isIterable = Symbol.iterator in object || Symbol.asyncIterator in object
-  return !isIterable || Object.keys(object).length > 0
+  return !hidesContents(object) || Object.keys(object).length > 0
 }
 
 export function typeOf(value: NonNullable<Value>): ValueType {
@@ -63,5 +63,5 @@ export function nameOf(value: unknown): string {
   if (Array.isArray(value)) return 'an array'
   if (typeof value !== 'object') return `a ${typeof value}`
   if (isPlainObject(value)) return 'an object'
-  return tagOf(value) === 'Object' ? 'an iterable' : `a ${tagOf(value)}`
+  return tagOf(value) === 'Object' ? 'an object that shows no property' : `a ${tagOf(value)}`
 }

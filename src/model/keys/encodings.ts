@@ -2,7 +2,7 @@ import type { KeyEncoding, Tuple, ValueEncoding } from '../../api.js'
 import { isRecord, isUint8Array, tagOf } from '../../built-ins.js'
 import { invalid, messageOf } from '../../errors.js'
 import { type Bytes, fromArray, fromText, toArray, toText } from './bytes.js'
-import { lossOf } from './json-loss.js'
+import { type Loss, lossIn } from './json-loss.js'
 import { decodeTuple, encodeTuple } from './tuple.js'
 
 export interface Encoding<T = unknown> {
@@ -65,18 +65,15 @@ const TUPLE: Encoding<Tuple> = {
 
 const JSON_TEXT: Encoding = {
   encode(value, what) {
-    let text: string | undefined
+    let loss: Loss | undefined
     try {
-      text = JSON.stringify(value)
+      loss = lossIn(value)
+      if (loss === undefined) return fromText(JSON.stringify(value))
     } catch (error) {
       throw invalid(`The ${what} cannot be written as JSON: ${messageOf(error)}`)
     }
-    if (text === undefined) {
-      throw invalid(`The ${what} cannot be written as JSON: it is ${kindOf(value)}.`)
-    }
-    const loss = lossOf(value, text)
-    if (loss !== undefined) throw invalid(`JSON would keep nothing of the ${what}: it is ${loss}`)
-    return fromText(text)
+    const subject = loss.path === '' ? 'it' : what + loss.path
+    throw invalid(`The ${what} cannot be written as JSON: ${subject} is ${loss.what}`)
   },
   decode: reading('JSON', bytes => JSON.parse(toText(bytes)) as unknown)
 }
