@@ -77,7 +77,7 @@ async function stageAndPlan(attempt: JoinAttempt, countOnly: boolean): Promise<P
     links.map(
       async (link, worker) =>
         await link.ask(
-          { type: 'stage', join: id, inputs: inputs[worker], countOnly, timeout: call.timeout },
+          { type: 'stage', query: id, inputs: inputs[worker], countOnly, timeout: call.timeout },
           'staged'
         )
     )
@@ -153,7 +153,7 @@ async function shareOut({
       keep: output.keep?.[input],
       since,
       loan,
-      keys: keys.map(({ columns: [column, ...also], axis }) => ({ column, also, axis })),
+      keys,
       optional
     }))
   )

@@ -63,7 +63,7 @@ export async function* select(
     const team = busy.length > 0 ? busy : all.slice(0, 1)
     const workers = team.map(({ worker }) => worker)
     const links = workers.map(worker => new Link(layerHostOf(table.handle).channels, worker, call))
-    const request = { type: 'select' as const, join: randomIds(1)[0], timeout: call.timeout }
+    const request = { type: 'select' as const, query: randomIds(1)[0], timeout: call.timeout }
     await Promise.all(links.map((link, i) => link.ask({ ...request, ...team[i].share }, 'ready')))
     yield* resultsFrom({ workers, links }, output)
   })

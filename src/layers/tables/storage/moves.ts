@@ -77,10 +77,9 @@ export class MoveLog {
   #next: number
   #chars = 0
 
-  /** Nothing if no row can move, or for a caller of version 1, which gives no number. */
-  static since(table: StoredTable, moves: number | undefined): MoveLog | undefined {
-    const canMove = table.definition.dimensions.length > 0
-    return canMove && moves !== undefined ? new MoveLog(table, moves) : undefined
+  /** Nothing if no row can move. */
+  static since(table: StoredTable, moves: number): MoveLog | undefined {
+    return table.definition.dimensions.length > 0 ? new MoveLog(table, moves) : undefined
   }
 
   private constructor(table: StoredTable, moves: number) {

@@ -5,7 +5,6 @@ import { unref } from '../../../platform/system.js'
 import { CALLER_SILENCE_MS, HEARTBEAT_MS } from '../limits.js'
 import type { Member } from '../storage/owners.js'
 import {
-  needsThisVersion,
   pack,
   type Reply,
   type ReplyOf,
@@ -13,7 +12,6 @@ import {
   type Request,
   unexpected,
   unpack,
-  VERSION,
   type WithLines
 } from './messages.js'
 import { PROTOCOL } from './protocol-id.js'
@@ -21,7 +19,6 @@ import type { Scope } from './scope.js'
 
 /** Silence is counted in ticks, so that a stall of this process is not blamed on the worker. */
 const TICK_MS = 100
-const TOO_OLD = 'it needs a later version of rangemesh for this query'
 
 /** A worker is gone, silent or cut off. Another may be able to do its work. */
 export class WorkerLost extends RangemeshError {
@@ -81,7 +78,6 @@ export class Link {
         ticks = 0
       })
       if (reply.type === 'failed') throw this.#failure(reply)
-      if (reply.version < VERSION && needsThisVersion(request)) throw lost(this.#member, TOO_OLD)
       if (!expected.includes(reply.type as T)) {
         throw unexpected(`the reply "${reply.type}" to "${request.type}"`)
       }
@@ -112,7 +108,7 @@ export class Link {
       await channel.send(pack(request))
       for (;;) {
         const next = await replies.next()
-        if (next.done === true) throw new Error('it closed the connection')
+        if (next.done === true) throw new Error('The worker closed the channel.')
         const reply = unpack(ReplySchema, next.value)
         if (reply.type !== 'alive') return reply
         onAlive()
@@ -120,9 +116,7 @@ export class Link {
     } catch (error) {
       const isFinal = hasCode(error, 'INCOMPATIBLE') || hasCode(error, 'UNAUTHORIZED')
       if (isFinal || hasCode(error, 'CLOSED')) throw error
-      // A worker closes the channel on a request that it does not know.
-      const mayBeOld = this.#open !== undefined && needsThisVersion(request)
-      const reason = `it could not be reached${mayBeOld ? `, or ${TOO_OLD}` : ''}`
+      const reason = this.#open ? 'the channel to it broke' : 'no channel to it could be opened'
       throw lost(this.#member, reason, { cause: error })
     }
   }

@@ -3,11 +3,8 @@ import * as v from 'valibot'
 import { ERROR_CODES, RangemeshError } from '../../../errors.js'
 import { ContactShape } from '../../../model/layout/layout.js'
 import { ConditionSchema, ScalarSchema } from '../condition.js'
-import { DefinitionSchema, FORMAT, ValueTypeSchema } from '../storage/format.js'
+import { DefinitionSchema, ValueTypeSchema } from '../storage/format.js'
 import { ShapeSchema } from './shape.js'
-
-/** Every head says this. One that says nothing is of version 1. */
-export const VERSION = 2
 
 const count = v.pipe(v.number(), v.integer(), v.minValue(0))
 /** Up to 200,000 of them, for which a schema for each would hold up the peer. */
@@ -32,7 +29,7 @@ const ShareSchema = v.object({
   /** The columns that are needed. A worker may give more. */
   keep: v.optional(v.array(v.string())),
   /** The number of moves before the query began. */
-  since: v.optional(count),
+  since: count,
   /** The snapshot to read, as its caller has lent it. */
   loan: v.optional(v.string())
 })
@@ -47,20 +44,11 @@ const timeout = v.optional(
   )
 )
 
-/**
- * One worker's share of a table in a join. `keys` are what it joins on, each with its axis: a
- * column, and any that must `also` match.
- */
+/** One worker's share of a table in a join. `keys` are what it joins on, each with its axis. */
 const InputSchema = v.object({
   ...share,
-  keys: v.array(
-    v.object({
-      column: v.string(),
-      also: v.optional(v.array(v.string()), []),
-      axis: v.picklist([0, 1])
-    })
-  ),
-  optional: v.optional(v.boolean(), false)
+  keys: v.array(v.object({ columns: v.array(v.string()), axis: v.picklist([0, 1]) })),
+  optional: v.boolean()
 })
 export type Input = v.InferOutput<typeof InputSchema>
 
@@ -68,7 +56,7 @@ export const RequestSchema = v.variant('type', [
   v.object({ type: v.literal('read'), ...share, timeout }),
   v.object({
     type: v.literal('stage'),
-    join: v.string(),
+    query: v.string(),
     inputs: v.pipe(v.array(InputSchema), v.minLength(2)),
     countOnly: v.boolean(),
     timeout
@@ -83,9 +71,9 @@ export const RequestSchema = v.variant('type', [
       places: v.tuple([counts, counts])
     })
   }),
-  v.object({ type: v.literal('select'), join: v.string(), ...share, timeout }),
+  v.object({ type: v.literal('select'), query: v.string(), ...share, timeout }),
   v.object({ type: v.literal('shape'), workers, shape: ShapeSchema }),
-  v.object({ type: v.literal('pull'), join: v.string(), input: count, worker: count }),
+  v.object({ type: v.literal('pull'), query: v.string(), round: count, worker: count }),
   v.object({ type: v.literal('next') }),
   v.object({ type: v.literal('alive') })
 ])
@@ -117,30 +105,14 @@ export type ReplyOf<T extends Reply['type']> = Extract<Reply, { type: T }>
 /**
  * Rows travel beside the head as lines of JSON, which a worker can pass on without parsing them.
  */
-export type WithLines<Head> = Head & { lines: string[]; version: number }
-
-/** Whether a worker of version 1 would refuse the request, or pass over a part that matters. */
-export function needsThisVersion(request: Request): boolean {
-  const isNewShare = ({ table, condition, since = 0, loan }: Share): boolean =>
-    table.format !== FORMAT ||
-    since > 0 ||
-    // It would read the table as it is now, in place of the snapshot.
-    loan !== undefined ||
-    condition.some(test => test.is === 'or')
-  const isNewInput = (input: Input): boolean =>
-    isNewShare(input) || input.optional || input.keys.some(({ also }) => also.length > 0)
-  if (request.type === 'read') return isNewShare(request)
-  if (request.type === 'stage') return request.inputs.some(isNewInput)
-  return request.type === 'select' || request.type === 'shape'
-}
+export type WithLines<Head> = Head & { lines: string[] }
 
 /** The head is JSON too: msgpack would damage text that holds half of a surrogate pair. */
 export function pack(head: Request | Reply, lines: readonly string[] = []): unknown {
-  return [JSON.stringify({ ...head, version: VERSION }), lines.join('\n')]
+  return [JSON.stringify(head), lines.join('\n')]
 }
 
-const HeadSchema = v.looseObject({ version: v.optional(count, 1) })
-const EnvelopeSchema = v.tuple([v.pipe(v.string(), v.parseJson(), HeadSchema), v.string()])
+const EnvelopeSchema = v.tuple([v.pipe(v.string(), v.parseJson()), v.string()])
 
 export function unpack<S extends typeof RequestSchema | typeof ReplySchema>(
   schema: S,
@@ -149,13 +121,13 @@ export function unpack<S extends typeof RequestSchema | typeof ReplySchema>(
   const envelope = v.safeParse(EnvelopeSchema, message)
   const head = v.safeParse(schema, envelope.success ? envelope.output[0] : undefined)
   if (!envelope.success || !head.success) throw unexpected('a message that it cannot read')
-  const [{ version }, text] = envelope.output
-  return { ...head.output, version, lines: text === '' ? [] : text.split('\n') }
+  const [, text] = envelope.output
+  return { ...head.output, lines: text === '' ? [] : text.split('\n') }
 }
 
 export function unexpected(what: string): RangemeshError {
   return new RangemeshError(
     'INCOMPATIBLE',
-    `A query on tables met ${what}. Run the same version of rangemesh everywhere.`
+    `A query on tables met ${what}, against its protocol. Run it again, and report this if it recurs.`
   )
 }

@@ -36,7 +36,7 @@ export class JoinPart {
     const degrees = new Degrees()
     const inputs = []
     for (const [index, input] of this.#request.inputs.entries()) {
-      const columns = input.keys.flatMap(({ column, also }) => [column, ...also])
+      const columns = input.keys.flatMap(key => key.columns)
       const types = columns.map(() => new Set<ValueType>())
       const mayLack = both(axis => index === 0 && this.#isOptional(axis))
       let rows = 0
@@ -133,9 +133,9 @@ function withKeys(
 ): { keys: Both<string>; text: string } | undefined {
   const keys: Both<string> = ['', '']
   let at = 0
-  for (const { also, axis } of input.keys) {
-    const own = values.slice(at, (at += 1 + also.length))
-    if (own.every(isScalar)) keys[axis] = joinKey(also.length === 0 ? own[0] : own)
+  for (const { columns, axis } of input.keys) {
+    const own = values.slice(at, (at += columns.length))
+    if (own.every(isScalar)) keys[axis] = joinKey(own.length === 1 ? own[0] : own)
     else if (mayLack[axis]) keys[axis] = `?${hashOf(id) % KEYS_FOR_MISSING}`
     else return undefined
   }

@@ -71,7 +71,7 @@ export class QueryPart {
     yield* counted(this.outbox(round, self))
     for (let step = 1; step < workers.length; step++) {
       const link = this.#linkTo(workers[(self + step) % workers.length])
-      await link.ask({ type: 'pull', join: this.id, input: round, worker: self }, 'ready')
+      await link.ask({ type: 'pull', query: this.id, round, worker: self }, 'ready')
       yield* counted(link.batches())
     }
   }

@@ -122,7 +122,7 @@ export class Session {
         this.#batches = await shaped(this.#part, this.#batches, request)
         return [{ type: 'ready' }]
       case 'pull':
-        this.#batches = this.#queries.find(request.join).outbox(request.input, request.worker)
+        this.#batches = this.#queries.find(request.query).outbox(request.round, request.worker)
         return [{ type: 'ready' }]
       case 'next': {
         if (this.#batches === undefined) throw unexpected('a request for rows before there are any')
@@ -134,10 +134,10 @@ export class Session {
     }
   }
 
-  #begin({ join, timeout }: RequestOf<'stage' | 'select'>): QueryPart {
+  #begin({ query, timeout }: RequestOf<'stage' | 'select'>): QueryPart {
     if (this.#part !== undefined) throw unexpected('two queries on one channel')
     return (this.#part = this.#queries.begin(
-      join,
+      query,
       { ...this.#scope.call, timeout },
       this.#channel.grant
     ))
