@@ -4,6 +4,7 @@ import { RangeSet } from '../keys/range-set.js'
 import { covers, EVERYTHING, indexAt, isEmpty, type Range, withPrefix } from '../keys/range.js'
 import {
   FACTS_SPACES,
+  isReserved,
   locksPrefixOf,
   PLAIN_PREFIX,
   prefixOf,
@@ -14,12 +15,14 @@ import { derived } from '../layout/derived.js'
 
 function rangesOf({ spaces, facts, tables }: Grant): Range[] {
   if (spaces === null) return [EVERYTHING]
-  const names = [...spaces, ...facts.map(name => FACTS_SPACES + name)]
-  const prefixes = names.map(name => (name === null ? PLAIN_PREFIX : prefixOf(name)))
-  const locks = prefixes.map(locksPrefixOf)
+  const ofSpace = (name: string | null): Bytes => (name === null ? PLAIN_PREFIX : prefixOf(name))
+  // A stored grant may have a reserved name among its spaces. That gives it none of those keys.
+  const own = spaces.filter(name => name === null || !isReserved(name)).map(ofSpace)
+  const locks = spaces.map(ofSpace).map(locksPrefixOf)
+  const ofFacts = facts.map(name => prefixOf(FACTS_SPACES + name))
   // Without its last byte, a prefix takes in every space whose name goes on from there.
   const ofTables = [prefixOf(TABLES_SPACE), prefixOf(`${TABLES_SPACE}/`).slice(0, -1)]
-  return [...prefixes, ...locks, ...(tables ? ofTables : [])].map(withPrefix)
+  return [...own, ...locks, ...ofFacts, ...(tables ? ofTables : [])].map(withPrefix)
 }
 
 /** What a grant comes to, in stored keys. */

@@ -4,7 +4,7 @@ import { MAX_KEY_BYTES, MAX_SPACE_NAME_BYTES, MAX_VALUE_BYTES } from '../../limi
 import type { Bytes } from './bytes.js'
 import { BYTES, type Encoding, KEY_ENCODINGS, kindOf, UTF8, VALUE_ENCODINGS } from './encodings.js'
 import { after, intersect, type Range, withPrefix } from './range.js'
-import { PLAIN_PREFIX, prefixOf } from './spaces.js'
+import { PLAIN_PREFIX, prefixOf, userPrefixOf } from './spaces.js'
 
 /** Translates between the keys and values of one space and what is stored. */
 export class Codec<K = unknown, V = unknown> {
@@ -100,7 +100,7 @@ export function codecOf<K, V>(name: string, options: SpaceOptions = {}): Codec<K
     throw invalid(`A space has no option "${unknown}". Its options are keys and values.`)
   }
   return new Codec(
-    prefixOf(name),
+    OF_LAYER in options ? prefixOf(name) : userPrefixOf(name),
     pick(KEY_ENCODINGS, 'keys', options.keys),
     pick(VALUE_ENCODINGS, 'values', options.values)
   ) as Codec<K, V>

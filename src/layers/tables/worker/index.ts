@@ -27,7 +27,7 @@ export async function startWorker(
     })
   }
   // A worker reads the spaces of tables and nothing else, and a grant covers all of them or none.
-  await init.channels.accept(PROTOCOL, onChannel, `${TABLES_SPACE}/`)
+  await init.channels.accept(PROTOCOL, onChannel, TABLES_SPACE)
   return {
     async stop() {
       isStopped = true
