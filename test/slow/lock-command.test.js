@@ -4,6 +4,7 @@ import { once } from 'node:events'
 import { writeFileSync } from 'node:fs'
 import { createInterface } from 'node:readline'
 import { createPeer } from 'rangemesh'
+import { ofLayer } from '../../dist/model/keys/codec.js'
 import { fromPs } from '../../dist/programs/cli/lock/process-table.js'
 import { launch, MAIN, workspace } from '../support/command-line.js'
 
@@ -98,7 +99,7 @@ describe('a command under a lock', () => {
 
   it('ends when its lock is lost', async () => {
     const { holder, job } = await start('lost', '5s')
-    await peer.space('rangemesh/locks').clear()
+    await peer.space('rangemesh/locks', ofLayer({})).clear()
     const { status, stderr } = await holder.ended
     assert.match(`${status} ${stderr}`, /^3 .*The lock is lost/s)
     await assertGoneForNextHolder('lost', job)

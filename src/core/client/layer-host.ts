@@ -5,6 +5,7 @@ import type { Channels } from '../runtime/channel.js'
 import { registry } from './registry.js'
 
 export type { Channel, Channels } from '../runtime/channel.js'
+export { Semaphore } from '../runtime/semaphore.js'
 // So that a layer's calls take options, end on a signal and give results as the handle's own do.
 export { abortable, onAbort } from './abort.js'
 export { checkOnProgress, checkOptions } from './arguments.js'
