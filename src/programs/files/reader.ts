@@ -21,7 +21,10 @@ type Opener = (path: string, options: ReadOptions) => Promise<RowFile>
 /** Their libraries are loaded only for such a file. */
 const BINARY_FORMATS: Array<[RegExp, () => Promise<Opener>]> = [
   [/^PK\x03\x04/, async () => (await import('./formats/xlsx.js')).openWorkbook],
-  [/^PAR1[\x00-\x08\x15-\x1f]/, async () => (await import('./formats/parquet.js')).openParquet]
+  [
+    /^PAR1([\x00-\x08\x15-\x1f]|[^]{2}\0\0|$)/,
+    async () => (await import('./formats/parquet.js')).openParquet
+  ]
 ]
 const REFUSED_FORMATS: Array<[RegExp, string]> = [
   [
@@ -32,6 +35,7 @@ const REFUSED_FORMATS: Array<[RegExp, string]> = [
     /^(\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|[^]{257}ustar[\0 ])/,
     'This file is an archive, or is compressed in another way than once with gzip. Unpack it first.'
   ],
+  [/^PARE[^]{2}\0\0/, 'This Parquet file is encrypted. Write it without encryption.'],
   [
     /^(ARROW1\0|SQLite format 3\0|%PDF-\d)/,
     'This is an Arrow, SQLite or PDF file. Save its rows as CSV, JSON, .xlsx or Parquet.'
