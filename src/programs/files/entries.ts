@@ -29,6 +29,14 @@ function textOf(cell: Cell): string {
   return typeof cell === 'string' ? cell : toJson(cell)
 }
 
+/**
+ * Or `x/y, z` and `x, y/z` would have one key. The last part needs none of this, and a `%` needs it
+ * only where it could be taken for an escape.
+ */
+function escaped(part: string): string {
+  return part.replace(/\/|%(?=2F|25)/g, encodeURIComponent)
+}
+
 function keyOf(row: Row, columns: readonly string[]): string {
   const parts = columns.map(column => {
     const cell = cellOf(row, column)
@@ -46,7 +54,7 @@ function keyOf(row: Row, columns: readonly string[]): string {
       `the key (${listColumns(columns)}) is empty. Fill it in, remove the row, or choose other columns with --key.`
     )
   }
-  return parts.join('/')
+  return parts.map((part, at) => (at < parts.length - 1 ? escaped(part) : part)).join('/')
 }
 
 /** The mesh would refuse these too, but it could not tell the line. */

@@ -14,7 +14,7 @@ export function register(program: Command): void {
       .description('load a CSV, TSV, JSON, JSON Lines, .xlsx or Parquet file; - is standard input')
       .requiredOption(
         '--key <columns>',
-        'the columns that make the key, which joins them with /',
+        'the columns that make the key, joined by /; in all but the last, a / becomes %2F',
         nameList
       )
       .option('--value <column>', 'the column to store (default: the whole row, as JSON)')
