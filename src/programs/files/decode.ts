@@ -52,14 +52,17 @@ export async function* decode(
     const [good, afterNul] = before.split('\0', 2)
     pass(good)
     const start = /.*$/.exec(good.slice(-SHOWN_CHARS))?.[0] ?? ''
-    const what = afterNul === undefined ? 'a byte that does not fit' : 'a NUL'
     const where = start === '' ? '' : ` after ${JSON.stringify(start)}`
+    const problem = `the file is not ${decoder.encoding.toUpperCase()} text: there is`
+    if (afterNul !== undefined) {
+      const advice = 'Remove it or, if the file is UTF-16, give --encoding utf-16le or utf-16be.'
+      return badLine(line, `${problem} a NUL character${where}. ${advice}`)
+    }
     const advice =
       marked === undefined
         ? `Give its encoding with --encoding, such as ${LIKELY}.`
         : 'It has the byte-order mark of that encoding, so mend the line.'
-    const problem = `the file is not ${decoder.encoding.toUpperCase()} text: there is ${what}${where}.`
-    return badLine(line, `${problem} ${advice}`)
+    return badLine(line, `${problem} a byte that does not fit${where}. ${advice}`)
   }
 
   for await (const bytes of chunks) {

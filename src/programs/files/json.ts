@@ -111,13 +111,13 @@ class RowReader {
     try {
       return tokensIn(isAtTop ? piece.trimStart() : piece, this.#parse)
     } catch (error) {
-      if (error instanceof RangeError) throw this.#tooLarge()
+      if ((error as Error).name === 'RangeError') throw this.#tooLarge()
       const before = /.*$/.exec(this.#previous.slice(-LOOKAHEAD.length))?.[0] ?? ''
-      const reason = /expected.*/.exec(messageOf(error))?.[0] ?? 'a string is broken'
+      const reason = /(un)?expected.*/.exec(messageOf(error))?.[0] ?? 'a string is broken'
       const problem =
         piece === none
           ? 'the file is cut short, or its end is not valid JSON.'
-          : `this is not valid JSON (${reason}): ${(before + piece).trim().slice(0, SHOWN_CHARS)}`
+          : `this is not valid JSON (${reason}), which has no comments, no NaN or Infinity, and no comma before ] or }: ${(before + piece).trim().slice(0, SHOWN_CHARS)}`
       throw badLine(this.#line, problem)
     }
   }

@@ -1,4 +1,5 @@
 // Rows from the records of delimited text, or of a sheet.
+import { quoted } from './columns/column.js'
 import { filledWidth, type Header, isBlank } from './header.js'
 import type { ReadOptions } from './hints.js'
 import { type CsvRecord, type Dialect, isQuoted } from './records.js'
@@ -89,7 +90,7 @@ class RowMaker {
     if (cells.length < this.#width && this.#options.shortRows !== true) {
       throw badLine(
         line,
-        `the row has only ${cells.length} of the ${this.#width} cells that the header names. Mend or remove it, or give --short-rows if the missing cells are empty.`
+        `the row has only ${cells.length} of the ${this.#width} cells that the header names: ${quoted(cells.join(delimiter))}. Mend or remove it, or give --short-rows if the missing cells are empty.`
       )
     }
   }

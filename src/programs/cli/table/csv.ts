@@ -3,7 +3,7 @@ import { type Options, stringify } from 'csv-stringify/sync'
 import type { Value } from '../../../layers/tables/api.js'
 import { safeLines } from '../../safe-text.js'
 
-/** What a spreadsheet takes for a formula. The library's `escape_formulas` misses a leading space. */
+/** What a spreadsheet takes for a formula. The option `escape_formulas` misses a leading space. */
 const FORMULA = /^\s*[=+\-@＝＋－＠]|^[\t\r]/
 const OPTIONS: Options = {
   eof: false,
