@@ -5,13 +5,14 @@ import type { CallOptions, Mesh, Space, Tuple } from '../../api.js'
 import { Database } from '../../layers/facts/database.js'
 import { spaceName } from '../../layers/facts/keys.js'
 import { ObjectRef } from '../../layers/facts/object-ref.js'
-import type { Description } from '../../layers/tables/api.js'
+import type { Description, Table } from '../../layers/tables/api.js'
 import { columnsOf } from '../../layers/tables/columns.js'
 import { catalogOf, findTable } from '../../layers/tables/storage/catalog.js'
 import { catalogKeys } from '../../layers/tables/storage/format.js'
 import { ofLayer } from '../../model/keys/codec.js'
 import { type HeldColumn, type Spelling, SpellingSchema } from '../files/columns/column.js'
 import { DateSurvey } from '../files/columns/date-survey.js'
+import { fold } from '../files/row.js'
 import type { TypedColumn } from '../files/typed.js'
 
 const FORMAT = 1
@@ -20,7 +21,7 @@ const RecordSchema = v.object({ format: v.literal(FORMAT), spelling: SpellingSch
 const SPELLINGS = 'spelling'
 /** A longer name could not be part of a key. */
 const MAX_NAME_CHARS = 128
-/** The objects, and the facts of each, that stand for a category. */
+/** The objects, and the facts of each, that stand for a category; or the values, for a column. */
 const SAMPLE_OBJECTS = 20
 const SAMPLE_FACTS = 500
 
@@ -46,42 +47,42 @@ function spellingOf(examples: readonly unknown[], kept?: Spelling): Spelling | u
   const dates = new DateSurvey()
   for (const example of examples) if (typeof example === 'string') dates.see(example, 0)
   if (!dates.looksLikeDates) return kept
-  if (dates.foreign !== undefined) return { dates: 'text' }
-  return dates.orders.length === 0 ? kept : { dates: 'ymd', ...kept, beforeTime: dates.beforeTime }
+  if (dates.foreign !== undefined) return { dates: 'text', example: dates.foreign.text }
+  if (dates.orders.length === 0) return kept
+  const example = dates.forms.get('iso')?.text
+  return { dates: 'ymd', ...kept, beforeTime: dates.beforeTime, example }
 }
 
 async function prefixFor(mesh: Mesh, table: string, call: CallOptions): Promise<string> {
   return `${catalogKeys((await findTable(mesh, table, call)).id).all}spelling/`
 }
 
-export async function tableColumns(
+/** For reading a file that is added, or the values in `flags`: those of `--where` and `--set`. */
+export async function describeFor(
   mesh: Mesh,
-  table: string,
+  table: Table,
+  flags: readonly string[],
   call: CallOptions
-): Promise<HeldColumn[]> {
-  const prefix = await prefixFor(mesh, table, call)
-  const [columns, records] = await Promise.all([
-    columnsOf(mesh, table, call),
+): Promise<SpelledDescription> {
+  const prefix = await prefixFor(mesh, table.name, call)
+  const [description, held, records] = await Promise.all([
+    table.describe(call),
+    columnsOf(mesh, table.name, call),
     catalogOf(mesh).scan({ prefix }, call).toArray()
   ])
   const kept = new Map(records.map(({ key, value }) => [key.slice(prefix.length), value]))
-  return columns.map(({ name, types, examples }) => ({
-    name,
-    types,
-    spelling: spellingOf(examples, spellingIn(kept.get(name)))
-  }))
-}
-
-/** For reading the values of `--where`. */
-export async function withSpellings(
-  mesh: Mesh,
-  table: Description,
-  call: CallOptions
-): Promise<SpelledDescription> {
-  const held = await tableColumns(mesh, table.name, call)
-  const spellings = new Map(held.map(({ name, spelling }) => [name, spelling]))
-  const columns = table.columns.map(column => ({ ...column, spelling: spellings.get(column.name) }))
-  return { ...table, columns }
+  const wanted = [...flags, ...description.grid.map(({ column }) => column)].map(fold)
+  const columns: SpelledDescription['columns'] = []
+  for (const { name, types, examples } of held) {
+    // The first rows may all lack it, as in a grid. Looking further may read the whole table.
+    const isUnseen = examples.length === 0 && types.includes('text')
+    if (isUnseen && wanted.some(text => text.includes(fold(name)))) {
+      const rows = table.select({ [name]: { gte: '' } }, { ...call, limit: SAMPLE_OBJECTS })
+      for await (const row of rows) examples.push(row[name]!)
+    }
+    columns.push({ name, types, spelling: spellingOf(examples, spellingIn(kept.get(name))) })
+  }
+  return { ...description, columns }
 }
 
 export async function keepTableSpellings(

@@ -3,11 +3,13 @@ import { invalid } from '../../../errors.js'
 import type { Facts, Value } from '../../../layers/facts/api.js'
 import { Database } from '../../../layers/facts/database.js'
 import { importedObject, ObjectRef } from '../../../layers/facts/object-ref.js'
+import type { Spelling } from '../../files/columns/column.js'
+import { holdsIsoDates, isLikeWritten } from '../../files/columns/typed-value.js'
 import type { Hints, TypeHints } from '../../files/hints.js'
 import { openTyped } from '../../files/typed.js'
 import { noteColumns } from '../columns-taken.js'
 import { NOT_FOUND } from '../exit.js'
-import { asJson, asText, type Readers, readersFor, type TypeName } from '../fact-values.js'
+import { asJson, asText, type Ends, readersFor, type TypeName, typeNameOf } from '../fact-values.js'
 import { type Imported, importRows } from '../facts-import.js'
 import type { MeshFlags } from '../mesh-flags.js'
 import { type Call, withMesh } from '../mesh.js'
@@ -29,12 +31,6 @@ interface FindFlags extends DatabaseFlags {
   type?: TypeName
   limit?: number
   show?: string[]
-}
-
-/** One way to read what the user typed as the ends of a range. */
-interface Ends {
-  low?: Value
-  high?: Value
 }
 
 export async function importFile(path: string, flags: ImportFlags): Promise<void> {
@@ -107,35 +103,53 @@ export async function about(
   })
 }
 
-/**
- * A command line has only text, and `501` may be stored as a number or as a string. Strings come
- * last.
- */
-function readings(
-  { equals, from = equals, to = equals, type }: FindFlags,
-  readers: Readers
-): Ends[] {
+/** A command line has only text, and `501` may be stored as a number or as a string. */
+function readings(relation: string, flags: FindFlags, spelling: Spelling | undefined): Ends[] {
+  const { equals, from = equals, to = equals, type } = flags
   if (from === undefined && to === undefined) {
     if (type !== undefined) {
       throw invalid('--type says how to read --equals, --from and --to. Give one of those too.')
     }
     return [{}]
   }
-  const all = (type === undefined ? Object.values(readers) : [readers[type]])
-    .map(read => ({
-      low: from === undefined ? undefined : read(from),
-      high: to === undefined ? undefined : read(to)
-    }))
-    .filter(
-      ({ low, high }) =>
-        (low === undefined) === (from === undefined) && (high === undefined) === (to === undefined)
+  if (spelling?.dates === 'text' && type === undefined) checkWritten(relation, flags, spelling)
+  const readers = readersFor(relation, spelling, type)
+  const all = (type === undefined ? Object.values(readers) : [readers[type]]).flatMap(
+    read => read(from, to) ?? []
+  )
+  if (all.length > 0 || type === undefined) return all
+  throw invalid(`Cannot read ${typed(flags)} as a ${type}. Check it, or leave out --type.`)
+}
+
+/** Dates that were kept as written are found only by their own form, and few forms sort by day. */
+function checkWritten(relation: string, { equals, from, to }: FindFlags, spelling: Spelling): void {
+  const ends = [equals, from, to].filter(end => end !== undefined)
+  if (ends.every(end => isLikeWritten(end, spelling, equals === undefined))) return
+  throw invalid(
+    `${JSON.stringify(relation)} holds dates as they were written, such as ${spelling.example}, which are found only in that form and do not sort by day. Import it with --dates, or give --type string to compare as text.`
+  )
+}
+
+function typed({ equals, from, to }: FindFlags): string {
+  return JSON.stringify(
+    [...new Set([equals, from, to])].filter(end => end !== undefined).join(' to ')
+  )
+}
+
+/** Those of a type that the relation has. */
+async function fitting(db: Facts, relation: string, all: Ends[], call: Call): Promise<Ends[]> {
+  const any = async (low?: Value, high?: Value): Promise<boolean> =>
+    (await db.between(relation, low, high, { ...call, limit: 1 }).toArray()).length > 0
+  const fits = await Promise.all(
+    all.map(
+      async ({ low, high }) => (await any(low ?? high)) || (await any(undefined, low ?? high))
     )
-  if (all.length === 0) {
-    throw invalid(
-      `Cannot read ${JSON.stringify([...new Set([from, to])].filter(end => end !== undefined).join(' to '))} as a ${type}. Check it, or leave out --type.`
-    )
-  }
-  return all
+  )
+  return all.filter((_, at) => fits[at])
+}
+
+function isText({ low, high }: Ends): boolean {
+  return typeof (low ?? high) === 'string'
 }
 
 /**
@@ -145,22 +159,30 @@ function readings(
 async function rangesToSearch(
   db: Facts,
   relation: string,
-  all: Ends[],
+  flags: FindFlags,
+  spelling: Spelling | undefined,
   call: Call
 ): Promise<Ends[]> {
-  if (all.length === 1) return all
-  const typed = all.slice(0, -1)
-  const samples = await Promise.all(
-    typed.flatMap(({ low, high }) => [
-      db.between(relation, low ?? high, undefined, { ...call, limit: 1 }).toArray(),
-      db.between(relation, undefined, low ?? high, { ...call, limit: 1 }).toArray()
-    ])
-  )
-  if (samples.flat().length > 0) return typed
-  note(
-    `Comparing as text, since ${JSON.stringify(relation)} has no value of another type that fits.`
-  )
-  return all.slice(-1)
+  const all = readings(relation, flags, spelling)
+  const [first] = await db.between(relation, undefined, undefined, { ...call, limit: 1 }).toArray()
+  if (first === undefined) return []
+  const ranges = await fitting(db, relation, all, call)
+  if (ranges.length === 0) {
+    const { example } = spelling ?? {}
+    const holds = example === undefined ? `${typeNameOf(first.value)} values` : 'dates'
+    const advice = flags.type === undefined ? '' : ` as a ${flags.type}`
+    throw invalid(
+      `${JSON.stringify(relation)} holds ${holds}, and ${typed(flags)}${advice} is not one. Write it as in ${example ?? asText(first.value)}${holds === 'dates' ? ', or give --type string' : ''}.`
+    )
+  }
+  if (flags.equals !== undefined) return ranges
+  if (!ranges.every(isText)) return ranges.filter(range => !isText(range))
+  if (all.length > 1 && !holdsIsoDates(spelling)) {
+    note(
+      `Comparing as text, since ${JSON.stringify(relation)} has no value of another type that fits.`
+    )
+  }
+  return ranges
 }
 
 /** `shown` has the object's values for each relation that `--show` names. */
@@ -184,32 +206,25 @@ export async function find(relation: string, flags: FindFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const db = new Database(mesh, flags.db)
     const spelling = await relationSpelling(mesh, flags.db, relation, call)
-    const all = readings(flags, readersFor(relation, spelling))
-    const sample = db.between(relation, undefined, undefined, { ...call, limit: 1 })
-    if ((await sample.toArray()).length === 0) {
+    const ranges = await rangesToSearch(db, relation, flags, spelling, call)
+    if (ranges.length === 0) {
       note(
         `Nothing in ${JSON.stringify(flags.db)} has a value for ${JSON.stringify(relation)}. Check both names; case counts.`
       )
       return
     }
-    if (spelling?.dates === 'text' && (flags.from ?? flags.to) !== undefined) {
-      note(
-        `${JSON.stringify(relation)} holds dates as they were written, which may not sort by day. Import it with --dates.`
-      )
-    }
     let count = 0
-    const ranges = flags.equals === undefined ? await rangesToSearch(db, relation, all, call) : all
-    for (const { low, high } of ranges) {
-      const matches = db.between(relation, low, high, { ...call, limit: flags.limit })
-      for await (const { object, value } of matches) {
+    for (const { low, high, has } of ranges) {
+      const options = { ...call, limit: has === undefined ? flags.limit : undefined }
+      for await (const { object, value } of db.between(relation, low, high, options)) {
+        if (has?.(value) === false) continue
         const shown = await Promise.all(show.map(name => db.related(object, name, call).toArray()))
         await printMatch(object, value, shown, flags)
         if (++count === limit) return
       }
     }
     if (count > 0) return
-    const isOneRange = flags.equals === undefined && all.length === 1
-    const isText = isOneRange && typeof (all[0].low ?? all[0].high) === 'string'
-    note(`No object matches.${isText ? ' The range was read as text.' : ''}`)
+    const wasText = flags.equals === undefined && isText(ranges[0]) && !holdsIsoDates(spelling)
+    note(`No object matches.${wasText ? ' The range was read as text.' : ''}`)
   })
 }

@@ -5,7 +5,7 @@ import { tables } from '../../../layers/tables/index.js'
 import type { MeshFlags } from '../mesh-flags.js'
 import { withMesh } from '../mesh.js'
 import { note, print, printExactly, printJson, printReport, printResult } from '../output.js'
-import { withSpellings } from '../spellings.js'
+import { describeFor } from '../spellings.js'
 import { changesFromFlags } from '../table/changes.js'
 import { csvLine } from '../table/csv.js'
 import { entriesFromFlags } from '../table/entries.js'
@@ -34,7 +34,7 @@ interface ChangeFlags extends MeshFlags {
 export async function select(name: string, flags: QueryFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const table = await tables(mesh).open(name, call)
-    const description = await withSpellings(mesh, await table.describe(call), call)
+    const description = await describeFor(mesh, table, flags.where ?? [], call)
     const where = whereFromFlags(flags.where ?? [], description)
     const question = questionFrom(flags, [{ table: description }])
     if (flags.explain === true) {
@@ -47,15 +47,16 @@ export async function select(name: string, flags: QueryFlags): Promise<void> {
 export async function join(name: string, otherNames: string[], flags: JoinFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const db = tables(mesh)
-    const [first, ...others] = await Promise.all(
-      [name, ...otherNames].map(async table => await (await db.open(table, call)).describe(call))
+    const first = await describeFor(mesh, await db.open(name, call), flags.where ?? [], call)
+    const others = await Promise.all(
+      otherNames.map(async table => await (await db.open(table, call)).describe(call))
     )
     const { optional, strategy } = flags
     const named = entriesFromFlags(first, others, flags.on)
     const entries = Object.fromEntries(
       named.map(({ alias, entry }) => [alias, { ...entry, optional }])
     )
-    const where = whereFromFlags(flags.where ?? [], await withSpellings(mesh, first, call))
+    const where = whereFromFlags(flags.where ?? [], first)
     const options = { ...call, where, strategy }
     const question = questionFrom(flags, [{ alias: name, table: first }, ...named])
     if (flags.explain === true) {
@@ -97,7 +98,7 @@ export async function update(name: string, flags: ChangeFlags & { set: string[] 
   needRows(flags, 'update')
   await withMesh(flags, async (mesh, call) => {
     const table = await tables(mesh).open(name, call)
-    const description = await withSpellings(mesh, await table.describe(call), call)
+    const description = await describeFor(mesh, table, [...(flags.where ?? []), ...flags.set], call)
     const where = whereFromFlags(flags.where ?? [], description)
     const rows = await table.update(where, changesFromFlags(flags.set, description), call)
     await printResult(flags, { rows }, `Updated ${counted(rows, 'row')}.`)
@@ -108,13 +109,8 @@ export async function deleteRows(name: string, flags: ChangeFlags): Promise<void
   needRows(flags, 'delete')
   await withMesh(flags, async (mesh, call) => {
     const table = await tables(mesh).open(name, call)
-    const rows = await table.delete(
-      whereFromFlags(
-        flags.where ?? [],
-        await withSpellings(mesh, await table.describe(call), call)
-      ),
-      call
-    )
+    const description = await describeFor(mesh, table, flags.where ?? [], call)
+    const rows = await table.delete(whereFromFlags(flags.where ?? [], description), call)
     await printResult(flags, { rows }, `Deleted ${counted(rows, 'row')}.`)
   })
 }

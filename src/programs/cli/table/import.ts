@@ -12,7 +12,7 @@ import { noteColumns } from '../columns-taken.js'
 import type { MeshFlags } from '../mesh-flags.js'
 import { withMesh } from '../mesh.js'
 import { note, printResult, withProgress } from '../output.js'
-import { keepTableSpellings, tableColumns } from '../spellings.js'
+import { describeFor, keepTableSpellings } from '../spellings.js'
 import { counted, formatCount } from '../text.js'
 
 interface ImportFlags extends MeshFlags, Hints, TypeHints {
@@ -22,8 +22,9 @@ interface ImportFlags extends MeshFlags, Hints, TypeHints {
 
 export async function importInto(name: string, path: string, flags: ImportFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
-    const exists = (await tables(mesh).list(call)).includes(name)
-    const held = exists ? await tableColumns(mesh, name, call) : []
+    const db = tables(mesh)
+    const table = (await db.list(call)).includes(name) ? await db.open(name, call) : undefined
+    const held = table === undefined ? [] : (await describeFor(mesh, table, [], call)).columns
     const file = await openTyped(path, {
       ...flags,
       wanted: flags.grid?.map(([column]) => column),

@@ -1,11 +1,17 @@
 // Conditions as they are typed on a command line.
 import { invalid } from '../../../errors.js'
 import type { Comparison, Description, Scalar, Where } from '../../../layers/tables/api.js'
-import { typedDate, typedNumber } from '../../files/columns/typed-value.js'
-import { readDate } from '../../files/dates.js'
+import {
+  holdsIsoDates,
+  isLikeWritten,
+  typedDate,
+  typedNumber,
+  typedPeriod
+} from '../../files/columns/typed-value.js'
 import { fitsDouble, isWhole, meansMissing, printsBack } from '../../files/numbers.js'
 import { findColumn } from '../../files/row.js'
 import type { SpelledDescription } from '../spellings.js'
+import { dateCondition } from './date-conditions.js'
 
 type Column = SpelledDescription['columns'][number]
 
@@ -25,8 +31,8 @@ const OPERATORS = {
  */
 const TEST =
   /\s*(.+?)\s*(>=|<=|!=|<>|==|=|>|<)\s*("[^"]*"|'[^']*'|.*?)\s*(?:$|(?<=\s)and\s+(?=(?:(?!\sand\s)[^"'<>=])+[<>=]))/gisy
-const ISO_START = /^\d{4}(-|$)/
 const QUOTED = /^("[^"]*"|'[^']*')$/
+const BOOLEAN = /^(true|false)$/i
 const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i
 
 /**
@@ -51,55 +57,81 @@ function testsIn(flag: string): RegExpExecArray[] {
   )
 }
 
-export function whereFromFlags(flags: readonly string[], table: SpelledDescription): Where {
-  const where = new Map<string, Comparison>()
-  for (const [, asked, symbol, text] of flags.flatMap(testsIn)) {
-    const column = columnIn(table, asked)
-    const operator = OPERATORS[symbol as keyof typeof OPERATORS]
-    const comparison = where.get(column) ?? {}
-    if (operator in comparison) {
-      throw invalid(
-        `${JSON.stringify(column)} has ${symbol} twice. All conditions must hold at once, so give it once.`
-      )
-    }
-    const held = table.columns.find(({ name }) => name === column) ?? { name: column, types: [] }
-    const isOrder = operator !== 'eq' && operator !== 'ne'
-    const value = isOrder ? boundFrom(text, held, symbol) : valueFrom(text, held)
-    where.set(column, { ...comparison, [operator]: value })
-  }
-  return Object.fromEntries(where)
+function unquoted(text: string): string {
+  return QUOTED.test(text) ? text.slice(1, -1) : text
 }
 
-function holdsIsoDates({ spelling }: Column): boolean {
-  return (spelling?.dates ?? 'text') !== 'text'
+export function whereFromFlags(flags: readonly string[], table: SpelledDescription): Where {
+  const plain = new Map<string, Comparison>()
+  const wider: Where[] = []
+  const seen = new Set<string>()
+  for (const [, asked, symbol, text] of flags.flatMap(testsIn)) {
+    const name = columnIn(table, asked)
+    const operator = OPERATORS[symbol as keyof typeof OPERATORS]
+    if (seen.size === seen.add(`${operator} ${name}`).size) {
+      throw invalid(
+        `${JSON.stringify(name)} has ${symbol} twice. All conditions must hold at once, so give it once.`
+      )
+    }
+    const column = table.columns.find(held => held.name === name) ?? { name, types: [] }
+    const { spelling } = column
+    const period = holdsIsoDates(spelling) ? typedPeriod(unquoted(text), name, spelling) : undefined
+    if (period !== undefined) {
+      wider.push(dateCondition(name, operator, period))
+      continue
+    }
+    const isOrder = operator !== 'eq' && operator !== 'ne'
+    const value = isOrder ? boundFrom(text, column, symbol) : valueFrom(text, column)
+    if (!isOrder && typeof value === 'string' && BOOLEAN.test(text)) {
+      wider.push(inAnyCase(name, operator, value))
+    } else {
+      plain.set(name, { ...plain.get(name), [operator]: value })
+    }
+  }
+  const where = Object.fromEntries(plain)
+  return wider.length === 0 ? where : { and: [where, ...wider] }
+}
+
+/** From CSV, booleans are text, which Excel writes as `TRUE` and pandas as `True`. */
+function inAnyCase(column: string, operator: 'eq' | 'ne', word: string): Where {
+  const [lower, upper] = [word.toLowerCase(), word.toUpperCase()]
+  const tests = [word, lower, upper, upper[0] + lower.slice(1)].map(text => ({
+    [column]: { [operator]: text }
+  }))
+  return operator === 'eq' ? { or: tests } : { and: tests }
 }
 
 /** Refuses to compare as text what would then be in the wrong order. */
 function boundFrom(text: string, column: Column, symbol: string): Scalar | null {
   const { name, types, spelling } = column
-  const number = types.includes('number') ? typedNumber(text, spelling) : undefined
-  const value = number?.value ?? valueFrom(text, column)
-  if (typeof value !== 'string') return value
   const asText = `compare as text: --where '${name}${symbol}"${text}"'.`
-  // One word in a file keeps its whole column text, and as text 7 is above 60.
-  if (NUMBER.test(text) && !holdsIsoDates(column)) {
-    throw invalid(
-      `${JSON.stringify(name)} holds text, which sorts 7 above 60. Import it with --number, or ${asText}`
-    )
-  }
-  if (holdsIsoDates(column) && !QUOTED.test(text) && !ISO_START.test(value)) {
-    throw invalid(
-      `${JSON.stringify(name)} holds dates, and ${JSON.stringify(text)} is not one. Write it as in 2024-12-31, or ${asText}`
-    )
-  }
-  const form = spelling?.dates === 'text' ? readDate(text)?.form : undefined
-  // Those that start with the year sort well among themselves.
-  if (form !== undefined && form !== 'yearFirst') {
+  if (spelling?.dates === 'text' && !QUOTED.test(text)) {
+    if (isLikeWritten(text, spelling, true)) return text
     throw invalid(
       `${JSON.stringify(name)} holds dates as they were written, which do not sort by day. Import it with --dates, or ${asText}`
     )
   }
+  const number = types.includes('number') ? typedNumber(text, spelling) : undefined
+  const value = number?.value ?? valueFrom(text, column)
+  // One word in a file keeps its whole column text, and as text 7 is above 60.
+  if (typeof value === 'string' && NUMBER.test(text)) {
+    throw invalid(
+      `${JSON.stringify(name)} holds text, which sorts 7 above 60. Import it with --number, or ${asText}`
+    )
+  }
   return value
+}
+
+/** In a column of dates, other text needs quotes. */
+function textFrom(text: string, { name, spelling }: Column): string {
+  const iso = typedDate(unquoted(text), name, spelling)
+  if (iso !== undefined) return iso
+  if (spelling?.dates === undefined || QUOTED.test(text)) return unquoted(text)
+  const { dates, example = '2024-12-31' } = spelling
+  if (dates === 'text' && isLikeWritten(text, spelling)) return text
+  throw invalid(
+    `${JSON.stringify(name)} holds dates${dates === 'text' ? ' as they were written' : ''}, and ${JSON.stringify(text)} is not one. Write it as in ${example} or, if it is meant as text, in quotes of its own.`
+  )
 }
 
 function numberFrom(text: string, { name, types, spelling }: Column): number | undefined {
@@ -135,15 +167,14 @@ export function valueFrom(
     )
   }
   if (text === 'null') return null
-  const isQuoted = QUOTED.test(text)
-  const bare = isQuoted ? text.slice(1, -1) : text
+  const bare = unquoted(text)
   // Where no value is text, quotes can only be there for the spaces or commas inside them.
-  const mayBeTyped = !isQuoted || !holds('text')
+  const mayBeTyped = !QUOTED.test(text) || !holds('text')
   const number = mayBeTyped && holds('number') ? numberFrom(bare, column) : undefined
   if (number !== undefined) return number
-  if (mayBeTyped && holds('boolean') && /^(true|false)$/i.test(bare)) return /^t/i.test(bare)
-  if (mayBeTyped && meansMissing(bare) && (holdsIsoDates(column) || !holds('text'))) return null
-  if (holds('text')) return typedDate(bare, name, spelling) ?? bare
+  if (mayBeTyped && holds('boolean') && BOOLEAN.test(bare)) return /^t/i.test(bare)
+  if (mayBeTyped && meansMissing(bare) && (holdsIsoDates(spelling) || !holds('text'))) return null
+  if (holds('text')) return textFrom(text, column)
   throw invalid(
     `${JSON.stringify(name)} holds ${types.join(' and ')} values, and ${JSON.stringify(text)} is not one. ${advice}`
   )

@@ -17,7 +17,9 @@ export const SpellingSchema = v.object({
   thousands: v.optional(v.string()),
   /** With `text` they are stored as written, and else as ISO. */
   dates: v.optional(v.picklist(['dmy', 'mdy', 'ymd', 'text'])),
-  beforeTime: v.optional(v.string())
+  beforeTime: v.optional(v.string()),
+  /** One of the stored dates. */
+  example: v.optional(v.string())
 })
 export type Spelling = v.InferOutput<typeof SpellingSchema>
 

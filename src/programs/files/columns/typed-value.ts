@@ -1,8 +1,9 @@
 // A value that is typed on a command line, read by the rules of the column that it is for.
 import { invalid } from '../../../errors.js'
-import { dependsOnOrder, readDate, toIso } from '../dates.js'
+import { dependsOnOrder, lacksCentury, readDate, toIso } from '../dates.js'
 import { readNumber, type WrittenNumber } from '../numbers.js'
 import { quoted, type Spelling } from './column.js'
+import { type Period, periodOf } from './period.js'
 
 export function typedNumber(text: string, spelling: Spelling = {}): WrittenNumber | undefined {
   const point = readNumber(text, '.')
@@ -15,30 +16,60 @@ export function typedNumber(text: string, spelling: Spelling = {}): WrittenNumbe
   return /\p{L}/u.test(number?.unit ?? '') ? undefined : number
 }
 
-/** As a bound, 2024/3 is the start of March. */
-function typedMonth(text: string): string | undefined {
-  const found = /^(\d{4})[-/](\d\d?)$/.exec(text)
-  return found === null ? undefined : `${found[1]}-${found[2].padStart(2, '0')}`
+export function holdsIsoDates(spelling?: Spelling): boolean {
+  return (spelling?.dates ?? 'text') !== 'text'
 }
 
-/** The ISO form, for a column that is stored so. Nothing if the text is no date. */
+/**
+ * For a column of dates that were kept as written: whether the text has their form. As a bound it
+ * must start with the year, since other forms do not sort by day.
+ */
+export function isLikeWritten(text: string, { example = '' }: Spelling, isBound = false): boolean {
+  const form = readDate(text)?.form
+  return form === readDate(example)?.form && (!isBound || form === 'yearFirst')
+}
+
+/** The ISO form, for a column that is stored so. Nothing if the text is no day. */
 export function typedDate(
   text: string,
   column: string,
-  spelling: Spelling = {}
+  { dates, beforeTime }: Spelling = {}
 ): string | undefined {
-  const { dates, beforeTime } = spelling
   const date = readDate(text)
-  if (dates === undefined || dates === 'text') return undefined
-  if (date === undefined) return typedMonth(text)
-  const own = dates === 'ymd' && dependsOnOrder(date) ? undefined : toIso(date, dates, beforeTime)
+  if (date === undefined || dates === undefined || dates === 'text') return undefined
+  if (!dependsOnOrder(date)) return toIso(date, 'ymd', beforeTime)
+  const own = dates === 'ymd' ? undefined : toIso(date, dates, beforeTime)
   if (own !== undefined) return own
   const days = new Set([toIso(date, 'dmy', beforeTime), toIso(date, 'mdy', beforeTime)])
   days.delete(undefined)
-  if (days.size === 1 && date.form !== 'short') return [...days][0]
-  // As a bound, 2024-02-31 does its job.
-  if (date.form === 'iso') return undefined
+  if (days.size === 0 || (days.size === 1 && date.form !== 'short')) return [...days][0]
   throw invalid(
     `${quoted(column)} holds dates, and it is not clear which day ${quoted(text)} is. Write it as in 2024-12-31.`
   )
+}
+
+/** 2024-03, 2024/3, 3/2024 or March 2024. */
+function typedMonth(text: string): string | undefined {
+  const digits = /^(\d{4})[-/.](\d\d?)$/.exec(text.replace(/^(\d\d?)[-/.](\d{4})$/, '$2-$1'))
+  const first = readDate(digits === null ? `1 ${text}` : `${digits[1]}-${digits[2]}-1`)
+  if (first === undefined || first.time !== '' || lacksCentury(first)) return undefined
+  return toIso(first, 'ymd')?.slice(0, 7)
+}
+
+/** As +0100, or empty if it has none. */
+function zoneOf(text = ''): string {
+  const zone = readDate(text)?.zone ?? ''
+  return zone && zone.replace(/z/i, '+00').replace(':', '').padEnd(5, '0')
+}
+
+/** For searching a column of ISO dates. Nothing if the text is no year, month, day or time. */
+export function typedPeriod(text: string, column: string, spelling?: Spelling): Period | undefined {
+  const iso = /^\d{4}$/.test(text) ? text : (typedMonth(text) ?? typedDate(text, column, spelling))
+  const zones = [zoneOf(text), zoneOf(spelling?.example)]
+  if (!zones.includes('') && zones[0] !== zones[1]) {
+    throw invalid(
+      `${quoted(column)} holds times such as ${spelling?.example}, and ${quoted(text)} is in another zone. Write it as their clocks show it, without a zone.`
+    )
+  }
+  return iso === undefined ? undefined : periodOf(iso)
 }
