@@ -73,6 +73,8 @@ export const PAGE_CHARS = 128 * Ki
 export const PAGE_ROWS = 2000
 /** A query gives up after this many workers have failed it. */
 export const MAX_WORKER_FAILURES = 3
+/** Between two looks for a worker, while there is none. */
+export const WORKERS_POLL_MS = 100
 
 // Joins.
 /** Beyond this many values, or pairs of values, degrees are counted for groups of them. */

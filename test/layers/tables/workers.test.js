@@ -253,6 +253,59 @@ describe('the workers of tables', () => {
     assert.notEqual(victim, undefined)
   })
 
+  describe('when the mesh has few of them', () => {
+    let host
+    /** Lets the caller see only the members that `among` gives. */
+    const showOnly = among => {
+      const placement = async (...args) => ({
+        ...(await host.placement(...args)),
+        members: among()
+      })
+      setLayerHost(client, { ...host, placement })
+    }
+    const QUERIES = {
+      select: async call => (await (await db.open('items')).select({}, call).toArray()).length,
+      count: async call => (await db.open('items')).select({}, call).count(),
+      join: call => db.join('items', { same: { table: 'items', on: 'id' } }, call).count()
+    }
+
+    before(() => {
+      host = layerHostOf(client)
+    })
+    after(() => setLayerHost(client, host))
+
+    for (const [name, query] of Object.entries(QUERIES)) {
+      it(`are waited for by a ${name} while none is up`, async () => {
+        let looks = 0
+        showOnly(() => (looks++ < 2 ? [] : members))
+        assert.equal(await query({}), 400)
+      })
+
+      it(`are tried again by a ${name} if the only one has failed`, async () => {
+        showOnly(() => members.slice(0, 1))
+        onReply = () => assert.notEqual(heard.length, 1)
+        assert.equal(await query({}), 400)
+      })
+    }
+
+    it('are not said to be down when they have failed a query', async () => {
+      showOnly(() => members.slice(0, 1))
+      onReply = () => assert.fail()
+      await assert.rejects(QUERIES.join({}), {
+        message: /The peer p\d failed.*channel to it broke/
+      })
+    })
+
+    it('are waited for only until the timeout', async () => {
+      const table = await db.open('items')
+      showOnly(() => [])
+      await assert.rejects(table.select({}, { timeout: 2000 }).toArray(), {
+        code: 'UNAVAILABLE',
+        message: /No peer was ready/
+      })
+    })
+  })
+
   it('close a channel that carries nonsense, and refuse requests out of order', async () => {
     const replies = async message => {
       const channel = await layerHostOf(client).channels.open(members[0])

@@ -9,7 +9,7 @@ import { Degrees } from '../plan/degrees.js'
 import { planJoin, type Routes } from '../plan/join-plan.js'
 import { findTable } from '../storage/catalog.js'
 import { randomIds } from '../storage/format.js'
-import { type Member, ownersOf } from '../storage/owners.js'
+import type { Member } from '../storage/owners.js'
 import { piecesMatching } from '../storage/pieces.js'
 import { StoredTable } from '../storage/stored-table.js'
 import { compareValues } from '../values.js'
@@ -20,7 +20,8 @@ import { type Attempt, attempts, type Running } from './attempts.js'
 import { checkColumns, checkTypes } from './join-checks.js'
 import type { JoinQuery } from './join-query.js'
 import { type Output, outputFor, resultsFrom } from './shaping.js'
-import { evenShares, host, needWorkers, sharesOf } from './shares.js'
+import { evenShares, host, sharesOf } from './shares.js'
+import { workersFor } from './workers.js'
 
 interface JoinAttempt extends Attempt {
   handle: Mesh
@@ -121,7 +122,10 @@ async function shareOut({
     query.sides.map(async side => {
       const definition = await findTable(handle, side.table, call, query.snapshot)
       const table = new StoredTable(handle, definition, query.snapshot)
-      const [survey, owners] = await Promise.all([table.survey(call), ownersOf(table, call)])
+      const [survey, owners] = await Promise.all([
+        table.survey(call),
+        workersFor(table, { call, lost })
+      ])
       const source = { alias: side.alias, definition, tally: survey.tally }
       checkColumns(side, source)
       await ownTurn()
@@ -131,10 +135,7 @@ async function shareOut({
   )
   const output = outputFor(asked, tables)
   // By name, since the order of the ranges changes as the mesh balances.
-  const workers = tables[0].members
-    .filter(({ id }) => !lost.has(id))
-    .sort((a, b) => compareValues(a.name, b.name))
-  needWorkers(workers)
+  const workers = tables[0].workers.sort((a, b) => compareValues(a.name, b.name))
   const evened: Array<ReturnType<typeof evenShares>> = []
   for (const { cells, ownerOf, definition } of tables) {
     await ownTurn()

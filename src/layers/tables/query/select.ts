@@ -8,7 +8,7 @@ import type { Condition } from '../condition.js'
 import { countCells } from '../grid/grid.js'
 import { MAX_WORKER_FAILURES, PIECES_IN_A_STEP } from '../limits.js'
 import { ID_CHARS, randomIds } from '../storage/format.js'
-import { type Member, ownersOf } from '../storage/owners.js'
+import type { Member } from '../storage/owners.js'
 import { piecesMatching } from '../storage/pieces.js'
 import { sizesOf, type StoredTable, type Survey } from '../storage/stored-table.js'
 import { Link, WorkerLost } from '../wire/link.js'
@@ -17,8 +17,9 @@ import { openScope, type Scope } from '../wire/scope.js'
 import type { Asked } from './asked.js'
 import { type Attempt, attempts, type Running } from './attempts.js'
 import { outputFor, resultsFrom } from './shaping.js'
-import { host, needWorkers, sharesOf } from './shares.js'
+import { host, sharesOf } from './shares.js'
 import { interleave } from './streams.js'
+import { workersFor } from './workers.js'
 
 export interface Selected {
   id: string
@@ -91,14 +92,12 @@ export async function* find(search: Search, options: CallOptions): AsyncGenerato
  */
 async function shareOut(
   { table, survey, condition, keep }: Search,
-  { call, lost }: Attempt
+  attempt: Attempt
 ): Promise<Array<{ worker: Member; share: Share }>> {
-  const [cells, { members, ownerOf }] = await Promise.all([
-    piecesMatching(table, survey, condition, call),
-    ownersOf(table, call)
+  const [cells, { workers, ownerOf }] = await Promise.all([
+    piecesMatching(table, survey, condition, attempt.call),
+    workersFor(table, attempt)
   ])
-  const workers = members.filter(({ id }) => !lost.has(id))
-  needWorkers(workers)
   const { pieces, hosts } = host(cells, workers, ownerOf, table.definition.cellRows)
   return sharesOf(pieces, hosts, workers.length).map((own, at) => ({
     worker: workers[at],
@@ -124,8 +123,10 @@ async function* readShare(
   call: Scope['call']
 ): AsyncGenerator<Selected[]> {
   let left = share.pieces
+  const lost = new Set<string>()
   for (let failures = 0; left.length > 0; failures++) {
-    const link = new Link(layerHostOf(table.handle).channels, workers[failures], call)
+    const worker = workers.at(failures) ?? (await workersFor(table, { call, lost })).workers[0]
+    const link = new Link(layerHostOf(table.handle).channels, worker, call)
     try {
       while (left.length > 0) {
         const pieces = left.slice(0, PIECES_IN_A_STEP)
@@ -137,8 +138,8 @@ async function* readShare(
         yield lines.map(line => ({ id: line.slice(0, ID_CHARS), text: line.slice(ID_CHARS) }))
       }
     } catch (error) {
-      const isLastAttempt = failures + 1 >= Math.min(workers.length, MAX_WORKER_FAILURES)
-      if (!(error instanceof WorkerLost) || isLastAttempt) throw error
+      if (!(error instanceof WorkerLost) || failures + 1 >= MAX_WORKER_FAILURES) throw error
+      lost.add(worker.id)
     }
   }
 }

@@ -1,5 +1,4 @@
 // Who reads which part of a table.
-import { RangemeshError } from '../../../errors.js'
 import { sum } from '../../../model/balance/loads.js'
 import type { Assignment } from '../plan/assignment.js'
 import { rebalance, rowsMoved } from '../plan/distribute.js'
@@ -12,15 +11,6 @@ const PIECES_IN_A_SHARE = 16
 const CUT_DIGITS = 6
 
 type OwnerOf = (key: string) => string
-
-export function needWorkers(members: readonly Member[]): void {
-  if (members.length === 0) {
-    throw new RangemeshError(
-      'UNAVAILABLE',
-      'No peer is up to run the query. Start the peers, and try again.'
-    )
-  }
-}
 
 /**
  * Cuts up large cells, such as one of a very common value, and finds each piece its owner. Pieces

@@ -49,7 +49,7 @@ export async function* movesBetween(
     await pace(ITEM_WORK + text.length)
     yield { id, text, to }
   }
-  if (count < until - from) throw outrun(table, 'it has run for too long')
+  if (count < until - from) throw outrun(table, 'their log no longer goes back to its start')
 }
 
 /** A wrong clock can only make a query fail, since a gap in the numbers shows. */

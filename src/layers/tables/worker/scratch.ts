@@ -120,9 +120,10 @@ export class Scratch {
       }
     } catch (error) {
       const isFull = ['ENOSPC', 'EDQUOT'].includes((error as NodeJS.ErrnoException).code ?? '')
+      const advice = isFull ? 'Make room there' : 'Check that directory'
       throw new RangemeshError(
         isFull ? 'FULL' : 'UNAVAILABLE',
-        `A query could not spill to ${this.#dir} (${messageOf(error)}). Make room there, or narrow it with a condition.`
+        `A query could not spill to ${this.#dir} (${messageOf(error)}). ${advice}, or narrow the query with a condition.`
       )
     }
   }

@@ -1,6 +1,7 @@
 import type { Channel } from '../../../core/client/layer-host.js'
 import { RangemeshError } from '../../../errors.js'
 import { MAX_JOINS_PER_GRANT, MAX_WORKER_JOINS, WORKER_MEMORY_BYTES } from '../limits.js'
+import { WorkerLost } from '../wire/link.js'
 import type { Scope } from '../wire/scope.js'
 import { forGuest } from './guest.js'
 import type { WorkerInit } from './init.js'
@@ -89,9 +90,9 @@ export class Worker implements Queries {
   find(id: string): QueryPart {
     const part = this.#parts.get(id)
     if (part === undefined) {
-      throw new RangemeshError(
-        'UNAVAILABLE',
-        'The query has ended here, because its caller was lost. Run it again.'
+      throw new WorkerLost(
+        this.init.id,
+        'A worker no longer has its part of the query. Run it again.'
       )
     }
     return part
