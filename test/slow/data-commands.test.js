@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict'
+import { execFile } from 'node:child_process'
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { promisify } from 'node:util'
 import { createPeer } from 'rangemesh'
-import { launch, run, workspace } from '../support/command-line.js'
+import { launch, MAIN, run, workspace } from '../support/command-line.js'
 
 describe('the commands that read and write', () => {
   const path = workspace()
@@ -16,6 +18,14 @@ describe('the commands that read and write', () => {
     Object.fromEntries(
       (await peer.scan({ prefix }).toArray()).map(({ key, value }) => [key, value])
     )
+
+  /** In `line`, "$@" is the command. Its output is bytes. */
+  const inShell = line =>
+    promisify(execFile)('sh', ['-c', line, 'sh', process.execPath, MAIN], {
+      cwd: path(),
+      env: { ...process.env, RANGEMESH_INVITE: peer.invite },
+      encoding: 'buffer'
+    })
 
   async function output(args, input) {
     const { status, stdout, stderr } = await command(args, input)
@@ -152,6 +162,15 @@ describe('the commands that read and write', () => {
     assert.equal(await peer.count(), 0)
     await output(['restore', path('backup')])
     assert.deepEqual(await contents(''), before)
+  })
+
+  it('adds an export to /dev/stdout, and nothing else, to the log that it leads to', async () => {
+    writeFileSync(path('log'), 'earlier\n')
+    const [exported] = await Promise.all([
+      output(['export']),
+      inShell('"$@" export /dev/stdout >> log')
+    ])
+    assert.equal(readFileSync(path('log'), 'utf8'), 'earlier\n' + exported)
   })
 
   it('changes settings, and reports the status once settled', async () => {

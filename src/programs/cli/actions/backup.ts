@@ -6,7 +6,7 @@ import type { SnapshotSource } from '../../../core/client/snapshot/source.js'
 import { EVERYTHING } from '../../../model/keys/range.js'
 import { isTimed, timeOf, withoutTime } from '../../../model/keys/timed.js'
 import { readExport, type Stored, writeExport } from '../../files/export-format.js'
-import { save } from '../../files/save.js'
+import { isStandardOutput, save } from '../../files/save.js'
 import { openSource, rereadable } from '../../files/source.js'
 import { safeLines } from '../../safe-text.js'
 import { interruptibly } from '../exit.js'
@@ -32,8 +32,8 @@ async function* entriesOf(source: SnapshotSource, call: Call): AsyncGenerator<St
   }
 }
 
-export async function exportAll(path: string | undefined, flags: MeshFlags): Promise<void> {
-  const file = path === '-' ? undefined : path
+export async function exportAll(path = '-', flags: MeshFlags): Promise<void> {
+  const file = path === '-' || (await isStandardOutput(path)) ? undefined : path
   await withMesh(flags, async (mesh, call) => {
     let total = 0
     let keys = 0
