@@ -49,23 +49,33 @@ describe('the commands that read and write', () => {
     })
   })
 
-  it('refuses a key or a value that is too large, and bytes that are not text', async () => {
+  it('refuses a key or a value that is too large', async () => {
     const results = await Promise.all([
       command(['put', 'k'.repeat(4097), 'v']),
-      command(['put', 'k'], 'v'.repeat(2 ** 20 + 1)),
-      command(['put', 'k'], Buffer.from([0xff]))
+      command(['put', 'k'], 'v'.repeat(2 ** 20 + 1))
     ])
-    assert.deepEqual(
-      results.map(({ status, stderr }) => [
-        status,
-        /^error: .*(TOO_LARGE|not UTF-8).*\n$/.exec(stderr)?.[1]
-      ]),
-      [
-        [2, 'TOO_LARGE'],
-        [2, 'TOO_LARGE'],
-        [2, 'not UTF-8']
-      ]
-    )
+    for (const { status, stderr } of results) assert.match(`${status} ${stderr}`, /^2 .*TOO_LARGE/)
+  })
+
+  it('puts and gets any bytes exactly, and prints them with none replaced', async () => {
+    const space = ['--space', 'bytes']
+    const bytes = Buffer.from(Array.from({ length: 50_000 }, (_, at) => at * 7))
+    await output(['put', 'blob', ...space], bytes)
+    const raw = peer.space('bytes', { keys: 'bytes', values: 'bytes' })
+    await raw.put(Buffer.from([0x6b, 0xff, 0x5c, 0x1b]), Buffer.from('ø\ufffd'))
+    const watch = launch(['watch', '--initial', '--prefix', 'k', ...space], { invite: peer.invite })
+    const [got, json, scanned, scannedJson] = await Promise.all([
+      inShell('"$@" get blob --raw --space bytes'),
+      output(['get', 'blob', '--json', ...space]),
+      output(['scan', '--prefix', 'k', ...space]),
+      output(['scan', '--prefix', 'k', '--json', ...space]),
+      watch.said(/ready/)
+    ])
+    assert.deepEqual(got.stdout, bytes)
+    assert.deepEqual(JSON.parse(json).value, { base64: bytes.toString('base64') })
+    assert.equal(scanned, 'k\\xff\\x5c\\x1b\tø\ufffd\n')
+    assert.deepEqual(JSON.parse(scannedJson), { key: { base64: 'a/9cGw==' }, value: 'ø\ufffd' })
+    assert.equal((await watch.stop()).stdout, `put\t${scanned}ready\n`)
   })
 
   it('scans, counts and clears within bounds, and prints no escape that a key holds', async () => {

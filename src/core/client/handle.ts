@@ -91,6 +91,7 @@ export function createHandle(
   }
   setInternals(handle, {
     raw: createSpace(client, RAW_CODEC),
+    open: codec => createSpace(client, codec),
     spaces: options => call(options, checked => listSpaces(client, checked)),
     report: options => call(options, async checked => reportOf(await admin.survey(checked))),
     leave: (name, options) => call(options, checked => admin.leave(name, checked)),

@@ -1,4 +1,5 @@
 import type { CallOptions, Mesh, Space, Status } from '../../api.js'
+import type { Codec } from '../../model/keys/codec.js'
 import { registry } from './registry.js'
 
 /** A recent change of owner or place, for the dashboard. `from` and `to` are names. */
@@ -44,6 +45,8 @@ export interface Rotation {
 export interface Internals {
   /** Every space at once, with keys as they are stored. */
   raw: Space<Uint8Array, Uint8Array>
+  /** A space with encodings of the caller's own. */
+  open: <K, V>(codec: Codec<K, V>) => Space<K, V>
   /** The names of the spaces that hold a key. */
   spaces: (options?: CallOptions) => Promise<string[]>
   report: (options?: CallOptions) => Promise<Report>

@@ -1,11 +1,14 @@
 // How a command finds its mesh.
 import { readFile } from 'node:fs/promises'
 import type { Mesh, Space } from '../../api.js'
+import { internalsOf } from '../../core/client/internals.js'
 import { hasCode, invalid, messageOf, RangemeshError } from '../../errors.js'
+import { Codec, codecOf, PLAIN_CODEC } from '../../model/keys/codec.js'
 import { type Profile, readMemberProfile } from '../../platform/store/directory.js'
 import { interruptibly } from './exit.js'
 import { localMembers } from './local-mesh.js'
 import type { InviteFlags, MeshFlags, SpaceFlags } from './mesh-flags.js'
+import { TEXT_OR_BYTES, type TextOrBytes } from './text-or-bytes.js'
 import { shellWord } from './text.js'
 
 /** Options to pass to each call on the mesh. Ctrl-C aborts the signal. */
@@ -78,12 +81,12 @@ export async function withMesh(
   })
 }
 
-/** The same, in the space that the flags name. Its keys and values are taken as text. */
+/** The same, in the space that the flags name. */
 export async function withSpace(
   flags: SpaceFlags,
-  work: (space: Space, call: Call) => Promise<void>
+  work: (space: Space<TextOrBytes, TextOrBytes>, call: Call) => Promise<void>
 ): Promise<void> {
-  await withMesh(flags, (mesh, call) =>
-    work(flags.space === undefined ? mesh : mesh.space(flags.space), call)
-  )
+  const { prefix } = flags.space === undefined ? PLAIN_CODEC : codecOf(flags.space)
+  const codec = new Codec(prefix, TEXT_OR_BYTES, TEXT_OR_BYTES)
+  await withMesh(flags, (mesh, call) => work(internalsOf(mesh).open(codec), call))
 }

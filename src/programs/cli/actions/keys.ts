@@ -1,15 +1,16 @@
 // get, put, increment, delete and spaces.
 import { internalsOf } from '../../../core/client/internals.js'
-import { invalid, RangemeshError } from '../../../errors.js'
+import { RangemeshError } from '../../../errors.js'
 import { MAX_VALUE_BYTES } from '../../../limits.js'
 import { safeLines } from '../../safe-text.js'
 import { NOT_FOUND } from '../exit.js'
 import type { MeshFlags, SpaceFlags } from '../mesh-flags.js'
 import { withMesh, withSpace } from '../mesh.js'
 import { note, printJson, printResult, write } from '../output.js'
+import { inJson, shown } from '../text-or-bytes.js'
 import { formatCount } from '../text.js'
 
-async function readValue(): Promise<string> {
+async function readValue(): Promise<Buffer> {
   if (process.stdin.isTTY) note('Type the value, and end it with Ctrl-D.')
   const chunks: Buffer[] = []
   let bytes = 0
@@ -23,13 +24,7 @@ async function readValue(): Promise<string> {
     }
     chunks.push(chunk)
   }
-  try {
-    return new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(Buffer.concat(chunks))
-  } catch {
-    throw invalid(
-      'Standard input is not UTF-8 text. Encode it (in base64, say), or store it from a program, in a space of bytes.'
-    )
-  }
+  return Buffer.concat(chunks)
 }
 
 export async function get(key: string, flags: SpaceFlags & { raw?: boolean }): Promise<void> {
@@ -39,11 +34,10 @@ export async function get(key: string, flags: SpaceFlags & { raw?: boolean }): P
       note(`There is no key ${JSON.stringify(key)}.`)
       process.exitCode = NOT_FOUND
     } else if (flags.json === true) {
-      await printJson({ key, value })
+      await printJson({ key, value: inJson(value) })
     } else {
-      await write(
-        (process.stdout.isTTY ? safeLines(value) : value) + (flags.raw === true ? '' : '\n')
-      )
+      await write(process.stdout.isTTY ? safeLines(shown(value)) : value)
+      if (flags.raw !== true) await write('\n')
     }
   })
 }

@@ -4,6 +4,7 @@ import { invalid } from '../../../errors.js'
 import type { SpaceFlags } from '../mesh-flags.js'
 import { withSpace } from '../mesh.js'
 import { note, print, printJson, printResult, withProgress } from '../output.js'
+import { inJson, shown } from '../text-or-bytes.js'
 
 type RangeFlags = SpaceFlags & Bounds
 
@@ -17,7 +18,9 @@ export async function scan(
   await withSpace(flags, async (space, call) => {
     const options = { ...boundsOf(flags), reverse: flags.reverse, limit: flags.limit }
     for await (const { key, value } of space.scan(options, call)) {
-      await (flags.json === true ? printJson({ key, value }) : print(key, value))
+      await (flags.json === true
+        ? printJson({ key: inJson(key), value: inJson(value) })
+        : print(shown(key), shown(value)))
     }
   })
 }
@@ -60,8 +63,8 @@ export async function watch(flags: RangeFlags & { initial?: boolean }): Promise<
     note('Watching. Ctrl-C stops.')
     try {
       for await (const { type, key, value } of changes) {
-        if (flags.json === true) await printJson({ type, key, value })
-        else await print(...[type, key, value].filter(cell => cell !== undefined))
+        if (flags.json === true) await printJson({ type, key: inJson(key), value: inJson(value) })
+        else await print(...[type, key, value].filter(cell => cell !== undefined).map(shown))
       }
     } catch (error) {
       // Ctrl-C is how a watch is meant to end.

@@ -74,7 +74,7 @@ function registerRanges(program: Command): void {
 export function register(program: Command): void {
   spaceCommand(program, 'get <key>')
     .description('print the value of a key')
-    .option('--raw', 'add no line feed after the value')
+    .option('--raw', 'add no line feed, so that a pipe or a file gets the exact bytes')
     .addHelpText(
       'after',
       examples(
