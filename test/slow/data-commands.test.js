@@ -34,7 +34,8 @@ describe('the commands that read and write', () => {
   }
 
   it('puts, gets and deletes, finding the mesh in each of the four ways', async () => {
-    writeFileSync(path('invite'), peer.invite + '\n')
+    // As Windows PowerShell saves it.
+    writeFileSync(path('invite'), `\ufeff${peer.invite}\r\n`, 'utf16le')
     assert.deepEqual(await run(['put', 'one', '--dir', path('peer')], { input: 'two\nlines ø' }), {
       status: 0,
       stdout: '',

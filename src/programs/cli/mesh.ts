@@ -1,10 +1,12 @@
 // How a command finds its mesh.
-import { readFile } from 'node:fs/promises'
+import { createReadStream } from 'node:fs'
+import { text } from 'node:stream/consumers'
 import type { Mesh, Space } from '../../api.js'
 import { internalsOf } from '../../core/client/internals.js'
 import { hasCode, invalid, messageOf, RangemeshError } from '../../errors.js'
 import { Codec, codecOf, PLAIN_CODEC } from '../../model/keys/codec.js'
 import { type Profile, readMemberProfile } from '../../platform/store/directory.js'
+import { decode } from '../files/decode.js'
 import { interruptibly } from './exit.js'
 import { localMembers } from './local-mesh.js'
 import type { InviteFlags, MeshFlags, SpaceFlags } from './mesh-flags.js'
@@ -23,9 +25,11 @@ export async function inviteFromFlags({
 }: InviteFlags): Promise<string | undefined> {
   if (joinFile === undefined) return join?.trim()
   try {
-    return (await readFile(joinFile, 'utf8')).trim()
+    return (await text(decode(createReadStream(joinFile)))).trim()
   } catch (error) {
-    throw invalid(`Cannot read the invite from --join-file: ${messageOf(error)}`)
+    // What `decode` says quotes the file, and so the secret.
+    const why = hasCode(error, 'INVALID_ARGUMENT') ? 'it is not UTF-8 text.' : messageOf(error)
+    throw invalid(`Cannot read the invite from --join-file: ${why}`)
   }
 }
 

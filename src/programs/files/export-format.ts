@@ -15,6 +15,8 @@ const VERSION = 1
 const VERSION_WITH_TTLS = 2
 const CHUNK_CHARS = 64 * 1024
 const LINE_FEED = 0x0a
+const BLANKS = Buffer.from(' \t\r\n')
+const BYTE_ORDER_MARK = Buffer.from('\ufeff')
 
 export type Stored = Entry<Uint8Array, Uint8Array> & Expiry
 
@@ -109,6 +111,15 @@ async function* lines(chunks: AsyncIterable<Buffer> | Iterable<Buffer>): AsyncGe
   if (begun.length > 0) yield Buffer.concat(begun)
 }
 
+/** Without what an editor, git or a transfer may have added. No line is written with any of it. */
+function trimmed(line: Buffer): Buffer {
+  const start =
+    line[0] === BYTE_ORDER_MARK[0] && line.indexOf(BYTE_ORDER_MARK) === 0
+      ? BYTE_ORDER_MARK.length
+      : 0
+  return line.subarray(start, line.findLastIndex(byte => !BLANKS.includes(byte)) + 1)
+}
+
 function parse(line: Buffer): unknown {
   try {
     return JSON.parse(line.toString())
@@ -121,8 +132,10 @@ function parse(line: Buffer): unknown {
 function checkHeader(line: Buffer): typeof entryShape | typeof timedEntryShape {
   const header = parse(line)
   if (!v.is(headerShape, header)) {
-    if (line.toString('latin1', 0, 100).replaceAll('\0', '').includes(FORMAT)) {
-      throw damaged('its first line is cut, or it was saved in another encoding')
+    const start = line.toString('latin1', 0, 200)
+    if (start.includes(FORMAT)) throw damaged('its first line is cut or changed')
+    if (start.replaceAll('\0', '').includes(FORMAT)) {
+      throw invalid('The export was saved as UTF-16 or UTF-32. Save it as UTF-8.')
     }
     throw invalid(
       'This is not a file from rangemesh export. If it is in an archive, unpack it; for CSV or JSON, use rangemesh import.'
@@ -134,7 +147,6 @@ function checkHeader(line: Buffer): typeof entryShape | typeof timedEntryShape {
       `The export has format ${header.version}, and this rangemesh reads formats ${VERSION} and ${VERSION_WITH_TTLS}. Upgrade rangemesh to restore it.`
     )
   }
-  if (line.includes('\r')) throw damaged('its line ends were changed to those of Windows')
   return header.version === VERSION ? entryShape : timedEntryShape
 }
 
@@ -154,29 +166,34 @@ export async function* readExport(
 ): AsyncGenerator<Stored> {
   const hash = createHash('sha256')
   let number = 0
+  let entries = 0
   let complete = false
-  let shape: ReturnType<typeof checkHeader> = entryShape
-  for await (const line of lines(chunks)) {
-    if (complete) throw damaged(`something follows its end, at line ${number + 1}`)
-    if (++number === 1) {
+  let shape: ReturnType<typeof checkHeader> | undefined
+  for await (const whole of lines(chunks)) {
+    number++
+    const line = trimmed(whole)
+    if (line.length === 0) continue
+    if (complete) throw damaged(`something follows its end, at line ${number}`)
+    if (shape === undefined) {
       shape = checkHeader(line)
     } else {
-      const record = line.at(-1) === LINE_FEED ? parse(line) : undefined
+      const record = parse(line)
       if (v.is(shape, record)) {
+        entries++
         yield toStored(record, number)
       } else if (!v.is(trailerShape, record)) {
         throw damaged(
-          `line ${number} is ${line.at(-1) === LINE_FEED ? 'not an entry' : 'cut short'}`
+          `line ${number} is ${whole.at(-1) === LINE_FEED ? 'not an entry' : 'cut short'}`
         )
-      } else if (record.entries !== number - 2 || record.sha256 !== hash.copy().digest('hex')) {
+      } else if (record.entries !== entries || record.sha256 !== hash.copy().digest('hex')) {
         throw damaged('it does not match its checksum')
       } else {
         complete = true
       }
     }
-    hash.update(line)
+    hash.update(line).update('\n')
   }
   if (!complete) {
-    throw damaged(number === 0 ? 'it is empty' : `it is cut short after line ${number}`)
+    throw damaged(shape === undefined ? 'it is empty' : `it is cut short after line ${number}`)
   }
 }

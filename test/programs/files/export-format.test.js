@@ -67,7 +67,7 @@ describe('the export format', () => {
 
   it('is refused when cut anywhere, changed in any byte, or added to', async () => {
     const file = await written(entries)
-    for (let at = 0; at < file.length; at++) {
+    for (let at = 0; at < file.length - 1; at++) {
       await assert.rejects(read(file.subarray(0, at)), { name: 'RangemeshError' }, `cut at ${at}`)
       await assert.rejects(
         read(file.map((byte, index) => (index === at ? byte ^ 1 : byte))),
@@ -76,6 +76,17 @@ describe('the export format', () => {
       )
     }
     await assert.rejects(read(file, file), /something follows its end/)
+  })
+
+  it('is read as editors and Windows save it', async () => {
+    const text = (await written(entries)).toString()
+    const saved = [
+      '\ufeff' + text.replaceAll('\n', '\r\n'),
+      text.trimEnd(),
+      text.replaceAll('\n', ' \n\n')
+    ]
+    for (const file of saved) assert.deepEqual(await read(Buffer.from(file)), entries)
+    await assert.rejects(read(Buffer.from('\ufeff' + text, 'utf16le')), /Save it as UTF-8/)
   })
 
   it('tells a newer format and a foreign file from a damaged one', async () => {
