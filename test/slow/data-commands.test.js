@@ -196,5 +196,7 @@ describe('the commands that read and write', () => {
       [status.settled, status.settings.epsilon, status.peers.map(({ name }) => name)],
       [true, 0.5, [peer.name]]
     )
+    const line = `Protocol ${status.protocol}. Version ${status.peers[0].version} on every peer.`
+    assert.equal((await output(['status'])).split('\n').at(-2), line)
   })
 })

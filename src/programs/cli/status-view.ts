@@ -82,6 +82,18 @@ export function movedLine({ moved }: Status): string {
   return `${counted(moved.keys, 'key')} (${formatBytes(moved.bytes)}) changed owner so far, in ${counted(moved.shifts, 'SHIFT')} and ${counted(moved.reorders, 'REORDER')}.`
 }
 
+/** It names the peers only while they differ, as during an upgrade. */
+function versionLine({ peers, protocol }: Status): string {
+  const names = new Map<string, string[]>()
+  for (const { name, version = 'unknown' } of peers) {
+    names.set(version, [...(names.get(version) ?? []), name])
+  }
+  const versions = [...names].map(([version, some]) =>
+    names.size === 1 ? `${version} on every peer` : `${version} on ${some.join(', ')}`
+  )
+  return `Protocol ${protocol}. Version ${versions.join('; ')}.`
+}
+
 export function statusLines(status: Status): string[] {
   return [
     summaryLine(status),
@@ -89,7 +101,8 @@ export function statusLines(status: Status): string[] {
     ...loadLines(status),
     '',
     ...newsLines(status, keys => counted(keys, 'key')),
-    movedLine(status)
+    movedLine(status),
+    versionLine(status)
   ]
 }
 
@@ -102,6 +115,7 @@ export function linesWithoutFigures(status: Status): string[] {
     ...columns([['PEER', 'STATE', 'FROM KEY'], ...rows]),
     '',
     ...newsLines(status, () => 'keys'),
+    versionLine(status),
     'Counts and sizes are hidden, because this invite does not cover all spaces.'
   ]
 }
