@@ -91,7 +91,7 @@ function versionLine({ peers, protocol }: Status): string {
   const versions = [...names].map(([version, some]) =>
     names.size === 1 ? `${version} on every peer` : `${version} on ${some.join(', ')}`
   )
-  return `Protocol ${protocol}. Version ${versions.join('; ')}.`
+  return safe(`Protocol ${protocol}. Version ${versions.join('; ')}.`)
 }
 
 export function statusLines(status: Status): string[] {

@@ -68,14 +68,15 @@ describe('the command line, without a mesh', () => {
   it('draws loads as bars in key order, with what is wrong and what is moving', () => {
     const lines = statusLines({
       settled: false,
+      protocol: 3,
       imbalance: 2,
       reasons: ['c is down'],
       moving: [{ low: 'g', high: 'm', from: '東京', to: 'a\x1b[0m', keys: 500 }],
       settings: { balance: 'keys', epsilon: 0.25 },
       moved: { keys: 1, bytes: 10, shifts: 1, reorders: 0 },
       peers: [
-        { name: '東京', state: 'up', keys: 2000, bytes: 20_000 },
-        { name: 'a\x1b[0m', state: 'up', keys: 1000, bytes: 1500 },
+        { name: '東京', state: 'up', keys: 2000, bytes: 20_000, version: '1.1.0' },
+        { name: 'a\x1b[0m', state: 'up', keys: 1000, bytes: 1500, version: '1.1.0' },
         { name: 'c', state: 'down', keys: 0, bytes: 0 }
       ],
       ranges: [
@@ -94,12 +95,14 @@ describe('the command line, without a mesh', () => {
       '- c is down',
       '- moving 500 keys from 東京 to a\\u001b[0m: g to m',
       '',
-      '1 key (10 B) changed owner so far, in 1 SHIFT and 0 REORDERs.'
+      '1 key (10 B) changed owner so far, in 1 SHIFT and 0 REORDERs.',
+      'Protocol 3. Version 1.1.0 on 東京, a\\u001b[0m; unknown on c.'
     ])
   })
 
   it('says what is wrong and what is moving without figures, where those are hidden', () => {
     const lines = linesWithoutFigures({
+      protocol: 3,
       settled: false,
       reasons: ['c is down'],
       moving: [{ low: 'g', high: null, from: 'a', to: 'b', keys: 0 }],
@@ -121,6 +124,7 @@ describe('the command line, without a mesh', () => {
       '- c is down',
       '- moving keys from a to b: g to (end)',
       '',
+      'Protocol 3. Version unknown on every peer.',
       'Counts and sizes are hidden, because this invite does not cover all spaces.'
     ])
   })

@@ -124,10 +124,11 @@ export function register(program: Command): void {
     )
     .addHelpText(
       'after',
-      examples(
-        'rangemesh lock nightly --dir ./data -- ./backup.sh --full',
-        'rangemesh lock migrate --timeout 5s -- npm run migrate'
-      )
+      '\nThe command and all that it has started are ended before the lock passes on.\n' +
+        examples(
+          'rangemesh lock nightly --dir ./data -- ./backup.sh --full',
+          'rangemesh lock migrate --timeout 5s -- npm run migrate'
+        )
     )
     .action(locking('lock'))
 
