@@ -1,11 +1,11 @@
-// Compiles src/ into a fresh dist/, with the files that the compiler does not carry over.
+// Compiles src/ into dist/, with the files that the compiler does not carry over. It does not empty
+// dist/ first, since running peers load from there.
 import { spawnSync } from 'node:child_process'
-import { chmodSync, cpSync, existsSync, rmSync, writeFileSync } from 'node:fs'
+import { chmodSync, cpSync, existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { fileURLToPath } from 'node:url'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
-rmSync('dist', { recursive: true, force: true })
 const { status } = spawnSync(
   process.execPath,
   [createRequire(import.meta.url).resolve('typescript/bin/tsc')],
@@ -13,5 +13,10 @@ const { status } = spawnSync(
 )
 if (status !== 0) process.exit(status ?? 1)
 cpSync('src', 'dist', { recursive: true, filter: path => !path.endsWith('.ts') })
-if (existsSync('dist/programs/cli/main.js')) chmodSync('dist/programs/cli/main.js', 0o755)
+for (const file of readdirSync('dist', { recursive: true })) {
+  const sources = [file, file.replace(/\.(js|d\.ts)$/, '.ts')]
+  const hasSource = sources.some(source => existsSync(`src/${source}`))
+  if (!hasSource) rmSync(`dist/${file}`, { recursive: true, force: true })
+}
+chmodSync('dist/programs/cli/main.js', 0o755)
 writeFileSync('node_modules/.built', '')

@@ -1,12 +1,23 @@
 // Installs and builds whatever is missing or stale, so that every npm script works on a fresh
 // clone.
 import { spawnSync } from 'node:child_process'
-import { existsSync, readdirSync, statSync } from 'node:fs'
+import { existsSync, readdirSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 const changedAt = path => (existsSync(path) ? statSync(path).mtimeMs : 0)
+
+function tell(line) {
+  console.error(line)
+  if (process.env.npm_command !== 'exec') return
+  // npx keeps a script's output to itself.
+  try {
+    writeFileSync('/dev/tty', `\r${line}\n`, { flag: 'r+' })
+  } catch {
+    // There is no terminal.
+  }
+}
 
 function run(...args) {
   // Standard output belongs to the script that follows, which may be printing JSON.
@@ -15,7 +26,7 @@ function run(...args) {
 }
 
 if (changedAt('node_modules/.package-lock.json') < changedAt('package-lock.json')) {
-  console.error('Installing dependencies…')
+  tell('Installing dependencies…')
   run(
     process.env.npm_execpath,
     'ci',
@@ -28,6 +39,6 @@ if (changedAt('node_modules/.package-lock.json') < changedAt('package-lock.json'
 }
 const builtAt = existsSync('dist/index.js') ? changedAt('node_modules/.built') : 0
 if (readdirSync('src', { recursive: true }).some(file => changedAt(join('src', file)) > builtAt)) {
-  console.error('Building…')
+  tell('Building…')
   run('scripts/build.js')
 }
