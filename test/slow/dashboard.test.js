@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { startCluster } from 'rangemesh/testing'
 import { openDashboard } from '../../dist/programs/dashboard/server.js'
 import { launchChromium } from '../support/chromium.js'
+import { numbered, until } from '../support/edge.js'
 
 const MARKUP = '<img src=x onerror=alert(1)>'
 
@@ -9,6 +10,10 @@ describe('the dashboard, in Chromium', function () {
   this.timeout(120_000)
   const complaints = []
   let cluster, client, dashboard, browser, page
+
+  const textOf = selector => page.locator(selector).textContent()
+  const cells = () => page.locator('#keys .key').allTextContents()
+  const shows = (...expected) => until(async () => String(await cells()) === String(expected))
 
   before(async function () {
     browser = await launchChromium(this)
@@ -19,7 +24,9 @@ describe('the dashboard, in Chromium', function () {
     dashboard.show(client)
     page = await browser.newPage()
     page.on('pageerror', error => complaints.push(error.message))
-    page.on('console', message => complaints.push(message.text()))
+    page.on('console', message => {
+      if (!message.text().includes('status of 503')) complaints.push(message.text())
+    })
     page.on('request', request => {
       if (!request.url().startsWith(dashboard.url)) complaints.push(request.url())
     })
@@ -27,6 +34,28 @@ describe('the dashboard, in Chromium', function () {
   })
   after(() => Promise.all([browser?.close(), dashboard?.close(), cluster?.stop()]))
   afterEach(() => assert.deepEqual(complaints, []))
+
+  it('says that slack is why a small mesh is left uneven', async () => {
+    await client.load(numbered(30, 'small'))
+    await page.locator('#reasons').getByText('slack lets the loads differ by 64 keys').waitFor()
+    assert.match(await textOf('#figures'), /slack allows 64 keys/)
+    assert.match(await textOf('#band'), /64 keys more \(slack\)/)
+  })
+
+  it('keeps its page of keys current, as keys come, change and go', async () => {
+    await until(async () => (await cells()).length === 40)
+    await client.put('a', 'old')
+    await until(async () => (await cells())[0] === 'a')
+    await page.getByRole('button', { name: 'Next' }).click()
+    await until(async () => (await cells())[0] === 'small/0000019')
+    await client.clear({ gte: 'small/0000020' })
+    await shows('small/0000019', 'value 19')
+    await page.getByRole('button', { name: 'Previous' }).click()
+    await client.clear({ prefix: 'small/' })
+    await shows('a', 'old')
+    await client.put('a', 'new')
+    await shows('a', 'new')
+  })
 
   it('shows the ranges moving during a sorted load', async () => {
     const seen = new Set()
@@ -43,7 +72,7 @@ describe('the dashboard, in Chromium', function () {
     const { peers } = await client.settled()
     await page
       .locator('#figures')
-      .getByText(written.toLocaleString('en'), { exact: true })
+      .getByText((written + 1).toLocaleString('en'), { exact: true })
       .first()
       .waitFor()
     await page.getByText('Settled', { exact: true }).waitFor()
@@ -80,5 +109,41 @@ describe('the dashboard, in Chromium', function () {
     await page.getByText('1 peer down', { exact: true }).waitFor()
     assert.equal(await page.locator('#loads .down .name').textContent(), cluster.peers[1].name)
     await page.locator('#reasons').getByText(cluster.peers[1].name).first().waitFor()
+    assert.equal(await page.locator('body').getAttribute('data-mood'), 'bad')
+  })
+
+  it('says that the mesh has healed once the copies are rebuilt', async () => {
+    await client.configure({ graceMs: 0 })
+    await client.settled()
+    await page.getByText('Healed, with 1 peer down', { exact: true }).waitFor()
+    assert.equal(await page.locator('body').getAttribute('data-mood'), 'good')
+    assert.match(await textOf('#reasons'), /Each key is on 3 peers\..*start it again, or forget it/)
+  })
+
+  it('shows no old rows while a search waits, and no error once the outage is over', async () => {
+    const running = cluster.peers.filter(peer => peer.running)
+    await client.configure({ graceMs: 60_000 })
+    await Promise.all(running.map(peer => peer.kill()))
+    // More searches than a browser has connections: each must end the one before it.
+    for (const prefix of [...'bcdefghij', 'a']) {
+      await page.locator('[name=prefix]').fill(prefix)
+      await page.keyboard.press('Enter')
+    }
+    assert.deepEqual([await cells(), await textOf('#outcome')], [[], 'Searching…'])
+    await page.getByText('No answer', { exact: true }).waitFor()
+    assert.doesNotMatch(await textOf('#reasons'), /serves this page/)
+    await until(async () => (await textOf('#outcome')) !== 'Searching…')
+    assert.doesNotMatch(await textOf('#outcome'), /^Page|No keys|Too many|serves this page/)
+
+    await Promise.all(running.map(peer => peer.restart()))
+    await shows('a', 'new')
+    assert.equal(await textOf('#outcome'), 'Page 1')
+  })
+
+  it('keeps the title of a tab in the background true', async () => {
+    await until(async () => (await page.title()).startsWith('Healed'))
+    await page.evaluate("Object.defineProperty(document, 'hidden', { value: true })")
+    await cluster.peers[1].restart()
+    await until(async () => (await page.title()) === 'Settled · rangemesh')
   })
 })

@@ -25,13 +25,18 @@ function preview(array: Uint8Array): string {
   return text.length > PREVIEW_CHARS ? `${text.slice(0, PREVIEW_CHARS)}…` : text
 }
 
-export async function browse(mesh: Mesh, query: Partial<Record<string, string>>): Promise<KeyPage> {
+export async function browse(
+  mesh: Mesh,
+  query: Partial<Record<string, string>>,
+  signal: AbortSignal
+): Promise<KeyPage> {
   const { space = '', prefix = '', after = '' } = query
   const spacePrefix = Buffer.from(space === '' ? PLAIN_PREFIX : prefixOf(space), 'latin1')
   const found = internalsOf(mesh).raw.scan({
     prefix: Buffer.concat([spacePrefix, Buffer.from(prefix)]),
     gt: after === '' ? undefined : Buffer.from(after, 'base64url'),
-    limit: PAGE_KEYS + 1
+    limit: PAGE_KEYS + 1,
+    signal
   })
   const entries: KeyPage['entries'] = []
   let lastKey = ''

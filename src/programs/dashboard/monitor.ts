@@ -1,6 +1,7 @@
 // Asks the mesh how it is, for the page, the metrics and the health check alike.
 import type { Report, Served } from '../../core/client/internals.js'
 import { messageOf } from '../../errors.js'
+import { type Band, bandOf } from '../band.js'
 
 const WATCHED_MS = 1000
 /** With no page open, the history is kept more coarsely. */
@@ -13,6 +14,8 @@ const HISTORY_MS = 5 * 60_000
 export interface Sample {
   at: number
   imbalance: number | null
+  /** The most imbalance that counted as balanced. */
+  goal: number | null
   requestsPerSecond: number | null
   latencyMs: number | null
 }
@@ -20,6 +23,7 @@ export interface Sample {
 export interface Reading {
   /** The latest that the mesh gave; stale if there is a `failure`. */
   report: Report | undefined
+  band: Band | undefined
   failure: string | undefined
   history: Sample[]
 }
@@ -49,7 +53,12 @@ export class Monitor {
   readonly #timer = setInterval(() => {
     if (performance.now() - this.#readAt > UNWATCHED_MS) void this.read()
   }, WATCHED_MS).unref()
-  readonly #reading: Reading = { report: undefined, failure: undefined, history: [] }
+  readonly #reading: Reading = {
+    report: undefined,
+    band: undefined,
+    failure: undefined,
+    history: []
+  }
   #readAt = -Infinity
   #sampled: { at: number; served: Served[] | undefined } = { at: -Infinity, served: undefined }
   #asking: Promise<void> | undefined
@@ -77,7 +86,7 @@ export class Monitor {
     let report: Report | undefined
     try {
       report = await this.#ask({ timeout: REPORT_TIMEOUT_MS, signal: this.#stopping.signal })
-      Object.assign(this.#reading, { report, failure: undefined })
+      Object.assign(this.#reading, { report, band: bandOf(report.status), failure: undefined })
     } catch (error) {
       this.#reading.failure = messageOf(error)
     }
@@ -91,12 +100,14 @@ export class Monitor {
       report === undefined || before === undefined
         ? undefined
         : servedBetween(before, report.served)
+    const { low = 0, high = 0 } = (report && this.#reading.band) ?? {}
     const at = Date.now()
     this.#reading.history = [
       ...this.#reading.history.filter(sample => sample.at <= at && at - sample.at < HISTORY_MS),
       {
         at,
         imbalance: report?.status.imbalance ?? null,
+        goal: low === 0 ? null : high / low,
         requestsPerSecond:
           served === undefined ? null : (served.requests / (this.#readAt - then)) * 1000,
         latencyMs:

@@ -85,7 +85,8 @@ function privateRoutes(token: string, shown: () => Shown): Hono {
       if (browses >= MAX_BROWSES) return refuse(c, 503, 'Too many pages of keys are being read.')
       browses++
       try {
-        return c.json(await browse(shown().mesh, c.req.query()))
+        // A search that the page has given up must not keep its place while it waits for a peer.
+        return c.json(await browse(shown().mesh, c.req.query(), c.req.raw.signal))
       } finally {
         browses--
       }

@@ -27,22 +27,23 @@ function runs(history, field) {
 }
 
 /** Values above `ceiling` are drawn at the top, so that one spike does not flatten the rest. */
-export function drawChart(section, history, { field, label, floor = 0, ceiling = Infinity, goal }) {
-  const stretches = runs(history, field)
-  const highest = Math.max(goal ?? floor, ...stretches.flat().map(sample => sample[field]))
+export function drawChart(
+  section,
+  history,
+  { field, label, floor = 0, ceiling = Infinity, hasGoal }
+) {
+  const filled = hasGoal ? 'goal' : field
+  const highest = Math.max(floor, ...history.flatMap(sample => [sample[field], sample[filled]]))
   const top = Math.min(ceiling, floor + roundUp(highest - floor || 1))
   const end = history.at(-1)?.at ?? 0
   const lengthMs = Math.max(SHORTEST_MS, end - (history[0]?.at ?? 0))
   const x = sample => (100 - ((end - sample.at) / lengthMs) * 100).toFixed(2)
   const y = value => (100 - ((Math.min(value, top) - floor) / (top - floor)) * 100).toFixed(2)
-  const line = run => `M${run.map(sample => `${x(sample)},${y(sample[field])}`).join('L')}h0`
+  const line = (run, of) => `M${run.map(sample => `${x(sample)},${y(sample[of])}`).join('L')}h0`
+  const lines = runs(history, field).map(run => line(run, field))
+  const areas = runs(history, filled).map(run => `${line(run, filled)}V100H${x(run[0])}Z`)
   const last = history.at(-1)?.[field] ?? null
 
-  const area = run => `${line(run)}V100H${x(run[0])}Z`
-  const backdrop =
-    goal === undefined
-      ? shape('path', { class: 'area', d: stretches.map(area).join('') })
-      : shape('rect', { class: 'goal', x: 0, width: 100, y: y(goal), height: 100 - y(goal) })
   const plot = shape(
     'svg',
     {
@@ -52,8 +53,8 @@ export function drawChart(section, history, { field, label, floor = 0, ceiling =
       'aria-label': last === null ? 'No figure now' : `Now ${label(last)}`
     },
     shape('path', { class: 'grid', d: 'M0,0H100M0,50H100M0,100H100' }),
-    backdrop,
-    shape('path', { class: 'line', d: stretches.map(line).join('') })
+    shape('path', { class: hasGoal ? 'goal' : 'area', d: areas.join('') }),
+    shape('path', { class: 'line', d: lines.join('') })
   )
   const ago =
     lengthMs < 120_000 ? `${Math.round(lengthMs / 1000)} s` : `${Math.round(lengthMs / 60_000)} min`

@@ -63,8 +63,9 @@ export function peerChip(name) {
   return tint(element('span', 'peer', name), name)
 }
 
-export async function fetchJson(url) {
-  const response = await fetch(url, { signal: AbortSignal.timeout(15_000) }).catch(() => {
+export async function fetchJson(url, timeoutMs, ...signals) {
+  const signal = AbortSignal.any([AbortSignal.timeout(timeoutMs), ...signals])
+  const response = await fetch(url, { signal }).catch(() => {
     throw new Error('The process that serves this page does not answer.')
   })
   if (!response.ok) throw new Error((await response.text()).trim())

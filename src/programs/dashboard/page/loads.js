@@ -16,19 +16,20 @@ function createRow() {
   )
 }
 
-export function drawLoads({ peers, settings: { balance, epsilon } }) {
-  const loads = peers.filter(peer => peer.state === 'up' && !peer.slow).map(peer => peer[balance])
-  const low = loads.length === 0 ? 0 : Math.min(...loads)
-  const high = low * (1 + epsilon)
+export function drawLoads(
+  { peers, settings: { balance, epsilon, slack } },
+  { low, high, isSlack }
+) {
   const scale = Math.max(high, ...peers.map(peer => peer[balance])) * 1.04 || 1
   const list = byId('loads')
   list.style.setProperty('--low', low / scale)
   list.style.setProperty('--high', high / scale)
   list.classList.toggle('many', peers.length > 12 && peers.length <= MOST_ROWS)
   list.classList.toggle('crowd', peers.length > MOST_ROWS)
+  const end = isSlack ? `${counted(slack, 'key')} more (slack)` : `${ratio(1 + epsilon)} times that`
   setText(
     byId('band'),
-    `by ${balance}, in key order; the band runs from the smallest load to ${ratio(1 + epsilon)} times that`
+    `by ${balance}, in key order; the band runs from the smallest load to ${end}`
   )
 
   // By name: a peer that returns with its key but no data is a second member with the same id.

@@ -1,15 +1,19 @@
 import { drawChart } from './chart.js'
 import { byId, element, fetchJson, setChildren, setText, tint } from './dom.js'
 import { brief, count, counted, duration, ratio, size } from './format.js'
-import { noticeKeys, startBrowser } from './keys.js'
+import { refreshKeys, startBrowser } from './keys.js'
 import { drawLoads } from './loads.js'
 import { drawMoves } from './moves.js'
-import { gathered } from './reasons.js'
 import { drawStrip } from './strip.js'
+import { holdersUp, verdictOn } from './verdict.js'
 
 const POLL_MS = 500
+/** A tab in the background still shows the verdict, in its title. */
+const HIDDEN_POLL_MS = 5000
+/** The server gives the mesh 3 s. */
+const TIMEOUT_MS = 6000
 
-function drawVerdict(mood, verdict, reasons) {
+function drawVerdict({ mood, verdict, reasons }) {
   document.body.dataset.mood = mood
   document.title = `${verdict} · rangemesh`
   setText(byId('verdict'), verdict)
@@ -19,16 +23,22 @@ function drawVerdict(mood, verdict, reasons) {
   )
 }
 
-function drawFigures({ peers, imbalance, settings, moved }, latest) {
+function drawFigures({ peers, ranges, imbalance, settings, moved }, band, latest) {
   const total = measure => peers.reduce((sum, peer) => sum + peer[measure], 0)
   const shown = (value, label) => (value === null || value === undefined ? '–' : label(value))
   const down = peers.filter(peer => peer.state === 'down').length
+  const keys = ranges.every(range => holdersUp(range, peers) > 0)
+    ? [count(total('keys')), size(total('bytes'))]
+    : ['–', 'some are out of reach']
+  const goal = band.isSlack
+    ? `slack allows ${counted(settings.slack, 'key')}`
+    : `goal ${ratio(1 + settings.epsilon)}`
   setChildren(
     byId('figures'),
     [
       ['Peers', count(peers.length), down === 0 ? 'none down' : `${down} down`],
-      ['Keys', count(total('keys')), size(total('bytes'))],
-      ['Imbalance', shown(imbalance, ratio), `goal ${ratio(1 + settings.epsilon)}`],
+      ['Keys', ...keys],
+      ['Imbalance', shown(imbalance, ratio), goal],
       ['Moved', brief(moved.keys), 'keys, in all'],
       ['Requests', shown(latest?.requestsPerSecond, count), 'each second'],
       ['Latency', shown(latest?.latencyMs, duration), 'mean']
@@ -42,10 +52,9 @@ function drawFigures({ peers, imbalance, settings, moved }, latest) {
       )
     )
   )
-  noticeKeys(total('keys'))
 }
 
-function draw({ report, history }) {
+function draw({ report, band, history }) {
   const { status } = report
   const { replicas, policy, epsilon } = status.settings
   // Colours are handed out as names are first seen; by name, they are the same after a reload.
@@ -54,52 +63,45 @@ function draw({ report, history }) {
     byId('settings'),
     `${counted(replicas, 'replica')} · ε ${epsilon} · ${policy} · epoch ${count(status.epoch)}`
   )
-  drawFigures(status, history.at(-1))
+  drawFigures(status, band, history.at(-1))
   drawStrip(status)
-  drawLoads(status)
+  drawLoads(status, band)
   drawMoves(report)
   drawChart(byId('imbalance'), history, {
     field: 'imbalance',
     label: ratio,
     floor: 1,
     ceiling: 1 + 8 * epsilon,
-    goal: 1 + epsilon
+    hasGoal: true
   })
   drawChart(byId('requests'), history, { field: 'requestsPerSecond', label: brief })
   drawChart(byId('latency'), history, { field: 'latencyMs', label: duration })
 }
 
-function drawHealth({ peers, settings, settled, reasons: all, moving }) {
-  const reasons = gathered(
-    all,
-    peers.map(peer => peer.name)
-  )
-  const allWell =
-    Math.min(peers.length, settings.replicas) > 1
-      ? 'Balanced, fully copied and still.'
-      : 'Balanced and still. Each key is on one peer only.'
-  const down = peers.filter(peer => peer.state === 'down').length
-  const slow = peers.filter(peer => peer.slow).length
-  if (down > 0) drawVerdict('bad', `${counted(down, 'peer')} down`, reasons)
-  else if (slow > 0) drawVerdict('busy', `${counted(slow, 'peer')} set aside`, reasons)
-  else if (settled) drawVerdict('good', 'Settled', reasons.length > 0 ? reasons : [allWell])
-  else drawVerdict('busy', moving.length > 0 ? 'Rebalancing' : 'Not settled', reasons)
+async function refresh() {
+  const reading = await fetchJson('api/state', TIMEOUT_MS).catch(error => ({
+    failure: error.message
+  }))
+  const { report, band, failure } = reading
+  if (report !== undefined) draw(reading)
+  if (failure === undefined) {
+    drawVerdict(verdictOn(report.status, band))
+  } else {
+    const reasons = [failure, 'What is shown below may be out of date.']
+    drawVerdict({ mood: 'lost', verdict: 'No answer', reasons })
+  }
+  if (!document.hidden) refreshKeys(failure === undefined ? report : undefined)
 }
 
-async function poll() {
-  try {
-    if (document.hidden) return
-    const reading = await fetchJson('api/state').catch(error => ({ failure: error.message }))
-    if (reading.report !== undefined) draw(reading)
-    if (reading.failure === undefined) {
-      drawHealth(reading.report.status)
-    } else {
-      drawVerdict('lost', 'No answer', [reading.failure, 'What is shown below may be out of date.'])
-    }
-  } finally {
-    setTimeout(poll, POLL_MS)
-  }
+function pause() {
+  return new Promise(resolve => {
+    setTimeout(resolve, document.hidden ? HIDDEN_POLL_MS : POLL_MS)
+    document.onvisibilitychange = resolve
+  })
 }
 
 startBrowser()
-poll()
+for (;;) {
+  await refresh().catch(reportError)
+  await pause()
+}

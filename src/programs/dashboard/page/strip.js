@@ -1,6 +1,7 @@
 // The key space: a strip of ranges, and the same as a table.
 import { byId, element, keep, peerChip, setChildren, setText, tint, visible } from './dom.js'
-import { count, counted } from './format.js'
+import { count } from './format.js'
+import { holdersUp } from './verdict.js'
 
 /** An empty range keeps this share of an even one, so that it can be seen. */
 const LEAST_SHARE = 0.12
@@ -32,7 +33,7 @@ function createSpan() {
   )
 }
 
-function tableRow(range) {
+function tableRow(range, keys) {
   return element(
     'tr',
     '',
@@ -40,13 +41,15 @@ function tableRow(range) {
     element('td', range.high === null ? 'quiet' : 'key', before(range)),
     element('td', '', peerChip(range.owner)),
     element('td', '', ...range.copies.map(peerChip)),
-    element('td', 'number', count(range.keys))
+    element('td', 'number', keys)
   )
 }
 
 export function drawStrip({ ranges, peers, moving }) {
   const total = ranges.reduce((sum, range) => sum + range.keys, 0)
   const down = new Set(peers.filter(peer => peer.state === 'down').map(peer => peer.name))
+  // Only its holders know how many keys a range has.
+  const keysOf = range => (holdersUp(range, peers) > 0 ? count(range.keys) : '?')
   const holder = (node, name) => {
     node.classList.toggle('down', down.has(name))
     return tint(node, name)
@@ -59,14 +62,14 @@ export function drawStrip({ ranges, peers, moving }) {
       1000 * Math.max(total === 0 ? 0 : range.keys / total, LEAST_SHARE / ranges.length) +
       (total === 0 ? 1 : 0)
     node.title = visible(
-      `${range.owner} owns ${counted(range.keys, 'key')}, from ${from(range)} to ${before(range)}. Copies: ${range.copies.join(', ') || 'none'}.`
+      `${range.owner} owns from ${from(range)} to ${before(range)}. Keys: ${keysOf(range)}. Copies: ${range.copies.join(', ') || 'none'}.`
     )
     const isMoving = moving.some(
       move => move.from === range.owner && (move.low === range.low || move.high === range.high)
     )
     node.classList.toggle('moving', isMoving)
     setText(holder(owner, range.owner).firstChild, range.owner)
-    setText(owner.lastChild, count(range.keys))
+    setText(owner.lastChild, keysOf(range))
     setChildren(
       copies,
       range.copies.map(name => holder(element('div', '', element('span', '', name)), name))
@@ -74,5 +77,8 @@ export function drawStrip({ ranges, peers, moving }) {
     setText(bound, range.low ?? 'start')
   })
 
-  setChildren(byId('ranges'), ranges.map(tableRow))
+  setChildren(
+    byId('ranges'),
+    ranges.map(range => tableRow(range, keysOf(range)))
+  )
 }
