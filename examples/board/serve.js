@@ -54,6 +54,6 @@ process.on('SIGINT', stop).on('SIGTERM', stop)
 for await (const line of createInterface(process.stdin)) {
   const peer = cluster.peers[Number(line) - 1]
   if (peer === undefined) continue
-  await (peer.running ? peer.kill() : peer.restart(peer === cluster.peers[0] ? {} : { listen }))
+  await (peer.running ? peer.kill() : peer.restart()).catch(error => console.error(error.message))
   console.log(`${peer.name} is ${peer.running ? 'running' : 'dead'}.`)
 }
