@@ -7,9 +7,11 @@ import { MAX_ROW_CHARS } from '../row.js'
 
 const MAX_ENTRIES = 20_000
 
+export type Attributes = Record<string, string | undefined>
+
 /** Names come without their prefixes, which differ between the programs that write workbooks. */
 export interface XmlListener {
-  open?: (name: string, attributes: Record<string, string | undefined>) => void
+  open?: (name: string, attributes: Attributes) => void
   text?: (text: string) => void
   close?: (name: string) => void
 }

@@ -1,8 +1,10 @@
 // What the sheets of an .xlsx workbook share: their names, the text of cells, and number formats.
 import { posix } from 'node:path'
+import { getFormatFromId } from 'numfmt'
 import { invalid } from '../../../errors.js'
 import { MAX_ROW_CHARS } from '../row.js'
-import { type Archive, damaged, type XmlListener } from './archive.js'
+import { type Archive, type Attributes, damaged, type XmlListener } from './archive.js'
+import { type DateSystem, type Shown, shownBy } from './number-formats.js'
 import { SharedStrings } from './shared-strings.js'
 
 /** Excel itself allows some 65,000 styles. */
@@ -14,37 +16,15 @@ export interface Sheet {
   isHidden: boolean
 }
 
-/** What a format makes of a number. A count is the width of a code with zeros in front. */
-export type Shown = 'date' | 'moment' | 'time' | 'duration' | number | undefined
-
 export interface Workbook {
   archive: Archive
   sheets: Sheet[]
   strings: SharedStrings
   /** By the index of a cell's style. */
-  styles: Shown[]
-  /** Old workbooks from a Mac count days from 1904. */
-  is1904: boolean
-}
-
-/** The formats that have a number and no code, from ECMA-376 part 1, 18.8.30. */
-function builtIn(id: number): Shown {
-  const within = (...ranges: Array<[number, number]>): boolean =>
-    ranges.some(([low, high]) => id >= low && id <= high)
-  if (within([14, 17], [27, 31], [34, 36], [50, 58])) return 'date'
-  if (within([18, 21], [32, 33], [45, 45], [47, 47])) return 'time'
-  if (id === 22) return 'moment'
-  return id === 46 ? 'duration' : undefined
-}
-
-function shownBy(code: string): Shown {
-  if (/^00+$/.test(code)) return code.length
-  if (/\[(h+|m+|s+)\]/i.test(code)) return 'duration'
-  const letters = code.replace(/"[^"]*"|\[[^\]]*\]|[\\_*].|general|am\/pm/gi, '')
-  const hasTime = /[hs]/i.test(letters)
-  if (/[dy]/i.test(letters)) return hasTime ? 'moment' : 'date'
-  if (hasTime) return 'time'
-  return /m/i.test(letters) ? 'date' : undefined
+  styles: Array<Shown | undefined>
+  dateSystem: DateSystem
+  /** Its writer left the formulas for a spreadsheet to calculate, and may have put 0 for each. */
+  awaitsCalculation: boolean
 }
 
 function append<T>(list: T[], item: T): void {
@@ -103,8 +83,8 @@ async function linksOf(archive: Archive, part: string): Promise<Link[]> {
   return links
 }
 
-async function stylesIn(archive: Archive, part: string): Promise<Shown[]> {
-  const custom: Array<[number, Shown]> = []
+async function stylesIn(archive: Archive, part: string): Promise<Workbook['styles']> {
+  const custom: Array<[number, Shown | undefined]> = []
   const ids: number[] = []
   let section = ''
   await archive.read(part, {
@@ -117,7 +97,7 @@ async function stylesIn(archive: Archive, part: string): Promise<Shown[]> {
     }
   })
   const formats = new Map(custom)
-  return ids.map(id => (formats.has(id) ? formats.get(id) : builtIn(id)))
+  return ids.map(id => (formats.has(id) ? formats.get(id) : shownBy(getFormatFromId(id))))
 }
 
 async function readStrings(archive: Archive, part: string, strings: SharedStrings): Promise<void> {
@@ -129,6 +109,21 @@ async function readStrings(archive: Archive, part: string, strings: SharedString
   })
 }
 
+function isTrue(attribute = ''): boolean {
+  return attribute === '1' || attribute === 'true'
+}
+
+/** `said` has the attributes of the tags that describe the workbook and its writer. */
+function traitsOf(said: Attributes): Pick<Workbook, 'dateSystem' | 'awaitsCalculation'> {
+  // XlsxWriter signs as the first Excel 2007, which would have calculated before it saved.
+  const skipsCalculation = isTrue(said.fullCalcOnLoad) || said.calcOnSave === '0'
+  const isXlsxWriter = said.rupBuild === '4505' && said.calcId === '124519' && skipsCalculation
+  const awaitsCalculation = isXlsxWriter || isTrue(said.fullCalcOnLoad)
+  if (isTrue(said.date1904)) return { dateSystem: '1904', awaitsCalculation }
+  if (said.appName === 'Calc') return { dateSystem: 'libreoffice', awaitsCalculation }
+  return { dateSystem: isXlsxWriter ? 'xlsxwriter' : '1900', awaitsCalculation }
+}
+
 export async function readWorkbook(archive: Archive): Promise<Workbook> {
   const main = (await linksOf(archive, '')).find(({ type }) => type === 'officeDocument')?.part
   if (main === undefined || !/workbook[^/]*\.xml$/i.test(main)) {
@@ -137,19 +132,21 @@ export async function readWorkbook(archive: Archive): Promise<Workbook> {
     )
   }
   const links = await linksOf(archive, main)
-  const strings = new SharedStrings()
-  const book: Workbook = { archive, sheets: [], strings, styles: [], is1904: false }
+  const sheets: Sheet[] = []
+  const said: Attributes = {}
   await archive.read(main, {
     open: (tag, attributes) => {
-      const { name = '', state = 'visible', date1904 = '' } = attributes
-      if (tag === 'workbookPr') book.is1904 ||= /^(1|true)$/.test(date1904)
+      const { name = '', state = 'visible' } = attributes
+      if (/^(fileVersion|workbookPr|calcPr)$/.test(tag)) Object.assign(said, attributes)
       if (tag !== 'sheet') return
       const id = Object.entries(attributes).find(([key]) => key.endsWith(':id'))?.[1]
       const link = links.find(each => each.id === id && each.type === 'worksheet')
       if (link === undefined) return
-      append(book.sheets, { name, part: link.part, isHidden: state !== 'visible' })
+      append(sheets, { name, part: link.part, isHidden: state !== 'visible' })
     }
   })
+  const strings = new SharedStrings()
+  const book: Workbook = { archive, sheets, strings, styles: [], ...traitsOf(said) }
   for (const { type, part } of links) {
     if (type === 'styles') book.styles = await stylesIn(archive, part)
     if (type === 'sharedStrings') await readStrings(archive, part, strings)

@@ -6,10 +6,10 @@ import { invalid } from '../../../errors.js'
 import { headerAt, headerOf, isBlank, namedIn, SAMPLE_RECORDS } from '../header.js'
 import type { ReadOptions } from '../hints.js'
 import type { CsvRecord } from '../records.js'
-import { listColumns, matchColumn, MAX_ROW_CHARS, type Row, type RowFile } from '../row.js'
+import { badLine, listColumns, matchColumn, MAX_ROW_CHARS, type Row, type RowFile } from '../row.js'
 import { regularNames, tableRows } from '../table-rows.js'
 import { Archive } from './archive.js'
-import { SheetListener } from './sheet.js'
+import { SheetListener, UNCALCULATED } from './sheet.js'
 import { readWorkbook, type Sheet, type Workbook } from './workbook.js'
 
 /** How many sheets are looked into for the one that holds the table. */
@@ -20,31 +20,30 @@ interface Sampled {
   sample: CsvRecord[]
 }
 
-interface SheetOptions extends Pick<ReadOptions, 'notice'> {
-  firstLine: number
-  onProgress?: (share: number) => void
-}
-
 async function* recordsOf(
   book: Workbook,
   sheet: Sheet,
-  { firstLine, onProgress, notice }: SheetOptions
+  firstLine: number,
+  onProgress?: (share: number) => void
 ): AsyncGenerator<CsvRecord> {
   const listener = new SheetListener(book)
   for await (const share of book.archive.stream(sheet.part, listener)) {
     onProgress?.(share)
     yield* listener.records.splice(0).filter(({ line }) => line >= firstLine)
   }
-  if (listener.uncalculatedLine === undefined) return
-  notice?.(
-    `Formulas that were never calculated, as on line ${listener.uncalculatedLine}, are read as empty. Open the workbook in a spreadsheet, and save it.`
+}
+
+function uncalculated(line: number, what: string): Error {
+  return badLine(
+    line,
+    `${what} is a formula that was never calculated. Open the workbook in a spreadsheet, recalculate all of it (Ctrl+Shift+F9 in LibreOffice), and save it.`
   )
 }
 
 async function sampled(book: Workbook, sheet: Sheet, options: ReadOptions): Promise<Sampled> {
   const sample: CsvRecord[] = []
   let chars = 0
-  for await (const record of recordsOf(book, sheet, { firstLine: options.headerLine ?? 1 })) {
+  for await (const record of recordsOf(book, sheet, options.headerLine ?? 1)) {
     if (isBlank(record.cells)) continue
     chars += record.cells.reduce((sum, cell) => sum + cell.length + 1, 0)
     if (sample.push(record) === SAMPLE_RECORDS || chars > MAX_ROW_CHARS) break
@@ -94,18 +93,19 @@ async function openSheet(book: Workbook, options: ReadOptions): Promise<RowFile>
     throw invalid(`The sheet ${JSON.stringify(sheet.name)} is empty${below}.`)
   }
   const at = headerAt(sample, options)
+  if (sample[at].cells.includes(UNCALCULATED)) throw uncalculated(sample[at].line, 'a cell')
   const header = headerOf({ titles: sample.slice(0, at), table: sample.slice(at) }, options)
   let share = 0
-  const records = recordsOf(book, sheet, {
-    firstLine: header.line,
-    notice: options.notice,
-    onProgress: read => {
-      share = read
-    }
-  })
+  const records = recordsOf(book, sheet, header.line, read => (share = read))
   async function* rows(): AsyncGenerator<Row> {
     try {
-      yield* tableRows(records, header, undefined, options)
+      for await (const row of tableRows(records, header, undefined, options)) {
+        for (const [name, cell] of row.cells) {
+          if (cell === UNCALCULATED)
+            throw uncalculated(row.line, `the cell in ${JSON.stringify(name)}`)
+        }
+        yield row
+      }
     } finally {
       book.strings.close()
       book.archive.close()
