@@ -10,7 +10,7 @@ import { NotFoundError } from 'interface-store'
 import type { CallOptions, Mesh } from '../../api.js'
 import { checkOptions } from '../../core/client/layer-host.js'
 import { groups } from './groups.js'
-import { type ByteWrite, OrderedSpace } from './ordered-space.js'
+import { type ByteWrite, copyOf, OrderedSpace } from './ordered-space.js'
 
 export interface RangemeshDatastoreOptions {
   /** The space that holds the datastore; `datastore` by default. */
@@ -52,7 +52,7 @@ export class RangemeshDatastore implements Datastore {
     source: Iterable<Key> | AsyncIterable<Key>,
     options?: CallOptions
   ): AsyncGenerator<Pair> {
-    for await (const keys of groups(source)) {
+    for await (const keys of groups(source, copyOfKey)) {
       const values = await this.#space.getMany(
         keys.map(key => key.uint8Array()),
         callOptions(options)
@@ -65,7 +65,8 @@ export class RangemeshDatastore implements Datastore {
     source: Iterable<Pair> | AsyncIterable<Pair>,
     options?: CallOptions
   ): AsyncGenerator<Key> {
-    for await (const pairs of groups(source)) {
+    const take = ({ key, value }: Pair): Pair => ({ key: copyOfKey(key), value: copyOf(value) })
+    for await (const pairs of groups(source, take)) {
       await this.#space.load(
         pairs.map(({ key, value }) => ({ key: key.uint8Array(), value })),
         callOptions(options)
@@ -78,7 +79,7 @@ export class RangemeshDatastore implements Datastore {
     source: Iterable<Key> | AsyncIterable<Key>,
     options?: CallOptions
   ): AsyncGenerator<Key> {
-    for await (const keys of groups(source)) {
+    for await (const keys of groups(source, copyOfKey)) {
       await this.#space.batch(
         keys.map(key => ({ type: 'delete', key: key.uint8Array() })),
         callOptions(options)
@@ -91,10 +92,10 @@ export class RangemeshDatastore implements Datastore {
     let writes: ByteWrite[] = []
     return {
       put: (key, value) => {
-        writes.push({ type: 'put', key: key.uint8Array(), value })
+        writes.push({ type: 'put', key: copyOf(key.uint8Array()), value: copyOf(value) })
       },
       delete: key => {
-        writes.push({ type: 'delete', key: key.uint8Array() })
+        writes.push({ type: 'delete', key: copyOf(key.uint8Array()) })
       },
       commit: async options => {
         const committing = writes
@@ -148,6 +149,11 @@ export class RangemeshDatastore implements Datastore {
 /** libp2p hands a datastore the options of its own calls, which hold much else. */
 function callOptions(options: CallOptions | undefined): CallOptions {
   return checkOptions('call', { signal: options?.signal, timeout: options?.timeout })
+}
+
+/** A `Key` that was made of a buffer goes on using it. */
+function copyOfKey(key: Key): Key {
+  return new Key(copyOf(key.uint8Array()), false)
 }
 
 function found(key: Key, value: Uint8Array | undefined): Uint8Array {

@@ -4,11 +4,15 @@ const IDLE = Symbol('idle')
 
 /**
  * Gathers items so that they can share a request. A group also ends when the source has nothing
- * ready, since the source may be waiting to hear that the items so far were handled.
+ * ready, since the source may be waiting to hear that the items so far were handled. `take` gets
+ * each item before the source goes on, and perhaps reuses it.
  */
-export async function* groups<T>(source: Iterable<T> | AsyncIterable<T>): AsyncGenerator<T[]> {
+export async function* groups<Item, T>(
+  source: Iterable<Item> | AsyncIterable<Item>,
+  take: (item: Item) => T
+): AsyncGenerator<T[]> {
   const items = (async function* () {
-    yield* source
+    for await (const item of source) yield take(item)
   })()
   let next = items.next()
   try {

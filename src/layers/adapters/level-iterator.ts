@@ -2,7 +2,7 @@ import { AbstractIterator } from 'abstract-level'
 import type { Bounds, Entry } from '../../api.js'
 import { fromArray } from '../../model/keys/bytes.js'
 import type { LevelSnapshot } from './level-snapshot.js'
-import type { OrderedSpace } from './ordered-space.js'
+import { copyOf, type OrderedSpace } from './ordered-space.js'
 
 /** What `abstract-level` makes of a user's options. A `limit` of -1 is none. */
 export interface RangeOptions extends Omit<Bounds<Uint8Array>, 'prefix'> {
@@ -31,7 +31,8 @@ export class LevelIterator<Database> extends AbstractIterator<Database, Uint8Arr
   constructor(db: Database, space: OrderedSpace, options: RangeOptions) {
     super(db, options)
     this.#space = options.snapshot ?? space
-    this.#options = options
+    const [gt, gte, lt, lte] = [options.gt, options.gte, options.lt, options.lte].map(copyOf)
+    this.#options = { ...options, gt, gte, lt, lte }
   }
 
   protected async _next(): Promise<[Uint8Array | undefined, Uint8Array | undefined] | undefined> {
@@ -49,7 +50,7 @@ export class LevelIterator<Database> extends AbstractIterator<Database, Uint8Arr
       const next = await this.#scan.next()
       if (next.done === true) return undefined
       const { key, value } = next.value
-      this.#position = reverse ? { lt: key } : { gt: key }
+      this.#position = reverse ? { lt: copyOf(key) } : { gt: copyOf(key) }
       return [keys === false ? undefined : key, values === false ? undefined : value]
     } catch (error) {
       // A scan that has failed reports its end next, which would pass for the end of the data.
@@ -58,7 +59,8 @@ export class LevelIterator<Database> extends AbstractIterator<Database, Uint8Arr
     }
   }
 
-  protected _seek(target: Uint8Array): void {
+  protected _seek(given: Uint8Array): void {
+    const target = copyOf(given)
     this.#sought = true
     if (isWithin(target, boundsOf(this.#options))) {
       this.#position = this.#options.reverse ? { lte: target } : { gte: target }

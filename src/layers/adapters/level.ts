@@ -1,10 +1,12 @@
 import {
+  type AbstractChainedBatch,
   type AbstractDatabaseOptions,
   type AbstractIterator,
   AbstractLevel,
   type AbstractSnapshot
 } from 'abstract-level'
 import type { Mesh } from '../../api.js'
+import { LevelBatch } from './level-batch.js'
 import { boundsOf, LevelIterator, type RangeOptions } from './level-iterator.js'
 import { LevelSnapshot } from './level-snapshot.js'
 import { type ByteWrite, OrderedSpace } from './ordered-space.js'
@@ -91,6 +93,10 @@ export class RangemeshLevel<K = string, V = string> extends AbstractLevel<
 
   protected _batch(operations: Operation[]): Promise<void> {
     return this.#space.batch(operations.map(toWrite))
+  }
+
+  protected _chainedBatch(): AbstractChainedBatch<this, Uint8Array, Uint8Array> {
+    return new LevelBatch(this, this.#space)
   }
 
   protected _clear(options: RangeOptions): Promise<void> {

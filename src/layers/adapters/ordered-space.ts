@@ -17,7 +17,6 @@ import { EVERYTHING, type Range } from '../../model/keys/range.js'
 import { openSpace } from '../open-space.js'
 import { CallOrder, type Claim, type KeyClaim, Slot } from './call-order.js'
 import { groups } from './groups.js'
-import { SLICE_KEYS } from './limits.js'
 
 const ENCODINGS = { keys: 'bytes', values: 'bytes' } as const
 
@@ -60,7 +59,7 @@ export class OrderedSpace {
   }
 
   getMany(keys: Uint8Array[], options?: CallOptions): Promise<Array<Uint8Array | undefined>> {
-    const copies = keys.length > SLICE_KEYS ? keys : keys.map(copyOf)
+    const copies = keys.map(copyOf)
     return this.#run(claimOf('read', copies), options, () => this.#space.getMany(copies, options))
   }
 
@@ -91,8 +90,7 @@ export class OrderedSpace {
   }
 
   batch(given: ByteWrite[], options?: CallOptions): Promise<void> {
-    // To copy a large one would hold the event loop.
-    const writes = given.length > SLICE_KEYS ? given : given.map(copyOfWrite)
+    const writes = given.map(copyOfWrite)
     const claim = claimOf(
       'write',
       writes.map(({ key }) => key)
@@ -123,8 +121,8 @@ export class OrderedSpace {
       const isWhole = limit === undefined && among === undefined
       if (isWhole) return await this.#space.clear(boundsOf(range))
       const found = reader.scan({ ...boundsOf(range), limit, reverse })
-      for await (const entries of groups(found)) {
-        await this.#space.batch(entries.map(({ key }) => ({ type: 'delete', key })))
+      for await (const keys of groups(found, ({ key }) => key)) {
+        await this.#space.batch(keys.map(key => ({ type: 'delete', key })))
       }
     })
   }
@@ -177,7 +175,7 @@ function boundsOf({ low, high }: Range): Bounds<Uint8Array> {
 }
 
 /** What is not bytes stays as it is, for the space to refuse. */
-export function copyOf(bytes: Uint8Array): Uint8Array {
+export function copyOf<T>(bytes: T): T | Uint8Array {
   return isUint8Array(bytes) ? new Uint8Array(bytes) : bytes
 }
 

@@ -8,7 +8,7 @@ import type { Value } from './api.js'
 import { checkName, ranges, typeOf } from './keys.js'
 import { MAX_CONDITIONS, MAX_LISTED_VALUES } from './limits.js'
 import { ObjectRef } from './object-ref.js'
-import { storedValue } from './values.js'
+import { copyOf, storedValue } from './values.js'
 
 type Target = ObjectRef | Value
 
@@ -33,6 +33,15 @@ const ORDERS: Record<string, (order: number) => boolean> = {
 
 function isRecord(value: unknown): value is Record<string, unknown> {
   return tagOf(value) === 'Object' && !(value instanceof ObjectRef)
+}
+
+/** Down to the values in an `in`, which is as deep as conditions go. */
+export function copyOfConditions(given: unknown, depth = 3): unknown {
+  if (depth === 0) return copyOf(given)
+  const copy = (part: unknown): unknown => copyOfConditions(part, depth - 1)
+  if (Array.isArray(given)) return given.map(copy)
+  if (!isRecord(given)) return copyOf(given)
+  return Object.fromEntries(Object.entries(given).map(([name, part]) => [name, copy(part)]))
 }
 
 export function parseConditions(conditions: unknown): Array<OneOf | Within> {

@@ -11,6 +11,7 @@ import type {
   Value
 } from './api.js'
 import { mergeMembers, withSubcategories } from './categories.js'
+import { copyOfConditions } from './conditions.js'
 import {
   type CategoryFact,
   factAt,
@@ -23,7 +24,7 @@ import {
 import { type Found, inValueOrder, readFacts } from './long-values.js'
 import { match } from './match.js'
 import { idOf, ObjectRef } from './object-ref.js'
-import { storedValue } from './values.js'
+import { copyOf, storedValue } from './values.js'
 
 const OPTIONS = ['limit', 'reverse', 'snapshot', 'signal', 'timeout']
 const MATCH_OPTIONS = ['category', 'limit', 'snapshot', 'signal', 'timeout']
@@ -53,7 +54,8 @@ export abstract class FactReader implements Queries {
     return results(() => this.#scan(ranges.subcategoriesOf(category), options), subcategoryAt)
   }
 
-  match(conditions: Conditions, options: MatchOptions = {}): Results<ObjectRef> {
+  match(given: Conditions, options: MatchOptions = {}): Results<ObjectRef> {
+    const conditions = copyOfConditions(given)
     return results(
       () => this.#match(conditions, options),
       id => new ObjectRef(id),
@@ -85,7 +87,8 @@ export abstract class FactReader implements Queries {
     )
   }
 
-  having(relation: string, value: Value, options?: QueryOptions): Results<ObjectRef> {
+  having(relation: string, given: Value, options?: QueryOptions): Results<ObjectRef> {
+    const value = copyOf(given)
     return results(
       () => this.#scan(ranges.having(relation, storedValue(value)), options),
       subjectAt
@@ -93,8 +96,9 @@ export abstract class FactReader implements Queries {
   }
 
   between(relation: string, low?: Value, high?: Value, options?: QueryOptions): Results<Match> {
+    const [from, to] = [low, high].map(copyOf)
     return results(
-      () => this.#between(relation, low, high, options),
+      () => this.#between(relation, from, to, options),
       ({ fact, value }) => ({ object: new ObjectRef(fact.x), value: value as Value }),
       options?.limit
     )
@@ -107,7 +111,7 @@ export abstract class FactReader implements Queries {
     yield* scans.length === 1 ? scans[0] : mergeMembers(scans, options.reverse === true)
   }
 
-  async *#match(conditions: Conditions, options: MatchOptions): AsyncGenerator<string> {
+  async *#match(conditions: unknown, options: MatchOptions): AsyncGenerator<string> {
     checkNames(options, MATCH_OPTIONS)
     const { limit = Infinity } = options
     if (limit !== Infinity && !(Number.isSafeInteger(limit) && limit >= 0)) {

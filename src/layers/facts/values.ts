@@ -1,4 +1,4 @@
-import { isUint8Array } from '../../built-ins.js'
+import { isDate, isUint8Array } from '../../built-ins.js'
 import { invalid, RangemeshError } from '../../errors.js'
 import { MAX_VALUE_BYTES } from '../../limits.js'
 import { encodeTuple } from '../../model/keys/tuple.js'
@@ -39,6 +39,12 @@ export function storedValue(value: Value): StoredValue {
     )
   }
   return { head, digest: textOf(sha256(content), 'base64url'), content }
+}
+
+/** A query runs when it is read, and by then its caller may have reused a buffer or a date. */
+export function copyOf<T>(value: T): T {
+  if (isUint8Array(value)) return new Uint8Array(value) as T
+  return isDate(value) ? (new Date(value) as T) : value
 }
 
 export function longValue(head: Value, content: Uint8Array): Value {

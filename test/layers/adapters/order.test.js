@@ -153,6 +153,62 @@ describe('the order of calls on one adapter', () => {
     assert.deepEqual([String(afterPut), String(afterBatch)], ['1', '2'])
   })
 
+  it('keeps no buffer of an iterator: a bound, the target of a seek, or a key that it gave', async () => {
+    const db = await level(mesh.client, { keyEncoding: 'buffer' })
+    await db.batch([...'abcd'].map(key => ({ type: 'put', key, value: key })))
+    const [bound, target] = [Buffer.from('c'), Buffer.from('b')]
+    const values = db.values({ lte: bound })
+    values.seek(target)
+    bound.fill('d')
+    target.fill('a')
+    assert.deepEqual(await values.all(), ['b', 'c'])
+
+    const space = mesh.client.space('failing', { keys: 'bytes', values: 'bytes' })
+    await mesh.client.space('failing').load(numbered('', 2))
+    async function* scan(bounds) {
+      yield* space.scan({ ...bounds, limit: 1 })
+      throw new Error('The mesh went away.')
+    }
+    const keys = new RangemeshLevel({ space: () => ({ scan }) }, { keyEncoding: 'view' }).keys()
+    const first = await keys.next()
+    first.fill(0xff)
+    await assert.rejects(keys.next(), /went away/)
+    assert.equal(String(Buffer.from(await keys.next())), '00001')
+  })
+
+  it('keeps no buffer of a chained batch, or of a large one', async () => {
+    const db = await level(mesh.client, { keyEncoding: 'buffer', valueEncoding: 'buffer' })
+    const [key, value] = [Buffer.from('a'), Buffer.from('1')]
+    const chained = db.batch().put(key, value)
+    const large = Array(10_001).fill({ type: 'put', key: key.fill('b'), value: value.fill('2') })
+    const made = [db.batch(large), chained.write(), db.getMany(large.map(({ key }) => key))]
+    key.fill('x')
+    value.fill('x')
+    const [, , got] = await Promise.all(made)
+    assert.equal(String(got.at(-1)), '2')
+    assert.equal(String(await db.iterator().all()), 'a,1,b,2')
+  })
+
+  it("keeps no buffer of a datastore's batch or stream", async () => {
+    const store = new RangemeshDatastore(mesh.client, { name: 'reused' })
+    function* pairs(names) {
+      const [key, value] = [Buffer.from('/?'), Buffer.from('?')]
+      for (const name of names) {
+        yield { key: new Key(key.fill(name, 1)), value: value.fill(name) }
+      }
+    }
+    const batch = store.batch()
+    for (const { key, value } of pairs('ab')) batch.put(key, value)
+    await batch.commit()
+    const written = []
+    for await (const key of store.putMany(pairs('cd'))) written.push(String(key))
+    assert.deepEqual(written, ['/c', '/d'])
+    assert.deepEqual(
+      await mesh.client.space('reused').scan().toArray(),
+      [...'abcd'].map(name => ({ key: `/${name}`, value: name }))
+    )
+  })
+
   it('finishes the calls that wait before it closes', async () => {
     const db = await level(mesh.client, { name: 'waiting' })
     const made = ['1', '2', '3'].map(value => db.batch([{ type: 'put', key: 'k', value }]))

@@ -75,6 +75,25 @@ describe('facts on several conditions', () => {
     assert.deepEqual(await matching({ BY: maker }, { limit: 0 }), [])
   })
 
+  it('compare with the bytes and dates that they were given, though those are reused', async () => {
+    for (const [value, change] of [
+      [Buffer.from('a'), bytes => bytes.fill('z')],
+      [new Date(1), date => date.setTime(2)]
+    ]) {
+      const { id } = await db.write(tx => {
+        const x = tx.create()
+        tx.add(x, 'R', value)
+        return x
+      })
+      const queries = [value, { in: [value] }, { gte: value }].map(R => db.match({ R }))
+      queries.push(db.having('R', value))
+      const between = db.between('R', value, value)
+      change(value)
+      for (const query of queries) assert.deepEqual(await idsOf(query), [id])
+      assert.equal((await between.toArray()).length, 1)
+    }
+  })
+
   it('start from the most selective, wherever it stands', async () => {
     const objects = await db.write(tx =>
       times(600, n => {

@@ -42,6 +42,14 @@ describe('a large insert into an empty table', () => {
     assert.equal(await storedKeys(), expected.length)
   }
 
+  it('takes the rows that its array had at the call', async () => {
+    await create()
+    const array = rows.slice(0, 3)
+    const inserting = table.insert(array)
+    array.length = 0
+    assert.equal(await inserting, 3)
+  })
+
   it('shows no row before its commit, and keeps those that others insert meanwhile', async () => {
     await insertAround(async () => {
       await table.insert(others.slice(0, 5))

@@ -169,7 +169,9 @@ export class Writer {
       )
     }
     const { dimensions, key } = this.#table.definition
-    async function* encodeEach(rows: AsyncIterable<unknown>): AsyncGenerator<EncodedRow> {
+    async function* encodeEach(
+      rows: AsyncIterable<unknown> | unknown[]
+    ): AsyncGenerator<EncodedRow> {
       let number = 0
       for await (const row of rows) {
         const encoded = encodeRow(row, dimensions, `Row ${++number}`, key)
@@ -177,8 +179,9 @@ export class Writer {
         await pace(ITEM_WORK + encoded.text.length)
       }
     }
-    const rows = encodeEach(input as AsyncIterable<unknown>)
-    if (!Array.isArray(input)) return rows
+    if (!Array.isArray(input)) return encodeEach(input as AsyncIterable<unknown>)
+    // A caller may empty its array for the next rows without waiting.
+    const rows = encodeEach(input.slice())
     const all: EncodedRow[] = []
     const keys = new Set<string>()
     for await (const row of rows) {
