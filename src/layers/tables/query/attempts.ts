@@ -1,6 +1,6 @@
 // Queries for which workers hold rows: joins, and selects that are grouped or ordered.
 import type { CallOptions, Mesh } from '../../../api.js'
-import { abortable } from '../../../core/client/layer-host.js'
+import { abortable, Semaphore } from '../../../core/client/layer-host.js'
 import { MAX_STARTING_QUERIES, MAX_WORKER_FAILURES } from '../limits.js'
 import { WorkerLost } from '../wire/link.js'
 import { openScope, type Scope } from '../wire/scope.js'
@@ -59,43 +59,28 @@ export async function* attempts<T>(
   }
 }
 
-interface Queue {
-  running: number
-  waiting: Set<() => void>
-}
-const queues = new WeakMap<Mesh, Queue>()
+const starting = new WeakMap<Mesh, Semaphore>()
+/** A query waits for its turn for as long as that takes. */
+const NO_TIMERS = { after: () => () => {} }
 
 /**
  * A worker refuses queries beyond its limit, so those of one handle start a few at a time. Resolves
  * to the function that lets the next one in, which may be called again.
  */
 async function admit(handle: Mesh, signal: AbortSignal | undefined): Promise<() => void> {
-  const queue = queues.get(handle) ?? { running: 0, waiting: new Set() }
-  queues.set(handle, queue)
-  let isAdmitted = false
-  let begin = (): void => {}
-  const end = (): void => {
-    queue.waiting.delete(begin)
-    if (!isAdmitted) return
-    isAdmitted = false
-    queue.running--
-    const [next] = queue.waiting
-    if (queue.waiting.delete(next)) next()
+  const turns = starting.get(handle) ?? new Semaphore(NO_TIMERS, MAX_STARTING_QUERIES)
+  starting.set(handle, turns)
+  const admitted = turns.acquire(1)
+  let isReleased = false
+  const release = (): void => {
+    if (!isReleased) void admitted.then(() => turns.release(1))
+    isReleased = true
   }
-  const admitted = new Promise<void>(resolve => {
-    begin = () => {
-      isAdmitted = true
-      queue.running++
-      resolve()
-    }
-  })
-  if (queue.running < MAX_STARTING_QUERIES) begin()
-  else queue.waiting.add(begin)
   try {
     await abortable(signal, () => admitted)
   } catch (error) {
-    end()
+    release()
     throw error
   }
-  return end
+  return release
 }
