@@ -1,5 +1,6 @@
 // A mesh's status as lines for a terminal.
 import type { PeerStatus, RangeStatus, Status } from '../../api.js'
+import { bandOf } from '../band.js'
 import { safe } from '../safe-text.js'
 import { columns } from './columns.js'
 import { bar, counted, formatBytes, formatCount } from './text.js'
@@ -27,11 +28,13 @@ export function summaryLine(status: Status): string {
   const { peers, imbalance, settings } = status
   const total = (measure: 'keys' | 'bytes'): number =>
     peers.reduce((sum, peer) => sum + peer[measure], 0)
-  const goal = (1 + settings.epsilon).toFixed(2)
+  const goal = bandOf(status).isSlack
+    ? `slack allows ${counted(settings.slack, 'key')}`
+    : `goal ${(1 + settings.epsilon).toFixed(2)}`
   return headline(status, [
     counted(total('keys'), 'key'),
     formatBytes(total('bytes')),
-    ...(imbalance === null ? [] : [`imbalance ${imbalance.toFixed(2)} (goal ${goal})`])
+    ...(imbalance === null ? [] : [`imbalance ${imbalance.toFixed(2)} (${goal})`])
   ])
 }
 

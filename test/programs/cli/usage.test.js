@@ -65,6 +65,16 @@ describe('the command line, without a mesh', () => {
     )
   })
 
+  it('gives slack, and no goal that it is not held to, for a small mesh', () => {
+    const line = summaryLine({
+      settled: true,
+      imbalance: 3,
+      settings: { balance: 'keys', epsilon: 0.25, slack: 64 },
+      peers: [10, 30].map(keys => ({ state: 'up', keys, bytes: keys }))
+    })
+    assert.equal(line, '2 peers, 40 keys, 40 B, imbalance 3.00 (slack allows 64 keys), settled')
+  })
+
   it('draws loads as bars in key order, with what is wrong and what is moving', () => {
     const lines = statusLines({
       settled: false,
