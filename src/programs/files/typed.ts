@@ -77,12 +77,12 @@ class NestedNumerals {
     return numeralAs(cell, survey.type)
   }
 
-  tellOfRounding(notice: TypedOptions['notice']): void {
-    const rounded = [...this.#paths].find(
-      ([, survey]) => survey.type === 'number' && survey.rounded
+  tellOfLongNumbers(notice: TypedOptions['notice']): void {
+    const [path, survey] = [...this.#paths].find(([, { type }]) => type === 'text') ?? []
+    if (path === undefined || survey?.tooLong === undefined) return
+    notice?.(
+      `Inside ${quoted(path)}, ${shown(survey.tooLong)} is too long for a number, so all there are text.`
     )
-    if (rounded?.[1].rounded === undefined) return
-    notice?.(`Inside ${quoted(rounded[0])}, ${shown(rounded[1].rounded)} is rounded.`)
   }
 
   /** Past the bound, each numeral is typed by itself. */
@@ -227,7 +227,7 @@ export async function openTyped(path: string, options: TypedOptions = {}): Promi
   const written = [...columns.keys()]
   if (count > 0) for (const name of options.wanted ?? []) findColumn(written, name)
   const targets = targetsOf(columns, first, options)
-  nested.tellOfRounding(options.notice)
+  nested.tellOfLongNumbers(options.notice)
 
   async function* typedRows(): AsyncGenerator<TypedRow> {
     let left = count

@@ -124,9 +124,16 @@ describe('the types of columns', () => {
       ])
     })
 
-    it('are numbers however many digits a fraction is printed with', async () => {
+    it('are numbers however many digits a double is printed with', async () => {
       assert.deepEqual(await values(['0.29999999999999999', '2']), [0.3, 2])
-      assert.match((await read('{"x":0.1234567890123456789012}')).notes, /rounded. --text/)
+    })
+
+    it('keep the digits of a fraction that a double would lose, at any depth', async () => {
+      const long = '12345678901234567.89'
+      const { rows, notes } = await read(`{"x":${long},"y":{"z":[${long},2]}}`)
+      assert.deepEqual(rows, [{ x: long, y: { z: [long, '2'] } }])
+      assert.match(notes, /Inside "y.z", .* is too long for a number/)
+      assert.deepEqual(await values([long], { number: ['x'] }), [Number(long)])
     })
 
     it('leave a number in quotes to --number', async () => {

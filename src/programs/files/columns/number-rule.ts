@@ -96,7 +96,7 @@ function tellOfMarks(column: ColumnCase, mark: Decimal): void {
 
 function tellOfLosses(column: ColumnCase, reading: NumberReading): void {
   const { numerals } = column.survey
-  const rounded = reading.long ?? numerals.tooLong ?? numerals.rounded
+  const rounded = reading.long ?? numerals.tooLong
   if (rounded !== undefined) {
     tell(column, `has ${shown(rounded)}, which is rounded. --text keeps every digit.`)
   }

@@ -12,9 +12,7 @@ export class NumeralSurvey {
   first: Example | undefined
   /** A whole number beyond those that a double counts exactly. */
   long: Example | undefined
-  /** A fraction with more digits than a double holds. */
-  rounded: Example | undefined
-  /** As a double, it would be another whole number, or infinite. */
+  /** As a double, it would lose digits. */
   #spoilt: Example | undefined
   #areAllWhole = true
 
@@ -25,8 +23,7 @@ export class NumeralSurvey {
     if ((whole && text.length <= SHORT_LITERAL_CHARS) || fitsDouble(text)) return
     const example = { text, line }
     if (whole) this.long ??= example
-    else this.rounded ??= example
-    if (whole ? !printsBack(text) : !Number.isFinite(Number(text))) this.#spoilt ??= example
+    if (!whole || !printsBack(text)) this.#spoilt ??= example
   }
 
   /** The one type that holds them all. */
