@@ -122,6 +122,18 @@ describe('JSON values', () => {
     }
   })
 
+  it('are never read, nor is text, with bytes replaced', async () => {
+    const raw = mesh.client.space('bytes', { keys: 'bytes', values: 'bytes' })
+    await raw.put(Buffer.from('k'), Buffer.from('"\xff"', 'latin1'))
+    await raw.put(Uint8Array.of(0xff), Buffer.from('1'))
+    await assert.rejects(open('bytes').get('k'), { ...REFUSED, message: /not JSON/ })
+    const text = mesh.client.space('bytes')
+    await assert.rejects(text.get('k'), { ...REFUSED, message: /not UTF-8/ })
+    await assert.rejects(text.scan({ gt: 'k' }).toArray(), { ...REFUSED, message: /not UTF-8/ })
+    await text.put('k', '\ufeff\ufffd')
+    assert.equal(await text.get('k'), '\ufeff\ufffd')
+  })
+
   it('that would be lost are refused as facts, as rows and inside rows too', async () => {
     const db = facts(mesh.client, 'lost')
     const table = await tables(mesh.client).create('lost', { grid: { n: 1 } })

@@ -11,6 +11,7 @@ const LONE_SURROGATE = /\p{Surrogate}/u
 const ARGUMENTS_AT_ONCE = 8192
 const encoder = new TextEncoder()
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
+const strictDecoder = new TextDecoder('utf-8', { ignoreBOM: true, fatal: true })
 
 function isAscii(text: string): boolean {
   return !NOT_ASCII.test(text)
@@ -44,4 +45,9 @@ export function fromText(text: string): Bytes {
 
 export function toText(bytes: Bytes): string {
   return isAscii(bytes) ? bytes : decoder.decode(toArray(bytes))
+}
+
+/** Throws where `toText` would put U+FFFD. */
+export function toExactText(bytes: Bytes): string {
+  return isAscii(bytes) ? bytes : strictDecoder.decode(toArray(bytes))
 }

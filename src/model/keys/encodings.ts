@@ -1,7 +1,7 @@
 import type { KeyEncoding, Tuple, ValueEncoding } from '../../api.js'
 import { isRecord, isUint8Array, tagOf } from '../../built-ins.js'
 import { invalid, messageOf } from '../../errors.js'
-import { type Bytes, fromArray, fromText, toArray, toText } from './bytes.js'
+import { type Bytes, fromArray, fromText, toArray, toExactText } from './bytes.js'
 import { type Loss, lossIn } from './json-loss.js'
 import { decodeTuple, encodeTuple } from './tuple.js'
 
@@ -28,7 +28,7 @@ export const UTF8: Encoding<string> = {
     }
     return fromText(value)
   },
-  decode: toText
+  decode: reading('UTF-8 text', toExactText)
 }
 
 export const BYTES: Encoding<Uint8Array> = {
@@ -75,7 +75,7 @@ const JSON_TEXT: Encoding = {
     const subject = loss.path === '' ? 'it' : what + loss.path
     throw invalid(`The ${what} cannot be written as JSON: ${subject} is ${loss.what}`)
   },
-  decode: reading('JSON', bytes => JSON.parse(toText(bytes)) as unknown)
+  decode: reading('JSON', bytes => JSON.parse(toExactText(bytes)) as unknown)
 }
 
 export const KEY_ENCODINGS: Record<KeyEncoding, Encoding> = {
