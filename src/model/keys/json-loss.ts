@@ -34,9 +34,14 @@ function lost(what: string): Loss {
   return { path: '', what }
 }
 
+function isKept(value: unknown): boolean {
+  if (typeof value === 'number') return Number.isFinite(value)
+  return typeof value === 'string' || typeof value === 'boolean' || value === null
+}
+
 function lossAt(key: string | number, value: unknown, outer: object[]): Loss | undefined {
-  if (typeof value === 'string' || typeof value === 'boolean' || value === null) return undefined
-  const toJSON = (value as { toJSON?: unknown } | undefined)?.toJSON
+  if (isKept(value)) return undefined
+  const { toJSON } = Object(value) as { toJSON?: unknown }
   if (toJSON !== undefined && isDate(value)) {
     return Number.isNaN(Number(value)) ? lost('an invalid Date. Store a valid one.') : undefined
   }
@@ -50,10 +55,8 @@ function lossAt(key: string | number, value: unknown, outer: object[]): Loss | u
 }
 
 function lossOfPrimitive(value: unknown): Loss | undefined {
-  if (typeof value === 'string' || typeof value === 'boolean' || value === null) return undefined
-  if (typeof value === 'number') {
-    return Number.isFinite(value) ? undefined : lost(`${value}. Store a finite number, or null.`)
-  }
+  if (isKept(value)) return undefined
+  if (typeof value === 'number') return lost(`${value}. Store a finite number, or null.`)
   if (typeof value === 'bigint') return lost('a bigint. Store it as a string.')
   if (value === undefined) return lost('undefined. Store null.')
   return lost(`a ${typeof value}. Leave it out.`)
@@ -69,7 +72,7 @@ function lossAmong(items: readonly unknown[], outer: object[]): Loss | undefined
 
 function lossOfObject(object: object, outer: object[]): Loss | undefined {
   const names = Object.keys(object)
-  const isLiteral = names.length > 0 && Object.getPrototypeOf(object) === Object.prototype
+  const isLiteral = names.length > 0 && classOf(object) === undefined
   const ofKind = isLiteral ? undefined : lossOfKind(object, names.length === 0)
   if (ofKind !== undefined) return ofKind
   for (const name of names) {
@@ -102,9 +105,14 @@ export function hidesContents(object: object): boolean {
 
 /** The one sign of private fields that can be seen from outside. */
 function hasGetters(object: object): boolean {
+  const prototype = classOf(object)
+  if (prototype === undefined) return false
+  const members = Object.values(Object.getOwnPropertyDescriptors(prototype))
+  return members.some(member => 'get' in member) || hasGetters(prototype)
+}
+
+/** Its prototype, unless that is none, or the `Object.prototype` of any realm. */
+function classOf(object: object): object | undefined {
   const prototype = Object.getPrototypeOf(object) as object | null
-  if (prototype === null || prototype === Object.prototype) return false
-  const members = Object.entries(Object.getOwnPropertyDescriptors(prototype))
-  const isGetter = members.some(([name, member]) => 'get' in member && name !== '__proto__')
-  return isGetter || hasGetters(prototype)
+  return prototype === null || Object.getPrototypeOf(prototype) === null ? undefined : prototype
 }
