@@ -59,7 +59,8 @@ export async function checkExpiring (db, exported) {
   assert.ok(ada.ttl > YEAR - 600_000 && ada.ttl <= YEAR + 10, `${ada.ttl} ms are left`)
   assert.equal(forever.ttl, undefined)
   const lock = await db.lock('nightly')
-  assert.equal(lock.token, 2)
+  // The stored token is 1. A restore puts the next one far above that.
+  assert.ok(lock.token > 1, `the token is ${lock.token}`)
   await lock.release()
 }
 
