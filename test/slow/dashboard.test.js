@@ -120,6 +120,16 @@ describe('the dashboard, in Chromium', function () {
     assert.match(await textOf('#reasons'), /Each key is on 3 peers\..*start it again, or forget it/)
   })
 
+  it('gives no count for keys whose holders are all down', async () => {
+    const state = await (await fetch(`${dashboard.url}/api/state`)).json()
+    for (const peer of state.report.status.peers) peer.state = 'down'
+    await page.route('**/api/state', route => route.fulfill({ json: state }))
+    await page.locator('#figures').getByText('some are out of reach').waitFor()
+    const counts = await page.locator('#strip .owner span').allTextContents()
+    await page.unrouteAll({ behavior: 'wait' })
+    assert.deepEqual(new Set(counts), new Set(['?']))
+  })
+
   it('shows no old rows while a search waits, and no error once the outage is over', async () => {
     const running = cluster.peers.filter(peer => peer.running)
     await client.configure({ graceMs: 60_000 })
