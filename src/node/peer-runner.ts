@@ -14,6 +14,8 @@ import { SETTING_NAMES } from '../model/layout/settings.js'
 import type { Host } from '../platform/net/host/host.js'
 import { Libp2pNetwork } from '../platform/net/libp2p-network.js'
 import { type OwnNode, startOwnNode } from '../platform/net/host/own-node.js'
+import { PROTOCOL_CHECK_MS } from '../platform/net/limits.js'
+import { sleep } from '../platform/net/waits.js'
 import { type Home, openHome } from '../platform/store/home.js'
 import { CurrentInvite } from './current-invite.js'
 import { issuerOf } from './issuer.js'
@@ -208,6 +210,7 @@ export class PeerRunner {
   async #enter({ core, network, invites, joined }: Parts): Promise<void> {
     const { join, name, settings, call } = this.#options
     if (joined) {
+      await this.#checkProtocol(network)
       core.resume()
     } else if (join === undefined) {
       await core.found({ name, settings })
@@ -228,6 +231,20 @@ export class PeerRunner {
         `The mesh keeps ${setting} at ${core.settings[setting]}: settings apply when it is founded, and configure changes them later.`
       )
     }
+  }
+
+  /**
+   * A member that is upgraded alone would wait for the others for good, so it fails. Those that are
+   * slow to answer are not waited for, but may still stop it.
+   */
+  async #checkProtocol(network: Libp2pNetwork): Promise<void> {
+    const checked = new AbortController()
+    network
+      .checkProtocol()
+      .catch((mismatch: RangemeshError) => this.#fail(mismatch))
+      .finally(() => checked.abort())
+    await sleep(PROTOCOL_CHECK_MS, checked.signal)
+    if (this.#failure !== undefined) throw this.#failure
   }
 
   async #present({ home, host, network, invites, core, id }: Parts): Promise<Peer> {

@@ -1,4 +1,4 @@
-// The released version, built from git history with the dependencies of its own lock file.
+// The last release, built from git history with the dependencies of its own lock file.
 import { execFile } from 'node:child_process'
 import { mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { createRequire } from 'node:module'
@@ -7,7 +7,7 @@ import { join } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
 import { promisify } from 'node:util'
 
-const RELEASED_COMMIT = 'c90e4e972c0f3e09f8032d0f94c5bd5e41ca4468'
+const RELEASED_COMMIT = '621d65181115db386afb9e1273bf29559f7607e7'
 const REPOSITORY = fileURLToPath(new URL('../..', import.meta.url))
 
 /** Allow this long for the first call of `released()`, which installs and compiles. */
@@ -17,7 +17,8 @@ let building
 
 /**
  * Resolves to `{ root, bin, load }`: the package's folder, the script of its command, and a
- * function that imports one of its exports, such as `rangemesh/facts`. Builds once in a process.
+ * function that imports one of its exports, such as `rangemesh/facts`, or a file by its relative
+ * path. Builds once in a process.
  */
 export function released() {
   building ??= build()

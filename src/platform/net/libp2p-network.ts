@@ -1,4 +1,5 @@
 import './host/with-resolvers.js'
+import type { Connection } from '@libp2p/interface'
 import type { CallOptions } from '../../api.js'
 import type { Channels } from '../../core/runtime/channel.js'
 import type { Keyring } from '../../core/runtime/keyring.js'
@@ -7,6 +8,7 @@ import type { Contact } from '../../model/layout/layout.js'
 import type { Reach } from '../../model/protocol/peer-messages.js'
 import { BULK, type Reply, type Request } from '../../model/protocol/messages.js'
 import { type Timer, soon, unref } from '../system.js'
+import { withoutPeerId } from './addresses.js'
 import { seedName } from './peer-discovery/address-book.js'
 import { weightOf } from './flow-control/backlog.js'
 import { type Call, type Requester, UNSENT } from './request-response/calls.js'
@@ -14,7 +16,6 @@ import { createChannels } from './stream/channels.js'
 import { roomCheck } from './host/check-host.js'
 import { discover } from './peer-discovery/mdns.js'
 import { REQUEST_PROTOCOL } from './request-response/envelope.js'
-import { FIRST_PROTOCOL } from './auth/first-protocol.js'
 import { StreamManager } from './stream/stream-manager.js'
 import { type Host, addressesOf } from './host/host.js'
 import { Hubs } from './relay/hubs.js'
@@ -22,13 +23,14 @@ import type { Invite, LimitedInvite } from './invite.js'
 import { CALM_UPKEEP_MS, SWEEP_MS, UPKEEP_MS } from './limits.js'
 import { LocalRequester } from './request-response/local-requester.js'
 import { log } from './log.js'
-import { bootstrap } from './peer-discovery/bootstrap.js'
+import { bootstrap, checkProtocol } from './peer-discovery/bootstrap.js'
 import { candidateOf } from './relay/ranking.js'
 import { Reachability } from './connection-manager/reachability.js'
 import { RelayServer } from './relay/relay-server.js'
 import { RemoteRequester } from './request-response/remote-requester.js'
 import { Responder } from './request-response/responder.js'
 import { MemberSearch } from './peer-discovery/member-search.js'
+import type { ProtocolMismatch } from './auth/hello.js'
 import { keyringOf } from './auth/secrets.js'
 import { DirectUpgrade } from './relay/direct-upgrade.js'
 import { nextTurn } from './waits.js'
@@ -51,6 +53,8 @@ export class Libp2pNetwork implements Network {
   readonly #reachability: Reachability
   readonly #directUpgrade: DirectUpgrade
   readonly #checkRoom: () => void
+  /** The members, and for other callers the protocols, whose mismatch has been reported. */
+  readonly #mismatched = new Set<string | number>()
   #handler: Handler | undefined
   #upkeepTimer: Timer | undefined
   #sweepTimer: Timer | undefined
@@ -81,6 +85,7 @@ export class Libp2pNetwork implements Network {
     this.#hubs = new Hubs(this.#streams)
     this.#reachability = new Reachability(this.#streams)
     this.#streams.onAdmitted = admitted => this.#reachability.onAdmitted(admitted)
+    this.#streams.onMismatch = (mismatch, connection) => this.#reportMismatch(mismatch, connection)
     this.#directUpgrade = new DirectUpgrade(this.#streams, id => this.#replaceRelayed(id))
     this.#checkRoom = roomCheck(host, report)
     this.#upkeepLater(UPKEEP_MS)
@@ -88,16 +93,10 @@ export class Libp2pNetwork implements Network {
 
   /** Takes streams from now on. */
   async accept(): Promise<void> {
-    for (const protocol of [REQUEST_PROTOCOL, FIRST_PROTOCOL]) {
-      await this.#streams.accept(protocol, admitted => {
-        const { uplink } = admitted.guest ?? this.#streams
-        new Responder(
-          admitted,
-          () => this.#handler,
-          protocol === REQUEST_PROTOCOL ? uplink : undefined
-        ).start()
-      })
-    }
+    await this.#streams.accept(REQUEST_PROTOCOL, admitted => {
+      const { uplink } = admitted.guest ?? this.#streams
+      new Responder(admitted, () => this.#handler, uplink).start()
+    })
     await new RelayServer(this.#host, this.#streams).start()
   }
 
@@ -138,6 +137,11 @@ export class Libp2pNetwork implements Network {
     const seeds = (): string[] => this.seeds()
     const lookFor = (seed: string): void => this.#search.lookFor(seed)
     return bootstrap({ streams: this.#streams, seeds, lookFor, lan: this.#invite.lan }, options)
+  }
+
+  /** Fails with `INCOMPATIBLE` if the only members that answer speak another protocol. */
+  checkProtocol(): Promise<void> {
+    return checkProtocol(this.#streams, this.seeds())
   }
 
   request<R extends Request>(
@@ -213,6 +217,13 @@ export class Libp2pNetwork implements Network {
     const isSearch = request.type === 'news' && self !== '' && to !== self
     if (!isSearch || !connections.isOverloaded) return false
     return book.peerIdsOf(to).every(peerId => connections.openTo(peerId).length === 0)
+  }
+
+  #reportMismatch({ peerId, protocol, message }: ProtocolMismatch, connection: Connection): void {
+    const who = this.#streams.book.memberAt(peerId) ?? protocol
+    if (this.#mismatched.has(who)) return
+    this.#mismatched.add(who)
+    this.#report(`INCOMPATIBLE with ${withoutPeerId(String(connection.remoteAddr))}: ${message}`)
   }
 
   #requesterFor(to: string, request: Request): Requester {

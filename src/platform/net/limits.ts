@@ -1,4 +1,5 @@
 // The bounds on the network's queues, buffers, retries and waits.
+import { BATCH_BYTES, HISTORY_BYTES } from '../../limits.js'
 
 const KiB = 1024
 const MiB = 1024 * KiB
@@ -8,6 +9,12 @@ export const MAX_PROOF_FRAME_BYTES = 128
 export const MAX_GREETING_FRAME_BYTES = 16 * KiB
 export const HANDSHAKE_TIMEOUT_MS = 10_000
 
+/** A batch that is all but full takes one more commit, as large. An eighth is for the framing. */
+const LARGEST_BATCH_BYTES = 2 * BATCH_BYTES * (1 + 1 / 8)
+/** The largest message is a span's history, which keeps its last two batches however large. */
+const LARGEST_MESSAGE_BYTES = Math.max(HISTORY_BYTES, 2 * LARGEST_BATCH_BYTES)
+/** In a MessagePack string, a byte from 0x80 up takes two. */
+export const MAX_FRAME_BYTES = 2 * LARGEST_MESSAGE_BYTES
 /** A frame takes no further message once it is this large. */
 export const FULL_FRAME_BYTES = 256 * KiB
 /** Packed values this long travel beside their message. */
@@ -78,6 +85,8 @@ export const SEARCH_MS = 2000
 export const REFUSAL_GRACE_MS = 3500
 /** Unless told to, a libp2p node takes only five connections a second from one host. */
 export const TURNED_AWAY_TIMEOUT_MS = 30_000
+/** How long a member's start waits to learn whether the others speak its protocol. */
+export const PROTOCOL_CHECK_MS = 500
 export const MDNS_INTERVAL_MS = 3000
 
 export const MAX_ADDRESSES_PER_PEER = 16

@@ -6,17 +6,20 @@ import { yamux } from '@libp2p/yamux'
 import { tcp } from '@libp2p/tcp'
 import { multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p } from 'libp2p'
-import { MAX_FRAME_BYTES } from '../../../dist/limits.js'
+import { BATCH_BYTES } from '../../../dist/limits.js'
+import { PROTOCOL } from '../../../dist/model/protocol/version.js'
+import { VERSION } from '../../../dist/version.js'
 import { pack } from '../../../dist/model/keys/packed.js'
 import {
   REQUEST_PROTOCOL,
-  packEnvelope
+  packEnvelope,
+  tryPackEnvelope
 } from '../../../dist/platform/net/request-response/envelope.js'
 import { toFrame } from '../../../dist/platform/net/stream/frames.js'
 import { openHandshake } from '../../../dist/platform/net/auth/handshake.js'
 import { newCredentials } from '../../../dist/platform/net/invite.js'
 import { Libp2pNetwork } from '../../../dist/platform/net/libp2p-network.js'
-import { MAX_WAITING_BYTES } from '../../../dist/platform/net/limits.js'
+import { MAX_FRAME_BYTES, MAX_WAITING_BYTES } from '../../../dist/platform/net/limits.js'
 import { startOwnNode } from '../../../dist/platform/net/host/own-node.js'
 import { keyringOf } from '../../../dist/platform/net/auth/secrets.js'
 import { FramedStream } from '../../../dist/platform/net/stream/framed-stream.js'
@@ -47,7 +50,9 @@ describe('the network', () => {
    */
   async function start(id, { credentials = MESH, seeds = [], startNode = startOwnNode } = {}) {
     const node = await startNode()
-    const network = new Libp2pNetwork(node.host, { ...credentials, lan: false, seeds }, id)
+    const reports = []
+    const invite = { ...credentials, lan: false, seeds }
+    const network = new Libp2pNetwork(node.host, invite, id, line => reports.push(line))
     const seen = []
     let stopped
     const stop = () => (stopped ??= network.close().then(node.stop))
@@ -67,6 +72,7 @@ describe('the network', () => {
       network,
       host: node.host,
       seen,
+      reports,
       stop,
       streams,
       contact: { id, peerId: node.host.peerId.toString(), addresses: network.addresses() }
@@ -258,7 +264,7 @@ describe('the network', () => {
       })
       framed.send(packEnvelope(1, get('k')))
       await assert.rejects(framed.read(1e6))
-      assert.equal(framed.receivedBytes, 4 + 33 + (4 + 1))
+      assert.equal(framed.receivedBytes, 4 + 33 + VERSION.length + (4 + 1))
     }
     assert.deepEqual(a.seen, [])
   })
@@ -271,25 +277,75 @@ describe('the network', () => {
     })
   })
 
-  it('gives INCOMPATIBLE for another version of the handshake or the protocol', async () => {
-    const a = await start('a')
-    const client = await start('', { seeds: [a.contact] })
-    await a.host.registrar.handle(
-      REQUEST_PROTOCOL,
-      stream => {
-        stream.send(toFrame([Buffer.of(2)]))
-      },
-      { force: true }
-    )
-    await assert.rejects(client.network.prove({ timeout: 1000 }), {
-      code: 'INCOMPATIBLE',
-      message: /version 2/
+  describe('that meets another protocol', () => {
+    const hello = (protocol, version = '') =>
+      toFrame([Buffer.of(protocol), Buffer.alloc(32), Buffer.from(version)])
+    const own = `this is rangemesh ${VERSION} (protocol ${PROTOCOL})`
+    const NEXT = PROTOCOL + 1
+
+    function answerWith({ host }, frame) {
+      return host.registrar.handle(REQUEST_PROTOCOL, stream => stream.send(frame), { force: true })
+    }
+
+    for (const [frame, other, older] of [
+      [hello(1), 'rangemesh 0.1.0 (protocol 2)', 'that'],
+      [hello(NEXT, '9.0.0'), `rangemesh 9.0.0 (protocol ${NEXT})`, 'this'],
+      [hello(NEXT, '\x1b[2J'), `another rangemesh (protocol ${NEXT})`, 'this']
+    ]) {
+      it(`names both sides, and the one to upgrade: ${other}`, async () => {
+        const a = await start('a')
+        await answerWith(a, frame)
+        const { network } = await start('', { seeds: [a.contact] })
+        const error = await network.prove({}).catch(error => error)
+        assert.equal(error.code, 'INCOMPATIBLE')
+        assert.ok(error.message.includes(`${other}, and ${own}. Upgrade ${older}`), error.message)
+      })
+    }
+
+    it('denies the calls of a running client, unless a stranger has taken the address', async () => {
+      const [a, client] = await Promise.all([start('a'), start('')])
+      await answerWith(a, hello(NEXT))
+      client.network.learn({ ...a.contact, id: 'gone', peerId: client.contact.peerId })
+      assert.deepEqual(await client.network.request('gone', get('k'), LONG_MS), { type: 'unsent' })
+      client.network.learn(a.contact)
+      assert.equal((await client.network.request('a', get('k'), LONG_MS)).code, 'INCOMPATIBLE')
     })
-    await a.host.registrar.unhandle(REQUEST_PROTOCOL)
-    await assert.rejects(client.network.prove({ timeout: 1000 }), {
-      code: 'INCOMPATIBLE',
-      message: /does not speak/
+
+    it('takes such a member for silent, and reports it once', async () => {
+      const [a, b] = await pair()
+      await answerWith(b, hello(NEXT))
+      for (const key of ['first', 'second'])
+        assert.deepEqual(await a.network.request('b', get(key), LONG_MS), { type: 'unsent' })
+      assert.equal(a.reports.length, 1)
+      assert.ok(a.reports[0].startsWith(`INCOMPATIBLE with ${b.contact.addresses[0]}: `))
     })
+
+    it('fails the check of a starting member only if no other accepts it', async () => {
+      const [b, c] = await Promise.all([start('b'), start('c')])
+      await answerWith(b, hello(NEXT))
+      const { network } = await start('a', { seeds: [b.contact, c.contact] })
+      await network.checkProtocol()
+      await c.stop()
+      await assert.rejects(network.checkProtocol(), { code: 'INCOMPATIBLE' })
+      await b.stop()
+      await network.checkProtocol()
+    })
+
+    it('says so of a node that has no handler', async () => {
+      const a = await start('a')
+      await a.host.registrar.unhandle(REQUEST_PROTOCOL)
+      const { network } = await start('', { seeds: [a.contact] })
+      await assert.rejects(network.prove({ timeout: 1000 }), {
+        code: 'INCOMPATIBLE',
+        message: /does not speak/
+      })
+    })
+  })
+
+  it('has room in a frame for a history of the two largest batches', () => {
+    const value = '\xff'.repeat(2 * BATCH_BYTES)
+    const entries = [1, 2].map(seq => ({ seq, keys: pack(['k']), values: pack([value]) }))
+    assert.ok(tryPackEnvelope(1, { type: 'history', history: { floors: [], entries } }))
   })
 
   it('closes just the stream that carries garbage or an oversized frame', async () => {

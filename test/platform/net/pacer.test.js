@@ -16,7 +16,7 @@ function end(uplink = new Uplink(), maxFrameBytes = 2 ** 24) {
     listen: (_, given) => (listener = given)
   }
   const outbox = new SendQueue(({ frame }) => [frame])
-  const pacer = outbox.pacerOn(stream, uplink ?? undefined)
+  const pacer = outbox.pacerOn(stream, uplink)
   pacer.listen(maxFrameBytes, { frame: frame => received.push(frame), end() {} })
   const send = bytes => {
     const frame = Uint8Array.from({ length: bytes }, (_, i) => 0x92 + (i % 7))
@@ -53,15 +53,6 @@ describe('the pacer of a stream', () => {
     assert.equal(bytesOf(second), 0)
     first.listener.end()
     assert.ok(bytesOf(second) > 0)
-  })
-
-  it('send large frames as they are to a far side that knows no slices', () => {
-    const near = end(null)
-    const large = near.send(2 ** 20)
-    assert.deepEqual(
-      near.written.map(frame => Uint8Array.from(frame)),
-      [large]
-    )
   })
 
   it('refuse slices that are tiny, or add up to more than a frame', () => {

@@ -14,6 +14,7 @@ import {
   MAX_GREETING_FRAME_BYTES,
   MAX_PROOF_FRAME_BYTES
 } from '../limits.js'
+import { NONCE_BYTES, helloWith, nonceIn } from './hello.js'
 import {
   bytesOfSecret,
   isSigned,
@@ -24,8 +25,6 @@ import {
 } from './secrets.js'
 import type { FramedStream } from '../stream/framed-stream.js'
 
-const VERSION = 1
-const NONCE_BYTES = 32
 const PROOF_BYTES = 32
 /** As many as fit a verdict. */
 const RETIRED_IDS = 7
@@ -60,20 +59,17 @@ export interface Proved extends Greeting {
   grant?: string
 }
 
-export interface Checks {
-  /** Throws to turn a guest away. Without it, all are. */
-  grant?: (grant: string) => Promise<void>
-  /** With it, the opener is greeted only once its own greeting has passed. */
-  greeting?: (greeting: Greeting) => void
-}
+/** Throws to turn a guest away. */
+type CheckGrant = (grant: string) => Promise<void>
 
 type Transcript = (role: 'mesh' | 'opener' | 'answerer' | 'guest' | 'member') => Uint8Array
 
 export async function openHandshake(stream: FramedStream, parties: Parties): Promise<Proved> {
   const { meshId, keyring, pass } = parties
   const nonce = randomBytes(NONCE_BYTES)
-  stream.send([Uint8Array.of(VERSION), nonce])
-  const said = transcriptOf(parties, nonce, nonceOf(await stream.read(MAX_PROOF_FRAME_BYTES)))
+  stream.send(helloWith(nonce))
+  const hello = await stream.read(MAX_PROOF_FRAME_BYTES)
+  const said = transcriptOf(parties, nonce, nonceIn(hello, parties.answerer))
   const { secrets } = keyring
   const claims =
     pass === undefined
@@ -108,23 +104,17 @@ function wrongSecret(): RangemeshError {
   )
 }
 
-/** Answers with a version that the opener does not know, so that it says `INCOMPATIBLE`. */
-export async function refuseVersion(stream: FramedStream): Promise<void> {
-  await stream.read(MAX_PROOF_FRAME_BYTES)
-  stream.send([Uint8Array.of(VERSION + 1)])
-}
-
 export async function answerHandshake(
   stream: FramedStream,
   parties: Parties,
-  checks: Checks = {}
+  checkGrant: CheckGrant
 ): Promise<Proved> {
   const { meshId, keyring } = parties
   const hello = await stream.read(MAX_PROOF_FRAME_BYTES)
   const nonce = randomBytes(NONCE_BYTES)
-  // Sent even to another version, so that it can say what is wrong.
-  stream.send([Uint8Array.of(VERSION), nonce])
-  const said = transcriptOf(parties, nonceOf(hello), nonce)
+  // Sent even to another protocol, so that it can say what is wrong.
+  stream.send(helloWith(nonce))
+  const said = transcriptOf(parties, nonceIn(hello, parties.opener), nonce)
   const claim = await stream.read(MAX_PROOF_FRAME_BYTES)
   const [meshProof = claim, ...proofs] = partsOf(claim, PROOF_BYTES)
   if (!sameBytes(meshProof, hmacSha256(meshId, said('mesh')))) {
@@ -132,7 +122,7 @@ export async function answerHandshake(
     throw new RangemeshError('WRONG_MESH', 'The caller belongs to another mesh.')
   }
   if (proofs.at(1)?.length === GRANT_ID_BYTES) {
-    const proved = await answerGuest(stream, { keyring, said, proofs }, checks)
+    const proved = await answerGuest(stream, { keyring, said, proofs }, checkGrant)
     stream.send([msgpack.pack(parties.own)])
     return proved
   }
@@ -146,25 +136,23 @@ export async function answerHandshake(
     throw new RangemeshError('UNAUTHORIZED', 'The caller does not know the secret.')
   }
   stream.send([Uint8Array.of(ACCEPTED), proofBy(secret, said('answerer'))])
-  const checked = checks.greeting && (await readGreeting(stream))
-  if (checked !== undefined) checks.greeting?.(checked)
   stream.send([msgpack.pack(parties.own)])
-  return { ...(checked ?? (await readGreeting(stream))), secret }
+  return { ...(await readGreeting(stream)), secret }
 }
 
 /** A guest sends no greeting, so it has no way to call itself a member. */
 async function answerGuest(
   stream: FramedStream,
   { keyring, said, proofs }: { keyring: Keyring; said: Transcript; proofs: Uint8Array[] },
-  checks: Checks
+  checkGrant: CheckGrant
 ): Promise<Proved> {
   const grant = textOf(proofs[1], 'latin1')
   const secret = keyring.secrets.find(secret =>
     sameBytes(proofs[0], hmacSha256(keyOfGrant(secret, grant), said('guest')))
   )
   try {
-    if (secret === undefined || checks.grant === undefined) throw endedInvite()
-    await checks.grant(grant)
+    if (secret === undefined) throw endedInvite()
+    await checkGrant(grant)
   } catch (error) {
     if (hasCode(error, 'UNAUTHORIZED')) stream.send([Uint8Array.of(WRONG_SECRET)])
     throw error
@@ -176,17 +164,6 @@ async function answerGuest(
 function partsOf(bytes: Uint8Array, size: number): Uint8Array[] {
   const length = Math.ceil(bytes.length / size)
   return Array.from({ length }, (_, i) => bytes.subarray(i * size, (i + 1) * size))
-}
-
-function nonceOf(hello: Uint8Array): Uint8Array {
-  if (hello.length > 0 && hello[0] !== VERSION) {
-    throw new RangemeshError(
-      'INCOMPATIBLE',
-      `The other peer speaks version ${hello[0]} of the handshake, and this one version ${VERSION}. Run the same release of rangemesh on both.`
-    )
-  }
-  if (hello.length !== 1 + NONCE_BYTES) throw new Error('Malformed handshake')
-  return hello.subarray(1)
 }
 
 /**

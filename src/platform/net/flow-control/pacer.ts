@@ -17,7 +17,7 @@ const LENGTH_BYTES = 4
 /** Paces the large frames of one stream, and puts those that arrive together again. */
 export class Pacer {
   readonly stream: FramedStream
-  readonly #uplink: Uplink | undefined
+  readonly #uplink: Uplink
   readonly #window = new CongestionWindow()
   readonly #takeLarge: () => Part[] | undefined
   /** What is left of the large frame that is being sent. */
@@ -31,12 +31,7 @@ export class Pacer {
   #slicedBytes = 0
   #marksSeen = 0
 
-  /** Without `uplink` the far side knows no slices, and large frames go as they are. */
-  constructor(
-    stream: FramedStream,
-    uplink: Uplink | undefined,
-    takeLarge: () => Part[] | undefined
-  ) {
+  constructor(stream: FramedStream, uplink: Uplink, takeLarge: () => Part[] | undefined) {
     this.stream = stream
     this.#uplink = uplink
     this.#takeLarge = takeLarge
@@ -55,8 +50,8 @@ export class Pacer {
       },
       end: error => {
         this.#rest = undefined
-        for (const [, shared] of this.#marks.splice(0)) this.#uplink?.window.remove(shared)
-        this.#uplink?.wake()
+        for (const [, shared] of this.#marks.splice(0)) this.#uplink.window.remove(shared)
+        this.#uplink.wake()
         listener.end(error)
       }
     })
@@ -67,7 +62,7 @@ export class Pacer {
     const { stream } = this
     while (stream.writable && this.#window.hasRoom && !this.#awaitsRoom) {
       if (stream.congested) return this.#awaitRoom()
-      if (this.#uplink?.admit(this.pump) === false || !this.#sendPiece()) return
+      if (!this.#uplink.admit(this.pump) || !this.#sendPiece()) return
     }
   }
 
@@ -84,14 +79,13 @@ export class Pacer {
   /** False if there is nothing to send. */
   #sendPiece(): boolean {
     const nowMs = performance.now()
-    const shared = this.#uplink?.window
-    const most = shared && Math.min(shared.stepBytes(nowMs), this.#window.stepBytes(nowMs))
+    const shared = this.#uplink.window
+    const most = Math.min(shared.stepBytes(nowMs), this.#window.stepBytes(nowMs))
     const parts = this.#rest === undefined ? this.#takeLarge() : [this.#rest]
     if (parts === undefined) return false
-    const isWhole = this.#rest === undefined && lengthOf(parts) <= (most ?? Infinity)
-    const piece = isWhole ? parts : this.#slice(parts, most ?? Infinity)
+    const isWhole = this.#rest === undefined && lengthOf(parts) <= most
+    const piece = isWhole ? parts : this.#slice(parts, most)
     this.stream.send(piece)
-    if (this.#uplink === undefined || shared === undefined) return true
     this.#uplink.sentBytes += lengthOf(piece)
     const areDue = [this.#window, shared].map(window => window.add(lengthOf(piece), nowMs))
     if (!areDue.includes(true)) return true
@@ -140,9 +134,9 @@ export class Pacer {
       const wasAlone = shared.aheadBytes <= WINDOW_BYTES.least
       this.#roundTripMs = wasAlone ? tookMs : Math.min(this.#roundTripMs, tookMs)
       this.#window.acknowledge(own, tookMs, this.#roundTripMs)
-      this.#uplink?.window.acknowledge(shared, tookMs, this.#roundTripMs)
+      this.#uplink.window.acknowledge(shared, tookMs, this.#roundTripMs)
     }
     this.pump()
-    this.#uplink?.wake()
+    this.#uplink.wake()
   }
 }

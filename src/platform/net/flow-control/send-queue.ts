@@ -36,7 +36,7 @@ export class SendQueue<T extends { readonly bytes: number }> {
     backlog.add(item)
   }
 
-  pacerOn(stream: FramedStream, uplink: Uplink | undefined): Pacer {
+  pacerOn(stream: FramedStream, uplink: Uplink): Pacer {
     return new Pacer(stream, uplink, () => this.#takeFrame(this.large))
   }
 

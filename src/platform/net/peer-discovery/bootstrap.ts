@@ -2,6 +2,7 @@ import { setMaxListeners } from '@libp2p/interface'
 import type { CallOptions } from '../../../api.js'
 import { RangemeshError, hasCode, messageOf } from '../../../errors.js'
 import { DEFAULT_TIMEOUT_MS } from '../../../limits.js'
+import { ProtocolMismatch } from '../auth/hello.js'
 import { REQUEST_PROTOCOL } from '../request-response/envelope.js'
 import {
   type StreamManager,
@@ -74,8 +75,8 @@ export async function bootstrap(
       // The addresses of an old invite may have passed to another mesh, while its own can still be
       // found.
       const mayFindOthers = lan || failures.size < seeds().length
-      const isFinal =
-        refusal?.code === 'UNAUTHORIZED' || (refusal?.code === 'WRONG_MESH' && !mayFindOthers)
+      const isSure = refusal?.code === 'WRONG_MESH' || refusal instanceof ProtocolMismatch
+      const isFinal = refusal?.code === 'UNAUTHORIZED' || (isSure && !mayFindOthers)
       const isGraceOver = elapsedMs >= Math.min(timeout, REFUSAL_GRACE_MS)
       if (refusal !== undefined && (isFinal || isGraceOver)) throw refusal
       if (elapsedMs >= timeout) throw unreachable(causes, timeout)
@@ -83,6 +84,17 @@ export async function bootstrap(
   } finally {
     over.abort()
   }
+}
+
+/** Greets each seed once. Fails if none accepts, and one of them speaks another protocol. */
+export async function checkProtocol(streams: StreamManager, seeds: string[]): Promise<void> {
+  const greetings = seeds.map(async seed => {
+    await (await streams.open(seed, REQUEST_PROTOCOL)).stream.close()
+  })
+  await Promise.any(greetings).catch((failures: unknown) => {
+    const mismatch = causesOf(failures).flatMap(failure => streams.mismatchIn(failure) ?? [])
+    if (mismatch.length > 0) throw mismatch[0]
+  })
 }
 
 function unreachable(causes: unknown[], timeoutMs: number): RangemeshError {

@@ -2,12 +2,12 @@
 // message] or [number, message, values].
 import { isUint8Array } from '../../../built-ins.js'
 import { messageOf } from '../../../errors.js'
-import { MAX_FRAME_BYTES } from '../../../limits.js'
 import { textOf } from '../../system.js'
 import { type Part, lengthOf, msgpack, packValue, writeUint32 } from '../stream/frames.js'
-import { FULL_FRAME_BYTES, LOOSE_VALUES_BYTES } from '../limits.js'
+import { FULL_FRAME_BYTES, LOOSE_VALUES_BYTES, MAX_FRAME_BYTES } from '../limits.js'
 import { log } from '../log.js'
 
+/** This stays whatever `PROTOCOL` is, which the handshake compares. */
 export const REQUEST_PROTOCOL = '/rangemesh/2'
 
 /** The number of an envelope that only asks for a sign of life, and of its answer. */

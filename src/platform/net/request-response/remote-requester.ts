@@ -1,4 +1,3 @@
-import { MAX_FRAME_BYTES } from '../../../limits.js'
 import { type Denied, denialOf } from '../../../model/protocol/exchange.js'
 import { parseReply } from '../../../model/protocol/messages.js'
 import { type Timer, soon } from '../../system.js'
@@ -16,6 +15,7 @@ import type { Pacer } from '../flow-control/pacer.js'
 import {
   DOUBT_AFTER_SWEEPS,
   DROP_AFTER_SWEEPS,
+  MAX_FRAME_BYTES,
   MAX_PENDING_REQUESTS,
   PING_AFTER_SWEEPS,
   REDIAL_MS

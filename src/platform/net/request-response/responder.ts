@@ -1,5 +1,4 @@
 import type { Handler } from '../../../core/runtime/network.js'
-import { MAX_FRAME_BYTES } from '../../../limits.js'
 import { BUSY } from '../../../model/protocol/exchange.js'
 import { parseRequest } from '../../../model/protocol/messages.js'
 import { soon } from '../../system.js'
@@ -11,6 +10,7 @@ import type { Admitted } from '../stream/stream-manager.js'
 import type { GuestStream } from '../auth/guest-streams.js'
 import type { Pacer } from '../flow-control/pacer.js'
 import {
+  MAX_FRAME_BYTES,
   MAX_GUEST_FRAME_BYTES,
   MAX_GUEST_PENDING_REQUESTS,
   MAX_GUEST_REPLY_BYTES,
@@ -46,11 +46,7 @@ export class Responder {
   #unansweredBytes = 0
   #flushDue = false
 
-  constructor(
-    { stream, id, guest }: Admitted,
-    handler: () => Handler | undefined,
-    uplink?: Uplink
-  ) {
+  constructor({ stream, id, guest }: Admitted, handler: () => Handler | undefined, uplink: Uplink) {
     this.#pacer = this.#answers.pacerOn(stream, uplink)
     this.#stream = stream
     this.#from = id

@@ -5,10 +5,10 @@ import { unref } from '../../system.js'
 import { AddressBook, isSeedName, seedName } from '../peer-discovery/address-book.js'
 import { ConnectionPool, isLimited, openStream } from '../connection-manager/connection-pool.js'
 import { REQUEST_PROTOCOL } from '../request-response/envelope.js'
-import { FIRST_PROTOCOL, FirstProtocol } from '../auth/first-protocol.js'
 import { Uplink } from '../flow-control/congestion-window.js'
 import { type GuestStream, GuestStreams } from '../auth/guest-streams.js'
 import { type Parties, type Proved, answerHandshake, openHandshake } from '../auth/handshake.js'
+import { OWN_RELEASE, ProtocolMismatch } from '../auth/hello.js'
 import { type Host, addressesOf, isOwn } from '../host/host.js'
 import { DIAL_TIMEOUT_MS, HANDSHAKE_TIMEOUT_MS, MAX_STREAMS_PER_PROTOCOL } from '../limits.js'
 import { log } from '../log.js'
@@ -49,6 +49,8 @@ export class StreamManager {
   readonly guests = new GuestStreams()
   /** Hears of each stream that has passed the handshake. */
   onAdmitted: ((admitted: Admitted) => void) | undefined
+  /** Hears of each stream, in or out, whose far side speaks another protocol. */
+  onMismatch: ((mismatch: ProtocolMismatch, connection: Connection) => void) | undefined
   readonly #host: Host
   readonly #credentials: Credentials
   readonly #routes: Routes
@@ -56,7 +58,6 @@ export class StreamManager {
   readonly #streams = new Set<FramedStream>()
   /** The streams that have passed, each with the secret that let it in. */
   readonly #passed = new Map<FramedStream, { admitted: Admitted; secret: string | undefined }>()
-  readonly #firstProtocol = new FirstProtocol()
   readonly #closing = new AbortController()
 
   constructor(host: Host, credentials: Credentials, self: string) {
@@ -76,13 +77,23 @@ export class StreamManager {
   }
 
   /**
-   * What a client is to be told when `open` has failed with `error` because its invite has ended.
-   * A member that has missed a rotation refuses a good secret too, which says nothing of that.
+   * What a client is to be told when `open` has failed with `error`, if trying again will not help.
+   * A member that has missed a rotation refuses a good secret too, which says nothing of the invite.
    */
   refusalIn(error: unknown): RangemeshError | undefined {
+    if (this.self !== '') return undefined
     const { keyring, pass } = this.#credentials
-    if (this.self !== '' || (pass === undefined && keyring.secrets.length > 0)) return undefined
-    return causesOf(error).find(cause => hasCode(cause, 'UNAUTHORIZED'))
+    const mayHaveEnded = pass !== undefined || keyring.secrets.length === 0
+    const ended = causesOf(error).find(cause => hasCode(cause, 'UNAUTHORIZED'))
+    return (mayHaveEnded ? ended : undefined) ?? this.mismatchIn(error)
+  }
+
+  /** Only that of a member or seed counts: another mesh may have taken over an address. */
+  mismatchIn(error: unknown): ProtocolMismatch | undefined {
+    const { book } = this
+    return causesOf(error)
+      .filter(cause => cause instanceof ProtocolMismatch)
+      .find(({ peerId }) => book.memberAt(peerId) !== undefined || book.seeds().includes(peerId))
   }
 
   /**
@@ -207,10 +218,12 @@ export class StreamManager {
       stream?.abort(error)
       const isLong = performance.now() - startedMs > this.#stretched(DIAL_TIMEOUT_MS) / 2
       if (signal.reason === TIMED_OUT && isLong) this.connections.drop(connection)
-      if (!isError(error) || error.name !== 'UnsupportedProtocolError') throw error
+      if (error instanceof ProtocolMismatch) this.onMismatch?.(error, connection)
+      const isUnsupported = isError(error) && error.name === 'UnsupportedProtocolError'
+      if (!isUnsupported || protocol !== REQUEST_PROTOCOL) throw error
       throw new RangemeshError(
         'INCOMPATIBLE',
-        `The libp2p node at ${String(connection.remoteAddr)} does not speak ${protocol}: it runs another release of rangemesh, or none. Run the same release on both.`
+        `The libp2p node at ${String(connection.remoteAddr)} does not speak ${protocol}: it runs no rangemesh peer, or one of protocol 1. This is ${OWN_RELEASE}. Get a fresh invite, or upgrade all peers of that mesh together.`
       )
     } finally {
       signal.removeEventListener('abort', abort)
@@ -234,13 +247,12 @@ export class StreamManager {
         connection.remotePeer.toString(),
         this.#host.peerId.toString()
       )
-      const proved = await (raw.protocol === FIRST_PROTOCOL
-        ? this.#firstProtocol.answer(stream, parties)
-        : answerHandshake(stream, parties, { grant: grant => this.#checkGrant(grant) }))
+      const proved = await answerHandshake(stream, parties, grant => this.#checkGrant(grant))
       this.#closing.signal.throwIfAborted()
       clearTimeout(timer)
       return this.#admit(stream, connection, proved)
     } catch (error) {
+      if (error instanceof ProtocolMismatch) this.onMismatch?.(error, connection)
       // A reset could overtake the verdict. The timer still ends the stream if the caller does not.
       if (isRefusal(error)) void stream.close()
       else stream.abort(error)

@@ -1,1 +1,0 @@
-export { weightOf } from './flow-control/backlog.js'
