@@ -1,6 +1,10 @@
 import assert from 'node:assert/strict'
 import { existsSync, mkdirSync, readdirSync } from 'node:fs'
-import { linesWithoutFigures, statusLines } from '../../../dist/programs/cli/status-view.js'
+import {
+  linesWithoutFigures,
+  statusLines,
+  summaryLine
+} from '../../../dist/programs/cli/status-view.js'
 import { safe } from '../../../dist/programs/safe-text.js'
 import { launch, run, workspace } from '../../support/command-line.js'
 import { until } from '../../support/edge.js'
