@@ -1,13 +1,16 @@
 // Tries `rangemesh/client`, as installed in `dir`, in bundles and on other runtimes.
 import assert from 'node:assert/strict'
 import { execFile } from 'node:child_process'
+import { once } from 'node:events'
 import { copyFileSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { connect, createServer } from 'node:net'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { promisify } from 'node:util'
 import { gzipSync } from 'node:zlib'
 import { build } from 'esbuild'
 import { createPeer } from 'rangemesh'
+import { formatInvite, parseInvite } from '../dist/platform/net/invite.js'
 
 const MAX_GZIPPED_BYTES = 220_000
 
@@ -67,6 +70,38 @@ async function checkBrowserBundles(dir) {
   await vite.build({ root: dir, logLevel: 'error', build: ssr, ssr: { noExternal: true } })
 }
 
+/** Passes connections on to `port`, and notes the mask of each WebSocket frame from the caller. */
+async function maskTap(port) {
+  const masks = []
+  const server = createServer(near => {
+    const far = connect(port, '127.0.0.1').on('error', () => near.destroy())
+    near.on('error', () => far.destroy())
+    near.pipe(far).pipe(near)
+    // After the request to upgrade, the first frame is short: two bytes, and then its mask.
+    near.once('data', () => near.once('data', frame => masks.push(frame.readUint32BE(2))))
+  })
+  await once(server.listen(0, '127.0.0.1'), 'listening')
+  return { server, masks }
+}
+
+/** RFC 6455 wants a mask that cannot be predicted. */
+async function checkMasks(bundles) {
+  const peer = await createPeer({ listen: '/ip4/127.0.0.1/tcp/0/ws' })
+  const { server, masks } = await maskTap(Number(peer.addresses[0].split('/')[4]))
+  const addresses = [`/ip4/127.0.0.1/tcp/${server.address().port}/ws`]
+  const invite = formatInvite({
+    ...parseInvite(peer.invite),
+    seeds: [{ peerId: peer.id, addresses }]
+  })
+  try {
+    for (const bundle of bundles) await promisify(execFile)(process.execPath, [bundle, invite])
+    assert.ok(masks.length >= bundles.length && !masks.includes(0), `The masks are ${masks}`)
+  } finally {
+    server.close()
+    await peer.close()
+  }
+}
+
 /** `alone` is a new folder, from which no package can be found. */
 export async function checkClient(dir, alone) {
   writeFileSync(join(dir, 'client.js'), PROGRAM)
@@ -77,9 +112,11 @@ export async function checkClient(dir, alone) {
     const entryPoints = [join(dir, 'client.js')]
     await build({ entryPoints, bundle: true, platform: 'node', format, outfile: join(alone, file) })
   }
+  const bundles = readdirSync(alone).map(file => join(alone, file))
+  await checkMasks(bundles)
   const { bun, deno } = runtimePackages()
   const commands = [
-    ...readdirSync(alone).map(file => [process.execPath, join(alone, file)]),
+    ...bundles.map(bundle => [process.execPath, bundle]),
     [join(dir, 'node_modules', bun, 'bin/bun'), 'client.js'],
     [join(dir, 'node_modules', deno, 'deno'), 'run', '--allow-all', 'client.js']
   ]

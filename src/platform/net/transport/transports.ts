@@ -3,8 +3,8 @@ import { getCiphers } from 'node:crypto'
 import { type NoiseInit, pureJsCrypto } from '@libp2p/noise'
 import { tcp } from '@libp2p/tcp'
 import type { Libp2pOptions } from 'libp2p'
+import { importLazily } from '../lazy-import.js'
 import { MAX_SOCKET_MESSAGE_BYTES } from '../limits.js'
-import { loadWs, maskOptionsFor } from './load-ws.js'
 import { WebSocketListener } from './websocket-listener.js'
 import { type Socket, webSockets } from './websocket.js'
 
@@ -15,9 +15,8 @@ export function transports(): Libp2pOptions['transports'] {
     tcp(),
     webSockets({
       async open(url) {
-        const ws = await loadWs()
-        const options = { ...SOCKET_OPTIONS, ...maskOptionsFor(ws) }
-        return new ws.WebSocket(url, options) as unknown as Socket
+        const { WebSocket } = await importLazily(() => import('./ws.js'))
+        return new WebSocket(url, SOCKET_OPTIONS) as unknown as Socket
       },
       createListener: ({ upgrader }, { logger }) =>
         new WebSocketListener(upgrader, logger.forComponent('libp2p:websocket'))

@@ -11,8 +11,8 @@ import {
 import { getNetConfig, getThinWaistAddresses, ipPortToMultiaddr } from '@libp2p/utils'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { allowManyListeners } from '../../system.js'
+import { importLazily } from '../lazy-import.js'
 import { MAX_SOCKET_MESSAGE_BYTES } from '../limits.js'
-import { loadWs } from './load-ws.js'
 import { type Socket, SocketConnection } from './websocket.js'
 
 /** Takes plain WebSockets. TLS is left to a proxy in front. */
@@ -32,7 +32,7 @@ export class WebSocketListener extends TypedEventEmitter<ListenerEvents> impleme
 
   async listen(address: Multiaddr): Promise<void> {
     const [{ WebSocketServer }, { createServer }] = await Promise.all([
-      loadWs(),
+      importLazily(() => import('./ws.js')),
       import('node:http')
     ])
     const upgrades = new WebSocketServer({ noServer: true, maxPayload: MAX_SOCKET_MESSAGE_BYTES })

@@ -1,5 +1,6 @@
-// A libp2p transport that talks to @libp2p/websockets. docs/architecture.md says why it is not
-// that one.
+// A libp2p transport that talks to @libp2p/websockets. That one (10.1.21) fails what users depend on:
+// one malformed frame from anyone ends the listener's process, it dials only with a global WebSocket,
+// which Node 20 lacks, and it aborts with a close code that sockets refuse, so they stay open.
 import {
   type Connection,
   type DialTransportOptions,
