@@ -56,14 +56,15 @@ export class CurrentInvite {
   }
 
   async save(): Promise<void> {
-    const { key, member, listen, announce } = this.#profile
+    const { key, member, listen, announce, capacity } = this.#profile
     const profile = {
       key,
       invite: this.invite,
       nextSecret: this.#nextSecret,
       member,
       listen,
-      announce
+      announce,
+      capacity
     }
     if (JSON.stringify(profile) !== JSON.stringify(this.#saved)) {
       this.#saved = profile

@@ -46,10 +46,7 @@ const COMMON_RULES: Rules = {
       !/\p{Surrogate}/u.test(value)
   ],
   lan: ['true or false', value => typeof value === 'boolean'],
-  capacity: [
-    'a number of bytes above 0',
-    value => typeof value === 'number' && value > 0 && Number.isFinite(value)
-  ],
+  capacity: ['a number of bytes above 0', value => typeof value === 'number' && value > 0],
   log: ['a function', value => typeof value === 'function']
 }
 

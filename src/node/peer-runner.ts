@@ -96,7 +96,7 @@ export class PeerRunner {
   }
 
   async #assemble(): Promise<Parts> {
-    const { dir, capacity } = this.#options
+    const { dir } = this.#options
     const home = await openHome(dir)
     this.#teardown.add(() => home.close({ erase: this.#removed }))
     this.#overrides.onStore?.(home.store)
@@ -107,6 +107,8 @@ export class PeerRunner {
     // What was announced goes with where the peer listened, and is kept for as long.
     const listensAsBefore = this.#options.listen === undefined && home.profile.member
     const announce = this.#options.announce ?? (listensAsBefore ? home.profile.announce : undefined)
+    const limit = this.#options.capacity ?? home.profile.capacity
+    const capacity = limit === Infinity ? undefined : limit
     const { host, node, key } = await this.#openHost(home, announce)
     const peerId = host.peerId.toString()
     const identity = await openIdentity(home.store, random, peerId)
@@ -124,7 +126,7 @@ export class PeerRunner {
       home,
       mesh,
       () => ({ peerId, addresses: network.addresses(), hubs: network.hubs() }),
-      { key, listen: bound, announce, member: joined }
+      { key, listen: bound, announce, capacity, member: joined }
     )
     // The secret must be on disk before the store can say that this is a member.
     const { keyring } = network

@@ -26,6 +26,8 @@ export interface Profile {
   listen: string[]
   /** What it gave to others in place of those, if anything. */
   announce?: string[]
+  /** The bytes that it may store, if it was given a limit. */
+  capacity?: number
 }
 
 export async function readProfile(dir: string): Promise<Profile | undefined> {
