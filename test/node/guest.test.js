@@ -140,12 +140,15 @@ describe("in an application's node", () => {
     assert.deepEqual(await Promise.all(clients.map(client => client.count())), Array(8).fill(0))
   })
 
-  it('a node that is full says so, and so does the client that it turns away', async () => {
+  it('a node that is full says so, and the client that it turns away names that as one possible cause', async () => {
     const lines = []
     const connectionManager = { maxConnections: 1 }
     const node = await startApp(rangemesh({ log: line => lines.push(line) }), { connectionManager })
     await closing(connect(meshOf(node).invite))
-    await assert.rejects(connect(meshOf(node).invite, { timeout: 700 }), /raise .*maxConnections/)
+    await assert.rejects(
+      connect(meshOf(node).invite, { timeout: 700 }),
+      /may be.*connectionManager/
+    )
     await until(() => lines.some(line => /maxConnections/.test(line)))
   })
 

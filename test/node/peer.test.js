@@ -178,6 +178,33 @@ describe('a peer', () => {
     assert.deepEqual(await peers[1].getMany(['k', 'k2']), ['v', 'v2'])
   })
 
+  it('remembers its capacity until it is given another', async () => {
+    const path = dir()
+    const capacities = []
+    for (const capacity of [5e6, undefined, 7e6, undefined, Infinity, undefined]) {
+      const peer = await open({ dir: path, capacity })
+      capacities.push((await peer.status()).peers[0].capacity)
+      await peer.close()
+    }
+    assert.deepEqual(capacities.slice(0, 4), [5e6, 5e6, 7e6, 7e6])
+    assert.ok(capacities.slice(4).every(bytes => bytes > 7e6))
+  })
+
+  it('tells a guest that the voters are missing, and blames no limit', async () => {
+    const path = dir()
+    const first = await open({ dir: path })
+    const others = [await open({ dir: dir(), join: first.invite })]
+    others.push(await open({ dir: dir(), join: first.invite }))
+    await first.settled()
+    const invite = await first.createInvite({ name: 'page', access: 'read' })
+    await Promise.all([first, ...others].map(peer => peer.close()))
+    await open({ dir: path })
+    await assert.rejects(connect(invite, { timeout: 1500 }), {
+      code: 'UNAVAILABLE',
+      message: /^A member answers, but .* most of the voters/
+    })
+  })
+
   it('listens again wherever it was last told to', async () => {
     const path = dir()
     const first = await open({

@@ -173,7 +173,19 @@ describe('a mesh on a LAN', function () {
     defer(() => holder.kill())
     await once(holder.stdout, 'data')
     await start('alone', '--dir', join(root, 'alone'), '--create', '--lan')
-    await until(() => log.some(line => /^alone: .*mDNS failed/.test(line)))
+    await until(() => log.some(line => /^alone: .*mDNS failed.*EADDRINUSE/.test(line)))
+  })
+
+  it('says that there is no route for multicast, in its log and to a client that finds nobody', async () => {
+    const NO_ROUTE = /mDNS failed.*no route for multicast.*224\.0\.0\.0\/4/
+    plug('bare')
+    ip(`-n ${namespace('bare')} address add 10.78.0.1/24 dev eth0`)
+    const stop = await start('bare', '--dir', join(root, 'bare'), '--create', '--lan')
+    await until(() => log.some(line => line.startsWith('bare: ') && NO_ROUTE.test(line)))
+    await stop('SIGTERM')
+    const get = ['get', 'k', '--dir', join(root, 'bare'), '--timeout', '1s']
+    await assert.rejects(cli('bare', ...get), NO_ROUTE)
+    assert.ok(!log.some(line => line.startsWith('3: ') && NO_ROUTE.test(line)))
   })
 
   it('loses nothing when a machine is cut off and comes back', async () => {

@@ -59,6 +59,7 @@ export class Libp2pNetwork implements Network {
   #upkeepTimer: Timer | undefined
   #sweepTimer: Timer | undefined
   #stopDiscovery: (() => Promise<void>) | undefined
+  #mdnsFailure: string | undefined
   #closed = false
 
   /** `self` is this peer's member id, or `''` for a client. `report` gets lines for an operator. */
@@ -124,7 +125,10 @@ export class Libp2pNetwork implements Network {
         seed => {
           this.#streams.book.addSeed(seed)
         },
-        this.#report
+        line => {
+          this.#mdnsFailure = line
+          this.#report(line)
+        }
       )
     }
   }
@@ -136,7 +140,9 @@ export class Libp2pNetwork implements Network {
   prove(options: CallOptions): Promise<void> {
     const seeds = (): string[] => this.seeds()
     const lookFor = (seed: string): void => this.#search.lookFor(seed)
-    return bootstrap({ streams: this.#streams, seeds, lookFor, lan: this.#invite.lan }, options)
+    const mdnsFailure = (): string | undefined => this.#mdnsFailure
+    const { lan } = this.#invite
+    return bootstrap({ streams: this.#streams, seeds, lookFor, lan, mdnsFailure }, options)
   }
 
   /** Fails with `INCOMPATIBLE` if the only members that answer speak another protocol. */

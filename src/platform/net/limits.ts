@@ -84,7 +84,7 @@ export const SEARCH_MS = 2000
  */
 export const REFUSAL_GRACE_MS = 3500
 /** Unless told to, a libp2p node takes only five connections a second from one host. */
-export const TURNED_AWAY_TIMEOUT_MS = 30_000
+export const HUNG_UP_TIMEOUT_MS = 30_000
 /** How long a member's start waits to learn whether the others speak its protocol. */
 export const PROTOCOL_CHECK_MS = 500
 export const MDNS_INTERVAL_MS = 3000

@@ -4,7 +4,8 @@
 import { multiaddr } from '@multiformats/multiaddr'
 import * as v from 'valibot'
 import type { Keyring } from '../../../core/runtime/keyring.js'
-import { endedInvite, hasCode, RangemeshError } from '../../../errors.js'
+import type { Standing } from '../../../core/runtime/network.js'
+import { endedInvite, RangemeshError } from '../../../errors.js'
 import { bytesOf, concat, hmacSha256, randomBytes, sameBytes, textOf } from '../../system.js'
 import { msgpack } from '../stream/frames.js'
 import { GRANT_ID_BYTES, meshName, type Pass } from '../invite.js'
@@ -28,7 +29,7 @@ import type { FramedStream } from '../stream/framed-stream.js'
 const PROOF_BYTES = 32
 /** As many as fit a verdict. */
 const RETIRED_IDS = 7
-const [ACCEPTED, OTHER_MESH, WRONG_SECRET] = [0, 1, 2]
+const [ACCEPTED, OTHER_MESH, WRONG_SECRET, UNSURE] = [0, 1, 2, 3]
 
 const GreetingShape = v.object({
   id: v.pipe(v.string(), v.maxLength(64)),
@@ -59,8 +60,7 @@ export interface Proved extends Greeting {
   grant?: string
 }
 
-/** Throws to turn a guest away. */
-type CheckGrant = (grant: string) => Promise<void>
+type StandingOf = (grant: string) => Promise<Standing>
 
 type Transcript = (role: 'mesh' | 'opener' | 'answerer' | 'guest' | 'member') => Uint8Array
 
@@ -85,6 +85,7 @@ export async function openHandshake(stream: FramedStream, parties: Parties): Pro
     )
   }
   if (pass !== undefined) {
+    if (verdict[0] === UNSURE) throw uncheckedInvite()
     if (verdict[0] !== ACCEPTED) throw endedInvite()
     if (!(await isSigned(pass, said('member'), proof))) throw new Error('It is no member')
     return readGreeting(stream)
@@ -104,10 +105,17 @@ function wrongSecret(): RangemeshError {
   )
 }
 
+function uncheckedInvite(): RangemeshError {
+  return new RangemeshError(
+    'UNAVAILABLE',
+    'A member answers, but cannot check a limited invite until it reaches most of the voters. Start the peers that are down, or try again later.'
+  )
+}
+
 export async function answerHandshake(
   stream: FramedStream,
   parties: Parties,
-  checkGrant: CheckGrant
+  standingOf: StandingOf
 ): Promise<Proved> {
   const { meshId, keyring } = parties
   const hello = await stream.read(MAX_PROOF_FRAME_BYTES)
@@ -122,7 +130,7 @@ export async function answerHandshake(
     throw new RangemeshError('WRONG_MESH', 'The caller belongs to another mesh.')
   }
   if (proofs.at(1)?.length === GRANT_ID_BYTES) {
-    const proved = await answerGuest(stream, { keyring, said, proofs }, checkGrant)
+    const proved = await answerGuest(stream, { keyring, said, proofs }, standingOf)
     stream.send([msgpack.pack(parties.own)])
     return proved
   }
@@ -144,18 +152,16 @@ export async function answerHandshake(
 async function answerGuest(
   stream: FramedStream,
   { keyring, said, proofs }: { keyring: Keyring; said: Transcript; proofs: Uint8Array[] },
-  checkGrant: CheckGrant
+  standingOf: StandingOf
 ): Promise<Proved> {
   const grant = textOf(proofs[1], 'latin1')
   const secret = keyring.secrets.find(secret =>
     sameBytes(proofs[0], hmacSha256(keyOfGrant(secret, grant), said('guest')))
   )
-  try {
-    if (secret === undefined) throw endedInvite()
-    await checkGrant(grant)
-  } catch (error) {
-    if (hasCode(error, 'UNAUTHORIZED')) stream.send([Uint8Array.of(WRONG_SECRET)])
-    throw error
+  const standing = secret === undefined ? 'ended' : await standingOf(grant)
+  if (secret === undefined || standing !== 'valid') {
+    stream.send([Uint8Array.of(standing === 'ended' ? WRONG_SECRET : UNSURE)])
+    throw standing === 'ended' ? endedInvite() : uncheckedInvite()
   }
   stream.send([Uint8Array.of(ACCEPTED), await (await signerOf(secret)).sign(said('member'))])
   return { id: '', addresses: [], secret, grant }

@@ -7,7 +7,14 @@ import { multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p } from 'libp2p'
 import { invalid, messageOf } from '../../../errors.js'
 import { supplyChannelUnref } from '../../system.js'
-import { isEncryptedWebSocket, portOf, withPort } from '../addresses.js'
+import {
+  isEncryptedWebSocket,
+  isTcp,
+  isWebSocket,
+  portOf,
+  withPort,
+  withoutPeerId
+} from '../addresses.js'
 import { withLazyWindowUpdates, withWholeMessages } from './coalesce-writes.js'
 import { type Host, markOwn } from './host.js'
 import {
@@ -115,8 +122,9 @@ async function listenOn(manager: TransportManager, address: string): Promise<str
     const port = portOf(String(added?.getAddrs()[0]))
     return port === undefined ? address : withPort(address, port)
   } catch (error) {
-    const code =
-      /\bE[A-Z]{4,}\b/.exec(messageOf(error))?.[0] ?? 'it is not a TCP or WebSocket address'
+    const isKnownKind = [isTcp, isWebSocket].some(is => is(withoutPeerId(address)))
+    const otherwise = isKnownKind ? messageOf(error) : 'it is not a TCP or WebSocket address'
+    const code = /\bE[A-Z]{4,}\b/.exec(messageOf(error))?.[0] ?? otherwise
     const reason =
       {
         EADDRINUSE: 'the port is in use',

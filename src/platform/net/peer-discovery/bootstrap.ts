@@ -4,19 +4,14 @@ import { RangemeshError, hasCode, messageOf } from '../../../errors.js'
 import { DEFAULT_TIMEOUT_MS } from '../../../limits.js'
 import { ProtocolMismatch } from '../auth/hello.js'
 import { REQUEST_PROTOCOL } from '../request-response/envelope.js'
-import {
-  type StreamManager,
-  causesOf,
-  describeFailure,
-  isRefusal
-} from '../stream/stream-manager.js'
-import { REDIAL_MS, REFUSAL_GRACE_MS, TURNED_AWAY_TIMEOUT_MS } from '../limits.js'
+import { type StreamManager, causesOf, describeFailure } from '../stream/stream-manager.js'
+import { REDIAL_MS, REFUSAL_GRACE_MS, HUNG_UP_TIMEOUT_MS } from '../limits.js'
 import { sleep } from '../waits.js'
 
-/** How it looks when a libp2p node is at one of its limits. */
-const TURNED_AWAY = /ECONNRESET|EPIPE|Unexpected EOF|stream has been reset|closed connection/i
-const LIMITS_ADVICE =
-  "A peer hung up at once. If it is inside an application's libp2p node, raise inboundConnectionThreshold, maxIncomingPendingConnections and maxConnections in its connectionManager."
+/** How it looks when a libp2p node is at one of its limits, which may soon have room again. */
+const HUNG_UP = /ECONNRESET|EPIPE|Unexpected EOF|stream has been reset|closed connection/i
+const ABOUT_HANGING_UP =
+  "Something took the connection and hung up. It may be a peer that is stopping, a proxy with no peer behind it, or an application's libp2p node at a limit of its connectionManager."
 
 interface Parts {
   streams: StreamManager
@@ -24,6 +19,7 @@ interface Parts {
   /** Told of each seed that could not be reached. */
   lookFor: (seed: string) => void
   lan: boolean
+  mdnsFailure: () => string | undefined
 }
 
 /**
@@ -32,7 +28,7 @@ interface Parts {
  * in.
  */
 export async function bootstrap(
-  { streams, seeds, lookFor, lan }: Parts,
+  { streams, seeds, lookFor, lan, mdnsFailure }: Parts,
   { signal, timeout: given }: CallOptions
 ): Promise<void> {
   const startedMs = performance.now()
@@ -69,8 +65,8 @@ export async function bootstrap(
       if (await Promise.race([accepted, sleep(REDIAL_MS, over.signal)])) return
       const elapsedMs = performance.now() - startedMs
       const causes = [...failures.values()].flat()
-      const isTurnedAway = causes.some(cause => TURNED_AWAY.test(messageOf(cause)))
-      if (isTurnedAway) timeout = given ?? TURNED_AWAY_TIMEOUT_MS
+      const hasHungUp = causes.some(cause => HUNG_UP.test(messageOf(cause)))
+      if (hasHungUp) timeout = given ?? HUNG_UP_TIMEOUT_MS
       const refusal = causes.find(cause => hasCode(cause, 'UNAUTHORIZED')) ?? causes.find(isRefusal)
       // The addresses of an old invite may have passed to another mesh, while its own can still be
       // found.
@@ -79,7 +75,7 @@ export async function bootstrap(
       const isFinal = refusal?.code === 'UNAUTHORIZED' || (isSure && !mayFindOthers)
       const isGraceOver = elapsedMs >= Math.min(timeout, REFUSAL_GRACE_MS)
       if (refusal !== undefined && (isFinal || isGraceOver)) throw refusal
-      if (elapsedMs >= timeout) throw unreachable(causes, timeout)
+      if (elapsedMs >= timeout) throw unreachable(causes, timeout, mdnsFailure())
     }
   } finally {
     over.abort()
@@ -97,13 +93,22 @@ export async function checkProtocol(streams: StreamManager, seeds: string[]): Pr
   })
 }
 
-function unreachable(causes: unknown[], timeoutMs: number): RangemeshError {
-  const failure = describeFailure(new AggregateError(causes))
-  const advice = TURNED_AWAY.test(failure)
-    ? LIMITS_ADVICE
-    : 'Check that one is running and can be reached from here, or get a fresh invite from it.'
-  return new RangemeshError(
-    'UNAVAILABLE',
-    `No member of the mesh answered within ${timeoutMs} ms (${failure}). ${advice}`
+function isRefusal(error: unknown): error is RangemeshError {
+  return (
+    hasCode(error, 'UNAUTHORIZED') || hasCode(error, 'WRONG_MESH') || hasCode(error, 'INCOMPATIBLE')
   )
+}
+
+function unreachable(causes: unknown[], timeoutMs: number, mdnsFailure?: string): RangemeshError {
+  // A member that has answered knows more of the cause than we do.
+  const told = causes.find(cause => hasCode(cause, 'UNAVAILABLE'))
+  if (told !== undefined) return told
+  const failure = describeFailure(new AggregateError(causes))
+  const sentences = [
+    `No member of the mesh answered within ${timeoutMs} ms (${failure}).`,
+    HUNG_UP.test(failure) ? ABOUT_HANGING_UP : undefined,
+    mdnsFailure,
+    'Check that a member is running and can be reached from here, or get a fresh invite from it.'
+  ]
+  return new RangemeshError('UNAVAILABLE', sentences.filter(Boolean).join(' '))
 }

@@ -41,7 +41,7 @@ export function createChannels(streams: StreamManager): Channels {
           streams.refusalIn(cause) ??
           new RangemeshError(
             'UNAVAILABLE',
-            `A member did not answer on ${protocol} (${describeFailure(cause)}). Try again when it is up.`,
+            `A member did not answer on ${protocol} (${describeFailure(cause)}). Try again.`,
             { cause }
           )
         )

@@ -1,6 +1,6 @@
 import { type Connection, type Stream, setMaxListeners } from '@libp2p/interface'
 import { isAggregateError, isError } from '../../../built-ins.js'
-import { RangemeshError, endedInvite, hasCode, invalid, messageOf } from '../../../errors.js'
+import { RangemeshError, hasCode, invalid, messageOf } from '../../../errors.js'
 import { unref } from '../../system.js'
 import { AddressBook, isSeedName, seedName } from '../peer-discovery/address-book.js'
 import { ConnectionPool, isLimited, openStream } from '../connection-manager/connection-pool.js'
@@ -32,7 +32,7 @@ export type Credentials = Pick<Parties, 'meshId' | 'keyring' | 'pass'>
 
 const TIMED_OUT = new Error('No answer in time')
 const LIMITED =
-  'The only way to it is a libp2p relay with limits, which cannot carry a mesh. Let one member listen where all can dial it'
+  'The connection is through a libp2p relay with limits, which cannot carry a mesh. Let one member listen where all can dial it'
 const STREAM_LIMITS = {
   // For tunnels. Other limited connections are refused here.
   runOnLimitedConnection: true,
@@ -247,14 +247,18 @@ export class StreamManager {
         connection.remotePeer.toString(),
         this.#host.peerId.toString()
       )
-      const proved = await answerHandshake(stream, parties, grant => this.#checkGrant(grant))
+      const proved = await answerHandshake(
+        stream,
+        parties,
+        async grant => (await this.guests.grants?.standingOf(grant)) ?? 'unsure'
+      )
       this.#closing.signal.throwIfAborted()
       clearTimeout(timer)
       return this.#admit(stream, connection, proved)
     } catch (error) {
       if (error instanceof ProtocolMismatch) this.onMismatch?.(error, connection)
       // A reset could overtake the verdict. The timer still ends the stream if the caller does not.
-      if (isRefusal(error)) void stream.close()
+      if (error instanceof RangemeshError) void stream.close()
       else stream.abort(error)
       throw error
     }
@@ -272,12 +276,6 @@ export class StreamManager {
       answerer,
       own: { id: this.self, addresses: this.self === '' ? [] : addressesOf(this.#host) }
     }
-  }
-
-  async #checkGrant(grant: string): Promise<void> {
-    const standing = await this.guests.grants?.standingOf(grant)
-    if (standing === 'ended') throw endedInvite()
-    if (standing !== 'valid') throw new Error('This peer cannot tell whether the invite is valid')
   }
 
   /**
@@ -338,12 +336,6 @@ export class StreamManager {
     })
     return stream
   }
-}
-
-export function isRefusal(error: unknown): error is RangemeshError {
-  return (
-    hasCode(error, 'UNAUTHORIZED') || hasCode(error, 'WRONG_MESH') || hasCode(error, 'INCOMPATIBLE')
-  )
 }
 
 /** What the routes of a failed `open` met. */
