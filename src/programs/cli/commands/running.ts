@@ -41,10 +41,11 @@ function registerStart(program: Command): void {
       repeated
     )
     .option('--lan', 'listen on every interface, and find members by mDNS')
+    .option('--no-lan', 'undo an earlier --lan')
     .option(
       '--capacity <size>',
-      'how much it may store, such as 20GB (default: the free disk)',
-      byteSize
+      'how much it may store, such as 20GB, or "disk" (default: as last given, or the free disk)',
+      text => (text === 'disk' ? Infinity : byteSize(text))
     )
     .option(
       '--dashboard <port>',
