@@ -103,9 +103,7 @@ function row(name, ...cells) {
 }
 
 async function* run({ rival, starters, workloads, isLong }) {
-  // The released version has no increment.
-  const isPossible = name => flags.beside !== 'released' || name !== 'increment-64'
-  const names = Object.keys(workloads).filter(name => wanted.includes(name) && isPossible(name))
+  const names = Object.keys(workloads).filter(name => wanted.includes(name))
   if (names.length === 0) return
   const sides = []
   try {

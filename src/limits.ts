@@ -13,9 +13,6 @@ export const MAX_TRANSACTION_READS = 100_000
 export const MAX_SPACE_NAME_BYTES = 255
 export const MAX_PEER_NAME_CHARS = 64
 
-/** Far above what is sent today. A client of format 1 may still commit 16 MiB in one request. */
-export const MAX_FRAME_BYTES = 80 * MiB
-
 export const DEFAULT_TIMEOUT_MS = 10_000
 
 // Time. A peer may be busy for a second between two beats and still not count as silent.

@@ -2,7 +2,8 @@ import assert from 'node:assert/strict'
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { gunzipSync } from 'node:zlib'
-import { createPeer } from 'rangemesh'
+import { connect, createPeer } from 'rangemesh'
+import { formatInvite, parseInvite } from '../../dist/platform/net/invite.js'
 import { run, workspace } from '../support/command-line.js'
 import { check, checkExpiring, checkKeyed, GRANT, NAMES } from './contents.js'
 
@@ -36,7 +37,8 @@ describe('data that earlier versions stored', () => {
   it('includes the first format', () => assert.ok(fixtures.includes('format-1.json.gz')))
 
   for (const fixture of fixtures) {
-    it(`opens the mesh of ${fixture} whole, and takes writes`, async () => {
+    it(`opens the mesh of ${fixture} whole, honours its invite, and takes writes`, async () => {
+      const { invite } = JSON.parse(readFileSync(path(`${fixture}/a/rangemesh.json`), 'utf8'))
       // The invite tells the others where to look, should the ports that they remember be taken.
       for (const name of NAMES)
         peers.push(await createPeer({ dir: path(`${fixture}/${name}`), join: peers.at(0)?.invite }))
@@ -45,6 +47,10 @@ describe('data that earlier versions stored', () => {
         NAMES
       )
       await checkWhole(peers[0], fixture)
+      const { seeds } = parseInvite(peers[0].invite)
+      const client = await connect(formatInvite({ ...parseInvite(invite), seeds }))
+      peers.push(client)
+      await check(client)
       const grants = (await peers[0].invites()).map(({ name }) => name)
       assert.deepEqual(grants, fixture === 'format-1.json.gz' ? [] : [GRANT.name])
       await peers[1].put('new', 'value')

@@ -159,7 +159,8 @@ export class Router {
         if (this.#learnFrom(reply, pointer, retries)) return undefined
         break
       case 'denied':
-        throw retries.isUncertain ? retries.unknownOutcome('its invite has ended') : errorOf(reply)
+        if (!retries.isUncertain) throw errorOf(reply)
+        throw retries.unknownOutcome(`it was then refused with ${reply.code}`)
       case 'full': {
         const hasTime = leftMs >= OWNER_WAIT_MS + REPLY_MARGIN_MS
         const mayFit =
