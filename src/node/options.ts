@@ -1,4 +1,5 @@
 import { multiaddr } from '@multiformats/multiaddr'
+import leven from 'leven'
 import type { CallOptions, PeerOptions, Settings } from '../api.js'
 import { isAbortSignal } from '../built-ins.js'
 import { invalid } from '../errors.js'
@@ -112,7 +113,7 @@ export function checkOptions(options: unknown, caller: string, rules: Rules): vo
 
 function adviceFor(unknown: string, names: string[]): string {
   const isMistyped = (known: string): boolean =>
-    editDistance(known.toLowerCase(), unknown.toLowerCase()) <= (known.length > 3 ? 2 : 1)
+    leven(known.toLowerCase(), unknown.toLowerCase()) <= (known.length > 3 ? 2 : 1)
   const near = names.find(known => isMistyped(known) || unknown.startsWith(known))
   return near === undefined ? `Its options are ${names.join(', ')}.` : `Did you mean "${near}"?`
 }
@@ -146,16 +147,4 @@ function areDialable(value: unknown): boolean {
 function isDialable(address: string): boolean {
   const isWildcard = /^\/(ip4\/0\.0\.0\.0|ip6\/::)\//.test(address) || portOf(address) === '0'
   return !isWildcard && (isTcp(address) || isWebSocket(address))
-}
-
-function editDistance(a: string, b: string): number {
-  let row = Array.from({ length: b.length + 1 }, (_, j) => j)
-  for (let i = 0; i < a.length; i++) {
-    const next = [i + 1]
-    for (let j = 0; j < b.length; j++) {
-      next.push(Math.min(row[j] + Number(a[i] !== b[j]), row[j + 1] + 1, next[j] + 1))
-    }
-    row = next
-  }
-  return row[b.length]
 }

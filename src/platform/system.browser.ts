@@ -1,4 +1,4 @@
-// system.ts for a page or a worker. Its comments hold here too.
+// system.ts for a page or a worker. Its comments apply here too.
 import { hmac } from '@noble/hashes/hmac.js'
 import { sha256 as hash } from '@noble/hashes/sha2.js'
 import { bytesToHex } from '@noble/hashes/utils.js'

@@ -13,7 +13,7 @@ export function soon(run: () => void): void {
   setImmediate(run)
 }
 
-/** Keeps `timer` from holding the process open. */
+/** Lets the process exit while `timer` runs. */
 export function unref(timer: Timer): Timer {
   // Some versions of Deno give a number.
   return typeof timer === 'object' ? timer.unref() : timer

@@ -95,7 +95,7 @@ export function parseFullInvite(text: unknown): Invite {
   )
 }
 
-/** Errors never quote the text: a mistyped invite still holds most of the secret. */
+/** Errors never quote the text: a mistyped invite still has most of the secret. */
 export function parseInvite(text: unknown): Invite | LimitedInvite {
   if (typeof text !== 'string') {
     throw invalid(

@@ -46,7 +46,7 @@ export class Libp2pNetwork implements Network {
   readonly #local: LocalRequester
   readonly #requesters = new Map<string, RemoteRequester>()
   readonly #bulkRequesters = new Map<string, RemoteRequester>()
-  /** Links through a tunnel, which only finish their calls now that there is a direct way. */
+  /** Requesters through a tunnel, which only finish their calls now that there is a direct way. */
   readonly #replaced = new Set<RemoteRequester>()
   readonly #search: MemberSearch
   readonly #hubs: Hubs

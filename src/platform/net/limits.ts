@@ -26,7 +26,7 @@ export const STREAM_WINDOW_BYTES = 2 * MiB
 /** Window updates that wait for a frame to travel with: a quarter of yamux's smallest window. */
 export const MAX_DELAYED_WINDOW_BYTES = 64 * KiB
 export const MAX_DELAYED_UPDATES = 64
-/** Above yamux's largest default window: a paused stream must be able to hold a whole one. */
+/** Above yamux's largest default window: a paused stream must be able to buffer a whole one. */
 export const MAX_PAUSED_BYTES = 32 * MiB
 export const MAX_UNREAD_CHANNEL_BYTES = 256 * KiB
 export const MAX_PENDING_REQUESTS = 100_000
@@ -52,7 +52,7 @@ export const SMALL_MESSAGE_BYTES = 2 * KiB
 export const QUEUE_MS = 50
 /** The bytes of large messages in flight: at the least, after a pause, and at the most. */
 export const WINDOW_BYTES = { least: 16 * KiB, first: 64 * KiB, most: 16 * MiB }
-/** Bytes that one peer has not acknowledged for this long hold up no other. */
+/** Bytes that one peer has not acknowledged for this long delay no other. */
 export const WRITE_OFF_MS = 1000
 
 /**
@@ -146,7 +146,7 @@ export const MAX_GUEST_FRAME_DEPTH = 8
 /** For each stream of a guest: requests not yet answered, and the bytes of unsent replies. */
 export const MAX_GUEST_PENDING_REQUESTS = 2048
 export const MAX_GUEST_REPLY_BYTES = 16 * MiB
-/** What all who hold one limited invite may have at one peer, and what one of them may. */
+/** What all bearers of one limited invite may have at one peer, and what one of them may. */
 export const GRANT_STREAMS = {
   connections: 1024,
   streams: 2048,

@@ -147,7 +147,7 @@ describe('the network', () => {
     assert.deepEqual([a.seen[0].from, b.seen[0].from, a.streams().length], ['b', 'a', 3])
   })
 
-  it('carries more in one turn than a frame may hold', async () => {
+  it('carries more in one turn than fits a frame', async () => {
     const [a] = await pair()
     const large = 'x'.repeat(MAX_FRAME_BYTES / 20)
     const replies = await Promise.all(
@@ -229,7 +229,7 @@ describe('the network', () => {
     )
     assert.ok(replies.every(({ type }) => type === 'lost' || type === 'unsent'))
     assert.deepEqual(await a.network.request('b', get('k'), LONG_MS), values('k'))
-    // The sweeper stops only when no link holds a request.
+    // The sweeper stops only when no requester has a call.
     await until(() => a.network.sweepTimer === undefined)
     assert.deepEqual([a.streams().length, listeners()], [1, before])
   })
@@ -447,17 +447,17 @@ describe('the network', () => {
       })
     }
 
-    it('holds a bounded number of bytes of unanswered requests, and says busy to more', async () => {
+    it('keeps a bounded number of bytes of unanswered requests, and says busy to more', async () => {
       const [a, b] = await pair()
-      const [held, replies] = [[], []]
-      b.network.serve(() => new Promise(resolve => held.push(resolve)))
+      const [waiting, replies] = [[], []]
+      b.network.serve(() => new Promise(resolve => waiting.push(resolve)))
       const larger = get('x'.repeat(MAX_WAITING_BYTES / 8))
       for (let sent = 1; sent <= 8; sent++) {
         a.network.request('b', larger, LONG_MS).then(reply => replies.push(reply))
-        await until(() => held.length + replies.length === sent)
+        await until(() => waiting.length + replies.length === sent)
       }
       assert.deepEqual(replies, [{ type: 'busy' }])
-      for (const answer of held) answer(values())
+      for (const answer of waiting) answer(values())
       await until(() => replies.length === 8)
       b.network.serve(async () => values())
       assert.deepEqual(await a.network.request('b', larger, LONG_MS), values())
@@ -465,12 +465,12 @@ describe('the network', () => {
 
     it('keeps a bounded number of bytes of replies, and never drops a small one', async () => {
       const [a, b] = await pair()
-      const held = []
-      b.network.serve(() => new Promise(resolve => held.push(resolve)))
+      const waiting = []
+      b.network.serve(() => new Promise(resolve => waiting.push(resolve)))
       const calls = Array.from({ length: 10 }, () => a.network.request('b', get('k'), LONG_MS))
-      await until(() => held.length === 10)
+      await until(() => waiting.length === 10)
       const page = values('x'.repeat(MAX_WAITING_BYTES / 8))
-      held.forEach((answer, i) => answer(i < 9 ? page : values()))
+      waiting.forEach((answer, i) => answer(i < 9 ? page : values()))
       const types = (await Promise.all(calls)).map(({ type }) => type)
       assert.deepEqual(types, [...Array(7).fill('values'), 'lost', 'lost', 'values'])
     })

@@ -15,13 +15,13 @@ function end(uplink = new Uplink(), maxFrameBytes = 2 ** 24) {
     send: parts => written.push(toFrame(parts).subarray(4)),
     listen: (_, given) => (listener = given)
   }
-  const outbox = new SendQueue(({ frame }) => [frame])
-  const pacer = outbox.pacerOn(stream, uplink)
+  const queue = new SendQueue(({ frame }) => [frame])
+  const pacer = queue.pacerOn(stream, uplink)
   pacer.listen(maxFrameBytes, { frame: frame => received.push(frame), end() {} })
   const send = bytes => {
     const frame = Uint8Array.from({ length: bytes }, (_, i) => 0x92 + (i % 7))
-    outbox.add({ bytes, frame })
-    outbox.send(pacer)
+    queue.add({ bytes, frame })
+    queue.send(pacer)
     return frame
   }
   return { written, received, send, listener }

@@ -80,13 +80,13 @@ describe('a relay', () => {
     assert.ok(!Buffer.concat(seen).includes('confidential'))
   })
 
-  it('carries more than its windows hold, both ways', async () => {
+  it('carries more than fits its windows, both ways', async () => {
     const { a } = await star()
     const key = 'x'.repeat(8_000_000)
     assert.ok((await a.ask('b', key)) === `a${key}`)
   })
 
-  it('holds back a sender whose far end does not read', async () => {
+  it('pauses a sender whose far end does not read', async () => {
     const { a, b } = await star()
     await a.ask('b')
     const [direct] = b.host.connectionManager.getConnections()

@@ -28,7 +28,7 @@ export function checkGuestFrame(frame: Uint8Array): void {
     for (const end = at + bytes; at < end; at++) length = length * 256 + (frame[at] ?? 0)
     return length
   }
-  /** Passes the head of a value, or all of one that holds no others. Gives how many it holds. */
+  /** Passes the head of a value, or all of one that has no others inside. Gives how many it has. */
   const passHead = (): number => {
     const first = frame[at++]
     if (first < 0x80 || first >= 0xe0) return 0

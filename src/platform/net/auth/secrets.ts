@@ -23,7 +23,7 @@ export function keyringOf(secrets: readonly Uint8Array[]): Keyring {
   return new Keyring(secrets.map(textOfSecret), idOfSecret)
 }
 
-/** What a guest proves. Members work it out anew, so the layout need not hold it. */
+/** What a guest proves. Members work it out anew, so the layout need not store it. */
 export function keyOfGrant(secret: string, grant: string): Uint8Array {
   return derive(secret, `grant ${grant}`)
 }

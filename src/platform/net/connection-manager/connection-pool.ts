@@ -122,7 +122,7 @@ export class ConnectionPool {
   /** Whoever answers at `address` may not be `peerId`. */
   dial(address: string, peerId: string): Promise<Connection> {
     // Given a peer id, libp2p tries that peer's addresses one at a time, and hangs up on anyone
-    // else. Without it, a dead address holds up no other, and a member that has taken over
+    // else. Without it, a dead address delays no other, and a member that has taken over
     // another's address is found.
     const target = isTcp(address) || isWebSocket(address) ? address : `${address}/p2p/${peerId}`
     const known = this.#byAddress.get(target)
@@ -188,7 +188,7 @@ export class ConnectionPool {
     let acceptedMs: number | undefined
     let timer = setTimeout(() => controller.abort(), DIAL_TIMEOUT_MS)
     // A starved process takes its callers one in a turn. If each gave up before its own came, and
-    // called again, that queue would hold only dead connections for good.
+    // called again, that queue would have only dead connections for good.
     const onProgress = ({ type }: { type: string }): void => {
       if (type !== 'upgrader:encrypt-outbound-connection') return
       acceptedMs = performance.now()

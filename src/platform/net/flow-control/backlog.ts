@@ -3,7 +3,7 @@ import { MAX_WAITING_BYTES } from '../limits.js'
 /** What a number, a flag or a field's name is taken to weigh. */
 const SMALL_BYTES = 8
 
-/** About how much memory a message holds, found without packing it. */
+/** About how much memory a message takes, found without packing it. */
 export function weightOf(message: unknown): number {
   if (typeof message === 'string') return SMALL_BYTES + message.length
   if (typeof message !== 'object' || message === null) return SMALL_BYTES

@@ -108,7 +108,7 @@ export class Pacer {
       return undefined
     }
     if (frame[0] === SEEN) return void this.#onSeen(readUint32(frame, 1))
-    // Tiny slices would hold far more memory than they count for.
+    // Tiny slices would take far more memory than they count for.
     const isShort = frame[0] !== LAST_SLICE && frame.length <= WINDOW_BYTES.least / 4
     this.#slices.push(frame.subarray(1))
     this.#slicedBytes += frame.length - 1

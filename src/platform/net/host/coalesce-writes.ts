@@ -101,7 +101,7 @@ function zeroIfShort(readLength: ReadLength): ReadLength {
 
 /**
  * Tries `zeroIfShort` on a spare decoder of the same kind. That class belongs to a dependency of
- * Noise, which pinning Noise does not hold still.
+ * Noise, whose version Noise does not pin.
  */
 function waitsWhenToldZero(decoder: Decoder): boolean {
   const bytes = [0, 2, 7, 8, 0, 1, 9]

@@ -112,7 +112,7 @@ export function stopAddressTimer(addressManager: object): void {
 async function listenOn(manager: TransportManager, address: string): Promise<string> {
   if (isEncryptedWebSocket(address)) {
     throw invalid(
-      `Cannot listen on ${address}: a peer holds no certificate. Listen on /ws behind a TLS proxy, and announce the proxy's address.`
+      `Cannot listen on ${address}: a peer has no certificate. Listen on /ws behind a TLS proxy, and announce the proxy's address.`
     )
   }
   try {

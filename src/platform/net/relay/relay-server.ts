@@ -81,7 +81,7 @@ export class RelayServer {
   }
 }
 
-/** Takes no more from one side than the other takes, so a tunnel holds one window each way. */
+/** Takes no more from one side than the other takes, so a tunnel buffers one window each way. */
 function pass(from: FramedStream, to: FramedStream, end: (error?: Error) => void): void {
   let isPaused = false
   const pauseWhileCongested = (): void => {

@@ -15,7 +15,7 @@ export const PING = 0
 
 const BIN_32 = 0xc6
 
-/** A message holds its packed values itself, or in its batch. */
+/** A message has its packed values itself, or in its batch. */
 interface WithValues {
   values?: unknown
   batch?: WithValues | null

@@ -3,7 +3,7 @@ import { REQUESTS_PER_TURN, TURN_MS } from '../limits.js'
 
 /**
  * Starts one caller's requests in order, but only so many in each turn of the event loop, so that
- * a burst holds up neither the heartbeats nor other callers. The count is for the work that a
+ * a burst delays neither the heartbeats nor other callers. The count is for the work that a
  * request does after its first `await`, which the clock here cannot see.
  */
 export class RequestQueue {

@@ -83,7 +83,7 @@ export class Responder {
 
   #admit(number: number, message: unknown): void {
     const bytes = weightOf(message)
-    // Not by pausing the stream, which would also hold up the pings and get it dropped.
+    // Not by pausing the stream, which would also delay the pings and get it dropped.
     const hasItsShare = this.#guest !== undefined && this.#unanswered >= MAX_GUEST_PENDING_REQUESTS
     if (hasItsShare || !fits(bytes, this.#unansweredBytes)) return this.#reply(number, BUSY)
     if (++this.#unanswered > 2 * MAX_PENDING_REQUESTS) {

@@ -33,7 +33,7 @@ export class FramedStream {
     stream.maxReadBufferLength = Math.max(stream.maxReadBufferLength, MAX_PAUSED_BYTES)
     stream.addEventListener('message', ({ data }) => {
       this.receivedBytes += data.byteLength
-      for (const chunk of isUint8Array(data) ? [data] : data) this.#reader.push(chunk)
+      for (const segment of isUint8Array(data) ? [data] : data) this.#reader.push(segment)
       this.#deliver()
     })
     // Not onDrain(): its promise is never reset, so after the first drain it no longer waits.

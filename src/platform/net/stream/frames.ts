@@ -52,15 +52,15 @@ export function toFrame(parts: readonly Part[]): Uint8Array {
 export class FrameReader {
   maxFrameBytes: number
   bufferedBytes = 0
-  #chunks: Uint8Array[] = []
+  #segments: Uint8Array[] = []
 
   constructor(maxFrameBytes: number) {
     this.maxFrameBytes = maxFrameBytes
   }
 
-  push(chunk: Uint8Array): void {
-    this.#chunks.push(viewOf(chunk))
-    this.bufferedBytes += chunk.length
+  push(segment: Uint8Array): void {
+    this.#segments.push(viewOf(segment))
+    this.bufferedBytes += segment.length
   }
 
   /** The next frame, if all of it is here. Throws as soon as it is known to be too large. */
@@ -73,19 +73,19 @@ export class FrameReader {
     const end = LENGTH_BYTES + length
     if (this.bufferedBytes < end) return undefined
     const front = this.#front(end)
-    if (front.length === end) this.#chunks.shift()
-    else this.#chunks[0] = front.subarray(end)
+    if (front.length === end) this.#segments.shift()
+    else this.#segments[0] = front.subarray(end)
     this.bufferedBytes -= end
     return front.subarray(LENGTH_BYTES, end)
   }
 
-  /** The first chunk, joined with the next until it holds at least `bytes`. */
+  /** The first segment, joined with the next until it holds at least `bytes`. */
   #front(bytes: number): Uint8Array {
     let count = 1
-    for (let joined = this.#chunks[0].length; joined < bytes; count++) {
-      joined += this.#chunks[count].length
+    for (let joined = this.#segments[0].length; joined < bytes; count++) {
+      joined += this.#segments[count].length
     }
-    if (count > 1) this.#chunks.splice(0, count, concat(this.#chunks.slice(0, count)))
-    return this.#chunks[0]
+    if (count > 1) this.#segments.splice(0, count, concat(this.#segments.slice(0, count)))
+    return this.#segments[0]
   }
 }
