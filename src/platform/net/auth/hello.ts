@@ -8,7 +8,7 @@ import { bytesOf, textOf } from '../../system.js'
 export const NONCE_BYTES = 32
 export const OWN_RELEASE = `rangemesh ${VERSION} (protocol ${PROTOCOL})`
 
-/** The libp2p node `peerId` speaks another protocol. It has yet to prove that it is of this mesh. */
+/** The libp2p node `peerId` speaks another protocol. It may be of another mesh. */
 export class ProtocolMismatch extends RangemeshError {
   readonly peerId: string
   readonly protocol: number

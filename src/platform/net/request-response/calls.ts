@@ -18,8 +18,8 @@ export interface Call {
 }
 
 /**
- * The way to one member. It has no timers for its calls: `sweep` is called often while any of them has
- * some.
+ * The way to one member. It has no timers for its calls: `sweep` is called often while any
+ * of them waits.
  */
 export interface Requester {
   add: (call: Call) => void

@@ -115,9 +115,7 @@ export class FramedStream {
     this.#waitingForRoom.push(run)
   }
 
-  /**
-   * While paused, the far side gets no more room to send in. What it may send already still arrives.
-   */
+  /** While paused, the far side gets no more room. What it may send already still arrives. */
   setPaused(paused: boolean): void {
     this.#paused = paused
     // Pausing from within resume() would be undone by yamux, leaving a paused stream that still

@@ -78,7 +78,7 @@ export class StreamManager {
 
   /**
    * What a client is to be told when `open` has failed with `error`, if trying again will not help.
-   * A member that has missed a rotation refuses a good secret too, which says nothing of the invite.
+   * A member that has missed a rotation refuses a good secret too, so that is not always final.
    */
   refusalIn(error: unknown): RangemeshError | undefined {
     if (this.self !== '') return undefined

@@ -1,6 +1,6 @@
-// A libp2p transport that talks to @libp2p/websockets. That one (10.1.21) fails what users depend on:
-// one malformed frame from anyone ends the listener's process, it dials only with a global WebSocket,
-// which Node 20 lacks, and it aborts with a close code that sockets refuse, so they stay open.
+// A libp2p transport that talks to @libp2p/websockets. That one (10.1.21) fails what users depend
+// on: one malformed frame from anyone ends the listener's process, it dials only with a global
+// WebSocket, which Node 20 lacks, and it aborts with a close code that sockets refuse.
 import {
   type Connection,
   type DialTransportOptions,
