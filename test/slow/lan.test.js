@@ -188,6 +188,21 @@ describe('a mesh on a LAN', function () {
     assert.ok(!log.some(line => line.startsWith('3: ') && NO_ROUTE.test(line)))
   })
 
+  it('remembers --lan and --capacity until they are given again', async () => {
+    plug('forgetful')
+    ip(`-n ${namespace('forgetful')} address add 10.79.0.1/24 dev eth0`)
+    const where = ['--dir', join(root, 'forgetful')]
+    async function after(...flags) {
+      const stop = await start('forgetful', ...where, ...flags)
+      const [{ addresses, capacity }] = (await status('forgetful', ...where)).peers
+      await stop('SIGTERM')
+      return [addresses[0].split('/')[2], capacity === 5e6]
+    }
+    await after('--create', '--lan', '--capacity', '5MB')
+    assert.deepEqual(await after(), ['10.79.0.1', true])
+    assert.deepEqual(await after('--no-lan', '--capacity', 'disk'), ['127.0.0.1', false])
+  })
+
   it('loses nothing when a machine is cut off and comes back', async () => {
     const heal = block(0)
     await write(1, 'cut')
