@@ -60,7 +60,8 @@ export default tseslint.config(
     ignores: [
       'src/layers/tables/worker/**',
       'src/platform/net/lazy-import.ts',
-      'src/platform/net/transport/{transports,load-ws,websocket-listener}.ts'
+      'src/platform/net/peer-discovery/mdns.ts',
+      'src/platform/net/transport/{transports,without-bufferutil,websocket-listener}.ts'
     ],
     rules: {
       'no-restricted-globals': [
