@@ -25,7 +25,7 @@ import { Scrubber } from './scrubber.js'
 
 const SYNC = { sync: true }
 
-/** `location` is LevelDB's folder within the data directory `dir`, which the caller has locked. */
+/** `location` is LevelDB's folder within the data directory `dir`, whose mutex the caller has. */
 export async function openDiskEngine(dir: string, location: string): Promise<Engine> {
   try {
     // Verify first: opening replays the log, skips what is damaged in it, and deletes the evidence.

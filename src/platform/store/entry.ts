@@ -1,5 +1,6 @@
 // How keys, values and records look inside LevelDB, which is handed strings and keeps them as
-// UTF-8.
+// UTF-8. Every stored value has an FNV-1a checksum of 16-bit characters, which libraries, hashing
+// bytes, do not reproduce.
 import type { Bytes } from '../../model/keys/bytes.js'
 
 export const KEY_PREFIX = 'k'

@@ -6,10 +6,10 @@ import { PROFILE_FILE, type Profile, readProfile, writeProfile } from './directo
 import { openDiskEngine } from './disk-engine.js'
 import { corrupt, diskFailure, isMissing } from './failures.js'
 import { LevelStore } from './level-store.js'
-import { lock } from './lock.js'
 import { openMemoryEngine } from './memory-engine.js'
+import { takeMutex } from './mutex.js'
 
-/** Where a peer keeps things: a locked data directory, or memory. */
+/** Where a peer keeps things: a data directory that it has to itself, or memory. */
 export interface Home {
   readonly store: LevelStore
   /** As it was on opening. */
@@ -22,7 +22,7 @@ export interface Home {
   close: (options: { erase: boolean }) => Promise<void>
 }
 
-const LOCK = 'rangemesh.lock'
+const MUTEX = 'rangemesh.lock'
 const TRASH = 'rangemesh.trash'
 const STORE = 'store'
 const SPILL = 'spill'
@@ -31,7 +31,7 @@ const SPILL = 'spill'
  * desktops.
  */
 const HARMLESS = new Set([
-  LOCK,
+  MUTEX,
   TRASH,
   PROFILE_FILE + TEMPORARY_SUFFIX,
   'lost+found',
@@ -53,15 +53,15 @@ export async function openHome(dir: string | undefined): Promise<Home> {
       close: () => store.close()
     }
   }
-  let unlock: (() => Promise<void>) | undefined
+  let release: (() => Promise<void>) | undefined
   try {
     // The process may change its working directory while the peer runs.
     const path = resolve(dir)
     await claim(path)
-    unlock = await lock(path, join(path, LOCK))
-    return await openLocked(path, unlock)
+    release = await takeMutex(path, join(path, MUTEX))
+    return await openOwn(path, release)
   } catch (error) {
-    await unlock?.()
+    await release?.()
     throw diskFailure(dir, error)
   }
 }
@@ -73,7 +73,7 @@ async function claim(dir: string): Promise<void> {
     throw error
   })
   if ((await readProfile(dir)) !== undefined) return
-  if (names.includes(LOCK) && names.includes(STORE)) {
+  if (names.includes(MUTEX) && names.includes(STORE)) {
     throw corrupt(dir, `${PROFILE_FILE} is missing`)
   }
   const foreign = names.find(name => !HARMLESS.has(name))
@@ -90,7 +90,7 @@ async function claim(dir: string): Promise<void> {
   }
 }
 
-async function openLocked(dir: string, unlock: () => Promise<void>): Promise<Home> {
+async function openOwn(dir: string, release: () => Promise<void>): Promise<Home> {
   const found = await readProfile(dir)
   // This also marks it with today's format, before the store holds what an older release misreads.
   await writeProfile(dir, found ?? BLANK)
@@ -122,7 +122,7 @@ async function openLocked(dir: string, unlock: () => Promise<void>): Promise<Hom
         await store.close()
         if (erase && store.failure === undefined) await eraseContents(dir)
       } finally {
-        await unlock()
+        await release()
       }
     }
   }

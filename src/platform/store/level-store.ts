@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { AbstractSnapshot } from 'abstract-level'
+import { Semaphore } from '../../core/runtime/semaphore.js'
 import type {
   Page,
   PageOptions,
@@ -31,7 +32,6 @@ import {
   MAX_ENTRIES_AT_ONCE,
   MAX_PAGES_AT_ONCE
 } from './limits.js'
-import { Slots } from './slots.js'
 
 /** The writes that share one commit, and the one promise that they all get. */
 interface Group {
@@ -43,12 +43,12 @@ interface Group {
   reject: (error: Error) => void
 }
 
-const MAX_UINT32 = 2 ** 32 - 1
+const NO_TIMEOUTS = { after: () => () => {} }
 
 export class LevelStore implements Store {
   readonly #engine: Engine
   readonly #health: Health
-  readonly #pageSlots = new Slots(MAX_PAGES_AT_ONCE)
+  readonly #readers = new Semaphore(NO_TIMEOUTS, MAX_PAGES_AT_ONCE)
   #gathering: Group | undefined
   #committing: Group | undefined
   #closing: Promise<void> | undefined
@@ -86,12 +86,7 @@ export class LevelStore implements Store {
 
   async page(range: Range, options: PageOptions, snapshot?: AbstractSnapshot): Promise<Page> {
     if (isEmpty(range)) return { keys: [], values: [], more: false }
-    try {
-      this.#health.check()
-      return await this.#readPage(range, options, snapshot)
-    } catch (error) {
-      throw this.#explain(error)
-    }
+    return this.#read(storedRange(range), options, KEY_PREFIX, snapshot)
   }
 
   pin(): PinnedStore {
@@ -136,58 +131,16 @@ export class LevelStore implements Store {
   }
 
   async records(prefix: string): Promise<Array<[name: string, text: string]>> {
-    const gte = RECORD_PREFIX + escapeText(prefix)
-    const records: Array<[name: string, text: string]> = []
-    try {
-      const iterator = this.#engine.db.iterator({
-        gte,
-        lt: gte + ESCAPED_END,
-        highWaterMarkBytes: BYTES_PER_TURN
-      })
-      try {
-        for (let entries; (entries = await iterator.nextv(ENTRIES_PER_TURN)).length > 0;) {
-          for (const [key, stored] of entries) {
-            const name = unescapeText(key.slice(RECORD_PREFIX.length))
-            records.push([name, unescapeText(this.#decode(key, stored))])
-          }
-        }
-      } finally {
-        await iterator.close()
-      }
-      return records
-    } catch (error) {
-      throw this.#explain(error)
-    }
+    const low = RECORD_PREFIX + escapeText(prefix)
+    const all = { limit: Infinity, maxBytes: Infinity }
+    const { keys, values } = await this.#read({ low, high: low + ESCAPED_END }, all, '')
+    return keys.map((key, i) => [recordName(key), unescapeText(values[i])])
   }
 
   async recordNames(range: Range & { high: string }, limit: number): Promise<Omit<Page, 'values'>> {
-    const { low, high } = storedRecordRange(range)
-    const keys: string[] = []
-    try {
-      const iterator = this.#engine.db.iterator({
-        gte: low,
-        lt: high,
-        highWaterMarkBytes: BYTES_PER_TURN
-      })
-      let bytes = 0
-      try {
-        while (keys.length < limit && bytes < BYTES_PER_TURN) {
-          const entries = await iterator.nextv(Math.min(limit - keys.length, ENTRIES_PER_TURN))
-          if (entries.length === 0) return { keys, more: false }
-          for (const [key, stored] of entries) {
-            this.#decode(key, stored)
-            keys.push(unescapeText(key.slice(RECORD_PREFIX.length)))
-            bytes += key.length
-          }
-        }
-        return { keys, more: true }
-      } finally {
-        await iterator.close()
-        this.#engine.afterRead(keys.length, bytes)
-      }
-    } catch (error) {
-      throw this.#explain(error)
-    }
+    const options = { limit, maxBytes: BYTES_PER_TURN }
+    const { keys, more } = await this.#read(storedRecordRange(range), options, '')
+    return { keys: keys.map(recordName), more }
   }
 
   freeBytes(): number {
@@ -289,21 +242,34 @@ export class LevelStore implements Store {
     this.checkUsable()
   }
 
-  async #readPage(range: Range, options: PageOptions, snapshot?: AbstractSnapshot): Promise<Page> {
-    const { low, high } = storedRange(range)
-    const { reverse = false, maxBytes } = options
-    // Made before the wait for a slot, since it fixes the moment that the page shows.
-    const iterator = this.#engine.db.iterator({
-      gte: low,
-      lt: high,
-      reverse,
-      snapshot,
-      highWaterMarkBytes: Math.min(maxBytes, MAX_UINT32)
-    })
-    return this.#pageSlots.run(() => this.#drain(iterator, options))
+  /** `prefix` is cut from each key, and is no part of its checksum. */
+  async #read(
+    { low, high }: Range & { high: string },
+    options: PageOptions,
+    prefix: string,
+    snapshot?: AbstractSnapshot
+  ): Promise<Page> {
+    try {
+      this.#health.check()
+      // Made before the wait for its turn, since it fixes the moment that the page shows.
+      const iterator = this.#engine.db.iterator({
+        gte: low,
+        lt: high,
+        reverse: options.reverse ?? false,
+        snapshot,
+        highWaterMarkBytes: Math.min(options.maxBytes, BYTES_PER_TURN)
+      })
+      await this.#readers.acquire(1)
+      return await this.#drain(iterator, options, prefix).finally(() => {
+        this.#readers.release(1)
+      })
+    } catch (error) {
+      throw this.#explain(error)
+    }
   }
 
-  async #drain(iterator: EntryIterator, { limit, maxBytes }: PageOptions): Promise<Page> {
+  async #drain(iterator: EntryIterator, options: PageOptions, prefix: string): Promise<Page> {
+    const { limit, maxBytes } = options
     const page: Page = { keys: [], values: [], more: true }
     let bytes = 0
     try {
@@ -315,7 +281,7 @@ export class LevelStore implements Store {
         )
         if (entries.length === 0) return { ...page, more: false }
         for (const entry of entries) {
-          const key = entry[0].slice(KEY_PREFIX.length)
+          const key = entry[0].slice(prefix.length)
           const value = this.#decode(key, entry[1])
           page.keys.push(key)
           page.values.push(value)
@@ -356,6 +322,10 @@ function addRecord(batch: Batch, [name, text]: RecordWrite): number {
   if (text === null) batch.delete(key)
   else batch.put(key, encodeValue(key, escapeText(text)))
   return key.length + (text?.length ?? 0)
+}
+
+function recordName(key: string): string {
+  return unescapeText(key.slice(RECORD_PREFIX.length))
 }
 
 function storedRange({ low, high }: Range): { low: string; high: string } {

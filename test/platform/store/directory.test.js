@@ -281,7 +281,7 @@ describe('a damaged data directory', () => {
     await assert.rejects(openHome(path), CORRUPT)
   })
 
-  it('opens whole when only its lock is damaged', async () => {
+  it('opens whole when only its mutex is damaged', async () => {
     const path = copyOf('stopped')
     writeFileSync(join(path, 'rangemesh.lock', 'CURRENT'), 'rubbish')
     assert.deepEqual(await contentsOf(path), values)

@@ -24,10 +24,6 @@ export class Cursor {
     return this.#bytes[this.#at++]
   }
 
-  littleEndian(length: number): number {
-    return this.take(length).readUIntLE(0, length)
-  }
-
   varint(): number {
     let value = 0
     for (let scale = 1; scale < 2 ** 70; scale *= 128) {

@@ -1,6 +1,6 @@
+import { snappyUncompress } from 'hyparquet/src/snappy.js'
 import { maskedCrc } from './crc32c.js'
 import { Cursor, Damage } from './cursor.js'
-import { uncompress } from './snappy.js'
 
 const FOOTER_BYTES = 48
 const MAGIC = 0xdb4775248b80fb57n
@@ -25,6 +25,13 @@ export function verifyTable(table: Buffer): void {
     const handles = handlesIn(isCompressed ? uncompress(block) : block)
     for (const handle of handles) verifyBlock(table, handle)
   }
+}
+
+/** A Snappy block starts with the length that it expands to. */
+function uncompress(block: Buffer): Buffer {
+  const expanded = Buffer.alloc(new Cursor(block).varint())
+  snappyUncompress(block, expanded)
+  return expanded
 }
 
 function readHandle(cursor: Cursor): Handle {
