@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
-import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { cpSync, readdirSync, readFileSync, utimesSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { openHome } from '../../dist/platform/store/home.js'
 import { scope, until } from '../support/edge.js'
@@ -36,6 +36,8 @@ describe('a store of 100 MB', () => {
         .sort()[0]
     )
     writeFileSync(oldest, readFileSync(oldest).fill(0, 100, 200))
+    // Rot leaves a file's times alone.
+    utimesSync(oldest, 0, 0)
     const home = await openHome(path)
     defer(() => home.close(KEEP))
     await until(() =>

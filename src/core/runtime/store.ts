@@ -47,11 +47,15 @@ export interface PinnedStore extends Entries {
 
 /**
  * What a peer keeps: the users' keys, and apart from them its records. A read that meets damage
- * fails with `CORRUPT`. Once a write has failed, every later write fails too.
+ * fails with `CORRUPT`, and one that fails otherwise with `Unreadable`, after which the store is as
+ * usable as before. Once a write has failed, every later write fails too.
  */
 export interface Store extends Entries {
-  /** It shows every write that has resolved, and may show any part of those that have not. */
-  pin: () => PinnedStore
+  /**
+   * It shows every write that has resolved, and may show any part of those that have not. If the
+   * store has to release it, as when it keeps too much of the disk, `onLost` is called.
+   */
+  pin: (onLost?: () => void) => PinnedStore
   /**
    * Atomic, and on disk when it resolves. Writes take effect and resolve in the order of the calls,
    * so an empty one waits for those before it. Reads may see a write at any time after the call.

@@ -1,69 +1,74 @@
-import { statfsSync } from 'node:fs'
+import { mkdir } from 'node:fs/promises'
 import type { AbstractSnapshot } from 'abstract-level'
-import { ClassicLevel } from 'classic-level'
-import type { Range } from '../../model/keys/range.js'
 import { syncFolder } from './atomic-file.js'
+import { Database } from './database.js'
 import type { Batch, Engine } from './engine.js'
 import { KEY_PREFIX } from './entry.js'
-import { corrupt, diskFailure } from './failures.js'
+import { freeSpaceOf } from './free-space.js'
 import { Health } from './health.js'
 import { KeyFilter } from './key-filter.js'
-import { Damage } from './leveldb/cursor.js'
-import { type Verified, markClosed, unmarkClosed, verify } from './leveldb/verify.js'
+import { type Level, checkedIterator } from './leveldb/checked-iterator.js'
+import { useUpMaps } from './leveldb/unmapped.js'
+import { type Verified, markClosed, verify } from './leveldb/verify.js'
 import {
-  DISK_RESERVE_BYTES,
   LARGE_PAGE_ENTRIES,
-  LEVELDB_SIZES,
   NATIVE_BATCH_BYTES,
   NATIVE_ENTRY_BYTES,
   PRESENCE_CHECK_MS
 } from './limits.js'
+import { log } from './log.js'
 import { reportNativeGarbage } from './native-garbage.js'
 import { presenceCheck } from './presence.js'
-import { Reclaimer } from './reclaimer.js'
 import { Scrubber } from './scrubber.js'
 
 const SYNC = { sync: true }
 
 /** `location` is LevelDB's folder within the data directory `dir`, whose mutex the caller has. */
 export async function openDiskEngine(dir: string, location: string): Promise<Engine> {
-  try {
-    // Verify first: opening replays the log, skips what is damaged in it, and deletes the evidence.
-    const { later } = await verify(location)
-    await unmarkClosed(location)
-    const db = new ClassicLevel(location, LEVELDB_SIZES)
-    await db.open()
-    return new DiskEngine(dir, db, later)
-  } catch (error) {
-    throw failureOf(dir, error)
-  }
-}
-
-function failureOf(dir: string, error: unknown): Error {
-  return error instanceof Damage ? corrupt(dir, error.message) : diskFailure(dir, error)
+  if ((await mkdir(location, { recursive: true })) !== undefined) await syncFolder(dir)
+  const [verified, freeBytes] = await Promise.all([
+    verify(location),
+    freeSpaceOf(location),
+    useUpMaps()
+  ])
+  const health = new Health(dir)
+  const files = new Database(location, health)
+  await files.open(verified)
+  return new DiskEngine(health, files, verified.later, freeBytes)
 }
 
 class DiskEngine implements Engine {
   readonly health: Health
-  readonly db: ClassicLevel
+  readonly files: Database
+  readonly freeBytes: () => number
+  readonly db: Engine['db'] = {
+    iterator: options => checkedIterator(this.files.db, options, this.health),
+    snapshot: () => this.files.db.snapshot()
+  }
   readonly #filter: KeyFilter
-  readonly #reclaimer: Reclaimer
   readonly #scrubber: Scrubber
   readonly #throwIfGone: () => void
-  readonly #presenceTimer: NodeJS.Timeout
-  #longestKeyChars = 0
+  readonly #timer: NodeJS.Timeout
+  #keyBuffer: { db: Level; chars: number } | undefined
 
-  constructor(dir: string, db: ClassicLevel, checks: Verified['later']) {
-    this.health = new Health(dir)
-    this.db = db
-    this.#throwIfGone = presenceCheck(dir, db.location)
-    this.#filter = new KeyFilter(db)
-    this.#reclaimer = new Reclaimer(db)
-    this.#scrubber = new Scrubber(checks, error => {
-      this.health.fail(failureOf(dir, error))
-    })
-    this.#presenceTimer = setInterval(() => {
+  constructor(health: Health, files: Database, checks: Verified['later'], freeBytes: () => number) {
+    this.health = health
+    this.files = files
+    this.freeBytes = freeBytes
+    this.#throwIfGone = presenceCheck(health.place, files.location)
+    this.#filter = new KeyFilter(files)
+    this.#scrubber = new Scrubber(
+      checks,
+      () => verify(files.location, 0),
+      error => health.fail(error)
+    )
+    this.#timer = setInterval(() => {
       this.checkPresent()
+      try {
+        files.measureHistory()
+      } catch (error) {
+        log('could not measure the history: %s', error)
+      }
     }, PRESENCE_CHECK_MS).unref()
   }
 
@@ -81,35 +86,45 @@ class DiskEngine implements Engine {
     // getSync copies the key into a buffer that it grows only when filled to the last byte, so it
     // would look up a shortened key if a two-byte character met the end. An ASCII key grows the
     // buffer reliably.
-    if (key.length > this.#longestKeyChars) {
-      this.#longestKeyChars = key.length * 2
-      this.db.getSync(' '.repeat(this.#longestKeyChars * 2 + 1))
+    const { db } = this.files
+    if (this.#keyBuffer?.db !== db || key.length > this.#keyBuffer.chars) {
+      db.getSync(' '.repeat(key.length * 4 + 1))
+      this.#keyBuffer = { db, chars: key.length * 2 }
     }
-    if (snapshot !== undefined) return this.db.getSync(key, { snapshot })
-    const stored = this.db.getSync(key)
+    if (snapshot !== undefined) return db.getSync(key, { snapshot })
+    const stored = db.getSync(key)
     if (stored === undefined) this.#filter.noteMiss()
     return stored
   }
 
   batch(): Batch {
-    const batch = this.db.batch()
+    const { files } = this
+    // LevelDB's batch serves one attempt, and ends with a reopening. Another is made from these.
+    const keys: string[] = []
+    const values: Array<string | undefined> = []
+    let native = files.isOpen ? files.db.batch() : undefined
     const entryKeys: string[] = []
     let bytes = NATIVE_BATCH_BYTES
+    const add = (key: string, value?: string): void => {
+      keys.push(key)
+      values.push(value)
+      bytes += key.length + (value?.length ?? 0)
+      if (native?.db.status === 'open') addTo(native, key, value)
+    }
     return {
       put(key, value) {
-        bytes += key.length + value.length
-        batch.put(key, value)
+        add(key, value)
         if (key.startsWith(KEY_PREFIX)) entryKeys.push(key)
       },
-      delete(key) {
-        bytes += key.length
-        batch.del(key)
-      },
+      delete: add,
       commit: async () => {
+        const batch = native?.db === files.db ? native : files.db.batch()
+        if (batch !== native) keys.forEach((key, i) => addTo(batch, key, values[i]))
+        native = undefined
         await this.#filter.during(entryKeys, () => batch.write(SYNC))
         // There LevelDB's fsync leaves the data in the drive's cache. Node's empties that cache,
         // whatever the file.
-        if (process.platform === 'darwin') await syncFolder(this.db.location)
+        if (process.platform === 'darwin') await syncFolder(files.location)
         // Its buffer grew by doubling.
         reportNativeGarbage(2 * bytes)
       }
@@ -123,22 +138,17 @@ class DiskEngine implements Engine {
     )
   }
 
-  reclaim(range: Range & { high: string }): void {
-    this.#reclaimer.add(range)
-  }
-
-  freeBytes(): number {
-    const { bavail, blocks, bsize } = statfsSync(this.db.location)
-    const reserve = Math.min(DISK_RESERVE_BYTES, (blocks * bsize) / 4)
-    return Math.max(0, Math.floor(bavail * bsize - reserve))
-  }
-
   async close(): Promise<void> {
-    clearInterval(this.#presenceTimer)
-    await Promise.all([this.#filter.stop(), this.#reclaimer.stop(), this.#scrubber.stop()])
+    clearInterval(this.#timer)
+    await Promise.all([this.#filter.stop(), this.#scrubber.stop()])
     this.checkPresent()
-    await this.db.close()
+    await this.files.close()
     // Without this record, the next start merely takes this stop for a crash.
-    if (this.health.failure === undefined) await markClosed(this.db.location).catch(() => {})
+    if (this.health.failure === undefined) await markClosed(this.files.location).catch(() => {})
   }
+}
+
+function addTo(batch: ReturnType<Level['batch']>, key: string, value?: string): void {
+  if (value === undefined) batch.del(key)
+  else batch.put(key, value)
 }

@@ -1,17 +1,17 @@
 import type { AbstractSnapshot } from 'abstract-level'
-import type { Range } from '../../model/keys/range.js'
 import type { Health } from './health.js'
 
 export interface Batch {
   put: (key: string, value: string) => void
   delete: (key: string) => void
-  /** Atomic, and durable when it resolves. The batch is not used afterwards. */
+  /** Atomic, and durable when it resolves. After a failure and a `reopen`, it may be made again. */
   commit: () => Promise<void>
 }
 
 /** What differs between a store on disk and one in memory. */
 export interface Engine {
   readonly health: Health
+  readonly files?: Files
   readonly db: {
     iterator: (options: IteratorOptions) => EntryIterator
     snapshot: () => AbstractSnapshot
@@ -23,20 +23,32 @@ export interface Engine {
   batch: () => Batch
   /** Told how much an iterator that is now closed had read. */
   afterRead: (entries: number, bytes: number) => void
-  reclaim: (range: Range & { high: string }) => void
   freeBytes: () => number
   close: () => Promise<void>
 }
 
-interface IteratorOptions {
+/** What only a store on disk has to look after. */
+export interface Files {
+  /** How much LevelDB has written about its compactions since it was opened. */
+  readonly historyBytes: number
+  approximateSize: (low: string, high: string) => Promise<number>
+  compactRange: (low: string, high: string) => Promise<void>
+  /** Ends every snapshot and iterator. Reads fail until one has succeeded. */
+  reopen: (beforeClosing: () => void) => Promise<void>
+}
+
+export interface IteratorOptions {
   gte: string
   lt: string
+  limit: number
   reverse?: boolean
   highWaterMarkBytes?: number
   snapshot?: AbstractSnapshot
 }
 
 export interface EntryIterator {
+  /** About `size` entries, and none at the end. */
   nextv: (size: number) => Promise<Array<[string, string]>>
+  /** Rejects if something could not be read. Trust no entry until it resolves. */
   close: () => Promise<void>
 }

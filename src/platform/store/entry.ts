@@ -6,6 +6,7 @@ import type { Bytes } from '../../model/keys/bytes.js'
 export const KEY_PREFIX = 'k'
 export const KEYS_END = 'l'
 export const RECORD_PREFIX = 'r'
+export const ENTRIES_AND_RECORDS = { low: KEY_PREFIX, high: 's' }
 /** Sorts above every character of an escaped text. */
 export const ESCAPED_END = '\u0101'
 

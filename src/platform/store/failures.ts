@@ -1,5 +1,12 @@
 import { isError } from '../../built-ins.js'
-import { RangemeshError, messageOf } from '../../errors.js'
+import { RangemeshError, Unreadable, messageOf } from '../../errors.js'
+import { Damage } from './leveldb/cursor.js'
+
+/** How Node, glibc and musl say that a file cannot be opened. LevelDB gives only the text. */
+const PASSING =
+  /too many open files|no file descriptors|permission denied|(allocate|out of|enough) memory|\.ldb: no such file|is missing$/i
+/** A mapped table that is shorter than its index says gives the second. */
+const DAMAGED = /^Corruption|\.ldb: Invalid argument$/
 
 export function corrupt(dir: string, what: string, cause?: unknown): RangemeshError {
   return new RangemeshError(
@@ -22,9 +29,8 @@ export function gone(dir: string): RangemeshError {
 /** Says what an error from LevelDB or the file system means for the peer in `dir`. */
 export function diskFailure(dir: string, error: unknown): RangemeshError {
   if (error instanceof RangemeshError) return error
-  // abstract-level wraps what went wrong while opening.
-  const reason = messageOf(isError(error) && error.cause !== undefined ? error.cause : error)
-  if (reason.startsWith('Corruption')) return corrupt(dir, reason, error)
+  const reason = reasonOf(error)
+  if (error instanceof Damage || DAMAGED.test(reason)) return corrupt(dir, reason, error)
   if (/ENOSPC|EDQUOT|no space left|not enough space|quota exceeded/i.test(reason)) {
     return new RangemeshError(
       'FULL',
@@ -44,6 +50,23 @@ export function diskFailure(dir: string, error: unknown): RangemeshError {
     `The disk that holds ${dir} failed (${reason}). Check it, then start the peer again.`,
     { cause: error }
   )
+}
+
+/** A read changes nothing, so unless it has met damage it can be made again. */
+export function readFailure(dir: string, error: unknown): RangemeshError {
+  const reason = reasonOf(error)
+  if (error instanceof RangemeshError || DAMAGED.test(reason)) return diskFailure(dir, error)
+  return new Unreadable(`${dir} cannot be read just now (${reason}).`, { cause: error })
+}
+
+/** Whether `error` only says that a file could not be opened, and nothing of its contents. */
+export function mayPass(error: unknown): boolean {
+  return PASSING.test(reasonOf(error))
+}
+
+/** abstract-level wraps what went wrong while opening. */
+function reasonOf(error: unknown): string {
+  return messageOf(isError(error) && error.cause !== undefined ? error.cause : error)
 }
 
 export function isMissing(error: unknown): boolean {

@@ -1,15 +1,15 @@
 // An owner looks up every key that it writes. LevelDB counts a lookup that finds nothing against
 // the first table that it tried, and soon compacts that table, so a stream of new keys has it
 // rewrite the store over and over. This filter answers most of those lookups in its place.
-import type { ClassicLevel } from 'classic-level'
 import { Bloom } from './bloom.js'
 import { KEYS_END, KEY_PREFIX, hashKey } from './entry.js'
+import type { Level } from './leveldb/checked-iterator.js'
 import { FILTER_AFTER_MISSES, FILTER_KEYS_AT_ONCE } from './limits.js'
 import { log } from './log.js'
 
 /** Which entries a store surely lacks. It is built once enough lookups have found nothing. */
 export class KeyFilter {
-  readonly #db: Pick<ClassicLevel, 'keys'>
+  readonly #source: { readonly db: Pick<Level, 'keys'> }
   /** Has every key that is stored or being written. It also keeps those that were deleted. */
   #whole: Bloom | undefined
   /** Takes the place of `#whole` once all stored keys have been read into it. */
@@ -20,8 +20,8 @@ export class KeyFilter {
   #writesUnderWay = 0
   #isStopped = false
 
-  constructor(db: Pick<ClassicLevel, 'keys'>) {
-    this.#db = db
+  constructor(source: { readonly db: Pick<Level, 'keys'> }) {
+    this.#source = source
   }
 
   /** Only for a key with `KEY_PREFIX`: the filter has no records, and would call them absent. */
@@ -67,16 +67,16 @@ export class KeyFilter {
     this.#misses = 0
     try {
       if (await this.#readInto(next)) this.#whole = next
-      this.#next = undefined
     } catch (error) {
-      // `#next` stays, so this is not tried again. Whoever needs those keys will meet the error.
+      // More misses bring another try. Whoever needs those keys will meet the error.
       log('could not read the keys for their filter: %s', error)
     }
+    this.#next = undefined
   }
 
-  /** False if it was stopped first. */
+  /** False if it was stopped first. At its end an iterator reports what it could not read. */
   async #readInto(bloom: Bloom): Promise<boolean> {
-    const iterator = this.#db.keys({ gte: KEY_PREFIX, lt: KEYS_END, fillCache: false })
+    const iterator = this.#source.db.keys({ gte: KEY_PREFIX, lt: KEYS_END, fillCache: false })
     try {
       while (!this.#isStopped) {
         const keys = await iterator.nextv(FILTER_KEYS_AT_ONCE)

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import type { AbstractSnapshot } from 'abstract-level'
 import { Semaphore } from '../../core/runtime/semaphore.js'
 import type {
@@ -12,7 +12,7 @@ import type {
 import { closedError, type RangemeshError } from '../../errors.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import { type Range, isEmpty } from '../../model/keys/range.js'
-import type { Batch, Engine, EntryIterator } from './engine.js'
+import type { Batch, Engine, EntryIterator, Files } from './engine.js'
 import {
   ESCAPED_END,
   KEYS_END,
@@ -23,15 +23,20 @@ import {
   escapeText,
   unescapeText
 } from './entry.js'
-import { corrupt, diskFailure } from './failures.js'
+import { corrupt, mayPass, readFailure } from './failures.js'
 import type { Health } from './health.js'
 import {
   BYTES_PER_TURN,
+  COMMIT_PATIENCE_MS,
+  COMMIT_RETRY_MS,
   ENTRIES_PER_TURN,
   FREE_BYTES_FRESH_MS,
+  HISTORY_BYTES,
   MAX_ENTRIES_AT_ONCE,
   MAX_PAGES_AT_ONCE
 } from './limits.js'
+import { OpenPins } from './open-pins.js'
+import { Reclaimer } from './reclaimer.js'
 
 /** The writes that share one commit, and the one promise that they all get. */
 interface Group {
@@ -46,7 +51,11 @@ interface Group {
 const NO_TIMEOUTS = { after: () => () => {} }
 
 export class LevelStore implements Store {
+  /** The peer's. Pins may keep as much again on disk, and are lost beyond that. */
+  capacity = Infinity
   readonly #engine: Engine
+  readonly #reclaimer: Reclaimer | undefined
+  readonly #pins: OpenPins
   readonly #health: Health
   readonly #readers = new Semaphore(NO_TIMEOUTS, MAX_PAGES_AT_ONCE)
   #gathering: Group | undefined
@@ -57,6 +66,15 @@ export class LevelStore implements Store {
   constructor(engine: Engine) {
     this.#engine = engine
     this.#health = engine.health
+    const { files } = engine
+    this.#reclaimer =
+      files &&
+      new Reclaimer({
+        approximateSize: (low, high) => files.approximateSize(low, high),
+        compactRange: (low, high) => this.#compact(files, low, high),
+        freeBytes: () => this.freeBytes()
+      })
+    this.#pins = new OpenPins(this.#reclaimer)
   }
 
   get failure(): RangemeshError | undefined {
@@ -89,21 +107,40 @@ export class LevelStore implements Store {
     return this.#read(storedRange(range), options, KEY_PREFIX, snapshot)
   }
 
-  pin(): PinnedStore {
-    if (this.#closing !== undefined) throw closedError()
-    const snapshot = this.#engine.db.snapshot()
+  pin(onLost?: () => void): PinnedStore {
+    const snapshot = this.#snapshot()
     // A snapshot that is closing waits for an iterator's current step, and refuses its next.
     let users = 1
-    const release = (): void => {
+    const leave = (): void => {
       if (--users === 0) void snapshot.close()
     }
+    let isOpen = true
+    const release = (): void => {
+      if (!isOpen) return
+      isOpen = false
+      remove()
+      leave()
+    }
+    const remove = this.#pins.add(() => {
+      release()
+      onLost?.()
+    })
     return {
       get: key => this.get(key, snapshot),
       page: (range, options) => {
         users++
-        return this.page(range, options, snapshot).finally(release)
+        return this.page(range, options, snapshot).finally(leave)
       },
       release
+    }
+  }
+
+  #snapshot(): AbstractSnapshot {
+    if (this.#closing !== undefined) throw closedError()
+    try {
+      return this.#engine.db.snapshot()
+    } catch (error) {
+      throw this.#explain(error)
     }
   }
 
@@ -123,11 +160,11 @@ export class LevelStore implements Store {
   }
 
   reclaim(range: Range): void {
-    if (!isEmpty(range)) this.#engine.reclaim(storedRange(range))
+    if (!isEmpty(range)) this.#pins.reclaim(storedRange(range))
   }
 
   reclaimRecords(range: Range & { high: string }): void {
-    this.#engine.reclaim(storedRecordRange(range))
+    this.#pins.reclaim(storedRecordRange(range))
   }
 
   async records(prefix: string): Promise<Array<[name: string, text: string]>> {
@@ -161,9 +198,9 @@ export class LevelStore implements Store {
 
   /** Finishes the writes already made. */
   close(): Promise<void> {
-    this.#closing ??= this.#written()
-      .catch(() => {})
-      .then(() => this.#engine.close())
+    this.#closing ??= Promise.allSettled([this.#written(), this.#reclaimer?.stop()]).then(() =>
+      this.#engine.close()
+    )
     return this.#closing
   }
 
@@ -195,10 +232,12 @@ export class LevelStore implements Store {
         entries = bytes = 0
       }
       entries++
-      bytes +=
+      const size =
         i < keys.length
           ? this.#addEntry(batch, keys[i], values[i])
           : addRecord(batch, records[i - keys.length])
+      bytes += size
+      this.#pins.writtenBytes += size
     }
   }
 
@@ -237,9 +276,44 @@ export class LevelStore implements Store {
   async #makeDurable({ batch, filling }: Group): Promise<void> {
     if (filling !== undefined) await filling
     this.#health.check()
-    await batch.commit()
+    const { files } = this.#engine
+    await (files === undefined ? batch.commit() : this.#commitToFiles(files, batch))
     // A sync succeeds on a deleted file too.
     this.checkUsable()
+  }
+
+  /** A compaction that could not open a file makes every write fail, until LevelDB is reopened. */
+  async #commitToFiles(files: Files, batch: Batch): Promise<void> {
+    const pins = this.#pins
+    if (!pins.isEmpty) pins.limitTo(this.freeBytes() === 0 ? 0 : this.capacity)
+    let mustReopen = files.historyBytes > HISTORY_BYTES[pins.isEmpty ? 'unpinned' : 'pinned']
+    for (let waitedMs = 0; ; waitedMs += COMMIT_RETRY_MS) {
+      try {
+        if (mustReopen) await files.reopen(() => pins.loseAll())
+        return await batch.commit()
+      } catch (error) {
+        const mayWait = waitedMs < COMMIT_PATIENCE_MS && this.#closing === undefined
+        if (!mayWait || !mayPass(error)) throw error
+      }
+      await sleep(COMMIT_RETRY_MS)
+      this.checkUsable()
+      mustReopen = true
+    }
+  }
+
+  /**
+   * LevelDB rewrites a table of its last level only if something comes down on it. So a key that
+   * nobody can have is deleted at each end.
+   */
+  async #compact(files: Files, low: string, high: string): Promise<void> {
+    this.#health.check()
+    if (this.#closing !== undefined) return
+    const [first, last] = [low, high].map(key => key + '\0' + ESCAPED_END)
+    const { batch, done } = (this.#gathering ??= this.#newGroup())
+    batch.delete(first)
+    batch.delete(last)
+    await done
+    await files.compactRange(low, last)
   }
 
   /** `prefix` is cut from each key, and is no part of its checksum. */
@@ -255,14 +329,17 @@ export class LevelStore implements Store {
       const iterator = this.#engine.db.iterator({
         gte: low,
         lt: high,
+        limit: options.limit,
         reverse: options.reverse ?? false,
         snapshot,
         highWaterMarkBytes: Math.min(options.maxBytes, BYTES_PER_TURN)
       })
       await this.#readers.acquire(1)
-      return await this.#drain(iterator, options, prefix).finally(() => {
+      const page = await this.#drain(iterator, options, prefix).finally(() => {
         this.#readers.release(1)
       })
+      this.#health.check()
+      return page
     } catch (error) {
       throw this.#explain(error)
     }
@@ -291,8 +368,8 @@ export class LevelStore implements Store {
       }
       return page
     } finally {
-      await iterator.close()
       this.#engine.afterRead(page.keys.length, bytes)
+      await iterator.close()
     }
   }
 
@@ -305,7 +382,7 @@ export class LevelStore implements Store {
   }
 
   #explain(error: unknown): RangemeshError {
-    return this.#closing === undefined ? diskFailure(this.#health.place, error) : closedError()
+    return this.#closing === undefined ? readFailure(this.#health.place, error) : closedError()
   }
 }
 

@@ -20,6 +20,8 @@ export const LEVELDB_SIZES = {
  * data.
  */
 export const VERIFY_AT_OPEN_BYTES = 64 * MiB
+export const SCRUB_EVERY_MS = 24 * 3600_000
+export const SCRUB_RETRY_MS = 1000
 
 export const MAX_ENTRIES_AT_ONCE = 4096
 /**
@@ -44,9 +46,19 @@ export const FILTER_KEYS_AT_ONCE = 256
 
 /** Left free for LevelDB, which writes new tables before it deletes the old. */
 export const DISK_RESERVE_BYTES = 128 * MiB
+/** What a file system that reports no blocks is taken to have free. */
+export const UNKNOWN_FREE_BYTES = MiB * MiB
 export const FREE_BYTES_FRESH_MS = 500
 /** How often a store that is not written to looks whether its directory is still there. */
 export const PRESENCE_CHECK_MS = 4000
+
+/** A write that meets a file that cannot be opened is tried this often, for this long. */
+export const COMMIT_RETRY_MS = 250
+export const COMMIT_PATIENCE_MS = 60_000
+/** LevelDB is reopened once its `LOG` and manifest have grown this much. That ends the pins. */
+export const HISTORY_BYTES = { unpinned: 4 * MiB, pinned: 32 * MiB }
+/** What pins may keep however small the capacity, and however full the disk. */
+export const MIN_PINNED_BYTES = 32 * MiB
 
 export const RECLAIM_DELAY_MS = 1000
 /** A compaction cannot be interrupted, so this bounds how long closing waits for one. */

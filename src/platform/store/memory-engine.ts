@@ -45,7 +45,6 @@ export async function openMemoryEngine(): Promise<Engine> {
       }
     },
     afterRead() {},
-    reclaim() {},
     freeBytes() {
       const heap = getHeapStatistics()
       return Math.max(0, Math.floor(heap.heap_size_limit * USABLE_HEAP - heap.used_heap_size))

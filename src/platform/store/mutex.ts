@@ -24,7 +24,7 @@ const taken = ((globalThis as Record<symbol, Set<string> | undefined>)[
 /**
  * Takes the directory's mutex, which the operating system gives up when the process dies. Node has
  * no call for that, so it is the file lock of an empty LevelDB at `location`; the store's own comes
- * too late, as the store is verified before it is opened. Resolves to the function that releases it.
+ * too late, as the store is verified before it is opened. Resolves to its release.
  */
 export async function takeMutex(dir: string, location: string): Promise<() => Promise<void>> {
   await mkdir(location, { recursive: true })

@@ -1,11 +1,22 @@
-import type { ClassicLevel } from 'classic-level'
 import { messageOf } from '../../errors.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import { compareKeys } from '../../model/keys/range.js'
-import { MAX_RECLAIM_RANGES, RECLAIM_DELAY_MS, RECLAIM_SLICE_BYTES } from './limits.js'
+import { ENTRIES_AND_RECORDS } from './entry.js'
+import {
+  MAX_RECLAIM_RANGES,
+  MIN_PINNED_BYTES,
+  RECLAIM_DELAY_MS,
+  RECLAIM_SLICE_BYTES
+} from './limits.js'
 import { log } from './log.js'
 
-interface DeletedRange {
+interface Compactable {
+  approximateSize: (low: Bytes, high: Bytes) => Promise<number>
+  compactRange: (low: Bytes, high: Bytes) => Promise<void>
+  freeBytes: () => number
+}
+
+export interface DeletedRange {
   low: Bytes
   high: Bytes
 }
@@ -15,21 +26,29 @@ const CUT_BYTES = 64
 
 /**
  * Compacts ranges whose keys were deleted, a slice at a time. Until then iterators must skip the
- * tombstones.
+ * tombstones. It also clears away the old versions that were kept for pins.
  */
 export class Reclaimer {
-  readonly #db: ClassicLevel
+  readonly #db: Compactable
   #waiting: DeletedRange[] = []
   #timer: NodeJS.Timeout | undefined
   #running: Promise<void> | undefined
   #stopped = false
+  #oldVersionBytes = 0
+  #nextLookBytes = MIN_PINNED_BYTES
 
-  constructor(db: ClassicLevel) {
+  constructor(db: Compactable) {
     this.#db = db
   }
 
   add(range: DeletedRange): void {
     this.#waiting = merge([...this.#waiting, range])
+    this.#schedule()
+  }
+
+  /** Says that up to `bytes` of old versions, anywhere in the store, are no longer needed. */
+  addOldVersions(bytes: number): void {
+    this.#oldVersionBytes += bytes
     this.#schedule()
   }
 
@@ -40,12 +59,15 @@ export class Reclaimer {
   }
 
   #schedule(): void {
-    if (this.#stopped || this.#timer !== undefined || this.#waiting.length === 0) return
+    const hasWork = this.#waiting.length > 0 || this.#oldVersionBytes > this.#nextLookBytes
+    if (this.#stopped || this.#timer !== undefined || !hasWork) return
     this.#timer = setTimeout(() => {
-      this.#running = this.#compact(this.#waiting.splice(0))
+      const ranges = this.#waiting.splice(0)
+      this.#running = this.#compact(ranges)
         // If the disk is at fault, the next write says so.
         .catch((error: unknown) => {
           log('compaction failed: %s', messageOf(error))
+          this.#waiting = merge([...this.#waiting, ...ranges])
         })
         .finally(() => {
           this.#timer = undefined
@@ -55,6 +77,7 @@ export class Reclaimer {
   }
 
   async #compact(ranges: DeletedRange[]): Promise<void> {
+    if (await this.#isAllDue()) ranges.splice(0, Infinity, ENTRIES_AND_RECORDS)
     for (const range of ranges) {
       for (let low = range.low; low < range.high && !this.#stopped;) {
         const cut = await this.#endOfSlice(low, range.high)
@@ -62,6 +85,16 @@ export class Reclaimer {
         low = cut
       }
     }
+  }
+
+  /** At a third of the store, so that the work keeps in proportion to what was written. */
+  async #isAllDue(): Promise<boolean> {
+    if (this.#oldVersionBytes <= this.#nextLookBytes) return false
+    const size = await this.#db.approximateSize(ENTRIES_AND_RECORDS.low, ENTRIES_AND_RECORDS.high)
+    const isDue = this.#oldVersionBytes > Math.min(size / 3, this.#db.freeBytes())
+    if (isDue) this.#oldVersionBytes = 0
+    this.#nextLookBytes = this.#oldVersionBytes + MIN_PINNED_BYTES
+    return isDue
   }
 
   /**
@@ -94,7 +127,7 @@ function midpoint(low: Bytes, high: Bytes): Bytes {
   return Buffer.from(middle.toString(16).padStart(CUT_BYTES * 2, '0'), 'hex').toString('latin1')
 }
 
-function merge(ranges: DeletedRange[]): DeletedRange[] {
+export function merge(ranges: DeletedRange[]): DeletedRange[] {
   const merged: DeletedRange[] = []
   for (const { low, high } of ranges.sort((a, b) => compareKeys(a.low, b.low))) {
     const last = merged.at(-1)

@@ -12,6 +12,7 @@ import {
   statSync,
   symlinkSync,
   truncateSync,
+  utimesSync,
   writeFileSync
 } from 'node:fs'
 import { join } from 'node:path'
@@ -25,7 +26,7 @@ import { readManifest } from '../../../dist/platform/store/leveldb/manifest.js'
 import { verifyTable } from '../../../dist/platform/store/leveldb/table.js'
 import { verify } from '../../../dist/platform/store/leveldb/verify.js'
 import { Scrubber } from '../../../dist/platform/store/scrubber.js'
-import { scope } from '../../support/edge.js'
+import { scope, until } from '../../support/edge.js'
 
 const KEEP = { erase: false }
 const PROFILE = { key: '', invite: 'an invite', member: true, listen: [] }
@@ -243,12 +244,18 @@ describe('a damaged data directory', () => {
     edit(table, bytes => {
       bytes[10] ^= 1
     })
+    await assert.rejects(verify(join(path, 'store'), 0), /fails its checksum/)
+    // Rot leaves a file's times alone.
+    utimesSync(table, 0, 0)
     const { later } = await verify(join(path, 'store'), 0)
+    const obstacles = [new Error('EMFILE: too many open files')]
+    const hindered = () => (obstacles.length > 0 ? Promise.reject(obstacles.pop()) : later[0]())
     let damage
-    await new Scrubber(later, error => {
+    const scrubber = new Scrubber([hindered], assert.fail, error => {
       damage = error
-    }).stop()
-    assert.ok(damage instanceof Damage)
+    })
+    defer(() => scrubber.stop())
+    assert.ok((await until(() => damage)) instanceof Damage)
     rmSync(table)
     await later[0]()
     await assert.rejects(verify(join(path, 'store'), 0), /is missing/)

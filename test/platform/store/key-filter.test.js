@@ -25,7 +25,7 @@ describe('the filter of keys', () => {
 
   async function dueFilter() {
     const db = new ClassicLevel(dir())
-    const filter = new KeyFilter(db)
+    const filter = new KeyFilter({ db })
     defer(() => filter.stop().then(() => db.close()))
     const put = (keys, before) =>
       filter.during(keys, async () => {

@@ -31,11 +31,16 @@ export class Pin {
   readonly #deadlines: Deadlines
 
   /** The replica's last batch has to be on disk. */
-  constructor(context: Context, { low, high, size, clocks }: Replica, txnRecords: TxnRecords) {
+  constructor(
+    context: Context,
+    { low, high, size, clocks }: Replica,
+    txnRecords: TxnRecords,
+    onLost: () => void
+  ) {
     this.#context = context
     this.#span = { low, high }
     this.#keyCount = size.keys
-    this.#store = context.store.pin()
+    this.#store = context.store.pin(onLost)
     this.#intents = txnRecords.pinIntents()
     this.#deadlines = new Deadlines(clocks.read(context.clock.now()), key => this.#intents.has(key))
   }

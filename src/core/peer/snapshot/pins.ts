@@ -39,7 +39,8 @@ export class Pins {
     if (!kept.pins.has(name)) {
       if (this.#hasItsShare(snapshot)) return false
       const { low, high, version, seq } = replica
-      kept.pins.set(name, new Pin(this.#context, replica, this.#txnRecords))
+      const pin = new Pin(this.#context, replica, this.#txnRecords, () => this.drop(snapshot))
+      kept.pins.set(name, pin)
       kept.names.push({ low, high, version, seq })
     }
     this.#snapshots.set(snapshot, kept)

@@ -37,6 +37,15 @@ export function* readLog(log: Buffer, mayBeTorn: boolean): Generator<Buffer[]> {
   }
 }
 
+/** A log of one record, which has to fit a block. */
+export function asLog(record: readonly number[]): Buffer {
+  const log = Buffer.concat([Buffer.alloc(HEADER_BYTES), Buffer.from(record)])
+  log.writeUInt16LE(record.length, 4)
+  log[6] = FULL
+  log.writeUInt32LE(maskedCrc(log, 6, log.length))
+  return log
+}
+
 function endOf(log: Buffer, at: number): number {
   return at + HEADER_BYTES + log.readUInt16LE(at + 4)
 }

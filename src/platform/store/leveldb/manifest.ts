@@ -10,7 +10,7 @@ export interface Manifest {
   firstLog: number
 }
 
-const TAG = {
+export const TAG = {
   comparator: 1,
   log: 2,
   nextFile: 3,
@@ -19,6 +19,10 @@ const TAG = {
   deletedFile: 6,
   newFile: 7,
   previousLog: 9
+}
+
+export function fileName(number: number, extension: string): string {
+  return `${String(number).padStart(6, '0')}.${extension}`
 }
 
 export function readManifest(bytes: Buffer, mayBeTorn: boolean): Manifest {

@@ -2,8 +2,8 @@ import { snappyUncompress } from 'hyparquet/src/snappy.js'
 import { maskedCrc } from './crc32c.js'
 import { Cursor, Damage } from './cursor.js'
 
-const FOOTER_BYTES = 48
-const MAGIC = 0xdb4775248b80fb57n
+export const FOOTER_BYTES = 48
+export const MAGIC = 0xdb4775248b80fb57n
 /** After each block: one byte that says whether it is compressed, and a checksum. */
 const TRAILER_BYTES = 5
 

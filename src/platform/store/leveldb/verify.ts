@@ -1,14 +1,15 @@
 // classic-level reads without checking LevelDB's checksums, and LevelDB skips damaged log records
 // in silence. Either would turn damage into missing or old values, so the files are checked here
 // before they are opened.
-import { mkdir, open, readdir, rm, stat } from 'node:fs/promises'
-import { basename, dirname, join } from 'node:path'
+import type { Stats } from 'node:fs'
+import { open, readdir, rm, stat } from 'node:fs/promises'
+import { basename, join } from 'node:path'
 import { syncFolder, writeAtomically } from '../atomic-file.js'
 import { isMissing } from '../failures.js'
 import { VERIFY_AT_OPEN_BYTES } from '../limits.js'
 import { Damage } from './cursor.js'
 import { readLog } from './log.js'
-import { readManifest } from './manifest.js'
+import { fileName, readManifest } from './manifest.js'
 import { verifyTable } from './table.js'
 
 /**
@@ -18,12 +19,11 @@ import { verifyTable } from './table.js'
 const CLOSED = 'CLOSED'
 const LOG = /^\d+\.log$/
 
-/**
- * `later` checks the tables that were too many to read now. Those that LevelDB has deleted by then
- * pass.
- */
 export interface Verified {
+  /** Checks of the tables that were too many to read now. Those that are deleted by then pass. */
   later: Array<() => Promise<void>>
+  /** The logs that LevelDB has to replay, the oldest first. */
+  logs: Buffer[]
 }
 
 /** Throws `Damage` unless `location` holds a sound LevelDB, or none yet. */
@@ -31,12 +31,9 @@ export async function verify(
   location: string,
   mostBytes = VERIFY_AT_OPEN_BYTES
 ): Promise<Verified> {
-  if ((await mkdir(location, { recursive: true })) !== undefined) {
-    await syncFolder(dirname(location))
-  }
   const names = await readdir(location)
   if (!names.some(name => name === 'CURRENT' || name === CLOSED || /\.(log|ldb)$/.test(name))) {
-    return { later: [] }
+    return { later: [], logs: [] }
   }
   const check = checker(location)
   const crashed = !names.includes(CLOSED)
@@ -52,20 +49,30 @@ export async function verify(
     return bytes.toString().trim()
   })
   const { tables, firstLog } = await check(current, bytes => readManifest(bytes, crashed))
-  const logs = new Set(names.filter(name => LOG.test(name) && parseInt(name) >= firstLog))
-  if (firstLog > 0) logs.add(fileName(firstLog, 'log'))
-  for (const log of logs) await check(log, bytes => Array.from(readLog(bytes, crashed)))
-  return verifyTables(location, tables, mostBytes)
+  const logNames = new Set(names.filter(name => LOG.test(name) && parseInt(name) >= firstLog))
+  if (firstLog > 0) logNames.add(fileName(firstLog, 'log'))
+  const logs: Buffer[] = []
+  for (const name of [...logNames].sort((a, b) => parseInt(a) - parseInt(b))) {
+    await check(name, bytes => {
+      if (Array.from(readLog(bytes, crashed)).length > 0) logs.push(Buffer.from(bytes))
+    })
+  }
+  const { mtimeMs } = await stat(join(location, current))
+  return { later: await verifyTables(location, tables, mostBytes, mtimeMs), logs }
 }
 
-/** The newest first: they are the ones that a crash may have touched. */
+/**
+ * The newest first: they are the ones that a crash may have touched. One that was written to after
+ * the manifest, at `listedAtMs`, is never left for later.
+ */
 async function verifyTables(
   location: string,
   tables: ReadonlyMap<number, number>,
-  mostBytes: number
-): Promise<Verified> {
+  mostBytes: number,
+  listedAtMs: number
+): Promise<Verified['later']> {
   const check = checker(location)
-  const verified: Verified = { later: [] }
+  const later: Verified['later'] = []
   let tableBytes = 0
   for (const [number, size] of [...tables].sort(([a], [b]) => b - a)) {
     const name = fileName(number, 'ldb')
@@ -75,22 +82,23 @@ async function verifyTables(
         verifyTable(bytes)
       })
     tableBytes += size
-    if (tableBytes <= mostBytes || (await sizeOf(join(location, name))) !== size) {
+    const found = await statOf(join(location, name))
+    if (tableBytes <= mostBytes || found?.size !== size || found.mtimeMs > listedAtMs) {
       await checkTable()
     } else {
-      verified.later.push(() =>
+      later.push(() =>
         checkTable().catch(async (error: unknown) => {
-          if ((await sizeOf(join(location, name))) !== undefined) throw error
+          if ((await statOf(join(location, name))) !== undefined) throw error
         })
       )
     }
   }
-  return verified
+  return later
 }
 
-async function sizeOf(path: string): Promise<number | undefined> {
+async function statOf(path: string): Promise<Stats | undefined> {
   try {
-    return (await stat(path)).size
+    return await stat(path)
   } catch (error) {
     if (isMissing(error)) return undefined
     throw error
@@ -114,10 +122,6 @@ async function sizesOfGrowingFiles(location: string): Promise<string> {
     names.map(async name => `${name} ${(await stat(join(location, name))).size}\n`)
   )
   return lines.join('')
-}
-
-function fileName(number: number, extension: string): string {
-  return `${String(number).padStart(6, '0')}.${extension}`
 }
 
 /**
