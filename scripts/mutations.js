@@ -479,7 +479,7 @@ const SNAPSHOTS = {
   }),
   ...within('core/peer/snapshot/pin.ts', {
     'snapshot is pinned': [
-      'context.store.pin()',
+      'context.store.pin(onLost)',
       '{ ...context.store, release() {} }',
       'snapshots'
     ],

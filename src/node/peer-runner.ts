@@ -109,6 +109,7 @@ export class PeerRunner {
     const announce = this.#options.announce ?? (listensAsBefore ? home.profile.announce : undefined)
     const limit = this.#options.capacity ?? home.profile.capacity
     const capacity = limit === Infinity ? undefined : limit
+    home.store.capacity = capacity ?? Infinity
     const { host, node, key } = await this.#openHost(home, announce)
     const peerId = host.peerId.toString()
     const identity = await openIdentity(home.store, random, peerId)

@@ -254,6 +254,6 @@ export class SnapshotSource implements Source {
 function lostError(): RangemeshError {
   return new RangemeshError(
     'SNAPSHOT_LOST',
-    'Every peer that kept some keys of this snapshot has restarted, left, or been out of reach for too long. Take a new snapshot.'
+    'Every peer that kept some keys of this snapshot has restarted, left, been out of reach for too long, or had more written since than its capacity or its disk lets it keep. Take a new snapshot.'
   )
 }

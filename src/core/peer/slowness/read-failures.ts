@@ -50,8 +50,8 @@ export class ReadFailures {
       read().catch(error => this.#note(error, read))
     return {
       ...watched(store),
-      pin: () => {
-        const pinned = store.pin()
+      pin: onLost => {
+        const pinned = store.pin(onLost)
         return { ...watched(pinned), release: () => pinned.release() }
       },
       records: prefix => noted(() => store.records(prefix)),
