@@ -43,6 +43,7 @@ export function ownLoad(peer: Parts, withWork = true): Load {
     delays: context.timing.delays,
     laggards: peer.ownerships.laggards.all,
     doing,
+    unreadable: context.timing.reads.isFailing,
     reach: context.network.reach?.(),
     served: { ...peer.traffic.served }
   }

@@ -159,8 +159,9 @@ export class Membership {
     while (!(await life.until(() => this.#self?.stage !== 'joining', DISK_CALL_MS))) {
       if (life.stopped || !(await this.#hasSuccessor())) return
       signal?.throwIfAborted()
-      // One that is too small for the copy stays `joining`, and status says why.
-      if (isWaitingForRoom(await survey(this.#context))) return
+      // It stays `joining` if it is too small or the first cannot read, and status says why.
+      const found = await survey(this.#context)
+      if (isWaitingForRoom(found) || [...found.loads.values()].some(it => it.unreadable)) return
     }
   }
 

@@ -50,6 +50,8 @@ const LoadShape = v.object({
   laggards: v.array(v.tuple([Id, CauseShape])),
   /** What it is in the middle of, in words. */
   doing: v.array(v.string()),
+  /** Whether reads of its disk are failing. */
+  unreadable: v.optional(v.boolean()),
   reach: v.optional(ReachShape),
   served: v.object({ reads: Count, writes: Count, requests: Count, requestMs: Amount })
 })

@@ -47,8 +47,10 @@ describe('a peer that cannot read its disk', () => {
   it('hands over nothing until it can hand over everything', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 1, 300)
-      mesh.world.after(5000, hide(mesh.machines[0], keyOf(150)))
+      const mend = hide(mesh.machines[0], keyOf(150))
       await mesh.add()
+      assert.deepEqual(mesh.layout.spans[0].copies, [])
+      mend()
       await settledAndEqual(mesh, db)
       assert.deepEqual(await db.scan().toArray(), entries(300))
     }))
