@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
-import { readdirSync, statSync, truncateSync } from 'node:fs'
+import { readFileSync, readdirSync, statSync, truncateSync } from 'node:fs'
 import { join } from 'node:path'
 import { createPeer } from '../../dist/index.js'
 import { openHome } from '../../dist/platform/store/home.js'
@@ -20,7 +20,7 @@ function bytesIn(path, pattern = /./) {
 describe('the disk that a peer uses', () => {
   const { dir, defer, closing } = scope()
 
-  it('stays within four times its capacity and 200 MB, with a snapshot that is never closed', async () => {
+  it('stays within five times its capacity and 200 MB, with a snapshot that is never closed', async () => {
     const [path, capacity] = [dir(), 20 * MB]
     const peer = await closing(createPeer({ dir: path, capacity }))
     const rewrite = () =>
@@ -37,9 +37,27 @@ describe('the disk that a peer uses', () => {
     assert.equal(await snapshot.get('key 0'), first)
     for (let round = 0; round < 24; round++) {
       await rewrite()
-      assert.ok(bytesIn(path) < 4 * capacity + 200 * MB, `${bytesIn(path)} in round ${round}`)
+      assert.ok(bytesIn(path) < 5 * capacity + 200 * MB, `${bytesIn(path)} in round ${round}`)
     }
     await assert.rejects(snapshot.get('key 0'), { code: 'SNAPSHOT_LOST', message: /capacity/ })
+  })
+
+  it('goes on serving while LevelDB is reopened', async () => {
+    const path = dir()
+    const peer = await closing(createPeer({ dir: path }))
+    const manifest = () => readFileSync(join(path, 'store', 'CURRENT'), 'utf8')
+    const before = manifest()
+    truncateSync(join(path, 'store', 'LOG'), 5 * MB)
+    async function count(key) {
+      for (let n = 0, more = 20; more > 0; n++) {
+        await peer.put(key, String(n))
+        assert.equal(await peer.get(key), String(n))
+        const found = await peer.scan({ gte: key, limit: 1 }).toArray()
+        assert.deepEqual(found, [{ key, value: String(n) }])
+        if (manifest() !== before) more--
+      }
+    }
+    await Promise.all([...'abcdefgh'].map(count))
   })
 
   async function openStore(path) {

@@ -17,11 +17,14 @@ export const valueOf = text =>
 
 const VALUES = KEYS.map(valueOf)
 
-/** The older table has every other key and record, with other values. */
+/** The older table has other values for half the keys and records. Only it reaches `first`. */
 export async function writeSample(path) {
   const older = KEYS.filter((_, i) => i % 2 === 1)
   for (const [keys, values] of [
-    [older, older.map(() => 'old')],
+    [
+      [...older, 'first'],
+      [...older.map(() => 'old'), null]
+    ],
     [KEYS, VALUES],
     [[], []]
   ]) {
@@ -99,6 +102,8 @@ export const OBSTACLES = {
 
 export async function readPast(obstacle, path) {
   const home = await openHome(path)
+  // With the older table open, there are wrong answers to be had.
+  assert.equal(home.store.get('first'), undefined)
   const end = OBSTACLES[obstacle](newestTable(path))
   try {
     await assertReadsFail(home.store, isUnreadable)

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process'
 import fs, { cpSync, linkSync, readFileSync, readdirSync, rmSync, statSync } from 'node:fs'
 import { syncBuiltinESMExports } from 'node:module'
 import { join } from 'node:path'
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import timers, { setImmediate as nextTurn } from 'node:timers/promises'
 import { ClassicLevel } from 'classic-level'
 import { EVERYTHING } from '../../../dist/model/keys/range.js'
 import { openHome } from '../../../dist/platform/store/home.js'
@@ -175,6 +175,21 @@ describe('a store on a faulty disk', () => {
         await assert.rejects(store.write({ keys: ['k'], values: ['v'] }, []), CORRUPT)
       })
     }
+
+    it('finds a changed key that nothing told of in its daily round', async () => {
+      const [table, link] = [newestTable(path), join(dir(), 'link')]
+      linkSync(table, link)
+      replace(
+        timers,
+        'setTimeout',
+        real =>
+          (ms, ...rest) =>
+            real(Math.min(ms, 20), ...rest)
+      )
+      const store = await open()
+      DAMAGE['a changed key'](link)
+      assert.equal((await until(() => store.failure)).code, 'CORRUPT')
+    })
 
     it('fails every read of one that is cut short, and the process lives', () => {
       const script = `
