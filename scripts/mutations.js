@@ -111,7 +111,7 @@ const REPLICATION = {
   }),
   ...within('core/peer/handlers/changes.ts', {
     'watch waits for the batch': ['entry.seq > ownership.seq ||', '', 'watch', 'rush'],
-    'watch notices a gap': ['!history.reaches(range, seen) ||', '', 'watch', 'blackout']
+    'watch notices a gap': ['!log.reaches(range, seen) ||', '', 'watch', 'steps']
   }),
   ...within('core/peer/handlers/get.ts', {
     'get waits for the batch': ['keys.some(key => pipeline.isInFlight(key))', 'false', 'rush']
@@ -132,7 +132,7 @@ const REPLICATION = {
       'falseAlarm'
     ],
     'sealed copy': [
-      'return replica.sealed ? undefined : replica',
+      'return replica.isSealed ? undefined : replica',
       'return replica',
       'stop',
       'lateProposals'
@@ -145,7 +145,7 @@ const REPLICATION = {
     ],
     'owner waits for copies': [', ...delivered]', ']'],
     'scan waits for the batch': [
-      'this.pipeline.whenQuiet<T | typeof AGAIN>(() => (this.mayRead ? read() : AGAIN))',
+      'this.pipeline.read<T | typeof AGAIN>(call, () => (this.mayRead ? read() : AGAIN))',
       'Promise.resolve(this.mayRead ? read() : AGAIN)'
     ]
   }),
@@ -178,7 +178,7 @@ const REPLICATION = {
 
 const LEASES = {
   ...within('core/peer/handlers/check.ts', {
-    'check needs a lease': ['while (ownership.mayRead)', 'while (ownership.isOpen)', 'zombie']
+    'check needs a lease': ['!ownership.mayRead', '!ownership.isOpen', 'zombie']
   }),
   ...within('core/peer/owning/ownership.ts', {
     lease: ['return this.isOpen && this.followers.hasLease()', 'return this.isOpen', 'zombie']
@@ -202,24 +202,20 @@ const LEASES = {
       'false &&',
       'falseAlarm'
     ],
-    'takeover seals': ['return replica.sealed = true', 'return', 'falseAlarm'],
-    'resignation seals': ['replica.sealed = true await ownership?.seal()', '', 'stop']
+    'takeover seals': ['return replica.seal()', 'return', 'falseAlarm'],
+    'resignation seals': ['replica.seal() await ownership?.seal()', '', 'stop']
   }),
-  ...within('core/peer/holding/copy.ts', {
+  ...within('core/peer/holding/lease.ts', {
     'lease margin': ['LEASE_MS * LEASE_MARGIN', 'LEASE_MS', 'falseAlarm', 'drift']
   }),
-  ...within('core/peer/holding/replica-store.ts', {
-    'restart waits for the lease': [
-      'replica.lease.until = clock.now() + LEASE_MS * LEASE_MARGIN',
-      '',
-      'forgottenLease'
-    ]
+  ...within('core/peer/holding/replica.ts', {
+    'restart waits for the lease': ["replica.lease.grant('', '', now)", '', 'forgottenLease']
   })
 }
 
 const HANDOVER = {
   ...within('core/peer/owning/ownership.ts', {
-    seal: ['this.replica.sealed = true', ''],
+    seal: ['this.replica.seal()', ''],
     'seal waits for the batch': [
       'const isQuiet = await this.inspect(() => true)',
       'const isQuiet = true'
@@ -243,7 +239,7 @@ const HANDOVER = {
   ...within('core/peer/handover/receiver.ts', {
     'receiver syncs': ['await this.#replicas.finishCopy(', 'void this.#replicas.finishCopy('],
     'old intents go': [
-      'await this.#replicas.deleter.removeTxnRecords(old, isCurrent)',
+      'await deleter.removeTxnRecords(old, isCurrent)',
       '',
       'falseAlarm',
       'lostResolves'
@@ -255,25 +251,38 @@ const HANDOVER = {
       'false',
       'skippedKeys'
     ],
-    'receiver waits for deletion': ['this.#replicas.deleter.isClear(span)', 'true'],
-    'old copy is too old': ['&& old.seq >= request.notedFrom', ''],
-    'last batch is unsure': ["last.at(0)?.keys ?? ''", "''", 'zombie', 'partition']
+    'receiver waits for deletion': ['await deleter.untilClear(span, CALL_MS)', 'true'],
+    'old copy is too old': ['&& isReached', '', 'steps'],
+    'last batch is unsure': ['pack(unsure)', "''", 'zombie', 'partition']
   }),
   ...within('core/peer/handover/transfer.ts', {
-    'changed keys are resent': ['this.#written.add(key)', 'void key', 'slowCopies'],
-    'missed keys are sent': [
-      '...entries.flatMap(entry => unpackKeys(entry.keys))',
-      '',
-      'falseAlarm'
-    ]
+    'changed keys are resent': ['...written, ...missed', '...missed', 'slowCopies'],
+    'missed keys are sent': ['missed.add(key)', 'void key', 'falseAlarm']
   }),
   ...within('core/peer/holding/replica-store.ts', {
     'fresh copy': ['this.#erase(replica, [replica], records)', 'this.#erase(replica, [], records)'],
+    'last batch has its intents': ['this.txnRecords.get(id) ?? null', 'null', 'tornSync', 'rush']
+  }),
+  ...within('core/peer/holding/succession.ts', {
+    'cut copy is counted': ['&& isUncut(parent)', '', 'slowness', 'crash'],
     'parents are aligned': [
       '|| parents.some((parent, i) => parent.seq !== base.parents[i])',
       '',
       'backup'
     ]
+  })
+}
+
+const LOG = {
+  ...within('core/peer/log/log.ts', {
+    'floors rise with a cut': ['this.#floors = raised(this.#floors, entry)', '', 'steps'],
+    'cursor keeps its entries': ['cursor.seq < seq', 'false', 'steps', 'slowCopies', 'rush']
+  }),
+  ...within('core/peer/holding/replica.ts', {
+    'last batch is in doubt': ['this.#seq : this.#seq - 1', 'this.#seq : this.#seq', 'zombie']
+  }),
+  ...within('core/peer/owning/watchers.ts', {
+    'batch wakes its watches': ['this.#byBounds.at(keys[i])', '[]', 'watch']
   })
 }
 
@@ -330,11 +339,11 @@ const VALIDATION = {
     ],
     'first scan counts': ['Math.min(last.seq, scan.seq)', 'Math.max(last.seq, scan.seq)', 'rush'],
     'scans see intents': ['intent.txn !== this.#txn', 'false', 'rush'],
-    'validation needs history': [
-      '&& history.reaches(read, Math.max(read.seq, this.#seq))',
+    'validation needs the log': [
+      '&& log.reaches(read, Math.max(read.seq, this.#seq))',
       '',
-      'amnesia',
-      'noWatch'
+      'steps',
+      'rush'
     ]
   }),
   ...within('core/client/transaction/attempt.ts', {
@@ -411,21 +420,31 @@ const COMMITS = {
     ]
   }),
   ...within('core/peer/transaction/participant.ts', {
-    'fence needs history': ['!history.reaches(only(anchor), since) ||', '', 'amnesia', 'noWatch'],
+    'fence needs the log': ['!log.reaches(only(anchor), since) ||', '', 'steps', 'lateCommits'],
     'one intent to a key': ['writes.keys.find(isTaken) ??', '', 'rush']
   }),
   ...within('core/peer/owning/intent-wait.ts', {
-    'read asks for the outcome': [
-      '!(await peekAtOutcome(this.#client, txn, anchor, options))',
-      'true',
-      'lostResolves'
-    ]
+    'read asks for the outcome': ["state === 'open'", "state !== 'closing'", 'lostResolves'],
+    'read waits for a closing commit': ["state === 'open'", "state !== 'committed'", 'lateCommits']
   })
 }
 
 const STEPS = {
+  ...within('core/peer/holding/stored-intents.ts', {
+    'resolved intents stay gone': ['isGone.has(at)', 'false', 'lostResolves', 'blackout']
+  }),
   ...within('core/client/transaction/commit.ts', {
-    'checked commit is not passable': ['passable = checked.length === 0', 'passable = true', 'rush']
+    'checked commit is not passable': [
+      'passable = checked.length === 0',
+      'passable = true',
+      'rush'
+    ],
+    'anchor closes before the check': [
+      '!(await this.#preparePart([last], passable))',
+      '(void this.#preparePart([last], passable), false)',
+      'steps',
+      'rush'
+    ]
   }),
   ...within('core/client/transaction/requests.ts', {
     'unlisted intents are resolved': [
@@ -463,11 +482,14 @@ const ROOM = {
   ...within('core/peer/owning/ownership.ts', {
     'reserve room': ['followers.tightFor(bytes)', '[]']
   }),
-  ...within('core/peer/owning/batch-builder.ts', {
-    'no room from intents': [' - doubtfulBytes', '']
+  ...within('core/peer/holding/room.ts', {
+    'room may be owed': [
+      'this.capacity - this.storedBytes - reserved - this.#stock.intentBytes()',
+      'Math.max(0, this.capacity - this.storedBytes - reserved - this.#stock.intentBytes())'
+    ]
   }),
   ...within('core/peer/handover/receiver.ts', {
-    'copy keeps within its room': ['!this.#replicas.receive(replica, growth)', 'false']
+    'copy keeps within its room': ['!this.#replicas.room.mayGrow(replica, growth.bytes)', 'false']
   })
 }
 
@@ -509,8 +531,8 @@ const SNAPSHOTS = {
 const EXPIRY = {
   ...within('core/peer/expiry/batch-clocks.ts', {
     'clock is not the wall': [
-      'replica.clocks.read(this.readAt)',
-      'replica.clocks.read(this.readAt).map(own => ({ ...own, now: Math.max(own.now, clock.wall()) }))',
+      'clocks.read(this.readAt)',
+      'clocks.read(this.readAt).map(own => ({ ...own, now: Math.max(own.now, clock.wall()) }))',
       'expiry'
     ]
   }),
@@ -536,16 +558,11 @@ const EXPIRY = {
   ...within('core/peer/handlers/resolve.ts', {
     'abort lets a key expire': ['builder.expireIfDue(key)', 'false', 'slowCommits']
   }),
-  ...within('core/peer/holding/history.ts', {
-    'restamp is no change': ['i >= (entry.restamped ?? 0) &&', '', 'expiry', 'watch']
+  ...within('model/protocol/log.ts', {
+    'restamp is no change': ['i < (entry.restamped ?? 0) ||', '', 'expiry', 'watch']
   }),
-  ...within('core/peer/holding/replica-store.ts', {
-    'clock is stored': [
-      'new Clocks(stored.clocks, clock.now())',
-      'Clocks.NONE',
-      'expiry',
-      'blackout'
-    ],
+  ...within('core/peer/holding/replica.ts', {
+    'clock is stored': ['new Clocks(stored.clocks, now)', 'Clocks.NONE', 'expiry', 'blackout'],
     'clock is handed over': ['new Clocks(metadata.clocks, now)', 'Clocks.NONE', 'expiry']
   }),
   ...within('core/peer/handover/receiver.ts', {
@@ -627,6 +644,7 @@ export const MUTATIONS = {
   ...REPLICATION,
   ...LEASES,
   ...HANDOVER,
+  ...LOG,
   ...RETRIES,
   ...VALIDATION,
   ...COMMITS,

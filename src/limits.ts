@@ -75,6 +75,8 @@ export const LOAD_WINDOW = 4
 export const STEP_KEYS = 4096
 export const STEP_BYTES = 4 * MiB
 export const STEP_MS = 10
+/** The most by which the work done for one caller counts as ahead of another's. */
+export const MAX_LEAD_MS = 10 * STEP_MS
 /** One batch takes no further request once it has done the work of this many steps. */
 export const STEPS_PER_BATCH = 3
 
@@ -96,34 +98,33 @@ export const THROTTLE_FACTOR = 3
 export const MAX_THROTTLE_MS = 250
 
 // What a peer keeps for others.
-/** Writes waiting at one span; more are told to come back. */
-export const MAX_QUEUED_BYTES = 64 * MiB
-/** What a waiting request counts for, besides its keys and values. */
-export const REQUEST_OVERHEAD_BYTES = KiB
-/** Pages that are being read for callers at one time. */
+/** The memory that all callers share at one peer. One alone gets half: the largest commit fits. */
+export const CALLER_MEMORY_BYTES = 8 * MAX_BATCH_BYTES
+/** What a request, a transaction, a claim or a client counts for there, besides its bytes. */
+export const ITEM_BYTES = 4 * KiB
+/** The same for a snapshot, which keeps old entries on disk. */
+export const SNAPSHOT_BYTES = CALLER_MEMORY_BYTES / 512
+/** Pages that are being read at one time, and those for one caller: Node has four threads. */
 export const MAX_PAGE_READS = 16
-/** What is noted for a holder that is away; past either it is copied anew. */
-export const MAX_JOURNAL_KEYS = 250_000
-export const MAX_JOURNAL_BYTES = 16 * MiB
+export const CALLER_PAGE_READS = 3
 /** The receipts of one client; past this, its writes wait until it has finished with its oldest. */
 export const MAX_RECEIPT_BYTES = 32 * MiB
 /** Keys written since they were copied; past this, writes wait for the handover to catch up. */
 export const MAX_UNSENT_KEYS = 20_000
-export const MAX_UNSENT_BYTES = 8 * MiB
 /** A batch that adds more than this share of a copy's last known room reserves it first. */
 export const UNRESERVED_SHARE = 1 / 128
 /** Room is kept this long for a batch that does not come. */
 export const RESERVATION_MS = 30_000
 /** A handover's receiver gives up after this long without a chunk. */
 export const RECEIVER_IDLE_MS = 15_000
-/** Recent changes of one span, for watches and for validating transactions. */
-export const HISTORY_BYTES = 8 * MiB
 /**
- * A copy of a span that nobody watches needs less: it matters only to the transactions under way
- * when it becomes the owner.
+ * What the log keeps of one span: so many bytes of keys and as many of values, for so long. While
+ * a holder is away it keeps twice the keys, for any time.
  */
-export const COPY_HISTORY_BYTES = MiB
-export const HISTORY_MS = 60_000
+export const LOG_BYTES = 8 * MiB
+export const LOG_MS = 60_000
+/** How long an owner keeps a watch waiting for a change. */
+export const WATCH_POLL_MS = LOG_MS / 6
 /** Changes that a watch holds for its reader. */
 export const WATCH_BUFFER_BYTES = 16 * MiB
 export const MAX_RECENT_MOVES = 16
@@ -153,8 +154,6 @@ export const PART_INTENTS = 1024
 export const COMMIT_WINDOW = 3
 /** What an intent counts for, besides its keys and value. */
 export const INTENT_OVERHEAD_BYTES = 200
-/** Intents that a peer holds; past this, of the large commits only the largest goes on. */
-export const MAX_INTENT_BYTES = 256 * MiB
 
 // Snapshots.
 /** How long writes may wait for a snapshot. It doubles with each attempt that fails. */
@@ -163,8 +162,6 @@ export const MAX_FREEZE_MS = 1600
 /** A peer drops a snapshot that it has not heard of for this long. */
 export const SNAPSHOT_LEASE_MS = 20_000
 export const SNAPSHOT_RENEW_MS = 4000
-/** The snapshots that one peer keeps a part of. */
-export const MAX_SNAPSHOTS = 256
 /** The reads of one snapshot that are in flight. */
 export const SNAPSHOT_WINDOW = 8
 
@@ -219,17 +216,6 @@ export const MAX_GRANT_SPACES = 32
 export const GUEST_LEASE_MS = 3000
 /** How many replaced secrets the layout remembers. */
 export const MAX_RETIRED_SECRETS = 32
-/** What the bearers of one limited invite may have at one peer, together. More is told to wait. */
-export const GRANT_SHARE = {
-  requests: 4096,
-  watches: 1024,
-  claims: 256,
-  transactions: 1024,
-  intentBytes: MAX_INTENT_BYTES / 2,
-  receiptBytes: 2 * MAX_RECEIPT_BYTES,
-  /** One snapshot pins each span that the peer holds. */
-  pins: 64
-}
 /** After a guest's snapshot, its grant waits this many times as long before the next is taken. */
 export const GUEST_SNAPSHOT_PAUSE = 4
 /** Guests share a survey for this long. */

@@ -53,6 +53,17 @@ describe('the imports of src/', () => {
     assert.deepEqual(cyclesIn(graph), [])
   })
 
+  it("form none between the folders of a peer's parts", () => {
+    const folderOf = file => /^core\/peer\/([^/]+)\//.exec(file)?.[1]
+    const folders = new Map()
+    for (const [file, imported] of graph) {
+      const folder = folderOf(file)
+      const others = imported.map(folderOf).filter(it => it !== undefined && it !== folder)
+      if (folder !== undefined) folders.set(folder, [...(folders.get(folder) ?? []), ...others])
+    }
+    assert.deepEqual(cyclesIn(folders), [])
+  })
+
   it('are held to one direction by the linter', () => {
     const isRefused = (file, specifier) =>
       objectionTo(fileURLToPath(new URL(file, SRC)), specifier) !== undefined

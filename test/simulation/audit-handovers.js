@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { contains } from '../../dist/model/keys/range.js'
 import { holdersOf, holds, spanAt, spanIf } from '../../dist/model/layout/layout.js'
+import { intentsOn, outcomesOn } from './txn-records.js'
 
 /** A new holder enters the layout only once it is ready, and is ready only with an exact copy. */
 export function auditHandovers(mesh, ledgerOf) {
@@ -55,12 +56,10 @@ export function auditSweeps(mesh) {
   })
 }
 
-function contentsOf({ keys, data, records }, span) {
-  const marks = [...records].filter(([name, text]) => {
-    return name.startsWith('mark/') && contains(span, JSON.parse(text.slice(1)).key)
-  })
+function contentsOf(disk, span) {
+  const txnRecords = [...intentsOn(disk), ...outcomesOn(disk)].filter(it => contains(span, it.key))
   return {
-    entries: keys.filter(key => contains(span, key)).map(key => [key, data.get(key)]),
-    marks: marks.map(([name]) => name).sort()
+    entries: disk.keys.filter(key => contains(span, key)).map(key => [key, disk.data.get(key)]),
+    txnRecords: txnRecords.map(({ kind, key, txn }) => `${kind} ${key} ${txn}`).sort()
   }
 }

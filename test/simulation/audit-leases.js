@@ -2,6 +2,8 @@ import assert from 'node:assert/strict'
 import { pack } from '../../dist/model/keys/packed.js'
 import { only, overlaps } from '../../dist/model/keys/range.js'
 
+const PROBER = { member: '', peerId: 'prober' }
+
 /**
  * No two peers may read one key at the same instant. A new owner may serve as soon as it is
  * decided, so by then its predecessor must have stopped. That one is asked then, and when it wakes.
@@ -17,7 +19,7 @@ export function auditLeases(mesh) {
       const key = heir.low > span.low ? heir.low : span.low
       for (const request of readsOf(key)) {
         mesh.world.spawn(
-          handler({ ...request, waitMs: 0 }, '').then(({ type }) => {
+          handler({ ...request, waitMs: 0 }, PROBER).then(({ type }) => {
             const isRefused = type === 'busy' || type === 'moved'
             assert.ok(isRefused, `${machine.name} answers a ${request.type} for another's keys`)
           })

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 
 /**
- * A transaction whose intents no read may pass takes effect before its commit. So once a snapshot
+ * A transaction that is closing takes effect before its commit. So once a snapshot
  * has left it out it must never commit, though few histories would show that it did.
  */
 export function auditSnapshots(mesh, ledgerOf) {
@@ -24,9 +24,7 @@ export function auditSnapshots(mesh, ledgerOf) {
 
   mesh.wire.on('sent', ({ type, snapshot }) => {
     if (type === 'thaw' && !undecided.has(snapshot)) {
-      const open = named
-        .get(snapshot)
-        .filter(({ txn, passable }) => !passable && !recorded.has(txn))
+      const open = named.get(snapshot).filter(({ txn, closing }) => closing && !recorded.has(txn))
       undecided.set(snapshot, open)
     }
     // Only a snapshot that was taken is read.

@@ -59,7 +59,7 @@ export const HAZARDS = {
     wire.echoes.add(({ type }) => (type === 'chunk' ? random.between(150, 700) : undefined))
   },
 
-  /** Transfers are begun again, and a chunk of the last attempt comes just when its number is due. */
+  /** Transfers are begun again, and a chunk of the last attempt comes when its number is due. */
   staleChunks(wire, random) {
     const earlier = new Map()
     const nameOf = (to, { low, version }, index) => `${to.id} ${low} ${version} ${index}`

@@ -3,8 +3,9 @@ import { EventEmitter } from 'node:events'
 import { Client } from '../../dist/core/client/client.js'
 import { createHandle } from '../../dist/core/client/handle.js'
 import { openIdentity } from '../../dist/core/peer/identity.js'
+import { parseEntries } from '../../dist/core/peer/log/log-records.js'
 import { PeerCore } from '../../dist/core/peer/peer.js'
-import { contains } from '../../dist/model/keys/range.js'
+import { contains, overlaps } from '../../dist/model/keys/range.js'
 import { flawOf } from '../../dist/model/layout/invariants.js'
 import { holdersOf, spansWithin } from '../../dist/model/layout/layout.js'
 import { checkIndex } from './audit-deadlines.js'
@@ -28,6 +29,8 @@ export class SimulatedMesh extends EventEmitter {
   drift = 0
   /** If set, work that is done in steps takes a step for so few keys. */
   stepKeys
+  /** If set, the memory that a peer's callers share. */
+  callerMemoryBytes
   /** Off for large meshes: comparing each peer's layouts would take longer than the run. */
   comparesLayouts = true
   /** See `Disk`. */
@@ -141,6 +144,7 @@ export class SimulatedMesh extends EventEmitter {
         identity,
         keyring: process.keyring,
         capacity: machine.capacity,
+        callerMemoryBytes: this.callerMemoryBytes,
         detector: machine.detector,
         log: line => this.emit('log', machine, line),
         onContacts: () => {},
@@ -295,17 +299,7 @@ export class SimulatedMesh extends EventEmitter {
       checkIndex({ name, disk })
       const pieces = piecesOn(disk)
       assert.equal(pieces.length, held.length, `${name} has stray pieces`)
-      assert.deepEqual(
-        [...disk.records.keys()].filter(
-          name =>
-            name.startsWith('journal/') &&
-            !pieces.some(
-              piece => name.includes(piece.id) && parseInt(name.split('/')[2]) >= piece.journalFrom
-            )
-        ),
-        [],
-        `${name} has a stray journal`
-      )
+      checkLog({ name, disk }, pieces)
     }
   }
 
@@ -319,8 +313,24 @@ export class SimulatedMesh extends EventEmitter {
 
   get hasTxnRecords() {
     return this.running.some(({ disk }) =>
-      [...disk.records.keys()].some(name => name.startsWith('mark/'))
+      [...disk.records.keys()].some(name => /^(mark|intents)\//.test(name))
     )
+  }
+}
+
+/** Every record of the log is one that some replica would read after a restart. */
+function checkLog({ name: peer, disk }, pieces) {
+  for (const [name, text] of disk.records) {
+    if (!name.startsWith('log/')) continue
+    const position = parseInt(name.slice('log/'.length), 36)
+    const isRead = entry =>
+      pieces.some(({ floors }) =>
+        // Of two merged batches with one number, the second may outlast the first.
+        floors.some(
+          floor => overlaps(floor, entry) && floor.from <= position && floor.seq <= entry.seq
+        )
+      )
+    assert.ok(parseEntries(name, text).some(isRead), `${peer} has a stray record in its log`)
   }
 }
 

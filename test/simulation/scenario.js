@@ -11,7 +11,7 @@ import { HAZARDS, OWN_HAZARDS } from './hazards.js'
 import { SimulatedMesh } from './mesh.js'
 import { seededRandom } from './world.js'
 
-/** Faults that end a process, and with it the history that a watch may need. */
+/** Faults that end a process, and with it the values that a watch may need. */
 const FORGETFUL = [
   'crash',
   'ambush',
@@ -246,6 +246,8 @@ export async function runScenario(seed, { trace } = {}) {
       sleep: ms => world.sleep(ms),
       mayLoseHistory: plan.faults.some(name => FORGETFUL.includes(name))
     }
+    // Where steps are short, so is the log.
+    stage.hasShortLog = plan.stepKeys !== undefined
     stage.onError = error => assert.ok(error.code !== 'FULL' || run.capacities, error)
     Object.assign(stage, { isWatched: plan.isWatched, isRush: plan.isRush })
     stage.hasSnapshots = plan.hasSnapshots

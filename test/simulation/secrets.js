@@ -1,6 +1,6 @@
 // Secrets and invites as the simulation has them: plain text in place of cryptography. An invite is
 // `{ secret, grant }` as JSON, and a machine keeps its secrets on its disk.
-import { prefixOfGuest } from '../../dist/core/peer/guests/names.js'
+import { prefixOfGuest } from '../../dist/model/access/guest-names.js'
 import { Keyring } from '../../dist/core/runtime/keyring.js'
 
 export const FIRST_SECRET = 'secret 0'

@@ -1,4 +1,4 @@
-import { weightOf } from '../../dist/platform/net/flow-control/backlog.js'
+import { weightOf } from '../../dist/model/protocol/weight.js'
 
 /** The real transport lets a message of this size overtake larger ones. */
 const SMALL_BYTES = 2048

@@ -160,17 +160,22 @@ export class Wire extends EventEmitter {
       const arrivedAt = this.#world.now
       this.emit('request', { from: source, to: target, request })
       this.#world.spawn(
-        target.handler(given, from, caller.pass).then(reply => {
-          if (this.checksShapes) parseReply(request.type, reply)
-          if (callee.alive)
-            this.emit('reply', { from: target, to: source, request, reply, arrivedAt })
-          // A refusal of one arrival says nothing of the other.
-          if (!callee.alive || (isDoubled && isClientRequest(request) && REFUSALS.has(reply.type)))
-            return
-          const back = { from: target, to: source, process: caller }
-          if (!this.#carry(back, { request, reply }, () => call.answer(reply)))
-            call.isIntact = false
-        })
+        target
+          .handler(given, { member: from, peerId: source.name, guest: caller.pass })
+          .then(reply => {
+            if (this.checksShapes) parseReply(request.type, reply)
+            if (callee.alive)
+              this.emit('reply', { from: target, to: source, request, reply, arrivedAt })
+            // A refusal of one arrival says nothing of the other.
+            if (
+              !callee.alive ||
+              (isDoubled && isClientRequest(request) && REFUSALS.has(reply.type))
+            )
+              return
+            const back = { from: target, to: source, process: caller }
+            if (!this.#carry(back, { request, reply }, () => call.answer(reply)))
+              call.isIntact = false
+          })
       )
     }
     const out = { from: source, to: target, process: callee }

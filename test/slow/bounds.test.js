@@ -37,7 +37,7 @@ describe('what a peer keeps for its callers', () => {
       const intents = new Set()
       let most = 0
       mesh.on('synced', (_, name, text) => {
-        if (!name.startsWith('mark/i')) return
+        if (!name.startsWith('intents/')) return
         if (text === null) intents.delete(name)
         else most = Math.max(most, intents.add(name).size)
       })

@@ -106,7 +106,7 @@ describe('the last release', function () {
     assert.equal((await ours.status()).peers.length, 1)
   })
 
-  it('keeps its mesh when one peer is upgraded alone, which fails and can go back', async () => {
+  it('keeps its mesh when one peer is upgraded alone, which fails until the others follow', async () => {
     const folder = dir()
     const peers = await startMesh(old.createPeer, folder)
     await peers[0].put('k', 'v')
@@ -115,7 +115,8 @@ describe('the last release', function () {
     // If the others are slow to answer, it starts and then stops.
     const upgraded = createPeer(options).then(peer => peer.closed)
     await assert.rejects(upgraded, namesBoth)
-    assert.equal(await (await closing(old.createPeer(options))).get('k', PATIENT), 'v')
+    assert.equal(await peers[0].get('k', PATIENT), 'v')
+    await assert.rejects(old.createPeer(options), { code: 'INCOMPATIBLE', message: /newer/ })
   })
 
   it('does not stop an upgraded mesh as a peer that was left out, and is named in its log', async () => {

@@ -46,7 +46,7 @@ export function samples(prefix, snapshot = 'none') {
   const change = { type: 'revoke', grant: 'none' }
   const ballot = { round: 0, run: '' }
   const size = { keys: 0, bytes: 0 }
-  const batch = { seq: 1, size, marks: [], receipts: [], fenced: [], watchMs: 0, keys, values }
+  const batch = { seq: 1, size, receipts: [], fenced: [], watchMs: 0, keys, values }
   return {
     get: ['read', { keys, waitMs }],
     scan: ['read', { ...range, reverse: false, limit: 10, waitMs }],
@@ -95,7 +95,7 @@ export function samples(prefix, snapshot = 'none') {
     shift: ['full', { ...span, to: 'x', side: 'low', unit: 'keys', amount: 1, all: false }],
     pad: ['full', { bytes: 0 }],
     offer: ['full', { bytes: 0 }],
-    begin: ['full', { ...span, attempt: 0, bytes: 0, notedFrom: 0 }],
+    begin: ['full', { ...span, attempt: 0, bytes: 0, floors: [] }],
     chunk: ['full', { ...span, attempt: 0, index: 0, bytes: 0, carries: 'entries', keys, values }],
     samples: ['full', { samples: [] }]
   }

@@ -27,7 +27,7 @@ export async function mirror(stage, db, bounds, onChange) {
       latest.set(change.key, change)
     }
   } catch (error) {
-    if (error.code !== 'WATCH_LOST' || !stage.mayLoseHistory) throw error
+    if (error.code !== 'WATCH_LOST' || !(stage.mayLoseHistory || stage.hasShortLog)) throw error
   }
   return initial
 }

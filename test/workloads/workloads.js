@@ -75,7 +75,8 @@ function registers(stage) {
       }
       watch.close()
       await following
-      if (watchError !== undefined && !(watchError.code === 'WATCH_LOST' && stage.mayLoseHistory))
+      const mayBeLost = stage.mayLoseHistory || stage.hasShortLog
+      if (watchError !== undefined && !(watchError.code === 'WATCH_LOST' && mayBeLost))
         throw watchError
       if (watchError === undefined)
         checkChanges(

@@ -16,6 +16,7 @@ export class Retries {
   readonly #clock: Clock
   readonly #options: CallOptions
   #deadline: number
+  #startedAt: number
   /**
    * When a write was first sent that may have been applied. Once set it stays, and running out of
    * time is `OUTCOME_UNKNOWN` rather than `UNAVAILABLE`.
@@ -25,13 +26,15 @@ export class Retries {
   constructor(clock: Clock, options: CallOptions) {
     this.#clock = clock
     this.#options = options
-    this.#deadline = clock.now() + (options.timeout ?? DEFAULT_TIMEOUT_MS)
+    this.#startedAt = clock.now()
+    this.#deadline = this.#startedAt + (options.timeout ?? DEFAULT_TIMEOUT_MS)
   }
 
   /** For one of the parts that a request falls into. */
   fork(): Retries {
     const fork = new Retries(this.#clock, this.#options)
     fork.#deadline = this.#deadline
+    fork.#startedAt = this.#startedAt
     fork.#uncertainSince = this.#uncertainSince
     fork.failures = this.failures
     return fork
@@ -39,6 +42,22 @@ export class Retries {
 
   get isUncertain(): boolean {
     return this.#uncertainSince !== undefined
+  }
+
+  /** Whether it goes on for as long as it makes progress. A timeout that was given is kept to. */
+  get isPatient(): boolean {
+    return this.#options.timeout === undefined
+  }
+
+  /** It, or what it waits behind, was getting on at the time `at`. Returns the time now left. */
+  noteProgress(at: number): number {
+    if (this.isPatient) this.#deadline = Math.max(this.#deadline, at + DEFAULT_TIMEOUT_MS)
+    return this.#deadline - this.#clock.now()
+  }
+
+  /** The owner is serving others, which is progress only if this caller's turn comes in the end. */
+  noteQueued(): void {
+    this.noteProgress(Math.min(this.#clock.now(), this.#startedAt + MAX_RETRY_MS))
   }
 
   markUncertain(sentAt: Moment): void {

@@ -1,5 +1,6 @@
 import type { CallOptions } from '../../api.js'
 import {
+  BULK_BYTES,
   CALL_MS,
   FIRST_ATTEMPT_MS,
   MAX_ATTEMPT_MS,
@@ -43,6 +44,8 @@ type Refusal = Extract<Reply<ClientRequest>, { type: 'moved' | 'busy' }>
 interface InFlight {
   pointer: Pointer
   sentAt: number
+  /** A watch waits at the owner on purpose, which is no reason to look for another. */
+  isPoll: boolean
   resolve: (silence: Silence) => void
 }
 
@@ -52,9 +55,12 @@ const LOCATE_GAP_MS = 20
 /** An attempt gets a millisecond more for each of this many bytes. */
 const BYTES_PER_MS = 200
 
+const REFUSALS = new Set(['lost', 'unsent', 'unknown', 'busy'])
 const OBSTACLES = {
   transaction: 'waits for a transaction that has taken these keys',
   holder: 'waits for another holder of these keys',
+  account: 'has too much under way for this caller',
+  queue: 'is busy with other requests',
   disk: 'cannot read its disk',
   unknown: 'cannot serve these keys now'
 }
@@ -147,10 +153,14 @@ export class Router {
     const attempt = { waitMs, ...request }
     // An owner that has too many receipts of this client waits for the floor to rise.
     if ('ticket' in attempt) attempt.ticket = this.tickets.refreshed(attempt.ticket)
-    const reply = await this.#send(pointer, attempt, sentAt.now, [
-      attemptMs,
-      Math.min(leftMs, MAX_MESSAGE_MS)
-    ])
+    // The network waits that long only for an owner that is heard, and that says so if it is stuck.
+    const isPatient = retries.isPatient && bytes > BULK_BYTES
+    const mostMs = isPatient ? MAX_MESSAGE_MS : Math.min(leftMs, MAX_MESSAGE_MS)
+    const reply = await this.#send(pointer, attempt, sentAt.now, [attemptMs, mostMs])
+    const isQueued = reply.type === 'busy' && reply.cause === 'queue'
+    if (isQueued) retries.noteQueued()
+    if (slot !== undefined && (isQueued || !REFUSALS.has(reply.type)))
+      slot.window.servedAt = clock.now()
     const isAnswered = reply.type !== 'lost' && reply.type !== 'unsent'
     slot?.window.leave(slot.weight, isAnswered ? clock.now() - sentAt.now : undefined)
     switch (reply.type) {
@@ -205,7 +215,9 @@ export class Router {
    */
   async #awaitSlot(pointer: Pointer, { window, weight }: Slot, retries: Retries): Promise<number> {
     retries.obstacle = `earlier requests are still waiting for ${this.#nameOf(pointer)}`
-    if (!(await window.enter(weight, retries.leftMs(this.#life.stopped)))) return 0
+    const moreMs = (): number => (this.#life.stopped ? 0 : retries.noteProgress(window.servedAt))
+    if (!(await window.enter(weight, retries.leftMs(this.#life.stopped), moreMs))) return 0
+    moreMs()
     let leftMs = 0
     try {
       if (this.map.at(pointer.low) !== pointer) return 0
@@ -224,7 +236,8 @@ export class Router {
     [timeoutMs, mostMs]: [number, number]
   ): Promise<Reply<ClientRequest> | Silence> {
     return new Promise(resolve => {
-      const attempt = { pointer, sentAt, resolve }
+      const isPoll = request.type === 'changes' && request.after !== null
+      const attempt = { pointer, sentAt, isPoll, resolve }
       this.#attempts.add(attempt)
       void this.#environment.network
         .request(pointer.owner, request, timeoutMs, mostMs)
@@ -244,7 +257,7 @@ export class Router {
     this.#isWatching = true
     while (this.#attempts.size > 0 && !this.#life.stopped) {
       await this.#life.sleep(2 * MAX_BACKOFF_MS)
-      for (const { pointer } of this.#overdue()) this.#askAround(pointer)
+      for (const { pointer, isPoll } of this.#overdue()) if (!isPoll) this.#askAround(pointer)
     }
     this.#isWatching = false
   }

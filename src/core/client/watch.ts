@@ -4,6 +4,7 @@ import { OWNER_WAIT_MS, WATCH_BUFFER_BYTES } from '../../limits.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import { unpackKeys, unpackValues } from '../../model/keys/packed.js'
 import { indexAt, type Range } from '../../model/keys/range.js'
+import { Signal } from '../runtime/signal.js'
 import { onAbort } from './abort.js'
 import type { Client, RawWrite } from './client.js'
 import { type ScanPage, scanPages, walk } from './walks.js'
@@ -24,6 +25,8 @@ export class Watcher {
   readonly #client: Client
   /** They cover the watched range without overlap. One that is taken out stops asking. */
   readonly #parts = new Set<Part>()
+  /** Fires when a page has come or gone, and at the end. */
+  readonly #changed: Signal
   readonly #ended = new AbortController()
   /** Changes that the reader has yet to take. No part asks for more while `#bytes` is too many. */
   #pages: Array<{ keys: string; values: string; seqs?: number[] }> = []
@@ -38,6 +41,7 @@ export class Watcher {
 
   private constructor(client: Client) {
     this.#client = client
+    this.#changed = new Signal(client.life)
   }
 
   /** Resolves once every later change will be seen. */
@@ -89,7 +93,7 @@ export class Watcher {
     this.#failure = failure
     this.#ended.abort()
     this.#stopListening()
-    this.#client.life.changed()
+    this.#changed.fire()
   }
 
   /**
@@ -100,7 +104,7 @@ export class Watcher {
     const { life, environment } = this.#client
     const initial = this.#initial && (await this.#nextOf(this.#initial))
     if (initial !== undefined) return initial
-    await life.until(() => this.#pages.length > 0 || this.#isOver, Infinity)
+    await life.until(() => this.#pages.length > 0 || this.#isOver, Infinity, this.#changed)
     const page = this.#pages.shift()
     if (page === undefined) {
       this.#stopListening()
@@ -108,7 +112,7 @@ export class Watcher {
       if (!this.#ended.signal.aborted) throw closedError()
       return undefined
     }
-    if (this.#bytes >= WATCH_BUFFER_BYTES) life.changed()
+    if (this.#bytes >= WATCH_BUFFER_BYTES) this.#changed.fire()
     this.#bytes -= sizeOf(page)
     const values = unpackValues(page.values)
     const changes = unpackKeys(page.keys).map((key, i) => ({ key, value: values[i] }))
@@ -140,7 +144,7 @@ export class Watcher {
     try {
       while (this.#parts.has(part) && !this.#isOver) {
         // A reader that stays behind for longer than the owners remember loses the watch.
-        if (!(await life.until(mayGoOn, OWNER_WAIT_MS))) continue
+        if (!(await life.until(mayGoOn, OWNER_WAIT_MS, this.#changed))) continue
         const { low, high, seq } = part
         const answer = await router.insist(
           () => router.map.at(low),
@@ -152,7 +156,7 @@ export class Watcher {
         if (answer.keys !== '') {
           this.#pages.push(answer)
           this.#bytes += sizeOf(answer)
-          life.changed()
+          this.#changed.fire()
         }
         part.high = answer.high
         part.seq = answer.seq

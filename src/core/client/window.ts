@@ -20,6 +20,8 @@ export type UnsentRequest = WithoutWait<ClientRequest>
 class SendWindow {
   /** How long the last answer took. */
   answerMs = 0
+  /** When the owner was last seen to get on with these requests. */
+  servedAt = -Infinity
   readonly #slots: Semaphore
   readonly #most: number
 
@@ -32,8 +34,8 @@ class SendWindow {
     return this.#slots.tryAcquire(weight)
   }
 
-  enter(weight: number, waitMs: number): Promise<boolean> {
-    return this.#slots.acquire(weight, waitMs)
+  enter(weight: number, waitMs: number, moreMs: () => number): Promise<boolean> {
+    return this.#slots.acquire(weight, waitMs, moreMs)
   }
 
   /** `tookMs` is left out for a request that was not sent, or got no answer. */

@@ -4,6 +4,7 @@ import type { Layout } from '../../model/layout/layout.js'
 import { isClientRequest, type Request } from '../../model/protocol/messages.js'
 import type { Clock } from '../runtime/clock.js'
 import type { Lifetime } from '../runtime/lifetime.js'
+import { Signal } from '../runtime/signal.js'
 
 /** What goes on in a mesh that nobody uses, and what only looks at it. */
 const QUIET = new Set<Request['type']>(['beat', 'report', 'poll', 'ping', 'news', 'survey'])
@@ -12,12 +13,14 @@ const QUIET = new Set<Request['type']>(['beat', 'report', 'poll', 'ping', 'news'
 export class Activity {
   readonly #clock: Clock
   readonly #life: Lifetime
+  readonly #woken: Signal
   #awakeUntil: number
   #changeLullMs = LULL_MS
 
   constructor(clock: Clock, life: Lifetime) {
     this.#clock = clock
     this.#life = life
+    this.#woken = new Signal(life)
     this.#awakeUntil = clock.now() + LULL_MS
   }
 
@@ -37,7 +40,7 @@ export class Activity {
     const now = this.#clock.now()
     const wasResting = now > this.#awakeUntil
     this.#awakeUntil = Math.max(this.#awakeUntil, now + lullMs)
-    if (wasResting) this.#life.changed()
+    if (wasResting) this.#woken.fire()
   }
 
   noteRequest(request: Request): void {
@@ -48,7 +51,7 @@ export class Activity {
   /** Resolves to how late it is. A rest ends at once when something happens. */
   async nextTick(): Promise<number> {
     const dueAt = this.#clock.now() + this.tickMs
-    if (this.isResting) await this.#life.until(() => !this.isResting, REST_TICK_MS)
+    if (this.isResting) await this.#life.until(() => !this.isResting, REST_TICK_MS, this.#woken)
     else await this.#life.sleep(TICK_MS)
     return this.#clock.now() - dueAt
   }

@@ -55,9 +55,10 @@ export class Components {
     const { txnRecords } = this.replicas
     this.ownerships = new Ownerships(context, this.replicas)
     this.traffic = new Traffic(context)
-    this.claims = new Claims(clock)
+    this.claims = new Claims(clock, context.accounts.keeperOf('claims'))
     const { ownerships, traffic, claims } = this
-    this.dispatcher = new Dispatcher(context, { ownerships, traffic, txnRecords, claims })
+    const claimed = claims.claimed.bind(claims)
+    this.dispatcher = new Dispatcher(context, { ownerships, traffic, txnRecords, claimed })
     this.largestEntry = new LargestEntry(context, this.client)
     this.intentWait = new IntentWait(context, txnRecords, this.client)
     this.rangeReads = new RangeReads(context, txnRecords, this.intentWait)
@@ -97,9 +98,6 @@ export class Components {
     this.claims.expire()
     this.renewals.expire()
     this.replicas.tick()
-    for (const { pipeline, sweeper } of this.ownerships.all) {
-      pipeline.turnAway(false)
-      sweeper.tick()
-    }
+    for (const ownership of this.ownerships.all) ownership.tick()
   }
 }

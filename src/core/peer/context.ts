@@ -1,6 +1,7 @@
 import { CALL_MS } from '../../limits.js'
 import { isUp, memberOf } from '../../model/layout/layout.js'
 import type { Agreement } from '../agreement/agreement.js'
+import type { Accounts } from '../runtime/accounts.js'
 import type { Environment } from '../runtime/environment.js'
 import type { Keyring } from '../runtime/keyring.js'
 import type { Lifetime } from '../runtime/lifetime.js'
@@ -8,7 +9,6 @@ import type { Store } from '../runtime/store.js'
 import type { Activity } from './activity.js'
 import type { FailureDetector } from './failure-detector.js'
 import type { SelfTiming } from './slowness/self-timing.js'
-import type { Throttle } from './throttle.js'
 import type { View } from './view.js'
 
 /** What every part of a peer works with. */
@@ -23,7 +23,7 @@ export interface Context extends Environment {
   detector: FailureDetector
   activity: Activity
   timing: SelfTiming
-  throttle: Throttle
+  accounts: Accounts
   agreement: Agreement
   log: (line: string) => void
   /** Has the reconciler and the planner look for work now, rather than at the next tick. */

@@ -91,8 +91,8 @@ export class Failover {
   #isOwnerGone(span: Span, replica: Replica): boolean {
     const { detector, id } = this.#context
     // The copies take turns, so that as a rule only the first one acts.
-    const patienceMs = SILENCE_MS + replica.ownerRestMs + 2 * TICK_MS * span.copies.indexOf(id)
-    const isSilent = detector.now() - replica.ownerHeardAt > patienceMs
+    const patienceMs = SILENCE_MS + 2 * TICK_MS * span.copies.indexOf(id)
+    const isSilent = replica.lease.silentMs(detector.now()) > patienceMs
     const maySucceed = span.owner !== id && replica.seq !== BEHIND
     return maySucceed && isSilent
   }
@@ -106,10 +106,10 @@ export class Failover {
     const { agreement, view, detector, clock, life, id, log, reached } = this.#context
     // If it is this peer that is cut off, the owner should get its full time once the network is
     // back.
-    if (!(await agreement.votersAnswer())) replica.ownerHeardAt = detector.now()
+    if (!(await agreement.votersAnswer())) replica.lease.hearOwner(detector.now())
     if (spanIf(view.layout, span) === undefined || !this.#isOwnerGone(span, replica)) return
     // Seal first, so that no further lease is granted while the last one runs out.
-    replica.sealed = true
+    replica.seal()
     const isCurrent = (): boolean => spanIf(view.layout, span) !== undefined
     // The owner may still be answering reads under the last lease from here.
     while (clock.now() < replica.lease.until && isCurrent() && !life.stopped) {
@@ -146,7 +146,7 @@ export class Failover {
 
   async #giveWay(span: Span, replica: Replica, successor: string): Promise<void> {
     const { id, log, reached } = this.#context
-    replica.sealed = true
+    replica.seal()
     reached?.('gave way to a copy')
     const lack = `lacks writes to ${describeRange(span)} that it once had`
     log(`This peer ${lack}, and gets a new copy from ${this.#names([successor])}.`)
@@ -167,7 +167,7 @@ export class Failover {
       span.owner === id
         ? (others.find(other => isUsable(this.#context, other)) ?? others[0])
         : span.owner
-    replica.sealed = true
+    replica.seal()
     await ownership?.seal()
     reached?.('resigned')
     return agreement.submit(holdersChange(span, replica, holdersWithout(span, owner, [id])))

@@ -59,7 +59,7 @@ export class Heartbeat {
   }
 
   async #beat(to: string, ownerships: Ownership[]): Promise<void> {
-    const { view, network, clock, detector, timing, life, run } = this.#context
+    const { view, network, clock, detector, timing, run } = this.#context
     // A lease counts from before it was asked for, so it ends here before it does at the copy.
     const askedAt = momentOf(clock)
     const leases = ownerships.map(({ span: { low, version } }) => ({ low, version }))
@@ -69,11 +69,11 @@ export class Heartbeat {
     const reply = await network.request(to, beat, LEASE_MS)
     if (reply.type !== 'beat') return detector.missed(to)
     timing.noteRoundTrip(clock.now() - askedAt.now)
-    const hadLeases = ownerships.every(ownership => ownership.followers.hasLease())
-    for (const [i, ownership] of ownerships.entries()) {
-      if (reply.granted[i]) ownership.followers.granted(to, askedAt, reply.room)
+    for (const [i, { followers, changed }] of ownerships.entries()) {
+      const hadLease = followers.hasLease()
+      if (reply.granted[i]) followers.granted(to, askedAt, reply.room)
+      if (!hadLease) changed.fire()
     }
-    if (!hadLeases) life.changed()
     // A refusal may be the first sign that this peer has been replaced.
     if (reply.granted.includes(false)) await view.catchUp(to, reply.epoch)
   }

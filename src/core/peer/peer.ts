@@ -20,13 +20,15 @@ import {
   sameIds
 } from '../../model/layout/layout.js'
 import { BUSY, UNKNOWN } from '../../model/protocol/exchange.js'
-import type { Reply, Request } from '../../model/protocol/messages.js'
+import { isForCaller, type Reply, type Request } from '../../model/protocol/messages.js'
 import { Agreement } from '../agreement/agreement.js'
 import { NEW_VOTER, type VoterState, VoterStateShape } from '../agreement/voter.js'
+import type { Account } from '../runtime/account.js'
+import { Accounts } from '../runtime/accounts.js'
 import type { Environment } from '../runtime/environment.js'
 import type { Keyring } from '../runtime/keyring.js'
 import { Lifetime } from '../runtime/lifetime.js'
-import type { Guest } from '../runtime/network.js'
+import type { Caller } from '../runtime/network.js'
 import type { Store } from '../runtime/store.js'
 import { Activity } from './activity.js'
 import { Components } from './components.js'
@@ -42,7 +44,6 @@ import { Recovery } from './recovery.js'
 import { ReadFailures } from './slowness/read-failures.js'
 import { SelfTiming } from './slowness/self-timing.js'
 import { StoredLayout } from './stored-layout.js'
-import { Throttle } from './throttle.js'
 import { View } from './view.js'
 
 export interface PeerCoreInit extends Environment {
@@ -50,6 +51,8 @@ export interface PeerCoreInit extends Environment {
   identity: Identity
   keyring: Keyring
   capacity?: number
+  /** In place of `CALLER_MEMORY_BYTES`, so that a simulation's little data fills it. */
+  callerMemoryBytes?: number
   /** The failure detector. The simulation brings one that errs. */
   detector?: FailureDetector
   log: (line: string) => void
@@ -97,11 +100,7 @@ export class PeerCore {
     const core = new PeerCore(init, voter)
     await core.#components.replicas.load()
     if (init.identity.layout !== undefined) core.#learnContacts(init.identity.layout, undefined)
-    init.network.serve(
-      (request, from, guest) =>
-        guest === undefined ? core.#handle(request, from) : core.#handleGuest(request, guest),
-      core.#guests.grants
-    )
+    init.network.serve((request, caller) => core.#handle(request, caller), core.#guests.grants)
     core.#watchKeyring()
     return core
   }
@@ -133,7 +132,7 @@ export class PeerCore {
       detector,
       timing,
       activity: new Activity(clock, life),
-      throttle: new Throttle(clock, life),
+      accounts: new Accounts({ clock, stepKeys }, life, init.callerMemoryBytes),
       wake: () => this.#wake()
     }
     this.#components = new Components(this.#context, init.capacity)
@@ -148,6 +147,11 @@ export class PeerCore {
 
   get settings(): Required<Settings> {
     return this.#context.view.layout.settings
+  }
+
+  /** For the layers that serve callers over channels of their own. */
+  get accounts(): Accounts {
+    return this.#context.accounts
   }
 
   async found({ name, settings }: { name?: string; settings?: Partial<Settings> }): Promise<void> {
@@ -212,7 +216,7 @@ export class PeerCore {
   }
 
   #start(): void {
-    const { life, clock, activity, timing, network } = this.#context
+    const { life, clock, activity, timing, network, accounts } = this.#context
     const tick = async (): Promise<void> => {
       for (
         let announcedAt = clock.now(), lateMs = 0;
@@ -221,7 +225,7 @@ export class PeerCore {
       ) {
         timing.noteTick(lateMs, network.sentBytes())
         this.#components.tick()
-        this.#guests.tick()
+        accounts.tick()
         if (clock.now() - announcedAt < ANNOUNCE_MS) continue
         announcedAt = clock.now()
         life.spawn(this.#membership.announceAddresses())
@@ -244,34 +248,40 @@ export class PeerCore {
     this.#init.onFailure(new RangemeshError('UNAVAILABLE', message, { cause: error }))
   }
 
-  async #handle(request: Request, from: string): Promise<Reply<Request>> {
+  async #handle(request: Request, caller: Caller): Promise<Reply<Request>> {
+    const { accounts, life } = this.#context
+    const account = accounts.of(caller)
+    const reply = (): Reply<Request> | Promise<Reply<Request>> =>
+      this.#answer(request, caller, account)
+    // Heartbeats, votes and replication wait for nobody's turn.
+    const goesFirst = caller.member !== '' && !isForCaller(request)
+    try {
+      return await (goesFirst ? reply() : accounts.serve(account, request, reply))
+    } catch (error) {
+      if (isUnreadable(error)) return { type: 'busy', cause: 'disk' }
+      life.fail(error)
+      return UNKNOWN
+    }
+  }
+
+  #answer(
+    request: Request,
+    { member, guest }: Caller,
+    account: Account
+  ): Reply<Request> | Promise<Reply<Request>> {
     const { view, life, activity } = this.#context
+    if (guest !== undefined) {
+      return life.stopped || view.epoch === 0 ? BUSY : this.#guests.serve(request, guest, account)
+    }
     activity.noteRequest(request)
-    try {
-      if (request.type === 'learn') view.apply(request.diff)
-      const epoch = epochNeededFor(request)
-      if (epoch > view.epoch && from !== '') await view.catchUp(from, epoch)
+    if (request.type === 'learn') view.apply(request.diff)
+    const epoch = epochNeededFor(request)
+    const answerNow = (): Reply<Request> | Promise<Reply<Request>> => {
       const lacksLayout = view.epoch === 0 || epoch > view.epoch
-      if (life.stopped || lacksLayout) return BUSY
-      return await answer(this.#components, request, from)
-    } catch (error) {
-      return this.#replyAfter(error)
+      return life.stopped || lacksLayout ? BUSY : answer(this.#components, request, account)
     }
-  }
-
-  async #handleGuest(request: Request, guest: Guest): Promise<Reply<Request>> {
-    const { view, life } = this.#context
-    try {
-      return life.stopped || view.epoch === 0 ? BUSY : await this.#guests.serve(request, guest)
-    } catch (error) {
-      return this.#replyAfter(error)
-    }
-  }
-
-  #replyAfter(error: unknown): Reply<Request> {
-    if (isUnreadable(error)) return { type: 'busy', cause: 'disk' }
-    this.#context.life.fail(error)
-    return UNKNOWN
+    const isBehind = epoch > view.epoch && member !== ''
+    return isBehind ? view.catchUp(member, epoch).then(answerNow) : answerNow()
   }
 
   /** A peer whose secret has been replaced must not go on serving those who still have that. */
@@ -312,6 +322,7 @@ export class PeerCore {
     replicas.adopt(layout, this.#storedLayout.recordsFor(layout))
     ownerships.beginNew(layout)
     planner.onLayout(layout, before)
+    if (before !== undefined) this.#guests.onLayout(layout, before)
     if (before === undefined) this.#start()
     else for (const line of memberNews(before, layout, id)) log(line)
     if (memberOf(layout, id) === undefined) life.spawn(this.#membership.resume())

@@ -37,7 +37,7 @@ import type { ReplicaStore } from './holding/replica-store.js'
 import type { Replica } from './holding/replica.js'
 import type { Ownership } from './owning/ownership.js'
 import type { Ownerships } from './owning/ownerships.js'
-import { trail } from './slowness/trail.js'
+import { trail } from './handover/trail.js'
 
 /**
  * After its own start, a peer gives the others this long to start too before it copies their spans.
@@ -123,7 +123,7 @@ export class Reconciler {
       const failover = this.#failover.taskFor(span, replica, ownership)
       if (failover !== undefined) this.#start(this.#failing, [span], failover)
       else if (this.#moving.has(keyOf(span))) continue
-      else if (replica.sealed) this.#start(this.#moving, [span], () => this.#abort(span, replica))
+      else if (replica.isSealed) this.#start(this.#moving, [span], () => this.#abort(span, replica))
       else if (ownership?.isOpen === true) this.#improve(span, ownership)
     }
   }
@@ -138,11 +138,11 @@ export class Reconciler {
     await task().catch(error => life.fail(error))
     // A task that got nowhere is not begun again at once, unless it has left a seal to lift.
     const [span] = spans
-    if (this.#replicas.at(span)?.sealed !== true) {
+    if (this.#replicas.at(span)?.isSealed !== true) {
       await life.until(() => spanIf(view.layout, span)?.home !== span.home, RETRY_MS)
     }
     for (const span of spans) busy.delete(keyOf(span))
-    life.changed()
+    for (const span of spans) this.#ownerships.of(span)?.changed.fire()
     this.#context.wake()
   }
 
@@ -245,7 +245,8 @@ export class Reconciler {
     if (span.home !== this.#context.id && request.firm !== true) return STALE
     if (this.#moving.has(keyOf(span))) return BUSY
     await this.#run(this.#moving, [span], async () => {
-      await this.#context.life.until(() => ownership.isOpen || ownership.isOver, CALL_MS)
+      const isKnown = (): boolean => ownership.isOpen || ownership.isOver
+      await this.#context.life.until(isKnown, CALL_MS, ownership.changed)
       if (ownership.isOpen) await shift(this.#context, ownership, this.#work, request, largest)
     })
     return DONE
@@ -282,7 +283,7 @@ export class Reconciler {
     const isLast = span.copies.length === 0 && layout.settings.replicas > 1
     if (!isLast || heir === undefined || ownership === undefined) return false
     const isFree = (): boolean => ownership.isOpen && !this.#moving.has(keyOf(span))
-    await life.until(() => isFree() || ownership.isOver, SHUTDOWN_MS)
+    await life.until(() => isFree() || ownership.isOver, SHUTDOWN_MS, ownership.changed)
     if (!isFree()) return ownership.isOver
     reached?.('passed on the last copy')
     const target = { owner: id, copies: [heir], away: span.away.filter(other => other !== heir) }

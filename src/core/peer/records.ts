@@ -2,7 +2,7 @@ import * as v from 'valibot'
 import { RangemeshError } from '../../errors.js'
 import { NO_WRITES, type RecordWrite, type Store } from '../runtime/store.js'
 
-/** A record is this format version, then JSON. `holding/journal-record.ts` has another. */
+/** A record is this format version, then JSON. */
 const FORMAT = '1'
 
 export function record(name: string, value: unknown): RecordWrite {
@@ -22,6 +22,27 @@ export function parseRecord<T>(shape: v.GenericSchema<unknown, T>, name: string,
   } catch (cause) {
     throw damagedRecord(name, cause)
   }
+}
+
+/**
+ * A record with bytes that follow its JSON as they are, after a line break. Inside it, each byte
+ * below 0x20 would take six, and tuples are full of those.
+ */
+export function recordWithTail(name: string, head: unknown, tail: string): RecordWrite {
+  const [, text] = record(name, { head, length: tail.length })
+  return [name, `${text}\n${tail}`]
+}
+
+export function parseRecordWithTail<T>(
+  head: v.GenericSchema<unknown, T>,
+  name: string,
+  text: string
+): [head: T, tail: string] {
+  // JSON has no line break of its own.
+  const [json] = text.split('\n', 1)
+  const tail = text.slice(json.length + 1)
+  const shape = v.object({ head, length: v.literal(tail.length) })
+  return [parseRecord(shape, name, json).head as T, tail]
 }
 
 export function damagedRecord(name: string, cause: unknown): RangemeshError {

@@ -14,6 +14,7 @@ export class Budget {
   #keys: number
   #bytes: number
   #charges = 0
+  #spentKeys = 0
 
   /** What is spent of it is spent of the `whole` too. */
   constructor(environment: Environment, steps = 1, whole?: Budget) {
@@ -28,8 +29,13 @@ export class Budget {
     return this.#keys <= 0 || this.#bytes <= 0
   }
 
+  get spentKeys(): number {
+    return this.#spentKeys
+  }
+
   spend(keys: number, bytes: number): void {
     this.#keys -= keys
+    this.#spentKeys += keys
     this.#bytes -= bytes
     this.#charges += Math.max(1, keys)
     this.#whole?.spend(keys, bytes)

@@ -70,7 +70,7 @@ export class Lifetime {
     return this.#lastTurn
   }
 
-  /** Has every `until` look at its condition again. */
+  /** The layout has changed, or the work on it. Whatever is more frequent has a signal of its own. */
   changed(): void {
     this.#changed.fire()
   }
@@ -80,13 +80,13 @@ export class Lifetime {
     return this.#stopped ? Promise.resolve() : this.#changed.wait(ms)
   }
 
-  /** Whether `condition` came true within `ms`. */
-  async until(condition: () => boolean, ms: number): Promise<boolean> {
+  /** Whether `condition` came true within `ms`. It is looked at whenever `signal` fires. */
+  async until(condition: () => boolean, ms: number, signal = this.#changed): Promise<boolean> {
     const deadline = this.#clock.now() + ms
     while (!condition()) {
       const leftMs = deadline - this.#clock.now()
       if (leftMs <= 0 || this.#stopped) return false
-      await this.#changed.wait(Math.min(leftMs, LONGEST_WAIT_MS))
+      await signal.wait(Math.min(leftMs, LONGEST_WAIT_MS))
     }
     return true
   }

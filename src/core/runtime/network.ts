@@ -1,3 +1,4 @@
+import type { Guest } from '../../model/access/guest-names.js'
 import type { Contact } from '../../model/layout/layout.js'
 import type { Reply, Request } from '../../model/protocol/messages.js'
 import type { Reach } from '../../model/protocol/peer-messages.js'
@@ -7,14 +8,16 @@ export interface Silence {
   type: 'unsent' | 'lost'
 }
 
-/** A caller that has proved a limited invite. `bearer` tells it from others who have the same. */
-export interface Guest {
-  grant: string
-  bearer: string
+/** Who has sent a request. `member` is its member id, or `''` for a client. */
+export interface Caller {
+  member: string
+  /** Tells one client from another. */
+  peerId: string
+  guest?: Guest | undefined
 }
 
-/** `from` is the caller's member id, or `''` for a client. The promise never rejects. */
-export type Handler = (request: Request, from: string, guest?: Guest) => Promise<Reply<Request>>
+/** The promise never rejects. */
+export type Handler = (request: Request, caller: Caller) => Promise<Reply<Request>>
 
 /** `unsure` is said by a peer that may have missed a revocation. */
 export type Standing = 'valid' | 'ended' | 'forbidden' | 'unsure'

@@ -31,14 +31,20 @@ export class Semaphore {
     return this.#waiters.size === 0 && this.#enter(weight)
   }
 
-  /** False if `waitMs` passed first, or the lifetime ended. */
-  acquire(weight: number, waitMs = Infinity): Promise<boolean> {
+  /**
+   * False if `waitMs` passed first, or the lifetime ended. By then `moreMs` may grant more time, in
+   * which it keeps its place.
+   */
+  acquire(weight: number, waitMs = Infinity, moreMs = (): number => 0): Promise<boolean> {
     if (this.tryAcquire(weight)) return Promise.resolve(true)
     return new Promise(resolve => {
-      const cancel = this.#life.after(waitMs, () => {
+      const onTimeout = (): void => {
+        const ms = moreMs()
+        if (ms > 0) return void (cancel = this.#life.after(ms, onTimeout))
         this.#waiters.delete(waiter)
         resolve(false)
-      })
+      }
+      let cancel = this.#life.after(waitMs, onTimeout)
       const admit = (): void => {
         cancel()
         resolve(true)

@@ -2,10 +2,11 @@ import type { Clock } from './clock.js'
 
 /** Wakes whoever waits for something to change. They look for themselves at what did. */
 export class Signal {
-  readonly #clock: Clock
+  readonly #clock: Pick<Clock, 'after'>
   #waiters = new Set<() => void>()
 
-  constructor(clock: Clock) {
+  /** Given a `Lifetime` as its clock, its waits end with that. */
+  constructor(clock: Pick<Clock, 'after'>) {
     this.#clock = clock
   }
 

@@ -77,7 +77,7 @@ export function hasStandIn(layout: Layout): boolean {
 }
 
 /** Beside a single holder, the former ones keep their keys for as long as they are members. */
-function keepsAway(layout: Layout, holders: number): boolean {
+export function keepsAway(layout: Layout, holders: number): boolean {
   return holders < fewestHolders(layout) || (holders === 1 && layout.settings.replicas > 1)
 }
 

@@ -140,7 +140,7 @@ function baseOf(size: Size, parents: number[]): Base {
 
 function split(layout: Layout, span: Span, change: Of<'split'>): Layout {
   const { at, side, whole, part } = change
-  const common = { ...span, version: layout.epoch, away: [] }
+  const common = { ...span, version: layout.epoch }
   const given = { ...common, ...homeOf(span, change), base: baseOf(part, [whole.seq]) }
   const kept = {
     ...common,
@@ -153,7 +153,7 @@ function split(layout: Layout, span: Span, change: Of<'split'>): Layout {
 export function areMergeable(span: Span, next: Span | undefined): next is Span {
   if (next === undefined || span.home !== next.home) return false
   const haveSameHolders = span.owner === next.owner && sameIds(holdersOf(span), holdersOf(next))
-  return haveSameHolders && span.away.length + next.away.length === 0
+  return haveSameHolders && sameIds(span.away, next.away)
 }
 
 function merge(

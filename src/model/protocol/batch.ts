@@ -67,7 +67,11 @@ const IntentShape = v.object({
   patienceMs: Amount,
   /** The bytes of room that are kept for it. */
   growth: v.optional(Count),
-  /** The transaction takes effect when its outcome is written, so until then reads may go past. */
+  /**
+   * It counts only at the anchor. Without it the transaction is closing: its reads may be checked
+   * at any moment, and it takes effect then, before its outcome is written. Until it is closing or
+   * has committed, reads may go past all of its intents.
+   */
   passable: v.optional(v.boolean())
 })
 /**
@@ -82,6 +86,13 @@ const OutcomeShape = v.object({
   /** Where its other intents are, if they are too many to list. */
   among: v.optional(v.object(rangeFields))
 })
+/** Intents that differ only in their keys, values and growths. The values travel apart. */
+export const IntentGroupShape = v.object({
+  ...v.pick(IntentShape, ['txn', 'anchor', 'patienceMs', 'passable']).entries,
+  keys: Keys,
+  growths: v.array(Count)
+})
+export type IntentGroup = v.InferOutput<typeof IntentGroupShape>
 export const TxnRecordShape = v.variant('kind', [IntentShape, OutcomeShape])
 export type Intent = v.InferOutput<typeof IntentShape>
 export type Outcome = v.InferOutput<typeof OutcomeShape>
@@ -101,20 +112,21 @@ export type Reading = v.InferOutput<typeof ReadingShape>
 /** Left out for a span that has no deadlines. */
 export const ClocksShape = v.optional(v.array(ReadingShape))
 
-const expiryMarks = {
+export const expiryMarks = {
   /** So many of the first writes only give their keys the same deadline by another clock. */
   restamped: v.optional(Count),
   /** Whether keys have lapsed with this batch, which it does not name. */
   lapses: v.optional(v.boolean())
 }
 
-const batchFields = {
+/** The writes that replace a value with a deadline: the position of each, and that deadline. */
+export const UndatedShape = v.optional(v.array(v.tuple([Count, Count])))
+
+export const batchFields = {
   /** One more than that of the span's batch before it, or of its base. */
   seq: Count,
   /** Of the whole span, after this batch. */
   size: SizeShape,
-  /** The transaction records that it sets or, with null, removes, each under its name. */
-  marks: v.array(v.tuple([v.string(), v.nullable(TxnRecordShape)])),
   /** Stored in one atomic write with the keys, so a holder has both or neither. */
   receipts: v.array(ReceiptShape),
   /** Transactions that may no longer commit. */
@@ -122,75 +134,33 @@ const batchFields = {
   /** For how much longer the span is watched. */
   watchMs: Amount,
   clocks: ClocksShape,
-  /** The writes that replace a value with a deadline: the position of each, and that deadline. */
-  undated: v.optional(v.array(v.tuple([Count, Count]))),
+  undated: UndatedShape,
   ...expiryMarks
 }
 
+/** What a batch does to the transaction records. */
+const TxnChangesShape = v.object({
+  /** The values of these intents follow those of the batch's writes. */
+  groups: v.array(IntentGroupShape),
+  outcomes: v.array(OutcomeShape),
+  /** The ids of those that go. */
+  removed: Keys,
+  /** The writes whose values are left out, since the intents at their keys have them. */
+  resolved: v.array(Count)
+})
+
 /** All that one step of a span changes. Each holder applies the same batches in the same order. */
-export const BatchShape = withWrites(batchFields)
+export const BatchShape = v.pipe(
+  v.object({
+    ...batchFields,
+    keys: v.string(),
+    values: v.string(),
+    txns: v.optional(TxnChangesShape)
+  }),
+  v.check(({ keys, values, txns }) => {
+    const intents = txns?.groups.reduce((sum, group) => sum + group.growths.length, 0) ?? 0
+    const writes = countKeys(keys)
+    return writes >= 0 && writes + intents === countValues(values)
+  }, 'packed keys, and a packed value for each write and intent')
+)
 export type Batch = v.InferOutput<typeof BatchShape>
-
-/**
- * A batch as holders remember it. The values are in the store, and kept here too only for a watch.
- */
-export const JournalEntryShape = v.object({
-  ...batchFields,
-  keys: Keys,
-  values: v.nullable(Values)
-})
-export type JournalEntry = v.InferOutput<typeof JournalEntryShape>
-
-/**
- * The recent changes of a span, as they travel. `values` is null for a batch that nobody watched.
- */
-export const HistoryShape = v.object({
-  /** Within each of these ranges, the entries have every change after batch `seq`. */
-  floors: v.array(v.object({ ...rangeFields, seq: Count })),
-  entries: v.array(
-    v.object({
-      ...rangeFields,
-      seq: Count,
-      keys: Keys,
-      values: v.nullable(Values),
-      fenced: Ids,
-      ...expiryMarks
-    })
-  )
-})
-export type PackedHistory = v.InferOutput<typeof HistoryShape>
-
-/** What follows a span's keys to a new holder. */
-export const SpanMetadataShape = v.object({
-  /** The span's last batch, and its size after that. It is sealed, so neither changes. */
-  seq: Count,
-  size: SizeShape,
-  txnRecords: v.array(TxnRecordShape),
-  receipts: v.array(ReceiptShape),
-  watchMs: Amount,
-  clocks: ClocksShape,
-  /** The batches after `from`, which tell a returning holder what it missed. */
-  journal: v.object({ from: Count, entries: v.array(JournalEntryShape) }),
-  /** Null unless the span is watched. */
-  history: v.nullable(HistoryShape)
-})
-export type SpanMetadata = v.InferOutput<typeof SpanMetadataShape>
-
-/** Transaction records and journal entries that are too many for the metadata go before it. */
-const RecordsShape = v.object({
-  carries: v.literal('records'),
-  txnRecords: v.array(TxnRecordShape),
-  journal: v.array(JournalEntryShape)
-})
-export type Records = v.InferOutput<typeof RecordsShape>
-
-/** What one chunk of a transfer carries. */
-export const CargoShape = v.union([
-  withWrites({ carries: v.literal('entries') }),
-  RecordsShape,
-  /** The next slice of a `SpanMetadata` as JSON. */
-  v.object({ carries: v.literal('metadata'), json: v.string(), last: v.boolean() }),
-  /** For a copy that trails: it now has every change up to that batch. */
-  v.object({ carries: v.literal('progress'), upTo: Count })
-])
-export type Cargo = v.InferOutput<typeof CargoShape>

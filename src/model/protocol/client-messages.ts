@@ -93,7 +93,8 @@ export const CLIENT_EXCHANGES = {
   },
   /**
    * The changes after batch `after`, up to the reply's `high`. With `after` null, starts a watch.
-   * If they are to be `numbered`, `seqs` has the batch of each.
+   * If they are to be `numbered`, `seqs` has the batch of each. Where there is none, the owner waits
+   * for one, for `WATCH_POLL_MS` at most.
    */
   changes: {
     request: v.object({
@@ -130,7 +131,9 @@ export const CLIENT_EXCHANGES = {
         mayExpire: v.boolean(),
         /** The transactions that have an outcome in the span, and those that may have intents. */
         committed: Ids,
-        open: v.array(v.object({ txn: Id, anchor: v.string(), passable: v.boolean() }))
+        open: v.array(
+          v.object({ txn: Id, anchor: v.string(), closing: v.boolean(), isLarge: v.boolean() })
+        )
       })
     }
   },
@@ -166,10 +169,14 @@ export const CLIENT_EXCHANGES = {
   },
   /**
    * Asks for a transaction's outcome, and fences it if it has none, unless this is only a `peek`.
+   * That is also told whether it is `closing`.
    */
   decide: {
     request: v.object({ txn: Id, anchor: v.string(), peek: v.optional(v.boolean()), waitMs }),
-    replies: { moved, decided: reply('decided', { committed: v.boolean() }) }
+    replies: {
+      moved,
+      decided: reply('decided', { committed: v.boolean(), closing: v.optional(v.boolean()) })
+    }
   },
   /**
    * Says that a long commit's caller lives. The reply is a later batch by which it was not fenced.

@@ -15,7 +15,7 @@ export function reply<const T extends string, F extends v.ObjectEntries>(
  * that are `blocked`, if its others are not.
  */
 export const Busy = reply('busy', {
-  cause: v.optional(v.picklist(['transaction', 'holder', 'disk'])),
+  cause: v.optional(v.picklist(['transaction', 'holder', 'disk', 'account', 'queue'])),
   blocked: v.optional(Keys)
 })
 export type Busy = v.InferOutput<typeof Busy>

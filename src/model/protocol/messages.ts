@@ -31,6 +31,12 @@ export function isClientRequest(request: Request): request is ClientRequest {
   return Object.hasOwn(CLIENT_EXCHANGES, request.type)
 }
 
+/** Whether it is made for a user, also when a member sends it. The others keep the mesh going. */
+export function isForCaller(request: Request): boolean {
+  const isPinnedRead = Object.hasOwn(SNAPSHOT_EXCHANGES, request.type) && request.type !== 'pin'
+  return isPinnedRead || isClientRequest(request)
+}
+
 function typeOf(value: unknown): string {
   const type =
     typeof value === 'object' && value !== null && 'type' in value ? value.type : undefined

@@ -8,8 +8,10 @@ import { DiffShape } from '../layout/diff.js'
 import { DelaysShape } from '../layout/lag.js'
 import { CauseShape, LayoutShape, MemberShape } from '../layout/layout.js'
 import { Amount, Count, Id, Ids, rangeFields } from '../layout/shapes.js'
-import { CargoShape, BatchShape, ClocksShape, HistoryShape, Keys } from './batch.js'
+import { BatchShape, ClocksShape, Keys } from './batch.js'
+import { CargoShape } from './cargo.js'
 import { Done, type Exchange, reply } from './exchange.js'
+import { FloorShape, PackedLogShape } from './log.js'
 
 export const BallotShape = v.object({ round: Count, run: Id })
 export type Ballot = v.InferOutput<typeof BallotShape>
@@ -175,7 +177,7 @@ export const PEER_EXCHANGES = {
   // From an owner to its copies. A `seq` of -1 means that the copy lacks writes that it once had.
   /**
    * Asks how far a copy has got, to align the holders, and takes a first lease. The owner must not
-   * serve for `waitMs`, while an earlier lease may run. The copy's history starts after `floor`.
+   * serve for `waitMs`, while an earlier lease may run. The copy's log has `valueBytes`.
    */
   align: {
     request: v.object({ ...span, run: Id }),
@@ -185,7 +187,7 @@ export const PEER_EXCHANGES = {
         seq: Amount,
         room: Amount,
         waitMs: Amount,
-        floor: Count,
+        valueBytes: Count,
         clocks: ClocksShape
       })
     }
@@ -196,7 +198,7 @@ export const PEER_EXCHANGES = {
   },
   recall: {
     request: v.object(span),
-    replies: { stale, history: reply('history', { history: HistoryShape }) }
+    replies: { stale, log: reply('log', { log: PackedLogShape }) }
   },
   replicate: {
     request: v.object({ ...span, batch: BatchShape }),
@@ -233,16 +235,16 @@ export const PEER_EXCHANGES = {
     replies: { accepted: reply('accepted', { bytes: Count }) }
   },
   /**
-   * The sender can tell which keys changed from batch `notedFrom` on. A receiver that kept the span
-   * until then answers `kept`.
+   * The sender's log starts at `floors`. A receiver that has `kept` the span until then says how
+   * far it has got, and which keys of a later batch it is `unsure` of.
    */
   begin: {
-    request: v.object({ ...span, attempt: Count, bytes: Count, notedFrom: Count }),
+    request: v.object({ ...span, attempt: Count, bytes: Count, floors: v.array(FloorShape) }),
     replies: {
       stale,
       full: reply('full', {}),
       done: Done,
-      kept: reply('kept', { seq: Count, unsure: Keys })
+      kept: reply('kept', { floors: v.array(FloorShape), unsure: Keys })
     }
   },
   /**

@@ -1,5 +1,5 @@
 // The bounds on the network's queues, buffers, retries and waits.
-import { BATCH_BYTES, HISTORY_BYTES } from '../../limits.js'
+import { BATCH_BYTES, LOG_BYTES } from '../../limits.js'
 
 const KiB = 1024
 const MiB = 1024 * KiB
@@ -12,7 +12,7 @@ export const HANDSHAKE_TIMEOUT_MS = 10_000
 /** A batch that is all but full takes one more commit, as large. An eighth is for the framing. */
 const LARGEST_BATCH_BYTES = 2 * BATCH_BYTES * (1 + 1 / 8)
 /** The largest message is a span's history, which keeps its last two batches however large. */
-const LARGEST_MESSAGE_BYTES = Math.max(HISTORY_BYTES, 2 * LARGEST_BATCH_BYTES)
+const LARGEST_MESSAGE_BYTES = Math.max(LOG_BYTES, 2 * LARGEST_BATCH_BYTES)
 /** In a MessagePack string, a byte from 0x80 up takes two. */
 export const MAX_FRAME_BYTES = 2 * LARGEST_MESSAGE_BYTES
 /** A frame takes no further message once it is this large. */
@@ -36,9 +36,6 @@ export const MAX_PENDING_REQUESTS = 100_000
 export const MAX_WAITING_BYTES = 128 * MiB
 /** A reply this small is kept however many wait: it may be all that tells of a write. */
 export const SMALL_REPLY_BYTES = KiB
-/** One caller's share of a turn of the event loop. */
-export const REQUESTS_PER_TURN = 32
-export const TURN_MS = 10
 export const MAX_STREAMS_PER_PROTOCOL = 1024
 export const MAX_CONNECTIONS = 4096
 /** Anyone may send a WebSocket message, which is buffered until it is whole. */
@@ -143,8 +140,7 @@ export const MAX_GUEST_FRAME_BYTES = 10 * MiB
 /** Values in one frame, and how deep they lie. Unpacked, each takes far more than its bytes. */
 export const MAX_GUEST_FRAME_VALUES = 300_000
 export const MAX_GUEST_FRAME_DEPTH = 8
-/** For each stream of a guest: requests not yet answered, and the bytes of unsent replies. */
-export const MAX_GUEST_PENDING_REQUESTS = 2048
+/** For each stream of a guest, the bytes of unsent replies. */
 export const MAX_GUEST_REPLY_BYTES = 16 * MiB
 /** What all bearers of one limited invite may have at one peer, and what one of them may. */
 export const GRANT_STREAMS = {

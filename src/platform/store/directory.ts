@@ -8,8 +8,8 @@ import { writeAtomically } from './atomic-file.js'
 import { corrupt, diskFailure, isMissing } from './failures.js'
 
 export const PROFILE_FILE = 'rangemesh.json'
-/** Format 2 only adds records and fields, so a directory of format 1 is one of format 2. */
-const FORMATS = [1, 2]
+/** The core migrates the records of an earlier format, once the directory has been marked. */
+const FORMATS = [1, 2, 3]
 const FORMAT = Math.max(...FORMATS)
 
 /** What a peer must know before its store and its network are open. */

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { MAX_FREEZE_MS, MAX_SNAPSHOTS, SNAPSHOT_LEASE_MS } from '../../../dist/limits.js'
+import { MAX_FREEZE_MS, SNAPSHOT_LEASE_MS } from '../../../dist/limits.js'
 import { holdersOf } from '../../../dist/model/layout/layout.js'
 import { simulate } from '../../simulation/mesh.js'
 import { entries, filled, keyOf, onFirst } from '../../simulation/stories.js'
@@ -85,8 +85,11 @@ describe('a snapshot', () => {
       const db = await filled(mesh, 3, 30)
       const caller = mesh.client()
       const take = () => caller.db.snapshot()
-      const open = await Promise.all(Array.from({ length: MAX_SNAPSHOTS }, take))
-      await assert.rejects(db.snapshot(), { code: 'UNAVAILABLE', message: /256 snapshots/ })
+      const open = await Promise.all(Array.from({ length: 250 }, take))
+      const takeMore = async () => {
+        for (let more = 0; more <= 6; more++) await take()
+      }
+      await assert.rejects(takeMore(), { code: 'UNAVAILABLE', message: /as many snapshots/ })
       await open[0].close()
       await db.snapshot()
       mesh.crash(caller.machine)

@@ -40,7 +40,7 @@ describe('the receipt of a write to many keys', () => {
 
   /** A peer's receipts, and their records on its disk. */
   function holder() {
-    const receipts = new Receipts({ now: () => 0 })
+    const receipts = new Receipts({ now: () => 0 }, { charge() {}, fits: () => true })
     const disk = new Map()
     const change = step => {
       const records = []

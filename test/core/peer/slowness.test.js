@@ -89,6 +89,24 @@ describe('a slow peer', () => {
       assert.deepEqual(slow.disk.data, quick.disk.data)
     }))
 
+  it('holds up no balancing while its copy trails, and is not sent its keys anew for that', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 3, KEYS)
+      const [quick, slow] = [0, KEYS - 1].map(i => mesh.ownerOf(keyOf(i)))
+      const writers = startWriters(mesh)
+      slow.disk.syncMs = 300
+      await mesh.until(() => slowOnes(mesh).length === 1)
+      await writers.stop()
+      const { shifts } = mesh.layout.moved
+      const received = new Set()
+      mesh.on('stored', (machine, key) => machine === slow && received.add(key))
+      await db.load(entries(KEYS).map(({ key, value }) => ({ key: `a${key}`, value })))
+      await mesh.until(() => mesh.layout.moved.shifts > shifts, 'a SHIFT', 5000)
+      await mesh.until(() => slow.disk.data.size === quick.disk.data.size)
+      assert.equal(slowOnes(mesh).length, 1)
+      assert.ok(received.size < 1.5 * KEYS, `${received.size} keys were sent`)
+    }))
+
   it('is replaced after its grace period where another can stand in, and is never dropped', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 5, KEYS, { graceMs: 1000, forgetAfterMs: 0 })

@@ -60,7 +60,7 @@ describe('the network', () => {
     if (id !== '') {
       await network.accept()
       await node.listen('/ip4/127.0.0.1/tcp/0')
-      network.serve(async (request, from) => {
+      network.serve(async (request, { member: from }) => {
         seen.push({ from, ...request })
         if (request.keys === pack(['hang'])) return new Promise(() => {})
         return request.type === 'get' ? { ...values(), values: request.keys } : { type: 'stale' }

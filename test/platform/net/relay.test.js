@@ -27,7 +27,7 @@ describe('a relay', () => {
     defer(stop)
     if (id !== '') await network.accept()
     if (listens) await node.listen(TCP)
-    network.serve(async ({ keys }, from) => ({
+    network.serve(async ({ keys }, { member: from }) => ({
       type: 'values',
       values: pack([from + unpackKeys(keys)[0]]),
       seq: 0

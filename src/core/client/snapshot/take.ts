@@ -4,13 +4,7 @@
 import * as v from 'valibot'
 import type { CallOptions } from '../../../api.js'
 import { RangemeshError } from '../../../errors.js'
-import {
-  CALL_MS,
-  FIRST_FREEZE_MS,
-  MAX_BACKOFF_MS,
-  MAX_FREEZE_MS,
-  MAX_SNAPSHOTS
-} from '../../../limits.js'
+import { CALL_MS, FIRST_FREEZE_MS, MAX_BACKOFF_MS, MAX_FREEZE_MS } from '../../../limits.js'
 import { contains, EVERYTHING } from '../../../model/keys/range.js'
 import { holdersOf, type Pointer } from '../../../model/layout/layout.js'
 import { Id, Ids, rangeFields } from '../../../model/layout/shapes.js'
@@ -64,7 +58,9 @@ export async function takeSnapshot(
     let parts: Part[] | undefined
     try {
       const all = await freezeAll(client, { id, freezeMs, involved }, retries)
-      parts = all && (await thawAll(client, id, all, retries))
+      // A large commit is closing only for a moment, and would have much to do again.
+      const givesWay = freezeMs < MAX_FREEZE_MS && doubtfulIn(all ?? []).some(it => it.isLarge)
+      parts = all === undefined || givesWay ? undefined : await thawAll(client, id, all, retries)
       if (parts !== undefined) return { id, parts }
     } finally {
       if (parts === undefined) void client.inBackground(unpin(client, id, involved))
@@ -133,6 +129,15 @@ async function freezeAll(
   return all.length === outcomes.length ? all : undefined
 }
 
+/**
+ * A transaction that is closing may have taken effect already, so the snapshot may show writes that
+ * come after it. It can be left out only if it never commits.
+ */
+function doubtfulIn(all: Frozen[]): Frozen['open'] {
+  const committed = new Set(all.flatMap(frozen => frozen.committed))
+  return all.flatMap(frozen => frozen.open).filter(it => it.closing && !committed.has(it.txn))
+}
+
 async function thawAll(
   { router, environment }: Client,
   snapshot: string,
@@ -140,11 +145,7 @@ async function thawAll(
   retries: Retries
 ): Promise<Part[] | undefined> {
   const committed = new Set(all.flatMap(frozen => frozen.committed))
-  // A transaction whose reads were checked before its commit takes effect at that check, so the
-  // snapshot may show writes that come after it. It can be left out only if it never commits.
-  const doubtful = all
-    .flatMap(frozen => frozen.open)
-    .filter(({ txn, passable }) => !passable && !committed.has(txn))
+  const doubtful = doubtfulIn(all)
   if (doubtful.length > 0) environment.reached?.('fenced for a snapshot')
   const thaw = ({ pointer, pin }: Frozen): Promise<Answer<'thaw'> | undefined> => {
     const { low, high } = pointer
@@ -163,6 +164,6 @@ async function thawAll(
 function crowdedError(name: string): RangemeshError {
   return new RangemeshError(
     'UNAVAILABLE',
-    `${name} keeps ${MAX_SNAPSHOTS} snapshots, or all that it may for one limited invite. Close one, and try again.`
+    `${name} keeps as many snapshots as it may for this caller. Close one, and try again.`
   )
 }

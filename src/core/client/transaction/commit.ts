@@ -5,7 +5,7 @@
 // part by part.
 import type { CallOptions } from '../../../api.js'
 import { closedError, hasCode, RangemeshError } from '../../../errors.js'
-import { ABANDONED_MS, BATCH_BYTES, SINGLE_COMMIT_STEPS } from '../../../limits.js'
+import { ABANDONED_MS, BATCH_BYTES, BULK_BYTES, SINGLE_COMMIT_STEPS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { pack } from '../../../model/keys/packed.js'
 import { around, contains, covers, isSingleKey } from '../../../model/keys/range.js'
@@ -40,6 +40,10 @@ function columns(writes: readonly Write[]): { keys: string; values: string } {
   return { keys: pack(writes.map(([key]) => key)), values: pack(writes.map(([, value]) => value)) }
 }
 
+function* without(writes: Iterable<Write>, key: Bytes): Generator<Write> {
+  for (const write of writes) if (write[0] !== key) yield write
+}
+
 /** Every intent repeats the anchor, so the shortest key at most doubles them. */
 function shortest(keys: Iterable<Bytes>): Bytes {
   let found: Bytes | undefined
@@ -58,6 +62,8 @@ export class Commit {
   /** The written key at whose owner the transaction is decided. */
   readonly #anchor: Bytes
   readonly #isLarge: boolean
+  /** Whether it may take long, as on a thin link. */
+  readonly #isLong: boolean
   /** The reads of single keys that are also written, and so are guarded by their intents. */
   readonly #guarded = new Map<Bytes, Read>()
   readonly #unguarded: Read[] = []
@@ -76,6 +82,7 @@ export class Commit {
     const most = SINGLE_COMMIT_STEPS * stepKeysOf(client.environment)
     this.#isLarge =
       Math.max(writes.size, reads.length) > most || bytes.written + bytes.read > BATCH_BYTES
+    this.#isLong = this.#isLarge || bytes.written > BULK_BYTES
     for (const read of reads) {
       const isGuarded = isSingleKey(read) && writes.has(read.low) && !this.#guarded.has(read.low)
       if (isGuarded) this.#guarded.set(read.low, read)
@@ -115,19 +122,16 @@ export class Commit {
   }
 
   async #inParts(plan: Plan): Promise<Verdict> {
-    const { life, contention, environment } = this.#client
+    const { contention, environment } = this.#client
     const { largeCommits } = contention
     const { weight } = this.#attempt
     if (!(await largeCommits.acquire(weight))) throw closedError()
-    let stopRenewing: (() => void) | undefined
     try {
       this.#since = await this.#anchorSeq()
-      stopRenewing = life.every(ABANDONED_MS / 4, () => this.#renew())
       const verdict = await this.#twoPhase(plan)
       if (verdict === 'done') environment.reached?.('committed in parts')
       return verdict
     } finally {
-      stopRenewing?.()
       largeCommits.release(weight)
     }
   }
@@ -144,6 +148,16 @@ export class Commit {
   }
 
   async #twoPhase(plan: Plan): Promise<Verdict> {
+    const renew = (): Promise<void> => this.#renew()
+    const stopRenewing = this.#isLong ? this.#client.life.every(ABANDONED_MS / 4, renew) : undefined
+    try {
+      return await this.#prepareAndDecide(plan)
+    } finally {
+      stopRenewing?.()
+    }
+  }
+
+  async #prepareAndDecide(plan: Plan): Promise<Verdict> {
     const isReady = await this.#step(() => this.#prepare(plan)).catch(async (error: unknown) => {
       await this.#cleanUp(false)
       if (!hasCode(error, 'OUTCOME_UNKNOWN')) throw error
@@ -192,8 +206,13 @@ export class Commit {
     // A read that is checked before the deciding request puts the transaction at that check. A
     // caller that read past an intent after it could then see a later write, and yet not this one.
     const passable = checked.length === 0
-    const parts = partsOf(intents, intentsPerPart(client.environment), bytesOf)
+    // The anchor's intent says so. If that goes last, reads and snapshots hardly have to mind.
+    const isAnchorLast = !passable && this.#isLong
+    const early = isAnchorLast ? without(intents, this.#anchor) : intents
+    const parts = partsOf(early, intentsPerPart(client.environment), bytesOf)
     if (!(await sendParts(parts, part => this.#preparePart(part, passable)))) return false
+    const last: Write = [this.#anchor, this.#attempt.writes.get(this.#anchor) ?? null]
+    if (isAnchorLast && !(await this.#preparePart([last], passable))) return false
     return checkReads(client, this.#txn.id, checked, this.#options)
   }
 

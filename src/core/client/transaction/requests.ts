@@ -72,16 +72,17 @@ export async function decideOutcome(
   return committed
 }
 
-/** Whether the transaction has committed so far. */
+/** How the transaction stands now. `IntentShape` says what `closing` means. */
 export async function peekAtOutcome(
   { router }: Client,
   txn: string,
   anchor: Bytes,
   options: CallOptions
-): Promise<boolean> {
+): Promise<'open' | 'closing' | 'committed'> {
   const request = { type: 'decide' as const, txn, anchor, peek: true }
-  const { committed } = await router.insist(() => router.map.at(anchor), request, options)
-  return committed
+  const { committed, closing } = await router.insist(() => router.map.at(anchor), request, options)
+  if (committed) return 'committed'
+  return closing === true ? 'closing' : 'open'
 }
 
 export interface Resolution {
@@ -120,11 +121,18 @@ export async function finish(
   client: Client,
   { txn, anchor, keys, among }: Committed
 ): Promise<void> {
-  const { router } = client
   await client.waves.departure()
   await resolveIntents(client, { txn, keys, committed: true })
   if (among !== undefined) await resolveAmong(client, txn, among)
   await client.waves.departure()
+  await releaseOutcome(client, txn, anchor)
+}
+
+export async function releaseOutcome(
+  { router }: Client,
+  txn: string,
+  anchor: Bytes
+): Promise<void> {
   await router.insist(() => router.map.at(anchor), { type: 'release', txn, anchor }, {})
 }
 

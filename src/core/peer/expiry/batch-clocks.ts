@@ -1,10 +1,10 @@
 import { MAX_TTL_MS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
+import type { Range } from '../../../model/keys/range.js'
 import { timeOf, withoutTime, withTime } from '../../../model/keys/timed.js'
 import type { Batch, Reading } from '../../../model/protocol/batch.js'
 import type { Clock } from '../../runtime/clock.js'
-import type { Replica } from '../holding/replica.js'
-import { readingFor } from './clocks.js'
+import { type Clocks, readingFor } from './clocks.js'
 import { positionOf } from './deadline-index.js'
 
 /** The part of a batch that concerns deadlines, while it is put together. */
@@ -19,13 +19,13 @@ export class BatchClocks {
   restamped = 0
   lapses = false
   readonly #clock: Clock
-  readonly #replica: Replica
+  readonly #span: Range
 
-  constructor(clock: Clock, replica: Replica) {
+  constructor(clock: Clock, span: Range, clocks: Clocks) {
     this.#clock = clock
-    this.#replica = replica
+    this.#span = span
     this.readAt = clock.now()
-    this.readings = replica.clocks.read(this.readAt)
+    this.readings = clocks.read(this.readAt)
   }
 
   /** Turns the ttl of a value into a deadline. */
@@ -41,7 +41,7 @@ export class BatchClocks {
 
   /** Where it starts is of no consequence, but it makes stored deadlines easier to read. */
   #startClock(): Reading {
-    const { low, high } = this.#replica
+    const { low, high } = this.#span
     const now = Math.max(1, this.#clock.wall())
     this.readings.push({ low, high, now, lapsed: 0, swept: positionOf(now) })
     return this.readings[0]

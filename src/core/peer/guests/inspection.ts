@@ -7,6 +7,13 @@ import {
   MAX_TTL_MS,
   MAX_VALUE_BYTES
 } from '../../../limits.js'
+import {
+  grantPrefixIn,
+  type Guest,
+  MAX_GUEST_NAME_CHARS,
+  prefixOfGrant,
+  prefixOfGuest
+} from '../../../model/access/guest-names.js'
 import type { Rights } from '../../../model/access/rights.js'
 import { type Bytes, fromText, toText } from '../../../model/keys/bytes.js'
 import { countKeys, unpackKeys, unpackValues } from '../../../model/keys/packed.js'
@@ -15,8 +22,6 @@ import { NAMED_SPACES, PLAIN_PREFIX } from '../../../model/keys/spaces.js'
 import { digitsOf, isTimed, timeOf, withoutTime } from '../../../model/keys/timed.js'
 import type { Ticket } from '../../../model/protocol/batch.js'
 import type { Txn } from '../../../model/protocol/client-messages.js'
-import type { Guest } from '../../runtime/network.js'
-import { grantPrefixIn, MAX_GUEST_NAME_CHARS, prefixOfGrant, prefixOfGuest } from './names.js'
 
 /** Above the longest key, with its space, or that of a lock. */
 const MAX_BOUND_BYTES = MAX_KEY_BYTES + MAX_LOCK_NAME_BYTES + 2 * MAX_SPACE_NAME_BYTES

@@ -1,11 +1,11 @@
 import { RangemeshError } from '../../../errors.js'
 import { DISK_CALL_MS, GUEST_SNAPSHOT_PAUSE } from '../../../limits.js'
+import { prefixOfGrant } from '../../../model/access/guest-names.js'
 import type { Rights } from '../../../model/access/rights.js'
 import { BUSY, denialOf } from '../../../model/protocol/exchange.js'
 import type { ReplyOf } from '../../../model/protocol/messages.js'
 import { type Taken, takeSnapshot, unpin } from '../../client/snapshot/take.js'
 import type { Components } from '../components.js'
-import { prefixOfGrant } from './names.js'
 
 /**
  * Takes snapshots for guests. To take one is to hold up every writer and to end others'

@@ -5,18 +5,18 @@ import type { RequestHandler } from './handler.js'
 export const onAlign: RequestHandler<'align'> = async (
   { context, copy, replicas },
   request,
-  from
+  caller
 ) => {
   const replica = copy.following(request)
   if (replica === undefined) return STALE
-  copy.grantLease(replica, from, request.run)
+  copy.grantLease(replica, caller.id, request.run)
   const waitMs = Math.max(0, replica.lease.earlierRunUntil - context.clock.now())
   const state = {
     type: 'state' as const,
     seq: replica.seq,
-    room: replicas.room,
+    room: replicas.room.left,
     waitMs,
-    floor: replica.history.floor,
+    valueBytes: replica.log.valueBytes,
     clocks: replica.clocks.pack(context.clock.now())
   }
   // The batch that it reports may not be on disk yet.

@@ -1,73 +1,78 @@
-import { HISTORY_MS, PAGE_BYTES } from '../../../limits.js'
+import { LOG_MS, PAGE_BYTES, WATCH_POLL_MS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { pack } from '../../../model/keys/packed.js'
 import { intersect, type Range } from '../../../model/keys/range.js'
 import { withoutTime } from '../../../model/keys/timed.js'
 import { DONE } from '../../../model/protocol/exchange.js'
+import { changesOf } from '../../../model/protocol/log.js'
 import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
 import type { Context } from '../context.js'
-import { writesOf } from '../holding/history.js'
-import { AGAIN, type Command } from '../owning/command.js'
+import { AGAIN, type Call, type Command } from '../owning/command.js'
 import type { Job, Result } from '../owning/dispatcher.js'
 import type { Ownership } from '../owning/ownership.js'
 import type { RequestHandler } from './handler.js'
 
 export const onChanges: RequestHandler<'changes'> = (
   { context, dispatcher, rangeReads },
-  request
+  request,
+  caller
 ) => {
   const { after } = request
   const job =
     after === null
-      ? rangeReads.job<'changes'>(request, false, beginWatch)
+      ? rangeReads.job<'changes'>(request, false, (...given) => beginWatch(context, ...given))
       : following(context, request, after)
-  return dispatcher.serve(request, { ...job, isLongPoll: true })
+  return dispatcher.serve(request, caller, { ...job, isLongPoll: true })
 }
 
 /** Has every holder keep the values of the batches to come. */
 const KEEP_WATCHED: Command<typeof DONE> = {
   bytes: 0,
   apply(builder) {
-    builder.watchMs = HISTORY_MS
+    builder.watchMs = LOG_MS
     return DONE
   }
 }
 
-async function beginWatch(
-  ownership: Ownership,
-  range: Range,
-  deadline: number
-): Promise<Result<'changes'>> {
-  const kept = await ownership.pipeline.submit(KEEP_WATCHED, deadline)
-  return kept === DONE
-    ? { type: 'changed', keys: '', values: '', high: range.high, seq: ownership.seq }
-    : AGAIN
+/** False if the span takes no batch now. Most watches find that another has seen to it. */
+async function keepWatched({ clock }: Context, ownership: Ownership, call: Call): Promise<boolean> {
+  const isLapsing = ownership.replica.watchedUntil - clock.now() < (LOG_MS * 2) / 3
+  return !isLapsing || (await ownership.pipeline.submit(KEEP_WATCHED, call)) === DONE
 }
 
-/**
- * Answers as soon as there is a change, or the watch has to be split, and otherwise at the
- * deadline.
- */
-function following(
-  { life, clock }: Context,
-  whole: RequestOf<'changes'>,
-  seen: number
-): Job<'changes'> {
+function noChange({ high }: Range, seq: number): ReplyOf<'changes'> {
+  return { type: 'changed', keys: '', values: '', high, seq }
+}
+
+async function beginWatch(
+  context: Context,
+  ownership: Ownership,
+  range: Range,
+  call: Call
+): Promise<Result<'changes'>> {
+  if (!(await keepWatched(context, ownership, call))) return AGAIN
+  return ownership.read(call, () => noChange(range, ownership.seq))
+}
+
+/** Answers as soon as there is a change, or the watch has to be split. */
+function following(context: Context, whole: RequestOf<'changes'>, seen: number): Job<'changes'> {
   return {
     range: whole,
     startAt: 'low',
-    async attempt(ownership, range, deadline) {
-      const isLapsing = ownership.replica.watchedUntil - clock.now() < (HISTORY_MS * 2) / 3
-      if (isLapsing) await ownership.pipeline.submit(KEEP_WATCHED, deadline)
-      for (let after = seen; ownership.mayRead; await life.nextChange(deadline - clock.now())) {
-        const answer = changesAfter(ownership, range, after, whole.numbered)
-        if (answer.type === 'gone') return answer
-        const hasNews = answer.keys !== '' || answer.seq < ownership.seq
-        const isSplit = range.high !== whole.high
-        if (hasNews || isSplit || clock.now() >= deadline) return answer
-        after = answer.seq
-      }
-      return AGAIN
+    async attempt(ownership, range, call) {
+      await keepWatched(context, ownership, call)
+      if (!ownership.mayRead) return AGAIN
+      const answer = changesAfter(ownership, range, seen, whole.numbered)
+      if (answer.type === 'gone') return answer
+      const hasNews = answer.keys !== '' || answer.seq < ownership.seq
+      if (hasNews || range.high !== whole.high) return answer
+      const quietUpTo = await ownership.watchers.wait(range, answer.seq, WATCH_POLL_MS)
+      // Those batches are on every holder, so that is true whoever owns the keys by now.
+      return call.account.run(() =>
+        ownership.mayRead
+          ? changesAfter(ownership, range, quietUpTo, whole.numbered)
+          : noChange(range, quietUpTo)
+      )
     }
   }
 }
@@ -79,21 +84,21 @@ function changesAfter(
   seen: number,
   numbered = false
 ): Extract<ReplyOf<'changes'>, { type: 'gone' | 'changed' }> {
-  const { history } = ownership.replica
-  if (!history.reaches(range, seen) || seen > ownership.seq) return { type: 'gone' }
+  const { log } = ownership.replica
+  if (!log.reaches(range, seen) || seen > ownership.seq) return { type: 'gone' }
   const keys: Bytes[] = []
   const values: Array<Bytes | null> = []
   const seqs: number[] = []
   let bytes = 0
   let scannedBytes = 0
   let seq = seen
-  for (const entry of history.after(seen)) {
+  for (const entry of log.after(seen)) {
     // Spans that were merged may each have a batch of the same number, and the reply has to hold
     // both.
     const isEnough = bytes >= PAGE_BYTES || scannedBytes >= PAGE_BYTES
     if (entry.seq > ownership.seq || (isEnough && entry.seq > seq)) break
     scannedBytes += entry.keys.length
-    for (const [key, value] of writesOf(entry, intersect(range, ownership.span))) {
+    for (const [key, value] of changesOf(entry, intersect(range, ownership.span))) {
       if (value === undefined) return { type: 'gone' }
       keys.push(key)
       values.push(value && withoutTime(value))

@@ -2,21 +2,28 @@ import { hull } from '../../../model/keys/range.js'
 import { CONFLICT, DONE } from '../../../model/protocol/exchange.js'
 import { Budget } from '../../runtime/budget.js'
 import { AGAIN } from '../owning/command.js'
+import type { Result } from '../owning/dispatcher.js'
 import { ReadCheck } from '../transaction/validate.js'
 import type { RequestHandler } from './handler.js'
 
-export const onCheck: RequestHandler<'check'> = ({ context, dispatcher, replicas }, request) => {
-  return dispatcher.serve(request, {
+export const onCheck: RequestHandler<'check'> = (
+  { context, dispatcher, replicas },
+  request,
+  caller
+) => {
+  return dispatcher.serve(request, caller, {
     range: hull(request.reads),
-    async attempt(ownership) {
+    attempt(ownership) {
       const check = new ReadCheck(request.txn, request.reads)
-      while (ownership.mayRead) {
-        if (check.advance(ownership.replica, new Budget(context))) {
-          return check.holds(replicas.txnRecords) ? DONE : CONFLICT
-        }
-        await context.life.nextTurn()
+      const step = (): Result<'check'> | Promise<Result<'check'>> => {
+        if (!ownership.mayRead || caller.isClosed) return AGAIN
+        const budget = new Budget(context)
+        const isDone = check.advance(ownership.replica, budget)
+        caller.charge(budget.spentKeys, 0)
+        if (isDone) return check.isValid(replicas.txnRecords) ? DONE : CONFLICT
+        return Promise.resolve().then(() => caller.run(step))
       }
-      return AGAIN
+      return step()
     }
   })
 }

@@ -1,21 +1,23 @@
 import { hull } from '../../../model/keys/range.js'
 import { BUSY, DONE } from '../../../model/protocol/exchange.js'
 import type { Components } from '../components.js'
+import type { Ownership } from '../owning/ownership.js'
 import type { Claim } from '../transaction/claims.js'
 import type { RequestHandler } from './handler.js'
 
-export const onClaim: RequestHandler<'claim'> = (peer, request) => {
+export const onClaim: RequestHandler<'claim'> = (peer, request, caller) => {
   const { txn, ranges, enter } = request
   const rank = enter === undefined ? txn.rank : peer.claims.nextRank()
   let claim: Claim | undefined
-  return peer.dispatcher.serve(request, {
+  return peer.dispatcher.serve(request, caller, {
     range: hull(ranges),
     isLongPoll: true,
-    async attempt(ownership, _, deadline) {
+    async attempt(ownership, _, { deadline }) {
       // Once only: claimed again after its caller's unclaim, it would hold up the others until it
       // lapsed.
       claim ??= peer.claims.claim({ caller: txn.caller, rank }, ownership.span.low, ranges)
-      const isFirst = enter !== 'now' && (await awaitFirst(peer, claim, deadline))
+      if (claim === undefined) return { ...BUSY, cause: 'account' }
+      const isFirst = enter !== 'now' && (await awaitFirst(peer, ownership, claim, deadline))
       if (enter !== undefined) return { type: 'entered', rank, isFirst }
       return isFirst ? DONE : BUSY
     }
@@ -24,6 +26,7 @@ export const onClaim: RequestHandler<'claim'> = (peer, request) => {
 
 async function awaitFirst(
   { context, claims, replicas }: Components,
+  { changed }: Ownership,
   claim: Claim,
   deadline: number
 ): Promise<boolean> {
@@ -37,5 +40,5 @@ async function awaitFirst(
   // The one before may have left intents, which would refuse this one's commit.
   const isClear = (): boolean =>
     claim.ranges.ranges.every(range => replicas.txnRecords.intentsIn(range).next().done)
-  return life.until(isClear, deadline - clock.now())
+  return life.until(isClear, deadline - clock.now(), changed)
 }

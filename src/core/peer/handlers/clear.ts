@@ -13,7 +13,11 @@ import type { RequestHandler } from './handler.js'
 const NO_PAGE: Page = { keys: [], values: [], more: false }
 
 /** Deletes the first keys of the range. The caller goes on from where the reply ends. */
-export const onClear: RequestHandler<'clear'> = ({ context, dispatcher, claims }, request) => {
+export const onClear: RequestHandler<'clear'> = (
+  { context, dispatcher, claims },
+  request,
+  caller
+) => {
   const { ticket } = request
   const { grantedCount } = claims
   const command = (_: Ownership, range: Range): Command<ReplyOf<'clear'>> => ({
@@ -36,5 +40,5 @@ export const onClear: RequestHandler<'clear'> = ({ context, dispatcher, claims }
       return { type: 'cleared', high: covered.high }
     })
   })
-  return dispatcher.submit(request, { range: request, startAt: 'low', keys: [], command })
+  return dispatcher.submit(request, caller, { range: request, startAt: 'low', keys: [], command })
 }

@@ -15,7 +15,7 @@ import type { RequestHandler } from './handler.js'
  * The commit point. It is sent to the anchor's owner, whose span may no longer hold all that it
  * names.
  */
-export const onCommit: RequestHandler<'commit'> = (peer, request) => {
+export const onCommit: RequestHandler<'commit'> = (peer, request, caller) => {
   const writes = unpackWrites(request)
   const { keys } = writes
   const command = ({ span }: Ownership): Command<ReplyOf<'commit'>> => {
@@ -23,7 +23,7 @@ export const onCommit: RequestHandler<'commit'> = (peer, request) => {
       keys.every(key => contains(span, key)) && request.reads.every(read => covers(span, read))
     return commit(peer, request, writes, fitsSpan)
   }
-  return peer.dispatcher.submit(request, { range: only(request.anchor), keys, command })
+  return peer.dispatcher.submit(request, caller, { range: only(request.anchor), keys, command })
 }
 
 function commit(
@@ -36,11 +36,12 @@ function commit(
   const { bytes, advance, refusal } = examine(claims, request, writes)
   const refuse = (builder: BatchBuilder): ReplyOf<'commit'> | undefined => {
     if (!fitsSpan) return { type: 'misfit' }
+    const isCrowded = pending !== '' && !builder.storedTxnRecords.mayTake(txn.id, pending.length)
     const isFenced =
       pending !== '' &&
       (builder.fenced.includes(txn.id) || wasFenced(builder.replica, txn.id, anchor, since))
     if (isFenced) context.reached?.('refused a fenced commit')
-    return isFenced ? CONFLICT : refusal(builder, writes)
+    return isFenced || isCrowded ? CONFLICT : refusal(builder, writes)
   }
   return {
     bytes: bytes + pending.length,

@@ -1,25 +1,34 @@
 import { STEP_KEYS, PAGE_BYTES } from '../../../limits.js'
 import { type Range, without } from '../../../model/keys/range.js'
 import { coveredBy, type Page, type Store } from '../../runtime/store.js'
-import { AGAIN } from '../owning/command.js'
+import { AGAIN, type Call } from '../owning/command.js'
 import type { Result } from '../owning/dispatcher.js'
 import type { Ownership } from '../owning/ownership.js'
 import type { RequestHandler } from './handler.js'
 
-export const onCount: RequestHandler<'count'> = ({ context, dispatcher, rangeReads }, request) => {
-  const read = rangeReads.paged<'count'>((ownership, range) =>
-    countKeysIn(context.store, ownership, range)
+export const onCount: RequestHandler<'count'> = (
+  { context, dispatcher, rangeReads },
+  request,
+  caller
+) => {
+  const read = rangeReads.paged<'count'>((ownership, range, call) =>
+    countKeysIn(context.store, ownership, range, call)
   )
-  return dispatcher.serve(request, rangeReads.job(request, false, read))
+  return dispatcher.serve(request, caller, rangeReads.job(request, false, read))
 }
 
 /**
  * The span's size is known, so a count of nearly all of it needs to read only what lies outside.
  */
-function countKeysIn(store: Store, ownership: Ownership, range: Range): Promise<Result<'count'>> {
+function countKeysIn(
+  store: Store,
+  ownership: Ownership,
+  range: Range,
+  call: Call
+): Promise<Result<'count'>> {
   const read = (range: Range, limit: number): Promise<Page> =>
     store.page(range, { limit, maxBytes: 4 * PAGE_BYTES })
-  return ownership.read(async () => {
+  return ownership.read(call, async () => {
     if (ownership.sweeper.isBehind) return countOneByOne(store, ownership, range)
     const { keys } = ownership.replica.size
     const outside = without(ownership.span, range)
@@ -28,6 +37,7 @@ function countKeysIn(store: Store, ownership: Ownership, range: Range): Promise<
       read(range, 2 * STEP_KEYS),
       ...outside.map(part => read(part, 64))
     ])
+    call.account.charge(inside.keys.length, 0)
     if (others.some(page => page.more)) {
       const { high } = coveredBy(inside, range)
       return { type: 'counted' as const, count: inside.keys.length, high }

@@ -1,3 +1,5 @@
+import { ABANDONED_MS } from '../../../limits.js'
+import { grantPrefixIn } from '../../../model/access/guest-names.js'
 import { only } from '../../../model/keys/range.js'
 import type { ReplyOf } from '../../../model/protocol/messages.js'
 import { outcomeId } from '../holding/txn-records.js'
@@ -7,19 +9,29 @@ import type { RequestHandler } from './handler.js'
 /**
  * Says whether a transaction has committed. Unless the request only peeks, a "no" is made final.
  */
-export const onDecide: RequestHandler<'decide'> = ({ dispatcher, renewals, replicas }, request) => {
-  const { txn } = request
+export const onDecide: RequestHandler<'decide'> = (
+  { dispatcher, renewals, replicas },
+  request,
+  caller
+) => {
+  const { txn, anchor } = request
+  const { txnRecords } = replicas
   const peek = (): ReplyOf<'decide'> => ({
     type: 'decided',
-    committed: replicas.txnRecords.get(outcomeId(txn)) !== undefined
+    committed: txnRecords.get(outcomeId(txn)) !== undefined,
+    closing: txnRecords.isClosing(txn, anchor)
   })
-  return dispatcher.serve(request, {
-    range: only(request.anchor),
-    attempt(ownership, _, deadline) {
-      if (request.peek === true) return ownership.read(peek)
-      return renewals.has(txn)
-        ? AGAIN
-        : ownership.pipeline.submit(fenceUnlessCommitted(txn), deadline)
+  // A guest could otherwise keep others from reading its keys, by renewing for ever.
+  const hasHadItsTime = (): boolean =>
+    grantPrefixIn(txn) !== undefined &&
+    txnRecords.isClosing(txn, anchor) &&
+    renewals.noteInTheWay(txn) > ABANDONED_MS
+  return dispatcher.serve(request, caller, {
+    range: only(anchor),
+    attempt(ownership, _, call) {
+      if (request.peek === true && !hasHadItsTime()) return ownership.read(call, peek)
+      if (request.peek !== true && renewals.has(txn)) return AGAIN
+      return ownership.pipeline.submit(fenceUnlessCommitted(txn), call)
     }
   })
 }

@@ -1,4 +1,4 @@
-import { CALL_MS } from '../../../limits.js'
+import { ABANDONED_MS, CALL_MS } from '../../../limits.js'
 import { holdersOf, nameOf } from '../../../model/layout/layout.js'
 import { BUSY, DONE } from '../../../model/protocol/exchange.js'
 import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
@@ -9,11 +9,11 @@ import type { RequestHandler } from './handler.js'
 
 type Frozen = Extract<ReplyOf<'freeze'>, { type: 'frozen' }>
 
-export const onFreeze: RequestHandler<'freeze'> = (peer, request) => {
-  return peer.dispatcher.serve(request, {
+export const onFreeze: RequestHandler<'freeze'> = (peer, request, caller) => {
+  return peer.dispatcher.serve(request, caller, {
     range: request,
-    attempt: ownership =>
-      ownership.read(() => (request.freezeMs === 0 ? DONE : freeze(peer, ownership, request)))
+    attempt: (ownership, _, call) =>
+      ownership.read(call, () => (request.freezeMs === 0 ? DONE : freeze(peer, ownership, request)))
   })
 }
 
@@ -48,7 +48,9 @@ function* openIn(all: TxnRecords): Generator<Frozen['open'][number]> {
   for (const [txn, { txnRecords }] of all.byTxn) {
     for (const txnRecord of txnRecords) {
       if (txnRecord.kind !== 'intent') continue
-      yield { txn, anchor: txnRecord.anchor, passable: txnRecord.passable === true }
+      const { anchor, patienceMs } = txnRecord
+      const isLarge = patienceMs >= 2 * ABANDONED_MS
+      yield { txn, anchor, closing: all.isClosing(txn, anchor), isLarge }
       break
     }
   }

@@ -5,31 +5,32 @@ import { around } from '../../../model/keys/range.js'
 import { isTimed, timeOf, withoutTime } from '../../../model/keys/timed.js'
 import type { Components } from '../components.js'
 import type { Deadlines } from '../expiry/deadlines.js'
-import { AGAIN } from '../owning/command.js'
+import { AGAIN, type Call } from '../owning/command.js'
 import type { Result } from '../owning/dispatcher.js'
 import type { Ownership } from '../owning/ownership.js'
 import type { RequestHandler } from './handler.js'
 
-export const onGet: RequestHandler<'get'> = (peer, request) => {
+export const onGet: RequestHandler<'get'> = (peer, request, caller) => {
   const { intentWait, traffic } = peer
   const keys = unpackKeys(request.keys)
-  const read = (ownership: Ownership): Result<'get'> | Promise<Result<'get'>> => {
+  const read = (ownership: Ownership, call: Call): Result<'get'> | Promise<Result<'get'>> => {
     const { pipeline } = ownership
     traffic.noteKeys('reads', keys)
     // The store may already show a write that some holder lacks, and that may yet be lost.
-    const isUnsettled = !pipeline.isQuiet && keys.some(key => pipeline.isInFlight(key))
-    if (isUnsettled) return ownership.read(() => valuesOf(peer, ownership, keys))
+    const isUnsettled =
+      pipeline.inFlight !== undefined && keys.some(key => pipeline.isInFlight(key))
+    if (isUnsettled) return ownership.read(call, () => valuesOf(peer, ownership, keys))
     return ownership.mayRead ? valuesOf(peer, ownership, keys) : AGAIN
   }
-  return peer.dispatcher.serve(request, {
+  return peer.dispatcher.serve(request, caller, {
     range: around(keys),
     keys,
-    attempt(ownership, _, deadline) {
+    attempt(ownership, _, call) {
       const intents = intentWait.at(keys)
-      if (intents.length === 0) return read(ownership)
+      if (intents.length === 0) return read(ownership, call)
       return intentWait
-        .pass(ownership, intents, deadline)
-        .then(passed => (passed ? read(ownership) : AGAIN))
+        .pass(ownership, intents, call.deadline)
+        .then(passed => (passed ? caller.run(() => read(ownership, call)) : AGAIN))
     }
   })
 }

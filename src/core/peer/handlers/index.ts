@@ -3,6 +3,7 @@
 import { invalid } from '../../../errors.js'
 import { denialOf, DONE } from '../../../model/protocol/exchange.js'
 import type { Reply, Request, RequestType } from '../../../model/protocol/messages.js'
+import type { Account } from '../../runtime/account.js'
 import type { Components } from '../components.js'
 import { onBeat } from './beat.js'
 import { onChanges } from './changes.js'
@@ -111,8 +112,8 @@ const HANDLERS: { [T in RequestType]: RequestHandler<T> } = {
 export function answer(
   peer: Components,
   request: Request,
-  from: string
+  caller: Account
 ): Reply<Request> | Promise<Reply<Request>> {
   const handler = HANDLERS[request.type] as RequestHandler<RequestType>
-  return handler(peer, request, from)
+  return handler(peer, request, caller)
 }

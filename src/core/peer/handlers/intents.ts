@@ -7,7 +7,8 @@ import type { RequestHandler } from './handler.js'
 
 export const onIntents: RequestHandler<'intents'> = (
   { context, dispatcher, replicas },
-  request
+  request,
+  caller
 ) => {
   function list(range: Range): ReplyOf<'intents'> {
     const all = replicas.txnRecords.intentsIn(range)
@@ -19,9 +20,9 @@ export const onIntents: RequestHandler<'intents'> = (
       high: more === undefined ? range.high : after(intents[intents.length - 1].key)
     }
   }
-  return dispatcher.serve(request, {
+  return dispatcher.serve(request, caller, {
     range: request,
     startAt: 'low',
-    attempt: (ownership, range) => ownership.read(() => list(range))
+    attempt: (ownership, range, call) => ownership.read(call, () => list(range))
   })
 }

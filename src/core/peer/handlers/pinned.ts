@@ -1,10 +1,14 @@
 // The requests for a snapshot that any holder answers.
-import { PAGE_BYTES, PAGE_KEYS } from '../../../limits.js'
+import { OWNER_WAIT_MS, PAGE_BYTES, PAGE_KEYS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { pack, unpackKeys } from '../../../model/keys/packed.js'
 import { withoutTime } from '../../../model/keys/timed.js'
 import { nameOf } from '../../../model/layout/layout.js'
-import { DONE, STALE } from '../../../model/protocol/exchange.js'
+import { BUSY, DONE, STALE } from '../../../model/protocol/exchange.js'
+import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
+import type { Account } from '../../runtime/account.js'
+import type { Pin } from '../snapshot/pin.js'
+import type { Pins } from '../snapshot/pins.js'
 import type { RequestHandler } from './handler.js'
 
 const GONE = { type: 'gone' } as const
@@ -31,20 +35,31 @@ export const onGetPinned: RequestHandler<'getPinned'> = ({ pins }, request) => {
   return { type: 'values', values: pack(values) }
 }
 
-export const onScanPinned: RequestHandler<'scanPinned'> = async ({ pins }, request) => {
-  const pin = pins.open(request, request.low)
-  if (pin === undefined) return GONE
-  const limit = Math.max(1, Math.min(request.limit, PAGE_KEYS))
-  const options = { reverse: request.reverse, limit, maxBytes: PAGE_BYTES }
-  const page = await pin.page(request, options, new Set(request.committed))
-  const values = request.ttls === true ? page.values : page.values.map(withoutTime)
-  return { type: 'page', ...page, keys: pack(page.keys), values: pack(values) }
-}
+export const onScanPinned: RequestHandler<'scanPinned'> = ({ pins }, request, caller) =>
+  readPinned<'scanPinned'>(pins, request, caller, async pin => {
+    const limit = Math.max(1, Math.min(request.limit, PAGE_KEYS))
+    const options = { reverse: request.reverse, limit, maxBytes: PAGE_BYTES }
+    const page = await pin.page(request, options, new Set(request.committed))
+    const values = request.ttls === true ? page.values : page.values.map(withoutTime)
+    return { type: 'page', ...page, keys: pack(page.keys), values: pack(values) }
+  })
 
-export const onCountPinned: RequestHandler<'countPinned'> = async ({ pins }, request) => {
-  const pin = pins.open(request, request.low)
-  if (pin === undefined) return GONE
-  return { type: 'counted', ...(await pin.count(request, new Set(request.committed))) }
+export const onCountPinned: RequestHandler<'countPinned'> = ({ pins }, request, caller) =>
+  readPinned<'countPinned'>(pins, request, caller, async pin => {
+    return { type: 'counted', ...(await pin.count(request, new Set(request.committed))) }
+  })
+
+async function readPinned<T extends 'scanPinned' | 'countPinned'>(
+  pins: Pins,
+  request: RequestOf<'scanPinned' | 'countPinned'>,
+  caller: Account,
+  read: (pin: Pin) => Promise<ReplyOf<T>>
+): Promise<ReplyOf<T> | typeof GONE | typeof BUSY> {
+  const reply = await caller.readPage<ReplyOf<T> | typeof GONE>(OWNER_WAIT_MS, () => {
+    const pin = pins.open(request, request.low)
+    return pin === undefined ? GONE : read(pin)
+  })
+  return reply ?? BUSY
 }
 
 export const onKeep: RequestHandler<'keep'> = ({ pins }, { snapshot }) => {

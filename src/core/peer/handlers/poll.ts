@@ -1,8 +1,8 @@
 import { ownLoad } from '../load.js'
 import type { RequestHandler } from './handler.js'
 
-export const onPoll: RequestHandler<'poll'> = (peer, { asPlanner }, from) => {
-  if (asPlanner) peer.planner.onPolled(from)
+export const onPoll: RequestHandler<'poll'> = (peer, { asPlanner }, caller) => {
+  if (asPlanner) peer.planner.onPolled(caller.id)
   // A peer that is stopping must not be taken back for answering.
   const run = peer.reconciler.isRetired ? '' : peer.context.run
   return { type: 'load', run, load: ownLoad(peer) }

@@ -1,29 +1,22 @@
-import { BULK_BYTES, MAX_INTENT_BYTES } from '../../../limits.js'
+import { INTENT_OVERHEAD_BYTES } from '../../../limits.js'
 import { around, hull } from '../../../model/keys/range.js'
 import { CONFLICT, DONE } from '../../../model/protocol/exchange.js'
 import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
 import { unpackWrites, type Writes } from '../../runtime/store.js'
 import type { Components } from '../components.js'
-import { intentId, type TxnRecords } from '../holding/txn-records.js'
+import { intentId } from '../holding/txn-records.js'
 import type { Command } from '../owning/command.js'
 import { notYetApplied, once } from '../owning/once.js'
 import { examine } from '../transaction/participant.js'
 import type { RequestHandler } from './handler.js'
 
-export const onPrepare: RequestHandler<'prepare'> = (peer, request) => {
+export const onPrepare: RequestHandler<'prepare'> = (peer, request, caller) => {
   const writes = unpackWrites(request)
-  return peer.dispatcher.submit(request, {
+  return peer.dispatcher.submit(request, caller, {
     range: hull([around(writes.keys), ...request.reads]),
     keys: writes.keys,
     command: () => placeIntents(peer, request, writes)
   })
-}
-
-/** Where intents take too much memory, small commits go on, and of the others only the largest. */
-function isCrowdedOut(txnRecords: TxnRecords, txn: string, bytes: number): boolean {
-  const own = bytes + (txnRecords.byTxn.get(txn)?.bytes ?? 0)
-  if (txnRecords.bytes + bytes <= MAX_INTENT_BYTES || own <= BULK_BYTES) return false
-  return [...txnRecords.byTxn.values()].some(other => other.bytes > own)
 }
 
 function placeIntents(
@@ -33,13 +26,14 @@ function placeIntents(
 ): Command<ReplyOf<'prepare'>> {
   const { ticket, txn, anchor, passable } = request
   const { bytes, advance, refusal } = examine(claims, request, all)
+  const keptBytes = bytes + all.keys.length * (INTENT_OVERHEAD_BYTES + anchor.length)
   return {
     bytes,
     advance,
     apply: once<ReplyOf<'prepare'>>(context, ticket, (builder, receipts) => {
       const writes = notYetApplied(all, receipts)
-      const isAwaited = writes.keys.some(key => builder.awaited.has(key))
-      if (isAwaited || isCrowdedOut(builder.storedTxnRecords, txn.id, bytes)) return CONFLICT
+      const isAwaited = writes.keys.some(key => builder.isAwaited(key))
+      if (isAwaited || !builder.storedTxnRecords.mayTake(txn.id, keptBytes)) return CONFLICT
       const refused = refusal(builder, writes)
       if (refused !== undefined) return refused
       for (const [i, key] of writes.keys.entries()) {

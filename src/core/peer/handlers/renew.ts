@@ -4,17 +4,16 @@ import type { ReplyOf } from '../../../model/protocol/messages.js'
 import { wasFenced } from '../transaction/participant.js'
 import type { RequestHandler } from './handler.js'
 
-export const onRenew: RequestHandler<'renew'> = ({ dispatcher, renewals }, request) => {
+export const onRenew: RequestHandler<'renew'> = ({ dispatcher, renewals }, request, caller) => {
   const { txn, anchor, since } = request
-  return dispatcher.serve(request, {
+  return dispatcher.serve(request, caller, {
     range: only(anchor),
-    attempt(ownership) {
-      renewals.renew(txn)
-      return ownership.read<ReplyOf<'renew'>>(() =>
+    attempt(ownership, _, call) {
+      const read = (): ReplyOf<'renew'> =>
         wasFenced(ownership.replica, txn, anchor, since)
           ? CONFLICT
           : { type: 'renewed', since: ownership.seq }
-      )
+      return renewals.renew(txn, ownership.read(call, read))
     }
   })
 }

@@ -9,9 +9,9 @@ export const onReplicate: RequestHandler<'replicate'> = async (
   const replica = copy.following(request)
   if (replica === undefined) return STALE
   const { batch } = request
-  replica.ownerHeardAt = context.detector.now()
+  replica.lease.hearOwner(context.detector.now())
   if (replica.seq === BEHIND || batch.seq > replica.seq + 1) return { type: 'behind' }
   // A batch that comes twice may not have reached the disk the first time yet.
   await (batch.seq > replica.seq ? replicas.apply(replica, batch) : replicas.save([]))
-  return { type: 'stored', room: replicas.room, delays: context.timing.delays }
+  return { type: 'stored', room: replicas.room.left, delays: context.timing.delays }
 }

@@ -1,5 +1,5 @@
 import type { RequestHandler } from './handler.js'
 
-export const onReport: RequestHandler<'report'> = ({ planner }, request, from) => {
-  return planner.onReport(from, request)
+export const onReport: RequestHandler<'report'> = ({ planner }, request, caller) => {
+  return planner.onReport(caller.id, request)
 }

@@ -11,14 +11,15 @@ import type { Command } from '../owning/command.js'
 import { SizeLookup } from '../owning/size-lookup.js'
 import type { RequestHandler } from './handler.js'
 
-export const onResolve: RequestHandler<'resolve'> = ({ context, dispatcher }, request) => {
+export const onResolve: RequestHandler<'resolve'> = ({ context, dispatcher }, request, caller) => {
   const keys = unpackKeys(request.keys)
-  return dispatcher.serve(request, {
+  return dispatcher.serve(request, caller, {
     range: around(keys),
     async attempt({ pipeline, replica }) {
       for (let left = keys; left.length > 0;) {
         const command = resolveSome(context, request, left, replica)
-        const count = await pipeline.submit(command, context.clock.now() + OWNER_WAIT_MS)
+        const deadline = context.clock.now() + OWNER_WAIT_MS
+        const count = await pipeline.submit(command, { account: caller, deadline })
         if (typeof count !== 'number') return count
         left = left.slice(count)
       }
@@ -40,14 +41,14 @@ function resolveSome(
   const sizes = new SizeLookup(committed || !clocks.isEmpty ? keys : [])
   return {
     bytes: 0,
-    urgent: true,
+    before: 'own',
     advance: (builder, budget) => sizes.advance(builder, budget),
     apply(builder) {
       for (const [i, key] of keys.entries()) {
         if (i > 0 && builder.isOverfull) return i
         const intent = builder.intentAt(key)
         if (intent?.txn !== txn) continue
-        if (committed) builder.write(key, intent.value)
+        if (committed) builder.commit(intent)
         builder.setTxnRecord(intentId(key), null)
         // The sweeper may have gone past it, because of the intent.
         if (!committed && builder.expireIfDue(key)) reached?.('expired a key after an abort')

@@ -14,7 +14,7 @@ import { SizeLookup } from '../owning/size-lookup.js'
 import { applyUpdates } from '../owning/updates.js'
 import type { RequestHandler } from './handler.js'
 
-export const onWrite: RequestHandler<'write'> = (peer, request) => {
+export const onWrite: RequestHandler<'write'> = (peer, request, caller) => {
   const { clock } = peer.context
   const writes = unpackWrites(request)
   // Only the claims granted before now hold it up, or a stream of transactions could starve it.
@@ -49,5 +49,9 @@ export const onWrite: RequestHandler<'write'> = (peer, request) => {
     }
   }
 
-  return peer.dispatcher.submit(request, { range: around(writes.keys), keys: writes.keys, command })
+  return peer.dispatcher.submit(request, caller, {
+    range: around(writes.keys),
+    keys: writes.keys,
+    command
+  })
 }

@@ -1,4 +1,4 @@
-import { PAGE_BYTES, STEP_KEYS, MAX_UNSENT_BYTES } from '../../../limits.js'
+import { LOG_BYTES, PAGE_BYTES, STEP_KEYS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { contains, type Range, without } from '../../../model/keys/range.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
@@ -7,7 +7,6 @@ import { coveredBy } from '../../runtime/store.js'
 import type { Context } from '../context.js'
 import { ABSENT, type BatchBuilder, resize } from '../owning/batch-builder.js'
 import type { Ownership } from '../owning/ownership.js'
-import type { BatchObserver } from '../owning/pipeline.js'
 import type { SizedKey } from './largest-entry.js'
 
 /**
@@ -23,7 +22,7 @@ export interface Extent extends Size {
  * Finds where to cut an edge off a span, reading only the keys of that edge, and keeps its size
  * exact while writes go on.
  */
-export class Cut implements BatchObserver {
+export class Cut {
   /** The largest entry that it has looked at. */
   largest: SizedKey | undefined
   readonly #context: Context
@@ -38,26 +37,33 @@ export class Cut implements BatchObserver {
    */
   #batches: Array<{ keys: Bytes[]; before: number[]; after: number[] }> = []
   #batchBytes = 0
+  /** Set while the writes wait for it to look at those. */
+  #resume: (() => void) | undefined
 
   constructor(context: Context, ownership: Ownership, side: 'low' | 'high') {
     this.#context = context
     this.#ownership = ownership
     this.#reverse = side === 'high'
+    ownership.pipeline.listeners.add(this.#onBatch)
   }
 
-  onBatch({ keys, values, replaced }: BatchBuilder): void {
+  close(): void {
+    this.#ownership.pipeline.listeners.delete(this.#onBatch)
+    this.#resume?.()
+  }
+
+  readonly #onBatch = ({ keys, values, replaced }: BatchBuilder): void => {
     const after = values.map((value, i) => (value === null ? ABSENT : bytesOf(keys[i], value)))
     this.#batches.push({ keys, before: replaced, after })
     for (const key of keys) this.#batchBytes += key.length
-  }
-
-  isFull(): boolean {
-    return this.#batchBytes > MAX_UNSENT_BYTES
+    if (this.#batchBytes > LOG_BYTES) this.#resume ??= this.#ownership.pipeline.pauses.take('cut')
   }
 
   /** The size of the part. Call it only between pages, and while no batch is in flight. */
   size(): Size {
     this.#batchBytes = 0
+    this.#resume?.()
+    this.#resume = undefined
     for (const { keys, before, after } of this.#batches.splice(0)) {
       for (const [i, key] of keys.entries()) {
         if (this.#part !== undefined && contains(this.#part, key)) {
@@ -73,13 +79,13 @@ export class Cut implements BatchObserver {
    * nothing.
    */
   async find(extent: Extent): Promise<{ at: Bytes } | 'all' | undefined> {
-    const { store, throttle } = this.#context
+    const { store, accounts } = this.#context
     const { span } = this.#ownership
     const reverse = this.#reverse
     for (;;) {
       const rest = this.#part === undefined ? span : without(span, this.#part).at(0)
       if (rest === undefined) return extent.at === undefined ? 'all' : this.#endAt(extent.at)
-      const page = await throttle.step(() =>
+      const page = await accounts.scheduler.inBackground(() =>
         this.#ownership.inspect(() => {
           const keysLeft = Math.ceil(extent.keys - this.size().keys)
           const limit = Math.max(1, Math.min(STEP_KEYS, keysLeft + 1))

@@ -25,22 +25,22 @@ export async function handOver(
   target: Holders,
   attempt: number
 ): Promise<Transfer[]> {
-  const { span, replica, pipeline } = ownership
+  const { span, replica } = ownership
   const transfers = holdersOf(target)
     .filter(id => !holds(span, id))
-    .map(id => new Transfer(context, ownership, id, attempt))
+    .map(id => new Transfer(context, ownership, { to: id, attempt, mayPause: true }))
   const failed = (): Transfer[] => transfers.filter(transfer => transfer.failure !== undefined)
   const each = async (step: (transfer: Transfer) => Promise<void>): Promise<boolean> => {
     await Promise.all(transfers.map(step))
     return failed().length === 0 && !ownership.isOver
   }
-  for (const transfer of transfers) pipeline.observers.add(transfer)
   try {
     if (!(await each(transfer => transfer.begin()))) return failed()
     const step = (): Promise<boolean> => each(transfer => transfer.step())
     // Callers that wait for the span to gain a holder are best served by haste.
     while (transfers.some(transfer => transfer.hasBulkLeft)) {
-      if (!(await (ownership.needsHolder ? step() : context.throttle.step(step)))) return failed()
+      if (!(await (ownership.needsHolder ? step() : context.accounts.scheduler.inBackground(step))))
+        return failed()
     }
     // The intents of a large commit would keep the span sealed for long, and are soon gone.
     const patientUntil = context.clock.now() + MAX_PATIENCE_MS
@@ -57,10 +57,10 @@ export async function handOver(
     // its copy.
     if (!(await ownership.sealAfter(step))) return failed()
     const metadata =
-      transfers.length === 0 ? NO_METADATA : await packMetadata(context, replicas, replica, target)
+      transfers.length === 0 ? NO_METADATA : packMetadata(context, replicas, replica, target)
     if (!(await each(transfer => transfer.finish(metadata)))) return failed()
   } finally {
-    for (const transfer of transfers) pipeline.observers.delete(transfer)
+    for (const transfer of transfers) transfer.close()
   }
   const copied = transfers.reduce(
     (sum, { sent }) => ({ keys: sum.keys + sent.keys, bytes: sum.bytes + sent.bytes }),

@@ -1,12 +1,12 @@
 import type { Holders } from '../../../model/layout/placement.js'
-import type { Records, SpanMetadata } from '../../../model/protocol/batch.js'
+import type { Records, SpanMetadata } from '../../../model/protocol/cargo.js'
 import { partsOf } from '../../../model/protocol/parts.js'
 import { stepKeysOf } from '../../runtime/environment.js'
 import type { Context } from '../context.js'
-import { readJournal } from '../holding/journal.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Replica } from '../holding/replica.js'
 import { bytesOfTxnRecord } from '../holding/txn-records.js'
+import { bytesOfEntry } from '../log/log.js'
 
 /** `rest` is a `SpanMetadata` as JSON, without what goes `ahead`. */
 export interface PackedMetadata {
@@ -28,18 +28,19 @@ export function hasManyIntents(
 }
 
 /** All that the `target` holders need of a sealed span besides its keys. */
-export async function packMetadata(
+export function packMetadata(
   context: Context,
   replicas: ReplicaStore,
   replica: Replica,
   target: Holders
-): Promise<PackedMetadata> {
-  const from = target.away.length > 0 ? replica.journalFrom : replica.seq
+): PackedMetadata {
   const most = stepKeysOf(context)
-  const entries = await readJournal(context, replica, from)
-  const journal = [...partsOf(entries, most, entry => entry.keys.length)]
-  const txnRecords = [...partsOf(replicas.txnRecords.within(replica), most, bytesOfTxnRecord)]
   const watchMs = Math.max(0, replica.watchedUntil - context.clock.now())
+  // Without a reader that lasts, only a copy that drops out next will ask, and for the last batch.
+  const isRead = watchMs > 0 || target.away.length > 0
+  const { floors, entries } = replica.log.pack(isRead ? -1 : replica.seq - 1)
+  const log = [...partsOf(entries, most, it => bytesOfEntry(it) + (it.values?.length ?? 0))]
+  const txnRecords = [...partsOf(replicas.txnRecords.within(replica), most, bytesOfTxnRecord)]
   const rest: SpanMetadata = {
     seq: replica.seq,
     size: replica.size,
@@ -47,14 +48,13 @@ export async function packMetadata(
     receipts: replicas.receipts.within(replica),
     watchMs,
     clocks: replica.clocks.pack(context.clock.now()),
-    journal: { from, entries: journal.pop() ?? [] },
-    history: watchMs > 0 ? replica.history.pack() : null
+    log: { floors, entries: log.pop() ?? [] }
   }
   if (txnRecords.length > 0) context.reached?.('sent intents ahead')
   const carries = 'records' as const
   const ahead = [
-    ...txnRecords.map(part => ({ carries, txnRecords: part, journal: [] })),
-    ...journal.map(part => ({ carries, txnRecords: [], journal: part }))
+    ...txnRecords.map(part => ({ carries, txnRecords: part, log: [] })),
+    ...log.map(part => ({ carries, txnRecords: [], log: part }))
   ]
   return { ahead, rest: JSON.stringify(rest) }
 }

@@ -1,22 +1,21 @@
 import * as v from 'valibot'
 import { CALL_MS, RECEIVER_IDLE_MS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
+import { pack } from '../../../model/keys/packed.js'
 import { holds, type Span, spanIf } from '../../../model/layout/layout.js'
-import { isAtHome } from '../../../model/layout/placement.js'
+import { isAtHome, keepsAway } from '../../../model/layout/placement.js'
 import { NOTHING } from '../../../model/layout/span-changes.js'
-import {
-  type JournalEntry,
-  type Records,
-  SpanMetadataShape
-} from '../../../model/protocol/batch.js'
+import { type Records, SpanMetadataShape } from '../../../model/protocol/cargo.js'
 import { BUSY, DONE, STALE } from '../../../model/protocol/exchange.js'
+import { floorOf, keysWithin, type LogEntry, reaches } from '../../../model/protocol/log.js'
 import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
 import { type RecordWrite, sizeOfWrites, unpackWrites, type Writes } from '../../runtime/store.js'
+import { untilReadable } from '../../runtime/until-readable.js'
 import { type Context, isActive } from '../context.js'
 import { indexWrites } from '../expiry/deadline-index.js'
-import { readJournal } from '../holding/journal.js'
+import { recount } from '../holding/recount.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
-import type { Replica } from '../holding/replica.js'
+import { BEHIND, type Replica } from '../holding/replica.js'
 import { readReplaced } from './replaced.js'
 
 /** One attempt to copy one version of a span here. */
@@ -32,8 +31,8 @@ interface Incoming {
   nextIndex: number
   /** The JSON of the span's metadata so far. */
   metadata: string
-  /** Entries that were sent ahead of the metadata. They are stored with the last chunk. */
-  journal: JournalEntry[]
+  /** Entries of the log that came ahead of the metadata. They are stored with the last chunk. */
+  log: LogEntry[]
   /** When the sender was last heard, by the clock of `FailureDetector`. */
   heardAt: number
   /** The highest key that it has brought. Those above it replace nothing in a new copy. */
@@ -46,6 +45,7 @@ export class Receiver {
   readonly #replicas: ReplicaStore
   /** By the span's `low`. */
   readonly #incoming = new Map<string, Incoming>()
+  readonly #counting = new WeakMap<Replica, Promise<void>>()
 
   constructor(context: Context, replicas: ReplicaStore) {
     this.#context = context
@@ -62,9 +62,9 @@ export class Receiver {
     const replica = batch && this.#replicas.at(batch)
     // A late offer must not keep room for a batch that has come already, or never will.
     if (batch === undefined || replica?.version !== batch.version || replica.seq >= batch.seq) {
-      return { type: 'accepted', bytes: Math.floor(Math.min(bytes, this.#replicas.room)) }
+      return { type: 'accepted', bytes: this.#replicas.room.offer(bytes) }
     }
-    const taken = this.#replicas.reserve(replica, bytes)
+    const taken = this.#replicas.room.reserve(replica, bytes)
     // After a restart, aligning still brings the batch here.
     if (taken === bytes) await this.#replicas.save([replica])
     return { type: 'accepted', bytes: taken }
@@ -80,52 +80,70 @@ export class Receiver {
   }
 
   async onBegin(request: RequestOf<'begin'>): Promise<ReplyOf<'begin'>> {
-    const { detector, life, reached } = this.#context
+    const { view, detector, life, reached } = this.#context
+    const { room, deleter } = this.#replicas
     const span = this.#spanOf(request)
     const earlier = this.#incoming.get(request.low)
     const isLate = earlier?.version === request.version && earlier.attempt >= request.attempt
     if (span === undefined || isLate) return STALE
     const old = this.#replicas.at(span)
-    if (
-      request.bytes >
-      this.#replicas.room + (old === undefined ? 0 : old.size.bytes + old.dueBytes)
-    )
+    const oldBytes = old === undefined ? 0 : room.takenBy(old)
+    if (!room.fits(request.bytes - oldBytes)) {
+      // Old keys that cannot be brought up to date would keep the span from coming part by part.
+      const isSpare = !keepsAway(view.layout, span.copies.length + 1)
+      if (old?.role === 'retired' && old.isCounted && isSpare) this.#giveUp(old)
       return { type: 'full' }
+    }
     const incoming: Incoming = {
       version: request.version,
       attempt: request.attempt,
       isWhole: true,
       nextIndex: 0,
       metadata: '',
-      journal: [],
+      log: [],
       heardAt: detector.now()
     }
     this.#incoming.set(span.low, incoming)
     // A later attempt or a new version may come during any of the waits below.
     const isCurrent = (): boolean =>
       this.#incoming.get(span.low) === incoming && this.#spanOf(request) !== undefined
-    // The sender's journal reaches back to where this peer left off, so it need only catch up.
-    if (old?.role === 'retired' && old.seq >= request.notedFrom) {
+    // If the sender's log reaches back to where this peer left off, it need only catch up.
+    const floors = old?.log.floors.map(floorOf) ?? []
+    const isReached = floors.every(floor => reaches(request.floors, floor, floor.seq))
+    if (old?.role === 'retired' && isReached) {
+      if (!old.isCounted) await Promise.race([this.#count(old), life.sleep(CALL_MS)])
+      if (!old.isCounted || !isCurrent()) return BUSY
       incoming.replica = old
       incoming.isWhole = false
-      this.#replicas.expect(old, request.bytes)
-      // Its last batch may never have reached the other holders.
-      const last = await readJournal(this.#context, old, old.seq)
+      room.expect(old, request.bytes)
+      // A chunk of an earlier attempt may still be on its way to the disk.
+      await this.#replicas.save([])
       // Its intents may have been resolved since. The sender's take their place.
-      await this.#replicas.deleter.removeTxnRecords(old, isCurrent)
-      if (!isCurrent()) return STALE
-      return { type: 'kept', seq: old.seq, unsure: last.at(0)?.keys ?? '' }
+      await deleter.removeTxnRecords(old, isCurrent)
+      const unsure = old.log.after(BEHIND).flatMap(entry => keysWithin(entry, old))
+      return isCurrent() ? { type: 'kept', floors, unsure: pack(unsure) } : STALE
     }
     // Keys that were deleted in the meantime would come back.
     if (old !== undefined) this.#replicas.discard(old)
     if (old?.role === 'retired') reached?.('copied anew')
-    if (!(await life.until(() => this.#replicas.deleter.isClear(span), CALL_MS))) return BUSY
+    if (!(await deleter.untilClear(span, CALL_MS))) return BUSY
     if (!isCurrent()) return STALE
     // Another copy may have taken the room during the wait.
-    if (request.bytes > this.#replicas.room) return { type: 'full' }
-    incoming.replica = this.#replicas.beginCopy(span, request.bytes)
+    if (!room.fits(request.bytes)) return { type: 'full' }
+    incoming.replica = this.#replicas.beginCopy(span)
+    room.expect(incoming.replica, request.bytes)
     await this.#replicas.save([incoming.replica])
     return DONE
+  }
+
+  /** A replica that was cut while it was away does not know the size of each part. */
+  #count(replica: Replica): Promise<void> {
+    const { life } = this.#context
+    const count = (): Promise<void> => recount(this.#context, this.#replicas, replica)
+    const counting =
+      this.#counting.get(replica) ?? untilReadable(life, count).catch(error => life.fail(error))
+    this.#counting.set(replica, counting)
+    return counting
   }
 
   /** Chunks are taken strictly in order, so a late one never overwrites a newer value. */
@@ -138,7 +156,7 @@ export class Receiver {
       incoming.version === request.version && incoming.attempt === request.attempt
     const isDiscarded = replica !== this.#replicas.at(span)
     if (isDiscarded || !isSameAttempt || incoming.nextIndex !== request.index) return STALE
-    if (!this.#replicas.expect(replica, request.bytes)) {
+    if (!this.#replicas.room.expect(replica, request.bytes)) {
       this.#incoming.delete(request.low)
       return { type: 'full' }
     }
@@ -168,7 +186,7 @@ export class Receiver {
       // If it had kept its old keys, the fault may lie with those.
       return incoming.isWhole ? { type: 'differs' } : STALE
     }
-    metadata.journal.entries = incoming.journal.concat(metadata.journal.entries)
+    metadata.log.entries = incoming.log.concat(metadata.log.entries)
     await this.#replicas.finishCopy(replica, span, metadata)
     return DONE
   }
@@ -191,11 +209,12 @@ export class Receiver {
     for (const key of writes.keys) if (key >= (incoming.highestKey ?? '')) incoming.highestKey = key
     const added = sizeOfWrites(writes)
     const growth = { keys: added.keys - replaced.keys, bytes: added.bytes - replaced.bytes }
-    if (!this.#replicas.receive(replica, growth)) {
+    if (!this.#replicas.room.mayGrow(replica, growth.bytes)) {
       // The next attempt starts with nothing, or it would meet the same old keys.
       this.#giveUp(replica)
       return { type: 'full' }
     }
+    replica.receive(growth)
     indexWrites(writes, [], records)
     await this.#replicas.save([replica], records, writes)
     return DONE
@@ -206,13 +225,10 @@ export class Receiver {
     this.#replicas.discard(replica)
   }
 
-  async #takeRecords(
-    incoming: Incoming,
-    { txnRecords, journal }: Records
-  ): Promise<ReplyOf<'chunk'>> {
+  async #takeRecords(incoming: Incoming, { txnRecords, log }: Records): Promise<ReplyOf<'chunk'>> {
     const records: RecordWrite[] = []
     this.#replicas.txnRecords.addAll(txnRecords, records)
-    incoming.journal.push(...journal)
+    incoming.log.push(...log)
     await this.#replicas.save([], records)
     return DONE
   }
@@ -228,9 +244,10 @@ export class Receiver {
       if (hasEnded || isAbandoned) this.#incoming.delete(low)
     }
     for (const replica of this.#replicas.all) {
+      if (replica.role === 'retired' && !replica.isCounted) void this.#count(replica)
       if (this.#incoming.has(replica.low)) continue
       if (replica.role === 'intake') this.#replicas.discard(replica)
-      else replica.expectedBytes = 0
+      else this.#replicas.room.expectNoMore(replica)
     }
   }
 }

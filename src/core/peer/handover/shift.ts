@@ -25,7 +25,6 @@ export async function shift(
   const extent = await negotiate(context, ownership, work, request)
   if (extent === undefined) return
   const cut = new Cut(context, ownership, side)
-  ownership.pipeline.observers.add(cut)
   try {
     const found = request.all && extent.room === Infinity ? 'all' : await cut.find(extent)
     largest.note(cut.largest)
@@ -48,7 +47,7 @@ export async function shift(
       part: { ...cut.size() }
     })
   } finally {
-    ownership.pipeline.observers.delete(cut)
+    cut.close()
   }
 }
 

@@ -3,28 +3,35 @@ import {
   CHUNK_KEYS,
   DISK_CALL_MS,
   LEAST_BYTES_PER_MS,
-  MAX_UNSENT_BYTES,
   MAX_UNSENT_KEYS
 } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { pack, unpackKeys } from '../../../model/keys/packed.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
 import type { Size } from '../../../model/layout/layout.js'
-import type { Cargo } from '../../../model/protocol/batch.js'
-import { stepKeysOf } from '../../runtime/environment.js'
+import type { Cargo } from '../../../model/protocol/cargo.js'
+import { type Floor, floorOf, keysWithin } from '../../../model/protocol/log.js'
+import { Budget } from '../../runtime/budget.js'
+import { logBytesOf, stepKeysOf } from '../../runtime/environment.js'
 import { coveredBy, type Writes } from '../../runtime/store.js'
 import type { Context } from '../context.js'
-import { readJournal } from '../holding/journal.js'
+import { bytesOfEntry, type Cursor } from '../log/log.js'
 import type { BatchBuilder } from '../owning/batch-builder.js'
 import type { Ownership } from '../owning/ownership.js'
-import type { BatchObserver } from '../owning/pipeline.js'
 import type { PackedMetadata } from './metadata.js'
 
+export interface Destination {
+  to: string
+  attempt: number
+  /** Whether the writes wait if it falls too far behind them. If not, it fails. */
+  mayPause: boolean
+}
+
 /**
- * Copies a span to one new holder while writes go on: page by page, and again each key that changes
- * behind the pages.
+ * Copies a span to one new holder while writes go on: page by page, and again each key that the log
+ * shows to have changed behind the pages. Call `close` in the end.
  */
-export class Transfer implements BatchObserver {
+export class Transfer {
   readonly to: string
   readonly sent: Size = { keys: 0, bytes: 0 }
   /** Why the transfer cannot go on. */
@@ -32,45 +39,57 @@ export class Transfer implements BatchObserver {
   readonly #context: Context
   readonly #ownership: Ownership
   readonly #attempt: number
+  readonly #mayPause: boolean
   /** The layout that called for it. */
   readonly #epoch: number
-  /** Keys written since the last step. The pipeline pauses while there are too many. */
-  #written = new Set<Bytes>()
-  #writtenBytes = 0
+  /** The last batch whose keys it has taken from the log, and how much has been written since. */
+  readonly #cursor: Cursor
+  #lag: Size = { keys: 0, bytes: 0 }
+  #resume: (() => void) | undefined
   /** Keys that a returning holder missed. */
   #missed: Bytes[] = []
   /** Where the next page starts; null once all are sent. */
-  #cursor: Bytes | null
+  #nextKey: Bytes | null
   /** The number of the next chunk. */
   #index = 0
-  /** The last batch whose keys it has noted, and the last that the receiver was told it has. */
-  #seq: number
+  /** The last batch that the receiver was told it has. */
   #confirmedSeq = -1
 
-  constructor(context: Context, ownership: Ownership, to: string, attempt: number) {
+  constructor(context: Context, ownership: Ownership, { to, attempt, mayPause }: Destination) {
     this.#context = context
     this.#ownership = ownership
     this.to = to
     this.#attempt = attempt
+    this.#mayPause = mayPause
     this.#epoch = context.view.epoch
-    this.#cursor = ownership.span.low
-    this.#seq = ownership.seq
+    this.#nextKey = ownership.span.low
+    this.#cursor = ownership.replica.log.cursorAt(ownership.seq)
+    ownership.pipeline.listeners.add(this.#onBatch)
   }
 
-  onBatch(builder: BatchBuilder): void {
-    this.#seq = this.#ownership.seq
-    for (const key of builder.keys) {
-      if (!this.#written.has(key)) this.#writtenBytes += key.length
-      this.#written.add(key)
-    }
+  close(): void {
+    this.#ownership.pipeline.listeners.delete(this.#onBatch)
+    this.#cursor.close()
+    this.#resume?.()
   }
 
-  isFull(): boolean {
-    return this.#written.size > MAX_UNSENT_KEYS || this.#writtenBytes > MAX_UNSENT_BYTES
+  readonly #onBatch = ({ keys }: BatchBuilder): void => {
+    const { replica, pipeline } = this.#ownership
+    this.#lag.keys += keys.length
+    this.#lag.bytes += bytesOfEntry(replica.log.last ?? { keys: '' })
+    const isFar = this.#lag.keys > MAX_UNSENT_KEYS || this.#lag.bytes > logBytesOf(this.#context)
+    if (!isFar) return
+    if (this.#mayPause) this.#resume ??= pipeline.pauses.take('transfer')
+    else this.#giveUp()
+  }
+
+  #giveUp(): void {
+    this.#fail('behind')
+    this.close()
   }
 
   get hasBulkLeft(): boolean {
-    return this.#cursor !== null || this.#missed.length > 0
+    return this.#nextKey !== null || this.#missed.length > 0
   }
 
   get #about(): { epoch: number; low: Bytes; version: number; attempt: number } {
@@ -85,52 +104,80 @@ export class Transfer implements BatchObserver {
   }
 
   async begin(): Promise<void> {
-    const { network, reached } = this.#context
     const { replica, roomNeeded: bytes } = this.#ownership
-    const notedFrom = replica.journalFrom
-    const request = { type: 'begin' as const, ...this.#about, bytes, notedFrom }
+    const floors = replica.log.floors.map(floorOf)
+    const request = { type: 'begin' as const, ...this.#about, bytes, floors }
+    const { network } = this.#context
     const reply = await network.request(this.to, request, DISK_CALL_MS, 2 * DISK_CALL_MS)
-    if (reply.type !== 'kept') return reply.type === 'done' ? undefined : this.#fail(reply.type)
-    const entries = await readJournal(this.#context, replica, reply.seq)
-    // The journal may have been cut short in the meantime.
-    if (replica.journalFrom > reply.seq) return this.#fail('stale')
+    if (reply.type === 'kept') await this.#findMissed(reply.floors, unpackKeys(reply.unsure))
+    else if (reply.type !== 'done') this.#fail(reply.type)
+  }
+
+  /** `unsure` has the keys of its last batch, which the other holders may never have got. */
+  async #findMissed(floors: Floor[], unsure: Bytes[]): Promise<void> {
+    const { life, reached } = this.#context
+    const { span, replica, isOver } = this.#ownership
+    const { log } = replica
+    // The log may have been cut short in the meantime.
+    if (isOver || !floors.every(floor => log.reaches(floor, floor.seq))) return this.#fail('stale')
     reached?.('caught up')
-    // `unsure` has the keys of its last batch, which the other holders may never have got.
-    const unsure = unpackKeys(reply.unsure)
-    this.#missed = [...new Set([...unsure, ...entries.flatMap(entry => unpackKeys(entry.keys))])]
-    this.#cursor = null
+    const isOlder = floors.some(floor => floor.seq < span.base.seq - 1)
+    if (isOlder) reached?.('caught up across a split or merge')
+    const missed = new Set(unsure)
+    let budget = new Budget(this.#context)
+    const parts = floors.map(floor => ({ floor, entries: log.after(floor.seq) }))
+    for (const { floor, entries } of parts) {
+      for (const entry of entries) {
+        const keys = keysWithin(entry, floor)
+        for (const key of keys) missed.add(key)
+        budget.spend(keys.length, 0)
+        if (!budget.isSpent) continue
+        await life.nextTurn()
+        budget = new Budget(this.#context)
+      }
+    }
+    this.#missed = [...missed]
+    this.#nextKey = null
+  }
+
+  /** Takes from the log the keys that were written since the last call. */
+  #takeWritten(): Bytes[] {
+    const { replica, seq, span } = this.#ownership
+    const entries = replica.log.after(this.#cursor.seq).filter(entry => entry.seq <= seq)
+    this.#cursor.seq = seq
+    this.#lag = { keys: 0, bytes: 0 }
+    this.#resume?.()
+    this.#resume = undefined
+    return entries.flatMap(entry => keysWithin(entry, span))
   }
 
   /** Sends what was written since the last step, then the next part of the bulk. */
   async step(): Promise<void> {
-    const cursor = this.#cursor
-    // A key beyond the cursor will come with its page. Sent now, it would stay if it were deleted
-    // before then.
-    const written = [...this.#written].filter(key => cursor === null || key < cursor)
-    this.#written = new Set()
-    this.#writtenBytes = 0
+    if (this.#ownership.isOver) return this.#fail('stale')
+    const nextKey = this.#nextKey
+    // A later key will come with its page. Sent now, it would stay if it were deleted before then.
+    const written = this.#takeWritten().filter(key => nextKey === null || key < nextKey)
     if (written.length > 0) this.#context.reached?.('resent keys written during a copy')
-    await this.#sendKeys([
-      ...new Set([...written, ...this.#missed.splice(-stepKeysOf(this.#context))])
-    ])
-    if (cursor === null || this.failure !== undefined) return
-    const rest = { low: cursor, high: this.#ownership.span.high }
+    const missed = this.#missed.splice(-stepKeysOf(this.#context))
+    await this.#sendKeys([...new Set([...written, ...missed])])
+    if (nextKey === null || this.failure !== undefined) return
+    const rest = { low: nextKey, high: this.#ownership.span.high }
     const page = await this.#ownership.inspect(() =>
       this.#context.store.page(rest, { limit: CHUNK_KEYS, maxBytes: CHUNK_BYTES })
     )
     if (page === undefined) return this.#fail('stale')
     const { high } = coveredBy(page, rest)
-    this.#cursor = high === rest.high ? null : high
+    this.#nextKey = high === rest.high ? null : high
     if (page.keys.length > 0) await this.#sendEntries(page)
   }
 
   get isCaughtUp(): boolean {
-    return this.#confirmedSeq === this.#seq
+    return this.#confirmedSeq === this.#ownership.seq
   }
 
   /** A step for a copy that trails. Once the bulk is over, it is told how far it has got. */
   async stepAndConfirm(): Promise<void> {
-    const upTo = this.#seq
+    const upTo = this.#ownership.seq
     await this.step()
     if (this.hasBulkLeft || this.failure !== undefined) return
     await this.#send({ carries: 'progress', upTo })

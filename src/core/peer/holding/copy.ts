@@ -1,4 +1,4 @@
-import { LEASE_MARGIN, LEASE_MS } from '../../../limits.js'
+import { assert } from '../../../errors.js'
 import { type Context, isActive } from '../context.js'
 import type { ReplicaStore } from './replica-store.js'
 import type { Replica } from './replica.js'
@@ -20,21 +20,14 @@ export class Copy {
     // Otherwise an owner that has been replaced could still get a write acknowledged.
     if (replica.version !== request.version) return undefined
     // Otherwise a write or a lease could follow this peer's proposal to take over.
-    return replica.sealed ? undefined : replica
+    return replica.isSealed ? undefined : replica
   }
 
   /** Promises not to take over from this run of the owner for the term of a lease. */
   grantLease(replica: Replica, owner: string, run: string, restMs = 0): void {
-    const { lease } = replica
-    const earlierRunUntil =
-      lease.owner === owner && lease.run !== run ? lease.until : lease.earlierRunUntil
-    replica.lease = {
-      until: this.#context.clock.now() + LEASE_MS * LEASE_MARGIN,
-      owner,
-      run,
-      earlierRunUntil
-    }
-    replica.ownerRestMs = restMs
-    replica.ownerHeardAt = this.#context.detector.now()
+    const { clock, detector } = this.#context
+    assert(!replica.isSealed, 'a sealed copy grants no lease')
+    replica.lease.grant(owner, run, clock.now())
+    replica.lease.hearOwner(detector.now(), restMs)
   }
 }

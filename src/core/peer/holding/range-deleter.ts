@@ -6,6 +6,7 @@ import { rangeFields } from '../../../model/layout/shapes.js'
 import type { Batch } from '../../../model/protocol/batch.js'
 import { randomId } from '../../runtime/clock.js'
 import { stepKeysOf } from '../../runtime/environment.js'
+import { Signal } from '../../runtime/signal.js'
 import { NO_WRITES, type RecordWrite } from '../../runtime/store.js'
 import { untilReadable } from '../../runtime/until-readable.js'
 import type { Context } from '../context.js'
@@ -26,11 +27,13 @@ export class RangeDeleter {
   readonly #txnRecords: TxnRecords
   /** By the name of its record, which goes in the same write as the range's last keys. */
   readonly #ranges = new Map<string, Range>()
+  readonly #cleared: Signal
   #running = false
 
   constructor(context: Context, txnRecords: TxnRecords) {
     this.#context = context
     this.#txnRecords = txnRecords
+    this.#cleared = new Signal(context.life)
   }
 
   async load(): Promise<void> {
@@ -56,6 +59,10 @@ export class RangeDeleter {
     return ![...this.#ranges.values()].some(unwanted => overlaps(unwanted, range))
   }
 
+  untilClear(range: Range, ms: number): Promise<boolean> {
+    return this.#context.life.until(() => this.isClear(range), ms, this.#cleared)
+  }
+
   start(): void {
     if (!this.#running && this.#ranges.size > 0) this.#context.life.spawn(this.#run())
   }
@@ -71,7 +78,7 @@ export class RangeDeleter {
   }
 
   async #run(): Promise<void> {
-    const { store, life, throttle } = this.#context
+    const { store, life, accounts } = this.#context
     this.#running = true
     for (const [name, range] of this.#ranges) {
       await this.removeTxnRecords(range, () => true)
@@ -79,12 +86,14 @@ export class RangeDeleter {
       await save(store)
       for (let low: Bytes | undefined = range.low; low !== undefined;) {
         const rest: Range = { low, high: range.high }
-        low = await untilReadable(life, () => throttle.step(() => this.#deletePage(name, rest)))
+        low = await untilReadable(life, () =>
+          accounts.scheduler.inBackground(() => this.#deletePage(name, rest))
+        )
         if (life.stopped) return
       }
       this.#ranges.delete(name)
       store.reclaim(range)
-      life.changed()
+      this.#cleared.fire()
     }
     this.#running = false
   }

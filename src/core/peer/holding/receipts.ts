@@ -1,6 +1,7 @@
-import { MAX_RECEIPT_BYTES, TICKET_MEMORY_MS } from '../../../limits.js'
+import { ITEM_BYTES, MAX_RECEIPT_BYTES, STEP_KEYS, TICKET_MEMORY_MS } from '../../../limits.js'
 import { bytesOfBounds, covers, overlaps, type Range, without } from '../../../model/keys/range.js'
 import { type Receipt, ReceiptShape, type Ticket } from '../../../model/protocol/batch.js'
+import type { Keeper } from '../../runtime/accounts.js'
 import type { Clock } from '../../runtime/clock.js'
 import type { RecordWrite, Store } from '../../runtime/store.js'
 import { readRecords, record } from '../records.js'
@@ -9,9 +10,7 @@ const PREFIX = 'receipt/'
 /** A receipt for no keys still carries its client's floor. */
 const NO_KEYS: Range = { low: '', high: '' }
 
-const OVERHEAD_BYTES = 100
-/** About the memory that a session takes, besides its receipts. */
-const SESSION_BYTES = 1000
+const OVERHEAD_BYTES = 300
 const RESULT_BYTES = 50
 
 /** A receipt, the name of its record, and the bytes that it counts for. */
@@ -40,38 +39,16 @@ function tellsAllOf(a: Receipt, b: Receipt): boolean {
   return covers(a, b) && a.ok === b.ok && JSON.stringify(a.results) === JSON.stringify(b.results)
 }
 
-/** Deletes their records, and takes them off the session's count of bytes. */
-function erase(session: Session, gone: readonly Kept[], records: RecordWrite[]): void {
-  for (const { name, bytes } of gone) {
-    records.push([name, null])
-    session.bytes -= bytes
-  }
-}
-
-/** Takes the receipts of request `n` that `match` out of the session, and returns them. */
-function remove(
-  session: Session,
-  n: number,
-  match: (receipt: Receipt) => boolean,
-  records: RecordWrite[]
-): Receipt[] {
-  const all = session.requests.get(n) ?? []
-  const removed = all.filter(({ receipt }) => match(receipt))
-  if (removed.length === 0) return []
-  const kept = all.filter(({ receipt }) => !match(receipt))
-  session.requests.set(n, kept)
-  erase(session, removed, records)
-  return removed.map(({ receipt }) => receipt)
-}
-
 /** Which write requests have been applied to which keys, so that a retry is not applied again. */
 export class Receipts {
   readonly #clock: Clock
+  readonly #keeper: Keeper
   readonly #sessions = new Map<string, Session>()
   /** The highest number in the name of a record. */
   #count = 0
 
-  constructor(clock: Clock) {
+  constructor(clock: Clock, keeper: Keeper) {
+    this.#keeper = keeper
     this.#clock = clock
   }
 
@@ -87,12 +64,14 @@ export class Receipts {
     if (session === undefined) {
       session = { floor: 0, touchedAt: 0, bytes: 0, requests: new Map() }
       this.#sessions.set(receipt.session, session)
+      this.#keeper.charge(receipt.session, ITEM_BYTES)
     }
     session.floor = Math.max(session.floor, receipt.floor)
     session.touchedAt = this.#clock.now()
     const bytes =
       OVERHEAD_BYTES + bytesOfBounds(receipt) + RESULT_BYTES * (receipt.results?.length ?? 0)
     session.bytes += bytes
+    this.#keeper.charge(receipt.session, bytes)
     const earlier = session.requests.get(receipt.n) ?? []
     earlier.push({ name, receipt, bytes })
     session.requests.set(receipt.n, earlier)
@@ -105,7 +84,7 @@ export class Receipts {
     const session = this.#keep(name, receipt)
     for (const [n, kept] of session.requests) {
       if (n >= session.floor) break
-      erase(session, kept, records)
+      this.#erase(session, kept, records)
       session.requests.delete(n)
     }
   }
@@ -117,21 +96,20 @@ export class Receipts {
 
   /**
    * Whether the client has too many receipts here for another, and has not finished with any of
-   * them.
+   * them; or its account has no room.
    */
   isFull({ session: id, n, floor }: Ticket): boolean {
+    if (!this.#keeper.fits(id, ITEM_BYTES)) return true
     const session = this.#sessions.get(id)
     if (session === undefined || session.bytes <= MAX_RECEIPT_BYTES) return false
     return floor <= session.floor && n > session.floor && !session.requests.has(n)
   }
 
-  /** What is kept for the sessions whose ids start with `prefix`. */
-  bytesOfSessions(prefix: string): number {
-    let sum = 0
-    for (const [id, { bytes }] of this.#sessions) {
-      if (id.startsWith(prefix)) sum += SESSION_BYTES + bytes
+  /** The clients whose ids start with `prefix` can send nothing again. */
+  giveUpAllOf(prefix: string): void {
+    for (const [id, session] of this.#sessions) {
+      if (id.startsWith(prefix)) session.touchedAt = -Infinity
     }
-    return sum
   }
 
   of({ session, n }: Ticket): Receipt[] {
@@ -162,7 +140,7 @@ export class Receipts {
     const isWithin = (receipt: Receipt): boolean => receipt.high !== '' && overlaps(receipt, range)
     for (const session of this.#sessions.values()) {
       for (const n of [...session.requests.keys()]) {
-        for (const receipt of remove(session, n, isWithin, records)) {
+        for (const receipt of this.#remove(session, n, isWithin, records)) {
           const rests = [...without(receipt, range), NO_KEYS]
           for (const rest of rests) this.#merge({ ...receipt, ...rest }, records)
         }
@@ -180,7 +158,7 @@ export class Receipts {
     const session = this.#sessions.get(receipt.session)
     if (session !== undefined) {
       if (this.of(receipt).some(other => tellsAllOf(other, receipt))) return
-      remove(session, receipt.n, other => tellsAllOf(receipt, other), records)
+      this.#remove(session, receipt.n, other => tellsAllOf(receipt, other), records)
     }
     this.add(receipt, records)
   }
@@ -188,8 +166,39 @@ export class Receipts {
   expire(records: RecordWrite[]): void {
     for (const [id, session] of this.#sessions) {
       if (this.#clock.now() - session.touchedAt < TICKET_MEMORY_MS) continue
-      for (const { name } of [...session.requests.values()].flat()) records.push([name, null])
+      for (const [n, kept] of session.requests) {
+        // The rest goes with the next tick.
+        if (records.length >= STEP_KEYS) return
+        this.#erase(session, kept, records)
+        session.requests.delete(n)
+      }
       this.#sessions.delete(id)
+      this.#keeper.charge(id, -ITEM_BYTES)
     }
+  }
+
+  /** Deletes their records, and takes them off the session's count of bytes. */
+  #erase(session: Session, gone: readonly Kept[], records: RecordWrite[]): void {
+    for (const { name, bytes, receipt } of gone) {
+      records.push([name, null])
+      session.bytes -= bytes
+      this.#keeper.charge(receipt.session, -bytes)
+    }
+  }
+
+  /** Takes the receipts of request `n` that `match` out of the session, and returns them. */
+  #remove(
+    session: Session,
+    n: number,
+    match: (receipt: Receipt) => boolean,
+    records: RecordWrite[]
+  ): Receipt[] {
+    const all = session.requests.get(n) ?? []
+    const removed = all.filter(({ receipt }) => match(receipt))
+    if (removed.length === 0) return []
+    const kept = all.filter(({ receipt }) => !match(receipt))
+    session.requests.set(n, kept)
+    this.#erase(session, removed, records)
+    return removed.map(({ receipt }) => receipt)
   }
 }

@@ -1,8 +1,9 @@
 import { PAGE_BYTES, STEP_KEYS } from '../../../limits.js'
-import { after, type Range } from '../../../model/keys/range.js'
+import { type Range, without } from '../../../model/keys/range.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
 import { timeOf } from '../../../model/keys/timed.js'
 import type { Clock } from '../../runtime/clock.js'
+import { coveredBy } from '../../runtime/store.js'
 import type { Context } from '../context.js'
 import { Clocks } from '../expiry/clocks.js'
 import type { ReplicaStore } from './replica-store.js'
@@ -15,30 +16,26 @@ import type { Replica } from './replica.js'
 export async function recount(
   { store, life, clock }: Context,
   replicas: ReplicaStore,
-  replica: Replica,
-  isOver: () => boolean
+  replica: Replica
 ): Promise<void> {
-  await life.until(() => replicas.deleter.isClear(replica) || isOver(), Infinity)
+  const isOver = (): boolean =>
+    replicas.at(replica) !== replica || replica.isCounted || life.stopped
+  await replicas.deleter.untilClear(replica, Infinity)
   await replicas.save([])
   const size = { keys: 0, bytes: 0 }
   let firstDeadline = Infinity
-  for (let rest: Range = replica; !isOver();) {
-    const { keys, values, more } = await store.page(rest, {
-      limit: STEP_KEYS,
-      maxBytes: PAGE_BYTES
-    })
+  for (let rest: Range | undefined = replica; rest !== undefined && !isOver();) {
+    const page = await store.page(rest, { limit: STEP_KEYS, maxBytes: PAGE_BYTES })
+    const { keys, values } = page
     size.keys += keys.length
     for (const [i, key] of keys.entries()) size.bytes += bytesOf(key, values[i])
     for (const value of values) firstDeadline = Math.min(firstDeadline, timeOf(value))
-    if (more && keys.length > 0) {
-      rest = { low: after(keys[keys.length - 1]), high: replica.high }
-    } else if (!isOver()) {
-      replica.size = size
-      replica.counted = true
-      if (firstDeadline !== Infinity) replica.clocks = salvagedClocks(clock, replica, firstDeadline)
-      return replicas.save([replica])
-    }
+    rest = without(rest, coveredBy(page, rest)).at(0)
   }
+  if (isOver()) return
+  const hasDeadlines = firstDeadline !== Infinity
+  replica.count(size, hasDeadlines ? salvagedClocks(clock, replica, firstDeadline) : replica.clocks)
+  await replicas.save([replica])
 }
 
 /** Keys of a copy that was never finished have come without a clock, so that has to be guessed. */

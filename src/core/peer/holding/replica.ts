@@ -1,12 +1,17 @@
-import * as v from 'valibot'
+import { assert } from '../../../errors.js'
+import { LOG_MS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
-import { type Size, SizeShape } from '../../../model/layout/layout.js'
-import { Amount, Count, Id, rangeFields } from '../../../model/layout/shapes.js'
-import { ClocksShape } from '../../../model/protocol/batch.js'
+import { pack } from '../../../model/keys/packed.js'
+import type { Size } from '../../../model/layout/layout.js'
+import type { Batch } from '../../../model/protocol/batch.js'
+import type { SpanMetadata } from '../../../model/protocol/cargo.js'
 import type { RecordWrite } from '../../runtime/store.js'
 import { Clocks } from '../expiry/clocks.js'
-import { record } from '../records.js'
-import { History } from './history.js'
+import type { Log } from '../log/log.js'
+import type { Changes } from './changes.js'
+import { type LastBatch, remainsOf } from './last-batch.js'
+import { Lease } from './lease.js'
+import type { ReplicaRecord } from './replica-record.js'
 
 /**
  * The `seq` of a replica that lacks writes which it is known to have had: its disk has gone back in
@@ -14,106 +19,222 @@ import { History } from './history.js'
  */
 export const BEHIND = -1
 
-/** On disk, a replica is called a `piece`. */
-export const REPLICA_PREFIX = 'piece/'
-export const ReplicaShape = v.object({
-  /** Names its records. New bounds make a new replica, with a new id. */
-  id: Id,
-  ...rangeFields,
-  /** The version of the span that it belongs to. It follows no owner of another. */
-  version: Count,
-  /**
-   * `holder`: the layout names this peer as owner or copy. `intake`, the stored word for receiving:
-   * being copied here. `ready`: copied, and waiting for the outcome of the handover. `retired`: no
-   * longer held, but kept so as to catch up.
-   */
-  role: v.picklist(['holder', 'intake', 'ready', 'retired']),
-  /** The last batch applied, or `BEHIND`, which is also what a copy starts with as it arrives. */
-  seq: Amount,
-  /** What the store has of it. For a holder, that is the span's size as of batch `seq`. */
-  size: SizeShape,
-  /** False for a salvaged replica until its keys have been counted. */
-  counted: v.boolean(),
-  /** The journal has every batch from this one on. */
-  journalFrom: Count,
-  /** Whether a watch was following it, so that values are kept after a restart too. */
-  watched: v.boolean(),
-  /** What the journal has gained since it was last cut short. */
-  noted: v.optional(SizeShape),
-  /** Bytes of room that are kept for the next batch. */
-  reserved: v.optional(Count),
-  /** As they were when this was written. They go on from there after a restart. */
-  clocks: ClocksShape
-})
-export type ReplicaRecord = v.InferOutput<typeof ReplicaShape>
+export type Role = ReplicaRecord['role']
 
-/** What a peer has of one span. `ReplicaShape` explains the fields that are stored. */
+export interface ReplicaState extends Omit<ReplicaRecord, 'floors' | 'watched' | 'clocks'> {
+  log: Log
+  clocks?: Clocks
+  watchedUntil?: number
+}
+
+/**
+ * What a peer has of one span. `ReplicaShape` explains what is stored. It changes only by the steps
+ * below, each of which asserts what it relies on. `ReplicaStore` saves what they have changed.
+ */
 export class Replica {
   readonly id: string
   readonly low: Bytes
   readonly high: Bytes | null
-  version: number
-  role: ReplicaRecord['role']
-  seq: number
-  size: Size
-  counted: boolean
-  journalFrom: number
-  noted: Size
-  reserved: number
-  clocks = Clocks.NONE
+  readonly lease = new Lease()
+  #version: number
+  #role: Role
+  #seq: number
+  #size: Size
+  #isCounted: boolean
+  #log: Log
+  #last: LastBatch | undefined
+  #clocks: Clocks
+  #watchedUntil: number
+  #isSealed = false
+  #hasLostValues = false
 
-  // The rest is lost in a restart, after which a replica counts as sealed until its span has a new
-  // version.
-  /**
-   * A sealed holder takes no write, serves no read and grants no lease. Only a new version lifts
-   * the seal.
-   */
-  sealed = false
-  /**
-   * The last lease that this copy granted: it has surely run out at `until`, and went to this `run`
-   * of `owner`. The copy must not take over before then. `earlierRunUntil` is the same for an
-   * earlier run of that owner, which may be alive still if its directory was copied.
-   */
-  lease = { until: 0, owner: '', run: '', earlierRunUntil: 0 }
-  /** When the owner last sent a batch or got a lease, by the clock of `FailureDetector`. */
-  ownerHeardAt = 0
-  /** How much later than usual the owner said that its next beat may come. */
-  ownerRestMs = 0
-  /** The journal's entry for the last batch, and the bytes that it takes. */
-  lastEntry: { seq: number; size: Size; keys: string; bytes: number } | undefined
-  /** Until then batches keep their values in the history and the journal, for watches. */
-  watchedUntil = 0
-  /** When `reserved` lapses, if its batch has not come. */
-  reservedUntil = 0
-  /** While it is copied here, the bytes that it is expected to reach. */
-  expectedBytes = 0
-  history: History
-  /** Whether the history was lost in a restart. */
-  restarted = false
-
-  constructor(stored: Omit<ReplicaRecord, 'watched'>) {
-    this.id = stored.id
-    this.low = stored.low
-    this.high = stored.high
-    this.version = stored.version
-    this.role = stored.role
-    this.seq = stored.seq
-    this.size = stored.size
-    this.counted = stored.counted
-    this.journalFrom = stored.journalFrom
-    this.noted = stored.noted ?? { keys: 0, bytes: 0 }
-    this.reserved = stored.reserved ?? 0
-    this.history = History.startingAt(stored, stored.seq)
+  constructor(state: ReplicaState) {
+    this.id = state.id
+    this.low = state.low
+    this.high = state.high
+    this.#version = state.version
+    this.#role = state.role
+    this.#seq = state.seq
+    this.#size = state.size
+    this.#isCounted = state.counted
+    this.#log = state.log
+    this.#last = state.last
+    this.#clocks = state.clocks ?? Clocks.NONE
+    this.#watchedUntil = state.watchedUntil ?? 0
   }
 
-  /** The bytes that have yet to arrive, and for which room is kept. */
-  get dueBytes(): number {
-    return Math.max(0, this.expectedBytes - this.size.bytes)
+  /** After a restart, which has lost all that is not in `stored`. */
+  static restore(stored: ReplicaRecord, log: Log, now: number): Replica {
+    const clocks = new Clocks(stored.clocks, now)
+    const watchedUntil = stored.watched ? now + LOG_MS : 0
+    const replica = new Replica({ ...stored, log, clocks, watchedUntil })
+    // It may have been sealed for a proposal that can still be decided, and seals are not stored.
+    replica.#isSealed = true
+    replica.#hasLostValues = stored.watched
+    // It may have granted a lease just before it stopped.
+    replica.lease.grant('', '', now)
+    return replica
   }
 
-  toRecord(now: number): RecordWrite {
-    const { id, low, high, version, role, seq, size, counted, journalFrom, noted, reserved } = this
-    return record(REPLICA_PREFIX + id, {
+  get version(): number {
+    return this.#version
+  }
+
+  get role(): Role {
+    return this.#role
+  }
+
+  get seq(): number {
+    return this.#seq
+  }
+
+  get size(): Readonly<Size> {
+    return this.#size
+  }
+
+  get isCounted(): boolean {
+    return this.#isCounted
+  }
+
+  get log(): Log {
+    return this.#log
+  }
+
+  /** Undefined if no other holder can lack batch `seq`. */
+  get last(): LastBatch | undefined {
+    return this.#last
+  }
+
+  /**
+   * The last batch that it knows to have reached every holder: only one is ever in flight. Once it
+   * is retired, the floors of its log say that.
+   */
+  get sureSeq(): number {
+    if (this.#role === 'retired') return BEHIND
+    return this.#last === undefined ? this.#seq : this.#seq - 1
+  }
+
+  get clocks(): Clocks {
+    return this.#clocks
+  }
+
+  /** Until then the log keeps the values of new batches, for watches. */
+  get watchedUntil(): number {
+    return this.#watchedUntil
+  }
+
+  /** Whether values that a watch may need went with a restart. */
+  get hasLostValues(): boolean {
+    return this.#hasLostValues
+  }
+
+  /** A sealed holder takes no write, serves no read and grants no lease. */
+  get isSealed(): boolean {
+    return this.#isSealed
+  }
+
+  /** Only a new version lifts the seal. */
+  seal(): void {
+    this.#isSealed = true
+  }
+
+  /** Follows its span to a new version, as one of the holders. */
+  hold(version: number): void {
+    assert(version > this.#version, 'the version of a span only rises')
+    assert(this.#role === 'holder' || this.#role === 'ready', 'only a whole copy becomes a holder')
+    this.#version = version
+    this.#role = 'holder'
+    this.#isSealed = false
+  }
+
+  /** Follows its span to a new version, as a former holder that is away. */
+  retire(version: number): void {
+    assert(version > this.#version, 'the version of a span only rises')
+    assert(this.#seq !== BEHIND, 'a replica that is kept knows how far it has got')
+    this.#log.startAfter(this.sureSeq)
+    this.#version = version
+    this.#role = 'retired'
+    this.#last = undefined
+  }
+
+  /** The clocks of `batch` were read at the time `readAt` of this peer's. */
+  apply(batch: Batch, changes: Changes, readAt: number, records: RecordWrite[]): void {
+    const { seq, size, keys, fenced, restamped, lapses } = batch
+    assert(this.#role === 'holder' && this.#isCounted, 'only a whole holder takes a batch')
+    assert(this.#seq !== BEHIND && seq === this.#seq + 1, 'batches are applied in order')
+    assert(size.keys >= 0 && size.bytes >= 0, 'a span has no less than nothing')
+    const isWatched = batch.watchMs > 0
+    let values = isWatched ? batch.values : null
+    if (isWatched && batch.txns !== undefined) values = pack(changes.values)
+    const { low, high } = this
+    this.#seq = seq
+    this.#size = size
+    this.#clocks = new Clocks(batch.clocks, readAt)
+    this.#watchedUntil = readAt + batch.watchMs
+    this.#last = remainsOf(batch, [...changes.txnRecords.keys()], isWatched ? changes : undefined)
+    this.#log.append({ low, high, seq, keys, values, fenced, restamped, lapses }, readAt, records)
+  }
+
+  /** Counts what a chunk of a transfer adds to the store. */
+  receive(growth: Size): void {
+    assert(this.#role === 'intake' || this.#role === 'retired', 'a holder takes no chunk')
+    assert(this.#isCounted, 'a copy is counted before it grows')
+    this.#size = { keys: this.#size.keys + growth.keys, bytes: this.#size.bytes + growth.bytes }
+  }
+
+  /** A copy that trails now has every change up to the batch at which `log` starts. */
+  confirm(seq: number, log: Log): void {
+    assert(this.#role === 'intake' || this.#role === 'retired', 'a holder does not trail')
+    this.#role = 'retired'
+    this.#seq = seq
+    this.#replaceLog(log)
+  }
+
+  /** All of its keys have arrived. */
+  complete(version: number, metadata: SpanMetadata, log: Log, now: number): void {
+    assert(this.#role === 'intake' || this.#role === 'retired', 'a copy is completed once')
+    this.#version = version
+    this.#role = 'ready'
+    this.#seq = metadata.seq
+    this.#clocks = new Clocks(metadata.clocks, now)
+    this.#watchedUntil = now + metadata.watchMs
+    this.#replaceLog(log)
+  }
+
+  /** Notes for good that it lacks writes which it once had. */
+  fallBehind(emptyLog: Log): void {
+    this.#seq = BEHIND
+    this.#replaceLog(emptyLog)
+  }
+
+  /** Replaces the guess by what was found in the store. */
+  count(size: Size, clocks: Clocks): void {
+    assert(!this.#isCounted, 'accounts that are kept are never set to what is found')
+    this.#size = size
+    this.#clocks = clocks
+    this.#isCounted = true
+  }
+
+  /** Takes the time from a holder whose last batch is `seq`, where that is later. */
+  catchClocksUp(other: Clocks, seq: number, now: number): void {
+    assert(seq === this.#seq, 'a holder that lacks a batch may be fast for its deadlines')
+    this.#clocks = this.#clocks.caughtUpWith(other, now)
+  }
+
+  recallValues(log: SpanMetadata['log']): void {
+    this.#log.takeValuesFrom(log)
+    this.#hasLostValues = false
+  }
+
+  #replaceLog(log: Log): void {
+    this.#log.close()
+    this.#log = log
+    this.#last = undefined
+  }
+
+  toRecord(now: number, reserved: number): ReplicaRecord {
+    const { id, low, high, version, role, seq, size, last } = this
+    return {
       id,
       low,
       high,
@@ -121,12 +242,12 @@ export class Replica {
       role,
       seq,
       size,
-      counted,
-      journalFrom,
-      noted,
+      counted: this.#isCounted,
+      floors: [...this.#log.floors],
+      last,
+      watched: this.#watchedUntil > now,
       reserved,
-      clocks: this.clocks.pack(now),
-      watched: this.watchedUntil > now
-    } satisfies ReplicaRecord)
+      clocks: this.#clocks.pack(now)
+    }
   }
 }

@@ -1,18 +1,21 @@
-import { INTENT_OVERHEAD_BYTES } from '../../../limits.js'
+import { INTENT_OVERHEAD_BYTES, ITEM_BYTES } from '../../../limits.js'
+import { grantPrefixIn } from '../../../model/access/guest-names.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { contains, type Range } from '../../../model/keys/range.js'
 import { entriesIn, type SortedMap, sortedMap } from '../../../model/keys/sorted-map.js'
 import {
   type Intent,
+  type Outcome,
   type TxnRecord,
-  TxnRecordShape,
-  type Outcome
+  TxnRecordShape
 } from '../../../model/protocol/batch.js'
 import { partsOf } from '../../../model/protocol/parts.js'
+import type { Keeper } from '../../runtime/accounts.js'
 import type { RecordWrite, Store } from '../../runtime/store.js'
 import { readRecords, record } from '../records.js'
+import { GROUP_PREFIX, type Placed, StoredIntents } from './stored-intents.js'
 
-/** On disk and on the wire, a transaction record is called a `mark`. */
+/** On disk, an outcome is called a `mark`. Up to directory format 2, so was an intent. */
 const PREFIX = 'mark/'
 
 export const intentId = (key: Bytes): string => 'i' + key
@@ -43,22 +46,31 @@ export interface RecordsOfTxn {
  * one intent. An outcome lies at its transaction's anchor, and says that it has committed.
  */
 export class TxnRecords {
-  /** The sum of `bytesOfTxnRecord` over all of them. */
-  bytes = 0
   /** The room that is kept for the intents. */
   growth = 0
+  readonly #keeper: Keeper
+  readonly #stored: StoredIntents
   /** Twice: the tree for ranges, and the map because it finds one key many times faster. */
-  readonly #intentsByKey = new Map<Bytes, Intent>()
+  readonly #intentsByKey = new Map<Bytes, Placed>()
   readonly #intents = sortedMap<Intent>()
   /** By transaction. */
   readonly #outcomes = new Map<string, Outcome>()
   /** The same records once more. A transaction that has none has no entry. */
   readonly #byTxn = new Map<string, RecordsOfTxn>()
 
+  constructor(keeper: Keeper) {
+    this.#keeper = keeper
+    this.#stored = new StoredIntents(keeper)
+  }
+
   async load(store: Store): Promise<void> {
-    for (const [, txnRecord] of await readRecords(store, PREFIX, TxnRecordShape)) {
-      this.#add(txnRecord)
+    const singles: Array<[string, Intent]> = []
+    for (const [name, txnRecord] of await readRecords(store, PREFIX, TxnRecordShape)) {
+      if (txnRecord.kind === 'intent') singles.push([name, txnRecord])
+      else this.#addOutcome(txnRecord)
     }
+    const groups = await store.records(GROUP_PREFIX)
+    for (const placed of this.#stored.restore(groups, singles)) this.#place(placed)
   }
 
   get isEmpty(): boolean {
@@ -74,7 +86,21 @@ export class TxnRecords {
   }
 
   intentAt(key: Bytes): Intent | undefined {
-    return this.#intentsByKey.get(key)
+    return this.#intentsByKey.get(key)?.intent
+  }
+
+  /** `IntentShape` says what that means. Only the anchor's owner can tell. */
+  isClosing(txn: string, anchor: Bytes): boolean {
+    const intent = this.intentAt(anchor)
+    return intent?.txn === txn && intent.passable !== true
+  }
+
+  /** Where the full clients' transactions take too much memory, the largest still goes on. */
+  mayTake(txn: string, bytes: number): boolean {
+    const own = bytes + (this.#byTxn.get(txn)?.bytes ?? 0)
+    if (this.#keeper.fits(txn, bytes, own)) return true
+    const isTrusted = (id: string): boolean => grantPrefixIn(id) === undefined
+    return isTrusted(txn) && [...this.#byTxn].every(([id, it]) => it.bytes <= own || !isTrusted(id))
   }
 
   /** In order. Nothing may be set while this is read. */
@@ -98,15 +124,23 @@ export class TxnRecords {
     for (const outcome of this.#outcomes.values()) if (contains(range, outcome.key)) yield outcome
   }
 
-  set(id: string, txnRecord: TxnRecord | null, records: RecordWrite[]): void {
-    const old = this.get(id)
-    if (old !== undefined) this.#remove(old)
-    if (txnRecord !== null) this.#add(txnRecord)
-    records.push(txnRecord === null ? [PREFIX + id, null] : record(PREFIX + id, txnRecord))
+  /** Sets each record under its id, or with `null` removes it. No id may come twice. */
+  apply(changes: Iterable<readonly [string, TxnRecord | null]>, records: RecordWrite[]): void {
+    const intents: Intent[] = []
+    for (const [id, txnRecord] of changes) {
+      if (id.startsWith('i')) this.#removeIntent(id.slice(1))
+      else this.#removeOutcome(id, records)
+      if (txnRecord?.kind === 'intent') intents.push(txnRecord)
+      if (txnRecord?.kind !== 'outcome') continue
+      this.#addOutcome(txnRecord)
+      records.push(record(PREFIX + id, txnRecord))
+    }
+    this.#stored.flush(records)
+    for (const placed of this.#stored.add(intents, records)) this.#place(placed)
   }
 
   addAll(txnRecords: readonly TxnRecord[], records: RecordWrite[]): void {
-    for (const txnRecord of txnRecords) this.set(idOf(txnRecord), txnRecord, records)
+    this.apply(new Map(txnRecords.map(txnRecord => [idOf(txnRecord), txnRecord])), records)
   }
 
   /**
@@ -116,36 +150,52 @@ export class TxnRecords {
   removeSome(range: Range, most: number): RecordWrite[] {
     const records: RecordWrite[] = []
     const [first = []] = partsOf(this.within(range), most, txnRecord => txnRecord.key.length)
-    for (const txnRecord of first) this.set(idOf(txnRecord), null, records)
+    this.apply(new Map(first.map(txnRecord => [idOf(txnRecord), null])), records)
     return records
   }
 
-  #add(txnRecord: TxnRecord): void {
-    if (txnRecord.kind === 'intent') {
-      this.#intents.set(txnRecord.key, txnRecord)
-      this.#intentsByKey.set(txnRecord.key, txnRecord)
-    } else {
-      this.#outcomes.set(txnRecord.txn, txnRecord)
-    }
-    const own = this.#byTxn.get(txnRecord.txn) ?? { txnRecords: new Set(), bytes: 0 }
-    this.#byTxn.set(txnRecord.txn, own)
-    own.txnRecords.add(txnRecord)
-    own.bytes += bytesOfTxnRecord(txnRecord)
-    this.bytes += bytesOfTxnRecord(txnRecord)
-    this.growth += growthOf(txnRecord)
+  #place(placed: Placed): void {
+    const { intent } = placed
+    this.#intents.set(intent.key, intent)
+    this.#intentsByKey.set(intent.key, placed)
+    this.#count(intent, 1)
   }
 
-  #remove(txnRecord: TxnRecord): void {
-    if (txnRecord.kind === 'intent') {
-      this.#intents.delete(txnRecord.key)
-      this.#intentsByKey.delete(txnRecord.key)
-    } else {
-      this.#outcomes.delete(txnRecord.txn)
-    }
-    const own = this.#byTxn.get(txnRecord.txn)
-    if (own?.txnRecords.delete(txnRecord) === true) own.bytes -= bytesOfTxnRecord(txnRecord)
-    if (own?.txnRecords.size === 0) this.#byTxn.delete(txnRecord.txn)
-    this.bytes -= bytesOfTxnRecord(txnRecord)
-    this.growth -= growthOf(txnRecord)
+  #removeIntent(key: Bytes): void {
+    const placed = this.#intentsByKey.get(key)
+    if (placed === undefined) return
+    this.#intents.delete(key)
+    this.#intentsByKey.delete(key)
+    this.#stored.remove(placed)
+    this.#count(placed.intent, -1)
+  }
+
+  #addOutcome(outcome: Outcome): void {
+    this.#outcomes.set(outcome.txn, outcome)
+    this.#count(outcome, 1)
+  }
+
+  #removeOutcome(id: string, records: RecordWrite[]): void {
+    const outcome = this.#outcomes.get(id.slice(1))
+    if (outcome === undefined) return
+    this.#outcomes.delete(outcome.txn)
+    records.push([PREFIX + id, null])
+    this.#count(outcome, -1)
+  }
+
+  /** Adds the record to its transaction and the accounts, or takes it off them. */
+  #count(txnRecord: TxnRecord, sign: 1 | -1): void {
+    const { txn } = txnRecord
+    const bytes = sign * bytesOfTxnRecord(txnRecord)
+    let own = this.#byTxn.get(txn)
+    if (own === undefined) this.#byTxn.set(txn, (own = { txnRecords: new Set(), bytes: 0 }))
+    if (sign > 0) own.txnRecords.add(txnRecord)
+    else own.txnRecords.delete(txnRecord)
+    own.bytes += bytes
+    this.growth += sign * growthOf(txnRecord)
+    const isFirstOrLast = own.txnRecords.size === Math.max(0, sign)
+    if (isFirstOrLast) this.#keeper.charge(txn, sign * ITEM_BYTES)
+    if (txnRecord.kind === 'outcome') this.#keeper.charge(txn, bytes)
+    if (own.txnRecords.size === 0) this.#byTxn.delete(txn)
   }
 }

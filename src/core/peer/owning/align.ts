@@ -6,8 +6,6 @@ import type { Batch } from '../../../model/protocol/batch.js'
 import { momentOf } from '../../runtime/clock.js'
 import type { Context } from '../context.js'
 import { Clocks } from '../expiry/clocks.js'
-import { History } from '../holding/history.js'
-import { lastBatch } from '../holding/journal.js'
 import { recount } from '../holding/recount.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import { BEHIND, type Replica } from '../holding/replica.js'
@@ -28,8 +26,8 @@ interface State {
   seq: number
   /** How long its lease to an earlier run of this owner may still last. */
   waitMs: number
-  /** The batch after which its history is complete. */
-  floor: number
+  /** The values that its log has. */
+  valueBytes: number
   clocks: Clocks
 }
 
@@ -38,7 +36,7 @@ const RETRY_MS = 50
 /** True once every holder has the same. False if this version of the span cannot get there. */
 export async function alignHolders(job: Alignment): Promise<boolean> {
   const { context, replicas, span, replica, isOver } = job
-  if (!replica.counted) await recount(context, replicas, replica, isOver)
+  if (!replica.isCounted) await recount(context, replicas, replica)
   while (!isOver()) {
     // The empty write waits for this peer's own last batch, which may not be on disk yet.
     const [, ...answers] = await Promise.all([
@@ -98,7 +96,7 @@ async function rollForward(job: Alignment, states: State[]): Promise<boolean> {
   let batch: Batch | null | undefined
   const source = replica.seq === top ? undefined : states.find(state => state.seq === top)
   if (source === undefined) {
-    batch = await lastBatch(context, replica, top)
+    batch = await replicas.lastBatch(replica, top)
   } else {
     const request = { type: 'fetch' as const, ...about(span), seq: top }
     const reply = await context.network.request(source.id, request, DISK_CALL_MS, MAX_MESSAGE_MS)
@@ -117,24 +115,23 @@ async function rollForward(job: Alignment, states: State[]): Promise<boolean> {
 function catchClocksUp({ context, replica, isOver }: Alignment, states: State[]): void {
   if (replica.clocks.isEmpty || isOver()) return
   // One that lacked the last batch may be fast for the deadlines in it.
-  for (const { clocks } of states.filter(state => state.seq === replica.seq)) {
+  for (const { clocks, seq } of states.filter(state => state.seq === replica.seq)) {
     context.reached?.('caught its clock up')
-    replica.clocks = replica.clocks.caughtUpWith(clocks, context.clock.now())
+    replica.catchClocksUp(clocks, seq, context.clock.now())
   }
 }
 
-/** A restart loses the history, which a watch may still need. A copy may have kept it. */
+/** A restart loses the log's values, which a watch may still need. A copy may have kept them. */
 async function recall(
   { context, span, replica, isOver }: Alignment,
   states: State[]
 ): Promise<void> {
-  const source = states.toSorted((a, b) => a.floor - b.floor).at(0)
-  const isNeeded = replica.restarted && replica.watchedUntil > context.clock.now()
-  if (!isNeeded || source === undefined || source.floor >= replica.history.floor) return
+  const source = states.toSorted((a, b) => b.valueBytes - a.valueBytes).at(0)
+  const isNeeded = replica.hasLostValues && replica.watchedUntil > context.clock.now()
+  if (!isNeeded || source === undefined || source.valueBytes <= replica.log.valueBytes) return
   const request = { type: 'recall' as const, ...about(span) }
   const reply = await context.network.request(source.id, request, 2 * CALL_MS)
-  if (reply.type !== 'history' || isOver()) return
-  context.reached?.('recalled history')
-  replica.history = History.unpack(reply.history, context.clock.now())
-  replica.restarted = false
+  if (reply.type !== 'log' || isOver()) return
+  context.reached?.('recalled values')
+  replica.recallValues(reply.log)
 }

@@ -1,9 +1,8 @@
 import { BATCH_BYTES, BATCH_KEYS, STEPS_PER_BATCH } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
-import { pack } from '../../../model/keys/packed.js'
 import { bytesOfBounds, contains, type Range } from '../../../model/keys/range.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
-import { timeOf } from '../../../model/keys/timed.js'
+import { isTimed, timeOf } from '../../../model/keys/timed.js'
 import type { Size } from '../../../model/layout/layout.js'
 import type { Batch, Intent, TxnRecord, Receipt, Ticket } from '../../../model/protocol/batch.js'
 import { Budget } from '../../runtime/budget.js'
@@ -11,6 +10,7 @@ import { type Page, sizeOfWrites, type Store, type Writes } from '../../runtime/
 import type { Context } from '../context.js'
 import { BatchClocks } from '../expiry/batch-clocks.js'
 import { Deadlines } from '../expiry/deadlines.js'
+import { packChanges } from '../holding/changes.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Replica } from '../holding/replica.js'
 import { bytesOfTxnRecord, growthOf, intentId, type TxnRecords } from '../holding/txn-records.js'
@@ -55,6 +55,8 @@ export class BatchBuilder {
    * Keys that a plain write is waiting for. No new intent may take them, or it might wait for ever.
    */
   readonly awaited = new Set<Bytes>()
+  /** The same from the batch before, since those writes may come later in this one. */
+  awaitedBefore: ReadonlySet<Bytes> | undefined
   /** The work of putting it together. */
   readonly budget: Budget
   /** For how much longer the holders are to keep values for watches. */
@@ -68,6 +70,8 @@ export class BatchBuilder {
   readonly #fullBytes: number
   readonly #tightest: { name: string; room: number }
   readonly #receipts: Receipt[] = []
+  /** The writes whose values every holder has, in an intent. */
+  readonly #resolved: number[] = []
   /** The requests that have a receipt in this batch. */
   readonly #tickets = new Set<string>()
   /** The span's size with the writes so far. */
@@ -91,7 +95,7 @@ export class BatchBuilder {
     this.#store = context.store
     this.#replicas = replicas
     this.replica = replica
-    this.clocks = new BatchClocks(context.clock, replica)
+    this.clocks = new BatchClocks(context.clock, replica, replica.clocks)
     this.deadlines = new Deadlines(this.clocks.readings, key => this.intentAt(key) !== undefined)
     this.#tightest = tightest
     this.#size = { ...replica.size }
@@ -106,6 +110,18 @@ export class BatchBuilder {
       this.fenced.length
     )
     return items >= BATCH_KEYS || this.#payloadBytes >= this.#fullBytes || this.budget.isSpent
+  }
+
+  get payloadBytes(): number {
+    return this.#payloadBytes
+  }
+
+  hasRoomFor(bytes: number): boolean {
+    return this.#payloadBytes + bytes <= this.#fullBytes
+  }
+
+  isAwaited(key: Bytes): boolean {
+    return this.awaited.has(key) || this.awaitedBefore?.has(key) === true
   }
 
   /** Too large to send any more of a command that can be cut short. */
@@ -164,6 +180,14 @@ export class BatchBuilder {
     this.store(key, value === null ? null : this.clocks.stamp(key, value))
   }
 
+  /** Writes the value of an intent whose transaction has committed. */
+  commit(intent: Intent): void {
+    const { key, value } = intent
+    this.write(key, value)
+    const isAtHolders = value !== null && !isTimed(value) && !this.txnRecords.has(intentId(key))
+    if (isAtHolders) this.#resolved.push(this.keys.length - 1)
+  }
+
   /** The time in a value that expires is its deadline. */
   store(key: Bytes, value: Bytes | null): void {
     const before = this.#entryAt(key)
@@ -212,22 +236,12 @@ export class BatchBuilder {
 
   /** The room that it counts on. Whatever it adds beyond that is what may not be refused. */
   get claimedBytes(): number {
-    return Math.floor(Math.min(this.#addedBytes, this.#tightest.room))
-  }
-
-  /**
-   * Intents that replace as much as they add are taken even where the room that they keep is not
-   * there. So a holder that has none left may gain none when they go.
-   */
-  get #roomLeft(): number {
-    const { room } = this.#tightest
-    const doubtfulBytes = room === 0 ? Math.max(0, -this.#intentGrowth) : 0
-    return Math.max(0, room - this.#addedBytes - doubtfulBytes)
+    return Math.floor(Math.max(0, Math.min(this.#addedBytes, this.#tightest.room)))
   }
 
   /** The name of a holder that has no room for `writes`. Writes that free room always fit. */
   lacksRoom(writes: Writes): string | undefined {
-    const room = this.#roomLeft
+    const room = Math.max(0, this.#tightest.room - this.#addedBytes)
     let growth = sizeOfWrites(writes).bytes
     if (growth > room)
       for (const key of new Set(writes.keys)) growth -= Math.max(0, this.#bytesAt(key))
@@ -292,14 +306,11 @@ export class BatchBuilder {
     const { fenced, watchMs } = this
     return {
       seq: this.replica.seq + 1,
-      keys: pack(this.keys),
-      values: pack(this.values),
       size: this.#size,
-      // The name of the transaction records on disk and on the wire.
-      marks: [...this.txnRecords],
       receipts: this.#receipts,
       fenced,
       watchMs,
+      ...packChanges(this, this.#resolved),
       ...this.clocks.fields
     }
   }

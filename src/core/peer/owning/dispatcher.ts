@@ -11,10 +11,10 @@ import {
 } from '../../../model/layout/layout.js'
 import type { Busy } from '../../../model/protocol/exchange.js'
 import type { ClientRequestType, ReplyOf } from '../../../model/protocol/messages.js'
+import type { Account } from '../../runtime/account.js'
 import type { Context } from '../context.js'
 import type { TxnRecords } from '../holding/txn-records.js'
-import type { Claims } from '../transaction/claims.js'
-import { AGAIN, type Command } from './command.js'
+import { AGAIN, type Call, type Command } from './command.js'
 import type { Ownership } from './ownership.js'
 import type { Ownerships } from './ownerships.js'
 import type { Traffic } from './traffic.js'
@@ -26,7 +26,7 @@ export type Result<T extends ClientRequestType> = ReplyOf<T> | typeof AGAIN
 export type Try<T extends ClientRequestType> = (
   ownership: Ownership,
   range: Range,
-  deadline: number
+  call: Call
 ) => Result<T> | Promise<Result<T>>
 
 interface Target {
@@ -54,7 +54,8 @@ interface Parts {
   ownerships: Ownerships
   traffic: Traffic
   txnRecords: TxnRecords
-  claims: Claims
+  /** Those of `keys` that a transaction has claimed. */
+  claimed: (keys: readonly Bytes[]) => Bytes[]
 }
 
 interface Asked<T> {
@@ -68,11 +69,11 @@ export class Dispatcher {
   readonly #ownerships: Ownerships
   readonly #traffic: Traffic
   readonly #txnRecords: TxnRecords
-  readonly #claims: Claims
+  readonly #claimed: Parts['claimed']
 
-  constructor(context: Context, { ownerships, traffic, txnRecords, claims }: Parts) {
+  constructor(context: Context, { ownerships, traffic, txnRecords, claimed }: Parts) {
     this.#txnRecords = txnRecords
-    this.#claims = claims
+    this.#claimed = claimed
     this.#context = context
     this.#ownerships = ownerships
     this.#traffic = traffic
@@ -80,43 +81,49 @@ export class Dispatcher {
 
   async serve<T extends ClientRequestType>(
     request: Asked<T>,
+    account: Account,
     job: Job<NoInfer<T>>
   ): Promise<ReplyOf<T>> {
-    const { view, clock, life, throttle, id } = this.#context
-    throttle.noteRequest()
+    const { view, clock, life, id } = this.#context
     const arrivedAt = clock.now()
     const deadline = arrivedAt + Math.min(request.waitMs, OWNER_WAIT_MS)
     const isWhole = job.startAt === undefined
-    for (;;) {
+    let ownership: Ownership | undefined
+    const attempt = (): Result<T> | Promise<Result<T>> => {
       const span = startOf(view.layout.spans, job.range, job.startAt === 'high')
       const isOurs = span.owner === id && (!isWhole || covers(span, job.range))
       if (!isOurs) return this.#moved(isWhole ? job.range : span) as ReplyOf<T>
-      const ownership = this.#ownerships.of(span)
-      const answer =
-        ownership?.isOpen === true
-          ? await job.attempt(ownership, intersect(job.range, span), deadline)
-          : AGAIN
+      ownership = this.#ownerships.of(span)
+      if (ownership?.isOpen !== true) return AGAIN
+      return job.attempt(ownership, intersect(job.range, span), { account, deadline })
+    }
+    for (;;) {
+      const { epoch } = view
+      const answer = await account.run(attempt)
       const now = clock.now()
       if (answer !== AGAIN) {
-        if (job.isLongPoll !== true) this.#traffic.noteRequest(now - arrivedAt)
+        const isServed = job.isLongPoll !== true && answer.type !== 'moved'
+        if (isServed) this.#traffic.noteRequest(now - arrivedAt)
         return answer
       }
-      if (now >= deadline || life.stopped) return this.#busy(ownership, job)
-      // If the span has a new version, that can be tried at once.
-      if (ownership?.isOver !== true) await life.nextChange(deadline - now)
+      if (now >= deadline || life.stopped || account.isClosed) return this.#busy(ownership, job)
+      // With a new layout, the span may have a new version, which can be tried at once.
+      if (view.epoch > epoch) continue
+      await (ownership?.changed.wait(deadline - now) ?? life.nextChange(deadline - now))
     }
   }
 
   submit<T extends ClientRequestType>(
     request: Asked<T>,
+    account: Account,
     { range, startAt, keys, command }: WriteJob<NoInfer<T>>
   ): Promise<ReplyOf<T>> {
-    const attempt: Try<T> = async (ownership, part, deadline) => {
-      const answer = await ownership.pipeline.submit(command(ownership, part), deadline)
+    const attempt: Try<T> = async (ownership, part, call) => {
+      const answer = await ownership.pipeline.submit(command(ownership, part), call)
       if (answer !== AGAIN) this.#traffic.noteKeys('writes', keys)
       return answer
     }
-    return this.serve(request, { range, startAt, keys, attempt })
+    return this.serve(request, account, { range, startAt, keys, attempt })
   }
 
   #busy(ownership: Ownership | undefined, { range, keys = [] }: Target): Busy {
@@ -126,8 +133,9 @@ export class Dispatcher {
     const isTaken =
       keys.length === 0
         ? this.#txnRecords.intentsIn(range).next().done !== true
-        : keys.some(hasIntent) || this.#claims.claimed(keys).length > 0
-    return isTaken ? { type: 'busy', cause: 'transaction' } : { type: 'busy' }
+        : keys.some(hasIntent) || this.#claimed(keys).length > 0
+    if (isTaken) return { type: 'busy', cause: 'transaction' }
+    return ownership?.isGettingOn === true ? { type: 'busy', cause: 'queue' } : { type: 'busy' }
   }
 
   #moved(range: Range): Extract<ReplyOf<ClientRequestType>, { type: 'moved' }> {

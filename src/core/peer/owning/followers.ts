@@ -86,7 +86,9 @@ export class Followers {
 
   /** The copies that cannot be sent `bytes` unasked, since other owners count on their room too. */
   tightFor(bytes: number): string[] {
-    const tight = [...this.#followers].filter(([, { room }]) => bytes > room * UNRESERVED_SHARE)
+    const tight = [...this.#followers].filter(
+      ([, { room }]) => bytes > Math.max(0, room * UNRESERVED_SHARE)
+    )
     return tight.map(([id]) => id)
   }
 

@@ -50,16 +50,14 @@ export class IntentWait {
       return ownership.isOpen
     }
     const byTxn = new Map<string, Intent[]>()
-    for (const intent of intents.filter(intent => intent.passable === true)) {
+    for (const intent of intents) {
       const own = byTxn.get(intent.txn) ?? []
       byTxn.set(intent.txn, own)
       own.push(intent)
     }
-    const impassable = intents.filter(intent => intent.passable !== true)
-    const passed = await Promise.all([
-      ...Array.from(byTxn.values(), own => this.#overtake(ownership, own, deadline)),
-      this.#awaitGone(ownership, impassable, deadline)
-    ])
+    const passed = await Promise.all(
+      Array.from(byTxn.values(), own => this.#overtake(ownership, own, deadline))
+    )
     return passed.every(Boolean) && ownership.isOpen
   }
 
@@ -67,27 +65,30 @@ export class IntentWait {
   #awaitGone(ownership: Ownership, intents: Intent[], deadline: number): Promise<boolean> {
     const { life, clock } = this.#context
     const isGone = (intent: Intent): boolean => this.#txnRecords.intentAt(intent.key) !== intent
-    return life.until(() => {
+    const areGone = (): boolean => {
       while (intents.length > 0 && isGone(intents[intents.length - 1])) intents.pop()
       return intents.length === 0 || !ownership.isOpen
-    }, deadline - clock.now())
+    }
+    return life.until(areGone, deadline - clock.now(), ownership.changed)
   }
 
   /**
-   * Asks after one transaction. A read comes before one that has not committed, and hurries one
-   * that has.
+   * Asks after one transaction. A read comes before one that is still open, waits for one that is
+   * closing, and hurries one that has committed.
    */
   async #overtake(ownership: Ownership, intents: Intent[], deadline: number): Promise<boolean> {
     const { clock, reached } = this.#context
     const [{ txn, anchor }] = intents
     const options = { timeout: deadline - clock.now() }
     try {
-      if (!(await peekAtOutcome(this.#client, txn, anchor, options))) {
+      const state = await peekAtOutcome(this.#client, txn, anchor, options)
+      if (state === 'open') {
         reached?.('read past an intent')
         return true
       }
       const keys = intents.map(intent => intent.key)
-      await resolveIntents(this.#client, { txn, keys, committed: true }, options)
+      const committed = state === 'committed'
+      if (committed) await resolveIntents(this.#client, { txn, keys, committed }, options)
     } catch (error) {
       if (!(error instanceof RangemeshError)) throw error
     }

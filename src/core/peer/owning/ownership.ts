@@ -2,25 +2,27 @@
 // command, the pipeline gathers commands into a batch, and the reply leaves once every holder has
 // that batch on disk. A read is answered from this peer's store alone, under a lease from every
 // copy. Each version of the span starts by aligning its holders (`align.ts`).
+import { DISK_CALL_MS, LEAST_BYTES_PER_MS, LULL_MS, OWNER_WAIT_MS } from '../../../limits.js'
 import { nameOf, type Span } from '../../../model/layout/layout.js'
 import { fewestHolders } from '../../../model/layout/placement.js'
 import type { Contents } from '../../../model/layout/span-changes.js'
+import { logBytesOf } from '../../runtime/environment.js'
+import { Signal } from '../../runtime/signal.js'
 import { untilReadable } from '../../runtime/until-readable.js'
 import type { Context } from '../context.js'
 import { Deadlines } from '../expiry/deadlines.js'
-import { Sweeper } from '../expiry/sweeper.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Replica } from '../holding/replica.js'
 import { growthOf } from '../holding/txn-records.js'
+import { bytesOfEntry } from '../log/log.js'
 import type { Timing } from '../slowness/laggards.js'
 import { alignHolders } from './align.js'
 import { BatchBuilder } from './batch-builder.js'
-import { AGAIN } from './command.js'
+import { AGAIN, type Call } from './command.js'
 import { Followers } from './followers.js'
-import { type BatchObserver, Pipeline } from './pipeline.js'
-
-/** Keeps any further batch from starting. */
-const PAUSE: BatchObserver = { onBatch() {}, isFull: () => true }
+import { Pipeline } from './pipeline.js'
+import { Sweeper } from './sweeper.js'
+import { Watchers } from './watchers.js'
 
 /** What all of a peer's ownerships share, and outlasts a version. */
 export interface Owner {
@@ -41,6 +43,9 @@ export class Ownership {
   readonly followers: Followers
   readonly pipeline: Pipeline
   readonly sweeper: Sweeper
+  readonly watchers: Watchers
+  /** Fires when it opens, gets a lease, ends a batch, or is over. */
+  readonly changed: Signal
   /** The last batch that every holder has. `replica.seq` is one more while a batch is stored. */
   seq = 0
   /** Whether a write has had to wait for the span to gain a holder. */
@@ -64,7 +69,10 @@ export class Ownership {
     this.span = span
     this.replica = replica
     this.followers = new Followers(context, span, () => this.isOver)
+    this.changed = new Signal(context.life)
+    this.watchers = new Watchers(context.life, logBytesOf(context))
     this.pipeline = new Pipeline(context, {
+      changed: this.changed,
       takesWrites: () => this.#takesWrites(),
       newBuilder: () => this.#newBuilder(),
       reserve: builder => this.#reserve(builder),
@@ -72,7 +80,7 @@ export class Ownership {
       pauseMs: builder => (owner.paceMs() * builder.growth) / 1000
     })
     this.sweeper = new Sweeper(context, this)
-    this.pipeline.observers.add(this.sweeper)
+    this.pipeline.listeners.add(builder => this.sweeper.onBatch(builder))
   }
 
   async start(): Promise<void> {
@@ -90,9 +98,20 @@ export class Ownership {
     if (isAligned !== true) return
     this.seq = replica.seq
     this.#state = 'serving'
-    this.#context.life.changed()
+    this.changed.fire()
     this.#context.wake()
     this.sweeper.tick()
+  }
+
+  tick(): void {
+    this.pipeline.turnAway(false)
+    this.sweeper.tick()
+    const isSilent = this.followers.silent().length > 0
+    if (isSilent || this.#context.timing.stalledMs > DISK_CALL_MS) this.pipeline.giveUpOnBulk()
+    if (this.watchers.isEmpty) return
+    // A watch needs the leases, and has to look elsewhere once they have run out.
+    this.#context.activity.note(LULL_MS)
+    if (!this.mayRead) this.watchers.wakeAll()
   }
 
   get isOver(): boolean {
@@ -101,7 +120,7 @@ export class Ownership {
 
   /** Enough for a write, which needs no lease: a copy that is taking over refuses the batch. */
   get isOpen(): boolean {
-    return this.#state === 'serving' && !this.replica.sealed && !this.#context.life.stopped
+    return this.#state === 'serving' && !this.replica.isSealed && !this.#context.life.stopped
   }
 
   /** Without a lease, a copy may have taken over and acknowledged writes that are not here. */
@@ -112,6 +131,14 @@ export class Ownership {
   /** Whether it is known to wait for a copy that does not answer, or to have too few. */
   get awaitsHolder(): boolean {
     return this.needsHolder || this.followers.isAnyLate()
+  }
+
+  /** Whether its callers wait only for a batch that is taking no longer than its size explains. */
+  get isGettingOn(): boolean {
+    const batch = this.pipeline.inFlight
+    if (batch === undefined || !this.isOpen || this.pipeline.isStuck) return false
+    const sendingMs = (this.span.copies.length * batch.payloadBytes) / LEAST_BYTES_PER_MS
+    return this.#context.clock.now() - batch.clocks.readAt < OWNER_WAIT_MS / 2 + sendingMs
   }
 
   /** How the keys stand now that are not in flight. It stays so while a page is read. */
@@ -139,8 +166,8 @@ export class Ownership {
    * Calls `read` once the store shows just what every holder has, if this peer may then still
    * answer for the span.
    */
-  read<T>(read: () => T | Promise<T>): Promise<T | typeof AGAIN> {
-    return this.pipeline.whenQuiet<T | typeof AGAIN>(() => (this.mayRead ? read() : AGAIN))
+  read<T>(call: Call, read: () => T | Promise<T>): Promise<T | typeof AGAIN> {
+    return this.pipeline.read<T | typeof AGAIN>(call, () => (this.mayRead ? read() : AGAIN))
   }
 
   /**
@@ -157,7 +184,7 @@ export class Ownership {
    */
   async seal(): Promise<boolean> {
     if (this.isOver) return false
-    this.replica.sealed = true
+    this.replica.seal()
     this.pipeline.turnAway(true)
     return (await this.inspect(() => true)) ?? false
   }
@@ -165,33 +192,34 @@ export class Ownership {
   /**
    * Seals for a move. Writes stop at once, but reads go on until the batch in flight is everywhere
    * and `last` is done, either of which may take long on a thin link. False if it did not seal.
-   * Calls must not overlap: they share `PAUSE`, so the first to end would let writes go on.
    */
   async sealAfter(last = (): Promise<boolean> => Promise.resolve(true)): Promise<boolean> {
-    this.pipeline.observers.add(PAUSE)
+    const resume = this.pipeline.pauses.take('closing')
     try {
       const isQuiet = await this.inspect(() => true)
       if (isQuiet !== true || !(await last())) return false
       void this.seal()
       return !this.isOver
     } finally {
-      this.pipeline.observers.delete(PAUSE)
+      resume()
     }
   }
 
   /** Whether writers are waiting for a move to end. */
   get isClosing(): boolean {
-    return this.replica.sealed || this.pipeline.observers.has(PAUSE)
+    return this.replica.isSealed || this.pipeline.pauses.has('closing')
   }
 
-  /** Whether the span is being cut or copied. A copy that trails counts, and so does a freeze. */
+  /** Whether a cut or a transfer listens to its batches besides the sweeper, or it is closing. */
   get isMoving(): boolean {
-    return [...this.pipeline.observers].some(observer => observer !== this.sweeper)
+    return this.pipeline.listeners.size > 1 || this.pipeline.pauses.has('closing')
   }
 
   end(): void {
     this.#state = 'over'
     this.pipeline.end()
+    this.watchers.wakeAll()
+    this.changed.fire()
   }
 
   #takesWrites(): boolean {
@@ -203,7 +231,7 @@ export class Ownership {
   #newBuilder(): BatchBuilder {
     const { view, id } = this.#context
     const copy = this.followers.tightest()
-    const { room } = this.#replicas
+    const room = this.#replicas.room.left
     const tightest = {
       name: nameOf(view.layout, copy.room < room ? copy.id : id),
       room: Math.min(room, copy.room)
@@ -222,13 +250,13 @@ export class Ownership {
     const { followers, replica } = this
     const tight = followers.tightFor(bytes)
     if (tight.length === 0) return undefined
-    this.#replicas.reserve(replica, bytes)
+    this.#replicas.room.reserve(replica, bytes)
     const reservations = tight.map(id => followers.reserve(id, replica.seq + 1, bytes))
     return Promise.all(reservations).then(kept => {
       if (this.isOpen && !kept.includes(false)) return true
       if (this.isOpen) this.#context.reached?.('was refused a reservation')
       // Once this version is over, the reservation may be that of the next.
-      if (!this.isOver) replica.reserved = 0
+      if (!this.isOver) this.#replicas.room.unreserve(replica)
       return false
     })
   }
@@ -245,6 +273,7 @@ export class Ownership {
     if (timings.length < stored.length || this.isOver) return false
     this.#owner.onBatch(batch.keys.length + batch.values.length, timings)
     this.seq = batch.seq
+    this.watchers.onBatch(batch.seq, builder.keys, bytesOfEntry(batch))
     return true
   }
 }

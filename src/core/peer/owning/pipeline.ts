@@ -1,26 +1,20 @@
 import { isUnreadable } from '../../../errors.js'
-import {
-  STEP_KEYS,
-  BATCH_BYTES,
-  MAX_QUEUED_BYTES,
-  OWNER_WAIT_MS,
-  REQUEST_OVERHEAD_BYTES
-} from '../../../limits.js'
+import { BATCH_BYTES, BLOCKED_MS, OWNER_WAIT_MS, STEP_KEYS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { UNKNOWN } from '../../../model/protocol/exchange.js'
 import { Budget } from '../../runtime/budget.js'
+import { Signal } from '../../runtime/signal.js'
 import type { Page } from '../../runtime/store.js'
 import type { Context } from '../context.js'
 import type { BatchBuilder } from './batch-builder.js'
-import { AGAIN, type Command, LATER } from './command.js'
-
-/** Sees each batch once every holder has it. While `isFull`, no further batch starts. */
-export interface BatchObserver {
-  onBatch: (builder: BatchBuilder) => void
-  isFull?: () => boolean
-}
+import { CommandQueue, isBulk, type Waiting } from './command-queue.js'
+import { AGAIN, type Call, type Command, LATER } from './command.js'
+import { Pauses } from './pauses.js'
+import { Readers } from './readers.js'
 
 export interface PipelineOwner {
+  /** It is fired whenever a batch has ended. */
+  changed: Signal
   takesWrites: () => boolean
   newBuilder: () => BatchBuilder
   /** False if the holders turn out to lack the room that the batch counts on. */
@@ -31,90 +25,100 @@ export interface PipelineOwner {
   pauseMs: (builder: BatchBuilder) => number
 }
 
-interface Waiting {
-  command: Command<unknown>
-  /** When it is sent back with `AGAIN`, if no batch has taken it. */
-  deadline: number
-  /** What `apply` returned. It is held back until every holder has the batch. */
-  reply?: unknown
-  resolve: (reply: unknown) => void
-  reject: (error: unknown) => void
+/** A batch that some holder may still lack, and the commands that are in it. */
+interface Flight {
+  builder: BatchBuilder
+  taken: Waiting[]
+  isStuck: boolean
 }
 
-const BLOCKED_RETRY_MS = 20
+const NO_KEYS: ReadonlySet<Bytes> = new Set()
 
 /**
  * Orders a span's writes. One batch is in flight at a time, and all that arrives meanwhile shares
  * the next.
  */
 export class Pipeline {
-  readonly observers = new Set<BatchObserver>()
+  readonly pauses = new Pauses(() => this.retry())
+  /** Each sees every batch, once all holders have it. */
+  readonly listeners = new Set<(builder: BatchBuilder) => void>()
   readonly #context: Context
   readonly #owner: PipelineOwner
-  /** The commands that no batch has taken. Nothing of them has been applied. */
-  #queue: Waiting[] = []
-  #queuedBytes = 0
-  /** The batch that some holder may still lack, and the commands that are in it. */
-  #flight: { builder: BatchBuilder; taken: Waiting[] } | undefined
-  /** Reads that wait for `#flight` to end. They run before the next batch starts. */
-  #onQuiet: Array<() => void> = []
+  readonly #queue = new CommandQueue()
+  #flight: Flight | undefined
+  readonly #readers: Readers
+  /** The keys that plain writes were waiting for when the last batch was put together. */
+  #awaited = NO_KEYS
   /** Whether `#run` is under way or due. It stays true once a batch could not be stored. */
   #running = false
-  /** Whether `#run` is waiting because no command could go ahead. */
-  #blocked = false
+  /** What `#run` waits for when no command could go ahead. */
+  readonly #unblocked: Signal
 
   constructor(context: Context, owner: PipelineOwner) {
     this.#context = context
     this.#owner = owner
+    this.#unblocked = new Signal(context.life)
+    this.#readers = new Readers(context.accounts.scheduler, () => this.#flight === undefined)
   }
 
-  submit<R>(command: Command<R>, deadline: number): Promise<R | typeof AGAIN | typeof UNKNOWN> {
-    const isFull = this.#queuedBytes > MAX_QUEUED_BYTES && command.urgent !== true
-    if (!this.#owner.takesWrites() || isFull) return Promise.resolve(AGAIN)
-    return new Promise((resolve, reject) => {
-      const waiting = { command, deadline, resolve: resolve as (reply: unknown) => void, reject }
-      if (command.urgent === true) this.#queue.unshift(waiting)
-      else this.#queue.push(waiting)
-      this.#queuedBytes += REQUEST_OVERHEAD_BYTES + command.bytes
-      if (this.#blocked) this.#context.life.changed()
+  submit<R>(
+    command: Command<R>,
+    { account, deadline }: Call
+  ): Promise<R | typeof AGAIN | typeof UNKNOWN> {
+    if (!this.#owner.takesWrites()) return Promise.resolve(AGAIN)
+    return new Promise((answer, reject) => {
+      const resolve = answer as (reply: unknown) => void
+      this.#queue.add({ command, account, deadline, hasYielded: false, resolve, reject })
+      this.retry()
       if (this.#running) return
       this.#running = true
       this.#context.clock.soon(() => this.#context.life.spawn(this.#run()))
     })
   }
 
-  get isQuiet(): boolean {
-    return this.#flight === undefined
+  /** Something may no longer be in the way of the commands that wait. */
+  retry(): void {
+    this.#unblocked.fire()
+  }
+
+  /** The batch that some holder may still lack. */
+  get inFlight(): BatchBuilder | undefined {
+    return this.#flight?.builder
   }
 
   /** Whether some holder may lack the latest write to `key`. */
   isInFlight(key: Bytes): boolean {
-    const builder = this.#flight?.builder
+    const builder = this.inFlight
     return builder !== undefined && (builder.written.has(key) || builder.clocks.lapses)
   }
 
-  /**
-   * Calls `run` at the next moment when no batch is in flight: then the store shows just what every
-   * holder has.
-   */
+  /** Calls `run` at the next moment when no batch is in flight. */
   whenQuiet<T>(run: () => T | Promise<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
-      const attempt = (): void => {
-        try {
-          resolve(run())
-        } catch (error) {
-          reject(error)
-        }
-      }
-      if (this.#flight === undefined) attempt()
-      else this.#onQuiet.push(attempt)
-    })
+    return this.#readers.add(run) as Promise<T>
   }
 
-  /** Sends back the commands that have waited too long, or all of them. */
+  /** The same for a caller, who may have to let others go first, or be sent back. */
+  read<T>(call: Call, run: () => T | Promise<T>): Promise<T | typeof AGAIN> {
+    return this.#readers.add(run, call)
+  }
+
+  /** Sends back what has waited too long, and with `all` every command. */
   turnAway(all: boolean): void {
     const now = this.#context.clock.now()
-    this.#take(waiting => all || waiting.deadline <= now).forEach(waiting => waiting.resolve(AGAIN))
+    const late = this.#queue.take(waiting => all || waiting.deadline <= now)
+    for (const waiting of late) waiting.resolve(AGAIN)
+    this.#readers.turnAway(now)
+  }
+
+  /** The batch in flight is stuck. Those who sent much would otherwise take it for slow. */
+  giveUpOnBulk(): void {
+    if (this.#flight === undefined) return
+    this.#flight.isStuck = true
+    for (const waiting of this.#flight.taken.filter(isBulk)) waiting.resolve(UNKNOWN)
+  }
+
+  get isStuck(): boolean {
+    return this.#flight?.isStuck === true
   }
 
   /**
@@ -126,32 +130,19 @@ export class Pipeline {
     this.#land(UNKNOWN)
   }
 
-  #take(isTaken: (waiting: Waiting) => boolean): Waiting[] {
-    const taken: Waiting[] = []
-    this.#queue = this.#queue.filter(waiting => {
-      if (!isTaken(waiting)) return true
-      taken.push(waiting)
-      this.#queuedBytes -= REQUEST_OVERHEAD_BYTES + waiting.command.bytes
-      return false
-    })
-    return taken
-  }
-
   async #run(): Promise<void> {
     const { life } = this.#context
-    while (this.#queue.length > 0 && this.#owner.takesWrites()) {
-      const previewer = this.#queue.find(waiting => waiting.command.preview !== undefined)
+    while (!this.#queue.isEmpty && this.#owner.takesWrites()) {
+      const previewer = this.pauses.isAny ? undefined : this.#queue.nextPreviewer()
       const preview = previewer && (await this.#preview(previewer))
       if (!this.#owner.takesWrites()) break
-      const builder = this.#start(previewer, preview)
+      const builder = this.pauses.isAny ? undefined : this.#start(previewer, preview)
       if (builder === 'unfinished') {
         await life.nextTurn()
         continue
       }
       if (builder === undefined) {
-        this.#blocked = true
-        await life.nextChange(BLOCKED_RETRY_MS)
-        this.#blocked = false
+        await this.#unblocked.wait(BLOCKED_MS)
         this.turnAway(false)
         continue
       }
@@ -168,6 +159,7 @@ export class Pipeline {
       if (pauseMs >= 1) await life.sleep(pauseMs)
     }
     this.#running = false
+    this.#awaited = NO_KEYS
     this.turnAway(true)
   }
 
@@ -175,7 +167,9 @@ export class Pipeline {
     const range = waiting.command.preview
     const options = { limit: STEP_KEYS, maxBytes: BATCH_BYTES }
     try {
-      return range && (await this.#context.store.page(range, options))
+      const page = range && (await this.#context.store.page(range, options))
+      waiting.account.charge(page?.keys.length ?? 0, 0)
+      return page
     } catch (error) {
       return void this.#refuse(waiting, error)
     }
@@ -184,7 +178,7 @@ export class Pipeline {
   /** A read that fails costs only the command that made it. */
   #refuse(waiting: Waiting, error: unknown): void {
     if (!isUnreadable(error)) throw error
-    this.#take(other => other === waiting)
+    this.#queue.remove([waiting])
     waiting.reject(error)
   }
 
@@ -196,47 +190,44 @@ export class Pipeline {
     previewer: Waiting | undefined,
     preview: Page | undefined
   ): BatchBuilder | 'unfinished' | undefined {
-    for (const observer of this.observers) if (observer.isFull?.() === true) return undefined
     const builder = this.#owner.newBuilder()
-    const unfinished = new Set<Waiting>()
-    const isTaken = (waiting: Waiting, page?: Page): boolean => {
-      const { command } = waiting
-      if (command.advance?.(builder, new Budget(this.#context, 1, builder.budget)) === false) {
-        unfinished.add(waiting)
-        return false
-      }
-      waiting.reply = command.apply(builder, page)
-      return waiting.reply !== LATER
-    }
+    builder.awaitedBefore = this.#awaited
+    const inOrder = this.#queue.inOrder()
+    const first = inOrder.filter(waiting => waiting === previewer)
+    const others = inOrder.filter(({ command }) => command.preview === undefined)
     const taken: Waiting[] = []
-    const first = this.#queue.filter(waiting => waiting === previewer)
-    const others = this.#queue.filter(({ command }) => command.preview === undefined)
+    const unfinished: Waiting[] = []
     for (const waiting of [...first, ...others]) {
-      if (builder.isFull) break
+      if (builder.isFull || yields(waiting, builder, taken)) break
       try {
-        if (isTaken(waiting, preview)) taken.push(waiting)
+        const state = waiting.account.timed(() => this.#add(waiting, builder, preview))
+        if (state !== 'blocked') (state === 'taken' ? taken : unfinished).push(waiting)
       } catch (error) {
         // It may have left half of its change in the builder, which is therefore thrown away.
         this.#refuse(waiting, error)
         return 'unfinished'
       }
     }
-    const inBatch = new Set(taken)
-    this.#take(waiting => inBatch.has(waiting))
-    if (unfinished.size > 0) this.#putLast(unfinished)
-    if (taken.length === 0) return unfinished.size > 0 ? 'unfinished' : undefined
-    this.#flight = { builder, taken }
+    this.#awaited = builder.awaited
+    this.#queue.remove([...taken, ...unfinished])
+    // Those that take several steps let the others pass, and are not turned away while they get on.
+    const deadline = this.#context.clock.now() + OWNER_WAIT_MS
+    for (const waiting of unfinished) this.#queue.add({ ...waiting, deadline })
+    if (taken.length === 0) return unfinished.length > 0 ? 'unfinished' : undefined
+    this.#flight = { builder, taken, isStuck: false }
     return builder
   }
 
-  /**
-   * Commands that take several steps let the others pass, and are not turned away while they get
-   * on.
-   */
-  #putLast(unfinished: Set<Waiting>): void {
-    const deadline = this.#context.clock.now() + OWNER_WAIT_MS
-    for (const waiting of unfinished) waiting.deadline = Math.max(waiting.deadline, deadline)
-    this.#queue = [...this.#queue.filter(waiting => !unfinished.has(waiting)), ...unfinished]
+  #add(waiting: Waiting, builder: BatchBuilder, page?: Page): 'taken' | 'blocked' | 'unfinished' {
+    const { command, account } = waiting
+    const budget = new Budget(this.#context, 1, builder.budget)
+    // However little each does, very many would take too long.
+    budget.spend(0, 0)
+    const isReady = command.advance?.(builder, budget) ?? true
+    account.charge(budget.spentKeys, 0)
+    if (!isReady) return 'unfinished'
+    waiting.reply = command.apply(builder, page)
+    return waiting.reply === LATER ? 'blocked' : 'taken'
   }
 
   /** `failure` is what all are told if the batch was not stored everywhere. */
@@ -246,9 +237,22 @@ export class Pipeline {
     this.#flight = undefined
     for (const waiting of flight.taken) waiting.resolve(failure ?? waiting.reply)
     if (failure === undefined) {
-      for (const observer of this.observers) observer.onBatch(flight.builder)
+      for (const listener of this.listeners) listener(flight.builder)
     }
-    for (const run of this.#onQuiet.splice(0)) run()
-    this.#context.life.changed()
+    this.#readers.letRead()
+    this.#owner.changed.fire()
   }
+}
+
+/**
+ * A bulk command lets a batch of small ones go first, if they are another caller's or the link is
+ * thin. They would otherwise wait for two bulk batches: the one in flight, and their own.
+ */
+function yields(waiting: Waiting, builder: BatchBuilder, taken: readonly Waiting[]): boolean {
+  if (!isBulk(waiting) || waiting.hasYielded || taken.length === 0 || taken.some(isBulk)) {
+    return false
+  }
+  const isOthers = taken.some(({ account }) => account !== waiting.account)
+  waiting.hasYielded = isOthers || !builder.hasRoomFor(waiting.command.bytes)
+  return waiting.hasYielded
 }

@@ -33,11 +33,11 @@ export class SizeLookup {
   }
 
   #forgetChanged({ replica }: BatchBuilder): void {
-    const { history } = replica
-    if (!history.reaches(replica, this.#seq)) this.#sizes.clear()
+    const { log } = replica
+    if (!log.reaches(replica, this.#seq)) this.#sizes.clear()
     if (this.#sizes.size > 0) {
-      for (const entry of history.after(this.#seq)) {
-        for (const key of history.keysOf(entry)) this.#sizes.delete(key)
+      for (const entry of log.after(this.#seq)) {
+        for (const key of log.keysOf(entry)) this.#sizes.delete(key)
       }
     }
     this.#seq = replica.seq

@@ -163,10 +163,7 @@ export class Planner {
     for (const member of layout.members) this.#submit(member.id, () => this.#changeFor(member, now))
     this.#submit('voters', () => this.#newVoters() ?? this.#absences.drop(now))
     this.#submit('slow', () => this.#setAside())
-    // A move would start a trailing copy anew, and changes little where all hold everything.
-    const isAnyTrailing =
-      layout.members.some(({ slow }) => slow !== undefined) && !hasStandIn(layout)
-    if (this.#submitting.size === 0 && !isAnyTrailing) this.#balancer.consider()
+    if (this.#submitting.size === 0) this.#balancer.consider()
   }
 
   stepDown(): void {

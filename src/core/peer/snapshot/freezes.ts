@@ -1,12 +1,10 @@
 import { MAX_FREEZE_MS } from '../../../limits.js'
 import type { Lifetime } from '../../runtime/lifetime.js'
-import type { BatchObserver, Pipeline } from '../owning/pipeline.js'
-
-/** While it observes a pipeline, that starts no batch. */
-const STOP: BatchObserver = { onBatch: () => {}, isFull: () => true }
+import type { Pipeline } from '../owning/pipeline.js'
 
 interface Pause {
   snapshots: Set<string>
+  release: () => void
   cancelEnd: () => void
 }
 
@@ -26,11 +24,11 @@ export class Freezes {
   begin(pipeline: Pipeline, snapshot: string, ms: number): void {
     const pause = this.#pauses.get(pipeline) ?? {
       snapshots: new Set(),
+      release: pipeline.pauses.take('freeze'),
       cancelEnd: this.#life.after(Math.min(ms, MAX_FREEZE_MS), () => this.#resume(pipeline))
     }
     pause.snapshots.add(snapshot)
     this.#pauses.set(pipeline, pause)
-    pipeline.observers.add(STOP)
   }
 
   /** Without a `pipeline`, ends all the freezes of the snapshot. */
@@ -42,9 +40,9 @@ export class Freezes {
   }
 
   #resume(pipeline: Pipeline): void {
-    this.#pauses.get(pipeline)?.cancelEnd()
+    const pause = this.#pauses.get(pipeline)
     this.#pauses.delete(pipeline)
-    pipeline.observers.delete(STOP)
-    this.#life.changed()
+    pause?.cancelEnd()
+    pause?.release()
   }
 }

@@ -1,9 +1,10 @@
-import { GRANT_SHARE, MAX_SNAPSHOTS, SNAPSHOT_LEASE_MS } from '../../../limits.js'
+import { SNAPSHOT_BYTES, SNAPSHOT_LEASE_MS } from '../../../limits.js'
+import { grantPrefixIn } from '../../../model/access/guest-names.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { contains, type Range } from '../../../model/keys/range.js'
 import type { PinName } from '../../../model/protocol/snapshot-messages.js'
+import type { Keeper } from '../../runtime/accounts.js'
 import type { Context } from '../context.js'
-import { grantPrefixIn } from '../guests/names.js'
 import type { Replica } from '../holding/replica.js'
 import type { TxnRecords } from '../holding/txn-records.js'
 import { Pin } from './pin.js'
@@ -20,24 +21,28 @@ const nameOf = ({ low, version, seq }: PinName): string => `${version} ${seq} ${
 export class Pins {
   readonly #context: Context
   readonly #txnRecords: TxnRecords
+  readonly #keeper: Keeper
   readonly #snapshots = new Map<string, Kept>()
 
   constructor(context: Context, txnRecords: TxnRecords) {
     this.#context = context
     this.#txnRecords = txnRecords
+    this.#keeper = context.accounts.keeperOf('snapshots')
   }
 
-  /** Pins the replica as it is now. False if the peer keeps too many snapshots for another. */
+  /** Pins the replica as it is now. False if the account has no room for another snapshot. */
   add(snapshot: string, replica: Replica): boolean {
     const kept: Kept = this.#snapshots.get(snapshot) ?? {
       pins: new Map(),
       names: [],
       cancelLapse: () => {}
     }
-    if (kept.pins.size === 0 && this.#snapshots.size >= MAX_SNAPSHOTS) return false
+    if (kept.pins.size === 0) {
+      if (!this.#keeper.fits(snapshot, SNAPSHOT_BYTES)) return false
+      this.#keeper.charge(snapshot, SNAPSHOT_BYTES)
+    }
     const name = nameOf(replica)
     if (!kept.pins.has(name)) {
-      if (this.#hasItsShare(snapshot)) return false
       const { low, high, version, seq } = replica
       const pin = new Pin(this.#context, replica, this.#txnRecords, () => this.drop(snapshot))
       kept.pins.set(name, pin)
@@ -45,13 +50,6 @@ export class Pins {
     }
     this.#snapshots.set(snapshot, kept)
     return this.keep(snapshot)
-  }
-
-  #hasItsShare(snapshot: string): boolean {
-    const prefix = grantPrefixIn(snapshot)
-    if (prefix === undefined) return false
-    const own = [...this.#snapshots].filter(([id]) => id.startsWith(prefix))
-    return own.reduce((sum, [, { pins }]) => sum + pins.size, 0) >= GRANT_SHARE.pins
   }
 
   /** Renews the snapshot's lease, if it is still here. */
@@ -76,8 +74,15 @@ export class Pins {
 
   drop(snapshot: string): void {
     const kept = this.#snapshots.get(snapshot)
+    if (kept === undefined) return
     this.#snapshots.delete(snapshot)
-    kept?.cancelLapse()
-    for (const pin of kept?.pins.values() ?? []) pin.release()
+    this.#keeper.charge(snapshot, -SNAPSHOT_BYTES)
+    kept.cancelLapse()
+    for (const pin of kept.pins.values()) pin.release()
+  }
+
+  dropAllOf(prefix: string): void {
+    for (const snapshot of this.#snapshots.keys())
+      if (snapshot.startsWith(prefix)) this.drop(snapshot)
   }
 }

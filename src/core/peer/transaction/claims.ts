@@ -1,10 +1,14 @@
-import { CLAIM_MS } from '../../../limits.js'
+import { CLAIM_MS, ITEM_BYTES } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { RangeSet } from '../../../model/keys/range-set.js'
-import { only, type Range } from '../../../model/keys/range.js'
+import { bytesOfBounds, only, type Range } from '../../../model/keys/range.js'
 import type { Txn } from '../../../model/protocol/client-messages.js'
+import type { Keeper } from '../../runtime/accounts.js'
 import type { Clock } from '../../runtime/clock.js'
 import { Signal } from '../../runtime/signal.js'
+
+/** Every write looks through the claims, so their ranges cost more than their memory. */
+const RANGE_BYTES = ITEM_BYTES / 4
 
 /** A place in the queue: the lower `rank` comes first, and `caller` breaks ties. */
 type Place = Pick<Txn, 'caller' | 'rank'>
@@ -14,6 +18,8 @@ export interface Claim extends Place {
   low: Bytes
   ranges: RangeSet
   until: number
+  /** What it is charged for. */
+  bytes: number
   /** When it came to be first in line, by the count of `Claims.grantedCount`. */
   grantedAt: number | undefined
   /** Fires when it is gone, or has a new place. */
@@ -33,6 +39,7 @@ export class Claims {
   /** How many claims have come to be first. A plain write waits only for those before it came. */
   grantedCount = 0
   readonly #clock: Clock
+  readonly #keeper: Keeper
   /** In order of place. A caller has at most one claim for each span. */
   #queue: Claim[] = []
   /** The claims of `#queue` that have a `grantedAt`. */
@@ -40,7 +47,8 @@ export class Claims {
   /** No claim has had a higher `rank`. */
   #lastRank = 0
 
-  constructor(clock: Clock) {
+  constructor(clock: Clock, keeper: Keeper) {
+    this.#keeper = keeper
     this.#clock = clock
   }
 
@@ -51,10 +59,17 @@ export class Claims {
 
   /**
    * Holds later writers off `ranges` from now on, in place of what the caller had claimed in that
-   * span.
+   * span. Undefined if its account has no room for that.
    */
-  claim({ caller, rank }: Place, low: Bytes, ranges: readonly Range[]): Claim {
+  claim({ caller, rank }: Place, low: Bytes, ranges: readonly Range[]): Claim | undefined {
     const old = this.#queue.find(claim => claim.caller === caller && claim.low === low)
+    const bytes = ranges.reduce(
+      (sum, range) => sum + RANGE_BYTES + bytesOfBounds(range),
+      ITEM_BYTES
+    )
+    const growth = bytes - (old?.bytes ?? 0)
+    if (growth > 0 && !this.#keeper.fits(caller, growth)) return undefined
+    this.#keeper.charge(caller, growth)
     const claim = old ?? {
       caller,
       rank,
@@ -63,6 +78,7 @@ export class Claims {
       changed: new Signal(this.#clock)
     }
     const renewed = Object.assign(claim, {
+      bytes,
       ranges: new RangeSet(ranges),
       until: this.#clock.now() + CLAIM_MS
     })
@@ -90,13 +106,12 @@ export class Claims {
     this.#granted.add(claim)
   }
 
-  /** One for each claim. */
-  callers(): string[] {
-    return this.#queue.map(claim => claim.caller)
-  }
-
   release(caller: string): void {
     this.#drop(claim => claim.caller === caller)
+  }
+
+  releaseAllOf(prefix: string): void {
+    this.#drop(claim => claim.caller.startsWith(prefix))
   }
 
   expire(): void {
@@ -110,6 +125,7 @@ export class Claims {
     this.#queue = this.#queue.filter(claim => !isDropped(claim))
     for (const claim of dropped) {
       this.#granted.delete(claim)
+      this.#keeper.charge(claim.caller, -claim.bytes)
       claim.changed.fire()
     }
   }

@@ -1,14 +1,23 @@
 import { RangemeshError } from '../../../errors.js'
-import { ABANDONED_MS } from '../../../limits.js'
+import { ABANDONED_MS, MAX_PATIENCE_MS } from '../../../limits.js'
+import { grantPrefixIn } from '../../../model/access/guest-names.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { unpackKeys } from '../../../model/keys/packed.js'
 import { contains } from '../../../model/keys/range.js'
 import type { TxnRecord } from '../../../model/protocol/batch.js'
 import type { Client } from '../../client/client.js'
-import { decideOutcome, finish, resolveIntents } from '../../client/transaction/requests.js'
+import {
+  decideOutcome,
+  finish,
+  releaseOutcome,
+  resolveIntents
+} from '../../client/transaction/requests.js'
 import type { Context } from '../context.js'
 import { type TxnRecords, outcomeId } from '../holding/txn-records.js'
 import type { Ownerships } from '../owning/ownerships.js'
+
+/** The transactions of one account that are finished at a time. */
+const AT_ONCE = 256
 
 /** Finishes the transactions whose callers have left transaction records in this peer's spans. */
 export class IntentResolver {
@@ -17,7 +26,7 @@ export class IntentResolver {
   readonly #ownerships: Ownerships
   readonly #client: Client
   /** When each transaction was first seen here. */
-  #seenAt = new Map<string, number>()
+  readonly #seenAt = new Map<string, number>()
   /** The transactions that it is finishing now. */
   readonly #busy = new Set<string>()
 
@@ -30,17 +39,27 @@ export class IntentResolver {
 
   tick(): void {
     const now = this.#context.clock.now()
-    const seenAt = new Map<string, number>()
-    for (const [txn, { txnRecords }] of this.#txnRecords.byTxn) {
-      const since = this.#seenAt.get(txn) ?? now
-      seenAt.set(txn, since)
+    const { byTxn } = this.#txnRecords
+    for (const txn of this.#seenAt.keys()) if (!byTxn.has(txn)) this.#seenAt.delete(txn)
+    // A guest that abandons very many must not keep those of others waiting.
+    const started = new Map<string | undefined, number>()
+    const count = (txn: string): number => {
+      const grant = grantPrefixIn(txn)
+      return started.set(grant, (started.get(grant) ?? 0) + 1).get(grant) ?? 0
+    }
+    for (const txn of this.#busy) count(txn)
+    for (const [txn, { txnRecords }] of byTxn) {
+      const since = this.#seenAt.get(txn)
+      if (since === undefined) this.#seenAt.set(txn, now)
       const [first] = txnRecords
       const patienceMs = first.kind === 'intent' ? first.patienceMs : ABANDONED_MS
-      if (now - since < patienceMs || this.#busy.has(txn)) continue
-      const [owned] = this.#owned(txn)
-      if (owned !== undefined) this.#context.life.spawn(this.#clean(owned))
+      const ageMs = now - (since ?? now)
+      if (ageMs < patienceMs || this.#busy.has(txn)) continue
+      // Where a caller has used one id at two anchors, a copy may have an outcome that no owner has.
+      const stray = ageMs > 2 * MAX_PATIENCE_MS ? this.#txnRecords.get(outcomeId(txn)) : undefined
+      const [due = stray] = this.#owned(txn)
+      if (due !== undefined && count(txn) <= AT_ONCE) this.#context.life.spawn(this.#clean(due))
     }
-    this.#seenAt = seenAt
   }
 
   *#owned(txn: string): Generator<TxnRecord> {
@@ -67,7 +86,8 @@ export class IntentResolver {
       for (const own of this.#owned(txn)) if (own.kind === 'intent') keys.push(own.key)
       await resolveIntents(this.#client, { txn, keys, committed })
       const outcome = this.#txnRecords.get(outcomeId(txn))
-      if (!committed || outcome?.kind !== 'outcome') return
+      if (outcome?.kind !== 'outcome') return
+      if (!committed) return await releaseOutcome(this.#client, txn, outcome.key)
       if (outcome.among !== undefined) this.#context.reached?.('looked for stray intents')
       const { pending, among } = outcome
       await finish(this.#client, { txn, anchor, keys: unpackKeys(pending), among })

@@ -1,4 +1,4 @@
-// The owner's half of a transaction. A commit's steps check its reads against the span's history
+// The owner's half of a transaction. A commit's steps check its reads against the span's log
 // (`validate.ts`), and leave intents and an outcome. Each step that changes a span is a command, so
 // it is replicated and handed over like any write. `claims.ts` orders the transactions that keep
 // clashing, and `intent-resolver.ts` finishes those whose callers have gone.
@@ -44,7 +44,7 @@ export function examine(
         claims.wantedBefore(txn.caller, writes.keys) ??
         check.takenKey(builder)
       if (contended !== undefined) return { type: 'conflict', contended }
-      if (!check.holdsAfter(builder)) return CONFLICT
+      if (!check.isValidAfter(builder)) return CONFLICT
       const name = builder.lacksRoom(writes)
       return name === undefined ? undefined : { type: 'full', name }
     }
@@ -52,14 +52,8 @@ export function examine(
 }
 
 /** Whether the transaction may have been given up for dead after batch `since`. */
-export function wasFenced(
-  { history }: Replica,
-  txn: string,
-  anchor: Bytes,
-  since: number
-): boolean {
+export function wasFenced({ log }: Replica, txn: string, anchor: Bytes, since: number): boolean {
   return (
-    !history.reaches(only(anchor), since) ||
-    history.after(since).some(entry => entry.fenced.includes(txn))
+    !log.reaches(only(anchor), since) || log.after(since).some(entry => entry.fenced.includes(txn))
   )
 }

@@ -8,10 +8,11 @@ import {
   overlaps
 } from '../../../model/keys/range.js'
 import type { Read } from '../../../model/protocol/client-messages.js'
+import type { LogEntry } from '../../../model/protocol/log.js'
 import type { Budget } from '../../runtime/budget.js'
-import type { History, HistoryEntry } from '../holding/history.js'
 import type { Replica } from '../holding/replica.js'
 import type { TxnRecords } from '../holding/txn-records.js'
+import type { Log } from '../log/log.js'
 import type { BatchBuilder } from '../owning/batch-builder.js'
 
 /** Looking a key up in memory is this much less work than reading it from the store. */
@@ -57,31 +58,31 @@ export class ReadCheck {
   }
 
   /**
-   * Looks through the span's history as far as `budget` allows. True once there is nothing left to
+   * Looks through the span's log as far as `budget` allows. True once there is nothing left to
    * look at.
    */
   advance(replica: Replica, budget: Budget): boolean {
-    const { history } = replica
+    const { log } = replica
     const isKnown = (read: Read): boolean =>
-      read.seq <= replica.seq && history.reaches(read, Math.max(read.seq, this.#seq))
-    // If the history is too short to tell, it has changed.
+      read.seq <= replica.seq && log.reaches(read, Math.max(read.seq, this.#seq))
+    // If the log is too short to tell, it has changed.
     this.#hasChanged ||= !this.#reads.every(isKnown)
     if (this.#hasChanged) return true
-    for (const entry of history.after(this.#seq)) {
+    for (const entry of log.after(this.#seq)) {
       // Spans that were merged may each have a batch of the same number.
       if (entry.seq > this.#seq && budget.isSpent) return false
-      this.#hasChanged = this.#isTouchedBy(history, entry, budget)
+      this.#hasChanged = this.#isTouchedBy(log, entry, budget)
       if (this.#hasChanged) return true
       this.#seq = entry.seq
     }
     return true
   }
 
-  #isTouchedBy(history: History, entry: HistoryEntry, budget: Budget): boolean {
+  #isTouchedBy(log: Log, entry: LogEntry, budget: Budget): boolean {
     const isBefore = (read: Read): boolean => read.seq < entry.seq && overlaps(read, entry)
     // Nobody can tell cheaply which keys those were.
     if (entry.lapses === true && this.#reads.some(isBefore)) return true
-    const written = history.keysOf(entry)
+    const written = log.keysOf(entry)
     const isFewer = this.#scans.length === 0 && this.#keys.size < written.size
     budget.spend(KEY_WORK * (1 + (isFewer ? this.#keys.size : written.size)), 0)
     for (const key of isFewer ? this.#keys.keys() : written) {
@@ -98,7 +99,7 @@ export class ReadCheck {
   }
 
   /** Ask in the same turn in which `advance` said true. */
-  holds(txnRecords: TxnRecords): boolean {
+  isValid(txnRecords: TxnRecords): boolean {
     return !this.#hasChanged && this.takenKey(txnRecords) === undefined
   }
 
@@ -115,8 +116,8 @@ export class ReadCheck {
     return undefined
   }
 
-  /** Whether neither the history nor the writes so far in `builder` have changed what was read. */
-  holdsAfter(builder: BatchBuilder): boolean {
+  /** Whether neither the log nor the writes so far in `builder` have changed what was read. */
+  isValidAfter(builder: BatchBuilder): boolean {
     if (this.#hasChanged) return false
     if (builder.clocks.lapses && this.#reads.length > 0) return false
     for (const key of this.#keys.keys()) if (builder.written.has(key)) return false

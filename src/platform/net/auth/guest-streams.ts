@@ -1,16 +1,14 @@
 import type { Connection } from '@libp2p/interface'
-import type { GrantCheck, Guest } from '../../../core/runtime/network.js'
+import type { GrantCheck } from '../../../core/runtime/network.js'
+import type { Guest } from '../../../model/access/guest-names.js'
 import { bytesOf, sha256, type Timer, textOf, unref } from '../../system.js'
-import { RequestQueue } from '../request-response/request-queue.js'
 import { Uplink } from '../flow-control/congestion-window.js'
 import { GRANT_STREAMS, GUEST_SWEEP_MS, MAX_GUEST_CONNECTIONS } from '../limits.js'
 import type { FramedStream } from '../stream/framed-stream.js'
 
 /** The far side of a stream that has proved a limited invite. */
 export interface GuestStream extends Guest {
-  /** One for the whole grant, which so gets one caller's share of the event loop. */
-  requests: RequestQueue
-  /** The grant's own too: a guest that acknowledges late must not slow the members' batches. */
+  /** The grant's own: a guest that acknowledges late must not slow the members' batches. */
   uplink: Uplink
   /** What its reader buffers for it, besides what the stream does. */
   bufferedBytes: () => number
@@ -19,7 +17,6 @@ export interface GuestStream extends Guest {
 interface Share {
   streams: Map<FramedStream, GuestStream>
   connections: Set<Connection>
-  requests: RequestQueue
   uplink: Uplink
 }
 
@@ -39,13 +36,12 @@ export class GuestStreams {
     const share: Share = this.#shares.get(grant) ?? {
       streams: new Map(),
       connections: new Set(),
-      requests: new RequestQueue(),
       uplink: new Uplink()
     }
     this.#forgetClosed(share)
     if (!this.#hasRoom(share, bearer, connection)) return undefined
-    const { requests, uplink } = share
-    const guest = { grant, bearer, requests, uplink, bufferedBytes: () => 0 }
+    const { uplink } = share
+    const guest = { grant, bearer, uplink, bufferedBytes: () => 0 }
     share.streams.set(stream, guest)
     share.connections.add(connection)
     this.#shares.set(grant, share)

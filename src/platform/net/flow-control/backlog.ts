@@ -1,18 +1,5 @@
 import { MAX_WAITING_BYTES } from '../limits.js'
 
-/** What a number, a flag or a field's name is taken to weigh. */
-const SMALL_BYTES = 8
-
-/** About how much memory a message takes, found without packing it. */
-export function weightOf(message: unknown): number {
-  if (typeof message === 'string') return SMALL_BYTES + message.length
-  if (typeof message !== 'object' || message === null) return SMALL_BYTES
-  if (ArrayBuffer.isView(message)) return SMALL_BYTES + message.byteLength
-  let bytes = SMALL_BYTES
-  for (const part of Object.values(message)) bytes += weightOf(part)
-  return bytes
-}
-
 /** Whether `bytes` more may wait. One message by itself always may, or it could never be sent. */
 export function fits(bytes: number, waitingBytes: number): boolean {
   return waitingBytes === 0 || waitingBytes + bytes <= MAX_WAITING_BYTES

@@ -1,19 +1,17 @@
-import type { Handler } from '../../../core/runtime/network.js'
+import type { Caller, Handler } from '../../../core/runtime/network.js'
 import { Backlog } from '../flow-control/backlog.js'
 import { type Call, LOST, type Requester, UNSENT, expire, refuse } from './calls.js'
-import { RequestQueue } from './request-queue.js'
 import { MAX_PENDING_REQUESTS } from '../limits.js'
 
 /** A peer's requests to itself, which are not serialized. */
 export class LocalRequester implements Requester {
-  readonly #self: string
+  readonly #self: Caller
   readonly #handler: () => Handler | undefined
   readonly #queued = new Backlog<Call>()
   readonly #handed = new Map<number, Call>()
-  readonly #requests = new RequestQueue()
 
   constructor(self: string, handler: () => Handler | undefined) {
-    this.#self = self
+    this.#self = { member: self, peerId: self }
     this.#handler = handler
   }
 
@@ -21,7 +19,8 @@ export class LocalRequester implements Requester {
     const isTooMany = this.#queued.size + this.#handed.size >= MAX_PENDING_REQUESTS
     if (isTooMany || !this.#queued.hasRoomFor(call.bytes)) return refuse(call)
     const number = this.#queued.add(call)
-    this.#requests.add(() => {
+    // Not at once: the caller may be the peer, in the middle of a step.
+    queueMicrotask(() => {
       this.#handOver(number, call)
     })
   }

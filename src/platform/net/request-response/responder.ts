@@ -1,9 +1,7 @@
-import type { Handler } from '../../../core/runtime/network.js'
-import { BUSY } from '../../../model/protocol/exchange.js'
+import type { Caller, Handler } from '../../../core/runtime/network.js'
 import { parseRequest } from '../../../model/protocol/messages.js'
+import { weightOf } from '../../../model/protocol/weight.js'
 import { soon } from '../../system.js'
-import { fits, weightOf } from '../flow-control/backlog.js'
-import { RequestQueue } from './request-queue.js'
 import { PING, packEnvelope, tryPackEnvelope, unpackEnvelopes } from './envelope.js'
 import type { Uplink } from '../flow-control/congestion-window.js'
 import type { Admitted } from '../stream/stream-manager.js'
@@ -12,7 +10,6 @@ import type { Pacer } from '../flow-control/pacer.js'
 import {
   MAX_FRAME_BYTES,
   MAX_GUEST_FRAME_BYTES,
-  MAX_GUEST_PENDING_REQUESTS,
   MAX_GUEST_REPLY_BYTES,
   MAX_PENDING_REQUESTS,
   SMALL_REPLY_BYTES
@@ -28,36 +25,36 @@ interface Answer {
   bytes: number
 }
 
-/** About the memory that a waiting request or answer takes, besides its fields. */
+/** About the memory that a waiting answer takes, besides its fields. */
 const ENVELOPE_BYTES = 256
 
 /** Answers the requests of one stream, on that stream. */
 export class Responder {
   readonly #stream: FramedStream
-  readonly #from: string
+  readonly #caller: Caller
   readonly #handler: () => Handler | undefined
   readonly #guest: GuestStream | undefined
-  readonly #requests: RequestQueue
   readonly #answers = new SendQueue<Answer>(
     ({ number, reply }) => tryPackEnvelope(number, reply) ?? packEnvelope(number, null)
   )
   readonly #pacer: Pacer
   #unanswered = 0
-  #unansweredBytes = 0
   #flushDue = false
 
-  constructor({ stream, id, guest }: Admitted, handler: () => Handler | undefined, uplink: Uplink) {
+  constructor(
+    { stream, id, guest, connection }: Admitted,
+    handler: () => Handler | undefined,
+    uplink: Uplink
+  ) {
     this.#pacer = this.#answers.pacerOn(stream, uplink)
     this.#stream = stream
-    this.#from = id
+    this.#caller = { member: id, peerId: connection.remotePeer.toString(), guest }
     this.#handler = handler
     this.#guest = guest
-    this.#requests = guest?.requests ?? new RequestQueue()
     if (guest === undefined) return
     guest.bufferedBytes = () => {
-      const envelopes = this.#unanswered + this.#answers.size
-      const waiting = this.#unansweredBytes + this.#answers.bytes + this.#pacer.bufferedBytes
-      return waiting + envelopes * ENVELOPE_BYTES
+      const waiting = this.#answers.bytes + this.#pacer.bufferedBytes
+      return waiting + this.#answers.size * ENVELOPE_BYTES
     }
   }
 
@@ -78,33 +75,22 @@ export class Responder {
       if (number === PING) this.#reply(number, null)
       else this.#admit(number, message)
     }
-    this.#requests.startSome()
   }
 
   #admit(number: number, message: unknown): void {
-    const bytes = weightOf(message)
-    // Not by pausing the stream, which would also delay the pings and get it dropped.
-    const hasItsShare = this.#guest !== undefined && this.#unanswered >= MAX_GUEST_PENDING_REQUESTS
-    if (hasItsShare || !fits(bytes, this.#unansweredBytes)) return this.#reply(number, BUSY)
     if (++this.#unanswered > 2 * MAX_PENDING_REQUESTS) {
       throw new RangeError('Too many requests at once')
     }
-    this.#unansweredBytes += bytes
-    this.#requests.add(() => {
-      void this.#handle(message).then(reply => {
-        this.#unanswered--
-        this.#unansweredBytes -= bytes
-        this.#reply(number, reply)
-      })
+    void this.#handle(message).then(reply => {
+      this.#unanswered--
+      this.#reply(number, reply)
     })
   }
 
   #handle(message: unknown): Promise<unknown> {
     try {
-      // What a guest leaves queued would otherwise be work that counts for no stream.
-      if (this.#guest !== undefined && this.#stream.isClosed) return Promise.resolve(null)
       const request = parseRequest(message)
-      return this.#handler()?.(request, this.#from, this.#guest) ?? Promise.resolve(null)
+      return this.#handler()?.(request, this.#caller) ?? Promise.resolve(null)
     } catch (error) {
       this.#stream.reject(error)
       return Promise.resolve(null)

@@ -46,7 +46,10 @@ describe('a large batch', () => {
         .catch(() => {})
       const { to, request } = await prepared
       const longest = trackLongest(mesh)
-      const reply = await to.handler({ ...request, anchor, waitMs: 800 }, '')
+      const reply = await to.handler(
+        { ...request, anchor, waitMs: 800 },
+        { member: '', peerId: 'x' }
+      )
       assert.equal(reply.type, 'done')
       assert.ok(longest() < 8 * MiB, `${longest()} bytes`)
     }))

@@ -1,7 +1,7 @@
 // Raw messages over real connections, so that no check of our own client's is in the way.
 import assert from 'node:assert/strict'
 import { connect, createPeer } from 'rangemesh'
-import { GRANT_SHARE, MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../../../../dist/limits.js'
+import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../../../../dist/limits.js'
 import { pack } from '../../../../dist/model/keys/packed.js'
 import { prefixOf } from '../../../../dist/model/keys/spaces.js'
 import { parseRequest, REQUEST_TYPES } from '../../../../dist/model/protocol/messages.js'
@@ -131,16 +131,6 @@ describe('the requests of a guest', () => {
     assert.equal(await menu.get('theirs'), 'own')
     await own.ask(resolve)
     assert.equal(await menu.get('theirs'), 'value')
-  })
-
-  it('have a share of the claims, which leaves other grants theirs', async () => {
-    const [greedy, other] = [await writer(), await writer()]
-    const [caller, second] = [await closing(rawCaller(greedy)), await closing(rawCaller(other))]
-    const claim = () => sample('claim', PREFIXES.menu, { enter: 'now', waitMs: 800 })
-    const claiming = Array.from({ length: GRANT_SHARE.claims + 5 }, () => caller.ask(claim()))
-    const entered = (await Promise.all(claiming)).filter(({ type }) => type === 'entered')
-    assert.equal(entered.length, GRANT_SHARE.claims)
-    assert.equal((await second.ask(claim())).type, 'entered')
   })
 
   it('come on few streams, and in frames of few bytes and values', async () => {

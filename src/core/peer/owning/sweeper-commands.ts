@@ -4,9 +4,9 @@ import type { Bytes } from '../../../model/keys/bytes.js'
 import { isEmpty, type Range } from '../../../model/keys/range.js'
 import { isTimed, timeOf } from '../../../model/keys/timed.js'
 import { coveredBy } from '../../runtime/store.js'
-import { type BatchBuilder, footprintsOf } from '../owning/batch-builder.js'
-import type { Command } from '../owning/command.js'
-import { SizeLookup } from '../owning/size-lookup.js'
+import { type BatchBuilder, footprintsOf } from './batch-builder.js'
+import type { Command } from './command.js'
+import { SizeLookup } from './size-lookup.js'
 
 /** Any batch gives the holders the time, and has them store it. */
 export const TELL_TIME: Command<true> = { bytes: 0, apply: () => true }
@@ -16,7 +16,7 @@ export function sweep(at: number, keys: Bytes[], swept: string): Command<true> {
   const sizes = new SizeLookup(keys)
   return {
     bytes: 0,
-    urgent: true,
+    before: 'anyone',
     advance: (builder, budget) => sizes.advance(builder, budget),
     apply(builder) {
       for (const key of keys) builder.expireIfDue(key)
@@ -30,7 +30,7 @@ export function sweep(at: number, keys: Bytes[], swept: string): Command<true> {
 export function lapse(at: number): Command<true> {
   return {
     bytes: 0,
-    urgent: true,
+    before: 'anyone',
     apply({ clocks }) {
       clocks.readings[at].lapsed = Math.floor(clocks.readings[at].now)
       clocks.lapses = true

@@ -1,7 +1,7 @@
 import { BEAT_MS, REST_BEAT_MS } from '../../../limits.js'
 import { isSlow } from '../../../model/layout/layout.js'
 import type { Context } from '../context.js'
-import { Transfer } from '../handover/transfer.js'
+import { Transfer } from './transfer.js'
 import type { Ownership } from '../owning/ownership.js'
 
 /**
@@ -16,29 +16,22 @@ export async function trail(
   attempt: number
 ): Promise<number | undefined> {
   const { view, life, reached } = context
-  const transfer = new Transfer(context, ownership, to, attempt)
+  // No write waits for this copy. If it falls too far behind, it is begun again.
+  const transfer = new Transfer(context, ownership, { to, attempt, mayPause: false })
   const isOver = (): boolean =>
     ownership.isOver || transfer.failure !== undefined || !isSlow(view.layout, to)
-  // No write waits for this copy. If it falls too far behind, the journal has what it missed.
-  const observer = {
-    onBatch: (...batch: Parameters<Transfer['onBatch']>): void => {
-      if (transfer.isFull()) transfer.failure ??= 'refused'
-      else transfer.onBatch(...batch)
-    }
-  }
-  ownership.pipeline.observers.add(observer)
   try {
     await transfer.begin()
     while (!isOver()) {
-      await context.throttle.step(() => transfer.stepAndConfirm())
+      await context.accounts.scheduler.inBackground(() => transfer.stepAndConfirm())
       if (transfer.hasBulkLeft || isOver()) continue
       reached?.('kept a copy trailing')
       await life.sleep(BEAT_MS / 2)
       const hasWork = (): boolean => !transfer.isCaughtUp || isOver()
-      if (!(await life.until(hasWork, REST_BEAT_MS))) return ownership.seq
+      if (!(await life.until(hasWork, REST_BEAT_MS, ownership.changed))) return ownership.seq
     }
     return undefined
   } finally {
-    ownership.pipeline.observers.delete(observer)
+    transfer.close()
   }
 }

@@ -14,12 +14,12 @@ import type { Reading } from '../../../model/protocol/batch.js'
 import { stepKeysOf } from '../../runtime/environment.js'
 import type { Context } from '../context.js'
 import type { Replica } from '../holding/replica.js'
-import type { BatchBuilder } from '../owning/batch-builder.js'
-import type { Command } from '../owning/command.js'
-import type { BatchObserver, Pipeline } from '../owning/pipeline.js'
-import { hasLapsedKeys, readingFor } from './clocks.js'
-import { dropClock, lapse, restamp, sweep, TELL_TIME } from './commands.js'
-import { type Due, positionOf, readIndex } from './deadline-index.js'
+import type { BatchBuilder } from './batch-builder.js'
+import type { Command } from './command.js'
+import type { Pipeline } from './pipeline.js'
+import { hasLapsedKeys, readingFor } from '../expiry/clocks.js'
+import { dropClock, lapse, restamp, sweep, TELL_TIME } from './sweeper-commands.js'
+import { type Due, positionOf, readIndex } from '../expiry/deadline-index.js'
 
 /** The entries of the index that are read at once, unless more are due. */
 const FEW_ENTRIES = 64
@@ -39,7 +39,7 @@ interface Look {
 }
 
 /** Expires the keys of one version of a span. It keeps nothing in memory for them. */
-export class Sweeper implements BatchObserver {
+export class Sweeper {
   readonly #context: Context
   readonly #owner: Owner
   /** No key is due before this time of the peer's clock. */
@@ -84,16 +84,19 @@ export class Sweeper implements BatchObserver {
   }
 
   async #submit(command: Command<true>): Promise<boolean> {
-    const deadline = this.#context.clock.now() + OWNER_WAIT_MS
-    return (await this.#owner.pipeline.submit(command, deadline)) === true
+    const { clock, accounts } = this.#context
+    const call = { account: accounts.own, deadline: clock.now() + OWNER_WAIT_MS }
+    return (await this.#owner.pipeline.submit(command, call)) === true
   }
 
   async #restampSome(): Promise<boolean> {
-    const { clock, throttle, reached } = this.#context
+    const { clock, accounts, reached } = this.#context
     const second = this.#owner.replica.clocks.read(clock.now()).at(1)
     if (second === undefined) return false
     reached?.('restamped deadlines')
-    return throttle.step(() => this.#submit(restamp({ low: second.low, high: second.high })))
+    return accounts.scheduler.inBackground(() =>
+      this.#submit(restamp({ low: second.low, high: second.high }))
+    )
   }
 
   /** Takes a step for each clock. True if more keys are due already. */

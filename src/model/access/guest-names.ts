@@ -1,6 +1,11 @@
 // Whatever a guest names (a session, a transaction, a place in line, a snapshot) gets a prefix at
 // the peer. So it cannot name anyone else's, and the peer can tell what each grant is using.
-import type { Guest } from '../../runtime/network.js'
+
+/** A caller that has proved a limited invite. `bearer` tells it from others who have the same. */
+export interface Guest {
+  grant: string
+  bearer: string
+}
 
 /** No id that a full client makes starts with this. */
 const MARK = '~'

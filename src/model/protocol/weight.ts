@@ -1,0 +1,12 @@
+/** What a number, a flag or a field's name is taken to weigh. */
+const SMALL_BYTES = 8
+
+/** About how much memory a message holds, found without packing it. */
+export function weightOf(message: unknown): number {
+  if (typeof message === 'string') return SMALL_BYTES + message.length
+  if (typeof message !== 'object' || message === null) return SMALL_BYTES
+  if (ArrayBuffer.isView(message)) return SMALL_BYTES + message.byteLength
+  let bytes = SMALL_BYTES
+  for (const part of Object.values(message)) bytes += weightOf(part)
+  return bytes
+}

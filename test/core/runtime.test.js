@@ -1,0 +1,53 @@
+import assert from 'node:assert/strict'
+import { Lifetime } from '../../dist/core/runtime/lifetime.js'
+import { Pool } from '../../dist/core/runtime/pool.js'
+import { Line, Scheduler } from '../../dist/core/runtime/scheduler.js'
+import { MAX_LEAD_MS, STEP_KEYS, STEP_MS } from '../../dist/limits.js'
+
+describe('a pool', () => {
+  it('gives each holder half of what the earlier ones have left', () => {
+    const pool = new Pool(1024)
+    const takeAll = holder => {
+      while (pool.fits(holder, 1)) pool.add(holder, 1)
+      return pool.heldBy(holder)
+    }
+    assert.deepEqual(['a', 'b', 'c'].map(takeAll), [512, 256, 128])
+    pool.add('a', -512)
+    assert.deepEqual([pool.total, takeAll('c')], [384, 384])
+  })
+})
+
+describe('the scheduler', () => {
+  /** Every task is a whole step. `turn()` lets the event loop turn once. */
+  function stage() {
+    const due = []
+    const clock = { now: () => 0, soon: run => due.push(run) }
+    const scheduler = new Scheduler({ clock }, new Lifetime(clock, assert.ifError))
+    const done = []
+    const submit = (line, name, count) => {
+      const task = () => void (done.push(name), scheduler.charge(line, STEP_KEYS, 0))
+      for (let i = 0; i < count; i++) void scheduler.run(line, task)
+    }
+    return { done, submit, turn: () => due.splice(0).forEach(run => run()) }
+  }
+
+  it('does one step in a turn, and lets a newcomer pass a long queue', () => {
+    const { done, submit, turn } = stage()
+    submit(new Line(), 'greedy', 1000)
+    turn()
+    submit(new Line(), 'modest', 1)
+    turn()
+    assert.deepEqual(done, ['greedy', 'greedy', 'modest'])
+  })
+
+  it('lets nobody save up turns by being idle', () => {
+    const { done, submit, turn } = stage()
+    submit(new Line(), 'early', 1000)
+    for (let i = 0; i < 500; i++) turn()
+    done.length = 0
+    submit(new Line(), 'late', 1000)
+    for (let i = 0; i < 100; i++) turn()
+    const late = done.filter(name => name === 'late').length
+    assert.ok(late >= 50 && late <= 50 + MAX_LEAD_MS / STEP_MS, `${late} of 100 turns`)
+  })
+})
