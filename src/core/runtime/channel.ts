@@ -1,12 +1,13 @@
 import type { Contact } from '../../model/layout/layout.js'
+import type { Caller } from './network.js'
 
 /**
  * An authenticated stream of msgpack messages, for a layer with a protocol of its own. Iteration
  * ends when the far side has closed, and throws if it aborted or the connection broke.
  */
 export interface Channel extends AsyncIterable<unknown> {
-  /** Set if the far side has only a limited invite: the id of its grant. */
-  grant?: string
+  /** The far side, as it has proved itself. */
+  caller: Caller
   /** Waits under back-pressure: a slow reader slows the sender. */
   send: (message: unknown) => Promise<void>
   /** Says that nothing more will be sent, once all that was sent has left. Reading goes on. */

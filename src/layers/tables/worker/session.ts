@@ -100,7 +100,7 @@ export class Session {
   }
 
   async #handle(request: Exclude<Request, { type: 'alive' }>): Promise<Answer> {
-    if (this.#channel.grant !== undefined) checkGuestRequest(request)
+    if (this.#channel.caller.guest !== undefined) checkGuestRequest(request)
     switch (request.type) {
       case 'read':
         return await this.#read(request)
@@ -139,7 +139,7 @@ export class Session {
     return (this.#part = this.#queries.begin(
       query,
       { ...this.#scope.call, timeout },
-      this.#channel.grant
+      this.#channel.caller.guest?.grant
     ))
   }
 

@@ -4,7 +4,7 @@ import { weightOf } from '../../../model/protocol/weight.js'
 import { soon } from '../../system.js'
 import { PING, packEnvelope, tryPackEnvelope, unpackEnvelopes } from './envelope.js'
 import type { Uplink } from '../flow-control/congestion-window.js'
-import type { Admitted } from '../stream/stream-manager.js'
+import { type Admitted, callerOf } from '../stream/stream-manager.js'
 import type { GuestStream } from '../auth/guest-streams.js'
 import type { Pacer } from '../flow-control/pacer.js'
 import {
@@ -41,14 +41,11 @@ export class Responder {
   #unanswered = 0
   #flushDue = false
 
-  constructor(
-    { stream, id, guest, connection }: Admitted,
-    handler: () => Handler | undefined,
-    uplink: Uplink
-  ) {
+  constructor(admitted: Admitted, handler: () => Handler | undefined, uplink: Uplink) {
+    const { stream, guest } = admitted
     this.#pacer = this.#answers.pacerOn(stream, uplink)
     this.#stream = stream
-    this.#caller = { member: id, peerId: connection.remotePeer.toString(), guest }
+    this.#caller = callerOf(admitted)
     this.#handler = handler
     this.#guest = guest
     if (guest === undefined) return

@@ -1,13 +1,12 @@
 import type { Channel, Channels } from '../../../core/runtime/channel.js'
+import type { Caller } from '../../../core/runtime/network.js'
 import { RangemeshError } from '../../../errors.js'
 import { packValue } from './frames.js'
-import { type StreamManager, describeFailure } from './stream-manager.js'
-import type { GuestStream } from '../auth/guest-streams.js'
+import { type Admitted, type StreamManager, callerOf, describeFailure } from './stream-manager.js'
 import { ReceiveQueue } from './receive-queue.js'
 import { MAX_FRAME_BYTES, MAX_GUEST_FRAME_BYTES } from '../limits.js'
 import { checkGuestFrame } from '../auth/guest-frames.js'
 import { nextTurn } from '../waits.js'
-import type { FramedStream } from './framed-stream.js'
 
 /**
  * Follows the last message. No message packs to nothing, and without it a dead process would look
@@ -28,13 +27,13 @@ export function createChannels(streams: StreamManager): Channels {
             `This peer does not serve ${protocol} yet. Try again.`
           )
         }
-        const [near, far] = localPair()
+        const [near, far] = localPair({ member: streams.self, peerId: streams.self })
         handler(far)
         return near
       }
       if ('peerId' in to) streams.book.learn(to)
       try {
-        return remoteChannel((await streams.open(to.id, protocol, signal)).stream)
+        return remoteChannel(await streams.open(to.id, protocol, signal))
       } catch (cause) {
         signal?.throwIfAborted()
         throw (
@@ -48,12 +47,13 @@ export function createChannels(streams: StreamManager): Channels {
       }
     },
     async accept(protocol, handler, space) {
-      await streams.accept(protocol, ({ stream, guest }) => {
-        if (guest === undefined) return handler(remoteChannel(stream))
+      await streams.accept(protocol, admitted => {
+        const { stream, guest } = admitted
+        if (guest === undefined) return handler(remoteChannel(admitted))
         if (space === undefined) return stream.abort(new Error('It is closed to guests'))
         const mayGoOn = async (): Promise<boolean> =>
           (await streams.guests.grants?.standingOf(guest.grant, space)) === 'valid'
-        handler(guarded(remoteChannel(stream, guest), guest.grant, mayGoOn))
+        handler(guarded(remoteChannel(admitted), mayGoOn))
       })
       handlers.set(protocol, handler)
     }
@@ -61,10 +61,9 @@ export function createChannels(streams: StreamManager): Channels {
 }
 
 /** No message of a guest's is read unless its grant is valid just then. */
-function guarded(channel: Channel, grant: string, mayGoOn: () => Promise<boolean>): Channel {
+function guarded(channel: Channel, mayGoOn: () => Promise<boolean>): Channel {
   return {
     ...channel,
-    grant,
     async *[Symbol.asyncIterator]() {
       for await (const message of channel) {
         if (await mayGoOn()) yield message
@@ -74,7 +73,8 @@ function guarded(channel: Channel, grant: string, mayGoOn: () => Promise<boolean
   }
 }
 
-function remoteChannel(stream: FramedStream, guest?: GuestStream): Channel {
+function remoteChannel(admitted: Admitted): Channel {
+  const { stream, guest } = admitted
   const received = new ReceiveQueue(full => {
     stream.setPaused(full)
   })
@@ -94,6 +94,7 @@ function remoteChannel(stream: FramedStream, guest?: GuestStream): Channel {
     }
   })
   return {
+    caller: callerOf(admitted),
     [Symbol.asyncIterator]: () => received.messages(abort),
     async send(message) {
       if (!stream.writable) throw broken()
@@ -142,13 +143,14 @@ class LocalPipe {
   }
 }
 
-function localPair(): [Channel, Channel] {
+function localPair(caller: Caller): [Channel, Channel] {
   const end = (incoming: LocalPipe, outgoing: LocalPipe): Channel => {
     const abort = (error: Error): void => {
       incoming.abort(error)
       outgoing.abort(broken(error))
     }
     return {
+      caller,
       [Symbol.asyncIterator]: () => incoming.received.messages(abort),
       async send(message) {
         if (!outgoing.open) throw broken()

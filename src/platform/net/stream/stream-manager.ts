@@ -1,5 +1,6 @@
 import { type Connection, type Stream, setMaxListeners } from '@libp2p/interface'
 import { isAggregateError, isError } from '../../../built-ins.js'
+import type { Caller } from '../../../core/runtime/network.js'
 import { RangemeshError, hasCode, invalid, messageOf } from '../../../errors.js'
 import { unref } from '../../system.js'
 import { AddressBook, isSeedName, seedName } from '../peer-discovery/address-book.js'
@@ -26,6 +27,10 @@ export interface Admitted {
   id: string
   connection: Connection
   guest?: GuestStream
+}
+
+export function callerOf({ id, connection, guest }: Admitted): Caller {
+  return { member: id, peerId: connection.remotePeer.toString(), guest }
 }
 
 export type Credentials = Pick<Parties, 'meshId' | 'keyring' | 'pass'>
