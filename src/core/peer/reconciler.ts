@@ -133,13 +133,14 @@ export class Reconciler {
   }
 
   async #run(busy: Set<string>, spans: Span[], task: () => Promise<void>): Promise<void> {
-    const { view, life } = this.#context
+    const { view, life, timing } = this.#context
     for (const span of spans) busy.add(keyOf(span))
     await task().catch(error => life.fail(error))
     // A task that got nowhere is not begun again at once, unless it has left a seal to lift.
     const [span] = spans
     if (this.#replicas.at(span)?.isSealed !== true) {
-      await life.until(() => spanIf(view.layout, span)?.home !== span.home, RETRY_MS)
+      const pauseMs = timing.reads.isFailing ? NO_ROOM_RETRY_MS : RETRY_MS
+      await life.until(() => spanIf(view.layout, span)?.home !== span.home, pauseMs)
     }
     for (const span of spans) busy.delete(keyOf(span))
     for (const span of spans) this.#ownerships.of(span)?.changed.fire()
