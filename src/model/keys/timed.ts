@@ -8,9 +8,13 @@ export const TIMED_CODE = 0x100
 export const TIMED_MARK = String.fromCharCode(TIMED_CODE)
 export const TIME_DIGITS = 9
 
+let last = { ms: NaN, digits: '' }
+
 /** Whole milliseconds, as text that sorts as they do. */
 export function digitsOf(ms: number): string {
-  return ms.toString(36).padStart(TIME_DIGITS, '0')
+  // Large numbers are slow to print, and the keys of a batch share their time.
+  if (ms !== last.ms) last = { ms, digits: ms.toString(36).padStart(TIME_DIGITS, '0') }
+  return last.digits
 }
 
 export function withTime(bytes: Bytes, ms: number | undefined): Bytes {

@@ -245,9 +245,22 @@ describe('a store under load', () => {
 })
 
 describe('a stored entry', () => {
+  const text = fc.string({ minLength: 192, maxLength: 300 })
+  const long = fc.tuple(bytes, fc.integer({ min: 10, max: 99 })).map(([part, n]) => part.repeat(n))
+  const anyValue = fc.oneof(
+    bytes,
+    long,
+    text,
+    long.map(value => '\u0100' + value)
+  )
+
+  it('is read as earlier formats stored it, however long', () => {
+    assert.equal(decodeValue('k', '\x1d\x2d\x6b\x62\x07' + 'x'.repeat(200)), 'x'.repeat(200))
+  })
+
   it('takes five bytes more than an ASCII value, and about a third more than any other', () => {
     fc.assert(
-      fc.property(bytes, fc.string(), (value, ascii) => {
+      fc.property(fc.oneof(bytes, long), fc.oneof(fc.string(), text), (value, ascii) => {
         assert.equal(Buffer.byteLength(encodeValue('k', ascii)), ascii.length + 5)
         assert.ok(Buffer.byteLength(encodeValue('k', value)) <= Math.ceil(value.length / 3) * 4 + 5)
       })
@@ -258,7 +271,7 @@ describe('a stored entry', () => {
     fc.assert(
       fc.property(
         bytes,
-        bytes,
+        anyValue,
         fc.nat(),
         fc.integer({ min: 1, max: 127 }),
         bytes,
