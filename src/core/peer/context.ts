@@ -11,7 +11,7 @@ import type { FailureDetector } from './failure-detector.js'
 import type { SelfTiming } from './slowness/self-timing.js'
 import type { View } from './view.js'
 
-/** What every part of a peer works with. */
+/** All that the parts of a peer may work with. Each says by `Needs` which of it it is given. */
 export interface Context extends Environment {
   /** The member id, and this start of the peer. See `Identity`. */
   id: string
@@ -30,23 +30,33 @@ export interface Context extends Environment {
   wake: () => void
 }
 
+export type Needs<K extends keyof Context> = Pick<Context, K>
+
 /** Whether the mesh knows of this run. Until then the peer votes, but acts as no span's holder. */
-export function isActive({ view, id, run }: Context): boolean {
+export function isActive({ view, id, run }: Needs<'view' | 'id' | 'run'>): boolean {
   return view.epoch > 0 && memberOf(view.layout, id)?.run === run
 }
 
 /** Whether a member is fit to be given a span. */
-export function isUsable({ view, detector }: Context, id: string): boolean {
+export function isUsable({ view, detector }: Needs<'view' | 'detector'>, id: string): boolean {
   return isUp(view.layout, id) && detector.isSteady(id)
 }
 
 /** Asks a member for a sign of life. One that has died still counts as up for a while. */
-export async function answers({ network }: Context, id: string, ms = CALL_MS): Promise<boolean> {
+export async function answers(
+  { network }: Needs<'network'>,
+  id: string,
+  ms = CALL_MS
+): Promise<boolean> {
   return (await network.request(id, { type: 'ping' }, ms)).type === 'pong'
 }
 
 /** Those of `ids` that give one. */
-export async function answering(context: Context, ids: string[], ms = CALL_MS): Promise<string[]> {
+export async function answering(
+  context: Needs<'network'>,
+  ids: string[],
+  ms = CALL_MS
+): Promise<string[]> {
   const answered = await Promise.all(ids.map(id => answers(context, id, ms)))
   return ids.filter((_, nth) => answered[nth])
 }

@@ -10,10 +10,24 @@ import {
   spanIf
 } from '../../model/layout/layout.js'
 import { fewestHolders, type Holders } from '../../model/layout/placement.js'
-import { answering, type Context, isUsable } from './context.js'
+import { answering, type Needs, isUsable } from './context.js'
 import { decide, holdersChange } from './handover/decide.js'
 import { BEHIND, type Replica } from './holding/replica.js'
 import type { Ownership } from './owning/ownership.js'
+
+type Context = Needs<
+  | 'agreement'
+  | 'clock'
+  | 'detector'
+  | 'id'
+  | 'life'
+  | 'log'
+  | 'network'
+  | 'random'
+  | 'reached'
+  | 'timing'
+  | 'view'
+>
 
 /** The span's holders without `silent`, which may catch up later, and `behind`, which may not. */
 function holdersWithout(

@@ -3,9 +3,22 @@ import { isSlow, isUp, memberOf } from '../../model/layout/layout.js'
 import { isPlaced, nearest } from '../../model/layout/placement.js'
 import { momentOf } from '../runtime/clock.js'
 import { NO_WRITES, type RecordWrite } from '../runtime/store.js'
-import { type Context, isActive } from './context.js'
+import { type Needs, isActive } from './context.js'
 import type { Ownership } from './owning/ownership.js'
 import type { Ownerships } from './owning/ownerships.js'
+
+type Context = Needs<
+  | 'activity'
+  | 'clock'
+  | 'detector'
+  | 'id'
+  | 'life'
+  | 'network'
+  | 'run'
+  | 'store'
+  | 'timing'
+  | 'view'
+>
 
 /** Removes a record that is never there, which takes a sync like any write. */
 const PROBE: RecordWrite = ['probe', null]

@@ -1,7 +1,7 @@
 import type { SpanLoad } from '../../model/balance/survey.js'
 import { EVERYTHING } from '../../model/keys/range.js'
 import type { Load } from '../../model/protocol/peer-messages.js'
-import type { Context } from './context.js'
+import type { Needs } from './context.js'
 import type { LargestEntry } from './handover/largest-entry.js'
 import type { Receiver } from './handover/receiver.js'
 import type { ReplicaStore } from './holding/replica-store.js'
@@ -10,6 +10,8 @@ import type { Ownerships } from './owning/ownerships.js'
 import type { Traffic } from './owning/traffic.js'
 import type { Planner } from './planning/planner.js'
 import type { Reconciler } from './reconciler.js'
+
+type Context = Needs<'clock' | 'network' | 'timing' | 'view'>
 
 interface Parts {
   context: Context

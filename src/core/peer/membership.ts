@@ -25,11 +25,25 @@ import { isPlaced, placed } from '../../model/layout/placement.js'
 import { checkSettings, DEFAULT_SETTINGS } from '../../model/layout/settings.js'
 import { plannersOf } from '../../model/layout/voters.js'
 import { VERSION } from '../../version.js'
-import { answering, answers, type Context, isActive } from './context.js'
+import { answering, answers, type Needs, isActive } from './context.js'
 import type { Identity } from './identity.js'
 import { checkName, generateName } from './names.js'
 import { survey } from './planning/survey.js'
 import { save } from './records.js'
+
+type Context = Needs<
+  | 'agreement'
+  | 'clock'
+  | 'id'
+  | 'life'
+  | 'log'
+  | 'network'
+  | 'random'
+  | 'reached'
+  | 'run'
+  | 'store'
+  | 'view'
+>
 
 const RETRY_MS = 2 * TICK_MS
 const WITNESSES = 3

@@ -5,8 +5,10 @@ import { diffSince } from '../../model/layout/diff.js'
 import { nameOf } from '../../model/layout/layout.js'
 import { lossIfForgotten } from '../../model/layout/losses.js'
 import { hasMajority } from '../../model/layout/voters.js'
-import { type Context, isActive } from './context.js'
+import { type Needs, isActive } from './context.js'
 import { save } from './records.js'
+
+type Context = Needs<'clock' | 'id' | 'life' | 'network' | 'run' | 'store' | 'view'>
 
 const ROLL_CALLS = 4
 

@@ -8,7 +8,7 @@ const CHARGES_PER_LOOK = 32
  * The work that may be done before the event loop has to turn: so many keys, bytes or milliseconds.
  */
 export class Budget {
-  readonly #environment: Environment
+  readonly #environment: Pick<Environment, 'clock'>
   readonly #whole: Budget | undefined
   readonly #until: number
   #keys: number
@@ -17,7 +17,7 @@ export class Budget {
   #spentKeys = 0
 
   /** What is spent of it is spent of the `whole` too. */
-  constructor(environment: Environment, steps = 1, whole?: Budget) {
+  constructor(environment: Pick<Environment, 'clock' | 'stepKeys'>, steps = 1, whole?: Budget) {
     this.#environment = environment
     this.#whole = whole
     this.#until = environment.clock.now() + steps * STEP_MS

@@ -8,7 +8,9 @@ import { sameIds } from '../../../model/layout/layout.js'
 import { majorityOf } from '../../agreement/quorum.js'
 import { type Moment, momentOf, msSince } from '../../runtime/clock.js'
 import type { GrantCheck, Standing } from '../../runtime/network.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
+
+type Context = Needs<'clock' | 'life' | 'network' | 'view'>
 
 /** Between two rounds of questions, however many guests call. */
 const GAP_MS = 50

@@ -6,11 +6,13 @@ import { withoutTime } from '../../../model/keys/timed.js'
 import { DONE } from '../../../model/protocol/exchange.js'
 import { changesOf } from '../../../model/protocol/log.js'
 import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import { AGAIN, type Call, type Command } from '../owning/command.js'
 import type { Job, Result } from '../owning/dispatcher.js'
 import type { Ownership } from '../owning/ownership.js'
 import type { RequestHandler } from './handler.js'
+
+type Context = Needs<'clock'>
 
 export const onChanges: RequestHandler<'changes'> = (
   { context, dispatcher, rangeReads },

@@ -3,8 +3,10 @@ import { diffSince } from '../../../model/layout/diff.js'
 import { formerOf, memberOf } from '../../../model/layout/layout.js'
 import { plannersOf } from '../../../model/layout/voters.js'
 import { BUSY } from '../../../model/protocol/exchange.js'
-import { answers, type Context } from '../context.js'
+import { answers, type Needs } from '../context.js'
 import type { RequestHandler } from './handler.js'
+
+type Context = Needs<'agreement' | 'id' | 'network' | 'view'>
 
 /** Has a newcomer, or a member that was dropped, taken in where the planner wants it. */
 export const onJoin: RequestHandler<'join'> = async ({ context }, { member, known, chosen }) => {

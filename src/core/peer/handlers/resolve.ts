@@ -4,12 +4,14 @@ import { unpackKeys } from '../../../model/keys/packed.js'
 import { around } from '../../../model/keys/range.js'
 import { DONE } from '../../../model/protocol/exchange.js'
 import type { RequestOf } from '../../../model/protocol/messages.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import type { Replica } from '../holding/replica.js'
 import { intentId } from '../holding/txn-records.js'
 import type { Command } from '../owning/command.js'
 import { SizeLookup } from '../owning/size-lookup.js'
 import type { RequestHandler } from './handler.js'
+
+type Context = Needs<'clock' | 'reached'>
 
 export const onResolve: RequestHandler<'resolve'> = ({ context, dispatcher }, request, caller) => {
   const keys = unpackKeys(request.keys)

@@ -4,10 +4,12 @@ import { contains, type Range, without } from '../../../model/keys/range.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
 import type { Size } from '../../../model/layout/layout.js'
 import { coveredBy } from '../../runtime/store.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import { ABSENT, type BatchBuilder, resize } from '../owning/batch-builder.js'
 import type { Ownership } from '../owning/ownership.js'
 import type { SizedKey } from './largest-entry.js'
+
+type Context = Needs<'accounts' | 'store'>
 
 /**
  * The part ends at whichever of these it reaches first. It may pass `bytes` by half an entry, but

@@ -1,8 +1,10 @@
 import { spanIf } from '../../../model/layout/layout.js'
 import type { Holders } from '../../../model/layout/placement.js'
 import { NOTHING, type SpanChange } from '../../../model/layout/span-changes.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import type { Replica } from '../holding/replica.js'
+
+type Context = Needs<'agreement' | 'life' | 'random' | 'view'>
 
 const RETRY_MS = 100
 

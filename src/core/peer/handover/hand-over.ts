@@ -6,12 +6,25 @@
 import { MAX_PATIENCE_MS, TICK_MS } from '../../../limits.js'
 import { holdersOf, holds } from '../../../model/layout/layout.js'
 import type { Holders } from '../../../model/layout/placement.js'
-import { answering, type Context } from '../context.js'
+import { answering, type Needs } from '../context.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Ownership } from '../owning/ownership.js'
 import { decide, holdersChange } from './decide.js'
 import { hasManyIntents, NO_METADATA, packMetadata } from './metadata.js'
 import { Transfer } from './transfer.js'
+
+type Context = Needs<
+  | 'accounts'
+  | 'agreement'
+  | 'clock'
+  | 'life'
+  | 'network'
+  | 'random'
+  | 'reached'
+  | 'stepKeys'
+  | 'store'
+  | 'view'
+>
 
 /**
  * Gives a span the holders `target`: offer, copy, seal, decide. Returns the transfers that failed.

@@ -2,7 +2,9 @@ import { DISK_CALL_MS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
 import type { Client } from '../../client/client.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
+
+type Context = Needs<'clock'>
 
 export interface SizedKey {
   key: Bytes

@@ -2,11 +2,13 @@ import type { Holders } from '../../../model/layout/placement.js'
 import type { Records, SpanMetadata } from '../../../model/protocol/cargo.js'
 import { partsOf } from '../../../model/protocol/parts.js'
 import { stepKeysOf } from '../../runtime/environment.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Replica } from '../holding/replica.js'
 import { bytesOfTxnRecord } from '../holding/txn-records.js'
 import { bytesOfEntry } from '../log/log.js'
+
+type Context = Needs<'clock' | 'reached' | 'stepKeys'>
 
 /** `rest` is a `SpanMetadata` as JSON, without what goes `ahead`. */
 export interface PackedMetadata {

@@ -11,12 +11,16 @@ import { floorOf, keysWithin, type LogEntry, reaches } from '../../../model/prot
 import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
 import { type RecordWrite, sizeOfWrites, unpackWrites, type Writes } from '../../runtime/store.js'
 import { untilReadable } from '../../runtime/until-readable.js'
-import { type Context, isActive } from '../context.js'
+import { type Needs, isActive } from '../context.js'
 import { indexWrites } from '../expiry/deadline-index.js'
 import { recount } from '../holding/recount.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import { BEHIND, type Replica } from '../holding/replica.js'
 import { readReplaced } from './replaced.js'
+
+type Context = Needs<
+  'clock' | 'detector' | 'id' | 'life' | 'reached' | 'run' | 'stepKeys' | 'store' | 'view'
+>
 
 /** One attempt to copy one version of a span here. */
 interface Incoming {

@@ -3,8 +3,10 @@ import { bytesOf } from '../../../model/keys/spaces.js'
 import type { Size } from '../../../model/layout/layout.js'
 import { Budget } from '../../runtime/budget.js'
 import type { RecordWrite } from '../../runtime/store.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import { unindex } from '../expiry/deadline-index.js'
+
+type Context = Needs<'clock' | 'life' | 'stepKeys' | 'store'>
 
 /**
  * Reads the entries that a chunk replaces, in steps. It removes their deadlines from the index, and

@@ -3,11 +3,15 @@ import type { WorkSample } from '../../../model/balance/work-sample.js'
 import { holds, isUp, spanAt } from '../../../model/layout/layout.js'
 import { wantedHolders } from '../../../model/layout/placement.js'
 import type { RequestOf } from '../../../model/protocol/messages.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import type { Ownership } from '../owning/ownership.js'
 import { Cut, type Extent } from './cut.js'
 import { decide } from './decide.js'
 import type { LargestEntry } from './largest-entry.js'
+
+type Context = Needs<
+  'accounts' | 'agreement' | 'clock' | 'life' | 'network' | 'random' | 'reached' | 'store' | 'view'
+>
 
 /**
  * Makes the edge of a span part of the neighbour's range. The handover that takes it there follows

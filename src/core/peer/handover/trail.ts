@@ -1,8 +1,12 @@
 import { BEAT_MS, REST_BEAT_MS } from '../../../limits.js'
 import { isSlow } from '../../../model/layout/layout.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import { Transfer } from './transfer.js'
 import type { Ownership } from '../owning/ownership.js'
+
+type Context = Needs<
+  'accounts' | 'clock' | 'life' | 'network' | 'reached' | 'stepKeys' | 'store' | 'view'
+>
 
 /**
  * Keeps sending a former holder that is set aside what it misses, off the path of the writes. It

@@ -14,11 +14,13 @@ import { type Floor, floorOf, keysWithin } from '../../../model/protocol/log.js'
 import { Budget } from '../../runtime/budget.js'
 import { logBytesOf, stepKeysOf } from '../../runtime/environment.js'
 import { coveredBy, type Writes } from '../../runtime/store.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import { bytesOfEntry, type Cursor } from '../log/log.js'
 import type { BatchBuilder } from '../owning/batch-builder.js'
 import type { Ownership } from '../owning/ownership.js'
 import type { PackedMetadata } from './metadata.js'
+
+type Context = Needs<'clock' | 'life' | 'network' | 'reached' | 'stepKeys' | 'store' | 'view'>
 
 export interface Destination {
   to: string

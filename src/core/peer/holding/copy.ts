@@ -1,7 +1,9 @@
 import { assert } from '../../../errors.js'
-import { type Context, isActive } from '../context.js'
+import { type Needs, isActive } from '../context.js'
 import type { ReplicaStore } from './replica-store.js'
 import type { Replica } from './replica.js'
+
+type Context = Needs<'clock' | 'detector' | 'id' | 'run' | 'view'>
 
 /** A peer's part as a copy: it follows the owner of each span, at one version. */
 export class Copy {

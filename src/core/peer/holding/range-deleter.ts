@@ -9,10 +9,12 @@ import { stepKeysOf } from '../../runtime/environment.js'
 import { Signal } from '../../runtime/signal.js'
 import { NO_WRITES, type RecordWrite } from '../../runtime/store.js'
 import { untilReadable } from '../../runtime/until-readable.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import { undatedRange, unindex } from '../expiry/deadline-index.js'
 import { readRecords, record, save } from '../records.js'
 import type { TxnRecords } from './txn-records.js'
+
+type Context = Needs<'accounts' | 'life' | 'random' | 'stepKeys' | 'store'>
 
 /** On disk, a range that is yet to be deleted is called a `sweep`. */
 const PREFIX = 'sweep/'

@@ -4,10 +4,12 @@ import { bytesOf } from '../../../model/keys/spaces.js'
 import { timeOf } from '../../../model/keys/timed.js'
 import type { Clock } from '../../runtime/clock.js'
 import { coveredBy } from '../../runtime/store.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import { Clocks } from '../expiry/clocks.js'
 import type { ReplicaStore } from './replica-store.js'
 import type { Replica } from './replica.js'
+
+type Context = Needs<'clock' | 'life' | 'store'>
 
 /**
  * Finds the size of a replica that starts from whatever the store has of its span. Nothing may

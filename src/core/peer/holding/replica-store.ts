@@ -11,7 +11,7 @@ import type { Batch } from '../../../model/protocol/batch.js'
 import type { SpanMetadata } from '../../../model/protocol/cargo.js'
 import { logBytesOf } from '../../runtime/environment.js'
 import { NO_WRITES, type RecordWrite } from '../../runtime/store.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import { indexWrites } from '../expiry/deadline-index.js'
 import { LogRecords } from '../log/log-records.js'
 import { Log, type Retention } from '../log/log.js'
@@ -25,6 +25,10 @@ import { BEHIND, Replica } from './replica.js'
 import { Room } from './room.js'
 import { newReplica, type Peer, successorOf } from './succession.js'
 import { TxnRecords } from './txn-records.js'
+
+type Context = Needs<
+  'accounts' | 'clock' | 'detector' | 'id' | 'life' | 'random' | 'stepKeys' | 'store' | 'view'
+>
 
 /**
  * All that a peer holds. Each replica has the bounds of a span in the peer's layout, on disk as in

@@ -4,12 +4,14 @@ import { CALL_MS, DISK_CALL_MS, MAX_MESSAGE_MS } from '../../../limits.js'
 import type { Span } from '../../../model/layout/layout.js'
 import type { Batch } from '../../../model/protocol/batch.js'
 import { momentOf } from '../../runtime/clock.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import { Clocks } from '../expiry/clocks.js'
 import { recount } from '../holding/recount.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import { BEHIND, type Replica } from '../holding/replica.js'
 import type { Followers } from './followers.js'
+
+type Context = Needs<'clock' | 'life' | 'network' | 'reached' | 'run' | 'store'>
 
 export interface Alignment {
   context: Context

@@ -7,13 +7,15 @@ import type { Size } from '../../../model/layout/layout.js'
 import type { Batch, Intent, TxnRecord, Receipt, Ticket } from '../../../model/protocol/batch.js'
 import { Budget } from '../../runtime/budget.js'
 import { type Page, sizeOfWrites, type Store, type Writes } from '../../runtime/store.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import { BatchClocks } from '../expiry/batch-clocks.js'
 import { Deadlines } from '../expiry/deadlines.js'
 import { packChanges } from '../holding/changes.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Replica } from '../holding/replica.js'
 import { bytesOfTxnRecord, growthOf, intentId, type TxnRecords } from '../holding/txn-records.js'
+
+type Context = Needs<'clock' | 'stepKeys' | 'store'>
 
 /** In place of the bytes of an entry, where the key has none. */
 export const ABSENT = -1

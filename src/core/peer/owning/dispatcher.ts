@@ -12,12 +12,14 @@ import {
 import type { Busy } from '../../../model/protocol/exchange.js'
 import type { ClientRequestType, ReplyOf } from '../../../model/protocol/messages.js'
 import type { Account } from '../../runtime/account.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import type { TxnRecords } from '../holding/txn-records.js'
 import { AGAIN, type Call, type Command } from './command.js'
 import type { Ownership } from './ownership.js'
 import type { Ownerships } from './ownerships.js'
 import type { Traffic } from './traffic.js'
+
+type Context = Needs<'clock' | 'id' | 'life' | 'timing' | 'view'>
 
 /** `AGAIN` has the dispatcher try once more, or answer `busy` at the deadline. */
 export type Result<T extends ClientRequestType> = ReplyOf<T> | typeof AGAIN

@@ -11,8 +11,10 @@ import {
 import type { Span } from '../../../model/layout/layout.js'
 import type { Batch } from '../../../model/protocol/batch.js'
 import { type Moment, momentOf } from '../../runtime/clock.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import type { Timing } from '../slowness/laggards.js'
+
+type Context = Needs<'clock' | 'detector' | 'life' | 'network'>
 
 interface Follower {
   /** When its latest lease was asked for. The copy counts from later, so it waits long enough. */

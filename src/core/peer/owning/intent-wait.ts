@@ -7,9 +7,11 @@ import { partsOf } from '../../../model/protocol/parts.js'
 import type { Client } from '../../client/client.js'
 import { peekAtOutcome, resolveIntents } from '../../client/transaction/requests.js'
 import { stepKeysOf } from '../../runtime/environment.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import type { TxnRecords } from '../holding/txn-records.js'
 import type { Ownership } from './ownership.js'
+
+type Context = Needs<'clock' | 'life' | 'reached' | 'stepKeys'>
 
 /**
  * A read has to mind the intents that are in its way when it comes, any of which may stand for an

@@ -11,7 +11,7 @@ import { type Command, LATER } from './command.js'
  * request did.
  */
 export function once<R>(
-  { reached }: Environment,
+  { reached }: Pick<Environment, 'reached'>,
   ticket: Ticket,
   apply: (builder: BatchBuilder, receipts: Receipt[], preview?: Page) => R | typeof LATER
 ): Command<R | typeof UNKNOWN>['apply'] {

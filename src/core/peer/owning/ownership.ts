@@ -9,7 +9,7 @@ import type { Contents } from '../../../model/layout/span-changes.js'
 import { logBytesOf } from '../../runtime/environment.js'
 import { Signal } from '../../runtime/signal.js'
 import { untilReadable } from '../../runtime/until-readable.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import { Deadlines } from '../expiry/deadlines.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Replica } from '../holding/replica.js'
@@ -23,6 +23,23 @@ import { Followers } from './followers.js'
 import { Pipeline } from './pipeline.js'
 import { Sweeper } from './sweeper.js'
 import { Watchers } from './watchers.js'
+
+type Context = Needs<
+  | 'accounts'
+  | 'activity'
+  | 'clock'
+  | 'detector'
+  | 'id'
+  | 'life'
+  | 'network'
+  | 'reached'
+  | 'run'
+  | 'stepKeys'
+  | 'store'
+  | 'timing'
+  | 'view'
+  | 'wake'
+>
 
 /** What all of a peer's ownerships share, and outlasts a version. */
 export interface Owner {

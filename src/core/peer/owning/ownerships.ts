@@ -2,10 +2,28 @@ import { BATCH_BYTES, BATCH_LINK_MS, MIN_BATCH_BYTES, SILENCE_MS } from '../../.
 import { clamp } from '../../../model/balance/loads.js'
 import { costOf } from '../../../model/layout/lag.js'
 import { type Layout, spanIf } from '../../../model/layout/layout.js'
-import { type Context, isActive } from '../context.js'
+import { type Needs, isActive } from '../context.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import { Laggards, type Timing } from '../slowness/laggards.js'
 import { type Owner, Ownership } from './ownership.js'
+
+type Context = Needs<
+  | 'accounts'
+  | 'activity'
+  | 'clock'
+  | 'detector'
+  | 'id'
+  | 'life'
+  | 'network'
+  | 'random'
+  | 'reached'
+  | 'run'
+  | 'stepKeys'
+  | 'store'
+  | 'timing'
+  | 'view'
+  | 'wake'
+>
 
 /** The spans that this peer owns. */
 export class Ownerships implements Owner {

@@ -5,12 +5,14 @@ import { UNKNOWN } from '../../../model/protocol/exchange.js'
 import { Budget } from '../../runtime/budget.js'
 import { Signal } from '../../runtime/signal.js'
 import type { Page } from '../../runtime/store.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import type { BatchBuilder } from './batch-builder.js'
 import { CommandQueue, isBulk, type Waiting } from './command-queue.js'
 import { AGAIN, type Call, type Command, LATER } from './command.js'
 import { Pauses } from './pauses.js'
 import { Readers } from './readers.js'
+
+type Context = Needs<'accounts' | 'clock' | 'life' | 'stepKeys' | 'store'>
 
 export interface PipelineOwner {
   /** It is fired whenever a batch has ended. */

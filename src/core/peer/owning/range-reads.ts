@@ -1,11 +1,13 @@
 import type { Range } from '../../../model/keys/range.js'
 import type { ClientRequestType } from '../../../model/protocol/messages.js'
 import type { Clock } from '../../runtime/clock.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import type { TxnRecords } from '../holding/txn-records.js'
 import { AGAIN } from './command.js'
 import type { Job, Try } from './dispatcher.js'
 import type { IntentWait } from './intent-wait.js'
+
+type Context = Needs<'clock'>
 
 /** What scans, counts and new watches have to wait for: intents, and their turn at the store. */
 export class RangeReads {

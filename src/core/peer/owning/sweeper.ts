@@ -12,7 +12,7 @@ import {
 import { after } from '../../../model/keys/range.js'
 import type { Reading } from '../../../model/protocol/batch.js'
 import { stepKeysOf } from '../../runtime/environment.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import type { Replica } from '../holding/replica.js'
 import type { BatchBuilder } from './batch-builder.js'
 import type { Command } from './command.js'
@@ -20,6 +20,8 @@ import type { Pipeline } from './pipeline.js'
 import { hasLapsedKeys, readingFor } from '../expiry/clocks.js'
 import { dropClock, lapse, restamp, sweep, TELL_TIME } from './sweeper-commands.js'
 import { type Due, positionOf, readIndex } from '../expiry/deadline-index.js'
+
+type Context = Needs<'accounts' | 'clock' | 'life' | 'reached' | 'stepKeys' | 'store'>
 
 /** The entries of the index that are read at once, unless more are due. */
 const FEW_ENTRIES = 64

@@ -13,7 +13,7 @@ export class Traffic {
   readonly served: Load['served'] = { reads: 0, writes: 0, requests: 0, requestMs: 0 }
   readonly #clock: Clock
 
-  constructor({ clock, random }: Environment) {
+  constructor({ clock, random }: Pick<Environment, 'clock' | 'random'>) {
     this.#clock = clock
     this.work = new WorkSample(random)
   }

@@ -7,7 +7,9 @@ import { isDroppable, without } from '../../../model/layout/departures.js'
 import { isUp, type Layout, type Member, memberOf, rangeOf } from '../../../model/layout/layout.js'
 import { placed } from '../../../model/layout/placement.js'
 import { wantedVoters } from '../../../model/layout/voters.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
+
+type Context = Needs<'clock' | 'detector' | 'reached' | 'view'>
 
 /** Churn is heavy once this many members, and this share of them, were given up in this time. */
 const HEAVY_CHURN = { members: 4, share: 1 / 8, ms: 120_000 }

@@ -8,10 +8,14 @@ import { type Layout, memberOf, positionOf, rangeOf } from '../../../model/layou
 import { isAtRest, isPlaced, placed } from '../../../model/layout/placement.js'
 import { hasSettings } from '../../../model/layout/settings.js'
 import type { Load } from '../../../model/protocol/peer-messages.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import { type Job, Mover } from './mover.js'
 import { type Aim, paceMs, raised } from './pace.js'
 import { Schedule, type Step, stepsOf } from './schedule.js'
+
+type Context = Needs<
+  'activity' | 'agreement' | 'clock' | 'life' | 'network' | 'reached' | 'view' | 'wake'
+>
 
 /** Loads are weighed at most this often, unless the members have changed. */
 const WEIGH_MS = 200

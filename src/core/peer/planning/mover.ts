@@ -5,8 +5,10 @@ import { sameBounds } from '../../../model/keys/range.js'
 import { positionOf, rangeOf, type Span, spanIf, startOf } from '../../../model/layout/layout.js'
 import { placed } from '../../../model/layout/placement.js'
 import type { RequestOf } from '../../../model/protocol/messages.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import type { ReorderStep, ShiftStep } from './schedule.js'
+
+type Context = Needs<'agreement' | 'life' | 'network' | 'reached' | 'view'>
 
 /** Finding the cut in a large range takes a while. */
 const SHIFT_MS = 60_000

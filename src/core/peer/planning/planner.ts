@@ -20,11 +20,25 @@ import { counted, fewestHolders, hasStandIn, placed } from '../../../model/layou
 import { hasMajority, plannersOf, wantedVoters } from '../../../model/layout/voters.js'
 import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
 import { majorityOf } from '../../agreement/quorum.js'
-import { answers, type Context, isActive } from '../context.js'
+import { answers, type Needs, isActive } from '../context.js'
 import { Absences } from './absences.js'
 import { Balancer } from './balancer.js'
 import { Probation } from './probation.js'
 import { Roster } from './roster.js'
+
+type Context = Needs<
+  | 'activity'
+  | 'agreement'
+  | 'clock'
+  | 'detector'
+  | 'id'
+  | 'life'
+  | 'network'
+  | 'reached'
+  | 'run'
+  | 'view'
+  | 'wake'
+>
 
 /**
  * The duties of the first voter that is up: who is down, who votes, and balance. Safety depends on

@@ -17,7 +17,9 @@ import {
 } from '../../../model/layout/layout.js'
 import { fewestHolders, placed } from '../../../model/layout/placement.js'
 import type { Load } from '../../../model/protocol/peer-messages.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
+
+type Context = Needs<'view'>
 
 type Loads = ReadonlyMap<string, Load>
 

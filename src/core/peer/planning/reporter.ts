@@ -4,7 +4,9 @@ import { isSlow, isUp, type Layout, spanAt } from '../../../model/layout/layout.
 import { isAtHome, placed } from '../../../model/layout/placement.js'
 import { plannersOf } from '../../../model/layout/voters.js'
 import type { Load } from '../../../model/protocol/peer-messages.js'
-import { type Context, isActive } from '../context.js'
+import { type Needs, isActive } from '../context.js'
+
+type Context = Needs<'detector' | 'id' | 'life' | 'network' | 'random' | 'run' | 'view'>
 
 /** However many members there are, the planner hears about this often from those at rest. */
 const PLANNER_GAP_MS = 30

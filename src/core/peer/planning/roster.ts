@@ -1,8 +1,10 @@
 import { CALL_MS, SILENCE_MS, STEADY_MS } from '../../../limits.js'
 import { isPresent, type Member, memberOf } from '../../../model/layout/layout.js'
 import type { Load } from '../../../model/protocol/peer-messages.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import { reportMs } from './reporter.js'
+
+type Context = Needs<'activity' | 'detector' | 'life' | 'network' | 'view' | 'wake'>
 
 /** A member is polled this often while it is not clear whether it is there. */
 const POLL_MS = 200

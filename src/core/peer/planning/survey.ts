@@ -3,7 +3,9 @@ import { addsUp, type Survey } from '../../../model/balance/survey.js'
 import { isSmall } from '../../../model/layout/concerned.js'
 import { plannersOf } from '../../../model/layout/voters.js'
 import type { Load } from '../../../model/protocol/peer-messages.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
+
+type Context = Needs<'network' | 'view'>
 
 /** Asks every member that may be there for its load at this moment, as a status needs it. */
 export async function survey({ view, network }: Context): Promise<Survey> {

@@ -11,7 +11,9 @@ import {
 } from '../../../limits.js'
 import { causeOf, costOf, type Delays, LAG_FACTOR, lags } from '../../../model/layout/lag.js'
 import type { Cause } from '../../../model/layout/layout.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
+
+type Context = Needs<'clock' | 'id' | 'life' | 'network' | 'random' | 'timing' | 'view'>
 
 /** How one holder fared with one batch. `ms` runs from the sending until its answer was here. */
 export interface Timing {

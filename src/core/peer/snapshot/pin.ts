@@ -7,10 +7,12 @@ import type { Intent } from '../../../model/protocol/batch.js'
 import { partsOf } from '../../../model/protocol/parts.js'
 import { stepKeysOf } from '../../runtime/environment.js'
 import { coveredBy, type PageOptions, type PinnedStore } from '../../runtime/store.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import { Deadlines } from '../expiry/deadlines.js'
 import type { Replica } from '../holding/replica.js'
 import type { TxnRecords } from '../holding/txn-records.js'
+
+type Context = Needs<'clock' | 'reached' | 'stepKeys' | 'store'>
 
 /** All the keys that a snapshot has between `low` and `high`. */
 export interface PinnedPage extends Range {

@@ -4,10 +4,12 @@ import type { Bytes } from '../../../model/keys/bytes.js'
 import { contains, type Range } from '../../../model/keys/range.js'
 import type { PinName } from '../../../model/protocol/snapshot-messages.js'
 import type { Keeper } from '../../runtime/accounts.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import type { Replica } from '../holding/replica.js'
 import type { TxnRecords } from '../holding/txn-records.js'
 import { Pin } from './pin.js'
+
+type Context = Needs<'accounts' | 'clock' | 'life' | 'reached' | 'stepKeys' | 'store'>
 
 interface Kept {
   pins: Map<string, Pin>

@@ -12,9 +12,11 @@ import {
   releaseOutcome,
   resolveIntents
 } from '../../client/transaction/requests.js'
-import type { Context } from '../context.js'
+import type { Needs } from '../context.js'
 import { type TxnRecords, outcomeId } from '../holding/txn-records.js'
 import type { Ownerships } from '../owning/ownerships.js'
+
+type Context = Needs<'clock' | 'life' | 'reached'>
 
 /** The transactions of one account that are finished at a time. */
 const AT_ONCE = 256
