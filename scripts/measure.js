@@ -1,10 +1,13 @@
 // The figures in docs/performance.md that have no counterpart in etcd. Some read /proc, so they
 // need Linux.
 // Usage: npm run measure -- NAME [NUMBER]
+//        npm run measure -- core|guests [ROW] [SCALE]
 import * as availability from './measure/availability.js'
 import * as bulk from './measure/bulk.js'
 import * as moments from './measure/moments.js'
 import { churn } from './measure/churn.js'
+import { core, CORE_ROWS } from './measure/core.js'
+import { GUEST_ROWS, guests } from './measure/guests.js'
 import * as overload from './measure/overload.js'
 import * as peers from './measure/peers.js'
 import * as size from './measure/size.js'
@@ -20,15 +23,26 @@ const MEASURES = {
   ...skew,
   ...moments,
   churn,
+  core,
+  guests,
   uneven
 }
-const [name, number] = process.argv.slice(2)
-if (!Object.hasOwn(MEASURES, name) || (number !== undefined && !(Number(number) > 0))) {
-  console.error(`Usage: npm run measure -- ${Object.keys(MEASURES).join('|')} [NUMBER]`)
+const ROWS = { core: CORE_ROWS, guests: GUEST_ROWS }
+const [name, ...rest] = process.argv.slice(2)
+const rows = Object.hasOwn(ROWS, name) ? ROWS[name] : []
+const row = rows.includes(rest[0]) ? rest.shift() : undefined
+const [number] = rest
+const isNumberSound = number === undefined || (rest.length === 1 && Number(number) > 0)
+if (!Object.hasOwn(MEASURES, name) || !isNumberSound) {
+  const usage =
+    rows.length > 0
+      ? `${name} [${rows.join('|')}] [SCALE]`
+      : `${Object.keys(MEASURES).join('|')} [NUMBER]`
+  console.error(`Usage: npm run measure -- ${usage}`)
   process.exit(2)
 }
 for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1))
-const result = await MEASURES[name](number && Number(number))
+const result = await MEASURES[name](number && Number(number), row)
 console.log(
   JSON.stringify(
     result,

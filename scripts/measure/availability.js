@@ -82,32 +82,3 @@ export function restarts() {
     }
   })
 }
-
-export function join(keys = 1_000_000) {
-  return withMesh({ peers: 3 }, keys, async (cluster, db) => {
-    const traffic = until =>
-      sustain(64, until, () => {
-        const i = anyOf(keys)
-        return i % 2 === 0 ? db.get(keyOf(i)) : db.put(keyOf(i), valueOf(i))
-      })
-    // Until the code is compiled, and the load's compactions are over.
-    await traffic(15_000)
-    const normal = await traffic(8000)
-    await cluster.add()
-    let isFilled = false
-    const [during, ms] = await Promise.all([
-      traffic(() => isFilled),
-      timed(() => db.settled()).finally(() => {
-        isFilled = true
-      })
-    ])
-    return {
-      normal,
-      during,
-      after: await traffic(8000),
-      'filled in s': ms / 1000,
-      'share of throughput': during.rate / normal.rate,
-      'times the p99': during.p99 / normal.p99
-    }
-  })
-}

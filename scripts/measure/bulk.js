@@ -6,29 +6,9 @@ import { importRows } from '../../dist/programs/cli/facts-import.js'
 import { openTyped } from '../../dist/programs/files/typed.js'
 import { vegaPath, vegaRows } from '../../test/support/tables.js'
 import { keyOf } from '../bench/timing.js'
-import { withMesh } from './mesh.js'
-import { cpuMs } from './processes.js'
+import { compare } from './compare.js'
 
 const GRID = { delay: 0.6, distance: 0.4 }
-
-/** Runs each work on a new mesh of three peers, and compares it with the first. */
-async function compare(works) {
-  const results = {}
-  for (const [name, work] of Object.entries(works)) {
-    await withMesh({ peers: 3 }, 0, async (cluster, db) => {
-      const pids = [process.pid, ...cluster.peers.map(peer => peer.pid)]
-      const cpu = () => pids.reduce((ms, pid) => ms + cpuMs(pid), 0)
-      const [cpuBefore, start] = [cpu(), performance.now()]
-      await work(db)
-      const seconds = (performance.now() - start) / 1000
-      const cpuSeconds = (cpu() - cpuBefore) / 1000
-      const [first = { seconds, cpuSeconds }] = Object.values(results)
-      const ratios = { ratio: seconds / first.seconds, cpuRatio: cpuSeconds / first.cpuSeconds }
-      results[name] = { seconds, cpuSeconds, ...ratios }
-    })
-  }
-  return results
-}
 
 export function insert(count = Infinity) {
   const rows = vegaRows('flights-200k.json').slice(0, count)

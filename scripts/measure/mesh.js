@@ -25,3 +25,10 @@ export async function rejoin(peer, db) {
 }
 
 export const anyOf = count => Math.floor(Math.random() * count)
+
+/** `done`, or the code of the error. */
+export const outcomeOf = call =>
+  call.then(
+    () => 'done',
+    error => error.code ?? Promise.reject(error)
+  )
