@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { tables } from 'rangemesh/tables'
 import { startCluster } from 'rangemesh/testing'
 import { internalsOf } from '../../dist/core/client/internals.js'
 import { renderMetrics } from '../../dist/programs/dashboard/metrics.js'
@@ -34,6 +35,15 @@ describe('peers of a cluster that are degraded', () => {
     const { epoch } = await db.status()
     for (const peer of cluster.peers) await peer.degrade({ linkMs: 20, bytesPerSecond: 250_000 })
     await db.put('large', 'x'.repeat(500_000))
+    assert.equal((await db.status()).epoch, epoch)
+  })
+
+  it('send the rows of a query over thin links, and nobody is voted out', async () => {
+    const table = await tables(db).create('texts', { grid: ['id'] })
+    await table.insert(Array.from({ length: 1000 }, (_, id) => ({ id, text: 'x'.repeat(1000) })))
+    const { epoch } = await db.settled()
+    for (const peer of cluster.peers) await peer.degrade({ linkMs: 20, bytesPerSecond: 250_000 })
+    assert.equal((await table.select({ id: { gte: 0 } }).toArray()).length, 1000)
     assert.equal((await db.status()).epoch, epoch)
   })
 

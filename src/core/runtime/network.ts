@@ -19,6 +19,9 @@ export interface Caller {
 /** The promise never rejects. */
 export type Handler = (request: Request, caller: Caller) => Promise<Reply<Request>>
 
+/** Runs the network's own work for a client, such as decoding, at its turn and on its account. */
+export type TakeTurn = <T>(caller: Caller, task: () => T) => T | Promise<T>
+
 /** `unsure` is said by a peer that may have missed a revocation. */
 export type Standing = 'valid' | 'ended' | 'forbidden' | 'unsure'
 
@@ -59,5 +62,5 @@ export interface Network {
   /** The bytes of large messages that it has sent so far. */
   sentBytes: () => number
   /** Until this is called, requests that arrive are dropped. */
-  serve: (handler: Handler, grants?: GrantCheck) => void
+  serve: (handler: Handler, grants?: GrantCheck, takeTurn?: TakeTurn) => void
 }

@@ -3,7 +3,7 @@ import type { Connection } from '@libp2p/interface'
 import type { CallOptions } from '../../api.js'
 import type { Channels } from '../../core/runtime/channel.js'
 import type { Keyring } from '../../core/runtime/keyring.js'
-import type { GrantCheck, Handler, Network, Silence } from '../../core/runtime/network.js'
+import type { GrantCheck, Handler, Network, Silence, TakeTurn } from '../../core/runtime/network.js'
 import type { Contact } from '../../model/layout/layout.js'
 import type { Reach } from '../../model/protocol/peer-messages.js'
 import { BULK, type Reply, type Request } from '../../model/protocol/messages.js'
@@ -95,8 +95,7 @@ export class Libp2pNetwork implements Network {
   /** Takes streams from now on. */
   async accept(): Promise<void> {
     await this.#streams.accept(REQUEST_PROTOCOL, admitted => {
-      const { uplink } = admitted.guest ?? this.#streams
-      new Responder(admitted, () => this.#handler, uplink).start()
+      new Responder(admitted, () => this.#handler, this.#streams.uplink).start()
     })
     await new RelayServer(this.#host, this.#streams).start()
   }
@@ -191,8 +190,9 @@ export class Libp2pNetwork implements Network {
     return this.#streams.uplink.sentBytes
   }
 
-  serve(handler: Handler, grants?: GrantCheck): void {
-    this.#streams.guests.grants = grants
+  serve(handler: Handler, grants?: GrantCheck, takeTurn?: TakeTurn): void {
+    this.#streams.clients.grants = grants
+    this.#streams.clients.takeTurn = takeTurn
     this.#handler = handler
   }
 

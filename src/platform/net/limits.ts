@@ -21,23 +21,34 @@ export const FULL_FRAME_BYTES = 256 * KiB
 export const LOOSE_VALUES_BYTES = KiB
 /** The largest buffer that MessagePack keeps for packing. */
 export const MAX_PACKING_BYTES = MiB
-/** What the far side may send ahead of the reader, in a node of our own. */
-export const STREAM_WINDOW_BYTES = 2 * MiB
 /** Window updates that wait for a frame to travel with: a quarter of yamux's smallest window. */
 export const MAX_DELAYED_WINDOW_BYTES = 64 * KiB
 export const MAX_DELAYED_UPDATES = 64
 /** Above yamux's largest default window: a paused stream must be able to buffer a whole one. */
 export const MAX_PAUSED_BYTES = 32 * MiB
-export const MAX_UNREAD_CHANNEL_BYTES = 256 * KiB
+/** A channel's sender begins no message while this much is unread. */
+export const CHANNEL_WINDOW_BYTES = 4 * MiB
+/** About the memory that a waiting message takes, besides its fields. */
+export const MESSAGE_OVERHEAD_BYTES = 256
+/** The most requests of one stream that are taken in before the event loop turns. */
+export const REQUESTS_PER_TURN = 256
 export const MAX_PENDING_REQUESTS = 100_000
 /**
- * For each stream: of requests not yet sent, of requests not yet answered, and of unsent replies.
+ * For each stream: of requests not yet sent, and of a member's unanswered ones and unsent replies.
  */
 export const MAX_WAITING_BYTES = 128 * MiB
 /** A reply this small is kept however many wait: it may be all that tells of a write. */
 export const SMALL_REPLY_BYTES = KiB
 export const MAX_STREAMS_PER_PROTOCOL = 1024
 export const MAX_CONNECTIONS = 4096
+/** What clients share at one peer, by the rule of `Pool`. What is left over is for members. */
+export const CLIENT_POOLS = {
+  connections: MAX_CONNECTIONS * (7 / 8),
+  streams: MAX_CONNECTIONS * 4,
+  /** Each takes a stream to its member. */
+  tunnels: MAX_STREAMS_PER_PROTOCOL * (7 / 8),
+  bytes: 2 * MAX_WAITING_BYTES
+}
 /** Anyone may send a WebSocket message, which is buffered until it is whole. */
 export const MAX_SOCKET_MESSAGE_BYTES = MiB
 export const MAX_SOCKET_BUFFER_BYTES = 4 * MiB
@@ -124,8 +135,6 @@ export const RELAY_PAUSE_MS = 1000
 export const TUNNEL_TIMEOUT_MS = 15_000
 export const IDLE_TUNNEL_MS = 10_000
 export const MAX_TUNNEL_FRAME_BYTES = 256 * KiB
-/** What one member relays at once. Clients leave room for members. */
-export const MAX_RELAYED = { inAll: 1024, forClients: 768, forOneCaller: 256 }
 /** How long a failure to reach a member is reported. */
 export const UNREACHABLE_MS = 10_000
 
@@ -140,15 +149,3 @@ export const MAX_GUEST_FRAME_BYTES = 10 * MiB
 /** Values in one frame, and how deep they lie. Unpacked, each takes far more than its bytes. */
 export const MAX_GUEST_FRAME_VALUES = 300_000
 export const MAX_GUEST_FRAME_DEPTH = 8
-/** For each stream of a guest, the bytes of unsent replies. */
-export const MAX_GUEST_REPLY_BYTES = 16 * MiB
-/** What all bearers of one limited invite may have at one peer, and what one of them may. */
-export const GRANT_STREAMS = {
-  connections: 1024,
-  streams: 2048,
-  forOneBearer: 64,
-  bytes: 128 * MiB
-}
-/** Guests leave room for members and full clients. */
-export const MAX_GUEST_CONNECTIONS = MAX_CONNECTIONS / 2
-export const GUEST_SWEEP_MS = 50

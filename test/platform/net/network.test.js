@@ -19,7 +19,12 @@ import { toFrame } from '../../../dist/platform/net/stream/frames.js'
 import { openHandshake } from '../../../dist/platform/net/auth/handshake.js'
 import { newCredentials } from '../../../dist/platform/net/invite.js'
 import { Libp2pNetwork } from '../../../dist/platform/net/libp2p-network.js'
-import { MAX_FRAME_BYTES, MAX_WAITING_BYTES } from '../../../dist/platform/net/limits.js'
+import {
+  CLIENT_POOLS,
+  MAX_FRAME_BYTES,
+  MAX_WAITING_BYTES,
+  REQUESTS_PER_TURN
+} from '../../../dist/platform/net/limits.js'
 import { startOwnNode } from '../../../dist/platform/net/host/own-node.js'
 import { keyringOf } from '../../../dist/platform/net/auth/secrets.js'
 import { FramedStream } from '../../../dist/platform/net/stream/framed-stream.js'
@@ -439,13 +444,50 @@ describe('the network', () => {
         }
         const requests = Array.from({ length: 3000 }, (_, i) => get(String(i)))
         await Promise.all(requests.map(request => a.network.request(to, request, LONG_MS)))
-        assert.ok(meter.most <= 100, `${meter.most} requests in one turn`)
+        assert.ok(meter.most <= 2 * REQUESTS_PER_TURN, `${meter.most} requests in one turn`)
         assert.deepEqual(
           order,
           requests.map(({ keys }) => keys)
         )
       })
     }
+
+    it("reads a client's requests only at its turn, and is heard meanwhile", async () => {
+      const [client, b] = await Promise.all([start(''), start('b')])
+      client.network.learn(b.contact)
+      const turn = Promise.withResolvers()
+      const callers = new Set()
+      let handled = 0
+      const takeTurn = ({ peerId }, task) => (callers.add(peerId), turn.promise.then(task))
+      b.network.serve(async () => (handled++, values()), undefined, takeTurn)
+      const request = get('x'.repeat(1000))
+      const calls = Array.from({ length: 30_000 }, () =>
+        client.network.request('b', request, LONG_MS)
+      )
+      const far = await until(() => b.streams().find(it => it.readStatus === 'paused'))
+      const [near] = client.streams()
+      await new Promise(resolve => near.addEventListener('message', resolve))
+      assert.deepEqual(
+        [handled, far.readStatus, [...callers]],
+        [0, 'paused', [client.contact.peerId]]
+      )
+      assert.ok(near.writeBufferLength > 0)
+      turn.resolve()
+      assert.ok((await Promise.all(calls)).every(({ type }) => type === 'values'))
+    })
+
+    it("turns down a client's large replies before it would end its stream", async () => {
+      const usual = { ...CLIENT_POOLS }
+      defer(() => Object.assign(CLIENT_POOLS, usual))
+      CLIENT_POOLS.bytes = 48 * 2 ** 20
+      const [client, b] = await Promise.all([start(''), start('b')])
+      client.network.learn(b.contact)
+      const page = values('x'.repeat(2 ** 21))
+      b.network.serve(async () => page)
+      const calls = Array.from({ length: 20 }, () => client.network.request('b', get('k'), LONG_MS))
+      const types = (await Promise.all(calls)).map(({ type }) => type)
+      assert.deepEqual(types, [...Array(8).fill('values'), ...Array(12).fill('lost')])
+    })
 
     it('keeps a bounded number of bytes of unanswered requests, and says busy to more', async () => {
       const [a, b] = await pair()
@@ -497,7 +539,12 @@ describe('the network', () => {
 
       it('still answers after the caller has finished', async () => {
         const { near, far } = await open()
-        const messages = [{ at: new Date(5), big: 2n ** 60n, bytes: Buffer.of(1) }, null, 'x']
+        const messages = [
+          { at: new Date(5), big: 2n ** 60n, bytes: Buffer.of(1) },
+          null,
+          0,
+          'x'.repeat(1e6)
+        ]
         for (const message of messages) await near.send(message)
         await near.close()
         await far.send(await readAll(far))

@@ -3,7 +3,7 @@ import { pack, unpackKeys } from '../../../dist/model/keys/packed.js'
 import { StreamManager } from '../../../dist/platform/net/stream/stream-manager.js'
 import { newCredentials } from '../../../dist/platform/net/invite.js'
 import { Libp2pNetwork } from '../../../dist/platform/net/libp2p-network.js'
-import { MAX_RELAYED } from '../../../dist/platform/net/limits.js'
+import { CLIENT_POOLS, WINDOW_BYTES } from '../../../dist/platform/net/limits.js'
 import { startOwnNode } from '../../../dist/platform/net/host/own-node.js'
 import { keyringOf } from '../../../dist/platform/net/auth/secrets.js'
 import { ranked } from '../../../dist/platform/net/relay/ranking.js'
@@ -96,7 +96,7 @@ describe('a relay', () => {
     leg.pause()
     const frame = Buffer.alloc(4 + 100_000)
     frame.writeUint32BE(100_000)
-    for (let i = 0; i < 200; i++) own.send(frame)
+    for (let sent = 0; sent < 4 * WINDOW_BYTES.most; sent += frame.length) own.send(frame)
     // Each answer of the hub shows that it has had time to take more.
     for (let i = 0; i < 100; i++) await a.ask('hub')
     assert.ok(own.writeBufferLength > 10_000_000, `${own.writeBufferLength} bytes still wait`)
@@ -156,17 +156,27 @@ describe('a relay', () => {
     }
   })
 
-  it('bounds what one caller has at once, and serves the others meanwhile', async () => {
+  it('gives one client half of its room, none for idle streams, and serves the others', async () => {
+    const usual = { ...CLIENT_POOLS }
+    defer(() => Object.assign(CLIENT_POOLS, usual))
+    CLIENT_POOLS.tunnels = 16
     const { hub, a } = await star()
-    const call = await rawCaller(hub)
-    const streams = []
-    for (let i = 0; i < MAX_RELAYED.forOneCaller; i++) streams.push(await call())
-    assert.deepEqual(await readNotice(await call()), { type: 'refused', reason: 'full' })
-    assert.equal(await a.ask('b'), 'ak')
-    streams[0].abort(new Error('Done'))
-    const stream = await call()
-    sendNotice(stream, { type: 'to', id: 'b' })
-    assert.equal((await readNotice(stream)).type, 'through')
+    const [call, other] = [await rawCaller(hub), await rawCaller(hub)]
+    const ask = async open => {
+      const stream = await open()
+      sendNotice(stream, { type: 'to', id: 'b' })
+      const { type, reason = type } = await readNotice(stream)
+      return { stream, reason }
+    }
+    await Promise.all(Array.from({ length: 16 }, call))
+    const tunnels = await Promise.all(
+      Array.from({ length: CLIENT_POOLS.tunnels / 2 }, () => ask(call))
+    )
+    assert.ok(tunnels.every(({ reason }) => reason === 'through'))
+    assert.equal((await ask(call)).reason, 'full')
+    assert.deepEqual([(await ask(other)).reason, await a.ask('b')], ['through', 'ak'])
+    for (const { stream } of tunnels.slice(0, 2)) stream.abort(new Error('Done'))
+    assert.equal((await ask(call)).reason, 'through')
   })
 
   it('is sought first among those with a public address', () => {

@@ -7,6 +7,9 @@ export interface Stretch {
   sentMs: number
   /** How much was on its way then, these bytes included. */
   aheadBytes: number
+  /** What was sent in one go just before these bytes, and how long before they had been. */
+  burstBytes: number
+  burstMs: number
 }
 
 /**
@@ -14,6 +17,8 @@ export interface Stretch {
  * and one that was quick before a pause may be thin after it.
  */
 const GROWTH = 8
+/** What is sent within this time is one burst. Times are not trusted to be any more exact. */
+const BURST_MS = QUEUE_MS / 5
 
 /**
  * The bytes of large messages that are on their way, on one stream or on all. They are kept to what
@@ -29,6 +34,9 @@ export class CongestionWindow {
   #recentBytes = 0
   #sentMs = -Infinity
   #roundTripMs = 0
+  #burst = { startedMs: -Infinity, bytes: 0 }
+  /** The room that bursts have shown, for what is sent until then. */
+  #shown = { bytes: 0, untilMs: -Infinity }
 
   get hasRoom(): boolean {
     return this.#bytes < this.#capacity
@@ -50,6 +58,8 @@ export class CongestionWindow {
   /** True if it is time to ask for an acknowledgement. */
   add(bytes: number, nowMs: number): boolean {
     this.#recentBytes = this.#recentBytesAt(nowMs) + bytes
+    if (nowMs - this.#burst.startedMs > BURST_MS) this.#burst = { startedMs: nowMs, bytes: 0 }
+    this.#burst.bytes += bytes
     this.#sentMs = nowMs
     this.#looseBytes += bytes
     return this.#looseBytes >= this.stepBytes(nowMs)
@@ -58,7 +68,15 @@ export class CongestionWindow {
   endStretch(): Stretch {
     const bytes = this.#looseBytes
     const aheadBytes = this.#bytes + Math.min(bytes, this.#recentBytes)
-    const stretch = { bytes, aheadBytes, sentMs: this.#sentMs }
+    const sentMs = this.#sentMs
+    const burstBytes = Math.max(0, this.#burst.bytes - bytes)
+    const stretch = {
+      bytes,
+      aheadBytes,
+      sentMs,
+      burstBytes,
+      burstMs: sentMs - this.#burst.startedMs
+    }
     this.#looseBytes = 0
     this.#bytes += bytes
     this.#stretches.add(stretch)
@@ -70,12 +88,29 @@ export class CongestionWindow {
     this.remove(stretch)
     this.#roundTripMs = roundTripMs
     const share = (roundTripMs + QUEUE_MS) / Math.max(1, tookMs)
-    const fitting = stretch.aheadBytes * Math.min(share, GROWTH)
+    const fitting = Math.max(
+      stretch.aheadBytes * Math.min(share, GROWTH),
+      this.#shownBy(stretch, tookMs)
+    )
     const capacity =
       share >= 1
         ? Math.max(this.#capacity, fitting)
         : Math.min(this.#capacity, Math.max(this.#capacity / 2, fitting))
     this.#capacity = Math.max(WINDOW_BYTES.least, Math.min(WINDOW_BYTES.most, capacity))
+  }
+
+  /**
+   * On a long way, a link that is all but idle is hardly quicker than one that is full. But how
+   * soon a burst has drained shows what it carries at the least. That holds for the next round
+   * trip too, whose queue is only that of a larger burst.
+   */
+  #shownBy({ burstBytes, burstMs, aheadBytes, sentMs }: Stretch, tookMs: number): number {
+    const bytesPerMs = burstBytes / (burstMs + tookMs - this.#roundTripMs + BURST_MS)
+    const bytes = Math.min(bytesPerMs * (this.#roundTripMs + QUEUE_MS), aheadBytes * GROWTH)
+    if (bytes > this.#shown.bytes || sentMs > this.#shown.untilMs) {
+      this.#shown = { bytes, untilMs: sentMs + tookMs + this.#roundTripMs }
+    }
+    return this.#shown.bytes
   }
 
   remove(stretch: Stretch): void {

@@ -30,6 +30,8 @@ export class Pacer {
   #slices: Uint8Array[] = []
   #slicedBytes = 0
   #marksSeen = 0
+  /** Something has arrived that a mark could follow. */
+  #isUnmarked = false
 
   constructor(stream: FramedStream, uplink: Uplink, takeLarge: () => Part[] | undefined) {
     this.stream = stream
@@ -42,9 +44,15 @@ export class Pacer {
     return this.#slicedBytes + (this.#rest?.length ?? 0)
   }
 
+  /** A large frame is part sent. */
+  get isSlicing(): boolean {
+    return this.#rest !== undefined
+  }
+
   listen(maxFrameBytes: number, listener: FrameListener): void {
     this.stream.listen(maxFrameBytes, {
       frame: frame => {
+        if (frame[0] !== MARK && frame[0] !== SEEN) this.#isUnmarked = true
         const whole = frame[0] > SEEN ? frame : this.#control(frame, maxFrameBytes)
         if (whole !== undefined) listener.frame(whole)
       },
@@ -102,14 +110,17 @@ export class Pacer {
 
   /** Returns the frame that this one completes, if any. */
   #control(frame: Uint8Array, maxFrameBytes: number): Uint8Array | undefined {
+    // Marks and their answers take no turns, so there must be a reason for each.
     if (frame[0] === MARK) {
+      if (!this.#isUnmarked) throw new RangeError('A mark follows nothing')
+      this.#isUnmarked = false
       this.#marksSeen++
       this.#answerMarks()
       return undefined
     }
     if (frame[0] === SEEN) return void this.#onSeen(readUint32(frame, 1))
     // Tiny slices would take far more memory than they count for.
-    const isShort = frame[0] !== LAST_SLICE && frame.length <= WINDOW_BYTES.least / 4
+    const isShort = frame.length <= (frame[0] === LAST_SLICE ? 1 : WINDOW_BYTES.least / 4)
     this.#slices.push(frame.subarray(1))
     this.#slicedBytes += frame.length - 1
     if (isShort || this.#slicedBytes > maxFrameBytes) throw new RangeError('Malformed slices')
@@ -128,6 +139,7 @@ export class Pacer {
   }
 
   #onSeen(count: number): void {
+    if (count === 0 || count > this.#marks.length) throw new RangeError('An answer to no mark')
     for (const [own, shared] of this.#marks.splice(0, count)) {
       const tookMs = performance.now() - own.sentMs
       // With next to nothing ahead of it, a longer time is the link's own.

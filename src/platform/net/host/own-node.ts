@@ -23,7 +23,7 @@ import {
   DIAL_TIMEOUT_MS,
   MAX_CONNECTIONS,
   MAX_STREAMS_PER_PROTOCOL,
-  STREAM_WINDOW_BYTES
+  WINDOW_BYTES
 } from '../limits.js'
 import { noiseOptions, transports } from '../transport/transports.js'
 import { sleep } from '../waits.js'
@@ -55,7 +55,7 @@ export async function startOwnNode({
     maxInboundStreams: 4 * MAX_STREAMS_PER_PROTOCOL,
     maxOutboundStreams: 4 * MAX_STREAMS_PER_PROTOCOL,
     maxEarlyStreams: MAX_STREAMS_PER_PROTOCOL,
-    streamOptions: { maxStreamWindowSize: STREAM_WINDOW_BYTES }
+    streamOptions: { maxStreamWindowSize: WINDOW_BYTES.most }
   }
   supplyChannelUnref()
   const node = await createLibp2p({

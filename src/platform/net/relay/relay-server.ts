@@ -1,8 +1,9 @@
+import { Pool } from '../../../core/runtime/pool.js'
 import { messageOf } from '../../../errors.js'
 import { isSeedName } from '../peer-discovery/address-book.js'
 import type { Admitted, StreamManager } from '../stream/stream-manager.js'
 import type { Host } from '../host/host.js'
-import { MAX_RELAYED, MAX_TUNNEL_FRAME_BYTES, TUNNEL_TIMEOUT_MS } from '../limits.js'
+import { CLIENT_POOLS, MAX_TUNNEL_FRAME_BYTES, TUNNEL_TIMEOUT_MS } from '../limits.js'
 import { log } from '../log.js'
 import { RELAY_PROTOCOL, acceptTunnel, readNotice, sendNotice } from './tunnel.js'
 import type { FramedStream } from '../stream/framed-stream.js'
@@ -11,8 +12,9 @@ import type { FramedStream } from '../stream/framed-stream.js'
 export class RelayServer {
   readonly #host: Host
   readonly #streams: StreamManager
-  /** From the handshake on, so that callers who ask for nothing are bounded too. */
-  readonly #callers = new Set<Admitted>()
+  readonly #tunnels = new Pool(CLIENT_POOLS.tunnels)
+  /** The clients' streams that are counted there, from when they name a member. */
+  readonly #counted = new Set<Admitted>()
 
   constructor(host: Host, streams: StreamManager) {
     this.#host = host
@@ -27,7 +29,7 @@ export class RelayServer {
       this.#serve(caller)
         .catch((error: unknown) => {
           log('no tunnel for %s: %s', String(caller.connection.remoteAddr), messageOf(error))
-          this.#callers.delete(caller)
+          this.#release(caller)
           caller.stream.abort(error)
         })
         .finally(() => clearTimeout(timer))
@@ -36,11 +38,10 @@ export class RelayServer {
 
   async #serve(caller: Admitted): Promise<void> {
     const isClient = caller.id === ''
-    if (isClient && !this.#admit(caller)) return this.#refuse(caller, 'full')
     const notice = await readNotice(caller.stream)
     if (notice.type === 'from' && !isClient) return acceptTunnel(this.#host, caller, notice.peerId)
     if (notice.type !== 'to' || isSeedName(notice.id)) throw new Error('It named no member')
-    if (!isClient && !this.#admit(caller)) return this.#refuse(caller, 'full')
+    if (!this.#admit(caller)) return this.#refuse(caller, 'full')
     // A client may reach only this member, so for it a second relay is allowed. Never a third.
     const opening = isClient
       ? this.#streams.open(notice.id, RELAY_PROTOCOL)
@@ -54,28 +55,32 @@ export class RelayServer {
 
   #join(caller: Admitted, callee: FramedStream): void {
     const end = (error?: Error): void => {
-      this.#callers.delete(caller)
+      this.#release(caller)
       for (const stream of [caller.stream, callee]) {
         if (error === undefined) void stream.close()
         else stream.abort(error)
       }
     }
+    if (caller.seat !== undefined) caller.seat.bufferedBytes = () => callee.bufferedBytes
     pass(caller.stream, callee, end)
     pass(callee, caller.stream, end)
   }
 
   #admit(caller: Admitted): boolean {
-    const all = [...this.#callers]
-    const own = all.filter(it => it.connection.remotePeer.equals(caller.connection.remotePeer))
-    const isClient = ({ id }: Admitted): boolean => id === ''
-    const hasShare = !isClient(caller) || all.filter(isClient).length < MAX_RELAYED.forClients
-    const hasRoom = all.length < MAX_RELAYED.inAll && own.length < MAX_RELAYED.forOneCaller
-    if (hasShare && hasRoom) this.#callers.add(caller)
-    return hasShare && hasRoom
+    if (caller.seat === undefined) return true
+    if (!this.#tunnels.fits(caller.seat.holder, 1)) return false
+    this.#tunnels.add(caller.seat.holder, 1)
+    this.#counted.add(caller)
+    return true
+  }
+
+  #release(caller: Admitted): void {
+    if (caller.seat === undefined || !this.#counted.delete(caller)) return
+    this.#tunnels.add(caller.seat.holder, -1)
   }
 
   #refuse(caller: Admitted, reason: 'unreachable' | 'full'): Promise<void> {
-    this.#callers.delete(caller)
+    this.#release(caller)
     sendNotice(caller.stream, { type: 'refused', reason })
     return caller.stream.close()
   }

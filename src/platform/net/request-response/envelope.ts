@@ -53,16 +53,31 @@ export function tryPackEnvelope(number: number, message: unknown): Part[] | unde
   return undefined
 }
 
+type Envelope = [number: number, message: unknown]
+
 /** Throws on anything that is not a run of envelopes. */
-export function unpackEnvelopes(frame: Uint8Array): Array<[number: number, message: unknown]> {
-  const envelopes = msgpack.unpackMultiple(frame) as unknown[]
+export function unpackEnvelopes(frame: Uint8Array): Envelope[] {
+  return unpackFirstEnvelopes(frame, Infinity).envelopes
+}
+
+/** The same for no more than `most`. Also gives the `bytes` that they take. */
+export function unpackFirstEnvelopes(
+  frame: Uint8Array,
+  most: number
+): { envelopes: Envelope[]; bytes: number } {
+  const envelopes: unknown[] = []
+  let bytes = 0
+  msgpack.unpackMultiple(frame, (envelope: unknown, _, end = frame.length) => {
+    bytes = end
+    return envelopes.push(envelope) < most
+  })
   for (const envelope of envelopes) {
     if (!Array.isArray(envelope) || !Number.isSafeInteger(envelope[0])) {
       throw new TypeError('Malformed envelope')
     }
     if (envelope.length !== 2) restoreValues(envelope)
   }
-  return envelopes as Array<[number, unknown]>
+  return { envelopes: envelopes as Envelope[], bytes }
 }
 
 function restoreValues(envelope: unknown[]): void {

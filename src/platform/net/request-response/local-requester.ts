@@ -1,7 +1,8 @@
 import type { Caller, Handler } from '../../../core/runtime/network.js'
+import { soon } from '../../system.js'
 import { Backlog } from '../flow-control/backlog.js'
 import { type Call, LOST, type Requester, UNSENT, expire, refuse } from './calls.js'
-import { MAX_PENDING_REQUESTS } from '../limits.js'
+import { MAX_PENDING_REQUESTS, REQUESTS_PER_TURN } from '../limits.js'
 
 /** A peer's requests to itself, which are not serialized. */
 export class LocalRequester implements Requester {
@@ -9,6 +10,9 @@ export class LocalRequester implements Requester {
   readonly #handler: () => Handler | undefined
   readonly #queued = new Backlog<Call>()
   readonly #handed = new Map<number, Call>()
+  /** How many more it may hand over before the event loop has to turn. */
+  #allowance = REQUESTS_PER_TURN
+  #isDue = false
 
   constructor(self: string, handler: () => Handler | undefined) {
     this.#self = { member: self, peerId: self }
@@ -18,11 +22,11 @@ export class LocalRequester implements Requester {
   add(call: Call): void {
     const isTooMany = this.#queued.size + this.#handed.size >= MAX_PENDING_REQUESTS
     if (isTooMany || !this.#queued.hasRoomFor(call.bytes)) return refuse(call)
-    const number = this.#queued.add(call)
+    this.#queued.add(call)
+    if (this.#isDue) return
+    this.#isDue = true
     // Not at once: the caller may be the peer, in the middle of a step.
-    queueMicrotask(() => {
-      this.#handOver(number, call)
-    })
+    queueMicrotask(this.#handOverSome)
   }
 
   sweep(nowMs: number): boolean {
@@ -35,8 +39,18 @@ export class LocalRequester implements Requester {
     expire(this.#handed, Infinity, LOST)
   }
 
+  readonly #handOverSome = (): void => {
+    for (const [number, call] of this.#queued) {
+      if (this.#allowance-- === 0) {
+        this.#allowance = REQUESTS_PER_TURN
+        return soon(this.#handOverSome)
+      }
+      this.#handOver(number, call)
+    }
+    this.#isDue = false
+  }
+
   #handOver(number: number, call: Call): void {
-    if (!this.#queued.has(number)) return
     this.#queued.delete(number)
     const handler = this.#handler()
     if (handler === undefined || call.deadlineMs <= performance.now()) return call.resolve(UNSENT)

@@ -1,22 +1,24 @@
 import type { Caller, Handler } from '../../../core/runtime/network.js'
-import { parseRequest } from '../../../model/protocol/messages.js'
+import { BUSY } from '../../../model/protocol/exchange.js'
+import type { Request } from '../../../model/protocol/messages.js'
 import { weightOf } from '../../../model/protocol/weight.js'
 import { soon } from '../../system.js'
-import { PING, packEnvelope, tryPackEnvelope, unpackEnvelopes } from './envelope.js'
+import type { Seat } from '../connection-manager/client-shares.js'
+import { fits } from '../flow-control/backlog.js'
 import type { Uplink } from '../flow-control/congestion-window.js'
-import { type Admitted, callerOf } from '../stream/stream-manager.js'
-import type { GuestStream } from '../auth/guest-streams.js'
 import type { Pacer } from '../flow-control/pacer.js'
+import { SendQueue } from '../flow-control/send-queue.js'
 import {
   MAX_FRAME_BYTES,
   MAX_GUEST_FRAME_BYTES,
-  MAX_GUEST_REPLY_BYTES,
   MAX_PENDING_REQUESTS,
+  MESSAGE_OVERHEAD_BYTES,
   SMALL_REPLY_BYTES
 } from '../limits.js'
-import { SendQueue } from '../flow-control/send-queue.js'
-import { checkGuestFrame } from '../auth/guest-frames.js'
 import type { FramedStream } from '../stream/framed-stream.js'
+import { type Admitted, callerOf } from '../stream/stream-manager.js'
+import { PING, packEnvelope, tryPackEnvelope } from './envelope.js'
+import { RequestReader } from './request-reader.js'
 
 /** A `reply` of `null` tells the caller that its request is lost. */
 interface Answer {
@@ -25,81 +27,85 @@ interface Answer {
   bytes: number
 }
 
-/** About the memory that a waiting answer takes, besides its fields. */
-const ENVELOPE_BYTES = 256
-
 /** Answers the requests of one stream, on that stream. */
 export class Responder {
   readonly #stream: FramedStream
   readonly #caller: Caller
   readonly #handler: () => Handler | undefined
-  readonly #guest: GuestStream | undefined
+  readonly #seat: Seat | undefined
+  readonly #reader: RequestReader
   readonly #answers = new SendQueue<Answer>(
     ({ number, reply }) => tryPackEnvelope(number, reply) ?? packEnvelope(number, null)
   )
   readonly #pacer: Pacer
   #unanswered = 0
+  #unansweredBytes = 0
   #flushDue = false
+  #isCongested = false
+  #hasEnded = false
 
   constructor(admitted: Admitted, handler: () => Handler | undefined, uplink: Uplink) {
-    const { stream, guest } = admitted
-    this.#pacer = this.#answers.pacerOn(stream, uplink)
+    const { stream, seat } = admitted
+    this.#pacer = this.#answers.pacerOn(stream, seat?.uplink ?? uplink)
     this.#stream = stream
     this.#caller = callerOf(admitted)
     this.#handler = handler
-    this.#guest = guest
-    if (guest === undefined) return
-    guest.bufferedBytes = () => {
-      const waiting = this.#answers.bytes + this.#pacer.bufferedBytes
-      return waiting + this.#answers.size * ENVELOPE_BYTES
+    this.#seat = seat
+    this.#reader = new RequestReader(seat, {
+      request: (number, request) => this.#admit(number, request),
+      ping: () => this.#reply(PING, null),
+      progress: () => this.#adjustReading(),
+      garbage: error => stream.reject(error)
+    })
+    if (seat === undefined) return
+    seat.bufferedBytes = () => {
+      const waiting = this.#reader.bytes + this.#answers.bytes + this.#pacer.bufferedBytes
+      return waiting + this.#answers.size * MESSAGE_OVERHEAD_BYTES
     }
   }
 
   start(): void {
-    this.#pacer.listen(this.#guest === undefined ? MAX_FRAME_BYTES : MAX_GUEST_FRAME_BYTES, {
+    this.#pacer.listen(this.#caller.guest === undefined ? MAX_FRAME_BYTES : MAX_GUEST_FRAME_BYTES, {
       frame: frame => {
-        this.#receive(frame)
+        this.#reader.push(frame)
+        if (this.#reader.isFull) this.#stream.setPaused(true)
       },
-      end: () => {
-        void this.#stream.close()
+      end: error => {
+        this.#hasEnded = true
+        if (error !== undefined) this.#reader.clear()
+        this.#adjustReading()
       }
     })
   }
 
-  #receive(frame: Uint8Array): void {
-    if (this.#guest !== undefined) checkGuestFrame(frame)
-    for (const [number, message] of unpackEnvelopes(frame)) {
-      if (number === PING) this.#reply(number, null)
-      else this.#admit(number, message)
-    }
+  /** A caller that is far ahead, or does not take its answers, gets to ask no more. */
+  #adjustReading(): void {
+    if (!this.#hasEnded) this.#stream.setPaused(this.#isCongested || this.#reader.isFull)
+    else if (this.#reader.isIdle && this.#stream.writable) void this.#stream.close()
   }
 
-  #admit(number: number, message: unknown): void {
+  #admit(number: number, request: Request): void {
+    // A client's requests are all charged to its account. A member's batches are charged to none.
+    const bytes = this.#seat === undefined ? weightOf(request) : 0
+    if (!fits(bytes, this.#unansweredBytes)) return this.#reply(number, BUSY)
     if (++this.#unanswered > 2 * MAX_PENDING_REQUESTS) {
       throw new RangeError('Too many requests at once')
     }
-    void this.#handle(message).then(reply => {
+    this.#unansweredBytes += bytes
+    void (this.#handler()?.(request, this.#caller) ?? Promise.resolve(null)).then(reply => {
       this.#unanswered--
+      this.#unansweredBytes -= bytes
       this.#reply(number, reply)
     })
-  }
-
-  #handle(message: unknown): Promise<unknown> {
-    try {
-      const request = parseRequest(message)
-      return this.#handler()?.(request, this.#caller) ?? Promise.resolve(null)
-    } catch (error) {
-      this.#stream.reject(error)
-      return Promise.resolve(null)
-    }
   }
 
   #reply(number: number, reply: unknown): void {
     const bytes = weightOf(reply)
     // Small requests can ask for any amount. What is large has only been read, and can be read
     // again.
-    const hasItsShare = this.#guest !== undefined && this.#answers.bytes > MAX_GUEST_REPLY_BYTES
-    const isKept = bytes <= SMALL_REPLY_BYTES || (!hasItsShare && this.#answers.hasRoomFor(bytes))
+    const isKept =
+      bytes <= SMALL_REPLY_BYTES ||
+      (this.#seat?.mayBuffer(bytes) ?? this.#answers.hasRoomFor(bytes))
     this.#answers.add(isKept ? { number, reply, bytes } : { number, reply: null, bytes: 0 })
     if (this.#flushDue) return
     this.#flushDue = true
@@ -119,7 +125,7 @@ export class Responder {
         this.#flush()
       })
     }
-    // A caller that does not take its answers gets to ask no more.
-    stream.setPaused(this.#flushDue)
+    this.#isCongested = this.#flushDue
+    this.#adjustReading()
   }
 }

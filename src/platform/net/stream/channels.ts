@@ -1,18 +1,11 @@
 import type { Channel, Channels } from '../../../core/runtime/channel.js'
 import type { Caller } from '../../../core/runtime/network.js'
 import { RangemeshError } from '../../../errors.js'
-import { packValue } from './frames.js'
-import { type Admitted, type StreamManager, callerOf, describeFailure } from './stream-manager.js'
-import { ReceiveQueue } from './receive-queue.js'
-import { MAX_FRAME_BYTES, MAX_GUEST_FRAME_BYTES } from '../limits.js'
-import { checkGuestFrame } from '../auth/guest-frames.js'
 import { nextTurn } from '../waits.js'
-
-/**
- * Follows the last message. No message packs to nothing, and without it a dead process would look
- * like one that had finished.
- */
-const END_OF_STREAM: Uint8Array[] = []
+import { broken, packMessage, unpackMessage } from './channel-messages.js'
+import { ReceiveQueue } from './receive-queue.js'
+import { RemoteChannel } from './remote-channel.js'
+import { type StreamManager, describeFailure } from './stream-manager.js'
 
 export function createChannels(streams: StreamManager): Channels {
   const handlers = new Map<string, (channel: Channel) => void>()
@@ -33,7 +26,7 @@ export function createChannels(streams: StreamManager): Channels {
       }
       if ('peerId' in to) streams.book.learn(to)
       try {
-        return remoteChannel(await streams.open(to.id, protocol, signal))
+        return new RemoteChannel(await streams.open(to.id, protocol, signal), streams.uplink)
       } catch (cause) {
         signal?.throwIfAborted()
         throw (
@@ -48,12 +41,13 @@ export function createChannels(streams: StreamManager): Channels {
     },
     async accept(protocol, handler, space) {
       await streams.accept(protocol, admitted => {
-        const { stream, guest } = admitted
-        if (guest === undefined) return handler(remoteChannel(admitted))
-        if (space === undefined) return stream.abort(new Error('It is closed to guests'))
+        const channel = new RemoteChannel(admitted, streams.uplink)
+        const { guest } = channel.caller
+        if (guest === undefined) return handler(channel)
+        if (space === undefined) return channel.abort(new Error('It is closed to guests'))
         const mayGoOn = async (): Promise<boolean> =>
-          (await streams.guests.grants?.standingOf(guest.grant, space)) === 'valid'
-        handler(guarded(remoteChannel(admitted), mayGoOn))
+          (await streams.clients.grants?.standingOf(guest.grant, space)) === 'valid'
+        handler(guarded(channel, mayGoOn))
       })
       handlers.set(protocol, handler)
     }
@@ -73,63 +67,24 @@ function guarded(channel: Channel, mayGoOn: () => Promise<boolean>): Channel {
   }
 }
 
-function remoteChannel(admitted: Admitted): Channel {
-  const { stream, guest } = admitted
-  const received = new ReceiveQueue(full => {
-    stream.setPaused(full)
-  })
-  const abort = (error: Error): void => {
-    received.abort(error)
-    stream.abort(error)
-  }
-  if (guest !== undefined) guest.bufferedBytes = () => received.bytes
-  stream.listen(guest === undefined ? MAX_FRAME_BYTES : MAX_GUEST_FRAME_BYTES, {
-    frame: frame => {
-      if (guest !== undefined) checkGuestFrame(frame)
-      if (frame.length === 0) received.end()
-      else received.push(frame)
-    },
-    end: error => {
-      received.end(broken(error))
-    }
-  })
-  return {
-    caller: callerOf(admitted),
-    [Symbol.asyncIterator]: () => received.messages(abort),
-    async send(message) {
-      if (!stream.writable) throw broken()
-      stream.send([pack(message)])
-      while (stream.congested) {
-        await new Promise<void>(resolve => {
-          stream.onRoom(resolve)
-        })
-      }
-    },
-    async close() {
-      if (!stream.writable) return
-      stream.send(END_OF_STREAM)
-      await stream.finishSending().catch((error: unknown) => {
-        throw broken(error)
-      })
-    },
-    abort
-  }
-}
-
 /** One direction of a channel from a peer to itself. */
 class LocalPipe {
   open = true
-  room: Promise<void> | undefined
+  #room: Promise<void> | undefined
   #makeRoom: (() => void) | undefined
-  readonly received = new ReceiveQueue(full => {
-    if (full) {
-      this.room ??= new Promise(resolve => {
-        this.#makeRoom = resolve
-      })
-    } else {
-      this.#release()
-    }
+  readonly received: ReceiveQueue = new ReceiveQueue(() => {
+    if (!this.received.isFull) this.#release()
   })
+
+  /** Resolves when the sender may go on. */
+  push(packed: Uint8Array): Promise<void> {
+    this.received.push(packed)
+    // Two ends that only ever wait for each other would keep the peer from its heartbeats.
+    if (!this.received.isFull) return nextTurn()
+    return (this.#room ??= new Promise(resolve => {
+      this.#makeRoom = resolve
+    }))
+  }
 
   abort(error: Error): void {
     this.open = false
@@ -139,7 +94,7 @@ class LocalPipe {
 
   #release(): void {
     this.#makeRoom?.()
-    this.room = undefined
+    this.#room = undefined
   }
 }
 
@@ -151,12 +106,10 @@ function localPair(caller: Caller): [Channel, Channel] {
     }
     return {
       caller,
-      [Symbol.asyncIterator]: () => incoming.received.messages(abort),
+      [Symbol.asyncIterator]: () => incoming.received.messages(unpackMessage, abort),
       async send(message) {
         if (!outgoing.open) throw broken()
-        outgoing.received.push(pack(message))
-        // Two ends that only ever wait for each other would keep the peer from its heartbeats.
-        await (outgoing.room ?? nextTurn())
+        await outgoing.push(packMessage(message))
       },
       close() {
         outgoing.open = false
@@ -168,23 +121,4 @@ function localPair(caller: Caller): [Channel, Channel] {
   }
   const [there, back] = [new LocalPipe(), new LocalPipe()]
   return [end(back, there), end(there, back)]
-}
-
-function pack(message: unknown): Uint8Array {
-  const packed = packValue(message)
-  if (packed.length > MAX_FRAME_BYTES) {
-    throw new RangemeshError(
-      'TOO_LARGE',
-      `A message of ${packed.length} bytes is over the limit of ${MAX_FRAME_BYTES}. Send it in parts.`
-    )
-  }
-  return packed
-}
-
-function broken(cause?: unknown): RangemeshError {
-  return new RangemeshError(
-    'UNAVAILABLE',
-    'The channel to a member was closed or broke. Try again.',
-    { cause }
-  )
 }

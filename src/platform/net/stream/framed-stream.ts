@@ -115,13 +115,16 @@ export class FramedStream {
     this.#waitingForRoom.push(run)
   }
 
-  /** While paused, the far side gets no more room. What it may send already still arrives. */
+  /** While paused, no frame is delivered, and the far side gets no more room. */
   setPaused(paused: boolean): void {
+    const wasPaused = this.#paused
     this.#paused = paused
+    // These go first, and may pause it again before more is let in.
+    if (wasPaused && !paused) this.#deliver()
     // Pausing from within resume() would be undone by yamux, leaving a paused stream that still
     // grants room.
     if (this.#resuming) return
-    if (!paused && this.#stream.readStatus === 'paused') {
+    if (!this.#paused && this.#stream.readStatus === 'paused') {
       this.#resuming = true
       try {
         this.#stream.resume()
@@ -163,6 +166,7 @@ export class FramedStream {
   #deliver(): void {
     try {
       while (this.#listener !== undefined && this.#ending?.error === undefined) {
+        if (this.#paused) return
         const frame = this.#reader.next()
         if (frame === undefined) break
         this.#listener.frame(frame)

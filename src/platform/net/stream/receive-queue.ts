@@ -1,17 +1,30 @@
-import { msgpack } from './frames.js'
-import { MAX_UNREAD_CHANNEL_BYTES } from '../limits.js'
+import { isError } from '../../../built-ins.js'
+import { CHANNEL_WINDOW_BYTES, MESSAGE_OVERHEAD_BYTES } from '../limits.js'
 
-/** The frames of a channel that have arrived and are not yet read. */
+/** What a message takes of a channel's window. */
+export function roomFor(packed: Uint8Array): number {
+  return packed.length + MESSAGE_OVERHEAD_BYTES
+}
+
+/** The messages of a channel that have arrived and are not yet read. */
 export class ReceiveQueue {
-  readonly #onFull: (full: boolean) => void
+  readonly #onRead: (bytes: number) => void
   readonly #frames: Uint8Array[] = []
   #bytes = 0
   #ending: { error?: Error } | undefined
   #wake: (() => void) | undefined
 
-  /** `onFull` is told when the sender should stop, and when it may go on. */
-  constructor(onFull: (full: boolean) => void) {
-    this.#onFull = onFull
+  /** `onRead` is told of the room that each message leaves. */
+  constructor(onRead: (bytes: number) => void) {
+    this.#onRead = onRead
+  }
+
+  get isFull(): boolean {
+    return this.#bytes >= CHANNEL_WINDOW_BYTES
+  }
+
+  get hasEnded(): boolean {
+    return this.#ending !== undefined
   }
 
   get bytes(): number {
@@ -21,8 +34,7 @@ export class ReceiveQueue {
   push(frame: Uint8Array): void {
     if (this.#ending !== undefined) return
     this.#frames.push(frame)
-    this.#bytes += frame.length
-    if (this.#bytes > MAX_UNREAD_CHANNEL_BYTES) this.#onFull(true)
+    this.#bytes += roomFor(frame)
     this.#wake?.()
   }
 
@@ -34,17 +46,30 @@ export class ReceiveQueue {
 
   abort(error: Error): void {
     this.#frames.length = 0
+    this.#bytes = 0
     this.end(error)
   }
 
-  /** Calls `onGarbage` before it throws for a frame that is not MessagePack. */
-  async *messages(onGarbage: (error: Error) => void): AsyncGenerator<unknown> {
+  /** Calls `onGarbage` before it throws for a message that `unpack` refuses. */
+  async *messages(
+    unpack: (packed: Uint8Array) => unknown,
+    onGarbage: (error: Error) => void
+  ): AsyncGenerator<unknown> {
     for (;;) {
-      const frame = this.#frames.shift()
+      const frame = this.#frames.at(0)
       if (frame !== undefined) {
-        this.#bytes -= frame.length
-        if (this.#frames.length === 0) this.#onFull(false)
-        yield decode(frame, onGarbage)
+        let message: unknown
+        try {
+          message = await unpack(frame)
+        } catch (error) {
+          if (isError(error)) onGarbage(error)
+          throw error
+        }
+        // It may have been aborted while it waited for its turn.
+        if (this.#frames.shift() === undefined) continue
+        this.#bytes -= roomFor(frame)
+        this.#onRead(roomFor(frame))
+        yield message
       } else if (this.#ending === undefined) {
         await new Promise<void>(resolve => {
           this.#wake = resolve
@@ -55,15 +80,5 @@ export class ReceiveQueue {
         throw this.#ending.error
       }
     }
-  }
-}
-
-function decode(frame: Uint8Array, onGarbage: (error: Error) => void): unknown {
-  try {
-    return msgpack.unpack(frame)
-  } catch (cause) {
-    const error = new TypeError('A channel carried something that is not MessagePack', { cause })
-    onGarbage(error)
-    throw error
   }
 }

@@ -7,10 +7,10 @@ import { AddressBook, isSeedName, seedName } from '../peer-discovery/address-boo
 import { ConnectionPool, isLimited, openStream } from '../connection-manager/connection-pool.js'
 import { REQUEST_PROTOCOL } from '../request-response/envelope.js'
 import { Uplink } from '../flow-control/congestion-window.js'
-import { type GuestStream, GuestStreams } from '../auth/guest-streams.js'
+import { ClientShares, type Seat } from '../connection-manager/client-shares.js'
 import { type Parties, type Proved, answerHandshake, openHandshake } from '../auth/handshake.js'
 import { OWN_RELEASE, ProtocolMismatch } from '../auth/hello.js'
-import { type Host, addressesOf, isOwn } from '../host/host.js'
+import { type Host, addressesOf } from '../host/host.js'
 import { DIAL_TIMEOUT_MS, HANDSHAKE_TIMEOUT_MS, MAX_STREAMS_PER_PROTOCOL } from '../limits.js'
 import { log } from '../log.js'
 import { race } from '../connection-manager/happy-eyeballs.js'
@@ -20,17 +20,17 @@ import { FramedStream } from './framed-stream.js'
 
 /**
  * A stream whose far side has proved the secret. `id` is the member id that it gave, or `''` for a
- * client. A `guest` has proved only a limited invite.
+ * client. Only a client has a `seat`. It may have proved no more than a limited invite.
  */
 export interface Admitted {
   stream: FramedStream
   id: string
   connection: Connection
-  guest?: GuestStream
+  seat?: Seat
 }
 
-export function callerOf({ id, connection, guest }: Admitted): Caller {
-  return { member: id, peerId: connection.remotePeer.toString(), guest }
+export function callerOf({ id, connection, seat }: Admitted): Caller {
+  return seat?.caller ?? { member: id, peerId: connection.remotePeer.toString() }
 }
 
 export type Credentials = Pick<Parties, 'meshId' | 'keyring' | 'pass'>
@@ -51,7 +51,7 @@ export class StreamManager {
   readonly uplink = new Uplink()
   readonly connections: ConnectionPool
   readonly self: string
-  readonly guests = new GuestStreams()
+  readonly clients: ClientShares
   /** Hears of each stream that has passed the handshake. */
   onAdmitted: ((admitted: Admitted) => void) | undefined
   /** Hears of each stream, in or out, whose far side speaks another protocol. */
@@ -69,6 +69,7 @@ export class StreamManager {
     this.#host = host
     this.#credentials = credentials
     this.self = self
+    this.clients = new ClientShares(host)
     this.connections = new ConnectionPool(host)
     this.#routes = new Routes({
       host,
@@ -147,7 +148,7 @@ export class StreamManager {
 
   async close(): Promise<void> {
     this.#closing.abort()
-    this.guests.close()
+    this.clients.close()
     for (const protocol of this.#handled) await this.#host.registrar.unhandle(protocol)
     await Promise.all([...this.#streams].map(stream => stream.close()))
     await this.connections.close()
@@ -255,7 +256,7 @@ export class StreamManager {
       const proved = await answerHandshake(
         stream,
         parties,
-        async grant => (await this.guests.grants?.standingOf(grant)) ?? 'unsure'
+        async grant => (await this.clients.grants?.standingOf(grant)) ?? 'unsure'
       )
       this.#closing.signal.throwIfAborted()
       clearTimeout(timer)
@@ -307,14 +308,6 @@ export class StreamManager {
     return secret !== undefined && !this.#credentials.keyring.secrets.includes(secret)
   }
 
-  #admitGuest(grant: string, stream: FramedStream, connection: Connection): GuestStream {
-    const guest = this.guests.add(grant, stream, connection)
-    if (guest !== undefined) return guest
-    // Or guests could take up every connection that this node allows.
-    if (isOwn(this.#host) && !this.guests.counts(connection)) connection.close().catch(() => {})
-    throw new Error('Its invite has all the streams that it may')
-  }
-
   #admit(
     stream: FramedStream,
     connection: Connection,
@@ -325,8 +318,9 @@ export class StreamManager {
       this.book.confirm({ id, peerId: connection.remotePeer.toString(), addresses })
       this.connections.protect(connection.remotePeer)
     }
-    const guest = grant === undefined ? undefined : this.#admitGuest(grant, stream, connection)
-    const admitted = { stream, id, connection, guest }
+    const isClient = id === '' || grant !== undefined
+    const seat = isClient ? this.clients.add(stream, connection, grant) : undefined
+    const admitted = { stream, id, connection, seat }
     if (!stream.isClosed) this.#passed.set(stream, { admitted, secret })
     this.onAdmitted?.(admitted)
     return admitted

@@ -5,7 +5,6 @@ import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../../../../dist/limits.js'
 import { pack } from '../../../../dist/model/keys/packed.js'
 import { prefixOf } from '../../../../dist/model/keys/spaces.js'
 import { parseRequest, REQUEST_TYPES } from '../../../../dist/model/protocol/messages.js'
-import { GRANT_STREAMS } from '../../../../dist/platform/net/limits.js'
 import { StreamManager } from '../../../../dist/platform/net/stream/stream-manager.js'
 import { REQUEST_PROTOCOL } from '../../../../dist/platform/net/request-response/envelope.js'
 import { msgpack } from '../../../../dist/platform/net/stream/frames.js'
@@ -13,7 +12,7 @@ import { formatInvite, parseInvite } from '../../../../dist/platform/net/invite.
 import { startOwnNode } from '../../../../dist/platform/net/host/own-node.js'
 import { FramedStream } from '../../../../dist/platform/net/stream/framed-stream.js'
 import { keyringOf } from '../../../../dist/platform/net/auth/secrets.js'
-import { scope, until } from '../../../support/edge.js'
+import { scope } from '../../../support/edge.js'
 import { rawCaller, samples } from '../../../support/raw-requests.js'
 
 const PREFIXES = {
@@ -133,7 +132,7 @@ describe('the requests of a guest', () => {
     assert.equal(await menu.get('theirs'), 'value')
   })
 
-  it('come on few streams, and in frames of few bytes and values', async () => {
+  it('come in frames of few bytes and values', async () => {
     const text = await writer()
     const { meshId, pass, seeds } = parseInvite(text)
     const { host, network } = await closing(rawCaller(text))
@@ -146,9 +145,6 @@ describe('the requests of a guest', () => {
       wire.send([frame])
       await assert.rejects(wire.read(100))
     }
-    const tries = Array.from({ length: GRANT_STREAMS.forOneBearer + 3 }, open)
-    const wires = (await Promise.allSettled(tries)).flatMap(({ value }) => value ?? [])
-    await until(() => wires.filter(it => !it.isClosed).length === GRANT_STREAMS.forOneBearer)
   })
 
   it('are sent to no one who only has the same invite', async () => {
