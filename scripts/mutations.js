@@ -154,8 +154,7 @@ const REPLICATION = {
     'failed read spoils its batch': [
       "this.#refuse(waiting, error) return 'unfinished'",
       'this.#refuse(waiting, error)',
-      'unreadableDisk',
-      'rush'
+      'flakyReads'
     ]
   }),
   ...within('core/peer/owning/align.ts', {
@@ -261,7 +260,12 @@ const HANDOVER = {
   }),
   ...within('core/peer/holding/replica-store.ts', {
     'fresh copy': ['this.#erase(replica, [replica], records)', 'this.#erase(replica, [], records)'],
-    'last batch has its intents': ['this.txnRecords.get(id) ?? null', 'null', 'tornSync', 'rush']
+    'last batch has its intents': [
+      'this.txnRecords.get(id) ?? null',
+      'null',
+      'tornSync',
+      'falseAlarm'
+    ]
   }),
   ...within('core/peer/holding/succession.ts', {
     'cut copy is counted': ['&& isUncut(parent)', '', 'slowness', 'crash'],
@@ -276,7 +280,7 @@ const HANDOVER = {
 const LOG = {
   ...within('core/peer/log/log.ts', {
     'floors rise with a cut': ['this.#floors = raised(this.#floors, entry)', '', 'steps'],
-    'cursor keeps its entries': ['cursor.seq < seq', 'false', 'steps', 'slowCopies', 'rush']
+    'cursor keeps its entries': ['cursor.seq < seq', 'false', 'steps', 'stalledCopies']
   }),
   ...within('core/peer/holding/replica.ts', {
     'last batch is in doubt': ['this.#seq : this.#seq - 1', 'this.#seq : this.#seq', 'zombie']

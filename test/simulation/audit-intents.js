@@ -33,3 +33,28 @@ export function auditIntents(mesh) {
     assert.ok(!isOrphaning, 'An outcome was released before the last of its intents')
   })
 }
+
+/** No read that comes while a transaction is closing gets past its intents. */
+export function auditClosing({ wire, world }) {
+  /** For each key the last intent, and for each transaction when it began to close. */
+  const intents = new Map()
+  const closingAt = new Map()
+  wire.on('request', ({ request: { type, txn } }) => {
+    if (type === 'resolve') closingAt.set(txn, Infinity)
+  })
+  wire.on('reply', ({ from, request, reply, arrivedAt }) => {
+    // A guest's is fenced once it has been in the way for long.
+    if (request.type === 'prepare' && reply.type === 'done' && !request.txn.id.startsWith('~')) {
+      const { txn, passable, anchor } = request
+      const keys = unpackKeys(request.keys)
+      for (const key of keys) intents.set(key, { txn: txn.id, at: world.now })
+      const closes = !passable && keys.includes(anchor) && !closingAt.has(txn.id)
+      if (closes) closingAt.set(txn.id, world.now)
+    }
+    if (request.type !== 'get' || reply.type !== 'values') return
+    for (const { txn, at } of unpackKeys(request.keys).flatMap(key => intents.get(key) ?? [])) {
+      const wasInTheWay = Math.max(at, closingAt.get(txn) ?? Infinity) < arrivedAt
+      assert.ok(!wasInTheWay, `${from.name} read past a transaction that is closing`)
+    }
+  })
+}

@@ -5,7 +5,7 @@ import { auditClears } from './audit-clears.js'
 import { auditCommits } from './audit-commits.js'
 import { auditDeadlines } from './audit-deadlines.js'
 import { auditHandovers, auditSweeps, auditTransfers } from './audit-handovers.js'
-import { auditIntents } from './audit-intents.js'
+import { auditClosing, auditIntents } from './audit-intents.js'
 import { auditLeases } from './audit-leases.js'
 import { auditMembers } from './audit-members.js'
 import { auditReplies } from './audit-replies.js'
@@ -49,6 +49,7 @@ export function audit(mesh) {
   auditTrailing(mesh)
   auditCommits(mesh)
   auditIntents(mesh)
+  auditClosing(mesh)
   auditTickets(mesh)
   auditSnapshots(mesh, ledgerOf)
   auditDeadlines(mesh)

@@ -1,6 +1,7 @@
 // A hazard lasts as long as the faults do, and spoils one kind of message. It holds open a window
 // that is otherwise a few milliseconds wide, so that faults, moves and other callers fall into it.
 import { pack } from '../../dist/model/keys/packed.js'
+import { isSingleKey } from '../../dist/model/keys/range.js'
 import { isSlow } from '../../dist/model/layout/layout.js'
 import { unpackWrites } from '../../dist/core/runtime/store.js'
 
@@ -58,6 +59,9 @@ export const HAZARDS = {
     meddler('replies', ['chunk'], 1, delay(10, 300))(wire, random)
     wire.echoes.add(({ type }) => (type === 'chunk' ? random.between(150, 700) : undefined))
   },
+
+  /** So much is written while one chunk is under way that a short log cannot keep it all. */
+  stalledCopies: meddler('replies', ['chunk'], 0.3, delay(800, 1500)),
 
   /** Transfers are begun again, and a chunk of the last attempt comes when its number is due. */
   staleChunks(wire, random) {
@@ -117,6 +121,15 @@ export const OWN_HAZARDS = {
       if (isOver) struck = { caller: from, last: request, lossesLeft: 6 }
       return undefined
     })
+  },
+  /** Now and then one key cannot be read, often in the middle of a command. */
+  flakyReads({ machines, meddlers }, random) {
+    const meddle = () => undefined
+    meddlers.add(meddle)
+    for (const { disk } of machines) {
+      disk.isUnreadable = range =>
+        meddlers.has(meddle) && range !== undefined && isSingleKey(range) && random.chance(0.1)
+    }
   },
   /** Keys come to be due while they have intents, and reads go past those. */
   slowCommits({ meddlers }, random) {

@@ -43,7 +43,8 @@ function draw(random, seed) {
     : [random.pick(others), ...others.filter(() => random.chance(0.25))]
   const needsCopies = isBackup || faults.includes('wipe')
   const ownHazards =
-    { 0: ['slowCommits'], 1: ['slowCommits'], 3: ['lostRenewals'] }[seed % 14] ?? []
+    { 0: ['slowCommits'], 1: ['slowCommits'], 3: ['lostRenewals'], 5: ['flakyReads'] }[seed % 14] ??
+    []
   const isRough = !isBackup && random.chance(0.4)
   const isChurn = faults.includes('churn')
   const few = needsCopies ? 3 + random.int(3) : random.pick([1, 2, 3, 3, 3, 4, 4, 5, 5, 6])
@@ -220,6 +221,8 @@ export async function runScenario(seed, { trace } = {}) {
   const plan = drawPlan(random, seed)
   Object.assign(mesh, { trace, drift: plan.drift })
   mesh.stepKeys = plan.stepKeys
+  // So little that callers are refused for want of it. A snapshot would not fit at all.
+  if (seed % 8 === 6 && !plan.hasSnapshots) mesh.callerMemoryBytes = 256 * 1024
   mesh.wire.checksShapes = seed % 20 === 0
   mesh.log(JSON.stringify(plan))
   audit(mesh)
@@ -287,6 +290,9 @@ export async function runScenario(seed, { trace } = {}) {
       2 * DISK_CALL_MS
     )
     mesh.checkDisks()
+    for (const { name, core } of mesh.running) {
+      assert.equal(core.accounts.memory.heldBy('transactions'), 0, `${name} charges for nothing`)
+    }
     const notes = await checkAll(workloads, db)
     return {
       reached: mesh.reached,

@@ -1,3 +1,4 @@
+import { assert } from '../../../errors.js'
 import {
   CHUNK_BYTES,
   CHUNK_KEYS,
@@ -145,6 +146,7 @@ export class Transfer {
   /** Takes from the log the keys that were written since the last call. */
   #takeWritten(): Bytes[] {
     const { replica, seq, span } = this.#ownership
+    assert(replica.log.reaches(span, this.#cursor.seq), 'the log keeps what a cursor has not read')
     const entries = replica.log.after(this.#cursor.seq).filter(entry => entry.seq <= seq)
     this.#cursor.seq = seq
     this.#lag = { keys: 0, bytes: 0 }
@@ -155,7 +157,7 @@ export class Transfer {
 
   /** Sends what was written since the last step, then the next part of the bulk. */
   async step(): Promise<void> {
-    if (this.#ownership.isOver) return this.#fail('stale')
+    if (this.#ownership.isOver || this.failure !== undefined) return this.#fail('stale')
     const nextKey = this.#nextKey
     // A later key will come with its page. Sent now, it would stay if it were deleted before then.
     const written = this.#takeWritten().filter(key => nextKey === null || key < nextKey)
