@@ -100,7 +100,11 @@ export class PeerCore {
     const core = new PeerCore(init, voter)
     await core.#components.replicas.load()
     if (init.identity.layout !== undefined) core.#learnContacts(init.identity.layout, undefined)
-    init.network.serve((request, caller) => core.#handle(request, caller), core.#guests.grants)
+    init.network.serve(
+      (request, caller) => core.#handle(request, caller),
+      core.#guests.grants,
+      (caller, task) => core.#context.accounts.of(caller).run(task)
+    )
     core.#watchKeyring()
     return core
   }
