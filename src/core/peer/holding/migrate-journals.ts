@@ -1,9 +1,8 @@
 // Up to directory format 2, each replica had a journal of its own in place of the log.
 import * as v from 'valibot'
-import { unpackKeys, unpackValues } from '../../../model/keys/packed.js'
 import { Count } from '../../../model/layout/shapes.js'
-import { batchFields, Keys, Values } from '../../../model/protocol/batch.js'
-import { NO_WRITES, type RecordWrite, type Store, type Writes } from '../../runtime/store.js'
+import { batchFields, Keys } from '../../../model/protocol/batch.js'
+import { NO_WRITES, type RecordWrite, type Store } from '../../runtime/store.js'
 import type { LogRecords } from '../log/log-records.js'
 import { Log } from '../log/log.js'
 import { damagedRecord, parseRecord, readRecords, record } from '../records.js'
@@ -12,10 +11,10 @@ import { REPLICA_PREFIX, type ReplicaRecord, ReplicaShape } from './replica-reco
 
 /** The journal has every batch after `journalFrom`, and that one too unless all holders have it. */
 const OldShape = v.object({ ...v.omit(ReplicaShape, ['floors']).entries, journalFrom: Count })
+/** Its values are not read. They were for watches, and none outlasts an upgrade. */
 const EntryShape = v.object({
   ...batchFields,
   keys: Keys,
-  values: v.nullable(Values),
   /** Its transaction records, each after its id. */
   marks: v.array(v.tuple([v.string(), v.unknown()]))
 })
@@ -43,7 +42,8 @@ export async function migrateJournals(store: Store, logRecords: LogRecords): Pro
   for (const { journalFrom, ...old } of olds) {
     const journal = await store.records(`journal/${old.id}/`)
     const records: RecordWrite[] = journal.map(([name]) => [name, null])
-    // Its size did not follow the keys that it was sent, and it keeps only its last batch.
+    // The size of such a one did not follow the keys that it was sent, so it is counted again. Its
+    // log is to have only what it is not sure of, which is its last batch.
     const isRetired = old.role === 'retired'
     const from = Math.max(journalFrom, isRetired ? old.seq : 0)
     const entries = journal
@@ -52,25 +52,19 @@ export async function migrateJournals(store: Store, logRecords: LogRecords): Pro
       .sort((a, b) => a.seq - b.seq)
     const { low, high } = old
     const floors = [{ low, high, seq: entries.at(0)?.seq === from ? from - 1 : from }]
-    const packed = { floors, entries: entries.map(entry => ({ ...entry, low, high })) }
+    const packed = {
+      floors,
+      entries: entries.map(entry => ({ ...entry, low, high, values: null }))
+    }
     const last = isRetired ? undefined : entries.find(({ seq }) => seq === old.seq)
+    const txnRecords = last?.marks.map(([id]) => id) ?? []
     const migrated: ReplicaRecord = {
       ...old,
       counted: old.counted && !isRetired,
       floors: [...Log.unpack(logRecords, packed, 0, records).floors],
-      last:
-        last &&
-        remainsOf(
-          last,
-          last.marks.map(([id]) => id),
-          writesOf(last)
-        )
+      last: last && remainsOf(last, txnRecords, undefined)
     }
     await store.write(NO_WRITES, [...records, record(REPLICA_PREFIX + old.id, migrated)])
   }
   return olds.length > 0
-}
-
-function writesOf({ keys, values }: Entry): Writes | undefined {
-  return values === null ? undefined : { keys: unpackKeys(keys), values: unpackValues(values) }
 }
