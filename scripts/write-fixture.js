@@ -1,6 +1,6 @@
 // Stores a small mesh, and an export of it, as this version writes them. Every later version has to
 // open both.
-// Usage: node scripts/write-fixture.js NAME
+// Usage: node scripts/write-fixture.js
 import { execFile } from 'node:child_process'
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
@@ -9,13 +9,15 @@ import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import { gzipSync } from 'node:zlib'
 import { createPeer } from 'rangemesh'
-import { fill, fillExpiring, fillKeyed, GRANT, NAMES } from '../test/compatibility/contents.js'
+import {
+  fill,
+  fillExpiring,
+  fillKeyed,
+  fillLarge,
+  GRANT,
+  NAMES
+} from '../test/compatibility/contents.js'
 
-const [name] = process.argv.slice(2)
-if (name === undefined) {
-  console.error('Usage: node scripts/write-fixture.js NAME')
-  process.exit(2)
-}
 const root = mkdtempSync(join(tmpdir(), 'rangemesh-fixture-'))
 const peers = []
 for (const name of NAMES)
@@ -23,6 +25,7 @@ for (const name of NAMES)
 await fill(peers[0])
 await fillExpiring(peers[0])
 await fillKeyed(peers[0])
+await fillLarge(peers[0])
 await peers[0].createInvite(GRANT)
 await peers[0].settled()
 await promisify(execFile)(process.execPath, [
@@ -41,8 +44,9 @@ const files = readdirSync(root, { recursive: true }).filter(
 const contents = Object.fromEntries(
   files.map(file => [file.replaceAll(sep, '/'), readFileSync(join(root, file), 'base64')])
 )
+const { format } = JSON.parse(readFileSync(join(root, NAMES[0], 'rangemesh.json'), 'utf8'))
 writeFileSync(
-  new URL(`../test/compatibility/${name}.json.gz`, import.meta.url),
+  new URL(`../test/compatibility/format-${format}.json.gz`, import.meta.url),
   gzipSync(JSON.stringify(contents)),
   { flag: 'wx' }
 )

@@ -82,3 +82,22 @@ export async function checkKeyed (db) {
 
 /** In the directories only: an export holds no invite. */
 export const GRANT = { name: 'kiosk', access: 'read', spaces: ['sessions'] }
+
+// From format 3 on, a fixture also has short and long values, which entries store in different forms.
+const sized = [64, 192, 1024, 4096, 65_536].flatMap(length => [length - 1, length]).flatMap(length => [
+  { key: `ascii ${length}`, value: Uint8Array.from({ length }, (_, i) => i % 128) },
+  { key: `bytes ${length}`, value: Uint8Array.from({ length }, (_, i) => i % 256) }
+])
+const largeSpace = (db, name) => db.space(name, { values: 'bytes' })
+
+export async function fillLarge (db) {
+  await largeSpace(db, 'large').load(sized)
+  await largeSpace(db, 'large, expiring').load(sized, { ttl: YEAR })
+}
+
+export async function checkLarge (db) {
+  for (const name of ['large', 'large, expiring']) {
+    assert.deepEqual(await largeSpace(db, name).getMany(sized.map(({ key }) => key)), sized.map(({ value }) => value))
+    assert.equal(await largeSpace(db, name).count(), sized.length)
+  }
+}

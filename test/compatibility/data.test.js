@@ -5,11 +5,13 @@ import { gunzipSync } from 'node:zlib'
 import { connect, createPeer } from 'rangemesh'
 import { formatInvite, parseInvite } from '../../dist/platform/net/invite.js'
 import { run, workspace } from '../support/command-line.js'
-import { check, checkExpiring, checkKeyed, GRANT, NAMES } from './contents.js'
+import { check, checkExpiring, checkKeyed, checkLarge, GRANT, NAMES } from './contents.js'
 
 const fixtures = readdirSync(new URL('.', import.meta.url)).filter(file =>
   file.endsWith('.json.gz')
 )
+
+const formatOf = fixture => Number(fixture.match(/\d+/)[0])
 
 describe('data that earlier versions stored', () => {
   const path = workspace()
@@ -26,9 +28,10 @@ describe('data that earlier versions stored', () => {
 
   async function checkWhole(peer, fixture) {
     await check(peer)
-    if (fixture === 'format-1.json.gz') return
+    if (formatOf(fixture) < 2) return
     await checkKeyed(peer)
     await checkExpiring(peer, (await run(['export'], { invite: peer.invite })).stdout)
+    if (formatOf(fixture) >= 3) await checkLarge(peer)
   }
 
   before(() => fixtures.forEach(unpack))
@@ -52,7 +55,7 @@ describe('data that earlier versions stored', () => {
       peers.push(client)
       await check(client)
       const grants = (await peers[0].invites()).map(({ name }) => name)
-      assert.deepEqual(grants, fixture === 'format-1.json.gz' ? [] : [GRANT.name])
+      assert.deepEqual(grants, formatOf(fixture) < 2 ? [] : [GRANT.name])
       await peers[1].put('new', 'value')
       assert.equal(await peers[2].get('new'), 'value')
     })

@@ -1,4 +1,5 @@
-// What the product offers to programs: its exports, their members, and the commands with their flags.
+// What the product offers to programs: its exports, their members, and the commands with their
+// flags.
 import { readdirSync, readFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import ts from 'typescript'
