@@ -3,11 +3,14 @@
 import { soon } from '../platform/system.js'
 
 /** The unit of work is about that of parsing one character of JSON. This much takes some 10 ms. */
-const SLICE_WORK = 256 * 1024
+export const SLICE_WORK = 256 * 1024
 /** What it takes to handle a row or a key at all, whatever its size. */
 export const ITEM_WORK = 128
 
-// One account for the process, since it has one event loop however many queries run.
+/** Resolves when `work` may be done. A table worker has one for each caller. */
+export type Pace = (work: number) => Promise<void>
+
+// One count for the process, since it has one event loop however many queries run.
 let workSincePause = 0
 let lastPause = Promise.resolve()
 
@@ -29,7 +32,8 @@ export function ownTurn(): Promise<void> {
 /** Hands out `items` in runs, each of which can be worked on without a pause. */
 export async function* inSlices<T>(
   items: Iterable<T>,
-  workOf: (item: T) => number
+  workOf: (item: T) => number,
+  before: Pace = pace
 ): AsyncGenerator<T[]> {
   let slice: T[] = []
   let work = 0
@@ -37,12 +41,12 @@ export async function* inSlices<T>(
     slice.push(item)
     work += ITEM_WORK + workOf(item)
     if (work < SLICE_WORK) continue
-    await pace(work)
+    await before(work)
     yield slice
     slice = []
     work = 0
   }
   if (slice.length === 0) return
-  await pace(work)
+  await before(work)
   yield slice
 }

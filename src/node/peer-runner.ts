@@ -259,6 +259,7 @@ export class PeerRunner {
       handle,
       id,
       channels: network.channels,
+      accounts: core.accounts,
       spillDir: home.spillDir
     })
     this.#teardown.add(worker.stop)

@@ -4,7 +4,10 @@ import type { Contact } from '../../model/layout/layout.js'
 import type { Channels } from '../runtime/channel.js'
 import { registry } from './registry.js'
 
+export type { Account } from '../runtime/account.js'
+export type { Accounts } from '../runtime/accounts.js'
 export type { Channel, Channels } from '../runtime/channel.js'
+export { Pool } from '../runtime/pool.js'
 export { Semaphore } from '../runtime/semaphore.js'
 // So that a layer's calls take options, end on a signal and give results as the handle's own do.
 export { abortable, onAbort } from './abort.js'

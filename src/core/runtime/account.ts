@@ -26,6 +26,7 @@ export class Account {
   /** How many times `take` has said true without a `give`. */
   #takings = 0
   #isClosed = false
+  readonly #onClose = new Set<() => void>()
 
   constructor(id: string, stocks: Stocks) {
     this.id = id
@@ -49,6 +50,13 @@ export class Account {
 
   close(): void {
     this.#isClosed = true
+    for (const listener of this.#onClose) listener()
+  }
+
+  /** Returns the function that takes the listener off again. */
+  onClose(listener: () => void): () => void {
+    this.#onClose.add(listener)
+    return () => void this.#onClose.delete(listener)
   }
 
   /** Runs `task` at its turn, and charges the time until it first waits. */
@@ -71,16 +79,24 @@ export class Account {
    * has too much could not ask to free it.
    */
   take(bytes: number): boolean {
-    const { memory } = this.#stocks
-    if (this.#takings > 0 && !memory.fits(this.id, bytes)) return false
+    if (this.#takings > 0 && !this.fits(bytes)) return false
     this.#takings++
-    memory.add(this.id, bytes)
+    this.resize(bytes)
     return true
+  }
+
+  fits(bytes: number): boolean {
+    return this.#stocks.memory.fits(this.id, bytes)
+  }
+
+  /** For something that was taken and has grown by `bytes`, or shrunk. */
+  resize(bytes: number): void {
+    this.#stocks.memory.add(this.id, bytes)
   }
 
   give(bytes: number): void {
     this.#takings--
-    this.#stocks.memory.add(this.id, -bytes)
+    this.resize(-bytes)
   }
 
   /**

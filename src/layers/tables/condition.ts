@@ -14,21 +14,27 @@ type Test = ColumnTest | { is: 'or'; any: Condition[] }
 /** Tests that must all pass. It is data, so a worker never runs what a caller sends. */
 export type Condition = Test[]
 
-export const ConditionSchema: v.GenericSchema<Condition> = v.array(
-  v.variant('is', [
-    v.object({
-      column: v.string(),
-      is: v.picklist(['in', 'out']),
-      values: v.array(v.nullable(ScalarSchema))
-    }),
-    v.object({
-      column: v.string(),
-      is: v.picklist(['gt', 'gte', 'lt', 'lte']),
-      bound: ScalarSchema
-    }),
-    v.object({ is: v.literal('or'), any: v.array(v.lazy(() => ConditionSchema)) })
-  ])
-)
+/** It may have 100,000 parts, for which a schema for each would hold up the peer. */
+export const ConditionSchema = v.custom<Condition>(it => isCondition(it, 1))
+
+const BOUNDS: readonly unknown[] = ['gt', 'gte', 'lt', 'lte']
+
+function isCondition(it: unknown, depth: number): it is Condition {
+  return depth <= MAX_CONDITION_DEPTH && Array.isArray(it) && it.every(test => isTest(test, depth))
+}
+
+function isTest(test: unknown, depth: number): boolean {
+  if (typeof test !== 'object' || test === null) return false
+  const { is, any, column, values, bound } = test as Record<string, unknown>
+  // Any other member would be kept too, and could take far more memory than its text.
+  if (Object.keys(test).length !== (is === 'or' ? 2 : 3)) return false
+  if (is === 'or') {
+    return Array.isArray(any) && any.every(part => isCondition(part, depth + 1) && part.length > 0)
+  }
+  if (typeof column !== 'string') return false
+  if (is !== 'in' && is !== 'out') return BOUNDS.includes(is) && isScalar(bound)
+  return Array.isArray(values) && values.every(value => value === null || isScalar(value))
+}
 
 export function parseWhere(where: unknown): Condition {
   const condition = parseAll(where, 1)
@@ -104,6 +110,15 @@ function parseTest(column: string, operator: string, operand: unknown): Test {
 /** All of its tests, however they are joined. */
 export function testsIn(condition: Condition): ColumnTest[] {
   return condition.flatMap(test => (test.is === 'or' ? test.any.flatMap(testsIn) : test))
+}
+
+/** The most steps that it takes to test a row. */
+export function sizeOf(condition: Condition): number {
+  let size = condition.length
+  for (const test of condition) {
+    if (test.is === 'or') for (const part of test.any) size += 1 + sizeOf(part)
+  }
+  return size
 }
 
 export function matcher(condition: Condition): (row: Row) => boolean {

@@ -83,14 +83,30 @@ export const MAX_JOIN_KEY_CHARS = 64
 export const BATCH_CHARS = 64 * Ki
 
 // A worker.
-/** For all its queries together. Rows that wait may take half, and hash tables the rest. */
-export const WORKER_MEMORY_BYTES = 64 * Mi
+/** The JSON of a request that is parsed in one step: a condition, and as much again. */
+export const MAX_HEAD_CHARS = 2 * MAX_CONDITION_CHARS
+/** Of the lines of a reply, in one message. */
+export const REPLY_CHARS = Mi
+/** Of the values that one row is ordered, grouped and measured by. */
+export const MAX_FIELDS_CHARS = 8 * Mi
+/** What an account is charged for a channel, and for the buffers of a join, grouping or sort. */
+export const SESSION_BYTES = BATCH_CHARS
+export const QUERY_BYTES = 2 * Mi
+/** A step that has taken this long is waiting for an owner, and lets the next one begin. */
+export const SLOW_STEP_MS = 1000
+/**
+ * The pool for rows that could spill instead. Of what a caller gets, rows that wait may take half,
+ * and hash tables the rest.
+ */
+export const WORKER_MEMORY_BYTES = 128 * Mi
+/** The pool for spill files, on a disk that has as much to spare. */
+export const SCRATCH_BYTES = 64 * Ki * Mi
 export const SPOOL_BLOCK_BYTES = 64 * Ki
 /**
  * A hash table may always hold this part of the worker's memory, so that queries never wait for
  * each other.
  */
-export const GUARANTEED_MEMORY_SHARE = 1 / 64
+export const GUARANTEED_MEMORY_SHARE = 1 / 128
 export const SPILL_PARTITIONS = 16
 /** What is sorted in one turn of the event loop. */
 export const RUN_ROWS = 8192
@@ -100,10 +116,6 @@ export const RUNS_IN_A_MERGE = 8
 export const SPILL_RESERVE_BYTES = 256 * Mi
 /** How much a worker spills between two looks at the free space. */
 export const SPILL_LOOK_BYTES = 4 * Mi
-/** Grouped and ordered selects count as joins. */
-export const MAX_WORKER_JOINS = 64
-/** Of those, for all who hold one limited invite. */
-export const MAX_JOINS_PER_GRANT = 16
 export const MAX_QUERY_WORKERS = 4096
 export const HEARTBEAT_MS = 500
 /** A worker gives up a caller that it has not heard from for this long. */

@@ -41,15 +41,6 @@ export function compareValues(a: Scalar | null, b: Scalar | null): number {
   return a > b ? 1 : 0
 }
 
-/** The order of results: as on a scale, and then arrays and objects by their JSON. */
-export function compareAny(a: Value, b: Value): number {
-  const isANested = typeof a === 'object' && a !== null
-  const isBNested = typeof b === 'object' && b !== null
-  if (!isANested && !isBNested) return compareValues(a, b)
-  if (isANested && isBNested) return compareValues(JSON.stringify(a), JSON.stringify(b))
-  return isANested ? 1 : -1
-}
-
 /** The row with only those of `columns` that it has. */
 export function pick(row: Row, columns: readonly string[]): Row {
   return Object.fromEntries(

@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import { mock } from 'node:test'
 import { hashJoin } from '../../../dist/layers/tables/worker/hash-join.js'
 import { joinKey, lineOf, rowsIn } from '../../../dist/layers/tables/worker/lines.js'
-import { Scratch } from '../../../dist/layers/tables/worker/scratch.js'
+import { workerStocks } from '../../support/scratch.js'
 import { assertSameRows, times } from '../../support/tables.js'
 
 const LIMIT_BYTES = 1024 * 1024
@@ -23,8 +23,8 @@ describe("a worker's hash join", () => {
   after(() => rm(dir, { recursive: true }))
 
   async function run(probe, build, spillDir = dir) {
-    const memory = { limitBytes: LIMIT_BYTES, usedBytes: 0, peakBytes: 0, spilledBytes: 0 }
-    const scratch = new Scratch(memory, spillDir, new AbortController().signal)
+    const { stocks, open } = workerStocks({ memoryBytes: 2 * LIMIT_BYTES, spillDir })
+    const scratch = open()
     const found = []
     try {
       for await (const lines of hashJoin(batchesOf(probe), batchesOf(build), 0, scratch)) {
@@ -36,7 +36,7 @@ describe("a worker's hash join", () => {
           )
         )
       }
-      assert.equal(memory.usedBytes, 0)
+      assert.equal(stocks.rows.total, 0)
       assert.deepEqual(await readdir(dir), [])
     } finally {
       await scratch.dispose()
@@ -47,7 +47,7 @@ describe("a worker's hash join", () => {
         build.filter(right => right.key === left.key).map(right => [left.n, right.n])
       )
     )
-    return memory
+    return { spilledBytes: stocks.disk.spilledBytes, peakBytes: stocks.peakRowBytes }
   }
   const wide = (count, keyOf) => times(count, n => ({ n, key: keyOf(n), padding: 'é'.repeat(300) }))
 

@@ -12,7 +12,7 @@ import { readStep } from '../../../dist/layers/tables/storage/pieces.js'
 import { Writer } from '../../../dist/layers/tables/storage/writer.js'
 import { hashJoin } from '../../../dist/layers/tables/worker/hash-join.js'
 import { lineOf } from '../../../dist/layers/tables/worker/lines.js'
-import { Scratch } from '../../../dist/layers/tables/worker/scratch.js'
+import { workerStocks } from '../../support/scratch.js'
 import { times } from '../../support/tables.js'
 import { turnsDuring } from '../../support/turns.js'
 
@@ -67,8 +67,7 @@ describe('a peer gets to its event loop', () => {
   })
 
   it('while one join makes many rows that the next one drops', async () => {
-    const memory = { limitBytes: 2 ** 26, usedBytes: 0, peakBytes: 0, spilledBytes: 0 }
-    const scratch = new Scratch(memory, undefined, new AbortController().signal)
+    const scratch = workerStocks().open()
     const rows = (count, key) => [times(count, () => lineOf([key, ''], '{"n":1}'))]
     const many = hashJoin(rows(1000, 'same'), rows(1000, 'same'), 0, scratch)
     await assertPauses(30, () => drain(hashJoin(many, rows(1, 'other'), 0, scratch)))

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict'
 import { tables } from 'rangemesh/tables'
 import { meantBy } from '../../../dist/layers/tables/columns.js'
-import { Scratch } from '../../../dist/layers/tables/worker/scratch.js'
 import { sorted } from '../../../dist/layers/tables/worker/sort.js'
+import { workerStocks } from '../../support/scratch.js'
 import { assertSameRows, startPeers, times } from '../../support/tables.js'
 
 const INVALID = message => ({ code: 'INVALID_ARGUMENT', message })
@@ -215,8 +215,8 @@ describe('questions to tables', () => {
 
 describe('the sort of a worker', () => {
   it('merges more runs than it can at once, from disk', async () => {
-    const memory = { limitBytes: 2 ** 18, usedBytes: 0, peakBytes: 0, spilledBytes: 0 }
-    const scratch = new Scratch(memory, undefined, new AbortController().signal)
+    const { stocks, open } = workerStocks({ memoryBytes: 2 ** 19 })
+    const scratch = open()
     const rows = times(601, i => JSON.stringify({ n: (i * 37) % 601, pad: 'x'.repeat(10_000) }))
     const order = [{ of: { side: 0, column: 'n' }, descending: false }]
     for (const limit of [undefined, 70, 3]) {
@@ -229,7 +229,8 @@ describe('the sort of a worker', () => {
         times(limit ?? 601, n => n)
       )
     }
-    assert.ok(memory.spilledBytes > 0 && memory.usedBytes === 0, JSON.stringify(memory))
+    assert.ok(stocks.disk.spilledBytes > 0)
+    assert.equal(stocks.rows.total, 0)
     await scratch.dispose()
   })
 })

@@ -9,6 +9,7 @@ import { connect } from 'rangemesh'
 import { tables } from 'rangemesh/tables'
 import { layerHostOf, setLayerHost } from '../../../dist/core/client/layer-host.js'
 import { startWorker } from '../../../dist/layers/tables/worker/index.js'
+import { newAccounts } from '../../support/scratch.js'
 import { assertSameRows, nestedLoops, startPeers, times, until } from '../../support/tables.js'
 
 const PROTOCOL = '/rangemesh/tables-under-test/1'
@@ -70,7 +71,8 @@ describe('the workers of tables', () => {
           id: members.find(({ name }) => name === handle.name).id,
           channels: redirected(layerHostOf(handle).channels),
           spillDir: dir,
-          memoryBytes: MEMORY_BYTES
+          accounts: newAccounts(),
+          memoryBytes: 2 * MEMORY_BYTES
         })
       )
     )

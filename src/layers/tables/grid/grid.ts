@@ -119,6 +119,17 @@ export function cut(
   )
 }
 
+/** Cuts `box` in two at the first point inside it. Nothing if it lies in one cell of every grid. */
+export function cutOnce(box: Box, grids: readonly Grid[]): [Box, Box] | undefined {
+  for (const [dimension, [low, high]] of box.entries()) {
+    for (const grid of grids) {
+      const point = grid[dimension].points.at(positionOf(grid[dimension], low))
+      if (point === undefined || (high !== null && compareValues(point, high) >= 0)) continue
+      return [box.with(dimension, [low, point]), box.with(dimension, [point, high])]
+    }
+  }
+}
+
 export function everywhere(dimensions: number): Box {
   return Array.from({ length: dimensions }, () => [null, null])
 }

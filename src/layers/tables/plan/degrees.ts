@@ -30,6 +30,7 @@ export function groupOf(hash: number, bits: number): number {
 export class Degrees {
   readonly #limit: number
   #bits = HASH_BITS
+  /** By y, then x: a join on one column has a single y, and so a single map. */
   #counts = new Map<number, Map<number, number>>()
   #size = 0
 
@@ -41,14 +42,22 @@ export class Degrees {
     return this.#bits
   }
 
+  /** The number of counts. */
+  get size(): number {
+    return this.#size
+  }
+
+  get isOverfull(): boolean {
+    return this.#size > this.#limit
+  }
+
   add(xHash: number, yHash: number, rows: number): void {
-    this.#count(xHash, yHash, rows)
-    // Above 16 bits, one bit fewer would merge next to nothing.
-    while (this.#size > this.#limit) this.#coarsen(Math.min(16, this.#bits - 1))
+    this.count(xHash, yHash, rows)
+    while (this.isOverfull) this.coarsen()
   }
 
   merge({ bits, counts }: DegreeReport): void {
-    if (bits < this.#bits) this.#coarsen(bits)
+    if (bits < this.#bits) this.coarsen(bits)
     for (let at = 0; at < counts.length; at += 3) {
       this.add(counts[at], counts[at + 1], counts[at + 2])
     }
@@ -56,41 +65,43 @@ export class Degrees {
 
   report(): DegreeReport {
     const counts: number[] = []
-    for (const [x, row] of this.#counts) for (const [y, rows] of row) counts.push(x, y, rows)
+    for (const [y, row] of this.#counts) for (const [x, rows] of row) counts.push(x, y, rows)
     return { bits: this.#bits, counts }
   }
 
   /** The groups of each axis in rising order, and the counts by position in those lists. */
   pairs(): { groups: Both<number[]>; pairs: Pairs } {
-    const ys = new Set<number>()
-    for (const row of this.#counts.values()) for (const y of row.keys()) ys.add(y)
-    const groups: Both<number[]> = [inOrder(this.#counts.keys()), inOrder(ys)]
+    const xs = new Set<number>()
+    for (const row of this.#counts.values()) for (const x of row.keys()) xs.add(x)
+    const groups: Both<number[]> = [inOrder(xs), inOrder(this.#counts.keys())]
     const positions = AXES.map(axis => positionsIn(groups[axis]))
     const counts: Array<Pairs['counts'][number]> = []
-    for (const [x, row] of this.#counts) {
-      for (const [y, rows] of row) {
+    for (const [y, row] of this.#counts) {
+      for (const [x, rows] of row) {
         counts.push({ at: [positions[0].get(x) ?? 0, positions[1].get(y) ?? 0], rows })
       }
     }
     return { groups, pairs: { values: both(axis => groups[axis].length), counts } }
   }
 
-  #count(xHash: number, yHash: number, rows: number): void {
+  /** As `add`, for a caller that coarsens in steps of its own. */
+  count(xHash: number, yHash: number, rows: number): void {
     const x = groupOf(xHash, this.#bits)
     const y = groupOf(yHash, this.#bits)
-    const row = this.#counts.get(x) ?? new Map<number, number>()
-    if (row.size === 0) this.#counts.set(x, row)
-    const before = row.get(y)
+    const row = this.#counts.get(y) ?? new Map<number, number>()
+    if (row.size === 0) this.#counts.set(y, row)
+    const before = row.get(x)
     if (before === undefined) this.#size++
-    row.set(y, (before ?? 0) + rows)
+    row.set(x, (before ?? 0) + rows)
   }
 
-  #coarsen(bits: number): void {
+  /** Above 16 bits, one bit fewer would merge next to nothing. */
+  coarsen(bits = Math.min(16, this.#bits - 1)): void {
     const finer = this.#counts
     this.#bits = bits
     this.#counts = new Map()
     this.#size = 0
-    for (const [x, row] of finer) for (const [y, rows] of row) this.#count(x, y, rows)
+    for (const [y, row] of finer) for (const [x, rows] of row) this.count(x, y, rows)
   }
 }
 

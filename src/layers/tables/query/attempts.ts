@@ -64,8 +64,8 @@ const starting = new WeakMap<Mesh, Semaphore>()
 const NO_TIMERS = { after: () => () => {} }
 
 /**
- * A worker refuses queries beyond its limit, so those of one handle start a few at a time. Resolves
- * to the function that lets the next one in, which may be called again.
+ * A worker refuses queries beyond their caller's account, so those of one handle start a few at a
+ * time. Resolves to the function that lets the next one in, which may be called again.
  */
 async function admit(handle: Mesh, signal: AbortSignal | undefined): Promise<() => void> {
   const turns = starting.get(handle) ?? new Semaphore(NO_TIMERS, MAX_STARTING_QUERIES)

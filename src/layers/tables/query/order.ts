@@ -1,19 +1,32 @@
 // The order of results, which workers sort by and the caller merges by.
-import { pace } from '../../pace.js'
-import type { Value } from '../api.js'
+import { type Pace, pace } from '../../pace.js'
+import type { Scalar, Value } from '../api.js'
 import { BATCH_CHARS } from '../limits.js'
-import { compareAny } from '../values.js'
+import { compareValues } from '../values.js'
+
+/** An array or object is kept as its JSON, so that no comparison has to write that out. */
+type SortKey = Scalar | null | [json: string]
 
 /** `line` is the JSON of `values`, a tab, and the result. */
 export interface Ranked {
-  values: Value[]
+  values: SortKey[]
   line: string
 }
 export type Compare = (a: Ranked, b: Ranked) => number
 type Batches = AsyncIterable<Ranked[]>
 
 export function ranked(values: Value[], result: string): Ranked {
-  return { values, line: `${JSON.stringify(values)}\t${result}` }
+  return { values: values.map(sortKeyOf), line: `${JSON.stringify(values)}\t${result}` }
+}
+
+function sortKeyOf(value: Value): SortKey {
+  return typeof value === 'object' && value !== null ? [JSON.stringify(value)] : value
+}
+
+/** As on a scale, and then arrays and objects by their JSON. */
+function compareKeys(a: SortKey, b: SortKey): number {
+  if (Array.isArray(a)) return Array.isArray(b) ? compareValues(a[0], b[0]) : 1
+  return Array.isArray(b) ? -1 : compareValues(a, b)
 }
 
 export function resultIn({ line }: Ranked): string {
@@ -23,7 +36,7 @@ export function resultIn({ line }: Ranked): string {
 export async function* readRanked(batches: AsyncIterable<string[]>): AsyncGenerator<Ranked[]> {
   for await (const lines of batches) {
     yield lines.map(line => ({
-      values: JSON.parse(line.slice(0, line.indexOf('\t'))) as Value[],
+      values: (JSON.parse(line.slice(0, line.indexOf('\t'))) as Value[]).map(sortKeyOf),
       line
     }))
   }
@@ -32,7 +45,7 @@ export async function* readRanked(batches: AsyncIterable<string[]>): AsyncGenera
 export function comparing(order: ReadonlyArray<{ descending: boolean }>): Compare {
   return (a, b) => {
     for (let i = 0; i < order.length; i++) {
-      const difference = compareAny(a.values[i], b.values[i])
+      const difference = compareKeys(a.values[i], b.values[i])
       if (difference !== 0) return order[i].descending ? -difference : difference
     }
     return 0
@@ -40,17 +53,22 @@ export function comparing(order: ReadonlyArray<{ descending: boolean }>): Compar
 }
 
 /** Merges one or more sorted sources. It holds a batch of each. */
-export function merge(sources: readonly Batches[], compare: Compare): Batches {
+export function merge(sources: readonly Batches[], compare: Compare, before: Pace = pace): Batches {
   if (sources.length === 1) return sources[0]
   const half = sources.length >> 1
   const halves = [sources.slice(0, half), sources.slice(half)]
   return mergeTwo(
-    halves.map(some => new Cursor(merge(some, compare))),
-    compare
+    halves.map(some => new Cursor(merge(some, compare, before))),
+    compare,
+    before
   )
 }
 
-async function* mergeTwo([a, b]: Cursor[], compare: Compare): AsyncGenerator<Ranked[]> {
+async function* mergeTwo(
+  [a, b]: Cursor[],
+  compare: Compare,
+  before: Pace
+): AsyncGenerator<Ranked[]> {
   for (;;) {
     // Both at once: a worker starts on its part only when it is asked for the first batch.
     await Promise.all([a.fill(), b.fill()])
@@ -65,7 +83,7 @@ async function* mergeTwo([a, b]: Cursor[], compare: Compare): AsyncGenerator<Ran
       chars += item.line.length
     }
     if (batch.length === 0) return
-    await pace(chars)
+    await before(chars)
     yield batch
   }
 }

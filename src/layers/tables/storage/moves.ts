@@ -3,11 +3,12 @@
 // and a query takes the rows that have moved since it began from there.
 import type { CallOptions, Transaction } from '../../../api.js'
 import { RangemeshError } from '../../../errors.js'
-import { ITEM_WORK, pace } from '../../pace.js'
+import { ITEM_WORK, type Pace, pace } from '../../pace.js'
 import { type Coordinate, coordinatesOf } from '../grid/grid.js'
 import { MAX_MOVED_CHARS, MOVE_LOG_MS, MOVES_IN_A_SWEEP } from '../limits.js'
 import { decodeRow } from '../rows.js'
 import { MOVE_PREFIX } from './format.js'
+import { type Meter, UNMETERED } from './meter.js'
 import type { StoredTable } from './stored-table.js'
 
 const NUMBER_DIGITS = 16
@@ -38,7 +39,8 @@ export function logMove(rows: Transaction, number: number, { id, text, to }: Mov
 export async function* movesBetween(
   table: StoredTable,
   [from, until]: [number, number],
-  call: CallOptions
+  call: CallOptions,
+  before: Pace = pace
 ): AsyncGenerator<Move> {
   if (from >= until) return
   let count = 0
@@ -46,7 +48,7 @@ export async function* movesBetween(
   for await (const { key, value: text } of entries) {
     count++
     const [id, to] = restOf(key)
-    await pace(ITEM_WORK + text.length)
+    await before(ITEM_WORK + text.length)
     yield { id, text, to }
   }
   if (count < until - from) throw outrun(table, 'their log no longer goes back to its start')
@@ -74,15 +76,17 @@ export async function sweepMoves(
 export class MoveLog {
   readonly before = new Map<string, { text: string; coordinates: Coordinate[] }>()
   readonly #table: StoredTable
+  readonly #meter: Meter
   #next: number
   #chars = 0
 
   /** Nothing if no row can move. */
-  static since(table: StoredTable, moves: number): MoveLog | undefined {
-    return table.definition.dimensions.length > 0 ? new MoveLog(table, moves) : undefined
+  static since(table: StoredTable, moves: number, meter = UNMETERED): MoveLog | undefined {
+    return table.definition.dimensions.length > 0 ? new MoveLog(table, moves, meter) : undefined
   }
 
-  private constructor(table: StoredTable, moves: number) {
+  private constructor(table: StoredTable, moves: number, meter: Meter) {
+    this.#meter = meter
     this.#table = table
     this.#next = moves
   }
@@ -91,8 +95,10 @@ export class MoveLog {
   async catchUp(call: CallOptions): Promise<void> {
     const table = this.#table
     const until = await table.moves(call)
-    for await (const { id, text } of movesBetween(table, [this.#next, until], call)) {
+    const moves = movesBetween(table, [this.#next, until], call, this.#meter.pace)
+    for await (const { id, text } of moves) {
       if (this.before.has(id)) continue
+      this.#meter.keep(2 * (ITEM_WORK + text.length))
       const coordinates = coordinatesOf(decodeRow(text), table.definition.dimensions)
       this.before.set(id, { text, coordinates })
       this.#chars += ITEM_WORK + text.length

@@ -1,15 +1,16 @@
 // Reading a table exactly once while its cells split and merge.
 import type { CallOptions } from '../../../api.js'
 import { sum } from '../../../model/balance/loads.js'
-import { inSlices, pace } from '../../pace.js'
+import { inSlices, ITEM_WORK } from '../../pace.js'
 import type { Value } from '../api.js'
-import { type Condition, matcher, testsIn, touches } from '../condition.js'
+import { type Condition, matcher, sizeOf, testsIn, touches } from '../condition.js'
 import {
   type Box,
   type Cell,
   cellAround,
   coordinatesOf,
   cut,
+  cutOnce,
   everywhere,
   isInside
 } from '../grid/grid.js'
@@ -25,11 +26,16 @@ import {
   rowKey
 } from './format.js'
 import { type Address, lookUp } from './keys.js'
+import { type Meter, UNMETERED } from './meter.js'
 import { MoveLog } from './moves.js'
 import { gridsOf, type StoredTable, type Survey } from './stored-table.js'
 
 /** What it takes to tell whether a row is in a page, in the units of `pace`. */
 const MOVED_ROW_WORK = 4
+/** What a page is charged until its size is known. */
+const PAGE_BYTES = 2 * PAGE_CHARS
+/** Stands for any array or object, which can take twenty times the memory of its text. */
+const NESTED: Value = []
 
 /**
  * The rows in a box whose ids are above `after` and up to `until`. A row never changes its id,
@@ -50,11 +56,12 @@ export interface FoundRow {
 
 /** What a step is to give of the rows that match. */
 export interface Wanted {
-  /** The columns whose values come with each row. */
+  /** The columns whose values come with each row. Arrays and objects come empty. */
   columns?: readonly string[]
   /** The only columns that its text is to have. */
   keep?: readonly string[]
   moves?: MoveLog
+  meter?: Meter
 }
 
 /** The start of a piece, as its cells have it. Rows outside `box` belong to another piece. */
@@ -150,33 +157,61 @@ export async function readStep(
   call: CallOptions,
   wanted: Wanted = {}
 ): Promise<{ found: FoundRow[]; rest: Piece[] }> {
+  const { moves, meter = UNMETERED } = wanted
   for (;;) {
     const directory = await table.knownDirectory(call)
-    const parts = pieces
-      .slice(0, PIECES_IN_A_STEP)
-      .flatMap(piece => cut(piece.box, gridsOf(directory)).map(box => ({ ...piece, box })))
-    const pages = await Promise.all(
-      parts
-        .slice(0, PIECES_IN_A_STEP)
-        .map(async piece => await readPage(table, directory, piece, call))
-    )
-    const { moves } = wanted
-    const [holds] = await Promise.all([table.stillHolds(directory, call), moves?.catchUp(call)])
-    // If a split or a merge began meanwhile, rows may have left these cells before they were read.
-    if (!holds) continue
-    if (moves !== undefined) for (const page of pages) await undoMoves(page, moves)
-    const unfinished = pages.flatMap(({ until }, i) =>
-      until === parts[i].until ? [] : [{ ...parts[i], after: until }]
-    )
-    return {
-      found: await rowsMatching(pages, table.definition, condition, wanted, call),
-      rest: [...unfinished, ...parts.slice(PIECES_IN_A_STEP), ...pieces.slice(PIECES_IN_A_STEP)]
-    }
+    const { parts, later } = firstParts(pieces, directory)
+    const step = await meter.reading(parts.length, async () => {
+      let bytes = 0
+      const keep = (more: number): void => {
+        meter.keep(more)
+        bytes += more
+      }
+      try {
+        keep(PAGE_BYTES * parts.length)
+        const pages = await Promise.all(parts.map(part => readPage(table, directory, part, call)))
+        const [holds] = await Promise.all([table.stillHolds(directory, call), moves?.catchUp(call)])
+        // If a split or a merge began meanwhile, rows may have left these cells before they were
+        // read.
+        if (!holds) return undefined
+        for (const page of pages) {
+          if (moves !== undefined) await undoMoves(page, moves, meter)
+          const chars = sum(page.texts.map(([, text]) => ITEM_WORK + text.length))
+          keep(Math.max(0, 2 * chars - PAGE_BYTES))
+        }
+        const unfinished = pages.flatMap(({ until }, i) =>
+          until === parts[i].until ? [] : [{ ...parts[i], after: until }]
+        )
+        return {
+          found: await rowsMatching(pages, table.definition, condition, wanted, call),
+          rest: unfinished.concat(later)
+        }
+      } finally {
+        meter.free(bytes)
+      }
+    })
+    if (step !== undefined) return step
   }
 }
 
+/** The pieces of one step, each in a single cell. It cuts no more: a box may span every cell. */
+function firstParts(
+  pieces: readonly Piece[],
+  directory: Directory
+): { parts: Piece[]; later: Piece[] } {
+  const parts: Piece[] = []
+  const next = pieces.slice(0, PIECES_IN_A_STEP)
+  while (parts.length < PIECES_IN_A_STEP && next.length > 0) {
+    const [piece] = next.splice(0, 1)
+    const boxes = cutOnce(piece.box, gridsOf(directory))
+    if (boxes === undefined) parts.push(piece)
+    else next.unshift(...boxes.map(box => ({ ...piece, box })))
+  }
+  return { parts, later: next.concat(pieces.slice(PIECES_IN_A_STEP)) }
+}
+
 /** Makes a page as it would be if no row had moved since the query began. */
-async function undoMoves(page: Page, { before }: MoveLog): Promise<void> {
+async function undoMoves(page: Page, { before }: MoveLog, { pace }: Meter): Promise<void> {
   if (before.size === 0) return
   page.texts = page.texts.filter(([id]) => !before.has(id))
   await pace(MOVED_ROW_WORK * before.size)
@@ -191,14 +226,16 @@ async function rowsMatching(
   pages: readonly Page[],
   { dimensions }: Definition,
   condition: Condition,
-  { columns = [], keep }: Wanted,
+  { columns = [], keep, meter = UNMETERED }: Wanted,
   { signal }: CallOptions
 ): Promise<FoundRow[]> {
+  const size = sizeOf(condition)
+  await meter.pace(ITEM_WORK * size + valuesIn(condition))
   const matches = matcher(condition)
-  const work = testsIn(condition).length + (keep?.length ?? 0)
+  const work = size + (keep?.length ?? 0)
   const found: FoundRow[] = []
   for (const { box, texts } of pages) {
-    for await (const slice of inSlices(texts, ([, text]) => text.length + work)) {
+    for await (const slice of inSlices(texts, ([, text]) => text.length + work, meter.pace)) {
       signal?.throwIfAborted()
       for (const [id, text] of slice) {
         const row = decodeRow(text)
@@ -206,12 +243,16 @@ async function rowsMatching(
         found.push({
           id,
           text: keep === undefined ? text : JSON.stringify(pick(row, keep)),
-          values: columns.map(column => valueAt(row, column))
+          values: columns.map(column => flat(valueAt(row, column)))
         })
       }
     }
   }
   return found
+}
+
+function flat(value: Value): Value {
+  return typeof value === 'object' && value !== null ? NESTED : value
 }
 
 /**

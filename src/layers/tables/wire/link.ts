@@ -5,16 +5,15 @@ import { unref } from '../../../platform/system.js'
 import { CALLER_SILENCE_MS, HEARTBEAT_MS } from '../limits.js'
 import type { Member } from '../storage/owners.js'
 import {
-  pack,
   type Reply,
   type ReplyOf,
-  ReplySchema,
   type Request,
   unexpected,
-  unpack,
+  unpackReply,
   type WithLines
 } from './messages.js'
 import { PROTOCOL } from './protocol-id.js'
+import { packRequest } from './requests.js'
 import type { Scope } from './scope.js'
 
 /** Silence is counted in ticks, so that a stall of this process is not blamed on the worker. */
@@ -103,14 +102,19 @@ export class Link {
 
   async #exchange(request: Request, onAlive: () => void): Promise<WithLines<Reply>> {
     this.#life.signal.throwIfAborted()
+    const message = packRequest(request)
+    let lines: string[] = []
     try {
       const { channel, replies } = (this.#open ??= await this.#connect())
-      await channel.send(pack(request))
+      await channel.send(message)
       for (;;) {
         const next = await replies.next()
         if (next.done === true) throw new Error('The worker closed the channel.')
-        const reply = unpack(ReplySchema, next.value)
-        if (reply.type !== 'alive') return reply
+        const reply = unpackReply(next.value)
+        lines = lines.concat(reply.lines)
+        if (reply.type !== 'alive' && reply.type !== 'part') {
+          return { ...reply, lines }
+        }
         onAlive()
       }
     } catch (error) {
@@ -126,7 +130,7 @@ export class Link {
     const channel = await this.#channels.open(this.#member, PROTOCOL, signal)
     // A slow consumer sends no requests for a long time, and must not be taken for a dead one.
     const pings = setInterval(() => {
-      channel.send(pack({ type: 'alive' })).catch(() => {
+      channel.send(packRequest({ type: 'alive' })).catch(() => {
         clearInterval(pings)
       })
     }, CALLER_SILENCE_MS / 4)

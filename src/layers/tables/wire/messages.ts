@@ -2,32 +2,47 @@
 import * as v from 'valibot'
 import { ERROR_CODES, RangemeshError } from '../../../errors.js'
 import { ContactShape } from '../../../model/layout/layout.js'
-import { ConditionSchema, ScalarSchema } from '../condition.js'
-import { DefinitionSchema, ValueTypeSchema } from '../storage/format.js'
-import { ShapeSchema } from './shape.js'
+import { ConditionSchema } from '../condition.js'
+import type { Box } from '../grid/grid.js'
+import {
+  MAX_COORDINATE_CHARS,
+  MAX_GRID_COLUMNS,
+  MAX_KEY_COLUMNS,
+  MAX_NAME_CHARS,
+  MAX_QUERY_COLUMNS
+} from '../limits.js'
+import { DefinitionSchema, ID_CHARS, ValueTypeSchema } from '../storage/format.js'
+import { isScalar } from '../values.js'
+import { listOf, ShapeSchema } from './shape.js'
 
 const count = v.pipe(v.number(), v.integer(), v.minValue(0))
 /** Up to 200,000 of them, for which a schema for each would hold up the peer. */
 const counts = v.custom<number[]>(
   list => Array.isArray(list) && list.every((item: number) => Number.isInteger(item) && item >= 0)
 )
-const coordinate = v.nullable(ScalarSchema)
-const pieces = v.array(
-  v.object({
-    box: v.array(v.tuple([coordinate, coordinate])),
-    after: v.string(),
-    until: v.string()
-  })
+const axis = v.picklist([0, 1])
+const query = v.pipe(v.string(), v.maxLength(MAX_NAME_CHARS))
+const rowId = v.pipe(v.string(), v.maxLength(ID_CHARS))
+const isCoordinate = (it: unknown): boolean =>
+  typeof it === 'string' ? it.length <= MAX_COORDINATE_CHARS : it === null || isScalar(it)
+const isInterval = (it: unknown): boolean =>
+  Array.isArray(it) && it.length === 2 && it.every(isCoordinate)
+const box = v.custom<Box>(
+  it => Array.isArray(it) && it.length <= MAX_GRID_COLUMNS && it.every(isInterval)
 )
+const pieces = v.array(v.object({ box, after: rowId, until: rowId }))
 const workers = v.array(v.object({ ...ContactShape.entries, name: v.string() }))
 
 /** What one worker reads of a table. */
 const ShareSchema = v.object({
-  table: DefinitionSchema,
+  table: v.pipe(
+    DefinitionSchema,
+    v.check(({ dimensions }) => dimensions.length <= MAX_GRID_COLUMNS)
+  ),
   pieces,
   condition: ConditionSchema,
   /** The columns that are needed. A worker may give more. */
-  keep: v.optional(v.array(v.string())),
+  keep: v.optional(listOf(v.string(), 2 * MAX_QUERY_COLUMNS)),
   /** The number of moves before the query began. */
   since: count,
   /** The snapshot to read, as its caller has lent it. */
@@ -47,7 +62,7 @@ const timeout = v.optional(
 /** One worker's share of a table in a join. `keys` are what it joins on, each with its axis. */
 const InputSchema = v.object({
   ...share,
-  keys: v.array(v.object({ columns: v.array(v.string()), axis: v.picklist([0, 1]) })),
+  keys: listOf(v.object({ columns: listOf(v.string(), MAX_KEY_COLUMNS), axis }), 2),
   optional: v.boolean()
 })
 export type Input = v.InferOutput<typeof InputSchema>
@@ -56,8 +71,8 @@ export const RequestSchema = v.variant('type', [
   v.object({ type: v.literal('read'), ...share, timeout }),
   v.object({
     type: v.literal('stage'),
-    query: v.string(),
-    inputs: v.pipe(v.array(InputSchema), v.minLength(2)),
+    query,
+    inputs: v.array(InputSchema),
     countOnly: v.boolean(),
     timeout
   }),
@@ -71,14 +86,24 @@ export const RequestSchema = v.variant('type', [
       places: v.tuple([counts, counts])
     })
   }),
-  v.object({ type: v.literal('select'), query: v.string(), ...share, timeout }),
+  v.object({ type: v.literal('select'), query, ...share, timeout }),
   v.object({ type: v.literal('shape'), workers, shape: ShapeSchema }),
   v.object({ type: v.literal('pull'), query: v.string(), round: count, worker: count }),
   v.object({ type: v.literal('next') }),
   v.object({ type: v.literal('alive') })
 ])
 
-export const ReplySchema = v.variant('type', [
+/** A line of a request that is too long for its head. It adds to one of the head's lists. */
+export const PartSchema = v.variant('of', [
+  v.object({ of: v.literal('inputs'), input: InputSchema }),
+  v.object({ of: v.literal('pieces'), items: pieces }),
+  v.object({ of: v.literal('workers'), items: workers }),
+  v.object({ of: v.picklist(['groups', 'places']), axis, items: counts })
+])
+export type Part = v.InferOutput<typeof PartSchema>
+
+const ReplySchema = v.variant('type', [
+  v.object({ type: v.literal('part') }),
   v.object({ type: v.literal('read'), rest: pieces }),
   v.object({
     type: v.literal('staged'),
@@ -108,21 +133,26 @@ export type ReplyOf<T extends Reply['type']> = Extract<Reply, { type: T }>
 export type WithLines<Head> = Head & { lines: string[] }
 
 /** The head is JSON too: msgpack would damage text that holds half of a surrogate pair. */
-export function pack(head: Request | Reply, lines: readonly string[] = []): unknown {
+export function packReply(head: Reply, lines: readonly string[] = []): unknown {
   return [JSON.stringify(head), lines.join('\n')]
 }
 
-const EnvelopeSchema = v.tuple([v.pipe(v.string(), v.parseJson()), v.string()])
+export function unpackReply(message: unknown): WithLines<Reply> {
+  const [head, text] = check(EnvelopeSchema, message)
+  return {
+    ...check(ReplySchema, check(JsonSchema, head)),
+    lines: text === '' ? [] : text.split('\n')
+  }
+}
 
-export function unpack<S extends typeof RequestSchema | typeof ReplySchema>(
-  schema: S,
-  message: unknown
-): WithLines<v.InferOutput<S>> {
-  const envelope = v.safeParse(EnvelopeSchema, message)
-  const head = v.safeParse(schema, envelope.success ? envelope.output[0] : undefined)
-  if (!envelope.success || !head.success) throw unexpected('a message that it cannot read')
-  const [, text] = envelope.output
-  return { ...head.output, lines: text === '' ? [] : text.split('\n') }
+export const EnvelopeSchema = v.tuple([v.string(), v.string()])
+export const JsonSchema = v.pipe(v.string(), v.parseJson())
+
+export function check<S extends v.GenericSchema>(schema: S, value: unknown): v.InferOutput<S> {
+  // To list every fault would take far longer than to read the message.
+  const result = v.safeParse(schema, value, { abortEarly: true })
+  if (!result.success) throw unexpected('a message that it cannot read')
+  return result.output
 }
 
 export function unexpected(what: string): RangemeshError {

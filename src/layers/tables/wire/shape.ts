@@ -1,19 +1,30 @@
 // What workers do with the rows of a select or a join before they send any.
 import * as v from 'valibot'
+import { MAX_QUERY_COLUMNS } from '../limits.js'
 
 export const MEASURES = ['count', 'sum', 'avg', 'min', 'max'] as const
 export type MeasureKind = (typeof MEASURES)[number]
 
 const count = v.pipe(v.number(), v.integer(), v.minValue(0))
 
+export function listOf<S extends v.GenericSchema>(
+  item: S,
+  most: number
+): v.GenericSchema<Array<v.InferOutput<S>>> {
+  // The length first, or all the items would be checked in vain.
+  const isShort = (list: unknown): boolean => Array.isArray(list) && list.length <= most
+  return v.pipe(v.custom<Array<v.InferInput<S>>>(isShort), v.array(item))
+}
+
 /** A column of one of the rows on a line. A select, and a group, has only side 0. */
 const FieldSchema = v.object({ side: count, column: v.string() })
 export type Field = v.InferOutput<typeof FieldSchema>
 
 const GroupingSchema = v.object({
-  by: v.array(v.object({ name: v.string(), of: FieldSchema })),
-  measures: v.array(
-    v.object({ name: v.string(), is: v.picklist(MEASURES), of: v.optional(FieldSchema) })
+  by: listOf(v.object({ name: v.string(), of: FieldSchema }), MAX_QUERY_COLUMNS),
+  measures: listOf(
+    v.object({ name: v.string(), is: v.picklist(MEASURES), of: v.optional(FieldSchema) }),
+    MAX_QUERY_COLUMNS
   )
 })
 export type Grouping = v.InferOutput<typeof GroupingSchema>
@@ -21,7 +32,8 @@ export type Grouping = v.InferOutput<typeof GroupingSchema>
 /** In this order: group, sort, and stop at the limit. */
 export const ShapeSchema = v.object({
   group: v.optional(GroupingSchema),
-  order: v.array(v.object({ of: FieldSchema, descending: v.boolean() })),
+  /** Groups are also ordered by their own columns. */
+  order: listOf(v.object({ of: FieldSchema, descending: v.boolean() }), 2 * MAX_QUERY_COLUMNS),
   limit: v.optional(count)
 })
 export type Shape = v.InferOutput<typeof ShapeSchema>

@@ -5,7 +5,7 @@ import type { Value } from '../api.js'
 import { SPILL_PARTITIONS } from '../limits.js'
 import { hashOf } from '../plan/degrees.js'
 import type { Grouping } from '../wire/shape.js'
-import { fieldsReader, inBatches } from './lines.js'
+import { copiesIn, fieldsReader, inBatches } from './lines.js'
 import { addSubtotal, addValue, emptySubtotal, resultOf, type Subtotal } from './measures.js'
 import type { Scratch } from './scratch.js'
 import { partition } from './spool.js'
@@ -28,12 +28,15 @@ export async function* partialGroups(
   scratch: Scratch
 ): AsyncGenerator<string[]> {
   const table = new GroupTable(measures.length, scratch)
-  const valuesIn = fieldsReader([...by, ...measures].map(({ of }) => of))
+  const fields = [...by, ...measures].map(({ of }) => of)
+  const valuesIn = fieldsReader(fields)
+  const copies = copiesIn(fields)
+  const workOf = (line: string): number => copies * line.length + MEASURE_WORK * fields.length
   const lineOf = (key: string, subtotals: Subtotal[]): string =>
     `${key}\t${JSON.stringify(subtotals)}`
   // A total of no rows is still a result.
   if (by.length === 0) table.change('[]', () => {})
-  for await (const lines of paced(rows, by.length + measures.length)) {
+  for await (const lines of paced(rows, workOf, scratch)) {
     for (const line of lines) {
       const values = valuesIn(line)
       table.change(JSON.stringify(values.slice(0, by.length)), (subtotal, i) => {
@@ -71,7 +74,8 @@ export async function* finalGroups(
   }
   const targetsOf = (line: string): number[] =>
     takesIn(line) ? [] : [hashOf(groupKeyIn(line), depth) % SPILL_PARTITIONS]
-  const later = await partition(paced(partials, 0), SPILL_PARTITIONS, targetsOf, scratch)
+  const lines = paced(partials, line => line.length, scratch)
+  const later = await partition(lines, SPILL_PARTITIONS, targetsOf, scratch)
 
   yield* table.drain((key, subtotals) => {
     const values = JSON.parse(key) as Value[]
@@ -87,13 +91,17 @@ export async function* finalGroups(
   }
 }
 
-async function* paced(batches: Batches, fields: number): AsyncGenerator<string[]> {
+async function* paced(
+  batches: Batches,
+  workOf: (line: string) => number,
+  { pace }: Scratch
+): AsyncGenerator<string[]> {
   for await (const lines of batches) {
-    yield* inSlices(lines, line => line.length + MEASURE_WORK * fields)
+    yield* inSlices(lines, workOf, pace)
   }
 }
 
-/** Groups in memory, which it counts against the worker's. */
+/** Groups in memory, which it counts against its caller's. */
 class GroupTable {
   readonly #groups = new Map<string, Subtotal[]>()
   readonly #measures: number
@@ -136,7 +144,8 @@ class GroupTable {
     function* lines(): Generator<string> {
       for (const [key, subtotals] of groups) yield lineOf(key, subtotals)
     }
-    for await (const slice of inSlices(lines(), line => line.length)) yield* inBatches(slice)
+    for await (const slice of inSlices(lines(), line => line.length, this.#scratch.pace))
+      yield* inBatches(slice)
     groups.clear()
     this.#scratch.release(this.#heldBytes)
     this.#heldBytes = 0

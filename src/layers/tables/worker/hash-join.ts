@@ -1,4 +1,4 @@
-import { pace } from '../../pace.js'
+import type { Pace } from '../../pace.js'
 import { BATCH_CHARS, SPILL_PARTITIONS } from '../limits.js'
 import { hashOf } from '../plan/degrees.js'
 import type { Axis } from '../plan/pairs.js'
@@ -35,7 +35,7 @@ export async function* hashJoin(
     scratch.hold(bytes)
     const table: HashTable = new Map()
     for await (const lines of built.drain()) insert(table, lines, axis)
-    yield* lookUp(probe, table, axis, isOptional ? NO_MATCH : [])
+    yield* lookUp(probe, table, axis, isOptional ? NO_MATCH : [], scratch.pace)
     scratch.release(bytes)
     return
   }
@@ -49,14 +49,14 @@ export async function* hashJoin(
     // The lines that no part so far has matched.
     let unmatched = spool
     for await (const table of tablesOf(builds[part], axis, scratch)) {
-      yield* lookUp(spool.batches(), table, axis, [])
+      yield* lookUp(spool.batches(), table, axis, [], scratch.pace)
       if (!isOptional) continue
       const earlier = unmatched
       const ifAbsent = (line: string): number[] => (table.has(keyIn(line, axis)) ? [] : [0])
       unmatched = (await partition(earlier.batches(), 1, ifAbsent, scratch))[0]
       if (earlier !== spool) earlier.discard()
     }
-    if (isOptional) yield* lookUp(unmatched.drain(), new Map(), axis, NO_MATCH)
+    if (isOptional) yield* lookUp(unmatched.drain(), new Map(), axis, NO_MATCH, scratch.pace)
     spool.discard()
   }
 }
@@ -93,7 +93,8 @@ async function* lookUp(
   probe: Batches,
   table: HashTable,
   axis: Axis,
-  otherwise: readonly string[]
+  otherwise: readonly string[],
+  pace: Pace
 ): AsyncGenerator<string[]> {
   let batch: string[] = []
   let chars = 0

@@ -1,5 +1,4 @@
 import { assert } from '../../../errors.js'
-import { ownTurn } from '../../pace.js'
 import type { ValueType } from '../api.js'
 import { Degrees, groupOf, hashOf } from '../plan/degrees.js'
 import type { Routes } from '../plan/join-plan.js'
@@ -15,6 +14,8 @@ import { partition, Spool } from './spool.js'
 
 /** Rows that are kept without a value to match are spread over so many keys, which no row has. */
 const KEYS_FOR_MISSING = 256
+/** What a count of `Degrees` takes at most, with the map of its value. */
+const DEGREE_BYTES = 256
 
 /**
  * One worker's part in a join. It reads its share of the tables once and keeps it, so the rows that
@@ -33,6 +34,7 @@ export class JoinPart {
   }
 
   async stage(): Promise<ReplyOf<'staged'>> {
+    const { scratch } = this.#part
     const degrees = new Degrees()
     const inputs = []
     for (const [index, input] of this.#request.inputs.entries()) {
@@ -47,7 +49,13 @@ export class JoinPart {
         const keyed = found.flatMap(row => withKeys(row, input, mayLack) ?? [])
         rows += keyed.length
         if (index === 0) {
-          for (const { keys } of keyed) degrees.add(hashOf(keys[0]), hashOf(keys[1]), 1)
+          const before = degrees.size
+          for (const { keys } of keyed) degrees.count(hashOf(keys[0]), hashOf(keys[1]), 1)
+          while (degrees.isOverfull) {
+            await scratch.ownTurn()
+            degrees.coarsen()
+          }
+          scratch.keep(DEGREE_BYTES * (degrees.size - before))
         }
         if (!this.#request.countOnly) {
           await this.#staged[index].add(keyed.map(({ keys, text }) => lineOf(keys, text)))
@@ -55,7 +63,8 @@ export class JoinPart {
       }
       inputs.push({ rows, types: types.map(seen => [...seen]) })
     }
-    await ownTurn()
+    await scratch.pace(4 * degrees.size)
+    scratch.free(DEGREE_BYTES * degrees.size)
     return { type: 'staged', degrees: degrees.report(), inputs }
   }
 
@@ -64,7 +73,7 @@ export class JoinPart {
    * rectangle.
    */
   async route({ shape, bits, groups, places }: Routes): Promise<void> {
-    await ownTurn()
+    await this.#part.scratch.pace(4 * (groups[0].length + groups[1].length))
     const placeByGroup = both(
       axis => new Map(groups[axis].map((group, i) => [group, places[axis][i]]))
     )

@@ -1,14 +1,15 @@
 import { assert } from '../../../errors.js'
-import { inSlices } from '../../pace.js'
-import { MoveLog } from '../storage/moves.js'
+import { sum } from '../../../model/balance/loads.js'
+import { inSlices, ITEM_WORK } from '../../pace.js'
+import { QUERY_BYTES } from '../limits.js'
 import type { Member } from '../storage/owners.js'
-import { type FoundRow, readStep } from '../storage/pieces.js'
-import { StoredTable } from '../storage/stored-table.js'
+import type { FoundRow } from '../storage/pieces.js'
 import { Link } from '../wire/link.js'
 import { type Share, unexpected } from '../wire/messages.js'
 import type { Scope } from '../wire/scope.js'
 import type { WorkerInit } from './init.js'
 import type { Scratch } from './scratch.js'
+import { ShareReader } from './share-reader.js'
 import type { Spool } from './spool.js'
 
 /**
@@ -25,6 +26,7 @@ export class QueryPart {
   readonly #links = new Map<string, Link>()
 
   constructor(init: WorkerInit, id: string, scratch: Scratch, call: Scope['call']) {
+    scratch.keep(QUERY_BYTES)
     this.id = id
     this.scratch = scratch
     this.#init = init
@@ -33,11 +35,14 @@ export class QueryPart {
 
   /** Each row comes with its values in `columns`. */
   async *read(share: Share, columns: readonly string[] = []): AsyncGenerator<FoundRow[]> {
-    const table = StoredTable.borrowed(this.#init.handle, share)
-    const wanted = { columns, keep: share.keep, moves: MoveLog.since(table, share.since) }
+    const { scratch } = this
+    const reader = new ShareReader(this.#init.handle, share, scratch)
     for (let { pieces } = share; pieces.length > 0;) {
-      const { found, rest } = await readStep(table, pieces, share.condition, this.#call, wanted)
-      yield* inSlices(found, ({ text }) => text.length)
+      const { found, rest } = await reader.step({ ...share, pieces }, this.#call, columns)
+      const bytes = 2 * sum(found.map(row => ITEM_WORK + charsOf(row)))
+      scratch.keep(bytes)
+      yield* inSlices(found, charsOf, scratch.pace)
+      scratch.free(bytes)
       pieces = rest
     }
   }
@@ -72,7 +77,9 @@ export class QueryPart {
     for (let step = 1; step < workers.length; step++) {
       const link = this.#linkTo(workers[(self + step) % workers.length])
       await link.ask({ type: 'pull', query: this.id, round, worker: self }, 'ready')
-      yield* counted(link.batches())
+      for await (const lines of counted(link.batches())) {
+        yield* inSlices(lines, line => line.length, this.scratch.pace)
+      }
     }
   }
 
@@ -81,6 +88,10 @@ export class QueryPart {
     this.#links.set(member.id, link)
     return link
   }
+}
+
+function charsOf({ text, values }: FoundRow): number {
+  return text.length + sum(values.map(value => (typeof value === 'string' ? value.length : 1)))
 }
 
 async function* counted(batches: AsyncIterator<string[], number>): AsyncGenerator<string[]> {

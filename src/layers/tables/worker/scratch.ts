@@ -1,142 +1,156 @@
-import { randomUUID } from 'node:crypto'
-import fs, { type FileHandle, mkdir, open, unlink } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
-import { messageOf, RangemeshError } from '../../../errors.js'
-import { GUARANTEED_MEMORY_SHARE, SPILL_LOOK_BYTES, SPILL_RESERVE_BYTES } from '../limits.js'
+import { abortable, type Account, Pool, Semaphore } from '../../../core/client/layer-host.js'
+import { RangemeshError } from '../../../errors.js'
+import { STEP_BYTES } from '../../../limits.js'
+import { type Pace, SLICE_WORK } from '../../pace.js'
+import {
+  GUARANTEED_MEMORY_SHARE,
+  PIECES_IN_A_STEP,
+  SCRATCH_BYTES,
+  SESSION_BYTES,
+  SLOW_STEP_MS,
+  WORKER_MEMORY_BYTES
+} from '../limits.js'
+import type { Meter } from '../storage/meter.js'
+import { ScratchDisk } from './disk.js'
+import type { WorkerInit } from './init.js'
+import { SpillFile } from './spill-file.js'
 
-/** Shared by all the queries on a peer. */
-export interface Memory {
-  readonly limitBytes: number
-  usedBytes: number
-  peakBytes: number
-  spilledBytes: number
-}
+const NO_TIMERS = { after: () => () => {} }
 
-export interface Extent {
-  position: number
-  length: number
+/** What all the channels of a worker draw on. */
+export class Stocks {
+  /** Memory for rows that could spill instead. */
+  readonly rows: Pool
+  readonly disk: ScratchDisk
+  peakRowBytes = 0
+  readonly #pages = new WeakMap<Account, Semaphore>()
+
+  constructor(init: Pick<WorkerInit, 'spillDir' | 'memoryBytes' | 'scratchBytes'>) {
+    this.rows = new Pool(init.memoryBytes ?? WORKER_MEMORY_BYTES)
+    this.disk = new ScratchDisk(init.spillDir, init.scratchBytes ?? SCRATCH_BYTES)
+  }
+
+  /**
+   * A worker reads as its peer, and so in one line with the peer's application. A caller has one
+   * step's pages in that line, however many queries it runs.
+   */
+  pagesOf(account: Account): Semaphore {
+    const pages = this.#pages.get(account) ?? new Semaphore(NO_TIMERS, PIECES_IN_A_STEP)
+    this.#pages.set(account, pages)
+    return pages
+  }
 }
 
 /**
- * One query's memory and spill file. `dispose` gives back all of both, whatever state the query is
- * in.
+ * The turns, memory and spill file of one channel, all on its caller's account. `dispose` gives
+ * everything back, whatever state the query is in.
  */
-export class Scratch {
-  readonly signal: AbortSignal
-  readonly #memory: Memory
-  readonly #dir: string
-  #heldBytes = 0
-  #file: Promise<FileHandle> | undefined
-  #fileBytes = 0
+export class Scratch implements Meter {
+  readonly file: SpillFile
+  readonly #stocks: Stocks
+  readonly #account: Account
+  readonly #signal: AbortSignal
+  #keptBytes = 0
+  /** The part of those that is rows. */
+  #rowBytes = 0
 
-  constructor(memory: Memory, dir: string | undefined, signal: AbortSignal) {
-    this.#memory = memory
-    this.#dir = dir ?? tmpdir()
-    this.signal = signal
+  constructor(stocks: Stocks, account: Account, signal: AbortSignal) {
+    if (!account.take(SESSION_BYTES)) throw overdrawn()
+    this.#stocks = stocks
+    this.#account = account
+    this.#signal = signal
+    this.file = new SpillFile(stocks.disk, account.id, signal)
   }
 
-  /** Whether `bytes` more would keep the peer within this share of its limit. */
+  readonly pace: Pace = async work => {
+    const account = this.#account
+    await account.run(() => {
+      if (!this.#signal.aborted) account.charge(0, (work * STEP_BYTES) / SLICE_WORK)
+    })
+    this.#signal.throwIfAborted()
+  }
+
+  /** Await this before a step that fills a turn of the event loop by itself. */
+  ownTurn(): Promise<void> {
+    return this.pace(SLICE_WORK)
+  }
+
+  async reading<T>(count: number, read: () => Promise<T>): Promise<T> {
+    const pages = this.#stocks.pagesOf(this.#account)
+    const admitted = pages.acquire(count)
+    let isReleased = false
+    const release = (): void => {
+      if (!isReleased) void admitted.then(() => pages.release(count))
+      isReleased = true
+    }
+    let slow: NodeJS.Timeout | undefined
+    try {
+      await abortable(this.#signal, () => admitted)
+      slow = setTimeout(release, SLOW_STEP_MS)
+      return await read()
+    } finally {
+      clearTimeout(slow)
+      release()
+    }
+  }
+
+  /** For what cannot spill. */
+  keep(bytes: number): void {
+    this.#signal.throwIfAborted()
+    if (bytes > 0 && !this.#account.fits(bytes)) throw overdrawn()
+    this.#keptBytes += bytes
+    this.#account.resize(bytes)
+  }
+
+  free(bytes: number): void {
+    // A reader may come here after `dispose` has given everything back.
+    const kept = Math.min(bytes, this.#keptBytes)
+    this.#keptBytes -= kept
+    this.#account.resize(-kept)
+  }
+
+  /** Whether `bytes` more of rows would keep the caller within this share of what it can get. */
   hasRoom(bytes: number, share = 1): boolean {
-    return this.#memory.usedBytes + bytes <= this.#memory.limitBytes * share
+    const { rows } = this.#stocks
+    const held = rows.heldBy(this.#account.id)
+    const mostBytes = (rows.size - rows.total + held) / 2
+    // Rows leave as much again in the account, for what cannot spill.
+    return held + bytes <= mostBytes * share && this.#account.fits(held + 2 * bytes)
   }
 
   /** Whether a hash table that holds so much may take more. */
   mayHold(heldBytes: number, moreBytes: number): boolean {
-    const guaranteedBytes = this.#memory.limitBytes * GUARANTEED_MEMORY_SHARE
+    const guaranteedBytes = this.#stocks.rows.size * GUARANTEED_MEMORY_SHARE
     return this.hasRoom(moreBytes) || heldBytes + moreBytes <= guaranteedBytes
   }
 
+  /** For rows that `hasRoom` or `mayHold` has let in. */
   hold(bytes: number): void {
-    this.signal.throwIfAborted()
-    this.#heldBytes += bytes
-    this.#memory.usedBytes += bytes
-    this.#memory.peakBytes = Math.max(this.#memory.peakBytes, this.#memory.usedBytes)
+    const stocks = this.#stocks
+    this.keep(bytes)
+    this.#rowBytes += bytes
+    stocks.rows.add(this.#account.id, bytes)
+    stocks.peakRowBytes = Math.max(stocks.peakRowBytes, stocks.rows.total)
   }
 
   release(bytes: number): void {
-    // A reader may come here after `dispose` has given everything back.
-    const held = Math.min(bytes, this.#heldBytes)
-    this.#heldBytes -= held
-    this.#memory.usedBytes -= held
-  }
-
-  async write(block: Buffer): Promise<Extent> {
-    const extent = { position: this.#fileBytes, length: block.length }
-    this.#fileBytes += block.length
-    const looks = (): number => Math.floor(this.#memory.spilledBytes / SPILL_LOOK_BYTES)
-    const looksBefore = looks()
-    this.#memory.spilledBytes += block.length
-    const isLookDue = extent.position === 0 || looks() > looksBefore
-    await this.#transfer(extent, async (file, done) => {
-      if (isLookDue) await this.#checkRoom()
-      const position = extent.position + done
-      return (await file.write(block, done, block.length - done, position)).bytesWritten
-    })
-    return extent
-  }
-
-  async read(extent: Extent): Promise<Buffer> {
-    const block = Buffer.allocUnsafe(extent.length)
-    await this.#transfer(
-      extent,
-      async (file, done) =>
-        (await file.read(block, done, block.length - done, extent.position + done)).bytesRead
-    )
-    return block
+    const held = Math.min(bytes, this.#rowBytes)
+    this.#rowBytes -= held
+    this.#stocks.rows.add(this.#account.id, -held)
+    this.free(held)
   }
 
   async dispose(): Promise<void> {
-    this.release(this.#heldBytes)
-    await this.#file?.then(
-      async file => {
-        await file.close()
-      },
-      () => {}
-    )
+    this.release(this.#rowBytes)
+    this.free(this.#keptBytes)
+    this.#account.give(SESSION_BYTES)
+    await this.file.close()
   }
+}
 
-  /**
-   * A join can make far more rows than its tables hold, and a peer whose disk fills has to stop.
-   */
-  async #checkRoom(): Promise<void> {
-    const { bavail, blocks, bsize } = await fs.statfs(this.#dir)
-    if (bavail * bsize > Math.min(SPILL_RESERVE_BYTES, (blocks * bsize) / 2)) return
-    throw Object.assign(new Error('the disk is nearly full'), { code: 'ENOSPC' })
-  }
-
-  /** One read or write may do only part of what was asked. */
-  async #transfer(
-    { length }: Extent,
-    step: (file: FileHandle, done: number) => Promise<number>
-  ): Promise<void> {
-    this.signal.throwIfAborted()
-    try {
-      const file = await (this.#file ??= this.#createFile())
-      for (let done = 0; done < length;) {
-        const bytes = await step(file, done)
-        if (bytes === 0) throw new Error('the file ends too soon')
-        done += bytes
-      }
-    } catch (error) {
-      const isFull = ['ENOSPC', 'EDQUOT'].includes((error as NodeJS.ErrnoException).code ?? '')
-      const advice = isFull ? 'Make room there' : 'Check that directory'
-      throw new RangemeshError(
-        isFull ? 'FULL' : 'UNAVAILABLE',
-        `A query could not spill to ${this.#dir} (${messageOf(error)}). ${advice}, or narrow the query with a condition.`
-      )
-    }
-  }
-
-  /** The file loses its name at once, so the system frees it even if this process is killed. */
-  async #createFile(): Promise<FileHandle> {
-    await mkdir(this.#dir, { recursive: true, mode: 0o700 })
-    const path = join(this.#dir, `rangemesh-join-${randomUUID()}`)
-    const file = await open(path, 'wx+', 0o600)
-    await unlink(path).catch(async (error: unknown) => {
-      await file.close()
-      throw error
-    })
-    return file
-  }
+function overdrawn(): RangemeshError {
+  return new RangemeshError(
+    'UNAVAILABLE',
+    "The queries of this caller have used up its share of the peer's memory. Finish or cancel some, and try again."
+  )
 }

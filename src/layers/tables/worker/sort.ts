@@ -1,10 +1,11 @@
 // A merge sort. Its runs wait in spools, and so on disk once memory is short.
-import { inSlices, ownTurn } from '../../pace.js'
+import { sum } from '../../../model/balance/loads.js'
+import { inSlices } from '../../pace.js'
 import { RUN_CHARS, RUN_ROWS, RUNS_IN_A_MERGE } from '../limits.js'
 import { comparing, merge, type Ranked, ranked, readRanked } from '../query/order.js'
 import { upTo } from '../query/streams.js'
 import type { Shape } from '../wire/shape.js'
-import { fieldsReader, inBatches } from './lines.js'
+import { copiesIn, fieldsReader, inBatches } from './lines.js'
 import type { Scratch } from './scratch.js'
 import { Spool } from './spool.js'
 
@@ -15,7 +16,10 @@ export async function* sorted(
   scratch: Scratch
 ): AsyncGenerator<string[]> {
   const compare = comparing(order)
-  const valuesIn = fieldsReader(order.map(({ of }) => of))
+  const fields = order.map(({ of }) => of)
+  const valuesIn = fieldsReader(fields)
+  const copies = copiesIn(fields)
+  const workOf = (line: string): number => copies * line.length + 8 * order.length
   const runs: Spool[] = []
   let run: Ranked[] = []
   let chars = 0
@@ -23,7 +27,7 @@ export async function* sorted(
   let worst: Ranked | undefined
 
   async function endRun(): Promise<void> {
-    await ownTurn()
+    await scratch.ownTurn()
     const best = run.sort(compare).slice(0, limit)
     if (best.length === limit) worst = best.at(-1)
     const spool = new Spool(scratch)
@@ -36,14 +40,18 @@ export async function* sorted(
 
   async function* merged(some: Spool[]): AsyncGenerator<string[]> {
     const sources = some.map(spool => readRanked(spool.drain()))
-    for await (const batch of upTo(limit, merge(sources, compare))) {
+    // A merge holds a block of each run, and long rows make long blocks.
+    const bytes = 2 * sum(some.map(spool => spool.largestBlockBytes))
+    scratch.keep(bytes)
+    for await (const batch of upTo(limit, merge(sources, compare, scratch.pace))) {
       yield batch.map(({ line }) => line)
     }
     for (const spool of some) spool.discard()
+    scratch.free(bytes)
   }
 
   for await (const lines of batches) {
-    for await (const slice of inSlices(lines, line => line.length + 8 * order.length)) {
+    for await (const slice of inSlices(lines, workOf, scratch.pace)) {
       for (const line of slice) {
         const item = ranked(valuesIn(line), line)
         if (worst !== undefined && compare(item, worst) >= 0) continue

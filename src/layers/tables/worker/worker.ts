@@ -1,12 +1,10 @@
 import type { Channel } from '../../../core/client/layer-host.js'
 import { RangemeshError } from '../../../errors.js'
-import { MAX_JOINS_PER_GRANT, MAX_WORKER_JOINS, WORKER_MEMORY_BYTES } from '../limits.js'
 import { WorkerLost } from '../wire/link.js'
-import type { Scope } from '../wire/scope.js'
-import { forGuest } from './guest.js'
+import { unexpected } from '../wire/messages.js'
 import type { WorkerInit } from './init.js'
-import { QueryPart } from './query-part.js'
-import { type Memory, Scratch } from './scratch.js'
+import type { QueryPart } from './query-part.js'
+import { Stocks } from './scratch.js'
 import { type Queries, Session } from './session.js'
 
 /** What a worker holds now, and the most memory and the total disk that it has used. */
@@ -14,26 +12,22 @@ export interface Usage {
   sessions: number
   joins: number
   memoryBytes: number
+  scratchBytes: number
   peakMemoryBytes: number
   spilledBytes: number
 }
 
-/** What the sessions of one peer share: its queries, and the memory that those may use. */
+/** What the sessions of one peer share: its queries, and the memory and disk that those may use. */
 export class Worker implements Queries {
   readonly init: WorkerInit
-  readonly #memory: Memory
+  readonly stocks: Stocks
   readonly #parts = new Map<string, QueryPart>()
   readonly #sessions = new Set<Promise<void>>()
   readonly #life = new AbortController()
 
   constructor(init: WorkerInit) {
     this.init = init
-    this.#memory = {
-      limitBytes: init.memoryBytes ?? WORKER_MEMORY_BYTES,
-      usedBytes: 0,
-      peakBytes: 0,
-      spilledBytes: 0
-    }
+    this.stocks = new Stocks(init)
   }
 
   async serve(channel: Channel): Promise<void> {
@@ -48,43 +42,20 @@ export class Worker implements Queries {
   }
 
   usage(): Usage {
-    const { usedBytes, peakBytes, spilledBytes } = this.#memory
+    const { rows, disk, peakRowBytes } = this.stocks
     return {
       sessions: this.#sessions.size,
       joins: this.#parts.size,
-      memoryBytes: usedBytes,
-      peakMemoryBytes: peakBytes,
-      spilledBytes
+      memoryBytes: rows.total,
+      scratchBytes: disk.usedBytes,
+      peakMemoryBytes: peakRowBytes,
+      spilledBytes: disk.spilledBytes
     }
   }
 
-  begin(name: string, call: Scope['call'], grant?: string): QueryPart {
-    const id = grant === undefined ? name : this.#idForGuest(name, grant)
-    if (this.#parts.size >= MAX_WORKER_JOINS) {
-      throw new RangemeshError(
-        'UNAVAILABLE',
-        `${MAX_WORKER_JOINS} joins, groupings and sorts are running already. Finish or cancel some, and try again.`
-      )
-    }
-    const part = new QueryPart(
-      grant === undefined ? this.init : forGuest(this.init),
-      id,
-      new Scratch(this.#memory, this.init.spillDir, call.signal),
-      call
-    )
-    this.#parts.set(id, part)
-    return part
-  }
-
-  /** The same at every worker, and that of no other grant's query. */
-  #idForGuest(name: string, grant: string): string {
-    const id = `${grant}:${name}`
-    const own = [...this.#parts.keys()].filter(other => other.startsWith(`${grant}:`))
-    if (own.length < MAX_JOINS_PER_GRANT && !own.includes(id)) return id
-    throw new RangemeshError(
-      'UNAVAILABLE',
-      `A limited invite may run ${MAX_JOINS_PER_GRANT} joins, groupings and sorts at once. Finish or cancel some, and try again.`
-    )
+  add(part: QueryPart): void {
+    if (this.#parts.has(part.id)) throw unexpected('two queries of one name')
+    this.#parts.set(part.id, part)
   }
 
   find(id: string): QueryPart {
@@ -98,8 +69,7 @@ export class Worker implements Queries {
     return part
   }
 
-  async end(part: QueryPart): Promise<void> {
+  remove(part: QueryPart): void {
     this.#parts.delete(part.id)
-    await part.scratch.dispose()
   }
 }
