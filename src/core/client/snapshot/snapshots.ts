@@ -80,7 +80,9 @@ export class Snapshots {
 
   /** Its lender renews and closes it. */
   borrow(loan: string): Snapshot {
-    const taken = v.safeParse(v.pipe(v.string(), v.parseJson(), TakenShape), loan)
+    const taken = v.safeParse(v.pipe(v.string(), v.parseJson(), TakenShape), loan, {
+      abortEarly: true
+    })
     if (!taken.success) throw invalid('A query names a snapshot that cannot be read.')
     return createSnapshot(new SnapshotSource(this.#client, taken.output), () => Promise.resolve())
   }
