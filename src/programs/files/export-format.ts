@@ -11,7 +11,7 @@ import { MAX_ROW_CHARS } from './row.js'
 
 const FORMAT = 'rangemesh-export'
 const VERSION = 1
-/** Only for a mesh with keys that expire, so that older releases can restore any other. */
+/** Only for a mesh with keys that expire: whatever reads any other export need not know of ttls. */
 const VERSION_WITH_TTLS = 2
 const CHUNK_CHARS = 64 * 1024
 const LINE_FEED = 0x0a
