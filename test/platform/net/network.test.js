@@ -452,6 +452,20 @@ describe('the network', () => {
       })
     }
 
+    it('lets the event loop turn within a flood of frames that are encrypted one by one', async () => {
+      const [a, b] = await pair()
+      await a.network.request('b', get('k'), LONG_MS)
+      const { framed, parties } = await rawStream(a, b)
+      await openHandshake(framed, parties)
+      const [meter, far] = [turnMeter(), b.streams().at(-1)]
+      const { onData } = far
+      let arrived = 0
+      far.onData = data => (arrived++, meter.add(), onData.call(far, data))
+      for (let i = 0; i < 12_000; i++) framed.send(packEnvelope(0, null))
+      await until(() => arrived >= 12_000)
+      assert.ok(meter.most < 6000, `${meter.most} frames in one turn`)
+    })
+
     it("reads a client's requests only at its turn, and is heard meanwhile", async () => {
       const [client, b] = await Promise.all([start(''), start('b')])
       client.network.learn(b.contact)

@@ -20,6 +20,7 @@ const [ARRAY_16, MAP_16, MAP_32] = [0xdc, 0xde, 0xdf]
 export function checkGuestFrame(frame: Uint8Array): void {
   let at = 0
   let values = 0
+  let containers = 0
   const refuse = (why: string): never => {
     throw new RangeError(`A frame ${why}`)
   }
@@ -28,10 +29,15 @@ export function checkGuestFrame(frame: Uint8Array): void {
     for (const end = at + bytes; at < end; at++) length = length * 256 + (frame[at] ?? 0)
     return length
   }
+  /** An empty list or map is one byte here, and costs the most once it is unpacked. */
+  const countContainer = (): void => {
+    if (++containers > MAX_GUEST_FRAME_VALUES / 4) refuse('has too many lists and maps')
+  }
   /** Passes the head of a value, or all of one that has no others inside. Gives how many it has. */
   const passHead = (): number => {
     const first = frame[at++]
     if (first < 0x80 || first >= 0xe0) return 0
+    if (first < 0xa0 || (first >= ARRAY_16 && first <= MAP_32)) countContainer()
     if (first < 0xa0) return (first & 0xf) * (first < 0x90 ? 2 : 1)
     if (first >= ARRAY_16 && first <= MAP_32) {
       return readLength(first % 2 === 0 ? 2 : 4) * (first >= MAP_16 ? 2 : 1)

@@ -17,6 +17,7 @@ import {
 } from '../addresses.js'
 import { withLazyWindowUpdates, withWholeMessages } from './coalesce-writes.js'
 import { type Host, markOwn } from './host.js'
+import { withReadingInTurns } from './read-in-turns.js'
 import {
   ACCEPT_TIMEOUT_MS,
   CLOSE_TIMEOUT_MS,
@@ -67,7 +68,7 @@ export async function startOwnNode({
     connectionEncrypters: [
       (components: NoiseComponents) => withWholeMessages(noise(noiseOptions())(components))
     ],
-    streamMuxers: [() => withLazyWindowUpdates(yamux(muxerOptions)())],
+    streamMuxers: [() => withReadingInTurns(withLazyWindowUpdates(yamux(muxerOptions)()))],
     // Many peers and clients share one host, and all connect at once after a restart.
     connectionManager: {
       maxConnections: MAX_CONNECTIONS,

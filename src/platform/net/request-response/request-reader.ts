@@ -1,4 +1,4 @@
-import { type Request, parseRequest } from '../../../model/protocol/messages.js'
+import { type Request, parseRequest, strippedRequest } from '../../../model/protocol/messages.js'
 import { type Timer, unref } from '../../system.js'
 import { checkGuestFrame } from '../auth/guest-frames.js'
 import type { Seat } from '../connection-manager/client-shares.js'
@@ -25,6 +25,7 @@ export interface RequestListener {
  */
 export class RequestReader {
   readonly #seat: Seat | undefined
+  readonly #isGuest: boolean
   readonly #listener: RequestListener
   readonly #frames: Uint8Array[] = []
   #bytes = 0
@@ -37,6 +38,7 @@ export class RequestReader {
 
   constructor(seat: Seat | undefined, listener: RequestListener) {
     this.#seat = seat
+    this.#isGuest = seat?.caller.guest !== undefined
     this.#listener = listener
   }
 
@@ -107,7 +109,7 @@ export class RequestReader {
     const leastBytes = Math.max(0, this.#bytes - FULL_FRAME_BYTES)
     while (this.#bytes > leastBytes && this.#allowance > 0) {
       const [frame] = this.#frames
-      if (!this.#isBegun && this.#seat?.caller.guest !== undefined) checkGuestFrame(frame)
+      if (!this.#isBegun && this.#isGuest) checkGuestFrame(frame)
       const { envelopes, bytes } = unpackFirstEnvelopes(frame, this.#allowance)
       this.#allowance -= envelopes.length
       this.#bytes -= bytes
@@ -115,10 +117,16 @@ export class RequestReader {
       if (this.#isBegun) this.#frames[0] = frame.subarray(bytes)
       else this.#frames.shift()
       for (const [number, message] of envelopes) {
-        arrivals.push([number, number === PING ? undefined : parseRequest(message)])
+        arrivals.push([number, number === PING ? undefined : this.#parse(message)])
       }
     }
     return arrivals
+  }
+
+  /** Fields that no request has can take many times the memory that they would be charged for. */
+  #parse(message: unknown): Request {
+    const request = parseRequest(message)
+    return this.#isGuest ? strippedRequest(request) : request
   }
 
   #handOver(arrivals: Arrival[]): void {

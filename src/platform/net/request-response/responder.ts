@@ -80,6 +80,8 @@ export class Responder {
 
   /** A caller that is far ahead, or does not take its answers, gets to ask no more. */
   #adjustReading(): void {
+    const isLeftOver = this.#stream.isClosed && this.#reader.isFull && !this.#hasEnded
+    if (isLeftOver) return this.#stream.abort(new Error('Its caller has gone'))
     if (!this.#hasEnded) this.#stream.setPaused(this.#isCongested || this.#reader.isFull)
     else if (this.#reader.isIdle && this.#stream.writable) void this.#stream.close()
   }

@@ -19,7 +19,12 @@ import { multiaddrToUri } from '@multiformats/multiaddr-to-uri'
 import type { Timer } from '../../system.js'
 import { isWebSocket, withoutPeerId } from '../addresses.js'
 import type { Host } from '../host/host.js'
-import { MAX_SOCKET_BUFFER_BYTES, MAX_SOCKET_MESSAGE_BYTES, SOCKET_POLL_MS } from '../limits.js'
+import {
+  MAX_PAUSED_BYTES,
+  MAX_SOCKET_BUFFER_BYTES,
+  MAX_SOCKET_MESSAGE_BYTES,
+  SOCKET_POLL_MS
+} from '../limits.js'
 
 /** A browser's, or one of `ws`, which can also hang up without waiting for the far side. */
 export type Socket = WebSocket & { terminate?: () => void }
@@ -41,7 +46,11 @@ export class SocketConnection extends AbstractMultiaddrConnection {
   #drainTimer: Timer | undefined
 
   constructor(socket: Socket, init: AbstractMultiaddrConnectionInit) {
-    super({ ...init, maxMessageSize: MAX_SOCKET_MESSAGE_BYTES })
+    super({
+      ...init,
+      maxMessageSize: MAX_SOCKET_MESSAGE_BYTES,
+      maxReadBufferLength: MAX_PAUSED_BYTES
+    })
     this.#socket = socket
     socket.binaryType = 'arraybuffer'
     socket.addEventListener('message', ({ data }: MessageEvent<ArrayBuffer | string>) => {

@@ -140,7 +140,12 @@ describe('the requests of a guest', () => {
     defer(() => streams.close())
     streams.book.addSeed(seeds[0])
     const open = async () => (await streams.open(network.seeds()[0], REQUEST_PROTOCOL)).stream
-    for (const frame of [new Uint8Array(11 << 20), Uint8Array.of(0xdd, 0x7f, 0xff, 0xff, 0xff)]) {
+    const manyMaps = msgpack.pack([1, { type: 'survey', extra: Array(100_000).fill({}) }])
+    for (const frame of [
+      new Uint8Array(11 << 20),
+      Uint8Array.of(0xdd, 0x7f, 0xff, 0xff, 0xff),
+      manyMaps
+    ]) {
       const wire = await open()
       wire.send([frame])
       await assert.rejects(wire.read(100))
