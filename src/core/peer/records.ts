@@ -42,7 +42,7 @@ export function parseRecordWithTail<T>(
   const [json] = text.split('\n', 1)
   const tail = text.slice(json.length + 1)
   const shape = v.object({ head, length: v.literal(tail.length) })
-  return [parseRecord(shape, name, json).head as T, tail]
+  return [parseRecord(shape, name, json).head, tail]
 }
 
 export function damagedRecord(name: string, cause: unknown): RangemeshError {

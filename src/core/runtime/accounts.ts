@@ -1,6 +1,6 @@
-// "How much may a caller keep here?" has one answer: what its account can take of the peer's memory.
-// A request is charged while it is under way. What it leaves behind is charged where that is kept,
-// by its name, and so is counted again after a handover or a restart.
+// "How much may a caller keep here?" has one answer: what its account can take of the peer's
+// memory. A request is charged while it is under way. What it leaves behind is charged where that
+// is kept, by its name, and so is counted again after a handover or a restart.
 import { BULK_BYTES, CALLER_MEMORY_BYTES, ITEM_BYTES, MAX_PAGE_READS } from '../../limits.js'
 import { grantPrefixIn, prefixOfGrant } from '../../model/access/guest-names.js'
 import { BUSY } from '../../model/protocol/exchange.js'

@@ -70,7 +70,7 @@ export class Lifetime {
     return this.#lastTurn
   }
 
-  /** The layout has changed, or the work on it. Whatever is more frequent has a signal of its own. */
+  /** The layout has changed, or the work on it. What is more frequent has its own signal. */
   changed(): void {
     this.#changed.fire()
   }

@@ -93,8 +93,8 @@ export const CLIENT_EXCHANGES = {
   },
   /**
    * The changes after batch `after`, up to the reply's `high`. With `after` null, starts a watch.
-   * If they are to be `numbered`, `seqs` has the batch of each. Where there is none, the owner waits
-   * for one, for `WATCH_POLL_MS` at most.
+   * If they are to be `numbered`, `seqs` has the batch of each. Where there is none, the owner
+   * waits for one, for `WATCH_POLL_MS` at most.
    */
   changes: {
     request: v.object({

@@ -32,8 +32,8 @@ export async function exit(status: number): Promise<never> {
 }
 
 /**
- * A signal that is aborted by SIGINT, SIGTERM or SIGHUP, or when a parent process closes its channel
- * to this one. Asked again, the process ends at once.
+ * A signal that is aborted by SIGINT, SIGTERM or SIGHUP, or when a parent process closes its
+ * channel to this one. Asked again, the process ends at once.
  */
 export function interruption(): AbortSignal {
   const controller = new AbortController()

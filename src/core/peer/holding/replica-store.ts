@@ -1,5 +1,5 @@
-// What a peer stores, whether as owner or as copy. Each span that it holds has a `Replica`. The log,
-// the receipts and the transaction records are kept for the peer as a whole, so a split or a merge
+// What a peer stores, whether as owner or as copy. Each span that it holds has a `Replica`. The
+// log, the receipts and the transaction records are the whole peer's, so a split or a merge
 // moves none of them. All that a batch changes on disk goes in one atomic write, and so do a new
 // layout and the replicas that it changes.
 import { LOG_MS, STEP_KEYS } from '../../../limits.js'

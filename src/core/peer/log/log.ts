@@ -93,7 +93,7 @@ export class Log {
     return new Log(records, floors, entries)
   }
 
-  /** The log of a span that was cut or merged from `parents`, each as far as it is `after` a batch. */
+  /** The log of a span cut or merged from `parents`, each as far as it is `after` a batch. */
   static inherit(
     records: LogRecords,
     parents: Array<{ log: Log; after: number }>,

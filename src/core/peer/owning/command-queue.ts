@@ -36,7 +36,7 @@ export class CommandQueue {
     this.#all.push(waiting)
   }
 
-  /** Callers take turns by the work that they have had, and each one's commands keep their order. */
+  /** Callers take turns by the work that they have had. Each one's commands keep their order. */
   inOrder(): readonly Waiting[] {
     return this.#all.sort(compare)
   }

@@ -57,7 +57,7 @@ export class IntentResolver {
       const patienceMs = first.kind === 'intent' ? first.patienceMs : ABANDONED_MS
       const ageMs = now - (since ?? now)
       if (ageMs < patienceMs || this.#busy.has(txn)) continue
-      // Where a caller has used one id at two anchors, a copy may have an outcome that no owner has.
+      // If a caller has used one id at two anchors, a copy may have an outcome that no owner has.
       const stray = ageMs > 2 * MAX_PATIENCE_MS ? this.#txnRecords.get(outcomeId(txn)) : undefined
       const [due = stray] = this.#owned(txn)
       if (due !== undefined && count(txn) <= AT_ONCE) this.#context.life.spawn(this.#clean(due))
