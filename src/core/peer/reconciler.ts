@@ -282,7 +282,9 @@ export class Reconciler {
     // A resignation misses if the span changed just before it.
     for (let tries = 0; tries < 4 && !life.stopped; tries++) {
       const held = view.layout.spans.filter(span => holds(span, id))
-      const resigned = await Promise.all(held.map(span => this.#resign(span)))
+      // A span that cannot be read now stays on this disk, and the stop goes on.
+      const resigning = held.map(span => this.#resign(span).catch(error => life.fail(error)))
+      const resigned = await Promise.all(resigning)
       if (!resigned.includes(true)) return
     }
   }

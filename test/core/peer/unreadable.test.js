@@ -55,6 +55,19 @@ describe('a peer that cannot read its disk', () => {
       assert.deepEqual(await db.scan().toArray(), entries(300))
     }))
 
+  it('stops cleanly although it cannot pass on its last copy', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 1, 300)
+      const [first] = mesh.machines
+      const mend = hide(first, keyOf(150))
+      await mesh.add()
+      await mesh.stop(first)
+      mend()
+      await mesh.start(first)
+      await settledAndEqual(mesh, db)
+      assert.deepEqual(await db.scan().toArray(), entries(300))
+    }))
+
   it('is set aside if that lasts, so that a copy serves its keys, and is taken back', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 3, 300)
