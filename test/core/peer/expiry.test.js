@@ -146,6 +146,18 @@ describe('keys that expire', () => {
       await mesh.until(() => mesh.machines.every(({ disk }) => disk.data.size === 3))
     }))
 
+  it('are deleted in large steps, also where every batch is slow', () =>
+    simulate(async mesh => {
+      mesh.stepKeys = 4096
+      await mesh.form(1)
+      const { db } = mesh.client()
+      const [{ disk }] = mesh.machines
+      await db.load(entries(10_000), { ttl: 3000 })
+      disk.syncMs = 500
+      await mesh.world.sleep(15_000)
+      assert.equal((await db.status()).peers[0].keys, 0)
+    }))
+
   it('are not shown late by an owner that cannot delete them', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 3, 1)

@@ -10,20 +10,27 @@ const FEW_KEYS = 4
  * can stand for gigabytes of values, each of which has to be read for that.
  */
 export class SizeLookup {
-  readonly #keys: readonly Bytes[]
+  readonly keys: readonly Bytes[]
   /** As of batch `#seq`. */
   readonly #sizes = new Map<Bytes, Footprint>()
   #seq = 0
 
   constructor(keys: readonly Bytes[]) {
-    this.#keys = keys
+    this.keys = keys
+  }
+
+  /** Of the entries that it has read. */
+  get bytes(): number {
+    let bytes = 0
+    for (const size of this.#sizes.values()) bytes += Math.max(0, size.bytes)
+    return bytes
   }
 
   /** True once `builder` knows them all. */
   advance(builder: BatchBuilder, budget: Budget): boolean {
-    if (this.#keys.length <= FEW_KEYS) return true
+    if (this.keys.length <= FEW_KEYS) return true
     this.#forgetChanged(builder)
-    for (const key of this.#keys) {
+    for (const key of this.keys) {
       if (this.#sizes.has(key)) continue
       if (budget.isSpent) return false
       this.#sizes.set(key, builder.storedAt(key, budget))

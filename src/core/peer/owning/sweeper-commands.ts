@@ -6,20 +6,19 @@ import { isTimed, timeOf } from '../../../model/keys/timed.js'
 import { coveredBy } from '../../runtime/store.js'
 import { type BatchBuilder, footprintsOf } from './batch-builder.js'
 import type { Command } from './command.js'
-import { SizeLookup } from './size-lookup.js'
+import type { SizeLookup } from './size-lookup.js'
 
 /** Any batch gives the holders the time, and has them store it. */
 export const TELL_TIME: Command<true> = { bytes: 0, apply: () => true }
 
-/** Deletes those of `keys` that are still due, and notes how far the index has been `swept`. */
-export function sweep(at: number, keys: Bytes[], swept: string): Command<true> {
-  const sizes = new SizeLookup(keys)
+/** Deletes those of the keys that are still due, and notes how far the index has been `swept`. */
+export function sweep(at: number, sizes: SizeLookup, swept: string): Command<true> {
   return {
     bytes: 0,
     before: 'anyone',
     advance: (builder, budget) => sizes.advance(builder, budget),
     apply(builder) {
-      for (const key of keys) builder.expireIfDue(key)
+      for (const key of sizes.keys) builder.expireIfDue(key)
       builder.clocks.readings[at].swept = swept
       return true
     }

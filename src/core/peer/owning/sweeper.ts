@@ -7,6 +7,7 @@ import {
   LAPSE_AFTER_MS,
   OVERDUE_MS,
   OWNER_WAIT_MS,
+  STEP_BYTES,
   STEP_KEYS
 } from '../../../limits.js'
 import { after } from '../../../model/keys/range.js'
@@ -17,6 +18,7 @@ import type { Replica } from '../holding/replica.js'
 import type { BatchBuilder } from './batch-builder.js'
 import type { Command } from './command.js'
 import type { Pipeline } from './pipeline.js'
+import { SizeLookup } from './size-lookup.js'
 import { hasLapsedKeys, readingFor } from '../expiry/clocks.js'
 import { dropClock, lapse, restamp, sweep, TELL_TIME } from './sweeper-commands.js'
 import { type Due, positionOf, readIndex } from '../expiry/deadline-index.js'
@@ -50,6 +52,8 @@ export class Sweeper {
   #newDueAt = Infinity
   #batchAt = -Infinity
   #limit = FEW_ENTRIES
+  /** Of the entries that this round has deleted. */
+  #roundBytes = 0
   #isRunning = false
 
   constructor(context: Context, owner: Owner) {
@@ -107,6 +111,7 @@ export class Sweeper {
     const { replica, pipeline } = this.#owner
     const startedAt = clock.now()
     this.#newDueAt = Infinity
+    this.#roundBytes = 0
     let dueAt = startedAt + DEADLINE_LOOK_MS
     // From the last on, since a step may drop its clock.
     for (let at = replica.clocks.read(0).length - 1; at >= 0; at--) {
@@ -119,7 +124,9 @@ export class Sweeper {
     this.#dueAt = Math.min(dueAt, this.#newDueAt)
     const hasMore = dueAt <= startedAt
     // Large values take long to delete, and no round may keep the next from letting keys lapse.
-    const mayGrow = hasMore && clock.now() - startedAt < LAPSE_AFTER_MS / 2
+    // A round that only waited for others' batches would be no shorter with fewer keys.
+    const isSlow = clock.now() - startedAt >= LAPSE_AFTER_MS / 2
+    const mayGrow = hasMore && !(isSlow && this.#roundBytes > STEP_BYTES)
     const limit = mayGrow ? 4 * this.#limit : Math.max(FEW_ENTRIES, this.#limit / 2)
     this.#limit = Math.min(limit, STEP_KEYS)
     return hasMore
@@ -154,8 +161,9 @@ export class Sweeper {
       const swept = isCutShort
         ? after(positionOf(last.deadline, last.key))
         : positionOf(reading.now + 1)
-      const keys = passed.filter(isOwn).map(({ key }) => key)
-      if (!(await this.#submit(sweep(at, keys, swept)))) return undefined
+      const sizes = new SizeLookup(passed.filter(isOwn).map(({ key }) => key))
+      if (!(await this.#submit(sweep(at, sizes, swept)))) return undefined
+      this.#roundBytes += sizes.bytes
     }
     const next = entries.slice(passed.length).find(isOwn) ?? (more ? entries.at(-1) : undefined)
     if (next !== undefined) return readAt + next.deadline - reading.now
