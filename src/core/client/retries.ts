@@ -17,6 +17,8 @@ export class Retries {
   readonly #options: CallOptions
   #deadline: number
   #startedAt: number
+  /** When any part of the same call last got on. The parts wait behind each other. */
+  #call = { servedAt: -Infinity }
   /**
    * When a write was first sent that may have been applied. Once set it stays, and running out of
    * time is `OUTCOME_UNKNOWN` rather than `UNAVAILABLE`.
@@ -30,9 +32,16 @@ export class Retries {
     this.#deadline = this.#startedAt + (options.timeout ?? DEFAULT_TIMEOUT_MS)
   }
 
+  /** For another request of the same call, which has a timeout of its own. */
+  sibling(): Retries {
+    const sibling = new Retries(this.#clock, this.#options)
+    sibling.#call = this.#call
+    return sibling
+  }
+
   /** For one of the parts that a request falls into. */
   fork(): Retries {
-    const fork = new Retries(this.#clock, this.#options)
+    const fork = this.sibling()
     fork.#deadline = this.#deadline
     fork.#startedAt = this.#startedAt
     fork.#uncertainSince = this.#uncertainSince
@@ -51,13 +60,19 @@ export class Retries {
 
   /** It, or what it waits behind, was getting on at the time `at`. Returns the time now left. */
   noteProgress(at: number): number {
-    if (this.isPatient) this.#deadline = Math.max(this.#deadline, at + DEFAULT_TIMEOUT_MS)
+    const lastAt = Math.max(at, this.#call.servedAt)
+    if (this.isPatient) this.#deadline = Math.max(this.#deadline, lastAt + DEFAULT_TIMEOUT_MS)
     return this.#deadline - this.#clock.now()
+  }
+
+  noteServed(): void {
+    this.#call.servedAt = this.#clock.now()
   }
 
   /** The owner is serving others, which is progress only if this caller's turn comes in the end. */
   noteQueued(): void {
-    this.noteProgress(Math.min(this.#clock.now(), this.#startedAt + MAX_RETRY_MS))
+    const at = Math.min(this.#clock.now(), this.#startedAt + MAX_RETRY_MS)
+    this.#call.servedAt = Math.max(this.#call.servedAt, at)
   }
 
   markUncertain(sentAt: Moment): void {
@@ -67,7 +82,7 @@ export class Retries {
   /** The time left for another attempt. Throws if there is to be none, or none of `neededMs`. */
   leftMs(isClosed: boolean, neededMs = 0): number {
     this.#options.signal?.throwIfAborted()
-    const leftMs = this.#deadline - this.#clock.now()
+    const leftMs = this.noteProgress(-Infinity)
     const since = this.#uncertainSince
     // A retry any later might find that the holders have forgotten the first attempt.
     const isTooLate = since !== undefined && msSince(this.#clock, since) > MAX_RETRY_MS

@@ -187,6 +187,7 @@ export class Router {
         retries.obstacle = `${this.#nameOf(pointer)} does not answer`
         break
       default:
+        if (isPatient) retries.noteServed()
         return reply as Answer<R['type']>
     }
     return this.#backOff(pointer, retries)

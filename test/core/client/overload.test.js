@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { Retries } from '../../../dist/core/client/retries.js'
 import { simulate } from '../../simulation/mesh.js'
 import { entries, filled, keyOf } from '../../simulation/stories.js'
 import { Uplink } from '../../simulation/uplink.js'
@@ -73,4 +74,23 @@ describe('a batch of 4 MB across ranges, on uplinks of 250 kB/s', () => {
       await Promise.all([large.db.batch(writes).finally(() => (isDone = true)), ...beside])
       assert.deepEqual(await db.getMany([keyOf(0), keyOf(299)]), [value, value])
     }))
+})
+
+describe('a part of a large call', () => {
+  function leftAfterProgress(options) {
+    let now = 0
+    const part = new Retries({ now: () => now }, options)
+    now = 9000
+    part.sibling().noteServed()
+    now = 12_000
+    return part.leftMs(false)
+  }
+
+  it('is tried for as long as another part gets on', () => {
+    assert.equal(leftAfterProgress({}), 7000)
+  })
+
+  it('keeps to a timeout that is given', () => {
+    assert.throws(() => leftAfterProgress({ timeout: 10_000 }), { code: 'UNAVAILABLE' })
+  })
 })

@@ -14,6 +14,7 @@ import { partsOf } from '../../../model/protocol/parts.js'
 import { stepKeysOf } from '../../runtime/environment.js'
 import { abortable } from '../abort.js'
 import { type Client, fullError } from '../client.js'
+import type { Retries } from '../retries.js'
 import { byKey, scatterAll } from '../scatter.js'
 import type { Attempt } from './attempt.js'
 import { checkReads, finish, intentsPerPart, resolveIntents, sendParts } from './requests.js'
@@ -59,6 +60,7 @@ export class Commit {
   readonly #txn: Txn
   readonly #attempt: Attempt
   readonly #options: CallOptions
+  readonly #retries: Retries
   /** The written key at whose owner the transaction is decided. */
   readonly #anchor: Bytes
   readonly #isLarge: boolean
@@ -78,6 +80,7 @@ export class Commit {
     this.#txn = txn
     this.#attempt = attempt
     this.#options = options
+    this.#retries = client.router.retries(options)
     this.#anchor = shortest(writes.keys())
     const most = SINGLE_COMMIT_STEPS * stepKeysOf(client.environment)
     this.#isLarge =
@@ -224,7 +227,7 @@ export class Commit {
     await tickets.use(ticket =>
       scatterAll(
         writes,
-        router.retries(this.#options),
+        this.#retries.sibling(),
         byKey(router.map, ([key]) => key),
         async (pointer, part, retries) => {
           const reads = part.flatMap(([key]) => this.#guarded.get(key) ?? [])

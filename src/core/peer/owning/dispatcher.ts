@@ -130,14 +130,16 @@ export class Dispatcher {
 
   #busy(ownership: Ownership | undefined, { range, keys = [] }: Target): Busy {
     if (this.#context.timing.reads.isFailing) return { type: 'busy', cause: 'disk' }
-    if (ownership?.awaitsHolder === true) return { type: 'busy', cause: 'holder' }
+    // On a thin link, a large batch makes its holders late.
+    const isGettingOn = ownership?.isGettingOn === true
+    if (ownership?.awaitsHolder === true && !isGettingOn) return { type: 'busy', cause: 'holder' }
     const hasIntent = (key: Bytes): boolean => this.#txnRecords.intentAt(key) !== undefined
     const isTaken =
       keys.length === 0
         ? this.#txnRecords.intentsIn(range).next().done !== true
         : keys.some(hasIntent) || this.#claimed(keys).length > 0
     if (isTaken) return { type: 'busy', cause: 'transaction' }
-    return ownership?.isGettingOn === true ? { type: 'busy', cause: 'queue' } : { type: 'busy' }
+    return isGettingOn ? { type: 'busy', cause: 'queue' } : { type: 'busy' }
   }
 
   #moved(range: Range): Extract<ReplyOf<ClientRequestType>, { type: 'moved' }> {
