@@ -128,7 +128,7 @@ describe('a data directory', () => {
   it('is refused, untouched, if it is foreign or of a newer format', async () => {
     for (const [name, text, code] of [
       ['notes.txt', 'mine', 'INVALID_ARGUMENT'],
-      ['rangemesh.json', '{"format":3}', 'INCOMPATIBLE']
+      ['rangemesh.json', '{"format":99}', 'INCOMPATIBLE']
     ]) {
       const path = dir()
       writeFileSync(join(path, name), text)

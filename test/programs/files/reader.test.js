@@ -329,7 +329,7 @@ describe('the file reader', () => {
       }
     })
 
-    it('keeps the types of JSON, and the digits of long whole numbers', async () => {
+    it('keeps the types of JSON, and the digits of long numbers', async () => {
       const file = await openTyped(
         saved('{"a":"1","b":1.50}\n{"Long":1234567890123456789,"c":[0.12345678901234567891,null]}')
       )
@@ -339,7 +339,7 @@ describe('the file reader', () => {
         (await collect(file.rows)).map(row => row.values),
         [
           { a: '1', b: 1.5 },
-          { Long: 1234567890123456789n, c: [0.12345678901234568, null] }
+          { Long: 1234567890123456789n, c: ['0.12345678901234567891', null] }
         ]
       )
     })
