@@ -35,7 +35,7 @@ describe('the commands for invites', () => {
     await peer.space('menu').put('dish', 'soup')
     const text = await status(narrow, '--wait')
     assert.match(text, /^1 peer, settled\n.*solo +up.*Counts and sizes are hidden/s)
-    assert.doesNotMatch(text, /0/)
+    assert.doesNotMatch(text.replace(/Version \S+/, ''), /0/)
     assert.equal(JSON.parse(await status(narrow, '--json')).peers[0].keys, 0)
   })
 })
