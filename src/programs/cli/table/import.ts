@@ -12,7 +12,7 @@ import { noteColumns } from '../columns-taken.js'
 import type { MeshFlags } from '../mesh-flags.js'
 import { withMesh } from '../mesh.js'
 import { note, printResult, withProgress } from '../output.js'
-import { describeFor, keepTableSpellings } from '../spellings.js'
+import { describeAsHeld, keepTableSpellings } from '../spellings.js'
 import { counted, formatCount } from '../text.js'
 
 interface ImportFlags extends MeshFlags, Hints, TypeHints {
@@ -24,7 +24,7 @@ export async function importInto(name: string, path: string, flags: ImportFlags)
   await withMesh(flags, async (mesh, call) => {
     const db = tables(mesh)
     const table = (await db.list(call)).includes(name) ? await db.open(name, call) : undefined
-    const held = table === undefined ? [] : (await describeFor(mesh, table, [], call)).columns
+    const held = table === undefined ? [] : (await describeAsHeld(mesh, table, [], call)).columns
     const file = await openTyped(path, {
       ...flags,
       wanted: flags.grid?.map(([column]) => column),
