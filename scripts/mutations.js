@@ -98,7 +98,7 @@ const REPLICATION = {
   ...within('core/peer/handover/transfer.ts', {
     'trailing copy is told late': [
       "{ carries: 'progress', upTo }",
-      "{ carries: 'progress', upTo: this.#seq }",
+      "{ carries: 'progress', upTo: this.#ownership.seq }",
       'slowness',
       'slowCopies'
     ],
