@@ -106,6 +106,7 @@ const REPLICATION = {
       'if (this.hasBulkLeft || this.failure !== undefined) return',
       'if (this.failure !== undefined) return',
       'slowness',
+      'slowCopies',
       'steps'
     ]
   }),

@@ -112,9 +112,17 @@ function asLongQueues(plan) {
   return { ...plan, workloads, hazards, faults: ['clientCrash'], durationMs: 60_000 }
 }
 
+/** A copy trails only while its peer is set aside and no other can stand in. */
+function asTrailing(plan) {
+  const settings = { ...plan.settings, replicas: 3, minHolders: 2, graceMs: 60_000 }
+  const trouble = { faults: ['slowness'], hazards: ['slowCopies'], faultGapMs: 600 }
+  return { ...plan, ...trouble, peers: 3, settings, stepKeys: 2, durationMs: 15_000 }
+}
+
 function drawPlan(random, seed) {
   const plan = draw(random, seed)
-  return { 48: asLaptops, 52: asLongQueues, 53: asAllNeeded }[seed % 64]?.(plan) ?? plan
+  const special = { 48: asLaptops, 52: asLongQueues, 53: asAllNeeded, 59: asTrailing }
+  return special[seed % 64]?.(plan) ?? plan
 }
 
 export const planOf = seed => drawPlan(seededRandom(seed), seed)
