@@ -29,13 +29,16 @@ function oddsOf(plan, needs) {
   const strikesOfEach = durationMs / faultGapMs / faults.length
   const steps = plan.stepKeys !== undefined
   const has = { watch: isWatched, noWatch: !isWatched, rush: isRush, drift: drift > 0, steps }
-  has.snapshots = plan.hasSnapshots
+  Object.assign(has, { snapshots: plan.hasSnapshots, crowd: plan.isCrowd })
   Object.assign(has, { access: plan.access !== undefined, rotation: plan.access === 'rotation' })
   const traits = [...hazards, ...plan.workloads, ...Object.keys(has).filter(name => has[name])]
   const weightOf = name =>
     traits.includes(name) ? 3 : Number(faults.includes(name)) * strikesOfEach
   const canFailOver = peers >= 3 && settings.replicas >= 2
-  return needs.reduce((product, name) => product * (0.2 + weightOf(name)), canFailOver ? 1 : 0.1)
+  return needs.reduce(
+    (product, name) => product * (0.2 + weightOf(name)),
+    canFailOver || needs.includes('crowd') ? 1 : 0.1
+  )
 }
 
 /** All of CI's seeds, the most promising first. */

@@ -344,12 +344,7 @@ const VALIDATION = {
     ],
     'first scan counts': ['Math.min(last.seq, scan.seq)', 'Math.max(last.seq, scan.seq)', 'rush'],
     'scans see intents': ['intent.txn !== this.#txn', 'false', 'rush'],
-    'validation needs the log': [
-      '&& log.reaches(read, Math.max(read.seq, this.#seq))',
-      '',
-      'steps',
-      'rush'
-    ]
+    'validation needs the log': ['&& log.reaches(read, Math.max(read.seq, this.#seq))', '', 'crowd']
   }),
   ...within('core/client/transaction/attempt.ts', {
     phantoms: [
@@ -378,7 +373,7 @@ const COMMITS = {
     'get waits for intents': ['intentWait.at(keys)', '[]', 'rush']
   }),
   ...within('core/peer/handlers/clear.ts', {
-    'clear waits for intents': [', ...intents.map(intent => intent.key)]', ']', 'rush']
+    'clear waits for intents': [', ...intents.map(intent => intent.key)]', ']', 'crowd']
   }),
   ...within('core/peer/handlers/write.ts', {
     'write waits for intents': [
@@ -476,7 +471,7 @@ const STEPS = {
     ]
   }),
   ...within('core/peer/owning/size-lookup.ts', {
-    'sizes follow writes': ['this.#forgetChanged(builder)', '', 'steps', 'rush']
+    'sizes follow writes': ['this.#forgetChanged(builder)', '', 'crowd']
   }),
   ...within('core/client/client.ts', {
     'uncertain write stays whole': ['&& !retries.isUncertain', '', 'lostReplies']

@@ -119,9 +119,17 @@ function asTrailing(plan) {
   return { ...plan, ...trouble, peers: 3, settings, stepKeys: 2, durationMs: 15_000 }
 }
 
+/** A long rush on a few keys, so that calls fall between each other's steps, and outlast the log. */
+function asCrowd(plan) {
+  const settings = { ...plan.settings, replicas: 2, minHolders: 1, slack: 1, balance: 'keys' }
+  const rush = { isRush: true, rushMs: 6000, isCrowd: true, stepKeys: 1 }
+  const trouble = { faults: ['clientCrash'], hazards: ['lostResolves'] }
+  return { ...plan, ...rush, ...trouble, peers: 2, settings, workloads: ['contention'] }
+}
+
 function drawPlan(random, seed) {
   const plan = draw(random, seed)
-  const special = { 48: asLaptops, 52: asLongQueues, 53: asAllNeeded, 59: asTrailing }
+  const special = { 48: asLaptops, 52: asLongQueues, 53: asAllNeeded, 56: asCrowd, 59: asTrailing }
   return special[seed % 64]?.(plan) ?? plan
 }
 
@@ -260,7 +268,7 @@ export async function runScenario(seed, { trace } = {}) {
     // Where steps are short, so is the log.
     stage.hasShortLog = plan.stepKeys !== undefined
     stage.onError = error => assert.ok(error.code !== 'FULL' || run.capacities, error)
-    Object.assign(stage, { isWatched: plan.isWatched, isRush: plan.isRush })
+    Object.assign(stage, { isWatched: plan.isWatched, isRush: plan.isRush, isCrowd: plan.isCrowd })
     stage.hasSnapshots = plan.hasSnapshots
     const workloads = plan.workloads.map(name => WORKLOADS[name](stage))
     run.step = workloads[0].step
@@ -278,7 +286,7 @@ export async function runScenario(seed, { trace } = {}) {
       run.invite = await db.createInvite({ name: 'actors', access: 'write', spaces: [null] })
     }
     const areDone = startActors(run, workloads)
-    if (plan.isRush) await world.sleep(RUSH_MS)
+    if (plan.isRush) await world.sleep(plan.rushMs ?? RUSH_MS)
     stage.isRush = false
     const rotates = plan.access === 'rotation'
     await Promise.all([strike(run, plan), plan.access && operateAccess(run, { rotates })])

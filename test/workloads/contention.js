@@ -100,7 +100,7 @@ export function contention(stage) {
 
   /** It gives up soon, so that it often ends with only a part written. */
   function load(db, group) {
-    const writes = entriesOf(someOf(group.keys, 6), fresh)
+    const writes = entriesOf(stage.isCrowd ? group.keys : someOf(group.keys, 6), fresh)
     const entries = Object.entries(writes).map(([key, value]) => ({ key, value }))
     return group.write(writes, () => loadSome(db, entries, { timeout: 300 }))
   }
@@ -133,7 +133,7 @@ export function contention(stage) {
     const scanned = written.length === 0 ? group.prefixes : some
     const got = random.chance(0.3) ? written : someOf(group.keys, 6)
     // Now and then the first run takes so long that spans move or fail over under it.
-    const isSlow = !stage.isRush && random.chance(0.15)
+    const isSlow = (stage.isCrowd || !stage.isRush) && random.chance(0.15)
     let thinkMs = isSlow ? 1000 * random() : random.pick([0, 8 * random()])
     const scansTwice = scanned.length > 0 && random.chance(0.3)
     const operation = { reads: {}, writes: {} }
@@ -175,7 +175,7 @@ export function contention(stage) {
 
   const writers = [write, write, load, clear, batch, batch, transaction, transaction, transaction]
   return {
-    actors: 3,
+    actors: stage.isCrowd ? 6 : 3,
     pauseMs: 10,
     setUp() {},
     async step(db) {
