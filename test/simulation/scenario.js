@@ -119,7 +119,7 @@ function asTrailing(plan) {
   return { ...plan, ...trouble, peers: 3, settings, stepKeys: 2, durationMs: 15_000 }
 }
 
-/** A long rush on a few keys, so that calls fall between each other's steps, and outlast the log. */
+/** A long rush on a few keys: calls fall between each other's steps, and outlast the log. */
 function asCrowd(plan) {
   const settings = { ...plan.settings, replicas: 2, minHolders: 1, slack: 1, balance: 'keys' }
   const rush = { isRush: true, rushMs: 6000, isCrowd: true, stepKeys: 1 }
