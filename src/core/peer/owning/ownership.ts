@@ -24,7 +24,7 @@ import { Pipeline } from './pipeline.js'
 import { Sweeper } from './sweeper.js'
 import { Watchers } from './watchers.js'
 
-type Context = Needs<
+export type Context = Needs<
   | 'accounts'
   | 'activity'
   | 'clock'

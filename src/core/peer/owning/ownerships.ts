@@ -5,25 +5,9 @@ import { type Layout, spanIf } from '../../../model/layout/layout.js'
 import { type Needs, isActive } from '../context.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import { Laggards, type Timing } from '../slowness/laggards.js'
-import { type Owner, Ownership } from './ownership.js'
+import { type Context as OwnershipContext, type Owner, Ownership } from './ownership.js'
 
-type Context = Needs<
-  | 'accounts'
-  | 'activity'
-  | 'clock'
-  | 'detector'
-  | 'id'
-  | 'life'
-  | 'network'
-  | 'random'
-  | 'reached'
-  | 'run'
-  | 'stepKeys'
-  | 'store'
-  | 'timing'
-  | 'view'
-  | 'wake'
->
+type Context = OwnershipContext & Needs<'random'>
 
 /** The spans that this peer owns. */
 export class Ownerships implements Owner {
