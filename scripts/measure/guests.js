@@ -3,7 +3,7 @@ import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { RULES } from '../../dist/core/peer/guests/rules.js'
-import { GREEDY_SPACE } from '../../test/workloads/greedy-guest.js'
+import { GREEDY_SPACE, smallCalls } from '../../test/workloads/greedy-guest.js'
 import { keyOf, quantile, timed, valueOf } from '../bench/timing.js'
 import { outcomeOf, withMesh } from './mesh.js'
 import { anonymousMB, trackAnonymousMB } from './processes.js'
@@ -24,13 +24,7 @@ async function standBy(space, ms, writes) {
       const outcome = await outcomeOf(call())
       if (outcome !== 'done') failed.push(outcome)
     })
-  const small = [
-    () => space.put('small/a', '1'),
-    () => space.get('small/a'),
-    () => space.scan({ limit: 10 }).toArray(),
-    () => space.clear({ prefix: 'small/' }),
-    () => space.transaction(async tx => tx.put('small/a', (await tx.get('small/b')) ?? ''))
-  ]
+  const small = smallCalls(space, 'small/')
   const times = []
   for (const end = performance.now() + ms; performance.now() < end; await sleep(10))
     for (const call of small) times.push(await time(call))

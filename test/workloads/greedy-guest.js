@@ -84,3 +84,15 @@ export async function beGreedy({ network, layout, sleep, isOver, types, inFlight
   await Promise.all(Array.from({ length: inFlight }, sender))
   return replies
 }
+
+/** One small call of each kind, for a bystander in `space`. Their keys start with `prefix`. */
+export function smallCalls(space, prefix = '') {
+  const [a, b] = [`${prefix}a`, `${prefix}b`]
+  return [
+    () => space.put(a, '1'),
+    () => space.get(a),
+    () => space.scan({ limit: 10 }).toArray(),
+    () => space.clear({ prefix: a }),
+    () => space.transaction(async tx => tx.put(a, (await tx.get(b)) ?? ''))
+  ]
+}

@@ -6,7 +6,7 @@ import { pack } from '../../../../dist/model/keys/packed.js'
 import { prefixOf } from '../../../../dist/model/keys/spaces.js'
 import { simulate } from '../../../simulation/mesh.js'
 import { entries, filled } from '../../../simulation/stories.js'
-import { beGreedy, GREEDY_SPACE } from '../../../workloads/greedy-guest.js'
+import { beGreedy, GREEDY_SPACE, smallCalls } from '../../../workloads/greedy-guest.js'
 
 const MiB = 1024 * 1024
 const MEMORY_BYTES = 8 * MiB
@@ -38,13 +38,7 @@ describe('a guest that sends anything, of any size and at any rate', () => {
         const { random } = world
         Object.assign(mesh, { stepKeys: 64, callerMemoryBytes: MEMORY_BYTES })
         const { db, guest, other, heldBytes } = await withGuest(mesh)
-        const small = [
-          () => other.put('a', '1'),
-          () => other.get('a'),
-          () => other.scan({ limit: 10 }).toArray(),
-          () => other.clear({ prefix: 'a' }),
-          () => other.transaction(async tx => tx.put('a', (await tx.get('b')) ?? ''))
-        ]
+        const small = smallCalls(other)
         const large = () =>
           other.transaction(async tx => {
             await tx.get('rate')
