@@ -15,6 +15,10 @@ const CHECKS_OF_ONE_REALM = [
   `BinaryExpression[left.property.name="constructor"][right.name=${BUILT_IN}]`,
   `BinaryExpression[right.object.name=${BUILT_IN}][right.property.name="prototype"]`
 ].map(selector => ({ selector, message: 'This is false under Jest. Use src/built-ins.ts.' }))
+const TIME_OF_ITS_OWN = {
+  selector: 'Program > VariableDeclaration > VariableDeclarator[id.name=/_MS$/]',
+  message: "The core's times are in src/limits.ts. Use the one that does this job."
+}
 const NOT_IN_BROWSERS = 'Browsers lack this. Use src/platform/system.ts.'
 
 export default tseslint.config(
@@ -51,6 +55,12 @@ export default tseslint.config(
       '@typescript-eslint/explicit-module-boundary-types': 'error',
       '@typescript-eslint/prefer-promise-reject-errors': ['error', { allowThrowingUnknown: true }],
       'no-restricted-syntax': ['error', PRIVATE_MEMBERS, ...CHECKS_OF_ONE_REALM]
+    }
+  },
+  {
+    files: ['src/core/**'],
+    rules: {
+      'no-restricted-syntax': ['error', PRIVATE_MEMBERS, TIME_OF_ITS_OWN, ...CHECKS_OF_ONE_REALM]
     }
   },
   { files: ['src/built-ins.ts'], rules: { 'no-restricted-syntax': ['error', PRIVATE_MEMBERS] } },

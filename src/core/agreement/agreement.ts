@@ -2,7 +2,7 @@
 // layout is decided by one instance of Paxos among the voters of the epoch before. `voter.ts` has
 // the acceptor's rules as pure functions, `proposer.ts` runs the rounds, and this file joins them
 // to the disk and the network. Reads and writes of keys never come this way.
-import { CALL_MS, DISK_CALL_MS } from '../../limits.js'
+import { AVOID_VOTER_MS, CALL_MS, DISK_CALL_MS, RETRY_MS } from '../../limits.js'
 import type { LayoutChange } from '../../model/layout/changes.js'
 import { isSmall } from '../../model/layout/concerned.js'
 import { type Diff, diffSince } from '../../model/layout/diff.js'
@@ -12,11 +12,6 @@ import type { ReplyOf, RequestOf } from '../../model/protocol/messages.js'
 import { Proposer, type ProposerContext } from './proposer.js'
 import { majorityOf } from './quorum.js'
 import { accept, promise, type Step, type VoterState } from './voter.js'
-
-/** How long a sign of life from the voters is trusted. */
-const FRESH_MS = 200
-/** How long a voter that failed to answer is passed over. */
-const AVOID_MS = 3000
 
 /** A peer's part in deciding layouts: it votes, proposes, and has its own changes decided. */
 export class Agreement {
@@ -48,7 +43,7 @@ export class Agreement {
   async submit(change: LayoutChange): Promise<boolean> {
     const { view, network, clock, id } = this.#context
     const voter = plannersOf(view.layout).find(
-      voter => clock.now() - (this.#unansweredAt.get(voter) ?? -Infinity) > AVOID_MS
+      voter => clock.now() - (this.#unansweredAt.get(voter) ?? -Infinity) > AVOID_VOTER_MS
     )
     if (voter !== undefined && voter !== id) {
       const request = { type: 'propose' as const, epoch: view.epoch, change }
@@ -70,7 +65,8 @@ export class Agreement {
    */
   async votersAnswer(): Promise<boolean> {
     const { view, network, clock } = this.#context
-    if (clock.now() - this.#answeredAt < FRESH_MS) return true
+    // A sign of life is trusted for a moment.
+    if (clock.now() - this.#answeredAt < RETRY_MS) return true
     const answers = await majorityOf(view.layout.voters, async voter => {
       const reply = await network.request(voter, { type: 'ping' }, CALL_MS)
       if (reply.type === 'pong') return { voter, epoch: reply.epoch }

@@ -24,7 +24,6 @@ export interface ProposerContext extends Environment {
 }
 
 const MAX_ROUNDS = 6
-const VOTE_MS = 2 * CALL_MS
 
 /** Single-decree Paxos on the next layout. Changes that wait together are decided together. */
 export class Proposer {
@@ -84,7 +83,7 @@ export class Proposer {
     const { epoch } = base
     const ballot = { round, run }
     const promises = await majorityOf(base.voters, async voter => {
-      const reply = await network.request(voter, { type: 'promise', epoch, ballot }, VOTE_MS)
+      const reply = await network.request(voter, { type: 'promise', epoch, ballot }, 2 * CALL_MS)
       return reply.type === 'promised' ? reply : this.#hear(reply)
     })
     if (promises === undefined) return undefined
@@ -100,7 +99,7 @@ export class Proposer {
     const diff = latest?.diff ?? wanted
     const vote = { ballot, diff }
     const accepted = await majorityOf(base.voters, async voter => {
-      const reply = await network.request(voter, { type: 'accept', epoch, vote }, VOTE_MS)
+      const reply = await network.request(voter, { type: 'accept', epoch, vote }, 2 * CALL_MS)
       return reply.type === 'done' ? reply : this.#hear(reply)
     })
     if (accepted === undefined) return undefined

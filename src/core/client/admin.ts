@@ -1,6 +1,6 @@
 import type { CallOptions, Settings, Status } from '../../api.js'
 import { hasCode, invalid, RangemeshError } from '../../errors.js'
-import { DISK_CALL_MS, MAX_BACKOFF_MS, SMALL_MESH } from '../../limits.js'
+import { DISK_CALL_MS, MAX_BACKOFF_MS, QUICK_RETRY_MS, RETRY_MS, SMALL_MESH } from '../../limits.js'
 import type { LayoutChange } from '../../model/layout/changes.js'
 import {
   type Former,
@@ -21,8 +21,6 @@ import type { Client } from './client.js'
 import type { Retries } from './retries.js'
 import { statusIn, type Surveyed } from './status.js'
 
-const SETTLE_POLL_MS = 50
-const MAX_SETTLE_POLL_MS = 250
 /** Each status asks every member, so a large mesh is asked less often. */
 const LARGE_SETTLE_POLL = { msPerMember: 50, mostMs: 5000 }
 
@@ -103,7 +101,7 @@ export class Admin {
 
   async settled({ signal, timeout = Infinity }: CallOptions): Promise<Status> {
     const retries = this.#client.router.retries({ signal, timeout })
-    for (let waitMs = SETTLE_POLL_MS; ; waitMs = Math.min(MAX_SETTLE_POLL_MS, waitMs * 1.2)) {
+    for (let waitMs = QUICK_RETRY_MS; ; waitMs = Math.min(RETRY_MS, waitMs * 1.2)) {
       const survey = await this.#survey(retries)
       const status = statusIn(survey)
       if (status.settled) return status
@@ -117,8 +115,8 @@ export class Admin {
   /** Throws soon after the call has been aborted, or its time is up. */
   async #pause(ms: number, retries: Retries): Promise<void> {
     const { life } = this.#client
-    for (let leftMs = ms; leftMs > 0; leftMs -= MAX_SETTLE_POLL_MS) {
-      await life.sleep(Math.min(leftMs, MAX_SETTLE_POLL_MS))
+    for (let leftMs = ms; leftMs > 0; leftMs -= RETRY_MS) {
+      await life.sleep(Math.min(leftMs, RETRY_MS))
       retries.leftMs(life.stopped)
     }
   }
@@ -179,7 +177,7 @@ export class Admin {
       const owners = spansWithin(layout, LOCK_KEYS).map(span => span.owner)
       if (layout.epoch >= epoch && owners.every(knows)) return token
       retries.obstacle = 'a peer that has locks does not answer'
-      await this.#pause(SETTLE_POLL_MS, retries)
+      await this.#pause(QUICK_RETRY_MS, retries)
     }
   }
 
@@ -203,7 +201,7 @@ export class Admin {
     // The leave is called off if the last peer that could take the data is given up meanwhile.
     for (let { layout } = survey; memberOf(layout, id) !== undefined;) {
       await this.change(layout, { signal, timeout }, next)
-      await this.#client.life.sleep(MAX_SETTLE_POLL_MS)
+      await this.#client.life.sleep(RETRY_MS)
       layout = (await this.#survey(retries)).layout
     }
   }

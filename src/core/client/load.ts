@@ -1,6 +1,6 @@
 import type { Entry, Expiry, LoadOptions } from '../../api.js'
 import { hasCode, invalid, RangemeshError } from '../../errors.js'
-import { LOAD_WINDOW, REQUEST_BYTES, REQUEST_KEYS } from '../../limits.js'
+import { LOAD_WINDOW, REQUEST_BYTES, REQUEST_KEYS, SLOW_ANSWER_MS } from '../../limits.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import type { Codec } from '../../model/keys/codec.js'
 import { kindOf } from '../../model/keys/encodings.js'
@@ -10,9 +10,6 @@ import { checkTtl } from './arguments.js'
 import type { Client, RawWrite } from './client.js'
 import { byKey, scatterAll } from './scatter.js'
 import { partly } from './walks.js'
-
-/** Requests grow while they are answered within this time, and shrink otherwise. */
-const QUICK_ANSWER_MS = 1000
 
 /** A request in flight. `ended` never rejects: an error becomes the loader's failure. */
 interface Pending {
@@ -138,7 +135,7 @@ export class Loader {
         }
       )
     )
-    const wasQuick = clock.now() - sentAt < QUICK_ANSWER_MS
+    const wasQuick = clock.now() - sentAt < SLOW_ANSWER_MS
     this.#share = wasQuick ? Math.min(1, this.#share * 1.5) : Math.max(1 / 32, this.#share / 1.5)
   }
 

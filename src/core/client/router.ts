@@ -1,12 +1,15 @@
 import type { CallOptions } from '../../api.js'
 import {
+  ATTEMPT_BYTES_PER_MS,
   BULK_BYTES,
   CALL_MS,
   FIRST_ATTEMPT_MS,
+  LOCATE_GAP_MS,
   MAX_ATTEMPT_MS,
   MAX_BACKOFF_MS,
   MAX_MESSAGE_MS,
   OWNER_WAIT_MS,
+  REPLY_MARGIN_MS,
   SLOW_ANSWER_MS
 } from '../../limits.js'
 import { type Rights, rightsOf } from '../../model/access/rights.js'
@@ -49,12 +52,6 @@ interface InFlight {
   resolve: (silence: Silence) => void
 }
 
-/** A refusal should arrive before the deadline, or it could not be told from silence. */
-const REPLY_MARGIN_MS = 100
-const LOCATE_GAP_MS = 20
-/** An attempt gets a millisecond more for each of this many bytes. */
-const BYTES_PER_MS = 200
-
 const REFUSALS = new Set(['lost', 'unsent', 'unknown', 'busy'])
 const OBSTACLES = {
   transaction: 'waits for a transaction that has taken these keys',
@@ -67,7 +64,7 @@ const OBSTACLES = {
 
 /** How long to wait for the reply to a request of `bytes` that has timed out so often before. */
 function timeoutFor(bytes: number, timeouts: number): number {
-  return Math.min(MAX_ATTEMPT_MS, FIRST_ATTEMPT_MS * 2 ** timeouts) + bytes / BYTES_PER_MS
+  return Math.min(MAX_ATTEMPT_MS, FIRST_ATTEMPT_MS * 2 ** timeouts) + bytes / ATTEMPT_BYTES_PER_MS
 }
 
 /** Sends requests where the map points, and corrects the map by what comes back. */

@@ -5,8 +5,9 @@ import {
   DEFAULT_TIMEOUT_MS,
   DISK_CALL_MS,
   MAX_PEER_NAME_CHARS,
+  RETRY_MS,
   ROLL_CALL_MS,
-  TICK_MS
+  SLOW_RETRY_MS
 } from '../../limits.js'
 import { isWaitingForRoom } from '../../model/balance/readiness.js'
 import { diffSince } from '../../model/layout/diff.js'
@@ -45,11 +46,7 @@ type Context = Needs<
   | 'view'
 >
 
-const RETRY_MS = 2 * TICK_MS
 const WITNESSES = 3
-/** A peer that has waited this long for the voters says so, and tries less often. */
-const PATIENCE_MS = 5000
-const PATIENT_RETRY_MS = 1000
 /** A stopping voter looks among so many members for someone to take its vote. */
 const CANDIDATES = 8
 
@@ -184,13 +181,14 @@ export class Membership {
     const { life, random, clock } = this.#context
     if (this.#isResuming) return
     this.#isResuming = true
-    const patientUntil = clock.now() + PATIENCE_MS
+    // After that it says for whom it waits, and tries less often.
+    const patientUntil = clock.now() + DISK_CALL_MS
     for (let hasSaid = false; !isActive(this.#context) && !life.stopped;) {
       await (this.#self === undefined ? this.#rejoin() : this.#announceRun())
       const isLate = clock.now() > patientUntil && !isActive(this.#context)
       if (isLate && !hasSaid) this.#sayForWhom()
       hasSaid ||= isLate
-      const retryMs = (isLate ? PATIENT_RETRY_MS : RETRY_MS) * (0.5 + random())
+      const retryMs = (isLate ? SLOW_RETRY_MS : RETRY_MS) * (0.5 + random())
       await life.until(() => isActive(this.#context), retryMs)
     }
     this.#isResuming = false

@@ -7,7 +7,7 @@
 // `planning/` has the duties of the planner.
 import type { CallOptions, Settings } from '../../api.js'
 import { isUnreadable, messageOf, RangemeshError } from '../../errors.js'
-import { DISK_CALL_MS, SHUTDOWN_MS } from '../../limits.js'
+import { DISK_CALL_MS, REST_BEAT_MS, SHUTDOWN_MS } from '../../limits.js'
 import { accessOf } from '../../model/layout/access.js'
 import { changedMembers, concerned, goneMembers, isSmall } from '../../model/layout/concerned.js'
 import {
@@ -67,7 +67,6 @@ export interface PeerCoreInit extends Environment {
 }
 
 const VOTER_RECORD = 'voter'
-const ANNOUNCE_MS = 2000
 
 function leftOut(): RangemeshError {
   return new RangemeshError(
@@ -230,7 +229,7 @@ export class PeerCore {
         timing.noteTick(lateMs, network.sentBytes())
         this.#components.tick()
         accounts.tick()
-        if (clock.now() - announcedAt < ANNOUNCE_MS) continue
+        if (clock.now() - announcedAt < REST_BEAT_MS) continue
         announcedAt = clock.now()
         life.spawn(this.#membership.announceAddresses())
       }

@@ -1,4 +1,11 @@
-import { CALL_MS, SHUTDOWN_MS } from '../../limits.js'
+import {
+  CALL_MS,
+  NO_ROOM_RETRY_MS,
+  REFUSAL_MEMORY_MS,
+  RETRY_MS,
+  SHUTDOWN_MS,
+  STARTUP_MS
+} from '../../limits.js'
 import type { WorkSample } from '../../model/balance/work-sample.js'
 import {
   holds,
@@ -57,15 +64,6 @@ type Context = Needs<
   | 'view'
   | 'wake'
 >
-
-/**
- * After its own start, a peer gives the others this long to start too before it copies their spans.
- */
-const STARTUP_MS = 10_000
-const RETRY_MS = 200
-const NO_ROOM_RETRY_MS = 2000
-/** Long enough to last until the next refusal, if room stays short. */
-const REFUSAL_MEMORY_MS = 2 * NO_ROOM_RETRY_MS
 
 const keyOf = (span: Pick<Span, 'low' | 'version'>): string => `${span.version} ${span.low}`
 

@@ -1,7 +1,6 @@
+import { MAX_RETRY_MS } from '../../limits.js'
 import type { Clock } from './clock.js'
 import { Signal } from './signal.js'
-
-const LONGEST_WAIT_MS = 60_000
 
 /**
  * The background work of a peer or client. Once stopped, every wait returns and no timer is left.
@@ -86,7 +85,7 @@ export class Lifetime {
     while (!condition()) {
       const leftMs = deadline - this.#clock.now()
       if (leftMs <= 0 || this.#stopped) return false
-      await signal.wait(Math.min(leftMs, LONGEST_WAIT_MS))
+      await signal.wait(Math.min(leftMs, MAX_RETRY_MS))
     }
     return true
   }

@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import type { AbstractSnapshot } from 'abstract-level'
+import { MAX_PAGE_READS, STEP_KEYS } from '../../limits.js'
 import { Semaphore } from '../../core/runtime/semaphore.js'
 import type {
   Page,
@@ -29,11 +30,8 @@ import {
   BYTES_PER_TURN,
   COMMIT_PATIENCE_MS,
   COMMIT_RETRY_MS,
-  ENTRIES_PER_TURN,
   FREE_BYTES_FRESH_MS,
-  HISTORY_BYTES,
-  MAX_ENTRIES_AT_ONCE,
-  MAX_PAGES_AT_ONCE
+  HISTORY_BYTES
 } from './limits.js'
 import { OpenPins } from './open-pins.js'
 import { Reclaimer } from './reclaimer.js'
@@ -57,7 +55,7 @@ export class LevelStore implements Store {
   readonly #reclaimer: Reclaimer | undefined
   readonly #pins: OpenPins
   readonly #health: Health
-  readonly #readers = new Semaphore(NO_TIMEOUTS, MAX_PAGES_AT_ONCE)
+  readonly #readers = new Semaphore(NO_TIMEOUTS, MAX_PAGE_READS)
   #gathering: Group | undefined
   #committing: Group | undefined
   #closing: Promise<void> | undefined
@@ -227,7 +225,7 @@ export class LevelStore implements Store {
   *#fill(batch: Batch, { keys, values }: Writes, records: readonly RecordWrite[]): Generator<void> {
     let [entries, bytes] = [0, 0]
     for (let i = 0; i < keys.length + records.length; i++) {
-      if (entries >= ENTRIES_PER_TURN || bytes >= BYTES_PER_TURN) {
+      if (entries >= STEP_KEYS || bytes >= BYTES_PER_TURN) {
         yield
         entries = bytes = 0
       }
@@ -354,7 +352,7 @@ export class LevelStore implements Store {
         const likelyToFit =
           bytes === 0 ? Infinity : Math.ceil(((maxBytes - bytes) * page.keys.length) / bytes)
         const entries = await iterator.nextv(
-          Math.min(limit - page.keys.length, likelyToFit, MAX_ENTRIES_AT_ONCE)
+          Math.min(limit - page.keys.length, likelyToFit, STEP_KEYS)
         )
         if (entries.length === 0) return { ...page, more: false }
         for (const entry of entries) {

@@ -1,5 +1,7 @@
 // The bounds on what a peer's store keeps in memory and on disk.
 
+import { STEP_BYTES } from '../../limits.js'
+
 const KiB = 1024
 const MiB = 1024 * KiB
 
@@ -23,14 +25,8 @@ export const VERIFY_AT_OPEN_BYTES = 64 * MiB
 export const SCRUB_EVERY_MS = 24 * 3600_000
 export const SCRUB_RETRY_MS = 1000
 
-export const MAX_ENTRIES_AT_ONCE = 4096
-/**
- * More would only queue for Node's four threads, ahead of the writes, and then finish all at once.
- */
-export const MAX_PAGES_AT_ONCE = 16
-/** A larger write is encoded over several turns of the event loop. */
-export const ENTRIES_PER_TURN = 4096
-export const BYTES_PER_TURN = 2 * MiB
+/** A larger write or page is encoded over several turns of the event loop. */
+export const BYTES_PER_TURN = STEP_BYTES / 2
 export const LARGE_PAGE_ENTRIES = 512
 export const NATIVE_GARBAGE_STEP_BYTES = { least: 33 * MiB, most: 512 * MiB }
 /** What classic-level keeps for each entry that an iterator has read, beside its bytes. */

@@ -1,9 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { getHeapStatistics } from 'node:v8'
 import { MemoryLevel } from 'memory-level'
+import { STEP_KEYS } from '../../limits.js'
 import type { Batch, Engine } from './engine.js'
 import { Health } from './health.js'
-import { ENTRIES_PER_TURN } from './limits.js'
 
 /** The rest of the heap is left for requests, and for garbage. */
 const USABLE_HEAP = 0.75
@@ -17,11 +17,11 @@ export async function openMemoryEngine(): Promise<Engine> {
   let snapshot: ReturnType<typeof db.snapshot> | undefined
 
   async function commit(operations: Operation[]): Promise<void> {
-    if (operations.length <= ENTRIES_PER_TURN) return db.batch(operations)
+    if (operations.length <= STEP_KEYS) return db.batch(operations)
     const before = (snapshot = db.snapshot())
-    for (let at = 0; at < operations.length; at += ENTRIES_PER_TURN) {
+    for (let at = 0; at < operations.length; at += STEP_KEYS) {
       await nextTurn()
-      await db.batch(operations.slice(at, at + ENTRIES_PER_TURN))
+      await db.batch(operations.slice(at, at + STEP_KEYS))
     }
     snapshot = undefined
     await before.close()

@@ -1,6 +1,6 @@
 import type { CallOptions, Space } from '../../../api.js'
 import { closedError, hasCode, RangemeshError } from '../../../errors.js'
-import { LOCK_TRUST, TICK_MS } from '../../../limits.js'
+import { LOCK_TRUST, MAX_RENEWAL_GAP_MS, TICK_MS } from '../../../limits.js'
 import { lockFloorOf } from '../../../model/layout/lock-floor.js'
 import { type Moment, momentOf, msSince, randomId } from '../../runtime/clock.js'
 import type { Client } from '../client.js'
@@ -8,7 +8,6 @@ import type { Client } from '../client.js'
 /** Holds the last token that was given out. Each key after it is a place in the line. */
 export const COUNTER = ''
 const TOKEN_DIGITS = 16
-const MAX_RENEWAL_GAP_MS = 60_000
 
 /** Whether the same call may well succeed if it is made again. */
 export function isPassing(error: unknown): boolean {

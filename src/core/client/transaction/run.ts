@@ -9,8 +9,10 @@ import {
   ABANDONED_MS,
   CLAIM_MS,
   CONFLICTS_BEFORE_CLAIMING,
+  CONFLICT_BACKOFF_MS,
   DEFAULT_TIMEOUT_MS,
-  MAX_PATIENCE_MS
+  MAX_PATIENCE_MS,
+  PATIENCE_PER_WRITE_MS
 } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { isSingleKey } from '../../../model/keys/range.js'
@@ -22,8 +24,6 @@ import { Commit } from './commit.js'
 import { OwnClaims } from './own-claims.js'
 import { checkReads } from './requests.js'
 
-const BACKOFF_MS = 4
-const PATIENCE_PER_WRITE_MS = 0.5
 /** How often one attempt is committed anew because spans were cut or moved under it. */
 const MAX_PLANS = 4
 /** An attempt with more writes than this does not look for rivals in its own client. */
@@ -145,7 +145,7 @@ class Runner<T> {
       if (this.#endTurn === undefined) throw this.#timedOut()
       this.#claims = new OwnClaims(this.#client, this.#txn)
     } else {
-      await life.sleep(environment.random() * BACKOFF_MS * Math.min(this.#conflicts, 10))
+      await life.sleep(environment.random() * CONFLICT_BACKOFF_MS * Math.min(this.#conflicts, 10))
     }
     await this.#claims?.take(attempt, { signal: this.#options.signal, timeout: this.#leftMs })
   }

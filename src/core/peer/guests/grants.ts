@@ -1,4 +1,4 @@
-import { CALL_MS, GUEST_LEASE_MS } from '../../../limits.js'
+import { CALL_MS, GUEST_LEASE_MS, QUICK_RETRY_MS } from '../../../limits.js'
 import { type Rights, rightsOf } from '../../../model/access/rights.js'
 import { withPrefix } from '../../../model/keys/range.js'
 import { prefixOf } from '../../../model/keys/spaces.js'
@@ -11,9 +11,6 @@ import type { GrantCheck, Standing } from '../../runtime/network.js'
 import type { Needs } from '../context.js'
 
 type Context = Needs<'clock' | 'life' | 'network' | 'view'>
-
-/** Between two rounds of questions, however many guests call. */
-const GAP_MS = 50
 
 const byId = derived(({ grants }: Access) => new Map(grants.map(grant => [grant.id, grant])))
 
@@ -79,7 +76,8 @@ export class Grants implements GrantCheck {
   /** Of any majority, one has a decided layout or has at least voted for it. */
   async #askVoters(): Promise<void> {
     const { view, network, clock, life } = this.#context
-    const pauseMs = this.#askedAt + GAP_MS - clock.now()
+    // The voters are asked no more often, however many guests call.
+    const pauseMs = this.#askedAt + QUICK_RETRY_MS - clock.now()
     if (pauseMs > 0) await life.sleep(pauseMs)
     const askedAt = momentOf(clock)
     const { voters } = view.layout

@@ -2,7 +2,7 @@
 // here. `grants.ts` says whether the grant is valid, and `rules.ts` whether it covers the request.
 // Only then does the usual handler see it.
 import { endedInvite, RangemeshError } from '../../../errors.js'
-import { GUEST_LEASE_MS, GUEST_SURVEY_MS } from '../../../limits.js'
+import { GUEST_LEASE_MS, TICK_MS } from '../../../limits.js'
 import { type Guest, prefixOfGrant } from '../../../model/access/guest-names.js'
 import { BLANK_LOAD, layoutFor, statusFor } from '../../../model/access/guest-view.js'
 import type { Rights } from '../../../model/access/rights.js'
@@ -112,7 +112,7 @@ export class Guests {
   async #surveyFor(rights: Rights, account: Account): Promise<ReplyOf<'survey'>> {
     const { context } = this.#peer
     const whole = await (this.#survey ??= survey(context).finally(() => {
-      context.life.after(GUEST_SURVEY_MS, () => (this.#survey = undefined))
+      context.life.after(TICK_MS, () => (this.#survey = undefined))
     }))
     // Each answer is as much work as the mesh is large, and thousands may be waiting.
     return account.run(() => shownTo(rights, whole))

@@ -1,3 +1,4 @@
+import { TICK_MS } from '../../../limits.js'
 import { spanIf } from '../../../model/layout/layout.js'
 import type { Holders } from '../../../model/layout/placement.js'
 import { NOTHING, type SpanChange } from '../../../model/layout/span-changes.js'
@@ -5,8 +6,6 @@ import type { Needs } from '../context.js'
 import type { Replica } from '../holding/replica.js'
 
 type Context = Needs<'agreement' | 'life' | 'random' | 'view'>
-
-const RETRY_MS = 100
 
 /**
  * Proposes a change to a span that this peer has sealed, until the voters have taken or refused it.
@@ -17,7 +16,7 @@ export async function decide(
 ): Promise<void> {
   while (spanIf(view.layout, change) !== undefined && !life.stopped) {
     if (await agreement.submit(change)) return
-    await life.sleep(RETRY_MS * (1 + random()))
+    await life.sleep(TICK_MS * (1 + random()))
   }
 }
 

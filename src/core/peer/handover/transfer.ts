@@ -1,10 +1,10 @@
 import { assert } from '../../../errors.js'
 import {
   CHUNK_BYTES,
-  CHUNK_KEYS,
   DISK_CALL_MS,
   LEAST_BYTES_PER_MS,
-  MAX_UNSENT_KEYS
+  MAX_UNSENT_KEYS,
+  STEP_KEYS
 } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { pack, unpackKeys } from '../../../model/keys/packed.js'
@@ -167,7 +167,7 @@ export class Transfer {
     if (nextKey === null || this.failure !== undefined) return
     const rest = { low: nextKey, high: this.#ownership.span.high }
     const page = await this.#ownership.inspect(() =>
-      this.#context.store.page(rest, { limit: CHUNK_KEYS, maxBytes: CHUNK_BYTES })
+      this.#context.store.page(rest, { limit: STEP_KEYS, maxBytes: CHUNK_BYTES })
     )
     if (page === undefined) return this.#fail('stale')
     const { high } = coveredBy(page, rest)
@@ -215,7 +215,7 @@ export class Transfer {
 
   /** The present values of as many of `keys`, from the index `at` on, as fit one chunk. */
   #readEntries(keys: Bytes[], at: number): Writes {
-    const most = Math.min(keys.length - at, CHUNK_KEYS)
+    const most = Math.min(keys.length - at, STEP_KEYS)
     const values: Array<Bytes | null> = []
     for (let bytes = 0; values.length < most && bytes < CHUNK_BYTES;) {
       const key = keys[at + values.length]

@@ -1,6 +1,6 @@
 // Only one batch of a span is ever in flight, so its holders differ by that batch at most. Aligning
 // gives it to those that lack it. A holder that lacks more has gone back in time.
-import { CALL_MS, DISK_CALL_MS, MAX_MESSAGE_MS } from '../../../limits.js'
+import { CALL_MS, DISK_CALL_MS, MAX_MESSAGE_MS, QUICK_RETRY_MS } from '../../../limits.js'
 import type { Span } from '../../../model/layout/layout.js'
 import type { Batch } from '../../../model/protocol/batch.js'
 import { momentOf } from '../../runtime/clock.js'
@@ -33,8 +33,6 @@ interface State {
   clocks: Clocks
 }
 
-const RETRY_MS = 50
-
 /** True once every holder has the same. False if this version of the span cannot get there. */
 export async function alignHolders(job: Alignment): Promise<boolean> {
   const { context, replicas, span, replica, isOver } = job
@@ -55,7 +53,7 @@ export async function alignHolders(job: Alignment): Promise<boolean> {
       if (waitMs > 0) await context.life.sleep(waitMs)
       return !isOver()
     }
-    await context.life.sleep(RETRY_MS)
+    await context.life.sleep(QUICK_RETRY_MS)
   }
   return false
 }

@@ -5,6 +5,7 @@ import {
   LEASE_MS,
   LEAST_BYTES_PER_MS,
   MAX_MESSAGE_MS,
+  QUICK_RETRY_MS,
   SILENCE_MS,
   UNRESERVED_SHARE
 } from '../../../limits.js'
@@ -33,8 +34,6 @@ interface Follower {
   /** It lacks more than aligning can give it, and stays so for this version. */
   behind: boolean
 }
-
-const RETRY_MS = 50
 
 /** What the owner knows of the copies of a span, at one version. */
 export class Followers {
@@ -107,7 +106,7 @@ export class Followers {
         if (reply.bytes < bytes) this.#learnRoom(id, reply.bytes)
         return reply.bytes >= bytes
       }
-      await life.sleep(RETRY_MS)
+      await life.sleep(QUICK_RETRY_MS)
     }
     return false
   }
@@ -175,7 +174,7 @@ export class Followers {
         this.markBehind(id)
         break
       }
-      await life.sleep(RETRY_MS)
+      await life.sleep(QUICK_RETRY_MS)
     }
     return undefined
   }

@@ -1,3 +1,4 @@
+import { REPORT_GAP_MS, SLOW_RETRY_MS, STUCK_PLAN_MS, UNEVEN_WORK_MS } from '../../../limits.js'
 import type { PeerLoad } from '../../../model/balance/moves.js'
 import { isTight, plan } from '../../../model/balance/plan.js'
 import { isForming } from '../../../model/balance/readiness.js'
@@ -16,18 +17,6 @@ import { Schedule, type Step, stepsOf } from './schedule.js'
 type Context = Needs<
   'activity' | 'agreement' | 'clock' | 'life' | 'network' | 'reached' | 'view' | 'wake'
 >
-
-/** Loads are weighed at most this often, unless the members have changed. */
-const WEIGH_MS = 200
-/** A plan whose moves got nowhere is not made again at once. */
-const FUTILE_MS = 1000
-/** A plan of which no move ends for this long is made anew, so that it holds up no other move. */
-const STUCK_MS = 2000
-/**
- * Work must look uneven this long before anything moves: at first, new traffic is hard to tell from
- * what is fading.
- */
-const PATIENCE_MS = 4000
 
 interface Planning {
   isPlanner: () => boolean
@@ -99,7 +88,7 @@ export class Balancer {
   /** Starts balancing if the latest loads call for it. */
   consider(): void {
     const { clock, life, view } = this.#context
-    if (!this.#isDue || clock.now() - this.#weighedAt < WEIGH_MS * 0.9) return
+    if (!this.#isDue || clock.now() - this.#weighedAt < REPORT_GAP_MS * 0.9) return
     const latest = this.#planning.survey()
     if (latest === undefined) return
     this.#weighedAt = clock.now()
@@ -127,7 +116,7 @@ export class Balancer {
     const now = this.#context.clock.now()
     const hasMoves = made !== undefined && made.moves.length > 0
     this.#unevenSince = hasMoves && made.unit === 'work' ? (this.#unevenSince ?? now) : undefined
-    if (!hasMoves || now - (this.#unevenSince ?? -Infinity) < PATIENCE_MS) return undefined
+    if (!hasMoves || now - (this.#unevenSince ?? -Infinity) < UNEVEN_WORK_MS) return undefined
     const ids = placed(layout).map(member => member.id)
     return { schedule: new Schedule(ids, peers, made), isCareful }
   }
@@ -167,7 +156,8 @@ export class Balancer {
       this.#aim = undefined
       await this.#makeRoom(next, { ...job, unit: 'bytes', firm: true })
     }
-    if (view.epoch === epoch) await life.until(isOver, FUTILE_MS)
+    // A plan whose moves got nowhere is not made again at once.
+    if (view.epoch === epoch) await life.until(isOver, SLOW_RETRY_MS)
     this.#generation++
     this.#running = false
     this.#isDue = true
@@ -192,7 +182,7 @@ export class Balancer {
       }
       const seen = ended
       if (begun === ended) return
-      if (!(await life.until(() => ended > seen || job.isOver(), STUCK_MS))) return
+      if (!(await life.until(() => ended > seen || job.isOver(), STUCK_PLAN_MS))) return
     }
   }
 
@@ -223,7 +213,7 @@ export class Balancer {
     for (const step of stepsOf(ids, shifts)) {
       // An owner that keeps trying to hand a span over is often busy with it, but not for long.
       let isLate = false
-      const cancel = life.after(STUCK_MS, () => (isLate = true))
+      const cancel = life.after(STUCK_PLAN_MS, () => (isLate = true))
       const isOver = (): boolean => isLate || job.isOver()
       const isDone = step.type === 'shift' && (await this.#mover.shift(step, { ...job, isOver }))
       cancel()

@@ -1,4 +1,4 @@
-import { TICK_MS } from '../../../limits.js'
+import { SHIFT_MS, TICK_MS } from '../../../limits.js'
 import type { Unit } from '../../../model/balance/moves.js'
 import { sizeOf, type Survey } from '../../../model/balance/survey.js'
 import { sameBounds } from '../../../model/keys/range.js'
@@ -9,9 +9,6 @@ import type { Needs } from '../context.js'
 import type { ReorderStep, ShiftStep } from './schedule.js'
 
 type Context = Needs<'agreement' | 'life' | 'network' | 'reached' | 'view'>
-
-/** Finding the cut in a large range takes a while. */
-const SHIFT_MS = 60_000
 
 export type Edge = Pick<RequestOf<'shift'>, 'to' | 'side' | 'unit' | 'amount' | 'all' | 'firm'>
 

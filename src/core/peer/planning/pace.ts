@@ -1,4 +1,5 @@
 // How much a peer's writers are slowed, so that a long sorted load cannot outrun the moves.
+import { MAX_PACE_MS } from '../../../limits.js'
 import { clamp, sum } from '../../../model/balance/loads.js'
 import type { Unit } from '../../../model/balance/moves.js'
 import { SOFT_LIMIT } from '../../../model/balance/room.js'
@@ -9,11 +10,6 @@ import type { Load } from '../../../model/protocol/peer-messages.js'
  * load.
  */
 const HEADROOM = { keys: 80_000, bytes: 40_000_000 }
-/**
- * The longest pause for each thousand keys. With more, the requests that queue behind a full batch
- * would time out.
- */
-const MAX_PACE_MS = 200
 
 /** What the plan under way leaves to the heaviest peer. */
 export interface Aim {

@@ -1,4 +1,12 @@
-import { BEAT_MS, CALL_MS, REST_BEAT_MS, STALL_MS } from '../../../limits.js'
+import {
+  BEAT_MS,
+  CALL_MS,
+  PLANNER_GAP_MS,
+  REPORT_GAP_MS,
+  REST_BEAT_MS,
+  STALL_MS,
+  WATCHED_REPORT_MS
+} from '../../../limits.js'
 import { isSmall } from '../../../model/layout/concerned.js'
 import { isSlow, isUp, type Layout, spanAt } from '../../../model/layout/layout.js'
 import { isAtHome, placed } from '../../../model/layout/placement.js'
@@ -8,12 +16,6 @@ import { type Needs, isActive } from '../context.js'
 
 type Context = Needs<'detector' | 'id' | 'life' | 'network' | 'random' | 'run' | 'view'>
 
-/** However many members there are, the planner hears about this often from those at rest. */
-const PLANNER_GAP_MS = 30
-/** Where spans have copies, their holders miss a member long before the planner would. */
-const WATCHED_REPORT_MS = 4 * REST_BEAT_MS
-/** A changing load is reported this often, or in a large mesh after 1 ms for each member. */
-const CHANGE_GAP_MS = 200
 /** A layout that does not concern a peer reaches it after this long; sooner if there are many. */
 const REFRESH = { ms: 600_000, soonerMs: 60_000, manyEpochs: 64 }
 /** A peer that cannot reach the planner asks others for news: eagerly at first, then slowly. */
@@ -62,7 +64,8 @@ export class Reporter {
     if (!isActive(this.#context)) this.#unansweredSince ??= now
     this.#lookForNews(now)
     const waitedMs = now - this.#sentAt
-    const gapMs = Math.max(CHANGE_GAP_MS, placed(layout).length)
+    // In a large mesh, a millisecond for each member.
+    const gapMs = Math.max(REPORT_GAP_MS, placed(layout).length)
     if (this.#isUnderWay || waitedMs < gapMs * 0.9 || !isActive(this.#context)) return
     const weighsWork = layout.settings.balance === 'work'
     const load = this.#peer.load(weighsWork)

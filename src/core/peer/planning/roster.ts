@@ -1,15 +1,10 @@
-import { CALL_MS, SILENCE_MS, STEADY_MS } from '../../../limits.js'
+import { ABSENT_POLL_MS, CALL_MS, RETRY_MS, SILENCE_MS, STEADY_MS } from '../../../limits.js'
 import { isPresent, type Member, memberOf } from '../../../model/layout/layout.js'
 import type { Load } from '../../../model/protocol/peer-messages.js'
 import type { Needs } from '../context.js'
 import { reportMs } from './reporter.js'
 
 type Context = Needs<'activity' | 'detector' | 'life' | 'network' | 'view' | 'wake'>
-
-/** A member is polled this often while it is not clear whether it is there. */
-const POLL_MS = 200
-/** One that returns reports by itself, unless it cannot find the planner. */
-const ABSENT_POLL_MS = { down: 2000, lost: 30_000 }
 
 /** What the planner has seen of a member. Times go by the clock of `FailureDetector`. */
 interface Seen {
@@ -156,12 +151,12 @@ export class Roster {
   }
 
   #pollMs({ id, health }: Member, seen: Seen, now: number): number {
-    if (seen.isInQuestion) return POLL_MS
+    if (seen.isInQuestion) return RETRY_MS
     if (seen.isPresent) {
       const isLate = now - seen.heardAt > reportMs(this.#context.view.layout, id) + CALL_MS
-      return isLate || !this.loads.has(id) ? POLL_MS : Infinity
+      return isLate || !this.loads.has(id) ? RETRY_MS : Infinity
     }
-    if (seen.answeringSince !== undefined) return POLL_MS
+    if (seen.answeringSince !== undefined) return RETRY_MS
     return health === 'down' ? ABSENT_POLL_MS.down : ABSENT_POLL_MS.lost
   }
 

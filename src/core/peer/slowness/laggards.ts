@@ -1,10 +1,9 @@
 import {
   BATCH_LINK_MS,
-  BEAT_MS,
   CALL_MS,
   FEWEST_LAG_SAMPLES,
+  HEARSAY_MS,
   LAG_WINDOW_MS,
-  LINK_WINDOW_MS,
   MIN_BATCH_BYTES,
   REQUEST_BYTES,
   STALL_MS
@@ -21,12 +20,6 @@ export interface Timing {
   ms: number
   delays: Delays
 }
-
-/**
- * When all links slow down at once, one peer may say so this much before another. So a link that is
- * judged by what peers say of themselves has to lag for longer.
- */
-const HEARSAY_MS = LINK_WINDOW_MS + 2 * BEAT_MS
 
 /** The batches in which a holder has taken part since it began to lag. */
 interface Streak {

@@ -1,4 +1,4 @@
-import { LAG_WINDOW_MS, LINK_WINDOW_MS } from '../../../limits.js'
+import { LAG_WINDOW_MS } from '../../../limits.js'
 import type { Delays } from '../../../model/layout/lag.js'
 import type { Clock } from '../../runtime/clock.js'
 import type { Store } from '../../runtime/store.js'
@@ -68,7 +68,7 @@ export class SelfTiming {
   /** The least of them is this peer's own doing: the rest may be the far side's, or a queue's. */
   noteRoundTrip(ms: number): void {
     const at = this.#clock.now()
-    this.#roundTrips = this.#roundTrips.filter(trip => at - trip.at < LINK_WINDOW_MS)
+    this.#roundTrips = this.#roundTrips.filter(trip => at - trip.at < LAG_WINDOW_MS)
     this.#roundTrips.push({ at, ms })
     this.#linkMs = Math.min(...this.#roundTrips.map(trip => trip.ms))
   }
