@@ -261,6 +261,8 @@ export class Reconciler {
     const span = spanIf(this.#context.view.layout, request)
     if (ownership === undefined || span === undefined || this.#retired) return STALE
     if (span.home !== this.#context.id && request.firm !== true) return STALE
+    // The plan has counted keys that are about to go. It is made anew once they have.
+    if (ownership.sweeper.isShrinking && !request.all && request.firm !== true) return STALE
     if (this.#moving.has(keyOf(span))) return BUSY
     await this.#run(this.#moving, [span], async () => {
       const isKnown = (): boolean => ownership.isOpen || ownership.isOver

@@ -56,7 +56,8 @@ export const HISTORY_BYTES = { unpinned: 4 * MiB, pinned: 32 * MiB }
 /** What pins may keep however small the capacity, and however full the disk. */
 export const MIN_PINNED_BYTES = 32 * MiB
 
-export const RECLAIM_DELAY_MS = 1000
+/** Deleted keys are compacted away once the deletes have paused, or have gone on for long. */
+export const RECLAIM_DELAY_MS = { least: 1000, most: 30_000 }
 /** A compaction cannot be interrupted, so this bounds how long closing waits for one. */
 export const RECLAIM_SLICE_BYTES = 16 * MiB
 export const MAX_RECLAIM_RANGES = 64

@@ -32,6 +32,8 @@ export class Reclaimer {
   readonly #db: Compactable
   #waiting: DeletedRange[] = []
   #timer: NodeJS.Timeout | undefined
+  /** When the timer was set, until it fires. */
+  #scheduledAtMs = -Infinity
   #running: Promise<void> | undefined
   #stopped = false
   #oldVersionBytes = 0
@@ -43,6 +45,9 @@ export class Reclaimer {
 
   add(range: DeletedRange): void {
     this.#waiting = merge([...this.#waiting, range])
+    // While the deletes go on, each compaction would rewrite what the next batches delete.
+    const mayWait = performance.now() - this.#scheduledAtMs < RECLAIM_DELAY_MS.most
+    if (mayWait) this.#timer?.refresh()
     this.#schedule()
   }
 
@@ -61,7 +66,9 @@ export class Reclaimer {
   #schedule(): void {
     const hasWork = this.#waiting.length > 0 || this.#oldVersionBytes > this.#nextLookBytes
     if (this.#stopped || this.#timer !== undefined || !hasWork) return
+    this.#scheduledAtMs = performance.now()
     this.#timer = setTimeout(() => {
+      this.#scheduledAtMs = -Infinity
       const ranges = this.#waiting.splice(0)
       this.#running = this.#compact(ranges)
         // If the disk is at fault, the next write says so.
@@ -73,7 +80,7 @@ export class Reclaimer {
           this.#timer = undefined
           this.#schedule()
         })
-    }, RECLAIM_DELAY_MS).unref()
+    }, RECLAIM_DELAY_MS.least).unref()
   }
 
   async #compact(ranges: DeletedRange[]): Promise<void> {

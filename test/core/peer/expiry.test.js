@@ -146,6 +146,45 @@ describe('keys that expire', () => {
       await mesh.until(() => mesh.machines.every(({ disk }) => disk.data.size === 3))
     }))
 
+  it('are not moved for balance once they have lapsed, and are being deleted', () =>
+    simulate(async mesh => {
+      mesh.stepKeys = 4
+      const db = await filled(mesh, 3, 0)
+      await db.load(entries(900), { ttl: 60_000 })
+      const at = mesh.world.now + 60_000
+      await db.load(entries(600, 900))
+      const { moved } = await db.settled()
+      for (const { disk } of mesh.machines) disk.syncMs = 20
+      await mesh.world.sleep(at + 1000 - mesh.world.now)
+      const lapsed = () => mesh.machines[0].disk.data.size - 600
+      assert.ok(lapsed() > 300, `${lapsed()} are left`)
+      let splits = 0
+      mesh.on('reached', (machine, branch) => {
+        const isDeleting = machine.disk.keys.some(
+          key => key < 'k' + keyOf(900) && mesh.ownerOf(key.slice(1)) === machine
+        )
+        if (branch === 'split' && isDeleting) splits++
+      })
+      await mesh.until(() => lapsed() === 0)
+      const status = await db.settled()
+      assert.equal(splits, 0)
+      assert.ok(status.moved.shifts > moved.shifts)
+    }))
+
+  it('are counted without being read, until they are due', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 3, 0)
+      await db.load(entries(900), { ttl: HOUR })
+      await db.space('other').put('a', '1')
+      await db.settled()
+      for (const { disk } of mesh.machines) disk.pagedKeys = 0
+      assert.equal(await db.count(), 900)
+      assert.equal(
+        mesh.machines.reduce((sum, { disk }) => sum + disk.pagedKeys, 0),
+        1
+      )
+    }))
+
   it('are deleted in large steps, also where every batch is slow', () =>
     simulate(async mesh => {
       mesh.stepKeys = 4096

@@ -49,6 +49,10 @@ export class Deadlines {
     return isTimed(value) && this.isDue(key, timeOf(value), OVERDUE_MS)
   }
 
+  isAnyOverdue({ keys, values }: Pick<Page, 'keys' | 'values'>): boolean {
+    return this.#readings.length > 0 && keys.some((key, i) => this.isOverdue(key, values[i]))
+  }
+
   /** The keys of a page that count, and the `covered` page, which says how far that goes. */
   async page(
     entries: Entries,

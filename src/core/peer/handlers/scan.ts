@@ -21,7 +21,7 @@ export const onScan: RequestHandler<'scan'> = (
       const { seq, deadlines } = ownership
       const options = { reverse, limit, maxBytes: PAGE_BYTES }
       const { keys, values, covered } = await deadlines.page(context.store, range, options)
-      if (keys.some((key, i) => deadlines.isOverdue(key, values[i]))) return AGAIN
+      if (deadlines.isAnyOverdue({ keys, values })) return AGAIN
       traffic.noteKeys('reads', keys)
       return {
         type: 'page' as const,

@@ -55,6 +55,8 @@ export class Sweeper {
   /** Of the entries that this round has deleted. */
   #roundBytes = 0
   #isRunning = false
+  /** Whether the last round left no more keys than it found. */
+  #isShrinking = true
 
   constructor(context: Context, owner: Owner) {
     this.#context = context
@@ -66,6 +68,11 @@ export class Sweeper {
     const { clocks } = this.#owner.replica
     const mayBeOverdue = this.#context.clock.now() >= this.#dueAt + OVERDUE_MS
     return !clocks.isEmpty && (mayBeOverdue || clocks.hasLapsedKeys)
+  }
+
+  /** Whether keys have lapsed, and are being deleted faster than new ones come. */
+  get isShrinking(): boolean {
+    return this.#isShrinking && this.#owner.replica.clocks.hasLapsedKeys
   }
 
   onBatch({ clocks }: BatchBuilder): void {
@@ -110,6 +117,7 @@ export class Sweeper {
     const { clock } = this.#context
     const { replica, pipeline } = this.#owner
     const startedAt = clock.now()
+    const keysBefore = replica.size.keys
     this.#newDueAt = Infinity
     this.#roundBytes = 0
     let dueAt = startedAt + DEADLINE_LOOK_MS
@@ -122,6 +130,7 @@ export class Sweeper {
       dueAt = Math.min(dueAt, nextAt)
     }
     this.#dueAt = Math.min(dueAt, this.#newDueAt)
+    this.#isShrinking = replica.size.keys <= keysBefore
     const hasMore = dueAt <= startedAt
     // Large values take long to delete, and no round may keep the next from letting keys lapse.
     // A round that only waited for others' batches would be no shorter with fewer keys.
