@@ -287,15 +287,21 @@ export class Router {
     return undefined
   }
 
+  /** True once this client has a layout as new as that of the member `id`. */
+  async catchUp(id: string, timeoutMs: number): Promise<boolean> {
+    const known = this.#layout?.epoch ?? 0
+    const reply = await this.#environment.network.request(id, { type: 'news', known }, timeoutMs)
+    const layout = reply.type === 'news' ? applyDiff(this.#layout, reply.diff) : undefined
+    if (layout !== undefined) this.learn(layout)
+    return reply.type === 'news' || reply.type === 'done'
+  }
+
+  /** The same, once at a time. It gives up the requests whose owners have been replaced. */
   async locate(id: string, timeoutMs = CALL_MS): Promise<void> {
     if (this.#locating.has(id)) return
     this.#locating.add(id)
-    const { network } = this.#environment
-    const known = this.#layout?.epoch ?? 0
-    const reply = await network.request(id, { type: 'news', known }, timeoutMs)
+    await this.catchUp(id, timeoutMs)
     this.#locating.delete(id)
-    const layout = reply.type === 'news' ? applyDiff(this.#layout, reply.diff) : undefined
-    if (layout !== undefined) this.learn(layout)
     for (const attempt of this.#overdue()) {
       const { owner } = attempt.pointer
       if (this.map.within(attempt.pointer).some(pointer => pointer.owner === owner)) continue

@@ -16,7 +16,7 @@ export interface Caller {
   guest?: Guest | undefined
 }
 
-/** The promise never rejects. */
+/** A guest's request comes without any field that its shape lacks. The promise never rejects. */
 export type Handler = (request: Request, caller: Caller) => Promise<Reply<Request>>
 
 /** Runs the network's own work for a client, such as decoding, at its turn and on its account. */

@@ -1,7 +1,6 @@
 // The first in line may not have the lock by the keys alone, which may have gone back in time.
 import { DISK_CALL_MS, MAX_BACKOFF_MS } from '../../../limits.js'
 import type { Range } from '../../../model/keys/range.js'
-import { applyDiff } from '../../../model/layout/diff.js'
 import type { Pointer } from '../../../model/layout/layout.js'
 import { lockFloorOf } from '../../../model/layout/lock-floor.js'
 import { msSince } from '../../runtime/clock.js'
@@ -30,12 +29,8 @@ export async function awaitFloor(client: Client, keys: Range, place: Place): Pro
 }
 
 /** Whether the client now knows every layout that the owner does. */
-async function catchUp({ router, environment, life }: Client, pointer: Pointer): Promise<boolean> {
-  const news = { type: 'news' as const, known: router.layout?.epoch ?? 0 }
-  const reply = await environment.network.request(pointer.owner, news, DISK_CALL_MS)
-  const layout = reply.type === 'news' ? applyDiff(router.layout, reply.diff) : undefined
-  if (layout !== undefined) router.learn(layout)
-  const hasAnswered = reply.type === 'news' || reply.type === 'done'
+async function catchUp({ router, life }: Client, pointer: Pointer): Promise<boolean> {
+  const hasAnswered = await router.catchUp(pointer.owner, DISK_CALL_MS)
   if (hasAnswered && (router.layout?.epoch ?? 0) >= pointer.version) return true
   // It may have been replaced.
   life.spawn(router.locate(router.anyPeer() ?? pointer.owner))

@@ -15,8 +15,7 @@ import {
   type Reply,
   type ReplyOf,
   type Request,
-  type RequestType,
-  strippedRequest
+  type RequestType
 } from '../../../model/protocol/messages.js'
 import { statusOf } from '../../client/status.js'
 import type { Account } from '../../runtime/account.js'
@@ -33,9 +32,8 @@ function inspect(given: Request, rights: Rights, guest: Guest): Request | Rangem
   const rule = RULES[given.type] as Rule<RequestType> | undefined
   if (rule === undefined) return rights.limited()
   if (rule.needs === 'write' && !rights.mayWrite) return rights.readOnly()
-  const request = strippedRequest(given)
   try {
-    return Object.assign(request, rule.check(request, new Inspection(rights, guest)))
+    return Object.assign({ ...given }, rule.check(given, new Inspection(rights, guest)))
   } catch (error) {
     if (error instanceof RangemeshError) return error
     throw error
