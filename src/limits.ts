@@ -121,6 +121,8 @@ export const SLOW_ANSWER_MS = DEFAULT_TIMEOUT_MS / 10
 // Turns.
 /** The most by which the work done for one caller counts as ahead of another's. */
 export const MAX_LEAD_MS = 10 * STEP_MS
+/** While tasks wait, the event loop turns this often between two steps of theirs. */
+export const TURNS_PER_STEP = 3
 /** One batch takes no further request once it has done the work of this many steps. */
 export const STEPS_PER_BATCH = 3
 /** Nor any from a caller that has filled this much of it, if others have lately written too. */

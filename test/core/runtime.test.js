@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { Lifetime } from '../../dist/core/runtime/lifetime.js'
 import { Pool } from '../../dist/core/runtime/pool.js'
 import { Line, Scheduler } from '../../dist/core/runtime/scheduler.js'
-import { MAX_LEAD_MS, STEP_KEYS, STEP_MS } from '../../dist/limits.js'
+import { MAX_LEAD_MS, STEP_KEYS, STEP_MS, TURNS_PER_STEP } from '../../dist/limits.js'
 
 describe('a pool', () => {
   it('gives each holder half of what the earlier ones have left', () => {
@@ -18,7 +18,7 @@ describe('a pool', () => {
 })
 
 describe('the scheduler', () => {
-  /** Every task is a whole step. `turn()` lets the event loop turn once. */
+  /** Every task is a whole step. `turn()` lets the event loop turn until the next may run. */
   function stage() {
     const due = []
     const clock = { now: () => 0, soon: run => due.push(run) }
@@ -28,7 +28,10 @@ describe('the scheduler', () => {
       const task = () => void (done.push(name), scheduler.charge(line, STEP_KEYS, 0))
       for (let i = 0; i < count; i++) void scheduler.run(line, task)
     }
-    return { done, submit, turn: () => due.splice(0).forEach(run => run()) }
+    const turn = () => {
+      for (let i = 0; i < TURNS_PER_STEP; i++) due.splice(0).forEach(run => run())
+    }
+    return { done, submit, turn }
   }
 
   it('does one step in a turn, and lets a newcomer pass a long queue', () => {
@@ -37,7 +40,19 @@ describe('the scheduler', () => {
     turn()
     submit(new Line(), 'modest', 1)
     turn()
-    assert.deepEqual(done, ['greedy', 'greedy', 'modest'])
+    assert.deepEqual(done, ['greedy', 'greedy', 'modest', 'greedy'])
+  })
+
+  it('lets light callers go ahead of that queue at once, but only for part of a step', () => {
+    const { done, submit, turn } = stage()
+    submit(new Line(), 'greedy', 1000)
+    for (let i = 0; i < 5; i++) turn()
+    done.length = 0
+    submit(new Line(), 'first', 1)
+    submit(new Line(), 'second', 1)
+    assert.deepEqual(done, ['first'])
+    turn()
+    assert.deepEqual(done, ['first', 'second'])
   })
 
   it('lets nobody save up turns by being idle', () => {

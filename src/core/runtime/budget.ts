@@ -10,9 +10,13 @@ const CHARGES_PER_LOOK = 32
 export class Budget {
   readonly #environment: Pick<Environment, 'clock'>
   readonly #whole: Budget | undefined
-  readonly #until: number
+  readonly #startedAt: number
+  readonly #mostMs: number
+  readonly #mostKeys: number
+  readonly #mostBytes: number
   #keys: number
   #bytes: number
+  #spentMs = 0
   #charges = 0
   #spentKeys = 0
 
@@ -20,13 +24,20 @@ export class Budget {
   constructor(environment: Pick<Environment, 'clock' | 'stepKeys'>, steps = 1, whole?: Budget) {
     this.#environment = environment
     this.#whole = whole
-    this.#until = environment.clock.now() + steps * STEP_MS
-    this.#keys = steps * stepKeysOf(environment)
-    this.#bytes = steps * STEP_BYTES
+    this.#startedAt = environment.clock.now()
+    this.#mostMs = steps * STEP_MS
+    this.#keys = this.#mostKeys = steps * stepKeysOf(environment)
+    this.#bytes = this.#mostBytes = steps * STEP_BYTES
   }
 
   get isSpent(): boolean {
-    return this.#keys <= 0 || this.#bytes <= 0
+    return this.#keys <= 0 || this.#bytes <= 0 || this.#spentMs >= this.#mostMs
+  }
+
+  /** 1 or more once it is spent. */
+  get spentShare(): number {
+    const left = Math.min(this.#keys / this.#mostKeys, this.#bytes / this.#mostBytes)
+    return Math.max(1 - left, this.#spentMs / this.#mostMs)
   }
 
   get spentKeys(): number {
@@ -41,6 +52,6 @@ export class Budget {
     this.#whole?.spend(keys, bytes)
     if (this.#charges < CHARGES_PER_LOOK) return
     this.#charges = 0
-    if (this.#environment.clock.now() > this.#until) this.#keys = 0
+    this.#spentMs = this.#environment.clock.now() - this.#startedAt
   }
 }

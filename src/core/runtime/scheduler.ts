@@ -7,7 +7,8 @@ import {
   MAX_THROTTLE_MS,
   STEP_BYTES,
   STEP_MS,
-  THROTTLE_FACTOR
+  THROTTLE_FACTOR,
+  TURNS_PER_STEP
 } from '../../limits.js'
 import { type Environment, stepKeysOf } from './environment.js'
 import type { Lifetime } from './lifetime.js'
@@ -28,6 +29,8 @@ export class Scheduler {
   #leastMs = 0
   /** The work that has been done since the event loop was last made to turn. */
   #turnMs = 0
+  /** The part of that which went ahead of the tasks that wait. */
+  #aheadMs = 0
   #isTurnDue = false
   #isRunning = false
   #taskCount = 0
@@ -42,11 +45,12 @@ export class Scheduler {
     return Math.max(line.workMs, this.#leastMs)
   }
 
-  /** Runs `task` at once if nobody waits and this turn has room for it. */
+  /** Runs `task` at once if nobody waits and this turn has room for it, or if it may go ahead. */
   run<T>(line: Line, task: () => T | Promise<T>): T | Promise<T> {
     if (this.#isRunning) return task()
     this.#taskCount++
     if (this.#waiting.size === 0 && this.#turnMs < STEP_MS) return this.timed(line, task)
+    if (this.#mayGoAhead(line)) return this.#goAhead(line, task)
     return new Promise((resolve, reject) => {
       line.tasks.add(() => {
         try {
@@ -58,6 +62,23 @@ export class Scheduler {
       this.#waiting.add(line)
       this.#awaitTurn()
     })
+  }
+
+  /** A request takes several tasks. Each would otherwise wait for a step of someone's bulk work. */
+  #mayGoAhead(line: Line): boolean {
+    if (this.#waiting.size === 0 || this.#aheadMs >= STEP_MS / 2) return false
+    const rank = this.rankOf(line) + STEP_MS
+    for (const other of this.#waiting) if (other.workMs < rank) return false
+    return true
+  }
+
+  #goAhead<T>(line: Line, task: () => T): T {
+    const before = this.#turnMs
+    try {
+      return this.timed(line, task)
+    } finally {
+      this.#aheadMs += this.#turnMs - before
+    }
   }
 
   /** Whether a task that cannot wait should be run now, or be put off. */
@@ -93,12 +114,17 @@ export class Scheduler {
   #awaitTurn(): void {
     if (this.#isTurnDue) return
     this.#isTurnDue = true
-    this.#environment.clock.soon(() => this.#takeTurn())
+    // What is under way goes from turn to turn too: to a batch, to the disk, to a socket.
+    const after = (turns: number): void => {
+      if (turns === 0) this.#takeTurn()
+      else this.#environment.clock.soon(() => after(turns - 1))
+    }
+    after(TURNS_PER_STEP)
   }
 
   #takeTurn(): void {
     this.#isTurnDue = false
-    this.#turnMs = 0
+    this.#turnMs = this.#aheadMs = 0
     while (this.#waiting.size > 0 && this.hasRoom) {
       let [line] = this.#waiting
       for (const other of this.#waiting) if (this.rankOf(other) < this.rankOf(line)) line = other

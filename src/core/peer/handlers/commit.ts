@@ -33,7 +33,7 @@ function commit(
   fitsSpan: boolean
 ): Command<ReplyOf<'commit'>> {
   const { ticket, txn, anchor, pending, among, since } = request
-  const { bytes, advance, refusal } = examine(claims, request, writes)
+  const { bytes, keys, advance, refusal } = examine(claims, request, writes)
   const refuse = (builder: BatchBuilder): ReplyOf<'commit'> | undefined => {
     if (!fitsSpan) return { type: 'misfit' }
     const isCrowded = pending !== '' && !builder.storedTxnRecords.mayTake(txn.id, pending.length)
@@ -45,6 +45,7 @@ function commit(
   }
   return {
     bytes: bytes + pending.length,
+    keys,
     advance: fitsSpan ? advance : undefined,
     apply: once<ReplyOf<'commit'>>(context, ticket, (builder, receipts) => {
       const earlier = receipts.find(receipt => contains(receipt, anchor))

@@ -25,10 +25,11 @@ function placeIntents(
   all: Writes
 ): Command<ReplyOf<'prepare'>> {
   const { ticket, txn, anchor, passable } = request
-  const { bytes, advance, refusal } = examine(claims, request, all)
+  const { bytes, keys, advance, refusal } = examine(claims, request, all)
   const keptBytes = bytes + all.keys.length * (INTENT_OVERHEAD_BYTES + anchor.length)
   return {
     bytes,
+    keys,
     advance,
     apply: once<ReplyOf<'prepare'>>(context, ticket, (builder, receipts) => {
       const writes = notYetApplied(all, receipts)

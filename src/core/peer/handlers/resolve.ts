@@ -43,6 +43,7 @@ function resolveSome(
   const sizes = new SizeLookup(committed || !clocks.isEmpty ? keys : [])
   return {
     bytes: 0,
+    keys: keys.length,
     before: 'own',
     advance: (builder, budget) => sizes.advance(builder, budget),
     apply(builder) {

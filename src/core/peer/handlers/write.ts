@@ -44,6 +44,7 @@ export const onWrite: RequestHandler<'write'> = (peer, request, caller) => {
     const sizes = new SizeLookup(writes.keys)
     return {
       bytes: bytesOfWrites(request),
+      keys: writes.keys.length,
       advance: (builder, budget) => sizes.advance(builder, budget),
       apply: once(peer.context, request.ticket, apply)
     }

@@ -1,4 +1,4 @@
-import { BATCH_BYTES, BATCH_KEYS, STEPS_PER_BATCH } from '../../../limits.js'
+import { BATCH_BYTES, BATCH_KEYS, KEY_BYTE_WEIGHT, STEPS_PER_BATCH } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { bytesOfBounds, contains, type Range } from '../../../model/keys/range.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
@@ -105,13 +105,15 @@ export class BatchBuilder {
     this.watchMs = Math.max(0, Math.floor(replica.watchedUntil - context.clock.now()))
   }
 
-  get isFull(): boolean {
+  /** From 1 on, it takes no further command. */
+  get fullness(): number {
     const items = Math.max(
       this.keys.length + this.txnRecords.size,
       this.#receipts.length,
       this.fenced.length
     )
-    return items >= BATCH_KEYS || this.#payloadBytes >= this.#fullBytes || this.budget.isSpent
+    const bytes = this.#payloadBytes / this.#fullBytes
+    return Math.max(items / BATCH_KEYS, bytes, this.budget.spentShare)
   }
 
   get payloadBytes(): number {
@@ -230,6 +232,7 @@ export class BatchBuilder {
     this.written.set(key, value)
     resize(this.#size, before, value === null ? ABSENT : bytesOf(key, value))
     this.#payloadBytes += key.length + (value?.length ?? 0)
+    this.budget.spend(0, KEY_BYTE_WEIGHT * key.length)
   }
 
   get #addedBytes(): number {
@@ -264,6 +267,7 @@ export class BatchBuilder {
     this.#intentGrowth += growthOf(txnRecord) - growthOf(this.txnRecord(id))
     this.txnRecords.set(id, txnRecord)
     this.#payloadBytes += id.length + (txnRecord === null ? 0 : bytesOfTxnRecord(txnRecord))
+    this.budget.spend(0, KEY_BYTE_WEIGHT * id.length)
   }
 
   intentAt(key: Bytes): Intent | undefined {

@@ -1,4 +1,5 @@
-import { BULK_BYTES } from '../../../limits.js'
+import { BULK_BYTES, BULK_KEYS, SLOW_ANSWER_MS } from '../../../limits.js'
+import type { Account } from '../../runtime/account.js'
 import type { Call, Command } from './command.js'
 
 export interface Waiting extends Call {
@@ -12,7 +13,7 @@ export interface Waiting extends Call {
 }
 
 export function isBulk({ command }: Waiting): boolean {
-  return command.bytes > BULK_BYTES
+  return command.bytes > BULK_BYTES || (command.keys ?? 0) > BULK_KEYS
 }
 
 function compare(a: Waiting, b: Waiting): number {
@@ -27,6 +28,9 @@ function compare(a: Waiting, b: Waiting): number {
 /** The commands of a span that no batch has taken. Nothing of them has been applied. */
 export class CommandQueue {
   #all: Waiting[] = []
+  /** Whose command came last, and when; and when that of another caller last did. */
+  #latest = { id: '', at: -Infinity }
+  #otherAt = -Infinity
 
   get isEmpty(): boolean {
     return this.#all.length === 0
@@ -34,6 +38,16 @@ export class CommandQueue {
 
   add(waiting: Waiting): void {
     this.#all.push(waiting)
+  }
+
+  noteCaller({ id }: Account, now: number): void {
+    if (id !== this.#latest.id) this.#otherAt = this.#latest.at
+    this.#latest = { id, at: now }
+  }
+
+  /** Whether the span has lately had several callers. One of them may come back at any moment. */
+  isShared(now: number): boolean {
+    return now - this.#otherAt < SLOW_ANSWER_MS
   }
 
   /** Callers take turns by the work that they have had. Each one's commands keep their order. */

@@ -18,6 +18,8 @@ export interface Call {
 /** A change to a span, as it waits for its batch. */
 export interface Command<R> {
   bytes: number
+  /** How many keys it reads or writes, if that may be many. */
+  keys?: number
   /** Goes before the others, of `anyone` or of its `own` caller, which may be waiting for it. */
   before?: 'anyone' | 'own'
   /** Goes first in its batch, and is shown the first keys of this range. */

@@ -1,7 +1,14 @@
 import { isUnreadable } from '../../../errors.js'
-import { BATCH_BYTES, BLOCKED_MS, OWNER_WAIT_MS, STEP_KEYS } from '../../../limits.js'
+import {
+  BATCH_BYTES,
+  BATCH_KEYS,
+  BLOCKED_MS,
+  CALLER_SHARE,
+  OWNER_WAIT_MS
+} from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { UNKNOWN } from '../../../model/protocol/exchange.js'
+import type { Account } from '../../runtime/account.js'
 import { Budget } from '../../runtime/budget.js'
 import { Signal } from '../../runtime/signal.js'
 import type { Page } from '../../runtime/store.js'
@@ -68,13 +75,15 @@ export class Pipeline {
     { account, deadline }: Call
   ): Promise<R | typeof AGAIN | typeof UNKNOWN> {
     if (!this.#owner.takesWrites()) return Promise.resolve(AGAIN)
+    const { accounts, clock } = this.#context
+    if (account !== accounts.own) this.#queue.noteCaller(account, clock.now())
     return new Promise((answer, reject) => {
       const resolve = answer as (reply: unknown) => void
       this.#queue.add({ command, account, deadline, hasYielded: false, resolve, reject })
       this.retry()
       if (this.#running) return
       this.#running = true
-      this.#context.clock.soon(() => this.#context.life.spawn(this.#run()))
+      clock.soon(() => this.#context.life.spawn(this.#run()))
     })
   }
 
@@ -165,9 +174,15 @@ export class Pipeline {
     this.turnAway(true)
   }
 
+  /** How much of a batch one caller gets. The others wait for all of it, here and at the copies. */
+  get #callerShare(): number {
+    return this.#queue.isShared(this.#context.clock.now()) ? CALLER_SHARE : 1
+  }
+
   async #preview(waiting: Waiting): Promise<Page | undefined> {
     const range = waiting.command.preview
-    const options = { limit: STEP_KEYS, maxBytes: BATCH_BYTES }
+    const share = this.#callerShare
+    const options = { limit: share * BATCH_KEYS, maxBytes: share * BATCH_BYTES }
     try {
       const page = range && (await this.#context.store.page(range, options))
       waiting.account.charge(page?.keys.length ?? 0, 0)
@@ -199,11 +214,20 @@ export class Pipeline {
     const others = inOrder.filter(({ command }) => command.preview === undefined)
     const taken: Waiting[] = []
     const unfinished: Waiting[] = []
+    const filled = new Map<Account, number>()
+    const share = this.#callerShare
     for (const waiting of [...first, ...others]) {
-      if (builder.isFull || yields(waiting, builder, taken)) break
+      const { account } = waiting
+      const own = filled.get(account) ?? 0
+      if (own >= share) continue
+      const before = builder.fullness
+      if (before >= 1 || yields(waiting, builder, taken)) break
       try {
-        const state = waiting.account.timed(() => this.#add(waiting, builder, preview))
-        if (state !== 'blocked') (state === 'taken' ? taken : unfinished).push(waiting)
+        const state = account.timed(() => this.#add(waiting, builder, preview))
+        if (state === 'blocked') continue
+        filled.set(account, own + builder.fullness - before)
+        if (state === 'taken') taken.push(waiting)
+        else unfinished.push(waiting)
       } catch (error) {
         // It may have left half of its change in the builder, which is therefore thrown away.
         this.#refuse(waiting, error)

@@ -16,7 +16,7 @@ import { ReadCheck } from './validate.js'
 
 type Refusal = Extract<ReplyOf<'prepare'>, { type: 'conflict' | 'full' }>
 
-export interface Examination extends Pick<Command<never>, 'bytes' | 'advance'> {
+export interface Examination extends Pick<Command<never>, 'bytes' | 'keys' | 'advance'> {
   /** Why the `writes` that are yet to be applied cannot be. Ask once `advance` has said true. */
   refusal: (builder: BatchBuilder, writes: Writes) => Refusal | undefined
 }
@@ -35,6 +35,7 @@ export function examine(
   const readBytes = reads.reduce((bytes, read) => bytes + bytesOfBounds(read), 0)
   return {
     bytes: readBytes + request.keys.length + request.values.length,
+    keys: reads.length + all.keys.length,
     advance: (builder, budget) =>
       check.advance(builder.replica, budget) && sizes.advance(builder, budget),
     refusal(builder, writes) {

@@ -2,7 +2,8 @@
 // `npm run measure -- guests` shows what that comes to on a real processor.
 import assert from 'node:assert/strict'
 import { RULES } from '../../../../dist/core/peer/guests/rules.js'
-import { pack } from '../../../../dist/model/keys/packed.js'
+import { BATCH_KEYS, CALLER_SHARE } from '../../../../dist/limits.js'
+import { countKeys, pack } from '../../../../dist/model/keys/packed.js'
 import { prefixOf } from '../../../../dist/model/keys/spaces.js'
 import { simulate } from '../../../simulation/mesh.js'
 import { entries, filled } from '../../../simulation/stories.js'
@@ -93,6 +94,33 @@ describe('a guest', () => {
       assert.equal(reply.type, 'done')
       guest.client.life.every(300, () => ask({ type: 'renew', txn: 't', anchor, since: 0 }))
       assert.equal(await db.space(GREEDY_SPACE).get('a', { timeout: 3500 }), undefined)
+    }))
+
+  it('fills only a part of each batch while another caller writes, and all of it alone', () =>
+    simulate(async mesh => {
+      const { guest, other } = await withGuest(mesh, 3)
+      const { network } = guest.client.environment
+      const { owner } = guest.client.router.map.at(anchor)
+      let [n, largest] = [0, 0]
+      mesh.wire.on('sent', ({ type, batch }) => {
+        if (type === 'replicate') largest = Math.max(largest, countKeys(batch.keys))
+      })
+      const write = () => {
+        const keys = pack(entries(200, 200 * n).map(({ key }) => anchor + key))
+        const request = { type: 'write', ticket: ticket(n++), keys, values: keys, waitMs: 800 }
+        return network.request(owner, request, 5000)
+      }
+      const largestOfBurst = async () => {
+        largest = 0
+        const replies = await Promise.all(Array.from({ length: 40 }, write))
+        assert.ok(replies.every(({ type }) => type === 'done'))
+        return largest
+      }
+      mesh.machines.forEach(({ disk }) => (disk.syncMs = 20))
+      await mesh.world.sleep(2000)
+      assert.ok((await largestOfBurst()) >= BATCH_KEYS)
+      await other.put('a', '1')
+      assert.ok((await largestOfBurst()) <= CALLER_SHARE * BATCH_KEYS + 200)
     }))
 
   it('that takes snapshots spoils no large commit in another space', () =>
