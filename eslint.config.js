@@ -88,6 +88,7 @@ export default tseslint.config(
   {
     // These get their time and chance as arguments.
     files: ['src/model/**', 'src/core/**'],
+    ignores: ['src/model/keys/latin1.ts'],
     rules: {
       'no-restricted-globals': [
         'error',

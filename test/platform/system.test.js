@@ -3,6 +3,8 @@ import { fileURLToPath } from 'node:url'
 import { gzipSync } from 'node:zlib'
 import { build } from 'esbuild'
 import fc from 'fast-check'
+import * as browserLatin1 from '../../dist/model/keys/latin1.browser.js'
+import * as latin1 from '../../dist/model/keys/latin1.js'
 import * as browser from '../../dist/platform/system.browser.js'
 import * as node from '../../dist/platform/system.js'
 
@@ -25,6 +27,17 @@ describe('what a client needs of a browser', () => {
         assertSame('sha256', a)
         assertSame('hmacSha256', a, b)
         for (const other of [b, a.slice(), a.toReversed()]) assertSame('sameBytes', a, other)
+      })
+    )
+  })
+
+  it('has the same byte strings, of any part of a buffer', () => {
+    fc.assert(
+      fc.property(fc.uint8Array({ maxLength: 20_000, size: 'max' }), fc.nat(3), (whole, from) => {
+        const array = whole.subarray(from)
+        const bytes = latin1.fromArray(array)
+        assert.equal(browserLatin1.fromArray(array), bytes)
+        for (const { toArray } of [latin1, browserLatin1]) assert.deepEqual(toArray(bytes), array)
       })
     )
   })

@@ -4,6 +4,8 @@ import { randomBytes } from 'node:crypto'
 import { mkdtemp, open, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { ClassicLevel } from 'classic-level'
+import { LEVELDB_SIZES } from '../../../dist/platform/store/limits.js'
 import { keyOf, timed } from '../../bench/timing.js'
 import { outcomeOf, withMesh } from '../mesh.js'
 
@@ -19,6 +21,23 @@ async function bareRate(all) {
     return (1000 * all.length) / ms
   } finally {
     await Promise.all(files.map(file => file.close()))
+    await rm(dir, { recursive: true })
+  }
+}
+
+/** The same with three LevelDBs, which also sum each value, and rewrite it as they compact. */
+async function levelRate(all) {
+  const dir = await mkdtemp(join(tmpdir(), 'rangemesh-level-'))
+  const options = { ...LEVELDB_SIZES, valueEncoding: 'buffer' }
+  const stores = ['a', 'b', 'c'].map(name => new ClassicLevel(join(dir, name), options))
+  try {
+    const ms = await timed(async () => {
+      for (const [i, value] of all.entries())
+        await Promise.all(stores.map(store => store.put(keyOf(i), value, { sync: true })))
+    })
+    return (1000 * all.length) / ms
+  } finally {
+    await Promise.all(stores.map(store => store.close()))
     await rm(dir, { recursive: true })
   }
 }
@@ -42,12 +61,14 @@ function putAll(all, atOnce) {
 
 export async function values(scale) {
   const all = Array.from({ length: Math.ceil(200 * scale) }, () => randomBytes(2 ** 20))
-  const bare = await bareRate(all)
+  const [bare, level] = [await bareRate(all), await levelRate(all)]
   const [fourAtATime, allAtOnce] = [await putAll(all, 4), await putAll(all, all.length)]
   return {
     'rate ÷ three bare synced copies': fourAtATime.perSecond / bare,
+    'rate ÷ three bare LevelDBs': fourAtATime.perSecond / level,
     'failed, of all at once': all.length - allAtOnce.done,
     bare: { perSecond: bare },
+    level: { perSecond: level },
     fourAtATime,
     allAtOnce
   }

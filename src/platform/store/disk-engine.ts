@@ -1,27 +1,22 @@
 import { mkdir } from 'node:fs/promises'
 import type { AbstractSnapshot } from 'abstract-level'
 import { syncFolder } from './atomic-file.js'
+import { BinarySpaces } from './binary-spaces.js'
 import { Database } from './database.js'
+import { DiskBatch } from './disk-batch.js'
 import type { Batch, Engine } from './engine.js'
-import { KEY_PREFIX } from './entry.js'
+import { KEY_PREFIX, type Stored } from './entry.js'
 import { freeSpaceOf } from './free-space.js'
 import { Health } from './health.js'
 import { KeyFilter } from './key-filter.js'
 import { type Level, checkedIterator } from './leveldb/checked-iterator.js'
 import { useUpMaps } from './leveldb/unmapped.js'
 import { type Verified, markClosed, verify } from './leveldb/verify.js'
-import {
-  LARGE_PAGE_ENTRIES,
-  NATIVE_BATCH_BYTES,
-  NATIVE_ENTRY_BYTES,
-  PRESENCE_CHECK_MS
-} from './limits.js'
+import { LARGE_PAGE_ENTRIES, NATIVE_ENTRY_BYTES, PRESENCE_CHECK_MS } from './limits.js'
 import { log } from './log.js'
 import { reportNativeGarbage } from './native-garbage.js'
 import { presenceCheck } from './presence.js'
 import { Scrubber } from './scrubber.js'
-
-const SYNC = { sync: true }
 
 /** `location` is LevelDB's folder within the data directory `dir`, whose mutex the caller has. */
 export async function openDiskEngine(dir: string, location: string): Promise<Engine> {
@@ -34,24 +29,37 @@ export async function openDiskEngine(dir: string, location: string): Promise<Eng
   const health = new Health(dir)
   const files = new Database(location, health)
   await files.open(verified)
-  return new DiskEngine(health, files, verified.later, freeBytes)
+  try {
+    const binary = new BinarySpaces(files.db)
+    return new DiskEngine({ health, files, binary, freeBytes }, verified.later)
+  } catch (error) {
+    await files.close()
+    throw error
+  }
 }
+
+type Parts = Pick<Engine, 'health' | 'freeBytes'> & { files: Database; binary: BinarySpaces }
 
 class DiskEngine implements Engine {
   readonly health: Health
   readonly files: Database
   readonly freeBytes: () => number
   readonly db: Engine['db'] = {
-    iterator: options => checkedIterator(this.files.db, options, this.health),
+    iterator: options => {
+      const encoding = this.#binary.overlaps(options) ? 'buffer' : 'utf8'
+      return checkedIterator(this.files.db, options, encoding, this.health)
+    },
     snapshot: () => this.files.db.snapshot()
   }
+  readonly #binary: BinarySpaces
   readonly #filter: KeyFilter
   readonly #scrubber: Scrubber
   readonly #throwIfGone: () => void
   readonly #timer: NodeJS.Timeout
   #keyBuffer: { db: Level; chars: number } | undefined
 
-  constructor(health: Health, files: Database, checks: Verified['later'], freeBytes: () => number) {
+  constructor({ health, files, binary, freeBytes }: Parts, checks: Verified['later']) {
+    this.#binary = binary
     this.health = health
     this.files = files
     this.freeBytes = freeBytes
@@ -80,7 +88,7 @@ class DiskEngine implements Engine {
     }
   }
 
-  get(key: string, snapshot?: AbstractSnapshot): string | undefined {
+  get(key: string, snapshot?: AbstractSnapshot): Stored | undefined {
     // A snapshot may have a key that was deleted before the filter was built.
     if (snapshot === undefined && this.#filter.lacks(key)) return undefined
     // getSync copies the key into a buffer that it grows only when filled to the last byte, so it
@@ -91,43 +99,34 @@ class DiskEngine implements Engine {
       db.getSync(' '.repeat(key.length * 4 + 1))
       this.#keyBuffer = { db, chars: key.length * 2 }
     }
-    if (snapshot !== undefined) return db.getSync(key, { snapshot })
-    const stored = db.getSync(key)
-    if (stored === undefined) this.#filter.noteMiss()
+    const valueEncoding = this.#binary.has(key) ? 'buffer' : 'utf8'
+    // Without options, abstract-level takes a shorter way.
+    const isPlain = valueEncoding === 'utf8' && snapshot === undefined
+    const stored = isPlain
+      ? db.getSync(key)
+      : db.getSync<string, Stored>(key, { snapshot, valueEncoding })
+    if (stored === undefined && snapshot === undefined) this.#filter.noteMiss()
     return stored
   }
 
   batch(): Batch {
-    const { files } = this
-    // LevelDB's batch serves one attempt, and ends with a reopening. Another is made from these.
-    const keys: string[] = []
-    const values: Array<string | undefined> = []
-    let native = files.isOpen ? files.db.batch() : undefined
+    const batch = new DiskBatch(this.files)
     const entryKeys: string[] = []
-    let bytes = NATIVE_BATCH_BYTES
-    const add = (key: string, value?: string): void => {
-      keys.push(key)
-      values.push(value)
-      bytes += key.length + (value?.length ?? 0)
-      if (native?.db.status === 'open') addTo(native, key, value)
-    }
     return {
-      put(key, value) {
-        add(key, value)
+      put: (key, value) => {
+        const note = typeof value === 'string' ? undefined : this.#binary.add(key)
+        if (note !== undefined) batch.add(...note)
+        batch.add(key, value)
         if (key.startsWith(KEY_PREFIX)) entryKeys.push(key)
       },
-      delete: add,
-      commit: async () => {
-        const batch = native?.db === files.db ? native : files.db.batch()
-        if (batch !== native) keys.forEach((key, i) => addTo(batch, key, values[i]))
-        native = undefined
-        await this.#filter.during(entryKeys, () => batch.write(SYNC))
-        // There LevelDB's fsync leaves the data in the drive's cache. Node's empties that cache,
-        // whatever the file.
-        if (process.platform === 'darwin') await syncFolder(files.location)
-        // Its buffer grew by doubling.
-        reportNativeGarbage(2 * bytes)
-      }
+      delete: key => batch.add(key),
+      commit: () =>
+        this.#filter.during(entryKeys, () => {
+          const written = batch.write()
+          // A sync succeeds on a deleted file too. This looks while the disk is at work.
+          this.checkPresent()
+          return written
+        })
     }
   }
 
@@ -146,9 +145,4 @@ class DiskEngine implements Engine {
     // Without this record, the next start merely takes this stop for a crash.
     if (this.health.failure === undefined) await markClosed(this.files.location).catch(() => {})
   }
-}
-
-function addTo(batch: ReturnType<Level['batch']>, key: string, value?: string): void {
-  if (value === undefined) batch.del(key)
-  else batch.put(key, value)
 }

@@ -1,10 +1,14 @@
 import type { AbstractSnapshot } from 'abstract-level'
+import type { Stored } from './entry.js'
 import type { Health } from './health.js'
 
 export interface Batch {
-  put: (key: string, value: string) => void
+  put: (key: string, value: Stored) => void
   delete: (key: string) => void
-  /** Atomic, and durable when it resolves. After a failure and a `reopen`, it may be made again. */
+  /**
+   * Atomic, and durable when it resolves, unless `health` has failed by then. After a failure and a
+   * `reopen`, it may be made again.
+   */
   commit: () => Promise<void>
 }
 
@@ -19,7 +23,7 @@ export interface Engine {
   /** Fails `health` if the store's files are no longer where they were opened. */
   checkPresent: () => void
   /** For the users' keys only. Records are read with an iterator. */
-  get: (key: string, snapshot?: AbstractSnapshot) => string | undefined
+  get: (key: string, snapshot?: AbstractSnapshot) => Stored | undefined
   batch: () => Batch
   /** Told how much an iterator that is now closed had read. */
   afterRead: (entries: number, bytes: number) => void
@@ -48,7 +52,7 @@ export interface IteratorOptions {
 
 export interface EntryIterator {
   /** About `size` entries, and none at the end. */
-  nextv: (size: number) => Promise<Array<[string, string]>>
+  nextv: (size: number) => Promise<Array<[string, Stored]>>
   /** Rejects if something could not be read. Trust no entry until it resolves. */
   close: () => Promise<void>
 }

@@ -1,8 +1,13 @@
-// How keys, values and records look inside LevelDB, which is handed strings and keeps them as
-// UTF-8. Every stored value has a checksum. A short one has an FNV-1a of 16-bit characters, which
-// libraries, hashing bytes, do not reproduce, and which is done before a native call would begin.
+// How keys, values and records look inside LevelDB. It is handed strings, which it keeps as UTF-8,
+// but for long values that are no text. Every stored value has a checksum. A short one has an
+// FNV-1a of 16-bit characters, which libraries, hashing bytes, do not reproduce, and which is done
+// before a native call would begin.
 import { crc32 } from 'node:zlib'
 import type { Bytes } from '../../model/keys/bytes.js'
+import { isTimed, TIMED_MARK } from '../../model/keys/timed.js'
+
+/** A value with its header. A buffer may also hold the UTF-8 of one that was stored as text. */
+export type Stored = string | Buffer
 
 export const KEY_PREFIX = 'k'
 export const KEYS_END = 'l'
@@ -14,8 +19,14 @@ export const ESCAPED_END = '\u0101'
 const HEADER_CHARS = 5
 const BASE64_FLAG = 0x10
 const CRC_FLAG = 0x20
+const BYTES_FLAG = 0x40
+/** With `BYTES_FLAG`, it stands for the mark of a value that expires, which is no byte. */
+const TIMED_FLAG = 0x10
+const FLAGS = 0x70
 /** From this length on, a value has a CRC-32. Up to directory format 2, none did. */
 const LONG_CHARS = 192
+/** From this length on, one is stored as bytes, unless all but a sixteenth of them are ASCII. */
+const BYTES_FROM_CHARS = 4096
 const WIDE = /[\u0100-\uffff]/
 const FNV_OFFSET = 0x811c9dc5 | 0
 const FNV_PRIME = 0x01000193
@@ -44,7 +55,7 @@ function header(hash: number, flags: number): string {
 }
 
 /** Puts a checksum of `key` and `value` before the value. */
-export function encodeValue(key: string, value: string): string {
+export function encodeValue(key: string, value: string): Stored {
   if (value.length >= LONG_CHARS) return encodeLong(key, value)
   let hash = hashKey(key)
   let highBytes = 0
@@ -59,10 +70,27 @@ export function encodeValue(key: string, value: string): string {
   return header(hash, BASE64_FLAG) + toBase64(value)
 }
 
-function encodeLong(key: string, value: string): string {
-  const isText = isSmallerAsText(value, Buffer.byteLength(value) - value.length) || WIDE.test(value)
+function encodeLong(key: string, value: string): Stored {
+  const highBytes = Buffer.byteLength(value) - value.length
+  if (value.length >= BYTES_FROM_CHARS && 16 * highBytes > value.length) {
+    const bytes = isTimed(value) ? value.slice(1) : value
+    if (!WIDE.test(bytes)) return encodeBytes(key, bytes, isTimed(value) ? TIMED_FLAG : 0)
+  }
+  const isText = isSmallerAsText(value, highBytes) || WIDE.test(value)
   const body = isText ? value : toBase64(value)
   return header(crcOf(key, body), isText ? CRC_FLAG : CRC_FLAG | BASE64_FLAG) + body
+}
+
+function encodeBytes(key: string, bytes: Bytes, flags: number): Buffer {
+  const stored = Buffer.allocUnsafe(HEADER_CHARS + bytes.length)
+  stored.write(bytes, HEADER_CHARS, 'latin1')
+  stored.write(headerOfBytes(key, stored, BYTES_FLAG | flags), 'latin1')
+  return stored
+}
+
+/** The flags are in the checksum, since they change the value without changing its bytes. */
+function headerOfBytes(key: string, stored: Buffer, flags: number): string {
+  return header(crc32(stored.subarray(HEADER_CHARS), (hashKey(key) ^ flags) >>> 0), flags)
 }
 
 /** UTF-8 doubles each high byte, and base64 adds a third to all. */
@@ -79,22 +107,43 @@ function crcOf(key: string, body: string): number {
 }
 
 /** The value, or `undefined` if `stored` is not what was written under `key`. */
-export function decodeValue(key: string, stored: string): Bytes | undefined {
+export function decodeValue(key: string, stored: Stored): Bytes | undefined {
   if (stored.length < HEADER_CHARS) return undefined
-  const flags = stored.charCodeAt(HEADER_CHARS - 1) & (BASE64_FLAG | CRC_FLAG)
+  const isText = typeof stored === 'string'
+  const flags = (isText ? stored.charCodeAt(HEADER_CHARS - 1) : stored[HEADER_CHARS - 1]) & FLAGS
+  if (!(flags & BYTES_FLAG)) return decodeText(key, isText ? stored : stored.toString(), flags)
+  return decodeBytes(key, isText ? Buffer.from(stored, 'latin1') : stored, flags)
+}
+
+function decodeText(key: string, stored: string, flags: number): Bytes | undefined {
   const body = stored.slice(HEADER_CHARS)
   const value = flags & BASE64_FLAG ? Buffer.from(body, 'base64').toString('latin1') : body
   let hash: number
   if (flags & CRC_FLAG) hash = crcOf(key, body)
   else if (flags === 0) hash = hashOnward(hashKey(key), stored, HEADER_CHARS)
   else hash = hashOnward(hashKey(key), value, 0)
-  return stored.startsWith(header(hash, flags)) ? value : undefined
+  return hasHeader(stored, hash, flags) ? value : undefined
+}
+
+function decodeBytes(key: string, stored: Buffer, flags: number): Bytes | undefined {
+  const isSound = stored.toString('latin1', 0, HEADER_CHARS) === headerOfBytes(key, stored, flags)
+  if (!isSound) return undefined
+  return (flags & TIMED_FLAG ? TIMED_MARK : '') + stored.toString('latin1', HEADER_CHARS)
+}
+
+/** Whether `stored` starts with `header(hash, flags)`, found without making that. */
+function hasHeader(stored: string, hash: number, flags: number): boolean {
+  for (let i = 0; i < HEADER_CHARS - 1; i++) {
+    if (stored.charCodeAt(i) !== ((hash >>> (7 * i)) & 0x7f)) return false
+  }
+  return stored.charCodeAt(HEADER_CHARS - 1) === ((hash >>> 28) | flags)
 }
 
 /**
  * Records may hold half a surrogate pair, which UTF-8 cannot. A prefix of a text stays a prefix.
  */
 export function escapeText(text: string): string {
+  if (!WIDE.test(text)) return text
   return text.replace(
     /[\u0100-\uffff]/g,
     char => '\u0100' + char.charCodeAt(0).toString(16).padStart(4, '0')
@@ -102,6 +151,7 @@ export function escapeText(text: string): string {
 }
 
 export function unescapeText(escaped: string): string {
+  if (!WIDE.test(escaped)) return escaped
   return escaped.replace(/\u0100(.{4})/g, (_, hex: string) =>
     String.fromCharCode(parseInt(hex, 16))
   )

@@ -19,6 +19,7 @@ import {
   KEYS_END,
   KEY_PREFIX,
   RECORD_PREFIX,
+  type Stored,
   decodeValue,
   encodeValue,
   escapeText,
@@ -276,8 +277,7 @@ export class LevelStore implements Store {
     this.#health.check()
     const { files } = this.#engine
     await (files === undefined ? batch.commit() : this.#commitToFiles(files, batch))
-    // A sync succeeds on a deleted file too.
-    this.checkUsable()
+    this.#health.check()
   }
 
   /** A compaction that could not open a file makes every write fail, until LevelDB is reopened. */
@@ -332,10 +332,8 @@ export class LevelStore implements Store {
         snapshot,
         highWaterMarkBytes: Math.min(options.maxBytes, BYTES_PER_TURN)
       })
-      await this.#readers.acquire(1)
-      const page = await this.#drain(iterator, options, prefix).finally(() => {
-        this.#readers.release(1)
-      })
+      if (!this.#readers.tryAcquire(1)) await this.#readers.acquire(1)
+      const page = await this.#drain(iterator, options, prefix)
       this.#health.check()
       return page
     } catch (error) {
@@ -343,6 +341,7 @@ export class LevelStore implements Store {
     }
   }
 
+  /** Gives up the place among the `#readers`. */
   async #drain(iterator: EntryIterator, options: PageOptions, prefix: string): Promise<Page> {
     const { limit, maxBytes } = options
     const page: Page = { keys: [], values: [], more: true }
@@ -366,12 +365,13 @@ export class LevelStore implements Store {
       }
       return page
     } finally {
+      this.#readers.release(1)
       this.#engine.afterRead(page.keys.length, bytes)
       await iterator.close()
     }
   }
 
-  #decode(key: string, stored: string): Bytes {
+  #decode(key: string, stored: Stored): Bytes {
     const value = decodeValue(key, stored)
     if (value === undefined) {
       throw corrupt(this.#health.place, 'a stored entry does not match its checksum')

@@ -39,7 +39,8 @@ export async function openMemoryEngine(): Promise<Engine> {
     batch(): Batch {
       const operations: Operation[] = []
       return {
-        put: (key, value) => operations.push({ type: 'put', key, value }),
+        // As a string, since it is the heap that is counted.
+        put: (key, value) => operations.push({ type: 'put', key, value: value.toString('latin1') }),
         delete: key => operations.push({ type: 'del', key }),
         commit: () => commit(operations)
       }

@@ -1,9 +1,9 @@
 // LevelDB's iterator passes over a table or block that it cannot read, and only keeps the error as
 // its status. classic-level looks at that when the iterator ends or is aborted, and a page that is
 // full does neither. Seeking to the end would read, on the main thread, past every tombstone there.
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import { ClassicLevel } from 'classic-level'
 import type { EntryIterator, IteratorOptions } from '../engine.js'
+import type { Stored } from '../entry.js'
 import type { Health } from '../health.js'
 
 const MAX_LIMIT = 2 ** 31 - 1
@@ -27,16 +27,23 @@ export class Level extends ClassicLevel implements Implementation {
 
 export function checkedIterator(
   db: Level,
-  { limit, ...options }: IteratorOptions,
+  { gte, lt, limit, reverse, highWaterMarkBytes, snapshot }: IteratorOptions,
+  valueEncoding: 'utf8' | 'buffer',
   health: Health
 ): EntryIterator {
-  // It never says `aborted`, or abstract-level would refuse the last step without asking LevelDB.
-  const signal = new EventTarget() as AbortSignal
-  const all = { ...options, signal, endAfter: Math.min(limit, MAX_LIMIT) }
-  const iterator = db.iterator(all)
+  // classic-level only listens to it. It never says `aborted`, or abstract-level would refuse the
+  // last step without asking LevelDB.
+  let abort = (): void => {}
+  const signal = {
+    addEventListener: (_: string, listener: () => void) => (abort = listener),
+    removeEventListener() {}
+  } as unknown as AbortSignal
+  const endAfter = Math.min(limit, MAX_LIMIT)
+  const all = { gte, lt, endAfter, reverse, highWaterMarkBytes, snapshot, valueEncoding, signal }
+  const iterator = db.iterator<string, Stored>(all)
   // Some nonsense in a block fails an assertion of LevelDB's, which ends the process. Between two
   // turns, `watchTables` gets to hear of whatever was done to the tables before now.
-  const heard = nextTurn().then(() => nextTurn())
+  const heard = new Promise(resolve => setImmediate(setImmediate, resolve))
   return {
     async nextv(size) {
       await heard
@@ -46,7 +53,7 @@ export function checkedIterator(
     async close() {
       try {
         health.check()
-        signal.dispatchEvent(new Event('abort'))
+        abort()
         await iterator.nextv(1)
       } catch (error) {
         if ((error as NodeJS.ErrnoException).code !== 'LEVEL_ABORTED') throw error

@@ -9,6 +9,7 @@ import { readLog } from './log.js'
 /** A sequence number and a count. */
 const BATCH_HEADER_BYTES = 12
 const PUT = 1
+const AS_BYTES = { keyEncoding: 'buffer', valueEncoding: 'buffer' }
 
 /** Whether the LevelDB that has just opened says that it has read its logs. */
 export async function hasReplayed(location: string): Promise<boolean> {
@@ -21,10 +22,10 @@ export async function replay(db: Level, logs: readonly Buffer[]): Promise<void> 
   const batch = db.batch()
   for (const fragments of logs.flatMap(log => [...readLog(log, true)])) {
     const writes = new Cursor(Buffer.concat(fragments).subarray(BATCH_HEADER_BYTES))
-    const text = (): string => writes.take(writes.varint()).toString()
+    const bytes = (): Buffer => writes.take(writes.varint())
     while (!writes.done) {
-      if (writes.byte() === PUT) batch.put(text(), text())
-      else batch.del(text())
+      if (writes.byte() === PUT) batch.put(bytes(), bytes(), AS_BYTES)
+      else batch.del(bytes(), AS_BYTES)
     }
   }
   await batch.write({ sync: true })
