@@ -17,8 +17,8 @@ const LARGEST_MESSAGE_BYTES = Math.max(LOG_BYTES, 2 * LARGEST_BATCH_BYTES)
 export const MAX_FRAME_BYTES = 2 * LARGEST_MESSAGE_BYTES
 /** A frame takes no further message once it is this large. */
 export const FULL_FRAME_BYTES = 256 * KiB
-/** Packed values this long travel beside their message. */
-export const LOOSE_VALUES_BYTES = KiB
+/** A string of bytes that is this long travels behind its message. */
+export const LOOSE_BYTES = 2 * KiB
 /** The largest buffer that MessagePack keeps for packing. */
 export const MAX_PACKING_BYTES = MiB
 /** Window updates that wait for a frame to travel with: a quarter of yamux's smallest window. */

@@ -104,16 +104,22 @@ describe('frames', () => {
     )
   })
 
-  it('carry values of any bytes and length, in a message or its batch', () => {
+  it('carry strings of any bytes and length, and any text, wherever they lie', () => {
     const bytes = fc
-      .uint8Array({ maxLength: 3000, size: 'max' })
+      .uint8Array({ maxLength: 5000, size: 'max' })
       .map(array => Buffer.from(array).toString('latin1'))
+    const string = fc.oneof(
+      bytes,
+      bytes.map(text => text + '\u0100')
+    )
+    const message = fc.record({
+      keys: string,
+      batch: fc.option(fc.record({ seq: fc.nat(), values: string })),
+      reads: fc.array(fc.record({ low: string }), { maxLength: 3 })
+    })
     fc.assert(
-      fc.property(fc.array(fc.tuple(bytes, fc.boolean()), { minLength: 1, maxLength: 4 }), all => {
-        const messages = all.map(([values, inBatch], i) => [
-          i,
-          inBatch ? { type: 'replicate', batch: { seq: i, values } } : { type: 'page', values }
-        ])
+      fc.property(fc.array(message, { minLength: 1, maxLength: 4 }), all => {
+        const messages = structuredClone(all).map((message, i) => [i, message])
         const sent = structuredClone(messages)
         assert.deepEqual(
           unpackEnvelopes(toFrame(sent.flatMap(envelope => packEnvelope(...envelope))).subarray(4)),
@@ -124,8 +130,17 @@ describe('frames', () => {
     )
   })
 
+  it('send long bytes as they are, and are refused if those do not add up', () => {
+    const frame = toFrame(packEnvelope(1, { keys: '\xff'.repeat(9000) })).subarray(4)
+    assert.ok(frame.length < 9050)
+    for (const length of [8999, 9001]) {
+      frame.writeUInt32BE(length, frame.indexOf(0xc4) + 2)
+      assert.throws(() => unpackEnvelopes(frame), /Malformed envelope/)
+    }
+  })
+
   it('are packed in a small buffer again after a huge one', () => {
-    packEnvelope(1, { keys: 'k'.repeat(20e6) })
+    packEnvelope(1, { keys: '\u0100'.repeat(10e6) })
     assert.ok(packEnvelope(2, { keys: 'k' })[0].buffer.byteLength < 1e6)
   })
 

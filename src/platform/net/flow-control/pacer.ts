@@ -3,7 +3,7 @@
 // written in slices, only as fast as they are acknowledged, and small ones go between the slices.
 import { concat } from '../../system.js'
 import { CongestionWindow, type Stretch, type Uplink } from './congestion-window.js'
-import { lengthOf, type Part, readUint32, toFrame, writeUint32 } from '../stream/frames.js'
+import { cutParts, lengthOf, type Part, readUint32, writeUint32 } from '../stream/frames.js'
 import { WINDOW_BYTES } from '../limits.js'
 import type { FramedStream, FrameListener } from '../stream/framed-stream.js'
 
@@ -12,7 +12,6 @@ const SLICE = 0
 const LAST_SLICE = 1
 const MARK = 2
 const SEEN = 3
-const LENGTH_BYTES = 4
 
 /** Paces the large frames of one stream, and puts those that arrive together again. */
 export class Pacer {
@@ -21,7 +20,7 @@ export class Pacer {
   readonly #window = new CongestionWindow()
   readonly #takeLarge: () => Part[] | undefined
   /** What is left of the large frame that is being sent. */
-  #rest: Uint8Array | undefined
+  #rest: Part[] | undefined
   /** For each mark that has not been seen yet: its stretch here, and on the uplink. */
   #marks: Array<[Stretch, Stretch]> = []
   #roundTripMs = Infinity
@@ -41,7 +40,7 @@ export class Pacer {
 
   /** Of the two large frames that are part sent and part received. */
   get bufferedBytes(): number {
-    return this.#slicedBytes + (this.#rest?.length ?? 0)
+    return this.#slicedBytes + lengthOf(this.#rest ?? [])
   }
 
   /** A large frame is part sent. */
@@ -89,7 +88,7 @@ export class Pacer {
     const nowMs = performance.now()
     const shared = this.#uplink.window
     const most = Math.min(shared.stepBytes(nowMs), this.#window.stepBytes(nowMs))
-    const parts = this.#rest === undefined ? this.#takeLarge() : [this.#rest]
+    const parts = this.#rest ?? this.#takeLarge()
     if (parts === undefined) return false
     const isWhole = this.#rest === undefined && lengthOf(parts) <= most
     const piece = isWhole ? parts : this.#slice(parts, most)
@@ -103,9 +102,9 @@ export class Pacer {
   }
 
   #slice(parts: Part[], most: number): Part[] {
-    const bytes = this.#rest ?? toFrame(parts).subarray(LENGTH_BYTES)
-    this.#rest = bytes.length > most ? bytes.subarray(most) : undefined
-    return [Uint8Array.of(this.#rest === undefined ? LAST_SLICE : SLICE), bytes.subarray(0, most)]
+    const [slice, rest] = cutParts(parts, most)
+    this.#rest = rest.length > 0 ? rest : undefined
+    return [Uint8Array.of(this.#rest === undefined ? LAST_SLICE : SLICE), ...slice]
   }
 
   /** Returns the frame that this one completes, if any. */

@@ -1,10 +1,18 @@
 // A frame of the request protocol is a run of envelopes, each the MessagePack array [number,
-// message] or [number, message, values].
+// message] or [number, message, bytes].
 import { isUint8Array } from '../../../built-ins.js'
 import { messageOf } from '../../../errors.js'
+import { weightOf } from '../../../model/protocol/weight.js'
 import { textOf } from '../../system.js'
-import { type Part, lengthOf, msgpack, packValue, writeUint32 } from '../stream/frames.js'
-import { FULL_FRAME_BYTES, LOOSE_VALUES_BYTES, MAX_FRAME_BYTES } from '../limits.js'
+import {
+  type Part,
+  lengthOf,
+  msgpack,
+  packValue,
+  readUint32,
+  writeUint32
+} from '../stream/frames.js'
+import { FULL_FRAME_BYTES, LOOSE_BYTES, MAX_FRAME_BYTES } from '../limits.js'
 import { log } from '../log.js'
 
 /** This stays whatever `PROTOCOL` is, which the handshake compares. */
@@ -15,36 +23,46 @@ export const PING = 0
 
 const BIN_32 = 0xc6
 
-/** A message has its packed values itself, or in its batch. */
-interface WithValues {
-  values?: unknown
-  batch?: WithValues | null
-}
+const LENGTH_BYTES = 4
+const NOT_A_BYTE = /[\u0100-\uffff]/
 
 /**
- * Long values follow their message as plain bytes. As a string they would pass through UTF-8 and
- * one more buffer.
+ * Long strings of bytes follow their message as they are. Inside it they would pass through UTF-8
+ * and one more buffer. `bytes` is what the message weighs.
  */
-export function packEnvelope(number: number, message: unknown): Part[] {
-  const outer = message as WithValues | null
-  const values = (outer?.batch ?? outer)?.values
-  if (typeof values !== 'string' || values.length < LOOSE_VALUES_BYTES) {
-    return [packValue([number, message])]
-  }
-  const rest =
-    outer?.batch === undefined
-      ? { ...outer, values: '' }
-      : { ...outer, batch: { ...outer.batch, values: '' } }
-  const length = Uint8Array.of(BIN_32, 0, 0, 0, 0)
-  writeUint32(length, values.length, 1)
+export function packEnvelope(number: number, message: unknown, bytes = weightOf(message)): Part[] {
+  const loose: string[] = []
+  const rest = bytes < LOOSE_BYTES ? message : takeLoose(message, loose)
+  if (loose.length === 0) return [packValue([number, message])]
+  const head = Uint8Array.of(BIN_32, 0, 0, 0, 0)
+  writeUint32(head, lengthOf(loose), 1)
   // The bytes take the place of the nil.
-  return [packValue([number, rest, null]).subarray(0, -1), length, values]
+  return [packValue([number, rest, null]).subarray(0, -1), head, ...loose]
+}
+
+/** A copy that has the length of each such string in its place, as a binary. */
+function takeLoose(value: unknown, loose: string[]): unknown {
+  if (typeof value === 'string' && value.length >= LOOSE_BYTES && !NOT_A_BYTE.test(value)) {
+    const length = new Uint8Array(LENGTH_BYTES)
+    writeUint32(length, value.length, 0)
+    loose.push(value)
+    return length
+  }
+  if (typeof value !== 'object' || value === null) return value
+  if (Array.isArray(value)) return value.map(item => takeLoose(item, loose))
+  const copy: Record<string, unknown> = { ...value }
+  for (const name in copy) copy[name] = takeLoose(copy[name], loose)
+  return copy
 }
 
 /** Gives nothing for a message that cannot be packed, or that might not fit in a frame. */
-export function tryPackEnvelope(number: number, message: unknown): Part[] | undefined {
+export function tryPackEnvelope(
+  number: number,
+  message: unknown,
+  bytes: number
+): Part[] | undefined {
   try {
-    const envelope = packEnvelope(number, message)
+    const envelope = packEnvelope(number, message, bytes)
     if (lengthOf(envelope) <= MAX_FRAME_BYTES - FULL_FRAME_BYTES) return envelope
     log('a message of %d bytes is too large to send', lengthOf(envelope))
   } catch (error) {
@@ -75,17 +93,29 @@ export function unpackFirstEnvelopes(
     if (!Array.isArray(envelope) || !Number.isSafeInteger(envelope[0])) {
       throw new TypeError('Malformed envelope')
     }
-    if (envelope.length !== 2) restoreValues(envelope)
+    if (envelope.length !== 2) restoreLoose(envelope)
   }
   return { envelopes: envelopes as Envelope[], bytes }
 }
 
-function restoreValues(envelope: unknown[]): void {
-  const message = envelope[1] as WithValues | null | undefined
-  const container = message?.batch ?? message
-  const values = envelope.pop()
-  if (envelope.length !== 2 || container?.values !== '' || !isUint8Array(values)) {
-    throw new TypeError('Malformed envelope')
+function restoreLoose(envelope: unknown[]): void {
+  const bytes = envelope.pop()
+  if (envelope.length !== 2 || !isUint8Array(bytes)) throw new TypeError('Malformed envelope')
+  let at = 0
+  const restoreIn = (container: object): void => {
+    const fields = container as Record<string, unknown>
+    for (const name of Object.keys(fields)) {
+      const value = fields[name]
+      if (typeof value !== 'object' || value === null) continue
+      if (!ArrayBuffer.isView(value)) restoreIn(value)
+      else fields[name] = textOf(bytes.subarray(at, (at += lengthIn(value))), 'latin1')
+    }
   }
-  container.values = textOf(values, 'latin1')
+  restoreIn(envelope)
+  if (at !== bytes.length) throw new TypeError('Malformed envelope')
+}
+
+function lengthIn(binary: ArrayBufferView): number {
+  if (binary.byteLength !== LENGTH_BYTES) throw new TypeError('Malformed envelope')
+  return readUint32(binary as Uint8Array, 0)
 }

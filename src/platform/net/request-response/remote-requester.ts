@@ -63,6 +63,9 @@ export class RemoteRequester implements Requester {
     if (isTooMany || !this.#queued.hasRoomFor(call.bytes)) return refuse(call)
     this.#queued.add(call)
     if (this.#open === undefined) this.#dial()
+    // A span has one batch in flight, so nothing would share its frame. The copy can then work
+    // while the owner does.
+    else if (call.request.type === 'replicate' && !this.#flushDue) this.#flush()
     else this.#flushSoon()
   }
 
@@ -169,7 +172,7 @@ export class RemoteRequester implements Requester {
   #toEnvelope(call: Call): Part[] {
     const number = ++this.#lastNumber
     const isInTime = call.lastMs > performance.now()
-    const envelope = isInTime ? tryPackEnvelope(number, call.request) : undefined
+    const envelope = isInTime ? tryPackEnvelope(number, call.request, call.bytes) : undefined
     if (envelope === undefined) {
       call.resolve(UNSENT)
       return []

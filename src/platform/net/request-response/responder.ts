@@ -35,7 +35,8 @@ export class Responder {
   readonly #seat: Seat | undefined
   readonly #reader: RequestReader
   readonly #answers = new SendQueue<Answer>(
-    ({ number, reply }) => tryPackEnvelope(number, reply) ?? packEnvelope(number, null)
+    ({ number, reply, bytes }) =>
+      tryPackEnvelope(number, reply, bytes) ?? packEnvelope(number, null)
   )
   readonly #pacer: Pacer
   #unanswered = 0

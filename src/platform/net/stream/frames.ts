@@ -26,6 +26,23 @@ export function lengthOf(parts: readonly Part[]): number {
   return length
 }
 
+/** The first `bytes` of them, and the rest. Nothing is copied. */
+export function cutParts(parts: readonly Part[], bytes: number): [Part[], Part[]] {
+  let at = 0
+  let left = bytes
+  while (at < parts.length && parts[at].length <= left) left -= parts[at++].length
+  if (at === parts.length) return [[...parts], []]
+  const part = parts[at]
+  const [first, second] =
+    typeof part === 'string'
+      ? [part.slice(0, left), part.slice(left)]
+      : [part.subarray(0, left), part.subarray(left)]
+  return [
+    [...parts.slice(0, at), first],
+    [second, ...parts.slice(at + 1)]
+  ]
+}
+
 export function readUint32(bytes: Uint8Array, at: number): number {
   return ((bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3]) >>> 0
 }
