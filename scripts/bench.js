@@ -21,9 +21,13 @@ const { values: flags } = parseArgs({
   }
 })
 const plan = {
-  ...(flags.quick
-    ? { rounds: 1, warmMs: 900, roundMs: 600, loadKeys: 30_000 }
-    : { rounds: 3, warmMs: 4000, roundMs: 1500, loadKeys: 100_000 }),
+  rounds: 3,
+  warmMs: 4000,
+  roundMs: 1500,
+  loadKeys: 100_000,
+  // Two versions differ by less than the machine's speed does from one second to the next.
+  ...(flags.beside !== undefined && { rounds: 15, roundMs: 400, loadKeys: 30_000 }),
+  ...(flags.quick && { rounds: 1, warmMs: 900, roundMs: 600, loadKeys: 30_000 }),
   ...(flags.rounds && { rounds: Number(flags.rounds) }),
   ...(flags.warm && { warmMs: 1000 * Number(flags.warm) }),
   longRoundMs: 60_000,
@@ -68,21 +72,25 @@ if (flags.beside === undefined) {
   console.error(version === undefined ? missing : `Beside etcd ${version}.`)
 }
 
-/** The median round of each side. The stores take turns, and each starts from rest. */
+/**
+ * The median round of each side, or beside another version the round whose ratio is the median.
+ * The stores take turns at going first, and each starts from rest.
+ */
 async function medians(workload, sides, isLong) {
   const rounds = sides.map(() => [])
   const warmUp = { ...plan, roundMs: plan.warmMs }
+  const order = [...sides.entries()]
   for (const round of isLong ? [plan] : [warmUp, ...Array(plan.rounds).fill(plan)]) {
-    for (const [i, side] of sides.entries()) {
+    for (const [i, side] of order.reverse()) {
       const result = await workload(side, round)
       await side.store.settle()
       if (round !== warmUp) rounds[i].push(result)
     }
   }
-  return rounds.map(all => {
-    const rates = all.map(({ rate }) => rate)
-    return all[rates.indexOf(quantile(rates, 0.5))]
-  })
+  const medianOf = numbers => numbers.indexOf(quantile(numbers, 0.5))
+  if (flags.beside === undefined) return rounds.map(all => all[medianOf(all.map(it => it.rate))])
+  const at = medianOf(rounds[0].map(({ rate }, round) => rate / rounds[1][round].rate))
+  return rounds.map(all => all[at])
 }
 
 function resultOf(name, rival, [ours, theirs]) {
