@@ -484,8 +484,8 @@ const ROOM = {
   }),
   ...within('core/peer/holding/room.ts', {
     'room may be owed': [
-      'this.capacity - this.storedBytes - reserved - this.#stock.intentBytes()',
-      'Math.max(0, this.capacity - this.storedBytes - reserved - this.#stock.intentBytes())'
+      'Math.min(belowLimit, this.#freeBytes) - reserved - intentBytes()',
+      'Math.max(0, Math.min(belowLimit, this.#freeBytes) - reserved - intentBytes())'
     ]
   }),
   ...within('core/peer/handover/receiver.ts', {

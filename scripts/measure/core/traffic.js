@@ -47,13 +47,15 @@ export function join(scale) {
         isFilled = true
       })
     ])
+    const after = await traffic(ms)
     return {
       'share of the rate': during.rate / before.rate,
+      'the same once it is filled': after.rate / before.rate,
       'times the p99': during.p99 / before.p99,
       'filled in s': filledMs / 1000,
       before,
       during,
-      after: await traffic(ms)
+      after
     }
   })
 }

@@ -29,8 +29,7 @@ export function parseRecord<T>(shape: v.GenericSchema<unknown, T>, name: string,
  * below 0x20 would take six, and tuples are full of those.
  */
 export function recordWithTail(name: string, head: unknown, tail: string): RecordWrite {
-  const [, text] = record(name, { head, length: tail.length })
-  return [name, `${text}\n${tail}`]
+  return [name, `${FORMAT}${JSON.stringify({ head, length: tail.length })}\n${tail}`]
 }
 
 export function parseRecordWithTail<T>(

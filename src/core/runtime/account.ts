@@ -1,4 +1,4 @@
-import { CALLER_PAGE_READS } from '../../limits.js'
+import { CALLER_PAGE_READS, PAGE_KEYS } from '../../limits.js'
 import type { Lifetime } from './lifetime.js'
 import type { Pool } from './pool.js'
 import { Line, type Scheduler } from './scheduler.js'
@@ -31,7 +31,7 @@ export class Account {
   constructor(id: string, stocks: Stocks) {
     this.id = id
     this.#stocks = stocks
-    this.#pageReads = new Semaphore(stocks.life, CALLER_PAGE_READS)
+    this.#pageReads = new Semaphore(stocks.life, CALLER_PAGE_READS * PAGE_KEYS)
   }
 
   /** The lower goes first. */
@@ -101,11 +101,16 @@ export class Account {
 
   /**
    * Each page takes memory and one of the few threads that read, so a caller reads only some at a
-   * time. Undefined if its turn has not come within `waitMs`.
+   * time: more, if they have few `keys`. Undefined if its turn has not come within `waitMs`.
    */
-  async readPage<T>(waitMs: number, read: () => T | Promise<T>): Promise<T | undefined> {
+  async readPage<T>(
+    keys: number,
+    waitMs: number,
+    read: () => T | Promise<T>
+  ): Promise<T | undefined> {
     const [own, all] = [this.#pageReads, this.#stocks.pageReads]
-    if (!own.tryAcquire(1) && !(await own.acquire(1, waitMs))) return undefined
+    const weight = Math.min(PAGE_KEYS, Math.max(keys, PAGE_KEYS / 4))
+    if (!own.tryAcquire(weight) && !(await own.acquire(weight, waitMs))) return undefined
     try {
       if (!all.tryAcquire(1) && !(await all.acquire(1, waitMs))) return undefined
       try {
@@ -114,7 +119,7 @@ export class Account {
         all.release(1)
       }
     } finally {
-      own.release(1)
+      own.release(weight)
     }
   }
 }

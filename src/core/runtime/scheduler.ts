@@ -114,12 +114,12 @@ export class Scheduler {
   #awaitTurn(): void {
     if (this.#isTurnDue) return
     this.#isTurnDue = true
-    // What is under way goes from turn to turn too: to a batch, to the disk, to a socket.
     const after = (turns: number): void => {
       if (turns === 0) this.#takeTurn()
       else this.#environment.clock.soon(() => after(turns - 1))
     }
-    after(TURNS_PER_STEP)
+    // What is under way goes from turn to turn too: to a batch, to the disk, to a socket.
+    after(this.#waiting.size > 0 ? TURNS_PER_STEP : 1)
   }
 
   #takeTurn(): void {

@@ -39,10 +39,13 @@ export class WorkSample {
     this.#random = random
   }
 
-  record(key: Bytes, nowMs: number): void {
-    if (this.#toSkip-- > 0) return
-    this.#keep(key, this.#stride, nowMs)
-    this.#chooseNext(nowMs)
+  record(keys: readonly Bytes[], nowMs: number): void {
+    let at = this.#toSkip
+    for (; at < keys.length; at += 1 + this.#toSkip) {
+      this.#keep(keys[at], this.#stride, nowMs)
+      this.#chooseNext(nowMs)
+    }
+    this.#toSkip = at - keys.length
   }
 
   rate(range: Range, nowMs: number): number {

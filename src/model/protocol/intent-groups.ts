@@ -23,7 +23,7 @@ export function runsOf(intents: readonly Intent[]): Intent[][] {
 
 /** All but their values. */
 export function groupOf(run: readonly Intent[]): IntentGroup {
-  const [{ txn, anchor, patienceMs, passable }] = run
+  const { txn, anchor, patienceMs, passable } = run[0]
   const keys = pack(run.map(intent => intent.key))
   return { txn, anchor, patienceMs, passable, keys, growths: run.map(it => it.growth ?? 0) }
 }
@@ -35,7 +35,7 @@ export function intentsOf(
   from = 0
 ): Intent[] {
   return unpackKeys(keys).map((key, i) => {
-    const [value, growth] = [values[from + i], growths[i]]
-    return { kind: 'intent', key, txn, anchor, value, patienceMs, growth, passable }
+    const value = values[from + i]
+    return { kind: 'intent', key, txn, anchor, value, patienceMs, growth: growths[i], passable }
   })
 }

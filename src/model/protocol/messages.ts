@@ -46,10 +46,9 @@ function typeOf(value: unknown): string {
 
 function check(shape: v.GenericSchema | undefined, value: unknown, what: string): void {
   if (shape === undefined) throw new TypeError(`Unknown kind of ${what}`)
-  const { issues } = v.safeParse(shape, value, { abortEarly: true })
-  if (issues !== undefined) {
-    throw new TypeError(`Malformed ${what}, at ${v.getDotPath(issues[0]) ?? 'its top'}`)
-  }
+  if (v.is(shape, value)) return
+  const [issue] = v.safeParse(shape, value, { abortEarly: true }).issues ?? []
+  throw new TypeError(`Malformed ${what}, at ${(issue && v.getDotPath(issue)) ?? 'its top'}`)
 }
 
 function own<T>(table: Readonly<Record<string, T>>, name: string): T | undefined {

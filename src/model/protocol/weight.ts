@@ -7,6 +7,7 @@ export function weightOf(message: unknown): number {
   if (typeof message !== 'object' || message === null) return SMALL_BYTES
   if (ArrayBuffer.isView(message)) return SMALL_BYTES + message.byteLength
   let bytes = SMALL_BYTES
-  for (const part of Object.values(message)) bytes += weightOf(part)
+  if (Array.isArray(message)) for (const item of message) bytes += weightOf(item)
+  else for (const name in message) bytes += weightOf((message as Record<string, unknown>)[name])
   return bytes
 }

@@ -21,7 +21,7 @@ function sampleOf(perSecond, keyOf) {
   const random = seededRandom(7)
   const sample = new WorkSample(seededRandom(8))
   for (let nth = 0; nth < (perSecond * END_MS) / 1000; nth++)
-    sample.record(keyOf(random(), nth), (nth * 1000) / perSecond)
+    sample.record([keyOf(random(), nth)], (nth * 1000) / perSecond)
   return sample
 }
 
@@ -39,7 +39,7 @@ describe('a work sample', () => {
     const sample = sampleOf(5000, keyAt)
     near(sample.rate(EVERYTHING, END_MS + WORK_MEMORY_MS), 5000 / Math.E)
     assert.equal(sample.rate(EVERYTHING, 1e9), 0)
-    sample.record('a', 1e9)
+    sample.record(['a'], 1e9)
     near(sample.rate(EVERYTHING, 1e9), 1000 / WORK_MEMORY_MS)
   })
 

@@ -230,7 +230,9 @@ export class Commit {
         this.#retries.sibling(),
         byKey(router.map, ([key]) => key),
         async (pointer, part, retries) => {
-          const reads = part.flatMap(([key]) => this.#guarded.get(key) ?? [])
+          const reads = part
+            .map(([key]) => this.#guarded.get(key))
+            .filter(read => read !== undefined)
           const request = { ticket, reads, ...common, ...columns(part) }
           const answer = await router.ask(pointer, request, retries)
           if (answer?.type === 'full') throw fullError(answer.name)

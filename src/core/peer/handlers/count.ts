@@ -1,4 +1,4 @@
-import { STEP_KEYS, PAGE_BYTES } from '../../../limits.js'
+import { PAGE_BYTES, PAGE_KEYS, STEP_KEYS } from '../../../limits.js'
 import { type Range, without } from '../../../model/keys/range.js'
 import { coveredBy, type Store } from '../../runtime/store.js'
 import { AGAIN, type Call } from '../owning/command.js'
@@ -13,7 +13,7 @@ export const onCount: RequestHandler<'count'> = (
   request,
   caller
 ) => {
-  const read = rangeReads.paged<'count'>((ownership, range, call) =>
+  const read = rangeReads.paged<'count'>(PAGE_KEYS, (ownership, range, call) =>
     countKeysIn(context.store, ownership, range, call)
   )
   return dispatcher.serve(request, caller, rangeReads.job(request, false, read))

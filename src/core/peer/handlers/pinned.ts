@@ -55,7 +55,8 @@ async function readPinned<T extends 'scanPinned' | 'countPinned'>(
   caller: Account,
   read: (pin: Pin) => Promise<ReplyOf<T>>
 ): Promise<ReplyOf<T> | typeof GONE | typeof BUSY> {
-  const reply = await caller.readPage<ReplyOf<T> | typeof GONE>(OWNER_WAIT_MS, () => {
+  const keys = 'limit' in request ? request.limit : PAGE_KEYS
+  const reply = await caller.readPage<ReplyOf<T> | typeof GONE>(keys, OWNER_WAIT_MS, () => {
     const pin = pins.open(request, request.low)
     return pin === undefined ? GONE : read(pin)
   })

@@ -31,6 +31,6 @@ export const onScan: RequestHandler<'scan'> = (
         seq
       }
     })
-  const job = rangeReads.job(request, reverse, rangeReads.paged<'scan'>(readPage))
+  const job = rangeReads.job(request, reverse, rangeReads.paged<'scan'>(limit, readPage))
   return dispatcher.serve(request, caller, job)
 }

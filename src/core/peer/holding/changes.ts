@@ -40,7 +40,8 @@ export function unpackChanges(batch: Batch, stored: TxnRecords): Changes {
   const values: Array<Bytes | null> = unpackValues(batch.values)
   if (batch.txns === undefined) return { keys, values, txnRecords: NO_RECORDS }
   const { groups, outcomes, removed, resolved } = batch.txns
-  const txnRecords = new Map<string, TxnRecord | null>(unpackKeys(removed).map(id => [id, null]))
+  const txnRecords = new Map<string, TxnRecord | null>()
+  for (const id of unpackKeys(removed)) txnRecords.set(id, null)
   let from = keys.length
   for (const group of groups) {
     for (const intent of intentsOf(group, values, from)) txnRecords.set(idOf(intent), intent)

@@ -36,15 +36,20 @@ export class Room {
 
   /** The limit, or less if the disk is short. */
   get capacity(): number {
-    const { limit, freeBytes } = this.#stock
-    const dueBytes = this.#sum(replica => this.#dueTo(replica))
-    return Math.min(limit, this.storedBytes + Math.max(0, freeBytes() - dueBytes))
+    return Math.min(this.#stock.limit, this.storedBytes + this.#freeBytes)
   }
 
   /** Negative if more has been promised than there is: what is freed then pays that off first. */
   get left(): number {
+    const { limit, intentBytes } = this.#stock
     const reserved = this.#sum(replica => this.reservedFor(replica))
-    return this.capacity - this.storedBytes - reserved - this.#stock.intentBytes()
+    const belowLimit = limit === Infinity ? limit : limit - this.storedBytes
+    return Math.min(belowLimit, this.#freeBytes) - reserved - intentBytes()
+  }
+
+  /** On the disk, once the copies that are on their way have come. */
+  get #freeBytes(): number {
+    return Math.max(0, this.#stock.freeBytes() - this.#sum(replica => this.#dueTo(replica)))
   }
 
   /** Whether it can take so many bytes more. Nothing, or less, always fits. */
@@ -62,8 +67,8 @@ export class Room {
   }
 
   reservedFor(replica: Replica): number {
-    const { bytes = 0, until = 0 } = this.#reserved.get(replica) ?? {}
-    return bytes > 0 && this.#clock.now() <= until ? bytes : 0
+    const kept = this.#reserved.get(replica)
+    return kept !== undefined && this.#clock.now() <= kept.until ? kept.bytes : 0
   }
 
   /** Keeps `bytes` for the next batch of `replica`, or returns the lesser room that there is. */

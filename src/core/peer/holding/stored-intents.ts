@@ -79,16 +79,21 @@ export class StoredIntents {
   }
 
   add(intents: readonly Intent[], records: RecordWrite[]): Placed[] {
-    return runsOf(intents).flatMap(run => {
-      const { keys, ...head } = groupOf(run)
+    const placed: Placed[] = []
+    for (const run of runsOf(intents)) {
+      const alike = groupOf(run)
+      const { txn, anchor, patienceMs, passable, keys, growths } = alike
+      const head = { txn, anchor, patienceMs, passable, growths, keysLength: keys.length }
       const values = pack(run.map(intent => intent.value))
       const group = newGroup(GROUP_PREFIX + ++this.#count, run)
-      records.push(recordWithTail(group.name, { ...head, keysLength: keys.length }, keys + values))
-      this.#keeper.charge(group.txn, group.bytes)
+      records.push(recordWithTail(group.name, head, keys + values))
+      this.#keeper.charge(txn, group.bytes)
       // Those given are slices of a whole batch, all of which they would keep in memory.
-      const own = intentsOf({ ...head, keys }, unpackValues(values))
-      return own.map((intent, at) => ({ intent, group, at }))
-    })
+      intentsOf(alike, unpackValues(values)).forEach((intent, at) => {
+        placed.push({ intent, group, at })
+      })
+    }
+    return placed
   }
 
   /** Call `flush` before the records are written. */

@@ -124,8 +124,9 @@ export class TxnRecords {
     for (const outcome of this.#outcomes.values()) if (contains(range, outcome.key)) yield outcome
   }
 
-  /** Sets each record under its id, or with `null` removes it. No id may come twice. */
-  apply(changes: Iterable<readonly [string, TxnRecord | null]>, records: RecordWrite[]): void {
+  /** Sets each record under its id, or with `null` removes it. */
+  apply(changes: ReadonlyMap<string, TxnRecord | null>, records: RecordWrite[]): void {
+    if (changes.size === 0) return
     const intents: Intent[] = []
     for (const [id, txnRecord] of changes) {
       if (id.startsWith('i')) this.#removeIntent(id.slice(1))

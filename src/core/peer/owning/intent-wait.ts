@@ -29,7 +29,8 @@ export class IntentWait {
   }
 
   at(keys: readonly Bytes[]): Intent[] {
-    return this.#txnRecords.isEmpty ? [] : keys.flatMap(key => this.#txnRecords.intentAt(key) ?? [])
+    if (this.#txnRecords.isEmpty) return []
+    return keys.map(key => this.#txnRecords.intentAt(key)).filter(intent => intent !== undefined)
   }
 
   /** The start of `range`, and the intents there. It is all of it unless they are many. */

@@ -37,10 +37,12 @@ export class RangeReads {
     }
   }
 
-  paged<T extends ClientRequestType>(read: Try<T>): Try<T> {
+  paged<T extends ClientRequestType>(keys: number, read: Try<T>): Try<T> {
     return async (ownership, range, call) => {
       const waitMs = call.deadline - this.#clock.now()
-      return (await call.account.readPage(waitMs, () => read(ownership, range, call))) ?? AGAIN
+      return (
+        (await call.account.readPage(keys, waitMs, () => read(ownership, range, call))) ?? AGAIN
+      )
     }
   }
 }

@@ -19,9 +19,8 @@ export class Traffic {
   }
 
   noteKeys(kind: 'reads' | 'writes', keys: readonly Bytes[]): void {
-    const now = this.#clock.now()
     this.served[kind] += keys.length
-    for (const key of keys) this.work.record(key, now)
+    this.work.record(keys, this.#clock.now())
   }
 
   noteRequest(tookMs: number): void {
