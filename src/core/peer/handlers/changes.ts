@@ -8,7 +8,7 @@ import { changesOf } from '../../../model/protocol/log.js'
 import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
 import type { Needs } from '../context.js'
 import { AGAIN, type Call, type Command } from '../owning/command.js'
-import type { Job, Result } from '../owning/dispatcher.js'
+import type { Job, Result, Try } from '../owning/dispatcher.js'
 import type { Ownership } from '../owning/ownership.js'
 import type { RequestHandler } from './handler.js'
 
@@ -58,23 +58,27 @@ async function beginWatch(
 
 /** Answers as soon as there is a change, or the watch has to be split. */
 function following(context: Context, whole: RequestOf<'changes'>, seen: number): Job<'changes'> {
+  const look: Try<'changes'> = async (ownership, range, call) => {
+    if (!ownership.mayRead) return AGAIN
+    const answer = changesAfter(ownership, range, seen, whole.numbered)
+    if (answer.type === 'gone') return answer
+    const hasNews = answer.keys !== '' || answer.seq < ownership.seq
+    if (hasNews || range.high !== whole.high) return answer
+    const quietUpTo = await ownership.watchers.wait(range, answer.seq, WATCH_POLL_MS)
+    // Those batches are on every holder, so that is true whoever owns the keys by now.
+    return call.account.run(() =>
+      ownership.mayRead
+        ? changesAfter(ownership, range, quietUpTo, whole.numbered)
+        : noChange(range, quietUpTo)
+    )
+  }
   return {
     range: whole,
     startAt: 'low',
     async attempt(ownership, range, call) {
       await keepWatched(context, ownership, call)
-      if (!ownership.mayRead) return AGAIN
-      const answer = changesAfter(ownership, range, seen, whole.numbered)
-      if (answer.type === 'gone') return answer
-      const hasNews = answer.keys !== '' || answer.seq < ownership.seq
-      if (hasNews || range.high !== whole.high) return answer
-      const quietUpTo = await ownership.watchers.wait(range, answer.seq, WATCH_POLL_MS)
-      // Those batches are on every holder, so that is true whoever owns the keys by now.
-      return call.account.run(() =>
-        ownership.mayRead
-          ? changesAfter(ownership, range, quietUpTo, whole.numbered)
-          : noChange(range, quietUpTo)
-      )
+      // Waiting has ended the caller's turn, and reading the log can take a whole step.
+      return call.account.run(() => look(ownership, range, call))
     }
   }
 }
