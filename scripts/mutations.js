@@ -2,57 +2,8 @@
 // Every one has to make the simulation fail. `needs` names what provokes it, so that the seeds
 // which draw that are tried first: faults, hazards, workloads, `rush`, `drift`, `steps`, `watch`,
 // `noWatch`, `access`, `rotation` or `snapshots`.
-
-/** The rules in one file, each as `[from, to, ...needs]`. */
-function within(file, rules) {
-  return Object.fromEntries(
-    Object.entries(rules).map(([name, [from, to, ...needs]]) => {
-      return [name, { file, from, to, needs }]
-    })
-  )
-}
-
-const AGREEMENT = {
-  ...within('core/agreement/agreement.ts', {
-    'voter syncs': ['await this.#persist(state)', 'void this.#persist(state)']
-  }),
-  ...within('core/agreement/voter.ts', {
-    'voter keeps its promise': [
-      'isAbove(current.promised, ballot) ?',
-      'false ?',
-      'lostVotes',
-      'lateProposals'
-    ],
-    'voter keeps its vote': [
-      '{ ...current, promised: ballot }',
-      '{ epoch, promised: ballot, vote: null }',
-      'lostVotes',
-      'lateProposals'
-    ]
-  }),
-  ...within('core/agreement/proposer.ts', {
-    'earlier vote': ['latest?.diff ?? wanted', 'wanted', 'lostVotes', 'lateProposals'],
-    'latest vote': [
-      'isAbove(vote.ballot, latest.ballot)',
-      'isAbove(latest.ballot, vote.ballot)',
-      'lostVotes'
-    ]
-  }),
-  ...within('core/agreement/quorum.ts', {
-    majority: ['answers.length * 2 > voters.length', 'answers.length * 2 >= voters.length - 1']
-  }),
-  ...within('core/peer/peer.ts', {
-    'voter remembers': [
-      '(await readRecord(init.store, VOTER_RECORD, VoterStateShape)) ?? NEW_VOTER',
-      'NEW_VOTER',
-      'lostVotes',
-      'tornSync'
-    ]
-  }),
-  ...within('model/layout/span-changes.ts', {
-    expect: ['return span.version === version', 'return true', 'lateProposals', 'falseAlarm']
-  })
-}
+import { readdirSync } from 'node:fs'
+import { within } from './mutate/within.js'
 
 const MEMBERSHIP = {
   ...within('core/peer/identity.ts', {
@@ -637,9 +588,14 @@ const ACCESS = {
   })
 }
 
+/** Further rules, a topic to a file. */
+const TOPICS = await Promise.all(
+  readdirSync(new URL('mutations', import.meta.url)).map(name => import(`./mutations/${name}`))
+)
+
 export const MUTATIONS = {
   ...ACCESS,
-  ...AGREEMENT,
+  ...Object.assign({}, ...TOPICS.map(topic => topic.MUTATIONS)),
   ...MEMBERSHIP,
   ...REPLICATION,
   ...LEASES,
