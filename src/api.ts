@@ -1,4 +1,5 @@
 // The types that users see. docs/api.md describes each method.
+/// <reference lib="esnext.disposable" preserve="true" />
 
 export interface CallOptions {
   signal?: AbortSignal
@@ -37,7 +38,8 @@ export interface Results<T> extends AsyncIterable<T> {
 }
 
 /** Ends when the loop over it is left, on `close()`, or when its signal is aborted. */
-export interface Watch<K = string, V = string> extends AsyncIterable<Change<K, V>> {
+export interface Watch<K = string, V = string>
+  extends AsyncIterable<Change<K, V>>, AsyncDisposable {
   close: () => void
 }
 
@@ -48,12 +50,13 @@ export interface Ready {
   value?: undefined
 }
 
-export interface InitialWatch<K = string, V = string> extends AsyncIterable<Change<K, V> | Ready> {
+export interface InitialWatch<K = string, V = string>
+  extends AsyncIterable<Change<K, V> | Ready>, AsyncDisposable {
   close: () => void
 }
 
 /** It renews itself until it is released, or its handle is closed. */
-export interface Lock {
+export interface Lock extends AsyncDisposable {
   /** Higher than that of any earlier holder of this name. */
   readonly token: number
   /** Aborts before anyone else can have the lock. */
@@ -150,7 +153,7 @@ export interface SnapshotSpace<K = string, V = string> extends Reader<K, V> {
 }
 
 /** The whole mesh at one moment. Peers keep what it shows until it is closed. */
-export interface Snapshot extends SnapshotSpace {
+export interface Snapshot extends SnapshotSpace, AsyncDisposable {
   space: <KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'utf8', Json = unknown>(
     name: string,
     options?: SpaceOptions<KE, VE>
@@ -243,7 +246,7 @@ export interface InviteInfo {
 }
 
 /** What a peer and a client both offer. */
-export interface Mesh extends Space {
+export interface Mesh extends Space, AsyncDisposable {
   space: <KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'utf8', Json = unknown>(
     name: string,
     options?: SpaceOptions<KE, VE>

@@ -38,3 +38,18 @@ export function isRecord(value: unknown): value is object {
   const tag = tagOf(value)
   return tag === 'Object' || tag === 'Module'
 }
+
+/**
+ * Lets `await using` end the object, by its method of that name. Where the platform lacks the
+ * symbol, as Safari does, esbuild and Babel look for the registered one.
+ */
+export function disposable<T extends AsyncDisposable>(
+  end: keyof NoInfer<T> & ('close' | 'release' | 'stop'),
+  object: Omit<NoInfer<T>, typeof Symbol.asyncDispose>
+): T {
+  const symbol = Symbol.asyncDispose ?? Symbol.for('Symbol.asyncDispose')
+  const dispose = async (): Promise<void> => {
+    await (object as Record<string, () => unknown>)[end]()
+  }
+  return Object.assign(object, { [symbol]: dispose }) as unknown as T
+}

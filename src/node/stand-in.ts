@@ -2,6 +2,7 @@
 // again. So a service only stands in for the handle of the moment.
 import type { Startable } from '@libp2p/interface'
 import type { Mesh } from '../api.js'
+import { disposable } from '../built-ins.js'
 import { internalsOf, setInternals } from '../core/client/internals.js'
 import { layerHostOf, setLayerHost } from '../core/client/layer-host.js'
 import { RangemeshError } from '../errors.js'
@@ -40,7 +41,7 @@ export function serviceOf<T extends Mesh>(
 }
 
 export function meshStandIn(mesh: () => Mesh): Mesh {
-  return {
+  return disposable<Mesh>('close', {
     get stats() {
       return mesh().stats
     },
@@ -68,5 +69,5 @@ export function meshStandIn(mesh: () => Mesh): Mesh {
     revokeInvite: async (...args) => mesh().revokeInvite(...args),
     rotateSecret: async (...args) => mesh().rotateSecret(...args),
     close: async () => mesh().close()
-  }
+  })
 }

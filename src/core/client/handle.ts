@@ -1,4 +1,5 @@
 import type { CallOptions, Mesh, Snapshot } from '../../api.js'
+import { disposable } from '../../built-ins.js'
 import type { Survey } from '../../model/balance/survey.js'
 import { toArray } from '../../model/keys/bytes.js'
 import { codecOf, PLAIN_CODEC, RAW_CODEC } from '../../model/keys/codec.js'
@@ -69,7 +70,7 @@ export function createHandle(
   const admin = new Admin(client)
   const invites = new Invites(client, admin, issuer)
   const snapshots = new Snapshots(client)
-  const handle: Mesh = {
+  const handle = disposable<Mesh>('close', {
     ...createSpace(client, PLAIN_CODEC),
     space: (name, options) => createSpace(client, codecOf(name, options)),
     snapshot: options => call(options, checked => snapshots.take(checked)),
@@ -88,7 +89,7 @@ export function createHandle(
       await client.drain()
       await close()
     }
-  }
+  })
   setInternals(handle, {
     raw: createSpace(client, RAW_CODEC),
     open: codec => createSpace(client, codec),

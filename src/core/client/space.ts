@@ -10,6 +10,7 @@ import type {
   Watch,
   Write
 } from '../../api.js'
+import { disposable } from '../../built-ins.js'
 import { invalid } from '../../errors.js'
 import { STEP_BYTES } from '../../limits.js'
 import { type Codec, codecOf } from '../../model/keys/codec.js'
@@ -72,7 +73,7 @@ function createWatch<K, V>(watcher: Watcher, codec: Codec<K, V>): InitialWatch<K
   }
   const iterator = changes()
   const close = (): void => watcher.close()
-  return {
+  return disposable<InitialWatch<K, V>>('close', {
     close,
     // A generator takes `return` only after a pending `next`, which may wait for ever.
     [Symbol.asyncIterator]: () => ({
@@ -82,7 +83,7 @@ function createWatch<K, V>(watcher: Watcher, codec: Codec<K, V>): InitialWatch<K
         return iterator.return(undefined)
       }
     })
-  }
+  })
 }
 
 function stage<K, V>(tx: Transaction<K, V>, write: Write<K, V> & Expiry, all: Expiry): void {
