@@ -1,6 +1,7 @@
 // A lock is a line of keys, one for each caller, in the order of their tokens. The first has the
 // lock. Each of the others watches the key before its own, so a release wakes one of them.
 import type { CallOptions, Expiry, Lock, Space } from '../../../api.js'
+import { disposable } from '../../../built-ins.js'
 import { closedError, invalid, RangemeshError } from '../../../errors.js'
 import {
   DEFAULT_LOCK_TTL_MS,
@@ -137,7 +138,8 @@ function lockOf(client: Client, place: Place): Lock {
   }
   client.lockReleases.add(onClose)
   onAbort(place.signal, () => client.lockReleases.delete(onClose))
-  const lock = { token: place.token, signal: checkedSignal(place), release }
+  const { token } = place
+  const lock = disposable<Lock>('release', { token, signal: checkedSignal(place), release })
   places.set(lock, place)
   return lock
 }

@@ -1,5 +1,6 @@
 import * as v from 'valibot'
 import type { CallOptions, Snapshot, SnapshotSpace } from '../../../api.js'
+import { disposable } from '../../../built-ins.js'
 import { invalid } from '../../../errors.js'
 import { DEFAULT_TIMEOUT_MS } from '../../../limits.js'
 import { type Codec, codecOf, PLAIN_CODEC } from '../../../model/keys/codec.js'
@@ -34,11 +35,11 @@ export function lendSnapshot(snapshot: Snapshot): string {
 }
 
 function createSnapshot(source: SnapshotSource, close: Snapshot['close']): Snapshot {
-  const snapshot: Snapshot = {
+  const snapshot = disposable<Snapshot>('close', {
     ...createSpace(source, PLAIN_CODEC),
     space: (name, encodings) => createSpace(source, codecOf(name, encodings)),
     close
-  }
+  })
   sources.set(snapshot, source)
   return snapshot
 }
