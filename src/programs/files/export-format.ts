@@ -5,8 +5,7 @@ import * as v from 'valibot'
 import type { Entry, Expiry } from '../../api.js'
 import { assert, invalid, RangemeshError } from '../../errors.js'
 import { MAX_KEY_BYTES, MAX_TTL_MS, MAX_VALUE_BYTES } from '../../limits.js'
-import { toText } from '../../model/keys/bytes.js'
-import { PLAIN_PREFIX, prefixOf } from '../../model/keys/spaces.js'
+import { PLAIN_PREFIX, prefixOf, spaceOf } from '../../model/keys/spaces.js'
 import { MAX_ROW_CHARS } from './row.js'
 
 const FORMAT = 'rangemesh-export'
@@ -47,7 +46,7 @@ function unspell(spelled: v.InferOutput<typeof bytes>): Buffer {
 function entryLine(entry: Stored): string {
   const stored = asBuffer(entry.key)
   const key = stored.toString('latin1')
-  const space = key.startsWith(PLAIN_PREFIX) ? undefined : toText(key.slice(1, key.indexOf('\0')))
+  const space = key.startsWith(PLAIN_PREFIX) ? undefined : spaceOf(key)
   const prefix = space === undefined ? PLAIN_PREFIX : prefixOf(space)
   assert(key.startsWith(prefix), 'every key belongs to a space')
   return (

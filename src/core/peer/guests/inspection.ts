@@ -15,10 +15,10 @@ import {
   prefixOfGuest
 } from '../../../model/access/guest-names.js'
 import type { Rights } from '../../../model/access/rights.js'
-import { type Bytes, fromText, toText } from '../../../model/keys/bytes.js'
+import { type Bytes, fromText } from '../../../model/keys/bytes.js'
 import { countKeys, unpackKeys, unpackValues } from '../../../model/keys/packed.js'
 import { isEmpty, type Range } from '../../../model/keys/range.js'
-import { NAMED_SPACES, PLAIN_PREFIX } from '../../../model/keys/spaces.js'
+import { NAMED_SPACES, PLAIN_PREFIX, prefixOf, spaceOf } from '../../../model/keys/spaces.js'
 import { digitsOf, isTimed, timeOf, withoutTime } from '../../../model/keys/timed.js'
 import type { Ticket } from '../../../model/protocol/batch.js'
 import type { Txn } from '../../../model/protocol/client-messages.js'
@@ -43,8 +43,8 @@ function spaceBytesIn(key: Bytes): number {
   if (key.startsWith(PLAIN_PREFIX)) return 1
   const end = key.startsWith(NAMED_SPACES.low) ? key.indexOf('\x00') : -1
   if (end < 2 || end > MAX_SPACE_NAME_BYTES + 1) return 0
-  const name = key.slice(1, end)
-  return fromText(toText(name)) === name ? end + 1 : 0
+  const name = spaceOf(key)
+  return fromText(name).length === end - 1 && key.startsWith(prefixOf(name)) ? end + 1 : 0
 }
 
 /**
