@@ -15,11 +15,27 @@ export const TABLES_SPACE = 'rangemesh/tables'
 /** Followed by the name of a database of facts. The number is the version of their format. */
 export const FACTS_SPACES = 'facts/1/'
 
+/**
+ * Followed by the name of a store of blobs. Releases have let users take any name without a NUL,
+ * so this one has one. It is stored as `NOT_TEXT`, since a NUL ends the prefix.
+ */
+export const BLOBS_SPACES = '\x00blobs/1/'
+/** A byte that UTF-8 never has. */
+export const NOT_TEXT = '\xff'
+const MAX_BLOBS_NAME_BYTES = 200
+
+/**
+ * Each key of a store of blobs is one of these letters, then the key of its blob, then perhaps
+ * more. A blob's parts take the lanes in turn, which spreads them over the ranges.
+ */
+export const BLOB_SUBFILES = { lanes: 'abcdefghijklmnop', records: 'r', notes: 'u' }
+
 export function prefixOf(space: unknown): Bytes {
-  if (typeof space !== 'string' || space === '' || space.includes('\x00')) {
+  const isOfBlobs = typeof space === 'string' && space.startsWith(BLOBS_SPACES)
+  if (typeof space !== 'string' || space === '' || space.includes('\x00', isOfBlobs ? 1 : 0)) {
     throw invalid('A space needs a name: a string that is not empty and holds no NUL.')
   }
-  const name = fromText(space)
+  const name = isOfBlobs ? NOT_TEXT + fromText(space.slice(1)) : fromText(space)
   if (name.length > MAX_SPACE_NAME_BYTES) {
     throw invalid(
       `The name of a space may take ${MAX_SPACE_NAME_BYTES} bytes; this one takes ${name.length}.`
@@ -28,12 +44,30 @@ export function prefixOf(space: unknown): Bytes {
   return NAMED + name + '\x00'
 }
 
+/** The space of the store of blobs that a user has named. */
+export function blobsSpace(name: unknown): string {
+  const isName = typeof name === 'string' && name !== '' && !name.includes('\x00')
+  if (isName && fromText(name).length <= MAX_BLOBS_NAME_BYTES) return BLOBS_SPACES + name
+  throw invalid(
+    `The name of a store of blobs must be a string of 1 to ${MAX_BLOBS_NAME_BYTES} bytes, with no NUL.`
+  )
+}
+
+/** All that is stored for the blobs whose keys start with `prefix`, in order. */
+export function blobRanges(name: string, prefix = ''): Range[] {
+  const space = prefixOf(blobsSpace(name))
+  if (prefix === '') return [withPrefix(space)]
+  const subfiles = [...Object.values(BLOB_SUBFILES).join('')]
+  return subfiles.map(subfile => withPrefix(space + subfile + fromText(prefix)))
+}
+
 /** What to use in place of a name that rangemesh keeps for itself. Nothing for any other name. */
 function insteadOf(name: string): string | undefined {
   if (name === LOCKS_SPACE) return 'locks. Use lock(), or an invite for the space that they are in'
   if (name === TABLES_SPACE || name.startsWith(`${TABLES_SPACE}/`)) {
     return 'tables. Use those, or an invite for tables'
   }
+  if (name.startsWith(BLOBS_SPACES)) return 'blobs. Use those, or an invite for blobs'
   return name.startsWith(FACTS_SPACES) ? 'facts. Use those, or an invite for facts' : undefined
 }
 
@@ -41,7 +75,7 @@ export function isReserved(name: string): boolean {
   return insteadOf(name) !== undefined
 }
 
-/** For a name that a user gave, which must not lead to the keys of locks, tables or facts. */
+/** For a name that a user gave, which must not lead to the keys of a layer or of locks. */
 export function userPrefixOf(name: string): Bytes {
   const prefix = prefixOf(name)
   const instead = insteadOf(name)
@@ -53,7 +87,9 @@ export function userPrefixOf(name: string): Bytes {
 
 /** The name of the space that a key of `NAMED_SPACES` is in. */
 export function spaceOf(key: Bytes): string {
-  return toText(key.slice(NAMED.length, key.indexOf('\x00')))
+  const name = key.slice(NAMED.length, key.indexOf('\x00'))
+  const isOfBlobs = name.startsWith(NOT_TEXT + BLOBS_SPACES.slice(1))
+  return isOfBlobs ? '\x00' + toText(name.slice(1)) : toText(name)
 }
 
 /** What the keys of a space's locks start with. */
@@ -71,7 +107,7 @@ function escape(bytes: Bytes): string {
 export function printable(key: Bytes): string {
   const end = key.indexOf('\x00')
   return key.startsWith(NAMED) && end > 0
-    ? `[${escape(key.slice(1, end))}] ${escape(key.slice(end + 1))}`
+    ? `[${escape(key.slice(key[1] === NOT_TEXT ? 2 : 1, end))}] ${escape(key.slice(end + 1))}`
     : escape(key.slice(1))
 }
 
