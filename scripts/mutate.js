@@ -31,6 +31,10 @@ function oddsOf(plan, needs) {
   const has = { watch: isWatched, noWatch: !isWatched, rush: isRush, drift: drift > 0, steps }
   Object.assign(has, { snapshots: plan.hasSnapshots, crowd: plan.isCrowd })
   Object.assign(has, { access: plan.access !== undefined, rotation: plan.access === 'rotation' })
+  Object.assign(has, {
+    zones: plan.fleet?.permanent === 8,
+    weights: plan.fleet?.weights.length > 1
+  })
   const traits = [...hazards, ...plan.workloads, ...Object.keys(has).filter(name => has[name])]
   const weightOf = name =>
     traits.includes(name) ? 3 : Number(faults.includes(name)) * strikesOfEach

@@ -169,7 +169,7 @@ export interface Settings {
   graceMs: number
   forgetAfterMs?: number
   maxLagMs?: number
-  balance: 'keys' | 'bytes' | 'work'
+  balance: 'keys' | 'bytes' | 'work' | 'mixed'
   policy: 'thrifty' | 'levels' | 'shift-only'
 }
 
@@ -181,11 +181,17 @@ export interface PeerStatus {
   state: 'joining' | 'up' | 'leaving' | 'down'
   /** It is set aside for delaying writes. `reasons` names the cause. */
   slow: boolean
+  zone: string
+  transient: boolean
+  weight: number
+  voter: boolean
   /** The users' data that it owns. */
   keys: number
   bytes: number
   /** Keys requested each second, lately. */
   work: number
+  /** What `balance` measures, divided by its weight. This is what the mesh evens out. */
+  load: number
   /** Bytes that it holds, copies included, and the most that it may. */
   stored: number
   capacity: number
@@ -210,6 +216,10 @@ export interface Status {
   settled: boolean
   /** Why the mesh is not settled, and whatever else is wrong, in words. */
   reasons: string[]
+  /** What could be lost now with every key still served, such as `any one zone`. */
+  survives: string
+  /** What the mesh lacks to survive more, as a sentence. */
+  advice: string | null
   /** Spans on their way to another owner. */
   moving: Array<{ low: string | null; high: string | null; from: string; to: string; keys: number }>
   imbalance: number | null
@@ -286,6 +296,12 @@ export interface PeerOptions extends Partial<Settings>, CallOptions {
   announce?: string | string[]
   lan?: boolean
   capacity?: number
+  /** What fails together. By default, the name of the host. */
+  zone?: string
+  /** It may vanish at any moment, as a laptop does. */
+  transient?: boolean
+  /** Its share of the load, beside the others'. */
+  weight?: number
   /** Gets one line for each event that an operator would want to know of. */
   log?: (line: string) => void
 }

@@ -21,6 +21,8 @@ export const MAX_BATCH_BYTES = 64 * MAX_VALUE_BYTES
 export const MAX_TRANSACTION_READS = 100_000
 export const MAX_SPACE_NAME_BYTES = 255
 export const MAX_PEER_NAME_CHARS = 64
+/** A peer's weight lies between this and its inverse. */
+export const MAX_WEIGHT = 10_000
 export const MAX_TTL_MS = 100 * 365 * 86_400_000
 export const MAX_LOCK_NAME_BYTES = KiB
 export const MAX_GRANTS = 1000
@@ -186,8 +188,13 @@ export const WATCHED_REPORT_MS = 4 * REST_BEAT_MS
 export const ABSENT_POLL_MS = { down: REST_BEAT_MS, lost: MAX_STEADY_MS }
 /** A plan of which no move ends for this long is made anew, so that it holds up no other move. */
 export const STUCK_PLAN_MS = 2 * SLOW_RETRY_MS
-/** Work must look uneven this long: at first, new traffic is hard to tell from what is fading. */
-export const UNEVEN_WORK_MS = 10 * BEAT_MS
+/**
+ * Loads that come and go must look uneven this long. At first new traffic is hard to tell from what
+ * is fading, and a short queue is as uneven again a moment after it was moved.
+ */
+export const UNEVEN_MS = 10 * BEAT_MS
+/** A plan was in vain if another is due within this time. */
+export const UNDONE_MS = UNEVEN_MS / 4
 /** The longest pause for each thousand keys. More would time out those behind a full batch. */
 export const MAX_PACE_MS = OWNER_WAIT_MS / 4
 

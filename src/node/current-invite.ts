@@ -56,7 +56,7 @@ export class CurrentInvite {
   }
 
   async save(): Promise<void> {
-    const { key, member, listen, announce, capacity } = this.#profile
+    const { key, member, listen, announce, capacity, traits } = this.#profile
     const profile = {
       key,
       invite: this.invite,
@@ -64,7 +64,8 @@ export class CurrentInvite {
       member,
       listen,
       announce,
-      capacity
+      capacity,
+      traits
     }
     if (JSON.stringify(profile) !== JSON.stringify(this.#saved)) {
       this.#saved = profile

@@ -3,9 +3,10 @@ import leven from 'leven'
 import type { CallOptions, PeerOptions, Settings } from '../api.js'
 import { isAbortSignal } from '../built-ins.js'
 import { invalid } from '../errors.js'
-import { MAX_PEER_NAME_CHARS } from '../limits.js'
+import { MAX_PEER_NAME_CHARS, MAX_WEIGHT } from '../limits.js'
 import { kindOf } from '../model/keys/encodings.js'
 import { SETTING_NAMES, checkSettings } from '../model/layout/settings.js'
+import type { Traits } from '../model/layout/traits.js'
 import { isTcp, isWebSocket, portOf, withoutPeerId } from '../platform/net/addresses.js'
 import { type Invite, parseFullInvite } from '../platform/net/invite.js'
 
@@ -16,6 +17,7 @@ export interface CheckedOptions extends Pick<
   join: Invite | undefined
   listen: string[] | undefined
   announce: string[] | undefined
+  traits: Traits
   settings: Partial<Settings>
   call: CallOptions
 }
@@ -32,21 +34,30 @@ const CALL_RULES: Rules = {
 const LATER = ['', (): boolean => true] as const
 export const SETTING_RULES: Rules = Object.fromEntries(SETTING_NAMES.map(name => [name, LATER]))
 
+export const YES_OR_NO: Rules[string] = ['true or false', value => typeof value === 'boolean']
+const NAME: Rules[string] = [
+  `a text of 1 to ${MAX_PEER_NAME_CHARS} characters`,
+  value =>
+    typeof value === 'string' &&
+    value.trim() !== '' &&
+    value.length <= MAX_PEER_NAME_CHARS &&
+    !/\p{Surrogate}/u.test(value)
+]
+
 const COMMON_RULES: Rules = {
   dir: [
     'the path of a directory',
     value => typeof value === 'string' && value !== '' && !value.includes('\0')
   ],
   join: LATER,
-  name: [
-    `a text of 1 to ${MAX_PEER_NAME_CHARS} characters`,
-    value =>
-      typeof value === 'string' &&
-      value.trim() !== '' &&
-      value.length <= MAX_PEER_NAME_CHARS &&
-      !/\p{Surrogate}/u.test(value)
+  name: NAME,
+  lan: YES_OR_NO,
+  zone: NAME,
+  transient: YES_OR_NO,
+  weight: [
+    `a number from ${1 / MAX_WEIGHT} to ${MAX_WEIGHT}`,
+    value => typeof value === 'number' && value >= 1 / MAX_WEIGHT && value <= MAX_WEIGHT
   ],
-  lan: ['true or false', value => typeof value === 'boolean'],
   capacity: ['a number of bytes above 0', value => typeof value === 'number' && value > 0],
   log: ['a function', value => typeof value === 'function']
 }
@@ -80,6 +91,7 @@ export function checkPeerOptions(
     join: join === undefined ? undefined : parseFullInvite(join),
     listen: listen === undefined ? undefined : [listen].flat(),
     announce: announce === undefined ? undefined : [announce].flat().map(withoutPeerId),
+    traits: { zone: options.zone, transient: options.transient, weight: options.weight },
     settings: settingsIn(options),
     call: { signal, timeout }
   }

@@ -1,5 +1,6 @@
 import { generateKeyPair, privateKeyFromProtobuf, privateKeyToProtobuf } from '@libp2p/crypto/keys'
 import type { ConnectionGater } from '@libp2p/interface'
+import { hostname } from 'node:os'
 import debug from 'weald'
 import type { CallOptions, Peer } from '../api.js'
 import { Client } from '../core/client/client.js'
@@ -11,6 +12,7 @@ import { RangemeshError, hasCode, messageOf } from '../errors.js'
 import { startWorker } from '../layers/tables/worker/index.js'
 import type { Layout } from '../model/layout/layout.js'
 import { SETTING_NAMES } from '../model/layout/settings.js'
+import { type Traits, withTraits } from '../model/layout/traits.js'
 import type { Host } from '../platform/net/host/host.js'
 import { Libp2pNetwork } from '../platform/net/libp2p-network.js'
 import { type OwnNode, startOwnNode } from '../platform/net/host/own-node.js'
@@ -55,6 +57,12 @@ interface Parts {
   core: PeerCore
   id: string
   joined: boolean
+}
+
+/** What is not given stays as it was last given. */
+function traitsFor(given: Traits, last: Traits = {}): Traits {
+  const { zone = last.zone, transient = last.transient, weight = last.weight } = given
+  return withTraits({}, { zone, transient, weight })
 }
 
 /** One run of a peer: gives the core its directory and its network, and takes them away again. */
@@ -110,6 +118,7 @@ export class PeerRunner {
     const limit = this.#options.capacity ?? home.profile.capacity
     const capacity = limit === Infinity ? undefined : limit
     home.store.capacity = capacity ?? Infinity
+    const traits = traitsFor(this.#options.traits, home.profile.traits)
     const { host, node, key } = await this.#openHost(home, announce)
     const peerId = host.peerId.toString()
     const identity = await openIdentity(home.store, random, peerId)
@@ -127,7 +136,7 @@ export class PeerRunner {
       home,
       mesh,
       () => ({ peerId, addresses: network.addresses(), hubs: network.hubs() }),
-      { key, listen: bound, announce, capacity, member: joined }
+      { key, listen: bound, announce, capacity, traits, member: joined }
     )
     // The secret must be on disk before the store can say that this is a member.
     const { keyring } = network
@@ -142,6 +151,7 @@ export class PeerRunner {
       identity,
       keyring,
       capacity,
+      traits: { zone: hostname(), ...traits },
       ...this.#coreCallbacks(network, invites)
     })
     this.#teardown.add(() => {

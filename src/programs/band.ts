@@ -14,9 +14,10 @@ export interface Band {
 
 export function bandOf({ peers, settings: { balance, epsilon, slack } }: Status): Band {
   const sharing = peers.filter(peer => peer.state === 'up' && !peer.slow)
-  const loads = sharing.map(peer => peer[balance])
+  const loads = sharing.map(peer => peer.load)
   const low = loads.length === 0 ? 0 : Math.min(...loads)
-  const loadPerKey = sum(loads) / Math.max(1, sum(sharing.map(peer => peer.keys)))
+  const keys = sum(sharing.map(peer => peer.keys / peer.weight))
+  const loadPerKey = sum(loads) / Math.max(1, keys) / Math.max(...peers.map(peer => peer.weight))
   // Work is a rate, which the planner judges by its noise and not by a number of keys.
   const bySlack = balance === 'work' ? low : low + slack * loadPerKey
   const byEpsilon = low * (1 + epsilon)

@@ -6,7 +6,7 @@ import { hasSettings } from '../../dist/model/layout/settings.js'
 /** The disks that a write needs, worked out apart from the product. */
 function disksNeeded({ members, settings }) {
   const counted = members.filter(it => it.stage === 'member' && it.health !== 'forgotten')
-  return Math.min(settings.minHolders, settings.replicas, counted.length)
+  return Math.max(1, Math.min(settings.minHolders, settings.replicas, counted.length))
 }
 
 /** Nothing that the mesh does by itself leaves a write on fewer disks than were asked for. */

@@ -1,6 +1,7 @@
 // Peers with little room. None may pass its capacity, and the mesh must settle if its data fits.
 import assert from 'node:assert/strict'
 import { CHUNK_BYTES } from '../../dist/limits.js'
+import { Copies } from '../../dist/model/balance/copies.js'
 import { clamp } from '../../dist/model/balance/loads.js'
 import { contains } from '../../dist/model/keys/range.js'
 import { fewestHolders } from '../../dist/model/layout/placement.js'
@@ -56,13 +57,14 @@ export function watchCapacities(mesh) {
  * If each range has at least `k` of its holders in some set of peers, that set has to store all the
  * data `k` times. The tightest set gives the answer, by the duality of linear programs.
  */
-export function mostData(capacities, replicas) {
+export function mostData(capacities, settings, peers = capacities.map(() => ({}))) {
   const count = capacities.length
-  const steps = [0, 1, -1, 2, -2].slice(0, Math.min(replicas, count))
+  const { held } = new Copies(peers, settings)
   let most = Infinity
   for (let set = 1; set < 2 ** count; set++) {
-    const has = at => (set >> ((at + count) % count)) & 1
-    const times = Math.min(...capacities.map((_, home) => sum(steps.map(step => has(home + step)))))
+    const has = at => (set >> at) & 1
+    const holdersIn = home => held.filter((homes, at) => has(at) && homes.includes(home)).length
+    const times = Math.min(...capacities.map((_, home) => holdersIn(home)))
     if (times > 0) most = Math.min(most, sum(capacities.filter((_, at) => has(at))) / times)
   }
   return most
@@ -78,7 +80,7 @@ function fits(mesh) {
   const staying = members.filter(member => member.stage !== 'leaving')
   const spare = 3 * Math.max(0, ...sizes)
   const capacities = staying.map(({ id }) => Math.max(0, mesh.machineOf(id).capacity - spare))
-  return sum(sizes) <= mostData(capacities, settings.replicas)
+  return sum(sizes) <= mostData(capacities, settings, staying)
 }
 
 /** Resolves to true once the mesh has settled, or to false if it rightly says that it cannot. */

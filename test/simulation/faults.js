@@ -109,6 +109,9 @@ const CRITICAL = [
   'resolve'
 ]
 
+/** These are drawn only for some kinds of run. */
+export const OWN_FAULTS = ['backup', 'successorLeaves', 'zoneOutage', 'lids', 'relabel']
+
 export const FAULTS = {
   crash: onVictim(async (run, victim) => {
     run.mesh.log(`FAULT crash ${victim.name}`)
@@ -241,6 +244,29 @@ export const FAULTS = {
       victims.map(victim => restartLater(run, victim, run.random.between(10, 1500)))
     )
   },
+
+  zoneOutage: onVictim(async (run, { traits: { zone } }) => {
+    const victims = run.mesh.running.filter(machine => machine.traits.zone === zone)
+    run.mesh.log(`FAULT outage of zone ${zone}`)
+    for (const victim of victims) run.mesh.crash(victim, { unplugged: true })
+    const ms = duration(run)
+    await Promise.all(victims.map(it => restartLater(run, it, ms + run.random.between(0, 2000))))
+  }),
+
+  /** All transient peers fall asleep in the same instant. */
+  async lids(run) {
+    const sleepers = run.mesh.running.filter(machine => machine.traits.transient)
+    run.mesh.log('FAULT lids')
+    const ms = run.random.between(2000, 7000)
+    await Promise.all(sleepers.map(({ process }) => process.pause(ms, { asleep: true })))
+  },
+
+  /** A peer comes back with the zone and the weight of another. */
+  relabel: onVictim(async (run, victim) => {
+    const { zone, weight } = run.random.pick(run.mesh.machines).traits
+    victim.traits = { ...victim.traits, zone, weight }
+    await closeAndRestart(run, victim)
+  }),
 
   pause: onVictim((run, victim) => {
     const asleep = run.random.chance(0.5)

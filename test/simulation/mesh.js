@@ -102,8 +102,8 @@ export class SimulatedMesh extends EventEmitter {
     for (let i = 0; i < peers; i++) await this.add({ settings, ...options })
   }
 
-  async add({ settings, capacity } = {}) {
-    const machine = { name: `p${this.#count++}`, disk: new Disk(this.world), capacity }
+  async add({ settings, capacity, traits } = {}) {
+    const machine = { name: `p${this.#count++}`, disk: new Disk(this.world), capacity, traits }
     machine.disk.shortPages = this.shortPages
     this.machines.push(machine)
     await this.start(machine, settings)
@@ -144,6 +144,7 @@ export class SimulatedMesh extends EventEmitter {
         identity,
         keyring: process.keyring,
         capacity: machine.capacity,
+        traits: machine.traits,
         callerMemoryBytes: this.callerMemoryBytes,
         detector: machine.detector,
         log: line => this.emit('log', machine, line),

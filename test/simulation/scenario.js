@@ -6,7 +6,8 @@ import { checkAll, WORKLOADS } from '../workloads/workloads.js'
 import { operateAccess, prepareAccess } from './access.js'
 import { audit } from './audit.js'
 import { Capacities } from './capacities.js'
-import { FAULTS } from './faults.js'
+import { FAULTS, OWN_FAULTS } from './faults.js'
+import { asFleet, checkFleet, equip } from './fleet.js'
 import { HAZARDS, OWN_HAZARDS } from './hazards.js'
 import { SimulatedMesh } from './mesh.js'
 import { seededRandom } from './world.js'
@@ -23,7 +24,9 @@ const FORGETFUL = [
   'blackout',
   'brokenDisk',
   'wipe',
-  'backup'
+  'backup',
+  'zoneOutage',
+  'relabel'
 ]
 const SETTLE_MS = 180_000
 const DAY_MS = 86_400_000
@@ -37,7 +40,7 @@ function draw(random, seed) {
   // A disk that has gone back in time has forgotten its votes too, which is survived only while
   // nothing else fails.
   const isBackup = random.chance(0.06)
-  const others = Object.keys(FAULTS).filter(name => !['backup', 'successorLeaves'].includes(name))
+  const others = Object.keys(FAULTS).filter(name => !OWN_FAULTS.includes(name))
   const faults = isBackup
     ? ['backup']
     : [random.pick(others), ...others.filter(() => random.chance(0.25))]
@@ -130,7 +133,8 @@ function asCrowd(plan) {
 function drawPlan(random, seed) {
   const plan = draw(random, seed)
   const special = { 48: asLaptops, 52: asLongQueues, 53: asAllNeeded, 56: asCrowd, 59: asTrailing }
-  return special[seed % 64]?.(plan) ?? plan
+  const isFleet = seed % 11 === 4 && plan.peers <= SMALL_MESH
+  return special[seed % 64]?.(plan) ?? (isFleet ? asFleet(plan, seed) : plan)
 }
 
 export const planOf = seed => drawPlan(seededRandom(seed), seed)
@@ -243,6 +247,7 @@ export async function runScenario(seed, { trace } = {}) {
   mesh.log(JSON.stringify(plan))
   audit(mesh)
   if (plan.access !== undefined) prepareAccess(mesh)
+  if (plan.fleet !== undefined) equip(mesh, plan.fleet)
   return world.run(async () => {
     const run = {
       mesh,
@@ -306,6 +311,7 @@ export async function runScenario(seed, { trace } = {}) {
       2 * DISK_CALL_MS
     )
     mesh.checkDisks()
+    if (plan.fleet !== undefined) checkFleet(mesh, await db.settled({ timeout: SETTLE_MS }))
     for (const { name, core } of mesh.running) {
       assert.equal(core.accounts.memory.heldBy('transactions'), 0, `${name} charges for nothing`)
     }

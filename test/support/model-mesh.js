@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
-import { storedBy, sum } from '../../dist/model/balance/loads.js'
+import { Copies } from '../../dist/model/balance/copies.js'
+import { sum } from '../../dist/model/balance/loads.js'
 import { plan } from '../../dist/model/balance/plan.js'
 import { DEFAULT_SETTINGS } from '../../dist/model/layout/settings.js'
 
@@ -15,8 +16,12 @@ const weigh = (list, unit) => (unit === 'keys' ? list.length : sum(list.map(entr
 export class ModelMesh {
   moved = { keys: 0, reorders: 0 }
 
-  constructor(ranges, { capacities = [], ...settings } = {}) {
-    this.peers = ranges.map((owned, at) => ({ owned, capacity: capacities[at] ?? 1e15 }))
+  constructor(ranges, { capacities = [], traits = [], ...settings } = {}) {
+    this.peers = ranges.map((owned, at) => ({
+      ...traits[at],
+      owned,
+      capacity: capacities[at] ?? 1e15
+    }))
     this.settings = { ...DEFAULT_SETTINGS, ...settings }
   }
 
@@ -26,21 +31,21 @@ export class ModelMesh {
 
   fills() {
     const bytes = this.loads('bytes')
-    return this.peers.map(
-      ({ capacity }, at) => storedBy(bytes, at, this.settings.replicas) / capacity
-    )
+    const copies = new Copies(this.peers, this.settings)
+    return this.peers.map(({ capacity }, at) => copies.storedBy(bytes, at) / capacity)
   }
 
   plan() {
     const fills = this.fills()
     return plan(
-      this.peers.map(({ owned, capacity }, at) => {
+      this.peers.map(({ owned, capacity, ...traits }, at) => {
         let passed = 0
         const busyKeys = owned
           .map(({ work }) => ({ work, below: (passed += work) - work }))
           .sort((a, b) => b.work - a.work)
           .slice(0, 8)
         return {
+          ...traits,
           keys: owned.length,
           bytes: weigh(owned, 'bytes'),
           largest: owned.reduce((most, { bytes }) => Math.max(most, bytes), 0),
@@ -58,17 +63,17 @@ export class ModelMesh {
   /** Plans and moves until nothing is left to do. Returns how many plans that took. */
   settle(mostPlans = 40) {
     for (let plans = 0; ; plans++) {
-      const { unit, moves } = this.plan()
+      const { unit, mix, moves } = this.plan()
       if (moves.length === 0) return plans
       assert.ok(
         plans < mostPlans,
         `still moving after ${plans} plans: ${JSON.stringify({ unit, moves, loads: this.loads(unit) })}`
       )
-      for (const move of moves) this.make(move, unit)
+      for (const move of moves) this.make(move, unit, mix)
     }
   }
 
-  make({ type, from, to, amount, all }, unit) {
+  make({ type, from, to, amount, all }, unit, mix) {
     const { owned } = this.peers[from]
     if (type === 'reorder') {
       assert.equal(owned.length, 0)
@@ -80,7 +85,9 @@ export class ModelMesh {
     if (unit === 'keys') assert.ok(amount <= owned.length)
     let count = all ? owned.length : 0
     for (let left = amount; count < owned.length; count++) {
-      const weight = weigh([owned.at(to < from ? count : -1 - count)], unit)
+      const entry = owned.at(to < from ? count : -1 - count)
+      const forWork = mix === undefined ? 0 : mix.bytesPerWork * Math.min(entry.work, mix.mostWork)
+      const weight = weigh([entry], unit) + forWork
       if (left <= weight / 2) break
       left -= weight
     }

@@ -1,10 +1,21 @@
 import type { PeerStatus, RangeStatus, Status } from '../../api.js'
+import { sum } from '../../model/balance/loads.js'
+import { loadsByWeight } from '../../model/balance/measure.js'
+import type { Unit } from '../../model/balance/moves.js'
 import { plan } from '../../model/balance/plan.js'
 import { remedyFor } from '../../model/balance/remedy.js'
-import { loadOf, rangeLoads, sizeOf, type Survey } from '../../model/balance/survey.js'
+import {
+  loadOf,
+  rangeLoads,
+  sizeOf,
+  type SpanSize,
+  type Survey
+} from '../../model/balance/survey.js'
 import { printable } from '../../model/keys/spaces.js'
 import { holdersOf, isPresent, type Member, nameOf, type Span } from '../../model/layout/layout.js'
 import { fewestHolders, isAtHome, isAtRest, wantedHolders } from '../../model/layout/placement.js'
+import { survivalOf } from '../../model/layout/survival.js'
+import { isPermanent, weightOf } from '../../model/layout/traits.js'
 import { hasMajority, wantedVoters } from '../../model/layout/voters.js'
 import { PROTOCOL } from '../../model/protocol/version.js'
 import { partedHolders, relayedMembers, relaysOf } from './reach.js'
@@ -26,22 +37,36 @@ function imbalanceOf(loads: number[]): number | null {
   return Math.max(...loads) / Math.min(...loads)
 }
 
-function peerStatus(survey: Survey, member: Member): PeerStatus {
+function ownedBy(survey: Survey, { id }: Member): SpanSize {
+  const sizes = survey.layout.spans.filter(span => span.owner === id).map(it => sizeOf(survey, it))
+  const total = (unit: Unit): number => sum(sizes.map(size => size[unit]))
+  const busyKeys = sizes.flatMap(size => size.busyKeys)
+  return { keys: total('keys'), bytes: total('bytes'), work: total('work'), busyKeys }
+}
+
+function peersOf(survey: Survey): PeerStatus[] {
+  const { members, settings } = survey.layout
+  const owned = members.map(member => ({ ...ownedBy(survey, member), weight: member.weight }))
+  const loads = loadsByWeight(owned, settings)
+  return members.map((member, at) => peerStatus(survey, member, owned[at], loads[at]))
+}
+
+function peerStatus(survey: Survey, member: Member, owned: SpanSize, share: number): PeerStatus {
   const load = survey.loads.get(member.id)
-  const owned = survey.layout.spans
-    .filter(span => span.owner === member.id)
-    .map(span => sizeOf(survey, span))
-  const sum = (unit: 'keys' | 'bytes' | 'work'): number =>
-    owned.reduce((total, size) => total + size[unit], 0)
   return {
     id: member.peerId,
     name: member.name,
     version: member.version,
     state: stateOf(survey, member),
     slow: member.slow !== undefined && load !== undefined,
-    keys: sum('keys'),
-    bytes: sum('bytes'),
-    work: sum('work'),
+    zone: member.zone ?? '',
+    transient: !isPermanent(member),
+    weight: weightOf(member),
+    voter: survey.layout.voters.includes(member.id),
+    keys: owned.keys,
+    bytes: owned.bytes,
+    work: owned.work,
+    load: share,
     stored: load?.stored ?? 0,
     capacity: load?.capacity ?? 0,
     addresses: member.addresses,
@@ -123,10 +148,9 @@ function unfinished(survey: Survey): string[] {
 export function statusOf(survey: Survey): Status {
   const { layout } = survey
   const { epoch, settings, moved, copied } = layout
-  const peers = layout.members.map(member => peerStatus(survey, member))
-  const loads = peers
-    .filter(peer => peer.state === 'up' && !peer.slow)
-    .map(peer => peer[settings.balance])
+  const peers = peersOf(survey)
+  const loads = peers.filter(peer => peer.state === 'up' && !peer.slow).map(peer => peer.load)
+  const present = layout.members.filter(({ id, health }) => health === 'up' && survey.loads.has(id))
   const next = plan(rangeLoads(survey), settings)
   const pending = unfinished(survey)
   const settled = pending.length === 0 && next.moves.length === 0
@@ -137,6 +161,7 @@ export function statusOf(survey: Survey): Status {
     epoch,
     settled,
     reasons: [setAside(survey), pending, balance, longGone(survey), relayedMembers(survey)].flat(),
+    ...survivalOf(layout, present),
     moving: layout.spans
       .filter(span => span.moving)
       .map(span => ({

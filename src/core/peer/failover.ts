@@ -9,7 +9,8 @@ import {
   spanAt,
   spanIf
 } from '../../model/layout/layout.js'
-import { fewestHolders, type Holders } from '../../model/layout/placement.js'
+import type { Holders } from '../../model/layout/next-holders.js'
+import { fewestHolders } from '../../model/layout/placement.js'
 import { answering, type Needs, isUsable } from './context.js'
 import { decide, holdersChange } from './handover/decide.js'
 import { BEHIND, type Replica } from './holding/replica.js'

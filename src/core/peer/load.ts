@@ -1,3 +1,4 @@
+import { weighsWork } from '../../model/balance/measure.js'
 import type { SpanLoad } from '../../model/balance/survey.js'
 import { EVERYTHING } from '../../model/keys/range.js'
 import type { Load } from '../../model/protocol/peer-messages.js'
@@ -45,6 +46,7 @@ export function ownLoad(peer: Parts, withWork = true): Load {
     delays: context.timing.delays,
     laggards: peer.ownerships.laggards.all,
     doing,
+    isBusy: peer.traffic.isBusy,
     unreadable: context.timing.reads.isFailing,
     reach: context.network.reach?.(),
     served: { ...peer.traffic.served }
@@ -60,7 +62,7 @@ function spanLoadOf(
   const ownership = ownerships.of(replica)
   const now = context.clock.now()
   const work = ownership === undefined || !withWork ? 0 : traffic.work.rate(replica, now)
-  const needsBusyKeys = ownership !== undefined && context.view.layout.settings.balance === 'work'
+  const needsBusyKeys = ownership !== undefined && weighsWork(context.view.layout.settings)
   const busyKeys = needsBusyKeys ? traffic.work.busyKeys(replica, now) : []
   const refusedBy = reconciler.refusersOf(replica)
   return {

@@ -24,6 +24,7 @@ import {
 import { asideName } from '../../model/layout/member-changes.js'
 import { isPlaced, placed } from '../../model/layout/placement.js'
 import { checkSettings, DEFAULT_SETTINGS } from '../../model/layout/settings.js'
+import { type Traits, withTraits } from '../../model/layout/traits.js'
 import { plannersOf } from '../../model/layout/voters.js'
 import { VERSION } from '../../version.js'
 import { answering, answers, type Needs, isActive } from './context.js'
@@ -76,12 +77,14 @@ function othersFrom(layout: Layout, id: string): string[] {
 export class Membership {
   readonly #context: Context
   readonly #identity: Identity
+  readonly #traits: Traits
   #hasLeft = false
   #isResuming = false
 
-  constructor(context: Context, identity: Identity) {
+  constructor(context: Context, identity: Identity, traits: Traits) {
     this.#context = context
     this.#identity = identity
+    this.#traits = withTraits({}, traits)
   }
 
   get #self(): Member | undefined {
@@ -120,6 +123,7 @@ export class Membership {
     const { id, peerId, run } = this.#identity
     if (name !== undefined) checkName(name)
     return {
+      ...this.#traits,
       id,
       peerId,
       run,
@@ -200,7 +204,7 @@ export class Membership {
     await this.#refuseIfRunningElsewhere()
     if (life.stopped) return
     const contact = { id, peerId, addresses: network.addresses() }
-    const started = { run, earlier, version: VERSION, since: clock.wall() }
+    const started = { run, earlier, version: VERSION, traits: this.#traits, since: clock.wall() }
     await agreement.submit({ type: 'resume', ...contact, ...started })
   }
 

@@ -19,6 +19,8 @@ import {
   memberOf,
   sameIds
 } from '../../model/layout/layout.js'
+import { isAmongLastPermanent } from '../../model/layout/placement.js'
+import type { Traits } from '../../model/layout/traits.js'
 import { BUSY, UNKNOWN } from '../../model/protocol/exchange.js'
 import { isForCaller, type Reply, type Request } from '../../model/protocol/messages.js'
 import { Agreement } from '../agreement/agreement.js'
@@ -51,6 +53,7 @@ export interface PeerCoreInit extends Environment {
   identity: Identity
   keyring: Keyring
   capacity?: number
+  traits?: Traits
   /** In place of `CALLER_MEMORY_BYTES`, so that a simulation's little data fills it. */
   callerMemoryBytes?: number
   /** The failure detector. The simulation brings one that errs. */
@@ -140,7 +143,7 @@ export class PeerCore {
     }
     this.#components = new Components(this.#context, init.capacity)
     this.#guests = new Guests(this.#components)
-    this.#membership = new Membership(this.#context, identity)
+    this.#membership = new Membership(this.#context, identity, init.traits ?? {})
     this.#recovery = new Recovery(this.#context)
   }
 
@@ -210,8 +213,10 @@ export class PeerCore {
   }
 
   async #handOverForStop(): Promise<void> {
-    const { view, agreement } = this.#context
+    const { view, agreement, id } = this.#context
     const { reconciler } = this.#components
+    // Were transient members to go on alone, it would have to wait for them at its next start.
+    if (isAmongLastPermanent(view.layout, id, 1)) return
     if (view.layout.members.length === 1 || !(await agreement.votersAnswer())) return
     reconciler.retire()
     // In this order, so that of two peers that stop together neither leaves its spans to the other.

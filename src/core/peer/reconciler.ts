@@ -9,6 +9,7 @@ import {
 import type { WorkSample } from '../../model/balance/work-sample.js'
 import {
   holds,
+  idsOf,
   isSlow,
   isUp,
   memberOf,
@@ -18,15 +19,13 @@ import {
   spanAt,
   spanIf
 } from '../../model/layout/layout.js'
+import { hasHolders, type Holders, nextHolders } from '../../model/layout/next-holders.js'
 import {
-  hasHolders,
   hasStandIn,
-  type Holders,
   isAtHome,
   isPlaced,
-  nearest,
-  nextHolders,
   safeHolders,
+  standIns,
   wantedHolders
 } from '../../model/layout/placement.js'
 import { areMergeable } from '../../model/layout/span-changes.js'
@@ -299,7 +298,7 @@ export class Reconciler {
     // The last holder passes the span on, so that those who stay can serve it. With one replica
     // that would copy everything at each restart.
     const { layout } = view
-    const heir = nearest(layout, span.home, Infinity).find(
+    const heir = idsOf(standIns(layout, span.home)).find(
       other => other !== id && isUsable(this.#context, other)
     )
     const isLast = span.copies.length === 0 && layout.settings.replicas > 1

@@ -18,8 +18,9 @@ export function layoutFor(rights: Rights, layout: Layout): Layout {
     settings,
     ...(lockFloor && { lockFloor }),
     members: layout.members.map(member => {
-      const { name, health, stage, version } = member
-      return { ...contactOf(member), name, health, stage, version, run: '' }
+      // Not its zone, which as a rule is the name of somebody's machine.
+      const { name, health, stage, version, transient, weight } = member
+      return { ...contactOf(member), name, health, stage, version, transient, weight, run: '' }
     }),
     spans: rights.blur(layout.spans).map(span => {
       return { ...pointerOf(span), home: span.home, moving: span.moving, away: [], base }
@@ -49,9 +50,9 @@ export const BLANK_LOAD: Load = {
 /** `whole` is the true status, and `blurred` that of `layoutFor` with blank loads. */
 export function statusFor(rights: Rights, whole: Status, blurred: Status): Status {
   if (rights.coversAll) return whole
-  const { settled } = whole
+  const { settled, survives, advice } = whole
   // The true reasons may quote keys and sizes.
   const down = blurred.peers.filter(peer => peer.state === 'down').map(it => `${it.name} is down`)
   const reasons = settled || down.length > 0 ? down : ['the mesh is moving or copying keys']
-  return { ...blurred, settled, reasons }
+  return { ...blurred, settled, reasons, survives, advice }
 }

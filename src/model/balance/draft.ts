@@ -1,4 +1,4 @@
-import { boundariesOf, clamp, lightest, sum, type Goal } from './loads.js'
+import { boundariesOf, byWeight, clamp, isBalanced, lightest, sum, type Goal } from './loads.js'
 import type { Move } from './moves.js'
 import { applyMove, applyReorder, costOf } from './replay.js'
 
@@ -10,6 +10,7 @@ import { applyMove, applyReorder, costOf } from './replay.js'
 export class Draft {
   /** The loads wanted, by position. Edits must keep their total. */
   readonly loads: number[]
+  readonly weights: number[]
   /** The loads once the moves written down so far are made. */
   readonly #held: number[]
   readonly #moves: Move[] = []
@@ -18,9 +19,19 @@ export class Draft {
 
   constructor(loads: readonly number[], goal: Goal) {
     this.loads = loads.slice()
+    this.weights = goal.weights?.slice() ?? loads.map(() => 1)
     this.#held = loads.slice()
     this.#goal = goal
     this.#before = loads
+  }
+
+  /** The loads wanted, each divided by its peer's weight. */
+  get shares(): readonly number[] {
+    return byWeight(this.loads, this.#goal.weights && this.weights)
+  }
+
+  get isBalanced(): boolean {
+    return isBalanced(this.shares, { ...this.#goal, weights: undefined })
   }
 
   /**
@@ -29,10 +40,14 @@ export class Draft {
    */
   spread(low = 0, high = this.loads.length, except = -1): this {
     let left = sum(this.loads, low, high)
-    let takers = high - low - (except < 0 ? 0 : 1)
+    let takers = sum(this.weights, low, high) - (except < 0 ? 0 : this.weights[except])
     for (let at = low; at < high; at++) {
-      this.loads[at] = at === except ? 0 : Math.round(left / takers--)
+      const weight = at === except ? 0 : this.weights[at]
+      // No weight is below 1, so the last taker is known whatever was lost in rounding.
+      const isLast = takers - weight < 0.5
+      this.loads[at] = isLast ? left : Math.round((left * weight) / takers)
       left -= this.loads[at]
+      takers -= weight
     }
     return this
   }
@@ -61,6 +76,7 @@ export class Draft {
     }
     const move = { type: 'reorder', from, to } as const
     applyReorder(this.loads, move)
+    applyReorder(this.weights, move)
     this.#write(move)
   }
 

@@ -1,4 +1,6 @@
 // Whether the peers, in their order, can hold the data at all, and with which shares.
+import type { Redundancy } from '../layout/ring.js'
+import type { Copies } from './copies.js'
 import { boundariesOf, sum } from './loads.js'
 import type { PeerLoad } from './moves.js'
 import { COMFORTABLE, PASSING, SHED_TARGET, Room, SOFT_LIMIT } from './room.js'
@@ -9,19 +11,19 @@ const FILLS = [COMFORTABLE, SHED_TARGET, SOFT_LIMIT, PASSING, 0.95, 1]
 /** Shares of the bytes that leave each peer `spare` bytes of room, if there are any. */
 export function sharesThatFit(
   peers: readonly PeerLoad[],
-  replicas: number,
+  settings: Redundancy,
   spare: number
 ): number[] | undefined {
   const total = sum(peers.map(peer => peer.bytes))
   // What a peer stores besides its place in the order goes once the ranges have got there.
   const atRest = peers.map(peer => ({ ...peer, stored: 0 }))
-  const fair = new Room(atRest, replicas).fairShares()
-  const start = boundariesOf(fair)
+  const room = new Room(atRest, settings)
+  const start = boundariesOf(room.fairShares())
     .slice(0, -1)
     .map(low => Math.min(total, Math.round(low)))
   for (const fill of FILLS) {
     const limits = peers.map(peer => Math.floor(fill * Math.max(0, peer.capacity - spare)))
-    const shares = lowerToFit(start, total, limits, Math.min(replicas, peers.length))
+    const shares = lowerToFit(start, total, limits, room.copies)
     if (shares !== undefined) return shares
   }
   return undefined
@@ -31,13 +33,14 @@ export function sharesThatFit(
  * Fair shares may overfill a peer where others would not, if small peers have neighbours in common.
  * A peer stores the ranges between two boundaries, so each limit bounds a difference of the two.
  * This lowers boundaries until all bounds hold, which is Bellman-Ford: if they are still sinking
- * after as many rounds as there are peers, no shares fit.
+ * after as many rounds as there are peers, no shares fit. Across zones, what a peer stores may have
+ * gaps, and shares that fit can then be missed.
  */
 function lowerToFit(
   start: readonly number[],
   total: number,
   limits: readonly number[],
-  replicas: number
+  { held }: Copies
 ): number[] | undefined {
   const count = limits.length
   const lows = start.slice()
@@ -49,14 +52,22 @@ function lowerToFit(
     lows[indexOf(nth)] -= excess
     return excess
   }
+  const shareAt = (at: number): number => boundary(at + 1) - boundary(at)
+  const ends = held.map((positions, at) => endOf(positions, at, count))
   for (let round = 0; round <= count; round++) {
     let sunk = 0
     for (const [at, limit] of limits.entries()) {
-      const first = at - Math.floor(replicas / 2)
-      sunk += lower(first + replicas, boundary(first) + limit)
+      sunk += lower(ends[at], boundary(ends[at]) + limit - sum(held[at].map(shareAt)))
       sunk += lower(at, boundary(at + 1))
     }
-    if (sunk === 0) return limits.map((_, at) => boundary(at + 1) - boundary(at))
+    if (sunk === 0) return limits.map((_, at) => shareAt(at))
   }
   return undefined
+}
+
+/** The boundary above the run of `positions` that `at` lies in. */
+function endOf(positions: readonly number[], at: number, count: number): number {
+  let end = at + 1
+  while (end < at + count && positions.includes(end % count)) end++
+  return end
 }

@@ -1,7 +1,7 @@
 // Balance while peers are absent. A frozen range is a gap that no SHIFT crosses, so each stretch of
 // peers between two gaps is balanced by itself, and REORDERs even out the stretches.
 import { Draft } from './draft.js'
-import { type Goal, heaviest, isBalanced, lightest, sum, withinBound } from './loads.js'
+import { type Goal, heaviest, lightest, sum, withinBound } from './loads.js'
 import type { Move, PeerLoad } from './moves.js'
 
 /** The positions from `low` up to but not including `high`. */
@@ -26,29 +26,32 @@ export function stretchesOf(peers: readonly PeerLoad[]): Stretch[] {
  * bound calls for that. Each such step lowers the sum of squared shares, so they come to an end.
  */
 export function crossGap(loads: readonly number[], stretches: Stretch[], goal: Goal): Move[] {
-  const unfrozen = stretches.flatMap(({ low, high }) => loads.slice(low, high))
-  if (isBalanced(unfrozen, goal)) return []
-  const counts = stretches.map(({ low, high }) => high - low)
+  const draft = new Draft(loads, goal)
+  const { shares, weights } = draft
+  const unfrozen = stretches.flatMap(({ low, high }) => shares.slice(low, high))
+  if (withinBound(Math.max(...unfrozen), Math.min(...unfrozen), goal)) return []
+  const counts = stretches.map(({ low, high }) => sum(weights, low, high))
   const totals = stretches.map(({ low, high }) => sum(loads, low, high))
-  const shares = totals.map((total, nth) => total / counts[nth])
-  if (withinBound(Math.max(...shares), Math.min(...shares), goal)) return []
+  const means = totals.map((total, nth) => total / counts[nth])
+  if (withinBound(Math.max(...means), Math.min(...means), goal)) return []
   const squares = (nth: number, change: number): number =>
     totals[nth] === 0 ? 0 : totals[nth] ** 2 / (counts[nth] + change)
-  const costs = stretches.map((_, nth) => squares(nth, -1) - squares(nth, 0))
-  const gains = stretches.map((_, nth) => squares(nth, 0) - squares(nth, 1))
-  const [donor, taker] = [lightest(costs), heaviest(gains)]
+  const spares = stretches.map(({ low, high }) => low + lightest(shares.slice(low, high)))
+  const costs = spares.map((at, nth) => squares(nth, -weights[at]) - squares(nth, 0))
+  const donor = lightest(costs.map((cost, nth) => cost / weights[spares[nth]]))
+  const gains = stretches.map((_, nth) => squares(nth, 0) - squares(nth, weights[spares[donor]]))
+  const taker = heaviest(gains)
   if (donor === taker || gains[taker] <= costs[donor]) return []
-  return relocate(new Draft(loads, goal), stretches[donor], stretches[taker])
+  return relocate(draft, spares[donor], stretches[donor], stretches[taker])
 }
 
-/** The lightest peer of `from` leaves its keys to a neighbour, and halves the heaviest of `to`. */
-function relocate(draft: Draft, from: Stretch, to: Stretch): Move[] {
-  const { loads } = draft
-  const light = from.low + lightest(loads.slice(from.low, from.high))
-  const heavy = to.low + heaviest(loads.slice(to.low, to.high))
+/** The peer at `light` leaves its keys to a neighbour, and relieves the heaviest of `to`. */
+function relocate(draft: Draft, light: number, from: Stretch, to: Stretch): Move[] {
+  const { loads, shares } = draft
+  const heavy = to.low + heaviest(shares.slice(to.low, to.high))
   const neighbours = [light - 1, light + 1].filter(at => at >= from.low && at < from.high)
   if (neighbours.length > 0) {
-    loads[neighbours[lightest(neighbours.map(at => loads[at]))]] += loads[light]
+    loads[neighbours[lightest(neighbours.map(at => shares[at]))]] += loads[light]
   }
   loads[light] = 0
   const place = light < heavy ? heavy - 1 : heavy

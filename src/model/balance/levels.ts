@@ -1,6 +1,6 @@
 // The algorithm of Babcock and Ganesan, "A Distributed Ordered Dictionary with (1+ε) Load Balance".
 import { cheapest, Draft } from './draft.js'
-import { heaviest, isBalanced, lightest, type Goal } from './loads.js'
+import { heaviest, lightest, type Goal } from './loads.js'
 
 const MAX_STEPS_PER_PEER = 16
 /** Keeps a power of δ that is a whole number from being taken for slightly more. */
@@ -44,11 +44,11 @@ export function levels(loads: readonly number[], goal: Goal): Draft {
   const draft = new Draft(loads, goal)
   let manyAtOnce = false
   for (let left = MAX_STEPS_PER_PEER * loads.length; left > 0; left--) {
-    const violation = violationOf(draft.loads, scale, goal)
+    const violation = violationOf(draft, scale, goal)
     if (violation === undefined) {
       // An empty peer counts as level 0, so with a large ε the invariants can hold where the bound
       // does not.
-      if (!isBalanced(draft.loads, goal)) break
+      if (!draft.isBalanced) break
       return manyAtOnce ? cheapest([new Draft(loads, goal).spread(), draft]) : draft
     }
     manyAtOnce ||= left === MAX_STEPS_PER_PEER * loads.length && violation.excess > 1
@@ -62,22 +62,19 @@ export function levels(loads: readonly number[], goal: Goal): Draft {
 /**
  * The loads do not tell which operation came last, so the smaller of the two explanations is taken.
  */
-function violationOf(
-  loads: readonly number[],
-  scale: Scale,
-  { slack }: Goal
-): Violation | undefined {
-  const smallest = loads[lightest(loads)]
-  const largest = loads[heaviest(loads)]
+function violationOf(draft: Draft, scale: Scale, { slack }: Goal): Violation | undefined {
+  const { shares } = draft
+  const smallest = shares[lightest(shares)]
+  const largest = shares[heaviest(shares)]
   if (largest - smallest <= Math.max(slack, 1)) return undefined
   const bottom = scale.levelOf(smallest)
   const top = scale.levelOf(largest)
-  const ceilings = [1, 2, 3].map(above => scale.floorOf(bottom + above) - 1)
-  const grown = measure(loads, 1, ceilings, scale.reach)
+  const ceilings = [1, 2, 3].map(above => scale.floorOf(bottom + above))
+  const grown = measure(draft, 1, ceilings, scale.reach)
   if (grown.excess === 0) return undefined
   if (grown.excess === 1) return grown
   const floors = [0, 1, 2].map(below => scale.floorOf(top - below))
-  const shrunk = measure(loads, -1, floors, scale.reach)
+  const shrunk = measure(draft, -1, floors, scale.reach)
   return shrunk.excess < grown.excess ? shrunk : grown
 }
 
@@ -86,17 +83,20 @@ function violationOf(
  * second is the limit.
  */
 function measure(
-  loads: readonly number[],
+  { loads, weights }: Draft,
   sign: 1 | -1,
   edges: number[],
   reach: number
 ): Violation {
-  const room = loads.map(load => sign * (edges[2] - load))
+  // A load that grows has to stay below an edge, and one that shrinks may reach it.
+  const roomTo = (edge: number, at: number): number =>
+    sign * (Math.ceil(edge * weights[at]) - (sign > 0 ? 1 : 0) - loads[at])
+  const room = loads.map((_, at) => roomTo(edges[2], at))
   for (let at = 0, marked = 0; at < loads.length; at++) {
-    if (sign * (edges[0] - loads[at]) < 0) continue
+    if (roomTo(edges[0], at) < 0) continue
     const end = Math.min(loads.length, at + reach + 1)
     for (marked = Math.max(marked, at - reach); marked < end; marked++) {
-      room[marked] = sign * (edges[1] - loads[marked])
+      room[marked] = roomTo(edges[1], marked)
     }
   }
   return {
@@ -120,8 +120,8 @@ function repair(draft: Draft, { sign, room }: Violation, scale: Scale): void {
     }
   }
   // Case 2: none has.
-  if (sign === 1) relocate(draft, lightest(loads), worst, scale)
-  else relocate(draft, worst, heaviest(loads), scale)
+  if (sign === 1) relocate(draft, lightest(draft.shares), worst, scale)
+  else relocate(draft, worst, heaviest(draft.shares), scale)
 }
 
 function relocate(draft: Draft, light: number, heavy: number, scale: Scale): void {
@@ -134,7 +134,7 @@ function relocate(draft: Draft, light: number, heavy: number, scale: Scale): voi
   })
   for (const heir of heirs) {
     for (const other of neighbourhood(loads, heir, scale)) {
-      if (other !== light) closeGap(loads, heir, other, scale)
+      if (other !== light) closeGap(draft, heir, other, scale)
     }
   }
   const place = light < heavy ? heavy : heavy + 1
@@ -146,11 +146,11 @@ function relocate(draft: Draft, light: number, heavy: number, scale: Scale): voi
 }
 
 /** Passes on just enough that `from` is no longer two levels above `to`. */
-function closeGap(loads: number[], from: number, to: number, scale: Scale): void {
-  const level = scale.levelOf(loads[to])
+function closeGap({ loads, weights }: Draft, from: number, to: number, scale: Scale): void {
+  const level = scale.levelOf(loads[to] / weights[to])
   const amount = Math.min(
-    loads[from] - scale.floorOf(level + 2) + 1,
-    scale.floorOf(level + 1) - loads[to]
+    loads[from] - Math.ceil(scale.floorOf(level + 2) * weights[from]) + 1,
+    Math.ceil(scale.floorOf(level + 1) * weights[to]) - loads[to]
   )
   if (amount <= 0) return
   loads[from] -= amount

@@ -7,6 +7,8 @@ export interface Goal {
   replicas: number
   /** The fixed price of one handover, which keeps a policy from many tiny moves. */
   handover: number
+  /** The peers' weights, of which the least is 1. Without them, all are. */
+  weights?: readonly number[]
 }
 
 /** The fixed price of one handover, in keys. */
@@ -43,27 +45,16 @@ export function withinBound(largest: number, smallest: number, { epsilon, slack 
   return largest <= (1 + epsilon) * smallest || largest - smallest <= Math.max(slack, 1)
 }
 
+/** Each load divided by its peer's weight, which is how loads are compared. */
+export function byWeight(loads: readonly number[], weights: Goal['weights']): readonly number[] {
+  return weights === undefined ? loads : loads.map((load, at) => load / weights[at])
+}
+
 export function isBalanced(loads: readonly number[], goal: Goal): boolean {
-  return withinBound(loads[heaviest(loads)], loads[lightest(loads)], goal)
+  const shares = byWeight(loads, goal.weights)
+  return withinBound(shares[heaviest(shares)], shares[lightest(shares)], goal)
 }
 
 export function clamp(value: number, low: number, high: number): number {
   return Math.max(low, Math.min(high, value))
-}
-
-/**
- * The positions whose ranges the peer at `at` stores. Copies go first to the next peer, so it gets
- * the previous range first.
- */
-export function storedAt(at: number, peers: number, replicas: number): number[] {
-  return Array.from({ length: Math.min(replicas, peers) }, (_, nth) => {
-    const offset = nth % 2 === 1 ? -(nth + 1) / 2 : nth / 2
-    return (at + offset + peers) % peers
-  })
-}
-
-/** The load that the peer at `at` stores, copies included. */
-export function storedBy(loads: readonly number[], at: number, replicas: number): number {
-  const positions = storedAt(at, loads.length, replicas)
-  return positions.reduce((total, position) => total + loads[position], 0)
 }

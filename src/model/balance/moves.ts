@@ -1,4 +1,18 @@
+import type { Traits } from '../layout/traits.js'
+
 export type Unit = 'keys' | 'bytes' | 'work'
+
+/** Each key a second counts as so many bytes, but the work on one key for no more than so much. */
+export interface Mix {
+  bytesPerWork: number
+  mostWork: number
+}
+
+/** What the amounts of a plan count. With a `mix`, that is bytes and work together. */
+export interface Measure {
+  unit: Unit
+  mix?: Mix
+}
 
 /** The work on one key, and on all the keys below it in the same range. */
 export interface BusyKey {
@@ -7,7 +21,7 @@ export interface BusyKey {
 }
 
 /** One peer as the planner sees it. Peers come in key order; for copies, the ends wrap round. */
-export interface PeerLoad {
+export interface PeerLoad extends Traits {
   /** What it owns. */
   keys: number
   bytes: number
@@ -55,8 +69,7 @@ export type Move = Shift | Reorder
  * Moves to make in order; positions are those that hold when the move's turn comes, and a SHIFT
  * never asks for more than its sender then has. No moves means that there is nothing worth doing.
  */
-export interface Plan {
-  unit: Unit
+export interface Plan extends Measure {
   moves: Move[]
   /**
    * Why these moves are needed or, without moves, why the loads stay uneven or room is short. In

@@ -2,9 +2,11 @@ import type { Settings } from '../../api.js'
 import { shareFairly, shed, shortage } from './capacity.js'
 import { Draft } from './draft.js'
 import { crossGap, stretchesOf } from './gaps.js'
-import { HANDOVER_KEYS, heaviest, isBalanced, sum, type Goal } from './loads.js'
+import { HANDOVER_KEYS, heaviest, type Goal } from './loads.js'
+import { measureOf, weighsWork } from './measure.js'
+import { planMixed } from './mixed.js'
 import type { Move, PeerLoad, Plan } from './moves.js'
-import { POLICIES } from './policies.js'
+import { movesOfWholeEntries, POLICIES } from './policies.js'
 import { inBytes } from './replay.js'
 import { COMFORTABLE, PARTS, Room } from './room.js'
 import { planWork } from './work.js'
@@ -27,7 +29,7 @@ interface View {
  * moves.
  */
 export function plan(peers: readonly PeerLoad[], settings: Required<Settings>): Plan {
-  if (peers.length === 0) return { unit: settings.balance, moves: [] }
+  if (peers.length === 0) return { unit: 'keys', moves: [] }
   if (peers.some(peer => peer.isFrozen)) return planAroundGaps(peers, settings)
   const owners = peers.filter(peer => peer.keys > 0 || peer.work > 0)
   const isFirstLoad = owners.length === 1 && peers.length > Math.max(2, settings.replicas)
@@ -47,16 +49,16 @@ export function plan(peers: readonly PeerLoad[], settings: Required<Settings>): 
 export function isTight(peers: readonly PeerLoad[], settings: Required<Settings>): boolean {
   const present = peers.filter(peer => peer.isFrozen !== true)
   const isFull = present.some(({ stored, capacity }) => stored > COMFORTABLE * capacity)
-  return isFull || new Room(present, settings.replicas).isShort(HEADROOM)
+  return isFull || new Room(present, settings).isShort(HEADROOM)
 }
 
 function planAroundGaps(peers: readonly PeerLoad[], settings: Required<Settings>): Plan {
-  const unit = settings.balance
+  const { unit } = measureOf(peers, settings)
   const stretches = stretchesOf(peers)
   // What a move does to the room of a peer depends on who holds the copies of the absent.
   if (stretches.length === 0 || isTight(peers, settings)) return { unit, moves: [] }
-  if (unit !== 'work' && settings.policy !== 'shift-only') {
-    const goal = goalFor({ peers, settings, room: new Room(peers, settings.replicas) }, unit)
+  if (unit !== 'work' && !weighsWork(settings) && settings.policy !== 'shift-only') {
+    const goal = goalFor({ peers, settings, room: new Room(peers, settings) }, unit)
     const moves = crossGap(
       peers.map(peer => peer[unit]),
       stretches,
@@ -72,11 +74,12 @@ function planAroundGaps(peers: readonly PeerLoad[], settings: Required<Settings>
     }
   })
   const first = plans.find(({ moves }) => moves.length > 0) ?? plans[0]
-  return { ...first, moves: plans.flatMap(plan => (plan.unit === first.unit ? plan.moves : [])) }
+  const isAlike = ({ unit, mix }: Plan): boolean => unit === first.unit && mix === first.mix
+  return { ...first, moves: plans.filter(isAlike).flatMap(plan => plan.moves) }
 }
 
 function planInOrder(peers: readonly PeerLoad[], settings: Required<Settings>): Plan {
-  const view = { peers, settings, room: new Room(peers, settings.replicas) }
+  const view = { peers, settings, room: new Room(peers, settings) }
   const shedding = shed(view.room, goalFor(view, 'bytes'))
   if (shedding.length > 0) {
     const reason = 'A peer is nearly full, and is shedding keys.'
@@ -93,6 +96,7 @@ function balance(view: View): Plan {
   // Only in bytes is it certain what a move does to a peer's room. A guess could be undone by
   // shedding, again and again.
   if (room.isShort(Math.min(settings.epsilon, HEADROOM))) return balanceWithinRoom(view)
+  if (settings.balance === 'mixed') return planMixed(peers, room, settings, goalFor(view, 'bytes'))
   if (settings.balance !== 'work') return balanceBy(view, settings.balance)
   const planned = planWork(peers, room, settings)
   return planned.moves.length > 0 ? planned : (fillEmptyPeer(view) ?? planned)
@@ -117,7 +121,9 @@ function balanceBy(view: View, unit: 'keys' | 'bytes'): Plan {
 }
 
 function balanceWithinRoom(view: View): Plan {
-  const wanted = policyMoves(view, 'bytes')
+  // A REORDER might end the shortage, and the next one bring it back.
+  const policy = view.room.dependsOnOrder ? 'shift-only' : view.settings.policy
+  const wanted = policyMoves({ ...view, settings: { ...view.settings, policy } }, 'bytes')
   if (wanted.length === 0) return { unit: 'bytes', moves: [] }
   // A SHIFT of less than an entry may move nothing, and then makes no room for those after it.
   const certain = wanted.filter(
@@ -138,29 +144,25 @@ function policyMoves(view: View, unit: 'keys' | 'bytes'): Move[] {
   const goal = goalFor(view, unit)
   const policy = POLICIES[view.settings.policy]
   if (unit === 'keys') return policy(loads, goal).settle()
-  if (isBalanced(loads, goal)) return []
-  // A cut may miss by half an entry, so aim far enough inside the bound to land in it.
-  const epsilon =
-    goal.epsilon - (2 * (2 + goal.epsilon) * view.room.grain * loads.length) / sum(loads)
-  if (epsilon < goal.epsilon / 2) return new Draft(loads, goal).spread().settle()
-  return policy(loads, { ...goal, epsilon, slack: 0 }).settle()
+  return movesOfWholeEntries(policy, loads, goal, view.room.grain)
 }
 
-function goalFor({ settings, room: { grain, perKey } }: View, unit: 'keys' | 'bytes'): Goal {
-  if (unit === 'keys') return { ...settings, handover: HANDOVER_KEYS }
-  return {
-    ...settings,
-    slack: Math.max(settings.slack * perKey, 2 * grain),
-    handover: HANDOVER_KEYS * perKey
-  }
+function goalFor({ settings, room }: View, unit: 'keys' | 'bytes'): Goal {
+  const { grain, perKey, weights } = room
+  // Loads are divided by their weights, and none may be off by more than the slack.
+  const slack = settings.slack / Math.max(...weights)
+  const goal = { ...settings, weights, slack, handover: HANDOVER_KEYS }
+  if (unit === 'keys') return goal
+  return { ...goal, slack: Math.max(slack * perKey, 2 * grain), handover: HANDOVER_KEYS * perKey }
 }
 
 /**
  * Requests alone might never give a newcomer anything. Half a neighbour's keys make no peer busier
- * than the busiest.
+ * than the busiest, unless its weight is less.
  */
 function fillEmptyPeer({ peers, settings, room }: View): Plan | undefined {
   const keys = peers.map(peer => peer.keys)
+  const busiest = Math.max(...peers.map(({ work }, at) => work / room.weights[at]))
   for (const [to, { keys: owned, work }] of peers.entries()) {
     if (owned > 0 || work > 0) continue
     const from = to - 1 + 2 * heaviest([keys[to - 1] ?? 0, keys[to + 1] ?? 0])
@@ -168,7 +170,11 @@ function fillEmptyPeer({ peers, settings, room }: View): Plan | undefined {
       { type: 'shift', from, to, amount: Math.floor(keys[from] / 2), all: false }
     ]
     const hasEnough = keys[from] > Math.max(settings.slack, 1)
-    if (hasEnough && room.allowsEstimated(inBytes(keys, room.bytes, moves))) {
+    if (
+      hasEnough &&
+      peers[from].work / room.weights[to] <= busiest &&
+      room.allowsEstimated(inBytes(keys, room.bytes, moves))
+    ) {
       return { unit: 'keys', moves, reason: 'A peer owns no keys.' }
     }
   }

@@ -2,7 +2,6 @@
 import type { Layout, Span } from '../layout/layout.js'
 import { Draft } from './draft.js'
 import { sharesThatFit } from './fit.js'
-import { storedBy } from './loads.js'
 import type { PeerLoad, Shift } from './moves.js'
 import { isWaitingForRoom, lackingRoom } from './readiness.js'
 import { Room } from './room.js'
@@ -30,20 +29,20 @@ export function remedyFor(survey: Survey): Remedy | undefined {
   if (!isWaitingForRoom(survey) || !addsUp(survey)) return undefined
   const peers = rangeLoads(survey)
   if (peers.some(peer => peer.isFrozen)) return undefined
-  const { replicas } = survey.layout.settings
-  const { bytes, grain: placedGrain } = new Room(peers, replicas)
+  const { settings } = survey.layout
+  const { bytes, copies, grain: placedGrain } = new Room(peers, settings)
   // A peer that is leaving cuts its spans too, but is not among `peers`.
   const grain = Math.max(placedGrain, ...[...survey.loads.values()].map(load => load.largest))
   const fitsWith = (spare: number): boolean =>
     peers.every(({ capacity }, at) => {
-      return storedBy(bytes, at, replicas) <= Math.max(0, capacity - spare)
+      return copies.storedBy(bytes, at) <= Math.max(0, capacity - spare)
     })
   const shifts = fitsWith(grain) ? [] : redraw(peers, survey.layout, grain)
   if (shifts.length > 0) {
     return { shifts, reason: 'The ranges are being redrawn to fit the capacities of the peers.' }
   }
   const part = fitsWith(0) ? partThatFits(survey, grain) : undefined
-  if (part === undefined && !fitsWith(grain)) return { shifts, reason: noRoom(replicas) }
+  if (part === undefined && !fitsWith(grain)) return { shifts, reason: noRoom(settings.replicas) }
   return { shifts, part, reason: 'Room is short, so copies change places a part at a time.' }
 }
 
@@ -57,7 +56,7 @@ function noRoom(replicas: number): string {
 
 function redraw(peers: readonly PeerLoad[], { settings }: Layout, grain: number): Shift[] {
   // The cuts at the two ends of what a peer stores may each miss by half an entry.
-  const shares = sharesThatFit(peers, settings.replicas, 2 * grain)
+  const shares = sharesThatFit(peers, settings, 2 * grain)
   if (shares === undefined) return []
   const bytes = peers.map(peer => peer.bytes)
   return new Draft(bytes, { ...settings, handover: 0 })

@@ -1,5 +1,5 @@
 // Works out what moves would do, without making them.
-import { boundariesOf, clamp, storedBy, type Goal } from './loads.js'
+import { boundariesOf, byWeight, clamp, sum, type Goal } from './loads.js'
 import type { Move, Reorder } from './moves.js'
 
 export function applyMove(loads: number[], move: Move): void {
@@ -15,6 +15,20 @@ export function applyReorder(list: unknown[], { from, to }: Reorder): void {
   list.splice(to, 0, ...list.splice(from, 1))
 }
 
+/** The loads that `moves` leave, each divided by its peer's weight. */
+export function sharesAfter(
+  before: readonly number[],
+  weightsBefore: readonly number[],
+  moves: readonly Move[]
+): readonly number[] {
+  const [loads, weights] = [before.slice(), weightsBefore.slice()]
+  for (const move of moves) {
+    applyMove(loads, move)
+    if (move.type === 'reorder') applyReorder(weights, move)
+  }
+  return byWeight(loads, weights)
+}
+
 /** The load that `moves` send over the network, with the fixed price of their handovers. */
 export function costOf(
   before: readonly number[],
@@ -22,9 +36,12 @@ export function costOf(
   { replicas, handover }: Pick<Goal, 'replicas' | 'handover'>
 ): number {
   const loads = before.slice()
-  // Where a peer leaves or enters the order, its neighbours' ranges get new holders.
-  const copiesAround = (at: number): number =>
-    loads.length <= replicas ? 0 : storedBy(loads, at, replicas)
+  // Where a peer leaves or enters the order, the ranges nearby get new holders.
+  const copiesAround = (at: number): number => {
+    if (loads.length <= replicas) return 0
+    const first = at + loads.length - Math.floor(replicas / 2)
+    return sum(Array.from({ length: replicas }, (_, nth) => loads[(first + nth) % loads.length]))
+  }
   let cost = 0
   for (const move of moves) {
     cost += move.type === 'shift' ? move.amount + handover : copiesAround(move.from)

@@ -1,4 +1,7 @@
-import { storedAt, storedBy, sum } from './loads.js'
+import type { Redundancy } from '../layout/ring.js'
+import { Copies } from './copies.js'
+import { sum } from './loads.js'
+import { weightsOf } from './measure.js'
 import type { Move, PeerLoad, Shift } from './moves.js'
 import { applyMove, applyReorder } from './replay.js'
 
@@ -16,43 +19,58 @@ export const PASSING = 0.9
 export const PARTS = [1, 1 / 2, 1 / 4, 1 / 8, 1 / 16]
 
 /**
- * The bytes that the peers own, against what they can store. Each also stores copies of its
- * neighbours' ranges.
+ * The bytes that the peers own, against what they can store. Each also stores copies of other
+ * ranges.
  */
 export class Room {
   readonly bytes: readonly number[]
   /** The bytes of the largest entry, as far as is known, and of the average one. */
   readonly grain: number
   readonly perKey: number
-  readonly #replicas: number
+  readonly weights: readonly number[]
+  readonly copies: Copies
+  readonly #peers: readonly PeerLoad[]
+  readonly #settings: Redundancy
   readonly #limits: number[]
 
-  constructor(peers: readonly PeerLoad[], replicas: number) {
+  constructor(peers: readonly PeerLoad[], settings: Redundancy) {
     this.bytes = peers.map(peer => peer.bytes)
     this.grain = Math.max(
       ...peers.map(peer => Math.max(peer.largest ?? 0, peer.bytes / Math.max(1, peer.keys)))
     )
     this.perKey = sum(this.bytes) / Math.max(1, sum(peers.map(peer => peer.keys)))
-    this.#replicas = Math.min(replicas, peers.length)
+    this.weights = weightsOf(peers)
+    this.copies = new Copies(peers, settings)
+    this.#peers = peers
+    this.#settings = settings
     // Whatever a peer stores besides the ranges of its place in the order, no SHIFT takes away.
     this.#limits = peers.map((peer, at) =>
-      Math.max(1, peer.capacity - Math.max(0, peer.stored - storedBy(this.bytes, at, replicas)))
+      Math.max(1, peer.capacity - Math.max(0, peer.stored - this.copies.storedBy(this.bytes, at)))
     )
   }
 
   /** How full each peer would be, from 0 to 1, if they owned `bytes`. */
   fills(bytes = this.bytes): number[] {
-    return this.#limits.map((limit, at) => storedBy(bytes, at, this.#replicas) / limit)
+    return this.#limits.map((limit, at) => this.copies.storedBy(bytes, at) / limit)
+  }
+
+  /** Whether a REORDER can change what a peer has to store once the bytes are even. */
+  get dependsOnOrder(): boolean {
+    return !this.copies.isPlain || this.weights.some(weight => weight > 1)
   }
 
   /**
-   * Whether some peer would lack comfort with a share `margin` above the average. No move changes
-   * this.
+   * Whether some peer would lack comfort with shares `margin` above the even ones. No SHIFT changes
+   * this. A peer that stores every range does not count, since no move could help it.
    */
   isShort(margin: number): boolean {
-    const { bytes } = this
-    const stored = ((1 + margin) * this.#replicas * sum(bytes)) / bytes.length
-    return this.#replicas < bytes.length && this.#limits.some(limit => stored > COMFORTABLE * limit)
+    const { bytes, weights, copies } = this
+    const share = ((1 + margin) * sum(bytes)) / sum(weights)
+    return this.#limits.some(
+      (limit, at) =>
+        copies.held[at].length < bytes.length &&
+        share * copies.storedBy(weights, at) > COMFORTABLE * limit
+    )
   }
 
   /**
@@ -72,18 +90,20 @@ export class Room {
     const bytes = this.bytes.slice()
     const total = sum(bytes)
     if (this.#limits.every(limit => total + spare <= COMFORTABLE * limit)) return true
-    const peers = this.#limits.map((limit, at) => ({
-      limit,
-      before: storedBy(bytes, at, this.#replicas)
-    }))
+    let { copies } = this
+    const peers = this.#peers.map(({ zone, transient }, at) => {
+      return { zone, transient, limit: this.#limits[at], before: copies.storedBy(bytes, at) }
+    })
     const fit = (most: (limit: number) => number): boolean =>
       peers.every(
-        ({ limit, before }, at) =>
-          storedBy(bytes, at, this.#replicas) <= Math.max(before, most(limit)) + 1
+        ({ limit, before }, at) => copies.storedBy(bytes, at) <= Math.max(before, most(limit)) + 1
       )
     for (const move of moves) {
       applyMove(bytes, move)
-      if (move.type === 'reorder') applyReorder(peers, move)
+      if (move.type === 'reorder') {
+        applyReorder(peers, move)
+        if (!copies.isPlain) copies = new Copies(peers, this.#settings)
+      }
       if (!fit(limit => limit)) return false
     }
     return fit(limit => COMFORTABLE * limit - spare)
@@ -101,10 +121,10 @@ export class Room {
       .flatMap(shift => {
         let amount = Math.min(shift.amount, bytes[shift.from])
         this.#limits.forEach((limit, at) => {
-          const held = storedAt(at, bytes.length, this.#replicas)
+          const held = this.copies.held[at]
           if (!held.includes(shift.to) || held.includes(shift.from)) return
           const most = Math.max(PASSING, now[at], then[at]) * limit
-          amount = Math.min(amount, Math.round(most - storedBy(bytes, at, this.#replicas)))
+          amount = Math.min(amount, Math.round(most - this.copies.storedBy(bytes, at)))
         })
         // Less than an entry would move nothing, or too much, and be asked for again.
         if (amount <= this.grain) return []
@@ -124,23 +144,25 @@ export class Room {
   }
 
   /**
-   * Lets all shares grow alike until they come to `total`. A share stops when any of its holders
+   * Lets all shares grow by their weights until they come to `total`. A share stops when any of its holders
    * reaches `fill`.
    */
   #growShares(fill: number, total: number): number[] {
     const shares = this.bytes.map(() => 0)
     const growing = new Set(shares.keys())
-    const held = shares.map((_, at) => storedAt(at, shares.length, this.#replicas))
+    const { held } = this.copies
+    const pace = (positions: number[]): number =>
+      sum(positions.map(position => (growing.has(position) ? this.weights[position] : 0)))
     while (growing.size > 0) {
       const rises = held.map((positions, at) => {
-        const open = positions.filter(position => growing.has(position)).length
+        const open = pace(positions)
         return open === 0
           ? Infinity
-          : (fill * this.#limits[at] - storedBy(shares, at, this.#replicas)) / open
+          : (fill * this.#limits[at] - this.copies.storedBy(shares, at)) / open
       })
-      const enough = (total - sum(shares)) / growing.size
+      const enough = (total - sum(shares)) / pace([...growing])
       const rise = Math.min(enough, ...rises)
-      for (const at of growing) shares[at] += Math.max(0, rise)
+      for (const at of growing) shares[at] += Math.max(0, rise) * this.weights[at]
       if (rise === enough) break
       for (const position of held.filter((_, at) => rises[at] === rise).flat()) {
         growing.delete(position)

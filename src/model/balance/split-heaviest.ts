@@ -14,13 +14,14 @@ export function splitHeaviest(
   { epsilon }: Goal,
   inHalves: boolean
 ): Draft | undefined {
-  const { loads } = draft
-  const share = Math.round(sum(loads) / loads.length)
+  const { loads, weights } = draft
+  const share = Math.round(sum(loads) / sum(weights))
   let split: Draft | undefined
   for (let left = loads.length; left > 0 && share > 0; left--) {
-    const heavy = heaviest(loads)
-    const spare = loads[heavy] < 1.75 * share ? undefined : sparePeer(loads, (1 + epsilon) * share)
-    if (spare === undefined) break
+    const heavy = heaviest(draft.shares)
+    const spare = sparePeer(draft, (1 + epsilon) * share)
+    if (spare === undefined || spare.at === heavy) break
+    if (loads[heavy] < (weights[heavy] + 0.75 * weights[spare.at]) * share) break
     loads[spare.heir] += loads[spare.at]
     loads[spare.at] = 0
     // Growing keys pile up at the high end, so that end stays where it is, unless it is the lowest
@@ -28,8 +29,9 @@ export function splitHeaviest(
     const rest = heavy - (spare.at < heavy ? 1 : 0)
     const [giver, taker] = heavy === 0 ? [rest, rest + 1] : [rest + 1, rest]
     if (spare.at !== taker) draft.reorder(spare.at, taker)
-    const shares = inHalves ? Math.max(1, Math.floor(Math.round(loads[giver] / share) / 2)) : 1
-    loads[taker] = Math.min(shares * share, Math.floor(loads[giver] / 2))
+    const half = inHalves ? Math.floor(Math.round(loads[giver] / share) / 2) : 0
+    const most = loads[giver] * Math.max(1 / 2, weights[taker] / (weights[taker] + weights[giver]))
+    loads[taker] = Math.floor(Math.min(Math.max(half, weights[taker]) * share, most))
     loads[giver] -= loads[taker]
     draft.settle()
     split = draft
@@ -42,14 +44,14 @@ export function splitHeaviest(
  * take its load.
  */
 function sparePeer(
-  loads: readonly number[],
+  { loads, shares, weights }: Draft,
   most: number
 ): { at: number; heir: number } | undefined {
   let found: { at: number; heir: number } | undefined
   let least = most
   for (let low = 0; low + 1 < loads.length; low++) {
-    const [at, heir] = loads[low] <= loads[low + 1] ? [low, low + 1] : [low + 1, low]
-    const together = loads[at] === 0 ? 0 : loads[at] + loads[heir]
+    const [at, heir] = shares[low] <= shares[low + 1] ? [low, low + 1] : [low + 1, low]
+    const together = loads[at] === 0 ? 0 : (loads[at] + loads[heir]) / weights[heir]
     if (together < least) [found, least] = [{ at, heir }, together]
   }
   return found

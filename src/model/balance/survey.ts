@@ -38,7 +38,7 @@ export function sizeOf(survey: Survey, span: Span): SpanSize {
 export function rangeLoads(survey: Survey): PeerLoad[] {
   const { layout, loads } = survey
   const isAvailable = (id: string): boolean => isUp(layout, id) && loads.has(id)
-  return placed(layout).map(({ id }) => {
+  return placed(layout).map(({ id, zone, transient, weight }) => {
     const spans = rangeOf(layout, id)
     const { largest = 0, stored = 0, capacity = Infinity } = loads.get(id) ?? {}
     const isFrozen = !isAvailable(id) || spans.some(span => !holdersOf(span).some(isAvailable))
@@ -54,7 +54,7 @@ export function rangeLoads(survey: Survey): PeerLoad[] {
       peer.bytes += size.bytes
       peer.work += size.work
     }
-    return { ...peer, busyKeys }
+    return { ...peer, busyKeys, zone, transient, weight }
   })
 }
 

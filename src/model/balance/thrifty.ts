@@ -1,5 +1,5 @@
 import { cheapest, Draft } from './draft.js'
-import { boundariesOf, heaviest, isBalanced, lightest, sum, type Goal } from './loads.js'
+import { boundariesOf, heaviest, lightest, sum, type Goal } from './loads.js'
 import { splitHeaviest } from './split-heaviest.js'
 
 /** Runs are tried at every length and offset up to this many, and beyond it at ever wider steps. */
@@ -7,19 +7,19 @@ const FINE_STEPS = 8
 const MAX_STEPS_PER_PEER = 8
 
 /**
- * Evening out a run of neighbours while it gives up a peer (-1), keeps its peers (0) or takes one
- * in (+1).
+ * Evening out a run of neighbours while it gives up a peer, keeps its peers or takes one in.
  */
 interface Reshape {
   low: number
   high: number
   /** The position of the peer that goes, or the one in front of which a peer comes. */
   pivot: number
-  /** How far the sum of squared loads falls. */
+  /** How far the sum of squared loads, each divided by its weight, falls. */
   gain: number
   cost: number
 }
-type Change = -1 | 0 | 1
+/** The weight that a run gains. */
+type Change = number
 type Step = { spread: Reshape } | { drain: Reshape; fill: Reshape }
 
 /**
@@ -35,10 +35,12 @@ export function shiftOnly(loads: readonly number[], goal: Goal): Draft {
 }
 
 function rebalance(loads: readonly number[], goal: Goal, mayReorder: boolean): Draft {
-  if (isBalanced(loads, goal)) return new Draft(loads, goal)
-  const isLopsided = loads[heaviest(loads)] > (4 * sum(loads)) / loads.length
+  const first = new Draft(loads, goal)
+  if (first.isBalanced) return first
+  const { shares, weights } = first
+  const isLopsided = shares[heaviest(shares)] > (4 * sum(loads)) / sum(weights)
   const starts = [
-    new Draft(loads, goal),
+    first,
     mayReorder ? splitHeaviest(new Draft(loads, goal), goal, false) : undefined,
     mayReorder && isLopsided ? splitHeaviest(new Draft(loads, goal), goal, true) : undefined
   ]
@@ -51,8 +53,8 @@ function rebalance(loads: readonly number[], goal: Goal, mayReorder: boolean): D
 }
 
 function improve(draft: Draft, goal: Goal, mayReorder: boolean): Draft {
-  for (let left = MAX_STEPS_PER_PEER * draft.loads.length; !isBalanced(draft.loads, goal); left--) {
-    const step = left > 0 ? bestStep(draft.loads, goal, mayReorder) : undefined
+  for (let left = MAX_STEPS_PER_PEER * draft.loads.length; !draft.isBalanced; left--) {
+    const step = left > 0 ? bestStep(draft, goal, mayReorder) : undefined
     if (step === undefined) return draft.spread()
     take(draft, step)
   }
@@ -71,20 +73,22 @@ function take(draft: Draft, step: Step): void {
   draft.spread(fill.low - closed, fill.high - closed + 1)
 }
 
-function bestStep(loads: readonly number[], goal: Goal, mayReorder: boolean): Step | undefined {
-  const heavy = heaviest(loads)
-  const light = lightest(loads)
+function bestStep(draft: Draft, goal: Goal, mayReorder: boolean): Step | undefined {
+  const { loads, shares, weights } = draft
+  const heavy = heaviest(shares)
+  const light = lightest(shares)
   let best: Step | undefined
   let worth = 0
-  for (const spread of [...reshapes(loads, heavy, 0, goal), ...reshapes(loads, light, 0, goal)]) {
+  for (const spread of [...reshapes(draft, heavy, 0, goal), ...reshapes(draft, light, 0, goal)]) {
     if (spread.gain > worth * spread.cost) [best, worth] = [{ spread }, spread.gain / spread.cost]
   }
   if (!mayReorder) return best
 
   const newCopies =
     loads.length <= goal.replicas ? 0 : (2 * (goal.replicas - 1) * sum(loads)) / loads.length
-  const fills = reshapes(loads, heavy, 1, goal)
-  for (const drain of reshapes(loads, light, -1, goal)) {
+  // The peer that changes its place is the lightest, or one of the same weight.
+  const fills = reshapes(draft, heavy, weights[light], goal)
+  for (const drain of reshapes(draft, light, -weights[light], goal)) {
     for (const fill of fills) {
       const gain = drain.gain + fill.gain
       const cost = drain.cost + fill.cost + newCopies
@@ -97,19 +101,22 @@ function bestStep(loads: readonly number[], goal: Goal, mayReorder: boolean): St
 }
 
 /** The runs that hold position `at`, each priced for `change`. */
-function reshapes(loads: readonly number[], at: number, change: Change, goal: Goal): Reshape[] {
+function reshapes({ loads, weights }: Draft, at: number, change: Change, goal: Goal): Reshape[] {
   // About 1/ε peers can absorb a whole range within the bound; far longer runs only cost more.
   const longest = Math.min(loads.length, Math.max(4, Math.ceil(4 / goal.epsilon)))
   const first = Math.max(0, at - longest + 1)
   const near = loads.slice(first, at + longest)
+  const own = weights.slice(first, at + longest)
   const line = {
     first,
+    own,
     boundaries: boundariesOf(near),
-    squares: boundariesOf(near.map(load => load * load))
+    weights: boundariesOf(own),
+    squares: boundariesOf(near.map((load, nth) => (load * load) / own[nth]))
   }
   const found: Reshape[] = []
   const stepAt = (length: number): number => Math.ceil(length / FINE_STEPS)
-  for (let length = change === 1 ? 1 : 2; length <= longest; length += stepAt(length)) {
+  for (let length = change > 0 ? 1 : 2; length <= longest; length += stepAt(length)) {
     const last = Math.min(at, loads.length - length)
     for (let low = Math.max(0, at - length + 1); ; low = Math.min(last, low + stepAt(length))) {
       found.push(reshape(line, low, length, change, goal))
@@ -119,22 +126,25 @@ function reshapes(loads: readonly number[], at: number, change: Change, goal: Go
   return found
 }
 
-/** Running totals of the loads from position `first` on, and of their squares. */
+/** From position `first` on: each peer's `own` weight, and running totals. */
 interface Line {
   first: number
+  own: number[]
   boundaries: number[]
+  weights: number[]
   squares: number[]
 }
 
 function reshape(
-  { first, boundaries, squares }: Line,
+  { first, own, boundaries, weights, squares }: Line,
   low: number,
   length: number,
   change: Change,
   goal: Goal
 ): Reshape {
   const start = low - first
-  const peers = length + change
+  const weightUpTo = (nth: number): number => weights[start + nth] - weights[start]
+  const peers = weightUpTo(length) + change
   const total = boundaries[start + length] - boundaries[start]
   const share = total / peers
   const whole = Math.floor(share)
@@ -142,24 +152,25 @@ function reshape(
   const withOneMore = total - peers * whole
   const gain = squaresBefore - peers * whole * whole - withOneMore * (2 * whole + 1)
 
-  // What crosses a boundary if it keeps its number, as those below the pivot do, or is renumbered
+  // What crosses a boundary if the weight below it stays, as for those below the pivot, or grows
   // by `change`.
   const flow = (nth: number, by: number): number =>
-    Math.abs(boundaries[start + nth] - boundaries[start] - (nth + by) * share)
-  const skip = change === -1 ? 1 : 0
+    Math.abs(boundaries[start + nth] - boundaries[start] - (weightUpTo(nth) + by) * share)
+  const skip = change < 0 ? 1 : 0
   let moved = 0
   for (let nth = skip; nth <= length; nth++) moved += flow(nth, change)
-  let least = moved
+  const mayPivot = (nth: number): boolean => change >= 0 || own[start + nth] === -change
+  let least = mayPivot(0) ? moved : Infinity
   let pivot = 0
   for (let nth = 1; change !== 0 && nth <= length - skip; nth++) {
     moved += flow(nth, 0) - flow(nth - 1 + skip, change)
-    if (moved < least) [least, pivot] = [moved, nth]
+    if (moved < least && mayPivot(nth)) [least, pivot] = [moved, nth]
   }
   return {
     low,
     high: low + length,
     pivot: low + pivot,
     gain,
-    cost: least + goal.handover * (Math.max(length, peers) - 1)
+    cost: least + goal.handover * (change > 0 ? length : length - 1)
   }
 }

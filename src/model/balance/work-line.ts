@@ -1,4 +1,5 @@
 import { boundariesOf, sum } from './loads.js'
+import { weightsOf } from './measure.js'
 import type { PeerLoad } from './moves.js'
 
 /** Work is planned in thousandths, so that loads are whole numbers. */
@@ -10,6 +11,7 @@ export const WORK_SCALE = 1000
  */
 export class WorkLine {
   readonly loads: number[]
+  readonly weights: number[]
   /**
    * For each peer, the most work that may fall on one key besides the busy keys that it has named.
    */
@@ -19,6 +21,7 @@ export class WorkLine {
 
   constructor(peers: readonly PeerLoad[]) {
     this.loads = peers.map(peer => Math.round(peer.work * WORK_SCALE))
+    this.weights = weightsOf(peers)
     this.#total = sum(this.loads)
     const boundaries = boundariesOf(this.loads)
     for (const [owner, peer] of peers.entries()) {
@@ -38,13 +41,17 @@ export class WorkLine {
     return this.#busyKeys.reduce((most, { low, high }) => Math.max(most, high - low), 0)
   }
 
-  /** The least work that any placing of the boundaries leaves to the busiest peer, to within 1%. */
+  /**
+   * The least work that any placing of the boundaries leaves to the busiest peer, to within 1%. A
+   * peak is for a weight of 1.
+   */
   leastPeak(): number {
-    let low = Math.max(this.#total / this.loads.length, this.hottest())
+    const { weights } = this
+    let low = Math.max(this.#total / sum(weights), this.hottest() / Math.max(...weights))
     let high = low + this.hottest() + this.loads.length
     while (high - low > Math.max(1, low / 100)) {
       const peak = Math.floor((low + high + 1) / 2)
-      if (this.loads.reduce(at => this.#forward(at + peak), 0) >= this.#total) {
+      if (weights.reduce((at, weight) => this.#forward(at + peak * weight), 0) >= this.#total) {
         high = Math.min(peak, high - 1)
       } else {
         low = peak
@@ -57,19 +64,20 @@ export class WorkLine {
    * Loads of at most `peak`, with boundaries near those of `loads`, and a hot key left with its
    * owner where it can be.
    */
-  capped(loads: readonly number[], peak: number): number[] {
+  capped({ loads, weights }: Pick<WorkLine, 'loads' | 'weights'>, peak: number): number[] {
+    const peaks = weights.map(weight => Math.ceil(peak * weight))
     const boundaries = boundariesOf(loads)
     const needed = boundaries.map(() => this.#total)
     for (let at = loads.length - 1; at > 0; at--) {
       const hot = this.#busyKeys.find(
-        ({ low, high, owner }) => owner === at - 1 && high - low > peak / 2
+        ({ low, high, owner }) => owner === at - 1 && high - low > peaks[owner] / 2
       )
-      needed[at] = Math.max(this.#backward(needed[at + 1] - peak), hot?.high ?? 0)
+      needed[at] = Math.max(this.#backward(needed[at + 1] - peaks[at]), hot?.high ?? 0)
     }
     let low = 0
     return loads.map((_, at) => {
       const wanted = Math.max(low, boundaries[at + 1], needed[at + 1])
-      const farthest = at + 1 === loads.length ? this.#total : this.#forward(low + peak)
+      const farthest = at + 1 === loads.length ? this.#total : this.#forward(low + peaks[at])
       const load = Math.min(wanted, farthest) - low
       low += load
       return load

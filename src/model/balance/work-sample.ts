@@ -76,16 +76,22 @@ export class WorkSample {
    * as few other keys as can be. There is none if moving no work at all comes closest.
    */
   cut(range: Range, side: 'low' | 'high', amount: number, nowMs: number): Bytes | undefined {
-    const samples = this.#within(range, nowMs).sort(byKey)
     let cut: Bytes | undefined
     let left = amount
-    for (const [key, requests] of side === 'low' ? samples : samples.reverse()) {
+    for (const { key, work } of this.along(range, side, nowMs)) {
       const next = side === 'low' ? after(key) : key
-      if (left <= perSecond(requests) / 2 || next === range.low || next === range.high) break
-      left -= perSecond(requests)
+      if (left <= work / 2 || next === range.low || next === range.high) break
+      left -= work
       cut = next
     }
     return cut
+  }
+
+  /** The work on each sampled key, from `side` inwards. */
+  along(range: Range, side: 'low' | 'high', nowMs: number): Array<{ key: Bytes; work: number }> {
+    const samples = this.#within(range, nowMs).sort(byKey)
+    if (side === 'high') samples.reverse()
+    return samples.map(([key, requests]) => ({ key, work: perSecond(requests) }))
   }
 
   /** Removes the samples of a range that changes owner, for the new owner to `add`. */

@@ -2,6 +2,7 @@ import { SMALL_MESH } from '../../limits.js'
 import { isNewer } from './diff.js'
 import {
   holdersOf,
+  idsOf,
   type Layout,
   type Member,
   memberOf,
@@ -10,7 +11,7 @@ import {
   type Span,
   spansWithin
 } from './layout.js'
-import { isPlaced, nearest, placed } from './placement.js'
+import { isPlaced, nearest, placed, ringOf, wantedHolders } from './placement.js'
 import { hasSettings } from './settings.js'
 import { plannersOf } from './voters.js'
 
@@ -46,7 +47,7 @@ export function concerned(before: Layout, after: Layout): Set<string> {
     .flatMap(span => [span, ...spansWithin(before, span)])
   for (const id of spans.flatMap(span => [...holdersOf(span), ...span.away])) ids.add(id)
   // Where the order has changed, the ranges nearby want other holders.
-  const homes = members.flatMap(({ id }) => [...around(before, id), ...around(after, id)])
+  const homes = members.length === 0 ? [] : homesAffected(before, after, members)
   for (const { owner } of homes.flatMap(home => rangeOf(after, home))) ids.add(owner)
   return ids
 }
@@ -56,6 +57,20 @@ function concernsAll(before: Layout, after: Layout): boolean {
   const areSameVoters = isSamePlanner && sameIds(before.voters, after.voters)
   const isSameAccess = before.access?.stamp === after.access?.stamp
   return !areSameVoters || !isSameAccess || !hasSettings(before.settings, after.settings)
+}
+
+/** The members whose ranges may want other holders, now that `changed` have. */
+function homesAffected(before: Layout, after: Layout, changed: Member[]): string[] {
+  if (ringOf(before).isPlain && ringOf(after).isPlain) {
+    return changed.flatMap(({ id }) => [...around(before, id), ...around(after, id)])
+  }
+  // The nearest member of some zone may be anywhere.
+  return idsOf(placed(after)).filter(home => {
+    const wanted = wantedHolders(after, home)
+    const wasPlaced = isPlaced(memberOf(before, home))
+    const isSame = wasPlaced && sameIds(wantedHolders(before, home), wanted)
+    return !isSame || changed.some(({ id }) => wanted.includes(id))
+  })
 }
 
 /** The members whose ranges may have a copy at `id`. */

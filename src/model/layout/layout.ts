@@ -6,6 +6,7 @@ import { AccessShape, GrantShape } from './access.js'
 import { derived } from './derived.js'
 import { SettingsShape } from './settings.js'
 import { Amount, Count, Id, Ids, rangeFields } from './shapes.js'
+import { TraitsShape } from './traits.js'
 
 /**
  * `id` is the random id of a data directory, so a peer that comes back without its data is another
@@ -22,6 +23,7 @@ export type Cause = v.InferOutput<typeof CauseShape>
 
 export const MemberShape = v.object({
   ...ContactShape.entries,
+  ...TraitsShape.entries,
   name: v.string(),
   /** A random id for each start of the peer. Only the run named here may hold spans. */
   run: Id,
@@ -80,7 +82,7 @@ export const SpanShape = v.object({
   ...PointerShape.entries,
   /**
    * The member whose range this is part of. Owners hand spans over until each is held by its home
-   * and that one's neighbours.
+   * and by those that `ring.ts` gives its copies.
    */
   home: Id,
   /** Whether the span was sent to its home to balance, join or leave, and has yet to arrive. */
@@ -253,6 +255,10 @@ export function holdersOf(span: Pick<Pointer, 'owner' | 'copies'>): string[] {
 
 export function holds(span: Pick<Pointer, 'owner' | 'copies'>, id: string): boolean {
   return span.owner === id || span.copies.includes(id)
+}
+
+export function idsOf(members: readonly Member[]): string[] {
+  return members.map(member => member.id)
 }
 
 export function sameIds(a: readonly string[], b: readonly string[]): boolean {

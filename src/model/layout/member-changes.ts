@@ -16,6 +16,7 @@ import { insert, reorder, succeed, update } from './order.js'
 import { counted } from './placement.js'
 import { hasSettings, SettingsShape } from './settings.js'
 import { Amount, Count, Id, Ids } from './shapes.js'
+import { TraitsShape, withTraits } from './traits.js'
 import { canDecide, votersAmong } from './voters.js'
 
 const since = v.optional(Amount)
@@ -38,6 +39,7 @@ export const MemberChangeShapes = [
     run: Id,
     earlier: Ids,
     version: v.optional(Id),
+    traits: TraitsShape,
     /** Inside an application's node, it may differ from run to run. */
     peerId: v.optional(Id),
     addresses: v.array(v.string()),
@@ -157,11 +159,11 @@ export function asideName({ name, id }: Pick<Member, 'name' | 'id'>): string {
  * version and is aligned.
  */
 function resume(layout: Layout, member: Member, change: Of<'resume'>): Layout | undefined {
-  const { run, version, addresses, peerId = member.peerId } = change
+  const { run, version, traits, addresses, peerId = member.peerId } = change
   if (!change.earlier.includes(member.run)) return undefined
   const restarted = member.health === 'up' ? dated(member, change) : member
   return {
-    ...update(layout, { ...restarted, run, version, peerId, addresses }),
+    ...update(layout, withTraits({ ...restarted, run, version, peerId, addresses }, traits)),
     spans: layout.spans.map(span =>
       holds(span, member.id) ? { ...span, version: layout.epoch } : span
     )

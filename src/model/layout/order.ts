@@ -1,6 +1,6 @@
 // The order of the members, and what becomes of a range whose home leaves that order.
 import { type Layout, type Member, memberOf, nameOf, rangeOf, type Span } from './layout.js'
-import { isPlaced } from './placement.js'
+import { isPlaced, placed } from './placement.js'
 
 /** Some member must have a place. Once the last is given up, one that was leaving has to stay. */
 function keepOnePlaced(members: Member[]): Member[] {
@@ -77,4 +77,17 @@ export function succeed(layout: Layout, absent: Member, heirId: string): Layout 
     members: insert(others, heir, absent.id),
     spans: layout.spans.map(span => (span.home === absent.id ? inherit(span) : span))
   }
+}
+
+/**
+ * The member that a newcomer should follow, so that the members of its zone stand apart and each
+ * gets a like share of the copies. Undefined if it is the first of its zone, or there is no other.
+ */
+export function spacedPlace(layout: Layout, zone: string | undefined): Member | undefined {
+  const members = placed(layout)
+  const own = [...members.keys()].filter(at => members[at].zone === zone)
+  if (own.length === 0 || own.length === members.length) return undefined
+  const gaps = own.map((at, nth) => (own.at(nth + 1) ?? own[0] + members.length) - at)
+  const widest = gaps.indexOf(Math.max(...gaps))
+  return members[(own[widest] + Math.floor(gaps[widest] / 2)) % members.length]
 }

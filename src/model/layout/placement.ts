@@ -1,21 +1,16 @@
 import { derived } from './derived.js'
 import {
   holdersOf,
-  isSlow,
+  idsOf,
   type Layout,
   type Member,
-  memberOf,
   positionOf,
   sameIds,
   type Span
 } from './layout.js'
+import { type Redundancy, Ring } from './ring.js'
 import { areMergeable } from './span-changes.js'
-
-export interface Holders {
-  owner: string
-  copies: string[]
-  away: string[]
-}
+import { isPermanent } from './traits.js'
 
 /** Whether the member has a place in the order, and so a range and its neighbours' copies. */
 export function isPlaced(member: Member | undefined): boolean {
@@ -32,22 +27,35 @@ export function placed(layout: Layout): Member[] {
   return placedAmong(layout.members)
 }
 
-/**
- * `home`, then the `most - 1` placed members nearest to it: next, previous, second next, and so on
- * round the ends.
- */
+const ringsOf = derived((members: Member[]) => {
+  return derived((settings: Redundancy) => new Ring(placedAmong(members), settings))
+})
+
+export function ringOf({ members, settings }: Layout): Ring<Member> {
+  return ringsOf(members)(settings)
+}
+
+/** `home`, then the `most - 1` placed members nearest to it. */
 export function nearest(layout: Layout, home: string, most: number): string[] {
-  const ring = placed(layout)
-  const at = positionOf(ring, home)
-  return Array.from({ length: Math.min(most, ring.length) }, (_, i) => {
-    const step = i % 2 === 1 ? (i + 1) / 2 : -i / 2
-    return ring[(at + step + ring.length) % ring.length].id
-  })
+  return idsOf(ringOf(layout).nearest(positionOf(placed(layout), home), most))
 }
 
 /** The holders that the range of `home` has at rest. */
 export function wantedHolders(layout: Layout, home: string): string[] {
-  return nearest(layout, home, layout.settings.replicas)
+  return idsOf(ringOf(layout).holdersOf(positionOf(placed(layout), home)))
+}
+
+/** Who should hold a span of `home` when those that are wanted cannot: the likeliest first. */
+export function standIns(layout: Layout, home: string): Member[] {
+  const all = [...ringOf(layout).around(positionOf(placed(layout), home))]
+  return [...all.filter(isPermanent), ...all.filter(member => !isPermanent(member))]
+}
+
+/** Whether, beside transient members, it is one of at most `most` permanent ones that are up. */
+export function isAmongLastPermanent(layout: Layout, id: string, most: number): boolean {
+  const members = placed(layout)
+  const up = members.filter(member => isPermanent(member) && member.health === 'up')
+  return !members.every(isPermanent) && up.length <= most && up.some(member => member.id === id)
 }
 
 const countedAmong = derived((members: Member[]) => {
@@ -79,52 +87,6 @@ export function hasStandIn(layout: Layout): boolean {
 /** Beside a single holder, the former ones keep their keys for as long as they are members. */
 export function keepsAway(layout: Layout, holders: number): boolean {
   return holders < fewestHolders(layout) || (holders === 1 && layout.settings.replicas > 1)
-}
-
-/**
- * The holders to hand `span` to now: those wanted at rest as far as they are `usable`. A member in
- * its grace period is not replaced, unless `urgent` and the span has lost half of its holders, or
- * has too few to take writes. One that is slow stays only if writes need it.
- */
-export function nextHolders(
-  layout: Layout,
-  span: Span,
-  usable: (id: string) => boolean,
-  urgent: boolean
-): Holders {
-  const current = holdersOf(span)
-  const wanted = wantedHolders(layout, span.home)
-  const keeping = current.filter(id => !isSlow(layout, id))
-  const next = wanted.filter(id => keeping.includes(id) || usable(id))
-  const fill = (ids: string[], upTo: number): void => {
-    for (const id of ids) if (next.length < upTo && !next.includes(id)) next.push(id)
-  }
-  const fewest = fewestHolders(layout)
-  const stillPlaced = keeping.filter(id => isPlaced(memberOf(layout, id)))
-  fill(stillPlaced, wanted.length)
-  if (urgent && next.length < safeHolders(layout)) {
-    fill(nearest(layout, span.home, Infinity).filter(usable), safeHolders(layout))
-  }
-  fill([...keeping, ...current], fewest)
-  const candidates = [span.home, span.owner, ...next].filter(id => next.includes(id))
-  const owner =
-    candidates.find(id => (id === span.owner && keeping.includes(id)) || usable(id)) ?? span.owner
-  if (!next.includes(owner)) next.push(owner)
-  // One that is set aside keeps what it has, and is sent what it lacks.
-  const aside = wanted.filter(id => isSlow(layout, id) && !span.away.includes(id))
-  const away = [
-    ...span.away,
-    ...aside.filter(id => current.includes(id) || !hasStandIn(layout))
-  ].filter(id => !next.includes(id) && (wanted.includes(id) || keepsAway(layout, next.length)))
-  return { owner, copies: next.filter(id => id !== owner), away }
-}
-
-export function hasHolders(span: Span, holders: Holders): boolean {
-  return (
-    span.owner === holders.owner &&
-    sameIds(span.copies, holders.copies) &&
-    sameIds(span.away, holders.away)
-  )
 }
 
 export function isAtHome(layout: Layout, span: Span): boolean {

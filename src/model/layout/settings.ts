@@ -27,7 +27,7 @@ export const SettingsShape = v.object({
   graceMs: Count,
   forgetAfterMs: v.optional(Count, DEFAULT_SETTINGS.forgetAfterMs),
   maxLagMs: v.optional(Count, DEFAULT_SETTINGS.maxLagMs),
-  balance: v.picklist(['keys', 'bytes', 'work']),
+  balance: v.picklist(['keys', 'bytes', 'work', 'mixed']),
   policy: v.picklist(['thrifty', 'levels', 'shift-only'])
 })
 
@@ -39,7 +39,7 @@ const EXPECTED: Record<keyof Settings, string> = {
   graceMs: 'a whole number of milliseconds from 0 up',
   forgetAfterMs: 'a whole number of milliseconds from 0 up',
   maxLagMs: 'a whole number of milliseconds from 0 up',
-  balance: 'keys, bytes or work',
+  balance: 'keys, bytes, work or mixed',
   policy: 'thrifty, levels or shift-only'
 }
 

@@ -1,4 +1,6 @@
-import { isUp, type Layout, type Member, memberOf, sameIds } from './layout.js'
+import { derived } from './derived.js'
+import { idsOf, isUp, type Layout, type Member, memberOf, sameIds } from './layout.js'
+import { addAcrossZones, countZones, isPermanent } from './traits.js'
 
 export function hasMajority(
   voters: readonly string[],
@@ -22,34 +24,47 @@ function voterCount(eligible: Member[]): number {
   return eligible.length >= 3 ? 3 : 1
 }
 
+/** Transient members vote only where no other could. */
+function candidatesIn({ members, voters }: Layout, isPresent: (id: string) => boolean): Member[] {
+  const eligible = members.filter(isEligible)
+  const permanent = eligible.filter(isPermanent)
+  return permanent.some(({ id }) => isPresent(id) || voters.includes(id)) ? permanent : eligible
+}
+
 /**
- * As many voters as the membership calls for, or else as can have a majority that `isPresent`.
- * Those in office come first, then those that have been up longest, which tend to stay.
+ * As many voters as the membership calls for, or else as can have a majority that `isPresent`; but
+ * fewer, if only those outlast the loss of any zone. Within a zone, those in office come first,
+ * then those that have been up longest, which tend to stay.
  */
 function choose(layout: Layout, isPresent: (id: string) => boolean): string[] {
   const { voters } = layout
-  const eligible = layout.members.filter(isEligible)
-  const most = voterCount(eligible)
-  const staying = eligible.filter(({ id }) => voters.includes(id) && isPresent(id))
-  if (staying.length === most && voters.length === most) return voters
-  const rank = ({ id, health }: Member): number => {
-    const absence = isPresent(id) ? 0 : 1 + Number(health === 'lost')
-    return absence * 10 + (voters.includes(id) ? voters.indexOf(id) : 9)
+  const candidates = candidatesIn(layout, isPresent)
+  const most = voterCount(candidates)
+  const office = ({ id }: Member): number => (voters.includes(id) ? voters.indexOf(id) : 9)
+  const absence = ({ id, health }: Member): number =>
+    isPresent(id) ? 0 : 1 + Number(health === 'lost')
+  const ranked = candidates.toSorted(
+    (a, b) => office(a) - office(b) || (a.since ?? 0) - (b.since ?? 0)
+  )
+  const best: Member[] = []
+  for (const level of [0, 1, 2]) {
+    const some = ranked.filter(member => absence(member) === level)
+    addAcrossZones(best, most, () => some, countZones(candidates))
   }
-  const ranked = eligible
-    .toSorted((a, b) => rank(a) - rank(b) || (a.since ?? 0) - (b.since ?? 0))
-    .map(member => member.id)
-  for (let count = most; count > 0; count -= 2) {
-    const chosen = ranked.slice(0, count)
-    if (hasMajority(chosen, { has: isPresent })) return sameIds(chosen, voters) ? voters : chosen
+  const sets = [5, 3, 1].filter(count => count <= most).map(count => best.slice(0, count))
+  const canDo = (set: Member[], without?: Member): boolean => {
+    const isLeft = (member: Member): boolean =>
+      isPresent(member.id) && (without === undefined || member.zone !== without.zone)
+    return 2 * set.filter(isLeft).length > set.length
   }
-  return voters
+  const chosen =
+    sets.find(set => set.length > 0 && set.every(member => canDo(set, member))) ??
+    sets.find(set => canDo(set))
+  return chosen === undefined || sameIds(idsOf(chosen), voters) ? voters : idsOf(chosen)
 }
 
 /** The voters that the planner works towards: `layout.voters` itself if all is as it should be. */
-export function wantedVoters(layout: Layout): string[] {
-  return choose(layout, id => isUp(layout, id))
-}
+export const wantedVoters = derived((layout: Layout) => choose(layout, id => isUp(layout, id)))
 
 /** The voters after a clean stop. They change only if those `present` would be no majority. */
 export function votersAmong(layout: Layout, present: readonly string[]): string[] {

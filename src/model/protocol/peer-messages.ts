@@ -52,6 +52,8 @@ const LoadShape = v.object({
   laggards: v.array(v.tuple([Id, CauseShape])),
   /** What it is in the middle of, in words. */
   doing: v.array(v.string()),
+  /** Whether one write follows close on another, so that a move would hold callers up. */
+  isBusy: v.optional(v.boolean()),
   /** Whether reads of its disk are failing. */
   unreadable: v.optional(v.boolean()),
   reach: v.optional(ReachShape),
@@ -110,7 +112,7 @@ export const PEER_EXCHANGES = {
   },
   /** Asks the planner which member a newcomer should follow. */
   place: {
-    request: v.object({}),
+    request: v.object({ zone: v.optional(v.string()) }),
     replies: { place: reply('place', { epoch: Count, after: Id }) }
   },
   /** Asks which run of the sender answers when the receiver calls it. */
@@ -216,6 +218,8 @@ export const PEER_EXCHANGES = {
       to: Id,
       side: v.picklist(['low', 'high']),
       unit: v.picklist(['keys', 'bytes', 'work']),
+      /** With `bytes`: work counts too. See `model/balance/measure.ts`. */
+      mix: v.optional(v.object({ bytesPerWork: Amount, mostWork: Amount })),
       amount: Amount,
       all: v.boolean(),
       /** The edge gets its new home even if the holders there have no room for it yet. */

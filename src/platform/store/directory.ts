@@ -4,6 +4,7 @@ import { createHash } from 'node:crypto'
 import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { RangemeshError, invalid } from '../../errors.js'
+import type { Traits } from '../../model/layout/traits.js'
 import { writeAtomically } from './atomic-file.js'
 import { corrupt, diskFailure, isMissing } from './failures.js'
 
@@ -28,6 +29,8 @@ export interface Profile {
   announce?: string[]
   /** The bytes that it may store, if it was given a limit. */
   capacity?: number
+  /** Those that it was given, and that are not the defaults. */
+  traits?: Traits
 }
 
 export async function readProfile(dir: string): Promise<Profile | undefined> {

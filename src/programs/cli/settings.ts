@@ -58,7 +58,8 @@ export function addSettingFlags(
       new Option('--balance <measure>', 'what to even out (at first keys)').choices([
         'keys',
         'bytes',
-        'work'
+        'work',
+        'mixed'
       ])
     )
     .addOption(

@@ -1,5 +1,6 @@
 // A mesh's status as lines for a terminal.
 import type { PeerStatus, RangeStatus, Status } from '../../api.js'
+import { weighsWork } from '../../model/balance/measure.js'
 import { bandOf } from '../band.js'
 import { safe } from '../safe-text.js'
 import { columns } from './columns.js'
@@ -39,7 +40,7 @@ export function summaryLine(status: Status): string {
 }
 
 function stateOf(peer: PeerStatus): string {
-  return peer.slow ? 'slow' : peer.state
+  return (peer.slow ? 'slow' : peer.state) + (peer.transient ? ', transient' : '')
 }
 
 function firstKeyOf(peer: PeerStatus, ranges: RangeStatus[]): string {
@@ -47,28 +48,43 @@ function firstKeyOf(peer: PeerStatus, ranges: RangeStatus[]): string {
   return first === undefined ? '' : bound(first.low, '(start)')
 }
 
+interface Column {
+  heading: string
+  cell: (peer: PeerStatus) => string
+  isNumber?: boolean
+  isShown?: boolean
+}
+
 /** One line for each peer, in key order, with its load as a bar. */
-export function loadLines({ peers, ranges, settings: { balance } }: Status): string[] {
-  const largest = Math.max(...peers.map(peer => peer[balance]))
-  const row = (peer: PeerStatus): string[] => [
-    peer.name,
-    stateOf(peer),
-    bar(peer[balance] / largest, BAR_COLUMNS),
-    formatCount(peer.keys),
-    formatBytes(peer.bytes),
-    ...(balance === 'work' ? [formatCount(peer.work)] : []),
-    firstKeyOf(peer, ranges)
+export function loadLines({ peers, ranges, settings }: Status): string[] {
+  const largest = Math.max(...peers.map(peer => peer.load))
+  const differ = (trait: 'zone' | 'weight'): boolean =>
+    peers.some(peer => peer[trait] !== peers[0][trait])
+  const all: Column[] = [
+    { heading: 'PEER', cell: peer => peer.name },
+    { heading: 'STATE', cell: stateOf },
+    { heading: 'ZONE', cell: peer => peer.zone, isShown: differ('zone') },
+    { heading: 'WEIGHT', cell: it => String(it.weight), isNumber: true, isShown: differ('weight') },
+    { heading: 'LOAD', cell: peer => bar(peer.load / largest, BAR_COLUMNS) },
+    { heading: 'KEYS', cell: peer => formatCount(peer.keys), isNumber: true },
+    { heading: 'SIZE', cell: peer => formatBytes(peer.bytes), isNumber: true },
+    {
+      heading: 'KEYS/S',
+      cell: peer => formatCount(peer.work),
+      isNumber: true,
+      isShown: weighsWork(settings)
+    },
+    { heading: 'FROM KEY', cell: peer => firstKeyOf(peer, ranges) }
   ]
-  const heading = [
-    'PEER',
-    'STATE',
-    'LOAD',
-    'KEYS',
-    'SIZE',
-    ...(balance === 'work' ? ['KEYS/S'] : []),
-    'FROM KEY'
-  ]
-  return columns([heading, ...peers.map(row)], balance === 'work' ? [3, 4, 5] : [3, 4])
+  const shown = all.filter(column => column.isShown !== false)
+  return columns(
+    [shown.map(it => it.heading), ...peers.map(peer => shown.map(it => it.cell(peer)))],
+    shown.flatMap((column, at) => (column.isNumber === true ? at : []))
+  )
+}
+
+function survivalLine({ survives, advice }: Status): string {
+  return `It survives the loss of ${survives}. ${advice ?? ''}`.trim()
 }
 
 /** What is wrong and what is moving, with an empty line after it if there is any. */
@@ -104,6 +120,7 @@ export function statusLines(status: Status): string[] {
     ...loadLines(status),
     '',
     ...newsLines(status, keys => counted(keys, 'key')),
+    survivalLine(status),
     movedLine(status),
     versionLine(status)
   ]
@@ -118,6 +135,7 @@ export function linesWithoutFigures(status: Status): string[] {
     ...columns([['PEER', 'STATE', 'FROM KEY'], ...rows]),
     '',
     ...newsLines(status, () => 'keys'),
+    survivalLine(status),
     versionLine(status),
     'Counts and sizes are hidden, because this invite does not cover all spaces.'
   ]

@@ -5,12 +5,18 @@ import type { Degradation } from './degrade.js'
 import type { Answer } from './orders.js'
 import { PeerProcess } from './peer-process.js'
 
-export type ClusterPeerOptions = Pick<PeerOptions, 'name' | 'capacity' | 'listen'>
+export type ClusterPeerOptions = Pick<
+  PeerOptions,
+  'name' | 'capacity' | 'listen' | 'zone' | 'transient' | 'weight'
+>
 
 export const CLUSTER_PEER_RULES: Rules = {
   name: PEER_RULES.name,
   capacity: PEER_RULES.capacity,
-  listen: PEER_RULES.listen
+  listen: PEER_RULES.listen,
+  zone: PEER_RULES.zone,
+  transient: PEER_RULES.transient,
+  weight: PEER_RULES.weight
 }
 
 const isFrom = (least: number, most: number) => (value: unknown) =>

@@ -180,12 +180,12 @@ class ProcessCluster implements Cluster {
     }
   }
 
-  #create({ name, capacity = this.#capacity, listen }: ClusterPeerOptions): ManagedPeer {
+  #create({ name, capacity = this.#capacity, ...rest }: ClusterPeerOptions): ManagedPeer {
     const label = `peer-${++this.#created}`
     const peer = new ManagedPeer(this.#hooks, join(this.#root, label), {
       name: name ?? label,
       capacity,
-      listen
+      ...rest
     })
     peer.spawn()
     return peer

@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict'
 import fc from 'fast-check'
-import { storedAt, sum } from '../../../dist/model/balance/loads.js'
-import { nearest } from '../../../dist/model/layout/placement.js'
+import { sum } from '../../../dist/model/balance/loads.js'
 import { entries, ModelMesh } from '../../support/model-mesh.js'
 
 const RUNS = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 300) }
@@ -29,6 +28,15 @@ const run = fc.tuple(
   })
 )
 const runs = fc.array(fc.array(run, { maxLength: 3 }), { minLength: 1, maxLength: 12 })
+/** For each of twelve peers. */
+const fleet = fc.array(
+  fc.record({
+    zone: fc.constantFrom('a', 'a', 'b', 'c'),
+    transient: fc.constantFrom(false, false, true),
+    weight: fc.constantFrom(1, 1, 0.3, 4, 50)
+  }),
+  { minLength: 12, maxLength: 12 }
+)
 const rangesOf = peers =>
   peers.map(owned => owned.flatMap(([count, entry]) => entries(count, entry)))
 
@@ -179,19 +187,83 @@ describe('planning by work', () => {
   })
 })
 
-describe('planning within capacity', () => {
-  it('expects copies where the layout puts them', () => {
-    const layout = {
-      members: [0, 1, 2, 3, 4, 5, 6].map(id => ({ id, stage: 'member', health: 'up' }))
-    }
-    for (const replicas of [1, 2, 3, 4, 5]) {
-      const held = layout.members
-        .map(({ id }) => id)
-        .filter(home => nearest(layout, home, replicas).includes(1))
-      assert.deepEqual(storedAt(1, 7, replicas).sort(), held)
+describe('planning by weights', () => {
+  const weighted = (counts, weights, settings) =>
+    meshOf(counts, { ...settings, traits: weights.map(weight => ({ weight })) })
+  const sharesOf = (mesh, unit) => mesh.loads(unit).map((load, at) => load / mesh.peers[at].weight)
+
+  it('reaches the bound in one plan from any loads', () => {
+    const peer = fc.tuple(fc.constantFrom(0, 100, 400, 1500), fc.constantFrom(1, 1, 2.5, 4, 10))
+    fc.assert(
+      fc.property(fc.array(peer, { minLength: 1, maxLength: 12 }), settings, (peers, settings) => {
+        const [counts, weights] = [0, 1].map(nth => peers.map(peer => peer[nth]))
+        const mesh = weighted(counts, weights, settings)
+        mesh.settle(1)
+        const shares = sharesOf(mesh)
+        const gap = Math.max(...shares) - Math.min(...shares)
+        assert.ok(
+          ratio(shares) <= 1 + settings.epsilon + 1e-9 || gap <= Math.max(2, settings.slack)
+        )
+      }),
+      RUNS
+    )
+  })
+
+  it('moves nothing for a weight that the bound allows, and no more than an even cut for another', () => {
+    const even = [1000, 1000, 1000, 1000, 1000]
+    assert.equal(weighted(even, [1, 1, 1.2, 1, 1]).settle(), 0)
+    const mesh = weighted(even, [1, 1, 4, 1, 1])
+    mesh.settle(1)
+    assert.ok(ratio(sharesOf(mesh)) <= 1.25)
+    assert.ok(mesh.moved.keys <= 2 * (375 + 750), String(mesh.moved.keys))
+  })
+
+  it('gives a heavier peer more of the work', () => {
+    const ranges = [0, 1, 2].map(() => entries(1000, { work: 1 }))
+    const mesh = new ModelMesh(ranges, {
+      balance: 'work',
+      traits: [1, 4, 1].map(weight => ({ weight }))
+    })
+    mesh.settle()
+    assert.ok(Math.max(...sharesOf(mesh)) <= 1.25 * 500, String(mesh.loads()))
+  })
+})
+
+describe('planning by bytes and work together', () => {
+  const coldAndHot = balance =>
+    new ModelMesh(
+      [
+        ...Array.from({ length: 5 }, () => entries(1000, { bytes: 1000 })),
+        entries(600, { work: 5 })
+      ],
+      { balance }
+    )
+
+  it('beats either alone on the worse of the two imbalances', () => {
+    const [bytes, work, mixed] = ['bytes', 'work', 'mixed'].map(balance => {
+      const mesh = coldAndHot(balance)
+      mesh.settle()
+      return Math.max(overMean(mesh.loads('bytes')), overMean(mesh.loads('work')))
+    })
+    assert.ok(mixed <= 2.3 && mixed < bytes && mixed < work, String([bytes, work, mixed]))
+  })
+
+  it('evens out the bytes where nothing is requested, or one key takes all', () => {
+    for (const work of [0, 5000]) {
+      const ranges = [[...entries(1, { work }), ...entries(4000, { bytes: 1000 })], [], [], []]
+      const mesh = new ModelMesh(ranges, { balance: 'mixed' })
+      mesh.settle()
+      assert.ok(ratio(mesh.loads('bytes')) <= 1.35, String(mesh.loads('bytes')))
     }
   })
 
+  it('lets work count for no more than the bytes that it is worth', () => {
+    const ranges = [0.2, 0, 0].map(work => entries(1000, { bytes: 1_000_000, work }))
+    assert.equal(new ModelMesh(ranges, { balance: 'mixed' }).settle(), 0)
+  })
+})
+
+describe('planning within capacity', () => {
   it('sheds from a small peer whatever the policy says, and counts its copies', () => {
     for (const policy of POLICIES) {
       const mesh = meshOf([1000, 1000, 1000, 1000, 1000, 1000], {
@@ -202,6 +274,16 @@ describe('planning within capacity', () => {
       assert.ok(mesh.fills()[2] <= 0.81, `${policy}: ${mesh.fills()}`)
       assert.match(mesh.plan().reason, /no room/)
     }
+  })
+
+  it('counts the copies that a small zone has to store', () => {
+    const traits = [...'aaaab'].map(zone => ({ zone }))
+    const mesh = meshOf([1000, 1000, 1000, 1000, 1000], {
+      traits,
+      capacities: Array(5).fill(550_000)
+    })
+    assert.equal(mesh.settle(), 0)
+    assert.match(mesh.plan().reason, /A peer is over 85% full/)
   })
 
   it('sheds a whole entry where less would do', () => {
@@ -258,15 +340,17 @@ describe('planning', () => {
       fc.property(
         runs,
         settings,
-        fc.constantFrom('keys', 'bytes', 'work'),
+        fc.constantFrom('keys', 'bytes', 'work', 'mixed'),
         fc.option(sizes, { freq: 2 }),
-        (runs, settings, balance, sizes) => {
+        fc.option(fleet, { freq: 2, nil: undefined }),
+        (runs, settings, balance, sizes, traits) => {
           const ranges = rangesOf(runs)
           const share =
             (sum(ranges.flat().map(({ bytes }) => bytes)) * settings.replicas) / ranges.length
           new ModelMesh(ranges, {
             ...settings,
             balance,
+            traits,
             capacities: sizes?.map(size => 1 + size * share)
           }).settle(200)
         }

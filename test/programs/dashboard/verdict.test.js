@@ -9,7 +9,9 @@ function meshOf(loads, { settings, ...changes } = {}) {
     state: keys === null ? 'down' : 'up',
     keys: keys ?? 0,
     bytes: 10 * keys,
-    work: keys ?? 0
+    work: keys ?? 0,
+    weight: 1,
+    load: (settings?.balance === 'bytes' ? 10 : 1) * keys
   }))
   const [owner, ...copies] = peers.filter(peer => peer.state === 'up').map(peer => peer.name)
   return {
@@ -17,6 +19,8 @@ function meshOf(loads, { settings, ...changes } = {}) {
     ranges: [{ owner, copies: copies.slice(0, 2) }],
     settled: true,
     reasons: [],
+    survives: 'any one peer',
+    advice: null,
     moving: [],
     imbalance: Math.max(...loads) / Math.min(...loads.filter(keys => keys !== null)),
     settings: { balance: 'keys', epsilon: 0.25, slack: 64, replicas: 3, ...settings },

@@ -12,7 +12,7 @@ type Context = Needs<'agreement' | 'id' | 'network' | 'view'>
 export const onJoin: RequestHandler<'join'> = async ({ context }, { member, known, chosen }) => {
   const { view, agreement, network } = context
   network.learn(member)
-  const after = await placeFor(context)
+  const after = await placeFor(context, member.zone)
   if (memberOf(view.layout, member.id) === undefined) {
     const namesake = view.layout.members.find(other => other.name === member.name)
     if (namesake !== undefined && (!chosen || (await answers(context, namesake.id)))) {
@@ -30,9 +30,9 @@ export const onJoin: RequestHandler<'join'> = async ({ context }, { member, know
 }
 
 /** Any place will do if the planner does not answer: a peer without keys is cheap to move. */
-async function placeFor({ view, network, id }: Context): Promise<string> {
+async function placeFor({ view, network, id }: Context, zone?: string): Promise<string> {
   const [planner] = plannersOf(view.layout)
-  const reply = await network.request(planner, { type: 'place' }, CALL_MS)
+  const reply = await network.request(planner, { type: 'place', zone }, CALL_MS)
   if (reply.type !== 'place') return id
   await view.catchUp(planner, reply.epoch)
   return reply.after

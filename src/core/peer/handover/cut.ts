@@ -18,6 +18,8 @@ type Context = Needs<'accounts' | 'store'>
 export interface Extent extends Size {
   at?: Bytes
   room: number
+  /** What else counts towards `bytes` at some keys, in the order in which the cut meets them. */
+  extras?: ReadonlyArray<{ key: Bytes; bytes: number }>
 }
 
 /**
@@ -31,6 +33,8 @@ export class Cut {
   readonly #ownership: Ownership
   readonly #reverse: boolean
   readonly #size: Size = { keys: 0, bytes: 0 }
+  /** How many of the `extras` lie in the part, and what they come to. */
+  readonly #extras = { count: 0, bytes: 0 }
   /** The keys counted so far. */
   #part: Range | undefined
   /**
@@ -123,11 +127,25 @@ export class Cut {
     return this.#reverse ? key < at : key >= at
   }
 
-  #take(key: Bytes, value: Bytes, { keys, bytes, at, room }: Extent): boolean {
+  /** Counts the extras that come before `key`, and returns that of `key` itself. */
+  #passExtras(key: Bytes, extras: NonNullable<Extent['extras']>): number {
+    const passed = this.#extras
+    for (; passed.count < extras.length; passed.count++) {
+      const next = extras[passed.count]
+      if (next.key === key) return next.bytes
+      if (this.#isPast(next.key, key)) break
+      passed.bytes += next.bytes
+    }
+    return 0
+  }
+
+  #take(key: Bytes, value: Bytes, { keys, bytes, at, room, extras = [] }: Extent): boolean {
     const size = bytesOf(key, value)
+    const half = (size + this.#passExtras(key, extras)) / 2
     const isPast = at !== undefined && this.#isPast(key, at)
     if (size > (this.largest?.bytes ?? 0)) this.largest = { key, bytes: size }
-    const isEnough = this.#size.keys + 0.5 > keys || this.#size.bytes + size / 2 > bytes
+    const isEnough =
+      this.#size.keys + 0.5 > keys || this.#size.bytes + this.#extras.bytes + half > bytes
     const lacksRoom = this.#size.bytes + size > room
     if (isPast || isEnough || lacksRoom) return false
     resize(this.#size, ABSENT, size)

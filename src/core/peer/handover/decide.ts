@@ -1,6 +1,6 @@
 import { TICK_MS } from '../../../limits.js'
 import { spanIf } from '../../../model/layout/layout.js'
-import type { Holders } from '../../../model/layout/placement.js'
+import type { Holders } from '../../../model/layout/next-holders.js'
 import { NOTHING, type SpanChange } from '../../../model/layout/span-changes.js'
 import type { Needs } from '../context.js'
 import type { Replica } from '../holding/replica.js'

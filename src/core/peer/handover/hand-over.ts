@@ -5,7 +5,7 @@
 // span.
 import { MAX_PATIENCE_MS, TICK_MS } from '../../../limits.js'
 import { holdersOf, holds } from '../../../model/layout/layout.js'
-import type { Holders } from '../../../model/layout/placement.js'
+import type { Holders } from '../../../model/layout/next-holders.js'
 import { answering, type Needs } from '../context.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Ownership } from '../owning/ownership.js'

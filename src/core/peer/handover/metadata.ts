@@ -1,4 +1,4 @@
-import type { Holders } from '../../../model/layout/placement.js'
+import type { Holders } from '../../../model/layout/next-holders.js'
 import type { Records, SpanMetadata } from '../../../model/protocol/cargo.js'
 import { partsOf } from '../../../model/protocol/parts.js'
 import { stepKeysOf } from '../../runtime/environment.js'

@@ -1,4 +1,5 @@
 import { CALL_MS } from '../../../limits.js'
+import { sum } from '../../../model/balance/loads.js'
 import type { WorkSample } from '../../../model/balance/work-sample.js'
 import { holds, isUp, spanAt } from '../../../model/layout/layout.js'
 import { wantedHolders } from '../../../model/layout/placement.js'
@@ -62,13 +63,23 @@ async function negotiate(
   work: WorkSample,
   request: RequestOf<'shift'>
 ): Promise<Extent | undefined> {
-  const { to, side, unit, amount, all, firm } = request
+  const { to, side, unit, mix, amount, all, firm } = request
   const extent: Extent = { keys: Infinity, bytes: Infinity, room: Infinity }
   if (!all && unit === 'work') {
     extent.at = work.cut(span, side, amount, context.clock.now())
     if (extent.at === undefined) return undefined
   } else if (!all && unit !== 'work') {
     extent[unit] = amount
+  }
+  if (!all && mix !== undefined) {
+    const now = context.clock.now()
+    extent.extras = work
+      .along(span, side, now)
+      .map(it => ({ key: it.key, bytes: mix.bytesPerWork * Math.min(it.work, mix.mostWork) }))
+    // The work on absent keys may be enough by itself, where there is no entry to cut at.
+    const lacksEntries = replica.size.bytes < amount / 2
+    const isEnough = sum(extent.extras.map(extra => extra.bytes)) > amount
+    if (lacksEntries && isEnough) extent.at = work.cut(span, side, amount / mix.bytesPerWork, now)
   }
   // A part that keeps its home is cut off to fit the room that a new holder has.
   const keepsHome = to === spanAt(context.view.layout, span.low).home

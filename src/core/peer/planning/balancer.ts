@@ -1,18 +1,26 @@
-import { REPORT_GAP_MS, SLOW_RETRY_MS, STUCK_PLAN_MS, UNEVEN_WORK_MS } from '../../../limits.js'
-import type { PeerLoad } from '../../../model/balance/moves.js'
+import {
+  REPORT_GAP_MS,
+  SLOW_RETRY_MS,
+  STUCK_PLAN_MS,
+  UNDONE_MS,
+  UNEVEN_MS
+} from '../../../limits.js'
+import { weighsWork } from '../../../model/balance/measure.js'
+import type { PeerLoad, Plan } from '../../../model/balance/moves.js'
 import { isTight, plan } from '../../../model/balance/plan.js'
 import { isForming } from '../../../model/balance/readiness.js'
 import { isActionable, type Remedy, remedyFor } from '../../../model/balance/remedy.js'
 import { addsUp, rangeLoads, type Survey } from '../../../model/balance/survey.js'
 import { changedMembers } from '../../../model/layout/concerned.js'
-import { type Layout, memberOf, positionOf, rangeOf } from '../../../model/layout/layout.js'
+import { idsOf, type Layout, memberOf, positionOf, rangeOf } from '../../../model/layout/layout.js'
 import { isAtRest, isPlaced, placed } from '../../../model/layout/placement.js'
 import { hasSettings } from '../../../model/layout/settings.js'
+import { haveSameTraits } from '../../../model/layout/traits.js'
 import type { Load } from '../../../model/protocol/peer-messages.js'
 import type { Needs } from '../context.js'
 import { type Job, Mover } from './mover.js'
 import { type Aim, paceMs, raised } from './pace.js'
-import { Schedule, type Step, stepsOf } from './schedule.js'
+import { LEAST_PART, Schedule, type Step, stepsOf } from './schedule.js'
 
 type Context = Needs<
   'activity' | 'agreement' | 'clock' | 'life' | 'network' | 'reached' | 'view' | 'wake'
@@ -48,8 +56,9 @@ export class Balancer {
   #weighedAt = -Infinity
   /** What the last plan will reach. Writers are paced only until its keys have arrived. */
   #aim: Aim | undefined
-  /** Since when every plan has called for moving work. */
+  /** Since when every plan has had moves, and when the last that was carried out ended. */
   #unevenSince: number | undefined
+  #endedAt = -Infinity
 
   constructor(context: Context, planning: Planning) {
     this.#context = context
@@ -78,11 +87,12 @@ export class Balancer {
     const haveMembersChanged = changedMembers(before, layout).some(member => {
       const old = memberOf(before, member.id)
       const matters = isPlaced(old) || isPlaced(member)
-      return matters && (old?.health !== member.health || old.stage !== member.stage)
+      const isAsBefore = old?.health === member.health && old.stage === member.stage
+      return matters && !(isAsBefore && haveSameTraits(old, member))
     })
     if (!haveMembersChanged && hasSettings(before.settings, layout.settings)) return
     this.#generation++
-    this.#weighedAt = -Infinity
+    this.#weighedAt = this.#endedAt = -Infinity
   }
 
   /** Starts balancing if the latest loads call for it. */
@@ -110,15 +120,27 @@ export class Balancer {
     const peers = this.#withPendingCuts(rangeLoads(survey))
     const isCareful = isTight(peers, layout.settings)
     // Neither the work on a span nor the room that it takes can be reckoned while it moves.
-    const needsRest = isCareful || layout.settings.balance === 'work'
+    const needsRest = isCareful || weighsWork(layout.settings)
     const mayPlan = !isForming(layout) && (!needsRest || (isCalm(layout) && addsUp(survey)))
     const made = mayPlan ? plan(peers, layout.settings) : undefined
     const now = this.#context.clock.now()
     const hasMoves = made !== undefined && made.moves.length > 0
-    this.#unevenSince = hasMoves && made.unit === 'work' ? (this.#unevenSince ?? now) : undefined
-    if (!hasMoves || now - (this.#unevenSince ?? -Infinity) < UNEVEN_WORK_MS) return undefined
-    const ids = placed(layout).map(member => member.id)
-    return { schedule: new Schedule(ids, peers, made), isCareful }
+    const since = (this.#unevenSince = hasMoves ? (this.#unevenSince ?? now) : undefined)
+    if (!hasMoves || since === undefined) return undefined
+    const isByWork = made.unit === 'work' || made.mix !== undefined
+    const mustLast = isByWork || (!isCareful && this.#isFutile(made, survey, since))
+    if (mustLast && now - since < UNEVEN_MS) return undefined
+    return { schedule: new Schedule(idsOf(placed(layout)), peers, made), isCareful }
+  }
+
+  /**
+   * Whether busy writers have undone the last plan at once, as those of a short queue do, and this
+   * one would move too little to be worth holding them up again.
+   */
+  #isFutile({ unit, moves }: Plan, { loads }: Survey, since: number): boolean {
+    const isSmall = moves.every(move => move.type === 'reorder' || move.amount < LEAST_PART[unit])
+    const isBusy = [...loads.values()].some(load => load.isBusy)
+    return isSmall && isBusy && since - this.#endedAt < UNDONE_MS
   }
 
   /** An owner may still be looking for the cut that an earlier plan asked for. */
@@ -140,7 +162,7 @@ export class Balancer {
   }
 
   async #run(next: Balancing | Remedy, { loads }: Survey): Promise<void> {
-    const { view, life, activity, wake } = this.#context
+    const { view, clock, life, activity, wake } = this.#context
     const { epoch } = view
     const generation = this.#generation
     const isOver = (): boolean =>
@@ -149,15 +171,16 @@ export class Balancer {
     activity.note()
     this.#unevenSince = undefined
     if ('schedule' in next) {
-      const { unit, heaviest } = next.schedule
-      this.#aim = { unit, heaviest }
-      await this.#carryOut(next, { ...job, unit })
+      const { measure, heaviest } = next.schedule
+      this.#aim = { unit: measure.unit, heaviest }
+      await this.#carryOut(next, { ...job, ...measure })
     } else {
       this.#aim = undefined
       await this.#makeRoom(next, { ...job, unit: 'bytes', firm: true })
     }
     // A plan whose moves got nowhere is not made again at once.
     if (view.epoch === epoch) await life.until(isOver, SLOW_RETRY_MS)
+    if (!isOver()) this.#endedAt = clock.now()
     this.#generation++
     this.#running = false
     this.#isDue = true
@@ -202,7 +225,7 @@ export class Balancer {
 
   async #makeRoom({ shifts, part }: Remedy, job: Job): Promise<void> {
     const { view, life, reached } = this.#context
-    const ids = placed(view.layout).map(member => member.id)
+    const ids = idsOf(placed(view.layout))
     if (part !== undefined) {
       reached?.('sent a part ahead')
       const { span, bytes: amount } = part

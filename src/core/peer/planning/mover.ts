@@ -1,5 +1,6 @@
 import { SHIFT_MS, TICK_MS } from '../../../limits.js'
-import type { Unit } from '../../../model/balance/moves.js'
+import { loadIn } from '../../../model/balance/measure.js'
+import type { Measure } from '../../../model/balance/moves.js'
 import { sizeOf, type Survey } from '../../../model/balance/survey.js'
 import { sameBounds } from '../../../model/keys/range.js'
 import { positionOf, rangeOf, type Span, spanIf, startOf } from '../../../model/layout/layout.js'
@@ -10,11 +11,13 @@ import type { ReorderStep, ShiftStep } from './schedule.js'
 
 type Context = Needs<'agreement' | 'life' | 'network' | 'reached' | 'view'>
 
-export type Edge = Pick<RequestOf<'shift'>, 'to' | 'side' | 'unit' | 'amount' | 'all' | 'firm'>
+export type Edge = Pick<
+  RequestOf<'shift'>,
+  'to' | 'side' | 'unit' | 'mix' | 'amount' | 'all' | 'firm'
+>
 
 /** A plan that is being carried out. A `firm` one redraws ranges whether or not keys can follow. */
-export interface Job {
-  unit: Unit
+export interface Job extends Measure {
   firm?: boolean
   survey: () => Survey
   isOver: () => boolean
@@ -54,16 +57,16 @@ export class Mover {
   /** Moves one boundary, span by span: a range that is not at rest may have many. */
   async shift({ from, to, amount, all }: ShiftStep, job: Job): Promise<boolean> {
     const { view, life } = this.#context
-    const { unit, firm } = job
+    const { unit, mix, firm } = job
     for (let left = amount; all || left > 0;) {
       const spans = rangeOf(view.layout, from)
       if (spans.length === 0) break
       const side = this.#sideOf(from, to)
       if (side === undefined || job.isOver()) return false
       const span = spans[side === 'low' ? 0 : spans.length - 1]
-      const size = sizeOf(job.survey(), span)[unit]
+      const size = loadIn(sizeOf(job.survey(), span), job)
       const isWhole = all || (size <= left && (firm === true || spans.length > 1))
-      const edge = { to, side, unit, amount: left, all: isWhole, firm: firm === true }
+      const edge = { to, side, unit, mix, amount: left, all: isWhole, firm: firm === true }
       const hasArrived = span.owner === from || firm === true
       const reply = hasArrived ? await this.cut(span, edge) : 'busy'
       const given = startOf(view.layout.spans, span, side === 'high')

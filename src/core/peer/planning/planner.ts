@@ -4,6 +4,7 @@
 // stored: a voter that takes the duty over starts from the layout and one poll of every member.
 import { BEAT_MS, SILENCE_MS } from '../../../limits.js'
 import { heaviest } from '../../../model/balance/loads.js'
+import { loadsByWeight } from '../../../model/balance/measure.js'
 import { rangeLoads, type Survey } from '../../../model/balance/survey.js'
 import type { LayoutChange } from '../../../model/layout/changes.js'
 import { changedMembers, concerned, goneMembers, isSmall } from '../../../model/layout/concerned.js'
@@ -16,6 +17,7 @@ import {
   type Member,
   memberOf
 } from '../../../model/layout/layout.js'
+import { spacedPlace } from '../../../model/layout/order.js'
 import { counted, fewestHolders, hasStandIn, placed } from '../../../model/layout/placement.js'
 import { hasMajority, plannersOf, wantedVoters } from '../../../model/layout/voters.js'
 import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
@@ -129,16 +131,21 @@ export class Planner {
     return this.#balancer.hasNoRoom ? { ...noted, hasNoRoom: true } : noted
   }
 
-  /** The member that a newcomer should follow: one that is down, or else the heaviest. */
-  placeNewcomer(): string {
+  /**
+   * The member that a newcomer should follow: one that is down, or one that is far from the others
+   * of its zone, or else the heaviest.
+   */
+  placeNewcomer(zone: string | undefined): string {
     const { layout } = this.#context.view
     const members = placed(layout)
     // It may have come to replace one whose death nobody has noticed yet.
     if (this.#sinceEpoch !== undefined && isSmall(layout)) this.#roster.pollAll()
-    const loads = rangeLoads(this.#survey).map(peer => peer[layout.settings.balance])
+    const loads = loadsByWeight(rangeLoads(this.#survey), layout.settings)
     // Among equals the last, so that an empty mesh keeps its members in the order of their joining.
     const heavy = members[members.length - 1 - heaviest(loads.reverse())]
-    return (members.find(member => member.health === 'down') ?? heavy).id
+    const down = members.filter(member => member.health === 'down')
+    const absent = down.find(member => member.zone === zone) ?? down.at(0)
+    return (absent ?? spacedPlace(layout, zone) ?? heavy).id
   }
 
   onLayout(layout: Layout, before: Layout | undefined): void {
@@ -247,7 +254,7 @@ export class Planner {
       return { ...change, health: health === 'lost' ? 'lost' : 'down' }
     }
     const probation = this.#probation
-    if (probation.isOver(member, this.#roster.loads, now) || probation.isNeeded()) {
+    if (probation.isOver(member, this.#roster.loads, now) || probation.isNeeded(member)) {
       reached?.('took a slow peer back')
       return { ...change, health: 'up' }
     }

@@ -15,7 +15,8 @@ import {
   type Layout,
   type Member
 } from '../../../model/layout/layout.js'
-import { fewestHolders, placed } from '../../../model/layout/placement.js'
+import { fewestHolders, isAmongLastPermanent, placed } from '../../../model/layout/placement.js'
+import { isPermanent } from '../../../model/layout/traits.js'
 import type { Load } from '../../../model/protocol/peer-messages.js'
 import type { Needs } from '../context.js'
 
@@ -49,7 +50,12 @@ export class Probation {
     for (const [id, { delays }] of loads) {
       if (delays.diskMs > STALL_MS && isAloneStalled(layout, loads, id)) accused.set(id, 'disk')
     }
-    const found = [...accused].filter(([id]) => isUp(layout, id) && loads.has(id))
+    const found = [...accused].filter(
+      ([id]) =>
+        isUp(layout, id) &&
+        loads.has(id) &&
+        !isAmongLastPermanent(layout, id, fewestHolders(layout))
+    )
     if (found.length === 0) return undefined
     const up = placed(layout).filter(({ id }) => isUp(layout, id) && loads.has(id)).length
     const slow = layout.members.filter(member => member.slow !== undefined).length
@@ -75,9 +81,11 @@ export class Probation {
   }
 
   /** A slow disk is better than none. */
-  isNeeded(): boolean {
+  isNeeded(member: Member): boolean {
     const { layout } = this.#context.view
-    return placed(layout).filter(({ health }) => health === 'up').length < fewestHolders(layout)
+    const up = placed(layout).filter(({ health }) => health === 'up')
+    const isLastPermanent = isPermanent(member) && !up.some(isPermanent)
+    return up.length < fewestHolders(layout) || isLastPermanent
   }
 
   onSetAside(id: string, now: number): void {

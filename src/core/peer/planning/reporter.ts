@@ -7,6 +7,7 @@ import {
   STALL_MS,
   WATCHED_REPORT_MS
 } from '../../../limits.js'
+import { weighsWork } from '../../../model/balance/measure.js'
 import { isSmall } from '../../../model/layout/concerned.js'
 import { isSlow, isUp, type Layout, spanAt } from '../../../model/layout/layout.js'
 import { isAtHome, placed } from '../../../model/layout/placement.js'
@@ -67,8 +68,8 @@ export class Reporter {
     // In a large mesh, a millisecond for each member.
     const gapMs = Math.max(REPORT_GAP_MS, placed(layout).length)
     if (this.#isUnderWay || waitedMs < gapMs * 0.9 || !isActive(this.#context)) return
-    const weighsWork = layout.settings.balance === 'work'
-    const load = this.#peer.load(weighsWork)
+    const withWork = weighsWork(layout.settings)
+    const load = this.#peer.load(withWork)
     const doubts = detector.doubts(layout)
     const gist = gistOf(layout, load, doubts, layout.voters.includes(id))
     const isAtRest = this.#isAtRest(load)
@@ -77,7 +78,7 @@ export class Reporter {
     if (this.#unansweredSince !== undefined) dueMs = this.#searchMs(now)
     if (gist === this.#gist && waitedMs < dueMs * 0.9) return
     this.#gist = gist
-    life.spawn(this.#report(weighsWork ? load : this.#peer.load(true), doubts, isAtRest))
+    life.spawn(this.#report(withWork ? load : this.#peer.load(true), doubts, isAtRest))
   }
 
   /** If not, what it waits for may be any change at all. */
@@ -142,6 +143,7 @@ function gistOf(layout: Layout, load: Load, doubts: string[], isVoter: boolean):
     spans,
     load.stored,
     load.largest,
+    load.isBusy,
     load.laggards,
     // The planner tells a stalled disk by the others' that are not.
     Math.round(Math.log2(1 + Math.floor(load.delays.diskMs / (STALL_MS / 8)))),

@@ -1,5 +1,6 @@
 import { sum } from '../../../model/balance/loads.js'
-import type { PeerLoad, Plan, Unit } from '../../../model/balance/moves.js'
+import { loadIn } from '../../../model/balance/measure.js'
+import type { Measure, PeerLoad, Plan } from '../../../model/balance/moves.js'
 import { applyMove, applyReorder } from '../../../model/balance/replay.js'
 import { PASSING } from '../../../model/balance/room.js'
 
@@ -7,7 +8,7 @@ import { PASSING } from '../../../model/balance/room.js'
  * A SHIFT up to this size is never made in parts: each part costs a handover. Work says nothing of
  * size.
  */
-const LEAST_PART = { keys: 16_000, bytes: 8_000_000, work: Infinity }
+export const LEAST_PART = { keys: 16_000, bytes: 8_000_000, work: Infinity }
 const MAX_AT_ONCE = 64
 
 /** A move, with members' ids in place of their positions. */
@@ -55,7 +56,7 @@ class Ahead {
 
 /** Deals out a plan's moves, each as soon as the earlier ones that it touches are done. */
 export class Schedule {
-  readonly unit: Unit
+  readonly measure: Measure
   /** The heaviest load once all is done. */
   readonly heaviest: number
   /** What is left of the plan, in its order. */
@@ -74,10 +75,10 @@ export class Schedule {
   readonly #part: number
 
   /** `ids` are those of the `peers`. */
-  constructor(ids: readonly string[], peers: readonly PeerLoad[], { unit, moves }: Plan) {
-    const loads = peers.map(peer => peer[unit])
+  constructor(ids: readonly string[], peers: readonly PeerLoad[], { unit, mix, moves }: Plan) {
+    const loads = peers.map(peer => loadIn(peer, { unit, mix }))
     const room = Math.min(...peers.map(peer => PASSING * peer.capacity - peer.stored))
-    this.unit = unit
+    this.measure = { unit, mix }
     this.#waiting = stepsOf(ids, moves)
     this.#loads = new Map(ids.map((id, at) => [id, loads[at]]))
     this.#spare = (room * sum(loads)) / Math.max(1, sum(peers.map(peer => peer.bytes)))

@@ -2,6 +2,7 @@
 import { once } from 'node:events'
 import type { Peer, Settings } from '../../../api.js'
 import { invalid } from '../../../errors.js'
+import type { Traits } from '../../../model/layout/traits.js'
 import { isLoopback } from '../../../platform/net/addresses.js'
 import { parseInvite } from '../../../platform/net/invite.js'
 import { belongsToMesh } from '../../../platform/store/directory.js'
@@ -12,7 +13,7 @@ import { log, note, printJson, printLines } from '../output.js'
 import { settingsOf } from '../settings.js'
 import { shellWord } from '../text.js'
 
-interface StartFlags extends InviteFlags, Partial<Settings> {
+interface StartFlags extends InviteFlags, Partial<Settings>, Traits {
   dir: string
   create?: boolean
   name?: string
@@ -92,7 +93,7 @@ export async function start(flags: StartFlags): Promise<void> {
     import('../../../node/own-process.js')
   ])
   tuneOwnProcess()
-  const { dir, name, listen, announce, lan, capacity } = flags
+  const { dir, name, listen, announce, lan, capacity, zone, transient, weight } = flags
   const peer = await createPeer({
     dir,
     join,
@@ -101,6 +102,9 @@ export async function start(flags: StartFlags): Promise<void> {
     announce,
     lan,
     capacity,
+    zone,
+    transient,
+    weight,
     ...settingsOf(flags),
     log,
     signal

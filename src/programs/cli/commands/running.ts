@@ -1,6 +1,7 @@
 // start, invite and local.
 import { type Command, Option } from 'commander'
-import { byteSize, examples, repeated, wholeNumber } from '../flags.js'
+import { MAX_WEIGHT } from '../../../limits.js'
+import { byteSize, decimal, examples, repeated, wholeNumber } from '../flags.js'
 import { actionsIn } from '../lazy.js'
 import { addInviteFlags } from '../mesh-flags.js'
 import { addSettingFlags } from '../settings.js'
@@ -46,6 +47,14 @@ function registerStart(program: Command): void {
       '--capacity <size>',
       'how much it may store, such as 20GB, or "disk" (default: as last given, or the free disk)',
       text => (text === 'disk' ? Infinity : byteSize(text))
+    )
+    .option('--zone <name>', "what fails together (default: as last given, or the host's name)")
+    .option('--transient', 'it may vanish at any moment, as a laptop does')
+    .option('--no-transient', 'undo an earlier --transient')
+    .option(
+      '--weight <number>',
+      "its share of the load, beside the others' (default: as last given, or 1)",
+      decimal(1 / MAX_WEIGHT)
     )
     .option(
       '--dashboard <port>',

@@ -20,7 +20,7 @@ export function holdersUp({ owner, copies }, peers) {
 }
 
 export function verdictOn(status, band) {
-  const { peers, ranges, settings, settled, moving } = status
+  const { peers, ranges, settings, settled, moving, survives, advice } = status
   const holders = Math.min(...ranges.map(range => holdersUp(range, peers)))
   const wanted = Math.min(peers.length, settings.replicas)
   const reasons = [
@@ -28,7 +28,8 @@ export function verdictOn(status, band) {
     ...gathered(
       status.reasons,
       peers.map(peer => peer.name)
-    )
+    ),
+    `It survives the loss of ${survives}. ${advice ?? ''}`.trim()
   ]
   const say = (mood, verdict) => ({ mood, verdict, reasons })
 

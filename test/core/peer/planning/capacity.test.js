@@ -2,8 +2,9 @@
 import assert from 'node:assert/strict'
 import fc from 'fast-check'
 import { CHUNK_BYTES } from '../../../../dist/limits.js'
+import { Copies } from '../../../../dist/model/balance/copies.js'
 import { sharesThatFit } from '../../../../dist/model/balance/fit.js'
-import { storedBy, sum } from '../../../../dist/model/balance/loads.js'
+import { sum } from '../../../../dist/model/balance/loads.js'
 import {
   bytesOn,
   changeableCapacity,
@@ -273,15 +274,16 @@ describe('shares that fit', () => {
                 capacity
               }
             }),
-            replicas,
+            { replicas },
             0
           )
-        const most = Math.floor(mostData(capacities, replicas))
+        const most = Math.floor(mostData(capacities, { replicas }))
         const shares = sharesOf(most)
+        const copies = new Copies(Array(capacities.length).fill({}), { replicas })
         assert.equal(sum(shares), most)
         assert.ok(
           shares.every((share, at) => {
-            return share >= 0 && storedBy(shares, at, replicas) <= capacities[at]
+            return share >= 0 && copies.storedBy(shares, at) <= capacities[at]
           })
         )
         assert.equal(sharesOf(most + 1), undefined)
