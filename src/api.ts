@@ -85,6 +85,8 @@ export interface SpaceOptions<
 > {
   keys?: K
   values?: V
+  /** Encrypts the values: 32 bytes, or a list of them with the newest first. */
+  secret?: Uint8Array | readonly Uint8Array[]
 }
 
 export interface LoadOptions extends CallOptions {

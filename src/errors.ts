@@ -10,6 +10,8 @@ export const ERROR_CODES = [
   'OUTCOME_UNKNOWN',
   'CONFLICT',
   'FULL',
+  'QUOTA',
+  'UNREADABLE',
   'LOCKED',
   'CORRUPT',
   'INCOMPATIBLE',
@@ -24,10 +26,17 @@ export type ErrorCode = (typeof ERROR_CODES)[number]
 export class RangemeshError extends Error {
   override readonly name = 'RangemeshError'
   readonly code: ErrorCode
+  /** With `QUOTA`: the milliseconds after which the same write may fit. */
+  declare readonly retryAfterMs?: number
 
-  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+  constructor(
+    code: ErrorCode,
+    message: string,
+    options?: ErrorOptions & { retryAfterMs?: number }
+  ) {
     super(message, options)
     this.code = code
+    if (options?.retryAfterMs !== undefined) this.retryAfterMs = options.retryAfterMs
   }
 }
 

@@ -141,7 +141,7 @@ export class Client {
   /** A write that depends on what the key holds. It shares requests and batches with the others. */
   update(
     { key, value }: RawWrite,
-    how: Pick<Update, 'expected' | 'by'>,
+    how: Omit<Update, 'at' | 'id'>,
     { signal, timeout }: CallOptions
   ): Promise<Result> {
     const update = { id: ++this.#updateCount, ...how }

@@ -30,7 +30,8 @@ export async function load<K, V>(
         throw invalid(`load takes entries of the form { key, value }, not ${kindOf(entry)}.`)
       }
       const key = codec.key(entry.key)
-      return loader.add(key, withTime(codec.value(entry.value), checkTtl(entry.ttl ?? options.ttl)))
+      const value = codec.value(key, entry.value)
+      return loader.add(key, withTime(value, checkTtl(entry.ttl ?? options.ttl)))
     } catch (error) {
       loader.fail(error)
       return true
@@ -155,7 +156,8 @@ export class Loader {
     const told = `The load wrote ${count}${this.#isUncertain ? ' or more' : ''}, and can be run again.`
     const hasBegun = this.#written > 0 || this.#isUncertain
     if (hasBegun && error.code === 'UNAVAILABLE') throw partly(error, told)
-    throw new RangemeshError(error.code, `${error.message} ${told}`, { cause: error })
+    const { code, message, retryAfterMs } = error
+    throw new RangemeshError(code, `${message} ${told}`, { cause: error, retryAfterMs })
   }
 
   /** Waits for what is in flight, whatever becomes of it. */

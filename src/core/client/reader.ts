@@ -33,7 +33,7 @@ export function createReader<K, V>(source: Source, codec: Codec<K, V>): Reader<K
         options,
         value => {
           try {
-            resolve(codec.toValue(value))
+            resolve(codec.toValue(key, value))
           } catch (error) {
             reject(error)
           }

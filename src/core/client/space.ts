@@ -45,7 +45,8 @@ function createTransaction<K, V>(attempt: Attempt, codec: Codec<K, V>): Transact
   return {
     put(key, value, options) {
       const ttl = checkTtl(checkOptions('put', options).ttl)
-      attempt.write(codec.key(key), withTime(codec.value(value), ttl))
+      const stored = codec.key(key)
+      attempt.write(stored, withTime(codec.value(stored, value), ttl))
     },
     delete: key => attempt.write(codec.key(key), null),
     space: (name, options) => createTransaction(attempt, codecOf(name, options)),
@@ -127,7 +128,9 @@ export function createSpace<K, V>(client: Client, codec: Codec<K, V>): Space<K, 
     try {
       const options = checkOptions(isPut ? 'put' : 'call', given)
       const storedKey = codec.key(key)
-      const storedValue = isPut ? withTime(codec.value(value as V), checkTtl(options.ttl)) : null
+      const storedValue = isPut
+        ? withTime(codec.value(storedKey, value as V), checkTtl(options.ttl))
+        : null
       return options.signal === undefined
         ? client.write(storedKey, storedValue, options)
         : abortable(options.signal, () => client.write(storedKey, storedValue, options))

@@ -27,6 +27,8 @@ const UpdateShape = v.object({
   /** The same in every attempt, however the request is cut. */
   id: Count,
   expected: v.optional(v.nullable(v.string())),
+  /** With `expected`: a key that exists keeps its deadline. */
+  keepsTime: v.optional(v.boolean()),
   by: v.optional(v.pipe(v.number(), v.finite()))
 })
 export type Update = v.InferOutput<typeof UpdateShape>

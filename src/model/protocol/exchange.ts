@@ -22,7 +22,11 @@ export type Busy = v.InferOutput<typeof Busy>
 /** The peer cannot say whether anything was done. */
 export const Unknown = reply('unknown', {})
 /** Nothing was done, and asking again will not help: the caller's invite does not allow it. */
-export const Denied = reply('denied', { code: v.picklist(ERROR_CODES), message: v.string() })
+export const Denied = reply('denied', {
+  code: v.picklist(ERROR_CODES),
+  message: v.string(),
+  retryAfterMs: v.optional(v.number())
+})
 export type Denied = v.InferOutput<typeof Denied>
 export const Done = reply('done', {})
 
@@ -32,12 +36,12 @@ export const DONE = { type: 'done' } as const
 export const CONFLICT = { type: 'conflict' } as const
 export const STALE = { type: 'stale' } as const
 
-export function denialOf({ code, message }: RangemeshError): Denied {
-  return { type: 'denied', code, message }
+export function denialOf({ code, message, retryAfterMs }: RangemeshError): Denied {
+  return { type: 'denied', code, message, ...(retryAfterMs !== undefined && { retryAfterMs }) }
 }
 
-export function errorOf({ code, message }: Denied): RangemeshError {
-  return new RangemeshError(code, message)
+export function errorOf({ code, message, retryAfterMs }: Denied): RangemeshError {
+  return new RangemeshError(code, message, { retryAfterMs })
 }
 
 /** The fields of a request, and its replies besides `busy`, `unknown` and `denied`. */

@@ -1,6 +1,7 @@
 // `compareAndSet` and `increment`: writes that depend on what their key holds at their turn.
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { contains } from '../../../model/keys/range.js'
+import { MAX_NUMBER_CHARS, sumOf } from '../../../model/keys/sum.js'
 import { isTimed, TIME_DIGITS, timeOf, withoutTime, withTime } from '../../../model/keys/timed.js'
 import type { Receipt, Result } from '../../../model/protocol/batch.js'
 import type { Update } from '../../../model/protocol/client-messages.js'
@@ -9,8 +10,6 @@ import type { BatchBuilder } from './batch-builder.js'
 
 type Results = Array<[id: number, result: Result]>
 
-const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i
-const MAX_NUMBER_CHARS = 64
 const TIME_CHARS = 1 + TIME_DIGITS
 
 /**
@@ -47,8 +46,17 @@ function apply(builder: BatchBuilder, key: Bytes, value: Bytes | null, update: U
   if (by !== undefined) return increment(builder, key, value, by)
   const stored = builder.valueAt(key, TIME_CHARS + (expected?.length ?? 0))
   const isExpected = (stored && withoutTime(stored)) === expected
-  if (isExpected) builder.write(key, value)
-  return isExpected
+  if (!isExpected) return false
+  if (update.keepsTime === true && typeof stored === 'string' && value !== null) {
+    builder.store(key, withTimeOf(stored, withoutTime(value)))
+  } else {
+    builder.write(key, value)
+  }
+  return true
+}
+
+function withTimeOf(stored: Bytes, bytes: Bytes): Bytes {
+  return withTime(bytes, isTimed(stored) ? timeOf(stored) : undefined)
 }
 
 function increment(builder: BatchBuilder, key: Bytes, first: Bytes | null, by: number): Result {
@@ -58,11 +66,8 @@ function increment(builder: BatchBuilder, key: Bytes, first: Bytes | null, by: n
     return by
   }
   if (stored === undefined) return null
-  const text = withoutTime(stored)
-  const sum = Number(text) + by
-  const isExact = (number: number): boolean => Math.abs(number) <= Number.MAX_SAFE_INTEGER
-  const isNumber = text.length <= MAX_NUMBER_CHARS && NUMBER.test(text)
-  if (!isNumber || !isExact(Number(text)) || !isExact(sum)) return null
-  builder.store(key, withTime(String(sum), isTimed(stored) ? timeOf(stored) : undefined))
+  const sum = sumOf(withoutTime(stored), by)
+  if (sum === null) return null
+  builder.store(key, withTimeOf(stored, String(sum)))
   return sum
 }
