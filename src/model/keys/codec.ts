@@ -2,6 +2,7 @@ import type { Bounds, Entry, SpaceOptions } from '../../api.js'
 import { invalid, RangemeshError } from '../../errors.js'
 import { MAX_KEY_BYTES, MAX_SPACE_NAME_BYTES, MAX_VALUE_BYTES } from '../../limits.js'
 import type { Bytes } from './bytes.js'
+import { Cipher, CIPHER_BYTES } from './cipher.js'
 import { BYTES, type Encoding, KEY_ENCODINGS, kindOf, UTF8, VALUE_ENCODINGS } from './encodings.js'
 import { after, intersect, type Range, withPrefix } from './range.js'
 import { PLAIN_PREFIX, prefixOf, userPrefixOf } from './spaces.js'
@@ -12,6 +13,7 @@ export class Codec<K = unknown, V = unknown> {
   readonly #keys: Encoding<K>
   readonly #values: Encoding<V>
   readonly #maxKeyBytes: number
+  #cipher: Cipher | undefined
 
   constructor(prefix: Bytes, keys: Encoding<K>, values: Encoding<V>, maxKeyBytes = MAX_KEY_BYTES) {
     this.#prefix = prefix
@@ -22,6 +24,17 @@ export class Codec<K = unknown, V = unknown> {
 
   get prefix(): Bytes {
     return this.#prefix
+  }
+
+  get isEncrypted(): boolean {
+    return this.#cipher !== undefined
+  }
+
+  /** The same space, with its values encrypted. Takes the option `secret` as a user gave it. */
+  withSecret(secret: unknown): Codec<K, V> {
+    const codec = new Codec(this.#prefix, this.#keys, this.#values, this.#maxKeyBytes)
+    codec.#cipher = new Cipher(secret)
+    return codec
   }
 
   key(key: K): Bytes {
@@ -35,15 +48,31 @@ export class Codec<K = unknown, V = unknown> {
     return this.#prefix + bytes
   }
 
-  value(value: V): Bytes {
+  /** What is stored for `value` under the stored `key`. */
+  value(key: Bytes, value: V): Bytes {
+    return this.encrypt(key, this.plain(value))
+  }
+
+  /** The bytes of a value, before any encryption. */
+  plain(value: V): Bytes {
     const bytes = this.#values.encode(value, 'value')
-    if (bytes.length > MAX_VALUE_BYTES) {
+    const most = MAX_VALUE_BYTES - (this.isEncrypted ? CIPHER_BYTES : 0)
+    if (bytes.length > most) {
+      const limit = this.isEncrypted ? `1 MiB, less ${CIPHER_BYTES} for encryption` : '1 MiB'
       throw new RangemeshError(
         'TOO_LARGE',
-        `A value may take ${MAX_VALUE_BYTES} bytes (1 MiB); this one takes ${bytes.length}. Split it over several keys.`
+        `A value may take ${most} bytes (${limit}); this one takes ${bytes.length}. Split it over several keys.`
       )
     }
     return bytes
+  }
+
+  encrypt(key: Bytes, plain: Bytes): Bytes {
+    return this.#cipher === undefined ? plain : this.#cipher.encrypt(key, plain)
+  }
+
+  decrypt(key: Bytes, stored: Bytes): Bytes {
+    return this.#cipher === undefined ? stored : this.#cipher.decrypt(key, stored)
   }
 
   range({ gt, gte, lt, lte, prefix }: Bounds<K>): Range {
@@ -61,12 +90,12 @@ export class Codec<K = unknown, V = unknown> {
     return this.#keys.decode(key.slice(this.#prefix.length))
   }
 
-  toValue(value: Bytes | undefined): V | undefined {
-    return value === undefined ? undefined : this.#values.decode(value)
+  toValue(key: Bytes, value: Bytes | undefined): V | undefined {
+    return value === undefined ? undefined : this.#values.decode(this.decrypt(key, value))
   }
 
   toEntry(key: Bytes, value: Bytes): Entry<K, V> {
-    return { key: this.toKey(key), value: this.#values.decode(value) }
+    return { key: this.toKey(key), value: this.#values.decode(this.decrypt(key, value)) }
   }
 }
 
@@ -84,6 +113,7 @@ function pick(
   )
 }
 
+const OPTIONS = ['keys', 'values', 'secret']
 const OF_LAYER = Symbol.for('rangemesh.layer')
 
 /** The options with which tables and facts open their own spaces, whose names are reserved. */
@@ -95,13 +125,15 @@ export function codecOf<K, V>(name: string, options: SpaceOptions = {}): Codec<K
   if (typeof options !== 'object' || options === null) {
     throw invalid(`The options of a space are an object, not ${kindOf(options)}.`)
   }
-  const unknown = Object.keys(options).find(option => option !== 'keys' && option !== 'values')
+  const unknown = Object.keys(options).find(option => !OPTIONS.includes(option))
   if (unknown !== undefined) {
-    throw invalid(`A space has no option "${unknown}". Its options are keys and values.`)
+    throw invalid(`A space has no option "${unknown}". Its options are ${OPTIONS.join(', ')}.`)
   }
-  return new Codec(
+  const codec = new Codec(
     OF_LAYER in options ? prefixOf(name) : userPrefixOf(name),
     pick(KEY_ENCODINGS, 'keys', options.keys),
     pick(VALUE_ENCODINGS, 'values', options.values)
   ) as Codec<K, V>
+  // Also if it is undefined: a secret that failed to load must not lead to plain text.
+  return 'secret' in options ? codec.withSecret(options.secret) : codec
 }
