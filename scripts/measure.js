@@ -1,12 +1,13 @@
 // The figures in docs/performance.md that have no counterpart in etcd. Some read /proc, so they
 // need Linux.
 // Usage: npm run measure -- NAME [NUMBER]
-//        npm run measure -- core|guests [ROW] [SCALE]
+//        npm run measure -- core|fleet|guests [ROW] [SCALE]
 import * as availability from './measure/availability.js'
 import * as bulk from './measure/bulk.js'
 import * as moments from './measure/moments.js'
 import { churn } from './measure/churn.js'
 import { core, CORE_ROWS } from './measure/core.js'
+import { fleet, FLEET_ROWS } from './measure/fleet.js'
 import { GUEST_ROWS, guests } from './measure/guests.js'
 import * as overload from './measure/overload.js'
 import * as peers from './measure/peers.js'
@@ -24,10 +25,11 @@ const MEASURES = {
   ...moments,
   churn,
   core,
+  fleet,
   guests,
   uneven
 }
-const ROWS = { core: CORE_ROWS, guests: GUEST_ROWS }
+const ROWS = { core: CORE_ROWS, fleet: FLEET_ROWS, guests: GUEST_ROWS }
 const [name, ...rest] = process.argv.slice(2)
 const rows = Object.hasOwn(ROWS, name) ? ROWS[name] : []
 const row = rows.includes(rest[0]) ? rest.shift() : undefined

@@ -1,20 +1,9 @@
-import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { LULL_MS, REST_BEAT_MS } from '../../dist/limits.js'
 import { keyOf, sustain, timed, valueOf } from '../bench/timing.js'
-import { anyOf, entries, rejoin, withMesh } from './mesh.js'
+import { anyOf, rejoin, touchAll, withMesh } from './mesh.js'
 
 const KEYS = 50_000
-
-/** Reads and writes keys in every range. */
-async function touchAll(db) {
-  const some = [...entries(0, 200)]
-  const [values] = await Promise.all([db.getMany(some.map(entry => entry.key)), db.load(some)])
-  assert.deepEqual(
-    values,
-    some.map(entry => entry.value)
-  )
-}
 
 export function failover() {
   return withMesh({ peers: 5 }, KEYS, async (cluster, db) => {

@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict'
 import { startCluster } from 'rangemesh/testing'
 import { keyOf, valueOf } from '../bench/timing.js'
 
@@ -32,3 +33,13 @@ export const outcomeOf = call =>
     () => 'done',
     error => error.code ?? Promise.reject(error)
   )
+
+/** Reads and writes keys in every range. */
+export async function touchAll(db) {
+  const some = [...entries(0, 200)]
+  const [values] = await Promise.all([db.getMany(some.map(entry => entry.key)), db.load(some)])
+  assert.deepEqual(
+    values,
+    some.map(entry => entry.value)
+  )
+}

@@ -4,9 +4,9 @@ import { tables } from 'rangemesh/tables'
 import { AS_FOUND, parseGroup } from '../../dist/layers/tables/query/asked.js'
 import { parseJoin } from '../../dist/layers/tables/query/join-query.js'
 import { explainJoin, join } from '../../dist/layers/tables/query/join.js'
+import { barPlot } from './bar-plot.js'
 import { withMesh } from './mesh.js'
 import { cpuMs } from './processes.js'
-import { skewPlot } from './skew-plot.js'
 
 const PLOT = new URL('../../docs/images/join-skew.svg', import.meta.url)
 const SKEWS = [0, 0.5, 1, 1.5]
@@ -14,6 +14,16 @@ const STRATEGIES = ['hash', 'greedy', 'balanced']
 const PRODUCTS = 200
 const ROUNDS = 3
 const GROUPING = parseGroup(AS_FOUND, ['kind'], { n: 'count', sold: { sum: 'amount' } })
+
+function skewPlot(results) {
+  const bars = results.map(({ skew, strategy, evensReading, busiestMs }) => ({
+    panel: evensReading ? 'The reading is evened out' : 'Owners read their own rows',
+    group: `skew ${skew}`,
+    series: strategy,
+    value: busiestMs
+  }))
+  return barPlot('Processor time of the busiest of eight workers, in ms', bars)
+}
 
 /** The product of rank r has a share of the rows in proportion to 1 / r ** skew. */
 function sales(count, skew) {

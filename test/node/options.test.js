@@ -17,6 +17,9 @@ describe('options', () => {
     ],
     'a setting out of range': [() => createPeer({ replicas: 9 }), /replicas must be/],
     'an empty name': [() => createPeer({ name: ' ' }), /"name"/],
+    'an empty zone': [() => createPeer({ zone: '' }), /"zone" must be a text/],
+    'a weight of 0': [() => createPeer({ weight: 0 }), /"weight" must be a number from 0.0001/],
+    'a word for transient': [() => createPeer({ transient: 'yes' }), /"transient" must be true/],
     'a listen address that is no multiaddr': [
       () => createPeer({ listen: 'localhost:4001' }),
       /"listen".*localhost:4001/

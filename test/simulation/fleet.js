@@ -76,13 +76,15 @@ function keepsSpread(layout, before, after) {
   const had = membersOf(layout, before).filter(member => member.slow === undefined)
   const has = membersOf(layout, after)
   if (hasPermanent(placed) && placed.some(member => member.transient)) {
-    return hasPermanent(has) || !hasPermanent(had)
+    const { minHolders, replicas } = layout.settings
+    const [now, ...others] = [has, had, placed].map(all => all.filter(it => !it.transient).length)
+    return now >= Math.min(...others, minHolders, Math.max(1, replicas - 1))
   }
   return zonesOf(has) >= Math.min(zonesOf(had), zonesOf(placed), layout.settings.replicas)
 }
 
 /**
- * No move takes a span's zones or its last permanent holder away. Its owner may have chosen the new
+ * No move takes a span's zones or the permanent holders that it needs away. Its owner may have chosen the new
  * holders under any layout that the old version has seen.
  */
 function auditMoves(mesh) {

@@ -35,7 +35,14 @@ export function measureOf(peers: ReadonlyArray<Size & Traits>, settings: Balance
   const bytesPerWork = Math.min(BYTES_WORTH_ONE_WORK, bytes / work)
   // One key cannot be split, and must not make the bound so wide that nothing else is evened out.
   const share = (work + bytes / bytesPerWork) / Math.max(1, sum(weightsOf(peers)))
-  return { unit: 'bytes', mix: { bytesPerWork, mostWork: (share * settings.epsilon) / 4 } }
+  const mostWork = Math.max((share * settings.epsilon) / 4, ...peers.map(unnamedWork))
+  return { unit: 'bytes', mix: { bytesPerWork, mostWork } }
+}
+
+/** The most work that may fall on one key besides the `busyKeys`. */
+export function unnamedWork({ work, busyKeys = [] }: Pick<Size, 'work' | 'busyKeys'>): number {
+  const named = busyKeys.map(key => key.work)
+  return Math.max(0, Math.min(work - sum(named), ...named))
 }
 
 export function loadIn(size: Size, { unit, mix }: Measure): number {

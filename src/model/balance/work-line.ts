@@ -1,5 +1,5 @@
 import { boundariesOf, sum } from './loads.js'
-import { weightsOf } from './measure.js'
+import { unnamedWork, weightsOf } from './measure.js'
 import type { PeerLoad } from './moves.js'
 
 /** Work is planned in thousandths, so that loads are whole numbers. */
@@ -31,8 +31,7 @@ export class WorkLine {
       for (const key of busyKeys) {
         this.#busyKeys.push({ low: place(key.below), high: place(key.below + key.work), owner })
       }
-      const named = busyKeys.map(key => key.work)
-      this.grains.push(WORK_SCALE * Math.max(0, Math.min(work - sum(named), ...named)))
+      this.grains.push(WORK_SCALE * unnamedWork({ work, busyKeys }))
     }
   }
 
