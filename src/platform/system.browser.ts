@@ -83,6 +83,8 @@ export const randomBytes: Same<'randomBytes'> = length => {
 
 export const sha256: Same<'sha256'> = bytes => hash(bytes)
 
+export const sha256Stream: Same<'sha256Stream'> = () => hash.create()
+
 export const hmacSha256: Same<'hmacSha256'> = (key, bytes) => hmac(hash, key, bytes)
 
 export const sameBytes: Same<'sameBytes'> = (a, b) =>

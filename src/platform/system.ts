@@ -79,6 +79,15 @@ export function sha256(bytes: Uint8Array): Uint8Array {
   return createHash('sha256').update(bytes).digest()
 }
 
+export interface Hash {
+  update: (bytes: Uint8Array) => unknown
+  digest: () => Uint8Array
+}
+
+export function sha256Stream(): Hash {
+  return createHash('sha256')
+}
+
 export function hmacSha256(key: Uint8Array, bytes: Uint8Array): Uint8Array {
   return createHmac('sha256', key).update(bytes).digest()
 }

@@ -90,7 +90,9 @@ export function createHandle(
       await close()
     }
   })
+  const { clock, random } = client.environment
   setInternals(handle, {
+    runtime: { clock, random, life: client.life },
     raw: createSpace(client, RAW_CODEC),
     open: codec => createSpace(client, codec),
     spaces: options => call(options, checked => listSpaces(client, checked)),

@@ -1,5 +1,7 @@
 import type { CallOptions, Mesh, Space, Status } from '../../api.js'
 import type { Codec } from '../../model/keys/codec.js'
+import type { Clock, Random } from '../runtime/clock.js'
+import type { Lifetime } from '../runtime/lifetime.js'
 import { registry } from './registry.js'
 
 /** A recent change of owner or place, for the dashboard. `from` and `to` are names. */
@@ -41,8 +43,16 @@ export interface Rotation {
   leftOut: string[]
 }
 
+/** A handle's time and chance, which a simulation replaces, and timers that end with it. */
+export interface Runtime {
+  clock: Clock
+  random: Random
+  life: Lifetime
+}
+
 /** What rangemesh's own programs need of a handle, and users are not promised. */
 export interface Internals {
+  runtime: Runtime
   /** Every space at once, with keys as they are stored. */
   raw: Space<Uint8Array, Uint8Array>
   /** A space with encodings of the caller's own. */

@@ -2,11 +2,13 @@
 import type { CallOptions, Mesh, Snapshot } from '../../api.js'
 import type { Contact } from '../../model/layout/layout.js'
 import type { Channels } from '../runtime/channel.js'
+import { internalsOf, type Runtime } from './internals.js'
 import { registry } from './registry.js'
 
 export type { Account } from '../runtime/account.js'
 export type { Accounts } from '../runtime/accounts.js'
 export type { Channel, Channels } from '../runtime/channel.js'
+export { type Moment, momentOf, msSince, randomId } from '../runtime/clock.js'
 export { Pool } from '../runtime/pool.js'
 export { Semaphore } from '../runtime/semaphore.js'
 // So that a layer's calls take options, end on a signal and give results as the handle's own do.
@@ -31,6 +33,9 @@ export interface LayerHost {
   /** Reads what `lendSnapshot` named, for as long as its lender keeps that open. */
   borrowSnapshot: (loan: string) => Snapshot
 }
+
+export type { Runtime }
+export const runtimeOf = (handle: Mesh): Runtime => internalsOf(handle).runtime
 
 const hosts = registry<LayerHost>()
 

@@ -28,7 +28,11 @@ async function syncIfPossible(folder: string, failure: string): Promise<void> {
  * Replaces `path` only once the new file is whole and on disk, so that a failed export leaves the
  * last good one.
  */
-export async function save(path: string, chunks: AsyncIterable<string>): Promise<void> {
+export async function save(
+  path: string,
+  chunks: AsyncIterable<string | Uint8Array>,
+  newMode = 0o600
+): Promise<void> {
   const existing = await stat(path).catch(() => undefined)
   if (existing?.isDirectory() === true) {
     throw invalid(`${path} is a directory. Give the name of a file.`)
@@ -39,7 +43,7 @@ export async function save(path: string, chunks: AsyncIterable<string>): Promise
   }
   const target = existing === undefined ? path : await realpath(path)
   const partial = `${target}.${randomBytes(4).toString('hex')}.partial`
-  const file = await open(partial, 'wx', existing?.mode ?? 0o600).catch(
+  const file = await open(partial, 'wx', existing?.mode ?? newMode).catch(
     (error: NodeJS.ErrnoException) => {
       throw invalid(
         `Cannot write ${path}: ${error.code === 'ENOENT' ? 'its directory does not exist' : error.message}.`

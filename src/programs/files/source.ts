@@ -46,7 +46,11 @@ async function openFile(path: string): Promise<{ stream: ReadStream; size?: numb
   throw invalid(`${path} is a directory. Give a file.`)
 }
 
-async function openBytes(path: string, signal?: AbortSignal): Promise<Source> {
+/** The bytes as they are. `size` is unknown for a pipe. */
+export async function openBytes(
+  path: string,
+  signal?: AbortSignal
+): Promise<Source & { size?: number }> {
   const { stream, size } =
     path === '-' ? { stream: process.stdin, size: undefined } : await openFile(path)
   if (signal !== undefined) {
@@ -64,6 +68,7 @@ async function openBytes(path: string, signal?: AbortSignal): Promise<Source> {
   }
   return {
     chunks: chunks(),
+    size,
     isPlainFile: size !== undefined,
     close: () => stream.destroy(),
     share: () => (size === undefined || size === 0 ? undefined : Math.min(1, read / size))
