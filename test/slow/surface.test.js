@@ -5,7 +5,7 @@ import { commandsUnder, exportsAndMembers, filesIn, textOf } from '../compatibil
 import { launch, run, workspace } from '../support/command-line.js'
 
 const PAGES = ['README.md', ...filesIn('docs', '.md')].filter(page => !/architecture/.test(page))
-const OF_CALLS = ['api', 'coordination', 'tables', 'facts'].map(name => `docs/${name}.md`)
+const OF_CALLS = ['api', 'coordination', 'tables', 'facts', 'blobs'].map(name => `docs/${name}.md`)
 /** A command line of another program, whose flags are not ours. */
 const FOREIGN = /^(\S+=\S+ )*(sudo |npm |node |npx (?!rangemesh)|systemctl |etcdctl )/
 

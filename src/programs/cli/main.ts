@@ -2,6 +2,7 @@
 import { Command } from 'commander'
 import { VERSION } from '../../version.js'
 import { safeLines } from '../safe-text.js'
+import * as blob from './commands/blob.js'
 import * as facts from './commands/facts.js'
 import * as files from './commands/files.js'
 import * as keys from './commands/keys.js'
@@ -59,6 +60,7 @@ files.register(program.commandsGroup('Files:'))
 for (const commands of [upkeep, simulate]) {
   commands.register(program.commandsGroup('Looking after it:'))
 }
-for (const commands of [facts, table]) commands.register(program.commandsGroup('Layers and tools:'))
+for (const commands of [blob, facts, table])
+  commands.register(program.commandsGroup('Layers and tools:'))
 
 await exit(await program.parseAsync().then(() => Number(process.exitCode ?? 0), fail))

@@ -67,7 +67,7 @@ export async function increment(
 export async function spaces(flags: MeshFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     for (const name of await internalsOf(mesh).spaces(call))
-      await printResult(flags, { name }, name)
+      await printResult(flags, { name }, name.replace('\x00', ''))
   })
 }
 
