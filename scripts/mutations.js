@@ -62,7 +62,7 @@ const REPLICATION = {
     ]
   }),
   ...within('core/peer/handlers/changes.ts', {
-    'watch waits for the batch': ['entry.seq > ownership.seq ||', '', 'watch', 'rush'],
+    'watch waits for the batch': ['entry.seq > until ||', '', 'watch', 'rush'],
     'watch notices a gap': ['!log.reaches(range, seen) ||', '', 'watch', 'steps']
   }),
   ...within('core/peer/handlers/get.ts', {

@@ -55,6 +55,20 @@ export interface InitialWatch<K = string, V = string>
   close: () => void
 }
 
+/** The mesh cannot tell what has changed: forget what you have. All keys follow, and `ready`. */
+export interface Reset {
+  type: 'reset'
+  key?: undefined
+  value?: undefined
+}
+
+export interface ResumedWatch<K = string, V = string>
+  extends AsyncIterable<Change<K, V> | Ready | Reset>, AsyncDisposable {
+  /** For `since` of a later watch. It covers all that has been yielded. */
+  readonly cursor: string
+  close: () => void
+}
+
 /** It renews itself until it is released, or its handle is closed. */
 export interface Lock extends AsyncDisposable {
   /** Higher than that of any earlier holder of this name. */
@@ -139,6 +153,10 @@ export interface Space<K = string, V = string> extends Reader<K, V> {
     options?: CallOptions
   ) => Promise<T>
   watch: {
+    (
+      bounds: Bounds<K> & CallOptions & { since: string | null },
+      options?: CallOptions
+    ): Promise<ResumedWatch<K, V>>
     (
       bounds: Bounds<K> & CallOptions & { initial: boolean },
       options?: CallOptions

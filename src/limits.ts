@@ -164,6 +164,10 @@ export const RECEIVER_IDLE_MS = 3 * DISK_CALL_MS
  */
 export const LOG_BYTES = 2 * BATCH_BYTES
 export const LOG_MS = 6 * DEFAULT_TIMEOUT_MS
+/** After a watch with a cursor, a span's log is bounded only by its bytes for this long. */
+export const CURSOR_MS = 90 * 24 * 60 * LOG_MS
+/** And by the stretches in which it starts at different batches: each merge adds one. */
+export const MAX_LOG_FLOORS = 32
 /** How long an owner keeps a watch waiting for a change. */
 export const WATCH_POLL_MS = LOG_MS / 6
 /** Changes that a watch holds for its reader. */

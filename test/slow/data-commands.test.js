@@ -113,13 +113,21 @@ describe('the commands that read and write', () => {
     await peer.delete('w/a')
     await watch.said(/delete/)
     const { status, stdout } = await watch.stop()
+    const [first, second, ...more] = stdout.trim().split('\n').map(JSON.parse)
     assert.deepEqual(
-      { status, stdout },
-      {
-        status: 0,
-        stdout: '{"type":"put","key":"w/a","value":"1"}\n{"type":"delete","key":"w/a"}\n'
-      }
+      [status, first, second, more],
+      [
+        0,
+        { type: 'put', key: 'w/a', value: '1', cursor: first.cursor },
+        { type: 'delete', key: 'w/a', cursor: second.cursor },
+        []
+      ]
     )
+    const resumed = launch(['watch', '--prefix', 'w/', '--since', first.cursor], {
+      invite: peer.invite
+    })
+    await resumed.said(/ready/)
+    assert.equal((await resumed.stop()).stdout, 'delete\tw/a\nready\n')
   })
 
   it('imports rows as typed, and counts repeated keys', async () => {

@@ -10,7 +10,7 @@ const NAMES = {
   call: CALL,
   bounds: BOUNDS,
   scan: ['reverse', 'limit', ...BOUNDS],
-  watch: ['initial', ...BOUNDS],
+  watch: ['initial', 'since', ...BOUNDS],
   put: ['ttl', ...CALL],
   load: ['onProgress', 'ttl', ...CALL]
 }

@@ -1,16 +1,4 @@
-import type {
-  Bounds,
-  CallOptions,
-  Change,
-  Expiry,
-  InitialWatch,
-  Ready,
-  Space,
-  Transaction,
-  Watch,
-  Write
-} from '../../api.js'
-import { disposable } from '../../built-ins.js'
+import type { CallOptions, Expiry, Space, Transaction, Write } from '../../api.js'
 import { invalid } from '../../errors.js'
 import { STEP_BYTES } from '../../limits.js'
 import { type Codec, codecOf } from '../../model/keys/codec.js'
@@ -21,12 +9,12 @@ import { checkBounds, checkList, checkOptions, checkTtl } from './arguments.js'
 import type { Client } from './client.js'
 import { load } from './load.js'
 import { takeLock } from './lock/take.js'
+import { createWatch } from './open-watch.js'
 import { createReader, type Source } from './reader.js'
 import type { Attempt } from './transaction/attempt.js'
 import { runTransaction } from './transaction/run.js'
 import { createUpdates } from './updates.js'
 import { clear, count, scanPages } from './walks.js'
-import { Watcher } from './watch.js'
 
 function sourceOf(client: Client): Source {
   return {
@@ -52,39 +40,6 @@ function createTransaction<K, V>(attempt: Attempt, codec: Codec<K, V>): Transact
     space: (name, options) => createTransaction(attempt, codecOf(name, options)),
     ...createReader(attempt, codec)
   }
-}
-
-function createWatch<K, V>(watcher: Watcher, codec: Codec<K, V>): InitialWatch<K, V> {
-  async function* changes(): AsyncGenerator<Change<K, V> | Ready> {
-    try {
-      for (let page = await watcher.next(); page !== undefined; page = await watcher.next()) {
-        if (page === 'ready') {
-          yield { type: 'ready' }
-          continue
-        }
-        for (const { key, value } of page) {
-          yield value === null
-            ? { type: 'delete', key: codec.toKey(key), value: undefined }
-            : { type: 'put', ...codec.toEntry(key, value) }
-        }
-      }
-    } finally {
-      watcher.close()
-    }
-  }
-  const iterator = changes()
-  const close = (): void => watcher.close()
-  return disposable<InitialWatch<K, V>>('close', {
-    close,
-    // A generator takes `return` only after a pending `next`, which may wait for ever.
-    [Symbol.asyncIterator]: () => ({
-      next: () => iterator.next(),
-      return: () => {
-        close()
-        return iterator.return(undefined)
-      }
-    })
-  })
 }
 
 function stage<K, V>(tx: Transaction<K, V>, write: Write<K, V> & Expiry, all: Expiry): void {
@@ -153,19 +108,6 @@ export function createSpace<K, V>(client: Client, codec: Codec<K, V>): Space<K, 
     }
     return transact(tx => run(tx), options)
   }
-  const watch = async (
-    bounds?: Bounds<K> & CallOptions & { initial?: boolean },
-    given?: CallOptions
-  ): Promise<Watch<K, V> | InitialWatch<K, V>> => {
-    const options = checkBounds('watch', bounds, given)
-    const initial = bounds?.initial ?? false
-    if (typeof initial !== 'boolean') {
-      throw invalid(`initial must be true or false, not ${kindOf(initial)}.`)
-    }
-    const start = (): Promise<Watcher> =>
-      Watcher.start(client, codec.range(options), options, initial)
-    return createWatch(await abortable(options.signal, start), codec)
-  }
   return {
     ...createReader(sourceOf(client), codec),
     ...createUpdates(client, codec),
@@ -189,7 +131,7 @@ export function createSpace<K, V>(client: Client, codec: Codec<K, V>): Space<K, 
       return transact((tx, attempt) => stageAll(tx, list, attempt, client, { ttl }), call)
     },
     transaction,
-    watch: watch as Space<K, V>['watch'],
+    watch: createWatch(client, codec),
     lock: (name, options) =>
       takeLock(client, { name, space: codec.prefix, open: createSpace }, options)
   }

@@ -57,6 +57,10 @@ export const BRANCHES = [
   'expired a key after an abort',
   'waited for an overdue key',
   'left out a change that was read',
+  'watch resumed from the log',
+  'watch fell back on the keys',
+  'watch began again',
+  'mirror compared fingerprints',
   'watch followed a split',
   'watch joined two parts'
 ] as const

@@ -111,6 +111,13 @@ export function indexAt(ranges: readonly Range[], key: Bytes): number {
   return low - 1
 }
 
+/** How many bytes the two keys start with alike. */
+export function sharedLength(a: Bytes, b: Bytes): number {
+  let length = 0
+  while (length < a.length && a.charCodeAt(length) === b.charCodeAt(length)) length++
+  return length
+}
+
 export function compareKeys(a: Bytes, b: Bytes): number {
   if (a < b) return -1
   return a > b ? 1 : 0

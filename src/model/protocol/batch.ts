@@ -133,6 +133,8 @@ export const batchFields = {
   fenced: Ids,
   /** For how much longer the span is watched. */
   watchMs: Amount,
+  /** Stands for the run of the owner that made it. See `Witness`. */
+  mark: v.optional(Count),
   clocks: ClocksShape,
   undated: UndatedShape,
   ...expiryMarks

@@ -34,6 +34,8 @@ export const ReplicaShape = v.object({
   last: v.optional(LastBatchShape),
   /** Whether a watch was following it, so that values are kept after a restart too. */
   watched: v.boolean(),
+  /** For how much longer, if that watch had a cursor. */
+  watchMs: v.optional(Amount),
   /** Bytes of room that are kept for the next batch. */
   reserved: v.optional(Count),
   /** As they were when this was written. They go on from there after a restart. */

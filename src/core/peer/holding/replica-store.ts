@@ -124,7 +124,7 @@ export class ReplicaStore {
     const { last, size, clocks, watchedUntil } = replica
     const entry = replica.log.last
     if (last === undefined || entry?.seq !== seq) return undefined
-    const { fenced, restamped, lapses } = entry
+    const { fenced, mark, restamped, lapses } = entry
     const keys = unpackKeys(entry.keys)
     const { receipts, undated } = last
     const values = keys.map(key => store.get(key) ?? null)
@@ -137,6 +137,7 @@ export class ReplicaStore {
       ...packChanges({ keys, values, txnRecords }),
       receipts,
       fenced,
+      mark,
       watchMs: Math.max(0, watchedUntil - now),
       ...(undated !== undefined && { clocks: clocks.read(now), undated, restamped, lapses })
     }
@@ -214,6 +215,7 @@ export class ReplicaStore {
     const { owner, away } = spanAt(view.layout, replica.low)
     const bytes = logBytesOf(this.#context)
     if (away.length > 0) return { bytes: 2 * bytes, ms: Infinity }
+    if (replica.keepsLogAt(clock.now())) return { bytes, ms: LOG_MS, isLasting: true }
     // A copy of a span that nobody watches needs less: it matters only to the transactions under
     // way when it becomes the owner.
     const isRead = owner === id || replica.watchedUntil > clock.now()

@@ -21,7 +21,10 @@ export const BEHIND = -1
 
 export type Role = ReplicaRecord['role']
 
-export interface ReplicaState extends Omit<ReplicaRecord, 'floors' | 'watched' | 'clocks'> {
+export interface ReplicaState extends Omit<
+  ReplicaRecord,
+  'floors' | 'watched' | 'watchMs' | 'clocks'
+> {
   log: Log
   clocks?: Clocks
   watchedUntil?: number
@@ -66,7 +69,7 @@ export class Replica {
   /** After a restart, which has lost all that is not in `stored`. */
   static restore(stored: ReplicaRecord, log: Log, now: number): Replica {
     const clocks = new Clocks(stored.clocks, now)
-    const watchedUntil = stored.watched ? now + LOG_MS : 0
+    const watchedUntil = stored.watched ? now + (stored.watchMs ?? LOG_MS) : 0
     const replica = new Replica({ ...stored, log, clocks, watchedUntil })
     // It may have been sealed for a proposal that can still be decided, and seals are not stored.
     replica.#isSealed = true
@@ -123,6 +126,11 @@ export class Replica {
     return this.#watchedUntil
   }
 
+  /** Whether a watch with a cursor may come back for its log. */
+  keepsLogAt(now: number): boolean {
+    return this.#watchedUntil - now > 2 * LOG_MS
+  }
+
   /** Whether values that a watch may need went with a restart. */
   get hasLostValues(): boolean {
     return this.#hasLostValues
@@ -159,7 +167,7 @@ export class Replica {
 
   /** The clocks of `batch` were read at the time `readAt` of this peer's. */
   apply(batch: Batch, changes: Changes, readAt: number, records: RecordWrite[]): void {
-    const { seq, size, keys, fenced, restamped, lapses } = batch
+    const { seq, size, keys, fenced, mark, restamped, lapses } = batch
     assert(this.#role === 'holder' && this.#isCounted, 'only a whole holder takes a batch')
     assert(this.#seq !== BEHIND && seq === this.#seq + 1, 'batches are applied in order')
     assert(size.keys >= 0 && size.bytes >= 0, 'a span has no less than nothing')
@@ -172,7 +180,8 @@ export class Replica {
     this.#clocks = new Clocks(batch.clocks, readAt)
     this.#watchedUntil = readAt + batch.watchMs
     this.#last = remainsOf(batch, [...changes.txnRecords.keys()], isWatched ? changes : undefined)
-    this.#log.append({ low, high, seq, keys, values, fenced, restamped, lapses }, readAt, records)
+    const entry = { low, high, seq, keys, values, fenced, mark, restamped, lapses }
+    this.#log.append(entry, readAt, records)
   }
 
   /** Counts what a chunk of a transfer adds to the store. */
@@ -246,6 +255,7 @@ export class Replica {
       floors: [...this.#log.floors],
       last,
       watched: this.#watchedUntil > now,
+      watchMs: this.keepsLogAt(now) ? Math.floor(this.#watchedUntil - now) : undefined,
       reserved,
       clocks: this.#clocks.pack(now)
     }

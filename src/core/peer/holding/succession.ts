@@ -2,6 +2,7 @@
 import { covers, type Range, sameBounds, uncovered } from '../../../model/keys/range.js'
 import { holds, type Size, type Span } from '../../../model/layout/layout.js'
 import { NOTHING } from '../../../model/layout/span-changes.js'
+import { markAfter } from '../../../model/protocol/log.js'
 import { type Clock, type Random, randomId } from '../../runtime/clock.js'
 import type { RecordWrite } from '../../runtime/store.js'
 import { Clocks } from '../expiry/clocks.js'
@@ -68,7 +69,9 @@ function derived(peer: Peer, span: Span, overlapping: Replica[], records: Record
   })
   replica.lease.inherit(parents.map(parent => parent.lease))
   // Once this entry is dropped, the parents' floors become one.
-  replica.log.append({ low, high, seq: base.seq, keys: '', values: '', fenced: [] }, now, records)
+  const entry = { low, high, seq: base.seq, keys: '', values: '', fenced: [] }
+  const mark = markAfter(parents.map(parent => parent.log.last))
+  replica.log.append({ mark, ...entry }, now, records)
   return replica
 }
 

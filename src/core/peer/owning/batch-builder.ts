@@ -7,6 +7,7 @@ import type { Size } from '../../../model/layout/layout.js'
 import type { Batch, Intent, TxnRecord, Receipt, Ticket } from '../../../model/protocol/batch.js'
 import { Budget } from '../../runtime/budget.js'
 import { type Page, sizeOfWrites, type Store, type Writes } from '../../runtime/store.js'
+import { markOf } from '../../../model/protocol/log.js'
 import type { Needs } from '../context.js'
 import { BatchClocks } from '../expiry/batch-clocks.js'
 import { Deadlines } from '../expiry/deadlines.js'
@@ -15,7 +16,7 @@ import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Replica } from '../holding/replica.js'
 import { bytesOfTxnRecord, growthOf, intentId, type TxnRecords } from '../holding/txn-records.js'
 
-type Context = Needs<'clock' | 'stepKeys' | 'store'>
+type Context = Needs<'clock' | 'run' | 'stepKeys' | 'store'>
 
 /** In place of the bytes of an entry, where the key has none. */
 export const ABSENT = -1
@@ -67,6 +68,7 @@ export class BatchBuilder {
   lookedUp: ReadonlyMap<Bytes, Footprint> | undefined
   readonly clocks: BatchClocks
   readonly deadlines: Deadlines
+  readonly #mark: number
   readonly #store: Store
   readonly #replicas: ReplicaStore
   readonly #fullBytes: number
@@ -95,6 +97,7 @@ export class BatchBuilder {
     this.#fullBytes = fullBytes
     this.budget = new Budget(context, STEPS_PER_BATCH)
     this.#store = context.store
+    this.#mark = markOf(context.run)
     this.#replicas = replicas
     this.replica = replica
     this.clocks = new BatchClocks(context.clock, replica, replica.clocks)
@@ -316,6 +319,7 @@ export class BatchBuilder {
       receipts: this.#receipts,
       fenced,
       watchMs,
+      mark: this.#mark,
       ...packChanges(this, this.#resolved),
       ...this.clocks.fields
     }

@@ -1,5 +1,6 @@
 // scan, count, clear and watch.
 import type { Bounds } from '../../../api.js'
+import { withCursor } from '../../../core/client/open-watch.js'
 import { invalid } from '../../../errors.js'
 import type { SpaceFlags } from '../mesh-flags.js'
 import { withSpace } from '../mesh.js'
@@ -57,13 +58,19 @@ export async function clear(flags: RangeFlags & { all?: boolean }): Promise<void
   })
 }
 
-export async function watch(flags: RangeFlags & { initial?: boolean }): Promise<void> {
+export async function watch(
+  flags: RangeFlags & { initial?: boolean; since?: string }
+): Promise<void> {
   await withSpace(flags, async (space, call) => {
-    const changes = await space.watch({ ...boundsOf(flags), initial: flags.initial === true }, call)
+    const { initial, since } = flags
+    const options = { ...boundsOf(flags), initial, since }
+    const changes = await space.watch(flags.json === true ? withCursor(options) : options, call)
     note('Watching. Ctrl-C stops.')
     try {
       for await (const { type, key, value } of changes) {
-        if (flags.json === true) await printJson({ type, key: inJson(key), value: inJson(value) })
+        const cursor = 'cursor' in changes ? changes.cursor : undefined
+        if (flags.json === true)
+          await printJson({ type, key: inJson(key), value: inJson(value), cursor })
         else await print(...[type, key, value].filter(cell => cell !== undefined).map(shown))
       }
     } catch (error) {

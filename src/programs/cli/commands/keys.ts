@@ -64,6 +64,7 @@ function registerRanges(program: Command): void {
   rangeCommand(program, 'watch')
     .description('print each change as it is made')
     .option('--initial', 'first print what is there as puts, and then "ready"')
+    .option('--since <cursor>', 'first print what has changed since a cursor that --json printed')
     .addHelpText(
       'after',
       examples('rangemesh watch --prefix chat/ --dir ./data', 'rangemesh watch --initial --json')
