@@ -234,7 +234,8 @@ export class Router {
     [timeoutMs, mostMs]: [number, number]
   ): Promise<Reply<ClientRequest> | Silence> {
     return new Promise(resolve => {
-      const isPoll = request.type === 'changes' && request.after !== null
+      const isPoll =
+        request.type === 'changes' && request.after !== null && request.until === undefined
       const attempt = { pointer, sentAt, isPoll, resolve }
       this.#attempts.add(attempt)
       void this.#environment.network

@@ -96,11 +96,15 @@ export class Watcher {
     this.#changed.fire()
   }
 
+  async *steps(): AsyncGenerator<RawWrite[] | 'ready'> {
+    for (let step = await this.#next(); step !== undefined; step = await this.#next()) yield step
+  }
+
   /**
    * The next changes, in order for each key; `ready` after those that stand for what was there;
    * undefined once the watch is closed.
    */
-  async next(): Promise<RawWrite[] | 'ready' | undefined> {
+  async #next(): Promise<RawWrite[] | 'ready' | undefined> {
     const { life, environment } = this.#client
     const initial = this.#initial && (await this.#nextOf(this.#initial))
     if (initial !== undefined) return initial
@@ -190,7 +194,7 @@ function sizeOf(page: { keys: string; values: string }): number {
   return PAGE_OVERHEAD_BYTES + page.keys.length + page.values.length
 }
 
-function lostError(): RangemeshError {
+export function lostError(): RangemeshError {
   return new RangemeshError(
     'WATCH_LOST',
     'The watch has missed changes that the peers no longer remember. Start a new watch, then read the range again.'

@@ -5,6 +5,7 @@ import { ContactShape, PointerShape } from '../layout/layout.js'
 import { Amount, Count, Id, Ids, rangeFields } from '../layout/shapes.js'
 import { Keys, ResultsShape, TicketShape, Values, withWrites } from './batch.js'
 import { Done, type Exchange, reply } from './exchange.js'
+import { WitnessShape } from './log.js'
 import { crowded, PinNameShape } from './snapshot-messages.js'
 
 /** A range that a transaction read, and the last batch that it could have seen there. */
@@ -96,13 +97,18 @@ export const CLIENT_EXCHANGES = {
   /**
    * The changes after batch `after`, up to the reply's `high`. With `after` null, starts a watch.
    * If they are to be `numbered`, `seqs` has the batch of each. Where there is none, the owner
-   * waits for one, for `WATCH_POLL_MS` at most.
+   * waits for one, for `WATCH_POLL_MS` at most. With `until` it does not wait, and gives only the
+   * keys, once each, up to that batch. A `lasting` watch has a cursor, for which the log is kept
+   * longer: it shows the `witness` of its last reply.
    */
   changes: {
     request: v.object({
       ...rangeFields,
       after: v.nullable(Count),
       numbered: v.optional(v.boolean()),
+      until: v.optional(Count),
+      lasting: v.optional(v.boolean()),
+      witness: v.optional(WitnessShape),
       waitMs
     }),
     replies: {
@@ -112,7 +118,8 @@ export const CLIENT_EXCHANGES = {
         type: v.literal('changed'),
         high: rangeFields.high,
         seq: Count,
-        seqs: v.optional(v.array(Count))
+        seqs: v.optional(v.array(Count)),
+        witness: v.optional(WitnessShape)
       })
     }
   },

@@ -1,5 +1,6 @@
 import * as v from 'valibot'
 import type { Bytes } from '../keys/bytes.js'
+import { hashOf } from '../keys/fingerprint.js'
 import { unpackKeys, unpackValues } from '../keys/packed.js'
 import { contains, intersect, overlaps, type Range } from '../keys/range.js'
 import { Count, Ids, rangeFields } from '../layout/shapes.js'
@@ -19,9 +20,28 @@ export const LogEntryShape = v.object({
   keys: Keys,
   values: v.nullable(Values),
   fenced: Ids,
+  mark: v.optional(Count),
   ...expiryMarks
 })
 export type LogEntry = v.InferOutput<typeof LogEntryShape>
+
+/**
+ * Batch numbers repeat in another mesh, and after a `recover` or the return of old directories.
+ * So a cursor also names one batch by its mark. A log that has that batch has the same history.
+ */
+export const WitnessShape = v.object({ seq: Count, mark: Count })
+export type Witness = v.InferOutput<typeof WitnessShape>
+
+/** One run never gives two batches of a key the same number. */
+export function markOf(run: string): number {
+  return hashOf(run)
+}
+
+/** The mark of a span's base, which stands for the last batches of all its parents. */
+export function markAfter(parents: ReadonlyArray<LogEntry | undefined>): number | undefined {
+  const marks = parents.flatMap(last => last?.mark ?? [])
+  return marks.length === 0 ? undefined : hashOf(marks.join())
+}
 
 /** The log of one span, as it travels. */
 export const PackedLogShape = v.object({

@@ -20,6 +20,18 @@ export function atLeast(floors: readonly StoredFloor[], seq: number): StoredFloo
   return floors.map(floor => ({ ...floor, seq: Math.max(floor.seq, seq) }))
 }
 
+/** Makes one of neighbours that are alike, as the halves of a split are when they meet again. */
+export function joined(floors: readonly StoredFloor[]): StoredFloor[] {
+  const all: StoredFloor[] = []
+  for (const floor of floors) {
+    const last = all.at(-1)
+    const isAlike = last?.high === floor.low && last.seq === floor.seq && last.from === floor.from
+    if (isAlike) all[all.length - 1] = { ...last, high: floor.high }
+    else all.push(floor)
+  }
+  return all
+}
+
 /** The floors once an entry is dropped. One that covers them all makes them one. */
 export function raised(floors: StoredFloor[], dropped: Floor): StoredFloor[] {
   const { low, high, seq } = dropped

@@ -29,8 +29,8 @@ const HeadsShape = v.array(
 )
 
 export function packEntries(name: string, entries: readonly LogEntry[]): RecordWrite {
-  const heads = entries.map(({ low, high, seq, keys, fenced, restamped, lapses }) => {
-    return { low, high, seq, keysLength: keys.length, fenced, restamped, lapses }
+  const heads = entries.map(({ low, high, seq, keys, fenced, mark, restamped, lapses }) => {
+    return { low, high, seq, keysLength: keys.length, fenced, mark, restamped, lapses }
   })
   return recordWithTail(name, heads, entries.map(entry => entry.keys).join(''))
 }

@@ -1,14 +1,20 @@
 // "What has changed here since batch n?" has one answer: the log. A watch, a transaction's check, a
 // transfer and a returning copy are all readers of it, each at a batch of its own. Whoever is
 // behind its start begins again.
-import { LOG_BYTES, LOG_MS } from '../../../limits.js'
+import { LOG_BYTES, LOG_MS, MAX_LOG_FLOORS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { unpackKeys } from '../../../model/keys/packed.js'
-import { intersect, overlaps, type Range } from '../../../model/keys/range.js'
+import { intersect, overlaps, type Range, uncovered } from '../../../model/keys/range.js'
 import { partsOf } from '../../../model/protocol/parts.js'
-import { floorOf, type LogEntry, type PackedLog, reaches } from '../../../model/protocol/log.js'
+import {
+  floorOf,
+  type LogEntry,
+  type PackedLog,
+  reaches,
+  type Witness
+} from '../../../model/protocol/log.js'
 import type { RecordWrite } from '../../runtime/store.js'
-import { atLeast, clipped, raised, type StoredFloor, visibleParts } from './floors.js'
+import { atLeast, clipped, joined, raised, type StoredFloor, visibleParts } from './floors.js'
 import type { LogRecords, Place, StoredEntry } from './log-records.js'
 
 /** `at` is when this peer got the entry. */
@@ -18,6 +24,8 @@ type Kept = LogEntry & { at: number; place: Place }
 export interface Retention {
   bytes: number
   ms: number
+  /** Older entries stay too, while the floors are few: those are stored with every batch. */
+  isLasting?: boolean
 }
 
 /** A reader that has had the batches up to `seq`. The later ones stay until it is closed. */
@@ -34,8 +42,9 @@ const FEWEST_ENTRIES = 2
 export const bytesOfEntry = ({ keys }: { keys: string }): number =>
   ENTRY_OVERHEAD_BYTES + keys.length
 
-function entryOf({ low, high, seq, keys, values, fenced, restamped, lapses }: LogEntry): LogEntry {
-  return { low, high, seq, keys, values, fenced, restamped, lapses }
+function entryOf(entry: LogEntry): LogEntry {
+  const { low, high, seq, keys, values, fenced, mark, restamped, lapses } = entry
+  return { low, high, seq, keys, values, fenced, mark, restamped, lapses }
 }
 
 /**
@@ -61,7 +70,7 @@ export class Log {
 
   private constructor(records: LogRecords, floors: StoredFloor[], entries: Kept[] = []) {
     this.#records = records
-    this.#floors = floors
+    this.#floors = joined(floors)
     for (const entry of entries.sort((a, b) => a.seq - b.seq)) this.#push(entry)
   }
 
@@ -125,6 +134,18 @@ export class Log {
     return reaches(this.#floors, range, seq)
   }
 
+  /** Names batch `seq`, which has to be of this span, unless that was made without a mark. */
+  witnessAt(seq: number): Witness | undefined {
+    const entry = this.#after(seq - 1).at(0)
+    return entry?.seq === seq && entry.mark !== undefined ? { seq, mark: entry.mark } : undefined
+  }
+
+  /** Whether that batch is part of the history of all of `range`. */
+  has(range: Range, { seq, mark }: Witness): boolean {
+    const same = this.#after(seq - 1).filter(entry => entry.seq === seq && entry.mark === mark)
+    return uncovered(range, same).length === 0
+  }
+
   /** The entries after batch `seq`, oldest first. */
   after(seq: number): LogEntry[] {
     return this.#after(seq)
@@ -177,15 +198,22 @@ export class Log {
   }
 
   /** Whether `trim` is long overdue, as it is once the writes have stopped. */
-  isStale(now: number, { ms }: Retention): boolean {
+  isStale(now: number, retention: Retention): boolean {
+    const ms = this.#msOf(retention)
     const oldest = this.#entries.at(this.#first)
     return oldest !== undefined && this.#mayDrop(oldest) && now - oldest.at > 2 * ms
   }
 
   /** The replica has to be saved in the same turn. */
-  trim(now: number, { bytes, ms }: Retention): void {
+  trim(now: number, retention: Retention): void {
+    const isDue = ({ at }: Kept): boolean =>
+      this.#bytes > retention.bytes || now - at >= this.#msOf(retention)
     this.trimValues(now)
-    this.#dropWhile(entry => this.#mayDrop(entry) && (this.#bytes > bytes || now - entry.at >= ms))
+    this.#dropWhile(entry => this.#mayDrop(entry) && isDue(entry))
+  }
+
+  #msOf({ ms, isLasting }: Retention): number {
+    return isLasting === true && this.#floors.length <= MAX_LOG_FLOORS ? Infinity : ms
   }
 
   trimValues(now: number): void {
@@ -244,6 +272,6 @@ export class Log {
 }
 
 function keptAs(entry: LogEntry, { low, high }: Range, at: number, place: Place): Kept {
-  const { seq, keys, values, fenced, restamped, lapses } = entry
-  return { low, high, seq, keys, values, fenced, restamped, lapses, at, place }
+  const { seq, keys, values, fenced, mark, restamped, lapses } = entry
+  return { low, high, seq, keys, values, fenced, mark, restamped, lapses, at, place }
 }
