@@ -7,10 +7,11 @@ import { hasCode, invalid, messageOf, RangemeshError } from '../../errors.js'
 import { Codec, codecOf, PLAIN_CODEC } from '../../model/keys/codec.js'
 import { type Profile, readMemberProfile } from '../../platform/store/directory.js'
 import { decode } from '../files/decode.js'
+import { KEY_SPELLINGS, type Spelled, VALUE_SPELLINGS } from '../spellings-of-data.js'
 import { interruptibly } from './exit.js'
 import { localMembers } from './local-mesh.js'
 import type { InviteFlags, MeshFlags, SpaceFlags } from './mesh-flags.js'
-import { TEXT_OR_BYTES, type TextOrBytes } from './text-or-bytes.js'
+import { readSecrets } from './secret-file.js'
 import { shellWord } from './text.js'
 
 /** Options to pass to each call on the mesh. Ctrl-C aborts the signal. */
@@ -88,9 +89,14 @@ export async function withMesh(
 /** The same, in the space that the flags name. */
 export async function withSpace(
   flags: SpaceFlags,
-  work: (space: Space<TextOrBytes, TextOrBytes>, call: Call) => Promise<void>
+  work: (space: Space<Spelled, Spelled>, call: Call) => Promise<void>
 ): Promise<void> {
   const { prefix } = flags.space === undefined ? PLAIN_CODEC : codecOf(flags.space)
-  const codec = new Codec(prefix, TEXT_OR_BYTES, TEXT_OR_BYTES)
+  const { keys = 'utf8', values = 'utf8', secretFile } = flags
+  if (secretFile !== undefined && flags.space === undefined) {
+    throw invalid('Only a named space can be encrypted. Give --space with --secret-file.')
+  }
+  const plain = new Codec(prefix, KEY_SPELLINGS[keys], VALUE_SPELLINGS[values])
+  const codec = secretFile === undefined ? plain : plain.withSecret(await readSecrets(secretFile))
   await withMesh(flags, (mesh, call) => work(internalsOf(mesh).open(codec), call))
 }

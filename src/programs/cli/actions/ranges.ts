@@ -5,7 +5,7 @@ import { invalid } from '../../../errors.js'
 import type { SpaceFlags } from '../mesh-flags.js'
 import { withSpace } from '../mesh.js'
 import { note, print, printJson, printResult, withProgress } from '../output.js'
-import { inJson, shown } from '../text-or-bytes.js'
+import { inJson, KEY_SPELLINGS, shown } from '../../spellings-of-data.js'
 
 type RangeFlags = SpaceFlags & Bounds
 
@@ -44,7 +44,9 @@ export async function clear(flags: RangeFlags & { all?: boolean }): Promise<void
     )
   }
   // An unset shell variable gives an empty bound, which would widen what is deleted.
-  const [empty] = given.find(([, bound]) => bound === '') ?? []
+  const keys = KEY_SPELLINGS[flags.keys ?? 'utf8']
+  const isEmpty = (bound: unknown): boolean => bound === '' || keys.encode(bound, 'bound') === ''
+  const [empty] = given.find(([, bound]) => isEmpty(bound)) ?? []
   if (empty !== undefined) {
     throw invalid(`--${empty} is empty. Give it a value or leave it out; --all deletes every key.`)
   }

@@ -3,14 +3,14 @@ import type { Command } from 'commander'
 import { addFileFlags } from '../file-flags.js'
 import { examples, nameList } from '../flags.js'
 import { actionsIn } from '../lazy.js'
-import { meshCommand, spaceCommand } from '../mesh-flags.js'
+import { addSecretFlag, meshCommand, spaceCommand } from '../mesh-flags.js'
 
 const importing = actionsIn(() => import('../actions/import.js'))
 const backup = actionsIn(() => import('../actions/backup.js'))
 
 export function register(program: Command): void {
   addFileFlags(
-    spaceCommand(program, 'import <file>')
+    addSecretFlag(spaceCommand(program, 'import <file>'))
       .description('load a CSV, TSV, JSON, JSON Lines, .xlsx or Parquet file; - is standard input')
       .requiredOption(
         '--key <columns>',

@@ -3,7 +3,7 @@ import { type Command, Option } from 'commander'
 import type { Bounds } from '../../../api.js'
 import { examples, milliseconds, signedNumber, wholeNumber } from '../flags.js'
 import { actionsIn } from '../lazy.js'
-import { meshCommand, spaceCommand } from '../mesh-flags.js'
+import { keyCommand, meshCommand, spaceCommand } from '../mesh-flags.js'
 
 const keys = actionsIn(() => import('../actions/keys.js'))
 const ranges = actionsIn(() => import('../actions/ranges.js'))
@@ -18,7 +18,7 @@ const BOUNDS = {
 } satisfies Record<keyof Bounds, string>
 
 function rangeCommand(program: Command, name: string): Command {
-  const command = spaceCommand(program, name).optionsGroup(
+  const command = keyCommand(program, name).optionsGroup(
     'Bounds (all that are given apply together):'
   )
   for (const [bound, help] of Object.entries(BOUNDS)) command.option(`--${bound} <key>`, help)
@@ -34,7 +34,8 @@ function registerRanges(program: Command): void {
       'after',
       examples(
         'rangemesh scan --prefix city/NO/ --dir ./data',
-        'rangemesh scan --prefix log/ --reverse --limit 10 --json'
+        'rangemesh scan --prefix log/ --reverse --limit 10 --json',
+        `rangemesh scan --space readings --keys tuple --prefix '["attic"]'`
       )
     )
     .action(ranges('scan'))
@@ -73,7 +74,7 @@ function registerRanges(program: Command): void {
 }
 
 export function register(program: Command): void {
-  spaceCommand(program, 'get <key>')
+  keyCommand(program, 'get <key>')
     .description('print the value of a key')
     .option('--raw', 'add no line feed, so that a pipe or a file gets the exact bytes')
     .addHelpText(
@@ -85,7 +86,7 @@ export function register(program: Command): void {
     )
     .action(keys('get'))
 
-  spaceCommand(program, 'put <key> [value]')
+  keyCommand(program, 'put <key> [value]')
     .description('store a value; without one, what is on standard input')
     .option('--ttl <time>', 'delete the key after this long, such as 30s, 12h or 7d', milliseconds)
     .addHelpText(
@@ -99,7 +100,7 @@ export function register(program: Command): void {
     )
     .action(keys('put'))
 
-  spaceCommand(program, 'increment <key>')
+  keyCommand(program, 'increment <key>')
     .description('add to the number at a key, and print the sum; an absent key counts as 0')
     .argument('[by]', 'the number to add', signedNumber, 1)
     .option('--ttl <time>', 'if the key is absent, delete it after this long', milliseconds)
@@ -109,7 +110,7 @@ export function register(program: Command): void {
     )
     .action(keys('increment'))
 
-  spaceCommand(program, 'delete <key>')
+  keyCommand(program, 'delete <key>')
     .description('delete a key, if it exists')
     .addHelpText('after', examples('rangemesh delete city/NO/Oslo --dir ./data'))
     .action(keys('deleteKey'))
