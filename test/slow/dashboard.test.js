@@ -99,6 +99,23 @@ describe('the dashboard, in Chromium', function () {
     assert.equal(await page.locator('main img, main script').count(), 0)
   })
 
+  it('lists the spaces, shows tuples and a long value, and keeps a search across a reload', async () => {
+    const long = `${'long '.repeat(100)}\nend`
+    await client.space('readings', { keys: 'tuple' }).put(['attic', 7], long)
+    await page.locator('[name=prefix]').fill('["attic"]')
+    await page.getByRole('button', { name: 'readings' }).click()
+    await until(async () => (await cells())[0] === '["attic",7]')
+    await page.reload()
+    await page.getByRole('button', { name: 'Show all' }).click()
+    await page.getByRole('dialog').waitFor()
+    assert.deepEqual(
+      [await textOf('#whole-key'), await textOf('#whole-value')],
+      ['["attic",7]', long]
+    )
+    await page.getByRole('button', { name: 'Close' }).click()
+    await page.getByRole('button', { name: '(plain)' }).click()
+  })
+
   it('fits a phone', async () => {
     await page.setViewportSize({ width: 360, height: 740 })
     assert.equal(await page.evaluate('document.documentElement.scrollWidth'), 360)

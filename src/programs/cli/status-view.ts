@@ -16,11 +16,22 @@ function bound(key: string | null, end: string): string {
     : characters.join('')
 }
 
-function headline({ peers, settled }: Status, figures: string[]): string {
+/** The fewest holders that any range has among the peers that are not down. */
+function fewestCopies({ peers, ranges }: Status): number {
+  const down = new Set(peers.filter(peer => peer.state === 'down').map(peer => peer.name))
+  const copiesOf = ({ owner, copies }: RangeStatus): number =>
+    [owner, ...copies].filter(name => !down.has(name)).length
+  return Math.min(...ranges.map(copiesOf))
+}
+
+function headline(status: Status, figures: string[]): string {
+  const { peers, settled, settings } = status
+  const copies = fewestCopies(status)
   const down = peers.filter(peer => peer.state === 'down').length
   return [
     `${counted(peers.length, 'peer')}${down > 0 ? ` (${down} down)` : ''}`,
     ...figures,
+    ...(copies < settings.replicas ? [`only ${copies} of ${settings.replicas} copies`] : []),
     settled ? 'settled' : 'not settled'
   ].join(', ')
 }

@@ -1,51 +1,93 @@
-// One page of keys for the dashboard's browser.
-import { isUtf8 } from 'node:buffer'
+// What the dashboard's browser of keys reads: a page of them, one entry whole, and the spaces.
 import type { Mesh } from '../../api.js'
 import { internalsOf } from '../../core/client/internals.js'
+import { invalid } from '../../errors.js'
+import { type Bytes, fromArray, toArray } from '../../model/keys/bytes.js'
 import { PLAIN_PREFIX, prefixOf } from '../../model/keys/spaces.js'
+import { KEY_SPELLINGS, shown } from '../spellings-of-data.js'
 
 const PAGE_KEYS = 20
 const PREVIEW_CHARS = 300
+const { tuple, utf8 } = KEY_SPELLINGS
+
+type Query = Partial<Record<string, string>>
 
 export interface KeyPage {
-  entries: Array<{ key: string; value: string; bytes: number }>
-  /** Give it as `after` for the next page. */
+  /** Give `id` as `after` for the page that follows an entry, or to read it whole. */
+  entries: Array<{ id: string; key: string; value: string; bytes: number; isCut: boolean }>
   next: string | null
 }
 
-function escaped(latin1: string): string {
-  return latin1.replace(/[^ -~]/g, byte => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`)
+const asText = (bytes: Bytes): string => shown(utf8.decode(bytes))
+const asTuple = (bytes: Bytes): string => shown(tuple.decode(bytes))
+
+function attempt<T>(make: () => T): T | undefined {
+  try {
+    return make()
+  } catch {
+    return undefined
+  }
 }
 
-function preview(array: Uint8Array): string {
-  const bytes = Buffer.from(array.buffer, array.byteOffset, array.length)
-  const text = isUtf8(bytes)
-    ? bytes.toString('utf8', 0, PREVIEW_CHARS * 4)
-    : escaped(bytes.toString('latin1', 0, PREVIEW_CHARS + 1))
+/**
+ * Encodings are not stored, so keys count as tuples if all are just what a tuple is stored as. A
+ * string of ones and zeros would pass for booleans.
+ */
+function areTuples(keys: Bytes[]): boolean {
+  const isTuple = (key: Bytes): boolean => attempt(() => tuple.encode(asTuple(key), '')) === key
+  return keys.every(isTuple) && !keys.every(key => /^[01]*$/.test(key))
+}
+
+function preview(text: string): string {
   return text.length > PREVIEW_CHARS ? `${text.slice(0, PREVIEW_CHARS)}…` : text
 }
 
-export async function browse(
-  mesh: Mesh,
-  query: Partial<Record<string, string>>,
-  signal: AbortSignal
-): Promise<KeyPage> {
-  const { space = '', prefix = '', after = '' } = query
-  const spacePrefix = Buffer.from(space === '' ? PLAIN_PREFIX : prefixOf(space), 'latin1')
+function spacePrefixOf({ space = '' }: Query): Bytes {
+  return space === '' ? PLAIN_PREFIX : prefixOf(space)
+}
+
+/** With `keys=text`, nothing is taken for a tuple. */
+export async function browse(mesh: Mesh, query: Query, signal: AbortSignal): Promise<KeyPage> {
+  const { prefix = '', after = '' } = query
+  const mayBeTuples = query.keys !== 'text'
+  const spacePrefix = spacePrefixOf(query)
+  const start = mayBeTuples ? attempt(() => tuple.encode(prefix, 'prefix')) : undefined
   const found = internalsOf(mesh).raw.scan({
-    prefix: Buffer.concat([spacePrefix, Buffer.from(prefix)]),
+    prefix: toArray(spacePrefix + (start ?? utf8.encode(prefix, 'prefix'))),
     gt: after === '' ? undefined : Buffer.from(after, 'base64url'),
     limit: PAGE_KEYS + 1,
     signal
   })
-  const entries: KeyPage['entries'] = []
-  let lastKey = ''
+  const rows: KeyPage['entries'] = []
   // Only previews are kept, since each value may take a megabyte.
   for await (const { key, value } of found) {
-    if (entries.length === PAGE_KEYS) return { entries, next: lastKey }
-    const shownKey = preview(key.subarray(spacePrefix.length))
-    entries.push({ key: shownKey, value: preview(value), bytes: value.length })
-    lastKey = Buffer.from(key).toString('base64url')
+    const text = shown(utf8.decode(fromArray(value)).slice(0, PREVIEW_CHARS + 1))
+    rows.push({
+      id: Buffer.from(key).toString('base64url'),
+      key: fromArray(key).slice(spacePrefix.length),
+      value: preview(text),
+      bytes: value.length,
+      isCut: text.length > PREVIEW_CHARS
+    })
   }
-  return { entries, next: null }
+  const page = rows.slice(0, PAGE_KEYS)
+  const show = mayBeTuples && areTuples(page.map(row => row.key)) ? asTuple : asText
+  const entries = page.map(row => {
+    const key = show(row.key)
+    return { ...row, key: preview(key), isCut: row.isCut || key.length > PREVIEW_CHARS }
+  })
+  return { entries, next: rows.length > PAGE_KEYS ? page[PAGE_KEYS - 1].id : null }
+}
+
+export async function wholeEntry(
+  mesh: Mesh,
+  query: Query,
+  signal: AbortSignal
+): Promise<{ key: string; value: string }> {
+  const stored = Buffer.from(query.id ?? '', 'base64url')
+  const value = await internalsOf(mesh).raw.get(stored, { signal })
+  if (value === undefined) throw invalid('That key has been deleted.')
+  const key = fromArray(stored).slice(spacePrefixOf(query).length)
+  const show = query.keys !== 'text' && areTuples([key]) ? asTuple : asText
+  return { key: show(key), value: asText(fromArray(value)) }
 }

@@ -6,9 +6,10 @@ import { serveStatic } from '@hono/node-server/serve-static'
 import { type Context, Hono } from 'hono'
 import { secureHeaders } from 'hono/secure-headers'
 import type { Mesh } from '../../api.js'
+import { internalsOf } from '../../core/client/internals.js'
 import { hasCode, messageOf } from '../../errors.js'
 import { safe } from '../safe-text.js'
-import { browse } from './browse.js'
+import { browse, wholeEntry } from './browse.js'
 import { METRICS_TYPE, renderMetrics } from './metrics.js'
 import type { Monitor, Reading } from './monitor.js'
 
@@ -70,9 +71,21 @@ function openRoutes(shown: () => Shown): Hono {
     })
 }
 
+type Read = (mesh: Mesh, query: Record<string, string>, signal: AbortSignal) => Promise<object>
+
 function privateRoutes(token: string, shown: () => Shown): Hono {
   const digestOf = (text = ''): Buffer => createHash('sha256').update(text).digest()
   let browses = 0
+  const reading = (read: Read) => async (c: Context) => {
+    if (browses >= MAX_BROWSES) return refuse(c, 503, 'Too many pages of keys are being read.')
+    browses++
+    try {
+      // A search that the page has given up must not keep its place while it waits for a peer.
+      return c.json(await read(shown().mesh, c.req.query(), c.req.raw.signal))
+    } finally {
+      browses--
+    }
+  }
   return new Hono()
     .use(async (c, next) => {
       const isTrusted = timingSafeEqual(digestOf(c.req.param('token')), digestOf(token))
@@ -81,16 +94,16 @@ function privateRoutes(token: string, shown: () => Shown): Hono {
     .route('/', openRoutes(shown))
     .get('/', c => c.redirect(`/${token}/`))
     .get('/api/state', async c => c.json(await shown().monitor.read()))
-    .get('/api/keys', async c => {
-      if (browses >= MAX_BROWSES) return refuse(c, 503, 'Too many pages of keys are being read.')
-      browses++
-      try {
-        // A search that the page has given up must not keep its place while it waits for a peer.
-        return c.json(await browse(shown().mesh, c.req.query(), c.req.raw.signal))
-      } finally {
-        browses--
-      }
-    })
+    .get('/api/keys', reading(browse))
+    .get('/api/entry', reading(wholeEntry))
+    .get(
+      '/api/spaces',
+      reading((mesh, _, signal) => internalsOf(mesh).spaces({ signal }))
+    )
+    .get(
+      '/api/invites',
+      reading((mesh, _, signal) => mesh.invites({ signal }))
+    )
     .get(
       '*',
       serveStatic({ root: PAGE, rewriteRequestPath: path => path.replace(`/${token}`, '') })

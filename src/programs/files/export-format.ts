@@ -6,12 +6,15 @@ import type { Entry, Expiry } from '../../api.js'
 import { assert, invalid, RangemeshError } from '../../errors.js'
 import { MAX_KEY_BYTES, MAX_TTL_MS, MAX_VALUE_BYTES } from '../../limits.js'
 import { PLAIN_PREFIX, prefixOf, spaceOf } from '../../model/keys/spaces.js'
+import { PartShape } from './export-parts.js'
 import { MAX_ROW_CHARS } from './row.js'
 
 const FORMAT = 'rangemesh-export'
 const VERSION = 1
 /** Only for a mesh with keys that expire: whatever reads any other export need not know of ttls. */
 const VERSION_WITH_TTLS = 2
+/** Only for an export that has `Extras`, which an earlier release would pass over. */
+const VERSION_WITH_EXTRAS = 3
 const CHUNK_CHARS = 64 * 1024
 const LINE_FEED = 0x0a
 const BLANKS = Buffer.from(' \t\r\n')
@@ -21,6 +24,9 @@ export type Stored = Entry<Uint8Array, Uint8Array> & Expiry
 
 const bytes = v.union([v.string(), v.strictObject({ base64: v.string() })])
 const headerShape = v.object({ format: v.literal(FORMAT), version: v.number() })
+/** With `only`, the export has just these parts of the mesh. */
+const extrasShape = v.object({ only: v.optional(v.array(PartShape)) })
+export type Extras = v.InferOutput<typeof extrasShape>
 const entryShape = v.strictObject({ space: v.optional(v.string()), key: bytes, value: bytes })
 const timedEntryShape = v.strictObject({
   ...entryShape.entries,
@@ -63,11 +69,14 @@ function entryLine(entry: Stored): string {
 export async function* writeExport(
   entries: AsyncIterable<Stored> | Iterable<Stored>,
   onEntry: () => void,
-  hasTtls = false
+  hasTtls = false,
+  extras: Extras = {}
 ): AsyncGenerator<string> {
   const hash = createHash('sha256')
-  let chunk =
-    JSON.stringify({ format: FORMAT, version: hasTtls ? VERSION_WITH_TTLS : VERSION }) + '\n'
+  const hasExtras = Object.values(extras).some(extra => extra !== undefined)
+  const plainVersion = hasTtls ? VERSION_WITH_TTLS : VERSION
+  const version = hasExtras ? VERSION_WITH_EXTRAS : plainVersion
+  let chunk = JSON.stringify({ format: FORMAT, version, ...extras }) + '\n'
   let count = 0
   for await (const entry of entries) {
     assert(hasTtls || entry.ttl === undefined, 'an export of format 1 has no ttl')
@@ -128,7 +137,10 @@ function parse(line: Buffer): unknown {
 }
 
 /** Returns the shape of the file's entries. */
-function checkHeader(line: Buffer): typeof entryShape | typeof timedEntryShape {
+function checkHeader(
+  line: Buffer,
+  onExtras: (extras: Extras) => void
+): typeof entryShape | typeof timedEntryShape {
   const header = parse(line)
   if (!v.is(headerShape, header)) {
     const start = line.toString('latin1', 0, 200)
@@ -140,12 +152,15 @@ function checkHeader(line: Buffer): typeof entryShape | typeof timedEntryShape {
       'This is not a file from rangemesh export. If it is in an archive, unpack it; for CSV or JSON, use rangemesh import.'
     )
   }
-  if (header.version !== VERSION && header.version !== VERSION_WITH_TTLS) {
+  if (![VERSION, VERSION_WITH_TTLS, VERSION_WITH_EXTRAS].includes(header.version)) {
     throw new RangemeshError(
       'INCOMPATIBLE',
-      `The export has format ${header.version}, and this rangemesh reads formats ${VERSION} and ${VERSION_WITH_TTLS}. Upgrade rangemesh to restore it.`
+      `The export has format ${header.version}, and this rangemesh reads formats ${VERSION} to ${VERSION_WITH_EXTRAS}. Upgrade rangemesh to restore it.`
     )
   }
+  const extras = v.safeParse(extrasShape, header)
+  if (!extras.success) throw damaged('its first line is changed')
+  onExtras(extras.output)
   return header.version === VERSION ? entryShape : timedEntryShape
 }
 
@@ -161,7 +176,8 @@ function toStored(entry: v.InferOutput<typeof timedEntryShape>, line: number): S
 
 /** The checksum comes last, so read a file to its end once before acting on any entry. */
 export async function* readExport(
-  chunks: AsyncIterable<Buffer> | Iterable<Buffer>
+  chunks: AsyncIterable<Buffer> | Iterable<Buffer>,
+  onExtras: (extras: Extras) => void = () => {}
 ): AsyncGenerator<Stored> {
   const hash = createHash('sha256')
   let number = 0
@@ -174,7 +190,7 @@ export async function* readExport(
     if (line.length === 0) continue
     if (complete) throw damaged(`something follows its end, at line ${number}`)
     if (shape === undefined) {
-      shape = checkHeader(line)
+      shape = checkHeader(line, onExtras)
     } else {
       const record = parse(line)
       if (v.is(shape, record)) {

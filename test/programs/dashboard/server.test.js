@@ -107,10 +107,11 @@ describe("the dashboard's server", () => {
       [first.entries.length, second.entries.length, second.entries[0].key, second.next],
       [20, 10, 'k/20', null]
     )
-    assert.deepEqual(first.entries[0], { key: 'k/00', value: 'v'.repeat(300) + '…', bytes: 1000 })
-    assert.deepEqual((await page('space=blobs')).entries, [
-      { key: '\\xffA', value: '\\x80', bytes: 1 }
-    ])
+    const { id, ...cut } = first.entries[0]
+    assert.deepEqual(cut, { key: 'k/00', value: 'v'.repeat(300) + '…', bytes: 1000, isCut: true })
+    assert.equal((await (await ask(`/api/entry?id=${id}`)).json()).value, 'v'.repeat(1000))
+    const [{ key, value }] = (await page('space=blobs')).entries
+    assert.deepEqual([key, value], ['\\xffA', '\\x80'])
   })
 
   it('gives metrics, in which a name stays text', async () => {

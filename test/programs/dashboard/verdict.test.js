@@ -50,6 +50,14 @@ describe("the dashboard's verdict", () => {
     assert.equal(headline(meshOf([9, 9, 9, null], moving)), 'busy: Rebalancing')
   })
 
+  it('names every peer that is down, and says what the mesh would survive', () => {
+    const { reasons } = on(meshOf([9, null, null, null], { reasons: ['b is down', 'c is down'] }))
+    assert.deepEqual(reasons.slice(2), [
+      ...['b is down', 'c is down', 'd is down'],
+      'It survives the loss of any one peer.'
+    ])
+  })
+
   it('does not call it healed when too few peers are left for the copies', () => {
     const status = meshOf([9, 9, null])
     assert.equal(headline(status), 'busy: Settled, with 1 peer down')

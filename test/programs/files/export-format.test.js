@@ -90,7 +90,7 @@ describe('the export format', () => {
   })
 
   it('tells a newer format and a foreign file from a damaged one', async () => {
-    await assert.rejects(read(Buffer.from('{"format":"rangemesh-export","version":3}\n')), {
+    await assert.rejects(read(Buffer.from('{"format":"rangemesh-export","version":4}\n')), {
       code: 'INCOMPATIBLE'
     })
     await assert.rejects(read(Buffer.from('a,b\n1,2\n')), /use rangemesh import/)

@@ -1,5 +1,6 @@
 // leave, forget and recover.
 import { createInterface } from 'node:readline'
+import type { Status } from '../../../api.js'
 import { internalsOf } from '../../../core/client/internals.js'
 import { invalid } from '../../../errors.js'
 import { safe } from '../../safe-text.js'
@@ -34,8 +35,19 @@ function tellLosses(losses: readonly string[], otherwise: string): void {
   for (const loss of losses) note(`  ${loss}`)
 }
 
+function tellOfFewerCopies({ peers, settings: { replicas } }: Status, name: string): void {
+  const staying = peers.filter(peer => peer.state === 'up' || peer.state === 'joining')
+  const others = staying.filter(peer => peer.name !== name && peer.id !== name).length
+  // The leave itself refuses a wrong name, and the last peer.
+  if (others === staying.length || others === 0 || others >= replicas) return
+  note(
+    `Without ${name}, each key will have only ${others} of ${replicas} copies until another peer joins.`
+  )
+}
+
 export async function leave(name: string, flags: MeshFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
+    tellOfFewerCopies(await mesh.status(call), name)
     await withReasons(mesh, `${name} is handing over`, async () => {
       await internalsOf(mesh).leave(name, call)
     })

@@ -1,12 +1,24 @@
 // import, export and restore.
 import type { Command } from 'commander'
 import { addFileFlags } from '../file-flags.js'
-import { examples, nameList } from '../flags.js'
+import { examples, nameList, repeated } from '../flags.js'
 import { actionsIn } from '../lazy.js'
 import { addSecretFlag, meshCommand, spaceCommand } from '../mesh-flags.js'
 
 const importing = actionsIn(() => import('../actions/import.js'))
-const backup = actionsIn(() => import('../actions/backup.js'))
+const exporting = actionsIn(() => import('../actions/export.js'))
+const restoring = actionsIn(() => import('../actions/restore.js'))
+
+function addPartFlags(command: Command): Command {
+  return command
+    .optionsGroup('Only these parts (each may be repeated):')
+    .option('--space <name>', "a named space, or '' for the plain one", repeated)
+    .option('--table <name>', 'a table', repeated)
+    .option('--tables', 'all tables')
+    .option('--facts <name>', 'a database of facts', repeated)
+    .option('--blobs <name>', 'a store of blobs', repeated)
+    .optionsGroup('Options:')
+}
 
 export function register(program: Command): void {
   addFileFlags(
@@ -30,26 +42,30 @@ export function register(program: Command): void {
     )
     .action(importing('importFile'))
 
-  meshCommand(program, 'export [file]')
-    .description('save every space, byte for byte, to a file or standard output')
+  addPartFlags(meshCommand(program, 'export [file]'))
+    .description(
+      'save every space, byte for byte, to a file (.gz is compressed) or standard output'
+    )
     .addHelpText(
       'after',
       examples(
         'rangemesh export backup.jsonl --dir ./data',
-        'rangemesh export | gzip > backup.jsonl.gz'
+        'rangemesh export jobs.jsonl.gz --space jobs'
       )
     )
-    .action(backup('exportAll'))
+    .action(exporting('exportAll'))
 
-  meshCommand(program, 'restore <file>')
+  addPartFlags(meshCommand(program, 'restore <file>'))
     .description('check an export, then write its keys; - is standard input')
+    .option('--replace', 'also delete the keys that the export lacks')
     .option('--check', 'only check the file; needs no mesh')
     .addHelpText(
       'after',
       examples(
         'rangemesh restore backup.jsonl --dir ./data',
+        'rangemesh restore backup.jsonl --table films --replace',
         'rangemesh restore backup.jsonl.gz --check'
       )
     )
-    .action(backup('restore'))
+    .action(restoring('restore'))
 }

@@ -23,17 +23,21 @@ export function verdictOn(status, band) {
   const { peers, ranges, settings, settled, moving, survives, advice } = status
   const holders = Math.min(...ranges.map(range => holdersUp(range, peers)))
   const wanted = Math.min(peers.length, settings.replicas)
+  const downNames = peers.filter(peer => peer.state === 'down').map(peer => peer.name)
+  const unnamed = downNames.filter(name => !status.reasons.some(it => it.startsWith(`${name} `)))
   const reasons = [
     ...(settled ? [aboutBalance(status, band), aboutCopies(holders, wanted)] : []),
     ...gathered(
       status.reasons,
-      peers.map(peer => peer.name)
+      peers.map(peer => peer.name),
+      downNames
     ),
+    ...unnamed.map(name => `${name} is down`),
     `It survives the loss of ${survives}. ${advice ?? ''}`.trim()
   ]
   const say = (mood, verdict) => ({ mood, verdict, reasons })
 
-  const down = peers.filter(peer => peer.state === 'down').length
+  const down = downNames.length
   const slow = peers.filter(peer => peer.slow).length
   const absent = `${counted(down, 'peer')} down`
   // A dead peer stays listed for a day. It is an alarm only while copies are missing.
