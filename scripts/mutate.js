@@ -1,8 +1,9 @@
 // Takes each safety rule out of a temporary copy of the source, and shows that one of CI's seeds
 // then fails. With --catches N it looks for N such seeds, which shows the margin.
-// Usage: npm run mutate [-- [--catches N] [--jobs N] RULE…]
+// The seed that caught a rule last is tried first, and --remember writes those down anew.
+// Usage: npm run mutate [-- [--catches N] [--jobs N] [--remember] RULE…]
 import { execFile } from 'node:child_process'
-import { cpSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import { cpSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { availableParallelism, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -13,6 +14,8 @@ import { misfitsAmong, mutatedSource } from './mutate/edit.js'
 import { MUTATIONS } from './mutations.js'
 
 const root = fileURLToPath(new URL('..', import.meta.url))
+const KNOWN_SEEDS = new URL('mutate/known-seeds.json', import.meta.url)
+const known = JSON.parse(readFileSync(KNOWN_SEEDS))
 const COMPILER_OPTIONS = { target: 'es2023', module: 'esnext', verbatimModuleSyntax: true }
 /** Most hunts end within a few seeds, before the optimizing compiler has earned its keep. */
 const NODE_FLAGS = ['--no-opt', '--single-threaded-gc']
@@ -46,9 +49,13 @@ function oddsOf(plan, needs) {
 }
 
 /** All of CI's seeds, the most promising first. */
-function seedsFor({ needs }) {
+function seedsFor(rule) {
+  const { needs } = MUTATIONS[rule]
   const seeds = Array.from({ length: CI_SEEDS }, (_, i) => i + 1)
-  const ranked = seeds.map(seed => ({ seed, odds: oddsOf(planOf(seed), needs) }))
+  const ranked = seeds.map(seed => ({
+    seed,
+    odds: seed === known[rule] ? Infinity : oddsOf(planOf(seed), needs)
+  }))
   return ranked.sort((a, b) => b.odds - a.odds).map(({ seed }) => seed)
 }
 
@@ -57,13 +64,14 @@ async function hunt(cwd, enough, seeds) {
   return JSON.parse((await promisify(execFile)(process.execPath, args, { cwd })).stdout)
 }
 
-async function huntWithout(mutation, copy, enough) {
+async function huntWithout(rule, copy, enough) {
+  const mutation = MUTATIONS[rule]
   const built = join('dist', mutation.file.replace(/ts$/, 'js'))
   const compiled = ts.transpileModule(mutatedSource(mutation), {
     compilerOptions: COMPILER_OPTIONS
   })
   writeFileSync(join(copy, built), compiled.outputText)
-  const result = await hunt(copy, enough, seedsFor(mutation))
+  const result = await hunt(copy, enough, seedsFor(rule))
   cpSync(join(root, built), join(copy, built))
   return result
 }
@@ -94,8 +102,10 @@ async function work(queue, enough) {
     symlinkSync(join(root, 'node_modules'), join(copy, 'node_modules'), 'junction')
     while (queue.length > 0) {
       const rule = queue.shift()
-      const result = await huntWithout(MUTATIONS[rule], copy, enough)
-      if (report(rule, result)) catches.push(result.failures.map(({ seed }) => seed))
+      const result = await huntWithout(rule, copy, enough)
+      if (!report(rule, result)) continue
+      catches.push(result.failures.map(({ seed }) => seed))
+      known[rule] = result.failures[0].seed
     }
   } finally {
     rmSync(copy, { recursive: true, force: true })
@@ -107,6 +117,7 @@ const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
     catches: { type: 'string', default: '1' },
+    remember: { type: 'boolean' },
     jobs: { type: 'string', default: String(availableParallelism()) }
   }
 })
@@ -124,6 +135,10 @@ if (misfits.length > 0) refuse('Bring scripts/mutations.js in line with the sour
 const queue = [...rules]
 const workers = Array.from({ length: Math.min(jobs, rules.length) }, () => work(queue, enough))
 const catches = (await Promise.all(workers)).flat()
+if (values.remember) {
+  const seeds = Object.fromEntries(Object.keys(MUTATIONS).map(rule => [rule, known[rule]]))
+  writeFileSync(KNOWN_SEEDS, JSON.stringify(seeds, null, 2) + '\n')
+}
 const { failures } = await hunt(root, Infinity, new Set(catches.flat()))
 for (const { seed, why } of failures)
   console.log(`Seed ${seed} fails with every rule in place: ${why}`)

@@ -2,16 +2,15 @@
 // are the ways to write them as text, for `--keys` and `--values` and their like.
 import * as v from 'valibot'
 import type { TupleElement } from '../api.js'
-import { isDate } from '../built-ins.js'
 import { invalid } from '../errors.js'
 import { fromArray, fromText, toText } from '../model/keys/bytes.js'
 import { type Encoding, KEY_ENCODINGS } from '../model/keys/encodings.js'
+import { elementInJson, type JsonElement } from '../model/keys/tuple-text.js'
 
 /** Text; or bytes, where they are not UTF-8; or the elements of a tuple, as JSON has them. */
-export type Spelled = string | Buffer | Element[]
+export type Spelled = string | Buffer | JsonElement[]
 
 const Base64 = v.pipe(v.string(), v.base64())
-/** JSON has no bigints, dates, bytes or infinities, so those are objects of one field. */
 const ElementShape = v.union([
   v.string(),
   v.number(),
@@ -21,7 +20,6 @@ const ElementShape = v.union([
   v.strictObject({ base64: Base64 }),
   v.strictObject({ number: v.picklist(['Infinity', '-Infinity']) })
 ])
-type Element = v.InferOutput<typeof ElementShape>
 
 /** A day, or a time with its zone. `Date` would take February 30 for a day of March. */
 function isIsoTime(text: string): boolean {
@@ -29,20 +27,11 @@ function isIsoTime(text: string): boolean {
   return !Number.isNaN(Date.parse(text)) && new Date(day).toJSON()?.startsWith(day)
 }
 
-function fromElement(element: Element): TupleElement {
+function fromElement(element: JsonElement): TupleElement {
   if (typeof element !== 'object') return element
   if ('bigint' in element) return BigInt(element.bigint)
   if ('date' in element) return new Date(element.date)
   return 'number' in element ? Number(element.number) : Buffer.from(element.base64, 'base64')
-}
-
-function toElement(element: TupleElement): Element {
-  if (typeof element === 'bigint') return { bigint: String(element) }
-  if (element === Infinity) return { number: 'Infinity' }
-  if (element === -Infinity) return { number: '-Infinity' }
-  if (typeof element !== 'object') return element
-  if (isDate(element)) return { date: element.toJSON() }
-  return { base64: Buffer.from(element).toString('base64') }
 }
 
 function parsed(text: string): unknown {
@@ -85,14 +74,14 @@ const TUPLE: Encoding<Spelled> = {
         `The ${what} must be a JSON array such as ["attic",7], not ${quoted(text)}. Besides strings, numbers and booleans it may hold {"date":"2026-01-05"}, {"bigint":"7"} and {"base64":"/wA="}.`
       )
     }
-    const isRounded = (element: Element): boolean =>
+    const isRounded = (element: JsonElement): boolean =>
       typeof element === 'number' && Math.abs(element) >= 2 ** 53 && !text.includes(String(element))
     if (elements.some(isRounded)) {
       throw invalid(`The ${what} has a number that is too long to be exact. Write {"bigint":"…"}.`)
     }
     return KEY_ENCODINGS.tuple.encode(elements.map(fromElement), what)
   },
-  decode: bytes => (KEY_ENCODINGS.tuple.decode(bytes) as TupleElement[]).map(toElement)
+  decode: bytes => (KEY_ENCODINGS.tuple.decode(bytes) as TupleElement[]).map(elementInJson)
 }
 
 export const KEY_SPELLINGS = { utf8: UTF8, tuple: TUPLE, base64: BASE64 }

@@ -11,7 +11,9 @@ import {
   type SpanSize,
   type Survey
 } from '../../model/balance/survey.js'
-import { printable } from '../../model/keys/spaces.js'
+import { type Bytes, fromText } from '../../model/keys/bytes.js'
+import { PLAIN_PREFIX, printable } from '../../model/keys/spaces.js'
+import { tupleText } from '../../model/keys/tuple-text.js'
 import { holdersOf, isPresent, type Member, nameOf, type Span } from '../../model/layout/layout.js'
 import { fewestHolders, isAtHome, isAtRest, wantedHolders } from '../../model/layout/placement.js'
 import { survivalOf } from '../../model/layout/survival.js'
@@ -23,8 +25,15 @@ import { partedHolders, relayedMembers, relaysOf } from './reach.js'
 /** More members than this are counted, not named. */
 const FEW = 3
 
+/** A key that would be no plain text is shown as a tuple, if it is one. */
+function boundText(key: Bytes): string {
+  const start = key.startsWith(PLAIN_PREFIX) ? 1 : key.indexOf('\x00') + 1
+  const tuple = /[^ -~]/.test(key.slice(start)) ? tupleText(key.slice(start)) : undefined
+  return printable(tuple === undefined ? key : key.slice(0, start) + fromText(tuple))
+}
+
 function boundsOf({ low, high }: Span): Pick<RangeStatus, 'low' | 'high'> {
-  return { low: low === '' ? null : printable(low), high: high === null ? null : printable(high) }
+  return { low: low === '' ? null : boundText(low), high: high === null ? null : boundText(high) }
 }
 
 function stateOf({ loads }: Survey, member: Member): PeerStatus['state'] {

@@ -4,6 +4,7 @@ import { internalsOf } from '../../core/client/internals.js'
 import { invalid } from '../../errors.js'
 import { type Bytes, fromArray, toArray } from '../../model/keys/bytes.js'
 import { PLAIN_PREFIX, prefixOf } from '../../model/keys/spaces.js'
+import { tupleText } from '../../model/keys/tuple-text.js'
 import { KEY_SPELLINGS, shown } from '../spellings-of-data.js'
 
 const PAGE_KEYS = 20
@@ -19,11 +20,11 @@ export interface KeyPage {
 }
 
 const asText = (bytes: Bytes): string => shown(utf8.decode(bytes))
-const asTuple = (bytes: Bytes): string => shown(tuple.decode(bytes))
+const asTuple = (bytes: Bytes): string => tupleText(bytes) ?? asText(bytes)
 
-function attempt<T>(make: () => T): T | undefined {
+function tupleFrom(text: string): Bytes | undefined {
   try {
-    return make()
+    return tuple.encode(text, 'prefix')
   } catch {
     return undefined
   }
@@ -34,8 +35,7 @@ function attempt<T>(make: () => T): T | undefined {
  * string of ones and zeros would pass for booleans.
  */
 function areTuples(keys: Bytes[]): boolean {
-  const isTuple = (key: Bytes): boolean => attempt(() => tuple.encode(asTuple(key), '')) === key
-  return keys.every(isTuple) && !keys.every(key => /^[01]*$/.test(key))
+  return keys.every(key => tupleText(key) !== undefined) && !keys.every(key => /^[01]*$/.test(key))
 }
 
 function preview(text: string): string {
@@ -51,7 +51,7 @@ export async function browse(mesh: Mesh, query: Query, signal: AbortSignal): Pro
   const { prefix = '', after = '' } = query
   const mayBeTuples = query.keys !== 'text'
   const spacePrefix = spacePrefixOf(query)
-  const start = mayBeTuples ? attempt(() => tuple.encode(prefix, 'prefix')) : undefined
+  const start = mayBeTuples ? tupleFrom(prefix) : undefined
   const found = internalsOf(mesh).raw.scan({
     prefix: toArray(spacePrefix + (start ?? utf8.encode(prefix, 'prefix'))),
     gt: after === '' ? undefined : Buffer.from(after, 'base64url'),

@@ -33,6 +33,7 @@ export function drawLoads(
   const list = byId('loads')
   list.style.setProperty('--low', low / scale)
   list.style.setProperty('--high', high / scale)
+  list.style.setProperty('--label', balance === 'mixed' ? '124px' : '')
   list.classList.toggle('many', peers.length > 12 && peers.length <= MOST_ROWS)
   list.classList.toggle('crowd', peers.length > MOST_ROWS)
   const end = isSlack ? `${counted(slack, 'key')} more (slack)` : `${ratio(1 + epsilon)} times that`
