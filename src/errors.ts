@@ -9,6 +9,7 @@ export const ERROR_CODES = [
   'UNAVAILABLE',
   'OUTCOME_UNKNOWN',
   'CONFLICT',
+  'CONSTRAINT',
   'FULL',
   'QUOTA',
   'UNREADABLE',

@@ -222,6 +222,8 @@ export const SINGLE_COMMIT_STEPS = 2.5
 export const PART_INTENTS = STEP_KEYS / 4
 /** Parts of one commit that are in flight. */
 export const COMMIT_WINDOW = STEPS_PER_BATCH
+/** Reads that a client makes ahead for its transactions: when anew, how long of use, how many. */
+export const RECENT_READS = { refreshMs: TICK_MS, usableMs: 20 * TICK_MS, keys: STEP_KEYS }
 /** What an intent counts for, besides its keys and value. */
 export const INTENT_OVERHEAD_BYTES = 200
 

@@ -27,6 +27,7 @@ import { type Answer, Router } from './router.js'
 import { byKey, scatter, type Send } from './scatter.js'
 import type { Tickets } from './tickets.js'
 import { Contention } from './transaction/contention.js'
+import { RecentReads } from './transaction/recent-reads.js'
 import { Waves } from './transaction/waves.js'
 
 /**
@@ -60,6 +61,7 @@ export class Client {
   /** The member that this client is part of, if any. */
   readonly self: string | undefined
   readonly life: Lifetime
+  readonly recentReads = new RecentReads(this)
   readonly router: Router
   readonly tickets: Tickets
   readonly contention: Contention

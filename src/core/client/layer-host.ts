@@ -16,6 +16,7 @@ export { abortable, onAbort } from './abort.js'
 export { checkOnProgress, checkOptions } from './arguments.js'
 export { resultsOf } from './results.js'
 export { lendSnapshot, snapshotOption } from './snapshot/snapshots.js'
+export { recently } from './transaction/recent-reads.js'
 export { partly } from './walks.js'
 
 /**

@@ -22,7 +22,7 @@ export function fail(error: unknown): number {
     process.env.DEBUG?.includes('rangemesh') === true && isError(error) ? error.stack : undefined
   const text = `error: ${detail ?? messageOf(error)}${code === undefined || code === 'INVALID_ARGUMENT' ? '' : ` (${code})`}`
   for (const line of safeLines(text).split('\n')) note(line)
-  return code === 'INVALID_ARGUMENT' || code === 'TOO_LARGE' ? BAD_INPUT : FAILED
+  return ['INVALID_ARGUMENT', 'TOO_LARGE', 'CONSTRAINT'].includes(code ?? '') ? BAD_INPUT : FAILED
 }
 
 /** Ends the process once its output is out, without waiting for standard input to close. */

@@ -23,6 +23,8 @@ export class Attempt implements Source {
   readonly claimed = new Set<Bytes>()
   /** Of the keys and values written, and of the bounds of what was read. */
   bytes = { written: 0, read: 0 }
+  /** Whether a read was answered by an earlier one, which may no longer hold. */
+  hasRecalled = false
   readonly #client: Client
   readonly #options: CallOptions
   /** What each `get` returned, so that the same key reads the same again. */
@@ -96,7 +98,13 @@ export class Attempt implements Source {
     this.#checkOpen()
     if (this.writes.has(key)) return resolve(this.writes.get(key) ?? undefined)
     if (this.#seen.has(key)) return resolve(this.#seen.get(key))
-    const { waves, contention } = this.#client
+    const { waves, contention, recentReads } = this.#client
+    const recent = recentReads.recall(key, options)
+    if (recent !== undefined) {
+      this.#noteRead({ seq: recent.seq, ...only(key) })
+      this.hasRecalled = true
+      return resolve(recent.value)
+    }
     const isLikelyToCommit = this.reads.length === 0 && !contention.isBusy(key)
     const onAnswer = isLikelyToCommit ? waves.expectAfterRead() : undefined
     this.#client.read(

@@ -81,6 +81,7 @@ class Runner<T> {
         const ending = await this.#runOnce(attempt)
         if ('result' in ending) return ending.result
         this.#conflicts++
+        if (attempt.hasRecalled) this.#client.recentReads.forget()
         await this.#awaitChance(attempt, ending.contended)
       }
     } finally {
@@ -150,9 +151,9 @@ class Runner<T> {
     await this.#claims?.take(attempt, { signal: this.#options.signal, timeout: this.#leftMs })
   }
 
-  async #areReadsValid({ reads }: Attempt): Promise<boolean> {
+  async #areReadsValid({ reads, hasRecalled }: Attempt): Promise<boolean> {
     // One key read once is consistent in itself.
-    if (reads.length === 1 && isSingleKey(reads[0])) return true
+    if (reads.length === 1 && isSingleKey(reads[0]) && !hasRecalled) return true
     return checkReads(this.#client, this.#txn.id, reads, this.#options)
   }
 
