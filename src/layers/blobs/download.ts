@@ -3,10 +3,9 @@
 import { RangemeshError } from '../../errors.js'
 import { sha256Stream, textOf } from '../../platform/system.js'
 import type { GetOptions, StoredBlob } from './api.js'
-import { PART_BYTES } from './limits.js'
 import { PartWindow } from './part-window.js'
-import { type BlobRecord, infoOf } from './record.js'
-import { partsIn, type Shelf } from './shelf.js'
+import { type BlobRecord, infoOf, partSizeOf } from './record.js'
+import type { Shelf } from './shelf.js'
 
 type Chunk = Uint8Array<ArrayBuffer>
 
@@ -14,6 +13,7 @@ class Download {
   readonly #shelf: Shelf
   readonly #record: BlobRecord
   readonly #options: GetOptions
+  readonly #partSize: number
   readonly #start: number
   readonly #end: number
 
@@ -21,6 +21,7 @@ class Download {
     this.#shelf = shelf
     this.#record = record
     this.#options = options
+    this.#partSize = partSizeOf(record)
     this.#start = Math.min(options.start ?? 0, record.size)
     this.#end = Math.min(options.end ?? Infinity, record.size)
   }
@@ -60,7 +61,7 @@ class Download {
     const hash = this.#end - this.#start === size ? sha256Stream() : undefined
     let at = this.#start
     for await (const part of this.#parts()) {
-      const from = at % PART_BYTES
+      const from = at % this.#partSize
       const chunk = part.subarray(from, from + this.#end - at)
       at += chunk.length
       hash?.update(chunk)
@@ -79,8 +80,8 @@ class Download {
     if (id === undefined) return yield new Uint8Array(content as Uint8Array)
     const window = new PartWindow(this.#shelf.runtime)
     const ahead: Array<Promise<Uint8Array>> = []
-    const last = partsIn(this.#end)
-    for (let index = Math.floor(this.#start / PART_BYTES); ;) {
+    const last = Math.ceil(this.#end / this.#partSize)
+    for (let index = Math.floor(this.#start / this.#partSize); ;) {
       while (index < last && ahead.length < window.size) {
         const part = window.timed(this.#part(id, index++))
         // Its error is thrown when its turn comes.
@@ -98,9 +99,10 @@ class Download {
     const { snapshot, signal, timeout } = this.#options
     const reader = this.#shelf.reader(snapshot)
     const part = await reader.get(this.#shelf.keys.part({ key, id }, index), { signal, timeout })
-    if (part?.length === Math.min(PART_BYTES, size - index * PART_BYTES)) return part
+    if (part?.length === Math.min(this.#partSize, size - index * this.#partSize)) return part
     const now = await this.#shelf.record(reader, key, { signal, timeout })
-    if (now?.id === id) throw this.#damaged(`lacks some of its bytes from ${index * PART_BYTES}`)
+    if (now?.id === id)
+      throw this.#damaged(`lacks some of its bytes from ${index * this.#partSize}`)
     throw new RangemeshError(
       'CONFLICT',
       `The blob ${JSON.stringify(key)} was replaced or removed while it was being read. Get it again.`

@@ -3,10 +3,9 @@ import { DEFAULT_TIMEOUT_MS, MAX_KEY_BYTES, TICKET_MEMORY_MS } from '../../limit
 
 const KiB = 1024
 
-/** Part of the stored format. */
 export const PART_BYTES = 512 * KiB
-/** A blob up to this size lies in its record, and has no parts. */
-export const INLINE_BYTES = 64 * KiB
+/** A blob up to this share of a part lies in its record, and has no parts. */
+export const INLINE_SHARE = 1 / 8
 /** The rest is for what the keys of parts add. */
 export const MAX_BLOB_KEY_BYTES = MAX_KEY_BYTES - 96
 export const MAX_TYPE_CHARS = 255

@@ -4,12 +4,14 @@ import { RangemeshError } from '../../errors.js'
 import { bytesOf, concat, textOf } from '../../platform/system.js'
 import type { BlobInfo } from './api.js'
 import { isType } from './arguments.js'
+import { PART_BYTES } from './limits.js'
 
 const LINE_FEED = 0x0a
 
-/** It has either the `id` of its parts, or its `content`. */
+/** It has either the `id` of its parts and their size, or its `content`. */
 export interface BlobRecord extends BlobInfo {
   id?: string
+  partSize?: number
   content?: Uint8Array
 }
 
@@ -21,12 +23,14 @@ const Head = v.pipe(
     size: v.pipe(v.number(), v.safeInteger(), v.minValue(0)),
     type: v.custom<string>(isType),
     sha256: v.pipe(v.string(), v.regex(/^[0-9a-f]{64}$/)),
-    id: v.optional(v.pipe(v.string(), v.regex(/^[0-9a-z]{18}$/)))
+    id: v.optional(v.pipe(v.string(), v.regex(/^[0-9a-z]{18}$/))),
+    partSize: v.optional(v.pipe(v.number(), v.safeInteger(), v.minValue(1)))
   })
 )
 
-export function encodeRecord({ size, type, sha256, id, content }: BlobRecord): Uint8Array {
-  const head = bytesOf(JSON.stringify({ size, type, sha256, id }) + '\n', 'utf8')
+export function encodeRecord(record: BlobRecord): Uint8Array {
+  const { size, type, sha256, id, partSize, content } = record
+  const head = bytesOf(JSON.stringify({ size, type, sha256, id, partSize }) + '\n', 'utf8')
   return content === undefined ? head : concat([head, content])
 }
 
@@ -40,6 +44,10 @@ export function decodeRecord(key: string, stored: Uint8Array): BlobRecord {
     'UNREADABLE',
     `The blob ${JSON.stringify(key)} cannot be read. If it was stored with a secret, give that.`
   )
+}
+
+export function partSizeOf({ partSize = PART_BYTES }: BlobRecord): number {
+  return partSize
 }
 
 export function infoOf({ key, size, type, sha256 }: BlobInfo): BlobInfo {

@@ -7,7 +7,7 @@ import { openSpace } from '../open-space.js'
 import type { BlobsOptions } from './api.js'
 import { Keys, type Version } from './keys.js'
 import { PART_BYTES, TIDY_WAIT_MS } from './limits.js'
-import { type BlobRecord, decodeRecord } from './record.js'
+import { type BlobRecord, decodeRecord, partSizeOf } from './record.js'
 
 /** What a note says of its parts. */
 export const STATE = {
@@ -33,6 +33,8 @@ const CONTENTS = ofLayer({ keys: 'bytes', values: 'bytes' })
 export class Shelf {
   readonly keys: Keys
   readonly name: string
+  /** For new blobs. The simulation's are tiny. */
+  readonly partSize: number
   /** Records and parts. */
   readonly contents: Space<Uint8Array, Uint8Array>
   /** The same space without the secret, since notes hold nothing of the user's. */
@@ -40,10 +42,15 @@ export class Shelf {
   readonly #handle: Mesh
   readonly #options: typeof CONTENTS & BlobsOptions
 
-  constructor(handle: Mesh, name: string, options: BlobsOptions & { prefix?: Bytes }) {
-    const { prefix = '', ...secrecy } = options
+  constructor(
+    handle: Mesh,
+    name: string,
+    options: BlobsOptions & { prefix?: Bytes; partSize?: number }
+  ) {
+    const { prefix = '', partSize = PART_BYTES, ...secrecy } = options
     this.keys = new Keys(prefix)
     this.name = name
+    this.partSize = partSize
     this.contents = openSpace(handle, name, { ...CONTENTS, ...secrecy })
     this.notes = handle.space(name, NOTES)
     this.#handle = handle
@@ -84,7 +91,8 @@ export class Shelf {
     try {
       const old = await this.record(this.contentsIn(tx), key)
       if (old === undefined) return []
-      dead = old.id === undefined ? [] : [{ key, id: old.id, count: partsIn(old.size) }]
+      const count = Math.ceil(old.size / partSizeOf(old))
+      dead = old.id === undefined ? [] : [{ key, id: old.id, count }]
     } catch (error) {
       if (!hasCode(error, 'UNREADABLE')) throw error
       dead = await this.#finishedVersions(tx, key)
@@ -130,8 +138,4 @@ export class Shelf {
     await Promise.race([work.catch(() => {}), waited])
     cancel()
   }
-}
-
-export function partsIn(bytes: number): number {
-  return Math.ceil(bytes / PART_BYTES)
 }

@@ -5,7 +5,6 @@ import { invalid } from '../../errors.js'
 import { kindOf } from '../../model/keys/encodings.js'
 import { allocate } from '../../platform/system.js'
 import type { BlobSource, StoredBlob } from './api.js'
-import { PART_BYTES } from './limits.js'
 
 interface Chunks {
   next: () => Promise<{ done?: boolean; value?: unknown }>
@@ -45,6 +44,7 @@ function chunksOf(source: BlobSource): Chunks {
 /** Full parts, and then a shorter one, which may be empty. Each is a copy. */
 export async function* partsOf(
   source: BlobSource,
+  partSize: number,
   signal: AbortSignal | undefined
 ): AsyncGenerator<Uint8Array> {
   const chunks = chunksOf(source)
@@ -60,19 +60,19 @@ export async function* partsOf(
         throw invalid(`The stream of a blob must give bytes, but gave ${kindOf(chunk)}.`)
       }
       for (let at = 0; at < chunk.length;) {
-        const some = chunk.subarray(at, at + PART_BYTES - filled)
+        const some = chunk.subarray(at, at + partSize - filled)
         if (filled + some.length > part.length) {
           // A small blob comes as one chunk, and needs no more room than that.
-          const larger = allocate(filled === 0 && at === 0 ? some.length : PART_BYTES)
+          const larger = allocate(filled === 0 && at === 0 ? some.length : partSize)
           larger.set(part.subarray(0, filled))
           part = larger
         }
         part.set(some, filled)
         at += some.length
         filled += some.length
-        if (filled < PART_BYTES) continue
+        if (filled < partSize) continue
         yield part
-        part = allocate(PART_BYTES)
+        part = allocate(partSize)
         filled = 0
       }
     }

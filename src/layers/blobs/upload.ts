@@ -14,7 +14,7 @@ import { hasCode, RangemeshError } from '../../errors.js'
 import { sha256Stream, textOf } from '../../platform/system.js'
 import type { BlobSource, Progress } from './api.js'
 import type { Version } from './keys.js'
-import { INLINE_BYTES, UPLOAD_LEASE_MS, UPLOAD_RENEW_MS } from './limits.js'
+import { INLINE_SHARE, UPLOAD_LEASE_MS, UPLOAD_RENEW_MS } from './limits.js'
 import { PartWindow } from './part-window.js'
 import { type BlobRecord, encodeRecord } from './record.js'
 import { type AnyTransaction, type Shelf, STATE } from './shelf.js'
@@ -51,16 +51,17 @@ export class Upload {
     const failed = this.#failure.signal
     const unlisten = signal && onAbort(signal, () => this.#failure.abort(signal.reason))
     const window = new PartWindow(this.#shelf.runtime)
+    const { partSize } = this.#shelf
     const hash = sha256Stream()
     let content: Uint8Array | undefined
     let size = 0
     let stored = 0
     try {
-      for await (const part of partsOf(source, failed)) {
+      for await (const part of partsOf(source, partSize, failed)) {
         hash.update(part)
         size += part.length
-        if (size <= INLINE_BYTES) content = part
-        if (size <= INLINE_BYTES || part.length === 0) continue
+        if (size <= partSize * INLINE_SHARE) content = part
+        if (size <= partSize * INLINE_SHARE || part.length === 0) continue
         await this.#awaitRoom(window.size)
         await this.#holdLease()
         failed.throwIfAborted()
@@ -79,7 +80,7 @@ export class Upload {
     if (content !== undefined) onProgress?.(size)
     const { key, id } = this.#version
     const info = { key, size, type, sha256: textOf(hash.digest(), 'hex') }
-    return content === undefined ? { ...info, id } : { ...info, content }
+    return content === undefined ? { ...info, id, partSize } : { ...info, content }
   }
 
   #track(request: Promise<void>): void {
@@ -150,6 +151,11 @@ export class Upload {
       }
     }
     this.#shelf.contentsIn(tx).put(keys.record(record.key), encodeRecord(record), { ttl })
+  }
+
+  /** Makes `send` fail. */
+  callOff(): void {
+    this.#failure.abort()
   }
 
   end(): void {

@@ -1,9 +1,36 @@
 // The types that users of `rangemesh/facts` see. docs/facts.md describes each method.
 
 import type { CallOptions, Results, Snapshot, TupleElement } from '../../api.js'
+import type { StoredBlob } from '../blobs/api.js'
 import type { ObjectRef } from './object-ref.js'
 
 export type Value = TupleElement
+
+/** What a relation leads to. */
+export type Target = ObjectRef | Value | StoredBlob
+
+export type TypeName =
+  'boolean' | 'number' | 'bigint' | 'date' | 'string' | 'bytes' | 'blob' | 'object'
+
+export interface Rules {
+  type?: TypeName
+  /** An object has at most one value. */
+  single?: boolean
+  /** No two objects have the same value. */
+  unique?: boolean
+  /** Every object in this category, or in any of these, has a value. */
+  requiredFor?: string | readonly string[]
+  /** Every value is an object in this category. */
+  to?: string
+}
+
+export interface Constraint extends Rules {
+  relation: string
+}
+
+export interface ReadOptions extends CallOptions {
+  snapshot?: Snapshot
+}
 
 export interface QueryOptions extends CallOptions {
   limit?: number
@@ -15,7 +42,7 @@ export interface QueryOptions extends CallOptions {
 /** With `inverse`, it is `value` that has the relation to the object asked about. */
 export interface Relationship {
   relation: string
-  value: ObjectRef | Value
+  value: Target
   inverse: boolean
 }
 
@@ -43,12 +70,18 @@ export interface MatchOptions extends Omit<QueryOptions, 'reverse'> {
 }
 
 export interface Queries {
-  exists: (x: ObjectRef, options?: CallOptions & { snapshot?: Snapshot }) => Promise<boolean>
+  exists: (x: ObjectRef, options?: ReadOptions) => Promise<boolean>
+  /** Its values by relation: a list, unless the relation is `single`. */
+  read: (
+    x: ObjectRef,
+    options?: ReadOptions
+  ) => Promise<Record<string, Target | Target[]> | undefined>
+  constraints: (options?: ReadOptions) => Results<Constraint>
   categoriesOf: (x: ObjectRef, options?: QueryOptions) => Results<string>
   subcategoriesOf: (category: string, options?: QueryOptions) => Results<string>
   /** Also those of its sub-categories, at any depth. */
   objectsIn: (category: string, options?: QueryOptions) => Results<ObjectRef>
-  related: (x: ObjectRef, relation: string, options?: QueryOptions) => Results<ObjectRef | Value>
+  related: (x: ObjectRef, relation: string, options?: QueryOptions) => Results<Target>
   referrers: (y: ObjectRef, relation: string, options?: QueryOptions) => Results<ObjectRef>
   about: (x: ObjectRef, options?: QueryOptions) => Results<Relationship>
   having: (relation: string, value: Value, options?: QueryOptions) => Results<ObjectRef>
@@ -70,8 +103,17 @@ export interface FactsTransaction extends Queries {
   /** From now on every object in `category` is in `parent` too. */
   subcategory: (category: string, parent: string) => void
   removeSubcategory: (category: string, parent: string) => void
-  add: (x: ObjectRef, relation: string, y: ObjectRef | Value) => void
-  remove: (x: ObjectRef, relation: string, y: ObjectRef | Value) => void
+  add: (x: ObjectRef, relation: string, y: Target | Blob) => void
+  remove: (x: ObjectRef, relation: string, y: Target | Blob) => void
+  /** Replaces all its values. */
+  set: (
+    x: ObjectRef,
+    relation: string,
+    ...values: Array<Target | Blob | ReadonlyArray<Target | Blob>>
+  ) => void
+  /** Replaces the relation's constraint. */
+  constrain: (relation: string, rules: Rules) => void
+  unconstrain: (relation: string) => void
 }
 
 export interface Facts extends Queries {

@@ -4,6 +4,8 @@ import { tagOf } from '../../built-ins.js'
 import { invalid } from '../../errors.js'
 import { compareKeys } from '../../model/keys/range.js'
 import { encodeTuple } from '../../model/keys/tuple.js'
+import type { StoredBlob } from '../blobs/api.js'
+import { isBlob } from '../blobs/source.js'
 import type { Value } from './api.js'
 import { checkName, ranges, typeOf } from './keys.js'
 import { MAX_CONDITIONS, MAX_LISTED_VALUES } from './limits.js'
@@ -21,7 +23,7 @@ export interface Within {
   /** Ends that include all that `accepts` does. */
   low?: Value
   high?: Value
-  accepts: (target: Target) => boolean
+  accepts: (target: Target | StoredBlob) => boolean
 }
 
 const ORDERS: Record<string, (order: number) => boolean> = {
@@ -32,7 +34,7 @@ const ORDERS: Record<string, (order: number) => boolean> = {
 }
 
 function isRecord(value: unknown): value is Record<string, unknown> {
-  return tagOf(value) === 'Object' && !(value instanceof ObjectRef)
+  return tagOf(value) === 'Object' && !(value instanceof ObjectRef) && !isBlob(value)
 }
 
 /** Down to the values in an `in`, which is as deep as conditions go. */
@@ -89,7 +91,8 @@ function parseCondition(relation: string, comparison: Record<string, unknown>): 
     low: (comparison.gte ?? comparison.gt) as Value | undefined,
     high: (comparison.lte ?? comparison.lt) as Value | undefined,
     accepts: target => {
-      if (target instanceof ObjectRef || typeOf(target) !== typeOf(bounds[0])) return false
+      if (target instanceof ObjectRef || isBlob(target)) return false
+      if (typeOf(target) !== typeOf(bounds[0])) return false
       const value = encodeTuple([target])
       return operators.every((operator, at) => ORDERS[operator](compareKeys(value, encoded[at])))
     }

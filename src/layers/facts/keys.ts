@@ -1,25 +1,32 @@
-// Where facts are kept: one space of tuple keys, in four subfiles.
+// Where facts are kept: one space of tuple keys, in six subfiles.
 //
 //   OBJECTS   x                                       x exists
 //   OBJECTS   x  CATEGORY  C                          xC
 //   OBJECTS   x  DIRECT    R  OBJECT  y               xRy
 //   OBJECTS   x  DIRECT    R  VALUE   head  digest    xRv
+//   OBJECTS   x  DIRECT    R  BLOB    digest  key     xRb, for the blob b at that key
 //   OBJECTS   y  INVERSE   R  OBJECT  x               the inverse of xRy
+//   OBJECTS   guard                                   holds the hash of the constraints
 //   INVERTED  CATEGORY  C  x                          the inverse of xC
 //   INVERTED  VALUE     R  head  digest  x            the inverse of xRv
+//   INVERTED  BLOB      R  digest  x  key             the inverse of xRb
 //   LONG      x  R  digest                            holds the whole of a long v
 //   SCHEMA    P  C                                    C is a sub-category of P
+//   BLOBS     …                                       as in blobs/keys.ts, and so not tuples
+//   RULES                                             holds the constraints
+//   RULES     id                                      the lease of a trial
 //
-// Only LONG keys have a value. The command line keeps records of its own in the same space, under
-// 'spelling' (programs/cli/spellings.ts).
+// The command line keeps records of its own in the same space, under 'spelling'
+// (programs/cli/spellings.ts).
 
 import type { Bounds, Tuple } from '../../api.js'
 import { isDate, isUint8Array } from '../../built-ins.js'
 import { invalid } from '../../errors.js'
 import { fromText } from '../../model/keys/bytes.js'
 import { FACTS_SPACES } from '../../model/keys/spaces.js'
+import { encodeTuple } from '../../model/keys/tuple.js'
 import type { Value } from './api.js'
-import { idOf, ObjectRef } from './object-ref.js'
+import { idOf, MAX_ID_CHARS, ObjectRef } from './object-ref.js'
 import { SHORT, storedValue, type StoredValue } from './values.js'
 
 const MAX_DATABASE_NAME_BYTES = 200
@@ -29,6 +36,14 @@ const OBJECTS = 'a'
 const INVERTED = 'b'
 const LONG = 'c'
 const SCHEMA = 'd'
+const RULES = 'f'
+
+export const BLOBS_PREFIX = encodeTuple(['e'])
+export const SCHEMA_KEY: Tuple = [RULES]
+/** One amid the objects whose ids start with each hex digit. Each is too long to be an id. */
+export const GUARD_KEYS: Tuple[] = [...'0123456789abcdef'].map(digit =>
+  objectKey(`${digit}8`.padEnd(MAX_ID_CHARS + 1, '0'))
+)
 
 // In this order, so that one range holds an object's direct and inverse facts and not its
 // categories.
@@ -36,6 +51,7 @@ const CATEGORY = 'c'
 const DIRECT = 'd'
 const INVERSE = 'i'
 
+const BLOB = 'b'
 const OBJECT = 'o'
 const VALUE = 'v'
 
@@ -72,7 +88,15 @@ export interface ValueFact {
   relation: string
   value: StoredValue
 }
-export type Fact = CategoryFact | ObjectFact | ValueFact
+export interface BlobFact {
+  type: 'blob'
+  x: string
+  relation: string
+  digest: string
+  key: string
+}
+export type RelationFact = ObjectFact | ValueFact | BlobFact
+export type Fact = CategoryFact | RelationFact
 
 export function spaceName(database: string): string {
   return FACTS_SPACES + checkName('database', database, MAX_DATABASE_NAME_BYTES)
@@ -108,6 +132,14 @@ export function objectKey(x: string): Tuple {
   return [OBJECTS, x]
 }
 
+export function guardNear(x: string): Tuple {
+  return GUARD_KEYS[parseInt(x[0], 16) || 0]
+}
+
+export function trialKey(id: string): Tuple {
+  return [RULES, id]
+}
+
 export function longKey({ x, relation, value }: ValueFact): Tuple {
   return [LONG, x, relation, value.digest]
 }
@@ -127,6 +159,12 @@ export function keysOf(fact: Fact): [direct: Tuple, inverse: Tuple] {
       [OBJECTS, fact.y, INVERSE, relation, OBJECT, x]
     ]
   }
+  if (fact.type === 'blob') {
+    return [
+      [OBJECTS, x, DIRECT, relation, BLOB, fact.digest, fact.key],
+      [INVERTED, BLOB, relation, fact.digest, x, fact.key]
+    ]
+  }
   const { head, digest } = fact.value
   return [
     [OBJECTS, x, DIRECT, relation, VALUE, head, digest],
@@ -136,6 +174,10 @@ export function keysOf(fact: Fact): [direct: Tuple, inverse: Tuple] {
 
 /** The fact that `key` is either of the two keys of. */
 export function factAt(key: Tuple): Fact {
+  if (key[0] === INVERTED && key[1] === BLOB) {
+    const [, , relation, digest, x, blobKey] = key as string[]
+    return { type: 'blob', x, relation, digest, key: blobKey }
+  }
   if (key[0] === INVERTED) {
     const [, part, name, head, digest, x] = key as [string, string, string, Value, string, string]
     return part === CATEGORY
@@ -153,6 +195,7 @@ export function factAt(key: Tuple): Fact {
   ]
   if (part === CATEGORY) return { type: 'category', x, category: name }
   if (part === INVERSE) return { type: 'object', x: y as string, relation: name, y: x }
+  if (target === BLOB) return { type: 'blob', x, relation: name, digest: y as string, key: digest }
   return target === OBJECT
     ? { type: 'object', x, relation: name, y: y as string }
     : { type: 'value', x, relation: name, value: { head: y, digest } }
@@ -164,6 +207,7 @@ export function isInverse(key: Tuple): boolean {
 
 /** The one range that answers each query. */
 export const ranges = {
+  objects: { prefix: [OBJECTS] },
   factsOf: (x: string): Bounds<Tuple> => ({ prefix: objectKey(x), gt: objectKey(x) }),
   categoriesOf: (x: string): Bounds<Tuple> => ({ prefix: [OBJECTS, x, CATEGORY] }),
   subcategoriesOf: (parent: string): Bounds<Tuple> => ({
@@ -179,6 +223,15 @@ export const ranges = {
     prefix: [OBJECTS, y, INVERSE, checkName('relation', relation)]
   }),
   about: (x: string): Bounds<Tuple> => ({ prefix: objectKey(x), gte: [OBJECTS, x, DIRECT] }),
+  valuesOf: (x: string): Bounds<Tuple> => ({ prefix: [OBJECTS, x, DIRECT] }),
+  blobAt: (x: string, relation: string, digest: string): Bounds<Tuple> => ({
+    prefix: [OBJECTS, x, DIRECT, relation, BLOB, digest]
+  }),
+  blobs: (relation: string): Bounds<Tuple> => ({ prefix: [INVERTED, BLOB, relation] }),
+  /** The inverses of all facts with the same relation and target. */
+  holdersOf: (fact: RelationFact): Bounds<Tuple> => ({
+    prefix: keysOf(fact)[1].slice(0, fact.type === 'blob' ? -2 : -1)
+  }),
   having: (relation: string, { head, digest }: StoredValue): Bounds<Tuple> => ({
     prefix: [...attribute(relation), head, digest]
   }),

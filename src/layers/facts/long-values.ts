@@ -6,6 +6,7 @@ import type { Bytes } from '../../model/keys/bytes.js'
 import { compareKeys } from '../../model/keys/range.js'
 import { encodeTuple } from '../../model/keys/tuple.js'
 import { pace } from '../pace.js'
+import type { StoredBlob } from '../blobs/api.js'
 import type { Value } from './api.js'
 import { type Fact, factAt, longKey, type ValueFact } from './keys.js'
 import { longValue, SHORT } from './values.js'
@@ -17,7 +18,7 @@ const MAX_SORTED_MIB = 64
 export interface Found {
   key: Tuple
   fact: Fact
-  value?: Value
+  value?: Value | StoredBlob
 }
 
 export function isLong(fact: Fact): fact is ValueFact {

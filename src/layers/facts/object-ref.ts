@@ -3,7 +3,7 @@ import { encodeTuple } from '../../model/keys/tuple.js'
 import { bytesOf, randomBytes, sha256, textOf } from '../../platform/system.js'
 
 const ID_BYTES = 12
-const MAX_ID_CHARS = 64
+export const MAX_ID_CHARS = 64
 
 /** Stands for an object. Two references mean the same object if their ids are equal. */
 export class ObjectRef {

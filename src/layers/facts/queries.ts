@@ -1,17 +1,24 @@
-import type { Bounds, CallOptions, Reader, Results, Snapshot, Tuple } from '../../api.js'
+import type { Bounds, Reader, Results, Snapshot, Tuple } from '../../api.js'
 import { resultsOf } from '../../core/client/layer-host.js'
 import { invalid } from '../../errors.js'
+import { openBlob } from '../blobs/download.js'
+import type { BytesReader } from '../blobs/shelf.js'
+import { sweepIfDue } from '../blobs/sweep.js'
 import type {
   Conditions,
+  Constraint,
   Match,
   MatchOptions,
   Queries,
   QueryOptions,
+  ReadOptions,
   Relationship,
+  Target,
   Value
 } from './api.js'
 import { mergeMembers, withSubcategories } from './categories.js'
 import { copyOfConditions } from './conditions.js'
+import type { Home } from './home.js'
 import {
   type CategoryFact,
   factAt,
@@ -24,17 +31,66 @@ import {
 import { type Found, inValueOrder, readFacts } from './long-values.js'
 import { match } from './match.js'
 import { idOf, ObjectRef } from './object-ref.js'
+import { readSchema } from './schema.js'
 import { copyOf, storedValue } from './values.js'
 
 const OPTIONS = ['limit', 'reverse', 'snapshot', 'signal', 'timeout']
+const READ_OPTIONS = ['snapshot', 'signal', 'timeout']
 const MATCH_OPTIONS = ['category', 'limit', 'snapshot', 'signal', 'timeout']
 
 /** The queries, on a space or inside a transaction. An elementary one scans one range. */
 export abstract class FactReader implements Queries {
+  protected readonly home: Home
+
+  constructor(home: Home) {
+    this.home = home
+  }
+
   /** What to read from, once it shows every change made so far. */
   protected abstract reader(snapshot?: Snapshot): Promise<Reader<Tuple, Uint8Array>>
+  /** The same view, of the records of blobs. */
+  protected abstract blobReader(snapshot?: Snapshot): BytesReader
 
-  async exists(x: ObjectRef, options?: CallOptions & { snapshot?: Snapshot }): Promise<boolean> {
+  protected async constraintsNow({ snapshot, ...call }: ReadOptions): Promise<Constraint[]> {
+    return (await readSchema(await this.reader(snapshot), call)).constraints
+  }
+
+  constraints(options: ReadOptions = {}): Results<Constraint> {
+    const all = (): Promise<Constraint[]> => this.constraintsNow(options)
+    return resultsOf(async function* () {
+      checkNames(options, READ_OPTIONS)
+      yield structuredClone(await all())
+    })
+  }
+
+  async read(
+    x: ObjectRef,
+    options: ReadOptions = {}
+  ): Promise<Record<string, Target | Target[]> | undefined> {
+    checkNames(options, READ_OPTIONS)
+    const [found, exists, constraints] = await Promise.all([
+      results(
+        () => this.#facts(ranges.valuesOf(idOf(x)), options),
+        each => each
+      ).toArray(),
+      this.exists(x, options),
+      this.constraintsNow(options)
+    ])
+    if (!exists) return undefined
+    const values = new Map<string, Target[]>()
+    for (const each of found) {
+      const { relation } = each.fact as ObjectFact
+      const list = values.get(relation) ?? []
+      values.set(relation, list)
+      list.push(otherEnd(each))
+    }
+    const singles = new Set(constraints.filter(each => each.single).map(each => each.relation))
+    return Object.fromEntries(
+      [...values].map(([name, list]) => [name, singles.has(name) ? list[0] : list])
+    )
+  }
+
+  async exists(x: ObjectRef, options?: ReadOptions): Promise<boolean> {
     const { snapshot, ...call } = options ?? {}
     return (await (await this.reader(snapshot)).get(objectKey(idOf(x)), call)) !== undefined
   }
@@ -63,7 +119,7 @@ export abstract class FactReader implements Queries {
     )
   }
 
-  related(x: ObjectRef, relation: string, options?: QueryOptions): Results<ObjectRef | Value> {
+  related(x: ObjectRef, relation: string, options?: QueryOptions): Results<Target> {
     return results(
       () => this.#facts(ranges.related(idOf(x), relation), options),
       otherEnd,
@@ -142,10 +198,19 @@ export abstract class FactReader implements Queries {
         yield entry
       }
     }
-    yield* readFacts(await this.reader(options.snapshot), counted(), {
-      signal: options.signal,
-      timeout: options.timeout
-    })
+    const { snapshot, signal, timeout } = options
+    const call = { signal, timeout }
+    for await (const found of readFacts(await this.reader(snapshot), counted(), call)) {
+      if (found.fact.type !== 'blob') {
+        yield found
+        continue
+      }
+      const { shelf } = this.home
+      void sweepIfDue(shelf, '')
+      // A fact and its blob go together, so without a record it has just been removed.
+      const record = await shelf.record(this.blobReader(snapshot), found.fact.key, call)
+      if (record) yield { ...found, value: openBlob(shelf, record, { snapshot, ...call }) }
+    }
     if (last === undefined || count !== options.limit) return
     yield* this.#facts(
       { ...range, [options.reverse === true ? 'lt' : 'gt']: last },
@@ -178,7 +243,7 @@ function subjectAt({ key }: { key: Tuple }): ObjectRef {
   return new ObjectRef(factAt(key).x)
 }
 
-function otherEnd({ key, fact, value }: Found): ObjectRef | Value {
+function otherEnd({ key, fact, value }: Found): Target {
   return value ?? new ObjectRef(isInverse(key) ? fact.x : (fact as ObjectFact).y)
 }
 

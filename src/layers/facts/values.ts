@@ -3,6 +3,7 @@ import { invalid, RangemeshError } from '../../errors.js'
 import { MAX_VALUE_BYTES } from '../../limits.js'
 import { encodeTuple } from '../../model/keys/tuple.js'
 import { bytesOf, sha256, textOf } from '../../platform/system.js'
+import { isBlob } from '../blobs/source.js'
 import type { Value } from './api.js'
 import { ObjectRef } from './object-ref.js'
 
@@ -55,6 +56,8 @@ function checkValue(value: Value): void {
   if (value instanceof ObjectRef) {
     throw invalid('Expected a value, not an object. referrers() finds what refers to an object.')
   }
+  if (isBlob(value))
+    throw invalid('Facts cannot be searched by a blob. Keep its sha256 as a value.')
   if (typeof value === 'bigint' && (value >= BIGINT_LIMIT || value <= -BIGINT_LIMIT)) {
     throw new RangemeshError(
       'TOO_LARGE',

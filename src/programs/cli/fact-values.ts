@@ -1,7 +1,8 @@
 // Values as they are typed on a command line, and as they are printed there.
 
 import { isDate, isUint8Array } from '../../built-ins.js'
-import type { Value } from '../../layers/facts/api.js'
+import { isBlob } from '../../layers/blobs/source.js'
+import type { Target, Value } from '../../layers/facts/api.js'
 import { ObjectRef } from '../../layers/facts/object-ref.js'
 import type { Spelling } from '../files/columns/column.js'
 import { isAfter, isBefore, type Period } from '../files/columns/period.js'
@@ -97,7 +98,8 @@ export function readersFor(
   }
 }
 
-export function asText(value: ObjectRef | Value): string {
+export function asText(value: Target): string {
+  if (isBlob(value)) return `(${value.type}, ${value.size} bytes)`
   if (isDate(value)) return value.toISOString()
   return isUint8Array(value) ? Buffer.from(value).toString('base64') : String(value)
 }
@@ -109,7 +111,8 @@ export function typeNameOf(value: ObjectRef | Value): string {
 }
 
 /** What JSON has no type for becomes an object that names the type. */
-export function asJson(value: ObjectRef | Value): unknown {
+export function asJson(value: Target): unknown {
+  if (isBlob(value)) return { blob: { size: value.size, type: value.type, sha256: value.sha256 } }
   if (typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value)) {
     return value
   }

@@ -2,12 +2,14 @@
 
 import type { CallOptions } from '../../api.js'
 import { hasCode, invalid, messageOf, RangemeshError } from '../../errors.js'
+import { isBlob } from '../../layers/blobs/source.js'
 import type { Value } from '../../layers/facts/api.js'
 import type { Database } from '../../layers/facts/database.js'
 import { checkName } from '../../layers/facts/keys.js'
 import { IMPORT_BYTES, IMPORT_REMOVALS, IMPORT_WRITES } from '../../layers/facts/limits.js'
 import { importedObject, ObjectRef } from '../../layers/facts/object-ref.js'
 import { storedValue } from '../../layers/facts/values.js'
+import { Violation } from '../../layers/facts/violations.js'
 import type { FactWriter } from '../../layers/facts/writer.js'
 import { MAX_BATCH_BYTES, MAX_BATCH_WRITES } from '../../limits.js'
 import { encodeTuple } from '../../model/keys/tuple.js'
@@ -35,6 +37,7 @@ export interface Imported {
 }
 
 interface Item {
+  line: TypedRow['line']
   /** Only with an id column. */
   object?: ObjectRef
   /** An empty cell is here too, without a value. */
@@ -90,6 +93,7 @@ function itemOf({ line, cells, values }: TypedRow, { category, idColumn }: Impor
       attributesOf(column, cell)
     )
     return {
+      line,
       object: idColumn === undefined ? undefined : importedObject(category, keyIn(cells, idColumn)),
       attributes,
       share: shareOf(attributes)
@@ -167,6 +171,7 @@ async function* store(
   relations: Set<string>,
   options: ImportOptions
 ): AsyncGenerator<Imported> {
+  const lines = new Map<string, Item['line']>()
   try {
     yield await db.write(async tx => {
       // Of rows with the same id, the last wins.
@@ -176,15 +181,21 @@ async function* store(
         if (++removals <= IMPORT_REMOVALS || items.length === 1) return
         throw new RangemeshError('TOO_LARGE', 'These rows replace too many facts for one write.')
       }
-      const existed = await Promise.all(
-        [...distinct.values()].map(item =>
-          storeItem(tx, item, relations, options.category, onRemoval)
-        )
+      const stored = await Promise.all(
+        [...distinct.values()].map(async item => {
+          const { x, existed } = await storeItem(tx, item, relations, options.category, onRemoval)
+          lines.set(x.id, item.line)
+          return existed
+        })
       )
-      const created = existed.filter(did => !did).length
+      const created = stored.filter(existed => !existed).length
       return { created, updated: items.length - created }
     }, options.call)
   } catch (error) {
+    const line = error instanceof Violation ? lines.get(error.object.id) : undefined
+    if (line !== undefined) {
+      throw new RangemeshError('CONSTRAINT', badLine(line, messageOf(error)).message)
+    }
     // How many old facts an update removes is not known until it runs. And a large write can lose
     // to other writers, or to ranges on the move, for the whole of its timeout. Either way nothing
     // was written.
@@ -198,8 +209,8 @@ async function* store(
 }
 
 /**
- * Resolves to whether the object was there before. Its links to objects, and relations that the
- * file lacks, stay.
+ * An object that was there before keeps its links to objects, its blobs, and the relations that the
+ * file lacks.
  */
 async function storeItem(
   tx: FactWriter,
@@ -207,11 +218,11 @@ async function storeItem(
   relations: Set<string>,
   category: string,
   onRemoval: () => void
-): Promise<boolean> {
+): Promise<{ x: ObjectRef; existed: boolean }> {
   const existed = object !== undefined && (await tx.exists(object))
   const stale = new Map<string, { relation: string; value: Value }>()
   for (const { relation, value } of existed ? await tx.about(object).toArray() : []) {
-    if (relations.has(relation) && !(value instanceof ObjectRef)) {
+    if (relations.has(relation) && !(value instanceof ObjectRef) && !isBlob(value)) {
       stale.set(encodeTuple([relation, value]), { relation, value })
     }
   }
@@ -225,5 +236,5 @@ async function storeItem(
     onRemoval()
     tx.remove(x, relation, value)
   }
-  return existed
+  return { x, existed }
 }

@@ -4,10 +4,11 @@ import { createReadStream } from 'node:fs'
 import { Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
 import { blobs } from 'rangemesh/blobs'
-import { INLINE_BYTES, PART_BYTES } from '../../../dist/layers/blobs/limits.js'
+import { INLINE_SHARE, PART_BYTES } from '../../../dist/layers/blobs/limits.js'
 import { gate, sharedMesh } from '../../support/shared-mesh.js'
 import { census, spaceOf } from './stored.js'
 
+const INLINE_BYTES = PART_BYTES * INLINE_SHARE
 const sha256 = bytes => createHash('sha256').update(bytes).digest('hex')
 const same = (got, wanted) => assert.ok(Buffer.from(got).equals(wanted), 'the bytes differ')
 const NOTHING = { parts: 0, records: 0, notes: 0 }

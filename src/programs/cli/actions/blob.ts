@@ -9,17 +9,20 @@ import { NOT_FOUND } from '../exit.js'
 import type { MeshFlags } from '../mesh-flags.js'
 import { type Call, withMesh } from '../mesh.js'
 import { note, print, printJson, printResult, withProgress, write } from '../output.js'
+import { readSecrets } from '../secret-file.js'
 import { counted, formatBytes } from '../text.js'
 
 /** As the shell would make it: the umask narrows this. */
 const FILE_MODE = 0o666
 
-function withStore(
+async function withStore(
   name: string,
-  flags: MeshFlags,
+  flags: MeshFlags & { secretFile?: string },
   work: (store: Blobs, call: Call) => Promise<void>
 ): Promise<void> {
-  return withMesh(flags, (mesh, call) => work(blobs(mesh, name), call))
+  const { secretFile } = flags
+  const options = secretFile === undefined ? {} : { secret: await readSecrets(secretFile) }
+  await withMesh(flags, (mesh, call) => work(blobs(mesh, name, options), call))
 }
 
 /** `size` is unknown for a pipe. */

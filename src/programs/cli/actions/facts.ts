@@ -1,8 +1,9 @@
-// facts import, facts about and facts find.
+// The commands for facts.
 import { invalid } from '../../../errors.js'
-import type { Facts, Value } from '../../../layers/facts/api.js'
+import type { Constraint, Facts, Rules, Target, Value } from '../../../layers/facts/api.js'
 import { Database } from '../../../layers/facts/database.js'
 import { importedObject, ObjectRef } from '../../../layers/facts/object-ref.js'
+import { constraintOf } from '../../../layers/facts/schema.js'
 import type { Spelling } from '../../files/columns/column.js'
 import { holdsIsoDates, isLikeWritten } from '../../files/columns/typed-value.js'
 import type { Hints, TypeHints } from '../../files/hints.js'
@@ -103,6 +104,42 @@ export async function about(
   })
 }
 
+export async function constrain(relation: string, flags: DatabaseFlags & Rules): Promise<void> {
+  const { type, single, unique, requiredFor, to } = flags
+  const constraint = constraintOf(relation, { type, single, unique, requiredFor, to })
+  if (constraint === undefined) {
+    throw invalid('Give any of --type, --single, --unique, --required-for and --to.')
+  }
+  await withMesh(flags, async (mesh, call) => {
+    const db = new Database(mesh, flags.db)
+    const add = (): Promise<void> =>
+      db.write(tx => tx.constrain(relation, { type, single, unique, requiredFor, to }), call)
+    await withProgress(() => ({ text: 'Checking the facts' }), add)
+    await printConstraint(constraint, flags)
+  })
+}
+
+export async function unconstrain(relation: string, flags: DatabaseFlags): Promise<void> {
+  await withMesh(flags, (mesh, call) =>
+    new Database(mesh, flags.db).write(tx => tx.unconstrain(relation), call)
+  )
+}
+
+export async function constraints(flags: DatabaseFlags): Promise<void> {
+  await withMesh(flags, async (mesh, call) => {
+    for await (const each of new Database(mesh, flags.db).constraints(call))
+      await printConstraint(each, flags)
+  })
+}
+
+async function printConstraint(constraint: Constraint, { json }: DatabaseFlags): Promise<void> {
+  const { relation, ...rules } = constraint
+  const words = Object.entries(rules).map(([rule, demand]) =>
+    demand === true ? rule : `${rule} ${String(demand)}`
+  )
+  await (json === true ? printJson(constraint) : print(relation, words.join(', ')))
+}
+
 /** A command line has only text, and `501` may be stored as a number or as a string. */
 function readings(relation: string, flags: FindFlags, spelling: Spelling | undefined): Ends[] {
   const { equals, from = equals, to = equals, type } = flags
@@ -189,7 +226,7 @@ async function rangesToSearch(
 async function printMatch(
   object: ObjectRef,
   value: Value,
-  shown: Array<Array<ObjectRef | Value>>,
+  shown: Target[][],
   { json, show }: FindFlags
 ): Promise<void> {
   if (json === true) {

@@ -2,14 +2,14 @@
 import type { Command } from 'commander'
 import { examples, milliseconds, wholeNumber } from '../flags.js'
 import { actionsIn } from '../lazy.js'
-import { meshCommand } from '../mesh-flags.js'
+import { addSecretFlag, meshCommand } from '../mesh-flags.js'
 
 const action = actionsIn(() => import('../actions/blob.js'))
 
 export function register(program: Command): void {
   const blob = program.command('blob').description('keep files of any size')
   const command = (usage: string, description: string, ...lines: string[]): Command =>
-    meshCommand(blob, usage)
+    addSecretFlag(meshCommand(blob, usage))
       .description(description)
       .addHelpText('after', examples(...lines))
 

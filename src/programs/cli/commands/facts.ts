@@ -1,8 +1,8 @@
-// facts import, facts about and facts find.
+// The commands for facts.
 import { type Command, Option } from 'commander'
 import type { TypeName } from '../fact-values.js'
 import { addTypedFileFlags } from '../file-flags.js'
-import { examples, nameList, wholeNumber } from '../flags.js'
+import { examples, nameList, repeated, wholeNumber } from '../flags.js'
 import { actionsIn } from '../lazy.js'
 import { meshCommand } from '../mesh-flags.js'
 
@@ -17,6 +17,7 @@ export function register(program: Command): void {
   registerImport(facts)
   registerAbout(facts)
   registerFind(facts)
+  registerConstraints(facts)
 }
 
 function databaseCommand(facts: Command, usage: string): Command {
@@ -59,6 +60,34 @@ function registerAbout(facts: Command): void {
       )
     )
     .action(action('about'))
+}
+
+function registerConstraints(facts: Command): void {
+  const types = [...TYPE_NAMES, 'bytes', 'blob', 'object']
+  databaseCommand(facts, 'constrain <relation>')
+    .description("check the facts against a constraint, and make it the relation's")
+    .addOption(new Option('--type <type>', 'the type of its values').choices(types))
+    .option('--single', 'an object has at most one value')
+    .option('--unique', 'no two objects have the same value')
+    .option(
+      '--required-for <category>',
+      'each of these objects has a value; may be repeated',
+      repeated
+    )
+    .option('--to <category>', 'each value is an object in this category')
+    .addHelpText(
+      'after',
+      examples('rangemesh facts constrain sku --single --unique --required-for PART --db shop')
+    )
+    .action(action('constrain'))
+  databaseCommand(facts, 'unconstrain <relation>')
+    .description("remove a relation's constraint")
+    .addHelpText('after', examples('rangemesh facts unconstrain sku --db shop'))
+    .action(action('unconstrain'))
+  databaseCommand(facts, 'constraints')
+    .description('print the constraints')
+    .addHelpText('after', examples('rangemesh facts constraints --db shop'))
+    .action(action('constraints'))
 }
 
 function registerFind(facts: Command): void {
