@@ -11,7 +11,7 @@ import { elementInJson, type JsonElement } from '../model/keys/tuple-text.js'
 export type Spelled = string | Buffer | JsonElement[]
 
 const Base64 = v.pipe(v.string(), v.base64())
-const ElementShape = v.union([
+export const ElementShape = v.union([
   v.string(),
   v.number(),
   v.boolean(),

@@ -8,6 +8,7 @@ import { secureHeaders } from 'hono/secure-headers'
 import type { Mesh } from '../../api.js'
 import { internalsOf } from '../../core/client/internals.js'
 import { hasCode, messageOf } from '../../errors.js'
+import { awaitedPeers } from '../awaited-peers.js'
 import { safe } from '../safe-text.js'
 import { browse, wholeEntry } from './browse.js'
 import { METRICS_TYPE, renderMetrics } from './metrics.js'
@@ -46,17 +47,12 @@ function refuse(c: Context, status: 400 | 403 | 404 | 405 | 503, why: string): R
   return c.text(`${safe(why)}\n`, status)
 }
 
-/**
- * A span is served only while all its holders are up. A mesh that is rebalancing, or has failed
- * over, is healthy. Anyone may ask, so it quotes no error or status: those can hold keys.
- */
+/** Anyone may ask, so it quotes no error or status: those can hold keys. */
 function health(c: Context, { report, failure }: Reading): Response {
   if (report === undefined || failure !== undefined) {
     return refuse(c, 503, 'The mesh does not answer.')
   }
-  const { peers, ranges } = report.status
-  const holders = new Set(ranges.flatMap(range => [range.owner, ...range.copies]))
-  const awaited = peers.filter(peer => peer.state === 'down' && holders.has(peer.name))
+  const awaited = awaitedPeers(report.status)
   if (awaited.length === 0) return c.text('ok\n')
   return refuse(c, 503, `Some keys are waiting for ${awaited.map(peer => peer.name).join(', ')}.`)
 }

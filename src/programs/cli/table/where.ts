@@ -92,7 +92,7 @@ export function whereFromFlags(flags: readonly string[], table: SpelledDescripti
   return wider.length === 0 ? where : { and: [where, ...wider] }
 }
 
-/** From CSV, booleans are text, which Excel writes as `TRUE` and pandas as `True`. */
+/** A column of text may hold booleans, which Excel writes as `TRUE` and pandas as `True`. */
 function inAnyCase(column: string, operator: 'eq' | 'ne', word: string): Where {
   const [lower, upper] = [word.toLowerCase(), word.toUpperCase()]
   const tests = [word, lower, upper, upper[0] + lower.slice(1)].map(text => ({
