@@ -142,6 +142,22 @@ describe('the types of columns', () => {
     })
   })
 
+  describe('booleans', () => {
+    const state = { name: 'state' }
+
+    it('are true and false, as any program writes them', async () => {
+      await gives(['true', 'FALSE', 'True', ''], [true, false, true, null], /^$/, state)
+      await gives(['false', 'NA'], [false, null], /no value for "NA" on line 3/)
+    })
+
+    it('stay text beside other words, under --text, and where text is stored', async () => {
+      await stays(['true', 'maybe'], /^$/, state)
+      await stays(['yes', 'no'], /^$/, state)
+      await stays(['TRUE', 'false'], /^$/, { text: ['x'] })
+      await stays(['TRUE', 'false'], /^$/, { held: [{ name: 'x', types: ['text'] }] })
+    })
+  })
+
   describe('of a file that is added', () => {
     const holding = (type, spelling) => ({
       held: [{ name: 'x', types: [type], spelling }],

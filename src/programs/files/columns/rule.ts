@@ -143,9 +143,9 @@ function typedFileRule(column: ColumnCase): ColumnRule {
 }
 
 function untypedFileRule(column: ColumnCase): ColumnRule {
-  const { text, numerals, numbers, boolean } = column.survey
-  if ((text ?? numerals.first) === undefined) {
-    return boolean === undefined ? textRule(column) : booleanRule(column)
+  const { text, numerals, numbers, boolean, notBoolean } = column.survey
+  if ((notBoolean ?? numerals.first) === undefined) {
+    return (boolean ?? text) === undefined ? textRule(column) : booleanRule(column)
   }
   const obstacle = obstacleToNumbers(column)
   if (obstacle === undefined) return numberRule(column)
