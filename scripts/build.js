@@ -4,6 +4,7 @@ import { spawnSync } from 'node:child_process'
 import { chmodSync, cpSync, existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { fileURLToPath } from 'node:url'
+import { bundleCommands } from './bundle-commands.js'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 const { status } = spawnSync(
@@ -18,5 +19,6 @@ for (const file of readdirSync('dist', { recursive: true })) {
   const hasSource = sources.some(source => existsSync(`src/${source}`))
   if (!hasSource) rmSync(`dist/${file}`, { recursive: true, force: true })
 }
+await bundleCommands()
 chmodSync('dist/programs/cli/main.js', 0o755)
 writeFileSync('node_modules/.built', '')
