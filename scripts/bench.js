@@ -5,10 +5,17 @@ import { resolve } from 'node:path'
 import { parseArgs } from 'node:util'
 import { packageAt, released } from '../test/support/released.js'
 import { etcdVersion, startEtcd } from './bench/etcd.js'
+import { startDoor, startGateway } from './bench/http.js'
 import { startEmbedded, startLevel } from './bench/level.js'
 import { startRangemesh } from './bench/rangemesh.js'
 import { quantile } from './bench/timing.js'
-import { BESIDE_ETCD, BESIDE_ETCDCTL, BESIDE_LEVEL, dataSet } from './bench/workloads.js'
+import {
+  BESIDE_ETCD,
+  BESIDE_ETCDCTL,
+  BESIDE_GATEWAY,
+  BESIDE_LEVEL,
+  dataSet
+} from './bench/workloads.js'
 
 const { values: flags } = parseArgs({
   options: {
@@ -35,6 +42,7 @@ const plan = {
 }
 const version = etcdVersion()
 let etcd = { rival: 'etcd', starters: [startRangemesh, ...(version ? [startEtcd] : [])] }
+let gateways = [{ rival: 'etcd', starters: [startDoor, ...(version ? [startGateway] : [])] }]
 let level = { rival: 'level', starters: [startEmbedded, startLevel] }
 if (flags.beside !== undefined) {
   // Another version of rangemesh takes the place of both rivals.
@@ -42,11 +50,13 @@ if (flags.beside !== undefined) {
   const besideOther = start => ({ rival: 'other', starters: [start, () => start(other)] })
   etcd = besideOther(startRangemesh)
   level = besideOther(startEmbedded)
+  gateways = []
 }
 /** Each contest has stores of its own. A long one is one round on empty stores. */
 const CONTESTS = [
   { ...etcd, workloads: BESIDE_ETCD },
   { ...etcd, workloads: BESIDE_ETCDCTL, isLong: true },
+  ...gateways.map(gateway => ({ ...gateway, workloads: BESIDE_GATEWAY })),
   { ...level, workloads: BESIDE_LEVEL }
 ]
 

@@ -75,6 +75,7 @@ export async function startEtcd(count = 3) {
   return {
     /** The process ids, the leader's first. */
     pids: [members[leader], ...members.toSpliced(leader, 1)].map(member => member.pid),
+    leaderUrl: urls[leader],
     put: (key, value) => client.kv.put(put(key, value).request_put),
     get: async key => (await client.kv.range(range(key).request_range)).kvs[0]?.value.toString(),
     // etcd 3.4 walks its index over the whole range whatever the limit, so it is also told where

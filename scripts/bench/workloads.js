@@ -138,6 +138,8 @@ export const BESIDE_ETCD = {
 
 export const BESIDE_ETCDCTL = { 'put-etcdctl': ownClient }
 
+export const BESIDE_GATEWAY = { 'http-get-64': get(64), 'http-put-64': put(64) }
+
 export const BESIDE_LEVEL = {
   'embedded-get-64': get(64),
   'embedded-scan': scan,

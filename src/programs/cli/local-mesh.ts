@@ -1,7 +1,7 @@
 // The directory of `rangemesh local`, which holds a directory for each peer.
 import { readdir } from 'node:fs/promises'
 import { join } from 'node:path'
-import { belongsToMesh } from '../../platform/store/directory.js'
+import { belongsToMesh, type Profile, readMemberProfile } from '../../platform/store/directory.js'
 
 export interface LocalPeer {
   name: string
@@ -28,6 +28,11 @@ export async function localMembers(dir: string): Promise<LocalPeer[]> {
     if (await belongsToMesh(peer.dir)) members.push(peer)
   }
   return members
+}
+
+/** `dir` is that of a peer, or of a local mesh. */
+export async function profileIn(dir: string): Promise<Profile> {
+  return await readMemberProfile((await localMembers(dir)).at(0)?.dir ?? dir)
 }
 
 /** Places for more peers, under names that no earlier one had. */

@@ -5,11 +5,10 @@ import type { Mesh, Space } from '../../api.js'
 import { internalsOf } from '../../core/client/internals.js'
 import { hasCode, invalid, messageOf, RangemeshError } from '../../errors.js'
 import { Codec, codecOf, PLAIN_CODEC } from '../../model/keys/codec.js'
-import { type Profile, readMemberProfile } from '../../platform/store/directory.js'
 import { decode } from '../files/decode.js'
 import { KEY_SPELLINGS, type Spelled, VALUE_SPELLINGS } from '../spellings-of-data.js'
 import { interruptibly } from './exit.js'
-import { localMembers } from './local-mesh.js'
+import { localMembers, profileIn } from './local-mesh.js'
 import type { InviteFlags, MeshFlags, SpaceFlags } from './mesh-flags.js'
 import { readSecrets } from './secret-file.js'
 import { shellWord } from './text.js'
@@ -36,11 +35,6 @@ export async function inviteFromFlags({
 
 export function inviteFromEnvironment(): string | undefined {
   return process.env.RANGEMESH_INVITE?.trim() || undefined
-}
-
-/** `dir` is that of a peer, or of a local mesh. */
-async function profileIn(dir: string): Promise<Profile> {
-  return await readMemberProfile((await localMembers(dir)).at(0)?.dir ?? dir)
 }
 
 export async function inviteFromDir(dir: string): Promise<string> {

@@ -30,7 +30,7 @@ describe('rangemesh start', () => {
   })
 
   it('says who and where it is, and serves the dashboard', async () => {
-    assert.deepEqual(Object.keys(opened), ['id', 'name', 'addresses', 'dashboard'])
+    assert.deepEqual(Object.keys(opened), ['id', 'name', 'addresses', 'dashboard', 'http'])
     assert.match(opened.addresses[0], /^\/ip4\/127\.0\.0\.1\/tcp\/\d+/)
     assert.equal((await fetch(`${opened.dashboard}/healthz`)).status, 200)
     assert.equal((await fetch(`${opened.dashboard}/api/keys`)).status, 200)

@@ -5,8 +5,10 @@ import { join } from 'node:path'
 import type { Settings } from '../../../api.js'
 import { invalid } from '../../../errors.js'
 import { belongsToMesh } from '../../../platform/store/directory.js'
+import { type Door, openDoor } from '../../http/door.js'
 import { type ChildPeer, startChild } from '../child-peer.js'
 import { interruption } from '../exit.js'
+import { doorOptionsOf, type HttpFlags } from '../http-flags.js'
 import { localMembers, type LocalPeer, newLocalPeers } from '../local-mesh.js'
 import { inviteFromDir } from '../mesh.js'
 import { note, printJson, printLines, withProgress } from '../output.js'
@@ -15,7 +17,7 @@ import { counted, shellWord } from '../text.js'
 
 const DEFAULT_PEERS = 3
 
-interface LocalFlags extends Partial<Settings> {
+interface LocalFlags extends HttpFlags, Partial<Settings> {
   peers?: number
   dir?: string
   dashboard?: number
@@ -76,13 +78,14 @@ async function startPeers(
 async function announce(
   dir: string,
   peers: number,
-  dashboard: string,
+  { dashboard, http }: { dashboard: string; http: string | null },
   flags: LocalFlags
 ): Promise<void> {
-  if (flags.json === true) return await printJson({ dir, peers, dashboard })
+  if (flags.json === true) return await printJson({ dir, peers, dashboard, http })
   await printLines([
     `A mesh of ${counted(peers, 'peer')} is running in ${dir}. Ctrl-C stops it${flags.dir === undefined ? ' and deletes its data' : ''}.`,
     `  Dashboard at ${dashboard}`,
+    ...(http === null ? [] : [`  HTTP at ${http}`]),
     '',
     'Try this in another terminal:',
     ...['put city/NO/Oslo 580000', 'scan --prefix city/', 'status'].map(
@@ -96,6 +99,7 @@ async function run(
   dir: string,
   flags: LocalFlags,
   children: ChildPeer[],
+  http: string | null,
   signal: AbortSignal
 ): Promise<void> {
   const [{ openDashboard }, { connect }] = await Promise.all([
@@ -105,7 +109,7 @@ async function run(
   const dashboard = await openDashboard(flags.dashboard ?? 0)
   await startPeers(dir, flags, children, signal)
   dashboard.show(await connect(await inviteFromDir(dir), { signal }))
-  await announce(dir, children.length, dashboard.url, flags)
+  await announce(dir, children.length, { dashboard: dashboard.url, http }, flags)
   await Promise.all(
     children.map(async child => {
       await child.ended
@@ -119,9 +123,14 @@ export async function local(flags: LocalFlags): Promise<void> {
   const stopped = once(signal, 'abort')
   const dir = flags.dir ?? (await mkdtemp(join(tmpdir(), 'rangemesh-')))
   const children: ChildPeer[] = []
+  let door: Door | undefined
   try {
-    await Promise.race([stopped, run(dir, flags, children, signal)])
+    const doorOptions = doorOptionsOf(flags, dir)
+    door = doorOptions && (await openDoor(doorOptions))
+    const running = run(dir, flags, children, door?.url ?? null, signal)
+    await Promise.race([stopped, running, door?.closed ?? stopped])
   } finally {
+    await door?.close()
     await Promise.all(
       children.map(async child => {
         await child.stop()

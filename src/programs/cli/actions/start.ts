@@ -6,14 +6,16 @@ import type { Traits } from '../../../model/layout/traits.js'
 import { isLoopback } from '../../../platform/net/addresses.js'
 import { parseInvite } from '../../../platform/net/invite.js'
 import { belongsToMesh } from '../../../platform/store/directory.js'
+import { openDoor } from '../../http/door.js'
 import { interruption } from '../exit.js'
+import { doorOptionsOf, type HttpFlags } from '../http-flags.js'
 import type { InviteFlags } from '../mesh-flags.js'
 import { inviteFromEnvironment, inviteFromFlags } from '../mesh.js'
 import { log, note, printJson, printLines } from '../output.js'
 import { settingsOf } from '../settings.js'
 import { shellWord } from '../text.js'
 
-interface StartFlags extends InviteFlags, Partial<Settings>, Traits {
+interface StartFlags extends InviteFlags, HttpFlags, Partial<Settings>, Traits {
   dir: string
   create?: boolean
   name?: string
@@ -52,9 +54,13 @@ function withInvite(invite: string, command: string): string {
     : `RANGEMESH_INVITE=${invite} ${command}`
 }
 
-async function introduce(peer: Peer, flags: StartFlags, dashboard: string | null): Promise<void> {
+async function introduce(
+  peer: Peer,
+  flags: StartFlags,
+  { dashboard, http }: Record<'dashboard' | 'http', string | null>
+): Promise<void> {
   const { id, name, addresses } = peer
-  if (flags.json === true) return await printJson({ id, name, addresses, dashboard })
+  if (flags.json === true) return await printJson({ id, name, addresses, dashboard, http })
   const dir = shellWord(flags.dir)
   // A peer that listens only on loopback may have joined one that others can dial.
   const reachable = parseInvite(peer.invite).seeds.some(seed => !seed.addresses.every(isLoopback))
@@ -71,6 +77,7 @@ async function introduce(peer: Peer, flags: StartFlags, dashboard: string | null
     `${name} is running in ${flags.dir}. Ctrl-C stops it.`,
     ...addresses.map(address => `  ${flags.announce ? 'Announcing' : 'Listening on'} ${address}`),
     ...(dashboard === null ? [] : [`  Dashboard at ${dashboard}`]),
+    ...(http === null ? [] : [`  HTTP at ${http}`]),
     '',
     heading,
     `  ${withInvite(invite, `rangemesh start --dir ${nextDir}`)}`,
@@ -82,13 +89,15 @@ async function introduce(peer: Peer, flags: StartFlags, dashboard: string | null
 export async function start(flags: StartFlags): Promise<void> {
   const signal = interruption()
   const stopped = once(signal, 'abort')
+  const doorOptions = doorOptionsOf(flags, flags.dir)
   const join = await inviteToJoin(flags)
-  // The port comes first, so that a taken one fails the command before it has joined anything.
+  // The ports come first, so that a taken one fails the command before it has joined anything.
   const dashboard =
     flags.dashboard === undefined
       ? undefined
       : await (await import('../../dashboard/server.js')).openDashboard(flags.dashboard)
-  const [{ createPeer }, { tuneOwnProcess }] = await Promise.all([
+  const [door, { createPeer }, { tuneOwnProcess }] = await Promise.all([
+    doorOptions && openDoor(doorOptions),
     import('../../../node/create-peer.js'),
     import('../../../node/own-process.js')
   ])
@@ -114,9 +123,10 @@ export async function start(flags: StartFlags): Promise<void> {
   if (peer === undefined) return note('Stopped before the peer was open.')
   try {
     dashboard?.show(peer)
-    await introduce(peer, flags, dashboard?.url ?? null)
-    await Promise.race([stopped, peer.closed])
+    await introduce(peer, flags, { dashboard: dashboard?.url ?? null, http: door?.url ?? null })
+    await Promise.race([stopped, peer.closed, door?.closed ?? stopped])
   } finally {
+    await door?.close()
     await dashboard?.close()
     await peer.close()
   }

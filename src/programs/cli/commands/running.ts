@@ -2,6 +2,7 @@
 import { type Command, Option } from 'commander'
 import { MAX_WEIGHT } from '../../../limits.js'
 import { byteSize, decimal, examples, repeated, wholeNumber } from '../flags.js'
+import { addHttpFlags } from '../http-flags.js'
 import { actionsIn } from '../lazy.js'
 import { addInviteFlags } from '../mesh-flags.js'
 import { addSettingFlags } from '../settings.js'
@@ -61,14 +62,17 @@ function registerStart(program: Command): void {
       'serve the dashboard, /metrics and /healthz on loopback; 0 takes a free port',
       wholeNumber(0, 65535)
     )
-    .option('--json', 'once it is open, print { id, name, addresses, dashboard }')
+  addHttpFlags(command).option(
+    '--json',
+    'once it is open, print { id, name, addresses, dashboard, http }'
+  )
   addSettingFlags(command)
     .addHelpText(
       'after',
       examples(
         'rangemesh start --dir ./data --create --lan --dashboard 8080',
         'rangemesh start --dir ./data --join-file invite.txt --name attic',
-        'rangemesh start --dir ./data'
+        'rangemesh start --dir ./data --http 8700'
       )
     )
     .action(peer('start'))
@@ -92,7 +96,10 @@ function registerLocal(program: Command): void {
       'the port of the dashboard (default: a free one)',
       wholeNumber(0, 65535)
     )
-    .option('--json', 'once it is running, print { dir, peers, dashboard }')
+  addHttpFlags(command).option(
+    '--json',
+    'once it is running, print { dir, peers, dashboard, http }'
+  )
   addSettingFlags(command)
     .addHelpText(
       'after',
