@@ -38,6 +38,7 @@ function oddsOf(plan, needs) {
     zones: plan.fleet?.permanent === 8,
     weights: plan.fleet?.weights.length > 1
   })
+  has.servers = [3, 4].includes(plan.fleet?.permanent) && settings.minHolders > 1
   const traits = [...hazards, ...plan.workloads, ...Object.keys(has).filter(name => has[name])]
   const weightOf = name =>
     traits.includes(name) ? 3 : Number(faults.includes(name)) * strikesOfEach

@@ -1,7 +1,7 @@
 // Each safety rule, and the edit to the source that takes it out: in `file`, `from` becomes `to`.
 // Every one has to make the simulation fail. `needs` names what provokes it, so that the seeds
 // which draw that are tried first: faults, hazards, workloads, `rush`, `drift`, `steps`, `watch`,
-// `noWatch`, `access`, `rotation`, `snapshots`, `zones` or `weights`.
+// `noWatch`, `access`, `rotation`, `snapshots`, `zones`, `servers` or `weights`.
 import { readdirSync } from 'node:fs'
 import { within } from './mutate/within.js'
 

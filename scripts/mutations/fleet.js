@@ -10,8 +10,13 @@ export const MUTATIONS = {
     'permanent holder': ['Math.min(minHolders, places, this.#permanent)', '0', 'lids']
   }),
   ...within('model/layout/next-holders.ts', {
-    'move keeps zones': ['(addsZone || addsPermanent)', 'addsPermanent', 'zones', 'leave'],
-    'move keeps a permanent holder': ['(addsZone || addsPermanent)', 'addsZone', 'lids', 'leave']
+    'move keeps zones': ['(addsZone || addsPermanent)', 'addsPermanent', 'zones', 'changeOfGuard'],
+    'move keeps a permanent holder': [
+      '(addsZone || addsPermanent)',
+      'addsZone',
+      'servers',
+      'changeOfGuard'
+    ]
   }),
   ...within('model/layout/voters.ts', {
     'voters span zones': [

@@ -109,8 +109,33 @@ const CRITICAL = [
   'resolve'
 ]
 
+async function leave(run, victim) {
+  if (
+    victim.isLeaving ||
+    run.gone.length > 0 ||
+    run.mesh.machines.filter(machine => !machine.isLeaving && machine.core !== undefined).length < 2
+  )
+    return
+  run.mesh.log(`FAULT leave ${victim.name}`)
+  run.leavers++
+  victim.isLeaving = true
+  // The peer may crash or stop first; then the call ends, and the leave goes on without it.
+  const { id } = victim
+  victim.core.leave().then(
+    () => repeatJoin(run, id),
+    error => error.name === 'RangemeshError' || run.mesh.world.fail(error)
+  )
+}
+
 /** These are drawn only for some kinds of run. */
-export const OWN_FAULTS = ['backup', 'successorLeaves', 'zoneOutage', 'lids', 'relabel']
+export const OWN_FAULTS = [
+  'backup',
+  'successorLeaves',
+  'zoneOutage',
+  'lids',
+  'relabel',
+  'changeOfGuard'
+]
 
 export const FAULTS = {
   crash: onVictim(async (run, victim) => {
@@ -469,24 +494,23 @@ export const FAULTS = {
     mesh.world.spawn(mesh.add())
   },
 
-  leave: onVictim(async (run, victim) => {
-    if (
-      victim.isLeaving ||
-      run.gone.length > 0 ||
-      run.mesh.machines.filter(machine => !machine.isLeaving && machine.core !== undefined).length <
-        2
-    )
-      return
-    run.mesh.log(`FAULT leave ${victim.name}`)
-    run.leavers++
-    victim.isLeaving = true
-    // The peer may crash or stop first; then the call ends, and the leave goes on without it.
-    const { id } = victim
-    victim.core.leave().then(
-      () => repeatJoin(run, id),
-      error => error.name === 'RangemeshError' || run.mesh.world.fail(error)
-    )
-  }),
+  leave: onVictim(leave),
+
+  /** A permanent peer leaves just as another, which should take its copies, is unplugged. */
+  async changeOfGuard(run) {
+    const { mesh, random } = run
+    const servers = mesh.running.filter(({ traits, isLeaving }) => !traits.transient && !isLeaving)
+    const isMixed = mesh.machines.some(machine => machine.traits.transient)
+    const heirsOf = leaver =>
+      servers.filter(it => it !== leaver && (isMixed || it.traits.zone === leaver.traits.zone))
+    const leaver = random.pick(servers.filter(server => heirsOf(server).length > 0))
+    if (leaver === undefined || servers.length < 3) return
+    const absent = random.pick(heirsOf(leaver))
+    mesh.log(`FAULT change of guard without ${absent.name}`)
+    mesh.crash(absent)
+    await leave(run, leaver)
+    await restartLater(run, absent, 4000)
+  },
 
   async clientCrash(run) {
     run.replaceClient(run.random.pick(run.clients))

@@ -20,15 +20,24 @@ export function asFleet(plan, seed) {
   const isAlone = plan.faults.includes('backup')
   const fleet = {
     zoning: random.int(ZONINGS.length),
-    permanent: losesDisks ? 8 : random.pick([1, 1, 2, 3, 8, 8, 8]),
+    permanent: losesDisks ? 8 : random.pick([1, 1, 2, 3, 4, 8, 8, 8]),
     weights: random.pick([[1], [1, 1, 4], [0.5, 3, 1, 2]])
   }
-  const own = ['zoneOutage', ...(fleet.permanent < 8 ? ['lids', 'stop'] : ['leave', 'relabel'])]
+  const own = [
+    'zoneOutage',
+    'changeOfGuard',
+    ...(fleet.permanent < 8 ? ['lids', 'stop'] : ['relabel'])
+  ]
   return {
     ...plan,
     fleet,
     peers: 5 + random.int(3),
-    settings: { ...plan.settings, ...(random.chance(0.3) && { balance: 'mixed' }) },
+    settings: {
+      ...plan.settings,
+      ...(random.chance(0.3) && { balance: 'mixed' }),
+      // So that a range has some of the servers, and not all.
+      ...([3, 4].includes(fleet.permanent) && { replicas: 3, minHolders: 2, graceMs: 60_000 })
+    },
     faults: isAlone ? plan.faults : [...new Set([...plan.faults, ...own])]
   }
 }

@@ -293,6 +293,8 @@ export async function runScenario(seed, { trace } = {}) {
     const areDone = startActors(run, workloads)
     if (plan.isRush) await world.sleep(plan.rushMs ?? RUSH_MS)
     stage.isRush = false
+    // It tells most while nothing else is wrong.
+    if (plan.faults.includes('changeOfGuard') && seed % 2 === 0) await FAULTS.changeOfGuard(run)
     const rotates = plan.access === 'rotation'
     await Promise.all([strike(run, plan), plan.access && operateAccess(run, { rotates })])
     mesh.log('CALM')
