@@ -108,7 +108,8 @@ function auditMoves(mesh) {
       // A holder that has failed becomes away. Only one that is behind, or salvaged, does neither.
       const dropped = had.filter(id => !has.includes(id) && !span.away.includes(id))
       const isFailure = has.every(id => had.includes(id)) && dropped.length === 0
-      if (isFailure || span.base.parents.length === 0 || mesh.hasOldDisks) continue
+      const isSalvaged = layout.forgotten.length > before.forgotten.length
+      if (isFailure || isSalvaged || mesh.hasOldDisks) continue
       const seen = layouts.filter(({ epoch }) => epoch >= old.version)
       assert.ok(
         seen.some(it => keepsSpread(it, had, has)),
