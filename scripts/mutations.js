@@ -457,7 +457,7 @@ const SNAPSHOTS = {
       'snapshots'
     ],
     'snapshot gets intents': [
-      'return intent.value',
+      'return this.#valueOf(intent)',
       'return this.#store.get(key) ?? null',
       'snapshots',
       'lostResolves'

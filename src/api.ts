@@ -103,6 +103,24 @@ export interface SpaceOptions<
   secret?: Uint8Array | readonly Uint8Array[]
 }
 
+interface Spaces<K, V> {
+  space: Space<K, V>
+  transaction: Transaction<K, V>
+  snapshot: SnapshotSpace<K, V>
+}
+type JsonOptions<K extends KeyEncoding> = SpaceOptions<K, 'json'> & { values: 'json' }
+
+/** The type of `'json'` values is its one type argument, or comes from where the space is put. */
+export interface SpaceOpener<Of extends keyof Spaces<never, never>> {
+  <V = unknown>(name: string, options: JsonOptions<'utf8'>): Spaces<string, V>[Of]
+  <V = unknown>(name: string, options: JsonOptions<'tuple'>): Spaces<Tuple, V>[Of]
+  <V = unknown>(name: string, options: JsonOptions<'bytes'>): Spaces<Uint8Array, V>[Of]
+  <KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'utf8', Json = unknown>(
+    name: string,
+    options?: SpaceOptions<KE, VE>
+  ): Spaces<KeyTypes[KE], ValueTypes<Json>[VE]>[Of]
+}
+
 export interface LoadOptions extends CallOptions {
   /** Called with the number of entries written so far. */
   onProgress?: (written: number) => void
@@ -120,10 +138,9 @@ export interface Reader<K, V> {
 export interface Transaction<K = string, V = string> extends Reader<K, V> {
   put: (key: K, value: V, options?: Expiry) => void
   delete: (key: K) => void
-  space: <KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'utf8', Json = unknown>(
-    name: string,
-    options?: SpaceOptions<KE, VE>
-  ) => Transaction<KeyTypes[KE], ValueTypes<Json>[VE]>
+  /** Resolves to the new number, as `Space.increment` does. It reads the key, so it can conflict. */
+  increment: (key: K, by?: number, options?: CallOptions & Expiry) => Promise<number>
+  space: (<SK, SV>(open: Space<SK, SV>) => Transaction<SK, SV>) & SpaceOpener<'transaction'>
 }
 
 export interface Space<K = string, V = string> extends Reader<K, V> {
@@ -140,6 +157,10 @@ export interface Space<K = string, V = string> extends Reader<K, V> {
   ) => Promise<boolean>
   /** Resolves to the new number. An absent key counts as 0, and only that is given the `ttl`. */
   increment: (key: K, by?: number, options?: CallOptions & Expiry) => Promise<number>
+  /** The milliseconds that the key has left: `Infinity` if it lasts, `undefined` if it is absent. */
+  ttl: (key: K, options?: CallOptions) => Promise<number | undefined>
+  /** Gives the key a new `ttl`; `Infinity` makes it last. Resolves to whether the key exists. */
+  expire: (key: K, ttl: number, options?: CallOptions) => Promise<boolean>
   load: (
     entries: Iterable<Entry<K, V> & Expiry> | AsyncIterable<Entry<K, V> & Expiry>,
     options?: LoadOptions
@@ -165,6 +186,8 @@ export interface Space<K = string, V = string> extends Reader<K, V> {
   }
   /** Waits for its turn: without a `timeout`, for as long as that takes. */
   lock: (name: string, options?: CallOptions & Expiry) => Promise<Lock>
+  /** Resolves to `undefined` if the lock is taken. */
+  tryLock: (name: string, options?: CallOptions & Expiry) => Promise<Lock | undefined>
 }
 
 /** One space of a snapshot. */
@@ -174,10 +197,7 @@ export interface SnapshotSpace<K = string, V = string> extends Reader<K, V> {
 
 /** The whole mesh at one moment. Peers keep what it shows until it is closed. */
 export interface Snapshot extends SnapshotSpace, AsyncDisposable {
-  space: <KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'utf8', Json = unknown>(
-    name: string,
-    options?: SpaceOptions<KE, VE>
-  ) => SnapshotSpace<KeyTypes[KE], ValueTypes<Json>[VE]>
+  space: (<SK, SV>(open: Space<SK, SV>) => SnapshotSpace<SK, SV>) & SpaceOpener<'snapshot'>
   close: () => Promise<void>
 }
 
@@ -277,10 +297,7 @@ export interface InviteInfo {
 
 /** What a peer and a client both offer. */
 export interface Mesh extends Space, AsyncDisposable {
-  space: <KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'utf8', Json = unknown>(
-    name: string,
-    options?: SpaceOptions<KE, VE>
-  ) => Space<KeyTypes[KE], ValueTypes<Json>[VE]>
+  space: SpaceOpener<'space'>
   snapshot: (options?: CallOptions) => Promise<Snapshot>
   status: (options?: CallOptions) => Promise<Status>
   settled: (options?: CallOptions) => Promise<Status>

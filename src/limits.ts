@@ -99,6 +99,8 @@ export const LINGER = { belowCalls: STEP_KEYS / 16, ms: STEP_MS }
 export const STEP_BYTES = 4 * MAX_VALUE_BYTES
 export const REQUEST_KEYS = STEP_KEYS
 export const REQUEST_BYTES = MAX_VALUE_BYTES
+/** `expire` takes a second round trip for a larger value, to say how much it weighs. */
+export const FIRST_RETIME_BYTES = REQUEST_BYTES / 2048
 export const GET_KEYS = STEP_KEYS / 8
 export const PAGE_KEYS = STEP_KEYS / 4
 export const PAGE_BYTES = MAX_VALUE_BYTES

@@ -58,7 +58,7 @@ export function openClient(
     teardown.add(() => network.close())
     await network.discover()
     await network.prove(options)
-    const client = new Client({ clock, random, network })
+    const client = new Client({ clock, random, network, meshId: String(invite.meshId) })
     teardown.add(() => client.close())
     await client.connect(options)
     const issuer = 'pass' in invite ? undefined : issuerOf(network.keyring, () => invite)

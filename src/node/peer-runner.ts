@@ -261,7 +261,8 @@ export class PeerRunner {
   }
 
   async #present({ home, host, network, invites, core, id }: Parts): Promise<Peer> {
-    const client = new Client({ clock: this.#clock, random, network, self: id })
+    const meshId = String(invites.parsed.meshId)
+    const client = new Client({ clock: this.#clock, random, network, self: id, meshId })
     this.#teardown.add(() => client.close())
     const issuer = issuerOf(network.keyring, () => invites.parsed)
     const handle = createHandle(client, () => this.#stop(), network.channels, issuer)

@@ -5,6 +5,7 @@ import type { Mesh } from '../api.js'
 import { disposable } from '../built-ins.js'
 import { internalsOf, setInternals } from '../core/client/internals.js'
 import { layerHostOf, setLayerHost } from '../core/client/layer-host.js'
+import { lendOrigin } from '../core/client/origin.js'
 import { RangemeshError } from '../errors.js'
 import { checkHost } from '../platform/net/host/check-host.js'
 import type { Host } from '../platform/net/host/host.js'
@@ -41,7 +42,7 @@ export function serviceOf<T extends Mesh>(
 }
 
 export function meshStandIn(mesh: () => Mesh): Mesh {
-  return disposable<Mesh>('close', {
+  const standIn = disposable<Mesh>('close', {
     get stats() {
       return mesh().stats
     },
@@ -51,6 +52,9 @@ export function meshStandIn(mesh: () => Mesh): Mesh {
     compareAndSet: async (...args) => mesh().compareAndSet(...args),
     increment: async (...args) => mesh().increment(...args),
     lock: async (...args) => mesh().lock(...args),
+    tryLock: async (...args) => mesh().tryLock(...args),
+    ttl: async (...args) => mesh().ttl(...args),
+    expire: async (...args) => mesh().expire(...args),
     delete: async (...args) => mesh().delete(...args),
     scan: (...args) => mesh().scan(...args),
     count: async (...args) => mesh().count(...args),
@@ -59,7 +63,7 @@ export function meshStandIn(mesh: () => Mesh): Mesh {
     batch: async (...args) => mesh().batch(...args),
     transaction: async (...args) => mesh().transaction(...args),
     watch: (async (...args: Parameters<Mesh['watch']>) => mesh().watch(...args)) as Mesh['watch'],
-    space: (...args) => mesh().space(...args),
+    space: ((...args: Parameters<Mesh['space']>) => mesh().space(...args)) as Mesh['space'],
     snapshot: async (...args) => mesh().snapshot(...args),
     status: async (...args) => mesh().status(...args),
     settled: async (...args) => mesh().settled(...args),
@@ -70,4 +74,5 @@ export function meshStandIn(mesh: () => Mesh): Mesh {
     rotateSecret: async (...args) => mesh().rotateSecret(...args),
     close: async () => mesh().close()
   })
+  return lendOrigin(standIn, mesh)
 }

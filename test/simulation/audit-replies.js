@@ -33,7 +33,7 @@ export function auditReplies(mesh, ledgerOf) {
     'align state': (peer, request, { seq }) => ledgerOf(peer).has(request, seq),
     'chunk done': (peer, request) => !request.last || ledgerOf(peer).has(request, -1, 'ready'),
     'get values': (peer, request, { seq, values }) =>
-      hasEntries(peer, request.keys, values) &&
+      (request.times || hasEntries(peer, request.keys, values)) &&
       onEveryHolder(peer, firstKey(request), (ledger, span) => ledger.has(span, seq)),
     'scan page': (peer, _, { keys, values }) => hasEntries(peer, keys, values),
     'write done': (peer, request) => hasReceipt(peer, request, firstKey(request)),

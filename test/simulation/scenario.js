@@ -82,7 +82,8 @@ function draw(random, seed) {
       'growth',
       'contention',
       ...['bank', 'lists'].filter(() => random.chance(0.15)),
-      ...[['expiry'], ['expiry'], ['counters'], ['locks'], [], [], []][seed % 7]
+      ...[['expiry'], ['expiry'], ['counters'], ['locks'], [], [], []][seed % 7],
+      ...(seed % 11 === 5 ? ['leases'] : [])
     ],
     weather: {
       loss: isRough ? random() * 0.01 : 0,

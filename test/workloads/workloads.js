@@ -7,6 +7,7 @@ import { counters } from './counters.js'
 import { checkDependencies } from './dependencies.js'
 import { expiry } from './expiry.js'
 import { attempt, fromSnapshot, History, loadSome, spread } from './history.js'
+import { leases } from './leases.js'
 import { locks } from './locks.js'
 
 const isOf =
@@ -285,7 +286,17 @@ function lists({ random, now, onError, scale = 1 }) {
   }
 }
 
-export const WORKLOADS = { registers, growth, contention, bank, lists, counters, expiry, locks }
+export const WORKLOADS = {
+  registers,
+  growth,
+  contention,
+  bank,
+  lists,
+  counters,
+  expiry,
+  leases,
+  locks
+}
 
 /**
  * The watch of `registers` is set up first and checked last, because it takes in the others' keys.

@@ -60,6 +60,8 @@ export class Client {
   readonly environment: Environment
   /** The member that this client is part of, if any. */
   readonly self: string | undefined
+  /** Tells its spaces from those of another mesh in the same process. */
+  readonly meshId: string | undefined
   readonly life: Lifetime
   readonly recentReads = new RecentReads(this)
   readonly router: Router
@@ -69,15 +71,17 @@ export class Client {
   /** Each gives up a lock that is held or waited for. `drain` calls them. */
   readonly lockReleases = new Set<() => void>()
   readonly #gets: CallBuffer<GetCall>
+  readonly #times: CallBuffer<GetCall>
   readonly #writes: CallBuffer<WriteCall>
   /** Clean-up that is under way, which `drain` waits for. None of these rejects. */
   readonly #background = new Set<Promise<unknown>>()
   #updateCount = 0
 
-  constructor({ self, ...environment }: Environment & { self?: string }) {
+  constructor({ self, meshId, ...environment }: Environment & { self?: string; meshId?: string }) {
     const { clock } = environment
     this.environment = environment
     this.self = self
+    this.meshId = meshId
     this.life = new Lifetime(clock, error => {
       throw error
     })
@@ -89,6 +93,11 @@ export class Client {
       clock,
       { calls: GET_KEYS, bytes: REQUEST_BYTES },
       (calls, options) => this.#sendGets(calls, options)
+    )
+    this.#times = new CallBuffer(
+      clock,
+      { calls: GET_KEYS, bytes: REQUEST_BYTES },
+      (calls, options) => this.#sendGets(calls, options, true)
     )
     this.#writes = new CallBuffer(
       clock,
@@ -130,6 +139,15 @@ export class Client {
     this.#gets.add({ key, signal, resolve, reject }, key.length, timeout)
   }
 
+  /** Resolves to an empty value with the time that the key has left, if it exists. */
+  readTime(key: Bytes, { signal, timeout }: CallOptions): Promise<Bytes | undefined> {
+    return new Promise((resolve, reject) => {
+      const refusal = this.router.rights?.refusalOf(key, 'read')
+      if (refusal !== undefined) return reject(refusal)
+      this.#times.add({ key, signal, resolve, reject }, key.length, timeout)
+    })
+  }
+
   write(key: Bytes, value: Bytes | null, { signal, timeout }: CallOptions): Promise<void> {
     return new Promise((resolve, reject) =>
       this.#addWrite(
@@ -147,7 +165,7 @@ export class Client {
     { signal, timeout }: CallOptions
   ): Promise<Result> {
     const update = { id: ++this.#updateCount, ...how }
-    const bytes = key.length + (value?.length ?? 0) + (how.expected?.length ?? 0)
+    const bytes = key.length + (value?.length ?? 0) + (how.expected?.length ?? how.retimes ?? 0)
     return new Promise((resolve, reject) =>
       this.#addWrite({ key, value, update, signal, resolve, reject }, bytes, timeout)
     )
@@ -160,11 +178,15 @@ export class Client {
     else call.reject(refusal)
   }
 
-  #sendGets(all: GetCall[], options: CallOptions): Promise<void> {
+  #sendGets(all: GetCall[], options: CallOptions, times?: true): Promise<void> {
     const { router } = this
     const send: Send<GetCall> = async (pointer, calls, retries) => {
       const keys = pack(calls.map(call => call.key))
-      const answer = await router.ask(pointer, { type: 'get', keys }, retries)
+      const answer = await router.ask(
+        pointer,
+        { type: 'get', keys, ...(times && { times }) },
+        retries
+      )
       if (answer === undefined) return stillWanted(calls)
       const values = unpackValues(answer.values)
       const claimed = answer.claimed === undefined ? undefined : new Set(unpackKeys(answer.claimed))

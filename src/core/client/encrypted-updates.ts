@@ -5,7 +5,7 @@ import { RangemeshError } from '../../errors.js'
 import { DEFAULT_TIMEOUT_MS } from '../../limits.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import type { Codec } from '../../model/keys/codec.js'
-import { withTime } from '../../model/keys/timed.js'
+import { KEPT_TIME, withTime } from '../../model/keys/timed.js'
 import { checkTtl } from './arguments.js'
 import type { Client } from './client.js'
 
@@ -53,8 +53,9 @@ async function swapBefore<K, V>(
     )
     const plain = next(stored === undefined ? null : codec.decrypt(key, stored))
     if (plain === undefined) return false
-    const value = plain === null ? null : withTime(codec.encrypt(key, plain), checkTtl(options.ttl))
-    const how = { expected: stored ?? null, ...(keepsTime === true && { keepsTime }) }
+    const time = keepsTime === true && stored !== undefined ? KEPT_TIME : checkTtl(options.ttl)
+    const value = plain === null ? null : withTime(codec.encrypt(key, plain), time)
+    const how = { expected: stored ?? null }
     if ((await client.update({ key, value }, how, options)) === true) return true
   }
   throw new RangemeshError(

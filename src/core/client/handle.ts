@@ -1,4 +1,4 @@
-import type { CallOptions, Mesh, Snapshot } from '../../api.js'
+import type { CallOptions, Mesh, Snapshot, SpaceOptions } from '../../api.js'
 import { disposable } from '../../built-ins.js'
 import type { Survey } from '../../model/balance/survey.js'
 import { toArray } from '../../model/keys/bytes.js'
@@ -17,6 +17,7 @@ import { listSpaces } from './list-spaces.js'
 import { Snapshots } from './snapshot/snapshots.js'
 import { createSpace } from './space.js'
 import { statusIn, type Surveyed } from './status.js'
+import { setHandle } from './transaction/host.js'
 
 async function call<T>(
   given: CallOptions | undefined,
@@ -72,7 +73,8 @@ export function createHandle(
   const snapshots = new Snapshots(client)
   const handle = disposable<Mesh>('close', {
     ...createSpace(client, PLAIN_CODEC),
-    space: (name, options) => createSpace(client, codecOf(name, options)),
+    space: ((name: string, options?: SpaceOptions) =>
+      createSpace(client, codecOf(name, options))) as Mesh['space'],
     snapshot: options => call(options, checked => snapshots.take(checked)),
     status: options => call(options, async checked => statusIn(await admin.survey(checked))),
     settled: options => call(options, checked => admin.settled(checked)),
@@ -91,6 +93,7 @@ export function createHandle(
     }
   })
   const { clock, random } = client.environment
+  setHandle(client, handle)
   setInternals(handle, {
     runtime: { clock, random, life: client.life },
     raw: createSpace(client, RAW_CODEC),

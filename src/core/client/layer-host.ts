@@ -17,6 +17,7 @@ export { checkOnProgress, checkOptions } from './arguments.js'
 export { resultsOf } from './results.js'
 export { lendSnapshot, snapshotOption } from './snapshot/snapshots.js'
 export { recently } from './transaction/recent-reads.js'
+export { type TransactionHost, transactionHostOf } from './transaction/host.js'
 export { partly } from './walks.js'
 
 /**

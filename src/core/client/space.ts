@@ -1,18 +1,20 @@
 import type { CallOptions, Expiry, Space, Transaction, Write } from '../../api.js'
 import { invalid } from '../../errors.js'
 import { STEP_BYTES } from '../../limits.js'
-import { type Codec, codecOf } from '../../model/keys/codec.js'
+import type { Codec } from '../../model/keys/codec.js'
 import { kindOf } from '../../model/keys/encodings.js'
 import { withTime } from '../../model/keys/timed.js'
 import { abortable } from './abort.js'
 import { checkBounds, checkList, checkOptions, checkTtl } from './arguments.js'
 import type { Client } from './client.js'
+import { createExpiry } from './expiry.js'
 import { load } from './load.js'
-import { takeLock } from './lock/take.js'
+import { takeLock, tryLock } from './lock/take.js'
+import { originOf } from './origin.js'
 import { createWatch } from './open-watch.js'
 import { createReader, type Source } from './reader.js'
 import type { Attempt } from './transaction/attempt.js'
-import { runTransaction } from './transaction/run.js'
+import { transact } from './transaction/tx.js'
 import { createUpdates } from './updates.js'
 import { clear, count, scanPages } from './walks.js'
 
@@ -26,19 +28,6 @@ function sourceOf(client: Client): Source {
         yield page
       }
     }
-  }
-}
-
-function createTransaction<K, V>(attempt: Attempt, codec: Codec<K, V>): Transaction<K, V> {
-  return {
-    put(key, value, options) {
-      const ttl = checkTtl(checkOptions('put', options).ttl)
-      const stored = codec.key(key)
-      attempt.write(stored, withTime(codec.value(stored, value), ttl))
-    },
-    delete: key => attempt.write(codec.key(key), null),
-    space: (name, options) => createTransaction(attempt, codecOf(name, options)),
-    ...createReader(attempt, codec)
   }
 }
 
@@ -93,24 +82,22 @@ export function createSpace<K, V>(client: Client, codec: Codec<K, V>): Space<K, 
       return Promise.reject(error as Error)
     }
   }
-  const transact = <T>(
+  const atomically = <T>(
     run: (tx: Transaction<K, V>, attempt: Attempt) => T | Promise<T>,
     options: CallOptions
-  ): Promise<T> => {
-    return abortable(options.signal, () =>
-      runTransaction(client, attempt => run(createTransaction(attempt, codec), attempt), options)
-    )
-  }
+  ): Promise<T> => abortable(options.signal, () => transact(client, codec, run, options))
   const transaction: Space<K, V>['transaction'] = async (run, given) => {
     const options = checkOptions('call', given)
     if (typeof run !== 'function') {
       throw invalid(`transaction takes a function, not ${kindOf(run)}.`)
     }
-    return transact(tx => run(tx), options)
+    return atomically(tx => run(tx), options)
   }
   return {
     ...createReader(sourceOf(client), codec),
     ...createUpdates(client, codec),
+    ...createExpiry(client, codec),
+    ...originOf(client, codec),
     put: (key, value, options) => write(key, value, true, options),
     delete: (key, options) => write(key, undefined, false, options),
     async count(bounds, given) {
@@ -128,11 +115,13 @@ export function createSpace<K, V>(client: Client, codec: Codec<K, V>): Space<K, 
     async batch(writes, options) {
       const list = [...checkList(writes, 'writes')]
       const { ttl, ...call } = checkOptions('put', options)
-      return transact((tx, attempt) => stageAll(tx, list, attempt, client, { ttl }), call)
+      return atomically((tx, attempt) => stageAll(tx, list, attempt, client, { ttl }), call)
     },
     transaction,
     watch: createWatch(client, codec),
     lock: (name, options) =>
-      takeLock(client, { name, space: codec.prefix, open: createSpace }, options)
+      takeLock(client, { name, space: codec.prefix, open: createSpace }, options),
+    tryLock: (name, options) =>
+      tryLock(client, { name, space: codec.prefix, open: createSpace }, options)
   }
 }

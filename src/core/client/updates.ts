@@ -1,5 +1,5 @@
 import type { CallOptions, Space } from '../../api.js'
-import { invalid } from '../../errors.js'
+import { invalid, type RangemeshError } from '../../errors.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import type { Codec } from '../../model/keys/codec.js'
 import { kindOf } from '../../model/keys/encodings.js'
@@ -42,11 +42,7 @@ export function createUpdates<K, V>(
     },
     async increment(key, by = 1, given = undefined) {
       const options = checkOptions('put', given)
-      if (typeof by !== 'number' || !(Math.abs(by) <= Number.MAX_SAFE_INTEGER)) {
-        throw invalid(
-          `increment adds a number within ±${Number.MAX_SAFE_INTEGER}, not ${typeof by === 'number' ? by : kindOf(by)}.`
-        )
-      }
+      checkAddend(by)
       const write = { key: codec.key(key), value: withTime(String(by), checkTtl(options.ttl)) }
       const sum = await abortable(options.signal, () =>
         codec.isEncrypted
@@ -54,9 +50,20 @@ export function createUpdates<K, V>(
           : client.update(write, { by }, options)
       )
       if (typeof sum === 'number') return sum
-      throw invalid(
-        `The key ${JSON.stringify(printable(write.key))} does not hold a number, or the sum would be beyond ±${Number.MAX_SAFE_INTEGER}. Nothing was changed.`
-      )
+      throw noSum(write.key)
     }
   }
+}
+
+export function checkAddend(by: unknown): void {
+  if (typeof by === 'number' && Math.abs(by) <= Number.MAX_SAFE_INTEGER) return
+  throw invalid(
+    `increment adds a number within ±${Number.MAX_SAFE_INTEGER}, not ${typeof by === 'number' ? by : kindOf(by)}.`
+  )
+}
+
+export function noSum(key: Bytes): RangemeshError {
+  return invalid(
+    `The key ${JSON.stringify(printable(key))} does not hold a number, or the sum would be beyond ±${Number.MAX_SAFE_INTEGER}. Nothing was changed.`
+  )
 }

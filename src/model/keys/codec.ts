@@ -1,11 +1,11 @@
 import type { Bounds, Entry, SpaceOptions } from '../../api.js'
-import { invalid, RangemeshError } from '../../errors.js'
+import { hasCode, invalid, messageOf, RangemeshError } from '../../errors.js'
 import { MAX_KEY_BYTES, MAX_SPACE_NAME_BYTES, MAX_VALUE_BYTES } from '../../limits.js'
 import type { Bytes } from './bytes.js'
 import { Cipher, CIPHER_BYTES } from './cipher.js'
 import { BYTES, type Encoding, KEY_ENCODINGS, kindOf, UTF8, VALUE_ENCODINGS } from './encodings.js'
 import { after, intersect, type Range, withPrefix } from './range.js'
-import { PLAIN_PREFIX, prefixOf, userPrefixOf } from './spaces.js'
+import { PLAIN_PREFIX, prefixOf, printable, userPrefixOf } from './spaces.js'
 
 /** Translates between the keys and values of one space and what is stored. */
 export class Codec<K = unknown, V = unknown> {
@@ -87,15 +87,28 @@ export class Codec<K = unknown, V = unknown> {
   }
 
   toKey(key: Bytes): K {
-    return this.#keys.decode(key.slice(this.#prefix.length))
+    return decoded(this.#keys, key.slice(this.#prefix.length), 'The key', key)
   }
 
   toValue(key: Bytes, value: Bytes | undefined): V | undefined {
-    return value === undefined ? undefined : this.#values.decode(this.decrypt(key, value))
+    if (value === undefined) return undefined
+    return decoded(this.#values, this.decrypt(key, value), 'The value of', key)
   }
 
   toEntry(key: Bytes, value: Bytes): Entry<K, V> {
-    return { key: this.toKey(key), value: this.#values.decode(this.decrypt(key, value)) }
+    return { key: this.toKey(key), value: this.toValue(key, value) as V }
+  }
+}
+
+/** `subject` and the stored `key` say in an error what did not fit. */
+function decoded<T>(encoding: Encoding<T>, bytes: Bytes, subject: string, key: Bytes): T {
+  try {
+    return encoding.decode(bytes)
+  } catch (cause) {
+    if (!hasCode(cause, 'INVALID_ARGUMENT')) throw cause
+    throw invalid(
+      `${subject} ${JSON.stringify(printable(key))} cannot be read. ${messageOf(cause)}`
+    )
   }
 }
 

@@ -37,7 +37,10 @@ export function withWrites<T extends v.ObjectEntries>(
 export const TicketShape = v.object({ session: Id, n: Count, floor: Count })
 export type Ticket = v.InferOutput<typeof TicketShape>
 
-/** Whether a `compareAndSet` set its key, or the sum of an `increment`: null if there is none. */
+/**
+ * Whether a `compareAndSet` set its key, or the sum of an `increment`: null if there is none. For
+ * `expire`, whether the key exists, or the bytes of a value that was larger than allowed for.
+ */
 const ResultShape = v.nullable(v.union([v.boolean(), v.number()]))
 export type Result = v.InferOutput<typeof ResultShape>
 /** Each with the `id` of its update. */

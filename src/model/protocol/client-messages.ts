@@ -28,8 +28,11 @@ const UpdateShape = v.object({
   /** The same in every attempt, however the request is cut. */
   id: Count,
   expected: v.optional(v.nullable(v.string())),
-  /** With `expected`: a key that exists keeps its deadline. */
-  keepsTime: v.optional(v.boolean()),
+  /**
+   * The key keeps its value, and takes the time of the write. That stores the value again, so this
+   * is the most bytes that it may have, and is what the write weighs.
+   */
+  retimes: v.optional(Count),
   by: v.optional(v.pipe(v.number(), v.finite()))
 })
 export type Update = v.InferOutput<typeof UpdateShape>
@@ -40,7 +43,9 @@ export function bytesOfWrites(writes: {
   updates?: Update[]
 }): number {
   let bytes = writes.keys.length + writes.values.length
-  for (const { expected } of writes.updates ?? []) bytes += expected?.length ?? 0
+  for (const { expected, retimes = 0 } of writes.updates ?? []) {
+    bytes += retimes + (expected?.length ?? 0)
+  }
   return bytes
 }
 
@@ -62,9 +67,10 @@ const transactional = {
 export const CLIENT_EXCHANGES = {
   /**
    * `values` may stop short of the keys asked for, to bound the reply. It says which are `claimed`.
+   * With `times`, each value is empty but for the time that it has left.
    */
   get: {
-    request: v.object({ keys: Keys, waitMs }),
+    request: v.object({ keys: Keys, times: v.optional(v.boolean()), waitMs }),
     replies: {
       moved,
       values: reply('values', { values: Values, seq: Count, claimed: v.optional(Keys) })

@@ -9,7 +9,6 @@ import type { Description, Table } from '../../layers/tables/api.js'
 import { columnsOf } from '../../layers/tables/columns.js'
 import { catalogOf, findTable } from '../../layers/tables/storage/catalog.js'
 import { catalogKeys } from '../../layers/tables/storage/format.js'
-import { compareValues } from '../../layers/tables/values.js'
 import { ofLayer } from '../../model/keys/codec.js'
 import { type HeldColumn, type Spelling, SpellingSchema } from '../files/columns/column.js'
 import { DateSurvey } from '../files/columns/date-survey.js'
@@ -58,20 +57,8 @@ async function prefixFor(mesh: Mesh, table: string, call: CallOptions): Promise<
   return `${catalogKeys((await findTable(mesh, table, call)).id).all}spelling/`
 }
 
-/** For reading the values in `flags`, those of `--where` and `--set`. */
+/** For reading a file that is added, or the values in `flags`, such as those of `--where`. */
 export async function describeFor(
-  mesh: Mesh,
-  table: Table,
-  flags: readonly string[],
-  call: CallOptions
-): Promise<SpelledDescription> {
-  const description = await describeAsHeld(mesh, table, flags, call)
-  description.columns.sort((a, b) => compareValues(a.name, b.name))
-  return description
-}
-
-/** The same, with the columns in the order in which rows have them, for a file that is added. */
-export async function describeAsHeld(
   mesh: Mesh,
   table: Table,
   flags: readonly string[],

@@ -19,7 +19,7 @@ import { type Bytes, fromText } from '../../../model/keys/bytes.js'
 import { countKeys, unpackKeys, unpackValues } from '../../../model/keys/packed.js'
 import { isEmpty, type Range } from '../../../model/keys/range.js'
 import { NAMED_SPACES, PLAIN_PREFIX, prefixOf, spaceOf } from '../../../model/keys/spaces.js'
-import { digitsOf, isTimed, timeOf, withoutTime } from '../../../model/keys/timed.js'
+import { digitsOf, isTimed, KEPT_TIME, timeOf, withoutTime } from '../../../model/keys/timed.js'
 import type { Ticket } from '../../../model/protocol/batch.js'
 import type { Txn } from '../../../model/protocol/client-messages.js'
 
@@ -96,7 +96,7 @@ export class Inspection {
     checkBytes(withoutTime(value), MAX_VALUE_BYTES, 'value')
     if (!isTimed(value)) return
     const ttl = timeOf(value)
-    const isWellFormed = ttl > 0 && ttl <= MAX_TTL_MS && value.startsWith(digitsOf(ttl), 1)
+    const isWellFormed = ttl >= KEPT_TIME && ttl <= MAX_TTL_MS && value.startsWith(digitsOf(ttl), 1)
     if (!isWellFormed) throw invalid('A value has a malformed ttl.')
   }
 

@@ -3,6 +3,8 @@ import { invalid } from '../../../errors.js'
 import {
   GET_KEYS,
   MAX_TRANSACTION_READS,
+  MAX_VALUE_BYTES,
+  REQUEST_BYTES,
   REQUEST_KEYS,
   SINGLE_COMMIT_STEPS,
   STEP_KEYS
@@ -25,6 +27,8 @@ const UNCHECKED = { needs: 'read', check() {} } as const
 
 function checkUpdates(updates: readonly Update[], writes: number, the: Inspection): void {
   the.count(updates.length, 0, writes, 'updates')
+  const retimed = updates.reduce((bytes, { retimes = 0 }) => bytes + retimes, 0)
+  the.count(retimed, 0, REQUEST_BYTES + 2 * MAX_VALUE_BYTES, 'bytes to store again')
   for (const { at, expected, by = 0 } of updates) {
     const isSound = at < writes && !isTimed(expected) && Math.abs(by) <= Number.MAX_SAFE_INTEGER
     if (!isSound) throw invalid('An update is malformed.')

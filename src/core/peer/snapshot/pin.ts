@@ -2,7 +2,7 @@ import { STEP_KEYS, PAGE_BYTES } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { compareKeys, contains, covers, intersect, type Range } from '../../../model/keys/range.js'
 import { entriesIn, type SortedMap } from '../../../model/keys/sorted-map.js'
-import { timeOf } from '../../../model/keys/timed.js'
+import { KEPT_TIME, timeOf, withoutTime, withTime } from '../../../model/keys/timed.js'
 import type { Intent } from '../../../model/protocol/batch.js'
 import { partsOf } from '../../../model/protocol/parts.js'
 import { stepKeysOf } from '../../runtime/environment.js'
@@ -55,7 +55,14 @@ export class Pin {
       return isGone ? null : this.#deadlines.withTimeLeft(key, value)
     }
     this.#context.reached?.('read an intent in a snapshot')
-    return intent.value
+    return this.#valueOf(intent)
+  }
+
+  #valueOf({ key, value }: Intent): Bytes | null {
+    if (value === null || timeOf(value) !== KEPT_TIME) return value
+    const deadline = timeOf(this.#store.get(key) ?? '')
+    const stored = withTime(withoutTime(value), deadline === Infinity ? undefined : deadline)
+    return this.#deadlines.withTimeLeft(key, stored)
   }
 
   /** With intents, it may hold more than `limit` keys. */
@@ -71,7 +78,8 @@ export class Pin {
     const values = page.keys.map((key, i) => this.#deadlines.withTimeLeft(key, page.values[i]))
     if (intents.length === 0) return { low, high, keys: page.keys, values }
     const entries = new Map(page.keys.map((key, i) => [key, values[i]]))
-    for (const { key, value } of intents.filter(({ key }) => contains({ low, high }, key))) {
+    for (const intent of intents.filter(({ key }) => contains({ low, high }, key))) {
+      const [key, value] = [intent.key, this.#valueOf(intent)]
       if (value === null) entries.delete(key)
       else entries.set(key, value)
     }
