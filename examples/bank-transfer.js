@@ -12,10 +12,9 @@ await accounts.batch([
 // The function runs again if another transfer got in between, so it changes nothing but `tx`.
 const transfer = (from, to, amount) =>
   accounts.transaction(async tx => {
-    const [has, gets] = await tx.getMany([from, to])
-    if (has < amount) return false
-    tx.put(from, has - amount)
-    tx.put(to, gets + amount)
+    if ((await tx.get(from)) < amount) return false
+    await tx.increment(from, -amount)
+    await tx.increment(to, amount)
     return true
   })
 

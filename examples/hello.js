@@ -9,8 +9,6 @@ await peer.put('city/NO/Bergen', '213585')
 await peer.put('city/SE/Malmö', '301706')
 for await (const { key, value } of peer.scan({ prefix: 'city/NO/' })) console.log(key, value)
 
-const runs = Number((await peer.get('runs')) ?? 0) + 1
-await peer.put('runs', String(runs))
-console.log(`This was run ${runs}.`)
+console.log(`This was run ${await peer.increment('runs')}.`)
 
 await peer.close()

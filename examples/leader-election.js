@@ -16,7 +16,7 @@ async function work(name) {
           if (Number((await tx.get('term')) ?? 0) > token)
             throw new Error('There is a newer leader')
           tx.put('term', String(token))
-          tx.put('jobs', String(Number((await tx.get('jobs')) ?? 0) + 1))
+          await tx.increment('jobs')
         },
         { signal }
       )

@@ -18,10 +18,8 @@ async function logIn(user) {
 }
 
 async function visit(id) {
-  const session = await sessions.get(id)
-  // A plain put could bring back a session that has ended since the get.
-  const isLive = session && (await sessions.compareAndSet(id, session, session, { ttl: IDLE_MS }))
-  return isLive ? `hello, ${session.user}` : 'please log in'
+  const session = (await sessions.expire(id, IDLE_MS)) && (await sessions.get(id))
+  return session ? `hello, ${session.user}` : 'please log in'
 }
 
 const changes = await sessions.watch()

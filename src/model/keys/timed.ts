@@ -7,6 +7,8 @@ import type { Bytes } from './bytes.js'
 export const TIMED_CODE = 0x100
 export const TIMED_MARK = String.fromCharCode(TIMED_CODE)
 export const TIME_DIGITS = 9
+/** In place of a ttl: the value takes over the deadline of the one that it replaces, if any. */
+export const KEPT_TIME = 0
 
 let last = { ms: NaN, digits: '' }
 

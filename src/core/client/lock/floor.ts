@@ -8,8 +8,16 @@ import { abortable } from '../abort.js'
 import type { Client } from '../client.js'
 import { lostError, type Place } from './place.js'
 
-/** Call it once the line, which is `keys`, has been read. Throws if the token is too low. */
-export async function awaitFloor(client: Client, keys: Range, place: Place): Promise<void> {
+/**
+ * Call it once the line, which is `keys`, has been read. Throws if the token is too low. Unless it
+ * `waits`, it resolves to false where a lost holder may still be at work.
+ */
+export async function awaitFloor(
+  client: Client,
+  keys: Range,
+  place: Place,
+  waits: boolean
+): Promise<boolean> {
   const { life, router, environment } = client
   const { clock } = environment
   const firstAt = clock.now()
@@ -22,7 +30,8 @@ export async function awaitFloor(client: Client, keys: Range, place: Place): Pro
     if (place.token <= token) throw lostError('its token is from before a restore or a loss')
     // A lock whose keys were lost counts as held by a caller who died then.
     const leftMs = lostAt === 0 ? 0 : place.ttl - msSince(clock, { now: firstAt, wall: lostAt })
-    if (leftMs <= 0 && !answers.includes(false)) return
+    if (leftMs <= 0 && !answers.includes(false)) return true
+    if (leftMs > 0 && !waits) return false
     const waitMs = Math.min(Math.max(leftMs, MAX_BACKOFF_MS), DISK_CALL_MS)
     await abortable(place.signal, () => life.sleep(waitMs))
   }

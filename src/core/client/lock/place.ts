@@ -42,24 +42,37 @@ export class Place {
     return String(this.token).padStart(TOKEN_DIGITS, '0')
   }
 
-  /** The token and the key come in one step, so no key ever appears before an existing one. */
-  async enter(): Promise<void> {
+  /**
+   * The token and the key come in one step, so no key ever appears before an existing one. Resolves
+   * to false, with nothing written, if it is `onlyAsFirst` and there is someone in line.
+   */
+  async enter(onlyAsFirst = false): Promise<boolean> {
     const { life, environment, router } = this.#client
     this.#renewedAt = await this.#line.transaction(async tx => {
       const last = Number((await tx.get(COUNTER)) ?? 0)
+      // Whoever enters changes the counter, so the line need not be read through `tx`, where each
+      // renewal would be a conflict.
+      if (onlyAsFirst && (await this.#isAnyInLine())) return undefined
       this.token = Math.max(last, lockFloorOf(router.layout).token) + 1
       this.signal.throwIfAborted()
       tx.put(COUNTER, String(this.token))
       tx.put(this.key, this.#id, { ttl: this.ttl })
       return momentOf(environment.clock)
     })
+    if (this.#renewedAt === undefined) return false
     this.#watchTime()
-    if (this.signal.aborted) return
+    if (this.signal.aborted) return true
     this.#stopRenewing = life.every(Math.min(this.ttl / 4, MAX_RENEWAL_GAP_MS), () => {
       // No renewal waits for one that is slow or lost.
       life.spawn(this.#renew())
       return Promise.resolve()
     })
+    return true
+  }
+
+  async #isAnyInLine(): Promise<boolean> {
+    const first = this.#line.scan({ gt: COUNTER, limit: 1, signal: this.signal })
+    return (await first.toArray()).length > 0
   }
 
   /** Aborts the signal if that is due, and returns for how much longer it is not. */

@@ -2,9 +2,10 @@
 // lock. Each of the others watches the key before its own, so a release wakes one of them.
 import type { CallOptions, Expiry, Lock, Space } from '../../../api.js'
 import { disposable } from '../../../built-ins.js'
-import { closedError, invalid, RangemeshError } from '../../../errors.js'
+import { assert, closedError, invalid, RangemeshError } from '../../../errors.js'
 import {
   DEFAULT_LOCK_TTL_MS,
+  DEFAULT_TIMEOUT_MS,
   MAX_BACKOFF_MS,
   MAX_LOCK_NAME_BYTES,
   MIN_LOCK_TTL_MS
@@ -18,7 +19,7 @@ import { abortable, onAbort } from '../abort.js'
 import { checkOptions } from '../arguments.js'
 import type { Client } from '../client.js'
 import { awaitFloor } from './floor.js'
-import { COUNTER, isPassing, Place } from './place.js'
+import { COUNTER, isPassing, lostError, Place } from './place.js'
 
 interface Wanted {
   name: string
@@ -31,10 +32,35 @@ const places = new WeakMap<Lock, Place>()
 
 export async function takeLock(
   client: Client,
-  { name, space, open }: Wanted,
-  given: (CallOptions & Expiry) | undefined
+  wanted: Wanted,
+  options: (CallOptions & Expiry) | undefined
 ): Promise<Lock> {
-  const { signal, timeout = Infinity, ttl = DEFAULT_LOCK_TTL_MS } = checkOptions('put', given)
+  const lock = await take(client, wanted, options, true)
+  assert(lock !== undefined, 'a caller that waits gets the lock, or an error')
+  return lock
+}
+
+export function tryLock(
+  client: Client,
+  wanted: Wanted,
+  options: (CallOptions & Expiry) | undefined
+): Promise<Lock | undefined> {
+  return take(client, wanted, options, false)
+}
+
+/** Unless it `waits` for its turn, it resolves to nothing if the lock is taken. */
+async function take(
+  client: Client,
+  { name, space, open }: Wanted,
+  given: (CallOptions & Expiry) | undefined,
+  waits: boolean
+): Promise<Lock | undefined> {
+  const options = checkOptions('put', given)
+  const {
+    signal,
+    timeout = waits ? Infinity : DEFAULT_TIMEOUT_MS,
+    ttl = DEFAULT_LOCK_TTL_MS
+  } = options
   if (ttl < MIN_LOCK_TTL_MS) {
     throw invalid(`The ttl of a lock is ${MIN_LOCK_TTL_MS} milliseconds or more, not ${ttl}.`)
   }
@@ -42,13 +68,14 @@ export async function takeLock(
   const line = open(client, new Codec(prefix, UTF8, UTF8))
   signal?.throwIfAborted()
   const gaveUp = new AbortController()
-  const taking = awaitLock(client, line, withPrefix(prefix), ttl, gaveUp.signal)
+  const taking = awaitLock(client, line, withPrefix(prefix), { ttl, waits }, gaveUp.signal)
   const giveUp = (reason: unknown): void => {
     gaveUp.abort(reason)
-    void client.inBackground(taking.then(lock => lock.release()))
+    void client.inBackground(taking.then(lock => lock?.release()))
   }
   const onClose = (): void => giveUp(closedError())
-  const onTimeout = (): void => (client.life.stopped ? onClose() : giveUp(timedOut(name)))
+  const onTimeout = (): void =>
+    client.life.stopped ? onClose() : giveUp(waits ? timedOut(name) : unanswered(name))
   const stopListening = signal && onAbort(signal, () => giveUp(signal.reason))
   const cancelTimer = timeout < Infinity ? client.life.after(timeout, onTimeout) : undefined
   client.lockReleases.add(onClose)
@@ -74,21 +101,32 @@ function timedOut(name: string): RangemeshError {
   )
 }
 
+function unanswered(name: string): RangemeshError {
+  return new RangemeshError(
+    'UNAVAILABLE',
+    `The mesh did not say within the timeout whether the lock ${JSON.stringify(name)} is free. Try again.`
+  )
+}
+
 /** It outwaits any outage. A caller whose place has expired meanwhile goes to the end. */
 async function awaitLock(
   client: Client,
   line: Space,
   keys: Range,
-  ttl: number,
+  { ttl, waits }: { ttl: number; waits: boolean },
   gaveUp: AbortSignal
-): Promise<Lock> {
+): Promise<Lock | undefined> {
   for (;;) {
     const place = new Place(client, line, ttl)
     const stopListening = onAbort(gaveUp, () => place.end(gaveUp.reason))
     try {
-      await place.enter()
-      await awaitTurn(client, line, place)
-      await awaitFloor(client, keys, place)
+      const hasEntered = await place.enter(!waits)
+      if (waits) await awaitTurn(client, line, place)
+      if (!hasEntered || !(await awaitFloor(client, keys, place, waits))) {
+        place.end(lostError('it is taken'))
+        await client.inBackground(place.leave())
+        return undefined
+      }
       place.check()
       place.signal.throwIfAborted()
       return lockOf(client, place)

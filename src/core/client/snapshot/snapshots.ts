@@ -1,14 +1,15 @@
 import * as v from 'valibot'
-import type { CallOptions, Snapshot, SnapshotSpace } from '../../../api.js'
+import type { CallOptions, Snapshot, SnapshotSpace, SpaceOptions } from '../../../api.js'
 import { disposable } from '../../../built-ins.js'
 import { invalid } from '../../../errors.js'
 import { DEFAULT_TIMEOUT_MS } from '../../../limits.js'
-import { type Codec, codecOf, PLAIN_CODEC } from '../../../model/keys/codec.js'
+import { type Codec, PLAIN_CODEC } from '../../../model/keys/codec.js'
 import { kindOf } from '../../../model/keys/encodings.js'
 import { Semaphore } from '../../runtime/semaphore.js'
 import { abortable } from '../abort.js'
 import { checkBounds } from '../arguments.js'
 import type { Client } from '../client.js'
+import { codecFor } from '../origin.js'
 import { createReader } from '../reader.js'
 import { SnapshotSource } from './source.js'
 import { TakenShape, takeSnapshot } from './take.js'
@@ -34,10 +35,16 @@ export function lendSnapshot(snapshot: Snapshot): string {
   return JSON.stringify(sourceOf(snapshot).taken)
 }
 
-function createSnapshot(source: SnapshotSource, close: Snapshot['close']): Snapshot {
+function createSnapshot(
+  client: Client,
+  source: SnapshotSource,
+  close: Snapshot['close']
+): Snapshot {
+  const space = (space: unknown, options?: SpaceOptions): unknown =>
+    createSpace(source, codecFor(client, space, options))
   const snapshot = disposable<Snapshot>('close', {
     ...createSpace(source, PLAIN_CODEC),
-    space: (name, encodings) => createSpace(source, codecOf(name, encodings)),
+    space: space as Snapshot['space'],
     close
   })
   sources.set(snapshot, source)
@@ -68,7 +75,7 @@ export class Snapshots {
 
   async take(options: CallOptions): Promise<Snapshot> {
     const source = await this.#takeInTurn(options)
-    const snapshot = createSnapshot(source, () => {
+    const snapshot = createSnapshot(this.#client, source, () => {
       this.#open.delete(source)
       return source.close()
     })
@@ -85,7 +92,8 @@ export class Snapshots {
       abortEarly: true
     })
     if (!taken.success) throw invalid('A query names a snapshot that cannot be read.')
-    return createSnapshot(new SnapshotSource(this.#client, taken.output), () => Promise.resolve())
+    const source = new SnapshotSource(this.#client, taken.output)
+    return createSnapshot(this.#client, source, () => Promise.resolve())
   }
 
   /** The client's `drain` waits for this. */

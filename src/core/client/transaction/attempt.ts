@@ -10,6 +10,7 @@ import type { Bytes } from '../../../model/keys/bytes.js'
 import { bytesOfBounds, compareKeys, only, type Range } from '../../../model/keys/range.js'
 import { entriesIn, sortedMap } from '../../../model/keys/sorted-map.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
+import { withoutTime } from '../../../model/keys/timed.js'
 import type { Read } from '../../../model/protocol/client-messages.js'
 import type { Client } from '../client.js'
 import type { Source } from '../reader.js'
@@ -96,7 +97,8 @@ export class Attempt implements Source {
     reject: (error: unknown) => void
   ): void {
     this.#checkOpen()
-    if (this.writes.has(key)) return resolve(this.writes.get(key) ?? undefined)
+    const own = this.writes.get(key)
+    if (own !== undefined) return resolve(own === null ? undefined : withoutTime(own))
     if (this.#seen.has(key)) return resolve(this.#seen.get(key))
     const { waves, contention, recentReads } = this.#client
     const recent = recentReads.recall(key, options)
@@ -161,7 +163,7 @@ function overlay(
   const entries = new Map(page.keys.map((key, i) => [key, page.values[i]]))
   for (const [key, value] of writes) {
     if (value === null) entries.delete(key)
-    else entries.set(key, value)
+    else entries.set(key, withoutTime(value))
   }
   const sorted = [...entries].sort(([a], [b]) => (reverse ? compareKeys(b, a) : compareKeys(a, b)))
   return { keys: sorted.map(([key]) => key), values: sorted.map(([, value]) => value) }

@@ -31,7 +31,7 @@ const FEW_WRITES = 64
 /** Once may be chance: a slow run, beside a write that has nothing to do with it. */
 const MAX_SELF_BLOCKS = 2
 
-type Run<T> = (attempt: Attempt) => T | Promise<T>
+type Run<T> = (attempt: Attempt, dropClaims: () => void) => T | Promise<T>
 /** `contended` is a key that other transactions are after as well. */
 type Ending<T> = { result: T } | { contended?: Bytes }
 
@@ -110,7 +110,7 @@ class Runner<T> {
     const cancel = claims && life.after(CLAIM_MS + 2 * this.#longestRunMs, () => this.#leaveLine())
     if (claims !== undefined) contention.writeListeners.add(onWrite)
     try {
-      return await this.#run(attempt)
+      return await this.#run(attempt, () => this.#leaveLine())
     } finally {
       cancel?.()
       contention.writeListeners.delete(onWrite)

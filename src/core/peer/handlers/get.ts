@@ -2,7 +2,7 @@ import { PAGE_BYTES } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { pack, unpackKeys } from '../../../model/keys/packed.js'
 import { around } from '../../../model/keys/range.js'
-import { isTimed, timeOf, withoutTime } from '../../../model/keys/timed.js'
+import { isTimed, TIME_DIGITS, timeOf, withoutTime } from '../../../model/keys/timed.js'
 import type { Components } from '../components.js'
 import type { Deadlines } from '../expiry/deadlines.js'
 import { AGAIN, type Call } from '../owning/command.js'
@@ -19,8 +19,9 @@ export const onGet: RequestHandler<'get'> = (peer, request, caller) => {
     // The store may already show a write that some holder lacks, and that may yet be lost.
     const isUnsettled =
       pipeline.inFlight !== undefined && keys.some(key => pipeline.isInFlight(key))
-    if (isUnsettled) return ownership.read(call, () => valuesOf(peer, ownership, keys))
-    return ownership.mayRead ? valuesOf(peer, ownership, keys) : AGAIN
+    if (isUnsettled)
+      return ownership.read(call, () => valuesOf(peer, ownership, keys, request.times))
+    return ownership.mayRead ? valuesOf(peer, ownership, keys, request.times) : AGAIN
   }
   return peer.dispatcher.serve(request, caller, {
     range: around(keys),
@@ -38,7 +39,8 @@ export const onGet: RequestHandler<'get'> = (peer, request, caller) => {
 function valuesOf(
   { context, claims }: Components,
   ownership: Ownership,
-  keys: Bytes[]
+  keys: Bytes[],
+  isForTimes = false
 ): Result<'get'> {
   const values: Array<Bytes | undefined> = []
   let deadlines: Deadlines | undefined
@@ -53,7 +55,11 @@ function valuesOf(
         context.reached?.('waited for an overdue key')
         return AGAIN
       }
-      value = hasLapsed ? undefined : withoutTime(value)
+      if (hasLapsed) value = undefined
+      else if (isForTimes) value = deadlines.withTimeLeft(key, value.slice(0, 1 + TIME_DIGITS))
+      else value = withoutTime(value)
+    } else if (isForTimes) {
+      value &&= ''
     }
     values.push(value)
   }

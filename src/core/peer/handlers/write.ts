@@ -11,7 +11,7 @@ import { blockedOf } from '../owning/blocked.js'
 import { type Command, LATER } from '../owning/command.js'
 import { notYetApplied, once } from '../owning/once.js'
 import { SizeLookup } from '../owning/size-lookup.js'
-import { applyUpdates } from '../owning/updates.js'
+import { applyUpdates, withoutRetimes } from '../owning/updates.js'
 import type { RequestHandler } from './handler.js'
 
 export const onWrite: RequestHandler<'write'> = (peer, request, caller) => {
@@ -27,7 +27,7 @@ export const onWrite: RequestHandler<'write'> = (peer, request, caller) => {
     const isDivided = blocked.length > 0 && blocked.length < keys.length && clock.now() >= divideAt
     if (isDivided) return { type: 'busy', cause: 'transaction', blocked: pack(blocked) }
     if (blocked.length > 0) return LATER
-    const name = builder.lacksRoom({ keys, values })
+    const name = builder.lacksRoom(notYetApplied(withoutRetimes(writes, request.updates), receipts))
     if (name !== undefined) return { type: 'full', name }
     if (request.updates !== undefined) {
       const { results, earlier } = applyUpdates(builder, writes, request.updates, receipts)

@@ -2,7 +2,7 @@ import { BATCH_BYTES, BATCH_KEYS, KEY_BYTE_WEIGHT, STEPS_PER_BATCH } from '../..
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { bytesOfBounds, contains, type Range } from '../../../model/keys/range.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
-import { isTimed, timeOf } from '../../../model/keys/timed.js'
+import { isTimed, KEPT_TIME, timeOf, withoutTime, withTime } from '../../../model/keys/timed.js'
 import type { Size } from '../../../model/layout/layout.js'
 import type { Batch, Intent, TxnRecord, Receipt, Ticket } from '../../../model/protocol/batch.js'
 import { Budget } from '../../runtime/budget.js'
@@ -166,6 +166,12 @@ export class BatchBuilder {
     return this.#entryAt(key).bytes
   }
 
+  /** The length of the value as it is stored, or `ABSENT`. */
+  valueBytesAt(key: Bytes): number {
+    const bytes = this.#bytesAt(key)
+    return bytes === ABSENT ? ABSENT : bytes - bytesOf(key, '')
+  }
+
   /** As it is stored; null if there is none. One that is longer than `most` need not be read. */
   valueAt(key: Bytes, most: number): Bytes | null | undefined {
     const written = this.written.get(key)
@@ -184,7 +190,16 @@ export class BatchBuilder {
 
   /** The time in a value that expires is its ttl, which starts now. */
   write(key: Bytes, value: Bytes | null): void {
-    this.store(key, value === null ? null : this.clocks.stamp(key, value))
+    if (value !== null && timeOf(value) === KEPT_TIME) this.#replace(key, withoutTime(value))
+    else this.store(key, value === null ? null : this.clocks.stamp(key, value))
+  }
+
+  /** The key keeps its deadline. */
+  #replace(key: Bytes, bytes: Bytes): void {
+    const { deadline } = this.#entryAt(key)
+    this.store(key, withTime(bytes, deadline === Infinity ? undefined : deadline))
+    // The sweeper may have gone past it, because of an intent.
+    if (this.deadlines.leftMs(key, deadline) <= 0) this.store(key, null)
   }
 
   /** Writes the value of an intent whose transaction has committed. */

@@ -1,4 +1,4 @@
-// `compareAndSet` and `increment`: writes that depend on what their key holds at their turn.
+// `compareAndSet`, `increment` and `expire`: writes that depend on what their key holds just then.
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { contains } from '../../../model/keys/range.js'
 import { MAX_NUMBER_CHARS, sumOf } from '../../../model/keys/sum.js'
@@ -6,7 +6,7 @@ import { isTimed, TIME_DIGITS, timeOf, withoutTime, withTime } from '../../../mo
 import type { Receipt, Result } from '../../../model/protocol/batch.js'
 import type { Update } from '../../../model/protocol/client-messages.js'
 import type { Writes } from '../../runtime/store.js'
-import type { BatchBuilder } from './batch-builder.js'
+import { ABSENT, type BatchBuilder } from './batch-builder.js'
 
 type Results = Array<[id: number, result: Result]>
 
@@ -41,22 +41,32 @@ export function applyUpdates(
 }
 
 function apply(builder: BatchBuilder, key: Bytes, value: Bytes | null, update: Update): Result {
-  const { expected = null, by } = update
+  const { expected = null, by, retimes } = update
   builder.expireIfDue(key)
+  if (retimes !== undefined) return retime(builder, key, value ?? '', retimes)
   if (by !== undefined) return increment(builder, key, value, by)
   const stored = builder.valueAt(key, TIME_CHARS + (expected?.length ?? 0))
   const isExpected = (stored && withoutTime(stored)) === expected
-  if (!isExpected) return false
-  if (update.keepsTime === true && typeof stored === 'string' && value !== null) {
-    builder.store(key, withTimeOf(stored, withoutTime(value)))
-  } else {
-    builder.write(key, value)
-  }
+  if (isExpected) builder.write(key, value)
+  return isExpected
+}
+
+function retime(builder: BatchBuilder, key: Bytes, time: Bytes, most: number): Result {
+  const bytes = builder.valueBytesAt(key)
+  if (bytes === ABSENT) return false
+  if (bytes > most + TIME_CHARS) return bytes
+  const stored = builder.valueAt(key, bytes) ?? ''
+  const ttl = isTimed(time) ? timeOf(time) : undefined
+  if (ttl !== undefined || isTimed(stored)) builder.write(key, withTime(withoutTime(stored), ttl))
   return true
 }
 
-function withTimeOf(stored: Bytes, bytes: Bytes): Bytes {
-  return withTime(bytes, isTimed(stored) ? timeOf(stored) : undefined)
+/** The writes that may take room. One that only changes a time would seem to free its value's. */
+export function withoutRetimes(writes: Writes, updates: readonly Update[] = []): Writes {
+  const retimed = new Set(updates.flatMap(({ at, retimes }) => (retimes === undefined ? [] : at)))
+  if (retimed.size === 0) return writes
+  const isOther = (_: unknown, at: number): boolean => !retimed.has(at)
+  return { keys: writes.keys.filter(isOther), values: writes.values.filter(isOther) }
 }
 
 function increment(builder: BatchBuilder, key: Bytes, first: Bytes | null, by: number): Result {
@@ -68,6 +78,6 @@ function increment(builder: BatchBuilder, key: Bytes, first: Bytes | null, by: n
   if (stored === undefined) return null
   const sum = sumOf(withoutTime(stored), by)
   if (sum === null) return null
-  builder.store(key, withTimeOf(stored, String(sum)))
+  builder.store(key, withTime(String(sum), isTimed(stored) ? timeOf(stored) : undefined))
   return sum
 }
