@@ -44,11 +44,30 @@ describe('the flags of the table commands', () => {
     })
   })
 
+  it('take lists and parts of text, also beside values that have those words', () => {
+    assert.deepEqual(where('zip IN (1, "a and b=c,d") and delay>1', 'delay not in 5,null'), {
+      and: [
+        { delay: { gt: 1 } },
+        { or: [{ zip: { in: ['1', 'a and b=c,d'] } }] },
+        { and: [{ delay: { notIn: [5, null] } }] }
+      ]
+    })
+    assert.deepEqual(where('film title starts with Rock and roll in and zip contains 0').and, [
+      {},
+      { 'Film title': { startsWith: 'Rock and roll in' } },
+      { zip: { contains: '0' } }
+    ])
+    assert.deepEqual(where('Film title=Lost in Space'), { 'Film title': { eq: 'Lost in Space' } })
+  })
+
   it('do not take a second condition for part of a value, which != would match in every row', () => {
     for (const flag of [
       'zip!=1 or delay>5',
       'zip!="1" && zip!="2"',
       'zip!=1,delay=5',
+      'zip!=1 or zip in 2,3',
+      'zip not in 1,2 or delay>5',
+      'zip not in 1,"2',
       'zip!="1',
       ''
     ]) {
@@ -64,6 +83,11 @@ describe('the flags of the table commands', () => {
       ['delay>soon', /holds number/],
       ['zip=1 and zip=2', /twice/],
       ['zip=', /no value/],
+      ['zip not in', /no value/],
+      ['zip in 1,,2', /no value/],
+      ['zip contains ""', /no text/],
+      ['delay starts with 1', /is for text/],
+      ['zap in 1,2', /no column "zap"/],
       ['zip>60', /holds text/]
     ]
     for (const [flag, message] of cases)
@@ -144,8 +168,8 @@ describe('the table commands', () => {
     ])
     assert.deepEqual(selected.sort(), ['{"zip":"501","delay":70}', '{"zip":null,"delay":100}'])
     assert.deepEqual(joined, [
-      'trips.delay\ttrips.zip\tplaces.name\tplaces.zip',
-      '70\t501\ta\\u001b[2J\t501'
+      'trips.zip\ttrips.delay\tplaces.zip\tplaces.name',
+      '501\t70\t501\ta\\u001b[2J'
     ])
     assert.match(explained.join('\n'), /^solo +2 +█{40}\nlower bound +2 +█{40}$/m)
     assert.match(described.join('\n'), /^trips: 3 rows in 1 cell[^]*^delay +number +0.75 +1$/m)
@@ -181,6 +205,23 @@ describe('the table commands', () => {
       ['{"count":5,"max(sold)":30}'],
       ['plan.goal,sales.sold', "'=1,5", "'=1,10", "'=2,20"],
       ['plan.goal\tsum(sales.sold)', '\t37', '=2\t20', '=1\t15']
+    ])
+  })
+
+  it("keep a file's order of columns, and group by dates with a condition", async () => {
+    const file =
+      'who,2024,day\nada,1,2024-01-05\nada,2,2024-01-31\nbob,3,2024-01-02\ncy,4,2023-02-01\n'
+    await lines(['import', 'visits', '-', '--header-line', '1'], file)
+    const select = (...flags) => lines(['select', 'visits', '--csv', ...flags])
+    const answers = await Promise.all([
+      select('--where', 'day in 2023,2022-05'),
+      select('--group-by', 'month(day)', '--count-distinct', 'who', '--having', 'count>=2'),
+      select('--group-by', 'YEAR(day),who', '--having', 'year=2024 and max(day)<2024-01-10')
+    ])
+    assert.deepEqual(answers, [
+      ['who,2024,day', 'cy,4,2023-02-01'],
+      ['month(day),count-distinct(who),count', '2024-01,2,3'],
+      ['year(day),who,max(day)', '2024,bob,2024-01-02']
     ])
   })
 

@@ -7,16 +7,20 @@ import { startCluster } from 'rangemesh/testing'
 import initSqlJs from 'sql.js'
 import { assertSameRows, sample, SEED, vegaRows } from '../support/tables.js'
 
-const STEPS = 48 * Number(process.env.ROUNDS ?? 1)
-const COLUMNS = ['id', 'delay', 'distance', 'origin', 'destination']
+const STEPS = 60 * Number(process.env.ROUNDS ?? 1)
+const COLUMNS = ['id', 'delay', 'distance', 'origin', 'destination', 'date']
 
-const flights = vegaRows('flights-5k.json').map(({ delay, distance, origin, destination }, id) => ({
-  id,
-  delay: id % 50 === 0 ? null : delay,
-  distance,
-  origin,
-  destination
-}))
+const flights = vegaRows('flights-5k.json').map(
+  ({ delay, distance, origin, destination, date }, id) => ({
+    id,
+    delay: id % 50 === 0 ? null : delay,
+    distance,
+    origin,
+    destination,
+    // They are all of one year.
+    date: id % 70 === 0 ? null : `${1998 + (id % 4)}${date.slice(4).replaceAll('/', '-')}`
+  })
+)
 const used = new Set(flights.map(flight => flight.origin))
 // Without one state, so that some flights have no match.
 const airports = vegaRows('airports.csv')
@@ -27,12 +31,19 @@ const routes = vegaRows('flights-airport.csv')
   .map(({ origin, destination, count }) => ({ a: origin, b: destination, yearly: Number(count) }))
 
 const valueOf = column => fc.constantFrom(...flights.flatMap(flight => flight[column] ?? []))
+const searches = text =>
+  fc.oneof(
+    fc.tuple(text, fc.nat(7)).map(([text, to]) => ({ startsWith: text.slice(0, to) })),
+    fc.tuple(text, fc.nat(6)).map(([text, at]) => ({ contains: text.substr(at % text.length, 2) }))
+  )
 const test = fc.constantFrom(...COLUMNS).chain(column => {
   const value = valueOf(column)
   const comparison = fc.oneof(
     ...['gt', 'gte', 'lt', 'lte'].map(operator => fc.record({ [operator]: value })),
     ...['eq', 'ne'].map(operator => fc.record({ [operator]: fc.option(value) })),
-    fc.record({ in: fc.array(value, { minLength: 1, maxLength: 20 }) })
+    fc.record({ in: fc.array(value, { minLength: 1, maxLength: 20 }) }),
+    fc.record({ notIn: fc.array(value, { minLength: 1, maxLength: 20 }) }),
+    ...(typeof flights[1][column] === 'string' ? [searches(value), searches(value)] : [])
   )
   return fc.record({ [column]: comparison })
 })
@@ -44,6 +55,7 @@ const where = fc.oneof(
 const step = fc.record({
   where,
   columns: fc.shuffledSubarray(COLUMNS, { minLength: 1, maxLength: 2 }),
+  period: fc.constantFrom('year', 'month', 'day'),
   direction: fc.constantFrom('asc', 'desc'),
   number: fc.integer({ min: 1, max: 200 }),
   optional: fc.boolean(),
@@ -57,11 +69,24 @@ function literal(value) {
   return typeof value === 'string' ? `'${value}'` : String(value)
 }
 
+const PERIODS = {
+  year: "CAST(strftime('%Y', date) AS INTEGER)",
+  month: "strftime('%Y-%m', date)",
+  day: 'date(date)'
+}
+
+function sqlTest(column, is, value) {
+  if (is === 'notIn') return `(${column} IS NULL OR ${column} NOT IN ${literal(value)})`
+  if (is === 'startsWith') return `${column} GLOB '${value}*'`
+  if (is === 'contains') return `instr(${column}, '${value}') > 0`
+  return `${column} ${OPERATORS[is]} ${literal(value)}`
+}
+
 function sqlOf(where) {
   const parts = Object.entries(where).flatMap(([column, wanted]) =>
     column === 'or'
       ? `(${wanted.map(sqlOf).join(' OR ')})`
-      : Object.entries(wanted).map(([is, value]) => `${column} ${OPERATORS[is]} ${literal(value)}`)
+      : Object.entries(wanted).map(([is, value]) => sqlTest(column, is, value))
   )
   return `(${parts.join(' AND ')})`
 }
@@ -80,13 +105,15 @@ describe('tables and SQLite', () => {
   const MEASURES = {
     n: 'count',
     known: { count: 'delay' },
+    places: { countDistinct: 'destination' },
+    delays: { countDistinct: 'delay' },
     total: { sum: 'delay' },
     mean: { avg: 'delay' },
     first: { min: 'origin' },
     far: { max: 'distance' }
   }
   const MEASURES_SQL =
-    'COUNT(*) n, COUNT(delay) known, SUM(delay) total, AVG(delay) mean, MIN(origin) first, MAX(distance) far'
+    'COUNT(*) n, COUNT(delay) known, COUNT(DISTINCT destination) places, COUNT(DISTINCT delay) delays, SUM(delay) total, AVG(delay) mean, MIN(origin) first, MAX(distance) far'
 
   const kinds = {
     async select({ where }) {
@@ -108,6 +135,36 @@ describe('tables and SQLite', () => {
           GROUP BY ${columns} ORDER BY ${columns}`)
       )
     },
+    async someGroups({ where, period, number, direction }) {
+      const having = { or: [{ n: { gte: 1 + (number % 8) } }, { mean: { gt: number } }] }
+      const options = { having, orderBy: [['places', direction]], limit: number }
+      assert.deepEqual(
+        await table.select(where).group([{ [period]: 'date' }, 'origin'], MEASURES, options),
+        sql(`SELECT ${PERIODS[period]} ${period}, origin, ${MEASURES_SQL} FROM flights
+          WHERE ${sqlOf(where)} GROUP BY 1, 2 HAVING ${sqlOf(having)}
+          ORDER BY places ${direction}, 1, 2 LIMIT ${number}`)
+      )
+    },
+    async inTransaction({ where, columns, direction, number }) {
+      const id = { gte: number * 20, lt: number * 20 + 100 }
+      const rows = flights.slice(0, 20).map(row => ({ ...row, id: row.id * 7 + number * 20 }))
+      const found = await client.transaction(async tx => {
+        const own = await tables(tx).open('flights')
+        await own.delete({ and: [where], id })
+        await own.upsert(rows)
+        await own.update({ id }, row => ({ ...row, distance: row.distance + number }))
+        const orderBy = [[columns[0], direction], 'id']
+        return own.select(where, { columns, orderBy, limit: number }).toArray()
+      })
+      sql(`DELETE FROM flights WHERE ${sqlOf(where)} AND ${sqlOf({ id })}`)
+      replace('flights', rows)
+      sql(`UPDATE flights SET distance = distance + ${number} WHERE ${sqlOf({ id })}`)
+      assert.deepEqual(
+        found,
+        sql(`SELECT ${columns} FROM flights WHERE ${sqlOf(where)}
+          ORDER BY ${columns[0]} ${direction}, id LIMIT ${number}`)
+      )
+    },
     async joinOnTwoColumns({ where, optional, strategy }) {
       const on = [
         ['origin', 'a'],
@@ -120,18 +177,19 @@ describe('tables and SQLite', () => {
           ON origin = a AND destination = b WHERE ${sqlOf(where)}`)
       )
     },
-    async groupedJoin({ where, optional, strategy }) {
+    async groupedJoin({ where, optional, strategy, number }) {
+      const having = { places: { gt: number % 3 } }
       const others = {
         from: { table: 'airports', on: ['origin', 'iata'] },
         to: { table: 'airports', on: ['destination', 'iata'], optional }
       }
       const join = db.join('flights', others, { where, strategy })
       assert.deepEqual(
-        await join.group(['from.state', 'to.state'], MEASURES),
+        await join.group(['from.state', 'to.state'], MEASURES, { having }),
         sql(`SELECT f.state "from.state", t.state "to.state", ${MEASURES_SQL} FROM flights
           JOIN airports f ON origin = f.iata
           ${optional ? 'LEFT' : ''} JOIN airports t ON destination = t.iata
-          WHERE ${sqlOf(where)} GROUP BY 1, 2 ORDER BY 1, 2`)
+          WHERE ${sqlOf(where)} GROUP BY 1, 2 HAVING ${sqlOf(having)} ORDER BY 1, 2`)
       )
     },
     async update({ where, number }) {

@@ -6,34 +6,55 @@ export type Value = Scalar | null | Value[] | { [name: string]: Value | undefine
 export type Row = Record<string, Value | undefined>
 export type ValueType = 'boolean' | 'number' | 'text' | 'nested'
 
+/** The names of the columns of `R`: any name, for a `Row`. */
+export type Column<R> = R extends unknown ? keyof R & string : never
+/** What a row has in a column. A missing value is `null`. */
+type ValueIn<R, C> = R extends unknown
+  ? C extends keyof R
+    ? Exclude<R[C], undefined> | (undefined extends R[C] ? null : never)
+    : null
+  : never
+type IsLoose<R> = string extends keyof R ? true : false
+
 /** All that are given apply together. `null` stands for a missing value. */
-export interface Comparison {
-  eq?: Scalar | null
-  ne?: Scalar | null
-  in?: ReadonlyArray<Scalar | null>
-  gt?: Scalar
-  gte?: Scalar
-  lt?: Scalar
-  lte?: Scalar
+export interface Comparison<T = Scalar> {
+  eq?: T | null
+  ne?: T | null
+  in?: ReadonlyArray<T | null>
+  notIn?: ReadonlyArray<T | null>
+  gt?: Bound<T>
+  gte?: Bound<T>
+  lt?: Bound<T>
+  lte?: Bound<T>
+  startsWith?: T extends string ? string : never
+  contains?: T extends string ? string : never
 }
+/** A bound need not be one of the values that a column may have. */
+type Bound<T> = T extends string ? string : T extends number ? number : T
+type ScalarsOf<T> = unknown extends T ? Scalar : Extract<T, Scalar>
+
+interface AnyWhere {
+  [column: string]: Scalar | null | Comparison | readonly AnyWhere[]
+}
+type WhereOn<R> = {
+  [C in Column<R>]?: ScalarsOf<ValueIn<R, C>> | null | Comparison<ScalarsOf<ValueIn<R, C>>>
+} & { [Word in Exclude<'and' | 'or', Column<R>>]?: ReadonlyArray<WhereOn<R>> }
 
 /**
  * Every column named must match. A bare value means `{ eq: value }`. An array of conditions belongs
  * under `or`, where one of them must match, or under `and`.
  */
-export interface Where {
-  [column: string]: Scalar | null | Comparison | readonly Where[]
-}
+export type Where<R = Row> = IsLoose<R> extends true ? AnyWhere : WhereOn<R>
 
-export interface TableOptions extends CallOptions {
+export interface TableOptions<R = Row> extends CallOptions {
   /**
    * The columns that place a row, each with its importance. In a list, all are equally important.
    */
-  grid?: Record<string, number> | readonly string[]
+  grid?: { [C in Column<R>]?: number } | ReadonlyArray<Column<R>>
   /** The number of rows that a cell should hold. */
   cellRows?: number
   /** The columns that tell rows apart. The table has at most one row for each key. */
-  key?: readonly string[]
+  key?: ReadonlyArray<Column<R>>
 }
 
 export interface InsertOptions extends CallOptions {
@@ -44,7 +65,7 @@ export interface InsertOptions extends CallOptions {
 export interface Description {
   name: string
   rows: number
-  /** Every column that a row has had, with the types of its values. */
+  /** Every column that a row has had, in the order of their coming, with the types of its values. */
   columns: Array<{ name: string; types: ValueType[] }>
   /** Each point starts an interval, so a column has one interval more than it has points. */
   grid: Array<{ column: string; importance: number; points: Scalar[] }>
@@ -62,72 +83,144 @@ export interface SelectPlan {
 }
 
 /** Columns, each ascending unless it comes with `'desc'`. */
-export type OrderBy = ReadonlyArray<string | readonly [column: string, direction?: 'asc' | 'desc']>
+export type OrderBy<R = Row> = ReadonlyArray<
+  Column<R> | readonly [column: Column<R>, direction?: 'asc' | 'desc']
+>
 
 /** In a join, a column is named `alias.column`. */
-export interface Shaping {
+export interface Shaping<R = Row, C extends string = Column<R>> {
   /** The only columns to give. */
-  columns?: readonly string[]
-  orderBy?: OrderBy
+  columns?: readonly C[]
+  orderBy?: OrderBy<R>
   limit?: number
 }
 
-export interface SelectOptions extends CallOptions, Shaping {
+export interface SelectOptions<R = Row, C extends string = Column<R>>
+  extends CallOptions, Shaping<R, C> {
   /** Reads the table as it was in this snapshot. */
   snapshot?: Snapshot
 }
 
-/** `'count'` counts rows. The others leave out missing values. */
-export type Measure =
-  | 'count'
-  | { count: string }
-  | { sum: string }
-  | { avg: string }
-  | { min: string }
-  | { max: string }
+/** A row with only the columns `C`. */
+type Chosen<R, C extends string> = [Column<R>] extends [C]
+  ? R
+  : IsLoose<R> extends true
+    ? R
+    : { [Name in keyof R as Name & C]: R[Name] }
 
-export interface GroupOptions extends CallOptions {
-  /** Columns that are grouped by, and names of measures. */
-  orderBy?: OrderBy
+/** `'count'` counts rows. The others leave out missing values. */
+export type Measure<R = Row> =
+  | 'count'
+  | { count: Column<R> }
+  | { countDistinct: Column<R> }
+  | { sum: Column<R> }
+  | { avg: Column<R> }
+  | { min: Column<R> }
+  | { max: Column<R> }
+
+/** A column, or a part of its dates. That goes by the name `year`, `month` or `day`, or by `as`. */
+export type GroupBy<R = Row> =
+  Column<R> | (({ year: Column<R> } | { month: Column<R> } | { day: Column<R> }) & { as?: string })
+
+type NameOf<By> = By extends string
+  ? By
+  : By extends { as: string }
+    ? By['as']
+    : { [Name in keyof By]-?: By[Name] extends string ? Name : never }[keyof By]
+type KeyOf<R, By> = By extends string
+  ? ValueIn<R, By>
+  : (By extends { year: string } ? number : string) | null
+type ResultOf<R, M> = M extends { min: infer C } | { max: infer C }
+  ? ScalarsOf<ValueIn<R, C>> | null
+  : number | (M extends { sum: string } | { avg: string } ? null : never)
+type Flat<T> = { [Name in keyof T]: T[Name] }
+
+/** One result of `group`. */
+type Group<R, By, Measures> = string extends NameOf<By> | keyof Measures
+  ? Row
+  : Flat<
+      { [Entry in By as NameOf<Entry> & string]: KeyOf<R, Entry> } & {
+        -readonly [Name in keyof Measures]: ResultOf<R, Measures[Name]>
+      }
+    >
+
+export interface GroupOptions<G = Row> extends CallOptions {
+  /** Only the groups that match. Like `orderBy`, it names the columns of the results. */
+  having?: Where<G>
+  orderBy?: OrderBy<G>
   limit?: number
 }
 
 /** Await it for an array, or loop over it. */
-export interface Groups extends Results<Row>, Promise<Row[]> {}
+export interface Groups<G = Row> extends Results<G>, Promise<G[]> {}
 
-/** A select or a join. */
-export interface Query<T> extends Results<T> {
+/** A select or a join that yields `T`, and whose columns are those of `R`. */
+export interface Query<T, R = T> extends Results<T> {
   count: (options?: CallOptions) => Promise<number>
-  group: (
-    by: readonly string[],
-    measures?: Record<string, Measure>,
-    options?: GroupOptions
-  ) => Groups
+  group: <
+    const By extends GroupBy<R> = never,
+    const Measures extends Record<string, Measure<R>> = Record<never, never>
+  >(
+    by: readonly By[],
+    measures?: Measures,
+    options?: NoInfer<GroupOptions<Group<R, By, Measures>>>
+  ) => Groups<Group<R, By, Measures>>
 }
 
-export interface Selection<R = Row> extends Query<R> {
+export interface Selection<R = Row, Whole = R> extends Query<R, Whole> {
   explain: () => Promise<SelectPlan>
 }
+
+/** An `interface` does not pass for a `Row`, so a table of those takes any object. */
+type Given<R> = Row extends R ? object : R
+type Rows<R> = Iterable<Given<R>> | AsyncIterable<Given<R>>
 
 export interface Table<R extends object = Row> {
   readonly name: string
   /** Resolves to the number of rows inserted. */
-  insert: (rows: Iterable<R> | AsyncIterable<R>, options?: InsertOptions) => Promise<number>
+  insert: (rows: Rows<R>, options?: InsertOptions) => Promise<number>
   /** As `insert`, but a row replaces the one that has its key. */
-  upsert: (rows: Iterable<R> | AsyncIterable<R>, options?: InsertOptions) => Promise<number>
+  upsert: (rows: Rows<R>, options?: InsertOptions) => Promise<number>
   /**
    * `change` is new values, or gives the new row and may be called again for the same one. Resolves
    * to the number of rows that matched.
    */
   update: (
-    where: Where,
+    where: Where<R>,
     change: Partial<R> | ((row: R) => R | Promise<R>),
     options?: CallOptions
   ) => Promise<number>
-  select: (where?: Where, options?: SelectOptions) => Selection<R>
+  select: <C extends Column<R> = Column<R>>(
+    where?: Where<R>,
+    options?: SelectOptions<R, C>
+  ) => Selection<Chosen<R, C>, R>
   /** Resolves to the number of rows deleted. */
-  delete: (where: Where, options?: CallOptions) => Promise<number>
+  delete: (where: Where<R>, options?: CallOptions) => Promise<number>
   describe: (options?: CallOptions) => Promise<Description>
+}
+
+/** A table in a transaction. It reads at the caller, and sees the transaction's own writes. */
+export interface TransactionTable<R extends object = Row> {
+  readonly name: string
+  insert: (rows: Rows<R>, options?: CallOptions) => Promise<number>
+  upsert: (rows: Rows<R>, options?: CallOptions) => Promise<number>
+  update: (
+    where: Where<R>,
+    change: Partial<R> | ((row: R) => R),
+    options?: CallOptions
+  ) => Promise<number>
+  select: <C extends Column<R> = Column<R>>(
+    where?: Where<R>,
+    options?: Shaping<R, C> & CallOptions
+  ) => Results<Chosen<R, C>> & { count: () => Promise<number> }
+  delete: (where: Where<R>, options?: CallOptions) => Promise<number>
+}
+
+export interface TransactionTables {
+  open: <R extends object = Row>(
+    name: string,
+    options?: CallOptions
+  ) => Promise<TransactionTable<R>>
 }
 
 export type Strategy = 'balanced' | 'greedy' | 'hash'
@@ -170,10 +263,10 @@ export interface JoinPlan {
   moved: number
 }
 
-export interface Join<
-  Names extends string = string,
-  Optional extends string = never
-> extends Query<{ [Name in Names]: Name extends Optional ? Row | null : Row }> {
+export interface Join<Names extends string = string, Optional extends string = never> extends Query<
+  { [Name in Names]: Name extends Optional ? Row | null : Row },
+  Row
+> {
   explain: () => Promise<JoinPlan>
 }
 
@@ -182,7 +275,10 @@ type OptionalIn<Entries> = {
 }[keyof Entries]
 
 export interface Tables {
-  create: <R extends object = Row>(name: string, options?: TableOptions) => Promise<Table<R>>
+  create: <R extends object = Row>(
+    name: string,
+    options?: NoInfer<TableOptions<R>>
+  ) => Promise<Table<R>>
   open: <R extends object = Row>(name: string, options?: CallOptions) => Promise<Table<R>>
   list: (options?: CallOptions) => Promise<string[]>
   drop: (name: string, options?: CallOptions) => Promise<void>

@@ -3,8 +3,12 @@ import type { CallOptions } from '../../api.js'
 import { checkOptions } from '../../core/client/layer-host.js'
 import { invalid } from '../../errors.js'
 import { sum } from '../../model/balance/loads.js'
+import type { Row } from './api.js'
+import { type Condition, parseWhere } from './condition.js'
 import type { Design } from './grid/sizing.js'
 import { DEFAULT_CELL_ROWS, MAX_GRID_COLUMNS, MAX_KEY_COLUMNS, MAX_NAME_CHARS } from './limits.js'
+import { decodeRow, encodeRow } from './rows.js'
+import type { Definition } from './storage/format.js'
 import { isPlainObject, nameOf } from './values.js'
 
 export function checkName(name: unknown): string {
@@ -83,4 +87,31 @@ export function parseDesign(grid: unknown = [], cellRows: unknown = DEFAULT_CELL
     dimensions: given.map(({ column, importance }) => ({ column, importance: importance / total })),
     cellRows
   }
+}
+
+export function parseChange(change: unknown): (row: Row) => unknown {
+  if (typeof change === 'function') return change as (row: Row) => unknown
+  if (!isPlainObject(change)) {
+    throw invalid(
+      `update takes a condition, and new values such as { late: true } or a function that returns the new row, not ${nameOf(change)}.`
+    )
+  }
+  const unset = Object.keys(change).find(column => change[column] === undefined)
+  if (unset !== undefined) {
+    throw invalid(`The new value of ${JSON.stringify(unset)} is undefined. Give null to clear it.`)
+  }
+  const values = decodeRow(encodeRow(change, [], 'The update').text)
+  return row => ({ ...row, ...values })
+}
+
+export function parseDeletion(where: unknown): Condition {
+  if (where !== undefined) return parseWhere(where)
+  throw invalid('delete needs a condition. To delete every row, pass {}.')
+}
+
+export function needKey({ name, key }: Definition): void {
+  if (key !== undefined) return
+  throw invalid(
+    `The table ${JSON.stringify(name)} has no key, so upsert cannot tell which rows to replace. Use insert or update, or create a table with { key: ['id'] }.`
+  )
 }

@@ -42,6 +42,22 @@ export async function columnsOf(handle: Mesh, name: string, call: CallOptions): 
   return columns
 }
 
+/**
+ * Lists columns ahead of the rows that will have them. Rows cannot give the order of a file: some
+ * lack a column, and an object puts a name such as "2024" first.
+ */
+export async function declareColumns(
+  handle: Mesh,
+  name: string,
+  columns: readonly string[],
+  call: CallOptions
+): Promise<void> {
+  const table = new StoredTable(handle, await findTable(handle, name, call))
+  await table.edit(({ delta }) => {
+    for (const column of columns) delta.see({ [column]: null })
+  }, call)
+}
+
 /** What the names in a query are checked against. */
 export interface Known {
   definition: Definition

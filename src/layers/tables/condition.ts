@@ -2,7 +2,12 @@ import * as v from 'valibot'
 import { invalid, RangemeshError } from '../../errors.js'
 import type { Row, Scalar, Value } from './api.js'
 import { coordinateOf, type Interval } from './grid/grid.js'
-import { MAX_CONDITION_CHARS, MAX_CONDITION_DEPTH } from './limits.js'
+import {
+  MAX_CONDITION_CHARS,
+  MAX_CONDITION_DEPTH,
+  MAX_SEARCH_CHARS,
+  MAX_SEARCHES
+} from './limits.js'
 import { compareValues, isPlainObject, isScalar, nameOf, valueAt } from './values.js'
 
 export const ScalarSchema = v.union([v.string(), v.number(), v.boolean()])
@@ -10,12 +15,15 @@ export const ScalarSchema = v.union([v.string(), v.number(), v.boolean()])
 export type ColumnTest =
   | { column: string; is: 'in' | 'out'; values: Array<Scalar | null> }
   | { column: string; is: 'gt' | 'gte' | 'lt' | 'lte'; bound: Scalar }
+  | { column: string; is: 'contains'; text: string }
 type Test = ColumnTest | { is: 'or'; any: Condition[] }
 /** Tests that must all pass. It is data, so a worker never runs what a caller sends. */
 export type Condition = Test[]
 
 /** It may have 100,000 parts, for which a schema for each would hold up the peer. */
-export const ConditionSchema = v.custom<Condition>(it => isCondition(it, 1))
+export const ConditionSchema = v.custom<Condition>(
+  it => isCondition(it, 1) && searchesIn(it) <= MAX_SEARCHES
+)
 
 const BOUNDS: readonly unknown[] = ['gt', 'gte', 'lt', 'lte']
 
@@ -25,13 +33,14 @@ function isCondition(it: unknown, depth: number): it is Condition {
 
 function isTest(test: unknown, depth: number): boolean {
   if (typeof test !== 'object' || test === null) return false
-  const { is, any, column, values, bound } = test as Record<string, unknown>
+  const { is, any, column, values, bound, text } = test as Record<string, unknown>
   // Any other member would be kept too, and could take far more memory than its text.
   if (Object.keys(test).length !== (is === 'or' ? 2 : 3)) return false
   if (is === 'or') {
     return Array.isArray(any) && any.every(part => isCondition(part, depth + 1) && part.length > 0)
   }
   if (typeof column !== 'string') return false
+  if (is === 'contains') return typeof text === 'string' && text.length <= MAX_SEARCH_CHARS
   if (is !== 'in' && is !== 'out') return BOUNDS.includes(is) && isScalar(bound)
   return Array.isArray(values) && values.every(value => value === null || isScalar(value))
 }
@@ -44,7 +53,14 @@ export function parseWhere(where: unknown): Condition {
       `The condition is longer than ${MAX_CONDITION_CHARS} characters. Put its values in a table, and join that.`
     )
   }
+  if (searchesIn(condition) > MAX_SEARCHES) {
+    throw new RangemeshError('TOO_LARGE', `A condition may use "contains" ${MAX_SEARCHES} times.`)
+  }
   return condition
+}
+
+function searchesIn(condition: Condition): number {
+  return testsIn(condition).filter(({ is }) => is === 'contains').length
 }
 
 function parseAll(where: unknown, depth: number): Condition {
@@ -72,11 +88,11 @@ function parseAll(where: unknown, depth: number): Condition {
         `The condition on ${JSON.stringify(column)} is empty. Give it an operator, or leave the column out.`
       )
     }
-    return operators.map(([operator, operand]) => parseTest(column, operator, operand))
+    return operators.flatMap(([operator, operand]) => parseTest(column, operator, operand))
   })
 }
 
-function parseTest(column: string, operator: string, operand: unknown): Test {
+function parseTest(column: string, operator: string, operand: unknown): Test | Test[] {
   const subject = `The condition on ${JSON.stringify(column)}`
   const scalar = (value: unknown): Scalar => {
     if (isScalar(value)) return value
@@ -85,6 +101,10 @@ function parseTest(column: string, operator: string, operand: unknown): Test {
     )
   }
   const nullable = (value: unknown): Scalar | null => (value === null ? null : scalar(value))
+  const text = (): string => {
+    if (typeof operand === 'string') return operand
+    throw invalid(`${subject} has ${nameOf(operand)} for "${operator}". Give a string.`)
+  }
   switch (operator) {
     case 'eq':
       return { column, is: 'in', values: [nullable(operand)] }
@@ -96,15 +116,36 @@ function parseTest(column: string, operator: string, operand: unknown): Test {
     case 'lte':
       return { column, is: operator, bound: scalar(operand) }
     case 'in':
+    case 'notIn':
       if (!Array.isArray(operand)) {
-        throw invalid(`${subject} has ${nameOf(operand)} for "in". Give an array of values.`)
+        throw invalid(
+          `${subject} has ${nameOf(operand)} for "${operator}". Give an array of values.`
+        )
       }
-      return { column, is: 'in', values: Array.from(operand, nullable) }
+      return { column, is: operator === 'in' ? 'in' : 'out', values: Array.from(operand, nullable) }
+    case 'startsWith':
+      return startingWith(column, text())
+    case 'contains':
+      if (text().length <= MAX_SEARCH_CHARS) return { column, is: operator, text: text() }
+      throw new RangemeshError(
+        'TOO_LARGE',
+        `${subject} looks for over ${MAX_SEARCH_CHARS} characters. Look for a part of them.`
+      )
     default:
       throw invalid(
-        `${subject} has the operator ${JSON.stringify(operator)}. Use eq, ne, in, gt, gte, lt or lte.`
+        `${subject} has the operator ${JSON.stringify(operator)}. Use eq, ne, in, notIn, gt, gte, lt, lte, startsWith or contains.`
       )
   }
+}
+
+/** As two bounds, which a grid can use. */
+function startingWith(column: string, start: string): Test[] {
+  const from: Test = { column, is: 'gte', bound: start }
+  let last = start.length - 1
+  while (start[last] === '\uffff') last--
+  if (last < 0) return [from]
+  const bound = start.slice(0, last) + String.fromCharCode(start.charCodeAt(last) + 1)
+  return [from, { column, is: 'lt', bound }]
 }
 
 /** All of its tests, however they are joined. */
@@ -119,6 +160,13 @@ export function sizeOf(condition: Condition): number {
     if (test.is === 'or') for (const part of test.any) size += 1 + sizeOf(part)
   }
   return size
+}
+
+/** What it takes to parse and test a row of some length, in the units of `pace`. */
+export function workOfTesting(condition: Condition): (chars: number) => number {
+  const size = sizeOf(condition)
+  const passes = 1 + searchesIn(condition)
+  return chars => passes * chars + size
 }
 
 export function matcher(condition: Condition): (row: Row) => boolean {
@@ -138,6 +186,7 @@ export function predicate(test: ColumnTest): (value: Value) => boolean {
     const values = new Set<Value>(test.values)
     return value => values.has(value) === (test.is === 'in')
   }
+  if (test.is === 'contains') return value => typeof value === 'string' && value.includes(test.text)
   const { is, bound } = test
   return value => {
     if (typeof value !== typeof bound) return false
@@ -164,6 +213,7 @@ function reaches(test: ColumnTest, [low, high]: Interval): boolean {
       test.values.some(value => compareValues(low, value) <= 0 && endsAbove(value))
     )
   }
+  if (test.is === 'contains') return true
   if (test.is === 'gt' || test.is === 'gte') return endsAbove(test.bound)
   return compareValues(low, test.bound) < (test.is === 'lt' ? 0 : 1)
 }

@@ -10,6 +10,10 @@ export const MAX_GRID_COLUMNS = 4
 export const MAX_ROW_DEPTH = 64
 export const MAX_CONDITION_CHARS = 256 * Ki
 export const MAX_CONDITION_DEPTH = 16
+/** Each search goes through a whole value, in the one step that tests its row. */
+export const MAX_SEARCHES = 32
+/** V8 finds text of up to this length in linear time. */
+export const MAX_SEARCH_CHARS = 250
 export const MAX_JOIN_ENTRIES = 4
 /** In a key, and in one match of a join. */
 export const MAX_KEY_COLUMNS = 8

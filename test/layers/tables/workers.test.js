@@ -212,6 +212,21 @@ describe('the workers of tables', () => {
     )
   })
 
+  it('count distinct values that spill, and send only the groups that are wanted', async () => {
+    const measures = { all: { countDistinct: 'n' }, items: { countDistinct: 'item' } }
+    const orders = (await db.open('orders')).select()
+    const items = new Set(data.orders.map(({ item }) => item)).size
+    const before = await Promise.all(workers.map(worker => worker.usage()))
+    const { note } = data.orders[0]
+    assert.deepEqual(await orders.group(['note'], measures), [{ note, all: 1500, items }])
+    const after = await Promise.all(workers.map(worker => worker.usage()))
+    assert.ok(after.some(({ spilledBytes }, i) => spilledBytes > before[i].spilledBytes))
+    assert.deepEqual(await orders.group(['item'], measures, { having: { all: { gt: 100 } } }), [
+      { item: 0, all: 502, items: 1 }
+    ])
+    assert.equal(linesHeard().length, 2)
+  })
+
   it('send the caller no more than the limit each of an ordered select, and only its columns', async () => {
     const top = { columns: ['n'], orderBy: [['n', 'desc']], limit: 2 }
     const table = await db.open('orders')

@@ -1,9 +1,10 @@
 // What a user asks to have done with the rows of a select or a join, checked but still by name.
 import { invalid } from '../../../errors.js'
 import type { Shaping } from '../api.js'
+import { type Condition, parseWhere, testsIn } from '../condition.js'
 import { MAX_QUERY_COLUMNS } from '../limits.js'
 import { isPlainObject, nameOf } from '../values.js'
-import { type MeasureKind, MEASURES } from '../wire/shape.js'
+import { type MeasureKind, MEASURES, type Period, PERIODS } from '../wire/shape.js'
 
 export const SHAPING_OPTIONS = ['columns', 'orderBy', 'limit']
 
@@ -12,7 +13,13 @@ export interface Asked {
   /** With `group`, these name the columns of its results. */
   order: Array<{ name: string; descending: boolean }>
   limit?: number
-  group?: { by: string[]; measures: Array<{ name: string; is: MeasureKind; of?: string }> }
+  group?: Group
+}
+
+interface Group {
+  by: Array<{ name: string; of: string; period?: Period }>
+  measures: Array<{ name: string; is: MeasureKind; of?: string }>
+  having: Condition
 }
 
 /** All of every row, in no order. */
@@ -30,7 +37,12 @@ export function parseShaping({ columns, orderBy = [], limit }: Shaping = {}): As
 }
 
 /** Groups come in the order of their columns, unless `options` gives another. */
-export function parseGroup(rows: Asked, by: unknown, measures: unknown, options?: Shaping): Asked {
+export function parseGroup(
+  rows: Asked,
+  by: unknown,
+  measures: unknown = {},
+  options: Shaping & { having?: unknown } = {}
+): Asked {
   if (rows.limit !== undefined || rows.order.length > 0) {
     throw invalid(
       'Groups are made of all the rows that match. Give orderBy and limit to group(), as its third argument.'
@@ -42,25 +54,28 @@ export function parseGroup(rows: Asked, by: unknown, measures: unknown, options?
     )
   }
   const group = {
-    by: parseNames('The columns to group by', by),
+    by: listOf('The columns to group by', by, "['origin', { month: 'date' }]").map(parseBy),
     measures: listOf('The measures', Object.keys(measures), '').map(name =>
       parseMeasure(name as string, measures[name as string])
-    )
+    ),
+    having: parseWhere(options.having === undefined ? {} : options.having)
   }
-  const names = [...group.by, ...group.measures.map(({ name }) => name)]
+  const names = [...group.by, ...group.measures].map(({ name }) => name)
   if (names.length === 0) throw invalid('group needs a column to group by, or a measure.')
   const twice = names.find((name, at) => names.indexOf(name) < at)
   if (twice !== undefined) {
     throw invalid(`A group would have ${JSON.stringify(twice)} twice. Give each name once.`)
   }
   const { order, limit } = parseShaping(options)
-  const unknown = order.find(({ name }) => !names.includes(name))
-  if (unknown !== undefined) {
+  const need = (name: string, purpose: string): void => {
+    if (names.includes(name)) return
     throw invalid(
-      `The groups have no ${JSON.stringify(unknown.name)} to order by. Use one of ${names.map(name => JSON.stringify(name)).join(', ')}.`
+      `The groups have no ${JSON.stringify(name)} to ${purpose}. Use one of ${names.map(name => JSON.stringify(name)).join(', ')}.`
     )
   }
-  const ties = group.by.map(name => ({ name, descending: false }))
+  for (const { name } of order) need(name, 'order by')
+  for (const { column } of testsIn(group.having)) need(column, 'test')
+  const ties = group.by.map(({ name }) => ({ name, descending: false }))
   return { group, order: [...order, ...ties], limit }
 }
 
@@ -93,10 +108,18 @@ function parseOrder(entry: unknown): Asked['order'][number] {
   )
 }
 
-function parseMeasure(
-  name: string,
-  measure: unknown
-): NonNullable<Asked['group']>['measures'][number] {
+function parseBy(entry: unknown): Group['by'][number] {
+  if (typeof entry === 'string') return { name: entry, of: entry }
+  const { as, ...rest } = isPlainObject(entry) ? entry : {}
+  const period = PERIODS.find(kind => String(Object.keys(rest)) === kind)
+  const [name, of] = [as ?? period, period && rest[period]]
+  if (typeof name === 'string' && typeof of === 'string') return { name, of, period }
+  throw invalid(
+    `The columns to group by must hold names of columns, or the year, month or day of one, as in { month: 'date' }, not ${nameOf(entry)}.`
+  )
+}
+
+function parseMeasure(name: string, measure: unknown): Group['measures'][number] {
   if (measure === 'count') return { name, is: 'count' }
   const entries = isPlainObject(measure) ? Object.entries(measure) : []
   const is = MEASURES.find(kind => entries.length === 1 && entries[0][0] === kind)

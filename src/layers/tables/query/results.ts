@@ -1,6 +1,6 @@
 // What selects and joins have in common, as the user holds them.
 import type { CallOptions, Results } from '../../../api.js'
-import type { Groups, Query, Row } from '../api.js'
+import type { Groups, Query, Shaping } from '../api.js'
 import { callOptions } from '../arguments.js'
 import { AS_FOUND, type Asked, parseGroup } from './asked.js'
 import type { Running } from './attempts.js'
@@ -8,7 +8,7 @@ import { abortableResults, upTo } from './streams.js'
 
 type Run = (asked: Asked, running: Running) => AsyncIterable<unknown[]>
 
-export function queryOf<T>(run: Run, asked: Asked, call: CallOptions): Query<T> {
+export function queryOf<T, R = T>(run: Run, asked: Asked, call: CallOptions): Query<T, R> {
   const both = (own: CallOptions): CallOptions => ({
     ...call,
     timeout: own.timeout ?? call.timeout,
@@ -22,9 +22,11 @@ export function queryOf<T>(run: Run, asked: Asked, call: CallOptions): Query<T> 
       const [{ rows }] = await results.toArray()
       return Math.min(rows, asked.limit ?? Infinity)
     },
-    group(by, measures = {}, options = {}) {
-      const own = callOptions(options, 'orderBy', 'limit')
-      return awaitable(resultsOf(run, parseGroup(asked, by, measures, options), both(own)))
+    group(by, measures, options = {}) {
+      const own = callOptions(options, 'having', 'orderBy', 'limit')
+      return awaitable(
+        resultsOf(run, parseGroup(asked, by, measures, options as Shaping), both(own))
+      )
     }
   }
 }
@@ -44,9 +46,9 @@ function resultsOf<T>(run: Run, asked: Asked, call: CallOptions): Results<T> {
 }
 
 /** Nothing runs until it is awaited or looped over, so groups that are many can be streamed. */
-function awaitable(results: Results<Row>): Groups {
-  let all: Promise<Row[]> | undefined
-  const promise = (): Promise<Row[]> => (all ??= results.toArray())
+function awaitable<G>(results: Results<G>): Groups<G> {
+  let all: Promise<G[]> | undefined
+  const promise = (): Promise<G[]> => (all ??= results.toArray())
   return {
     ...results,
     then: (resolved, rejected) => promise().then(resolved, rejected),

@@ -32,7 +32,7 @@ export function outputFor({ columns, order, limit, group }: Asked, sources: Sour
       ...new Set(fields.filter(({ side }) => side === at).map(({ column }) => column))
     ])
   if (group !== undefined) {
-    const by = group.by.map(name => ({ name, of: find(name) }))
+    const by = group.by.map(entry => ({ ...entry, of: find(entry.of) }))
     const measures = group.measures.map(({ name, is, of }) => ({
       name,
       is,
@@ -43,7 +43,7 @@ export function outputFor({ columns, order, limit, group }: Asked, sources: Sour
       descending
     }))
     return {
-      shape: { group: { by, measures }, order: keys, limit },
+      shape: { group: { by, measures, having: group.having }, order: keys, limit },
       keep: bySide([...by, ...measures].flatMap(({ of }) => of ?? [])),
       decode: decodeRow
     }

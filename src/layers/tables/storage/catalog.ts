@@ -1,4 +1,4 @@
-import type { CallOptions, Mesh, Snapshot, Space } from '../../../api.js'
+import type { CallOptions, Mesh, Snapshot, Space, Transaction } from '../../../api.js'
 import { invalid } from '../../../errors.js'
 import { wholeGrid } from '../grid/grid.js'
 import type { Design } from '../grid/sizing.js'
@@ -66,9 +66,10 @@ export async function findTable(
   handle: Mesh,
   name: string,
   call: CallOptions,
-  snapshot?: Snapshot
+  from?: Snapshot | Transaction<string, unknown>
 ): Promise<Definition> {
-  const record = await catalogOf(handle, snapshot).get(NAME_PREFIX + name, call)
+  const [tx, snapshot] = from && 'put' in from ? [from] : [undefined, from]
+  const record = await (tx ?? catalogOf(handle, snapshot)).get(NAME_PREFIX + name, call)
   if (record !== undefined) return parseRecord(DefinitionSchema, record, name)
   if (snapshot !== undefined) throw invalid(`The snapshot has no table ${JSON.stringify(name)}.`)
   const names = (await listTables(handle, call, NAMES_IN_AN_ERROR)).map(other =>

@@ -13,7 +13,7 @@ import { type Cell, cellAt, type Grid } from '../grid/grid.js'
 import { MAX_EDIT_ATTEMPTS } from '../limits.js'
 import { decodeRow, type EncodedRow } from '../rows.js'
 import { catalogOf } from './catalog.js'
-import { catalogKeys, type Directory, randomIds, rowKey } from './format.js'
+import { catalogKeys, deltaKey, type Directory, randomIds, rowKey } from './format.js'
 import type { StoredTable } from './stored-table.js'
 import { Tally } from './tally.js'
 
@@ -53,7 +53,7 @@ export async function fill(
   const delta = new Tally()
   const account = (tx: Transaction<string, unknown>): void => {
     tx.delete(marker)
-    tx.put(keys.deltas + randomIds(1)[0], delta.stored())
+    tx.put(deltaKey(table.definition.id), delta.stored())
   }
   // Whatever the mesh has against a fill, the transactions that take its place either get past it
   // or report it, with the number of rows that are in.

@@ -87,6 +87,14 @@ export function rowKey(cell: Cell, rowId: string): string {
   return `${cell}/${rowId}`
 }
 
+let lastDeltaAt = 0
+
+/** Deltas sort by their writers' clocks, so that columns are listed in the order of their coming. */
+export function deltaKey(tableId: string): string {
+  lastDeltaAt = Math.max(lastDeltaAt + 1, Date.now() * 1000)
+  return `${catalogKeys(tableId).deltas}t${lastDeltaAt}/${randomIds(1)[0]}`
+}
+
 export function randomIds(count: number): string[] {
   const hex = textOf(randomBytes(count * ID_BYTES), 'hex')
   return Array.from({ length: count }, (_, i) => hex.slice(i * ID_CHARS, (i + 1) * ID_CHARS))

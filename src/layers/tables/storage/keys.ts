@@ -1,5 +1,5 @@
 // The index of a table that has a key: for each key, the id and the coordinates of its row.
-import type { CallOptions } from '../../../api.js'
+import type { CallOptions, Reader } from '../../../api.js'
 import { invalid, RangemeshError } from '../../../errors.js'
 import type { Row, Scalar, Value } from '../api.js'
 import type { Condition } from '../condition.js'
@@ -65,7 +65,8 @@ export function duplicate(
 export async function lookUp(
   table: StoredTable,
   condition: Condition,
-  call: CallOptions
+  call: CallOptions,
+  index: Reader<string, string> = table.rows
 ): Promise<Address[] | undefined> {
   const { key: columns } = table.definition
   if (columns === undefined) return undefined
@@ -75,7 +76,7 @@ export async function lookUp(
     if (test?.is !== 'in' || keys.length * test.values.length > MAX_KEYS_LOOKED_UP) return undefined
     keys = keys.flatMap(start => test.values.map(value => [...start, value]))
   }
-  const entries = await table.rows.getMany([...new Set(keys.map(indexKey))].filter(fits), call)
+  const entries = await index.getMany([...new Set(keys.map(indexKey))].filter(fits), call)
   // A row whose key changes meanwhile may be found under both.
   const addresses = entries.filter(entry => entry !== undefined).map(addressIn)
   return [...new Map(addresses.map(address => [address.id, address])).values()]

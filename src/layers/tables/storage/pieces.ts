@@ -3,7 +3,7 @@ import type { CallOptions } from '../../../api.js'
 import { sum } from '../../../model/balance/loads.js'
 import { inSlices, ITEM_WORK } from '../../pace.js'
 import type { Value } from '../api.js'
-import { type Condition, matcher, sizeOf, testsIn, touches } from '../condition.js'
+import { type Condition, matcher, sizeOf, testsIn, touches, workOfTesting } from '../condition.js'
 import {
   type Box,
   type Cell,
@@ -229,13 +229,13 @@ async function rowsMatching(
   { columns = [], keep, meter = UNMETERED }: Wanted,
   { signal }: CallOptions
 ): Promise<FoundRow[]> {
-  const size = sizeOf(condition)
-  await meter.pace(ITEM_WORK * size + valuesIn(condition))
+  await meter.pace(ITEM_WORK * sizeOf(condition) + valuesIn(condition))
   const matches = matcher(condition)
-  const work = size + (keep?.length ?? 0)
+  const testing = workOfTesting(condition)
+  const workOf = ([, text]: [string, string]): number => testing(text.length) + (keep?.length ?? 0)
   const found: FoundRow[] = []
   for (const { box, texts } of pages) {
-    for await (const slice of inSlices(texts, ([, text]) => text.length + work, meter.pace)) {
+    for await (const slice of inSlices(texts, workOf, meter.pace)) {
       signal?.throwIfAborted()
       for (const [id, text] of slice) {
         const row = decodeRow(text)

@@ -18,6 +18,9 @@ export interface StoredRow extends Address {
  */
 export class MidReshape extends Error {}
 
+/** By id, what the rows that a transaction has written were before it: `null` for a new one. */
+export type Committed = Map<string, string | null>
+
 /** Changes rows in one transaction, and with them the sizes, the index and the log of moves. */
 export class RowEdit {
   readonly #table: StoredTable
@@ -26,9 +29,12 @@ export class RowEdit {
   readonly #moves: Move[] = []
   /** The keys that changed rows have taken, each of which has to be free. */
   readonly #claims: Array<[key: string, address: Address]> = []
+  readonly #committed: Committed | undefined
   #chars = 0
 
-  constructor(table: StoredTable, edit: Edit, call: CallOptions) {
+  /** With `committed` it is one of several in a user's transaction, and never stops early. */
+  constructor(table: StoredTable, edit: Edit, call: CallOptions, committed?: Committed) {
+    this.#committed = committed
     this.#table = table
     this.#edit = edit
     this.#call = call
@@ -53,7 +59,7 @@ export class RowEdit {
         largest = Math.max(largest, row?.text.length ?? 0)
         this.#chars += row?.text.length ?? 0
         await change(row, done++)
-        if (this.#chars >= MAX_CHANGE_CHARS) return done
+        if (this.#chars >= MAX_CHANGE_CHARS && this.#committed === undefined) return done
       }
       count = Math.ceil(MAX_CHANGE_CHARS / largest)
     }
@@ -62,6 +68,7 @@ export class RowEdit {
 
   add(id: string, row: EncodedRow): void {
     this.#put(id, row)
+    this.#committed?.set(id, null)
     if (row.key !== undefined) this.#edit.rows.put(row.key, indexEntry({ ...row, id }))
   }
 
@@ -77,7 +84,10 @@ export class RowEdit {
     const { rows, directory } = this.#edit
     const hasMoved = row.coordinates.some((at, dimension) => at !== old.coordinates[dimension])
     if (hasMoved && directory.previous !== null) throw new MidReshape()
-    if (hasMoved) this.#moves.push({ id, text, to: row.coordinates })
+    // Queries under way read the log, and must not find a version there that was never committed.
+    const before = this.#committed?.has(id) === true ? this.#committed.get(id) : text
+    this.#committed?.set(id, before ?? null)
+    if (hasMoved && before) this.#moves.push({ id, text: before, to: row.coordinates })
     this.#take(old)
     this.#put(id, row)
     const oldKey = this.#keyOf(old)
@@ -134,7 +144,7 @@ export class RowEdit {
     addresses: ReadonlyArray<Address | undefined>,
     since: number | undefined
   ): Promise<Array<StoredRow | undefined>> {
-    const found = await this.#read(addresses)
+    const found = await this.read(addresses)
     const absent = new Set(addresses.flatMap((address, i) => (found[i] ? [] : (address?.id ?? []))))
     if (absent.size === 0 || since === undefined) return found
     const places = new Map<string, Coordinate[]>()
@@ -142,7 +152,7 @@ export class RowEdit {
     for await (const { id, to } of movesBetween(this.#table, [since, until], this.#call)) {
       if (absent.has(id)) places.set(id, to)
     }
-    const moved = await this.#read(
+    const moved = await this.read(
       addresses.map(address => {
         const coordinates = address && places.get(address.id)
         return address && coordinates && { id: address.id, coordinates }
@@ -151,9 +161,7 @@ export class RowEdit {
     return found.map((row, i) => row ?? moved[i])
   }
 
-  async #read(
-    addresses: ReadonlyArray<Address | undefined>
-  ): Promise<Array<StoredRow | undefined>> {
+  async read(addresses: ReadonlyArray<Address | undefined>): Promise<Array<StoredRow | undefined>> {
     const { directory, rows } = this.#edit
     const { definition } = this.#table
     const candidates = addresses.flatMap((address, at) => {

@@ -8,10 +8,10 @@ import { catalogOf, clearTable } from './catalog.js'
 import {
   catalogKeys,
   type Definition,
+  deltaKey,
   type Directory,
   DirectorySchema,
   parseRecord,
-  randomIds,
   ROWS_ENCODINGS,
   rowsSpace,
   type Sizes,
@@ -128,22 +128,30 @@ export class StoredTable {
     call: CallOptions,
     { followsOthers = false, isBlind = false }: EditOptions = {}
   ): Promise<T> {
-    const run = async (tx: Transaction<string, unknown>): Promise<T> => {
-      const delta = new Tally()
-      const result = await change({
-        directory: await (isBlind ? this.knownDirectory(call) : this.#current(tx)),
-        rows: tx.space(rowsSpace(this.definition.id), ROWS_ENCODINGS),
-        delta,
-        moves: () => this.moves(undefined, tx),
-        setMoves: moves => {
-          tx.put(this.#keys.moves, moves)
-        }
-      })
-      if (delta.cells.size > 0) tx.put(this.#keys.deltas + randomIds(1)[0], delta.stored())
-      return result
-    }
+    const run = async (tx: Transaction<string, unknown>): Promise<T> =>
+      await this.editIn(tx, change, isBlind ? await this.knownDirectory(call) : undefined)
     const result = await this.#commit(run, call, followsOthers)
     if (isBlind) await this.#sweepIfDropped(call)
+    return result
+  }
+
+  /** `tx` is in the space of the catalog. A `directory` that is given is not checked. */
+  async editIn<T>(
+    tx: Transaction<string, unknown>,
+    change: (edit: Edit) => T | Promise<T>,
+    directory?: Directory
+  ): Promise<T> {
+    const delta = new Tally()
+    const result = await change({
+      directory: directory ?? (await this.#current(tx)),
+      rows: tx.space(rowsSpace(this.definition.id), ROWS_ENCODINGS),
+      delta,
+      moves: () => this.moves(undefined, tx),
+      setMoves: moves => {
+        tx.put(this.#keys.moves, moves)
+      }
+    })
+    if (!delta.isEmpty) tx.put(deltaKey(this.definition.id), delta.stored())
     return result
   }
 

@@ -15,6 +15,10 @@ export class Tally {
   moreColumns = false
   #columnChars = 0
 
+  get isEmpty(): boolean {
+    return this.cells.size + this.columns.size === 0
+  }
+
   count(cell: Cell, rows: number): void {
     this.cells.set(cell, (this.cells.get(cell) ?? 0) + rows)
   }

@@ -37,7 +37,7 @@ type Verb = 'insert' | 'upsert'
 type Change = (edit: RowEdit, old: StoredRow, row: Row) => void | Promise<void>
 
 export class Writer {
-  readonly #table: StoredTable
+  readonly table: StoredTable
   readonly #reshaper: Reshaper
   #isReshaping = false
   #runs = Math.floor(Math.random() * 256)
@@ -45,7 +45,7 @@ export class Writer {
   #sinceReshape = { writes: Infinity, rows: 0 }
 
   constructor(table: StoredTable) {
-    this.#table = table
+    this.table = table
     this.#reshaper = new Reshaper(table)
   }
 
@@ -55,7 +55,7 @@ export class Writer {
     onProgress?: (inserted: number) => void,
     verb: Verb = 'insert'
   ): Promise<number> {
-    const batches = transactionBatches(await this.#encoded(input, verb))
+    const batches = transactionBatches(await this.encoded(input, verb))
     let inserted = 0
     try {
       const first = await this.#lookAhead(batches, call)
@@ -103,7 +103,7 @@ export class Writer {
     change: (row: Row) => unknown,
     call: CallOptions
   ): Promise<number> {
-    const { dimensions, key } = this.#table.definition
+    const { dimensions, key } = this.table.definition
     return await this.#change(
       targets,
       async (edit, old, row) => {
@@ -157,7 +157,7 @@ export class Writer {
   }
 
   /** An array is checked in full first, so that a bad row in it leaves the table as it was. */
-  async #encoded(
+  async encoded(
     input: unknown,
     verb: Verb
   ): Promise<Iterable<EncodedRow> | AsyncIterable<EncodedRow>> {
@@ -168,7 +168,7 @@ export class Writer {
         `${verb} takes an array or an iterable of rows, not ${nameOf(input)}. For one row, pass [row].`
       )
     }
-    const { dimensions, key } = this.#table.definition
+    const { dimensions, key } = this.table.definition
     async function* encodeEach(
       rows: AsyncIterable<unknown> | unknown[]
     ): AsyncGenerator<EncodedRow> {
@@ -187,7 +187,7 @@ export class Writer {
     for await (const row of rows) {
       all.push(row)
       if (row.key === undefined || verb === 'upsert') continue
-      if (keys.has(row.key)) throw duplicate(this.#table, row.key, USE_UPSERT)
+      if (keys.has(row.key)) throw duplicate(this.table, row.key, USE_UPSERT)
       keys.add(row.key)
     }
     return all
@@ -202,11 +202,11 @@ export class Writer {
     call: CallOptions
   ): Promise<{ ahead: EncodedRow[][]; areIn: boolean }> {
     const ahead = await take(batches)
-    const { dimensions, cellRows } = this.#table.definition
+    const { dimensions, cellRows } = this.table.definition
     if (dimensions.length === 0 || ahead.length === 0 || ahead[0].length <= 2 * cellRows) {
       return { ahead, areIn: false }
     }
-    const survey = await this.#table.survey(call)
+    const survey = await this.table.survey(call)
     const { grid, previous } = survey.directory
     const isUnused = sizesOf(survey).size === 0 && previous === null && countCells(grid) <= 1
     if (!isUnused) return { ahead, areIn: false }
@@ -228,34 +228,52 @@ export class Writer {
     call: CallOptions,
     before: number
   ): Promise<number> {
-    const { dimensions, key } = this.#table.definition
+    const { dimensions, key } = this.table.definition
     // Where ids alone place the rows, those of one transaction can go to one owner. It then stores
     // them once, and not as intents first.
     const isRun = dimensions.length === 0 && key === undefined && before >= ROWS_BEFORE_RUNS
     const ids = isRun ? neighbouringIds(batch.length, this.#runs++) : randomIds(batch.length)
-    const keys = batch.flatMap(({ key }) => key ?? [])
-    const lastWith = new Map(keys.map((key, at) => [key, at]))
-    const put = async (edit: RowEdit, { rows }: Edit): Promise<number> => {
-      const entries = keys.length === 0 ? [] : await rows.getMany(keys)
-      if (verb === 'insert') {
-        const taken = keys.find((key, at) => entries[at] !== undefined || lastWith.get(key) !== at)
-        if (taken !== undefined) throw duplicate(this.#table, taken, USE_UPSERT)
-        batch.forEach((row, at) => {
-          edit.add(ids[at], row)
-        })
-        return batch.length
-      }
-      const addresses = entries.map((entry, at) =>
-        entry !== undefined && lastWith.get(keys[at]) === at ? addressIn(entry) : undefined
-      )
-      return await edit.each(addresses, (old, at) => {
-        if (old !== undefined) edit.replace(old, batch[at])
-        else if (lastWith.get(keys[at]) === at) edit.add(ids[at], batch[at])
-      })
-    }
+    const put = (rows: RowEdit, edit: Edit): Promise<number> =>
+      this.putIn(rows, edit, { batch, ids, verb })
     const written = await this.#edit(put, call, { followsOthers: before > 0, isBlind: isRun })
     this.#wrote(written)
     return written
+  }
+
+  /** Resolves to the number written. `ids` are for the rows that are new. */
+  async putIn(
+    edit: RowEdit,
+    { rows }: Edit,
+    { batch, ids, verb }: { batch: readonly EncodedRow[]; ids: string[]; verb: Verb }
+  ): Promise<number> {
+    const keys = batch.flatMap(({ key }) => key ?? [])
+    const lastWith = new Map(keys.map((key, at) => [key, at]))
+    const entries = keys.length === 0 ? [] : await rows.getMany(keys)
+    if (verb === 'insert') {
+      const taken = keys.find((key, at) => entries[at] !== undefined || lastWith.get(key) !== at)
+      if (taken !== undefined) throw duplicate(this.table, taken, USE_UPSERT)
+      batch.forEach((row, at) => {
+        edit.add(ids[at], row)
+      })
+      return batch.length
+    }
+    const addresses = entries.map((entry, at) =>
+      entry !== undefined && lastWith.get(keys[at]) === at ? addressIn(entry) : undefined
+    )
+    return await edit.each(addresses, (old, at) => {
+      if (old !== undefined) edit.replace(old, batch[at])
+      else if (lastWith.get(keys[at]) === at) edit.add(ids[at], batch[at])
+    })
+  }
+
+  /** For rows that a user's transaction has committed. */
+  async afterWriting(rows: number, call: CallOptions): Promise<void> {
+    this.#wrote(rows)
+    await this.#reshapeIfDue(call)
+  }
+
+  async finishReshape(call: CallOptions): Promise<void> {
+    await this.#reshaper.finishCurrent(call)
   }
 
   async #edit<T>(
@@ -264,14 +282,14 @@ export class Writer {
     options: EditOptions
   ): Promise<T> {
     const run = async (edit: Edit): Promise<T> => {
-      const rows = new RowEdit(this.#table, edit, call)
+      const rows = new RowEdit(this.table, edit, call)
       const result = await change(rows, edit)
       await rows.finish()
       return result
     }
     for (let reshapes = 0; reshapes < MAX_RESHAPES_AWAITED; reshapes++) {
       try {
-        return await this.#table.edit(run, call, options)
+        return await this.table.edit(run, call, options)
       } catch (error) {
         if (!(error instanceof MidReshape)) throw error
         await this.#reshaper.finishCurrent(call)
@@ -279,7 +297,7 @@ export class Writer {
     }
     throw new RangemeshError(
       'CONFLICT',
-      `The grid of ${JSON.stringify(this.#table.definition.name)} kept changing. Try again.`
+      `The grid of ${JSON.stringify(this.table.definition.name)} kept changing. Try again.`
     )
   }
 
@@ -290,7 +308,7 @@ export class Writer {
 
   async #reshapeIfDue(call: CallOptions): Promise<void> {
     const { writes, rows } = this.#sinceReshape
-    const { dimensions, cellRows } = this.#table.definition
+    const { dimensions, cellRows } = this.table.definition
     // Without a grid there is nothing to split, only sizes to fold.
     const mayBeOverfull = dimensions.length > 0 && rows >= cellRows / 4
     const isEarly = writes < WRITES_BETWEEN_RESHAPES && !mayBeOverfull
@@ -303,7 +321,7 @@ export class Writer {
       if (!(error instanceof RangemeshError) && call.signal?.aborted !== true) throw error
       // The rows are written, and an error would make the caller write them again. The next write
       // carries on.
-      log('reshaping %s stopped: %s', this.#table.definition.name, messageOf(error))
+      log('reshaping %s stopped: %s', this.table.definition.name, messageOf(error))
       this.#sinceReshape.writes = Infinity
     } finally {
       this.#isReshaping = false

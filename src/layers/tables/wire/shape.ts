@@ -1,9 +1,12 @@
 // What workers do with the rows of a select or a join before they send any.
 import * as v from 'valibot'
+import { ConditionSchema } from '../condition.js'
 import { MAX_QUERY_COLUMNS } from '../limits.js'
 
-export const MEASURES = ['count', 'sum', 'avg', 'min', 'max'] as const
+export const MEASURES = ['count', 'countDistinct', 'sum', 'avg', 'min', 'max'] as const
 export type MeasureKind = (typeof MEASURES)[number]
+export const PERIODS = ['year', 'month', 'day'] as const
+export type Period = (typeof PERIODS)[number]
 
 const count = v.pipe(v.number(), v.integer(), v.minValue(0))
 
@@ -21,11 +24,16 @@ const FieldSchema = v.object({ side: count, column: v.string() })
 export type Field = v.InferOutput<typeof FieldSchema>
 
 const GroupingSchema = v.object({
-  by: listOf(v.object({ name: v.string(), of: FieldSchema }), MAX_QUERY_COLUMNS),
+  by: listOf(
+    v.object({ name: v.string(), of: FieldSchema, period: v.optional(v.picklist(PERIODS)) }),
+    MAX_QUERY_COLUMNS
+  ),
   measures: listOf(
     v.object({ name: v.string(), is: v.picklist(MEASURES), of: v.optional(FieldSchema) }),
     MAX_QUERY_COLUMNS
-  )
+  ),
+  /** On the names of `by` and `measures`. */
+  having: v.optional(ConditionSchema, [])
 })
 export type Grouping = v.InferOutput<typeof GroupingSchema>
 

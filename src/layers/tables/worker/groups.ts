@@ -2,16 +2,19 @@
 // its subtotals.
 import { inSlices } from '../../pace.js'
 import type { Value } from '../api.js'
+import { matcher, workOfTesting } from '../condition.js'
+import { decodeRow } from '../rows.js'
 import { SPILL_PARTITIONS } from '../limits.js'
 import { hashOf } from '../plan/degrees.js'
 import type { Grouping } from '../wire/shape.js'
-import { copiesIn, fieldsReader, inBatches } from './lines.js'
-import { addSubtotal, addValue, emptySubtotal, resultOf, type Subtotal } from './measures.js'
+import { measureSightedIn, sightingOf, withoutRepeats } from './distinct.js'
+import { GroupTable } from './group-table.js'
+import { copiesIn, fieldsReader } from './lines.js'
+import { addSubtotal, addValue, resultOf, type Subtotal } from './measures.js'
+import { periodOf } from './periods.js'
 import type { Scratch } from './scratch.js'
 import { partition } from './spool.js'
 
-/** What a group, and each of its subtotals, costs in memory beside its text. */
-const ENTRY_BYTES = 128
 /** What it takes to add to a subtotal, in the units of `pace`. */
 const MEASURE_WORK = 16
 
@@ -28,9 +31,11 @@ export async function* partialGroups(
   scratch: Scratch
 ): AsyncGenerator<string[]> {
   const table = new GroupTable(measures.length, scratch)
+  const sightings = new GroupTable(0, scratch)
+  const distinct = measures.flatMap(({ is }, i) => (is === 'countDistinct' ? i : []))
   const fields = [...by, ...measures].map(({ of }) => of)
   const valuesIn = fieldsReader(fields)
-  const copies = copiesIn(fields)
+  const copies = copiesIn(fields) * (1 + distinct.length)
   const workOf = (line: string): number => copies * line.length + MEASURE_WORK * fields.length
   const lineOf = (key: string, subtotals: Subtotal[]): string =>
     `${key}\t${JSON.stringify(subtotals)}`
@@ -39,20 +44,48 @@ export async function* partialGroups(
   for await (const lines of paced(rows, workOf, scratch)) {
     for (const line of lines) {
       const values = valuesIn(line)
-      table.change(JSON.stringify(values.slice(0, by.length)), (subtotal, i) => {
+      const key = JSON.stringify(
+        by.map(({ of, period }, i) => (period ? periodOf(values[i], period, of.column) : values[i]))
+      )
+      table.change(key, (subtotal, i) => {
         addValue(subtotal, measures[i], values[by.length + i])
       })
       if (table.isFull) yield* table.drain(lineOf)
+      for (const i of distinct) {
+        const value = values[by.length + i]
+        if (value !== null) sightings.change(sightingOf(key, i, value), () => {})
+        if (sightings.isFull) yield* sightings.drain(line => line)
+      }
     }
   }
   yield* table.drain(lineOf)
+  yield* sightings.drain(line => line)
+}
+
+/** A row for each group that meets the condition on groups. */
+export async function* finalGroups(
+  partials: Batches,
+  grouping: Grouping,
+  scratch: Scratch
+): AsyncGenerator<string[]> {
+  const { measures, having } = grouping
+  const hasSightings = measures.some(({ is }) => is === 'countDistinct')
+  const lines = hasSightings ? withoutRepeats(partials, scratch) : partials
+  const groups = finished(lines, grouping, scratch)
+  if (having.length === 0) return yield* groups
+  const matches = matcher(having)
+  const workOf = workOfTesting(having)
+  for await (const slice of paced(groups, line => workOf(line.length), scratch)) {
+    const kept = slice.filter(line => matches(decodeRow(line)))
+    if (kept.length > 0) yield kept
+  }
 }
 
 /**
- * A row for each group. Groups that come after memory is full are partitioned, and each partition
- * is then taken in the same way.
+ * Groups that come after memory is full are partitioned, and each partition is then taken in the
+ * same way.
  */
-export async function* finalGroups(
+async function* finished(
   partials: Batches,
   grouping: Grouping,
   scratch: Scratch,
@@ -66,6 +99,11 @@ export async function* finalGroups(
     const key = groupKeyIn(line)
     isClosed ||= table.isFull
     if (isClosed && !table.has(key)) return false
+    const sighted = measureSightedIn(line)
+    if (sighted !== undefined) {
+      table.change(key, (subtotal, i) => (subtotal[0] += Number(i === sighted)))
+      return true
+    }
     const others = JSON.parse(line.slice(key.length + 1)) as Subtotal[]
     table.change(key, (subtotal, i) => {
       addSubtotal(subtotal, measures[i], others[i])
@@ -74,7 +112,7 @@ export async function* finalGroups(
   }
   const targetsOf = (line: string): number[] =>
     takesIn(line) ? [] : [hashOf(groupKeyIn(line), depth) % SPILL_PARTITIONS]
-  const lines = paced(partials, line => line.length, scratch)
+  const lines = paced(partials, line => line.length + measures.length, scratch)
   const later = await partition(lines, SPILL_PARTITIONS, targetsOf, scratch)
 
   yield* table.drain((key, subtotals) => {
@@ -87,7 +125,7 @@ export async function* finalGroups(
     )
   })
   for (const spool of later) {
-    if (spool.lines > 0) yield* finalGroups(spool.drain(), grouping, scratch, depth + 1)
+    if (spool.lines > 0) yield* finished(spool.drain(), grouping, scratch, depth + 1)
   }
 }
 
@@ -99,59 +137,4 @@ async function* paced(
   for await (const lines of batches) {
     yield* inSlices(lines, workOf, pace)
   }
-}
-
-/** Groups in memory, which it counts against its caller's. */
-class GroupTable {
-  readonly #groups = new Map<string, Subtotal[]>()
-  readonly #measures: number
-  readonly #scratch: Scratch
-  #heldBytes = 0
-
-  constructor(measures: number, scratch: Scratch) {
-    this.#measures = measures
-    this.#scratch = scratch
-  }
-
-  get isFull(): boolean {
-    return !this.#scratch.mayHold(this.#heldBytes, 0)
-  }
-
-  has(key: string): boolean {
-    return this.#groups.has(key)
-  }
-
-  change(key: string, add: (subtotal: Subtotal, measure: number) => void): void {
-    let bytes = 0
-    let subtotals = this.#groups.get(key)
-    if (subtotals === undefined) {
-      subtotals = Array.from({ length: this.#measures }, emptySubtotal)
-      this.#groups.set(key, subtotals)
-      bytes += 2 * key.length + ENTRY_BYTES * (1 + this.#measures)
-    }
-    for (let i = 0; i < subtotals.length; i++) {
-      bytes -= textBytesOf(subtotals[i])
-      add(subtotals[i], i)
-      bytes += textBytesOf(subtotals[i])
-    }
-    if (bytes === 0) return
-    this.#heldBytes += bytes
-    this.#scratch.hold(bytes)
-  }
-
-  async *drain(lineOf: (key: string, subtotals: Subtotal[]) => string): AsyncGenerator<string[]> {
-    const groups = this.#groups
-    function* lines(): Generator<string> {
-      for (const [key, subtotals] of groups) yield lineOf(key, subtotals)
-    }
-    for await (const slice of inSlices(lines(), line => line.length, this.#scratch.pace))
-      yield* inBatches(slice)
-    groups.clear()
-    this.#scratch.release(this.#heldBytes)
-    this.#heldBytes = 0
-  }
-}
-
-function textBytesOf([, , , extreme]: Subtotal): number {
-  return typeof extreme === 'string' ? 2 * extreme.length : 0
 }

@@ -2,7 +2,7 @@
 // row that it has matched. Tabs stand between them; JSON has none of its own.
 import { createHash } from 'node:crypto'
 import { RangemeshError } from '../../../errors.js'
-import type { Row, Scalar, Value } from '../api.js'
+import type { Row, Value } from '../api.js'
 import { BATCH_CHARS, MAX_FIELDS_CHARS, MAX_JOIN_KEY_CHARS } from '../limits.js'
 import type { Axis, Both } from '../plan/pairs.js'
 import { valueAt } from '../values.js'
@@ -12,7 +12,7 @@ import type { Field } from '../wire/shape.js'
  * Equal for equal values only, so 1 is not "1". A long one is replaced by its digest, which no JSON
  * starts like.
  */
-export function joinKey(value: Scalar | Scalar[]): string {
+export function joinKey(value: Value): string {
   const text = JSON.stringify(value)
   return text.length <= MAX_JOIN_KEY_CHARS
     ? text

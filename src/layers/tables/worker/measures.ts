@@ -20,6 +20,8 @@ export function emptySubtotal(): Subtotal {
 export function addValue(subtotal: Subtotal, measure: Measure, value: Value): void {
   const { is, of } = measure
   if (value === null && of !== undefined) return
+  // Its values are counted once they have come together, in distinct.ts.
+  if (is === 'countDistinct') return
   subtotal[0]++
   if (is === 'count') return
   const isExtreme = is === 'min' || is === 'max'
@@ -39,7 +41,7 @@ export function addSubtotal(subtotal: Subtotal, measure: Measure, other: Subtota
 }
 
 export function resultOf([count, sum, lost, extreme]: Subtotal, { is }: Measure): Scalar | null {
-  if (is === 'count') return count
+  if (is === 'count' || is === 'countDistinct') return count
   if (is === 'min' || is === 'max' || count === 0) return extreme
   return is === 'sum' ? sum + lost : (sum + lost) / count
 }

@@ -31,10 +31,15 @@ interface ChangeFlags extends MeshFlags {
   all?: boolean
 }
 
+/** The flags that name a column whose values matter to how they are read. */
+function naming({ where = [], having = [] }: QueryFlags): string[] {
+  return [...where, ...having]
+}
+
 export async function select(name: string, flags: QueryFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const table = await tables(mesh).open(name, call)
-    const description = await describeFor(mesh, table, flags.where ?? [], call)
+    const description = await describeFor(mesh, table, naming(flags), call)
     const where = whereFromFlags(flags.where ?? [], description)
     const question = questionFrom(flags, [{ table: description }])
     if (flags.explain === true) {
@@ -47,9 +52,11 @@ export async function select(name: string, flags: QueryFlags): Promise<void> {
 export async function join(name: string, otherNames: string[], flags: JoinFlags): Promise<void> {
   await withMesh(flags, async (mesh, call) => {
     const db = tables(mesh)
-    const first = await describeFor(mesh, await db.open(name, call), flags.where ?? [], call)
+    const first = await describeFor(mesh, await db.open(name, call), naming(flags), call)
     const others = await Promise.all(
-      otherNames.map(async table => await (await db.open(table, call)).describe(call))
+      otherNames.map(async table =>
+        describeFor(mesh, await db.open(table, call), naming(flags), call)
+      )
     )
     const { optional, strategy } = flags
     const named = entriesFromFlags(first, others, flags.on)
@@ -132,7 +139,9 @@ async function printAnswer(
   query: (shaping?: Shaping) => Query<Row>
 ): Promise<void> {
   const results =
-    group === undefined ? query(shaping) : query().group(group.by, group.measures, shaping)
+    group === undefined
+      ? query(shaping)
+      : query().group(group.by, group.measures, { ...shaping, having: group.having })
   const printValues = (values: Value[]): Promise<void> =>
     flags.csv === true
       ? printExactly(csvLine(values, process.stdout.isTTY))

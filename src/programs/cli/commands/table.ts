@@ -22,7 +22,7 @@ function gridColumns(text: string, earlier: Array<[string, number]> = []): Array
 function withWhere(command: Command, whose: string): Command {
   return command.option(
     '--where <condition>',
-    `only rows ${whose}that match, such as 'delay>=60'; can be repeated`,
+    `only rows ${whose}that match, such as 'delay>=60', 'origin in SFO,OAK', 'city starts with San' or 'name contains Field'; can be repeated`,
     repeated
   )
 }
@@ -31,12 +31,22 @@ function withQuestion(command: Command): Command {
   return command
     .option('--show <columns>', 'only these columns, in this order', nameList)
     .option('--order-by <columns>', 'sort by these; column:desc puts the largest first', nameList)
-    .option('--group-by <columns>', 'one line for each value of these', nameList)
+    .option(
+      '--group-by <columns>',
+      "one line for each value of these, or of 'year(date)', month() or day()",
+      nameList
+    )
     .option('--count', 'the number of rows, in all or in each group')
+    .option('--count-distinct <columns>', 'the number of their different values', nameList)
     .option('--sum <columns>', 'their sums', nameList)
     .option('--avg <columns>', 'their means', nameList)
     .option('--min <columns>', 'their smallest values', nameList)
     .option('--max <columns>', 'their largest values', nameList)
+    .option(
+      '--having <condition>',
+      "only groups that match, such as 'count>=5'; can be repeated",
+      repeated
+    )
     .option('--limit <count>', 'stop after this many', wholeNumber(1))
     .addOption(new Option('--csv', 'print CSV, for a spreadsheet').conflicts(['json', 'explain']))
 }
@@ -64,7 +74,8 @@ function registerSelect(table: Command): void {
       examples(
         "rangemesh table select flights --where 'delay>=60' --where 'distance<500' --dir ./data",
         "rangemesh table select flights --where 'origin=SFO and delay!=null' --json",
-        'rangemesh table select flights --group-by origin --count --avg delay --order-by count:desc'
+        'rangemesh table select flights --group-by origin --count --avg delay --order-by count:desc',
+        "rangemesh table select flights --group-by 'month(date)' --count-distinct origin --having 'count>=5'"
       )
     )
     .action(action('select'))

@@ -2,6 +2,7 @@ import type { CallOptions, Mesh } from '../../../api.js'
 import { invalid } from '../../../errors.js'
 import type { Description, Row, Table, Value } from '../../../layers/tables/api.js'
 import { parseDesign } from '../../../layers/tables/arguments.js'
+import { declareColumns } from '../../../layers/tables/columns.js'
 import { tables } from '../../../layers/tables/index.js'
 import { encodeRow } from '../../../layers/tables/rows.js'
 import type { HeldColumn, Value as FileValue } from '../../files/columns/column.js'
@@ -12,7 +13,7 @@ import { noteColumns } from '../columns-taken.js'
 import type { MeshFlags } from '../mesh-flags.js'
 import { withMesh } from '../mesh.js'
 import { note, printResult, withProgress } from '../output.js'
-import { describeAsHeld, keepTableSpellings } from '../spellings.js'
+import { describeFor, keepTableSpellings } from '../spellings.js'
 import { counted, formatCount } from '../text.js'
 
 interface ImportFlags extends MeshFlags, Hints, TypeHints {
@@ -24,7 +25,7 @@ export async function importInto(name: string, path: string, flags: ImportFlags)
   await withMesh(flags, async (mesh, call) => {
     const db = tables(mesh)
     const table = (await db.list(call)).includes(name) ? await db.open(name, call) : undefined
-    const held = table === undefined ? [] : (await describeAsHeld(mesh, table, [], call)).columns
+    const held = table === undefined ? [] : (await describeFor(mesh, table, [], call)).columns
     const file = await openTyped(path, {
       ...flags,
       wanted: flags.grid?.map(([column]) => column),
@@ -75,6 +76,7 @@ async function importFile(
 
   const table =
     existing ?? (await db.create(name, { ...call, grid: Object.fromEntries(asked ?? []) }))
+  await declareColumns(mesh, name, file.columns, call)
   await keepTableSpellings(mesh, name, file.types, call)
   const rows = await insertAll(table, file, call)
   return { rows, total: (before?.rows ?? 0) + rows }

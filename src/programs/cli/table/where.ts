@@ -1,4 +1,4 @@
-// Conditions as they are typed on a command line.
+// What a condition on a command line means, by the types of its columns.
 import { invalid } from '../../../errors.js'
 import type { Comparison, Description, Scalar, Where } from '../../../layers/tables/api.js'
 import {
@@ -12,26 +12,10 @@ import { fitsDouble, isWhole, meansMissing, printsBack } from '../../files/numbe
 import { findColumn } from '../../files/row.js'
 import type { SpelledDescription } from '../spellings.js'
 import { dateCondition } from './date-conditions.js'
+import { itemsIn, QUOTED, type Test, testsIn, unquoted } from './where-syntax.js'
 
-type Column = SpelledDescription['columns'][number]
+export type Column = SpelledDescription['columns'][number]
 
-const OPERATORS = {
-  '>=': 'gte',
-  '<=': 'lte',
-  '!=': 'ne',
-  '<>': 'ne',
-  '==': 'eq',
-  '=': 'eq',
-  '>': 'gt',
-  '<': 'lt'
-} as const
-/**
- * A column, an operator and a value, up to the end or to an "and" that is outside quotes and has a
- * test after it.
- */
-const TEST =
-  /\s*(.+?)\s*(>=|<=|!=|<>|==|=|>|<)\s*("[^"]*"|'[^']*'|.*?)\s*(?:$|(?<=\s)and\s+(?=(?:(?!\sand\s)[^"'<>=])+[<>=]))/gisy
-const QUOTED = /^("[^"]*"|'[^']*')$/
 const BOOLEAN = /^(true|false)$/i
 const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i
 
@@ -44,52 +28,81 @@ export function columnIn({ columns }: Description, asked: string): string {
   return names.length === 0 ? asked : findColumn(names, asked)
 }
 
-function testsIn(flag: string): RegExpExecArray[] {
-  const tests = [...flag.matchAll(TEST)]
-  // Taken as text, `SFO or delay>5` would differ from every value, and != would then delete every
-  // row.
-  const areValuesClear = tests.every(
-    ([, , , text]) => QUOTED.test(text) || !/^["']|[<>=]/.test(text)
-  )
-  if (tests.length > 0 && areValuesClear) return tests
-  throw invalid(
-    `Cannot read the condition ${JSON.stringify(flag)}. Write a column, one of = != < <= > >=, and a value, all in quotes for the shell: --where 'delay>=60'. Only "and" joins conditions, and a value with < > or = needs quotes of its own.`
-  )
-}
-
-function unquoted(text: string): string {
-  return QUOTED.test(text) ? text.slice(1, -1) : text
-}
-
 export function whereFromFlags(flags: readonly string[], table: SpelledDescription): Where {
+  const names = table.columns.map(({ name }) => name)
+  return whereFrom(flags, names, asked => {
+    const name = columnIn(table, asked)
+    return table.columns.find(held => held.name === name) ?? { name, types: [] }
+  })
+}
+
+/** `names` are those that the user may write for a column, and `find` gives that column. */
+export function whereFrom(
+  flags: readonly string[],
+  names: readonly string[],
+  find: (asked: string) => Column
+): Where {
   const plain = new Map<string, Comparison>()
   const wider: Where[] = []
   const seen = new Set<string>()
-  for (const [, asked, symbol, text] of flags.flatMap(testsIn)) {
-    const name = columnIn(table, asked)
-    const operator = OPERATORS[symbol as keyof typeof OPERATORS]
-    if (seen.size === seen.add(`${operator} ${name}`).size) {
+  for (const test of flags.flatMap(flag => testsIn(flag, names))) {
+    const column = find(test.asked)
+    const { name } = column
+    const mayRepeat = test.operator === 'contains' || test.operator === 'notIn'
+    if (!mayRepeat && seen.size === seen.add(`${test.operator} ${name}`).size) {
+      const advice =
+        test.operator === 'eq' ? ` For one of several values, write "${name} in A,B".` : ''
       throw invalid(
-        `${JSON.stringify(name)} has ${symbol} twice. All conditions must hold at once, so give it once.`
+        `${JSON.stringify(name)} has ${test.symbol} twice. All conditions must hold at once, so give it once.${advice}`
       )
     }
-    const column = table.columns.find(held => held.name === name) ?? { name, types: [] }
-    const { spelling } = column
-    const period = holdsIsoDates(spelling) ? typedPeriod(unquoted(text), name, spelling) : undefined
-    if (period !== undefined) {
-      wider.push(dateCondition(name, operator, period))
-      continue
-    }
-    const isOrder = operator !== 'eq' && operator !== 'ne'
-    const value = isOrder ? boundFrom(text, column, symbol) : valueFrom(text, column)
-    if (!isOrder && typeof value === 'string' && BOOLEAN.test(text)) {
-      wider.push(inAnyCase(name, operator, value))
-    } else {
-      plain.set(name, { ...plain.get(name), [operator]: value })
-    }
+    const meant = meaningOf(test, column)
+    if ('where' in meant) wider.push(meant.where)
+    else plain.set(name, { ...plain.get(name), [test.operator]: meant.value })
   }
   const where = Object.fromEntries(plain)
   return wider.length === 0 ? where : { and: [where, ...wider] }
+}
+
+/** The operand of a test, or a condition that takes its place. */
+type Meaning = { value: Scalar | null } | { where: Where }
+
+function meaningOf(test: Test, column: Column): Meaning {
+  const { operator, symbol, text } = test
+  const { name, spelling } = column
+  if (operator === 'in' || operator === 'notIn') return { where: listed(test, column) }
+  if (operator === 'startsWith' || operator === 'contains') {
+    return { where: { [name]: { [operator]: partFrom(test, column) } } }
+  }
+  const period = holdsIsoDates(spelling) ? typedPeriod(unquoted(text), name, spelling) : undefined
+  if (period !== undefined) return { where: dateCondition(name, operator, period) }
+  if (operator !== 'eq' && operator !== 'ne') return { value: boundFrom(text, column, symbol) }
+  const value = valueFrom(text, column)
+  const isWord = typeof value === 'string' && BOOLEAN.test(text)
+  return isWord ? { where: inAnyCase(name, operator, value) } : { value }
+}
+
+/** Each value of the list is read as after = or !=. */
+function listed(test: Test, column: Column): Where {
+  const operator = test.operator === 'in' ? 'eq' : 'ne'
+  const items = itemsIn(test.text).map(text => meaningOf({ ...test, operator, text }, column))
+  const values = items.flatMap(item => ('value' in item ? [item.value] : []))
+  const parts = [
+    { [column.name]: { [test.operator]: values } },
+    ...items.flatMap(item => ('where' in item ? [item.where] : []))
+  ]
+  return operator === 'eq' ? { or: parts } : { and: parts }
+}
+
+function partFrom({ symbol, text }: Test, { name, types }: Column): string {
+  if (types.length > 0 && !types.includes('text')) {
+    throw invalid(
+      `${JSON.stringify(name)} holds ${types.join(' and ')} values, and "${symbol}" is for text.`
+    )
+  }
+  // All text contains nothing, and an unset shell variable must not delete every row.
+  if (unquoted(text) !== '') return unquoted(text)
+  throw invalid(`The condition on ${JSON.stringify(name)} has no text after "${symbol}".`)
 }
 
 /** A column of text may hold booleans, which Excel writes as `TRUE` and pandas as `True`. */
