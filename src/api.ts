@@ -295,6 +295,13 @@ export interface InviteInfo {
   expiresAt: number | null
 }
 
+type StateListener = (event: CustomEvent<{ state: Mesh['state'] }>) => void
+
+export interface ConnectOptions extends CallOptions {
+  /** Resolves at once, and finds the mesh when it can. */
+  lazy?: boolean
+}
+
 /** What a peer and a client both offer. */
 export interface Mesh extends Space, AsyncDisposable {
   space: SpaceOpener<'space'>
@@ -307,6 +314,14 @@ export interface Mesh extends Space, AsyncDisposable {
   revokeInvite: (name: string, options?: CallOptions) => Promise<void>
   /** Resolves to the new full invite. Every earlier invite ends, the limited ones too. */
   rotateSecret: (options?: CallOptions) => Promise<string>
+  /** Whether it is in touch with some member of the mesh. */
+  readonly state: 'online' | 'offline'
+  addEventListener: (
+    type: 'state',
+    listener: StateListener,
+    options?: { once?: boolean; signal?: AbortSignal }
+  ) => void
+  removeEventListener: (type: 'state', listener: StateListener) => void
   readonly stats: { requests: number; redirects: number }
   close: () => Promise<void>
 }

@@ -95,6 +95,18 @@ export const TICKET_MEMORY_MS = 5 * MAX_RETRY_MS
  */
 export const LINGER = { belowCalls: STEP_KEYS / 16, ms: STEP_MS }
 
+/**
+ * A handle whose state is wanted asks a member after `quietMs` without an answer, and is offline
+ * once so many were `asked` in vain. Its pauses then double, unless a call is waiting.
+ */
+export const PRESENCE = {
+  quietMs: DEFAULT_TIMEOUT_MS / 3,
+  asked: 6,
+  firstPauseMs: RETRY_MS,
+  mostPauseMs: DEFAULT_TIMEOUT_MS * 0.8,
+  urgedMs: SLOW_RETRY_MS
+}
+
 // What travels in one message.
 export const STEP_BYTES = 4 * MAX_VALUE_BYTES
 export const REQUEST_KEYS = STEP_KEYS
@@ -172,6 +184,10 @@ export const CURSOR_MS = 90 * 24 * 60 * LOG_MS
 export const MAX_LOG_FLOORS = 32
 /** How long an owner keeps a watch waiting for a change. */
 export const WATCH_POLL_MS = LOG_MS / 6
+/** What is compared by fingerprints at once, and the keys of a stretch in each round of that. */
+export const COMPARE_KEYS = STEP_KEYS
+export const COMPARE_BYTES = PAGE_BYTES
+export const COMPARE_SIZES = [16, 4, 1]
 /** Changes that a watch holds for its reader. */
 export const WATCH_BUFFER_BYTES = 2 * LOG_BYTES
 

@@ -32,6 +32,7 @@ const TIERS = [
   ['layers/adapters/', LAYER],
   ['layers/blobs/', LAYER],
   ['layers/facts/', [...LAYER, 'layers/blobs/']],
+  ['layers/mirror/', LAYER],
   ['layers/tables/', LAYER],
   ['layers/', LAYER],
   ['node/', ['model/', 'core/', 'platform/', 'layers/']],

@@ -63,7 +63,8 @@ const COMMON_RULES: Rules = {
 }
 
 export const SERVICE_RULES: Rules = { ...COMMON_RULES, ...SETTING_RULES, ...CALL_RULES }
-export const CLIENT_SERVICE_RULES: Rules = { invite: LATER, ...CALL_RULES }
+export const CONNECT_RULES: Rules = { lazy: YES_OR_NO, ...CALL_RULES }
+export const CLIENT_SERVICE_RULES: Rules = { invite: LATER, ...CONNECT_RULES }
 export const PEER_RULES: Rules = {
   ...COMMON_RULES,
   listen: ['a multiaddr such as /ip4/0.0.0.0/tcp/4001, or a list of them', areMultiaddrs],

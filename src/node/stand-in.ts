@@ -46,6 +46,11 @@ export function meshStandIn(mesh: () => Mesh): Mesh {
     get stats() {
       return mesh().stats
     },
+    get state() {
+      return mesh().state
+    },
+    addEventListener: (...args) => mesh().addEventListener(...args),
+    removeEventListener: (...args) => mesh().removeEventListener(...args),
     get: async (...args) => mesh().get(...args),
     getMany: async (...args) => mesh().getMany(...args),
     put: async (...args: Parameters<Mesh['put']>) => mesh().put(...args),

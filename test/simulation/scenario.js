@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { internalsOf } from '../../dist/core/client/internals.js'
 import { DISK_CALL_MS, SMALL_MESH } from '../../dist/limits.js'
 import { formerOf, memberOf } from '../../dist/model/layout/layout.js'
+import { offline } from '../workloads/offline.js'
 import { checkAll, WORKLOADS } from '../workloads/workloads.js'
 import { operateAccess, prepareAccess } from './access.js'
 import { audit } from './audit.js'
@@ -83,7 +84,8 @@ function draw(random, seed) {
       'contention',
       ...['bank', 'lists'].filter(() => random.chance(0.15)),
       ...[['expiry'], ['expiry'], ['counters'], ['locks'], [], [], []][seed % 7],
-      ...(seed % 11 === 5 ? ['leases'] : [])
+      ...(seed % 11 === 5 ? ['leases'] : []),
+      ...(seed % 11 === 1 ? ['offline'] : [])
     ],
     weather: {
       loss: isRough ? random() * 0.01 : 0,
@@ -276,7 +278,8 @@ export async function runScenario(seed, { trace } = {}) {
     stage.onError = error => assert.ok(error.code !== 'FULL' || run.capacities, error)
     Object.assign(stage, { isWatched: plan.isWatched, isRush: plan.isRush, isCrowd: plan.isCrowd })
     stage.hasSnapshots = plan.hasSnapshots
-    const workloads = plan.workloads.map(name => WORKLOADS[name](stage))
+    stage.simulation = { mesh, run }
+    const workloads = plan.workloads.map(name => ({ ...WORKLOADS, offline })[name](stage))
     run.step = workloads[0].step
     if (seed % 4 === 3) run.capacities = new Capacities(mesh)
     await mesh.form(plan.peers, plan.settings)
@@ -301,6 +304,10 @@ export async function runScenario(seed, { trace } = {}) {
     mesh.log('CALM')
     await mesh.until(areDone, 'the actors finish')
     await settle(run, db)
+    for (const { finish } of workloads.filter(it => 'finish' in it)) {
+      await finish()
+      await settle({ mesh, gone: [] }, db)
+    }
     // A write that its caller has given up may still be on its way, and would change the contents
     // under the checks.
     while (mesh.wire.lastWriteArrivesAt > world.now) {

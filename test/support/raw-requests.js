@@ -21,6 +21,7 @@ export async function rawCaller(invite) {
   }
 }
 
+const ONE_STRETCH = pack(['\x00finger'])
 let count = 0
 
 /**
@@ -50,6 +51,7 @@ export function samples(prefix, snapshot = 'none') {
   return {
     get: ['read', { keys, waitMs }],
     scan: ['read', { ...range, reverse: false, limit: 10, waitMs }],
+    compare: ['read', { ...range, salt: 1, stretches: ONE_STRETCH, wantsEntries: true, waitMs }],
     count: ['read', { ...range, waitMs }],
     changes: ['read', { ...range, after: null, waitMs }],
     check: ['read', { txn: id, reads, waitMs }],

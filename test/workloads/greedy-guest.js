@@ -34,6 +34,7 @@ function drawers({ random, mostKeys, mostBytes }, snapshots) {
     get: () => ({ keys: gets() }),
     scan: () => ({ ...all, reverse: random.chance(0.5), limit: upTo(1e6) }),
     count: () => all,
+    compare: () => ({ ...all, salt: 1, stretches: pack(['\x00finger']), wantsEntries: true }),
     changes: () => ({ ...all, after: random.pick([null, 0, 1e9]) }),
     write: () => ({ ticket: ticket(), ...writes() }),
     clear: () => ({ ticket: ticket(), ...all }),

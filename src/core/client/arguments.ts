@@ -11,6 +11,7 @@ const NAMES = {
   bounds: BOUNDS,
   scan: ['reverse', 'limit', ...BOUNDS],
   watch: ['initial', 'since', ...BOUNDS],
+  mirror: ['store', ...BOUNDS],
   put: ['ttl', ...CALL],
   load: ['onProgress', 'ttl', ...CALL]
 }
@@ -66,7 +67,7 @@ export function checkOnProgress(onProgress: unknown, describe: (value: unknown) 
 
 /** `signal` and `timeout` may stand with the bounds, or after them. */
 export function checkBounds<K>(
-  kind: 'bounds' | 'scan' | 'watch',
+  kind: 'bounds' | 'scan' | 'watch' | 'mirror',
   bounds: (ScanOptions<K> & CallOptions) | undefined,
   options: CallOptions | undefined
 ): ScanOptions<K> & CallOptions {

@@ -109,9 +109,12 @@ export class Client {
   /** Resolves once some member has answered. */
   async connect(options: CallOptions = {}): Promise<void> {
     const { router, life } = this
-    const isConnected = (): boolean => router.map.at('').owner !== ''
+    const isConnected = (): boolean =>
+      router.map.at('').owner !== '' && !router.presence.holdsRequests
     const retries = router.retries(options)
     while (!isConnected()) {
+      while (router.presence.holdsRequests) await router.presence.wait(retries)
+      if (isConnected()) return
       retries.leftMs(life.stopped)
       const [first, ...others] = router.knownPeers
       // Any one member will do, and every connection costs a handshake.

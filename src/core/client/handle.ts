@@ -19,14 +19,6 @@ import { createSpace } from './space.js'
 import { statusIn, type Surveyed } from './status.js'
 import { setHandle } from './transaction/host.js'
 
-async function call<T>(
-  given: CallOptions | undefined,
-  work: (options: CallOptions) => Promise<T>
-): Promise<T> {
-  const options = checkOptions('call', given)
-  return abortable(options.signal, () => work(options))
-}
-
 function reportOf(survey: Surveyed): Report {
   const { layout, loads } = survey
   return {
@@ -68,6 +60,18 @@ export function createHandle(
   channels?: Channels,
   issuer?: Issuer
 ): Mesh {
+  const { presence } = client.router
+  const call = async <T>(
+    given: CallOptions | undefined,
+    work: (options: CallOptions) => Promise<T>
+  ): Promise<T> => {
+    const options = checkOptions('call', given)
+    return abortable(options.signal, async () => {
+      // A lazy client may not even know yet what its invite allows.
+      if (presence.holdsRequests) await client.connect(options)
+      return work(options)
+    })
+  }
   const admin = new Admin(client)
   const invites = new Invites(client, admin, issuer)
   const snapshots = new Snapshots(client)
@@ -86,6 +90,13 @@ export function createHandle(
     get stats() {
       return { ...client.router.stats }
     },
+    get state() {
+      return presence.keep().state
+    },
+    addEventListener: (type, listener, options) =>
+      presence.keep().events.addEventListener(type, listener as EventListener, options),
+    removeEventListener: (type, listener) =>
+      presence.events.removeEventListener(type, listener as EventListener),
     async close() {
       snapshots.closeAll()
       await client.drain()

@@ -11,14 +11,21 @@ export type { Channel, Channels } from '../runtime/channel.js'
 export { type Moment, momentOf, msSince, randomId } from '../runtime/clock.js'
 export { Pool } from '../runtime/pool.js'
 export { Semaphore } from '../runtime/semaphore.js'
+export { Signal } from '../runtime/signal.js'
 // So that a layer's calls take options, end on a signal and give results as the handle's own do.
 export { abortable, onAbort } from './abort.js'
-export { checkOnProgress, checkOptions } from './arguments.js'
+export { checkBounds, checkOnProgress, checkOptions, checkTtl } from './arguments.js'
+export { changeOf } from './open-watch.js'
+export { createReader, type Source } from './reader.js'
 export { resultsOf } from './results.js'
 export { lendSnapshot, snapshotOption } from './snapshot/snapshots.js'
 export { recently } from './transaction/recent-reads.js'
 export { type TransactionHost, transactionHostOf } from './transaction/host.js'
 export { partly } from './walks.js'
+// For mirrors.
+export type { RawWrite } from './client.js'
+export type { Follower } from './resume/follower.js'
+export { type SpaceHost, spaceHostOf } from './space-host.js'
 
 /**
  * The members that are up, in key order, and who owns which keys of a space (`null` at its ends).

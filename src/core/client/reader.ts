@@ -20,7 +20,7 @@ export interface Source {
     reverse: boolean,
     limit: number,
     options: CallOptions
-  ) => AsyncIterable<{ keys: Bytes[]; values: Bytes[] }>
+  ) => AsyncIterable<{ keys: readonly Bytes[]; values: readonly Bytes[] }>
 }
 
 const KEYS_AT_ONCE = 8 * GET_KEYS

@@ -90,6 +90,7 @@ export function bytesOfRequest(request: UnsentRequest): number {
 function weigh(request: UnsentRequest): [Kind, number] | undefined {
   if (request.type === 'get') return ['reads', countKeys(request.keys)]
   if (request.type === 'scan' || request.type === 'count') return ['reads', PAGE_WEIGHT]
+  if (request.type === 'compare') return ['reads', PAGE_WEIGHT]
   if (request.type === 'check') return ['reads', request.reads.length]
   if (!('ticket' in request)) return undefined
   const bytes = bytesOfRequest(request)

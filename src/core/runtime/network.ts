@@ -1,3 +1,4 @@
+import type { RangemeshError } from '../../errors.js'
 import type { Guest } from '../../model/access/guest-names.js'
 import type { Contact } from '../../model/layout/layout.js'
 import type { Reply, Request } from '../../model/protocol/messages.js'
@@ -57,6 +58,8 @@ export interface Network {
   seeds: () => string[]
   /** Where this peer listens; empty for a client. */
   addresses: () => string[]
+  /** Why some peer has turned this client away since the last call, if none has let it in. */
+  takeRefusal?: () => RangemeshError | undefined
   /** For a status. Nothing is decided by it. */
   reach?: () => Reach
   /** The bytes of large messages that it has sent so far. */

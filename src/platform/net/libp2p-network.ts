@@ -4,6 +4,7 @@ import type { CallOptions } from '../../api.js'
 import type { Channels } from '../../core/runtime/channel.js'
 import type { Keyring } from '../../core/runtime/keyring.js'
 import type { GrantCheck, Handler, Network, Silence, TakeTurn } from '../../core/runtime/network.js'
+import type { RangemeshError } from '../../errors.js'
 import type { Contact } from '../../model/layout/layout.js'
 import type { Reach } from '../../model/protocol/peer-messages.js'
 import { BULK, type Reply, type Request } from '../../model/protocol/messages.js'
@@ -109,6 +110,12 @@ export class Libp2pNetwork implements Network {
   hubs(): string[] {
     const { site } = candidateOf({ id: '', peerId: '', addresses: this.addresses() })
     return this.#hubs.current.filter(hub => hub.site !== site).map(hub => hub.peerId)
+  }
+
+  takeRefusal(): RangemeshError | undefined {
+    const { refusal } = this.#streams
+    this.#streams.refusal = undefined
+    return refusal
   }
 
   reach(): Reach {

@@ -39,6 +39,7 @@ function checkUpdates(updates: readonly Update[], writes: number, the: Inspectio
 export const RULES: { [T in RequestType]?: Rule<T> } = {
   get: { needs: 'read', check: ({ keys }, the) => void the.keys(keys, 1, GET_KEYS) },
   scan: { needs: 'read', check: (range, the) => the.range(range) },
+  compare: { needs: 'read', check: (range, the) => the.range(range) },
   count: { needs: 'read', check: (range, the) => the.range(range) },
   changes: { needs: 'read', check: (range, the) => the.range(range) },
   write: {

@@ -10,6 +10,7 @@ import { onChanges } from './changes.js'
 import { onCheck } from './check.js'
 import { onClear } from './clear.js'
 import { onCommit } from './commit.js'
+import { onCompare } from './compare.js'
 import { onCount } from './count.js'
 import { onDecide } from './decide.js'
 import { onEntrust } from './entrust.js'
@@ -49,6 +50,7 @@ const HANDLERS: { [T in RequestType]: RequestHandler<T> } = {
   scan: onScan,
   count: onCount,
   changes: onChanges,
+  compare: onCompare,
   write: onWrite,
   clear: onClear,
 

@@ -56,6 +56,8 @@ export class StreamManager {
   onAdmitted: ((admitted: Admitted) => void) | undefined
   /** Hears of each stream, in or out, whose far side speaks another protocol. */
   onMismatch: ((mismatch: ProtocolMismatch, connection: Connection) => void) | undefined
+  /** Why a member last turned this side away, unless one has let it in since. */
+  refusal: RangemeshError | undefined
   readonly #host: Host
   readonly #credentials: Credentials
   readonly #routes: Routes
@@ -219,12 +221,14 @@ export class StreamManager {
       )
       const proved = await openHandshake(stream, parties)
       this.connections.timeouts.onHandshake(startedMs)
+      this.refusal = undefined
       return this.#admit(stream, connection, proved)
     } catch (error) {
       stream?.abort(error)
       const isLong = performance.now() - startedMs > this.#stretched(DIAL_TIMEOUT_MS) / 2
       if (signal.reason === TIMED_OUT && isLong) this.connections.drop(connection)
       if (error instanceof ProtocolMismatch) this.onMismatch?.(error, connection)
+      if (error instanceof RangemeshError && error.code !== 'UNAVAILABLE') this.refusal = error
       const isUnsupported = isError(error) && error.name === 'UnsupportedProtocolError'
       if (!isUnsupported || protocol !== REQUEST_PROTOCOL) throw error
       throw new RangemeshError(
