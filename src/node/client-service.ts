@@ -1,10 +1,10 @@
-import type { CallOptions, Mesh } from '../api.js'
+import type { ConnectOptions, Mesh } from '../api.js'
 import { parseInvite } from '../platform/net/invite.js'
 import { openClient } from './connect.js'
 import { CLIENT_SERVICE_RULES, checkOptions } from './options.js'
 import { type RangemeshComponents, meshStandIn, serviceOf } from './stand-in.js'
 
-export interface RangemeshClientInit extends CallOptions {
+export interface RangemeshClientInit extends ConnectOptions {
   invite: string
 }
 
@@ -16,8 +16,8 @@ export function rangemeshClient(
   init: RangemeshClientInit
 ): (components: RangemeshComponents) => Mesh {
   checkOptions(init, 'rangemeshClient()', CLIENT_SERVICE_RULES)
-  const { signal, timeout } = init
+  const { signal, timeout, lazy } = init
   const invite = parseInvite(init.invite)
   return host =>
-    serviceOf(host, () => openClient(invite, { signal, timeout }, { host }), meshStandIn)
+    serviceOf(host, () => openClient(invite, { signal, timeout, lazy }, { host }), meshStandIn)
 }

@@ -1,4 +1,4 @@
-import type { CallOptions, Mesh } from '../api.js'
+import type { CallOptions, ConnectOptions, Mesh } from '../api.js'
 import { Client } from '../core/client/client.js'
 import { createHandle } from '../core/client/handle.js'
 import { fromThisMachine } from '../platform/net/addresses.js'
@@ -7,14 +7,14 @@ import { type Invite, type LimitedInvite, type Seed, parseInvite } from '../plat
 import { Libp2pNetwork } from '../platform/net/libp2p-network.js'
 import { startOwnNode } from '../platform/net/host/own-node.js'
 import { issuerOf } from './issuer.js'
-import { checkCallOptions } from './options.js'
+import { checkCallOptions, checkOptions, CONNECT_RULES } from './options.js'
 import { createClock, random } from './real-world.js'
 import { Teardown } from './teardown.js'
 
-/** A handle on the mesh that holds no data. Resolves once a member has answered. */
-export async function connect(invite: string, options: CallOptions = {}): Promise<Mesh> {
+/** A handle on the mesh that holds no data. Unless `lazy`, resolves once a member has answered. */
+export async function connect(invite: string, options: ConnectOptions = {}): Promise<Mesh> {
   const parsed = parseInvite(invite)
-  checkCallOptions(options, 'connect()')
+  checkOptions(options, 'connect()', CONNECT_RULES)
   return openClient(parsed, options)
 }
 
@@ -42,7 +42,7 @@ interface Surroundings {
 
 export function openClient(
   invite: Invite | LimitedInvite,
-  options: CallOptions,
+  { lazy = false, ...options }: ConnectOptions,
   { host, nearby = [] }: Surroundings = {}
 ): Promise<Mesh> {
   const teardown = new Teardown()
@@ -57,10 +57,17 @@ export function openClient(
     const network = new Libp2pNetwork(host, { ...invite, seeds: [...invite.seeds, ...nearby] }, '')
     teardown.add(() => network.close())
     await network.discover()
-    await network.prove(options)
+    if (!lazy) await network.prove(options)
     const client = new Client({ clock, random, network, meshId: String(invite.meshId) })
     teardown.add(() => client.close())
-    await client.connect(options)
+    const { presence } = client.router
+    options.signal?.throwIfAborted()
+    if (lazy) presence.keep()
+    else await client.connect(options)
+    // A page is told when its machine has a network again.
+    const urge = (): void => presence.urge()
+    globalThis.addEventListener?.('online', urge)
+    teardown.add(() => globalThis.removeEventListener?.('online', urge))
     const issuer = 'pass' in invite ? undefined : issuerOf(network.keyring, () => invite)
     return createHandle(client, () => teardown.run(), network.channels, issuer)
   })

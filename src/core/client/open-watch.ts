@@ -8,6 +8,7 @@ import { abortable } from './abort.js'
 import { checkBounds } from './arguments.js'
 import type { Client, RawWrite } from './client.js'
 import { Follower, type Step } from './resume/follower.js'
+import { registerSpace } from './space-host.js'
 import { Watcher } from './watch.js'
 
 type WatchOptions<K> = Bounds<K> & CallOptions & { initial?: boolean; since?: string | null }
@@ -91,5 +92,6 @@ export function createWatch<K, V>(client: Client, codec: Codec<K, V>): Space<K, 
     const cursor = { enumerable: true, get: () => follower.cursor }
     return Object.defineProperty(watchOf(follower, codec), 'cursor', cursor)
   }
+  registerSpace(watch, client, codec)
   return watch as Space<K, V>['watch']
 }

@@ -3,6 +3,7 @@ import {
   ATTEMPT_BYTES_PER_MS,
   BULK_BYTES,
   CALL_MS,
+  DISK_CALL_MS,
   FIRST_ATTEMPT_MS,
   LOCATE_GAP_MS,
   MAX_ATTEMPT_MS,
@@ -30,6 +31,7 @@ import { momentOf, randomId } from '../runtime/clock.js'
 import type { Environment } from '../runtime/environment.js'
 import type { Lifetime } from '../runtime/lifetime.js'
 import type { Silence } from '../runtime/network.js'
+import { Presence } from './presence.js'
 import { Retries } from './retries.js'
 import { RoomForecast } from './room-forecast.js'
 import { Tickets } from './tickets.js'
@@ -71,6 +73,7 @@ function timeoutFor(bytes: number, timeouts: number): number {
 export class Router {
   readonly map = new OwnerMap()
   readonly tickets: Tickets
+  readonly presence: Presence
   readonly stats = { requests: 0, redirects: 0 }
   /** Those of a guest, once it has heard from the mesh. */
   rights: Rights | undefined
@@ -96,6 +99,11 @@ export class Router {
     this.#roomForecast = new RoomForecast(environment.network)
     this.#windows = new Windows(life)
     this.tickets = new Tickets(randomId(environment.random))
+    this.presence = new Presence(environment, life, {
+      self,
+      others: () => this.#others(),
+      ask: id => this.catchUp(id, DISK_CALL_MS)
+    })
   }
 
   retries(options: CallOptions): Retries {
@@ -110,6 +118,13 @@ export class Router {
   get knownPeers(): string[] {
     const members = this.#layout?.members ?? []
     return [...members.map(member => member.id), ...this.#environment.network.seeds()]
+  }
+
+  /** Those who can tell that the mesh is in reach. A member goes by those that it takes for up. */
+  #others(): string[] {
+    if (this.#self === undefined) return this.knownPeers
+    const up = this.#layout?.members.filter(({ health }) => health === 'up') ?? []
+    return up.map(({ id }) => id).filter(id => id !== this.#self)
   }
 
   /** One of them: more often than not a voter, whose layout is never far behind. */
@@ -134,6 +149,7 @@ export class Router {
     // One more try with no time for its answer would turn a certain refusal into a doubt.
     const isRefusedWrite = 'ticket' in request && retries.failures > 0 && !retries.isUncertain
     let leftMs = retries.leftMs(this.#life.stopped, isRefusedWrite ? REPLY_MARGIN_MS / 2 : 0)
+    if (this.presence.holdsRequests) return this.presence.wait(retries).then(() => undefined)
     if (pointer.owner === '') return this.#backOff(pointer, retries)
     const slot = this.#windows.of(pointer, request)
     if (slot !== undefined && !slot.window.tryEnter(slot.weight)) {
@@ -242,6 +258,7 @@ export class Router {
         .request(pointer.owner, request, timeoutMs, mostMs)
         .then(reply => {
           this.#attempts.delete(attempt)
+          this.presence.note(pointer.owner, reply)
           resolve(reply)
         })
       if (!this.#isWatching) this.#life.spawn(this.#watchAttempts())
@@ -270,6 +287,7 @@ export class Router {
 
   #askAround(pointer: Pointer): void {
     const { clock } = this.#environment
+    if (this.presence.holdsRequests) return
     if (pointer.owner !== '' && clock.now() - this.#locatedAt < LOCATE_GAP_MS) return
     this.#locatedAt = clock.now()
     const ownPeerWillDo = pointer.owner === '' && this.#self !== undefined
@@ -294,6 +312,7 @@ export class Router {
     const reply = await this.#environment.network.request(id, { type: 'news', known }, timeoutMs)
     const layout = reply.type === 'news' ? applyDiff(this.#layout, reply.diff) : undefined
     if (layout !== undefined) this.learn(layout)
+    this.presence.note(id, reply)
     return reply.type === 'news' || reply.type === 'done'
   }
 

@@ -56,6 +56,11 @@ export function fingerprintOf(
     hash.add(keys[i])
     hash.add(values[i])
   }
-  const bytesOf = (lane: number): number[] => [lane >>> 24, (lane >>> 16) & 255, (lane >>> 8) & 255]
+  // Seven bits to a byte, since a higher one takes two in a message.
+  const bytesOf = (lane: number): number[] => [
+    lane >>> 25,
+    (lane >>> 18) & 127,
+    (lane >>> 11) & 127
+  ]
   return String.fromCharCode(...hash.finish().flatMap(bytesOf))
 }

@@ -81,6 +81,28 @@ export const CLIENT_EXCHANGES = {
     request: v.object({ ...rangeFields, reverse: v.boolean(), limit: Count, waitMs }),
     replies: { moved, page: withWrites({ type: v.literal('page'), ...rangeFields, seq: Count }) }
   },
+  /**
+   * Which of the `stretches` (`stretches.ts`) have another fingerprint at the owner, as far as the
+   * reply's `high`; and if it `wantsEntries`, what those hold.
+   */
+  compare: {
+    request: v.object({
+      ...rangeFields,
+      salt: Count,
+      stretches: v.string(),
+      wantsEntries: v.boolean(),
+      waitMs
+    }),
+    replies: {
+      moved,
+      compared: withWrites({
+        type: v.literal('compared'),
+        differing: v.array(Count),
+        high: rangeFields.high,
+        seq: Count
+      })
+    }
+  },
   /** These two get as far as the reply's `high`. */
   count: {
     request: v.object({ ...rangeFields, waitMs }),

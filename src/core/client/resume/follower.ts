@@ -14,17 +14,24 @@ import {
   isEmpty,
   overlaps,
   type Range,
-  sameBounds,
-  without
+  sameBounds
 } from '../../../model/keys/range.js'
 import { Signal } from '../../runtime/signal.js'
 import { abortable, onAbort } from '../abort.js'
 import type { Client, RawWrite } from '../client.js'
-import { scanPages } from '../walks.js'
 import { lostError } from '../watch.js'
 import { formatCursor, joined, type Move, moved, parseCursor, type Position } from './cursor.js'
+import { type OwnPage, readDifferences } from './differences.js'
 import { ReadAhead } from './read-ahead.js'
-import { type Changed, changesAfter, present, type Reading, readKeys } from './requests.js'
+import {
+  type Changed,
+  changedKeys,
+  changesAfter,
+  present,
+  readAll,
+  type Reading,
+  readKeys
+} from './requests.js'
 
 export type Step = RawWrite[] | 'ready' | 'reset'
 
@@ -34,16 +41,13 @@ interface Page {
   moves: (count: number) => Move[]
 }
 
-/** Reads a range whose positions are unread, in pages that cover it. */
-export type ReadAll = (range: Range, options: CallOptions) => AsyncIterable<Reading>
-
 export interface Manner {
   /** Left out, the reader starts at the present, and is told neither the keys nor `ready`. */
   since?: string | null
   /** It ends with `WATCH_LOST` rather than catch up again. */
   wantsEveryChange?: boolean
   /** With it, the reader is told how the mesh differs from what it has, which it never forgets. */
-  readDifferences?: ReadAll
+  ownPage?: OwnPage
 }
 
 interface Poll {
@@ -58,7 +62,8 @@ export class Follower {
   readonly #manner: Manner
   readonly #ended = new AbortController()
   readonly #patient = { timeout: Infinity, signal: this.#ended.signal }
-  readonly #answered: Signal
+  /** Fires when a request has been answered, the reader has moved, and at the end. */
+  readonly #changed: Signal
   /** In order. They cover the range, unless they are of a cursor for other bounds. */
   #positions: Position[] = []
   /** Where the spans stood when it last began to catch up. */
@@ -66,6 +71,8 @@ export class Follower {
   #ahead = new ReadAhead()
   #page: Page | undefined
   #taken = 0
+  /** While it follows, the positions that its requests under way start from. */
+  #polled: Position[] | undefined
   #failure: { error: unknown } | undefined
   #stopListening = (): void => {}
 
@@ -73,7 +80,7 @@ export class Follower {
     this.#client = client
     this.#range = range
     this.#manner = manner
-    this.#answered = new Signal(client.life)
+    this.#changed = new Signal(client.life)
   }
 
   static async start(
@@ -106,6 +113,30 @@ export class Follower {
     this.#taken = count
   }
 
+  /** Resolves once the reader has had every change to `range` that was acknowledged by now. */
+  async passed(range: Range): Promise<void> {
+    const { life } = this.#client
+    const { signal } = this.#ended
+    for (const span of await abortable(signal, () => present(this.#client, range, this.#patient))) {
+      for (let seen = this.#polled; !(await this.#hasPassed(span)); seen = this.#polled) {
+        await life.until(() => this.#polled !== seen || signal.aborted, Infinity, this.#changed)
+        if (signal.aborted || life.stopped) throw closedError()
+      }
+    }
+  }
+
+  /** Batches that do not concern the reader end none of its requests, so it has to ask. */
+  async #hasPassed(span: Position): Promise<boolean> {
+    if (this.#polled === undefined) return false
+    for (const position of this.#within(span).filter(({ seq }) => seq < span.seq)) {
+      const keys = await abortable(this.#ended.signal, () =>
+        changedKeys(this.#client, position, span.seq, this.#patient)
+      )
+      if (keys?.length !== 0) return false
+    }
+    return true
+  }
+
   close(): void {
     this.#end(undefined)
   }
@@ -115,7 +146,7 @@ export class Follower {
     this.#failure = failure
     this.#ended.abort()
     this.#stopListening()
-    this.#answered.fire()
+    this.#changed.fire()
   }
 
   /** A step may have no change, and yet move the cursor. */
@@ -189,7 +220,7 @@ export class Follower {
     this.#ahead = new ReadAhead()
     for (const span of this.#start) {
       if (!(yield* this.#readChanged(span))) {
-        if (this.#manner.readDifferences === undefined) return false
+        if (this.#manner.ownPage === undefined) return false
         this.#client.environment.reached?.('mirror compared fingerprints')
         this.#move(span)
       }
@@ -221,28 +252,21 @@ export class Follower {
     return true
   }
 
-  /** The keys of `position` that have changed up to batch `until`, in order. */
-  async #changedKeys(position: Position, until: number): Promise<Bytes[] | undefined> {
-    const keys = new Set<Bytes>()
-    for (const left = [position]; left.length > 0;) {
-      const [part] = left.splice(-1)
-      const answer = await changesAfter(this.#client, part, until, this.#patient)
-      if (answer === undefined) return undefined
-      const { high, seq, witness } = answer
-      const told = { low: part.low, high }
-      for (const key of unpackKeys(answer.keys)) keys.add(key)
-      this.#move({ ...told, witness })
-      left.push(...without(part, told).map(rest => ({ ...part, ...rest })))
-      if (seq < until) left.push({ ...part, high, seq, witness })
-    }
-    return [...keys].sort()
+  #changedKeys(position: Position, until: number): Promise<Bytes[] | undefined> {
+    return changedKeys(this.#client, position, until, this.#patient, move => this.#move(move))
   }
 
   async *#readUnread(position: Position): AsyncGenerator<Page, boolean> {
-    const readAll = this.#manner.readDifferences ?? scanOf(this.#client)
-    for await (const reading of readAll(position, this.#patient)) {
-      if (!(await this.#witness(position, reading))) return false
+    const { ownPage } = this.#manner
+    const readings =
+      ownPage === undefined
+        ? readAll(this.#client, position, this.#patient)
+        : readDifferences(this.#client, ownPage, position, this.#patient)
+    for await (const reading of readings) {
+      const last = { ...reading, seq: reading.lastSeq ?? reading.seq }
+      if (!(await this.#witness(position, last))) return false
       if (reading.seq > position.seq) this.#ahead.notePage(reading)
+      if (last.seq > reading.seq) this.#ahead.noteKeys(last, last.changes)
       yield pageOf(reading, { unread: false })
     }
     return true
@@ -274,7 +298,9 @@ export class Follower {
       for (;;) {
         this.#ahead.prune(this.#positions)
         this.#keepPolling(polls)
-        await life.until(mayGoOn, Infinity, this.#answered)
+        this.#polled = this.#positions
+        this.#changed.fire()
+        await life.until(mayGoOn, Infinity, this.#changed)
         const { position, outcome } = firstAnswered() ?? {}
         if (position === undefined || outcome === undefined) throw closedError()
         if ('error' in outcome) throw outcome.error
@@ -286,6 +312,7 @@ export class Follower {
         else if (answer.seq > position.seq) this.#positions = joined(this.#positions)
       }
     } finally {
+      this.#polled = undefined
       stopListening()
       cancelAll()
     }
@@ -308,7 +335,7 @@ export class Follower {
           answer => (poll.outcome = { answer }),
           (error: unknown) => (poll.outcome = { error })
         )
-        .then(() => this.#answered.fire())
+        .then(() => this.#changed.fire())
     }
   }
 
@@ -338,13 +365,4 @@ function pageOf({ low, high, changes }: Reading, progress: Partial<Position>): P
     return count === 0 ? [] : [{ low, high: after(changes[count - 1].key), ...progress }]
   }
   return { changes, moves }
-}
-
-function scanOf(client: Client): ReadAll {
-  return async function* (range, options) {
-    for await (const page of scanPages(client, range, false, () => Infinity, options)) {
-      const { low, high, seq, keys, values } = page
-      yield { low, high, seq, changes: keys.map((key, i) => ({ key, value: values[i] })) }
-    }
-  }
 }

@@ -2,17 +2,18 @@
 import type { CallOptions } from '../../../api.js'
 import { GET_KEYS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
-import { pack, unpackValues } from '../../../model/keys/packed.js'
-import { after, contains, type Range } from '../../../model/keys/range.js'
+import { pack, unpackKeys, unpackValues } from '../../../model/keys/packed.js'
+import { after, contains, type Range, without } from '../../../model/keys/range.js'
 import type { Floor, Witness } from '../../../model/protocol/log.js'
 import type { Client, RawWrite } from '../client.js'
 import type { Answer } from '../router.js'
-import { walk } from '../walks.js'
-import type { Position } from './cursor.js'
+import { scanPages, walk } from '../walks.js'
+import type { Move, Position } from './cursor.js'
 
-/** Keys as they stood at batch `seq`. */
+/** Keys as they stood at batch `seq`; or if it took several requests, `changes` at `lastSeq`. */
 export interface Reading extends Floor {
   changes: RawWrite[]
+  lastSeq?: number
 }
 
 export type Changed = Extract<Answer<'changes'>, { type: 'changed' }> & { witness: Witness }
@@ -50,6 +51,40 @@ export async function changesAfter(
   const answer = await router.insist(() => router.map.at(low), { ...request, ...how }, options)
   if (answer.type === 'gone' || answer.witness === undefined) return undefined
   return { ...answer, witness: answer.witness }
+}
+
+/** The keys of `position` that have changed up to batch `until`, in order. */
+export async function changedKeys(
+  client: Client,
+  position: Position,
+  until: number,
+  options: CallOptions,
+  onWitness?: (move: Move) => void
+): Promise<Bytes[] | undefined> {
+  const keys = new Set<Bytes>()
+  for (const left = [position]; left.length > 0;) {
+    const [part] = left.splice(-1)
+    const answer = await changesAfter(client, part, until, options)
+    if (answer === undefined) return undefined
+    const { high, seq, witness } = answer
+    const told = { low: part.low, high }
+    for (const key of unpackKeys(answer.keys)) keys.add(key)
+    onWitness?.({ ...told, witness })
+    left.push(...without(part, told).map(rest => ({ ...part, ...rest })))
+    if (seq < until) left.push({ ...part, high, seq, witness })
+  }
+  return [...keys].sort()
+}
+
+export async function* readAll(
+  client: Client,
+  range: Range,
+  options: CallOptions
+): AsyncGenerator<Reading> {
+  for await (const page of scanPages(client, range, false, () => Infinity, options)) {
+    const { low, high, seq, keys, values } = page
+    yield { low, high, seq, changes: keys.map((key, i) => ({ key, value: values[i] })) }
+  }
 }
 
 /** The present state of `keys`, which are in order and in `range`. The readings cover all of it. */

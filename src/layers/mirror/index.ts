@@ -1,0 +1,2 @@
+export type { Mirror, MirrorOptions } from './api.js'
+export { mirror } from './mirror.js'
