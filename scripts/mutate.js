@@ -39,6 +39,7 @@ function oddsOf(plan, needs) {
     weights: plan.fleet?.weights.length > 1
   })
   has.servers = [3, 4].includes(plan.fleet?.permanent) && settings.minHolders > 1
+  Object.assign(has, { rules: plan.hasRules, island: plan.hasIsland })
   const traits = [...hazards, ...plan.workloads, ...Object.keys(has).filter(name => has[name])]
   const weightOf = name =>
     traits.includes(name) ? 3 : Number(faults.includes(name)) * strikesOfEach

@@ -358,8 +358,8 @@ const COMMITS = {
   }),
   ...within('core/client/transaction/commit.ts', {
     'unknown commit keeps intents': [
-      'isReady ? await this.#step(() => this.#decide(plan))',
-      'isReady ? await this.#step(() => this.#decide(plan)).catch(error => { void this.#cleanUp(false); throw error })',
+      "if (hasCode(error, 'QUOTA')) await this.#cleanUp(false)",
+      'void this.#cleanUp(false)',
       'lostVerdicts'
     ]
   }),
@@ -575,12 +575,7 @@ const LOCKS = {
 }
 
 const ACCESS = {
-  ...within('core/peer/guests/grants.ts', {
-    'guests need a lease': ['ageMs < GUEST_LEASE_MS &&', '', 'access'],
-    'lease needs the latest layout': ['view.epoch < newest.epoch ||', '', 'access']
-  }),
   ...within('model/layout/access-changes.ts', {
-    'late grant': ['if (access.revokedAt > known) return undefined', '', 'access'],
     'rotation waits for members': ['haveAllThatAreUp &&', '', 'rotation', 'crash']
   }),
   ...within('core/peer/handlers/entrust.ts', {

@@ -271,17 +271,36 @@ export interface Status {
   ranges: RangeStatus[]
 }
 
-/** With none of `spaces`, `tables` and `facts`, the invite covers every space. */
+/** It names one of `space`, `blobs`, `facts` and `tables`. To write is to read as well. */
+export interface Rule {
+  /** `null` is the plain space. */
+  space?: string | null
+  blobs?: string
+  facts?: string
+  tables?: true
+  /** How the keys start. In a tuple, `null` stands for any one element. */
+  prefix?: string | Uint8Array | ReadonlyArray<TupleElement | null>
+  access: 'read' | 'write'
+}
+
+/**
+ * It has `rules`, or else `access`. With that, and none of `spaces`, `tables` and `facts`, the
+ * invite covers every space.
+ */
 export interface InviteOptions {
   name: string
-  access: 'read' | 'write'
+  rules?: readonly Rule[]
+  access?: 'read' | 'write'
   /** `null` is the plain space. */
   spaces?: ReadonlyArray<string | null>
   /** Adds all tables. */
   tables?: boolean
   /** Adds these databases of facts. */
   facts?: readonly string[]
+  /** `Infinity` is never. */
   expiresInMs?: number
+  /** What its bearers may write in any hour: by default 1 GB. `Infinity` is no limit. */
+  bytesPerHour?: number
 }
 
 export interface InviteInfo {
@@ -291,6 +310,11 @@ export interface InviteInfo {
   spaces: Array<string | null> | null
   tables?: boolean
   facts?: string[]
+  /** If it has these, the fields above only sum them up. */
+  rules?: Rule[]
+  /** If it may write: its quota, or `null` for none, and what it has written in the last hour. */
+  bytesPerHour?: number | null
+  usedBytes?: number
   /** As `Date.now()` counts, or `null` for never. */
   expiresAt: number | null
 }
@@ -310,6 +334,12 @@ export interface Mesh extends Space, AsyncDisposable {
   settled: (options?: CallOptions) => Promise<Status>
   configure: (settings: Partial<Settings>, options?: CallOptions) => Promise<void>
   createInvite: (invite: InviteOptions, options?: CallOptions) => Promise<string>
+  /** Changes what is given and keeps the rest. Its bearers keep the same invite. */
+  updateInvite: (
+    name: string,
+    changes: Omit<InviteOptions, 'name'>,
+    options?: CallOptions
+  ) => Promise<void>
   invites: (options?: CallOptions) => Promise<InviteInfo[]>
   revokeInvite: (name: string, options?: CallOptions) => Promise<void>
   /** Resolves to the new full invite. Every earlier invite ends, the limited ones too. */

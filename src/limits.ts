@@ -25,10 +25,14 @@ export const MAX_PEER_NAME_CHARS = 64
 export const MAX_WEIGHT = 10_000
 export const MAX_TTL_MS = 100 * 365 * 86_400_000
 export const MAX_LOCK_NAME_BYTES = KiB
-export const MAX_GRANTS = 1000
+export const MAX_GRANTS = 50_000
 export const MAX_GRANT_NAME_CHARS = 64
 /** Spaces and databases of facts together. */
 export const MAX_GRANT_SPACES = 32
+export const MAX_RULES = 256
+/** What the prefixes and names in one invite's rules may take. */
+export const MAX_RULES_BYTES = 32 * KiB
+export const DEFAULT_BYTES_PER_HOUR = 1_000_000_000
 
 // Signs of life.
 export const BEAT_MS = 4 * TICK_MS
@@ -301,7 +305,20 @@ export const MIN_BATCH_BYTES = BULK_BYTES / 2
 export const LEAST_BYTES_PER_MS = 10
 
 // Guests.
-/** A peer serves guests for this long after most voters told it that its layout is the latest. */
+/** A peer serves guests for this long after it was told that its layout is the latest. */
 export const GUEST_LEASE_MS = 2 * LEASE_MS
 /** After a guest's snapshot, its grant waits this many times as long before the next is taken. */
 export const GUEST_SNAPSHOT_PAUSE = 4
+/** Grants are stored and copied in this many parts. It is part of the directory's format. */
+export const GRANT_BUCKETS = 1024
+/** Edits of grants stay in the layout until they take more than this. */
+export const UNTRIMMED_BYTES = 2 * KiB
+export const EDITS_AT_ONCE = 64
+/** A write counts against a quota for this long, after the last write of its slot. */
+export const QUOTA_MS = 3_600_000
+export const QUOTA_SLOT_MS = QUOTA_MS / 12
+/** The part of a quota that all peers together may take before the voters know of it. */
+export const UNSHARED_QUOTA = 1 / 256
+/** They are told this often. A write waits for their answer if the last is older than that. */
+export const QUOTA_SHARE_MS = REST_TICK_MS
+export const QUOTA_STALE_MS = LULL_MS

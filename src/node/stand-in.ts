@@ -74,6 +74,7 @@ export function meshStandIn(mesh: () => Mesh): Mesh {
     settled: async (...args) => mesh().settled(...args),
     configure: async (...args) => mesh().configure(...args),
     createInvite: async (...args) => mesh().createInvite(...args),
+    updateInvite: async (...args) => mesh().updateInvite(...args),
     invites: async (...args) => mesh().invites(...args),
     revokeInvite: async (...args) => mesh().revokeInvite(...args),
     rotateSecret: async (...args) => mesh().rotateSecret(...args),

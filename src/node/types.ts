@@ -11,6 +11,7 @@ export type {
   PeerStatus,
   RangeStatus,
   Results,
+  Rule,
   ScanOptions,
   Settings,
   Snapshot,

@@ -11,6 +11,7 @@ import { FAULTS, OWN_FAULTS } from './faults.js'
 import { asFleet, checkFleet, equip } from './fleet.js'
 import { HAZARDS, OWN_HAZARDS } from './hazards.js'
 import { SimulatedMesh } from './mesh.js'
+import { operateRules, prepareRules, withRules } from './rules.js'
 import { seededRandom } from './world.js'
 
 /** Faults that end a process, and with it the values that a watch may need. */
@@ -136,6 +137,7 @@ function asCrowd(plan) {
 function drawPlan(random, seed) {
   const plan = draw(random, seed)
   const special = { 48: asLaptops, 52: asLongQueues, 53: asAllNeeded, 56: asCrowd, 59: asTrailing }
+  if (seed % 11 === 2 && !(seed % 64 in special)) return withRules(plan, seed)
   const isFleet = seed % 11 === 4 && plan.peers <= SMALL_MESH
   return special[seed % 64]?.(plan) ?? (isFleet ? asFleet(plan, seed) : plan)
 }
@@ -249,7 +251,7 @@ export async function runScenario(seed, { trace } = {}) {
   mesh.wire.checksShapes = seed % 20 === 0
   mesh.log(JSON.stringify(plan))
   audit(mesh)
-  if (plan.access !== undefined) prepareAccess(mesh)
+  if (plan.access !== undefined || plan.hasRules) prepareAccess(mesh)
   if (plan.fleet !== undefined) equip(mesh, plan.fleet)
   return world.run(async () => {
     const run = {
@@ -289,6 +291,7 @@ export async function runScenario(seed, { trace } = {}) {
       for (const [i, { process }] of mesh.machines.entries()) process.stepWall(i * 3_600_000)
     }
     for (const workload of workloads) await workload.setUp(db)
+    const invites = plan.hasRules && (await prepareRules(db))
     await run.capacities?.impose(db, { mayJoin: !plan.faults.includes('backup') })
     if (plan.isRush && run.capacities === undefined) await db.settled({ timeout: SETTLE_MS })
     if (plan.access === 'guests') {
@@ -300,7 +303,11 @@ export async function runScenario(seed, { trace } = {}) {
     // It tells most while nothing else is wrong.
     if (plan.faults.includes('changeOfGuard') && seed % 2 === 0) await FAULTS.changeOfGuard(run)
     const rotates = plan.access === 'rotation'
-    await Promise.all([strike(run, plan), plan.access && operateAccess(run, { rotates })])
+    const [checkRules] = await Promise.all([
+      plan.hasRules && operateRules(run, plan, invites),
+      strike(run, plan),
+      plan.access && operateAccess(run, { rotates })
+    ])
     mesh.log('CALM')
     await mesh.until(areDone, 'the actors finish')
     await settle(run, db)
@@ -326,6 +333,7 @@ export async function runScenario(seed, { trace } = {}) {
       assert.equal(core.accounts.memory.heldBy('transactions'), 0, `${name} charges for nothing`)
     }
     const notes = await checkAll(workloads, db)
+    await checkRules?.()
     return {
       reached: mesh.reached,
       events: world.events,

@@ -34,7 +34,7 @@ describe('the commands for invites', () => {
     assert.match(await status(wide), /^1 peer, 0 keys, 0 B/)
     await peer.space('menu').put('dish', 'soup')
     const text = await status(narrow, '--wait')
-    assert.match(text, /^1 peer, settled\n.*solo +up.*Counts and sizes are hidden/s)
+    assert.match(text, /^1 peer, only 1 of 3 copies, settled\n.*solo +up.*Counts and sizes are hidden/s)
     assert.doesNotMatch(text.replace(/Version \S+/, ''), /0/)
     assert.equal(JSON.parse(await status(narrow, '--json')).peers[0].keys, 0)
   })

@@ -75,7 +75,7 @@ describe('a revoked guest', () => {
       assert.equal(await isServedBy(away), false)
       mesh.crash(away)
       await mesh.start(away)
-      assert.equal(away.layout.access.grants.length, 1)
+      assert.equal(away.layout.access.edits.length, 1)
       assert.equal(await isServedBy(away), false)
     }))
 
@@ -91,9 +91,9 @@ describe('a revoked guest', () => {
       })
       db.revokeInvite('kiosk').catch(() => {})
       await mesh.world.sleep(4000)
-      assert.equal(mesh.layout.access.grants.length, 0)
+      assert.equal(mesh.layout.access.edits.at(-1).grant, null)
       for (const machine of mesh.running) {
-        assert.equal(machine.layout.access.grants.length, 1)
+        assert.equal(machine.layout.access.edits.length, 1)
         assert.equal(await isServedBy(machine), false)
       }
     }))

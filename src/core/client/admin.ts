@@ -60,6 +60,10 @@ export class Admin {
     this.#lastAnswered = client.self
   }
 
+  get lastAnswered(): string | undefined {
+    return this.#lastAnswered
+  }
+
   /** One attempt, with the member that answered last or else the next. */
   async #ask(
     request: RequestOf<'survey' | 'request'>,

@@ -55,6 +55,11 @@ export function fullError(name: string): RangemeshError {
   )
 }
 
+/** Whether a request may have been refused for only some of the calls in it. */
+function isForOneCall(error: unknown): boolean {
+  return hasCode(error, 'FULL') || hasCode(error, 'QUOTA') || hasCode(error, 'FORBIDDEN')
+}
+
 /** Reads and writes stored keys. Spaces, scans, watches and transactions are built on it. */
 export class Client {
   readonly environment: Environment
@@ -137,9 +142,11 @@ export class Client {
     reject: Call['reject']
   ): void {
     // Here too, or the calls that shared its request would be refused with it.
-    const refusal = this.router.rights?.refusalOf(key, 'read')
-    if (refusal !== undefined) return reject(refusal)
-    this.#gets.add({ key, signal, resolve, reject }, key.length, timeout)
+    if (!this.router.isForbidden(key, 'read')) {
+      return this.#gets.add({ key, signal, resolve, reject }, key.length, timeout)
+    }
+    const again = (): void => this.read(key, { signal, timeout }, resolve, reject)
+    this.router.checkRights(key, 'read').then(again, reject)
   }
 
   /** Resolves to an empty value with the time that the key has left, if it exists. */
@@ -176,9 +183,9 @@ export class Client {
 
   #addWrite(call: WriteCall, bytes: number, timeout: number | undefined): void {
     this.contention.noteWrite(call.key)
-    const refusal = this.router.rights?.refusalOf(call.key, 'write')
-    if (refusal === undefined) this.#writes.add(call, bytes, timeout)
-    else call.reject(refusal)
+    if (!this.router.isForbidden(call.key, 'write')) return this.#writes.add(call, bytes, timeout)
+    const again = (): void => this.#addWrite(call, bytes, timeout)
+    this.router.checkRights(call.key, 'write').then(again, call.reject)
   }
 
   #sendGets(all: GetCall[], options: CallOptions, times?: true): Promise<void> {
@@ -199,7 +206,11 @@ export class Client {
       return calls.slice(values.length)
     }
     const byOwner = byKey<GetCall>(router.map, call => call.key)
-    return scatter(all, router.retries(options), byOwner, send, rejectAll)
+    const onError = (error: unknown, calls: GetCall[]): void => {
+      if (!isForOneCall(error) || calls.length <= 1) return rejectAll(error, calls)
+      for (const call of calls) this.life.spawn(this.#sendGets([call], options))
+    }
+    return scatter(all, router.retries(options), byOwner, send, onError)
   }
 
   #sendWrites(
@@ -211,7 +222,7 @@ export class Client {
     const onError = (error: unknown, calls: WriteCall[]): void => {
       // Callers that merely shared a request must not share its refusal: a delete fits where a put
       // does not.
-      if (!hasCode(error, 'FULL') || calls.length <= 1) return rejectAll(error, calls)
+      if (!isForOneCall(error) || calls.length <= 1) return rejectAll(error, calls)
       for (const call of calls) this.life.spawn(this.#sendWrites([call], options))
     }
     return this.tickets.use(ticket => {

@@ -84,6 +84,8 @@ export function createHandle(
     settled: options => call(options, checked => admin.settled(checked)),
     configure: (settings, options) => call(options, checked => admin.configure(settings, checked)),
     createInvite: (invite, options) => call(options, checked => invites.create(invite, checked)),
+    updateInvite: (name, changes, options) =>
+      call(options, checked => invites.update(name, changes, checked)),
     invites: options => call(options, checked => invites.list(checked)),
     revokeInvite: (name, options) => call(options, checked => invites.revoke(name, checked)),
     rotateSecret: options => call(options, async checked => (await invites.rotate(checked)).invite),
@@ -115,6 +117,8 @@ export function createHandle(
     lossIfForgotten: (name, options) =>
       call(options, checked => admin.lossIfForgotten(name, checked)),
     raiseTokens: options => call(options, checked => admin.raiseTokens(checked)),
+    grants: options => call(options, checked => invites.grants(checked)),
+    installGrants: (grants, options) => call(options, checked => invites.install(grants, checked)),
     rotate: options => call(options, checked => invites.rotate(checked)),
     forget: (name, options) => call(options, checked => admin.forget(name, checked))
   })

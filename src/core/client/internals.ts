@@ -2,6 +2,7 @@ import type { CallOptions, Mesh, Space, Status } from '../../api.js'
 import type { Codec } from '../../model/keys/codec.js'
 import type { Clock, Random } from '../runtime/clock.js'
 import type { Lifetime } from '../runtime/lifetime.js'
+import type { Grant } from '../../model/layout/access.js'
 import { registry } from './registry.js'
 
 /** A recent change of owner or place, for the dashboard. `from` and `to` are names. */
@@ -69,6 +70,15 @@ export interface Internals {
   lossIfForgotten: (name: string, options?: CallOptions) => Promise<string[]>
   /** For a restore. Resolves to a token that all later ones are above. */
   raiseTokens: (options?: CallOptions) => Promise<number>
+  /** Every grant that has not ended, whole, as plain JSON and in the order of their names. */
+  grants: (options?: CallOptions) => Promise<Grant[]>
+  /**
+   * Checks the shapes of such grants, and puts each in the place of any of its name. A limited
+   * invite holds the id of its grant, the mesh's id, keys that come from the mesh's secret, and the
+   * libp2p ids and addresses of some members. So it opens only a mesh with that same id and secret,
+   * in which it can find one of those peers, or any with `lan`. A quota's use starts from nothing.
+   */
+  installGrants: (grants: readonly unknown[], options?: CallOptions) => Promise<void>
   rotate: (options?: CallOptions) => Promise<Rotation>
   forget: (name: string, options?: CallOptions) => Promise<void>
 }

@@ -123,7 +123,8 @@ export class Loader {
           try {
             if (!(await client.writePart(ticket, pointer, part, retries))) return part
           } catch (error) {
-            if (!hasCode(error, 'FULL') || part.length === 1) throw error
+            const isTooMuch = hasCode(error, 'FULL') || hasCode(error, 'QUOTA')
+            if (!isTooMuch || part.length === 1) throw error
             // A request may be too large for a small peer that has room for its halves, one after
             // the other.
             await this.#write(part.slice(0, part.length >> 1))

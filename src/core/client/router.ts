@@ -14,6 +14,8 @@ import {
   SLOW_ANSWER_MS
 } from '../../limits.js'
 import { type Rights, rightsOf } from '../../model/access/rights.js'
+import type { Bytes } from '../../model/keys/bytes.js'
+import type { Level } from '../../model/layout/access.js'
 import { changedMembers } from '../../model/layout/concerned.js'
 import { applyDiff, isNewer } from '../../model/layout/diff.js'
 import {
@@ -91,6 +93,7 @@ export class Router {
   #layout: Layout | undefined
   /** When it last asked around for a newer layout. */
   #locatedAt = -Infinity
+  #refreshing: Promise<unknown> | undefined
 
   constructor(environment: Environment, life: Lifetime, self: string | undefined) {
     this.#environment = environment
@@ -182,6 +185,7 @@ export class Router {
         if (this.#learnFrom(reply, pointer, retries)) return undefined
         break
       case 'denied':
+        if (reply.code === 'FORBIDDEN') await this.refreshRights(pointer.owner)
         if (!retries.isUncertain) throw errorOf(reply)
         throw retries.unknownOutcome(`it was then refused with ${reply.code}`)
       case 'full': {
@@ -210,6 +214,7 @@ export class Router {
   #learnFrom(refusal: Refusal, pointer: Pointer, retries: Retries): boolean {
     if (refusal.type === 'moved') {
       this.stats.redirects++
+      if (refusal.revision !== this.rights?.revision) return false
       for (const contact of refusal.contacts) this.#environment.network.learn(contact)
       for (const news of refusal.pointers) this.map.learn(news)
       retries.obstacle = 'the keys keep moving'
@@ -330,12 +335,35 @@ export class Router {
     }
   }
 
+  /** Asks a member whether the guest's rights have changed. Calls that overlap share one answer. */
+  refreshRights(id: string): Promise<unknown> {
+    return (this.#refreshing ??= this.catchUp(id, CALL_MS).finally(() => {
+      this.#refreshing = undefined
+    }))
+  }
+
+  /** Whether a guest's rights, as last heard, leave out the key. */
+  isForbidden(key: Bytes, access: Level): boolean {
+    return this.rights?.has(key, access) === false
+  }
+
+  /** For a key that `isForbidden`. It rejects, unless the rights have grown meanwhile. */
+  async checkRights(key: Bytes, access: Level): Promise<void> {
+    await this.refreshRights(this.anyPeer() ?? '')
+    const refusal = this.rights?.refusalOf(key, access)
+    if (refusal !== undefined) throw refusal
+  }
+
   learn(layout: Layout): void {
     const before = this.#layout
     const known = before?.epoch ?? 0
     if (layout.epoch <= known) return
     this.#layout = layout
-    if (layout.guest !== undefined) this.rights = rightsOf(layout.guest)
+    if (layout.guest !== undefined) {
+      // A guest's pointers are true only of the keys that it could read when it got them.
+      if (layout.guest.revision !== this.rights?.grant.revision) this.map.clear()
+      this.rights = rightsOf(layout.guest)
+    }
     for (const member of changedMembers(before, layout)) {
       this.#environment.network.learn(contactOf(member))
     }

@@ -1,5 +1,8 @@
 import { Client } from '../client/client.js'
 import type { Context } from './context.js'
+import { GrantStore } from './grants/grant-store.js'
+import { GuestLease } from './grants/lease.js'
+import { Quotas } from './grants/quotas.js'
 import { LargestEntry } from './handover/largest-entry.js'
 import { Receiver } from './handover/receiver.js'
 import { Heartbeat } from './heartbeat.js'
@@ -39,6 +42,10 @@ export class Components {
   readonly freezes: Freezes
   readonly claims: Claims
   readonly renewals: Renewals
+  // For guests.
+  readonly grantStore: GrantStore
+  readonly guestLease: GuestLease
+  readonly quotas: Quotas
   // As a voter.
   readonly planner: Planner
   /** For this peer's own reads, and the steps of transactions that it takes for their callers. */
@@ -68,7 +75,10 @@ export class Components {
     this.copy = new Copy(context, this.replicas)
     this.receiver = new Receiver(context, this.replicas)
     this.reconciler = new Reconciler(context, this.replicas, this.ownerships, this.traffic.work)
-    this.planner = new Planner(context)
+    this.grantStore = new GrantStore(context)
+    this.guestLease = new GuestLease(context, this.grantStore)
+    this.quotas = new Quotas(context, this.guestLease)
+    this.planner = new Planner(context, this.grantStore)
     this.#reporter = new Reporter(context, {
       load: withWork => ownLoad(this, withWork),
       isStopping: () => this.reconciler.isRetired,
@@ -83,6 +93,7 @@ export class Components {
   /** Starts whatever the layout calls for. */
   look(): void {
     this.reconciler.look()
+    this.grantStore.look()
     this.#reporter.tick()
     if (this.reconciler.isRetired) this.planner.stepDown()
     else this.planner.tick()
@@ -95,6 +106,7 @@ export class Components {
     this.look()
     this.receiver.tick()
     this.#intentResolver.tick()
+    this.quotas.tick()
     this.claims.expire()
     this.renewals.expire()
     this.replicas.tick()

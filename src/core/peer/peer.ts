@@ -7,7 +7,7 @@
 // `planning/` has the duties of the planner.
 import type { CallOptions, Settings } from '../../api.js'
 import { isUnreadable, messageOf, RangemeshError } from '../../errors.js'
-import { DISK_CALL_MS, REST_BEAT_MS, SHUTDOWN_MS } from '../../limits.js'
+import { DISK_CALL_MS, REST_BEAT_MS, ROLL_CALL_MS, SHUTDOWN_MS } from '../../limits.js'
 import { accessOf } from '../../model/layout/access.js'
 import { changedMembers, concerned, goneMembers, isSmall } from '../../model/layout/concerned.js'
 import {
@@ -101,10 +101,11 @@ export class PeerCore {
     const voter = (await readRecord(init.store, VOTER_RECORD, VoterStateShape)) ?? NEW_VOTER
     const core = new PeerCore(init, voter)
     await core.#components.replicas.load()
+    await core.#guests.load()
     if (init.identity.layout !== undefined) core.#learnContacts(init.identity.layout, undefined)
     init.network.serve(
       (request, caller) => core.#handle(request, caller),
-      core.#guests.grants,
+      core.#components.guestLease,
       (caller, task) => core.#context.accounts.of(caller).run(task)
     )
     core.#watchKeyring()
@@ -191,6 +192,7 @@ export class PeerCore {
    */
   async close({ leave }: { leave: boolean }): Promise<void> {
     const { life } = this.#context
+    await Promise.race([this.#components.quotas.flush(), life.sleep(ROLL_CALL_MS)])
     if (leave && !life.stopped && isActive(this.#context)) await this.#leaveIfPossible()
     if (!life.stopped && isActive(this.#context)) {
       await Promise.race([this.#handOverForStop(), life.sleep(SHUTDOWN_MS)])
@@ -214,13 +216,16 @@ export class PeerCore {
 
   async #handOverForStop(): Promise<void> {
     const { view, agreement, id } = this.#context
-    const { reconciler } = this.#components
+    const { reconciler, quotas } = this.#components
     // Were transient members to go on alone, it would have to wait for them at its next start.
     if (isAmongLastPermanent(view.layout, id, 1)) return
     if (view.layout.members.length === 1 || !(await agreement.votersAnswer())) return
     reconciler.retire()
     // In this order, so that of two peers that stop together neither leaves its spans to the other.
-    if (await this.#membership.announceStop()) await reconciler.resignAll()
+    if (!(await this.#membership.announceStop())) return
+    // Whoever has got its vote must know what guests have written, before taking more.
+    await quotas.flush()
+    await reconciler.resignAll()
   }
 
   #start(): void {
@@ -330,7 +335,7 @@ export class PeerCore {
     replicas.adopt(layout, this.#storedLayout.recordsFor(layout))
     ownerships.beginNew(layout)
     planner.onLayout(layout, before)
-    if (before !== undefined) this.#guests.onLayout(layout, before)
+    this.#guests.onLayout(layout, before)
     if (before === undefined) this.#start()
     else for (const line of memberNews(before, layout, id)) log(line)
     if (memberOf(layout, id) === undefined) life.spawn(this.#membership.resume())

@@ -4,6 +4,9 @@
 export const BRANCHES = [
   'adopted an earlier vote',
   'outvoted',
+  'fetched grants',
+  'served guests without the voters',
+  'refused a write over its quota',
   'took over',
   'dropped a silent copy',
   'dropped a copy that is behind',

@@ -44,6 +44,26 @@ export function decodeTuple(bytes: Bytes): Tuple {
   return tuple
 }
 
+/** Whether these are the very bytes that some tuple is stored as. */
+export function isTuple(bytes: Bytes): boolean {
+  try {
+    return encodeTuple(decodeTuple(bytes)) === bytes
+  } catch {
+    return false
+  }
+}
+
+/** Where the element that starts at `at` ends. Undefined if none starts there. */
+export function endOfElement(bytes: Bytes, at: number): number | undefined {
+  const reader = new ElementReader(bytes.slice(at))
+  try {
+    reader.element()
+    return at + reader.at
+  } catch {
+    return undefined
+  }
+}
+
 function encodeElement(element: TupleElement): Bytes {
   if (typeof element === 'string') return STRING + terminated(fromText(element))
   if (typeof element === 'boolean') return element ? TRUE : FALSE
@@ -123,6 +143,10 @@ class ElementReader {
 
   constructor(bytes: Bytes) {
     this.#bytes = bytes
+  }
+
+  get at(): number {
+    return this.#at
   }
 
   get done(): boolean {

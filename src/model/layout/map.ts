@@ -2,10 +2,16 @@ import type { Bytes } from '../keys/bytes.js'
 import { EVERYTHING, indexAt, intersect, overlaps, type Range, without } from '../keys/range.js'
 import { type Pointer, startOf } from './layout.js'
 
+const UNKNOWN: Pointer = { ...EVERYTHING, owner: '', copies: [], version: 0 }
+
 /** What a client believes about who owns which keys. An owner of `''` means that it has no idea. */
 export class OwnerMap {
   /** In key order, and covering every key once. A pointer may be only a part of its span. */
-  #pointers: Pointer[] = [{ ...EVERYTHING, owner: '', copies: [], version: 0 }]
+  #pointers = [UNKNOWN]
+
+  clear(): void {
+    this.#pointers = [UNKNOWN]
+  }
 
   at(key: Bytes): Pointer {
     return this.#pointers[indexAt(this.#pointers, key)]

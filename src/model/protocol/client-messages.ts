@@ -49,7 +49,12 @@ export function bytesOfWrites(writes: {
   return bytes
 }
 
-const moved = reply('moved', { pointers: v.array(PointerShape), contacts: v.array(ContactShape) })
+/** A guest's pointers hold only for the keys of this `revision` of its grant. */
+const moved = reply('moved', {
+  pointers: v.array(PointerShape),
+  contacts: v.array(ContactShape),
+  revision: v.optional(Count)
+})
 const full = reply('full', { name: v.string() })
 /** `contended` is a key that another transaction has claimed or is committing. */
 const conflict = reply('conflict', { contended: v.optional(v.string()) })

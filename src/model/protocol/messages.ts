@@ -1,11 +1,17 @@
 // Every request and its replies, with the shapes that they are checked against on arrival.
 import * as v from 'valibot'
+import { ACCESS_EXCHANGES } from './access-messages.js'
 import { CLIENT_EXCHANGES } from './client-messages.js'
 import { Busy, Denied, type Exchange, Unknown, type UNKNOWN } from './exchange.js'
 import { PEER_EXCHANGES } from './peer-messages.js'
 import { SNAPSHOT_EXCHANGES } from './snapshot-messages.js'
 
-const EXCHANGES = { ...CLIENT_EXCHANGES, ...PEER_EXCHANGES, ...SNAPSHOT_EXCHANGES }
+const EXCHANGES = {
+  ...CLIENT_EXCHANGES,
+  ...PEER_EXCHANGES,
+  ...SNAPSHOT_EXCHANGES,
+  ...ACCESS_EXCHANGES
+}
 type Exchanges = typeof EXCHANGES
 type Output<T> = T extends v.GenericSchema ? v.InferOutput<T> : never
 type ValuesOf<T> = T extends unknown ? T[keyof T] : never

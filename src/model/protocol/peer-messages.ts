@@ -75,14 +75,16 @@ export const PEER_EXCHANGES = {
   learn: { request: v.object({ diff: DiffShape }), replies: { done: Done } },
   /**
    * A voter says what the layout that it has voted for, and does not yet know to be decided, would
-   * change: the grants that are `ending`, and whether the voters are `changing`.
+   * change: the names whose grants it is `editing`, and whether the voters, or all grants, are
+   * `changing`. Its disk has the edits of grants up to the epoch `grantsThrough`.
    */
   ping: {
     request: v.object({}),
     replies: {
       pong: reply('pong', {
         epoch: Count,
-        ending: v.optional(Ids),
+        grantsThrough: v.optional(Count),
+        editing: v.optional(v.array(v.string())),
         changing: v.optional(v.boolean())
       })
     }

@@ -11,6 +11,7 @@ import {
   SNAPSHOT_RENEW_MS,
   SNAPSHOT_WINDOW
 } from '../../../limits.js'
+import { type Rights, rightsOf } from '../../../model/access/rights.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
 import { pack, unpackKeys, unpackValues } from '../../../model/keys/packed.js'
 import {
@@ -50,6 +51,8 @@ export class SnapshotSource implements Source {
   readonly #client: Client
   readonly #id: string
   readonly #parts: Part[]
+  /** A guest's when it was taken. The parts are true only of the keys that those let it read. */
+  readonly #rights: Rights | undefined
   /** The peers that may still keep it, with the renewals that each has missed in a row. */
   readonly #holders: Map<string, number>
   readonly #gets: CallBuffer<GetCall>
@@ -57,11 +60,12 @@ export class SnapshotSource implements Source {
   #stopRenewing = (): void => {}
   #closing: Promise<void> | undefined
 
-  constructor(client: Client, { id, parts }: Taken) {
+  constructor(client: Client, { id, parts, grant }: Taken) {
     const { life, environment } = client
     this.#client = client
     this.#id = id
     this.#parts = parts
+    this.#rights = grant && rightsOf(grant)
     this.#holders = new Map(parts.flatMap(part => part.holders.map(holder => [holder, 0] as const)))
     this.#window = new Semaphore(life, SNAPSHOT_WINDOW)
     this.#gets = new CallBuffer(
@@ -72,7 +76,7 @@ export class SnapshotSource implements Source {
   }
 
   get taken(): Taken {
-    return { id: this.#id, parts: this.#parts }
+    return { id: this.#id, parts: this.#parts, grant: this.#rights?.grant }
   }
 
   keepRenewing(): void {
@@ -90,7 +94,7 @@ export class SnapshotSource implements Source {
     resolve: GetCall['resolve'],
     reject: Call['reject']
   ): void {
-    const refusal = this.#client.router.rights?.refusalOf(key, 'read')
+    const refusal = this.#rights?.refusalOf(key, 'read')
     if (refusal !== undefined) return reject(refusal)
     this.#gets.add({ key, signal, resolve, reject }, key.length, timeout)
   }
@@ -103,6 +107,7 @@ export class SnapshotSource implements Source {
     options: CallOptions,
     ttls = false
   ): AsyncGenerator<SnapshotPage> {
+    this.#checkRights(range)
     const parts = this.#parts.filter(part => overlaps(part, range))
     let left = limit
     for (const part of reverse ? parts.reverse() : parts) {
@@ -135,6 +140,7 @@ export class SnapshotSource implements Source {
   }
 
   async count(range: Range, options: CallOptions): Promise<number> {
+    this.#checkRights(range)
     let total = 0
     await walk(range, async rest => {
       const part = this.#partAt(rest.low)
@@ -154,6 +160,12 @@ export class SnapshotSource implements Source {
     this.#stopRenewing()
     this.#closing ??= this.#client.inBackground(unpin(this.#client, this.#id, this.#holders.keys()))
     return this.#closing
+  }
+
+  /** A holder is asked only for its part, so it could not refuse the whole before the first. */
+  #checkRights(range: Range): void {
+    if (isEmpty(range) || this.#rights?.covers(range) !== false) return
+    throw this.#rights.outside('read', 'every key within these bounds')
   }
 
   #partAt(key: Bytes): Part {

@@ -6,6 +6,7 @@ import type { CallOptions } from '../../../api.js'
 import { RangemeshError } from '../../../errors.js'
 import { CALL_MS, FIRST_FREEZE_MS, MAX_BACKOFF_MS, MAX_FREEZE_MS } from '../../../limits.js'
 import { contains, EVERYTHING } from '../../../model/keys/range.js'
+import { GrantShape } from '../../../model/layout/access.js'
 import { holdersOf, type Pointer } from '../../../model/layout/layout.js'
 import { Id, Ids, rangeFields } from '../../../model/layout/shapes.js'
 import { errorOf } from '../../../model/protocol/exchange.js'
@@ -30,6 +31,8 @@ export type Part = v.InferOutput<typeof PartShape>
 
 export const TakenShape = v.object({
   id: Id,
+  /** That of the guest for whom it was taken. */
+  grant: v.optional(GrantShape),
   /** In key order, and covering every key once. */
   parts: v.pipe(
     v.array(PartShape),

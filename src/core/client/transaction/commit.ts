@@ -95,7 +95,7 @@ export class Commit {
 
   async run(): Promise<Verdict> {
     const { reads, writes } = this.#attempt
-    this.#checkRights()
+    if (this.#client.router.rights !== undefined) await this.#checkRights()
     const allIntents = { intents: writes, checked: this.#unguarded, writes: [], reads: [] }
     if (this.#isLarge) return this.#inParts(allIntents)
     const home = this.#client.router.map.at(this.#anchor)
@@ -115,12 +115,10 @@ export class Commit {
   }
 
   /** The peers would refuse too, but the intents that they had taken would be left in the way. */
-  #checkRights(): void {
-    const { rights } = this.#client.router
-    if (rights === undefined) return
+  async #checkRights(): Promise<void> {
+    const { router } = this.#client
     for (const key of this.#attempt.writes.keys()) {
-      const refusal = rights.refusalOf(key, 'write')
-      if (refusal !== undefined) throw refusal
+      if (router.isForbidden(key, 'write')) await router.checkRights(key, 'write')
     }
   }
 
@@ -171,7 +169,12 @@ export class Commit {
       )
     })
     // If this throws the outcome may be unknown, and the intents are left to the peers.
-    const verdict = isReady ? await this.#step(() => this.#decide(plan)) : 'conflict'
+    const decide = (): Promise<Verdict> =>
+      this.#step(() => this.#decide(plan)).catch(async (error: unknown) => {
+        if (hasCode(error, 'QUOTA')) await this.#cleanUp(false)
+        throw error
+      })
+    const verdict = isReady ? await decide() : 'conflict'
     await this.#cleanUp(verdict === 'done')
     return verdict
   }

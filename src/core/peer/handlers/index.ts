@@ -16,6 +16,7 @@ import { onDecide } from './decide.js'
 import { onEntrust } from './entrust.js'
 import { onFetch } from './fetch.js'
 import { onGet } from './get.js'
+import { onGrants } from './grants.js'
 import type { RequestHandler } from './handler.js'
 import { onFreeze } from './freeze.js'
 import { onIntents } from './intents.js'
@@ -100,6 +101,11 @@ const HANDLERS: { [T in RequestType]: RequestHandler<T> } = {
   samples: onSamples,
   // Its layout is adopted before it gets here.
   learn: () => DONE,
+
+  // Grants and quotas.
+  grants: onGrants,
+  buckets: ({ grantStore }, request) => grantStore.onBuckets(request),
+  tally: ({ quotas }, request) => quotas.onTally(request),
 
   // Steps of a longer exchange, answered by the part that keeps its state.
   propose: ({ context }, request) => context.agreement.onPropose(request),

@@ -48,6 +48,7 @@ type Context = Needs<
  */
 export class Planner {
   readonly #context: Context
+  readonly #grants: { readonly isCurrent: boolean }
   readonly #roster: Roster
   readonly #absences: Absences
   readonly #probation: Probation
@@ -66,7 +67,8 @@ export class Planner {
   /** Whether it has seen most voters fail to answer. */
   #isCutOff = false
 
-  constructor(context: Context) {
+  constructor(context: Context, grants: { readonly isCurrent: boolean }) {
+    this.#grants = grants
     this.#context = context
     this.#roster = new Roster(context, () => this.#balancer.noteChange())
     this.#absences = new Absences(context)
@@ -220,7 +222,9 @@ export class Planner {
     const { layout } = view
     const roster = this.#roster
     const { id, run, health } = member
-    if (isRemovable(layout, member)) return { type: 'remove', id }
+    // One that leaves may be the last to have the grants.
+    const mayGo = health === 'forgotten' || this.#grants.isCurrent
+    if (mayGo && isRemovable(layout, member)) return { type: 'remove', id }
     if (health === 'forgotten') return undefined
     if (health === 'up') {
       if (roster.isSilent(member, now)) {
