@@ -5,25 +5,18 @@ import { GUEST_LEASE_MS } from '../../dist/limits.js'
 import { pack } from '../../dist/model/keys/packed.js'
 import { accessOf } from '../../dist/model/layout/access.js'
 import { isUp } from '../../dist/model/layout/layout.js'
+import { auditGrants } from './audit-grants.js'
 import { idOfSecret } from './secrets.js'
 
-/** A lease by a slow clock. The promise to users is 5 s. */
-const LAST_ANSWER_MS = GUEST_LEASE_MS * 1.05
-const REFUSALS = ['busy', 'unknown', 'denied']
 const EXCUSES = ['UNAVAILABLE', 'OUTCOME_UNKNOWN', 'CONFLICT']
 
 /** Call it before the mesh is formed. It acts as the operator for those who are left out. */
 export function auditAccess(mesh) {
   const { world, wire } = mesh
-  const known = new Set()
-  const endedAt = new Map()
+  auditGrants(mesh)
   let secret = null
   mesh.on('layout', layout => {
     const access = accessOf(layout)
-    const ids = access.grants.map(({ id }) => id)
-    for (const id of ids) assert.ok(!endedAt.has(id), 'A revoked grant has come back')
-    for (const id of ids) known.add(id)
-    for (const id of known) if (!ids.includes(id) && !endedAt.has(id)) endedAt.set(id, world.now)
     if (access.secret === secret) return
     secret = access.secret
     // A member may have come up since the switch: in a layout that is seen late, or by a later
@@ -36,15 +29,12 @@ export function auditAccess(mesh) {
       assert.ok(isKept, `${name} is up, and is locked out`)
     }
   })
-  wire.on('reply', ({ from, to, request, reply }) => {
+  wire.on('reply', ({ from, request, reply }) => {
     if (request.type === 'entrust' && reply.type === 'done') {
       const isKept = from.disk.secrets.includes(request.secret)
       const isRetired = accessOf(from.layout).retired.includes(idOfSecret(request.secret))
       assert.ok(isKept || isRetired, `${from.name} said that it has a secret that its disk lacks`)
     }
-    const sinceMs = world.now - (endedAt.get(to.process.pass?.grant) ?? Infinity)
-    const isServed = !REFUSALS.includes(reply.type)
-    assert.ok(!isServed || sinceMs < LAST_ANSWER_MS, `${from.name} serves a revoked guest`)
   })
   mesh.on('leftOut', machine => {
     const { process, disk } = machine
@@ -93,7 +83,7 @@ async function pester(mesh, invite, isOver) {
  * A member hears no news from the others for longer than a lease, while guests still reach it. Its
  * pings may get through, and tell it only that there is some.
  */
-async function keepInTheDark({ mesh, random }) {
+export async function keepInTheDark({ mesh, random }) {
   const victim = random.pick(mesh.machines)
   const mayPing = random.chance(0.5)
   const isMember = machine => mesh.machines.includes(machine)
@@ -132,7 +122,8 @@ export async function operateAccess(run, { rotates }) {
   const { mesh, random } = run
   const { world, wire } = mesh
   // Requests for a grant come again after it has been revoked.
-  const echo = ({ change }) => (change?.type === 'grant' ? random.between(50, 2500) : undefined)
+  const echo = ({ change }) =>
+    change?.type === 'editGrants' ? random.between(50, 2500) : undefined
   wire.echoes.add(echo)
   if (rotates && random.chance(0.5)) loseFirstOffers(run)
   let darkness
@@ -147,9 +138,10 @@ export async function operateAccess(run, { rotates }) {
       if (round === 0 && mesh.machines.length >= 3) darkness = keepInTheDark(run)
       if (!rotates || random.chance(0.4)) {
         // A member that is cut off may not know of the invite yet.
-        return db
-          .revokeInvite(name)
-          .catch(error => assert.match(error.message, /no invite|in time/))
+        return db.revokeInvite(name).then(
+          () => mesh.emit('confirmed', name),
+          error => /no invite/.test(error.message) || excuse(error)
+        )
       }
       if (random.chance(0.3)) world.after(random.between(0, 40), () => mesh.crash(machine))
       await db.rotateSecret()

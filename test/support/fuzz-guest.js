@@ -143,7 +143,12 @@ async function outside(db) {
     .map(({ key, value }) => [key, value].map(it => Buffer.from(it).toString('latin1')))
     .filter(([key]) => !isOwn(key))
   const { settings, peers } = await db.status()
-  return { entries, settings, peers: peers.map(({ id }) => id).sort(), invites: await db.invites() }
+  return {
+    entries,
+    settings,
+    peers: peers.map(({ id }) => id).sort(),
+    invites: await internalsOf(db).grants()
+  }
 }
 
 function attacks({ invite, caller, reader, streams, members, sessions }, random, tally) {

@@ -44,7 +44,7 @@ export function samples(prefix, snapshot = 'none') {
   const member = { id: 'x', peerId: 'x', addresses: [], name: 'first', run: 'x' }
   Object.assign(member, { health: 'up', stage: 'member' })
   const diff = diffSince(foundingLayout(member, DEFAULT_SETTINGS), 0)
-  const change = { type: 'revoke', grant: 'none' }
+  const change = { type: 'trimEdits', floor: 0, holders: [] }
   const ballot = { round: 0, run: '' }
   const size = { keys: 0, bytes: 0 }
   const batch = { seq: 1, size, receipts: [], fenced: [], watchMs: 0, keys, values }
@@ -78,6 +78,9 @@ export function samples(prefix, snapshot = 'none') {
     thaw: ['full', { snapshot, ...range, pin, fence: [], waitMs }],
     pin: ['full', { snapshot, pin }],
     learn: ['full', { diff }],
+    grants: ['full', { epoch: 0 }],
+    buckets: ['full', { epoch: 0, floor: 0, stamps: [] }],
+    tally: ['full', { uses: [] }],
     ping: ['full', {}],
     request: ['full', { epoch: 0, change }],
     entrust: ['full', { secret: 'AAAA', known: 0 }],

@@ -1,17 +1,19 @@
-// Making and revoking limited invites, and changing the mesh's secret.
+// Making, changing and revoking limited invites, and changing the mesh's secret.
+import * as v from 'valibot'
 import type { CallOptions, InviteInfo, InviteOptions } from '../../api.js'
 import { invalid, RangemeshError } from '../../errors.js'
 import { CALL_MS, DISK_CALL_MS, MAX_BACKOFF_MS, MAX_GRANTS } from '../../limits.js'
 import { mayLeaveOutRest } from '../../model/layout/access-changes.js'
-import { accessOf, type Grant, isExpired } from '../../model/layout/access.js'
+import { accessOf, type Grant, GrantShape, isExpired } from '../../model/layout/access.js'
 import { isUp, type Layout, type Member } from '../../model/layout/layout.js'
 import { hasMajority } from '../../model/layout/voters.js'
 import { randomId } from '../runtime/clock.js'
 import type { Keyring } from '../runtime/keyring.js'
 import type { Admin } from './admin.js'
 import type { Client } from './client.js'
+import { type Editor, GrantBook } from './grant-book.js'
 import type { Rotation } from './internals.js'
-import { checkInviteName, grantFor, infoOf } from './invite-options.js'
+import { changeFor, checkGrant, checkInviteName, grantFor, infoOf } from './invite-options.js'
 
 /** The cryptography and the text of invites, which the core leaves to the platform. */
 export interface Issuer {
@@ -28,64 +30,96 @@ export class Invites {
   readonly #client: Client
   readonly #admin: Admin
   readonly #issuer: Issuer | undefined
+  readonly #book: GrantBook
 
   /** A guest has no `issuer`. */
   constructor(client: Client, admin: Admin, issuer: Issuer | undefined) {
     this.#client = client
     this.#admin = admin
     this.#issuer = issuer
+    this.#book = new GrantBook(client, admin)
   }
 
   #asIssuer(): Issuer {
     if (this.#issuer !== undefined) return this.#issuer
-    throw new RangemeshError('FORBIDDEN', 'Only a full invite can make, list or end invites.')
+    throw new RangemeshError(
+      'FORBIDDEN',
+      'Only a full invite can make, list, change or end invites.'
+    )
   }
 
-  #liveGrants(layout: Layout): Grant[] {
-    const wallMs = this.#client.environment.clock.wall()
-    return accessOf(layout).grants.filter(grant => !isExpired(grant, wallMs))
+  #isLive(grant: Grant | undefined): grant is Grant {
+    return grant !== undefined && !isExpired(grant, this.#client.environment.clock.wall())
   }
 
   async create(wanted: InviteOptions, options: CallOptions): Promise<string> {
     const { clock, random } = this.#client.environment
     const { keyring, invite } = this.#asIssuer()
     const grant = grantFor(wanted, randomId(random), clock.wall())
-    const { layout: before } = await this.#admin.survey(options)
-    const layout = await this.#admin.change(before, options, current => {
-      if (accessOf(current).grants.some(({ id }) => id === grant.id)) return undefined
-      const live = this.#liveGrants(current)
-      if (live.some(({ name }) => name === grant.name)) {
+    const add: Editor = (present, count) => {
+      if (present?.id === grant.id) return undefined
+      if (this.#isLive(present)) {
         const name = JSON.stringify(grant.name)
         throw invalid(`There is an invite called ${name}. Revoke it, or choose another name.`)
       }
-      if (live.length >= MAX_GRANTS) {
-        throw invalid(`The mesh has ${MAX_GRANTS} invites, which is the most. Revoke some first.`)
-      }
-      return { type: 'grant', grant, known: current.epoch, now: clock.wall() }
-    })
+      checkRoom(count)
+      return grant
+    }
+    const layout = await this.#book.edit(grant.name, add, options)
     keyring.follow(accessOf(layout))
     return invite(keyring.secrets[0], layout, grant.id)
   }
 
+  async update(
+    name: string,
+    changes: Omit<InviteOptions, 'name'>,
+    options: CallOptions
+  ): Promise<void> {
+    this.#asIssuer()
+    const change = changeFor(changes, this.#client.environment.clock.wall())
+    let id: string | undefined
+    const edit: Editor = present => {
+      if (id === undefined && this.#isLive(present)) id = present.id
+      if (present === undefined || present.id !== id) throw noSuchInvite(name)
+      return unlessSame(change(present), present)
+    }
+    await this.#book.edit(checkInviteName(name), edit, options)
+  }
+
   async list(options: CallOptions): Promise<InviteInfo[]> {
     this.#asIssuer()
-    return this.#liveGrants((await this.#admin.survey(options)).layout).map(infoOf)
+    const all = await this.#book.all(options, true)
+    return all.flatMap(({ grant, used }) => (this.#isLive(grant) ? infoOf(grant, used) : []))
   }
 
   async revoke(name: string, options: CallOptions): Promise<void> {
     this.#asIssuer()
-    checkInviteName(name)
-    const { layout } = await this.#admin.survey(options)
-    const id = accessOf(layout).grants.find(grant => grant.name === name)?.id
-    // To pass over a mistyped name would leave its caller thinking that the invite is dead.
-    if (id === undefined) throw invalid(`The mesh has no invite called ${JSON.stringify(name)}.`)
-    await this.#admin.change(layout, options, current =>
-      accessOf(current).grants.some(grant => grant.id === id)
-        ? { type: 'revoke', grant: id }
-        : undefined
-    )
-    // Each member that answers a survey has caught up with it.
-    await this.#admin.survey(options).catch(() => {})
+    let id: string | undefined
+    const end: Editor = present => {
+      id ??= present?.id
+      if (id === undefined) throw noSuchInvite(name)
+      return present?.id === id ? null : undefined
+    }
+    await this.#book.edit(checkInviteName(name), end, options)
+  }
+
+  async grants(options: CallOptions): Promise<Grant[]> {
+    this.#asIssuer()
+    const all = await this.#book.all(options)
+    return all.flatMap(({ grant }) => (this.#isLive(grant) ? v.parse(GrantShape, grant) : []))
+  }
+
+  async install(given: readonly unknown[], options: CallOptions): Promise<void> {
+    this.#asIssuer()
+    const grants = given.map((grant, i) => checkGrant(grant, `Invite ${i + 1}`))
+    const install = (grant: Grant): Promise<unknown> => {
+      const put: Editor = (present, count) => {
+        if (present === undefined) checkRoom(count)
+        return unlessSame(grant, present)
+      }
+      return this.#book.edit(grant.name, put, options)
+    }
+    await Promise.all(grants.filter(grant => this.#isLive(grant)).map(install))
   }
 
   /**
@@ -97,12 +131,14 @@ export class Invites {
     const secret = newSecret()
     const holders = new Set<string>()
     const prepared = await this.#prepare(secret, options)
-    const { before, layout } = await this.#switch(prepared, secret, holders, options)
+    // A leak must be stopped even if the names cannot be had.
+    const ending = await this.grants(options).catch(() => [])
+    const layout = await this.#switch(prepared, secret, holders, options)
     keyring.follow(accessOf(layout))
     await Promise.all(Array.from(holders, id => this.#confirm(id, secret, layout)))
     return {
       invite: await invite(secret, layout),
-      revoked: this.#liveGrants(before).map(({ name }) => name),
+      revoked: ending.map(({ name }) => name),
       told: namesOf(layout, ({ id }) => holders.has(id)),
       leftOut: namesOf(layout, ({ id, health }) => !holders.has(id) && health !== 'forgotten')
     }
@@ -131,13 +167,13 @@ export class Invites {
     secret: string,
     holders: Set<string>,
     options: CallOptions
-  ): Promise<{ before: Layout; layout: Layout }> {
+  ): Promise<Layout> {
     const { router, life } = this.#client
     const { keyring } = this.#asIssuer()
     const [old, next] = [keyring.idOf(keyring.secrets[0]), keyring.idOf(secret)]
     const retries = router.retries(options)
     for (let before = prepared; ; before = (await this.#admin.survey(options)).layout) {
-      if (accessOf(before).secret === next) return { before, layout: before }
+      if (accessOf(before).secret === next) return before
       if (accessOf(before).next !== next) throw overtaken()
       retries.leftMs(life.stopped)
       const lacking = before.members.filter(it => !holders.has(it.id) && it.health !== 'forgotten')
@@ -150,7 +186,7 @@ export class Invites {
           ? { type: 'switchSecret', old, next, holders: [...holders] }
           : undefined
       )
-      if (accessOf(layout).secret === next) return { before, layout }
+      if (accessOf(layout).secret === next) return layout
       const silent = namesOf(layout, ({ id }) => !holders.has(id) && isUp(layout, id))
       retries.obstacle = hasMajority(layout.voters, holders)
         ? `${silent.join(', ')} did not take the new secret`
@@ -171,6 +207,25 @@ export class Invites {
       if (await this.#entrust(id, secret, layout)) return
     }
   }
+}
+
+/** To pass over a mistyped name would leave its caller thinking that the invite has changed. */
+function noSuchInvite(name: string): RangemeshError {
+  return invalid(`The mesh has no invite called ${JSON.stringify(name)}.`)
+}
+
+function checkRoom(count: number): void {
+  if (count >= MAX_GRANTS) {
+    throw invalid(`The mesh has ${MAX_GRANTS} invites, which is the most. Revoke some first.`)
+  }
+}
+
+/** `wanted`, unless it allows just what `present` does. */
+function unlessSame(wanted: Grant, present: Grant | undefined): Grant | undefined {
+  // Parsing puts the fields in one order.
+  const textOf = (grant: Grant): string =>
+    JSON.stringify(v.parse(GrantShape, { ...grant, revision: 0 }))
+  return present !== undefined && textOf(present) === textOf(wanted) ? undefined : wanted
 }
 
 function namesOf({ members }: Layout, isWanted: (member: Member) => boolean): string[] {

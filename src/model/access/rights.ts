@@ -1,8 +1,8 @@
 import { RangemeshError } from '../../errors.js'
-import type { Bytes } from '../keys/bytes.js'
-import { RangeSet } from '../keys/range-set.js'
-import { covers, EVERYTHING, indexAt, isEmpty, type Range, withPrefix } from '../keys/range.js'
+import { type Bytes, toText } from '../keys/bytes.js'
+import { EVERYTHING, type Range, withPrefix } from '../keys/range.js'
 import {
+  blobRanges,
   FACTS_SPACES,
   isReserved,
   locksPrefixOf,
@@ -10,29 +10,81 @@ import {
   prefixOf,
   TABLES_SPACE
 } from '../keys/spaces.js'
-import type { Grant } from '../layout/access.js'
+import { isTuple } from '../keys/tuple.js'
+import type { Grant, Level, StoredRule } from '../layout/access.js'
 import { derived } from '../layout/derived.js'
+import { KeySet, type Pattern, patternOf } from './key-set.js'
 
-function rangesOf({ spaces, facts, tables }: Grant): Range[] {
-  if (spaces === null) return [EVERYTHING]
-  const ofSpace = (name: string | null): Bytes => (name === null ? PLAIN_PREFIX : prefixOf(name))
-  // A stored grant may have a reserved name among its spaces. That gives it none of those keys.
-  const own = spaces.filter(name => name === null || !isReserved(name)).map(ofSpace)
-  const locks = spaces.map(ofSpace).map(locksPrefixOf)
-  const ofFacts = facts.map(name => prefixOf(FACTS_SPACES + name))
-  // Without its last byte, a prefix takes in every space whose name goes on from there.
-  const ofTables = [prefixOf(TABLES_SPACE), prefixOf(`${TABLES_SPACE}/`).slice(0, -1)]
-  return [...own, ...locks, ...ofFacts, ...(tables ? ofTables : [])].map(withPrefix)
+/** What one rule comes to, in stored keys. */
+interface Scope {
+  access: Level
+  ranges: Range[]
+  patterns?: Pattern[]
+  isOfTuples?: boolean
 }
 
-/** What a grant comes to, in stored keys. */
+// Without its last byte, a prefix takes in every space whose name goes on from there.
+const TABLES = [prefixOf(TABLES_SPACE), prefixOf(`${TABLES_SPACE}/`).slice(0, -1)].map(withPrefix)
+
+const spacePrefixOf = (name: string | null): Bytes =>
+  name === null ? PLAIN_PREFIX : prefixOf(name)
+
+function scopeOf({ of, name, access, prefix }: StoredRule): Scope {
+  if (of === 'tables') return { access, ranges: TABLES }
+  if (of === 'facts') return { access, ranges: [withPrefix(prefixOf(FACTS_SPACES + name))] }
+  const start = prefix?.parts.join('') ?? ''
+  if (of === 'blobs') return { access, ranges: blobRanges(name ?? '', toText(start)) }
+  const space = spacePrefixOf(name)
+  if (prefix?.keys === 'tuple') {
+    const scope = { access, ranges: [], isOfTuples: true }
+    return prefix.parts.includes(null)
+      ? { ...scope, patterns: [patternOf([space, ...prefix.parts])] }
+      : { ...scope, ranges: [withPrefix(space + start)] }
+  }
+  // A stored grant may have a reserved name among its spaces. That gives it none of those keys.
+  const keys = name !== null && isReserved(name) ? [] : [space + start]
+  // A NUL ends the name of a lock, so a prefix with one would reach that of a shorter name.
+  const locks = start.includes('\x00') ? [] : [locksPrefixOf(space) + start]
+  return { access, ranges: [...keys, ...locks].map(withPrefix) }
+}
+
+function scopesOf({ rules = [], access, spaces, facts, tables }: Grant): Scope[] {
+  if (spaces === null) return [{ access, ranges: [EVERYTHING] }]
+  const whole = (of: StoredRule['of'], name: string | null): StoredRule => ({ of, name, access })
+  return [
+    ...rules,
+    ...spaces.map(name => whole('space', name)),
+    ...facts.map(name => whole('facts', name)),
+    ...(tables ? [whole('tables', null)] : [])
+  ].map(scopeOf)
+}
+
+function keysOf(scopes: Scope[]): KeySet {
+  return new KeySet(
+    scopes.flatMap(({ ranges }) => ranges),
+    scopes.flatMap(({ patterns = [] }) => patterns)
+  )
+}
+
+function withoutSpace(key: Bytes): Bytes {
+  return key.slice(key.startsWith(PLAIN_PREFIX) ? 1 : key.indexOf('\x00') + 1)
+}
+
+/** What a grant comes to, in stored keys. Whatever its bearer may write, it may read. */
 export class Rights {
   readonly grant: Grant
-  readonly #keys: RangeSet
+  readonly #keys: Record<Level, KeySet>
+  /** Those that it may write even if they are no tuples. */
+  readonly #anyBytes: KeySet
+  readonly #lowest: Bytes
 
   constructor(grant: Grant) {
+    const scopes = scopesOf(grant)
+    const writing = scopes.filter(({ access }) => access === 'write')
     this.grant = grant
-    this.#keys = new RangeSet(rangesOf(grant))
+    this.#keys = { read: keysOf(scopes), write: keysOf(writing) }
+    this.#anyBytes = keysOf(writing.filter(({ isOfTuples }) => isOfTuples !== true))
+    this.#lowest = this.#keys.read.nextFrom('') ?? ''
   }
 
   get mayWrite(): boolean {
@@ -43,20 +95,23 @@ export class Rights {
     return this.grant.spaces === null
   }
 
-  has(key: Bytes): boolean {
-    return this.#keys.has(key)
+  get revision(): number {
+    return this.grant.revision ?? 0
   }
 
-  covers(range: Range): boolean {
-    const { ranges } = this.#keys
-    const at = indexAt(ranges, range.low)
-    return at >= 0 && !isEmpty(range) && covers(ranges[at], range)
+  has(key: Bytes, access: Level = 'read'): boolean {
+    if (access === 'read') return this.#keys.read.has(key)
+    // One key that is no tuple would fail every reader's scan.
+    return this.#anyBytes.has(key) || (this.#keys.write.has(key) && isTuple(withoutSpace(key)))
+  }
+
+  covers(range: Range, access: Level = 'read'): boolean {
+    return this.#keys[access].covers(range)
   }
 
   /** Why its bearer may not read, or write, the key. */
-  refusalOf(key: Bytes, access: Grant['access']): RangemeshError | undefined {
-    if (access === 'write' && !this.mayWrite) return this.readOnly()
-    return this.has(key) ? undefined : this.outside()
+  refusalOf(key: Bytes, access: Level): RangemeshError | undefined {
+    return this.has(key, access) ? undefined : this.outside(access, 'this key')
   }
 
   readOnly(): RangemeshError {
@@ -67,8 +122,11 @@ export class Rights {
     return this.forbidden('is limited, and this takes a full one')
   }
 
-  outside(): RangemeshError {
-    return this.forbidden('does not cover this space')
+  /** It follows from the grant alone, and so tells nothing of which keys exist. */
+  outside(access: Level, what: string): RangemeshError {
+    if (access === 'write' && !this.mayWrite) return this.readOnly()
+    if (this.grant.rules === undefined) return this.forbidden('does not cover this space')
+    return this.forbidden(`has no rule by which it may ${access} ${what}`)
   }
 
   forbidden(why: string): RangemeshError {
@@ -77,9 +135,9 @@ export class Rights {
   }
 
   /**
-   * Bounds are keys, so a guest may see only those in its spaces. Each other bound moves on to
-   * where its next space starts, and a range that has none of its keys is left out. Ranges that
-   * covered all keys once still do, and each key of the guest's is in the same one as before.
+   * Bounds are keys, so a guest may see only those that it may read. Each other bound moves on to
+   * where its keys go on, and a range that has none of them is left out. Ranges that covered all
+   * keys once still do, and each key of the guest's is in the same one as before.
    */
   blur<T extends Range>(all: readonly T[]): T[] {
     return all.flatMap(range => {
@@ -90,9 +148,7 @@ export class Rights {
   }
 
   #blurBound(bound: Bytes): Bytes | null {
-    const { ranges } = this.#keys
-    if (bound <= ranges[0].low) return ''
-    return this.has(bound) ? bound : (ranges.at(indexAt(ranges, bound) + 1)?.low ?? null)
+    return bound <= this.#lowest ? '' : this.#keys.read.nextFrom(bound)
   }
 }
 

@@ -1,21 +1,29 @@
 import * as v from 'valibot'
-import { MAX_GRANTS, MAX_RETIRED_SECRETS } from '../../limits.js'
-import { type Access, accessOf, GrantShape, isExpired } from './access.js'
+import { MAX_RETIRED_SECRETS, REQUEST_BYTES } from '../../limits.js'
+import { weightOf } from '../protocol/weight.js'
+import { type Access, accessOf, editFields } from './access.js'
+import { derived } from './derived.js'
 import type { Layout } from './layout.js'
 import { Amount, Count, Id, Ids } from './shapes.js'
 import { hasMajority } from './voters.js'
 
 export const AccessChangeShapes = [
-  /** `known` is the last epoch that its sender had heard of. Grants that ended by `now` go. */
-  v.object({ type: v.literal('grant'), grant: GrantShape, known: Count, now: Amount }),
-  v.object({ type: v.literal('revoke'), grant: Id }),
+  /** Its sender saw the grants of these names as they were at the epoch `known`. */
+  v.object({
+    type: v.literal('editGrants'),
+    edits: v.array(v.object(editFields)),
+    known: Count,
+    now: Amount
+  }),
+  /** `holders` are members that have the edits up to `floor` on their disks. */
+  v.object({ type: v.literal('trimEdits'), floor: Count, holders: Ids }),
   /** Starts a rotation, and gives up any other that is under way. */
   v.object({ type: v.literal('prepareSecret'), next: Id, before: v.nullable(Id), known: Count }),
   /** The commit point of a rotation. `holders` are the members that have `next` on their disks. */
   v.object({ type: v.literal('switchSecret'), old: Id, next: Id, holders: Ids })
 ] as const
 export type AccessChange = v.InferOutput<(typeof AccessChangeShapes)[number]>
-type Of<T> = Extract<AccessChange, { type: T }>
+export type EditChange = Extract<AccessChange, { type: 'editGrants' }>
 
 const TYPES = new Set<string>(AccessChangeShapes.map(shape => shape.entries.type.literal))
 
@@ -36,21 +44,26 @@ function changesOf(
   change: AccessChange
 ): Partial<Access> | undefined {
   switch (change.type) {
-    case 'grant':
-      return add(access, change)
-    case 'revoke': {
-      const grants = access.grants.filter(({ id }) => id !== change.grant)
-      return grants.length < access.grants.length ? { grants, revokedAt: layout.epoch } : undefined
+    case 'editGrants': {
+      if (isOvertaken(access, change) || weightOfEdits(access) > REQUEST_BYTES) return undefined
+      const edits = change.edits.map(edit => ({ ...edit, stamp: layout.epoch, now: change.now }))
+      return { edits: [...access.edits, ...edits] }
+    }
+    case 'trimEdits': {
+      const { floor, holders } = change
+      if (floor <= access.floor || !hasMajority(layout.voters, new Set(holders))) return undefined
+      return { floor, edits: access.edits.filter(({ stamp }) => stamp > floor) }
     }
     case 'prepareSecret':
-      if (access.next !== change.before || access.revokedAt > change.known) return undefined
+      if (access.next !== change.before || access.clearedAt > change.known) return undefined
       return { next: change.next, retired: retire(access, access.next) }
     case 'switchSecret':
       if (access.next !== change.next || !mayLeaveOutRest(layout, change.holders)) return undefined
       // Every limited invite ends too: its key comes from the old secret.
       return {
-        grants: [],
-        revokedAt: layout.epoch,
+        edits: [],
+        floor: layout.epoch,
+        clearedAt: layout.epoch,
         secret: change.next,
         next: null,
         retired: retire(access, change.old)
@@ -58,13 +71,16 @@ function changesOf(
   }
 }
 
-function add(access: Access, { grant, known, now }: Of<'grant'>): Partial<Access> | undefined {
-  // A late copy of the request must not bring back a grant that has been revoked since.
-  if (access.revokedAt > known) return undefined
-  const live = access.grants.filter(other => !isExpired(other, now))
-  const isTaken = live.some(other => other.name === grant.name)
-  return isTaken || live.length >= MAX_GRANTS ? undefined : { grants: [...live, grant] }
+/**
+ * Whether any of its names may have been edited since its sender looked. So names stay unique, and
+ * a late copy of a request does not bring back rights that have been taken away since.
+ */
+export function isOvertaken(access: Access, { edits, known }: EditChange): boolean {
+  const names = new Set(edits.map(({ name }) => name))
+  return access.floor > known || access.edits.some(it => it.stamp > known && names.has(it.name))
 }
+
+export const weightOfEdits = derived(({ edits }: Access) => weightOf(edits))
 
 function retire({ retired }: Access, id: string | null): string[] {
   return id === null ? retired : [...retired, id].slice(-MAX_RETIRED_SECRETS)

@@ -20,6 +20,7 @@ import { countKeys, unpackKeys, unpackValues } from '../../../model/keys/packed.
 import { isEmpty, type Range } from '../../../model/keys/range.js'
 import { NAMED_SPACES, PLAIN_PREFIX, prefixOf, spaceOf } from '../../../model/keys/spaces.js'
 import { digitsOf, isTimed, KEPT_TIME, timeOf, withoutTime } from '../../../model/keys/timed.js'
+import type { Level } from '../../../model/layout/access.js'
 import type { Ticket } from '../../../model/protocol/batch.js'
 import type { Txn } from '../../../model/protocol/client-messages.js'
 
@@ -65,15 +66,17 @@ export class Inspection {
     if (count < least) throw invalid(`The request has no ${what}.`)
   }
 
-  key(key: Bytes): void {
-    if (!this.#rights.has(key)) throw this.#rights.outside()
+  key(key: Bytes, access: Level): void {
+    // First, since matching a key takes time with its length.
     checkBytes(key, MAX_BOUND_BYTES, 'key')
+    const refusal = this.#rights.refusalOf(key, access)
+    if (refusal !== undefined) throw refusal
   }
 
-  keys(packed: string, least: number, most: number): Bytes[] {
+  keys(packed: string, access: Level, least: number, most: number): Bytes[] {
     this.count(countKeys(packed), least, most, 'keys')
     const keys = unpackKeys(packed)
-    for (const key of keys) this.key(key)
+    for (const key of keys) this.key(key, access)
     return keys
   }
 
@@ -82,14 +85,23 @@ export class Inspection {
     if (isEmpty({ low, high })) throw invalid('A range must not be empty.')
   }
 
-  range(range: Range): void {
+  range(range: Range, access: Level = 'read'): void {
     this.bounds(range)
-    if (!this.#rights.covers(range)) throw this.#rights.outside()
+    if (!this.#rights.covers(range, access)) {
+      throw this.#rights.outside(access, 'every key within these bounds')
+    }
   }
 
   ranges(ranges: readonly Range[], least: number, most: number): void {
     this.count(ranges.length, least, most, 'ranges')
     for (const range of ranges) this.range(range)
+  }
+
+  /** Those of `ranges` in which it may write every key, of which there must be one. */
+  writable(ranges: readonly Range[]): Range[] {
+    const own = ranges.filter(range => this.#rights.covers(range, 'write'))
+    if (own.length === 0) throw this.#rights.outside('write', 'these keys')
+    return own
   }
 
   value(value: Bytes): void {
@@ -102,7 +114,7 @@ export class Inspection {
 
   /** Gives their number. */
   writes(writes: { keys: string; values: string }, least: number, most: number): number {
-    const keys = this.keys(writes.keys, least, most)
+    const keys = this.keys(writes.keys, 'write', least, most)
     for (const key of keys) {
       const spaceBytes = spaceBytesIn(key)
       if (spaceBytes === 0) throw invalid('A key must be in a space.')

@@ -9,14 +9,16 @@ import {
   SINGLE_COMMIT_STEPS,
   STEP_KEYS
 } from '../../../limits.js'
-import { isTimed } from '../../../model/keys/timed.js'
-import type { Grant } from '../../../model/layout/access.js'
+import { unpackKeys, unpackValues } from '../../../model/keys/packed.js'
+import { bytesOf } from '../../../model/keys/spaces.js'
+import { isTimed, withoutTime } from '../../../model/keys/timed.js'
+import type { Level } from '../../../model/layout/access.js'
 import type { Update } from '../../../model/protocol/client-messages.js'
-import type { RequestOf, RequestType } from '../../../model/protocol/messages.js'
+import type { Request, RequestOf, RequestType } from '../../../model/protocol/messages.js'
 import type { Inspection } from './inspection.js'
 
 export interface Rule<T extends RequestType> {
-  needs: Grant['access']
+  needs: Level
   /** Throws if the request reaches too far. Gives the fields that name the guest's own things. */
   check: (request: RequestOf<T>, the: Inspection) => Partial<RequestOf<T>> | void
 }
@@ -37,7 +39,7 @@ function checkUpdates(updates: readonly Update[], writes: number, the: Inspectio
 }
 
 export const RULES: { [T in RequestType]?: Rule<T> } = {
-  get: { needs: 'read', check: ({ keys }, the) => void the.keys(keys, 1, GET_KEYS) },
+  get: { needs: 'read', check: ({ keys }, the) => void the.keys(keys, 'read', 1, GET_KEYS) },
   scan: { needs: 'read', check: (range, the) => the.range(range) },
   compare: { needs: 'read', check: (range, the) => the.range(range) },
   count: { needs: 'read', check: (range, the) => the.range(range) },
@@ -52,7 +54,7 @@ export const RULES: { [T in RequestType]?: Rule<T> } = {
   clear: {
     needs: 'write',
     check(request, the) {
-      the.range(request)
+      the.range(request, 'write')
       return { ticket: the.ticket(request.ticket) }
     }
   },
@@ -68,7 +70,7 @@ export const RULES: { [T in RequestType]?: Rule<T> } = {
   prepare: {
     needs: 'write',
     check(request, the) {
-      the.key(request.anchor)
+      the.key(request.anchor, 'write')
       the.writes(request, 1, STEP_KEYS)
       the.ranges(request.reads, 0, STEP_KEYS)
       return { ticket: the.ticket(request.ticket), txn: the.txn(request.txn) }
@@ -77,9 +79,9 @@ export const RULES: { [T in RequestType]?: Rule<T> } = {
   commit: {
     needs: 'write',
     check(request, the) {
-      the.key(request.anchor)
+      the.key(request.anchor, 'write')
       the.writes(request, 0, COMMIT_KEYS)
-      the.keys(request.pending, 0, COMMIT_KEYS)
+      the.keys(request.pending, 'write', 0, COMMIT_KEYS)
       the.ranges(request.reads, 0, COMMIT_KEYS)
       // It may cross other spaces, in which the peers find no intent of this transaction.
       if (request.among !== undefined) the.bounds(request.among)
@@ -89,18 +91,18 @@ export const RULES: { [T in RequestType]?: Rule<T> } = {
   resolve: {
     needs: 'write',
     check({ txn, keys }, the) {
-      the.keys(keys, 1, STEP_KEYS)
+      the.keys(keys, 'write', 1, STEP_KEYS)
       return { txn: the.own(txn) }
     }
   },
   renew: { needs: 'write', check: checkAnchored },
   release: { needs: 'write', check: checkAnchored },
-  // A claim holds up writers, so a reader gets none.
+  // A claim holds up writers, so it gets none on keys that it may only read.
   claim: {
     needs: 'write',
     check({ txn, ranges }, the) {
       the.ranges(ranges, 1, STEP_KEYS)
-      return { txn: the.txn(txn) }
+      return { txn: the.txn(txn), ranges: the.writable(ranges) }
     }
   },
   unclaim: { needs: 'write', check: ({ caller }, the) => ({ caller: the.own(caller) }) },
@@ -110,7 +112,7 @@ export const RULES: { [T in RequestType]?: Rule<T> } = {
   getPinned: {
     needs: 'read',
     check({ snapshot, keys, committed }, the) {
-      the.keys(keys, 1, GET_KEYS)
+      the.keys(keys, 'read', 1, GET_KEYS)
       the.count(committed.length, 0, MAX_TRANSACTION_READS, 'transactions')
       the.snapshot(snapshot)
     }
@@ -126,7 +128,7 @@ export const RULES: { [T in RequestType]?: Rule<T> } = {
 }
 
 function checkAnchored(request: RequestOf<'renew' | 'release'>, the: Inspection): { txn: string } {
-  the.key(request.anchor)
+  the.key(request.anchor, 'write')
   return { txn: the.own(request.txn) }
 }
 
@@ -134,4 +136,13 @@ function checkPinnedRange(request: RequestOf<'scanPinned' | 'countPinned'>, the:
   the.range(request)
   the.count(request.committed.length, 0, MAX_TRANSACTION_READS, 'transactions')
   the.snapshot(request.snapshot)
+}
+
+/** What a request counts for against a quota. A delete is free, so that a guest can clean up. */
+export function bytesWrittenBy(request: Request): number {
+  if (!('values' in request)) return 0
+  const keys = unpackKeys(request.keys)
+  return unpackValues(request.values).reduce((sum, value, i) => {
+    return value === null ? sum : sum + bytesOf(keys[i], withoutTime(value))
+  }, 0)
 }

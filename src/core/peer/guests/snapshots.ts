@@ -45,6 +45,6 @@ export class GuestSnapshots {
     const unneeded = new Set(parts.flatMap(part => part.holders))
     for (const holder of own.flatMap(part => part.holders)) unneeded.delete(holder)
     void client.inBackground(unpin(client, id, unneeded))
-    return { id, parts: own }
+    return { id, parts: own, grant: rights.grant }
   }
 }

@@ -1,11 +1,13 @@
 // invite, invites, revoke and rotate.
-import type { InviteInfo } from '../../../api.js'
+import type { InviteInfo, Rule } from '../../../api.js'
 import { internalsOf } from '../../../core/client/internals.js'
 import { invalid } from '../../../errors.js'
 import { safe } from '../../safe-text.js'
 import type { MeshFlags } from '../mesh-flags.js'
 import { inviteFromDir, withMesh } from '../mesh.js'
 import { note, print, printJson, printResult } from '../output.js'
+import { readRules, ruleInJson } from '../rules-file.js'
+import { formatBytes } from '../text.js'
 
 interface InviteFlags extends MeshFlags {
   name?: string
@@ -13,22 +15,37 @@ interface InviteFlags extends MeshFlags {
   space?: string[]
   tables?: boolean
   facts?: string[]
+  rules?: string
   expires?: number
+  bytesPerHour?: number
+  update?: boolean
 }
 
 export async function invite(flags: InviteFlags): Promise<void> {
-  const { name, access, space, tables, facts, expires } = flags
-  if ([name, access, space, tables, facts, expires].every(flag => flag === undefined)) {
-    return printFullInvite(flags)
-  }
+  const { name, access, space, tables, facts, rules, expires, bytesPerHour, update } = flags
+  const given = [name, access, space, tables, facts, rules, expires, bytesPerHour, update]
+  if (given.every(flag => flag === undefined)) return printFullInvite(flags)
   // Half of a limited invite must never come out as the full one.
-  if (name === undefined || access === undefined) {
-    throw invalid('A limited invite needs --name NAME, and --access read or --access write.')
+  if (name === undefined || (access ?? rules ?? update) === undefined) {
+    throw invalid(
+      'A limited invite needs --name NAME, and --access read, --access write or --rules FILE.'
+    )
   }
-  const spaces = space?.map(each => (each === '' ? null : each))
+  const terms = {
+    access,
+    spaces: space?.map(each => (each === '' ? null : each)),
+    tables,
+    facts,
+    rules: rules === undefined ? undefined : await readRules(rules),
+    expiresInMs: expires,
+    bytesPerHour
+  }
   await withMesh(flags, async (mesh, call) => {
-    const wanted = { name, access, spaces, tables, facts, expiresInMs: expires }
-    const invite = await mesh.createInvite(wanted, call)
+    if (update === true) {
+      await mesh.updateInvite(name, terms, call)
+      return printResult(flags, { updated: name }, `The invite ${name} is changed.`)
+    }
+    const invite = await mesh.createInvite({ name, ...terms }, call)
     await printResult(flags, { invite }, invite)
   })
 }
@@ -41,7 +58,22 @@ async function printFullInvite(flags: MeshFlags): Promise<void> {
   await printResult(flags, { invite }, invite)
 }
 
-function coverOf({ spaces, tables, facts = [] }: InviteInfo): string {
+function describeRule(rule: Rule): string {
+  const { access, prefix, ...subject } = ruleInJson(rule)
+  const [[kind, name]] = Object.entries(subject)
+  const named = name === true ? kind : `${kind} ${JSON.stringify(name)}`
+  const start = prefix === undefined ? '' : ` ${JSON.stringify(prefix)}…`
+  return `${String(access)} ${name === null ? 'the plain space' : named}${start}`
+}
+
+function useOf({ usedBytes, bytesPerHour }: InviteInfo): string[] {
+  if (usedBytes === undefined) return []
+  const quota = typeof bytesPerHour === 'number' ? ` of ${formatBytes(bytesPerHour)}` : ''
+  return [`${formatBytes(usedBytes)}${quota} written in the last hour`]
+}
+
+function coverOf({ spaces, tables, facts = [], rules }: InviteInfo): string {
+  if (rules !== undefined) return rules.map(describeRule).join(', ') || 'nothing'
   if (spaces === null) return 'all spaces'
   return [
     ...spaces.map(space => (space === null ? 'the plain space' : JSON.stringify(space))),
@@ -57,7 +89,9 @@ export async function invites(flags: MeshFlags): Promise<void> {
     for (const info of all) {
       const { name, access, expiresAt } = info
       const end = expiresAt === null ? 'no end' : `until ${new Date(expiresAt).toISOString()}`
-      await (flags.json === true ? printJson(info) : print(name, access, coverOf(info), end))
+      await (flags.json === true
+        ? printJson({ ...info, rules: info.rules?.map(ruleInJson) })
+        : print(name, access, coverOf(info), end, ...useOf(info)))
     }
   })
 }
