@@ -16,6 +16,9 @@ const waiting = new Map<number, () => void>()
 let lastNumber = 0
 let channel: MessageChannel | undefined
 
+// No simulation runs in a page.
+export const setSimulated: Same<'setSimulated'> = () => {}
+
 // A message, since a timer waits 4 ms when nested, and a second or more in a hidden tab.
 export const soon: Same<'soon'> = run => {
   if (channel === undefined) {
@@ -28,6 +31,11 @@ export const soon: Same<'soon'> = run => {
   }
   waiting.set(++lastNumber, run)
   channel.port2.postMessage(lastNumber)
+}
+
+export const after: Same<'after'> = (ms, run) => {
+  const timer = setTimeout(run, ms)
+  return () => clearTimeout(timer)
 }
 
 export const unref: Same<'unref'> = timer => timer

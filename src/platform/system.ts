@@ -8,9 +8,33 @@ import * as threads from 'node:worker_threads'
 export type Timer = ReturnType<typeof setTimeout>
 export type TextForm = 'hex' | 'base64url' | 'latin1' | 'utf8'
 
+/** What a simulation gives the layers in place of the real turns, timers and chance. */
+export interface Simulated {
+  soon: typeof soon
+  after: typeof after
+  randomBytes: typeof randomBytes
+}
+
+let simulated: Simulated | undefined
+
+export function setSimulated(next: Simulated | undefined): void {
+  simulated = next
+}
+
 /** Calls `run` in a later turn of the event loop, with no other microtask queued. */
 export function soon(run: () => void): void {
-  setImmediate(run)
+  if (simulated === undefined) setImmediate(run)
+  else simulated.soon(run)
+}
+
+/**
+ * Calls `run` after `ms`, unless the function returned is called first. It is the timer for layers,
+ * since a simulation refuses `setTimeout`.
+ */
+export function after(ms: number, run: () => void): () => void {
+  if (simulated !== undefined) return simulated.after(ms, run)
+  const timer = setTimeout(run, ms)
+  return () => clearTimeout(timer)
 }
 
 /** Lets the process exit while `timer` runs. */
@@ -72,7 +96,7 @@ export function utf8Length(text: string): number {
 }
 
 export function randomBytes(length: number): Uint8Array {
-  return randomFillSync(Buffer.allocUnsafeSlow(length))
+  return simulated?.randomBytes(length) ?? randomFillSync(Buffer.allocUnsafeSlow(length))
 }
 
 export function sha256(bytes: Uint8Array): Uint8Array {
