@@ -11,6 +11,7 @@ import { fleet, FLEET_ROWS } from './measure/fleet.js'
 import { GUEST_ROWS, guests } from './measure/guests.js'
 import * as overload from './measure/overload.js'
 import * as peers from './measure/peers.js'
+import { simulation } from './measure/simulation.js'
 import * as size from './measure/size.js'
 import * as skew from './measure/skew.js'
 import { uneven } from './measure/uneven.js'
@@ -27,6 +28,7 @@ const MEASURES = {
   core,
   fleet,
   guests,
+  simulation,
   uneven
 }
 const ROWS = { core: CORE_ROWS, fleet: FLEET_ROWS, guests: GUEST_ROWS }

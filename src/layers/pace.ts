@@ -24,6 +24,17 @@ export async function pace(work: number): Promise<void> {
   workSincePause = work
 }
 
+/**
+ * Counts anew until the function returned is called. A simulation must not depend on the work done
+ * before it, nor leave others waiting for a turn that never comes.
+ */
+export function paceAfresh(): () => void {
+  const before = { workSincePause, lastPause }
+  workSincePause = 0
+  lastPause = Promise.resolve()
+  return () => void ({ workSincePause, lastPause } = before)
+}
+
 /** Await this before a step that fills a turn of the event loop by itself. */
 export function ownTurn(): Promise<void> {
   return pace(SLICE_WORK + 1)

@@ -5,7 +5,9 @@ import { commandsUnder, exportsAndMembers, filesIn, textOf } from '../compatibil
 import { launch, run, workspace } from '../support/command-line.js'
 
 const PAGES = ['README.md', ...filesIn('docs', '.md')].filter(page => !/architecture/.test(page))
-const OF_CALLS = ['api', 'coordination', 'tables', 'facts', 'blobs'].map(name => `docs/${name}.md`)
+const OF_CALLS = ['api', 'testing', 'coordination', 'tables', 'facts', 'blobs'].map(
+  name => `docs/${name}.md`
+)
 /** A command line of another program, whose flags are not ours. */
 const FOREIGN = /^(\S+=\S+ )*(sudo |npm |node |npx (?!rangemesh)|systemctl |etcdctl )/
 
@@ -53,7 +55,7 @@ describe('the manual and the library', () => {
     const named = [
       ...calls.flatMap(code => all(code, /(\w+)\(/g)),
       ...all(options.join(' '), /\w+/g),
-      ...['Opening', 'Settings', 'The mesh', 'Testing']
+      ...['Opening', 'Settings', 'The mesh']
         .flatMap(title => firstCellsIn(section('docs/api.md', title)))
         .flatMap(code => all(code, /^[\w.]*?(\w+)$/g))
     ]

@@ -25,6 +25,11 @@ export function lendOrigin<T extends object>(standIn: T, current: () => object):
   })
 }
 
+/** Undefined for what is no handle or space. */
+export function codecIn(space: unknown): Codec | undefined {
+  return (Reflect.get(Object(space), ORIGIN) as Origin | undefined)?.codec
+}
+
 /** For the arguments of `space` in a transaction or a snapshot of `client`. */
 export function codecFor(client: Client, space: unknown, options?: SpaceOptions): Codec {
   if (typeof space !== 'object' || space === null) return codecOf(space as string, options)

@@ -14,7 +14,8 @@ export function registry<T>(): Registry<T> {
       values.set(handle, value)
     },
     get(handle) {
-      const value = values.get(handle)
+      // `record` gives an object that inherits from the handle.
+      const value = values.get(handle) ?? values.get(Object.getPrototypeOf(handle ?? {}) as object)
       if (value === undefined) {
         throw invalid(
           'Expected a peer or a client. Get one from createPeer() or connect(), and await it.'

@@ -2,6 +2,7 @@
 // in flight: a put waits to share a request, a batch does not, and either may be sent again.
 import type { Bytes } from '../../model/keys/bytes.js'
 import { contains, covers, overlaps, type Range } from '../../model/keys/range.js'
+import { after } from '../../platform/system.js'
 import { SLICE_KEYS } from './limits.js'
 
 /**
@@ -43,7 +44,7 @@ export class Slot {
 
 /** A timer, and not `setImmediate`, which browsers lack. */
 function pause(): Promise<void> {
-  return new Promise(resolve => setTimeout(resolve, 0))
+  return new Promise(resolve => after(0, resolve))
 }
 
 /**

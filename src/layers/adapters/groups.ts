@@ -1,3 +1,4 @@
+import { after } from '../../platform/system.js'
 import { MAX_GROUP_ITEMS } from './limits.js'
 
 const IDLE = Symbol('idle')
@@ -18,7 +19,7 @@ export async function* groups<Item, T>(
   try {
     for (let first = await next; first.done !== true; first = await next) {
       const group = [first.value]
-      const idle = new Promise<typeof IDLE>(resolve => setTimeout(resolve, 0, IDLE))
+      const idle = new Promise<typeof IDLE>(resolve => after(0, () => resolve(IDLE)))
       for (;;) {
         next = items.next()
         // A failure of the source is raised by the outer loop, after the items before it have been

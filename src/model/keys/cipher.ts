@@ -18,6 +18,11 @@ export const CIPHER_BYTES = VERSION.length + NONCE_BYTES + TAG_BYTES
 const nonces = new Uint8Array(256 * NONCE_BYTES)
 let used = nonces.length
 
+/** A simulation calls this as it begins and ends: its nonces are seeded, and must stay in it. */
+export function dropNonces(): void {
+  used = nonces.length
+}
+
 function nextNonce(): Uint8Array {
   if (used === nonces.length) {
     crypto.getRandomValues(nonces)
