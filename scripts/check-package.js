@@ -1,9 +1,10 @@
 // Installs the package outside the checkout, from a tarball and from git, and tries it there on two
-// versions of Node, under Jest and vitest, and as a client in bundles and other runtimes.
+// versions of Node, under four test runners, and as a client in bundles and other runtimes.
 import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
 import {
   copyFileSync,
+  cpSync,
   mkdirSync,
   mkdtempSync,
   readdirSync,
@@ -142,11 +143,18 @@ function tryOut(dir, nodes) {
 
 function tryUnderTestRunners(dir) {
   copyFileSync(join(root, 'scripts/under-test-runners.js'), join(dir, 'mesh.test.js'))
+  copyFileSync(join(root, 'scripts/under-any-runner.js'), join(dir, 'app.test.js'))
+  copyFileSync(join(root, 'test/support/cluster-app.ts'), join(dir, 'cluster-app.ts'))
+  cpSync(join(root, 'examples/job-queue'), join(dir, 'job-queue'), { recursive: true })
   const node = (...args) => run(dir, process.execPath, ...args)
   const jest = 'node_modules/jest/bin/jest.js'
-  node('--experimental-vm-modules', '--no-warnings', jest, '--transform={}')
-  node('node_modules/vitest/vitest.mjs', 'run', '--globals', '--pool=vmThreads')
-  console.log('Works under Jest, and under vitest with vmThreads.')
+  const vitest = ['node_modules/vitest/vitest.mjs', 'run', '--globals', '--testTimeout=120000']
+  node('--experimental-vm-modules', '--no-warnings', jest, '--transform={}', 'mesh.test.js')
+  node(...vitest, '--pool=vmThreads', 'mesh.test.js')
+  node(...vitest, 'app.test.js')
+  node('node_modules/mocha/bin/mocha.js', '--timeout=120000', 'app.test.js')
+  node('--test', 'app.test.js')
+  console.log('Works under Jest, vitest, mocha and node:test.')
 }
 
 try {
@@ -175,7 +183,16 @@ try {
   tryOut(install('tarball', tarball), nodes)
   tryOut(install('git', `git+${pathToFileURL(root).href}`), nodes)
   const { bun, deno } = runtimePackages()
-  const tools = install('tools', tarball, 'jest@30', 'vitest@3', 'vite@7', `${bun}@1`, `${deno}@2`)
+  const tools = install(
+    'tools',
+    tarball,
+    'jest@30',
+    'vitest@3',
+    'vite@7',
+    'mocha@12',
+    `${bun}@1`,
+    `${deno}@2`
+  )
   tryUnderTestRunners(tools)
   await checkClient(tools, join(scratch, 'alone'))
 } finally {

@@ -6,7 +6,7 @@ import { createPeer } from 'rangemesh'
 import { facts } from 'rangemesh/facts'
 import { RangemeshLevel } from 'rangemesh/level'
 import { tables } from 'rangemesh/tables'
-import { startCluster } from 'rangemesh/testing'
+import { simulate, startCluster } from 'rangemesh/testing'
 
 const TIMEOUT_MS = 120_000
 
@@ -61,6 +61,20 @@ test(
       await peer?.close()
       await cluster.stop()
     }
+  },
+  TIMEOUT_MS
+)
+
+test(
+  'a simulation replays, and tells of a real timer',
+  async () => {
+    const story = async world => {
+      const db = facts(await world.connect(), 'facts')
+      const thing = await db.write(tx => tx.create('THING'))
+      return [String(thing), Date.now(), Math.random(), crypto.randomUUID()]
+    }
+    expect(await simulate({}, story)).toEqual(await simulate({}, story))
+    await expect(simulate({}, () => setTimeout(() => {}))).rejects.toThrow(/real timer/)
   },
   TIMEOUT_MS
 )

@@ -1,8 +1,4 @@
 import assert from 'node:assert/strict'
-import { spawn } from 'node:child_process'
-import { once } from 'node:events'
-import { rmSync } from 'node:fs'
-import { dirname } from 'node:path'
 import { startCluster } from 'rangemesh/testing'
 import { numbered, scope, stateOf, until } from '../support/edge.js'
 
@@ -29,16 +25,5 @@ describe('a cluster', () => {
     )
     assert.equal(peers.find(({ name }) => name === 'small').capacity, 5_000_000)
     assert.deepEqual(await client.scan().toArray(), numbered(900))
-  })
-
-  it('dies with its parent', async () => {
-    const script = `import { startCluster } from '${new URL('../../dist/programs/testing/index.js', import.meta.url)}'; console.log((await startCluster({ peers: 1 })).peers[0].dir)`
-    const parent = spawn(process.execPath, ['--input-type=module', '-e', script])
-    const [line] = await once(parent.stdout, 'data')
-    defer(() => rmSync(dirname(String(line).trim()), { recursive: true, force: true }))
-    parent.stderr.resume()
-    parent.kill('SIGKILL')
-    // The peer shares the parent's standard error, which closes only when both have ended.
-    await once(parent, 'close')
   })
 })

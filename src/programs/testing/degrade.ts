@@ -1,16 +1,8 @@
-// Makes the peer of this process slow, from the outside of its store and its sockets.
+// Makes this process slow, from the outside of its store and its sockets.
 import { Socket } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Store } from '../../core/runtime/store.js'
-
-export interface Degradation {
-  /** Each sync takes this much longer. `Infinity` hangs it. */
-  diskMs?: number
-  /** All that the peer sends arrives this much later. */
-  linkMs?: number
-  /** All that it sends, to everyone together, goes no faster. */
-  bytesPerSecond?: number
-}
+import type { Degradation } from './degradation.js'
 
 let degradation: Degradation = {}
 let onChange = new AbortController()

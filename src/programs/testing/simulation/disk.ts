@@ -4,6 +4,9 @@ import { contains, only, type Range } from '../../../model/keys/range.js'
 import type { Process } from './process.js'
 import type { World } from './world.js'
 
+export const SYNC_MS = 2
+const HUNG_LOOK_MS = 100
+
 type Table = Map<string, string>
 type Change = [table: Table, key: string, value: string | null | undefined]
 
@@ -37,7 +40,9 @@ export class Disk {
   records: Table = new Map()
   /** Those of the mesh, as its peer last saved them. */
   secrets: readonly string[] | undefined
-  syncMs = 2
+  syncMs = SYNC_MS
+  /** No sync ends while this is set. */
+  isHung = false
   /** The process whose writes fail. */
   brokenFor: Process | undefined
   /** Whether a read of a range of keys fails now. Without a range, it is a read of records. */
@@ -142,7 +147,7 @@ export class Disk {
     }
     const sync = (): unknown =>
       process.after(this.syncMs * random.between(0.3, 1.7), () => {
-        const stalledMs = this.stalledUntil - this.#world.now
+        const stalledMs = this.isHung ? HUNG_LOOK_MS : this.stalledUntil - this.#world.now
         if (stalledMs > 0) return process.after(stalledMs, sync)
         this.stalledUntil = 0
         const synced = this.#pending.splice(0, 1 + random.int(this.#pending.length) + random.int(4))

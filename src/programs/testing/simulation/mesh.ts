@@ -48,7 +48,7 @@ export interface ClientOnMachine {
  * The real core on simulated machines. Every layout that any peer adopts is checked as it goes. It
  * emits each new `layout`, each record that a machine has `synced` and entry that it has `stored`,
  * each line of its `log`, and each machine that has `opened` its disk, `started`, `woke` from a
- * pause, `reached` a rare branch, or was `leftOut` of a rotation.
+ * pause, `reached` a rare branch, `stopped` by itself, or was `leftOut` of a rotation.
  */
 export class SimulatedMesh extends EventEmitter {
   readonly world: World
@@ -140,9 +140,6 @@ export class SimulatedMesh extends EventEmitter {
   /** Starts the machine's peer from its disk. It resolves once that is a member, or has stopped. */
   async start(machine: PeerMachine, settings?: Partial<Settings>): Promise<void> {
     const process = (machine.process = new Process(this.world, this.drift))
-    const ended = new Promise<void>(resolve => {
-      machine.onEnd = resolve
-    })
     Object.assign(machine, {
       core: undefined,
       handler: undefined,
@@ -158,6 +155,7 @@ export class SimulatedMesh extends EventEmitter {
       this.crash(machine)
       Object.assign(machine, news)
       this.log(`${machine.name} stopped: ${news.failure?.message ?? 'it has left'}`)
+      this.#announce('stopped', machine)
     }
     const open = async (): Promise<void> => {
       const store = machine.disk.open(process)
@@ -200,14 +198,14 @@ export class SimulatedMesh extends EventEmitter {
       open().catch((error: unknown) => {
         if (process.alive) throw error
       }),
-      ended
+      process.ended
     ])
   }
 
   /** `unplugged`, the machine does not even refuse connections. */
   crash(machine: Machine & Partial<PeerMachine>, { unplugged = false } = {}): void {
     if (!machine.process.alive) return
-    machine.process.alive = false
+    machine.process.end()
     machine.isUnplugged = unplugged
     machine.core = undefined
     machine.disk?.crash()

@@ -4,6 +4,9 @@ import { LEASE_MS } from '../../../limits.js'
 import type { Guest } from '../../../model/access/guest-names.js'
 import type { World, WorldEvent } from './world.js'
 
+/** The wall clock's time as a world begins. */
+export const EPOCH_MS = 1.7e12
+
 /** What a client with a limited invite proves. */
 export interface Pass extends Guest {
   secret: string
@@ -12,7 +15,7 @@ export interface Pass extends Guest {
 /** One run of a peer or client: its clocks, and the events that it is there to take. */
 export class Process {
   alive = true
-  wallOffset = 1.7e12
+  wallOffset = EPOCH_MS
   /** Of its monotonic clock. */
   rate: number
   isClient = false
@@ -23,6 +26,10 @@ export class Process {
   known = new Set<string>()
   /** Called as a pause ends, before anything that was held up. */
   onWake = (): void => {}
+  #onEnd = (): void => {}
+  readonly ended = new Promise<void>(resolve => {
+    this.#onEnd = resolve
+  })
   readonly #world: World
   #monotonicOffset: number
   #held: Array<() => void> | undefined
@@ -44,6 +51,11 @@ export class Process {
   /** Runs `run` in this process after `ms` of the world's time. */
   after(ms: number, run: () => void): WorldEvent {
     return this.#world.after(ms, () => this.take(run))
+  }
+
+  end(): void {
+    this.alive = false
+    this.#onEnd()
   }
 
   take(run: () => void): void {

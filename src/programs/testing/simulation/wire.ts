@@ -149,7 +149,7 @@ export class Wire<Peer extends Machine> extends EventEmitter {
       request: <R extends Request>(to: string, request: R, timeoutMs: number, mostMs = timeoutMs) =>
         new Promise<Reply<R> | Silence>(resolve => {
           if (!process.alive) return
-          this.emit('asked', request)
+          this.emit('asked', request, machine)
           const target = find(to)
           if (target === undefined || (!target.process.alive && target.isUnplugged !== true))
             return process.after(0.3, () => resolve({ type: 'unsent' }))

@@ -1,3 +1,4 @@
+import { RangemeshError } from '../../../errors.js'
 import { seededRandom as generator } from '../../simulator/seeded-random.js'
 
 export interface Chance {
@@ -37,6 +38,7 @@ export class World {
   readonly random: Chance
   readonly #heap: WorldEvent[] = []
   #order = 0
+  #hasEnded = false
   #failure: { error: unknown } | undefined
 
   constructor(seed: number) {
@@ -44,6 +46,12 @@ export class World {
   }
 
   after(ms: number, run: () => void): WorldEvent {
+    if (this.#hasEnded) {
+      throw new RangemeshError(
+        'CLOSED',
+        'This simulation has ended. Use its handles only inside it.'
+      )
+    }
     const heap = this.#heap
     const event = { at: this.now + ms, order: this.#order++, run }
     let i = heap.length
@@ -75,6 +83,12 @@ export class World {
   /** Ends the run with `error`. */
   fail(error: unknown): void {
     this.#failure ??= { error }
+  }
+
+  /** From now on, what would wait for ever fails. */
+  end(): void {
+    this.#hasEnded = true
+    this.#heap.length = 0
   }
 
   spawn(task: Promise<unknown>): void {
