@@ -203,7 +203,7 @@ export class Client {
       for (let i = 0; i < values.length; i++) {
         calls[i].resolve(values[i] ?? undefined, answer.seq, claimed?.has(calls[i].key) ?? false)
       }
-      return calls.slice(values.length)
+      return stillWanted(calls.slice(values.length))
     }
     const byOwner = byKey<GetCall>(router.map, call => call.key)
     const onError = (error: unknown, calls: GetCall[]): void => {
