@@ -1,8 +1,10 @@
 // The door has no rights of its own. It opens a client with each caller's invite, and keeps it for
 // a while, so the peers' rules and accounts apply as they do to any client.
 import type { Mesh } from '../../api.js'
+import { Semaphore } from '../../core/runtime/semaphore.js'
 import { closedError, messageOf, RangemeshError } from '../../errors.js'
 import { connectBeside } from '../../node/connect.js'
+import { createClock } from '../../node/real-world.js'
 import {
   formatInvite,
   type Invite,
@@ -12,7 +14,7 @@ import {
 } from '../../platform/net/invite.js'
 import type { Profile } from '../../platform/store/directory.js'
 import { sameBytes } from '../../platform/system.js'
-import { IDLE_BEARER_MS, MAX_BEARERS, MAX_OPENING, VERDICT_MS } from './limits.js'
+import { IDLE_BEARER_MS, MAX_BEARERS, OPENED_AT_ONCE, PATIENCE_MS, VERDICT_MS } from './limits.js'
 
 export interface Credentials {
   /** The same for two invites that differ only in their addresses. */
@@ -43,6 +45,8 @@ export interface Bearer {
   usedAt: number
 }
 
+const NEW_INVITES = 'is checking too many new invites'
+
 function tooMany(what: string): RangemeshError {
   return new RangemeshError('UNAVAILABLE', `This door ${what}. Try again, or use another peer's.`)
 }
@@ -54,6 +58,7 @@ export class Bearers {
   readonly #unclosed = new Set<Bearer>()
   readonly #closing = new AbortController()
   readonly #timer = setInterval(() => this.#forgetIdle(), IDLE_BEARER_MS / 5).unref()
+  readonly #turns = new Semaphore(createClock(), OPENED_AT_ONCE)
   #opening = 0
 
   /** `profile` is that of a peer on this machine. */
@@ -87,7 +92,7 @@ export class Bearers {
   }
 
   #add(id: string, invite: Credentials['invite']): Bearer {
-    if (this.#opening >= MAX_OPENING) throw tooMany('is checking too many new invites')
+    if (this.#opening >= MAX_BEARERS) throw tooMany(NEW_INVITES)
     const open = [...this.#kept.values()].filter(({ mesh }) => mesh !== undefined)
     if (open.filter(({ users }) => users > 0).length >= MAX_BEARERS) {
       throw tooMany(`is serving ${MAX_BEARERS} other invites`)
@@ -117,7 +122,9 @@ export class Bearers {
       }
       // Anyone can write addresses into an invite. Only those of the door's own mesh are dialled.
       const nearby = { invite: formatInvite({ ...invite, seeds }), listen: profile.listen }
-      return await connectBeside(nearby, { signal: this.#closing.signal })
+      if (!(await this.#turns.acquire(1, PATIENCE_MS))) throw tooMany(NEW_INVITES)
+      const opening = connectBeside(nearby, { signal: this.#closing.signal })
+      return await opening.finally(() => this.#turns.release(1))
     } finally {
       this.#opening--
     }

@@ -29,9 +29,12 @@ export const BOUNDS = {
 }
 export const BOUND_NAMES = Object.keys(BOUNDS) as Array<keyof typeof BOUNDS>
 
-const NOT_TEXT = v.strictObject({ base64: v.pipe(v.string(), v.base64()) })
-export const ValueShape = v.union([v.string(), NOT_TEXT])
-export const KeyShape = v.union([v.string(), NOT_TEXT, v.array(ElementShape)])
+const NOT_TEXT = v.strictObject({ base64: v.string() })
+export const ValueShape = v.union([v.string(), NOT_TEXT], 'Give a string, or {"base64":"/wA="}')
+export const KeyShape = v.union(
+  [v.string(), NOT_TEXT, v.array(ElementShape)],
+  'Give a string, {"base64":"/wA="}, or a tuple such as ["attic",{"date":"2026-01-05"}]'
+)
 
 type Spelling = keyof typeof KEY_SPELLINGS
 type InJson = v.InferOutput<typeof KeyShape>

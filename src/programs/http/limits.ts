@@ -36,9 +36,9 @@ export const KEEP_ALIVE_MS = 3 * PATIENCE_MS
 export const HEARTBEAT_MS = KEEP_ALIVE_MS / 2
 export const RETRY_AFTER_MS = SLOW_RETRY_MS
 
-/** Invites whose handles are open, and that are being tried. */
+/** Invites whose handles are open. As many more may wait to be tried, a few at a time. */
 export const MAX_BEARERS = 256
-export const MAX_OPENING = MAX_BEARERS / 4
+export const OPENED_AT_ONCE = 16
 export const IDLE_BEARER_MS = 30 * DEFAULT_TIMEOUT_MS
 /** For this long the mesh is not asked again about an invite that failed, or about its health. */
 export const VERDICT_MS = RETRY_AFTER_MS / 2

@@ -60,7 +60,7 @@ async function listen(server: Server, options: DoorOptions): Promise<string> {
       `On ${host}, other machines would send their invites in the clear. Give --http-cert and --http-key, or --http-behind-proxy if a proxy has ended TLS.`
     )
   }
-  await once(server.listen(port, address), 'listening').catch(refuse)
+  await once(server.listen(port, address, MAX_CONNECTIONS), 'listening').catch(refuse)
   const name = address === host ? fromThisMachine(multiaddr).split('/')[2] : host
   return `${isIPv6(name) ? `[${name}]` : name}:${(server.address() as AddressInfo).port}`
 }

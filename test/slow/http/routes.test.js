@@ -8,6 +8,7 @@ import { connect } from 'rangemesh'
 import { blobs } from 'rangemesh/blobs'
 import { formatInvite, newCredentials, parseInvite } from '../../../dist/platform/net/invite.js'
 import { inviteFromDir } from '../../../dist/programs/cli/mesh.js'
+import { OPENED_AT_ONCE } from '../../../dist/programs/http/limits.js'
 import { textOf } from '../../compatibility/surface.js'
 import { workspace } from '../../support/command-line.js'
 import { callerOf, launchDoor, whole } from '../../support/door.js'
@@ -93,6 +94,9 @@ describe('the HTTP door', () => {
       assert.deepEqual(await readings.get(['attic', 7n]), Uint8Array.of(255, 0))
       const { json } = await call('GET', `/v1/keys?${query}&prefix=${escaped('["attic"]')}`)
       assert.deepEqual(json.entries, [{ key: ['attic', { bigint: '7' }], value: '/wA=' }])
+      const largest = randomBytes(MiB).toString('base64')
+      await call('PUT', `/v1/keys/[]?${query}`, largest)
+      assert.equal((await call('GET', `/v1/keys/[]?${query}`)).text, largest)
       const rounded = await call('POST', `/v1/increment?${query}`, '{"key":[9007199254740993]}')
       assert.match(rounded.json.message, /too long to be exact/)
     })
@@ -279,6 +283,23 @@ describe('the HTTP door', () => {
       const { event, data } = await watch.next()
       assert.deepEqual([event, data.code, await watch.next()], ['error', 'UNAUTHORIZED', undefined])
       assert.equal(failure(await kiosk('GET', '/v1/keys/soup?space=menu')), '401 UNAUTHORIZED')
+    })
+
+    it('tells a guest over its quota how long to wait', async () => {
+      const thrifty = await guest('thrifty', { bytesPerHour: 10_000 })
+      let answer
+      for (let i = 0; i < 20 && answer?.status !== 429; i++) {
+        answer = await thrifty('PUT', '/v1/keys/quota', 'x'.repeat(4000))
+      }
+      assert.equal(failure(answer), '429 QUOTA')
+      assert.ok(Number(answer.headers['retry-after']) > 60)
+    })
+
+    it('lets new invites wait for their turn', async () => {
+      const callers = []
+      while (callers.length <= OPENED_AT_ONCE) callers.push(await guest(`crowd ${callers.length}`))
+      const answers = await Promise.all(callers.map(caller => caller('GET', '/v1/keys/none')))
+      assert.deepEqual([...new Set(answers.map(failure))], ['404 NOT_FOUND'])
     })
 
     it('answers pages only from the origin that was named', async () => {
