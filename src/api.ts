@@ -238,6 +238,8 @@ export interface PeerStatus {
   addresses: string[]
   /** Some reach it only through another member. */
   relayed: boolean
+  /** Keys in which it differed from the other holders, since their owners started. */
+  repaired: number
 }
 
 export interface RangeStatus {

@@ -224,6 +224,17 @@ export const UNDONE_MS = UNEVEN_MS / 4
 /** The longest pause for each thousand keys. More would time out those behind a full batch. */
 export const MAX_PACE_MS = OWNER_WAIT_MS / 4
 
+/**
+ * An owner compares a full page with its copies in `pageMs`. After a pass it rests so many times as
+ * long as that took, and `restMs` at least. A status tells of a repair for `reportMs`.
+ */
+export const SCRUB = {
+  pageMs: REST_BEAT_MS,
+  restFactor: 10,
+  restMs: 3 * DEFAULT_TIMEOUT_MS,
+  reportMs: 24 * 60 * LOG_MS
+}
+
 // Transactions.
 /** An intent or outcome this old has been abandoned by its caller. */
 export const ABANDONED_MS = SILENCE_MS + 2 * TICK_MS

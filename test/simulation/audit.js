@@ -15,6 +15,7 @@ import { auditTickets } from './audit-tickets.js'
 import { auditTrailing } from './audit-trailing.js'
 import { auditVotes } from './audit-votes.js'
 import { Ledger, nameOfEntry } from './ledger.js'
+import { auditRepairs } from './rot.js'
 
 /** Call it before the mesh is formed. */
 export function audit(mesh) {
@@ -54,4 +55,5 @@ export function audit(mesh) {
   auditSnapshots(mesh, ledgerOf)
   auditDeadlines(mesh)
   auditLeases(mesh)
+  auditRepairs(mesh)
 }

@@ -12,6 +12,7 @@ import { asFleet, checkFleet, equip } from './fleet.js'
 import { HAZARDS, OWN_HAZARDS } from './hazards.js'
 import { SimulatedMesh } from './mesh.js'
 import { operateRules, prepareRules, withRules } from './rules.js'
+import { rot } from './rot.js'
 import { seededRandom } from './world.js'
 
 /** Faults that end a process, and with it the values that a watch may need. */
@@ -333,6 +334,7 @@ export async function runScenario(seed, { trace } = {}) {
       assert.equal(core.accounts.memory.heldBy('transactions'), 0, `${name} charges for nothing`)
     }
     const notes = await checkAll(workloads, db)
+    if (plan.workloads.includes('offline') && !run.capacities) await rot(mesh, db)
     await checkRules?.()
     return {
       reached: mesh.reached,

@@ -96,6 +96,7 @@ export function samples(prefix, snapshot = 'none') {
     align: ['full', { ...span, run: 'x' }],
     fetch: ['full', { ...span, seq: 0 }],
     recall: ['full', span],
+    verify: ['full', { ...span, range, salt: 1, stretches: ONE_STRETCH, wantsEntries: true }],
     replicate: ['full', { ...span, batch }],
     shift: ['full', { ...span, to: 'x', side: 'low', unit: 'keys', amount: 1, all: false }],
     pad: ['full', { bytes: 0 }],

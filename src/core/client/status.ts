@@ -79,8 +79,19 @@ function peerStatus(survey: Survey, member: Member, owned: SpanSize, share: numb
     stored: load?.stored ?? 0,
     capacity: load?.capacity ?? 0,
     addresses: member.addresses,
-    relayed: relaysOf(survey, member.id).length > 0
+    relayed: relaysOf(survey, member.id).length > 0,
+    repaired: sum(repairsOf(survey, member).map(({ keys }) => keys))
   }
+}
+
+function repairsOf({ loads }: Survey, { id }: Member): Array<{ keys: number; isRecent: boolean }> {
+  return [...loads.values()].flatMap(({ repairs = [] }) => repairs.filter(it => it.id === id))
+}
+
+function repaired(survey: Survey): string[] {
+  return survey.layout.members
+    .filter(member => repairsOf(survey, member).some(({ isRecent }) => isRecent))
+    .map(({ name }) => `${name} differed from other holders, and was repaired; check its disk`)
 }
 
 /** The absent members without which some keys are not served, or nothing can be decided. */
@@ -169,7 +180,14 @@ export function statusOf(survey: Survey): Status {
     protocol: PROTOCOL,
     epoch,
     settled,
-    reasons: [setAside(survey), pending, balance, longGone(survey), relayedMembers(survey)].flat(),
+    reasons: [
+      setAside(survey),
+      pending,
+      balance,
+      longGone(survey),
+      relayedMembers(survey),
+      repaired(survey)
+    ].flat(),
     ...survivalOf(layout, present),
     moving: layout.spans
       .filter(span => span.moving)

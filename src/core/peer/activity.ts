@@ -7,7 +7,15 @@ import type { Lifetime } from '../runtime/lifetime.js'
 import { Signal } from '../runtime/signal.js'
 
 /** What goes on in a mesh that nobody uses, and what only looks at it. */
-const QUIET = new Set<Request['type']>(['beat', 'report', 'poll', 'ping', 'news', 'survey'])
+const QUIET = new Set<Request['type']>([
+  'beat',
+  'report',
+  'poll',
+  'ping',
+  'news',
+  'survey',
+  'verify'
+])
 
 /** Whether anything is going on at this peer. If not it rests, and lets its leases run out. */
 export class Activity {

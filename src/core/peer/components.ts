@@ -17,6 +17,7 @@ import { Traffic } from './owning/traffic.js'
 import { Planner } from './planning/planner.js'
 import { Reporter } from './planning/reporter.js'
 import { Reconciler } from './reconciler.js'
+import { Scrubber } from './scrub/scrubber.js'
 import { Freezes } from './snapshot/freezes.js'
 import { Pins } from './snapshot/pins.js'
 import { IntentResolver } from './transaction/intent-resolver.js'
@@ -42,6 +43,7 @@ export class Components {
   readonly freezes: Freezes
   readonly claims: Claims
   readonly renewals: Renewals
+  readonly scrubber: Scrubber
   // For guests.
   readonly grantStore: GrantStore
   readonly guestLease: GuestLease
@@ -72,6 +74,7 @@ export class Components {
     this.pins = new Pins(context, txnRecords)
     this.freezes = new Freezes(context.life)
     this.renewals = new Renewals(clock)
+    this.scrubber = new Scrubber(context, ownerships)
     this.copy = new Copy(context, this.replicas)
     this.receiver = new Receiver(context, this.replicas)
     this.reconciler = new Reconciler(context, this.replicas, this.ownerships, this.traffic.work)
@@ -110,6 +113,7 @@ export class Components {
     this.claims.expire()
     this.renewals.expire()
     this.replicas.tick()
+    this.scrubber.tick()
     for (const ownership of this.ownerships.all) ownership.tick()
   }
 }

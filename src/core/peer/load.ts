@@ -11,6 +11,7 @@ import type { Ownerships } from './owning/ownerships.js'
 import type { Traffic } from './owning/traffic.js'
 import type { Planner } from './planning/planner.js'
 import type { Reconciler } from './reconciler.js'
+import type { Scrubber } from './scrub/scrubber.js'
 
 type Context = Needs<'clock' | 'network' | 'timing' | 'view'>
 
@@ -23,6 +24,7 @@ interface Parts {
   ownerships: Ownerships
   traffic: Traffic
   planner: Planner
+  scrubber: Scrubber
 }
 
 /**
@@ -49,6 +51,7 @@ export function ownLoad(peer: Parts, withWork = true): Load {
     isBusy: peer.traffic.isBusy,
     unreadable: context.timing.reads.isFailing,
     reach: context.network.reach?.(),
+    repairs: peer.scrubber.repairs,
     served: { ...peer.traffic.served }
   }
 }

@@ -21,6 +21,8 @@ export const BRANCHES = [
   'refused a copy that differs',
   'resent keys written during a copy',
   'repaired at once',
+  'repaired keys of a copy',
+  'repaired its own keys',
   'resigned',
   'passed on the vote',
   'passed on the last copy',

@@ -116,7 +116,7 @@ export type Reading = v.InferOutput<typeof ReadingShape>
 export const ClocksShape = v.optional(v.array(ReadingShape))
 
 export const expiryMarks = {
-  /** So many of the first writes only give their keys the same deadline by another clock. */
+  /** So many of the first writes change nothing for a reader: they restamp, or repair a copy. */
   restamped: v.optional(Count),
   /** Whether keys have lapsed with this batch, which it does not name. */
   lapses: v.optional(v.boolean())

@@ -8,10 +8,11 @@ import { DiffShape } from '../layout/diff.js'
 import { DelaysShape } from '../layout/lag.js'
 import { CauseShape, LayoutShape, MemberShape } from '../layout/layout.js'
 import { Amount, Count, Id, Ids, rangeFields } from '../layout/shapes.js'
-import { BatchShape, ClocksShape, Keys } from './batch.js'
+import { BatchShape, ClocksShape, Keys, withWrites } from './batch.js'
 import { CargoShape } from './cargo.js'
 import { Done, type Exchange, reply } from './exchange.js'
 import { FloorShape, PackedLogShape } from './log.js'
+import { comparedFields, compareFields } from './stretches.js'
 
 export const BallotShape = v.object({ round: Count, run: Id })
 export type Ballot = v.InferOutput<typeof BallotShape>
@@ -57,6 +58,8 @@ const LoadShape = v.object({
   /** Whether reads of its disk are failing. */
   unreadable: v.optional(v.boolean()),
   reach: v.optional(ReachShape),
+  /** The keys of its spans that it has repaired since it started, by whose disk was wrong. */
+  repairs: v.optional(v.array(v.object({ id: Id, keys: Count, isRecent: v.boolean() }))),
   served: v.object({ reads: Count, writes: Count, requests: Count, requestMs: Amount })
 })
 export type Load = v.InferOutput<typeof LoadShape>
@@ -199,6 +202,11 @@ export const PEER_EXCHANGES = {
   fetch: {
     request: v.object({ ...span, seq: Count }),
     replies: { stale, batch: reply('batch', { batch: v.nullable(BatchShape) }) }
+  },
+  /** As `compare`, of what a copy stores. */
+  verify: {
+    request: v.object({ ...span, range: v.object(rangeFields), ...compareFields }),
+    replies: { stale, compared: withWrites(comparedFields) }
   },
   recall: {
     request: v.object(span),

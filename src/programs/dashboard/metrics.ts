@@ -73,6 +73,11 @@ function peerMetrics({ status: { peers }, served }: Report): Metric[] {
     ],
     ['peer_capacity_bytes', 'Bytes that a peer may hold.', each(limited, peer => peer.capacity)],
     [
+      'peer_repaired_keys_total',
+      'Keys in which a peer differed from the other holders.',
+      each(peers, peer => peer.repaired)
+    ],
+    [
       'peer_read_keys_total',
       'Keys read from a peer since it started.',
       each(served, peer => peer.reads)

@@ -50,7 +50,7 @@ export class BatchClocks {
   /** Nothing, for a span without deadlines. */
   get fields(): Pick<Batch, 'clocks' | 'undated' | 'restamped' | 'lapses'> {
     const { readings, undated, restamped, lapses } = this
-    return readings.length + undated.length === 0
+    return readings.length + undated.length + restamped === 0
       ? {}
       : { clocks: readings, undated, restamped, lapses }
   }

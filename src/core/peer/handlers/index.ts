@@ -42,6 +42,7 @@ import { onScan } from './scan.js'
 import { onSurvey } from './survey.js'
 import { onThaw } from './thaw.js'
 import { onUnclaim } from './unclaim.js'
+import { onVerify } from './verify.js'
 import { onWitness } from './witness.js'
 import { onWrite } from './write.js'
 
@@ -85,6 +86,7 @@ const HANDLERS: { [T in RequestType]: RequestHandler<T> } = {
   align: onAlign,
   fetch: onFetch,
   recall: onRecall,
+  verify: onVerify,
 
   // Members and the layout.
   news: onNews,

@@ -10,6 +10,7 @@ import { type Page, sizeOfWrites, type Store, type Writes } from '../../runtime/
 import { markOf } from '../../../model/protocol/log.js'
 import type { Needs } from '../context.js'
 import { BatchClocks } from '../expiry/batch-clocks.js'
+import { readingFor } from '../expiry/clocks.js'
 import { Deadlines } from '../expiry/deadlines.js'
 import { packChanges } from '../holding/changes.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
@@ -225,6 +226,23 @@ export class BatchBuilder {
     this.clocks.restamped++
   }
 
+  /** Gives every holder what the owner has under a key. It has to come before all other writes. */
+  repeat(key: Bytes, value: Bytes | null): void {
+    this.#push(key, value, footprintOf(key, value).bytes)
+    this.clocks.restamped++
+  }
+
+  /** Stores what the owner should have had all along, and the accounts have counted. */
+  correct(key: Bytes, value: Bytes | null): void {
+    const counted = footprintOf(key, value)
+    const hasClock = readingFor(this.clocks.readings, key) !== undefined
+    // The sweeper has gone past it, and found no key.
+    const isOver =
+      isTimed(value) && (!hasClock || this.deadlines.leftMs(key, counted.deadline) <= 0)
+    if (isOver) this.#add(key, null, counted)
+    else this.#push(key, value, counted.bytes)
+  }
+
   /** True if it deletes the key. */
   expireIfDue(key: Bytes): boolean {
     if (this.clocks.readings.length === 0) return false
@@ -244,6 +262,10 @@ export class BatchBuilder {
   #add(key: Bytes, value: Bytes | null, { bytes: before, deadline }: Footprint): void {
     if (value === null && before === ABSENT) return
     if (deadline !== Infinity) this.clocks.undated.push([this.keys.length, deadline])
+    this.#push(key, value, before)
+  }
+
+  #push(key: Bytes, value: Bytes | null, before: number): void {
     this.keys.push(key)
     this.values.push(value)
     this.replaced.push(before)

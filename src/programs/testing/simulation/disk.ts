@@ -78,6 +78,11 @@ export class Disk {
     else map.set(key, value)
   }
 
+  /** Changes an entry behind the peer's back. */
+  tamper(key: string, value: string | undefined): void {
+    this.#set(this.data, key, value)
+  }
+
   #show(write: PendingWrite): void {
     write.undo ??= write.changes.map(([map, key, value]): Change => {
       const old = map.get(key)
