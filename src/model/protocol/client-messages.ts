@@ -7,6 +7,7 @@ import { Keys, ResultsShape, TicketShape, Values, withWrites } from './batch.js'
 import { Done, type Exchange, reply } from './exchange.js'
 import { WitnessShape } from './log.js'
 import { crowded, PinNameShape } from './snapshot-messages.js'
+import { comparedFields, compareFields } from './stretches.js'
 
 /** A range that a transaction read, and the last batch that it could have seen there. */
 const ReadShape = v.object({ ...rangeFields, seq: Count })
@@ -93,17 +94,13 @@ export const CLIENT_EXCHANGES = {
   compare: {
     request: v.object({
       ...rangeFields,
-      salt: Count,
-      stretches: v.string(),
-      wantsEntries: v.boolean(),
+      ...compareFields,
       waitMs
     }),
     replies: {
       moved,
       compared: withWrites({
-        type: v.literal('compared'),
-        differing: v.array(Count),
-        high: rangeFields.high,
+        ...comparedFields,
         seq: Count
       })
     }

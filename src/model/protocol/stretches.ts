@@ -1,10 +1,20 @@
 // A list of fingerprints, as it travels. The stretches follow each other, so each names only where
 // it ends, and of that only what differs from the end before.
+import * as v from 'valibot'
 import { MAX_KEY_BYTES, STEP_KEYS } from '../../limits.js'
 import type { Bytes } from '../keys/bytes.js'
 import { FINGERPRINT_BYTES, fingerprintOf } from '../keys/fingerprint.js'
 import { countKeys, pack, unpackKeys } from '../keys/packed.js'
 import { intersect, overlaps, type Range, sharedLength } from '../keys/range.js'
+import { Count, rangeFields } from '../layout/shapes.js'
+
+export const compareFields = { salt: Count, stretches: v.string(), wantsEntries: v.boolean() }
+/** `differing` has positions in the list. The answer gets as far as `high`. */
+export const comparedFields = {
+  type: v.literal('compared'),
+  differing: v.array(Count),
+  high: rangeFields.high
+}
 
 export interface Stretch extends Range {
   /** Its position in the list. */
@@ -106,7 +116,7 @@ export function unpackStretches(packed: string, range: Range): Stretch[] | undef
  * Those of `stretches` in which `entries`, which are all of `covered`, are not what the fingerprint
  * says. One that goes on past `covered` is cut there, and cannot be told to be the same.
  */
-export function differing(
+function differing(
   stretches: readonly Stretch[],
   entries: Entries,
   covered: Range,
@@ -128,5 +138,22 @@ export function entriesWithin({ keys, values }: Entries, ranges: readonly Range[
   return {
     keys: parts.flatMap(part => keys.slice(...part)),
     values: parts.flatMap(part => values.slice(...part))
+  }
+}
+
+/** What a holder says to a list of fingerprints, given its `entries`, which are all of `covered`. */
+export function answerTo(
+  asked: { stretches: readonly Stretch[]; salt: number; wantsEntries: boolean },
+  entries: Entries,
+  covered: Range
+): { type: 'compared'; differing: number[]; keys: string; values: string; high: Bytes | null } {
+  const found = differing(asked.stretches, entries, covered, asked.salt)
+  const { keys, values } = entriesWithin(entries, asked.wantsEntries ? found : [])
+  return {
+    type: 'compared',
+    differing: found.map(({ at }) => at),
+    keys: pack(keys),
+    values: pack(values),
+    high: covered.high
   }
 }

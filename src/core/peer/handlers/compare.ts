@@ -1,10 +1,9 @@
 import { invalid } from '../../../errors.js'
 import { COMPARE_BYTES, COMPARE_KEYS, PAGE_KEYS } from '../../../limits.js'
-import { pack } from '../../../model/keys/packed.js'
 import type { Range } from '../../../model/keys/range.js'
 import { withoutTime } from '../../../model/keys/timed.js'
 import { denialOf } from '../../../model/protocol/exchange.js'
-import { differing, entriesWithin, unpackStretches } from '../../../model/protocol/stretches.js'
+import { answerTo, unpackStretches } from '../../../model/protocol/stretches.js'
 import { coveredBy } from '../../runtime/store.js'
 import { AGAIN, type Call } from '../owning/command.js'
 import type { Result } from '../owning/dispatcher.js'
@@ -30,16 +29,7 @@ export const onCompare: RequestHandler<'compare'> = (
       return call.account.run(() => {
         const entries = { keys: page.keys, values: page.values.map(withoutTime) }
         const covered = coveredBy(page.covered, range)
-        const found = differing(stretches, entries, covered, request.salt)
-        const { keys, values } = entriesWithin(entries, request.wantsEntries ? found : [])
-        return {
-          type: 'compared' as const,
-          differing: found.map(({ at }) => at),
-          keys: pack(keys),
-          values: pack(values),
-          high: covered.high,
-          seq
-        }
+        return { seq, ...answerTo({ ...request, stretches }, entries, covered) }
       })
     })
   const job = rangeReads.job(request, false, rangeReads.paged<'compare'>(PAGE_KEYS, compare))
