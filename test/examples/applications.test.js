@@ -19,6 +19,12 @@ const OUTPUTS = {
     'kept 96 readings'
   ],
   'level-sublevels': ['memory-level: Ada, Cy', 'rangemesh: Ada, Cy'],
+  shop: [
+    'Refused by BARCODE (unique)',
+    'Refused by SUPPLIER (requiredFor)',
+    '2000001 Desk lamp, 45, from Northern Lights; photo of 1920017 bytes',
+    '2000002 Floor lamp, 40, from Northern Lights; photo of 1920017 bytes'
+  ],
   'facts-catalog': [
     'Bell by Fjord Cycles costs 12.5',
     'Lamp by Fjord Cycles costs 40',

@@ -74,6 +74,11 @@ export class Upload {
         this.#track(window.timed(this.#shelf.contents.put(key, part, this.#call)).then(report))
       }
       await this.#awaitRoom(1)
+    } catch (error) {
+      if (!hasCode(error, 'OUTCOME_UNKNOWN')) throw error
+      // Whatever became of that part, no record will name it.
+      const message = 'The mesh did not answer in time, and the blob was not stored. Send it again.'
+      throw new RangemeshError('UNAVAILABLE', message, { cause: error })
     } finally {
       unlisten?.()
     }
@@ -140,8 +145,8 @@ export class Upload {
     const { keys } = this.#shelf
     const notes = this.#shelf.notesIn(tx)
     if (record.id !== undefined) {
-      this.#mayBePublished = true
       await this.#checkOpen(tx)
+      this.#mayBePublished = true
       if (ttl === undefined) {
         notes.delete(keys.note(this.#version))
         notes.delete(keys.lease(this.#version))

@@ -46,6 +46,14 @@ describe('importing facts', () => {
     return (await db.about(x).toArray()).map(({ relation, value }) => [relation, value])
   }
 
+  it('names the line of a row that breaks a constraint, and of two the later', async () => {
+    await db.write(tx => tx.constrain('code', { unique: true, requiredFor: 'ROW' }))
+    const refused = message => ({ code: 'CONSTRAINT', message })
+    await assert.rejects(load('code,n\na,1\nb,2\na,3\n'), refused(/^Line 4: .*unique.*"a"/))
+    await assert.rejects(load('code,n\na,1\n,2\n', { idColumn: 'n' }), refused(/^Line 3: /))
+    assert.deepEqual(await db.objectsIn('ROW').toArray(), [])
+  })
+
   it('makes numbers of a CSV column only if nothing is lost, and no fact of an empty cell', async () => {
     await load('zip,people,note\n00501,12.5,\n10001,-3,busy\n')
     assert.deepEqual(await attributes('zip', '00501'), [
