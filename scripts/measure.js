@@ -3,6 +3,7 @@
 // Usage: npm run measure -- NAME [NUMBER]
 //        npm run measure -- core|fleet|guests [ROW] [SCALE]
 import * as availability from './measure/availability.js'
+import * as blobs from './measure/blobs.js'
 import * as bulk from './measure/bulk.js'
 import * as moments from './measure/moments.js'
 import { churn } from './measure/churn.js'
@@ -22,6 +23,7 @@ const MEASURES = {
   ...peers,
   ...size,
   ...bulk,
+  ...blobs,
   ...skew,
   ...moments,
   churn,

@@ -38,6 +38,13 @@ const RUSH_MS = 1500
 export const QUICK_SEEDS = 20
 export const CI_SEEDS = 320
 
+function layersOf(seed) {
+  // Guests have the plain space alone.
+  if (seed % 11 !== 3 || seed % 32 === 22) return []
+  // A log of a few entries cannot vouch for the reads of a commit that has dozens of parts.
+  return seed % 3 === 2 ? ['blobs'] : ['blobs', 'constraints']
+}
+
 /** All that a seed decides before the run starts. */
 function draw(random, seed) {
   // A disk that has gone back in time has forgotten its votes too, which is survived only while
@@ -85,6 +92,7 @@ function draw(random, seed) {
       'growth',
       'contention',
       ...['bank', 'lists'].filter(() => random.chance(0.15)),
+      ...layersOf(seed),
       ...[['expiry'], ['expiry'], ['counters'], ['locks'], [], [], []][seed % 7],
       ...(seed % 11 === 5 ? ['leases'] : []),
       ...(seed % 11 === 1 ? ['offline'] : [])

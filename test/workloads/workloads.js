@@ -2,6 +2,8 @@
 // when they have ended. It runs on a stage, `{ random, now, sleep, onError }`, in the simulation
 // and on real processes alike.
 import assert from 'node:assert/strict'
+import { blobs } from './blobs.js'
+import { constraints } from './constraints.js'
 import { contention } from './contention.js'
 import { counters } from './counters.js'
 import { checkDependencies } from './dependencies.js'
@@ -287,6 +289,8 @@ function lists({ random, now, onError, scale = 1 }) {
 }
 
 export const WORKLOADS = {
+  blobs,
+  constraints,
   registers,
   growth,
   contention,
