@@ -2,6 +2,7 @@
 // need Linux.
 // Usage: npm run measure -- NAME [NUMBER]
 //        npm run measure -- core|fleet|guests [ROW] [SCALE]
+import * as access from './measure/access.js'
 import * as availability from './measure/availability.js'
 import * as blobs from './measure/blobs.js'
 import * as bulk from './measure/bulk.js'
@@ -18,6 +19,7 @@ import * as skew from './measure/skew.js'
 import { uneven } from './measure/uneven.js'
 
 const MEASURES = {
+  ...access,
   ...availability,
   ...overload,
   ...peers,
