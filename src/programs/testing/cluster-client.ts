@@ -14,7 +14,7 @@ export interface ClusterClientOptions extends ConnectOptions {
 }
 
 export const CLUSTER_CLIENT_RULES: Rules = {
-  invite: ['an invite', value => typeof value === 'string'],
+  invite: ['an invite', (value: unknown): boolean => typeof value === 'string'],
   name: PEER_RULES.name,
   ...CONNECT_RULES
 }

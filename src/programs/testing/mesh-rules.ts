@@ -6,7 +6,8 @@ const MAX_PEERS = 256
 export const MESH_RULES: Rules = {
   peers: [
     `a whole number from 1 to ${MAX_PEERS}`,
-    value => Number.isInteger(value) && Number(value) >= 1 && Number(value) <= MAX_PEERS
+    (value: unknown): boolean =>
+      Number.isInteger(value) && Number(value) >= 1 && Number(value) <= MAX_PEERS
   ],
   capacity: PEER_RULES.capacity,
   ...SETTING_RULES

@@ -17,6 +17,8 @@ export class Reaper {
     // Detached, so that a signal to the runner's whole group misses it.
     this.#process = spawn(process.execPath, [MAIN, ...dirs], {
       detached: true,
+      // What is to be preloaded or debugged is not this.
+      env: { ...process.env, NODE_OPTIONS: '' },
       windowsHide: true,
       stdio: ['pipe', 'ignore', 'ignore']
     })

@@ -34,7 +34,8 @@ export function assertLinearizable(history: readonly RecordedCall[]): void {
 function operationsOf(history: readonly RecordedCall[]): Judged[] {
   const isCall = (call: Partial<RecordedCall> | null): boolean =>
     CALLS.includes(call?.type ?? '') && (call?.start ?? NaN) <= (call?.end ?? Infinity)
-  if (!Array.isArray(history as unknown) || !history.every(isCall)) {
+  const given: unknown = history
+  if (!Array.isArray(given) || !history.every(isCall)) {
     throw invalid('A history is the array that was given to record(), or several of those joined.')
   }
   return [...groupBy(history, call => call.space).values()].flatMap(calls => {

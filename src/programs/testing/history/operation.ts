@@ -7,8 +7,8 @@ export type Value = string | undefined
  * One step of a key, at some moment from `start` to `end`. A write with `end: Infinity` may take
  * effect at any later time, or never.
  *
- * A `get` read `value`, and a `differs` found anything but `expected`. A `swap` found `expected` and
- * wrote `value`. An `add` added `by`, and has the sum as its `value` if that is known.
+ * A `get` read `value`, and a `differs` found anything but `expected`. A `swap` found `expected`
+ * and wrote `value`. An `add` added `by`, and has the sum as its `value` if that is known.
  */
 export interface Operation {
   key: string
