@@ -138,7 +138,7 @@ export interface Reader<K, V> {
 export interface Transaction<K = string, V = string> extends Reader<K, V> {
   put: (key: K, value: V, options?: Expiry) => void
   delete: (key: K) => void
-  /** Resolves to the new number, as `Space.increment` does. It reads the key, so it can conflict. */
+  /** As `Space.increment`, but it reads the key, and so it can conflict. */
   increment: (key: K, by?: number, options?: CallOptions & Expiry) => Promise<number>
   space: (<SK, SV>(open: Space<SK, SV>) => Transaction<SK, SV>) & SpaceOpener<'transaction'>
 }
@@ -157,7 +157,7 @@ export interface Space<K = string, V = string> extends Reader<K, V> {
   ) => Promise<boolean>
   /** Resolves to the new number. An absent key counts as 0, and only that is given the `ttl`. */
   increment: (key: K, by?: number, options?: CallOptions & Expiry) => Promise<number>
-  /** The milliseconds that the key has left: `Infinity` if it lasts, `undefined` if it is absent. */
+  /** The milliseconds that the key has left: `Infinity` if it lasts, `undefined` if absent. */
   ttl: (key: K, options?: CallOptions) => Promise<number | undefined>
   /** Gives the key a new `ttl`; `Infinity` makes it last. Resolves to whether the key exists. */
   expire: (key: K, ttl: number, options?: CallOptions) => Promise<boolean>

@@ -208,7 +208,7 @@ export class Client {
     const byOwner = byKey<GetCall>(router.map, call => call.key)
     const onError = (error: unknown, calls: GetCall[]): void => {
       if (!isForOneCall(error) || calls.length <= 1) return rejectAll(error, calls)
-      for (const call of calls) this.life.spawn(this.#sendGets([call], options))
+      for (const call of calls) this.life.spawn(this.#sendGets([call], options, times))
     }
     return scatter(all, router.retries(options), byOwner, send, onError)
   }

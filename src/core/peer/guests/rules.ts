@@ -27,10 +27,13 @@ export interface Rule<T extends RequestType> {
 const COMMIT_KEYS = SINGLE_COMMIT_STEPS * STEP_KEYS
 const UNCHECKED = { needs: 'read', check() {} } as const
 
+function bytesRetimedBy(updates: readonly Update[] = []): number {
+  return updates.reduce((bytes, { retimes = 0 }) => bytes + retimes, 0)
+}
+
 function checkUpdates(updates: readonly Update[], writes: number, the: Inspection): void {
   the.count(updates.length, 0, writes, 'updates')
-  const retimed = updates.reduce((bytes, { retimes = 0 }) => bytes + retimes, 0)
-  the.count(retimed, 0, REQUEST_BYTES + 2 * MAX_VALUE_BYTES, 'bytes to store again')
+  the.count(bytesRetimedBy(updates), 0, REQUEST_BYTES + 2 * MAX_VALUE_BYTES, 'bytes to store again')
   for (const { at, expected, by = 0 } of updates) {
     const isSound = at < writes && !isTimed(expected) && Math.abs(by) <= Number.MAX_SAFE_INTEGER
     if (!isSound) throw invalid('An update is malformed.')
@@ -142,7 +145,8 @@ function checkPinnedRange(request: RequestOf<'scanPinned' | 'countPinned'>, the:
 export function bytesWrittenBy(request: Request): number {
   if (!('values' in request)) return 0
   const keys = unpackKeys(request.keys)
+  const retimed = request.type === 'write' ? bytesRetimedBy(request.updates) : 0
   return unpackValues(request.values).reduce((sum, value, i) => {
     return value === null ? sum : sum + bytesOf(keys[i], withoutTime(value))
-  }, 0)
+  }, retimed)
 }
