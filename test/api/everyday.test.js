@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { connect, createPeer } from 'rangemesh'
+import { tables } from 'rangemesh/tables'
 import { sharedMesh } from '../support/shared-mesh.js'
 import { times, until } from '../support/tables.js'
 
@@ -122,22 +123,59 @@ describe('everyday calls', () => {
     assert.deepEqual([expired.value, put.reason?.code], [true, 'FULL'])
   })
 
-  it('let a guest that only reads do no more than ttl', async () => {
-    await mesh.client.space('shown').put('k', '1', { ttl: HOUR })
-    const invite = { name: 'reader', access: 'read', spaces: ['shown'] }
-    const guest = await connect(await mesh.client.createInvite(invite))
-    try {
-      const db = guest.space('shown')
-      assertAbout(await db.ttl('k'), HOUR)
-      const refused = [
-        () => guest.ttl('k'),
-        () => db.expire('k', 1),
-        () => db.tryLock('free'),
-        () => db.transaction(tx => tx.increment('k'))
-      ]
-      for (const call of refused) await assert.rejects(call, { code: 'FORBIDDEN' })
-    } finally {
-      await guest.close()
+  describe('for a guest', () => {
+    const guests = []
+    after(() => Promise.all(guests.map(guest => guest.close())))
+    async function guestWith(invite) {
+      guests.push(await connect(await mesh.client.createInvite(invite)))
+      return guests.at(-1)
     }
+    const writesOf = (db, key) => [
+      () => db.expire(key, HOUR),
+      () => db.tryLock(key),
+      () => db.transaction(tx => tx.increment(key))
+    ]
+
+    it('obey its rules', async () => {
+      const keys = ['own/n', 'shown/n', 'hidden/n']
+      await mesh.client.space('ruled').load(keys.map(key => ({ key, value: '1', ttl: HOUR })))
+      const rules = [
+        { space: 'ruled', prefix: 'own/', access: 'write' },
+        { space: 'ruled', prefix: 'shown/', access: 'read' }
+      ]
+      const db = (await guestWith({ name: 'ruled', rules })).space('ruled')
+      for (const write of writesOf(db, 'own/n')) assert.ok(await write())
+      const [own, shown, hidden] = await Promise.allSettled(keys.map(key => db.ttl(key)))
+      for (const { value } of [own, shown]) assertAbout(value, HOUR)
+      assert.equal(hidden.reason.code, 'FORBIDDEN')
+      for (const write of [...writesOf(db, 'shown/n'), ...writesOf(db, 'hidden/n')]) {
+        await assert.rejects(write, { code: 'FORBIDDEN' })
+      }
+      // The handle has yet to hear of this, so the owner refuses the request that they share.
+      await mesh.client.updateInvite('ruled', { rules: rules.slice(0, 1) })
+      const [kept, lost] = await Promise.allSettled([db.ttl('own/n'), db.ttl('shown/n')])
+      assertAbout(kept.value, HOUR)
+      assert.equal(lost.reason.code, 'FORBIDDEN')
+    })
+
+    it('obey its quota, in which expire weighs as much as the value', async () => {
+      await mesh.client.space('metered').put('large', 'x'.repeat(6000))
+      const invite = { name: 'metered', access: 'write', spaces: ['metered'], bytesPerHour: 10_000 }
+      const db = (await guestWith(invite)).space('metered')
+      assert.equal(await db.expire('large', HOUR), true)
+      await assert.rejects(db.expire('large', Infinity), { code: 'QUOTA' })
+      await mesh.client.updateInvite('metered', { bytesPerHour: 1 })
+      for (const write of writesOf(db, 'n')) await assert.rejects(write, { code: 'QUOTA' })
+      assertAbout(await db.ttl('large'), HOUR)
+    })
+
+    it('write rows in a transaction, with an invite for tables', async () => {
+      const notes = await tables(mesh.client).create('notes', { key: ['id'] })
+      const guest = await guestWith({ name: 'rows', access: 'write', spaces: [null], tables: true })
+      await guest.transaction(async tx => {
+        await (await tables(tx).open('notes')).insert([{ id: await tx.increment('note') }])
+      })
+      assert.deepEqual(await notes.select().toArray(), [{ id: 1 }])
+    })
   })
 })

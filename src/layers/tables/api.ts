@@ -65,7 +65,7 @@ export interface InsertOptions extends CallOptions {
 export interface Description {
   name: string
   rows: number
-  /** Every column that a row has had, in the order of their coming, with the types of its values. */
+  /** Every column that a row has had, oldest first, with the types of its values. */
   columns: Array<{ name: string; types: ValueType[] }>
   /** Each point starts an interval, so a column has one interval more than it has points. */
   grid: Array<{ column: string; importance: number; points: Scalar[] }>

@@ -211,7 +211,7 @@ class TableInTransaction implements TransactionTable {
     return error
   }
 
-  /** Calls take effect in their order, each as a whole: two inserts must not both find a key free. */
+  /** Calls take effect one by one, in their order: two inserts must not both find a key free. */
   #inTurn<T>(signal: AbortSignal | undefined, work: (edit: Edit) => Promise<T>): Promise<T> {
     const result = this.#last.then(() => {
       signal?.throwIfAborted()

@@ -1,6 +1,6 @@
 // What selects and joins have in common, as the user holds them.
 import type { CallOptions, Results } from '../../../api.js'
-import type { Groups, Query, Shaping } from '../api.js'
+import type { Groups, Query } from '../api.js'
 import { callOptions } from '../arguments.js'
 import { AS_FOUND, type Asked, parseGroup } from './asked.js'
 import type { Running } from './attempts.js'
@@ -24,9 +24,7 @@ export function queryOf<T, R = T>(run: Run, asked: Asked, call: CallOptions): Qu
     },
     group(by, measures, options = {}) {
       const own = callOptions(options, 'having', 'orderBy', 'limit')
-      return awaitable(
-        resultsOf(run, parseGroup(asked, by, measures, options as Shaping), both(own))
-      )
+      return awaitable(resultsOf(run, parseGroup(asked, by, measures, options), both(own)))
     }
   }
 }

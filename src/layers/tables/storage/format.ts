@@ -89,7 +89,7 @@ export function rowKey(cell: Cell, rowId: string): string {
 
 let lastDeltaAt = 0
 
-/** Deltas sort by their writers' clocks, so that columns are listed in the order of their coming. */
+/** Deltas sort by their writers' clocks, so that columns are listed oldest first. */
 export function deltaKey(tableId: string): string {
   lastDeltaAt = Math.max(lastDeltaAt + 1, Date.now() * 1000)
   return `${catalogKeys(tableId).deltas}t${lastDeltaAt}/${randomIds(1)[0]}`

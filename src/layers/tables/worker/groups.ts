@@ -2,7 +2,7 @@
 // its subtotals.
 import { inSlices } from '../../pace.js'
 import type { Value } from '../api.js'
-import { matcher, workOfTesting } from '../condition.js'
+import { type Condition, matcher, workOfTesting } from '../condition.js'
 import { decodeRow } from '../rows.js'
 import { SPILL_PARTITIONS } from '../limits.js'
 import { hashOf } from '../plan/degrees.js'
@@ -72,7 +72,14 @@ export async function* finalGroups(
   const hasSightings = measures.some(({ is }) => is === 'countDistinct')
   const lines = hasSightings ? withoutRepeats(partials, scratch) : partials
   const groups = finished(lines, grouping, scratch)
-  if (having.length === 0) return yield* groups
+  yield* having.length === 0 ? groups : matching(groups, having, scratch)
+}
+
+async function* matching(
+  groups: Batches,
+  having: Condition,
+  scratch: Scratch
+): AsyncGenerator<string[]> {
   const matches = matcher(having)
   const workOf = workOfTesting(having)
   for await (const slice of paced(groups, line => workOf(line.length), scratch)) {
