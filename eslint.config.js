@@ -43,7 +43,7 @@ export default tseslint.config(
   { files: ['test/compatibility/contents.js'], rules: { 'max-len': 'off' } },
   { files: ['scripts/under-test-runners.js'], languageOptions: { globals: globals.jest } },
   {
-    files: ['src/programs/dashboard/page/**', 'examples/*/page.js'],
+    files: ['src/programs/dashboard/page/**', 'examples/*/{page,worker}.js'],
     languageOptions: { globals: globals.browser }
   },
   {

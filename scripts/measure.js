@@ -7,6 +7,7 @@ import * as availability from './measure/availability.js'
 import * as blobs from './measure/blobs.js'
 import * as bulk from './measure/bulk.js'
 import * as moments from './measure/moments.js'
+import { catchUp } from './measure/catch-up.js'
 import { churn } from './measure/churn.js'
 import { core, CORE_ROWS } from './measure/core.js'
 import { fleet, FLEET_ROWS } from './measure/fleet.js'
@@ -28,6 +29,7 @@ const MEASURES = {
   ...blobs,
   ...skew,
   ...moments,
+  catchUp,
   churn,
   core,
   fleet,

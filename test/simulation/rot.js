@@ -17,9 +17,30 @@ export function damage(mesh, { disk }, key, value) {
   disk.tamper(key, value)
 }
 
+/** A copy loses a key, which a caller writes just as the owner has found that out. */
+async function raceWithRepair(mesh, db) {
+  const key = 'm/raced'
+  await db.put(key, 'old')
+  await db.settled()
+  const [copy] = mesh.spanOf(key).copies
+  if (copy === undefined) return
+  let written
+  damage(mesh, mesh.machineOf(copy), `k${key}`, undefined)
+  mesh.wire.onMessage = ({ request, reply }) => {
+    if (request.type !== 'verify' || !request.wantsEntries || reply === undefined) return undefined
+    written ??= db.put(key, 'new')
+    return 300
+  }
+  await mesh.until(() => written !== undefined, 'a lost key is noticed')
+  await Promise.all([written, mesh.world.sleep(1000)])
+  mesh.wire.onMessage = () => undefined
+  assert.equal(await db.get(key), 'new', 'A repair has undone a write')
+}
+
 /** Damages three keys of one holder of a mesh at rest, and waits until all is as it was. */
 export async function rot(mesh, db) {
   const { random } = mesh.world
+  await raceWithRepair(mesh, db)
   const keysOf = span => mesh.machineOf(span.owner).disk.keys.filter(key => contains(span, key))
   const spans = mesh.layout.spans.filter(span => span.copies.length > 0 && keysOf(span).length > 2)
   if (spans.length === 0) return
