@@ -1,155 +1,114 @@
+import { BrowserLevel } from 'browser-level'
 import { connect } from 'rangemesh/client'
+import { mirror } from 'rangemesh/mirror'
 
 const COLOURS = ['#fde68a', '#bbf7d0', '#bfdbfe', '#fbcfe8', '#ddd6fe']
+const [WIDTH, HEIGHT] = [196, 156]
 const [board, state, template] = ['board', 'state', 'note'].map(id => document.getElementById(id))
 
-const pause = () => new Promise(resolve => setTimeout(resolve, 1000))
-
-function complain(error) {
-  state.textContent = `Trying again. ${error.message}`
-}
-
-async function untilDone(work, onError = complain) {
-  for (;;) {
-    try {
-      return await work()
-    } catch (error) {
-      onError(error)
-      await pause()
-    }
-  }
-}
-
-const invite = await untilDone(async () => (await fetch('invite')).text())
-const db = await untilDone(() => connect(invite, { timeout: 10_000 }))
-// A note is one key, so it is there whole or not at all: { x, y, colour, text, version }.
-const notes = db.space('board', { values: 'json' })
-/** By id. `saved` is what the mesh has, and `unsaved` the fields that this tab has changed. */
+navigator.serviceWorker.register('worker.js')
+const db = await connect(await (await fetch('invite')).text(), { lazy: true })
+// [id, 'place'] is where a note is, and each [id, 'text', version] a text of it. An edit replaces
+// only the version that its author saw, so two edits at once leave two, and both are shown.
+const space = db.space('board', { keys: 'tuple', values: 'json' })
+const notes = await mirror(space, { store: new BrowserLevel('board') })
 const shown = new Map()
+let drawings = 0
 
-const hasUnsaved = note => Object.keys(note.unsaved).length > 0
+const newId = () => Date.now() + crypto.randomUUID()
+const overlap = (a, b) => Math.abs(a.x - b.x) < WIDTH - 16 && Math.abs(a.y - b.y) < HEIGHT - 16
 
-function draw(note) {
-  const { element, saved, unsaved } = note
-  const { x, y, colour, text, isRemoved = false } = { ...saved, ...unsaved }
-  const [grip, , textarea] = element.children
-  Object.assign(element.style, { left: `${x}px`, top: `${y}px`, backgroundColor: COLOURS[colour] })
-  grip.firstChild.hidden = !hasUnsaved(note)
-  grip.firstChild.textContent = isRemoved ? 'Not removed yet' : 'Not saved yet'
-  textarea.disabled = isRemoved
-  if (textarea.value !== text) textarea.value = text
-}
-
-/** Takes what the mesh has. The watch may bring a version that a transaction has overtaken. */
-function accept(note, value) {
-  if (value === undefined) {
-    note.unsaved = {}
-    note.element.remove()
-    shown.delete(note.id)
-  } else {
-    if (note.saved === undefined || value.version > note.saved.version) note.saved = value
-    draw(note)
+/** Where it wants to be, or else the first free cell. Every tab comes to the same. */
+function freePlace(wanted, taken) {
+  for (let cell = 0, place = wanted; ; cell++) {
+    if (!taken.some(other => overlap(place, other))) return place
+    place = { x: 24 + WIDTH * (cell % 3), y: 24 + HEIGHT * Math.floor(cell / 3) }
   }
 }
 
-/** Writes only the fields that changed, so one tab can move a note while another types in it. */
-function store(note, changes) {
-  return notes.transaction(async tx => {
-    const before = await tx.get(note.id)
-    // A late edit must not bring back a note that another tab has removed.
-    const isGone = before === undefined && note.saved !== undefined
-    if (isGone || changes.isRemoved) return void tx.delete(note.id)
-    const after = { ...before, ...changes, version: (before?.version ?? 0) + 1 }
-    tx.put(note.id, after)
-    return after
-  })
-}
-
-async function save(note) {
-  const changes = { ...note.unsaved }
-  if (!hasUnsaved(note)) return
-  const value = await store(note, changes)
-  for (const [field, sent] of Object.entries(changes)) {
-    if (note.unsaved[field] === sent) delete note.unsaved[field]
-  }
-  note.element.title = ''
-  accept(note, value)
-}
-
-/** One write of a note at a time, so that they land in order however fast the user is. */
-async function change(note, fields) {
-  const isSaving = hasUnsaved(note)
-  Object.assign(note.unsaved, fields)
-  draw(note)
-  if (isSaving) return
-  const explain = error => (note.element.title = error.message)
-  while (hasUnsaved(note)) await untilDone(() => save(note), explain)
+function write(note, text) {
+  const replaces = note.version
+  note.version = newId()
+  drawings++
+  notes.put([note.id, 'text', note.version], { text, replaces })
+  if (replaces) notes.delete([note.id, 'text', replaces])
 }
 
 function noteOf(id) {
   if (shown.has(id)) return shown.get(id)
   const element = board.appendChild(template.content.firstElementChild.cloneNode(true))
-  const note = { id, element, saved: undefined, unsaved: {} }
-  const [grip, remove, textarea] = element.children
-  textarea.oninput = () => change(note, { text: textarea.value })
-  remove.onclick = () => change(note, { isRemoved: true })
+  const [grip, remove, textarea, others] = element.children
+  const note = { id, element, textarea, others, keys: [] }
+  element.style.backgroundColor = COLOURS[id.charCodeAt(id.length - 1) % COLOURS.length]
+  textarea.oninput = () => write(note, textarea.value)
+  remove.onclick = () => [...note.keys, [id, 'text', note.version]].map(key => notes.delete(key))
   grip.onpointerdown = ({ pointerId, offsetX, offsetY }) => {
     grip.setPointerCapture(pointerId)
-    grip.onpointermove = ({ pageX, pageY }) =>
-      change(note, {
-        x: Math.max(0, pageX - offsetX),
-        y: Math.max(0, pageY - offsetY - board.offsetTop)
-      })
-  }
-  grip.onlostpointercapture = () => (grip.onpointermove = null)
-  shown.set(id, note)
-  return note
-}
-
-function addNote(x, y) {
-  const colour = shown.size % COLOURS.length
-  const note = noteOf(crypto.randomUUID())
-  change(note, { x, y, colour, text: '' })
-  note.element.querySelector('textarea').focus()
-}
-
-async function follow() {
-  const gone = new Set([...shown.values()].filter(note => note.saved !== undefined))
-  for await (const { type, key, value } of await notes.watch({ initial: true })) {
-    if (type === 'ready') {
-      for (const note of gone) accept(note, undefined)
-    } else {
-      gone.delete(noteOf(key))
-      accept(noteOf(key), value)
+    grip.onpointermove = ({ pageX, pageY }) => {
+      const [x, y] = [pageX - offsetX, pageY - offsetY - board.offsetTop].map(n => Math.max(0, n))
+      notes.put([id, 'place'], { x, y, isMoved: true })
     }
   }
+  grip.onlostpointercapture = () => (grip.onpointermove = null)
+  return shown.set(id, note).get(id)
 }
 
-async function showPeers() {
-  const { peers } = await db.status({ timeout: 3000 })
-  const chips = peers.map(({ name, state }) =>
-    Object.assign(document.createElement('span'), {
-      className: state,
-      textContent: `${name} · ${state}`
+function drawTexts(note, texts) {
+  const own = texts.find(({ key }) => key[2] === note.version) ?? texts[0]
+  note.version = own.key[2]
+  if (note.textarea.value !== own.value.text) note.textarea.value = own.value.text
+  const buttonOf = ({ key, value }) =>
+    Object.assign(document.createElement('button'), {
+      textContent: `Also written here: “${value.text}” ✕`,
+      onpointerdown: event => event.preventDefault(),
+      onclick: () => notes.delete(key)
     })
-  )
-  state.replaceChildren(...chips)
+  note.others.replaceChildren(...texts.filter(text => text !== own).map(buttonOf))
 }
 
-async function keepDoing(work) {
-  for (;;) {
-    await untilDone(work)
-    await pause()
+async function draw() {
+  const drawing = ++drawings
+  await null // Changes come many at a time, and one scan will do for them.
+  const entries = drawing === drawings && (await notes.scan().toArray())
+  if (drawing !== drawings) return
+  const found = Map.groupBy(entries, ({ key }) => key[0])
+  const placeOf = id =>
+    found.get(id).find(({ key }) => key[1] === 'place')?.value ?? { x: 24, y: 24 }
+  const ids = [...found.keys()].filter(id => found.get(id).some(({ key }) => key[1] === 'text'))
+  const taken = ids.map(placeOf).filter(place => place.isMoved)
+  for (const id of ids) {
+    const [note, all] = [noteOf(id), found.get(id)]
+    note.place = placeOf(id).isMoved ? placeOf(id) : freePlace(placeOf(id), taken)
+    note.keys = all.map(({ key }) => key)
+    taken.push(note.place)
+    Object.assign(note.element.style, { left: `${note.place.x}px`, top: `${note.place.y}px` })
+    drawTexts(
+      note,
+      all.filter(({ key }) => key[2] && !all.some(it => it.value.replaces === key[2]))
+    )
   }
+  for (const [id, note] of shown) if (!ids.includes(id) && shown.delete(id)) note.element.remove()
 }
 
-// What is not saved is only in this tab, so the browser asks before it closes it.
-window.onbeforeunload = event => {
-  if ([...shown.values()].some(hasUnsaved)) event.preventDefault()
+function addNote(wanted) {
+  const taken = [...shown.values()].map(({ place }) => place)
+  const note = Object.assign(noteOf(newId()), { place: freePlace(wanted, taken) })
+  notes.put([note.id, 'place'], note.place)
+  write(note, '')
+  note.textarea.focus()
 }
-board.ondblclick = ({ target, offsetX, offsetY }) => target === board && addNote(offsetX, offsetY)
-const button = document.getElementById('add')
-button.onclick = () => addNote(24 + 196 * (shown.size % 3), 24 + 156 * Math.floor(shown.size / 3))
-button.disabled = false
-keepDoing(follow)
-keepDoing(showPeers)
+
+function showState() {
+  state.className = notes.state
+  state.textContent = notes.state + (notes.pending > 0 ? ` · ${notes.pending} changes to send` : '')
+}
+
+notes.addEventListener('change', draw)
+notes.addEventListener('refused', ({ detail }) => alert(`Not saved. ${detail.error.message}`))
+setInterval(showState, 200)
+board.ondblclick = ({ target, offsetX: x, offsetY: y }) => target === board && addNote({ x, y })
+await draw()
+Object.assign(document.getElementById('add'), {
+  disabled: false,
+  onclick: () => addNote({ x: 24, y: 24 })
+})

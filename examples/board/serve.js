@@ -31,6 +31,7 @@ const { outputFiles } = await build({
 const files = new Map([
   ['/', ['text/html', readFileSync(here('index.html'))]],
   ['/page.js', ['text/javascript', outputFiles[0].contents]],
+  ['/worker.js', ['text/javascript', readFileSync(here('worker.js'))]],
   ['/invite', ['text/plain', invite]]
 ])
 const server = createServer(({ url, headers }, response) => {

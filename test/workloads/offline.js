@@ -137,7 +137,7 @@ function laptop({ random, simulation: { mesh, run } }, name) {
 }
 
 /** It stops at any change, and often comes back with a cursor that it saved earlier. */
-function reader({ random, sleep, hasShortLog, simulation: { mesh } }) {
+function reader({ random, sleep, onError, hasShortLog, simulation: { mesh } }) {
   const seen = new Map()
   const checkRising = risingCheck('a watch with a cursor')
   let saved = null
@@ -146,6 +146,10 @@ function reader({ random, sleep, hasShortLog, simulation: { mesh } }) {
     const { result: watch } = await attempt(db.watch({ since }, untilReady ? PATIENT : {}))
     if (watch === undefined) return
     saved ??= watch.cursor
+    // What it is about to read is then some batches past where it is catching up to.
+    if (!untilReady && random.chance(0.3)) {
+      for (const key of [...COUNTERS, ...COUNTERS]) await attempt(db.increment(key), onError)
+    }
     if (!untilReady) void sleep(random() * 1500).then(() => watch.close())
     for await (const change of watch) {
       const { type, key, value } = change

@@ -55,6 +55,18 @@ describe('holders that check each other', () => {
       }))
   }
 
+  it('keep a key that the owner has lost, after an earlier repair and beside one that came back', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 2, 20)
+      const [owner, copy] = holdersAt(mesh, 0)
+      damage(mesh, copy, `k${keyOf(0)}`, undefined)
+      await untilRepaired(mesh, db, 1)
+      damage(mesh, owner, `k${keyOf(0)}`, undefined)
+      damage(mesh, owner, `k${keyOf(1)}, deleted long ago`, 'back')
+      await untilRepaired(mesh, db, 3)
+      assert.deepEqual(await db.scan().toArray(), entries(20))
+    }))
+
   it('undo no write that comes between the comparison and the repair', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 3, 30)

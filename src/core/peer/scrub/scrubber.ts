@@ -34,7 +34,7 @@ export class Scrubber {
   /** Infinity while a page is under way. */
   #dueAt: number
   /** What this peer's store has beyond its accounts. Ordinary writes change both alike. */
-  readonly #surpluses = new WeakMap<Ownership, Size>()
+  #surpluses = new WeakMap<Ownership, Size>()
   /** By the member whose disk was wrong. */
   readonly #repaired = new Map<string, { keys: number; at: number }>()
 
@@ -87,6 +87,7 @@ export class Scrubber {
 
   #endPass(): number {
     const restMs = Math.max(this.#restMs, SCRUB.restFactor * this.#workMs)
+    this.#surpluses = new WeakMap()
     this.#low = ''
     this.#workMs = 0
     return restMs
@@ -95,7 +96,9 @@ export class Scrubber {
   async #repair(ownership: Ownership, finding: Finding): Promise<boolean> {
     const { accounts, clock } = this.#context
     const needsAccounts = finding.disputes.some(dispute => majorityOf(dispute) === undefined)
-    if (needsAccounts && !this.#surpluses.has(ownership)) await this.#count(ownership)
+    // A count serves one run of damaged pages. An older one would miss what was lost since.
+    if (!needsAccounts) this.#surpluses.delete(ownership)
+    else if (!this.#surpluses.has(ownership)) await this.#count(ownership)
     const bytesOf = ({ key, values }: Dispute): number =>
       key.length + Math.max(...values.map(value => value?.length ?? 0))
     let hasRepaired = false

@@ -28,6 +28,9 @@ export function surplusWith(surplus: Size, { key, values }: Dispute, value: Byte
 export function byAccounts(surplus: Size, dispute: Dispute): Bytes | null {
   const isNearer = (a: Size, b: Size): boolean =>
     (Math.abs(a.keys) - Math.abs(b.keys) || Math.abs(a.bytes) - Math.abs(b.bytes)) < 0
+  // A key that has gone may hide behind one that has come back, and deleting it cannot be undone.
+  const isExact = surplus.keys === 0 && surplus.bytes === 0
+  if (dispute.values[0] === null && !isExact) return dispute.values.find(it => it !== null) ?? null
   const after = (value: Bytes | null): Size => surplusWith(surplus, dispute, value)
   return dispute.values.reduce((best, value) =>
     isNearer(after(value), after(best)) ? value : best
