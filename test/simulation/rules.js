@@ -11,6 +11,7 @@ import { isolate } from './stories.js'
 
 const ROOMS = ['a', 'b', 'c', 'd']
 const QUOTA = 5000
+const BEARERS = [1, 2, 3, 4, 5, 6]
 const PATIENT = { timeout: 180_000 }
 const EXCUSES = ['UNAVAILABLE', 'OUTCOME_UNKNOWN', 'CONFLICT']
 
@@ -37,8 +38,11 @@ function excusing(...codes) {
 /** Asks every member in turn for every room, whatever it is told. */
 async function pester({ mesh }, invite, isOver) {
   const { network } = mesh.client(invite).client.environment
+  // Also one that the mesh has dropped meanwhile.
+  const members = new Map()
   for (; !isOver(); await mesh.world.sleep(700)) {
-    for (const member of mesh.layout.members) {
+    for (const member of mesh.layout.members) members.set(member.id, member)
+    for (const member of members.values()) {
       network.learn(member)
       for (const room of ROOMS) {
         const keys = pack([prefixOf('chat') + encodeTuple([room, 0, 'bob'])])
@@ -75,28 +79,62 @@ async function fill({ mesh, random }, invite, bearer, isOver) {
   }
 }
 
-/** All the holders of one span lose the others, and still hear the guests. */
-async function maroon({ mesh, random }) {
-  const holders = holdersOf(random.pick(mesh.layout.spans)).map(id => mesh.machineOf(id))
-  const heal = isolate(mesh, ...holders)
+async function checkQuota(db, filler) {
+  const written = (await db.space('bulk').scan().toArray()).filter(it => it.key.includes(filler))
+  const bytes = written.reduce((sum, { key, value }) => sum + key.length + value.length, 0)
+  assert.ok(bytes <= QUOTA * (1 + UNSHARED_QUOTA), `A guest has written ${bytes} of ${QUOTA} bytes`)
+}
+
+/** The owner of a span, or all its holders, lose the others, and still hear the guests. */
+async function maroon({ mesh, random }, { hasIsland }) {
+  const span = random.pick(mesh.layout.spans)
+  const marooned = (hasIsland ? holdersOf(span) : [span.owner]).map(id => mesh.machineOf(id))
+  const heal = isolate(mesh, ...marooned)
   const isFull = machine => machine.process.isClient && machine.process.pass === undefined
-  const rejoin = mesh.wire.cut((from, to) => isFull(from) && holders.includes(to))
+  const rejoin = mesh.wire.cut((from, to) => isFull(from) && marooned.includes(to))
   await mesh.world.sleep(4 * GUEST_LEASE_MS)
   heal()
   rejoin()
 }
 
-export async function prepareRules(db) {
+/** A member that is cut off may not know of an invite yet. */
+function change(mesh, name, call) {
+  return call.then(
+    () => mesh.emit('confirmed', name),
+    error => /no invite called/.test(error.message) || excusing()(error)
+  )
+}
+
+/** Faults keep callers waiting most of the time, so what takes good timing is also tried before. */
+export async function prepareRules(run, plan, db) {
+  const { mesh } = run
   const messages = ROOMS.flatMap(room => [0, 2, 4, 6].map(i => [room, i, 'bob']))
   await chatOf(db).load(messages.map(key => ({ key, value: 'by bob' })))
   await db
     .space('bulk')
-    .load(Array.from({ length: 30 }, (_, i) => ({ key: `${i / 3}`, value: '' })))
-  const bulk = { name: 'bulk', access: 'write', spaces: ['bulk'], bytesPerHour: QUOTA }
-  return {
-    ada: await db.createInvite({ name: 'ada', rules: rulesFor('a') }),
-    bulk: await db.createInvite(bulk)
+    .load(Array.from({ length: 60 }, (_, i) => ({ key: `${i / 6}`, value: '' })))
+  await db.settled(PATIENT)
+  const filler = name =>
+    db.createInvite({ name, access: 'write', spaces: ['bulk'], bytesPerHour: QUOTA })
+  const ada = await db.createInvite({ name: 'ada', rules: rulesFor('d') })
+  const [early, late] = [await filler('early'), await filler('late')]
+
+  const until = mesh.world.now + 1500
+  await Promise.all(
+    BEARERS.map(it => fill(run, early, `early ${it}`, () => mesh.world.now > until))
+  )
+  await checkQuota(db, 'early')
+
+  if (plan.peers >= 3) {
+    let isOver = false
+    mesh.world.spawn(pester(run, ada, () => isOver))
+    await mesh.world.sleep(100)
+    const update = () => db.updateInvite('ada', { rules: rulesFor('a') })
+    await Promise.all([maroon(run, plan), change(mesh, 'ada', update())])
+    isOver = true
+    await db.settled(PATIENT)
   }
+  return { ada, late }
 }
 
 /** Resolves once the run is calm, to the check for when it has settled. */
@@ -105,43 +143,39 @@ export async function operateRules(run, plan, invites) {
   const { world, wire } = mesh
   const { db } = mesh.client()
   const { db: ada } = mesh.client(invites.ada)
+  const vouchings = () => mesh.reached.get('served guests without the voters')
+  const earlier = vouchings()
   let isOver = false
   const guests = [
     pester(run, invites.ada, () => isOver),
     chat(run, ada, () => isOver),
-    ...[1, 2, 3, 4, 5, 6].map(bearer => fill(run, invites.bulk, bearer, () => isOver))
+    ...BEARERS.map(it => fill(run, invites.late, `late ${it}`, () => isOver))
   ].map(guest => guest.catch(error => world.fail(error)))
   wire.echoes.add(({ change }) =>
     change?.type === 'editGrants' ? random.between(50, 2500) : undefined
   )
-  const change = (name, call) =>
-    call.then(
-      () => mesh.emit('confirmed', name),
-      // A member that is cut off may not know of an invite yet.
-      error => /no invite called/.test(error.message) || excusing()(error)
-    )
   let trouble
   for (let round = 0; !run.isCalm; round++) {
     await world.sleep(random.between(100, 900))
     if (round === 1 && mesh.machines.length >= 3) {
-      trouble = (plan.hasIsland ? maroon : keepInTheDark)(run)
+      trouble = (plan.hasIsland ? maroon : keepInTheDark)(run, plan)
     }
-    const [name, earlier] = [`other ${round}`, `other ${round - 1}`]
+    const [name, last] = [`other ${round}`, `other ${round - 1}`]
     // So many that the layout drops their edits, and whoever missed those has to fetch them.
     const rules = ROOMS.flatMap(rulesFor)
     await Promise.all([
-      change('ada', db.updateInvite('ada', { rules: rulesFor(ROOMS[(round + 1) % 4]) })),
-      change(name, db.createInvite({ name, rules })),
-      round % 2 === 1 && change(earlier, db.revokeInvite(earlier))
+      change(mesh, 'ada', db.updateInvite('ada', { rules: rulesFor(ROOMS[(round + 1) % 4]) })),
+      change(mesh, name, db.createInvite({ name, rules })),
+      round % 2 === 1 && change(mesh, last, db.revokeInvite(last))
     ])
   }
   await trouble
   isOver = true
   await Promise.all(guests)
-  return () => check(run, { ada, invites })
+  return () => check(run, { ada, invites, hadVoters: () => vouchings() === earlier })
 }
 
-async function check({ mesh }, { ada, invites }) {
+async function check({ mesh }, { ada, invites, hadVoters }) {
   const { db, client } = mesh.client()
   await db.updateInvite('ada', { rules: rulesFor('c') }, PATIENT)
   await chatOf(ada).put(['c', 9, 'ada'], 'by ada', PATIENT)
@@ -164,10 +198,8 @@ async function check({ mesh }, { ada, invites }) {
   }
 
   // Without the voters, each group of peers that reach each other counts for itself.
-  if (mesh.reached.has('served guests without the voters')) return
-  const bulk = mesh.client(invites.bulk).db.space('bulk')
-  await bulk.put('last', 'x'.repeat(400), PATIENT).catch(excusing('QUOTA'))
-  const written = (await db.space('bulk').scan().toArray()).filter(({ value }) => value !== '')
-  const bytes = written.reduce((sum, { key, value }) => sum + key.length + value.length, 0)
-  assert.ok(bytes <= QUOTA * (1 + UNSHARED_QUOTA), `A guest has written ${bytes} of ${QUOTA} bytes`)
+  if (!hadVoters()) return
+  const bulk = mesh.client(invites.late).db.space('bulk')
+  await bulk.put('late at last', 'x'.repeat(400), PATIENT).catch(excusing('QUOTA'))
+  await checkQuota(db, 'late')
 }

@@ -300,7 +300,7 @@ export async function runScenario(seed, { trace } = {}) {
       for (const [i, { process }] of mesh.machines.entries()) process.stepWall(i * 3_600_000)
     }
     for (const workload of workloads) await workload.setUp(db)
-    const invites = plan.hasRules && (await prepareRules(db))
+    const invites = plan.hasRules && (await prepareRules(run, plan, db))
     await run.capacities?.impose(db, { mayJoin: !plan.faults.includes('backup') })
     if (plan.isRush && run.capacities === undefined) await db.settled({ timeout: SETTLE_MS })
     if (plan.access === 'guests') {

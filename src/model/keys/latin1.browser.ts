@@ -13,6 +13,10 @@ export function fromArray(array: Uint8Array): string {
 
 export function toArray(bytes: string): Uint8Array {
   const array = new Uint8Array(bytes.length)
-  for (let i = 0; i < bytes.length; i++) array[i] = bytes.charCodeAt(i)
+  copyInto(array, bytes, 0)
   return array
+}
+
+export function copyInto(array: Uint8Array, bytes: string, at: number): void {
+  for (let i = 0; i < bytes.length; i++) array[at + i] = bytes.charCodeAt(i)
 }

@@ -15,3 +15,8 @@ export function toArray(bytes: string): Uint8Array {
   Buffer.from(array.buffer).write(bytes, 'latin1')
   return array
 }
+
+export function copyInto(array: Uint8Array, bytes: string, at: number): void {
+  if (bytes.length <= FEW_BYTES) portable.copyInto(array, bytes, at)
+  else Buffer.from(array.buffer, array.byteOffset + at, bytes.length).write(bytes, 'latin1')
+}
