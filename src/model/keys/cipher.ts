@@ -3,8 +3,9 @@
 import { xchacha20poly1305 } from '@noble/ciphers/chacha.js'
 import { isUint8Array } from '../../built-ins.js'
 import { invalid, RangemeshError } from '../../errors.js'
-import { type Bytes, fromArray, toArray } from './bytes.js'
+import { type Bytes, fromArray } from './bytes.js'
 import { kindOf } from './encodings.js'
+import { copyInto } from './latin1.js'
 import { printable } from './spaces.js'
 
 const VERSION = '\x01'
@@ -31,6 +32,25 @@ function nextNonce(): Uint8Array {
   return nonces.subarray(used, (used += NONCE_BYTES))
 }
 
+/** Most values are worked on here, since a new array takes a quarter as long as the cipher. */
+const scratch = new Uint8Array(16_384)
+
+/** The bytes of `key` and of `value`, and after them room for `length` more. */
+function layOut(key: Bytes, value: Bytes, length: number): Uint8Array[] {
+  // The cipher is fastest on whole words.
+  const valueAt = 4 * Math.ceil(key.length / 4)
+  const roomAt = valueAt + 4 * Math.ceil(value.length / 4)
+  const end = roomAt + length
+  const all = end <= scratch.length ? scratch : new Uint8Array(end)
+  copyInto(all, key, 0)
+  copyInto(all, value, valueAt)
+  return [
+    all.subarray(0, key.length),
+    all.subarray(valueAt, valueAt + value.length),
+    all.subarray(roomAt, end)
+  ]
+}
+
 function checkSecret(secret: unknown): Uint8Array {
   // A copy, which the caller cannot change or wipe.
   if (isUint8Array(secret) && secret.length === SECRET_BYTES) return Uint8Array.from(secret)
@@ -51,17 +71,22 @@ export class Cipher {
 
   encrypt(key: Bytes, value: Bytes): Bytes {
     const nonce = nextNonce()
-    const body = xchacha20poly1305(this.#secrets[0], nonce, toArray(key)).encrypt(toArray(value))
+    const [data, plain, body] = layOut(key, value, value.length + TAG_BYTES)
+    xchacha20poly1305(this.#secrets[0], nonce, data).encrypt(plain, body)
     return VERSION + fromArray(nonce) + fromArray(body)
   }
 
   decrypt(key: Bytes, stored: Bytes): Bytes {
     if (stored.length >= CIPHER_BYTES && stored.startsWith(VERSION)) {
-      const nonce = toArray(stored.slice(VERSION.length, VERSION.length + NONCE_BYTES))
-      const body = toArray(stored.slice(VERSION.length + NONCE_BYTES))
+      const [data, sealed, plain] = layOut(
+        key,
+        stored.slice(VERSION.length),
+        stored.length - CIPHER_BYTES
+      )
+      const [nonce, body] = [sealed.subarray(0, NONCE_BYTES), sealed.subarray(NONCE_BYTES)]
       for (const secret of this.#secrets) {
         try {
-          return fromArray(xchacha20poly1305(secret, nonce, toArray(key)).decrypt(body))
+          return fromArray(xchacha20poly1305(secret, nonce, data).decrypt(body, plain))
         } catch {
           // The tag does not match under this secret.
         }
