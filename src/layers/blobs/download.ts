@@ -77,7 +77,10 @@ class Download {
   async *#parts(): AsyncGenerator<Uint8Array> {
     const { id, content } = this.#record
     if (this.#start === this.#end) return
-    if (id === undefined) return yield new Uint8Array(content as Uint8Array)
+    if (id === undefined) {
+      yield new Uint8Array(content as Uint8Array)
+      return
+    }
     const window = new PartWindow(this.#shelf.runtime)
     const ahead: Array<Promise<Uint8Array>> = []
     const last = Math.ceil(this.#end / this.#partSize)

@@ -10,7 +10,7 @@ export const INLINE_SHARE = 1 / 8
 export const MAX_BLOB_KEY_BYTES = MAX_KEY_BYTES - 96
 export const MAX_TYPE_CHARS = 255
 /** Parts of one upload or download that are in flight: at first, and at most. */
-export const PART_WINDOW = { first: 4, most: 16 }
+export const PART_WINDOW = { first: 4, most: 8 }
 
 /** An upload whose writer has been silent for this long may be swept. */
 export const UPLOAD_LEASE_MS = 3 * DEFAULT_TIMEOUT_MS

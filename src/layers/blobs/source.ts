@@ -41,7 +41,7 @@ function chunksOf(source: BlobSource): Chunks {
   return { next: () => Promise.resolve(only.next()), cancel() {} }
 }
 
-/** Full parts, and then a shorter one, which may be empty. Each is a copy. */
+/** Full parts, and then a shorter one, which may be empty. The next overwrites the last. */
 export async function* partsOf(
   source: BlobSource,
   partSize: number,
@@ -72,7 +72,6 @@ export async function* partsOf(
         filled += some.length
         if (filled < partSize) continue
         yield part
-        part = allocate(partSize)
         filled = 0
       }
     }

@@ -71,6 +71,7 @@ export class Upload {
           onProgress?.(stored)
         }
         const key = this.#shelf.keys.part(this.#version, this.#count++)
+        // put() copies the part before it returns.
         this.#track(window.timed(this.#shelf.contents.put(key, part, this.#call)).then(report))
       }
       await this.#awaitRoom(1)
