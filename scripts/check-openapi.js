@@ -1,5 +1,5 @@
-// Holds a door on loopback to its own OpenAPI text. Stoplight's Prism makes up values from the text,
-// and judges each request and each answer by it. Some requests are damaged on purpose.
+// Holds a door on loopback to its own OpenAPI text. Stoplight's Prism makes up values from the
+// text, and judges each request and each answer by it. Some requests are damaged on purpose.
 // Usage: npm run check:openapi [-- [--seed N] [--rounds N]]
 import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
