@@ -141,7 +141,7 @@ export function entriesWithin({ keys, values }: Entries, ranges: readonly Range[
   }
 }
 
-/** What a holder says to a list of fingerprints, given its `entries`, which are all of `covered`. */
+/** What a holder says to these fingerprints, given its `entries`, which are all of `covered`. */
 export function answerTo(
   asked: { stretches: readonly Stretch[]; salt: number; wantsEntries: boolean },
   entries: Entries,
