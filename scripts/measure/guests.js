@@ -67,7 +67,12 @@ export function guests(scale = 1, only = undefined) {
           await own.load(
             Array.from({ length: keys }, (_, i) => ({ key: `${i}`, value: valueOf(i) }))
           )
-        const invite = await db.createInvite({ name, access: 'write', spaces: [GREEDY_SPACE] })
+        const invite = await db.createInvite({
+          name,
+          access: 'write',
+          spaces: [GREEDY_SPACE],
+          bytesPerHour: Infinity
+        })
         const stopTracking = trackAnonymousMB(pids)
         await tell({ invite, types: typesOf(name), scale: Math.min(1, scale) })
         // Together they get the time to fill the guest's account.

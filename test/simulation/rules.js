@@ -175,7 +175,7 @@ export async function operateRules(run, plan, invites) {
   return () => check(run, { ada, invites, hadVoters: () => vouchings() === earlier })
 }
 
-async function check({ mesh }, { ada, invites, hadVoters }) {
+async function check({ mesh, faults }, { ada, invites, hadVoters }) {
   const { db, client } = mesh.client()
   await db.updateInvite('ada', { rules: rulesFor('c') }, PATIENT)
   await chatOf(ada).put(['c', 9, 'ada'], 'by ada', PATIENT)
@@ -198,7 +198,8 @@ async function check({ mesh }, { ada, invites, hadVoters }) {
   }
 
   // Without the voters, each group of peers that reach each other counts for itself.
-  if (!hadVoters()) return
+  // And a clock that jumps by an hour forgets.
+  if (!hadVoters() || faults.includes('clockJump')) return
   const bulk = mesh.client(invites.late).db.space('bulk')
   await bulk.put('late at last', 'x'.repeat(400), PATIENT).catch(excusing('QUOTA'))
   await checkQuota(db, 'late')

@@ -6,8 +6,8 @@ import { GrantShape } from '../layout/access.js'
 import { Amount, Count, Id } from '../layout/shapes.js'
 import { type Exchange, reply } from './exchange.js'
 
-/** For each grant's id, all that the sender has heard. */
-const UsesShape = v.array(v.tuple([Id, v.array(TallyShape)]))
+/** For each grant's id, all that the sender has heard, by its clock, which showed `wall`. */
+const UsesShape = v.object({ uses: v.array(v.tuple([Id, v.array(TallyShape)])), wall: Amount })
 export type Uses = v.InferOutput<typeof UsesShape>
 
 export const ACCESS_EXCHANGES = {
@@ -52,7 +52,7 @@ export const ACCESS_EXCHANGES = {
    * it first tells the voters of all that it has taken itself.
    */
   tally: {
-    request: v.object({ uses: UsesShape, flush: v.optional(v.boolean()) }),
-    replies: { tallied: reply('tallied', { uses: UsesShape }) }
+    request: v.object({ ...UsesShape.entries, flush: v.optional(v.boolean()) }),
+    replies: { tallied: reply('tallied', UsesShape.entries) }
   }
 } satisfies Record<string, Exchange>

@@ -1,7 +1,7 @@
 // Rules as JSON. Bytes, and the elements of a tuple, are spelled as for `--keys tuple`.
 import { text } from 'node:stream/consumers'
 import type { Rule } from '../../api.js'
-import { isRecord } from '../../built-ins.js'
+import { isRecord, isUint8Array } from '../../built-ins.js'
 import { invalid, messageOf } from '../../errors.js'
 import { decodeTuple } from '../../model/keys/tuple.js'
 import { elementInJson } from '../../model/keys/tuple-text.js'
@@ -45,9 +45,8 @@ export async function readRules(path: string): Promise<Rule[]> {
 
 export function ruleInJson({ prefix, access, ...subject }: Rule): Record<string, unknown> {
   if (typeof prefix !== 'object') return { ...subject, prefix, access }
-  const spelled =
-    prefix instanceof Uint8Array
-      ? elementInJson(prefix)
-      : prefix.map(element => (element === null ? null : elementInJson(element)))
+  const spelled = isUint8Array(prefix)
+    ? elementInJson(prefix)
+    : prefix.map(element => (element === null ? null : elementInJson(element)))
   return { ...subject, prefix: spelled, access }
 }

@@ -111,11 +111,11 @@ export class Quotas {
     return Promise.all(grants.map(usedBy))
   }
 
-  async onTally({ uses, flush }: RequestOf<'tally'>): Promise<ReplyOf<'tally'>> {
-    if (flush === true) await this.flush()
-    this.#merge(uses)
+  async onTally(request: RequestOf<'tally'>): Promise<ReplyOf<'tally'>> {
+    this.#merge(request)
+    if (request.flush === true) await this.flush()
     await this.#save()
-    return { type: 'tallied', uses: uses.map(([id]) => [id, this.#of(id).usage.tallies]) }
+    return { type: 'tallied', ...this.#usesOf(request.uses.map(([id]) => this.#of(id))) }
   }
 
   /** New voters have heard of nothing. */
@@ -180,11 +180,16 @@ export class Quotas {
     }
   }
 
-  #merge(uses: Uses): void {
+  #usesOf(ledgers: Ledger[]): Uses {
+    const wall = this.#context.clock.wall()
+    return { uses: ledgers.map(({ id, usage }) => [id, usage.tallies]), wall }
+  }
+
+  #merge({ uses, wall }: Uses): void {
     const wallMs = this.#context.clock.wall()
     for (const [id, tallies] of uses) {
       const ledger = this.#of(id)
-      if (ledger.usage.merge(tallies, wallMs)) this.#unsaved.add(ledger)
+      if (ledger.usage.merge(tallies, wallMs, wall - wallMs)) this.#unsaved.add(ledger)
     }
   }
 
@@ -225,7 +230,7 @@ export class Quotas {
     const wereUnshared = ledgers.filter(ledger => this.#unshared.delete(ledger))
     this.#inRound = wereUnshared
     life.spawn(this.#save())
-    const answers = await this.#tell(ledgers.map(({ id, usage }) => [id, usage.tallies]))
+    const answers = await this.#tell(this.#usesOf(ledgers))
     this.#inRound = []
     if (answers === undefined) {
       for (const ledger of wereUnshared) this.#unshared.add(ledger)
@@ -243,8 +248,8 @@ export class Quotas {
   async #tell(uses: Uses): Promise<Uses[] | undefined> {
     const { view, network } = this.#context
     const tell = async (id: string, timeoutMs: number): Promise<Uses | undefined> => {
-      const reply = await network.request(id, { type: 'tally', uses }, timeoutMs)
-      return reply.type === 'tallied' ? reply.uses : undefined
+      const reply = await network.request(id, { type: 'tally', ...uses }, timeoutMs)
+      return reply.type === 'tallied' ? reply : undefined
     }
     const { voters, members } = view.layout
     if (this.#lease.isFromVoters) return majorityOf(voters, voter => tell(voter, 2 * CALL_MS))

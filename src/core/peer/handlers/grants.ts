@@ -11,7 +11,7 @@ export const onGrants: RequestHandler<'grants'> = async (peer, { names, from = 0
   const { view, network, clock } = context
   const { table } = grantStore
   if (withUse === true && from === 0 && table.size > 0) {
-    const flush = { type: 'tally' as const, uses: [], flush: true }
+    const flush = { type: 'tally' as const, uses: [], wall: clock.wall(), flush: true }
     const up = view.layout.members.filter(({ health }) => health === 'up')
     await Promise.all(up.map(({ id }) => network.request(id, flush, CALL_MS)))
   }
