@@ -123,7 +123,12 @@ async function setUp(close) {
   await (await tables(db).create('numbers', { grid: ['id'] })).insert(rows)
   await (await tables(db).create('parity', { grid: ['odd'] })).insert(rows.slice(0, 2))
   await db.settled()
-  const invite = await db.createInvite({ name: 'writer', access: 'write', spaces: ['menu'] })
+  const invite = await db.createInvite({
+    name: 'writer',
+    access: 'write',
+    spaces: ['menu'],
+    bytesPerHour: 1e12
+  })
   const reading = await db.createInvite({ name: 'reader', access: 'read', tables: true })
   const [caller, reader] = [await rawCaller(invite), await rawCaller(reading)]
   const { meshId, pass, seeds } = parseInvite(invite)

@@ -80,7 +80,7 @@ export function samples(prefix, snapshot = 'none') {
     learn: ['full', { diff }],
     grants: ['full', { epoch: 0 }],
     buckets: ['full', { epoch: 0, floor: 0, stamps: [] }],
-    tally: ['full', { uses: [] }],
+    tally: ['full', { uses: [], wall: 0 }],
     ping: ['full', {}],
     request: ['full', { epoch: 0, change }],
     entrust: ['full', { secret: 'AAAA', known: 0 }],

@@ -10,9 +10,13 @@ type Slot = v.InferOutput<typeof SlotShape>
 export const TallyShape = v.object({ run: Id, seq: Count, slots: v.array(SlotShape) })
 export type Tally = v.InferOutput<typeof TallyShape>
 
-/** One that lies far ahead comes from a wrong clock, and must not count for years. */
+/** One that lies far ahead is from before the clock was set back, and must not count for years. */
 function counts({ at }: Slot, wallMs: number): boolean {
   return Math.abs(wallMs - at) < QUOTA_MS
+}
+
+function shifted(tally: Tally, ms: number): Tally {
+  return { ...tally, slots: tally.slots.map(({ at, bytes }) => ({ at: at + ms, bytes })) }
 }
 
 /** What one guest has written in the last hour, as far as one peer has heard. */
@@ -28,17 +32,17 @@ export class Usage {
 
   /** A copy, to send or store. */
   get tallies(): Tally[] {
-    return [...this.#tallies.values()]
-      .filter(({ seq }) => seq > 0)
-      .map(tally => ({ ...tally, slots: tally.slots.map(slot => ({ ...slot })) }))
+    return [...this.#tallies.values()].filter(({ seq }) => seq > 0).map(tally => shifted(tally, 0))
   }
 
-  /** Whether any was news. */
-  merge(tallies: readonly Tally[], wallMs: number): boolean {
-    const news = tallies.filter(({ run, seq, slots }) => {
-      const isLive = slots.some(slot => counts(slot, wallMs))
-      return isLive && run !== this.#own.run && seq > (this.#tallies.get(run)?.seq ?? 0)
-    })
+  /** Whether any was news. They come from a peer whose clock is `aheadMs` ahead of this one's. */
+  merge(tallies: readonly Tally[], wallMs: number, aheadMs = 0): boolean {
+    const news = tallies
+      .map(tally => shifted(tally, -aheadMs))
+      .filter(({ run, seq, slots }) => {
+        const isLive = slots.some(slot => counts(slot, wallMs))
+        return isLive && run !== this.#own.run && seq > (this.#tallies.get(run)?.seq ?? 0)
+      })
     for (const tally of news) this.#tallies.set(tally.run, tally)
     return news.length > 0
   }

@@ -26,6 +26,7 @@ export function dropNonces(): void {
 
 function nextNonce(): Uint8Array {
   if (used === nonces.length) {
+    // eslint-disable-next-line no-restricted-globals -- No path of the core depends on a nonce.
     crypto.getRandomValues(nonces)
     used = 0
   }

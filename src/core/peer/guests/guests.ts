@@ -112,7 +112,8 @@ export class Guests {
       : this.#answer(request, rights, account))
     // The grant may have ended or shrunk while the request waited, as a watch does.
     const now = lease.current(guest.grant)
-    const stillMay = now === rights || (now && !(inspect(given, now, guest) instanceof Error))
+    const stillMay =
+      now === rights || (now && !(inspect(given, now, guest) instanceof RangemeshError))
     if (stillMay !== true) return 'ticket' in request ? UNKNOWN : BUSY
     if (reply.type !== 'moved' || now === undefined) return reply
     return { ...reply, pointers: now.blur(reply.pointers), revision: now.revision }
