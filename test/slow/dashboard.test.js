@@ -116,6 +116,14 @@ describe('the dashboard, in Chromium', function () {
     await page.getByRole('button', { name: '(plain)' }).click()
   })
 
+  it("shows each invite's use", async () => {
+    await client.createInvite({ name: MARKUP, access: 'write', bytesPerHour: 5_000_000 })
+    await page.reload()
+    await page.locator('#invite-rows tr').waitFor()
+    const shown = await page.locator('#invite-rows td').allTextContents()
+    assert.deepEqual(shown, [MARKUP, 'write', 'never', '0 B', '5 MB'])
+  })
+
   it('fits a phone', async () => {
     await page.setViewportSize({ width: 360, height: 740 })
     assert.equal(await page.evaluate('document.documentElement.scrollWidth'), 360)

@@ -1,11 +1,12 @@
 import assert from 'node:assert/strict'
 import { readFileSync, writeFileSync } from 'node:fs'
 import { gunzipSync } from 'node:zlib'
-import { createPeer } from 'rangemesh'
+import { connect, createPeer } from 'rangemesh'
 import { blobs } from 'rangemesh/blobs'
 import { facts } from 'rangemesh/facts'
 import { tables } from 'rangemesh/tables'
 import { run, workspace } from '../support/command-line.js'
+import { rawCaller } from '../support/raw-requests.js'
 
 describe('the commands, on every kind of data', () => {
   const path = workspace()
@@ -125,6 +126,35 @@ describe('the commands, on every kind of data', () => {
     await output(['put', 'b', 'diary', ...flags])
     assert.equal(await output(['scan', ...flags]), 'a\tdear\nb\tdiary\n')
     assert.equal(await peer.space('diary', { secret: newest }).get('b'), 'diary')
+  })
+
+  it('carry invites to a new mesh at the same address, but not past a change of the secret', async () => {
+    const old = await createPeer()
+    const ada = await old.createInvite({ name: 'ada', access: 'write', spaces: ['notes'] })
+    const [listen] = old.addresses
+    const at = mesh => ({ invite: mesh.invite })
+    assert.match((await run(['export'], at(old))).stderr, /Left out: 1 invite \("ada"\)/)
+    await run(['export', path('invited'), '--invites'], at(old))
+    await old.rotateSecret()
+    assert.match((await run(['restore', path('invited')], at(old))).stderr, /Left out 1 invite/)
+    assert.deepEqual(await old.invites(), [])
+    await old.close()
+
+    const fresh = await createPeer({ listen })
+    try {
+      await assert.rejects(connect(ada), { code: 'WRONG_MESH' })
+      assert.match((await run(['restore', path('invited')], at(fresh))).stderr, /Restored 1 invite/)
+      const guest = await connect(ada)
+      await guest.space('notes').put('a', 'b')
+      await assert.rejects(guest.get('a'), { code: 'FORBIDDEN' })
+      await guest.close()
+      const raw = await rawCaller(ada)
+      const { diff } = await raw.ask({ type: 'news', known: 0 })
+      await raw.close()
+      assert.deepEqual([diff.guest.name, diff.guest.origin], ['ada', undefined])
+    } finally {
+      await fresh.close()
+    }
   })
 
   it('say when there are fewer copies than replicas, and before a leave makes it so', async () => {

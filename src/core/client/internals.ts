@@ -75,8 +75,8 @@ export interface Internals {
   /**
    * Checks the shapes of such grants, and puts each in the place of any of its name. A limited
    * invite holds the id of its grant, the mesh's id, keys that come from the mesh's secret, and the
-   * libp2p ids and addresses of some members. So it opens only a mesh with that same id and secret,
-   * in which it can find one of those peers, or any with `lan`. A quota's use starts from nothing.
+   * libp2p ids and addresses of some members. So another mesh needs the grant's `origin`, and a
+   * peer at one of those addresses. A quota's use starts from nothing.
    */
   installGrants: (grants: readonly unknown[], options?: CallOptions) => Promise<void>
   rotate: (options?: CallOptions) => Promise<Rotation>

@@ -126,7 +126,7 @@ export function checkGrant(given: unknown, what: string): Grant {
     const grant = v.parse(GrantShape, given)
     checkInviteName(grant.name)
     checkRules(grant.rules?.map(ruleAsGiven) ?? [])
-    return new Rights(grant).grant
+    return { ...grant, ...new Rights(grant).grant }
   } catch (error) {
     throw invalid(`${what} is malformed: ${messageOf(error)}`)
   }

@@ -1,5 +1,6 @@
 import type { RangemeshError } from '../../errors.js'
 import type { Guest } from '../../model/access/guest-names.js'
+import type { Origin } from '../../model/layout/access.js'
 import type { Contact } from '../../model/layout/layout.js'
 import type { Reply, Request } from '../../model/protocol/messages.js'
 import type { Reach } from '../../model/protocol/peer-messages.js'
@@ -32,6 +33,8 @@ export interface GrantCheck {
   standingOf: (grant: string, space?: string) => Promise<Standing>
   /** For a grant that has been valid here. It asks nobody. */
   hasEnded: (grant: string) => boolean
+  /** Of a grant that a restore has brought. It asks nobody. */
+  originOf: (grant: string) => Origin | undefined
 }
 
 /**

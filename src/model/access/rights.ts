@@ -81,7 +81,9 @@ export class Rights {
   constructor(grant: Grant) {
     const scopes = scopesOf(grant)
     const writing = scopes.filter(({ access }) => access === 'write')
-    this.grant = grant
+    // Guests are sent this, and must not be able to sign in the mesh's name.
+    this.grant = { ...grant }
+    delete this.grant.origin
     this.#keys = { read: keysOf(scopes), write: keysOf(writing) }
     this.#anyBytes = keysOf(writing.filter(({ isOfTuples }) => isOfTuples !== true))
     this.#lowest = this.#keys.read.nextFrom('') ?? ''

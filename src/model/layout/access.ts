@@ -22,6 +22,18 @@ const StoredRuleShape = v.object({
 })
 export type StoredRule = v.InferOutput<typeof StoredRuleShape>
 
+const Key = v.pipe(v.string(), v.regex(/^[\w-]{43}$/))
+/**
+ * What the bearers of an invite expect of the mesh that made it, in base64url: its id, the key of
+ * the grant, and the seed of the key that it signs with. None of it opens that mesh as a member.
+ */
+const OriginShape = v.object({
+  meshId: v.pipe(v.string(), v.regex(/^[\w-]{22}$/)),
+  key: Key,
+  signer: Key
+})
+export type Origin = v.InferOutput<typeof OriginShape>
+
 /** What a limited invite allows, as plain JSON. */
 export const GrantShape = v.object({
   /** Random, so that a name can be used again without its old invite coming back to life. */
@@ -40,7 +52,9 @@ export const GrantShape = v.object({
   /** Null if no limit was chosen. Grants from before there were quotas have none either. */
   bytesPerHour: v.optional(v.nullable(Amount)),
   /** Another after each edit, by which a guest can tell that its rights have changed. */
-  revision: v.optional(Count)
+  revision: v.optional(Count),
+  /** Of one that came with a restore. No guest is shown it. */
+  origin: v.optional(OriginShape)
 })
 export type Grant = v.InferOutput<typeof GrantShape>
 

@@ -19,7 +19,7 @@ export function tableIn({ key, value }: Stored): [string, string] | undefined {
 
 export class ExportFile {
   keys = 0
-  extras: Extras = {}
+  readonly extras: Extras = {}
   /** The prefixes of the spaces that it has keys of. */
   readonly spaces = new Set<Bytes>()
   /** The id of each table. */
@@ -51,7 +51,7 @@ export class ExportFile {
     const { chunks, share, close } = await openSource(this.#path, this.#signal)
     this.share = share
     try {
-      for await (const entry of readExport(chunks, extras => (this.extras = extras))) {
+      for await (const entry of readExport(chunks, this.extras)) {
         if (within === undefined || within.has(fromArray(entry.key))) yield entry
       }
     } finally {

@@ -6,7 +6,8 @@ import type { Entry, Expiry } from '../../api.js'
 import { assert, invalid, RangemeshError } from '../../errors.js'
 import { MAX_KEY_BYTES, MAX_TTL_MS, MAX_VALUE_BYTES } from '../../limits.js'
 import { PLAIN_PREFIX, prefixOf, spaceOf } from '../../model/keys/spaces.js'
-import { PartShape } from './export-parts.js'
+import { type Grant, GrantShape } from '../../model/layout/access.js'
+import { type Part, PartShape } from './export-parts.js'
 import { MAX_ROW_CHARS } from './row.js'
 
 const FORMAT = 'rangemesh-export'
@@ -22,11 +23,19 @@ const BYTE_ORDER_MARK = Buffer.from('\ufeff')
 
 export type Stored = Entry<Uint8Array, Uint8Array> & Expiry
 
+export interface Extras {
+  /** The export has just these parts of the mesh. */
+  only?: Part[]
+  invites?: Grant[]
+}
+
 const bytes = v.union([v.string(), v.strictObject({ base64: v.string() })])
 const headerShape = v.object({ format: v.literal(FORMAT), version: v.number() })
-/** With `only`, the export has just these parts of the mesh. */
-const extrasShape = v.object({ only: v.optional(v.array(PartShape)) })
-export type Extras = v.InferOutput<typeof extrasShape>
+const extrasShape = v.object({
+  only: v.optional(v.array(PartShape)),
+  invites: v.optional(v.number())
+})
+const inviteShape = v.strictObject({ invite: GrantShape })
 const entryShape = v.strictObject({ space: v.optional(v.string()), key: bytes, value: bytes })
 const timedEntryShape = v.strictObject({
   ...entryShape.entries,
@@ -76,7 +85,10 @@ export async function* writeExport(
   const hasExtras = Object.values(extras).some(extra => extra !== undefined)
   const plainVersion = hasTtls ? VERSION_WITH_TTLS : VERSION
   const version = hasExtras ? VERSION_WITH_EXTRAS : plainVersion
-  let chunk = JSON.stringify({ format: FORMAT, version, ...extras }) + '\n'
+  const { only, invites } = extras
+  const header = { format: FORMAT, version, only, invites: invites?.length }
+  const first = [header, ...(invites ?? []).map(invite => ({ invite }))]
+  let chunk = first.map(line => JSON.stringify(line) + '\n').join('')
   let count = 0
   for await (const entry of entries) {
     assert(hasTtls || entry.ttl === undefined, 'an export of format 1 has no ttl')
@@ -137,10 +149,7 @@ function parse(line: Buffer): unknown {
 }
 
 /** Returns the shape of the file's entries. */
-function checkHeader(
-  line: Buffer,
-  onExtras: (extras: Extras) => void
-): typeof entryShape | typeof timedEntryShape {
+function checkHeader(line: Buffer, into: Extras): typeof entryShape | typeof timedEntryShape {
   const header = parse(line)
   if (!v.is(headerShape, header)) {
     const start = line.toString('latin1', 0, 200)
@@ -160,7 +169,8 @@ function checkHeader(
   }
   const extras = v.safeParse(extrasShape, header)
   if (!extras.success) throw damaged('its first line is changed')
-  onExtras(extras.output)
+  into.only = extras.output.only
+  into.invites = extras.output.invites === undefined ? undefined : []
   return header.version === VERSION ? entryShape : timedEntryShape
 }
 
@@ -174,10 +184,13 @@ function toStored(entry: v.InferOutput<typeof timedEntryShape>, line: number): S
   return entry.ttl === undefined ? stored : { ...stored, ttl: entry.ttl }
 }
 
-/** The checksum comes last, so read a file to its end once before acting on any entry. */
+/**
+ * The checksum comes last, so read a file to its end once before acting on any entry. `extras` is
+ * filled with what else the file has.
+ */
 export async function* readExport(
   chunks: AsyncIterable<Buffer> | Iterable<Buffer>,
-  onExtras: (extras: Extras) => void = () => {}
+  extras: Extras = {}
 ): AsyncGenerator<Stored> {
   const hash = createHash('sha256')
   let number = 0
@@ -190,12 +203,14 @@ export async function* readExport(
     if (line.length === 0) continue
     if (complete) throw damaged(`something follows its end, at line ${number}`)
     if (shape === undefined) {
-      shape = checkHeader(line, onExtras)
+      shape = checkHeader(line, extras)
     } else {
       const record = parse(line)
       if (v.is(shape, record)) {
         entries++
         yield toStored(record, number)
+      } else if (extras.invites !== undefined && v.is(inviteShape, record)) {
+        extras.invites.push(record.invite)
       } else if (!v.is(trailerShape, record)) {
         throw damaged(
           `line ${number} is ${whole.at(-1) === LINE_FEED ? 'not an entry' : 'cut short'}`

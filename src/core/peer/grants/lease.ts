@@ -2,7 +2,7 @@ import { CALL_MS, GUEST_LEASE_MS, QUICK_RETRY_MS } from '../../../limits.js'
 import { type Rights, rightsOf } from '../../../model/access/rights.js'
 import { withPrefix } from '../../../model/keys/range.js'
 import { prefixOf } from '../../../model/keys/spaces.js'
-import { isExpired } from '../../../model/layout/access.js'
+import { isExpired, type Origin } from '../../../model/layout/access.js'
 import { type Layout, sameIds } from '../../../model/layout/layout.js'
 import type { ReplyOf } from '../../../model/protocol/messages.js'
 import { majorityOf } from '../../agreement/quorum.js'
@@ -75,6 +75,10 @@ export class GuestLease implements GrantCheck {
 
   hasEnded(id: string): boolean {
     return this.#store.isCurrent && this.#inTable(id) === undefined
+  }
+
+  originOf(id: string): Origin | undefined {
+    return this.#store.table.withId(id)?.origin
   }
 
   #inTable(id: string): Rights | undefined {

@@ -4,8 +4,9 @@
 import { multiaddr } from '@multiformats/multiaddr'
 import * as v from 'valibot'
 import type { Keyring } from '../../../core/runtime/keyring.js'
-import type { Standing } from '../../../core/runtime/network.js'
+import type { GrantCheck } from '../../../core/runtime/network.js'
 import { endedInvite, RangemeshError } from '../../../errors.js'
+import type { Origin } from '../../../model/layout/access.js'
 import { bytesOf, concat, hmacSha256, randomBytes, sameBytes, textOf } from '../../system.js'
 import { msgpack } from '../stream/frames.js'
 import { GRANT_ID_BYTES, meshName, type Pass } from '../invite.js'
@@ -19,9 +20,9 @@ import { NONCE_BYTES, helloWith, nonceIn } from './hello.js'
 import {
   bytesOfSecret,
   isSigned,
-  keyOfGrant,
+  originOf,
   SECRET_ID_BYTES,
-  signerOf,
+  signerFrom,
   textOfSecret
 } from './secrets.js'
 import type { FramedStream } from '../stream/framed-stream.js'
@@ -59,8 +60,6 @@ export interface Proved extends Greeting {
   secret?: string
   grant?: string
 }
-
-type StandingOf = (grant: string) => Promise<Standing>
 
 type Transcript = (role: 'mesh' | 'opener' | 'answerer' | 'guest' | 'member') => Uint8Array
 
@@ -115,7 +114,7 @@ function uncheckedInvite(): RangemeshError {
 export async function answerHandshake(
   stream: FramedStream,
   parties: Parties,
-  standingOf: StandingOf
+  grants: GrantCheck | undefined
 ): Promise<Proved> {
   const { meshId, keyring } = parties
   const hello = await stream.read(MAX_PROOF_FRAME_BYTES)
@@ -125,12 +124,15 @@ export async function answerHandshake(
   const said = transcriptOf(parties, nonceIn(hello, parties.opener), nonce)
   const claim = await stream.read(MAX_PROOF_FRAME_BYTES)
   const [meshProof = claim, ...proofs] = partsOf(claim, PROOF_BYTES)
-  if (!sameBytes(meshProof, hmacSha256(meshId, said('mesh')))) {
+  const grant = proofs.at(1)?.length === GRANT_ID_BYTES ? textOf(proofs[1], 'latin1') : undefined
+  const restored = grant === undefined ? undefined : grants?.originOf(grant)
+  const meshIds = restored === undefined ? [meshId] : [meshId, bytesOfSecret(restored.meshId)]
+  if (!meshIds.some(id => sameBytes(meshProof, hmacSha256(id, said('mesh'))))) {
     stream.send([Uint8Array.of(OTHER_MESH)])
     throw new RangemeshError('WRONG_MESH', 'The caller belongs to another mesh.')
   }
-  if (proofs.at(1)?.length === GRANT_ID_BYTES) {
-    const proved = await answerGuest(stream, { keyring, said, proofs }, standingOf)
+  if (grant !== undefined) {
+    const proved = await answerGuest(stream, parties, { grant, proof: proofs[0], said }, grants)
     stream.send([msgpack.pack(parties.own)])
     return proved
   }
@@ -151,19 +153,23 @@ export async function answerHandshake(
 /** A guest sends no greeting, so it has no way to call itself a member. */
 async function answerGuest(
   stream: FramedStream,
-  { keyring, said, proofs }: { keyring: Keyring; said: Transcript; proofs: Uint8Array[] },
-  standingOf: StandingOf
+  { meshId, keyring }: Parties,
+  { grant, proof, said }: { grant: string; proof: Uint8Array; said: Transcript },
+  grants: GrantCheck | undefined
 ): Promise<Proved> {
-  const grant = textOf(proofs[1], 'latin1')
+  const originUnder = (secret: string): Origin =>
+    grants?.originOf(grant) ?? originOf({ meshId, secret: bytesOfSecret(secret) }, grant)
   const secret = keyring.secrets.find(secret =>
-    sameBytes(proofs[0], hmacSha256(keyOfGrant(secret, grant), said('guest')))
+    sameBytes(proof, hmacSha256(bytesOfSecret(originUnder(secret).key), said('guest')))
   )
-  const standing = secret === undefined ? 'ended' : await standingOf(grant)
-  if (secret === undefined || standing !== 'valid') {
+  const signer = secret === undefined ? '' : originUnder(secret).signer
+  const standing = secret === undefined ? 'ended' : await grants?.standingOf(grant)
+  if (standing !== 'valid') {
     stream.send([Uint8Array.of(standing === 'ended' ? WRONG_SECRET : UNSURE)])
     throw standing === 'ended' ? endedInvite() : uncheckedInvite()
   }
-  stream.send([Uint8Array.of(ACCEPTED), await (await signerOf(secret)).sign(said('member'))])
+  const signature = await (await signerFrom(bytesOfSecret(signer))).sign(said('member'))
+  stream.send([Uint8Array.of(ACCEPTED), signature])
   return { id: '', addresses: [], secret, grant }
 }
 

@@ -3,8 +3,9 @@
 import { generateKeyPairFromSeed, publicKeyFromRaw } from '@libp2p/crypto/keys'
 import type { Ed25519PrivateKey } from '@libp2p/interface'
 import { Keyring } from '../../../core/runtime/keyring.js'
+import type { Origin } from '../../../model/layout/access.js'
 import { bytesOf, hmacSha256, textOf } from '../../system.js'
-import type { Pass } from '../invite.js'
+import type { Credentials, Pass } from '../invite.js'
 
 export const SECRET_ID_BYTES = 16
 
@@ -24,17 +25,27 @@ export function keyringOf(secrets: readonly Uint8Array[]): Keyring {
 }
 
 /** What a guest proves. Members work it out anew, so the layout need not store it. */
-export function keyOfGrant(secret: string, grant: string): Uint8Array {
+function keyOfGrant(secret: string, grant: string): Uint8Array {
   return derive(secret, `grant ${grant}`)
 }
 
+/** What the bearers of a grant that was made under these credentials expect. */
+export function originOf({ meshId, secret }: Credentials, grant: string): Origin {
+  const text = textOfSecret(secret)
+  return {
+    meshId: textOfSecret(meshId),
+    key: textOfSecret(keyOfGrant(text, grant)),
+    signer: textOfSecret(derive(text, 'signer'))
+  }
+}
+
 /** Members prove themselves to guests by signing, which no guest can do in their place. */
-export function signerOf(secret: string): Promise<Ed25519PrivateKey> {
-  return generateKeyPairFromSeed('Ed25519', derive(secret, 'signer'))
+export function signerFrom(seed: Uint8Array): Promise<Ed25519PrivateKey> {
+  return generateKeyPairFromSeed('Ed25519', seed)
 }
 
 export async function passFor(secret: string, grant: string): Promise<Pass> {
-  const meshKey = (await signerOf(secret)).publicKey.raw
+  const meshKey = (await signerFrom(derive(secret, 'signer'))).publicKey.raw
   return { grant, key: keyOfGrant(secret, grant), meshKey }
 }
 

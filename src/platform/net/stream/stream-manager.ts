@@ -257,11 +257,7 @@ export class StreamManager {
         connection.remotePeer.toString(),
         this.#host.peerId.toString()
       )
-      const proved = await answerHandshake(
-        stream,
-        parties,
-        async grant => (await this.clients.grants?.standingOf(grant)) ?? 'unsure'
-      )
+      const proved = await answerHandshake(stream, parties, this.clients.grants)
       this.#closing.signal.throwIfAborted()
       clearTimeout(timer)
       return this.#admit(stream, connection, proved)

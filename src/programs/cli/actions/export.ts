@@ -4,7 +4,7 @@ import { createGzip } from 'node:zlib'
 import type { Mesh, Snapshot } from '../../../api.js'
 import { sourceOf } from '../../../core/client/snapshot/snapshots.js'
 import type { SnapshotSource } from '../../../core/client/snapshot/source.js'
-import { hasCode, invalid } from '../../../errors.js'
+import { invalid } from '../../../errors.js'
 import { findTable } from '../../../layers/tables/storage/catalog.js'
 import { RangeSet } from '../../../model/keys/range-set.js'
 import { EVERYTHING, type Range } from '../../../model/keys/range.js'
@@ -19,6 +19,7 @@ import {
 } from '../../files/export-parts.js'
 import { isStandardOutput, save } from '../../files/save.js'
 import { safeLines } from '../../safe-text.js'
+import { invitesToExport, tellOfInvitesLeftOut } from '../carried-invites.js'
 import type { MeshFlags } from '../mesh-flags.js'
 import { type Call, withMesh } from '../mesh.js'
 import { note, printResult, withProgress, write } from '../output.js'
@@ -69,19 +70,13 @@ async function rangesFor(
   return new RangeSet(all).ranges
 }
 
-async function tellOfInvites(mesh: Mesh, call: Call): Promise<void> {
-  const invites = await mesh.invites(call).catch((error: unknown) => {
-    if (hasCode(error, 'FORBIDDEN')) return []
-    throw error
-  })
-  if (invites.length === 0) return
-  note(`The mesh's ${counted(invites.length, 'limited invite')} are left out. --invites adds them.`)
-}
-
-export async function exportAll(path = '-', flags: MeshFlags & PartFlags): Promise<void> {
+export async function exportAll(
+  path = '-',
+  flags: MeshFlags & PartFlags & { invites?: boolean }
+): Promise<void> {
   const file = path === '-' || (await isStandardOutput(path)) ? undefined : path
   const only = partsOf(flags)
-  await withMesh(flags, async (mesh, call) => {
+  await withMesh(flags, async (mesh, call, invite) => {
     let total = 0
     let keys = 0
     // The total only sizes the progress bar.
@@ -91,13 +86,15 @@ export async function exportAll(path = '-', flags: MeshFlags & PartFlags): Promi
       },
       () => {}
     )
-    if (only === undefined) await tellOfInvites(mesh, call)
+    const invites = flags.invites === true ? await invitesToExport(mesh, invite, call) : undefined
+    if (only === undefined && invites === undefined) await tellOfInvitesLeftOut(mesh, call)
     // It is closed with the mesh.
     const snapshot = await mesh.snapshot(call)
     const source = sourceOf(snapshot)
     const ranges = only === undefined ? [EVERYTHING] : await rangesFor(only, mesh, snapshot, call)
     const hasTtls = only !== undefined || (await source.hasKeysThatExpire(call))
-    const chunks = writeExport(entriesOf(source, ranges, call), () => keys++, hasTtls, { only })
+    const extras = { only, invites }
+    const chunks = writeExport(entriesOf(source, ranges, call), () => keys++, hasTtls, extras)
     await withProgress(
       () => ({
         text: `${counted(keys, 'key')} exported`,

@@ -17,6 +17,7 @@ import {
   partsOf,
   rangesOf
 } from '../../files/export-parts.js'
+import { restoreInvites } from '../carried-invites.js'
 import { interruptibly } from '../exit.js'
 import { loadWithProgress } from '../loading.js'
 import type { MeshFlags } from '../mesh-flags.js'
@@ -156,7 +157,7 @@ export async function restore(path: string, flags: RestoreFlags): Promise<void> 
       )
     })
   }
-  await withMesh(flags, async (mesh, call) => {
+  await withMesh(flags, async (mesh, call, invite) => {
     const file = await checked(path, call.signal).catch((error: unknown) => {
       note('Nothing was written.')
       throw error
@@ -173,6 +174,10 @@ export async function restore(path: string, flags: RestoreFlags): Promise<void> 
       parts === undefined ? (entries, options) => restoreEntries(mesh, entries, options) : raw.load
     const entries = file.entries(parts && job.within)
     const keys = await loadWithProgress({ load }, entries, call, 'key', () => file.share())
+    const { invites } = file.extras
+    if (invites !== undefined && asked === undefined) {
+      await restoreInvites(mesh, invite, invites, { ...call, replace: flags.replace === true })
+    }
     const besides = deleted === undefined ? '' : `, and deleted ${counted(deleted, 'other')}`
     await printResult(flags, { keys, deleted }, `Restored ${counted(keys, 'key')}${besides}.`)
   })

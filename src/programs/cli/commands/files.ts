@@ -46,6 +46,7 @@ export function register(program: Command): void {
     .description(
       'save every space, byte for byte, to a file (.gz is compressed) or standard output'
     )
+    .option('--invites', 'add the limited invites; whoever reads the file can then use them')
     .addHelpText(
       'after',
       examples(

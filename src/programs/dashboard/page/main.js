@@ -1,6 +1,7 @@
 import { drawChart } from './chart.js'
 import { byId, element, fetchJson, setChildren, setText, tint } from './dom.js'
 import { brief, count, counted, duration, ratio, size } from './format.js'
+import { followInvites } from './invites.js'
 import { refreshKeys, startBrowser } from './keys.js'
 import { drawLoads } from './loads.js'
 import { drawMoves } from './moves.js'
@@ -101,6 +102,7 @@ function pause() {
 }
 
 startBrowser()
+followInvites()
 for (;;) {
   await refresh().catch(reportError)
   await pause()
