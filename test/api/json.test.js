@@ -139,7 +139,8 @@ describe('JSON values', () => {
     const table = await tables(mesh.client).create('lost', { grid: { n: 1 } })
     for (const value of LOST) {
       const add = tx => tx.add(tx.create(), 'relation', value)
-      if (value !== -Infinity) await assert.rejects(db.write(add), REFUSED)
+      const isFact = value === -Infinity || value instanceof Blob
+      if (!isFact) await assert.rejects(db.write(add), REFUSED)
       await assert.rejects(table.insert([value]), REFUSED)
       await assert.rejects(table.insert([{ n: 1, inside: [value] }]), REFUSED)
       await assert.rejects(table.delete(value), REFUSED)

@@ -12,8 +12,8 @@ export const filesIn = (folder, ending) =>
     .filter(name => name.endsWith(ending))
     .map(name => `${folder}/${name}`)
 
-/** libp2p fills these in, so no program names their members. */
-const OPAQUE = ['RangemeshComponents']
+/** libp2p and abstract-level fill these in, so no program names their members. */
+const OPAQUE = ['RangemeshComponents', 'LevelStore']
 
 const isHidden = node =>
   (ts.getCombinedModifierFlags(node) & ts.ModifierFlags.NonPublicAccessibilityModifier) !== 0 ||

@@ -1,6 +1,7 @@
 import type { CallOptions, Settings, Status } from '../../api.js'
-import { hasCode, invalid, RangemeshError } from '../../errors.js'
+import { assert, hasCode, invalid, RangemeshError } from '../../errors.js'
 import { DISK_CALL_MS, MAX_BACKOFF_MS, QUICK_RETRY_MS, RETRY_MS, SMALL_MESH } from '../../limits.js'
+import type { Survey } from '../../model/balance/survey.js'
 import type { LayoutChange } from '../../model/layout/changes.js'
 import {
   type Former,
@@ -19,10 +20,13 @@ import { errorOf } from '../../model/protocol/exchange.js'
 import type { RequestOf } from '../../model/protocol/messages.js'
 import type { Client } from './client.js'
 import type { Retries } from './retries.js'
-import { statusIn, type Surveyed } from './status.js'
 
 /** Each status asks every member, so a large mesh is asked less often. */
 const LARGE_SETTLE_POLL = { msPerMember: 50, mostMs: 5000 }
+
+export interface Surveyed extends Survey {
+  status?: Status
+}
 
 /** A member that is not running. One that has been dropped has no `run`. */
 interface Absent {
@@ -87,9 +91,9 @@ export class Admin {
     return undefined
   }
 
-  async #survey(retries: Retries): Promise<Surveyed> {
+  async #survey(retries: Retries, asks?: 'status'): Promise<Surveyed> {
     for (;;) {
-      const survey = await this.#ask({ type: 'survey' }, retries)
+      const survey = await this.#ask({ type: 'survey', ...(asks && { asks }) }, retries)
       if (survey === undefined) continue
       // A member that is cut off from the voters has only old news; another may know better.
       const isCurrent = hasMajority(survey.layout.voters, survey.loads)
@@ -103,15 +107,24 @@ export class Admin {
     return this.#survey(this.#client.router.retries(options))
   }
 
+  async #status(retries: Retries): Promise<Required<Surveyed>> {
+    const { status, ...survey } = await this.#survey(retries, 'status')
+    assert(status !== undefined, 'a survey that asks for the status has it')
+    return { ...survey, status }
+  }
+
+  status(options: CallOptions): Promise<Required<Surveyed>> {
+    return this.#status(this.#client.router.retries(options))
+  }
+
   async settled({ signal, timeout = Infinity }: CallOptions): Promise<Status> {
     const retries = this.#client.router.retries({ signal, timeout })
     for (let waitMs = QUICK_RETRY_MS; ; waitMs = Math.min(RETRY_MS, waitMs * 1.2)) {
-      const survey = await this.#survey(retries)
-      const status = statusIn(survey)
+      const { layout, status } = await this.#status(retries)
       if (status.settled) return status
       retries.obstacle = `the mesh has not settled (${status.reasons.join('; ')})`
       const { msPerMember, mostMs } = LARGE_SETTLE_POLL
-      const extraMs = msPerMember * Math.max(0, placed(survey.layout).length - SMALL_MESH)
+      const extraMs = msPerMember * Math.max(0, placed(layout).length - SMALL_MESH)
       await this.#pause(Math.min(waitMs + extraMs, mostMs), retries)
     }
   }

@@ -7,7 +7,7 @@ import { intersect, overlaps, withPrefix } from '../../model/keys/range.js'
 import { prefixOf } from '../../model/keys/spaces.js'
 import { contactOf, memberOf, nameOf } from '../../model/layout/layout.js'
 import { abortable } from './abort.js'
-import { Admin } from './admin.js'
+import { Admin, type Surveyed } from './admin.js'
 import { checkOptions } from './arguments.js'
 import type { Client } from './client.js'
 import { type Report, setInternals } from './internals.js'
@@ -16,13 +16,11 @@ import { type Channels, type Placement, setLayerHost } from './layer-host.js'
 import { listSpaces } from './list-spaces.js'
 import { Snapshots } from './snapshot/snapshots.js'
 import { createSpace } from './space.js'
-import { statusIn, type Surveyed } from './status.js'
 import { setHandle } from './transaction/host.js'
 
-function reportOf(survey: Surveyed): Report {
-  const { layout, loads } = survey
+function reportOf({ layout, loads, status }: Required<Surveyed>): Report {
   return {
-    status: statusIn(survey),
+    status,
     events: layout.recent,
     served: [...loads].map(([id, load]) => ({
       name: nameOf(layout, id),
@@ -80,7 +78,7 @@ export function createHandle(
     space: ((name: string, options?: SpaceOptions) =>
       createSpace(client, codecOf(name, options))) as Mesh['space'],
     snapshot: options => call(options, checked => snapshots.take(checked)),
-    status: options => call(options, async checked => statusIn(await admin.survey(checked))),
+    status: options => call(options, async checked => (await admin.status(checked)).status),
     settled: options => call(options, checked => admin.settled(checked)),
     configure: (settings, options) => call(options, checked => admin.configure(settings, checked)),
     createInvite: (invite, options) => call(options, checked => invites.create(invite, checked)),
@@ -112,7 +110,7 @@ export function createHandle(
     raw: createSpace(client, RAW_CODEC),
     open: codec => createSpace(client, codec),
     spaces: options => call(options, checked => listSpaces(client, checked)),
-    report: options => call(options, async checked => reportOf(await admin.survey(checked))),
+    report: options => call(options, async checked => reportOf(await admin.status(checked))),
     leave: (name, options) => call(options, checked => admin.leave(name, checked)),
     lossIfForgotten: (name, options) =>
       call(options, checked => admin.lossIfForgotten(name, checked)),

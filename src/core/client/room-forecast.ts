@@ -1,11 +1,6 @@
 import { CALL_MS } from '../../limits.js'
-import { plan } from '../../model/balance/plan.js'
-import { isForming } from '../../model/balance/readiness.js'
-import { isActionable, remedyFor } from '../../model/balance/remedy.js'
-import { addsUp, rangeLoads, type Survey } from '../../model/balance/survey.js'
 import type { Reply, RequestOf } from '../../model/protocol/messages.js'
 import type { Network, Silence } from '../runtime/network.js'
-import { statusIn } from './status.js'
 
 /**
  * A burst of writes can fill one peer before its keys have been moved to those with room. That is
@@ -26,29 +21,13 @@ export class RoomForecast {
    */
   async mayCome(member: string, name: string, bytes: number): Promise<boolean> {
     const reply = await (this.#survey ??= this.#network
-      .request(member, { type: 'survey' }, CALL_MS)
+      .request(member, { type: 'survey', asks: 'room' }, CALL_MS)
       .finally(() => {
         this.#survey = undefined
       }))
     if (reply.type !== 'survey') return true
-    const survey = { layout: reply.layout, loads: new Map(reply.loads), status: reply.status }
-    // A guest is not shown how full the peers are.
-    if (survey.status !== undefined) return !statusIn(survey).settled
-    return mayGainRoom(survey, name, bytes)
+    const id = reply.layout.members.find(member => member.name === name)?.id
+    const [, load] = reply.loads.find(([other]) => other === id) ?? []
+    return load !== undefined && (load.capacity - load.stored >= bytes || reply.makesRoom === true)
   }
-}
-
-function mayGainRoom(survey: Survey, name: string, bytes: number): boolean {
-  const { layout, loads } = survey
-  const load = loads.get(layout.members.find(member => member.name === name)?.id ?? '')
-  if (load === undefined) return false
-  if (load.capacity - load.stored >= bytes) return true
-  const remedy = remedyFor(survey)
-  if (remedy !== undefined) return isActionable(remedy)
-  if (isForming(layout)) return false
-  return (
-    !addsUp(survey) ||
-    layout.spans.some(span => span.moving) ||
-    plan(rangeLoads(survey), layout.settings).moves.length > 0
-  )
 }

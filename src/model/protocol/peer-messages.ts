@@ -1,6 +1,8 @@
 // What members ask of each other. A request's `epoch` is the oldest layout that will do for it:
 // a receiver that is behind that catches up from the sender first.
 import * as v from 'valibot'
+import type { Status } from '../../api.js'
+import { isRecord } from '../../built-ins.js'
 import { ERROR_CODES } from '../../errors.js'
 import { REQUEST_BYTES } from '../../limits.js'
 import { ChangeShape } from '../layout/changes.js'
@@ -92,14 +94,15 @@ export const PEER_EXCHANGES = {
       })
     }
   },
-  /** A guest is shown too little to work out the `status`, so it gets that as JSON. */
+  /** What takes the policies to work out is left to the peer, so that clients need not load them. */
   survey: {
-    request: v.object({}),
+    request: v.object({ asks: v.optional(v.picklist(['status', 'room'])) }),
     replies: {
       survey: reply('survey', {
         layout: LayoutShape,
         loads: v.array(v.tuple([Id, LoadShape])),
-        status: v.optional(v.string())
+        status: v.optional(v.custom<Status>(isRecord)),
+        makesRoom: v.optional(v.boolean())
       })
     }
   },

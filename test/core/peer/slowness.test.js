@@ -33,7 +33,8 @@ function startWriters(mesh, count = 4) {
 }
 
 const HARMS = {
-  'a disk 50 ms slow': ['disk', ({ disk }) => (disk.syncMs = 50)],
+  // A simulated sync takes 0.3 to 1.7 times this, and three in four must be 30 ms late.
+  'a disk 80 ms slow': ['disk', ({ disk }) => (disk.syncMs = 80)],
   'a disk 3 s slow': ['disk', ({ disk }) => (disk.syncMs = 3000)],
   'a disk that hangs': ['disk', ({ disk }, { now }) => (disk.stalledUntil = now + 15_000)],
   'a link 200 ms late': ['link', (it, world) => (it.uplink = new Uplink(world, { delayMs: 200 }))]
@@ -163,7 +164,7 @@ describe('peers that are all equally slow', () => {
       assert.equal(mesh.layout.epoch, epoch)
     }))
 
-  for (const what of ['a disk 50 ms slow', 'a disk that hangs', 'a link 200 ms late']) {
+  for (const what of ['a disk 80 ms slow', 'a disk that hangs', 'a link 200 ms late']) {
     it(`are left alone, each with ${what}`, () =>
       simulate(async mesh => {
         const db = await filled(mesh, 5, KEYS)

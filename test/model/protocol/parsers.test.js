@@ -8,7 +8,16 @@ import { simulate } from '../../simulation/mesh.js'
 import { filled } from '../../simulation/stories.js'
 
 /** Fields that earlier releases do not send. */
-const OPTIONAL = ['write.divisible', 'prepare.passable', 'chunk.bytes', 'offer.batch', 'shift.firm']
+const OPTIONAL = [
+  'write.divisible',
+  'prepare.passable',
+  'chunk.bytes',
+  'offer.batch',
+  'shift.firm',
+  'shift.mix',
+  'place.zone',
+  'survey.asks'
+]
 const seeded = { seed: 20261221, numRuns: 500 }
 const bytes = fc.uint8Array({ maxLength: 1500 }).map(array => String.fromCharCode(...array))
 

@@ -73,8 +73,9 @@ describe('the command line, without a mesh', () => {
     const line = summaryLine({
       settled: true,
       imbalance: 3,
-      settings: { balance: 'keys', epsilon: 0.25, slack: 64 },
-      peers: [10, 30].map(keys => ({ state: 'up', keys, bytes: keys }))
+      settings: { balance: 'keys', epsilon: 0.25, slack: 64, replicas: 2 },
+      peers: [10, 30].map(keys => ({ state: 'up', keys, bytes: keys, load: keys, weight: 1 })),
+      ranges: [{ owner: 'a', copies: ['b'] }]
     })
     assert.equal(line, '2 peers, 40 keys, 40 B, imbalance 3.00 (slack allows 64 keys), settled')
   })
@@ -86,20 +87,22 @@ describe('the command line, without a mesh', () => {
       imbalance: 2,
       reasons: ['c is down'],
       moving: [{ low: 'g', high: 'm', from: '東京', to: 'a\x1b[0m', keys: 500 }],
-      settings: { balance: 'keys', epsilon: 0.25 },
+      settings: { balance: 'keys', epsilon: 0.25, replicas: 3 },
+      survives: 'no peer',
+      advice: 'It needs more.',
       moved: { keys: 1, bytes: 10, shifts: 1, reorders: 0 },
       peers: [
         { name: '東京', state: 'up', keys: 2000, bytes: 20_000, version: '1.1.0' },
         { name: 'a\x1b[0m', state: 'up', keys: 1000, bytes: 1500, version: '1.1.0' },
         { name: 'c', state: 'down', keys: 0, bytes: 0 }
-      ],
+      ].map(peer => ({ ...peer, load: peer.keys, weight: 1 })),
       ranges: [
-        { low: null, owner: '東京' },
-        { low: 'm', owner: 'a\x1b[0m' }
+        { low: null, owner: '東京', copies: ['c', 'a\x1b[0m'] },
+        { low: 'm', owner: 'a\x1b[0m', copies: ['c', '東京'] }
       ]
     })
     assert.deepEqual(lines, [
-      '3 peers (1 down), 3,000 keys, 22 kB, imbalance 2.00 (goal 1.25), not settled',
+      '3 peers (1 down), 3,000 keys, 22 kB, imbalance 2.00 (goal 1.25), only 2 of 3 copies, not settled',
       '',
       'PEER        STATE  LOAD                   KEYS    SIZE  FROM KEY',
       '東京        up     ████████████████████  2,000   20 kB  (start)',
@@ -109,6 +112,7 @@ describe('the command line, without a mesh', () => {
       '- c is down',
       '- moving 500 keys from 東京 to a\\u001b[0m: g to m',
       '',
+      'It survives the loss of no peer. It needs more.',
       '1 key (10 B) changed owner so far, in 1 SHIFT and 0 REORDERs.',
       'Protocol 3. Version 1.1.0 on 東京, a\\u001b[0m; unknown on c.'
     ])
@@ -125,7 +129,9 @@ describe('the command line, without a mesh', () => {
         { name: 'b', state: 'up', keys: 0, bytes: 0 },
         { name: 'c', state: 'down', keys: 0, bytes: 0 }
       ],
-      ranges: [{ low: null, owner: 'a' }]
+      settings: { replicas: 2 },
+      survives: 'no peer',
+      ranges: [{ low: null, owner: 'a', copies: ['b'] }]
     })
     assert.deepEqual(lines, [
       '3 peers (1 down), not settled',
@@ -138,6 +144,7 @@ describe('the command line, without a mesh', () => {
       '- c is down',
       '- moving keys from a to b: g to (end)',
       '',
+      'It survives the loss of no peer.',
       'Protocol 3. Version unknown on every peer.',
       'Counts and sizes are hidden, because this invite does not cover all spaces.'
     ])

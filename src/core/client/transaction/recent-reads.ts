@@ -4,7 +4,7 @@
 import type { CallOptions } from '../../../api.js'
 import { RECENT_READS } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
-import type { Client } from '../client.js'
+import type { Environment } from '../../runtime/environment.js'
 
 const GROUP = Symbol('keys that are read ahead together')
 
@@ -12,6 +12,17 @@ interface Recent {
   value: Bytes | undefined
   seq: number
   askedAt: number
+}
+
+/** What it needs of a client. */
+interface Client {
+  environment: Pick<Environment, 'clock'>
+  read: (
+    key: Bytes,
+    options: CallOptions,
+    resolve: (value: Bytes | undefined, seq: number) => void,
+    reject: () => void
+  ) => void
 }
 
 /** Options for `tx.get` of one of the stored keys in `group`. */

@@ -17,12 +17,12 @@ import {
   type Request,
   type RequestType
 } from '../../../model/protocol/messages.js'
-import { statusOf } from '../../client/status.js'
 import type { Account } from '../../runtime/account.js'
 import type { Components } from '../components.js'
 import type { Refund } from '../grants/quotas.js'
 import { answer } from '../handlers/index.js'
 import { survey } from '../planning/survey.js'
+import { statusOf } from '../status/status.js'
 import { Inspection } from './inspection.js'
 import { bytesWrittenBy, type Rule, RULES } from './rules.js'
 import { GuestSnapshots } from './snapshots.js'
@@ -184,5 +184,6 @@ function shownTo(rights: Rights, whole: Survey): ReplyOf<'survey'> {
   const layout = layoutFor(rights, whole.layout)
   const loads = new Map(Array.from(whole.loads.keys(), id => [id, BLANK_LOAD]))
   const status = statusFor(rights, statusOf(whole), statusOf({ layout, loads }))
-  return { type: 'survey', layout, loads: [...loads], status: JSON.stringify(status) }
+  // It is not shown how full the peers are.
+  return { type: 'survey', layout, loads: [...loads], status, makesRoom: !status.settled }
 }

@@ -1,25 +1,36 @@
-import type { PeerStatus, RangeStatus, Status } from '../../api.js'
-import { sum } from '../../model/balance/loads.js'
-import { loadsByWeight } from '../../model/balance/measure.js'
-import type { Unit } from '../../model/balance/moves.js'
-import { plan } from '../../model/balance/plan.js'
-import { remedyFor } from '../../model/balance/remedy.js'
+import type { PeerStatus, RangeStatus, Status } from '../../../api.js'
+import { sum } from '../../../model/balance/loads.js'
+import { loadsByWeight } from '../../../model/balance/measure.js'
+import type { Unit } from '../../../model/balance/moves.js'
+import { plan } from '../../../model/balance/plan.js'
+import { remedyFor } from '../../../model/balance/remedy.js'
 import {
   loadOf,
   rangeLoads,
   sizeOf,
   type SpanSize,
   type Survey
-} from '../../model/balance/survey.js'
-import { type Bytes, fromText } from '../../model/keys/bytes.js'
-import { PLAIN_PREFIX, printable } from '../../model/keys/spaces.js'
-import { tupleText } from '../../model/keys/tuple-text.js'
-import { holdersOf, isPresent, type Member, nameOf, type Span } from '../../model/layout/layout.js'
-import { fewestHolders, isAtHome, isAtRest, wantedHolders } from '../../model/layout/placement.js'
-import { survivalOf } from '../../model/layout/survival.js'
-import { isPermanent, weightOf } from '../../model/layout/traits.js'
-import { hasMajority, wantedVoters } from '../../model/layout/voters.js'
-import { PROTOCOL } from '../../model/protocol/version.js'
+} from '../../../model/balance/survey.js'
+import { type Bytes, fromText } from '../../../model/keys/bytes.js'
+import { PLAIN_PREFIX, printable } from '../../../model/keys/spaces.js'
+import { tupleText } from '../../../model/keys/tuple-text.js'
+import {
+  holdersOf,
+  isPresent,
+  type Member,
+  nameOf,
+  type Span
+} from '../../../model/layout/layout.js'
+import {
+  fewestHolders,
+  isAtHome,
+  isAtRest,
+  wantedHolders
+} from '../../../model/layout/placement.js'
+import { survivalOf } from '../../../model/layout/survival.js'
+import { isPermanent, weightOf } from '../../../model/layout/traits.js'
+import { hasMajority, wantedVoters } from '../../../model/layout/voters.js'
+import { PROTOCOL } from '../../../model/protocol/version.js'
 import { partedHolders, relayedMembers, relaysOf } from './reach.js'
 
 /** More members than this are counted, not named. */
@@ -210,13 +221,4 @@ export function statusOf(survey: Survey): Status {
       keys: sizeOf(survey, span).keys
     }))
   }
-}
-
-/** A guest's survey shows too little for a status, and comes with one. */
-export interface Surveyed extends Survey {
-  status?: string
-}
-
-export function statusIn(survey: Surveyed): Status {
-  return survey.status === undefined ? statusOf(survey) : (JSON.parse(survey.status) as Status)
 }

@@ -1,7 +1,7 @@
 // What a status says of how the members reach each other.
-import type { Survey } from '../../model/balance/survey.js'
-import { holdersOf, nameOf } from '../../model/layout/layout.js'
-import { wantedHolders } from '../../model/layout/placement.js'
+import type { Survey } from '../../../model/balance/survey.js'
+import { holdersOf, nameOf } from '../../../model/layout/layout.js'
+import { wantedHolders } from '../../../model/layout/placement.js'
 
 /** More relayed members than this are counted, not named. */
 const FEW = 8

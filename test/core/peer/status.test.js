@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { statusOf } from '../../../dist/core/client/status.js'
+import { statusOf } from '../../../dist/core/peer/status/status.js'
 import { BLANK_LOAD } from '../../../dist/model/access/guest-view.js'
 import { foundingLayout } from '../../../dist/model/layout/layout.js'
 import { DEFAULT_SETTINGS } from '../../../dist/model/layout/settings.js'
