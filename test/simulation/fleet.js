@@ -93,8 +93,8 @@ function keepsSpread(layout, before, after) {
 }
 
 /**
- * No move takes a span's zones or the permanent holders that it needs away. Its owner may have chosen the new
- * holders under any layout that the old version has seen.
+ * No move costs a span a zone, or a permanent holder that it needs. Its owner may have chosen the
+ * new holders under any layout that the old version has seen.
  */
 function auditMoves(mesh) {
   const layouts = []

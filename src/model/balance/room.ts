@@ -144,8 +144,8 @@ export class Room {
   }
 
   /**
-   * Lets all shares grow by their weights until they come to `total`. A share stops when any of its holders
-   * reaches `fill`.
+   * Lets all shares grow by their weights until they come to `total`. A share stops when any of its
+   * holders reaches `fill`.
    */
   #growShares(fill: number, total: number): number[] {
     const shares = this.bytes.map(() => 0)

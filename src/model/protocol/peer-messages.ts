@@ -94,7 +94,7 @@ export const PEER_EXCHANGES = {
       })
     }
   },
-  /** What takes the policies to work out is left to the peer, so that clients need not load them. */
+  /** What takes the policies to work out is left to the peer, so clients need not load them. */
   survey: {
     request: v.object({ asks: v.optional(v.picklist(['status', 'room'])) }),
     replies: {

@@ -1,6 +1,6 @@
 // export.
 import { Readable } from 'node:stream'
-import { createGzip } from 'node:zlib'
+import { createGzip, type Gzip } from 'node:zlib'
 import type { Mesh, Snapshot } from '../../../api.js'
 import { sourceOf } from '../../../core/client/snapshot/snapshots.js'
 import type { SnapshotSource } from '../../../core/client/snapshot/source.js'
@@ -29,7 +29,10 @@ async function store(file: string | undefined, chunks: AsyncIterable<string>): P
   if (file === undefined) {
     for await (const chunk of chunks) await write(process.stdout.isTTY ? safeLines(chunk) : chunk)
   } else {
-    await save(file, /\.gz$/i.test(file) ? Readable.from(chunks).compose(createGzip()) : chunks)
+    await save(
+      file,
+      /\.gz$/i.test(file) ? Readable.from(chunks).compose<Gzip>(createGzip()) : chunks
+    )
   }
 }
 
