@@ -78,7 +78,8 @@ function encodeLong(key: string, value: string): Stored {
   }
   const isText = isSmallerAsText(value, highBytes) || WIDE.test(value)
   const body = isText ? value : toBase64(value)
-  return header(crcOf(key, body), isText ? CRC_FLAG : CRC_FLAG | BASE64_FLAG) + body
+  const flags = isText ? CRC_FLAG : CRC_FLAG | BASE64_FLAG
+  return header(crcOf(key, body, flags), flags) + body
 }
 
 function encodeBytes(key: string, bytes: Bytes, flags: number): Buffer {
@@ -102,8 +103,9 @@ function toBase64(value: string): string {
   return Buffer.from(value, 'latin1').toString('base64')
 }
 
-function crcOf(key: string, body: string): number {
-  return crc32(body, hashKey(key) >>> 0)
+/** Whether the body is base64 goes in too: the same characters would stand for another value. */
+function crcOf(key: string, body: string, flags: number): number {
+  return crc32(body, (hashKey(key) ^ (flags & BASE64_FLAG)) >>> 0)
 }
 
 /** The value, or `undefined` if `stored` is not what was written under `key`. */
@@ -119,7 +121,7 @@ function decodeText(key: string, stored: string, flags: number): Bytes | undefin
   const body = stored.slice(HEADER_CHARS)
   const value = flags & BASE64_FLAG ? Buffer.from(body, 'base64').toString('latin1') : body
   let hash: number
-  if (flags & CRC_FLAG) hash = crcOf(key, body)
+  if (flags & CRC_FLAG) hash = crcOf(key, body, flags)
   else if (flags === 0) hash = hashOnward(hashKey(key), stored, HEADER_CHARS)
   else hash = hashOnward(hashKey(key), value, 0)
   return hasHeader(stored, hash, flags) ? value : undefined

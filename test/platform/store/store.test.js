@@ -267,6 +267,17 @@ describe('a stored entry', () => {
     )
   })
 
+  it('is never misread, whichever of its flags are changed', () => {
+    const lengths = [8, 200, 5000]
+    for (const value of ['a', '\xff'].flatMap(char => lengths.map(n => char.repeat(n)))) {
+      for (let flags = 0x10; flags <= 0x70; flags += 0x10) {
+        const stored = Buffer.from(encodeValue('k', value))
+        stored[4] ^= flags
+        assert.equal(decodeValue('k', stored), undefined, `${value.length} long, flags ${flags}`)
+      }
+    }
+  })
+
   it('is refused when cut, changed, put under another key, or made of random bytes', () => {
     fc.assert(
       fc.property(
