@@ -3,6 +3,8 @@ import assert from 'node:assert/strict'
 import { contains } from '../../dist/model/keys/range.js'
 import { holdersOf } from '../../dist/model/layout/layout.js'
 
+const STILL_MS = 5000
+
 /** Call it before the mesh is formed. */
 export function auditRepairs(mesh) {
   mesh.on('reached', (machine, branch) => {
@@ -17,11 +19,24 @@ export function damage(mesh, { disk }, key, value) {
   disk.tamper(key, value)
 }
 
+/**
+ * Keys that expire can set off moves in a settled mesh. If those made the damaged copy the owner,
+ * it would count a write over its lost key as a new key.
+ */
+async function untilStill(mesh, db) {
+  await mesh.until(async () => {
+    await db.settled()
+    const { epoch } = mesh.layout
+    await mesh.world.sleep(STILL_MS)
+    return mesh.layout.epoch === epoch
+  }, 'nothing moves')
+}
+
 /** A copy loses a key, which a caller writes just as the owner has found that out. */
 async function raceWithRepair(mesh, db) {
   const key = 'm/raced'
   await db.put(key, 'old')
-  await db.settled()
+  await untilStill(mesh, db)
   const [copy] = mesh.spanOf(key).copies
   if (copy === undefined) return
   let written
