@@ -12,6 +12,7 @@ import {
   rmSync,
   writeFileSync
 } from 'node:fs'
+import { isBuiltin } from 'node:module'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
@@ -70,6 +71,8 @@ function checkContents(files) {
     .filter(file => /\.[jt]s$/.test(file))
     .map(file => readFileSync(join(root, file), 'utf8'))
     .join('\n')
+    // The comments of bundled libraries name types of other packages.
+    .replaceAll(/^\s*\* .*/gm, '')
   const imported = new Set(
     [
       ...code.matchAll(
@@ -78,7 +81,7 @@ function checkContents(files) {
     ].map(([, name]) => name)
   )
   assert.deepEqual(
-    [...imported].sort(),
+    [...imported].filter(name => !isBuiltin(name)).sort(),
     Object.keys(manifest.dependencies).sort(),
     'The dependencies are not those that the package imports'
   )

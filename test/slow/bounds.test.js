@@ -50,8 +50,8 @@ describe('what a peer keeps for its callers', () => {
         return mesh.client().db.batch(writes, { timeout: 60_000 })
       }
       await Promise.all(Array.from('abcdef', commit))
-      // Several at a time, within half of the callers' memory.
-      assert.ok(most > 2 * 60 && most <= 256, `${most} MiB of intents`)
+      // Several at a time, within half of the callers' memory. The largest may always go on.
+      assert.ok(most > 2 * 60 && most <= 256 + 60, `${most} MiB of intents`)
       assert.equal(await db.count(), 361)
     }))
 })

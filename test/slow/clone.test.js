@@ -32,13 +32,16 @@ describe('a clone', () => {
   before(() => {
     const { name, version, type, bin, scripts } = JSON.parse(readFileSync(ours('package.json')))
     cpSync(ours('scripts'), clone('scripts'), { recursive: true })
-    mkdirSync(clone('src/programs/cli'), { recursive: true })
+    mkdirSync(clone('src/programs/cli/actions'), { recursive: true })
     mkdirSync(clone('node_modules'))
-    symlinkSync(ours('node_modules/typescript'), clone('node_modules/typescript'))
+    for (const tool of ['node_modules/typescript', 'node_modules/esbuild']) {
+      symlinkSync(ours(tool), clone(tool))
+    }
     writeFileSync(clone('package.json'), JSON.stringify({ name, version, type, bin, scripts }))
     const compilerOptions = { rootDir: 'src', outDir: 'dist', noCheck: true }
     writeFileSync(clone('tsconfig.json'), JSON.stringify({ compilerOptions }))
-    for (const file of ['index', 'gone', 'programs/cli/main']) {
+    const actions = ['keys', 'ranges', 'status'].map(name => `programs/cli/actions/${name}`)
+    for (const file of ['index', 'gone', 'programs/cli/main', ...actions]) {
       writeFileSync(clone(`src/${file}.ts`), '#!/usr/bin/env node\nconsole.log("It runs")')
     }
   })

@@ -22,6 +22,11 @@ const pages = [
     .map(file => `docs/${file}`)
 ]
 const textOf = page => readFileSync(join(root, page), 'utf8')
+const samplesOf = page =>
+  Array.from(textOf(page).matchAll(/^```[jt]s\r?\n(.*?)^```/gms), ([, code]) => code)
+
+/** Its first sample has to fail. job-queue.test.js runs that, and its cure. */
+const TESTING = 'docs/testing.md'
 
 /** What a sample that is no whole program takes as given. */
 const GIVEN = `
@@ -52,19 +57,26 @@ describe('the manual', () => {
     )
   })
 
-  for (const page of pages) {
-    for (const [i, [, code]] of [
-      ...textOf(page).matchAll(/^```[jt]s\r?\n(.*?)^```/gms)
-    ].entries()) {
-      it(`runs sample ${i + 1} of ${page}`, async () => {
-        const cwd = path(`${page}-${i}`)
-        mkdirSync(cwd, { recursive: true })
-        writeFileSync(join(cwd, 'sample.mjs'), programOf(code))
-        const { stderr } = await promisify(execFile)(process.execPath, ['sample.mjs'], { cwd })
-        assert.equal(stderr, '')
-      })
+  async function run(folder, program, files = {}) {
+    const cwd = path(folder)
+    mkdirSync(cwd, { recursive: true })
+    for (const [name, text] of Object.entries({ ...files, 'sample.mjs': program })) {
+      writeFileSync(join(cwd, name), text)
+    }
+    const { stderr } = await promisify(execFile)(process.execPath, ['sample.mjs'], { cwd })
+    assert.equal(stderr, '')
+  }
+
+  for (const page of pages.filter(page => page !== TESTING)) {
+    for (const [i, code] of samplesOf(page).entries()) {
+      it(`runs sample ${i + 1} of ${page}`, () => run(`${page}-${i}`, programOf(code)))
     }
   }
+
+  it(`runs the cluster of ${TESTING} with its app`, () => {
+    const sample = text => samplesOf(TESTING).find(code => code.includes(text))
+    return run('cluster', sample('startCluster('), { 'app.ts': sample('// app.ts') })
+  })
 
   it('links only to files and headings that exist', () => {
     const anchors = page =>
