@@ -34,7 +34,8 @@ const CALL_RULES: Rules = {
 const LATER = ['', (): boolean => true] as const
 export const SETTING_RULES: Rules = Object.fromEntries(SETTING_NAMES.map(name => [name, LATER]))
 
-export const YES_OR_NO: Rules[string] = ['true or false', value => typeof value === 'boolean']
+const isBoolean = (value: unknown): boolean => typeof value === 'boolean'
+export const YES_OR_NO: Rules[string] = ['true or false', isBoolean]
 const NAME: Rules[string] = [
   `a text of 1 to ${MAX_PEER_NAME_CHARS} characters`,
   value =>
