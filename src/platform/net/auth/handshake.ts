@@ -1,6 +1,15 @@
 // Both sides prove that they know the mesh's secret before either parses anything else. A guest
 // proves the key of its limited invite instead, and the member answers it with a signature.
-// docs/formats.md has the bytes.
+// The frames are:
+//
+// 1. From the opener, and then the answerer: a hello (`hello.ts`).
+// 2. From the opener: a proof of the mesh's id, and one of each secret that it has, which are two
+//    during a rotation. A guest sends a proof of its grant's key, and the grant's id.
+// 3. From the answerer: a verdict of one byte. `ACCEPTED` is followed by its own proof or
+//    signature, and `WRONG_SECRET` by the ids of retired secrets, which the opener then drops.
+// 4. From both, but not from a guest: a greeting, in MessagePack.
+//
+// A proof is the HMAC-SHA-256 of `transcriptOf` under the key that it proves.
 import { multiaddr } from '@multiformats/multiaddr'
 import * as v from 'valibot'
 import type { Keyring } from '../../../core/runtime/keyring.js'

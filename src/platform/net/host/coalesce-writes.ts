@@ -2,6 +2,10 @@
 // frame with a window update, and Noise writes each length apart from its text. These wrappers make
 // that one. They reach into both libraries, whose versions are therefore pinned, and each leaves
 // its library as it comes if it does not find what it expects.
+//
+// Processor time for a `get` rises by 36% without the delayed updates, 22% without the whole
+// messages and 34% without `zeroIfShort`; for a `put`, by 10%, 4% and 10%. Those are medians of 100
+// interleaved rounds, with one call in flight, and three peers and a client in one process.
 import type { ConnectionEncrypter, MessageStream, StreamMuxerFactory } from '@libp2p/interface'
 import { isUint8Array } from '../../../built-ins.js'
 import { messageOf } from '../../../errors.js'

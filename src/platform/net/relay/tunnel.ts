@@ -1,6 +1,7 @@
 // A tunnel is a libp2p connection whose bytes a member passes on. The host encrypts it from end to
 // end like any other, and each stream in it starts with the usual handshake. So the relay can read
-// nothing, and the far end knows its caller as if that had dialled it.
+// nothing, and the far end knows its caller as if that had dialled it. libp2p's own circuit relay
+// would not do: it is a transport, which cannot be added to an application's node.
 import type { Connection, ConnectionLimits } from '@libp2p/interface'
 import {
   AbstractMultiaddrConnection,
