@@ -41,8 +41,10 @@ export function race<Route, Result>(
       if (over.signal.aborted) return
       const idle = routes(route => failures.has(route)).filter(route => !running.has(route))
       const untried = idle.find(route => !failures.has(route))
+      // Routes that fail slowly would otherwise take turns at being tried again, without end.
+      const haveAllFailed = [...running].every(route => failures.has(route))
       if (untried !== undefined) run(untried)
-      else if (running.size === 0) giveUp()
+      else if (haveAllFailed) giveUp()
       else if (retry) idle.forEach(run)
     }
 
