@@ -6,7 +6,7 @@ import { mixBits } from '../mix-bits.js'
 
 /** The grants whose names hash to `index`, as the epoch `stamp` left them. */
 export const BucketShape = v.object({ index: Count, stamp: Count, grants: v.array(GrantShape) })
-export type Bucket = v.InferOutput<typeof BucketShape>
+type Bucket = v.InferOutput<typeof BucketShape>
 
 /** Buckets are stored by it, so it must never change. */
 function indexOf(name: string): number {

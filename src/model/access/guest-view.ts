@@ -2,16 +2,16 @@
 // one that is added later stays hidden until it is named here.
 import type { Status } from '../../api.js'
 import { contactOf, type Layout, pointerOf } from '../layout/layout.js'
+import { NOTHING } from '../layout/span-changes.js'
 import type { Load } from '../protocol/peer-messages.js'
 import type { Rights } from './rights.js'
 
-const NO_SIZE = { keys: 0, bytes: 0 }
-const NO_MOVES = { ...NO_SIZE, shifts: 0, reorders: 0 }
+const NO_MOVES = { ...NOTHING, shifts: 0, reorders: 0 }
 
 /** Enough to find the owners of its keys. Of the grants, it has only the guest's own. */
 export function layoutFor(rights: Rights, layout: Layout): Layout {
   const { epoch, voters, settings, lockFloor } = layout
-  const base = { ...NO_SIZE, seq: 0, parents: [], salvager: null }
+  const base = { ...NOTHING, seq: 0, parents: [], salvager: null }
   return {
     epoch,
     voters,
@@ -29,7 +29,7 @@ export function layoutFor(rights: Rights, layout: Layout): Layout {
     forgotten: [],
     former: [],
     moved: NO_MOVES,
-    copied: NO_SIZE,
+    copied: NOTHING,
     recent: []
   }
 }

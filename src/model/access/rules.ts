@@ -56,8 +56,9 @@ function checkName(of: StoredRule['of'], name: unknown): string | null {
 function checkPrefix(of: StoredRule['of'], prefix: unknown, place: string): Prefix {
   const refuse = (why: string): Error => invalid(`${place}: ${why}`)
   if (of === 'facts' || of === 'tables') throw refuse(`A rule for ${of} has no prefix.`)
-  if (typeof prefix === 'string')
+  if (typeof prefix === 'string') {
     return { keys: 'utf8', parts: [at(place, () => fromText(prefix))] }
+  }
   if (of === 'blobs') throw refuse(`The prefix of blobs is a string, not ${kindOf(prefix)}.`)
   if (isUint8Array(prefix)) return { keys: 'bytes', parts: [fromArray(prefix)] }
   if (!Array.isArray(prefix)) {

@@ -8,7 +8,7 @@ type Slot = v.InferOutput<typeof SlotShape>
 
 /** What one run of a peer has taken from a guest. Only that run changes it, and raises `seq`. */
 export const TallyShape = v.object({ run: Id, seq: Count, slots: v.array(SlotShape) })
-export type Tally = v.InferOutput<typeof TallyShape>
+type Tally = v.InferOutput<typeof TallyShape>
 
 /** One that lies far ahead is from before the clock was set back, and must not count for years. */
 function counts({ at }: Slot, wallMs: number): boolean {

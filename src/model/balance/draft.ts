@@ -12,7 +12,7 @@ export class Draft {
   readonly loads: number[]
   readonly weights: number[]
   /** The loads once the moves written down so far are made. */
-  readonly #held: number[]
+  readonly #current: number[]
   readonly #moves: Move[] = []
   readonly #goal: Goal
   readonly #before: readonly number[]
@@ -20,7 +20,7 @@ export class Draft {
   constructor(loads: readonly number[], goal: Goal) {
     this.loads = loads.slice()
     this.weights = goal.weights?.slice() ?? loads.map(() => 1)
-    this.#held = loads.slice()
+    this.#current = loads.slice()
     this.#goal = goal
     this.#before = loads
   }
@@ -67,12 +67,16 @@ export class Draft {
    * `to`.
    */
   reorder(from: number, to: number): void {
-    const down = clamp(sum(this.loads, 0, from) - sum(this.#held, 0, from), 0, this.#held[from])
-    const up = this.#held[from] - down
+    const down = clamp(
+      sum(this.loads, 0, from) - sum(this.#current, 0, from),
+      0,
+      this.#current[from]
+    )
+    const up = this.#current[from] - down
     if (down > 0) this.#shift(from, from - 1, down, up === 0)
     // A peer without load may still own a range, which it has to give up.
     if (up > 0 || down === 0) {
-      this.#shift(from, from + 1 < this.#held.length ? from + 1 : from - 1, up, true)
+      this.#shift(from, from + 1 < this.#current.length ? from + 1 : from - 1, up, true)
     }
     const move = { type: 'reorder', from, to } as const
     applyReorder(this.loads, move)
@@ -83,12 +87,12 @@ export class Draft {
   /** Writes down the SHIFTs that are still needed to reach `loads`, and returns all the moves. */
   settle(): Move[] {
     const { loads } = this
-    const held = this.#held
+    const current = this.#current
     const upward: number[] = []
     const downward: number[] = []
     const flows: number[] = []
-    for (let at = 0, flow = 0; at < held.length - 1; at++) {
-      flows.push((flow += held[at] - loads[at]))
+    for (let at = 0, flow = 0; at < current.length - 1; at++) {
+      flows.push((flow += current[at] - loads[at]))
       if (flow > 0) upward.push(at)
       if (flow < 0) downward.push(at + 1)
     }
@@ -108,7 +112,8 @@ export class Draft {
   #shiftAlong(senders: number[], step: number, amountOf: (from: number) => number): void {
     const waiting: number[] = []
     for (const from of senders) {
-      if (this.#held[from] > amountOf(from)) this.#shift(from, from + step, amountOf(from), false)
+      if (this.#current[from] > amountOf(from))
+        this.#shift(from, from + step, amountOf(from), false)
       else waiting.push(from)
     }
     for (const from of waiting.reverse()) this.#shift(from, from + step, amountOf(from), false)
@@ -119,7 +124,7 @@ export class Draft {
   }
 
   #write(move: Move): void {
-    applyMove(this.#held, move)
+    applyMove(this.#current, move)
     this.#moves.push(move)
   }
 }

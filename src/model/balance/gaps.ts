@@ -5,7 +5,7 @@ import { type Goal, heaviest, lightest, sum, withinBound } from './loads.js'
 import type { Move, PeerLoad } from './moves.js'
 
 /** The positions from `low` up to but not including `high`. */
-export interface Stretch {
+interface Stretch {
   low: number
   high: number
 }

@@ -70,11 +70,11 @@ function violationOf(draft: Draft, scale: Scale, { slack }: Goal): Violation | u
   const bottom = scale.levelOf(smallest)
   const top = scale.levelOf(largest)
   const ceilings = [1, 2, 3].map(above => scale.floorOf(bottom + above))
-  const grown = measure(draft, 1, ceilings, scale.reach)
+  const grown = violationBy(draft, 1, ceilings, scale.reach)
   if (grown.excess === 0) return undefined
   if (grown.excess === 1) return grown
   const floors = [0, 1, 2].map(below => scale.floorOf(top - below))
-  const shrunk = measure(draft, -1, floors, scale.reach)
+  const shrunk = violationBy(draft, -1, floors, scale.reach)
   return shrunk.excess < grown.excess ? shrunk : grown
 }
 
@@ -82,7 +82,7 @@ function violationOf(draft: Draft, scale: Scale, { slack }: Goal): Violation | u
  * The `edges` end the outermost level and the two after it. Near a peer of the outermost, the
  * second is the limit.
  */
-function measure(
+function violationBy(
   { loads, weights }: Draft,
   sign: 1 | -1,
   edges: number[],

@@ -46,7 +46,8 @@ export function planMixed(
   let best: Move[] = []
   let least = score([], [])
   for (const { moves, bytes } of fitting) {
-    if (score(moves, bytes) < least) [best, least] = [moves, score(moves, bytes)]
+    const scored = score(moves, bytes)
+    if (scored < least) [best, least] = [moves, scored]
   }
   const reason = 'The peers have uneven shares of the bytes and the requests'
   if (best.length > 0) return { ...measure, moves: best, reason: `${reason}.` }

@@ -3,7 +3,7 @@ import type { Traits } from '../layout/traits.js'
 export type Unit = 'keys' | 'bytes' | 'work'
 
 /** Each key a second counts as so many bytes, but the work on one key for no more than so much. */
-export interface Mix {
+interface Mix {
   bytesPerWork: number
   mostWork: number
 }

@@ -1,3 +1,5 @@
+// From the peers' loads to a plan of moves. Room comes first (`capacity.ts`). Keys and bytes are
+// then evened out by a policy (`policies.ts`), and requests by `work.ts` or `mixed.ts`.
 import type { Settings } from '../../api.js'
 import { shareFairly, shed, shortage } from './capacity.js'
 import { Draft } from './draft.js'
@@ -18,7 +20,7 @@ import { planWork } from './work.js'
 const HEADROOM = 0.25
 
 /** The mesh as the steps of planning need it. */
-interface View {
+interface MeshLoad {
   peers: readonly PeerLoad[]
   settings: Required<Settings>
   room: Room
@@ -79,38 +81,38 @@ function planAroundGaps(peers: readonly PeerLoad[], settings: Required<Settings>
 }
 
 function planInOrder(peers: readonly PeerLoad[], settings: Required<Settings>): Plan {
-  const view = { peers, settings, room: new Room(peers, settings) }
-  const shedding = shed(view.room, goalFor(view, 'bytes'))
+  const mesh = { peers, settings, room: new Room(peers, settings) }
+  const shedding = shed(mesh.room, goalFor(mesh, 'bytes'))
   if (shedding.length > 0) {
     const reason = 'A peer is nearly full, and is shedding keys.'
     return { unit: 'bytes', moves: shedding, reason }
   }
-  const planned = balance(view)
+  const planned = balance(mesh)
   return planned.moves.length > 0
     ? planned
-    : { ...planned, reason: shortage(view.room) ?? planned.reason }
+    : { ...planned, reason: shortage(mesh.room) ?? planned.reason }
 }
 
-function balance(view: View): Plan {
-  const { peers, settings, room } = view
+function balance(mesh: MeshLoad): Plan {
+  const { peers, settings, room } = mesh
   // Only in bytes is it certain what a move does to a peer's room. A guess could be undone by
   // shedding, again and again.
-  if (room.isShort(Math.min(settings.epsilon, HEADROOM))) return balanceWithinRoom(view)
-  if (settings.balance === 'mixed') return planMixed(peers, room, settings, goalFor(view, 'bytes'))
-  if (settings.balance !== 'work') return balanceBy(view, settings.balance)
+  if (room.isShort(Math.min(settings.epsilon, HEADROOM))) return balanceWithinRoom(mesh)
+  if (settings.balance === 'mixed') return planMixed(peers, room, settings, goalFor(mesh, 'bytes'))
+  if (settings.balance !== 'work') return balanceBy(mesh, settings.balance)
   const planned = planWork(peers, room, settings)
-  return planned.moves.length > 0 ? planned : (fillEmptyPeer(view) ?? planned)
+  return planned.moves.length > 0 ? planned : (fillEmptyPeer(mesh) ?? planned)
 }
 
-function balanceBy(view: View, unit: 'keys' | 'bytes'): Plan {
-  const { room } = view
-  const loads = view.peers.map(peer => peer[unit])
+function balanceBy(mesh: MeshLoad, unit: 'keys' | 'bytes'): Plan {
+  const { room } = mesh
+  const loads = mesh.peers.map(peer => peer[unit])
   const fits = (moves: Move[]): boolean => room.allowsEstimated(inBytes(loads, room.bytes, moves))
-  const wanted = policyMoves(view, unit)
+  const wanted = policyMoves(mesh, unit)
   if (wanted.length === 0) return { unit, moves: [] }
   const reason = `The peers own uneven numbers of ${unit}`
   if (fits(wanted)) return { unit, moves: wanted, reason: `${reason}.` }
-  const goal = goalFor(view, unit)
+  const goal = goalFor(mesh, unit)
   const even = new Draft(loads, goal).spread().loads
   const isWorthwhile = (moves: Move[]): boolean =>
     moves.some(move => move.type === 'shift' && move.amount > goal.slack / 2)
@@ -120,18 +122,18 @@ function balanceBy(view: View, unit: 'keys' | 'bytes'): Plan {
   return { unit, moves: [], reason: `${reason}, because the lighter ones have no room for more.` }
 }
 
-function balanceWithinRoom(view: View): Plan {
+function balanceWithinRoom(mesh: MeshLoad): Plan {
   // A REORDER might end the shortage, and the next one bring it back.
-  const policy = view.room.dependsOnOrder ? 'shift-only' : view.settings.policy
-  const wanted = policyMoves({ ...view, settings: { ...view.settings, policy } }, 'bytes')
+  const policy = mesh.room.dependsOnOrder ? 'shift-only' : mesh.settings.policy
+  const wanted = policyMoves({ ...mesh, settings: { ...mesh.settings, policy } }, 'bytes')
   if (wanted.length === 0) return { unit: 'bytes', moves: [] }
   // A SHIFT of less than an entry may move nothing, and then makes no room for those after it.
   const certain = wanted.filter(
-    move => move.type === 'reorder' || move.all || move.amount > view.room.grain
+    move => move.type === 'reorder' || move.all || move.amount > mesh.room.grain
   )
-  const moves = [wanted, certain].every(moves => view.room.allows(moves))
+  const moves = [wanted, certain].every(moves => mesh.room.allows(moves))
     ? wanted
-    : shareFairly(view.room, goalFor(view, 'bytes'))
+    : shareFairly(mesh.room, goalFor(mesh, 'bytes'))
   const reason =
     moves.length > 0
       ? 'Room is short, so the peers share the bytes as their capacities allow.'
@@ -139,15 +141,15 @@ function balanceWithinRoom(view: View): Plan {
   return { unit: 'bytes', moves, reason }
 }
 
-function policyMoves(view: View, unit: 'keys' | 'bytes'): Move[] {
-  const loads = view.peers.map(peer => peer[unit])
-  const goal = goalFor(view, unit)
-  const policy = POLICIES[view.settings.policy]
+function policyMoves(mesh: MeshLoad, unit: 'keys' | 'bytes'): Move[] {
+  const loads = mesh.peers.map(peer => peer[unit])
+  const goal = goalFor(mesh, unit)
+  const policy = POLICIES[mesh.settings.policy]
   if (unit === 'keys') return policy(loads, goal).settle()
-  return movesOfWholeEntries(policy, loads, goal, view.room.grain)
+  return movesOfWholeEntries(policy, loads, goal, mesh.room.grain)
 }
 
-function goalFor({ settings, room }: View, unit: 'keys' | 'bytes'): Goal {
+function goalFor({ settings, room }: MeshLoad, unit: 'keys' | 'bytes'): Goal {
   const { grain, perKey, weights } = room
   // Loads are divided by their weights, and none may be off by more than the slack.
   const slack = settings.slack / Math.max(...weights)
@@ -160,7 +162,7 @@ function goalFor({ settings, room }: View, unit: 'keys' | 'bytes'): Goal {
  * Requests alone might never give a newcomer anything. Half a neighbour's keys make no peer busier
  * than the busiest, unless its weight is less.
  */
-function fillEmptyPeer({ peers, settings, room }: View): Plan | undefined {
+function fillEmptyPeer({ peers, settings, room }: MeshLoad): Plan | undefined {
   const keys = peers.map(peer => peer.keys)
   const busiest = Math.max(...peers.map(({ work }, at) => work / room.weights[at]))
   for (const [to, { keys: owned, work }] of peers.entries()) {

@@ -1,3 +1,6 @@
+// The default policy. It prices evening out each run of neighbours around the heaviest and the
+// lightest peer, with and without a REORDER, and takes the step that lowers the sum of squared
+// loads most for each key copied.
 import { cheapest, Draft } from './draft.js'
 import { boundariesOf, heaviest, lightest, sum, type Goal } from './loads.js'
 import { splitHeaviest } from './split-heaviest.js'
@@ -18,8 +21,6 @@ interface Reshape {
   gain: number
   cost: number
 }
-/** The weight that a run gains. */
-type Change = number
 type Step = { spread: Reshape } | { drain: Reshape; fill: Reshape }
 
 /**
@@ -100,8 +101,8 @@ function bestStep(draft: Draft, goal: Goal, mayReorder: boolean): Step | undefin
   return best
 }
 
-/** The runs that hold position `at`, each priced for `change`. */
-function reshapes({ loads, weights }: Draft, at: number, change: Change, goal: Goal): Reshape[] {
+/** The runs that hold position `at`, each priced for a `change` of its weight. */
+function reshapes({ loads, weights }: Draft, at: number, change: number, goal: Goal): Reshape[] {
   // About 1/ε peers can absorb a whole range within the bound; far longer runs only cost more.
   const longest = Math.min(loads.length, Math.max(4, Math.ceil(4 / goal.epsilon)))
   const first = Math.max(0, at - longest + 1)
@@ -139,7 +140,7 @@ function reshape(
   { first, own, boundaries, weights, squares }: Line,
   low: number,
   length: number,
-  change: Change,
+  change: number,
   goal: Goal
 ): Reshape {
   const start = low - first

@@ -16,7 +16,7 @@ const FADED = 0.001
 const BUSY_KEYS = 8
 
 /** A key, and the requests that it stands for, each counted by how recent it is. */
-export type Sample = [key: Bytes, requests: number]
+type Sample = [key: Bytes, requests: number]
 
 /** A decaying sample of the keys requested from one peer. Work is in keys a second. */
 export class WorkSample {

@@ -21,6 +21,7 @@ const isBefore = <T>(a: Node<T>, b: Node<T>): boolean =>
 
 function updated<T>(node: Node<T>): Node<T> {
   const { high, left = node, right = node } = node
+  // A missing child is the node itself, whose old reach must not count.
   node.reach = high
   node.reach = higher(high, higher(left.reach, right.reach))
   return node

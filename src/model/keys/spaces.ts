@@ -19,7 +19,7 @@ export const FACTS_SPACES = 'facts/1/'
  * Followed by the name of a store of blobs. Releases have let users take any name without a NUL,
  * so this one has one. It is stored as `NOT_TEXT`, since a NUL ends the prefix.
  */
-export const BLOBS_SPACES = '\x00blobs/1/'
+const BLOBS_SPACES = '\x00blobs/1/'
 /** A byte that UTF-8 never has. */
 export const NOT_TEXT = '\xff'
 const MAX_BLOBS_NAME_BYTES = 200

@@ -22,7 +22,7 @@ export const AccessChangeShapes = [
   /** The commit point of a rotation. `holders` are the members that have `next` on their disks. */
   v.object({ type: v.literal('switchSecret'), old: Id, next: Id, holders: Ids })
 ] as const
-export type AccessChange = v.InferOutput<(typeof AccessChangeShapes)[number]>
+type AccessChange = v.InferOutput<(typeof AccessChangeShapes)[number]>
 export type EditChange = Extract<AccessChange, { type: 'editGrants' }>
 
 const TYPES = new Set<string>(AccessChangeShapes.map(shape => shape.entries.type.literal))

@@ -1,3 +1,5 @@
+// The ways from one layout to the next. A change is worked out from the layout alone, and one that
+// no longer applies is passed over, so any proposer can decide it, however late it comes.
 import * as v from 'valibot'
 import { MAX_FORMER_MEMBERS, MAX_RECENT_MOVES } from '../../limits.js'
 import { AccessChangeShapes, applyAccessChange, isAccessChange } from './access-changes.js'

@@ -10,7 +10,7 @@ export const TOKEN_GAP = 2 ** 32
 /** Whatever a clock shows, tokens stay whole numbers that can be counted on from. */
 const HIGHEST_FLOOR = 2 ** 52
 
-export type LockFloor = NonNullable<Layout['lockFloor']>
+type LockFloor = NonNullable<Layout['lockFloor']>
 
 export function lockFloorOf(layout: Layout | undefined): LockFloor {
   return layout?.lockFloor ?? { token: 0, lostAt: 0 }

@@ -1,5 +1,13 @@
 import type { Bytes } from '../keys/bytes.js'
-import { EVERYTHING, indexAt, intersect, overlaps, type Range, without } from '../keys/range.js'
+import {
+  compareKeys,
+  EVERYTHING,
+  indexAt,
+  intersect,
+  overlaps,
+  type Range,
+  without
+} from '../keys/range.js'
 import { type Pointer, startOf } from './layout.js'
 
 const UNKNOWN: Pointer = { ...EVERYTHING, owner: '', copies: [], version: 0 }
@@ -53,7 +61,7 @@ export class OwnerMap {
         ...without(old, pointer).map(rest => ({ ...old, ...rest })),
         { ...pointer, ...intersect(old, pointer) }
       ]
-      for (const part of parts.sort((a, b) => (a.low < b.low ? -1 : 1))) append(part)
+      for (const part of parts.sort((a, b) => compareKeys(a.low, b.low))) append(part)
     }
     this.#pointers.splice(from, near.length, ...next)
   }

@@ -69,7 +69,7 @@ export const MemberChangeShapes = [
   v.object({ type: v.literal('configure'), before: SettingsShape, settings: SettingsShape }),
   v.object({ type: v.literal('raiseTokens'), token: Count })
 ] as const
-export type MemberChange = v.InferOutput<(typeof MemberChangeShapes)[number]>
+type MemberChange = v.InferOutput<(typeof MemberChangeShapes)[number]>
 type Of<T> = Extract<MemberChange, { type: T }>
 
 /**

@@ -1,3 +1,4 @@
+// Which members have a place in the order, and how many holders a span wants and needs.
 import { derived } from './derived.js'
 import {
   holdersOf,

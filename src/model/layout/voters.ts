@@ -1,3 +1,4 @@
+// Which members should vote, and which of the voters plans.
 import { derived } from './derived.js'
 import { idsOf, isUp, type Layout, type Member, memberOf, sameIds } from './layout.js'
 import { addAcrossZones, countZones, isPermanent } from './traits.js'
@@ -40,7 +41,9 @@ function choose(layout: Layout, isPresent: (id: string) => boolean): string[] {
   const { voters } = layout
   const candidates = candidatesIn(layout, isPresent)
   const most = voterCount(candidates)
-  const office = ({ id }: Member): number => (voters.includes(id) ? voters.indexOf(id) : 9)
+  const office = ({ id }: Member): number =>
+    voters.includes(id) ? voters.indexOf(id) : voters.length
+  // Those that are present come first, then those in their grace period, then the lost.
   const absence = ({ id, health }: Member): number =>
     isPresent(id) ? 0 : 1 + Number(health === 'lost')
   const ranked = candidates.toSorted(

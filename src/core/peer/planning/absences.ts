@@ -56,7 +56,7 @@ export class Absences {
     return now - (this.#downAt.get(id) ?? now)
   }
 
-  isChurnHeavy(now: number): boolean {
+  #isChurnHeavy(now: number): boolean {
     const { members, share, ms } = HEAVY_CHURN
     const lately = [...this.#lostAt.values()].filter(at => now - at < ms).length
     return lately >= Math.max(members, share * placed(this.#context.view.layout).length)
@@ -77,7 +77,7 @@ export class Absences {
       reached?.('gave a place to a newcomer')
       return { ...lost, heir }
     }
-    return isPastGrace || (isServed && this.isChurnHeavy(now)) ? lost : undefined
+    return isPastGrace || (isServed && this.#isChurnHeavy(now)) ? lost : undefined
   }
 
   /** The change that drops the member that has been gone longest, if that is due. */

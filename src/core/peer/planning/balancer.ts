@@ -124,9 +124,11 @@ export class Balancer {
     const mayPlan = !isForming(layout) && (!needsRest || (isCalm(layout) && addsUp(survey)))
     const made = mayPlan ? plan(peers, layout.settings) : undefined
     const now = this.#context.clock.now()
-    const hasMoves = made !== undefined && made.moves.length > 0
-    const since = (this.#unevenSince = hasMoves ? (this.#unevenSince ?? now) : undefined)
-    if (!hasMoves || since === undefined) return undefined
+    if (made === undefined || made.moves.length === 0) {
+      this.#unevenSince = undefined
+      return undefined
+    }
+    const since = (this.#unevenSince ??= now)
     const isByWork = made.unit === 'work' || made.mix !== undefined
     const mustLast = isByWork || (!isCareful && this.#isFutile(made, survey, since))
     if (mustLast && now - since < UNEVEN_MS) return undefined

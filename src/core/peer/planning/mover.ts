@@ -11,10 +11,7 @@ import type { ReorderStep, ShiftStep } from './schedule.js'
 
 type Context = Needs<'agreement' | 'life' | 'network' | 'reached' | 'view'>
 
-export type Edge = Pick<
-  RequestOf<'shift'>,
-  'to' | 'side' | 'unit' | 'mix' | 'amount' | 'all' | 'firm'
->
+type Edge = Pick<RequestOf<'shift'>, 'to' | 'side' | 'unit' | 'mix' | 'amount' | 'all' | 'firm'>
 
 /** A plan that is being carried out. A `firm` one redraws ranges whether or not keys can follow. */
 export interface Job extends Measure {

@@ -36,7 +36,7 @@ class Ahead {
   readonly senders = new Set<string | null>()
   readonly receivers = new Set<string | null>()
   /** The members that REORDERs move, or put another behind. */
-  readonly anchors = new Set<string | null>()
+  readonly reordered = new Set<string | null>()
   readonly beside = new Set<string>()
 
   add(step: Step): void {
@@ -45,12 +45,12 @@ class Ahead {
       this.receivers.add(step.to)
       return
     }
-    this.anchors.add(step.id).add(step.after)
+    this.reordered.add(step.id).add(step.after)
     for (const id of [step.id, ...step.beside]) this.beside.add(id)
   }
 
   has(id: string | null): boolean {
-    return this.senders.has(id) || this.receivers.has(id) || this.anchors.has(id)
+    return this.senders.has(id) || this.receivers.has(id) || this.reordered.has(id)
   }
 }
 

@@ -17,7 +17,6 @@ import type { GrantCheck } from '../../../core/runtime/network.js'
 import { endedInvite, RangemeshError } from '../../../errors.js'
 import type { Origin } from '../../../model/layout/access.js'
 import { bytesOf, concat, hmacSha256, randomBytes, sameBytes, textOf } from '../../system.js'
-import { msgpack } from '../stream/frames.js'
 import { GRANT_ID_BYTES, meshName, type Pass } from '../invite.js'
 import {
   MAX_ADDRESSES_PER_PEER,
@@ -25,6 +24,8 @@ import {
   MAX_GREETING_FRAME_BYTES,
   MAX_PROOF_FRAME_BYTES
 } from '../limits.js'
+import type { FramedStream } from '../stream/framed-stream.js'
+import { msgpack } from '../stream/frames.js'
 import { NONCE_BYTES, helloWith, nonceIn } from './hello.js'
 import {
   bytesOfSecret,
@@ -34,7 +35,6 @@ import {
   signerFrom,
   textOfSecret
 } from './secrets.js'
-import type { FramedStream } from '../stream/framed-stream.js'
 
 const PROOF_BYTES = 32
 /** As many as fit a verdict. */
@@ -50,7 +50,7 @@ const GreetingShape = v.object({
 })
 
 /** What each side says of itself after the proofs. `id` is its member id, or `''` for a client. */
-export type Greeting = v.InferOutput<typeof GreetingShape>
+type Greeting = v.InferOutput<typeof GreetingShape>
 
 export interface Parties {
   meshId: Uint8Array

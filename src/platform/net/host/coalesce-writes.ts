@@ -10,9 +10,9 @@ import type { ConnectionEncrypter, MessageStream, StreamMuxerFactory } from '@li
 import { isUint8Array } from '../../../built-ins.js'
 import { messageOf } from '../../../errors.js'
 import { concat } from '../../system.js'
-import { readUint32 } from '../stream/frames.js'
 import { MAX_DELAYED_UPDATES, MAX_DELAYED_WINDOW_BYTES } from '../limits.js'
 import { log } from '../log.js'
+import { readUint32 } from '../stream/frames.js'
 
 /** This names the frame format, whatever implements it. */
 const YAMUX_PROTOCOL = '/yamux/1.0.0'

@@ -15,9 +15,6 @@ import {
   withPort,
   withoutPeerId
 } from '../addresses.js'
-import { withLazyWindowUpdates, withWholeMessages } from './coalesce-writes.js'
-import { type Host, markOwn } from './host.js'
-import { withReadingInTurns } from './read-in-turns.js'
 import {
   ACCEPT_TIMEOUT_MS,
   CLOSE_TIMEOUT_MS,
@@ -28,6 +25,9 @@ import {
 } from '../limits.js'
 import { noiseOptions, transports } from '../transport/transports.js'
 import { sleep } from '../waits.js'
+import { withLazyWindowUpdates, withWholeMessages } from './coalesce-writes.js'
+import { type Host, markOwn } from './host.js'
+import { withReadingInTurns } from './read-in-turns.js'
 
 export interface OwnNode {
   host: Host
@@ -36,7 +36,7 @@ export interface OwnNode {
   stop: () => Promise<void>
 }
 
-export interface OwnNodeOptions {
+interface OwnNodeOptions {
   privateKey?: PrivateKey
   gater?: ConnectionGater
   /** The addresses to give to others, if not those that it listens on. */

@@ -3,9 +3,9 @@ import type { CallOptions } from '../../../api.js'
 import { RangemeshError, hasCode, messageOf } from '../../../errors.js'
 import { DEFAULT_TIMEOUT_MS } from '../../../limits.js'
 import { ProtocolMismatch } from '../auth/hello.js'
+import { REDIAL_MS, REFUSAL_GRACE_MS, HUNG_UP_TIMEOUT_MS } from '../limits.js'
 import { REQUEST_PROTOCOL } from '../request-response/envelope.js'
 import { type StreamManager, causesOf, describeFailure } from '../stream/stream-manager.js'
-import { REDIAL_MS, REFUSAL_GRACE_MS, HUNG_UP_TIMEOUT_MS } from '../limits.js'
 import { sleep } from '../waits.js'
 
 /** How it looks when a libp2p node is at one of its limits, which may soon have room again. */

@@ -1,12 +1,12 @@
 import type { Connection } from '@libp2p/interface'
 import { peerIdFromString } from '@libp2p/peer-id'
 import type { Multiaddr } from '@multiformats/multiaddr'
-import { remember } from './address-book.js'
 import { withoutPeerId } from '../addresses.js'
-import type { StreamManager } from '../stream/stream-manager.js'
+import { routeAt } from '../connection-manager/routes.js'
 import { type Host, addressesOf, isOwn } from '../host/host.js'
 import { LOOKUP_MS, MAX_PROBES_PER_SEARCH, PROBE_AGAIN_MS, SEARCH_MS } from '../limits.js'
-import { routeAt } from '../connection-manager/routes.js'
+import type { StreamManager } from '../stream/stream-manager.js'
+import { remember } from './address-book.js'
 
 /** Looks for members that are not where they were. What it finds goes into the address book. */
 export class MemberSearch {

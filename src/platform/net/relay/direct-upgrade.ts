@@ -1,7 +1,7 @@
 import type { Connection } from '@libp2p/interface'
-import { Backoff } from './backoff.js'
-import type { StreamManager } from '../stream/stream-manager.js'
 import { IDLE_TUNNEL_MS, MAX_DIRECT_RETRY_MS } from '../limits.js'
+import type { StreamManager } from '../stream/stream-manager.js'
+import { Backoff } from './backoff.js'
 
 /** Keeps trying for a direct connection wherever there is a tunnel, and closes unused tunnels. */
 export class DirectUpgrade {

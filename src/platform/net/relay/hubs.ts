@@ -1,6 +1,4 @@
 import type { Contact } from '../../../model/layout/layout.js'
-import { Backoff } from './backoff.js'
-import type { StreamManager } from '../stream/stream-manager.js'
 import {
   HUBS,
   HUB_CHECK_MS,
@@ -8,6 +6,8 @@ import {
   MAX_LONELY_RETRY_MS,
   MAX_DIRECT_RETRY_MS
 } from '../limits.js'
+import type { StreamManager } from '../stream/stream-manager.js'
+import { Backoff } from './backoff.js'
 import { type Candidate, isSiteFull, ranked } from './ranking.js'
 
 /**

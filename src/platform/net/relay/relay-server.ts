@@ -1,12 +1,12 @@
 import { Pool } from '../../../core/runtime/pool.js'
 import { messageOf } from '../../../errors.js'
-import { isSeedName } from '../peer-discovery/address-book.js'
-import type { Admitted, StreamManager } from '../stream/stream-manager.js'
 import type { Host } from '../host/host.js'
 import { CLIENT_POOLS, MAX_TUNNEL_FRAME_BYTES, TUNNEL_TIMEOUT_MS } from '../limits.js'
 import { log } from '../log.js'
-import { RELAY_PROTOCOL, acceptTunnel, readNotice, sendNotice } from './tunnel.js'
+import { isSeedName } from '../peer-discovery/address-book.js'
 import type { FramedStream } from '../stream/framed-stream.js'
+import type { Admitted, StreamManager } from '../stream/stream-manager.js'
+import { RELAY_PROTOCOL, acceptTunnel, readNotice, sendNotice } from './tunnel.js'
 
 /** A member's part in others' tunnels: it carries them, and is their far end. */
 export class RelayServer {

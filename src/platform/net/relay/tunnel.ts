@@ -10,11 +10,11 @@ import {
 } from '@libp2p/utils'
 import { multiaddr } from '@multiformats/multiaddr'
 import * as v from 'valibot'
-import { msgpack } from '../stream/frames.js'
+import { checkGuestFrame } from '../auth/guest-frames.js'
 import type { Host } from '../host/host.js'
 import { MAX_GREETING_FRAME_BYTES, MAX_TUNNEL_FRAME_BYTES, TUNNEL_TIMEOUT_MS } from '../limits.js'
-import { checkGuestFrame } from '../auth/guest-frames.js'
 import type { FramedStream } from '../stream/framed-stream.js'
+import { msgpack } from '../stream/frames.js'
 
 export const RELAY_PROTOCOL = '/rangemesh/relay/1'
 
@@ -33,7 +33,7 @@ const NoticeShape = v.variant('type', [
 ])
 
 /** The first frame after the handshake. All later ones are the tunnel's bytes. */
-export type Notice = v.InferOutput<typeof NoticeShape>
+type Notice = v.InferOutput<typeof NoticeShape>
 
 export function sendNotice(stream: FramedStream, notice: Notice): void {
   stream.send([msgpack.pack(notice)])
