@@ -29,9 +29,9 @@ describe('the manual and the library', () => {
 
   it('have the same exports at each entry point', () => {
     const listed = {}
-    for (const text of sectionsOf('docs/types.md')) {
-      const names = firstCellsIn(text).map(name => name.replace(/<.*/, ''))
-      for (const entry of codeIn(text.split('\n')[0])) {
+    for (const [, entries, cell] of textOf('docs/types.md').matchAll(/^\| (.*) \| (.*) \|$/gm)) {
+      const names = codeIn(cell).map(name => name.replace(/<.*/, ''))
+      for (const entry of codeIn(entries)) {
         listed[entry] = [...(listed[entry] ?? []), ...names].sort()
       }
     }
@@ -39,7 +39,8 @@ describe('the manual and the library', () => {
   })
 
   it('have the same error codes', () => {
-    assert.deepEqual(firstCellsIn(section('docs/api.md', 'Errors')).sort(), [...ERROR_CODES].sort())
+    const listed = firstCellsIn(section('docs/troubleshooting.md', 'By error code'))
+    assert.deepEqual(listed.sort(), [...ERROR_CODES].sort())
   })
 
   it('leave no method, option or field unnamed', () => {

@@ -411,7 +411,7 @@ describe('the HTTP door', () => {
     assert.deepEqual(served.sort(), manual.match(/(?<=^\| `)[A-Z]+ \/[^`]+/gm).sort())
     const named = manual.split('## Errors')[1].match(/(?<=`)[A-Z_]+(?=`)/g)
     const unnamed = components.schemas.Failure.properties.code.enum.filter(
-      code => !named.includes(code) && !textOf('docs/api.md').includes(`\`${code}\``)
+      code => !named.includes(code) && !textOf('docs/troubleshooting.md').includes(`\`${code}\``)
     )
     assert.deepEqual(unnamed, [])
   })
