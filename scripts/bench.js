@@ -1,13 +1,15 @@
-// rangemesh beside etcd and Level. docs/performance.md gives the method.
+// rangemesh beside etcd, Level and the limit (bench/bare/). docs/performance.md gives the method.
 // Usage: npm run bench -- [--quick] [--only NAME,…] [--rounds N] [--warm SECONDS]
 //   [--beside released|DIR] [--json]
 import { resolve } from 'node:path'
 import { parseArgs } from 'node:util'
 import { packageAt, released } from '../test/support/released.js'
+import { startBare } from './bench/bare/index.js'
 import { etcdVersion, startEtcd } from './bench/etcd.js'
-import { startDoor, startGateway } from './bench/http.js'
+import { startBareDoor, startDoor, startGateway } from './bench/http.js'
 import { startEmbedded, startLevel } from './bench/level.js'
 import { startRangemesh } from './bench/rangemesh.js'
+import { headingOf, resultOf, rowOf } from './bench/report.js'
 import { quantile } from './bench/timing.js'
 import {
   BESIDE_ETCD,
@@ -29,8 +31,8 @@ const { values: flags } = parseArgs({
 })
 const plan = {
   rounds: 3,
-  warmMs: 4000,
-  roundMs: 1500,
+  warmMs: 3000,
+  roundMs: 1000,
   loadKeys: 100_000,
   // Two versions differ by less than the machine's speed does from one second to the next.
   ...(flags.beside !== undefined && { rounds: 15, roundMs: 400, loadKeys: 30_000 }),
@@ -41,18 +43,33 @@ const plan = {
   data: dataSet(100_000)
 }
 const version = etcdVersion()
-let etcd = { rival: 'etcd', starters: [startRangemesh, ...(version ? [startEtcd] : [])] }
-let gateways = [{ rival: 'etcd', starters: [startDoor, ...(version ? [startGateway] : [])] }]
-let level = { rival: 'level', starters: [startEmbedded, startLevel] }
+const besideEtcd = (rangemesh, etcd, limit) => ({
+  rival: 'etcd',
+  limit: 'limit',
+  starters: { rangemesh, ...(version && { etcd }), limit }
+})
+let etcd = besideEtcd(startRangemesh, startEtcd, startBare)
+let gateways = [besideEtcd(startDoor, startGateway, startBareDoor)]
+let level = {
+  rival: 'level',
+  limit: 'level',
+  starters: { rangemesh: startEmbedded, level: startLevel }
+}
 if (flags.beside !== undefined) {
-  // Another version of rangemesh takes the place of both rivals.
+  // Another version of rangemesh takes the place of both rivals, and there is no limit.
   const other = flags.beside === 'released' ? await released() : packageAt(resolve(flags.beside))
-  const besideOther = start => ({ rival: 'other', starters: [start, () => start(other)] })
+  const besideOther = start => ({
+    rival: 'other',
+    starters: { rangemesh: start, other: () => start(other) }
+  })
   etcd = besideOther(startRangemesh)
   level = besideOther(startEmbedded)
   gateways = []
 }
-/** Each contest has stores of its own. A long one is one round on empty stores. */
+/**
+ * Each contest has stores of its own, of which `rival` and `limit` name one each. A long one is one
+ * round on empty stores.
+ */
 const CONTESTS = [
   { ...etcd, workloads: BESIDE_ETCD },
   { ...etcd, workloads: BESIDE_ETCDCTL, isLong: true },
@@ -68,7 +85,7 @@ if (unknown !== undefined) {
   console.error(`There is no benchmark "${unknown}". They are ${namesIn(CONTESTS).join(', ')}.`)
   process.exit(2)
 }
-for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1))
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1))
 if (!(Number.isInteger(plan.rounds) && plan.rounds > 0)) {
   console.error(`--rounds takes a whole number above 0, not "${flags.rounds}".`)
   process.exit(2)
@@ -82,19 +99,31 @@ if (flags.beside === undefined) {
   console.error(version === undefined ? missing : `Beside etcd ${version}.`)
 }
 
+async function rest(store) {
+  await store.settle()
+  await store.rest?.()
+}
+
+/** Lets Node compile the workload's path. etcd's client has one path for all rows. */
+async function warmUp(workload, side) {
+  const roundMs = side.name === 'etcd' && side.isWarm ? plan.roundMs : plan.warmMs
+  await workload(side, { ...plan, roundMs, loadKeys: 30_000 })
+  await rest(side.store)
+  side.isWarm = true
+}
+
 /**
  * The median round of each side, or beside another version the round whose ratio is the median.
  * The stores take turns at going first, and each starts from rest.
  */
 async function medians(workload, sides, isLong) {
   const rounds = sides.map(() => [])
-  const warmUp = { ...plan, roundMs: plan.warmMs }
   const order = [...sides.entries()]
-  for (const round of isLong ? [plan] : [warmUp, ...Array(plan.rounds).fill(plan)]) {
+  if (!isLong) for (const [, side] of order.reverse()) await warmUp(workload, side)
+  for (let round = 0; round < (isLong ? 1 : plan.rounds); round++) {
     for (const [i, side] of order.reverse()) {
-      const result = await workload(side, round)
-      await side.store.settle()
-      if (round !== warmUp) rounds[i].push(result)
+      rounds[i].push(await workload(side, plan))
+      await rest(side.store)
     }
   }
   const medianOf = numbers => numbers.indexOf(quantile(numbers, 0.5))
@@ -103,41 +132,24 @@ async function medians(workload, sides, isLong) {
   return rounds.map(all => all[at])
 }
 
-function resultOf(name, rival, [ours, theirs]) {
-  const latencyOf = ({ p50 = null, p99 = null }) => ({ p50, p99 })
-  return {
-    name,
-    rangemesh: Math.round(ours.rate),
-    [rival]: theirs ? Math.round(theirs.rate) : null,
-    ratio: theirs ? Number((ours.rate / theirs.rate).toFixed(2)) : null,
-    latencyMs: { rangemesh: latencyOf(ours), ...(theirs && { [rival]: latencyOf(theirs) }) }
-  }
-}
-
-function row(name, ...cells) {
-  if (flags.json) return
-  const padded = cells.map((cell, i) => String(cell ?? '').padStart(i % 2 === 0 ? 12 : 19))
-  console.log(name.padEnd(16) + padded.join(''))
-}
-
-async function* run({ rival, starters, workloads, isLong }) {
+async function* run(contest) {
+  const { starters, workloads, isLong } = contest
   const names = Object.keys(workloads).filter(name => wanted.includes(name))
   if (names.length === 0) return
   const sides = []
   try {
-    for (const [i, start] of starters.entries()) {
+    for (const [name, start] of Object.entries(starters)) {
       const store = await start()
-      sides.push({ name: i === 0 ? 'rangemesh' : rival, store })
+      sides.push({ name, store })
       if (!isLong) await store.load(plan.data.entries)
-      await store.settle()
+      await rest(store)
     }
-    row('', 'rangemesh/s', 'p50 / p99 ms', `${rival}/s`, 'p50 / p99 ms', 'ratio')
+    if (!flags.json) console.log(headingOf(contest))
     for (const name of names) {
-      const result = resultOf(name, rival, await medians(workloads[name], sides, isLong))
-      const [ours, theirs] = Object.values(result.latencyMs).map(({ p50, p99 }) =>
-        p50 === null ? '' : `${p50.toFixed(2)} / ${p99.toFixed(2)}`
-      )
-      row(name, result.rangemesh, ours, result[rival], theirs, result.ratio)
+      const rounds = await medians(workloads[name], sides, isLong)
+      const bySide = Object.fromEntries(sides.map((side, i) => [side.name, rounds[i]]))
+      const result = resultOf(name, contest, bySide)
+      if (!flags.json) console.log(rowOf(result, contest))
       yield result
     }
   } finally {

@@ -72,12 +72,17 @@ export async function startEtcd(count = 3) {
     request_put: { key: Buffer.from(key), value: Buffer.from(value) }
   })
   const range = key => ({ request_range: { key: Buffer.from(key) } })
+  const readMany = async keys =>
+    (await client.kv.txn({ success: keys.map(range) })).responses.map(
+      response => response.response_range.kvs[0]
+    )
   return {
     /** The process ids, the leader's first. */
     pids: [members[leader], ...members.toSpliced(leader, 1)].map(member => member.pid),
     leaderUrl: urls[leader],
     put: (key, value) => client.kv.put(put(key, value).request_put),
     get: async key => (await client.kv.range(range(key).request_range)).kvs[0]?.value.toString(),
+    getMany: async keys => (await readMany(keys)).map(kv => kv.value.toString()),
     // etcd 3.4 walks its index over the whole range whatever the limit, so it is also told where
     // the keys end.
     scan: async (gte, limit, lt) =>
@@ -114,9 +119,7 @@ export async function startEtcd(count = 3) {
     },
     async update(keys, change) {
       for (let isDone = false; !isDone;) {
-        const found = (await client.kv.txn({ success: keys.map(range) })).responses.map(
-          response => response.response_range.kvs[0]
-        )
+        const found = await readMany(keys)
         const values = change(found.map(kv => kv.value.toString()))
         const compare = found.map(kv => ({
           key: kv.key,

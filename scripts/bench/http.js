@@ -1,4 +1,4 @@
-// The HTTP door beside etcd's HTTP gateway, under one load generator.
+// The HTTP door beside etcd's HTTP gateway and the bare store's door, under one load generator.
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { Agent, request } from 'node:http'
@@ -6,6 +6,7 @@ import { createInterface } from 'node:readline'
 import { connect } from 'rangemesh'
 import { inviteFromDir } from '../../dist/programs/cli/mesh.js'
 import { MAIN } from '../../test/support/command-line.js'
+import { startBare } from './bare/index.js'
 import { startEtcd } from './etcd.js'
 
 /** Each call in flight has a connection, which is kept. Resolves to the body of a success. */
@@ -26,6 +27,14 @@ function callerOf(url, headers = {}) {
     })
 }
 
+function keysAt(url, headers) {
+  const call = callerOf(url, headers)
+  return {
+    put: (key, value) => call('PUT', `/v1/keys/${key}`, value),
+    get: key => call('GET', `/v1/keys/${key}`)
+  }
+}
+
 /** Three peers and a door, as `rangemesh local` runs them. */
 export async function startDoor() {
   const local = spawn(process.execPath, [MAIN, 'local', '--http', '0', '--json'], {
@@ -38,10 +47,8 @@ export async function startDoor() {
   const { dir, http } = JSON.parse(line)
   const invite = await inviteFromDir(dir)
   const db = await connect(invite)
-  const call = callerOf(http, { authorization: `Bearer ${invite}` })
   return {
-    put: (key, value) => call('PUT', `/v1/keys/${key}`, value),
-    get: key => call('GET', `/v1/keys/${key}`),
+    ...keysAt(http, { authorization: `Bearer ${invite}` }),
     load: entries => db.load(entries),
     settle: () => db.settled(),
     async stop() {
@@ -50,6 +57,11 @@ export async function startDoor() {
       await ended
     }
   }
+}
+
+export async function startBareDoor() {
+  const bare = await startBare({ hasDoor: true })
+  return { ...bare, ...keysAt(bare.doorUrl) }
 }
 
 export async function startGateway() {

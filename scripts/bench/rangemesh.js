@@ -8,6 +8,7 @@ export async function startRangemesh(version = current()) {
   return {
     put: (key, value) => db.put(key, value),
     get: key => db.get(key),
+    getMany: keys => db.getMany(keys),
     scan: (gte, limit, lt) => db.scan({ gte, lt, limit }).toArray(),
     count: prefix => db.count({ prefix }),
     increment: key => db.increment(key),

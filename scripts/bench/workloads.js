@@ -6,7 +6,7 @@ import { keyOf, sustain, timed, valueOf } from './timing.js'
 
 const SCAN_KEYS = 100
 
-/** What both stores hold from the start, and the numbers that each store's rounds go through. */
+/** What all stores hold from the start, and the numbers that each store's rounds go through. */
 export function dataSet(count) {
   const entries = Array.from({ length: count }, (_, i) => ({
     key: `${keyOf(i)}/data`,
@@ -54,12 +54,11 @@ const scan = (side, { data: { sorted, values }, roundMs }) =>
 const load =
   isSorted =>
   async (side, { loadKeys }) => {
-    const round = (side.loads = (side.loads ?? 0) + 1)
+    const first = side.loaded ?? 0
+    side.loaded = first + loadKeys
     const before = await side.store.count('')
     const entries = Array.from({ length: loadKeys }, (_, i) => ({
-      key: isSorted
-        ? `z${String(round * loadKeys + i).padStart(11, '0')}`
-        : `${keyOf(round * loadKeys + i)}/load`,
+      key: isSorted ? `z${String(first + i).padStart(11, '0')}` : `${keyOf(first + i)}/load`,
       value: valueOf(i)
     }))
     const ms = await timed(async () => {
@@ -101,7 +100,7 @@ async function transaction(side, { data, roundMs }) {
   )
   const values = []
   for (let at = 0; at < keys.length; at += 500)
-    values.push(...(await Promise.all(keys.slice(at, at + 500).map(key => side.store.get(key)))))
+    values.push(...(await side.store.getMany(keys.slice(at, at + 500))))
   assert.deepEqual(values.sort(), keys.map((_, i) => valueOf(i)).sort())
   return result
 }
@@ -112,7 +111,9 @@ async function ownClient(side, { longRoundMs }) {
   const prefix = '/etcdctl-check-perf/'
   const [tail, value] = ['\0'.repeat(244), '\0'.repeat(1024)]
   let puts = 0
-  const result = await sustain(1000, longRoundMs, () => {
+  // The limit is faster, so half the time gives it a like amount to compact, and a shorter run.
+  const ms = side.name === 'limit' ? longRoundMs / 2 : longRoundMs
+  const result = await sustain(1000, ms, () => {
     puts++
     return side.store.put(prefix + String(randomInt(2 ** 39)).padStart(12, '0') + tail, value)
   })
@@ -121,7 +122,7 @@ async function ownClient(side, { longRoundMs }) {
   return result
 }
 
-/** In the order in which they run: those that read come first, while both stores hold the same. */
+/** In the order in which they run: those that read come first, while all stores hold the same. */
 export const BESIDE_ETCD = {
   'get-512': get(512),
   'get-64': get(64),
