@@ -128,6 +128,20 @@ describe('the commands, on every kind of data', () => {
     assert.equal(await peer.space('diary', { secret: newest }).get('b'), 'diary')
   })
 
+  it('take 32 raw bytes for a secret, but not a typed line of that length', async () => {
+    const withSecret = (args, contents) => {
+      writeFileSync(path('secret'), contents)
+      return [...args, '--space', 'raw', '--secret-file', path('secret')]
+    }
+    const secret = Buffer.from(`${'ff'.repeat(31)}0a`, 'hex')
+    await peer.space('raw', { secret }).put('a', 'dear')
+    assert.equal(await output(withSecret(['get', 'a'], secret)), 'dear\n')
+    const typed = 'my-password-of-just-this-length\n'
+    assert.equal(typed.length, secret.length)
+    assert.match(await refusal(withSecret(['put', 'b', 'x'], typed)), /not 32 bytes in hex/)
+    assert.match(await refusal(withSecret(['put', 'b', 'x'], '')), /is empty/)
+  })
+
   it('carry invites to a new mesh at the same address, but not past a change of the secret', async () => {
     const old = await createPeer()
     const ada = await old.createInvite({ name: 'ada', access: 'write', spaces: ['notes'] })
