@@ -1,4 +1,4 @@
-// Keeps users' text from driving the terminal that shows it.
+// Keeps users' text from driving the terminal that shows it, or flooding a message.
 
 /**
  * What a terminal would obey instead of showing: control characters, and those that reorder or
@@ -21,4 +21,9 @@ export function safeLines(text: string): string {
   return text.replace(UNSAFE, character =>
     character === '\n' || character === '\t' ? character : escape(character)
   )
+}
+
+/** For a message: in quotes, and cut if it is long. */
+export function quoted(text: string, mostChars = 80): string {
+  return JSON.stringify(text.length > mostChars ? `${text.slice(0, mostChars)}…` : text)
 }

@@ -6,6 +6,7 @@ import { invalid } from '../errors.js'
 import { fromArray, fromText, toText } from '../model/keys/bytes.js'
 import { type Encoding, KEY_ENCODINGS } from '../model/keys/encodings.js'
 import { elementInJson, type JsonElement } from '../model/keys/tuple-text.js'
+import { quoted } from './safe-text.js'
 
 /** Text; or bytes, where they are not UTF-8; or the elements of a tuple, as JSON has them. */
 export type Spelled = string | Buffer | JsonElement[]
@@ -41,9 +42,6 @@ function parsed(text: string): unknown {
     return undefined
   }
 }
-
-const quoted = (text: string): string =>
-  JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}…` : text)
 
 const UTF8: Encoding<Spelled> = {
   encode: data => (typeof data === 'string' ? fromText(data) : fromArray(data as Buffer)),

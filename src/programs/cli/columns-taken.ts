@@ -1,7 +1,7 @@
 // The last thing that an import says: the columns that it took, and their types.
 import { isMap } from '../../built-ins.js'
-import { quoted } from '../files/columns/column.js'
 import { type Cell, Numeral, type Row } from '../files/row.js'
+import { quoted } from '../safe-text.js'
 import { flush, note } from './output.js'
 
 const MAX_COLUMNS_SHOWN = 100

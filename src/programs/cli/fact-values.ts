@@ -43,7 +43,7 @@ export interface Ends {
 
 type Read<T> = (text: string) => T | undefined
 /** Gives nothing if an end is not of its type. */
-export type RangeReader = (from?: string, to?: string) => Ends | undefined
+type RangeReader = (from?: string, to?: string) => Ends | undefined
 
 function endsBy<T>(read: Read<T>, readHigh = read) {
   return (from?: string, to?: string): { low?: T; high?: T } | undefined => {

@@ -24,7 +24,7 @@ const MAX_RELATIONS = 100_000
  */
 const KEY_OVERHEAD_BYTES = 320
 
-export interface ImportOptions {
+interface ImportOptions {
   category: string
   /** The column that tells which object a row is. Without one, every row is a new object. */
   idColumn?: string

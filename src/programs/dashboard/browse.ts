@@ -13,7 +13,7 @@ const { tuple, utf8 } = KEY_SPELLINGS
 
 type Query = Partial<Record<string, string>>
 
-export interface KeyPage {
+interface KeyPage {
   /** Give `id` as `after` for the page that follows an entry, or to read it whole. */
   entries: Array<{ id: string; key: string; value: string; bytes: number; isCut: boolean }>
   next: string | null

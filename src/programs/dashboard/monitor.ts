@@ -11,7 +11,7 @@ const REPORT_TIMEOUT_MS = 3000
 const HISTORY_MS = 5 * 60_000
 
 /** The mesh at one moment. A figure is `null` where there is none, and the page draws a gap. */
-export interface Sample {
+interface Sample {
   at: number
   imbalance: number | null
   /** The most imbalance that counted as balanced. */

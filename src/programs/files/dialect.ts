@@ -7,7 +7,7 @@ import { badLine } from './row.js'
 
 const DELIMITERS = [',', ';', '\t', '|']
 
-export interface Reading extends Top {
+interface Reading extends Top {
   dialect: Dialect
   named: number
   fit: number

@@ -5,7 +5,7 @@ import { RangemeshError } from '../../errors.js'
 import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../../limits.js'
 import { badLine, type Cell, listColumns, matchColumn, type Row, toJson } from './row.js'
 
-export interface Mapping {
+interface Mapping {
   key: readonly string[]
   value?: string
   prefix?: string

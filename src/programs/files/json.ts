@@ -4,7 +4,7 @@
 import { getManyValues, none } from 'stream-chain/core'
 import { jsonParser, type Token, type TokenSource } from 'stream-json/core/parser.js'
 import { invalid, messageOf } from '../../errors.js'
-import { quoted } from './columns/column.js'
+import { quoted } from '../safe-text.js'
 import type { ReadOptions } from './hints.js'
 import { chooseList, Outline } from './json-outline.js'
 import { peek, rejoined } from './peek.js'

@@ -1,5 +1,5 @@
 // Rows from the records of delimited text, or of a sheet.
-import { quoted } from './columns/column.js'
+import { quoted } from '../safe-text.js'
 import { filledWidth, type Header, isBlank } from './header.js'
 import type { ReadOptions } from './hints.js'
 import { type CsvRecord, type Dialect, isQuoted } from './records.js'

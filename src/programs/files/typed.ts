@@ -1,12 +1,12 @@
 // Rows with numbers as numbers and dates in ISO form, for the layers that compare values.
 import { isMap } from '../../built-ins.js'
 import { invalid } from '../../errors.js'
+import { quoted } from '../safe-text.js'
 import {
   type ColumnRule,
   type ColumnType,
   type FileTraits,
   type HeldColumn,
-  quoted,
   shown,
   type Spelling,
   type Value
@@ -20,7 +20,7 @@ import { rereadable } from './source.js'
 
 const MAX_COLUMNS = 10_000
 
-export interface TypedOptions extends ReadOptions, TypeHints {
+interface TypedOptions extends ReadOptions, TypeHints {
   /** The columns that are stored already. The file follows their names and their types. */
   held?: readonly HeldColumn[]
   /** Stop at a column that cannot have the type that is held, rather than only say so. */

@@ -6,7 +6,7 @@ import type { Population } from './population.js'
  */
 export type Operation = readonly [at: number, change: 1 | -1]
 
-export interface Workload {
+interface Workload {
   operationsPerPeer: number
   start: (population: Population, random: () => number) => () => Operation
 }

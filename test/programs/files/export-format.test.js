@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
 import fc from 'fast-check'
 import { PLAIN_PREFIX, prefixOf } from '../../../dist/model/keys/spaces.js'
-import { readExport, writeExport } from '../../../dist/programs/files/export-format.js'
+import { readExport, writeExport } from '../../../dist/programs/files/export/format.js'
 
 const stored = (space, key, value) => ({
   key: Buffer.concat([

@@ -9,14 +9,14 @@ import { findTable } from '../../../layers/tables/storage/catalog.js'
 import { RangeSet } from '../../../model/keys/range-set.js'
 import { EVERYTHING, type Range } from '../../../model/keys/range.js'
 import { isTimed, timeOf, withoutTime } from '../../../model/keys/timed.js'
-import { type Stored, writeExport } from '../../files/export-format.js'
+import { type Stored, writeExport } from '../../files/export/format.js'
 import {
   describePart,
   type Part,
   type PartFlags,
   partsOf,
   rangesOf
-} from '../../files/export-parts.js'
+} from '../../files/export/parts.js'
 import { isStandardOutput, save } from '../../files/save.js'
 import { safeLines } from '../../safe-text.js'
 import { invitesToExport, tellOfInvitesLeftOut } from '../carried-invites.js'

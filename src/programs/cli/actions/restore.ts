@@ -8,7 +8,7 @@ import { RangeSet } from '../../../model/keys/range-set.js'
 import { EVERYTHING, type Range, without } from '../../../model/keys/range.js'
 import { FACTS_SPACES, PLAIN_PREFIX, spaceOf } from '../../../model/keys/spaces.js'
 import { LOCK_KEYS } from '../../../model/layout/lock-floor.js'
-import { ExportFile, tableIn } from '../../files/export-file.js'
+import { ExportFile, tableIn } from '../../files/export/file.js'
 import {
   DEFINITIONS,
   describePart,
@@ -16,7 +16,7 @@ import {
   type PartFlags,
   partsOf,
   rangesOf
-} from '../../files/export-parts.js'
+} from '../../files/export/parts.js'
 import { restoreInvites } from '../carried-invites.js'
 import { interruptibly } from '../exit.js'
 import { loadWithProgress } from '../loading.js'
@@ -31,7 +31,7 @@ interface RestoreFlags extends MeshFlags, PartFlags {
 }
 
 /** One restore: of what, and into what. */
-interface Job {
+interface Restoration {
   file: ExportFile
   raw: Internals['raw']
   call: Call
@@ -63,12 +63,12 @@ function checkParts(file: ExportFile, parts: Part[]): void {
   }
 }
 
-async function jobFor(
+async function restorationOf(
   file: ExportFile,
   parts: Part[] | undefined,
   raw: Internals['raw'],
   call: Call
-): Promise<Job> {
+): Promise<Restoration> {
   const present = new Map<string, string>()
   if (file.tables.size > 0) {
     for await (const entry of raw.scan({ prefix: toArray(DEFINITIONS) }, call)) {
@@ -85,7 +85,12 @@ async function jobFor(
 }
 
 /** Each key of the mesh that the restore is about, and whether the export has it too. */
-async function* compared({ file, raw, call, within }: Job): AsyncGenerator<[Uint8Array, boolean]> {
+async function* compared({
+  file,
+  raw,
+  call,
+  within
+}: Restoration): AsyncGenerator<[Uint8Array, boolean]> {
   const entries = file.entries(within)
   let next: Uint8Array | undefined = new Uint8Array()
   for (const { low, high } of within.ranges) {
@@ -102,8 +107,8 @@ async function* compared({ file, raw, call, within }: Job): AsyncGenerator<[Uint
 }
 
 /** Says what a restore without --replace will do. A table or facts cannot be made of two. */
-async function forecast(job: Job): Promise<undefined> {
-  const { file } = job
+async function forecast(restoration: Restoration): Promise<undefined> {
+  const { file } = restoration
   const names = [...file.spaces].filter(prefix => prefix !== PLAIN_PREFIX).map(spaceOf)
   const wholes = [
     ...[...file.tables.keys()].map((name): Part => ({ kind: 'table', name })),
@@ -111,12 +116,12 @@ async function forecast(job: Job): Promise<undefined> {
       .filter(name => name.startsWith(FACTS_SPACES))
       .map((name): Part => ({ kind: 'facts', name: name.slice(FACTS_SPACES.length) }))
   ]
-  const inWholes = new RangeSet(wholes.flatMap(job.rangesOf))
+  const inWholes = new RangeSet(wholes.flatMap(restoration.rangesOf))
   const keys = { shared: 0, other: 0 }
-  for await (const [key, isShared] of compared(job)) {
+  for await (const [key, isShared] of compared(restoration)) {
     keys[isShared ? 'shared' : 'other']++
     if (isShared || !inWholes.has(fromArray(key))) continue
-    const [part] = wholes.filter(it => new RangeSet(job.rangesOf(it)).has(fromArray(key)))
+    const [part] = wholes.filter(it => new RangeSet(restoration.rangesOf(it)).has(fromArray(key)))
     throw invalid(
       `Nothing was written: the mesh and the export each have their own version of ${describePart(part)}, and a mix would be neither. Give --replace, with --${part.kind} NAME to replace that alone; or name the other parts to restore.`
     )
@@ -128,14 +133,15 @@ async function forecast(job: Job): Promise<undefined> {
 }
 
 /** Resolves to their number. */
-async function deleteOthers(job: Job): Promise<number> {
+async function deleteOthers(restoration: Restoration): Promise<number> {
   const others: Uint8Array[] = []
   let deleted = 0
   const flush = async (): Promise<void> => {
-    deleted += (await Promise.all(others.splice(0).map(key => job.raw.delete(key, job.call))))
-      .length
+    deleted += (
+      await Promise.all(others.splice(0).map(key => restoration.raw.delete(key, restoration.call)))
+    ).length
   }
-  for await (const [key, isShared] of compared(job)) {
+  for await (const [key, isShared] of compared(restoration)) {
     if (!isShared && others.push(key) === REQUEST_KEYS) await flush()
   }
   await flush()
@@ -165,14 +171,14 @@ export async function restore(path: string, flags: RestoreFlags): Promise<void> 
     checkParts(file, asked ?? [])
     const parts = asked ?? file.extras.only
     const { raw } = internalsOf(mesh)
-    const job = await jobFor(file, parts, raw, call)
+    const restoration = await restorationOf(file, parts, raw, call)
     const deleted = await withProgress(
       () => ({ text: 'Comparing the mesh with the file', share: file.share() }),
-      async () => await (flags.replace === true ? deleteOthers(job) : forecast(job))
+      async () => await (flags.replace === true ? deleteOthers(restoration) : forecast(restoration))
     )
     const load: typeof raw.load =
       parts === undefined ? (entries, options) => restoreEntries(mesh, entries, options) : raw.load
-    const entries = file.entries(parts && job.within)
+    const entries = file.entries(parts && restoration.within)
     const keys = await loadWithProgress({ load }, entries, call, 'key', () => file.share())
     const { invites } = file.extras
     if (invites !== undefined && asked === undefined) {

@@ -2,7 +2,7 @@
 import type { Where } from '../../../layers/tables/api.js'
 import type { Period } from '../../files/columns/period.js'
 
-export type Operator = 'eq' | 'ne' | 'lt' | 'lte' | 'gt' | 'gte'
+type Operator = 'eq' | 'ne' | 'lt' | 'lte' | 'gt' | 'gte'
 
 export function dateCondition(column: string, operator: Operator, period: Period): Where {
   const { low, high, same, earlier } = period

@@ -3,7 +3,7 @@ import type { Description, JoinEntry } from '../../../layers/tables/api.js'
 import { matchColumn } from '../../files/row.js'
 import { columnIn } from './where.js'
 
-export interface NamedEntry {
+interface NamedEntry {
   alias: string
   table: Description
   entry: JoinEntry

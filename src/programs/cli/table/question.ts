@@ -37,13 +37,13 @@ export interface QuestionFlags extends Partial<Record<(typeof MEASURES)[Word], s
 }
 
 /** A table in a query. The one table of a select has no alias. */
-export interface Side {
+interface Side {
   alias?: string
   table: SpelledDescription
 }
 
 /** A column of the results. */
-export interface Field extends Column {
+interface Field extends Column {
   /** The column without its table. */
   bare: string
   valueIn: (result: Row) => Value

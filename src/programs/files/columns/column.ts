@@ -1,6 +1,7 @@
 // The words that the rules for typing a column share.
 import * as v from 'valibot'
 import { invalid, type RangemeshError } from '../../../errors.js'
+import { quoted } from '../../safe-text.js'
 import type { Decimal } from '../numbers.js'
 import type { TypeHints } from '../hints.js'
 import type { Cell, Example } from '../row.js'
@@ -57,10 +58,6 @@ export interface FileTraits extends Pick<TypeHints, 'decimal' | 'dates'> {
   /** A column that cannot have the type that is held stops the import. */
   mustFollow: boolean
   notice: (line: string) => void
-}
-
-export function quoted(text: string): string {
-  return JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}…` : text)
 }
 
 export function shown({ text, line }: Example): string {

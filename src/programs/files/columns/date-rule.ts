@@ -1,17 +1,10 @@
 // Whether a column is dates, and in which order it has day, month and year.
 import { invalid } from '../../../errors.js'
+import { quoted } from '../../safe-text.js'
 import { type DateOrder, readDate, toIso } from '../dates.js'
 import { meansMissing } from '../numbers.js'
 import type { Cell, Example } from '../row.js'
-import {
-  badCell,
-  type ColumnCase,
-  type ColumnRule,
-  quoted,
-  shown,
-  tell,
-  tellOfMissing
-} from './column.js'
+import { badCell, type ColumnCase, type ColumnRule, shown, tell, tellOfMissing } from './column.js'
 
 /** The cell that rules out the order that got furthest. */
 function lastMisfit({ survey }: ColumnCase): Example {

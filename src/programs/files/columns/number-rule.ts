@@ -1,15 +1,8 @@
 // Whether a column is numbers, and with which decimal mark.
+import { quoted } from '../../safe-text.js'
 import { type Decimal, meansMissing, readNumber, SHORT_WHOLE } from '../numbers.js'
 import { type Cell, type Example, Numeral } from '../row.js'
-import {
-  badCell,
-  type ColumnCase,
-  type ColumnRule,
-  quoted,
-  shown,
-  tell,
-  tellOfMissing
-} from './column.js'
+import { badCell, type ColumnCase, type ColumnRule, shown, tell, tellOfMissing } from './column.js'
 import type { NumberReading } from './number-survey.js'
 
 /** In such a column 1.10 comes after 1.9. */
@@ -19,7 +12,7 @@ const MEASURE = /price|cost|amount|total|balance|fee|rate|value|score|weight|hei
 const DAY = /date|(^|[ _])(day|born|due|created|updated)([ _]|$)/i
 
 /** Why a column cannot be numbers. */
-export interface Obstacle {
+interface Obstacle {
   cell: Example
   /** `--number` would overrule it. */
   isDoubt: boolean

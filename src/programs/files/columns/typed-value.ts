@@ -1,8 +1,9 @@
 // A value that is typed on a command line, read by the rules of the column that it is for.
 import { invalid } from '../../../errors.js'
+import { quoted } from '../../safe-text.js'
 import { dependsOnOrder, lacksCentury, readDate, toIso } from '../dates.js'
 import { readNumber, type WrittenNumber } from '../numbers.js'
-import { quoted, type Spelling } from './column.js'
+import { type Spelling } from './column.js'
 import { type Period, periodOf } from './period.js'
 
 export function typedNumber(text: string, spelling: Spelling = {}): WrittenNumber | undefined {

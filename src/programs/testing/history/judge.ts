@@ -1,5 +1,6 @@
 import { AssertionError } from 'node:assert'
 import { invalid } from '../../../errors.js'
+import { quoted } from '../../safe-text.js'
 import { checkLinearizable } from './linearizability.js'
 import { groupBy, type Operation } from './operation.js'
 import type { RecordedCall } from './record.js'
@@ -63,8 +64,7 @@ function effectOf(call: RecordedCall): Pick<Operation, 'type'> & Partial<Operati
 }
 
 function quote(text: string | undefined): string {
-  if (text === undefined) return 'undefined'
-  return JSON.stringify(text.length > MAX_SHOWN_CHARS ? `${text.slice(0, MAX_SHOWN_CHARS)}…` : text)
+  return text === undefined ? 'undefined' : quoted(text, MAX_SHOWN_CHARS)
 }
 
 function describeTimes({ start, end }: RecordedCall, zero: number): string {

@@ -9,7 +9,7 @@ import {
   type Value
 } from './operation.js'
 
-export type Verdict<T> = { ok: true } | { ok: false; key: string; operations: T[]; stuckAt: T }
+type Verdict<T> = { ok: true } | { ok: false; key: string; operations: T[]; stuckAt: T }
 
 /**
  * Checks that a history could have happened one operation at a time. Operations whose times touch

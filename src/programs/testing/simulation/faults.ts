@@ -5,7 +5,7 @@ import type { Aspect, Participant } from './participants.js'
 import type { Stage } from './stage.js'
 import type { Chance } from './world.js'
 
-export interface Victims {
+interface Victims {
   peers: () => readonly Participant[]
   clients: () => readonly Participant[]
 }

@@ -1,11 +1,11 @@
 // An export that has been read once and found whole, and can be read again.
 import * as v from 'valibot'
-import { type Bytes, fromArray, toText } from '../../model/keys/bytes.js'
-import type { RangeSet } from '../../model/keys/range-set.js'
-import { PLAIN_PREFIX } from '../../model/keys/spaces.js'
-import { type Extras, readExport, type Stored } from './export-format.js'
-import { DEFINITIONS } from './export-parts.js'
-import { openSource, rereadable } from './source.js'
+import { type Bytes, fromArray, toText } from '../../../model/keys/bytes.js'
+import type { RangeSet } from '../../../model/keys/range-set.js'
+import { PLAIN_PREFIX } from '../../../model/keys/spaces.js'
+import { type Extras, readExport, type Stored } from './format.js'
+import { DEFINITIONS } from './parts.js'
+import { openSource, rereadable } from '../source.js'
 
 const HasId = v.pipe(v.string(), v.parseJson(), v.object({ id: v.string() }))
 

@@ -1,17 +1,17 @@
 import { type ChildProcess, fork } from 'node:child_process'
 import { createInterface } from 'node:readline'
 import { fileURLToPath } from 'node:url'
-import { invalid, messageOf, RangemeshError } from '../../errors.js'
+import { invalid, messageOf, RangemeshError } from '../../../errors.js'
 import type { Answer, Order, Report } from './orders.js'
 import type { Reaper } from './reaper.js'
 import { HAS_GROUPS, signalGroup } from './signal-group.js'
 import { unpackThrown } from './thrown.js'
 
-const CHILD = fileURLToPath(new URL('child.js', import.meta.url))
+const CHILD = fileURLToPath(new URL('child-main.js', import.meta.url))
 /** A daemon that the application has started may hold the child's output open for ever. */
 const LAST_OUTPUT_MS = 1000
 
-export interface ChildHooks {
+interface ChildHooks {
   name: () => string
   reaper: Reaper
   /** `at` is by `machineMs`, and by default now. */

@@ -1,8 +1,8 @@
 // Makes this process slow, from the outside of its store and its sockets.
 import { Socket } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Store } from '../../core/runtime/store.js'
-import type { Degradation } from './degradation.js'
+import type { Store } from '../../../core/runtime/store.js'
+import type { Degradation } from '../degradation.js'
 
 let degradation: Degradation = {}
 let onChange = new AbortController()

@@ -1,6 +1,6 @@
-import { hasCode, invalid, RangemeshError } from '../../errors.js'
-import { Child } from './child-process.js'
-import { checkDegradation, type Degradation, describeDegradation } from './degradation.js'
+import { hasCode, invalid, RangemeshError } from '../../../errors.js'
+import { Child } from './child.js'
+import { checkDegradation, type Degradation, describeDegradation } from '../degradation.js'
 import type { Answer, Role } from './orders.js'
 import type { Reaper } from './reaper.js'
 

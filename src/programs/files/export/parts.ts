@@ -1,8 +1,8 @@
 // The parts of a mesh that can be exported and restored by themselves.
 import * as v from 'valibot'
-import { catalogKeys, NAME_PREFIX, rowsSpace } from '../../layers/tables/storage/format.js'
-import { fromText } from '../../model/keys/bytes.js'
-import { only, type Range, withPrefix } from '../../model/keys/range.js'
+import { catalogKeys, NAME_PREFIX, rowsSpace } from '../../../layers/tables/storage/format.js'
+import { fromText } from '../../../model/keys/bytes.js'
+import { only, type Range, withPrefix } from '../../../model/keys/range.js'
 import {
   blobRanges,
   FACTS_SPACES,
@@ -10,7 +10,7 @@ import {
   prefixOf,
   TABLES_SPACE,
   userPrefixOf
-} from '../../model/keys/spaces.js'
+} from '../../../model/keys/spaces.js'
 
 /** The plain space has the empty name, and so has the part that is all `tables`. */
 export const PartShape = v.strictObject({

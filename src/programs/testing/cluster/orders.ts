@@ -1,6 +1,6 @@
 // What a cluster and its child processes say to each other.
-import type { ConnectOptions, PeerOptions } from '../../api.js'
-import type { Degradation } from './degradation.js'
+import type { ConnectOptions, PeerOptions } from '../../../api.js'
+import type { Degradation } from '../degradation.js'
 
 export type Role =
   | { role: 'peer'; options: Omit<PeerOptions, 'log' | 'signal'> }

@@ -1,8 +1,8 @@
 // Carries an error from a child process to the test.
 import { inspect } from 'node:util'
 import { serialize } from 'node:v8'
-import { isError } from '../../built-ins.js'
-import { type ErrorCode, RangemeshError } from '../../errors.js'
+import { isError } from '../../../built-ins.js'
+import { type ErrorCode, RangemeshError } from '../../../errors.js'
 import type { Thrown } from './orders.js'
 
 const MAX_CAUSES = 8

@@ -1,11 +1,11 @@
-import type { ConnectOptions } from '../../api.js'
-import { CONNECT_RULES, PEER_RULES, type Rules } from '../../node/options.js'
+import type { ConnectOptions } from '../../../api.js'
+import { CONNECT_RULES, PEER_RULES, type Rules } from '../../../node/options.js'
 import {
   type ClusterHooks,
   type ClusterProcess,
   ManagedProcess,
   OPEN_TIMEOUT_MS
-} from './cluster-process.js'
+} from './process.js'
 
 export interface ClusterClientOptions extends ConnectOptions {
   /** By default, the full invite. */

@@ -3,28 +3,34 @@ import { mkdir, mkdtemp, rm } from 'node:fs/promises'
 import { availableParallelism, tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import type { ConnectOptions, Mesh, Settings } from '../../api.js'
-import { disposable, tagOf } from '../../built-ins.js'
-import { abortable } from '../../core/client/abort.js'
-import { RangemeshError, invalid } from '../../errors.js'
-import { connect } from '../../node/connect.js'
-import { PEER_RULES, type Rules, YES_OR_NO, checkOptions, settingsIn } from '../../node/options.js'
+import type { ConnectOptions, Mesh, Settings } from '../../../api.js'
+import { disposable, tagOf } from '../../../built-ins.js'
+import { abortable } from '../../../core/client/abort.js'
+import { RangemeshError, invalid } from '../../../errors.js'
+import { connect } from '../../../node/connect.js'
+import {
+  PEER_RULES,
+  type Rules,
+  YES_OR_NO,
+  checkOptions,
+  settingsIn
+} from '../../../node/options.js'
 import {
   CLUSTER_CLIENT_RULES,
   type ClusterClient,
   type ClusterClientOptions,
   ManagedClient
-} from './cluster-client.js'
+} from './client.js'
 import {
   CLUSTER_PEER_RULES,
   type ClusterPeer,
   type ClusterPeerOptions,
   ManagedPeer
-} from './cluster-peer.js'
-import type { ClusterHooks, ClusterProcess, ManagedProcess } from './cluster-process.js'
-import { MESH_RULES } from './mesh-rules.js'
+} from './peer.js'
+import type { ClusterHooks, ClusterProcess, ManagedProcess } from './process.js'
+import { MESH_RULES } from '../mesh-rules.js'
 import { Reaper } from './reaper.js'
-import { addInOrder, describePartition, machineMs, type TimelineEntry } from './timeline.js'
+import { addInOrder, describePartition, machineMs, type TimelineEntry } from '../timeline.js'
 
 export interface ClusterOptions extends Partial<Settings> {
   /** How many; 3 by default. */

@@ -1,11 +1,11 @@
-import type { PeerOptions } from '../../api.js'
-import { checkOptions, PEER_RULES, type Rules } from '../../node/options.js'
+import type { PeerOptions } from '../../../api.js'
+import { checkOptions, PEER_RULES, type Rules } from '../../../node/options.js'
 import {
   type ClusterHooks,
   type ClusterProcess,
   ManagedProcess,
   OPEN_TIMEOUT_MS
-} from './cluster-process.js'
+} from './process.js'
 
 export type ClusterPeerOptions = Pick<
   PeerOptions,
