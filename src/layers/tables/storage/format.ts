@@ -1,4 +1,20 @@
-// What tables keep in the mesh. docs/tables.md describes it.
+// What tables keep in the mesh. The catalog is one space, of text keys and JSON values:
+//
+//   name/NAME                 a `Definition`, whose `format` covers all the table's records
+//   table/ID/directory        a `Directory`
+//   table/ID/version          the directory's version
+//   table/ID/sizes            `Sizes`
+//   table/ID/delta/UNIQUE     the `StoredTally` of one transaction, until it is folded into those
+//   table/ID/moves            how often an update has moved a row; absent for 0
+//   table/ID/fill/N           marks a fill that has not committed (fill.ts)
+//   table/ID/spelling/COLUMN  how a file wrote the column (programs/cli/spellings.ts)
+//   dropped/ID                marks a dropped table whose keys are still to be cleared
+//
+// Each table has a space of its own, of text:
+//
+//   CELL/ROW                             the row as JSON, under an id that it keeps for life
+//   key/[values of the key]              [ROW, coordinates] (keys.ts)
+//   move/NUMBER[ROW, coordinates, time]  the row before it moved there (moves.ts)
 import * as v from 'valibot'
 import { RangemeshError } from '../../../errors.js'
 import { ofLayer } from '../../../model/keys/codec.js'

@@ -1,4 +1,16 @@
-// What callers and workers say to each other. docs/tables.md describes it.
+// What callers and workers say to each other. A message is two strings: a head in JSON, and rows on
+// lines. A channel reads one table or runs one query, and has one request open at a time.
+//
+//   read    → read    the next rows of a share, each after its id, and the pieces that are left
+//   stage   → staged  a join's shares are read and kept, and their values counted
+//   route   → ready   the rows are sorted by the worker that they go to
+//   select  → ready   a share will be read for the `shape` that follows
+//   shape   → ready   partial groups are sorted by the worker that finishes them
+//   pull    → ready   another worker wants its rows of one round: a table, or partial groups
+//   next    → rows    some of what is ready; or `end`, with a count for the receiver to check
+//
+// Any request may be answered with `failed`, and a long reply sends its first rows ahead as `part`.
+// `alive` has no answer. Callers send it all along, and workers while they work on a request.
 import * as v from 'valibot'
 import { ERROR_CODES, RangemeshError } from '../../../errors.js'
 import { ContactShape } from '../../../model/layout/layout.js'
