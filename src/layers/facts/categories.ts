@@ -1,18 +1,16 @@
 // Sub-categories. An object is stored only in the categories that it was put in, so a sub-category
 // can be declared, or taken back, without touching any object.
 
-import type { CallOptions, Reader, Tuple } from '../../api.js'
+import type { CallOptions, Tuple } from '../../api.js'
 import { RangemeshError } from '../../errors.js'
 import { compareKeys } from '../../model/keys/range.js'
 import { encodeTuple } from '../../model/keys/tuple.js'
-import { factAt, ranges, subcategoryAt } from './keys.js'
+import { factAt, type KeyReader, ranges, subcategoryAt } from './keys.js'
 import { MAX_SUBCATEGORIES } from './limits.js'
-
-type FactSpace = Reader<Tuple, Uint8Array>
 
 /** The category, and all that are below it at any depth. */
 export async function withSubcategories(
-  reader: FactSpace,
+  reader: KeyReader,
   category: string,
   call?: CallOptions
 ): Promise<Set<string>> {

@@ -7,23 +7,24 @@ import { encodeTuple } from '../../model/keys/tuple.js'
 import type { StoredBlob } from '../blobs/api.js'
 import { isBlob } from '../blobs/source.js'
 import type { Value } from './api.js'
-import { checkName, ranges, typeOf } from './keys.js'
+import { checkName, ranges } from './keys.js'
 import { MAX_CONDITIONS, MAX_LISTED_VALUES } from './limits.js'
 import { ObjectRef } from './object-ref.js'
-import { copyOf, storedValue } from './values.js'
+import { copyOf, storedValue, typeOf } from './values.js'
 
-type Target = ObjectRef | Value
+/** What a condition can compare with: any target but a blob. */
+type Operand = ObjectRef | Value
 
 export interface OneOf {
   relation: string
-  targets: Target[]
+  targets: Operand[]
 }
 export interface Within {
   relation: string
   /** Ends that include all that `accepts` does. */
   low?: Value
   high?: Value
-  accepts: (target: Target | StoredBlob) => boolean
+  accepts: (target: Operand | StoredBlob) => boolean
 }
 
 const ORDERS: Record<string, (order: number) => boolean> = {
@@ -33,7 +34,7 @@ const ORDERS: Record<string, (order: number) => boolean> = {
   lte: order => order <= 0
 }
 
-function isRecord(value: unknown): value is Record<string, unknown> {
+function isPlainObject(value: unknown): value is Record<string, unknown> {
   return tagOf(value) === 'Object' && !(value instanceof ObjectRef) && !isBlob(value)
 }
 
@@ -42,31 +43,31 @@ export function copyOfConditions(given: unknown, depth = 3): unknown {
   if (depth === 0) return copyOf(given)
   const copy = (part: unknown): unknown => copyOfConditions(part, depth - 1)
   if (Array.isArray(given)) return given.map(copy)
-  if (!isRecord(given)) return copyOf(given)
+  if (!isPlainObject(given)) return copyOf(given)
   return Object.fromEntries(Object.entries(given).map(([name, part]) => [name, copy(part)]))
 }
 
 export function parseConditions(conditions: unknown): Array<OneOf | Within> {
-  if (!isRecord(conditions) || Object.keys(conditions).length > MAX_CONDITIONS) {
+  if (!isPlainObject(conditions) || Object.keys(conditions).length > MAX_CONDITIONS) {
     throw invalid(
       `match takes an object of up to ${MAX_CONDITIONS} conditions, such as { COLOUR: 'red', COST: { lt: 50 } }.`
     )
   }
   return Object.entries(conditions).map(([relation, wanted]) =>
-    parseCondition(checkName('relation', relation), isRecord(wanted) ? wanted : { eq: wanted })
+    parseCondition(checkName('relation', relation), isPlainObject(wanted) ? wanted : { eq: wanted })
   )
 }
 
 function parseCondition(relation: string, comparison: Record<string, unknown>): OneOf | Within {
   const subject = `The condition on ${JSON.stringify(relation)}`
   const operators = Object.keys(comparison)
-  const checked = (target: unknown): Target => {
+  const checked = (target: unknown): Operand => {
     if (target === null || target === undefined || Array.isArray(target)) {
       const given = Array.isArray(target) ? 'an array' : String(target)
       throw invalid(`${subject} compares with ${given}. Give a value, or several under "in".`)
     }
     if (!(target instanceof ObjectRef)) storedValue(target as Value)
-    return target as Target
+    return target as Operand
   }
   const only = operators.length === 1 ? operators[0] : undefined
   if (only === 'eq') return { relation, targets: [checked(comparison.eq)] }

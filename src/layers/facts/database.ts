@@ -1,10 +1,11 @@
-import type { CallOptions, Mesh, Reader, Snapshot, Tuple } from '../../api.js'
+import type { CallOptions, Mesh, Snapshot } from '../../api.js'
 import { checkOptions } from '../../core/client/layer-host.js'
 import { hasCode, invalid, RangemeshError } from '../../errors.js'
 import type { BytesReader } from '../blobs/shelf.js'
 import type { Facts } from './api.js'
 import { Uploads } from './blob-values.js'
 import { Home } from './home.js'
+import type { KeyReader } from './keys.js'
 import { MAX_TRIALS } from './limits.js'
 import { ObjectRef } from './object-ref.js'
 import { FactReader } from './queries.js'
@@ -57,7 +58,7 @@ export class Database extends FactReader implements Facts {
     }
   }
 
-  protected override reader(snapshot?: Snapshot): Promise<Reader<Tuple, Uint8Array>> {
+  protected override reader(snapshot?: Snapshot): Promise<KeyReader> {
     return Promise.resolve(this.home.reader(snapshot))
   }
 

@@ -1,11 +1,11 @@
-import type { CallOptions, Mesh, Reader, Snapshot, Space, Tuple } from '../../api.js'
+import type { CallOptions, Mesh, Snapshot, Space, Tuple } from '../../api.js'
 import { recently, type Runtime, runtimeOf, snapshotOption } from '../../core/client/layer-host.js'
 import { ofLayer } from '../../model/keys/codec.js'
 import { prefixOf } from '../../model/keys/spaces.js'
 import { encodeTuple } from '../../model/keys/tuple.js'
 import { Shelf } from '../blobs/shelf.js'
 import { openSpace } from '../open-space.js'
-import { BLOBS_PREFIX, GUARD_KEYS, guardNear, spaceName } from './keys.js'
+import { BLOBS_PREFIX, GUARD_KEYS, guardNear, type KeyReader, spaceName } from './keys.js'
 import { hashIn, NO_SCHEMA, type StoredSchema } from './schema.js'
 
 const ENCODINGS = ofLayer({ keys: 'tuple', values: 'bytes' })
@@ -50,11 +50,11 @@ export class Home {
   }
 
   /** The hash of the schema, as a read of `tx`. */
-  async guard(tx: Reader<Tuple, Uint8Array>, near: string): Promise<string> {
+  async guard(tx: KeyReader, near: string): Promise<string> {
     return hashIn(await tx.get(guardNear(near), this.#guards))
   }
 
-  reader(snapshot?: Snapshot): Reader<Tuple, Uint8Array> {
+  reader(snapshot?: Snapshot): KeyReader {
     return snapshotOption({ snapshot })?.space(this.#name, ENCODINGS) ?? this.space
   }
 }

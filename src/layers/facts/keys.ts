@@ -11,35 +11,32 @@
 //   INVERTED  VALUE     R  head  digest  x            the inverse of xRv
 //   INVERTED  BLOB      R  digest  x  key             the inverse of xRb
 //   LONG      x  R  digest                            holds the whole of a long v
-//   SCHEMA    P  C                                    C is a sub-category of P
+//   PARENTS   P  C                                    C is a sub-category of P
 //   BLOBS     …                                       as in blobs/keys.ts, and so not tuples
-//   RULES                                             holds the constraints
-//   RULES     id                                      the lease of a trial
+//   SCHEMA                                            holds the constraints
+//   SCHEMA    id                                      the lease of a trial
 //
 // The command line keeps records of its own in the same space, under 'spelling'
 // (programs/cli/spellings.ts).
 
-import type { Bounds, Tuple } from '../../api.js'
-import { isDate, isUint8Array } from '../../built-ins.js'
+import type { Bounds, Reader, Tuple } from '../../api.js'
 import { invalid } from '../../errors.js'
-import { fromText } from '../../model/keys/bytes.js'
+import { type Bytes, fromText } from '../../model/keys/bytes.js'
 import { FACTS_SPACES } from '../../model/keys/spaces.js'
 import { encodeTuple } from '../../model/keys/tuple.js'
-import type { Value } from './api.js'
-import { idOf, MAX_ID_CHARS, ObjectRef } from './object-ref.js'
-import { SHORT, storedValue, type StoredValue } from './values.js'
-
-const MAX_DATABASE_NAME_BYTES = 200
-const MAX_NAME_BYTES = 512
+import type { TypeName, Value } from './api.js'
+import { MAX_DATABASE_NAME_BYTES, MAX_ID_CHARS, MAX_NAME_BYTES } from './limits.js'
+import { idOf, ObjectRef } from './object-ref.js'
+import { SHORT, storedValue, type StoredValue, typeOf } from './values.js'
 
 const OBJECTS = 'a'
 const INVERTED = 'b'
 const LONG = 'c'
-const SCHEMA = 'd'
-const RULES = 'f'
+const PARENTS = 'd'
+const SCHEMA = 'f'
 
 export const BLOBS_PREFIX = encodeTuple(['e'])
-export const SCHEMA_KEY: Tuple = [RULES]
+export const SCHEMA_KEY: Tuple = [SCHEMA]
 /** One amid the objects whose ids start with each hex digit. Each is too long to be an id. */
 export const GUARD_KEYS: Tuple[] = [...'0123456789abcdef'].map(digit =>
   objectKey(`${digit}8`.padEnd(MAX_ID_CHARS + 1, '0'))
@@ -62,14 +59,20 @@ const ABOVE_DIGESTS = '~'
  * Where the values of each type start, in the order of tuples. There is no smallest bigint, so
  * those start after the last number.
  */
-const TYPES: Array<{ name: string; start: Tuple }> = [
+const TYPES: Array<{ name: TypeName; start: Tuple }> = [
   { name: 'boolean', start: [false] },
   { name: 'number', start: [-Infinity] },
   { name: 'bigint', start: [Infinity, ABOVE_DIGESTS] },
   { name: 'date', start: [new Date(-8.64e15)] },
   { name: 'string', start: [''] },
-  { name: 'byte array', start: [new Uint8Array()] }
+  { name: 'bytes', start: [new Uint8Array()] }
 ]
+
+/** The value of every key that says all by itself. */
+export const NOTHING = new Uint8Array()
+
+/** Reads the space of a database: now, in a snapshot or in a transaction. */
+export type KeyReader = Reader<Tuple, Uint8Array>
 
 export interface CategoryFact {
   type: 'category'
@@ -88,7 +91,7 @@ export interface ValueFact {
   relation: string
   value: StoredValue
 }
-export interface BlobFact {
+interface BlobFact {
   type: 'blob'
   x: string
   relation: string
@@ -121,7 +124,7 @@ export function relationFact(x: ObjectRef, relation: string, y: ObjectRef | Valu
 }
 
 export function subcategoryKey(category: string, parent: string): Tuple {
-  return [SCHEMA, checkName('category', parent), checkName('category', category)]
+  return [PARENTS, checkName('category', parent), checkName('category', category)]
 }
 
 export function subcategoryAt({ key }: { key: Tuple }): string {
@@ -137,7 +140,7 @@ export function guardNear(x: string): Tuple {
 }
 
 export function trialKey(id: string): Tuple {
-  return [RULES, id]
+  return [SCHEMA, id]
 }
 
 export function longKey({ x, relation, value }: ValueFact): Tuple {
@@ -201,6 +204,15 @@ export function factAt(key: Tuple): Fact {
     : { type: 'value', x, relation: name, value: { head: y, digest } }
 }
 
+export function targetTypeOf(fact: RelationFact): TypeName {
+  return fact.type === 'value' ? typeOf(fact.value.head) : fact.type
+}
+
+/** The same for a fact, however it was come by. */
+export function nameOf(fact: Fact): Bytes {
+  return encodeTuple(keysOf(fact)[0])
+}
+
 export function isInverse(key: Tuple): boolean {
   return key[0] === INVERTED || key[2] === INVERSE
 }
@@ -211,7 +223,7 @@ export const ranges = {
   factsOf: (x: string): Bounds<Tuple> => ({ prefix: objectKey(x), gt: objectKey(x) }),
   categoriesOf: (x: string): Bounds<Tuple> => ({ prefix: [OBJECTS, x, CATEGORY] }),
   subcategoriesOf: (parent: string): Bounds<Tuple> => ({
-    prefix: [SCHEMA, checkName('category', parent)]
+    prefix: [PARENTS, checkName('category', parent)]
   }),
   objectsIn: (category: string): Bounds<Tuple> => ({
     prefix: [INVERTED, CATEGORY, checkName('category', category)]
@@ -245,11 +257,11 @@ function attribute(relation: string): Tuple {
 /** A long end takes in every long value that has its head, since digests say nothing of order. */
 function between(relation: string, low?: StoredValue, high?: StoredValue): Bounds<Tuple> {
   const prefix = attribute(relation)
-  const types = [low, high].flatMap(end => (end === undefined ? [] : typeOf(end.head)))
+  const types = [low, high].flatMap(end => (end === undefined ? [] : rankOf(end.head)))
   if (types.length === 0) return { prefix }
   if (types.some(type => type !== types[0])) {
     throw invalid(
-      `The ends of a range must have one type, but these are a ${TYPES[types[0]].name} and a ${TYPES[types[1]].name}. Leave an end out to have none.`
+      `The ends of a range must have one type, but these have the types ${TYPES[types[0]].name} and ${TYPES[types[1]].name}. Leave an end out to have none.`
     )
   }
   const start =
@@ -263,12 +275,6 @@ function between(relation: string, low?: StoredValue, high?: StoredValue): Bound
   return { prefix, gte: [...prefix, ...start], lt: end && [...prefix, ...end] }
 }
 
-function typeNameOf(value: Value): string {
-  if (isDate(value)) return 'date'
-  return isUint8Array(value) ? 'byte array' : typeof value
-}
-
-export function typeOf(value: Value): number {
-  const name = typeNameOf(value)
-  return TYPES.findIndex(type => type.name === name)
+function rankOf(value: Value): number {
+  return TYPES.findIndex(({ name }) => name === typeOf(value))
 }

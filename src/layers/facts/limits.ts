@@ -1,7 +1,18 @@
-// The bounds on what facts do at once.
+// The bounds on what facts hold, and on what they do at once.
 import { DEFAULT_TIMEOUT_MS, MAX_TRANSACTION_READS } from '../../limits.js'
 
 const MiB = 1024 * 1024
+
+export const MAX_DATABASE_NAME_BYTES = 200
+/** Of a relation or a category. */
+export const MAX_NAME_BYTES = 512
+export const MAX_ID_CHARS = 64
+export const MAX_BIGINT_BITS = 8192n
+
+/** Facts whose long values are fetched together. */
+export const FACTS_PER_FETCH = 32
+/** Of long values that start alike, and so are sorted in memory. */
+export const MAX_SORTED_MIB = 64
 
 /** One write of an import: far below a transaction's limits, so that others never wait for long. */
 export const IMPORT_WRITES = 2500
@@ -9,7 +20,7 @@ export const IMPORT_BYTES = 4 * MiB
 /** Old facts that one write of several rows removes; past this it is split. */
 export const IMPORT_REMOVALS = 5000
 /** Destroyed objects, or replaced relations, whose facts are looked up together. */
-export const SWEEPS_AT_ONCE = 256
+export const ERASED_AT_ONCE = 256
 /** What it takes to decode a fact's key and to write both of its keys, in the units of `pace`. */
 export const FACT_WORK = 512
 

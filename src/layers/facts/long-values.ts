@@ -1,18 +1,16 @@
 // Reads the values that are too long for a key, and puts them in order.
 
-import type { CallOptions, Reader, Tuple } from '../../api.js'
+import type { CallOptions, Tuple } from '../../api.js'
 import { RangemeshError } from '../../errors.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import { compareKeys } from '../../model/keys/range.js'
 import { encodeTuple } from '../../model/keys/tuple.js'
-import { pace } from '../pace.js'
 import type { StoredBlob } from '../blobs/api.js'
+import { pace } from '../pace.js'
 import type { Value } from './api.js'
-import { type Fact, factAt, longKey, type ValueFact } from './keys.js'
+import { type Fact, factAt, type KeyReader, longKey, type ValueFact } from './keys.js'
+import { FACTS_PER_FETCH, MAX_SORTED_MIB } from './limits.js'
 import { longValue, SHORT } from './values.js'
-
-const FACTS_PER_FETCH = 32
-const MAX_SORTED_MIB = 64
 
 /** `value` is the whole value, if the fact has one. */
 export interface Found {
@@ -29,7 +27,7 @@ export function isLong(fact: Fact): fact is ValueFact {
  * The facts at `keys`, in the same order. Only long values cost a request, and neighbours share it.
  */
 export async function* readFacts(
-  reader: Reader<Tuple, Uint8Array>,
+  reader: KeyReader,
   keys: AsyncIterable<{ key: Tuple }>,
   options: CallOptions
 ): AsyncGenerator<Found> {
@@ -48,7 +46,7 @@ export async function* readFacts(
 }
 
 async function completed(
-  reader: Reader<Tuple, Uint8Array>,
+  reader: KeyReader,
   waiting: Found[],
   options: CallOptions
 ): Promise<Found[]> {

@@ -1,18 +1,18 @@
 // Objects that meet several conditions. There are no statistics, so the start of each condition's
 // index is read until one of them ends. Its objects are then tested against the others.
 
-import type { CallOptions, Reader, Tuple } from '../../api.js'
+import type { CallOptions } from '../../api.js'
 import { invalid } from '../../errors.js'
 import type { MatchOptions, Queries } from './api.js'
 import { withSubcategories } from './categories.js'
 import { type OneOf, parseConditions, type Within } from './conditions.js'
-import { categoryFact, type Fact, keysOf, relationFact } from './keys.js'
+import { categoryFact, type Fact, type KeyReader, keysOf, relationFact } from './keys.js'
 import { KEYS_PER_SCAN, MATCH_PROBES, TESTED_AT_ONCE, TESTED_KEYS } from './limits.js'
 import { ObjectRef } from './object-ref.js'
 
 interface Source {
   db: Queries
-  reader: Reader<Tuple, Uint8Array>
+  reader: KeyReader
   call: CallOptions
   options: Pick<MatchOptions, 'snapshot' | 'signal' | 'timeout'>
 }
@@ -28,7 +28,7 @@ interface Test {
 
 export async function* match(
   db: Queries,
-  reader: Reader<Tuple, Uint8Array>,
+  reader: KeyReader,
   conditions: unknown,
   { category, snapshot, signal, timeout }: MatchOptions
 ): AsyncGenerator<string> {

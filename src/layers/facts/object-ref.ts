@@ -1,9 +1,9 @@
 import { invalid } from '../../errors.js'
 import { encodeTuple } from '../../model/keys/tuple.js'
 import { bytesOf, randomBytes, sha256, textOf } from '../../platform/system.js'
+import { MAX_ID_CHARS } from './limits.js'
 
 const ID_BYTES = 12
-export const MAX_ID_CHARS = 64
 
 /** Stands for an object. Two references mean the same object if their ids are equal. */
 export class ObjectRef {

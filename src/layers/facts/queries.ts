@@ -1,6 +1,7 @@
-import type { Bounds, Reader, Results, Snapshot, Tuple } from '../../api.js'
+import type { Bounds, Results, Snapshot, Tuple } from '../../api.js'
 import { resultsOf } from '../../core/client/layer-host.js'
 import { invalid } from '../../errors.js'
+import { checkNames } from '../blobs/arguments.js'
 import { openBlob } from '../blobs/download.js'
 import type { BytesReader } from '../blobs/shelf.js'
 import { sweepIfDue } from '../blobs/sweep.js'
@@ -23,8 +24,9 @@ import {
   type CategoryFact,
   factAt,
   isInverse,
-  objectKey,
+  type KeyReader,
   type ObjectFact,
+  objectKey,
   ranges,
   subcategoryAt
 } from './keys.js'
@@ -47,7 +49,7 @@ export abstract class FactReader implements Queries {
   }
 
   /** What to read from, once it shows every change made so far. */
-  protected abstract reader(snapshot?: Snapshot): Promise<Reader<Tuple, Uint8Array>>
+  protected abstract reader(snapshot?: Snapshot): Promise<KeyReader>
   /** The same view, of the records of blobs. */
   protected abstract blobReader(snapshot?: Snapshot): BytesReader
 
@@ -229,13 +231,6 @@ export abstract class FactReader implements Queries {
       ...[low, high].map(end => (end === undefined ? undefined : storedValue(end)))
     )
     return inValueOrder(this.#facts(range, options), low, high, options?.reverse === true)
-  }
-}
-
-function checkNames(options: object, known: readonly string[]): void {
-  const unknown = Object.keys(options).find(name => !known.includes(name))
-  if (unknown !== undefined) {
-    throw invalid(`A query has no option "${unknown}". It takes ${known.join(', ')}.`)
   }
 }
 

@@ -1,13 +1,13 @@
 // The constraints of a database, as one stored document. Every write must know of them, so beside
 // the objects lie guards, which hold the document's hash. A write reads the guard nearest to its
 // first object, which as a rule is at a peer that takes part in its commit anyway.
-import type { CallOptions, Reader, Transaction, Tuple } from '../../api.js'
+import type { CallOptions, Transaction, Tuple } from '../../api.js'
 import { isRecord } from '../../built-ins.js'
 import { invalid, RangemeshError } from '../../errors.js'
 import { bytesOf, sha256, textOf } from '../../platform/system.js'
 import type { Constraint, Rules, TypeName } from './api.js'
 import { withSubcategories } from './categories.js'
-import { checkName, GUARD_KEYS, SCHEMA_KEY } from './keys.js'
+import { checkName, GUARD_KEYS, type KeyReader, SCHEMA_KEY } from './keys.js'
 
 const FORMAT = 1
 export const TYPE_NAMES = [
@@ -21,8 +21,6 @@ export const TYPE_NAMES = [
   'object'
 ] as const
 const RULE_NAMES = ['type', 'single', 'unique', 'requiredFor', 'to']
-
-type FactSpace = Reader<Tuple, Uint8Array>
 
 /** `members` are the category and all below it. */
 export interface CategoryCheck {
@@ -57,7 +55,7 @@ export function hashIn(guard: Uint8Array | undefined): string {
   return guard === undefined ? '' : textOf(guard, 'hex')
 }
 
-export async function readSchema(from: FactSpace, call?: CallOptions): Promise<StoredSchema> {
+export async function readSchema(from: KeyReader, call?: CallOptions): Promise<StoredSchema> {
   const stored = await from.get(SCHEMA_KEY, call)
   if (stored === undefined) return NO_SCHEMA
   const { format, ...schema } = JSON.parse(textOf(stored, 'utf8')) as Schema & { format: number }
@@ -114,7 +112,7 @@ export function constraintOf(relation: string, rules: Rules): Constraint | undef
   return demands.length === 0 ? undefined : { relation, ...Object.fromEntries(demands) }
 }
 
-export async function checksOf(from: FactSpace, constraints: Constraint[]): Promise<Check[]> {
+export async function checksOf(from: KeyReader, constraints: Constraint[]): Promise<Check[]> {
   const named = constraints.flatMap(({ requiredFor = [], to = [] }) => [requiredFor, to].flat())
   const lookUp = async (name: string) => [name, await withSubcategories(from, name)] as const
   const below = new Map(await Promise.all([...new Set(named)].map(lookUp)))

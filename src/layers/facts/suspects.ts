@@ -1,12 +1,19 @@
 // Goes through all facts for those that seem to break new checks. It uses plain scans, which see
 // every key that stays while they run. So it finds each violation that lasts, and perhaps some that
 // never were.
-import type { Bounds, CallOptions, Reader, Tuple } from '../../api.js'
+import type { Bounds, CallOptions, Tuple } from '../../api.js'
 import { encodeTuple } from '../../model/keys/tuple.js'
 import { ITEM_WORK, pace } from '../pace.js'
-import { type Fact, factAt, isInverse, ranges, type RelationFact } from './keys.js'
+import {
+  type Fact,
+  factAt,
+  isInverse,
+  type KeyReader,
+  ranges,
+  type RelationFact,
+  targetTypeOf
+} from './keys.js'
 import { type CategoryCheck, type Check, CheckIndex } from './schema.js'
-import { typeNameOf } from './violations.js'
 
 type Scan = (range: Bounds<Tuple>) => AsyncIterable<{ key: Tuple }>
 
@@ -52,7 +59,7 @@ class Visit {
 }
 
 function breaks(check: Check, fact: RelationFact, isAnother: boolean): boolean {
-  if (check.rule === 'type') return typeNameOf(fact) !== check.type
+  if (check.rule === 'type') return targetTypeOf(fact) !== check.type
   return check.rule === 'to' ? fact.type !== 'object' : check.rule === 'single' && isAnother
 }
 
@@ -87,7 +94,7 @@ async function* repeated(scan: Scan, index: Bounds<Tuple>): AsyncGenerator<Fact>
 
 /** Whatever is removed, each violation that remains has one of these facts in it. */
 export async function* suspects(
-  from: Reader<Tuple, Uint8Array>,
+  from: KeyReader,
   checks: Check[],
   call: CallOptions
 ): AsyncGenerator<Fact> {

@@ -4,12 +4,10 @@
 // than the trial, and a scan in between has listed it among the suspects.
 import type { CallOptions, Space, Tuple } from '../../api.js'
 import { randomId, type Runtime } from '../../core/client/layer-host.js'
-import { type Fact, trialKey } from './keys.js'
+import { type Fact, NOTHING, trialKey } from './keys.js'
 import { MAX_SUSPECTS, TRIAL_LEASE_MS, TRIAL_RENEW_MS } from './limits.js'
 import { type Check, readSchema, writeSchema } from './schema.js'
 import { suspects } from './suspects.js'
-
-const NOTHING = new Uint8Array()
 
 /** Ends a run of a write, which is run again once these checks have had their trial. */
 export class Untried extends Error {

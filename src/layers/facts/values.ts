@@ -4,7 +4,8 @@ import { MAX_VALUE_BYTES } from '../../limits.js'
 import { encodeTuple } from '../../model/keys/tuple.js'
 import { bytesOf, sha256, textOf } from '../../platform/system.js'
 import { isBlob } from '../blobs/source.js'
-import type { Value } from './api.js'
+import type { TypeName, Value } from './api.js'
+import { MAX_BIGINT_BITS } from './limits.js'
 import { ObjectRef } from './object-ref.js'
 
 /**
@@ -12,7 +13,6 @@ import { ObjectRef } from './object-ref.js'
  * of a key for names.
  */
 const HEAD_LENGTH = 512
-const MAX_BIGINT_BITS = 8192n
 const BIGINT_LIMIT = 1n << MAX_BIGINT_BITS
 
 /** The digest of a value that is whole in its key. It sorts before every other digest. */
@@ -46,6 +46,11 @@ export function storedValue(value: Value): StoredValue {
 export function copyOf<T>(value: T): T {
   if (isUint8Array(value)) return new Uint8Array(value) as T
   return isDate(value) ? (new Date(value) as T) : value
+}
+
+export function typeOf(value: Value): TypeName {
+  if (isDate(value)) return 'date'
+  return isUint8Array(value) ? 'bytes' : (typeof value as TypeName)
 }
 
 export function longValue(head: Value, content: Uint8Array): Value {

@@ -1,13 +1,22 @@
 // Finds out whether the changes of one write break a check. Each look is a read of its transaction,
 // so a write that another makes meanwhile, and that would change the answer, makes it run again.
-import type { Bounds, Reader, Tuple } from '../../api.js'
+import type { Bounds, Tuple } from '../../api.js'
 import { isDate, isUint8Array } from '../../built-ins.js'
 import { RangemeshError } from '../../errors.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import { encodeTuple } from '../../model/keys/tuple.js'
 import { pace } from '../pace.js'
-import type { TypeName, Value } from './api.js'
-import { type CategoryFact, type Fact, factAt, keysOf, ranges, type RelationFact } from './keys.js'
+import type { Value } from './api.js'
+import {
+  type CategoryFact,
+  type Fact,
+  factAt,
+  type KeyReader,
+  nameOf,
+  ranges,
+  type RelationFact,
+  targetTypeOf
+} from './keys.js'
 import { FACT_WORK, LOOKS_AT_ONCE } from './limits.js'
 import { ObjectRef } from './object-ref.js'
 import { type CategoryCheck, type Check, CheckIndex } from './schema.js'
@@ -47,20 +56,13 @@ function valueIn(fact: Fact): ObjectRef | Value | undefined {
   return content === undefined ? head : longValue(head, content)
 }
 
-export function typeNameOf(fact: RelationFact): TypeName {
-  if (fact.type !== 'value') return fact.type
-  const { head } = fact.value
-  if (isDate(head)) return 'date'
-  return isUint8Array(head) ? 'bytes' : (typeof head as TypeName)
-}
-
 function shown(fact: RelationFact): string {
   if (fact.type === 'object') return `object ${fact.y}`
   if (fact.type === 'blob') return `the blob with the SHA-256 ${fact.digest.split(' ')[0]}`
   const { head } = fact.value
   const text = isUint8Array(head) ? `[${head.join(', ')}]` : textFor(head)
   const start = text.length > SHOWN_CHARS ? `${text.slice(0, SHOWN_CHARS)}…` : text
-  return `the ${typeNameOf(fact)} ${start}`
+  return `the ${targetTypeOf(fact)} ${start}`
 }
 
 function textFor(value: Value): string {
@@ -71,7 +73,7 @@ function textFor(value: Value): string {
 type Look = () => Promise<Violation | undefined>
 
 class Inspection {
-  readonly #reader: Reader<Tuple, Uint8Array>
+  readonly #reader: KeyReader
   readonly #checks: CheckIndex
   readonly #changes: Changes
   /** The facts of each fresh object. */
@@ -80,7 +82,7 @@ class Inspection {
   /** Of the facts that must be unique, the place of each among the added. */
   readonly #places = new Map<Bytes, number>()
 
-  constructor(reader: Reader<Tuple, Uint8Array>, checks: Check[], changes: Changes) {
+  constructor(reader: KeyReader, checks: Check[], changes: Changes) {
     this.#reader = reader
     this.#checks = new CheckIndex(checks)
     this.#changes = changes
@@ -145,7 +147,7 @@ class Inspection {
       new Violation(check, fact, `has ${shown(fact)}${why}`)
     switch (check.rule) {
       case 'type':
-        return typeNameOf(fact) === check.type ? undefined : broken(`, not of type ${check.type}`)
+        return targetTypeOf(fact) === check.type ? undefined : broken(`, not of type ${check.type}`)
       case 'to': {
         const isIn = fact.type === 'object' && (await this.#membership(check, fact.y)) !== undefined
         return isIn ? undefined : broken(`, which is not in ${JSON.stringify(check.category)}`)
@@ -186,14 +188,9 @@ class Inspection {
   }
 }
 
-/** The same for a fact, however it was come by. */
-export function nameOf(fact: Fact): Bytes {
-  return encodeTuple(keysOf(fact)[0])
-}
-
 /** An ordinary write has few enough looks to make them all in one round trip. */
 export async function firstViolation(
-  reader: Reader<Tuple, Uint8Array>,
+  reader: KeyReader,
   checks: Check[],
   changes: Changes
 ): Promise<Violation | undefined> {

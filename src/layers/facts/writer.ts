@@ -1,4 +1,4 @@
-import type { Reader, Snapshot, Transaction, Tuple } from '../../api.js'
+import type { Snapshot, Transaction, Tuple } from '../../api.js'
 import { invalid, RangemeshError } from '../../errors.js'
 import { MAX_BATCH_WRITES } from '../../limits.js'
 import type { Bytes } from '../../model/keys/bytes.js'
@@ -16,22 +16,22 @@ import {
   checkName,
   type Fact,
   factAt,
+  type KeyReader,
   keysOf,
   longKey,
+  nameOf,
+  NOTHING,
   objectKey,
   ranges,
   relationFact,
   subcategoryKey
 } from './keys.js'
-import { FACT_WORK, SWEEPS_AT_ONCE, UPLOADS_AT_ONCE } from './limits.js'
+import { ERASED_AT_ONCE, FACT_WORK, UPLOADS_AT_ONCE } from './limits.js'
 import { isLong } from './long-values.js'
 import { idOf, type ObjectRef, randomObject } from './object-ref.js'
 import { FactReader } from './queries.js'
 import { constraintOf } from './schema.js'
 import type { Trial } from './trial.js'
-import { nameOf } from './violations.js'
-
-const NOTHING = new Uint8Array()
 
 interface Run {
   home: Home
@@ -179,7 +179,7 @@ export class FactWriter extends FactReader implements FactsTransaction {
     this.constrain(relation, {})
   }
 
-  protected override async reader(snapshot?: Snapshot): Promise<Reader<Tuple, Uint8Array>> {
+  protected override async reader(snapshot?: Snapshot): Promise<KeyReader> {
     if (snapshot !== undefined) {
       throw invalid('A write has a view of its own. To read a snapshot, query the database.')
     }
@@ -208,7 +208,7 @@ export class FactWriter extends FactReader implements FactsTransaction {
   #prepare(x: ObjectRef, relation: string, y: Target | Blob, isAdded: boolean): () => void {
     this.#checkOpen()
     const fact = isBlob(y) ? undefined : relationFact(x, relation, y)
-    if (isAdded) this.#checkNotDestroyed(fact === undefined ? [idOf(x)] : objectsIn(fact))
+    if (isAdded) this.#checkNotDestroyed(fact === undefined ? [idOf(x)] : objectsNamedBy(fact))
     if (fact !== undefined) return () => (isAdded ? this.#store(fact) : this.#erase(fact))
     const blob = y as BlobValue
     checkType(blob.type)
@@ -230,7 +230,7 @@ export class FactWriter extends FactReader implements FactsTransaction {
   }
 
   #store(fact: Fact, step = ++this.#steps): void {
-    this.#checkNotDestroyed(objectsIn(fact))
+    this.#checkNotDestroyed(objectsNamedBy(fact))
     const keys = keysOf(fact)
     this.#added.set(nameOf(fact), { fact, step })
     this.#together(() => {
@@ -266,7 +266,7 @@ export class FactWriter extends FactReader implements FactsTransaction {
       for (const finish of changes) await finish()
     }
     await inGroups(replaced, place => this.#replace(place))
-    await inGroups(destroyed, id => this.#sweep(id))
+    await inGroups(destroyed, id => this.#eraseFactsOf(id))
     await inGroups(this.#orphans.splice(0), key => uploads.remove(this.#tx, key))
   }
 
@@ -307,7 +307,7 @@ export class FactWriter extends FactReader implements FactsTransaction {
    * The scan is part of what the commit checks, so a fact that someone adds meanwhile makes this
    * write run again.
    */
-  async #sweep(id: string): Promise<void> {
+  async #eraseFactsOf(id: string): Promise<void> {
     const most = MAX_BATCH_WRITES / 2
     let count = 0
     for await (const { key } of this.#tx.scan({ ...ranges.factsOf(id), limit: most })) {
@@ -336,7 +336,8 @@ export class FactWriter extends FactReader implements FactsTransaction {
    */
   async #checkObjects(): Promise<void> {
     const mentioned = new Set<string>()
-    for (const { fact } of this.#added.values()) for (const id of objectsIn(fact)) mentioned.add(id)
+    for (const { fact } of this.#added.values())
+      for (const id of objectsNamedBy(fact)) mentioned.add(id)
     for await (const ids of inSlices(mentioned, () => 0)) {
       const missing = (await this.#tx.getMany(ids.map(objectKey))).indexOf(undefined)
       if (missing !== -1) throw noSuchObject(ids[missing])
@@ -364,14 +365,14 @@ export class FactWriter extends FactReader implements FactsTransaction {
   }
 }
 
-function objectsIn(fact: Fact): string[] {
+function objectsNamedBy(fact: Fact): string[] {
   return fact.type === 'object' ? [fact.x, fact.y] : [fact.x]
 }
 
 /** Not all at once, since each may hold a page of facts in memory. */
 async function inGroups<T>(items: T[], work: (item: T) => Promise<void>): Promise<void> {
-  for (let at = 0; at < items.length; at += SWEEPS_AT_ONCE) {
-    await Promise.all(items.slice(at, at + SWEEPS_AT_ONCE).map(work))
+  for (let at = 0; at < items.length; at += ERASED_AT_ONCE) {
+    await Promise.all(items.slice(at, at + ERASED_AT_ONCE).map(work))
   }
 }
 
