@@ -7,33 +7,18 @@ import {
   Signal,
   type SpaceHost
 } from '../../core/client/layer-host.js'
-import { closedError, type ErrorCode, hasCode, messageOf, RangemeshError } from '../../errors.js'
+import { closedError, type ErrorCode, hasCode } from '../../errors.js'
 import { MAX_RETRY_MS } from '../../limits.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import { around, type Range } from '../../model/keys/range.js'
 import type { MirrorState } from './api.js'
 import { CLOSE_MS, RETRY_MS } from './limits.js'
-import { type Counts, LocalCopy, type Queued, type Stored } from './local-copy.js'
+import { type Counts, LocalCopy, type Queued } from './local-copy.js'
+import { errorOf, type Failure, failureOf, type News } from './news.js'
 import type { Storage } from './storage.js'
 import type { Tabs } from './tabs.js'
 
 type Host = Omit<SpaceHost<unknown, unknown>, 'codec'>
-
-/** An error as it can pass between tabs. */
-interface Failure {
-  code?: ErrorCode
-  message: string
-}
-
-export type News =
-  | ({ type: 'stored' } & Stored)
-  | { type: 'refused'; key: Bytes; value: Bytes | null; failure: Failure }
-  /** From the one that follows. */
-  | { type: 'following'; isLive: boolean; failure?: Failure }
-  /** Asks that one to say so again. */
-  | { type: 'hello' }
-  /** Asks it to fetch all that the mesh has now, and then to answer with the same `id`. */
-  | { type: 'fetch' | 'fetched'; id: string }
 
 /** Where the copy is kept, and how to meet the others that use it. */
 export interface Place {
@@ -55,17 +40,6 @@ const PASSING: ErrorCode[] = ['UNAVAILABLE', 'OUTCOME_UNKNOWN', 'CONFLICT', 'CLO
 
 const isAmong = (codes: ErrorCode[], error: unknown): boolean =>
   codes.some(code => hasCode(error, code))
-
-function failureOf(error: unknown): Failure {
-  return {
-    code: error instanceof RangemeshError ? error.code : undefined,
-    message: messageOf(error)
-  }
-}
-
-function errorOf({ code, message }: Failure): Error {
-  return code === undefined ? new Error(message) : new RangemeshError(code, message)
-}
 
 export class Sync {
   readonly copy: LocalCopy

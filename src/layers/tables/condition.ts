@@ -1,5 +1,6 @@
 import * as v from 'valibot'
 import { invalid, RangemeshError } from '../../errors.js'
+import { sum } from '../../model/balance/loads.js'
 import type { Row, Scalar, Value } from './api.js'
 import { coordinateOf, type Interval } from './grid/grid.js'
 import {
@@ -12,7 +13,7 @@ import { compareValues, isPlainObject, isScalar, nameOf, valueAt } from './value
 
 export const ScalarSchema = v.union([v.string(), v.number(), v.boolean()])
 
-export type ColumnTest =
+type ColumnTest =
   | { column: string; is: 'in' | 'out'; values: Array<Scalar | null> }
   | { column: string; is: 'gt' | 'gte' | 'lt' | 'lte'; bound: Scalar }
   | { column: string; is: 'contains'; text: string }
@@ -160,6 +161,11 @@ export function sizeOf(condition: Condition): number {
     if (test.is === 'or') for (const part of test.any) size += 1 + sizeOf(part)
   }
   return size
+}
+
+/** How many values it compares with. */
+export function valuesIn(condition: Condition): number {
+  return sum(testsIn(condition).map(test => ('values' in test ? test.values.length : 1)))
 }
 
 /** What it takes to parse and test a row of some length, in the units of `pace`. */

@@ -6,7 +6,7 @@ import { RangemeshError } from '../../errors.js'
 import { ITEM_WORK, pace } from '../pace.js'
 import type { Row, Shaping, TransactionTable, TransactionTables, Where } from './api.js'
 import { callOptions, checkName, needKey, parseChange, parseDeletion } from './arguments.js'
-import { checkCondition, type Known, needColumn } from './columns.js'
+import { checkCondition, type Known, needColumn } from './column-checks.js'
 import { type Condition, matcher, parseWhere } from './condition.js'
 import { type Asked, parseShaping, SHAPING_OPTIONS } from './query/asked.js'
 import { comparing, ranked } from './query/order.js'
@@ -17,7 +17,7 @@ import { type Committed, MidReshape, RowEdit, type StoredRow } from './storage/r
 import { rowsReached } from './storage/rows-reached.js'
 import { type Edit, StoredTable } from './storage/stored-table.js'
 import { Tally } from './storage/tally.js'
-import { Writer } from './storage/writer.js'
+import { type Verb, Writer } from './storage/writer.js'
 import { pick, valueAt } from './values.js'
 
 /** A writer outlasts transactions, since it looks at the grid only every so many writes. */
@@ -53,7 +53,7 @@ function writerOf(handle: Mesh, definition: Definition): Writer {
   return writer
 }
 
-async function gathered<T>(items: Iterable<T> | AsyncIterable<T>): Promise<T[]> {
+async function toArray<T>(items: Iterable<T> | AsyncIterable<T>): Promise<T[]> {
   const all = []
   for await (const item of items) all.push(item)
   return all
@@ -165,16 +165,16 @@ class TableInTransaction implements TransactionTable {
       .map(({ row }) => (columns === undefined ? row : pick(row, columns)))
   }
 
-  async #put(input: unknown, verb: 'insert' | 'upsert', options?: CallOptions): Promise<number> {
+  async #put(input: unknown, verb: Verb, options?: CallOptions): Promise<number> {
     // Before its turn, since the rows may come from a select that needs one.
     if (typeof input === 'object' && input !== null && Symbol.asyncIterator in input) {
-      const gathering = gathered(input as AsyncIterable<unknown>)
+      const gathering = toArray(input as AsyncIterable<unknown>)
       return await this.#host.track(gathering.then(rows => this.#put(rows, verb, options)))
     }
     // A caller may empty its array without waiting.
     const given: unknown = Array.isArray(input) ? input.slice() : input
     return await this.#write(options, async (rows, edit) => {
-      const all = await gathered(await this.#writer.encoded(given, verb))
+      const all = await toArray(await this.#writer.encoded(given, verb))
       return await this.#writer.putIn(rows, edit, { batch: all, ids: randomIds(all.length), verb })
     })
   }

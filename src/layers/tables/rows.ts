@@ -4,7 +4,7 @@ import { utf8Length } from '../../platform/system.js'
 import type { Row } from './api.js'
 import { type Coordinate, coordinatesOf, type Dimension } from './grid/grid.js'
 import { MAX_ROW_DEPTH } from './limits.js'
-import { indexKeyOf } from './storage/keys.js'
+import { indexKeyOf } from './storage/key-index.js'
 import { isPlainObject, isScalar, nameOf, valueAt } from './values.js'
 
 /** A row as it is stored, and where it belongs. */

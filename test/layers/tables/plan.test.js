@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import fc from 'fast-check'
-import { Degrees, hashOf } from '../../../dist/layers/tables/plan/degrees.js'
+import { Degrees } from '../../../dist/layers/tables/plan/degrees.js'
+import { hashOf } from '../../../dist/layers/tables/hash.js'
 import { distribute, rebalance, rowsMoved } from '../../../dist/layers/tables/plan/distribute.js'
 import { greedyBalance } from '../../../dist/layers/tables/plan/greedy-balance.js'
 import { chooseShape, lowerBound, planJoin } from '../../../dist/layers/tables/plan/join-plan.js'

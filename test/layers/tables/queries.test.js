@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { tables } from 'rangemesh/tables'
-import { meantBy } from '../../../dist/layers/tables/columns.js'
+import { meantBy } from '../../../dist/layers/tables/column-checks.js'
 import { sorted } from '../../../dist/layers/tables/worker/sort.js'
 import { workerStocks } from '../../support/scratch.js'
 import { assertSameRows, startPeers, times } from '../../support/tables.js'

@@ -3,7 +3,7 @@ import { connect } from 'rangemesh'
 import { tables } from 'rangemesh/tables'
 import { cellAt, splitAt } from '../../../dist/layers/tables/grid/grid.js'
 import { findTable } from '../../../dist/layers/tables/storage/catalog.js'
-import { readStep } from '../../../dist/layers/tables/storage/pieces.js'
+import { readStep } from '../../../dist/layers/tables/storage/read-step.js'
 import { Reshaper } from '../../../dist/layers/tables/storage/reshape.js'
 import { StoredTable } from '../../../dist/layers/tables/storage/stored-table.js'
 import {

@@ -89,7 +89,7 @@ describe('the workers of tables', () => {
     for (const worker of workers)
       await until(async () =>
         Object.entries(await worker.usage()).every(
-          ([what, count]) => /peak|spilled/.test(what) || count === 0
+          ([what, count]) => what === 'spilledBytes' || count === 0
         )
       )
     assert.deepEqual(await readdir(dir), [])

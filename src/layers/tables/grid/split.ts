@@ -16,7 +16,7 @@ import {
 import { type Design, idealCellRows, idealIntervalRows } from './sizing.js'
 
 /** A cell that is too large, and the dimensions along which it may be split, best first. */
-export interface Overfull {
+interface Overfull {
   cell: Cell
   rows: number
   dimensions: number[]

@@ -1,20 +1,12 @@
-import { mixBits } from '../../../model/mix-bits.js'
 import { MAX_DEGREES } from '../limits.js'
 import { AXES, both, type Both, type Pairs } from './pairs.js'
 
 const HASH_BITS = 32
 
 /** Triples of a group on axis 0, a group on axis 1, and the rows that have both. */
-export interface DegreeReport {
+interface DegreeReport {
   bits: number
   counts: number[]
-}
-
-/** FNV-1a, mixed because groups go by the low bits. All peers must agree on it. */
-export function hashOf(key: string, seed = 0): number {
-  let hash = 0x811c9dc5 ^ seed
-  for (let i = 0; i < key.length; i++) hash = Math.imul(hash ^ key.charCodeAt(i), 0x01000193)
-  return mixBits(hash)
 }
 
 export function groupOf(hash: number, bits: number): number {

@@ -21,7 +21,7 @@ export interface Routes {
   places: Both<Assignment>
 }
 
-export interface Problem {
+interface Problem {
   strategy: Strategy
   workers: number
   /** Of the first table. */

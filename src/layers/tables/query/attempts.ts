@@ -1,9 +1,9 @@
 // Queries for which workers hold rows: joins, and selects that are grouped or ordered.
 import type { CallOptions, Mesh } from '../../../api.js'
-import { abortable, Semaphore } from '../../../core/client/layer-host.js'
 import { MAX_STARTING_QUERIES, MAX_WORKER_FAILURES } from '../limits.js'
+import { openScope, type Scope } from '../scope.js'
+import { Turns } from '../turns.js'
 import { WorkerLost } from '../wire/link.js'
-import { openScope, type Scope } from '../wire/scope.js'
 
 export interface Attempt {
   /** The ids of the workers that have failed this query. */
@@ -27,7 +27,7 @@ export async function* attempts<T>(
   run: (attempt: Attempt) => AsyncIterable<T>
 ): AsyncGenerator<T> {
   const lost = new Set<string>()
-  const release = await admit(handle, call.signal)
+  const endTurn = await turnsOf(handle).take(1, call.signal)
   for (let failures = 1; ; failures++) {
     let scope: Scope | undefined
     let hasYielded = false
@@ -40,7 +40,7 @@ export async function* attempts<T>(
           continue
         }
         // The user's loop may run queries of its own, which must not wait for this one.
-        release()
+        endTurn()
         hasYielded = true
         yield item
       }
@@ -49,38 +49,21 @@ export async function* attempts<T>(
         lost.add(error.member)
         continue
       }
-      release()
+      endTurn()
       throw error
     } finally {
       scope?.end()
     }
-    release()
+    endTurn()
     return yield* held
   }
 }
 
-const starting = new WeakMap<Mesh, Semaphore>()
-/** A query waits for its turn for as long as that takes. */
-const NO_TIMERS = { after: () => () => {} }
+const starting = new WeakMap<Mesh, Turns>()
 
-/**
- * A worker refuses queries beyond their caller's account, so those of one handle start a few at a
- * time. Resolves to the function that lets the next one in, which may be called again.
- */
-async function admit(handle: Mesh, signal: AbortSignal | undefined): Promise<() => void> {
-  const turns = starting.get(handle) ?? new Semaphore(NO_TIMERS, MAX_STARTING_QUERIES)
+/** A worker refuses queries beyond their caller's account, so a handle starts a few at a time. */
+function turnsOf(handle: Mesh): Turns {
+  const turns = starting.get(handle) ?? new Turns(MAX_STARTING_QUERIES)
   starting.set(handle, turns)
-  const admitted = turns.acquire(1)
-  let isReleased = false
-  const release = (): void => {
-    if (!isReleased) void admitted.then(() => turns.release(1))
-    isReleased = true
-  }
-  try {
-    await abortable(signal, () => admitted)
-  } catch (error) {
-    release()
-    throw error
-  }
-  return release
+  return turns
 }

@@ -1,7 +1,7 @@
 // Joins that can only come out empty, because of a mistake in the query.
 import { invalid } from '../../../errors.js'
 import type { ValueType } from '../api.js'
-import { checkCondition, type Known, needColumn } from '../columns.js'
+import { checkCondition, type Known, needColumn } from '../column-checks.js'
 import type { ReplyOf } from '../wire/messages.js'
 import type { Side } from './join-query.js'
 

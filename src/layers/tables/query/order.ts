@@ -12,7 +12,7 @@ export interface Ranked {
   values: SortKey[]
   line: string
 }
-export type Compare = (a: Ranked, b: Ranked) => number
+type Compare = (a: Ranked, b: Ranked) => number
 type Batches = AsyncIterable<Ranked[]>
 
 export function ranked(values: Value[], result: string): Ranked {

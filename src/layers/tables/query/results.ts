@@ -15,16 +15,16 @@ export function queryOf<T, R = T>(run: Run, asked: Asked, call: CallOptions): Qu
     signal: anyOf(own.signal, call.signal)
   })
   return {
-    ...resultsOf<T>(run, asked, call),
+    ...runAsResults<T>(run, asked, call),
     async count(options) {
       const counting = parseGroup(AS_FOUND, [], { rows: 'count' })
-      const results = resultsOf<{ rows: number }>(run, counting, both(callOptions(options)))
+      const results = runAsResults<{ rows: number }>(run, counting, both(callOptions(options)))
       const [{ rows }] = await results.toArray()
       return Math.min(rows, asked.limit ?? Infinity)
     },
     group(by, measures, options = {}) {
       const own = callOptions(options, 'having', 'orderBy', 'limit')
-      return awaitable(resultsOf(run, parseGroup(asked, by, measures, options), both(own)))
+      return awaitable(runAsResults(run, parseGroup(asked, by, measures, options), both(own)))
     }
   }
 }
@@ -33,7 +33,7 @@ function anyOf(a: AbortSignal | undefined, b: AbortSignal | undefined): AbortSig
   return a !== undefined && b !== undefined ? AbortSignal.any([a, b]) : (a ?? b)
 }
 
-function resultsOf<T>(run: Run, asked: Asked, call: CallOptions): Results<T> {
+function runAsResults<T>(run: Run, asked: Asked, call: CallOptions): Results<T> {
   const results = (wantsAll: boolean): Results<T> =>
     abortableResults(
       () => upTo(asked.limit, run(asked, { call, wantsAll }) as AsyncIterable<T[]>),

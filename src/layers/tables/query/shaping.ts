@@ -1,7 +1,7 @@
 // The caller's part in choosing columns, grouping and ordering, for selects and joins alike.
 import { assert, invalid } from '../../../errors.js'
 import type { Row } from '../api.js'
-import { hasColumn, type Known, needColumn } from '../columns.js'
+import { hasColumn, type Known, needColumn } from '../column-checks.js'
 import { decodeRow } from '../rows.js'
 import type { Member } from '../storage/owners.js'
 import { pick } from '../values.js'
@@ -101,7 +101,7 @@ function fieldNamed(name: string, sources: readonly Source[]): Field {
 }
 
 /** Workers that have rows ready. `loads` is what the plan of a join gave each. */
-export interface Team {
+interface Team {
   workers: Member[]
   links: Link[]
   loads?: number[]

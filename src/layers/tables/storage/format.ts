@@ -13,7 +13,7 @@
 // Each table has a space of its own, of text:
 //
 //   CELL/ROW                             the row as JSON, under an id that it keeps for life
-//   key/[values of the key]              [ROW, coordinates] (keys.ts)
+//   key/[values of the key]              [ROW, coordinates] (key-index.ts)
 //   move/NUMBER[ROW, coordinates, time]  the row before it moved there (moves.ts)
 import * as v from 'valibot'
 import { RangemeshError } from '../../../errors.js'

@@ -3,7 +3,7 @@ import { type Cell, cellAt, type Coordinate, coordinatesOf } from '../grid/grid.
 import { FIRST_READ_ROWS, MAX_CHANGE_CHARS } from '../limits.js'
 import { decodeRow, type EncodedRow } from '../rows.js'
 import { rowKey } from './format.js'
-import { type Address, duplicate, indexEntry, indexKeyOf } from './keys.js'
+import { type Address, duplicate, indexEntry, indexKeyOf } from './key-index.js'
 import { logMove, type Move, movesBetween } from './moves.js'
 import { type Edit, gridsOf, type StoredTable } from './stored-table.js'
 

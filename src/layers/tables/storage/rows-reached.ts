@@ -1,14 +1,14 @@
 // The rows that a condition can match, as a transaction sees them.
 import type { CallOptions } from '../../../api.js'
-import { type Condition, touches } from '../condition.js'
-import { type Cell, coordinatesOf, cut, everywhere } from '../grid/grid.js'
+import type { Condition } from '../condition.js'
+import { type Cell, coordinatesOf } from '../grid/grid.js'
 import { PIECES_IN_A_STEP } from '../limits.js'
 import { decodeRow } from '../rows.js'
 import { ID_CHARS, rowKey } from './format.js'
-import { lookUp } from './keys.js'
-import { cellsAround } from './pieces.js'
+import { lookUp } from './key-index.js'
+import { boxesTouched, cellsAround } from './pieces.js'
 import { RowEdit, type StoredRow } from './row-edit.js'
-import { type Edit, gridsOf, type StoredTable } from './stored-table.js'
+import type { Edit, StoredTable } from './stored-table.js'
 
 /** Empty cells are read too, so that a row which arrives in one is a conflict. */
 export async function* rowsReached(
@@ -23,9 +23,7 @@ export async function* rowsReached(
     return yield* found.filter(row => row !== undefined)
   }
   const { dimensions } = table.definition
-  const boxes = cut(everywhere(dimensions.length), gridsOf(edit.directory), (side, dimension) =>
-    touches(condition, new Map([[dimensions[dimension].column, side]]))
-  )
+  const boxes = boxesTouched(dimensions, edit.directory, condition)
   const cells = [...new Set(boxes.flatMap(box => cellsAround(edit.directory, box)))]
   async function* rowsIn(cell: Cell): AsyncGenerator<StoredRow> {
     for await (const { key, value: text } of edit.rows.scan({ prefix: rowKey(cell, '') })) {

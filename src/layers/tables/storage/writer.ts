@@ -1,3 +1,4 @@
+import debug from 'weald'
 import type { CallOptions } from '../../../api.js'
 import { partly } from '../../../core/client/layer-host.js'
 import { invalid, messageOf, RangemeshError } from '../../../errors.js'
@@ -16,11 +17,10 @@ import { decodeRow, type EncodedRow, encodeRow } from '../rows.js'
 import { nameOf } from '../values.js'
 import { transactionBatches } from './batches.js'
 import { neighbouringIds, randomIds } from './format.js'
-import { type Address, addressIn, duplicate } from './keys.js'
+import { type Address, addressIn, duplicate } from './key-index.js'
 import { Reshaper } from './reshape.js'
 import { MidReshape, RowEdit, type StoredRow } from './row-edit.js'
 import { type Edit, type EditOptions, sizesOf, type StoredTable } from './stored-table.js'
-import debug from 'weald'
 
 const log = debug('rangemesh:tables')
 
@@ -33,7 +33,7 @@ export interface Targets {
   matches: (row: Row) => boolean
 }
 
-type Verb = 'insert' | 'upsert'
+export type Verb = 'insert' | 'upsert'
 type Change = (edit: RowEdit, old: StoredRow, row: Row) => void | Promise<void>
 
 export class Writer {

@@ -3,6 +3,7 @@ import { hasCode, RangemeshError } from '../../../errors.js'
 import { DEFAULT_TIMEOUT_MS } from '../../../limits.js'
 import { unref } from '../../../platform/system.js'
 import { CALLER_SILENCE_MS, HEARTBEAT_MS } from '../limits.js'
+import type { Scope } from '../scope.js'
 import type { Member } from '../storage/owners.js'
 import {
   type Reply,
@@ -14,7 +15,6 @@ import {
 } from './messages.js'
 import { PROTOCOL } from './protocol-id.js'
 import { packRequest } from './requests.js'
-import type { Scope } from './scope.js'
 
 /** Silence is counted in ticks, so that a stall of this process is not blamed on the worker. */
 const TICK_MS = 100

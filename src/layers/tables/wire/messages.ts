@@ -25,9 +25,8 @@ import {
 } from '../limits.js'
 import { DefinitionSchema, ID_CHARS, ValueTypeSchema } from '../storage/format.js'
 import { isScalar } from '../values.js'
-import { listOf, ShapeSchema } from './shape.js'
+import { count, listOf, ShapeSchema } from './shape.js'
 
-const count = v.pipe(v.number(), v.integer(), v.minValue(0))
 /** Up to 200,000 of them, for which a schema for each would hold up the peer. */
 const counts = v.custom<number[]>(
   list => Array.isArray(list) && list.every((item: number) => Number.isInteger(item) && item >= 0)

@@ -8,7 +8,7 @@ export type MeasureKind = (typeof MEASURES)[number]
 export const PERIODS = ['year', 'month', 'day'] as const
 export type Period = (typeof PERIODS)[number]
 
-const count = v.pipe(v.number(), v.integer(), v.minValue(0))
+export const count = v.pipe(v.number(), v.integer(), v.minValue(0))
 
 export function listOf<S extends v.GenericSchema>(
   item: S,

@@ -2,10 +2,10 @@
 // each travels to the worker that finishes its group as a line of its own, a sighting: the group's
 // key, a tab, the number of the measure, a space, and the value.
 import type { Value } from '../api.js'
+import { hashOf } from '../hash.js'
 import { SPILL_PARTITIONS } from '../limits.js'
-import { hashOf } from '../plan/degrees.js'
 import { GroupTable } from './group-table.js'
-import { joinKey } from './lines.js'
+import { type Batches, joinKey } from './lines.js'
 import type { Scratch } from './scratch.js'
 import { partition } from './spool.js'
 
@@ -21,7 +21,7 @@ export function measureSightedIn(line: string): number | undefined {
 
 /** Each sighting once, and all the other lines. What does not fit in memory is partitioned. */
 export async function* withoutRepeats(
-  batches: AsyncIterable<string[]>,
+  batches: Batches,
   scratch: Scratch,
   depth = 1
 ): AsyncGenerator<string[]> {

@@ -19,7 +19,7 @@ export class GroupTable {
   }
 
   get isFull(): boolean {
-    return !this.#scratch.mayHold(this.#heldBytes, 0)
+    return !this.#scratch.mayGrow(this.#heldBytes, 0)
   }
 
   has(key: string): boolean {
@@ -41,7 +41,7 @@ export class GroupTable {
     }
     if (bytes === 0) return
     this.#heldBytes += bytes
-    this.#scratch.hold(bytes)
+    this.#scratch.keepRows(bytes)
   }
 
   async *drain(lineOf: (key: string, subtotals: Subtotal[]) => string): AsyncGenerator<string[]> {
@@ -52,7 +52,7 @@ export class GroupTable {
     for await (const slice of inSlices(lines(), line => line.length, this.#scratch.pace))
       yield* inBatches(slice)
     groups.clear()
-    this.#scratch.release(this.#heldBytes)
+    this.#scratch.freeRows(this.#heldBytes)
     this.#heldBytes = 0
   }
 }

@@ -3,13 +3,13 @@
 import { inSlices } from '../../pace.js'
 import type { Value } from '../api.js'
 import { type Condition, matcher, workOfTesting } from '../condition.js'
-import { decodeRow } from '../rows.js'
+import { hashOf } from '../hash.js'
 import { SPILL_PARTITIONS } from '../limits.js'
-import { hashOf } from '../plan/degrees.js'
+import { decodeRow } from '../rows.js'
 import type { Grouping } from '../wire/shape.js'
 import { measureSightedIn, sightingOf, withoutRepeats } from './distinct.js'
 import { GroupTable } from './group-table.js'
-import { copiesIn, fieldsReader } from './lines.js'
+import { type Batches, copiesIn, fieldsReader } from './lines.js'
 import { addSubtotal, addValue, resultOf, type Subtotal } from './measures.js'
 import { periodOf } from './periods.js'
 import type { Scratch } from './scratch.js'
@@ -17,8 +17,6 @@ import { partition } from './spool.js'
 
 /** What it takes to add to a subtotal, in the units of `pace`. */
 const MEASURE_WORK = 16
-
-type Batches = AsyncIterable<string[]>
 
 export function groupKeyIn(line: string): string {
   return line.slice(0, line.indexOf('\t'))

@@ -1,8 +1,8 @@
 import type { Pace } from '../../pace.js'
+import { hashOf } from '../hash.js'
 import { BATCH_CHARS, SPILL_PARTITIONS } from '../limits.js'
-import { hashOf } from '../plan/degrees.js'
 import type { Axis } from '../plan/pairs.js'
-import { keyIn, rowsIn } from './lines.js'
+import { type Batches, keyIn, rowsIn } from './lines.js'
 import type { Scratch } from './scratch.js'
 import { partition, Spool } from './spool.js'
 
@@ -12,7 +12,6 @@ const ENTRY_BYTES = 128
 const PARTITION_SEED = 1
 const NO_MATCH = ['null']
 
-type Batches = AsyncIterable<string[]>
 type HashTable = Map<string, string[]>
 
 /**
@@ -31,12 +30,12 @@ export async function* hashJoin(
   for await (const lines of build) await built.add(lines)
 
   const bytes = 2 * built.bytes + ENTRY_BYTES * built.lines
-  if (scratch.mayHold(0, bytes)) {
-    scratch.hold(bytes)
+  if (scratch.mayGrow(0, bytes)) {
+    scratch.keepRows(bytes)
     const table: HashTable = new Map()
     for await (const lines of built.drain()) insert(table, lines, axis)
     yield* lookUp(probe, table, axis, isOptional ? NO_MATCH : [], scratch.pace)
-    scratch.release(bytes)
+    scratch.freeRows(bytes)
     return
   }
 
@@ -67,18 +66,18 @@ async function* tablesOf(build: Spool, axis: Axis, scratch: Scratch): AsyncGener
   let heldBytes = 0
   for await (const lines of build.drain()) {
     const bytes = lines.reduce((total, line) => total + 2 * line.length + ENTRY_BYTES, 0)
-    if (heldBytes > 0 && !scratch.mayHold(heldBytes, bytes)) {
+    if (heldBytes > 0 && !scratch.mayGrow(heldBytes, bytes)) {
       yield table
       table.clear()
-      scratch.release(heldBytes)
+      scratch.freeRows(heldBytes)
       heldBytes = 0
     }
-    scratch.hold(bytes)
+    scratch.keepRows(bytes)
     heldBytes += bytes
     insert(table, lines, axis)
   }
   if (heldBytes > 0) yield table
-  scratch.release(heldBytes)
+  scratch.freeRows(heldBytes)
 }
 
 function insert(table: HashTable, lines: readonly string[], axis: Axis): void {

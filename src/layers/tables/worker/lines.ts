@@ -8,6 +8,8 @@ import type { Axis, Both } from '../plan/pairs.js'
 import { valueAt } from '../values.js'
 import type { Field } from '../wire/shape.js'
 
+export type Batches = AsyncIterable<string[]>
+
 /**
  * Equal for equal values only, so 1 is not "1". A long one is replaced by its digest, which no JSON
  * starts like.

@@ -1,4 +1,4 @@
-import { abortable, type Account, Pool, Semaphore } from '../../../core/client/layer-host.js'
+import { type Account, Pool } from '../../../core/client/layer-host.js'
 import { RangemeshError } from '../../../errors.js'
 import { STEP_BYTES } from '../../../limits.js'
 import { type Pace, SLICE_WORK } from '../../pace.js'
@@ -11,11 +11,10 @@ import {
   WORKER_MEMORY_BYTES
 } from '../limits.js'
 import type { Meter } from '../storage/meter.js'
+import { Turns } from '../turns.js'
 import { ScratchDisk } from './disk.js'
 import type { WorkerInit } from './init.js'
 import { SpillFile } from './spill-file.js'
-
-const NO_TIMERS = { after: () => () => {} }
 
 /** What all the channels of a worker draw on. */
 export class Stocks {
@@ -23,7 +22,7 @@ export class Stocks {
   readonly rows: Pool
   readonly disk: ScratchDisk
   peakRowBytes = 0
-  readonly #pages = new WeakMap<Account, Semaphore>()
+  readonly #pages = new WeakMap<Account, Turns>()
 
   constructor(init: Pick<WorkerInit, 'spillDir' | 'memoryBytes' | 'scratchBytes'>) {
     this.rows = new Pool(init.memoryBytes ?? WORKER_MEMORY_BYTES)
@@ -34,8 +33,8 @@ export class Stocks {
    * A worker reads as its peer, and so in one line with the peer's application. A caller has one
    * step's pages in that line, however many queries it runs.
    */
-  pagesOf(account: Account): Semaphore {
-    const pages = this.#pages.get(account) ?? new Semaphore(NO_TIMERS, PIECES_IN_A_STEP)
+  pagesOf(account: Account): Turns {
+    const pages = this.#pages.get(account) ?? new Turns(PIECES_IN_A_STEP)
     this.#pages.set(account, pages)
     return pages
   }
@@ -76,21 +75,13 @@ export class Scratch implements Meter {
   }
 
   async reading<T>(count: number, read: () => Promise<T>): Promise<T> {
-    const pages = this.#stocks.pagesOf(this.#account)
-    const admitted = pages.acquire(count)
-    let isReleased = false
-    const release = (): void => {
-      if (!isReleased) void admitted.then(() => pages.release(count))
-      isReleased = true
-    }
-    let slow: NodeJS.Timeout | undefined
+    const endTurn = await this.#stocks.pagesOf(this.#account).take(count, this.#signal)
+    const slow = setTimeout(endTurn, SLOW_STEP_MS)
     try {
-      await abortable(this.#signal, () => admitted)
-      slow = setTimeout(release, SLOW_STEP_MS)
       return await read()
     } finally {
       clearTimeout(slow)
-      release()
+      endTurn()
     }
   }
 
@@ -119,13 +110,13 @@ export class Scratch implements Meter {
   }
 
   /** Whether a hash table that holds so much may take more. */
-  mayHold(heldBytes: number, moreBytes: number): boolean {
+  mayGrow(heldBytes: number, moreBytes: number): boolean {
     const guaranteedBytes = this.#stocks.rows.size * GUARANTEED_MEMORY_SHARE
     return this.hasRoom(moreBytes) || heldBytes + moreBytes <= guaranteedBytes
   }
 
-  /** For rows that `hasRoom` or `mayHold` has let in. */
-  hold(bytes: number): void {
+  /** For rows that `hasRoom` or `mayGrow` has let in. */
+  keepRows(bytes: number): void {
     const stocks = this.#stocks
     this.keep(bytes)
     this.#rowBytes += bytes
@@ -133,7 +124,7 @@ export class Scratch implements Meter {
     stocks.peakRowBytes = Math.max(stocks.peakRowBytes, stocks.rows.total)
   }
 
-  release(bytes: number): void {
+  freeRows(bytes: number): void {
     const held = Math.min(bytes, this.#rowBytes)
     this.#rowBytes -= held
     this.#stocks.rows.add(this.#account.id, -held)
@@ -141,7 +132,7 @@ export class Scratch implements Meter {
   }
 
   async dispose(): Promise<void> {
-    this.release(this.#rowBytes)
+    this.freeRows(this.#rowBytes)
     this.free(this.#keptBytes)
     this.#account.give(SESSION_BYTES)
     await this.file.close()

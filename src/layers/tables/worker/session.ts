@@ -4,6 +4,7 @@ import type { Account, Channel } from '../../../core/client/layer-host.js'
 import { hasCode, messageOf, RangemeshError } from '../../../errors.js'
 import { sum } from '../../../model/balance/loads.js'
 import { CALLER_SILENCE_MS, HEARTBEAT_MS, REPLY_CHARS } from '../limits.js'
+import { openScope, type Scope } from '../scope.js'
 import { WorkerLost } from '../wire/link.js'
 import {
   check,
@@ -15,7 +16,6 @@ import {
   unexpected
 } from '../wire/messages.js'
 import { unpackRequest } from '../wire/requests.js'
-import { openScope, type Scope } from '../wire/scope.js'
 import type { WorkerInit } from './init.js'
 import { JoinPart } from './join-part.js'
 import { inBatches } from './lines.js'

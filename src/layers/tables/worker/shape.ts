@@ -1,4 +1,4 @@
-import { hashOf } from '../plan/degrees.js'
+import { hashOf } from '../hash.js'
 import type { RequestOf } from '../wire/messages.js'
 import { finalGroups, groupKeyIn, partialGroups } from './groups.js'
 import type { QueryPart } from './query-part.js'

@@ -5,13 +5,13 @@ import { RUN_CHARS, RUN_ROWS, RUNS_IN_A_MERGE } from '../limits.js'
 import { comparing, merge, type Ranked, ranked, readRanked } from '../query/order.js'
 import { upTo } from '../query/streams.js'
 import type { Shape } from '../wire/shape.js'
-import { copiesIn, fieldsReader, inBatches } from './lines.js'
+import { type Batches, copiesIn, fieldsReader, inBatches } from './lines.js'
 import type { Scratch } from './scratch.js'
 import { Spool } from './spool.js'
 
 /** The first `limit` lines in order, each after the values that it is ordered by. */
 export async function* sorted(
-  batches: AsyncIterable<string[]>,
+  batches: Batches,
   { order, limit }: Shape,
   scratch: Scratch
 ): AsyncGenerator<string[]> {

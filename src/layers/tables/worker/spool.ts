@@ -1,5 +1,6 @@
 import { SLICE_WORK } from '../../pace.js'
 import { SPOOL_BLOCK_BYTES } from '../limits.js'
+import type { Batches } from './lines.js'
 import type { Scratch } from './scratch.js'
 import type { Extent } from './spill-file.js'
 
@@ -49,7 +50,7 @@ export class Spool {
   async *drain(): AsyncGenerator<string[], number> {
     await this.flush()
     for (let block = this.#blocks.shift(); block !== undefined; block = this.#blocks.shift()) {
-      if (Buffer.isBuffer(block)) this.#scratch.release(block.length)
+      if (Buffer.isBuffer(block)) this.#scratch.freeRows(block.length)
       yield await this.#linesOf(block)
     }
     return this.lines
@@ -57,7 +58,7 @@ export class Spool {
 
   discard(): void {
     for (const block of this.#blocks) {
-      if (Buffer.isBuffer(block)) this.#scratch.release(block.length)
+      if (Buffer.isBuffer(block)) this.#scratch.freeRows(block.length)
     }
     this.#blocks = []
   }
@@ -71,7 +72,7 @@ export class Spool {
     this.#tailBytes = 0
     this.largestBlockBytes = Math.max(this.largestBlockBytes, block.length)
     const fits = this.#scratch.hasRoom(block.length, MEMORY_SHARE)
-    if (fits) this.#scratch.hold(block.length)
+    if (fits) this.#scratch.keepRows(block.length)
     else this.#scratch.keep(EXTENT_BYTES)
     this.#blocks.push(fits ? block : await this.#scratch.file.write(block))
   }
@@ -88,7 +89,7 @@ export class Spool {
 
 /** Deals lines out to `count` new spools. A line goes to each of its targets. */
 export async function partition(
-  batches: AsyncIterable<string[]>,
+  batches: Batches,
   count: number,
   targetsOf: (line: string) => readonly number[],
   scratch: Scratch

@@ -7,13 +7,12 @@ import type { QueryPart } from './query-part.js'
 import { Stocks } from './scratch.js'
 import { type Queries, Session } from './session.js'
 
-/** What a worker holds now, and the most memory and the total disk that it has used. */
+/** What a worker holds now, and all that it has ever spilled. */
 export interface Usage {
   sessions: number
-  joins: number
+  queries: number
   memoryBytes: number
   scratchBytes: number
-  peakMemoryBytes: number
   spilledBytes: number
 }
 
@@ -42,13 +41,12 @@ export class Worker implements Queries {
   }
 
   usage(): Usage {
-    const { rows, disk, peakRowBytes } = this.stocks
+    const { rows, disk } = this.stocks
     return {
       sessions: this.#sessions.size,
-      joins: this.#parts.size,
+      queries: this.#parts.size,
       memoryBytes: rows.total,
       scratchBytes: disk.usedBytes,
-      peakMemoryBytes: peakRowBytes,
       spilledBytes: disk.spilledBytes
     }
   }

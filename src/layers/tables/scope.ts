@@ -1,7 +1,7 @@
-import type { CallOptions } from '../../../api.js'
-import { onAbort } from '../../../core/client/layer-host.js'
-import { RangemeshError } from '../../../errors.js'
-import { allowManyListeners } from '../../../platform/system.js'
+import type { CallOptions } from '../../api.js'
+import { onAbort } from '../../core/client/layer-host.js'
+import { RangemeshError } from '../../errors.js'
+import { allowManyListeners } from '../../platform/system.js'
 
 /**
  * The lifetime of a query: all that is started with `call` stops at `end()`, or when the outer
