@@ -12,7 +12,7 @@ import { type Changes, firstViolation } from './violations.js'
 /** By relation. Undefined stands for a constraint that is removed. */
 export type Edits = Map<string, Constraint | undefined>
 
-export interface Ending {
+interface Ending {
   home: Home
   tx: Transaction<Tuple, Uint8Array>
   changes: Changes

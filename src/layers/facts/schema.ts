@@ -10,7 +10,7 @@ import { withSubcategories } from './categories.js'
 import { checkName, GUARD_KEYS, type KeyReader, SCHEMA_KEY } from './keys.js'
 
 const FORMAT = 1
-export const TYPE_NAMES = [
+const TYPE_NAMES = [
   'boolean',
   'number',
   'bigint',

@@ -275,7 +275,7 @@ describe('the callers of one worker', () => {
 
   it('find memory for their rows after another has taken all it can', () => {
     const [first, second] = ['a', 'b'].map(workerStocks().open)
-    first.hold(64 * MiB)
+    first.keepRows(64 * MiB)
     assert.deepEqual([first.hasRoom(1), second.hasRoom(32 * MiB)], [false, true])
   })
 

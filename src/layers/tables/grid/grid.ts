@@ -16,7 +16,7 @@ export type Box = Interval[]
  * `points[i]` starts interval `i + 1`. An interval keeps its id when others split and merge, so its
  * rows keep their keys.
  */
-export interface Scale {
+interface Scale {
   points: Scalar[]
   ids: number[]
 }

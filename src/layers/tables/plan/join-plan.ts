@@ -30,7 +30,7 @@ interface Problem {
   otherRows: number[]
 }
 
-export interface Plan {
+interface Plan {
   routes: Routes
   loads: number[]
   lowerBound: number

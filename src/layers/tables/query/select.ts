@@ -27,7 +27,7 @@ export interface Selected {
 }
 
 /** The rows that a condition matches, from the moment of a survey on. */
-export interface Search {
+interface Search {
   table: StoredTable
   survey: Survey
   condition: Condition

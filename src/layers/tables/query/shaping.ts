@@ -12,7 +12,7 @@ import { comparing, merge, readRanked, resultIn } from './order.js'
 import { interleave } from './streams.js'
 
 /** A table in a query. The one table of a select has no alias. */
-export interface Source extends Known {
+interface Source extends Known {
   alias?: string
 }
 

@@ -28,7 +28,7 @@ export interface FoundRow {
 }
 
 /** What a step is to give of the rows that match. */
-export interface Wanted {
+interface Wanted {
   /** The columns whose values come with each row. Arrays and objects come empty. */
   columns?: readonly string[]
   /** The only columns that its text is to have. */
