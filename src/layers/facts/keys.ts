@@ -260,8 +260,9 @@ function between(relation: string, low?: StoredValue, high?: StoredValue): Bound
   const types = [low, high].flatMap(end => (end === undefined ? [] : rankOf(end.head)))
   if (types.length === 0) return { prefix }
   if (types.some(type => type !== types[0])) {
+    const [a, b] = types.map(rank => TYPES[rank].name.replace('bytes', 'byte array'))
     throw invalid(
-      `The ends of a range must have one type, but these have the types ${TYPES[types[0]].name} and ${TYPES[types[1]].name}. Leave an end out to have none.`
+      `The ends of a range must have one type, but these are a ${a} and a ${b}. Leave an end out to have none.`
     )
   }
   const start =
