@@ -1,4 +1,4 @@
-import type { CallOptions, Reader } from '../../api.js'
+import type { CallOptions, Entry, Reader } from '../../api.js'
 import { GET_KEYS } from '../../limits.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import type { Codec } from '../../model/keys/codec.js'
@@ -41,6 +41,17 @@ export function createReader<K, V>(source: Source, codec: Codec<K, V>): Reader<K
         reject
       )
     })
+  // Made once: V8 gives each generator function a prototype, and its objects a shape, of their own.
+  async function* scan(
+    ...[bounds, given]: Parameters<Reader<K, V>['scan']>
+  ): AsyncGenerator<Array<Entry<K, V>>> {
+    const options = checkBounds('scan', bounds, given)
+    const { reverse = false, limit = Infinity } = options
+    const pages = source.pages(codec.range(options), reverse, limit, options)
+    for await (const { keys, values } of pages) {
+      yield keys.map((key, i) => codec.toEntry(key, values[i]))
+    }
+  }
   return {
     get(key, given) {
       try {
@@ -65,15 +76,6 @@ export function createReader<K, V>(source: Source, codec: Codec<K, V>): Reader<K
       }
       return values
     },
-    scan(bounds, given) {
-      return resultsOf(async function* () {
-        const options = checkBounds('scan', bounds, given)
-        const { reverse = false, limit = Infinity } = options
-        const pages = source.pages(codec.range(options), reverse, limit, options)
-        for await (const { keys, values } of pages) {
-          yield keys.map((key, i) => codec.toEntry(key, values[i]))
-        }
-      })
-    }
+    scan: (bounds, given) => resultsOf(() => scan(bounds, given))
   }
 }

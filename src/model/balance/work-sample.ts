@@ -160,7 +160,9 @@ export class WorkSample {
   #thin(): void {
     const step = this.#total / (MAX_SAMPLED_KEYS / 2)
     let gathered = this.#random() * step
-    for (const [key, weight] of [...this.#weights].sort(byKey)) {
+    // Without a function to call for each comparison, sorting takes a fraction of the time.
+    for (const key of [...this.#weights.keys()].sort()) {
+      const weight = this.#weights.get(key) ?? 0
       if (weight >= step) continue
       gathered += weight
       if (gathered < step) {

@@ -8,13 +8,13 @@ const MiB = 1024 * KiB
 /**
  * An open table keeps its index and filter in memory, about 30 kB. The write buffer is held twice
  * while it becomes a table, and is replayed from the log at a start. Each block is written and read
- * with a system call of its own.
+ * with a system call of its own, and one that the cache lacks has to be decompressed for each read.
  */
 export const LEVELDB_SIZES = {
   maxOpenFiles: 1000,
   maxFileSize: 2 * MiB,
   writeBufferSize: 12 * MiB,
-  cacheSize: 4 * MiB,
+  cacheSize: 24 * MiB,
   blockSize: 16 * KiB
 }
 /**

@@ -5,6 +5,7 @@ import { ClassicLevel } from 'classic-level'
 import type { EntryIterator, IteratorOptions } from '../engine.js'
 import type { Stored } from '../entry.js'
 import type { Health } from '../health.js'
+import { LARGE_PAGE_ENTRIES } from '../limits.js'
 
 const MAX_LIMIT = 2 ** 31 - 1
 
@@ -39,8 +40,18 @@ export function checkedIterator(
     removeEventListener() {}
   } as unknown as AbortSignal
   const endAfter = Math.min(limit, MAX_LIMIT)
-  const all = { gte, lt, endAfter, reverse, highWaterMarkBytes, snapshot, valueEncoding, signal }
-  const iterator = db.iterator<string, Stored>(all)
+  const iterator = db.iterator<string, Stored>({
+    gte,
+    lt,
+    endAfter,
+    reverse,
+    highWaterMarkBytes,
+    snapshot,
+    valueEncoding,
+    signal,
+    // Large pages come from bulk work, which would push out what callers read again and again.
+    fillCache: limit < LARGE_PAGE_ENTRIES
+  } as IteratorOptions)
   // Some nonsense in a block fails an assertion of LevelDB's, which ends the process. Between two
   // turns, `watchTables` gets to hear of whatever was done to the tables before now.
   const heard = new Promise(resolve => setImmediate(setImmediate, resolve))
