@@ -42,14 +42,14 @@ export class RangemeshError extends Error {
 }
 
 /** A read of the disk failed for a reason that may pass, such as a lack of file descriptors. */
-export class Unreadable extends RangemeshError {
+export class UnreadableDisk extends RangemeshError {
   constructor(message: string, options?: ErrorOptions) {
     super('UNAVAILABLE', message, options)
   }
 }
 
-export function isUnreadable(error: unknown): error is Unreadable {
-  return error instanceof Unreadable
+export function isUnreadable(error: unknown): error is UnreadableDisk {
+  return error instanceof UnreadableDisk
 }
 
 export function invalid(message: string): RangemeshError {

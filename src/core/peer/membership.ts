@@ -30,7 +30,7 @@ import { VERSION } from '../../version.js'
 import { answering, answers, type Needs, isActive } from './context.js'
 import type { Identity } from './identity.js'
 import { checkName, generateName } from './names.js'
-import { survey } from './planning/survey.js'
+import { survey } from './status/survey.js'
 import { save } from './records.js'
 
 type Context = Needs<

@@ -5,7 +5,7 @@ import { BULK_BYTES, CALLER_MEMORY_BYTES, ITEM_BYTES, MAX_PAGE_READS } from '../
 import { grantPrefixIn, prefixOfGrant } from '../../model/access/guest-names.js'
 import { BUSY } from '../../model/protocol/exchange.js'
 import type { Reply, Request } from '../../model/protocol/messages.js'
-import { weightOf } from '../../model/protocol/weight.js'
+import { bytesOfMessage } from '../../model/protocol/message-bytes.js'
 import { Account, type Stocks } from './account.js'
 import type { Environment } from './environment.js'
 import type { Lifetime } from './lifetime.js'
@@ -58,14 +58,14 @@ export class Accounts {
     request: Request,
     answer: () => Reply<Request> | Promise<Reply<Request>>
   ): Promise<Reply<Request>> {
-    const bytes = ITEM_BYTES + weightOf(request)
+    const bytes = ITEM_BYTES + bytesOfMessage(request)
     if (!account.take(bytes)) return { ...BUSY, cause: 'account' }
     try {
       const reply = await account.run(() => {
         account.charge(1, bytes)
         return answer()
       })
-      account.charge(0, weightOf(reply))
+      account.charge(0, bytesOfMessage(reply))
       return reply
     } finally {
       account.give(bytes)

@@ -47,8 +47,8 @@ export interface PinnedStore extends Entries {
 
 /**
  * What a peer keeps: the users' keys, and apart from them its records. A read that meets damage
- * fails with `CORRUPT`, and one that fails otherwise with `Unreadable`, after which the store is as
- * usable as before. Once a write has failed, every later write fails too.
+ * fails with `CORRUPT`, and one that fails otherwise with `UnreadableDisk`, after which the store
+ * is as usable as before. Once a write has failed, every later write fails too.
  */
 export interface Store extends Entries {
   /**

@@ -1,6 +1,6 @@
 import * as v from 'valibot'
 import { MAX_RETIRED_SECRETS, REQUEST_BYTES } from '../../limits.js'
-import { weightOf } from '../protocol/weight.js'
+import { bytesOfMessage } from '../protocol/message-bytes.js'
 import { type Access, accessOf, editFields } from './access.js'
 import { derived } from './derived.js'
 import type { Layout } from './layout.js'
@@ -45,7 +45,7 @@ function changesOf(
 ): Partial<Access> | undefined {
   switch (change.type) {
     case 'editGrants': {
-      if (isOvertaken(access, change) || weightOfEdits(access) > REQUEST_BYTES) return undefined
+      if (isOvertaken(access, change) || bytesOfEdits(access) > REQUEST_BYTES) return undefined
       const edits = change.edits.map(edit => ({ ...edit, stamp: layout.epoch, now: change.now }))
       return { edits: [...access.edits, ...edits] }
     }
@@ -80,7 +80,7 @@ export function isOvertaken(access: Access, { edits, known }: EditChange): boole
   return access.floor > known || access.edits.some(it => it.stamp > known && names.has(it.name))
 }
 
-export const weightOfEdits = derived(({ edits }: Access) => weightOf(edits))
+export const bytesOfEdits = derived(({ edits }: Access) => bytesOfMessage(edits))
 
 function retire({ retired }: Access, id: string | null): string[] {
   return id === null ? retired : [...retired, id].slice(-MAX_RETIRED_SECRETS)

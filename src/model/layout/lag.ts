@@ -24,7 +24,7 @@ export function lags(ms: number, othersMs: number, maxLagMs: number): boolean {
 }
 
 /** What a write that is sent to the peer takes at the least. */
-export function costOf({ diskMs, linkMs }: Delays): number {
+export function delayMsOf({ diskMs, linkMs }: Delays): number {
   return diskMs + linkMs
 }
 

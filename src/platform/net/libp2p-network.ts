@@ -8,7 +8,7 @@ import type { RangemeshError } from '../../errors.js'
 import type { Contact } from '../../model/layout/layout.js'
 import type { Reach } from '../../model/protocol/peer-messages.js'
 import { BULK, type Reply, type Request } from '../../model/protocol/messages.js'
-import { weightOf } from '../../model/protocol/weight.js'
+import { bytesOfMessage } from '../../model/protocol/message-bytes.js'
 import { type Timer, soon, unref } from '../system.js'
 import { withoutPeerId } from './addresses.js'
 import { seedName } from './peer-discovery/address-book.js'
@@ -168,7 +168,7 @@ export class Libp2pNetwork implements Network {
       const nowMs = performance.now()
       this.#requesterFor(to, request).add({
         request,
-        bytes: weightOf(request),
+        bytes: bytesOfMessage(request),
         deadlineMs: nowMs + timeoutMs,
         lastMs: nowMs + Math.max(timeoutMs, mostMs),
         resolve: resolve as Call['resolve']

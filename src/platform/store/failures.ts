@@ -1,5 +1,5 @@
 import { isError } from '../../built-ins.js'
-import { RangemeshError, Unreadable, messageOf } from '../../errors.js'
+import { RangemeshError, UnreadableDisk, messageOf } from '../../errors.js'
 import { Damage } from './leveldb/cursor.js'
 
 /** How Node, glibc and musl say that a file cannot be opened. LevelDB gives only the text. */
@@ -56,7 +56,7 @@ export function diskFailure(dir: string, error: unknown): RangemeshError {
 export function readFailure(dir: string, error: unknown): RangemeshError {
   const reason = reasonOf(error)
   if (error instanceof RangemeshError || DAMAGED.test(reason)) return diskFailure(dir, error)
-  return new Unreadable(`${dir} cannot be read just now (${reason}).`, { cause: error })
+  return new UnreadableDisk(`${dir} cannot be read just now (${reason}).`, { cause: error })
 }
 
 /** Whether `error` only says that a file could not be opened, and nothing of its contents. */

@@ -8,7 +8,7 @@ import {
   UNTRIMMED_BYTES
 } from '../../../limits.js'
 import { BucketShape, GrantTable } from '../../../model/access/grant-table.js'
-import { weightOfEdits } from '../../../model/layout/access-changes.js'
+import { bytesOfEdits } from '../../../model/layout/access-changes.js'
 import { accessOf } from '../../../model/layout/access.js'
 import { isUp, memberOf } from '../../../model/layout/layout.js'
 import { Count } from '../../../model/layout/shapes.js'
@@ -16,7 +16,7 @@ import { plannersOf } from '../../../model/layout/voters.js'
 import { STALE } from '../../../model/protocol/exchange.js'
 import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
 import { partsOf } from '../../../model/protocol/parts.js'
-import { weightOf } from '../../../model/protocol/weight.js'
+import { bytesOfMessage } from '../../../model/protocol/message-bytes.js'
 import { majorityOf } from '../../agreement/quorum.js'
 import type { Needs } from '../context.js'
 import { readRecord, readRecords, record, save } from '../records.js'
@@ -76,7 +76,7 @@ export class GrantStore {
     const { view, life, id } = this.#context
     // Its join would wait longer for its keys.
     if (memberOf(view.layout, id)?.stage !== 'joining') this.#fetchIfBehind()
-    const isLong = weightOfEdits(accessOf(view.layout)) > UNTRIMMED_BYTES
+    const isLong = bytesOfEdits(accessOf(view.layout)) > UNTRIMMED_BYTES
     if (isLong && !this.#isTrimming && plannersOf(view.layout)[0] === id) life.spawn(this.#trim())
   }
 
@@ -90,7 +90,7 @@ export class GrantStore {
     const { through, buckets: all } = this.table
     if (through < floor) return STALE
     const newer = all.filter(({ index, stamp }) => stamp > stamps[index])
-    const [buckets = []] = partsOf(newer, Infinity, weightOf)
+    const [buckets = []] = partsOf(newer, Infinity, bytesOfMessage)
     const isLast = buckets.length === newer.length
     return { type: 'buckets', epoch: this.#context.view.epoch, buckets, ...(isLast && { through }) }
   }

@@ -3,7 +3,7 @@ import type { GrantTable } from '../../../model/access/grant-table.js'
 import { type Grant, isExpired } from '../../../model/layout/access.js'
 import { BUSY } from '../../../model/protocol/exchange.js'
 import { partsOf } from '../../../model/protocol/parts.js'
-import { weightOf } from '../../../model/protocol/weight.js'
+import { bytesOfMessage } from '../../../model/protocol/message-bytes.js'
 import type { RequestHandler } from './handler.js'
 
 export const onGrants: RequestHandler<'grants'> = async (peer, { names, from = 0, withUse }) => {
@@ -26,7 +26,7 @@ export const onGrants: RequestHandler<'grants'> = async (peer, { names, from = 0
 }
 
 function page({ buckets }: GrantTable, from: number): { grants: Grant[]; next?: number } {
-  const [some = []] = partsOf(buckets.slice(from), Infinity, weightOf)
+  const [some = []] = partsOf(buckets.slice(from), Infinity, bytesOfMessage)
   const next = from + some.length
   return { grants: some.flatMap(({ grants }) => grants), ...(next < buckets.length && { next }) }
 }

@@ -2,7 +2,7 @@ import { plan } from '../../../model/balance/plan.js'
 import { isForming } from '../../../model/balance/readiness.js'
 import { isActionable, remedyFor } from '../../../model/balance/remedy.js'
 import { addsUp, rangeLoads, type Survey } from '../../../model/balance/survey.js'
-import { survey } from '../planning/survey.js'
+import { survey } from '../status/survey.js'
 import { statusOf } from '../status/status.js'
 import type { RequestHandler } from './handler.js'
 

@@ -1,6 +1,6 @@
 import { BATCH_BYTES, BATCH_LINK_MS, MIN_BATCH_BYTES, SILENCE_MS } from '../../../limits.js'
 import { clamp } from '../../../model/balance/loads.js'
-import { costOf } from '../../../model/layout/lag.js'
+import { delayMsOf } from '../../../model/layout/lag.js'
 import { type Layout, spanIf } from '../../../model/layout/layout.js'
 import { type Needs, isActive } from '../context.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
@@ -53,7 +53,7 @@ export class Ownerships implements Owner {
     this.laggards.noteBatch(copies)
     if (bytes < MIN_BATCH_BYTES / 2) return
     // Callers wait behind the batch in flight, so on a thin link it has to be small.
-    const sendingMs = Math.max(1, ...copies.map(({ ms, delays }) => ms - costOf(delays)))
+    const sendingMs = Math.max(1, ...copies.map(({ ms, delays }) => ms - delayMsOf(delays)))
     const fitting = (bytes * BATCH_LINK_MS) / sendingMs
     const isTooLarge = sendingMs > BATCH_LINK_MS
     const next = isTooLarge ? fitting : Math.max(fitting, this.#batchBytes)

@@ -6,7 +6,7 @@ import {
   PROBATION_MS,
   STALL_MS
 } from '../../../limits.js'
-import { costOf, lags } from '../../../model/layout/lag.js'
+import { delayMsOf, lags } from '../../../model/layout/lag.js'
 import {
   type Cause,
   holdersOf,
@@ -69,10 +69,11 @@ export class Probation {
   isOver({ id }: Member, loads: Loads, now: number): boolean {
     const { layout } = this.#context.view
     const others = [...loads].filter(([other]) => isUp(layout, other))
-    const costs = others.map(([, load]) => costOf(load.delays)).sort((a, b) => a - b)
+    const costs = others.map(([, load]) => delayMsOf(load.delays)).sort((a, b) => a - b)
     const own = loads.get(id)?.delays
     const usualMs = costs[costs.length >> 1] ?? 0
-    const isLagging = own === undefined || lags(costOf(own), usualMs, layout.settings.maxLagMs / 2)
+    const isLagging =
+      own === undefined || lags(delayMsOf(own), usualMs, layout.settings.maxLagMs / 2)
     const found = this.#caseOf(id, now)
     if (isLagging) found.steadySince = now
     found.wasSeenSlow ||= isLagging && own !== undefined

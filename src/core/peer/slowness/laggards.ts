@@ -8,7 +8,7 @@ import {
   REQUEST_BYTES,
   STALL_MS
 } from '../../../limits.js'
-import { causeOf, costOf, type Delays, LAG_FACTOR, lags } from '../../../model/layout/lag.js'
+import { causeOf, delayMsOf, type Delays, LAG_FACTOR, lags } from '../../../model/layout/lag.js'
 import type { Cause } from '../../../model/layout/layout.js'
 import type { Needs } from '../context.js'
 
@@ -52,12 +52,12 @@ export class Laggards {
   noteBatch(copies: Timing[]): void {
     if (copies.length === 0) return
     const { id, timing } = this.#context
-    const own = byCost({ id, ms: 0, delays: timing.delays })
-    this.#compare(own, copies.map(byCost).reduce(slower), HEARSAY_MS)
+    const own = byDelay({ id, ms: 0, delays: timing.delays })
+    this.#compare(own, copies.map(byDelay).reduce(slower), HEARSAY_MS)
     for (const copy of copies) {
       const others = copies.filter(other => other !== copy)
       // Only beside another copy does the time on the way say whose link is thin.
-      if (others.length === 0) this.#compare(byCost(copy), own, HEARSAY_MS)
+      if (others.length === 0) this.#compare(byDelay(copy), own, HEARSAY_MS)
       else this.#compare(copy, slower(own, others.reduce(quicker)))
     }
   }
@@ -113,4 +113,4 @@ export class Laggards {
 
 const slower = (a: Timing, b: Timing): Timing => (a.ms > b.ms ? a : b)
 const quicker = (a: Timing, b: Timing): Timing => (a.ms < b.ms ? a : b)
-const byCost = (timing: Timing): Timing => ({ ...timing, ms: costOf(timing.delays) })
+const byDelay = (timing: Timing): Timing => ({ ...timing, ms: delayMsOf(timing.delays) })

@@ -2,7 +2,7 @@
 // message] or [number, message, bytes].
 import { isUint8Array } from '../../../built-ins.js'
 import { messageOf } from '../../../errors.js'
-import { weightOf } from '../../../model/protocol/weight.js'
+import { bytesOfMessage } from '../../../model/protocol/message-bytes.js'
 import { textOf } from '../../system.js'
 import {
   type Part,
@@ -30,7 +30,11 @@ const NOT_A_BYTE = /[\u0100-\uffff]/
  * Long strings of bytes follow their message as they are. Inside it they would pass through UTF-8
  * and one more buffer. `bytes` is what the message weighs.
  */
-export function packEnvelope(number: number, message: unknown, bytes = weightOf(message)): Part[] {
+export function packEnvelope(
+  number: number,
+  message: unknown,
+  bytes = bytesOfMessage(message)
+): Part[] {
   const loose: string[] = []
   const rest = bytes < LOOSE_BYTES ? message : takeLoose(message, loose)
   if (loose.length === 0) return [packValue([number, message])]

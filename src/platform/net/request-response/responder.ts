@@ -1,7 +1,7 @@
 import type { Caller, Handler } from '../../../core/runtime/network.js'
 import { BUSY } from '../../../model/protocol/exchange.js'
 import type { Request } from '../../../model/protocol/messages.js'
-import { weightOf } from '../../../model/protocol/weight.js'
+import { bytesOfMessage } from '../../../model/protocol/message-bytes.js'
 import { soon } from '../../system.js'
 import type { Seat } from '../connection-manager/client-shares.js'
 import { fits } from '../flow-control/backlog.js'
@@ -89,7 +89,7 @@ export class Responder {
 
   #admit(number: number, request: Request): void {
     // A client's requests are all charged to its account. A member's batches are charged to none.
-    const bytes = this.#seat === undefined ? weightOf(request) : 0
+    const bytes = this.#seat === undefined ? bytesOfMessage(request) : 0
     if (!fits(bytes, this.#unansweredBytes)) return this.#reply(number, BUSY)
     if (++this.#unanswered > 2 * MAX_PENDING_REQUESTS) {
       throw new RangeError('Too many requests at once')
@@ -103,7 +103,7 @@ export class Responder {
   }
 
   #reply(number: number, reply: unknown): void {
-    const bytes = weightOf(reply)
+    const bytes = bytesOfMessage(reply)
     // Small requests can ask for any amount. What is large has only been read, and can be read
     // again.
     const isKept =

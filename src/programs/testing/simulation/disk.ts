@@ -1,5 +1,5 @@
 import type { Page, PageOptions, RecordWrite, Store } from '../../../core/runtime/store.js'
-import { assert, Unreadable } from '../../../errors.js'
+import { assert, UnreadableDisk } from '../../../errors.js'
 import { contains, only, type Range } from '../../../model/keys/range.js'
 import type { Process } from './process.js'
 import type { World } from './world.js'
@@ -139,7 +139,7 @@ export class Disk {
   /** The `Store` of one process. */
   open(process: Process): Store {
     const { random } = this.#world
-    const failure = () => new Unreadable('EMFILE: too many open files.')
+    const failure = () => new UnreadableDisk('EMFILE: too many open files.')
     const later = <T>(result: T, range?: Range): Promise<T> => {
       const fails = this.isUnreadable(range, process)
       return new Promise((resolve, reject) =>

@@ -1,4 +1,4 @@
-import { weightOf } from '../../../model/protocol/weight.js'
+import { bytesOfMessage } from '../../../model/protocol/message-bytes.js'
 import type { World } from './world.js'
 
 /** The real transport lets a message of this size overtake larger ones. */
@@ -31,7 +31,7 @@ export class Uplink {
   /** Puts a message in the queue, and says after how long it arrives. */
   send(message: unknown): number {
     const { now } = this.#world
-    const bytes = this.#bytesPerMs === Infinity ? 0 : weightOf(message)
+    const bytes = this.#bytesPerMs === Infinity ? 0 : bytesOfMessage(message)
     const queuedMs = Math.max(0, this.#freeAt - now)
     this.#takenBytes += bytes
     const sendingMs = bytes / this.#bytesPerMs
