@@ -40,7 +40,9 @@ export function checkedIterator(
     removeEventListener() {}
   } as unknown as AbortSignal
   const endAfter = Math.min(limit, MAX_LIMIT)
-  const iterator = db.iterator<string, Stored>({
+  // Large pages come from bulk work, which would push out what callers read again and again.
+  const fillCache = limit < LARGE_PAGE_ENTRIES
+  const all = {
     gte,
     lt,
     endAfter,
@@ -49,9 +51,9 @@ export function checkedIterator(
     snapshot,
     valueEncoding,
     signal,
-    // Large pages come from bulk work, which would push out what callers read again and again.
-    fillCache: limit < LARGE_PAGE_ENTRIES
-  } as IteratorOptions)
+    fillCache
+  }
+  const iterator = db.iterator<string, Stored>(all)
   // Some nonsense in a block fails an assertion of LevelDB's, which ends the process. Between two
   // turns, `watchTables` gets to hear of whatever was done to the tables before now.
   const heard = new Promise(resolve => setImmediate(setImmediate, resolve))
