@@ -35,7 +35,7 @@ const SETTLE_MS = 180_000
 const DAY_MS = 86_400_000
 const RUSH_MS = 1500
 /** `npm test` runs the seeds up to the first of these, and `npm run test:slow` on to the second. */
-export const QUICK_SEEDS = 20
+export const QUICK_SEEDS = 8
 export const CI_SEEDS = 320
 
 function layersOf(seed) {

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
-import { Population } from '../../../dist/programs/simulator/population.js'
-import { simulate } from '../../support/outcomes.js'
+import { Population } from '../../dist/programs/simulator/population.js'
+import { simulate } from '../support/outcomes.js'
 
 const run = (workload, peers, others) =>
   simulate({ workload, peers, policy: 'thrifty', epsilon: 0.25, replicas: 1, seed: 1, ...others })

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { existsSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { startCluster } from 'rangemesh/testing'
-import { numbered } from '../../support/edge.js'
+import { numbered } from '../support/edge.js'
 
 describe('a mesh of eight processes', () => {
   const entries = numbered(3000)
