@@ -4,14 +4,21 @@
 // before a native call would begin.
 import { crc32 } from 'node:zlib'
 import type { Bytes } from '../../model/keys/bytes.js'
+import type { Range } from '../../model/keys/range.js'
 import { isTimed, TIMED_MARK } from '../../model/keys/timed.js'
 
 /** A value with its header. A buffer may also hold the UTF-8 of one that was stored as text. */
 export type Stored = string | Buffer
 
+/** A range of LevelDB's own keys. */
+export interface StoredRange {
+  low: string
+  high: string
+}
+
 export const KEY_PREFIX = 'k'
 export const KEYS_END = 'l'
-export const RECORD_PREFIX = 'r'
+const RECORD_PREFIX = 'r'
 export const ENTRIES_AND_RECORDS = { low: KEY_PREFIX, high: 's' }
 /** Sorts above every character of an escaped text. */
 export const ESCAPED_END = '\u0101'
@@ -30,6 +37,22 @@ const BYTES_FROM_CHARS = 4096
 const WIDE = /[\u0100-\uffff]/
 const FNV_OFFSET = 0x811c9dc5 | 0
 const FNV_PRIME = 0x01000193
+
+export function storedRange({ low, high }: Range): StoredRange {
+  return { low: KEY_PREFIX + low, high: high === null ? KEYS_END : KEY_PREFIX + high }
+}
+
+export function storedRecordRange({ low, high }: Range & { high: string }): StoredRange {
+  return { low: recordKey(low), high: recordKey(high) }
+}
+
+export function recordKey(name: string): string {
+  return RECORD_PREFIX + escapeText(name)
+}
+
+export function recordName(key: string): string {
+  return unescapeText(key.slice(RECORD_PREFIX.length))
+}
 
 /** FNV-1a. It takes a position because a slice of a string is slower to read than the string. */
 function hashOnward(before: number, text: string, from: number): number {

@@ -1,10 +1,42 @@
 import { execFile } from 'node:child_process'
 import { statfsSync } from 'node:fs'
 import { promisify } from 'node:util'
-import { DISK_RESERVE_BYTES, UNKNOWN_FREE_BYTES } from './limits.js'
+import type { Engine } from './engine.js'
+import { DISK_RESERVE_BYTES, FREE_BYTES_FRESH_MS, UNKNOWN_FREE_BYTES } from './limits.js'
 
 const USUAL_BLOCK_BYTES = 4096
 const FUSE = 0x65735546
+
+/** What an engine last said that it has free, less what has been written since. */
+export class FreeSpace {
+  readonly #engine: Engine
+  #bytes = 0
+  #askedAtMs = -Infinity
+
+  constructor(engine: Engine) {
+    this.#engine = engine
+  }
+
+  bytes(): number {
+    const nowMs = performance.now()
+    if (nowMs - this.#askedAtMs > FREE_BYTES_FRESH_MS) {
+      this.#askedAtMs = nowMs
+      try {
+        this.#bytes = this.#engine.freeBytes()
+      } catch {
+        this.#engine.checkPresent()
+        // A disk that cannot say how full it is should not be given more. But one that has failed
+        // is not full, and the next write says what it is.
+        if (this.#engine.health.failure === undefined) this.#bytes = 0
+      }
+    }
+    return Math.max(0, this.#bytes)
+  }
+
+  take(bytes: number): void {
+    this.#bytes -= bytes
+  }
+}
 
 /** Gives a function that says how much more the file system of `path` can safely take. */
 export async function freeSpaceOf(path: string): Promise<() => number> {

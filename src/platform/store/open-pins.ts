@@ -1,10 +1,11 @@
+import type { StoredRange } from './entry.js'
 import { MIN_PINNED_BYTES } from './limits.js'
-import { type DeletedRange, type Reclaimer, merge } from './reclaimer.js'
+import { type Reclaimer, merge } from './reclaimer.js'
 
 interface OpenPin {
   writtenBefore: number
   /** Deleted while this pin was open, so there is no use in compacting them yet. */
-  deleted: DeletedRange[]
+  deleted: StoredRange[]
   lose: () => void
 }
 
@@ -15,6 +16,8 @@ interface OpenPin {
 export class OpenPins {
   /** All that the store has been given since it was opened. */
   writtenBytes = 0
+  /** What they may keep while the disk has room. */
+  allowedBytes = Infinity
   readonly #reclaimer: Reclaimer | undefined
   /** The oldest first. */
   readonly #open: OpenPin[] = []
@@ -35,14 +38,15 @@ export class OpenPins {
   }
 
   /** Has `range` compacted once no pin needs what was in it. */
-  reclaim(range: DeletedRange): void {
+  reclaim(range: StoredRange): void {
     const last = this.#open.at(-1)
     if (last === undefined) this.#reclaimer?.add(range)
     else last.deleted = merge([...last.deleted, range])
   }
 
-  /** Ends the pins that keep more than `allowedBytes`. */
-  limitTo(allowedBytes: number): void {
+  /** Ends the pins that keep more than is allowed. */
+  loseCostly(freeBytes: number): void {
+    const allowedBytes = freeBytes === 0 ? 0 : this.allowedBytes
     const earliest = this.writtenBytes - Math.max(allowedBytes, MIN_PINNED_BYTES)
     while (!this.isEmpty && this.#open[0].writtenBefore < earliest) this.#open[0].lose()
   }

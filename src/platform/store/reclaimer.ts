@@ -1,7 +1,7 @@
 import { messageOf } from '../../errors.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import { compareKeys } from '../../model/keys/range.js'
-import { ENTRIES_AND_RECORDS } from './entry.js'
+import { ENTRIES_AND_RECORDS, type StoredRange } from './entry.js'
 import {
   MAX_RECLAIM_RANGES,
   MIN_PINNED_BYTES,
@@ -16,11 +16,6 @@ interface Compactable {
   freeBytes: () => number
 }
 
-export interface DeletedRange {
-  low: Bytes
-  high: Bytes
-}
-
 /** Keys that agree in this many leading bytes are compacted together. */
 const CUT_BYTES = 64
 
@@ -30,7 +25,7 @@ const CUT_BYTES = 64
  */
 export class Reclaimer {
   readonly #db: Compactable
-  #waiting: DeletedRange[] = []
+  #waiting: StoredRange[] = []
   #timer: NodeJS.Timeout | undefined
   /** When the timer was set, until it fires. */
   #scheduledAtMs = -Infinity
@@ -43,7 +38,7 @@ export class Reclaimer {
     this.#db = db
   }
 
-  add(range: DeletedRange): void {
+  add(range: StoredRange): void {
     this.#waiting = merge([...this.#waiting, range])
     // While the deletes go on, each compaction would rewrite what the next batches delete.
     const mayWait = performance.now() - this.#scheduledAtMs < RECLAIM_DELAY_MS.most
@@ -83,7 +78,7 @@ export class Reclaimer {
     }, RECLAIM_DELAY_MS.least).unref()
   }
 
-  async #compact(ranges: DeletedRange[]): Promise<void> {
+  async #compact(ranges: StoredRange[]): Promise<void> {
     if (await this.#isAllDue()) ranges.splice(0, Infinity, ENTRIES_AND_RECORDS)
     for (const range of ranges) {
       for (let low = range.low; low < range.high && !this.#stopped;) {
@@ -134,8 +129,8 @@ function midpoint(low: Bytes, high: Bytes): Bytes {
   return Buffer.from(middle.toString(16).padStart(CUT_BYTES * 2, '0'), 'hex').toString('latin1')
 }
 
-export function merge(ranges: DeletedRange[]): DeletedRange[] {
-  const merged: DeletedRange[] = []
+export function merge(ranges: StoredRange[]): StoredRange[] {
+  const merged: StoredRange[] = []
   for (const { low, high } of ranges.sort((a, b) => compareKeys(a.low, b.low))) {
     const last = merged.at(-1)
     if (last === undefined || (low > last.high && merged.length < MAX_RECLAIM_RANGES)) {
