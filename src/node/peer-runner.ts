@@ -33,14 +33,14 @@ const trace = debug('rangemesh:peer')
  * `host` is an application's own libp2p node. Without one the peer starts its own, with `gater` if
  * given.
  */
-export interface Overrides {
+interface Overrides {
   host?: Host
   gater?: ConnectionGater
   /** Sees the store before it is used. */
   onStore?: (store: Store) => void
 }
 
-export interface Started {
+interface Started {
   peer: Peer
   core: PeerCore
   host: Host

@@ -4,7 +4,7 @@ import { type Timer, soon, unref } from '../platform/system.js'
 /** Node fires a longer timer at once. */
 const MAX_TIMER_MS = 2 ** 31 - 1
 
-export interface StoppableClock extends Clock {
+interface StoppableClock extends Clock {
   /**
    * Lets the process exit. What still waits on a timer goes on only while something else keeps it
    * alive.

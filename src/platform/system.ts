@@ -6,10 +6,10 @@ import { setMaxListeners } from 'node:events'
 import * as threads from 'node:worker_threads'
 
 export type Timer = ReturnType<typeof setTimeout>
-export type TextForm = 'hex' | 'base64url' | 'latin1' | 'utf8'
+type TextForm = 'hex' | 'base64url' | 'latin1' | 'utf8'
 
 /** What a simulation gives the layers in place of the real turns, timers and chance. */
-export interface Simulated {
+interface Simulated {
   soon: typeof soon
   after: typeof after
   randomBytes: typeof randomBytes
@@ -103,7 +103,7 @@ export function sha256(bytes: Uint8Array): Uint8Array {
   return createHash('sha256').update(bytes).digest()
 }
 
-export interface Hash {
+interface Hash {
   update: (bytes: Uint8Array) => unknown
   digest: () => Uint8Array
 }

@@ -7,7 +7,7 @@ import { TIMED_CODE, TIMED_MARK } from './timed.js'
  * its bytes. The digits are characters that neither UTF-8 nor JSON has to escape. A value that
  * expires has a `!` before its length, in place of its mark, so that the list is all bytes.
  */
-export type Packed = string
+type Packed = string
 
 const MORE = 0x23
 const LAST = 0x5d

@@ -2,7 +2,7 @@
 import type { TupleElement } from '../../api.js'
 import { isDate } from '../../built-ins.js'
 import { type Bytes, fromArray } from './bytes.js'
-import { decodeTuple, encodeTuple } from './tuple.js'
+import { decodeTuple, isTuple } from './tuple.js'
 
 /** JSON has no bigints, dates, bytes or infinities, so those are objects of one field. */
 export type JsonElement =
@@ -23,10 +23,5 @@ export function elementInJson(element: TupleElement): JsonElement {
 
 /** Undefined unless `bytes` are just what some tuple is stored as. */
 export function tupleText(bytes: Bytes): string | undefined {
-  try {
-    const tuple = decodeTuple(bytes)
-    return encodeTuple(tuple) === bytes ? JSON.stringify(tuple.map(elementInJson)) : undefined
-  } catch {
-    return undefined
-  }
+  return isTuple(bytes) ? JSON.stringify(decodeTuple(bytes).map(elementInJson)) : undefined
 }

@@ -4,7 +4,7 @@ import { BucketShape } from '../access/grant-table.js'
 import { TallyShape } from '../access/usage.js'
 import { GrantShape } from '../layout/access.js'
 import { Amount, Count, Id } from '../layout/shapes.js'
-import { type Exchange, reply } from './exchange.js'
+import { type Exchange, Stale, reply } from './exchange.js'
 
 /** For each grant's id, all that the sender has heard, by its clock, which showed `wall`. */
 const UsesShape = v.object({ uses: v.array(v.tuple([Id, v.array(TallyShape)])), wall: Amount })
@@ -18,7 +18,7 @@ export const ACCESS_EXCHANGES = {
   buckets: {
     request: v.object({ epoch: Count, floor: Count, stamps: v.array(Count) }),
     replies: {
-      stale: reply('stale', {}),
+      stale: Stale,
       buckets: reply('buckets', {
         epoch: Count,
         buckets: v.array(BucketShape),

@@ -4,7 +4,7 @@ import * as v from 'valibot'
 import { ContactShape, PointerShape } from '../layout/layout.js'
 import { Amount, Count, Id, Ids, rangeFields } from '../layout/shapes.js'
 import { Keys, ResultsShape, TicketShape, Values, withWrites } from './batch.js'
-import { Done, type Exchange, reply } from './exchange.js'
+import { Done, type Exchange, Gone, reply } from './exchange.js'
 import { WitnessShape } from './log.js'
 import { crowded, PinNameShape } from './snapshot-messages.js'
 import { comparedFields, compareFields } from './stretches.js'
@@ -143,7 +143,7 @@ export const CLIENT_EXCHANGES = {
     }),
     replies: {
       moved,
-      gone: reply('gone', {}),
+      gone: Gone,
       changed: withWrites({
         type: v.literal('changed'),
         high: rangeFields.high,

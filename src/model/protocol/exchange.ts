@@ -29,6 +29,8 @@ export const Denied = reply('denied', {
 })
 export type Denied = v.InferOutput<typeof Denied>
 export const Done = reply('done', {})
+export const Stale = reply('stale', {})
+export const Gone = reply('gone', {})
 
 export const BUSY = { type: 'busy' } as const
 export const UNKNOWN = { type: 'unknown' } as const

@@ -12,7 +12,7 @@ import { CauseShape, LayoutShape, MemberShape } from '../layout/layout.js'
 import { Amount, Count, Id, Ids, rangeFields } from '../layout/shapes.js'
 import { BatchShape, ClocksShape, Keys, withWrites } from './batch.js'
 import { CargoShape } from './cargo.js'
-import { Done, type Exchange, reply } from './exchange.js'
+import { Done, type Exchange, Stale, reply } from './exchange.js'
 import { FloorShape, PackedLogShape } from './log.js'
 import { comparedFields, compareFields } from './stretches.js'
 
@@ -71,7 +71,7 @@ const layout = reply('layout', { layout: LayoutShape })
 const news = reply('news', { diff: DiffShape })
 const outvoted = reply('outvoted', { ballot: BallotShape })
 /** The receiver does not hold the span at that version, or has sealed it. */
-const stale = reply('stale', {})
+const stale = Stale
 const refused = reply('refused', { code: v.picklist(ERROR_CODES), message: v.string() })
 
 export const PEER_EXCHANGES = {

@@ -2,7 +2,7 @@
 import * as v from 'valibot'
 import { Count, Id, Ids, rangeFields } from '../layout/shapes.js'
 import { Keys, Values, withWrites } from './batch.js'
-import { Done, type Exchange, reply } from './exchange.js'
+import { Done, type Exchange, Gone, Stale, reply } from './exchange.js'
 
 /** A span after one of its batches. Every holder that has a pin of this name has the same keys. */
 export const PinNameShape = v.object({ low: v.string(), version: Count, seq: Count })
@@ -10,7 +10,6 @@ export type PinName = v.InferOutput<typeof PinNameShape>
 
 /** The peer `name` keeps as many snapshots as it may. */
 export const crowded = reply('crowded', { name: v.string() })
-const gone = reply('gone', {})
 /** Of the intents that were pinned, those of the `committed` transactions count as written. */
 const pinned = { snapshot: Id, pin: PinNameShape, committed: Ids }
 
@@ -23,12 +22,12 @@ export const SNAPSHOT_EXCHANGES = {
   /** From an owner that has frozen the span, to its copies. */
   pin: {
     request: v.object({ snapshot: Id, pin: PinNameShape }),
-    replies: { crowded, stale: reply('stale', {}), done: Done }
+    replies: { crowded, stale: Stale, done: Done }
   },
   /** These three answer as `get`, `scan` and `count` do. `ttls` asks for the time left. */
   getPinned: {
     request: v.object({ ...pinned, keys: Keys }),
-    replies: { gone, values: reply('values', { values: Values }) }
+    replies: { gone: Gone, values: reply('values', { values: Values }) }
   },
   scanPinned: {
     request: v.object({
@@ -38,12 +37,12 @@ export const SNAPSHOT_EXCHANGES = {
       limit: Count,
       ttls: v.optional(v.boolean())
     }),
-    replies: { gone, page: withWrites({ type: v.literal('page'), ...rangeFields }) }
+    replies: { gone: Gone, page: withWrites({ type: v.literal('page'), ...rangeFields }) }
   },
   countPinned: {
     request: v.object({ ...pinned, ...rangeFields }),
-    replies: { gone, counted: reply('counted', { count: Count, high: rangeFields.high }) }
+    replies: { gone: Gone, counted: reply('counted', { count: Count, high: rangeFields.high }) }
   },
-  keep: { request: v.object({ snapshot: Id }), replies: { gone, done: Done } },
+  keep: { request: v.object({ snapshot: Id }), replies: { gone: Gone, done: Done } },
   unpin: { request: v.object({ snapshot: Id }), replies: { done: Done } }
 } satisfies Record<string, Exchange>

@@ -35,7 +35,7 @@ const LONG = 126
 const GAP = '\x7f'
 
 /** The positions, from and to, of those of the ordered `keys` that lie in `range`. */
-export function positionsIn(keys: readonly Bytes[], { low, high }: Range): [number, number] {
+function positionsIn(keys: readonly Bytes[], { low, high }: Range): [number, number] {
   const firstFrom = (bound: Bytes): number => {
     let [from, to] = [0, keys.length]
     while (from < to) {

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { mock } from 'node:test'
-import { Uplink } from '../../../dist/platform/net/flow-control/congestion-window.js'
+import { Uplink } from '../../../dist/platform/net/flow-control/uplink.js'
 import { toFrame } from '../../../dist/platform/net/stream/frames.js'
 import { CHANNEL_WINDOW_BYTES, WINDOW_BYTES, QUEUE_MS } from '../../../dist/platform/net/limits.js'
 import { RemoteChannel } from '../../../dist/platform/net/stream/remote-channel.js'

@@ -1,6 +1,6 @@
 import { NEXT_ROUTE_MS } from '../limits.js'
 
-export interface Race<Route, Result> {
+interface Race<Route, Result> {
   /** Best first. Asked again as the race goes on, so that routes learnt meanwhile take part. */
   routes: (hasFailed: (route: Route) => boolean) => readonly Route[]
   /** Must settle soon after `signal` is aborted. */

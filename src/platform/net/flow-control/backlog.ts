@@ -23,14 +23,9 @@ export class Backlog<T extends { readonly bytes: number }> {
     return fits(bytes, this.#bytes)
   }
 
-  add(item: T): number {
+  add(item: T): void {
     this.#items.set(++this.#lastNumber, item)
     this.#bytes += item.bytes
-    return this.#lastNumber
-  }
-
-  has(number: number): boolean {
-    return this.#items.has(number)
   }
 
   delete(number: number): void {

@@ -1,8 +1,7 @@
-import { type Timer, unref } from '../../system.js'
 import { WINDOW_BYTES, QUEUE_MS, WRITE_OFF_MS } from '../limits.js'
 
-/** The bytes that one acknowledgement will answer for. */
-export interface Stretch {
+/** The bytes between two marks, which one acknowledgement answers for. */
+export interface Marked {
   bytes: number
   sentMs: number
   /** How much was on its way then, these bytes included. */
@@ -26,10 +25,10 @@ const BURST_MS = QUEUE_MS / 5
  */
 export class CongestionWindow {
   #capacity = WINDOW_BYTES.first
-  readonly #stretches = new Set<Stretch>()
+  readonly #unacked = new Set<Marked>()
   #bytes = 0
-  /** Sent since the last stretch ended. */
-  #looseBytes = 0
+  /** Sent since the last mark. */
+  #unmarkedBytes = 0
   /** A fading sum of what was sent, which tells a trickle from a burst. */
   #recentBytes = 0
   #sentMs = -Infinity
@@ -61,36 +60,36 @@ export class CongestionWindow {
     if (nowMs - this.#burst.startedMs > BURST_MS) this.#burst = { startedMs: nowMs, bytes: 0 }
     this.#burst.bytes += bytes
     this.#sentMs = nowMs
-    this.#looseBytes += bytes
-    return this.#looseBytes >= this.stepBytes(nowMs)
+    this.#unmarkedBytes += bytes
+    return this.#unmarkedBytes >= this.stepBytes(nowMs)
   }
 
-  endStretch(): Stretch {
-    const bytes = this.#looseBytes
+  mark(): Marked {
+    const bytes = this.#unmarkedBytes
     const aheadBytes = this.#bytes + Math.min(bytes, this.#recentBytes)
     const sentMs = this.#sentMs
     const burstBytes = Math.max(0, this.#burst.bytes - bytes)
-    const stretch = {
+    const marked = {
       bytes,
       aheadBytes,
       sentMs,
       burstBytes,
       burstMs: sentMs - this.#burst.startedMs
     }
-    this.#looseBytes = 0
+    this.#unmarkedBytes = 0
     this.#bytes += bytes
-    this.#stretches.add(stretch)
-    return stretch
+    this.#unacked.add(marked)
+    return marked
   }
 
   /** It took `tookMs`, where an empty link would have taken `roundTripMs`. */
-  acknowledge(stretch: Stretch, tookMs: number, roundTripMs: number): void {
-    this.remove(stretch)
+  acknowledge(marked: Marked, tookMs: number, roundTripMs: number): void {
+    this.remove(marked)
     this.#roundTripMs = roundTripMs
     const share = (roundTripMs + QUEUE_MS) / Math.max(1, tookMs)
     const fitting = Math.max(
-      stretch.aheadBytes * Math.min(share, GROWTH),
-      this.#shownBy(stretch, tookMs)
+      marked.aheadBytes * Math.min(share, GROWTH),
+      this.#shownBy(marked, tookMs)
     )
     const capacity =
       share >= 1
@@ -104,7 +103,7 @@ export class CongestionWindow {
    * soon a burst has drained shows what it carries at the least. That holds for the next round
    * trip too, whose queue is only that of a larger burst.
    */
-  #shownBy({ burstBytes, burstMs, aheadBytes, sentMs }: Stretch, tookMs: number): number {
+  #shownBy({ burstBytes, burstMs, aheadBytes, sentMs }: Marked, tookMs: number): number {
     const bytesPerMs = burstBytes / (burstMs + tookMs - this.#roundTripMs + BURST_MS)
     const bytes = Math.min(bytesPerMs * (this.#roundTripMs + QUEUE_MS), aheadBytes * GROWTH)
     if (bytes > this.#shown.bytes || sentMs > this.#shown.untilMs) {
@@ -113,54 +112,13 @@ export class CongestionWindow {
     return this.#shown.bytes
   }
 
-  remove(stretch: Stretch): void {
-    if (this.#stretches.delete(stretch)) this.#bytes -= stretch.bytes
+  remove(marked: Marked): void {
+    if (this.#unacked.delete(marked)) this.#bytes -= marked.bytes
   }
 
   writeOff(nowMs: number): void {
-    for (const stretch of this.#stretches) {
-      if (nowMs - stretch.sentMs >= WRITE_OFF_MS + this.#roundTripMs) this.remove(stretch)
+    for (const marked of this.#unacked) {
+      if (nowMs - marked.sentMs >= WRITE_OFF_MS + this.#roundTripMs) this.remove(marked)
     }
-  }
-}
-
-/** All of a node's streams leave by one link, so they share a window, and take turns at it. */
-export class Uplink {
-  readonly window = new CongestionWindow()
-  sentBytes = 0
-  readonly #waiting = new Set<() => void>()
-  #timer: Timer | undefined
-  /** The sender whose turn it is. */
-  #woken: (() => void) | undefined
-
-  /** Whether `send` may send a piece now. If not, it is called when it may. */
-  admit(send: () => void): boolean {
-    const isFirst = this.#woken === send || this.#waiting.size === 0
-    this.#woken = undefined
-    if (this.window.hasRoom && isFirst) return true
-    this.#waiting.add(send)
-    this.#writeOffLater()
-    return false
-  }
-
-  wake(): void {
-    for (const send of this.#waiting) {
-      if (!this.window.hasRoom) break
-      this.#waiting.delete(send)
-      this.#woken = send
-      send()
-    }
-    this.#woken = undefined
-  }
-
-  #writeOffLater(): void {
-    if (this.#timer !== undefined || this.#waiting.size === 0) return
-    const writeOff = (): void => {
-      this.#timer = undefined
-      this.window.writeOff(performance.now())
-      this.wake()
-      this.#writeOffLater()
-    }
-    this.#timer = unref(setTimeout(writeOff, WRITE_OFF_MS / 4))
   }
 }

@@ -2,7 +2,8 @@
 // written stands in one queue, in which a heartbeat cannot overtake a batch. So large frames are
 // written in slices, only as fast as they are acknowledged, and small ones go between the slices.
 import { concat } from '../../system.js'
-import { CongestionWindow, type Stretch, type Uplink } from './congestion-window.js'
+import { CongestionWindow, type Marked } from './congestion-window.js'
+import type { Uplink } from './uplink.js'
 import { cutParts, lengthOf, type Part, readUint32, writeUint32 } from '../stream/frames.js'
 import { WINDOW_BYTES } from '../limits.js'
 import type { FramedStream, FrameListener } from '../stream/framed-stream.js'
@@ -21,8 +22,8 @@ export class Pacer {
   readonly #takeLarge: () => Part[] | undefined
   /** What is left of the large frame that is being sent. */
   #rest: Part[] | undefined
-  /** For each mark that has not been seen yet: its stretch here, and on the uplink. */
-  #marks: Array<[Stretch, Stretch]> = []
+  /** For each mark that has not been seen yet: its bytes here, and on the uplink. */
+  #marks: Array<[Marked, Marked]> = []
   #roundTripMs = Infinity
   #awaitsRoom = false
   /** The slices of the frame that is arriving, and the marks that are yet to be answered. */
@@ -96,7 +97,7 @@ export class Pacer {
     this.#uplink.sentBytes += lengthOf(piece)
     const areDue = [this.#window, shared].map(window => window.add(lengthOf(piece), nowMs))
     if (!areDue.includes(true)) return true
-    this.#marks.push([this.#window.endStretch(), shared.endStretch()])
+    this.#marks.push([this.#window.mark(), shared.mark()])
     this.stream.send([Uint8Array.of(MARK)])
     return true
   }

@@ -1,5 +1,5 @@
 import { Backlog, fits } from './backlog.js'
-import type { Uplink } from './congestion-window.js'
+import type { Uplink } from './uplink.js'
 import { lengthOf, type Part } from '../stream/frames.js'
 import { Pacer } from './pacer.js'
 import { FULL_FRAME_BYTES, SMALL_MESSAGE_BYTES } from '../limits.js'

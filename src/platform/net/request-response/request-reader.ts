@@ -9,7 +9,7 @@ import { PING, unpackFirstEnvelopes } from './envelope.js'
 /** A ping has no request. */
 type Arrival = [number: number, request: Request | undefined]
 
-export interface RequestListener {
+interface RequestListener {
   request: (number: number, request: Request) => void
   /** The caller should be given a sign of life. */
   ping: () => void

@@ -5,7 +5,7 @@ import { bytesOfMessage } from '../../../model/protocol/message-bytes.js'
 import { soon } from '../../system.js'
 import type { Seat } from '../connection-manager/client-shares.js'
 import { fits } from '../flow-control/backlog.js'
-import type { Uplink } from '../flow-control/congestion-window.js'
+import type { Uplink } from '../flow-control/uplink.js'
 import type { Pacer } from '../flow-control/pacer.js'
 import { SendQueue } from '../flow-control/send-queue.js'
 import {

@@ -4,7 +4,7 @@
 import type { Channel } from '../../../core/runtime/channel.js'
 import type { Caller } from '../../../core/runtime/network.js'
 import { checkGuestFrame } from '../auth/guest-frames.js'
-import type { Uplink } from '../flow-control/congestion-window.js'
+import type { Uplink } from '../flow-control/uplink.js'
 import { Pacer } from '../flow-control/pacer.js'
 import {
   CHANNEL_WINDOW_BYTES,

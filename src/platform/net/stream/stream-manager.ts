@@ -6,7 +6,7 @@ import { unref } from '../../system.js'
 import { AddressBook, isSeedName, seedName } from '../peer-discovery/address-book.js'
 import { ConnectionPool, isLimited, openStream } from '../connection-manager/connection-pool.js'
 import { REQUEST_PROTOCOL } from '../request-response/envelope.js'
-import { Uplink } from '../flow-control/congestion-window.js'
+import { Uplink } from '../flow-control/uplink.js'
 import { ClientShares, type Seat } from '../connection-manager/client-shares.js'
 import { type Parties, type Proved, answerHandshake, openHandshake } from '../auth/handshake.js'
 import { OWN_RELEASE, ProtocolMismatch } from '../auth/hello.js'
@@ -33,7 +33,8 @@ export function callerOf({ id, connection, seat }: Admitted): Caller {
   return seat?.caller ?? { member: id, peerId: connection.remotePeer.toString() }
 }
 
-export type Credentials = Pick<Parties, 'meshId' | 'keyring' | 'pass'>
+/** What this side proves itself with. */
+type ProofKeys = Pick<Parties, 'meshId' | 'keyring' | 'pass'>
 
 const TIMED_OUT = new Error('No answer in time')
 const LIMITED =
@@ -59,7 +60,7 @@ export class StreamManager {
   /** Why a member last turned this side away, unless one has let it in since. */
   refusal: RangemeshError | undefined
   readonly #host: Host
-  readonly #credentials: Credentials
+  readonly #proofKeys: ProofKeys
   readonly #routes: Routes
   readonly #handled: string[] = []
   readonly #streams = new Set<FramedStream>()
@@ -67,9 +68,9 @@ export class StreamManager {
   readonly #passed = new Map<FramedStream, { admitted: Admitted; secret: string | undefined }>()
   readonly #closing = new AbortController()
 
-  constructor(host: Host, credentials: Credentials, self: string) {
+  constructor(host: Host, proofKeys: ProofKeys, self: string) {
     this.#host = host
-    this.#credentials = credentials
+    this.#proofKeys = proofKeys
     this.self = self
     this.clients = new ClientShares(host)
     this.connections = new ConnectionPool(host)
@@ -81,7 +82,7 @@ export class StreamManager {
       callRelay: (id, signal) => this.openDirectly(id, RELAY_PROTOCOL, signal)
     })
     setMaxListeners(Infinity, this.#closing.signal)
-    credentials.keyring.onChange(() => this.#endRetired())
+    proofKeys.keyring.onChange(() => this.#endRetired())
   }
 
   /**
@@ -90,7 +91,7 @@ export class StreamManager {
    */
   refusalIn(error: unknown): RangemeshError | undefined {
     if (this.self !== '') return undefined
-    const { keyring, pass } = this.#credentials
+    const { keyring, pass } = this.#proofKeys
     const mayHaveEnded = pass !== undefined || keyring.secrets.length === 0
     const ended = causesOf(error).find(cause => hasCode(cause, 'UNAUTHORIZED'))
     return (mayHaveEnded ? ended : undefined) ?? this.mismatchIn(error)
@@ -168,7 +169,7 @@ export class StreamManager {
     const deadline = new AbortController()
     const timer = setTimeout(() => {
       deadline.abort(TIMED_OUT)
-    }, this.#stretched(DIAL_TIMEOUT_MS))
+    }, this.#adapted(DIAL_TIMEOUT_MS))
     const cancel = (): void => {
       deadline.abort()
     }
@@ -225,7 +226,7 @@ export class StreamManager {
       return this.#admit(stream, connection, proved)
     } catch (error) {
       stream?.abort(error)
-      const isLong = performance.now() - startedMs > this.#stretched(DIAL_TIMEOUT_MS) / 2
+      const isLong = performance.now() - startedMs > this.#adapted(DIAL_TIMEOUT_MS) / 2
       if (signal.reason === TIMED_OUT && isLong) this.connections.drop(connection)
       if (error instanceof ProtocolMismatch) this.onMismatch?.(error, connection)
       if (error instanceof RangemeshError && error.code !== 'UNAVAILABLE') this.refusal = error
@@ -245,7 +246,7 @@ export class StreamManager {
     const timer = unref(
       setTimeout(() => {
         stream.abort(TIMED_OUT)
-      }, this.#stretched(HANDSHAKE_TIMEOUT_MS))
+      }, this.#adapted(HANDSHAKE_TIMEOUT_MS))
     )
     raw.addEventListener('close', () => {
       clearTimeout(timer)
@@ -270,13 +271,13 @@ export class StreamManager {
     }
   }
 
-  #stretched(ms: number): number {
+  #adapted(ms: number): number {
     return ms * this.connections.timeouts.factor()
   }
 
   #parties(protocol: string, opener: string, answerer: string): Parties {
     return {
-      ...this.#credentials,
+      ...this.#proofKeys,
       protocol,
       opener,
       answerer,
@@ -305,7 +306,7 @@ export class StreamManager {
   }
 
   #isRetired(secret: string | undefined): boolean {
-    return secret !== undefined && !this.#credentials.keyring.secrets.includes(secret)
+    return secret !== undefined && !this.#proofKeys.keyring.secrets.includes(secret)
   }
 
   #admit(

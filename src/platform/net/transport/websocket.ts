@@ -31,7 +31,7 @@ export type Socket = WebSocket & { terminate?: () => void }
 
 type Data = Parameters<AbstractMultiaddrConnection['sendData']>[0]
 
-export interface Sockets {
+interface Sockets {
   open: (url: string) => Socket | Promise<Socket>
   createListener: (options: CreateListenerOptions, host: Pick<Host, 'logger'>) => Listener
 }

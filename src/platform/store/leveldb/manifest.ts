@@ -5,7 +5,7 @@ import { readLog } from './log.js'
  * The files that LevelDB needs: tables by number, with their sizes, and every log from `firstLog`
  * on.
  */
-export interface Manifest {
+interface Manifest {
   tables: Map<number, number>
   firstLog: number
 }
