@@ -13,7 +13,7 @@ interface Bundle<T> {
   bytes: number
 }
 
-export interface BufferLimits {
+interface BufferLimits {
   calls: number
   bytes: number
   /**

@@ -6,7 +6,7 @@ import type { Grant } from '../../model/layout/access.js'
 import { registry } from './registry.js'
 
 /** A recent change of owner or place, for the dashboard. `from` and `to` are names. */
-export interface MoveEvent {
+interface MoveEvent {
   epoch: number
   type: 'shift' | 'reorder'
   from: string

@@ -55,7 +55,7 @@ export async function load<K, V>(
 }
 
 /** A bulk write: a few large requests in flight, and the source held back while they are. */
-export class Loader {
+class Loader {
   readonly #client: Client
   readonly #options: LoadOptions
   readonly #pending = new Set<Pending>()

@@ -11,7 +11,7 @@ import type { Silence } from '../runtime/network.js'
 import { Signal } from '../runtime/signal.js'
 import type { Retries } from './retries.js'
 
-export type State = 'online' | 'offline'
+type State = 'online' | 'offline'
 
 interface Parts {
   /** The member that the client is part of. Its answers say nothing of the others. */

@@ -1,7 +1,7 @@
 import type { Mesh } from '../../api.js'
 import { invalid } from '../../errors.js'
 
-export interface Registry<T> {
+interface Registry<T> {
   set: (handle: Mesh, value: T) => void
   get: (handle: Mesh) => T
 }

@@ -185,7 +185,7 @@ export class Router {
         if (this.#learnFrom(reply, pointer, retries)) return undefined
         break
       case 'denied':
-        if (reply.code === 'FORBIDDEN') await this.refreshRights(pointer.owner)
+        if (reply.code === 'FORBIDDEN') await this.#refreshRights(pointer.owner)
         if (!retries.isUncertain) throw errorOf(reply)
         throw retries.unknownOutcome(`it was then refused with ${reply.code}`)
       case 'full': {
@@ -336,7 +336,7 @@ export class Router {
   }
 
   /** Asks a member whether the guest's rights have changed. Calls that overlap share one answer. */
-  refreshRights(id: string): Promise<unknown> {
+  #refreshRights(id: string): Promise<unknown> {
     return (this.#refreshing ??= this.catchUp(id, CALL_MS).finally(() => {
       this.#refreshing = undefined
     }))
@@ -349,7 +349,7 @@ export class Router {
 
   /** For a key that `isForbidden`. It rejects, unless the rights have grown meanwhile. */
   async checkRights(key: Bytes, access: Level): Promise<void> {
-    await this.refreshRights(this.anyPeer() ?? '')
+    await this.#refreshRights(this.anyPeer() ?? '')
     const refusal = this.rights?.refusalOf(key, access)
     if (refusal !== undefined) throw refusal
   }

@@ -5,7 +5,7 @@ import type { Pointer } from '../../model/layout/layout.js'
 import type { OwnerMap } from '../../model/layout/map.js'
 import type { Retries } from './retries.js'
 
-export type Grouping<T> = (items: T[]) => Map<Pointer, T[]>
+type Grouping<T> = (items: T[]) => Map<Pointer, T[]>
 
 /** Sends one part once, and returns what of it is still to be done. */
 export type Send<T> = (pointer: Pointer, part: T[], retries: Retries) => Promise<T[]>

@@ -15,7 +15,7 @@ import { Scheduler } from './scheduler.js'
 import { Semaphore } from './semaphore.js'
 
 /** What callers leave at a peer. */
-export type Kind = 'transactions' | 'receipts' | 'claims' | 'snapshots'
+type Kind = 'transactions' | 'receipts' | 'claims' | 'snapshots'
 
 /** Charges things of one kind, each to the account that its name shows. */
 export interface Keeper {

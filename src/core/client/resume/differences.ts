@@ -70,7 +70,7 @@ async function compare(
 }
 
 /** What makes `from` into `to`, in key order. */
-export function changesBetween(from: Entries, to: Entries): RawWrite[] {
+function changesBetween(from: Entries, to: Entries): RawWrite[] {
   const old = new Map<Bytes, Bytes>(from.keys.map((key, i) => [key, from.values[i]]))
   const changes: RawWrite[] = []
   for (const [i, key] of to.keys.entries()) {

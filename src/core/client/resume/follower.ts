@@ -41,7 +41,7 @@ interface Page {
   moves: (count: number) => Move[]
 }
 
-export interface Manner {
+interface Manner {
   /** Left out, the reader starts at the present, and is told neither the keys nor `ready`. */
   since?: string | null
   /** It ends with `WATCH_LOST` rather than catch up again. */

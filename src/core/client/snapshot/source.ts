@@ -41,7 +41,7 @@ interface GetCall extends Call {
   resolve: (value: Bytes | undefined) => void
 }
 
-export interface SnapshotPage {
+interface SnapshotPage {
   keys: Bytes[]
   values: Bytes[]
 }

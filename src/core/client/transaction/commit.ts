@@ -23,7 +23,7 @@ import { checkReads, finish, intentsPerPart, resolveIntents, sendParts } from '.
  * Unless `done`, nothing has been or will be written. After a `misfit` the reads may still hold:
  * it was a change in the mesh that spoilt the commit, and the map is corrected.
  */
-export type Verdict = 'done' | 'conflict' | 'misfit'
+type Verdict = 'done' | 'conflict' | 'misfit'
 
 type Write = [key: Bytes, value: Bytes | null]
 

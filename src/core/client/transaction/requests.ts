@@ -85,7 +85,7 @@ export async function peekAtOutcome(
   return closing === true ? 'closing' : 'open'
 }
 
-export interface Resolution {
+interface Resolution {
   txn: string
   keys: readonly Bytes[]
   committed: boolean
@@ -109,7 +109,7 @@ export async function resolveIntents(
 }
 
 /** A transaction that has committed. Its intents are at `keys`, and anywhere `among` a range. */
-export interface Committed {
+interface Committed {
   txn: string
   anchor: Bytes
   keys: readonly Bytes[]

@@ -23,7 +23,7 @@ import type { PackedMetadata } from './metadata.js'
 
 type Context = Needs<'clock' | 'life' | 'network' | 'reached' | 'stepKeys' | 'store' | 'view'>
 
-export interface Destination {
+interface Destination {
   to: string
   attempt: number
   /** Whether the writes wait if it falls too far behind them. If not, it fails. */

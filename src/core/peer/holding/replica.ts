@@ -19,7 +19,7 @@ import type { ReplicaRecord } from './replica-record.js'
  */
 export const BEHIND = -1
 
-export type Role = ReplicaRecord['role']
+type Role = ReplicaRecord['role']
 
 export interface ReplicaState extends Omit<
   ReplicaRecord,

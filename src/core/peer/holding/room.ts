@@ -2,7 +2,7 @@ import { RESERVATION_MS } from '../../../limits.js'
 import type { Clock } from '../../runtime/clock.js'
 import type { Replica } from './replica.js'
 
-export interface Stock {
+interface Stock {
   /** The most that the peer was told to store. */
   limit: number
   /** What the disk can still take. */

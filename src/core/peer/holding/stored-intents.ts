@@ -14,7 +14,7 @@ export const GROUP_PREFIX = 'intents/'
 const GONE = '/gone'
 const HeadShape = v.object({ ...v.omit(IntentGroupShape, ['keys']).entries, keysLength: Count })
 
-export interface Group {
+interface Group {
   readonly name: string
   readonly txn: string
   readonly size: number

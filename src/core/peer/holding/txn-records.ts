@@ -36,7 +36,7 @@ export function growthOf(txnRecord: TxnRecord | null | undefined): number {
 }
 
 /** What one transaction has at this peer. */
-export interface RecordsOfTxn {
+interface RecordsOfTxn {
   txnRecords: Set<TxnRecord>
   bytes: number
 }

@@ -13,7 +13,7 @@ import type { Followers } from './followers.js'
 
 type Context = Needs<'clock' | 'life' | 'network' | 'reached' | 'run' | 'store'>
 
-export interface Alignment {
+interface Alignment {
   context: Context
   replicas: ReplicaStore
   span: Span

@@ -47,7 +47,7 @@ export interface Job<T extends ClientRequestType> extends Target {
 }
 
 /** A request that is one command. `keys` count as this peer's work. */
-export interface WriteJob<T extends ClientRequestType> extends Target {
+interface WriteJob<T extends ClientRequestType> extends Target {
   keys: readonly Bytes[]
   command: (ownership: Ownership, range: Range) => Command<ReplyOf<T>>
 }

@@ -2,7 +2,7 @@
  * Why a span starts no batch: it is about to be sealed; a transfer or a cut has to catch up with
  * the writes; or a snapshot is being taken.
  */
-export type PauseReason = 'closing' | 'transfer' | 'cut' | 'freeze'
+type PauseReason = 'closing' | 'transfer' | 'cut' | 'freeze'
 
 /** The reasons for which a span's writes wait. Each is taken, and then released. */
 export class Pauses {

@@ -21,7 +21,7 @@ import { Readers } from './readers.js'
 
 type Context = Needs<'accounts' | 'clock' | 'life' | 'stepKeys' | 'store'>
 
-export interface PipelineOwner {
+interface PipelineOwner {
   /** It is fired whenever a batch has ended. */
   changed: Signal
   takesWrites: () => boolean

@@ -15,7 +15,7 @@ import type { TxnRecords } from '../holding/txn-records.js'
 type Context = Needs<'clock' | 'reached' | 'stepKeys' | 'store'>
 
 /** All the keys that a snapshot has between `low` and `high`. */
-export interface PinnedPage extends Range {
+interface PinnedPage extends Range {
   keys: Bytes[]
   values: Bytes[]
 }

@@ -16,7 +16,7 @@ import { ReadCheck } from './validate.js'
 
 type Refusal = Extract<ReplyOf<'prepare'>, { type: 'conflict' | 'full' }>
 
-export interface Examination extends Pick<Command<never>, 'bytes' | 'keys' | 'advance'> {
+interface Examination extends Pick<Command<never>, 'bytes' | 'keys' | 'advance'> {
   /** Why the `writes` that are yet to be applied cannot be. Ask once `advance` has said true. */
   refusal: (builder: BatchBuilder, writes: Writes) => Refusal | undefined
 }
