@@ -87,7 +87,7 @@ export class Admin {
         : { layout: reply.layout, loads: new Map() }
     }
     this.#lastAnswered = undefined
-    await life.sleep(Math.min(MAX_BACKOFF_MS, 2 ** retries.failures++))
+    await life.sleep(retries.nextPauseMs())
     return undefined
   }
 

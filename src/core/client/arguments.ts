@@ -17,23 +17,23 @@ const NAMES = {
 }
 const NONE = {}
 
-/** A mistyped bound would otherwise widen a scan, or a `clear`, to everything. */
+/** A mistyped option would otherwise widen a scan, a `clear` or an invite to everything. */
+export function checkNames(options: unknown, known: readonly string[]): void {
+  if (!isRecord(options)) {
+    throw invalid(`Expected an object with any of ${known.join(', ')}, not ${kindOf(options)}.`)
+  }
+  const unknown = Object.keys(options).find(name => !known.includes(name))
+  if (unknown !== undefined) {
+    throw invalid(`There is no option "${unknown}" here. The options are ${known.join(', ')}.`)
+  }
+}
+
 export function checkOptions<T extends CallOptions & { ttl?: number }>(
   kind: keyof typeof NAMES,
   options: T | undefined
 ): T {
   if (options === undefined) return NONE as T
-  if (!isRecord(options)) {
-    throw invalid(
-      `Expected an object with any of ${NAMES[kind].join(', ')}, not ${kindOf(options)}.`
-    )
-  }
-  const unknown = Object.keys(options).find(name => !NAMES[kind].includes(name))
-  if (unknown !== undefined) {
-    throw invalid(
-      `There is no option "${unknown}" here. The options are ${NAMES[kind].join(', ')}.`
-    )
-  }
+  checkNames(options, NAMES[kind])
   const { signal, timeout } = options
   if (timeout !== undefined && !(typeof timeout === 'number' && timeout > 0)) {
     throw invalid('timeout must be a number of milliseconds above 0.')

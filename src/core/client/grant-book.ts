@@ -150,7 +150,7 @@ export class GrantBook {
       const reply = await environment.network.request(to ?? '', request, timeoutMs, leftMs)
       if (reply.type === 'grants') return reply
       retries.obstacle = 'no member that has the invites answers'
-      await life.sleep(Math.min(MAX_BACKOFF_MS, 2 ** retries.failures++))
+      await life.sleep(retries.nextPauseMs())
     }
   }
 }

@@ -1,6 +1,5 @@
 import * as v from 'valibot'
 import type { InviteInfo, InviteOptions } from '../../api.js'
-import { isRecord } from '../../built-ins.js'
 import { invalid, messageOf } from '../../errors.js'
 import {
   DEFAULT_BYTES_PER_HOUR,
@@ -13,6 +12,7 @@ import { checkFactsName, checkRules, ruleAsGiven } from '../../model/access/rule
 import { kindOf } from '../../model/keys/encodings.js'
 import { userPrefixOf } from '../../model/keys/spaces.js'
 import { type Grant, GrantShape, type StoredRule } from '../../model/layout/access.js'
+import { checkNames } from './arguments.js'
 
 type Changes = Omit<InviteOptions, 'name'>
 type Scope = Pick<Grant, 'access' | 'spaces' | 'tables' | 'facts' | 'rules'>
@@ -66,15 +66,8 @@ function scopeOf(options: Changes): Scope | undefined {
   return { access, ...spacesOf(options) }
 }
 
-/** A mistyped option would otherwise widen the invite. */
 function termsOf(options: Changes, names: string[], wallMs: number): Terms {
-  if (!isRecord(options)) {
-    throw invalid(`Expected an object with ${names.join(', ')}, not ${kindOf(options)}.`)
-  }
-  const unknown = Object.keys(options).find(name => !names.includes(name))
-  if (unknown !== undefined) {
-    throw invalid(`There is no option "${unknown}" here. The options are ${names.join(', ')}.`)
-  }
+  checkNames(options, names)
   const { expiresInMs: ms, bytesPerHour: bytes } = options
   const terms: Terms = { scope: scopeOf(options) }
   if (ms !== undefined) {

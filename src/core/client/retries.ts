@@ -1,6 +1,6 @@
 import type { CallOptions } from '../../api.js'
 import { closedError, RangemeshError } from '../../errors.js'
-import { DEFAULT_TIMEOUT_MS, MAX_RETRY_MS } from '../../limits.js'
+import { DEFAULT_TIMEOUT_MS, MAX_BACKOFF_MS, MAX_RETRY_MS } from '../../limits.js'
 import { type Clock, type Moment, msSince } from '../runtime/clock.js'
 
 /** The attempts at one request, up to its deadline. */
@@ -73,6 +73,11 @@ export class Retries {
   noteQueued(): void {
     const at = Math.min(this.#clock.now(), this.#startedAt + MAX_RETRY_MS)
     this.#call.servedAt = Math.max(this.#call.servedAt, at)
+  }
+
+  /** Counts a failure, and returns how long to wait before the next attempt. */
+  nextPauseMs(): number {
+    return Math.min(MAX_BACKOFF_MS, 2 ** this.failures++)
   }
 
   markUncertain(sentAt: Moment): void {

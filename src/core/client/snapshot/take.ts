@@ -4,7 +4,7 @@
 import * as v from 'valibot'
 import type { CallOptions } from '../../../api.js'
 import { RangemeshError } from '../../../errors.js'
-import { CALL_MS, FIRST_FREEZE_MS, MAX_BACKOFF_MS, MAX_FREEZE_MS } from '../../../limits.js'
+import { CALL_MS, FIRST_FREEZE_MS, MAX_FREEZE_MS } from '../../../limits.js'
 import { contains, EVERYTHING } from '../../../model/keys/range.js'
 import { GrantShape } from '../../../model/layout/access.js'
 import { holdersOf, type Pointer } from '../../../model/layout/layout.js'
@@ -85,7 +85,7 @@ async function askForSnapshot(client: Client, retries: Retries): Promise<Taken> 
     if (reply.type === 'snapshot') return v.parse(TakenShape, JSON.parse(reply.json))
     if (reply.type === 'denied') throw errorOf(reply)
     if (reply.type === 'busy') retries.obstacle = 'other snapshots are being taken with this invite'
-    await life.sleep(Math.min(MAX_BACKOFF_MS, 2 ** retries.failures++))
+    await life.sleep(retries.nextPauseMs())
   }
 }
 

@@ -7,14 +7,15 @@ import {
   MAX_TRANSACTION_READS
 } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
-import { bytesOfBounds, compareKeys, only, type Range } from '../../../model/keys/range.js'
+import { bytesOfBounds, only, type Range } from '../../../model/keys/range.js'
 import { entriesIn, sortedMap } from '../../../model/keys/sorted-map.js'
 import { bytesOf } from '../../../model/keys/spaces.js'
 import { withoutTime } from '../../../model/keys/timed.js'
 import type { Read } from '../../../model/protocol/client-messages.js'
+import { overlay } from '../../runtime/overlay.js'
 import type { Client } from '../client.js'
 import type { Source } from '../reader.js'
-import { type ScanPage, scanPages } from '../walks.js'
+import { scanPages } from '../walks.js'
 
 /** One run of a transaction's function: what it has read, and what it wants to write. */
 export class Attempt implements Source {
@@ -145,26 +146,15 @@ export class Attempt implements Source {
     const allOptions = { ...this.#options, ...options }
     for await (const page of scanPages(this.#client, range, reverse, () => left, allOptions)) {
       this.#noteRead({ low: page.low, high: page.high, seq: page.seq })
-      const { keys, values } = overlay(page, [...entriesIn(own, page)], reverse)
+      const writes = Array.from(
+        entriesIn(own, page),
+        ([key, value]) => [key, value && withoutTime(value)] as const
+      )
+      const { keys, values } = overlay(page, writes, reverse)
       yield keys.length <= left
         ? { keys, values }
         : { keys: keys.slice(0, left), values: values.slice(0, left) }
       left -= keys.length
     }
   }
-}
-
-function overlay(
-  page: ScanPage,
-  writes: Array<[Bytes, Bytes | null]>,
-  reverse: boolean
-): { keys: Bytes[]; values: Bytes[] } {
-  if (writes.length === 0) return page
-  const entries = new Map(page.keys.map((key, i) => [key, page.values[i]]))
-  for (const [key, value] of writes) {
-    if (value === null) entries.delete(key)
-    else entries.set(key, withoutTime(value))
-  }
-  const sorted = [...entries].sort(([a], [b]) => (reverse ? compareKeys(b, a) : compareKeys(a, b)))
-  return { keys: sorted.map(([key]) => key), values: sorted.map(([, value]) => value) }
 }

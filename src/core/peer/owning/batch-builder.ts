@@ -6,7 +6,7 @@ import { isTimed, KEPT_TIME, timeOf, withoutTime, withTime } from '../../../mode
 import type { Size } from '../../../model/layout/layout.js'
 import type { Batch, Intent, TxnRecord, Receipt, Ticket } from '../../../model/protocol/batch.js'
 import { Budget } from '../../runtime/budget.js'
-import { type Page, sizeOfWrites, type Store, type Writes } from '../../runtime/store.js'
+import { sizeOfWrites, type Store, type Writes } from '../../runtime/store.js'
 import { markOf } from '../../../model/protocol/log.js'
 import type { Needs } from '../context.js'
 import { BatchClocks } from '../expiry/batch-clocks.js'
@@ -16,27 +16,9 @@ import { packChanges } from '../holding/changes.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Replica } from '../holding/replica.js'
 import { bytesOfTxnRecord, growthOf, intentId, type TxnRecords } from '../holding/txn-records.js'
+import { ABSENT, type Footprint, footprintOf, NO_ENTRY, resize } from './footprint.js'
 
 type Context = Needs<'clock' | 'run' | 'stepKeys' | 'store'>
-
-/** In place of the bytes of an entry, where the key has none. */
-export const ABSENT = -1
-
-/** What a write has to know of the entry that it replaces. */
-export interface Footprint {
-  bytes: number
-  deadline: number
-}
-
-const NO_ENTRY: Footprint = { bytes: ABSENT, deadline: Infinity }
-
-function footprintOf(key: Bytes, value: Bytes | null): Footprint {
-  return value === null ? NO_ENTRY : { bytes: bytesOf(key, value), deadline: timeOf(value) }
-}
-
-export function footprintsOf({ keys, values }: Page): Map<Bytes, Footprint> {
-  return new Map(keys.map((key, i) => [key, footprintOf(key, values[i])]))
-}
 
 /**
  * A span's next batch while it is put together. It shows the span as it will be once the batch is
@@ -361,10 +343,4 @@ export class BatchBuilder {
       ...this.clocks.fields
     }
   }
-}
-
-/** Accounts for one entry going from `before` to `after` bytes, either of which may be `ABSENT`. */
-export function resize(size: Size, before: number, after: number): void {
-  size.keys += Number(after !== ABSENT) - Number(before !== ABSENT)
-  size.bytes += Math.max(0, after) - Math.max(0, before)
 }

@@ -1,6 +1,7 @@
 import type { Bytes } from '../../../model/keys/bytes.js'
 import type { Budget } from '../../runtime/budget.js'
-import type { BatchBuilder, Footprint } from './batch-builder.js'
+import type { BatchBuilder } from './batch-builder.js'
+import type { Footprint } from './footprint.js'
 
 /** The values of this many keys are quickly read, however large they are. */
 const FEW_KEYS = 4

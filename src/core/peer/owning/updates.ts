@@ -6,7 +6,8 @@ import { isTimed, TIME_DIGITS, timeOf, withoutTime, withTime } from '../../../mo
 import type { Receipt, Result } from '../../../model/protocol/batch.js'
 import type { Update } from '../../../model/protocol/client-messages.js'
 import type { Writes } from '../../runtime/store.js'
-import { ABSENT, type BatchBuilder } from './batch-builder.js'
+import type { BatchBuilder } from './batch-builder.js'
+import { ABSENT } from './footprint.js'
 
 type Results = Array<[id: number, result: Result]>
 

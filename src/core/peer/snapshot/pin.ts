@@ -1,11 +1,12 @@
 import { STEP_KEYS, PAGE_BYTES } from '../../../limits.js'
 import type { Bytes } from '../../../model/keys/bytes.js'
-import { compareKeys, contains, covers, intersect, type Range } from '../../../model/keys/range.js'
+import { contains, covers, intersect, type Range } from '../../../model/keys/range.js'
 import { entriesIn, type SortedMap } from '../../../model/keys/sorted-map.js'
 import { KEPT_TIME, timeOf, withoutTime, withTime } from '../../../model/keys/timed.js'
 import type { Intent } from '../../../model/protocol/batch.js'
 import { partsOf } from '../../../model/protocol/parts.js'
 import { stepKeysOf } from '../../runtime/environment.js'
+import { overlay } from '../../runtime/overlay.js'
 import { coveredBy, type PageOptions, type PinnedStore } from '../../runtime/store.js'
 import type { Needs } from '../context.js'
 import { Deadlines } from '../expiry/deadlines.js'
@@ -76,16 +77,10 @@ export class Pin {
     const page = await this.#deadlines.page(this.#store, range, options)
     const { low, high } = coveredBy(page.covered, range, reverse)
     const values = page.keys.map((key, i) => this.#deadlines.withTimeLeft(key, page.values[i]))
-    if (intents.length === 0) return { low, high, keys: page.keys, values }
-    const entries = new Map(page.keys.map((key, i) => [key, values[i]]))
-    for (const intent of intents.filter(({ key }) => contains({ low, high }, key))) {
-      const [key, value] = [intent.key, this.#valueOf(intent)]
-      if (value === null) entries.delete(key)
-      else entries.set(key, value)
-    }
-    const sorted = [...entries].sort(([a], [b]) => compareKeys(a, b))
-    if (reverse) sorted.reverse()
-    return { low, high, keys: sorted.map(([key]) => key), values: sorted.map(([, value]) => value) }
+    const writes = intents
+      .filter(({ key }) => contains({ low, high }, key))
+      .map(intent => [intent.key, this.#valueOf(intent)] as const)
+    return { low, high, ...overlay({ keys: page.keys, values }, writes, reverse) }
   }
 
   /** Counts as far as `high`. */
