@@ -463,8 +463,8 @@ const SNAPSHOTS = {
       'lostResolves'
     ],
     'snapshot scans intents': [
-      'if (intents.length === 0)',
-      'if (true)',
+      'values }, writes, reverse)',
+      'values }, [], reverse)',
       'snapshots',
       'lostResolves'
     ]

@@ -1,7 +1,7 @@
 import { within } from '../mutate/within.js'
 
 export const MUTATIONS = {
-  ...within('core/peer/grants/lease.ts', {
+  ...within('core/peer/grants/guest-lease.ts', {
     'guests need a lease': ['ageMs < GUEST_LEASE_MS &&', '', 'rules'],
     'lease needs the latest layout': ['view.epoch < newest.epoch ||', '', 'access'],
     'lease needs every copy': [

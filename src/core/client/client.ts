@@ -115,10 +115,10 @@ export class Client {
   async connect(options: CallOptions = {}): Promise<void> {
     const { router, life } = this
     const isConnected = (): boolean =>
-      router.map.at('').owner !== '' && !router.presence.holdsRequests
+      router.map.at('').owner !== '' && !router.presence.defersRequests
     const retries = router.retries(options)
     while (!isConnected()) {
-      while (router.presence.holdsRequests) await router.presence.wait(retries)
+      while (router.presence.defersRequests) await router.presence.wait(retries)
       if (isConnected()) return
       retries.leftMs(life.stopped)
       const [first, ...others] = router.knownPeers

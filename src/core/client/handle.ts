@@ -66,7 +66,7 @@ export function createHandle(
     const options = checkOptions('call', given)
     return abortable(options.signal, async () => {
       // A lazy client may not even know yet what its invite allows.
-      if (presence.holdsRequests) await client.connect(options)
+      if (presence.defersRequests) await client.connect(options)
       return work(options)
     })
   }

@@ -58,7 +58,7 @@ export class Presence {
   }
 
   /** Whether requests have to `wait`. A member can always ask itself. */
-  get holdsRequests(): boolean {
+  get defersRequests(): boolean {
     return this.#state === 'offline' && this.#isKept && this.#parts.self === undefined
   }
 

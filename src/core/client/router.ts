@@ -152,7 +152,7 @@ export class Router {
     // One more try with no time for its answer would turn a certain refusal into a doubt.
     const isRefusedWrite = 'ticket' in request && retries.failures > 0 && !retries.isUncertain
     let leftMs = retries.leftMs(this.#life.stopped, isRefusedWrite ? REPLY_MARGIN_MS / 2 : 0)
-    if (this.presence.holdsRequests) return this.presence.wait(retries).then(() => undefined)
+    if (this.presence.defersRequests) return this.presence.wait(retries).then(() => undefined)
     if (pointer.owner === '') return this.#backOff(pointer, retries)
     const slot = this.#windows.of(pointer, request)
     if (slot !== undefined && !slot.window.tryEnter(slot.weight)) {
@@ -292,7 +292,7 @@ export class Router {
 
   #askAround(pointer: Pointer): void {
     const { clock } = this.#environment
-    if (this.presence.holdsRequests) return
+    if (this.presence.defersRequests) return
     if (pointer.owner !== '' && clock.now() - this.#locatedAt < LOCATE_GAP_MS) return
     this.#locatedAt = clock.now()
     const ownPeerWillDo = pointer.owner === '' && this.#self !== undefined

@@ -56,8 +56,8 @@ async function stageAll<K, V>(
   let pausedAt = 0
   for (const write of writes) {
     stage(tx, write, expiry)
-    if (attempt.weight - pausedAt < STEP_BYTES) continue
-    pausedAt = attempt.weight
+    if (attempt.memoryBytes - pausedAt < STEP_BYTES) continue
+    pausedAt = attempt.memoryBytes
     await life.nextTurn()
   }
 }

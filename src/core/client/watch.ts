@@ -61,7 +61,7 @@ export class Watcher {
         { type: 'changes', ...rest, after: null },
         options
       )
-      if (answer.type === 'gone') throw lostError()
+      if (answer.type === 'gone') throw watchLost()
       parts.push({ low: rest.low, high: answer.high, seq: answer.seq })
       return answer
     })
@@ -156,7 +156,7 @@ export class Watcher {
           { timeout: Infinity, signal: this.#ended.signal }
         )
         if (!this.#parts.has(part) || this.#isOver) return
-        if (answer.type === 'gone') throw lostError()
+        if (answer.type === 'gone') throw watchLost()
         if (answer.keys !== '') {
           this.#pages.push(answer)
           this.#bytes += sizeOf(answer)
@@ -194,7 +194,7 @@ function sizeOf(page: { keys: string; values: string }): number {
   return PAGE_OVERHEAD_BYTES + page.keys.length + page.values.length
 }
 
-export function lostError(): RangemeshError {
+export function watchLost(): RangemeshError {
   return new RangemeshError(
     'WATCH_LOST',
     'The watch has missed changes that the peers no longer remember. Start a new watch, then read the range again.'

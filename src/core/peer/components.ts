@@ -1,14 +1,14 @@
 import { Client } from '../client/client.js'
 import type { Context } from './context.js'
 import { GrantStore } from './grants/grant-store.js'
-import { GuestLease } from './grants/lease.js'
+import { GuestLease } from './grants/guest-lease.js'
 import { Quotas } from './grants/quotas.js'
 import { LargestEntry } from './handover/largest-entry.js'
 import { Receiver } from './handover/receiver.js'
 import { Heartbeat } from './heartbeat.js'
 import { Copy } from './holding/copy.js'
 import { ReplicaStore } from './holding/replica-store.js'
-import { ownLoad } from './load.js'
+import { ownLoad } from './status/own-load.js'
 import { Dispatcher } from './owning/dispatcher.js'
 import { IntentWait } from './owning/intent-wait.js'
 import { Ownerships } from './owning/ownerships.js'
@@ -84,7 +84,7 @@ export class Components {
     this.planner = new Planner(context, this.grantStore)
     this.#reporter = new Reporter(context, {
       load: withWork => ownLoad(this, withWork),
-      isStopping: () => this.reconciler.isRetired,
+      isStopping: () => this.reconciler.isStopping,
       onPace: ms => this.ownerships.setPace(ms),
       onNoRoom: () => this.largestEntry.check(),
       onAnswer: isAnswered => this.planner.onReported(isAnswered)
@@ -98,7 +98,7 @@ export class Components {
     this.reconciler.look()
     this.grantStore.look()
     this.#reporter.tick()
-    if (this.reconciler.isRetired) this.planner.stepDown()
+    if (this.reconciler.isStopping) this.planner.stepDown()
     else this.planner.tick()
   }
 

@@ -3,8 +3,10 @@
 // `#onLayout`, after which the reconciler starts whatever work it calls for.
 //
 // `holding/` keeps the spans that the peer stores, `owning/` serves those that it owns, `handover/`
-// moves them, `transaction/` has the owner's half of a commit, `slowness/` times the holders, and
-// `planning/` has the duties of the planner.
+// moves them, and `log/` says what has changed in them. `transaction/`, `snapshot/` and `expiry/`
+// have the peer's half of those features. `slowness/` times the holders and `scrub/` compares them.
+// `guests/` serves limited invites, whose `grants/` every member keeps. `status/` describes the
+// mesh, and `planning/` has the duties of the planner.
 import type { CallOptions, Settings } from '../../api.js'
 import { isUnreadable, messageOf, RangemeshError } from '../../errors.js'
 import { DISK_CALL_MS, REST_BEAT_MS, ROLL_CALL_MS, SHUTDOWN_MS } from '../../limits.js'
@@ -40,7 +42,7 @@ import { Guests } from './guests/guests.js'
 import { answer } from './handlers/index.js'
 import type { Identity } from './identity.js'
 import { Membership } from './membership.js'
-import { memberNews } from './news.js'
+import { memberNews } from './member-news.js'
 import { readRecord, record, save } from './records.js'
 import { Recovery } from './recovery.js'
 import { ReadFailures } from './slowness/read-failures.js'
@@ -220,7 +222,7 @@ export class PeerCore {
     // Were transient members to go on alone, it would have to wait for them at its next start.
     if (isAmongLastPermanent(view.layout, id, 1)) return
     if (view.layout.members.length === 1 || !(await agreement.votersAnswer())) return
-    reconciler.retire()
+    reconciler.beginStop()
     // In this order, so that of two peers that stop together neither leaves its spans to the other.
     if (!(await this.#membership.announceStop())) return
     // Whoever has got its vote must know what guests have written, before taking more.

@@ -90,7 +90,7 @@ export class Reconciler {
   /** Numbers the handovers, so that a receiver can tell a late message from a current one. */
   #attempts = 0
   /** The peer is stopping, and starts nothing more. */
-  #retired = false
+  #isStopping = false
 
   constructor(context: Context, replicas: ReplicaStore, ownerships: Ownerships, work: WorkSample) {
     this.#context = context
@@ -117,8 +117,8 @@ export class Reconciler {
     return this.#refusals.filter(it => it.span === keyOf(span) && it.at > since).map(it => it.by)
   }
 
-  get isRetired(): boolean {
-    return this.#retired
+  get isStopping(): boolean {
+    return this.#isStopping
   }
 
   get isCopying(): boolean {
@@ -127,7 +127,7 @@ export class Reconciler {
 
   look(): void {
     const { view, id } = this.#context
-    if (this.#retired || !isActive(this.#context)) return
+    if (this.#isStopping || !isActive(this.#context)) return
     this.#mismatches.keep(({ low }) => {
       const span = spanAt(view.layout, low)
       return span.low === low && span.owner === id && !isAtHome(view.layout, span)
@@ -258,7 +258,7 @@ export class Reconciler {
   async onShift(request: RequestOf<'shift'>, largest: LargestEntry): Promise<ReplyOf<'shift'>> {
     const ownership = this.#ownerships.of(request)
     const span = spanIf(this.#context.view.layout, request)
-    if (ownership === undefined || span === undefined || this.#retired) return STALE
+    if (ownership === undefined || span === undefined || this.#isStopping) return STALE
     if (span.home !== this.#context.id && request.firm !== true) return STALE
     // The plan has counted keys that are about to go. It is made anew once they have.
     if (ownership.sweeper.isShrinking && !request.all && request.firm !== true) return STALE
@@ -271,11 +271,11 @@ export class Reconciler {
     return DONE
   }
 
-  retire(): void {
-    this.#retired = true
+  beginStop(): void {
+    this.#isStopping = true
   }
 
-  /** Once retired: leaves every span that it can to other peers. */
+  /** After `beginStop`: leaves every span that it can to other peers. */
   async resignAll(): Promise<void> {
     const { view, life, id } = this.#context
     // A resignation misses if the span changed just before it.

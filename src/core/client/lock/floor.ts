@@ -6,7 +6,7 @@ import { lockFloorOf } from '../../../model/layout/lock-floor.js'
 import { msSince } from '../../runtime/clock.js'
 import { abortable } from '../abort.js'
 import type { Client } from '../client.js'
-import { lostError, type Place } from './place.js'
+import { lockLost, type Place } from './place.js'
 
 /**
  * Call it once the line, which is `keys`, has been read. Throws if the token is too low. Unless it
@@ -27,7 +27,7 @@ export async function awaitFloor(
       Promise.all(router.map.within(keys).map(pointer => catchUp(client, pointer)))
     )
     const { token, lostAt } = lockFloorOf(router.layout)
-    if (place.token <= token) throw lostError('its token is from before a restore or a loss')
+    if (place.token <= token) throw lockLost('its token is from before a restore or a loss')
     // A lock whose keys were lost counts as held by a caller who died then.
     const leftMs = lostAt === 0 ? 0 : place.ttl - msSince(clock, { now: firstAt, wall: lostAt })
     if (leftMs <= 0 && !answers.includes(false)) return true

@@ -81,7 +81,7 @@ export class Place {
     if (life.stopped) this.end(closedError())
     if (this.#renewedAt === undefined) return 0
     const leftMs = LOCK_TRUST * this.ttl - msSince(environment.clock, this.#renewedAt)
-    if (leftMs <= 0) this.end(lostError('it could not be renewed in time'))
+    if (leftMs <= 0) this.end(lockLost('it could not be renewed in time'))
     return leftMs
   }
 
@@ -113,7 +113,7 @@ export class Place {
     const options = { ttl: this.ttl, timeout: this.ttl, signal: this.signal }
     try {
       const isOurs = await this.#line.compareAndSet(this.key, this.#id, this.#id, options)
-      if (!isOurs) this.end(lostError('its key has been deleted'))
+      if (!isOurs) this.end(lockLost('its key has been deleted'))
       else if (sentAt.now > (this.#renewedAt?.now ?? 0)) this.#renewedAt = sentAt
     } catch (error) {
       if (!isPassing(error)) this.end(error)
@@ -121,7 +121,7 @@ export class Place {
   }
 }
 
-export function lostError(why: string): RangemeshError {
+export function lockLost(why: string): RangemeshError {
   return new RangemeshError(
     'UNAVAILABLE',
     `The lock is lost: ${why}. Stop the work that it guards, and take it again.`

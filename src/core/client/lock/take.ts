@@ -19,7 +19,7 @@ import { abortable, onAbort } from '../abort.js'
 import { checkOptions } from '../arguments.js'
 import type { Client } from '../client.js'
 import { awaitFloor } from './floor.js'
-import { COUNTER, isPassing, lostError, Place } from './place.js'
+import { COUNTER, isPassing, lockLost, Place } from './place.js'
 
 interface Wanted {
   name: string
@@ -123,7 +123,7 @@ async function awaitLock(
       const hasEntered = await place.enter(!waits)
       if (waits) await awaitTurn(client, line, place)
       if (!hasEntered || !(await awaitFloor(client, keys, place, waits))) {
-        place.end(lostError('it is taken'))
+        place.end(lockLost('it is taken'))
         await client.inBackground(place.leave())
         return undefined
       }

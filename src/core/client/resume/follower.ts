@@ -19,7 +19,7 @@ import {
 import { Signal } from '../../runtime/signal.js'
 import { abortable, onAbort } from '../abort.js'
 import type { Client, RawWrite } from '../client.js'
-import { lostError } from '../watch.js'
+import { watchLost } from '../watch.js'
 import { formatCursor, joined, type Move, moved, parseCursor, type Position } from './cursor.js'
 import { type OwnPage, readDifferences } from './differences.js'
 import { ReadAhead } from './read-ahead.js'
@@ -182,7 +182,7 @@ export class Follower {
     let isReady = since === undefined
     for (; ; this.#start = await this.#present()) {
       while (!this.#isForRange() || !(yield* this.#catchUp())) {
-        if (wantsEveryChange === true) throw lostError()
+        if (wantsEveryChange === true) throw watchLost()
         this.#client.environment.reached?.('watch began again')
         this.#start = await this.#present()
         isReady = false
@@ -191,7 +191,7 @@ export class Follower {
       if (!isReady) yield 'ready'
       isReady = true
       yield* this.#follow()
-      if (wantsEveryChange === true) throw lostError()
+      if (wantsEveryChange === true) throw watchLost()
       this.#client.environment.reached?.('watch fell back on the keys')
     }
   }

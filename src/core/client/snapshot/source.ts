@@ -246,7 +246,7 @@ export class SnapshotSource implements Source {
       throw new RangemeshError('CLOSED', 'This snapshot is closed. Take another to go on.')
     }
     const holder = part.holders.find(id => this.#holders.has(id))
-    if (holder === undefined) throw lostError()
+    if (holder === undefined) throw snapshotLost()
     const rounds = Math.floor(retries.failures / part.holders.length)
     const attemptMs = Math.min(leftMs, FIRST_ATTEMPT_MS * 2 ** rounds, MAX_ATTEMPT_MS)
     router.stats.requests++
@@ -263,7 +263,7 @@ export class SnapshotSource implements Source {
   }
 }
 
-function lostError(): RangemeshError {
+function snapshotLost(): RangemeshError {
   return new RangemeshError(
     'SNAPSHOT_LOST',
     'Every peer that kept some keys of this snapshot has restarted, left, been out of reach for too long, or had more written since than its capacity or its disk lets it keep. Take a new snapshot.'

@@ -42,7 +42,7 @@ export class Attempt implements Source {
   }
 
   /** About the memory that its writes take. */
-  get weight(): number {
+  get memoryBytes(): number {
     return this.bytes.written + this.writes.size * INTENT_OVERHEAD_BYTES
   }
 

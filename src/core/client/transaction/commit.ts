@@ -125,15 +125,15 @@ export class Commit {
   async #inParts(plan: Plan): Promise<Verdict> {
     const { contention, environment } = this.#client
     const { largeCommits } = contention
-    const { weight } = this.#attempt
-    if (!(await largeCommits.acquire(weight))) throw closedError()
+    const { memoryBytes } = this.#attempt
+    if (!(await largeCommits.acquire(memoryBytes))) throw closedError()
     try {
       this.#since = await this.#anchorSeq()
       const verdict = await this.#twoPhase(plan)
       if (verdict === 'done') environment.reached?.('committed in parts')
       return verdict
     } finally {
-      largeCommits.release(weight)
+      largeCommits.release(memoryBytes)
     }
   }
 

@@ -103,9 +103,9 @@ class Runner<T> {
     const { environment, life, contention } = this.#client
     const claims = this.#claims
     const startedAt = environment.clock.now()
-    let holdsOwnWrite = false
+    let blocksOwnWrite = false
     const onWrite = (key: Bytes): void => {
-      holdsOwnWrite ||= this.#claims?.has(key) === true
+      blocksOwnWrite ||= this.#claims?.has(key) === true
     }
     const cancel = claims && life.after(CLAIM_MS + 2 * this.#longestRunMs, () => this.#leaveLine())
     if (claims !== undefined) contention.writeListeners.add(onWrite)
@@ -114,7 +114,7 @@ class Runner<T> {
     } finally {
       cancel?.()
       contention.writeListeners.delete(onWrite)
-      const wasSelfBlocked = holdsOwnWrite && this.#claims === undefined
+      const wasSelfBlocked = blocksOwnWrite && this.#claims === undefined
       this.#selfBlocks = wasSelfBlocked ? this.#selfBlocks + 1 : 0
       const tookMs = wasSelfBlocked ? 0 : environment.clock.now() - startedAt
       this.#longestRunMs = Math.max(this.#longestRunMs, tookMs)

@@ -19,7 +19,7 @@ import type { ReplyOf, RequestOf } from '../../../model/protocol/messages.js'
 import { majorityOf } from '../../agreement/quorum.js'
 import type { Needs } from '../context.js'
 import { readRecords, record, save } from '../records.js'
-import type { GuestLease } from './lease.js'
+import type { GuestLease } from './guest-lease.js'
 
 type Context = Needs<'clock' | 'life' | 'network' | 'reached' | 'run' | 'store' | 'view'>
 

@@ -1,5 +1,5 @@
 // Every request from the bearer of a limited invite enters the peer here, and its reply leaves
-// here. `grants/lease.ts` says whether the grant is valid, `rules.ts` whether it covers the
+// here. `grants/guest-lease.ts` says whether the grant is valid, `rules.ts` whether it covers the
 // request, and `grants/quotas.ts` whether a write fits. Only then does the usual handler see it.
 import { endedInvite, RangemeshError } from '../../../errors.js'
 import { GUEST_LEASE_MS, TICK_MS } from '../../../limits.js'

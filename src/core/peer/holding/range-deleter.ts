@@ -30,7 +30,7 @@ export class RangeDeleter {
   /** By the name of its record, which goes in the same write as the range's last keys. */
   readonly #ranges = new Map<string, Range>()
   readonly #cleared: Signal
-  #running = false
+  #isRunning = false
 
   constructor(context: Context, txnRecords: TxnRecords) {
     this.#context = context
@@ -66,7 +66,7 @@ export class RangeDeleter {
   }
 
   start(): void {
-    if (!this.#running && this.#ranges.size > 0) this.#context.life.spawn(this.#run())
+    if (!this.#isRunning && this.#ranges.size > 0) this.#context.life.spawn(this.#run())
   }
 
   /** Removes the transaction records of `range`, step by step, for as long as that `isWanted`. */
@@ -81,7 +81,7 @@ export class RangeDeleter {
 
   async #run(): Promise<void> {
     const { store, life, accounts } = this.#context
-    this.#running = true
+    this.#isRunning = true
     for (const [name, range] of this.#ranges) {
       await this.removeTxnRecords(range, () => true)
       // Keys that were still on their way to the disk would be missed.
@@ -97,7 +97,7 @@ export class RangeDeleter {
       store.reclaim(range)
       this.#cleared.fire()
     }
-    this.#running = false
+    this.#isRunning = false
   }
 
   /** Resolves to where the next page starts, unless this was the last. */

@@ -35,7 +35,7 @@ interface PipelineOwner {
 }
 
 /** A batch that some holder may still lack, and the commands that are in it. */
-interface Flight {
+interface InFlight {
   builder: BatchBuilder
   taken: Waiting[]
   isStuck: boolean
@@ -54,12 +54,12 @@ export class Pipeline {
   readonly #context: Context
   readonly #owner: PipelineOwner
   readonly #queue = new CommandQueue()
-  #flight: Flight | undefined
+  #inFlight: InFlight | undefined
   readonly #readers: Readers
   /** The keys that plain writes were waiting for when the last batch was put together. */
   #awaited = NO_KEYS
   /** Whether `#run` is under way or due. It stays true once a batch could not be stored. */
-  #running = false
+  #isRunning = false
   /** What `#run` waits for when no command could go ahead. */
   readonly #unblocked: Signal
 
@@ -67,7 +67,7 @@ export class Pipeline {
     this.#context = context
     this.#owner = owner
     this.#unblocked = new Signal(context.life)
-    this.#readers = new Readers(context.accounts.scheduler, () => this.#flight === undefined)
+    this.#readers = new Readers(context.accounts.scheduler, () => this.#inFlight === undefined)
   }
 
   submit<R>(
@@ -81,8 +81,8 @@ export class Pipeline {
       const resolve = answer as (reply: unknown) => void
       this.#queue.add({ command, account, deadline, hasYielded: false, resolve, reject })
       this.retry()
-      if (this.#running) return
-      this.#running = true
+      if (this.#isRunning) return
+      this.#isRunning = true
       clock.soon(() => this.#context.life.spawn(this.#run()))
     })
   }
@@ -94,7 +94,7 @@ export class Pipeline {
 
   /** The batch that some holder may still lack. */
   get inFlight(): BatchBuilder | undefined {
-    return this.#flight?.builder
+    return this.#inFlight?.builder
   }
 
   /** Whether some holder may lack the latest write to `key`. */
@@ -123,13 +123,13 @@ export class Pipeline {
 
   /** The batch in flight is stuck. Those who sent much would otherwise take it for slow. */
   giveUpOnBulk(): void {
-    if (this.#flight === undefined) return
-    this.#flight.isStuck = true
-    for (const waiting of this.#flight.taken.filter(isBulk)) waiting.resolve(UNKNOWN)
+    if (this.#inFlight === undefined) return
+    this.#inFlight.isStuck = true
+    for (const waiting of this.#inFlight.taken.filter(isBulk)) waiting.resolve(UNKNOWN)
   }
 
   get isStuck(): boolean {
-    return this.#flight?.isStuck === true
+    return this.#inFlight?.isStuck === true
   }
 
   /**
@@ -169,7 +169,7 @@ export class Pipeline {
       const pauseMs = this.#owner.pauseMs(builder)
       if (pauseMs >= 1) await life.sleep(pauseMs)
     }
-    this.#running = false
+    this.#isRunning = false
     this.#awaited = NO_KEYS
     this.turnAway(true)
   }
@@ -240,7 +240,7 @@ export class Pipeline {
     const deadline = this.#context.clock.now() + OWNER_WAIT_MS
     for (const waiting of unfinished) this.#queue.add({ ...waiting, deadline })
     if (taken.length === 0) return unfinished.length > 0 ? 'unfinished' : undefined
-    this.#flight = { builder, taken, isStuck: false }
+    this.#inFlight = { builder, taken, isStuck: false }
     return builder
   }
 
@@ -258,9 +258,9 @@ export class Pipeline {
 
   /** `failure` is what all are told if the batch was not stored everywhere. */
   #land(failure?: typeof AGAIN | typeof UNKNOWN): void {
-    const flight = this.#flight
+    const flight = this.#inFlight
     if (flight === undefined) return
-    this.#flight = undefined
+    this.#inFlight = undefined
     for (const waiting of flight.taken) waiting.resolve(failure ?? waiting.reply)
     if (failure === undefined) {
       for (const listener of this.listeners) listener(flight.builder)

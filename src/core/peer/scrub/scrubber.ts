@@ -16,7 +16,7 @@ import type { Command } from '../owning/command.js'
 import type { Ownership } from '../owning/ownership.js'
 import type { Ownerships } from '../owning/ownerships.js'
 import { type Context as Comparing, findDisputes, type Finding, writtenSince } from './disputes.js'
-import { byAccounts, type Dispute, majorityOf, surplusWith } from './verdict.js'
+import { byAccounts, type Dispute, commonValue, surplusWith } from './verdict.js'
 
 type Context = Comparing &
   Needs<'accounts' | 'clock' | 'life' | 'log' | 'reached' | 'stepKeys' | 'view'>
@@ -95,7 +95,7 @@ export class Scrubber {
 
   async #repair(ownership: Ownership, finding: Finding): Promise<boolean> {
     const { accounts, clock } = this.#context
-    const needsAccounts = finding.disputes.some(dispute => majorityOf(dispute) === undefined)
+    const needsAccounts = finding.disputes.some(dispute => commonValue(dispute) === undefined)
     // A count serves one run of damaged pages. An older one would miss what was lost since.
     if (!needsAccounts) this.#surpluses.delete(ownership)
     else if (!this.#surpluses.has(ownership)) await this.#count(ownership)
@@ -136,7 +136,7 @@ export class Scrubber {
 
   #judge(ownership: Ownership, dispute: Dispute): Repair[] {
     const surplus = this.#surpluses.get(ownership)
-    const majority = majorityOf(dispute)
+    const majority = commonValue(dispute)
     const value = majority === undefined ? surplus && byAccounts(surplus, dispute) : majority
     if (value === undefined) return []
     if (surplus !== undefined) this.#surpluses.set(ownership, surplusWith(surplus, dispute, value))

@@ -11,7 +11,7 @@ export interface Dispute {
 }
 
 /** What most holders have, if there is such a thing. */
-export function majorityOf({ values }: Dispute): Bytes | null | undefined {
+export function commonValue({ values }: Dispute): Bytes | null | undefined {
   return values.find(value => 2 * values.filter(other => other === value).length > values.length)
 }
 
