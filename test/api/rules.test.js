@@ -54,6 +54,25 @@ describe('the rules of an invite', () => {
     await assert.rejects(db.updateInvite('listed', { rules }), FORBIDDEN)
   })
 
+  it('hold for whichever call comes first after they are widened', async () => {
+    const firsts = [
+      space => space.ttl('k'),
+      space => space.get('k'),
+      space => space.count(),
+      space => space.expire('k', 60_000),
+      space => space.put('k', 'v')
+    ]
+    const rules = [{ space: 'narrow', access: 'read' }]
+    const db = await closing(connect(await invite({ name: 'widened', rules })))
+    for (const [i, call] of firsts.entries()) {
+      const space = `wider-${i}`
+      await mesh.client.space(space).put('k', 'v', { ttl: 60_000 })
+      await assert.rejects(call(db.space(space)), FORBIDDEN)
+      await mesh.client.updateInvite('widened', { rules: [{ space, access: 'write' }] })
+      await assert.doesNotReject(call(db.space(space)))
+    }
+  })
+
   it('let no key be written that only starts like a tuple', async () => {
     const db = await guest({ space: 'chat', prefix: ['a', null, 'ada'], access: 'write' })
     const put = key => db.space('chat', { keys: 'bytes' }).put(Buffer.from(key, 'latin1'), '')

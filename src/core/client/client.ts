@@ -141,21 +141,21 @@ export class Client {
     resolve: GetCall['resolve'],
     reject: Call['reject']
   ): void {
-    // Here too, or the calls that shared its request would be refused with it.
-    if (!this.router.isForbidden(key, 'read')) {
-      return this.#gets.add({ key, signal, resolve, reject }, key.length, timeout)
-    }
-    const again = (): void => this.read(key, { signal, timeout }, resolve, reject)
-    this.router.checkRights(key, 'read').then(again, reject)
+    this.#addRead(this.#gets, { key, signal, resolve, reject }, timeout)
   }
 
   /** Resolves to an empty value with the time that the key has left, if it exists. */
   readTime(key: Bytes, { signal, timeout }: CallOptions): Promise<Bytes | undefined> {
-    return new Promise((resolve, reject) => {
-      const refusal = this.router.rights?.refusalOf(key, 'read')
-      if (refusal !== undefined) return reject(refusal)
-      this.#times.add({ key, signal, resolve, reject }, key.length, timeout)
-    })
+    return new Promise((resolve, reject) =>
+      this.#addRead(this.#times, { key, signal, resolve, reject }, timeout)
+    )
+  }
+
+  #addRead(buffer: CallBuffer<GetCall>, call: GetCall, timeout: number | undefined): void {
+    const { key, reject } = call
+    // Here too, or the calls that shared its request would be refused with it.
+    if (!this.router.isForbidden(key, 'read')) return buffer.add(call, key.length, timeout)
+    this.router.checkRights(key, 'read').then(() => this.#addRead(buffer, call, timeout), reject)
   }
 
   write(key: Bytes, value: Bytes | null, { signal, timeout }: CallOptions): Promise<void> {
