@@ -1,6 +1,9 @@
 import type { CallOptions } from '../../api.js'
-import { isRecord } from '../../built-ins.js'
-import { checkOnProgress, checkOptions } from '../../core/client/layer-host.js'
+import {
+  checkNames as checkKnown,
+  checkOnProgress,
+  checkOptions
+} from '../../core/client/layer-host.js'
 import { invalid, RangemeshError } from '../../errors.js'
 import { fromText } from '../../model/keys/bytes.js'
 import { kindOf } from '../../model/keys/encodings.js'
@@ -9,12 +12,8 @@ import { MAX_BLOB_KEY_BYTES, MAX_TYPE_CHARS } from './limits.js'
 
 export function checkNames<T extends object>(options: T | undefined, known: string[]): Partial<T> {
   if (options === undefined) return {}
-  if (!isRecord(options)) {
-    throw invalid(`Expected an object with any of ${known.join(', ')}, not ${kindOf(options)}.`)
-  }
-  const unknown = Object.keys(options).find(name => !known.includes(name))
-  if (unknown === undefined) return options
-  throw invalid(`There is no option "${unknown}" here. The options are ${known.join(', ')}.`)
+  checkKnown(options, known)
+  return options
 }
 
 /** The options of one call, with those that go on to each of its requests as `call`. */
