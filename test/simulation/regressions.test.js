@@ -14,6 +14,23 @@ describe('regressions', () => {
       await assert.rejects(internalsOf(db).forget(machine.name), /is running/)
     }))
 
+  it("does not go by a guest's old rights while a member is down", () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 5, 30)
+      const rulesFor = space => [{ space, access: 'write' }]
+      const { db: guest } = mesh.client(await db.createInvite({ name: 'g', rules: rulesFor('0') }))
+      await guest.space('0').put('k', 'v')
+      mesh.crash(mesh.machines[4])
+      for (let round = 1; round <= 40; round++) {
+        await db.updateInvite('g', { rules: rulesFor(`${round}`) })
+        await guest.space(`${round}`).put('k', 'v')
+      }
+      assert.equal(await db.space('40').get('k'), 'v')
+      await assert.rejects(guest.space('0').get('k'), { code: 'FORBIDDEN' })
+      await db.revokeInvite('g')
+      await assert.rejects(guest.space('0').get('k'), { code: 'UNAUTHORIZED' })
+    }))
+
   it('gives the only vote to no peer that is dead', () =>
     simulate(async mesh => {
       await filled(mesh, 2, 30)

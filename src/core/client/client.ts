@@ -152,10 +152,11 @@ export class Client {
   }
 
   #addRead(buffer: CallBuffer<GetCall>, call: GetCall, timeout: number | undefined): void {
-    const { key, reject } = call
+    const { key, signal, reject } = call
     // Here too, or the calls that shared its request would be refused with it.
     if (!this.router.isForbidden(key, 'read')) return buffer.add(call, key.length, timeout)
-    this.router.checkRights(key, 'read').then(() => this.#addRead(buffer, call, timeout), reject)
+    const again = (): void => this.#addRead(buffer, call, timeout)
+    this.router.checkRights(key, 'read', { signal, timeout }).then(again, reject)
   }
 
   write(key: Bytes, value: Bytes | null, { signal, timeout }: CallOptions): Promise<void> {
@@ -185,7 +186,9 @@ export class Client {
     this.contention.noteWrite(call.key)
     if (!this.router.isForbidden(call.key, 'write')) return this.#writes.add(call, bytes, timeout)
     const again = (): void => this.#addWrite(call, bytes, timeout)
-    this.router.checkRights(call.key, 'write').then(again, call.reject)
+    this.router
+      .checkRights(call.key, 'write', { signal: call.signal, timeout })
+      .then(again, call.reject)
   }
 
   #sendGets(all: GetCall[], options: CallOptions, times?: true): Promise<void> {

@@ -93,7 +93,7 @@ export class Router {
   #layout: Layout | undefined
   /** When it last asked around for a newer layout. */
   #locatedAt = -Infinity
-  #refreshing: Promise<unknown> | undefined
+  #refreshing: Promise<boolean> | undefined
 
   constructor(environment: Environment, life: Lifetime, self: string | undefined) {
     this.#environment = environment
@@ -336,7 +336,7 @@ export class Router {
   }
 
   /** Asks a member whether the guest's rights have changed. Calls that overlap share one answer. */
-  #refreshRights(id: string): Promise<unknown> {
+  #refreshRights(id: string): Promise<boolean> {
     return (this.#refreshing ??= this.catchUp(id, CALL_MS).finally(() => {
       this.#refreshing = undefined
     }))
@@ -347,9 +347,15 @@ export class Router {
     return this.rights?.has(key, access) === false
   }
 
-  /** For a key that `isForbidden`. It rejects, unless the rights have grown meanwhile. */
-  async checkRights(key: Bytes, access: Level): Promise<void> {
-    await this.#refreshRights(this.anyPeer() ?? '')
+  /** For a key that `isForbidden`. It rejects, unless a member says that the rights have grown. */
+  async checkRights(key: Bytes, access: Level, options: CallOptions): Promise<void> {
+    const retries = this.retries(options)
+    // An answer that is already on its way may be older than the change.
+    await this.#refreshing
+    while (this.isForbidden(key, access) && !(await this.#refreshRights(this.anyPeer() ?? ''))) {
+      await this.#life.sleep(retries.nextPauseMs())
+      await this.presence.wait(retries)
+    }
     const refusal = this.rights?.refusalOf(key, access)
     if (refusal !== undefined) throw refusal
   }

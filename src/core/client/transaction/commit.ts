@@ -118,7 +118,7 @@ export class Commit {
   async #checkRights(): Promise<void> {
     const { router } = this.#client
     for (const key of this.#attempt.writes.keys()) {
-      if (router.isForbidden(key, 'write')) await router.checkRights(key, 'write')
+      if (router.isForbidden(key, 'write')) await router.checkRights(key, 'write', this.#options)
     }
   }
 
