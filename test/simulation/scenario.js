@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { internalsOf } from '../../dist/core/client/internals.js'
-import { DISK_CALL_MS, SMALL_MESH } from '../../dist/limits.js'
+import { DISK_CALL_MS, MAX_BLIND_PROBATION_MS, SMALL_MESH } from '../../dist/limits.js'
 import { formerOf, memberOf } from '../../dist/model/layout/layout.js'
 import { offline } from '../workloads/offline.js'
 import { checkAll, WORKLOADS } from '../workloads/workloads.js'
@@ -322,6 +322,12 @@ export async function runScenario(seed, { trace } = {}) {
     await settle(run, db)
     for (const { finish } of workloads.filter(it => 'finish' in it)) {
       await finish()
+      await settle({ mesh, gone: [] }, db)
+    }
+    // Until it is taken back, a member that is set aside as slow gives no range its zone.
+    const isAnyAside = () => mesh.layout.members.some(member => member.slow !== undefined)
+    if (plan.fleet !== undefined && isAnyAside()) {
+      await mesh.until(() => !isAnyAside(), 'nobody is set aside', 2 * MAX_BLIND_PROBATION_MS)
       await settle({ mesh, gone: [] }, db)
     }
     // A write that its caller has given up may still be on its way, and would change the contents
