@@ -57,6 +57,11 @@ export class Presence {
     return this.#refusal
   }
 
+  /** The last answer, if it refused the invite. */
+  get denial(): RangemeshError | undefined {
+    return this.#denial
+  }
+
   /** Whether requests have to `wait`. A member can always ask itself. */
   get defersRequests(): boolean {
     return this.#state === 'offline' && this.#isKept && this.#parts.self === undefined

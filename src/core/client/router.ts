@@ -353,6 +353,7 @@ export class Router {
     // An answer that is already on its way may be older than the change.
     await this.#refreshing
     while (this.isForbidden(key, access) && !(await this.#refreshRights(this.anyPeer() ?? ''))) {
+      if (this.presence.denial !== undefined) throw this.presence.denial
       await this.#life.sleep(retries.nextPauseMs())
       await this.presence.wait(retries)
     }
