@@ -28,6 +28,16 @@ export function checkNames(options: unknown, known: readonly string[]): void {
   }
 }
 
+/** The same for options that may be left out. */
+export function knownOptions<T extends object>(
+  options: T | undefined,
+  known: string[]
+): Partial<T> {
+  if (options === undefined) return {}
+  checkNames(options, known)
+  return options
+}
+
 export function checkOptions<T extends CallOptions & { ttl?: number }>(
   kind: keyof typeof NAMES,
   options: T | undefined

@@ -14,7 +14,7 @@ export { Semaphore } from '../runtime/semaphore.js'
 export { Signal } from '../runtime/signal.js'
 // So that a layer's calls take options, end on a signal and give results as the handle's own do.
 export { abortable, onAbort } from './abort.js'
-export { checkBounds, checkNames, checkOnProgress, checkOptions, checkTtl } from './arguments.js'
+export { checkBounds, checkOnProgress, checkOptions, checkTtl, knownOptions } from './arguments.js'
 export { changeOf } from './open-watch.js'
 export { createReader, type Source } from './reader.js'
 export { resultsOf } from './results.js'

@@ -1,27 +1,17 @@
 import type { CallOptions } from '../../api.js'
-import {
-  checkNames as checkKnown,
-  checkOnProgress,
-  checkOptions
-} from '../../core/client/layer-host.js'
+import { checkOnProgress, checkOptions, knownOptions } from '../../core/client/layer-host.js'
 import { invalid, RangemeshError } from '../../errors.js'
 import { fromText } from '../../model/keys/bytes.js'
 import { kindOf } from '../../model/keys/encodings.js'
 import type { GetOptions, Progress } from './api.js'
 import { MAX_BLOB_KEY_BYTES, MAX_TYPE_CHARS } from './limits.js'
 
-export function checkNames<T extends object>(options: T | undefined, known: string[]): Partial<T> {
-  if (options === undefined) return {}
-  checkKnown(options, known)
-  return options
-}
-
 /** The options of one call, with those that go on to each of its requests as `call`. */
 export function checkCall<T extends CallOptions & Progress & { ttl?: number }>(
   given: T | undefined,
   own: string[] = []
 ): Partial<T> & { call: CallOptions } {
-  const options = checkNames(given, [...own, 'signal', 'timeout'])
+  const options = knownOptions(given, [...own, 'signal', 'timeout'])
   const { signal, timeout, ttl } = options
   checkOptions('put', { signal, timeout, ttl })
   checkOnProgress(options.onProgress, kindOf)

@@ -1,7 +1,7 @@
 import type { Mesh } from '../../api.js'
+import { knownOptions } from '../../core/client/layer-host.js'
 import { blobsSpace } from '../../model/keys/spaces.js'
 import type { Blobs, BlobsOptions } from './api.js'
-import { checkNames } from './arguments.js'
 import { Shelf } from './shelf.js'
 import { Store } from './store.js'
 
@@ -9,5 +9,5 @@ export type { BlobInfo, Blobs, BlobSource, StoredBlob } from './api.js'
 
 /** The store of blobs called `name`. It needs no creating and no closing. */
 export function blobs(handle: Mesh, name: string, options?: BlobsOptions): Blobs {
-  return new Store(new Shelf(handle, blobsSpace(name), checkNames(options, ['secret'])))
+  return new Store(new Shelf(handle, blobsSpace(name), knownOptions(options, ['secret'])))
 }

@@ -1,7 +1,6 @@
 import type { Bounds, Results, Snapshot, Tuple } from '../../api.js'
-import { resultsOf } from '../../core/client/layer-host.js'
+import { resultsOf, knownOptions } from '../../core/client/layer-host.js'
 import { invalid } from '../../errors.js'
-import { checkNames } from '../blobs/arguments.js'
 import { openBlob } from '../blobs/download.js'
 import type { BytesReader } from '../blobs/shelf.js'
 import { sweepIfDue } from '../blobs/sweep.js'
@@ -60,7 +59,7 @@ export abstract class FactReader implements Queries {
   constraints(options: ReadOptions = {}): Results<Constraint> {
     const all = (): Promise<Constraint[]> => this.constraintsNow(options)
     return resultsOf(async function* () {
-      checkNames(options, READ_OPTIONS)
+      knownOptions(options, READ_OPTIONS)
       yield structuredClone(await all())
     })
   }
@@ -69,7 +68,7 @@ export abstract class FactReader implements Queries {
     x: ObjectRef,
     options: ReadOptions = {}
   ): Promise<Record<string, Target | Target[]> | undefined> {
-    checkNames(options, READ_OPTIONS)
+    knownOptions(options, READ_OPTIONS)
     const [found, exists, constraints] = await Promise.all([
       results(
         () => this.#facts(ranges.valuesOf(idOf(x)), options),
@@ -170,7 +169,7 @@ export abstract class FactReader implements Queries {
   }
 
   async *#match(conditions: unknown, options: MatchOptions): AsyncGenerator<string> {
-    checkNames(options, MATCH_OPTIONS)
+    knownOptions(options, MATCH_OPTIONS)
     const { limit = Infinity } = options
     if (limit !== Infinity && !(Number.isSafeInteger(limit) && limit >= 0)) {
       throw invalid('limit must be a whole number from 0 up.')
@@ -179,7 +178,7 @@ export abstract class FactReader implements Queries {
   }
 
   async *#scan(range: Bounds<Tuple>, options: QueryOptions = {}): AsyncGenerator<{ key: Tuple }> {
-    checkNames(options, OPTIONS)
+    knownOptions(options, OPTIONS)
     const { snapshot, ...scan } = options
     yield* (await this.reader(snapshot)).scan({ ...range, ...scan })
   }
