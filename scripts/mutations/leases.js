@@ -4,8 +4,8 @@ export const MUTATIONS = {
   ...within('core/peer/owning/updates.ts', {
     'expire keeps the value': ['withTime(withoutTime(stored), ttl)', 'time', 'leases'],
     'expire brings no key back': [
-      'builder.expireIfDue(key)',
-      'if (retimes === undefined) builder.expireIfDue(key)',
+      'entries.expireIfDue(key)',
+      'if (retimes === undefined) entries.expireIfDue(key)',
       'leases',
       'steps'
     ]

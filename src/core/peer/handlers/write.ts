@@ -11,11 +11,12 @@ import { blockedOf } from '../owning/blocked.js'
 import { type Command, LATER } from '../owning/command.js'
 import { notYetApplied, once } from '../owning/once.js'
 import { SizeLookup } from '../owning/size-lookup.js'
-import { applyUpdates, withoutRetimes } from '../owning/updates.js'
+import { applyUpdates, lacksRoomToUpdate } from '../owning/updates.js'
 import type { RequestHandler } from './handler.js'
 
 export const onWrite: RequestHandler<'write'> = (peer, request, caller) => {
   const { clock } = peer.context
+  const { updates } = request
   const writes = unpackWrites(request)
   // Only the claims granted before now hold it up, or a stream of transactions could starve it.
   const { grantedCount } = peer.claims
@@ -27,10 +28,13 @@ export const onWrite: RequestHandler<'write'> = (peer, request, caller) => {
     const isDivided = blocked.length > 0 && blocked.length < keys.length && clock.now() >= divideAt
     if (isDivided) return { type: 'busy', cause: 'transaction', blocked: pack(blocked) }
     if (blocked.length > 0) return LATER
-    const name = builder.lacksRoom(notYetApplied(withoutRetimes(writes, request.updates), receipts))
+    const name =
+      updates === undefined
+        ? builder.lacksRoom({ keys, values })
+        : lacksRoomToUpdate(builder, writes, updates, receipts)
     if (name !== undefined) return { type: 'full', name }
-    if (request.updates !== undefined) {
-      const { results, earlier } = applyUpdates(builder, writes, request.updates, receipts)
+    if (updates !== undefined) {
+      const { results, earlier } = applyUpdates(builder, writes, updates, receipts)
       // Also for a comparison that failed: an attempt that is still on its way might succeed.
       if (keys.length > 0) builder.receipt(request.ticket, around(writes.keys), true, results)
       return { type: 'done', results: [...earlier, ...results] }

@@ -266,9 +266,14 @@ export class BatchBuilder {
     return Math.floor(Math.max(0, Math.min(this.#addedBytes, this.#tightest.room)))
   }
 
+  /** The bytes that it may still add. */
+  get room(): number {
+    return Math.max(0, this.#tightest.room - this.#addedBytes)
+  }
+
   /** The name of a holder that has no room for `writes`. Writes that free room always fit. */
   lacksRoom(writes: Writes): string | undefined {
-    const room = Math.max(0, this.#tightest.room - this.#addedBytes)
+    const { room } = this
     let growth = sizeOfWrites(writes).bytes
     if (growth > room)
       for (const key of new Set(writes.keys)) growth -= Math.max(0, this.#bytesAt(key))

@@ -5,20 +5,35 @@ import { MAX_NUMBER_CHARS, sumOf } from '../../../model/keys/sum.js'
 import { isTimed, TIME_DIGITS, timeOf, withoutTime, withTime } from '../../../model/keys/timed.js'
 import type { Receipt, Result } from '../../../model/protocol/batch.js'
 import type { Update } from '../../../model/protocol/client-messages.js'
-import type { Writes } from '../../runtime/store.js'
+import { sizeOfWrites, type Writes } from '../../runtime/store.js'
 import type { BatchBuilder } from './batch-builder.js'
 import { ABSENT } from './footprint.js'
+import { type Entries, Rehearsal } from './rehearsal.js'
 
 type Results = Array<[id: number, result: Result]>
 
 const TIME_CHARS = 1 + TIME_DIGITS
+
+/** As `BatchBuilder.lacksRoom`. What an update stores is known only once it has been tried. */
+export function lacksRoomToUpdate(
+  builder: BatchBuilder,
+  writes: Writes,
+  updates: readonly Update[],
+  receipts: readonly Receipt[]
+): string | undefined {
+  const most = sizeOfWrites(writes).bytes + updates.length * (TIME_CHARS + MAX_NUMBER_CHARS)
+  if (most <= builder.room) return undefined
+  const rehearsal = new Rehearsal(builder)
+  applyUpdates(rehearsal, writes, updates, receipts)
+  return builder.lacksRoom(rehearsal.writes)
+}
 
 /**
  * Applies in order the writes that none of `receipts` covers. The results of the other updates are
  * the `earlier` ones, which those receipts have kept.
  */
 export function applyUpdates(
-  builder: BatchBuilder,
+  entries: Entries,
   { keys, values }: Writes,
   updates: readonly Update[],
   receipts: readonly Receipt[]
@@ -31,8 +46,8 @@ export function applyUpdates(
     const update = updateAt.get(at)
     const covering = past.filter(({ receipt }) => contains(receipt, key))
     if (covering.length === 0) {
-      if (update === undefined) builder.write(key, values[at])
-      else results.push([update.id, apply(builder, key, values[at], update)])
+      if (update === undefined) entries.write(key, values[at])
+      else results.push([update.id, apply(entries, key, values[at], update)])
     } else if (update !== undefined) {
       const kept = covering.find(({ results }) => results.has(update.id))?.results.get(update.id)
       if (kept !== undefined) earlier.push([update.id, kept])
@@ -41,44 +56,36 @@ export function applyUpdates(
   return { results, earlier }
 }
 
-function apply(builder: BatchBuilder, key: Bytes, value: Bytes | null, update: Update): Result {
+function apply(entries: Entries, key: Bytes, value: Bytes | null, update: Update): Result {
   const { expected = null, by, retimes } = update
-  builder.expireIfDue(key)
-  if (retimes !== undefined) return retime(builder, key, value ?? '', retimes)
-  if (by !== undefined) return increment(builder, key, value, by)
-  const stored = builder.valueAt(key, TIME_CHARS + (expected?.length ?? 0))
+  entries.expireIfDue(key)
+  if (retimes !== undefined) return retime(entries, key, value ?? '', retimes)
+  if (by !== undefined) return increment(entries, key, value, by)
+  const stored = entries.valueAt(key, TIME_CHARS + (expected?.length ?? 0))
   const isExpected = (stored && withoutTime(stored)) === expected
-  if (isExpected) builder.write(key, value)
+  if (isExpected) entries.write(key, value)
   return isExpected
 }
 
-function retime(builder: BatchBuilder, key: Bytes, time: Bytes, most: number): Result {
-  const bytes = builder.valueBytesAt(key)
+function retime(entries: Entries, key: Bytes, time: Bytes, most: number): Result {
+  const bytes = entries.valueBytesAt(key)
   if (bytes === ABSENT) return false
   if (bytes > most + TIME_CHARS) return bytes
-  const stored = builder.valueAt(key, bytes) ?? ''
+  const stored = entries.valueAt(key, bytes) ?? ''
   const ttl = isTimed(time) ? timeOf(time) : undefined
-  if (ttl !== undefined || isTimed(stored)) builder.write(key, withTime(withoutTime(stored), ttl))
+  if (ttl !== undefined || isTimed(stored)) entries.write(key, withTime(withoutTime(stored), ttl))
   return true
 }
 
-/** The writes that may take room. One that only changes a time would seem to free its value's. */
-export function withoutRetimes(writes: Writes, updates: readonly Update[] = []): Writes {
-  const retimed = new Set(updates.flatMap(({ at, retimes }) => (retimes === undefined ? [] : at)))
-  if (retimed.size === 0) return writes
-  const isOther = (_: unknown, at: number): boolean => !retimed.has(at)
-  return { keys: writes.keys.filter(isOther), values: writes.values.filter(isOther) }
-}
-
-function increment(builder: BatchBuilder, key: Bytes, first: Bytes | null, by: number): Result {
-  const stored = builder.valueAt(key, TIME_CHARS + MAX_NUMBER_CHARS)
+function increment(entries: Entries, key: Bytes, first: Bytes | null, by: number): Result {
+  const stored = entries.valueAt(key, TIME_CHARS + MAX_NUMBER_CHARS)
   if (stored === null) {
-    builder.write(key, first)
+    entries.write(key, first)
     return by
   }
   if (stored === undefined) return null
   const sum = sumOf(withoutTime(stored), by)
   if (sum === null) return null
-  builder.store(key, withTime(String(sum), isTimed(stored) ? timeOf(stored) : undefined))
+  entries.store(key, withTime(String(sum), isTimed(stored) ? timeOf(stored) : undefined))
   return sum
 }

@@ -52,6 +52,25 @@ describe('the room of a peer', () => {
       await settledAndEqual(mesh, db)
     }))
 
+  it('is not outgrown by updates, which work as long as they add nothing', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 1, 10, { replicas: 1 })
+      await db.put('lease', 'held', { ttl: 60_000 })
+      await db.put('large', 'x'.repeat(100))
+      await db.increment('count', 8)
+      await leaveRoom(mesh, mesh.machines, () => 0)
+      assert.equal(await db.expire('lease', 90_000), true)
+      assert.equal(await db.increment('count'), 9)
+      assert.equal(await codeOf(db.expire(keyOf(0), 60_000)), 'FULL')
+      assert.equal(await codeOf(db.increment('count')), 'FULL')
+      // The two share a request, and the comparison fails, so it frees nothing.
+      const [, put] = await Promise.all([
+        codeOf(db.compareAndSet('large', 'other', '')),
+        codeOf(db.put('new', 'x'.repeat(50)))
+      ])
+      assert.equal(put, 'FULL')
+    }))
+
   it('is not outgrown by a span while it is copied there', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 2, 300, NO_BALANCING)
