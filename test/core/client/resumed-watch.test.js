@@ -49,6 +49,17 @@ describe('a watch with a cursor', () => {
       assert.deepEqual((await read(db, { since: next.since })).seen, [READY])
     }))
 
+  it('is told of a delete during its first read, if it had got further than its cursor', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 1, 3)
+      const { since } = await read(db, { since: null }, () => true)
+      const watch = await db.watch({ since })
+      await db.delete(keyOf(2))
+      const seen = []
+      for await (const change of watch) if (seen.push(change) && change.type === 'ready') break
+      assert.deepEqual(seen, [put(keyOf(1), 'old'), gone(keyOf(2)), READY])
+    }))
+
   it('goes on from any change: of the first read, of catching up, or of one batch', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 3, 30)

@@ -257,7 +257,7 @@ export class Follower {
   }
 
   async *#readUnread(position: Position): AsyncGenerator<Page, boolean> {
-    const { ownPage } = this.#manner
+    const { since, ownPage } = this.#manner
     const readings =
       ownPage === undefined
         ? readAll(this.#client, position, this.#patient)
@@ -265,11 +265,29 @@ export class Follower {
     for await (const reading of readings) {
       const last = { ...reading, seq: reading.lastSeq ?? reading.seq }
       if (!(await this.#witness(position, last))) return false
-      if (reading.seq > position.seq) this.#ahead.notePage(reading)
+      const isAhead = reading.seq > position.seq
+      const mayHaveMore = typeof since === 'string' && ownPage === undefined
+      const changes = isAhead && mayHaveMore ? await this.#withDeletes(reading) : reading.changes
+      if (changes === undefined) return false
+      if (isAhead) this.#ahead.notePage(reading)
       if (last.seq > reading.seq) this.#ahead.noteKeys(last, last.changes)
-      yield pageOf(reading, { unread: false })
+      yield pageOf({ ...reading, changes }, { unread: false })
     }
     return true
+  }
+
+  /**
+   * A reader may have keys that its cursor calls unread. If one was deleted just before the page
+   * was read, the page says nothing of it, and that change would later be left out.
+   */
+  async #withDeletes(page: Reading): Promise<RawWrite[] | undefined> {
+    const values = new Map(page.changes.map(({ key, value }) => [key, value]))
+    for (const position of this.#within(page)) {
+      const keys = await this.#changedKeys(position, page.seq)
+      if (keys === undefined) return undefined
+      for (const key of keys) if (!values.has(key)) values.set(key, null)
+    }
+    return [...values.keys()].sort().map(key => ({ key, value: values.get(key) ?? null }))
   }
 
   /**
