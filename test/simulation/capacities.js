@@ -201,6 +201,9 @@ export class Capacities {
   async impose(db, { mayJoin }) {
     const mesh = this.#mesh
     const { random } = mesh.world
+    // A peer that the set-up has cut off may have been forgotten, and has to join again.
+    const areAllIn = () => mesh.layout.members.length === mesh.machines.length
+    if (!areAllIn()) await mesh.until(areAllIn, 'every peer is a member')
     await db.settled({ timeout: SETTLE_MS })
     // Three peers that each hold everything have nowhere to shed keys.
     const { replicas, minHolders } = mesh.layout.settings
