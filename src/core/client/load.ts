@@ -11,6 +11,9 @@ import type { Client, RawWrite } from './client.js'
 import { byKey, scatterAll } from './scatter.js'
 import { partly } from './walks.js'
 
+/** For each owner. A smaller part takes hardly less time, so the load would only slow down. */
+const LEAST_SHARE = 1 / 32
+
 /** A request in flight. `ended` never rejects: an error becomes the loader's failure. */
 interface Pending {
   writes: RawWrite[]
@@ -114,12 +117,14 @@ class Loader {
     const { router } = client
     const { clock } = client.environment
     const sentAt = clock.now()
+    const owners = new Set<string>()
     await client.tickets.use(ticket =>
       scatterAll(
         writes,
         router.retries(this.#options),
         byKey(router.map, write => write.key),
         async (pointer, part, retries) => {
+          owners.add(pointer.owner)
           try {
             if (!(await client.writePart(ticket, pointer, part, retries))) return part
           } catch (error) {
@@ -138,7 +143,8 @@ class Loader {
       )
     )
     const wasQuick = clock.now() - sentAt < SLOW_ANSWER_MS
-    this.#share = wasQuick ? Math.min(1, this.#share * 1.5) : Math.max(1 / 32, this.#share / 1.5)
+    const share = wasQuick ? this.#share * 1.5 : this.#share / 1.5
+    this.#share = Math.min(1, Math.max(owners.size * LEAST_SHARE, share))
   }
 
   fail(error: unknown): void {
