@@ -1,8 +1,16 @@
 import type { CallOptions, Settings, Status } from '../../api.js'
 import { assert, hasCode, invalid, RangemeshError } from '../../errors.js'
-import { DISK_CALL_MS, MAX_BACKOFF_MS, QUICK_RETRY_MS, RETRY_MS, SMALL_MESH } from '../../limits.js'
+import {
+  DISK_CALL_MS,
+  MAX_BACKOFF_MS,
+  QUICK_RETRY_MS,
+  RETRY_MS,
+  SLOW_RETRY_MS,
+  SMALL_MESH
+} from '../../limits.js'
 import type { Survey } from '../../model/balance/survey.js'
 import type { LayoutChange } from '../../model/layout/changes.js'
+import { isSmall } from '../../model/layout/concerned.js'
 import {
   type Former,
   formerOf,
@@ -15,7 +23,7 @@ import { LOCK_KEYS, lockFloorOf, tokenAt } from '../../model/layout/lock-floor.j
 import { lossIfForgotten } from '../../model/layout/losses.js'
 import { placed } from '../../model/layout/placement.js'
 import { checkSettings, hasSettings } from '../../model/layout/settings.js'
-import { hasMajority } from '../../model/layout/voters.js'
+import { hasMajority, plannersOf } from '../../model/layout/voters.js'
 import { errorOf } from '../../model/protocol/exchange.js'
 import type { RequestOf } from '../../model/protocol/messages.js'
 import type { Client } from './client.js'
@@ -58,6 +66,8 @@ export class Admin {
   readonly #client: Client
   /** The member to ask next. Undefined after a failure, so that one is chosen anew. */
   #lastAnswered: string | undefined
+  /** How many members have been chosen since the last survey that most voters answered. */
+  #chosen = 0
 
   constructor(client: Client) {
     this.#client = client
@@ -68,6 +78,14 @@ export class Admin {
     return this.#lastAnswered
   }
 
+  /** Whoever is asked for a status connects to every member, so a large mesh leaves it to a few. */
+  #nextMember(): string | undefined {
+    const { router } = this.#client
+    const { layout } = router
+    const voters = layout === undefined || isSmall(layout) ? [] : plannersOf(layout)
+    return voters.at(this.#chosen++) ?? router.anyPeer()
+  }
+
   /** One attempt, with the member that answered last or else the next. */
   async #ask(
     request: RequestOf<'survey' | 'request'>,
@@ -76,7 +94,7 @@ export class Admin {
     const { router, life, self, environment } = this.#client
     const { network } = environment
     const leftMs = retries.leftMs(life.stopped)
-    const to = (this.#lastAnswered ??= self ?? router.anyPeer())
+    const to = (this.#lastAnswered ??= self ?? this.#nextMember())
     const timeoutMs = Math.min(leftMs, DISK_CALL_MS / 2)
     const reply = to === undefined ? undefined : await network.request(to, request, timeoutMs)
     if (reply?.type === 'denied') throw errorOf(reply)
@@ -98,6 +116,7 @@ export class Admin {
       // A member that is cut off from the voters has only old news; another may know better.
       const isCurrent = hasMajority(survey.layout.voters, survey.loads)
       const mayAskAnother = this.#client.self === undefined
+      if (isCurrent) this.#chosen = 0
       if (isCurrent || !mayAskAnother || retries.timeouts++ >= 2) return survey
       this.#lastAnswered = undefined
     }
@@ -126,6 +145,18 @@ export class Admin {
       const { msPerMember, mostMs } = LARGE_SETTLE_POLL
       const extraMs = msPerMember * Math.max(0, placed(layout).length - SMALL_MESH)
       await this.#pause(Math.min(waitMs + extraMs, mostMs), retries)
+      if (!isSmall(layout)) await this.#untilStill(layout, retries)
+    }
+  }
+
+  /** A status has every member catch up on the layout, which would slow the moves under way. */
+  async #untilStill(seen: Layout, retries: Retries): Promise<void> {
+    const { router } = this.#client
+    for (let before = seen; ; await this.#pause(SLOW_RETRY_MS, retries)) {
+      await router.catchUp(plannersOf(before)[0], DISK_CALL_MS / 2)
+      const latest = router.layout ?? before
+      if (latest.epoch === before.epoch) return
+      before = latest
     }
   }
 

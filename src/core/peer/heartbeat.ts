@@ -1,4 +1,5 @@
 import { BEAT_MS, LEASE_MS, REST_BEAT_MS } from '../../limits.js'
+import { isSmall } from '../../model/layout/concerned.js'
 import { isSlow, isUp, memberOf } from '../../model/layout/layout.js'
 import { isPlaced, nearest } from '../../model/layout/placement.js'
 import { momentOf } from '../runtime/clock.js'
@@ -45,7 +46,10 @@ export class Heartbeat {
     if (!isActive(this.#context)) return
     const all = this.#ownerships.all
     const doubts = detector.doubts(view.layout)
-    if (doubts.length > 0 || all.some(({ followers }) => followers.isAnyLate())) activity.note()
+    const isWorried = doubts.length > 0 || all.some(({ followers }) => followers.isAnyLate())
+    // In a large mesh, answers may be late for want of a processor. If that woke everyone, the
+    // beats alone would keep them so.
+    if (isWorried && isSmall(view.layout)) activity.note()
     const restMs = activity.isResting ? REST_BEAT_MS - BEAT_MS : 0
     if (clock.now() - this.#beatAt < (BEAT_MS + Math.min(restMs, this.#restMs)) * 0.9) return
     this.#beatAt = clock.now()

@@ -1,7 +1,7 @@
 // Peers that come and go.
 import assert from 'node:assert/strict'
 import { internalsOf } from '../../../dist/core/client/internals.js'
-import { LULL_MS, SHORT_LULL_MS } from '../../../dist/limits.js'
+import { LEASE_MS, LULL_MS, SHORT_LULL_MS, SLOW_ANSWER_MS, TICK_MS } from '../../../dist/limits.js'
 import { memberOf } from '../../../dist/model/layout/layout.js'
 import { isAtRest } from '../../../dist/model/layout/placement.js'
 import { plannersOf } from '../../../dist/model/layout/voters.js'
@@ -182,6 +182,48 @@ describe('a large mesh', () => {
       await db.status()
       await mesh.world.sleep(LULL_MS)
       assert.ok(beats.count - atRest < 2 * atRest, `${atRest} beats, then ${beats.count - atRest}`)
+    }))
+
+  it('is not woken by answers that are merely late', () =>
+    simulate(async mesh => {
+      await filled(mesh, PEERS, 0)
+      await mesh.world.sleep(3 * LULL_MS)
+      let quickBeats = 0
+      mesh.wire.onMessage = ({ request, reply }) => {
+        if (request.type !== 'beat') return undefined
+        if (reply === undefined && !request.restMs) quickBeats++
+        return reply === undefined ? undefined : LEASE_MS - TICK_MS
+      }
+      await mesh.world.sleep(3 * LULL_MS)
+      assert.equal(quickBeats, 0)
+    }))
+
+  it('is left to its moves by a caller who waits until it has settled', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, PEERS, 0)
+      const asked = []
+      mesh.wire.onMessage = ({ to, request, reply }) => {
+        if (request.type === 'survey' && reply === undefined) asked.push(to.id)
+        return request.type === 'place' ? 400 : undefined
+      }
+      await db.load(entries(5000))
+      await db.settled({ timeout: 300_000 })
+      assert.ok(asked.length <= 3, `${asked.length} surveys`)
+    }))
+
+  it('is not loaded in ever smaller parts when it is slow', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, PEERS, 4800)
+      let writes = 0
+      mesh.wire.onMessage = ({ request, reply }) => {
+        if (request.type !== 'write' || reply !== undefined) return undefined
+        writes++
+        return SLOW_ANSWER_MS
+      }
+      const keys = 40_000
+      const spread = Array.from({ length: keys }, (_, i) => `${keyOf((i * 37) % 4800)}/${i}`)
+      await db.load(spread.map(key => ({ key, value: '' })))
+      assert.ok(keys / writes > 20, `${keys / writes} keys a request`)
     }))
 
   it('rests again soon after a change', () =>
