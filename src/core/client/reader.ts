@@ -20,7 +20,7 @@ export interface Source {
     reverse: boolean,
     limit: number,
     options: CallOptions
-  ) => AsyncIterable<{ keys: readonly Bytes[]; values: readonly Bytes[] }>
+  ) => AsyncIterable<{ keys: readonly Bytes[]; values: readonly Bytes[]; isAscii?: boolean }>
 }
 
 const KEYS_AT_ONCE = 8 * GET_KEYS
@@ -48,8 +48,8 @@ export function createReader<K, V>(source: Source, codec: Codec<K, V>): Reader<K
     const options = checkBounds('scan', bounds, given)
     const { reverse = false, limit = Infinity } = options
     const pages = source.pages(codec.range(options), reverse, limit, options)
-    for await (const { keys, values } of pages) {
-      yield keys.map((key, i) => codec.toEntry(key, values[i]))
+    for await (const { keys, values, isAscii = false } of pages) {
+      yield codec.toEntries(keys, values, isAscii)
     }
   }
   return {

@@ -3,7 +3,7 @@
 import type { CallOptions } from '../../api.js'
 import { hasCode, RangemeshError } from '../../errors.js'
 import { PAGE_KEYS } from '../../limits.js'
-import type { Bytes } from '../../model/keys/bytes.js'
+import { type Bytes, isAscii } from '../../model/keys/bytes.js'
 import { unpackKeys } from '../../model/keys/packed.js'
 import { isEmpty, type Range, without } from '../../model/keys/range.js'
 import { abortable } from './abort.js'
@@ -14,6 +14,8 @@ export interface ScanPage extends Range {
   keys: Bytes[]
   values: Bytes[]
   seq: number
+  /** Whether all its keys and values are, which is far cheaper to find out for all at once. */
+  isAscii: boolean
 }
 
 /** `wanted` says before each page how many more keys are of use. */
@@ -40,7 +42,8 @@ export async function* scanPages(
       high: page.high,
       keys: unpackKeys(page.keys),
       values: unpackKeys(page.values),
-      seq: page.seq
+      seq: page.seq,
+      isAscii: isAscii(page.keys) && isAscii(page.values)
     }
   }
   for (let rest: Range | undefined = range; rest !== undefined && !isEmpty(rest) && wanted() > 0;) {

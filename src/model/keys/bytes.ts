@@ -1,5 +1,5 @@
 import { invalid } from '../../errors.js'
-import { fromArray, toArray } from './latin1.js'
+import { fromArray, isAscii, toArray } from './latin1.js'
 
 /**
  * A byte string: each character is one byte. Unlike a `Uint8Array` it is immutable, compares in
@@ -7,17 +7,12 @@ import { fromArray, toArray } from './latin1.js'
  */
 export type Bytes = string
 
-export { fromArray, toArray }
+export { fromArray, isAscii, toArray }
 
-const NOT_ASCII = /[\u0080-\uffff]/
 const LONE_SURROGATE = /\p{Surrogate}/u
 const encoder = new TextEncoder()
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
 const strictDecoder = new TextDecoder('utf-8', { ignoreBOM: true, fatal: true })
-
-function isAscii(text: string): boolean {
-  return !NOT_ASCII.test(text)
-}
 
 export function fromText(text: string): Bytes {
   if (isAscii(text)) return text

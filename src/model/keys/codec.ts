@@ -98,6 +98,18 @@ export class Codec<K = unknown, V = unknown> {
   toEntry(key: Bytes, value: Bytes): Entry<K, V> {
     return { key: this.toKey(key), value: this.toValue(key, value) as V }
   }
+
+  /** `isAscii` may be true if all the bytes are known to be. As text, those need no decoding. */
+  toEntries(
+    keys: readonly Bytes[],
+    values: readonly Bytes[],
+    isAscii: boolean
+  ): Array<Entry<K, V>> {
+    const isText = this.#keys === UTF8 && this.#values === UTF8 && !this.isEncrypted
+    if (!(isAscii && isText)) return keys.map((key, i) => this.toEntry(key, values[i]))
+    const from = this.#prefix.length
+    return keys.map((key, i) => ({ key: key.slice(from) as K, value: values[i] as V }))
+  }
 }
 
 /** `subject` and the stored `key` say in an error what did not fit. */

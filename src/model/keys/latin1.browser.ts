@@ -1,5 +1,6 @@
 // latin1.ts without `Buffer`. A browser's own "latin1" is Windows-1252, which changes some bytes.
 const ARGUMENTS_AT_ONCE = 8192
+const NOT_ASCII = /[\u0080-\uffff]/
 
 export function fromArray(array: Uint8Array): string {
   let bytes = ''
@@ -15,6 +16,10 @@ export function toArray(bytes: string): Uint8Array {
   const array = new Uint8Array(bytes.length)
   copyInto(array, bytes, 0)
   return array
+}
+
+export function isAscii(text: string): boolean {
+  return !NOT_ASCII.test(text)
 }
 
 export function copyInto(array: Uint8Array, bytes: string, at: number): void {

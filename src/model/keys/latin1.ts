@@ -16,6 +16,10 @@ export function toArray(bytes: string): Uint8Array {
   return array
 }
 
+export function isAscii(text: string): boolean {
+  return text.length <= FEW_BYTES ? portable.isAscii(text) : Buffer.byteLength(text) === text.length
+}
+
 export function copyInto(array: Uint8Array, bytes: string, at: number): void {
   if (bytes.length <= FEW_BYTES) portable.copyInto(array, bytes, at)
   else Buffer.from(array.buffer, array.byteOffset + at, bytes.length).write(bytes, 'latin1')
