@@ -18,6 +18,18 @@ function allows(grant, request) {
 }
 
 /**
+ * Holders that are cut off together may not hear that they have been replaced. They serve no key,
+ * but still point to the owners that they know.
+ */
+function isReplacedWithItsCopies(mesh, { id, layout }) {
+  const copies = layout.spans.flatMap(span => (span.owner === id ? span.copies : []))
+  const isAsLate = copy => mesh.machineOf(copy)?.layout?.epoch === layout.epoch
+  return (
+    copies.length > 0 && copies.every(isAsLate) && !mesh.layout.spans.some(it => it.owner === id)
+  )
+}
+
+/**
  * Sets `mesh.grants` to the grants by name, as decided. Emit `confirmed` with a name once a call
  * that changed it has resolved: from then on, peers whose spans have copies are held to it too.
  */
@@ -53,6 +65,7 @@ export function auditGrants(mesh) {
   wire.on('reply', ({ from, to, request, reply }) => {
     const all = versions.get(to.process.pass?.grant)
     if (all === undefined || REFUSALS.includes(reply.type)) return
+    if (reply.type === 'moved' && isReplacedWithItsCopies(mesh, from)) return
     const hasCopies = from.layout.spans.some(it => it.owner === from.id && it.copies.length > 0)
     const holds = ({ grant, endedAt, confirmedAt }) => {
       const sinceMs = world.now - ((hasCopies ? confirmedAt : endedAt) ?? Infinity)

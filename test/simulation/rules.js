@@ -172,10 +172,12 @@ export async function operateRules(run, plan, invites) {
   await trouble
   isOver = true
   await Promise.all(guests)
-  return () => check(run, { ada, invites, hadVoters: () => vouchings() === earlier })
+  // With keys that expire, the clocks start hours apart, and a restart sets one right.
+  const mayJump = run.faults.includes('clockJump') || plan.workloads.includes('expiry')
+  return () => check(run, { ada, invites, mayJump, hadVoters: () => vouchings() === earlier })
 }
 
-async function check({ mesh, faults }, { ada, invites, hadVoters }) {
+async function check({ mesh }, { ada, invites, mayJump, hadVoters }) {
   const { db, client } = mesh.client()
   await db.updateInvite('ada', { rules: rulesFor('c') }, PATIENT)
   await chatOf(ada).put(['c', 9, 'ada'], 'by ada', PATIENT)
@@ -199,7 +201,7 @@ async function check({ mesh, faults }, { ada, invites, hadVoters }) {
 
   // Without the voters, each group of peers that reach each other counts for itself.
   // And a clock that jumps by an hour forgets.
-  if (!hadVoters() || faults.includes('clockJump')) return
+  if (!hadVoters() || mayJump) return
   const bulk = mesh.client(invites.late).db.space('bulk')
   await bulk.put('late at last', 'x'.repeat(400), PATIENT).catch(excusing('QUOTA'))
   await checkQuota(db, 'late')
