@@ -3,6 +3,7 @@ import { within } from '../mutate/within.js'
 export const MUTATIONS = {
   ...within('core/peer/owning/updates.ts', {
     'expire keeps the value': ['withTime(withoutTime(stored), ttl)', 'time', 'leases'],
+    'an update asks for room': ['builder.lacksRoom(rehearsal.writes)', 'undefined'],
     'expire brings no key back': [
       'entries.expireIfDue(key)',
       'if (retimes === undefined) entries.expireIfDue(key)',

@@ -13,6 +13,7 @@ export const MUTATIONS = {
     ],
     'cursor stops before the next batch': ['seq: next.seq - 1,', 'seq: next.seq,', 'offline'],
     'watch leaves out what it read ahead': ['!this.#ahead.has(key, seq)', 'true', 'offline'],
+    'a page read ahead tells of deletes': ['isAhead && mayHaveMore', 'false', 'offline'],
     'watch behind the log is reset': [
       'if (this.#manner.ownPage === undefined) return false',
       '',

@@ -118,17 +118,21 @@ export function changeableCapacity(bytes = Infinity) {
 const leastRoom = mesh =>
   Math.min(...mesh.running.map(({ capacity, disk }) => capacity - bytesOn(disk)))
 
-/** Writes most of the tightest peer's room to several ranges at once, and deletes it again. */
+/**
+ * Writes most of the tightest peer's room to several ranges at once, lengthens the values by
+ * increments, and deletes it all again.
+ */
 async function rush(mesh, db) {
-  const count = Math.min(40, Math.floor((0.7 * leastRoom(mesh)) / 'a/rush/00rush'.length))
+  const count = Math.min(40, Math.floor((0.7 * leastRoom(mesh)) / 'a/rush/001000'.length))
   const options = { timeout: 1000 }
   await Promise.all(
     [...'amz'].map(async letter => {
       const prefix = `${letter}/rush/`
       const entries = Array.from({ length: count }, (_, i) => {
-        return { key: prefix + String(i).padStart(2, '0'), value: 'rush' }
+        return { key: prefix + String(i).padStart(2, '0'), value: '1000' }
       })
       await attempt(loadSome(db, entries, options))
+      await Promise.all(entries.map(({ key }) => attempt(db.increment(key, 1e15, options))))
       await mesh.world.sleep(2 * WATCH_MS)
       await attempt(db.clear({ prefix, ...options }))
     })

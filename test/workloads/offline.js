@@ -185,6 +185,21 @@ function reader({ random, sleep, onError, hasShortLog, simulation: { mesh } }) {
   }
 }
 
+/** A reader may have keys that its saved cursor calls unread, and must hear if one is deleted. */
+async function checkLateDelete(db) {
+  const prefix = 'late/'
+  const keys = [`${prefix}1`, `${prefix}2`]
+  for (const key of keys) await db.put(key, '', PATIENT)
+  const earlier = await db.watch({ prefix, since: null }, PATIENT)
+  for await (const { key } of earlier) if (key === keys[0]) break
+  const watch = await db.watch({ prefix, since: earlier.cursor }, PATIENT)
+  await db.clear({ prefix }, PATIENT)
+  for await (const { type, key } of watch) {
+    if (key === keys[1] || type === 'reset') break
+    assert.notEqual(type, 'ready', 'A resumed watch said nothing of a key that was deleted')
+  }
+}
+
 export function offline(stage) {
   const { random, onError, simulation } = stage
   const laptops = ['lapA', 'lapB'].map(name => laptop(stage, name))
@@ -223,6 +238,7 @@ export function offline(stage) {
       const contents = await contentsOf(db)
       for (const each of laptops) await each.check(contents)
       await resumer.check(db, contents)
+      await checkLateDelete(db)
     }
   }
 }
