@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url'
 
 const SRC = fileURLToPath(new URL('../../src/', import.meta.url))
 const ROOT_FILES = ['api.js', 'built-ins.js', 'errors.js', 'limits.js', 'version.js']
-const PURE_LIBRARIES = ['valibot', 'sorted-btree', '@noble/ciphers/chacha.js']
+const PURE_LIBRARIES = ['valibot', 'sorted-btree', 'yalps', '@noble/ciphers/chacha.js']
 const SYSTEM = 'platform/system.js'
 const LAYER = [
   'model/',

@@ -1,4 +1,5 @@
 // Whether the peers, in their order, can hold the data at all, and with which shares.
+import { solve } from 'yalps'
 import type { Redundancy } from '../layout/ring.js'
 import type { Copies } from './copies.js'
 import { boundariesOf, sum } from './loads.js'
@@ -7,6 +8,8 @@ import { COMFORTABLE, PASSING, SHED_TARGET, Room, SOFT_LIMIT } from './room.js'
 
 /** How full to let the fullest peer get, in the order of preference. */
 const FILLS = [COMFORTABLE, SHED_TARGET, SOFT_LIMIT, PASSING, 0.95, 1]
+/** Bounds the solver's time. A step updates the square of the number of peers. */
+const MOST_UPDATES = 2 ** 24
 
 /** Shares of the bytes that leave each peer `spare` bytes of room, if there are any. */
 export function sharesThatFit(
@@ -21,12 +24,34 @@ export function sharesThatFit(
   const start = boundariesOf(room.fairShares())
     .slice(0, -1)
     .map(low => Math.min(total, Math.round(low)))
+  const limitsAt = (fill: number): number[] =>
+    peers.map(peer => Math.floor(fill * Math.max(0, peer.capacity - spare)))
   for (const fill of FILLS) {
-    const limits = peers.map(peer => Math.floor(fill * Math.max(0, peer.capacity - spare)))
-    const shares = lowerToFit(start, total, limits, room.copies)
+    const shares = lowerToFit(start, total, limitsAt(fill), room.copies)
     if (shares !== undefined) return shares
   }
-  return undefined
+  return room.copies.isPlain ? undefined : solveToFit(total, limitsAt(1), room.copies)
+}
+
+/** Misses no shares that fit, but takes no care to stay near the fair ones. */
+function solveToFit(
+  total: number,
+  limits: readonly number[],
+  { held }: Copies
+): number[] | undefined {
+  const columns = limits.map(() => new Map([['total', 1]]))
+  for (const [at, homes] of held.entries()) for (const home of homes) columns[home].set(`${at}`, 1)
+  const { status, result, variables } = solve(
+    {
+      direction: 'maximize',
+      objective: 'total',
+      constraints: limits.map((limit, at) => [`${at}`, { max: Math.min(limit, total) }] as const),
+      variables: columns.entries()
+    },
+    { includeZeroVariables: true, maxPivots: MOST_UPDATES / limits.length ** 2 }
+  )
+  if (status !== 'optimal' || result < total) return undefined
+  return variables.map(([, share]) => (share * total) / result)
 }
 
 /**

@@ -310,4 +310,29 @@ describe('shares that fit', () => {
       { seed: Number(process.env.SEED ?? 1), numRuns: 500 }
     )
   })
+
+  it('are found across zones too, where what a peer stores has gaps', () => {
+    const peer = fc.record({
+      share: fc.integer({ min: 1, max: 5000 }),
+      zone: fc.constantFrom(...'abc'),
+      transient: fc.boolean()
+    })
+    const peers = fc.array(peer, { minLength: 3, maxLength: 12 })
+    fc.assert(
+      fc.property(peers, fc.integer({ min: 2, max: 3 }), (peers, replicas) => {
+        const settings = { replicas, minHolders: 2 }
+        const copies = new Copies(peers, settings)
+        const known = peers.map(({ share }) => share)
+        const total = sum(known)
+        const loads = peers.map((peer, at) => {
+          const capacity = copies.storedBy(known, at) + 1
+          return { ...peer, capacity, keys: 1, bytes: at ? 0 : total, work: 0, hottest: 0 }
+        })
+        const shares = sharesThatFit(loads, settings, 0)
+        assert.equal(Math.round(sum(shares)), total)
+        assert.ok(loads.every(({ capacity }, at) => copies.storedBy(shares, at) <= capacity))
+      }),
+      { seed: Number(process.env.SEED ?? 1), numRuns: 500 }
+    )
+  })
 })
