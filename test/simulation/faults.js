@@ -431,6 +431,10 @@ export const FAULTS = {
     run.isRestoring = true
     const backup = victim.disk.copy()
     await mesh.world.sleep(random.between(50, 3000))
+    // A span that has just been cut is based on batches that the backup lacks.
+    const count = () => mesh.layout.spans.filter(span => span.copies.includes(victim.id)).length
+    const [before, until] = [count(), mesh.world.now + random.pick([0, 2000, 2000])]
+    while (count() <= before && mesh.world.now < until) await mesh.world.sleep(1)
     if (victim.core === undefined || !isExpendable(mesh, victim)) return
     mesh.log(`FAULT backup ${victim.name}`)
     mesh.crash(victim)
