@@ -129,6 +129,12 @@ describe('a command under a lock', () => {
     await (await peer.lock('tidy')).release()
   })
 
+  it('has its lock released although it had to be killed', async () => {
+    const { holder, job } = await start('stubborn', '400d')
+    assert.equal((await holder.stop('SIGTERM')).status, 137)
+    await assertGoneForNextHolder('stubborn', job)
+  })
+
   it('can ask on its terminal', async () => {
     const ask = ['sh', '-c', 'read status < /dev/tty; exit $status']
     const { terminal } = await startInTerminal('asking', '10s', ask)

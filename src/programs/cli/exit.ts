@@ -53,14 +53,17 @@ export function interruption(): AbortSignal {
 
 /**
  * Runs `work` with a signal that Ctrl-C aborts. The process then ends by `exit`, and so removes its
- * temporary files.
+ * temporary files. `graceMs` is what `work` needs to stop, before it can wind down.
  */
-export async function interruptibly(work: (signal: AbortSignal) => Promise<void>): Promise<void> {
+export async function interruptibly(
+  work: (signal: AbortSignal) => Promise<void>,
+  graceMs = 0
+): Promise<void> {
   const signal = interruption()
   signal.addEventListener('abort', () =>
     setTimeout(() => {
       void exit(INTERRUPTED)
-    }, WIND_DOWN_MS)
+    }, graceMs + WIND_DOWN_MS)
   )
   try {
     await work(signal)

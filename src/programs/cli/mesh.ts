@@ -67,7 +67,8 @@ async function open(flags: MeshFlags, call: Call): Promise<{ mesh: Mesh; invite:
 /** Connects to the mesh that the flags name, runs `work`, and closes. */
 export async function withMesh(
   flags: MeshFlags,
-  work: (mesh: Mesh, call: Call, invite: string) => Promise<void>
+  work: (mesh: Mesh, call: Call, invite: string) => Promise<void>,
+  graceMs?: number
 ): Promise<void> {
   await interruptibly(async signal => {
     const call = { signal, timeout: flags.timeout }
@@ -77,13 +78,14 @@ export async function withMesh(
     } finally {
       await mesh.close()
     }
-  })
+  }, graceMs)
 }
 
 /** The same, in the space that the flags name. */
 export async function withSpace(
   flags: SpaceFlags,
-  work: (space: Space<Spelled, Spelled>, call: Call) => Promise<void>
+  work: (space: Space<Spelled, Spelled>, call: Call) => Promise<void>,
+  graceMs?: number
 ): Promise<void> {
   const { prefix } = flags.space === undefined ? PLAIN_CODEC : codecOf(flags.space)
   const { keys = 'utf8', values = 'utf8', secretFile } = flags
@@ -92,5 +94,5 @@ export async function withSpace(
   }
   const plain = new Codec(prefix, KEY_SPELLINGS[keys], VALUE_SPELLINGS[values])
   const codec = secretFile === undefined ? plain : plain.withSecret(await readSecrets(secretFile))
-  await withMesh(flags, (mesh, call) => work(internalsOf(mesh).open(codec), call))
+  await withMesh(flags, (mesh, call) => work(internalsOf(mesh).open(codec), call), graceMs)
 }

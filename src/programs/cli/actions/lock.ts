@@ -1,4 +1,5 @@
 import { DEFAULT_LOCK_TTL_MS } from '../../../limits.js'
+import { GRACE_MS } from '../lock/job.js'
 import { runUnder } from '../lock/run.js'
 import type { SpaceFlags } from '../mesh-flags.js'
 import { withSpace } from '../mesh.js'
@@ -13,7 +14,7 @@ export async function lock(
 ): Promise<void> {
   // The timeout is for the wait alone: a short one must leave time to connect.
   const { ttl = DEFAULT_LOCK_TTL_MS, timeout, ...others } = flags
-  await withSpace(others, async (space, call) => {
+  const lockAndRun: Parameters<typeof withSpace>[1] = async (space, call) => {
     const waiting = setTimeout(
       () => note(`Waiting for the lock ${JSON.stringify(name)}.`),
       QUIET_WAIT_MS
@@ -28,5 +29,6 @@ export async function lock(
     } finally {
       await held.release()
     }
-  })
+  }
+  await withSpace(others, lockAndRun, GRACE_MS)
 }

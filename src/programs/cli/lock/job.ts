@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { processTable, type Running } from './process-table.js'
 
 /** How long a job that is asked to end may take, unless its lock has less time left. */
-const GRACE_MS = 3000
+export const GRACE_MS = 3000
 export const POLL_MS = 50
 
 /**
