@@ -14,6 +14,7 @@ import { isSmall } from '../../model/layout/concerned.js'
 import {
   type Former,
   formerOf,
+  isUp,
   type Layout,
   type Member,
   memberOf,
@@ -66,8 +67,8 @@ export class Admin {
   readonly #client: Client
   /** The member to ask next. Undefined after a failure, so that one is chosen anew. */
   #lastAnswered: string | undefined
-  /** How many members have been chosen since the last survey that most voters answered. */
-  #chosen = 0
+  /** Those that have let it down since the last survey that most voters answered. */
+  readonly #failed = new Set<string>()
 
   constructor(client: Client) {
     this.#client = client
@@ -82,8 +83,13 @@ export class Admin {
   #nextMember(): string | undefined {
     const { router } = this.#client
     const { layout } = router
-    const voters = layout === undefined || isSmall(layout) ? [] : plannersOf(layout)
-    return voters.at(this.#chosen++) ?? router.anyPeer()
+    if (layout === undefined || isSmall(layout)) return router.anyPeer()
+    return layout.voters.find(id => isUp(layout, id) && !this.#failed.has(id)) ?? router.anyPeer()
+  }
+
+  #turnToAnother(): void {
+    if (this.#lastAnswered !== undefined) this.#failed.add(this.#lastAnswered)
+    this.#lastAnswered = undefined
   }
 
   /** One attempt, with the member that answered last or else the next. */
@@ -104,7 +110,7 @@ export class Admin {
         ? { layout: reply.layout, loads: new Map(reply.loads), status: reply.status }
         : { layout: reply.layout, loads: new Map() }
     }
-    this.#lastAnswered = undefined
+    this.#turnToAnother()
     await life.sleep(retries.nextPauseMs())
     return undefined
   }
@@ -116,9 +122,9 @@ export class Admin {
       // A member that is cut off from the voters has only old news; another may know better.
       const isCurrent = hasMajority(survey.layout.voters, survey.loads)
       const mayAskAnother = this.#client.self === undefined
-      if (isCurrent) this.#chosen = 0
+      if (isCurrent) this.#failed.clear()
       if (isCurrent || !mayAskAnother || retries.timeouts++ >= 2) return survey
-      this.#lastAnswered = undefined
+      this.#turnToAnother()
     }
   }
 

@@ -211,6 +211,19 @@ describe('a large mesh', () => {
       assert.ok(asked.length <= 3, `${asked.length} surveys`)
     }))
 
+  it('turns to another for its status once the member that gave the last is unplugged', () =>
+    simulate(async mesh => {
+      await filled(mesh, PEERS, 0)
+      const { db } = mesh.client()
+      await db.get(KEY)
+      await db.status()
+      mesh.crash(mesh.machineOf(plannersOf(mesh.layout)[0]), { unplugged: true })
+      let surveys = 0
+      mesh.wire.on('asked', ({ type }) => type === 'survey' && surveys++)
+      await db.status()
+      assert.equal(surveys, 2)
+    }))
+
   it('is not loaded in ever smaller parts when it is slow', () =>
     simulate(async mesh => {
       const db = await filled(mesh, PEERS, 4800)
