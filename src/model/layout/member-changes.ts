@@ -1,6 +1,7 @@
 import * as v from 'valibot'
 import { overlaps } from '../keys/range.js'
 import { drop, forget, leave, orphanedBy, remove } from './departures.js'
+import { isSmall } from './concerned.js'
 import {
   CauseShape,
   formerOf,
@@ -193,5 +194,7 @@ function stop(layout: Layout, member: Member, change: Of<'stop'>): Layout | unde
   if (member.health !== 'up' && member.slow === undefined) return undefined
   const health = member.health === 'lost' ? 'lost' : 'down'
   const next = update(layout, withCause({ ...dated(member, change), health }, undefined))
-  return { ...next, voters: votersAmong(next, change.present) }
+  // The next planner would replace a voter too, but in a large mesh it needs long to take over.
+  const mustPassVote = !isSmall(layout) && layout.voters.includes(member.id)
+  return { ...next, voters: votersAmong(next, change.present, mustPassVote) }
 }

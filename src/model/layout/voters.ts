@@ -69,10 +69,10 @@ function choose(layout: Layout, isPresent: (id: string) => boolean): string[] {
 /** The voters that the planner works towards: `layout.voters` itself if all is as it should be. */
 export const wantedVoters = derived((layout: Layout) => choose(layout, id => isUp(layout, id)))
 
-/** The voters after a clean stop. They change only if those `present` would be no majority. */
-export function votersAmong(layout: Layout, present: readonly string[]): string[] {
+/** The voters after a clean stop. Unless `anew`, they stay if those `present` are a majority. */
+export function votersAmong(layout: Layout, present: readonly string[], anew: boolean): string[] {
   const has = (id: string): boolean => present.includes(id) && isUp(layout, id)
-  return hasMajority(layout.voters, { has }) ? layout.voters : choose(layout, has)
+  return !anew && hasMajority(layout.voters, { has }) ? layout.voters : choose(layout, has)
 }
 
 /** The voters in the order in which they take the planner's role. */

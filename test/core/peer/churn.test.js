@@ -255,6 +255,17 @@ describe('a large mesh', () => {
       assert.equal(quick.count, 0)
     }))
 
+  it('outlasts a planner that closes while two other voters vanish', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, PEERS, 0)
+      const [planner, second, third] = plannersOf(mesh.layout).map(id => mesh.machineOf(id))
+      mesh.crash(third, { unplugged: true })
+      await mesh.stop(planner)
+      mesh.crash(second, { unplugged: true })
+      await db.configure({ slack: 7 }, { timeout: 30_000 })
+      assert.equal(mesh.layout.settings.slack, 7)
+    }))
+
   it('is not polled by stand-ins while its planner is silent, and gets a new one', () =>
     simulate(async mesh => {
       await filled(mesh, PEERS, 0)
