@@ -21,7 +21,7 @@ export const FULL_FRAME_BYTES = 256 * KiB
 export const LOOSE_BYTES = 2 * KiB
 /** The largest buffer that MessagePack keeps for packing. */
 export const MAX_PACKING_BYTES = MiB
-/** Window updates that wait for a frame to travel with: a quarter of yamux's smallest window. */
+/** Window updates that wait to be sent together: a quarter of yamux's smallest window. */
 export const MAX_DELAYED_WINDOW_BYTES = 64 * KiB
 export const MAX_DELAYED_UPDATES = 64
 /** Above yamux's largest default window: a paused stream must be able to buffer a whole one. */

@@ -154,6 +154,33 @@ describe('the internals of libraries', () => {
     assert.ok(odd.every(decoder => decoder.lengthDecoder === lengthDecoder))
   })
 
+  it('give each stream its room in few updates, and keep back only a little', () => {
+    const sent = []
+    const connection = { send: data => sent.push(Buffer.from(data)) > 0 }
+    const muxer = withLazyWindowUpdates({ protocol: '/yamux/1.0.0', createStreamMuxer() {} })
+    muxer.createStreamMuxer(connection)
+    const owed = new Map()
+    const owe = (stream, bytes) => owed.set(stream, (owed.get(stream) ?? 0) + bytes)
+    let updates = 0
+    for (let i = 0; i < 5000; i++) {
+      const [stream, bytes] = [i % 10 === 0 ? i : 1 + (i % 3), i % 300]
+      const update = Buffer.from([0, 1, 0, 0, ...new Array(8).fill(0)])
+      update.writeUInt32BE(stream, 4)
+      update.writeUInt32BE(bytes, 8)
+      connection.send(update)
+      owe(stream, bytes)
+      for (const frames of sent.splice(0)) {
+        for (let at = 0; at < frames.length; at += 12, updates++) {
+          assert.equal(frames.readUInt32BE(at), 0x00010000)
+          owe(frames.readUInt32BE(at + 4), -frames.readUInt32BE(at + 8))
+        }
+        assert.deepEqual(new Set(owed.values()), new Set([0]))
+      }
+      assert.ok([...owed.values()].reduce((a, b) => a + b) < 64 * 1024)
+    }
+    assert.ok(updates < 600, `${updates} updates`)
+  })
+
   it('are left alone in a muxer with another frame format', () => {
     const createStreamMuxer = () => {}
     const muxer = withLazyWindowUpdates({ protocol: '/yamux/2.0.0', createStreamMuxer })

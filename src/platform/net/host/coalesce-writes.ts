@@ -12,7 +12,7 @@ import { messageOf } from '../../../errors.js'
 import { concat } from '../../system.js'
 import { MAX_DELAYED_UPDATES, MAX_DELAYED_WINDOW_BYTES } from '../limits.js'
 import { log } from '../log.js'
-import { readUint32 } from '../stream/frames.js'
+import { readUint32, writeUint32 } from '../stream/frames.js'
 
 /** This names the frame format, whatever implements it. */
 const YAMUX_PROTOCOL = '/yamux/1.0.0'
@@ -42,40 +42,49 @@ function replace<T extends object, K extends keyof T & string>(
 }
 
 /**
- * Lets window updates travel with the next frame. So little room is kept back that no sender waits
- * for it.
+ * Adds up each stream's window updates, and sends them once they come to much. So little room is
+ * kept back that no sender waits for it. Yamux ignores an update for a stream that has closed.
  */
 export function withLazyWindowUpdates(muxer: StreamMuxerFactory): StreamMuxerFactory {
   if (muxer.protocol !== YAMUX_PROTOCOL) return muxer
   const create = muxer.createStreamMuxer.bind(muxer)
   replace(muxer, 'createStreamMuxer', connection => {
     const send = connection.send.bind(connection)
-    let delayed: Uint8Array[] = []
-    let delayedWindowBytes = 0
+    /** The room that each stream is owed, by its id. */
+    const owed = new Map<number, number>()
+    let owedBytes = 0
+    const takeUpdates = (): Uint8Array => {
+      const updates = concat([...owed].map(([stream, bytes]) => windowUpdate(stream, bytes)))
+      owed.clear()
+      owedBytes = 0
+      return updates
+    }
     replace(connection, 'send', data => {
-      const windowBytes = windowGrantedBy(data)
-      if (windowBytes === undefined && delayed.length === 0) return send(data)
-      delayedWindowBytes += windowBytes ?? Infinity
-      if (delayedWindowBytes < MAX_DELAYED_WINDOW_BYTES && delayed.length < MAX_DELAYED_UPDATES) {
-        delayed.push(data.subarray())
-        return true
+      if (!isUint8Array(data)) {
+        // A frame of data is a list. Updates that are nearly due save a system call by joining it.
+        if (owedBytes >= MAX_DELAYED_WINDOW_BYTES / 2) data.prepend(takeUpdates())
+        return send(data)
       }
-      const updates = delayed
-      delayed = []
-      delayedWindowBytes = 0
-      if (isUint8Array(data)) return send(concat([...updates, data]))
-      data.prepend(concat(updates))
-      return send(data)
+      const isUpdate =
+        data.length === YAMUX_HEADER_BYTES && readUint32(data, 0) === PLAIN_WINDOW_UPDATE
+      if (!isUpdate) return send(data)
+      const [stream, bytes] = [readUint32(data, 4), readUint32(data, 8)]
+      owed.set(stream, (owed.get(stream) ?? 0) + bytes)
+      owedBytes += bytes
+      const mayWait = owedBytes < MAX_DELAYED_WINDOW_BYTES && owed.size < MAX_DELAYED_UPDATES
+      return mayWait || send(takeUpdates())
     })
     return create(connection)
   })
   return muxer
 }
 
-function windowGrantedBy(data: Data): number | undefined {
-  if (data.byteLength !== YAMUX_HEADER_BYTES) return undefined
-  const header = data.subarray()
-  return readUint32(header, 0) === PLAIN_WINDOW_UPDATE ? readUint32(header, 8) : undefined
+function windowUpdate(stream: number, bytes: number): Uint8Array {
+  const header = new Uint8Array(YAMUX_HEADER_BYTES)
+  writeUint32(header, PLAIN_WINDOW_UPDATE, 0)
+  writeUint32(header, stream, 4)
+  writeUint32(header, bytes, 8)
+  return header
 }
 
 /**

@@ -63,9 +63,7 @@ export class RemoteRequester implements Requester {
     if (isTooMany || !this.#queued.hasRoomFor(call.bytes)) return refuse(call)
     this.#queued.add(call)
     if (this.#open === undefined) this.#dial()
-    // A span has one batch in flight, so nothing would share its frame. The copy can then work
-    // while the owner does.
-    else if (call.request.type === 'replicate' && !this.#flushDue) this.#flush()
+    else if (!this.#flushDue && this.#goesAlone(call)) this.#flush()
     else this.#flushSoon()
   }
 
@@ -83,6 +81,16 @@ export class RemoteRequester implements Requester {
     this.#open = undefined
     this.#expireQueued(Infinity)
     expire(this.#written, Infinity, LOST)
+  }
+
+  /**
+   * Whether nothing is likely to share its frame. A span has one batch in flight, and its copy can
+   * then work while the owner does. A get or a write has gathered the calls of a turn already.
+   */
+  #goesAlone({ request: { type } }: Call): boolean {
+    return (
+      type === 'replicate' || ((type === 'get' || type === 'write') && this.#written.size === 0)
+    )
   }
 
   /** A stream loses nothing, so while it is alive no call need be sent again. */
