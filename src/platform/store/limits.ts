@@ -13,7 +13,7 @@ const MiB = 1024 * KiB
 export const LEVELDB_SIZES = {
   maxOpenFiles: 1000,
   maxFileSize: 2 * MiB,
-  writeBufferSize: 12 * MiB,
+  writeBufferSize: 16 * MiB,
   cacheSize: 24 * MiB,
   blockSize: 16 * KiB
 }
