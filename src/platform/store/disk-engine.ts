@@ -5,7 +5,7 @@ import { BinarySpaces } from './binary-spaces.js'
 import { Database } from './database.js'
 import { DiskBatch } from './disk-batch.js'
 import type { Batch, Engine } from './engine.js'
-import { KEY_PREFIX, type Stored } from './entry.js'
+import type { Stored } from './entry.js'
 import { freeSpaceOf } from './free-space.js'
 import { Health } from './health.js'
 import { KeyFilter } from './key-filter.js'
@@ -88,9 +88,9 @@ class DiskEngine implements Engine {
     }
   }
 
-  get(key: string, snapshot?: AbstractSnapshot): Stored | undefined {
+  get(key: string, keyHash: number, snapshot?: AbstractSnapshot): Stored | undefined {
     // A snapshot may have a key that was deleted before the filter was built.
-    if (snapshot === undefined && this.#filter.lacks(key)) return undefined
+    if (snapshot === undefined && this.#filter.lacks(keyHash)) return undefined
     // getSync copies the key into a buffer that it grows only when filled to the last byte, so it
     // would look up a shortened key if a two-byte character met the end. An ASCII key grows the
     // buffer reliably.
@@ -111,17 +111,17 @@ class DiskEngine implements Engine {
 
   batch(): Batch {
     const batch = new DiskBatch(this.files)
-    const entryKeys: string[] = []
+    const keyHashes: number[] = []
     return {
-      put: (key, value) => {
+      put: (key, value, keyHash) => {
         const note = typeof value === 'string' ? undefined : this.#binary.add(key)
         if (note !== undefined) batch.add(...note)
         batch.add(key, value)
-        if (key.startsWith(KEY_PREFIX)) entryKeys.push(key)
+        if (keyHash !== undefined) keyHashes.push(keyHash)
       },
       delete: key => batch.add(key),
       commit: () =>
-        this.#filter.during(entryKeys, () => {
+        this.#filter.during(keyHashes, () => {
           const written = batch.write()
           // A sync succeeds on a deleted file too. This looks while the disk is at work.
           this.checkPresent()

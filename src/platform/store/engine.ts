@@ -3,7 +3,8 @@ import type { Stored } from './entry.js'
 import type { Health } from './health.js'
 
 export interface Batch {
-  put: (key: string, value: Stored) => void
+  /** A user's entry comes with the `hashKey` of its key, without the prefix. */
+  put: (key: string, value: Stored, keyHash?: number) => void
   delete: (key: string) => void
   /**
    * Atomic, and durable when it resolves, unless `health` has failed by then. After a failure and a
@@ -23,7 +24,7 @@ export interface Engine {
   /** Fails `health` if the store's files are no longer where they were opened. */
   checkPresent: () => void
   /** For the users' keys only. Records are read with an iterator. */
-  get: (key: string, snapshot?: AbstractSnapshot) => Stored | undefined
+  get: (key: string, keyHash: number, snapshot?: AbstractSnapshot) => Stored | undefined
   batch: () => Batch
   /** Told how much an iterator that is now closed had read. */
   afterRead: (entries: number, bytes: number) => void

@@ -61,9 +61,12 @@ function hashOnward(before: number, text: string, from: number): number {
   return hash
 }
 
-/** The key's length goes in too, so that bytes cannot pass unnoticed between key and value. */
-export function hashKey(key: string): number {
-  return hashOnward(FNV_OFFSET ^ key.length, key, 0)
+/**
+ * What a key, without its `prefix`, adds to its value's checksum. Its length goes in too, so that
+ * bytes cannot pass unnoticed between key and value.
+ */
+export function hashKey(key: string, prefix = ''): number {
+  return hashOnward(FNV_OFFSET ^ (key.length - prefix.length), key, prefix.length)
 }
 
 /** Seven bits to a character, so that each takes one byte. */
@@ -77,10 +80,10 @@ function header(hash: number, flags: number): string {
   )
 }
 
-/** Puts a checksum of `key` and `value` before the value. */
-export function encodeValue(key: string, value: string): Stored {
-  if (value.length >= LONG_CHARS) return encodeLong(key, value)
-  let hash = hashKey(key)
+/** Puts a checksum of the key and `value` before the value. */
+export function encodeValue(keyHash: number, value: string): Stored {
+  if (value.length >= LONG_CHARS) return encodeLong(keyHash, value)
+  let hash = keyHash
   let highBytes = 0
   let allBits = 0
   for (let i = 0; i < value.length; i++) {
@@ -93,28 +96,28 @@ export function encodeValue(key: string, value: string): Stored {
   return header(hash, BASE64_FLAG) + toBase64(value)
 }
 
-function encodeLong(key: string, value: string): Stored {
+function encodeLong(keyHash: number, value: string): Stored {
   const highBytes = Buffer.byteLength(value) - value.length
   if (value.length >= BYTES_FROM_CHARS && 16 * highBytes > value.length) {
     const bytes = isTimed(value) ? value.slice(1) : value
-    if (!WIDE.test(bytes)) return encodeBytes(key, bytes, isTimed(value) ? TIMED_FLAG : 0)
+    if (!WIDE.test(bytes)) return encodeBytes(keyHash, bytes, isTimed(value) ? TIMED_FLAG : 0)
   }
   const isText = isSmallerAsText(value, highBytes) || WIDE.test(value)
   const body = isText ? value : toBase64(value)
   const flags = isText ? CRC_FLAG : CRC_FLAG | BASE64_FLAG
-  return header(crcOf(key, body, flags), flags) + body
+  return header(crcOf(keyHash, body, flags), flags) + body
 }
 
-function encodeBytes(key: string, bytes: Bytes, flags: number): Buffer {
+function encodeBytes(keyHash: number, bytes: Bytes, flags: number): Buffer {
   const stored = Buffer.allocUnsafe(HEADER_CHARS + bytes.length)
   stored.write(bytes, HEADER_CHARS, 'latin1')
-  stored.write(headerOfBytes(key, stored, BYTES_FLAG | flags), 'latin1')
+  stored.write(headerOfBytes(keyHash, stored, BYTES_FLAG | flags), 'latin1')
   return stored
 }
 
 /** The flags are in the checksum, since they change the value without changing its bytes. */
-function headerOfBytes(key: string, stored: Buffer, flags: number): string {
-  return header(crc32(stored.subarray(HEADER_CHARS), (hashKey(key) ^ flags) >>> 0), flags)
+function headerOfBytes(keyHash: number, stored: Buffer, flags: number): string {
+  return header(crc32(stored.subarray(HEADER_CHARS), (keyHash ^ flags) >>> 0), flags)
 }
 
 /** UTF-8 doubles each high byte, and base64 adds a third to all. */
@@ -127,31 +130,32 @@ function toBase64(value: string): string {
 }
 
 /** Whether the body is base64 goes in too: the same characters would stand for another value. */
-function crcOf(key: string, body: string, flags: number): number {
-  return crc32(body, (hashKey(key) ^ (flags & BASE64_FLAG)) >>> 0)
+function crcOf(keyHash: number, body: string, flags: number): number {
+  return crc32(body, (keyHash ^ (flags & BASE64_FLAG)) >>> 0)
 }
 
-/** The value, or `undefined` if `stored` is not what was written under `key`. */
-export function decodeValue(key: string, stored: Stored): Bytes | undefined {
+/** The value, or `undefined` if `stored` is not what was written under that key. */
+export function decodeValue(keyHash: number, stored: Stored): Bytes | undefined {
   if (stored.length < HEADER_CHARS) return undefined
   const isText = typeof stored === 'string'
   const flags = (isText ? stored.charCodeAt(HEADER_CHARS - 1) : stored[HEADER_CHARS - 1]) & FLAGS
-  if (!(flags & BYTES_FLAG)) return decodeText(key, isText ? stored : stored.toString(), flags)
-  return decodeBytes(key, isText ? Buffer.from(stored, 'latin1') : stored, flags)
+  if (!(flags & BYTES_FLAG)) return decodeText(keyHash, isText ? stored : stored.toString(), flags)
+  return decodeBytes(keyHash, isText ? Buffer.from(stored, 'latin1') : stored, flags)
 }
 
-function decodeText(key: string, stored: string, flags: number): Bytes | undefined {
+function decodeText(keyHash: number, stored: string, flags: number): Bytes | undefined {
   const body = stored.slice(HEADER_CHARS)
   const value = flags & BASE64_FLAG ? Buffer.from(body, 'base64').toString('latin1') : body
   let hash: number
-  if (flags & CRC_FLAG) hash = crcOf(key, body, flags)
-  else if (flags === 0) hash = hashOnward(hashKey(key), stored, HEADER_CHARS)
-  else hash = hashOnward(hashKey(key), value, 0)
+  if (flags & CRC_FLAG) hash = crcOf(keyHash, body, flags)
+  else if (flags === 0) hash = hashOnward(keyHash, stored, HEADER_CHARS)
+  else hash = hashOnward(keyHash, value, 0)
   return hasHeader(stored, hash, flags) ? value : undefined
 }
 
-function decodeBytes(key: string, stored: Buffer, flags: number): Bytes | undefined {
-  const isSound = stored.toString('latin1', 0, HEADER_CHARS) === headerOfBytes(key, stored, flags)
+function decodeBytes(keyHash: number, stored: Buffer, flags: number): Bytes | undefined {
+  const isSound =
+    stored.toString('latin1', 0, HEADER_CHARS) === headerOfBytes(keyHash, stored, flags)
   if (!isSound) return undefined
   return (flags & TIMED_FLAG ? TIMED_MARK : '') + stored.toString('latin1', HEADER_CHARS)
 }

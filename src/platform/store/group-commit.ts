@@ -4,7 +4,7 @@ import { closedError } from '../../errors.js'
 import { STEP_KEYS } from '../../limits.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import type { Batch, Engine, Files } from './engine.js'
-import { KEY_PREFIX, encodeValue, escapeText, recordKey } from './entry.js'
+import { KEY_PREFIX, encodeValue, escapeText, hashKey, recordKey } from './entry.js'
 import { mayPass } from './failures.js'
 import type { FreeSpace } from './free-space.js'
 import type { Health } from './health.js'
@@ -82,7 +82,7 @@ export class GroupCommit {
     const done = new Promise<void>((resolve, reject) => {
       settle = { resolve, reject }
     })
-    return { batch: this.#engine.batch(), done, ...settle }
+    return { batch: this.#engine.batch(), done, resolve: settle.resolve, reject: settle.reject }
   }
 
   /** Encodes one write into `batch`, and yields whenever it has done enough for one turn. */
@@ -109,7 +109,8 @@ export class GroupCommit {
       batch.delete(KEY_PREFIX + key)
       return key.length
     }
-    batch.put(KEY_PREFIX + key, encodeValue(key, value))
+    const keyHash = hashKey(key)
+    batch.put(KEY_PREFIX + key, encodeValue(keyHash, value), keyHash)
     this.#free.take(key.length + value.length)
     return key.length + value.length
   }
@@ -175,6 +176,6 @@ async function finish(steps: Generator<void>, before: Promise<void> | undefined)
 function addRecord(batch: Batch, [name, text]: RecordWrite): number {
   const key = recordKey(name)
   if (text === null) batch.delete(key)
-  else batch.put(key, encodeValue(key, escapeText(text)))
+  else batch.put(key, encodeValue(hashKey(key), escapeText(text)))
   return key.length + (text?.length ?? 0)
 }

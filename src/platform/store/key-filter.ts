@@ -24,23 +24,23 @@ export class KeyFilter {
     this.#source = source
   }
 
-  /** Only for a key with `KEY_PREFIX`: the filter has no records, and would call them absent. */
-  lacks(key: string): boolean {
-    return this.#whole?.mayHave(hashKey(key)) === false
+  /** Only for a user's key, without its prefix: the filter has no records, and would call them absent. */
+  lacks(keyHash: number): boolean {
+    return this.#whole?.mayHave(keyHash) === false
   }
 
   noteMiss(): void {
     this.#misses++
   }
 
-  /** Every write that puts `keys` has to go through here. */
-  async during(keys: readonly string[], write: () => Promise<void>): Promise<void> {
+  /** Every write that puts keys has to go through here. */
+  async during(keyHashes: readonly number[], write: () => Promise<void>): Promise<void> {
     const isDue = this.#misses > Math.max(FILTER_AFTER_MISSES, this.#whole?.size ?? 0)
     // The keys of a write that is under way would be neither read nor added.
     if (isDue && this.#next === undefined && this.#writesUnderWay === 0) {
       this.#building = this.#build()
     }
-    if (this.#whole !== undefined || this.#next !== undefined) this.#add(keys)
+    if (this.#whole !== undefined || this.#next !== undefined) this.#add(keyHashes)
     this.#writesUnderWay++
     try {
       await write()
@@ -54,9 +54,8 @@ export class KeyFilter {
     return this.#building
   }
 
-  #add(keys: readonly string[]): void {
-    for (const key of keys) {
-      const hash = hashKey(key)
+  #add(keyHashes: readonly number[]): void {
+    for (const hash of keyHashes) {
       this.#whole?.add(hash)
       this.#next?.add(hash)
     }
@@ -81,7 +80,7 @@ export class KeyFilter {
       while (!this.#isStopped) {
         const keys = await iterator.nextv(FILTER_KEYS_AT_ONCE)
         if (keys.length === 0) return true
-        for (const key of keys) bloom.add(hashKey(key))
+        for (const key of keys) bloom.add(hashKey(key, KEY_PREFIX))
       }
       return false
     } finally {

@@ -34,7 +34,7 @@ export async function openMemoryEngine(): Promise<Engine> {
       snapshot: () => db.snapshot()
     },
     checkPresent() {},
-    get: (key, at = snapshot) =>
+    get: (key, _, at = snapshot) =>
       at === undefined ? db.getSync(key) : db.getSync(key, { snapshot: at }),
     batch(): Batch {
       const operations: Operation[] = []

@@ -5,7 +5,7 @@ import { closedError, type RangemeshError } from '../../errors.js'
 import { MAX_PAGE_READS, STEP_KEYS } from '../../limits.js'
 import type { Bytes } from '../../model/keys/bytes.js'
 import type { Engine, EntryIterator } from './engine.js'
-import { KEY_PREFIX, type Stored, type StoredRange, decodeValue } from './entry.js'
+import { KEY_PREFIX, type Stored, type StoredRange, decodeValue, hashKey } from './entry.js'
 import { corrupt, readFailure } from './failures.js'
 import type { Health } from './health.js'
 import { BYTES_PER_TURN } from './limits.js'
@@ -27,8 +27,9 @@ export class Reader {
   get(key: Bytes, snapshot?: AbstractSnapshot): Bytes | undefined {
     try {
       this.#health.check()
-      const stored = this.#engine.get(KEY_PREFIX + key, snapshot)
-      return stored === undefined ? undefined : this.#decode(key, stored)
+      const keyHash = hashKey(key)
+      const stored = this.#engine.get(KEY_PREFIX + key, keyHash, snapshot)
+      return stored === undefined ? undefined : this.#decode(keyHash, stored)
     } catch (error) {
       throw this.#explain(error)
     }
@@ -90,7 +91,7 @@ export class Reader {
         if (entries.length === 0) return { ...page, more: false }
         for (const entry of entries) {
           const key = entry[0].slice(prefix.length)
-          const value = this.#decode(key, entry[1])
+          const value = this.#decode(hashKey(entry[0], prefix), entry[1])
           page.keys.push(key)
           page.values.push(value)
           bytes += key.length + value.length
@@ -105,8 +106,8 @@ export class Reader {
     }
   }
 
-  #decode(key: string, stored: Stored): Bytes {
-    const value = decodeValue(key, stored)
+  #decode(keyHash: number, stored: Stored): Bytes {
+    const value = decodeValue(keyHash, stored)
     if (value === undefined) {
       throw corrupt(this.#health.place, 'a stored entry does not match its checksum')
     }

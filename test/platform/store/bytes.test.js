@@ -5,7 +5,7 @@ import fc from 'fast-check'
 import { NO_WRITES } from '../../../dist/core/runtime/store.js'
 import { contains, EVERYTHING } from '../../../dist/model/keys/range.js'
 import { withTime } from '../../../dist/model/keys/timed.js'
-import { decodeValue, encodeValue } from '../../../dist/platform/store/entry.js'
+import { decodeValue, encodeValue, hashKey } from '../../../dist/platform/store/entry.js'
 import { openHome } from '../../../dist/platform/store/home.js'
 import { Level } from '../../../dist/platform/store/leveldb/checked-iterator.js'
 import { replay } from '../../../dist/platform/store/leveldb/replay.js'
@@ -27,21 +27,21 @@ describe('a long value that is no text', () => {
 
   it('takes five bytes more than its own, also with a deadline, and stays readable', () => {
     for (const value of [noise(4096), withTime(noise(2 ** 20), 7)])
-      assert.equal(encodeValue('k', value).length, 5 + value.replace('\u0100', '').length)
+      assert.equal(encodeValue(hashKey('k'), value).length, 5 + value.replace('\u0100', '').length)
     const stored = Buffer.concat([Buffer.from('5670380c4b', 'hex'), Buffer.alloc(4096, 0xff)])
-    assert.equal(decodeValue('k', stored), '\xff'.repeat(4096))
+    assert.equal(decodeValue(hashKey('k'), stored), '\xff'.repeat(4096))
   })
 
   it('is refused when cut, changed in any bit, put under another key, or read as text', () => {
-    const stored = encodeValue('k', noise(5000))
+    const stored = encodeValue(hashKey('k'), noise(5000))
     const changed = (at, bit) => Buffer.from(stored).fill(stored[at] ^ (1 << bit), at, at + 1)
     const damaged = [0, 3, 4, 5, 5004].flatMap(at => [
       stored.subarray(0, at),
       ...Array.from({ length: 8 }, (_, bit) => changed(at, bit))
     ])
     for (const each of [...damaged, stored.toString()])
-      assert.equal(decodeValue('k', each), undefined)
-    assert.equal(decodeValue('other', stored), undefined)
+      assert.equal(decodeValue(hashKey('k'), each), undefined)
+    assert.equal(decodeValue(hashKey('other'), stored), undefined)
   })
 
   for (const isOnDisk of [true, false]) {

@@ -12,7 +12,7 @@ const named = (prefix, length) => Array.from({ length }, (_, i) => `${prefix}\xe
 describe('a Bloom filter', () => {
   it('has all that was added as it grew, and little else', () => {
     const bloom = new Bloom()
-    const hashes = named('in', 300_000).map(hashKey)
+    const hashes = named('in', 300_000).map(key => hashKey(key))
     for (const hash of hashes) bloom.add(hash)
     assert.ok(hashes.every(hash => bloom.mayHave(hash)))
     const wrong = named('out', 10_000).filter(key => bloom.mayHave(hashKey(key)))
@@ -22,13 +22,14 @@ describe('a Bloom filter', () => {
 
 describe('the filter of keys', () => {
   const { dir, defer } = scope()
+  const hashOf = stored => hashKey(stored.slice(1))
 
   async function dueFilter() {
     const db = new ClassicLevel(dir())
     const filter = new KeyFilter({ db })
     defer(() => filter.stop().then(() => db.close()))
     const put = (keys, before) =>
-      filter.during(keys, async () => {
+      filter.during(keys.map(hashOf), async () => {
         await before
         await db.batch(keys.map(key => ({ type: 'put', key, value: '' })))
       })
@@ -49,13 +50,13 @@ describe('the filter of keys', () => {
     await until(async () => {
       during.push(`kduring${during.length}`)
       await put(during.slice(-1))
-      assert.equal(filter.lacks('kold\xe9999'), false)
-      return filter.lacks('kabsent')
+      assert.equal(filter.lacks(hashOf('kold\xe9999')), false)
+      return filter.lacks(hashOf('kabsent'))
     })
     await put(['kafter'])
     const all = [named('kold', 5000), named('kslow', 100), named('kbeside', 100), during, 'kafter']
     assert.deepEqual(
-      all.flat().filter(key => filter.lacks(key)),
+      all.flat().filter(key => filter.lacks(hashOf(key))),
       []
     )
   })
@@ -69,7 +70,7 @@ describe('the filter of keys', () => {
     await put(['knew'])
     await closed
     await filter.stop()
-    assert.equal(filter.lacks('kold\xe91'), false)
+    assert.equal(filter.lacks(hashOf('kold\xe91')), false)
   })
 
   it('hides nothing from a snapshot that is older', async () => {

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import fc from 'fast-check'
 import { NO_WRITES } from '../../../dist/core/runtime/store.js'
 import { EVERYTHING, contains } from '../../../dist/model/keys/range.js'
-import { decodeValue, encodeValue } from '../../../dist/platform/store/entry.js'
+import { decodeValue, encodeValue, hashKey } from '../../../dist/platform/store/entry.js'
 import { openHome } from '../../../dist/platform/store/home.js'
 import { LevelStore } from '../../../dist/platform/store/level-store.js'
 import { RECLAIM_SLICE_BYTES } from '../../../dist/platform/store/limits.js'
@@ -255,14 +255,19 @@ describe('a stored entry', () => {
   )
 
   it('is read as earlier formats stored it, however long', () => {
-    assert.equal(decodeValue('k', '\x1d\x2d\x6b\x62\x07' + 'x'.repeat(200)), 'x'.repeat(200))
+    assert.equal(
+      decodeValue(hashKey('k'), '\x1d\x2d\x6b\x62\x07' + 'x'.repeat(200)),
+      'x'.repeat(200)
+    )
   })
 
   it('takes five bytes more than an ASCII value, and about a third more than any other', () => {
     fc.assert(
       fc.property(fc.oneof(bytes, long), fc.oneof(fc.string(), text), (value, ascii) => {
-        assert.equal(Buffer.byteLength(encodeValue('k', ascii)), ascii.length + 5)
-        assert.ok(Buffer.byteLength(encodeValue('k', value)) <= Math.ceil(value.length / 3) * 4 + 5)
+        assert.equal(Buffer.byteLength(encodeValue(hashKey('k'), ascii)), ascii.length + 5)
+        assert.ok(
+          Buffer.byteLength(encodeValue(hashKey('k'), value)) <= Math.ceil(value.length / 3) * 4 + 5
+        )
       })
     )
   })
@@ -271,9 +276,13 @@ describe('a stored entry', () => {
     const lengths = [8, 200, 5000]
     for (const value of ['a', '\xff'].flatMap(char => lengths.map(n => char.repeat(n)))) {
       for (let flags = 0x10; flags <= 0x70; flags += 0x10) {
-        const stored = Buffer.from(encodeValue('k', value))
+        const stored = Buffer.from(encodeValue(hashKey('k'), value))
         stored[4] ^= flags
-        assert.equal(decodeValue('k', stored), undefined, `${value.length} long, flags ${flags}`)
+        assert.equal(
+          decodeValue(hashKey('k'), stored),
+          undefined,
+          `${value.length} long, flags ${flags}`
+        )
       }
     }
   })
@@ -287,18 +296,18 @@ describe('a stored entry', () => {
         fc.integer({ min: 1, max: 127 }),
         bytes,
         (key, value, place, mask, noise) => {
-          const stored = encodeValue(key, value)
+          const stored = encodeValue(hashKey(key), value)
           const at = place % stored.length
           const changed =
             stored.slice(0, at) +
             String.fromCharCode(stored.charCodeAt(at) ^ mask) +
             stored.slice(at + 1)
-          assert.equal(decodeValue(key, stored), value)
+          assert.equal(decodeValue(hashKey(key), stored), value)
           // Base64 has a few spare bits, whose loss changes nothing.
           for (const damaged of [stored.slice(0, at), changed])
-            assert.ok([undefined, value].includes(decodeValue(key, damaged)))
-          assert.equal(decodeValue(key + 'x', stored), undefined)
-          assert.equal(decodeValue(key, noise), undefined)
+            assert.ok([undefined, value].includes(decodeValue(hashKey(key), damaged)))
+          assert.equal(decodeValue(hashKey(key + 'x'), stored), undefined)
+          assert.equal(decodeValue(hashKey(key), noise), undefined)
         }
       ),
       { numRuns: 3000 }

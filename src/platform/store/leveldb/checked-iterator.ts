@@ -20,9 +20,9 @@ interface Implementation {
 export class Level extends ClassicLevel implements Implementation {
   _iterator(options: { limit: number; endAfter?: number }): unknown {
     // abstract-level ignores a limit that is no integer, and the native side rounds it down.
-    const limit = options.endAfter === undefined ? options.limit : options.endAfter + 0.5
+    if (options.endAfter !== undefined) options.limit = options.endAfter + 0.5
     const base = ClassicLevel.prototype as unknown as Implementation
-    return base._iterator.call(this, { ...options, limit })
+    return base._iterator.call(this, options)
   }
 }
 
