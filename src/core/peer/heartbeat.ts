@@ -46,10 +46,10 @@ export class Heartbeat {
     if (!isActive(this.#context)) return
     const all = this.#ownerships.all
     const doubts = detector.doubts(view.layout)
-    const isWorried = doubts.length > 0 || all.some(({ followers }) => followers.isAnyLate())
+    const isLate = ({ followers }: Ownership): boolean => followers.isAnyLate()
     // In a large mesh, answers may be late for want of a processor. If that woke everyone, the
     // beats alone would keep them so.
-    if (isWorried && isSmall(view.layout)) activity.note()
+    if (isSmall(view.layout) && (doubts.length > 0 || all.some(isLate))) activity.note()
     const restMs = activity.isResting ? REST_BEAT_MS - BEAT_MS : 0
     if (clock.now() - this.#beatAt < (BEAT_MS + Math.min(restMs, this.#restMs)) * 0.9) return
     this.#beatAt = clock.now()

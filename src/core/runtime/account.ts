@@ -1,4 +1,4 @@
-import { CALLER_PAGE_READS, PAGE_KEYS } from '../../limits.js'
+import { CALLER_PAGE_READS, PAGE_KEYS, PAGE_WEIGHT } from '../../limits.js'
 import type { Lifetime } from './lifetime.js'
 import type { Pool } from './pool.js'
 import { Line, type Scheduler } from './scheduler.js'
@@ -109,7 +109,7 @@ export class Account {
     read: () => T | Promise<T>
   ): Promise<T | undefined> {
     const [own, all] = [this.#pageReads, this.#stocks.pageReads]
-    const weight = Math.min(PAGE_KEYS, Math.max(keys, PAGE_KEYS / 4))
+    const weight = Math.min(PAGE_KEYS, Math.max(keys, PAGE_WEIGHT))
     if (!own.tryAcquire(weight) && !(await own.acquire(weight, waitMs))) return undefined
     try {
       if (!all.tryAcquire(1) && !(await all.acquire(1, waitMs))) return undefined

@@ -23,13 +23,9 @@ export const onScan: RequestHandler<'scan'> = (
       const { keys, values, covered } = await deadlines.page(context.store, range, options)
       if (deadlines.isAnyOverdue({ keys, values })) return AGAIN
       traffic.noteKeys('reads', keys)
-      return {
-        type: 'page' as const,
-        keys: pack(keys),
-        values: pack(values.map(withoutTime)),
-        ...coveredBy(covered, range, reverse),
-        seq
-      }
+      const { low, high } = coveredBy(covered, range, reverse)
+      const shown = values.map(withoutTime)
+      return { type: 'page' as const, keys: pack(keys), values: pack(shown), low, high, seq }
     })
   const job = rangeReads.job(request, reverse, rangeReads.paged<'scan'>(limit, readPage))
   return dispatcher.serve(request, caller, job)
