@@ -108,6 +108,7 @@ function change(mesh, name, call) {
 /** Faults keep callers waiting most of the time, so what takes good timing is also tried before. */
 export async function prepareRules(run, plan, db) {
   const { mesh } = run
+  const processes = mesh.machines.map(machine => machine.process)
   const messages = ROOMS.flatMap(room => [0, 2, 4, 6].map(i => [room, i, 'bob']))
   await chatOf(db).load(messages.map(key => ({ key, value: 'by bob' })))
   await db
@@ -134,7 +135,7 @@ export async function prepareRules(run, plan, db) {
     isOver = true
     await db.settled(PATIENT)
   }
-  return { ada, late }
+  return { ada, late, processes }
 }
 
 /** Resolves once the run is calm, to the check for when it has settled. */
@@ -173,7 +174,9 @@ export async function operateRules(run, plan, invites) {
   isOver = true
   await Promise.all(guests)
   // With keys that expire, the clocks start hours apart, and a restart sets one right.
-  const mayJump = run.faults.includes('clockJump') || plan.workloads.includes('expiry')
+  const hasRestarted = () => invites.processes.some((it, i) => mesh.machines[i].process !== it)
+  const mayJump = () =>
+    run.faults.includes('clockJump') || (plan.workloads.includes('expiry') && hasRestarted())
   return () => check(run, { ada, invites, mayJump, hadVoters: () => vouchings() === earlier })
 }
 
@@ -201,7 +204,7 @@ async function check({ mesh }, { ada, invites, mayJump, hadVoters }) {
 
   // Without the voters, each group of peers that reach each other counts for itself.
   // And a clock that jumps by an hour forgets.
-  if (!hadVoters() || mayJump) return
+  if (!hadVoters() || mayJump()) return
   const bulk = mesh.client(invites.late).db.space('bulk')
   await bulk.put('late at last', 'x'.repeat(400), PATIENT).catch(excusing('QUOTA'))
   await checkQuota(db, 'late')
