@@ -24,7 +24,7 @@ export class KeyFilter {
     this.#source = source
   }
 
-  /** Only for a user's key, without its prefix: the filter has no records, and would call them absent. */
+  /** Only for a user's key: the filter has no records, and would call them absent. */
   lacks(keyHash: number): boolean {
     return this.#whole?.mayHave(keyHash) === false
   }
