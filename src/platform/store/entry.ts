@@ -1,11 +1,9 @@
 // How keys, values and records look inside LevelDB. It is handed strings, which it keeps as UTF-8,
-// but for long values that are no text. Every stored value has a checksum. A short one has an
-// FNV-1a of 16-bit characters, which libraries, hashing bytes, do not reproduce, and which is done
-// before a native call would begin.
-import { crc32 } from 'node:zlib'
+// but for long values that are no text. Every stored value has a checksum.
 import type { Bytes } from '../../model/keys/bytes.js'
 import type { Range } from '../../model/keys/range.js'
 import { isTimed, TIMED_MARK } from '../../model/keys/timed.js'
+import { crcOf, hashChars, hashWords, loadWords, LONG_CHARS } from './checksum.js'
 
 /** A value with its header. A buffer may also hold the UTF-8 of one that was stored as text. */
 export type Stored = string | Buffer
@@ -24,19 +22,15 @@ export const ENTRIES_AND_RECORDS = { low: KEY_PREFIX, high: 's' }
 export const ESCAPED_END = '\u0101'
 
 const HEADER_CHARS = 5
+/** Two of a header's flags say how the value is stored. `FNV_TEXT` is of earlier formats. */
+const KINDS = 0x60
+const [FNV_TEXT, LONG_TEXT, BYTES, SHORT_TEXT] = [0x00, 0x20, 0x40, 0x60]
+/** The third says of a text that it is base64. */
 const BASE64_FLAG = 0x10
-const CRC_FLAG = 0x20
-const BYTES_FLAG = 0x40
-/** With `BYTES_FLAG`, it stands for the mark of a value that expires, which is no byte. */
+/** Of bytes, it stands for the mark of a value that expires, which is no byte. */
 const TIMED_FLAG = 0x10
 const FLAGS = 0x70
-/** From this length on, a value has a CRC-32. Up to directory format 2, none did. */
-const LONG_CHARS = 192
-/** From this length on, one is stored as bytes, unless all but a sixteenth of them are ASCII. */
-const BYTES_FROM_CHARS = 4096
 const WIDE = /[\u0100-\uffff]/
-const FNV_OFFSET = 0x811c9dc5 | 0
-const FNV_PRIME = 0x01000193
 
 export function storedRange({ low, high }: Range): StoredRange {
   return { low: KEY_PREFIX + low, high: high === null ? KEYS_END : KEY_PREFIX + high }
@@ -54,21 +48,6 @@ export function recordName(key: string): string {
   return unescapeText(key.slice(RECORD_PREFIX.length))
 }
 
-/** FNV-1a. It takes a position because a slice of a string is slower to read than the string. */
-function hashOnward(before: number, text: string, from: number): number {
-  let hash = before
-  for (let i = from; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), FNV_PRIME)
-  return hash
-}
-
-/**
- * What a key, without its `prefix`, adds to its value's checksum. Its length goes in too, so that
- * bytes cannot pass unnoticed between key and value.
- */
-export function hashKey(key: string, prefix = ''): number {
-  return hashOnward(FNV_OFFSET ^ (key.length - prefix.length), key, prefix.length)
-}
-
 /** Seven bits to a character, so that each takes one byte. */
 function header(hash: number, flags: number): string {
   return String.fromCharCode(
@@ -83,46 +62,39 @@ function header(hash: number, flags: number): string {
 /** Puts a checksum of the key and `value` before the value. */
 export function encodeValue(keyHash: number, value: string): Stored {
   if (value.length >= LONG_CHARS) return encodeLong(keyHash, value)
-  let hash = keyHash
-  let highBytes = 0
-  let allBits = 0
-  for (let i = 0; i < value.length; i++) {
-    const code = value.charCodeAt(i)
-    hash = Math.imul(hash ^ code, FNV_PRIME)
-    highBytes += code >>> 7
-    allBits |= code
-  }
-  if (isSmallerAsText(value, highBytes) || allBits > 0xff) return header(hash, 0) + value
-  return header(hash, BASE64_FLAG) + toBase64(value)
+  const bytes = loadWords(value)
+  if (!isKeptAsText(value, bytes))
+    return encodeText(keyHash, toBase64(value), SHORT_TEXT | BASE64_FLAG)
+  return header(hashWords(keyHash, bytes), SHORT_TEXT) + value
 }
 
+/** It is stored as bytes, unless all but a sixteenth of them are ASCII. */
 function encodeLong(keyHash: number, value: string): Stored {
-  const highBytes = Buffer.byteLength(value) - value.length
-  if (value.length >= BYTES_FROM_CHARS && 16 * highBytes > value.length) {
-    const bytes = isTimed(value) ? value.slice(1) : value
-    if (!WIDE.test(bytes)) return encodeBytes(keyHash, bytes, isTimed(value) ? TIMED_FLAG : 0)
-  }
-  const isText = isSmallerAsText(value, highBytes) || WIDE.test(value)
-  const body = isText ? value : toBase64(value)
-  const flags = isText ? CRC_FLAG : CRC_FLAG | BASE64_FLAG
-  return header(crcOf(keyHash, body, flags), flags) + body
+  const isNearlyAscii = 16 * (Buffer.byteLength(value) - value.length) <= value.length
+  const bytes = isTimed(value) ? value.slice(1) : value
+  if (isNearlyAscii || WIDE.test(bytes)) return encodeText(keyHash, value, LONG_TEXT)
+  return encodeBytes(keyHash, bytes, isTimed(value) ? TIMED_FLAG : 0)
+}
+
+function encodeText(keyHash: number, body: string, flags: number): string {
+  return header(checksumOfText(keyHash, body, flags), flags) + body
 }
 
 function encodeBytes(keyHash: number, bytes: Bytes, flags: number): Buffer {
   const stored = Buffer.allocUnsafe(HEADER_CHARS + bytes.length)
   stored.write(bytes, HEADER_CHARS, 'latin1')
-  stored.write(headerOfBytes(keyHash, stored, BYTES_FLAG | flags), 'latin1')
+  stored.write(headerOfBytes(keyHash, stored, BYTES | flags), 'latin1')
   return stored
 }
 
 /** The flags are in the checksum, since they change the value without changing its bytes. */
 function headerOfBytes(keyHash: number, stored: Buffer, flags: number): string {
-  return header(crc32(stored.subarray(HEADER_CHARS), (keyHash ^ flags) >>> 0), flags)
+  return header(crcOf(keyHash ^ flags, stored.subarray(HEADER_CHARS)), flags)
 }
 
 /** UTF-8 doubles each high byte, and base64 adds a third to all. */
-function isSmallerAsText(value: string, highBytes: number): boolean {
-  return highBytes * 3 <= value.length
+function isKeptAsText(value: string, utf8Bytes: number): boolean {
+  return (utf8Bytes - value.length) * 3 <= value.length || WIDE.test(value)
 }
 
 function toBase64(value: string): string {
@@ -130,8 +102,9 @@ function toBase64(value: string): string {
 }
 
 /** Whether the body is base64 goes in too: the same characters would stand for another value. */
-function crcOf(keyHash: number, body: string, flags: number): number {
-  return crc32(body, (keyHash ^ (flags & BASE64_FLAG)) >>> 0)
+function checksumOfText(keyHash: number, body: string, flags: number): number {
+  const before = keyHash ^ (flags & BASE64_FLAG)
+  return (flags & KINDS) === SHORT_TEXT ? hashWords(before, loadWords(body)) : crcOf(before, body)
 }
 
 /** The value, or `undefined` if `stored` is not what was written under that key. */
@@ -139,7 +112,8 @@ export function decodeValue(keyHash: number, stored: Stored): Bytes | undefined 
   if (stored.length < HEADER_CHARS) return undefined
   const isText = typeof stored === 'string'
   const flags = (isText ? stored.charCodeAt(HEADER_CHARS - 1) : stored[HEADER_CHARS - 1]) & FLAGS
-  if (!(flags & BYTES_FLAG)) return decodeText(keyHash, isText ? stored : stored.toString(), flags)
+  if ((flags & KINDS) !== BYTES)
+    return decodeText(keyHash, isText ? stored : stored.toString(), flags)
   return decodeBytes(keyHash, isText ? Buffer.from(stored, 'latin1') : stored, flags)
 }
 
@@ -147,9 +121,9 @@ function decodeText(keyHash: number, stored: string, flags: number): Bytes | und
   const body = stored.slice(HEADER_CHARS)
   const value = flags & BASE64_FLAG ? Buffer.from(body, 'base64').toString('latin1') : body
   let hash: number
-  if (flags & CRC_FLAG) hash = crcOf(keyHash, body, flags)
-  else if (flags === 0) hash = hashOnward(keyHash, stored, HEADER_CHARS)
-  else hash = hashOnward(keyHash, value, 0)
+  if ((flags & KINDS) !== FNV_TEXT) hash = checksumOfText(keyHash, body, flags)
+  else if (flags & BASE64_FLAG) hash = hashChars(keyHash, value)
+  else hash = hashChars(keyHash, stored, HEADER_CHARS)
   return hasHeader(stored, hash, flags) ? value : undefined
 }
 

@@ -3,8 +3,9 @@ import type { RecordWrite, Writes } from '../../core/runtime/store.js'
 import { closedError } from '../../errors.js'
 import { STEP_KEYS } from '../../limits.js'
 import type { Bytes } from '../../model/keys/bytes.js'
+import { hashKey } from './checksum.js'
 import type { Batch, Engine, Files } from './engine.js'
-import { KEY_PREFIX, encodeValue, escapeText, hashKey, recordKey } from './entry.js'
+import { KEY_PREFIX, encodeValue, escapeText, recordKey } from './entry.js'
 import { mayPass } from './failures.js'
 import type { FreeSpace } from './free-space.js'
 import type { Health } from './health.js'
@@ -78,11 +79,10 @@ export class GroupCommit {
         this.#commit()
       })
     }
-    let settle!: Pick<Group, 'resolve' | 'reject'>
-    const done = new Promise<void>((resolve, reject) => {
-      settle = { resolve, reject }
-    })
-    return { batch: this.#engine.batch(), done, resolve: settle.resolve, reject: settle.reject }
+    let resolve!: Group['resolve']
+    let reject!: Group['reject']
+    const done = new Promise<void>((...settle) => ([resolve, reject] = settle))
+    return { batch: this.#engine.batch(), done, resolve, reject }
   }
 
   /** Encodes one write into `batch`, and yields whenever it has done enough for one turn. */

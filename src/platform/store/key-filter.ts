@@ -2,7 +2,8 @@
 // the first table that it tried, and soon compacts that table, so a stream of new keys has it
 // rewrite the store over and over. This filter answers most of those lookups in its place.
 import { Bloom } from './bloom.js'
-import { KEYS_END, KEY_PREFIX, hashKey } from './entry.js'
+import { hashKey } from './checksum.js'
+import { KEYS_END, KEY_PREFIX } from './entry.js'
 import type { Level } from './leveldb/checked-iterator.js'
 import { FILTER_AFTER_MISSES, FILTER_KEYS_AT_ONCE } from './limits.js'
 import { log } from './log.js'

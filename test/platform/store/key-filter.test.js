@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { ClassicLevel } from 'classic-level'
 import { Bloom } from '../../../dist/platform/store/bloom.js'
-import { hashKey } from '../../../dist/platform/store/entry.js'
+import { hashKey } from '../../../dist/platform/store/checksum.js'
 import { openHome } from '../../../dist/platform/store/home.js'
 import { KeyFilter } from '../../../dist/platform/store/key-filter.js'
 import { FILTER_AFTER_MISSES } from '../../../dist/platform/store/limits.js'

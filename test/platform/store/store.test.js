@@ -2,7 +2,8 @@ import assert from 'node:assert/strict'
 import fc from 'fast-check'
 import { NO_WRITES } from '../../../dist/core/runtime/store.js'
 import { EVERYTHING, contains } from '../../../dist/model/keys/range.js'
-import { decodeValue, encodeValue, hashKey } from '../../../dist/platform/store/entry.js'
+import { hashKey } from '../../../dist/platform/store/checksum.js'
+import { decodeValue, encodeValue } from '../../../dist/platform/store/entry.js'
 import { openHome } from '../../../dist/platform/store/home.js'
 import { LevelStore } from '../../../dist/platform/store/level-store.js'
 import { RECLAIM_SLICE_BYTES } from '../../../dist/platform/store/limits.js'
@@ -251,6 +252,7 @@ describe('a stored entry', () => {
     bytes,
     long,
     text,
+    text.map(value => value.repeat(20)),
     long.map(value => '\u0100' + value)
   )
 
@@ -259,6 +261,30 @@ describe('a stored entry', () => {
       decodeValue(hashKey('k'), '\x1d\x2d\x6b\x62\x07' + 'x'.repeat(200)),
       'x'.repeat(200)
     )
+  })
+
+  it('keeps the header of each kind of text', () => {
+    const values = ['', 'caf\xe9 au lait', '\xff'.repeat(9), 'x'.repeat(4095), 'x'.repeat(4096)]
+    const headerOf = value => Buffer.from(encodeValue(hashKey('k'), value)).toString('hex', 0, 5)
+    assert.deepEqual(values.map(headerOf), [
+      '0a781f4564',
+      '2c6568136e',
+      '2a1e5c1377',
+      '722d6c1b63',
+      '424c3c212a'
+    ])
+  })
+
+  it('is refused after a change to any one bit, whatever its length', () => {
+    for (const length of [0, 1, 7, 8, 9, 100]) {
+      const stored = Buffer.from(encodeValue(hashKey('k'), '\0'.repeat(length)))
+      assert.equal(decodeValue(hashKey('k'), Buffer.concat([stored, Buffer.of(0)])), undefined)
+      for (let bit = 0; bit < 8 * stored.length; bit++) {
+        const changed = Buffer.from(stored)
+        changed[bit >> 3] ^= 1 << (bit & 7)
+        assert.equal(decodeValue(hashKey('k'), changed), undefined, `bit ${bit} of ${length}`)
+      }
+    }
   })
 
   it('takes five bytes more than an ASCII value, and about a third more than any other', () => {
