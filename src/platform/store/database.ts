@@ -5,6 +5,7 @@ import { syncFolder } from './atomic-file.js'
 import type { Files } from './engine.js'
 import type { Health } from './health.js'
 import { Level } from './leveldb/checked-iterator.js'
+import { LogPadding } from './leveldb/padding.js'
 import { hasReplayed, replay } from './leveldb/replay.js'
 import { type Verified, unmarkClosed, verify } from './leveldb/verify.js'
 import { watchTables } from './leveldb/watch-tables.js'
@@ -16,6 +17,7 @@ import { LEVELDB_SIZES } from './limits.js'
  */
 export class Database implements Files {
   readonly location: string
+  readonly padding: LogPadding
   historyBytes = 0
   readonly #health: Health
   #db: Level | undefined
@@ -26,6 +28,7 @@ export class Database implements Files {
 
   constructor(location: string, health: Health) {
     this.location = location
+    this.padding = new LogPadding(location)
     this.#health = health
   }
 

@@ -31,8 +31,9 @@ export const LARGE_PAGE_ENTRIES = 512
 export const NATIVE_GARBAGE_STEP_BYTES = { least: 33 * MiB, most: 512 * MiB }
 /** What classic-level keeps for each entry that an iterator has read, beside its bytes. */
 export const NATIVE_ENTRY_BYTES = 128
-/** The same for each batch that was written. */
-export const NATIVE_BATCH_BYTES = 256
+/** A native batch keeps its memory when it is used again, so one that has held more is not. */
+export const REUSED_BATCH_BYTES = STEP_BYTES
+export const LOG_PADDING_BYTES = 256 * KiB
 
 /** The parts of the filter of keys: 11 MB in all, for five million keys. */
 export const BLOOM_BYTES = { first: 32 * KiB, largest: 8 * MiB }

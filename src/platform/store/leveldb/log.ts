@@ -37,6 +37,18 @@ export function* readLog(log: Buffer, mayBeTorn: boolean): Generator<Buffer[]> {
   }
 }
 
+/**
+ * The length of a log without the zeros that wait to be overwritten (`padding.ts`). Zeros at the
+ * end of a sound fragment are its own.
+ */
+export function unpaddedLength(log: Buffer): number {
+  const last = log.findLastIndex(byte => byte !== 0)
+  if (last < 0) return 0
+  let at = last - (last % BLOCK_BYTES)
+  while (at + HEADER_BYTES <= last && endOf(log, at) <= last) at = endOf(log, at)
+  return isFragment(log, at) ? endOf(log, at) : last + 1
+}
+
 /** A log of one record, which has to fit a block. */
 export function asLog(record: readonly number[]): Buffer {
   const log = Buffer.concat([Buffer.alloc(HEADER_BYTES), Buffer.from(record)])

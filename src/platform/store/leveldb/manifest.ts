@@ -21,6 +21,8 @@ export const TAG = {
   previousLog: 9
 }
 
+export const LOG = /^\d+\.log$/
+
 export function fileName(number: number, extension: string): string {
   return `${String(number).padStart(6, '0')}.${extension}`
 }

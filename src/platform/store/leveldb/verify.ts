@@ -8,8 +8,8 @@ import { syncFolder, writeAtomically } from '../atomic-file.js'
 import { isMissing } from '../failures.js'
 import { VERIFY_AT_OPEN_BYTES } from '../limits.js'
 import { Damage } from './cursor.js'
-import { readLog } from './log.js'
-import { fileName, readManifest } from './manifest.js'
+import { readLog, unpaddedLength } from './log.js'
+import { fileName, LOG, readManifest } from './manifest.js'
 import { verifyTable } from './table.js'
 
 /**
@@ -17,7 +17,6 @@ import { verifyTable } from './table.js'
  * be torn.
  */
 const CLOSED = 'CLOSED'
-const LOG = /^\d+\.log$/
 
 export interface Verified {
   /** Checks of the tables that were too many to read now. Those that are deleted by then pass. */
@@ -53,8 +52,12 @@ export async function verify(
   if (firstLog > 0) logNames.add(fileName(firstLog, 'log'))
   const logs: Buffer[] = []
   for (const name of [...logNames].sort((a, b) => parseInt(a) - parseInt(b))) {
+    // A read of its own: in a log that is being written, one could find a later write, and yet
+    // padding in the place of an earlier.
+    const length = await check(name, unpaddedLength)
     await check(name, bytes => {
-      if (Array.from(readLog(bytes, crashed)).length > 0) logs.push(Buffer.from(bytes))
+      const log = bytes.subarray(0, length)
+      if (Array.from(readLog(log, crashed)).length > 0) logs.push(Buffer.from(log))
     })
   }
   const { mtimeMs } = await stat(join(location, current))
@@ -118,10 +121,12 @@ async function sizesOfGrowingFiles(location: string): Promise<string> {
   const names = (await readdir(location))
     .filter(name => LOG.test(name) || name.startsWith('MANIFEST-'))
     .sort()
-  const lines = await Promise.all(
-    names.map(async name => `${name} ${(await stat(join(location, name))).size}\n`)
-  )
-  return lines.join('')
+  const check = checker(location)
+  let lines = ''
+  for (const name of names) {
+    lines += `${name} ${await check(name, LOG.test(name) ? unpaddedLength : all => all.length)}\n`
+  }
+  return lines
 }
 
 /**
