@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict'
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { Accounts } from '../../dist/core/runtime/accounts.js'
 import { Lifetime } from '../../dist/core/runtime/lifetime.js'
 import { Pool } from '../../dist/core/runtime/pool.js'
 import { Line, Scheduler } from '../../dist/core/runtime/scheduler.js'
@@ -64,5 +66,48 @@ describe('the scheduler', () => {
     for (let i = 0; i < 100; i++) turn()
     const late = done.filter(name => name === 'late').length
     assert.ok(late >= 50 && late <= 50 + MAX_LEAD_MS / STEP_MS, `${late} of 100 turns`)
+  })
+})
+
+describe('the accounts of a peer', () => {
+  /** Time stands still but for `clock.ms`. `waits` has the length of each timer. */
+  function stage() {
+    const waits = []
+    const clock = { ms: 0, now: () => clock.ms, soon: setImmediate }
+    clock.after = ms => (waits.push(ms), () => {})
+    const accounts = new Accounts({ clock }, new Lifetime(clock, assert.ifError))
+    return { accounts, clock, waits, of: peerId => accounts.of({ member: '', peerId }) }
+  }
+
+  it("read another caller's page next, however many small ones the first has asked for", async () => {
+    const { of } = stage()
+    const reading = []
+    const read = (name, keys) =>
+      void of(name).readPage(keys, 1000, () => new Promise(end => reading.push({ name, end })))
+    for (let i = 0; i < 100; i++) read('greedy', 1)
+    await nextTurn()
+    const before = reading.length
+    read('modest', 1)
+    reading[0].end()
+    await nextTurn()
+    assert.equal(reading[before].name, 'modest')
+  })
+
+  it('have bulk work rest after a step with several requests, but not for one', async () => {
+    const { accounts, clock, waits, of } = stage()
+    const caller = of('caller')
+    const inThreeTasks = async () => {
+      for (let i = 0; i < 2; i++) await Promise.resolve().then(() => caller.run(() => {}))
+      return { type: 'done' }
+    }
+    const restsAfter = async requests => {
+      void accounts.scheduler.inBackground(async () => {
+        for (let i = 0; i < requests; i++) await accounts.serve(caller, {}, inThreeTasks)
+        clock.ms += STEP_MS
+      })
+      await nextTurn()
+      return waits.splice(0).length > 0
+    }
+    assert.deepEqual([await restsAfter(1), await restsAfter(3)], [false, true])
   })
 })

@@ -1,8 +1,11 @@
-import { CALLER_PAGE_READS, PAGE_KEYS, PAGE_WEIGHT } from '../../limits.js'
+import { CALLER_PAGE_READS, MAX_PAGE_READS, PAGE_KEYS } from '../../limits.js'
 import type { Lifetime } from './lifetime.js'
 import type { Pool } from './pool.js'
 import { Line, type Scheduler } from './scheduler.js'
 import { Semaphore } from './semaphore.js'
+
+/** A smaller page counts as this. No caller then has more than the peer, so another's is next. */
+const LEAST_PAGE_KEYS = (CALLER_PAGE_READS * PAGE_KEYS) / MAX_PAGE_READS
 
 /** What all the accounts of a peer draw on. */
 export interface Stocks {
@@ -109,7 +112,7 @@ export class Account {
     read: () => T | Promise<T>
   ): Promise<T | undefined> {
     const [own, all] = [this.#pageReads, this.#stocks.pageReads]
-    const weight = Math.min(PAGE_KEYS, Math.max(keys, PAGE_WEIGHT))
+    const weight = Math.min(PAGE_KEYS, Math.max(keys, LEAST_PAGE_KEYS))
     if (!own.tryAcquire(weight) && !(await own.acquire(weight, waitMs))) return undefined
     try {
       if (!all.tryAcquire(1) && !(await all.acquire(1, waitMs))) return undefined

@@ -60,6 +60,7 @@ export class Accounts {
   ): Promise<Reply<Request>> {
     const bytes = ITEM_BYTES + bytesOfMessage(request)
     if (!account.take(bytes)) return { ...BUSY, cause: 'account' }
+    this.scheduler.noteRequest()
     try {
       const reply = await account.run(() => {
         account.charge(1, bytes)

@@ -33,7 +33,7 @@ export class Scheduler {
   #aheadMs = 0
   #isTurnDue = false
   #isRunning = false
-  #taskCount = 0
+  #requestCount = 0
 
   constructor(environment: Pick<Environment, 'clock' | 'stepKeys'>, life: Lifetime) {
     this.#environment = environment
@@ -48,7 +48,6 @@ export class Scheduler {
   /** Runs `task` at once if nobody waits and this turn has room for it, or if it may go ahead. */
   run<T>(line: Line, task: () => T | Promise<T>): T | Promise<T> {
     if (this.#isRunning) return task()
-    this.#taskCount++
     if (this.#waiting.size === 0 && this.#turnMs < STEP_MS) return this.timed(line, task)
     if (this.#mayGoAhead(line)) return this.#goAhead(line, task)
     return new Promise((resolve, reject) => {
@@ -135,6 +134,10 @@ export class Scheduler {
     }
   }
 
+  noteRequest(): void {
+    this.#requestCount++
+  }
+
   /**
    * Runs one step of the peer's own bulk work. Most of that falls on the disk and on other peers,
    * where no turns are taken. So if callers kept this peer busy meanwhile, it then rests. A bulk
@@ -143,10 +146,10 @@ export class Scheduler {
   async inBackground<T>(step: () => Promise<T>): Promise<T> {
     const { clock } = this.#environment
     const startedAt = clock.now()
-    const before = this.#taskCount
+    const before = this.#requestCount
     const result = await step()
     const tookMs = clock.now() - startedAt
-    if (this.#taskCount - before > 1 + tookMs / BUSY_REQUEST_GAP_MS) {
+    if (this.#requestCount - before > 1 + tookMs / BUSY_REQUEST_GAP_MS) {
       await this.#life.sleep(Math.min(THROTTLE_FACTOR * tookMs, MAX_THROTTLE_MS))
     }
     return result
