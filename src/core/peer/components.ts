@@ -1,3 +1,4 @@
+import { isSmall } from '../../model/layout/concerned.js'
 import { Client } from '../client/client.js'
 import type { Context } from './context.js'
 import { GrantStore } from './grants/grant-store.js'
@@ -100,6 +101,17 @@ export class Components {
     this.#reporter.tick()
     if (this.reconciler.isStopping) this.planner.stepDown()
     else this.planner.tick()
+  }
+
+  /**
+   * Someone has asked for a status, and may be waiting for the mesh to settle. So a change of load
+   * is reported and weighed at once, where that is cheap.
+   */
+  hurry(): void {
+    if (!isSmall(this.context.view.layout)) return
+    this.#reporter.hurry()
+    this.planner.hurry()
+    this.context.wake()
   }
 
   tick(): void {

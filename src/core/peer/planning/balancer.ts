@@ -54,6 +54,7 @@ export class Balancer {
   /** Whether anything has changed since the loads were last weighed, and when that was. */
   #isDue = true
   #weighedAt = -Infinity
+  #hurriedAt = -Infinity
   /** What the last plan will reach. Writers are paced only until its keys have arrived. */
   #aim: Aim | undefined
   /** Since when every plan has had moves, and when the last that was carried out ended. */
@@ -78,6 +79,15 @@ export class Balancer {
     return this.#aim === undefined ? 0 : paceMs(load, this.#aim)
   }
 
+  /** For a moment, each report is weighed as it comes. */
+  hurry(): void {
+    this.#hurriedAt = this.#context.clock.now()
+  }
+
+  get isHurried(): boolean {
+    return this.#context.clock.now() - this.#hurriedAt < REPORT_GAP_MS / 2
+  }
+
   noteChange(): void {
     this.#isDue = true
   }
@@ -98,7 +108,8 @@ export class Balancer {
   /** Starts balancing if the latest loads call for it. */
   consider(): void {
     const { clock, life, view } = this.#context
-    if (!this.#isDue || clock.now() - this.#weighedAt < REPORT_GAP_MS * 0.9) return
+    const isEarly = clock.now() - this.#weighedAt < REPORT_GAP_MS * 0.9 && !this.isHurried
+    if (!this.#isDue || isEarly) return
     const latest = this.#planning.survey()
     if (latest === undefined) return
     this.#weighedAt = clock.now()

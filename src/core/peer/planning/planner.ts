@@ -106,6 +106,10 @@ export class Planner {
     this.#outrankedAt = this.#context.detector.now() + (rank > 0 ? SILENCE_MS : 0)
   }
 
+  hurry(): void {
+    this.#balancer.hurry()
+  }
+
   /** Whether the planner answered this peer's last report. */
   onReported(isAnswered: boolean): void {
     const { detector, activity, id } = this.#context
@@ -127,7 +131,7 @@ export class Planner {
     }
     this.#roster.onReport(member, load)
     for (const id of doubts) this.#roster.onMissed(id)
-    if (doubts.length > 0 || !isPresent(member)) wake()
+    if (doubts.length > 0 || !isPresent(member) || this.#balancer.isHurried) wake()
     const concerns = isSmall(layout) ? epoch : (this.#concerns.get(from) ?? this.#sinceEpoch)
     const noted = { type: 'noted' as const, epoch, concerns, paceMs: this.#balancer.paceMs(load) }
     return this.#balancer.hasNoRoom ? { ...noted, hasNoRoom: true } : noted

@@ -44,6 +44,7 @@ export class Reporter {
   /** What the planner was last told, as far as it matters to it. */
   #gist = ''
   #isUnderWay = false
+  #isHurried = false
   // Times go by the clock of `FailureDetector`.
   #sentAt = -Infinity
   #searchedAt = 0
@@ -57,6 +58,11 @@ export class Reporter {
     this.#peer = peer
   }
 
+  /** The next look does not wait for the gap between two reports. */
+  hurry(): void {
+    this.#isHurried = true
+  }
+
   tick(): void {
     const { view, detector, life, id } = this.#context
     const { layout } = view
@@ -66,8 +72,9 @@ export class Reporter {
     this.#lookForNews(now)
     const waitedMs = now - this.#sentAt
     // In a large mesh, a millisecond for each member.
-    const gapMs = Math.max(REPORT_GAP_MS, placed(layout).length)
+    const gapMs = this.#isHurried ? 0 : Math.max(REPORT_GAP_MS, placed(layout).length)
     if (this.#isUnderWay || waitedMs < gapMs * 0.9 || !isActive(this.#context)) return
+    this.#isHurried = false
     const withWork = weighsWork(layout.settings)
     const load = this.#peer.load(withWork)
     const doubts = detector.doubts(layout)
