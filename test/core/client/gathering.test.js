@@ -50,6 +50,20 @@ describe('the transactions of one client', () => {
       assert.ok(moments.size < 320 / 3, `${moments.size} moments`)
     }))
 
+  it('share their first reads, although the owners answer one by one', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 3, 3000)
+      const anyKey = () => keyOf(mesh.world.random.int(3000))
+      let gets = 0
+      mesh.wire.on('sent', ({ type }) => type === 'get' && gets++)
+      await Promise.all(
+        Array.from({ length: 16 }, async () => {
+          for (let round = 0; round < 20; round++) await swap(db, [anyKey(), anyKey()])
+        })
+      )
+      assert.ok(gets < 320, `${gets} requests`)
+    }))
+
   it('are not cut off by close() while they wait for each other', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 3, 300)

@@ -108,27 +108,29 @@ export class Attempt implements Source {
       this.hasRecalled = true
       return resolve(recent.value)
     }
-    const isLikelyToCommit = this.reads.length === 0 && !contention.isBusy(key)
-    const onAnswer = isLikelyToCommit ? waves.expectAfterRead() : undefined
-    this.#client.read(
-      key,
-      { ...this.#options, ...options },
-      (value, seq, isClaimed) => {
-        onAnswer?.()
-        try {
-          this.#noteRead({ seq, ...only(key) })
-          this.#seen.set(key, value)
-          if (isClaimed) this.claimed.add(key)
-          resolve(value)
-        } catch (error) {
+    const read = (onAnswer?: () => void): void =>
+      this.#client.read(
+        key,
+        { ...this.#options, ...options },
+        (value, seq, isClaimed) => {
+          onAnswer?.()
+          try {
+            this.#noteRead({ seq, ...only(key) })
+            this.#seen.set(key, value)
+            if (isClaimed) this.claimed.add(key)
+            resolve(value)
+          } catch (error) {
+            reject(error)
+          }
+        },
+        error => {
+          onAnswer?.()
           reject(error)
         }
-      },
-      error => {
-        onAnswer?.()
-        reject(error)
-      }
-    )
+      )
+    const isLikelyToCommit = this.reads.length === 0 && !contention.isBusy(key)
+    if (isLikelyToCommit) waves.beforeStep(read)
+    else read()
   }
 
   /** The stored pages, with the writes that the transaction had made when the scan began. */

@@ -3,10 +3,11 @@ import type { Clock } from '../../runtime/clock.js'
 
 interface Wave {
   /**
-   * `leaving` for one turn, in which steps may join it. `answered` from the turn after its last
-   * answer, by when the callers have taken their next steps or begun their next transactions.
+   * `leaving` for one turn, in which steps may join it. `returning` from its first answer to its
+   * last. `answered` from the turn after that, by when the callers have taken their next steps or
+   * begun their next transactions.
    */
-  stage: 'leaving' | 'sent' | 'answered'
+  stage: 'leaving' | 'sent' | 'returning' | 'answered'
   leftAt: number
   steps: number
   /** The first reads of the transactions that began before it was answered. */
@@ -22,6 +23,8 @@ export class Waves {
   readonly #clock: Clock
   #last: Wave = { stage: 'answered', leftAt: 0, steps: 0, reads: 0 }
   readonly #waiting: Array<() => void> = []
+  /** The reads that wait for the rest of the wave to return. */
+  readonly #reads: Array<() => void> = []
   readonly #timers: Array<() => void> = []
 
   constructor(clock: Clock) {
@@ -40,7 +43,8 @@ export class Waves {
     try {
       return await step()
     } finally {
-      if (--wave.steps === 0) this.#lookSoon(wave)
+      if (wave.stage === 'sent') wave.stage = 'returning'
+      if (--wave.steps === 0) this.#onReturn(wave)
     }
   }
 
@@ -53,14 +57,29 @@ export class Waves {
     return new Promise(resolve => this.#waiting.push(resolve))
   }
 
-  /** A transaction is about to have a step. Call the function returned once it has its value. */
-  expectAfterRead(): () => void {
+  /**
+   * For the first read of a transaction, which is about to have a step. `read` calls the function
+   * that it is given once it has its value. The reads that follow a wave leave together too.
+   */
+  beforeStep(read: (onAnswer?: () => void) => void): void {
     const wave = this.#last
-    if (wave.stage === 'answered') return () => {}
+    if (wave.stage === 'answered') return read()
     wave.reads++
-    return () => {
+    const onAnswer = (): void => {
       if (--wave.reads === 0) this.#lookSoon(wave)
     }
+    if (wave.stage !== 'returning' || wave.steps === 0) return read(onAnswer)
+    if (this.#reads.length === 0) this.#leaveWithin(LINGER.ms)
+    this.#reads.push(() => read(onAnswer))
+  }
+
+  #onReturn(wave: Wave): void {
+    if (wave === this.#last) this.#sendReads()
+    this.#lookSoon(wave)
+  }
+
+  #sendReads(): void {
+    for (const read of this.#reads.splice(0)) read()
   }
 
   #lookSoon(wave: Wave): void {
@@ -84,6 +103,7 @@ export class Waves {
     this.#clock.soon(() => {
       wave.stage = wave.steps === 0 ? 'answered' : 'sent'
     })
+    this.#sendReads()
     for (const cancel of this.#timers.splice(0)) cancel()
     for (const resolve of this.#waiting.splice(0)) resolve()
   }
