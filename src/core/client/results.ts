@@ -5,8 +5,12 @@ export function resultsOf<T>(pages: () => AsyncIterable<T[]>): Results<T> {
   return {
     [Symbol.asyncIterator]: () => itemsOf(pages),
     async toArray() {
-      const items: T[] = []
-      for await (const page of pages()) for (const item of page) items.push(item)
+      let items: T[] = []
+      for await (const page of pages()) {
+        // Most results are one page, which is far quicker to copy whole.
+        if (items.length === 0) items = page.slice()
+        else for (const item of page) items.push(item)
+      }
       return items
     }
   }

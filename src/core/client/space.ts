@@ -21,13 +21,8 @@ import { clear, count, scanPages } from './walks.js'
 function sourceOf(client: Client): Source {
   return {
     read: (key, options, resolve, reject) => client.read(key, options, resolve, reject),
-    async *pages(range, reverse, limit, options) {
-      let left = limit
-      for await (const page of scanPages(client, range, reverse, () => left, options)) {
-        left -= page.keys.length
-        yield page
-      }
-    }
+    pages: (range, reverse, limit, options) =>
+      scanPages(client, range, reverse, taken => limit - taken, options)
   }
 }
 

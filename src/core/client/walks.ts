@@ -18,21 +18,22 @@ export interface ScanPage extends Range {
   isAscii: boolean
 }
 
-/** `wanted` says before each page how many more keys are of use. */
+/** `wanted` says before each page how many more keys are of use, after those `taken` so far. */
 export async function* scanPages(
   { router }: Client,
   range: Range,
   reverse: boolean,
-  wanted: () => number,
+  wanted: (taken: number) => number,
   options: CallOptions
 ): AsyncGenerator<ScanPage> {
+  let taken = 0
   const firstPage = async ({ low, high }: Range): Promise<ScanPage> => {
     const request = {
       type: 'scan' as const,
       low,
       high,
       reverse,
-      limit: Math.min(wanted(), PAGE_KEYS)
+      limit: Math.min(wanted(taken), PAGE_KEYS)
     }
     const page = await abortable(options.signal, () =>
       router.insist(() => router.map.startOf(request, reverse), request, options)
@@ -46,8 +47,12 @@ export async function* scanPages(
       isAscii: isAscii(page.keys) && isAscii(page.values)
     }
   }
-  for (let rest: Range | undefined = range; rest !== undefined && !isEmpty(rest) && wanted() > 0;) {
+  for (
+    let rest: Range | undefined = range;
+    rest !== undefined && !isEmpty(rest) && wanted(taken) > 0;
+  ) {
     const page: ScanPage = await firstPage(rest)
+    taken += page.keys.length
     yield page
     rest = without(rest, page).at(0)
   }
