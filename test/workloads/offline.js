@@ -200,6 +200,23 @@ async function checkLateDelete(db) {
   }
 }
 
+/** A reader that stops in the middle of a batch is told the rest when it comes back. */
+async function checkHalfBatch(db) {
+  const prefix = 'half/'
+  const untold = new Set([`${prefix}1`, `${prefix}2`])
+  const earlier = await db.watch({ prefix, since: null }, PATIENT)
+  for await (const { type, key } of earlier) {
+    if (untold.delete(key)) break
+    if (type === 'ready') await Promise.all([...untold].map(key => db.put(key, '', PATIENT)))
+  }
+  const watch = await db.watch({ prefix, since: earlier.cursor }, PATIENT)
+  for await (const { type, key } of watch) {
+    if (untold.has(key)) break
+    assert.notEqual(type, 'ready', 'A resumed watch said nothing of the rest of a batch')
+  }
+  await db.clear({ prefix }, PATIENT)
+}
+
 export function offline(stage) {
   const { random, onError, simulation } = stage
   const laptops = ['lapA', 'lapB'].map(name => laptop(stage, name))
@@ -239,6 +256,7 @@ export function offline(stage) {
       for (const each of laptops) await each.check(contents)
       await resumer.check(db, contents)
       await checkLateDelete(db)
+      await checkHalfBatch(db)
     }
   }
 }
