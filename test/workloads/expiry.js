@@ -138,8 +138,10 @@ export function expiry(stage) {
     await Promise.all([renewing, readUntilGone(db, key)])
   }
 
+  /** In a range that has no room for a second holder, each of these reads times out. */
   async function readUntilGone(db, key) {
-    for (let tries = 0; tries < 15; tries++) {
+    const deadline = now() + 45_000
+    for (let tries = 0; tries < 15 && now() < deadline; tries++) {
       const values = await read(db, [key])
       if (values.length === 1 && values[0] === undefined) return
       await sleep(25)
