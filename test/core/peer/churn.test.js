@@ -1,6 +1,7 @@
 // Peers that come and go.
 import assert from 'node:assert/strict'
 import { internalsOf } from '../../../dist/core/client/internals.js'
+import { successorOf } from '../../../dist/core/peer/holding/succession.js'
 import { LEASE_MS, LULL_MS, SHORT_LULL_MS, SLOW_ANSWER_MS, TICK_MS } from '../../../dist/limits.js'
 import { memberOf } from '../../../dist/model/layout/layout.js'
 import { isAtRest } from '../../../dist/model/layout/placement.js'
@@ -47,6 +48,13 @@ describe('a mesh with an absent peer', () => {
       assert.ok(peers.find(peer => peer.name === absent.name).keys > 0)
       assert.equal(await db.count(), 199)
     }))
+
+  it('has it give up the keys that it kept while away, once it is dropped', () => {
+    const span = { low: '', high: null, version: 7, owner: 'other', copies: [] }
+    const kept = { low: '', high: null, version: 7, role: 'retired' }
+    const successorWith = away => successorOf({ id: 'own' }, { ...span, away }, [kept], [])
+    assert.deepEqual([successorWith(['own']), successorWith([])], [kept, undefined])
+  })
 
   it('lets a name that was dropped be forgotten, and then keeps that peer out', () =>
     simulate(async mesh => {

@@ -33,8 +33,10 @@ export function successorOf(
   records: RecordWrite[]
 ): Replica | undefined {
   const same = overlapping.find(replica => sameBounds(replica, span))
+  // A member that is dropped is no longer away from its spans, whose versions stay.
+  const isForgotten = same?.role === 'retired' && !span.away.includes(peer.id)
   // This keeps a receiver's keys until it has learnt the outcome of the handover.
-  if (same?.version === span.version) return same
+  if (same?.version === span.version && !isForgotten) return same
   if (span.away.includes(peer.id)) return keptWhileAway(peer, span, overlapping)
   if (!holds(span, peer.id)) return undefined
   // One that stopped before the span's base has had the same bounds, but as another span.
