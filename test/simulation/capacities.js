@@ -92,7 +92,9 @@ export async function settlesIfItFits(mesh, db) {
     status = await db.status({ timeout: SETTLE_MS })
     if (status.settled) return true
     const reasons = status.reasons.join('; ')
-    if (status.epoch !== epoch || !/no room for all/.test(reasons)) stillSince = mesh.world.now
+    // The room of a member that is set aside counts only once it is taken back.
+    const isFinal = /no room for all/.test(reasons) && !status.peers.some(peer => peer.slow)
+    if (status.epoch !== epoch || !isFinal) stillSince = mesh.world.now
     if (mesh.world.now - stillSince > 10_000) break
     if (mesh.world.now > deadline) assert.fail(`Never settled (fits: ${fits(mesh)}): ${reasons}`)
   }

@@ -68,7 +68,8 @@ export class Heartbeat {
     const { view, timing, id } = this.#context
     const { layout } = view
     const isInDoubt = timing.delays.linkMs > layout.settings.maxLagMs / 2
-    if (layout.settings.replicas === 1 || (copies.size > 0 && !isInDoubt)) return []
+    // A peer that stopped timing a slow link would be set aside for good.
+    if (!isInDoubt && (layout.settings.replicas === 1 || copies.size > 0)) return []
     const home = isPlaced(memberOf(layout, id)) ? id : layout.spans[0].home
     return nearest(layout, home, 1 + (isInDoubt ? MOST_YARDSTICKS : 1)).filter(it =>
       isUp(layout, it)

@@ -46,6 +46,20 @@ function mend(machine) {
 }
 
 describe('a slow peer', () => {
+  it('is taken back once its link has mended, also if spans no longer have copies', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 5, KEYS)
+      const writers = startWriters(mesh)
+      const victim = mesh.machines[3]
+      victim.uplink = new Uplink(mesh.world, { delayMs: 200 })
+      await mesh.until(() => slowOnes(mesh).length === 1, 'it is set aside')
+      await writers.stop()
+      await db.configure({ replicas: 1 })
+      await mesh.world.sleep(5000)
+      mend(victim)
+      await mesh.until(() => slowOnes(mesh).length === 0, 'it is taken back', 30_000)
+    }))
+
   for (const [what, [cause, harm]] of Object.entries(HARMS)) {
     // The founder is the planner.
     for (const [peers, nth] of [
