@@ -85,13 +85,14 @@ export class Receiver {
 
   async onBegin(request: RequestOf<'begin'>): Promise<ReplyOf<'begin'>> {
     const { view, detector, life, reached } = this.#context
-    const { room, deleter } = this.#replicas
+    const { room, deleter, txnRecords } = this.#replicas
     const span = this.#spanOf(request)
     const earlier = this.#incoming.get(request.low)
     const isLate = earlier?.version === request.version && earlier.attempt >= request.attempt
     if (span === undefined || isLate) return STALE
     const old = this.#replicas.at(span)
-    const oldBytes = old === undefined ? 0 : room.takenBy(old)
+    // Its intents give way to the sender's, which may be the same.
+    const oldBytes = old === undefined ? 0 : room.takenBy(old) + txnRecords.growthIn(old)
     if (!room.fits(request.bytes - oldBytes)) {
       // Old keys that cannot be brought up to date would keep the span from coming part by part.
       const isSpare = !keepsAway(view.layout, span.copies.length + 1)

@@ -103,6 +103,13 @@ export class TxnRecords {
     return isTrusted(txn) && [...this.#byTxn].every(([id, it]) => it.bytes <= own || !isTrusted(id))
   }
 
+  /** The part of `growth` that is kept for the intents of `range`. */
+  growthIn(range: Range): number {
+    let bytes = 0
+    if (this.growth > 0) for (const intent of this.intentsIn(range)) bytes += growthOf(intent)
+    return bytes
+  }
+
   /** In order. Nothing may be set while this is read. */
   *intentsIn(range: Range, reverse = false): Generator<Intent> {
     if (this.#intents.size === 0) return

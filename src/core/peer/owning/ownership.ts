@@ -13,7 +13,6 @@ import type { Needs } from '../context.js'
 import { Deadlines } from '../expiry/deadlines.js'
 import type { ReplicaStore } from '../holding/replica-store.js'
 import type { Replica } from '../holding/replica.js'
-import { growthOf } from '../holding/txn-records.js'
 import { bytesOfEntry } from '../log/log.js'
 import type { Timing } from '../slowness/laggards.js'
 import { alignHolders } from './align.js'
@@ -167,11 +166,7 @@ export class Ownership {
 
   /** What a new holder must have room for. It could not refuse an intent that has committed. */
   get roomNeeded(): number {
-    const { txnRecords } = this.#replicas
-    let { bytes } = this.replica.size
-    if (txnRecords.growth === 0) return bytes
-    for (const intent of txnRecords.intentsIn(this.span)) bytes += growthOf(intent)
-    return bytes
+    return this.replica.size.bytes + this.#replicas.txnRecords.growthIn(this.span)
   }
 
   /** Meaningful only while no batch is in flight. */

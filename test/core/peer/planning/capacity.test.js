@@ -136,6 +136,29 @@ describe('the room of a peer', () => {
       }))
   }
 
+  it('is not counted twice for an intent that a returning holder has already', () =>
+    simulate(async mesh => {
+      const db = await filled(mesh, 2, 100, { replicas: 2 })
+      await db.configure(NO_BALANCING)
+      const [, absent] = mesh.machines
+      await leaveRoom(mesh, [absent], () => 1500)
+      const deciding = new Promise(resolve => {
+        mesh.wire.onMessage = ({ request, reply }) =>
+          request.type === 'commit' && reply === undefined ? (resolve(), 5000) : undefined
+      })
+      const writes = [
+        { type: 'put', key: keyOf(0), value: 'new' },
+        { type: 'put', key: keyOf(99), value: 'x'.repeat(1000) }
+      ]
+      const ended = codeOf(db.batch(writes, { timeout: 1000 }))
+      await deciding
+      await mesh.stop(absent)
+      await ended
+      await mesh.start(absent)
+      await db.settled({ timeout: 30_000 })
+      await db.put(keyOf(99), 'new')
+    }))
+
   it('is not outgrown by spans that catch up', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 3, 300)
