@@ -114,3 +114,13 @@ export async function readPast(obstacle, path) {
   await home.store.write({ keys: ['still'], values: ['usable'] }, [])
   await home.close(KEEP)
 }
+
+/** Opens the directory, and gives all its values. */
+export async function contentsOf(path) {
+  const home = await openHome(path)
+  try {
+    return (await home.store.page(EVERYTHING, { limit: 1e6, maxBytes: 1e9 })).values
+  } finally {
+    await home.close(KEEP)
+  }
+}

@@ -27,8 +27,8 @@ import { verifyTable } from '../../../dist/platform/store/leveldb/table.js'
 import { verify } from '../../../dist/platform/store/leveldb/verify.js'
 import { Scrubber } from '../../../dist/platform/store/scrubber.js'
 import { scope, until } from '../../support/edge.js'
+import { contentsOf, KEEP } from '../../support/store-faults.js'
 
-const KEEP = { erase: false }
 const PROFILE = { key: '', invite: 'an invite', member: true, listen: [] }
 const CORRUPT = { code: 'CORRUPT', message: /delete the directory.*join again/ }
 const GONE = { code: 'CORRUPT', message: /is gone/ }
@@ -191,15 +191,6 @@ describe('a damaged data directory', () => {
     const path = dir()
     cpSync(samples[sample], path, { recursive: true })
     return path
-  }
-
-  async function contentsOf(path) {
-    const home = await openHome(path)
-    try {
-      return (await home.store.page(EVERYTHING, { limit: 1e6, maxBytes: 1e9 })).values
-    } finally {
-      await home.close(KEEP)
-    }
   }
 
   const FILES = { table: /\.ldb$/, log: /\.log$/, manifest: /^MANIFEST/, CURRENT: /^CURRENT/ }

@@ -4,15 +4,14 @@ import { open } from 'node:fs/promises'
 import { join } from 'node:path'
 import { ClassicLevel } from 'classic-level'
 import fc from 'fast-check'
-import { EVERYTHING } from '../../../dist/model/keys/range.js'
 import { openHome } from '../../../dist/platform/store/home.js'
 import { Level } from '../../../dist/platform/store/leveldb/checked-iterator.js'
 import { unpaddedLength } from '../../../dist/platform/store/leveldb/log.js'
 import { NativeBatch } from '../../../dist/platform/store/leveldb/native-batch.js'
 import { verify } from '../../../dist/platform/store/leveldb/verify.js'
 import { scope } from '../../support/edge.js'
+import { contentsOf, KEEP } from '../../support/store-faults.js'
 
-const KEEP = { erase: false }
 const CORRUPT = { code: 'CORRUPT' }
 const BLOCK = 32768
 
@@ -51,15 +50,6 @@ describe("a log of LevelDB's that is padded", () => {
     change(log)
     writeFileSync(logIn(path), log)
     return path
-  }
-
-  async function contentsOf(path) {
-    const home = await openHome(path)
-    try {
-      return (await home.store.page(EVERYTHING, { limit: 1e6, maxBytes: 1e9 })).values
-    } finally {
-      await home.close(KEEP)
-    }
   }
 
   it('is overwritten, so that LevelDB alone finds every write', async () => {
