@@ -124,7 +124,10 @@ async function sizesOfGrowingFiles(location: string): Promise<string> {
   const check = checker(location)
   let lines = ''
   for (const name of names) {
-    lines += `${name} ${await check(name, LOG.test(name) ? unpaddedLength : all => all.length)}\n`
+    const length = LOG.test(name)
+      ? await check(name, unpaddedLength)
+      : (await stat(join(location, name))).size
+    lines += `${name} ${length}\n`
   }
   return lines
 }
