@@ -36,31 +36,31 @@ describe('the transactions of one client', () => {
       keys.forEach((key, i) => tx.put(key, values.at(i - 1)))
     }, options)
 
+  /** 320 swaps among 3,000 keys, by 16 callers. */
+  function swapMany(mesh, db) {
+    const anyKey = () => keyOf(mesh.world.random.int(3000))
+    return Promise.all(
+      Array.from({ length: 16 }, async () => {
+        for (let round = 0; round < 20; round++) await swap(db, [anyKey(), anyKey()])
+      })
+    )
+  }
+
   it('take their steps together when each caller waits for its answer', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 3, 3000)
-      const anyKey = () => keyOf(mesh.world.random.int(3000))
       const moments = new Set()
       mesh.wire.on('sent', ({ ticket }) => ticket && moments.add(mesh.world.now))
-      await Promise.all(
-        Array.from({ length: 16 }, async () => {
-          for (let round = 0; round < 20; round++) await swap(db, [anyKey(), anyKey()])
-        })
-      )
+      await swapMany(mesh, db)
       assert.ok(moments.size < 320 / 3, `${moments.size} moments`)
     }))
 
   it('share their first reads, although the owners answer one by one', () =>
     simulate(async mesh => {
       const db = await filled(mesh, 3, 3000)
-      const anyKey = () => keyOf(mesh.world.random.int(3000))
       let gets = 0
       mesh.wire.on('sent', ({ type }) => type === 'get' && gets++)
-      await Promise.all(
-        Array.from({ length: 16 }, async () => {
-          for (let round = 0; round < 20; round++) await swap(db, [anyKey(), anyKey()])
-        })
-      )
+      await swapMany(mesh, db)
       assert.ok(gets < 320, `${gets} requests`)
     }))
 
